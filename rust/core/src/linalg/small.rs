@@ -1,0 +1,201 @@
+//! Matrices of a subject's dimension, on the stack, for one subject (`f64`) or eight (`Lanes`).
+
+use crate::simd::{Lanes, Real};
+use ndarray::ArrayView2;
+
+pub type Vector<T, const Q: usize> = [T; Q];
+/// Row-major. Entries past the dimension are zero.
+pub type Matrix<T, const Q: usize> = [[T; Q]; Q];
+
+/// Up to this capacity the dimension is the capacity, and loops unroll.
+const EXACT: usize = 4;
+pub const MAX_DIM: usize = 24;
+
+/// Calls `$function::<Q>` with the smallest capacity `Q` that serves `$dimension`.
+macro_rules! with_capacity {
+    ($dimension:expr, $function:ident($($argument:expr),*)) => {
+        match $dimension {
+            1 => $function::<1>($($argument),*),
+            2 => $function::<2>($($argument),*),
+            3 => $function::<3>($($argument),*),
+            4 => $function::<4>($($argument),*),
+            0 | 5..=10 => $function::<10>($($argument),*),
+            _ => $function::<{ $crate::linalg::MAX_DIM }>($($argument),*),
+        }
+    };
+}
+pub(crate) use with_capacity;
+
+/// A dimension within the capacity `Q`, and the algebra of that dimension.
+#[derive(Debug, Clone, Copy)]
+pub struct Dim<const Q: usize>(usize);
+
+impl<const Q: usize> Dim<Q> {
+    pub fn new(dimension: usize) -> crate::Result<Self> {
+        let fits = dimension == Q || (Q > EXACT && dimension < Q);
+        crate::error::require(fits, "the group term has too many columns")?;
+        Ok(Self(dimension))
+    }
+
+    #[inline(always)]
+    pub fn get(self) -> usize {
+        if Q <= EXACT { Q } else { self.0.min(Q) }
+    }
+
+    #[inline(always)]
+    pub fn vector<T: Real>(self, mut entry: impl FnMut(usize) -> T) -> Vector<T, Q> {
+        let mut vector = [T::ZERO; Q];
+        for i in 0..self.get() {
+            vector[i] = entry(i);
+        }
+        vector
+    }
+
+    #[inline(always)]
+    pub fn matrix<T: Real>(self, mut entry: impl FnMut(usize, usize) -> T) -> Matrix<T, Q> {
+        let mut matrix = [[T::ZERO; Q]; Q];
+        for i in 0..self.get() {
+            for j in 0..self.get() {
+                matrix[i][j] = entry(i, j);
+            }
+        }
+        matrix
+    }
+
+    pub fn identity(self) -> Matrix<f64, Q> {
+        self.matrix(|i, j| f64::from(i == j))
+    }
+
+    pub fn read(self, array: ArrayView2<f64>) -> crate::Result<Matrix<f64, Q>> {
+        let usable = array.dim() == (self.get(), self.get()) && array.iter().all(|x| x.is_finite());
+        crate::error::require(usable, "a matrix must be finite, with a row for each effect")?;
+        Ok(self.matrix(|i, j| array[[i, j]]))
+    }
+
+    /// The entries within the dimension, row by row.
+    pub fn entries(self, matrix: &Matrix<f64, Q>) -> impl Iterator<Item = f64> {
+        matrix[..self.get()].iter().flat_map(move |row| row[..self.get()].iter().copied())
+    }
+
+    #[inline(always)]
+    pub fn splat(self, matrix: &Matrix<f64, Q>) -> Matrix<Lanes, Q> {
+        self.matrix(|i, j| Lanes::splat(matrix[i][j]))
+    }
+
+    #[inline(always)]
+    pub fn transpose<T: Real>(self, a: &Matrix<T, Q>) -> Matrix<T, Q> {
+        self.matrix(|i, j| a[j][i])
+    }
+
+    #[inline(always)]
+    pub fn dot<T: Real>(self, a: &Vector<T, Q>, b: &Vector<T, Q>) -> T {
+        let mut total = a[0] * b[0];
+        for i in 1..self.get() {
+            total += a[i] * b[i];
+        }
+        total
+    }
+
+    /// `A x`
+    #[inline(always)]
+    pub fn apply<T: Real>(self, a: &Matrix<T, Q>, x: &Vector<T, Q>) -> Vector<T, Q> {
+        let mut result = [T::ZERO; Q];
+        for i in 0..self.get() {
+            result[i] = self.dot(&a[i], x);
+        }
+        result
+    }
+
+    /// `A'x`
+    #[inline(always)]
+    pub fn apply_transposed<T: Real>(self, a: &Matrix<T, Q>, x: &Vector<T, Q>) -> Vector<T, Q> {
+        let mut result = [T::ZERO; Q];
+        for k in 0..self.get() {
+            self.add_scaled(&mut result, x[k], &a[k]);
+        }
+        result
+    }
+
+    /// `y += c x`
+    #[inline(always)]
+    pub fn add_scaled<T: Real>(self, y: &mut Vector<T, Q>, c: T, x: &Vector<T, Q>) {
+        for i in 0..self.get() {
+            y[i] += c * x[i];
+        }
+    }
+
+    /// `A += x y'`
+    #[inline(always)]
+    pub fn add_outer<T: Real>(self, a: &mut Matrix<T, Q>, x: &Vector<T, Q>, y: &Vector<T, Q>) {
+        for i in 0..self.get() {
+            self.add_scaled(&mut a[i], x[i], y);
+        }
+    }
+
+    /// `A B`
+    #[inline(always)]
+    pub fn product<T: Real>(self, a: &Matrix<T, Q>, b: &Matrix<T, Q>) -> Matrix<T, Q> {
+        let mut result = [[T::ZERO; Q]; Q];
+        for i in 0..self.get() {
+            result[i] = self.apply_transposed(b, &a[i]);
+        }
+        result
+    }
+
+    /// `U B` for an upper triangular `U`.
+    #[inline(always)]
+    pub fn upper_product<T: Real>(self, u: &Matrix<T, Q>, b: &Matrix<T, Q>) -> Matrix<T, Q> {
+        let mut result = [[T::ZERO; Q]; Q];
+        for i in 0..self.get() {
+            for j in 0..self.get() {
+                let mut total = u[i][i] * b[i][j];
+                for k in i + 1..self.get() {
+                    total += u[i][k] * b[k][j];
+                }
+                result[i][j] = total;
+            }
+        }
+        result
+    }
+
+    /// `A A'`
+    #[inline(always)]
+    pub fn outer_square<T: Real>(self, a: &Matrix<T, Q>) -> Matrix<T, Q> {
+        let mut result = [[T::ZERO; Q]; Q];
+        for i in 0..self.get() {
+            for j in 0..i + 1 {
+                result[i][j] = self.dot(&a[i], &a[j]);
+                result[j][i] = result[i][j];
+            }
+        }
+        result
+    }
+
+    /// `A'A`
+    #[inline(always)]
+    pub fn inner_square<T: Real>(self, a: &Matrix<T, Q>) -> Matrix<T, Q> {
+        self.outer_square(&self.transpose(a))
+    }
+
+    /// `B S B'`
+    pub fn sandwich(self, b: &Matrix<f64, Q>, s: &Matrix<f64, Q>) -> Matrix<f64, Q> {
+        self.product(&self.product(b, s), &self.transpose(b))
+    }
+
+    /// `L⁻¹` for a lower triangular `L`.
+    #[inline(always)]
+    pub fn invert_lower<T: Real>(self, l: &Matrix<T, Q>) -> Matrix<T, Q> {
+        let mut inverse = [[T::ZERO; Q]; Q];
+        for i in 0..self.get() {
+            inverse[i][i] = T::ONE / l[i][i];
+            for j in 0..i {
+                let mut total = T::ZERO;
+                for k in j..i {
+                    total -= l[i][k] * inverse[k][j];
+                }
+                inverse[i][j] = total * inverse[i][i];
+            }
+        }
+        inverse
+    }
+}

@@ -1,0 +1,24 @@
+//! Mean, standard deviation and quantiles of draws.
+
+/// The quantile that interpolates between order statistics, as NumPy and R do. Reorders `draws`,
+/// which must not be empty.
+pub fn quantile(draws: &mut [f64], probability: f64) -> f64 {
+    let position = probability.clamp(0.0, 1.0) * (draws.len() - 1) as f64;
+    let (_, &mut below, above) = draws.select_nth_unstable_by(position as usize, f64::total_cmp);
+    let next = above.iter().copied().reduce(f64::min).unwrap_or(below);
+    below + position.fract() * (next - below)
+}
+
+/// The mean and the unbiased variance. One draw has variance 0.
+pub fn moments(draws: &[f64]) -> (f64, f64) {
+    let mean = draws.iter().sum::<f64>() / draws.len() as f64;
+    let squares: f64 = draws.iter().map(|x| (x - mean).powi(2)).sum();
+    (mean, squares / (draws.len().max(2) - 1) as f64)
+}
+
+/// Mean, standard deviation and the ends of the central interval. Reorders `draws`.
+pub fn describe(draws: &mut [f64], probability: f64) -> [f64; 4] {
+    let (mean, variance) = moments(draws);
+    let tail = (1.0 - probability) / 2.0;
+    [mean, variance.sqrt(), quantile(draws, tail), quantile(draws, 1.0 - tail)]
+}

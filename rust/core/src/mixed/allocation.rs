@@ -1,0 +1,192 @@
+//! Moving subjects between clusters, with every `e_i` integrated out.
+
+use super::chain::{Chain, State};
+use super::model::{Mixture, Model};
+use super::subjects::Subjects;
+use crate::Result;
+use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::prior::Covariance;
+use crate::process::allocation::{Allocator, Kernel};
+use crate::process::split_merge::{Conjugate, SplitMerge};
+use crate::process::{Partition, Process, Sticks, Urn};
+use crate::random::Generator;
+use crate::simd::{LANES, Lanes, Real, vectorised};
+
+pub struct AllocationSpace {
+    allocator: Allocator,
+    split_merge: SplitMerge,
+    log_weights: Vec<f64>,
+    sizes: Vec<u32>,
+    origins: Vec<u32>,
+    destinations: Vec<u32>,
+}
+
+impl AllocationSpace {
+    pub fn new<const Q: usize>(model: &Model<Q>) -> Self {
+        let room = model.room();
+        Self {
+            allocator: Allocator::new(room),
+            split_merge: SplitMerge::new(if room > 0 { model.statistics.n_subjects } else { 0 }),
+            log_weights: Vec::with_capacity(room),
+            sizes: Vec::with_capacity(room),
+            origins: Vec::with_capacity(room),
+            destinations: vec![0; room],
+        }
+    }
+}
+
+/// As a function of its atom, a subject's log-likelihood is `g_i'φ − ½ φ'M_i φ` plus a constant.
+pub struct Atoms<'a, const Q: usize> {
+    dim: Dim<Q>,
+    subjects: &'a Subjects<Q>,
+    atoms: &'a mut Vec<Vector<f64, Q>>,
+    base_precision: Matrix<f64, Q>,
+    base_log_volume: f64,
+}
+
+/// `Σ0⁻¹ + Σ M_i`, in its lower triangle, and `Σ g_i`.
+#[derive(Clone, Copy)]
+pub struct Sums<const Q: usize> {
+    precision: Matrix<f64, Q>,
+    score: Vector<f64, Q>,
+}
+
+impl<'a, const Q: usize> Atoms<'a, Q> {
+    /// Also hands back the partition, which the moves change beside the atoms.
+    pub fn new(
+        dim: Dim<Q>,
+        base: &Covariance<Q>,
+        subjects: &'a Subjects<Q>,
+        state: &'a mut State<Q>,
+    ) -> (Self, &'a mut Partition) {
+        let base_precision = dim.inner_square(&base.whitener(&state.base_root));
+        let base_log_volume = base.log_volume(&state.base_root);
+        let atoms = &mut state.atoms;
+        (Self { dim, subjects, atoms, base_precision, base_log_volume }, &mut state.partition)
+    }
+
+    /// `½ g'P⁻¹g − ½ log|P| − ½ log|Σ0|`
+    #[inline(always)]
+    fn evidence<T: Real>(&self, precision: &Matrix<T, Q>, score: &Vector<T, Q>) -> T {
+        let factor = Ldl::new(self.dim, precision);
+        T::splat(0.5) * (factor.inverse_form(score) + factor.inverse_determinant().ln())
+            - T::splat(self.base_log_volume)
+    }
+}
+
+impl<const Q: usize> Kernel for Atoms<'_, Q> {
+    #[inline(always)]
+    fn log_likelihood(&self, block: usize, slot: usize) -> Lanes {
+        let (precision, score) = (&self.subjects.precisions[block], &self.subjects.scores[block]);
+        let (atom, mut total) = (&self.atoms[slot], Lanes::ZERO);
+        for i in 0..self.dim.get() {
+            let mut slope = score[i] - precision[i][i] * (0.5 * atom[i]);
+            for j in 0..i {
+                slope -= precision[i][j] * atom[j];
+            }
+            total += slope * atom[i];
+        }
+        total
+    }
+
+    #[inline(always)]
+    fn log_evidence(&self, block: usize) -> Lanes {
+        let own = &self.subjects.precisions[block];
+        let precision = self.dim.matrix(|i, j| own[i][j] + self.base_precision[i][j]);
+        self.evidence(&precision, &self.subjects.scores[block])
+    }
+
+    fn open(&mut self, slot: usize, subject: usize, rng: &mut Generator) {
+        let mut sums = self.empty();
+        self.add(&mut sums, subject);
+        self.draw_atom(slot, &sums, rng);
+    }
+}
+
+impl<const Q: usize> Conjugate for Atoms<'_, Q> {
+    type Sums = Sums<Q>;
+
+    fn empty(&self) -> Sums<Q> {
+        Sums { precision: self.base_precision, score: [0.0; Q] }
+    }
+
+    #[inline(always)]
+    fn add(&self, sums: &mut Sums<Q>, subject: usize) {
+        let (block, lane) = (subject / LANES, subject % LANES);
+        let (precision, score) = (&self.subjects.precisions[block], &self.subjects.scores[block]);
+        for i in 0..self.dim.get() {
+            sums.score[i] += score[i][lane];
+            (0..i + 1).for_each(|j| sums.precision[i][j] += precision[i][j][lane]);
+        }
+    }
+
+    #[inline(always)]
+    fn log_evidence_of(&self, sums: &Sums<Q>) -> f64 {
+        self.evidence(&sums.precision, &sums.score)
+    }
+
+    fn draw_atom(&mut self, slot: usize, sums: &Sums<Q>, rng: &mut Generator) {
+        self.atoms.resize(self.atoms.len().max(slot + 1), [0.0; Q]);
+        let noise = rng.normals(self.dim);
+        self.atoms[slot] = Ldl::new(self.dim, &sums.precision).draw(&sums.score, &noise);
+    }
+}
+
+impl<const Q: usize> Chain<Q> {
+    pub(super) fn reallocate_subjects(&mut self, model: &Model<Q>) -> Result<()> {
+        let Some(mixture) = model.mixture.as_ref().filter(|_| model.moves.allocate) else {
+            return Ok(());
+        };
+        let Self { state, subjects, allocation: space, rng, .. } = self;
+        let (dim, concentration) = (model.statistics.dim, state.concentration);
+        let (mut atoms, partition) = Atoms::new(dim, &mixture.base, subjects, state);
+        match &mixture.process {
+            &Process::Urn { discount } => {
+                let urn = Urn { concentration, discount };
+                let allocator = &mut space.allocator;
+                vectorised!(
+                    model.moves.level,
+                    allocator.draw_from_urn(urn, &mut atoms, partition, rng)
+                )
+            }
+            Process::Truncated(sticks) => {
+                let AllocationSpace { allocator, log_weights, .. } = space;
+                log_weights.clear();
+                sticks.draw_log_weights(concentration, partition.sizes(), rng, log_weights);
+                vectorised!(
+                    model.moves.level,
+                    allocator.draw_from_sticks(log_weights, &atoms, partition, rng)
+                )?;
+                self.swap_labels(sticks);
+                Ok(())
+            }
+        }
+    }
+
+    fn swap_labels(&mut self, sticks: &Sticks) {
+        let AllocationSpace { sizes, origins, destinations, .. } = &mut self.allocation;
+        let State { partition, atoms, concentration, .. } = &mut self.state;
+        partition.sizes().clone_into(sizes);
+        origins.clear();
+        origins.extend(0..sizes.len() as u32);
+        sticks.swap_labels(*concentration, sizes, &mut self.rng, |first, second| {
+            origins.swap(first, second);
+            atoms.swap(first, second);
+        });
+        origins.iter().zip(0..).for_each(|(&origin, slot)| destinations[origin as usize] = slot);
+        partition.permute(destinations);
+    }
+
+    /// The number of proposals depends on neither the state nor the clock.
+    pub(super) fn split_or_merge(&mut self, model: &Model<Q>) {
+        let Some(Mixture { base, process: Process::Urn { discount }, .. }) = &model.mixture else {
+            return;
+        };
+        let urn = Urn { concentration: self.state.concentration, discount: *discount };
+        let (mut atoms, partition) =
+            Atoms::new(model.statistics.dim, base, &self.subjects, &mut self.state);
+        for _ in 0..(model.moves.split_merge_rate + self.rng.uniform()) as usize {
+            self.allocation.split_merge.propose(urn, &mut atoms, partition, &mut self.rng);
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Turning a chain's state into a reported draw, without touching the chain or its random stream.
+
+use super::Draws;
+use super::chain::{Chain, State};
+use super::model::{Mixture, Model};
+use super::subjects::gather_atoms;
+use super::variances::log_likelihood;
+use crate::linalg::{Dim, Matrix, Vector};
+use crate::prior::Covariance;
+use crate::random::Generator;
+use crate::simd::{LANES, Lanes, Real, vectorised};
+use std::f64::consts::TAU;
+
+pub struct Recorder<const Q: usize> {
+    pub draws: Draws,
+    pub rng: Generator,
+    subject_stride: usize,
+    weights: Vec<f64>,
+    /// Each slot's rank among the occupied ones.
+    ranks: Vec<u32>,
+    moments: Vec<Moments<Q>>,
+}
+
+#[derive(Clone)]
+struct Moments<const Q: usize> {
+    effects: Vector<Lanes, Q>,
+    squares: Matrix<Lanes, Q>,
+    centres: Vector<Lanes, Q>,
+}
+
+impl<const Q: usize> Recorder<Q> {
+    pub fn new(model: &Model<Q>, subject_stride: usize, rng: Generator) -> Self {
+        let zero = [Lanes::ZERO; Q];
+        let moments = Moments { effects: zero, squares: [zero; Q], centres: zero };
+        Self {
+            draws: Draws::default(),
+            rng,
+            subject_stride,
+            weights: Vec::new(),
+            ranks: Vec::new(),
+            moments: vec![moments; model.statistics.roots.len()],
+        }
+    }
+
+    pub fn record(&mut self, model: &Model<Q>, chain: &Chain<Q>) {
+        let (dim, state, draws) = (model.statistics.dim, &chain.state, &mut self.draws);
+        let keep_subjects = draws.error_variance.len().is_multiple_of(self.subject_stride);
+        draws.coefficients.extend(&state.coefficients);
+        draws.error_variance.push(state.error_variance);
+        draws.smooth_variances.extend(&state.smooth_variances);
+        draws.log_likelihood.push(
+            log_likelihood(model, &chain.subjects, state.error_variance, &state.within_root)
+                - 0.5 * model.statistics.n_rows as f64 * TAU.ln(),
+        );
+        if let Some(within) = &model.within {
+            let cov = dim.outer_square(&within.sampler_root(&state.within_root));
+            draws.within_cov.extend(dim.entries(&cov));
+        }
+        let mean = match &model.mixture {
+            Some(mixture) => self.record_measure(dim, mixture, state, keep_subjects),
+            None => [0.0; Q],
+        };
+        vectorised!(model.moves.level, self.record_subjects(model, chain, &mean, keep_subjects));
+    }
+
+    /// Draws `G` given the partition, and returns its mean.
+    fn record_measure(
+        &mut self,
+        dim: Dim<Q>,
+        mixture: &Mixture<Covariance<Q>>,
+        state: &State<Q>,
+        keep_labels: bool,
+    ) -> Vector<f64, Q> {
+        let Self { draws, rng, weights, ranks, .. } = self;
+        let (sizes, base_root) =
+            (state.partition.sizes(), mixture.base.sampler_root(&state.base_root));
+        let base_cov = dim.outer_square(&base_root);
+        let unbroken = mixture.process.draw_weights(state.concentration, sizes, rng, weights);
+        let (mut mean, mut cov) = ([0.0; Q], dim.matrix(|i, j| unbroken * base_cov[i][j]));
+        for (slot, &weight) in weights.iter().enumerate() {
+            let atom = match sizes.get(slot) {
+                Some(1..) => state.atoms[slot],
+                _ => dim.apply(&base_root, &rng.normals(dim)),
+            };
+            dim.add_scaled(&mut mean, weight, &atom);
+            dim.add_outer(&mut cov, &dim.vector(|i| weight * atom[i]), &atom);
+        }
+        dim.add_outer(&mut cov, &dim.vector(|i| -mean[i]), &mean);
+
+        draws.base_cov.extend(dim.entries(&base_cov));
+        draws.concentration.push(state.concentration);
+        draws.n_clusters.push(state.partition.n_clusters() as u32);
+        draws.measure_mean.extend(&mean[..dim.get()]);
+        draws.measure_cov.extend(dim.entries(&cov));
+        draws.last_stick_used.extend(mixture.process.truncation().map(|end| sizes[end - 1] > 0));
+        ranks.resize(sizes.len(), 0);
+        for (slot, rank) in state.partition.occupied().zip(0..) {
+            draws.atoms.extend((0..dim.get()).map(|i| state.atoms[slot][i] - mean[i]));
+            draws.weights.push(weights[slot]);
+            draws.sizes.push(sizes[slot]);
+            ranks[slot] = rank;
+        }
+        if keep_labels {
+            draws.labels.extend(state.partition.labels().iter().map(|&slot| ranks[slot as usize]));
+        }
+        mean
+    }
+
+    #[inline(always)]
+    fn record_subjects(
+        &mut self,
+        model: &Model<Q>,
+        chain: &Chain<Q>,
+        mean: &Vector<f64, Q>,
+        keep: bool,
+    ) {
+        let (dim, state) = (model.statistics.dim, &chain.state);
+        for (block, moments) in self.moments.iter_mut().enumerate() {
+            let mut effects = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
+            for i in 0..dim.get() {
+                let centre = effects[i] - mean[i];
+                effects[i] = centre + chain.subjects.effects[block][i];
+                moments.centres[i] += centre;
+                moments.effects[i] += effects[i];
+            }
+            dim.add_outer(&mut moments.squares, &effects, &effects);
+            if keep {
+                for lane in 0..LANES.min(model.statistics.n_subjects - block * LANES) {
+                    self.draws.effects.extend((0..dim.get()).map(|i| effects[i][lane] as f32));
+                }
+            }
+        }
+    }
+
+    pub fn finish(mut self, model: &Model<Q>) -> Draws {
+        let (dim, draws) = (model.statistics.dim, &mut self.draws);
+        for subject in 0..model.statistics.n_subjects {
+            let (moments, lane) = (&self.moments[subject / LANES], subject % LANES);
+            for i in 0..dim.get() {
+                draws.effect_sums.push(moments.effects[i][lane]);
+                draws.centre_sums.push(moments.centres[i][lane]);
+                draws.effect_squares.extend((0..dim.get()).map(|j| moments.squares[i][j][lane]));
+            }
+        }
+        self.draws
+    }
+}

@@ -1,0 +1,125 @@
+//! What a chain keeps for each subject, one subject to a lane, and the passes that refresh it.
+
+use super::chain::Chain;
+use super::model::Model;
+use super::statistics::Statistics;
+use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::simd::{LANES, Lanes, Real, vectorised};
+
+/// Each vector has an entry for a block of eight subjects.
+pub struct Subjects<const Q: usize> {
+    /// `(−ω, 1)`, laid out like a row of the statistics.
+    pub contrast: Vec<Lanes>,
+    pub outside_squares: f64,
+    /// `r_i = ỹ_i − W̃_i ω`
+    pub residuals: Vec<Vector<Lanes, Q>>,
+    /// `t_i = r_i − R_i φ[c_i]`
+    pub deviations: Vec<Vector<Lanes, Q>>,
+    /// `K_i = R_i' V_i⁻¹`
+    pub gains: Vec<Matrix<Lanes, Q>>,
+    /// `M_i = K_i R_i`, the precision that the subject lends to its atom.
+    pub precisions: Vec<Matrix<Lanes, Q>>,
+    /// `g_i = K_i r_i`
+    pub scores: Vec<Vector<Lanes, Q>>,
+    /// `η_i`, where `e_i` is Σ's root times `η_i`; and `e_i`.
+    pub standardised: Vec<Vector<Lanes, Q>>,
+    pub effects: Vec<Vector<Lanes, Q>>,
+}
+
+impl<const Q: usize> Subjects<Q> {
+    pub fn new(statistics: &Statistics<Q>) -> Self {
+        let vectors = vec![[Lanes::ZERO; Q]; statistics.roots.len()];
+        let matrices = vec![[[Lanes::ZERO; Q]; Q]; statistics.roots.len()];
+        Self {
+            contrast: vec![Lanes::ZERO; statistics.width()],
+            outside_squares: 0.0,
+            residuals: vectors.clone(),
+            deviations: vectors.clone(),
+            gains: matrices.clone(),
+            precisions: matrices,
+            scores: vectors.clone(),
+            standardised: vectors.clone(),
+            effects: vectors,
+        }
+    }
+}
+
+/// Builds `V_i = σ² I + R_i Σ R_i'` for a block.
+pub struct Marginal<const Q: usize> {
+    dim: Dim<Q>,
+    error_variance: Lanes,
+    within_root: Matrix<Lanes, Q>,
+}
+
+impl<const Q: usize> Marginal<Q> {
+    #[inline(always)]
+    pub fn new(model: &Model<Q>, error_variance: f64, within_root: &Matrix<f64, Q>) -> Self {
+        let dim = model.statistics.dim;
+        let root = model.within.as_ref().map_or([[0.0; Q]; Q], |w| w.sampler_root(within_root));
+        Self { dim, error_variance: Lanes::splat(error_variance), within_root: dim.splat(&root) }
+    }
+
+    #[inline(always)]
+    pub fn factor(&self, root: &Matrix<Lanes, Q>) -> Ldl<Lanes, Q> {
+        let mut cov = self.dim.outer_square(&self.dim.upper_product(root, &self.within_root));
+        for i in 0..self.dim.get() {
+            cov[i][i] += self.error_variance;
+        }
+        Ldl::new(self.dim, &cov)
+    }
+}
+
+/// The atom of each subject in a block. All are zero if the partition has no subjects.
+#[inline(always)]
+pub fn gather_atoms<const Q: usize>(
+    dim: Dim<Q>,
+    labels: &[u32],
+    atoms: &[Vector<f64, Q>],
+    block: usize,
+) -> Vector<Lanes, Q> {
+    let mut gathered = [Lanes::ZERO; Q];
+    for (lane, &label) in labels.iter().skip(block * LANES).take(LANES).enumerate() {
+        for j in 0..dim.get() {
+            gathered[j][lane] = atoms[label as usize][j];
+        }
+    }
+    gathered
+}
+
+impl<const Q: usize> Chain<Q> {
+    /// Due when ω has moved.
+    pub(super) fn refresh_residuals(&mut self, model: &Model<Q>) {
+        let (statistics, subjects) = (&model.statistics, &mut self.subjects);
+        let contrast = self.state.coefficients.iter().map(|value| -value).chain([1.0]);
+        contrast.enumerate().for_each(|(j, x)| *Lanes::entry_mut(&mut subjects.contrast, j) = x);
+        vectorised!(model.moves.level, {
+            let (dim, width) = (statistics.dim, statistics.width());
+            subjects.outside_squares = statistics.outside_squares(&subjects.contrast);
+            for (block, residuals) in subjects.residuals.iter_mut().enumerate() {
+                for (lane, rows) in statistics.projected_block(block).enumerate() {
+                    for i in 0..dim.get() {
+                        residuals[i][lane] = Lanes::dot(&rows[i * width..], &subjects.contrast);
+                    }
+                }
+            }
+            for block in 0..subjects.scores.len() {
+                subjects.scores[block] =
+                    dim.apply(&subjects.gains[block], &subjects.residuals[block]);
+            }
+        });
+    }
+
+    /// Due when the residuals, the atoms or the labels have moved.
+    pub(super) fn refresh_deviations(&mut self, model: &Model<Q>) {
+        let (dim, state, subjects) = (model.statistics.dim, &self.state, &mut self.subjects);
+        vectorised!(model.moves.level, {
+            for (block, root) in model.statistics.roots.iter().enumerate() {
+                let atoms = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
+                let fitted = dim.apply(root, &atoms);
+                for i in 0..dim.get() {
+                    subjects.deviations[block][i] = subjects.residuals[block][i] - fitted[i];
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,152 @@
+//! Gibbs allocation of subjects to atoms: one by one from the urn, or independently on sticks.
+//!
+//! The table of likelihoods is filled for eight subjects at a time, so it stays in the cache and
+//! its size does not grow with the subjects.
+
+use super::{Partition, Urn};
+use crate::random::{Generator, pick};
+use crate::simd::{LANES, Lanes, Real};
+use crate::{Error, Result};
+
+const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not finite");
+
+/// A mixture's likelihood. Block `b` holds the subjects `8b..8b + 8`, and both logarithms may
+/// leave out the same constant for each subject.
+pub trait Kernel {
+    fn log_likelihood(&self, block: usize, slot: usize) -> Lanes;
+    /// The likelihood integrated over the base measure.
+    fn log_evidence(&self, block: usize) -> Lanes;
+    /// Draws the atom of a new cluster from its posterior given `subject` alone.
+    fn open(&mut self, slot: usize, subject: usize, rng: &mut Generator);
+}
+
+/// Scratch space: a block's likelihoods by slot, each subject's divided by its largest.
+pub struct Allocator {
+    table: Vec<Lanes>,
+}
+
+impl Allocator {
+    pub fn new(room: usize) -> Self {
+        Self { table: Vec::with_capacity(room + 1) }
+    }
+
+    #[inline(always)]
+    fn exponentiate(&mut self) {
+        let mut top = Lanes::splat(f64::NEG_INFINITY);
+        for &entry in &self.table {
+            top = top.max(entry);
+        }
+        for entry in &mut self.table {
+            *entry = (*entry - top).exp();
+        }
+    }
+
+    /// Fills a row for each slot and a last one for a new cluster. `given_up` counts as vacant.
+    #[inline(always)]
+    fn fill(&mut self, kernel: &impl Kernel, block: usize, sizes: &[u32], given_up: Option<usize>) {
+        self.table.clear();
+        for (slot, &size) in sizes.iter().enumerate() {
+            self.table.push(if size == 0 || given_up == Some(slot) {
+                Lanes::splat(f64::NEG_INFINITY)
+            } else {
+                kernel.log_likelihood(block, slot)
+            });
+        }
+        self.table.push(kernel.log_evidence(block));
+        self.exponentiate();
+    }
+
+    /// Each subject's total weight, counting itself in its own cluster.
+    #[inline(always)]
+    fn totals(&self, urn: Urn, sizes: &[u32], opening: f64) -> Lanes {
+        let mut totals = self.table[sizes.len()] * opening;
+        for (&likelihood, &size) in self.table.iter().zip(sizes) {
+            totals += likelihood * urn.joining(size);
+        }
+        totals
+    }
+
+    /// Neal's algorithm 2. A subject joins cluster h with weight `(n_h − d) · likelihood`, where
+    /// `n_h` leaves it out, or opens one with weight `(α + kd) · evidence`. A subject alone gives
+    /// up its atom before it chooses.
+    #[inline(always)]
+    pub fn draw_from_urn(
+        &mut self,
+        urn: Urn,
+        kernel: &mut impl Kernel,
+        partition: &mut Partition,
+        rng: &mut Generator,
+    ) -> Result<()> {
+        let (subjects, mut clusters) = (partition.labels().len(), partition.n_clusters());
+        let (mut totals, mut stale) = (Lanes::ZERO, true);
+        for subject in 0..subjects {
+            let (block, lane, own) = (subject / LANES, subject % LANES, partition.slot_of(subject));
+            let sizes = partition.sizes();
+            let alone = sizes[own] == 1;
+            clusters -= usize::from(alone);
+            if lane == 0 || stale || alone {
+                self.fill(kernel, block, sizes, alone.then_some(own));
+                totals = self.totals(urn, sizes, urn.opening(clusters));
+            }
+            stale = alone;
+
+            // Most subjects stay, which takes one comparison to see.
+            let own_likelihood = self.table[own][lane];
+            let position = rng.uniform() * (totals[lane] - own_likelihood)
+                - own_likelihood * urn.joining(sizes[own] - 1);
+            if position < 0.0 {
+                continue;
+            } else if position.is_nan() {
+                return Err(NOT_FINITE);
+            }
+
+            let weights = self.table.iter().enumerate().map(|(slot, likelihood)| {
+                let size = sizes.get(slot).map(|&size| if slot == own { 0 } else { size });
+                likelihood[lane] * size.map_or(urn.opening(clusters), |size| urn.joining(size))
+            });
+            let chosen = pick(position, weights);
+            if sizes.get(chosen).is_some_and(|&size| size > 0) {
+                partition.assign(subject, chosen);
+                totals = self.totals(urn, partition.sizes(), urn.opening(clusters));
+            } else {
+                let slot = if alone { own } else { partition.vacancy() };
+                kernel.open(slot, subject, rng);
+                partition.assign(subject, slot);
+                (clusters, stale) = (clusters + 1, true);
+            }
+        }
+        partition.trim();
+        Ok(())
+    }
+
+    /// Each subject takes stick h with weight `π_h · likelihood`.
+    #[inline(always)]
+    pub fn draw_from_sticks(
+        &mut self,
+        log_weights: &[f64],
+        kernel: &impl Kernel,
+        partition: &mut Partition,
+        rng: &mut Generator,
+    ) -> Result<()> {
+        let subjects = partition.labels().len();
+        for block in 0..subjects.div_ceil(LANES) {
+            self.table.clear();
+            for (slot, &log_weight) in log_weights.iter().enumerate() {
+                self.table.push(kernel.log_likelihood(block, slot) + log_weight);
+            }
+            self.exponentiate();
+            let mut totals = Lanes::ZERO;
+            for &entry in &self.table {
+                totals += entry;
+            }
+            if totals.sum().is_nan() {
+                return Err(NOT_FINITE);
+            }
+            for (lane, subject) in (block * LANES..subjects).take(LANES).enumerate() {
+                let weights = self.table.iter().map(|entry| entry[lane]);
+                partition.assign(subject, pick(rng.uniform() * totals[lane], weights));
+            }
+        }
+        Ok(())
+    }
+}

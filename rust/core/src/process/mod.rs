@@ -1,0 +1,21 @@
+//! Random partitions and measures: the priors, the moves that sample them, and their summaries.
+
+pub mod allocation;
+pub mod coclustering;
+mod concentration;
+pub mod kmeans;
+mod label_draws;
+mod law;
+pub mod matching;
+mod partition;
+pub mod point_partition;
+pub mod split_merge;
+mod sticks;
+mod urn;
+
+pub use concentration::ConcentrationPrior;
+pub use label_draws::LabelDraws;
+pub use law::Process;
+pub use partition::Partition;
+pub use sticks::Sticks;
+pub use urn::Urn;

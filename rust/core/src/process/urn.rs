@@ -1,0 +1,83 @@
+//! The Pólya urn of the Pitman-Yor process, with concentration α and discount d.
+
+use crate::random::Generator;
+use libm::lgamma;
+
+/// The unseen part of a random measure is broken into atoms until this little is left, or for
+/// this many sticks. The rest is given the base measure, its expectation.
+const NEGLIGIBLE_MASS: f64 = 1e-6;
+const MOST_FRESH_ATOMS: usize = 64;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Urn {
+    pub concentration: f64,
+    pub discount: f64,
+}
+
+impl Urn {
+    /// `n_h − d`, for a cluster of `size` other subjects; 0 for a vacant slot.
+    #[inline(always)]
+    pub fn joining(self, size: u32) -> f64 {
+        if size == 0 { 0.0 } else { f64::from(size) - self.discount }
+    }
+
+    /// `α + k d`, beside `clusters` clusters of other subjects.
+    #[inline(always)]
+    pub fn opening(self, clusters: usize) -> f64 {
+        self.concentration + clusters as f64 * self.discount
+    }
+
+    /// The log of `(α + kd) Γ(n_a − d) Γ(n_b − d) / (Γ(1 − d) Γ(n_a + n_b − d))`: the prior odds of
+    /// splitting one of `k` clusters into `sizes`.
+    pub fn log_split_odds(self, clusters: usize, sizes: [u32; 2]) -> f64 {
+        let log_weight = |size| lgamma(self.joining(size));
+        self.opening(clusters).ln() + log_weight(sizes[0]) + log_weight(sizes[1])
+            - log_weight(1)
+            - log_weight(sizes[0] + sizes[1])
+    }
+
+    /// The log of `Π_{0<j<k} (α + jd) · Γ(α + 1) / Γ(α + n)`.
+    pub fn log_normaliser(self, clusters: usize, subjects: usize) -> f64 {
+        (1..clusters).map(|j| self.opening(j).ln()).sum::<f64>()
+            - log_rising(self.concentration + 1.0, subjects as f64 - 1.0)
+    }
+
+    /// `Dirichlet(n_1 − d, …, n_k − d, α + kd)`, the last share broken by `Beta(1 − d, α + hd)`
+    /// for `h = k + 1, …`. Returns what is left unbroken.
+    pub fn draw_weights(self, sizes: &[u32], rng: &mut Generator, weights: &mut Vec<f64>) -> f64 {
+        let clusters = sizes.iter().filter(|&&size| size > 0).count();
+        weights.extend(sizes.iter().map(|&size| match size {
+            0 => f64::NEG_INFINITY,
+            size => rng.log_gamma(self.joining(size)),
+        }));
+        weights.push(rng.log_gamma(self.opening(clusters)));
+        normalise_logs(weights);
+        let mut left = weights.pop().unwrap_or(0.0);
+        for stick in clusters + 1..=clusters + MOST_FRESH_ATOMS {
+            if left < NEGLIGIBLE_MASS {
+                break;
+            }
+            let (taken, rest) = rng.log_beta(1.0 - self.discount, self.opening(stick));
+            weights.push(left * taken.exp());
+            left *= rest.exp();
+        }
+        left
+    }
+}
+
+/// `log Γ(x + n) − log Γ(x)`, by Stirling's series where a huge `x` would swallow the difference.
+pub(super) fn log_rising(x: f64, n: f64) -> f64 {
+    if x < 1e7 {
+        lgamma(x + n) - lgamma(x)
+    } else {
+        (x - 0.5) * (n / x).ln_1p() + n * (x + n).ln() - n
+    }
+}
+
+/// Turns log weights into probabilities.
+fn normalise_logs(weights: &mut [f64]) {
+    let top = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    weights.iter_mut().for_each(|weight| *weight = (*weight - top).exp());
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+}

@@ -1,0 +1,147 @@
+//! Seeded draws from the distributions the samplers need.
+
+use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_distr::{Distribution, Gamma, Open01, StandardNormal};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A named generator, so that a seed means the same in every version of `rand`.
+#[derive(Debug, Clone)]
+pub struct Generator(Xoshiro256PlusPlus);
+
+impl Generator {
+    /// Streams of one seed lie 2¹²⁸ draws apart.
+    pub fn new(seed: u64, stream: usize) -> Self {
+        let mut state = Xoshiro256PlusPlus::seed_from_u64(seed);
+        (0..stream).for_each(|_| state.jump());
+        Self(state)
+    }
+
+    /// A second stream, which overlaps none of those from [`Self::new`].
+    pub fn side_stream(&self) -> Self {
+        let mut state = self.0.clone();
+        state.long_jump();
+        Self(state)
+    }
+
+    /// Never 0 or 1.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        self.0.sample(Open01)
+    }
+
+    #[inline(always)]
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    pub fn normals<const Q: usize>(&mut self, dim: Dim<Q>) -> Vector<f64, Q> {
+        dim.vector(|_| self.normal())
+    }
+
+    /// Uniform on `0..end`, for `end > 0`.
+    pub fn below(&mut self, end: usize) -> usize {
+        self.0.random_range(0..end)
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        items.shuffle(&mut self.0);
+    }
+
+    /// The Metropolis decision. A NaN ratio rejects.
+    pub fn accepts(&mut self, log_ratio: f64) -> bool {
+        self.uniform().ln() < log_ratio
+    }
+
+    /// With rate 1. NaN unless the shape is positive.
+    pub fn gamma(&mut self, shape: f64) -> f64 {
+        Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| gamma.sample(&mut self.0))
+    }
+
+    /// The log of a gamma draw, finite where the draw would round to 0: `G(a) = G(a + 1) U^(1/a)`.
+    pub fn log_gamma(&mut self, shape: f64) -> f64 {
+        self.gamma(shape + 1.0).ln() + self.uniform().ln() / shape
+    }
+
+    pub fn inverse_gamma(&mut self, shape: f64, scale: f64) -> f64 {
+        scale / self.gamma(shape)
+    }
+
+    /// `(log V, log(1 − V))` for `V ~ Beta(a, b)`, both finite where `V` would round to 0 or 1.
+    pub fn log_beta(&mut self, a: f64, b: f64) -> (f64, f64) {
+        let log_odds = self.log_gamma(a) - self.log_gamma(b);
+        let excess = (-log_odds.abs()).exp().ln_1p();
+        (log_odds.min(0.0) - excess, (-log_odds).min(0.0) - excess)
+    }
+
+    /// An index with a chance proportional to its weight.
+    #[inline(always)]
+    pub fn categorical(&mut self, weights: impl Iterator<Item = f64> + Clone) -> usize {
+        pick(self.uniform() * weights.clone().sum::<f64>(), weights)
+    }
+
+    /// The lower triangular root of an inverse Wishart draw, by Bartlett's decomposition.
+    pub fn inverse_wishart_root<const Q: usize>(
+        &mut self,
+        dim: Dim<Q>,
+        df: f64,
+        scale: &Matrix<f64, Q>,
+    ) -> Matrix<f64, Q> {
+        let bartlett = dim.matrix(|i, j| match j {
+            j if j < i => self.normal(),
+            j if j == i => (2.0 * self.gamma((df - (dim.get() - 1 - i) as f64) / 2.0)).sqrt(),
+            _ => 0.0,
+        });
+        dim.product(&Ldl::new(dim, scale).root(), &dim.invert_lower(&bartlett))
+    }
+}
+
+/// The index at which the running sum of `weights` passes `position`. If rounding carries
+/// `position` past the end, the last index with a positive weight.
+#[inline(always)]
+pub fn pick(mut position: f64, weights: impl Iterator<Item = f64>) -> usize {
+    let mut chosen = 0;
+    for (index, weight) in weights.enumerate() {
+        if weight > 0.0 {
+            chosen = index;
+            position -= weight;
+            if position < 0.0 {
+                break;
+            }
+        }
+    }
+    chosen
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_mean(expected: f64, mut draw: impl FnMut() -> f64) {
+        let draws: Vec<f64> = (0..100_000).map(|_| draw() - expected).collect();
+        let z = draws.iter().sum::<f64>() / draws.iter().map(|x| x * x).sum::<f64>().sqrt();
+        assert!(z.abs() < 4.0, "the mean is {z} standard errors from {expected}");
+    }
+
+    #[test]
+    fn a_stick_with_a_tiny_shape_keeps_its_logarithm() {
+        // For V ~ Beta(1, b), −b log(1 − V) is a unit exponential.
+        let mut rng = Generator::new(1, 0);
+        for b in [1e-300, 1e-3, 1.0, 1e6] {
+            assert_mean(1.0, || -b * rng.log_beta(1.0, b).1);
+            assert_mean(1.0, || -b * rng.log_beta(b, 1.0).0);
+        }
+    }
+
+    #[test]
+    fn inverse_wishart_draws_have_the_known_mean() {
+        let (mut rng, dim) = (Generator::new(2, 0), Dim::<3>::new(3).unwrap());
+        let scale = [[2.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 3.0]];
+        for (i, j) in [(0, 0), (1, 0), (1, 1), (2, 0), (2, 2)] {
+            assert_mean(scale[i][j] / (12.0 - 3.0 - 1.0), || {
+                dim.outer_square(&rng.inverse_wishart_root(dim, 12.0, &scale))[i][j]
+            });
+        }
+    }
+}
