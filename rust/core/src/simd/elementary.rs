@@ -39,6 +39,7 @@ pub fn exp(x: Lanes) -> Lanes {
 /// `ln(2ᵏ m) = k ln 2 + 2 atanh((m − 1) / (m + 1))` with `m` within a factor √2 of 1.
 /// NaN unless `x` is positive, finite and not subnormal.
 #[inline(always)]
+#[expect(clippy::manual_range_contains, reason = "`contains` short-circuits, which is a branch")]
 pub fn ln(x: Lanes) -> Lanes {
     const CARRY: u64 = 1f64.to_bits() - FRAC_1_SQRT_2.to_bits();
     const MANTISSA: u64 = (1 << 52) - 1;
