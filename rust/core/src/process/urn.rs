@@ -4,7 +4,7 @@ use crate::random::Generator;
 use libm::lgamma;
 
 /// The unseen part of a random measure is broken into atoms until this little is left, or for
-/// this many sticks. The rest is given the base measure, its expectation.
+/// this many sticks. The rest is shared by one last atom and the base measure.
 const NEGLIGIBLE_MASS: f64 = 1e-6;
 const MOST_FRESH_ATOMS: usize = 64;
 
@@ -53,15 +53,18 @@ impl Urn {
         weights.push(rng.log_gamma(self.opening(clusters)));
         normalise_logs(weights);
         let mut left = weights.pop().unwrap_or(0.0);
-        for stick in clusters + 1..=clusters + MOST_FRESH_ATOMS {
-            if left < NEGLIGIBLE_MASS {
-                break;
-            }
+        let mut stick = clusters;
+        while left >= NEGLIGIBLE_MASS && stick < clusters + MOST_FRESH_ATOMS {
+            stick += 1;
             let (taken, rest) = rng.log_beta(1.0 - self.discount, self.opening(stick));
             weights.push(left * taken.exp());
             left *= rest.exp();
         }
-        left
+        // Its square is the expected sum of squares of all later weights, so the measure's mean
+        // keeps its variance.
+        let last = left * ((1.0 - self.discount) / (1.0 + self.opening(stick))).sqrt();
+        weights.push(last);
+        left - last
     }
 }
 
