@@ -1,1 +1,14 @@
+//! Evidence that the sampler leaves the stated posterior invariant.
+//!
+//! The oracles are naive on purpose, and share no algebra with the sampler: they work on dense
+//! matrices with a row for each observation, and on the priors' generative definitions.
 
+mod algebra;
+mod enumeration;
+mod geweke;
+mod oracle;
+mod probes;
+mod recorder;
+mod running;
+mod setup;
+mod tally;

@@ -1,0 +1,169 @@
+//! Geweke's (2004) joint-distribution test.
+//!
+//! Draw parameters and data from the model. Updating the parameters given the data, and redrawing
+//! the data given the parameters, must both keep that joint distribution. So any function of the
+//! two has the same expectation after some such steps as before. Replicates are independent, which
+//! makes the standard errors exact however slowly the chain mixes.
+
+use super::oracle::{Parameters, Study};
+use super::probes::Probes;
+use super::setup::*;
+use super::tally::Tally;
+use crate::linalg::with_capacity;
+use crate::mixed::model::Model;
+use crate::mixed::{Moves, Specification};
+use crate::prior::VariancePrior;
+use crate::random::Generator;
+
+/// More than a block of lanes, yet so few that the priors matter.
+const SUBJECTS: usize = 10;
+const REPLICATES: usize = 4000;
+const STEPS: usize = 8;
+
+/// The conjugate draws that end a sweep would wash out much of an error in the other updates of
+/// the variances, so those are also tested without them.
+#[derive(Clone, Copy)]
+enum Update {
+    Sweep,
+    VarianceWalk,
+    Interweaving,
+}
+
+fn apply<const Q: usize>(
+    update: Update,
+    study: &Study,
+    spec: &Specification,
+    parameters: &mut Parameters,
+    rng: &mut Generator,
+) {
+    let interweave = matches!(update, Update::Interweaving);
+    let mut moves = Moves { split_merge_rate: 1.0, ..Moves::for_effects(spec.columns().1) };
+    moves.interweave |= interweave;
+    let model = Model::<Q>::new(study.rows(), spec, moves).unwrap();
+    let mut chain = parameters.start_chain(&model, rng.clone());
+    // The second round meets whatever the first has left in the chain's scratch space.
+    for _ in 0..2 {
+        match update {
+            Update::Sweep => chain.sweep(&model, false).unwrap(),
+            Update::VarianceWalk | Update::Interweaving => {
+                if !interweave {
+                    chain.update_variances_marginally(&model, false);
+                }
+                chain.draw_subject_effects(&model);
+                if interweave {
+                    chain.interweave_covariance(&model);
+                }
+            }
+        }
+    }
+    parameters.read(&model, &chain);
+    *rng = chain.rng;
+}
+
+fn assert_invariant(update: Update, spec: Specification) {
+    let ((p, q), rng) = (spec.columns(), &mut Generator::new(2, 0));
+    let mut study = Study::new(SUBJECTS, p, q, rng);
+    let mut tally = Tally::default();
+    for _ in 0..REPLICATES {
+        let mut parameters = Parameters::draw(&study, &spec, rng);
+        study.redraw_response(&parameters, rng);
+        let Probes(before) = Probes::new(&study, &spec, &parameters);
+        for _ in 0..STEPS {
+            study.redraw_response(&parameters, rng);
+            with_capacity!(q, apply(update, &study, &spec, &mut parameters, rng));
+        }
+        let Probes(after) = Probes::new(&study, &spec, &parameters);
+        tally.add(before.iter().zip(after).map(|((_, old), (name, new))| (name, new - old)));
+    }
+    tally.assert_centred();
+}
+
+fn plain(error: VariancePrior) -> Specification {
+    regression(normal_coefficients(2), error)
+}
+
+#[test]
+fn smooths_and_hierarchies_without_a_group_term_keep_the_joint_law() {
+    assert_invariant(Update::Sweep, regression(additive_coefficients(), INVERSE_GAMMA));
+}
+
+#[test]
+fn fixed_variances_beside_free_ones_keep_the_joint_law() {
+    let mut spec = regression(additive_coefficients(), VariancePrior::Fixed(0.7));
+    spec.coefficients.smooths[0].variance = VariancePrior::Fixed(0.4);
+    spec.coefficients.hierarchies[1].variance = VariancePrior::Fixed(1.3);
+    assert_invariant(Update::Sweep, spec.with_effects(inverse_wishart(2)));
+}
+
+#[test]
+fn a_normal_intercept_without_coefficients_keeps_the_joint_law() {
+    let spec = regression(normal_coefficients(0), HALF_T);
+    assert_invariant(Update::Sweep, spec.with_effects(huang_wand(1)));
+}
+
+#[test]
+fn three_uncorrelated_normal_effects_keep_the_joint_law() {
+    assert_invariant(Update::Sweep, plain(INVERSE_GAMMA).with_effects(diagonal(3)));
+}
+
+#[test]
+fn a_dp_intercept_keeps_the_joint_law() {
+    assert_invariant(Update::Sweep, plain(HALF_T).with_atoms(diagonal(1), DIRICHLET, GAMMA));
+}
+
+#[test]
+fn a_pitman_yor_dp_term_keeps_the_joint_law() {
+    let spec = plain(INVERSE_GAMMA).with_atoms(huang_wand(2), PITMAN_YOR, GAMMA);
+    assert_invariant(Update::Sweep, spec);
+}
+
+#[test]
+fn a_truncated_dp_term_keeps_the_joint_law() {
+    let spec = plain(INVERSE_GAMMA).with_atoms(inverse_wishart(2), truncated(0.0, 5), GAMMA);
+    assert_invariant(Update::Sweep, spec);
+}
+
+#[test]
+fn a_dpm_term_with_smooths_and_hierarchies_keeps_the_joint_law() {
+    assert_invariant(Update::Sweep, whole_model(2, DIRICHLET));
+}
+
+#[test]
+fn three_dpm_effects_with_a_grid_concentration_keep_the_joint_law() {
+    let spec = plain(INVERSE_GAMMA).with_effects(huang_wand(3));
+    assert_invariant(Update::Sweep, spec.with_atoms(diagonal(3), PITMAN_YOR, grid()));
+}
+
+#[test]
+fn a_dpm_term_on_pitman_yor_sticks_keeps_the_joint_law() {
+    let spec = plain(HALF_T).with_effects(fixed(2, 0.3));
+    assert_invariant(Update::Sweep, spec.with_atoms(huang_wand(2), truncated(0.35, 4), grid()));
+}
+
+#[test]
+fn a_dpm_term_on_given_sticks_keeps_the_joint_law() {
+    let spec = plain(INVERSE_GAMMA).with_effects(diagonal(1));
+    assert_invariant(Update::Sweep, spec.with_atoms(fixed(1, 1.2), uneven_sticks(), GAMMA));
+}
+
+#[test]
+fn five_dpm_effects_keep_the_joint_law() {
+    let spec = plain(INVERSE_GAMMA).with_effects(inverse_wishart(5));
+    assert_invariant(Update::Sweep, spec.with_atoms(inverse_wishart(5), DIRICHLET, GAMMA));
+}
+
+#[test]
+fn the_variance_walk_alone_keeps_the_joint_law() {
+    for (error, within) in
+        [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(2)), (HALF_T, diagonal(2))]
+    {
+        assert_invariant(Update::VarianceWalk, plain(error).with_effects(within));
+    }
+}
+
+#[test]
+fn interweaving_alone_keeps_the_joint_law() {
+    for within in [huang_wand(2), inverse_wishart(3), diagonal(2)] {
+        assert_invariant(Update::Interweaving, plain(INVERSE_GAMMA).with_effects(within));
+    }
+}

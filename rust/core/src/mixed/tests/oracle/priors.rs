@@ -1,0 +1,71 @@
+//! The priors of the continuous parameters, from their generative definitions.
+
+use super::dense::{draw_normals, inverse};
+use crate::mixed::CoefficientPrior;
+use crate::prior::{CovariancePrior, VariancePrior};
+use crate::process::ConcentrationPrior;
+use crate::random::Generator;
+use ndarray::{Array1, Array2};
+
+pub fn draw_variance(prior: VariancePrior, rng: &mut Generator) -> f64 {
+    match prior {
+        VariancePrior::Fixed(value) => value,
+        VariancePrior::InverseGamma { shape, scale } => scale / rng.gamma(shape),
+        VariancePrior::HalfT { df, scale } => {
+            let chi_square = 2.0 * rng.gamma(df / 2.0);
+            (scale * rng.normal()).powi(2) / (chi_square / df)
+        }
+    }
+}
+
+/// In the prior's own coordinates.
+pub fn draw_covariance(prior: &CovariancePrior, rng: &mut Generator) -> Array2<f64> {
+    let diagonal = |entries: Vec<f64>| Array2::from_diag(&Array1::from(entries));
+    match prior {
+        CovariancePrior::Fixed(matrix) => matrix.clone(),
+        CovariancePrior::InverseWishart { df, scale } => draw_inverse_wishart(*df, scale, rng),
+        CovariancePrior::HuangWand { df, scales } => {
+            let entries = scales.iter().map(|scale| 2.0 * df * scale * scale * rng.gamma(0.5));
+            draw_inverse_wishart(df + scales.len() as f64 - 1.0, &diagonal(entries.collect()), rng)
+        }
+        CovariancePrior::Diagonal(priors) => {
+            diagonal(priors.iter().map(|&prior| draw_variance(prior, rng)).collect())
+        }
+    }
+}
+
+fn draw_inverse_wishart(df: f64, scale: &Array2<f64>, rng: &mut Generator) -> Array2<f64> {
+    assert_eq!(df.fract(), 0.0, "the definition needs whole degrees of freedom");
+    let rows = draw_normals(df as usize, &inverse(scale), rng);
+    inverse(&rows.t().dot(&rows))
+}
+
+pub fn draw_concentration(prior: &ConcentrationPrior, rng: &mut Generator) -> f64 {
+    match prior {
+        ConcentrationPrior::Gamma { shape, rate } => rng.gamma(*shape) / rate,
+        ConcentrationPrior::Grid { values, weights } => {
+            values[rng.categorical(weights.iter().copied())]
+        }
+    }
+}
+
+/// The mean and covariance of ω given the variances. Each column must belong to just one of the
+/// prior's parts.
+pub fn coefficient_moments(
+    prior: &CoefficientPrior,
+    smooth_variances: &[f64],
+    hierarchy_variances: &[f64],
+) -> (Array1<f64>, Array2<f64>) {
+    let (mut precision, mut shift) = (prior.precision.clone(), prior.shift.clone());
+    for (smooth, variance) in prior.smooths.iter().zip(smooth_variances) {
+        smooth.columns.clone().for_each(|j| precision[[j, j]] += 1.0 / variance);
+    }
+    for (group, &variance) in prior.hierarchies.iter().zip(hierarchy_variances) {
+        let values_cov = Array2::<f64>::eye(group.origin.len()) * variance + group.mean_variance;
+        let weighted = group.loadings.t().dot(&inverse(&values_cov));
+        precision += &weighted.dot(&group.loadings);
+        shift -= &weighted.dot(&group.origin);
+    }
+    let cov = inverse(&precision);
+    (cov.dot(&shift), cov)
+}

@@ -1,0 +1,106 @@
+//! Functions of the parameters and the data, whose expectations Geweke's test compares.
+//!
+//! All are bounded or logarithms, so that heavy-tailed priors leave them a variance.
+
+use super::oracle::dense::inverse;
+use super::oracle::labels::count_clusters;
+use super::oracle::{Parameters, Study};
+use crate::mixed::Specification;
+use ndarray::{Array2, Axis, s};
+
+#[derive(Default)]
+pub struct Probes(pub Vec<(&'static str, f64)>);
+
+impl Probes {
+    pub fn new(study: &Study, spec: &Specification, parameters: &Parameters) -> Self {
+        let mut probes = Self::default();
+        probes.add_coefficients(spec, parameters);
+        probes.add_errors(study, parameters);
+        if spec.within.is_some() {
+            probes.add_covariance("Σ", &parameters.within_cov);
+            probes.add_vectors("effects", &parameters.effects, &parameters.within_cov);
+        }
+        if let Some(mixture) = &spec.mixture {
+            let atoms = parameters.atoms.select(Axis(0), &parameters.labels);
+            probes.add_covariance("Σ0", &parameters.base_cov);
+            probes.add_vectors("atoms", &atoms, &parameters.base_cov);
+            probes.add_partition(parameters);
+            if mixture.process.truncation().is_some() {
+                probes.add("mean stick", mean(parameters.labels.iter().map(|&h| h as f64)));
+            }
+        }
+        probes
+    }
+
+    /// Follows both a value's location and its spread.
+    fn add(&mut self, name: &'static str, value: f64) {
+        self.0.extend([(name, value), (name, (1.0 + value * value).ln())]);
+    }
+
+    fn add_coefficients(&mut self, spec: &Specification, parameters: &Parameters) {
+        let (prior, coefficients) = (&spec.coefficients, &parameters.coefficients);
+        coefficients.iter().for_each(|value| self.add("ω", value.asinh()));
+        for (smooth, variance) in prior.smooths.iter().zip(&parameters.smooth_variances) {
+            let own = coefficients.slice(s![smooth.columns.clone()]);
+            self.add("τ²", variance.ln());
+            self.add("smooth over τ", (own.dot(&own) / variance).ln());
+        }
+        for (group, variance) in prior.hierarchies.iter().zip(&parameters.hierarchy_variances) {
+            let values = &group.origin + group.loadings.dot(coefficients);
+            self.add("hierarchy's variance", variance.ln());
+            self.add("hierarchy's spread", (values.var(0.0) / variance).ln());
+        }
+    }
+
+    fn add_errors(&mut self, study: &Study, parameters: &Parameters) {
+        let errors =
+            (&study.response - study.fitted(parameters)) / parameters.error_variance.sqrt();
+        self.add("σ²", parameters.error_variance.ln());
+        self.add("errors over σ", mean(errors.iter().map(|error| error * error)).ln());
+        let shared_part = study.shared.dot(&parameters.coefficients);
+        for (name, part) in [
+            ("data by ω", shared_part),
+            ("data by atoms", study.atom_part(parameters)),
+            ("data by effects", study.effect_part(parameters)),
+        ] {
+            let part = part.mapv(f64::tanh);
+            self.add(name, part.dot(&errors).asinh());
+            self.add(name, part.dot(&study.response).asinh());
+        }
+    }
+
+    fn add_covariance(&mut self, name: &'static str, cov: &Array2<f64>) {
+        let precision = inverse(cov);
+        for i in 0..cov.nrows() {
+            self.add(name, cov[[i, i]].ln());
+            self.add(name, precision[[i, i]].ln());
+            (0..i).for_each(|j| self.add(name, cov[[i, j]] / (cov[[i, i]] * cov[[j, j]]).sqrt()));
+        }
+    }
+
+    fn add_vectors(&mut self, name: &'static str, rows: &Array2<f64>, cov: &Array2<f64>) {
+        let distances = (rows.dot(&inverse(cov)) * rows).sum_axis(Axis(1));
+        self.add(name, mean(distances.iter().map(|distance| distance.ln())));
+        for column in rows.columns() {
+            self.add(name, mean(column.iter().map(|value| value.asinh())));
+            self.add(name, column[column.len() - 1].asinh());
+        }
+    }
+
+    fn add_partition(&mut self, parameters: &Parameters) {
+        let (labels, log_concentration) = (&parameters.labels, parameters.concentration.ln());
+        let share = |own: usize| mean(labels.iter().map(|&label| f64::from(label == own)));
+        let clusters = count_clusters(labels) as f64;
+        self.add("α", log_concentration);
+        self.add("clusters", clusters);
+        self.add("clusters by α", clusters * log_concentration.tanh());
+        self.add("pairs together", mean(labels.iter().map(|&own| share(own))));
+        self.add("first subject's cluster", share(labels[0]));
+        self.add("last subject's cluster", share(labels[labels.len() - 1]));
+    }
+}
+
+fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    values.sum::<f64>() / count
+}

@@ -1,0 +1,88 @@
+//! The random measure `G` that is drawn for each report has the right moments given the partition.
+//!
+//! If `a` and `b` are the atoms of the next two subjects, then `E[mean(G)] = E[a]`,
+//! `E[mean(G) mean(G)'] = E[a b']` and `E[cov(G)] = E[a a'] − E[a b']`.
+
+use super::oracle::dense::outer;
+use super::oracle::labels::next_chances;
+use super::oracle::{Parameters, Study};
+use super::setup::*;
+use super::tally::Tally;
+use crate::mixed::Moves;
+use crate::mixed::model::Model;
+use crate::mixed::record::Recorder;
+use crate::process::Process;
+use crate::random::Generator;
+use ndarray::{Array1, Array2};
+
+const DRAWS: usize = 40_000;
+/// Slot 1 is vacant, and its stale atom must not show.
+const LABELS: [usize; 6] = [0, 2, 0, 3, 0, 2];
+
+/// `E[a]`, `E[a a']` and `E[a b']`.
+fn next_moments(process: &Process, given: &Parameters) -> (Array1<f64>, Array2<f64>, Array2<f64>) {
+    let mean = |slot| match LABELS.contains(&slot) {
+        true => given.atoms.row(slot).to_owned(),
+        false => Array1::zeros(2),
+    };
+    let product = |first, second| match first == second && !LABELS.contains(&first) {
+        true => given.base_cov.clone(),
+        false => outer(&mean(first), &mean(second)),
+    };
+    let chances = |earlier: &[usize]| next_chances(process, given.concentration, earlier);
+    let mut moments = (Array1::zeros(2), Array2::zeros((2, 2)), Array2::zeros((2, 2)));
+    for (first, chance) in chances(&LABELS).into_iter().enumerate() {
+        moments.0.scaled_add(chance, &mean(first));
+        moments.1.scaled_add(chance, &product(first, first));
+        for (second, next) in chances(&[&LABELS[..], &[first]].concat()).into_iter().enumerate() {
+            moments.2.scaled_add(chance * next, &product(first, second));
+        }
+    }
+    moments
+}
+
+fn assert_measure_moments(process: Process, concentration: f64) {
+    let (spec, mut rng) = (whole_model(2, process.clone()), Generator::new(5, 0));
+    let study = Study::new(LABELS.len(), 11, 2, &mut rng);
+    let drawn = Parameters::draw(&study, &spec, &mut rng);
+    let given = Parameters { labels: LABELS.to_vec(), concentration, ..drawn };
+    let model = Model::<2>::new(study.rows(), &spec, Moves::for_effects(2)).unwrap();
+    let mut recorder = Recorder::new(&model, DRAWS, rng.side_stream());
+    let chain = given.start_chain(&model, rng);
+    (0..DRAWS).for_each(|_| recorder.record(&model, &chain));
+    let draws = recorder.finish(&model);
+
+    let (first, square, cross) = next_moments(&process, &given);
+    let mut tally = Tally::default();
+    for (mean, cov) in draws.measure_mean.chunks(2).zip(draws.measure_cov.chunks(4)) {
+        tally.add([(0, 0), (1, 0), (1, 1)].into_iter().flat_map(|(i, j)| {
+            [
+                ("mean", mean[i] - first[i]),
+                ("squared mean", mean[i] * mean[j] - cross[[i, j]]),
+                ("covariance", cov[2 * i + j] - (square[[i, j]] - cross[[i, j]])),
+            ]
+        }));
+    }
+    tally.assert_centred();
+}
+
+#[test]
+fn a_dirichlet_measure_has_its_closed_form_moments() {
+    assert_measure_moments(DIRICHLET, 2.5);
+}
+
+#[test]
+fn a_pitman_yor_measure_has_its_closed_form_moments() {
+    assert_measure_moments(PITMAN_YOR, 2.5);
+}
+
+#[test]
+fn a_measure_of_many_small_atoms_has_its_closed_form_moments() {
+    assert_measure_moments(DIRICHLET, 100.0);
+}
+
+#[test]
+fn a_truncated_measure_has_its_closed_form_moments() {
+    assert_measure_moments(truncated(0.2, 6), 2.5);
+    assert_measure_moments(uneven_sticks(), 1.0);
+}

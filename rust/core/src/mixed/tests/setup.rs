@@ -1,0 +1,125 @@
+//! The priors that the tests combine. No two numbers are alike, so a mix-up cannot cancel.
+
+use crate::mixed::{CoefficientPrior, Hierarchy, Mixture, Smooth, Specification};
+use crate::prior::{CovariancePrior, CovarianceSpec, VariancePrior};
+use crate::process::{ConcentrationPrior, Process, Sticks};
+use ndarray::{Array1, Array2, array, s};
+
+pub const INVERSE_GAMMA: VariancePrior = VariancePrior::InverseGamma { shape: 3.0, scale: 1.6 };
+pub const HALF_T: VariancePrior = VariancePrior::HalfT { df: 5.0, scale: 0.8 };
+pub const GAMMA: ConcentrationPrior = ConcentrationPrior::Gamma { shape: 2.0, rate: 1.5 };
+pub const DIRICHLET: Process = Process::Urn { discount: 0.0 };
+pub const PITMAN_YOR: Process = Process::Urn { discount: 0.35 };
+
+pub fn truncated(discount: f64, count: usize) -> Process {
+    Process::Truncated(Sticks::PitmanYor { discount, count })
+}
+
+pub fn given_sticks(a: &[f64], b: &[f64]) -> Process {
+    Process::Truncated(Sticks::Given { a: a.to_vec(), b: b.to_vec() })
+}
+
+pub fn uneven_sticks() -> Process {
+    given_sticks(&[0.4, 2.5, 1.2], &[1.7, 3.0, 0.6])
+}
+
+pub fn grid() -> ConcentrationPrior {
+    ConcentrationPrior::Grid { values: vec![0.3, 1.1, 4.0], weights: vec![3.0, 1.0, 2.0] }
+}
+
+fn correlated(size: usize, scale: f64) -> Array2<f64> {
+    let sd = |i: usize| 1.0 + 0.3 * (i % 3) as f64;
+    let entry = |(i, j): (usize, usize)| sd(i) * sd(j) * 0.4f64.powi(i.abs_diff(j) as i32);
+    Array2::from_shape_fn((size, size), entry) * scale
+}
+
+/// A basis that is far from the identity, and has a negative entry on its diagonal.
+fn skewed(q: usize, prior: CovariancePrior) -> CovarianceSpec {
+    let basis = Array2::from_shape_fn((q, q), |(i, j)| match i {
+        i if i < j => 0.6 / (j - i) as f64,
+        i if i == j => [1.3, -0.7, 0.9][i % 3],
+        _ => 0.0,
+    });
+    CovarianceSpec { prior, basis }
+}
+
+pub fn fixed(q: usize, scale: f64) -> CovarianceSpec {
+    skewed(q, CovariancePrior::Fixed(correlated(q, scale)))
+}
+
+pub fn inverse_wishart(q: usize) -> CovarianceSpec {
+    skewed(q, CovariancePrior::InverseWishart { df: q as f64 + 4.0, scale: correlated(q, 1.5) })
+}
+
+pub fn huang_wand(q: usize) -> CovarianceSpec {
+    let scales = (0..q).map(|i| 0.5 + 0.2 * i as f64).collect();
+    skewed(q, CovariancePrior::HuangWand { df: 4.0, scales })
+}
+
+pub fn diagonal(q: usize) -> CovarianceSpec {
+    skewed(q, CovariancePrior::Diagonal((0..q).map(|i| [HALF_T, INVERSE_GAMMA][i % 2]).collect()))
+}
+
+/// Correlated normal coefficients with means other than zero.
+pub fn normal_coefficients(p: usize) -> CoefficientPrior {
+    CoefficientPrior {
+        precision: correlated(p, 1.4),
+        shift: Array1::from_shape_fn(p, |j| 0.7 - 0.9 * (j % 3) as f64),
+        smooths: Vec::new(),
+        hierarchies: Vec::new(),
+    }
+}
+
+/// Eleven columns: two normal ones, two smooths, and two hierarchies, one with a known mean.
+pub fn additive_coefficients() -> CoefficientPrior {
+    let mut prior = normal_coefficients(11);
+    prior.precision.slice_mut(s![2.., ..]).fill(0.0);
+    prior.precision.slice_mut(s![.., 2..]).fill(0.0);
+    prior.shift.slice_mut(s![2..]).fill(0.0);
+    prior.smooths = vec![
+        Smooth { columns: 2..5, variance: HALF_T },
+        Smooth { columns: 7..9, variance: INVERSE_GAMMA },
+    ];
+    for (start, mean_variance, variance) in [(5, 1.8, INVERSE_GAMMA), (9, 0.0, HALF_T)] {
+        let mut loadings = Array2::zeros((2, 11));
+        loadings.slice_mut(s![.., start..start + 2]).assign(&array![[1.2, -0.5], [0.3, 0.8]]);
+        let origin = array![0.9, -0.4];
+        prior.hierarchies.push(Hierarchy { origin, loadings, mean_variance, variance });
+    }
+    prior
+}
+
+/// A model with no group term, which the methods below add to.
+pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Specification {
+    Specification { coefficients, error, within: None, mixture: None }
+}
+
+impl Specification {
+    pub(super) fn with_effects(self, within: CovarianceSpec) -> Self {
+        Self { within: Some(within), ..self }
+    }
+
+    pub(super) fn with_atoms(
+        self,
+        base: CovarianceSpec,
+        process: Process,
+        concentration: ConcentrationPrior,
+    ) -> Self {
+        Self { mixture: Some(Mixture { base, process, concentration }), ..self }
+    }
+
+    /// The numbers of columns of `W` and `Z`.
+    pub(super) fn columns(&self) -> (usize, usize) {
+        let cov = self.within.as_ref().or(self.mixture.as_ref().map(|mixture| &mixture.base));
+        (self.coefficients.shift.len(), cov.map_or(0, |cov| cov.basis.nrows()))
+    }
+}
+
+/// A `dpm` model in which everything is unknown.
+pub fn whole_model(q: usize, process: Process) -> Specification {
+    regression(additive_coefficients(), HALF_T).with_effects(huang_wand(q)).with_atoms(
+        inverse_wishart(q),
+        process,
+        GAMMA,
+    )
+}
