@@ -75,7 +75,8 @@ fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
     for spec in [dp.clone(), dp.with_effects(fixed(2, 0.15))] {
         let mut rng = Generator::new(1, 0);
         let mut study = Study::new(SUBJECTS, 3, 2, &mut rng);
-        study.response += &study.subjects.mapv(|subject| 1.5 * f64::from(subject % 2));
+        // Two groups, far enough apart that merges are often refused and their odds matter.
+        study.response += &study.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
         let start = Parameters::draw(&study, &spec, &mut rng);
         let mut exact = events(&exact_posterior(&study, &spec, &start), &process);
         exact.retain(|_, probability| *probability > RAREST);
