@@ -1,1 +1,21 @@
+//! `stickbreak._core`: converts arguments, releases the GIL and maps errors. No arithmetic.
 
+mod call;
+mod mcmc;
+mod mixed;
+mod priors;
+mod process;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::mcmc::{describe, ess_bulk, ess_mean, ess_tail, r_hat};
+    #[pymodule_export]
+    use super::mixed::{fit_mixed, summarise_predictor, triangular_factor};
+    #[pymodule_export]
+    use super::process::{coclustering, kmeans_labels, match_clusters, point_partition};
+    #[pymodule_export]
+    const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
+}

@@ -1,5 +1,9 @@
 //! Mean, standard deviation and quantiles of draws.
 
+use crate::Result;
+use crate::error::require;
+use ndarray::{Array2, ArrayView2};
+
 /// The quantile that interpolates between order statistics, as NumPy and R do. Reorders `draws`,
 /// which must not be empty.
 pub fn quantile(draws: &mut [f64], probability: f64) -> f64 {
@@ -21,4 +25,11 @@ pub fn describe(draws: &mut [f64], probability: f64) -> [f64; 4] {
     let (mean, variance) = moments(draws);
     let tail = (1.0 - probability) / 2.0;
     [mean, variance.sqrt(), quantile(draws, tail), quantile(draws, 1.0 - tail)]
+}
+
+/// [`describe`] for each column of `draws`, as the rows of a table.
+pub fn describe_columns(draws: ArrayView2<f64>, probability: f64) -> Result<Array2<f64>> {
+    require(draws.nrows() > 0, "there are no draws")?;
+    let columns = draws.columns().into_iter();
+    Ok(columns.map(|column| describe(&mut column.to_vec(), probability)).collect::<Vec<_>>().into())
 }

@@ -1,0 +1,46 @@
+"""The subjects' own effects, and their partitions, in the user's terms."""
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._bayes.model import Model
+from stickbreak._bayes.prediction import Predictor
+from stickbreak._bayes.samples import Samples
+from stickbreak._design import Group
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
+from stickbreak._posterior.partitions import Partitions
+
+
+def random_effects(model: Model, group: Group, samples: Samples, prob: float) -> pd.DataFrame:
+    """Means and sds use every draw; the intervals use the stored ones."""
+    n, q, to_user = model.n_subjects, model.n_effects, model.coordinates.to_user
+    predictor = Predictor(
+        shared=np.empty((n * q, 0)),
+        coefficients=np.empty((len(samples.effects), 0)),
+        varying=np.tile(to_user, (n, 1)),
+        effects=samples.effects,
+        units=np.repeat(np.arange(n, dtype=np.uint32), q),
+    )
+    index = pd.MultiIndex.from_product([group.subjects.ids, group.effects], names=[group.name, "term"])
+    table = pd.DataFrame(_core.summarise_predictor(predictor, prob), index, INTERVAL_COLUMNS)
+    means = samples.effect_sums.sum(axis=0) / len(samples)
+    scatter = samples.effect_squares.sum(axis=0) - len(samples) * means[:, :, None] * means[:, None]
+    variances = np.einsum("ij,njk,ik->ni", to_user, scatter, to_user) / max(len(samples) - 1, 1)
+    table["mean"] = (means @ to_user.T).ravel()
+    table["sd"] = np.sqrt(np.maximum(variances, 0)).ravel()
+    if group.kind == "dpm":
+        table["centre"] = (samples.centre_sums.sum(axis=0) / len(samples) @ to_user.T).ravel()
+    return table
+
+
+def partitions(group: Group, samples: Samples) -> Partitions:
+    listed = samples.clusters_of(samples.stored)
+    return Partitions(
+        ids=group.subjects.ids,
+        labels=samples.labels,
+        n_clusters=samples.n_clusters[samples.stored].astype(np.intp),
+        atoms=samples.atoms[listed],
+        weights=samples.weights[listed],
+        points=samples.effect_sums.sum(axis=0) / len(samples),
+    )

@@ -1,0 +1,64 @@
+"""The sampler's draws as the named parameters of the summary, in the data's units."""
+
+import itertools
+
+import numpy as np
+
+from stickbreak._bayes.model import Model
+from stickbreak._bayes.samples import Samples
+from stickbreak._posterior import Draws
+from stickbreak._posterior.process_spec import Urn
+from stickbreak._types import Floats
+
+
+def coefficients(model: Model, samples: Samples) -> Floats:
+    """Draw by column of ``[fixed, rough]``. The random measure's mean is part of the fixed ones."""
+    coordinates = model.coordinates
+    free, rough = np.hsplit(samples.coefficients, [coordinates.fixed_basis.shape[1]])
+    fixed = coordinates.origin + coordinates.scale * free @ coordinates.fixed_basis.T
+    fixed += samples.measure_mean @ (coordinates.effects_as_fixed @ coordinates.to_user).T
+    return np.hstack([fixed, coordinates.scale * rough])
+
+
+def named_draws(model: Model, samples: Samples) -> Draws:
+    coordinates, values = model.coordinates, coefficients(model, samples)
+    named = {n: values[:, j] for j, n in enumerate(model.names) if j not in coordinates.aliased}
+    named["sigma"] = coordinates.error_scale * np.sqrt(samples.error_variance)
+    for smooth, variance in zip(model.design.smooths, samples.smooth_variances.T, strict=True):
+        named[f"sd({smooth.name})"] = coordinates.scale / smooth.spline.scale * np.sqrt(variance)
+    named |= _group_parameters(model, samples)
+    return Draws({name: samples.by_chain(draws) for name, draws in named.items()})
+
+
+def is_auxiliary(name: str) -> bool:
+    """Whether a parameter describes the mixture's make-up and not the population."""
+    return name in ("concentration", "n_clusters") or name.startswith("sd_within(")
+
+
+def _group_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
+    group, specification = model.group, model.specification
+    if group is None:
+        return {}
+    to_user, effects = model.coordinates.to_user, group.effects
+    within = to_user @ samples.within_cov @ to_user.T
+    total = within + to_user @ samples.measure_cov @ to_user.T
+    sd = _roots(total)
+    named = {f"sd({group.name}: {effect})": sd[:, j] for j, effect in enumerate(effects)}
+    prior = None if specification.within is None else specification.within.prior
+    if specification.mixture is not None or not (group.diagonal or isinstance(prior, tuple)):
+        for i, j in itertools.combinations(range(len(effects)), 2):
+            product = np.maximum(sd[:, i] * sd[:, j], np.finfo(float).tiny)
+            correlation = np.clip(total[:, i, j] / product, -1, 1)
+            named[f"cor({group.name}: {effects[i]}, {effects[j]})"] = correlation
+    if specification.mixture is not None:
+        if group.kind == "dpm":
+            sd = _roots(within)
+            named |= {f"sd_within({group.name}: {name})": sd[:, j] for j, name in enumerate(effects)}
+        if isinstance(specification.mixture.process, Urn):
+            named["concentration"] = samples.concentration
+        named["n_clusters"] = samples.n_clusters.astype(np.float64)
+    return named
+
+
+def _roots(covariances: Floats) -> Floats:
+    return np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0))

@@ -1,0 +1,94 @@
+"""Which keys a model's ``priors`` has, and what the user or the vague set puts under them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stickbreak._checks import is_number, number, quoted, unknown
+from stickbreak._design import Design
+from stickbreak._exceptions import InputError
+from stickbreak._posterior.draws import match_name
+from stickbreak.priors import (
+    Flat,
+    Hierarchical,
+    InverseGamma,
+    MultivariateNormal,
+    Normal,
+    Whitened,
+)
+
+_VAGUE_VARIANCE = InverseGamma(0.005, 0.005)
+
+
+@dataclass(frozen=True)
+class PriorKeys:
+    """``coefficients`` has the reported name of each fixed column; ``others`` the other keys."""
+
+    coefficients: tuple[str, ...]
+    others: tuple[str, ...]
+
+    @classmethod
+    def of(cls, design: Design, has_concentration: bool) -> "PriorKeys":
+        others, rows = ["coef", "sigma2", *(smooth.name for smooth in design.smooths)], ["sigma"]
+        for group in design.groups:
+            if group.kind != "dp":
+                others.append(group_key(design))
+            if group.kind != "normal":
+                others += ["base", "concentration"] if has_concentration else ["base"]
+                rows += ["n_clusters"]
+        names = [column.name for column in design.fixed]
+        taken = {*others, *rows}
+        return cls(tuple(f"coef({n})" if n in taken else n for n in names), tuple(others))
+
+    def read(self, priors: object, design: Design) -> dict[str, Any]:
+        """The priors given, under their exact keys."""
+        if priors is None:
+            return {}
+        if isinstance(priors, str) and priors == "vague":
+            return self._vague(design)
+        if not isinstance(priors, Mapping):
+            raise InputError(f"priors must be a dict or 'vague', not {quoted(priors)}.")
+        given, valid = {}, [*self.coefficients, *self.others]
+        for key, prior in priors.items():
+            if (found := match_name(key, valid)) is None:
+                raise InputError(unknown("a key of priors in this model", key, valid))
+            if found in self.coefficients or found == "coef":
+                prior = _coefficient_prior(found, prior)
+            given[found] = prior
+        return given
+
+    def _vague(self, design: Design) -> dict[str, Any]:
+        given: dict[str, Any] = dict.fromkeys(self.others, _VAGUE_VARIANCE)
+        given.pop("concentration", None)
+        given |= {"coef": Hierarchical(), "sigma2": InverseGamma(0.0001, 0.0001)}
+        base_means = [c.parts for g in design.groups if g.kind != "normal" for c in g.columns]
+        for name, column in zip(self.coefficients, design.fixed, strict=True):
+            if any(smooth.brings(column) for smooth in design.smooths):
+                given[name] = Flat()
+            elif column.parts in base_means:
+                given[name] = Normal(0, 10**0.5)
+        return given
+
+
+def group_key(design: Design) -> str:
+    """The group's name or, where that is another key, its term's text."""
+    group = design.groups[0]
+    return group.text if group.name in ("coef", "sigma2", "base", "concentration") else group.name
+
+
+def _coefficient_prior(key: str, prior: object) -> object:
+    kinds: tuple[type, ...] = (Normal, Flat, Hierarchical)
+    if key == "coef":
+        kinds += (MultivariateNormal, Whitened)
+    if is_number(prior):
+        return number(f"the fixed value of {key!r}", prior, -1e150, 1e150)
+    if not isinstance(prior, kinds):
+        raise wrong_kind(key, prior, kinds)
+    return prior
+
+
+def wrong_kind(key: str, prior: object, kinds: tuple[type, ...]) -> InputError:
+    return InputError(
+        f"the prior {key!r} cannot be {quoted(prior)}. It takes a fixed value, or one of "
+        f"{', '.join(kind.__name__ for kind in kinds)} from stickbreak.priors."
+    )

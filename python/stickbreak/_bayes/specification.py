@@ -1,0 +1,71 @@
+"""What crosses into the core, in the sampler's coordinates. The bindings read these fields."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from stickbreak._posterior.process_spec import Urn
+from stickbreak._types import Floats, Labels
+from stickbreak.priors import Gamma, Grid, HalfT, HuangWand, InverseGamma, InverseWishart
+from stickbreak.processes import Sticks
+
+
+@dataclass(frozen=True)
+class Rows:
+    response: Floats
+    shared: Floats
+    varying: Floats
+    subjects: Labels
+
+
+@dataclass(frozen=True)
+class ImproperInverseGamma:
+    """Jeffreys' prior."""
+
+    shape: float = 0.0
+    scale: float = 0.0
+
+
+Variance: TypeAlias = float | InverseGamma | ImproperInverseGamma | HalfT
+
+
+@dataclass(frozen=True)
+class Ridge:
+    start: int
+    stop: int
+    variance: Variance
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """``origin + loadings @ ω`` are normal around one mean, which is ``N(0, mean_variance)``."""
+
+    origin: Floats
+    loadings: Floats
+    mean_variance: float
+    variance: Variance
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The prior is on the covariance of ``u``, where the sampler's effects are ``basis @ u``."""
+
+    prior: Floats | InverseWishart | HuangWand | tuple[Variance, ...]
+    basis: Floats
+
+
+@dataclass(frozen=True)
+class Mixture:
+    base: Covariance
+    process: Urn | Sticks
+    concentration: float | Gamma | Grid
+
+
+@dataclass(frozen=True)
+class Specification:
+    precision: Floats
+    shift: Floats
+    smooths: tuple[Ridge, ...]
+    hierarchies: tuple[Hierarchy, ...]
+    error: Variance
+    within: Covariance | None
+    mixture: Mixture | None

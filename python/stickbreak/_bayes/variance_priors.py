@@ -1,0 +1,90 @@
+"""Priors on variances and covariances, carried exactly into the sampler's coordinates."""
+
+import numpy as np
+
+from stickbreak._bayes.coordinates import Coordinates, invert_upper
+from stickbreak._bayes.prior_keys import wrong_kind
+from stickbreak._bayes.specification import Covariance, ImproperInverseGamma, Variance
+from stickbreak._checks import is_number, number
+from stickbreak._design import Group
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+from stickbreak._values import Value
+from stickbreak.priors import (
+    HalfT,
+    HuangWand,
+    InverseGamma,
+    InverseWishart,
+    Jeffreys,
+    covariance_matrix,
+)
+
+
+def variance_spec(key: str, prior: object, factor: float) -> Variance:
+    """The prior of the variance whose root is ``factor`` times the user's."""
+    match prior:
+        case InverseGamma(shape, scale):
+            return InverseGamma(shape, scale * factor**2)
+        case HalfT(df, scale):
+            return HalfT(df, scale * factor)
+        case Jeffreys() if key == "sigma2":
+            return ImproperInverseGamma()
+    if is_number(prior):
+        return number(f"the fixed variance {key!r}", prior, 0) * factor**2
+    raise wrong_kind(key, prior, (InverseGamma, HalfT) + (Jeffreys,) * (key == "sigma2"))
+
+
+def default_within(group: Group, coordinates: Coordinates) -> HuangWand:
+    """Huang and Wand's prior on whitened effects; under ``||``, on effects that are only scaled."""
+    basis = coordinates.effect_basis
+    if group.diagonal or len(basis) == 1:
+        return HuangWand(2, coordinates.scale / np.linalg.norm(invert_upper(basis), axis=0))
+    return HuangWand(2, coordinates.scale, basis)
+
+
+def covariance_spec(key: str, prior: object, group: Group, coordinates: Coordinates) -> Covariance:
+    size = len(group.columns)
+    basis = invert_upper(coordinates.to_user)
+    if isinstance(prior, HuangWand) and prior.basis is not None:
+        if group.diagonal or prior.basis.shape != (size, size):
+            raise InputError(f"the basis of the prior {key!r} does not suit {group.text}.")
+        basis = basis @ prior.basis
+    # The prior's own coordinates are the user's, each scaled to be of the order of 1.
+    factors = np.linalg.norm(basis, axis=0)
+    basis = basis / factors
+    if isinstance(prior, InverseGamma | HalfT):
+        prior = [prior] * size
+    if isinstance(prior, HuangWand | InverseWishart):
+        scaled = _scaled(key, prior, factors)
+        return Covariance(margins(scaled) if group.diagonal else scaled, basis)
+    if isinstance(prior, list | tuple) and all(isinstance(p, InverseGamma | HalfT) for p in prior):
+        if len(prior) != size:
+            raise InputError(f"the prior {key!r} needs an entry for each of {group.effects}.")
+        return Covariance(tuple(map(variance_spec, [key] * size, prior, factors.tolist())), basis)
+    if isinstance(prior, Value | str | type | None):
+        raise wrong_kind(key, prior, (HuangWand, InverseWishart, InverseGamma, HalfT))
+    fixed = covariance_matrix(f"the fixed covariance {key!r}", prior, size)
+    if group.diagonal and np.tril(fixed, -1).any():
+        raise InputError(f"the fixed covariance {key!r} must be diagonal, as {group.text} says.")
+    return Covariance(fixed * np.outer(factors, factors), basis)
+
+
+def _scaled(
+    key: str, prior: HuangWand | InverseWishart, factors: Floats
+) -> HuangWand | InverseWishart:
+    size = len(factors)
+    if isinstance(prior, HuangWand):
+        if prior.scale.shape not in ((), (size,)):
+            raise InputError(f"the scale of the prior {key!r} must be one number, or {size}.")
+        return HuangWand(prior.df, prior.scale * factors)
+    number(f"df of the prior {key!r}, with {size} effects,", prior.df, size - 1)
+    scale = covariance_matrix(f"the scale of the prior {key!r}", prior.scale, size)
+    return InverseWishart(prior.df, scale * np.outer(factors, factors))
+
+
+def margins(prior: HuangWand | InverseWishart) -> tuple[HalfT | InverseGamma, ...]:
+    """The prior of each variance alone."""
+    if isinstance(prior, HuangWand):
+        return tuple(HalfT(prior.df, scale) for scale in prior.scale)
+    shape = (prior.df - len(prior.scale) + 1) / 2
+    return tuple(InverseGamma(shape, scale / 2) for scale in prior.scale.diagonal())

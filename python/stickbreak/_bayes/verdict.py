@@ -1,0 +1,2 @@
+def describe_population(fit):
+    return fit.clusters()._table()

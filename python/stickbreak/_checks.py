@@ -1,0 +1,119 @@
+"""Checks of arguments, and the wording that their errors share."""
+
+import difflib
+import math
+import numbers
+import os
+import secrets
+import unicodedata
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+
+
+def quoted(value: object) -> str:
+    """A value as the user would type it."""
+    plain = value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
+    text = repr(plain)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def listed(values: Iterable[object], most: int = 8) -> str:
+    values = list(values)
+    rest = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(quoted(value) for value in values[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def near_match(name: str, known: Iterable[str]) -> str | None:
+    """The known name most like ``name``, whatever its case, accents or invisible marks."""
+
+    def folded(text: str) -> str:
+        return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
+
+    by_fold = {folded(candidate): candidate for candidate in known}
+    close = difflib.get_close_matches(folded(name), by_fold, n=1, cutoff=0.7)
+    return by_fold[close[0]] if close else None
+
+
+def unknown(what: str, value: object, choices: Collection[str]) -> str:
+    close = near_match(str(value), choices)
+    hint = f" Did you mean {close!r}?" if close else ""
+    return f"{what} cannot be {quoted(value)}.{hint} The choices are {listed(choices, 40)}."
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(unknown(name, value, choices))
+    return value
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole_number(name: str, value: object, least: int = 1, most: int = 10**15) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int | np.integer) and is_number(value) and least <= value <= most:
+        return int(value)
+    too_large = isinstance(value, int | np.integer) and value > most
+    bounds = f"from {least} to {most:,}" if too_large else f"of at least {least}"
+    raise InputError(f"{name} must be a whole number {bounds}, not {quoted(value)}.")
+
+
+def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between the bounds."""
+    if isinstance(value, int | float | np.integer | np.floating) and is_number(value):
+        if above < value < below and abs(value) < 1e308:
+            return float(value)
+    limits = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (below < math.inf)
+    raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {quoted(value)}.")
+
+
+def numbers_in(name: str, value: object, *, positive: bool = False) -> Floats:
+    """A fresh, read-only array of finite numbers."""
+    try:
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(np.nan)
+    if not (array.size and np.isfinite(array).all() and (not positive or (array > 0).all())):
+        kind = "positive, finite" if positive else "finite"
+        raise InputError(f"{name} must hold {kind} numbers, not {quoted(value)}.")
+    array.flags.writeable = False
+    return array
+
+
+def probability(value: object) -> float:
+    return number("prob", value, 0, 1)
+
+
+def seed_or_fresh(seed: object) -> int:
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+
+
+def thread_count(threads: object) -> int:
+    if threads is not None:
+        return whole_number("threads", threads)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def require_memory(n_bytes: float, what: str, alternative: str) -> None:
+    """Refuse, before allocating, a request that the machine's memory cannot hold."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        memory = 64 * 10**9
+    if n_bytes > memory:
+        raise InputError(
+            f"{what} would need {n_bytes / 1e9:,.0f} GB, and this machine has "
+            f"{memory / 1e9:,.0f} GB. {alternative}"
+        )

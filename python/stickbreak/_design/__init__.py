@@ -1,0 +1,19 @@
+"""Frame and formula to arrays, with the state needed to repeat that on new rows."""
+
+from stickbreak._design.build import build_design
+from stickbreak._design.design import Design, Matrices, Smooth, multiplier
+from stickbreak._design.frames import Source, complete_rows
+from stickbreak._design.groups import Group
+from stickbreak._design.rows import Observations
+
+__all__ = [
+    "Design",
+    "Group",
+    "Matrices",
+    "Observations",
+    "Smooth",
+    "Source",
+    "build_design",
+    "complete_rows",
+    "multiplier",
+]

@@ -1,0 +1,128 @@
+"""Learning a design from a formula and the data it is first used on."""
+
+from typing import Any
+
+import numpy as np
+
+from stickbreak._design import expressions
+from stickbreak._design.algebra import MOST_COLUMNS, Term
+from stickbreak._design.columns import code_terms
+from stickbreak._design.design import Design, Smooth, multiplier
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.factors import (
+    Categorical,
+    Factor,
+    Polynomial,
+    StraightenedPower,
+    display_name,
+    learn_factor,
+)
+from stickbreak._design.formula import Formula, parse_formula
+from stickbreak._design.frames import Source
+from stickbreak._design.groups import Group, Subjects
+from stickbreak._design.response import Response
+from stickbreak._design.rows import Observations, select_rows
+from stickbreak._design.splines import SmoothRequest, Spline
+from stickbreak._exceptions import InputError
+
+
+def build_design(
+    text: str, data: Any, *, weights: Any = None, missing: str = "drop"
+) -> tuple[Design, Observations]:
+    source = Source(data)
+    available = [name for name in source.names if not isinstance(weights, str) or name != weights]
+    formula = parse_formula(text, available)
+    ids = [group.variables for group in formula.groups]
+    rows = select_rows(source, formula.columns(), ids, weights, missing)
+    return _Builder(formula, Scope(rows.fitted, {})).build(" ".join(text.split())), rows
+
+
+class _Builder:
+    def __init__(self, formula: Formula, scope: Scope) -> None:
+        self.formula, self.scope = formula, scope
+        self.factors: dict[str, Factor] = {}
+
+    def build(self, text: str) -> Design:
+        formula, scope = self.formula, self.scope
+        response = Response.learn(formula.response, scope)
+        if formula.response in formula.terms:
+            raise InputError(f"the response {response.name} is also a term. Remove it on the right.")
+        smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
+        terms = self._fixed_terms(smooths)
+        for term in terms + [term for group in formula.groups for term in group.terms]:
+            for factor in term:
+                self._factor(factor)
+        groups = tuple(
+            Group(
+                kind=group.kind,
+                text=group.text,
+                diagonal=group.diagonal,
+                columns=code_terms(group.terms, self.factors),
+                subjects=Subjects.learn(scope.table, group.variables),
+            )
+            for group in formula.groups
+        )
+        fixed = code_terms(terms, self.factors)
+        # Evaluating everything once learns the remaining constants.
+        response.values(scope)
+        response.trials(scope)
+        for offset in formula.offsets:
+            scope.numbers(offset)
+        return Design(
+            formula=text,
+            response=response,
+            factors=self.factors,
+            learned=scope.learned,
+            fixed=fixed,
+            smooths=tuple(smooths),
+            groups=groups,
+            offsets=tuple(formula.offsets),
+        )
+
+    def _factor(self, text: str) -> Factor:
+        if text not in self.factors:
+            name = self.formula.names.get(text) or display_name(text)
+            self.factors[text] = learn_factor(text, name, self.scope)
+            self.factors[text].values(self.scope)
+        return self.factors[text]
+
+    def _fixed_terms(self, smooths: list[Smooth]) -> list[Term]:
+        """The formula's own terms, then those that smooths and a process term bring."""
+        brought: list[Term] = []
+        for smooth in smooths:
+            polynomial: list[Term] = [(), *((power,) for power in smooth.powers)]
+            if smooth.by is None or smooth.level is not None:
+                brought += polynomial
+            if smooth.by is not None:
+                brought += [(*term, smooth.by) for term in polynomial]
+        brought += [t for group in self.formula.groups if group.kind != "normal" for t in group.terms]
+        terms = self.formula.terms + [term for term in brought if term]
+        spans_constant = any(
+            all(isinstance(self._factor(factor), Categorical) for factor in term) for term in terms
+        )
+        return [(), *terms] if () in brought and not spans_constant else terms
+
+    def _smooths(self, request: SmoothRequest) -> list[Smooth]:
+        x, name = self.scope.numbers(request.x), f"s({display_name(request.x)})"
+        powers = tuple(expressions.power(request.x, k + 1) for k in range(request.polynomial_degree))
+        span = (float(x.min()), float(x.max()))
+        for exponent, power in enumerate(powers[1:], 2):
+            label = self._factor(power).name
+            self.factors[power] = StraightenedPower(label, request.x, exponent, span)
+        if request.by is None:
+            spline = Spline.learn(request, x, np.ones_like(x))
+            return [Smooth(name, request.x, None, None, spline, powers)]
+        by = self._factor(request.by)
+        if isinstance(by, Polynomial) or request.by == request.x:
+            raise InputError(f"by in {name} must be another column: a factor or a number.")
+        values, smooths = by.values(self.scope), []
+        for place, label in by.labels(reduced=False).items():
+            level = place if isinstance(by, Categorical) else None
+            spline = Spline.learn(request, x, multiplier(values, level))
+            smooths.append(Smooth(f"{name}:{label}", request.x, request.by, level, spline, powers))
+            if len(smooths) * spline.width > MOST_COLUMNS:
+                raise InputError(
+                    f"{name} by {by.name} would make over {MOST_COLUMNS:,} columns. For a curve in "
+                    f"each subject, write (1 + tp({request.x}, knots=[...]) | {request.by})."
+                )
+        return smooths

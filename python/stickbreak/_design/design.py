@@ -1,0 +1,167 @@
+"""A frozen design: all that is needed to turn any rows into the model's arrays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stickbreak._checks import require_memory
+from stickbreak._design import expressions
+from stickbreak._design.columns import Column, fill
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.factors import Categorical, Factor, StraightenedPower, display_name
+from stickbreak._design.groups import Group
+from stickbreak._design.response import Response
+from stickbreak._design.splines import Spline
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._types import Floats
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """One curve. ``by`` is the factor that multiplies it, and ``level`` its level if it has any."""
+
+    name: str
+    x: str
+    by: str | None
+    level: int | None
+    spline: Spline
+    # The factors x, x², ... of its polynomial.
+    powers: tuple[str, ...]
+
+    @property
+    def x_name(self) -> str:
+        return display_name(self.x)
+
+    def brings(self, column: Column) -> bool:
+        """Whether a fixed column belongs to this smooth's polynomial."""
+        scaled = self.by is not None and self.level is None
+        factors = column.parts.keys()
+        return len(factors - {self.by}) <= 1 and factors <= {*self.powers, self.by} and (
+            not scaled or self.by in factors
+        )
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """``rough`` has the smooths' columns side by side; ``varying`` a matrix per group term."""
+
+    fixed: Floats
+    rough: Floats
+    varying: tuple[Floats, ...]
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: str
+    response: Response
+    factors: dict[str, Factor]
+    learned: dict[str, Floats]
+    fixed: tuple[Column, ...]
+    smooths: tuple[Smooth, ...]
+    groups: tuple[Group, ...]
+    offsets: tuple[str, ...]
+
+    def scope(self, table: pd.DataFrame) -> Scope:
+        return Scope(table, dict(self.learned))
+
+    def covariates(self) -> list[str]:
+        """The columns of the data that :meth:`matrices` reads."""
+        texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]
+        return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
+
+    def numeric_covariates(self, columns: Iterable[Column] | None = None) -> list[str]:
+        """The covariates that enter only as numbers: all, or those behind some columns."""
+        levelled = [f.x for f in self.factors.values() if isinstance(f, Categorical)]
+        discrete = {name for text in levelled for name in expressions.columns_in(text)}
+        discrete.update(n for f in self.factors.values() for n in expressions.compared_in(f.x))
+        names = self.covariates()
+        if columns is not None:
+            texts = [self.factors[text].x for column in columns for text in column.parts]
+            names = [n for n in names if any(n in expressions.columns_in(text) for text in texts)]
+        return [name for name in names if name not in discrete]
+
+    def rough_slices(self) -> list[slice]:
+        ends = np.cumsum([0] + [smooth.spline.width for smooth in self.smooths]).tolist()
+        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+
+    def matrices(self, table: pd.DataFrame) -> Matrices:
+        """The arrays for complete rows. A row's values do not depend on the other rows."""
+        scope, n_rows = self.scope(table), len(table)
+        rough_width = sum(smooth.spline.width for smooth in self.smooths)
+        width = len(self.fixed) + rough_width + sum(len(group.columns) for group in self.groups)
+        what = f"a design of {n_rows:,} rows and {width:,} columns"
+        require_memory(16.0 * n_rows * width, what, "Use fewer rows, levels or knots.")
+        values = {text: factor.values(scope) for text, factor in self.factors.items()}
+        rough = np.empty((n_rows, rough_width))
+        for smooth, place in zip(self.smooths, self.rough_slices(), strict=True):
+            x = scope.numbers(smooth.x)
+            _warn_if_beyond(smooth, x)
+            rough[:, place] = smooth.spline.at(x)
+            if smooth.by is not None:
+                rough[:, place] *= multiplier(values[smooth.by], smooth.level)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            fixed = fill(self.fixed, values, n_rows)
+            varying = tuple(fill(group.columns, values, n_rows) for group in self.groups)
+        for columns, matrix in zip(self._column_sets(), (fixed, *varying), strict=True):
+            _refuse_overflow(columns, matrix)
+        offset = sum((scope.numbers(text) for text in self.offsets), np.zeros(n_rows))
+        return Matrices(fixed, rough, varying, offset)
+
+    def _column_sets(self) -> Iterable[tuple[Column, ...]]:
+        return (self.fixed, *(group.columns for group in self.groups))
+
+    def curve(self, smooth: Smooth, x: Floats) -> Floats:
+        """The fixed and rough columns of one smooth's whole curve, with zeros in all others.
+
+        A level's curve includes a common smooth of the same covariate, if there is one.
+        """
+        _warn_if_beyond(smooth, x)
+        common = [
+            other
+            for other in self.smooths
+            if smooth.level is not None and (other.x, other.by) == (smooth.x, None)
+        ]
+        values: dict[str, NDArray[Any]] = {}
+        for text in {text for part in (smooth, *common) for text in part.powers}:
+            factor = self.factors[text]
+            values[text] = factor.at(x) if isinstance(factor, StraightenedPower) else x[:, None]
+        if smooth.by is not None:
+            levelled = isinstance(self.factors[smooth.by], Categorical)
+            values[smooth.by] = np.full(len(x), smooth.level) if levelled else np.ones((len(x), 1))
+        own = [
+            place
+            for place, column in enumerate(self.fixed)
+            if any(part.brings(column) for part in (smooth, *common))
+        ]
+        fixed = np.zeros((len(x), len(self.fixed)))
+        fixed[:, own] = fill([self.fixed[place] for place in own], values, len(x))
+        included = {part.name for part in (smooth, *common)}
+        rough = [other.spline.at(x) * (other.name in included) for other in self.smooths]
+        return np.hstack([fixed, *rough])
+
+
+def multiplier(by: NDArray[Any], level: int | None) -> Floats:
+    """What a smooth is multiplied by in each row."""
+    return np.asarray(by[:, 0] if level is None else by == level, dtype=np.float64)
+
+
+def _warn_if_beyond(smooth: Smooth, x: Floats) -> None:
+    low, high = smooth.spline.span
+    if smooth.level in (None, 0) and (beyond := (x < low) | (x > high)).any():
+        warn(
+            f"{smooth.x} lies outside the fitted range, {low:g} to {high:g}, in {beyond.sum():,} "
+            f"of the rows (such as {x[beyond][0]:g}). There the curve goes on as a straight line.",
+            DataWarning,
+        )
+
+
+def _refuse_overflow(columns: tuple[Column, ...], matrix: Floats) -> None:
+    largest = np.maximum(matrix.max(axis=0, initial=0), -matrix.min(axis=0, initial=0))
+    for column, size in zip(columns, largest, strict=True):
+        if not size < 1e150:
+            raise InputError(f"the values of {column.name} are too large. Rescale its columns.")

@@ -1,0 +1,230 @@
+"""The arithmetic inside a formula: parsed, checked against a list, and never run as code.
+
+An expression is kept as its canonical text. In its tree a name's ``id`` is the column as a formula
+spells it, backticks included.
+"""
+
+import ast
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import listed, quoted
+from stickbreak._exceptions import InputError
+
+WORD = r"[^\W\d]\w*"
+TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TOKEN = re.compile(rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?|\^")
+_CONSTANTS = {"True": "True", "TRUE": "True", "False": "False", "FALSE": "False", "None": "None"}
+
+ELEMENTWISE: dict[str, np.ufunc] = {
+    "I": np.positive,
+    "abs": np.abs,
+    "cos": np.cos,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "log2": np.log2,
+    "pmax": np.maximum,
+    "pmin": np.minimum,
+    "sin": np.sin,
+    "sqrt": np.sqrt,
+}
+LEARNING = ("center", "scale")
+WHOLE_TERMS = ("C", "cbind", "dp", "dpm", "offset", "poly", "s", "tp")
+OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.BitAnd: np.logical_and,
+    ast.BitOr: np.logical_or,
+    ast.Invert: np.logical_not,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+_OUR_NAME_FOR = {"factor": "C", "ln": "log", "bs": "s", "ns": "s", "cr": "s", "Q": "backticks"}
+
+
+def spelled(column: str) -> str:
+    """A column's name as a formula must spell it."""
+    return column if re.fullmatch(WORD, column) and column not in _CONSTANTS else f"`{column}`"
+
+
+def column_of(name: ast.Name) -> str:
+    return name.id[1:-1] if name.id.startswith("`") else name.id
+
+
+@lru_cache(maxsize=1024)
+def parse(text: str) -> ast.expr:
+    """The tree of an expression. Names are hidden from Python's parser, so ``class`` is fine."""
+    spellings: dict[str, str] = {}
+
+    def hide(token: re.Match[str]) -> str:
+        if token[0] == "^":
+            return "**"
+        if token["use"] or not (token["odd"] or token["word"]):
+            return token[0]
+        if token["word"] in _CONSTANTS:
+            return _CONSTANTS[token["word"]]
+        alias = f"_column{len(spellings)}"
+        spellings[alias] = spelled(token["odd"] or token["word"])
+        return alias
+
+    try:
+        tree = ast.parse(f"({_TOKEN.sub(hide, text)})", mode="eval").body
+        ast.unparse(tree)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"cannot read {quoted(text)} in the formula. Check its brackets and commas, and put "
+            "names that are not plain words in backticks."
+        ) from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            raise InputError(dotted_name(text))
+        if isinstance(node, ast.Name):
+            node.id = spellings.get(node.id, node.id)
+    return tree
+
+
+def dotted_name(text: str) -> str:
+    return (
+        f"{quoted(text)} reaches for an attribute, which a formula may not. Call functions by "
+        "their plain names, as in log(x), and put a column with a dot in its name in backticks."
+    )
+
+
+def function_of(node: ast.expr) -> str | None:
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def checked(node: ast.expr) -> str:
+    """The canonical text of an expression that uses only what is on the list, and a column."""
+    if not list(_columns(node)):
+        raise InputError(f"{quoted(ast.unparse(node))} in the formula uses no column of the data.")
+    return ast.unparse(node)
+
+
+def columns_in(text: str) -> list[str]:
+    return list(dict.fromkeys(_columns(parse(text))))
+
+
+def text_comparison(node: ast.expr) -> tuple[str, str, bool] | None:
+    """For ``column == 'text'`` or ``!=``: the column, the text and whether they are to agree."""
+    match node:
+        case ast.Compare(ast.Name() as name, [ast.Eq() | ast.NotEq() as op], [ast.Constant(str(to))]):
+            return column_of(name), to, isinstance(op, ast.Eq)
+    return None
+
+
+def compared_in(text: str) -> list[str]:
+    """The columns that an expression compares with text."""
+    nodes = (node for node in ast.walk(parse(text)) if isinstance(node, ast.Compare))
+    return [found[0] for found in map(text_comparison, nodes) if found]
+
+
+def operation(node: ast.expr) -> tuple[Callable[..., Any] | None, list[ast.expr]]:
+    """A node's function and operands. ``center`` and ``scale`` have no fixed function."""
+    match node:
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
+            return OPERATORS[type(op)], [left, right]
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
+            return OPERATORS[type(sign)], [operand]
+        case ast.Call(ast.Name(name), arguments, keywords):
+            if name not in ELEMENTWISE and name not in LEARNING:
+                raise InputError(_off_the_list(name))
+            count = ELEMENTWISE[name].nin if name in ELEMENTWISE else 1
+            if keywords or len(arguments) != count:
+                takes = "one argument" if count == 1 else "two arguments"
+                raise InputError(f"{name}() takes {takes}, but got {quoted(ast.unparse(node))}.")
+            return ELEMENTWISE.get(name), arguments
+    raise InputError(
+        f"{quoted(ast.unparse(node))} is not allowed in a formula, which holds only columns, "
+        "numbers, arithmetic and comparisons. Compute it as a column of the data."
+    )
+
+
+def _columns(node: ast.expr) -> Iterator[str]:
+    if isinstance(node, ast.Name):
+        yield column_of(node)
+    elif comparison := text_comparison(node):
+        yield comparison[0]
+    elif not is_literal_number(node):
+        for operand in operation(node)[1]:
+            yield from _columns(operand)
+
+
+def is_literal_number(node: ast.expr) -> bool:
+    value = node.value if isinstance(node, ast.Constant) else None
+    return isinstance(value, int | float) and abs(value) < 1e308
+
+
+def _off_the_list(name: str) -> str:
+    if name in WHOLE_TERMS:
+        return f"{name}() cannot stand here: it must not be nested, and cbind() is a response."
+    hint = f" Use {_OUR_NAME_FOR[name]} instead." if name in _OUR_NAME_FOR else ""
+    allowed = listed(sorted([*ELEMENTWISE, *LEARNING, *WHOLE_TERMS], key=str.lower), 40)
+    return (
+        f"a formula cannot call {name!r}.{hint} Its functions are {allowed}. "
+        "Compute anything else as a column of the data."
+    )
+
+
+def bind(call: ast.expr, inputs: tuple[str, ...], options: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's arguments by name, with ``options`` giving the order and defaults after ``inputs``.
+
+    Inputs, and the option ``by``, become checked expressions. Other options must be literals.
+    """
+    assert isinstance(call, ast.Call)
+    text, names = quoted(ast.unparse(call)), [*inputs, *options]
+    given = dict(zip(names, call.args, strict=False))
+    for keyword in call.keywords:
+        if keyword.arg not in names or keyword.arg in given:
+            raise InputError(
+                f"in {text}, {keyword.arg!r} is unknown or given twice. "
+                f"The arguments are {listed(names)}."
+            )
+        given[keyword.arg] = keyword.value
+    if len(call.args) > len(names) or not given.keys() >= set(inputs):
+        raise InputError(f"{text} has the wrong number of arguments. They are {listed(names)}.")
+    bound = dict(options)
+    for name, node in given.items():
+        if name == "by" and isinstance(node, ast.Constant) and isinstance(node.value, str | None):
+            bound[name] = node.value and spelled(node.value)
+        elif name == "by" and function_of(node) == "C":
+            bound[name] = ast.unparse(node)
+        elif name in inputs or name == "by":
+            bound[name] = checked(node)
+        else:
+            bound[name] = _literal(node, name, text)
+    return bound
+
+
+def _literal(node: ast.expr, name: str, call: str) -> Any:
+    if function_of(node) == "c" and isinstance(node, ast.Call) and not node.keywords:
+        node = ast.List(node.args)
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"in {call}, {name} must be written out as a number, a quoted text or a list of "
+            "them. A formula does not see your variables: put their values in with an f-string."
+        ) from None
+
+
+def power(x: str, exponent: int) -> str:
+    return x if exponent == 1 else ast.unparse(parse(f"I(({x}) ** {exponent})"))

@@ -1,0 +1,85 @@
+"""A group term: its columns, and the subjects that its ids name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import quoted
+from stickbreak._design.columns import Column
+from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._exceptions import InputError
+from stickbreak._types import Integers
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """``levels`` has each id column's values, and ``codes`` a row of places in them per subject."""
+
+    levels: dict[str, "pd.Index[Any]"]
+    codes: Integers
+
+    @classmethod
+    def learn(cls, table: pd.DataFrame, variables: tuple[str, ...]) -> "Subjects":
+        levels = {name: levels_of(table[name]) for name in variables}
+        if len(levels) == 1:
+            return cls(levels, np.arange(len(levels[variables[0]]))[:, None])
+        codes = np.column_stack([positions_in(levels[name], table[name]) for name in levels])
+        return cls(levels, np.unique(codes, axis=0))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.levels)
+
+    @property
+    def ids(self) -> "pd.Index[Any]":
+        """The user's ids; for several columns, their values joined by colons."""
+        parts = [levels[self.codes[:, j]] for j, levels in enumerate(self.levels.values())]
+        ids = parts[0]
+        for part in parts[1:]:
+            ids = ids.astype(str) + ":" + part.astype(str)
+        return pd.Index(ids, name=self.name)
+
+    def find(self, table: pd.DataFrame) -> Integers:
+        """Each row's subject, or -1 for one that is new."""
+        places = [_places(levels, table[name]) for name, levels in self.levels.items()]
+        if len(places) == 1:
+            return places[0]
+        known = pd.MultiIndex.from_arrays(list(self.codes.T))
+        return np.asarray(known.get_indexer(pd.MultiIndex.from_arrays(places)), dtype=np.intp)
+
+
+def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
+    places = positions_in(levels, column)
+    if (places < 0).any():
+        new = pd.Index(column[places < 0].unique())
+        twins = new[new.astype(str).isin(levels.astype(str))]
+        if len(twins):
+            raise InputError(
+                f"column {column.name!r} has the id {quoted(twins[0])}, which the fit stores as "
+                f"another type. Convert the column to {levels.dtype}."
+            )
+    return places
+
+
+@dataclass(frozen=True)
+class Group:
+    """``kind`` is "normal", "dp" or "dpm"."""
+
+    kind: str
+    text: str
+    diagonal: bool
+    columns: tuple[Column, ...]
+    subjects: Subjects
+
+    @property
+    def name(self) -> str:
+        return self.subjects.name
+
+    @property
+    def effects(self) -> list[str]:
+        return [column.name for column in self.columns]

@@ -1,0 +1,60 @@
+"""The left-hand side: numbers, an event, or counts of successes and failures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stickbreak._checks import listed
+from stickbreak._design import expressions
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.factors import Categorical, display_name
+from stickbreak._design.variables import is_categorical, levels_of
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+
+
+@dataclass(frozen=True)
+class Response:
+    """``parts`` is one expression, or the two of ``cbind``. ``outcomes`` ends with the event."""
+
+    parts: tuple[str, ...]
+    outcomes: Categorical | None
+
+    @classmethod
+    def learn(cls, parts: tuple[str, ...], scope: Scope) -> "Response":
+        column = scope.column(parts[0])
+        if len(parts) == 2 or not (column.dtype.kind == "b" or is_categorical(column)):
+            return cls(parts, None)
+        levels = levels_of(column)
+        if len(levels) != 2:
+            raise InputError(
+                f"the response {column.name!r} must hold numbers or exactly two outcomes, "
+                f"but its values are {listed(levels)}."
+            )
+        return cls(parts, Categorical(parts[0], parts[0], levels))
+
+    @property
+    def name(self) -> str:
+        one = len(self.parts) == 1
+        return display_name(self.parts[0]) if one else f"cbind({', '.join(self.parts)})"
+
+    @property
+    def event(self) -> object | None:
+        return None if self.outcomes is None else self.outcomes.levels[1]
+
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(n for part in self.parts for n in expressions.columns_in(part)))
+
+    def values(self, scope: Scope) -> Floats:
+        """The response, which for ``cbind`` is the successes."""
+        if self.outcomes is not None:
+            return self.outcomes.values(scope).astype(np.float64)
+        return scope.numbers(self.parts[0])
+
+    def trials(self, scope: Scope) -> Floats | None:
+        if len(self.parts) == 1:
+            return None
+        successes, failures = (scope.numbers(part) for part in self.parts)
+        scope.require(successes >= 0, self.parts[0], "is a negative count")
+        scope.require(failures >= 0, self.parts[1], "is a negative count of failures")
+        return successes + failures

@@ -1,0 +1,156 @@
+"""Penalised splines, each split into a polynomial and a rough part with an identity penalty."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from stickbreak._checks import choice, numbers_in, whole_number
+from stickbreak._design import expressions
+from stickbreak._exceptions import InputError, StickbreakWarning, warn
+from stickbreak._types import Floats
+
+MOST_DEGREE = 10
+_MOST_KNOTS = 500
+_DEFAULTS = {"knots": 12, "degree": 3, "order": None, "by": None, "basis": "bspline"}
+
+
+@dataclass(frozen=True)
+class SmoothRequest:
+    """What ``s(...)`` asks for."""
+
+    x: str
+    by: str | None
+    knots: int | tuple[float, ...]
+    spacing: str
+    degree: int
+    order: int
+    basis: str
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        given = expressions.bind(expressions.parse(text), ("x",), _DEFAULTS | {"spacing": "even"})
+        knots = given["knots"]
+        if isinstance(knots, list | tuple):
+            knots = tuple(np.unique(numbers_in(f"knots in {text}", knots)).tolist())
+            whole_number(f"the number of knots in {text}", len(knots), 1, _MOST_KNOTS)
+        else:
+            knots = whole_number(f"knots in {text}", knots, 2, _MOST_KNOTS)
+        basis = choice(f"basis in {text}", given["basis"], ("bspline", "tp"))
+        spacing = choice(f"spacing in {text}", given["spacing"], ("even", "quantile"))
+        degree = whole_number(f"degree in {text}", given["degree"], 0, MOST_DEGREE)
+        order = 2 if given["order"] is None else given["order"]
+        order = whole_number(f"order in {text}", order, 1, 3)
+        if basis == "tp" and given["order"] not in (None, degree + 1):
+            warn(
+                f"order has no effect in {text}: truncated powers leave the polynomial of their "
+                f"degree unpenalised. For order {order}, write degree={order - 1}.",
+                StickbreakWarning,
+            )
+        return cls(given["x"], given["by"], knots, spacing, degree, order, basis)
+
+    @property
+    def polynomial_degree(self) -> int:
+        return self.degree if self.basis == "tp" else self.order - 1
+
+    def knots_for(self, x: Floats) -> Floats:
+        """Rising knots whose ends enclose the data."""
+        low, high = x.min(), x.max()
+        if isinstance(self.knots, tuple):
+            ends = [min(low, self.knots[0]), max(high, self.knots[-1])]
+            return np.unique([*self.knots, *ends])
+        if self.spacing == "quantile":
+            return np.unique(np.quantile(x, np.linspace(0, 1, self.knots)))
+        return np.linspace(low, high, self.knots)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """The rough columns ``(basis · weights − polynomial · trend) / scale``.
+
+    Their coefficients, divided by ``scale``, are the steps of the random walk, or the coefficients
+    of the truncated powers. Outside ``span`` each column follows its tangent.
+    """
+
+    knots: Floats
+    degree: int
+    # B-spline coefficients for each column; None for truncated powers.
+    weights: Floats | None
+    span: tuple[float, float]
+    trend: Floats
+    scale: float
+
+    @classmethod
+    def learn(cls, request: SmoothRequest, x: Floats, multiplier: Floats) -> Self:
+        """Freeze a spline that is orthogonal to its polynomial, once both are multiplied."""
+        span = (float(x.min()), float(x.max()))
+        if span[0] == span[1]:
+            raise InputError(f"s({request.x}) needs a covariate that varies, but it is constant.")
+        knots, weights = request.knots_for(x), None
+        if request.basis == "bspline":
+            knots, weights = _random_walk(knots, request.degree, request.order)
+        else:
+            knots = knots[(span[0] < knots) & (knots < span[1])]
+        width = len(knots) if weights is None else weights.shape[1]
+        if width == 0:
+            raise InputError(f"s({request.x}) has too few knots inside the data's range to bend.")
+        raw = cls(knots, request.degree, weights, span, np.zeros((1, width)), 1.0)
+        own = multiplier != 0
+        x, multiplier = x[own], multiplier[own, None]
+        columns = raw.at(x) * multiplier
+        powers = polynomial.polyvander(raw._unit(x), request.polynomial_degree) * multiplier
+        trend = np.linalg.lstsq(powers, columns)[0].astype(np.float64)
+        whole, rough = np.linalg.norm(columns), np.linalg.norm(columns - powers @ trend)
+        # With so few distinct values that the polynomial fits them all, nothing rough is left.
+        scale = (rough if rough > 1e-9 * whole else whole) / np.sqrt(max(len(x), 1))
+        return cls(knots, request.degree, weights, span, trend, float(scale) or 1.0)
+
+    @property
+    def width(self) -> int:
+        return int(self.trend.shape[1])
+
+    def at(self, x: Floats) -> Floats:
+        inside = np.clip(x, *self.span)
+        columns = self._inside(inside, 0)
+        if (beyond := x != inside).any():
+            columns[beyond] += self._inside(inside[beyond], 1) * (x - inside)[beyond, None]
+        columns /= self.scale
+        return columns
+
+    def _unit(self, x: Floats) -> Floats:
+        return (x - self.span[0]) / (self.span[1] - self.span[0]) * 2 - 1
+
+    def _inside(self, x: Floats, derivative: int) -> Floats:
+        from scipy.interpolate import BSpline
+
+        if self.weights is not None:
+            columns = BSpline(self.knots, self.weights, self.degree)(x, derivative)
+        else:
+            past = np.maximum(x[:, None] - self.knots, 0)
+            exponent = max(self.degree - derivative, 0)
+            columns = (past > 0) * past**exponent * self.degree**derivative
+        trend = polynomial.polyder(self.trend, derivative, 2 / (self.span[1] - self.span[0]))
+        columns -= polynomial.polyvander(self._unit(x), len(trend) - 1) @ trend
+        return np.asarray(columns, dtype=np.float64)
+
+
+def _random_walk(knots: Floats, degree: int, order: int) -> tuple[Floats, Floats]:
+    """The extended knots, and the B-spline coefficients of each unit step of the walk.
+
+    Differences are divided by the knots' spacing, relative to its mean, as the derivative of a
+    B-spline is; the last by its root, as Brownian motion is. Even knots give plain differences.
+    """
+    steps = np.arange(1, degree + 1)
+    before = knots[0] - (knots[1] - knots[0]) * steps[::-1]
+    after = knots[-1] + (knots[-1] - knots[-2]) * steps
+    extended, size = np.concatenate([before, knots, after]), len(knots) + degree - 1
+    if size <= order:
+        return extended, np.zeros((size, 0))
+    differences = np.eye(size)
+    for k in range(1, order + 1):
+        first, last = (k, degree + 1) if k <= degree else (degree, k + 1)
+        spacing = (extended[last:][: size - k] - extended[first:][: size - k]) / (last - first)
+        spacing /= np.diff(knots).mean()
+        differences = np.diff(differences, axis=0) / spacing[:, None] ** (1 if k < order else 0.5)
+    return extended, np.linalg.pinv(differences).astype(np.float64)

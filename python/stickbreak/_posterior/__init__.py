@@ -1,0 +1,6 @@
+"""What every Bayesian result shares: running chains, their draws, diagnostics and clusters."""
+
+from stickbreak._posterior.clusters import Clusters
+from stickbreak._posterior.draws import Draws
+
+__all__ = ["Clusters", "Draws"]

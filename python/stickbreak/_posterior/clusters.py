@@ -1,0 +1,104 @@
+"""A point partition of the subjects, with the uncertainty that the draws put around it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import counted, probability
+from stickbreak._posterior.partitions import Partitions
+from stickbreak._report import Block, Report, with_interval
+from stickbreak._types import Floats, Labels
+
+_MOST_PRINTED = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Clusters(Report):
+    """The clusters of a fit, numbered from the largest.
+
+    Each draw's clusters are matched to these by overlap, so label switching cannot show.
+    """
+
+    _ids: "pd.Index[Any]"
+    _labels: Labels
+    _probabilities: Floats
+    # Draw by cluster, and draw by cluster by effect in the user's units.
+    _shares: Floats
+    _centres: Floats
+    _effects: tuple[str, ...]
+
+    @classmethod
+    def _match(
+        cls, partitions: Partitions, labels: Labels, to_user: Floats, effects: list[str]
+    ) -> "Clusters":
+        _, probabilities, shares, centres = _core.match_clusters(
+            partitions.labels, labels, partitions.atoms, partitions.weights
+        )
+        centres = centres @ to_user.T
+        return cls(partitions.ids, labels, probabilities, shares, centres, tuple(effects))
+
+    @property
+    def k(self) -> int:
+        """The number of clusters."""
+        return int(self._shares.shape[1])
+
+    @property
+    def labels(self) -> "pd.Series[int]":
+        """Each subject's cluster, by id."""
+        return pd.Series(self._labels.astype(np.int64), self._ids, name="cluster")
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """Id by cluster: the posterior probability of membership."""
+        return pd.DataFrame(self._probabilities, self._ids, self._numbers, copy=True)
+
+    @property
+    def _numbers(self) -> "pd.Index[int]":
+        return pd.RangeIndex(self.k, name="cluster")
+
+    @property
+    def _sizes(self) -> Any:
+        return np.bincount(self._labels, minlength=self.k)
+
+    @property
+    def _sureness(self) -> Floats:
+        """Each subject's probability of being in its own cluster."""
+        return self._probabilities[np.arange(len(self._labels)), self._labels]
+
+    def _effect_columns(self) -> list[str]:
+        taken = ("size", "share", "certainty", "share_lower", "share_upper")
+        return [f"effect({name})" if name in taken else name for name in self._effects]
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row per cluster.
+
+        ``size`` counts its subjects, and ``certainty`` is their mean probability of belonging to
+        it. ``share`` is its part of the population. Each effect is the cluster's centre, as a
+        departure from the average subject. ``..._lower`` and ``..._upper`` are central intervals.
+        """
+        table = pd.DataFrame({"size": self._sizes}, self._numbers)
+        table["certainty"] = np.bincount(self._labels, self._sureness) / self._sizes
+        estimates = [self._shares, *np.moveaxis(self._centres, 2, 0)]
+        for name, draws in zip(["share", *self._effect_columns()], estimates, strict=True):
+            described = _core.describe(draws, probability(prob))
+            table[[name, f"{name}_lower", f"{name}_upper"]] = described[:, [0, 2, 3]]
+        return table
+
+    def _table(self) -> list[Block]:
+        summary = self.summary()[:_MOST_PRINTED]
+        table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
+        table["certainty"] = summary["certainty"].map("{:.2f}".format)
+        for name in ["share", *self._effect_columns()]:
+            table[name] = with_interval(summary[[name, f"{name}_lower", f"{name}_upper"]])
+        hidden = self.k - len(table)
+        return [table, f"and {counted(hidden, 'smaller cluster')}."] if hidden else [table]
+
+    def _blocks(self) -> list[Block]:
+        title = (
+            f"{counted(self.k, 'cluster')} of {self._ids.name}. Effects are departures from the "
+            "average subject, with 95% intervals."
+        )
+        return [title, *self._table()]

@@ -1,0 +1,45 @@
+"""Whether the draws can be trusted and, if not, what to do about it."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from stickbreak._posterior.draws import LEAST_FOR_DIAGNOSTICS, Draws
+
+# The largest R-hat and the least ESS: of an estimate to publish, and of a mixture's inner parts.
+_STRICT = (1.01, 400)
+_LOOSE = (1.05, 100)
+
+
+def convergence_doubt(draws: Draws, auxiliary: Collection[str]) -> str | None:
+    """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits."""
+    if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
+        return "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
+    table = draws.summary()
+    most_r_hat, least_ess = np.array([_LOOSE if name in auxiliary else _STRICT for name in draws]).T
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    ess[table["lower"] == table["upper"]] = np.inf
+    apart = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
+    scarce = ess[ess < least_ess].sort_values()
+    findings = []
+    if len(apart):
+        worst = ", ".join(f"{name} ({value:.3f})" for name, value in apart[:3].items())
+        findings.append(f"R-hat is too high for {worst}{_others(len(apart))}")
+    if len(scarce):
+        worst = ", ".join(f"{name} ({value:.0f})" for name, value in scarce[:3].items())
+        findings.append(f"the effective sample size is too low for {worst}{_others(len(scarce))}")
+    if not findings:
+        return None
+    factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
+    advice = f"Fit again with draws={factor * draws.shape[1]}"
+    if table["r_hat"].max() > 1.1:
+        advice += (
+            " and a longer warmup. If the chains still disagree, the data do not pin this model "
+            "down: simplify the group term or give firmer priors"
+        )
+    return f"{', and '.join(findings)}. {advice}."
+
+
+def _others(count: int) -> str:
+    return f" and {count - 3} more" if count > 3 else ""

@@ -1,0 +1,66 @@
+"""Named draws from several chains, and their summary."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import listed, probability, unknown
+from stickbreak._types import Floats
+
+LEAST_FOR_DIAGNOSTICS = 4
+INTERVAL_COLUMNS = ["mean", "sd", "lower", "upper"]
+
+
+def match_name(name: object, names: Iterable[str]) -> str | None:
+    """The name meant, so that ``I(x**2)`` finds ``I(x ** 2)``."""
+    known = list(names)
+    if name in known:
+        return str(name)
+    squeezed = str(name).replace(" ", "")
+    alike = [other for other in known if "(" in other and other.replace(" ", "") == squeezed]
+    return alike[0] if len(alike) == 1 else None
+
+
+class Draws(Mapping[str, Floats]):
+    """A read-only array of shape (chains, draws) for each parameter."""
+
+    def __init__(self, arrays: Mapping[str, Floats]) -> None:
+        self._arrays = {name: np.array(draws, dtype=np.float64) for name, draws in arrays.items()}
+
+    def __getitem__(self, name: str) -> Floats:
+        if (found := match_name(name, self._arrays)) is None:
+            raise KeyError(unknown("a parameter's name", name, self._arrays))
+        view = self._arrays[found].view()
+        view.flags.writeable = False
+        return view
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return f"Draws({self.shape[0]} chains by {self.shape[1]:,} draws of {listed(self, 20)})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self._arrays.values())).shape
+
+    @cached_property
+    def _diagnostics(self) -> Floats:
+        if self.shape[1] < LEAST_FOR_DIAGNOSTICS:
+            return np.full((len(self), 3), np.nan)
+        measures = (_core.ess_bulk, _core.ess_tail, _core.r_hat)
+        return np.array([[measure(draws) for measure in measures] for draws in self.values()])
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row per parameter: moments, the central interval of mass ``prob``, and diagnostics."""
+        pooled = np.array([draws.ravel() for draws in self.values()]).T
+        table = pd.DataFrame(_core.describe(pooled, probability(prob)), list(self), INTERVAL_COLUMNS)
+        table.insert(3, "median", np.median(pooled, axis=0))
+        table[["ess_bulk", "ess_tail", "r_hat"]] = self._diagnostics
+        return table

@@ -1,0 +1,66 @@
+"""Drawn partitions with their atoms, and the point partition that sums them up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import choice, listed, require_memory, whole_number
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats, Integers, Labels
+
+# The search for a point partition reads at most so many draws, evenly spaced.
+_SEARCHED_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Partitions:
+    """``labels`` is draw by subject. ``atoms`` and ``weights`` list each draw's clusters in turn.
+
+    ``points`` has each subject's posterior mean, in coordinates where distances make sense.
+    """
+
+    ids: "pd.Index[Any]"
+    labels: Labels
+    n_clusters: Integers
+    atoms: Floats
+    weights: Floats
+    points: Floats
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Where each draw's clusters begin."""
+        return np.cumsum(self.n_clusters) - self.n_clusters
+
+    def point_partition(self, loss: str, k: int | None) -> Labels:
+        choice("loss", loss, ("vi", "binder", "kmeans"))
+        if k is not None:
+            k = whole_number("k", k, 1, min(len(self.ids), 1000))
+        if loss == "kmeans":
+            return _core.kmeans_labels(self.points, k or int(np.median(self.n_clusters)), 0)
+        start = None if k is None else _core.kmeans_labels(self.points, k, 0)
+        searched = self.labels[:: -(-len(self.labels) // _SEARCHED_DRAWS)]
+        return _core.point_partition(searched, binder=loss == "binder", start=start)
+
+    def coclustering(self, ids: Any) -> pd.DataFrame:
+        places = np.arange(len(self.ids)) if ids is None else places_of(ids, self.ids)
+        what = f"the table for {len(places):,} subjects"
+        require_memory(24.0 * len(places) ** 2, what, "Pass some of them as ids=.")
+        chosen = self.ids[places]
+        labels = self.labels if ids is None else self.labels[:, places]
+        return pd.DataFrame(_core.coclustering(labels), chosen, chosen, copy=False)
+
+
+def places_of(ids: Any, known: "pd.Index[Any]") -> Integers:
+    """Where each of one or more ids stands among the fitted subjects."""
+    wanted = pd.Index(list(ids) if pd.api.types.is_list_like(ids) else [ids], dtype=object)
+    places = pd.Index(known, dtype=object).get_indexer(wanted)
+    if len(wanted) == 0 or (places < 0).any():
+        raise InputError(
+            f"ids must name subjects of the fit, such as {listed(known[:3])}, "
+            f"but it has {listed(wanted[places < 0]) or 'none'}."
+        )
+    return np.asarray(places, dtype=np.intp)

@@ -1,0 +1,67 @@
+"""A process, its truncation and its concentration, as the core takes them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import is_number, number, quoted, whole_number
+from stickbreak._exceptions import InputError
+from stickbreak.priors import Gamma, Grid
+from stickbreak.processes import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
+
+DEFAULT_CONCENTRATION = Gamma(2, 4)
+_MOST_STICKS = 1000
+_MASS_LEFT = 1e-4
+
+
+@dataclass(frozen=True)
+class Urn:
+    """The Pitman-Yor process, run from its urn or, if truncated, on its sticks."""
+
+    discount: float
+    truncation: int | None
+
+
+def process_spec(process: object, truncation: object) -> Urn | Sticks:
+    count = None if truncation is None else whole_number("truncation", truncation, 2, _MOST_STICKS)
+    match process:
+        case None | Dirichlet():
+            return Urn(0.0, count)
+        case PitmanYor(discount):
+            return Urn(discount, count)
+        case BetaTwoParameter(a, b):
+            enough = math.ceil(min(-math.log(_MASS_LEFT) / math.log1p(a / b), _MOST_STICKS - 1))
+            free = enough if count is None else count - 1
+            return Sticks(np.full(free, a), np.full(free, b))
+        case Sticks(a, b):
+            most = min(len(a) + 1, _MOST_STICKS)
+            free = whole_number("truncation of these Sticks", count or len(a) + 1, 2, most) - 1
+            return Sticks(a[:free], b[:free])
+    raise InputError(
+        "process must be Dirichlet(), PitmanYor(discount), BetaTwoParameter(a, b) or Sticks(a, b) "
+        f"from stickbreak.processes, not {quoted(process)}."
+    )
+
+
+def concentration_spec(prior: Any) -> Gamma | Grid | float:
+    if isinstance(prior, Grid):
+        possible = prior.weights > 0
+        return Grid(prior.values[possible], prior.weights[possible])
+    if isinstance(prior, Gamma):
+        return prior
+    if is_number(prior):
+        return number("a fixed concentration", prior, 0)
+    raise InputError(f"the prior 'concentration' is a Gamma, a Grid or a number, not {prior!r}.")
+
+
+def truncation_doubt(process: Urn | Sticks, share_on_last_stick: float) -> str | None:
+    if share_on_last_stick <= 0.01:
+        return None
+    sticks = process.truncation if isinstance(process, Urn) else len(process.a) + 1
+    way_out = "Raise truncation, or leave it out" if isinstance(process, Urn) else "Give it more"
+    return (
+        f"the truncation was reached: the last of {sticks} sticks holds subjects in "
+        f"{share_on_last_stick:.0%} of the draws, so there may be more clusters. {way_out}."
+    )

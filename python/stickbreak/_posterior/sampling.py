@@ -1,0 +1,58 @@
+"""How long and where chains run, and the progress bar that follows them."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from stickbreak._checks import quoted
+from stickbreak._exceptions import InputError
+
+# Labels and subject effects are stored within this many bytes, or else for this many draws.
+_SUBJECT_BYTES = 64 * 2**20
+_LEAST_SUBJECT_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As the core takes them: ``warmup`` and ``thin`` count sweeps."""
+
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    threads: int
+    seed: int
+    subject_stride: int
+
+
+def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:
+    """The least power of two that keeps the subjects' draws within their budget."""
+    affordable = max(_SUBJECT_BYTES // max(bytes_per_draw, 1), 2 * _LEAST_SUBJECT_DRAWS)
+    stride = 1
+    while chains * -(-draws // stride) > affordable and stride < draws:
+        stride *= 2
+    return stride
+
+
+def check_progress(progress: object) -> None:
+    if not (isinstance(progress, bool) or progress == "auto"):
+        raise InputError(f"progress must be True, False or 'auto', not {quoted(progress)}.")
+
+
+@contextmanager
+def progress_bar(progress: bool | str) -> Iterator[Callable[[float], None]]:
+    """Yields a function of the share done. "auto" shows a bar in a terminal or a notebook."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if progress == "auto" else progress):
+        yield lambda done: None
+        return
+    from tqdm import tqdm
+
+    layout = "sampling {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with tqdm(total=1.0, bar_format=layout, leave=False) as bar:
+
+        def move(done: float) -> None:
+            bar.update(done - bar.n)
+
+        yield move

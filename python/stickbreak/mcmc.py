@@ -1,0 +1,52 @@
+"""Diagnostics for any draws, given as an array with a row per chain."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stickbreak import _core
+from stickbreak._checks import choice, numbers_in
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+
+__all__ = ["ess", "r_hat"]
+
+_ESS = {"bulk": _core.ess_bulk, "tail": _core.ess_tail, "mean": _core.ess_mean}
+
+
+def ess(x: ArrayLike, kind: str = "bulk") -> float:
+    """The effective sample size of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+
+    Parameters
+    ----------
+    x : array of shape (chains, draws)
+    kind : {"bulk", "tail", "mean"}
+        Of the ranks, of the 5% and 95% quantiles, or of the mean.
+
+    Examples
+    --------
+    >>> import numpy as np, stickbreak as sb
+    >>> 3500 < sb.mcmc.ess(np.random.default_rng(1).normal(size=(4, 1000))) < 4500
+    True
+    """
+    return _ESS[choice("kind", kind, _ESS)](_chains(x))
+
+
+def r_hat(x: ArrayLike) -> float:
+    """The rank-normalised split R-hat of an array of shape (chains, draws).
+
+    Examples
+    --------
+    >>> import numpy as np, stickbreak as sb
+    >>> round(sb.mcmc.r_hat(np.random.default_rng(1).normal(size=(4, 1000))), 2)
+    1.0
+    """
+    return _core.r_hat(_chains(x))
+
+
+def _chains(x: ArrayLike) -> Floats:
+    chains = np.atleast_2d(numbers_in("x", x))
+    if chains.ndim != 2 or chains.shape[1] < 4:
+        raise InputError(
+            f"x must have a row per chain and at least 4 draws, but its shape is {chains.shape}."
+        )
+    return chains

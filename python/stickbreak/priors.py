@@ -1,0 +1,213 @@
+"""Priors, stated in the data's units. A plain number or matrix in their place fixes a parameter.
+
+Examples
+--------
+>>> from stickbreak.priors import HalfT, Normal
+>>> {"day": Normal(10, 5), "sigma2": HalfT(3, 50)}
+{'day': Normal(mean=10, sd=5), 'sigma2': HalfT(df=3, scale=50)}
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import is_number, number, numbers_in, quoted
+from stickbreak._exceptions import InputError
+from stickbreak._values import Value
+
+__all__ = [
+    "Flat",
+    "Gamma",
+    "Grid",
+    "HalfT",
+    "Hierarchical",
+    "HuangWand",
+    "InverseGamma",
+    "InverseWishart",
+    "Jeffreys",
+    "MultivariateNormal",
+    "Normal",
+    "Whitened",
+]
+
+_prior = dataclass(frozen=True, repr=False, eq=False)
+
+
+@_prior
+class Normal(Value):
+    """A normal prior on a coefficient."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        self._set(mean=number("Normal's mean", self.mean, -1e150, 1e150))
+        self._set_positive("sd")
+
+
+@_prior
+class Flat(Value):
+    """An improper uniform prior on a coefficient."""
+
+
+@_prior
+class Whitened(Value):
+    """The default for ``"coef"``: a normal prior on each column once it is centred and whitened.
+
+    ``sd`` is in the response's units. It is the prior's sd for the change in the response over one
+    standard deviation of a column, after the earlier columns are regressed out of it. The mean
+    response has the same sd around the sample's mean.
+    """
+
+    sd: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("sd")
+
+
+@_prior
+class MultivariateNormal(Value):
+    """A joint normal prior for ``"coef"``, on its coefficients in the summary's order."""
+
+    mean: Any
+    cov: Any
+
+    def __post_init__(self) -> None:
+        mean = np.atleast_1d(numbers_in("MultivariateNormal's mean", self.mean))
+        cov = covariance_matrix("MultivariateNormal's cov", self.cov, len(mean))
+        if mean.ndim != 1:
+            raise InputError(f"MultivariateNormal's mean must be a vector, not {mean.shape}.")
+        self._set(mean=mean, cov=cov)
+
+
+@_prior
+class InverseGamma(Value):
+    """On a variance, with density proportional to ``v^(−shape−1) exp(−scale / v)``."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("shape", "scale")
+
+
+@_prior
+class HalfT(Value):
+    """A half-t prior on the square root of a variance."""
+
+    df: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("df", "scale")
+
+
+@_prior
+class Jeffreys(Value):
+    """The improper prior ``1 / σ²``, for ``"sigma2"``."""
+
+
+@_prior
+class Hierarchical(Value):
+    """A normal prior on a coefficient, whose mean and variance have priors of their own.
+
+    With ``shared``, all coefficients under equal such priors have one mean and one variance.
+    """
+
+    mean: Normal | float = field(default_factory=lambda: Normal(0, 10))
+    variance: InverseGamma | HalfT | float = field(
+        default_factory=lambda: InverseGamma(0.005, 0.005)
+    )
+    shared: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.mean, Normal) or is_number(self.mean)):
+            raise InputError(f"Hierarchical's mean is a Normal or a number, not {self.mean!r}.")
+        if not isinstance(self.mean, Normal):
+            self._set(mean=number("Hierarchical's mean", self.mean))
+        if not isinstance(self.variance, InverseGamma | HalfT):
+            name = "Hierarchical's variance, unless an InverseGamma or a HalfT,"
+            self._set(variance=number(name, self.variance, 0))
+
+
+@_prior
+class InverseWishart(Value):
+    """On a covariance of q effects, with mean ``scale / (df − q − 1)``.
+
+    ``scale`` is a matrix, its diagonal, or one number for the whole diagonal.
+    """
+
+    df: float
+    scale: Any
+
+    def __post_init__(self) -> None:
+        self._set_positive("df")
+        self._set(scale=numbers_in("InverseWishart's scale", self.scale))
+
+
+@_prior
+class HuangWand(Value):
+    """On a covariance: half-t standard deviations and, at ``df=2``, uniform correlations.
+
+    ``scale`` is one number, or one for each effect. With an upper triangular ``basis`` the prior
+    is on the covariance of ``u``, where the effects are ``basis @ u``.
+    """
+
+    df: float
+    scale: Any
+    basis: Any = None
+
+    def __post_init__(self) -> None:
+        self._set_positive("df")
+        self._set(scale=numbers_in("HuangWand's scale", self.scale, positive=True))
+        if self.basis is not None:
+            basis = numbers_in("HuangWand's basis", self.basis)
+            square = basis.ndim == 2 and basis.shape[0] == basis.shape[1]
+            if not square or np.tril(basis, -1).any() or not basis.diagonal().all():
+                raise InputError("HuangWand's basis must be upper triangular and invertible.")
+            self._set(basis=basis)
+
+
+@_prior
+class Gamma(Value):
+    """A gamma prior with mean ``shape / rate``."""
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("shape", "rate")
+
+
+@_prior
+class Grid(Value):
+    """A prior on a few positive values, equally likely unless ``weights`` says otherwise."""
+
+    values: Any
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        values = np.atleast_1d(numbers_in("Grid's values", self.values, positive=True))
+        given = np.ones(values.shape) if self.weights is None else self.weights
+        weights = np.atleast_1d(numbers_in("Grid's weights", given))
+        if values.ndim != 1 or weights.shape != values.shape:
+            raise InputError("Grid needs a list of values, and as many weights.")
+        if weights.min() < 0 or weights.max() == 0:
+            raise InputError(f"Grid's weights cannot be negative or all 0: {quoted(given)}.")
+        self._set(values=values, weights=weights)
+
+
+def covariance_matrix(name: str, value: object, size: int) -> Any:
+    """A positive definite matrix from itself, its diagonal, or one number for the diagonal."""
+    matrix = numbers_in(name, value)
+    if matrix.shape in ((), (size,)):
+        matrix = matrix * np.eye(size)
+    if matrix.shape != (size, size):
+        raise InputError(f"{name} must be {size} by {size}, but its shape is {matrix.shape}.")
+    if matrix.diagonal().min() > 0:
+        sd = np.sqrt(matrix.diagonal())
+        correlation = matrix / sd / sd[:, None]
+        if np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 1e-14:
+            return (matrix + matrix.T) / 2
+    raise InputError(f"{name} must be symmetric and positive definite, not {quoted(value)}.")

@@ -1,0 +1,68 @@
+"""Simulated data whose truth is known."""
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import require_memory, seed_or_fresh, whole_number
+
+__all__ = ["growth_cohort"]
+
+_VISIT_AGES = np.array([0, 0.02, 0.09, 0.28, 0.52, 1, 2, 4, 5.2])
+_VISIT_SDS = np.array([0, 0.005, 0.015, 0.03, 0.05, 0.06, 0.1, 0.15, 0.2])
+_ATTENDANCE = 0.935
+_SHARES = np.array([0.75, 0.15, 0.10])
+_CENTRES = np.array([[-0.30, -0.10], [2.0, -0.20], [-0.75, 1.05]])
+_WITHIN_SDS = np.array([0.5, 0.12])
+
+
+def growth_cohort(
+    n_subjects: int = 2043, seed: int | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Body mass index at up to nine visits from birth to age five, in three kinds of child.
+
+    The mean curve is ``12.5 + 4.6 (1 − exp(−t/0.2)) − 1.9 (1 − exp(−t/2.5)) t / (t + 0.5)``. The
+    groups have shares 0.75, 0.15 and 0.10, centres (intercept, slope) at (−0.30, −0.10),
+    (2.0, −0.20) and (−0.75, 1.05), and sds 0.5 and 0.12 around these. The effects are 0.31 for
+    ``sex``, 0.042 for ``mother_bmi`` (from 22.5), 0.085 for ``smoking`` and 0 for ``urban``. The
+    error variance is 0.98. Every child is seen at birth, and at 93.5% of the later visits.
+
+    Returns
+    -------
+    data : DataFrame
+        ``child, age, bmi, sex, mother_bmi, smoking, urban``, a row per visit.
+    truth : DataFrame
+        ``child, group, b0, b1``, a row per child.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> data, truth = sb.simulate.growth_cohort(200, seed=1)
+    >>> data["child"].nunique(), list(truth.columns)
+    (200, ['child', 'group', 'b0', 'b1'])
+    """
+    n = whole_number("n_subjects", n_subjects)
+    require_memory(1500.0 * n, f"a cohort of {n:,} children", "Simulate fewer.")
+    rng = np.random.default_rng(seed_or_fresh(seed))
+    group = rng.choice(len(_SHARES), size=n, p=_SHARES)
+    effects = _CENTRES[group] + _WITHIN_SDS * rng.standard_normal((n, 2))
+    sex, smoking, urban = (rng.random((3, n)) < [[0.51], [0.145], [0.78]]).astype(np.int64)
+    mother_bmi = np.round(np.maximum(rng.normal(22.5, 3.7, n), 15), 1)
+
+    attended = rng.random((n, len(_VISIT_AGES))) < _ATTENDANCE
+    attended[:, 0] = True
+    child, visit = np.nonzero(attended)
+    age = np.round(np.abs(rng.normal(_VISIT_AGES[visit], _VISIT_SDS[visit])), 3)
+    curve = 12.5 - 4.6 * np.expm1(-age / 0.2) + 1.9 * np.expm1(-age / 2.5) * age / (age + 0.5)
+    level = effects[:, 0] + 0.31 * sex + 0.042 * (mother_bmi - 22.5) + 0.085 * smoking
+    bmi = rng.normal(curve + level[child] + effects[child, 1] * age, np.sqrt(0.98))
+    data = {
+        "child": child + 1,
+        "age": age,
+        "bmi": np.round(bmi, 2),
+        "sex": sex[child],
+        "mother_bmi": mother_bmi[child],
+        "smoking": smoking[child],
+        "urban": urban[child],
+    }
+    truth = {"child": np.arange(1, n + 1), "group": group, "b0": effects[:, 0], "b1": effects[:, 1]}
+    return pd.DataFrame(data), pd.DataFrame(truth)

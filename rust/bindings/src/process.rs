@@ -1,0 +1,73 @@
+//! Summaries of drawn partitions.
+
+use crate::call::detached;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use stickbreak_core::process::kmeans::{Effort, kmeans};
+use stickbreak_core::process::point_partition::{Loss, by_falling_size};
+use stickbreak_core::process::{self, LabelDraws};
+use stickbreak_core::random::Generator;
+
+#[pyfunction]
+#[pyo3(signature = (labels, *, binder, start))]
+pub fn point_partition<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+    binder: bool,
+    start: Option<PyReadonlyArray1<u32>>,
+) -> PyResult<Bound<'py, PyArray1<u32>>> {
+    let (labels, start) = (labels.as_array(), start.as_ref().map(|start| start.as_array()));
+    let loss = if binder { Loss::Binder } else { Loss::VariationOfInformation };
+    let search =
+        || process::point_partition::point_partition(&LabelDraws::new(labels)?, loss, start);
+    Ok(detached(py, search)?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn kmeans_labels<'py>(
+    py: Python<'py>,
+    points: PyReadonlyArray2<f64>,
+    k: usize,
+    seed: u64,
+) -> PyResult<Bound<'py, PyArray1<u32>>> {
+    let (points, effort) = (points.as_array(), Effort { starts: 10, iterations: 100 });
+    let fit = || Ok(by_falling_size(&kmeans(points, k, effort, &mut Generator::new(seed, 0))?.labels));
+    Ok(detached(py, fit)?.into_pyarray(py))
+}
+
+type Matching<'py> = (
+    Bound<'py, PyArray1<u32>>,
+    Bound<'py, PyArray2<f64>>,
+    Bound<'py, PyArray2<f64>>,
+    Bound<'py, PyArray3<f64>>,
+);
+
+#[pyfunction]
+pub fn match_clusters<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+    partition: PyReadonlyArray1<u32>,
+    atoms: PyReadonlyArray2<f64>,
+    weights: PyReadonlyArray1<f64>,
+) -> PyResult<Matching<'py>> {
+    let (labels, partition) = (labels.as_array(), partition.as_array());
+    let (atoms, weights) = (atoms.as_array(), weights.as_array());
+    let matching = detached(py, || {
+        process::matching::match_clusters(&LabelDraws::new(labels)?, partition, atoms, weights)
+    })?;
+    Ok((
+        matching.owners.into_pyarray(py),
+        matching.probabilities.into_pyarray(py),
+        matching.shares.into_pyarray(py),
+        matching.centres.into_pyarray(py),
+    ))
+}
+
+#[pyfunction]
+pub fn coclustering<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let labels = labels.as_array();
+    Ok(detached(py, || process::coclustering::coclustering(labels))?.into_pyarray(py))
+}
