@@ -133,8 +133,7 @@ pub fn fit_mixed<'py>(
 ) -> PyResult<(Chains<'py>, Option<Py<PyAny>>)> {
     let (rows, specification) = (rows.view(), specification.into());
     let SettingsArg { chains, warmup, draws, thin, threads, seed, subject_stride } = settings;
-    let (schedule, moves) =
-        (Schedule { warmup, draws, thin }, Moves::for_effects(rows.varying.ncols()));
+    let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
     let settings = Settings { schedule, chains, threads, seed, subject_stride, moves };
     let (chains, stopped_by) =
         watched(py, &progress, |watcher| mixed::fit(rows, &specification, settings, watcher))?;

@@ -31,7 +31,8 @@ pub fn kmeans_labels<'py>(
     seed: u64,
 ) -> PyResult<Bound<'py, PyArray1<u32>>> {
     let (points, effort) = (points.as_array(), Effort { starts: 10, iterations: 100 });
-    let fit = || Ok(by_falling_size(&kmeans(points, k, effort, &mut Generator::new(seed, 0))?.labels));
+    let fit =
+        || Ok(by_falling_size(&kmeans(points, k, effort, &mut Generator::new(seed, 0))?.labels));
     Ok(detached(py, fit)?.into_pyarray(py))
 }
 

@@ -13,6 +13,11 @@ use std::ops::Range;
 
 const SINGULAR: Error = Error::Fit("the coefficients' precision is not positive definite");
 
+/// Over the length of the shorter.
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
 /// The function `exp(h'x − ½ x'Λx)`, with `Λ` stored whole.
 pub struct Information {
     pub precision: Mat<f64>,

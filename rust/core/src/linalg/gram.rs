@@ -1,56 +1,64 @@
 //! Cross-products of a tall matrix whose rows arrive in batches.
 
-use crate::simd::{LANES, Lanes, Real};
-
-/// Rows of the result that one pass keeps in registers.
-const TILE: usize = 4;
+use crate::simd::{Lanes, Real};
+use std::ops::Index;
 
 /// The lower triangle of `Σ x x'`.
 pub struct Gram {
     size: usize,
-    width: usize,
-    sums: Vec<Lanes>,
+    sums: Vec<f64>,
 }
 
 impl Gram {
     pub fn new(size: usize) -> Self {
-        let width = size.div_ceil(LANES);
-        Self { size, width, sums: vec![Lanes::ZERO; width * LANES * width] }
+        Self { size, sums: vec![0.0; size * size] }
     }
 
-    pub fn clear(&mut self) {
-        self.sums.fill(Lanes::ZERO);
+    /// Becomes `weight` times another sum of the same size.
+    pub fn assign(&mut self, other: &Self, weight: f64) {
+        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum = weight * term);
     }
 
-    /// Adds `weight · x x'` for each row `x`, padded with zeros to whole `Lanes`.
+    /// Adds `weight · x x'`.
     #[inline(always)]
-    pub fn add(&mut self, rows: &[Lanes], weight: f64) {
-        let width = self.width;
-        for top in (0..self.size).step_by(TILE) {
-            let (chunk, half) = (top / LANES, (top / TILE) % 2);
-            for column in 0..chunk + 1 {
-                let mut tile = [Lanes::ZERO; TILE];
-                for row in rows.chunks_exact(width) {
-                    for k in 0..TILE {
-                        tile[k] += row[column] * row[chunk][half * TILE + k];
+    pub fn add_row(&mut self, row: &[f64], weight: f64) {
+        for (i, sums) in self.sums.chunks_exact_mut(self.size).enumerate() {
+            let factor = weight * row[i];
+            sums[..=i].iter_mut().zip(row).for_each(|(sum, entry)| *sum += factor * entry);
+        }
+    }
+
+    /// Adds the rows of a batch that is stored column by column, of which the first `height`
+    /// entries count. Two columns meet two others in each pass, which keeps the adders busy.
+    #[inline(always)]
+    pub fn add_batch(&mut self, batch: &[Lanes], height: usize) {
+        let (size, stride) = (self.size, batch.len() / self.size);
+        let pair = |first: usize| {
+            let column = |j: usize| &batch[j.min(size - 1) * stride..][..height];
+            [column(first), column(first + 1)]
+        };
+        for top in (0..size).step_by(2) {
+            for left in (0..top + 1).step_by(2) {
+                let (a, b, mut tile) = (pair(top), pair(left), [[Lanes::ZERO; 2]; 2]);
+                for row in 0..height {
+                    for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                        tile[i][j] += a[i][row] * b[j][row];
                     }
                 }
-                for k in 0..TILE {
-                    self.sums[(top + k) * width + column] += tile[k] * weight;
+                for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                    if top + i < size && left + j <= top + i {
+                        self.sums[(top + i) * size + left + j] += tile[i][j].sum();
+                    }
                 }
             }
         }
     }
+}
 
-    /// Adds `weight` times another sum of the same size.
-    pub fn add_gram(&mut self, other: &Self, weight: f64) {
-        for (sum, &term) in self.sums.iter_mut().zip(&other.sums) {
-            *sum += term * weight;
-        }
-    }
-
-    pub fn get(&self, i: usize, j: usize) -> f64 {
-        Lanes::entry(&self.sums[i.max(j) * self.width..], i.min(j))
+impl Index<(usize, usize)> for Gram {
+    type Output = f64;
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.sums[i.max(j) * self.size + i.min(j)]
     }
 }
 
@@ -58,21 +66,25 @@ impl Gram {
 mod tests {
     use super::*;
     use crate::random::Generator;
-    use crate::simd::{levels, vectorised};
+    use crate::simd::{LANES, levels, vectorised};
 
     #[test]
-    fn cross_products_equal_the_plain_sum_at_every_level() {
-        let mut rng = Generator::new(1, 0);
-        for (level, size) in levels().into_iter().flat_map(|l| (1..27).map(move |s| (l, s))) {
-            let mut gram = Gram::new(size);
-            let rows: Vec<Lanes> = (0..13 * gram.width)
-                .map(|_| Lanes(std::array::from_fn(|_| rng.normal())))
+    fn a_batch_equals_its_rows_at_every_level() {
+        let (mut rng, stride, height) = (Generator::new(1, 0), 5, 3);
+        for (level, size) in levels().into_iter().flat_map(|l| (1..12).map(move |s| (l, s))) {
+            let batch: Vec<Lanes> = (0..size * stride)
+                .map(|_| Lanes::new(std::array::from_fn(|_| rng.normal())))
                 .collect();
-            vectorised!(level, gram.add(&rows, -2.0));
+            let rows: Vec<Vec<f64>> = (0..height * LANES)
+                .map(|row| batch.chunks(stride).map(|x| x[row / LANES][row % LANES]).collect())
+                .collect();
+            let (mut at_once, mut by_row) = (Gram::new(size), Gram::new(size));
+            vectorised!(level, at_once.add_batch(&batch, height));
+            vectorised!(level, rows.iter().for_each(|row| by_row.add_row(row, -2.0)));
             for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
-                let products =
-                    rows.chunks(gram.width).map(|x| Lanes::entry(x, i) * Lanes::entry(x, j));
-                assert!((gram.get(i, j) + 2.0 * products.sum::<f64>()).abs() < 1e-12);
+                let plain: f64 = rows.iter().map(|row| row[i] * row[j]).sum();
+                assert!((at_once[(i, j)] - plain).abs() < 1e-12);
+                assert!((by_row[(i, j)] + 2.0 * plain).abs() < 1e-12);
             }
         }
     }

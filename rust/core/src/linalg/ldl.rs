@@ -58,14 +58,16 @@ impl<T: Real, const Q: usize> Ldl<T, Q> {
         total
     }
 
-    /// `1 / |A|`
+    /// `1 / |A|` as factors of up to four pivots each, which stay within the floats' range.
     #[inline(always)]
-    pub fn inverse_determinant(&self) -> T {
-        let mut product = T::ONE;
-        for i in 0..self.dim.get() {
-            product *= self.inverse_pivots[i];
+    pub fn inverse_determinant(&self, mut factor: impl FnMut(T)) {
+        for first in (0..self.dim.get()).step_by(4) {
+            let mut product = self.inverse_pivots[first];
+            for i in first + 1..self.dim.get().min(first + 4) {
+                product *= self.inverse_pivots[i];
+            }
+            factor(product);
         }
-        product
     }
 
     /// Turns standard normal `noise` into a draw from `N(A⁻¹ shift, A⁻¹)`.

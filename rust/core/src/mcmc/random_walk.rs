@@ -1,5 +1,6 @@
 //! Random-walk Metropolis that learns its proposal in warm-up (Vihola, 2012).
 
+use crate::linalg::dense::dot;
 use crate::random::Generator;
 
 const TARGET_ACCEPTANCE: f64 = 0.3;
@@ -64,8 +65,4 @@ impl RandomWalk {
             row.iter_mut().zip(&self.noise).for_each(|(entry, u)| *entry += along * u);
         }
     }
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
 }

@@ -69,8 +69,12 @@ impl<'a, const Q: usize> Atoms<'a, Q> {
     #[inline(always)]
     fn evidence<T: Real>(&self, precision: &Matrix<T, Q>, score: &Vector<T, Q>) -> T {
         let factor = Ldl::new(self.dim, precision);
-        T::splat(0.5) * (factor.inverse_form(score) + factor.inverse_determinant().ln())
-            - T::splat(self.base_log_volume)
+        let mut twice = factor.inverse_form(score);
+        factor.inverse_determinant(
+            #[inline(always)]
+            |part| twice += part.ln(),
+        );
+        T::splat(0.5) * twice - T::splat(self.base_log_volume)
     }
 }
 

@@ -10,21 +10,26 @@ use super::model::Model;
 use super::smoothing;
 use super::subjects::{Marginal, Subjects};
 use crate::Result;
-use crate::linalg::dense::{Information, Solver};
+use crate::linalg::dense::{Information, Solver, dot};
 use crate::linalg::gram::Gram;
 use crate::linalg::{Dim, Ldl, Matrix};
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
-/// Whitened rows wait in a buffer of about this many bytes, which the fastest cache holds.
-const BATCH_BYTES: usize = 16 << 10;
+/// Whitened rows wait until a column of them has about this many `Lanes`.
+const BATCH_HEIGHT: usize = 32;
+/// The sums by cluster reserve no more than this many bytes. More clusters work, but allocate.
+const MOST_RESERVED: usize = 64 << 20;
 
 pub struct JointDraw<const Q: usize> {
     gram: Gram,
     batch: Vec<Lanes>,
-    /// `P_h`, and once the atoms are eliminated the inverse of its root.
-    atom_precisions: Vec<Matrix<f64, Q>>,
-    /// `C_h`, and once the atoms are eliminated whitened likewise.
-    atom_crosses: Vec<Lanes>,
+    /// For a block, the columns of `K_i X_i` and then those of `M_i`.
+    terms: Vec<Lanes>,
+    /// By slot, the sums of `terms` over its subjects, not yet added across the lanes.
+    cluster_sums: Vec<Lanes>,
+    /// By slot, the inverse of the root of `P_h`, and the rows of its product with `C_h`.
+    atom_whiteners: Vec<Matrix<f64, Q>>,
+    atom_crosses: Vec<f64>,
     pub(super) gaussian: Information,
     pub(super) margins: Vec<Information>,
     pub(super) solver: Solver,
@@ -32,116 +37,122 @@ pub struct JointDraw<const Q: usize> {
 
 impl<const Q: usize> JointDraw<Q> {
     pub fn new(model: &Model<Q>) -> Self {
-        let (p, smooths) = (model.statistics.n_coefficients, &model.coefficients.smooths);
-        let subject_length = model.statistics.dim.get().max(1) * model.statistics.width();
-        let batch_blocks = (BATCH_BYTES / (size_of::<Lanes>() * LANES * subject_length)).max(1);
+        let (p, q) = (model.statistics.n_coefficients, model.statistics.dim.get());
+        // An odd stride keeps the columns from competing for the same lines of the cache.
+        let stride = BATCH_HEIGHT.next_multiple_of(q.max(1)) | 1;
+        let n_terms = (p + 1 + q) * q;
+        let reserved = (model.room() * n_terms).min(MOST_RESERVED / size_of::<Lanes>());
+        let smooths = model.coefficients.smooths.iter();
         Self {
             gram: Gram::new(p + 1),
-            batch: vec![Lanes::ZERO; batch_blocks * LANES * subject_length],
-            atom_precisions: Vec::with_capacity(model.room()),
-            atom_crosses: Vec::with_capacity(model.room() * subject_length),
+            batch: vec![Lanes::ZERO; (p + 1) * stride],
+            terms: vec![Lanes::ZERO; n_terms],
+            cluster_sums: Vec::with_capacity(reserved),
+            atom_whiteners: Vec::with_capacity(model.room()),
+            atom_crosses: Vec::with_capacity(reserved),
             gaussian: Information::zeros(p),
-            margins: smooths.iter().map(|s| Information::zeros(s.columns.len())).collect(),
+            margins: smooths.map(|smooth| Information::zeros(smooth.columns.len())).collect(),
             solver: Solver::new(p),
-        }
-    }
-
-    fn reset(&mut self, model: &Model<Q>, state: &State<Q>) {
-        let (dim, slots) = (model.statistics.dim, state.partition.sizes().len());
-        self.gram.clear();
-        self.gram.add_gram(&model.statistics.outside_gram, state.error_variance.recip());
-        self.atom_precisions.clear();
-        self.atom_crosses.clear();
-        if let Some(mixture) = &model.mixture {
-            let base_precision = dim.inner_square(&mixture.base.whitener(&state.base_root));
-            self.atom_precisions.resize(slots, base_precision);
-            self.atom_crosses.resize(slots * dim.get() * model.statistics.width(), Lanes::ZERO);
         }
     }
 
     /// The one pass over the subjects' rows. It also refreshes `K_i` and `M_i`.
     #[inline(always)]
     fn accumulate(&mut self, model: &Model<Q>, state: &State<Q>, subjects: &mut Subjects<Q>) {
-        let statistics = &model.statistics;
-        let (dim, width) = (statistics.dim, statistics.width());
-        let (length, labels) = (dim.get() * width, state.partition.labels());
+        let (statistics, dim) = (&model.statistics, model.statistics.dim);
+        let (q, stride) = (dim.get(), self.batch.len() / (statistics.n_coefficients + 1));
         let marginal = Marginal::new(model, state.error_variance, &state.within_root);
-        let mut filled = 0;
+        let (mut labels, mut height) = (state.partition.labels().chunks(LANES), 0);
         for (block, root) in statistics.roots.iter().enumerate() {
             let whitener = marginal.factor(root).whitener();
             let loading = dim.product(&whitener, root);
-            subjects.gains[block] = dim.product(&dim.transpose(&loading), &whitener);
-            subjects.precisions[block] = dim.inner_square(&loading);
-            let (gain, precision) = (&subjects.gains[block], &subjects.precisions[block]);
-            for (lane, rows) in statistics.projected_block(block).enumerate() {
-                let whitened = &mut self.batch[filled..][..length];
-                whitened.copy_from_slice(rows);
-                multiply_by_lower(dim, |i, j| whitener[i][j][lane], whitened);
-                filled += length;
-                let Some(&label) = labels.get(block * LANES + lane) else { continue };
-                let cross = &mut self.atom_crosses[label as usize * length..][..length];
-                let atom_precision = &mut self.atom_precisions[label as usize];
-                for i in 0..dim.get() {
-                    for column in 0..width {
-                        let mut sum = cross[i * width + column];
-                        for j in 0..dim.get() {
-                            sum += rows[j * width + column] * gain[i][j][lane];
-                        }
-                        cross[i * width + column] = sum;
-                    }
-                    (0..i + 1).for_each(|j| atom_precision[i][j] += precision[i][j][lane]);
+            let gain = dim.product(&dim.transpose(&loading), &whitener);
+            let precision = dim.inner_square(&loading);
+            (subjects.gains[block], subjects.precisions[block]) = (gain, precision);
+            for (j, column) in statistics.projected_block(block).enumerate() {
+                let whitened = &mut self.batch[j * stride + height..][..q];
+                for i in 0..q {
+                    whitened[i] = whitener[i][0] * column[0];
+                    (1..i + 1).for_each(|k| whitened[i] += whitener[i][k] * column[k]);
                 }
             }
-            if filled == self.batch.len() || block + 1 == statistics.roots.len() {
-                self.gram.add(&self.batch[..filled], 1.0);
-                filled = 0;
+            height += q;
+            if height >= BATCH_HEIGHT || block + 1 == statistics.roots.len() {
+                self.gram.add_batch(&self.batch, height);
+                height = 0;
+            }
+            let Some(labels) = labels.next() else { continue };
+            let (crosses, rest) = self.terms.split_at_mut((statistics.n_coefficients + 1) * q);
+            for (term, column) in crosses.chunks_exact_mut(q).zip(statistics.projected_block(block))
+            {
+                for i in 0..q {
+                    term[i] = gain[i][0] * column[0];
+                    (1..q).for_each(|k| term[i] += gain[i][k] * column[k]);
+                }
+            }
+            for i in 0..q {
+                rest[i * q..][..q].copy_from_slice(&precision[i][..q]);
+            }
+            self.add_terms_by_cluster(labels);
+        }
+    }
+
+    #[inline(always)]
+    fn add_terms_by_cluster(&mut self, labels: &[u32]) {
+        let mut all = [u32::MAX; LANES];
+        labels.iter().zip(&mut all).for_each(|(&label, kept)| *kept = label);
+        let mut waiting = (1u32 << labels.len()) - 1;
+        while waiting != 0 {
+            let (label, mut member) = (all[waiting.trailing_zeros() as usize], [0.0; LANES]);
+            for lane in 0..LANES {
+                member[lane] = f64::from(all[lane] == label);
+                waiting &= !(u32::from(all[lane] == label) << lane);
+            }
+            let sums = &mut self.cluster_sums[label as usize * self.terms.len()..];
+            for (sum, &term) in sums.iter_mut().zip(&self.terms) {
+                *sum += term * Lanes::new(member);
             }
         }
     }
 
     #[inline(always)]
-    fn eliminate_atoms(&mut self, dim: Dim<Q>, width: usize) {
-        let length = dim.get() * width;
-        for (slot, precision) in self.atom_precisions.iter_mut().enumerate() {
-            *precision = Ldl::new(dim, precision).whitener();
-            let cross = &mut self.atom_crosses[slot * length..][..length];
-            multiply_by_lower(dim, |i, j| precision[i][j], cross);
+    fn eliminate_atoms(&mut self, dim: Dim<Q>, base_precision: &Matrix<f64, Q>) {
+        let q = dim.get();
+        let width = self.terms.len() / q - q;
+        self.atom_crosses.resize(self.cluster_sums.len() / self.terms.len() * q * width, 0.0);
+        let crosses = self.atom_crosses.chunks_exact_mut(q * width);
+        for (sums, rows) in self.cluster_sums.chunks_exact(self.terms.len()).zip(crosses) {
+            let precision =
+                dim.matrix(|i, j| base_precision[i][j] + sums[(width + i) * q + j].sum());
+            let whitener = Ldl::new(dim, &precision).whitener();
+            for j in 0..width {
+                let whitened = dim.apply(&whitener, &dim.vector(|i| sums[j * q + i].sum()));
+                (0..q).for_each(|i| rows[i * width + j] = whitened[i]);
+            }
+            for row in rows.chunks_exact(width) {
+                self.gram.add_row(row, -1.0);
+            }
+            self.atom_whiteners.push(whitener);
         }
-        self.gram.add(&self.atom_crosses, -1.0);
     }
 
     /// Leaves in `gaussian` the conditional of ω, with atoms and subject effects integrated out.
     pub(super) fn prepare(&mut self, model: &Model<Q>, state: &State<Q>, own: &mut Subjects<Q>) {
-        self.reset(model, state);
-        vectorised!(model.moves.level, {
-            self.accumulate(model, state, own);
-            self.eliminate_atoms(model.statistics.dim, model.statistics.width());
-        });
-        let p = model.statistics.n_coefficients;
+        let (dim, p) = (model.statistics.dim, model.statistics.n_coefficients);
+        self.gram.assign(&model.statistics.outside_gram, state.error_variance.recip());
+        self.atom_whiteners.clear();
+        self.cluster_sums.clear();
+        self.cluster_sums.resize(state.partition.sizes().len() * self.terms.len(), Lanes::ZERO);
+        vectorised!(model.moves.level, self.accumulate(model, state, own));
+        if let Some(mixture) = &model.mixture {
+            let base_precision = dim.inner_square(&mixture.base.whitener(&state.base_root));
+            vectorised!(model.moves.level, self.eliminate_atoms(dim, &base_precision));
+        }
         for j in 0..p {
-            (0..p).for_each(|i| self.gaussian.precision[(i, j)] = self.gram.get(i, j));
-            self.gaussian.shift[j] = self.gram.get(p, j);
+            (0..p).for_each(|i| self.gaussian.precision[(i, j)] = self.gram[(i, j)]);
+            self.gaussian.shift[j] = self.gram[(p, j)];
         }
         model.coefficients.add_to(&mut self.gaussian, &state.hierarchy_variances);
-    }
-}
-
-/// Multiplies q rows, in place, by a lower triangular matrix.
-#[inline(always)]
-fn multiply_by_lower<const Q: usize>(
-    dim: Dim<Q>,
-    entry: impl Fn(usize, usize) -> f64,
-    rows: &mut [Lanes],
-) {
-    let width = rows.len() / dim.get();
-    for i in (0..dim.get()).rev() {
-        for column in 0..width {
-            let mut sum = rows[i * width + column] * entry(i, i);
-            for j in 0..i {
-                sum += rows[j * width + column] * entry(i, j);
-            }
-            rows[i * width + column] = sum;
-        }
     }
 }
 
@@ -151,18 +162,18 @@ impl<const Q: usize> Chain<Q> {
         joint.prepare(model, state, &mut self.subjects);
         smoothing::update(&model.coefficients.smooths, &mut state.smooth_variances, joint, rng)?;
         joint.solver.draw(&joint.gaussian, rng, &mut state.coefficients)?;
-        self.refresh_residuals(model);
 
         // φ_h ~ N(P_h⁻¹ C_h (−ω, 1), P_h⁻¹). A vacant slot thereby draws from the base measure.
-        let (dim, width) = (model.statistics.dim, model.statistics.width());
-        self.state.atoms.clear();
-        for (slot, whitener) in self.joint.atom_precisions.iter().enumerate() {
+        let (dim, p) = (model.statistics.dim, model.statistics.n_coefficients);
+        state.atoms.clear();
+        for (slot, whitener) in joint.atom_whiteners.iter().enumerate() {
             let whitened = dim.vector(|i| {
-                let cross = &self.joint.atom_crosses[(slot * dim.get() + i) * width..];
-                Lanes::dot(cross, &self.subjects.contrast) + self.rng.normal()
+                let cross = &joint.atom_crosses[(slot * dim.get() + i) * (p + 1)..];
+                cross[p] - dot(cross, &state.coefficients) + rng.normal()
             });
-            self.state.atoms.push(dim.apply_transposed(whitener, &whitened));
+            state.atoms.push(dim.apply_transposed(whitener, &whitened));
         }
+        self.refresh_residuals(model);
         Ok(())
     }
 }

@@ -13,6 +13,7 @@
 
 use crate::Result;
 use crate::error::require;
+use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
 use crate::linalg::rotation::absorb;
 use crate::linalg::{Dim, Matrix};
@@ -37,10 +38,10 @@ pub struct Statistics<const Q: usize> {
     pub n_coefficients: usize,
     /// `R_i`, for blocks of eight subjects.
     pub roots: Vec<Matrix<Lanes, Q>>,
-    /// The rows `[W̃_i ỹ_i]`, subject by subject, each [`Self::width`] `Lanes` long.
-    pub projected: Vec<Lanes>,
-    /// The common triangle, laid out like `projected`, and its cross-products.
-    outside: Vec<Lanes>,
+    /// The columns of `[W̃_i ỹ_i]`, block by block.
+    projected: Vec<Lanes>,
+    /// The rows of the common triangle, and its cross-products.
+    outside: Vec<f64>,
     pub outside_gram: Gram,
 }
 
@@ -55,15 +56,15 @@ impl<const Q: usize> Statistics<Q> {
         let n_subjects = last_subject.map_or(0, |&last| last as usize + 1);
         require(n_subjects <= n_rows, "there are more subjects than rows")?;
 
-        let (blocks, width) = (n_subjects.div_ceil(LANES), (p + 1).div_ceil(LANES));
+        let blocks = n_subjects.div_ceil(LANES);
         let mut statistics = Self {
             dim: Dim::new(q)?,
             n_rows,
             n_subjects,
             n_coefficients: p,
             roots: vec![[[Lanes::ZERO; Q]; Q]; blocks],
-            projected: vec![Lanes::ZERO; n_subjects * q * width],
-            outside: vec![Lanes::ZERO; (p + 1) * width],
+            projected: vec![Lanes::ZERO; blocks * (p + 1) * q],
+            outside: vec![0.0; (p + 1) * (p + 1)],
             outside_gram: Gram::new(p + 1),
         };
         statistics.read(rows);
@@ -71,11 +72,10 @@ impl<const Q: usize> Statistics<Q> {
     }
 
     fn read(&mut self, rows: Rows) {
-        let (p, q, width) = (self.n_coefficients, self.dim.get(), self.width());
+        let (p, q) = (self.n_coefficients, self.dim.get());
         let mut order: Vec<usize> = (0..self.n_rows).collect();
         order.sort_by_key(|&row| rows.subjects[row]);
-        let (mut top, mut outside) = (vec![0.0; q * (q + p + 1)], vec![0.0; (p + 1) * (p + 1)]);
-        let mut buffer = Vec::new();
+        let (mut top, mut buffer) = (vec![0.0; q * (q + p + 1)], Vec::new());
         for own_rows in order.chunk_by(|&a, &b| rows.subjects[a] == rows.subjects[b]) {
             top.fill(0.0);
             for &row in own_rows {
@@ -83,31 +83,25 @@ impl<const Q: usize> Statistics<Q> {
                 buffer.extend(rows.varying.row(row).iter().chain(rows.shared.row(row)));
                 buffer.push(rows.response[row]);
                 absorb(&mut top, &mut buffer);
-                absorb(&mut outside, &mut buffer[q..]);
+                absorb(&mut self.outside, &mut buffer[q..]);
             }
             let subject = rows.subjects[own_rows[0]] as usize;
+            let (block, lane) = (subject / LANES, subject % LANES);
             for (i, row) in top.chunks(q + p + 1).enumerate() {
-                (0..q).for_each(|j| self.roots[subject / LANES][i][j][subject % LANES] = row[j]);
-                pack(&row[q..], &mut self.projected[(subject * q + i) * width..]);
+                (0..q).for_each(|j| self.roots[block][i][j][lane] = row[j]);
+                for (j, &entry) in row[q..].iter().enumerate() {
+                    self.projected[(block * (p + 1) + j) * q + i][lane] = entry;
+                }
             }
         }
-        for (row, packed) in outside.chunks(p + 1).zip(self.outside.chunks_mut(width)) {
-            pack(row, packed);
-        }
-        self.outside_gram.add(&self.outside, 1.0);
+        self.outside.chunks(p + 1).for_each(|row| self.outside_gram.add_row(row, 1.0));
     }
 
-    #[inline(always)]
-    pub fn width(&self) -> usize {
-        (self.n_coefficients + 1).div_ceil(LANES)
-    }
-
-    /// The rows `[W̃_i ỹ_i]` of each subject in a block.
+    /// The columns of `[W̃_i ỹ_i]` for a block.
     #[inline(always)]
     pub fn projected_block(&self, block: usize) -> std::slice::ChunksExact<'_, Lanes> {
-        let length = self.dim.get() * self.width();
-        let end = self.n_subjects.min((block + 1) * LANES);
-        self.projected[block * LANES * length..end * length].chunks_exact(length)
+        let length = (self.n_coefficients + 1) * self.dim.get();
+        self.projected[block * length..][..length].chunks_exact(self.dim.get())
     }
 
     /// The power of `σ²` in the likelihood's determinant, beside the `|V_i|` of whole blocks.
@@ -115,13 +109,9 @@ impl<const Q: usize> Statistics<Q> {
         self.n_rows as f64 - (self.roots.len() * LANES * self.dim.get()) as f64
     }
 
-    /// The residual sum of squares outside the subjects' columns, for `contrast = (−ω, 1)`.
-    #[inline(always)]
-    pub fn outside_squares(&self, contrast: &[Lanes]) -> f64 {
-        self.outside.chunks(self.width()).map(|row| Lanes::dot(row, contrast).powi(2)).sum()
+    /// The residual sum of squares outside the subjects' columns.
+    pub fn outside_squares(&self, coefficients: &[f64]) -> f64 {
+        let p = self.n_coefficients;
+        self.outside.chunks(p + 1).map(|row| (row[p] - dot(row, coefficients)).powi(2)).sum()
     }
-}
-
-fn pack(values: &[f64], packed: &mut [Lanes]) {
-    values.iter().enumerate().for_each(|(j, &value)| *Lanes::entry_mut(packed, j) = value);
 }

@@ -8,8 +8,6 @@ use crate::simd::{LANES, Lanes, Real, vectorised};
 
 /// Each vector has an entry for a block of eight subjects.
 pub struct Subjects<const Q: usize> {
-    /// `(−ω, 1)`, laid out like a row of the statistics.
-    pub contrast: Vec<Lanes>,
     pub outside_squares: f64,
     /// `r_i = ỹ_i − W̃_i ω`
     pub residuals: Vec<Vector<Lanes, Q>>,
@@ -31,7 +29,6 @@ impl<const Q: usize> Subjects<Q> {
         let vectors = vec![[Lanes::ZERO; Q]; statistics.roots.len()];
         let matrices = vec![[[Lanes::ZERO; Q]; Q]; statistics.roots.len()];
         Self {
-            contrast: vec![Lanes::ZERO; statistics.width()],
             outside_squares: 0.0,
             residuals: vectors.clone(),
             deviations: vectors.clone(),
@@ -90,21 +87,19 @@ impl<const Q: usize> Chain<Q> {
     /// Due when ω has moved.
     pub(super) fn refresh_residuals(&mut self, model: &Model<Q>) {
         let (statistics, subjects) = (&model.statistics, &mut self.subjects);
-        let contrast = self.state.coefficients.iter().map(|value| -value).chain([1.0]);
-        contrast.enumerate().for_each(|(j, x)| *Lanes::entry_mut(&mut subjects.contrast, j) = x);
+        let (dim, coefficients) = (statistics.dim, &self.state.coefficients);
+        subjects.outside_squares = statistics.outside_squares(coefficients);
         vectorised!(model.moves.level, {
-            let (dim, width) = (statistics.dim, statistics.width());
-            subjects.outside_squares = statistics.outside_squares(&subjects.contrast);
-            for (block, residuals) in subjects.residuals.iter_mut().enumerate() {
-                for (lane, rows) in statistics.projected_block(block).enumerate() {
+            for block in 0..statistics.roots.len() {
+                let mut residuals = [Lanes::ZERO; Q];
+                for (j, column) in statistics.projected_block(block).enumerate() {
+                    let weight = coefficients.get(j).map_or(1.0, |coefficient| -coefficient);
                     for i in 0..dim.get() {
-                        residuals[i][lane] = Lanes::dot(&rows[i * width..], &subjects.contrast);
+                        residuals[i] += column[i] * weight;
                     }
                 }
-            }
-            for block in 0..subjects.scores.len() {
-                subjects.scores[block] =
-                    dim.apply(&subjects.gains[block], &subjects.residuals[block]);
+                subjects.residuals[block] = residuals;
+                subjects.scores[block] = dim.apply(&subjects.gains[block], &residuals);
             }
         });
     }

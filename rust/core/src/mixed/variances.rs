@@ -4,7 +4,7 @@ use super::chain::Chain;
 use super::model::Model;
 use super::subjects::{Marginal, Subjects};
 use crate::linalg::Matrix;
-use crate::simd::{Lanes, Real, vectorised};
+use crate::simd::{Lanes, LogProduct, Real, vectorised};
 
 fn free_entries<const Q: usize>(model: &Model<Q>) -> &[(usize, usize)] {
     model.within.as_ref().map_or(&[], |within| within.free_entries())
@@ -25,12 +25,16 @@ pub fn log_likelihood<const Q: usize>(
 ) -> f64 {
     let inside = vectorised!(model.moves.level, {
         let marginal = Marginal::new(model, error_variance, within_root);
-        let mut total = Lanes::ZERO;
+        let (mut squares, mut inverse_determinants) = (Lanes::ZERO, LogProduct::ONE);
         for (root, deviation) in model.statistics.roots.iter().zip(&subjects.deviations) {
             let factor = marginal.factor(root);
-            total += factor.inverse_form(deviation) - factor.inverse_determinant().ln();
+            squares += factor.inverse_form(deviation);
+            factor.inverse_determinant(
+                #[inline(always)]
+                |part| inverse_determinants.multiply(part),
+            );
         }
-        total.sum()
+        (squares - inverse_determinants.ln()).sum()
     });
     let outside = model.statistics.outside_rows() * error_variance.ln()
         + subjects.outside_squares / error_variance;

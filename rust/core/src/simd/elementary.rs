@@ -36,27 +36,51 @@ pub fn exp(x: Lanes) -> Lanes {
     ((even + odd * r) * power).zip(x, |value, x| if x < LOWEST_EXPONENT { 0.0 } else { value })
 }
 
-/// `ln(2ᵏ m) = k ln 2 + 2 atanh((m − 1) / (m + 1))` with `m` within a factor √2 of 1.
-/// NaN unless `x` is positive, finite and not subnormal.
+/// `(k, m)` with `x = 2ᵏ m` and `m` within a factor √2 of 1. `m` is NaN unless `x` is positive,
+/// finite and not subnormal.
 #[inline(always)]
 #[expect(clippy::manual_range_contains, reason = "`contains` short-circuits, which is a branch")]
-pub fn ln(x: Lanes) -> Lanes {
+fn split_exponent(x: Lanes) -> (Lanes, Lanes) {
     const CARRY: u64 = 1f64.to_bits() - FRAC_1_SQRT_2.to_bits();
     const MANTISSA: u64 = (1 << 52) - 1;
     let carried = x.map(|x| f64::from_bits(x.to_bits().wrapping_add(CARRY)));
     let k = carried.map(|c| f64::from_bits((c.to_bits() >> 52) | ROUNDER.to_bits()));
-    let k = k - (ROUNDER + 1023.0);
     let m = carried.map(|c| f64::from_bits((c.to_bits() & MANTISSA) + FRAC_1_SQRT_2.to_bits()));
+    let m = m.zip(x, |m, x| if (x >= f64::MIN_POSITIVE) & (x <= f64::MAX) { m } else { f64::NAN });
+    (k - (ROUNDER + 1023.0), m)
+}
+
+/// `ln(2ᵏ m) = k ln 2 + 2 atanh((m − 1) / (m + 1))`. NaN where `m` is.
+#[inline(always)]
+pub fn ln(x: Lanes) -> Lanes {
+    let (k, m) = split_exponent(x);
     let s = (m - 1.0) / (m + 1.0);
     let (square, mut series) = (s * s, Lanes::ZERO);
     for term in (0..10).rev() {
         series = series * square + 2.0 / (2 * term + 1) as f64;
     }
-    let value = k * LN_2 + s * series;
-    value.zip(
-        x,
-        |value, x| if (x >= f64::MIN_POSITIVE) & (x <= f64::MAX) { value } else { f64::NAN },
-    )
+    k * LN_2 + s * series
+}
+
+/// A long product, with its exponent kept apart so that it never leaves the floats' range.
+pub struct LogProduct {
+    exponent: Lanes,
+    mantissa: Lanes,
+}
+
+impl LogProduct {
+    pub const ONE: Self = Self { exponent: Lanes::ZERO, mantissa: Lanes::ONE };
+
+    #[inline(always)]
+    pub fn multiply(&mut self, factor: Lanes) {
+        let (k, m) = split_exponent(self.mantissa * factor);
+        (self.exponent, self.mantissa) = (self.exponent + k, m);
+    }
+
+    #[inline(always)]
+    pub fn ln(&self) -> Lanes {
+        self.exponent * LN_2 + ln(self.mantissa)
+    }
 }
 
 #[cfg(test)]
@@ -68,7 +92,8 @@ mod tests {
     fn exp_and_ln_match_the_standard_library_at_every_level() {
         for level in levels() {
             for step in -7000..7000 {
-                let x = Lanes(std::array::from_fn(|lane| step as f64 / 10.0 + lane as f64 / 83.0));
+                let x =
+                    Lanes::new(std::array::from_fn(|lane| step as f64 / 10.0 + lane as f64 / 83.0));
                 let (grown, shrunk) = vectorised!(level, (exp(x), ln(x.map(f64::exp))));
                 for lane in 0..8 {
                     assert!((grown[lane] / x[lane].exp() - 1.0).abs() < 1e-15);

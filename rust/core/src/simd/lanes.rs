@@ -4,9 +4,16 @@ use std::ops::{Add, AddAssign, Div, Index, IndexMut, Mul, MulAssign, Sub, SubAss
 
 pub const LANES: usize = 8;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[repr(C, align(64))]
-pub struct Lanes(pub [f64; LANES]);
+/// A vector type, which any x86 level can hold in its own registers. Given a plain array, the
+/// compiler would vectorise the loop over the blocks instead, and spend its time shuffling.
+#[cfg(target_arch = "x86_64")]
+type Register = std::arch::x86_64::__m512d;
+#[cfg(not(target_arch = "x86_64"))]
+type Register = [f64; LANES];
+
+#[derive(Debug, Clone, Copy)]
+#[repr(transparent)]
+pub struct Lanes(Register);
 
 pub trait Real:
     Copy
@@ -43,11 +50,11 @@ impl Real for f64 {
 }
 
 impl Real for Lanes {
-    const ZERO: Self = Self([0.0; LANES]);
-    const ONE: Self = Self([1.0; LANES]);
+    const ZERO: Self = Self::new([0.0; LANES]);
+    const ONE: Self = Self::new([1.0; LANES]);
     #[inline(always)]
     fn splat(value: f64) -> Self {
-        Self([value; LANES])
+        Self::new([value; LANES])
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
@@ -61,19 +68,27 @@ impl Real for Lanes {
 
 impl Lanes {
     #[inline(always)]
-    pub fn map(mut self, apply: impl Fn(f64) -> f64) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = apply(self.0[lane]);
-        }
-        self
+    pub const fn new(values: [f64; LANES]) -> Self {
+        Self(bytemuck::must_cast(values))
     }
 
     #[inline(always)]
-    pub fn zip(mut self, other: Self, apply: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = apply(self.0[lane], other.0[lane]);
+    pub const fn values(self) -> [f64; LANES] {
+        bytemuck::must_cast(self.0)
+    }
+
+    #[inline(always)]
+    pub fn map(self, apply: impl Fn(f64) -> f64) -> Self {
+        self.zip(self, |value, _| apply(value))
+    }
+
+    #[inline(always)]
+    pub fn zip(self, other: Self, apply: impl Fn(f64, f64) -> f64) -> Self {
+        let (a, b) = (self.values(), other.values());
+        macro_rules! each {
+            ($($lane:literal)*) => { [$(apply(a[$lane], b[$lane])),*] };
         }
-        self
+        Self::new(each!(0 1 2 3 4 5 6 7))
     }
 
     #[inline(always)]
@@ -88,28 +103,8 @@ impl Lanes {
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        let x = self.0;
+        let x = self.values();
         ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
-    }
-
-    /// Entry `index` of a row that is stored eight entries at a time.
-    #[inline(always)]
-    pub fn entry(row: &[Self], index: usize) -> f64 {
-        row[index / LANES].0[index % LANES]
-    }
-
-    #[inline(always)]
-    pub fn entry_mut(row: &mut [Self], index: usize) -> &mut f64 {
-        &mut row[index / LANES].0[index % LANES]
-    }
-
-    #[inline(always)]
-    pub fn dot(left: &[Self], right: &[Self]) -> f64 {
-        let mut total = Self::ZERO;
-        for (&a, &b) in left.iter().zip(right) {
-            total += a * b;
-        }
-        total.sum()
     }
 }
 
@@ -149,13 +144,13 @@ impl Index<usize> for Lanes {
     type Output = f64;
     #[inline(always)]
     fn index(&self, lane: usize) -> &f64 {
-        &self.0[lane]
+        &bytemuck::must_cast_ref::<_, [f64; LANES]>(&self.0)[lane]
     }
 }
 
 impl IndexMut<usize> for Lanes {
     #[inline(always)]
     fn index_mut(&mut self, lane: usize) -> &mut f64 {
-        &mut self.0[lane]
+        &mut bytemuck::must_cast_mut::<_, [f64; LANES]>(&mut self.0)[lane]
     }
 }

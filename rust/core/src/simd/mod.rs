@@ -1,12 +1,13 @@
 //! Vector arithmetic, compiled for several instruction sets and chosen at run time.
 //!
 //! A kernel is plain code over [`Lanes`], marked `#[inline(always)]` and called through
-//! [`Level::dispatch`]. The width is eight and no multiply-add is fused at any level, so every
+//! `vectorised!`. The width is eight and no multiply-add is fused at any level, so every
 //! level gives the same bits.
 
 mod elementary;
 mod lanes;
 
+pub use elementary::LogProduct;
 pub use lanes::{LANES, Lanes, Real};
 pub use pulp::Arch as Level;
 
@@ -19,10 +20,18 @@ pub fn levels() -> Vec<Level> {
     levels
 }
 
+/// The bound matters: a closure that is not born `FnOnce` is called through a shim that is not
+/// inlined, and is then compiled for the plainest level.
+#[inline(always)]
+pub(crate) fn dispatch<T>(level: Level, kernel: impl FnOnce() -> T) -> T {
+    level.dispatch(kernel)
+}
+
 /// Runs an expression as code compiled for `level`.
 macro_rules! vectorised {
     ($level:expr, $body:expr) => {
-        $level.dispatch(
+        $crate::simd::dispatch(
+            $level,
             #[inline(always)]
             || $body,
         )

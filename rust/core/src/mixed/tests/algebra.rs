@@ -62,7 +62,7 @@ fn cases() -> impl Iterator<Item = Case> {
 
 impl Case {
     fn start<const Q: usize>(&self) -> (Model<Q>, Chain<Q>) {
-        let moves = Moves::for_effects(self.spec.columns().1);
+        let moves = Moves::default();
         let model = Model::new(self.study.rows(), &self.spec, moves).unwrap();
         let chain = self.parameters.start_chain(&model, Generator::new(3, 1));
         (model, chain)

@@ -82,7 +82,7 @@ fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
         exact.retain(|_, probability| *probability > RAREST);
         assert!(exact.len() > 40, "the posterior is too narrow to test much");
 
-        let moves = Moves { allocate, split_merge_rate, ..Moves::for_effects(2) };
+        let moves = Moves { allocate, split_merge_rate, ..Moves::default() };
         let model = Model::<2>::new(study.rows(), &spec, moves).unwrap();
         let mut chain = start.start_chain(&model, rng);
         let mut run_batch = || {

@@ -37,7 +37,7 @@ fn apply<const Q: usize>(
     rng: &mut Generator,
 ) {
     let interweave = matches!(update, Update::Interweaving);
-    let mut moves = Moves { split_merge_rate: 1.0, ..Moves::for_effects(spec.columns().1) };
+    let mut moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
     moves.interweave |= interweave;
     let model = Model::<Q>::new(study.rows(), spec, moves).unwrap();
     let mut chain = parameters.start_chain(&model, rng.clone());

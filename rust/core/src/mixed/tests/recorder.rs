@@ -46,7 +46,7 @@ fn assert_measure_moments(process: Process, concentration: f64) {
     let study = Study::new(LABELS.len(), 11, 2, &mut rng);
     let drawn = Parameters::draw(&study, &spec, &mut rng);
     let given = Parameters { labels: LABELS.to_vec(), concentration, ..drawn };
-    let model = Model::<2>::new(study.rows(), &spec, Moves::for_effects(2)).unwrap();
+    let model = Model::<2>::new(study.rows(), &spec, Moves::default()).unwrap();
     let mut recorder = Recorder::new(&model, DRAWS, rng.side_stream());
     let chain = given.start_chain(&model, rng);
     (0..DRAWS).for_each(|_| recorder.record(&model, &chain));

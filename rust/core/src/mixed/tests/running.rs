@@ -26,7 +26,7 @@ fn run(spec: &Specification, level: Level, threads: usize) -> Vec<Draws> {
         threads,
         seed: 4,
         subject_stride: 3,
-        moves: Moves { level, ..Moves::for_effects(spec.columns().1) },
+        moves: Moves { level, ..Moves::default() },
     };
     fit(study(spec).rows(), spec, settings, &mut |_| true).unwrap()
 }
@@ -64,7 +64,7 @@ fn one_thread_and_two_give_the_same_draws() {
 #[test]
 fn a_sweep_does_not_allocate() {
     fn check<const Q: usize>(spec: &Specification) {
-        let moves = Moves::for_effects(spec.columns().1);
+        let moves = Moves::default();
         let model = Model::<Q>::new(study(spec).rows(), spec, moves).unwrap();
         let mut rng = Generator::new(4, 1);
         let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
