@@ -70,10 +70,14 @@ def whole_number(name: str, value: object, least: int = 1, most: int = 10**15) -
 
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between the bounds."""
-    if isinstance(value, int | float | np.integer | np.floating) and is_number(value):
-        if above < value < below and abs(value) < 1e308:
-            return float(value)
-    limits = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (below < math.inf)
+    if (
+        isinstance(value, int | float | np.integer | np.floating)
+        and is_number(value)
+        and max(above, -1e308) < value < min(below, 1e308)
+    ):
+        return float(value)
+    limits = [f" above {above:g}"] * (above > -math.inf)
+    limits += [f" below {below:g}"] * (below < math.inf)
     raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {quoted(value)}.")
 
 

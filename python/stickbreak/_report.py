@@ -29,7 +29,8 @@ class Report(ABC):
 
 def _as_text(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
-        flat = block.rename_axis(index=None, columns=block.index.name)
+        flat = block.set_axis(block.columns.rename(block.index.name), axis=1)
+        flat.index = flat.index.rename(None)
         return flat.to_string(line_width=_WIDTH + 20)
     return "\n".join(_wrapped(line) for line in block.split("\n"))
 

@@ -31,10 +31,8 @@ __all__ = [
     "Whitened",
 ]
 
-_prior = dataclass(frozen=True, repr=False, eq=False)
 
-
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Normal(Value):
     """A normal prior on a coefficient."""
 
@@ -46,12 +44,12 @@ class Normal(Value):
         self._set_positive("sd")
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Flat(Value):
     """An improper uniform prior on a coefficient."""
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Whitened(Value):
     """The default for ``"coef"``: a normal prior on each column once it is centred and whitened.
 
@@ -66,7 +64,7 @@ class Whitened(Value):
         self._set_positive("sd")
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class MultivariateNormal(Value):
     """A joint normal prior for ``"coef"``, on its coefficients in the summary's order."""
 
@@ -81,7 +79,7 @@ class MultivariateNormal(Value):
         self._set(mean=mean, cov=cov)
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class InverseGamma(Value):
     """On a variance, with density proportional to ``v^(−shape−1) exp(−scale / v)``."""
 
@@ -92,7 +90,7 @@ class InverseGamma(Value):
         self._set_positive("shape", "scale")
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class HalfT(Value):
     """A half-t prior on the square root of a variance."""
 
@@ -103,12 +101,12 @@ class HalfT(Value):
         self._set_positive("df", "scale")
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Jeffreys(Value):
     """The improper prior ``1 / σ²``, for ``"sigma2"``."""
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Hierarchical(Value):
     """A normal prior on a coefficient, whose mean and variance have priors of their own.
 
@@ -131,7 +129,7 @@ class Hierarchical(Value):
             self._set(variance=number(name, self.variance, 0))
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class InverseWishart(Value):
     """On a covariance of q effects, with mean ``scale / (df − q − 1)``.
 
@@ -146,7 +144,7 @@ class InverseWishart(Value):
         self._set(scale=numbers_in("InverseWishart's scale", self.scale))
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class HuangWand(Value):
     """On a covariance: half-t standard deviations and, at ``df=2``, uniform correlations.
 
@@ -169,7 +167,7 @@ class HuangWand(Value):
             self._set(basis=basis)
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Gamma(Value):
     """A gamma prior with mean ``shape / rate``."""
 
@@ -180,7 +178,7 @@ class Gamma(Value):
         self._set_positive("shape", "rate")
 
 
-@_prior
+@dataclass(frozen=True, repr=False, eq=False)
 class Grid(Value):
     """A prior on a few positive values, equally likely unless ``weights`` says otherwise."""
 

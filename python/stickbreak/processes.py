@@ -16,15 +16,13 @@ from stickbreak._values import Value
 
 __all__ = ["BetaTwoParameter", "Dirichlet", "PitmanYor", "Sticks"]
 
-_process = dataclass(frozen=True, repr=False, eq=False)
 
-
-@_process
+@dataclass(frozen=True, repr=False, eq=False)
 class Dirichlet(Value):
     """Sticks ``Beta(1, α)``. The concentration α takes the prior ``"concentration"``."""
 
 
-@_process
+@dataclass(frozen=True, repr=False, eq=False)
 class PitmanYor(Value):
     """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows."""
 
@@ -33,11 +31,13 @@ class PitmanYor(Value):
     def __post_init__(self) -> None:
         discount = number("PitmanYor's discount", self.discount)
         if not 0 <= discount < 1:
-            raise InputError(f"PitmanYor's discount must be at least 0 and below 1, not {discount}.")
+            raise InputError(
+                f"PitmanYor's discount must be at least 0 and below 1, not {discount}."
+            )
         self._set(discount=discount)
 
 
-@_process
+@dataclass(frozen=True, repr=False, eq=False)
 class BetaTwoParameter(Value):
     """Sticks ``Beta(a, b)``. Always truncated: by default where 1e-4 of the mass is left."""
 
@@ -48,7 +48,7 @@ class BetaTwoParameter(Value):
         self._set_positive("a", "b")
 
 
-@_process
+@dataclass(frozen=True, repr=False, eq=False)
 class Sticks(Value):
     """Sticks ``Beta(a[h], b[h])``, and by default one more that takes what they leave."""
 

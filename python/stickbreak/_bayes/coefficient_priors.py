@@ -35,7 +35,8 @@ def gaussian_part(
     loadings, origin = _loadings(coordinates, size), coordinates.origin
     others, rest = [j for j, name in enumerate(names) if name not in priors], priors.get("coef")
     # Each row says that its product with the coefficients is its target, give or take 1.
-    rows, targets = [np.empty((0, size))], [np.empty(0)]
+    rows: list[Any] = [np.empty((0, size))]
+    targets: list[Any] = [np.empty(0)]
     if isinstance(rest, Whitened):
         count, weight = len(others) - len(coordinates.aliased), coordinates.scale / rest.sd
         rows.append(np.eye(count, size) * weight)
@@ -61,8 +62,14 @@ def hierarchies(
             members[prior, None if prior.shared else j].append(j)
     loadings, found = _loadings(coordinates, size), []
     for (prior, _), own in members.items():
-        mean, sd = (prior.mean.mean, prior.mean.sd) if isinstance(prior.mean, Normal) else (prior.mean, 0.0)
-        found.append(Hierarchy(coordinates.origin[own] - mean, loadings[own], sd**2, prior.variance))
+        mean, sd = (
+            (prior.mean.mean, prior.mean.sd)
+            if isinstance(prior.mean, Normal)
+            else (prior.mean, 0.0)
+        )
+        found.append(
+            Hierarchy(coordinates.origin[own] - mean, loadings[own], sd**2, prior.variance)
+        )
     return tuple(found)
 
 

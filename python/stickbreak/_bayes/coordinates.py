@@ -69,7 +69,9 @@ def find_coordinates(
     mean = float(np.average(remainder, weights=weights))
     scale = float(np.sqrt(np.cov(remainder, aweights=weights, ddof=0)))
     if scale <= 1e-14 * abs(mean) or scale < 1e-140:
-        raise InputError(f"the response {design.response.name} is constant: there is nothing to fit.")
+        raise InputError(
+            f"the response {design.response.name} is constant: there is nothing to fit."
+        )
 
     # Each column of this small triangle stands for a column of the data.
     columns = [matrices.fixed, _effect_columns(matrices), np.ones(len(weights)), remainder - mean]
@@ -165,7 +167,7 @@ def _effect_basis(design: Design, effects: Floats) -> Floats:
             f"in {group.text}, {listed(group.effects[j] for j in dependent)} is constant or a "
             "combination of the effects before it. Remove it from the term."
         )
-    root = np.linalg.qr(effects, mode="r")
+    root = np.linalg.qr(effects).R
     return invert_upper(root * np.sign(root.diagonal())[:, None])
 
 

@@ -31,7 +31,9 @@ def find_smooth(model: Model, name: str) -> Smooth:
     return smooths[found]
 
 
-def smooth_curve(model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float) -> pd.DataFrame:
+def smooth_curve(
+    model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
+) -> pd.DataFrame:
     design, scope = model.design, model.design.scope(model.observations.fitted)
     x = _points(np.linspace(*smooth.spline.span, _GRID_POINTS) if at is None else at, len(samples))
     rows, seen = design.curve(smooth, x), scope.numbers(smooth.x)
@@ -42,7 +44,9 @@ def smooth_curve(model: Model, samples: Samples, smooth: Smooth, at: Any, prob: 
         distinct, counts = np.unique(seen, return_counts=True)
         rows -= np.average(design.curve(smooth, distinct), axis=0, weights=counts)
     draws = parameters.coefficients(model, samples) @ rows.T
-    table = pd.DataFrame(_core.describe(draws, prob), pd.Index(x, name=smooth.x_name), INTERVAL_COLUMNS)
+    table = pd.DataFrame(
+        _core.describe(draws, prob), pd.Index(x, name=smooth.x_name), INTERVAL_COLUMNS
+    )
     mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
     furthest = (np.abs(draws - mean) / np.maximum(sd, np.finfo(float).tiny)).max(axis=1)
     reach = np.quantile(furthest, prob) * sd
@@ -86,7 +90,7 @@ def cluster_curves(
 
 
 def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
-    """The mean row of ``[fixed, rough, offset]`` and of the group term, with one column set to x."""
+    """The mean rows of ``[fixed, rough, offset]`` and of the group term, with a column at x."""
     table = model.observations.fitted[model.design.covariates()].assign(**{name: 0.0})
     kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
     _, first, counts = np.unique(kinds, return_index=True, return_counts=True)

@@ -22,7 +22,9 @@ def random_effects(model: Model, group: Group, samples: Samples, prob: float) ->
         effects=samples.effects,
         units=np.repeat(np.arange(n, dtype=np.uint32), q),
     )
-    index = pd.MultiIndex.from_product([group.subjects.ids, group.effects], names=[group.name, "term"])
+    index = pd.MultiIndex.from_product(
+        [group.subjects.ids, group.effects], names=[group.name, "term"]
+    )
     table = pd.DataFrame(_core.summarise_predictor(predictor, prob), index, INTERVAL_COLUMNS)
     means = samples.effect_sums.sum(axis=0) / len(samples)
     scatter = samples.effect_squares.sum(axis=0) - len(samples) * means[:, :, None] * means[:, None]

@@ -73,15 +73,14 @@ def build_model(
 
     chosen = _with_defaults(design, names, coordinates, chosen)
     specification = _without_group(design, names, coordinates, chosen)
-    if not isinstance(specification.error, float) and abs(rows.response).max() < 1e-9:
-        raise InputError(
-            f"the fixed effects reproduce {design.response.name} exactly, so no error is left to "
-            "estimate. Remove the terms that determine it, or that have a level for each row."
-        )
+    if not isinstance(specification.error, float):
+        _require_errors(design, rows, response - matrices.offset)
     if group is not None and group.kind != "dp":
         key = group_key(design)
         prior = chosen.setdefault(key, default_within(group, coordinates))
-        specification = replace(specification, within=covariance_spec(key, prior, group, coordinates))
+        specification = replace(
+            specification, within=covariance_spec(key, prior, group, coordinates)
+        )
     if group is not None and group.kind != "normal":
         concentration = 1.0
         if isinstance(law, Urn):
@@ -94,6 +93,24 @@ def build_model(
         specification = replace(specification, mixture=Mixture(base, law, alpha))
     ordered = {key: chosen[key] for key in (*names, *keys.others) if key in chosen}
     return Model(design, observations, coordinates, names, ordered, specification), rows
+
+
+def _require_errors(design: Design, rows: Rows, response: Floats) -> None:
+    name = design.response.name
+    if abs(rows.response).max() < 1e-9:
+        raise InputError(
+            f"the fixed effects reproduce {name} exactly, so no error is left to estimate. "
+            "Remove the terms that determine it, or that have a level for each row."
+        )
+    for group in design.groups:
+        own = np.empty(len(group.subjects))
+        own[rows.subjects] = response
+        has_intercept = any(not column.parts for column in group.columns)
+        if has_intercept and len(own) < len(response) and (own[rows.subjects] == response).all():
+            raise InputError(
+                f"the response {name} is constant within each {group.name}, so no error is left to "
+                f"estimate. Keep one row for each, and remove {group.text}."
+            )
 
 
 def _sampler_rows(

@@ -53,7 +53,9 @@ def _group_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
     if specification.mixture is not None:
         if group.kind == "dpm":
             sd = _roots(within)
-            named |= {f"sd_within({group.name}: {name})": sd[:, j] for j, name in enumerate(effects)}
+            named |= {
+                f"sd_within({group.name}: {name})": sd[:, j] for j, name in enumerate(effects)
+            }
         if isinstance(specification.mixture.process, Urn):
             named["concentration"] = samples.concentration
         named["n_clusters"] = samples.n_clusters.astype(np.float64)

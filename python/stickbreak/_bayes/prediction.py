@@ -36,7 +36,9 @@ def predict(
     if level == "cluster" and model.specification.mixture is None:
         raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
     group = None if level == "population" else model.group
-    table, usable = _rows(model, new, with_ids=group is not None, with_weights=kind == "observation")
+    table, usable = _rows(
+        model, new, with_ids=group is not None, with_weights=kind == "observation"
+    )
     rows, result = table[usable], np.full((len(table), 4), np.nan)
     matrices = model.design.matrices(rows)
     shared = np.column_stack([matrices.fixed, matrices.rough, matrices.offset])
@@ -54,7 +56,10 @@ def predict(
         if not (chosen := (subjects >= 0) == known).any():
             continue
         if known:
-            draws, (effects, units) = samples.stored, _fitted_effects(samples, subjects[chosen], level)
+            draws, (effects, units) = (
+                samples.stored,
+                _fitted_effects(samples, subjects[chosen], level),
+            )
         else:
             draws, units = np.arange(len(samples)), np.zeros(chosen.sum(), dtype=np.intp)
             effects = _new_effects(model, samples, level, rng)[:, None, :].astype(np.float32)

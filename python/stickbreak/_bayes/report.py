@@ -62,7 +62,9 @@ def _priors(model: Model) -> str:
         else:
             name = _prior(process)
         lines.append(f"  process: {name}")
-    return "\n".join(["Priors (the defaults take their scale from the data; see fit.priors)", *lines])
+    return "\n".join(
+        ["Priors (the defaults take their scale from the data; see fit.priors)", *lines]
+    )
 
 
 def _prior(prior: Any) -> str:

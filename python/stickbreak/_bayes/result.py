@@ -67,9 +67,11 @@ class BayesFit(Report):
 
     @property
     def log_likelihood(self) -> Floats:
-        """By chain and draw: given the subjects' clusters, with their own effects integrated out."""
+        """By chain and draw: given the clusters, with the subjects' own effects integrated out."""
         observations = self._model.observations
-        variances = self._model.coordinates.error_scale**2 / observations.weights(observations.fitted)
+        variances = self._model.coordinates.error_scale**2 / observations.weights(
+            observations.fitted
+        )
         return self._samples.by_chain(self._samples.log_likelihood - np.log(variances).sum() / 2)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:

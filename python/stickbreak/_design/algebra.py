@@ -75,7 +75,7 @@ def codings(terms: Sequence[Term], categorical: Collection[str]) -> list[Coding]
 
     factors = list(dict.fromkeys(factor for term in terms for factor in term))
     aliases = {factor: f"v{place}" for place, factor in enumerate(factors)}
-    sample = {aliases[f]: pd.Categorical("a b".split()) if f in categorical else 1.0 for f in factors}
+    sample = {aliases[f]: pd.Categorical(["a", "b"]) if f in categorical else 1.0 for f in factors}
     text = " + ".join(":".join(aliases[factor] for factor in term) or "1" for term in terms)
     matrix: Any = model_matrix("0 + " + text, pd.DataFrame(sample), context={})
     return [

@@ -46,7 +46,9 @@ class _Builder:
         formula, scope = self.formula, self.scope
         response = Response.learn(formula.response, scope)
         if formula.response in formula.terms:
-            raise InputError(f"the response {response.name} is also a term. Remove it on the right.")
+            raise InputError(
+                f"the response {response.name} is also a term. Remove it on the right."
+            )
         smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
         terms = self._fixed_terms(smooths)
         for term in terms + [term for group in formula.groups for term in group.terms]:
@@ -95,7 +97,9 @@ class _Builder:
                 brought += polynomial
             if smooth.by is not None:
                 brought += [(*term, smooth.by) for term in polynomial]
-        brought += [t for group in self.formula.groups if group.kind != "normal" for t in group.terms]
+        brought += [
+            t for group in self.formula.groups if group.kind != "normal" for t in group.terms
+        ]
         terms = self.formula.terms + [term for term in brought if term]
         spans_constant = any(
             all(isinstance(self._factor(factor), Categorical) for factor in term) for term in terms
@@ -104,7 +108,9 @@ class _Builder:
 
     def _smooths(self, request: SmoothRequest) -> list[Smooth]:
         x, name = self.scope.numbers(request.x), f"s({display_name(request.x)})"
-        powers = tuple(expressions.power(request.x, k + 1) for k in range(request.polynomial_degree))
+        powers = tuple(
+            expressions.power(request.x, k + 1) for k in range(request.polynomial_degree)
+        )
         span = (float(x.min()), float(x.max()))
         for exponent, power in enumerate(powers[1:], 2):
             label = self._factor(power).name

@@ -42,7 +42,9 @@ def code_terms(terms: Sequence[Term], factors: Mapping[str, Factor]) -> tuple[Co
             columns.append(Column(name, dict(zip((t for t, _ in coding), places, strict=True))))
     for name, count in Counter(column.name for column in columns).items():
         if count > 1:
-            raise InputError(f"two coefficients would be called {name!r}. Rename a column or level.")
+            raise InputError(
+                f"two coefficients would be called {name!r}. Rename a column or level."
+            )
     return tuple(columns)
 
 

@@ -1,5 +1,6 @@
 """A frozen design: all that is needed to turn any rows into the model's arrays."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -40,8 +41,10 @@ class Smooth:
         """Whether a fixed column belongs to this smooth's polynomial."""
         scaled = self.by is not None and self.level is None
         factors = column.parts.keys()
-        return len(factors - {self.by}) <= 1 and factors <= {*self.powers, self.by} and (
-            not scaled or self.by in factors
+        return (
+            len(factors - {self.by}) <= 1
+            and factors <= {*self.powers, self.by}
+            and (not scaled or self.by in factors)
         )
 
 
@@ -87,7 +90,7 @@ class Design:
 
     def rough_slices(self) -> list[slice]:
         ends = np.cumsum([0] + [smooth.spline.width for smooth in self.smooths]).tolist()
-        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
     def matrices(self, table: pd.DataFrame) -> Matrices:
         """The arrays for complete rows. A row's values do not depend on the other rows."""

@@ -18,7 +18,9 @@ from stickbreak._exceptions import InputError
 WORD = r"[^\W\d]\w*"
 TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_TOKEN = re.compile(rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?|\^")
+_TOKEN = re.compile(
+    rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?|\^"
+)
 _CONSTANTS = {"True": "True", "TRUE": "True", "False": "False", "FALSE": "False", "None": "None"}
 
 ELEMENTWISE: dict[str, np.ufunc] = {
@@ -126,7 +128,9 @@ def columns_in(text: str) -> list[str]:
 def text_comparison(node: ast.expr) -> tuple[str, str, bool] | None:
     """For ``column == 'text'`` or ``!=``: the column, the text and whether they are to agree."""
     match node:
-        case ast.Compare(ast.Name() as name, [ast.Eq() | ast.NotEq() as op], [ast.Constant(str(to))]):
+        case ast.Compare(
+            ast.Name() as name, [ast.Eq() | ast.NotEq() as op], [ast.Constant(str(to))]
+        ):
             return column_of(name), to, isinstance(op, ast.Eq)
     return None
 

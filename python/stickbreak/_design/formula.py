@@ -113,7 +113,7 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 class _Parser:
-    """Gives each factor and special term an alias, and leaves the algebra of aliases to formulaic."""
+    """Gives each factor and special term an alias, and leaves their algebra to formulaic."""
 
     def __init__(self, formula: Formula, rest: Sequence[str]) -> None:
         self.formula = formula

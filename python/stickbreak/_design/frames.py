@@ -78,7 +78,7 @@ class Source:
 
 
 def complete_rows(table: pd.DataFrame) -> Mask:
-    return np.asarray(table.notna().all(axis=1), dtype=bool)
+    return np.array(table.notna().all(axis=1), dtype=bool)
 
 
 def _eager_frame(data: Any, argument: str) -> Any:
@@ -103,7 +103,7 @@ def _from_narwhals(column: Any) -> "pd.Series[Any]":
     if column.dtype == narwhals.Categorical:
         values = pd.Categorical(column.to_list())
         if column.implementation.is_pyarrow():
-            declared = column.cat.get_categories().to_list()
+            declared = column.to_native().combine_chunks().dictionary.to_pylist()
             values = values.set_categories(declared)
         return pd.Series(values)
     if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
@@ -124,7 +124,7 @@ def _from_sequence(name: str, values: Any) -> "pd.Series[Any]":
     raise InputError(f"column {name!r} must be a sequence with one value for each row.")
 
 
-def _tidy(column: "pd.Series[Any]") -> "pd.Series[Any]":
+def _tidy(column: Any) -> Any:
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if isinstance(column.dtype, pd.ArrowDtype):
@@ -142,7 +142,7 @@ def _tidy(column: "pd.Series[Any]") -> "pd.Series[Any]":
             except (OverflowError, TypeError, ValueError):
                 return column
     try:
-        distinct = column.dropna().unique()
+        distinct = set(column.dropna().unique())
     except TypeError:
         raise InputError(f"column {column.name!r} holds lists. Give it one value a row.") from None
     blanks = [value for value in distinct if isinstance(value, str) and not value.strip()]

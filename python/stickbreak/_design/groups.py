@@ -39,10 +39,10 @@ class Subjects:
     def ids(self) -> "pd.Index[Any]":
         """The user's ids; for several columns, their values joined by colons."""
         parts = [levels[self.codes[:, j]] for j, levels in enumerate(self.levels.values())]
-        ids = parts[0]
+        ids: pd.Index[Any] = parts[0]
         for part in parts[1:]:
             ids = ids.astype(str) + ":" + part.astype(str)
-        return pd.Index(ids, name=self.name)
+        return ids.rename(self.name)
 
     def find(self, table: pd.DataFrame) -> Integers:
         """Each row's subject, or -1 for one that is new."""

@@ -56,9 +56,10 @@ def select_rows(
     gaps = {name: int(count) for name, count in table.isna().sum().items() if count}
     reasons = [f"{name!r} is missing in {count:,}" for name, count in gaps.items()]
     if gaps and missing == "raise":
+        first = quoted(table.index[~rows.used][0])
         raise InputError(
-            f"the data has missing values, first in row {quoted(table.index[np.argmin(rows.used)])}"
-            f": {', '.join(reasons)} of the rows. Fill them in, or pass missing='drop'."
+            f"the data has missing values, first in row {first}: {', '.join(reasons)} of the "
+            "rows. Fill them in, or pass missing='drop'."
         )
     if (weightless := rows.weights(rows.fitted) == 0).any():
         rows.used[rows.used] = ~weightless
@@ -66,7 +67,9 @@ def select_rows(
     if not rows.used.any():
         raise InputError(f"none of the {len(table):,} rows is usable: {', '.join(reasons)}.")
     if reasons:
-        lost = "".join(_lost_subjects(table, rows.used, list(names)) for names in dict.fromkeys(ids))
+        lost = "".join(
+            _lost_subjects(table, rows.used, list(names)) for names in dict.fromkeys(ids)
+        )
         dropped = f"left out {(~rows.used).sum():,} of {counted(len(table), 'row')}"
         warn(f"{dropped}: {', '.join(reasons)}.{lost}", DataWarning)
     return rows

@@ -24,9 +24,9 @@ def is_categorical(column: "pd.Series[Any]") -> bool:
         return False
     counts = column.value_counts(sort=False).loc[lambda count: count > 0]
     declared = isinstance(column.dtype, pd.CategoricalDtype)
-    if declared and (len(counts) <= _FEW_LEVELS or counts.index.inferred_type != "string"):
-        if counts.index.dtype != object or len(counts) <= _FEW_LEVELS:
-            return True
+    textual = counts.index.inferred_type == "string" or counts.index.dtype == object
+    if declared and (len(counts) <= _FEW_LEVELS or not textual):
+        return True
     texts = [str(value) for value in counts.index]
     suspect = np.array([bool(_NUMBER.fullmatch(text) or _DATE.fullmatch(text)) for text in texts])
     coded = np.array([text.strip().lower() in _MISSING_CODES for text in texts])
@@ -38,7 +38,7 @@ def is_categorical(column: "pd.Series[Any]") -> bool:
 def as_numbers(column: "pd.Series[Any]") -> Floats:
     """Booleans count 0 and 1, and durations count in days."""
     if column.dtype.kind == "m":
-        column = column / pd.Timedelta(days=1)
+        return np.asarray(pd.TimedeltaIndex(column) / pd.Timedelta(days=1), dtype=np.float64)
     if column.dtype.kind not in "biuf" and len(column):
         raise InputError(_not_numbers(column))
     return column.to_numpy(dtype=np.float64)

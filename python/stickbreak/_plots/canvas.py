@@ -38,4 +38,6 @@ def panel(ax: Axes | None, width: float = 8.0, height: float = 4.8) -> tuple[Fig
 
 
 def legend_beside(ax: Axes, title: str | None = None) -> None:
-    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left")
+    ax.legend(
+        title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left"
+    )

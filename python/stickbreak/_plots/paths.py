@@ -25,7 +25,9 @@ class Paths:
         x, y = (np.insert(values[rows], starts[1:], np.nan) for values in (self.x, self.y))
         ax.plot(x, y, color=colour, alpha=alpha, linewidth=0.6, zorder=1)
         alone = rows[starts[counts == 1]]
-        ax.plot(self.x[alone], self.y[alone], ".", color=colour, alpha=alpha, markersize=3, zorder=1)
+        ax.plot(
+            self.x[alone], self.y[alone], ".", color=colour, alpha=alpha, markersize=3, zorder=1
+        )
 
     def label(self, ax: Axes) -> None:
         ax.set(xlabel=literal(self.x_name), ylabel=literal(self.y_name))

@@ -48,7 +48,7 @@ class Clusters(Report):
     @property
     def labels(self) -> "pd.Series[int]":
         """Each subject's cluster, by id."""
-        return pd.Series(self._labels.astype(np.int64), self._ids, name="cluster")
+        return pd.Series(self._labels, self._ids, name="cluster").astype("int64")
 
     @property
     def probabilities(self) -> pd.DataFrame:

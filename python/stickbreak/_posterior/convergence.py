@@ -15,7 +15,9 @@ _LOOSE = (1.05, 100)
 def convergence_doubt(draws: Draws, auxiliary: Collection[str]) -> str | None:
     """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits."""
     if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
-        return "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
+        return (
+            "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
+        )
     table = draws.summary()
     most_r_hat, least_ess = np.array([_LOOSE if name in auxiliary else _STRICT for name in draws]).T
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)

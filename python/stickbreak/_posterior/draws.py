@@ -60,7 +60,9 @@ class Draws(Mapping[str, Floats]):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter: moments, the central interval of mass ``prob``, and diagnostics."""
         pooled = np.array([draws.ravel() for draws in self.values()]).T
-        table = pd.DataFrame(_core.describe(pooled, probability(prob)), list(self), INTERVAL_COLUMNS)
+        table = pd.DataFrame(
+            _core.describe(pooled, probability(prob)), list(self), INTERVAL_COLUMNS
+        )
         table.insert(3, "median", np.median(pooled, axis=0))
         table[["ess_bulk", "ess_tail", "r_hat"]] = self._diagnostics
         return table

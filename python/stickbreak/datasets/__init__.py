@@ -10,29 +10,73 @@ __all__ = ["describe", "load", "names"]
 
 # What each holds, whose work it is, and the R package that it was taken from.
 _CATALOGUE = {
-    "admissions": ("Graduate admissions at Berkeley", "Bickel, Hammel and O'Connell, 1975", "datasets"),
+    "admissions": (
+        "Graduate admissions at Berkeley",
+        "Bickel, Hammel and O'Connell, 1975",
+        "datasets",
+    ),
     "arrests": ("Arrests per 100,000 residents of each US state", "McNeil, 1977", "datasets"),
     "bcg": ("13 trials of the BCG vaccine", "Colditz and others, 1994", "metadat"),
-    "betablocker": ("22 trials of beta blockers after a heart attack", "Yusuf and others, 1985", "flexmix"),
-    "birthweight": ("Birth weights and the mothers' risk factors", "Hosmer and Lemeshow, 1989", "MASS"),
-    "catheters": ("18 catheter trials, many without events", "Niel-Weise, Stijnen and van den Broek, 2007", "metadat"),
+    "betablocker": (
+        "22 trials of beta blockers after a heart attack",
+        "Yusuf and others, 1985",
+        "flexmix",
+    ),
+    "birthweight": (
+        "Birth weights and the mothers' risk factors",
+        "Hosmer and Lemeshow, 1989",
+        "MASS",
+    ),
+    "catheters": (
+        "18 catheter trials, many without events",
+        "Niel-Weise, Stijnen and van den Broek, 2007",
+        "metadat",
+    ),
     "cbpp": ("Cases of a cattle disease by herd and period", "Lesnoff and others, 2004", "lme4"),
-    "chickweight": ("Weights of 50 growing chicks on four diets", "Crowder and Hand, 1990", "datasets"),
+    "chickweight": (
+        "Weights of 50 growing chicks on four diets",
+        "Crowder and Hand, 1990",
+        "datasets",
+    ),
     "cohort": ("Body mass index of 2,043 children up to age five", "", ""),
     "cohort_truth": ("The true group and effects of each child in 'cohort'", "", ""),
     "epilepsy": ("Repeated counts of seizures in a drug trial", "Thall and Vail, 1990", "MASS"),
-    "faithful": ("Eruptions of the Old Faithful geyser", "Azzalini and Bowman, 1990; Härdle, 1991", "datasets"),
-    "galaxies": ("Velocities of galaxies, in 1,000 km/s", "Postman, Huchra and Geller, 1986; Roeder, 1990", "MASS"),
-    "gapminder": ("Life expectancy in 142 countries from 1952 to 2007", "Gapminder Foundation, CC BY; excerpt by Jennifer Bryan", "gapminder"),
+    "faithful": (
+        "Eruptions of the Old Faithful geyser",
+        "Azzalini and Bowman, 1990; Härdle, 1991",
+        "datasets",
+    ),
+    "galaxies": (
+        "Velocities of galaxies, in 1,000 km/s",
+        "Postman, Huchra and Geller, 1986; Roeder, 1990",
+        "MASS",
+    ),
+    "gapminder": (
+        "Life expectancy in 142 countries from 1952 to 2007",
+        "Gapminder Foundation, CC BY; excerpt by Jennifer Bryan",
+        "gapminder",
+    ),
     "housing": ("Satisfaction of tenants in Copenhagen", "Madsen, 1976", "MASS"),
     "insurance": ("Claims on motor insurance policies", "Baxter, Coutts and Ross, 1980", "MASS"),
     "iris": ("Measurements of three species of iris", "Anderson, 1935; Fisher, 1936", "datasets"),
-    "pbc": ("Liver markers of 312 patients, visit by visit", "Mayo Clinic trial; Murtaugh and others, 1994", "survival"),
-    "schools": ("Yearly maths scores of children within schools", "US Sustaining Effects study", "mlmRev"),
+    "pbc": (
+        "Liver markers of 312 patients, visit by visit",
+        "Mayo Clinic trial; Murtaugh and others, 1994",
+        "survival",
+    ),
+    "schools": (
+        "Yearly maths scores of children within schools",
+        "US Sustaining Effects study",
+        "mlmRev",
+    ),
     "sleepstudy": ("Reaction times over days of short sleep", "Belenky and others, 2003", "lme4"),
     "titanic": ("Survival on the Titanic by class, sex and age", "Dawson, 1995", "datasets"),
     "toenail": ("Severe toenail infection, visit by visit", "De Backer and others, 1998", "HSAUR3"),
-    "trees": ("Girth, height and timber volume of trees", "Ryan, Joiner and Ryan, 1976", "datasets"),
+    "trees": (
+        "Girth, height and timber volume of trees",
+        "Ryan, Joiner and Ryan, 1976",
+        "datasets",
+    ),
 }
 
 

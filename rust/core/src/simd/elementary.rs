@@ -107,7 +107,7 @@ mod tests {
     #[test]
     fn values_out_of_range_give_zero_or_nan() {
         for x in [f64::NEG_INFINITY, -1e300, -709.0] {
-            assert_eq!(exp(Lanes::splat(x)), Lanes::ZERO);
+            assert_eq!(exp(Lanes::splat(x)).values(), Lanes::ZERO.values());
         }
         for x in [0.0, -1.0, f64::INFINITY, f64::NAN] {
             assert!(ln(Lanes::splat(x))[0].is_nan());
