@@ -1,0 +1,33 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+from support import COHORT, quiet, two_groups
+
+import stickbreak as sb
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+@pytest.fixture
+def sleep():
+    return sb.datasets.load("sleepstudy")
+
+
+@pytest.fixture(scope="session")
+def cohort_fit():
+    return quiet(COHORT, sb.datasets.load("cohort"))
+
+
+@pytest.fixture(scope="session")
+def grouped_fit():
+    return quiet("y ~ dpm(1 + t | id)", two_groups(), warmup=200)

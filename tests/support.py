@@ -1,0 +1,77 @@
+"""Data and comparisons that several tests share."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import stickbreak as sb
+
+COHORT = "bmi ~ s(age) + sex + mother_bmi + smoking + urban + dpm(1 + age | child)"
+COVARIATES = ["sex", "mother_bmi", "smoking", "urban"]
+DATA = Path(__file__).parent / "data"
+
+
+def reference(case):
+    return json.loads((DATA / "mixed_models.json").read_text())[case]
+
+
+def quiet(formula, data, **options):
+    """A fit whose convergence the test judges by itself, if at all."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sb.ConvergenceWarning)
+        return sb.bayes(formula, data, **{"seed": 1} | options)
+
+
+def quick(formula, data, **options):
+    return quiet(formula, data, **{"chains": 2, "warmup": 20, "draws": 50} | options)
+
+
+def lines(effects, seed, visits=6, sd=1.0):
+    """Subjects whose intercepts and slopes are the rows of ``effects``."""
+    rng = np.random.default_rng([seed, 99])
+    subject, t = np.divmod(np.arange(len(effects) * visits), visits)
+    y = rng.normal(effects[subject, 0] + effects[subject, 1] * t, sd)
+    return pd.DataFrame({"id": subject, "t": t.astype(float), "y": y})
+
+
+def normal_effects(n, seed):
+    return np.random.default_rng(seed).normal([10, 1], [1.5, 0.5], (n, 2))
+
+
+def two_groups(n=60, seed=0):
+    """Lines in two far groups, the first two thirds in one."""
+    effects = normal_effects(n, seed) * [0.3, 0.3]
+    effects[2 * n // 3 :] += [8, -1]
+    return lines(effects, seed)
+
+
+def adjusted_rand(first, second):
+    def pairs(counts):
+        return (counts * (counts - 1) / 2).sum()
+
+    table = pd.crosstab(np.asarray(first), np.asarray(second)).to_numpy()
+    rows, columns = pairs(table.sum(axis=1)), pairs(table.sum(axis=0))
+    expected = rows * columns / pairs(table.sum())
+    return (pairs(table) - expected) / ((rows + columns) / 2 - expected)
+
+
+def mcse(draws):
+    return draws.std() / np.sqrt(sb.mcmc.ess(draws, "mean"))
+
+
+def assert_mean(draws, expected, errors=4):
+    """The draws' mean is ``expected`` within its Monte Carlo error."""
+    assert abs(draws.mean() - expected) <= errors * mcse(draws), (draws.mean(), expected)
+
+
+def assert_moments(draws, mean, variance):
+    assert_mean(draws, mean, 4.5)
+    assert_mean((draws - mean) ** 2, variance, 4.5)
+
+
+def assert_same_mean(first, second):
+    gap = abs(first.mean() - second.mean())
+    assert gap <= 4 * np.hypot(mcse(first), mcse(second)), (first.mean(), second.mean())
