@@ -40,10 +40,12 @@ impl Gram {
         for top in (0..size).step_by(2) {
             for left in (0..top + 1).step_by(2) {
                 let (a, b, mut tile) = (pair(top), pair(left), [[Lanes::ZERO; 2]; 2]);
+                // Written out, because a loop that is not unrolled keeps the tile in memory.
                 for row in 0..height {
-                    for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                        tile[i][j] += a[i][row] * b[j][row];
-                    }
+                    tile[0][0] += a[0][row] * b[0][row];
+                    tile[0][1] += a[0][row] * b[1][row];
+                    tile[1][0] += a[1][row] * b[0][row];
+                    tile[1][1] += a[1][row] * b[1][row];
                 }
                 for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                     if top + i < size && left + j <= top + i {

@@ -28,10 +28,13 @@ pub fn exp(x: Lanes) -> Lanes {
     let r = x - k * LN_2_HEAD - k * LN_2_TAIL;
     // Even and odd terms form two short dependency chains in place of one long one.
     let (square, mut even, mut odd) = (r * r, Lanes::ZERO, Lanes::ZERO);
-    for pair in (0..7).rev() {
-        even = even * square + INVERSE_FACTORIALS[2 * pair];
-        odd = odd * square + INVERSE_FACTORIALS[2 * pair + 1];
+    macro_rules! unrolled {
+        ($($pair:literal)*) => {$(
+            even = even * square + INVERSE_FACTORIALS[$pair];
+            odd = odd * square + INVERSE_FACTORIALS[$pair + 1];
+        )*};
     }
+    unrolled!(12 10 8 6 4 2 0);
     let power = shifted.map(|k| f64::from_bits(k.to_bits().wrapping_add(1023) << 52));
     ((even + odd * r) * power).zip(x, |value, x| if x < LOWEST_EXPONENT { 0.0 } else { value })
 }
