@@ -48,6 +48,13 @@ def two_groups(n=60, seed=0):
     return lines(effects, seed)
 
 
+def all_partitions(n):
+    found = [[0]]
+    for _ in range(n - 1):
+        found = [[*labels, new] for labels in found for new in range(max(labels) + 2)]
+    return np.array(found)
+
+
 def adjusted_rand(first, second):
     def pairs(counts):
         return (counts * (counts - 1) / 2).sum()

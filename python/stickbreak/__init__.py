@@ -11,12 +11,14 @@ from stickbreak._exceptions import (
     SeparationWarning,
     StickbreakWarning,
 )
-from stickbreak._posterior import Clusters, Draws
+from stickbreak._files import load
+from stickbreak._posterior import Clusters, Criterion, Draws, compare
 
 __all__ = [
     "BayesFit",
     "Clusters",
     "ConvergenceWarning",
+    "Criterion",
     "DataWarning",
     "Draws",
     "FitError",
@@ -25,7 +27,9 @@ __all__ = [
     "SeparationWarning",
     "StickbreakWarning",
     "bayes",
+    "compare",
     "datasets",
+    "load",
     "mcmc",
     "priors",
     "processes",

@@ -2,6 +2,7 @@
 
 import html
 import math
+import os
 import textwrap
 from abc import ABC, abstractmethod
 from typing import TypeAlias
@@ -17,6 +18,20 @@ _WIDTH = 100
 class Report(ABC):
     @abstractmethod
     def _blocks(self) -> list[Block]: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this result to one file, which :func:`stickbreak.load` reads.
+
+        A fit's file holds the columns of the data that it used. If saving fails, a file that was
+        at ``path`` stays whole.
+        """
+        from stickbreak._files import save
+
+        save(self, path)
+
+    def _verify(self) -> None:
+        """Raises if a loaded result does not hold together."""
+        self._blocks()
 
     def __repr__(self) -> str:
         return "\n\n".join(_as_text(block) for block in self._blocks())

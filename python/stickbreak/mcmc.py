@@ -8,7 +8,7 @@ from stickbreak._checks import choice, numbers_in
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
 
-__all__ = ["ess", "r_hat"]
+__all__ = ["autocorrelation", "ess", "r_hat"]
 
 _ESS = {"bulk": _core.ess_bulk, "tail": _core.ess_tail, "mean": _core.ess_mean}
 
@@ -41,6 +41,18 @@ def r_hat(x: ArrayLike) -> float:
     1.0
     """
     return _core.r_hat(_chains(x))
+
+
+def autocorrelation(x: ArrayLike) -> Floats:
+    """Each chain's autocorrelation at the lags 0, 1, 2, ..., in an array shaped like ``x``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.mcmc.autocorrelation([1, -1, 1, -1]).round(2).tolist()
+    [1.0, -0.75, 0.5, -0.25]
+    """
+    return _core.autocorrelation(_chains(x)).reshape(np.shape(x))
 
 
 def _chains(x: ArrayLike) -> Floats:

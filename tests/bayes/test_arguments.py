@@ -8,9 +8,8 @@ import pytest
 from support import quick, two_groups
 
 import stickbreak as sb
+from stickbreak import _core, processes
 from stickbreak import priors as p
-from stickbreak import processes
-from stickbreak._bayes import fitting
 
 FORMULA = "y ~ s(t) + dpm(1 + t | id)"
 
@@ -148,17 +147,17 @@ def test_ids_with_one_row_each_warn():
 
 def interrupt_when_sampling(monkeypatch, **options):
     """Sends a real Ctrl-C from another thread, at the first report of progress."""
-    sample, sent = fitting._core.fit_mixed, []
+    sample, sent = _core.fit_mixed, []
 
-    def signalling(rows, specification, settings, progress):
+    def signalling(rows, specification, settings, earlier, progress):
         def report(done):
             if not sent:
                 sent.append(threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)))
                 sent[0].start()
 
-        return sample(rows, specification, settings, report if settings.seed else progress)
+        return sample(rows, specification, settings, earlier, report if settings.seed else progress)
 
-    monkeypatch.setattr(fitting._core, "fit_mixed", signalling)
+    monkeypatch.setattr(_core, "fit_mixed", signalling)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(sb.Interrupted) as caught:
@@ -169,6 +168,7 @@ def interrupt_when_sampling(monkeypatch, **options):
     return caught.value
 
 
+@pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def test_ctrl_c_keeps_the_draws_so_far(monkeypatch):
     stopped = interrupt_when_sampling(monkeypatch, warmup=1, draws=10**5, chains=3)
     assert isinstance(stopped, KeyboardInterrupt)
@@ -178,6 +178,8 @@ def test_ctrl_c_keeps_the_draws_so_far(monkeypatch):
     whole = quick(FORMULA, two_groups(), warmup=1, draws=kept, chains=3)
     pd.testing.assert_frame_equal(stopped.fit.summary(), whole.summary())
     assert stopped.fit.clusters().k >= 1
+    longer = quick(FORMULA, two_groups(), warmup=1, draws=kept + 9, chains=3)
+    pd.testing.assert_frame_equal(stopped.fit.extend(9).summary(), longer.summary())
 
 
 def test_ctrl_c_in_warm_up_has_no_fit(monkeypatch):

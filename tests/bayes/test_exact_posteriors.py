@@ -1,11 +1,30 @@
 """The whole call against posteriors worked out with dense algebra in the data's own units."""
 
-import itertools
-import math
-
 import numpy as np
-import pandas as pd
 import pytest
+from dense import (
+    DATA,
+    FIXED,
+    ID,
+    MEAN,
+    NAMES,
+    NORMALS,
+    PARTITIONS,
+    PROCESSES,
+    SAME,
+    SD,
+    WITHIN,
+    T,
+    W,
+    X,
+    Y,
+    Z,
+    components,
+    gaussian_posterior,
+    known_variances,
+    log_evidence,
+    weigh,
+)
 from scipy import stats
 from scipy.special import softmax
 from support import assert_mean, assert_moments, quiet
@@ -13,8 +32,6 @@ from support import assert_mean, assert_moments, quiet
 from stickbreak._design import build_design
 from stickbreak.priors import (
     Flat,
-    Gamma,
-    Grid,
     HalfT,
     Hierarchical,
     HuangWand,
@@ -25,28 +42,6 @@ from stickbreak.priors import (
     Normal,
     Whitened,
 )
-from stickbreak.processes import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
-
-RNG = np.random.default_rng(0)
-ID = np.repeat(np.arange(6), [1, 2, 3, 4, 5, 5])
-T, X, W = RNG.uniform(10, 16, 20), RNG.normal(50, 9, 20), RNG.uniform(1, 5, 20)
-Y = 300 + 8 * T + 0.5 * X + RNG.normal(0, 25, 6)[ID] + RNG.normal(0, 10, 20)
-DATA = pd.DataFrame({"id": ID, "t": T, "x": X, "w": W, "y": Y})
-FIXED, Z, SAME = np.column_stack([T**0, T, X]), np.column_stack([T**0, T]), ID[:, None] == ID
-NAMES = ["Intercept", "t", "x"]
-MEAN, SD = np.array([280.0, 7, 0]), np.array([40.0, 3, 1])
-NORMALS = dict(zip(NAMES, map(Normal, MEAN, SD), strict=True))
-WITHIN, BASE = np.array([[300.0, -20], [-20, 4]]), np.array([[900.0, 10], [10, 3]])
-
-
-def gaussian_posterior(columns, mean, cov, noise, y=Y):
-    gain = cov @ columns.T @ np.linalg.inv(columns @ cov @ columns.T + noise)
-    return mean + gain @ (y - columns @ mean), cov - gain @ columns @ cov
-
-
-def log_evidence(noise, columns=FIXED, mean=MEAN, sd=SD):
-    root = np.linalg.cholesky(columns * sd**2 @ columns.T + noise)
-    return stats.multivariate_normal.logpdf(Y, columns @ mean, stats.Covariance.from_cholesky(root))
 
 
 def assert_coefficients(fit, names, mean, cov):
@@ -193,72 +188,17 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
     assert_normal(fit.predict(DATA.assign(id=-1)), average, shared + np.diag(Z @ WITHIN @ Z.T))
 
 
-def partitions_of_six():
-    found = [[0]]
-    for _ in range(5):
-        found = [[*labels, new] for labels in found for new in range(max(labels) + 2)]
-    return np.array(found)
-
-
-def urn_probability(labels, concentration, discount):
-    chance = 1.0
-    for i in range(1, len(labels)):
-        size = (labels[:i] == labels[i]).sum()
-        opening = concentration + discount * (labels[:i].max() + 1)
-        chance *= (size - discount if size else opening) / (concentration + i)
-    return chance
-
-
-def stick_probability(labels, a, b):
-    total = 0.0
-    for places in itertools.permutations(range(len(a) + 1), len(set(labels))):
-        counts = np.bincount(np.array(places)[labels], minlength=len(a) + 1)
-        later = len(labels) - np.cumsum(counts)
-        pairs = zip(counts, later, a, b, strict=False)
-        total += math.prod(
-            stats.betabinom.pmf(n, n + m, p, q) / math.comb(n + m, n) for n, m, p, q in pairs
-        )
-    return total
-
-
-GAMMA_NODES = stats.gamma.ppf((np.arange(200) + 0.5) / 200, 3, scale=1 / 2)
-PROCESSES = {
-    "fixed": (Dirichlet(), None, 0.7, lambda c: urn_probability(c, 0.7, 0)),
-    "gamma": (None, None, Gamma(3, 2), lambda c: urn_probability(c, GAMMA_NODES, 0).mean()),
-    "grid": (
-        PitmanYor(0.3),
-        None,
-        Grid([0.2, 3, 9], [3, 1, 0]),
-        lambda c: urn_probability(c, np.array([0.2, 3]), 0.3) @ [3, 1],
-    ),
-    "truncated": (Dirichlet(), 3, 2.0, lambda c: stick_probability(c, [1, 1], [2, 2])),
-    "beta": (BetaTwoParameter(2, 3), 3, None, lambda c: stick_probability(c, [2, 2], [3, 3])),
-    "sticks": (
-        Sticks([1, 4], [2, 0.5]),
-        None,
-        None,
-        lambda c: stick_probability(c, [1, 4], [2, 0.5]),
-    ),
-}
-
-
 @pytest.mark.parametrize("kind", ["dp", "dpm"])
 @pytest.mark.parametrize("case", PROCESSES)
 def test_a_mixture_matches_the_sum_over_all_partitions(case, kind):
-    process, truncation, concentration, probability = PROCESSES[case]
-    priors = NORMALS | {"sigma2": 100, "base": BASE} | ({"id": WITHIN} if kind == "dpm" else {})
-    priors |= {} if concentration is None else {"concentration": concentration}
-    formula = f"y ~ t + x + {kind}(1 + t | id)"
-    fit = quiet(formula, DATA, priors=priors, process=process, truncation=truncation, warmup=50)
-
-    partitions, weights, fitted = partitions_of_six(), [], []
-    for labels in partitions:
-        effects = (labels[ID][:, None] == labels[ID]) * (Z @ BASE @ Z.T)
-        effects += (kind == "dpm") * SAME * (Z @ WITHIN @ Z.T)
-        weights.append(probability(labels) * np.exp(log_evidence(effects + 100 * np.eye(20))))
-        cov = FIXED * SD**2 @ FIXED.T + effects
-        fitted.append(gaussian_posterior(np.eye(20), FIXED @ MEAN, cov, 100 * np.eye(20))[0])
-    weights = np.array(weights) / sum(weights)
+    fit, (chances, effects), noise = (
+        known_variances(kind, case),
+        components(kind, case),
+        100 * np.eye(20),
+    )
+    signals, partitions = FIXED * SD**2 @ FIXED.T + effects, PARTITIONS
+    weights = weigh(chances, signals + noise, np.arange(20))[0]
+    fitted = [gaussian_posterior(np.eye(20), FIXED @ MEAN, cov, noise)[0] for cov in signals]
 
     assert_mean(fit.draws["n_clusters"], weights @ (partitions.max(axis=1) + 1))
     # Ten sweeps lie between draws; the tolerances allow for an ESS of half the draws.
@@ -267,3 +207,11 @@ def test_a_mixture_matches_the_sum_over_all_partitions(case, kind):
     predicted = fit.predict()
     errors = abs(predicted["mean"] - weights @ fitted) / predicted["sd"]
     np.testing.assert_array_less(errors, 4.5 / np.sqrt(2000))
+
+    counts = fit.cluster_counts()
+    prior = np.bincount(partitions.max(axis=1), chances)[: len(counts)]
+    simulated = PROCESSES[case][1] or case == "sticks"
+    np.testing.assert_allclose(
+        counts["prior"], prior, atol=4.5 * 0.5 / 1e5**0.5 if simulated else 2e-4
+    )
+    assert counts["posterior"] @ counts.index == pytest.approx(fit.draws["n_clusters"].mean())

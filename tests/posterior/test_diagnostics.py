@@ -76,3 +76,8 @@ def test_draws_are_read_only_and_name_their_choices(sleep):
         draws["sigma"][0, 0] = 0
     with pytest.raises(KeyError, match="Did you mean 'sigma'"):
         draws["Sigma"]
+
+
+def test_autocorrelation_is_arvizs():
+    draws = CASES["odd length"]
+    np.testing.assert_allclose(sb.mcmc.autocorrelation(draws), arviz.autocorr(draws), atol=1e-12)

@@ -4,17 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import entr
-from support import two_groups
+from support import all_partitions, two_groups
 
 import stickbreak as sb
+from stickbreak._design import Subjects
 from stickbreak._posterior.partitions import Partitions
-
-
-def all_partitions(n):
-    found = [[0]]
-    for _ in range(n - 1):
-        found = [[*labels, new] for labels in found for new in range(max(labels) + 2)]
-    return np.array(found)
 
 
 def variation_of_information(first, second):
@@ -28,15 +22,17 @@ def binder(first, second):
     return ((first[:, None] == first) != (second[:, None] == second)).sum()
 
 
+def subjects(ids):
+    return Subjects.learn(pd.DataFrame({"id": list(ids)}), ("id",))
+
+
 def noisy_partitions(seed):
     rng = np.random.default_rng(seed)
     labels = np.where(rng.random((20, 6)) < 0.25, rng.integers(4, size=(20, 6)), [0, 0, 0, 1, 1, 2])
     labels = np.array([pd.factorize(row)[0] for row in labels], dtype=np.uint32)
     counts = labels.max(axis=1).astype(int) + 1
     atoms, weights = rng.normal(size=(counts.sum(), 1)), rng.random(counts.sum())
-    return Partitions(
-        pd.Index(list("abcdef")), labels, counts, atoms, weights, rng.normal(size=(6, 1))
-    )
+    return Partitions(subjects("abcdef"), labels, counts, atoms, weights, rng.normal(size=(6, 1)))
 
 
 @pytest.mark.parametrize(("seed", "k"), list(itertools.product(range(3), [None, 2, 4])))
@@ -68,7 +64,7 @@ def test_coclustering_counts_shared_labels():
 def test_switched_labels_do_not_show():
     labels = np.array([[0, 0, 0, 1, 1], [1, 1, 1, 0, 0], [1, 1, 0, 0, 0]], dtype=np.uint32)
     atoms, weights = np.array([[1.0, 9, 8, 2, 7, 3]]).T, np.array([0.6, 0.4, 0.3, 0.7, 0.5, 0.5])
-    drawn = Partitions(pd.RangeIndex(5), labels, np.full(3, 2), atoms, weights, np.zeros((5, 1)))
+    drawn = Partitions(subjects(range(5)), labels, np.full(3, 2), atoms, weights, np.zeros((5, 1)))
     clusters = sb.Clusters._match(drawn, labels[0], np.array([[10.0]]), ["x"])
     np.testing.assert_allclose(clusters.probabilities[0], [1, 1, 2 / 3, 0, 0])
     expected = [[3, 8 / 9, 0.6, 20], [2, 1, 0.4, 80]]

@@ -9,14 +9,14 @@ from stickbreak import _core
 from stickbreak._bayes import parameters
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.samples import Samples
-from stickbreak._checks import numbers_in, require_memory, unknown
+from stickbreak._checks import listed, numbers_in, require_memory, unknown
 from stickbreak._design import Smooth, multiplier
 from stickbreak._exceptions import InputError
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
 from stickbreak._types import Floats
 
-_GRID_POINTS = 100
+GRID_POINTS = 100
 # A cluster's curve averages over at most so many rows' other covariates.
 _MOST_PROFILES = 1000
 
@@ -31,14 +31,21 @@ def find_smooth(model: Model, name: str) -> Smooth:
     return smooths[found]
 
 
+def smoothed_values(model: Model, smooth: Smooth) -> Floats:
+    """The covariate in the rows that the smooth applies to."""
+    scope = model.design.scope(model.observations.fitted)
+    seen = scope.numbers(smooth.x)
+    if smooth.by is None or smooth.level is None:
+        return seen
+    return seen[multiplier(model.design.factors[smooth.by].values(scope), smooth.level) > 0]
+
+
 def smooth_curve(
     model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
 ) -> pd.DataFrame:
-    design, scope = model.design, model.design.scope(model.observations.fitted)
-    x = _points(np.linspace(*smooth.spline.span, _GRID_POINTS) if at is None else at, len(samples))
-    rows, seen = design.curve(smooth, x), scope.numbers(smooth.x)
-    if smooth.by is not None and smooth.level is not None:
-        seen = seen[multiplier(design.factors[smooth.by].values(scope), smooth.level) > 0]
+    design = model.design
+    x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
+    rows, seen = design.curve(smooth, x), smoothed_values(model, smooth)
     # A curve that multiplies a number is a coefficient, and its level has a meaning.
     if smooth.by is None or smooth.level is not None:
         distinct, counts = np.unique(seen, return_counts=True)
@@ -63,6 +70,20 @@ def _points(at: Any, n_draws: int) -> Floats:
     return x
 
 
+def time_column(model: Model, name: str | None) -> str:
+    """The column to draw curves along: by default the group term's, or else the smooths'."""
+    if name is not None:
+        return name
+    design = model.design
+    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
+    candidates = design.numeric_covariates(design.groups[0].columns)
+    candidates = candidates or [name for name in every if name in smoothed] or every
+    if len(candidates) != 1:
+        choices = listed(candidates) or "but the model has no numeric covariate"
+        raise InputError(f"x must name the column to draw curves along: {choices}.")
+    return candidates[0]
+
+
 def covariate_values(model: Model, name: str) -> Floats:
     """A numeric column of the model, over the fitted rows."""
     choices = model.design.numeric_covariates()
@@ -76,7 +97,7 @@ def cluster_curves(
 ) -> pd.DataFrame:
     """Each cluster's mean response along one column, averaged over the data's other covariates."""
     seen = covariate_values(model, name)
-    grid = np.linspace(seen.min(), seen.max(), _GRID_POINTS)
+    grid = np.linspace(seen.min(), seen.max(), GRID_POINTS)
     x = _points(grid if at is None else at, len(samples))
     shared, varying = _average_rows(model, name, x)
     coefficients = parameters.coefficients(model, samples)[samples.stored]

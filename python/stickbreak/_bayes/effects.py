@@ -12,7 +12,9 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
 
 
-def random_effects(model: Model, group: Group, samples: Samples, prob: float) -> pd.DataFrame:
+def random_effects(
+    model: Model, group: Group, samples: Samples, prob: float, threads: int
+) -> pd.DataFrame:
     """Means and sds use every draw; the intervals use the stored ones."""
     n, q, to_user = model.n_subjects, model.n_effects, model.coordinates.to_user
     predictor = Predictor(
@@ -25,24 +27,32 @@ def random_effects(model: Model, group: Group, samples: Samples, prob: float) ->
     index = pd.MultiIndex.from_product(
         [group.subjects.ids, group.effects], names=[group.name, "term"]
     )
-    table = pd.DataFrame(_core.summarise_predictor(predictor, prob), index, INTERVAL_COLUMNS)
-    means = samples.effect_sums.sum(axis=0) / len(samples)
-    scatter = samples.effect_squares.sum(axis=0) - len(samples) * means[:, :, None] * means[:, None]
-    variances = np.einsum("ij,njk,ik->ni", to_user, scatter, to_user) / max(len(samples) - 1, 1)
+    described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), threads)
+    table, means = (
+        pd.DataFrame(described, index, INTERVAL_COLUMNS),
+        samples.subject_means("effect_sums"),
+    )
+    scatter = (
+        samples.subject_means("effect_squares").reshape(n, q, q)
+        - means[:, :, None] * means[:, None]
+    )
+    variances = np.einsum("ij,njk,ik->ni", to_user, scatter, to_user)
     table["mean"] = (means @ to_user.T).ravel()
-    table["sd"] = np.sqrt(np.maximum(variances, 0)).ravel()
+    table["sd"] = np.sqrt(
+        np.maximum(variances, 0) * len(samples) / max(len(samples) - 1, 1)
+    ).ravel()
     if group.kind == "dpm":
-        table["centre"] = (samples.centre_sums.sum(axis=0) / len(samples) @ to_user.T).ravel()
+        table["centre"] = (samples.subject_means("centre_sums") @ to_user.T).ravel()
     return table
 
 
 def partitions(group: Group, samples: Samples) -> Partitions:
     listed = samples.clusters_of(samples.stored)
     return Partitions(
-        ids=group.subjects.ids,
+        subjects=group.subjects,
         labels=samples.labels,
         n_clusters=samples.n_clusters[samples.stored].astype(np.intp),
         atoms=samples.atoms[listed],
         weights=samples.weights[listed],
-        points=samples.effect_sums.sum(axis=0) / len(samples),
+        points=samples.subject_means("effect_sums"),
     )

@@ -1,47 +1,167 @@
 """What each plot of a fit shows. ``_plots`` knows how to draw it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stickbreak._bayes import curves
-from stickbreak._bayes.model import Model
-from stickbreak._checks import listed
+from stickbreak._bayes.population import Posterior
+from stickbreak._bayes.prediction import Prediction, Request
+from stickbreak._checks import unknown
 from stickbreak._exceptions import InputError
+from stickbreak._plots import chains, checks
 from stickbreak._plots.clusters import draw_clusters
+from stickbreak._plots.coclustering import draw_coclustering
+from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects
+from stickbreak._plots.densities import Mixtures, draw_effects
 from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
+from stickbreak._posterior.draws import match_name
+from stickbreak._posterior.partitions import places_of
+from stickbreak._spacing import evenly
+from stickbreak._types import Floats
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
 
+_PARAMETERS, _EFFECTS, _SUBJECTS = 20, 4, 12
+_MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
+_REPLICATES, _REPLICATED_ROWS = 200, 20_000
+
+
+def _chosen(what: str, names: Any, known: list[str]) -> list[str]:
+    asked = list(names) if pd.api.types.is_list_like(names) else [names]
+    for name in asked or [names]:
+        if match_name(name, known) is None:
+            raise InputError(unknown(what, name, known))
+    return list(dict.fromkeys(str(match_name(name, known)) for name in asked))
+
+
+def _parameters(fit: "BayesFit", names: Any) -> tuple[dict[str, Floats], str | None]:
+    every = list(fit.draws)
+    shown = every[:_PARAMETERS] if names is None else _chosen("a parameter's name", names, every)
+    note = f"The first {len(shown)} of {len(every)} parameters. Name others to see them."
+    cut = names is None and len(shown) < len(every)
+    return {name: fit.draws[name] for name in shown}, note if cut else None
+
+
+def plot_trace(fit: "BayesFit", names: Any, subject: Any) -> Figure:
+    if subject is None:
+        named, note = _parameters(fit, names)
+        return chains.draw_traces(named, 1, note)
+    group, samples = fit._group("plot_trace"), fit._samples
+    terms = group.effects if names is None else _chosen("an effect", names, group.effects)
+    named = {}
+    for place in places_of(subject, group.subjects.ids):
+        effects = samples.effects[:, place] @ fit._model.coordinates.to_user.T
+        for term in terms:
+            name = f"{group.name} {group.subjects.ids[place]}: {term}"
+            named[name] = samples.by_chain(effects[:, group.effects.index(term)])
+    if len(named) > 3 * _PARAMETERS:
+        raise InputError(f"that would make {len(named):,} traces. Name fewer subjects or effects.")
+    return chains.draw_traces(named, samples.stride, None)
+
+
+def plot_autocorrelation(fit: "BayesFit", names: Any, lags: int, ax: Axes | None) -> Figure:
+    named, note = _parameters(fit, names)
+    return chains.draw_autocorrelations(named, lags, note, ax)
+
+
+def plot_smooth(fit: "BayesFit", name: str | None, prob: float, ax: Axes | None) -> Figure:
+    model = fit._model
+    smooths = model.design.smooths if name is None else ()
+    drawn = {
+        smooth.name: (fit.smooth(smooth.name, prob=prob), curves.smoothed_values(model, smooth))
+        for smooth in smooths or [curves.find_smooth(model, str(name))]
+    }
+    return draw_smooths(drawn, model.design.response.name, prob, ax)
+
+
+def plot_effects(fit: "BayesFit", names: Any, prob: float, ax: Axes | None) -> Figure:
+    model, samples, group = fit._model, fit._samples, fit._group("plot_effects")
+    shown = (
+        group.effects[:_EFFECTS] if names is None else _chosen("an effect", names, group.effects)
+    )
+    to_user = model.coordinates.to_user[[group.effects.index(name) for name in shown]]
+    drawn = Posterior.of(model, samples, evenly(np.arange(len(samples)), _MIXTURE_DRAWS))
+    total = to_user @ (samples.within_cov + samples.measure_cov).mean(axis=0) @ to_user.T
+    # Each draw's clusters are followed by its base measure.
+    ends = np.cumsum(drawn.n_clusters, dtype=np.intp)
+    owners = np.repeat(np.arange(len(ends)), drawn.n_clusters)
+    left = np.maximum(1 - np.bincount(owners, drawn.weights, len(ends)), 0)
+    covs = np.insert(drawn.within_cov[owners], ends, drawn.within_cov + drawn.base_cov, axis=0)
+    covs, is_dp = to_user @ covs @ to_user.T, group.kind == "dp"
+    if not total.diagonal().all():
+        raise InputError("the subjects' effects are all alike in every draw: there is no density.")
+    mixtures = Mixtures(
+        names=[f"{group.name}: {name}" for name in shown],
+        starts=(ends - drawn.n_clusters + np.arange(len(ends))).tolist(),
+        weights=np.insert(drawn.weights, ends, left),
+        means=np.insert(drawn.atoms, ends, drawn.base_mean, axis=0) @ to_user.T,
+        covs=covs + total * (0.01 if is_dp else 1e-4),
+        total=total,
+        points=evenly(samples.subject_means("effect_sums"), _POINTS) @ to_user.T,
+        label="estimated density" + ", smoothed" * is_dp,
+    )
+    figure = draw_effects(mixtures, prob, ax)
+    if names is None and len(shown) < len(group.effects):
+        note = f"The first {len(shown)} of {len(group.effects)} effects. Name others to see them."
+        figure.suptitle(note, fontsize="small", color="dimgrey")
+    return figure
+
+
+def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axes | None) -> Figure:
+    model, group = fit._model, fit._group("plot_subjects")
+    if ids is None:
+        places = evenly(np.argsort(fit._samples.subject_means("effect_sums")[:, 0]), _SUBJECTS)
+    elif len(places := places_of(ids, group.subjects.ids)) > 5 * _SUBJECTS:
+        raise InputError(
+            f"ids names {len(places):,} subjects, and {5 * _SUBJECTS} fit in a figure."
+        )
+    paths = _paths(fit, curves.time_column(model, x))
+    grid, drawn = np.linspace(paths.x.min(), paths.x.max(), curves.GRID_POINTS), []
+    for place in places:
+        own = np.flatnonzero(paths.subjects == place)
+        own = own[np.argsort(paths.x[own])]
+        # Other covariates keep the value of the latest visit.
+        latest = own[np.maximum(np.searchsorted(paths.x[own], grid, side="right") - 1, 0)]
+        rows = model.observations.fitted.iloc[latest].assign(**{paths.x_name: grid})
+        average = fit.predict(rows, level="population")["mean"].to_numpy()
+        title = f"{group.name} {group.subjects.ids[place]}"
+        drawn.append(SubjectCurve(int(place), title, fit.predict(rows, prob=prob), average))
+    return draw_subjects(paths, grid, drawn, prob, ax)
+
 
 def plot_clusters(
-    fit: "BayesFit", x: str | None, clusters: Clusters | None, prob: float, ax: Axes | None
+    fit: "BayesFit", x: str | None, clusters: Clusters, prob: float, ax: Axes | None
 ) -> Figure:
-    model, clusters = fit._model, _own_clusters(fit, clusters)
-    x = _time_column(model) if x is None else x
-    bands = curves.cluster_curves(model, fit._samples, clusters, x, None, prob)
-    return draw_clusters(_paths(fit, x), clusters._labels, bands, ax)
+    bands = fit.cluster_curves(x, clusters=clusters, prob=prob)
+    return draw_clusters(_paths(fit, str(bands.index.names[1])), clusters._labels, bands, ax)
 
 
-def _own_clusters(fit: "BayesFit", clusters: Clusters | None) -> Clusters:
-    if clusters is None:
-        return fit.clusters()
-    ours = isinstance(clusters, Clusters) and clusters._ids.equals(fit._partitions.ids)
-    if not ours or len(clusters._shares) != len(fit._samples.stored):
-        raise InputError("clusters must come from this fit's clusters().")
-    return clusters
+def plot_coclustering(fit: "BayesFit", ids: Any, clusters: Clusters, ax: Axes | None) -> Figure:
+    every, labels = clusters._ids, clusters._labels
+    places = np.arange(len(every)) if ids is None else places_of(ids, every)
+    order = places[np.lexsort((-clusters._sureness[places], labels[places]))]
+    shown = evenly(order, _MAPPED_SUBJECTS)
+    return draw_coclustering(fit.coclustering(every[shown]), labels[shown], len(every), ax)
 
 
-def _time_column(model: Model) -> str:
-    design = model.design
-    candidates = design.numeric_covariates(design.groups[0].columns) or design.numeric_covariates()
-    if len(candidates) != 1:
-        choices = listed(candidates) or "but the model has no numeric covariate"
-        raise InputError(f"x must name the column for the horizontal axis: {choices}.")
-    return candidates[0]
+def plot_check(fit: "BayesFit", x: str | None, new_subjects: bool, ax: Axes | None) -> Figure:
+    model, table = fit._model, fit._model.observations.fitted
+    rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_REPLICATED_ROWS])
+    along = None if x is None else curves.covariate_values(model, x)[rows]
+    table, response = table.iloc[rows], model.design.response
+    request = Request(table, "subject", "observation", None, fit.seed, fit._threads, new_subjects)
+    count = min(_REPLICATES, len(fit._samples.stored))
+    replicates = Prediction(model, fit._samples, request).draws(count)
+    y = response.values(model.design.scope(table))
+    if along is None:
+        return checks.draw_density_check(y, replicates, response.name, ax)
+    return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), ax)
 
 
 def _paths(fit: "BayesFit", x: str) -> Paths:

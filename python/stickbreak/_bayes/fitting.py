@@ -5,18 +5,16 @@ from typing import Any
 from stickbreak import _core
 from stickbreak._bayes.model import Model, build_model
 from stickbreak._bayes.result import BayesFit
-from stickbreak._bayes.samples import Samples
+from stickbreak._bayes.running import require_room_for_draws, stride_for
 from stickbreak._checks import (
     choice,
-    counted,
-    require_memory,
     seed_or_fresh,
     thread_count,
     whole_number,
 )
 from stickbreak._design import Design, Observations, build_design
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, InputError, Interrupted, warn
-from stickbreak._posterior.sampling import Settings, check_progress, progress_bar, subject_stride
+from stickbreak._exceptions import DataWarning, InputError, Interrupted, warn
+from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak.processes import Process
 
 _MOST_CHAINS = 1000
@@ -100,26 +98,15 @@ def bayes(
 
     design, observations = build_design(formula, data, weights=weights, missing=missing)
     _check_design(design, observations, asks_for_process=(process, truncation) != (None, None))
-    _check_memory(design, chains * draws)
+    require_room_for_draws(design, chains * draws)
     try:
         model, rows = build_model(design, observations, priors, process, truncation)
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
     sweeps = _sweeps_per_iteration(model)
-    stride = subject_stride(chains, draws, 4 * model.n_subjects * (model.n_effects + 1))
+    stride = stride_for(model, chains, draws)
     settings = Settings(chains, warmup * sweeps, draws, thin * sweeps, threads, seed, stride)
-    with progress_bar(progress) as move:
-        made, stopped_by = _core.fit_mixed(rows, model.specification, settings, move)
-    if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
-        raise stopped_by
-    if (kept := len(made[0]["error_variance"])) == 0:
-        raise Interrupted("stopped during warm-up, before any draw was kept.")
-    fit = BayesFit(model, settings, Samples.pool(made, model, stride))
-    if stopped_by is not None:
-        raise Interrupted(f"stopped; this error's .fit has {counted(kept, 'draw')} a chain.", fit)
-    for doubt in fit._doubts():
-        warn(doubt, ConvergenceWarning)
-    return fit
+    return BayesFit._sample(model, rows, settings, None, progress)
 
 
 def _sweeps_per_iteration(model: Model) -> int:
@@ -153,10 +140,3 @@ def _check_design(design: Design, observations: Observations, asks_for_process: 
                 "subjects' variance from the errors'. Check that the column holds the ids.",
                 DataWarning,
             )
-
-
-def _check_memory(design: Design, total_draws: int) -> None:
-    numbers = 10 + len(design.fixed) + sum(smooth.spline.width for smooth in design.smooths)
-    numbers += sum(4 * (len(group.columns) + 2) ** 2 for group in design.groups)
-    what = f"{total_draws:,} draws"
-    require_memory(32.0 * numbers * total_draws, what, "Keep fewer, and raise thin.")

@@ -69,7 +69,7 @@ def build_model(
     response = design.response.values(design.scope(table))
     each = coefficient_priors.prior_of_each(names, chosen)
     coordinates = find_coordinates(design, matrices, response, weights, each)
-    rows = _sampler_rows(design, observations, coordinates, matrices)
+    rows = sampler_rows(design, observations, coordinates, matrices)
 
     chosen = _with_defaults(design, names, coordinates, chosen)
     specification = _without_group(design, names, coordinates, chosen)
@@ -113,7 +113,7 @@ def _require_errors(design: Design, rows: Rows, response: Floats) -> None:
             )
 
 
-def _sampler_rows(
+def sampler_rows(
     design: Design, observations: Observations, coordinates: Coordinates, matrices: Matrices
 ) -> Rows:
     table = observations.fitted
@@ -177,7 +177,7 @@ def _pilot_covariance(
     size = len(group.columns)
     within = covariance_spec("base", default_within(group, coordinates), group, coordinates)
     normal = replace(specification, within=within)
-    (pilot,), stopped_by = _core.fit_mixed(rows, normal, _PILOT, lambda done: None)
+    ((pilot, _),), stopped_by = _core.fit_mixed(rows, normal, _PILOT, (), lambda done: None)
     if stopped_by is not None:
         raise stopped_by
     covariance = pilot["within_cov"].reshape(-1, size, size).mean(axis=0)

@@ -1,40 +1,74 @@
 """The result of ``bayes``. Its methods check their arguments and leave the work to other files."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._bayes import curves, effects, parameters, prediction, report
-from stickbreak._bayes.model import Model
+from stickbreak._bayes import (
+    curves,
+    effects,
+    export,
+    newcomers,
+    parameters,
+    pointwise,
+    report,
+    running,
+)
+from stickbreak._bayes.model import Model, sampler_rows
+from stickbreak._bayes.plotting import Plots
+from stickbreak._bayes.prediction import Prediction, Request
 from stickbreak._bayes.samples import Samples
-from stickbreak._checks import choice, probability, seed_or_fresh
+from stickbreak._bayes.specification import Mixture, Rows
+from stickbreak._checks import (
+    choice,
+    counted,
+    probability,
+    seed_or_fresh,
+    thread_count,
+    whole_number,
+)
 from stickbreak._design import Group
-from stickbreak._exceptions import InputError
-from stickbreak._posterior import Clusters, Draws
+from stickbreak._exceptions import ConvergenceWarning, InputError, Interrupted, warn
+from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.convergence import convergence_doubt
+from stickbreak._posterior.counts import count_table
 from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.process_spec import truncation_doubt
-from stickbreak._posterior.sampling import Settings
+from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._report import Block, Report
-from stickbreak._types import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from stickbreak._types import Floats, Integers
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BayesFit(Report):
+class BayesFit(Plots, Report):
     """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report."""
 
     _model: Model
     _settings: Settings
     _samples: Samples
     _found: dict[Any, Clusters] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def _sample(
+        cls,
+        model: Model,
+        rows: Rows,
+        settings: Settings,
+        earlier: Samples | None,
+        progress: bool | str,
+    ) -> "BayesFit":
+        samples, stopped = running.run_chains(model, rows, settings, earlier, progress)
+        fit = cls(model, settings, samples)
+        if stopped:
+            kept = counted(fit.draws.shape[1], "draw")
+            raise Interrupted(f"stopped; this error's .fit has {kept} a chain.", fit)
+        for doubt in fit._doubts():
+            warn(doubt, ConvergenceWarning)
+        return fit
 
     @property
     def formula(self) -> str:
@@ -66,6 +100,11 @@ class BayesFit(Report):
         return parameters.named_draws(self._model, self._samples)
 
     @property
+    def stored_draws(self) -> Integers:
+        """The places in ``draws[name].ravel()`` for which labels and subject effects are kept."""
+        return self._samples.stored.copy()
+
+    @property
     def log_likelihood(self) -> Floats:
         """By chain and draw: given the clusters, with the subjects' own effects integrated out."""
         observations = self._model.observations
@@ -90,7 +129,9 @@ class BayesFit(Report):
         term = self._group("random_effects")
         if group is not None:
             choice("group", group, (term.name, term.text))
-        return effects.random_effects(self._model, term, self._samples, probability(prob))
+        return effects.random_effects(
+            self._model, term, self._samples, probability(prob), self._threads
+        )
 
     def smooth(self, name: str, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """A smooth's curve, such as ``"s(age)"``, centred on its mean over the data.
@@ -108,6 +149,7 @@ class BayesFit(Report):
         *,
         level: str = "subject",
         kind: str = "mean",
+        given: Any = None,
         prob: float = 0.95,
         seed: int | None = None,
     ) -> pd.DataFrame:
@@ -120,12 +162,38 @@ class BayesFit(Report):
             subject's. A subject that was not in the fit is a new draw from the population.
         kind : {"mean", "link", "observation"}
             ``"observation"`` adds the error of a single measurement.
+        given : frame, optional
+            The visits so far, with the response, of subjects that were not in the fit. Each gets
+            the forecast that a refit with it added would give. ``new`` defaults to these rows.
         seed : int, optional
             For new subjects and errors; by default the fit's.
         """
-        seed = seed_or_fresh(self.seed if seed is None else seed)
-        prob = probability(prob)
-        return prediction.predict(self._model, self._samples, new, level, kind, prob, seed)
+        return self._prediction(new, level, kind, given, seed).summary(probability(prob))
+
+    def predict_draws(
+        self,
+        new: Any = None,
+        *,
+        level: str = "subject",
+        kind: str = "mean",
+        given: Any = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> Floats:
+        """What :meth:`predict` sums up, as an array of shape (draws, rows).
+
+        It has every draw, chain after chain, or :attr:`stored_draws` if it needs the effects of a
+        fitted subject. ``draws`` takes so many of these, evenly spaced.
+        """
+        return self._prediction(new, level, kind, given, seed).draws(draws)
+
+    def residuals(self, *, level: str = "subject") -> "pd.Series[float]":
+        """The response less its posterior mean, on the data's index; missing for a row left out."""
+        model, fitted = self._model, self.predict(level=level)["mean"]
+        observed = np.full(len(fitted), np.nan)
+        scope = model.design.scope(model.observations.fitted)
+        observed[model.observations.used] = model.design.response.values(scope)
+        return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
 
     def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
         """The partition of the subjects that best sums up the posterior.
@@ -149,33 +217,125 @@ class BayesFit(Report):
         """Id by id: the posterior probability that two subjects share a cluster."""
         return self._partitions.coclustering(ids)
 
-    def plot_clusters(
+    def cluster_curves(
         self,
         x: str | None = None,
+        at: Any = None,
         *,
         clusters: Clusters | None = None,
         prob: float = 0.95,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
-        """Each cluster's curve along the column ``x``, with its band, over the subjects' paths.
+    ) -> pd.DataFrame:
+        """``mean, sd, lower, upper`` of each cluster's mean response along the column ``x``.
 
         Other covariates are averaged over the data. ``x`` defaults to the group term's covariate,
-        and ``clusters`` to ``self.clusters()``.
+        ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
         """
-        from stickbreak._bayes import figures
+        clusters, x = self._own(clusters), curves.time_column(self._model, x)
+        return curves.cluster_curves(self._model, self._samples, clusters, x, at, probability(prob))
 
-        return figures.plot_clusters(self, x, clusters, probability(prob), ax)
+    def cluster_counts(self) -> pd.DataFrame:
+        """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
+
+        The prior is exact for an urn, and simulated under truncation.
+        """
+        mixture, drawn = self._mixture(), self._samples.n_clusters
+        return count_table(mixture.process, mixture.concentration, self._model.n_subjects, drawn)
+
+    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
+        """Id by cluster: the probabilities for new subjects, from their visits so far.
+
+        The last column, ``"none"``, is the chance that a subject is like none of the clusters.
+        Each id counts as a new subject, and is judged by its rows in ``new`` alone.
+        """
+        clusters = self._own(clusters)
+        visits = newcomers.Visits.read(self._model, self._group("classify"), new, "new")
+        return newcomers.classify(self._model, self._samples, clusters, visits, self._threads)
+
+    def loo(self, by: str = "row") -> Criterion:
+        """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
+
+        ``by="row"`` scores one more visit of a known subject. ``by="subject"`` scores all visits
+        of a new one, which is the fair way to compare normal, ``dp`` and ``dpm`` effects.
+        """
+        return self._criterion("loo", by)
+
+    def waic(self, by: str = "row") -> Criterion:
+        """The widely applicable information criterion, on the same densities as :meth:`loo`."""
+        return self._criterion("waic", by)
+
+    def dic(self) -> Criterion:
+        """The deviance information criterion, given the subjects' effects. DIC is its ``value``."""
+        return self._criterion("dic", "row")
+
+    def extend(
+        self, draws: int, *, threads: int | None = None, progress: bool | str = "auto"
+    ) -> "BayesFit":
+        """A new fit with ``draws`` more in each chain, exactly as one longer run makes them."""
+        model, (chains, kept) = self._model, self.draws.shape
+        total = kept + whole_number("draws", draws)
+        check_progress(progress)
+        running.require_room_for_draws(model.design, chains * total)
+        settings = replace(
+            self._settings,
+            draws=total,
+            threads=self._threads if threads is None else thread_count(threads),
+            subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
+        )
+        matrices = model.design.matrices(model.observations.fitted)
+        rows = sampler_rows(model.design, model.observations, model.coordinates, matrices)
+        return self._sample(model, rows, settings, self._samples, progress)
+
+    def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
+        """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
+
+        Its groups are ``posterior``, ``observed_data``, ``subject_effects`` and ``log_likelihood``.
+        The last is by ``"row"`` or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
+        """
+        return export.to_datatree(self, log_likelihood)
+
+    @property
+    def _threads(self) -> int:
+        return min(self._settings.threads, thread_count(None))
+
+    def _prediction(self, new: Any, level: str, kind: str, given: Any, seed: Any) -> Prediction:
+        seed = seed_or_fresh(self.seed if seed is None else seed)
+        request = Request(new, level, kind, given, seed, self._threads)
+        return Prediction(self._model, self._samples, request)
+
+    def _criterion(self, name: str, by: str) -> Criterion:
+        criterion = pointwise.criterion(self._model, self._samples, name, by, self._threads)
+        if (doubt := criterion._doubt()) is not None:
+            warn(doubt, ConvergenceWarning)
+        return criterion
+
+    def _own(self, clusters: Clusters | None) -> Clusters:
+        if clusters is None:
+            return self.clusters()
+        theirs = clusters._partitions.atoms if isinstance(clusters, Clusters) else []
+        if not np.array_equal(theirs, self._partitions.atoms):
+            raise InputError("clusters must come from this fit's clusters().")
+        return clusters
 
     def _group(self, needed_by: str) -> Group:
         if self._model.group is None:
             raise InputError(f"{needed_by}() needs a group term, such as (1 | id), in the formula.")
         return self._model.group
 
-    @cached_property
-    def _partitions(self) -> Partitions:
+    def _mixture(self) -> Mixture:
         if self._model.specification.mixture is None:
             raise InputError("this model has no clusters. Write dpm(...) around its group term.")
+        return self._model.specification.mixture
+
+    @cached_property
+    def _partitions(self) -> Partitions:
+        self._mixture()
         return effects.partitions(self._group("clusters"), self._samples)
+
+    def _verify(self) -> None:
+        # Listing an expression's columns checks it against what a formula may hold.
+        self._model.design.covariates()
+        self._model.design.response.columns()
+        self.summary()
 
     def _doubts(self) -> list[str]:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]

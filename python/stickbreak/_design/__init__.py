@@ -3,7 +3,7 @@
 from stickbreak._design.build import build_design
 from stickbreak._design.design import Design, Matrices, Smooth, multiplier
 from stickbreak._design.frames import Source, complete_rows
-from stickbreak._design.groups import Group
+from stickbreak._design.groups import Group, Subjects
 from stickbreak._design.rows import Observations
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Observations",
     "Smooth",
     "Source",
+    "Subjects",
     "build_design",
     "complete_rows",
     "multiplier",

@@ -20,7 +20,7 @@ class Source:
             data = {name: data[name] for name in data.dtype.names}
         if not isinstance(data, pd.DataFrame | Mapping):
             data = _eager_frame(data, argument)
-        self._data = data
+        self._data, self._argument = data, "the data" if argument == "data" else argument
         self._keys = list(data if isinstance(data, Mapping) else data.columns)
         self.names = [str(key) for key in self._keys]
 
@@ -57,7 +57,7 @@ class Source:
         return _from_sequence(name, values)
 
     def _no_such_column(self, name: str) -> str:
-        missing = f"the data has no column {name!r}."
+        missing = f"{self._argument} has no column {name!r}."
         for separator in ";\t,|":
             if len(self.names) == 1 and separator in self.names[0]:
                 return (

@@ -1,6 +1,7 @@
 """A group term: its columns, and the subjects that its ids name."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Subjects:
     def name(self) -> str:
         return ":".join(self.levels)
 
-    @property
+    @cached_property
     def ids(self) -> "pd.Index[Any]":
         """The user's ids; for several columns, their values joined by colons."""
         parts = [levels[self.codes[:, j]] for j, levels in enumerate(self.levels.values())]

@@ -1,7 +1,9 @@
 """What all plots share: the figure, the colours, and labels that stay as the user typed them."""
 
 import sys
+from collections.abc import Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -35,6 +37,41 @@ def panel(ax: Axes | None, width: float = 8.0, height: float = 4.8) -> tuple[Fig
     if not isinstance(ax, Axes) or (figure := ax.get_figure(root=True)) is None:
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return figure, ax
+
+
+def panels(
+    count: int, ax: Axes | None, way_out: str, columns: int | None = None, shared: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """Row by row. With ``shared`` all have the same limits."""
+    if count == 1:
+        figure, only = panel(ax, 6.4, 4.4)
+        return figure, [only]
+    if ax is not None:
+        raise InputError(f"this plot has {count} panels, and ax holds one. {way_out}.")
+    columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
+    rows, (width, height) = -(-count // columns), (3.9, 3.1) if columns <= 2 else (2.9, 2.3)
+    figure = new_figure(width * columns, height * rows + 0.5)
+    axes: list[Axes] = []
+    for place in range(count):
+        first = axes[0] if shared and axes else None
+        axes.append(figure.add_subplot(rows, columns, place + 1, sharex=first, sharey=first))
+        axes[-1].spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def note(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="right", fontsize="small", color="dimgrey")
+
+
+def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> None:
+    """Under the figure or, if the user gave the axes, under those."""
+    if ax is None:
+        columns = min(len(handles), int(figure.get_figwidth() / 2.7))
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+    else:
+        ax.legend(
+            handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False
+        )
 
 
 def legend_beside(ax: Axes, title: str | None = None) -> None:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stickbreak._checks import counted
-from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, panel
+from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, note, panel
 from stickbreak._plots.paths import Paths
+from stickbreak._spacing import evenly
 from stickbreak._types import Integers, Labels
 
 _MOST_PATHS = 300
@@ -34,8 +35,7 @@ def draw_clusters(paths: Paths, labels: Labels, bands: pd.DataFrame, ax: Axes | 
         label = f"{len(sizes) - len(COLOURS)} more ({counted(len(rest), 'subject')})"
         ax.plot([], [], color=GREY, lw=1, label=label)
     if shown < len(labels):
-        note = f"paths of {shown:,} of the {len(labels):,} subjects"
-        ax.set_title(note, loc="right", fontsize="small", color="dimgrey")
+        note(ax, f"paths of {shown:,} of the {len(labels):,} subjects")
     paths.label(ax)
     legend_beside(ax, "cluster")
     return figure
@@ -43,5 +43,4 @@ def draw_clusters(paths: Paths, labels: Labels, bands: pd.DataFrame, ax: Axes | 
 
 def _some(members: Integers, total: int) -> Integers:
     """Evenly spaced members, in proportion to their share of all subjects."""
-    count = min(max(_MOST_PATHS * len(members) // total, _LEAST_PER_CLUSTER), len(members))
-    return members[np.arange(count) * len(members) // count]
+    return evenly(members, max(_MOST_PATHS * len(members) // total, _LEAST_PER_CLUSTER))

@@ -8,7 +8,9 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import counted, probability
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
+from stickbreak._posterior.profiles import subject_variables
 from stickbreak._report import Block, Report, with_interval
 from stickbreak._types import Floats, Labels
 
@@ -22,8 +24,10 @@ class Clusters(Report):
     Each draw's clusters are matched to these by overlap, so label switching cannot show.
     """
 
-    _ids: "pd.Index[Any]"
+    _partitions: Partitions
     _labels: Labels
+    # The point cluster of each drawn cluster.
+    _owners: Labels
     _probabilities: Floats
     # Draw by cluster, and draw by cluster by effect in the user's units.
     _shares: Floats
@@ -34,11 +38,15 @@ class Clusters(Report):
     def _match(
         cls, partitions: Partitions, labels: Labels, to_user: Floats, effects: list[str]
     ) -> "Clusters":
-        _, probabilities, shares, centres = _core.match_clusters(
+        owners, probabilities, shares, centres = _core.match_clusters(
             partitions.labels, labels, partitions.atoms, partitions.weights
         )
         centres = centres @ to_user.T
-        return cls(partitions.ids, labels, probabilities, shares, centres, tuple(effects))
+        return cls(partitions, labels, owners, probabilities, shares, centres, tuple(effects))
+
+    @property
+    def _ids(self) -> "pd.Index[Any]":
+        return self._partitions.ids
 
     @property
     def k(self) -> int:
@@ -86,6 +94,33 @@ class Clusters(Report):
             described = _core.describe(draws, probability(prob))
             table[[name, f"{name}_lower", f"{name}_upper"]] = described[:, [0, 2, 3]]
         return table
+
+    def profile(self, data: Any, columns: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each cluster's mean of subject-level columns, or its share at each level of a factor.
+
+        Parameters
+        ----------
+        data : frame
+            With the ids as a column or as its index, and a row for each subject or each visit.
+        columns : name or list of names, optional
+            By default all that are constant within each subject.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by variable and cluster. Membership varies from draw to
+            draw, and the spread holds that uncertainty as well as that of sampling the subjects.
+        """
+        drawn, prob = self._partitions, probability(prob)
+        variables = subject_variables(drawn.subjects, data, columns)
+        rows = [
+            _core.profile(drawn.labels, self._labels, self._owners, values, prob)
+            for values in variables.values()
+        ]
+        index = pd.MultiIndex.from_product(
+            [list(variables), range(self.k)], names=["variable", "cluster"]
+        )
+        return pd.DataFrame(np.vstack(rows), index, INTERVAL_COLUMNS)
 
     def _table(self) -> list[Block]:
         summary = self.summary()[:_MOST_PRINTED]

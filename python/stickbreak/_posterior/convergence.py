@@ -34,12 +34,15 @@ def convergence_doubt(draws: Draws, auxiliary: Collection[str]) -> str | None:
     if not findings:
         return None
     factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
-    advice = f"Fit again with draws={factor * draws.shape[1]}"
+    kept = draws.shape[1]
+    advice = f"Fit again with draws={factor * kept}"
     if table["r_hat"].max() > 1.1:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "
             "down: simplify the group term or give firmer priors"
         )
+    else:
+        advice += f", or go on with fit = fit.extend({(factor - 1) * kept})"
     return f"{', and '.join(findings)}. {advice}."
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import choice, listed, require_memory, whole_number
+from stickbreak._design import Subjects
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats, Integers, Labels
 
@@ -23,12 +24,16 @@ class Partitions:
     ``points`` has each subject's posterior mean, in coordinates where distances make sense.
     """
 
-    ids: "pd.Index[Any]"
+    subjects: Subjects
     labels: Labels
     n_clusters: Integers
     atoms: Floats
     weights: Floats
     points: Floats
+
+    @property
+    def ids(self) -> "pd.Index[Any]":
+        return self.subjects.ids
 
     @cached_property
     def starts(self) -> Integers:

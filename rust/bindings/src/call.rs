@@ -1,16 +1,13 @@
 //! How Python calls the core: without the GIL, with Python's errors, and open to Ctrl-C.
 
 use pyo3::prelude::*;
-use stickbreak_core::Error;
-use stickbreak_core::mcmc::Watcher;
+use stickbreak_core::workers::Workers;
+use stickbreak_core::{Error, Result};
 
 pyo3::import_exception!(stickbreak._exceptions, InputError);
 pyo3::import_exception!(stickbreak._exceptions, FitError);
 
-pub fn detached<T: Send>(
-    py: Python,
-    job: impl FnOnce() -> stickbreak_core::Result<T> + Send,
-) -> PyResult<T> {
+pub fn detached<T: Send>(py: Python, job: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
     py.detach(job).map_err(|error| match error {
         Error::Input(message) => InputError::new_err(message),
         Error::Fit(message) => FitError::new_err(message),
@@ -21,18 +18,31 @@ pub fn detached<T: Send>(
 /// stops the job; that exception is returned beside what the job had made by then.
 pub fn watched<T: Send>(
     py: Python,
-    progress: &Py<PyAny>,
-    job: impl FnOnce(Watcher) -> stickbreak_core::Result<T> + Send,
-) -> PyResult<(T, Option<Py<PyAny>>)> {
+    threads: usize,
+    progress: Option<&Py<PyAny>>,
+    job: impl FnOnce(&mut Workers) -> Result<T> + Send,
+) -> (PyResult<T>, Option<PyErr>) {
     let mut stopped_by = None;
     let made = detached(py, || {
-        job(&mut |done| {
-            Python::attach(|py| {
-                let outcome = py.check_signals().and_then(|()| progress.call1(py, (done,)));
-                stopped_by = outcome.err().map(|error| error.into_value(py).into_any());
-            });
+        let watcher = &mut |done| {
+            stopped_by = Python::attach(|py| {
+                py.check_signals()?;
+                progress.map(|progress| progress.call1(py, (done,))).transpose()
+            })
+            .err();
             stopped_by.is_none()
-        })
-    })?;
-    Ok((made, stopped_by))
+        };
+        job(&mut Workers { threads, watcher })
+    });
+    (made, stopped_by)
+}
+
+/// Runs a long job that a signal ends with that signal's exception.
+pub fn interruptible<T: Send>(
+    py: Python,
+    threads: usize,
+    job: impl FnOnce(&mut Workers) -> Result<T> + Send,
+) -> PyResult<T> {
+    let (made, stopped_by) = watched(py, threads, None, job);
+    stopped_by.map_or(made, Err)
 }

@@ -1,5 +1,6 @@
 //! `stickbreak._core`: converts arguments, releases the GIL and maps errors. No arithmetic.
 
+mod after;
 mod call;
 mod mcmc;
 mod mixed;
@@ -11,11 +12,15 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::mcmc::{describe, ess_bulk, ess_mean, ess_tail, r_hat};
+    use super::after::{classify, digest_log_likelihoods, digest_predictor};
     #[pymodule_export]
-    use super::mixed::{fit_mixed, summarise_predictor, triangular_factor};
+    use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};
     #[pymodule_export]
-    use super::process::{coclustering, kmeans_labels, match_clusters, point_partition};
+    use super::mixed::{fit_mixed, triangular_factor};
+    #[pymodule_export]
+    use super::process::{
+        coclustering, kmeans_labels, match_clusters, point_partition, prior_counts, profile,
+    };
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
 }

@@ -3,7 +3,7 @@
 use crate::call::detached;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::mcmc::{diagnostics, summary};
+use stickbreak_core::mcmc::{Digest, diagnostics, summary};
 
 macro_rules! diagnostics {
     ($($name:ident),*) => {$(
@@ -24,4 +24,33 @@ pub fn describe<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let draws = draws.as_array();
     Ok(detached(py, || summary::describe_columns(draws, probability))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn autocorrelation<'py>(
+    py: Python<'py>,
+    draws: PyReadonlyArray2<f64>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let draws = draws.as_array();
+    Ok(detached(py, || diagnostics::autocorrelation(draws))?.into_pyarray(py))
+}
+
+#[pyclass(name = "Digest", frozen, from_py_object)]
+#[derive(Clone, Copy)]
+pub enum DigestArg {
+    Whole(),
+    Interval(f64),
+    Loo(),
+    Waic(),
+}
+
+impl From<DigestArg> for Digest {
+    fn from(digest: DigestArg) -> Self {
+        match digest {
+            DigestArg::Whole() => Self::Whole,
+            DigestArg::Interval(probability) => Self::Interval(probability),
+            DigestArg::Loo() => Self::Loo,
+            DigestArg::Waic() => Self::Waic,
+        }
+    }
 }

@@ -1,15 +1,15 @@
 //! The additive mixed model.
 
-use crate::call::{detached, watched};
+use crate::call::watched;
 use crate::priors::{ConcentrationArg, CovarianceArg, ProcessArg, VarianceArg};
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
-use stickbreak_core::mixed::predict::Predictor;
 use stickbreak_core::mixed::{
-    self, CoefficientPrior, Draws, Hierarchy, Mixture, Moves, Rows, Settings, Smooth, Specification,
+    self, Checkpoint, CoefficientPrior, Draws, Hierarchy, Mixture, Moves, Rows, Settings, Smooth,
+    Specification,
 };
 
 #[derive(FromPyObject)]
@@ -21,7 +21,7 @@ pub struct RowsArg<'py> {
 }
 
 impl RowsArg<'_> {
-    fn view(&self) -> Rows<'_> {
+    pub fn view(&self) -> Rows<'_> {
         Rows {
             response: self.response.as_array(),
             shared: self.shared.as_array(),
@@ -105,7 +105,9 @@ pub struct SettingsArg {
     subject_stride: usize,
 }
 
-fn export(py: Python<'_>, draws: Draws) -> PyResult<Bound<'_, PyDict>> {
+type Fields<'py> = Bound<'py, PyDict>;
+
+fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<Fields<'_>> {
     let arrays = PyDict::new(py);
     macro_rules! export {
         ($($field:ident)*) => {
@@ -116,12 +118,38 @@ fn export(py: Python<'_>, draws: Draws) -> PyResult<Bound<'_, PyDict>> {
     export! {
         coefficients error_variance smooth_variances within_cov base_cov concentration n_clusters
         measure_mean measure_cov log_likelihood last_stick_used atoms weights sizes labels effects
-        effect_sums effect_squares centre_sums
     }
     Ok(arrays)
 }
 
-type Chains<'py> = Vec<Bound<'py, PyDict>>;
+/// Converts a checkpoint both ways.
+macro_rules! checkpoint {
+    ($($number:ident)*; $($array:ident: $entry:ty),*) => {
+        fn export_checkpoint(py: Python<'_>, end: Checkpoint) -> PyResult<Fields<'_>> {
+            let fields = PyDict::new(py);
+            $(fields.set_item(stringify!($number), end.$number)?;)*
+            $(fields.set_item(stringify!($array), end.$array.into_pyarray(py))?;)*
+            Ok(fields)
+        }
+
+        fn read_checkpoint(end: &Bound<PyAny>) -> PyResult<Checkpoint> {
+            Ok(Checkpoint {
+                $($number: end.getattr(stringify!($number))?.extract()?,)*
+                $($array: {
+                    let array: PyReadonlyArray1<$entry> = end.getattr(stringify!($array))?.extract()?;
+                    array.as_array().to_vec()
+                },)*
+            })
+        }
+    };
+}
+checkpoint! {
+    sweeps concentration;
+    streams: u8, coefficients: f64, variances: f64, within_root: f64, base_root: f64, labels: u32,
+    atoms: f64, proposal: f64, effect_sums: f64, effect_squares: f64, centre_sums: f64
+}
+
+type Chains<'py> = Vec<(Fields<'py>, Fields<'py>)>;
 
 #[pyfunction]
 pub fn fit_mixed<'py>(
@@ -129,40 +157,20 @@ pub fn fit_mixed<'py>(
     rows: RowsArg,
     specification: SpecificationArg,
     settings: SettingsArg,
+    earlier: Vec<Bound<PyAny>>,
     progress: Py<PyAny>,
 ) -> PyResult<(Chains<'py>, Option<Py<PyAny>>)> {
     let (rows, specification) = (rows.view(), specification.into());
     let SettingsArg { chains, warmup, draws, thin, threads, seed, subject_stride } = settings;
     let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
-    let settings = Settings { schedule, chains, threads, seed, subject_stride, moves };
-    let (chains, stopped_by) =
-        watched(py, &progress, |watcher| mixed::fit(rows, &specification, settings, watcher))?;
-    Ok((chains.into_iter().map(|draws| export(py, draws)).collect::<PyResult<_>>()?, stopped_by))
-}
-
-#[derive(FromPyObject)]
-pub struct PredictorArg<'py> {
-    shared: PyReadonlyArray2<'py, f64>,
-    coefficients: PyReadonlyArray2<'py, f64>,
-    varying: PyReadonlyArray2<'py, f64>,
-    effects: PyReadonlyArray3<'py, f32>,
-    units: PyReadonlyArray1<'py, u32>,
-}
-
-#[pyfunction]
-pub fn summarise_predictor<'py>(
-    py: Python<'py>,
-    predictor: PredictorArg,
-    probability: f64,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let predictor = Predictor {
-        shared: predictor.shared.as_array(),
-        coefficients: predictor.coefficients.as_array(),
-        varying: predictor.varying.as_array(),
-        effects: predictor.effects.as_array(),
-        units: predictor.units.as_array(),
-    };
-    Ok(detached(py, || predictor.summarise(probability))?.into_pyarray(py))
+    let settings = Settings { schedule, chains, seed, subject_stride, moves };
+    let earlier = earlier.iter().map(read_checkpoint).collect::<PyResult<Vec<_>>>()?;
+    let (chains, stopped_by) = watched(py, threads, Some(&progress), |workers| {
+        mixed::fit(rows, &specification, settings, &earlier, workers)
+    });
+    let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
+    let chains = chains?.into_iter().map(export).collect::<PyResult<_>>()?;
+    Ok((chains, stopped_by.map(|error| error.into_value(py).into_any())))
 }
 
 #[pyfunction]

@@ -1,6 +1,7 @@
 //! Summaries of drawn partitions.
 
 use crate::call::detached;
+use crate::priors::ProcessArg;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use stickbreak_core::process::kmeans::{Effort, kmeans};
@@ -71,4 +72,33 @@ pub fn coclustering<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let labels = labels.as_array();
     Ok(detached(py, || process::coclustering::coclustering(labels))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn profile<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+    partition: PyReadonlyArray1<u32>,
+    owners: PyReadonlyArray1<u32>,
+    values: PyReadonlyArray1<f64>,
+    probability: f64,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (labels, partition) = (labels.as_array(), partition.as_array());
+    let (owners, values) = (owners.as_array(), values.as_array());
+    let table = detached(py, || {
+        process::profile::profile(&LabelDraws::new(labels)?, partition, owners, values, probability)
+    })?;
+    Ok(table.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn prior_counts(
+    py: Python<'_>,
+    law: ProcessArg,
+    concentrations: Vec<(f64, f64)>,
+    subjects: usize,
+    most: usize,
+) -> PyResult<Bound<'_, PyArray1<f64>>> {
+    let chances = || process::counts::prior_counts(&law.into(), &concentrations, subjects, most);
+    Ok(detached(py, chances)?.into_pyarray(py))
 }

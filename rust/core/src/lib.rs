@@ -10,5 +10,6 @@ pub mod prior;
 pub mod process;
 pub mod random;
 pub mod simd;
+pub mod workers;
 
 pub use error::{Error, Result};

@@ -1,5 +1,6 @@
 //! Linear algebra at three sizes: a subject's, the coefficients' and the data's.
 
+pub mod columns;
 pub mod dense;
 pub mod gram;
 mod ldl;

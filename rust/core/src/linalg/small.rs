@@ -182,6 +182,19 @@ impl<const Q: usize> Dim<Q> {
         self.product(&self.product(b, s), &self.transpose(b))
     }
 
+    /// A lower triangular `L` with `L L' = A`, where `A` may be singular.
+    pub fn semidefinite_root(self, a: &Matrix<f64, Q>) -> Matrix<f64, Q> {
+        let mut root = [[0.0; Q]; Q];
+        for j in 0..self.get() {
+            let pivot = a[j][j] - self.dot(&root[j], &root[j]);
+            if pivot > 1e-14 * a[j][j] {
+                let column = self.vector(|i| a[i][j] - self.dot(&root[i], &root[j]));
+                (j..self.get()).for_each(|i| root[i][j] = column[i] / pivot.sqrt());
+            }
+        }
+        root
+    }
+
     /// `L⁻¹` for a lower triangular `L`.
     #[inline(always)]
     pub fn invert_lower<T: Real>(self, l: &Matrix<T, Q>) -> Matrix<T, Q> {

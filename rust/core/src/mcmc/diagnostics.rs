@@ -4,7 +4,7 @@
 use super::summary::{moments, quantile};
 use crate::error::require;
 use crate::{Error, Result};
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView1, ArrayView2};
 use realfft::RealFftPlanner;
 use std::f64::consts::{PI, SQRT_2};
 
@@ -42,6 +42,20 @@ pub fn ess_tail(draws: ArrayView2<f64>) -> Result<f64> {
 /// The effective sample size that gives the Monte Carlo error of the mean.
 pub fn ess_mean(draws: ArrayView2<f64>) -> Result<f64> {
     Halves::new(draws)?.ess()
+}
+
+/// Each chain's autocorrelation at every lag. That of a constant chain is 1 throughout.
+pub fn autocorrelation(draws: ArrayView2<f64>) -> Result<Array2<f64>> {
+    require(!draws.is_empty(), "there are no draws")?;
+    let mut table = Array2::ones(draws.dim());
+    for (chain, mut row) in draws.outer_iter().zip(table.outer_iter_mut()) {
+        let whole = Halves { values: chain.to_vec(), length: chain.len() };
+        if !whole.is_constant() {
+            let covariances = whole.mean_autocovariance()?;
+            row.assign(&(&ArrayView1::from(&covariances) / covariances[0]));
+        }
+    }
+    Ok(table)
 }
 
 impl Halves {

@@ -1,5 +1,7 @@
 //! Random-walk Metropolis that learns its proposal in warm-up (Vihola, 2012).
 
+use crate::Result;
+use crate::error::require;
 use crate::linalg::dense::dot;
 use crate::random::Generator;
 
@@ -20,6 +22,17 @@ impl RandomWalk {
     pub fn new(size: usize, step: f64) -> Self {
         let root = (0..size * size).map(|at| step * f64::from(at / size == at % size)).collect();
         Self { root, lessons: 0.0, noise: vec![0.0; size], proposal: vec![0.0; size] }
+    }
+
+    /// `S`, which is all that a walk remembers once it has stopped learning.
+    pub fn root(&self) -> &[f64] {
+        &self.root
+    }
+
+    pub fn set_root(&mut self, root: &[f64]) -> Result<()> {
+        require(root.len() == self.root.len(), "the proposal has the wrong size")?;
+        self.root.copy_from_slice(root);
+        Ok(())
     }
 
     /// Makes `steps` proposals from `position`, and tells whether it moved.

@@ -1,4 +1,4 @@
-//! Mean, standard deviation and quantiles of draws.
+//! Means, standard deviations and quantiles of draws.
 
 use crate::Result;
 use crate::error::require;
@@ -18,6 +18,21 @@ pub fn moments(draws: &[f64]) -> (f64, f64) {
     let mean = draws.iter().sum::<f64>() / draws.len() as f64;
     let squares: f64 = draws.iter().map(|x| (x - mean).powi(2)).sum();
     (mean, squares / (draws.len().max(2) - 1) as f64)
+}
+
+/// The log of the mean of numbers that are given by their logs.
+pub fn log_mean_exp(logs: &[f64]) -> f64 {
+    let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    top + (logs.iter().map(|log| (log - top).exp()).sum::<f64>() / logs.len() as f64).ln()
+}
+
+/// Turns log weights into probabilities, and returns the log of their sum.
+pub fn normalise_logs(weights: &mut [f64]) -> f64 {
+    let top = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    weights.iter_mut().for_each(|weight| *weight = (*weight - top).exp());
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    top + total.ln()
 }
 
 /// Mean, standard deviation and the ends of the central interval. Reorders `draws`.

@@ -28,9 +28,4 @@ pub struct Draws {
     /// One entry or vector for each subject, in every `subject_stride`-th kept draw.
     pub labels: Vec<u32>,
     pub effects: Vec<f32>,
-
-    /// For each subject, sums over all kept draws: of `b_i`, `b_i b_i'` and `φ[c_i]`.
-    pub effect_sums: Vec<f64>,
-    pub effect_squares: Vec<f64>,
-    pub centre_sums: Vec<f64>,
 }

@@ -3,52 +3,67 @@
 use super::chain::{Chain, State};
 use super::model::Model;
 use super::record::Recorder;
-use super::{Draws, Moves, Rows, Specification};
+use super::{Checkpoint, Draws, Moves, Rows, Specification};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::with_capacity;
-use crate::mcmc::{self, Sampler, Schedule, Watcher};
+use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
+use crate::workers::Workers;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     pub schedule: Schedule,
     pub chains: usize,
-    pub threads: usize,
     pub seed: u64,
     /// Labels and subject effects are stored for every so many kept draws.
     pub subject_stride: usize,
     pub moves: Moves,
 }
 
+/// Starts the chains or, given a checkpoint for each, takes them further along the schedule.
 /// If the watcher stops the run, the chains hold the draws made so far, equally many each.
 pub fn fit(
     rows: Rows,
     specification: &Specification,
     settings: Settings,
-    watcher: Watcher,
-) -> Result<Vec<Draws>> {
-    require(settings.subject_stride > 0, "the subject stride must be positive")?;
-    with_capacity!(rows.varying.ncols(), fit_with(rows, specification, settings, watcher))
+    earlier: &[Checkpoint],
+    workers: &mut Workers,
+) -> Result<Vec<(Draws, Checkpoint)>> {
+    let Schedule { warmup, thin, .. } = settings.schedule;
+    require(settings.subject_stride > 0 && thin > 0, "the strides must be positive")?;
+    let level = earlier.iter().all(|end| end.sweeps > warmup && end.sweeps == earlier[0].sweeps);
+    let complete = earlier.is_empty() || earlier.len() == settings.chains;
+    require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
+    with_capacity!(rows.varying.ncols(), fit_with(rows, specification, settings, earlier, workers))
 }
 
 fn fit_with<const Q: usize>(
     rows: Rows,
     specification: &Specification,
     settings: Settings,
-    watcher: Watcher,
-) -> Result<Vec<Draws>> {
+    earlier: &[Checkpoint],
+    workers: &mut Workers,
+) -> Result<Vec<(Draws, Checkpoint)>> {
     let model = &Model::<Q>::new(rows, specification, settings.moves)?;
-    let mut runs: Vec<_> = (0..settings.chains)
-        .map(|chain| {
-            let mut rng = Generator::new(settings.seed, chain);
-            let recorder = Recorder::new(model, settings.subject_stride, rng.side_stream());
-            let state = State::dispersed(model, &mut rng);
-            Run { model, chain: Chain::new(model, state, rng), recorder }
-        })
-        .collect();
-    mcmc::run(&mut runs, settings.schedule, settings.threads, watcher)?;
-    Ok(runs.into_iter().map(|run| run.recorder.finish(model)).collect())
+    let (schedule, begun) = (settings.schedule, earlier.first().map_or(0, |end| end.sweeps));
+    let runs = (0..settings.chains).map(|number| {
+        let mut rng = Generator::new(settings.seed, number);
+        let mut recorder = Recorder::new(model, settings.subject_stride, rng.side_stream());
+        recorder.earlier = begun.saturating_sub(schedule.warmup) / schedule.thin;
+        let chain = match earlier.get(number) {
+            Some(checkpoint) => checkpoint.resume(model, &mut recorder)?,
+            None => Chain::new(model, State::dispersed(model, &mut rng), rng),
+        };
+        Ok(Run { model, chain, recorder })
+    });
+    let mut runs = runs.collect::<Result<Vec<_>>>()?;
+    let sweeps = mcmc::run(&mut runs, schedule, begun, workers)?;
+    let finish = |Run { chain, recorder, .. }| {
+        let end = Checkpoint::take(model, &chain, &recorder, sweeps);
+        (recorder.draws, end)
+    };
+    Ok(runs.into_iter().map(finish).collect())
 }
 
 struct Run<'a, const Q: usize> {

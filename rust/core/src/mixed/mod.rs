@@ -8,8 +8,10 @@
 //! `dpm` is the whole model, `dp` has no `e_i`, and a normal term has no atoms `φ`. The rows are
 //! read once, by `statistics`; `Chain::sweep` lists the updates, each of which has a file.
 
+pub mod after;
 mod allocation;
 mod chain;
+mod checkpoint;
 mod coefficient_prior;
 mod coefficients;
 mod draws;
@@ -18,8 +20,8 @@ mod fit;
 mod hyperparameters;
 mod interweaving;
 mod model;
-pub mod predict;
 mod record;
+mod rows;
 mod smoothing;
 mod start;
 mod statistics;
@@ -28,8 +30,9 @@ mod subjects;
 mod tests;
 mod variances;
 
+pub use checkpoint::Checkpoint;
 pub use coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
 pub use draws::Draws;
 pub use fit::{Settings, fit};
 pub use model::{Mixture, Moves, Specification};
-pub use statistics::Rows;
+pub use rows::Rows;

@@ -1,7 +1,7 @@
 //! The immutable model that all chains share.
 
-use super::CoefficientPrior;
-use super::statistics::{Rows, Statistics};
+use super::statistics::Statistics;
+use super::{CoefficientPrior, Rows};
 use crate::Result;
 use crate::error::require;
 use crate::prior::{Covariance, CovarianceSpec, VariancePrior};

@@ -14,6 +14,8 @@ use std::f64::consts::TAU;
 pub struct Recorder<const Q: usize> {
     pub draws: Draws,
     pub rng: Generator,
+    /// The draws kept before those in `draws`.
+    pub earlier: usize,
     subject_stride: usize,
     weights: Vec<f64>,
     /// Each slot's rank among the occupied ones.
@@ -35,6 +37,7 @@ impl<const Q: usize> Recorder<Q> {
         Self {
             draws: Draws::default(),
             rng,
+            earlier: 0,
             subject_stride,
             weights: Vec::new(),
             ranks: Vec::new(),
@@ -44,7 +47,8 @@ impl<const Q: usize> Recorder<Q> {
 
     pub fn record(&mut self, model: &Model<Q>, chain: &Chain<Q>) {
         let (dim, state, draws) = (model.statistics.dim, &chain.state, &mut self.draws);
-        let keep_subjects = draws.error_variance.len().is_multiple_of(self.subject_stride);
+        let kept = self.earlier + draws.error_variance.len();
+        let keep_subjects = kept.is_multiple_of(self.subject_stride);
         draws.coefficients.extend(&state.coefficients);
         draws.error_variance.push(state.error_variance);
         draws.smooth_variances.extend(&state.smooth_variances);
@@ -132,16 +136,30 @@ impl<const Q: usize> Recorder<Q> {
         }
     }
 
-    pub fn finish(mut self, model: &Model<Q>) -> Draws {
-        let (dim, draws) = (model.statistics.dim, &mut self.draws);
+    /// The sums of `b_i`, `b_i b_i'` and `φ[c_i]`, subject by subject.
+    pub fn sums(&self, model: &Model<Q>) -> [Vec<f64>; 3] {
+        let (q, [mut effects, mut squares, mut centres]) =
+            (model.statistics.dim.get(), [Vec::new(), Vec::new(), Vec::new()]);
         for subject in 0..model.statistics.n_subjects {
             let (moments, lane) = (&self.moments[subject / LANES], subject % LANES);
-            for i in 0..dim.get() {
-                draws.effect_sums.push(moments.effects[i][lane]);
-                draws.centre_sums.push(moments.centres[i][lane]);
-                draws.effect_squares.extend((0..dim.get()).map(|j| moments.squares[i][j][lane]));
+            for i in 0..q {
+                effects.push(moments.effects[i][lane]);
+                squares.extend((0..q).map(|j| moments.squares[i][j][lane]));
+                centres.push(moments.centres[i][lane]);
             }
         }
-        self.draws
+        [effects, squares, centres]
+    }
+
+    pub fn set_sums(&mut self, model: &Model<Q>, [effects, squares, centres]: [&[f64]; 3]) {
+        let q = model.statistics.dim.get();
+        for subject in 0..model.statistics.n_subjects {
+            let (moments, lane) = (&mut self.moments[subject / LANES], subject % LANES);
+            for (i, at) in (subject * q..).take(q).enumerate() {
+                moments.effects[i][lane] = effects[at];
+                (0..q).for_each(|j| moments.squares[i][j][lane] = squares[at * q + j]);
+                moments.centres[i][lane] = centres[at];
+            }
+        }
     }
 }

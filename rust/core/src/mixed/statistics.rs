@@ -11,6 +11,7 @@
 //! A subject with fewer than q rows gets rows of zeros, and the last block gets subjects of zeros.
 //! Each such row adds `log σ²` to a determinant, which [`Statistics::outside_rows`] takes back.
 
+use super::Rows;
 use crate::Result;
 use crate::error::require;
 use crate::linalg::dense::dot;
@@ -18,18 +19,6 @@ use crate::linalg::gram::Gram;
 use crate::linalg::rotation::absorb;
 use crate::linalg::{Dim, Matrix};
 use crate::simd::{LANES, Lanes, Real};
-use ndarray::{ArrayView1, ArrayView2};
-
-#[derive(Clone, Copy)]
-pub struct Rows<'a> {
-    pub response: ArrayView1<'a, f64>,
-    /// `W`: fixed effects and spline bases.
-    pub shared: ArrayView2<'a, f64>,
-    /// `Z`. It has no columns if the model has no group term.
-    pub varying: ArrayView2<'a, f64>,
-    /// Each row's subject, numbered from 0. Unread without a group term.
-    pub subjects: ArrayView1<'a, u32>,
-}
 
 pub struct Statistics<const Q: usize> {
     pub dim: Dim<Q>,
@@ -48,13 +37,9 @@ pub struct Statistics<const Q: usize> {
 impl<const Q: usize> Statistics<Q> {
     pub fn new(rows: Rows) -> Result<Self> {
         let (n_rows, p, q) = (rows.response.len(), rows.shared.ncols(), rows.varying.ncols());
-        let aligned = [rows.shared.nrows(), rows.varying.nrows(), rows.subjects.len()];
-        require(n_rows > 0 && aligned == [n_rows; 3], "the arrays must have the same rows")?;
-        let values = rows.response.iter().chain(&rows.shared).chain(&rows.varying);
-        require(values.into_iter().all(|x| x.is_finite()), "the rows must be finite")?;
-        let last_subject = rows.subjects.iter().max().filter(|_| q > 0);
-        let n_subjects = last_subject.map_or(0, |&last| last as usize + 1);
-        require(n_subjects <= n_rows, "there are more subjects than rows")?;
+        rows.check()?;
+        require(n_rows > 0, "there are no rows")?;
+        let n_subjects = if q > 0 { rows.n_subjects()? } else { 0 };
 
         let blocks = n_subjects.div_ceil(LANES);
         let mut statistics = Self {

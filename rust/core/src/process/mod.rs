@@ -3,12 +3,14 @@
 pub mod allocation;
 pub mod coclustering;
 mod concentration;
+pub mod counts;
 pub mod kmeans;
 mod label_draws;
 mod law;
 pub mod matching;
 mod partition;
 pub mod point_partition;
+pub mod profile;
 pub mod split_merge;
 mod sticks;
 mod urn;

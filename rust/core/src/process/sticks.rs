@@ -19,16 +19,21 @@ impl Sticks {
         }
     }
 
+    /// The prior shapes of a free stick.
+    pub fn shapes(&self, concentration: f64, stick: usize) -> (f64, f64) {
+        match self {
+            Self::PitmanYor { discount, .. } => {
+                (1.0 - discount, concentration + (stick + 1) as f64 * discount)
+            }
+            Self::Given { a, b } => (a[stick], b[stick]),
+        }
+    }
+
     /// For each free stick: its prior shapes, its subjects and the subjects on later sticks.
     fn tallies(&self, concentration: f64, sizes: &[u32]) -> impl Iterator<Item = [f64; 4]> {
         let mut later: u32 = sizes.iter().sum();
         (0..self.count() - 1).map(move |stick| {
-            let (a, b) = match self {
-                Self::PitmanYor { discount, .. } => {
-                    (1.0 - discount, concentration + (stick + 1) as f64 * discount)
-                }
-                Self::Given { a, b } => (a[stick], b[stick]),
-            };
+            let (a, b) = self.shapes(concentration, stick);
             later -= sizes[stick];
             [a, b, sizes[stick].into(), later.into()]
         })

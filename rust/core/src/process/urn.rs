@@ -1,5 +1,6 @@
 //! The Pólya urn of the Pitman-Yor process, with concentration α and discount d.
 
+use crate::mcmc::summary::normalise_logs;
 use crate::random::Generator;
 use libm::lgamma;
 
@@ -75,12 +76,4 @@ pub(super) fn log_rising(x: f64, n: f64) -> f64 {
     } else {
         (x - 0.5) * (n / x).ln_1p() + n * (x + n).ln() - n
     }
-}
-
-/// Turns log weights into probabilities.
-fn normalise_logs(weights: &mut [f64]) {
-    let top = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    weights.iter_mut().for_each(|weight| *weight = (*weight - top).exp());
-    let total: f64 = weights.iter().sum();
-    weights.iter_mut().for_each(|weight| *weight /= total);
 }

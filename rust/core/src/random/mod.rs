@@ -1,9 +1,10 @@
 //! Seeded draws from the distributions the samplers need.
 
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::{Error, Result};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma, Open01, StandardNormal};
+use rand_distr::{Binomial, Distribution, Gamma, Open01, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A named generator, so that a seed means the same in every version of `rand`.
@@ -16,6 +17,22 @@ impl Generator {
         let mut state = Xoshiro256PlusPlus::seed_from_u64(seed);
         (0..stream).for_each(|_| state.jump());
         Self(state)
+    }
+
+    /// One of very many streams, each reached at once by hashing its key into the seed.
+    pub fn keyed<const N: usize>(seed: u64, key: [u64; N]) -> Self {
+        key.iter().fold(Self::new(seed, 0), |mut stream, part| {
+            Self::new(stream.0.random::<u64>() ^ part, 0)
+        })
+    }
+
+    pub fn state(&self) -> [u8; 32] {
+        self.0.state()
+    }
+
+    pub fn from_state(state: &[u8]) -> Result<Self> {
+        let state = state.try_into().map_err(|_| Error::Input("a stream's state has 32 bytes"))?;
+        Ok(Self(Xoshiro256PlusPlus::from_seed(state)))
     }
 
     /// A second stream, which overlaps none of those from [`Self::new`].
@@ -52,6 +69,11 @@ impl Generator {
     /// The Metropolis decision. A NaN ratio rejects.
     pub fn accepts(&mut self, log_ratio: f64) -> bool {
         self.uniform().ln() < log_ratio
+    }
+
+    /// 0 unless `chance` is a probability.
+    pub fn binomial(&mut self, trials: u64, chance: f64) -> u64 {
+        Binomial::new(trials, chance).map_or(0, |binomial| binomial.sample(&mut self.0))
     }
 
     /// With rate 1. NaN unless the shape is positive.

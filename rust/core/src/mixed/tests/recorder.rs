@@ -50,7 +50,7 @@ fn assert_measure_moments(process: Process, concentration: f64) {
     let mut recorder = Recorder::new(&model, DRAWS, rng.side_stream());
     let chain = given.start_chain(&model, rng);
     (0..DRAWS).for_each(|_| recorder.record(&model, &chain));
-    let draws = recorder.finish(&model);
+    let draws = recorder.draws;
 
     let (first, square, cross) = next_moments(&process, &given);
     let mut tally = Tally::default();

@@ -6,10 +6,11 @@ use crate::linalg::with_capacity;
 use crate::mcmc::Schedule;
 use crate::mixed::chain::{Chain, State};
 use crate::mixed::model::Model;
-use crate::mixed::{Draws, Moves, Settings, Specification, fit};
+use crate::mixed::{Checkpoint, Draws, Moves, Settings, Specification, fit};
 use crate::process::ConcentrationPrior;
 use crate::random::Generator;
 use crate::simd::{Level, levels};
+use crate::workers::Workers;
 
 /// Subjects in three groups.
 fn study(spec: &Specification) -> Study {
@@ -19,16 +20,31 @@ fn study(spec: &Specification) -> Study {
     study
 }
 
-fn run(spec: &Specification, level: Level, threads: usize) -> Vec<Draws> {
+fn run(spec: &Specification, level: Level, threads: usize) -> Vec<(Draws, Checkpoint)> {
+    resume(spec, level, threads, 100, &[]).unwrap()
+}
+
+fn resume(
+    spec: &Specification,
+    level: Level,
+    threads: usize,
+    draws: usize,
+    earlier: &[Checkpoint],
+) -> crate::Result<Vec<(Draws, Checkpoint)>> {
     let settings = Settings {
-        schedule: Schedule { warmup: 50, draws: 100, thin: 1 },
+        schedule: Schedule { warmup: 50, draws, thin: 1 },
         chains: 3,
-        threads,
         seed: 4,
         subject_stride: 3,
         moves: Moves { level, ..Moves::default() },
     };
-    fit(study(spec).rows(), spec, settings, &mut |_| true).unwrap()
+    fit(
+        study(spec).rows(),
+        spec,
+        settings,
+        earlier,
+        &mut Workers { threads, watcher: &mut |_| true },
+    )
 }
 
 fn specifications() -> [Specification; 6] {
@@ -62,6 +78,19 @@ fn one_thread_and_two_give_the_same_draws() {
 }
 
 #[test]
+fn a_resumed_chain_ends_where_an_unbroken_one_does() {
+    let ends =
+        |chains: Vec<(Draws, Checkpoint)>| chains.into_iter().map(|c| c.1).collect::<Vec<_>>();
+    for spec in specifications() {
+        let mut earlier = ends(resume(&spec, Level::new(), 1, 37, &[]).unwrap());
+        let resumed = resume(&spec, Level::new(), 2, 100, &earlier).unwrap();
+        assert!(ends(resumed) == ends(run(&spec, Level::new(), 1)));
+        earlier[1].labels.push(0);
+        assert!(resume(&spec, Level::new(), 1, 100, &earlier).is_err());
+    }
+}
+
+#[test]
 fn a_sweep_does_not_allocate() {
     fn check<const Q: usize>(spec: &Specification) {
         let moves = Moves::default();
@@ -86,7 +115,7 @@ fn a_tiny_concentration_keeps_the_draws_finite() {
         for process in [truncated(0.0, 10), DIRICHLET] {
             let mut spec = whole_model(2, process);
             spec.mixture.as_mut().unwrap().concentration = concentration.clone();
-            for draws in run(&spec, Level::new(), 1) {
+            for (draws, _) in run(&spec, Level::new(), 1) {
                 let Draws { weights, atoms, measure_mean, measure_cov, log_likelihood, .. } = draws;
                 let values = [weights, atoms, measure_mean, measure_cov, log_likelihood].concat();
                 assert!(values.iter().all(|value| value.is_finite()));

@@ -1,0 +1,68 @@
+"""A fit as an xarray ``DataTree``, in ArviZ's layout."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._bayes import pointwise
+from stickbreak._checks import choice, require_memory
+
+if TYPE_CHECKING:
+    from stickbreak._bayes.result import BayesFit
+
+_DRAW = ("chain", "draw")
+_DIMENSIONS = (*_DRAW, "row", "subject", "term")
+
+
+def to_datatree(fit: "BayesFit", by: str | None) -> Any:
+    try:
+        from xarray import Dataset, DataTree
+    except ImportError:
+        raise ImportError("to_datatree() needs xarray: pip install 'xarray>=2024.11'.") from None
+    model, samples, (chains, draws) = fit._model, fit._samples, fit.draws.shape
+    table, response = model.observations.fitted, _variable(model.design.response.name)
+    every = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    stored = every | {"draw": np.arange(0, draws, samples.stride)}
+    labels = {"row": _coordinate(table.index)}
+    observed = model.design.response.values(model.design.scope(table))
+    groups = {
+        "posterior": Dataset(
+            {_variable(n): (_DRAW, x.copy()) for n, x in fit.draws.items()}, every
+        ),
+        "observed_data": Dataset({response: ("row", np.array(observed))}, labels),
+    }
+    if (group := model.group) is not None:
+        labels["subject"] = _coordinate(group.subjects.ids)
+        shape = (chains, -1, model.n_subjects)
+        effects = (samples.effects @ model.coordinates.to_user.T).reshape(*shape, model.n_effects)
+        own: dict[str, Any] = {"effect": ((*_DRAW, "subject", "term"), effects)}
+        if model.specification.mixture is not None:
+            own["label"] = ((*_DRAW, "subject"), samples.labels.reshape(shape).copy())
+        places = {"subject": labels["subject"], "term": np.array(group.effects)}
+        groups["subject_effects"] = Dataset(own, stored | places)
+    if by is not None:
+        choice("log_likelihood", by, ("row", "subject"))
+        units = pointwise.units(model, by)
+        what = f"the log-likelihood of {len(units.labels):,} {by}s"
+        way_out = "Pass log_likelihood=None; loo() does not need the table."
+        require_memory(16.0 * len(units.labels) * len(samples.stored), what, way_out)
+        values = pointwise.digest(model, samples, by, _core.Digest.Whole(), fit._threads)
+        values += units.log_jacobian[:, None]
+        by_draw = ((*_DRAW, by), values.T.reshape(chains, -1, len(values)))
+        groups["log_likelihood"] = Dataset({response: by_draw}, stored | {by: labels[by]})
+    for dataset in groups.values():
+        dataset.attrs |= {"inference_library": "stickbreak", "formula": fit.formula}
+    return DataTree.from_dict(groups)
+
+
+def _variable(name: str) -> str:
+    """A tree reads a slash as a path, and a variable cannot share a dimension's name."""
+    return f"{name}_" if name in _DIMENSIONS else name.replace("/", "÷")
+
+
+def _coordinate(index: "pd.Index[Any]") -> Any:
+    if isinstance(index, pd.MultiIndex) or not index.is_unique:
+        return np.arange(len(index))
+    return index.to_numpy()

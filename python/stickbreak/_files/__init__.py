@@ -1,0 +1,54 @@
+"""Saved results: one zip of JSON and arrays, for every kind of result."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from stickbreak._checks import quoted
+from stickbreak._exceptions import InputError
+from stickbreak._files import archive
+from stickbreak._files.encoding import Encoder, decode
+from stickbreak._report import Report
+
+__all__ = ["load", "save"]
+
+
+def save(result: Report, path: object) -> None:
+    encoder = Encoder()
+    archive.write(_path(path), encoder.encode(result), encoder.arrays)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The result that ``save(path)`` wrote. Nothing in the file is unpickled or run.
+
+    Raises
+    ------
+    InputError
+        If the file is cut short, altered, from a newer release, or not one of ours.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, stickbreak as sb
+    >>> fit = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(pathlib.Path(folder, "sleep.zip"))
+    ...     sb.load(pathlib.Path(folder, "sleep.zip")).formula
+    'reaction ~ day'
+    """
+    file = _path(path)
+    tree, arrays = archive.read(file)
+    try:
+        result = decode(tree, arrays)
+        result._verify()
+    except MemoryError:
+        raise
+    except Exception as error:
+        # Whatever breaks while a result is rebuilt, the cause is the file's content.
+        raise archive.damaged(file, f"its content is not a valid result ({error})") from error
+    return result
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name, not {quoted(path)}.")
+    return Path(path).expanduser()

@@ -1,0 +1,23 @@
+"""The records that a file can hold. Their names and fields are the file format.
+
+To rename or reshape one, raise ``archive.FORMAT`` and convert older trees when they are read.
+"""
+
+from stickbreak import priors, processes
+from stickbreak._bayes import BayesFit, coordinates, model, samples, specification
+from stickbreak._design import columns, design, factors, groups, response, rows, splines
+from stickbreak._posterior import Clusters, Criterion, partitions, process_spec, sampling
+
+_CLASSES: list[type] = [
+    *(BayesFit, Clusters, Criterion),
+    *(getattr(priors, name) for name in priors.__all__),
+    *(getattr(processes, name) for name in processes.__all__),
+    *(design.Design, design.Smooth, splines.Spline, columns.Column, response.Response),
+    *(factors.Numeric, factors.StraightenedPower, factors.Polynomial, factors.Categorical),
+    *(groups.Group, groups.Subjects, rows.Observations),
+    *(partitions.Partitions, process_spec.Urn, sampling.Settings),
+    *(model.Model, coordinates.Coordinates, samples.Samples, samples.Checkpoint),
+    *(specification.Specification, specification.Ridge, specification.Hierarchy),
+    *(specification.Covariance, specification.Mixture, specification.ImproperInverseGamma),
+]
+KINDS = {kind.__name__: kind for kind in _CLASSES}

@@ -1,0 +1,182 @@
+"""Estimates of how well a model predicts, and their comparison."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice, counted, listed, quoted
+from stickbreak._exceptions import InputError
+from stickbreak._report import Block, Report, rounded
+from stickbreak._types import Floats
+
+_TITLES = {"loo": "Leave-one-out (PSIS)", "waic": "WAIC", "dic": "DIC"}
+# Above this variance of one unit's log-likelihood, WAIC is a poor stand-in for leaving it out.
+_MOST_WAIC_PENALTY = 0.4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Criterion(Report):
+    """What ``loo``, ``waic`` or ``dic`` returns. ``name`` says which, and ``by`` of what units."""
+
+    name: str
+    by: str
+    _units: "pd.Index[Any]"
+    # By unit: the log density within the sample, and that expected out of it.
+    _within: Floats
+    _outside: Floats
+    _shapes: Floats | None
+    # By unit: the response, or its sum.
+    _observed: Floats
+    _n_draws: int
+
+    @property
+    def elpd(self) -> float:
+        """The expected log predictive density, summed over the units. Higher is better."""
+        return float(self._outside.sum())
+
+    @property
+    def se(self) -> float:
+        """The standard error of ``elpd``."""
+        return _error_of_sum(self._outside)
+
+    @property
+    def value(self) -> float:
+        """``−2 elpd``: the deviance scale, on which WAIC and DIC are usually quoted."""
+        return -2 * self.elpd
+
+    @property
+    def effective_parameters(self) -> float:
+        return float(self._within.sum()) - self.elpd
+
+    @property
+    def pointwise(self) -> "pd.Series[float]":
+        """Each row's or subject's part of ``elpd``."""
+        return pd.Series(self._outside, self._units, name="elpd", copy=True)
+
+    @property
+    def pareto_k(self) -> "pd.Series[float] | None":
+        """For ``loo``, each unit's tail shape; above 0.7 its estimate is unreliable."""
+        if self._shapes is None:
+            return None
+        return pd.Series(self._shapes, self._units, name="pareto_k", copy=True)
+
+    @property
+    def _largest_shape(self) -> float:
+        return min(1 - 1 / math.log10(max(self._n_draws, 10)), 0.7)
+
+    @property
+    def _unreliable(self) -> "pd.Index[Any]":
+        """The worst first."""
+        if self._shapes is not None:
+            excess = self._shapes - self._largest_shape
+        else:
+            excess = (self._within - self._outside - _MOST_WAIC_PENALTY) * (self.name == "waic")
+        return self._units[np.argsort(-excess)[: (excess > 0).sum()]]
+
+    def _doubt(self) -> str | None:
+        if len(units := self._unreliable) == 0:
+            return None
+        which = f"{len(units):,} of {counted(len(self._units), self.by)} ({listed(units, 5)})"
+        if self.name == "waic":
+            return f"WAIC is unreliable for {which}, which move the posterior much. Use loo()."
+        return (
+            f"Pareto's k is above {self._largest_shape:.2f} for {which}, so elpd may be too high. "
+            "Each moves the posterior much: check its data, draw more, or refit without it."
+        )
+
+    def _blocks(self) -> list[Block]:
+        lines = [
+            f"{_TITLES[self.name]} over {counted(len(self._units), self.by)}, "
+            f"from {counted(self._n_draws, 'draw')}",
+            f"elpd {rounded(self.elpd, min(self.se, 1))} (se {rounded(self.se, min(self.se, 1))}); "
+            f"on the deviance scale {self.value:.1f}; "
+            f"{self.effective_parameters:.1f} effective parameters",
+        ]
+        doubt = self._doubt()
+        return ["\n".join(lines), *([f"Warning: {doubt}"] if doubt else [])]
+
+
+def _error_of_sum(terms: Floats) -> float:
+    return float(np.sqrt(len(terms) * terms.var()))
+
+
+def compare(
+    fits: Mapping[Any, Any], *, by: str | None = None, criterion: str | None = None
+) -> pd.DataFrame:
+    """Rank models of the same data by how well they predict, the best first.
+
+    Parameters
+    ----------
+    fits : dict
+        By name: fits, or the results of their ``loo``, ``waic`` or ``dic``.
+    by : {"row", "subject"}
+        What to leave out; by default a row. Compare normal, ``dp`` and ``dpm`` effects by subject.
+    criterion : {"loo", "waic", "dic"}
+        By default ``"loo"``.
+
+    Returns
+    -------
+    DataFrame
+        ``elpd`` and ``se``; ``elpd_diff``, the loss against the best model, and its paired standard
+        error ``se_diff``; ``effective_parameters``; and the number of ``unreliable`` units.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> fits = {terms: sb.bayes(f"reaction ~ {terms}", sleep, seed=1) for terms in ("1", "day")}
+    >>> list(sb.compare(fits).index)
+    ['day', '1']
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError("compare takes a dict of fits by name, such as {'normal': a, 'dpm': b}.")
+    ready = next((fit for fit in fits.values() if isinstance(fit, Criterion)), None)
+    by = choice("by", by or (ready.by if ready else "row"), ("row", "subject"))
+    criterion = choice("criterion", criterion or (ready.name if ready else "loo"), _TITLES)
+    found = {name: _criterion_of(name, fit, criterion, by) for name, fit in fits.items()}
+    ranked = sorted(found, key=lambda name: -found[name].elpd)
+    best, rows = found[ranked[0]], []
+    for name in ranked:
+        own = found[name]
+        gaps = _aligned(own, best, f"{quoted(name)} and {quoted(ranked[0])}") - best._outside
+        paired = [gaps.sum(), _error_of_sum(gaps)]
+        rows.append([own.elpd, own.se, *paired, own.effective_parameters, len(own._unreliable)])
+    columns = ["elpd", "se", "elpd_diff", "se_diff", "effective_parameters", "unreliable"]
+    return pd.DataFrame(rows, pd.Index(ranked, name="model", tupleize_cols=False), columns)
+
+
+def _criterion_of(name: object, fit: Any, criterion: str, by: str) -> Criterion:
+    if hasattr(fit, "_criterion"):
+        fit = fit._criterion(criterion, by)
+    if not isinstance(fit, Criterion):
+        raise InputError(f"{quoted(name)} is a {type(fit).__name__}, and not a Bayesian fit.")
+    if (fit.name, fit.by) != (criterion, by):
+        raise InputError(
+            f"{quoted(name)} is {fit.name} by {fit.by}, but this comparison is of {criterion} by "
+            f"{by}. Pass the fits themselves."
+        )
+    return fit
+
+
+def _aligned(own: Criterion, best: Criterion, names: str) -> Floats:
+    """The units' densities, in the order of the best model's."""
+    places, same = np.arange(len(own._units)), own._units.equals(best._units)
+    if not same and own._units.is_unique and len(own._units) == len(best._units):
+        places = own._units.get_indexer(best._units)
+        same = bool((places >= 0).all())
+    if not same:
+        raise InputError(
+            f"{names} were fitted to different {own.by}s ({len(own._units):,} and "
+            f"{len(best._units):,}). Drop incomplete rows first, and fit both to that frame."
+        )
+    slack = 1e-9 * abs(best._observed).max()
+    if not np.allclose(own._observed[places], best._observed, rtol=0, atol=slack):
+        raise InputError(
+            f"{names} have different responses, whose densities cannot be compared. Fit both to "
+            "the same rows, with the response on one scale."
+        )
+    return own._outside[places]

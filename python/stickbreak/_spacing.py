@@ -1,0 +1,14 @@
+"""Taking a few of many draws, rows or subjects."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+
+def evenly(items: NDArray[_Entry], most: int) -> NDArray[_Entry]:
+    """All the items, or the middle one of each of ``most`` equal runs."""
+    count = min(most, len(items))
+    return items[(2 * np.arange(count) + 1) * len(items) // max(2 * count, 1)]

@@ -1,0 +1,119 @@
+//! Subjects that were not in the fit, each taken alone.
+//!
+//! A newcomer's visits also say something about the parameters. So each draw is weighted by the
+//! density that it gives them, which yields the posterior of a refit with that subject added.
+
+use super::population::{Population, Posterior};
+use super::subject::Subject;
+use crate::Result;
+use crate::error::require;
+use crate::linalg::with_capacity;
+use crate::mcmc::summary::normalise_logs;
+use crate::mcmc::{Digest, Digests};
+use crate::mixed::Rows;
+use crate::random::Generator;
+use crate::workers::Workers;
+use ndarray::{Array2, ArrayView1};
+
+/// A subject's effects in each of its own draws.
+pub struct DrawnEffects {
+    /// Effect by effect.
+    pub values: Vec<f64>,
+    /// The fit's draw that each goes with.
+    pub sources: Vec<usize>,
+    pub effective_draws: f64,
+}
+
+fn effective_draws(weights: &[f64]) -> f64 {
+    weights.iter().map(|weight| weight * weight).sum::<f64>().recip()
+}
+
+impl<const Q: usize> Subject<'_, Q> {
+    /// Each draw's weight, and its chances of membership, one draw after another.
+    fn weigh_draws(&self) -> (Vec<f64>, Vec<f64>) {
+        let mut chances = Vec::new();
+        let mut weights: Vec<f64> = (0..self.population.draws.len())
+            .map(|draw| {
+                let start = chances.len();
+                chances.extend(self.population.chances(draw));
+                if self.n_rows == 0 { 0.0 } else { self.weigh(draw, &mut chances[start..]) }
+            })
+            .collect();
+        normalise_logs(&mut weights);
+        (weights, chances)
+    }
+
+    pub fn draw_newcomer(&self, centre_only: bool, rng: &mut Generator) -> DrawnEffects {
+        let (weights, chances) = self.weigh_draws();
+        let (sources, count) = (resample(&weights), weights.len());
+        let mut values = vec![0.0; self.population.dim.get() * count];
+        for (place, &source) in sources.iter().enumerate() {
+            let clusters = &self.population.draws[source].clusters;
+            let own = &chances[clusters.start + source..=clusters.end + source];
+            let cluster = clusters.clone().nth(rng.categorical(own.iter().copied()));
+            let [centre, effect] = self.draw_effects(source, cluster, rng);
+            for i in 0..self.population.dim.get() {
+                values[i * count + place] = centre[i] + f64::from(!centre_only) * effect[i];
+            }
+        }
+        DrawnEffects { values, sources, effective_draws: effective_draws(&weights) }
+    }
+}
+
+/// Systematic resampling that leaves each surviving draw in its place, so that different subjects
+/// share the parameters in most places.
+fn resample(weights: &[f64]) -> Vec<usize> {
+    let (mut reach, mut taken, mut spare, mut lost) = (0.0, 0, Vec::new(), Vec::new());
+    for (draw, weight) in weights.iter().enumerate() {
+        reach += weight * weights.len() as f64;
+        match (reach.round() as usize).saturating_sub(taken) {
+            0 => lost.push(draw),
+            copies => {
+                spare.extend(std::iter::repeat_n(draw, copies - 1));
+                taken += copies;
+            }
+        }
+    }
+    let mut sources: Vec<usize> = (0..weights.len()).collect();
+    lost.into_iter().zip(spare).for_each(|(place, draw)| sources[place] = draw);
+    sources
+}
+
+/// A row for each subject of `visits`: its chance of each of `k` point clusters, its chance of
+/// starting a new cluster, and the effective number of draws. `owners` has the point cluster of
+/// each drawn one.
+pub fn classify(
+    posterior: &Posterior,
+    visits: &Rows,
+    owners: ArrayView1<u32>,
+    k: usize,
+    workers: &mut Workers,
+) -> Result<Array2<f64>> {
+    let owned = owners.len() == posterior.weights.len() && owners.iter().all(|&h| (h as usize) < k);
+    require(owned, "each drawn cluster needs an owner")?;
+    with_capacity!(visits.varying.ncols(), classify_with(posterior, visits, owners, k, workers))
+}
+
+fn classify_with<const Q: usize>(
+    posterior: &Posterior,
+    visits: &Rows,
+    owners: ArrayView1<u32>,
+    k: usize,
+    workers: &mut Workers,
+) -> Result<Array2<f64>> {
+    let population = Population::<Q>::new(posterior, visits)?;
+    let subjects = visits.by_subject()?;
+    let table = Digests::new(Digest::Whole, subjects.len(), k + 2);
+    workers.for_each(subjects.len(), &|subject| {
+        let (weights, chances) =
+            Subject::new(&population, visits, &subjects[subject]).weigh_draws();
+        let (mut row, mut chances) = (vec![0.0; k + 2], chances.into_iter());
+        for (draw, weight) in population.draws.iter().zip(&weights) {
+            let columns = draw.clusters.clone().map(|cluster| owners[cluster] as usize).chain([k]);
+            columns.zip(&mut chances).for_each(|(column, chance)| row[column] += weight * chance);
+        }
+        row[k + 1] = effective_draws(&weights);
+        table.add(subject, &mut row);
+    })?;
+    Ok(table.finish())
+}

@@ -1,0 +1,95 @@
+//! Each draw's distribution of subject effects: a mixture of its clusters and the base measure.
+
+use crate::Result;
+use crate::error::{is_positive, require};
+use crate::linalg::columns::Columns;
+use crate::linalg::{Dim, Matrix, Vector};
+use crate::mixed::Rows;
+use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
+use std::ops::Range;
+
+/// The first axis is the draw, but `atoms` and `weights` list each draw's clusters in turn.
+///
+/// The weight that they leave is the base measure's. A normal term has no clusters and a base
+/// measure that is a point at zero; `dp` has a zero `within_cov`.
+#[derive(Clone, Copy)]
+pub struct Posterior<'a> {
+    pub coefficients: ArrayView2<'a, f64>,
+    pub error_variance: ArrayView1<'a, f64>,
+    pub within_cov: ArrayView3<'a, f64>,
+    pub base_mean: ArrayView2<'a, f64>,
+    pub base_cov: ArrayView3<'a, f64>,
+    pub n_clusters: ArrayView1<'a, u32>,
+    pub atoms: ArrayView2<'a, f64>,
+    pub weights: ArrayView1<'a, f64>,
+}
+
+pub struct Draw<const Q: usize> {
+    pub error_variance: f64,
+    pub within_root: Matrix<f64, Q>,
+    pub base_mean: Vector<f64, Q>,
+    pub base_root: Matrix<f64, Q>,
+    pub base_weight: f64,
+    pub clusters: Range<usize>,
+}
+
+/// A checked [`Posterior`].
+pub struct Population<const Q: usize> {
+    pub dim: Dim<Q>,
+    pub coefficients: Columns,
+    pub draws: Vec<Draw<Q>>,
+    pub atoms: Vec<Vector<f64, Q>>,
+    pub weights: Vec<f64>,
+}
+
+impl<const Q: usize> Population<Q> {
+    /// `rows` are those that the draws will be applied to.
+    pub fn new(posterior: &Posterior, rows: &Rows) -> Result<Self> {
+        let Posterior { coefficients, error_variance, base_mean, n_clusters, .. } = posterior;
+        let (dim, count) = (Dim::new(rows.varying.ncols())?, error_variance.len());
+        let (q, listed) = (dim.get(), n_clusters.iter().map(|&k| k as usize).sum());
+        let aligned = coefficients.dim() == (count, rows.shared.ncols())
+            && [posterior.within_cov.dim(), posterior.base_cov.dim()] == [(count, q, q); 2]
+            && (base_mean.dim(), n_clusters.len()) == ((count, q), count)
+            && (posterior.atoms.dim(), posterior.weights.len()) == ((listed, q), listed);
+        let positive = count > 0 && error_variance.iter().copied().all(is_positive);
+        require(aligned && positive, "the draws do not fit the rows")?;
+        rows.check()?;
+
+        let (weights, mut end) = (posterior.weights.to_vec(), 0);
+        let draws = (0..count).map(|draw| {
+            let root = |covs: ArrayView3<f64>| {
+                Ok(dim.semidefinite_root(&dim.read(covs.index_axis(Axis(0), draw))?))
+            };
+            let clusters = end..end + n_clusters[draw] as usize;
+            end = clusters.end;
+            Ok(Draw {
+                error_variance: error_variance[draw],
+                within_root: root(posterior.within_cov)?,
+                base_mean: dim.vector(|i| base_mean[[draw, i]]),
+                base_root: root(posterior.base_cov)?,
+                base_weight: (1.0 - weights[clusters.clone()].iter().sum::<f64>()).max(0.0),
+                clusters,
+            })
+        });
+        Ok(Self {
+            dim,
+            coefficients: Columns::new(*coefficients),
+            draws: draws.collect::<Result<_>>()?,
+            atoms: posterior.atoms.outer_iter().map(|atom| dim.vector(|i| atom[i])).collect(),
+            weights,
+        })
+    }
+
+    /// The chance of each cluster of a draw and, last, of the base measure.
+    pub fn chances(&self, draw: usize) -> impl Iterator<Item = f64> {
+        let Draw { clusters, base_weight, .. } = &self.draws[draw];
+        self.weights[clusters.clone()].iter().copied().chain([*base_weight])
+    }
+
+    /// A row's `y − w'ω` in every draw.
+    pub fn residuals(&self, rows: &Rows, row: usize, residuals: &mut [f64]) {
+        residuals.fill(rows.response[row]);
+        self.coefficients.add_product(residuals, rows.shared.row(row), -1.0);
+    }
+}

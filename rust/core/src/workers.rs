@@ -1,0 +1,96 @@
+//! Threads that live for one call, while the calling thread reports progress and can stop them.
+//!
+//! There is no pool, so a forked process inherits nothing that could deadlock.
+
+use crate::error::require;
+use crate::{Error, Result};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(100);
+/// Small matrices are kept on the stack.
+const STACK_BYTES: usize = 16 << 20;
+
+/// Told the share of the work that is done, on the calling thread; returns whether to go on.
+pub type Watcher<'a> = &'a mut dyn FnMut(f64) -> bool;
+
+pub struct Workers<'a> {
+    pub threads: usize,
+    pub watcher: Watcher<'a>,
+}
+
+/// What the threads of one job share.
+#[derive(Default)]
+pub(crate) struct Progress {
+    pub done: AtomicUsize,
+    /// Set when the watcher says stop, or a thread fails.
+    pub stop: AtomicBool,
+}
+
+impl Workers<'_> {
+    /// Calls `task` with each number below `count`, in any order.
+    pub fn for_each(&mut self, count: usize, task: &(dyn Fn(usize) + Sync)) -> Result<()> {
+        let progress = Progress::default();
+        self.supervise(count, count as f64, &progress, &|| {
+            let numbers = std::iter::repeat_with(|| progress.done.fetch_add(1, Relaxed));
+            numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)).for_each(task);
+            Ok(())
+        })?;
+        if progress.stop.into_inner() { Err(Error::Fit("the work was stopped")) } else { Ok(()) }
+    }
+
+    /// Runs `work` on each of up to `most` threads, until all have returned.
+    pub(crate) fn supervise(
+        &mut self,
+        most: usize,
+        total: f64,
+        progress: &Progress,
+        work: &(dyn Fn() -> Result<()> + Sync),
+    ) -> Result<()> {
+        require(self.threads > 0, "threads must be positive")?;
+        let Progress { done, stop } = progress;
+        thread::scope(|scope| {
+            // Nothing is sent: the channel closes when the last worker ends.
+            let (alive, ended) = mpsc::channel::<()>();
+            let workers: Vec<_> = std::iter::repeat_n(alive, self.threads.min(most))
+                .map(|alive| {
+                    thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
+                        let _alive = alive;
+                        work().inspect_err(|_| stop.store(true, Relaxed))
+                    })
+                })
+                .collect();
+            while ended.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                if !stop.load(Relaxed) && !(self.watcher)(done.load(Relaxed) as f64 / total) {
+                    stop.store(true, Relaxed);
+                }
+            }
+            let outcomes: Vec<_> = (workers.into_iter())
+                .map(|worker| worker.ok().and_then(|worker| worker.join().ok()))
+                .collect();
+            let failed = Err(Error::Fit("a thread could not run"));
+            outcomes.into_iter().try_for_each(|outcome| outcome.unwrap_or(failed.clone()))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_task_runs_once() {
+        let runs: Vec<_> = (0..1000).map(|_| AtomicUsize::new(0)).collect();
+        let mut workers = Workers { threads: 3, watcher: &mut |_| true };
+        workers.for_each(runs.len(), &|task| _ = runs[task].fetch_add(1, Relaxed)).unwrap();
+        assert!(runs.iter().all(|count| count.load(Relaxed) == 1));
+    }
+
+    #[test]
+    fn stopped_work_is_an_error_and_not_a_partial_result() {
+        let mut workers = Workers { threads: 2, watcher: &mut |_| false };
+        assert!(workers.for_each(1 << 50, &|_| ()).is_err());
+    }
+}

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+from support import quick, two_groups
+
+import stickbreak as sb
+from stickbreak._posterior.counts import count_table
+from stickbreak._posterior.process_spec import Urn
+
+
+def subjects():
+    rng = np.random.default_rng(0)
+    sex = rng.choice(["f", "m"], 60)
+    return pd.DataFrame({"id": range(60), "age": rng.normal(50, 9, 60), "sex": sex})
+
+
+def test_sure_clusters_have_their_own_means_and_bootstrap_errors(grouped_fit):
+    visits = two_groups().merge(subjects()).sample(frac=1, random_state=0)
+    profile = grouped_fit.clusters().profile(visits)
+    assert list(profile.index.unique("variable")) == ["age", "sex[f]", "sex[m]"]
+    table = subjects().assign(**{"sex[m]": lambda d: d["sex"] == "m"})
+    for name in ("age", "sex[m]"):
+        groups = table.groupby(table["id"] >= 40)[name]
+        error = groups.std(ddof=0) / np.sqrt(groups.size() + 1)
+        np.testing.assert_allclose(profile.loc[name, "sd"], error, rtol=4.5 / np.sqrt(2 * 4000))
+        np.testing.assert_array_less(
+            abs(profile.loc[name, "mean"] - groups.mean().to_numpy()), error / 20
+        )
+
+
+def test_unsure_members_count_by_their_probability(cohort_fit):
+    clusters = cohort_fit.clusters()
+    marker = (clusters.labels == 1).rename("marker")
+    profile, chances = clusters.profile(marker).loc["marker"], clusters.probabilities[1]
+    assert profile.loc[1, "mean"] == pytest.approx(chances @ marker / chances.sum(), abs=0.005)
+    assert profile.loc[1, "lower"] < profile.loc[1, "upper"] < 1
+
+
+def test_gaps_warn_and_unusable_columns_are_named(grouped_fit):
+    clusters, table = grouped_fit.clusters(), subjects()
+    with pytest.warns(sb.DataWarning, match="'age' for 2 subjects"):
+        profile = clusters.profile(table[1:].assign(age=table["age"].mask(table["id"] == 5)), "age")
+    assert profile.loc[("age", 0), "mean"] == pytest.approx(
+        table["age"][:40].drop([0, 5]).mean(), abs=0.05
+    )
+    with pytest.warns(sb.DataWarning, match="leaves out a column: column 'name' has over 50"):
+        clusters.profile(table.assign(name="n" + table["id"].astype(str)))
+    with pytest.raises(sb.InputError, match="'y' varies within a subject"):
+        clusters.profile(two_groups(), ["y"])
+    with pytest.raises(sb.InputError, match="none of the fit's subjects"):
+        clusters.profile(table.assign(id=table["id"] + 100))
+
+
+@pytest.mark.parametrize(("concentration", "discount"), [(0.01, 0), (3, 0), (1, 0.25)])
+def test_the_prior_number_of_clusters_has_its_closed_form_mean(concentration, discount):
+    n = 100_000
+    prior = count_table(Urn(discount, None), concentration, n, np.ones(1, np.uint32))["prior"]
+    mean = (concentration / (concentration + np.arange(n))).sum()
+    if discount:
+        growth = special.poch(concentration + n, discount) / special.poch(concentration, discount)
+        mean = concentration / discount * (growth - 1)
+    assert prior.sum() == pytest.approx(1, abs=2e-6)
+    assert prior @ prior.index == pytest.approx(mean, rel=2e-5)
+
+
+def test_a_clusters_curve_is_the_population_curve_plus_its_centre(grouped_fit):
+    curves, summary = grouped_fit.cluster_curves(at=[0, 2]), grouped_fit.clusters().summary()
+    population = grouped_fit.predict({"t": [2]}, level="population")["mean"].item()
+    expected = population + summary["Intercept"] + 2 * summary["t"]
+    np.testing.assert_allclose(curves.xs(2, level="t")["mean"], expected)
+    with pytest.raises(sb.InputError, match="must come from this fit"):
+        grouped_fit.cluster_curves(clusters=quick("y ~ dpm(1 + t | id)", two_groups()).clusters())
