@@ -33,6 +33,8 @@ format: $(VENV)/dev
 bench: $(VENV)/built $(VENV)/bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/main_job.py
 	$(BIN)/python benches/calibration.py
+	$(BIN)/python benches/after_fit.py
+	$(BIN)/python benches/simulation_study.py
 
 docs: $(VENV)/built $(VENV)/docs
 	$(BIN)/mkdocs build --strict --site-dir build/manual
