@@ -7,5 +7,9 @@ nav:
   - tutorial.md
   - formulas.md
   - model.md
+  - clusters.md
+  - checking.md
+  - files.md
   - correctness.md
+  - simulation.md
   - performance.md

@@ -84,7 +84,8 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
 def numbers_in(name: str, value: object, *, positive: bool = False) -> Floats:
     """A fresh, read-only array of finite numbers."""
     try:
-        array = np.array(value, dtype=np.float64)
+        timed = np.asarray(value).dtype.kind in "mM"
+        array = np.array(np.nan if timed else value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         array = np.array(np.nan)
     if not (array.size and np.isfinite(array).all() and (not positive or (array > 0).all())):

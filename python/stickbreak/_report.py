@@ -13,6 +13,8 @@ import pandas as pd
 Block: TypeAlias = str | pd.DataFrame
 
 _WIDTH = 100
+# A spread below this share of a value is the arithmetic's own.
+ROUNDING = 1e-12
 
 
 class Report(ABC):
@@ -65,7 +67,9 @@ def _as_html(block: Block) -> str:
 
 def rounded(value: float, precision: float) -> str:
     """``value`` to the second significant digit of ``precision``."""
-    if not (precision > 0 and math.isfinite(precision) and math.isfinite(value)):
+    if not (
+        precision > ROUNDING * abs(value) and math.isfinite(precision) and math.isfinite(value)
+    ):
         return f"{value:.4g}"
     decimals = 1 - math.floor(math.log10(precision))
     if decimals > 6 or abs(value) >= 1e9:

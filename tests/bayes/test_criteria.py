@@ -99,6 +99,18 @@ def test_subjects_left_out_prefer_the_mixture_on_the_cohort(cohort_fit):
     assert -table.loc["normal", "elpd_diff"] > 4 * table.loc["normal", "se_diff"]
 
 
+def test_a_subject_of_one_row_is_left_out_like_that_row_among_many_clusters():
+    data = two_groups().query("id % 2 == 0 or t == 3")
+    fit = quick("y ~ dpm(1 + t | id)", data, priors={"concentration": 20})
+    assert fit.draws["n_clusters"].max() > 8
+    by_row = log_likelihoods(fit, "row")[:, :, data["id"] % 2 == 1]
+    np.testing.assert_allclose(by_row, log_likelihoods(fit, "subject")[:, :, 1::2], rtol=1e-9)
+
+
+def test_rare_changes_of_cluster_do_not_spoil_leaving_rows_out(cohort_fit):
+    assert (cohort_fit.loo().pareto_k > 0.7).mean() < 0.01
+
+
 def test_subjects_left_out_do_not_prefer_the_mixture_on_normal_subjects():
     data = lines(normal_effects(300, 0), 0)
     fits = {

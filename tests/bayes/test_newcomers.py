@@ -145,3 +145,18 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
     for ask in (grouped_fit.classify, lambda rows: grouped_fit.predict(given=rows)):
         with pytest.warns(sb.ConvergenceWarning, match="id 99 are so unlike"):
             assert np.isfinite(ask(wild).to_numpy()).all()
+
+
+def test_fewer_draws_of_a_forecast_are_some_of_the_reweighted_ones(grouped_fit):
+    visits = two_groups()[:6].assign(id=99)
+    every, few = (grouped_fit.predict_draws(given=visits, draws=count) for count in (None, 4))
+    np.testing.assert_array_equal(few, every[500::1000])
+
+
+def test_an_id_that_nearly_matches_a_known_one_warns():
+    data = two_groups().assign(id=lambda d: "P" + d["id"].astype(str))
+    fit = quick("y ~ t + (1 | id)", data)
+    with pytest.warns(sb.DataWarning, match="'p3', 'P4 ' differs from a known one"):
+        fit.predict({"id": ["P3", "p3", "P4 "], "t": [0, 0, 0]})
+    with pytest.warns(sb.DataWarning, match="'n' differs"):
+        fit.predict({"id": ["N", "n"], "t": [0, 0]}, given=data[:2].assign(id="N"))

@@ -178,3 +178,25 @@ def test_labels_stay_text_in_a_notebook():
 def test_a_question_that_the_fit_cannot_answer_is_refused(call, message, sleep):
     with pytest.raises(sb.InputError, match=message):
         call(quick("reaction ~ s(day) + (1 | subject)", sleep))
+
+
+def test_durations_count_in_days_wherever_a_curve_is_asked_for():
+    data = (
+        two_groups().assign(t=lambda d: pd.to_timedelta(d["t"], "D")).rename(columns={"t": "self"})
+    )
+    fit = quick("y ~ s(self) + dpm(1 + self | id)", data.set_index(["id", "self"], drop=False))
+    for curve in (fit.smooth, fit.cluster_curves):
+        pd.testing.assert_frame_equal(
+            curve("self", pd.to_timedelta([24, 36], "h")), curve("self", [1, 1.5])
+        )
+        with pytest.raises(sb.InputError, match="at must hold finite numbers"):
+            curve("self", pd.to_datetime(["2020-01-01"]))
+    assert fit.plot_subjects(0).axes[0].get_xlabel() == "self"
+
+
+def test_constants_print_briefly(sleep):
+    fit = quick(
+        "reaction ~ day + dpm(1 | subject)", sleep, priors={"sigma2": 650, "concentration": 0.3}
+    )
+    assert "sigma 25.5 0 25.5 25.5" in " ".join(str(fit).split())
+    assert "1 (1, 1)" in str(fit.clusters(k=1))

@@ -63,6 +63,10 @@ def smooth_curve(
 
 
 def _points(at: Any, n_draws: int) -> Floats:
+    if pd.api.types.infer_dtype(at if pd.api.types.is_list_like(at) else [at]).startswith(
+        "timedelta"
+    ):
+        at = pd.to_timedelta(at) / pd.Timedelta(days=1)
     x = np.atleast_1d(numbers_in("at", at))
     if x.ndim != 1:
         raise InputError(f"at must be a list of numbers, but its shape is {x.shape}.")
@@ -78,9 +82,12 @@ def time_column(model: Model, name: str | None) -> str:
     every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
     candidates = design.numeric_covariates(design.groups[0].columns)
     candidates = candidates or [name for name in every if name in smoothed] or every
-    if len(candidates) != 1:
-        choices = listed(candidates) or "but the model has no numeric covariate"
-        raise InputError(f"x must name the column to draw curves along: {choices}.")
+    if not candidates:
+        raise InputError(
+            "a curve needs a covariate that enters the model only as a number, and there is none."
+        )
+    if len(candidates) > 1:
+        raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
     return candidates[0]
 
 
@@ -112,13 +119,15 @@ def cluster_curves(
 
 def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
     """The mean rows of ``[fixed, rough, offset]`` and of the group term, with a column at x."""
-    table = model.observations.fitted[model.design.covariates()].assign(**{name: 0.0})
+    table = model.observations.fitted[model.design.covariates()].reset_index(drop=True)
+    table[name] = 0.0
     kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
     _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
     if len(first) > _MOST_PROFILES:
         spread = (np.arange(_MOST_PROFILES) + 0.5) * len(table) / _MOST_PROFILES
         first, counts = np.argsort(kinds)[spread.astype(int)], np.ones(_MOST_PROFILES, dtype=int)
-    rows = table.iloc[np.tile(first, len(x))].assign(**{name: np.repeat(x, len(first))})
+    rows = table.iloc[np.tile(first, len(x))].copy()
+    rows[name] = np.repeat(x, len(first))
     matrices = model.design.matrices(rows)
     shared = np.column_stack([matrices.fixed, matrices.rough, matrices.offset])
     shares = counts / counts.sum()

@@ -128,7 +128,8 @@ def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axe
         own = own[np.argsort(paths.x[own])]
         # Other covariates keep the value of the latest visit.
         latest = own[np.maximum(np.searchsorted(paths.x[own], grid, side="right") - 1, 0)]
-        rows = model.observations.fitted.iloc[latest].assign(**{paths.x_name: grid})
+        rows = model.observations.fitted.iloc[latest].copy()
+        rows[paths.x_name] = grid
         average = fit.predict(rows, level="population")["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
         drawn.append(SubjectCurve(int(place), title, fit.predict(rows, prob=prob), average))

@@ -42,7 +42,11 @@ def weights_column(model: Model, source: Source) -> str | None:
     name = model.observations.weights_column
     if name is None or name in source.names:
         return name
-    warn(f"the fit has weights, but these rows lack the column {name!r}: each gets 1.", DataWarning)
+    warn(
+        "the fit has weights, but these rows have none, so each gets 1. To give theirs, add a "
+        f"column named {name!r}.",
+        DataWarning,
+    )
     return None
 
 

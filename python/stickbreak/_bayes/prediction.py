@@ -82,11 +82,14 @@ class Prediction:
 
     def draws(self, count: int | None) -> Floats:
         draws = self.samples.stored if (self.subjects >= 0).any() else np.arange(len(self.samples))
-        if count is not None:
-            draws = evenly(draws, whole_number("draws", count, 1, len(draws)))
+        count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
+        if self.request.given is None:
+            # Visits reweight the draws, and need all of them for that.
+            draws = evenly(draws, count)
         what = f"{len(draws):,} draws of {len(self.table):,} rows"
         require_memory(16.0 * len(draws) * len(self.table), what, "Pass fewer rows, or draws=.")
-        return self._digest(_core.Digest.Whole(), len(draws), draws, draws).T
+        whole = self._digest(_core.Digest.Whole(), len(draws), draws, draws).T
+        return whole if count == len(draws) else evenly(whole, count)
 
     def _read(self, new: Any) -> tuple[pd.DataFrame, Mask]:
         """The table to predict for, and which of its rows can be predicted."""

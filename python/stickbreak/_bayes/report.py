@@ -8,7 +8,7 @@ from stickbreak._bayes.model import Model
 from stickbreak._bayes.verdict import describe_population
 from stickbreak._checks import counted, listed
 from stickbreak._posterior.process_spec import Urn
-from stickbreak._report import Block, rounded
+from stickbreak._report import ROUNDING, Block, rounded
 from stickbreak._values import Value, brief
 from stickbreak.priors import HuangWand, Whitened
 
@@ -45,6 +45,7 @@ def _heading(fit: "BayesFit") -> str:
 
 def _estimates(summary: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(index=summary.index)
+    summary["sd"] *= summary["sd"] > ROUNDING * summary["mean"].abs()
     for column, title in {"mean": "mean", "sd": "sd", "lower": "2.5%", "upper": "97.5%"}.items():
         table[title] = list(map(rounded, summary[column], summary["sd"]))
     for column, layout in {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}.items():

@@ -155,6 +155,8 @@ class BayesFit(Plots, Report):
     ) -> pd.DataFrame:
         """``mean, sd, lower, upper`` for each row of ``new``, or of the fitted data.
 
+        Without ``new``, a row that the fit left out is missing; pass the data to predict it too.
+
         Parameters
         ----------
         level : {"subject", "cluster", "population"}
@@ -165,6 +167,7 @@ class BayesFit(Plots, Report):
         given : frame, optional
             The visits so far, with the response, of subjects that were not in the fit. Each gets
             the forecast that a refit with it added would give. ``new`` defaults to these rows.
+            The population level belongs to no subject, and does not use them.
         seed : int, optional
             For new subjects and errors; by default the fit's.
         """

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import quoted
+from stickbreak._checks import listed, quoted
 from stickbreak._design.columns import Column
 from stickbreak._design.variables import levels_of, positions_in
-from stickbreak._exceptions import InputError
+from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._types import Integers
 
 
@@ -59,12 +59,26 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     if (places < 0).any():
         new = pd.Index(column[places < 0].unique())
         twins = new[new.astype(str).isin(levels.astype(str))]
+        if new.dtype.kind == levels.dtype.kind == "M" and hasattr(new.dtype, "tz") != hasattr(
+            levels.dtype, "tz"
+        ):
+            twins = new
         if len(twins):
             raise InputError(
                 f"column {column.name!r} has the id {quoted(twins[0])}, which the fit stores as "
                 f"another type. Convert the column to {levels.dtype}."
             )
+        if len(twins := new[_folded(new).isin(_folded(levels))]):
+            warn(
+                f"in column {column.name!r}, the id {listed(twins)} differs from a known one only "
+                "in case or outer spaces. It counts as another subject.",
+                DataWarning,
+            )
     return places
+
+
+def _folded(ids: "pd.Index[Any]") -> "pd.Index[Any]":
+    return ids.astype(str).str.strip().str.casefold()
 
 
 @dataclass(frozen=True)

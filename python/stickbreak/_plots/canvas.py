@@ -47,7 +47,7 @@ def panels(
         figure, only = panel(ax, 6.4, 4.4)
         return figure, [only]
     if ax is not None:
-        raise InputError(f"this plot has {count} panels, and ax holds one. {way_out}.")
+        raise InputError(f"this plot has {count} panels, and ax is for one Axes. {way_out}.")
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
     rows, (width, height) = -(-count // columns), (3.9, 3.1) if columns <= 2 else (2.9, 2.3)
     figure = new_figure(width * columns, height * rows + 0.5)
@@ -66,7 +66,8 @@ def note(ax: Axes, text: str) -> None:
 def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> None:
     """Under the figure or, if the user gave the axes, under those."""
     if ax is None:
-        columns = min(len(handles), int(figure.get_figwidth() / 2.7))
+        inches = 0.7 + 0.075 * max(len(str(handle.get_label())) for handle in handles)
+        columns = min(len(handles), int(figure.get_figwidth() / inches))
         figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
     else:
         ax.legend(

@@ -110,6 +110,7 @@ class Clusters(Report):
         DataFrame
             ``mean, sd, lower, upper`` by variable and cluster. Membership varies from draw to
             draw, and the spread holds that uncertainty as well as that of sampling the subjects.
+            The latter is too small in a cluster of a few subjects, and zero for one.
         """
         drawn, prob = self._partitions, probability(prob)
         variables = subject_variables(drawn.subjects, data, columns)

@@ -170,13 +170,13 @@ def _aligned(own: Criterion, best: Criterion, names: str) -> Floats:
         same = bool((places >= 0).all())
     if not same:
         raise InputError(
-            f"{names} were fitted to different {own.by}s ({len(own._units):,} and "
-            f"{len(best._units):,}). Drop incomplete rows first, and fit both to that frame."
+            f"{names} have different {own.by}s, or label them differently ({len(own._units):,} and "
+            f"{len(best._units):,} {own.by}s). Fit both to one frame of complete rows."
         )
     slack = 1e-9 * abs(best._observed).max()
     if not np.allclose(own._observed[places], best._observed, rtol=0, atol=slack):
         raise InputError(
-            f"{names} have different responses, whose densities cannot be compared. Fit both to "
-            "the same rows, with the response on one scale."
+            f"{names} have different responses under the same labels. Fit both to one frame of "
+            "complete rows, with the response on one scale."
         )
     return own._outside[places]

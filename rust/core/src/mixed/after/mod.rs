@@ -3,6 +3,7 @@
 //! Here the errors have one variance, so rows with weights come multiplied by their roots.
 
 mod newcomers;
+mod own_effects;
 mod pointwise;
 mod population;
 mod predict;

@@ -36,7 +36,8 @@ impl<const Q: usize> Subject<'_, Q> {
             .map(|draw| {
                 let start = chances.len();
                 chances.extend(self.population.chances(draw));
-                if self.n_rows == 0 { 0.0 } else { self.weigh(draw, &mut chances[start..]) }
+                self.log_joint(draw, &mut chances[start..]);
+                normalise_logs(&mut chances[start..])
             })
             .collect();
         normalise_logs(&mut weights);

@@ -29,6 +29,8 @@ pub struct Draw<const Q: usize> {
     pub within_root: Matrix<f64, Q>,
     pub base_mean: Vector<f64, Q>,
     pub base_root: Matrix<f64, Q>,
+    /// Of `Σ + Σ0`, the covariance of a subject in a new cluster.
+    pub new_root: Matrix<f64, Q>,
     pub base_weight: f64,
     pub clusters: Range<usize>,
 }
@@ -58,16 +60,16 @@ impl<const Q: usize> Population<Q> {
 
         let (weights, mut end) = (posterior.weights.to_vec(), 0);
         let draws = (0..count).map(|draw| {
-            let root = |covs: ArrayView3<f64>| {
-                Ok(dim.semidefinite_root(&dim.read(covs.index_axis(Axis(0), draw))?))
-            };
+            let within = dim.read(posterior.within_cov.index_axis(Axis(0), draw))?;
+            let base = dim.read(posterior.base_cov.index_axis(Axis(0), draw))?;
             let clusters = end..end + n_clusters[draw] as usize;
             end = clusters.end;
             Ok(Draw {
                 error_variance: error_variance[draw],
-                within_root: root(posterior.within_cov)?,
+                within_root: dim.semidefinite_root(&within),
                 base_mean: dim.vector(|i| base_mean[[draw, i]]),
-                base_root: root(posterior.base_cov)?,
+                base_root: dim.semidefinite_root(&base),
+                new_root: dim.semidefinite_root(&dim.matrix(|i, j| within[i][j] + base[i][j])),
                 base_weight: (1.0 - weights[clusters.clone()].iter().sum::<f64>()).max(0.0),
                 clusters,
             })

@@ -39,34 +39,34 @@ impl<'a, const Q: usize> Subject<'a, Q> {
         dim.vector(|i| self.top[i * width + dim.get() + draw] - dim.dot(&self.root[i], effects))
     }
 
-    /// `V = σ² I + R Σ R'` in a cluster, and `V + R Σ0 R'` under the base measure.
-    fn covariances(&self, draw: &Draw<Q>) -> [Ldl<f64, Q>; 2] {
+    /// `σ² I + R C R'`, given the root of the effects' covariance `C`.
+    fn covariance(&self, draw: &Draw<Q>, root: &Matrix<f64, Q>) -> Ldl<f64, Q> {
         let dim = self.population.dim;
-        let spread = |root| dim.outer_square(&dim.upper_product(&self.root, root));
-        let (mut own, base) = (spread(&draw.within_root), spread(&draw.base_root));
-        (0..dim.get()).for_each(|i| own[i][i] += draw.error_variance);
-        [Ldl::new(dim, &own), Ldl::new(dim, &dim.matrix(|i, j| own[i][j] + base[i][j]))]
+        let mut cov = dim.outer_square(&dim.upper_product(&self.root, root));
+        (0..dim.get()).for_each(|i| cov[i][i] += draw.error_variance);
+        Ldl::new(dim, &cov)
     }
 
-    /// Turns the prior `chances` of a draw's clusters and base measure into those given the rows,
-    /// and returns the rows' log density.
-    pub fn weigh(&self, index: usize, chances: &mut [f64]) -> f64 {
+    /// Turns the prior `chances` of a draw's clusters and base measure into the log of each times
+    /// the rows' density there.
+    pub fn log_joint(&self, index: usize, chances: &mut [f64]) {
         let Population { dim, draws, atoms, .. } = self.population;
-        let (draw, [own, wide]) = (&draws[index], self.covariances(&draws[index]));
+        let (draw, n_rows) = (&draws[index], self.n_rows as f64);
+        let outside = (n_rows - dim.get() as f64) * draw.error_variance.ln()
+            + self.outside[index] / draw.error_variance
+            + n_rows * TAU.ln();
         let (clusters, base) = chances.split_at_mut(draw.clusters.len());
-        for (factor, centres, chances) in
-            [(&own, &atoms[draw.clusters.clone()], clusters), (&wide, &[draw.base_mean][..], base)]
-        {
-            let mut log_precision = 0.0;
-            factor.inverse_determinant(|part| log_precision += part.ln());
+        for (root, centres, chances) in [
+            (&draw.within_root, &atoms[draw.clusters.clone()], clusters),
+            (&draw.new_root, &[draw.base_mean][..], base),
+        ] {
+            let (factor, mut constant) = (self.covariance(draw, root), outside);
+            factor.inverse_determinant(|part| constant -= part.ln());
             for (chance, centre) in chances.iter_mut().zip(centres) {
                 let squares = factor.inverse_form(&self.deviation(index, centre));
-                *chance = chance.ln() + 0.5 * (log_precision - squares);
+                *chance = chance.ln() - 0.5 * (constant + squares);
             }
         }
-        let (n_rows, variance) = (self.n_rows as f64, draw.error_variance);
-        let outside = (n_rows - dim.get() as f64) * variance.ln() + self.outside[index] / variance;
-        crate::mcmc::summary::normalise_logs(chances) - 0.5 * (outside + n_rows * TAU.ln())
     }
 
     /// A draw of the centre `φ` and the effect `e`, given the rows and the cluster, which is new
@@ -78,10 +78,13 @@ impl<'a, const Q: usize> Subject<'a, Q> {
         rng: &mut Generator,
     ) -> [Vector<f64, Q>; 2] {
         let (dim, draw) = (self.population.dim, &self.population.draws[index]);
-        let [own, wide] = self.covariances(draw);
         let (mean, centre_root, factor) = match cluster {
-            Some(cluster) => (self.population.atoms[cluster], [[0.0; Q]; Q], own),
-            None => (draw.base_mean, draw.base_root, wide),
+            Some(cluster) => (
+                self.population.atoms[cluster],
+                [[0.0; Q]; Q],
+                self.covariance(draw, &draw.within_root),
+            ),
+            None => (draw.base_mean, draw.base_root, self.covariance(draw, &draw.new_root)),
         };
         let roots = [&centre_root, &draw.within_root];
         let mut parts = roots.map(|root| dim.apply(root, &rng.normals(dim)));

@@ -1,0 +1,90 @@
+//! A subject's effects given all its rows, and from them each row's density given the others.
+
+use super::population::Population;
+use super::subject::Subject;
+use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::simd::{LANES, Lanes, Real};
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+/// In each draw a mixture of normals, with a component for each cluster and one for a new cluster.
+#[derive(Default)]
+pub struct OwnEffects<const Q: usize> {
+    draws: Vec<Spreads<Q>>,
+    blocks: Vec<Components<Q>>,
+}
+
+struct Spreads<const Q: usize> {
+    error_variance: f64,
+    /// In an old cluster and in a new one, the covariance is σ² times this matrix's inner square.
+    roots: [Matrix<f64, Q>; 2],
+    blocks: Range<usize>,
+}
+
+/// One in each lane.
+#[derive(Clone)]
+struct Components<const Q: usize> {
+    log_chances: Lanes,
+    means: Vector<Lanes, Q>,
+    /// 1 for the new cluster, and 0 for the others.
+    is_new: Lanes,
+}
+
+impl<const Q: usize> OwnEffects<Q> {
+    pub fn add_draw(&mut self, subject: &Subject<Q>, index: usize, log_chances: &[f64]) {
+        let Population { dim, draws, atoms, .. } = subject.population;
+        let (draw, first) = (&draws[index], self.blocks.len());
+        let roots = [&draw.within_root, &draw.new_root].map(|prior_root| {
+            let scaled = dim.matrix(|i, j| prior_root[i][j] / draw.error_variance.sqrt());
+            let mut precision = dim.inner_square(&dim.upper_product(&subject.root, &scaled));
+            (0..dim.get()).for_each(|i| precision[i][i] += 1.0);
+            dim.product(&Ldl::new(*dim, &precision).whitener(), &dim.transpose(&scaled))
+        });
+        let impossible = Lanes::splat(f64::NEG_INFINITY);
+        let blank =
+            Components { log_chances: impossible, means: [Lanes::ZERO; Q], is_new: Lanes::ZERO };
+        self.blocks.resize(first + log_chances.len().div_ceil(LANES), blank);
+        for (place, centre) in
+            atoms[draw.clusters.clone()].iter().chain([&draw.base_mean]).enumerate()
+        {
+            let (block, lane) = (&mut self.blocks[first + place / LANES], place % LANES);
+            let is_new = place == draw.clusters.len();
+            let root = &roots[usize::from(is_new)];
+            let score = dim.apply_transposed(&subject.root, &subject.deviation(index, centre));
+            let step = dim.apply_transposed(root, &dim.apply(root, &score));
+            (0..dim.get()).for_each(|i| block.means[i][lane] = centre[i] + step[i]);
+            (block.log_chances[lane], block.is_new[lane]) = (log_chances[place], is_new.into());
+        }
+        let blocks = first..self.blocks.len();
+        self.draws.push(Spreads { error_variance: draw.error_variance, roots, blocks });
+    }
+
+    /// Turns a row's residuals `y − w'ω` into its log densities given the subject's other rows.
+    ///
+    /// In one component, a row with residual ε and leverage h has the error `ε / (1 − h)` and the
+    /// variance `σ² / (1 − h)`. The density is the harmonic mean over the components.
+    #[inline(always)]
+    pub fn leave_row_out(&self, dim: Dim<Q>, z: &Vector<f64, Q>, values: &mut [f64]) {
+        let (wide_z, mut sums) = (dim.vector(|i| Lanes::splat(z[i])), vec![0.0; values.len()]);
+        for ((value, sum), draw) in values.iter_mut().zip(&mut sums).zip(&self.draws) {
+            let (old, new) = (dim.apply(&draw.roots[0], z), dim.apply(&draw.roots[1], z));
+            let (old, new, mut top) = (dim.dot(&old, &old), dim.dot(&new, &new), f64::MIN);
+            for block in &self.blocks[draw.blocks.clone()] {
+                let rest = Lanes::splat(1.0 - old) - block.is_new * (new - old);
+                let inflation = Lanes::ONE / rest.max(Lanes::splat(f64::EPSILON));
+                let residual = Lanes::splat(*value) - dim.dot(&wide_z, &block.means);
+                let logs = block.log_chances
+                    + residual * residual * inflation * (0.5 / draw.error_variance);
+                let higher = logs.values().into_iter().fold(top, |a, b| if b > a { b } else { a });
+                if *sum > 0.0 {
+                    *sum *= (top - higher).exp();
+                }
+                *sum += ((logs - higher).exp() * (inflation * (TAU * draw.error_variance)).sqrt())
+                    .sum();
+                top = higher;
+            }
+            *value = -top;
+        }
+        values.iter_mut().zip(sums).for_each(|(value, sum)| *value -= sum.ln());
+    }
+}
