@@ -65,26 +65,33 @@ impl<const Q: usize> OwnEffects<Q> {
     /// variance `σ² / (1 − h)`. The density is the harmonic mean over the components.
     #[inline(always)]
     pub fn leave_row_out(&self, dim: Dim<Q>, z: &Vector<f64, Q>, values: &mut [f64]) {
-        let (wide_z, mut sums) = (dim.vector(|i| Lanes::splat(z[i])), vec![0.0; values.len()]);
-        for ((value, sum), draw) in values.iter_mut().zip(&mut sums).zip(&self.draws) {
+        // Each pass stores whole vectors, without which the compiler would split them up.
+        let wide_z = dim.vector(|i| Lanes::splat(z[i]));
+        let mut terms = vec![[Lanes::ZERO; 2]; self.blocks.len()];
+        for (value, draw) in values.iter().zip(&self.draws) {
             let (old, new) = (dim.apply(&draw.roots[0], z), dim.apply(&draw.roots[1], z));
-            let (old, new, mut top) = (dim.dot(&old, &old), dim.dot(&new, &new), f64::MIN);
-            for block in &self.blocks[draw.blocks.clone()] {
+            let (old, new) = (dim.dot(&old, &old), dim.dot(&new, &new));
+            for at in draw.blocks.clone() {
+                let block = &self.blocks[at];
                 let rest = Lanes::splat(1.0 - old) - block.is_new * (new - old);
                 let inflation = Lanes::ONE / rest.max(Lanes::splat(f64::EPSILON));
                 let residual = Lanes::splat(*value) - dim.dot(&wide_z, &block.means);
-                let logs = block.log_chances
-                    + residual * residual * inflation * (0.5 / draw.error_variance);
-                let higher = logs.values().into_iter().fold(top, |a, b| if b > a { b } else { a });
-                if *sum > 0.0 {
-                    *sum *= (top - higher).exp();
-                }
-                *sum += ((logs - higher).exp() * (inflation * (TAU * draw.error_variance)).sqrt())
-                    .sum();
-                top = higher;
+                let squares = residual * residual * inflation * (0.5 / draw.error_variance);
+                terms[at] = [block.log_chances + squares, inflation * (TAU * draw.error_variance)];
             }
-            *value = -top;
         }
-        values.iter_mut().zip(sums).for_each(|(value, sum)| *value -= sum.ln());
+        for (top, draw) in values.iter_mut().zip(&self.draws) {
+            let logs = terms[draw.blocks.clone()].iter().flat_map(|term| term[0].values());
+            *top = logs.fold(f64::MIN, f64::max);
+        }
+        for (&top, draw) in values.iter().zip(&self.draws) {
+            for term in &mut terms[draw.blocks.clone()] {
+                term[0] = (term[0] - top).exp() * term[1].sqrt();
+            }
+        }
+        for (value, draw) in values.iter_mut().zip(&self.draws) {
+            *value = -*value
+                - terms[draw.blocks.clone()].iter().map(|term| term[0].sum()).sum::<f64>().ln();
+        }
     }
 }
