@@ -39,6 +39,7 @@ def our_run(seed: int) -> tuple[float, dict[str, np.ndarray], float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peer-repeats", type=int, default=1)
     parser.add_argument("--peer-draws", type=int, default=1000)
     options = parser.parse_args()
     seeds = list(range(1, options.repeats + 1))
@@ -46,7 +47,8 @@ def main() -> None:
     # A fresh process for each run, so that its peak memory is its own.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         ours = pool.map(our_run, seeds, chunksize=1)
-    theirs = list(nutpie_runs(sb.datasets.load("cohort"), seeds, options.peer_draws))
+    peer_seeds = list(range(1, options.peer_repeats + 1))
+    theirs = list(nutpie_runs(sb.datasets.load("cohort"), peer_seeds, options.peer_draws))
 
     import arviz
 
