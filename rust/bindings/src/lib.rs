@@ -2,6 +2,7 @@
 
 mod after;
 mod call;
+mod glm;
 mod mcmc;
 mod mixed;
 mod priors;
@@ -14,6 +15,10 @@ mod _core {
     #[pymodule_export]
     use super::after::{classify, digest_log_likelihoods, digest_predictor};
     #[pymodule_export]
+    use super::glm::{
+        aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
+    };
+    #[pymodule_export]
     use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};
     #[pymodule_export]
     use super::mixed::{fit_mixed, triangular_factor};
@@ -23,4 +28,6 @@ mod _core {
     };
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
+    #[pymodule_export]
+    const LARGEST_SHAPE: f64 = stickbreak_core::family::LARGEST_SHAPE;
 }

@@ -1,9 +1,12 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed` is a method. The other modules are tools that methods share, and know no method.
+//! `mixed`, `glm` and `loglinear` are methods. The other modules are tools that know no method.
 
 mod error;
+pub mod family;
+pub mod glm;
 pub mod linalg;
+pub mod loglinear;
 pub mod mcmc;
 pub mod mixed;
 pub mod prior;

@@ -9,6 +9,7 @@ use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
 use faer::{Accum, Mat, MatMut, Par, prelude::*};
+use ndarray::{Array2, ArrayView2};
 use std::ops::Range;
 
 const SINGULAR: Error = Error::Fit("the coefficients' precision is not positive definite");
@@ -16,6 +17,17 @@ const SINGULAR: Error = Error::Fit("the coefficients' precision is not positive 
 /// Over the length of the shorter.
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+/// The upper triangular `R` with `R'R = A`, if `A` is positive definite.
+pub fn cholesky(matrix: ArrayView2<f64>) -> Option<Array2<f64>> {
+    let (size, mut solver) = (matrix.nrows(), Solver::new(matrix.nrows()));
+    matrix.indexed_iter().for_each(|(at, &entry)| solver.matrix[at] = entry);
+    solver.eliminate(size, size).ok()?;
+    Some(Array2::from_shape_fn(
+        (size, size),
+        |(i, j)| if i <= j { solver.matrix[(j, i)] } else { 0.0 },
+    ))
 }
 
 /// The function `exp(h'x − ½ x'Λx)`, with `Λ` stored whole.

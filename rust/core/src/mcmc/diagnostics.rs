@@ -149,7 +149,7 @@ impl Halves {
 }
 
 /// Halley's iteration on the distribution function, from Tukey's lambda approximation.
-fn normal_quantile(probability: f64) -> f64 {
+pub(crate) fn normal_quantile(probability: f64) -> f64 {
     let tail = probability.min(1.0 - probability);
     let mut x = 4.91 * (tail.powf(0.14) - (1.0 - tail).powf(0.14));
     for _ in 0..20 {

@@ -1,0 +1,74 @@
+//! The multinomial logit. Class 0 is the reference, and predictor k is class k + 1's log odds.
+
+use super::pass::Passes;
+use super::{Likelihood, Problem, Solution};
+use crate::Result;
+use crate::error::require;
+use crate::workers::Workers;
+use ndarray::ArrayView1;
+
+#[derive(Clone, Copy)]
+pub struct Classes<'a> {
+    pub count: usize,
+    pub labels: ArrayView1<'a, u32>,
+    pub weights: ArrayView1<'a, f64>,
+}
+
+impl Likelihood for Classes<'_> {
+    fn predictors(&self) -> usize {
+        self.count - 1
+    }
+
+    /// The information is `diag(p) − p p'`. With `r_k` the chance of a class from k on or the
+    /// reference, its root has `√(p_k r_{k+1} / r_k)` on the diagonal, and `−p_l / r_{k+1}` times
+    /// that beside it.
+    fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
+        let (own, weight, m) = (self.labels[row] as usize, self.weights[row], etas.len());
+        let top = etas.iter().copied().fold(0.0, f64::max);
+        let odds = |eta: f64| (eta - top).max(-700.0).exp();
+        let chances = scores;
+        chances.iter_mut().zip(etas).for_each(|(chance, &eta)| *chance = odds(eta));
+        let total = odds(0.0) + chances.iter().sum::<f64>();
+        chances.iter_mut().for_each(|chance| *chance /= total);
+        let mut later = odds(0.0) / total;
+        root.fill(0.0);
+        for k in (0..m).rev() {
+            let diagonal = (weight * chances[k] * (later / (later + chances[k]))).sqrt();
+            root[k * m + k] = diagonal;
+            (k + 1..m).for_each(|l| root[k * m + l] = -diagonal * (chances[l] / later));
+            later += chances[k];
+        }
+        for (k, chance) in chances.iter_mut().enumerate() {
+            *chance = weight * (f64::from(k + 1 == own) - *chance);
+        }
+        2.0 * weight * (top - of_class(etas, own) + total.ln())
+    }
+
+    fn resistance(&self, row: usize, changes: &[f64]) -> f64 {
+        changes.iter().copied().fold(0.0, f64::max) - of_class(changes, self.labels[row] as usize)
+    }
+}
+
+fn of_class(etas: &[f64], class: usize) -> f64 {
+    class.checked_sub(1).map_or(0.0, |k| etas[k])
+}
+
+impl Classes<'_> {
+    /// `start` must keep the constraints.
+    pub fn fit(
+        &self,
+        problem: &Problem,
+        start: Option<ArrayView1<f64>>,
+        workers: &mut Workers,
+    ) -> Result<Option<Solution>> {
+        let known = self.labels.iter().all(|&label| (label as usize) < self.count);
+        require(known && self.count > 1, "the labels must name two or more classes")?;
+        problem.check(self.count - 1, start, &[self.labels.len(), self.weights.len()])?;
+        let start = start.map_or_else(|| problem.origin.to_owned(), |start| start.to_owned());
+        problem.climb(
+            self,
+            start,
+            &mut Passes { columns: &problem.columns, workers, rotating: false },
+        )
+    }
+}

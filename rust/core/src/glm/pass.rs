@@ -1,0 +1,173 @@
+//! One pass over the rows: predictors, deviance, score and information, a block at a time.
+//!
+//! Threads take fixed runs of blocks, whose sums are added in order. So the result does not depend
+//! on the number of threads.
+
+use super::Likelihood;
+use super::columns::{BLOCK_ROWS, Columns, STRIDE, predict, read_row, write_row};
+use crate::linalg::dense::cholesky;
+use crate::linalg::gram::Gram;
+use crate::linalg::rotation::absorb;
+use crate::simd::{LANES, Lanes, Level, Real, vectorised};
+use crate::workers::Workers;
+use crate::{Error, Result};
+use ndarray::{Array1, Array2};
+use std::sync::OnceLock;
+
+/// Cross-products are trusted if the earlier columns leave this share of each one's square.
+const WELL_CONDITIONED: f64 = 1e-6;
+/// A run has about this many multiplications or more, and all runs' sums this many numbers or fewer.
+const RUN_WORK: usize = 4 << 20;
+const MOST_NUMBERS: usize = 16 << 20;
+const MOST_RUNS: usize = 32;
+
+pub(super) struct Pass {
+    pub deviance: f64,
+    /// The information's norm of the predictors, which sets the level of their rounding errors.
+    pub size: f64,
+    pub score: Array1<f64>,
+    /// The upper triangular `R` whose inner square is the information.
+    pub root: Array2<f64>,
+}
+
+pub(super) struct Passes<'a, 'b, 'c> {
+    pub columns: &'a Columns<'c>,
+    pub workers: &'a mut Workers<'b>,
+    /// Rotations in place of cross-products: slower, but they do not square the condition number.
+    pub rotating: bool,
+}
+
+struct Sums {
+    deviance: f64,
+    size: f64,
+    score: Vec<f64>,
+    gram: Gram,
+    triangle: Vec<f64>,
+}
+
+impl Passes<'_, '_, '_> {
+    /// `None` if the coefficients put a mean out of range.
+    pub fn at(
+        &mut self,
+        likelihood: &dyn Likelihood,
+        coefficients: &[f64],
+    ) -> Result<Option<Pass>> {
+        let (runs, size) = (self.runs(likelihood, coefficients)?, coefficients.len());
+        let total = |part: &dyn Fn(&Sums) -> f64| runs.iter().map(part).sum::<f64>();
+        let (deviance, score) = (
+            total(&|run| run.deviance),
+            Array1::from_shape_fn(size, |j| total(&|run| run.score[j])),
+        );
+        if !(deviance + score.sum()).is_finite() {
+            return Ok(None);
+        }
+        let root = if self.rotating {
+            let mut triangle = vec![0.0; size * size];
+            for row in runs.iter().flat_map(|run| run.triangle.chunks(size.max(1))) {
+                absorb(&mut triangle, &mut row.to_vec());
+            }
+            Array2::from_shape_fn((size, size), |(i, j)| triangle[i * size + j])
+        } else {
+            let gram = Array2::from_shape_fn((size, size), |at| total(&|run| run.gram[at]));
+            let trusted = |root: &Array2<f64>| {
+                (0..size).all(|j| root[[j, j]].powi(2) > WELL_CONDITIONED * gram[[j, j]])
+            };
+            let Some(root) = cholesky(gram.view()).filter(trusted) else {
+                self.rotating = true;
+                return self.at(likelihood, coefficients);
+            };
+            root
+        };
+        let finite = root.iter().all(|entry| entry.is_finite());
+        Ok(finite.then(|| Pass { deviance, size: total(&|run| run.size), score, root }))
+    }
+
+    fn runs(&mut self, likelihood: &dyn Likelihood, coefficients: &[f64]) -> Result<Vec<Sums>> {
+        let (columns, rotating, square) = (self.columns, self.rotating, coefficients.len().pow(2));
+        let blocks = columns.x.nrows().div_ceil(BLOCK_ROWS);
+        let affordable = (MOST_NUMBERS / square.max(1)).clamp(2, MOST_RUNS).min(blocks);
+        let count = (columns.x.nrows() * (square + 500) / RUN_WORK).clamp(1, affordable);
+        let run = |run: usize| {
+            let own = run * blocks / count..(run + 1) * blocks / count;
+            vectorised!(Level::new(), add_up(columns, likelihood, coefficients, own, rotating))
+        };
+        if count == 1 {
+            return Ok(vec![run(0)]);
+        }
+        // A pass may end before the watcher is next asked.
+        if !(self.workers.watcher)(0.0) {
+            return Err(Error::Fit("the work was stopped"));
+        }
+        let runs: Vec<_> = (0..count).map(|_| OnceLock::new()).collect();
+        self.workers.for_each(count, &|task| _ = runs[task].set(run(task)))?;
+        Ok(runs.into_iter().filter_map(OnceLock::into_inner).collect())
+    }
+}
+
+#[inline(always)]
+fn add_up(
+    columns: &Columns,
+    likelihood: &dyn Likelihood,
+    coefficients: &[f64],
+    blocks: std::ops::Range<usize>,
+    rotating: bool,
+) -> Sums {
+    let (m, p, size) = (likelihood.predictors(), columns.chosen.len(), coefficients.len());
+    let mut sums = Sums {
+        deviance: 0.0,
+        size: 0.0,
+        score: vec![0.0; size],
+        gram: Gram::new(if rotating { 0 } else { size }),
+        triangle: vec![0.0; if rotating { size * size } else { 0 }],
+    };
+    let [mut block, mut etas, mut scores, mut roots, mut weighted] =
+        [p, m, m, m * m, size].map(|width| vec![Lanes::ZERO; width * STRIDE]);
+    let [mut eta, mut score, mut root, mut buffer] =
+        [m, m, m * m, size].map(|width| vec![0.0; width]);
+    for first in blocks.map(|block| block * BLOCK_ROWS) {
+        let rows = columns.load(first, &mut block);
+        let height = rows.div_ceil(LANES);
+        predict(&block, coefficients, &mut etas);
+        scores.fill(Lanes::ZERO);
+        roots.fill(Lanes::ZERO);
+        let mut deviance = 0.0;
+        for row in 0..rows {
+            read_row(&etas, row, &mut eta);
+            deviance += likelihood.row(first + row, &eta, &mut score, &mut root);
+            sums.size += (root[0] * eta[0]).powi(2);
+            write_row(&mut scores, row, &score);
+            write_row(&mut roots, row, &root);
+        }
+        sums.deviance += deviance;
+        if size == 0 {
+            continue;
+        }
+        for (totals, scores) in sums.score.chunks_mut(p).zip(scores.chunks(STRIDE)) {
+            for (total, column) in totals.iter_mut().zip(block.chunks(STRIDE)) {
+                let mut products = Lanes::ZERO;
+                for (&entries, &scores) in column[..height].iter().zip(scores) {
+                    products += entries * scores;
+                }
+                *total += products.sum();
+            }
+        }
+        for roots in roots.chunks(m * STRIDE) {
+            for (at, target) in weighted.chunks_mut(STRIDE).enumerate() {
+                let (roots, column) =
+                    (&roots[at / p * STRIDE..][..height], &block[at % p * STRIDE..]);
+                for ((target, &root), &entries) in target.iter_mut().zip(roots).zip(column) {
+                    *target = root * entries;
+                }
+            }
+            if rotating {
+                for row in 0..rows {
+                    read_row(&weighted, row, &mut buffer);
+                    absorb(&mut sums.triangle, &mut buffer);
+                }
+            } else {
+                sums.gram.add_batch(&weighted, height);
+            }
+        }
+    }
+    sums
+}

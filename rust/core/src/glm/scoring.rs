@@ -1,0 +1,159 @@
+//! Fisher scoring with step halving, under any linear constraints.
+
+use super::pass::{Pass, Passes};
+use super::{Columns, Likelihood};
+use crate::Result;
+use crate::error::require;
+use crate::linalg::rotation::triangular_factor;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+
+/// The squared length of a step, in standard errors: where scoring ends, where rounding may end
+/// it, and where a step that is still long suggests separation.
+const CONVERGED: f64 = 1e-17;
+const NEARLY: f64 = 1e-9;
+const FLAT: f64 = 1e-10;
+const MOST_HALVINGS: usize = 40;
+
+/// The coefficients, of the centred and scaled columns, are `origin + basis · θ`.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub columns: Columns<'a>,
+    pub origin: ArrayView1<'a, f64>,
+    /// `None` leaves every coefficient free.
+    pub basis: Option<ArrayView2<'a, f64>>,
+    pub most_steps: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Converged,
+    /// The likelihood rises for ever along the last step.
+    Separated,
+    /// The last step had to be cut short to keep a mean in range.
+    Boundary,
+    Unfinished,
+}
+
+#[derive(Debug, Clone)]
+pub struct Solution {
+    pub coefficients: Array1<f64>,
+    /// Upper triangular; its inner square is the information about θ.
+    pub root: Array2<f64>,
+    pub deviance: f64,
+    /// The step that would come next, and the score statistic `g'H⁻¹g`.
+    pub step: Array1<f64>,
+    pub decrement: f64,
+    pub steps: usize,
+    pub outcome: Outcome,
+}
+
+impl Problem<'_> {
+    pub(super) fn check(
+        &self,
+        predictors: usize,
+        start: Option<ArrayView1<f64>>,
+        lengths: &[usize],
+    ) -> Result<()> {
+        self.columns.check()?;
+        let size = predictors * self.columns.chosen.len();
+        let fits = self.origin.len() == size
+            && self.basis.is_none_or(|basis| basis.nrows() == size)
+            && start.is_none_or(|start| start.len() == size)
+            && lengths.iter().all(|&length| length == self.columns.x.nrows());
+        require(fits, "the arrays do not fit the matrix")
+    }
+
+    /// The step from a pass, its decrement, and the root of θ's information.
+    pub(super) fn step(&self, pass: &Pass) -> (Array1<f64>, f64, Array2<f64>) {
+        let (mut root, mut step) = match self.basis {
+            Some(basis) => {
+                (triangular_factor(pass.root.dot(&basis).view()), pass.score.dot(&basis))
+            }
+            None => (pass.root.clone(), pass.score.clone()),
+        };
+        for j in 0..step.len() {
+            // Weights that have vanished must not make a pivot zero.
+            let column = root.slice(s![..j, j]);
+            let (least, known) =
+                (1e-15 * column.dot(&column).sqrt() + 1e-100, column.dot(&step.slice(s![..j])));
+            root[[j, j]] = root[[j, j]].max(least);
+            step[j] = (step[j] - known) / root[[j, j]];
+        }
+        let decrement = step.dot(&step);
+        for j in (0..step.len()).rev() {
+            let known = root.slice(s![j, j + 1..]).dot(&step.slice(s![j + 1..]));
+            step[j] = (step[j] - known) / root[[j, j]];
+        }
+        (self.basis.map_or_else(|| step.clone(), |basis| basis.dot(&step)), decrement, root)
+    }
+
+    /// `None` if `start` is out of range.
+    pub(super) fn climb(
+        &self,
+        likelihood: &dyn Likelihood,
+        start: Array1<f64>,
+        passes: &mut Passes,
+    ) -> Result<Option<Solution>> {
+        let Some(mut pass) = passes.at(likelihood, &start.to_vec())? else { return Ok(None) };
+        let (mut coefficients, mut before, mut steps, mut cut_short) =
+            (start, f64::INFINITY, 0, false);
+        loop {
+            let (step, decrement, root) = self.step(&pass);
+            let noise = likelihood.noise(pass.deviance);
+            let settled = decrement <= CONVERGED * noise + 1e-28 * pass.size
+                || (before..=NEARLY * noise + 1e-18 * pass.size).contains(&decrement);
+            let crawling = (0.05 * before..=FLAT).contains(&decrement);
+            let mut outcome = if crawling
+                && self.is_endless(likelihood, &step, if settled { 1e-3 } else { 1e-6 })
+            {
+                Some(Outcome::Separated)
+            } else {
+                settled
+                    .then_some(Outcome::Converged)
+                    .or((steps >= self.most_steps).then_some(Outcome::Unfinished))
+            };
+            if outcome.is_none() {
+                let (highest, mut length) =
+                    (pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size, 1.0);
+                (outcome, cut_short) = (Some(Outcome::Unfinished), false);
+                for _ in 0..MOST_HALVINGS {
+                    let candidate = &coefficients + &(&step * length);
+                    match passes.at(likelihood, &candidate.to_vec())? {
+                        Some(next)
+                            if next.deviance <= highest
+                                || (decrement < NEARLY * noise && length < 1.0) =>
+                        {
+                            (coefficients, pass, outcome) = (candidate, next, None);
+                            break;
+                        }
+                        next => (cut_short, length) = (cut_short || next.is_none(), length / 2.0),
+                    }
+                }
+            }
+            if let Some(outcome) = outcome {
+                let outcome = if cut_short { Outcome::Boundary } else { outcome };
+                let deviance = pass.deviance.max(0.0);
+                return Ok(Some(Solution {
+                    coefficients,
+                    root,
+                    deviance,
+                    step,
+                    decrement,
+                    steps,
+                    outcome,
+                }));
+            }
+            (before, steps) = (decrement, steps + 1);
+        }
+    }
+
+    /// Whether `step` moves some row's predictor, and could go on for ever at no row's cost.
+    fn is_endless(&self, likelihood: &dyn Likelihood, step: &Array1<f64>, slack: f64) -> bool {
+        let (mut reach, mut resistance) = (0f64, 0f64);
+        self.columns.for_each_row(&step.to_vec(), likelihood.predictors(), |row, changes| {
+            reach = changes.iter().fold(reach, |reach, change| reach.max(change.abs()));
+            resistance = resistance.max(likelihood.resistance(row, changes));
+        });
+        reach > 1e-3 && resistance <= slack * reach
+    }
+}
