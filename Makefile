@@ -32,6 +32,7 @@ format: $(VENV)/dev
 # These two variables can pin OpenBLAS to a slow kernel, which would handicap the peers.
 bench: $(VENV)/built $(VENV)/bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/main_job.py
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/logistic.py
 	$(BIN)/python benches/calibration.py
 	$(BIN)/python benches/after_fit.py
 	$(BIN)/python benches/simulation_study.py

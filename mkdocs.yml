@@ -10,6 +10,8 @@ nav:
   - clusters.md
   - checking.md
   - files.md
+  - glm.md
+  - loglinear.md
   - correctness.md
   - simulation.md
   - performance.md

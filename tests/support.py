@@ -14,8 +14,8 @@ COVARIATES = ["sex", "mother_bmi", "smoking", "urban"]
 DATA = Path(__file__).parent / "data"
 
 
-def reference(case):
-    return json.loads((DATA / "mixed_models.json").read_text())[case]
+def reference(case, file="mixed_models"):
+    return json.loads((DATA / f"{file}.json").read_text())[case]
 
 
 def quiet(formula, data, **options):

@@ -137,6 +137,10 @@ KEPT_QUESTIONS = {
     "fitted": lambda fit: fit.predict()["mean"][:8],
     "effects": lambda fit: fit.random_effects()["sd"][:8],
     "clusters": lambda clusters: clusters.summary().to_numpy(),
+    "estimates": lambda fit: fit.summary()[["estimate", "se"]].to_numpy(),
+    "predicted": lambda fit: fit.predict()[:4].to_numpy(),
+    "cells": lambda fit: fit.fitted,
+    "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
 }
 KEPT = DATA / "format_1/mixture.zip"

@@ -12,6 +12,9 @@ from stickbreak._exceptions import (
     StickbreakWarning,
 )
 from stickbreak._files import load
+from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
+from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
 from stickbreak._posterior import Clusters, Criterion, Draws, compare
 
 __all__ = [
@@ -22,15 +25,24 @@ __all__ = [
     "DataWarning",
     "Draws",
     "FitError",
+    "GlmFit",
+    "HypothesisTest",
     "InputError",
     "Interrupted",
+    "LoglinearFit",
+    "MultinomialFit",
     "SeparationWarning",
     "StickbreakWarning",
     "bayes",
     "compare",
     "datasets",
+    "glm",
+    "glm_arrays",
     "load",
+    "loglinear",
+    "loglinear_search",
     "mcmc",
+    "multinomial",
     "priors",
     "processes",
     "simulate",

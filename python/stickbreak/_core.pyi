@@ -8,12 +8,14 @@ from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.prediction import Predictor
 from stickbreak._bayes.samples import Checkpoint
 from stickbreak._bayes.specification import Rows, Specification
+from stickbreak._likelihood.solver import Classes, Columns, Problem, Regression
 from stickbreak._posterior.process_spec import Urn
 from stickbreak._posterior.sampling import Settings
 from stickbreak._types import Floats, Labels
 from stickbreak.processes import Sticks
 
 MAX_EFFECTS: int
+LARGEST_SHAPE: float
 
 class Digest:
     class Whole(Digest): ...
@@ -56,3 +58,13 @@ def profile(
 def prior_counts(
     law: Urn | Sticks, concentrations: list[tuple[float, float]], subjects: int, most: int
 ) -> Floats: ...
+def maximise_likelihood(
+    likelihood: Regression | Classes, problem: Problem, threads: int
+) -> dict[str, Any] | None: ...
+def aliased(columns: Columns, threads: int) -> list[bool]: ...
+def describe_rows(regression: Regression, etas: Floats) -> Floats: ...
+def log_likelihood(regression: Regression, deviance: float) -> float: ...
+def inverse_link(link: str, etas: Floats) -> Floats: ...
+def fit_margins(
+    counts: Floats, start: Floats, margins: list[list[int]], most_cycles: int
+) -> tuple[Floats, bool]: ...

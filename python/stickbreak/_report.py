@@ -47,7 +47,7 @@ class Report(ABC):
 def _as_text(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
         flat = block.set_axis(block.columns.rename(block.index.name), axis=1)
-        flat.index = flat.index.rename(None)
+        flat.index = flat.index.set_names([None] * flat.index.nlevels)
         return flat.to_string(line_width=_WIDTH + 20)
     return "\n".join(_wrapped(line) for line in block.split("\n"))
 

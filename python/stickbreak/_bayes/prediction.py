@@ -13,8 +13,9 @@ from stickbreak._bayes.newcomers import Visits
 from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.samples import Samples
 from stickbreak._bayes.specification import Rows
-from stickbreak._checks import choice, counted, listed, require_memory, whole_number
-from stickbreak._design import Group, Source, complete_rows
+from stickbreak._checks import choice, listed, require_memory, whole_number
+from stickbreak._design import Group, Source
+from stickbreak._design.rows import rows_to_predict
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._spacing import evenly
@@ -105,13 +106,7 @@ class Prediction:
             names += self.group.subjects.levels
         if self.request.kind == "observation":
             names += filter(None, [newcomers.weights_column(self.model, source)])
-        table = source.read(dict.fromkeys(names))
-        if not (usable := complete_rows(table)).all():
-            gaps, rows = listed(table.columns[table.isna().any()]), counted((~usable).sum(), "row")
-            warn(
-                f"the prediction is missing in {rows}, for lack of a value in {gaps}.", DataWarning
-            )
-        return table, usable
+        return rows_to_predict(source, names)
 
     def _digest(
         self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers

@@ -335,9 +335,7 @@ class BayesFit(Plots, Report):
         return effects.partitions(self._group("clusters"), self._samples)
 
     def _verify(self) -> None:
-        # Listing an expression's columns checks it against what a formula may hold.
-        self._model.design.covariates()
-        self._model.design.response.columns()
+        self._model.design.verify()
         self.summary()
 
     def _doubts(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Learning a design from a formula and the data it is first used on."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,21 @@ from stickbreak._exceptions import InputError
 
 
 def build_design(
-    text: str, data: Any, *, weights: Any = None, missing: str = "drop"
+    text: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    extras: Mapping[str, Any] | None = None,
+    missing: str = "drop",
+    classes: bool = False,
 ) -> tuple[Design, Observations]:
+    """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response."""
     source = Source(data)
-    available = [name for name in source.names if not isinstance(weights, str) or name != weights]
-    formula = parse_formula(text, available)
+    taken = [name for name in (weights, *(extras or {}).values()) if isinstance(name, str)]
+    formula = parse_formula(text, [name for name in source.names if name not in taken])
     ids = [group.variables for group in formula.groups]
-    rows = select_rows(source, formula.columns(), ids, weights, missing)
-    return _Builder(formula, Scope(rows.fitted, {})).build(" ".join(text.split())), rows
+    rows = select_rows(source, formula.columns(), ids, weights, missing, extras)
+    return _Builder(formula, Scope(rows.fitted, {})).build(" ".join(text.split()), classes), rows
 
 
 class _Builder:
@@ -42,9 +50,9 @@ class _Builder:
         self.formula, self.scope = formula, scope
         self.factors: dict[str, Factor] = {}
 
-    def build(self, text: str) -> Design:
+    def build(self, text: str, classes: bool) -> Design:
         formula, scope = self.formula, self.scope
-        response = Response.learn(formula.response, scope)
+        response = Response.learn(formula.response, scope, classes)
         if formula.response in formula.terms:
             raise InputError(
                 f"the response {response.name} is also a term. Remove it on the right."

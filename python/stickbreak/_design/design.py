@@ -77,6 +77,11 @@ class Design:
         texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]
         return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
 
+    def verify(self) -> None:
+        """Listing an expression's columns checks it against what a formula may hold."""
+        self.covariates()
+        self.response.columns()
+
     def numeric_covariates(self, columns: Iterable[Column] | None = None) -> list[str]:
         """The covariates that enter only as numbers: all, or those behind some columns."""
         levelled = [f.x for f in self.factors.values() if isinstance(f, Categorical)]

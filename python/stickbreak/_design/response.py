@@ -21,15 +21,17 @@ class Response:
     outcomes: Categorical | None
 
     @classmethod
-    def learn(cls, parts: tuple[str, ...], scope: Scope) -> "Response":
+    def learn(cls, parts: tuple[str, ...], scope: Scope, classes: bool = False) -> "Response":
         column = scope.column(parts[0])
-        if len(parts) == 2 or not (column.dtype.kind == "b" or is_categorical(column)):
+        if len(parts) == 2 or not (classes or column.dtype.kind == "b" or is_categorical(column)):
             return cls(parts, None)
         levels = levels_of(column)
-        if len(levels) != 2:
+        if classes and len(levels) == 1:
+            raise InputError(f"the response {column.name!r} has one class, and needs several.")
+        if not classes and len(levels) != 2:
             raise InputError(
                 f"the response {column.name!r} must hold numbers or exactly two outcomes, "
-                f"but its values are {listed(levels)}."
+                f"but its values are {listed(levels)}. For more classes, use multinomial()."
             )
         return cls(parts, Categorical(parts[0], parts[0], levels))
 

@@ -1,6 +1,6 @@
 """Which rows a fit uses: one mask over all used columns, reported and never silent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,16 +43,19 @@ def select_rows(
     ids: Sequence[tuple[str, ...]],
     weights: Any,
     missing: str,
+    extras: Mapping[str, Any] | None = None,
 ) -> Observations:
+    """An argument that is an array becomes the column ``(argument)``."""
     choice("missing", missing, ("drop", "raise"))
-    named = [weights] if isinstance(weights, str) else []
+    arguments = {"weights": weights, **(extras or {})}
+    named = [given for given in arguments.values() if isinstance(given, str)]
     table = source.read(dict.fromkeys([*columns, *named]))
     if len(table) == 0:
         raise InputError("the data has no rows.")
-    if weights is not None and not named:
-        table = _with_array(table, "(weights)", weights)
-        weights = "(weights)"
-    rows = Observations(table, complete_rows(table), weights)
+    for argument, given in arguments.items():
+        if not isinstance(given, str | None):
+            table, arguments[argument] = _with_array(table, argument, given), f"({argument})"
+    rows = Observations(table, complete_rows(table), arguments["weights"])
     gaps = {name: int(count) for name, count in table.isna().sum().items() if count}
     reasons = [f"{name!r} is missing in {count:,}" for name, count in gaps.items()]
     if gaps and missing == "raise":
@@ -75,14 +78,24 @@ def select_rows(
     return rows
 
 
-def _with_array(table: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
+def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame, Mask]:
+    """All the rows, and which of them can be predicted."""
+    table = source.read(dict.fromkeys(names))
+    if not (usable := complete_rows(table)).all():
+        gaps, rows = listed(table.columns[table.isna().any()]), counted((~usable).sum(), "row")
+        warn(f"the prediction is missing in {rows}, for lack of a value in {gaps}.", DataWarning)
+    return table, usable
+
+
+def _with_array(table: pd.DataFrame, argument: str, values: Any) -> pd.DataFrame:
     if np.ndim(values) != 1 or len(values) != len(table):
         raise InputError(
-            f"weights must be a column's name or hold one value for each of the {len(table):,} "
+            f"{argument} must be a column's name or hold one value for each of the {len(table):,} "
             f"rows, not {quoted(values)}."
         )
     if isinstance(values, pd.Series) and not values.index.equals(table.index):
-        raise InputError("weights has another index than the data. Make it a column of the data.")
+        raise InputError(f"{argument} has another index than the data. Make it a column there.")
+    name = f"({argument})"
     return table.assign(**{name: Source({name: values}).read([name])[name].array})
 
 

@@ -6,10 +6,16 @@ To rename or reshape one, raise ``archive.FORMAT`` and convert older trees when 
 from stickbreak import priors, processes
 from stickbreak._bayes import BayesFit, coordinates, model, samples, specification
 from stickbreak._design import columns, design, factors, groups, response, rows, splines
+from stickbreak._glm import GlmFit, MultinomialFit, sample
+from stickbreak._likelihood import solver, testing
+from stickbreak._loglinear import LoglinearFit, estimation, table
 from stickbreak._posterior import Clusters, Criterion, partitions, process_spec, sampling
 
 _CLASSES: list[type] = [
     *(BayesFit, Clusters, Criterion),
+    *(GlmFit, MultinomialFit, LoglinearFit, testing.HypothesisTest),
+    *(sample.Sample, sample.Term, solver.Regression, solver.Classes, solver.Solution),
+    *(table.Table, estimation.Estimate),
     *(getattr(priors, name) for name in priors.__all__),
     *(getattr(processes, name) for name in processes.__all__),
     *(design.Design, design.Smooth, splines.Spline, columns.Column, response.Response),

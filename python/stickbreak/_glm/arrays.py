@@ -1,0 +1,131 @@
+"""Reading a ready matrix and its vectors, with one copy and the usual missing-value mask."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import is_number, listed, quoted
+from stickbreak._design import Source
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.response import Response as Outcome
+from stickbreak._design.rows import select_rows
+from stickbreak._design.variables import as_numbers
+from stickbreak._exceptions import InputError
+from stickbreak._glm.families import Response
+from stickbreak._types import Floats, Integers, Mask
+
+
+@dataclass(frozen=True)
+class Arrays:
+    x: Floats
+    names: tuple[str, ...]
+    response: Response
+    offset: Floats
+    clusters: Integers | None
+    index: "pd.Index[Any]"
+    used: Mask
+
+
+def matrix(
+    x: Any, intercept: bool, wanted: Sequence[str] | None = None
+) -> tuple[Floats, tuple[str, ...], "pd.Index[Any]"]:
+    """A copy that may hold NaN, its names and its index. Of a frame, the ``wanted`` columns."""
+    if hasattr(x, "columns") or isinstance(x, dict):
+        source = Source(x, "x")
+        table = source.read(source.names if wanted is None else wanted)
+        names, index = list(table.columns), table.index
+        whole = np.ones((len(table), intercept + len(names)), order="F")
+        for place, name in enumerate(names, intercept):
+            known = table[name].notna().to_numpy()
+            whole[:, place] = np.nan
+            whole[known, place] = as_numbers(table[name][known])
+    else:
+        values = _numbers(x)
+        names = [f"x{j}" for j in range(values.shape[1])]
+        index = x.index if isinstance(x, pd.Series) else pd.RangeIndex(len(values))
+        whole = np.empty(
+            (len(values), intercept + len(names)), order="F" if np.isfortran(values) else "C"
+        )
+        whole[:, :intercept], whole[:, intercept:] = 1, values
+    if intercept and "Intercept" in names:
+        raise InputError("x already has a column 'Intercept'. Pass intercept=False.")
+    return whole, ("Intercept",) * intercept + tuple(names), index
+
+
+def _numbers(x: Any) -> Any:
+    try:
+        values = np.ma.filled(x.astype(float), np.nan) if np.ma.isMaskedArray(x) else np.asarray(x)
+        values = values.astype(float) if values.dtype == object else values
+    except (TypeError, ValueError):
+        values = np.array("")
+    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
+        raise InputError(
+            f"x must be a dense matrix of numbers, not {quoted(x)}. For factors, use glm()."
+        )
+    return values[:, None] if values.ndim == 1 else values
+
+
+def complete(x: Floats, names: Sequence[str], index: "pd.Index[Any]") -> Mask:
+    """The rows without NaN. Infinite values are refused."""
+    with np.errstate(all="ignore"):
+        finite = np.isfinite(np.einsum("ij->i", x))
+    rows, columns = np.nonzero(np.isinf(x[~finite]))
+    if len(rows):
+        row = quoted(index[~finite][rows[0]])
+        raise InputError(
+            f"column {names[columns[0]]!r} of x is infinite in row {row}. Correct or remove that "
+            "row."
+        )
+    return np.asarray(finite)
+
+
+def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arrays:
+    whole, names, index = matrix(x, intercept)
+    given = {
+        name: np.full(len(whole), v) if is_number(v) else v
+        for name, v in vectors.items()
+        if v is not None
+    }
+    if wrong := [
+        name for name in vectors if name in given and np.shape(given[name]) != (len(whole),)
+    ]:
+        raise InputError(
+            f"{listed(wrong)} must hold one value for each of the {len(whole):,} rows of x."
+        )
+    for name, values in given.items():
+        if (
+            isinstance(values, pd.Series)
+            and isinstance(x, pd.DataFrame)
+            and not values.index.equals(index)
+        ):
+            raise InputError(f"{name} has another index than x. Align them, or pass plain arrays.")
+    given["x"] = np.where(complete(whole, names, index), 0.0, np.nan)
+    table = Source(given).read(["y", *given]).set_axis(index)
+    if "trials" in given:
+        # A row without trials counts as little as one without weight.
+        table["weights"] = table.get("weights", 1.0) * ((table["trials"] != 0) | (table["y"] != 0))
+    rows = select_rows(
+        Source(table), list(table.columns), [], "weights" if "weights" in table else None, missing
+    )
+    scope = Scope(rows.fitted, {})
+    trials = scope.numbers("trials") if "trials" in given else None
+    y = Outcome.learn(("y",), scope).values(scope)
+    response = Response(
+        "y",
+        y,
+        trials,
+        rows.weights(scope.table),
+        lambda holds, problem: scope.require(holds, "y", problem),
+    )
+    return Arrays(
+        x=whole if rows.used.all() else whole[rows.used],
+        names=names,
+        response=response,
+        offset=scope.numbers("offset") if "offset" in given else np.zeros(len(y)),
+        clusters=pd.factorize(scope.table["cluster"])[0] if "cluster" in given else None,
+        index=index,
+        used=rows.used,
+    )

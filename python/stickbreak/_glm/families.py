@@ -1,0 +1,92 @@
+"""The families' names and defaults, and the responses that each allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stickbreak._checks import choice
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._likelihood.solver import Regression
+from stickbreak._types import Floats, Mask
+
+LINKS = (
+    "identity",
+    "log",
+    "logit",
+    "probit",
+    "cloglog",
+    "sqrt",
+    "inverse",
+    "inverse_squared",
+    "exp",
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """``distribution`` is the core's name for it."""
+
+    distribution: str
+    link: str
+    free_dispersion: bool
+    has_likelihood: bool = True
+
+
+FAMILIES = {
+    "gaussian": Family("gaussian", "identity", True),
+    "binomial": Family("binomial", "logit", False),
+    "poisson": Family("poisson", "log", False),
+    "gamma": Family("gamma", "inverse", True),
+    "inverse_gaussian": Family("inverse_gaussian", "inverse_squared", True),
+    "negative_binomial": Family("negative_binomial", "log", False),
+    "quasibinomial": Family("binomial", "logit", True, False),
+    "quasipoisson": Family("poisson", "log", True, False),
+}
+
+
+def check_names(family: str, link: str | None) -> str:
+    """Returns the link to use."""
+    default = FAMILIES[choice("family", family, FAMILIES)].link
+    return default if link is None else choice("link", link, LINKS)
+
+
+@dataclass(frozen=True)
+class Response:
+    """``require`` refuses, by naming the first row where a rule does not hold."""
+
+    name: str
+    values: Floats
+    trials: Floats | None
+    weights: Floats
+    require: Callable[[Mask, str], None]
+
+    def regression(self, family: str, link: str, offset: Floats) -> Regression:
+        own, y, trials = FAMILIES[family], self.values, self.trials
+        if own.distribution != "binomial":
+            if trials is not None:
+                raise InputError(f"trials and cbind() are for a binomial family, not {family!r}.")
+            if own.distribution in ("gamma", "inverse_gaussian"):
+                self.require(y > 0, f"is not positive, as the family {family!r} needs,")
+            elif family != "gaussian":
+                self.require(y >= 0, "is a negative count")
+                self._expect_whole(y, family)
+            return Regression(own.distribution, link, y, self.weights, np.ones(len(y)), offset)
+        if trials is None or (trials == 1).all():
+            self.require((y >= 0) & (y <= 1), "is not from 0 to 1, as it must be without trials=,")
+            # As in R, the weights of proportions are their trials.
+            trials, weights = self.weights, self.weights
+        else:
+            self.require(y >= 0, "is a negative count")
+            self.require(y <= trials, "exceeds the number of trials")
+            y, weights = y / trials, self.weights * trials
+        self._expect_whole((y * trials)[(y > 0) & (y < 1)], family)
+        return Regression("binomial", link, y, weights, trials, offset)
+
+    def _expect_whole(self, counts: Floats, family: str) -> None:
+        if FAMILIES[family].has_likelihood and (odd := abs(counts - counts.round()) > 1e-3).any():
+            warn(
+                f"{self.name} gives counts that are not whole, such as {counts[odd][0]:g}, so the "
+                f"{family} likelihood does not hold. Give counts, or use a quasi family.",
+                DataWarning,
+            )

@@ -1,0 +1,293 @@
+"""``glm``, ``glm_arrays`` and ``multinomial``: from the call to a sample and its fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice, is_number, listed, quoted, thread_count
+from stickbreak._design import Design, Observations, build_design
+from stickbreak._design.expressions import spelled
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._glm import arrays
+from stickbreak._glm.families import Response, check_names
+from stickbreak._glm.multinomial_fit import MultinomialFit
+from stickbreak._glm.result import GlmFit
+from stickbreak._glm.sample import Sample, Term, terms_of
+from stickbreak._likelihood.solver import Classes, Regression, aliased_columns
+from stickbreak._types import Integers
+
+_MOST_COEFFICIENTS = 2000
+
+
+def glm(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    trials: Any = None,
+    weights: Any = None,
+    covariance: str | None = None,
+    cluster: Any = None,
+    group: bool = False,
+    missing: str = "drop",
+    threads: int | None = None,
+) -> GlmFit:
+    """Fit a generalised linear model by maximum likelihood, with R's conventions.
+
+    Parameters
+    ----------
+    formula : str
+        Without smooths or group terms. A binomial response is 0 or 1, has two levels, is
+        ``cbind(successes, failures)``, or counts the successes among ``trials``.
+    family : str
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"inverse_gaussian"``,
+        ``"negative_binomial"``, ``"quasibinomial"`` or ``"quasipoisson"``.
+    link : str, optional
+        ``"identity"``, ``"log"``, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"sqrt"``,
+        ``"inverse"``, ``"inverse_squared"`` or ``"exp"``. The default is R's.
+    trials, weights : str or array, optional
+        A row's variance is divided by its weight. ``trials`` may also be one number.
+    covariance : {"model", "sandwich"}, optional
+        By default the model's own, or the sandwich if ``cluster`` is given.
+    cluster : str or array, optional
+        Rows with the same value may be correlated.
+    group : bool
+        Pool binomial rows with equal covariates, which allows a test of fit.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a used value. Dropping warns.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+    >>> round(float(fit.ratios().loc["smoke", "odds_ratio"]), 2)
+    2.0
+    """
+    link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
+    extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
+    design, rows = _design_of(formula, data, weights, extras, missing)
+    response = _response(design, rows, trials)
+    if response.trials is not None and not response.trials.all():
+        rows = _without_empty_rows(rows, response)
+        response = _response(design, rows, trials)
+    matrices = design.matrices(rows.fitted)
+    likelihood = response.regression(family, link, matrices.offset)
+    sample = _sample(design, rows, matrices.fixed, likelihood, cluster, threads)
+    return GlmFit._of(_pooled(sample, likelihood) if group else sample, sandwich, family)._checked()
+
+
+def glm_arrays(
+    x: Any,
+    y: Any,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    intercept: bool = True,
+    trials: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    covariance: str | None = None,
+    cluster: Any = None,
+    missing: str = "drop",
+    threads: int | None = None,
+) -> GlmFit:
+    """:func:`glm` for a ready matrix of numbers, which is copied once.
+
+    The columns keep a frame's names, or are called ``x0``, ``x1``, ... An intercept comes first
+    unless ``intercept=False``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.glm_arrays([[0], [1], [2], [3]], [1, 2, 6, 7]).coef.round(1).to_dict()
+    {'Intercept': 0.7, 'x0': 2.2}
+    """
+    link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
+    vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
+    given = arrays.read(x, vectors, bool(intercept), missing)
+    terms = [Term(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
+    if intercept:
+        terms[0] = Term("Intercept", "", (), (0,))
+    sample = Sample(
+        x=given.x,
+        names=given.names,
+        terms=tuple(terms),
+        aliased=(),
+        likelihood=given.response.regression(family, link, given.offset),
+        response_name=given.response.name,
+        index=given.index,
+        used=given.used,
+        n_dropped=int((~given.used).sum()),
+        clusters=given.clusters,
+        design=None,
+        threads=thread_count(threads),
+    )
+    return GlmFit._of(_usable(sample), sandwich, family)._checked()
+
+
+def multinomial(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    reference: Any = None,
+    covariance: str | None = None,
+    cluster: Any = None,
+    missing: str = "drop",
+    threads: int | None = None,
+) -> MultinomialFit:
+    """Fit the log odds of each class against ``reference``, by default the first.
+
+    ``weights`` counts the cases in a row. The other arguments are as in :func:`glm`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> homes = sb.datasets.load("housing")
+    >>> list(sb.multinomial("satisfaction ~ contact", homes, weights="count").coef)
+    ['low', 'medium']
+    """
+    sandwich = _is_sandwich(covariance, cluster)
+    design, rows = _design_of(formula, data, weights, {"cluster": cluster}, missing, classes=True)
+    if design.offsets or (outcomes := design.response.outcomes) is None:
+        raise InputError("multinomial takes no offset or cbind(). Give counts as weights.")
+    classes = outcomes.levels
+    if reference is not None and (
+        not pd.api.types.is_scalar(reference) or reference not in list(classes)
+    ):
+        raise InputError(
+            f"reference cannot be {quoted(reference)}. The classes are {listed(classes)}."
+        )
+    first = 0 if reference is None else list(classes).index(reference)
+    codes = outcomes.values(design.scope(rows.fitted))
+    labels = np.where(codes == first, 0, codes + (codes < first)).astype(np.uint32)
+    likelihood = Classes(len(classes), labels, rows.weights(rows.fitted))
+    sample = _sample(design, rows, design.matrices(rows.fitted).fixed, likelihood, cluster, threads)
+    return MultinomialFit._of(sample, sandwich, classes, first)._checked()
+
+
+def _is_sandwich(covariance: str | None, cluster: Any) -> bool:
+    if covariance is None:
+        return cluster is not None
+    if choice("covariance", covariance, ("model", "sandwich")) == "model" and cluster is not None:
+        raise InputError("cluster needs covariance='sandwich'.")
+    return covariance == "sandwich"
+
+
+def _design_of(
+    formula: str,
+    data: Any,
+    weights: Any,
+    extras: dict[str, Any],
+    missing: str,
+    classes: bool = False,
+) -> tuple[Design, Observations]:
+    design, rows = build_design(
+        formula, data, weights=weights, extras=extras, missing=missing, classes=classes
+    )
+    if design.smooths or design.groups:
+        raise InputError(
+            "smooths and group terms need bayes(). Here, use poly() or tp() for a curve, and "
+            "cluster= for correlated rows."
+        )
+    return design, rows
+
+
+def _column_name(argument: str, given: Any) -> str:
+    return given if isinstance(given, str) else f"({argument})"
+
+
+def _response(design: Design, rows: Observations, trials: Any) -> Response:
+    scope, own = design.scope(rows.fitted), design.response
+    counts = own.trials(scope)
+    if trials is not None and counts is not None:
+        raise InputError("give either cbind() or trials, and not both.")
+    if is_number(trials):
+        counts = np.full(len(scope.table), float(trials))
+    elif trials is not None:
+        counts = scope.column_numbers(name := _column_name("trials", trials))
+        scope.require(counts >= 0, spelled(name), "is a negative number of trials")
+    return Response(
+        own.name,
+        own.values(scope),
+        counts,
+        rows.weights(rows.fitted),
+        lambda holds, problem: scope.require(holds, own.parts[0], problem),
+    )
+
+
+def _without_empty_rows(rows: Observations, response: Response) -> Observations:
+    tried = np.asarray(response.trials != 0)
+    response.require(tried | (response.values == 0), "exceeds the number of trials")
+    if not tried.any():
+        raise InputError("no row has any trials.")
+    warn(f"left out {(~tried).sum():,} of {len(tried):,} rows: they have no trials.", DataWarning)
+    used = rows.used.copy()
+    used[used] = tried
+    return replace(rows, used=used)
+
+
+def _sample(
+    design: Design,
+    rows: Observations,
+    x: Any,
+    likelihood: Regression | Classes,
+    cluster: Any,
+    threads: int | None,
+) -> Sample:
+    clusters: Integers | None = None
+    if cluster is not None:
+        clusters = pd.factorize(rows.fitted[_column_name("cluster", cluster)])[0]
+    sample = Sample(
+        x=x,
+        names=tuple(column.name for column in design.fixed),
+        terms=tuple(terms_of(design)),
+        aliased=(),
+        likelihood=likelihood,
+        response_name=design.response.name,
+        index=rows.table.index,
+        used=rows.used,
+        n_dropped=int((~rows.used).sum()),
+        clusters=clusters,
+        design=design,
+        threads=thread_count(threads),
+    )
+    return _usable(sample)
+
+
+def _usable(sample: Sample) -> Sample:
+    """Without its aliased columns."""
+    if (size := len(sample.names) * sample.likelihood.predictors) > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"the model would have {size:,} coefficients, and at most {_MOST_COEFFICIENTS:,} are "
+            "possible. Merge levels or classes, or drop terms."
+        )
+    if sample.clusters is not None and sample.clusters.max() == 0:
+        raise InputError("cluster has a single value, and a sandwich needs several.")
+    if not (aliased := aliased_columns(sample.x, sample.threads)):
+        return sample
+    names = tuple(sample.names[j] for j in aliased)
+    warn(
+        f"left out {listed(names)}: aliased, that is, constant or a combination of the columns "
+        "before it.",
+        DataWarning,
+    )
+    terms = [
+        replace(t, columns=tuple(j for j in t.columns if j not in aliased)) for t in sample.terms
+    ]
+    return replace(sample, terms=tuple(term for term in terms if term.columns), aliased=names)
+
+
+def _pooled(sample: Sample, rows: Regression) -> Sample:
+    """Each pattern of the covariates as one row, under the label of its first."""
+    if rows.distribution != "binomial" or sample.clusters is not None:
+        raise InputError("group=True needs a binomial family, and no cluster.")
+    first, patterns = sample.patterns(rows.offset)
+    trials = np.bincount(patterns, rows.weights).astype(np.float64)
+    y = np.minimum(np.bincount(patterns, rows.weights * rows.y) / trials, 1)
+    pooled = replace(rows, y=y, weights=trials, trials=trials, offset=rows.offset[first])
+    index, used = sample.index[sample.used][first], np.ones(len(first), dtype=bool)
+    return replace(sample, x=sample.x[first], likelihood=pooled, index=index, used=used)

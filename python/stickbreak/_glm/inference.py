@@ -1,0 +1,109 @@
+"""Test statistics, profile intervals and the analysis of deviance."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._likelihood.solver import Regression, solve
+from stickbreak._likelihood.testing import critical_value, upper_tail
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from stickbreak._glm.base import LikelihoodFit
+
+# A profile that has not reached its limit after so many doubled steps never does.
+_MOST_DOUBLINGS = 20
+
+
+def statistic(fit: "LikelihoodFit", matrix: Floats, values: Floats, method: str) -> float:
+    if method == "wald":
+        return _wald(matrix @ fit._cov_root, matrix @ fit._solution.coefficients - values)
+    if (under := fit._constrained(matrix, values)) is None:
+        raise InputError(
+            "under this hypothesis no fit keeps the means in range. Use method='wald'."
+        )
+    if under.outcome in ("boundary", "unfinished"):
+        warn(
+            "the fit under the hypothesis did not converge, so the test is doubtful.",
+            ConvergenceWarning,
+        )
+    if method == "lr":
+        return max(fit._loss(under) - fit._loss(fit._solution), 0) / fit._dispersion
+    likelihood = fit._sample.likelihood
+    if isinstance(likelihood, Regression):
+        likelihood = replace(likelihood, shape=under.shape)
+    there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
+    return math.inf if there is None else there.decrement / fit._dispersion
+
+
+def _wald(root: Floats, gaps: Floats) -> float:
+    lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    solution, _, rank, _ = np.linalg.lstsq(root / lengths[:, None], gaps / lengths, rcond=1e-12)
+    if rank < len(gaps):
+        raise InputError(
+            "the covariance is singular for this hypothesis, as with fewer clusters than "
+            "equations. Test fewer at once."
+        )
+    return float(solution @ solution)
+
+
+def profile_limits(fit: "LikelihoodFit", prob: float) -> Floats:
+    critical = critical_value(prob, fit._reference_df)
+    size = len(fit._solution.coefficients)
+    return np.array(
+        [[_limit(fit, j, side * critical) for side in (-1, 1)] for j in range(size)]
+    ).reshape(size, 2)
+
+
+def _limit(fit: "LikelihoodFit", place: int, critical: float) -> float:
+    """Where the signed root of the likelihood ratio statistic reaches ``critical``."""
+    from scipy.optimize import brentq
+
+    solution = fit._solution
+    estimate, row = solution.coefficients[place], np.eye(1, len(solution.coefficients), place)
+
+    def excess(distance: float) -> float:
+        under = fit._constrained(row, np.array([estimate + distance]))
+        gain = 1e6 if under is None else (fit._loss(under) - fit._loss(solution)) / fit._dispersion
+        return math.sqrt(max(gain, 0)) - abs(critical)
+
+    near, far = (
+        0.0,
+        critical * float(np.linalg.norm(solution.root[place])) * math.sqrt(fit._dispersion),
+    )
+    doublings = _MOST_DOUBLINGS
+    if solution.outcome == "separated" and abs(far) > 100 * abs(estimate):
+        # The estimate is on its way to infinity, and its standard error is no guide.
+        if estimate * critical > 0 and excess(estimate) < 0:
+            return math.copysign(math.inf, critical)
+        far, doublings = math.copysign(max(abs(estimate), 1e-3) / 4, critical), 8
+    for _ in range(doublings):
+        if excess(far) >= 0:
+            return float(estimate + brentq(excess, near, far, xtol=1e-9 * abs(far)))
+        near, far = far, 2 * far
+    return math.copysign(math.inf, critical)
+
+
+def anova(fit: "LikelihoodFit", kind: str) -> pd.DataFrame:
+    terms, rows = [term for term in fit._sample.terms if term.factors], []
+    smaller = fit._with_terms([]) if kind == "sequential" else fit
+    for place, term in enumerate(terms):
+        beside = (
+            terms[: place + 1] if kind == "sequential" else [t for t in terms if not term.within(t)]
+        )
+        larger = fit._with_terms([other.name for other in beside])
+        if kind == "marginal":
+            smaller = fit._with_terms([other.name for other in beside if other != term])
+        if {smaller._solution.outcome, larger._solution.outcome} & {"boundary", "unfinished"}:
+            warn(f"a fit for the test of {term.name!r} did not converge.", ConvergenceWarning)
+        df = len(term.columns) * fit._sample.likelihood.predictors
+        gain = max(fit._loss(smaller._solution) - fit._loss(larger._solution), 0)
+        p_value = upper_tail(gain / fit._dispersion, df, fit._reference_df)
+        rows.append([df, gain, larger.deviance, p_value])
+        smaller = larger
+    columns = ["df", "deviance", "residual_deviance", "p_value"]
+    return pd.DataFrame(rows, pd.Index(fit.terms, name="term"), columns)

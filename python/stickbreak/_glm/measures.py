@@ -1,0 +1,78 @@
+"""Ratios, residuals, influence and tests of fit, for one predictor a row or several."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice
+from stickbreak._exceptions import DataWarning, warn
+from stickbreak._likelihood.testing import upper_tail
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from stickbreak._glm.base import LikelihoodFit
+
+_BLOCK_NUMBERS = 2**22
+
+
+def ratios(fit: "LikelihoodFit", prob: float, method: str, name: str) -> pd.DataFrame:
+    table = fit.intervals(prob, method=method).rename(columns={"estimate": name})
+    intercepts = fit._places(["Intercept"]) if fit._sample.has_intercept else []
+    with np.errstate(over="ignore"):
+        return table.drop(table.index[intercepts]).apply(np.exp)
+
+
+def leverage(x: Floats, root: Floats, information: Floats) -> Floats:
+    """The trace of each row's block of the hat matrix, given each row's ``information``."""
+    roots = root.reshape(information.shape[1], x.shape[1], len(root))
+    count = 1 + information[:, 0].size * len(root) // _BLOCK_NUMBERS
+    parts = []
+    for rows, own in zip(np.array_split(x, count), np.array_split(information, count), strict=True):
+        loadings = rows @ roots
+        parts.append((np.einsum("knr,lnr->nkl", loadings, loadings) * own).sum(axis=(1, 2)))
+    return np.concatenate(parts)
+
+
+def _rest(fit: "LikelihoodFit", leverages: Floats) -> Floats:
+    """``1 − h``, which is missing where a row determines its own fit."""
+    rest = 1 - leverages / fit._sample.likelihood.predictors
+    if (alone := rest < 1e-10).any():
+        warn(
+            f"{alone.sum():,} of the rows determine their own fit (leverage 1), so their "
+            "standardised residuals and Cook's distances are missing.",
+            DataWarning,
+        )
+    return np.where(alone, np.nan, rest)
+
+
+def residuals(
+    fit: "LikelihoodFit", plain: Mapping[str, Floats], kind: str, leverages: Callable[[], Floats]
+) -> "pd.Series[float]":
+    choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
+    values = plain[kind.removeprefix("standardized_")]
+    if kind not in plain:
+        values = values / np.sqrt(fit._dispersion * _rest(fit, leverages()))
+    return fit._sample.on_index(values[:, None], [kind])[kind]
+
+
+def influence(
+    fit: "LikelihoodFit", leverages: Floats, pearson: Floats, deviance: Floats
+) -> pd.DataFrame:
+    rest, size = _rest(fit, leverages), max(len(fit._labels), 1)
+    cook = (pearson / rest) ** 2 * (1 - rest) / (fit._dispersion * size)
+    values = np.column_stack([leverages, cook, deviance / np.sqrt(fit._dispersion * rest)])
+    return fit._sample.on_index(values, ["leverage", "cooks_distance", "standardized_residual"])
+
+
+def goodness(deviance: float, pearson: float, df: int, expected: Floats) -> pd.DataFrame:
+    if df > 0 and (share := float((expected < 5).mean())) > 0.2:
+        warn(
+            f"{share:.0%} of the expected counts are below 5, so the tests of fit are rough. "
+            "Merge groups.",
+            DataWarning,
+        )
+    statistics = np.array([deviance, pearson])
+    columns = {"statistic": statistics, "df": df, "p_value": upper_tail(statistics, df)}
+    return pd.DataFrame(columns, ["deviance", "pearson"])

@@ -1,0 +1,149 @@
+"""The result of ``multinomial``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import listed
+from stickbreak._exceptions import InputError
+from stickbreak._glm import measures
+from stickbreak._glm.base import LikelihoodFit
+from stickbreak._glm.new_rows import read_new
+from stickbreak._likelihood.solver import Classes
+from stickbreak._report import Block
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MultinomialFit(LikelihoodFit):
+    """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``."""
+
+    classes: "pd.Index[Any]"
+    _first: int
+
+    @property
+    def reference(self) -> Any:
+        return self.classes[self._first]
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """Coefficient by class: the log odds against the reference."""
+        return self._by_class(self._solution.coefficients)
+
+    @property
+    def se(self) -> pd.DataFrame:
+        return self._by_class(self._errors)
+
+    @property
+    def loglik(self) -> float:
+        return -self.deviance / 2
+
+    @cached_property
+    def null_deviance(self) -> float:
+        return self._with_terms([]).deviance
+
+    def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
+        """The exponentiated :meth:`intervals`, without the intercepts."""
+        return measures.ratios(self, prob, method, "odds_ratio")
+
+    def predict(self, new: Any = None) -> pd.DataFrame:
+        """Each row's probability of each class."""
+        rows, x, _ = read_new(self._sample, new)
+        chances = self._chances_of(x)
+        return rows.on_index(
+            np.insert(chances[:, 1:], self._first, chances[:, 0], axis=1), self.classes
+        )
+
+    def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
+        """The size of each row's misfit, by the kinds of :meth:`GlmFit.residuals`.
+
+        ``"response"`` is one less the probability of the row's class.
+        """
+        return measures.residuals(self, self._residuals, kind, lambda: self._leverage)
+
+    def influence(self) -> pd.DataFrame:
+        """By row: ``leverage`` (the trace of its block of the hat matrix), ``cooks_distance`` and
+        ``standardized_residual``. The last two use the mean of the block's diagonal.
+        """
+        return measures.influence(
+            self, self._leverage, self._residuals["pearson"], self._residuals["deviance"]
+        )
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """The deviance's and Pearson's test, over the distinct rows of the covariates."""
+        (first, patterns), rows = self._sample.patterns(), self._rows
+        counts = np.zeros((len(first), rows.count))
+        np.add.at(counts, (patterns, rows.labels), rows.weights)
+        if counts.sum(axis=1).max() <= 1:
+            raise InputError(
+                "a test of fit needs grouped data, but no two cases share their covariates."
+            )
+        expected = counts.sum(axis=1, keepdims=True) * self._chances[first]
+        deviance = 2 * (counts * np.log(np.where(counts > 0, counts / expected, 1))).sum()
+        df = len(first) * rows.predictors - len(self._labels)
+        return measures.goodness(
+            max(deviance, 0), ((counts - expected) ** 2 / expected).sum(), df, expected
+        )
+
+    def plot_diagnostics(self) -> "Figure":
+        """Each row's Cook's distance against its leverage."""
+        from stickbreak._plots.residuals import draw_influence
+
+        return draw_influence(self.influence()[self._sample.used], None)
+
+    @property
+    def _rows(self) -> Classes:
+        return cast(Classes, self._sample.likelihood)
+
+    @property
+    def _labels(self) -> "pd.Index[Any]":
+        levels: list[Any] = [self.classes.delete(self._first), self._names]
+        return pd.MultiIndex.from_product(levels, names=["class", "coefficient"])
+
+    @property
+    def _cases(self) -> float:
+        return float(self._rows.weights.sum())
+
+    def _by_class(self, values: Floats) -> pd.DataFrame:
+        table = values.reshape(self._rows.predictors, -1).T
+        return pd.DataFrame(table, self._names, self.classes.delete(self._first), copy=True)
+
+    def _chances_of(self, x: Floats) -> Floats:
+        """With the reference first."""
+        etas = np.insert(x @ self.coef.to_numpy(), 0, 0, axis=1)
+        odds = np.exp(np.maximum(etas - etas.max(axis=1, keepdims=True), -700))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def _chances(self) -> Floats:
+        return self._chances_of(self._x)
+
+    @cached_property
+    def _residuals(self) -> dict[str, Floats]:
+        own, weights = self._chances[np.arange(self.n_obs), self._rows.labels], self._rows.weights
+        pearson, deviance = np.sqrt(weights * (1 - own) / own), np.sqrt(-2 * weights * np.log(own))
+        return {"response": 1 - own, "pearson": pearson, "deviance": deviance}
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        chances = self._chances[:, 1:, None]
+        information = chances * (np.eye(self._rows.predictors) - chances.transpose(0, 2, 1))
+        return self._rows.weights * measures.leverage(self._x, self._solution.root, information)
+
+    def _row_scores(self) -> tuple[Floats, Floats]:
+        rows = self._rows
+        gaps = (rows.labels[:, None] == np.arange(1, rows.count)) - self._chances[:, 1:]
+        return rows.weights[:, None] * gaps, rows.weights
+
+    def _blocks(self) -> list[Block]:
+        remarks = [
+            f"{self._cases:,.10g} cases. Log odds of each class against {listed([self.reference])}."
+        ]
+        lines = [f"Deviance {self.deviance:.6g}; null deviance {self.null_deviance:.6g}"]
+        return self._report("Multinomial logit", remarks, lines)

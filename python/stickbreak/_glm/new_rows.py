@@ -1,0 +1,47 @@
+"""The columns and the offset of rows to predict for."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import listed, numbers_in
+from stickbreak._design import Source
+from stickbreak._design.rows import rows_to_predict
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._glm import arrays
+from stickbreak._glm.sample import Sample
+from stickbreak._likelihood.solver import Regression
+from stickbreak._types import Floats
+
+
+def read_new(sample: Sample, new: Any, offset: Any = None) -> tuple[Sample, Floats, Floats]:
+    """A sample with the new rows' index, their chosen columns and their offset."""
+    own = sample.likelihood.offset if isinstance(sample.likelihood, Regression) else np.zeros(1)
+    if offset is not None and (new is None or sample.design is not None):
+        raise InputError("offset is for new rows of a fit from glm_arrays. A formula has its own.")
+    if new is None:
+        return sample, sample.x[:, sample.chosen], own
+    if (design := sample.design) is not None:
+        columns = tuple(design.fixed[j] for j in sample.chosen)
+        factors = {text: design.factors[text] for column in columns for text in column.parts}
+        design = replace(design, fixed=columns, factors=factors)
+        table, usable = rows_to_predict(Source(new, "new"), design.covariates())
+        matrices = design.matrices(table[usable])
+        return replace(sample, index=table.index, used=usable), matrices.fixed, matrices.offset
+    given = sample.names[sample.has_intercept :]
+    by_name = given != tuple(f"x{j}" for j in range(len(given)))
+    x, _, index = arrays.matrix(new, sample.has_intercept, given if by_name else None)
+    if x.shape[1] != len(sample.names):
+        raise InputError(f"new must have a column for each of {listed(given)}.")
+    if offset is None and own.any():
+        raise InputError("the fit has an offset. Pass that of the new rows as offset=, or 0.")
+    shifts = numbers_in("offset", 0 if offset is None else offset)
+    if shifts.shape not in ((), (len(x),)):
+        raise InputError(f"offset must be one number, or one for each of the {len(x):,} rows.")
+    if not (usable := arrays.complete(x, sample.names, index)).all():
+        warn(
+            f"the prediction is missing in {(~usable).sum():,} rows that lack a value.", DataWarning
+        )
+    shifts = np.broadcast_to(shifts, len(x))[usable]
+    return replace(sample, index=index, used=usable), x[usable][:, sample.chosen], shifts

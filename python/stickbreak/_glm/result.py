@@ -1,0 +1,271 @@
+"""The result of ``glm``."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import choice, listed, probability
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, InputError, warn
+from stickbreak._glm import doubts, measures
+from stickbreak._glm.base import LikelihoodFit
+from stickbreak._glm.families import FAMILIES
+from stickbreak._glm.new_rows import read_new
+from stickbreak._likelihood.solver import Columns, Regression, Solution, solve
+from stickbreak._likelihood.testing import critical_value
+from stickbreak._report import Block
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Under these links a predictor cannot change its sign.
+_ONE_SIDED = ("sqrt", "inverse", "inverse_squared", "exp")
+
+
+class _Rows(NamedTuple):
+    mean: Floats
+    score: Floats
+    information: Floats
+    deviance: Floats
+    pearson: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GlmFit(LikelihoodFit):
+    """A fitted GLM, as :func:`stickbreak.glm` returns it. Print it for a report."""
+
+    family: str
+
+    @property
+    def link(self) -> str:
+        return self._regression.link
+
+    @property
+    def coef(self) -> "pd.Series[float]":
+        return pd.Series(self._solution.coefficients, self._labels, name="coef", copy=True)
+
+    @property
+    def se(self) -> "pd.Series[float]":
+        return pd.Series(self._errors, self._labels, name="se")
+
+    @property
+    def shape(self) -> float | None:
+        """The negative binomial's θ, for the variance ``μ + μ² / θ``."""
+        return self._solution.shape
+
+    @property
+    def df_residual(self) -> int:
+        return self.n_obs - len(self._solution.coefficients)
+
+    @property
+    def pearson_chi2(self) -> float:
+        return float(self._rows.pearson @ self._rows.pearson)
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's estimate, or 1 where the family fixes it."""
+        return self._dispersion
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """Of the offset and, if the model has one, the intercept."""
+        columns = Columns.of(self._sample.x, self._sample.with_terms([]).chosen)
+        null = solve(self._regression, columns, self._threads)
+        return math.inf if null is None else null.deviance
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the null deviance that the terms explain: R², for a Gaussian response."""
+        return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else 0.0
+
+    @cached_property
+    def loglik(self) -> float | None:
+        return self._loglik_of(self._solution) if FAMILIES[self.family].has_likelihood else None
+
+    def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
+        """The exponentiated :meth:`intervals`, without the intercept: odds, rate or risk ratios."""
+        logged = {"binomial": "risk", "poisson": "rate", "negative_binomial": "rate"}
+        kinds = {
+            "logit": "odds",
+            "cloglog": "hazard",
+            "log": logged.get(self._regression.distribution, "mean"),
+        }
+        if self.link not in kinds:
+            raise InputError(
+                f"coefficients are log ratios under the links {listed(kinds)}, not {self.link!r}."
+            )
+        return measures.ratios(self, prob, method, f"{kinds[self.link]}_ratio")
+
+    def predict(
+        self, new: Any = None, kind: str = "mean", *, prob: float = 0.95, offset: Any = None
+    ) -> pd.DataFrame:
+        """``mean, se, lower, upper`` of the ``"mean"`` or the ``"link"``, for each row.
+
+        A binomial mean is a probability. The interval is formed on the link's scale. ``offset`` is
+        for the new rows of a fit from ``glm_arrays``.
+        """
+        choice("kind", kind, ("mean", "link"))
+        rows, x, shifts = read_new(self._sample, new, offset)
+        eta, se = (
+            x @ self._solution.coefficients + shifts,
+            np.linalg.norm(x @ self._cov_root, axis=1),
+        )
+        ends = eta + np.outer([-1, 1], se) * critical_value(probability(prob), self._reference_df)
+        if kind == "mean":
+            if self.link in _ONE_SIDED:
+                ends = np.where(ends * eta > 0, ends, np.copysign(0, eta))
+            ends = np.sort([_core.inverse_link(self.link, end)[:, 0] for end in ends], axis=0)
+            eta, slope = _core.inverse_link(self.link, eta).T
+            se = se * abs(slope)
+            self._warn_if_impossible(eta)
+        return rows.on_index(np.column_stack([eta, se, *ends]), ["mean", "se", "lower", "upper"])
+
+    def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
+        """``"deviance"`` or ``"pearson"``, also as ``"standardized_..."``, or ``"response"``."""
+        rows = self._rows
+        gaps = self._regression.y - rows.mean
+        plain = {"response": gaps, "pearson": rows.pearson}
+        plain["deviance"] = np.copysign(np.sqrt(rows.deviance), rows.pearson)
+        return measures.residuals(self, plain, kind, lambda: self._leverage)
+
+    def influence(self) -> pd.DataFrame:
+        """By row: ``leverage, cooks_distance`` and the deviance's ``standardized_residual``."""
+        signed = np.copysign(np.sqrt(self._rows.deviance), self._rows.pearson)
+        return measures.influence(self, self._leverage, self._rows.pearson, signed)
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """The deviance's and Pearson's test against the saturated model, for counts."""
+        rows, means = self._regression, self._rows.mean
+        if FAMILIES[self.family].free_dispersion:
+            raise InputError(
+                f"the family {self.family!r} estimates its dispersion, so it has no test of fit."
+            )
+        if self.family == "binomial":
+            if np.isin(rows.y, (0, 1)).all() and (rows.trials <= 1).all():
+                raise InputError(
+                    "a test of fit needs grouped data. Fit with group=True, and covariates of "
+                    "few values."
+                )
+            means = np.outer(rows.weights, [1, 1]) * np.column_stack([means, 1 - means])
+        return measures.goodness(self.deviance, self.pearson_chi2, self.df_residual, means)
+
+    def plot_diagnostics(self) -> "Figure":
+        """Residuals against the predictor, their normal quantiles, their spread, and leverage."""
+        from stickbreak._plots.residuals import draw_diagnostics
+
+        used, table = self._sample.used, self.influence()
+        table["predictor"], table["residual"] = (
+            self.predict(kind="link")["mean"].to_numpy(),
+            self.residuals().to_numpy(),
+        )
+        return draw_diagnostics(table[used], self._sample.response_name)
+
+    @property
+    def _regression(self) -> Regression:
+        return replace(cast(Regression, self._sample.likelihood), shape=self.shape)
+
+    @property
+    def _labels(self) -> "pd.Index[Any]":
+        return pd.Index(self._names)
+
+    @property
+    def _cases(self) -> float:
+        return self.n_obs
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self._names) + (FAMILIES[self.family].free_dispersion or self.shape is not None)
+
+    @property
+    def _reference_df(self) -> int | None:
+        return self.df_residual if FAMILIES[self.family].free_dispersion else None
+
+    @cached_property
+    def _dispersion(self) -> float:
+        if self._reference_df == 0:
+            raise InputError(
+                f"the model has a coefficient for each of its {self.n_obs:,} rows, so the "
+                "dispersion cannot be estimated. Drop terms, or add rows."
+            )
+        return max(self.pearson_chi2 / self.df_residual, 1e-290) if self._reference_df else 1.0
+
+    @cached_property
+    def _rows(self) -> _Rows:
+        return _Rows(*_core.describe_rows(self._regression, self._x @ self._solution.coefficients))
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return measures.leverage(
+            self._x, self._solution.root, self._rows.information[:, None, None]
+        )
+
+    def _row_scores(self) -> tuple[Floats, Floats]:
+        return self._rows.score[:, None], np.ones(self.n_obs)
+
+    def _loglik_of(self, solution: Solution) -> float:
+        return _core.log_likelihood(
+            replace(self._regression, shape=solution.shape), max(solution.deviance, 1e-290)
+        )
+
+    def _loss(self, solution: Solution) -> float:
+        # Deviances under different shapes are not comparable.
+        return solution.deviance if self.shape is None else -2 * self._loglik_of(solution)
+
+    def _warn_if_impossible(self, means: Floats) -> None:
+        distribution = self._regression.distribution
+        possible = (means >= 0) & (means <= (1 if distribution == "binomial" else np.inf))
+        if count := int((np.isnan(means) if distribution == "gaussian" else ~possible).sum()):
+            warn(
+                f"under the link {self.link!r}, {count:,} of the rows get no mean that the family "
+                "allows: they lie beyond the fitted data.",
+                DataWarning,
+            )
+
+    @cached_property
+    def _doubts(self) -> list[doubts.Doubt]:
+        found, rows = doubts.about_solution(self), self._regression
+        if (
+            self._reference_df is not None
+            and self._dispersion > 0
+            and not found
+            and np.allclose(self._rows.mean, rows.y, 0, 1e-13 * abs(rows.y).max())
+        ):
+            text = (
+                f"the terms reproduce {self._sample.response_name} exactly, so the standard "
+                "errors are only rounding."
+            )
+            found.append((text, DataWarning))
+        if self.shape is not None and self.shape > 0.99 * _core.LARGEST_SHAPE:
+            found.append(
+                (
+                    "the counts are not overdispersed, so the shape is at its upper limit. Use "
+                    "family='poisson'.",
+                    ConvergenceWarning,
+                )
+            )
+        return found
+
+    def _blocks(self) -> list[Block]:
+        design, null_df = self._sample.design, self.n_obs - self._sample.has_intercept
+        event = None if design is None else design.response.event
+        remarks = (
+            []
+            if event is None
+            else [f"The event is {self._sample.response_name} = {listed([event])}."]
+        )
+        lines = [
+            f"Deviance {self.deviance:.6g} on {self.df_residual:,} df; null deviance "
+            f"{self.null_deviance:.6g} on {null_df:,} df"
+        ]
+        if self._reference_df is not None:
+            lines.append(f"Dispersion {self.dispersion:.5g}")
+        if self.family in ("gaussian", "gamma", "inverse_gaussian"):
+            lines[-1] += f"; R² {self.r_squared:.4f}"
+        if self.shape is not None:
+            lines.append(f"Shape {self.shape:.5g}, for the variance μ + μ² / shape")
+        return self._report(f"GLM ({self.family}, {self.link} link)", remarks, lines)

@@ -1,0 +1,161 @@
+"""Maximising a likelihood over some columns of a matrix, under any linear constraints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._types import Floats, Labels
+
+MOST_STEPS = 200
+# Centres and scales come from about so many rows.
+_SAMPLED_ROWS = 2000
+# With at least so many rows, and 1,000 for each coefficient, every 16th gives the start.
+_MANY_ROWS, _PILOT_STRIDE = 100_000, 16
+
+
+@dataclass(frozen=True)
+class Regression:
+    """``y`` is a proportion for the binomial, and ``weights`` includes the ``trials``.
+
+    ``shape`` fixes a negative binomial's, which is otherwise estimated.
+    """
+
+    distribution: str
+    link: str
+    y: Floats
+    weights: Floats
+    trials: Floats
+    offset: Floats
+    shape: float | None = None
+
+    @property
+    def predictors(self) -> int:
+        return 1
+
+    def every(self, stride: int) -> "Regression":
+        y, weights, trials, offset = (
+            x[::stride] for x in (self.y, self.weights, self.trials, self.offset)
+        )
+        return replace(self, y=y, weights=weights, trials=trials, offset=offset)
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Class 0 is the reference."""
+
+    count: int
+    labels: Labels
+    weights: Floats
+
+    @property
+    def predictors(self) -> int:
+        return self.count - 1
+
+    def every(self, stride: int) -> "Classes":
+        return Classes(self.count, self.labels[::stride], self.weights[::stride])
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The core works on ``(x[:, chosen] − centres) / scales``."""
+
+    x: Floats
+    chosen: list[int]
+    centres: list[float]
+    scales: list[float]
+
+    @classmethod
+    def of(cls, x: Floats, chosen: Sequence[int]) -> "Columns":
+        """Centres only if the first column is a constant that can take up the shift."""
+        some = x[:: max(len(x) // _SAMPLED_ROWS, 1), list(chosen)]
+        centres = np.zeros(len(chosen))
+        if len(chosen) and some[0, 0] != 0 and (x[:, chosen[0]] == some[0, 0]).all():
+            centres[1:] = some[:, 1:].mean(axis=0)
+        scales = np.abs(some - centres).max(axis=0)
+        return cls(x, list(chosen), centres.tolist(), np.where(scales > 1e-150, scales, 1).tolist())
+
+    def to_user(self, predictors: int) -> Floats:
+        """The matrix that turns the core's coefficients into those of the columns as given."""
+        one = np.diag(1 / np.array(self.scales))
+        if any(self.centres):
+            one[0] -= np.divide(self.centres, self.scales) / self.x[0, self.chosen[0]]
+        return np.kron(np.eye(predictors), one).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class Problem:
+    columns: Columns
+    origin: Floats
+    basis: Floats | None
+    start: Floats | None
+    most_steps: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Coefficients go predictor by predictor. Their unscaled covariance is ``root @ root.T``.
+
+    ``outcome`` is "converged", "separated", "boundary" or "unfinished". ``drift`` is the step that
+    would come next, on columns scaled to about 1, and ``decrement`` the score statistic.
+    """
+
+    coefficients: Floats
+    root: Floats
+    deviance: float
+    drift: Floats
+    decrement: float
+    steps: int
+    outcome: str
+    shape: float | None
+
+
+def aliased_columns(x: Floats, threads: int) -> list[int]:
+    """Those that the columns before them span."""
+    columns = Columns.of(x, range(x.shape[1]))
+    if len(x) >= _MANY_ROWS and not any(
+        _core.aliased(replace(columns, x=x[::_PILOT_STRIDE]), threads)
+    ):
+        return []
+    return np.flatnonzero(_core.aliased(columns, threads)).tolist()
+
+
+def solve(
+    likelihood: Regression | Classes,
+    columns: Columns,
+    threads: int,
+    *,
+    constraint: tuple[Floats, Floats] | None = None,
+    start: Floats | None = None,
+    most_steps: int = MOST_STEPS,
+) -> Solution | None:
+    """None if no start keeps the means in range. In ``(C, ξ)``, C must have full row rank."""
+    to_user = columns.to_user(likelihood.predictors)
+    origin, basis = np.zeros(len(to_user)), None
+    if constraint is not None:
+        rotation, triangle = np.linalg.qr((constraint[0] @ to_user).T, mode="complete")
+        count = len(constraint[1])
+        origin = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, constraint[1])
+        basis = rotation[:, count:]
+    problem = Problem(columns, origin, basis, None, most_steps)
+    if start is not None:
+        problem = replace(problem, start=np.linalg.solve(to_user, start).astype(np.float64))
+    elif len(columns.x) >= max(_MANY_ROWS, 1000 * len(origin)):
+        problem = replace(problem, start=_pilot(likelihood, problem, threads))
+    if (found := _core.maximise_likelihood(likelihood, problem, threads)) is None:
+        return None
+    root = np.linalg.inv(found["root"])
+    found["root"] = to_user @ (root if basis is None else basis @ root)
+    found["coefficients"] = to_user @ found["coefficients"]
+    return Solution(drift=found.pop("step"), **found)
+
+
+def _pilot(likelihood: Regression | Classes, problem: Problem, threads: int) -> Any:
+    few = replace(problem.columns, x=problem.columns.x[::_PILOT_STRIDE])
+    if any(_core.aliased(few, threads)):
+        return None
+    short = replace(problem, columns=few, most_steps=12)
+    found = _core.maximise_likelihood(likelihood.every(_PILOT_STRIDE), short, threads)
+    return found["coefficients"] if found and found["outcome"] == "converged" else None

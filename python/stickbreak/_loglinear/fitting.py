@@ -1,0 +1,52 @@
+"""``loglinear``: one model for one table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stickbreak._loglinear.estimation import estimate
+from stickbreak._loglinear.hierarchy import read_terms
+from stickbreak._loglinear.result import LoglinearFit
+from stickbreak._loglinear.table import Request
+
+
+def loglinear(
+    formula: str,
+    data: Any,
+    *,
+    counts: str | None = None,
+    names: Sequence[str] | None = None,
+    sampling: str = "poisson",
+    fixed: Any = None,
+    structural_zeros: Any = None,
+    add: float = 0,
+    add_to: str = "all",
+    missing: str = "drop",
+) -> LoglinearFit:
+    """Fit a hierarchical log-linear model, such as ``"a*b + b*c"``, to a table.
+
+    Parameters
+    ----------
+    data : frame, Series or array
+        A row per case or, with ``counts``, per cell; the table has the formula's factors, and an
+        absent cell counts 0. A Series has counts by its index. An array has an axis per factor.
+    names : list of str, optional
+        Of an array's axes; by default ``a``, ``b``, ``c``, ...
+    sampling : {"poisson", "multinomial", "product"}
+        Whether the design fixed nothing, the total, or the margin of the factors in ``fixed``.
+    structural_zeros : list of dicts, or boolean array, optional
+        Cells that cannot occur. ``{"class": "Crew", "age": "Child"}`` covers all such cells.
+    add, add_to : float, {"all", "empty"}
+        A constant to add to the possible cells.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> berkeley = sb.datasets.load("admissions")
+    >>> fit = sb.loglinear("admit*dept + gender*dept", berkeley, counts="count")
+    >>> fit.independence
+    'Conditional independence of admit and gender, given dept.'
+    """
+    request = Request(data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing)
+    terms = read_terms(formula, request.available())
+    table = request.read(list(dict.fromkeys(name for term in terms for name in term)))
+    return LoglinearFit(table, estimate(table, table.model(formula)), None)._checked()

@@ -1,0 +1,300 @@
+"""The result of ``loglinear``."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice, probability
+from stickbreak._exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    StickbreakWarning,
+    warn,
+)
+from stickbreak._likelihood.testing import (
+    HypothesisTest,
+    critical_value,
+    estimate_table,
+    p_text,
+    printed_path,
+    upper_tail,
+)
+from stickbreak._loglinear import estimation, hierarchy
+from stickbreak._loglinear.estimation import Estimate, Parameters
+from stickbreak._loglinear.table import Table
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_TILES = 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LoglinearFit(Report):
+    """A fitted log-linear model. ``path`` has the steps of the search that led to it, if any."""
+
+    _table: Table
+    _estimate: Estimate
+    path: pd.DataFrame | None
+
+    @property
+    def formula(self) -> str:
+        return hierarchy.spelled(self._estimate.model, self._table.names)
+
+    @property
+    def independence(self) -> str:
+        """What the model says of the factors, in words."""
+        within = " This holds within the possible cells." * (not self._table.possible.all())
+        return hierarchy.independence(self._estimate.model, self._table.names) + within
+
+    @property
+    def converged(self) -> bool:
+        return self._estimate.converged
+
+    @property
+    def deviance(self) -> float:
+        return self._estimate.deviance
+
+    @property
+    def pearson_chi2(self) -> float:
+        return float((_pearson(self._table.counts, self._estimate.fitted) ** 2).sum())
+
+    @property
+    def df_residual(self) -> int:
+        """The cells with a positive fit, less the parameters that these determine."""
+        return self._estimate.df
+
+    @property
+    def p_value(self) -> float:
+        """Of the deviance, against the saturated model."""
+        return float(upper_tail(self.deviance, self.df_residual))
+
+    @property
+    def observed(self) -> "pd.Series[float]":
+        return self._by_cell(self._table.counts, "observed")
+
+    @property
+    def fitted(self) -> "pd.Series[float]":
+        return self._by_cell(self._estimate.fitted, "fitted")
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """By term and level: effects that sum to zero over each factor, with 95% Wald intervals.
+
+        Terms that the sampling fixed are not parameters, and are left out.
+        """
+        table, size, start = self._table, len(self._parameters.values), 0
+        rows, terms, levels = [np.empty((0, size))], [], []
+        for term in hierarchy.all_terms(self._estimate.model):
+            own = estimation.coding(table.counts.shape, term, term)
+            if not hierarchy.contains(table.fixed, term) and own.size:
+                names = [table.names[axis] for axis in term]
+                rows.append(np.pad(own, ((0, 0), (start, size - start - own.shape[1]))))
+                terms += [":".join(names) or "Intercept"] * len(own)
+                levels += [
+                    ":".join(map(str, cell))
+                    for cell in itertools.product(*(table.levels[n] for n in names))
+                ]
+            start += own.shape[1]
+        values, errors, known = self._parameters.contrasts(np.vstack(rows))
+        index = pd.MultiIndex.from_arrays([terms, levels], names=["term", "level"])
+        return _determined(estimate_table(values, errors, index, 0.95, None), known, "effects")
+
+    def odds_ratios(
+        self, a: str, b: str, within: Any = None, *, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """The fitted odds ratios of two factors against their first levels, given all the others.
+
+        There is a set for each level of the factors in ``within``, and of any that the model lets
+        change the ratio. ``se`` is that of the logarithm.
+        """
+        table, model = self._table, self._estimate.model
+        if len(set(pair := (table.axis(a), table.axis(b)))) == 1:
+            raise InputError("an odds ratio needs two different factors.")
+        asked = within if pd.api.types.is_list_like(within) else [within] * (within is not None)
+        changing = {axis for term in model if set(pair) <= set(term) for axis in term}
+        axes = [*sorted((changing | {table.axis(name) for name in asked}) - set(pair)), *pair]
+        x = self._parameters.x.reshape(*table.counts.shape, -1)
+        x = np.moveaxis(x, axes, range(len(axes)))
+        x = x.reshape(*x.shape[: len(axes)], -1, x.shape[-1])[..., 0, :]
+        x = x[..., 1:, :, :] - x[..., :1, :, :]
+        logs, errors, known = self._parameters.contrasts(
+            (x[..., 1:, :] - x[..., :1, :]).reshape(-1, x.shape[-1])
+        )
+        reach, names = (
+            critical_value(probability(prob)) * errors,
+            [table.names[axis] for axis in axes],
+        )
+        index = pd.MultiIndex.from_product(
+            [table.levels[n][int(n in (a, b)) :] for n in names], names=names
+        )
+        columns = {
+            "odds_ratio": np.exp(logs),
+            "se": errors,
+            "lower": np.exp(logs - reach),
+            "upper": np.exp(logs + reach),
+        }
+        return _determined(pd.DataFrame(columns, index), known, "odds ratios")
+
+    def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
+        """By cell, of the kinds of :meth:`GlmFit.residuals`. A cell that must fit exactly has 0."""
+        counts, fitted = self._table.counts.ravel(), self._estimate.fitted.ravel()
+        ratios = np.divide(counts, fitted, out=np.ones_like(fitted), where=counts > 0)
+        terms = np.maximum(2 * (counts * np.log(ratios) - counts + fitted), 0)
+        plain = {
+            "response": counts - fitted,
+            "pearson": _pearson(counts, fitted),
+            "deviance": np.sign(counts - fitted) * np.sqrt(terms),
+        }
+        choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
+        values = plain[kind.removeprefix("standardized_")]
+        if kind not in plain:
+            rest = 1 - fitted * self._parameters.contrasts(self._parameters.x)[1] ** 2
+            values = values / np.sqrt(np.where(rest > 1e-9, rest, np.inf))
+        return self._by_cell(values, kind)
+
+    def test(self, smaller: "LoglinearFit | str") -> HypothesisTest:
+        """The likelihood ratio test of a nested model, given as its formula or its fit."""
+        table = self._table
+        if isinstance(smaller, LoglinearFit):
+            self._require_table_of(smaller)
+            smaller = smaller.formula
+        model = table.model(smaller)
+        if not all(hierarchy.contains(self._estimate.model, term) for term in model):
+            raise InputError(
+                f"{smaller!r} is not nested in {self.formula!r}. Call test on the larger model."
+            )
+        other = estimation.estimate(table, model)
+        words = f"{hierarchy.spelled(model, table.names)} within {self.formula}"
+        return HypothesisTest(
+            "lr", words, max(other.deviance - self.deviance, 0), max(other.df - self.df_residual, 0)
+        )
+
+    def plot_mosaic(self, factors: Any = None, *, ax: "Axes | None" = None) -> "Figure":
+        """The counts as areas, shaded by Pearson residual, over up to four ``factors`` in order."""
+        from stickbreak._plots.mosaic import draw_mosaic
+
+        table = self._table
+        names = (
+            table.names
+            if factors is None
+            else [factors]
+            if isinstance(factors, str)
+            else list(factors)
+        )
+        axes = [table.axis(name) for name in names]
+        if (
+            not 1 <= len(set(axes)) == len(axes) <= 4
+            or np.take(table.counts.shape, axes).prod() > _MOST_TILES
+        ):
+            raise InputError(
+                f"a mosaic shows 1 to 4 factors and {_MOST_TILES:,} cells. Choose some with "
+                "factors=."
+            )
+        counts, fitted = (_margin(x, axes) for x in (table.counts, self._estimate.fitted))
+        return draw_mosaic(
+            counts, _pearson(counts, fitted), {name: table.levels[name] for name in names}, ax
+        )
+
+    def _require_table_of(self, other: "LoglinearFit") -> None:
+        ours, theirs = self._table, other._table
+        if sorted(ours.names) == sorted(theirs.names):
+            order = [theirs.axis(name) for name in ours.names]
+            pairs = (ours.counts, theirs.counts), (ours.possible, theirs.possible)
+            if all(np.array_equal(own, given.transpose(order)) for own, given in pairs):
+                return
+        raise InputError("the two fits are of different tables. Pass the smaller model's formula.")
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters.of(self._estimate)
+
+    def _by_cell(self, values: Floats, name: str) -> "pd.Series[float]":
+        return pd.Series(values.flatten(), self._table.index, name=name)
+
+    def _doubts(self) -> list[tuple[str, type[StickbreakWarning]]]:
+        fitted, found = self._estimate.fitted, list[tuple[str, type[StickbreakWarning]]]()
+        if not self.converged:
+            found.append(
+                ("the fitted margins did not converge. Merge sparse levels.", ConvergenceWarning)
+            )
+        if self.df_residual > 0 and (small := int(((fitted > 0) & (fitted < 5)).sum())):
+            found.append(
+                (
+                    f"{small:,} of {(fitted > 0).sum():,} fitted counts are below 5, so the "
+                    "p-values are rough.",
+                    DataWarning,
+                )
+            )
+        return found
+
+    def _checked(self) -> "LoglinearFit":
+        for message, category in self._doubts():
+            warn(message, category)
+        return self
+
+    @staticmethod
+    def _steps(path: pd.DataFrame) -> pd.DataFrame:
+        """A search's actions tell its models; a chain's do not."""
+        return (path if "overall_level" in path else path.drop(columns="model")).round(9)
+
+    def _blocks(self) -> list[Block]:
+        table = self._table
+        shape = " × ".join(f"{name} ({len(levels)})" for name, levels in table.levels.items())
+        fixed = f", with {hierarchy.spelled(table.fixed, table.names)} fixed" * (
+            table.sampling == "product"
+        )
+        lines = [
+            f"Log-linear model: {self.formula}",
+            f"{table.counts.sum():,.10g} cases in {shape}; {table.sampling} sampling{fixed}",
+        ]
+        lines += filter(None, [table.remark])
+        if zeros := int((self._estimate.fitted == 0).sum()):
+            lines.append(
+                f"{zeros:,} cells ({(~table.possible).sum():,} declared structural) are fitted as "
+                "0, and give no degrees of freedom."
+            )
+        statistics = [self.deviance, self.pearson_chi2]
+        tests = {
+            "statistic": [f"{x:.3f}" for x in statistics],
+            "df": self.df_residual,
+            "p": [p_text(upper_tail(x, self.df_residual)) for x in statistics],
+        }
+        blocks: list[Block] = [
+            "\n".join(lines),
+            pd.DataFrame(tests, ["deviance", "Pearson"]),
+            self.independence,
+        ]
+        if self.path is not None:
+            blocks += [
+                "The model was selected on these data, so its p-values are too optimistic.",
+                printed_path(self._steps(self.path)),
+            ]
+        return blocks + [f"Warning: {message}" for message, _ in self._doubts()]
+
+
+def _margin(cells: Floats, axes: list[int]) -> Floats:
+    first = np.moveaxis(cells, axes, range(len(axes)))
+    return np.asarray(first.sum(axis=tuple(range(len(axes), cells.ndim))))
+
+
+def _pearson(counts: Floats, fitted: Floats) -> Floats:
+    return (counts - fitted) / np.sqrt(np.where(fitted > 0, fitted, 1))
+
+
+def _determined(table: pd.DataFrame, known: Mask, what: str) -> pd.DataFrame:
+    if not known.all():
+        warn(
+            f"left out {(~known).sum():,} of {len(known):,} {what}, which cells fitted as 0 leave "
+            "infinite or undetermined. To estimate them, fit with add=0.5 or merge levels.",
+            DataWarning,
+        )
+    return table[known]

@@ -1,0 +1,187 @@
+"""Searching the hierarchical models of a table."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from stickbreak._checks import choice, number
+from stickbreak._exceptions import InputError
+from stickbreak._likelihood.testing import upper_tail
+from stickbreak._loglinear import hierarchy
+from stickbreak._loglinear.estimation import estimate
+from stickbreak._loglinear.hierarchy import Model, Term
+from stickbreak._loglinear.result import LoglinearFit
+from stickbreak._loglinear.table import Request, Table
+
+_MOST_FACTORS = 10
+
+
+def loglinear_search(
+    data: Any,
+    *,
+    counts: str | None = None,
+    method: str = "backward",
+    alpha: float = 0.05,
+    factors: Sequence[str] | None = None,
+    models: Sequence[str] | None = None,
+    names: Sequence[str] | None = None,
+    sampling: str = "poisson",
+    fixed: Any = None,
+    structural_zeros: Any = None,
+    add: float = 0,
+    add_to: str = "all",
+    missing: str = "drop",
+) -> LoglinearFit:
+    """Find a simple hierarchical model that fits a table. Its ``path`` has the steps.
+
+    Parameters
+    ----------
+    method : {"backward", "forward", "stepwise"}
+        Goodman's steps, from the lowest order of interaction that the table needs.
+    alpha : float
+        The level of each step's test.
+    factors : list of str, optional
+        By default all columns but ``counts``.
+    models : list of str, optional
+        Your own nested chain, the largest first, to descend in place of a search.
+
+    The other arguments are those of :func:`loglinear`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.loglinear_search(sb.datasets.load("admissions"), counts="count").formula
+    'admit*gender*dept'
+    """
+    choice("method", method, ("backward", "forward", "stepwise"))
+    if (
+        isinstance(factors, str)
+        or isinstance(models, str)
+        or (models is not None and not len(models))
+    ):
+        raise InputError("factors and models must be lists of text.")
+    request = Request(data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing)
+    if factors is None and models is not None:
+        factors = [
+            name for term in hierarchy.read_terms(models[0], request.available()) for name in term
+        ]
+    table = request.read(request.available() if factors is None else list(dict.fromkeys(factors)))
+    search = _Search(table, number("alpha", alpha, 0, 1))
+    if models is not None:
+        search.descend([table.model(text) for text in models])
+    elif len(table.names) > _MOST_FACTORS:
+        raise InputError(
+            f"a search takes up to {_MOST_FACTORS} factors. Choose some with factors=."
+        )
+    else:
+        search.run(method)
+    path = pd.DataFrame(search.rows).rename_axis("step")
+    return LoglinearFit(table, search.fit(search.visited[-1]), path)._checked()
+
+
+class _Search:
+    def __init__(self, table: Table, alpha: float) -> None:
+        self.table, self.alpha, self.size = table, alpha, len(table.names)
+        self.fit = cache(lambda model: estimate(table, model))
+        self.visited: list[Model] = []
+        self.rows: list[dict[str, Any]] = []
+
+    def run(self, method: str) -> None:
+        level = 1 - (1 - self.alpha) ** (1 / self.size)
+        needed = (
+            k
+            for k in range(self.size, 1, -1)
+            if self._gain(self._order(k), self._order(k - 1))[2] < level
+        )
+        order = next(needed, 1)
+        self._enter("start", self._order(order if method == "backward" else max(order - 1, 1)))
+        moves = {
+            "backward": [self._drop],
+            "forward": [self._add],
+            "stepwise": [self._drop, self._add],
+        }[method]
+        if method == "stepwise":
+            self._add()
+        while any(move() for move in moves):
+            pass
+
+    def descend(self, chain: list[Model]) -> None:
+        """Only for a chain that is fixed beforehand is the level of all steps together known."""
+        for larger, smaller in itertools.pairwise(chain):
+            if not all(hierarchy.contains(larger, term) for term in smaller):
+                raise InputError("each of the models must be nested in the one before it.")
+        self._enter("start", chain[0])
+        for step, (larger, smaller) in enumerate(itertools.pairwise(chain), 1):
+            gain = self._gain(larger, smaller)
+            rejected = gain[2] < self.alpha or self._p_value(smaller) < self.alpha
+            self._enter("reject" if rejected else "accept", smaller, gain)
+            self.rows[-1]["overall_level"] = 1 - (1 - self.alpha) ** step
+            if rejected:
+                self.visited.pop()
+                break
+
+    def _order(self, order: int) -> Model:
+        return hierarchy.generators(
+            [*itertools.combinations(range(self.size), order), *self.table.fixed]
+        )
+
+    def _p_value(self, model: Model) -> float:
+        return float(upper_tail(self.fit(model).deviance, self.fit(model).df))
+
+    def _gain(self, larger: Model, smaller: Model) -> tuple[float, int, float]:
+        gain = max(self.fit(smaller).deviance - self.fit(larger).deviance, 0)
+        df = max(self.fit(smaller).df - self.fit(larger).df, 0)
+        return gain, df, float(upper_tail(gain, df))
+
+    def _enter(self, action: str, model: Model, gain: tuple[float, ...] = ()) -> None:
+        self.visited.append(model)
+        row = {"action": action, "model": hierarchy.spelled(model, self.table.names)}
+        measures = {
+            "deviance": self.fit(model).deviance,
+            "df": self.fit(model).df,
+            "p_value": self._p_value(model),
+        }
+        self.rows.append(
+            row | measures | dict(zip(("change", "df_change", "p_change"), gain, strict=False))
+        )
+
+    def _name(self, term: Term) -> str:
+        return ":".join(self.table.names[axis] for axis in term)
+
+    def _add(self) -> bool:
+        current = self.visited[-1]
+        options = {
+            term: hierarchy.generators([*current, term])
+            for term in hierarchy.extensions(current, self.size)
+        }
+        if not (terms := [term for term in options if options[term] not in self.visited]):
+            return False
+        best = min(terms, key=lambda term: self.fit(options[term]).deviance)
+        gain = self._gain(options[best], current)
+        if moved := gain[2] < self.alpha or self._p_value(current) < self.alpha:
+            self._enter(f"add {self._name(best)}", options[best], gain)
+        return moved
+
+    def _drop(self) -> bool:
+        current = self.visited[-1]
+        free = [
+            term
+            for term in current
+            if len(term) > 1 and not hierarchy.contains(self.table.fixed, term)
+        ]
+        options = {term: hierarchy.without(current, term) for term in free}
+        gains = {
+            term: self._gain(current, model)
+            for term, model in options.items()
+            if model not in self.visited
+        }
+        if (
+            not gains
+            or gains[weakest := max(gains, key=lambda term: gains[term][2])][2] < self.alpha
+        ):
+            return False
+        self._enter(f"drop {self._name(weakest)}", options[weakest], gains[weakest])
+        return True
