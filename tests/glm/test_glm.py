@@ -436,3 +436,20 @@ def test_results_are_saved_pickled_and_drawn(tmp_path):
         )
     fits[0].test("race").save(tmp_path / "test.zip")
     assert str(sb.load(tmp_path / "test.zip")) == str(fits[0].test("race"))
+
+
+@pytest.mark.filterwarnings("ignore::stickbreak.SeparationWarning")
+def test_complete_separation_leaves_profiles_open_and_keeps_the_term_in_selection():
+    x = np.arange(20.0)
+    fit = logit("y ~ x + z", {"x": x, "z": np.cos(2 * x), "y": x >= 10})
+    limits = fit.intervals(method="profile")[["lower", "upper"]].to_numpy()
+    assert np.isinf(limits).tolist() == [[True, False], [False, True], [True, True]]
+    assert fit.select("backward").terms == ["x"]
+
+
+def test_predictions_of_a_fit_with_an_empty_cell_warn():
+    data = BABIES[(BABIES["race"] != "black") | (BABIES["smoke"] == 0)]
+    with pytest.warns(sb.DataWarning, match="aliased"):
+        fit = sb.glm("weight ~ race * smoke", data)
+    with pytest.warns(sb.DataWarning, match="prediction is arbitrary"):
+        fit.predict({"race": ["black"], "smoke": [1]})

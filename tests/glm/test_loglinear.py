@@ -211,3 +211,12 @@ def test_a_saved_search_draws_tiles_in_proportion_to_the_counts(tmp_path):
         ]
     )
     close(areas / areas.sum(), found.observed / found.observed.sum(), atol=1e-5)
+
+
+def test_very_uneven_counts_still_get_the_observed_margins():
+    counts = np.full((2, 2, 2), 1e7)
+    counts[0, 0, 0], counts[1, 1, 1] = 3, 1
+    fit = sb.loglinear("(a + b + c)**2", counts)
+    # Equal odds ratios in both layers leave the two small cells equal, and their sum is kept.
+    close(fit.fitted.to_numpy()[[0, -1]], 2, rtol=1e-5)
+    assert sb.loglinear_search(counts).formula == fit.formula

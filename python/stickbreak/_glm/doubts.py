@@ -20,7 +20,11 @@ def about_solution(fit: "LikelihoodFit") -> list[Doubt]:
     match fit._solution.outcome:
         case "separated":
             names = _separating(fit)
-            cause = f"{listed(names)} predicts" if names else "the intercept alone predicts"
+            cause = (
+                f"{listed(names)} predict" + "s" * (len(names) == 1)
+                if names
+                else "the intercept alone predicts"
+            )
             text = (
                 f"separation: {cause} {fit._sample.response_name} perfectly in some rows, so some "
                 "estimates are infinite, and their printed values and Wald tests mean nothing. "

@@ -71,21 +71,37 @@ def _limit(fit: "LikelihoodFit", place: int, critical: float) -> float:
         gain = 1e6 if under is None else (fit._loss(under) - fit._loss(solution)) / fit._dispersion
         return math.sqrt(max(gain, 0)) - abs(critical)
 
-    near, far = (
-        0.0,
-        critical * float(np.linalg.norm(solution.root[place])) * math.sqrt(fit._dispersion),
-    )
-    doublings = _MOST_DOUBLINGS
+    error = float(np.linalg.norm(solution.root[place])) * math.sqrt(fit._dispersion)
+    near, far = 0.0, critical * error
     if solution.outcome == "separated" and abs(far) > 100 * abs(estimate):
-        # The estimate is on its way to infinity, and its standard error is no guide.
-        if estimate * critical > 0 and excess(estimate) < 0:
+        if _is_unbounded(fit, place, critical):
             return math.copysign(math.inf, critical)
-        far, doublings = math.copysign(max(abs(estimate), 1e-3) / 4, critical), 8
-    for _ in range(doublings):
+        # The estimate is on its way to infinity, and its standard error is no guide.
+        far = math.copysign(max(abs(estimate), 1e-3) / 4, critical)
+    for _ in range(_MOST_DOUBLINGS):
         if excess(far) >= 0:
-            return float(estimate + brentq(excess, near, far, xtol=1e-9 * abs(far)))
+            distance = brentq(excess, near, far, xtol=1e-9 * abs(far))
+            if abs(excess(distance)) > 1e-3:
+                warn(
+                    f"the profile of {fit._labels[place]} breaks off before its limit, which is "
+                    "therefore too narrow.",
+                    ConvergenceWarning,
+                )
+            return float(estimate + distance)
         near, far = far, 2 * far
     return math.copysign(math.inf, critical)
+
+
+def _is_unbounded(fit: "LikelihoodFit", place: int, side: float) -> bool:
+    """Whether a separated fit's coefficient can run to one side at no cost."""
+    solution = fit._solution
+    loadings = fit._columns.to_user(fit._sample.likelihood.predictors)[place]
+    speed = math.copysign(1, side) * loadings @ solution.drift
+    if speed > 1e-4 * abs(loadings).max() * abs(solution.drift).max():
+        return True
+    # If the other columns separate every row, they can outweigh any value of this one.
+    without = fit._constrained(np.eye(1, len(loadings), place), np.zeros(1))
+    return without is not None and without.outcome == "separated" and without.deviance < 1e-6
 
 
 def anova(fit: "LikelihoodFit", kind: str) -> pd.DataFrame:

@@ -22,6 +22,12 @@ def read_new(sample: Sample, new: Any, offset: Any = None) -> tuple[Sample, Floa
         raise InputError("offset is for new rows of a fit from glm_arrays. A formula has its own.")
     if new is None:
         return sample, sample.x[:, sample.chosen], own
+    if sample.aliased:
+        warn(
+            f"the fit left out {listed(sample.aliased)} as aliased, so its prediction is "
+            "arbitrary for a combination of values that the data lack.",
+            DataWarning,
+        )
     if (design := sample.design) is not None:
         columns = tuple(design.fixed[j] for j in sample.chosen)
         factors = {text: design.factors[text] for column in columns for text in column.parts}

@@ -88,7 +88,9 @@ class _Search(Generic[_Fit]):
     def _test(self, current: _Fit, name: str, action: str) -> tuple[float, int, float]:
         larger = self._after(current, name) if action == "add" else current
         matrix = np.eye(len(larger._labels))[larger._term_places()[name]]
-        method = "score" if action == "add" else "wald"
+        # Under separation a Wald test calls the strongest term the weakest.
+        dropping = "lr" if larger._solution.outcome == "separated" else "wald"
+        method = "score" if action == "add" else dropping
         value = inference.statistic(larger, matrix, np.zeros(len(matrix)), method)
         return value, len(matrix), float(upper_tail(value, len(matrix), larger._reference_df))
 

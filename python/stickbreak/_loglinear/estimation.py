@@ -10,12 +10,12 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._checks import require_memory, thread_count
 from stickbreak._exceptions import InputError
-from stickbreak._likelihood.solver import aliased_columns
+from stickbreak._likelihood.solver import Columns, Regression, aliased_columns, solve
 from stickbreak._loglinear.hierarchy import Model, Term, all_terms, contains
 from stickbreak._loglinear.table import Table
 from stickbreak._types import Floats, Mask
 
-_FIRST_CYCLES, _MOST_CYCLES = 500, 20_000
+_FIRST_CYCLES, _MOST_CYCLES = 500, 2000
 _MOST_PARAMETERS = 2000
 
 
@@ -36,6 +36,8 @@ def estimate(table: Table, model: Model) -> Estimate:
     if not converged:
         start = _reachable(counts, fitted > 0, model).astype(np.float64)
         fitted, converged = _core.fit_margins(counts, start, margins, _MOST_CYCLES)
+    if not converged and _size(counts.shape, model) <= _MOST_PARAMETERS:
+        fitted, converged = _by_scoring(counts, fitted, model)
     support, seen = fitted > 0, counts > 0
     deviance = (
         2 * (counts[seen] * np.log(counts[seen] / fitted[seen])).sum() - 2 * (counts - fitted).sum()
@@ -43,11 +45,29 @@ def estimate(table: Table, model: Model) -> Estimate:
     if contains(model, range(counts.ndim)):
         rank = int(support.sum())
     elif support.all():
-        rank = sum(width(counts.shape, term) for term in all_terms(model))
+        rank = _size(counts.shape, model)
     else:
         x = design(counts.shape, model)[support.ravel()]
         rank = x.shape[1] - len(aliased_columns(x, thread_count(None)))
     return Estimate(model, fitted, max(float(deviance), 0), int(support.sum()) - rank, converged)
+
+
+def _size(shape: tuple[int, ...], model: Model) -> int:
+    return sum(width(shape, term) for term in all_terms(model))
+
+
+def _by_scoring(counts: Floats, rough: Floats, model: Model) -> tuple[Floats, bool]:
+    """As a Poisson GLM, for tables whose very uneven counts make proportional fitting creep."""
+    support, threads = rough > 0, thread_count(None)
+    x, ones = design(counts.shape, model)[support.ravel()], np.ones(support.sum())
+    x = np.delete(x, aliased_columns(x, threads), axis=1)
+    rows = Regression("poisson", "log", counts[support], ones, ones, 0 * ones)
+    found = solve(rows, Columns.of(x, range(x.shape[1])), threads)
+    if found is None or found.outcome != "converged":
+        return rough, False
+    fitted = np.zeros_like(rough)
+    fitted[support] = np.exp(x @ found.coefficients)
+    return fitted, True
 
 
 def _reachable(counts: Floats, candidates: Mask, model: Model) -> Mask:
@@ -99,7 +119,7 @@ def coding(shape: tuple[int, ...], term: Term, axes: Term) -> Floats:
 def design(shape: tuple[int, ...], model: Model) -> Floats:
     """A row per cell, and the terms' columns side by side."""
     terms = all_terms(model)
-    if (size := sum(width(shape, term) for term in terms)) > _MOST_PARAMETERS:
+    if (size := _size(shape, model)) > _MOST_PARAMETERS:
         raise InputError(
             f"the model has {size:,} parameters, and effects or empty margins can be worked out "
             f"for {_MOST_PARAMETERS:,}. Merge levels or drop terms."

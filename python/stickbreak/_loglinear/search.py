@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from stickbreak._checks import choice, number
-from stickbreak._exceptions import InputError
+from stickbreak._exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
-from stickbreak._loglinear.estimation import estimate
+from stickbreak._loglinear.estimation import Estimate, estimate
 from stickbreak._loglinear.hierarchy import Model, Term
 from stickbreak._loglinear.result import LoglinearFit
 from stickbreak._loglinear.table import Request, Table
@@ -85,7 +85,7 @@ def loglinear_search(
 class _Search:
     def __init__(self, table: Table, alpha: float) -> None:
         self.table, self.alpha, self.size = table, alpha, len(table.names)
-        self.fit = cache(lambda model: estimate(table, model))
+        self.fit = cache(self._estimate)
         self.visited: list[Model] = []
         self.rows: list[dict[str, Any]] = []
 
@@ -122,6 +122,15 @@ class _Search:
             if rejected:
                 self.visited.pop()
                 break
+
+    def _estimate(self, model: Model) -> Estimate:
+        if not (found := estimate(self.table, model)).converged:
+            name = hierarchy.spelled(model, self.table.names)
+            warn(
+                f"the fit of {name} did not converge, so the search is doubtful.",
+                ConvergenceWarning,
+            )
+        return found
 
     def _order(self, order: int) -> Model:
         return hierarchy.generators(
