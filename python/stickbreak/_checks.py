@@ -111,6 +111,11 @@ def thread_count(threads: object) -> int:
     return os.cpu_count() or 1
 
 
+def threads_here(threads: int) -> int:
+    """A fit's threads, or fewer if it was loaded on a smaller machine."""
+    return min(threads, thread_count(None))
+
+
 def require_memory(n_bytes: float, what: str, alternative: str) -> None:
     """Refuse, before allocating, a request that the machine's memory cannot hold."""
     try:

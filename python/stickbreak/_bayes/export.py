@@ -26,7 +26,7 @@ def to_datatree(fit: "BayesFit", by: str | None) -> Any:
     every = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stored = every | {"draw": np.arange(0, draws, samples.stride)}
     labels = {"row": _coordinate(table.index)}
-    observed = model.design.response.values(model.design.scope(table))
+    observed = model.design.observed(table)
     groups = {
         "posterior": Dataset(
             {_variable(n): (_DRAW, x.copy()) for n, x in fit.draws.items()}, every

@@ -159,7 +159,7 @@ def plot_check(fit: "BayesFit", x: str | None, new_subjects: bool, ax: Axes | No
     request = Request(table, "subject", "observation", None, fit.seed, fit._threads, new_subjects)
     count = min(_REPLICATES, len(fit._samples.stored))
     replicates = Prediction(model, fit._samples, request).draws(count)
-    y = response.values(model.design.scope(table))
+    y = model.design.observed(table)
     if along is None:
         return checks.draw_density_check(y, replicates, response.name, ax)
     return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), ax)
@@ -170,7 +170,7 @@ def _paths(fit: "BayesFit", x: str) -> Paths:
     response = model.design.response
     return Paths(
         x=curves.covariate_values(model, x),
-        y=response.values(model.design.scope(table)),
+        y=model.design.observed(table),
         subjects=fit._group("plot").subjects.find(table),
         x_name=x,
         y_name=response.name,

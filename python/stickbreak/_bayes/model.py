@@ -66,7 +66,7 @@ def build_model(
 
     table = observations.fitted
     matrices, weights = design.matrices(table), observations.weights(table)
-    response = design.response.values(design.scope(table))
+    response = design.observed(table)
     each = coefficient_priors.prior_of_each(names, chosen)
     coordinates = find_coordinates(design, matrices, response, weights, each)
     rows = sampler_rows(design, observations, coordinates, matrices)
@@ -118,7 +118,7 @@ def sampler_rows(
 ) -> Rows:
     table = observations.fitted
     roots = np.sqrt(observations.weights(table) / coordinates.mean_weight)
-    response = coordinates.response(matrices, design.response.values(design.scope(table)))
+    response = coordinates.response(matrices, design.observed(table))
     shared, varying = coordinates.shared(matrices), coordinates.varying(matrices)
     shared *= roots[:, None]
     varying *= roots[:, None]

@@ -44,7 +44,7 @@ class Units:
 
 def units(model: Model, by: str) -> Units:
     table = model.observations.fitted
-    observed = model.design.response.values(model.design.scope(table))
+    observed = model.design.observed(table)
     log_roots = np.log(model.observations.weights(table)) / 2
     if choice("by", by, ("row", "subject")) == "row":
         return Units(table.index, observed, log_roots)

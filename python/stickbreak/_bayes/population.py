@@ -46,7 +46,7 @@ def weighted_rows(model: Model, table: pd.DataFrame, subjects: Integers) -> Rows
     design, roots = model.design, np.sqrt(model.observations.weights(table))
     matrices = design.matrices(table)
     return Rows(
-        response=(design.response.values(design.scope(table)) - matrices.offset) * roots,
+        response=(design.observed(table) - matrices.offset) * roots,
         shared=np.hstack([matrices.fixed, matrices.rough]) * roots[:, None],
         varying=model.coordinates.varying(matrices) * (model.coordinates.scale * roots[:, None]),
         subjects=subjects.astype(np.uint32),

@@ -29,6 +29,7 @@ from stickbreak._checks import (
     probability,
     seed_or_fresh,
     thread_count,
+    threads_here,
     whole_number,
 )
 from stickbreak._design import Group
@@ -194,8 +195,7 @@ class BayesFit(Plots, Report):
         """The response less its posterior mean, on the data's index; missing for a row left out."""
         model, fitted = self._model, self.predict(level=level)["mean"]
         observed = np.full(len(fitted), np.nan)
-        scope = model.design.scope(model.observations.fitted)
-        observed[model.observations.used] = model.design.response.values(scope)
+        observed[model.observations.used] = model.design.observed(model.observations.fitted)
         return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
 
     def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
@@ -298,7 +298,7 @@ class BayesFit(Plots, Report):
 
     @property
     def _threads(self) -> int:
-        return min(self._settings.threads, thread_count(None))
+        return threads_here(self._settings.threads)
 
     def _prediction(self, new: Any, level: str, kind: str, given: Any, seed: Any) -> Prediction:
         seed = seed_or_fresh(self.seed if seed is None else seed)

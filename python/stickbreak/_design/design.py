@@ -72,6 +72,10 @@ class Design:
     def scope(self, table: pd.DataFrame) -> Scope:
         return Scope(table, dict(self.learned))
 
+    def observed(self, table: pd.DataFrame) -> Floats:
+        """The response in complete rows."""
+        return self.response.values(self.scope(table))
+
     def covariates(self) -> list[str]:
         """The columns of the data that :meth:`matrices` reads."""
         texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, counted, listed, probability, thread_count
+from stickbreak._checks import choice, counted, listed, probability, threads_here
 from stickbreak._exceptions import InputError, StickbreakWarning, warn
 from stickbreak._glm import doubts, inference, selection
 from stickbreak._glm.hypotheses import read_hypothesis
@@ -82,7 +82,7 @@ class LikelihoodFit(Report):
 
     @property
     def _threads(self) -> int:
-        return min(self._sample.threads, thread_count(None))
+        return threads_here(self._sample.threads)
 
     @cached_property
     def _columns(self) -> Columns:
@@ -287,7 +287,7 @@ class LikelihoodFit(Report):
 
 
 def _solved(sample: Sample) -> Solution:
-    threads = min(sample.threads, thread_count(None))
+    threads = threads_here(sample.threads)
     if (solution := solve(sample.likelihood, Columns.of(sample.x, sample.chosen), threads)) is None:
         raise InputError(
             f"found no coefficients that keep every mean of {sample.response_name} in its range. "

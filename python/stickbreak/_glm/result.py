@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,10 @@ class _Rows(NamedTuple):
     information: Floats
     deviance: Floats
     pearson: Floats
+
+    @property
+    def deviance_residual(self) -> Floats:
+        return np.copysign(np.sqrt(self.deviance), self.pearson)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -129,14 +133,13 @@ class GlmFit(LikelihoodFit):
         """``"deviance"`` or ``"pearson"``, also as ``"standardized_..."``, or ``"response"``."""
         rows = self._rows
         gaps = self._regression.y - rows.mean
-        plain = {"response": gaps, "pearson": rows.pearson}
-        plain["deviance"] = np.copysign(np.sqrt(rows.deviance), rows.pearson)
+        plain = {"response": gaps, "pearson": rows.pearson, "deviance": rows.deviance_residual}
         return measures.residuals(self, plain, kind, lambda: self._leverage)
 
     def influence(self) -> pd.DataFrame:
         """By row: ``leverage, cooks_distance`` and the deviance's ``standardized_residual``."""
-        signed = np.copysign(np.sqrt(self._rows.deviance), self._rows.pearson)
-        return measures.influence(self, self._leverage, self._rows.pearson, signed)
+        rows = self._rows
+        return measures.influence(self, self._leverage, rows.pearson, rows.deviance_residual)
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """The deviance's and Pearson's test against the saturated model, for counts."""
@@ -185,13 +188,16 @@ class GlmFit(LikelihoodFit):
     def _reference_df(self) -> int | None:
         return self.df_residual if FAMILIES[self.family].free_dispersion else None
 
-    @cached_property
-    def _dispersion(self) -> float:
+    def _checked(self) -> Self:
         if self._reference_df == 0:
             raise InputError(
                 f"the model has a coefficient for each of its {self.n_obs:,} rows, so the "
                 "dispersion cannot be estimated. Drop terms, or add rows."
             )
+        return super()._checked()
+
+    @cached_property
+    def _dispersion(self) -> float:
         return max(self.pearson_chi2 / self.df_residual, 1e-290) if self._reference_df else 1.0
 
     @cached_property
@@ -231,7 +237,6 @@ class GlmFit(LikelihoodFit):
         found, rows = doubts.about_solution(self), self._regression
         if (
             self._reference_df is not None
-            and self._dispersion > 0
             and not found
             and np.allclose(self._rows.mean, rows.y, 0, 1e-13 * abs(rows.y).max())
         ):
