@@ -13,7 +13,7 @@ demo: $(VENV)/built
 
 test: $(VENV)/built $(VENV)/dev
 	cargo test --locked -p stickbreak-core
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/built $(VENV)/dev
 	@cargo fmt --version >/dev/null && cargo clippy --version >/dev/null || \

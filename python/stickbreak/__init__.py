@@ -1,6 +1,6 @@
 """Bayesian additive mixed models for data whose subjects are not all alike."""
 
-from stickbreak import datasets, mcmc, priors, processes, simulate
+from stickbreak import conjugate, datasets, errors, mcmc, priors, processes, simulate
 from stickbreak._bayes import BayesFit, bayes
 from stickbreak._exceptions import (
     ConvergenceWarning,
@@ -35,7 +35,9 @@ __all__ = [
     "StickbreakWarning",
     "bayes",
     "compare",
+    "conjugate",
     "datasets",
+    "errors",
     "glm",
     "glm_arrays",
     "load",

@@ -1,21 +1,32 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from numpy.typing import NDArray
-
 from stickbreak._bayes.pointwise import Pointwise
 from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.prediction import Predictor
-from stickbreak._bayes.samples import Checkpoint
-from stickbreak._bayes.specification import Rows, Specification
+from stickbreak._bayes.samples import Chains, Checkpoint
+from stickbreak._bayes.specification import Rows, Specification, Study
+from stickbreak._bayes.visits import Visits
 from stickbreak._likelihood.solver import Classes, Columns, Problem, Regression
 from stickbreak._posterior.process_spec import Urn
 from stickbreak._posterior.sampling import Settings
 from stickbreak._types import Floats, Labels
+from stickbreak.conjugate._independent import GibbsModel
 from stickbreak.processes import Sticks
 
 MAX_EFFECTS: int
 LARGEST_SHAPE: float
+MOVES: list[str]
+
+class Kernel:
+    class Proposed(Kernel): ...
+    class Gibbs(Kernel): ...
+
+    class Joint(Kernel):
+        def __init__(self, step: float, /) -> None: ...
+
+    class Coordinates(Kernel):
+        def __init__(self, step: float, /) -> None: ...
 
 class Digest:
     class Whole(Digest): ...
@@ -38,13 +49,28 @@ def fit_mixed(
     settings: Settings,
     earlier: Sequence[Checkpoint],
     progress: Callable[[float], None],
-) -> tuple[list[tuple[dict[str, NDArray[Any]], dict[str, Any]]], BaseException | None]: ...
+) -> tuple[Chains, BaseException | None]: ...
+def fit_general(
+    study: Study,
+    specification: Specification,
+    settings: Settings,
+    earlier: Sequence[Sequence[Checkpoint]],
+    progress: Callable[[float], None],
+) -> tuple[list[Chains], BaseException | None]: ...
+def sample_custom(
+    target: object,
+    kernel: Kernel,
+    starts: list[list[float]],
+    settings: Settings,
+    progress: Callable[[float], None],
+) -> tuple[list[tuple[Floats, Floats]], BaseException | None]: ...
+def sample_normal(model: GibbsModel, settings: Settings) -> list[Floats]: ...
 def digest_predictor(
     predictor: Predictor, digest: Digest, threads: int
 ) -> tuple[Floats, Floats]: ...
 def digest_log_likelihoods(pointwise: Pointwise, digest: Digest, threads: int) -> Floats: ...
 def classify(
-    posterior: Posterior, visits: Rows, owners: Labels, k: int, threads: int
+    posterior: Posterior, visits: Visits, owners: Labels, k: int, threads: int
 ) -> Floats: ...
 def point_partition(labels: Labels, *, binder: bool, start: Labels | None) -> Labels: ...
 def kmeans_labels(points: Floats, k: int, seed: int) -> Labels: ...

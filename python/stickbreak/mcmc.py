@@ -1,14 +1,16 @@
-"""Diagnostics for any draws, given as an array with a row per chain."""
+"""Samplers for a model of your own, and diagnostics for any draws with a row per chain."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stickbreak import _core
 from stickbreak._checks import choice, numbers_in
+from stickbreak._custom import gibbs, metropolis
 from stickbreak._exceptions import InputError
+from stickbreak._posterior.chains import Chains
 from stickbreak._types import Floats
 
-__all__ = ["autocorrelation", "ess", "r_hat"]
+__all__ = ["Chains", "autocorrelation", "ess", "gibbs", "metropolis", "r_hat"]
 
 _ESS = {"bulk": _core.ess_bulk, "tail": _core.ess_tail, "mean": _core.ess_mean}
 

@@ -28,6 +28,7 @@ __all__ = [
     "Jeffreys",
     "MultivariateNormal",
     "Normal",
+    "Uniform",
     "Whitened",
 ]
 
@@ -55,13 +56,15 @@ class Whitened(Value):
 
     ``sd`` is in the response's units. It is the prior's sd for the change in the response over one
     standard deviation of a column, after the earlier columns are regressed out of it. The mean
-    response has the same sd around the sample's mean.
+    response has the sd ``mean_sd``, by default the same, around the sample's mean. Under a link,
+    all of this holds for the linear predictor.
     """
 
     sd: float
+    mean_sd: float | None = None
 
     def __post_init__(self) -> None:
-        self._set_positive("sd")
+        self._set_positive("sd", *["mean_sd"] * (self.mean_sd is not None))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -194,6 +197,18 @@ class Grid(Value):
         if weights.min() < 0 or weights.max() == 0:
             raise InputError(f"Grid's weights cannot be negative or all 0: {quoted(given)}.")
         self._set(values=values, weights=weights)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Uniform(Value):
+    """A uniform prior, for ``"rho"``."""
+
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        lower = number("Uniform's lower", self.lower)
+        self._set(lower=lower, upper=number("Uniform's upper", self.upper, lower))
 
 
 def covariance_matrix(name: str, value: object, size: int) -> Any:

@@ -55,7 +55,7 @@ def test_a_bad_option_is_refused_with_the_choices(options, message):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ (1 | id) + (1 | t)", {}, "one group term"),
+        ("y ~ (1 | id) + (1 + t | id)", {}, "both give each id the effect 'Intercept'"),
         ("I(id % 7) ~ dp(1 | id)", {}, "constant within each id"),
         ("y ~ (1 | id)", {"truncation": 5}, "need a dp"),
         ("cbind(t, 9 - t) ~ 1", {}, "binomial"),

@@ -39,8 +39,12 @@ def gaussian_part(
     targets: list[Any] = [np.empty(0)]
     if isinstance(rest, Whitened):
         count, weight = len(others) - len(coordinates.aliased), coordinates.scale / rest.sd
-        rows.append(np.eye(count, size) * weight)
-        targets.append(coordinates.level[:count] * weight)
+        root = np.eye(count) * weight
+        if rest.mean_sd is not None and coordinates.constant is not None:
+            flat = coordinates.constant[:count]
+            root -= np.outer(flat, flat) * (weight - coordinates.scale / rest.mean_sd)
+        rows.append(root @ np.eye(count, size))
+        targets.append(root @ coordinates.level[:count])
     if isinstance(rest, MultivariateNormal):
         root = np.linalg.cholesky(rest.cov)
         rows.append(np.linalg.solve(root, loadings[others]))

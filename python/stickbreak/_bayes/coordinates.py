@@ -1,6 +1,7 @@
 """The change of coordinates in which the sampler works, so that no digit depends on a unit.
 
-The response is shifted by a least squares fit and scaled by its sd, and the columns are whitened.
+The columns are whitened. Without a link, the response is shifted by a least squares fit and scaled
+by its sd.
 """
 
 from collections.abc import Sequence
@@ -37,6 +38,14 @@ class Coordinates:
     aliased: tuple[int, ...]
     # The fixed coefficients that give the same curve as each of the group term's columns.
     effects_as_fixed: Floats
+    # The effect bases of the group terms after the first.
+    other_bases: tuple[Floats, ...] = ()
+    # The θ of a curve that is flat at 1.
+    constant: Floats | None = None
+
+    @property
+    def bases(self) -> tuple[Floats, ...]:
+        return (self.effect_basis, *self.other_bases)
 
     @property
     def error_scale(self) -> float:
@@ -49,36 +58,48 @@ class Coordinates:
     def shared(self, matrices: Matrices) -> Floats:
         return np.hstack([matrices.fixed @ self.fixed_basis, matrices.rough])
 
-    def varying(self, matrices: Matrices) -> Floats:
-        return _effect_columns(matrices) @ self.effect_basis
+    def varying(self, matrices: Matrices, term: int = 0) -> Floats:
+        return _effect_columns(matrices)[term] @ self.bases[term]
 
     def response(self, matrices: Matrices, response: Floats) -> Floats:
         return (response - matrices.offset - matrices.fixed @ self.origin) / self.scale
 
 
-def _effect_columns(matrices: Matrices) -> Floats:
-    return matrices.varying[0] if matrices.varying else np.empty((len(matrices.fixed), 0))
+def _effect_columns(matrices: Matrices) -> tuple[Floats, ...]:
+    return matrices.varying or (np.empty((len(matrices.fixed), 0)),)
 
 
 def find_coordinates(
-    design: Design, matrices: Matrices, response: Floats, weights: Floats, priors: Sequence[Any]
+    design: Design,
+    matrices: Matrices,
+    response: Floats,
+    weights: Floats,
+    priors: Sequence[Any],
+    linked: bool,
 ) -> Coordinates:
-    """``priors`` has one for each fixed column; of a joint normal, its margins."""
+    """``priors`` has one for each fixed column; of a joint normal, its margins. If ``linked``, the
+    response is a guess at the linear predictor, which keeps its scale.
+    """
     pinned = np.array([prior if isinstance(prior, float) else 0.0 for prior in priors])
     remainder = response - matrices.offset - matrices.fixed @ pinned
     mean = float(np.average(remainder, weights=weights))
-    scale = float(np.sqrt(np.cov(remainder, aweights=weights, ddof=0)))
+    scale = 1.0 if linked else float(np.sqrt(np.cov(remainder, aweights=weights, ddof=0)))
     if scale <= 1e-14 * abs(mean) or scale < 1e-140:
         raise InputError(
             f"the response {design.response.name} is constant: there is nothing to fit."
         )
 
     # Each column of this small triangle stands for a column of the data.
-    columns = [matrices.fixed, _effect_columns(matrices), np.ones(len(weights)), remainder - mean]
+    varying = _effect_columns(matrices)
+    columns = [matrices.fixed, *varying, np.ones(len(weights)), remainder - mean]
     rows = np.column_stack(columns) * np.sqrt(weights / weights.sum())[:, None]
     triangle = _core.triangular_factor(rows)
     p = len(priors)
-    fixed, effects, constant, centred = triangle[:, :p], triangle[:, p:-2], *triangle[:, -2:].T
+    fixed, constant, centred = triangle[:, :p], *triangle[:, -2:].T
+    effects = np.hsplit(
+        triangle[:, p:-2], np.cumsum([own.shape[1] for own in varying[:-1]], dtype=int)
+    )
+    bases = [_effect_basis(design, term, own) for term, own in enumerate(effects)]
 
     order, aliased = _usable_columns(design, fixed, priors)
     # Proper priors act as extra rows, so that a tight one does not cost the others their digits.
@@ -89,16 +110,18 @@ def find_coordinates(
     basis = np.zeros((p, len(order)))
     basis[order] = invert_upper(root)
     fitted = rotation.T @ np.concatenate([centred + mean * constant, pull * towards])
-    flat = rotation[: len(constant)].T @ (mean * constant)
+    flat = rotation[: len(constant)].T @ constant
     return Coordinates(
         scale=scale,
         mean_weight=float(weights.mean()),
         origin=pinned + basis @ fitted,
         fixed_basis=basis,
-        effect_basis=_effect_basis(design, effects),
-        level=(flat - fitted) / scale,
+        effect_basis=bases[0],
+        level=(mean * flat - fitted) / scale,
         aliased=tuple(aliased),
-        effects_as_fixed=_effects_as_fixed(design, fixed, effects, aliased),
+        effects_as_fixed=_effects_as_fixed(design, fixed, effects[0], aliased),
+        other_bases=tuple(bases[1:]),
+        constant=flat,
     )
 
 
@@ -160,9 +183,9 @@ def _usable_columns(
     return kept, aliased
 
 
-def _effect_basis(design: Design, effects: Floats) -> Floats:
+def _effect_basis(design: Design, term: int, effects: Floats) -> Floats:
     if dependent := _dependent(effects):
-        group = design.groups[0]
+        group = design.groups[term]
         raise InputError(
             f"in {group.text}, {listed(group.effects[j] for j in dependent)} is constant or a "
             "combination of the effects before it. Remove it from the term."

@@ -102,7 +102,7 @@ def covariate_values(model: Model, name: str) -> Floats:
 def cluster_curves(
     model: Model, samples: Samples, clusters: Clusters, name: str, at: Any, prob: float
 ) -> pd.DataFrame:
-    """Each cluster's mean response along one column, averaged over the data's other covariates."""
+    """Each cluster's mean response along one column, at the data's average other covariates."""
     seen = covariate_values(model, name)
     grid = np.linspace(seen.min(), seen.max(), GRID_POINTS)
     x = _points(grid if at is None else at, len(samples))
@@ -110,7 +110,7 @@ def cluster_curves(
     coefficients = parameters.coefficients(model, samples)[samples.stored]
     population = np.column_stack([coefficients, np.ones(len(coefficients))]) @ shared.T
     bands = [
-        _core.describe(population + centres @ varying.T, prob)
+        _core.describe(model.outcome.mean(population + centres @ varying.T), prob)
         for centres in np.moveaxis(clusters._centres, 1, 0)
     ]
     index = pd.MultiIndex.from_product([range(clusters.k), x], names=["cluster", name])

@@ -13,10 +13,12 @@ from stickbreak._posterior.partitions import Partitions
 
 
 def random_effects(
-    model: Model, group: Group, samples: Samples, prob: float, threads: int
+    model: Model, term: int, samples: Samples, prob: float, threads: int
 ) -> pd.DataFrame:
     """Means and sds use every draw; the intervals use the stored ones."""
-    n, q, to_user = model.n_subjects, model.n_effects, model.coordinates.to_user
+    group, samples = model.design.groups[term], samples.terms[term]
+    n, q = len(group.subjects), len(group.columns)
+    to_user = model.coordinates.scale * model.coordinates.bases[term]
     predictor = Predictor(
         shared=np.empty((n * q, 0)),
         coefficients=np.empty((len(samples.effects), 0)),

@@ -42,14 +42,20 @@ def to_datatree(fit: "BayesFit", by: str | None) -> Any:
             own["label"] = ((*_DRAW, "subject"), samples.labels.reshape(shape).copy())
         places = {"subject": labels["subject"], "term": np.array(group.effects)}
         groups["subject_effects"] = Dataset(own, stored | places)
+    for term, other in enumerate(model.design.groups[1:], 1):
+        to_user = model.coordinates.scale * model.coordinates.bases[term]
+        drawn = samples.terms[term].effects @ to_user.T
+        own = {"effect": ((*_DRAW, "subject", "term"), drawn.reshape(chains, -1, *drawn.shape[1:]))}
+        places = {"subject": _coordinate(other.subjects.ids), "term": np.array(other.effects)}
+        groups[f"subject_effects_{term}"] = Dataset(own, stored | places, {"group": other.name})
     if by is not None:
         choice("log_likelihood", by, ("row", "subject"))
-        units = pointwise.units(model, by)
-        what = f"the log-likelihood of {len(units.labels):,} {by}s"
+        units, _ = pointwise.units(model, by)
+        labels.setdefault(by, _coordinate(units))
+        what = f"the log-likelihood of {len(units):,} {by}s"
         way_out = "Pass log_likelihood=None; loo() does not need the table."
-        require_memory(16.0 * len(units.labels) * len(samples.stored), what, way_out)
+        require_memory(16.0 * len(units) * len(samples.stored), what, way_out)
         values = pointwise.digest(model, samples, by, _core.Digest.Whole(), fit._threads)
-        values += units.log_jacobian[:, None]
         by_draw = ((*_DRAW, by), values.T.reshape(chains, -1, len(values)))
         groups["log_likelihood"] = Dataset({response: by_draw}, stored | {by: labels[by]})
     for dataset in groups.values():

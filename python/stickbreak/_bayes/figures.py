@@ -3,14 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stickbreak._bayes import curves
 from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.prediction import Prediction, Request
-from stickbreak._checks import unknown
 from stickbreak._exceptions import InputError
 from stickbreak._plots import chains, checks
 from stickbreak._plots.clusters import draw_clusters
@@ -19,54 +17,37 @@ from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects
 from stickbreak._plots.densities import Mixtures, draw_effects
 from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
-from stickbreak._posterior.draws import match_name
+from stickbreak._posterior.draws import chosen_names
 from stickbreak._posterior.partitions import places_of
 from stickbreak._spacing import evenly
-from stickbreak._types import Floats
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
 
-_PARAMETERS, _EFFECTS, _SUBJECTS = 20, 4, 12
+_TRACES, _EFFECTS, _SUBJECTS = 60, 4, 12
 _MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
 _REPLICATES, _REPLICATED_ROWS = 200, 20_000
 
 
-def _chosen(what: str, names: Any, known: list[str]) -> list[str]:
-    asked = list(names) if pd.api.types.is_list_like(names) else [names]
-    for name in asked or [names]:
-        if match_name(name, known) is None:
-            raise InputError(unknown(what, name, known))
-    return list(dict.fromkeys(str(match_name(name, known)) for name in asked))
-
-
-def _parameters(fit: "BayesFit", names: Any) -> tuple[dict[str, Floats], str | None]:
-    every = list(fit.draws)
-    shown = every[:_PARAMETERS] if names is None else _chosen("a parameter's name", names, every)
-    note = f"The first {len(shown)} of {len(every)} parameters. Name others to see them."
-    cut = names is None and len(shown) < len(every)
-    return {name: fit.draws[name] for name in shown}, note if cut else None
-
-
 def plot_trace(fit: "BayesFit", names: Any, subject: Any) -> Figure:
     if subject is None:
-        named, note = _parameters(fit, names)
+        named, note = fit.draws._shown(names)
         return chains.draw_traces(named, 1, note)
     group, samples = fit._group("plot_trace"), fit._samples
-    terms = group.effects if names is None else _chosen("an effect", names, group.effects)
+    terms = group.effects if names is None else chosen_names("an effect", names, group.effects)
     named = {}
     for place in places_of(subject, group.subjects.ids):
         effects = samples.effects[:, place] @ fit._model.coordinates.to_user.T
         for term in terms:
             name = f"{group.name} {group.subjects.ids[place]}: {term}"
             named[name] = samples.by_chain(effects[:, group.effects.index(term)])
-    if len(named) > 3 * _PARAMETERS:
+    if len(named) > _TRACES:
         raise InputError(f"that would make {len(named):,} traces. Name fewer subjects or effects.")
     return chains.draw_traces(named, samples.stride, None)
 
 
 def plot_autocorrelation(fit: "BayesFit", names: Any, lags: int, ax: Axes | None) -> Figure:
-    named, note = _parameters(fit, names)
+    named, note = fit.draws._shown(names)
     return chains.draw_autocorrelations(named, lags, note, ax)
 
 
@@ -77,13 +58,18 @@ def plot_smooth(fit: "BayesFit", name: str | None, prob: float, ax: Axes | None)
         smooth.name: (fit.smooth(smooth.name, prob=prob), curves.smoothed_values(model, smooth))
         for smooth in smooths or [curves.find_smooth(model, str(name))]
     }
-    return draw_smooths(drawn, model.design.response.name, prob, ax)
+    label = model.design.response.name
+    return draw_smooths(
+        drawn, label if model.outcome.is_linear else f"{model.outcome.link} of {label}", prob, ax
+    )
 
 
 def plot_effects(fit: "BayesFit", names: Any, prob: float, ax: Axes | None) -> Figure:
     model, samples, group = fit._model, fit._samples, fit._group("plot_effects")
     shown = (
-        group.effects[:_EFFECTS] if names is None else _chosen("an effect", names, group.effects)
+        group.effects[:_EFFECTS]
+        if names is None
+        else chosen_names("an effect", names, group.effects)
     )
     to_user = model.coordinates.to_user[[group.effects.index(name) for name in shown]]
     drawn = Posterior.of(model, samples, evenly(np.arange(len(samples)), _MIXTURE_DRAWS))
@@ -123,6 +109,8 @@ def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axe
         )
     paths = _paths(fit, curves.time_column(model, x))
     grid, drawn = np.linspace(paths.x.min(), paths.x.max(), curves.GRID_POINTS), []
+    # The regression curve, without a forecast of correlated errors.
+    kind = "link" if model.outcome.is_linear else "mean"
     for place in places:
         own = np.flatnonzero(paths.subjects == place)
         own = own[np.argsort(paths.x[own])]
@@ -132,7 +120,9 @@ def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axe
         rows[paths.x_name] = grid
         average = fit.predict(rows, level="population")["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
-        drawn.append(SubjectCurve(int(place), title, fit.predict(rows, prob=prob), average))
+        drawn.append(
+            SubjectCurve(int(place), title, fit.predict(rows, kind=kind, prob=prob), average)
+        )
     return draw_subjects(paths, grid, drawn, prob, ax)
 
 
@@ -160,9 +150,14 @@ def plot_check(fit: "BayesFit", x: str | None, new_subjects: bool, ax: Axes | No
     count = min(_REPLICATES, len(fit._samples.stored))
     replicates = Prediction(model, fit._samples, request).draws(count)
     y = model.design.observed(table)
+    if model.outcome.proportions:
+        y = y * model.observations.weights(table)
+    discrete = model.outcome.is_discrete
+    if along is None and discrete:
+        return checks.draw_count_check(y, replicates, response.name, ax)
     if along is None:
         return checks.draw_density_check(y, replicates, response.name, ax)
-    return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), ax)
+    return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), discrete, ax)
 
 
 def _paths(fit: "BayesFit", x: str) -> Paths:
@@ -170,8 +165,8 @@ def _paths(fit: "BayesFit", x: str) -> Paths:
     response = model.design.response
     return Paths(
         x=curves.covariate_values(model, x),
-        y=model.design.observed(table),
+        y=model.response.y,
         subjects=fit._group("plot").subjects.find(table),
         x_name=x,
-        y_name=response.name,
+        y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),
     )

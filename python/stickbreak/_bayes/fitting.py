@@ -1,25 +1,32 @@
 """``bayes``: checking the call, running the chains, and warning of what is doubtful."""
 
+import itertools
+from dataclasses import replace
 from typing import Any
 
 from stickbreak import _core
-from stickbreak._bayes.model import Model, build_model
+from stickbreak._bayes.building import Problem, build_model
+from stickbreak._bayes.error_model import ErrorModel, ErrorRequest
+from stickbreak._bayes.model import Model
+from stickbreak._bayes.outcome import Outcome
 from stickbreak._bayes.result import BayesFit
 from stickbreak._bayes.running import require_room_for_draws, stride_for
 from stickbreak._checks import (
-    choice,
-    seed_or_fresh,
-    thread_count,
-    whole_number,
+    is_number,
+    listed,
 )
 from stickbreak._design import Design, Observations, build_design
 from stickbreak._exceptions import DataWarning, InputError, Interrupted, warn
+from stickbreak._likelihood.families import trials_source, without_empty_rows
+from stickbreak._posterior.process_spec import process_spec
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak.processes import Process
 
-_MOST_CHAINS = 1000
+_OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 _SUBJECTS_PER_DRAW = 2000
+# A general model's sweep costs by the row, and mixes well unless it has a mixture.
+_ROWS_PER_DRAW, _MOST_PLAIN_SWEEPS = 6000, 4
 _MOST_SWEEPS_PER_DRAW = 10
 
 
@@ -29,7 +36,9 @@ def bayes(
     *,
     family: str = "gaussian",
     link: str | None = None,
+    trials: Any = None,
     weights: Any = None,
+    errors: Any = None,
     priors: dict[str, Any] | str | None = None,
     process: Process | None = None,
     truncation: int | None = None,
@@ -47,15 +56,23 @@ def bayes(
     Parameters
     ----------
     formula : str
-        lme4's language, with smooths ``s(x)`` and at most one group term: ``(1 + x | id)`` for
-        normal effects, ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for
-        clusters whose subjects share one value.
+        lme4's language, with smooths ``s(x)`` and any group terms ``(1 + x | id)``. One term
+        may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
+        whose subjects share one value.
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement.
-    family, link : str
-        ``"gaussian"`` and ``"identity"``.
+    family : str
+        ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or
+        ``"gamma"``. The last three have the log link.
+    link : str, optional
+        For the binomial: ``"logit"``, the default, ``"probit"`` or ``"cloglog"``.
+    trials : str, array or number, optional
+        Of a binomial response that counts successes. ``cbind(successes, failures)`` also works.
     weights : str or array, optional
-        Each row's error variance is divided by its weight.
+        They divide the variance of a Gaussian, Student or gamma response, and otherwise count rows.
+    errors : optional
+        For a Gaussian response, from :mod:`stickbreak.errors`: a correlation, unequal variances,
+        or a list of both.
     priors : dict or "vague", optional
         From :mod:`stickbreak.priors`, in the data's units; ``fit.priors`` shows the keys.
     process : optional
@@ -89,41 +106,69 @@ def bayes(
     >>> round(float(fit.summary().loc["day", "mean"]))
     10
     """
-    choice("family", family, ("gaussian",))
-    choice("link", "identity" if link is None else link, ("identity",))
-    chains, draws = whole_number("chains", chains, 1, _MOST_CHAINS), whole_number("draws", draws)
-    warmup, thin = whole_number("warmup", warmup, 0, 10**9), whole_number("thin", thin, 1, 10**6)
-    seed, threads = seed_or_fresh(seed), thread_count(threads)
+    outcome, wanted = Outcome.named(family, link), ErrorRequest.read(errors, family)
+    asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
 
-    design, observations = build_design(formula, data, weights=weights, missing=missing)
-    _check_design(design, observations, asks_for_process=(process, truncation) != (None, None))
-    require_room_for_draws(design, chains * draws)
+    extras: dict[str, Any] = {f"errors: {name}": name for name in wanted.columns()}
+    extras["trials"] = None if is_number(trials) else trials
+    design, observations = build_design(
+        formula, data, weights=weights, extras=extras, missing=missing
+    )
+    outcome = outcome.learn(design, observations, trials_source(design, trials))
+    observations = without_empty_rows(design, observations, outcome.trials)
+    design = _with_ordered_groups(design, observations)
+    _check_design(
+        design, observations, outcome, asks_for_process=(process, truncation) != (None, None)
+    )
+    require_room_for_draws(design, asked.chains * asked.draws)
     try:
-        model, rows = build_model(design, observations, priors, process, truncation)
+        problem = Problem(
+            design, observations, outcome, ErrorModel.learn(wanted, design, observations)
+        )
+        model, rows = build_model(problem, priors, process_spec(process, truncation))
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
     sweeps = _sweeps_per_iteration(model)
-    stride = stride_for(model, chains, draws)
-    settings = Settings(chains, warmup * sweeps, draws, thin * sweeps, threads, seed, stride)
+    stride = stride_for(model, asked.chains, asked.draws)
+    settings = replace(
+        asked, warmup=asked.warmup * sweeps, thin=asked.thin * sweeps, subject_stride=stride
+    )
     return BayesFit._sample(model, rows, settings, None, progress)
 
 
+def _with_ordered_groups(design: Design, observations: Observations) -> Design:
+    """The term with a process comes first, and then the larger ones. Each keeps only the subjects
+    that still have rows.
+    """
+    table = observations.fitted
+    groups = [replace(group, subjects=group.subjects.among(table)) for group in design.groups]
+    groups.sort(key=lambda group: (group.kind == "normal", -len(group.subjects)))
+    return replace(design, groups=tuple(groups))
+
+
 def _sweeps_per_iteration(model: Model) -> int:
+    if model.is_general:
+        most = _MOST_SWEEPS_PER_DRAW if model.specification.mixture else _MOST_PLAIN_SWEEPS
+        return min(max(_ROWS_PER_DRAW // int(model.observations.used.sum()), 1), most)
     if model.group is None:
         return 1
     return min(max(_SUBJECTS_PER_DRAW // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
 
 
-def _check_design(design: Design, observations: Observations, asks_for_process: bool) -> None:
+def _check_design(
+    design: Design, observations: Observations, outcome: Outcome, asks_for_process: bool
+) -> None:
     n_rows = int(observations.used.sum())
     if n_rows < 2:
         raise InputError("the data has only one usable row. A model needs more.")
-    if len(design.response.parts) > 1:
-        raise InputError(f"{design.response.name} is binomial, but the family is 'gaussian'.")
-    if len(design.groups) > 1:
-        names = " and ".join(group.name for group in design.groups)
-        raise InputError(f"bayes takes one group term, but the formula has terms for {names}.")
+    for first, second in itertools.combinations(design.groups, 2):
+        same = first.subjects.levels.keys() == second.subjects.levels.keys()
+        if same and (twice := [name for name in first.effects if name in second.effects]):
+            raise InputError(
+                f"{first.text} and {second.text} both give each {first.name} the effect "
+                f"{listed(twice)}. Keep it in one; 0 + leaves out a term's intercept."
+            )
     if asks_for_process and all(group.kind == "normal" for group in design.groups):
         raise InputError("process and truncation need a dp() or dpm() term in the formula.")
     for group in design.groups:
@@ -134,7 +179,7 @@ def _check_design(design: Design, observations: Observations, asks_for_process: 
                 f"{group.text} has {len(group.columns)} effects for each subject, and at most "
                 f"{_core.MAX_EFFECTS} are possible. Use fewer knots or levels."
             )
-        if len(group.subjects) == n_rows and group.kind != "dp":
+        if len(group.subjects) == n_rows and group.kind != "dp" and outcome.family in _OWN_VARIANCE:
             warn(
                 f"every subject of {group.name!r} has one row, so only the priors tell the "
                 "subjects' variance from the errors'. Check that the column holds the ids.",

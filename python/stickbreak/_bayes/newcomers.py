@@ -8,33 +8,54 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._bayes.model import Model
-from stickbreak._bayes.population import Posterior, weighted_rows
+from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.samples import Samples
-from stickbreak._bayes.specification import Rows
+from stickbreak._bayes.visits import other_terms, visits_of
 from stickbreak._checks import listed
-from stickbreak._design import Group, Source, Subjects
+from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.rows import select_rows
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, InputError, warn
+from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._posterior import Clusters
-from stickbreak._types import Floats
+from stickbreak._types import Floats, Integers
 
 # A newcomer's visits reweight the draws. With fewer effective ones, and a smaller share, we warn.
 _ENOUGH_DRAWS, _ENOUGH_SHARE = 50, 0.1
 
 
 @dataclass(frozen=True)
-class Visits:
+class History:
+    """The visits so far. ``units`` has each used row's subject."""
+
     subjects: Subjects
-    table: pd.DataFrame
-    rows: Rows
+    rows: Observations
+    units: Integers
 
     @classmethod
-    def read(cls, model: Model, group: Group, data: Any, argument: str) -> "Visits":
-        source, ids = Source(data, argument), tuple(group.subjects.levels)
-        names = [*model.design.response.columns(), *model.design.covariates(), *ids]
-        table = select_rows(source, names, [ids], weights_column(model, source), "drop").fitted
-        subjects = Subjects.learn(table, ids)
-        return cls(subjects, table, weighted_rows(model, table, subjects.find(table)))
+    def read(cls, model: Model, fitted: Subjects, data: Any, argument: str) -> "History":
+        design, errors = model.design, model.errors
+        if errors is not None and errors.matrix is not None:
+            raise InputError(
+                f"the visits in {argument} cannot be used beside errors=Known, whose matrix covers "
+                "only the fitted rows. Add them to the data and the matrix, and fit again."
+            )
+        source, ids = Source(data, argument), tuple(fitted.levels)
+        names = [
+            *design.response.columns(),
+            *model.outcome.trial_columns(design),
+            *design.covariates(),
+            *id_columns(model),
+        ]
+        names += [] if errors is None else errors.columns()
+        rows = select_rows(source, names, [ids], weights_column(model, source), "drop")
+        rows = without_empty_rows(design, rows, model.outcome.trials)
+        subjects = Subjects.learn(rows.fitted, ids)
+        return cls(subjects, rows, subjects.find(rows.fitted))
+
+
+def id_columns(model: Model) -> list[str]:
+    every = [model.subjects, *(group.subjects for group in model.design.groups)]
+    return list(dict.fromkeys(name for own in every if own is not None for name in own.levels))
 
 
 def weights_column(model: Model, source: Source) -> str | None:
@@ -51,13 +72,16 @@ def weights_column(model: Model, source: Source) -> str | None:
 
 
 def classify(
-    model: Model, samples: Samples, clusters: Clusters, visits: Visits, threads: int
+    model: Model, samples: Samples, clusters: Clusters, history: History, seed: int, threads: int
 ) -> pd.DataFrame:
-    posterior = Posterior.of(model, samples, samples.stored)
-    table = _core.classify(posterior, visits.rows, clusters._owners, clusters.k, threads)
-    warn_if_unlike(visits.subjects.ids, table[:, -1], len(samples.stored))
+    draws = samples.stored
+    known = other_terms(model, samples, draws, history.rows.fitted, seed=seed)
+    visits, _ = visits_of(model, samples, draws, history.rows, history.units, known)
+    posterior = Posterior.of(model, samples, draws)
+    table = _core.classify(posterior, visits, clusters._owners, clusters.k, threads)
+    warn_if_unlike(history.subjects.ids, table[:, -1], len(draws))
     columns = pd.Index([*range(clusters.k), "none"], name="cluster")
-    return pd.DataFrame(np.minimum(table[:, :-1], 1), visits.subjects.ids, columns)
+    return pd.DataFrame(np.minimum(table[:, :-1], 1), history.subjects.ids, columns)
 
 
 def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) -> None:

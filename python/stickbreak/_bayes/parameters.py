@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from stickbreak._bayes.model import Model
+from stickbreak._bayes.outcome import SHAPES
 from stickbreak._bayes.samples import Samples
 from stickbreak._posterior import Draws
 from stickbreak._posterior.process_spec import Urn
@@ -23,10 +24,11 @@ def coefficients(model: Model, samples: Samples) -> Floats:
 def named_draws(model: Model, samples: Samples) -> Draws:
     coordinates, values = model.coordinates, coefficients(model, samples)
     named = {n: values[:, j] for j, n in enumerate(model.names) if j not in coordinates.aliased}
-    named["sigma"] = coordinates.error_scale * np.sqrt(samples.error_variance)
+    named |= _response_parameters(model, samples)
     for smooth, variance in zip(model.design.smooths, samples.smooth_variances.T, strict=True):
         named[f"sd({smooth.name})"] = coordinates.scale / smooth.spline.scale * np.sqrt(variance)
-    named |= _group_parameters(model, samples)
+    for term in range(len(model.design.groups)):
+        named |= _group_parameters(model, samples.terms[term], term)
     return Draws({name: samples.by_chain(draws) for name, draws in named.items()})
 
 
@@ -35,28 +37,42 @@ def is_auxiliary(name: str) -> bool:
     return name in ("concentration", "n_clusters") or name.startswith("sd_within(")
 
 
-def _group_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
-    group, specification = model.group, model.specification
-    if group is None:
-        return {}
-    to_user, effects = model.coordinates.to_user, group.effects
+def _response_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
+    errors, scale, named = model.errors, model.coordinates.error_scale, {}
+    if errors is not None and errors.levels is not None:
+        levels = zip(errors.levels.ids, samples.level_variances.T, strict=True)
+        named = {f"sigma[{level}]": scale * np.sqrt(variance) for level, variance in levels}
+    elif model.outcome.is_linear:
+        named["sigma"] = scale * np.sqrt(samples.error_variance)
+    if errors is not None and errors.has_rho:
+        named["rho"] = samples.rho
+    if model.outcome.family in SHAPES:
+        named[SHAPES[model.outcome.family][0]] = samples.shape
+    return named
+
+
+def _group_parameters(model: Model, samples: Samples, term: int) -> dict[str, Floats]:
+    group, specification = model.design.groups[term], model.specification
+    covariance = (specification.within, *specification.others)[term]
+    mixture = None if term else specification.mixture
+    to_user, effects = model.coordinates.scale * model.coordinates.bases[term], group.effects
     within = to_user @ samples.within_cov @ to_user.T
     total = within + to_user @ samples.measure_cov @ to_user.T
     sd = _roots(total)
     named = {f"sd({group.name}: {effect})": sd[:, j] for j, effect in enumerate(effects)}
-    prior = None if specification.within is None else specification.within.prior
-    if specification.mixture is not None or not (group.diagonal or isinstance(prior, tuple)):
+    prior = None if covariance is None else covariance.prior
+    if mixture is not None or not (group.diagonal or isinstance(prior, tuple)):
         for i, j in itertools.combinations(range(len(effects)), 2):
             product = np.maximum(sd[:, i] * sd[:, j], np.finfo(float).tiny)
             correlation = np.clip(total[:, i, j] / product, -1, 1)
             named[f"cor({group.name}: {effects[i]}, {effects[j]})"] = correlation
-    if specification.mixture is not None:
+    if mixture is not None:
         if group.kind == "dpm":
             sd = _roots(within)
             named |= {
                 f"sd_within({group.name}: {name})": sd[:, j] for j, name in enumerate(effects)
             }
-        if isinstance(specification.mixture.process, Urn):
+        if isinstance(mixture.process, Urn):
             named["concentration"] = samples.concentration
         named["n_clusters"] = samples.n_clusters.astype(np.float64)
     return named

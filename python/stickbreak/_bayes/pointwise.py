@@ -1,6 +1,6 @@
 """Each row's or subject's log density, and the criteria that add them up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,16 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._bayes.model import Model
-from stickbreak._bayes.population import Posterior, weighted_rows
-from stickbreak._bayes.prediction import Predictor
+from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.samples import Samples
-from stickbreak._bayes.specification import Rows
+from stickbreak._bayes.visits import Known, Visits, other_terms, visits_of
 from stickbreak._checks import choice
 from stickbreak._exceptions import InputError
 from stickbreak._posterior import Criterion
 from stickbreak._posterior.process_spec import Urn
-from stickbreak._types import Floats, Labels
+from stickbreak._types import Floats, Integers, Labels
 
-# Without a group term, rows go to the threads in runs of so many.
+# Rows that are independent go to the threads in runs of so many.
 _RUN = 64
 
 
@@ -27,55 +26,53 @@ class Pointwise:
     """``urn`` has each draw's concentration and the discount, unless the process is truncated."""
 
     posterior: Posterior
-    rows: Rows
+    visits: Visits
     labels: Labels
     sizes: Labels
     urn: tuple[Floats, float] | None
     by_subject: bool
 
 
-@dataclass(frozen=True)
-class Units:
-    labels: "pd.Index[Any]"
-    observed: Floats
-    # What the weights add to a log density that was worked out on weighted rows.
-    log_jacobian: Floats
-
-
-def units(model: Model, by: str) -> Units:
+def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
+    """Their labels, and the response or its sum."""
     table = model.observations.fitted
     observed = model.design.observed(table)
-    log_roots = np.log(model.observations.weights(table)) / 2
     if choice("by", by, ("row", "subject")) == "row":
-        return Units(table.index, observed, log_roots)
-    if model.group is None:
+        return table.index, observed
+    if model.subjects is None:
         raise InputError("leaving subjects out needs a group term, such as (1 | id).")
-    subjects = model.group.subjects.find(table)
-    sums = (np.bincount(subjects, x).astype(np.float64) for x in (observed, log_roots))
-    return Units(model.group.subjects.ids, *sums)
+    return model.subjects.ids, np.bincount(model.subjects.find(table), observed).astype(np.float64)
 
 
 def digest(model: Model, samples: Samples, by: str, wanted: "_core.Digest", threads: int) -> Floats:
-    """Of the stored draws, without the units' ``log_jacobian``."""
+    """Of the stored draws."""
+    given, order = _pointwise(model, samples, by == "subject")
+    table = _core.digest_log_likelihoods(given, wanted, threads)
+    return table if by == "subject" or model.errors is None else table[np.argsort(order)]
+
+
+def _pointwise(model: Model, samples: Samples, by_subject: bool) -> tuple[Pointwise, Integers]:
     stored, mixture, urn = samples.stored, model.specification.mixture, None
     if mixture is not None and isinstance(law := mixture.process, Urn) and law.truncation is None:
         urn = samples.concentration[stored], law.discount
+    table, errors = model.observations.fitted, model.errors
+    if model.subjects is not None:
+        subjects = model.subjects.find(table)
+    elif errors is not None and errors.kind is not None:
+        subjects = errors.block_labels(table)
+    else:
+        subjects = np.arange(len(table)) // _RUN
+    known = other_terms(model, samples, stored, table)
+    visits, order = visits_of(model, samples, stored, model.observations, subjects, known)
     posterior, sizes = (
         Posterior.of(model, samples, stored),
         samples.sizes[samples.clusters_of(stored)],
     )
-    given = Pointwise(posterior, _rows(model), samples.labels, sizes, urn, by == "subject")
-    return _core.digest_log_likelihoods(given, wanted, threads)
-
-
-def _rows(model: Model) -> Rows:
-    table, group = model.observations.fitted, model.group
-    subjects = np.arange(len(table)) // _RUN if group is None else group.subjects.find(table)
-    return weighted_rows(model, table, subjects)
+    return Pointwise(posterior, visits, samples.labels, sizes, urn, by_subject), order
 
 
 def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) -> Criterion:
-    own = units(model, by)
+    labels, observed = units(model, by)
     if name != "dic":
         wanted = _core.Digest.Loo() if name == "loo" else _core.Digest.Waic()
         table = digest(model, samples, by, wanted, threads)
@@ -83,27 +80,52 @@ def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) 
         table = _plug_in(model, samples, threads)
     else:
         raise InputError("DIC is by row only. By subject, use loo or waic.")
-    within, outside = table[:, :2].T + own.log_jacobian
+    within, outside = table[:, :2].T.copy()
     shapes = table[:, 2].copy() if name == "loo" else None
-    n_draws = len(samples.stored)
-    return Criterion(name, by, own.labels, within, outside, shapes, own.observed, n_draws)
+    return Criterion(name, by, labels, within, outside, shapes, observed, len(samples.stored))
 
 
 def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
-    """By row, the log density at the posterior means, and that less its share of ``p_D``."""
-    rows, posterior = _rows(model), Posterior.of(model, samples, samples.stored)
-    variances, count = posterior.error_variance, len(samples.stored)
-    shared = np.column_stack([rows.shared, -rows.response])
-    coefficients = np.column_stack([posterior.coefficients, np.ones(count)])
+    """By row, the log density at the posterior means, and that less its share of ``p_D``.
 
-    def residual_moments(factors: Floats) -> Floats:
-        effects = samples.effects * factors.astype(np.float32)[:, None, None]
-        scaled = coefficients * factors[:, None]
-        residuals = Predictor(shared, scaled, rows.varying, rows.subjects, effects)
-        return _core.digest_predictor(residuals, _core.Digest.Interval(0.5), threads)[0].T[:2]
+    Correlated rows share their block's density equally.
+    """
+    drawn, order = _pointwise(model, samples, by_subject=False)
+    rows, response = drawn.visits.rows, drawn.visits.response
+    known = [Known(rows.varying, rows.subjects, samples.effects), *drawn.visits.known]
+    blocks = None if model.errors is None or model.errors.kind is None else response.structure
+    subjects = rows.subjects if blocks is None else blocks.blocks
+    rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
 
-    typical = variances.mean()
-    at_mean = np.log(2 * np.pi * typical) + residual_moments(np.ones(count))[0] ** 2 / typical
-    mean, sd = residual_moments(np.sqrt(typical / variances))
-    deviance = np.log(2 * np.pi * variances).mean() + (mean**2 + sd**2 * (1 - 1 / count)) / typical
-    return np.column_stack([-at_mean / 2, at_mean / 2 - deviance])
+    def mean_log_density(reduce: Any) -> Floats:
+        coefficients = reduce(drawn.posterior.coefficients)
+        count, none = len(coefficients), np.empty(0, np.uint32)
+        no_cov, no_mean = np.empty((count, 0, 0)), np.empty((count, 0))
+        fixed = Posterior(
+            coefficients,
+            no_cov,
+            no_mean,
+            no_cov,
+            np.zeros(count, np.uint32),
+            no_mean[:0],
+            np.empty(0),
+        )
+        by_draw = ("error_variance", "shape", "rho", "level_ratios")
+        own = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
+        terms = [replace(term, effects=reduce(term.effects)) for term in known]
+        given = Pointwise(
+            fixed,
+            Visits(rows, terms, own),
+            np.empty((count, 0), np.uint32),
+            none,
+            None,
+            blocks is not None,
+        )
+        means = _core.digest_log_likelihoods(given, _core.Digest.Interval(0.5), threads)[:, 0]
+        return means if blocks is None else means[subjects] / np.bincount(subjects)[subjects]
+
+    at_mean = mean_log_density(
+        lambda draws: draws.mean(axis=0, keepdims=True, dtype=float).astype(draws.dtype)
+    )
+    on_average = mean_log_density(lambda draws: draws)
+    return np.column_stack([at_mean, 2 * on_average - at_mean])[np.argsort(order)]

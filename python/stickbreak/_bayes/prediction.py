@@ -8,13 +8,15 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._bayes import newcomers
+from stickbreak._bayes.error_model import Structure, combined
 from stickbreak._bayes.model import Model
-from stickbreak._bayes.newcomers import Visits
+from stickbreak._bayes.newcomers import History
 from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.samples import Samples
 from stickbreak._bayes.specification import Rows
+from stickbreak._bayes.visits import Known, Response, Visits, columns_of, other_terms, visits_of
 from stickbreak._checks import choice, listed, require_memory, whole_number
-from stickbreak._design import Group, Source
+from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
@@ -27,15 +29,23 @@ class Newcomers:
     """Units are the subjects of ``visits``, and any with a higher number have no visits."""
 
     posterior: Posterior
-    visits: Rows
+    visits: Visits
     centres_only: bool
 
 
 @dataclass(frozen=True)
-class Predictor:
-    """Row r in draw s is ``shared[r] · coefficients[s] + varying[r] · effects[s, units[r]]``.
+class Measurement:
+    """``seen`` has the response of rows that only inform correlated errors, and else NaN."""
 
-    ``errors`` has a factor by row and one by draw, whose product is the sd of an added error.
+    response: Response
+    noisy: bool
+    seen: Floats
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Row r in draw s is ``shared[r] · coefficients[s] + varying[r] · effects[s, units[r]]``, plus
+    the ``known`` terms. A ``measurement`` turns that into the response's mean, or a draw of it.
     """
 
     shared: Floats
@@ -43,7 +53,8 @@ class Predictor:
     varying: Floats
     units: Labels
     effects: Singles | Newcomers
-    errors: tuple[Floats, Floats] | None = None
+    known: tuple[Known, ...] = ()
+    measurement: Measurement | None = None
     seed: int = 0
 
 
@@ -66,23 +77,35 @@ class Prediction:
         choice("kind", request.kind, ("link", "mean", "observation"))
         if request.level == "cluster" and model.specification.mixture is None:
             raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
-        if request.given is not None and model.group is None:
-            raise InputError("given needs a group term, such as (1 | id), in the formula.")
+        if request.given is not None and model.subjects is None:
+            raise InputError(
+                "given needs a group term, such as (1 | id), in the formula, or errors with by=."
+            )
         self.model, self.samples, self.request = model, samples, request
-        self.group = None if request.level == "population" else model.group
+        self.ids = None if request.level == "population" else model.subjects
+        self.by_subject, self.noisy = request.level == "subject", request.kind == "observation"
+        self.correlated = (
+            self.by_subject
+            and request.kind != "link"
+            and model.errors is not None
+            and model.errors.has_rho
+        )
         self.table, self.usable = self._read(request.given if request.new is None else request.new)
         self.rows = self.table[self.usable]
         self.subjects = np.full(len(self.rows), -1)
-        if self.group is not None and not request.all_new:
-            self.subjects = self.group.subjects.find(self.rows)
+        if self.ids is not None and not request.all_new:
+            self.subjects = self.ids.find(self.rows)
+        self.needs_stored = bool(samples.others) and self.ids is not None
 
     def summary(self, prob: float) -> pd.DataFrame:
-        every = np.arange(len(self.samples))
-        table = self._digest(_core.Digest.Interval(prob), 4, self.samples.stored, every)
+        stored = self.samples.stored
+        every = stored if self.needs_stored else np.arange(len(self.samples))
+        table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
         return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
 
     def draws(self, count: int | None) -> Floats:
-        draws = self.samples.stored if (self.subjects >= 0).any() else np.arange(len(self.samples))
+        stored = self.needs_stored or (self.subjects >= 0).any()
+        draws = self.samples.stored if stored else np.arange(len(self.samples))
         count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
         if self.request.given is None:
             # Visits reweight the draws, and need all of them for that.
@@ -94,109 +117,209 @@ class Prediction:
 
     def _read(self, new: Any) -> tuple[pd.DataFrame, Mask]:
         """The table to predict for, and which of its rows can be predicted."""
+        model = self.model
         if new is None:
-            return self.model.observations.table, self.model.observations.used
-        source, names = Source(new, "new"), self.model.design.covariates()
-        if self.group is not None:
-            if absent := [name for name in self.group.subjects.levels if name not in source.names]:
+            return model.observations.table, model.observations.used
+        source, names = Source(new, "new"), model.design.covariates()
+        ids = (
+            newcomers.id_columns(model)
+            if self.by_subject
+            else [*(self.ids.levels if self.ids else [])]
+        )
+        if absent := [name for name in ids if name not in source.names]:
+            raise InputError(
+                f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
+                "pass level='population' for the average subject."
+            )
+        if self.noisy or self.correlated:
+            # A weight that counts rows says nothing about one measurement.
+            if not model.outcome.is_discrete or model.outcome.proportions:
+                names += filter(None, [newcomers.weights_column(model, source)])
+            trials = model.outcome.trial_columns(model.design)
+            if absent := [name for name in trials if name not in source.names]:
                 raise InputError(
-                    f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
-                    "pass level='population' for the average subject."
+                    f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
+                    "kind='mean' for the probability."
                 )
-            names += self.group.subjects.levels
-        if self.request.kind == "observation":
-            names += filter(None, [newcomers.weights_column(self.model, source)])
-        return rows_to_predict(source, names)
+            names += trials + (
+                [] if model.errors is None else model.errors.columns(self.correlated)
+            )
+        return rows_to_predict(source, names + ids)
 
     def _digest(
         self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers
     ) -> Floats:
-        model, request = self.model, self.request
-        matrices, visits = model.design.matrices(self.rows), self._visits()
-        shared = np.column_stack([matrices.fixed, matrices.rough, matrices.offset])
-        varying = model.coordinates.scale * model.coordinates.varying(matrices)
-        varying = varying[:, :0] if self.group is None else varying
-        factors = self._error_factors() if request.kind == "observation" else None
-        result = np.full((len(self.table), width), np.nan)
-        for known, draws in ((True, known_draws), (False, other_draws)):
-            if not (chosen := (self.subjects >= 0) == known).any():
+        history, result = self._history(), np.full((len(self.table), width), np.nan)
+        for fitted, draws in ((True, known_draws), (False, other_draws)):
+            if not (chosen := (self.subjects >= 0) == fitted).any():
                 continue
-            posterior = Posterior.of(model, self.samples, draws)
-            effects: Singles | Newcomers
-            if known:
-                effects, units = self._fitted_effects(self.subjects[chosen], draws, posterior)
-            elif self.group is None:
-                effects = np.empty((len(draws), 1, 0), np.float32)
-                units = np.zeros(len(shared), np.intp)
-            else:
-                seen = _no_rows(posterior) if visits is None else visits.rows
-                effects = Newcomers(posterior, seen, request.level == "cluster")
-                apart = isinstance(wanted, _core.Digest.Whole)
-                units = _new_units(self.group, self.rows[chosen], visits, apart)
-            predictor = Predictor(
-                shared=shared[chosen],
-                coefficients=np.column_stack([posterior.coefficients, np.ones(len(draws))]),
-                varying=varying[chosen],
-                units=units.astype(np.uint32),
-                effects=effects,
-                errors=None
-                if factors is None
-                else (factors[chosen], posterior.error_variance**0.5),
-                seed=request.seed,
-            )
-            table, support = _core.digest_predictor(predictor, wanted, request.threads)
-            result[np.flatnonzero(self.usable)[chosen]] = table
-            if visits is not None and not known:
-                seen_before = units < len(visits.subjects)
-                ids = visits.subjects.ids[units[seen_before]]
+            rows, own = self.rows[chosen], None if fitted else history
+            apart = isinstance(wanted, _core.Digest.Whole)
+            predictor, order = self._predictor(rows, fitted, draws, own, apart)
+            table, support = _core.digest_predictor(predictor, wanted, self.request.threads)
+            places = np.argsort(order)[: len(rows)]
+            result[np.flatnonzero(self.usable)[chosen]] = table[places]
+            if own is not None:
+                seen_before = places[predictor.units[places] < len(own.subjects)]
+                ids = own.subjects.ids[predictor.units[seen_before]]
                 newcomers.warn_if_unlike(ids, support[seen_before, 0], len(draws))
         return result
 
-    def _visits(self) -> Visits | None:
-        if self.group is None or self.request.given is None:
+    def _history(self) -> History | None:
+        if self.ids is None or self.request.given is None:
             return None
-        visits = Visits.read(self.model, self.group, self.request.given, "given")
-        fitted = self.group.subjects.find(visits.table)
+        history = History.read(self.model, self.ids, self.request.given, "given")
+        fitted = self.ids.find(history.rows.fitted)
         if (fitted >= 0).any():
-            ids = listed(self.group.subjects.ids[np.unique(fitted[fitted >= 0])])
+            ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
             raise InputError(
-                f"given has visits of {self.group.name} {ids}, which the fit already holds. Give "
+                f"given has visits of {self.ids.name} {ids}, which the fit already holds. Give "
                 "new subjects ids of their own; for more visits of an old one, fit again."
             )
-        if len(self.rows) and (visits.subjects.find(self.rows) < 0).all():
-            ids = listed(visits.subjects.ids)
+        if len(self.rows) and (history.subjects.find(self.rows) < 0).all():
+            ids = listed(history.subjects.ids)
             warn(f"given has no effect: none of its subjects ({ids}) is in new.", DataWarning)
-        return visits
+        return history
 
-    def _error_factors(self) -> Floats:
-        weights = self.model.observations.weights(self.rows)
-        if not weights.all():
-            raise InputError("a row of weight 0 has no predictive distribution. Use kind='mean'.")
-        return 1 / np.sqrt(weights)
+    def _past(
+        self, rows: pd.DataFrame, fitted: bool, history: History | None
+    ) -> Observations | None:
+        """The rows with a response that bear on these."""
+        observations = self.model.observations
+        if history is not None:
+            return history.rows
+        if not self.correlated or self.request.all_new:
+            return None
+        if self.ids is None:
+            return observations
+        if not fitted:
+            return None
+        table = observations.fitted
+        own = np.isin(self.ids.find(table), self.ids.find(rows))
+        return Observations(table, own, observations.weights_column)
+
+    def _predictor(
+        self,
+        rows: pd.DataFrame,
+        fitted: bool,
+        draws: Integers,
+        history: History | None,
+        apart: bool,
+    ) -> tuple[Predictor, Integers]:
+        """Also returns its rows' places among these rows and, after them, any past ones."""
+        model, samples, request = self.model, self.samples, self.request
+        past, posterior = self._past(rows, fitted, history), Posterior.of(model, samples, draws)
+        both = rows if past is None else pd.concat([rows, past.fitted])
+        table = both if self.correlated else rows
+        known = []
+        if self.by_subject or history is not None:
+            separate = apart or history is not None
+            known = other_terms(
+                model,
+                samples,
+                draws,
+                both,
+                seed=request.seed,
+                apart=separate,
+                all_new=request.all_new,
+            )
+        effects: Singles | Newcomers
+        if self.ids is None:
+            effects, units = np.empty((len(draws), 1, 0), np.float32), np.zeros(len(table), np.intp)
+        elif fitted:
+            effects, units = self._fitted_effects(self.ids.find(table), draws, posterior)
+        else:
+            own = [term.take(np.arange(len(rows), len(both))) for term in known]
+            effects = Newcomers(
+                posterior, self._visits(posterior, draws, history, own), not self.by_subject
+            )
+            units = _new_units(self.ids, table, history, apart)
+        order, measurement = self._measurement(
+            rows, past if self.correlated else None, table, units, draws
+        )
+        shared, varying = columns_of(model, model.design.matrices(table))
+        return Predictor(
+            shared=shared[order],
+            coefficients=posterior.coefficients,
+            varying=varying[order, : 0 if self.ids is None else None],
+            units=units[order].astype(np.uint32),
+            effects=effects,
+            known=tuple(term.take(order) for term in known if self.by_subject),
+            measurement=measurement,
+            seed=request.seed,
+        ), order
+
+    def _visits(
+        self, posterior: Posterior, draws: Integers, history: History | None, known: list[Known]
+    ) -> Visits:
+        if history is not None:
+            return visits_of(self.model, self.samples, draws, history.rows, history.units, known)[0]
+        none = np.empty(0)
+        rows = Rows(
+            none, posterior.coefficients[:0], posterior.base_mean[:0], np.empty(0, np.uint32)
+        )
+        return Visits(rows, [], Response.of(self.model, self.samples, draws, (none, none), None))
+
+    def _measurement(
+        self,
+        rows: pd.DataFrame,
+        past: Observations | None,
+        table: pd.DataFrame,
+        units: Integers,
+        draws: Integers,
+    ) -> tuple[Integers, Measurement | None]:
+        """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
+        model, order = self.model, np.arange(len(table))
+        if self.request.kind == "link" or (
+            model.outcome.is_linear and not (self.noisy or self.correlated)
+        ):
+            return order, None
+        weights, trials, seen = (
+            np.ones(len(table)),
+            np.ones(len(table)),
+            np.full(len(table), np.nan),
+        )
+        if self.noisy or self.correlated:
+            weights[: len(rows)] = model.observations.weights(rows)
+            trials = model.outcome.trials_in(model.design, table, weights)
+            if not (weights.all() and trials.all()):
+                raise InputError(
+                    "a row of weight 0, or without trials, has no predictive distribution. Use "
+                    "kind='link'."
+                )
+        if past is not None:
+            weights[len(rows) :], seen[len(rows) :] = (
+                past.weights(past.fitted),
+                model.design.observed(past.fitted),
+            )
+        structure: Structure | None = None
+        if model.errors is not None and self.correlated:
+            order, structure = model.errors.arrange(table, units, ~np.isnan(seen))
+        elif model.errors is not None:
+            structure = model.errors.independent(table)
+        response = Response.of(
+            model, self.samples, draws, (weights[order], trials[order]), structure
+        )
+        return order, Measurement(response, self.noisy, seen[order])
 
     def _fitted_effects(
         self, subjects: Integers, draws: Integers, posterior: Posterior
     ) -> tuple[Singles, Integers]:
         samples = self.samples
-        every = len(draws) == len(samples.stored)
-        places = slice(None) if every else np.searchsorted(samples.stored, draws)
-        if self.request.level == "subject":
-            return samples.effects[places], subjects
+        if self.by_subject:
+            return samples.stored_effects(draws), subjects
         distinct, units = np.unique(subjects, return_inverse=True)
         starts = np.cumsum(posterior.n_clusters) - posterior.n_clusters
-        clusters = starts[:, None] + samples.labels[places][:, distinct]
+        clusters = (
+            starts[:, None]
+            + samples.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]
+        )
         return posterior.atoms.astype(np.float32)[clusters], units
 
 
-def _new_units(group: Group, rows: pd.DataFrame, visits: Visits | None, apart: bool) -> Integers:
+def _new_units(ids: Subjects, rows: pd.DataFrame, history: History | None, apart: bool) -> Integers:
     """Subjects without visits are all alike, and share a unit unless they must be ``apart``."""
-    units = np.full(len(rows), -1) if visits is None else visits.subjects.find(rows)
-    first = 0 if visits is None else len(visits.subjects)
-    ids = [rows[name].to_numpy() for name in group.subjects.levels]
-    others = pd.MultiIndex.from_arrays(ids).factorize()[0] if apart else 0
+    units = np.full(len(rows), -1) if history is None else history.subjects.find(rows)
+    first = 0 if history is None else len(history.subjects)
+    others = combined(*(rows[name].to_numpy() for name in ids.levels)) if apart else 0
     return np.where(units >= 0, units, first + others)
-
-
-def _no_rows(posterior: Posterior) -> Rows:
-    shared, varying = posterior.coefficients[:0], posterior.base_mean[:0]
-    return Rows(np.empty(0), shared, varying, np.empty(0, np.uint32))

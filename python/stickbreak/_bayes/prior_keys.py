@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stickbreak._bayes.error_model import ErrorModel
+from stickbreak._bayes.outcome import SHAPES, Outcome
 from stickbreak._checks import is_number, number, quoted, unknown
-from stickbreak._design import Design
+from stickbreak._design import Design, Group
 from stickbreak._exceptions import InputError
 from stickbreak._posterior.draws import match_name
 from stickbreak.priors import (
@@ -26,19 +28,28 @@ class PriorKeys:
 
     coefficients: tuple[str, ...]
     others: tuple[str, ...]
+    # The key of each group term's covariance.
+    groups: tuple[str, ...]
 
     @classmethod
-    def of(cls, design: Design, has_concentration: bool) -> "PriorKeys":
-        others, rows = ["coef", "sigma2", *(smooth.name for smooth in design.smooths)], ["sigma"]
-        for group in design.groups:
+    def of(
+        cls, design: Design, outcome: Outcome, errors: ErrorModel | None, has_concentration: bool
+    ) -> "PriorKeys":
+        others, rows = ["coef", *["sigma2"] * outcome.is_linear], ["sigma"] * outcome.is_linear
+        others += [smooth.name for smooth in design.smooths]
+        own = [SHAPES[outcome.family][0]] if outcome.family in SHAPES else []
+        own += ["rho"] * (errors is not None and errors.has_rho)
+        keys = tuple(_group_key(design, group, own) for group in design.groups)
+        for group, key in zip(design.groups, keys, strict=True):
             if group.kind != "dp":
-                others.append(group_key(design))
+                others.append(key)
             if group.kind != "normal":
                 others += ["base", "concentration"] if has_concentration else ["base"]
                 rows += ["n_clusters"]
+        others += own
         names = [column.name for column in design.fixed]
         taken = {*others, *rows}
-        return cls(tuple(f"coef({n})" if n in taken else n for n in names), tuple(others))
+        return cls(tuple(f"coef({n})" if n in taken else n for n in names), tuple(others), keys)
 
     def read(self, priors: object, design: Design) -> dict[str, Any]:
         """The priors given, under their exact keys."""
@@ -58,9 +69,11 @@ class PriorKeys:
         return given
 
     def _vague(self, design: Design) -> dict[str, Any]:
-        given: dict[str, Any] = dict.fromkeys(self.others, _VAGUE_VARIANCE)
-        given.pop("concentration", None)
-        given |= {"coef": Hierarchical(), "sigma2": InverseGamma(0.0001, 0.0001)}
+        given: dict[str, Any] = {"coef": Hierarchical(), "sigma2": InverseGamma(0.0001, 0.0001)}
+        given |= dict.fromkeys(
+            [*self.groups, "base", *(s.name for s in design.smooths)], _VAGUE_VARIANCE
+        )
+        given = {key: given[key] for key in self.others if key in given}
         base_means = [c.parts for g in design.groups if g.kind != "normal" for c in g.columns]
         for name, column in zip(self.coefficients, design.fixed, strict=True):
             if any(smooth.brings(column) for smooth in design.smooths):
@@ -70,10 +83,14 @@ class PriorKeys:
         return given
 
 
-def group_key(design: Design) -> str:
-    """The group's name or, where that is another key, its term's text."""
-    group = design.groups[0]
-    return group.text if group.name in ("coef", "sigma2", "base", "concentration") else group.name
+def _group_key(design: Design, group: Group, taken: list[str]) -> str:
+    """The group's name or, where that is another key or has several terms, the term's text."""
+    several = sum(other.name == group.name for other in design.groups) > 1
+    if several or group.name in ("coef", "sigma2", "base", "concentration", *taken):
+        # One text, as (1 | a/b), can stand for several terms.
+        alone = sum(other.text == group.text for other in design.groups) == 1
+        return group.text if alone else f"{group.text}[{group.name}]"
+    return group.name
 
 
 def _coefficient_prior(key: str, prior: object) -> object:

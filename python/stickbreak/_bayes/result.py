@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak import _core
 from stickbreak._bayes import (
     curves,
     effects,
@@ -17,12 +18,14 @@ from stickbreak._bayes import (
     pointwise,
     report,
     running,
+    separation,
 )
-from stickbreak._bayes.model import Model, sampler_rows
+from stickbreak._bayes.model import Model
 from stickbreak._bayes.plotting import Plots
 from stickbreak._bayes.prediction import Prediction, Request
+from stickbreak._bayes.sampler_rows import sampler_rows
 from stickbreak._bayes.samples import Samples
-from stickbreak._bayes.specification import Mixture, Rows
+from stickbreak._bayes.specification import Mixture, Rows, Study
 from stickbreak._checks import (
     choice,
     counted,
@@ -33,7 +36,14 @@ from stickbreak._checks import (
     whole_number,
 )
 from stickbreak._design import Group
-from stickbreak._exceptions import ConvergenceWarning, InputError, Interrupted, warn
+from stickbreak._exceptions import (
+    ConvergenceWarning,
+    InputError,
+    Interrupted,
+    SeparationWarning,
+    StickbreakWarning,
+    warn,
+)
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.convergence import convergence_doubt
 from stickbreak._posterior.counts import count_table
@@ -57,7 +67,7 @@ class BayesFit(Plots, Report):
     def _sample(
         cls,
         model: Model,
-        rows: Rows,
+        rows: Rows | Study,
         settings: Settings,
         earlier: Samples | None,
         progress: bool | str,
@@ -68,7 +78,7 @@ class BayesFit(Plots, Report):
             kept = counted(fit.draws.shape[1], "draw")
             raise Interrupted(f"stopped; this error's .fit has {kept} a chain.", fit)
         for doubt in fit._doubts():
-            warn(doubt, ConvergenceWarning)
+            warn(*doubt)
         return fit
 
     @property
@@ -107,12 +117,27 @@ class BayesFit(Plots, Report):
 
     @property
     def log_likelihood(self) -> Floats:
-        """By chain and draw: given the clusters, with the subjects' own effects integrated out."""
-        observations = self._model.observations
-        variances = self._model.coordinates.error_scale**2 / observations.weights(
-            observations.fitted
-        )
-        return self._samples.by_chain(self._samples.log_likelihood - np.log(variances).sum() / 2)
+        """By chain and draw: given the clusters, with the subjects' own effects integrated out.
+
+        With another family, several group terms or estimated error structures it is given all
+        effects.
+        """
+        model, samples = self._model, self._samples
+        if model.is_general:
+            log_volume = self.n_obs * np.log(model.coordinates.scale)
+        else:
+            log_volume = np.log(model.coordinates.error_scale**2 / model.response.weights).sum() / 2
+            if model.errors is not None and model.errors.matrix is not None:
+                log_volume += np.linalg.slogdet(model.errors.matrix).logabsdet / 2
+        return samples.by_chain(samples.log_likelihood - log_volume)
+
+    @property
+    def acceptance(self) -> "pd.Series[float]":
+        """After warm-up, the share of proposals taken by each move that a link or errors bring."""
+        tallies = np.sum([end.acceptance for end in self._samples.checkpoints], axis=0)
+        moves = zip(_core.MOVES, tallies.reshape(-1, 2), strict=False)
+        rates = {name: taken / made for name, (taken, made) in moves if made}
+        return pd.Series(rates, dtype=float, name="acceptance")
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter: ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``.
@@ -125,14 +150,25 @@ class BayesFit(Plots, Report):
         """Each subject's departure from the average subject, indexed by id and term.
 
         The columns are ``mean, sd, lower, upper`` and, for ``dpm``, ``centre``: the posterior mean
-        of the centre of the subject's cluster.
+        of the centre of the subject's cluster. ``group`` is a group's name or a term's text; by
+        default the group with a process, or else the one with most subjects.
         """
-        term = self._group("random_effects")
-        if group is not None:
-            choice("group", group, (term.name, term.text))
-        return effects.random_effects(
-            self._model, term, self._samples, probability(prob), self._threads
+        first, groups, prob = (
+            self._group("random_effects"),
+            self._model.design.groups,
+            probability(prob),
         )
+        names = dict.fromkeys([*(own.name for own in groups), *(own.text for own in groups)])
+        name = first.name if group is None else choice("group", group, names)
+        terms = [term for term, own in enumerate(groups) if name in (own.name, own.text)]
+        tables = [
+            effects.random_effects(self._model, term, self._samples, prob, self._threads)
+            for term in terms
+            if groups[term].name == groups[terms[0]].name
+        ]
+        if len(tables) == 1:
+            return tables[0]
+        return pd.concat(tables).loc[list(groups[terms[0]].subjects.ids)]
 
     def smooth(self, name: str, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """A smooth's curve, such as ``"s(age)"``, centred on its mean over the data.
@@ -162,9 +198,11 @@ class BayesFit(Plots, Report):
         ----------
         level : {"subject", "cluster", "population"}
             Whose effects to use: the subject's own, its cluster's centre, or the average
-            subject's. A subject that was not in the fit is a new draw from the population.
+            subject's. A subject that was not in the fit is a new draw from the population. Other
+            group terms, and correlated errors, count only at the subject's level.
         kind : {"mean", "link", "observation"}
-            ``"observation"`` adds the error of a single measurement.
+            The expected measurement (of a binomial response, the probability), the linear
+            predictor, or a single measurement (the successes among the row's trials).
         given : frame, optional
             The visits so far, with the response, of subjects that were not in the fit. Each gets
             the forecast that a refit with it added would give. ``new`` defaults to these rows.
@@ -195,7 +233,7 @@ class BayesFit(Plots, Report):
         """The response less its posterior mean, on the data's index; missing for a row left out."""
         model, fitted = self._model, self.predict(level=level)["mean"]
         observed = np.full(len(fitted), np.nan)
-        observed[model.observations.used] = model.design.observed(model.observations.fitted)
+        observed[model.observations.used] = model.response.y
         return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
 
     def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
@@ -230,8 +268,9 @@ class BayesFit(Plots, Report):
     ) -> pd.DataFrame:
         """``mean, sd, lower, upper`` of each cluster's mean response along the column ``x``.
 
-        Other covariates are averaged over the data. ``x`` defaults to the group term's covariate,
-        ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
+        Other covariates are averaged over the data, before any link. ``x`` defaults to the group
+        term's covariate, ``at`` to 100 points across its range, and ``clusters`` to
+        ``self.clusters()``.
         """
         clusters, x = self._own(clusters), curves.time_column(self._model, x)
         return curves.cluster_curves(self._model, self._samples, clusters, x, at, probability(prob))
@@ -251,8 +290,10 @@ class BayesFit(Plots, Report):
         Each id counts as a new subject, and is judged by its rows in ``new`` alone.
         """
         clusters = self._own(clusters)
-        visits = newcomers.Visits.read(self._model, self._group("classify"), new, "new")
-        return newcomers.classify(self._model, self._samples, clusters, visits, self._threads)
+        history = newcomers.History.read(self._model, self._group("classify").subjects, new, "new")
+        return newcomers.classify(
+            self._model, self._samples, clusters, history, self.seed, self._threads
+        )
 
     def loo(self, by: str = "row") -> Criterion:
         """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
@@ -284,15 +325,15 @@ class BayesFit(Plots, Report):
             threads=self._threads if threads is None else thread_count(threads),
             subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
         )
-        matrices = model.design.matrices(model.observations.fitted)
-        rows = sampler_rows(model.design, model.observations, model.coordinates, matrices)
+        rows = sampler_rows(model, model.design.matrices(model.observations.fitted))
         return self._sample(model, rows, settings, self._samples, progress)
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
 
-        Its groups are ``posterior``, ``observed_data``, ``subject_effects`` and ``log_likelihood``.
-        The last is by ``"row"`` or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
+        Its groups are ``posterior``, ``observed_data``, ``subject_effects`` and ``log_likelihood``;
+        further group terms are ``subject_effects_1`` and so on. The log-likelihood is by ``"row"``
+        or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
         """
         return export.to_datatree(self, log_likelihood)
 
@@ -338,13 +379,17 @@ class BayesFit(Plots, Report):
         self._model.design.verify()
         self.summary()
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self) -> list[tuple[str, type[StickbreakWarning]]]:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
         doubts = [convergence_doubt(self.draws, auxiliary)]
         mixture, on_last_stick = self._model.specification.mixture, self._samples.last_stick_used
         if mixture is not None and len(on_last_stick):
             doubts.append(truncation_doubt(mixture.process, float(on_last_stick.mean())))
-        return [doubt for doubt in doubts if doubt]
+        found = [
+            (separation.doubt(self._model), SeparationWarning),
+            *((doubt, ConvergenceWarning) for doubt in doubts),
+        ]
+        return [(doubt, kind) for doubt, kind in found if doubt]
 
     def _blocks(self) -> list[Block]:
         return report.blocks(self)

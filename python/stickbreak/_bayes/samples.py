@@ -1,8 +1,8 @@
 """The core's draws, pooled over the chains and still in the sampler's coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,15 @@ from numpy.typing import NDArray
 from stickbreak._bayes.model import Model
 from stickbreak._types import Floats, Integers, Labels, Mask, Singles
 
+# Each chain's flat arrays of draws, and the fields of its checkpoint.
+Chains: TypeAlias = list[tuple[dict[str, NDArray[Any]], dict[str, Any]]]
+
 _BY_SUBJECT = ("labels", "effects")
 _BY_CLUSTER = ("atoms", "weights", "sizes")
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,10 @@ class Checkpoint:
     effect_sums: Floats
     effect_squares: Floats
     centre_sums: Floats
+    effects: Floats = field(default_factory=_nothing)
+    tuning: Floats = field(default_factory=_nothing)
+    response: Floats = field(default_factory=_nothing)
+    acceptance: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,8 @@ class Samples:
     """The first axis is the draw, chain after chain. What the model lacks is zero or empty.
 
     ``atoms``, ``weights`` and ``sizes`` list each draw's clusters in turn. ``labels`` and
-    ``effects`` are stored only for the draws in :attr:`stored`.
+    ``effects`` are stored only for the draws in :attr:`stored`. These belong to the first group
+    term, and ``others`` has the like for each other one.
     """
 
     checkpoints: tuple[Checkpoint, ...]
@@ -59,24 +71,35 @@ class Samples:
     sizes: Labels
     labels: Labels
     effects: Singles
+    shape: Floats = field(default_factory=_nothing)
+    rho: Floats = field(default_factory=_nothing)
+    level_variances: Floats = field(default_factory=_nothing)
+    others: tuple["Samples", ...] = ()
 
     @classmethod
     def pool(
-        cls,
-        chains: list[tuple[dict[str, NDArray[Any]], dict[str, Any]]],
-        model: Model,
-        stride: int,
-        earlier: "Samples | None",
+        cls, terms: list[Chains], model: Model, stride: int, earlier: "Samples | None"
     ) -> "Samples":
-        """Empties ``chains``, so that the large arrays are never held twice."""
-        flat = {}
+        """Empties ``terms``, so that the large arrays are never held twice."""
+        first, *others = (
+            cls._pool_term(chains, model, term, stride, earlier and earlier.terms[term])
+            for term, chains in enumerate(terms)
+        )
+        return replace(first, others=tuple(others))
+
+    @classmethod
+    def _pool_term(
+        cls, chains: Chains, model: Model, term: int, stride: int, earlier: "Samples | None"
+    ) -> "Samples":
+        flat: dict[str, Any] = {}
         for name in list(chains[0][0]):
             parts = []
             for chain, (draws, _) in enumerate(chains):
                 parts += [] if earlier is None else [earlier._flat(name, chain, stride)]
                 parts.append(draws.pop(name))
             flat[name] = np.concatenate(parts)
-        total, n, q = len(flat["error_variance"]), model.n_subjects, model.n_effects
+        total, q = len(flat["error_variance"]), len(model.coordinates.bases[term])
+        n = len(model.design.groups[term].subjects) if q else 0
         stored = len(chains) * -(-total // len(chains) // stride)
         shapes = {
             "coefficients": (total, len(model.specification.shift)),
@@ -87,8 +110,9 @@ class Samples:
             "measure_mean": (total, q),
             "measure_cov": (total, q, q),
             "atoms": (len(flat["weights"]), q),
-            "labels": (stored, n if model.specification.mixture else 0),
+            "labels": (stored, n if model.specification.mixture and term == 0 else 0),
             "effects": (stored, n, q),
+            "level_variances": (total, flat["level_variances"].size // total),
         }
         for name, shape in shapes.items():
             array = flat[name]
@@ -113,10 +137,19 @@ class Samples:
     def chains(self) -> int:
         return len(self.checkpoints)
 
+    @property
+    def terms(self) -> tuple["Samples", ...]:
+        return (self, *self.others)
+
     @cached_property
     def stored(self) -> Integers:
         """The draws whose labels and subject effects are kept."""
         return np.arange(len(self)).reshape(self.chains, -1)[:, :: self.stride].ravel()
+
+    def stored_effects(self, draws: Integers) -> Singles:
+        """Of some stored draws."""
+        every = len(draws) == len(self.stored)
+        return self.effects if every else self.effects[np.searchsorted(self.stored, draws)]
 
     def subject_means(self, sums: str) -> Floats:
         """Over every draw, and with a row per subject: the mean of one of the checkpoints' sums."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from stickbreak._bayes.error_model import Structure
 from stickbreak._posterior.process_spec import Urn
 from stickbreak._types import Floats, Labels
 from stickbreak.priors import Gamma, Grid, HalfT, HuangWand, InverseGamma, InverseWishart
@@ -15,6 +16,32 @@ class Rows:
     shared: Floats
     varying: Floats
     subjects: Labels
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Two terms by their places, and a direction in each that gives the same column."""
+
+    coarse: int
+    fine: int
+    directions: tuple[list[float], list[float]]
+
+
+@dataclass(frozen=True)
+class Study:
+    """The rows of a general model. ``varying`` and ``subjects`` have an entry for each term."""
+
+    family: str
+    link: str
+    response: Floats
+    weights: Floats
+    trials: Floats
+    offset: Floats
+    shared: Floats
+    varying: list[Floats]
+    subjects: list[Labels]
+    nestings: list[Nesting]
+    structure: Structure | None
 
 
 @dataclass(frozen=True)
@@ -69,3 +96,7 @@ class Specification:
     error: Variance
     within: Covariance | None
     mixture: Mixture | None
+    # The covariances of the other group terms, the family's shape, and the range of ρ.
+    others: tuple[Covariance, ...] = ()
+    shape: float | Gamma | Grid = 1.0
+    rho: tuple[float, float] = (0.0, 0.0)

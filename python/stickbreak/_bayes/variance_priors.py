@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stickbreak._bayes.coordinates import Coordinates, invert_upper
+from stickbreak._bayes.coordinates import invert_upper
 from stickbreak._bayes.prior_keys import wrong_kind
 from stickbreak._bayes.specification import Covariance, ImproperInverseGamma, Variance
 from stickbreak._checks import is_number, number
@@ -34,17 +34,16 @@ def variance_spec(key: str, prior: object, factor: float) -> Variance:
     raise wrong_kind(key, prior, (InverseGamma, HalfT) + (Jeffreys,) * (key == "sigma2"))
 
 
-def default_within(group: Group, coordinates: Coordinates) -> HuangWand:
+def default_within(group: Group, basis: Floats, spread: float) -> HuangWand:
     """Huang and Wand's prior on whitened effects; under ``||``, on effects that are only scaled."""
-    basis = coordinates.effect_basis
     if group.diagonal or len(basis) == 1:
-        return HuangWand(2, coordinates.scale / np.linalg.norm(invert_upper(basis), axis=0))
-    return HuangWand(2, coordinates.scale, basis)
+        return HuangWand(2, spread / np.linalg.norm(invert_upper(basis), axis=0))
+    return HuangWand(2, spread, basis)
 
 
-def covariance_spec(key: str, prior: object, group: Group, coordinates: Coordinates) -> Covariance:
+def covariance_spec(key: str, prior: object, group: Group, to_user: Floats) -> Covariance:
     size = len(group.columns)
-    basis = invert_upper(coordinates.to_user)
+    basis = invert_upper(to_user)
     if isinstance(prior, HuangWand) and prior.basis is not None:
         if group.diagonal or prior.basis.shape != (size, size):
             raise InputError(f"the basis of the prior {key!r} does not suit {group.text}.")

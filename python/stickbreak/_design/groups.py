@@ -45,6 +45,11 @@ class Subjects:
             ids = ids.astype(str) + ":" + part.astype(str)
         return ids.rename(self.name)
 
+    def among(self, table: pd.DataFrame) -> "Subjects":
+        """Those that have rows in a part of the table that they were learned from."""
+        whole = np.bincount(self.find(table), minlength=len(self)).all()
+        return self if whole else self.learn(table, tuple(self.levels))
+
     def find(self, table: pd.DataFrame) -> Integers:
         """Each row's subject, or -1 for one that is new."""
         places = [_places(levels, table[name]) for name, levels in self.levels.items()]

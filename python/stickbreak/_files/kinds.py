@@ -3,16 +3,28 @@
 To rename or reshape one, raise ``archive.FORMAT`` and convert older trees when they are read.
 """
 
-from stickbreak import priors, processes
-from stickbreak._bayes import BayesFit, coordinates, model, samples, specification
+from stickbreak import conjugate, priors, processes
+from stickbreak._bayes import (
+    BayesFit,
+    coordinates,
+    error_model,
+    model,
+    outcome,
+    samples,
+    specification,
+)
 from stickbreak._design import columns, design, factors, groups, response, rows, splines
 from stickbreak._glm import GlmFit, MultinomialFit, sample
 from stickbreak._likelihood import solver, testing
 from stickbreak._loglinear import LoglinearFit, estimation, table
 from stickbreak._posterior import Clusters, Criterion, partitions, process_spec, sampling
+from stickbreak._posterior.chains import Chains
+from stickbreak.conjugate import _linear, _moments
 
 _CLASSES: list[type] = [
-    *(BayesFit, Clusters, Criterion),
+    *(BayesFit, Chains, Clusters, Criterion),
+    *(getattr(conjugate, name) for name in conjugate.__all__ if name.endswith("Posterior")),
+    *(_linear.Batch, _moments.Moments),
     *(GlmFit, MultinomialFit, LoglinearFit, testing.HypothesisTest),
     *(sample.Sample, sample.Term, solver.Regression, solver.Classes, solver.Solution),
     *(table.Table, estimation.Estimate),
@@ -23,6 +35,7 @@ _CLASSES: list[type] = [
     *(groups.Group, groups.Subjects, rows.Observations),
     *(partitions.Partitions, process_spec.Urn, sampling.Settings),
     *(model.Model, coordinates.Coordinates, samples.Samples, samples.Checkpoint),
+    *(outcome.Outcome, error_model.ErrorModel),
     *(specification.Specification, specification.Ridge, specification.Hierarchy),
     *(specification.Covariance, specification.Mixture, specification.ImproperInverseGamma),
 ]

@@ -14,7 +14,7 @@ from stickbreak._design.response import Response as Outcome
 from stickbreak._design.rows import select_rows
 from stickbreak._design.variables import as_numbers
 from stickbreak._exceptions import InputError
-from stickbreak._glm.families import Response
+from stickbreak._likelihood.families import Response
 from stickbreak._types import Floats, Integers, Mask
 
 

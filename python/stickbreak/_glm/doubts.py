@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, TypeAlias
 
-import numpy as np
-
 from stickbreak._checks import counted, listed
 from stickbreak._exceptions import ConvergenceWarning, SeparationWarning, StickbreakWarning
 from stickbreak._likelihood.solver import Columns, solve
@@ -52,17 +50,12 @@ def about_solution(fit: "LikelihoodFit") -> list[Doubt]:
 def _separating(fit: "LikelihoodFit") -> list[str]:
     """The columns that run away. If some terms separate by themselves, only theirs."""
     sample = fit._sample
-    running = _running(fit._solution.drift, sample.chosen)
+    running = fit._solution.running(sample.chosen)
     suspects = [term for term in sample.terms if term.factors and running & set(term.columns)]
     alone: set[int] = set()
     for term in suspects[:_MOST_TRIED_ALONE] if len(suspects) > 1 else []:
         chosen = sample.with_terms([term.name]).chosen
         own = solve(sample.likelihood, Columns.of(sample.x, chosen), fit._threads)
         if own is not None and own.outcome == "separated":
-            alone |= _running(own.drift, chosen) & set(term.columns)
+            alone |= own.running(chosen) & set(term.columns)
     return [sample.names[j] for term in suspects for j in term.columns if j in (alone or running)]
-
-
-def _running(drift: np.ndarray, chosen: list[int]) -> set[int]:
-    sizes = abs(drift).reshape(-1, len(chosen)).max(axis=0)
-    return {column for column, size in zip(chosen, sizes, strict=True) if size > 1e-4 * sizes.max()}

@@ -11,10 +11,15 @@ from stickbreak._design import Design, Observations, build_design
 from stickbreak._design.expressions import spelled
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._glm import arrays
-from stickbreak._glm.families import Response, check_names
 from stickbreak._glm.multinomial_fit import MultinomialFit
 from stickbreak._glm.result import GlmFit
 from stickbreak._glm.sample import Sample, Term, terms_of
+from stickbreak._likelihood.families import (
+    check_names,
+    read_response,
+    trials_source,
+    without_empty_rows,
+)
 from stickbreak._likelihood.solver import Classes, Regression, aliased_columns
 from stickbreak._types import Integers
 
@@ -69,10 +74,9 @@ def glm(
     link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
-    response = _response(design, rows, trials)
-    if response.trials is not None and not response.trials.all():
-        rows = _without_empty_rows(rows, response)
-        response = _response(design, rows, trials)
+    trials = trials_source(design, trials)
+    rows = without_empty_rows(design, rows, trials)
+    response = read_response(design, rows, trials)
     matrices = design.matrices(rows.fitted)
     likelihood = response.regression(family, link, matrices.offset)
     sample = _sample(design, rows, matrices.fixed, likelihood, cluster, threads)
@@ -198,36 +202,6 @@ def _design_of(
 
 def _column_name(argument: str, given: Any) -> str:
     return given if isinstance(given, str) else f"({argument})"
-
-
-def _response(design: Design, rows: Observations, trials: Any) -> Response:
-    scope, own = design.scope(rows.fitted), design.response
-    counts = own.trials(scope)
-    if trials is not None and counts is not None:
-        raise InputError("give either cbind() or trials, and not both.")
-    if is_number(trials):
-        counts = np.full(len(scope.table), float(trials))
-    elif trials is not None:
-        counts = scope.column_numbers(name := _column_name("trials", trials))
-        scope.require(counts >= 0, spelled(name), "is a negative number of trials")
-    return Response(
-        own.name,
-        own.values(scope),
-        counts,
-        rows.weights(rows.fitted),
-        lambda holds, problem: scope.require(holds, own.parts[0], problem),
-    )
-
-
-def _without_empty_rows(rows: Observations, response: Response) -> Observations:
-    tried = np.asarray(response.trials != 0)
-    response.require(tried | (response.values == 0), "exceeds the number of trials")
-    if not tried.any():
-        raise InputError("no row has any trials.")
-    warn(f"left out {(~tried).sum():,} of {len(tried):,} rows: they have no trials.", DataWarning)
-    used = rows.used.copy()
-    used[used] = tried
-    return replace(rows, used=used)
 
 
 def _sample(

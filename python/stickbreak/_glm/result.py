@@ -13,8 +13,8 @@ from stickbreak._checks import choice, listed, probability
 from stickbreak._exceptions import ConvergenceWarning, DataWarning, InputError, warn
 from stickbreak._glm import doubts, measures
 from stickbreak._glm.base import LikelihoodFit
-from stickbreak._glm.families import FAMILIES
 from stickbreak._glm.new_rows import read_new
+from stickbreak._likelihood.families import FAMILIES
 from stickbreak._likelihood.solver import Columns, Regression, Solution, solve
 from stickbreak._likelihood.testing import critical_value
 from stickbreak._report import Block

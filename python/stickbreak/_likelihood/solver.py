@@ -111,6 +111,11 @@ class Solution:
     outcome: str
     shape: float | None
 
+    def running(self, chosen: Sequence[int]) -> set[int]:
+        """Under separation, those of the fit's columns whose coefficients run away."""
+        sizes = abs(self.drift).reshape(-1, len(chosen)).max(axis=0)
+        return {j for j, size in zip(chosen, sizes, strict=True) if size > 1e-4 * sizes.max()}
+
 
 def aliased_columns(x: Floats, threads: int) -> list[int]:
     """Those that the columns before them span."""

@@ -9,7 +9,7 @@ from stickbreak._plots.densities import smoothed
 from stickbreak._spacing import evenly
 from stickbreak._types import Floats
 
-_MOST_LINES = 50
+_MOST_LINES, _MOST_COUNTS = 50, 20
 _MOST_BINS, _LEAST_PER_BIN = 12, 20
 _QUANTILES = (0.1, 0.5, 0.9)
 
@@ -25,10 +25,40 @@ def draw_density_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | No
     return figure
 
 
+def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None) -> Figure:
+    """The share of rows with each count or, where there are many, in each range of counts."""
+    figure, ax = panel(ax)
+    if y.max() < _MOST_COUNTS:
+        edges = np.arange(y.max() + 1)
+    else:
+        edges = np.unique(
+            np.append(np.quantile(y, np.arange(1, _MOST_BINS) / _MOST_BINS).round(), 0)
+        )
+    both = np.vstack([y, replicates])
+    shares = -np.diff([(both >= edge).mean(axis=1) for edge in [*edges, np.inf]], axis=0)
+    lower, upper = np.quantile(shares[:, 1:], [0.025, 0.975], axis=1)
+    places, ends = np.arange(len(edges)), [*(edges[1:] - 1), both.max()]
+    ax.bar(places, shares[:, 0], color=COLOURS[5], label="data")
+    ax.vlines(places, lower, upper, color="black", label="95% of replicates")
+    labels = [f"{low:.0f}" + "+" * bool(high > low) for low, high in zip(edges, ends, strict=True)]
+    ax.set_xticks(places, labels, rotation=45 * (edges[-1] >= 1000))
+    ax.set(xlabel=literal(y_name), ylabel="share of rows")
+    legend_beside(ax)
+    return figure
+
+
 def draw_quantile_check(
-    x: Floats, y: Floats, replicates: Floats, names: tuple[str, str], ax: Axes | None
+    x: Floats,
+    y: Floats,
+    replicates: Floats,
+    names: tuple[str, str],
+    discrete: bool,
+    ax: Axes | None,
 ) -> Figure:
-    """In bins of x, the data's quantiles over the 95% range of the replicates' quantiles."""
+    """In bins of x, the data's quantiles over the 95% range of the replicates' quantiles.
+
+    Of ``discrete`` data, whose quantiles jump, it shows the mean.
+    """
     figure, ax = panel(ax)
     count = min(max(len(x) // _LEAST_PER_BIN, 2), _MOST_BINS)
     if len(edges := np.unique(x)) > _MOST_BINS:
@@ -36,13 +66,17 @@ def draw_quantile_check(
     bins = np.digitize(x, edges)
     members = [bins == number for number in np.unique(bins)]
     centres, both = [np.median(x[own]) for own in members], np.vstack([y, replicates])
-    quantiles = np.stack(
-        [np.quantile(both[:, own], _QUANTILES, axis=1) for own in members], axis=-1
-    )
-    for level, values, colour in reversed(list(zip(_QUANTILES, quantiles, COLOURS, strict=False))):
+    if discrete:
+        labels, each = ["mean"], [both[:, own].mean(axis=1)[None] for own in members]
+    else:
+        labels = [f"{level:.0%} quantile" for level in _QUANTILES]
+        each = [np.quantile(both[:, own], _QUANTILES, axis=1) for own in members]
+    for label, values, colour in reversed(
+        list(zip(labels, np.stack(each, axis=-1), COLOURS, strict=False))
+    ):
         lower, upper = np.quantile(values[1:], [0.025, 0.975], axis=0)
         ax.fill_between(centres, lower, upper, color=colour, alpha=0.25, lw=0)
-        ax.plot(centres, values[0], "o-", color=colour, ms=4, label=f"{level:.0%} quantile")
+        ax.plot(centres, values[0], "o-", color=colour, ms=4, label=label)
     ax.fill_between([], [], color="grey", alpha=0.25, lw=0, label="95% of replicates")
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     legend_beside(ax, "data")

@@ -12,7 +12,9 @@ _STRICT = (1.01, 400)
 _LOOSE = (1.05, 100)
 
 
-def convergence_doubt(draws: Draws, auxiliary: Collection[str]) -> str | None:
+def convergence_doubt(
+    draws: Draws, auxiliary: Collection[str], extendable: bool = True
+) -> str | None:
     """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits."""
     if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
         return (
@@ -36,7 +38,9 @@ def convergence_doubt(draws: Draws, auxiliary: Collection[str]) -> str | None:
     factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
     kept = draws.shape[1]
     advice = f"Fit again with draws={factor * kept}"
-    if table["r_hat"].max() > 1.1:
+    if not extendable:
+        advice += ", or raise thin"
+    elif table["r_hat"].max() > 1.1:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "
             "down: simplify the group term or give firmer priors"

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import listed, probability, unknown
+from stickbreak._exceptions import InputError
+from stickbreak._report import ROUNDING, rounded
 from stickbreak._types import Floats
 
 LEAST_FOR_DIAGNOSTICS = 4
+_MOST_SHOWN = 20
 INTERVAL_COLUMNS = ["mean", "sd", "lower", "upper"]
 
 
@@ -22,6 +26,15 @@ def match_name(name: object, names: Iterable[str]) -> str | None:
     squeezed = str(name).replace(" ", "")
     alike = [other for other in known if "(" in other and other.replace(" ", "") == squeezed]
     return alike[0] if len(alike) == 1 else None
+
+
+def chosen_names(what: str, names: Any, known: list[str]) -> list[str]:
+    """One name or several, each as it is known."""
+    asked = list(names) if pd.api.types.is_list_like(names) else [names]
+    for name in asked or [names]:
+        if match_name(name, known) is None:
+            raise InputError(unknown(what, name, known))
+    return list(dict.fromkeys(str(match_name(name, known)) for name in asked))
 
 
 class Draws(Mapping[str, Floats]):
@@ -57,6 +70,18 @@ class Draws(Mapping[str, Floats]):
         measures = (_core.ess_bulk, _core.ess_tail, _core.r_hat)
         return np.array([[measure(draws) for measure in measures] for draws in self.values()])
 
+    def _shown(self, names: Any) -> tuple[dict[str, Floats], str | None]:
+        """The draws for a plot, and a note if some are left out unasked."""
+        every = list(self)
+        shown = (
+            every[:_MOST_SHOWN]
+            if names is None
+            else chosen_names("a parameter's name", names, every)
+        )
+        note = f"The first {len(shown)} of {len(every)} parameters. Name others to see them."
+        cut = names is None and len(shown) < len(every)
+        return {name: self[name] for name in shown}, note if cut else None
+
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter: moments, the central interval of mass ``prob``, and diagnostics."""
         pooled = np.array([draws.ravel() for draws in self.values()]).T
@@ -66,3 +91,14 @@ class Draws(Mapping[str, Floats]):
         table.insert(3, "median", np.median(pooled, axis=0))
         table[["ess_bulk", "ess_tail", "r_hat"]] = self._diagnostics
         return table
+
+
+def estimates_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary as a report prints it."""
+    table = pd.DataFrame(index=summary.index)
+    summary["sd"] *= summary["sd"] > ROUNDING * summary["mean"].abs()
+    for column, title in {"mean": "mean", "sd": "sd", "lower": "2.5%", "upper": "97.5%"}.items():
+        table[title] = list(map(rounded, summary[column], summary["sd"]))
+    for column, layout in {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}.items():
+        table[column] = summary[column].map(layout.format)
+    return table

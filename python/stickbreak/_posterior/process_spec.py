@@ -45,15 +45,16 @@ def process_spec(process: object, truncation: object) -> Urn | Sticks:
     )
 
 
-def concentration_spec(prior: Any) -> Gamma | Grid | float:
+def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
+    """The prior of a concentration, a shape or degrees of freedom."""
     if isinstance(prior, Grid):
         possible = prior.weights > 0
         return Grid(prior.values[possible], prior.weights[possible])
     if isinstance(prior, Gamma):
         return prior
     if is_number(prior):
-        return number("a fixed concentration", prior, 0)
-    raise InputError(f"the prior 'concentration' is a Gamma, a Grid or a number, not {prior!r}.")
+        return number(f"a fixed {key}", prior, 0)
+    raise InputError(f"the prior {key!r} is a Gamma, a Grid or a number, not {prior!r}.")
 
 
 def truncation_doubt(process: Urn | Sticks, share_on_last_stick: float) -> str | None:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from stickbreak._checks import quoted
+from stickbreak._checks import quoted, seed_or_fresh, thread_count, whole_number
 from stickbreak._exceptions import InputError
 
 # Labels and subject effects are stored within this many bytes, or else for this many draws.
 _SUBJECT_BYTES = 64 * 2**20
 _LEAST_SUBJECT_DRAWS = 100
+_MOST_CHAINS = 1000
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,27 @@ class Settings:
     threads: int
     seed: int
     subject_stride: int
+
+    @classmethod
+    def checked(
+        cls,
+        chains: object,
+        warmup: object,
+        draws: object,
+        thin: object,
+        threads: object,
+        seed: object,
+    ) -> "Settings":
+        """From a user's arguments, with one sweep for an iteration and no subject thinning."""
+        return cls(
+            whole_number("chains", chains, 1, _MOST_CHAINS),
+            whole_number("warmup", warmup, 0, 10**9),
+            whole_number("draws", draws),
+            whole_number("thin", thin, 1, 10**6),
+            thread_count(threads),
+            seed_or_fresh(seed),
+            1,
+        )
 
 
 def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:

@@ -7,11 +7,15 @@ use stickbreak_core::{Error, Result};
 pyo3::import_exception!(stickbreak._exceptions, InputError);
 pyo3::import_exception!(stickbreak._exceptions, FitError);
 
-pub fn detached<T: Send>(py: Python, job: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-    py.detach(job).map_err(|error| match error {
+pub fn translated(error: Error) -> PyErr {
+    match error {
         Error::Input(message) => InputError::new_err(message),
         Error::Fit(message) => FitError::new_err(message),
-    })
+    }
+}
+
+pub fn detached<T: Send>(py: Python, job: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    py.detach(job).map_err(translated)
 }
 
 /// Runs a long job that tells `progress` its share done. A signal, or an exception in `progress`,

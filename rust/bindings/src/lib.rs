@@ -2,11 +2,13 @@
 
 mod after;
 mod call;
+mod general;
 mod glm;
 mod mcmc;
 mod mixed;
 mod priors;
 mod process;
+mod samplers;
 
 use pyo3::prelude::*;
 
@@ -14,6 +16,8 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use super::after::{classify, digest_log_likelihoods, digest_predictor};
+    #[pymodule_export]
+    use super::general::fit_general;
     #[pymodule_export]
     use super::glm::{
         aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
@@ -26,6 +30,10 @@ mod _core {
     use super::process::{
         coclustering, kmeans_labels, match_clusters, point_partition, prior_counts, profile,
     };
+    #[pymodule_export]
+    use super::samplers::{KernelArg, sample_custom, sample_normal};
+    #[pymodule_export]
+    const MOVES: [&str; 6] = stickbreak_core::mixed::general::MOVES;
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]

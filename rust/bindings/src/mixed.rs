@@ -1,7 +1,7 @@
 //! The additive mixed model.
 
 use crate::call::watched;
-use crate::priors::{ConcentrationArg, CovarianceArg, ProcessArg, VarianceArg};
+use crate::priors::{CovarianceArg, PositiveArg, ProcessArg, VarianceArg};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -50,7 +50,7 @@ struct HierarchyArg<'py> {
 struct MixtureArg<'py> {
     base: CovarianceArg<'py>,
     process: ProcessArg,
-    concentration: ConcentrationArg,
+    concentration: PositiveArg,
 }
 
 #[derive(FromPyObject)]
@@ -100,9 +100,17 @@ pub struct SettingsArg {
     warmup: usize,
     draws: usize,
     thin: usize,
-    threads: usize,
+    pub threads: usize,
     seed: u64,
     subject_stride: usize,
+}
+
+impl From<&SettingsArg> for Settings {
+    fn from(given: &SettingsArg) -> Self {
+        let SettingsArg { chains, warmup, draws, thin, seed, subject_stride, .. } = *given;
+        let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
+        Self { schedule, chains, seed, subject_stride, moves }
+    }
 }
 
 type Fields<'py> = Bound<'py, PyDict>;
@@ -118,6 +126,7 @@ fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<Fields<'_>> {
     export! {
         coefficients error_variance smooth_variances within_cov base_cov concentration n_clusters
         measure_mean measure_cov log_likelihood last_stick_used atoms weights sizes labels effects
+        shape rho level_variances
     }
     Ok(arrays)
 }
@@ -132,7 +141,7 @@ macro_rules! checkpoint {
             Ok(fields)
         }
 
-        fn read_checkpoint(end: &Bound<PyAny>) -> PyResult<Checkpoint> {
+        pub fn read_checkpoint(end: &Bound<PyAny>) -> PyResult<Checkpoint> {
             Ok(Checkpoint {
                 $($number: end.getattr(stringify!($number))?.extract()?,)*
                 $($array: {
@@ -146,10 +155,16 @@ macro_rules! checkpoint {
 checkpoint! {
     sweeps concentration;
     streams: u8, coefficients: f64, variances: f64, within_root: f64, base_root: f64, labels: u32,
-    atoms: f64, proposal: f64, effect_sums: f64, effect_squares: f64, centre_sums: f64
+    atoms: f64, proposal: f64, effect_sums: f64, effect_squares: f64, centre_sums: f64,
+    effects: f64, tuning: f64, response: f64, acceptance: f64
 }
 
-type Chains<'py> = Vec<(Fields<'py>, Fields<'py>)>;
+pub type Chains<'py> = Vec<(Fields<'py>, Fields<'py>)>;
+
+pub fn export_chains(py: Python<'_>, chains: Vec<(Draws, Checkpoint)>) -> PyResult<Chains<'_>> {
+    let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
+    chains.into_iter().map(export).collect()
+}
 
 #[pyfunction]
 pub fn fit_mixed<'py>(
@@ -161,16 +176,12 @@ pub fn fit_mixed<'py>(
     progress: Py<PyAny>,
 ) -> PyResult<(Chains<'py>, Option<Py<PyAny>>)> {
     let (rows, specification) = (rows.view(), specification.into());
-    let SettingsArg { chains, warmup, draws, thin, threads, seed, subject_stride } = settings;
-    let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
-    let settings = Settings { schedule, chains, seed, subject_stride, moves };
+    let (threads, settings) = (settings.threads, Settings::from(&settings));
     let earlier = earlier.iter().map(read_checkpoint).collect::<PyResult<Vec<_>>>()?;
     let (chains, stopped_by) = watched(py, threads, Some(&progress), |workers| {
         mixed::fit(rows, &specification, settings, &earlier, workers)
     });
-    let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
-    let chains = chains?.into_iter().map(export).collect::<PyResult<_>>()?;
-    Ok((chains, stopped_by.map(|error| error.into_value(py).into_any())))
+    Ok((export_chains(py, chains?)?, stopped_by.map(|error| error.into_value(py).into_any())))
 }
 
 #[pyfunction]

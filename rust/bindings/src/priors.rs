@@ -2,8 +2,8 @@
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::prior::{CovariancePrior, CovarianceSpec, VariancePrior};
-use stickbreak_core::process::{ConcentrationPrior, Process, Sticks};
+use stickbreak_core::prior::{CovariancePrior, CovarianceSpec, PositivePrior, VariancePrior};
+use stickbreak_core::process::{Process, Sticks};
 
 #[derive(FromPyObject, Clone, Copy)]
 pub enum VarianceArg {
@@ -57,18 +57,18 @@ impl From<CovarianceArg<'_>> for CovarianceSpec {
 }
 
 #[derive(FromPyObject)]
-pub enum ConcentrationArg {
+pub enum PositiveArg {
     Fixed(f64),
     Gamma { shape: f64, rate: f64 },
     Grid { values: Vec<f64>, weights: Vec<f64> },
 }
 
-impl From<ConcentrationArg> for ConcentrationPrior {
-    fn from(prior: ConcentrationArg) -> Self {
+impl From<PositiveArg> for PositivePrior {
+    fn from(prior: PositiveArg) -> Self {
         match prior {
-            ConcentrationArg::Fixed(value) => Self::fixed(value),
-            ConcentrationArg::Gamma { shape, rate } => Self::Gamma { shape, rate },
-            ConcentrationArg::Grid { values, weights } => Self::Grid { values, weights },
+            PositiveArg::Fixed(value) => Self::fixed(value),
+            PositiveArg::Gamma { shape, rate } => Self::Gamma { shape, rate },
+            PositiveArg::Grid { values, weights } => Self::Grid { values, weights },
         }
     }
 }

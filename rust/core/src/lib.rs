@@ -1,7 +1,9 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed`, `glm` and `loglinear` are methods. The other modules are tools that know no method.
+//! `mixed`, `conjugate`, `glm` and `loglinear` are methods. The other modules are tools that know
+//! no method.
 
+pub mod conjugate;
 mod error;
 pub mod family;
 pub mod glm;

@@ -1,8 +1,10 @@
 //! The one table of response families and links.
 
+mod likelihood;
 mod link;
 mod shape;
 
+pub use likelihood::{Expansion, Law, Likelihood};
 pub use link::Link;
 pub use shape::{LARGEST_SHAPE, estimate_shape};
 

@@ -16,7 +16,8 @@ use std::sync::OnceLock;
 
 /// Cross-products are trusted if the earlier columns leave this share of each one's square.
 const WELL_CONDITIONED: f64 = 1e-6;
-/// A run has about this many multiplications or more, and all runs' sums this many numbers or fewer.
+/// A run has about this many multiplications or more, and all runs' sums this many numbers or
+/// fewer.
 const RUN_WORK: usize = 4 << 20;
 const MOST_NUMBERS: usize = 16 << 20;
 const MOST_RUNS: usize = 32;

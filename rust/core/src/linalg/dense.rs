@@ -1,6 +1,5 @@
 //! Gaussians in information form, of the coefficients' dimension: the bridge to faer.
 
-use crate::random::Generator;
 use crate::{Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -43,6 +42,11 @@ impl Information {
 
     pub fn size(&self) -> usize {
         self.shift.len()
+    }
+
+    pub fn assign(&mut self, other: &Self) {
+        self.precision.copy_from(&other.precision);
+        self.shift.copy_from_slice(&other.shift);
     }
 
     pub fn add_to_diagonal(&mut self, entries: Range<usize>, amount: f64) {
@@ -120,20 +124,34 @@ impl Solver {
         Ok(())
     }
 
-    /// Draws from `N(Λ⁻¹h, Λ⁻¹)`.
-    pub fn draw(
-        &mut self,
-        gaussian: &Information,
-        rng: &mut Generator,
-        draw: &mut [f64],
-    ) -> Result<()> {
-        let size = gaussian.size();
+    /// Finds `Λ = L L'`, which the methods below use until the solver is given other work.
+    pub fn factorise(&mut self, gaussian: &Information) -> Result<()> {
         self.load(gaussian, |i| i);
-        self.eliminate(size, size)?;
-        (0..size).for_each(|j| draw[j] = self.matrix[(j, size)] + rng.normal());
+        self.eliminate(gaussian.size(), gaussian.size())
+    }
+
+    /// Turns standard normal coordinates ξ into the point `L⁻ᵀ (L⁻¹h + ξ)`.
+    pub fn colour(&self, point: &mut [f64]) {
+        let size = point.len();
+        (0..size).for_each(|j| point[j] += self.matrix[(j, size)]);
         let root = self.matrix.as_ref().submatrix(0, 0, size, size);
-        let draw = MatMut::from_column_major_slice_mut(draw, size, 1);
-        solve_upper_triangular_in_place(root.transpose(), draw, Par::Seq);
-        Ok(())
+        let point = MatMut::from_column_major_slice_mut(point, size, 1);
+        solve_upper_triangular_in_place(root.transpose(), point, Par::Seq);
+    }
+
+    /// The inverse of [`Self::colour`].
+    pub fn whiten(&self, point: &mut [f64]) {
+        let size = point.len();
+        for j in 0..size {
+            point[j] = dot(&self.matrix.col_as_slice(j)[j..], &point[j..]) - self.matrix[(j, size)];
+        }
+    }
+
+    /// Turns a gradient by the point into one by its standard normal coordinates.
+    pub fn whiten_gradient(&self, gradient: &mut [f64]) {
+        let size = gradient.len();
+        let gradient = MatMut::from_column_major_slice_mut(gradient, size, 1);
+        let root = self.matrix.as_ref().submatrix(0, 0, size, size);
+        solve_lower_triangular_in_place(root, gradient, Par::Seq);
     }
 }

@@ -14,6 +14,10 @@ impl Gram {
         Self { size, sums: vec![0.0; size * size] }
     }
 
+    pub fn clear(&mut self) {
+        self.sums.fill(0.0);
+    }
+
     /// Becomes `weight` times another sum of the same size.
     pub fn assign(&mut self, other: &Self, weight: f64) {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum = weight * term);

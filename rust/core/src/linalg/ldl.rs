@@ -84,6 +84,7 @@ impl<T: Real, const Q: usize> Ldl<T, Q> {
     }
 
     /// The lower triangular `C` with `C C' = A`.
+    #[inline(always)]
     pub fn root(&self) -> Matrix<T, Q> {
         self.dim.matrix(|i, j| self.lower[i][j] / self.inverse_pivots[j].sqrt())
     }

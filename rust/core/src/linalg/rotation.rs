@@ -1,8 +1,9 @@
-//! Compressing many rows into a triangle with Givens rotations.
+//! Compressing many rows into a triangle with Givens rotations or Householder reflections.
 //!
 //! The triangle has the same cross-products as the rows, but their condition number is not
 //! squared, and rank deficiency needs no tolerance.
 
+use crate::simd::{LANES, Lanes, Level, Real, vectorised};
 use ndarray::{Array2, ArrayView2};
 
 /// Rotates `row` into the upper trapezoid `top`, whose rows are as long as `row`. Afterwards
@@ -19,6 +20,63 @@ pub fn absorb(top: &mut [f64], row: &mut [f64]) {
         }
         row[j] = 0.0;
     }
+}
+
+/// Rows that wait to be reflected into a square triangle, which is faster for many at once.
+pub struct Batch {
+    columns: Vec<[Lanes; Self::HEIGHT]>,
+    rows: usize,
+}
+
+impl Batch {
+    const HEIGHT: usize = 8;
+
+    pub fn new(width: usize) -> Self {
+        Self { columns: vec![[Lanes::ZERO; Self::HEIGHT]; width], rows: 0 }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, triangle: &mut [f64], row: &[f64]) {
+        for (column, &entry) in self.columns.iter_mut().zip(row) {
+            column[self.rows / LANES][self.rows % LANES] = entry;
+        }
+        self.rows += 1;
+        if self.rows == Self::HEIGHT * LANES {
+            self.flush(triangle);
+        }
+    }
+
+    pub fn flush(&mut self, triangle: &mut [f64]) {
+        vectorised!(Level::new(), {
+            for (j, pivot_row) in triangle.chunks_exact_mut(self.columns.len()).enumerate() {
+                let own = std::mem::replace(&mut self.columns[j], [Lanes::ZERO; Self::HEIGHT]);
+                let squares = inner_product(&own, &own);
+                if squares < 1e-280 {
+                    continue;
+                }
+                let length = (pivot_row[j] * pivot_row[j] + squares).sqrt();
+                let head = pivot_row[j] + length;
+                pivot_row[j] = length;
+                for (kept, column) in pivot_row.iter_mut().zip(&mut self.columns).skip(j + 1) {
+                    let amount = (head * *kept + inner_product(&own, column)) / (length * head);
+                    *kept = amount * head - *kept;
+                    for i in 0..Self::HEIGHT {
+                        column[i] -= own[i] * amount;
+                    }
+                }
+            }
+        });
+        self.rows = 0;
+    }
+}
+
+#[inline(always)]
+fn inner_product(a: &[Lanes], b: &[Lanes]) -> f64 {
+    let mut total = Lanes::ZERO;
+    for (&a, &b) in a.iter().zip(b) {
+        total += a * b;
+    }
+    total.sum()
 }
 
 /// The upper triangular `R` with `R'R = X'X`.

@@ -1,5 +1,6 @@
 //! What every sampler shares: the runner, generic moves, diagnostics and summaries of draws.
 
+pub mod custom;
 pub mod diagnostics;
 mod digest;
 mod psis;

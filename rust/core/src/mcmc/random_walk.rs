@@ -10,7 +10,7 @@ const TARGET_ACCEPTANCE: f64 = 0.3;
 /// Proposes `x + S u` for standard normal `u`. Learning stretches `S` along `u` after a likely
 /// move and shrinks it after an unlikely one, so it fits the conditional that the step faces
 /// within a sweep rather than the wider marginal.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct RandomWalk {
     root: Vec<f64>,
     lessons: f64,
@@ -35,7 +35,7 @@ impl RandomWalk {
         Ok(())
     }
 
-    /// Makes `steps` proposals from `position`, and tells whether it moved.
+    /// Makes `steps` proposals from `position`, and counts those that it takes.
     pub fn walk(
         &mut self,
         position: &mut [f64],
@@ -43,11 +43,11 @@ impl RandomWalk {
         learning: bool,
         rng: &mut Generator,
         mut log_density: impl FnMut(&[f64]) -> f64,
-    ) -> bool {
+    ) -> usize {
         if position.is_empty() || steps == 0 {
-            return false;
+            return 0;
         }
-        let (mut current, mut moved) = (log_density(position), false);
+        let (mut current, mut taken) = (log_density(position), 0);
         for _ in 0..steps {
             self.noise.fill_with(|| rng.normal());
             for (i, row) in self.root.chunks_exact(position.len()).enumerate() {
@@ -59,10 +59,10 @@ impl RandomWalk {
             }
             if rng.accepts(proposed - current) {
                 position.copy_from_slice(&self.proposal);
-                (current, moved) = (proposed, true);
+                (current, taken) = (proposed, taken + 1);
             }
         }
-        moved
+        taken
     }
 
     /// `S ← S (I + c u u' / u'u)` with `(1 + c)² = 1 + rate · (acceptance − target)`.

@@ -6,7 +6,7 @@ use super::subjects::Subjects;
 use crate::Result;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::prior::Covariance;
-use crate::process::allocation::{Allocator, Kernel};
+use crate::process::allocation::{Allocator, Kernel, Move};
 use crate::process::split_merge::{Conjugate, SplitMerge};
 use crate::process::{Partition, Process, Sticks, Urn};
 use crate::random::Generator;
@@ -35,6 +35,13 @@ impl AllocationSpace {
     }
 }
 
+/// Judges a subject's move where the Gaussian rows only stand in for its likelihood.
+pub trait Referee<const Q: usize> {
+    /// Told the change in the subject's atom, and `M_i` times that change.
+    fn admits(&mut self, subject: usize, change: [&Vector<f64, Q>; 2], rng: &mut Generator)
+    -> bool;
+}
+
 /// As a function of its atom, a subject's log-likelihood is `g_i'φ − ½ φ'M_i φ` plus a constant.
 pub struct Atoms<'a, const Q: usize> {
     dim: Dim<Q>,
@@ -42,6 +49,7 @@ pub struct Atoms<'a, const Q: usize> {
     atoms: &'a mut Vec<Vector<f64, Q>>,
     base_precision: Matrix<f64, Q>,
     base_log_volume: f64,
+    referee: Option<&'a mut dyn Referee<Q>>,
 }
 
 /// `Σ0⁻¹ + Σ M_i`, in its lower triangle, and `Σ g_i`.
@@ -62,7 +70,16 @@ impl<'a, const Q: usize> Atoms<'a, Q> {
         let base_precision = dim.inner_square(&base.whitener(&state.base_root));
         let base_log_volume = base.log_volume(&state.base_root);
         let atoms = &mut state.atoms;
-        (Self { dim, subjects, atoms, base_precision, base_log_volume }, &mut state.partition)
+        let own = Self { dim, subjects, atoms, base_precision, base_log_volume, referee: None };
+        (own, &mut state.partition)
+    }
+
+    fn judge(&mut self, step: Move, before: &Vector<f64, Q>, rng: &mut Generator) -> bool {
+        let Some(referee) = &mut self.referee else { return true };
+        let (dim, block, lane) = (self.dim, step.subject / LANES, step.subject % LANES);
+        let change = dim.vector(|i| self.atoms[step.to][i] - before[i]);
+        let precision = dim.matrix(|i, j| self.subjects.precisions[block][i][j][lane]);
+        referee.admits(step.subject, [&change, &dim.apply(&precision, &change)], rng)
     }
 
     /// `½ g'P⁻¹g − ½ log|P| − ½ log|Σ0|`
@@ -100,10 +117,20 @@ impl<const Q: usize> Kernel for Atoms<'_, Q> {
         self.evidence(&precision, &self.subjects.scores[block])
     }
 
-    fn open(&mut self, slot: usize, subject: usize, rng: &mut Generator) {
-        let mut sums = self.empty();
-        self.add(&mut sums, subject);
-        self.draw_atom(slot, &sums, rng);
+    fn admits(&mut self, step: Move, rng: &mut Generator) -> bool {
+        let before = self.atoms[step.from];
+        self.judge(step, &before, rng)
+    }
+
+    fn open(&mut self, step: Move, rng: &mut Generator) -> bool {
+        let (before, mut sums) = (self.atoms[step.from], self.empty());
+        self.add(&mut sums, step.subject);
+        self.draw_atom(step.to, &sums, rng);
+        let admitted = self.judge(step, &before, rng);
+        if !admitted {
+            self.atoms[step.from] = before;
+        }
+        admitted
     }
 }
 
@@ -137,13 +164,18 @@ impl<const Q: usize> Conjugate for Atoms<'_, Q> {
 }
 
 impl<const Q: usize> Chain<Q> {
-    pub(super) fn reallocate_subjects(&mut self, model: &Model<Q>) -> Result<()> {
+    pub(super) fn reallocate_subjects(
+        &mut self,
+        model: &Model<Q>,
+        referee: Option<&mut dyn Referee<Q>>,
+    ) -> Result<()> {
         let Some(mixture) = model.mixture.as_ref().filter(|_| model.moves.allocate) else {
             return Ok(());
         };
         let Self { state, subjects, allocation: space, rng, .. } = self;
         let (dim, concentration) = (model.statistics.dim, state.concentration);
         let (mut atoms, partition) = Atoms::new(dim, &mixture.base, subjects, state);
+        atoms.referee = referee.map(|referee| referee as _);
         match &mixture.process {
             &Process::Urn { discount } => {
                 let urn = Urn { concentration, discount };
@@ -159,7 +191,7 @@ impl<const Q: usize> Chain<Q> {
                 sticks.draw_log_weights(concentration, partition.sizes(), rng, log_weights);
                 vectorised!(
                     model.moves.level,
-                    allocator.draw_from_sticks(log_weights, &atoms, partition, rng)
+                    allocator.draw_from_sticks(log_weights, &mut atoms, partition, rng)
                 )?;
                 self.swap_labels(sticks);
                 Ok(())

@@ -65,7 +65,7 @@ impl<const Q: usize> Chain<Q> {
     pub fn sweep(&mut self, model: &Model<Q>, warming_up: bool) -> Result<()> {
         self.update_variances_marginally(model, warming_up);
         self.draw_coefficients_and_atoms(model)?;
-        self.reallocate_subjects(model)?;
+        self.reallocate_subjects(model, None)?;
         self.split_or_merge(model);
         self.draw_subject_effects(model);
         self.interweave_covariance(model);
@@ -75,7 +75,7 @@ impl<const Q: usize> Chain<Q> {
 }
 
 impl<const Q: usize> State<Q> {
-    fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         let matrices = self.within_root.iter().chain(&self.base_root).chain(&self.atoms).flatten();
         let variances = self.smooth_variances.iter().chain(&self.hierarchy_variances);
         let mut values = matrices.chain(variances).chain(&self.coefficients);

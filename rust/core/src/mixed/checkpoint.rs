@@ -30,6 +30,12 @@ pub struct Checkpoint {
     pub effect_sums: Vec<f64>,
     pub effect_squares: Vec<f64>,
     pub centre_sums: Vec<f64>,
+    /// Only in a general model: each `e_i`, and the tuning of the term's Metropolis moves.
+    pub effects: Vec<f64>,
+    pub tuning: Vec<f64>,
+    /// Only with its first term: the response's parameters and tuning, and each move's tally.
+    pub response: Vec<f64>,
+    pub acceptance: Vec<f64>,
 }
 
 impl Checkpoint {
@@ -57,6 +63,7 @@ impl Checkpoint {
             effect_sums,
             effect_squares,
             centre_sums,
+            ..Self::default()
         }
     }
 

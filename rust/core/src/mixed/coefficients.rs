@@ -13,7 +13,9 @@ use crate::Result;
 use crate::linalg::dense::{Information, Solver, dot};
 use crate::linalg::gram::Gram;
 use crate::linalg::{Dim, Ldl, Matrix};
+use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
+use std::ops::Range;
 
 /// Whitened rows wait until a column of them has about this many `Lanes`.
 const BATCH_HEIGHT: usize = 32;
@@ -156,24 +158,85 @@ impl<const Q: usize> JointDraw<Q> {
     }
 }
 
-impl<const Q: usize> Chain<Q> {
-    pub(super) fn draw_coefficients_and_atoms(&mut self, model: &Model<Q>) -> Result<()> {
-        let Self { state, joint, rng, .. } = self;
-        joint.prepare(model, state, &mut self.subjects);
-        smoothing::update(&model.coefficients.smooths, &mut state.smooth_variances, joint, rng)?;
-        joint.solver.draw(&joint.gaussian, rng, &mut state.coefficients)?;
+/// The Gaussian of ω and the atoms as a map from standard normal coordinates: first ω's, then each
+/// slot's. All three methods need the solver to hold the factor of `gaussian`.
+impl<const Q: usize> JointDraw<Q> {
+    /// Row i of a slot's whitened `C_h`.
+    fn cross(&self, dim: Dim<Q>, slot: usize, i: usize) -> &[f64] {
+        let width = self.gaussian.size() + 1;
+        &self.atom_crosses[(slot * dim.get() + i) * width..][..width]
+    }
 
-        // φ_h ~ N(P_h⁻¹ C_h (−ω, 1), P_h⁻¹). A vacant slot thereby draws from the base measure.
-        let (dim, p) = (model.statistics.dim, model.statistics.n_coefficients);
+    /// `φ_h ~ N(P_h⁻¹ C_h (−ω, 1), P_h⁻¹)`. A vacant slot thereby draws from the base measure.
+    pub(super) fn colour(&self, dim: Dim<Q>, state: &mut State<Q>, mut next: impl FnMut() -> f64) {
+        state.coefficients.fill_with(&mut next);
+        self.solver.colour(&mut state.coefficients);
         state.atoms.clear();
-        for (slot, whitener) in joint.atom_whiteners.iter().enumerate() {
+        for (slot, whitener) in self.atom_whiteners.iter().enumerate() {
             let whitened = dim.vector(|i| {
-                let cross = &joint.atom_crosses[(slot * dim.get() + i) * (p + 1)..];
-                cross[p] - dot(cross, &state.coefficients) + rng.normal()
+                let cross = self.cross(dim, slot, i);
+                cross[cross.len() - 1] - dot(cross, &state.coefficients) + next()
             });
             state.atoms.push(dim.apply_transposed(whitener, &whitened));
         }
+    }
+
+    /// The inverse of [`Self::colour`]. The atoms of vacant slots are drawn afresh.
+    pub(super) fn whiten(
+        &self,
+        dim: Dim<Q>,
+        state: &State<Q>,
+        rng: &mut Generator,
+        into: &mut Vec<f64>,
+    ) {
+        into.clone_from(&state.coefficients);
+        self.solver.whiten(into);
+        for (slot, whitener) in self.atom_whiteners.iter().enumerate() {
+            if state.partition.sizes()[slot] == 0 {
+                into.extend((0..dim.get()).map(|_| rng.normal()));
+                continue;
+            }
+            let whitened = dim.apply_transposed(&dim.invert_lower(whitener), &state.atoms[slot]);
+            into.extend((0..dim.get()).map(|i| {
+                let cross = self.cross(dim, slot, i);
+                whitened[i] - cross[cross.len() - 1] + dot(cross, &state.coefficients)
+            }));
+        }
+    }
+
+    /// Turns a gradient by ω and the atoms into one by their standard normal coordinates.
+    pub(super) fn whiten_gradient(&self, dim: Dim<Q>, gradient: &mut [f64]) {
+        let (shared, atoms) = gradient.split_at_mut(self.gaussian.size());
+        for (slot, whitener) in self.atom_whiteners.iter().enumerate() {
+            let own = &mut atoms[slot * dim.get()..][..dim.get()];
+            let whitened = dim.apply(whitener, &dim.vector(|i| own[i]));
+            for i in 0..dim.get() {
+                own[i] = whitened[i];
+                let cross = self.cross(dim, slot, i);
+                shared.iter_mut().zip(cross).for_each(|(sum, entry)| *sum -= entry * whitened[i]);
+            }
+        }
+        self.solver.whiten_gradient(shared);
+    }
+}
+
+impl<const Q: usize> Chain<Q> {
+    pub(super) fn draw_coefficients_and_atoms(&mut self, model: &Model<Q>) -> Result<()> {
+        self.joint.prepare(model, &self.state, &mut self.subjects);
+        self.factorise_with_ridges(model, 0..usize::MAX)?;
+        self.joint.colour(model.statistics.dim, &mut self.state, || self.rng.normal());
         self.refresh_residuals(model);
         Ok(())
+    }
+
+    /// Moves the variances of some smooths on the way.
+    pub(super) fn factorise_with_ridges(
+        &mut self,
+        model: &Model<Q>,
+        moving: Range<usize>,
+    ) -> Result<()> {
+        let (Self { state, joint, rng, .. }, smooths) = (self, &model.coefficients.smooths);
+        smoothing::update(smooths, &mut state.smooth_variances, moving, joint, rng)?;
+        joint.solver.factorise(&joint.gaussian)
     }
 }

@@ -15,7 +15,12 @@ pub struct Draws {
     pub n_clusters: Vec<u32>,
     pub measure_mean: Vec<f64>,
     pub measure_cov: Vec<f64>,
-    /// Given the labels and atoms, with the effects `e_i` integrated out.
+    /// Of the family, the errors' correlation, and each level of unequal error variances.
+    pub shape: Vec<f64>,
+    pub rho: Vec<f64>,
+    pub level_variances: Vec<f64>,
+    /// Given the labels and atoms, with the effects `e_i` integrated out; in a general model, given
+    /// all effects.
     pub log_likelihood: Vec<f64>,
     /// Under truncation, whether a subject sat on the last stick.
     pub last_stick_used: Vec<bool>,

@@ -21,6 +21,32 @@ pub struct Settings {
     pub moves: Moves,
 }
 
+impl Settings {
+    pub(super) fn check(&self, earlier: &[Checkpoint]) -> Result<()> {
+        let Schedule { warmup, thin, .. } = self.schedule;
+        require(self.subject_stride > 0 && thin > 0, "the strides must be positive")?;
+        let level =
+            earlier.iter().all(|end| end.sweeps > warmup && end.sweeps == earlier[0].sweeps);
+        let complete = earlier.is_empty() || earlier.len() == self.chains;
+        require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")
+    }
+
+    /// A chain and its recorder, fresh or from where they stopped.
+    pub(super) fn open<const Q: usize>(
+        &self,
+        model: &Model<Q>,
+        mut rng: Generator,
+        earlier: Option<&Checkpoint>,
+    ) -> Result<(Chain<Q>, Recorder<Q>)> {
+        let mut recorder = Recorder::new(model, self.subject_stride, rng.side_stream());
+        let Some(end) = earlier else {
+            return Ok((Chain::new(model, State::dispersed(model, &mut rng), rng), recorder));
+        };
+        recorder.earlier = (end.sweeps - self.schedule.warmup) / self.schedule.thin;
+        Ok((end.resume(model, &mut recorder)?, recorder))
+    }
+}
+
 /// Starts the chains or, given a checkpoint for each, takes them further along the schedule.
 /// If the watcher stops the run, the chains hold the draws made so far, equally many each.
 pub fn fit(
@@ -30,11 +56,7 @@ pub fn fit(
     earlier: &[Checkpoint],
     workers: &mut Workers,
 ) -> Result<Vec<(Draws, Checkpoint)>> {
-    let Schedule { warmup, thin, .. } = settings.schedule;
-    require(settings.subject_stride > 0 && thin > 0, "the strides must be positive")?;
-    let level = earlier.iter().all(|end| end.sweeps > warmup && end.sweeps == earlier[0].sweeps);
-    let complete = earlier.is_empty() || earlier.len() == settings.chains;
-    require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
+    settings.check(earlier)?;
     with_capacity!(rows.varying.ncols(), fit_with(rows, specification, settings, earlier, workers))
 }
 
@@ -48,13 +70,8 @@ fn fit_with<const Q: usize>(
     let model = &Model::<Q>::new(rows, specification, settings.moves)?;
     let (schedule, begun) = (settings.schedule, earlier.first().map_or(0, |end| end.sweeps));
     let runs = (0..settings.chains).map(|number| {
-        let mut rng = Generator::new(settings.seed, number);
-        let mut recorder = Recorder::new(model, settings.subject_stride, rng.side_stream());
-        recorder.earlier = begun.saturating_sub(schedule.warmup) / schedule.thin;
-        let chain = match earlier.get(number) {
-            Some(checkpoint) => checkpoint.resume(model, &mut recorder)?,
-            None => Chain::new(model, State::dispersed(model, &mut rng), rng),
-        };
+        let rng = Generator::new(settings.seed, number);
+        let (chain, recorder) = settings.open(model, rng, earlier.get(number))?;
         Ok(Run { model, chain, recorder })
     });
     let mut runs = runs.collect::<Result<Vec<_>>>()?;

@@ -1,4 +1,4 @@
-//! The Gaussian additive mixed model with normal, `dp` or `dpm` subject effects.
+//! The additive mixed model with normal, `dp` or `dpm` subject effects.
 //!
 //! ```text
 //! y_i = W_i ω + Z_i b_i + ε_i      ε_i ~ N(0, σ² I)
@@ -7,6 +7,7 @@
 //!
 //! `dpm` is the whole model, `dp` has no `e_i`, and a normal term has no atoms `φ`. The rows are
 //! read once, by `statistics`; `Chain::sweep` lists the updates, each of which has a file.
+//! `general` runs this Gaussian engine for other families, more terms and structured errors.
 
 pub mod after;
 mod allocation;
@@ -14,9 +15,11 @@ mod chain;
 mod checkpoint;
 mod coefficient_prior;
 mod coefficients;
+mod correlation;
 mod draws;
 mod effects;
 mod fit;
+pub mod general;
 mod hyperparameters;
 mod interweaving;
 mod model;
@@ -32,6 +35,7 @@ mod variances;
 
 pub use checkpoint::Checkpoint;
 pub use coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
+pub use correlation::{Correlation, Structure};
 pub use draws::Draws;
 pub use fit::{Settings, fit};
 pub use model::{Mixture, Moves, Specification};

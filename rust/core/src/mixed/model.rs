@@ -4,8 +4,8 @@ use super::statistics::Statistics;
 use super::{CoefficientPrior, Rows};
 use crate::Result;
 use crate::error::require;
-use crate::prior::{Covariance, CovarianceSpec, VariancePrior};
-use crate::process::{ConcentrationPrior, Process};
+use crate::prior::{Covariance, CovarianceSpec, PositivePrior, VariancePrior};
+use crate::process::Process;
 use crate::simd::Level;
 
 /// The priors. Which of `within` and `mixture` are present says what the group term is.
@@ -24,7 +24,7 @@ pub struct Mixture<Base = CovarianceSpec> {
     /// Σ0
     pub base: Base,
     pub process: Process,
-    pub concentration: ConcentrationPrior,
+    pub concentration: PositivePrior,
 }
 
 /// How much of each move a sweep makes. No choice changes the posterior.

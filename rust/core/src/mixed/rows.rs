@@ -1,7 +1,7 @@
 //! The data, as the model takes them.
 
-use crate::Result;
 use crate::error::require;
+use crate::{Error, Result};
 use ndarray::{ArrayView1, ArrayView2};
 
 #[derive(Clone, Copy)]
@@ -11,7 +11,7 @@ pub struct Rows<'a> {
     pub shared: ArrayView2<'a, f64>,
     /// `Z`. It has no columns if the model has no group term.
     pub varying: ArrayView2<'a, f64>,
-    /// Each row's subject, numbered from 0. Without a group term any numbering will do.
+    /// Each row's subject, numbered from 0. Without a group term any such numbering will do.
     pub subjects: ArrayView1<'a, u32>,
 }
 
@@ -22,17 +22,34 @@ impl Rows<'_> {
         let mut values = self.response.iter().chain(&self.shared).chain(&self.varying);
         require(values.all(|x| x.is_finite()), "the rows must be finite")
     }
+}
 
-    pub(super) fn n_subjects(&self) -> Result<usize> {
-        let count = self.subjects.iter().max().map_or(0, |&last| last as usize + 1);
-        require(count <= self.subjects.len(), "there are more subjects than rows")?;
-        Ok(count)
+/// Each subject's rows, in rising order.
+#[derive(Debug, Clone)]
+pub struct Members {
+    order: Vec<u32>,
+    starts: Vec<u32>,
+}
+
+impl Members {
+    pub fn new(subjects: ArrayView1<u32>) -> Result<Self> {
+        let count = subjects.iter().max().map_or(0, |&last| last as usize + 1);
+        require(count <= subjects.len(), "there are more subjects than rows")?;
+        let rows = u32::try_from(subjects.len()).map_err(|_| Error::Input("too many rows"))?;
+        let (mut order, mut starts): (Vec<u32>, _) = ((0..rows).collect(), vec![0; count + 1]);
+        order.sort_by_key(|&row| subjects[row as usize]);
+        subjects.iter().for_each(|&subject| starts[subject as usize + 1] += 1);
+        (0..count).for_each(|subject| starts[subject + 1] += starts[subject]);
+        Ok(Self { order, starts })
     }
 
-    /// Each subject's rows.
-    pub(super) fn by_subject(&self) -> Result<Vec<Vec<usize>>> {
-        let mut rows = vec![Vec::new(); self.n_subjects()?];
-        self.subjects.indexed_iter().for_each(|(row, &subject)| rows[subject as usize].push(row));
-        Ok(rows)
+    pub fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// A subject past the last has none.
+    pub fn of(&self, subject: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
+        let ends = self.starts.get(subject..subject + 2).unwrap_or(&[0, 0]);
+        self.order[ends[0] as usize..ends[1] as usize].iter().map(|&row| row as usize)
     }
 }

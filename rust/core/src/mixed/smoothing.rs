@@ -8,14 +8,16 @@ use super::coefficients::JointDraw;
 use crate::Result;
 use crate::mcmc::slice_step;
 use crate::random::Generator;
+use std::ops::Range;
 
 const SLICE_WIDTH: f64 = 3.0;
 
-/// Updates `variances`, and adds the ridge `1 / τ²` of each to the joint Gaussian. For a smooth of
-/// r columns the likelihood is `τ⁻ʳ` times the integral of their margin with that ridge.
+/// Updates the `moving` variances, and adds the ridge `1 / τ²` of all to the joint Gaussian. For a
+/// smooth of r columns the likelihood is `τ⁻ʳ` times the integral of their margin with that ridge.
 pub fn update<const Q: usize>(
     smooths: &[Smooth],
     variances: &mut [f64],
+    moving: Range<usize>,
     joint: &mut JointDraw<Q>,
     rng: &mut Generator,
 ) -> Result<()> {
@@ -29,11 +31,13 @@ pub fn update<const Q: usize>(
     for (smooth, variance) in smooths.iter().zip(&*variances) {
         gaussian.add_to_diagonal(smooth.columns.clone(), variance.recip());
     }
-    for ((smooth, variance), margin) in smooths.iter().zip(variances).zip(margins) {
+    for (place, ((smooth, variance), margin)) in
+        smooths.iter().zip(variances).zip(margins).enumerate()
+    {
         for (&kept, j) in margin.shift.iter().zip(smooth.columns.clone()) {
             gaussian.precision[(j, j)] = kept;
         }
-        if smooth.variance.is_free() {
+        if smooth.variance.is_free() && moving.contains(&place) {
             solver.marginalise(gaussian, smooth.columns.start, margin)?;
             let log_density = |log: f64| {
                 solver.log_integral(margin, (-log).exp()).unwrap_or(f64::NAN)

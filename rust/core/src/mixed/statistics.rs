@@ -11,12 +11,12 @@
 //! A subject with fewer than q rows gets rows of zeros, and the last block gets subjects of zeros.
 //! Each such row adds `log σ²` to a determinant, which [`Statistics::outside_rows`] takes back.
 
-use super::Rows;
+use super::rows::{Members, Rows};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
-use crate::linalg::rotation::absorb;
+use crate::linalg::rotation::{Batch, absorb};
 use crate::linalg::{Dim, Matrix};
 use crate::simd::{LANES, Lanes, Real};
 
@@ -34,12 +34,27 @@ pub struct Statistics<const Q: usize> {
     pub outside_gram: Gram,
 }
 
+/// Scratch space for reading rows.
+pub struct Reader {
+    top: Vec<f64>,
+    buffer: Vec<f64>,
+    batch: Batch,
+}
+
+impl Reader {
+    pub fn new(p: usize, q: usize) -> Self {
+        let width = q + p + 1;
+        Self { top: vec![0.0; q * width], buffer: vec![0.0; width], batch: Batch::new(p + 1) }
+    }
+}
+
 impl<const Q: usize> Statistics<Q> {
     pub fn new(rows: Rows) -> Result<Self> {
         let (n_rows, p, q) = (rows.response.len(), rows.shared.ncols(), rows.varying.ncols());
         rows.check()?;
         require(n_rows > 0, "there are no rows")?;
-        let n_subjects = if q > 0 { rows.n_subjects()? } else { 0 };
+        let members = Members::new(rows.subjects)?;
+        let n_subjects = if q > 0 { members.count() } else { 0 };
 
         let blocks = n_subjects.div_ceil(LANES);
         let mut statistics = Self {
@@ -52,25 +67,30 @@ impl<const Q: usize> Statistics<Q> {
             outside: vec![0.0; (p + 1) * (p + 1)],
             outside_gram: Gram::new(p + 1),
         };
-        statistics.read(rows);
+        statistics.read(&mut Reader::new(p, q), &members, &mut |row, into| {
+            let entries = rows.varying.row(row).into_iter().chain(rows.shared.row(row));
+            into.iter_mut().zip(entries).for_each(|(entry, value)| *entry = *value);
+            into[p + q] = rows.response[row];
+        });
         Ok(statistics)
     }
 
-    fn read(&mut self, rows: Rows) {
-        let (p, q) = (self.n_coefficients, self.dim.get());
-        let mut order: Vec<usize> = (0..self.n_rows).collect();
-        order.sort_by_key(|&row| rows.subjects[row]);
-        let (mut top, mut buffer) = (vec![0.0; q * (q + p + 1)], Vec::new());
-        for own_rows in order.chunk_by(|&a, &b| rows.subjects[a] == rows.subjects[b]) {
+    /// Becomes the statistics of the rows `[z w y]` that `fill` writes.
+    pub fn read(
+        &mut self,
+        reader: &mut Reader,
+        members: &Members,
+        fill: &mut dyn FnMut(usize, &mut [f64]),
+    ) {
+        let (Reader { top, buffer, batch }, p, q) = (reader, self.n_coefficients, self.dim.get());
+        self.outside.fill(0.0);
+        for subject in 0..members.count() {
             top.fill(0.0);
-            for &row in own_rows {
-                buffer.clear();
-                buffer.extend(rows.varying.row(row).iter().chain(rows.shared.row(row)));
-                buffer.push(rows.response[row]);
-                absorb(&mut top, &mut buffer);
-                absorb(&mut self.outside, &mut buffer[q..]);
+            for row in members.of(subject) {
+                fill(row, buffer);
+                absorb(top, buffer);
+                batch.push(&mut self.outside, &buffer[q..]);
             }
-            let subject = rows.subjects[own_rows[0]] as usize;
             let (block, lane) = (subject / LANES, subject % LANES);
             for (i, row) in top.chunks(q + p + 1).enumerate() {
                 (0..q).for_each(|j| self.roots[block][i][j][lane] = row[j]);
@@ -79,6 +99,8 @@ impl<const Q: usize> Statistics<Q> {
                 }
             }
         }
+        batch.flush(&mut self.outside);
+        self.outside_gram.clear();
         self.outside.chunks(p + 1).for_each(|row| self.outside_gram.add_row(row, 1.0));
     }
 

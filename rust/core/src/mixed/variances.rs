@@ -41,37 +41,48 @@ pub fn log_likelihood<const Q: usize>(
     -0.5 * (outside + inside)
 }
 
+/// Starts a walk's position with the free entries of Σ's root, and logarithms on its diagonal.
+pub fn pack<const Q: usize>(model: &Model<Q>, root: &Matrix<f64, Q>, position: &mut Vec<f64>) {
+    position.clear();
+    let entry = |&(i, j): &(usize, usize)| if i == j { root[i][j].ln() } else { root[i][j] };
+    position.extend(free_entries(model).iter().map(entry));
+}
+
+/// The inverse of [`pack`]. Returns the log prior density of that part of the position.
+pub fn unpack<const Q: usize>(
+    model: &Model<Q>,
+    position: &[f64],
+    root: &mut Matrix<f64, Q>,
+) -> f64 {
+    let mut log_jacobian = 0.0;
+    for (&(i, j), &value) in free_entries(model).iter().zip(position) {
+        root[i][j] = if i == j { value.exp() } else { value };
+        log_jacobian += f64::from(i == j) * value;
+    }
+    log_jacobian + model.within.as_ref().map_or(0.0, |within| within.log_density(root))
+}
+
 impl<const Q: usize> Chain<Q> {
-    /// The walk is on Σ's root, with logarithms on its diagonal, and on `log σ²`.
+    /// The walk is on Σ's root and on `log σ²`.
     pub(super) fn update_variances_marginally(&mut self, model: &Model<Q>, warming_up: bool) {
-        let Some(within) = &model.within else { return };
-        let (state, subjects, free) = (&self.state, &self.subjects, free_entries(model));
-        self.position.clear();
-        self.position.extend(free.iter().map(|&(i, j)| match state.within_root[i][j] {
-            entry if i == j => entry.ln(),
-            entry => entry,
-        }));
+        if model.within.is_none() {
+            return;
+        }
+        let (state, subjects, free) = (&self.state, &self.subjects, free_entries(model).len());
+        pack(model, &state.within_root, &mut self.position);
         self.position.extend(model.error.is_free().then(|| state.error_variance.ln()));
 
-        let unpack = |position: &[f64]| {
-            let (mut root, mut log_jacobian) = (state.within_root, 0.0);
-            for (&(i, j), &value) in free.iter().zip(position) {
-                root[i][j] = if i == j { value.exp() } else { value };
-                log_jacobian += f64::from(i == j) * value;
-            }
-            let variance = position.get(free.len()).map_or(state.error_variance, |log| log.exp());
-            (variance, root, log_jacobian)
-        };
+        let variance_at = |at: &[f64]| at.get(free).map_or(state.error_variance, |log| log.exp());
         let log_density = |position: &[f64]| {
-            let (variance, root, log_jacobian) = unpack(position);
-            log_likelihood(model, subjects, variance, &root)
+            let (variance, mut root) = (variance_at(position), state.within_root);
+            unpack(model, position, &mut root)
+                + log_likelihood(model, subjects, variance, &root)
                 + model.error.log_density(variance.ln())
-                + within.log_density(&root)
-                + log_jacobian
         };
         let steps = model.moves.variance_steps;
-        if self.walk.walk(&mut self.position, steps, warming_up, &mut self.rng, log_density) {
-            (self.state.error_variance, self.state.within_root, _) = unpack(&self.position);
+        if self.walk.walk(&mut self.position, steps, warming_up, &mut self.rng, log_density) > 0 {
+            self.state.error_variance = variance_at(&self.position);
+            unpack(model, &self.position, &mut self.state.within_root);
         }
     }
 }

@@ -10,14 +10,26 @@ use crate::{Error, Result};
 
 const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not finite");
 
+/// A subject's change of slot.
+#[derive(Debug, Clone, Copy)]
+pub struct Move {
+    pub subject: usize,
+    pub from: usize,
+    pub to: usize,
+}
+
 /// A mixture's likelihood. Block `b` holds the subjects `8b..8b + 8`, and both logarithms may
 /// leave out the same constant for each subject.
 pub trait Kernel {
     fn log_likelihood(&self, block: usize, slot: usize) -> Lanes;
     /// The likelihood integrated over the base measure.
     fn log_evidence(&self, block: usize) -> Lanes;
-    /// Draws the atom of a new cluster from its posterior given `subject` alone.
-    fn open(&mut self, slot: usize, subject: usize, rng: &mut Generator);
+    /// Whether a subject may make the move that was drawn. A kernel whose likelihood is only an
+    /// approximation makes its Metropolis decision here.
+    fn admits(&mut self, step: Move, rng: &mut Generator) -> bool;
+    /// Draws the atom of a new cluster from its posterior given the subject alone, and decides
+    /// likewise. The slots are equal if the subject was alone already.
+    fn open(&mut self, step: Move, rng: &mut Generator) -> bool;
 }
 
 /// Scratch space: a block's likelihoods by slot, each subject's divided by its largest.
@@ -106,13 +118,17 @@ impl Allocator {
             });
             let chosen = pick(position, weights);
             if sizes.get(chosen).is_some_and(|&size| size > 0) {
-                partition.assign(subject, chosen);
+                if kernel.admits(Move { subject, from: own, to: chosen }, rng) {
+                    partition.assign(subject, chosen);
+                } else {
+                    clusters += usize::from(alone);
+                }
                 totals = self.totals(urn, partition.sizes(), urn.opening(clusters));
             } else {
                 let slot = if alone { own } else { partition.vacancy() };
-                kernel.open(slot, subject, rng);
-                partition.assign(subject, slot);
-                (clusters, stale) = (clusters + 1, true);
+                let opened = kernel.open(Move { subject, from: own, to: slot }, rng);
+                partition.assign(subject, if opened { slot } else { own });
+                (clusters, stale) = (clusters + usize::from(opened || alone), true);
             }
         }
         partition.trim();
@@ -124,7 +140,7 @@ impl Allocator {
     pub fn draw_from_sticks(
         &mut self,
         log_weights: &[f64],
-        kernel: &impl Kernel,
+        kernel: &mut impl Kernel,
         partition: &mut Partition,
         rng: &mut Generator,
     ) -> Result<()> {
@@ -144,7 +160,11 @@ impl Allocator {
             }
             for (lane, subject) in (block * LANES..subjects).take(LANES).enumerate() {
                 let weights = self.table.iter().map(|entry| entry[lane]);
-                partition.assign(subject, pick(rng.uniform() * totals[lane], weights));
+                let from = partition.slot_of(subject);
+                let to = pick(rng.uniform() * totals[lane], weights);
+                if to != from && kernel.admits(Move { subject, from, to }, rng) {
+                    partition.assign(subject, to);
+                }
             }
         }
         Ok(())

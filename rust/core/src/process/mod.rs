@@ -2,7 +2,6 @@
 
 pub mod allocation;
 pub mod coclustering;
-mod concentration;
 pub mod counts;
 pub mod kmeans;
 mod label_draws;
@@ -15,7 +14,6 @@ pub mod split_merge;
 mod sticks;
 mod urn;
 
-pub use concentration::ConcentrationPrior;
 pub use label_draws::LabelDraws;
 pub use law::Process;
 pub use partition::Partition;

@@ -47,6 +47,12 @@ impl Partition {
         })
     }
 
+    /// Becomes a copy of `other`, in the memory that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.labels.clone_from(&other.labels);
+        self.sizes.clone_from(&other.sizes);
+    }
+
     /// Drops vacant slots from the end.
     pub fn trim(&mut self) {
         self.sizes.truncate(self.occupied().last().map_or(0, |slot| slot + 1));

@@ -1,10 +1,14 @@
 //! Seeded draws from the distributions the samplers need.
 
+mod polya_gamma;
+
+pub use polya_gamma::LARGEST_EXACT_SHAPE;
+
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::{Error, Result};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Binomial, Distribution, Gamma, Open01, StandardNormal};
+use rand_distr::{Binomial, Distribution, Gamma, Open01, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A named generator, so that a seed means the same in every version of `rand`.
@@ -76,6 +80,29 @@ impl Generator {
         Binomial::new(trials, chance).map_or(0, |binomial| binomial.sample(&mut self.0))
     }
 
+    /// The mean itself, where a float could not show a count's spread.
+    pub fn poisson(&mut self, mean: f64) -> f64 {
+        Poisson::new(mean).map_or(mean, |poisson| poisson.sample(&mut self.0))
+    }
+
+    /// A standard normal draw above a finite `bound`; in the tail by Robert's (1995) method.
+    pub fn normal_above(&mut self, bound: f64) -> f64 {
+        let rate = 0.5 * (bound + bound.hypot(2.0));
+        loop {
+            if bound < 0.0 {
+                let draw = self.normal();
+                if draw > bound {
+                    return draw;
+                }
+            } else {
+                let draw = bound - self.uniform().ln() / rate;
+                if !draw.is_finite() || self.accepts(-0.5 * (draw - rate).powi(2)) {
+                    return draw;
+                }
+            }
+        }
+    }
+
     /// With rate 1. NaN unless the shape is positive.
     pub fn gamma(&mut self, shape: f64) -> f64 {
         Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| gamma.sample(&mut self.0))
@@ -140,7 +167,7 @@ pub fn pick(mut position: f64, weights: impl Iterator<Item = f64>) -> usize {
 mod tests {
     use super::*;
 
-    fn assert_mean(expected: f64, mut draw: impl FnMut() -> f64) {
+    pub(super) fn assert_mean(expected: f64, mut draw: impl FnMut() -> f64) {
         let draws: Vec<f64> = (0..100_000).map(|_| draw() - expected).collect();
         let z = draws.iter().sum::<f64>() / draws.iter().map(|x| x * x).sum::<f64>().sqrt();
         assert!(z.abs() < 4.0, "the mean is {z} standard errors from {expected}");

@@ -4,9 +4,11 @@
 //! `vectorised!`. The width is eight and no multiply-add is fused at any level, so every
 //! level gives the same bits.
 
+mod column;
 mod elementary;
 mod lanes;
 
+pub use column::{Column, log_sum_exp};
 pub use elementary::LogProduct;
 pub use lanes::{LANES, Lanes, Real};
 pub use pulp::Arch as Level;

@@ -3,14 +3,17 @@
 //! A newcomer's visits also say something about the parameters. So each draw is weighted by the
 //! density that it gives them, which yields the posterior of a refit with that subject added.
 
-use super::population::{Population, Posterior};
+use super::Visits;
+use super::population::{Evidence, Population, Posterior};
+use super::quadrature::{Integrand, Rules};
 use super::subject::Subject;
 use crate::Result;
 use crate::error::require;
+use crate::family::Law;
 use crate::linalg::with_capacity;
 use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
-use crate::mixed::Rows;
+use crate::mixed::rows::Members;
 use crate::random::Generator;
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1};
@@ -28,15 +31,44 @@ fn effective_draws(weights: &[f64]) -> f64 {
     weights.iter().map(|weight| weight * weight).sum::<f64>().recip()
 }
 
-impl<const Q: usize> Subject<'_, Q> {
+pub struct Newcomer<'a, const Q: usize> {
+    population: &'a Population<Q>,
+    evidence: Box<dyn Evidence<Q> + 'a>,
+}
+
+/// In closed form where there is one: for Gaussian rows, or for none.
+pub fn evidence_of<'a, const Q: usize>(
+    (population, rules): (&'a Population<Q>, &'a Rules<Q>),
+    visits: &Visits,
+    rows: &[usize],
+) -> Box<dyn Evidence<Q> + 'a> {
+    if visits.response.law == Law::Gaussian || rows.is_empty() {
+        Box::new(Subject::new(population, visits, rows))
+    } else {
+        Box::new(Integrand::new(population, rules, visits, rows))
+    }
+}
+
+impl<'a, const Q: usize> Newcomer<'a, Q> {
+    pub fn new(
+        tools: (&'a Population<Q>, &'a Rules<Q>),
+        visits: &Visits,
+        rows: impl Iterator<Item = usize>,
+    ) -> Self {
+        Self {
+            population: tools.0,
+            evidence: evidence_of(tools, visits, &rows.collect::<Vec<_>>()),
+        }
+    }
+
     /// Each draw's weight, and its chances of membership, one draw after another.
-    fn weigh_draws(&self) -> (Vec<f64>, Vec<f64>) {
+    fn weigh_draws(&mut self) -> (Vec<f64>, Vec<f64>) {
         let mut chances = Vec::new();
         let mut weights: Vec<f64> = (0..self.population.draws.len())
             .map(|draw| {
                 let start = chances.len();
                 chances.extend(self.population.chances(draw));
-                self.log_joint(draw, &mut chances[start..]);
+                self.evidence.log_joint(draw, &mut chances[start..]);
                 normalise_logs(&mut chances[start..])
             })
             .collect();
@@ -44,7 +76,7 @@ impl<const Q: usize> Subject<'_, Q> {
         (weights, chances)
     }
 
-    pub fn draw_newcomer(&self, centre_only: bool, rng: &mut Generator) -> DrawnEffects {
+    pub fn draw(&mut self, centre_only: bool, rng: &mut Generator) -> DrawnEffects {
         let (weights, chances) = self.weigh_draws();
         let (sources, count) = (resample(&weights), weights.len());
         let mut values = vec![0.0; self.population.dim.get() * count];
@@ -52,7 +84,7 @@ impl<const Q: usize> Subject<'_, Q> {
             let clusters = &self.population.draws[source].clusters;
             let own = &chances[clusters.start + source..=clusters.end + source];
             let cluster = clusters.clone().nth(rng.categorical(own.iter().copied()));
-            let [centre, effect] = self.draw_effects(source, cluster, rng);
+            let [centre, effect] = self.evidence.draw_effects(source, cluster, rng);
             for i in 0..self.population.dim.get() {
                 values[i * count + place] = centre[i] + f64::from(!centre_only) * effect[i];
             }
@@ -85,29 +117,32 @@ fn resample(weights: &[f64]) -> Vec<usize> {
 /// each drawn one.
 pub fn classify(
     posterior: &Posterior,
-    visits: &Rows,
+    visits: &Visits,
     owners: ArrayView1<u32>,
     k: usize,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let owned = owners.len() == posterior.weights.len() && owners.iter().all(|&h| (h as usize) < k);
     require(owned, "each drawn cluster needs an owner")?;
-    with_capacity!(visits.varying.ncols(), classify_with(posterior, visits, owners, k, workers))
+    with_capacity!(
+        visits.rows.varying.ncols(),
+        classify_with(posterior, visits, owners, k, workers)
+    )
 }
 
 fn classify_with<const Q: usize>(
     posterior: &Posterior,
-    visits: &Rows,
+    visits: &Visits,
     owners: ArrayView1<u32>,
     k: usize,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let population = Population::<Q>::new(posterior, visits)?;
-    let subjects = visits.by_subject()?;
-    let table = Digests::new(Digest::Whole, subjects.len(), k + 2);
-    workers.for_each(subjects.len(), &|subject| {
+    let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(population.dim));
+    let table = Digests::new(Digest::Whole, subjects.count(), k + 2);
+    workers.for_each(subjects.count(), &|subject| {
         let (weights, chances) =
-            Subject::new(&population, visits, &subjects[subject]).weigh_draws();
+            Newcomer::new((&population, &rules), visits, subjects.of(subject)).weigh_draws();
         let (mut row, mut chances) = (vec![0.0; k + 2], chances.into_iter());
         for (draw, weight) in population.draws.iter().zip(&weights) {
             let columns = draw.clusters.clone().map(|cluster| owners[cluster] as usize).chain([k]);

@@ -1,9 +1,10 @@
 //! A subject's effects given all its rows, and from them each row's density given the others.
 
+use super::Visits;
 use super::population::Population;
-use super::subject::Subject;
+use super::subject::{Subject, Whitened};
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
-use crate::simd::{LANES, Lanes, Real};
+use crate::simd::{LANES, Lanes, Level, Real, vectorised};
 use std::f64::consts::TAU;
 use std::ops::Range;
 
@@ -36,7 +37,7 @@ impl<const Q: usize> OwnEffects<Q> {
         let (draw, first) = (&draws[index], self.blocks.len());
         let roots = [&draw.within_root, &draw.new_root].map(|prior_root| {
             let scaled = dim.matrix(|i, j| prior_root[i][j] / draw.error_variance.sqrt());
-            let mut precision = dim.inner_square(&dim.upper_product(&subject.root, &scaled));
+            let mut precision = dim.inner_square(&dim.upper_product(subject.root(index), &scaled));
             (0..dim.get()).for_each(|i| precision[i][i] += 1.0);
             dim.product(&Ldl::new(*dim, &precision).whitener(), &dim.transpose(&scaled))
         });
@@ -50,7 +51,8 @@ impl<const Q: usize> OwnEffects<Q> {
             let (block, lane) = (&mut self.blocks[first + place / LANES], place % LANES);
             let is_new = place == draw.clusters.len();
             let root = &roots[usize::from(is_new)];
-            let score = dim.apply_transposed(&subject.root, &subject.deviation(index, centre));
+            let score =
+                dim.apply_transposed(subject.root(index), &subject.deviation(index, centre));
             let step = dim.apply_transposed(root, &dim.apply(root, &score));
             (0..dim.get()).for_each(|i| block.means[i][lane] = centre[i] + step[i]);
             (block.log_chances[lane], block.is_new[lane]) = (log_chances[place], is_new.into());
@@ -59,16 +61,64 @@ impl<const Q: usize> OwnEffects<Q> {
         self.draws.push(Spreads { error_variance: draw.error_variance, roots, blocks });
     }
 
+    /// Tells each row's log densities given the subject's other rows.
+    pub fn leave_rows_out(
+        &self,
+        population: &Population<Q>,
+        visits: &Visits,
+        rows: &[usize],
+        tell: &dyn Fn(usize, &mut [f64]),
+    ) {
+        let (dim, mut values) = (population.dim, vec![0.0; self.draws.len()]);
+        if let Some(structure) = &visits.response.structure {
+            let predictors = population.all_predictors(visits, rows);
+            let whitened = Whitened { structure, rows, predictors, table: Vec::new() };
+            let (q, all) = (dim.get(), conditional_rows(visits, whitened));
+            for (&row, own) in rows.iter().zip(all.chunks_exact(values.len() * (q + 2))) {
+                values
+                    .iter_mut()
+                    .zip(own.chunks_exact(q + 2))
+                    .for_each(|(value, row)| *value = row[q]);
+                self.leave_row_out(
+                    dim,
+                    |draw| dim.vector(|i| own[draw * (q + 2) + i]),
+                    &mut values,
+                );
+                values
+                    .iter_mut()
+                    .zip(own.chunks_exact(q + 2))
+                    .for_each(|(value, row)| *value += row[q + 1]);
+                tell(row, &mut values);
+            }
+            return;
+        }
+        for &row in rows {
+            let (root, y) = (visits.response.root_weight(row, 0), visits.rows.response[row]);
+            let (z, log_root) = (dim.vector(|i| root * visits.rows.varying[[row, i]]), root.ln());
+            population.predictors(visits, row, &mut values);
+            values.iter_mut().for_each(|value| *value = root * (y - *value));
+            vectorised!(Level::new(), self.leave_row_out(dim, |_| z, &mut values));
+            values.iter_mut().for_each(|value| *value += log_root);
+            tell(row, &mut values);
+        }
+    }
+
     /// Turns a row's residuals `y − w'ω` into its log densities given the subject's other rows.
     ///
     /// In one component, a row with residual ε and leverage h has the error `ε / (1 − h)` and the
     /// variance `σ² / (1 − h)`. The density is the harmonic mean over the components.
     #[inline(always)]
-    pub fn leave_row_out(&self, dim: Dim<Q>, z: &Vector<f64, Q>, values: &mut [f64]) {
+    fn leave_row_out(
+        &self,
+        dim: Dim<Q>,
+        z_in: impl Fn(usize) -> Vector<f64, Q>,
+        values: &mut [f64],
+    ) {
         // Each pass stores whole vectors, without which the compiler would split them up.
-        let wide_z = dim.vector(|i| Lanes::splat(z[i]));
         let mut terms = vec![[Lanes::ZERO; 2]; self.blocks.len()];
-        for (value, draw) in values.iter().zip(&self.draws) {
+        for (index, (value, draw)) in values.iter().zip(&self.draws).enumerate() {
+            let z = &z_in(index);
+            let wide_z = dim.vector(|i| Lanes::splat(z[i]));
             let (old, new) = (dim.apply(&draw.roots[0], z), dim.apply(&draw.roots[1], z));
             let (old, new) = (dim.dot(&old, &old), dim.dot(&new, &new));
             for at in draw.blocks.clone() {
@@ -94,4 +144,34 @@ impl<const Q: usize> OwnEffects<Q> {
                 - terms[draw.blocks.clone()].iter().map(|term| term[0].sum()).sum::<f64>().ln();
         }
     }
+}
+
+/// Given the effects and the other rows, a correlated row x acts as the independent row
+/// `(Ωx)_r / √Ω_rr`, for the errors' precision Ω. Lists these by row and draw, each followed by the
+/// log of its Jacobian.
+fn conditional_rows(visits: &Visits, mut whitened: Whitened) -> Vec<f64> {
+    let (width, draws) = (visits.rows.varying.ncols() + 1, visits.response.rho.len());
+    let (rows, blocks) = (whitened.rows, whitened.blocks());
+    let (mut all, mut diagonal) =
+        (vec![0.0; rows.len() * draws * (width + 1)], vec![0.0; rows.len()]);
+    for draw in 0..draws {
+        whitened.fill(visits, &blocks, draw);
+        for &(block, start) in &blocks {
+            let end = start + whitened.structure.blocks[block].len();
+            let own = &mut whitened.table[start * width..end * width];
+            whitened.structure.finish_solving(
+                block,
+                visits.response.rho[draw],
+                own,
+                &mut diagonal[start..end],
+            );
+        }
+        for (place, solved) in whitened.table.chunks_exact(width).enumerate() {
+            let (into, root) =
+                (&mut all[(place * draws + draw) * (width + 1)..], diagonal[place].sqrt());
+            into.iter_mut().zip(solved).for_each(|(entry, value)| *entry = value / root);
+            into[width] = (root * visits.response.root_weight(rows[place], draw)).ln();
+        }
+    }
+    all
 }

@@ -4,17 +4,20 @@
 //! inverse density is then an importance ratio for leaving the unit out, with a much lighter tail
 //! than one that conditions on them.
 
+use super::Visits;
+use super::newcomers::evidence_of;
 use super::own_effects::OwnEffects;
-use super::population::{Population, Posterior};
+use super::population::{Evidence, Population, Posterior};
+use super::quadrature::{Integrand, Rules};
 use super::subject::Subject;
 use crate::Result;
 use crate::error::require;
+use crate::family::Law;
 use crate::linalg::with_capacity;
 use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
-use crate::mixed::Rows;
+use crate::mixed::rows::Members;
 use crate::process::Urn;
-use crate::simd::{Level, vectorised};
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
@@ -38,46 +41,67 @@ pub struct Memberships<'a> {
 pub fn log_likelihoods(
     posterior: &Posterior,
     memberships: &Memberships,
-    rows: &Rows,
+    visits: &Visits,
     (unit, digest): (Unit, Digest),
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    with_capacity!(rows.varying.ncols(), run(posterior, memberships, rows, (unit, digest), workers))
+    with_capacity!(
+        visits.rows.varying.ncols(),
+        run(posterior, memberships, visits, (unit, digest), workers)
+    )
 }
 
 fn run<const Q: usize>(
     posterior: &Posterior,
     memberships: &Memberships,
-    rows: &Rows,
+    visits: &Visits,
     (unit, digest): (Unit, Digest),
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let (population, subjects) = (Population::<Q>::new(posterior, rows)?, rows.by_subject()?);
-    memberships.check(&population, subjects.len())?;
-    let units = if unit == Unit::Row { rows.response.len() } else { subjects.len() };
-    let table = Digests::new(digest, units, population.draws.len());
-    workers.for_each(subjects.len(), &|index| {
-        let subject = Subject::new(&population, rows, &subjects[index]);
-        let (mut chances, mut logs, mut effects) = (Vec::new(), Vec::new(), OwnEffects::default());
-        let mut values = vec![0.0; population.draws.len()];
-        for (draw, value) in values.iter_mut().enumerate() {
-            memberships.chances_without(index, (&population, draw), &mut chances);
-            subject.log_joint(draw, &mut chances);
-            logs.clone_from(&chances);
-            *value = normalise_logs(&mut chances);
-            if unit == Unit::Row {
-                logs.iter_mut().for_each(|log| *log -= *value);
-                effects.add_draw(&subject, draw, &logs);
+    let (population, subjects) =
+        (Population::<Q>::new(posterior, visits)?, Members::new(visits.rows.subjects)?);
+    memberships.check(&population, subjects.count())?;
+    let units = if unit == Unit::Row { visits.rows.response.len() } else { subjects.count() };
+    let (draws, rules) = (population.draws.len(), Rules::new(population.dim));
+    let table = Digests::new(digest, units, draws);
+    workers.for_each(subjects.count(), &|index| {
+        let (rows, mut chances) = (subjects.of(index).collect::<Vec<_>>(), Vec::new());
+        let mut each_draw = |work: &mut dyn FnMut(usize, &mut [f64])| {
+            for draw in 0..draws {
+                memberships.chances_without(index, (&population, draw), &mut chances);
+                work(draw, &mut chances);
             }
-        }
+        };
         if unit == Unit::Subject {
-            return table.add(index, &mut values);
-        }
-        for &row in &subjects[index] {
-            population.residuals(rows, row, &mut values);
-            let z = population.dim.vector(|i| rows.varying[[row, i]]);
-            vectorised!(Level::new(), effects.leave_row_out(population.dim, &z, &mut values));
-            table.add(row, &mut values);
+            let (mut subject, mut values) =
+                (evidence_of((&population, &rules), visits, &rows), Vec::new());
+            each_draw(&mut |draw, chances| {
+                subject.log_joint(draw, chances);
+                values.push(normalise_logs(chances));
+            });
+            table.add(index, &mut values);
+        } else if visits.response.law == Law::Gaussian {
+            let mut subject = Subject::new(&population, visits, &rows);
+            let (mut effects, mut logs) = (OwnEffects::default(), Vec::new());
+            each_draw(&mut |draw, chances| {
+                subject.log_joint(draw, chances);
+                (*chances).clone_into(&mut logs);
+                let total = normalise_logs(chances);
+                logs.iter_mut().for_each(|log| *log -= total);
+                effects.add_draw(&subject, draw, &logs);
+            });
+            effects
+                .leave_rows_out(&population, visits, &rows, &|row, values| table.add(row, values));
+        } else {
+            let mut subject = Integrand::new(&population, &rules, visits, &rows);
+            let mut values = vec![0.0; rows.len() * draws];
+            each_draw(&mut |draw, chances| {
+                subject
+                    .leave_rows_out(draw, chances, |place, log| values[place * draws + draw] = log);
+            });
+            rows.iter()
+                .zip(values.chunks_exact_mut(draws))
+                .for_each(|(&row, own)| table.add(row, own));
         }
     })?;
     Ok(table.finish())

@@ -1,10 +1,11 @@
 //! Each draw's distribution of subject effects: a mixture of its clusters and the base measure.
 
+use super::Visits;
 use crate::Result;
-use crate::error::{is_positive, require};
+use crate::error::require;
 use crate::linalg::columns::Columns;
 use crate::linalg::{Dim, Matrix, Vector};
-use crate::mixed::Rows;
+use crate::random::Generator;
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
 use std::ops::Range;
 
@@ -15,7 +16,6 @@ use std::ops::Range;
 #[derive(Clone, Copy)]
 pub struct Posterior<'a> {
     pub coefficients: ArrayView2<'a, f64>,
-    pub error_variance: ArrayView1<'a, f64>,
     pub within_cov: ArrayView3<'a, f64>,
     pub base_mean: ArrayView2<'a, f64>,
     pub base_cov: ArrayView3<'a, f64>,
@@ -45,18 +45,20 @@ pub struct Population<const Q: usize> {
 }
 
 impl<const Q: usize> Population<Q> {
-    /// `rows` are those that the draws will be applied to.
-    pub fn new(posterior: &Posterior, rows: &Rows) -> Result<Self> {
-        let Posterior { coefficients, error_variance, base_mean, n_clusters, .. } = posterior;
-        let (dim, count) = (Dim::new(rows.varying.ncols())?, error_variance.len());
+    /// `visits` are those that the draws will be applied to.
+    pub fn new(posterior: &Posterior, visits: &Visits) -> Result<Self> {
+        let (Posterior { coefficients, base_mean, n_clusters, .. }, rows) =
+            (posterior, &visits.rows);
+        let (dim, count) = (Dim::new(rows.varying.ncols())?, coefficients.nrows());
         let (q, listed) = (dim.get(), n_clusters.iter().map(|&k| k as usize).sum());
         let aligned = coefficients.dim() == (count, rows.shared.ncols())
             && [posterior.within_cov.dim(), posterior.base_cov.dim()] == [(count, q, q); 2]
             && (base_mean.dim(), n_clusters.len()) == ((count, q), count)
             && (posterior.atoms.dim(), posterior.weights.len()) == ((listed, q), listed);
-        let positive = count > 0 && error_variance.iter().copied().all(is_positive);
-        require(aligned && positive, "the draws do not fit the rows")?;
+        require(aligned && count > 0, "the draws do not fit the rows")?;
         rows.check()?;
+        visits.response.check(rows.subjects.view(), count)?;
+        visits.known.iter().try_for_each(|known| known.check(rows.response.len(), count))?;
 
         let (weights, mut end) = (posterior.weights.to_vec(), 0);
         let draws = (0..count).map(|draw| {
@@ -65,7 +67,7 @@ impl<const Q: usize> Population<Q> {
             let clusters = end..end + n_clusters[draw] as usize;
             end = clusters.end;
             Ok(Draw {
-                error_variance: error_variance[draw],
+                error_variance: visits.response.error_variance[draw],
                 within_root: dim.semidefinite_root(&within),
                 base_mean: dim.vector(|i| base_mean[[draw, i]]),
                 base_root: dim.semidefinite_root(&base),
@@ -89,9 +91,44 @@ impl<const Q: usize> Population<Q> {
         self.weights[clusters.clone()].iter().copied().chain([*base_weight])
     }
 
-    /// A row's `y − w'ω` in every draw.
-    pub fn residuals(&self, rows: &Rows, row: usize, residuals: &mut [f64]) {
-        residuals.fill(rows.response[row]);
-        self.coefficients.add_product(residuals, rows.shared.row(row), -1.0);
+    /// A row's predictor without the first term's effects, in every draw.
+    pub fn predictors(&self, visits: &Visits, row: usize, values: &mut [f64]) {
+        values.fill(0.0);
+        self.coefficients.add_product(values, visits.rows.shared.row(row), 1.0);
+        visits.known.iter().for_each(|known| known.add_to(row, values));
     }
+
+    /// The predictors of some rows, one row after another.
+    pub fn all_predictors(&self, visits: &Visits, rows: &[usize]) -> Vec<f64> {
+        let mut values = vec![0.0; rows.len() * self.draws.len()];
+        let each = values.chunks_exact_mut(self.draws.len()).zip(rows);
+        each.for_each(|(own, &row)| self.predictors(visits, row, own));
+        values
+    }
+
+    /// The centre and the root of the effects' covariance, in each cluster of a draw and in a new
+    /// one.
+    pub fn components(
+        &self,
+        draw: usize,
+    ) -> impl Iterator<Item = (&Vector<f64, Q>, &Matrix<f64, Q>)> {
+        let draw = &self.draws[draw];
+        let old = self.atoms[draw.clusters.clone()].iter().map(|atom| (atom, &draw.within_root));
+        old.chain([(&draw.base_mean, &draw.new_root)])
+    }
+}
+
+/// What one subject's rows say in each draw.
+pub trait Evidence<const Q: usize> {
+    /// Turns the prior `chances` of a draw's clusters and base measure into the log of each times
+    /// the rows' density there.
+    fn log_joint(&mut self, draw: usize, chances: &mut [f64]);
+    /// A draw of the centre `φ` and the effect `e`, given the rows and the cluster, which is new
+    /// if `None`.
+    fn draw_effects(
+        &mut self,
+        draw: usize,
+        cluster: Option<usize>,
+        rng: &mut Generator,
+    ) -> [Vector<f64, Q>; 2];
 }

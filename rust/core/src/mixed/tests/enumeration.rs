@@ -10,8 +10,8 @@ use super::setup::*;
 use super::tally::Tally;
 use crate::mixed::model::Model;
 use crate::mixed::{Moves, Specification};
-use crate::prior::VariancePrior;
-use crate::process::{ConcentrationPrior, Process};
+use crate::prior::{PositivePrior, VariancePrior};
+use crate::process::Process;
 use crate::random::Generator;
 use std::collections::BTreeMap;
 
@@ -69,7 +69,7 @@ fn exact_posterior(study: &Study, spec: &Specification, fixed: &Parameters) -> L
 
 /// Checks both a `dp` and a `dpm` term.
 fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
-    let concentration = ConcentrationPrior::fixed(CONCENTRATION);
+    let concentration = PositivePrior::fixed(CONCENTRATION);
     let dp = regression(normal_coefficients(3), VariancePrior::Fixed(0.6));
     let dp = dp.with_atoms(fixed(2, 0.7), process.clone(), concentration);
     for spec in [dp.clone(), dp.with_effects(fixed(2, 0.15))] {

@@ -6,9 +6,9 @@
 mod algebra;
 mod enumeration;
 mod geweke;
-mod oracle;
-mod probes;
+pub(super) mod oracle;
+pub(super) mod probes;
 mod recorder;
 mod running;
-mod setup;
-mod tally;
+pub(super) mod setup;
+pub(super) mod tally;

@@ -33,7 +33,7 @@ impl Probes {
     }
 
     /// Follows both a value's location and its spread.
-    fn add(&mut self, name: &'static str, value: f64) {
+    pub fn add(&mut self, name: &'static str, value: f64) {
         self.0.extend([(name, value), (name, (1.0 + value * value).ln())]);
     }
 
@@ -69,7 +69,7 @@ impl Probes {
         }
     }
 
-    fn add_covariance(&mut self, name: &'static str, cov: &Array2<f64>) {
+    pub fn add_covariance(&mut self, name: &'static str, cov: &Array2<f64>) {
         let precision = inverse(cov);
         for i in 0..cov.nrows() {
             self.add(name, cov[[i, i]].ln());
@@ -78,7 +78,7 @@ impl Probes {
         }
     }
 
-    fn add_vectors(&mut self, name: &'static str, rows: &Array2<f64>, cov: &Array2<f64>) {
+    pub fn add_vectors(&mut self, name: &'static str, rows: &Array2<f64>, cov: &Array2<f64>) {
         let distances = (rows.dot(&inverse(cov)) * rows).sum_axis(Axis(1));
         self.add(name, mean(distances.iter().map(|distance| distance.ln())));
         for column in rows.columns() {

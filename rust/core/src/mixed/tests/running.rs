@@ -7,7 +7,8 @@ use crate::mcmc::Schedule;
 use crate::mixed::chain::{Chain, State};
 use crate::mixed::model::Model;
 use crate::mixed::{Checkpoint, Draws, Moves, Settings, Specification, fit};
-use crate::process::ConcentrationPrior;
+use crate::prior::PositivePrior;
+
 use crate::random::Generator;
 use crate::simd::{Level, levels};
 use crate::workers::Workers;
@@ -110,8 +111,8 @@ fn a_sweep_does_not_allocate() {
 
 #[test]
 fn a_tiny_concentration_keeps_the_draws_finite() {
-    let piled_at_zero = ConcentrationPrior::Gamma { shape: 1e-3, rate: 1e3 };
-    for concentration in [ConcentrationPrior::fixed(1e-300), piled_at_zero] {
+    let piled_at_zero = PositivePrior::Gamma { shape: 1e-3, rate: 1e3 };
+    for concentration in [PositivePrior::fixed(1e-300), piled_at_zero] {
         for process in [truncated(0.0, 10), DIRICHLET] {
             let mut spec = whole_model(2, process);
             spec.mixture.as_mut().unwrap().concentration = concentration.clone();

@@ -1,13 +1,13 @@
 //! The priors that the tests combine. No two numbers are alike, so a mix-up cannot cancel.
 
 use crate::mixed::{CoefficientPrior, Hierarchy, Mixture, Smooth, Specification};
-use crate::prior::{CovariancePrior, CovarianceSpec, VariancePrior};
-use crate::process::{ConcentrationPrior, Process, Sticks};
+use crate::prior::{CovariancePrior, CovarianceSpec, PositivePrior, VariancePrior};
+use crate::process::{Process, Sticks};
 use ndarray::{Array1, Array2, array, s};
 
 pub const INVERSE_GAMMA: VariancePrior = VariancePrior::InverseGamma { shape: 3.0, scale: 1.6 };
 pub const HALF_T: VariancePrior = VariancePrior::HalfT { df: 5.0, scale: 0.8 };
-pub const GAMMA: ConcentrationPrior = ConcentrationPrior::Gamma { shape: 2.0, rate: 1.5 };
+pub const GAMMA: PositivePrior = PositivePrior::Gamma { shape: 2.0, rate: 1.5 };
 pub const DIRICHLET: Process = Process::Urn { discount: 0.0 };
 pub const PITMAN_YOR: Process = Process::Urn { discount: 0.35 };
 
@@ -23,8 +23,8 @@ pub fn uneven_sticks() -> Process {
     given_sticks(&[0.4, 2.5, 1.2], &[1.7, 3.0, 0.6])
 }
 
-pub fn grid() -> ConcentrationPrior {
-    ConcentrationPrior::Grid { values: vec![0.3, 1.1, 4.0], weights: vec![3.0, 1.0, 2.0] }
+pub fn grid() -> PositivePrior {
+    PositivePrior::Grid { values: vec![0.3, 1.1, 4.0], weights: vec![3.0, 1.0, 2.0] }
 }
 
 fn correlated(size: usize, scale: f64) -> Array2<f64> {
@@ -95,21 +95,21 @@ pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Speci
 }
 
 impl Specification {
-    pub(super) fn with_effects(self, within: CovarianceSpec) -> Self {
+    pub(in crate::mixed) fn with_effects(self, within: CovarianceSpec) -> Self {
         Self { within: Some(within), ..self }
     }
 
-    pub(super) fn with_atoms(
+    pub(in crate::mixed) fn with_atoms(
         self,
         base: CovarianceSpec,
         process: Process,
-        concentration: ConcentrationPrior,
+        concentration: PositivePrior,
     ) -> Self {
         Self { mixture: Some(Mixture { base, process, concentration }), ..self }
     }
 
     /// The numbers of columns of `W` and `Z`.
-    pub(super) fn columns(&self) -> (usize, usize) {
+    pub(in crate::mixed) fn columns(&self) -> (usize, usize) {
         let cov = self.within.as_ref().or(self.mixture.as_ref().map(|mixture| &mixture.base));
         (self.coefficients.shift.len(), cov.map_or(0, |cov| cov.basis.nrows()))
     }

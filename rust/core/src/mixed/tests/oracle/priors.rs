@@ -2,8 +2,8 @@
 
 use super::dense::{draw_normals, inverse};
 use crate::mixed::CoefficientPrior;
-use crate::prior::{CovariancePrior, VariancePrior};
-use crate::process::ConcentrationPrior;
+use crate::prior::{CovariancePrior, PositivePrior, VariancePrior};
+
 use crate::random::Generator;
 use ndarray::{Array1, Array2};
 
@@ -40,12 +40,10 @@ fn draw_inverse_wishart(df: f64, scale: &Array2<f64>, rng: &mut Generator) -> Ar
     inverse(&rows.t().dot(&rows))
 }
 
-pub fn draw_concentration(prior: &ConcentrationPrior, rng: &mut Generator) -> f64 {
+pub fn draw_concentration(prior: &PositivePrior, rng: &mut Generator) -> f64 {
     match prior {
-        ConcentrationPrior::Gamma { shape, rate } => rng.gamma(*shape) / rate,
-        ConcentrationPrior::Grid { values, weights } => {
-            values[rng.categorical(weights.iter().copied())]
-        }
+        PositivePrior::Gamma { shape, rate } => rng.gamma(*shape) / rate,
+        PositivePrior::Grid { values, weights } => values[rng.categorical(weights.iter().copied())],
     }
 }
 

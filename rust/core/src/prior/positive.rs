@@ -1,15 +1,15 @@
-//! The concentration α: its priors, and its update with the weights integrated out.
+//! Priors on a concentration, a shape or degrees of freedom, and their update.
 
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::mcmc::slice_step;
 use crate::random::Generator;
 
-/// Keeps α a positive float under a prior that piles up at zero.
+/// Keeps the value a positive float under a prior that piles up at zero.
 const LOG_RANGE: std::ops::Range<f64> = -600.0..600.0;
 
 #[derive(Debug, Clone)]
-pub enum ConcentrationPrior {
+pub enum PositivePrior {
     Gamma {
         shape: f64,
         rate: f64,
@@ -21,7 +21,7 @@ pub enum ConcentrationPrior {
     },
 }
 
-impl ConcentrationPrior {
+impl PositivePrior {
     pub fn fixed(value: f64) -> Self {
         Self::Grid { values: vec![value], weights: vec![1.0] }
     }
@@ -34,7 +34,7 @@ impl ConcentrationPrior {
                 paired && values.iter().chain(weights).copied().all(is_positive)
             }
         };
-        require(valid, "the concentration's prior needs positive, finite parameters")
+        require(valid, "a gamma or grid prior needs positive, finite parameters")
     }
 
     pub fn start(&self) -> f64 {
@@ -48,7 +48,7 @@ impl ConcentrationPrior {
         &self,
         current: f64,
         rng: &mut Generator,
-        log_likelihood: impl Fn(f64) -> f64,
+        mut log_likelihood: impl FnMut(f64) -> f64,
     ) -> f64 {
         match self {
             Self::Gamma { shape, rate } => {

@@ -1,11 +1,15 @@
 """The families' names and defaults, and the responses that each allows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from stickbreak._checks import choice
+from stickbreak._checks import choice, is_number
+from stickbreak._design import Design, Observations
+from stickbreak._design.expressions import spelled
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._likelihood.solver import Regression
 from stickbreak._types import Floats, Mask
@@ -90,3 +94,49 @@ class Response:
                 f"{family} likelihood does not hold. Give counts, or use a quasi family.",
                 DataWarning,
             )
+
+
+def trials_source(design: Design, trials: Any) -> float | str | None:
+    """The argument as one number, or as its column in the observations."""
+    if trials is not None and len(design.response.parts) > 1:
+        raise InputError("give either cbind() or trials, and not both.")
+    if trials is None or isinstance(trials, str):
+        return trials
+    return float(trials) if is_number(trials) else "(trials)"
+
+
+def read_trials(design: Design, table: pd.DataFrame, source: float | str | None) -> Floats | None:
+    scope = design.scope(table)
+    if not isinstance(source, str):
+        return design.response.trials(scope) if source is None else np.full(len(table), source)
+    counts = scope.column_numbers(source)
+    scope.require(counts >= 0, spelled(source), "is a negative number of trials")
+    return counts
+
+
+def read_response(design: Design, rows: Observations, trials: float | str | None) -> Response:
+    table, own = rows.fitted, design.response
+    scope = design.scope(table)
+    return Response(
+        own.name,
+        own.values(scope),
+        read_trials(design, table, trials),
+        rows.weights(table),
+        lambda holds, problem: scope.require(holds, own.parts[0], problem),
+    )
+
+
+def without_empty_rows(
+    design: Design, rows: Observations, trials: float | str | None
+) -> Observations:
+    counts = read_trials(design, rows.fitted, trials)
+    if counts is None or counts.all():
+        return rows
+    response, tried = read_response(design, rows, trials), counts != 0
+    response.require(tried | (response.values == 0), "exceeds the number of trials")
+    if not tried.any():
+        raise InputError("no row has any trials.")
+    warn(f"left out {(~tried).sum():,} of {len(tried):,} rows: they have no trials.", DataWarning)
+    used = rows.used.copy()
+    used[used] = tried
+    return replace(rows, used=used)

@@ -1,0 +1,141 @@
+"""The family of a model's response: its links, its parameters, and how rows are read for it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import choice, listed
+from stickbreak._design import Design, Observations
+from stickbreak._exceptions import InputError
+from stickbreak._likelihood.families import read_response, read_trials
+from stickbreak._likelihood.solver import Regression
+from stickbreak._types import Floats
+from stickbreak.priors import Gamma
+
+# The default comes first. Other links would allow only some values of the linear predictor.
+LINKS = {
+    "gaussian": ("identity",),
+    "student": ("identity",),
+    "binomial": ("logit", "probit", "cloglog"),
+    "poisson": ("log",),
+    "negative_binomial": ("log",),
+    "gamma": ("log",),
+}
+# The key and the default prior of a family's shape. The last two are nearly flat on its logarithm.
+SHAPES = {
+    "student": ("df", Gamma(2, 0.1)),
+    "negative_binomial": ("shape", Gamma(0.1, 1e-3)),
+    "gamma": ("shape", Gamma(0.1, 1e-5)),
+}
+_TITLES = {"gaussian": "Gaussian", "student": "Student-t", "poisson": "Poisson"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``trials`` is one number or a column. With ``proportions``, the weights are the trials."""
+
+    family: str = "gaussian"
+    link: str = "identity"
+    trials: float | str | None = None
+    proportions: bool = False
+
+    @classmethod
+    def named(cls, family: str, link: str | None) -> "Outcome":
+        links = LINKS[choice("family", family, LINKS)]
+        return cls(family, links[0] if link is None else choice(f"link of {family!r}", link, links))
+
+    def learn(self, design: Design, rows: Observations, trials: float | str | None) -> "Outcome":
+        if self.family != "binomial" and (trials is not None or len(design.response.parts) > 1):
+            raise InputError(
+                f"{design.response.name} has trials, so it is binomial, but the family is "
+                f"{self.family!r}. Pass family='binomial'."
+            )
+        single = self.family == "binomial" and trials is None and len(design.response.parts) == 1
+        y = design.observed(rows.fitted)
+        return replace(self, trials=trials, proportions=single and bool(((y > 0) & (y < 1)).any()))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.link == "identity"
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.family in ("binomial", "poisson", "negative_binomial")
+
+    @property
+    def title(self) -> str:
+        name = _TITLES.get(self.family, self.family.replace("_", " "))
+        return f"{name} model" + f" ({self.link} link)" * (not self.is_linear)
+
+    def trial_columns(self, design: Design) -> list[str]:
+        if len(design.response.parts) > 1:
+            return design.response.columns()
+        return [self.trials] if isinstance(self.trials, str) else []
+
+    def trials_in(self, design: Design, table: pd.DataFrame, weights: Floats) -> Floats:
+        """Of one measurement in each row."""
+        if self.proportions:
+            return weights
+        counts = read_trials(design, table, self.trials)
+        return np.ones(len(table)) if counts is None else counts
+
+    def read(self, design: Design, rows: Observations) -> Regression:
+        """The checked response of the used rows, without an offset."""
+        response = read_response(design, rows, self.trials)
+        if self.is_discrete:
+            counts = response.values * (response.weights if self.proportions else 1)
+            problem = (
+                "is not a whole number of successes among its trials,"
+                if self.family == "binomial"
+                else "is not a whole count"
+            )
+            response.require(abs(counts - counts.round()) <= 1e-3, problem)
+            if response.trials is not None:
+                whole = abs(response.trials - response.trials.round()) <= 1e-3
+                response.require(whole, "has a number of trials that is not whole")
+        family = "gaussian" if self.is_linear else self.family
+        return response.regression(family, self.link, np.zeros(len(response.values)))
+
+    def mean(self, predictors: Floats) -> Floats:
+        if self.is_linear:
+            return predictors
+        return _core.inverse_link(self.link, predictors.ravel())[:, 0].reshape(predictors.shape)
+
+    def flat_predictor(self, name: str, response: Regression, offset: Floats) -> Floats:
+        """An offset plus one number, which about fits the mean response."""
+        from scipy import special
+
+        y, weights = response.y, response.weights
+        mean = np.average(y, weights=weights)
+        if mean == 0 or (
+            mean == 1 if self.family == "binomial" else self.family == "gamma" and np.ptp(y) == 0
+        ):
+            raise InputError(
+                f"the response {name} is constant, at {listed(y[:1])}: there is nothing to fit."
+            )
+        if self.link == "log":
+            return np.asarray(
+                offset + np.log(mean) - special.logsumexp(offset, b=weights / weights.sum())
+            )
+        links: dict[str, Any] = {
+            "logit": special.logit,
+            "probit": special.ndtri,
+            "cloglog": lambda p: np.log(-np.log1p(-p)),
+        }
+        return np.asarray(offset + links[self.link](mean) - np.average(offset, weights=weights))
+
+    def row_noise(self, response: Regression, variance: Floats, shape: Floats) -> float:
+        """Roughly the variance that one row leaves in its linear predictor, given some draws."""
+        if self.is_linear:
+            return float(variance.mean())
+        mean, noise = np.average(response.y, weights=response.weights), 0.0
+        if self.family == "binomial":
+            noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)
+        elif self.family != "gamma":
+            noise = 1 / mean
+        return float(
+            (noise + (1 / np.median(shape) if len(shape) else 0)) / response.weights.mean()
+        )

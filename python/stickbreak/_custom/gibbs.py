@@ -1,0 +1,77 @@
+"""Gibbs sampling from a user's full conditionals."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._checks import listed, quoted
+from stickbreak._custom.running import Layout, generators, read_starts, run
+from stickbreak._exceptions import InputError
+from stickbreak._posterior.chains import Chains
+from stickbreak._posterior.sampling import Settings
+from stickbreak._types import Floats
+
+Conditional = Callable[[dict[str, Any], np.random.Generator], Any]
+
+
+def gibbs(
+    conditionals: Mapping[str, Conditional],
+    start: Mapping[str, Any],
+    *,
+    starts: Any = None,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 1000,
+    thin: int = 1,
+    seed: int | None = None,
+    progress: bool | str = "auto",
+) -> Chains:
+    """Draw each block of parameters in turn, given the others.
+
+    Parameters
+    ----------
+    conditionals : dict
+        For each name a function ``(state, rng)`` that draws a new value. ``state`` has every
+        block's latest value, and ``rng`` is the chain's NumPy generator.
+    start : dict
+        A number or array under each of those names.
+    starts, chains, draws, warmup, thin, seed, progress
+        As in :func:`metropolis`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> steps = {"a": lambda state, rng: rng.normal(state["b"] / 2)}
+    >>> steps["b"] = lambda state, rng: rng.normal(state["a"] / 2)
+    >>> list(sb.mcmc.gibbs(steps, {"a": 0, "b": 0}, seed=1))
+    ['a', 'b']
+    """
+    settings = Settings.checked(chains, warmup, draws, thin, 1, seed)
+    if not (isinstance(conditionals, Mapping) and all(map(callable, conditionals.values()))):
+        raise InputError(
+            "conditionals must be a dict of functions (state, rng) by name, not "
+            f"{quoted(conditionals)}."
+        )
+    if not isinstance(start, Mapping) or start.keys() != conditionals.keys():
+        raise InputError(f"start must be a dict with a value for each of {listed(conditionals)}.")
+    layout, points = read_starts(start, starts, None, settings.chains)
+    scan = _Scan(layout, conditionals, generators(settings))
+    return run("Gibbs sampling", scan, _core.Kernel.Gibbs(), (layout, points), settings, progress)
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """The core calls ``propose``."""
+
+    layout: Layout
+    conditionals: Mapping[str, Conditional]
+    rngs: list[np.random.Generator]
+
+    def propose(self, chain: int, flat: Floats) -> tuple[Floats, float]:
+        for name, conditional in self.conditionals.items():
+            drawn = conditional(self.layout.point(flat), self.rngs[chain])
+            flat[self.layout.places[name]] = self.layout.part(name, drawn, f"the draw of {name!r}")
+        return flat, 0.0

@@ -1,0 +1,117 @@
+"""A user's parameters as the flat vector that the core moves, and the chains that move it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._checks import listed, numbers_in, quoted, require_memory
+from stickbreak._exceptions import ConvergenceWarning, InputError, Interrupted, warn
+from stickbreak._posterior.chains import Chains
+from stickbreak._posterior.sampling import Settings, check_progress, progress_bar
+from stickbreak._types import Floats
+
+
+class Layout:
+    """A point is one number, an array or a dict of these, just as ``start`` is."""
+
+    def __init__(self, start: Any, names: Sequence[str] | None) -> None:
+        self.is_dict = isinstance(start, Mapping)
+        given = start if self.is_dict else {"x": start}
+        self.shapes = {
+            key: numbers_in(f"start's {key}" if self.is_dict else "start", value).shape
+            for key, value in given.items()
+        }
+        self.names = [
+            f"{key}[{', '.join(map(str, index))}]" if shape else str(key)
+            for key, shape in self.shapes.items()
+            for index in np.ndindex(shape)
+        ]
+        own = (
+            self.names
+            if names is None
+            else [names]
+            if isinstance(names, str)
+            else list(map(str, names))
+        )
+        if not own or len(set(own)) != len(self.names) or len(own) != len(self.names):
+            raise InputError(
+                f"start has {len(self.names)} numbers, and each needs a name of its own, not "
+                f"{listed(own)}."
+            )
+        self.names, ends = (
+            own,
+            np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()]),
+        )
+        self.places = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
+
+    def point(self, flat: Floats) -> Any:
+        parts = {
+            key: flat[self.places[key]].reshape(shape).copy()[()]
+            for key, shape in self.shapes.items()
+        }
+        return parts if self.is_dict else parts["x"]
+
+    def flat(self, point: Any, source: str) -> Floats:
+        parts = point if self.is_dict else {"x": point}
+        if not isinstance(parts, Mapping) or parts.keys() != self.shapes.keys():
+            raise InputError(
+                f"{source} must be a dict with the keys {listed(self.shapes)}, not {quoted(point)}."
+            )
+        return np.concatenate([self.part(key, parts[key], source) for key in self.shapes])
+
+    def part(self, key: Any, value: Any, source: str) -> Floats:
+        numbers, shape = numbers_in(source, value), self.shapes[key]
+        if numbers.shape != shape and not numbers.size == math.prod(shape) == 1:
+            raise InputError(f"{source} has the shape {numbers.shape}, but the start has {shape}.")
+        return numbers.ravel()
+
+
+def read_starts(start: Any, starts: Any, names: Any, chains: int) -> tuple[Layout, list[Floats]]:
+    layout = Layout(start, names)
+    if starts is not None and (not hasattr(starts, "__len__") or len(starts) != chains):
+        raise InputError(f"starts must hold a point like start for each of the {chains} chains.")
+    return layout, [
+        layout.flat(own, "a start") for own in ([start] * chains if starts is None else starts)
+    ]
+
+
+def generators(settings: Settings) -> list[np.random.Generator]:
+    return np.random.default_rng(settings.seed).spawn(settings.chains)
+
+
+def run(
+    title: str,
+    target: object,
+    kernel: "_core.Kernel",
+    start: tuple[Layout, list[Floats]],
+    settings: Settings,
+    progress: bool | str,
+) -> Chains:
+    (layout, points), total = start, settings.chains * settings.draws
+    check_progress(progress)
+    require_memory(
+        32.0 * total * len(layout.names), f"{total:,} draws", "Keep fewer, and raise thin."
+    )
+    with progress_bar(progress) as move:
+        made, stopped_by = _core.sample_custom(
+            target, kernel, [own.tolist() for own in points], settings, move
+        )
+    if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
+        raise stopped_by
+    if len(made[0][0]) == 0:
+        raise Interrupted("stopped during warm-up, before any draw was kept.")
+    draws = np.array([own for own, _ in made]).reshape(len(made), -1, len(layout.names))
+    moves = layout.names if isinstance(kernel, _core.Kernel.Coordinates) else ["all"]
+    rates = dict(zip(moves, np.mean([own for _, own in made], axis=0).tolist(), strict=True))
+    arrays = dict(zip(layout.names, np.moveaxis(draws, 2, 0).copy(), strict=True))
+    chains = Chains(
+        arrays, title, {} if isinstance(kernel, _core.Kernel.Gibbs) else rates, settings.seed
+    )
+    if stopped_by is not None:
+        raise Interrupted("stopped; this error's .fit has the draws so far.", chains)
+    if (doubt := chains._doubt()) is not None:
+        warn(doubt, ConvergenceWarning)
+    return chains

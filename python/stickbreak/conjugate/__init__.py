@@ -1,0 +1,47 @@
+"""Posteriors in closed form, and on a grid.
+
+Each has ``summary()``, ``mode``, ``sample(n, seed=)``, ``predictive(...)``, ``update(...)``,
+``log_evidence`` and ``plot()``.
+"""
+
+from stickbreak.conjugate._counts import (
+    BetaPosterior,
+    DirichletPosterior,
+    GammaPosterior,
+    binomial,
+    multinomial,
+    negative_binomial,
+    poisson,
+)
+from stickbreak.conjugate._grid import GridPosterior, grid
+from stickbreak.conjugate._independent import IndependentPosterior
+from stickbreak.conjugate._linear import LinearPosterior, linear
+from stickbreak.conjugate._normal import NormalPosterior, multivariate_normal, normal
+from stickbreak.conjugate._priors import (
+    Beta,
+    NormalInverseChi2,
+    NormalInverseGamma,
+    NormalInverseWishart,
+)
+
+__all__ = [
+    "Beta",
+    "BetaPosterior",
+    "DirichletPosterior",
+    "GammaPosterior",
+    "GridPosterior",
+    "IndependentPosterior",
+    "LinearPosterior",
+    "NormalInverseChi2",
+    "NormalInverseGamma",
+    "NormalInverseWishart",
+    "NormalPosterior",
+    "binomial",
+    "grid",
+    "linear",
+    "multinomial",
+    "multivariate_normal",
+    "negative_binomial",
+    "normal",
+    "poisson",
+]

@@ -1,0 +1,380 @@
+"""Counts: a probability's beta posterior, a rate's gamma, and the Dirichlet of several shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice, listed, number, numbers_in, quoted, whole_number
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+from stickbreak._values import brief
+from stickbreak.conjugate import _marginals
+from stickbreak.conjugate._exact import COLUMNS, Exact
+from stickbreak.conjugate._marginals import Marginal
+from stickbreak.conjugate._priors import Beta
+from stickbreak.priors import Gamma
+
+_NAMED = {"uniform": 1.0, "haldane": 0.0, "jeffreys": 0.5}
+
+
+def _counts(name: str, values: Any) -> Floats:
+    counts = np.atleast_1d(numbers_in(name, values))
+    if (odd := (counts < 0) | (counts != counts.round())).any():
+        raise InputError(f"{name} must be whole and not negative, but holds {counts[odd][0]:g}.")
+    return counts
+
+
+def _paired(names: str, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    if second.size > 1 and first.shape != second.shape:
+        raise InputError(f"{names} must be equally long, not {first.size} and {second.size}.")
+    return first, np.broadcast_to(second, first.shape)
+
+
+def _shapes(prior: Any, count: int, kinds: str) -> Floats:
+    shapes = numbers_in(f"prior, unless {kinds},", prior)
+    if shapes.shape not in ((), (count,)) or shapes.min() < 0:
+        raise InputError(
+            f"prior must be {count} numbers that are not negative, or {kinds}, not {quoted(prior)}."
+        )
+    return shapes * np.ones(count)
+
+
+def _log_factorials(counts: Any) -> float:
+    from scipy.special import gammaln
+
+    return float(np.sum(gammaln(counts + 1)))
+
+
+def _log_beta(shapes: Floats) -> float:
+    return _log_factorials(shapes - 1) - _log_factorials(shapes.sum() - 1)
+
+
+def _require_proper(shapes: Floats, lacking: list[str]) -> None:
+    if empty := [name for name, shape in zip(lacking, shapes, strict=True) if shape == 0]:
+        raise InputError(
+            f"the posterior is improper: the data have no {empty[0]}, and the prior gives none. "
+            "Use a proper prior, such as 'uniform' or positive numbers."
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BetaPosterior(Exact):
+    """``Beta(a, b)`` for the chance ``p`` of a success."""
+
+    _prior: Floats
+    # The successes and the failures.
+    _seen: Floats
+    _log_ways: float
+    _until_successes: bool
+
+    @property
+    def a(self) -> float:
+        return float(self._prior[0] + self._seen[0])
+
+    @property
+    def b(self) -> float:
+        return float(self._prior[1] + self._seen[1])
+
+    @property
+    def log_evidence(self) -> float | None:
+        if not self._prior.all():
+            return None
+        return self._log_ways + _log_beta(self._prior + self._seen) - _log_beta(self._prior)
+
+    def update(self, successes: Any, trials: Any) -> "BetaPosterior":
+        """The posterior after these data too."""
+        hits, total = _paired(
+            "successes and trials", _counts("successes", successes), _counts("trials", trials)
+        )
+        if (over := hits > total).any():
+            raise InputError(
+                f"successes ({hits[over][0]:g}) cannot exceed trials ({total[over][0]:g})."
+            )
+        # When sampling stops at a success, the last trial's outcome is no choice.
+        last = int(self._until_successes)
+        if hits.min() < last:
+            raise InputError("sampling until so many successes needs at least one. Use binomial().")
+        ways = (
+            _log_factorials(total - last)
+            - _log_factorials(hits - last)
+            - _log_factorials(total - hits)
+        )
+        seen = self._seen + np.array([hits.sum(), (total - hits).sum()])
+        _require_proper(self._prior + seen, ["success", "failure"])
+        return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
+
+    def predictive(self, n: int = 1) -> Any:
+        """A frozen SciPy distribution: of the successes in ``n`` more trials or, for the negative
+        binomial, of the failures before ``n`` more successes.
+        """
+        from scipy import stats
+
+        law = stats.betanbinom if self._until_successes else stats.betabinom
+        return law(whole_number("n", n), self.a, self.b)
+
+    def _marginals(self) -> dict[str, Marginal]:
+        from scipy import stats
+
+        a, b = self.a, self.b
+        odds = Marginal.of(stats.betaprime(a, b), max(a - 1, 0) / (b + 1))
+        return {"p": _marginals.beta(a, b), "odds": odds, "log_odds": _marginals.log_odds(a, b)}
+
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+        from scipy.special import expit
+
+        logs = _log_gammas(self._prior + self._seen, n, rng)
+        log_odds = logs[:, 0] - logs[:, 1]
+        with np.errstate(over="ignore"):
+            return {"p": expit(log_odds), "odds": np.exp(log_odds), "log_odds": log_odds}
+
+    def _heading(self) -> str:
+        return (
+            f"{'Negative binomial' if self._until_successes else 'Binomial'} data: "
+            f"{self._seen[0]:,.0f} of "
+            f"{self._seen.sum():,.0f} trials succeeded\n"
+            f"Prior Beta({self._prior[0]:g}, {self._prior[1]:g}); posterior Beta({self.a:g}, "
+            f"{self.b:g})"
+        )
+
+
+def _log_gammas(shapes: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Finite even where a draw would round to 0."""
+    size = (n, len(shapes))
+    return np.log(rng.gamma(shapes + 1, size=size)) - rng.exponential(size=size) / shapes
+
+
+def _beta_prior(prior: Any, jeffreys: tuple[float, float]) -> Floats:
+    if isinstance(prior, str):
+        return (
+            np.array(jeffreys)
+            if prior == "jeffreys"
+            else np.full(2, _NAMED[choice("prior", prior, _NAMED)])
+        )
+    return _shapes((prior.a, prior.b) if isinstance(prior, Beta) else prior, 2, "a Beta or a name")
+
+
+def binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
+    """A probability, from the successes in fixed numbers of trials.
+
+    ``prior`` is a beta's ``(a, b)``, a :class:`Beta`, or ``"uniform"``, ``"haldane"`` (0, 0) or
+    ``"jeffreys"`` (½, ½).
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.conjugate.binomial(7, 20).summary().loc["p"].round(2).tolist()
+    [0.36, 0.1, 0.18, 0.36, 0.57]
+    """
+    return BetaPosterior(_beta_prior(prior, (0.5, 0.5)), np.zeros(2), 0.0, False).update(
+        successes, trials
+    )
+
+
+def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
+    """A probability, from the trials that it took to reach fixed numbers of successes.
+
+    ``prior`` is as in :func:`binomial`, but Jeffreys' is (0, ½).
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.conjugate.negative_binomial(3, 12, prior="jeffreys").b
+    9.5
+    """
+    return BetaPosterior(_beta_prior(prior, (0.0, 0.5)), np.zeros(2), 0.0, True).update(
+        successes, trials
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GammaPosterior(Exact):
+    """``Gamma(shape, rate)`` for the events per unit of exposure."""
+
+    _prior: Floats
+    # The events and the exposure.
+    _seen: Floats
+    _log_ways: float
+
+    @property
+    def shape(self) -> float:
+        return float(self._prior[0] + self._seen[0])
+
+    @property
+    def rate(self) -> float:
+        return float(self._prior[1] + self._seen[1])
+
+    @property
+    def log_evidence(self) -> float | None:
+        if not self._prior.all():
+            return None
+        before, after = (
+            _log_factorials(a - 1) - a * np.log(b)
+            for a, b in (self._prior, self._prior + self._seen)
+        )
+        return float(self._log_ways + after - before)
+
+    def update(self, counts: Any, exposure: Any = 1) -> "GammaPosterior":
+        """The posterior after these data too."""
+        times = np.atleast_1d(numbers_in("exposure", exposure, positive=True))
+        events, times = _paired("counts and exposure", _counts("counts", counts), times)
+        seen = self._seen + np.array([events.sum(), times.sum()])
+        _require_proper(self._prior + seen, ["event", "exposure"])
+        ways = float(np.sum(events * np.log(times))) - _log_factorials(events)
+        return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
+
+    def predictive(self, exposure: float = 1) -> Any:
+        """The count over so much more exposure, as SciPy's frozen negative binomial."""
+        from scipy import stats
+
+        return stats.nbinom(self.shape, self.rate / (self.rate + number("exposure", exposure, 0)))
+
+    def _marginals(self) -> dict[str, Marginal]:
+        from scipy import stats
+
+        return {
+            "rate": Marginal.of(
+                stats.gamma(self.shape, scale=1 / self.rate), max(self.shape - 1, 0) / self.rate
+            )
+        }
+
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+        return {"rate": rng.gamma(self.shape, 1 / self.rate, n)}
+
+    def _heading(self) -> str:
+        return (
+            f"Poisson data: a count of {self._seen[0]:,.0f} in an exposure of {self._seen[1]:g}\n"
+            f"Prior Gamma({self._prior[0]:g}, {self._prior[1]:g}); posterior "
+            f"Gamma({self.shape:g}, {self.rate:g})"
+        )
+
+
+def poisson(counts: Any, exposure: Any = 1, prior: Any = "jeffreys") -> GammaPosterior:
+    """A rate, from counts and the exposure of each.
+
+    ``prior`` is a gamma's ``(shape, rate)``, a :class:`stickbreak.priors.Gamma`, or ``"uniform"``
+    (1, 0), ``"haldane"`` (0, 0) or ``"jeffreys"`` (½, 0).
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.conjugate.poisson([3, 5], exposure=[2, 2], prior=(2, 1)).shape
+    10.0
+    """
+    if isinstance(prior, str):
+        prior = (_NAMED[choice("prior", prior, _NAMED)], 0)
+    shapes = _shapes(
+        (prior.shape, prior.rate) if isinstance(prior, Gamma) else prior, 2, "a Gamma or a name"
+    )
+    return GammaPosterior(shapes, np.zeros(2), 0.0).update(counts, exposure)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DirichletPosterior(Exact):
+    """A Dirichlet distribution for the shares of some categories."""
+
+    _names: tuple[str, ...]
+    _prior: Floats
+    _seen: Floats
+    _log_ways: float
+
+    @property
+    def concentrations(self) -> "pd.Series[float]":
+        return pd.Series(self._prior + self._seen, list(self._names), name="concentration")
+
+    @property
+    def log_evidence(self) -> float | None:
+        if not self._prior.all():
+            return None
+        return self._log_ways + _log_beta(self._prior + self._seen) - _log_beta(self._prior)
+
+    def update(self, counts: Any) -> "DirichletPosterior":
+        """The posterior after these counts too. Labelled ones are matched by their labels."""
+        table = np.atleast_2d(_counts("counts", _in_order("counts", counts, self._names)))
+        seen = self._seen + table.sum(axis=0)
+        _require_proper(self._prior + seen, [repr(name) for name in self._names])
+        ways = _log_factorials(table.sum(axis=1)) - _log_factorials(table)
+        return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
+
+    def predictive(self, n: int = 1) -> Any:
+        """The counts among ``n`` more, as SciPy's frozen Dirichlet-multinomial."""
+        from scipy import stats
+
+        return stats.dirichlet_multinomial(self._prior + self._seen, np.array(whole_number("n", n)))
+
+    def contrast(
+        self, weights: Any, *, n: int = 100_000, prob: float = 0.95, seed: int | None = 0
+    ) -> "pd.Series[float]":
+        """A weighted sum of the shares, from ``n`` draws: its summary, and ``above_zero``, the
+        chance that it is positive. ``weights`` has one for each category, or is a dict for some.
+        """
+        factors = numbers_in("weights", _in_order("weights", weights, self._names))
+        draws = self.sample(n, seed=seed).to_numpy() @ factors.ravel()
+        tail = (1 - number("prob", prob, 0, 1)) / 2
+        values = [
+            draws.mean(),
+            draws.std(),
+            *np.quantile(draws, [tail, 0.5, 1 - tail]),
+            (draws > 0).mean(),
+        ]
+        return pd.Series(values, [*COLUMNS, "above_zero"], name="contrast")
+
+    def _marginals(self) -> dict[str, Marginal]:
+        shapes = self.concentrations
+        return {str(name): _marginals.beta(a, shapes.sum() - a) for name, a in shapes.items()}
+
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+        from scipy.special import softmax
+
+        shares = softmax(_log_gammas(self._prior + self._seen, n, rng), axis=1)
+        return dict(zip(self._names, shares.T, strict=True))
+
+    def _heading(self) -> str:
+        data = f"Multinomial data: {self._seen.sum():,.0f} in {len(self._names):,} categories"
+        return f"{data}\nPrior Dirichlet({brief(self._prior[:20])})"
+
+
+def _labels(values: Any) -> tuple[str, ...] | None:
+    return (
+        tuple(map(str, values.keys()))
+        if isinstance(values, Mapping | pd.Series | pd.DataFrame)
+        else None
+    )
+
+
+def _in_order(name: str, values: Any, names: tuple[str, ...]) -> Any:
+    """With a last axis for the categories. Those that labelled values leave out get 0."""
+    if (labels := _labels(values)) is None:
+        if np.ndim(values) > 2 or np.shape(values)[-1:] != (len(names),):
+            raise InputError(f"{name} needs a number for each of {listed(names)}.")
+        return values
+    if strange := [label for label in labels if label not in names]:
+        raise InputError(f"{name} has {listed(strange)}, but the categories are {listed(names)}.")
+    given = numbers_in(name, list(values.values()) if isinstance(values, Mapping) else values)
+    return given @ (np.array(labels)[:, None] == np.array(names))
+
+
+def multinomial(counts: Any, prior: Any = "uniform") -> DirichletPosterior:
+    """Shares of categories, from their counts: a list, dict or Series, or a row per sample.
+
+    ``prior`` has a Dirichlet's concentrations, one for all, or is ``"uniform"`` (1), ``"haldane"``
+    (0) or ``"jeffreys"`` (½).
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> answers = sb.conjugate.multinomial({"yes": 5, "no": 2, "unsure": 0})
+    >>> answers.summary()["mean"].round(1).tolist()
+    [0.6, 0.3, 0.1]
+    """
+    names = _labels(counts) or tuple(f"p[{j}]" for j in range(_counts("counts", counts).shape[-1]))
+    if len(set(names)) < max(len(names), 2):
+        raise InputError(f"counts needs at least two categories, each once, not {listed(names)}.")
+    if isinstance(prior, str):
+        prior = _NAMED[choice("prior", prior, _NAMED)]
+    shapes = _shapes(
+        _in_order("prior", prior, names) if _labels(prior) else prior, len(names), "a name"
+    )
+    return DirichletPosterior(names, shapes, np.zeros(len(names)), 0.0).update(counts)

@@ -1,0 +1,98 @@
+"""What every exact posterior offers."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import choice, probability, require_memory, seed_or_fresh, whole_number
+from stickbreak._posterior.draws import chosen_names
+from stickbreak._report import Block, Report, rounded
+from stickbreak.conjugate._marginals import Marginal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLUMNS = ["mean", "sd", "lower", "median", "upper"]
+_MOST_PANELS = 12
+
+
+class Exact(Report):
+    @abstractmethod
+    def _marginals(self) -> dict[str, Marginal]: ...
+
+    @abstractmethod
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _heading(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def log_evidence(self) -> float | None:
+        """The log density of all the data so far under the prior; None if that is improper."""
+
+    @property
+    def mode(self) -> "pd.Series[float]":
+        """Each parameter's own most likely value."""
+        return pd.Series({name: own.mode for name, own in self._marginals().items()}, name="mode")
+
+    def summary(self, prob: float = 0.95, *, interval: str = "central") -> pd.DataFrame:
+        """A row per parameter: ``mean, sd, lower, median, upper``.
+
+        The interval has the mass ``prob``. It is ``"central"``, or ``"hdi"`` for the shortest one.
+        """
+        prob, shortest = (
+            probability(prob),
+            choice("interval", interval, ("central", "hdi")) == "hdi",
+        )
+        rows = {}
+        for name, own in self._marginals().items():
+            lower, upper = own.interval(prob, shortest)
+            rows[name] = [own.mean, own.sd, lower, float(own.quantile(0.5)), upper]
+        return pd.DataFrame(list(rows.values()), list(rows), COLUMNS)
+
+    def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
+        """``n`` joint draws, with a column for each parameter."""
+        n = whole_number("n", n)
+        require_memory(64.0 * n * len(self._marginals()), f"{n:,} draws", "Ask for fewer.")
+        return pd.DataFrame(self._draw(n, np.random.default_rng(seed_or_fresh(seed))))
+
+    def plot(self, names: Any = None, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """The density of some parameters with their central intervals: by default of up to 12 or,
+        given ``ax``, of the first.
+        """
+        from stickbreak._plots.marginals import draw_marginals
+
+        every, tail = self._marginals(), (1 - probability(prob)) / 2
+        first = list(every)[: _MOST_PANELS if ax is None else 1]
+        curves = {}
+        for name in (
+            first if names is None else chosen_names("a parameter's name", names, list(every))
+        ):
+            own, reach = every[name], min(tail / 2, 0.002)
+            x = np.linspace(own.quantile(reach), own.quantile(1 - reach), 400)
+            curves[name] = x, own.density(x), own.interval(prob, shortest=False)
+        return draw_marginals(curves, prob, ax)
+
+    def _blocks(self) -> list[Block]:
+        summary = self.summary().assign(mode=self.mode)
+        spread = (summary["upper"] - summary["lower"]) / 4
+        table = pd.DataFrame(
+            {name: list(map(rounded, summary[name], spread)) for name in summary}, summary.index
+        )
+        found: list[Block] = [
+            self._heading(),
+            table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
+        ]
+        if not np.isfinite(summary[["mean", "sd"]]).all(axis=None):
+            found.append("With so little data some moments do not exist. The quantiles still hold.")
+        evidence = self.log_evidence
+        return [
+            *found,
+            "The prior is improper, so there is no evidence."
+            if evidence is None
+            else f"Log evidence: {evidence:.3f}",
+        ]

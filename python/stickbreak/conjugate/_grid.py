@@ -1,0 +1,161 @@
+"""Any density of one or two parameters, normalised on a grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import listed, numbers_in, quoted, require_memory, seed_or_fresh
+from stickbreak._exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._report import Block
+from stickbreak._types import Floats
+from stickbreak.conjugate._exact import Exact
+from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
+
+_MOST_IN_ONE_CELL = 0.3
+_HIGHEST_EDGE = 1e-3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GridPosterior(Exact):
+    """A density on the grid that the ``axes`` span."""
+
+    _names: tuple[str, ...]
+    axes: tuple[Floats, ...]
+    _logs: Floats
+
+    @property
+    def _areas(self) -> Floats:
+        return reduce(np.multiply.outer, map(cell_widths, self.axes))
+
+    @property
+    def log_evidence(self) -> float:
+        """The log of the integral: the evidence, given the log of prior times likelihood."""
+        top = self._logs.max()
+        return float(top + np.log((np.exp(self._logs - top) * self._areas).sum()))
+
+    @property
+    def density(self) -> Floats:
+        """Normalised, with an axis for each parameter."""
+        return np.exp(self._logs - self.log_evidence)
+
+    def update(self, log_likelihood: Callable[..., Any]) -> "GridPosterior":
+        """The posterior once this function, of the same parameters, is added to the log density."""
+        logs = self._logs + _evaluate(log_likelihood, self.axes)
+        if logs.max() == -np.inf:
+            raise InputError("the density is 0 on the whole grid. Move the axes to its support.")
+        updated = replace(self, _logs=logs)
+        for name, axis, heights in zip(self._names, self.axes, updated._heights(), strict=True):
+            if (most := (heights * cell_widths(axis)).max()) > _MOST_IN_ONE_CELL:
+                warn(
+                    f"the grid is too coarse for {name!r}: one point holds {most:.0%} of the mass. "
+                    f"Use more points near {axis[np.argmax(heights)]:g}.",
+                    ConvergenceWarning,
+                )
+        return updated
+
+    def predictive(
+        self, simulate: Callable[..., Any], n: int = 10_000, *, seed: int | None = None
+    ) -> Any:
+        """Draws of new data: ``simulate(rng, *parameters)``, given arrays of ``n`` draws."""
+        seed = seed_or_fresh(seed)
+        return simulate(np.random.default_rng([seed, 1]), *self.sample(n, seed=seed).to_numpy().T)
+
+    def _heights(self) -> list[Floats]:
+        density = self.density
+        if len(self.axes) == 1:
+            return [density]
+        return [density @ cell_widths(self.axes[1]), cell_widths(self.axes[0]) @ density]
+
+    def _marginals(self) -> dict[str, Marginal]:
+        return dict(zip(self._names, map(tabulated, self.axes, self._heights()), strict=True))
+
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Inverts the distribution function over the cells, and then within one."""
+        below = np.cumsum(self.density * self._areas)
+        cells = np.unravel_index(
+            np.searchsorted(below, rng.random(n) * below[-1], side="right"), self._logs.shape
+        )
+        drawn = {}
+        for name, axis, own in zip(self._names, self.axes, cells, strict=True):
+            widths = cell_widths(axis)
+            drawn[name] = axis[0] + np.cumsum(widths)[own] - widths[own] * rng.random(n)
+        return drawn
+
+    def _heading(self) -> str:
+        return (
+            f"Posterior on a grid of {' by '.join(f'{len(axis):,}' for axis in self.axes)} points"
+        )
+
+    def _blocks(self) -> list[Block]:
+        cut = [
+            name
+            for name, own in zip(self._names, self._heights(), strict=True)
+            if max(own[0], own[-1]) > _HIGHEST_EDGE * own.max()
+        ]
+        note = (
+            f"The density of {listed(cut)} is not near 0 at an end of its axis. Widen it, unless "
+            "the parameter ends there too."
+        )
+        return super()._blocks() + [note] * bool(cut)
+
+
+def _evaluate(function: Callable[..., Any], axes: tuple[Floats, ...]) -> Floats:
+    if not callable(function):
+        raise InputError(f"the log density must be a function, not {quoted(function)}.")
+    points = np.meshgrid(*axes, indexing="ij")
+    with np.errstate(divide="ignore"):
+        # A function written for single points may broadcast over its data by accident.
+        corner = function(*(axis[len(axis) // 2] for axis in axes))
+        try:
+            logs = np.asarray(function(*points), np.float64)
+        except (TypeError, ValueError):
+            logs = np.empty(0)
+        middle = tuple(len(axis) // 2 for axis in axes)
+        if logs.shape != points[0].shape or not np.allclose(logs[middle], corner, equal_nan=True):
+            logs = np.vectorize(function, otypes=[np.float64])(*points)
+    if not (valid := logs < np.inf).all():
+        where = ", ".join(f"{own[~valid][0]:g}" for own in points)
+        raise InputError(
+            f"the log density is {logs[~valid][0]} at ({where}). Return -inf outside the support, "
+            "and keep the axes off any point where the density is infinite."
+        )
+    return logs
+
+
+def grid(
+    log_density: Callable[..., Any], *axes: Any, names: Sequence[str] | None = None
+) -> GridPosterior:
+    """Normalise a log density of one or two parameters, by the trapezoid rule.
+
+    ``log_density`` takes one argument for each axis: arrays if it can, and else single numbers.
+
+    Examples
+    --------
+    >>> import numpy as np, stickbreak as sb
+    >>> axis = np.linspace(0, 1, 501)
+    >>> posterior = sb.conjugate.grid(lambda p: 7 * np.log(p) + 13 * np.log1p(-p), axis)
+    >>> round(float(posterior.summary().loc["x", "mean"]), 3)
+    0.364
+    """
+    if len(axes) not in (1, 2):
+        raise InputError(
+            f"grid takes one or two axes, not {len(axes)}. For more, use mcmc.metropolis."
+        )
+    points = tuple(numbers_in("an axis", axis) for axis in axes)
+    if any(axis.ndim != 1 or len(axis) < 3 or np.diff(axis).min() <= 0 for axis in points):
+        raise InputError("each axis must hold at least three rising numbers, as np.linspace makes.")
+    labels = (
+        ("x", "y")[: len(axes)]
+        if names is None
+        else (names,)
+        if isinstance(names, str)
+        else tuple(map(str, names))
+    )
+    if not len(labels) == len(set(labels)) == len(axes):
+        raise InputError(f"names must hold one name for each axis, not {quoted(names)}.")
+    shape = tuple(map(len, points))
+    require_memory(64.0 * np.prod(shape, dtype=float), f"a grid of {shape}", "Use fewer points.")
+    return GridPosterior(labels, points, np.zeros(shape)).update(log_density)

@@ -1,0 +1,350 @@
+"""The Bayesian linear model under its conjugate priors."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import (
+    choice,
+    counted,
+    listed,
+    number,
+    numbers_in,
+    probability,
+    quoted,
+    require_memory,
+)
+from stickbreak._design import Design, Observations, Source, build_design
+from stickbreak._design.rows import rows_to_predict, select_rows
+from stickbreak._exceptions import InputError
+from stickbreak._likelihood.solver import aliased_columns
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
+from stickbreak._types import Floats
+from stickbreak.conjugate._exact import Exact
+from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
+from stickbreak.conjugate._moments import joint_law, vector
+from stickbreak.conjugate._priors import NormalInverseGamma
+from stickbreak.errors import Known
+from stickbreak.priors import Flat, Jeffreys, MultivariateNormal, Normal, covariance_matrix
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows ``[x, y]`` made independent with variance σ², and the log determinant of that step.
+
+    ``root`` is that of their correlation, if they have one.
+    """
+
+    rows: Floats
+    log_volume: float
+    root: Floats | None
+
+    @classmethod
+    def of(cls, design: Design, observations: Observations, errors: Any) -> "Batch":
+        from scipy.linalg import solve_triangular
+
+        if not isinstance(errors, Known | None):
+            raise InputError(
+                f"errors here is None or Known(matrix), not {quoted(errors)}. bayes() estimates "
+                "the others."
+            )
+        table = observations.fitted
+        matrices, roots = design.matrices(table), np.sqrt(observations.weights(table))
+        rows = (
+            np.column_stack([matrices.fixed, design.observed(table) - matrices.offset])
+            * roots[:, None]
+        )
+        if errors is None:
+            return cls(rows, float(np.log(roots).sum()), None)
+        root = np.linalg.cholesky(errors._among(observations.used))
+        whitened = np.asarray(solve_triangular(root, rows, lower=True), np.float64)
+        return cls(whitened, float(np.log(roots / root.diagonal()).sum()), root)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LinearPosterior(Exact):
+    """The coefficients are multivariate t or, if σ² is known, normal."""
+
+    _design: Design
+    _batches: tuple[Batch, ...]
+    _prior_text: str
+    # The prior: rows like the data's, and σ²'s inverse gamma. With an infinite shape, σ² is
+    # `scale`.
+    _prior_rows: Floats
+    _shape: float
+    _scale: float
+
+    @property
+    def n_obs(self) -> int:
+        return sum(len(batch.rows) for batch in self._batches)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the t distributions."""
+        return 2 * self._shape + self.n_obs + len(self._prior_rows) - len(self._names)
+
+    @property
+    def _names(self) -> list[str]:
+        names = [column.name for column in self._design.fixed]
+        return [f"coef({name})" if name in ("sigma", "sigma2") else name for name in names]
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return np.vstack([self._prior_rows, *(batch.rows for batch in self._batches)])
+
+    @cached_property
+    def _triangle(self) -> Floats:
+        return _core.triangular_factor(self._rows)
+
+    @cached_property
+    def _posterior(self) -> tuple[Floats, Floats, float]:
+        """The centre; a root of the shape matrix, less σ; and σ² or its scale over its shape."""
+        root = np.linalg.inv(self._triangle[:-1, :-1]).astype(np.float64)
+        squares = 2 * self._scale + self._triangle[-1, -1] ** 2
+        return (
+            root @ self._triangle[:-1, -1],
+            root,
+            self._scale if math.isinf(self._shape) else squares / self.df,
+        )
+
+    def _checked(self) -> "LinearPosterior":
+        if len(self._prior_rows) == 0 and (aliased := aliased_columns(self._rows[:, :-1], 1)):
+            raise InputError(
+                f"{listed(self._names[j] for j in aliased)} is constant or a combination of other "
+                "columns, so a flat prior leaves it undetermined. Remove it, or give ridge= or a "
+                "prior."
+            )
+        if self._scale == 0 and (
+            self.df <= 0 or self._triangle[-1, -1] <= 1e-13 * np.linalg.norm(self._rows[:, -1])
+        ):
+            raise InputError(
+                "the posterior is improper: the columns reproduce the response exactly. Give more "
+                "rows, variance= or a NormalInverseGamma prior."
+            )
+        return self
+
+    @property
+    def coef(self) -> "pd.Series[float]":
+        """The centre of the coefficients' posterior."""
+        return pd.Series(self._posterior[0], self._names, name="coef", copy=True)
+
+    @property
+    def coefficients(self) -> Any:
+        """Their joint posterior, as a frozen SciPy distribution."""
+        centre, root, variance = self._posterior
+        return joint_law(centre, variance * root @ root.T, self.df)
+
+    @property
+    def log_evidence(self) -> float | None:
+        if self._scale == 0 or len(self._prior_rows) < len(self._names):
+            return None
+        volumes = (
+            np.linalg.slogdet(self._prior_rows[:, :-1]).logabsdet
+            + np.linalg.slogdet(self._posterior[1]).logabsdet
+        )
+        volumes += sum(batch.log_volume for batch in self._batches) - self.n_obs / 2 * math.log(
+            2 * math.pi
+        )
+        half, shape = self._triangle[-1, -1] ** 2 / 2, self._shape + self.n_obs / 2
+        if math.isinf(shape):
+            return float(volumes - self.n_obs / 2 * math.log(self._scale) - half / self._scale)
+        after = math.lgamma(shape) - shape * math.log(self._scale + half)
+        return float(
+            volumes + after - math.lgamma(self._shape) + self._shape * math.log(self._scale)
+        )
+
+    def update(
+        self, data: Any, *, weights: Any = None, errors: Any = None, missing: str = "drop"
+    ) -> "LinearPosterior":
+        """The posterior after these rows too, whose errors are independent of the earlier ones.
+
+        Levels, knots and the constants of ``scale()`` or ``poly()`` stay those of the first data.
+        """
+        names = [*self._design.response.columns(), *self._design.covariates()]
+        rows = select_rows(Source(data), names, [], weights, missing)
+        return replace(self, _batches=(*self._batches, Batch.of(self._design, rows, errors)))
+
+    def predict(
+        self, new: Any, *, kind: str = "mean", weights: Any = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """``mean, sd, lower, upper`` of each new row's mean, or of an ``"observation"``."""
+        noisy = choice("kind", kind, ("mean", "observation")) == "observation"
+        table, usable = rows_to_predict(Source(new, "new"), self._design.covariates())
+        matrices, (centre, root, variance) = self._design.matrices(table[usable]), self._posterior
+        own = noisy / _weights(new, weights, len(table))[usable]
+        means, scales = (
+            matrices.offset + matrices.fixed @ centre,
+            np.sqrt(variance * (((matrices.fixed @ root) ** 2).sum(axis=1) + own)),
+        )
+        standard = location(0.0, 1.0, self.df)
+        reach, result = (
+            standard.quantile((1 + probability(prob)) / 2) * scales,
+            np.full((len(table), 4), np.nan),
+        )
+        result[usable] = np.column_stack(
+            [means, standard.sd * scales, means - reach, means + reach]
+        )
+        return pd.DataFrame(result, table.index, INTERVAL_COLUMNS)
+
+    def predictive(
+        self, new: Any, *, weights: Any = None, errors: Any = None, cross: Any = None
+    ) -> Any:
+        """The joint law of the responses in ``new``, as a frozen SciPy multivariate t or normal.
+
+        ``errors=Known(matrix)`` correlates their errors with each other, and ``cross`` with those
+        of the fitted rows: it has a row for each new row, and a column for each fitted one.
+        """
+        from scipy.linalg import solve_triangular
+
+        table = select_rows(Source(new, "new"), self._design.covariates(), [], None, "raise").table
+        count, (centre, root, variance) = len(table), self._posterior
+        require_memory(
+            32.0 * count**2, f"the joint law of {count:,} rows", "Use predict() for each alone."
+        )
+        matrices, sds = self._design.matrices(table), _weights(new, weights, count) ** -0.5
+        x, offset = matrices.fixed, matrices.offset
+        if not isinstance(errors, Known | None):
+            raise InputError(f"errors here is None or Known(matrix), not {quoted(errors)}.")
+        own = np.eye(count) if errors is None else errors._among(np.ones(count, bool))
+        if cross is not None:
+            links = np.atleast_2d(numbers_in("cross", cross))
+            if links.shape != (count, self.n_obs):
+                raise InputError(
+                    f"cross must be {count} by {self.n_obs}, but its shape is {links.shape}."
+                )
+            parts = np.hsplit(
+                links, np.cumsum([len(batch.rows) for batch in self._batches[:-1]], dtype=int)
+            )
+            links = np.hstack(
+                [
+                    part
+                    if batch.root is None
+                    else solve_triangular(batch.root, part.T, lower=True).T
+                    for part, batch in zip(parts, self._batches, strict=True)
+                ]
+            )
+            own, carried = (
+                own - links @ links.T,
+                sds[:, None] * links @ self._rows[len(self._prior_rows) :],
+            )
+            if np.linalg.eigvalsh(own)[0] < -1e-9:
+                raise InputError(
+                    "cross and errors do not form a correlation matrix with the fitted rows'."
+                )
+            x, offset = x - carried[:, :-1], offset + carried[:, -1]
+        shape = own * np.outer(sds, sds) + (x @ root) @ (x @ root).T
+        return joint_law(offset + x @ centre, variance * shape, self.df)
+
+    def _marginals(self) -> dict[str, Marginal]:
+        centre, root, variance = self._posterior
+        scales = np.sqrt(variance * (root**2).sum(axis=1))
+        found = {
+            name: location(centre[j], scales[j], self.df) for j, name in enumerate(self._names)
+        }
+        if not math.isinf(self.df):
+            found["sigma2"], found["sigma"] = variance_and_root(self.df / 2, variance * self.df / 2)
+        return found
+
+    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+        (centre, root, variance), known = self._posterior, math.isinf(self.df)
+        variances = (
+            np.full(n, variance) if known else variance * self.df / rng.chisquare(self.df, n)
+        )
+        drawn = centre[:, None] + root @ rng.normal(size=(len(centre), n)) * np.sqrt(variances)
+        found = dict(zip(self._names, drawn, strict=True))
+        return found if known else found | {"sigma2": variances, "sigma": np.sqrt(variances)}
+
+    def _verify(self) -> None:
+        self._design.verify()
+        super()._verify()
+
+    def _heading(self) -> str:
+        title = f"Exact Bayesian linear model: {self._design.formula}"
+        return f"{title}\n{counted(self.n_obs, 'row')}; prior: {self._prior_text}"
+
+
+def _weights(new: Any, weights: Any, count: int) -> Floats:
+    if isinstance(weights, str):
+        weights = Source(new, "new").read([weights])[weights]
+    return vector(
+        "weights", numbers_in("weights", 1 if weights is None else weights, positive=True), count
+    )
+
+
+def _prior_rows(mean: Any, cov: Any, size: int) -> Floats:
+    inverse = np.linalg.inv(np.linalg.cholesky(covariance_matrix("the prior's cov", cov, size)))
+    return np.column_stack([inverse, inverse @ vector("the prior's mean", mean, size)])
+
+
+def linear(
+    formula: str,
+    data: Any,
+    *,
+    prior: Any = None,
+    ridge: float | None = None,
+    variance: float | None = None,
+    weights: Any = None,
+    errors: Any = None,
+    missing: str = "drop",
+) -> LinearPosterior:
+    """The exact posterior of a linear model.
+
+    Parameters
+    ----------
+    prior : optional
+        By default flat on the coefficients and ``1 / σ²``, whose intervals are the classical ones.
+        Otherwise a :class:`NormalInverseGamma` or, if ``variance`` is known, a ``Normal`` for each
+        coefficient or a ``MultivariateNormal``.
+    ridge : float, optional
+        In place of ``prior``: every coefficient but the intercept is ``N(0, σ² / ridge)``.
+    variance : float, optional
+        A known σ².
+    weights, errors, missing
+        As in :func:`stickbreak.bayes`. Of the error structures, only ``Known`` has a closed form.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.conjugate.linear("reaction ~ day", sb.datasets.load("sleepstudy")).coef.round(1).tolist()
+    [251.4, 10.5]
+    """
+    design, rows = build_design(formula, data, weights=weights, missing=missing)
+    if design.smooths or design.groups or len(design.response.parts) > 1 or not design.fixed:
+        raise InputError(
+            "linear needs at least one fixed column, and takes no smooth, group term or cbind(). "
+            "Those need bayes()."
+        )
+    size, text = len(design.fixed), repr(prior)
+    spread = (0.0, 0.0) if variance is None else (math.inf, number("variance", variance, 0))
+    if ridge is not None and prior is not None:
+        raise InputError("give either prior or ridge, and not both.")
+    if ridge is not None:
+        shrunk = [j for j, column in enumerate(design.fixed) if column.parts]
+        own, text = (
+            math.sqrt(number("ridge", ridge, 0)) * np.eye(size, size + 1)[shrunk],
+            f"ridge {ridge:g}",
+        )
+    elif (
+        prior is None
+        or isinstance(prior, Flat | Jeffreys)
+        or (isinstance(prior, str) and prior == "jeffreys")
+    ):
+        own, text = np.empty((0, size + 1)), "flat" + ", and 1 / sigma2" * (variance is None)
+    elif isinstance(prior, NormalInverseGamma) and variance is None:
+        own, spread = _prior_rows(prior.mean, prior.cov, size), (prior.shape, prior.scale)
+    elif isinstance(prior, Normal | MultivariateNormal) and variance is not None:
+        cov = prior.sd**2 if isinstance(prior, Normal) else prior.cov
+        own = _prior_rows(prior.mean, cov / spread[1], size)
+    else:
+        raise InputError(
+            f"prior cannot be {quoted(prior)}. It is None, a NormalInverseGamma or, with "
+            "variance=, a "
+            "Normal or MultivariateNormal. For independent priors, use bayes()."
+        )
+    text += "" if variance is None else f"; sigma2 is {variance:g}"
+    return LinearPosterior(design, (Batch.of(design, rows, errors),), text, own, *spread)._checked()

@@ -1,0 +1,127 @@
+"""Normal data as their count, mean and scatter, and the names of their parameters."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import listed, numbers_in
+from stickbreak._design import Source
+from stickbreak._design.evaluation import Scope
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+
+
+@dataclass(frozen=True)
+class Moments:
+    """``labels`` is None for a single variable."""
+
+    labels: tuple[str, ...] | None
+    count: float
+    mean: Floats
+    scatter: Floats
+
+    @classmethod
+    def of(cls, y: Any, single: bool) -> "Moments":
+        labels = None
+        if not single and (hasattr(y, "columns") or isinstance(y, dict)):
+            source = Source(y, "y")
+            labels, table = tuple(source.names), source.read(source.names)
+            if len(gaps := table.columns[table.isna().any()]):
+                raise InputError(f"y has missing values in {listed(gaps)}. Drop those rows first.")
+            y = np.column_stack([Scope(table, {}).column_numbers(name) for name in labels])
+        if isinstance(y, pd.Series | np.ndarray | list) and np.any(pd.isna(y)):
+            raise InputError("y has missing values. Drop them first.")
+        rows = np.atleast_1d(numbers_in("y", y))
+        if rows.ndim != 2 - single:
+            wanted = (
+                "a vector; for a table, use multivariate_normal()"
+                if single
+                else "a table with a row for each observation"
+            )
+            raise InputError(f"y has the shape {rows.shape}, but must be {wanted}.")
+        rows = rows.reshape(len(rows), -1)
+        labels = None if single else labels or tuple(map(str, range(rows.shape[1])))
+        mean = rows.mean(axis=0)
+        return cls(labels, len(rows), mean, (rows - mean).T @ (rows - mean))
+
+    def plus(self, y: Any) -> "Moments":
+        other = self.of(y, self.labels is None)
+        order = list(range(len(other.mean)))
+        if self.labels and other.labels and (hasattr(y, "columns") or isinstance(y, dict)):
+            same = set(self.labels) == set(other.labels)
+            order = [other.labels.index(label) for label in self.labels] if same else []
+        if len(order) != len(self.mean):
+            raise InputError(f"y must have the columns {listed(self.labels or ())}, as before.")
+        return self.pooled(other.count, other.mean[order], other.scatter[np.ix_(order, order)])
+
+    def pooled(self, count: float, mean: Floats, scatter: Floats) -> "Moments":
+        """With more data, or a prior that is worth as much."""
+        total, gap = self.count + count, mean - self.mean
+        scatter = self.scatter + scatter + np.outer(gap, gap) * self.count * count / total
+        return Moments(self.labels, total, self.mean + gap * count / total, scatter)
+
+    def scatter_around(self, centre: Floats) -> Floats:
+        return self.scatter + self.count * np.outer(self.mean - centre, self.mean - centre)
+
+    def names(self, kind: str) -> list[str]:
+        return [kind] if self.labels is None else [f"{kind}[{label}]" for label in self.labels]
+
+    def named(self, means: Floats | None, covs: Floats | None) -> dict[str, Floats]:
+        """Draws of the means, variances, sds and covariances, from their last axes."""
+        found = (
+            {}
+            if means is None
+            else dict(zip(self.names("mean"), np.moveaxis(means, -1, 0), strict=True))
+        )
+        if covs is not None:
+            for j, (square, root) in enumerate(
+                zip(self.names("sigma2"), self.names("sigma"), strict=True)
+            ):
+                found |= {square: covs[..., j, j], root: np.sqrt(covs[..., j, j])}
+            for (i, first), (j, second) in itertools.combinations(enumerate(self.labels or ()), 2):
+                found[f"cov[{first}, {second}]"] = covs[..., i, j]
+        return found
+
+    def log_evidence(self, prior: tuple[float, Floats], scale: Floats) -> Any:
+        """With an inverse Wishart ``prior`` integrated out, given the posterior's scale."""
+        from scipy.special import multigammaln
+
+        (df, before), d = prior, len(self.mean)
+        ratio = multigammaln((df + self.count) / 2, d) - multigammaln(df / 2, d)
+        volumes = (
+            df * np.linalg.slogdet(before).logabsdet
+            - (df + self.count) * np.linalg.slogdet(scale).logabsdet
+        )
+        return ratio + (volumes - self.count * d * math.log(math.pi)) / 2
+
+    def describe(self) -> str:
+        variables = "" if self.labels is None else f" of {len(self.labels)} variables"
+        return f"Normal data: n = {self.count:,.0f}{variables}"
+
+
+def vector(name: str, value: Any, size: int) -> Floats:
+    """From itself, or from one number for all entries."""
+    numbers = numbers_in(name, value)
+    if numbers.shape not in ((), (1,), (size,)):
+        raise InputError(f"{name} must be one number or {size}, but its shape is {numbers.shape}.")
+    return numbers * np.ones(size)
+
+
+def joint_law(centre: Floats, shape: Floats, df: float) -> Any:
+    """SciPy's frozen multivariate t or, with infinite ``df``, normal."""
+    from scipy import stats
+
+    if math.isinf(df):
+        return stats.multivariate_normal(centre, shape, allow_singular=True)
+    fractional: Any = df
+    return stats.multivariate_t(centre, shape, fractional, allow_singular=True)
+
+
+def log_normal(gaps: Floats, covs: Floats) -> Any:
+    """The log density of ``N(0, cov)``, over any leading axes."""
+    squares = (gaps * np.linalg.solve(covs, gaps[..., None])[..., 0]).sum(axis=-1)
+    return -(squares + np.linalg.slogdet(2 * np.pi * covs).logabsdet) / 2

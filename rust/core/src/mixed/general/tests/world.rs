@@ -1,0 +1,292 @@
+//! A small general model by its definition: its parameters from the prior, and data given them.
+
+use crate::family::{Law, Link};
+use crate::mcmc::Schedule;
+use crate::mixed::general::chain::Chain;
+use crate::mixed::general::term::{AnyTerm, Common, Term};
+use crate::mixed::general::{Grouping, Nesting, Priors, Response, Study};
+use crate::mixed::tests::oracle::dense::draw_normals;
+use crate::mixed::tests::oracle::{self, Parameters, priors};
+use crate::mixed::tests::setup::*;
+use crate::mixed::{Correlation, Moves, Settings, Specification, Structure};
+use crate::prior::{CovarianceSpec, PositivePrior};
+use crate::random::Generator;
+use crate::simd::LANES;
+use ndarray::{Array1, Array2, Axis};
+use std::any::Any;
+
+const SUBJECTS: usize = 10;
+/// Designs are scaled by this, so that counts stay moderate under the priors.
+const GENTLE: f64 = 0.5;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Errors {
+    Unequal,
+    Serial,
+    Exchangeable,
+    Known,
+}
+
+#[derive(Clone)]
+pub struct World {
+    pub law: Law,
+    pub priors: Priors,
+    /// Each term's view of the rows. All have the first one's shared columns and response.
+    pub terms: Vec<oracle::Study>,
+    pub weights: Array1<f64>,
+    trials: Array1<f64>,
+    offset: Array1<f64>,
+    errors: Option<Errors>,
+    levels: Array1<u32>,
+    nestings: Vec<Nesting>,
+}
+
+#[derive(Clone)]
+pub struct Truth {
+    /// The first has the common parameters.
+    pub terms: Vec<Parameters>,
+    pub shape: f64,
+    pub rho: f64,
+    pub variances: Vec<f64>,
+}
+
+pub fn settings(draws: usize) -> Settings {
+    let moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
+    Settings {
+        schedule: Schedule { warmup: 30, draws, thin: 1 },
+        chains: 2,
+        seed: 1,
+        subject_stride: 1,
+        moves,
+    }
+}
+
+impl World {
+    pub fn new(law: Law, first: Specification) -> Self {
+        let ((p, q), rng) = (first.columns(), &mut Generator::new(7, 0));
+        let mut rows = oracle::Study::new(SUBJECTS, p, q, rng);
+        rows.subjects.as_slice_mut().unwrap().sort();
+        (rows.shared, rows.varying) = (rows.shared * GENTLE, rows.varying * GENTLE);
+        let n = rows.response.len();
+        let cycle = |values: [f64; 3]| Array1::from_shape_fn(n, |row| values[row % 3]);
+        let (weights, trials) = match law {
+            Law::Binomial(Link::Probit) | Law::Poisson | Law::NegativeBinomial => {
+                (cycle([1.0; 3]), cycle([1.0; 3]))
+            }
+            Law::Binomial(_) => (cycle([1.0, 4.0, 2.0]), cycle([1.0, 4.0, 2.0])),
+            _ => (cycle([0.6, 1.0, 1.9]), cycle([1.0; 3])),
+        };
+        let shape = PositivePrior::Gamma { shape: 6.0, rate: 2.0 };
+        let priors = Priors { first, others: Vec::new(), shape, rho: [0.0; 2] };
+        let (offset, levels) = (cycle([0.3, -0.4, 0.0]), Array1::zeros(n));
+        Self {
+            law,
+            priors,
+            terms: vec![rows],
+            weights,
+            trials,
+            offset,
+            errors: None,
+            levels,
+            nestings: Vec::new(),
+        }
+    }
+
+    /// A term of three subjects, which either hold the first term's or cross them.
+    pub fn with_term(mut self, within: CovarianceSpec, nested: bool) -> Self {
+        let (q, mut rows) = (within.basis.nrows(), self.terms[0].clone());
+        let own = |(row, j): (usize, usize)| if j == 0 { 0.8 } else { (row as f64).sin() };
+        rows.varying = Array2::from_shape_fn((rows.response.len(), q), own);
+        rows.subjects
+            .indexed_iter_mut()
+            .for_each(|(row, id)| *id = if nested { *id % 3 } else { row as u32 % 3 });
+        rows.n_subjects = 3;
+        if nested && self.priors.first.within.is_some() {
+            let along =
+                |size, length| (0..size).map(|i| if i == 0 { length } else { 0.0 }).collect();
+            let directions =
+                [along(q, 1.0 / 0.8), along(self.terms[0].varying.ncols(), 1.0 / GENTLE)];
+            self.nestings.push(Nesting { coarse: self.terms.len(), fine: 0, directions });
+        }
+        self.terms.push(rows);
+        self.priors.others.push(within);
+        self
+    }
+
+    pub fn with_errors(mut self, errors: Errors, levels: u32) -> Self {
+        self.levels.indexed_iter_mut().for_each(|(row, level)| *level = row as u32 % levels);
+        self.priors.rho = if errors == Errors::Serial { [-0.5, 0.9] } else { [0.1, 0.9] };
+        Self { errors: Some(errors), ..self }
+    }
+
+    fn time(row: usize) -> f64 {
+        (row + row / 2) as f64
+    }
+
+    /// The errors' correlation.
+    pub fn correlation(&self, rho: f64) -> Array2<f64> {
+        let subjects = &self.terms[0].subjects;
+        Array2::from_shape_fn((subjects.len(), subjects.len()), |(r, s)| match self.errors {
+            _ if r == s => 1.0,
+            _ if subjects[r] != subjects[s] => 0.0,
+            Some(Errors::Serial) => rho.powi((Self::time(r) - Self::time(s)).abs() as i32),
+            Some(Errors::Exchangeable) => rho,
+            Some(Errors::Known) => 1.0 / (1.0 + r.abs_diff(s) as f64),
+            _ => 0.0,
+        })
+    }
+
+    pub fn sds(&self, truth: &Truth) -> Array1<f64> {
+        let variance = |level: u32| {
+            *truth.variances.get(level as usize).unwrap_or(&truth.terms[0].error_variance)
+        };
+        (self.levels.mapv(variance) / &self.weights).sqrt()
+    }
+
+    pub fn specification(&self, term: usize) -> Specification {
+        let first = self.priors.first.clone();
+        match term {
+            0 => first,
+            _ => regression(first.coefficients, first.error)
+                .with_effects(self.priors.others[term - 1].clone()),
+        }
+    }
+
+    pub fn draw_truth(&self, rng: &mut Generator) -> Truth {
+        let draw = |(term, rows)| Parameters::draw(rows, &self.specification(term), rng);
+        let mut terms: Vec<_> = self.terms.iter().enumerate().map(draw).collect();
+        if self.errors.is_some() || !matches!(self.law, Law::Gaussian | Law::Student) {
+            terms[0].error_variance = 1.0;
+        }
+        let ([lower, upper], levels) =
+            (self.priors.rho, self.errors.map_or(0, |_| self.levels.iter().max().unwrap() + 1));
+        let variances =
+            (0..levels).map(|_| priors::draw_variance(self.priors.first.error, rng)).collect();
+        let shape = priors::draw_concentration(&self.priors.shape, rng);
+        Truth { terms, shape, rho: lower + (upper - lower) * rng.uniform(), variances }
+    }
+
+    pub fn predictors(&self, truth: &Truth) -> Array1<f64> {
+        let others = self.terms.iter().zip(&truth.terms).skip(1);
+        others.fold(self.terms[0].fitted(&truth.terms[0]) + &self.offset, |sum, (rows, own)| {
+            sum + rows.effect_part(own)
+        })
+    }
+
+    pub fn redraw_response(&mut self, truth: &Truth, rng: &mut Generator) {
+        let (etas, sds, shape) = (self.predictors(truth), self.sds(truth), truth.shape);
+        let mut response = etas.clone();
+        if self.law == Law::Gaussian {
+            response +=
+                &(draw_normals(1, &self.correlation(truth.rho), rng).remove_axis(Axis(0)) * &sds);
+        }
+        for (row, y) in response.indexed_iter_mut() {
+            let (eta, weight) = (etas[row], self.weights[row]);
+            let threshold = |link, rng: &mut Generator| match link {
+                Link::Probit => rng.normal(),
+                Link::Logit => (rng.uniform().recip() - 1.0).ln(),
+                _ => (-rng.uniform().ln()).ln(),
+            };
+            *y = match self.law {
+                Law::Gaussian => *y,
+                Law::Student => {
+                    eta + sds[row] * rng.normal() / (2.0 * rng.gamma(shape / 2.0) / shape).sqrt()
+                }
+                Law::Binomial(link) => {
+                    (0..weight as usize).filter(|_| threshold(link, rng) < eta).count() as f64
+                        / weight
+                }
+                Law::Poisson => rng.poisson(eta.exp()),
+                Law::NegativeBinomial => {
+                    let rate = eta.exp() * rng.gamma(shape) / shape;
+                    rng.poisson(rate)
+                }
+                Law::Gamma => eta.exp() * rng.gamma(weight * shape) / (weight * shape),
+            };
+        }
+        self.terms.iter_mut().for_each(|rows| rows.response.assign(&response));
+    }
+
+    pub fn study(&self) -> Study {
+        let (first, n) = (&self.terms[0], self.weights.len());
+        let structure = self.errors.map(|errors| {
+            let correlation = match errors {
+                Errors::Serial => Correlation::Serial((0..n).map(Self::time).collect()),
+                Errors::Exchangeable => Correlation::Exchangeable,
+                _ => Correlation::Independent,
+            };
+            let structure =
+                Structure::new(correlation, first.subjects.view(), self.levels.view()).unwrap();
+            if errors == Errors::Known {
+                structure.with_matrix(self.correlation(0.0).view()).unwrap()
+            } else {
+                structure
+            }
+        });
+        let Self { law, weights, trials, offset, nestings, .. } = self.clone();
+        let response =
+            Response { law, values: first.response.clone(), weights, trials, offset, structure };
+        let terms = self
+            .terms
+            .iter()
+            .map(|rows| Grouping::new(rows.varying.view(), rows.subjects.view()).unwrap());
+        Study::new(response, first.shared.view(), terms.collect(), nestings).unwrap()
+    }
+
+    /// A chain at the truth. Its surrogate is from the data alone, and so is rough.
+    pub fn start_chain(&self, study: &Study, truth: &Truth, rng: &mut Generator) -> Chain {
+        let seeded = Settings { seed: rng.below(usize::MAX) as u64, ..settings(1) };
+        let mut chain = Chain::open(study, &self.priors, &seeded, 0, &[]).unwrap();
+        chain.work.current.etas.assign(&chain.work.surrogate.centre);
+        chain.teach_surrogate(study, 1.0);
+        for (index, term) in chain.terms.iter_mut().enumerate() {
+            crate::linalg::with_capacity!(
+                self.terms[index].varying.ncols(),
+                write(&mut **term, &truth.terms[index])
+            );
+        }
+        chain.terms[0].exchange(&mut chain.common);
+        (chain.work.likelihood.shape, chain.work.rho) = (truth.shape, truth.rho);
+        chain.errors.iter_mut().for_each(|errors| errors.variances.clone_from(&truth.variances));
+        chain
+    }
+
+    pub fn read_chain(&self, mut chain: Chain, truth: &mut Truth) {
+        chain.terms[0].exchange(&mut chain.common);
+        for (index, term) in chain.terms.iter().enumerate() {
+            crate::linalg::with_capacity!(
+                self.terms[index].varying.ncols(),
+                read(&**term, &mut truth.terms[index])
+            );
+        }
+        let first = truth.terms[0].clone();
+        for own in &mut truth.terms[1..] {
+            let (within_cov, effects) = (own.within_cov.clone(), own.effects.clone());
+            *own = Parameters {
+                within_cov,
+                effects,
+                atoms: own.atoms.clone(),
+                labels: own.labels.clone(),
+                ..first.clone()
+            };
+        }
+        (truth.shape, truth.rho) = (chain.work.likelihood.shape, chain.work.rho);
+        chain.errors.into_iter().for_each(|errors| truth.variances = errors.variances);
+    }
+}
+
+fn write<const Q: usize>(term: &mut dyn AnyTerm, parameters: &Parameters) {
+    let term: &mut Term<Q> = (term as &mut dyn Any).downcast_mut().unwrap();
+    term.chain = parameters.start_chain(&term.model, term.chain.rng.clone());
+    for ((i, j), &effect) in parameters.effects.indexed_iter() {
+        term.chain.subjects.effects[i / LANES][j][i % LANES] = effect;
+    }
+    if term.index > 0 {
+        term.exchange(&mut Common::default());
+    }
+}
+
+fn read<const Q: usize>(term: &dyn AnyTerm, parameters: &mut Parameters) {
+    let term: &Term<Q> = (term as &dyn Any).downcast_ref().unwrap();
+    parameters.read(&term.model, &term.chain);
+}

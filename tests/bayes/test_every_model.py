@@ -1,0 +1,91 @@
+"""Every family, kind of term and error structure answers every question."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import quick, rising_and_falling
+
+import stickbreak as sb
+from stickbreak.errors import AR1, Equicorrelated, Known, Unequal
+
+pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+DATA = rising_and_falling("poisson", n=12).assign(
+    site=lambda d: d["id"] % 3, late=lambda d: d["t"] > 0, n=20, w=lambda d: 1 + d["id"] % 2
+)
+DATA["y"] += 1
+OPTIONS = {
+    "student": {"family": "student"},
+    "logit": {"family": "binomial", "trials": "n"},
+    "probit": {"family": "binomial", "link": "probit", "trials": 20},
+    "cloglog": {"family": "binomial", "link": "cloglog", "trials": "n"},
+    "poisson": {"family": "poisson"},
+    "negative_binomial": {"family": "negative_binomial"},
+    "gamma": {"family": "gamma"},
+    "ar1": {"errors": [AR1("t", by="id"), Unequal("late")]},
+    "equicorrelated": {"errors": Equicorrelated(["id", "late"])},
+    "known": {"errors": [Known(np.kron(np.eye(12), 0.2 + 0.8 * np.eye(10))), Unequal("site")]},
+}
+TERMS = ["s(t)", "t + (1 + t | id)", "dp(1 + t | id)", "s(t) + dpm(1 + t | id) + (1 | site)"]
+
+
+def fit_of(name, terms, **options):
+    return quick(f"y ~ offset(t / 9) + {terms}", DATA, weights="w", **OPTIONS[name] | options)
+
+
+@pytest.mark.parametrize("terms", TERMS)
+@pytest.mark.parametrize("name", OPTIONS)
+def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
+    fit, strangers = (
+        fit_of(name, terms, draws=20),
+        DATA[:15].assign(id=lambda d: d["id"] + 50, site=1),
+    )
+    fit.save(tmp_path / "fit.zip")
+    loaded = sb.load(tmp_path / "fit.zip")
+    questions = [
+        lambda own: own.summary(),
+        lambda own: own.predict(kind="observation"),
+        lambda own: own.predict(strangers, level="population"),
+        lambda own: own.predict_draws(strangers, kind="observation"),
+        lambda own: own.residuals(),
+        lambda own: [own.loo().elpd, own.dic().elpd],
+    ]
+    if "|" in terms:
+        questions += [lambda own: own.loo("subject").pointwise, lambda own: own.random_effects()]
+    if "|" in terms and name != "known":
+        questions += [lambda own: own.predict(strangers[5:], given=strangers[:5])]
+    if "dp" in terms:
+        questions += [lambda own: own.cluster_curves("t"), lambda own: own.predict(level="cluster")]
+    if "dp" in terms and name != "known":
+        questions += [lambda own: own.classify(strangers)]
+    for ask in questions:
+        answer = np.asarray(ask(fit))
+        assert np.isfinite(answer).all()
+        np.testing.assert_array_equal(ask(loaded), answer)
+    assert str(loaded) == str(fit)
+    pd.testing.assert_frame_equal(fit.predict(DATA[13:17]), fit.predict()[13:17])
+    if "dpm" in terms:
+        np.testing.assert_equal(
+            dict(loaded.extend(5).draws), dict(fit_of(name, terms, draws=25).draws)
+        )
+
+
+@pytest.mark.parametrize("name", ["logit", "gamma", "ar1"])
+def test_plots_and_the_export_work_on_the_responses_scale(name):
+    fit = fit_of(name, TERMS[-1])
+    for figure in (
+        fit.plot_smooth(),
+        fit.plot_effects(),
+        fit.plot_check(),
+        fit.plot_check("t", new_subjects=True),
+    ):
+        assert figure.axes[0].has_data()
+    top = 1 if name == "logit" else 2 * DATA["y"].max()
+    for figure in (fit.plot_clusters("t"), fit.plot_subjects([0])):
+        assert 0.2 * top < figure.axes[0].get_ylim()[1] < top
+    tree = fit.to_datatree()
+    assert tree["subject_effects_1"]["effect"].shape == (2, 50, 3, 1)
+    np.testing.assert_allclose(
+        tree["subject_effects_1"]["effect"].mean(["chain", "draw"])[:, 0],
+        fit.random_effects("site")["mean"],
+        atol=1e-5,
+    )
