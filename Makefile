@@ -33,6 +33,7 @@ format: $(VENV)/dev
 bench: $(VENV)/built $(VENV)/bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/main_job.py
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/logistic.py
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/families.py
 	$(BIN)/python benches/calibration.py
 	$(BIN)/python benches/after_fit.py
 	$(BIN)/python benches/simulation_study.py

@@ -7,9 +7,11 @@ nav:
   - tutorial.md
   - formulas.md
   - model.md
+  - families.md
   - clusters.md
   - checking.md
   - files.md
+  - exact.md
   - glm.md
   - loglinear.md
   - correctness.md

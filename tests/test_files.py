@@ -127,8 +127,8 @@ def test_files_of_every_format_still_open_whole(path):
     for question, answer in expected.items():
         np.testing.assert_allclose(KEPT_QUESTIONS[question](result), answer, rtol=1e-7, atol=1e-9)
     if isinstance(result, sb.BayesFit):
-        longer = result.extend(3).draws["sigma"]
-        np.testing.assert_array_equal(longer[:, :-3], result.draws["sigma"])
+        longer = result.extend(3).draws["Intercept"]
+        np.testing.assert_array_equal(longer[:, :-3], result.draws["Intercept"])
         assert result.formula in " ".join(str(result).split())
 
 
@@ -139,6 +139,7 @@ KEPT_QUESTIONS = {
     "clusters": lambda clusters: clusters.summary().to_numpy(),
     "estimates": lambda fit: fit.summary()[["estimate", "se"]].to_numpy(),
     "predicted": lambda fit: fit.predict()[:4].to_numpy(),
+    "evidence": lambda posterior: posterior.log_evidence,
     "cells": lambda fit: fit.fitted,
     "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],

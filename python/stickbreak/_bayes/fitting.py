@@ -25,9 +25,10 @@ from stickbreak.processes import Process
 _OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 _SUBJECTS_PER_DRAW = 2000
-# A general model's sweep costs by the row, and mixes well unless it has a mixture.
-_ROWS_PER_DRAW, _MOST_PLAIN_SWEEPS = 6000, 4
 _MOST_SWEEPS_PER_DRAW = 10
+# A general model's sweep costs by the row, and mixes well unless it has a mixture. By whether it
+# has one: the rows that a draw is worth, and its most sweeps.
+_ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS_PER_DRAW)}
 
 
 def bayes(
@@ -149,8 +150,8 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
 
 def _sweeps_per_iteration(model: Model) -> int:
     if model.is_general:
-        most = _MOST_SWEEPS_PER_DRAW if model.specification.mixture else _MOST_PLAIN_SWEEPS
-        return min(max(_ROWS_PER_DRAW // int(model.observations.used.sum()), 1), most)
+        rows, most = _ROWS_PER_DRAW[model.specification.mixture is not None]
+        return min(max(rows // int(model.observations.used.sum()), 1), most)
     if model.group is None:
         return 1
     return min(max(_SUBJECTS_PER_DRAW // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)

@@ -54,12 +54,25 @@ pub fn sample(
     require(starts.iter().all(|start| !start.is_empty()), "a chain needs a start")?;
     let chains = starts.into_iter().enumerate().map(|(number, point)| {
         let walks = match kernel {
-            Kernel::Joint(step) | Kernel::Coordinates(step) => vec![RandomWalk::new(1, step); point.len()],
+            Kernel::Joint(step) | Kernel::Coordinates(step) => {
+                vec![RandomWalk::new(1, step); point.len()]
+            }
             _ => Vec::new(),
         };
         let outcome = Outcome { draws: Vec::new(), acceptance: vec![0.0; walks.len().max(1)] };
         let (rng, proposal) = (Generator::new(seed, number), point.clone());
-        Chain { target, kernel, number, rng, point, proposal, log_density: 0.0, walks, apart: schedule.warmup / 3, outcome }
+        Chain {
+            target,
+            kernel,
+            number,
+            rng,
+            point,
+            proposal,
+            log_density: 0.0,
+            walks,
+            apart: schedule.warmup / 3,
+            outcome,
+        }
     });
     let mut chains: Vec<_> = chains.collect();
     let counted =
@@ -74,7 +87,9 @@ pub fn sample(
 impl Chain<'_> {
     fn join_walks(&mut self) -> Result<()> {
         let size = self.walks.len();
-        let step = |at: usize| self.walks[at / size].root()[0] * f64::from(at / size == at % size) / size as f64;
+        let step = |at: usize| {
+            self.walks[at / size].root()[0] * f64::from(at / size == at % size) / size as f64
+        };
         let mut joint = RandomWalk::new(size, 1.0);
         joint.set_root(&(0..size * size).map(step).collect::<Vec<_>>())?;
         (self.walks, self.outcome.acceptance) = (vec![joint], vec![0.0]);

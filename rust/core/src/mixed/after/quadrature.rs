@@ -1,14 +1,14 @@
 //! One subject's rows of any family, with its effects integrated out by adaptive quadrature.
 //!
 //! In a component the effects are `centre + S v` for standard normal v. Newton's method finds v's
-//! mode and curvature, and the rule's nodes are placed by those.
+//! mode and curvature. Laplace's approximation from those serves for a component with hardly any
+//! share, and for the others they place a rule's nodes.
 
 use super::Visits;
 use super::population::{Evidence, Population};
 use super::rule::Rule;
-use crate::family::{Expansion, Likelihood};
+use crate::family::{Expansion, Law, Likelihood};
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
-use crate::mcmc::summary::normalise_logs;
 use crate::random::Generator;
 use crate::simd::{Column, LANES, Lanes, Level, Real, log_sum_exp, vectorised};
 
@@ -18,15 +18,22 @@ const CLOSE: f64 = 0.02;
 /// Leaving out a row of more leverage, or one that moves the mode by a standard deviation, takes
 /// nodes of its own.
 const MOST_LEVERAGE: f64 = 0.35;
+/// The likelihood is nearly normal over predictors whose variance, on its own scale, is below this.
+const NARROW: f64 = 0.15;
+/// The log of the least share, beside the largest, for which a component gets nodes.
+const LEAST_LOG_SHARE: f64 = -5.0;
+
+/// Its centre, and the root of its covariance.
+type Component<'a, const Q: usize> = (&'a Vector<f64, Q>, &'a Matrix<f64, Q>);
 
 pub struct Rules<const Q: usize> {
     full: Rule<Q>,
-    point: Rule<Q>,
+    coarse: Option<Rule<Q>>,
 }
 
 impl<const Q: usize> Rules<Q> {
     pub fn new(dim: Dim<Q>) -> Self {
-        Self { full: Rule::new(dim, None), point: Rule::point(dim) }
+        Self { full: Rule::new(dim, None), coarse: Rule::coarse(dim) }
     }
 }
 
@@ -45,7 +52,9 @@ pub struct Integrand<'a, const Q: usize> {
     loadings: Vec<Vector<Lanes, Q>>,
     etas: Vec<Lanes>,
     expansions: Vec<Expansion>,
-    /// The inverse root of the curvature, the nodes v, the log of their terms, and each row's part.
+    /// The mode, the inverse root of the curvature, the nodes v, the log of their terms, and each
+    /// row's part.
+    mode: Vector<f64, Q>,
     whitener: Matrix<f64, Q>,
     nodes: Vec<Vector<Lanes, Q>>,
     terms: Vec<Lanes>,
@@ -80,6 +89,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             origins: Column::zeros(rows.len()),
             etas: vec![Lanes::ZERO; blocks],
             expansions: vec![Expansion::ZERO; blocks],
+            mode: [0.0; Q],
             whitener: [[0.0; Q]; Q],
             nodes: Vec::new(),
             terms: Vec::new(),
@@ -121,9 +131,18 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         )
     }
 
-    /// Sets `whitener`, and leaves the expansions at the mode that it returns.
-    fn find_mode(&mut self, draw: usize) -> Vector<f64, Q> {
-        let (dim, mut v, mut length) = (self.population.dim, [0.0; Q], 1.0);
+    /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
+    /// to the log of the rows' density, less their constants.
+    fn approximate(&mut self, draw: usize, (centre, root): Component<Q>) -> f64 {
+        let (dim, draws) = (self.population.dim, self.likelihoods.len());
+        let (centre, root) = (centre.map(Lanes::splat), dim.splat(root));
+        for (block, z) in self.varying.iter().enumerate() {
+            self.origins.0[block] = dim.dot(z, &centre);
+            self.loadings[block] = dim.apply_transposed(&root, z);
+        }
+        (0..self.trials.len())
+            .for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
+        let (mut v, mut length) = ([0.0; Q], 1.0);
         let (mut log, mut score, mut factor) = self.expand(draw, &v);
         for _ in 0..MOST_STEPS {
             if length == 1.0 && factor.inverse_form(&score) < CLOSE {
@@ -138,28 +157,48 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 _ => length *= 0.25,
             }
         }
-        self.whitener = factor.whitener();
-        v
+        (self.mode, self.whitener) = (v, factor.whitener());
+        log + 0.5 * factor.inverse_form(&score) + self.log_volume()
+    }
+
+    fn log_volume(&self) -> f64 {
+        (0..self.population.dim.get()).map(|i| self.whitener[i][i]).product::<f64>().ln()
+    }
+
+    /// Of a row's predictor, under the latest approximation.
+    fn variance(&self, row: usize) -> f64 {
+        let spread = self.population.dim.apply(&self.whitener, &self.loading(row));
+        self.population.dim.dot(&spread, &spread)
+    }
+
+    /// What leaving a row out adds to the latest approximation, and whether the mode stays near.
+    fn omission(&self, row: usize) -> (f64, bool) {
+        let (Expansion { log, score, information }, lane) =
+            (&self.expansions[row / LANES], row % LANES);
+        let variance = self.variance(row);
+        let (rest, pull) = (
+            (1.0 - variance * information[lane]).max(f64::EPSILON),
+            variance * score[lane].powi(2),
+        );
+        (
+            0.5 * (pull / rest - rest.ln()) - log[lane],
+            rest > 1.0 - MOST_LEVERAGE && pull < rest * rest,
+        )
     }
 
     /// The log of the rows' density in a component, less their constants.
-    fn integrate(
-        &mut self,
-        draw: usize,
-        (centre, root): (&Vector<f64, Q>, &Matrix<f64, Q>),
-        rule: &Rule<Q>,
-    ) -> f64 {
-        let (dim, n_rows, draws) = (self.population.dim, self.trials.len(), self.likelihoods.len());
-        let (wide_centre, wide_root) = (centre.map(Lanes::splat), dim.splat(root));
-        for (block, z) in self.varying.iter().enumerate() {
-            self.origins.0[block] = dim.dot(z, &wide_centre);
-            self.loadings[block] = dim.apply_transposed(&wide_root, z);
-        }
-        (0..n_rows).for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
-        let rule =
-            if dim.entries(root).all(|entry| entry == 0.0) { &self.rules.point } else { rule };
-        let mode = self.find_mode(draw).map(Lanes::splat);
-        let log_volume: f64 = (0..dim.get()).map(|i| self.whitener[i][i].ln()).sum();
+    fn integrate(&mut self, draw: usize, component: Component<Q>) -> f64 {
+        self.approximate(draw, component);
+        let (Likelihood { law, variance, .. }, rules) = (self.likelihoods[draw], self.rules);
+        let precision = |row| if law == Law::Student { self.weights[row] / variance } else { 1.0 };
+        let narrow = (0..self.trials.len()).all(|row| self.variance(row) * precision(row) < NARROW);
+        self.apply(draw, rules.coarse.as_ref().filter(|_| narrow).unwrap_or(&rules.full))
+    }
+
+    /// Places a rule by the latest approximation.
+    fn apply(&mut self, draw: usize, rule: &Rule<Q>) -> f64 {
+        let (dim, n_rows) = (self.population.dim, self.trials.len());
+        let (mode, log_volume) = (self.mode.map(Lanes::splat), self.log_volume());
         let count = rule.nodes.len();
         self.nodes.resize(count, [Lanes::ZERO; Q]);
         self.terms.resize(count, Lanes::ZERO);
@@ -189,66 +228,81 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         log_sum_exp(&self.terms)
     }
 
-    /// The latest integral without one row, if its nodes serve for that.
-    fn reuse_without(&self, row: usize, scratch: &mut Vec<Lanes>) -> Option<f64> {
-        let (dim, Expansion { score, information, .. }) =
-            (self.population.dim, &self.expansions[row / LANES]);
-        let spread = dim.apply(&self.whitener, &self.loading(row));
-        let variance = dim.dot(&spread, &spread);
-        let leverage = variance * information[row % LANES];
-        let logs = &self.row_logs[row * self.terms.len()..][..self.terms.len()];
+    /// Without each row, and last with all. The same nodes serve where they can.
+    fn integrate_without_each(&mut self, draw: usize, component: Component<Q>, logs: &mut [f64]) {
+        let n_rows = self.trials.len();
+        logs[n_rows] = self.integrate(draw, component);
         // Subtracting an enormous logarithm would leave no digits of the rest.
-        let exact = logs.iter().flat_map(|log| log.values()).all(|log| log > -1e10);
-        let near = variance * score[row % LANES].powi(2) < (1.0 - leverage).powi(2);
-        (leverage < MOST_LEVERAGE && near && exact).then(|| {
-            scratch.clear();
-            scratch.extend(self.terms.iter().zip(logs).map(|(&term, &log)| term - log));
-            log_sum_exp(scratch)
-        })
+        let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
+        for (row, log) in logs[..n_rows].iter_mut().enumerate() {
+            let near = moderate && self.omission(row).1;
+            let own = &mut self.row_logs[row * self.terms.len()..][..self.terms.len()];
+            own.iter_mut().zip(&self.terms).for_each(|(log, &term)| *log = term - *log);
+            *log = if near { log_sum_exp(own) } else { f64::NAN };
+        }
+        for (row, log) in logs[..n_rows].iter_mut().enumerate().filter(|(_, log)| log.is_nan()) {
+            let weight = std::mem::take(&mut self.weights[row]);
+            *log = self.integrate(draw, component);
+            self.weights[row] = weight;
+        }
     }
 
     /// Each row's log density given the others, under the prior `chances` of a draw's components.
     pub fn leave_rows_out(
         &mut self,
         draw: usize,
-        chances: &mut [f64],
+        chances: &[f64],
         mut tell: impl FnMut(usize, f64),
     ) {
-        let (n_rows, k, rule) = (self.trials.len(), chances.len(), &self.rules.full);
-        let (mut without, mut scratch) = (vec![f64::NEG_INFINITY; n_rows * k], Vec::new());
-        for (place, component) in self.population.components(draw).enumerate() {
-            let log_chance = chances[place].ln();
-            chances[place] = log_chance;
-            if log_chance == f64::NEG_INFINITY {
-                continue;
-            }
-            chances[place] += self.integrate(draw, component, rule);
-            for row in 0..n_rows {
-                without[row * k + place] =
-                    log_chance + self.reuse_without(row, &mut scratch).unwrap_or(f64::NAN);
-            }
-            for row in 0..n_rows {
-                if without[row * k + place].is_nan() {
-                    let weight = std::mem::take(&mut self.weights[row]);
-                    without[row * k + place] = log_chance + self.integrate(draw, component, rule);
-                    self.weights[row] = weight;
-                }
+        // For each component: the log joint density without each row, and then with all.
+        let (n_rows, population) = (self.trials.len(), self.population);
+        let (mut table, mut tops) =
+            (Vec::with_capacity((n_rows + 1) * chances.len()), vec![f64::MIN; n_rows + 1]);
+        for (component, chance) in population.components(draw).zip(chances) {
+            let whole = chance.ln() + self.approximate(draw, component);
+            table.extend((0..n_rows).map(|row| whole + self.omission(row).0).chain([whole]));
+            tops.iter_mut()
+                .zip(&table[table.len() - n_rows - 1..])
+                .for_each(|(top, &log)| *top = top.max(log));
+        }
+        for ((component, chance), logs) in
+            population.components(draw).zip(chances).zip(table.chunks_exact_mut(n_rows + 1))
+        {
+            let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > LEAST_LOG_SHARE);
+            if matters && has_spread(component) {
+                self.integrate_without_each(draw, component, logs);
+                logs.iter_mut().for_each(|log| *log += chance.ln());
             }
         }
-        let whole = normalise_logs(chances);
-        for (row, others) in without.chunks_exact_mut(k).enumerate() {
-            tell(row, whole - normalise_logs(others) + self.constant(draw, row));
-        }
+        let total = |column: usize| {
+            let logs = table[column..].iter().step_by(n_rows + 1);
+            let top = logs.clone().fold(f64::MIN, |top, &log| top.max(log));
+            top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
+        };
+        let whole = total(n_rows);
+        (0..n_rows).for_each(|row| tell(row, whole - total(row) + self.constant(draw, row)));
     }
+}
+
+/// Without any, as in a cluster of `dp`, the approximation is exact.
+fn has_spread<const Q: usize>((_, root): Component<Q>) -> bool {
+    (0..Q).any(|i| root[i][i] != 0.0)
 }
 
 impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
     fn log_joint(&mut self, draw: usize, chances: &mut [f64]) {
         let constant: f64 = (0..self.trials.len()).map(|row| self.constant(draw, row)).sum();
-        for (chance, component) in chances.iter_mut().zip(self.population.components(draw)) {
-            let log =
-                if *chance > 0.0 { self.integrate(draw, component, &self.rules.full) } else { 0.0 };
-            *chance = chance.ln() + log + constant;
+        let components: Vec<_> = self.population.components(draw).collect();
+        let rough: Vec<_> = components
+            .iter()
+            .zip(&*chances)
+            .map(|(&own, chance)| chance.ln() + self.approximate(draw, own))
+            .collect();
+        let top = rough.iter().copied().fold(f64::MIN, f64::max);
+        for ((chance, component), rough) in chances.iter_mut().zip(components).zip(rough) {
+            let matters = rough - top > LEAST_LOG_SHARE && has_spread(component);
+            *chance = constant
+                + if matters { chance.ln() + self.integrate(draw, component) } else { rough };
         }
     }
 
@@ -264,7 +318,8 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         let (centre, root) = cluster.map_or((&draw.base_mean, &draw.new_root), |h| {
             (&population.atoms[h], &draw.within_root)
         });
-        let total = self.integrate(index, (centre, root), &Rule::new(dim, Some(rng)));
+        self.approximate(index, (centre, root));
+        let total = self.apply(index, &Rule::new(dim, Some(rng)));
         let at = rng.categorical(self.terms.iter().flat_map(|&term| (term - total).exp().values()));
         let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
         let mut centre = *centre;

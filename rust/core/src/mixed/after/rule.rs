@@ -9,7 +9,7 @@ use crate::simd::{LANES, Lanes, Real, log_sum_exp};
 const GRIDS: [(usize, f64, f64); 3] = [(24, 0.35, 0.5), (10, 0.8, 0.35), (7, 1.05, 0.3)];
 /// In more dimensions, so many mirrored pairs of draws from Student's t.
 const PAIRS: usize = 256;
-const NO_WEIGHT: f64 = -1e300;
+const NO_WEIGHT: f64 = -1e5;
 
 /// The weights make `exp(−½ u'u)` integrate to 1.
 pub struct Rule<const Q: usize> {
@@ -18,37 +18,48 @@ pub struct Rule<const Q: usize> {
 }
 
 impl<const Q: usize> Rule<Q> {
-    /// The origin alone.
-    pub fn point(dim: Dim<Q>) -> Self {
-        Self::of(dim, &[([0.0; Q], 0.0)])
+    /// Gauss and Hermite's rule of four nodes on each axis, which suits a nearly normal function.
+    pub fn coarse(dim: Dim<Q>) -> Option<Self> {
+        let axis = [-1.0, 1.0].map(|sign| {
+            let square = 3.0 + sign * 6f64.sqrt();
+            [-1.0, 1.0].map(|side| (side * square.sqrt(), 0.5 * square - square.ln()))
+        });
+        (dim.get() <= GRIDS.len()).then(|| Self::product(dim, || axis.concat()))
     }
 
     /// The trapezoid rule, which converges geometrically on smooth functions. With a generator its
     /// grid is shifted at random, so that nodes chosen by their terms are continuous draws.
     pub fn new(dim: Dim<Q>, rng: Option<&mut Generator>) -> Self {
         let (q, mut fixed, shifted) = (dim.get(), Generator::new(0, 0), rng.is_some());
-        let (rng, mut points) = (rng.unwrap_or(&mut fixed), vec![([0.0; Q], 0.0)]);
+        let rng = rng.unwrap_or(&mut fixed);
         if let Some(&(side, spacing, stretch)) = GRIDS.get(q.max(1) - 1) {
-            for i in 0..q {
+            return Self::product(dim, || {
                 let first = if shifted { rng.uniform() } else { 0.5 } - side as f64 / 2.0;
                 let axis = (0..side).map(|k| stretch * spacing * (first + k as f64));
-                let axis: Vec<_> = axis.map(|t| (t.sinh() / stretch, t.cosh().ln())).collect();
-                let extend = |&(node, log): &(Vector<f64, Q>, f64)| {
-                    axis.iter().map(move |&(u, own)| {
-                        (dim.vector(|j| if j == i { u } else { node[j] }), log + own)
-                    })
-                };
-                points = points.iter().flat_map(extend).collect();
-            }
-        } else {
-            let df = 4.0 * q as f64;
-            points.clear();
-            for _ in 0..PAIRS {
-                let scale = (0.5 * df / rng.gamma(0.5 * df)).sqrt();
-                let node = dim.vector(|_| scale * rng.normal());
-                let log = 0.5 * (df + q as f64) * (dim.dot(&node, &node) / df).ln_1p();
-                points.extend([(node, log), (node.map(|u| -u), log)]);
-            }
+                axis.map(|t| (t.sinh() / stretch, t.cosh().ln())).collect()
+            });
+        }
+        let df = 4.0 * q as f64;
+        let pairs = (0..PAIRS).flat_map(|_| {
+            let scale = (0.5 * df / rng.gamma(0.5 * df)).sqrt();
+            let node = dim.vector(|_| scale * rng.normal());
+            let log = 0.5 * (df + q as f64) * (dim.dot(&node, &node) / df).ln_1p();
+            [(node, log), (node.map(|u| -u), log)]
+        });
+        Self::of(dim, &pairs.collect::<Vec<_>>())
+    }
+
+    /// Each axis has its nodes and their log weights.
+    fn product(dim: Dim<Q>, mut next_axis: impl FnMut() -> Vec<(f64, f64)>) -> Self {
+        let mut points = vec![([0.0; Q], 0.0)];
+        for i in 0..dim.get() {
+            let axis = next_axis();
+            let extend = |&(node, log): &(Vector<f64, Q>, f64)| {
+                axis.iter().map(move |&(u, own)| {
+                    (dim.vector(|j| if j == i { u } else { node[j] }), log + own)
+                })
+            };
+            points = points.iter().flat_map(extend).collect();
         }
         Self::of(dim, &points)
     }
