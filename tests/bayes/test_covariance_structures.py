@@ -185,3 +185,12 @@ def test_two_terms_of_one_group_have_their_own_priors_and_one_table():
         (0, "t"),
         (1, "Intercept"),
     ]
+
+
+def test_newcomers_who_share_a_new_site_are_told_that_they_do_not_inform_each_other():
+    fit, given = quick("y ~ (1 | id) + (1 | site)", DATA), DATA[:2].assign(id=50, site=9)
+    assert len(fit.predict(given=given)) == 2
+    with pytest.warns(sb.DataWarning, match="share a new level of site"):
+        fit.predict(given.assign(id=51), given=pd.concat([given, given.assign(id=51)]))
+    with pytest.raises(sb.InputError, match="both give each"):
+        quick("y ~ (1 | id) + (1 | site:id)", DATA)

@@ -187,6 +187,8 @@ def test_grouped_counted_and_single_rows_give_one_posterior():
             {"family": "poisson", "link": "sqrt"},
             "link of 'poisson' cannot be 'sqrt'.*'log'",
         ),
+        ("cases ~ 1", {"family": "negbinomial"}, "that is 'negative_binomial'"),
+        ("cases ~ offset(9 * size)", {"family": "poisson"}, r"offset\(log\(exposure"),
         ("cases ~ 1", {"family": "gamma"}, "not positive"),
         ("cases ~ 1", {"family": "binomial"}, "not from 0 to 1"),
         ("size ~ 1", {"family": "binomial", "trials": "cases"}, "exceeds the number of trials"),
@@ -216,3 +218,9 @@ def test_a_subject_without_trials_is_left_out_with_a_warning():
     assert len(fit.random_effects()) == len(fit.loo("subject").pointwise) == 14
     with pytest.raises(sb.InputError, match="no column 'size' to tell each row's trials"):
         fit.predict(herds[["herd"]], kind="observation")
+
+
+def test_students_t_warns_when_it_collapses_onto_ties():
+    y = np.r_[np.zeros(120), np.random.default_rng(0).normal(size=120)]
+    with pytest.warns(sb.ConvergenceWarning, match="sigma has collapsed"):
+        sb.bayes("y ~ 1", {"y": y}, family="student", seed=1)

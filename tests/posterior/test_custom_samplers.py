@@ -101,3 +101,11 @@ def test_a_users_exception_comes_through():
 def test_a_mistake_in_a_users_model_is_named(call, message):
     with pytest.raises(sb.InputError, match=message):
         call()
+
+
+def test_a_drawn_label_can_serve_as_an_index():
+    steps = {
+        "m": lambda s, rng: np.array([0.0, 4.0])[s["z"]].mean(),
+        "z": lambda s, rng: rng.integers(2, size=3),
+    }
+    assert_mean(sb.mcmc.gibbs(steps, {"z": [0, 0, 1], "m": 0}, warmup=1, seed=1)["m"], 2)

@@ -6,7 +6,7 @@ from typing import Any
 
 from stickbreak import _core
 from stickbreak._bayes.building import Problem, build_model
-from stickbreak._bayes.error_model import ErrorModel, ErrorRequest
+from stickbreak._bayes.error_model import ErrorModel, ErrorRequest, nested
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.outcome import Outcome
 from stickbreak._bayes.result import BayesFit
@@ -164,8 +164,12 @@ def _check_design(
     if n_rows < 2:
         raise InputError("the data has only one usable row. A model needs more.")
     for first, second in itertools.combinations(design.groups, 2):
-        same = first.subjects.levels.keys() == second.subjects.levels.keys()
-        if same and (twice := [name for name in first.effects if name in second.effects]):
+        twice, table = (
+            [name for name in first.effects if name in second.effects],
+            observations.fitted,
+        )
+        alike = twice and len(first.subjects) == len(second.subjects)
+        if alike and nested(first.subjects.find(table), second.subjects.find(table)):
             raise InputError(
                 f"{first.text} and {second.text} both give each {first.name} the effect "
                 f"{listed(twice)}. Keep it in one; 0 + leaves out a term's intercept."

@@ -53,6 +53,25 @@ class History:
         return cls(subjects, rows, subjects.find(rows.fitted))
 
 
+def warn_if_shared(model: Model, history: History, rows: pd.DataFrame) -> None:
+    """Of a new level of another term that one subject's visits inform, and another's rows need."""
+    seen, first = history.rows.fitted, list(history.subjects.levels)
+    for group in model.design.groups[1:]:
+        names = list(group.subjects.levels)
+        columns = list(dict.fromkeys([*names, *first]))
+        informed = seen.loc[group.subjects.find(seen) < 0, columns].astype(object)
+        both = pd.concat(
+            [informed, rows[columns].astype(object).merge(informed[names].drop_duplicates())]
+        )
+        if both.drop_duplicates().duplicated(names).any():
+            warn(
+                f"several subjects share a new level of {group.name}, but each is judged by its "
+                "own "
+                "visits alone. To let them inform each other, add given to the data and fit again.",
+                DataWarning,
+            )
+
+
 def id_columns(model: Model) -> list[str]:
     every = [model.subjects, *(group.subjects for group in model.design.groups)]
     return list(dict.fromkeys(name for own in every if own is not None for name in own.levels))
@@ -87,8 +106,9 @@ def classify(
 def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) -> None:
     if len(unlike := ids[effective_draws < min(_ENOUGH_DRAWS, _ENOUGH_SHARE * n_draws)].unique()):
         warn(
-            f"the visits of {ids.name} {listed(unlike)} are so unlike the fitted data that the "
-            f"answer rests on few draws (down to {effective_draws.min():.0f}). Check these visits, "
-            "or add them to the data and fit again.",
+            f"the visits of {ids.name} {listed(unlike)} are so unlike the fitted data, or say so "
+            "much about a new level of another group term, that the answer rests on few draws "
+            f"(down to {effective_draws.min():.0f}). Check these visits, or add them to the data "
+            "and fit again.",
             ConvergenceWarning,
         )

@@ -30,6 +30,15 @@ SHAPES = {
     "negative_binomial": ("shape", Gamma(0.1, 1e-3)),
     "gamma": ("shape", Gamma(0.1, 1e-5)),
 }
+_ALIASES = {
+    "bernoulli": "binomial",
+    "negbinomial": "negative_binomial",
+    "normal": "gaussian",
+    "t": "student",
+}
+# No exposure or prior odds differ by the exponential of this.
+_WIDEST_OFFSET = 50
+_COLLAPSED = 1e-16
 _TITLES = {"gaussian": "Gaussian", "student": "Student-t", "poisson": "Poisson"}
 
 
@@ -44,6 +53,8 @@ class Outcome:
 
     @classmethod
     def named(cls, family: str, link: str | None) -> "Outcome":
+        if isinstance(family, str) and (meant := _ALIASES.get(family.lower())):
+            raise InputError(f"family cannot be {family!r}. Here that is {meant!r}.")
         links = LINKS[choice("family", family, LINKS)]
         return cls(family, links[0] if link is None else choice(f"link of {family!r}", link, links))
 
@@ -116,6 +127,12 @@ class Outcome:
             raise InputError(
                 f"the response {name} is constant, at {listed(y[:1])}: there is nothing to fit."
             )
+        if np.ptp(offset) > _WIDEST_OFFSET:
+            raise InputError(
+                f"the offset runs from {offset.min():g} to {offset.max():g}, but it is on the "
+                f"{self.link} "
+                "scale. For an exposure, write offset(log(exposure))."
+            )
         if self.link == "log":
             return np.asarray(
                 offset + np.log(mean) - special.logsumexp(offset, b=weights / weights.sum())
@@ -126,6 +143,16 @@ class Outcome:
             "cloglog": lambda p: np.log(-np.log1p(-p)),
         }
         return np.asarray(offset + links[self.link](mean) - np.average(offset, weights=weights))
+
+    def collapse_doubt(self, variance: Floats) -> str | None:
+        """Given draws of σ² over the response's variance."""
+        if self.family != "student" or np.median(variance) > _COLLAPSED:
+            return None
+        return (
+            "sigma has collapsed to nearly 0: the t distribution has settled on tied or exactly "
+            "fitted responses, and the estimates mean nothing. Fix df, as in priors={'df': 5}, or "
+            "model the ties apart."
+        )
 
     def row_noise(self, response: Regression, variance: Floats, shape: Floats) -> float:
         """Roughly the variance that one row leaves in its linear predictor, given some draws."""

@@ -179,6 +179,8 @@ class Prediction:
         if len(self.rows) and (history.subjects.find(self.rows) < 0).all():
             ids = listed(history.subjects.ids)
             warn(f"given has no effect: none of its subjects ({ids}) is in new.", DataWarning)
+        if self.by_subject:
+            newcomers.warn_if_shared(self.model, history, self.rows)
         return history
 
     def _past(

@@ -382,6 +382,7 @@ class BayesFit(Plots, Report):
     def _doubts(self) -> list[tuple[str, type[StickbreakWarning]]]:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
         doubts = [convergence_doubt(self.draws, auxiliary)]
+        doubts.insert(0, self._model.outcome.collapse_doubt(self._samples.error_variance))
         mixture, on_last_stick = self._model.specification.mixture, self._samples.last_stick_used
         if mixture is not None and len(on_last_stick):
             doubts.append(truncation_doubt(mixture.process, float(on_last_stick.mean())))

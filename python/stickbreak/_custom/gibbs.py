@@ -58,20 +58,27 @@ def gibbs(
     if not isinstance(start, Mapping) or start.keys() != conditionals.keys():
         raise InputError(f"start must be a dict with a value for each of {listed(conditionals)}.")
     layout, points = read_starts(start, starts, None, settings.chains)
-    scan = _Scan(layout, conditionals, generators(settings))
+    states = [
+        {name: np.array(value)[()] for name, value in own.items()}
+        for own in ([start] * settings.chains if starts is None else starts)
+    ]
+    scan = _Scan(layout, conditionals, states, generators(settings))
     return run("Gibbs sampling", scan, _core.Kernel.Gibbs(), (layout, points), settings, progress)
 
 
 @dataclass(frozen=True)
 class _Scan:
-    """The core calls ``propose``."""
+    """The core calls ``propose``. A chain's values stay as drawn, so labels stay integers."""
 
     layout: Layout
     conditionals: Mapping[str, Conditional]
+    states: list[dict[str, Any]]
     rngs: list[np.random.Generator]
 
     def propose(self, chain: int, flat: Floats) -> tuple[Floats, float]:
         for name, conditional in self.conditionals.items():
-            drawn = conditional(self.layout.point(flat), self.rngs[chain])
+            drawn = self.states[chain][name] = conditional(
+                dict(self.states[chain]), self.rngs[chain]
+            )
             flat[self.layout.places[name]] = self.layout.part(name, drawn, f"the draw of {name!r}")
         return flat, 0.0

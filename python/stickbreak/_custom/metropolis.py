@@ -40,7 +40,7 @@ def metropolis(
     start : number, array or dict of these
     proposal : "joint", "coordinates", distribution or function
         A random walk on all coordinates at once, or on each in turn; both are tuned in warm-up,
-        from ``step``. A frozen SciPy distribution, or anything with its ``rvs`` and ``logpdf``,
+        from ``step``. A continuous SciPy distribution, or anything with its ``rvs`` and ``logpdf``,
         gives independent proposals. A function ``(point, rng)`` returns a new point and
         ``log q(point | new) - log q(new | point)``.
     names : list of str, optional
@@ -71,7 +71,8 @@ def metropolis(
     is_walk = isinstance(proposal, str) and proposal in walks
     if not (is_walk or target.is_independent or callable(proposal)):
         raise InputError(
-            "proposal must be 'joint', 'coordinates', a frozen SciPy distribution or a function "
+            "proposal must be 'joint', 'coordinates', a continuous SciPy distribution or a "
+            "function "
             f"(point, rng), not {quoted(proposal)}."
         )
     if target.is_independent and not all(map(math.isfinite, map(target.log_proposal, points))):

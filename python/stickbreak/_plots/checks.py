@@ -40,8 +40,11 @@ def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None
     places, ends = np.arange(len(edges)), [*(edges[1:] - 1), both.max()]
     ax.bar(places, shares[:, 0], color=COLOURS[5], label="data")
     ax.vlines(places, lower, upper, color="black", label="95% of replicates")
-    labels = [f"{low:.0f}" + "+" * bool(high > low) for low, high in zip(edges, ends, strict=True)]
-    ax.set_xticks(places, labels, rotation=45 * (edges[-1] >= 1000))
+    labels = [
+        f"{low:.0f}" + f" to {high:.0f}" * bool(high > low)
+        for low, high in zip(edges, ends, strict=True)
+    ]
+    ax.set_xticks(places, labels, rotation=45 * (len("".join(labels)) > 50))
     ax.set(xlabel=literal(y_name), ylabel="share of rows")
     legend_beside(ax)
     return figure

@@ -39,7 +39,7 @@ def convergence_doubt(
     kept = draws.shape[1]
     advice = f"Fit again with draws={factor * kept}"
     if not extendable:
-        advice += ", or raise thin"
+        advice += " and a longer warmup. Centred covariates and parameters of one scale also help"
     elif table["r_hat"].max() > 1.1:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "

@@ -201,7 +201,9 @@ class LinearPosterior(Exact):
         """
         from scipy.linalg import solve_triangular
 
-        table = select_rows(Source(new, "new"), self._design.covariates(), [], None, "raise").table
+        table = Source(new, "new").read(self._design.covariates())
+        if len(table) == 0 or table.isna().any(axis=None):
+            raise InputError("a joint law needs rows, all complete. predict() takes any.")
         count, (centre, root, variance) = len(table), self._posterior
         require_memory(
             32.0 * count**2, f"the joint law of {count:,} rows", "Use predict() for each alone."

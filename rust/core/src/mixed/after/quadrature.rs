@@ -18,6 +18,8 @@ const CLOSE: f64 = 0.02;
 /// Leaving out a row of more leverage, or one that moves the mode by a standard deviation, takes
 /// nodes of its own.
 const MOST_LEVERAGE: f64 = 0.35;
+/// The coarse rule bears only this share of both limits.
+const COARSE_STRAIN: f64 = 0.3;
 /// The likelihood is nearly normal over predictors whose variance, on its own scale, is below this.
 const NARROW: f64 = 0.15;
 /// The log of the least share, beside the largest, for which a component gets nodes.
@@ -171,8 +173,8 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         self.population.dim.dot(&spread, &spread)
     }
 
-    /// What leaving a row out adds to the latest approximation, and whether the mode stays near.
-    fn omission(&self, row: usize) -> (f64, bool) {
+    /// What leaving a row out adds to the latest approximation, and how far it strains the nodes.
+    fn omission(&self, row: usize) -> (f64, f64) {
         let (Expansion { log, score, information }, lane) =
             (&self.expansions[row / LANES], row % LANES);
         let variance = self.variance(row);
@@ -182,7 +184,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         );
         (
             0.5 * (pull / rest - rest.ln()) - log[lane],
-            rest > 1.0 - MOST_LEVERAGE && pull < rest * rest,
+            ((1.0 - rest) / MOST_LEVERAGE).max(pull / (rest * rest)),
         )
     }
 
@@ -234,8 +236,9 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         logs[n_rows] = self.integrate(draw, component);
         // Subtracting an enormous logarithm would leave no digits of the rest.
         let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
+        let coarse = self.terms.len() < self.rules.full.nodes.len();
         for (row, log) in logs[..n_rows].iter_mut().enumerate() {
-            let near = moderate && self.omission(row).1;
+            let near = moderate && self.omission(row).1 < if coarse { COARSE_STRAIN } else { 1.0 };
             let own = &mut self.row_logs[row * self.terms.len()..][..self.terms.len()];
             own.iter_mut().zip(&self.terms).for_each(|(log, &term)| *log = term - *log);
             *log = if near { log_sum_exp(own) } else { f64::NAN };

@@ -8,6 +8,8 @@
 mod clusters;
 mod coefficients;
 mod effects;
+#[cfg(test)]
+mod tests;
 
 use super::Study;
 use super::term::{AnyTerm, Term};
@@ -24,6 +26,8 @@ use crate::{Error, Result};
 use std::mem::take;
 
 const COVARIANCE_STEPS: usize = 2;
+/// A leap's length is log-uniform from the exponential of this to 1.
+const LEAST_LOG_LEAP: f64 = -6.0;
 
 /// A term's tuning and scratch space.
 pub struct Corrector<const Q: usize> {
@@ -94,6 +98,7 @@ impl<const Q: usize> Term<Q> {
         self.move_labels_with_effects(study, work)?;
         self.split_or_merge(study, work);
         self.move_effects(study, work);
+        self.leap_covariance(study, work);
         self.move_covariance(study, work, warming_up);
         self.move_labels_blindly(study, work)?;
         self.chain.draw_hyperparameters(&self.model);
@@ -144,6 +149,33 @@ impl<const Q: usize> Term<Q> {
         study.add_shared(&self.chain.state.coefficients, &mut work.trial.etas);
         self.add_effects(study, &mut work.trial.etas);
         work.evaluate_trial(study)
+    }
+
+    /// Now and then a reflected step in one standard deviation itself, which leaves a value near
+    /// zero at once where a walk on its logarithm would creep.
+    fn leap_covariance(&mut self, study: &Study, work: &mut Workspace) {
+        let (Some(within), rng) = (&self.model.within, &mut self.chain.rng) else { return };
+        let (dim, before) = (self.model.statistics.dim, self.chain.state.within_root);
+        let j = rng.below(2 * dim.get());
+        if j >= dim.get() || within.free_entries().is_empty() {
+            return;
+        }
+        let mut after = before;
+        after[j][j] = (after[j][j] + (LEAST_LOG_LEAP * rng.uniform()).exp() * rng.normal()).abs();
+        let marginal = |root| {
+            within.log_density(root)
+                + variances::log_likelihood(&self.model, &self.chain.subjects, 1.0, root)
+        };
+        let change = marginal(&after) - marginal(&before);
+        self.chain.state.within_root = after;
+        self.follow();
+        let gain = self.evaluate(study, work);
+        if self.chain.rng.accepts(change + gain) {
+            work.keep_trial();
+        } else {
+            self.chain.state.within_root = before;
+            self.follow();
+        }
     }
 
     /// A random walk on Σ.

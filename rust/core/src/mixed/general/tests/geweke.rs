@@ -3,6 +3,8 @@
 use super::world::{Errors, Truth, World};
 use crate::family::{Law, Link};
 use crate::mixed::Specification;
+use crate::mixed::general::chain::Chain;
+use crate::mixed::general::{Priors, Study};
 use crate::mixed::tests::probes::Probes;
 use crate::mixed::tests::setup::*;
 use crate::mixed::tests::tally::Tally;
@@ -35,7 +37,14 @@ fn probes(world: &World, truth: &Truth) -> Vec<(&'static str, f64)> {
 }
 
 /// With `latent_rate` 0, only the Metropolis moves of a family with a link are tested.
-fn assert_invariant(mut world: World, latent_rate: f64) {
+fn assert_invariant(world: World, latent_rate: f64) {
+    assert_kept(world, &|chain, study, priors| {
+        chain.latent_rate = latent_rate;
+        (0..2).for_each(|_| chain.sweep(study, priors, false).unwrap());
+    });
+}
+
+pub fn assert_kept(mut world: World, update: &dyn Fn(&mut Chain, &Study, &Priors)) {
     let (rng, mut tally) = (&mut Generator::new(5, 0), Tally::default());
     for _ in 0..REPLICATES {
         let mut truth = world.draw_truth(rng);
@@ -45,8 +54,7 @@ fn assert_invariant(mut world: World, latent_rate: f64) {
             world.redraw_response(&truth, rng);
             let study = world.study();
             let mut chain = world.start_chain(&study, &truth, rng);
-            chain.latent_rate = latent_rate;
-            (0..2).for_each(|_| chain.sweep(&study, &world.priors, false).unwrap());
+            update(&mut chain, &study, &world.priors);
             world.read_chain(chain, &mut truth);
         }
         let after = probes(&world, &truth);
@@ -59,11 +67,11 @@ fn plain() -> Specification {
     regression(normal_coefficients(2), INVERSE_GAMMA)
 }
 
-fn normal(q: usize) -> Specification {
+pub fn normal(q: usize) -> Specification {
     plain().with_effects(inverse_wishart(q))
 }
 
-fn dpm(q: usize) -> Specification {
+pub fn dpm(q: usize) -> Specification {
     plain().with_effects(huang_wand(q)).with_atoms(inverse_wishart(q), DIRICHLET, GAMMA)
 }
 
@@ -154,4 +162,20 @@ fn unequal_variances_keep_the_joint_law() {
 #[test]
 fn a_known_correlation_keeps_the_joint_law() {
     assert_invariant(World::new(Law::Gaussian, normal(1)).with_errors(Errors::Known, 2), 0.0);
+}
+
+#[test]
+fn the_errors_walk_alone_keeps_the_joint_law() {
+    assert_kept(
+        World::new(Law::Gaussian, plain()).with_errors(Errors::Serial, 2),
+        &|chain, study, _| {
+            let Chain { terms, common, work, errors, .. } = chain;
+            let (errors, structure) =
+                (errors.as_mut().unwrap(), study.response.structure.as_ref().unwrap());
+            work.rest.assign(&study.offset);
+            terms[0].exchange(common);
+            (0..5).for_each(|_| errors.walk_with(&mut *terms[0], (study, structure), work, false));
+            terms[0].exchange(common);
+        },
+    );
 }

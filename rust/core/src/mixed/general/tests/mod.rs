@@ -1,6 +1,6 @@
 //! Evidence that the general sampler leaves the stated posterior invariant, on the Gaussian
 //! engine's oracles.
 
-mod geweke;
+pub(super) mod geweke;
 mod running;
-mod world;
+pub(super) mod world;
