@@ -11,6 +11,8 @@ nav:
   - clusters.md
   - checking.md
   - files.md
+  - mixtures.md
+  - processes.md
   - exact.md
   - glm.md
   - loglinear.md

@@ -31,3 +31,12 @@ def test_the_demo_finds_groups_of_countries_and_draws_them(tmp_path, monkeypatch
     runpy.run_path(str(ROOT / "examples/gapminder.py"))
     assert "Distinct groups" in capsys.readouterr().out
     assert (tmp_path / "build/gapminder.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_pictures_of_the_processes_can_be_made_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples/process_pictures.py"))
+    assert sorted(path.name for path in tmp_path.glob("build/*")) == [
+        "densities.png",
+        "process.png",
+    ]

@@ -1,6 +1,6 @@
 """Bayesian additive mixed models for data whose subjects are not all alike."""
 
-from stickbreak import conjugate, datasets, errors, mcmc, priors, processes, simulate
+from stickbreak import conjugate, datasets, errors, mcmc, priors, processes, random, simulate
 from stickbreak._bayes import BayesFit, bayes
 from stickbreak._exceptions import (
     ConvergenceWarning,
@@ -15,6 +15,7 @@ from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
+from stickbreak._mixture import MixtureFit, mixture
 from stickbreak._posterior import Clusters, Criterion, Draws, compare
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "Interrupted",
     "LoglinearFit",
+    "MixtureFit",
     "MultinomialFit",
     "SeparationWarning",
     "StickbreakWarning",
@@ -44,8 +46,10 @@ __all__ = [
     "loglinear",
     "loglinear_search",
     "mcmc",
+    "mixture",
     "multinomial",
     "priors",
     "processes",
+    "random",
     "simulate",
 ]

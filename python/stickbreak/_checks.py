@@ -81,15 +81,18 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
     raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {quoted(value)}.")
 
 
-def numbers_in(name: str, value: object, *, positive: bool = False) -> Floats:
-    """A fresh, read-only array of finite numbers."""
+def numbers_in(
+    name: str, value: object, *, positive: bool = False, infinite: bool = False
+) -> Floats:
+    """A fresh, read-only array of numbers, which are finite unless they may be ``infinite``."""
     try:
         timed = np.asarray(value).dtype.kind in "mM"
         array = np.array(np.nan if timed else value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         array = np.array(np.nan)
-    if not (array.size and np.isfinite(array).all() and (not positive or (array > 0).all())):
-        kind = "positive, finite" if positive else "finite"
+    usable = ~np.isnan(array) if infinite else np.isfinite(array)
+    if not (array.size and usable.all() and (not positive or (array > 0).all())):
+        kind = "positive, finite" if positive else "real" if infinite else "finite"
         raise InputError(f"{name} must hold {kind} numbers, not {quoted(value)}.")
     array.flags.writeable = False
     return array

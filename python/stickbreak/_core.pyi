@@ -1,6 +1,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from numpy import uint8
+from numpy.typing import NDArray
+
 from stickbreak._bayes.pointwise import Pointwise
 from stickbreak._bayes.population import Posterior
 from stickbreak._bayes.prediction import Predictor
@@ -8,11 +11,13 @@ from stickbreak._bayes.samples import Chains, Checkpoint
 from stickbreak._bayes.specification import Rows, Specification, Study
 from stickbreak._bayes.visits import Visits
 from stickbreak._likelihood.solver import Classes, Columns, Problem, Regression
+from stickbreak._mixture import specification as mixture
+from stickbreak._mixture.samples import MixtureDraws
 from stickbreak._posterior.process_spec import Urn
 from stickbreak._posterior.sampling import Settings
+from stickbreak._process.laws import Sticks
 from stickbreak._types import Floats, Labels
 from stickbreak.conjugate._independent import GibbsModel
-from stickbreak.processes import Sticks
 
 MAX_EFFECTS: int
 LARGEST_SHAPE: float
@@ -94,3 +99,18 @@ def inverse_link(link: str, etas: Floats) -> Floats: ...
 def fit_margins(
     counts: Floats, start: Floats, margins: list[list[int]], most_cycles: int
 ) -> tuple[Floats, bool]: ...
+def fit_mixture(
+    rows: Floats,
+    specification: mixture.Specification,
+    settings: Settings,
+    first_chain: int,
+    progress: Callable[[float], None] | None,
+) -> tuple[list[dict[str, Any]], BaseException | None]: ...
+def mixture_density(
+    given: MixtureDraws, groups: Labels, at: Floats, probability: float, threads: int
+) -> Floats: ...
+def random_state(seed: int) -> NDArray[uint8]: ...
+def random_batch(state: NDArray[uint8], law: str, first: Floats, second: Floats) -> Floats: ...
+def seat_customers(
+    state: NDArray[uint8], concentration: float, discount: float, customers: int
+) -> Labels: ...

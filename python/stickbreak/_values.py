@@ -7,6 +7,8 @@ import numpy as np
 
 from stickbreak._checks import number
 
+_LONGEST_PRIOR = 160
+
 
 def brief(value: Any) -> str:
     """A number or nested list to four digits."""
@@ -51,3 +53,9 @@ class Value:
         fields = self._fields().items()
         given = ", ".join(f"{name}={brief(value)}" for name, value in fields if value is not None)
         return f"{type(self).__name__}({given})"
+
+
+def prior_text(prior: Any) -> str:
+    listing = isinstance(prior, list | tuple) and isinstance(prior[0], Value)
+    text = repr(prior) if isinstance(prior, Value) or listing else f"fixed at {brief(prior)}"
+    return text if len(text) <= _LONGEST_PRIOR else text[:_LONGEST_PRIOR] + " ..."

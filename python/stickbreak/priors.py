@@ -17,11 +17,13 @@ from stickbreak._exceptions import InputError
 from stickbreak._values import Value
 
 __all__ = [
+    "Conjugate",
     "Flat",
     "Gamma",
     "Grid",
     "HalfT",
     "Hierarchical",
+    "HierarchicalWishart",
     "HuangWand",
     "InverseGamma",
     "InverseWishart",
@@ -209,6 +211,37 @@ class Uniform(Value):
     def __post_init__(self) -> None:
         lower = number("Uniform's lower", self.lower)
         self._set(lower=lower, upper=number("Uniform's upper", self.upper, lower))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Conjugate(Value):
+    """For a density mixture's ``"base"``: a cluster's mean has its own covariance over ``kappa``.
+
+    ``kappa`` is a number, a :class:`Gamma` or a :class:`Grid`. Small values spread the clusters.
+    """
+
+    kappa: float | Gamma | Grid = field(default_factory=lambda: Gamma(1, 20))
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.kappa, Gamma | Grid):
+            self._set_positive("kappa")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HierarchicalWishart(Value):
+    """For separate covariances: each is ``InverseWishart(df, Ψ)``, and they learn Ψ together.
+
+    Ψ is Wishart with ``scale_df`` degrees of freedom and the mean ``scale``: a matrix, its
+    diagonal, or one number for the whole diagonal.
+    """
+
+    df: float
+    scale: Any
+    scale_df: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("df", "scale_df")
+        self._set(scale=numbers_in("HierarchicalWishart's scale", self.scale))
 
 
 def covariance_matrix(name: str, value: object, size: int) -> Any:

@@ -1,69 +1,37 @@
-"""The random measures that a ``dp`` or ``dpm`` term can draw its clusters from.
+"""The random measures behind a mixture, and tools to explore them before any data.
 
 Examples
 --------
->>> from stickbreak.processes import PitmanYor
->>> PitmanYor(0.25)
+>>> from stickbreak import processes
+>>> processes.PitmanYor(0.25)
 PitmanYor(discount=0.25)
+>>> round(processes.n_clusters(100, concentration=1).mean, 2)
+5.19
+>>> round(processes.concentration_for(10, n=100), 2)
+2.57
 """
 
-from dataclasses import dataclass
-from typing import Any
+from stickbreak._process.laws import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
+from stickbreak._process.laws import Process as Process
+from stickbreak._process.measures import RandomMeasure, stick_breaking
+from stickbreak._process.planning import ClusterCount, concentration_for, n_clusters, truncation_for
+from stickbreak._process.posterior import DirichletPosterior, posterior
+from stickbreak._process.seating import Seating, polya_urn, restaurant
 
-from stickbreak._checks import number, numbers_in
-from stickbreak._exceptions import InputError
-from stickbreak._values import Value
-
-__all__ = ["BetaTwoParameter", "Dirichlet", "PitmanYor", "Sticks"]
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Dirichlet(Value):
-    """Sticks ``Beta(1, α)``. The concentration α takes the prior ``"concentration"``."""
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class PitmanYor(Value):
-    """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows."""
-
-    discount: float
-
-    def __post_init__(self) -> None:
-        discount = number("PitmanYor's discount", self.discount)
-        if not 0 <= discount < 1:
-            raise InputError(
-                f"PitmanYor's discount must be at least 0 and below 1, not {discount}."
-            )
-        self._set(discount=discount)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class BetaTwoParameter(Value):
-    """Sticks ``Beta(a, b)``. Always truncated: by default where 1e-4 of the mass is left."""
-
-    a: float
-    b: float
-
-    def __post_init__(self) -> None:
-        self._set_positive("a", "b")
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Sticks(Value):
-    """Sticks ``Beta(a[h], b[h])``, and by default one more that takes what they leave."""
-
-    a: Any
-    b: Any
-
-    def __post_init__(self) -> None:
-        a = numbers_in("Sticks' a", self.a, positive=True)
-        b = numbers_in("Sticks' b", self.b, positive=True)
-        if a.ndim != 1 or a.shape != b.shape:
-            raise InputError(
-                f"Sticks needs two lists of equal length, but their shapes are {a.shape} and "
-                f"{b.shape}. For one pair of numbers, use BetaTwoParameter(a, b)."
-            )
-        self._set(a=a, b=b)
-
-
-Process = Dirichlet | PitmanYor | BetaTwoParameter | Sticks
+__all__ = [
+    "BetaTwoParameter",
+    "ClusterCount",
+    "Dirichlet",
+    "DirichletPosterior",
+    "PitmanYor",
+    "RandomMeasure",
+    "Seating",
+    "Sticks",
+    "concentration_for",
+    "n_clusters",
+    "polya_urn",
+    "posterior",
+    "restaurant",
+    "stick_breaking",
+    "truncation_for",
+]

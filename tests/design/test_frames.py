@@ -200,3 +200,10 @@ def test_an_aliased_column_is_named_and_left_out(extra, data):
     np.testing.assert_allclose(
         fit.summary().abs()["mean"], quick("reaction ~ day", data).summary()["mean"], rtol=0.1
     )
+
+
+@pytest.mark.parametrize("twin", ["café.", "cafe\u0301", "\uff43afé"])
+def test_levels_that_look_alike_warn(twin):
+    rows = {"y": [1.0, 2, 4, 3, 5], "g": ["café", "café", twin, "bar", "bar"]}
+    with pytest.warns(sb.DataWarning, match="differ only in"):
+        sb.glm("y ~ g", rows)

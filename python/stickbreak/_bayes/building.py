@@ -13,20 +13,21 @@ from stickbreak._bayes.outcome import SHAPES, Outcome
 from stickbreak._bayes.prior_keys import PriorKeys
 from stickbreak._bayes.sampler_rows import sampler_rows
 from stickbreak._bayes.separation import separating_columns
-from stickbreak._bayes.specification import Covariance, Mixture, Ridge, Rows, Specification, Study
-from stickbreak._bayes.variance_priors import (
+from stickbreak._bayes.specification import Mixture, Ridge, Rows, Specification, Study
+from stickbreak._design import Design, Group, Matrices, Observations
+from stickbreak._exceptions import InputError
+from stickbreak._posterior.process_spec import DEFAULT_CONCENTRATION, Urn, positive_spec
+from stickbreak._posterior.sampling import Settings
+from stickbreak._posterior.variance_priors import (
+    Covariance,
     covariance_spec,
     default_within,
     margins,
     variance_spec,
 )
-from stickbreak._design import Design, Group, Matrices, Observations
-from stickbreak._exceptions import InputError
-from stickbreak._posterior.process_spec import DEFAULT_CONCENTRATION, Urn, positive_spec
-from stickbreak._posterior.sampling import Settings
+from stickbreak._process.laws import Sticks
 from stickbreak._types import Floats
 from stickbreak.priors import HalfT, InverseWishart, Whitened
-from stickbreak.processes import Sticks
 
 # The pilot's seed is fixed, so that the prior does not depend on the user's.
 _PILOT = Settings(chains=1, warmup=40, draws=100, thin=1, threads=1, seed=0, subject_stride=100)

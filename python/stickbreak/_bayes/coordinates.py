@@ -14,6 +14,7 @@ from stickbreak import _core
 from stickbreak._checks import listed
 from stickbreak._design import Design, Matrices
 from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._posterior.variance_priors import invert_upper
 from stickbreak._types import Floats
 from stickbreak.priors import Flat, Hierarchical, Normal, Whitened
 
@@ -123,11 +124,6 @@ def find_coordinates(
         other_bases=tuple(bases[1:]),
         constant=flat,
     )
-
-
-def invert_upper(triangle: Floats) -> Floats:
-    # Elimination finds nothing below the diagonal, so this is plain back substitution.
-    return np.triu(np.linalg.inv(triangle)).astype(np.float64)
 
 
 def _pull(prior: object) -> tuple[float, float]:

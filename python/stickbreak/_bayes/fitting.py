@@ -20,7 +20,7 @@ from stickbreak._exceptions import DataWarning, InputError, Interrupted, warn
 from stickbreak._likelihood.families import trials_source, without_empty_rows
 from stickbreak._posterior.process_spec import process_spec
 from stickbreak._posterior.sampling import Settings, check_progress
-from stickbreak.processes import Process
+from stickbreak._process.laws import Process
 
 _OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.

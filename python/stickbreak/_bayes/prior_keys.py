@@ -10,6 +10,7 @@ from stickbreak._checks import is_number, number, quoted, unknown
 from stickbreak._design import Design, Group
 from stickbreak._exceptions import InputError
 from stickbreak._posterior.draws import match_name
+from stickbreak._posterior.variance_priors import wrong_kind
 from stickbreak.priors import (
     Flat,
     Hierarchical,
@@ -102,10 +103,3 @@ def _coefficient_prior(key: str, prior: object) -> object:
     if not isinstance(prior, kinds):
         raise wrong_kind(key, prior, kinds)
     return prior
-
-
-def wrong_kind(key: str, prior: object, kinds: tuple[type, ...]) -> InputError:
-    return InputError(
-        f"the prior {key!r} cannot be {quoted(prior)}. It takes a fixed value, or one of "
-        f"{', '.join(kind.__name__ for kind in kinds)} from stickbreak.priors."
-    )

@@ -7,15 +7,13 @@ from stickbreak._bayes.verdict import describe_population
 from stickbreak._checks import counted, listed
 from stickbreak._posterior.chains import acceptance_line
 from stickbreak._posterior.draws import estimates_table
-from stickbreak._posterior.process_spec import Urn
+from stickbreak._posterior.process_spec import process_name
 from stickbreak._report import Block
-from stickbreak._values import Value, brief
+from stickbreak._values import prior_text
 from stickbreak.priors import HuangWand, Whitened
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
-
-_LONGEST_PRIOR = 160
 
 
 def blocks(fit: "BayesFit") -> list[Block]:
@@ -51,13 +49,7 @@ def _heading(fit: "BayesFit") -> str:
 def _priors(model: Model) -> str:
     lines = [f"  {key}: {_prior(prior)}" for key, prior in model.priors.items()]
     if (mixture := model.specification.mixture) is not None:
-        process = mixture.process
-        if isinstance(process, Urn):
-            name = f"Pitman-Yor, discount {process.discount:g}" if process.discount else "Dirichlet"
-            name += f", truncated at {process.truncation} sticks" * (process.truncation is not None)
-        else:
-            name = _prior(process)
-        lines.append(f"  process: {name}")
+        lines.append(f"  process: {process_name(mixture.process)}")
     return "\n".join(
         ["Priors (the defaults take their scale from the data; see fit.priors)", *lines]
     )
@@ -69,6 +61,4 @@ def _prior(prior: Any) -> str:
         return f"normal with sd {prior.sd:.4g} on each centred and whitened column{mean}"
     if isinstance(prior, HuangWand) and prior.basis is not None:
         return f"{HuangWand(prior.df, prior.scale)} on the whitened effects"
-    listing = isinstance(prior, list | tuple) and isinstance(prior[0], Value)
-    text = repr(prior) if isinstance(prior, Value) or listing else f"fixed at {brief(prior)}"
-    return text if len(text) <= _LONGEST_PRIOR else text[:_LONGEST_PRIOR] + " ..."
+    return prior_text(prior)

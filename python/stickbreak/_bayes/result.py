@@ -45,6 +45,7 @@ from stickbreak._exceptions import (
     warn,
 )
 from stickbreak._posterior import Clusters, Criterion, Draws
+from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.convergence import convergence_doubt
 from stickbreak._posterior.counts import count_table
 from stickbreak._posterior.partitions import Partitions
@@ -353,12 +354,7 @@ class BayesFit(Plots, Report):
         return criterion
 
     def _own(self, clusters: Clusters | None) -> Clusters:
-        if clusters is None:
-            return self.clusters()
-        theirs = clusters._partitions.atoms if isinstance(clusters, Clusters) else []
-        if not np.array_equal(theirs, self._partitions.atoms):
-            raise InputError("clusters must come from this fit's clusters().")
-        return clusters
+        return self.clusters() if clusters is None else checked_clusters(clusters, self._partitions)
 
     def _group(self, needed_by: str) -> Group:
         if self._model.group is None:

@@ -1,13 +1,13 @@
 """What crosses into the core, in the sampler's coordinates. The bindings read these fields."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from stickbreak._bayes.error_model import Structure
 from stickbreak._posterior.process_spec import Urn
+from stickbreak._posterior.variance_priors import Covariance, Variance
+from stickbreak._process.laws import Sticks
 from stickbreak._types import Floats, Labels
-from stickbreak.priors import Gamma, Grid, HalfT, HuangWand, InverseGamma, InverseWishart
-from stickbreak.processes import Sticks
+from stickbreak.priors import Gamma, Grid
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,6 @@ class Study:
 
 
 @dataclass(frozen=True)
-class ImproperInverseGamma:
-    """Jeffreys' prior."""
-
-    shape: float = 0.0
-    scale: float = 0.0
-
-
-Variance: TypeAlias = float | InverseGamma | ImproperInverseGamma | HalfT
-
-
-@dataclass(frozen=True)
 class Ridge:
     start: int
     stop: int
@@ -70,14 +59,6 @@ class Hierarchy:
     loadings: Floats
     mean_variance: float
     variance: Variance
-
-
-@dataclass(frozen=True)
-class Covariance:
-    """The prior is on the covariance of ``u``, where the sampler's effects are ``basis @ u``."""
-
-    prior: Floats | InverseWishart | HuangWand | tuple[Variance, ...]
-    basis: Floats
 
 
 @dataclass(frozen=True)

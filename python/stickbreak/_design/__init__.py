@@ -4,6 +4,7 @@ from stickbreak._design.build import build_design
 from stickbreak._design.design import Design, Matrices, Smooth, multiplier
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.groups import Group, Subjects
+from stickbreak._design.points import Points, RowIds
 from stickbreak._design.rows import Observations
 
 __all__ = [
@@ -11,6 +12,8 @@ __all__ = [
     "Group",
     "Matrices",
     "Observations",
+    "Points",
+    "RowIds",
     "Smooth",
     "Source",
     "Subjects",

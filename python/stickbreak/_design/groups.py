@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._checks import listed, quoted
 from stickbreak._design.columns import Column
-from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._design.variables import folded, levels_of, positions_in
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._types import Integers
 
@@ -73,17 +73,13 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
                 f"column {column.name!r} has the id {quoted(twins[0])}, which the fit stores as "
                 f"another type. Convert the column to {levels.dtype}."
             )
-        if len(twins := new[_folded(new).isin(_folded(levels))]):
+        if len(twins := new[new.map(folded).isin(levels.map(folded))]):
             warn(
                 f"in column {column.name!r}, the id {listed(twins)} differs from a known one only "
-                "in case or outer spaces. It counts as another subject.",
+                "in case, outer spaces or the like. It counts as another subject.",
                 DataWarning,
             )
     return places
-
-
-def _folded(ids: "pd.Index[Any]") -> "pd.Index[Any]":
-    return ids.astype(str).str.strip().str.casefold()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Reading one column as numbers or as levels, and refusing what is neither."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -103,15 +104,22 @@ def levels_of(column: "pd.Series[Any]") -> "pd.Index[Any]":
     return levels
 
 
+def folded(level: object) -> str:
+    """Without what a reader overlooks: case, outer spaces, a final period and Unicode's forms."""
+    text = unicodedata.normalize("NFKC", str(level)).strip().casefold()
+    return text.removesuffix(".") or text
+
+
 def _warn_of_doubtful_levels(name: object, levels: "pd.Index[Any]") -> None:
     spellings = defaultdict(list)
     for level in levels:
-        spellings[str(level).strip().casefold()].append(level)
+        spellings[folded(level)].append(level)
     if twins := [level for alike in spellings.values() if len(alike) > 1 for level in alike]:
         warn(
-            f"column {name!r} has values that differ only in case, outer spaces or type: "
-            f"{listed(twins)}. They count as different. If they are not, clean the column with "
-            ".astype(str).str.strip().str.lower().",
+            f"column {name!r} has values that differ only in case, outer spaces, a final period,"
+            f" Unicode form or type: {listed(twins)}. They count as different. If they are not,"
+            " clean the column with .astype(str).str.normalize('NFKC').str.strip('"
+            " .').str.lower().",
             DataWarning,
         )
     if codes := [spellings[code][0] for code in sorted(_MISSING_CODES & spellings.keys())]:

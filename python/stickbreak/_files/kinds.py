@@ -13,12 +13,23 @@ from stickbreak._bayes import (
     samples,
     specification,
 )
-from stickbreak._design import columns, design, factors, groups, response, rows, splines
+from stickbreak._design import columns, design, factors, groups, points, response, rows, splines
 from stickbreak._glm import GlmFit, MultinomialFit, sample
 from stickbreak._likelihood import solver, testing
 from stickbreak._loglinear import LoglinearFit, estimation, table
-from stickbreak._posterior import Clusters, Criterion, partitions, process_spec, sampling
+from stickbreak._mixture import MixtureFit
+from stickbreak._mixture.plan import MixturePlan
+from stickbreak._mixture.samples import MixtureDraws
+from stickbreak._posterior import (
+    Clusters,
+    Criterion,
+    partitions,
+    process_spec,
+    sampling,
+    variance_priors,
+)
 from stickbreak._posterior.chains import Chains
+from stickbreak._process.base import BaseMeasure
 from stickbreak.conjugate import _linear, _moments
 
 _CLASSES: list[type] = [
@@ -29,7 +40,7 @@ _CLASSES: list[type] = [
     *(sample.Sample, sample.Term, solver.Regression, solver.Classes, solver.Solution),
     *(table.Table, estimation.Estimate),
     *(getattr(priors, name) for name in priors.__all__),
-    *(getattr(processes, name) for name in processes.__all__),
+    *(processes.Dirichlet, processes.PitmanYor, processes.BetaTwoParameter, processes.Sticks),
     *(design.Design, design.Smooth, splines.Spline, columns.Column, response.Response),
     *(factors.Numeric, factors.StraightenedPower, factors.Polynomial, factors.Categorical),
     *(groups.Group, groups.Subjects, rows.Observations),
@@ -37,6 +48,9 @@ _CLASSES: list[type] = [
     *(model.Model, coordinates.Coordinates, samples.Samples, samples.Checkpoint),
     *(outcome.Outcome, error_model.ErrorModel),
     *(specification.Specification, specification.Ridge, specification.Hierarchy),
-    *(specification.Covariance, specification.Mixture, specification.ImproperInverseGamma),
+    *(specification.Mixture, variance_priors.Covariance, variance_priors.ImproperInverseGamma),
+    *(MixtureFit, points.Points, points.RowIds, MixturePlan, MixtureDraws),
+    *(processes.RandomMeasure, processes.Seating, processes.ClusterCount),
+    *(processes.DirichletPosterior, BaseMeasure),
 ]
 KINDS = {kind.__name__: kind for kind in _CLASSES}

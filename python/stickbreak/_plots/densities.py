@@ -30,6 +30,12 @@ def smoothed(samples: Floats, like: Floats) -> tuple[Floats, Floats]:
     return edges[1:] - step / 2, heights
 
 
+def levels_holding(heights: Floats) -> Floats:
+    """The contours of a density on a grid that hold 95%, 80% and 50% of its mass."""
+    falling = np.sort(heights)[::-1]
+    return np.unique(falling[np.searchsorted(falling.cumsum(), _MASSES * falling.sum())])
+
+
 @dataclass(frozen=True)
 class Mixtures:
     """The normal components of some draws of the effects' distribution, in the user's units."""
@@ -102,8 +108,6 @@ def _draw_pair(ax: Axes, mixtures: Mixtures, pair: list[int]) -> None:
     steps = np.linspace(-4.5, 4.5, 81)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1)
     heights = mixtures.joint(pair, np.linalg.inv(root), grid.reshape(-1, 2))
-    falling = np.sort(heights)[::-1]
-    levels = falling[np.searchsorted(falling.cumsum(), _MASSES * falling.sum())]
     x, y = np.moveaxis(grid @ root.T, -1, 0)
     ax.plot(*mixtures.points[:, pair].T, ".", color=GREY, alpha=0.5, markersize=3, zorder=1)
     angles = np.linspace(0, 2 * np.pi, 100)
@@ -112,5 +116,7 @@ def _draw_pair(ax: Axes, mixtures: Mixtures, pair: list[int]) -> None:
         ax.plot(*ellipse, color=COLOURS[1], ls="--", lw=0.9)
     ax.margins(0.15)
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    ax.contour(x, y, heights.reshape(x.shape), np.unique(levels), colors=COLOURS[0], linewidths=1.2)
+    ax.contour(
+        x, y, heights.reshape(x.shape), levels_holding(heights), colors=COLOURS[0], linewidths=1.2
+    )
     ax.set(**limits)

@@ -37,15 +37,13 @@ class Chains(Report, Draws):
 
     def plot_trace(self, names: Any = None) -> "Figure":
         """Each chain's draws and their density, for some parameters or the first 20."""
-        from stickbreak._plots.chains import draw_traces
-
-        named, note = self._shown(names)
-        return draw_traces(named, 1, note)
+        return self._plot_trace(names)
 
     def _doubt(self) -> str | None:
         if stuck := [name for name, rate in self._acceptance.items() if rate == 0]:
             return f"no proposal was accepted for {stuck[0]!r}. Check the proposal, or its step."
-        return convergence_doubt(self, (), extendable=False)
+        way_out = " and a longer warmup. Centred covariates and parameters of one scale also help"
+        return convergence_doubt(self, (), way_out)
 
     def _blocks(self) -> list[Block]:
         chains, draws = self.shape

@@ -8,6 +8,8 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import counted, probability
+from stickbreak._design import RowIds
+from stickbreak._exceptions import InputError
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.profiles import subject_variables
@@ -85,7 +87,8 @@ class Clusters(Report):
 
         ``size`` counts its subjects, and ``certainty`` is their mean probability of belonging to
         it. ``share`` is its part of the population. Each effect is the cluster's centre, as a
-        departure from the average subject. ``..._lower`` and ``..._upper`` are central intervals.
+        departure from the average subject or, in a density mixture, in the data's own coordinates.
+        ``..._lower`` and ``..._upper`` are central intervals.
         """
         table = pd.DataFrame({"size": self._sizes}, self._numbers)
         table["certainty"] = np.bincount(self._labels, self._sureness) / self._sizes
@@ -137,4 +140,17 @@ class Clusters(Report):
             f"{counted(self.k, 'cluster')} of {self._ids.name}. Effects are departures from the "
             "average subject, with 95% intervals."
         )
+        if isinstance(self._partitions.subjects, RowIds):
+            title = (
+                f"{counted(self.k, 'cluster')} of {counted(len(self._ids), 'point')}: their shares "
+                "and centres, with 95% intervals."
+            )
         return [title, *self._table()]
+
+
+def checked_clusters(clusters: object, partitions: Partitions) -> Clusters:
+    if isinstance(clusters, Clusters) and np.array_equal(
+        clusters._partitions.atoms, partitions.atoms
+    ):
+        return clusters
+    raise InputError("clusters must come from this fit's clusters().")

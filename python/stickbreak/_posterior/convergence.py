@@ -13,9 +13,12 @@ _LOOSE = (1.05, 100)
 
 
 def convergence_doubt(
-    draws: Draws, auxiliary: Collection[str], extendable: bool = True
+    draws: Draws, auxiliary: Collection[str], way_out: str | None = None
 ) -> str | None:
-    """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits."""
+    """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits.
+
+    A result that cannot be extended gives its own ``way_out``, which follows more draws.
+    """
     if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
         return (
             "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
@@ -38,8 +41,8 @@ def convergence_doubt(
     factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
     kept = draws.shape[1]
     advice = f"Fit again with draws={factor * kept}"
-    if not extendable:
-        advice += " and a longer warmup. Centred covariates and parameters of one scale also help"
+    if way_out is not None:
+        advice += way_out
     elif table["r_hat"].max() > 1.1:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "

@@ -5,9 +5,9 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._posterior.process_spec import Urn
+from stickbreak._process.laws import Sticks
 from stickbreak._types import Labels
 from stickbreak.priors import Gamma, Grid
-from stickbreak.processes import Sticks
 
 _MOST_COUNTED = 500
 _NEGLIGIBLE = 1e-6
@@ -18,14 +18,14 @@ def count_table(
     process: Urn | Sticks, concentration: float | Gamma | Grid, n_subjects: int, drawn: Labels
 ) -> pd.DataFrame:
     most = min(n_subjects, max(int(drawn.max()), _MOST_COUNTED))
-    prior = _core.prior_counts(process, _nodes(concentration), n_subjects, most)
+    prior = _core.prior_counts(process, concentration_nodes(concentration), n_subjects, most)
     posterior = np.bincount(drawn, minlength=most + 1)[1:] / len(drawn)
     index = pd.RangeIndex(1, most + 1, name="n_clusters")
     needed = max(int(drawn.max()), int(np.searchsorted(prior.cumsum(), 1 - _NEGLIGIBLE)) + 1)
     return pd.DataFrame({"prior": prior, "posterior": posterior}, index).iloc[:needed]
 
 
-def _nodes(prior: float | Gamma | Grid) -> list[tuple[float, float]]:
+def concentration_nodes(prior: float | Gamma | Grid) -> list[tuple[float, float]]:
     """Values of the concentration, each with its probability."""
     if isinstance(prior, Gamma):
         from scipy import special

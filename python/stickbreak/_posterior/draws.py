@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from stickbreak._checks import listed, probability, unknown
 from stickbreak._exceptions import InputError
 from stickbreak._report import ROUNDING, rounded
 from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LEAST_FOR_DIAGNOSTICS = 4
 _MOST_SHOWN = 20
@@ -81,6 +84,12 @@ class Draws(Mapping[str, Floats]):
         note = f"The first {len(shown)} of {len(every)} parameters. Name others to see them."
         cut = names is None and len(shown) < len(every)
         return {name: self[name] for name in shown}, note if cut else None
+
+    def _plot_trace(self, names: Any) -> "Figure":
+        from stickbreak._plots.chains import draw_traces
+
+        named, note = self._shown(names)
+        return draw_traces(named, 1, note)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter: moments, the central interval of mass ``prob``, and diagnostics."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import choice, listed, require_memory, whole_number
-from stickbreak._design import Subjects
+from stickbreak._design import RowIds, Subjects
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats, Integers, Labels
 
@@ -24,7 +24,7 @@ class Partitions:
     ``points`` has each subject's posterior mean, in coordinates where distances make sense.
     """
 
-    subjects: Subjects
+    subjects: Subjects | RowIds
     labels: Labels
     n_clusters: Integers
     atoms: Floats
@@ -62,10 +62,11 @@ class Partitions:
 def places_of(ids: Any, known: "pd.Index[Any]") -> Integers:
     """Where each of one or more ids stands among the fitted subjects."""
     wanted = pd.Index(list(ids) if pd.api.types.is_list_like(ids) else [ids], dtype=object)
-    places = pd.Index(known, dtype=object).get_indexer(wanted)
+    places = pd.Index(known, dtype=object).get_indexer_for(wanted)
     if len(wanted) == 0 or (places < 0).any():
+        strangers = wanted[~wanted.isin(known)]
         raise InputError(
             f"ids must name subjects of the fit, such as {listed(known[:3])}, "
-            f"but it has {listed(wanted[places < 0]) or 'none'}."
+            f"but it has {listed(strangers) or 'none'}."
         )
     return np.asarray(places, dtype=np.intp)

@@ -8,8 +8,9 @@ import numpy as np
 
 from stickbreak._checks import is_number, number, quoted, whole_number
 from stickbreak._exceptions import InputError
+from stickbreak._process.laws import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
+from stickbreak._types import Floats
 from stickbreak.priors import Gamma, Grid
-from stickbreak.processes import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
 
 DEFAULT_CONCENTRATION = Gamma(2, 4)
 _MOST_STICKS = 1000
@@ -24,7 +25,9 @@ class Urn:
     truncation: int | None
 
 
-def process_spec(process: object, truncation: object) -> Urn | Sticks:
+def process_spec(
+    process: object, truncation: object, mass_left: float = _MASS_LEFT
+) -> Urn | Sticks:
     count = None if truncation is None else whole_number("truncation", truncation, 2, _MOST_STICKS)
     match process:
         case None | Dirichlet():
@@ -32,7 +35,7 @@ def process_spec(process: object, truncation: object) -> Urn | Sticks:
         case PitmanYor(discount):
             return Urn(discount, count)
         case BetaTwoParameter(a, b):
-            enough = math.ceil(min(-math.log(_MASS_LEFT) / math.log1p(a / b), _MOST_STICKS - 1))
+            enough = math.ceil(min(-math.log(mass_left) / math.log1p(a / b), _MOST_STICKS - 1))
             free = enough if count is None else count - 1
             return Sticks(np.full(free, a), np.full(free, b))
         case Sticks(a, b):
@@ -43,6 +46,23 @@ def process_spec(process: object, truncation: object) -> Urn | Sticks:
         "process must be Dirichlet(), PitmanYor(discount), BetaTwoParameter(a, b) or Sticks(a, b) "
         f"from stickbreak.processes, not {quoted(process)}."
     )
+
+
+def stick_shapes(process: Urn | Sticks, concentration: Any, count: int) -> tuple[Floats, Floats]:
+    """Those of the first ``count`` free sticks at most, along the last axis."""
+    if isinstance(process, Sticks):
+        return process.a[:count], process.b[:count]
+    numbers = np.arange(1, min(count + 1, process.truncation or count + 1))
+    return np.full(len(numbers), 1 - process.discount), concentration + process.discount * numbers
+
+
+def process_name(process: Urn | Sticks) -> str:
+    if isinstance(process, Sticks):
+        even = np.ptp(process.a) == np.ptp(process.b) == 0
+        shapes = f"Beta({process.a[0]:g}, {process.b[0]:g})" if even else "with their own shapes"
+        return f"{len(process.a) + 1} sticks {shapes}"
+    name = f"Pitman-Yor, discount {process.discount:g}" if process.discount else "Dirichlet"
+    return name + f", truncated at {process.truncation} sticks" * (process.truncation is not None)
 
 
 def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
@@ -61,8 +81,8 @@ def truncation_doubt(process: Urn | Sticks, share_on_last_stick: float) -> str |
     if share_on_last_stick <= 0.01:
         return None
     sticks = process.truncation if isinstance(process, Urn) else len(process.a) + 1
-    way_out = "Raise truncation, or leave it out" if isinstance(process, Urn) else "Give it more"
+    way_out = "Raise truncation, or fit without one" if isinstance(process, Urn) else "Give it more"
     return (
-        f"the truncation was reached: the last of {sticks} sticks holds subjects in "
+        f"the truncation was reached: the last of {sticks} sticks is in use in "
         f"{share_on_last_stick:.0%} of the draws, so there may be more clusters. {way_out}."
     )

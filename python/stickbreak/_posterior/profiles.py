@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._checks import counted, listed
-from stickbreak._design import Source, Subjects, complete_rows
+from stickbreak._design import RowIds, Source, Subjects, complete_rows
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.variables import is_categorical, levels_of, positions_in
 from stickbreak._exceptions import DataWarning, InputError, warn
@@ -19,18 +19,22 @@ class _VariesError(InputError):
     pass
 
 
-def subject_variables(subjects: Subjects, data: Any, columns: Any) -> dict[str, Floats]:
+def subject_variables(subjects: Subjects | RowIds, data: Any, columns: Any) -> dict[str, Floats]:
     """A number, or NaN, for each subject. A factor gives a variable for each of its levels."""
-    source = Source(_with_ids_as_columns(data, list(subjects.levels)))
-    ids = source.read(subjects.levels)
-    places, known = np.full(len(ids), -1), complete_rows(ids)
-    places[known] = subjects.find(ids[known])
+    keys = list(subjects.levels) if isinstance(subjects, Subjects) else []
+    source = Source(_with_ids_as_columns(data, keys))
+    ids = source.read(keys)
+    if isinstance(subjects, Subjects):
+        places, known = np.full(len(ids), -1), complete_rows(ids)
+        places[known] = subjects.find(ids[known])
+    else:
+        places = subjects.places(ids.index)
     if not (places >= 0).any():
         raise InputError(
             f"data has none of the fit's subjects, such as {listed(subjects.ids[:3])}."
         )
     if columns is None:
-        names = [name for name in source.names if name not in subjects.levels]
+        names = [name for name in source.names if name not in keys]
     else:
         names = list(map(str, columns if pd.api.types.is_list_like(columns) else [columns]))
     found: dict[str, Floats] = {}
@@ -48,7 +52,9 @@ def subject_variables(subjects: Subjects, data: Any, columns: Any) -> dict[str, 
             gaps.append(f"{name!r} for {counted(lacking, 'subject')}")
         found |= variables
     if not found:
-        raise InputError(f"data has no usable column that is constant within {subjects.name}.")
+        raise InputError(
+            f"data has no usable column that is constant within {':'.join(keys) or 'a point'}."
+        )
     if gaps:
         warn(f"the profile uses the values there are, and lacks {', '.join(gaps)}.", DataWarning)
     return found

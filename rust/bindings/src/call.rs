@@ -50,3 +50,13 @@ pub fn interruptible<T: Send>(
     let (made, stopped_by) = watched(py, threads, None, job);
     stopped_by.map_or(made, Err)
 }
+
+/// Moves every field of a struct of arrays into a dict.
+macro_rules! export {
+    ($py:expr, $value:expr, $kind:ident: $($field:ident)*) => {{
+        let ($kind { $($field),* }, arrays) = ($value, pyo3::types::PyDict::new($py));
+        $(arrays.set_item(stringify!($field), $field.into_pyarray($py))?;)*
+        arrays
+    }};
+}
+pub(crate) use export;

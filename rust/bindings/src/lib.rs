@@ -6,8 +6,10 @@ mod general;
 mod glm;
 mod mcmc;
 mod mixed;
+mod mixture;
 mod priors;
 mod process;
+mod random;
 mod samplers;
 
 use pyo3::prelude::*;
@@ -27,9 +29,13 @@ mod _core {
     #[pymodule_export]
     use super::mixed::{fit_mixed, triangular_factor};
     #[pymodule_export]
+    use super::mixture::{fit_mixture, mixture_density};
+    #[pymodule_export]
     use super::process::{
         coclustering, kmeans_labels, match_clusters, point_partition, prior_counts, profile,
     };
+    #[pymodule_export]
+    use super::random::{random_batch, random_state, seat_customers};
     #[pymodule_export]
     use super::samplers::{KernelArg, sample_custom, sample_normal};
     #[pymodule_export]

@@ -1,6 +1,6 @@
 //! The additive mixed model.
 
-use crate::call::watched;
+use crate::call::{export, watched};
 use crate::priors::{CovarianceArg, PositiveArg, ProcessArg, VarianceArg};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -116,19 +116,11 @@ impl From<&SettingsArg> for Settings {
 type Fields<'py> = Bound<'py, PyDict>;
 
 fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<Fields<'_>> {
-    let arrays = PyDict::new(py);
-    macro_rules! export {
-        ($($field:ident)*) => {
-            let Draws { $($field),* } = draws;
-            $(arrays.set_item(stringify!($field), $field.into_pyarray(py))?;)*
-        };
-    }
-    export! {
+    Ok(export!(py, draws, Draws:
         coefficients error_variance smooth_variances within_cov base_cov concentration n_clusters
         measure_mean measure_cov log_likelihood last_stick_used atoms weights sizes labels effects
         shape rho level_variances
-    }
-    Ok(arrays)
+    ))
 }
 
 /// Converts a checkpoint both ways.

@@ -1,7 +1,7 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed`, `conjugate`, `glm` and `loglinear` are methods. The other modules are tools that know
-//! no method.
+//! `mixed`, `mixture`, `conjugate`, `glm` and `loglinear` are methods. The other modules are tools
+//! that know no method.
 
 pub mod conjugate;
 mod error;
@@ -11,6 +11,9 @@ pub mod linalg;
 pub mod loglinear;
 pub mod mcmc;
 pub mod mixed;
+pub mod mixture;
+#[cfg(test)]
+mod oracle;
 pub mod prior;
 pub mod process;
 pub mod random;

@@ -8,11 +8,21 @@ pub type Vector<T, const Q: usize> = [T; Q];
 pub type Matrix<T, const Q: usize> = [[T; Q]; Q];
 
 /// Up to this capacity the dimension is the capacity, and loops unroll.
-const EXACT: usize = 4;
+const EXACT: usize = 8;
 pub const MAX_DIM: usize = 24;
 
-/// Calls `$function::<Q>` with the smallest capacity `Q` that serves `$dimension`.
+/// Calls `$function::<Q>` with the smallest capacity `Q` that serves `$dimension`. Small code can
+/// afford to be `unrolled` for more dimensions.
 macro_rules! with_capacity {
+    (unrolled $dimension:expr, $function:ident($($argument:expr),*)) => {
+        match $dimension {
+            5 => $function::<5>($($argument),*),
+            6 => $function::<6>($($argument),*),
+            7 => $function::<7>($($argument),*),
+            8 => $function::<8>($($argument),*),
+            other => $crate::linalg::with_capacity!(other, $function($($argument),*)),
+        }
+    };
     ($dimension:expr, $function:ident($($argument:expr),*)) => {
         match $dimension {
             1 => $function::<1>($($argument),*),
@@ -122,6 +132,12 @@ impl<const Q: usize> Dim<Q> {
         for i in 0..self.get() {
             y[i] += c * x[i];
         }
+    }
+
+    /// `A += B`
+    #[inline(always)]
+    pub fn add_matrix(self, a: &mut Matrix<f64, Q>, b: &Matrix<f64, Q>) {
+        (0..self.get()).for_each(|i| self.add_scaled(&mut a[i], 1.0, &b[i]));
     }
 
     /// `A += x y'`

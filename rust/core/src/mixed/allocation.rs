@@ -8,7 +8,7 @@ use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::prior::Covariance;
 use crate::process::allocation::{Allocator, Kernel, Move};
 use crate::process::split_merge::{Conjugate, SplitMerge};
-use crate::process::{Partition, Process, Sticks, Urn};
+use crate::process::{Partition, Process, Swaps, Urn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
@@ -16,9 +16,7 @@ pub struct AllocationSpace {
     allocator: Allocator,
     split_merge: SplitMerge,
     log_weights: Vec<f64>,
-    sizes: Vec<u32>,
-    origins: Vec<u32>,
-    destinations: Vec<u32>,
+    swaps: Swaps,
 }
 
 impl AllocationSpace {
@@ -28,9 +26,7 @@ impl AllocationSpace {
             allocator: Allocator::new(room),
             split_merge: SplitMerge::new(if room > 0 { model.statistics.n_subjects } else { 0 }),
             log_weights: Vec::with_capacity(room),
-            sizes: Vec::with_capacity(room),
-            origins: Vec::with_capacity(room),
-            destinations: vec![0; room],
+            swaps: Swaps::new(room),
         }
     }
 }
@@ -193,24 +189,10 @@ impl<const Q: usize> Chain<Q> {
                     model.moves.level,
                     allocator.draw_from_sticks(log_weights, &mut atoms, partition, rng)
                 )?;
-                self.swap_labels(sticks);
+                space.swaps.relabel(sticks, concentration, partition, atoms.atoms, rng);
                 Ok(())
             }
         }
-    }
-
-    fn swap_labels(&mut self, sticks: &Sticks) {
-        let AllocationSpace { sizes, origins, destinations, .. } = &mut self.allocation;
-        let State { partition, atoms, concentration, .. } = &mut self.state;
-        partition.sizes().clone_into(sizes);
-        origins.clear();
-        origins.extend(0..sizes.len() as u32);
-        sticks.swap_labels(*concentration, sizes, &mut self.rng, |first, second| {
-            origins.swap(first, second);
-            atoms.swap(first, second);
-        });
-        origins.iter().zip(0..).for_each(|(&origin, slot)| destinations[origin as usize] = slot);
-        partition.permute(destinations);
     }
 
     /// The number of proposals depends on neither the state nor the clock.

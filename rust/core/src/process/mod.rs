@@ -17,5 +17,5 @@ mod urn;
 pub use label_draws::LabelDraws;
 pub use law::Process;
 pub use partition::Partition;
-pub use sticks::Sticks;
+pub use sticks::{Sticks, Swaps};
 pub use urn::Urn;

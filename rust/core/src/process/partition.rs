@@ -53,6 +53,11 @@ impl Partition {
         self.sizes.clone_from(&other.sizes);
     }
 
+    /// Adds vacant slots, up to `slots` in all.
+    pub fn widen(&mut self, slots: usize) {
+        self.sizes.resize(slots.max(self.sizes.len()), 0);
+    }
+
     /// Drops vacant slots from the end.
     pub fn trim(&mut self) {
         self.sizes.truncate(self.occupied().last().map_or(0, |slot| slot + 1));

@@ -1,5 +1,6 @@
 //! Truncated stick breaking: `V_h ~ Beta(a_h, b_h)` for all sticks but the last, which is 1.
 
+use super::Partition;
 use super::urn::log_rising;
 use crate::random::Generator;
 
@@ -69,7 +70,7 @@ impl Sticks {
 
     /// Metropolis swaps of the clusters on two sticks, with the sticks integrated out.
     /// `swap` hears of each accepted one.
-    pub fn swap_labels(
+    fn swap_labels(
         &self,
         concentration: f64,
         sizes: &mut [u32],
@@ -94,5 +95,41 @@ impl Sticks {
                 sizes.swap(first, second);
             }
         }
+    }
+}
+
+/// Scratch space for swapping clusters between sticks.
+pub struct Swaps {
+    sizes: Vec<u32>,
+    origins: Vec<u32>,
+    destinations: Vec<u32>,
+}
+
+impl Swaps {
+    pub fn new(room: usize) -> Self {
+        let [sizes, origins, destinations] = [(); 3].map(|()| Vec::with_capacity(room));
+        Self { sizes, origins, destinations }
+    }
+
+    /// Each cluster takes its atom along.
+    pub fn relabel<T>(
+        &mut self,
+        sticks: &Sticks,
+        concentration: f64,
+        partition: &mut Partition,
+        atoms: &mut [T],
+        rng: &mut Generator,
+    ) {
+        let Self { sizes, origins, destinations } = self;
+        partition.sizes().clone_into(sizes);
+        origins.clear();
+        origins.extend(0..sizes.len() as u32);
+        sticks.swap_labels(concentration, sizes, rng, |first, second| {
+            origins.swap(first, second);
+            atoms.swap(first, second);
+        });
+        destinations.resize(sizes.len(), 0);
+        origins.iter().zip(0..).for_each(|(&origin, slot)| destinations[origin as usize] = slot);
+        partition.permute(destinations);
     }
 }

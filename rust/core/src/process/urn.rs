@@ -28,6 +28,29 @@ impl Urn {
         self.concentration + clusters as f64 * self.discount
     }
 
+    /// The Chinese restaurant: each customer's table, numbered as they open.
+    pub fn seat(self, customers: usize, rng: &mut Generator) -> Vec<u32> {
+        let (mut labels, mut sizes) = (Vec::<u32>::with_capacity(customers), Vec::new());
+        for seated in 0..customers {
+            let mut table = sizes.len();
+            if seated > 0
+                && rng.uniform() * (self.concentration + seated as f64) > self.opening(table)
+            {
+                // A random customer's table, thinned from the weight `n_h` to `n_h − d`.
+                table = loop {
+                    let table = labels[rng.below(seated)] as usize;
+                    if rng.uniform() * f64::from(sizes[table]) < self.joining(sizes[table]) {
+                        break table;
+                    }
+                };
+            }
+            sizes.resize(sizes.len().max(table + 1), 0);
+            sizes[table] += 1;
+            labels.push(table as u32);
+        }
+        labels
+    }
+
     /// The log of `(α + kd) Γ(n_a − d) Γ(n_b − d) / (Γ(1 − d) Γ(n_a + n_b − d))`: the prior odds of
     /// splitting one of `k` clusters into `sizes`.
     pub fn log_split_odds(self, clusters: usize, sizes: [u32; 2]) -> f64 {
@@ -44,8 +67,15 @@ impl Urn {
     }
 
     /// `Dirichlet(n_1 − d, …, n_k − d, α + kd)`, the last share broken by `Beta(1 − d, α + hd)`
-    /// for `h = k + 1, …`. Returns what is left unbroken.
-    pub fn draw_weights(self, sizes: &[u32], rng: &mut Generator, weights: &mut Vec<f64>) -> f64 {
+    /// for `h = k + 1, …`, until `negligible` is left or for `most` sticks. Returns what is left,
+    /// and the number of the last stick.
+    pub fn break_until(
+        self,
+        sizes: &[u32],
+        (negligible, most): (f64, usize),
+        rng: &mut Generator,
+        weights: &mut Vec<f64>,
+    ) -> (f64, usize) {
         let clusters = sizes.iter().filter(|&&size| size > 0).count();
         weights.extend(sizes.iter().map(|&size| match size {
             0 => f64::NEG_INFINITY,
@@ -55,12 +85,19 @@ impl Urn {
         normalise_logs(weights);
         let mut left = weights.pop().unwrap_or(0.0);
         let mut stick = clusters;
-        while left >= NEGLIGIBLE_MASS && stick < clusters + MOST_FRESH_ATOMS {
+        while left >= negligible && stick < clusters + most {
             stick += 1;
             let (taken, rest) = rng.log_beta(1.0 - self.discount, self.opening(stick));
             weights.push(left * taken.exp());
             left *= rest.exp();
         }
+        (left, stick)
+    }
+
+    /// The weights of a whole measure. Returns what is left unbroken.
+    pub fn draw_weights(self, sizes: &[u32], rng: &mut Generator, weights: &mut Vec<f64>) -> f64 {
+        let (left, stick) =
+            self.break_until(sizes, (NEGLIGIBLE_MASS, MOST_FRESH_ATOMS), rng, weights);
         // Its square is the expected sum of squares of all later weights, so the measure's mean
         // keeps its variance.
         let last = left * ((1.0 - self.discount) / (1.0 + self.opening(stick))).sqrt();

@@ -1,7 +1,9 @@
 //! Seeded draws from the distributions the samplers need.
 
+mod batch;
 mod polya_gamma;
 
+pub use batch::Law;
 pub use polya_gamma::LARGEST_EXACT_SHAPE;
 
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
@@ -10,6 +12,9 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Distribution, Gamma, Open01, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// Keeps an inverse Wishart draw finite at hardly any degrees of freedom.
+const LEAST_ROOT: f64 = 1e-50;
 
 /// A named generator, so that a seed means the same in every version of `rand`.
 #[derive(Debug, Clone)]
@@ -103,6 +108,28 @@ impl Generator {
         }
     }
 
+    /// A standard normal draw between `lower < upper`. At least a third of the proposals pass.
+    pub fn normal_between(&mut self, lower: f64, upper: f64) -> f64 {
+        if lower + upper < 0.0 {
+            return -self.normal_between(-upper, -lower);
+        }
+        let nearest = lower.max(0.0);
+        let fall = |x: f64| 0.5 * (x - nearest) * (x + nearest);
+        loop {
+            if fall(upper) < 1.0 {
+                let draw = lower + self.uniform() * (upper - lower);
+                if self.accepts(-fall(draw)) {
+                    return draw;
+                }
+            } else {
+                let draw = self.normal_above(lower);
+                if draw <= upper {
+                    return draw;
+                }
+            }
+        }
+    }
+
     /// With rate 1. NaN unless the shape is positive.
     pub fn gamma(&mut self, shape: f64) -> f64 {
         Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| gamma.sample(&mut self.0))
@@ -137,12 +164,24 @@ impl Generator {
         df: f64,
         scale: &Matrix<f64, Q>,
     ) -> Matrix<f64, Q> {
+        self.inverse_wishart_from_root(dim, df, &Ldl::new(dim, scale).root())
+    }
+
+    /// The same, from the lower triangular root of the scale.
+    pub fn inverse_wishart_from_root<const Q: usize>(
+        &mut self,
+        dim: Dim<Q>,
+        df: f64,
+        root: &Matrix<f64, Q>,
+    ) -> Matrix<f64, Q> {
         let bartlett = dim.matrix(|i, j| match j {
             j if j < i => self.normal(),
-            j if j == i => (2.0 * self.gamma((df - (dim.get() - 1 - i) as f64) / 2.0)).sqrt(),
+            j if j == i => (2.0 * self.gamma((df - (dim.get() - 1 - i) as f64) / 2.0))
+                .sqrt()
+                .clamp(LEAST_ROOT, f64::MAX),
             _ => 0.0,
         });
-        dim.product(&Ldl::new(dim, scale).root(), &dim.invert_lower(&bartlett))
+        dim.product(root, &dim.invert_lower(&bartlett))
     }
 }
 

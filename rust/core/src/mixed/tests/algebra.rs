@@ -2,16 +2,16 @@
 //!
 //! Neither the subjects nor the coefficients fill whole blocks of lanes.
 
-use super::oracle::dense::{inverse, log_normal, sandwich};
-use super::oracle::priors::coefficient_moments;
 use super::oracle::{Parameters, Study};
 use super::setup::*;
 use crate::linalg::with_capacity;
 use crate::mixed::allocation::Atoms;
 use crate::mixed::chain::Chain;
 use crate::mixed::model::Model;
+use crate::mixed::tests::oracle::coefficients::coefficient_moments;
 use crate::mixed::variances::log_likelihood;
 use crate::mixed::{Moves, Specification};
+use crate::oracle::dense::{inverse, log_normal, sandwich};
 use crate::process::allocation::Kernel;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;

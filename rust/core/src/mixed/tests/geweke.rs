@@ -8,10 +8,10 @@
 use super::oracle::{Parameters, Study};
 use super::probes::Probes;
 use super::setup::*;
-use super::tally::Tally;
 use crate::linalg::with_capacity;
 use crate::mixed::model::Model;
 use crate::mixed::{Moves, Specification};
+use crate::oracle::tally::Tally;
 use crate::prior::VariancePrior;
 use crate::random::Generator;
 

@@ -11,4 +11,3 @@ pub(super) mod probes;
 mod recorder;
 mod running;
 pub(super) mod setup;
-pub(super) mod tally;

@@ -2,10 +2,10 @@
 //!
 //! All are bounded or logarithms, so that heavy-tailed priors leave them a variance.
 
-use super::oracle::dense::inverse;
-use super::oracle::labels::count_clusters;
 use super::oracle::{Parameters, Study};
 use crate::mixed::Specification;
+use crate::oracle::dense::inverse;
+use crate::oracle::labels::count_clusters;
 use ndarray::{Array2, Axis, s};
 
 #[derive(Default)]

@@ -3,14 +3,14 @@
 //! If `a` and `b` are the atoms of the next two subjects, then `E[mean(G)] = E[a]`,
 //! `E[mean(G) mean(G)'] = E[a b']` and `E[cov(G)] = E[a a'] − E[a b']`.
 
-use super::oracle::dense::outer;
-use super::oracle::labels::next_chances;
 use super::oracle::{Parameters, Study};
 use super::setup::*;
-use super::tally::Tally;
 use crate::mixed::Moves;
 use crate::mixed::model::Model;
 use crate::mixed::record::Recorder;
+use crate::oracle::dense::outer;
+use crate::oracle::labels::next_chances;
+use crate::oracle::tally::Tally;
 use crate::process::Process;
 use crate::random::Generator;
 use ndarray::{Array1, Array2};

@@ -7,7 +7,7 @@ use crate::mixed::general::chain::Chain;
 use crate::mixed::general::{Priors, Study};
 use crate::mixed::tests::probes::Probes;
 use crate::mixed::tests::setup::*;
-use crate::mixed::tests::tally::Tally;
+use crate::oracle::tally::Tally;
 use crate::random::Generator;
 
 const REPLICATES: usize = 3000;

@@ -1,9 +1,7 @@
 //! The model as its definition states it, with no regard for speed.
 
-pub mod dense;
-pub mod labels;
+pub mod coefficients;
 mod parameters;
-pub mod priors;
 mod study;
 
 pub use parameters::Parameters;

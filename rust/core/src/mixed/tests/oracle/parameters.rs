@@ -1,11 +1,13 @@
 //! A value for every unknown: drawn from the prior, handed to a chain, and read back.
 
-use super::dense::{cholesky, draw_normals, inverse, sandwich};
-use super::{Study, labels, priors};
+use super::Study;
+use super::coefficients::coefficient_moments;
 use crate::linalg::Matrix;
 use crate::mixed::Specification;
 use crate::mixed::chain::{Chain, State};
 use crate::mixed::model::Model;
+use crate::oracle::dense::{cholesky, draw_normals, inverse, sandwich};
+use crate::oracle::{labels, priors};
 use crate::prior::CovarianceSpec;
 use crate::process::Partition;
 use crate::random::Generator;
@@ -41,8 +43,7 @@ impl Parameters {
             .iter()
             .map(|part| priors::draw_variance(part.variance, rng))
             .collect();
-        let (mean, cov) =
-            priors::coefficient_moments(prior, &smooth_variances, &hierarchy_variances);
+        let (mean, cov) = coefficient_moments(prior, &smooth_variances, &hierarchy_variances);
         let mut drawn = Self {
             coefficients: mean + draw_normals(1, &cov, rng).row(0),
             error_variance: priors::draw_variance(*error, rng),

@@ -1,8 +1,8 @@
 //! A small made-up study, and the model's statements about its rows.
 
 use super::Parameters;
-use super::dense::sandwich;
 use crate::mixed::Rows;
+use crate::oracle::dense::sandwich;
 use crate::random::Generator;
 use ndarray::{Array1, Array2};
 

@@ -1,11 +1,11 @@
 """Priors on variances and covariances, carried exactly into the sampler's coordinates."""
 
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
 import numpy as np
 
-from stickbreak._bayes.coordinates import invert_upper
-from stickbreak._bayes.prior_keys import wrong_kind
-from stickbreak._bayes.specification import Covariance, ImproperInverseGamma, Variance
-from stickbreak._checks import is_number, number
+from stickbreak._checks import is_number, number, quoted
 from stickbreak._design import Group
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
@@ -18,6 +18,48 @@ from stickbreak.priors import (
     Jeffreys,
     covariance_matrix,
 )
+
+
+@dataclass(frozen=True)
+class ImproperInverseGamma:
+    """Jeffreys' prior."""
+
+    shape: float = 0.0
+    scale: float = 0.0
+
+
+Variance: TypeAlias = float | InverseGamma | ImproperInverseGamma | HalfT
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The prior is on the covariance of ``u``, where the sampler's effects are ``basis @ u``."""
+
+    prior: Floats | InverseWishart | HuangWand | tuple[Variance, ...]
+    basis: Floats
+
+
+class Coordinated(Protocol):
+    """What has a covariance: a group term, or the columns of some points."""
+
+    @property
+    def effects(self) -> list[str]: ...
+    @property
+    def text(self) -> str: ...
+    @property
+    def diagonal(self) -> bool: ...
+
+
+def wrong_kind(key: str, prior: object, kinds: tuple[type, ...]) -> InputError:
+    return InputError(
+        f"the prior {key!r} cannot be {quoted(prior)}. It takes a fixed value, or one of "
+        f"{', '.join(kind.__name__ for kind in kinds)} from stickbreak.priors."
+    )
+
+
+def invert_upper(triangle: Floats) -> Floats:
+    # Elimination finds nothing below the diagonal, so this is plain back substitution.
+    return np.triu(np.linalg.inv(triangle)).astype(np.float64)
 
 
 def variance_spec(key: str, prior: object, factor: float) -> Variance:
@@ -41,8 +83,8 @@ def default_within(group: Group, basis: Floats, spread: float) -> HuangWand:
     return HuangWand(2, spread, basis)
 
 
-def covariance_spec(key: str, prior: object, group: Group, to_user: Floats) -> Covariance:
-    size = len(group.columns)
+def covariance_spec(key: str, prior: object, group: Coordinated, to_user: Floats) -> Covariance:
+    size = len(group.effects)
     basis = invert_upper(to_user)
     if isinstance(prior, HuangWand) and prior.basis is not None:
         if group.diagonal or prior.basis.shape != (size, size):

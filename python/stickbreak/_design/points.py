@@ -1,0 +1,123 @@
+"""Data without a formula: a vector, a matrix or a frame whose rows are points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, listed, quoted
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.frames import Source
+from stickbreak._design.rows import rows_to_predict, select_rows
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats, Integers, Mask
+
+
+def point_source(data: Any, argument: str) -> tuple[Source, bool]:
+    """The data as columns, and whether their names are the user's own."""
+    if isinstance(data, pd.Series):
+        return Source(data.to_frame("y" if data.name is None else str(data.name)), argument), False
+    if (
+        isinstance(data, Mapping)
+        or hasattr(data, "columns")
+        or getattr(getattr(data, "dtype", None), "names", None)
+    ):
+        source = Source(data, argument)
+        if not source.names:
+            raise InputError(f"{argument} has no columns.")
+        return source, True
+    try:
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.ndim not in (1, 2) or 0 in array.shape[1:]:
+        raise InputError(
+            f"{argument} must be a vector, a matrix with a row for each point, or a frame, not "
+            f"{quoted(data)}."
+        )
+    columns = {"y": array} if array.ndim == 1 else {f"x{j}": own for j, own in enumerate(array.T)}
+    return Source(columns, argument), False
+
+
+def numbers_of(table: pd.DataFrame) -> Floats:
+    """Complete rows as a matrix of finite numbers."""
+    scope = Scope(table, {})
+    return np.column_stack([scope.column_numbers(name) for name in table.columns])
+
+
+def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) -> Source:
+    """New points under the fit's names: found by name if both have names, and else by place."""
+    if isinstance(data, pd.Series) and len(names) > 1:
+        data = data.to_frame().T
+    elif np.isscalar(data) or (
+        len(names) > 1
+        and isinstance(data, list | tuple | np.ndarray)
+        and len(data)
+        and np.isscalar(data[0])
+    ):
+        data = [data]
+    source, own_names = point_source(data, argument)
+    if own_names and (named or set(names) <= set(source.names)):
+        return source
+    if len(source.names) != len(names):
+        raise InputError(
+            f"{argument} has {counted(len(source.names), 'column')}, but the fit has "
+            f"{len(names)}: {listed(names)}."
+        )
+    return Source(source.read(source.names).set_axis(list(names), axis=1), argument)
+
+
+@dataclass(frozen=True)
+class RowIds:
+    """The data's index, and the rows of it that are points of the fit."""
+
+    index: "pd.Index[Any]"
+    used: Mask
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def ids(self) -> "pd.Index[Any]":
+        return self.index if self.used.all() else self.index[self.used]
+
+    def places(self, index: "pd.Index[Any]") -> Integers:
+        """The point of each row of another table, or -1."""
+        if index.equals(self.index):
+            return np.where(self.used, self.used.cumsum() - 1, -1)
+        if index.equals(self.ids):
+            return np.arange(len(index))
+        if not self.ids.is_unique:
+            raise InputError("the fit's index has duplicates, so data must have the same rows.")
+        return np.asarray(self.ids.get_indexer(index), dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Points:
+    values: Floats
+    names: tuple[str, ...]
+    named: bool
+    rows: RowIds
+
+    @classmethod
+    def read(cls, data: Any, argument: str, missing: str) -> "Points":
+        source, named = point_source(data, argument)
+        kept = select_rows(source, source.names, (), None, missing)
+        rows = RowIds(kept.table.index, kept.used)
+        return cls(numbers_of(kept.fitted), tuple(source.names), named, rows)
+
+    def read_new(self, data: Any, argument: str) -> tuple[Floats, RowIds]:
+        """The complete rows of new points. The others get a warning."""
+        source = new_source(data, self.names, self.named, argument)
+        table, usable = rows_to_predict(source, self.names)
+        return numbers_of(table[usable]), RowIds(table.index, usable)
+
+
+def on_all_rows(values: Floats, rows: RowIds, columns: Any) -> pd.DataFrame:
+    """A table of the used rows' values, with missing ones in the others."""
+    whole = np.full((len(rows.index), values.shape[1]), np.nan)
+    whole[rows.used] = values
+    return pd.DataFrame(whole, rows.index, columns)

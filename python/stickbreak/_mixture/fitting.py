@@ -1,0 +1,134 @@
+"""The call that fits a density mixture."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from stickbreak import _core
+from stickbreak._checks import require_memory, whole_number
+from stickbreak._design import Points
+from stickbreak._exceptions import ConvergenceWarning, Interrupted, warn
+from stickbreak._executors import check_executor, run_jobs
+from stickbreak._mixture.plan import MixturePlan, make_plan
+from stickbreak._mixture.result import MixtureFit
+from stickbreak._mixture.samples import MixtureDraws
+from stickbreak._mixture.specification import Specification
+from stickbreak._posterior.sampling import Settings, check_progress, progress_bar, subject_stride
+from stickbreak._process.laws import Process
+from stickbreak._types import Floats
+
+# An iteration makes up to so many sweeps, as long as they visit at most so many points.
+_MOST_SWEEPS = 10
+_VISITS = 5000
+# The atoms expected in a stored density.
+_ATOMS = 40
+
+
+def mixture(
+    y: Any,
+    *,
+    algorithm: str = "auto",
+    covariance: str = "separate",
+    priors: Any = None,
+    process: Process | None = None,
+    truncation: int | None = None,
+    resolution: Any = "auto",
+    candidates: int = 3,
+    missing: str = "drop",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 1000,
+    thin: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | str = "auto",
+) -> MixtureFit:
+    """Estimate a density, and cluster its points, by a Dirichlet process mixture of normals.
+
+    Parameters
+    ----------
+    y : vector, matrix or frame
+        A row for each point, with up to 24 numeric columns.
+    algorithm : str
+        "auto", or a classic sampler: "escobar", "urn", "collapsed", "no_gaps", "auxiliary",
+        "metropolis", "blocked" or "slice". All have the same posterior.
+    covariance : {"separate", "shared"}
+        Whether each cluster has a covariance of its own.
+    priors : dict, optional
+        In the data's units: "mean" and "base" for the centre and the covariance of the clusters'
+        means, "sigma2" for the covariance within clusters, and "concentration".
+    process : optional
+        From :mod:`stickbreak.processes`. The default is the Dirichlet process.
+    truncation : int, optional
+        The number of sticks. "blocked" chooses one if there is none.
+    resolution : "auto", number or one for each column
+        The step to which the data are rounded. "auto" finds it in columns with ties.
+    candidates : int
+        The fresh atoms that "auxiliary" offers each point.
+    missing : {"drop", "raise"}
+    chains, draws, warmup, thin : int
+        ``draws`` counts the kept draws of each chain.
+    seed, threads : int, optional
+    executor : optional
+        A ``concurrent.futures.Executor`` or Dask client for the chains. The draws are the same.
+    progress : bool or "auto"
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.mixture(sb.datasets.load("faithful"), seed=1)
+    >>> int((fit.clusters().summary()["size"] > 20).sum())
+    2
+    """
+    settings = Settings.checked(chains, warmup, draws, thin, threads, seed)
+    check_progress(progress)
+    check_executor(executor)
+    points = Points.read(y, "y", missing)
+    plan = make_plan(points, algorithm, covariance, priors, process, truncation, resolution)
+    specification = plan.specification(whole_number("candidates", candidates, 1, 1000))
+    settings = _sized(settings, plan)
+    with progress_bar(progress) as move:
+        if executor is None:
+            made, stopped_by = _core.fit_mixture(
+                plan.standardised, specification, settings, 0, move
+            )
+        else:
+            job = partial(_one_chain, plan.standardised, specification, settings)
+            made, stopped_by = run_jobs(executor, job, range(settings.chains), move), None
+    if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
+        raise stopped_by
+    if len(made[0]["n_clusters"]) == 0:
+        raise Interrupted("stopped during warm-up, before any draw was kept.")
+    fit = MixtureFit(plan, MixtureDraws.pool(made, plan), settings)
+    if stopped_by is not None:
+        raise Interrupted("stopped; this error's .fit has the draws so far.", fit)
+    for doubt in fit._doubts():
+        warn(doubt, ConvergenceWarning)
+    return fit
+
+
+def _sized(settings: Settings, plan: MixturePlan) -> Settings:
+    (count, size), total = plan.points.values.shape, settings.chains * settings.draws
+    require_memory(200.0 * (size + 1) * total, f"{total:,} draws", "Keep fewer, and raise thin.")
+    sweeps = min(max(_VISITS // count, 1), _MOST_SWEEPS)
+    stride = subject_stride(
+        settings.chains, settings.draws, 4 * count + 8 * _ATOMS * (1 + size + size**2)
+    )
+    return replace(
+        settings,
+        warmup=settings.warmup * sweeps,
+        thin=settings.thin * sweeps,
+        subject_stride=stride,
+    )
+
+
+def _one_chain(
+    rows: Floats, specification: Specification, settings: Settings, number: int
+) -> dict[str, Any]:
+    made, stopped_by = _core.fit_mixture(
+        rows, specification, replace(settings, chains=1), number, None
+    )
+    if stopped_by is not None:
+        raise stopped_by
+    return made[0]

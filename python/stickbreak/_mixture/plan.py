@@ -1,0 +1,96 @@
+"""All that is settled before a mixture's chains run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import choice
+from stickbreak._design import Points
+from stickbreak._mixture import algorithms, units
+from stickbreak._mixture.specification import (
+    Separate,
+    Specification,
+    Translator,
+    default_priors,
+    given_priors,
+    is_fixed,
+)
+from stickbreak._posterior.process_spec import Urn, positive_spec, process_spec
+from stickbreak._process.laws import Sticks
+from stickbreak._types import Floats
+from stickbreak.priors import Conjugate, Gamma, Grid
+
+
+@dataclass(frozen=True)
+class MixturePlan:
+    """The core sees ``(points − origin) / scale``. ``priors`` and ``resolution`` are in the data's
+    units.
+    """
+
+    points: Points
+    origin: Floats
+    scale: Floats
+    resolution: Floats
+    separate: bool
+    priors: dict[str, Any]
+    process: Urn | Sticks
+    algorithm: str
+
+    @cached_property
+    def standardised(self) -> Floats:
+        return (self.points.values - self.origin) / self.scale
+
+    @property
+    def concentration(self) -> float | Gamma | Grid:
+        return _concentration(self.priors)
+
+    def specification(self, candidates: int) -> Specification:
+        translator = Translator(list(self.points.names), self.origin, self.scale)
+        centres = translator.centres(self.priors["base"])
+        spread = translator.spread(self.priors["sigma2"], self.separate)
+        if isinstance(spread, Separate) and not isinstance(centres, Conjugate):
+            algorithms.require_conjugacy(self.algorithm)
+        cell = ((self.resolution / self.scale) ** 2 / 12).tolist()
+        mean, precision = translator.mean(self.priors["mean"])
+        return Specification(
+            mean,
+            precision,
+            centres,
+            spread,
+            cell,
+            self.process,
+            self.concentration,
+            self.algorithm,
+            candidates,
+        )
+
+
+def make_plan(
+    points: Points,
+    algorithm: str,
+    covariance: str,
+    priors: object,
+    process: object,
+    truncation: object,
+    resolution: object,
+) -> MixturePlan:
+    separate = choice("covariance", covariance, ("separate", "shared")) == "separate"
+    given = given_priors(priors, isinstance(process_spec(process, truncation), Urn))
+    law = algorithms.process_for(
+        algorithm, process, truncation, _concentration(given), len(points.values)
+    )
+    units.check_points(points)
+    # Dividing first keeps the squares of tiny values from vanishing.
+    origin, width = points.values.mean(axis=0), np.ptp(points.values, axis=0)
+    scale = ((points.values - origin) / width).std(axis=0, ddof=1) * width
+    correlation = units.correlation_of((points.values - origin) / scale, points.names)
+    known = is_fixed(given.get("sigma2"))
+    steps = units.resolution_of(points, resolution, needed=not known)
+    chosen = default_priors(origin, scale, correlation, separate) | given
+    return MixturePlan(points, origin, scale, steps, separate and not known, chosen, law, algorithm)
+
+
+def _concentration(priors: dict[str, Any]) -> float | Gamma | Grid:
+    return positive_spec("concentration", priors.get("concentration", 1.0))

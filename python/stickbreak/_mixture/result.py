@@ -1,0 +1,243 @@
+"""A fitted density mixture."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import probability, require_memory, threads_here, whole_number
+from stickbreak._design import RowIds
+from stickbreak._design.points import on_all_rows
+from stickbreak._exceptions import InputError
+from stickbreak._mixture import report
+from stickbreak._mixture.plan import MixturePlan
+from stickbreak._mixture.samples import MAIN_ROWS, MixtureDraws
+from stickbreak._posterior.clusters import Clusters, checked_clusters
+from stickbreak._posterior.convergence import convergence_doubt
+from stickbreak._posterior.counts import count_table
+from stickbreak._posterior.draws import Draws
+from stickbreak._posterior.partitions import Partitions
+from stickbreak._posterior.process_spec import truncation_doubt
+from stickbreak._posterior.sampling import Settings
+from stickbreak._process.laws import Sticks
+from stickbreak._process.planning import truncation_errors
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats, Labels
+from stickbreak.random import Generator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Standardised points further out than this are all alike, and their squares could overflow.
+_FARTHEST = 1e100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MixtureFit(Report):
+    """The posterior of a density mixture, from :func:`stickbreak.mixture`."""
+
+    _plan: MixturePlan
+    _samples: MixtureDraws
+    _settings: Settings
+
+    @cached_property
+    def draws(self) -> Draws:
+        """An array of shape (chains, draws) for each row of the summary."""
+        return Draws(self._samples.named)
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """Those that were used, in the data's units."""
+        return dict(self._plan.priors)
+
+    @property
+    def algorithm(self) -> str:
+        return self._plan.algorithm
+
+    @property
+    def resolution(self) -> "pd.Series[float]":
+        """The step to which each column counts as rounded, or 0."""
+        return pd.Series(
+            self._plan.resolution, list(self._plan.points.names), name="resolution", copy=True
+        )
+
+    @property
+    def truncation(self) -> int | None:
+        """The number of sticks, if it is finite."""
+        process = self._plan.process
+        return len(process.a) + 1 if isinstance(process, Sticks) else process.truncation
+
+    @property
+    def truncation_error(self) -> float:
+        """A bound on the prior chance that any point falls on the last stick or beyond.
+
+        It also bounds the total variation between the data's truncated and whole prior laws.
+        """
+        if self.truncation is None:
+            return 0.0
+        plan = self._plan
+        return float(
+            truncation_errors(plan.process, plan.concentration, self.n_obs, self.truncation)[-1]
+        )
+
+    @property
+    def n_obs(self) -> int:
+        return len(self._plan.points.values)
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self._plan.points.rows.index) - self.n_obs
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row per parameter. ``mean(x)`` and ``sd(x)`` are the moments of the occupied
+        components.
+        """
+        return self.draws.summary(prob)
+
+    def density(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """The posterior ``mean`` of the density at each point, with a pointwise band.
+
+        In one dimension, ``at`` defaults to a grid over the data.
+        """
+        names = self._plan.points.names
+        if at is None and len(names) > 1:
+            raise InputError(f"density() needs points: pass at= with the columns {list(names)}.")
+        values, rows = self._plan.points.read_new(self._grid(0, 512) if at is None else at, "at")
+        if len(names) == 1 and not isinstance(at, pd.Series | pd.DataFrame):
+            rows = RowIds(pd.Index(on_all_rows(values, rows, names)[names[0]]), rows.used)
+        logs = self._evaluate(values, probability(prob))[:, :3]
+        return on_all_rows(np.exp(logs), rows, ["mean", "lower", "upper"])
+
+    def log_density(self, at: Any) -> "pd.Series[float]":
+        """The log of the posterior mean density: the score of points that were held out."""
+        values, rows = self._plan.points.read_new(at, "at")
+        return on_all_rows(self._evaluate(values)[:, :1], rows, ["log_density"])["log_density"]
+
+    def sample(self, n: int = 1, *, seed: int | None = None) -> "pd.Series[float] | pd.DataFrame":
+        """New points from the posterior predictive distribution: a Series in one dimension."""
+        plan, drawn, n = self._plan, self._samples, whole_number("n", n)
+        size, rng = len(plan.scale), Generator(self.seed if seed is None else seed)
+        require_memory(8.0 * n * (size + 3) ** 2, f"{n:,} points", "Draw fewer at a time.")
+        atoms = rng.categorical(drawn.weights, size=n)
+        noise = np.einsum(
+            "nij,nj->ni", np.linalg.cholesky(drawn.covs)[atoms], rng.normal(size=(n, size))
+        )
+        table = pd.DataFrame(
+            (drawn.centres[atoms] + noise) * plan.scale + plan.origin,
+            columns=list(plan.points.names),
+        )
+        return table.iloc[:, 0] if size == 1 else table
+
+    def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
+        """The partition of the points that best sums up the posterior.
+
+        ``loss`` is "vi", "binder" or "kmeans". With ``k``, it is the best of exactly that size.
+        """
+        if (key := repr((loss, k))) not in self._found:
+            labels, names = self._partitions.point_partition(loss, k), list(self._plan.points.names)
+            self._found[key] = Clusters._match(self._partitions, labels, np.eye(len(names)), names)
+        return self._found[key]
+
+    def coclustering(self, ids: Any = None) -> pd.DataFrame:
+        """Row by row of the data: the posterior probability of sharing a cluster."""
+        return self._partitions.coclustering(ids)
+
+    def cluster_counts(self) -> pd.DataFrame:
+        """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``."""
+        drawn = self.draws["n_clusters"].ravel().astype(np.uint32)
+        return count_table(self._plan.process, self._plan.concentration, self.n_obs, drawn)
+
+    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
+        """Each new point's probability of each cluster, and last of being like ``"none"``."""
+        clusters = self._own(clusters)
+        values, rows = self._plan.points.read_new(new, "new")
+        groups = np.full(len(self._samples.weights), clusters.k, np.uint32)
+        groups[self._samples.occupied] = clusters._owners
+        shares = self._evaluate(values, groups=groups)[:, 3:]
+        shares = np.pad(shares, ((0, 0), (0, clusters.k + 1 - shares.shape[1])))
+        return on_all_rows(shares, rows, pd.Index([*range(clusters.k), "none"], name="cluster"))
+
+    def plot_density(
+        self,
+        columns: Any = None,
+        *,
+        clusters: Clusters | None = None,
+        prob: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """The density of one column with its band, or the contours of two, over the clustered data.
+
+        ``columns`` defaults to the first two.
+        """
+        from stickbreak._mixture.figures import plot_density
+
+        return plot_density(self, columns, self._own(clusters), probability(prob), ax)
+
+    def plot_trace(self, names: Any = None) -> "Figure":
+        """Each chain's draws and their density, for some rows of the summary or the first 20."""
+        return self.draws._plot_trace(names)
+
+    @cached_property
+    def _partitions(self) -> Partitions:
+        return self._samples.partitions(self._plan)
+
+    @cached_property
+    def _found(self) -> dict[str, Clusters]:
+        return {}
+
+    def _own(self, clusters: Clusters | None) -> Clusters:
+        return self.clusters() if clusters is None else checked_clusters(clusters, self._partitions)
+
+    def _grid(self, column: int, count: int) -> Floats:
+        values, margin = self._plan.points.values[:, column], 0.75 * self._plan.scale[column]
+        return np.linspace(values.min() - margin, values.max() + margin, count)
+
+    def _evaluate(
+        self,
+        at: Floats,
+        prob: float = 0.5,
+        groups: Labels | None = None,
+        margin: tuple[list[int], int] | None = None,
+    ) -> Floats:
+        """The logs of the mean density and its band, and then the shares of the atoms' groups."""
+        drawn = self._samples if margin is None else self._samples.margin(*margin)
+        columns = slice(None) if margin is None else margin[0]
+        origin, scale = self._plan.origin[columns], self._plan.scale[columns]
+        groups = np.zeros(len(drawn.weights), np.uint32) if groups is None else groups
+        standardised = np.clip((at - origin) / scale, -_FARTHEST, _FARTHEST)
+        table = _core.mixture_density(
+            drawn, groups, standardised, prob, threads_here(self._settings.threads)
+        )
+        table[:, :3] -= np.log(scale).sum()
+        return table
+
+    def _doubts(self) -> list[str]:
+        inner = [name for name in self.draws if not name.startswith(MAIN_ROWS)]
+        way_out = " and a longer warmup" + ", or with algorithm='auto'" * (self.algorithm != "auto")
+        doubts = [
+            convergence_doubt(self.draws, inner, way_out),
+            truncation_doubt(self._plan.process, self._samples.share_on_last_stick),
+        ]
+        size, clusters = len(self._plan.scale), self.draws["n_clusters"].mean()
+        if self._plan.separate and size > 2 and clusters * (size + 1) > self.n_obs:
+            doubts.append(
+                f"about {clusters:.0f} components share {self.n_obs:,} points, too few for each to"
+                f" have a covariance of {size} columns, so they may mean nothing. Pass"
+                " covariance='shared', or fewer columns."
+            )
+        return [doubt for doubt in doubts if doubt is not None]
+
+    def _blocks(self) -> list[Block]:
+        return report.blocks(self)
+
+    def _verify(self) -> None:
+        self._blocks()
+        self._evaluate(self._plan.points.values[:1])

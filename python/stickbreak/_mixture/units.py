@@ -1,0 +1,100 @@
+"""The points' own origin, scale and rounding, from which the defaults take theirs."""
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._checks import counted, listed, numbers_in, quoted
+from stickbreak._design import Points
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._types import Floats
+
+# A heap holds this share of the points, and so many times as many as either neighbouring value.
+_HEAP_SHARE = 0.05
+_HEAP_RATIO = 10
+# Tied values so many steps from any other are not rounded to that step.
+_APART = 3
+
+
+def check_points(points: Points) -> None:
+    count, size = points.values.shape
+    if size > _core.MAX_EFFECTS:
+        raise InputError(
+            f"y has {size:,} columns, and a mixture takes up to {_core.MAX_EFFECTS}. Choose some, "
+            "or use their first principal components."
+        )
+    if count <= size:
+        raise InputError(
+            f"y has {counted(count, 'usable row')} of {counted(size, 'column')}. A mixture needs "
+            "more rows than columns."
+        )
+    if (constant := np.ptp(points.values, axis=0) < 1e-140).any():
+        names = np.array(points.names)[constant]
+        raise InputError(
+            f"column {listed(names)} is constant, or varies by less than 1e-140. Remove or"
+            " rescale it."
+        )
+
+
+def correlation_of(standardised: Floats, names: tuple[str, ...]) -> Floats:
+    correlation = np.atleast_2d(np.corrcoef(standardised.T))
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < 1e-10:
+        involved = np.array(names)[np.abs(vectors[:, 0]) > 1e-3]
+        raise InputError(
+            f"the columns {listed(involved)} determine each other, so they have no joint density. "
+            "Remove one, or the wild outlier that makes it seem so."
+        )
+    return correlation
+
+
+def resolution_of(points: Points, given: object, needed: bool) -> Floats:
+    """The step to which each column is rounded. "auto" finds one in a column with ties."""
+    size = len(points.names)
+    if isinstance(given, str) and given == "auto":
+        return np.array(
+            [
+                _step(*own) if needed else 0.0
+                for own in zip(points.values.T, points.names, strict=True)
+            ]
+        )
+    steps = numbers_in("resolution, unless 'auto',", given)
+    if steps.shape not in ((), (size,)) or steps.min() < 0:
+        raise InputError(
+            f"resolution must be 'auto', or a step of at least 0 for all or each of the {size} "
+            f"columns, not {quoted(given)}."
+        )
+    steps = steps * np.ones(size)
+    for column, name, step in zip(points.values.T, points.names, steps, strict=True):
+        if needed and step == 0 and (tied := len(column) - len(np.unique(column))):
+            warn(
+                f"column {name!r} repeats a value in {counted(tied, 'row')}, and with resolution=0"
+                " a variance can collapse on such ties. Leave resolution out.",
+                DataWarning,
+            )
+    return steps
+
+
+def _step(column: Floats, name: str) -> float:
+    ordered = np.sort(column)
+    # Values that differ by the arithmetic's own rounding are ties too.
+    gaps = np.diff(ordered)
+    starts = np.flatnonzero(np.r_[True, gaps > 4 * np.spacing(np.abs(ordered[1:]))])
+    if len(starts) in (1, len(column)):
+        return 0.0
+    counts = np.diff(starts, append=len(column))
+    neighbours = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
+    gaps = np.r_[np.inf, gaps[starts[1:] - 1], np.inf]
+    step = float(np.quantile(gaps[1:-1], 0.25, method="lower"))
+    common = counts >= max(_HEAP_SHARE * len(column), _HEAP_RATIO)
+    apart = common & (np.minimum(gaps[1:], gaps[:-1]) > _APART * step)
+    heaps = apart | (common & (counts >= _HEAP_RATIO * neighbours))
+    if heaps.any():
+        top = int((counts * heaps).argmax())
+        warn(
+            f"column {name!r} equals {ordered[starts[top]]:g} in {counts[top]:,} of the rows, and "
+            "a density can show that only as a narrow spike. If the value is a code or a limit of "
+            "detection, fit the other rows. If the steps are uneven, as in logs of counts, fit the "
+            "even scale or pass a wider resolution.",
+            DataWarning,
+        )
+    return step

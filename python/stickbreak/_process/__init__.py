@@ -1,0 +1,1 @@
+"""The processes themselves, before any mixture: their laws, draws and planning."""

@@ -1,0 +1,67 @@
+"""A base measure on the line, held as a SciPy distribution's name and parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import number, quoted
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+from stickbreak.priors import Gamma, InverseGamma, Normal, Uniform
+from stickbreak.random import Generator
+
+
+@dataclass(frozen=True)
+class BaseMeasure:
+    name: str
+    parameters: dict[str, float]
+
+    @classmethod
+    def of(cls, base: Any) -> "BaseMeasure":
+        match base:
+            case None:
+                return cls("norm", {})
+            case Normal(mean, sd):
+                return cls("norm", {"loc": mean, "scale": sd})
+            case Gamma(shape, rate):
+                return cls("gamma", {"a": shape, "scale": 1 / rate})
+            case InverseGamma(shape, scale):
+                return cls("invgamma", {"a": shape, "scale": scale})
+            case Uniform(lower, upper):
+                return cls("uniform", {"loc": lower, "scale": upper - lower})
+        family = _family(getattr(getattr(base, "dist", None), "name", base))
+        if not hasattr(base, "args"):
+            raise InputError(
+                f"base must be a distribution, such as Normal(0, 1), not {quoted(base)}."
+            )
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = dict(zip(names, base.args, strict=False)) | base.kwds
+        measure = cls(
+            family.name, {key: number(f"base's {key}", own) for key, own in given.items()}
+        )
+        if not np.isfinite(measure.law.median()):
+            raise InputError(f"base has parameters out of range: {measure}.")
+        return measure
+
+    @property
+    def law(self) -> Any:
+        return _family(self.name)(**self.parameters)
+
+    def draw(self, count: int, rng: Generator) -> Floats:
+        return np.asarray(self.law.ppf(rng.uniform(count)), dtype=np.float64)
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(f'{key}={own:g}' for key, own in self.parameters.items())})"
+
+
+def _family(name: object) -> Any:
+    from scipy import stats
+
+    family = vars(stats).get(name) if isinstance(name, str) else None
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise InputError(
+            "base must be a Normal, Gamma, InverseGamma or Uniform from stickbreak.priors, or a "
+            f"frozen SciPy distribution such as scipy.stats.t(4), not {quoted(name)}."
+        )
+    return family

@@ -1,0 +1,127 @@
+"""Random measures, drawn by breaking a stick."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, number, numbers_in, whole_number
+from stickbreak._exceptions import ConvergenceWarning, warn
+from stickbreak._posterior.process_spec import Urn, process_name, process_spec, stick_shapes
+from stickbreak._process.base import BaseMeasure
+from stickbreak._process.laws import Process, Sticks
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats
+from stickbreak.random import Generator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without a truncation, a stick is broken until this little is left, or so many times.
+MASS_LEFT = 1e-8
+_MOST_STICKS = 10**6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RandomMeasure(Report):
+    """A discrete distribution: its ``weights``, which sum to 1, on its ``atoms``."""
+
+    weights: Floats
+    atoms: Floats
+    _base: BaseMeasure
+    _title: str
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.atoms)
+
+    def cdf(self, at: Any) -> Any:
+        """The mass at or below each value."""
+        order = np.argsort(self.atoms)
+        places = np.searchsorted(self.atoms[order], numbers_in("at", at, infinite=True), "right")
+        return np.minimum(np.r_[0, self.weights[order].cumsum()][places], 1)
+
+    def sample(self, n: int = 1, *, seed: int | None = None) -> Floats:
+        """Independent draws from this one measure."""
+        return np.asarray(
+            self.atoms[Generator(seed).categorical(self.weights, whole_number("n", n))]
+        )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Each atom's weight."""
+        from stickbreak._process.figures import plot_measure
+
+        return plot_measure(self, ax)
+
+    def _blocks(self) -> list[Block]:
+        largest = np.argsort(-self.weights)[:8]
+        table = pd.DataFrame({"weight": self.weights, "atom": self.atoms}).iloc[largest]
+        heading = (
+            f"{self._title}, on {self._base}\n{counted(len(self.atoms), 'atom')}; the heaviest:"
+        )
+        return [heading, table.rename_axis("stick").map("{:.4g}".format)]
+
+
+def title_of(law: Urn | Sticks, concentration: float) -> str:
+    return process_name(law) + f", concentration {concentration:g}" * isinstance(law, Urn)
+
+
+def break_stick(law: Urn | Sticks, concentration: float, rng: Generator) -> Floats:
+    """The weights. The last takes what the others leave."""
+    if isinstance(law, Sticks) or law.truncation is not None:
+        return np.asarray(
+            rng.generalized_dirichlet(*stick_shapes(law, concentration, _MOST_STICKS))
+        )
+    weights, left, broken = np.empty(0), 1.0, 0
+    while left > MASS_LEFT and broken < _MOST_STICKS:
+        a, b = stick_shapes(law, concentration, min(max(10 * broken, 100), _MOST_STICKS))
+        more = left * rng.generalized_dirichlet(a[broken:], b[broken:])
+        weights, left, broken = np.r_[weights, more[:-1]], more[-1], len(a)
+    if left > 1e-3:
+        warn(
+            f"{_MOST_STICKS:,} sticks leave {left:.1%} of the mass, which the last atom takes. "
+            "polya_urn() draws from this process without a truncation.",
+            ConvergenceWarning,
+        )
+    tails = np.cumsum(np.r_[weights, left][::-1])[::-1]
+    kept = int((tails[:-1] > MASS_LEFT).sum())
+    return np.asarray(np.r_[weights[:kept], tails[kept]])
+
+
+def stick_breaking(
+    process: Process | None = None,
+    *,
+    concentration: float = 1.0,
+    base: Any = None,
+    truncation: int | None = None,
+    seed: int | None = None,
+) -> RandomMeasure:
+    """Draw one random measure.
+
+    Parameters
+    ----------
+    process : optional
+        The default is the Dirichlet process.
+    concentration : float
+    base : distribution, optional
+        Of the atoms: a ``Normal``, ``Gamma``, ``InverseGamma`` or ``Uniform`` from
+        :mod:`stickbreak.priors`, or a frozen SciPy distribution. The default is standard normal.
+    truncation : int, optional
+        The number of atoms. By default the last takes less than 1e-8 of the mass.
+    seed : int, optional
+    """
+    law, measure, rng = (
+        process_spec(process, truncation, MASS_LEFT),
+        BaseMeasure.of(base),
+        Generator(seed),
+    )
+    concentration = number("concentration", concentration, 0)
+    weights = break_stick(law, concentration, rng)
+    return RandomMeasure(
+        weights,
+        measure.draw(len(weights), rng),
+        measure,
+        f"A random measure: {title_of(law, concentration)}",
+    )

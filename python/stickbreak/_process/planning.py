@@ -1,0 +1,162 @@
+"""What a process implies before any data: its number of clusters, and what a truncation loses."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import counted, number, whole_number
+from stickbreak._exceptions import InputError
+from stickbreak._posterior.counts import concentration_nodes
+from stickbreak._posterior.process_spec import (
+    Urn,
+    positive_spec,
+    process_name,
+    process_spec,
+    stick_shapes,
+)
+from stickbreak._process.laws import BetaTwoParameter, Process, Sticks
+from stickbreak._process.measures import MASS_LEFT
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats
+from stickbreak._values import prior_text
+from stickbreak.priors import Gamma, Grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_POINTS = 10**7
+# The recursion takes a step for each point and count.
+_MOST_STEPS = 4 * 10**8
+_NEGLIGIBLE = 1e-9
+_MOST_STICKS = 1000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClusterCount(Report):
+    """The prior distribution of the number of clusters."""
+
+    _chances: Floats
+    _title: str
+
+    @property
+    def probabilities(self) -> "pd.Series[float]":
+        """Of 1, 2, ... clusters. Counts beyond the last have a negligible chance."""
+        index = pd.RangeIndex(1, len(self._chances) + 1, name="n_clusters")
+        return pd.Series(self._chances, index, name="probability", copy=True)
+
+    @property
+    def mean(self) -> float:
+        return float(self._chances @ np.arange(1, len(self._chances) + 1))
+
+    @property
+    def sd(self) -> float:
+        return float(
+            np.sqrt(self._chances @ (np.arange(1, len(self._chances) + 1) - self.mean) ** 2)
+        )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        from stickbreak._process.figures import plot_count
+
+        return plot_count(self, ax)
+
+    def _blocks(self) -> list[Block]:
+        lower, upper = 1 + np.searchsorted(self._chances.cumsum(), [0.025, 0.975])
+        return [
+            f"{self._title}\nmean {self.mean:.2f}, sd {self.sd:.2f}; 95% interval {lower} to"
+            f" {upper}"
+        ]
+
+
+def n_clusters(
+    n: int,
+    process: Process | None = None,
+    *,
+    concentration: float | Gamma | Grid = 1.0,
+    truncation: int | None = None,
+) -> ClusterCount:
+    """The prior of the number of clusters among ``n`` points.
+
+    ``concentration`` is a number or a prior. The result is exact for the Dirichlet and Pitman-Yor
+    processes, and simulated on finitely many sticks.
+    """
+    n, law = whole_number("n", n, 1, _MOST_POINTS), process_spec(process, truncation, MASS_LEFT)
+    prior = positive_spec("concentration", concentration)
+    nodes, limit = concentration_nodes(prior), min(n, _MOST_STEPS // n)
+    most = min(limit, 250)
+    while (chances := _core.prior_counts(law, nodes, n, most)).sum() < 1 - _NEGLIGIBLE * max(
+        1, n / 100
+    ) and most < n:
+        if most == limit:
+            raise InputError(
+                f"n={n:,} points may well form over {most:,} clusters, which are too many to count."
+                " Lower n or the concentration."
+            )
+        most = min(4 * most, limit)
+    title = f"Clusters among {counted(n, 'point')}: {process_name(law)}"
+    title += f", concentration {prior_text(prior)}" * isinstance(law, Urn)
+    return ClusterCount(
+        chances / chances.sum(),
+        title + " (simulated)" * (isinstance(law, Sticks) or truncation is not None),
+    )
+
+
+def concentration_for(expected: float, n: int, process: Process | None = None) -> float:
+    """The concentration at which ``n`` points form ``expected`` clusters on average."""
+    from scipy.optimize import brentq
+
+    n, law = whole_number("n", n, 2, _MOST_POINTS), process_spec(process, None)
+    if not isinstance(law, Urn):
+        raise InputError(
+            f"{type(process).__name__} has no concentration. Use Dirichlet() or"
+            " PitmanYor(discount)."
+        )
+    seated, discount = np.arange(1, n), law.discount
+
+    def mean(log_concentration: float) -> float:
+        # The expected opening weight, α + kd, grows by the factor 1 + d / (α + i) with each point.
+        alpha = np.exp(log_concentration)
+        if discount == 0:
+            return 1 + float((alpha / (alpha + seated)).sum())
+        return 1 + float(
+            (1 + alpha / discount) * np.expm1(np.log1p(discount / (alpha + seated)).sum())
+        )
+
+    target = number(f"expected, for this process and n={n:,},", expected, mean(-60), mean(60))
+    return float(np.exp(brentq(lambda log: mean(log) - target, -60, 60, xtol=1e-13)))
+
+
+def truncation_errors(
+    law: Urn | Sticks, concentration: float | Gamma | Grid, n: int, most: int
+) -> Floats:
+    """For 2 to ``most`` sticks: ``n`` times the last one's expected weight, and at most 1."""
+    values, chances = np.array(concentration_nodes(concentration)).T
+    a, b = stick_shapes(law, values[:, None], most - 1)
+    left = np.cumprod(b / (a + b), axis=-1)
+    return np.asarray(np.minimum(n * (chances @ left if left.ndim == 2 else left), 1))
+
+
+def truncation_for(
+    error: float,
+    n: int,
+    process: Process | None = None,
+    *,
+    concentration: float | Gamma | Grid = 1.0,
+) -> int:
+    """The fewest sticks whose last holds any of ``n`` points with a chance of at most ``error``.
+
+    That chance also bounds the total variation between the truncated and the whole model's laws
+    of the data.
+    """
+    error, n = number("error", error, 0, 1), whole_number("n", n)
+    law = process_spec(process, _MOST_STICKS if isinstance(process, BetaTwoParameter) else None)
+    errors = truncation_errors(law, positive_spec("concentration", concentration), n, _MOST_STICKS)
+    if errors[-1] > error:
+        raise InputError(
+            f"{len(errors) + 1:,} sticks still leave an error of {errors[-1]:.2g}. Allow a larger"
+            " error, or fit without a truncation."
+        )
+    return 2 + int((errors > error).sum())

@@ -1,0 +1,100 @@
+"""The posterior of a distribution under a plain Dirichlet process prior."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, number, numbers_in, probability
+from stickbreak._design import Points
+from stickbreak._exceptions import InputError
+from stickbreak._posterior.process_spec import Urn
+from stickbreak._process.base import BaseMeasure
+from stickbreak._process.measures import RandomMeasure, break_stick
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats
+from stickbreak.random import Generator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DirichletPosterior(Report):
+    """Again a Dirichlet process, whose base mixes the prior's with the sample."""
+
+    _sorted: Floats
+    _name: str
+    _prior_concentration: float
+    _base: BaseMeasure
+
+    @property
+    def concentration(self) -> float:
+        """The prior's, plus the number of observations."""
+        return self._prior_concentration + len(self._sorted)
+
+    def cdf(self, at: Any, *, prob: float = 0.95) -> pd.DataFrame:
+        """The distribution function's ``mean, sd, lower, upper`` at each value: an exact beta."""
+        from scipy.special import betaincinv
+
+        at, tail = np.ravel(numbers_in("at", at, infinite=True)), (1 - probability(prob)) / 2
+        below, law = np.searchsorted(self._sorted, at, "right"), self._base.law
+        a = below + self._prior_concentration * law.cdf(at)
+        b = len(self._sorted) - below + self._prior_concentration * law.sf(at)
+        table = {"mean": a / (a + b), "sd": np.sqrt(a * b / (a + b + 1)) / (a + b)}
+        for name, level in {"lower": tail, "upper": 1 - tail}.items():
+            ends = betaincinv(np.maximum(a, 1e-100), np.maximum(b, 1e-100), level)
+            table[name] = np.where(np.minimum(a, b) > 1e-100, ends, table["mean"])
+        return pd.DataFrame(table, pd.Index(at, name=self._name))
+
+    def draw(self, *, seed: int | None = None) -> RandomMeasure:
+        """One distribution from the posterior."""
+        rng, (values, counts) = Generator(seed), np.unique(self._sorted, return_counts=True)
+        shares = rng.dirichlet(np.r_[counts, self._prior_concentration])
+        fresh = break_stick(Urn(0.0, None), self._prior_concentration, rng)
+        weights, atoms = (
+            np.r_[shares[:-1], shares[-1] * fresh],
+            np.r_[values, self._base.draw(len(fresh), rng)],
+        )
+        return RandomMeasure(
+            weights, atoms, self._base, "A draw from a Dirichlet process's posterior"
+        )
+
+    def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """The distribution function with its band, beside the prior's and the sample's."""
+        from stickbreak._process.figures import plot_posterior
+
+        return plot_posterior(self, prob, ax)
+
+    def _blocks(self) -> list[Block]:
+        heading = (
+            f"Dirichlet process posterior of {self._name}, from"
+            f" {counted(len(self._sorted), 'observation')}\nThe prior has concentration"
+            f" {self._prior_concentration:g} on {self._base}, and"
+            f" {self._prior_concentration / self.concentration:.1%} of the weight. The distribution"
+            " function:"
+        )
+        table = self.cdf(np.unique(np.quantile(self._sorted, [0.1, 0.25, 0.5, 0.75, 0.9])))
+        return [heading, table.map("{:.3f}".format).rename(index="{:.4g}".format)]
+
+
+def posterior(
+    y: Any, *, concentration: float = 1.0, base: Any = None, missing: str = "drop"
+) -> DirichletPosterior:
+    """The posterior of the distribution of ``y``, under a Dirichlet process on ``base``.
+
+    ``base`` is as in :func:`stick_breaking`; the default is standard normal.
+    """
+    points = Points.read(y, "y", missing)
+    if len(points.names) > 1:
+        raise InputError(
+            f"y must be one column, not {len(points.names)}. For several, see stickbreak.mixture."
+        )
+    return DirichletPosterior(
+        np.sort(points.values[:, 0]),
+        points.names[0],
+        number("concentration", concentration, 0),
+        BaseMeasure.of(base),
+    )

@@ -1,0 +1,95 @@
+"""Draws from a process with its measure integrated out: the urn and the restaurant."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import counted, listed, number, whole_number
+from stickbreak._posterior.process_spec import Urn, process_spec
+from stickbreak._process.base import BaseMeasure
+from stickbreak._process.laws import Process
+from stickbreak._process.measures import MASS_LEFT, break_stick, title_of
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats, Integers
+from stickbreak.random import Generator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_DRAWS = 10**7
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Seating(Report):
+    """Each draw's cluster in ``labels``, numbered as they appear, and each cluster's atom."""
+
+    labels: Integers
+    atoms: Floats
+    _title: str
+
+    @property
+    def values(self) -> Floats:
+        """The draws themselves: each one's atom."""
+        return self.atoms[self.labels]
+
+    @property
+    def sizes(self) -> Integers:
+        return np.bincount(self.labels)
+
+    @property
+    def k(self) -> int:
+        """The number of clusters."""
+        return len(self.atoms)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The cluster that each draw in turn joins."""
+        from stickbreak._process.figures import plot_seating
+
+        return plot_seating(self, ax)
+
+    def _blocks(self) -> list[Block]:
+        sizes = listed(np.sort(self.sizes)[::-1], 20)
+        return [
+            f"{counted(len(self.labels), 'draw')}: {self._title}\n{counted(self.k, 'cluster')}, of"
+            f" sizes {sizes}"
+        ]
+
+
+def polya_urn(
+    n: int,
+    process: Process | None = None,
+    *,
+    concentration: float = 1.0,
+    base: Any = None,
+    seed: int | None = None,
+) -> Seating:
+    """``n`` draws, each a copy of an earlier one or else new from ``base``. See ``.values``.
+
+    The arguments are those of :func:`stick_breaking`. A process without an urn is drawn from its
+    sticks.
+    """
+    n, concentration = (
+        whole_number("n", n, 1, _MOST_DRAWS),
+        number("concentration", concentration, 0),
+    )
+    law, measure, rng = (
+        process_spec(process, None, MASS_LEFT),
+        BaseMeasure.of(base),
+        Generator(seed),
+    )
+    if isinstance(law, Urn):
+        labels = _core.seat_customers(rng._state, concentration, law.discount, n).astype(np.intp)
+    else:
+        labels = pd.factorize(rng.categorical(break_stick(law, concentration, rng), n))[0]
+    return Seating(labels, measure.draw(int(labels.max()) + 1, rng), title_of(law, concentration))
+
+
+def restaurant(
+    n: int, process: Process | None = None, *, concentration: float = 1.0, seed: int | None = None
+) -> Seating:
+    """The Chinese restaurant: the tables of ``n`` customers. See ``.labels`` and ``.sizes``."""
+    return polya_urn(n, process, concentration=concentration, seed=seed)

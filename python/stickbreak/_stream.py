@@ -1,0 +1,69 @@
+"""A stream of the core's draws, and the checks of a distribution's parameters."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._checks import numbers_in, quoted, require_memory, seed_or_fresh, whole_number
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
+
+# Ctrl-C is heard between batches.
+_BATCH = 100_000
+
+
+class Stream:
+    def __init__(self, seed: int | None = None) -> None:
+        self.seed = seed_or_fresh(seed)
+        self._state = _core.random_state(self.seed)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(seed={self.seed})"
+
+    def _draw(
+        self, law: str, shape: tuple[int, ...], first: Any = 0.0, second: Any = 0.0
+    ) -> Floats:
+        parameters = [np.broadcast_to(own, shape).reshape(-1) for own in (first, second)]
+        draws = np.empty(math.prod(shape))
+        for start in range(0, len(draws), _BATCH):
+            batch = slice(start, start + _BATCH)
+            draws[batch] = _core.random_batch(
+                self._state, law, parameters[0][batch], parameters[1][batch]
+            )
+        return draws.reshape(shape)
+
+
+def draw_shape(size: Any, *shapes: tuple[int, ...], own: tuple[int, ...] = ()) -> tuple[int, ...]:
+    """``size`` or else the parameters' joint shape, followed by one draw's ``own``."""
+    lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
+    asked = tuple(whole_number("size", length, 0) for length in lengths)
+    require_memory(32.0 * math.prod(asked + own), f"size={size}", "Draw fewer at a time.")
+    try:
+        shape = np.broadcast_shapes(asked, *shapes)
+    except ValueError:
+        shape = None
+    if shape is None or (size is not None and shape != asked):
+        target = "each other" if size is None else f"size={quoted(size)}"
+        raise InputError(f"the parameters' shapes {shapes} do not broadcast to {target}.")
+    return shape + own
+
+
+def positive(name: str, value: object) -> Floats:
+    return numbers_in(name, value, positive=True)
+
+
+def roots(name: str, value: object) -> Floats:
+    """The Cholesky factor of a matrix, or of each in a stack."""
+    matrices = np.atleast_2d(numbers_in(name, value))
+    try:
+        root = np.linalg.cholesky(matrices)
+        sds = np.linalg.norm(root, axis=-1)
+        if (
+            abs(matrices - matrices.swapaxes(-1, -2)) <= 1e-8 * sds[..., None] * sds[..., None, :]
+        ).all():
+            return np.asarray(root, dtype=np.float64)
+    except np.linalg.LinAlgError:
+        pass
+    raise InputError(f"{name} must be symmetric and positive definite, not {quoted(value)}.")

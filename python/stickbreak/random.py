@@ -1,0 +1,200 @@
+"""Seeded draws from the generator that the samplers use.
+
+Parameters broadcast against each other as in NumPy, and ``size`` is the shape of the draws
+without a vector's or a matrix's own axes.
+
+Examples
+--------
+>>> import stickbreak as sb
+>>> rng = sb.random.Generator(1)
+>>> rng.beta([1, 2, 3], 2, size=(5, 3)).shape
+(5, 3)
+>>> rng.wishart(4, [[2, 1], [1, 2]], size=7).shape
+(7, 2, 2)
+"""
+
+from typing import Any
+
+import numpy as np
+
+from stickbreak._checks import numbers_in, quoted
+from stickbreak._exceptions import InputError
+from stickbreak._stream import Stream, draw_shape, positive, roots
+from stickbreak._types import Floats
+
+__all__ = ["Generator"]
+
+
+class Generator(Stream):
+    """One stream of draws. ``seed`` repeats it, and NumPy's global state is left alone.
+
+    Where a method takes ``log``, the logarithms stay finite and exact at shapes so small that
+    the draws themselves would round to zero.
+    """
+
+    def uniform(self, size: Any = None) -> Any:
+        """Strictly between 0 and 1."""
+        return self._draw("uniform", draw_shape(size))[()]
+
+    def normal(self, mean: Any = 0.0, sd: Any = 1.0, size: Any = None) -> Any:
+        mean, sd = numbers_in("mean", mean), positive("sd", sd)
+        return mean + sd * self._draw("normal", draw_shape(size, mean.shape, sd.shape))
+
+    def truncated_normal(
+        self,
+        mean: Any = 0.0,
+        sd: Any = 1.0,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        size: Any = None,
+    ) -> Any:
+        """``mean`` and ``sd`` are those before truncation. Exact in the far tails too."""
+        mean, sd = numbers_in("mean", mean), positive("sd", sd)
+        lower, upper = (
+            numbers_in("lower", lower, infinite=True),
+            numbers_in("upper", upper, infinite=True),
+        )
+        shape = draw_shape(size, mean.shape, sd.shape, lower.shape, upper.shape)
+        if not (lower < upper).all():
+            raise InputError(
+                f"lower must lie below upper, not {quoted(lower.tolist())} and"
+                f" {quoted(upper.tolist())}."
+            )
+        draws = self._draw("truncated_normal", shape, (lower - mean) / sd, (upper - mean) / sd)
+        return np.clip(mean + sd * draws, lower, upper)
+
+    def gamma(self, shape: Any, rate: Any = 1.0, size: Any = None, *, log: bool = False) -> Any:
+        """With mean ``shape / rate``."""
+        shape, rate = positive("shape", shape), positive("rate", rate)
+        logs = self._draw("log_gamma", draw_shape(size, shape.shape, rate.shape), shape)
+        return _unless(log, logs - np.log(rate))
+
+    def inverse_gamma(
+        self, shape: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
+    ) -> Any:
+        """With mean ``scale / (shape − 1)``."""
+        return _unless(log, -self.gamma(shape, positive("scale", scale), size, log=True))
+
+    def scaled_inverse_chi2(
+        self, df: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
+    ) -> Any:
+        """``df · scale / χ²(df)``: ``scale`` is a variance."""
+        df, scale = positive("df", df), positive("scale", scale)
+        return self.inverse_gamma(
+            df / 2, df * scale / 2, draw_shape(size, df.shape, scale.shape), log=log
+        )
+
+    def beta(self, a: Any, b: Any, size: Any = None, *, log: bool = False) -> Any:
+        a, b = positive("a", a), positive("b", b)
+        return _unless(log, self._log_beta(a, b, draw_shape(size, a.shape, b.shape))[0])
+
+    def polya_gamma(self, shape: Any, tilt: Any = 0.0, size: Any = None) -> Any:
+        """Exact up to shape 64. Beyond it, the far end of its series is matched in two moments."""
+        shape, tilt = positive("shape", shape), numbers_in("tilt", tilt)
+        return self._draw("polya_gamma", draw_shape(size, shape.shape, tilt.shape), shape, tilt)[()]
+
+    def categorical(self, weights: Any, size: Any = None) -> Any:
+        """Places in one vector of weights, which need not sum to 1."""
+        weights = numbers_in("weights", weights)
+        if weights.ndim != 1 or weights.min() < 0 or weights.max() == 0:
+            raise InputError(
+                "weights must be a vector, not negative and not all 0, not"
+                f" {quoted(weights.tolist())}."
+            )
+        ends = np.cumsum(weights / weights.max())
+        return np.searchsorted(ends, self.uniform(size) * ends[-1])
+
+    def dirichlet(self, alpha: Any, size: Any = None, *, log: bool = False) -> Any:
+        """Shares along the last axis."""
+        alpha = np.atleast_1d(positive("alpha", alpha))
+        logs = self._draw(
+            "log_gamma", draw_shape(size, alpha.shape[:-1], own=alpha.shape[-1:]), alpha
+        )
+        logs -= logs.max(axis=-1, keepdims=True)
+        return _unless(log, logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
+
+    def generalized_dirichlet(self, a: Any, b: Any, size: Any = None, *, log: bool = False) -> Any:
+        """Connor and Mosimann's: sticks ``Beta(a[h], b[h])``, and a last share with what they
+        leave.
+        """
+        a, b = np.atleast_1d(positive("a", a)), np.atleast_1d(positive("b", b))
+        *batch, sticks = draw_shape(None, a.shape, b.shape)
+        taken, rest = self._log_beta(a, b, draw_shape(size, tuple(batch), own=(sticks,)))
+        edge = np.zeros((*taken.shape[:-1], 1))
+        return _unless(
+            log, np.concatenate([taken, edge], -1) + np.concatenate([edge, rest.cumsum(-1)], -1)
+        )
+
+    def multivariate_normal(
+        self, mean: Any, cov: Any = None, size: Any = None, *, precision: Any = None
+    ) -> Any:
+        """From a covariance, or from its inverse, ``precision``."""
+        if (cov is None) == (precision is None):
+            raise InputError("give multivariate_normal either cov or precision.")
+        root: Any = (
+            roots("cov", cov)
+            if precision is None
+            else np.linalg.inv(roots("precision", precision)).swapaxes(-1, -2)
+        )
+        mean, noise = self._correlated(mean, root, size, ())
+        return mean + noise
+
+    def multivariate_t(self, df: Any, mean: Any, scale: Any, size: Any = None) -> Any:
+        """With covariance ``scale · df / (df − 2)``."""
+        df = positive("df", df)
+        mean, noise = self._correlated(mean, roots("scale", scale), size, df.shape)
+        variances = np.asarray(self.scaled_inverse_chi2(df, size=noise.shape[:-1]))
+        return mean + np.sqrt(variances)[..., None] * noise
+
+    def wishart(self, df: Any, scale: Any, size: Any = None) -> Any:
+        """With mean ``df · scale``."""
+        root = roots("scale", scale)
+        factor = root @ self._bartlett(df, root.shape, size)
+        return factor @ factor.swapaxes(-1, -2)
+
+    def inverse_wishart(self, df: Any, scale: Any, size: Any = None) -> Any:
+        """In d dimensions, with mean ``scale / (df − d − 1)``."""
+        root = roots("scale", scale)
+        bartlett = self._bartlett(df, root.shape, size)
+        if bartlett.size and bartlett[..., -1, -1].min() < 1e-150:
+            raise InputError(f"at df={quoted(df)} a draw exceeds the largest float. Raise df.")
+        factor = root @ np.linalg.inv(bartlett).swapaxes(-1, -2)
+        return factor @ factor.swapaxes(-1, -2)
+
+    def _log_beta(self, a: Floats, b: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The logs of V and of 1 − V."""
+        log_odds = self._draw("log_gamma", shape, a) - self._draw("log_gamma", shape, b)
+        return -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+
+    def _correlated(
+        self, mean: Any, root: Floats, size: Any, other: tuple[int, ...]
+    ) -> tuple[Floats, Floats]:
+        mean, width = numbers_in("mean", mean), root.shape[-1:]
+        if mean.shape[-1:] not in ((), width):
+            raise InputError(
+                f"mean has the shape {mean.shape}, but the matrix has {width[0]} rows."
+            )
+        noise = self._draw(
+            "normal", draw_shape(size, mean.shape[:-1], root.shape[:-2], other, own=width)
+        )
+        return mean, np.einsum("...ij,...j->...i", root, noise)
+
+    def _bartlett(self, df: Any, like: tuple[int, ...], size: Any) -> Floats:
+        """The lower triangular root of a Wishart draw with the identity as its scale."""
+        df, places = positive("df", df), np.arange(like[-1])
+        if df.min() <= places[-1]:
+            raise InputError(f"df must exceed {places[-1]} for this scale, not {df.min():g}.")
+        root = np.tril(self._draw("normal", draw_shape(size, df.shape, like[:-2], own=like[-2:])))
+        root[..., places, places] = np.sqrt(
+            self.gamma((df[..., None] - places) / 2, 0.5, root.shape[:-1])
+        )
+        return root
+
+
+def _unless(log: bool, logs: Any) -> Any:
+    if not log and np.max(logs, initial=0) > np.log(np.finfo(float).max):
+        raise InputError(
+            "a draw exceeds the largest float. Raise the shape or df, or pass log=True where the"
+            " method takes it."
+        )
+    return logs if log else np.exp(logs)

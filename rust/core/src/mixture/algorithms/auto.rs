@@ -1,0 +1,63 @@
+//! The fastest Gibbs scan that the base measure allows, and split-merge proposals.
+
+use super::Scratch;
+use super::clusters::Clusters;
+use crate::Result;
+use crate::mixture::bell::Bell;
+use crate::mixture::chain::Chain;
+use crate::mixture::model::Model;
+use crate::process::{Partition, Urn};
+
+/// A split costs several scans of its cluster, so proposals grow rarer above so many points.
+const FEW_POINTS: f64 = 2000.0;
+const RATES: (f64, f64) = (0.1, 0.5);
+
+impl<const Q: usize> Chain<'_, Q> {
+    pub(super) fn auto(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+        if self.priors.is_conjugate() {
+            self.urn(model, urn)
+        } else {
+            self.auxiliary(model, urn, 1)
+        }?;
+        let rate = (RATES.1 * FEW_POINTS / model.points.count as f64).clamp(RATES.0, RATES.1);
+        if self.rng.uniform() < rate {
+            self.split_or_merge(model, urn);
+        }
+        Ok(())
+    }
+
+    /// Without conjugacy a conjugate stand-in proposes, and the ratio of the two priors of the
+    /// means makes a second decision.
+    pub(in crate::mixture) fn split_or_merge(&mut self, model: Model<Q>, urn: Urn) {
+        let Self { partition, atoms, base, rng, scratch, .. } = self;
+        let Scratch { split_merge, bells: old_atoms, partition: old_partition, .. } = scratch;
+        if self.priors.is_conjugate() {
+            return split_merge.propose(
+                urn,
+                &mut Clusters::new(model.points, base, atoms),
+                partition,
+                rng,
+            );
+        }
+        let (dim, stand_in) = (model.points.dim, base.stand_in());
+        let log_ratio = |partition: &Partition, atoms: &[Bell<Q>]| -> f64 {
+            let of_atom = |Bell { centre, whitener, .. }: &Bell<Q>| {
+                base.mean_prior(whitener).log_at(dim, centre)
+                    - stand_in.mean_prior(whitener).log_at(dim, centre)
+            };
+            partition.occupied().map(|slot| of_atom(&atoms[slot])).sum()
+        };
+        old_partition.copy_from(partition);
+        old_atoms.clone_from(atoms);
+        split_merge.propose(
+            urn,
+            &mut Clusters::new(model.points, &stand_in, atoms),
+            partition,
+            rng,
+        );
+        if !rng.accepts(log_ratio(partition, atoms) - log_ratio(old_partition, old_atoms)) {
+            partition.copy_from(old_partition);
+            atoms.clone_from(old_atoms);
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Metropolis-Hastings from the prior urn (Neal's algorithm 5), which needs no conjugacy.
+//!
+//! The proposal is the label's prior given the others, so the likelihood ratio alone decides.
+
+use super::choice::seat_alone;
+use crate::Result;
+use crate::mixture::chain::{Chain, place};
+use crate::mixture::model::Model;
+use crate::process::Urn;
+
+const PROPOSALS: usize = 4;
+
+impl<const Q: usize> Chain<'_, Q> {
+    pub(super) fn metropolis(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+        let (Self { partition, atoms, base, rng, .. }, dim) = (self, model.points.dim);
+        for point in 0..model.points.count {
+            let y = model.points.at(point);
+            for _ in 0..PROPOSALS {
+                let (own, sizes) = (partition.slot_of(point), partition.sizes());
+                let others = partition.n_clusters() - usize::from(sizes[own] == 1);
+                let joining =
+                    (0..sizes.len()).map(|slot| urn.joining(sizes[slot] - u32::from(slot == own)));
+                let slot = rng.categorical(joining.chain([urn.opening(others)]));
+                if slot == own {
+                    continue;
+                }
+                let fresh = (slot == sizes.len()).then(|| base.draw_prior(rng));
+                let proposed = fresh.as_ref().unwrap_or_else(|| &atoms[slot]);
+                if rng.accepts(proposed.log_at(dim, &y) - atoms[own].log_at(dim, &y)) {
+                    match fresh {
+                        Some(atom) => place(atoms, seat_alone(partition, point), atom),
+                        None => partition.assign(point, slot),
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,33 @@
+//! MacEachern and Müller's "no gaps" sampler (Neal's algorithm 4), which needs no conjugacy.
+//!
+//! Beside k clusters of others, one candidate has the urn's opening weight over `k + 1`. A point
+//! that is alone moves only with chance `1 / (k + 1)`, and its own atom is then the candidate.
+
+use super::choice::{Seat, seat_alone};
+use crate::Result;
+use crate::mixture::chain::{Chain, place};
+use crate::mixture::model::Model;
+use crate::process::Urn;
+
+impl<const Q: usize> Chain<'_, Q> {
+    pub(super) fn no_gaps(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+        let Self { partition, atoms, base, scratch, rng, .. } = self;
+        let (dim, choice) = (model.points.dim, &mut scratch.choice);
+        for point in 0..model.points.count {
+            let (y, own) = (model.points.at(point), partition.slot_of(point));
+            let alone = partition.sizes()[own] == 1;
+            if alone && rng.below(partition.n_clusters()) > 0 {
+                continue;
+            }
+            let others = choice.offer_clusters(urn, (partition, own), atoms, (dim, &y));
+            let candidate = if alone { atoms[own] } else { base.draw_prior(rng) };
+            let weight = urn.opening(others) / (others + 1) as f64;
+            choice.offer(Seat::Fresh(0), weight, candidate.log_at(dim, &y));
+            match choice.draw(rng)? {
+                Seat::Slot(slot) => partition.assign(point, slot),
+                Seat::Fresh(_) => place(atoms, seat_alone(partition, point), candidate),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! Drawn densities at new points: their mean and band, and who in them is responsible.
+
+use super::bell::{Bell, relative_densities};
+use super::points::Points;
+use crate::Result;
+use crate::error::require;
+use crate::linalg::{Ldl, with_capacity};
+use crate::mcmc::summary::{describe, log_mean_exp};
+use crate::simd::{LANES, Lanes, Level, Real, vectorised};
+use crate::workers::Workers;
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayView3, s};
+use std::sync::{Mutex, PoisonError};
+
+const BLOCKS_IN_A_TASK: usize = 8;
+
+/// The atoms of all draws in turn. `groups` sorts them, by numbers from 0.
+#[derive(Clone, Copy)]
+pub struct Densities<'a> {
+    pub n_atoms: &'a [u32],
+    pub weights: &'a [f64],
+    pub groups: &'a [u32],
+    pub centres: ArrayView2<'a, f64>,
+    pub covs: ArrayView3<'a, f64>,
+}
+
+/// A row for each point: the log of the mean density, the logs of the ends of its central
+/// interval of mass `probability`, and each group's share of the mean density.
+pub fn evaluate(
+    densities: Densities,
+    at: ArrayView2<f64>,
+    probability: f64,
+    workers: &mut Workers,
+) -> Result<Array2<f64>> {
+    let (atoms, d) = (densities.n_atoms.iter().map(|&count| count as usize).sum(), at.ncols());
+    let lengths = [densities.weights.len(), densities.groups.len()];
+    let shaped = densities.centres.dim() == (atoms, d) && densities.covs.dim() == (atoms, d, d);
+    require(shaped && lengths == [atoms; 2] && atoms > 0, "the atoms do not match the points")?;
+    with_capacity!(d, evaluate_with(densities, at, probability, workers))
+}
+
+fn evaluate_with<const Q: usize>(
+    densities: Densities,
+    at: ArrayView2<f64>,
+    probability: f64,
+    workers: &mut Workers,
+) -> Result<Array2<f64>> {
+    let (points, level) = (Points::<Q>::new(at)?, Level::new());
+    let dim = points.dim;
+    let bells = densities.weights.iter().enumerate().map(|(atom, weight)| {
+        let whitener = Ldl::new(dim, &dim.read(densities.covs.slice(s![atom, .., ..]))?).whitener();
+        let bell = Bell::normal(dim, dim.vector(|i| densities.centres[[atom, i]]), whitener);
+        Ok(Bell { log_height: bell.log_height + weight.ln(), ..bell })
+    });
+    let bells = bells.collect::<Result<Vec<_>>>()?;
+    let groups = densities.groups.iter().max().map_or(0, |&last| last as usize + 1);
+    let table = Mutex::new(Array2::zeros((points.count, 3 + groups)));
+    workers.for_each(points.blocks.len().div_ceil(BLOCKS_IN_A_TASK), &|task| {
+        for block in (task * BLOCKS_IN_A_TASK..points.blocks.len()).take(BLOCKS_IN_A_TASK) {
+            let (logs, shares) =
+                vectorised!(level, scan(densities, &bells, (&points, block), groups));
+            for (lane, point) in (block * LANES..points.count).take(LANES).enumerate() {
+                let mut own: Vec<f64> = logs.iter().map(|log| log[lane]).collect();
+                let log_mean = log_mean_exp(&own);
+                let [.., lower, upper] = describe(&mut own, probability);
+                let total: f64 = shares.iter().map(|share| share[lane]).sum();
+                let mut row = vec![log_mean, lower, upper];
+                row.extend(shares.iter().map(|share| share[lane] / total));
+                table
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .row_mut(point)
+                    .assign(&ArrayView1::from(&row));
+            }
+        }
+    })?;
+    Ok(table.into_inner().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// Each draw's log density, and each group's sum over the draws, up to a common factor.
+#[inline(always)]
+fn scan<const Q: usize>(
+    densities: Densities,
+    bells: &[Bell<Q>],
+    (points, block): (&Points<Q>, usize),
+    groups: usize,
+) -> (Vec<Lanes>, Vec<Lanes>) {
+    let (mut logs, mut shares, mut parts) = (Vec::new(), vec![Lanes::ZERO; groups], Vec::new());
+    let (mut first, mut highest) = (0, Lanes::splat(f64::MIN));
+    for &count in densities.n_atoms {
+        let own = first..first + count as usize;
+        let (top, sum) =
+            relative_densities(points.dim, &bells[own.clone()], &points.blocks[block], &mut parts);
+        logs.push(top + sum.ln());
+        let raised = highest.max(top);
+        let (old_factor, factor) = ((highest - raised).exp(), (top - raised).exp());
+        for share in &mut shares {
+            *share *= old_factor;
+        }
+        for (&part, &group) in parts.iter().zip(&densities.groups[own.clone()]) {
+            shares[group as usize] += part * factor;
+        }
+        (first, highest) = (own.end, raised);
+    }
+    (logs, shares)
+}

@@ -1,0 +1,134 @@
+//! What is kept of a chain: some numbers of every draw and, of every so many, the labels and a
+//! whole random density.
+
+use super::bell::{Bell, relative_densities};
+use super::chain::Chain;
+use super::model::{Centres, Model};
+use crate::simd::{LANES, Lanes, Real, vectorised};
+
+/// An empty atom below this weight is left out of the density.
+const NEGLIGIBLE: f64 = 1e-9;
+
+/// Flat arrays, draw by draw.
+#[derive(Debug, Default, PartialEq)]
+pub struct Draws {
+    pub concentration: Vec<f64>,
+    pub kappa: Vec<f64>,
+    pub n_clusters: Vec<u32>,
+    /// Of the points, under the occupied atoms weighted by their sizes.
+    pub log_likelihood: Vec<f64>,
+    pub last_stick_used: Vec<bool>,
+    /// For each coordinate: the moments of the occupied atoms' density, the points' mean variance
+    /// within their clusters, `m`, and the diagonal of `B`.
+    pub mean: Vec<f64>,
+    pub variance: Vec<f64>,
+    pub within_variance: Vec<f64>,
+    pub base_mean: Vec<f64>,
+    pub base_variance: Vec<f64>,
+    /// Of the stored draws. The occupied atoms come first, in the order of the labels.
+    pub labels: Vec<u32>,
+    pub n_atoms: Vec<u32>,
+    pub weights: Vec<f64>,
+    pub centres: Vec<f64>,
+    pub covs: Vec<f64>,
+}
+
+#[derive(Default)]
+pub struct Recorder<const Q: usize> {
+    pub draws: Draws,
+    weights: Vec<f64>,
+    measure: Vec<(f64, Bell<Q>)>,
+    bells: Vec<Bell<Q>>,
+    parts: Vec<Lanes>,
+    ranks: Vec<u32>,
+}
+
+impl<const Q: usize> Recorder<Q> {
+    pub fn record(&mut self, model: Model<Q>, chain: &mut Chain<Q>, stride: usize) {
+        self.draw_measure(model, chain);
+        if self.draws.concentration.len().is_multiple_of(stride) {
+            self.store(chain);
+        }
+        let log_likelihood = self.log_likelihood(model, chain);
+        let (draws, dim, partition) = (&mut self.draws, model.points.dim, &chain.partition);
+        draws.log_likelihood.push(log_likelihood);
+        draws.concentration.push(chain.hyper.concentration);
+        draws.kappa.push(chain.hyper.kappa);
+        draws.n_clusters.push(partition.n_clusters() as u32);
+        let last = model.process.truncation().map(|count| partition.sizes()[count - 1]);
+        draws.last_stick_used.push(last.is_some_and(|size| size > 0));
+
+        let [mut mean, mut variance, mut within] = [[0.0; Q]; 3];
+        let occupied = &self.measure[..partition.n_clusters()];
+        let total: f64 = occupied.iter().map(|(weight, _)| weight).sum();
+        occupied
+            .iter()
+            .for_each(|(weight, atom)| dim.add_scaled(&mut mean, weight / total, &atom.centre));
+        for ((weight, atom), slot) in occupied.iter().zip(partition.occupied()) {
+            let (cov, share) =
+                (atom.cov(dim), f64::from(partition.sizes()[slot]) / model.points.count as f64);
+            for i in 0..dim.get() {
+                variance[i] += weight / total * (cov[i][i] + (atom.centre[i] - mean[i]).powi(2));
+                within[i] += share * cov[i][i];
+            }
+        }
+        draws.mean.extend(&mean[..dim.get()]);
+        draws.variance.extend(&variance[..dim.get()]);
+        draws.within_variance.extend(&within[..dim.get()]);
+        draws.base_mean.extend(&chain.hyper.mean[..dim.get()]);
+        if let Centres::Independent(prior) = &model.priors.centres {
+            let cov = dim.outer_square(&prior.sampler_root(&chain.hyper.between));
+            draws.base_variance.extend((0..dim.get()).map(|i| cov[i][i]));
+        }
+    }
+
+    /// The last fresh atom also takes the mass left unbroken, which keeps the density's mean.
+    fn draw_measure(&mut self, model: Model<Q>, chain: &mut Chain<Q>) {
+        let Chain { partition, atoms, base, hyper, rng, .. } = chain;
+        let (sizes, weights) = (partition.sizes(), &mut self.weights);
+        let left = model.process.draw_weights(hyper.concentration, sizes, rng, weights);
+        weights.last_mut().into_iter().for_each(|last| *last += left);
+        self.measure.clear();
+        self.measure.extend(
+            partition.occupied().map(|slot| (weights[slot].max(f64::MIN_POSITIVE), atoms[slot])),
+        );
+        for (slot, &weight) in weights.iter().enumerate() {
+            if weight > NEGLIGIBLE && sizes.get(slot).is_none_or(|&size| size == 0) {
+                self.measure.push((weight, base.draw_prior(rng)));
+            }
+        }
+    }
+
+    fn store(&mut self, chain: &Chain<Q>) {
+        let (draws, dim) = (&mut self.draws, chain.priors.dim);
+        self.ranks.resize(chain.partition.sizes().len(), 0);
+        chain.partition.occupied().zip(0..).for_each(|(slot, rank)| self.ranks[slot] = rank);
+        draws.labels.extend(chain.partition.labels().iter().map(|&slot| self.ranks[slot as usize]));
+        draws.n_atoms.push(self.measure.len() as u32);
+        for (weight, atom) in &self.measure {
+            draws.weights.push(*weight);
+            draws.centres.extend(&atom.centre[..dim.get()]);
+            draws.covs.extend(dim.entries(&atom.cov(dim)));
+        }
+    }
+
+    fn log_likelihood(&mut self, model: Model<Q>, chain: &Chain<Q>) -> f64 {
+        let (points, partition) = (model.points, &chain.partition);
+        self.bells.clear();
+        self.bells.extend(partition.occupied().map(|slot| {
+            let (atom, share) =
+                (chain.atoms[slot], f64::from(partition.sizes()[slot]) / points.count as f64);
+            Bell { log_height: atom.log_height + share.ln(), ..atom }
+        }));
+        vectorised!(model.level, {
+            let mut total = 0.0;
+            for (number, block) in points.blocks.iter().enumerate() {
+                let (top, sum) =
+                    relative_densities(points.dim, &self.bells, block, &mut self.parts);
+                let logs = (top + sum.ln()).values();
+                total += logs[..LANES.min(points.count - number * LANES)].iter().sum::<f64>();
+            }
+            total
+        })
+    }
+}

@@ -1,0 +1,59 @@
+//! A start near the posterior: too many k-means clusters, settled on ever larger subsamples.
+//!
+//! Surplus clusters die quickly among few points and slowly among many.
+
+use super::Algorithm;
+use super::bell::Bell;
+use super::chain::Chain;
+use super::model::{Model, Spread};
+use super::points::Points;
+use super::sums::Sums;
+use crate::Result;
+use crate::process::kmeans::{Effort, kmeans};
+use crate::process::{Partition, Process};
+use ndarray::Array2;
+
+/// The points and sweeps of each stage.
+const STAGES: [(usize, usize); 4] = [(500, 200), (2000, 200), (8000, 100), (32_000, 30)];
+/// For each dimension of a cluster with its own covariance. Smaller ones would fit their few points
+/// too well to merge.
+const LEAST_POINTS: usize = 3;
+const SETTLING: usize = 5;
+
+impl<const Q: usize> Chain<'_, Q> {
+    pub fn find_start(&mut self, model: Model<Q>) -> Result<()> {
+        let (dim, count) = (model.points.dim, model.points.count);
+        let mut order: Vec<usize> = (0..count).collect();
+        self.rng.shuffle(&mut order);
+        for (stage, (size, sweeps)) in STAGES.into_iter().enumerate() {
+            let points =
+                &Points::gather(dim, size.min(count), |place| model.points.at(order[place]));
+            let process = &Process::Urn { discount: 0.0 };
+            let pilot = Model { points, process, algorithm: Algorithm::Auto, ..model };
+            if stage == 0 { self.scatter_clusters(pilot) } else { self.reseat(pilot) }?;
+            (0..sweeps).try_for_each(|_| self.sweep(pilot))?;
+            if 2 * size >= count {
+                break;
+            }
+        }
+        self.reseat(model)
+    }
+
+    fn scatter_clusters(&mut self, pilot: Model<Q>) -> Result<()> {
+        let (points, dim) = (pilot.points, pilot.points.dim);
+        let rows =
+            Array2::from_shape_fn((points.count, dim.get()), |(point, i)| points.at(point)[i]);
+        let least_size = match self.priors.spread {
+            Spread::Shared(_) => 1,
+            Spread::Separate { .. } => LEAST_POINTS * (dim.get() + 1),
+        };
+        let k = (10 + self.rng.below(20)).min(points.count.div_ceil(least_size));
+        let labels =
+            kmeans(rows.view(), k, Effort { starts: 1, iterations: 5 }, &mut self.rng)?.labels;
+        self.partition = Partition::new(labels, 0, 0);
+        Sums::collect(points, &self.partition, &mut self.sums);
+        self.atoms =
+            self.sums.iter().map(|own| Bell::normal(dim, own.mean, dim.identity())).collect();
+        (0..SETTLING).try_for_each(|_| self.update_given_labels(pilot))
+    }
+}

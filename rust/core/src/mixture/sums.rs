@@ -1,0 +1,63 @@
+//! A cluster's sufficient statistics, kept about its own mean so that tight clusters lose no
+//! digits.
+
+use super::points::Points;
+use crate::linalg::{Dim, Matrix, Vector};
+use crate::process::Partition;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Sums<const Q: usize> {
+    pub count: f64,
+    pub mean: Vector<f64, Q>,
+    /// The lower triangle of `Σ (y − ȳ)(y − ȳ)'`.
+    scatter: Matrix<f64, Q>,
+}
+
+impl<const Q: usize> Sums<Q> {
+    pub const EMPTY: Self = Self { count: 0.0, mean: [0.0; Q], scatter: [[0.0; Q]; Q] };
+
+    /// Welford's update: a `weight` of 1 adds the point, and one of −1 removes it.
+    #[inline(always)]
+    pub fn add(&mut self, dim: Dim<Q>, point: &Vector<f64, Q>, weight: f64) {
+        let before = self.count;
+        self.count += weight;
+        if self.count == 0.0 {
+            *self = Self::EMPTY;
+            return;
+        }
+        let (gap, share) = (dim.vector(|i| point[i] - self.mean[i]), weight / self.count);
+        dim.add_scaled(&mut self.mean, share, &gap);
+        for i in 0..dim.get() {
+            let scaled = share * before * gap[i];
+            (0..i + 1).for_each(|j| self.scatter[i][j] += scaled * gap[j]);
+        }
+    }
+
+    /// The scatter, with each point's cell, plus `pull (ȳ − centre)(ȳ − centre)'`.
+    #[inline(always)]
+    pub fn scatter(
+        &self,
+        dim: Dim<Q>,
+        cell: &Vector<f64, Q>,
+        (pull, centre): (f64, &Vector<f64, Q>),
+    ) -> Matrix<f64, Q> {
+        let (gap, mut whole) = (dim.vector(|i| self.mean[i] - centre[i]), [[0.0; Q]; Q]);
+        for i in 0..dim.get() {
+            for j in 0..i + 1 {
+                whole[i][j] = self.scatter[i][j] + pull * gap[i] * gap[j];
+                whole[j][i] = whole[i][j];
+            }
+            whole[i][i] += self.count * cell[i];
+        }
+        whole
+    }
+
+    /// Those of each slot.
+    pub fn collect(points: &Points<Q>, partition: &Partition, sums: &mut Vec<Self>) {
+        sums.clear();
+        sums.resize(partition.sizes().len(), Self::EMPTY);
+        for (point, &slot) in partition.labels().iter().enumerate() {
+            sums[slot as usize].add(points.dim, &points.at(point), 1.0);
+        }
+    }
+}

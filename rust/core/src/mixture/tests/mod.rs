@@ -1,0 +1,6 @@
+//! Evidence that each algorithm leaves the stated posterior invariant.
+
+mod enumeration;
+mod geweke;
+mod running;
+mod setup;
