@@ -35,6 +35,7 @@ bench: $(VENV)/built $(VENV)/bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/logistic.py
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/families.py
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/mixtures.py
+	$(BIN)/python benches/meta.py
 	$(BIN)/python benches/calibration.py
 	$(BIN)/python benches/after_fit.py
 	$(BIN)/python benches/simulation_study.py

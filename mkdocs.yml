@@ -16,6 +16,7 @@ nav:
   - exact.md
   - glm.md
   - loglinear.md
+  - meta.md
   - correctness.md
   - simulation.md
   - performance.md

@@ -97,3 +97,9 @@ def rising_and_falling(family, n=400, seed=0):
         else rng.poisson(2 * np.exp(eta))
     )
     return pd.DataFrame({"id": subject, "t": t, "y": y})
+
+
+def trials(rows):
+    return pd.DataFrame(
+        rows, columns=["events_treated", "n_treated", "events_control", "n_control"]
+    )

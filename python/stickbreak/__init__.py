@@ -15,6 +15,7 @@ from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
+from stickbreak._meta import MetaBootstrap, MetaFit, meta, meta_effects
 from stickbreak._mixture import MixtureFit, mixture
 from stickbreak._posterior import Clusters, Criterion, Draws, compare
 
@@ -31,6 +32,8 @@ __all__ = [
     "InputError",
     "Interrupted",
     "LoglinearFit",
+    "MetaBootstrap",
+    "MetaFit",
     "MixtureFit",
     "MultinomialFit",
     "SeparationWarning",
@@ -46,6 +49,8 @@ __all__ = [
     "loglinear",
     "loglinear_search",
     "mcmc",
+    "meta",
+    "meta_effects",
     "mixture",
     "multinomial",
     "priors",

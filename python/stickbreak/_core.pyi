@@ -11,6 +11,9 @@ from stickbreak._bayes.samples import Chains, Checkpoint
 from stickbreak._bayes.specification import Rows, Specification, Study
 from stickbreak._bayes.visits import Visits
 from stickbreak._likelihood.solver import Classes, Columns, Problem, Regression
+from stickbreak._meta.bootstrap import Resampling
+from stickbreak._meta.centres import Counts, Effects
+from stickbreak._meta.estimate import Parts
 from stickbreak._mixture import specification as mixture
 from stickbreak._mixture.samples import MixtureDraws
 from stickbreak._posterior.process_spec import Urn
@@ -114,3 +117,16 @@ def random_batch(state: NDArray[uint8], law: str, first: Floats, second: Floats)
 def seat_customers(
     state: NDArray[uint8], concentration: float, discount: float, customers: int
 ) -> Labels: ...
+def corrected_cells(
+    events: Floats, sizes: Floats, correction: float
+) -> tuple[list[list[float]], list[list[float]]]: ...
+def fit_meta(
+    data: Effects | Counts, algorithm: str, components: int | None, start: Parts, most_steps: int
+) -> tuple[Any, ...]: ...
+def meta_path(data: Effects | Counts, known: Parts) -> list[tuple[Any, ...]]: ...
+def describe_meta(
+    data: Effects | Counts, parts: Parts, at: list[list[float]]
+) -> tuple[list[list[float]], list[float]]: ...
+def bootstrap_meta(
+    given: Resampling, first: int, count: int, progress: Callable[[float], None] | None
+) -> tuple[Floats, Floats, list[float]]: ...

@@ -17,6 +17,8 @@ from stickbreak._design import columns, design, factors, groups, points, respons
 from stickbreak._glm import GlmFit, MultinomialFit, sample
 from stickbreak._likelihood import solver, testing
 from stickbreak._loglinear import LoglinearFit, estimation, table
+from stickbreak._meta import MetaBootstrap, MetaFit, centres
+from stickbreak._meta.estimate import MixingEstimate
 from stickbreak._mixture import MixtureFit
 from stickbreak._mixture.plan import MixturePlan
 from stickbreak._mixture.samples import MixtureDraws
@@ -49,6 +51,7 @@ _CLASSES: list[type] = [
     *(outcome.Outcome, error_model.ErrorModel),
     *(specification.Specification, specification.Ridge, specification.Hierarchy),
     *(specification.Mixture, variance_priors.Covariance, variance_priors.ImproperInverseGamma),
+    *(MetaFit, MetaBootstrap, MixingEstimate, centres.Centres, centres.Counts, centres.Effects),
     *(MixtureFit, points.Points, points.RowIds, MixturePlan, MixtureDraws),
     *(processes.RandomMeasure, processes.Seating, processes.ClusterCount),
     *(processes.DirichletPosterior, BaseMeasure),

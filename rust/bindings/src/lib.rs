@@ -5,6 +5,7 @@ mod call;
 mod general;
 mod glm;
 mod mcmc;
+mod meta;
 mod mixed;
 mod mixture;
 mod priors;
@@ -26,6 +27,8 @@ mod _core {
     };
     #[pymodule_export]
     use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};
+    #[pymodule_export]
+    use super::meta::{bootstrap_meta, corrected_cells, describe_meta, fit_meta, meta_path};
     #[pymodule_export]
     use super::mixed::{fit_mixed, triangular_factor};
     #[pymodule_export]

@@ -1,7 +1,7 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed`, `mixture`, `conjugate`, `glm` and `loglinear` are methods. The other modules are tools
-//! that know no method.
+//! `mixed`, `mixture`, `meta`, `conjugate`, `glm` and `loglinear` are methods. The other modules
+//! are tools that know no method.
 
 pub mod conjugate;
 mod error;
@@ -10,6 +10,7 @@ pub mod glm;
 pub mod linalg;
 pub mod loglinear;
 pub mod mcmc;
+pub mod meta;
 pub mod mixed;
 pub mod mixture;
 #[cfg(test)]

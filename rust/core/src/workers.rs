@@ -6,9 +6,11 @@ use crate::error::require;
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
+pub(crate) const STOPPED: Error = Error::Fit("the work was stopped");
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 /// Small matrices are kept on the stack.
 const STACK_BYTES: usize = 16 << 20;
@@ -32,13 +34,42 @@ pub(crate) struct Progress {
 impl Workers<'_> {
     /// Calls `task` with each number below `count`, in any order.
     pub fn for_each(&mut self, count: usize, task: &(dyn Fn(usize) + Sync)) -> Result<()> {
-        let progress = Progress::default();
+        let always = |number, _: &AtomicBool| {
+            task(number);
+            Ok(())
+        };
+        self.map(count, &always).map(drop)
+    }
+
+    /// What `task` makes of each number below `count`, in order. It is told when to give up.
+    pub fn map<T: Send>(
+        &mut self,
+        count: usize,
+        task: &(dyn Fn(usize, &AtomicBool) -> Result<T> + Sync),
+    ) -> Result<Vec<T>> {
+        let (progress, next) = (Progress::default(), AtomicUsize::new(0));
+        let made = Mutex::new(Vec::with_capacity(count));
         self.supervise(count, count as f64, &progress, &|| {
-            let numbers = std::iter::repeat_with(|| progress.done.fetch_add(1, Relaxed));
-            numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)).for_each(task);
+            let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+            for number in numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)) {
+                match task(number, &progress.stop) {
+                    // The first failure stops the others, whose errors would hide it.
+                    Err(_) if progress.stop.load(Relaxed) => break,
+                    outcome => {
+                        made.lock().unwrap_or_else(PoisonError::into_inner).push((number, outcome?))
+                    }
+                }
+                progress.done.fetch_add(1, Relaxed);
+            }
             Ok(())
         })?;
-        if progress.stop.into_inner() { Err(Error::Fit("the work was stopped")) } else { Ok(()) }
+        let mut made = made.into_inner().unwrap_or_else(PoisonError::into_inner);
+        made.sort_by_key(|(number, _)| *number);
+        if made.len() < count {
+            Err(STOPPED)
+        } else {
+            Ok(made.into_iter().map(|(_, own)| own).collect())
+        }
     }
 
     /// Runs `work` on each of up to `most` threads, until all have returned.

@@ -1,0 +1,184 @@
+"""The parametric bootstrap of a mixture meta-analysis."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import (
+    counted,
+    probability,
+    require_memory,
+    seed_or_fresh,
+    thread_count,
+    whole_number,
+)
+from stickbreak._executors import check_executor, run_jobs
+from stickbreak._meta.centres import Counts, Effects
+from stickbreak._meta.estimate import Parts, moments
+from stickbreak._posterior.sampling import check_progress, progress_bar
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from stickbreak._meta.result import MetaFit
+
+_JOBS = 50
+# Statistics that differ by less are tied.
+_TIED = 1e-6
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The bindings read these fields."""
+
+    data: Effects | Counts
+    parts: Parts
+    unrestricted: bool
+    seed: int
+    threads: int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MetaBootstrap(Report):
+    """Intervals for a fit of ``components`` groups, and the test of that against one more.
+
+    ``statistic`` is twice the gain in log-likelihood, and ``share_collapsed`` the share of the
+    replicates that had no use for so many components.
+    """
+
+    _estimates: "pd.Series[float]"
+    _replicates: pd.DataFrame
+    components: int
+    statistic: float
+    share_collapsed: float
+    seed: int
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """A row per data set: the quantities of :meth:`summary`, and the test's ``statistic``."""
+        return self._replicates.copy()
+
+    @property
+    def p_value(self) -> float:
+        statistics = self._replicates["statistic"]
+        return float((1 + (statistics >= self.statistic - _TIED).sum()) / (1 + len(statistics)))
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The ``estimate`` and a percentile interval of each point and weight, the mean and the
+        variance.
+        """
+        tail, draws = (1 - probability(prob)) / 2, self._replicates[self._estimates.index]
+        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="inverted_cdf")
+        return pd.DataFrame({"estimate": self._estimates, "lower": lower, "upper": upper})
+
+    def _blocks(self) -> list[Block]:
+        size = self.components
+        heading = (
+            f"Parametric bootstrap of {counted(size, 'component')}:"
+            f" {counted(len(self._replicates), 'replicate')}; seed {self.seed}"
+        )
+        lines = [
+            f"{size} against {size + 1} components: likelihood ratio {self.statistic:.2f}, p ="
+            f" {self.p_value:.3f}"
+        ]
+        if self.statistic < _TIED:
+            lines[0] += " (no further component fits better)"
+        if self.share_collapsed:
+            lines.append(
+                f"{self.share_collapsed:.0%} of the replicates needed fewer components. Their"
+                " points stand for several, so the intervals of single components are rough."
+            )
+        return [
+            heading,
+            self.summary().map("{:#.3g}".format).set_axis(["estimate", "2.5%", "97.5%"], axis=1),
+            "\n".join(lines),
+        ]
+
+
+def resample(
+    fit: "MetaFit", n: int, seed: object, threads: object, executor: Any, progress: bool | str
+) -> MetaBootstrap:
+    n, size = whole_number("n", n), fit.components
+    require_memory(1000.0 * n * size, f"{n:,} replicates", "Draw fewer.")
+    check_progress(progress)
+    check_executor(executor)
+    plan = Resampling(
+        fit._centres.data,
+        fit._estimate.parts,
+        fit._asked is None,
+        seed_or_fresh(seed),
+        thread_count(threads),
+    )
+    with progress_bar(progress) as move:
+        if executor is None:
+            made = [_core.bootstrap_meta(plan, 0, n, move)]
+        else:
+            batch = -(-n // _JOBS)
+            made = run_jobs(executor, partial(_batch, plan, batch, n), range(0, n, batch), move)
+    same_size, same_rule, statistics = (np.concatenate(own) for own in zip(*made, strict=True))
+    points, weights, collapsed = _matched(fit, same_size)
+    table = _named(fit, points, weights)
+    values = fit._centres.shown(fit._centres.effect_of(same_rule[:, 1:3]))
+    table["mean"], table["variance"] = moments(
+        values, same_rule[:, 3], same_rule[:, 0].astype(np.intp)
+    )
+    estimates = _named(fit, fit._estimate.points[None], fit._estimate.weights[None]).assign(
+        mean=fit.mean, variance=fit.variance
+    )
+    return MetaBootstrap(
+        estimates.iloc[0].rename(None),
+        table.assign(statistic=statistics),
+        size,
+        _statistic(fit),
+        collapsed,
+        plan.seed,
+    )
+
+
+def _batch(plan: Resampling, batch: int, n: int, first: int) -> tuple[Floats, Floats, list[float]]:
+    return _core.bootstrap_meta(plan, first, min(batch, n - first), None)
+
+
+def _statistic(fit: "MetaFit") -> float:
+    if fit._estimate.is_maximum:
+        return 0.0
+    same, larger = (
+        _core.fit_meta(fit._centres.data, "auto", fit.components + more, fit._estimate.parts, 1)[2]
+        for more in (0, 1)
+    )
+    return float(2 * max(larger - same, 0))
+
+
+def _matched(fit: "MetaFit", rows: Floats) -> tuple[Floats, Floats, float]:
+    """Each replicate's points and weights, as the fit's components.
+
+    They are matched by the rank of their effects. In a replicate with fewer, each of the fit's
+    components takes the point at its own quantile, and that point's weight is shared out.
+    """
+    owners, own = rows[:, 0].astype(np.intp), fit._estimate.weights
+    rows = rows[np.lexsort((fit._centres.effect_of(rows[:, 1:3]), owners))]
+    sizes = np.bincount(owners)
+    middles = np.arange(len(sizes))[:, None] + own.cumsum() - own / 2
+    first, last = (sizes.cumsum() - sizes)[:, None], sizes.cumsum()[:, None] - 1
+    by_quantile = np.clip(np.searchsorted(rows[:, 3].cumsum(), middles), first, last)
+    places = np.where(sizes[:, None] == len(own), first + np.arange(len(own)), by_quantile)
+    claimed = np.bincount(places.ravel(), np.tile(own, len(sizes)))
+    weights = rows[places, 3] * own / claimed[places]
+    return (
+        rows[places, 1:3],
+        weights / weights.sum(axis=1, keepdims=True),
+        float((sizes < len(own)).mean()),
+    )
+
+
+def _named(fit: "MetaFit", points: Floats, weights: Floats) -> pd.DataFrame:
+    columns = fit._centres.columns_of(points) | {"weight": weights}
+    if fit._centres.counts is None:
+        del columns["risk_ratio"]
+    return pd.DataFrame(
+        {f"{name}[{j}]": own for name, values in columns.items() for j, own in enumerate(values.T)}
+    )

@@ -1,0 +1,57 @@
+"""A mixing distribution as the core found it, and its moments."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stickbreak._meta.centres import Centres
+from stickbreak._types import Floats, Integers
+
+Parts: TypeAlias = list[tuple[list[float], float]]
+# Of the gradient function, above 1.
+TOLERANCE = 1e-6
+_LARGEST_LOG = 700
+
+
+@dataclass(frozen=True)
+class MixingEstimate:
+    """The ``points`` are natural parameters, by rising effect."""
+
+    points: Floats
+    weights: Floats
+    loglik: float
+    log_max_gradient: float
+    stationary: bool
+
+    @classmethod
+    def of(cls, fitted: tuple[Any, ...], centres: Centres) -> "MixingEstimate":
+        points, weights = np.array(fitted[0]), np.array(fitted[1])
+        order = np.argsort(centres.effect_of(points), kind="stable")
+        return cls(points[order], weights[order], *fitted[2:])
+
+    @property
+    def parts(self) -> Parts:
+        return list(zip(self.points.tolist(), self.weights.tolist(), strict=True))
+
+    @property
+    def max_gradient(self) -> float:
+        return float(gradient_from(self.log_max_gradient))
+
+    @property
+    def is_maximum(self) -> bool:
+        return self.max_gradient <= 1 + TOLERANCE
+
+
+def gradient_from(logs: Any) -> Any:
+    """Held below the largest float, which a poor fit of precise centres can exceed."""
+    return np.exp(np.minimum(logs, _LARGEST_LOG))
+
+
+def moments(values: Floats, weights: Floats, owners: Integers) -> tuple[Floats, Floats]:
+    """Each distribution's mean and variance. An infinite value makes both infinite."""
+    finite = np.where(np.isfinite(values), values, 0)
+    means = np.bincount(owners, weights * finite)
+    variances = np.bincount(owners, weights * (finite - means[owners]) ** 2)
+    endless = np.bincount(owners, np.isinf(values)) > 0
+    return np.where(endless, np.inf, means), np.where(endless, np.inf, variances)

@@ -1,0 +1,164 @@
+"""The calls that fit a mixture meta-analysis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import choice, number, numbers_in, whole_number
+from stickbreak._exceptions import InputError, warn
+from stickbreak._meta import reading
+from stickbreak._meta.centres import Centres, Counts
+from stickbreak._meta.estimate import MixingEstimate, Parts
+from stickbreak._meta.report import doubts
+from stickbreak._meta.result import MetaFit
+
+_FIXED = ("em", "emgfu")
+_VERTEX = ("vdm", "vem")
+_MOST_COMPONENTS = 100
+
+
+def meta(
+    data: Any,
+    *,
+    model: str = "profile",
+    components: int | None = None,
+    algorithm: str = "auto",
+    correction: float = 0.5,
+    variance: str = "binomial",
+    delta_method: bool = False,
+    start: Any = None,
+    max_iterations: int | None = None,
+    events_treated: str = "events_treated",
+    n_treated: str = "n_treated",
+    events_control: str = "events_control",
+    n_control: str = "n_control",
+    centre: str | None = None,
+    missing: str = "drop",
+) -> MetaFit:
+    """Find the groups of centres in a two-arm trial, by nonparametric maximum likelihood.
+
+    Parameters
+    ----------
+    data : frame
+        A row for each centre, with the events and the patients of each arm.
+    model : {"profile", "normal", "binomial", "poisson"}
+        The first two mix over the risk ratio alone, and the others over both arms' risks.
+    components : int, optional
+        A fixed number of groups. By default, as many as the likelihood's maximum has.
+    algorithm : {"auto", "em", "emgfu", "gemgfu", "vdm", "vem"}
+        "em" and "emgfu" need ``components`` or ``start``; the last three take no ``components``.
+    correction : float
+        Added to all four cells of a centre that has an arm with no events or only events.
+    variance : {"binomial", "poisson"}
+        Of a log risk ratio, for the normal model and the pooled estimates.
+    delta_method : bool
+        Whether a corrected centre takes the delta method's variance from its raw counts.
+    start : optional
+        Starting points, as for :meth:`MetaFit.gradient`. A table may have a ``weight`` column.
+    max_iterations : int, optional
+        Of a vertex method (2,000), or of each run of EM (100,000).
+    events_treated, n_treated, events_control, n_control : str
+        The columns.
+    centre : str, optional
+        The column of names. By default "centre" if there is one, and else the index.
+    missing : {"drop", "raise"}
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.meta(sb.datasets.load("betablocker")).support.round(4).to_numpy().tolist()
+    [[0.7685, 0.9054], [1.129, 0.0946]]
+    """
+    choice("model", model, ("profile", "normal", "binomial", "poisson"))
+    poisson = choice("variance", variance, ("binomial", "poisson")) == "poisson"
+    if (correction := number("correction", correction)) != 0:
+        number("correction, unless 0,", correction, 1e-4, 10)
+    columns = {
+        "events_treated": events_treated,
+        "n_treated": n_treated,
+        "events_control": events_control,
+        "n_control": n_control,
+    }
+    names, cells, dropped = reading.read_trials(data, columns, centre, missing)
+    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, correction)
+    if model == "normal" and correction == 0:
+        reading.require_finite_ratios(counts, names, poisson)
+    centres = Centres(names, counts.log_ratios(poisson, bool(delta_method)), counts, dropped)
+    return _fit(centres, components, algorithm, start, max_iterations)
+
+
+def meta_effects(
+    estimate: Any,
+    variance: Any,
+    *,
+    components: int | None = None,
+    algorithm: str = "auto",
+    start: Any = None,
+    max_iterations: int | None = None,
+    missing: str = "drop",
+) -> MetaFit:
+    """The normal model of :func:`meta`, on ready effect sizes and their variances.
+
+    Results are in the column ``effect``. The support also has its exponential, ``risk_ratio``,
+    for estimates that are log ratios.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.meta_effects([-0.1, 0.1, 2.9, 3.1], [0.04] * 4).support["weight"].round(2).tolist()
+    [0.5, 0.5]
+    """
+    return _fit(
+        reading.read_effects(estimate, variance, missing),
+        components,
+        algorithm,
+        start,
+        max_iterations,
+    )
+
+
+def _fit(
+    centres: Centres, components: int | None, algorithm: str, start: Any, max_iterations: int | None
+) -> MetaFit:
+    choice("algorithm", algorithm, ("auto", *_FIXED, "gemgfu", *_VERTEX))
+    parts = _start(start, centres)
+    if components is not None:
+        components = whole_number("components", components, 1, _MOST_COMPONENTS)
+        if algorithm not in ("auto", *_FIXED):
+            raise InputError(
+                f"the algorithm {algorithm!r} finds the number of components itself. For a fixed"
+                " number, choose 'auto', 'em' or 'emgfu'."
+            )
+        if parts and len(parts) != components:
+            raise InputError(f"start has {len(parts)} points, but components is {components}.")
+    elif algorithm in _FIXED:
+        if not parts:
+            raise InputError(f"the algorithm {algorithm!r} needs components= or start=.")
+        components = len(parts)
+    default = 2000 if algorithm in _VERTEX else 100_000
+    steps = default if max_iterations is None else whole_number("max_iterations", max_iterations)
+    estimate = MixingEstimate.of(
+        _core.fit_meta(centres.data, algorithm, components, parts, steps), centres
+    )
+    fit = MetaFit(centres, estimate, algorithm, components)
+    for doubt, category in doubts(fit):
+        warn(doubt, category)
+    return fit
+
+
+def _start(start: Any, centres: Centres) -> Parts:
+    if start is None:
+        return []
+    points = reading.read_points(start, centres, "start")
+    whole_number("the number of starting points", len(points), 1, _MOST_COMPONENTS)
+    weighted = isinstance(start, pd.DataFrame | dict) and "weight" in start
+    weights = (
+        numbers_in("start's weight", start["weight"], positive=True)
+        if weighted
+        else np.ones(len(points))
+    )
+    if weights.shape != (len(points),):
+        raise InputError("start needs one weight for each point.")
+    return list(zip(points.tolist(), weights.tolist(), strict=True))

@@ -1,0 +1,162 @@
+"""What a mixture meta-analysis prints, and what it warns of."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, listed
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, StickbreakWarning
+from stickbreak._report import Block
+
+if TYPE_CHECKING:
+    from stickbreak._meta.result import MetaFit
+
+# With more, the path is left until it is asked for.
+_FEW_CENTRES = 200
+_MOST_ROWS = 30
+_ON_BOUNDARY = (
+    "a component lies on the boundary, where an arm has no events or only events. Its risk ratio "
+    "can be 0 or infinite, and counts as 1 if both risks are 0. A correction avoids this."
+)
+_METHODS = {
+    "mantel_haenszel": "Mantel-Haenszel",
+    "inverse_variance": "inverse variance",
+    "dersimonian_laird": "DerSimonian-Laird",
+}
+
+
+def doubts(fit: "MetaFit") -> Iterator[tuple[str, type[StickbreakWarning]]]:
+    estimate, asked = fit._estimate, fit._asked
+    way_out = " Raise max_iterations, or choose algorithm='auto'." * (fit.algorithm != "auto")
+    if asked is None and not estimate.is_maximum:
+        short = (
+            f"{fit.algorithm!r} stopped short of the maximum: the gradient function reaches "
+            f"{fit.max_gradient:.8g}, so the log-likelihood is at most {fit.loglik_gap:.2g} too low"
+        )
+        yield f"{short}.{way_out}", ConvergenceWarning
+    elif not (estimate.stationary or estimate.is_maximum):
+        yield f"{fit.algorithm!r} stopped before it converged.{way_out}", ConvergenceWarning
+    if asked is not None and fit.components < asked:
+        lost = f"the fit has {counted(fit.components, 'component')}, not {asked}"
+        if estimate.is_maximum:
+            yield f"{lost}: no further one raises the likelihood.", DataWarning
+        else:
+            yield f"{lost}: others merged or vanished. Try algorithm='auto'.", ConvergenceWarning
+    if np.isinf(estimate.points).any():
+        yield _ON_BOUNDARY, DataWarning
+
+
+def blocks(fit: "MetaFit") -> list[Block]:
+    found = [_heading(fit), *_components(fit), *_choice(fit), *_pooled(fit)]
+    return found + [f"Warning: {doubt}" for doubt, _ in doubts(fit)]
+
+
+def _heading(fit: "MetaFit") -> str:
+    centres, counts = fit._centres, fit._centres.counts
+    data = counted(fit.n_centres, "centre") + f" ({fit.n_dropped:,} left out)" * (fit.n_dropped > 0)
+    lines = [f"Mixture meta-analysis of {data}: {fit.model} model"]
+    if counts is not None:
+        arms = zip(
+            ("Control", "treated"), counts.events.sum(axis=1), counts.sizes.sum(axis=1), strict=True
+        )
+        lines.append(
+            "; ".join(
+                f"{arm}: {events:,.0f} events in {size:,.0f} patients" for arm, events, size in arms
+            )
+        )
+        if counts.on_edge.any() and fit.model != "normal" and counts.correction == 0:
+            lines.append(
+                "The mixture uses the raw counts. The observed and pooled ratios add 0.5 to each"
+                f" cell of centre {listed(centres.names[counts.on_edge])}."
+            )
+        elif counts.on_edge.any() and counts.correction:
+            lines.append(
+                f"{counts.correction:g} is added to each cell of centre"
+                f" {listed(centres.names[counts.on_edge])}, where an arm has no events or only"
+                " events."
+            )
+    return "\n".join(lines)
+
+
+def _components(fit: "MetaFit") -> list[Block]:
+    support, measure = fit.support, fit._centres.measure
+    name, members = measure.replace("_", " "), fit._shares.argmax(axis=1)
+    table = pd.DataFrame(
+        {
+            name: support[measure].map("{:#.4g}".format),
+            "share": support["weight"].map("{:.1%}".format),
+        }
+    )
+    if fit._centres.has_arms:
+        table[["treated risk", "control risk"]] = support[["risk_treated", "risk_control"]].map(
+            "{:#.3g}".format
+        )
+    table["centres"] = np.bincount(members, minlength=fit.components)
+    lines = [
+        f"Over the centres, the {name} has mean {fit.mean:.3g} and standard deviation"
+        f" {fit.variance**0.5:.2g}."
+    ]
+    if measure == "risk_ratio" and 0 < (above := support[measure] > 1).sum() < fit.components:
+        chances = fit._shares[:, above].sum(axis=1)
+        likely = fit._centres.names[chances > 0.5]
+        who = (
+            f"This is more likely than not in centre {listed(likely)}."
+            if len(likely)
+            else "In no single centre is that more likely than not."
+        )
+        lines.append(
+            f"In an estimated {support['weight'][above].sum():.0%} of the centres, treated patients"
+            f" have more events than controls. {who}"
+        )
+    if fit._estimate.is_maximum:
+        lines.append(
+            f"No distribution fits better: the gradient function peaks at {fit.max_gradient:.6f}."
+            f" The log-likelihood is {fit.loglik:.4f}."
+        )
+    else:
+        lines.append(
+            f"The log-likelihood is {fit.loglik:.4f}. Other distributions fit better: the gradient"
+            f" function peaks at {fit.max_gradient:.7g}."
+        )
+    hidden = fit.components - _MOST_ROWS
+    return [
+        table[:_MOST_ROWS],
+        "\n".join([f"and {hidden} more components."] * (hidden > 0) + lines),
+    ]
+
+
+def _choice(fit: "MetaFit") -> list[Block]:
+    if fit.n_centres > _FEW_CENTRES:
+        return ["The maximum can have more components than there are real groups. See fit.path."]
+    path = fit.path.set_index("components")
+    if len(path) == 1:
+        return []
+    table = path[["loglik", "aic", "bic"]].map("{:.2f}".format)
+    best = int(path["bic"].idxmin())
+    verdict = f"BIC prefers {counted(best, 'component')}"
+    if best < fit.components:
+        verdict += (
+            ", so "
+            + ("the differences between the centres" if best == 1 else "the further ones")
+            + f" may be chance. To test that, fit components={best} and call bootstrap()"
+        )
+    return [table[:_MOST_ROWS], verdict + "."]
+
+
+def _pooled(fit: "MetaFit") -> list[Block]:
+    pooled, measure = fit.pooled, fit._centres.measure
+    table = (
+        pooled[[measure, "lower", "upper"]]
+        .map("{:#.3g}".format)
+        .set_axis([measure.replace("_", " "), "2.5%", "97.5%"], axis=1)
+    )
+    last = pooled.iloc[-1]
+    return [
+        table.rename(index=_METHODS).rename_axis("pooled by"),
+        (
+            f"Q = {last['q']:.2f} on {fit.n_centres - 1:,} degrees of freedom (p ="
+            f" {last['q_p_value']:.2g}); I² = {last['i2_percent']:.0f}%; τ² = {last['tau2']:.3g}"
+        ),
+    ]

@@ -1,0 +1,45 @@
+//! The EM algorithm, which never adds a point.
+
+use super::mixing::Mixing;
+use super::study::Study;
+use crate::Result;
+
+/// Of the gradient function and its slope at each point.
+pub const TOLERANCE: f64 = 1e-8;
+/// A shrinking component of fewer centres is dropped.
+const VANISHED: f64 = 1e-7;
+const BETWEEN_CHECKS: usize = 20;
+
+/// One E-step and M-step.
+pub fn step(study: &Study, mixing: &Mixing) -> Mixing {
+    Mixing::new(mixing.parts().zip(&mixing.shares).map(|((atom, weight), shares)| {
+        let (mut point, centres) = (atom.point, shares.iter().sum::<f64>());
+        for (at, kernel) in point.iter_mut().zip(&study.kernels) {
+            *at = Some(kernel.m_step(shares, *at)).filter(|next| !next.is_nan()).unwrap_or(*at);
+        }
+        let vanished = centres < VANISHED.min(weight * study.centres as f64);
+        (study.atom(point), if vanished { 0.0 } else { centres })
+    }))
+}
+
+/// Whether the gradient function is 1 and flat at every point.
+pub fn is_stationary(study: &Study, mixing: &Mixing) -> bool {
+    mixing.parts().zip(mixing.totals()).all(|((atom, weight), totals)| {
+        let gradient = totals.share / (weight * study.centres as f64);
+        (gradient - 1.0).abs().max(totals.imbalance(study, atom.point)) < TOLERANCE
+    })
+}
+
+pub fn run(study: &Study, mut mixing: Mixing, most_steps: usize) -> Result<Mixing> {
+    for done in 1..=most_steps {
+        mixing = step(study, &mixing);
+        study.go_on()?;
+        if done % BETWEEN_CHECKS == 0 {
+            mixing = mixing.merged(study, 0);
+            if is_stationary(study, &mixing) {
+                break;
+            }
+        }
+    }
+    Ok(mixing)
+}
