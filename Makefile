@@ -36,6 +36,7 @@ bench: $(VENV)/built $(VENV)/bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/families.py
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/mixtures.py
 	$(BIN)/python benches/meta.py
+	$(BIN)/python benches/linkage.py
 	$(BIN)/python benches/calibration.py
 	$(BIN)/python benches/after_fit.py
 	$(BIN)/python benches/simulation_study.py

@@ -17,6 +17,8 @@ nav:
   - glm.md
   - loglinear.md
   - meta.md
+  - discriminant.md
+  - hierarchy.md
   - correctness.md
   - simulation.md
   - performance.md

@@ -2,6 +2,7 @@
 
 from stickbreak import conjugate, datasets, errors, mcmc, priors, processes, random, simulate
 from stickbreak._bayes import BayesFit, bayes
+from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -13,6 +14,7 @@ from stickbreak._exceptions import (
 )
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
+from stickbreak._hierarchy import KMeansFit, Tree, distances, hclust, kmeans
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
 from stickbreak._meta import MetaBootstrap, MetaFit, meta, meta_effects
@@ -25,12 +27,14 @@ __all__ = [
     "ConvergenceWarning",
     "Criterion",
     "DataWarning",
+    "DiscriminantAnalysis",
     "Draws",
     "FitError",
     "GlmFit",
     "HypothesisTest",
     "InputError",
     "Interrupted",
+    "KMeansFit",
     "LoglinearFit",
     "MetaBootstrap",
     "MetaFit",
@@ -38,13 +42,17 @@ __all__ = [
     "MultinomialFit",
     "SeparationWarning",
     "StickbreakWarning",
+    "Tree",
     "bayes",
     "compare",
     "conjugate",
     "datasets",
+    "distances",
     "errors",
     "glm",
     "glm_arrays",
+    "hclust",
+    "kmeans",
     "load",
     "loglinear",
     "loglinear_search",

@@ -28,7 +28,10 @@ class Source:
         """The named columns on the data's own index, with blank text made missing."""
         columns = {name: self._column(name) for name in names}
         index = self._index(columns)
-        plain = {name: _tidy(column).reset_index(drop=True) for name, column in columns.items()}
+        plain = {
+            name: _tidy(column.rename(name)).reset_index(drop=True)
+            for name, column in columns.items()
+        }
         return pd.DataFrame(plain, index=pd.RangeIndex(len(index))).set_axis(index)
 
     def _index(self, columns: Mapping[str, "pd.Series[Any]"]) -> "pd.Index[Any]":

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stickbreak._checks import quoted
+from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._exceptions import InputError
 from stickbreak._files import tables
 from stickbreak._files.kinds import KINDS
@@ -28,6 +29,7 @@ _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., An
     "duration": (datetime.timedelta | np.timedelta64, lambda value: [str(value)], pd.Timedelta),
     "period": (pd.Period, lambda value: [str(value), value.freqstr], pd.Period),
     "interval": (pd.Interval, lambda value: [value.left, value.right, value.closed], pd.Interval),
+    "discriminant": (DiscriminantAnalysis, lambda value: [value._rule], DiscriminantAnalysis._of),
     **tables.COMPOSED,
 }
 

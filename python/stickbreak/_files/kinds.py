@@ -14,7 +14,9 @@ from stickbreak._bayes import (
     specification,
 )
 from stickbreak._design import columns, design, factors, groups, points, response, rows, splines
+from stickbreak._discriminant import decision, rule, training
 from stickbreak._glm import GlmFit, MultinomialFit, sample
+from stickbreak._hierarchy import KMeansFit, Tree, spaces
 from stickbreak._likelihood import solver, testing
 from stickbreak._loglinear import LoglinearFit, estimation, table
 from stickbreak._meta import MetaBootstrap, MetaFit, centres
@@ -52,6 +54,8 @@ _CLASSES: list[type] = [
     *(specification.Specification, specification.Ridge, specification.Hierarchy),
     *(specification.Mixture, variance_priors.Covariance, variance_priors.ImproperInverseGamma),
     *(MetaFit, MetaBootstrap, MixingEstimate, centres.Centres, centres.Counts, centres.Effects),
+    *(rule.Rule, training.Training, decision.Decision, KMeansFit, Tree),
+    *(spaces.PrecomputedSpace, spaces.BinarySpace, spaces.CappedSpace, spaces.MinkowskiSpace),
     *(MixtureFit, points.Points, points.RowIds, MixturePlan, MixtureDraws),
     *(processes.RandomMeasure, processes.Seating, processes.ClusterCount),
     *(processes.DirichletPosterior, BaseMeasure),

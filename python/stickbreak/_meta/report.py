@@ -134,7 +134,7 @@ def _choice(fit: "MetaFit") -> list[Block]:
     if len(path) == 1:
         return []
     table = path[["loglik", "aic", "bic"]].map("{:.2f}".format)
-    best = int(path["bic"].idxmin())
+    best = int(path.index.to_numpy()[path["bic"].argmin()])
     verdict = f"BIC prefers {counted(best, 'component')}"
     if best < fit.components:
         verdict += (

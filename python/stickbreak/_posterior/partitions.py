@@ -45,8 +45,8 @@ class Partitions:
         if k is not None:
             k = whole_number("k", k, 1, min(len(self.ids), 1000))
         if loss == "kmeans":
-            return _core.kmeans_labels(self.points, k or int(np.median(self.n_clusters)), 0)
-        start = None if k is None else _core.kmeans_labels(self.points, k, 0)
+            return _core.kmeans(self.points, k or int(np.median(self.n_clusters)), 0)[0]
+        start = None if k is None else _core.kmeans(self.points, k, 0)[0]
         searched = self.labels[:: -(-len(self.labels) // _SEARCHED_DRAWS)]
         return _core.point_partition(searched, binder=loss == "binder", start=start)
 

@@ -2,8 +2,10 @@
 
 mod after;
 mod call;
+mod discriminant;
 mod general;
 mod glm;
+mod hierarchy;
 mod mcmc;
 mod meta;
 mod mixed;
@@ -20,10 +22,17 @@ mod _core {
     #[pymodule_export]
     use super::after::{classify, digest_log_likelihoods, digest_predictor};
     #[pymodule_export]
+    use super::discriminant::{class_moments, score_classes};
+    #[pymodule_export]
     use super::general::fit_general;
     #[pymodule_export]
     use super::glm::{
         aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
+    };
+    #[pymodule_export]
+    use super::hierarchy::{
+        cophenetic_correlation, cut_tree, fill_distances, judge_cuts, link_matrix, link_points,
+        link_single, node_starts,
     };
     #[pymodule_export]
     use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};
@@ -35,7 +44,7 @@ mod _core {
     use super::mixture::{fit_mixture, mixture_density};
     #[pymodule_export]
     use super::process::{
-        coclustering, kmeans_labels, match_clusters, point_partition, prior_counts, profile,
+        coclustering, kmeans, match_clusters, point_partition, prior_counts, profile,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

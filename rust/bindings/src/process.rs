@@ -1,13 +1,12 @@
 //! Summaries of drawn partitions.
 
-use crate::call::detached;
+use crate::call::{detached, interruptible};
 use crate::priors::ProcessArg;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::process::kmeans::{Effort, kmeans};
-use stickbreak_core::process::point_partition::{Loss, by_falling_size};
+use stickbreak_core::process::kmeans::{Effort, ranked_kmeans};
+use stickbreak_core::process::point_partition::Loss;
 use stickbreak_core::process::{self, LabelDraws};
-use stickbreak_core::random::Generator;
 
 #[pyfunction]
 #[pyo3(signature = (labels, *, binder, start))]
@@ -24,17 +23,27 @@ pub fn point_partition<'py>(
     Ok(detached(py, search)?.into_pyarray(py))
 }
 
+/// The labels, the centres, the sum of squares, and whether the best start converged.
+type KMeans<'py> = (Bound<'py, PyArray1<u32>>, Bound<'py, PyArray2<f64>>, f64, bool);
+
 #[pyfunction]
-pub fn kmeans_labels<'py>(
+#[pyo3(signature = (points, k, seed, starts=10, iterations=100))]
+pub fn kmeans<'py>(
     py: Python<'py>,
     points: PyReadonlyArray2<f64>,
     k: usize,
     seed: u64,
-) -> PyResult<Bound<'py, PyArray1<u32>>> {
-    let (points, effort) = (points.as_array(), Effort { starts: 10, iterations: 100 });
-    let fit =
-        || Ok(by_falling_size(&kmeans(points, k, effort, &mut Generator::new(seed, 0))?.labels));
-    Ok(detached(py, fit)?.into_pyarray(py))
+    starts: usize,
+    iterations: usize,
+) -> PyResult<KMeans<'py>> {
+    let (points, effort) = (points.as_array(), Effort { starts, iterations });
+    let fit = interruptible(py, 1, |workers| ranked_kmeans(points, k, effort, seed, workers))?;
+    Ok((
+        fit.labels.into_pyarray(py),
+        fit.centres.into_pyarray(py),
+        fit.within_squares,
+        fit.converged,
+    ))
 }
 
 type Matching<'py> = (

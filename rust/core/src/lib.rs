@@ -1,12 +1,14 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed`, `mixture`, `meta`, `conjugate`, `glm` and `loglinear` are methods. The other modules
-//! are tools that know no method.
+//! `mixed`, `mixture`, `meta`, `conjugate`, `glm`, `loglinear`, `discriminant` and `hierarchy` are
+//! methods. The other modules are tools that know no method.
 
 pub mod conjugate;
+pub mod discriminant;
 mod error;
 pub mod family;
 pub mod glm;
+pub mod hierarchy;
 pub mod linalg;
 pub mod loglinear;
 pub mod mcmc;

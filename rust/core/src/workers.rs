@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-pub(crate) const STOPPED: Error = Error::Fit("the work was stopped");
+const STOPPED: Error = Error::Fit("the work was stopped");
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 /// Small matrices are kept on the stack.
 const STACK_BYTES: usize = 16 << 20;
@@ -21,6 +21,15 @@ pub type Watcher<'a> = &'a mut dyn FnMut(f64) -> bool;
 pub struct Workers<'a> {
     pub threads: usize,
     pub watcher: Watcher<'a>,
+}
+
+/// Tells a long task to give up.
+pub struct Stop<'a>(&'a AtomicBool);
+
+impl Stop<'_> {
+    pub fn check(&self) -> Result<()> {
+        if self.0.load(Relaxed) { Err(STOPPED) } else { Ok(()) }
+    }
 }
 
 /// What the threads of one job share.
@@ -34,7 +43,7 @@ pub(crate) struct Progress {
 impl Workers<'_> {
     /// Calls `task` with each number below `count`, in any order.
     pub fn for_each(&mut self, count: usize, task: &(dyn Fn(usize) + Sync)) -> Result<()> {
-        let always = |number, _: &AtomicBool| {
+        let always = |number, _: &Stop| {
             task(number);
             Ok(())
         };
@@ -45,14 +54,14 @@ impl Workers<'_> {
     pub fn map<T: Send>(
         &mut self,
         count: usize,
-        task: &(dyn Fn(usize, &AtomicBool) -> Result<T> + Sync),
+        task: &(dyn Fn(usize, &Stop) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
         let (progress, next) = (Progress::default(), AtomicUsize::new(0));
         let made = Mutex::new(Vec::with_capacity(count));
         self.supervise(count, count as f64, &progress, &|| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             for number in numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)) {
-                match task(number, &progress.stop) {
+                match task(number, &Stop(&progress.stop)) {
                     // The first failure stops the others, whose errors would hide it.
                     Err(_) if progress.stop.load(Relaxed) => break,
                     outcome => {
@@ -70,6 +79,11 @@ impl Workers<'_> {
         } else {
             Ok(made.into_iter().map(|(_, own)| own).collect())
         }
+    }
+
+    /// One task, on a thread of its own so that it can be stopped.
+    pub fn one<T: Send>(&mut self, task: &(dyn Fn(&Stop) -> Result<T> + Sync)) -> Result<T> {
+        self.map(1, &|_, stop| task(stop))?.pop().ok_or(STOPPED)
     }
 
     /// Runs `work` on each of up to `most` threads, until all have returned.

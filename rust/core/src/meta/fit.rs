@@ -68,8 +68,7 @@ fn on_study<T: Send>(
     workers: &mut Workers,
     job: impl Fn(&Study) -> Result<T> + Sync,
 ) -> Result<T> {
-    let mut made = workers.map(1, &|_, stop| job(&Study::new(data, stop)?))?;
-    Ok(made.swap_remove(0))
+    workers.one(&|stop| job(&Study::new(data, stop)?))
 }
 
 pub fn fit(data: &Data, request: &Request, workers: &mut Workers) -> Result<Estimate> {

@@ -4,11 +4,10 @@ use super::grid::Grid;
 use super::kernel::{Kernel, Term};
 use super::{Data, Point};
 use crate::error::require;
-use crate::workers::STOPPED;
+use crate::workers::Stop;
 use crate::{Error, Result};
 use std::cell::OnceCell;
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A parameter this near its limit expects no events in all the data, or only events.
 const BOUNDARY: f64 = 8.0;
@@ -25,7 +24,7 @@ pub struct Study<'a> {
     /// The rounding error of a log-likelihood, generously.
     pub noise: f64,
     grid: OnceCell<Result<Grid>>,
-    stop: &'a AtomicBool,
+    stop: &'a Stop<'a>,
 }
 
 /// A point with every centre's terms there, by kernel, and their log-likelihoods.
@@ -36,7 +35,7 @@ pub struct Atom {
 }
 
 impl<'a> Study<'a> {
-    pub fn new(data: &Data, stop: &'a AtomicBool) -> Result<Self> {
+    pub fn new(data: &Data, stop: &'a Stop<'a>) -> Result<Self> {
         let kernels = data.kernels()?;
         let own: Vec<_> = kernels.iter().map(|kernel| kernel.optima()).collect();
         let (centres, limits) =
@@ -87,6 +86,6 @@ impl<'a> Study<'a> {
     }
 
     pub fn go_on(&self) -> Result<()> {
-        if self.stop.load(Relaxed) { Err(STOPPED) } else { Ok(()) }
+        self.stop.check()
     }
 }

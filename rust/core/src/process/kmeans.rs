@@ -1,14 +1,20 @@
 //! k-means: Lloyd's iteration from k-means++ starts.
 
+use super::point_partition::by_falling_size;
 use crate::Result;
 use crate::error::require;
 use crate::random::Generator;
-use ndarray::{Array2, ArrayView1, ArrayView2};
+use crate::simd::tiles::{Tiles, tile_values, zip_tiles};
+use crate::simd::{Lanes, Level, Real, vectorised};
+use crate::workers::Workers;
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
 pub struct KMeans {
     pub labels: Vec<u32>,
     pub centres: Array2<f64>,
     pub within_squares: f64,
+    /// Whether the labels stopped changing.
+    pub converged: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -24,13 +30,43 @@ pub fn kmeans(
     effort: Effort,
     rng: &mut Generator,
 ) -> Result<KMeans> {
+    search(points, k, effort, rng, &|| Ok(()))
+}
+
+/// The same, open to an interrupt. Cluster 0 is the largest.
+pub fn ranked_kmeans(
+    points: ArrayView2<f64>,
+    k: usize,
+    effort: Effort,
+    seed: u64,
+    workers: &mut Workers,
+) -> Result<KMeans> {
+    let mut fit = workers
+        .one(&|stop| search(points, k, effort, &mut Generator::new(seed, 0), &|| stop.check()))?;
+    let (ranks, mut order) = (by_falling_size(&fit.labels), vec![0; k]);
+    ranks.iter().zip(&fit.labels).for_each(|(&rank, &label)| order[rank as usize] = label as usize);
+    (fit.labels, fit.centres) = (ranks, fit.centres.select(Axis(0), &order));
+    Ok(fit)
+}
+
+type GoOn<'a> = &'a dyn Fn() -> Result<()>;
+
+fn search(
+    points: ArrayView2<f64>,
+    k: usize,
+    effort: Effort,
+    rng: &mut Generator,
+    go_on: GoOn,
+) -> Result<KMeans> {
     require((1..=points.nrows()).contains(&k), "k must lie between 1 and the number of points")?;
     require(points.iter().all(|x| x.is_finite()), "k-means needs finite points")?;
-    let mut fit = || lloyd(points, spread_centres(points, k, rng), effort.iterations);
-    let first = fit();
-    Ok((1..effort.starts).map(|_| fit()).fold(first, |best, next| {
-        if next.within_squares < best.within_squares { next } else { best }
-    }))
+    let tiles = Tiles::new(points);
+    let mut fit =
+        || lloyd((points, &tiles), spread_centres(points, k, rng), effort.iterations, go_on);
+    let first = fit()?;
+    (1..effort.starts).try_fold(first, |best, _| {
+        fit().map(|next| if next.within_squares < best.within_squares { next } else { best })
+    })
 }
 
 fn distance(a: ArrayView1<f64>, b: ArrayView1<f64>) -> f64 {
@@ -51,11 +87,18 @@ fn spread_centres(points: ArrayView2<f64>, k: usize, rng: &mut Generator) -> Arr
     centres
 }
 
-fn lloyd(points: ArrayView2<f64>, mut centres: Array2<f64>, iterations: usize) -> KMeans {
-    let mut labels = Vec::new();
+fn lloyd(
+    (points, tiles): (ArrayView2<f64>, &Tiles),
+    mut centres: Array2<f64>,
+    iterations: usize,
+    go_on: GoOn,
+) -> Result<KMeans> {
+    let (mut labels, mut converged) = (Vec::new(), false);
     for _ in 0..iterations.max(1) {
-        let (next, sizes) = assign(points, centres.view());
-        if next == labels {
+        go_on()?;
+        let (next, sizes) = assign(tiles, centres.view());
+        converged = next == labels;
+        if converged {
             break;
         }
         labels = next;
@@ -67,18 +110,32 @@ fn lloyd(points: ArrayView2<f64>, mut centres: Array2<f64>, iterations: usize) -
     let within_squares = (points.outer_iter().zip(&labels))
         .map(|(point, &label)| distance(point, centres.row(label as usize)))
         .sum();
-    KMeans { labels, centres, within_squares }
+    Ok(KMeans { labels, centres, within_squares, converged })
 }
 
 /// Each point's nearest centre. A centre without points takes the worst-fitted spare one.
-fn assign(points: ArrayView2<f64>, centres: ArrayView2<f64>) -> (Vec<u32>, Vec<usize>) {
-    let mut sizes = vec![0; centres.nrows()];
-    let (distances, mut labels): (Vec<f64>, Vec<u32>) = (points.outer_iter())
-        .map(|point| {
-            let to_centres = centres.outer_iter().map(|centre| distance(point, centre)).zip(0..);
-            to_centres.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
-        })
-        .unzip();
+fn assign(points: &Tiles, centres: ArrayView2<f64>) -> (Vec<u32>, Vec<usize>) {
+    let (mut sizes, mut distances, mut labels) = (vec![0; centres.nrows()], Vec::new(), Vec::new());
+    let centres: Vec<_> = centres.outer_iter().map(|centre| centre.to_vec()).collect();
+    vectorised!(Level::new(), {
+        for tile in 0..points.count() {
+            let [mut least, mut nearest] =
+                [f64::INFINITY, 0.0].map(|start| [Lanes::splat(start); 4]);
+            for (label, centre) in centres.iter().enumerate() {
+                let squares = points.squared_distances(tile, centre);
+                let better = zip_tiles(
+                    squares,
+                    least,
+                    |new, old| if new < old { label as f64 } else { 0.0 },
+                );
+                nearest = zip_tiles(better, nearest, |new, old| if new > old { new } else { old });
+                least = zip_tiles(squares, least, |new, old| if new < old { new } else { old });
+            }
+            distances.extend(tile_values(least));
+            labels.extend(tile_values(nearest).map(|label| label as u32));
+        }
+    });
+    labels.truncate(points.points());
     labels.iter().for_each(|&label| sizes[label as usize] += 1);
     while let Some(empty) = sizes.iter().position(|&size| size == 0) {
         let spare = (0..labels.len()).filter(|&i| sizes[labels[i] as usize] > 1);

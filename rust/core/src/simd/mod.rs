@@ -7,6 +7,7 @@
 mod column;
 mod elementary;
 mod lanes;
+pub mod tiles;
 
 pub use column::{Column, log_sum_exp};
 pub use elementary::LogProduct;

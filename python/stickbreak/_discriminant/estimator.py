@@ -1,0 +1,212 @@
+"""The estimator that users hold."""
+
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import numbers_in
+from stickbreak._design.variables import positions_in
+from stickbreak._discriminant.normal import NormalClasses
+from stickbreak._discriminant.protocol import Estimator, not_fitted
+from stickbreak._discriminant.rule import Rule
+from stickbreak._discriminant.training import Training, read_target
+from stickbreak._exceptions import InputError
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class _NotOfThisRuleError(InputError, AttributeError):
+    pass
+
+
+class DiscriminantAnalysis(Estimator, Report):
+    """A rule that assigns rows to known classes, as a scikit-learn estimator.
+
+    Parameters
+    ----------
+    covariance : {"pooled", "spherical", "diagonal", "separate", "categorical"}
+        Within the classes. The first three are shared, and give linear rules. "categorical" is
+        the multinomial rule, for features that are levels.
+    priors : "equal", or a number for each class, optional
+        By default the classes' shares of the rows. "equal" gives the maximum likelihood rule.
+    costs : matrix, optional
+        ``costs[true, chosen]``. The rule then takes the least expected cost.
+    shrinkage : float
+        From 0 to 1: the weight of a spherical covariance with the mean pooled variance or, for
+        levels, of independent features.
+    rank : int, optional
+        Classify in so many of Fisher's directions.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> iris = sb.datasets.load("iris")
+    >>> sb.DiscriminantAnalysis().fit(iris.drop(columns="species"), iris["species"]).error_rate()
+    0.02
+    """
+
+    def __init__(
+        self,
+        covariance: str = "pooled",
+        priors: Any = None,
+        costs: Any = None,
+        shrinkage: float = 0.0,
+        rank: int | None = None,
+    ) -> None:
+        self.covariance = covariance
+        self.priors = priors
+        self.costs = costs
+        self.shrinkage = shrinkage
+        self.rank = rank
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from a matrix or frame of features, and each row's class. The rule keeps a copy."""
+        self._fitted = Rule.fit(
+            Training.read(X, y), self.covariance, self.priors, self.costs, self.shrinkage, self.rank
+        )
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """An array of each row's chosen class."""
+        return self.classes_[self._rule.decision.choose(self._rule.log_densities(X))]
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Row by class, in the order of ``classes_``: the posterior probabilities."""
+        return self._rule.decision.posterior(self._rule.log_densities(X))
+
+    def transform(self, X: Any) -> Floats:
+        """The rows on Fisher's directions, which have variance 1 within classes."""
+        return self._normal("transform").project(self._rule.training.read_new(X))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        return self.fit(X, y).transform(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the rows that are assigned to their own class."""
+        chosen = self._rule.decision.choose(self._rule.log_densities(X))
+        right = positions_in(self._rule.training.classes, read_target(y, X, len(chosen))) == chosen
+        weights = (
+            np.ones(len(right))
+            if sample_weight is None
+            else numbers_in("sample_weight", sample_weight)
+        )
+        if weights.shape != right.shape or not weights.sum() > 0:
+            raise InputError("score() needs rows, and one weight for each if there are any.")
+        return float(np.average(right, weights=weights))
+
+    def error_rate(self, method: str = "leave_one_out") -> float:
+        """The share of wrong assignments.
+
+        "leave_one_out" judges each row by the rule that the others give under the same priors, and
+        "apparent" by the rule itself. "plug_in" is the rate in a population with the fitted
+        distributions and priors.
+        """
+        return self._rule.error_rate(self.confusion(method), by_priors=method == "plug_in")
+
+    def confusion(self, method: str = "leave_one_out") -> pd.DataFrame:
+        """True by chosen class: the counts behind :meth:`error_rate`, or expected counts."""
+        return self._rule.confusion(method)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The classes and their regions, on up to two features or on Fisher's directions."""
+        from stickbreak._discriminant.figures import plot_regions
+
+        return plot_regions(self._rule, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted rule, with its rows, to a file that :func:`stickbreak.load` reads."""
+        _ = self._rule
+        super().save(path)
+
+    @property
+    def classes_(self) -> Any:
+        return self._rule.training.classes.to_numpy(copy=True)
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._rule.training.names)
+
+    @property
+    def feature_names_in_(self) -> Any:
+        if not self._rule.training.named:
+            raise _NotOfThisRuleError("the features had no names.")
+        return np.array(self._rule.training.names, dtype=object)
+
+    @property
+    def priors_(self) -> Floats:
+        return self._rule.decision.priors.copy()
+
+    @property
+    def means_(self) -> Floats:
+        """Class by feature."""
+        normal = self._normal("means_")
+        return np.asarray(normal.means * normal.scale)
+
+    @property
+    def covariance_(self) -> Floats:
+        """The shared matrix, or one for each class, after shrinkage."""
+        normal = self._normal("covariance_")
+        each = [normal.power(spread, 1) for spread in normal.spreads]
+        covs = np.array([np.diag(own) if own.ndim == 1 else own for own in each]) * np.outer(
+            normal.scale, normal.scale
+        )
+        return np.asarray(covs if normal.separate else covs[0])
+
+    @property
+    def scalings_(self) -> Floats:
+        """Feature by direction: Fisher's directions."""
+        normal = self._normal("scalings_")
+        return np.asarray(normal.fisher[0] / normal.scale[:, None])
+
+    @property
+    def explained_variance_ratio_(self) -> Floats:
+        """Each direction's share of the separation."""
+        return self._normal("explained_variance_ratio_").fisher[1].copy()
+
+    @property
+    def coef_(self) -> Floats:
+        """Class by feature. The softmax of ``X @ coef_.T + intercept_`` is ``predict_proba(X)``."""
+        if not self._rule.is_linear:
+            raise _NotOfThisRuleError("only a rule with a shared covariance has coefficients.")
+        return np.asarray(self._normal("coef_").projected_means @ self.scalings_.T)
+
+    @property
+    def intercept_(self) -> Floats:
+        normal = self._normal("intercept_")
+        return np.asarray(
+            np.log(normal.priors)
+            - 0.5 * (normal.projected_means**2).sum(axis=1)
+            - self.coef_ @ (normal.centre * normal.scale)
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    @classmethod
+    def _of(cls, rule: Rule) -> Self:
+        """A saved rule, with its priors as numbers."""
+        estimator = cls(
+            rule.covariance, rule.decision.priors, rule.decision.costs, rule.shrinkage, rule.rank
+        )
+        estimator._fitted = rule
+        return estimator
+
+    @property
+    def _rule(self) -> Rule:
+        if not self.__sklearn_is_fitted__():
+            raise not_fitted()
+        return self._fitted
+
+    def _normal(self, needed_by: str) -> NormalClasses:
+        if not isinstance(densities := self._rule.densities, NormalClasses):
+            raise _NotOfThisRuleError(f"{needed_by} needs numeric features, not levels.")
+        return densities
+
+    def _blocks(self) -> list[Block]:
+        return self._rule.blocks() if self.__sklearn_is_fitted__() else [self._as_call()]

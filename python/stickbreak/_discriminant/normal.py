@@ -1,0 +1,230 @@
+"""Normal classes: the linear and quadratic rules, and Fisher's directions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import listed, quoted, require_memory
+from stickbreak._design.points import numbers_of
+from stickbreak._discriminant.decision import Decision
+from stickbreak._discriminant.training import Training
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats, Labels
+
+# A share of the largest eigenvalue below which one is rounding.
+_SINGULAR = 1e-11
+# The plug-in rate takes 2 to this power quasi-random points of each class, or fewer of many
+# numbers.
+_LOG_POINTS = 17
+_LOG_NUMBERS = 23
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A scatter's eigenvalues, eigenvectors unless it is diagonal, and degrees of freedom."""
+
+    values: Floats
+    vectors: Floats | None
+    df: float
+
+
+class NormalClasses:
+    """Works on the features over ``scale``. The bindings read its fields."""
+
+    def __init__(
+        self,
+        training: Training,
+        covariance: str,
+        shrinkage: float,
+        rank: int | None,
+        priors: Floats,
+    ) -> None:
+        self.training, self.rank, self.priors, self.sizes = training, rank, priors, training.sizes
+        self.separate, full = covariance == "separate", covariance in ("pooled", "separate")
+        self.shrinkage = 1.0 if covariance == "spherical" else shrinkage
+        (count, width), classes = training.table.shape, len(self.sizes)
+        require_memory(
+            40.0 * full * width**2 * (classes if self.separate else 1),
+            f"a covariance of {width:,} features",
+            "Choose covariance='diagonal'.",
+        )
+        self.rows = numbers_of(training.table)
+        means, scatters = _core.class_moments(
+            self.rows, training.labels, classes, self.separate, full
+        )
+        squares = (scatters.diagonal(0, 1, 2) if full else scatters[:, 0]).sum(axis=0)
+        if not squares.any():
+            raise InputError(
+                "no feature varies within a class, so there is no covariance to estimate. Classes"
+                " need several different rows."
+            )
+        if self.shrinkage == 0 and not squares.all():
+            raise InputError(
+                f"feature {listed(training.table.columns[squares == 0])} is constant within every"
+                " class. Remove it, or pass shrinkage=0.1."
+            )
+        # Without shrinkage the rule does not depend on units, and even ones keep most digits.
+        self.scale = np.sqrt(
+            np.where(self.shrinkage == 0, squares, squares.mean()) / (count - classes)
+        )
+        self.means, self.rows = means / self.scale, self.rows / self.scale
+        dfs = self.sizes - 1 if self.separate else [float(count - classes)]
+        scatters = scatters / (np.outer(self.scale, self.scale) if full else self.scale**2)
+        self.spreads = [_spread(own, df, full) for own, df in zip(scatters, dfs, strict=True)]
+        self._require_regular()
+
+    def variances(self, spread: Spread) -> Floats:
+        """Along the spread's own axes."""
+        target = sum(own.values.mean() for own in self.spreads) / sum(
+            own.df for own in self.spreads
+        )
+        return np.asarray(
+            (1 - self.shrinkage) * spread.values / max(spread.df, 1) + self.shrinkage * target
+        )
+
+    def power(self, spread: Spread, exponent: float) -> Floats:
+        """Of a covariance; of a diagonal one, only the diagonal."""
+        values = self.variances(spread) ** exponent
+        return values if spread.vectors is None else (spread.vectors * values) @ spread.vectors.T
+
+    def whiten(self, rows: Floats) -> Floats:
+        return rows * self._whitener if self._whitener.ndim == 1 else rows @ self._whitener
+
+    def unwhiten(self, rows: Floats) -> Floats:
+        return (
+            rows / self._whitener
+            if self._whitener.ndim == 1
+            else np.linalg.solve(self._whitener, rows.T).T.astype(np.float64)
+        )
+
+    @cached_property
+    def centre(self) -> Floats:
+        return np.asarray(self.priors @ self.means)
+
+    @cached_property
+    def fisher(self) -> tuple[Floats, Floats]:
+        """The directions as columns, and each one's share of the separation."""
+        between = np.sqrt(self.priors)[:, None] * self.whiten(self.means - self.centre)
+        _, values, directions = np.linalg.svd(between, full_matrices=False)
+        kept = self.rank or min(len(self.priors) - 1, len(self.scale))
+        directions = self.whiten(directions[:kept])
+        signs = np.sign(directions[np.arange(kept), abs(directions).argmax(axis=1)])
+        return directions.T * signs, values[:kept] ** 2 / ((values**2).sum() or 1)
+
+    def project(self, table: pd.DataFrame) -> Floats:
+        return np.asarray((numbers_of(table) / self.scale - self.centre) @ self.fisher[0])
+
+    @cached_property
+    def projected_means(self) -> Floats:
+        return np.asarray((self.means - self.centre) @ self.fisher[0])
+
+    def linear_scores(self, projected: Floats) -> Floats:
+        """All that separates classes of one covariance lies along Fisher's directions."""
+        return np.asarray(
+            projected @ self.projected_means.T - 0.5 * (self.projected_means**2).sum(axis=1)
+        )
+
+    def log_densities(self, table: pd.DataFrame) -> Floats:
+        """Row by class, up to a constant in each row."""
+        return (
+            self._logs(numbers_of(table) / self.scale, None)
+            if self.separate
+            else self.linear_scores(self.project(table))
+        )
+
+    def left_out(self) -> Floats:
+        """The same for each row of the fit, under the rule that the others give."""
+        labels, classes = self.training.labels, len(self.priors)
+        if self.rank is None or self.rank == classes - 1:
+            return self._logs(self.rows, labels)
+        require_memory(64.0 * len(labels) * classes**2, "leaving each row out", "Leave rank out.")
+        absent = np.isinf(self._logs(self.rows, labels))
+        products = _core.score_classes(self, self.rows, labels, True)[2]
+        # The inner products of the gaps to the means hold all that Fisher's directions need.
+        centring = np.sqrt(self.priors)[:, None] * (np.eye(classes) - self.priors)
+        values, vectors = np.linalg.eigh(centring @ products @ centring.T)
+        scores = products @ centring.T @ vectors[..., -self.rank :]
+        distances = (scores**2 / np.maximum(values[:, None, -self.rank :], _SINGULAR)).sum(axis=2)
+        return np.where(absent, -np.inf, -0.5 * distances)
+
+    def plug_in(self, decision: Decision) -> Floats:
+        """True by chosen class: the chances if the fitted normals were the truth."""
+        from scipy import special, stats
+
+        if (
+            len(self.priors) == 2
+            and not self.separate
+            and (exact := self._two_classes(decision)) is not None
+        ):
+            return exact
+        width = len(self.scale) if self.separate else self.projected_means.shape[1]
+        points = stats.qmc.Sobol(width, seed=0).random_base2(
+            min(_LOG_POINTS, _LOG_NUMBERS - width.bit_length())
+        )
+        noise = special.ndtri(np.clip(points, 1e-12, 1))
+        if self.separate:
+            logs = (
+                self._logs(mean + noise @ self.power(own, 0.5), None)
+                for mean, own in zip(self.means, self.spreads, strict=True)
+            )
+        else:
+            logs = (self.linear_scores(mean + noise) for mean in self.projected_means)
+        return np.array([decision.shares(own) for own in logs])
+
+    def _two_classes(self, decision: Decision) -> Floats | None:
+        """The log likelihood ratio is normal, with mean ±Δ²/2 and variance Δ²."""
+        from scipy import special
+
+        costs = 1 - np.eye(2) if decision.costs is None else decision.costs
+        regrets = self.priors * (costs[[0, 1], [1, 0]] - costs.diagonal())
+        if (gap := np.ptp(self.projected_means)) == 0 or regrets.min() <= 0:
+            return None
+        scores = np.log(regrets[0] / regrets[1]) / gap + np.array([[gap], [-gap]]) / 2
+        return np.asarray(special.ndtr(scores * [1, -1]))
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        """Of the shared covariance, or of the pooled one."""
+        if not self.separate:
+            return self.power(self.spreads[0], -0.5)
+        return NormalClasses(self.training, "pooled", self.shrinkage, None, self.priors)._whitener
+
+    def _logs(self, rows: Floats, left_out: Labels | None) -> Floats:
+        distances, log_determinants, _ = _core.score_classes(self, rows, left_out, False)
+        if (singular := np.isnan(log_determinants).any(axis=1)).any():
+            row = quoted(self.training.table.index[int(singular.argmax())])
+            raise InputError(
+                f"without row {row}, a covariance is singular. Pass shrinkage=0.1, or take"
+                " method='apparent'."
+            )
+        return np.asarray(-0.5 * (distances + log_determinants))
+
+    def _require_regular(self) -> None:
+        for name, spread in zip(self.training.classes, self.spreads, strict=False):
+            variances = self.variances(spread)
+            if spread.vectors is not None and variances[0] <= _SINGULAR * max(variances[-1], 1):
+                whose = (
+                    f"the covariance of class {quoted(name)}"
+                    if self.separate
+                    else "the pooled covariance"
+                )
+                involved = listed(self.training.table.columns[abs(spread.vectors[:, 0]) > 1e-4])
+                few = f"it has {spread.df:.0f} degrees of freedom for {len(variances):,} features"
+                cause = (
+                    few
+                    if spread.df < len(variances)
+                    else f"within it, {involved} do not vary freely"
+                )
+                raise InputError(
+                    f"{whose} is singular: {cause}. Remove features, or pass shrinkage=0.1."
+                )
+
+
+def _spread(scatter: Floats, df: float, full: bool) -> Spread:
+    if not full:
+        return Spread(scatter[0], None, df)
+    values, vectors = np.linalg.eigh(scatter)
+    return Spread(np.maximum(values, 0), vectors.astype(np.float64), df)

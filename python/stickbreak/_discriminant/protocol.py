@@ -1,0 +1,106 @@
+"""What scikit-learn expects of an estimator, without depending on it.
+
+Its checks look for some phrases in errors, so those are kept here beside the checks that raise
+them.
+"""
+
+import inspect
+import sys
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from stickbreak._checks import unknown
+from stickbreak._exceptions import DataWarning, InputError
+
+
+class Estimator:
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._defaults()}
+
+    def set_params(self, **params: Any) -> Self:
+        for name, value in params.items():
+            if name not in self._defaults():
+                raise InputError(unknown("a parameter's name", name, self._defaults()))
+            setattr(self, name, value)
+        return self
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        return {name: own.default for name, own in inspect.signature(cls).parameters.items()}
+
+    def _as_call(self) -> str:
+        given = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(self._defaults()[name])
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this."""
+        utils = sys.modules["sklearn.utils"]
+        return utils.Tags(
+            "classifier",
+            utils.TargetTags(required=True),
+            transformer_tags=utils.TransformerTags(),
+            classifier_tags=utils.ClassifierTags(),
+        )
+
+
+def _theirs(name: str, otherwise: type) -> Any:
+    return getattr(sys.modules.get("sklearn.exceptions"), name, otherwise)
+
+
+def not_fitted() -> Exception:
+    """Also an ``AttributeError``, so that ``hasattr`` is false for what only a fit has."""
+    kind = type("NotFittedError", (InputError, _theirs("NotFittedError", AttributeError)), {})
+    return kind("this rule is not fitted yet. Call fit(X, y) first.")  # type: ignore[no-any-return]
+
+
+def check_features(features: Any, width: int | None) -> Any:
+    """``width`` is that of the fit, if there is one."""
+    if hasattr(features, "toarray"):
+        raise InputError("X is sparse, and the rule needs dense data. Pass X.toarray().")
+    if hasattr(features, "columns") or isinstance(features, dict):
+        return features
+    try:
+        array = (
+            features
+            if isinstance(features, np.ndarray)
+            else np.asarray(features, dtype=None if hasattr(features, "__array__") else object)
+        )
+    except (TypeError, ValueError):
+        return features
+    if array.dtype.kind == "c":
+        raise InputError("Complex data not supported. Use its real part or its size.")
+    if array.dtype.names is None and array.ndim == 1:
+        raise InputError(
+            "X must have a row for each case and a column for each feature. Reshape your data with"
+            " X.reshape(-1, 1) for one feature, or X.reshape(1, -1) for one case."
+        )
+    if array.ndim == 2 and array.shape[1] == 0:
+        raise InputError(
+            f"X has 0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
+        )
+    if array.ndim == 2 and width not in (None, array.shape[1]):
+        raise InputError(
+            f"X has {array.shape[1]} features, but DiscriminantAnalysis is expecting {width}"
+            " features as input."
+        )
+    return array
+
+
+def check_target(target: Any) -> Any:
+    if target is None:
+        raise InputError("the rule requires y to be passed, but the target y is None.")
+    if not hasattr(target, "__len__"):
+        target = np.asarray(target)
+    if len(shape := np.shape(target)) == 2 and shape[1] == 1:
+        message = (
+            "A column-vector y was passed when a 1d array was expected. It counts as a vector."
+        )
+        warnings.warn(message, _theirs("DataConversionWarning", DataWarning), stacklevel=4)
+        return target.iloc[:, 0] if hasattr(target, "iloc") else np.asarray(target)[:, 0]
+    return target

@@ -1,0 +1,81 @@
+"""The rows that a rule learns from, and new rows read the same way."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, listed, quoted
+from stickbreak._design import Source
+from stickbreak._design.points import new_source, point_source
+from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._discriminant.protocol import check_features, check_target
+from stickbreak._exceptions import InputError
+from stickbreak._types import Floats, Labels
+
+
+@dataclass(frozen=True)
+class Training:
+    """``labels`` has each row's place among the sorted ``classes``."""
+
+    table: pd.DataFrame
+    named: bool
+    classes: "pd.Index[Any]"
+    labels: Labels
+
+    @classmethod
+    def read(cls, features: Any, target: Any) -> "Training":
+        features = check_features(features, None)
+        source, named = point_source(features, "X")
+        table = _complete(source.read(source.names))
+        column = read_target(target, features, len(table))
+        if (
+            column.dtype.kind == "f"
+            and not (np.isfinite(column) & (column == column.round())).all()
+        ):
+            raise InputError(
+                f"Unknown label type: y holds continuous numbers such as {listed(column[:3])}."
+                " Classes are whole numbers or text."
+            )
+        classes = levels_of(pd.Series(np.asarray(column), name="y"))
+        if len(classes) < 2:
+            found = f"one class, {quoted(classes[0])}" if len(classes) else "no rows"
+            raise InputError(f"y has {found}, and a rule needs at least two classes.")
+        return cls(table.copy(), named, classes, positions_in(classes, column).astype(np.uint32))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.table.columns)
+
+    @property
+    def sizes(self) -> Floats:
+        return np.bincount(self.labels).astype(np.float64)
+
+    def read_new(self, features: Any) -> pd.DataFrame:
+        source = new_source(check_features(features, len(self.names)), self.names, self.named, "X")
+        return _complete(source.read(self.names))
+
+
+def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
+    column = Source({"y": (target := check_target(target))}).read(["y"])["y"]
+    if len(column) != rows:
+        raise InputError(f"X has {counted(rows, 'row')}, but y has {len(column):,}.")
+    if isinstance(target, pd.Series) and isinstance(features, pd.DataFrame):
+        ours, theirs = features.index, target.index
+        if not ours.equals(theirs) and ours.is_unique and theirs.isin(ours).all():
+            raise InputError(
+                "X and y have the same index in different orders. Align them, or pass y.to_numpy()."
+            )
+    return _complete(column.to_frame())["y"]
+
+
+def _complete(table: pd.DataFrame) -> pd.DataFrame:
+    if (gaps := table.isna().to_numpy()).any():
+        row, column = np.argwhere(gaps)[0]
+        raise InputError(
+            f"column {table.columns[column]!r} is missing (NaN) in row {quoted(table.index[row])},"
+            f" and values are missing in {counted(int(gaps.any(axis=1).sum()), 'row')} in all. Drop"
+            " or fill them first."
+        )
+    return table

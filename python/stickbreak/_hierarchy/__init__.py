@@ -1,0 +1,7 @@
+"""Distances between rows, hierarchical clustering and k-means."""
+
+from stickbreak._hierarchy.kmeans import KMeansFit, kmeans
+from stickbreak._hierarchy.linking import distances, hclust
+from stickbreak._hierarchy.tree import Tree
+
+__all__ = ["KMeansFit", "Tree", "distances", "hclust", "kmeans"]

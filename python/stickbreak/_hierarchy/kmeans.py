@@ -1,0 +1,97 @@
+"""k-means clustering."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import counted, seed_or_fresh, whole_number
+from stickbreak._design import Points, RowIds
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._report import Block, Report
+from stickbreak._types import Labels
+
+_MOST_PRINTED = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KMeansFit(Report):
+    """The best of several runs of k-means. ``within_ss`` and ``between_ss`` are its scatter."""
+
+    _labels: Labels
+    _centres: pd.DataFrame
+    _rows: RowIds
+    within_ss: float
+    between_ss: float
+    seed: int
+
+    @property
+    def labels(self) -> "pd.Series[int]":
+        """Each row's cluster, with 0 the largest."""
+        return pd.Series(self._labels, self._rows.ids, name="cluster").astype("int64")
+
+    @property
+    def centres(self) -> pd.DataFrame:
+        return self._centres.copy()
+
+    def _blocks(self) -> list[Block]:
+        dropped, table = len(self._rows.index) - len(self._rows), self._centres.map("{:.4g}".format)
+        data = counted(len(self._rows), "row") + f" ({dropped:,} left out)" * (dropped > 0)
+        share = self.between_ss / ((self.between_ss + self.within_ss) or 1)
+        heading = (
+            f"k-means: {counted(len(table), 'cluster')} of {data}; seed {self.seed}\nThe sum of"
+            f" squares within clusters is {self.within_ss:.6g}; {share:.1%} of the total lies"
+            " between them."
+        )
+        table.insert(0, "size", np.bincount(self._labels), allow_duplicates=True)
+        hidden = len(table) - _MOST_PRINTED
+        return [
+            heading,
+            table[:_MOST_PRINTED],
+            *[f"and {counted(hidden, 'smaller cluster')}."] * (hidden > 0),
+        ]
+
+
+def kmeans(
+    data: Any,
+    k: int,
+    *,
+    seed: int | None = None,
+    starts: int = 10,
+    max_iterations: int = 1000,
+    missing: str = "drop",
+) -> KMeansFit:
+    """Exactly ``k`` clusters, by Lloyd's iteration from several k-means++ ``starts``.
+
+    The columns are taken in their own units.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.kmeans([1, 2, 3, 11, 13], 2, seed=1)
+    >>> fit.centres["y"].tolist(), fit.within_ss
+    ([2.0, 12.0], 4.0)
+    """
+    points, seed = Points.read(data, "data", missing), seed_or_fresh(seed)
+    k, mean = whole_number("k", k, 1, len(points.values)), points.values.mean(axis=0)
+    effort = whole_number("starts", starts), whole_number("max_iterations", max_iterations)
+    labels, centres, within, converged = _core.kmeans(points.values - mean, k, seed, *effort)
+    if (distinct := len(pd.DataFrame(points.values).drop_duplicates())) < k:
+        warn(
+            f"the data has only {distinct:,} distinct rows, so some of the {k:,} clusters"
+            " coincide.",
+            DataWarning,
+        )
+    elif not converged:
+        warn("k-means stopped before it converged. Raise max_iterations.", ConvergenceWarning)
+    table = pd.DataFrame(centres + mean, columns=list(points.names)).rename_axis("cluster")
+    return KMeansFit(
+        labels,
+        table,
+        points.rows,
+        within,
+        float(np.bincount(labels) @ (centres**2).sum(axis=1)),
+        seed,
+    )

@@ -1,0 +1,113 @@
+"""The calls that measure distances and build a tree."""
+
+from typing import Any
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._checks import choice, listed, thread_count
+from stickbreak._exceptions import InputError
+from stickbreak._hierarchy.metrics import METRICS
+from stickbreak._hierarchy.reading import empty_pairs, read_matrix, read_rows, warn_if_distances
+from stickbreak._hierarchy.spaces import MinkowskiSpace, PrecomputedSpace, Space
+from stickbreak._hierarchy.tree import Tree
+from stickbreak._types import Floats
+
+_ON_CENTRES = ("ward", "centroid", "median")
+_METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES)
+
+
+def distances(
+    data: Any, metric: str = "euclidean", *, threads: int | None = None, **options: Any
+) -> Floats:
+    """The distance between each two rows, as SciPy's condensed vector.
+
+    Parameters
+    ----------
+    data : vector, matrix or frame
+    metric : str
+        For numbers: "euclidean", "cityblock", "chebyshev" and "minkowski" (``p``), each with
+        ``standardize``; "mahalanobis" (``cov``); "correlation". For 0 and 1: "matching" and
+        "jaccard" (``u``); "phi". For categories: "matching" (``weighted``) and "ordinal"
+        (``measure``). For mixed columns and missing values: "gower" (``weights``).
+    threads : int, optional
+    **options
+        Those of the metric, as named above.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.distances({"age": [20, 30, 60], "sex": ["f", "m", "f"]}, "gower").tolist()
+    [0.625, 0.5, 0.875]
+    """
+    space, rows = read_rows(data, choice("metric", metric, METRICS), options, None)
+    return _pairs(space, len(rows), thread_count(threads))
+
+
+def hclust(
+    data: Any,
+    *,
+    method: str = "average",
+    metric: str = "euclidean",
+    missing: str = "drop",
+    threads: int | None = None,
+    **options: Any,
+) -> Tree:
+    """Agglomerative hierarchical clustering.
+
+    Parameters
+    ----------
+    data : vector, matrix or frame
+        A row for each point or, with ``metric="precomputed"``, a square or condensed matrix.
+    method : {"average", "single", "complete", "weighted", "ward", "centroid", "median"}
+        The last three need Euclidean distances, and take precomputed ones to be such.
+    metric : str
+        As in :func:`distances`, with its ``**options``, or "precomputed".
+    missing : {"drop", "raise"}
+    threads : int, optional
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.hclust([1, 2, 10, 11, 12], method="ward").cut(2).tolist()
+    [1, 1, 0, 0, 0]
+    """
+    choice("method", method, _METHODS)
+    choice("missing", missing, ("drop", "raise"))
+    workers = thread_count(threads)
+    space: Space
+    if choice("metric", metric, [*METRICS, "precomputed"]) != "precomputed":
+        space, rows = read_rows(data, metric, options, missing)
+        warn_if_distances(data)
+    elif options:
+        raise InputError(f"precomputed distances take no options, such as {listed(options)}.")
+    else:
+        space, rows = read_matrix(data)
+    if (
+        isinstance(space, MinkowskiSpace)
+        and space.order == 2
+        and not space.squared
+        and method in ("single", *_ON_CENTRES)
+    ):
+        # Centres keep more digits near the origin. One of the data's own values keeps whole numbers
+        # whole.
+        origin = 0 if method == "single" else np.quantile(space.values, 0.5, axis=0, method="lower")
+        linkage = _core.link_points(space.values - origin, method)
+    elif method == "single":
+        linkage = _core.link_single(space)
+    elif method in _ON_CENTRES and metric != "precomputed":
+        raise InputError(
+            f"{method} linkage needs Euclidean distances, and the metric is {metric!r}. Choose"
+            " method='average' or 'complete'."
+        )
+    else:
+        linkage = _core.link_matrix(len(rows), _pairs(space, len(rows), workers), method)
+    return Tree(linkage, space, rows, method, metric, workers)
+
+
+def _pairs(space: Space, count: int, threads: int) -> Floats:
+    if isinstance(space, PrecomputedSpace):
+        return space.pairs.copy()
+    pairs = empty_pairs(count)
+    _core.fill_distances(space, pairs, threads)
+    return pairs

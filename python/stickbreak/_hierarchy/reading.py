@@ -1,0 +1,138 @@
+"""Points under a metric, or a ready matrix of distances."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._checks import counted, quoted, require_memory
+from stickbreak._design import RowIds
+from stickbreak._design.points import point_source
+from stickbreak._design.rows import select_rows
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._hierarchy.metrics import space_of
+from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
+from stickbreak._types import Floats
+
+_LARGEST = 1e140
+
+
+def read_rows(
+    data: Any, metric: str, options: Mapping[str, Any], missing: str | None
+) -> tuple[Space, RowIds]:
+    """Without a rule for ``missing``, every row must stay."""
+    source, _ = point_source(data, "data")
+    if metric == "gower" or missing is None:
+        table = source.read(source.names)
+        if metric != "gower" and (gaps := table.isna().to_numpy()).any():
+            row, column = np.argwhere(gaps)[0]
+            raise InputError(
+                f"column {table.columns[column]!r} is missing in row {quoted(table.index[row])}."
+                " Drop such rows first, or use metric='gower', which skips missing values."
+            )
+        rows = RowIds(table.index, np.ones(len(table), bool))
+    else:
+        kept = select_rows(source, source.names, (), None, missing)
+        table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
+    _require_pair(len(table))
+    return space_of(table, metric, options), rows
+
+
+def warn_if_distances(data: Any) -> None:
+    if (
+        not isinstance(data, np.ndarray | pd.DataFrame)
+        or len(data) < 4
+        or data.shape[1:] not in ((), data.shape[:1])
+    ):
+        return
+    array = np.asarray(data)
+    if array.dtype.kind in "iuf" and (array >= 0).all():
+        square = array.ndim == 2 and not array.diagonal().any() and np.array_equal(array, array.T)
+        if square or (array.ndim == 1 and _points_of(len(array)) > 5):
+            warn(
+                "data has the shape of a distance matrix, but counts as points. If it holds"
+                " distances, pass metric='precomputed'.",
+                DataWarning,
+            )
+
+
+def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
+    """A copy, in condensed form."""
+    try:
+        array = np.ma.filled(np.asanyarray(data, dtype=np.float64), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(
+            "with metric='precomputed', data must hold only numbers. If a column has the rows'"
+            " names, make it the index."
+        ) from None
+    count = (
+        _points_of(len(array))
+        if array.ndim == 1
+        else len(array) * (array.shape == array.shape[:1] * 2)
+        if array.ndim
+        else 0
+    )
+    if count == 0:
+        raise InputError(
+            "with metric='precomputed', data must be a square matrix or SciPy's condensed vector"
+            f" of n (n − 1) / 2 pairs, but its shape is {array.shape}."
+        )
+    _require_pair(count)
+    index = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(count)
+    if not (array.min() >= 0 and array.max() < _LARGEST):
+        place = int(np.argmin((array >= 0) & (array < _LARGEST)))
+        first, second = index[
+            list(divmod(place, count) if array.ndim == 2 else _pair_at(place, count))
+        ]
+        raise InputError(
+            f"distances must be finite and not negative, but that between rows {quoted(first)} and"
+            f" {quoted(second)} is {array.flat[place]:g}. Correct it, or remove one of the rows."
+        )
+    pairs = empty_pairs(count, 2)
+    pairs[:] = array if array.ndim == 1 else _condensed(array, index)
+    return PrecomputedSpace(pairs, count), RowIds(index, np.ones(count, bool))
+
+
+def empty_pairs(count: int, copies: int = 1) -> Floats:
+    size = count * (count - 1) // 2
+    way_out = (
+        "Single linkage needs no matrix, nor do Ward's, centroid and median linkage of Euclidean"
+        " points."
+    )
+    require_memory(8.0 * size * copies, f"the distances between {count:,} points", way_out)
+    return np.empty(size)
+
+
+def _condensed(square: Floats, index: "pd.Index[Any]") -> Floats:
+    upper, tolerance = ~np.tri(len(square), dtype=bool), 1e-10 * square.max()
+    if square.diagonal().max() > tolerance:
+        raise InputError(
+            "a matrix of distances has zeros on its diagonal. For similarities s, pass 1 − s."
+        )
+    pairs = square[upper]
+    if (uneven := abs(pairs - square.T[upper]) > tolerance).any():
+        first, second = index[list(_pair_at(int(uneven.argmax()), len(square)))]
+        raise InputError(
+            f"the matrix is not symmetric at rows {quoted(first)} and {quoted(second)}. Put its"
+            " columns in the order of its rows, or average it with its transpose."
+        )
+    return np.asarray(pairs)
+
+
+def _points_of(pairs: int) -> int:
+    """Or 0, if no number of points has so many."""
+    count = (1 + math.isqrt(1 + 8 * pairs)) // 2
+    return count * (count * (count - 1) == 2 * pairs)
+
+
+def _pair_at(place: int, count: int) -> tuple[int, int]:
+    ends = np.cumsum(np.arange(count - 1, 0, -1))
+    first = int(np.searchsorted(ends, place, "right"))
+    return first, int(count - ends[first] + place)
+
+
+def _require_pair(count: int) -> None:
+    if count < 2:
+        raise InputError(f"the data has {counted(count, 'row')}, and a distance needs two.")

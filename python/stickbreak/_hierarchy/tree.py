@@ -1,0 +1,154 @@
+"""A hierarchical clustering, and its cuts."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._checks import counted, listed, number, require_memory, threads_here, whole_number
+from stickbreak._design import RowIds
+from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._hierarchy.spaces import Space
+from stickbreak._report import Block, Report
+from stickbreak._types import Floats, Labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# With more points, the report leaves out what needs all their distances.
+_FEW_POINTS = 5000
+_MOST_PRINTED = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Tree(Report):
+    """The tree of :func:`stickbreak.hclust`."""
+
+    _linkage: Floats
+    _space: Space
+    _rows: RowIds
+    method: str
+    metric: str
+    _threads: int
+
+    @property
+    def linkage(self) -> Floats:
+        """SciPy's matrix: for each merge its two nodes, its height and its size."""
+        return self._linkage.copy()
+
+    @property
+    def n_obs(self) -> int:
+        return len(self._linkage) + 1
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self._rows.index) - self.n_obs
+
+    @property
+    def order(self) -> "pd.Index[Any]":
+        """The rows' labels, in the order of the dendrogram's leaves."""
+        return self._rows.ids[np.argsort(_core.node_starts(self._linkage)[: self.n_obs])]
+
+    @property
+    def cophenetic_correlation(self) -> float:
+        """Between the pairs' distances and the heights at which they first share a cluster."""
+        if math.isnan(self._correlation):
+            warn("the cophenetic correlation is NaN: all pairs join at one height.", DataWarning)
+        return self._correlation
+
+    def cut(self, k: int | None = None, height: float | None = None) -> "pd.Series[int]":
+        """Each row's group, with 0 the largest.
+
+        ``k`` undoes the last ``k − 1`` merges, and so gives exactly ``k`` groups. ``height`` keeps
+        the groups in which no merge is higher.
+        """
+        if (k is None) == (height is None):
+            raise InputError("cut() takes either k or height.")
+        labels = (
+            self._labels(k)
+            if height is None
+            else _core.cut_tree(self._linkage, self.n_obs, number("height", height))
+        )
+        return pd.Series(labels, self._rows.ids, name="cluster").astype("int64")
+
+    def cuts(self, k: Any = None) -> pd.DataFrame:
+        """A row for each number of groups in ``k``, by default from 2 to 10, to choose among them.
+
+        ``height`` is that of the next merge. ``within_ss`` and ``between_ss`` are the scatter: sums
+        of squares for Euclidean distances, and else the same sums of the squared distances.
+        ``silhouette`` is the mean width; higher is better.
+        """
+        asked = range(2, min(self.n_obs, 10) + 1) if k is None else k
+        sizes = np.unique([1, *(whole_number("k", own, 2, self.n_obs) for own in np.ravel(asked))])
+        widths, within = self._judge(sizes.tolist()).sum(axis=0).T
+        table = {
+            "height": self._linkage[1 - sizes, 2],
+            "within_ss": within,
+            "between_ss": within[0] - within,
+            "silhouette": widths / self.n_obs,
+        }
+        return pd.DataFrame(table, pd.Index(sizes, name="k")).iloc[1:]
+
+    def silhouettes(self, k: int) -> "pd.Series[float]":
+        """Each row's width, from −1 to 1: how much nearer its own group is than the next."""
+        widths = self._judge([whole_number("k", k, 2, self.n_obs)])[:, 0, 0]
+        return pd.Series(widths, self._rows.ids, name="silhouette")
+
+    def plot(self, k: int | None = None, *, leaves: int = 50, ax: "Axes | None" = None) -> "Figure":
+        """The dendrogram, coloured by the cut into ``k`` groups.
+
+        A larger tree is shown down to so many ``leaves``, each with the count of its rows.
+        """
+        from stickbreak._hierarchy.dendrogram import plot_dendrogram
+
+        return plot_dendrogram(
+            self,
+            None if k is None else self._labels(k),
+            whole_number("leaves", leaves, 2, 2000),
+            ax,
+        )
+
+    @cached_property
+    def _correlation(self) -> float:
+        return _core.cophenetic_correlation(self._space, self._linkage, threads_here(self._threads))
+
+    def _labels(self, k: object) -> Labels:
+        return _core.cut_tree(
+            self._linkage, self.n_obs - whole_number("k", k, 1, self.n_obs), np.inf
+        )
+
+    def _judge(self, sizes: list[int]) -> Floats:
+        """Row by cut: the silhouette width, and the row's part of the scatter within groups."""
+        require_memory(48.0 * self.n_obs * len(sizes), f"{len(sizes):,} cuts", "Ask for fewer.")
+        finest = self._labels(sizes[-1])
+        members = np.unique(finest, return_index=True)[1]
+        cuts = np.array([self._labels(size)[members] for size in sizes])
+        return _core.judge_cuts(self._space, finest, cuts, threads_here(self._threads))
+
+    def _blocks(self) -> list[Block]:
+        data = counted(self.n_obs, "row") + f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
+        lines = [
+            f"Hierarchical clustering of {data}: {self.method} linkage, {self.metric} distances"
+        ]
+        sizes = pd.RangeIndex(2, min(self.n_obs, _MOST_PRINTED) + 1, name="k")
+        table = pd.DataFrame({"height": self._linkage[1 - sizes, 2]}, sizes).map("{:#.4g}".format)
+        if self.n_obs <= _FEW_POINTS:
+            cuts = self.cuts(sizes)
+            table["between"] = (
+                (cuts["between_ss"] / (cuts["between_ss"] + cuts["within_ss"]))
+                .fillna(0)
+                .map("{:.0%}".format)
+            )
+            table["silhouette"] = cuts["silhouette"].map("{:.2f}".format)
+            lines += [f"Cophenetic correlation {self._correlation:.3f}"] * math.isfinite(
+                self._correlation
+            )
+        table["sizes"] = [listed(np.bincount(self._labels(size))) for size in sizes]
+        if inverted := int((np.diff(self._linkage[:, 2]) < 0).sum()):
+            lines.append(f"The heights invert in {counted(inverted, 'merge')}.")
+        return ["\n".join(lines), table]

@@ -1,0 +1,161 @@
+//! Distances, linkage and cuts.
+
+use crate::call::{detached, interruptible, translated};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadwriteArray1,
+};
+use pyo3::prelude::*;
+use stickbreak_core::hierarchy::{
+    self, Binary, Condensed, Distances, Method, Norm, Numeric, Similarity, Tree, quality,
+};
+use stickbreak_core::{Error, Result};
+
+#[derive(FromPyObject)]
+pub enum MetricArg<'py> {
+    Precomputed { pairs: PyReadonlyArray1<'py, f64>, points: usize },
+    Binary { bits: PyReadonlyArray2<'py, bool>, measure: String, u: f64 },
+    Capped { values: PyReadonlyArray2<'py, f64>, weights: Vec<f64>, u: f64 },
+    Minkowski { values: PyReadonlyArray2<'py, f64>, order: f64, squared: bool },
+}
+
+impl MetricArg<'_> {
+    fn read(&self) -> Result<Box<dyn Distances + '_>> {
+        Ok(match self {
+            Self::Precomputed { pairs, points } => {
+                let pairs = pairs
+                    .as_slice()
+                    .map_err(|_| Error::Input("the distances must be contiguous"))?;
+                Box::new(Condensed::new(*points, pairs)?)
+            }
+            Self::Binary { bits, measure, u } => {
+                let similarity = match measure.as_str() {
+                    "matching" => Similarity::Matching(*u),
+                    "jaccard" => Similarity::Jaccard(*u),
+                    "phi" => Similarity::Phi,
+                    _ => return Err(Error::Input("there is no such measure")),
+                };
+                Box::new(Binary::new(bits.as_array(), similarity))
+            }
+            Self::Capped { values, weights, u } => Box::new(Numeric::new(
+                values.as_array(),
+                Norm::Capped { weights: weights.clone(), u: *u },
+            )?),
+            Self::Minkowski { values, order, squared } => Box::new(Numeric::new(
+                values.as_array(),
+                if *squared { Norm::Squared } else { Norm::Minkowski(*order) },
+            )?),
+        })
+    }
+}
+
+fn method_named(name: &str) -> Result<Method> {
+    Ok(match name {
+        "single" => Method::Single,
+        "complete" => Method::Complete,
+        "average" => Method::Average,
+        "weighted" => Method::Weighted,
+        "ward" => Method::Ward,
+        "centroid" => Method::Centroid,
+        "median" => Method::Median,
+        _ => return Err(Error::Input("there is no such linkage")),
+    })
+}
+
+type Linkage<'py> = Bound<'py, PyArray2<f64>>;
+
+#[pyfunction]
+pub fn fill_distances(
+    py: Python,
+    metric: MetricArg,
+    mut pairs: PyReadwriteArray1<f64>,
+    threads: usize,
+) -> PyResult<()> {
+    let (metric, pairs) = (&*metric.read().map_err(translated)?, pairs.as_slice_mut()?);
+    interruptible(py, threads, |workers| hierarchy::fill_condensed(metric, pairs, workers))
+}
+
+#[pyfunction]
+pub fn link_points<'py>(
+    py: Python<'py>,
+    rows: PyReadonlyArray2<f64>,
+    method: &str,
+) -> PyResult<Linkage<'py>> {
+    let rows = rows.as_array();
+    Ok(interruptible(py, 1, |workers| {
+        hierarchy::link_points(rows, method_named(method)?, workers)
+    })?
+    .matrix()
+    .into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn link_single<'py>(py: Python<'py>, metric: MetricArg) -> PyResult<Linkage<'py>> {
+    let metric = &*metric.read().map_err(translated)?;
+    Ok(interruptible(py, 1, |workers| hierarchy::link_single(metric, workers))?
+        .matrix()
+        .into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn link_matrix<'py>(
+    py: Python<'py>,
+    points: usize,
+    mut pairs: PyReadwriteArray1<f64>,
+    method: &str,
+) -> PyResult<Linkage<'py>> {
+    let pairs = pairs.as_slice_mut()?;
+    Ok(interruptible(py, 1, |workers| {
+        hierarchy::link_matrix(points, pairs, method_named(method)?, workers)
+    })?
+    .matrix()
+    .into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn cut_tree<'py>(
+    py: Python<'py>,
+    linkage: PyReadonlyArray2<f64>,
+    merges: usize,
+    height: f64,
+) -> PyResult<Bound<'py, PyArray1<u32>>> {
+    let linkage = linkage.as_array();
+    Ok(detached(py, || Ok(Tree::read(linkage)?.cut(merges, height)))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn node_starts<'py>(
+    py: Python<'py>,
+    linkage: PyReadonlyArray2<f64>,
+) -> PyResult<Bound<'py, PyArray1<isize>>> {
+    let linkage = linkage.as_array();
+    let starts = detached(py, || Ok(Tree::read(linkage)?.starts()))?;
+    Ok(PyArray1::from_iter(py, starts.into_iter().map(|start| start as isize)))
+}
+
+#[pyfunction]
+pub fn cophenetic_correlation(
+    py: Python,
+    metric: MetricArg,
+    linkage: PyReadonlyArray2<f64>,
+    threads: usize,
+) -> PyResult<f64> {
+    let (metric, linkage) = (&*metric.read().map_err(translated)?, linkage.as_array());
+    interruptible(py, threads, |workers| {
+        quality::cophenetic_correlation(metric, &Tree::read(linkage)?, workers)
+    })
+}
+
+#[pyfunction]
+pub fn judge_cuts<'py>(
+    py: Python<'py>,
+    metric: MetricArg,
+    finest: PyReadonlyArray1<u32>,
+    cuts: PyReadonlyArray2<u32>,
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let (metric, finest, cuts) =
+        (&*metric.read().map_err(translated)?, finest.as_slice()?, cuts.as_array());
+    Ok(interruptible(py, threads, |workers| quality::judge_cuts(metric, finest, cuts, workers))?
+        .into_pyarray(py))
+}

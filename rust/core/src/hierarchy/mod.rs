@@ -1,0 +1,19 @@
+//! Distances between rows, agglomerative clustering, and what a tree says of its cuts.
+
+mod binary;
+mod centres;
+mod chain;
+mod distances;
+mod linkage;
+mod matrix;
+mod numeric;
+pub mod quality;
+mod queue;
+mod spanning;
+mod tree;
+
+pub use binary::{Binary, Similarity};
+pub use distances::{Condensed, Distances, fill_condensed};
+pub use linkage::{Method, link_matrix, link_points, link_single};
+pub use numeric::{Norm, Numeric};
+pub use tree::Tree;
