@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 import stickbreak as sb
+from stickbreak import _core
 
 MODELS = ["normal", "profile", "binomial", "poisson"]
 
@@ -31,25 +32,30 @@ def simulate(centres: int) -> pd.DataFrame:
 
 
 def race(table: pd.DataFrame, model: str, repeats: int) -> dict[str, float]:
+    """The whole call, and the core alone, without reading and checking the frame."""
     row, fits = {}, []
     for algorithm in ("auto", "gemgfu"):
-        run = partial(sb.meta, table, model=model, algorithm=algorithm)
-        row[f"{algorithm} ms"] = 1000 * min(
-            timeit.repeat(lambda run=run: fits.append(run()), number=1, repeat=repeats)
-        )
-    if abs(fits[0].loglik - fits[-1].loglik) > 1e-5:
+        call = partial(sb.meta, table, model=model, algorithm=algorithm)
+        fits.append(call())
+        core = partial(_core.fit_meta, fits[-1]._centres.data, algorithm, None, [], 100_000)
+        for name, run in {"call": call, "core": core}.items():
+            row[f"{algorithm} {name} ms"] = 1000 * min(timeit.repeat(run, number=1, repeat=repeats))
+    if abs(fits[0].loglik - fits[1].loglik) > 1e-5:
         raise SystemExit("the algorithms disagree")
-    return row | {"ratio": row["gemgfu ms"] / row["auto ms"]}
+    return row | {
+        f"{name} ratio": row[f"gemgfu {name} ms"] / row[f"auto {name} ms"]
+        for name in ("call", "core")
+    }
 
 
 def main() -> None:
     rows = {
-        (name, model): race(sb.datasets.load(name), model, 3)
+        (name, model): race(sb.datasets.load(name), model, 9)
         for name in ("betablocker", "bcg", "catheters")
         for model in MODELS
     }
     rows |= {("200 simulated", model): race(simulate(200), model, 1) for model in MODELS[:3]}
-    print(pd.DataFrame(rows).T.round(1), flush=True)
+    print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
 
     fit = sb.meta(sb.datasets.load("betablocker"))
     for threads in (1, 2):

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy.spatial.distance import pdist
 
@@ -144,3 +145,18 @@ def test_gowers_distance_skips_what_is_missing():
 def test_what_has_no_distance_is_refused_by_name(data, metric, options, message):
     with pytest.raises(sb.InputError, match=message):
         sb.distances(data, metric, **options)
+
+
+def test_labels_orders_and_mixed_rows_are_read_as_meant():
+    table = pd.DataFrame(POINTS, columns=list("abcde"))
+    np.testing.assert_allclose(
+        sb.distances(table, "mahalanobis", cov=table.cov().iloc[::-1, ::-1]),
+        pdist(POINTS, "mahalanobis"),
+    )
+    grades = pl.DataFrame({"grade": pl.Series(list("lmh"), dtype=pl.Enum(list("lmh")))})
+    assert sb.distances(grades, "gower").tolist() == [0.5, 1, 0.5]
+    assert sb.distances([[1.0, "a"], [2.0, "b"], [5.0, "a"]], "gower").tolist() == [
+        0.625,
+        0.5,
+        0.875,
+    ]

@@ -31,8 +31,7 @@ def test_untied_points_give_scipys_tree(method, count, width):
 
 @pytest.mark.parametrize("method", METHODS[:4])
 def test_other_metrics_give_scipys_tree(method):
-    rows = points(70, 6)
-    for metric in ("cityblock", "correlation"):
+    for metric, rows in (("cityblock", points(70, 6)), ("correlation", points(40, 100))):
         np.testing.assert_allclose(
             sb.hclust(rows, method=method, metric=metric).linkage,
             hierarchy.linkage(rows, method, metric),

@@ -45,7 +45,8 @@ def test_without_a_correction_a_point_can_lie_on_the_boundary(model):
         fit.support[["risk_ratio", "weight"]], [[0, 1 / 3], [1, 1 / 3], [np.inf, 1 / 3]], atol=1e-6
     )
     np.testing.assert_allclose(fit.classify()["risk_ratio"], [0, 1, np.inf], atol=1e-6)
-    assert not fit.bootstrap(20, seed=1).summary().isna().any(axis=None)
+    with pytest.warns(sb.DataWarning, match="too narrow"):
+        assert not fit.bootstrap(20, seed=1).summary().isna().any(axis=None)
     for plot in (fit.plot_gradient, fit.plot_forest, fit.plot_labbe):
         plot().canvas.draw()
 

@@ -102,7 +102,9 @@ def _from_narwhals(column: Any) -> "pd.Series[Any]":
     import narwhals
 
     if column.dtype == narwhals.Enum:
-        return pd.Series(pd.Categorical(column.to_list(), list(column.dtype.categories)))
+        return pd.Series(
+            pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
+        )
     if column.dtype == narwhals.Categorical:
         values = pd.Categorical(column.to_list())
         if column.implementation.is_pyarrow():

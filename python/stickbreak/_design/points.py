@@ -31,6 +31,8 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
         return source, True
     try:
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
+            array = np.asarray(data, dtype=object)
     except (TypeError, ValueError):
         array = np.array(None)
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:

@@ -8,12 +8,19 @@ from stickbreak import _core
 from stickbreak._checks import choice, listed, thread_count
 from stickbreak._exceptions import InputError
 from stickbreak._hierarchy.metrics import METRICS
-from stickbreak._hierarchy.reading import empty_pairs, read_matrix, read_rows, warn_if_distances
-from stickbreak._hierarchy.spaces import MinkowskiSpace, PrecomputedSpace, Space
+from stickbreak._hierarchy.reading import (
+    empty_pairs,
+    read_matrix,
+    read_rows,
+    require_room_for_pairs,
+    warn_if_distances,
+)
+from stickbreak._hierarchy.spaces import CappedSpace, MinkowskiSpace, PrecomputedSpace, Space
 from stickbreak._hierarchy.tree import Tree
 from stickbreak._types import Floats
 
 _ON_CENTRES = ("ward", "centroid", "median")
+_MANY_COLUMNS = 64
 _METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES)
 
 
@@ -93,21 +100,34 @@ def hclust(
         # whole.
         origin = 0 if method == "single" else np.quantile(space.values, 0.5, axis=0, method="lower")
         linkage = _core.link_points(space.values - origin, method)
-    elif method == "single":
-        linkage = _core.link_single(space)
     elif method in _ON_CENTRES and metric != "precomputed":
         raise InputError(
             f"{method} linkage needs Euclidean distances, and the metric is {metric!r}. Choose"
             " method='average' or 'complete'."
         )
     else:
-        linkage = _core.link_matrix(len(rows), _pairs(space, len(rows), workers), method)
+        linkage = _link(space, len(rows), method, workers)
     return Tree(linkage, space, rows, method, metric, workers)
 
 
+def _link(space: Space, count: int, method: str, threads: int) -> Floats:
+    if method == "single":
+        return _core.link_metric(space, method, np.empty(0))
+    require_room_for_pairs(count, 1 + _is_costly(space))
+    if _is_costly(space):
+        space = PrecomputedSpace(_pairs(space, count, threads), count)
+    # NumPy asks the system for huge pages, which the core's own allocator does not.
+    return _core.link_metric(space, method, np.empty(count * (count // 2 + 2)))
+
+
+def _is_costly(space: Space) -> bool:
+    """Whether reading a distance from memory beats measuring it again."""
+    if isinstance(space, MinkowskiSpace):
+        return space.values.shape[1] > _MANY_COLUMNS or space.order not in (1, 2, np.inf)
+    return isinstance(space, CappedSpace) and 4 * space.values.shape[1] > _MANY_COLUMNS
+
+
 def _pairs(space: Space, count: int, threads: int) -> Floats:
-    if isinstance(space, PrecomputedSpace):
-        return space.pairs.copy()
     pairs = empty_pairs(count)
     _core.fill_distances(space, pairs, threads)
     return pairs

@@ -61,7 +61,14 @@ def _require_spread(table: pd.DataFrame, values: Floats, problem: str) -> None:
 
 def _mahalanobis(table: pd.DataFrame, cov: Any = None) -> Space:
     values = numbers_of(table)
-    if cov is None:
+    if isinstance(cov, pd.DataFrame) and not isinstance(cov.columns, pd.RangeIndex):
+        cov = cov.rename(index=str, columns=str)
+        if not set(table.columns) == set(cov.columns) == set(cov.index):
+            raise InputError(
+                f"cov must be labelled by the columns {listed(table.columns)}, or not at all."
+            )
+        cov = cov.loc[table.columns, table.columns]
+    elif cov is None:
         _require_spread(table, values, "has no variance")
         try:
             cov = covariance_matrix("cov", np.cov(values.T), values.shape[1])

@@ -90,19 +90,24 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
             f"distances must be finite and not negative, but that between rows {quoted(first)} and"
             f" {quoted(second)} is {array.flat[place]:g}. Correct it, or remove one of the rows."
         )
-    pairs = empty_pairs(count, 2)
+    pairs = empty_pairs(count)
     pairs[:] = array if array.ndim == 1 else _condensed(array, index)
     return PrecomputedSpace(pairs, count), RowIds(index, np.ones(count, bool))
 
 
-def empty_pairs(count: int, copies: int = 1) -> Floats:
-    size = count * (count - 1) // 2
+def require_room_for_pairs(count: int, copies: int) -> None:
     way_out = (
         "Single linkage needs no matrix, nor do Ward's, centroid and median linkage of Euclidean"
         " points."
     )
-    require_memory(8.0 * size * copies, f"the distances between {count:,} points", way_out)
-    return np.empty(size)
+    require_memory(
+        4.0 * count * (count - 1) * copies, f"the distances between {count:,} points", way_out
+    )
+
+
+def empty_pairs(count: int) -> Floats:
+    require_room_for_pairs(count, 1)
+    return np.empty(count * (count - 1) // 2)
 
 
 def _condensed(square: Floats, index: "pd.Index[Any]") -> Floats:

@@ -16,6 +16,7 @@ from stickbreak._checks import (
     thread_count,
     whole_number,
 )
+from stickbreak._exceptions import DataWarning, warn
 from stickbreak._executors import check_executor, run_jobs
 from stickbreak._meta.centres import Counts, Effects
 from stickbreak._meta.estimate import Parts, moments
@@ -106,6 +107,12 @@ def resample(
     require_memory(1000.0 * n * size, f"{n:,} replicates", "Draw fewer.")
     check_progress(progress)
     check_executor(executor)
+    if np.isinf(fit._estimate.points).any():
+        warn(
+            "a component on the boundary gives the same zeros in every replicate, so the intervals"
+            " are too narrow. Bootstrap a fit with a correction.",
+            DataWarning,
+        )
     plan = Resampling(
         fit._centres.data,
         fit._estimate.parts,

@@ -54,4 +54,6 @@ def moments(values: Floats, weights: Floats, owners: Integers) -> tuple[Floats, 
     means = np.bincount(owners, weights * finite)
     variances = np.bincount(owners, weights * (finite - means[owners]) ** 2)
     endless = np.bincount(owners, np.isinf(values)) > 0
-    return np.where(endless, np.inf, means), np.where(endless, np.inf, variances)
+    return np.where(endless, np.inf, means), np.where(
+        endless & (np.bincount(owners) > 1), np.inf, variances
+    )

@@ -68,8 +68,8 @@ def _heading(fit: "MetaFit") -> str:
         )
         if counts.on_edge.any() and fit.model != "normal" and counts.correction == 0:
             lines.append(
-                "The mixture uses the raw counts. The observed and pooled ratios add 0.5 to each"
-                f" cell of centre {listed(centres.names[counts.on_edge])}."
+                "The mixture uses the raw counts. Observed ratios and inverse variances add 0.5 to"
+                f" each cell of centre {listed(centres.names[counts.on_edge])}."
             )
         elif counts.on_edge.any() and counts.correction:
             lines.append(
@@ -100,7 +100,7 @@ def _components(fit: "MetaFit") -> list[Block]:
     ]
     if measure == "risk_ratio" and 0 < (above := support[measure] > 1).sum() < fit.components:
         chances = fit._shares[:, above].sum(axis=1)
-        likely = fit._centres.names[chances > 0.5]
+        likely = fit._centres.names[(chances > 0.5) & (fit._centres.effects.estimates > 0)]
         who = (
             f"This is more likely than not in centre {listed(likely)}."
             if len(likely)

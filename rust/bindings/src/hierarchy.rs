@@ -90,26 +90,18 @@ pub fn link_points<'py>(
 }
 
 #[pyfunction]
-pub fn link_single<'py>(py: Python<'py>, metric: MetricArg) -> PyResult<Linkage<'py>> {
-    let metric = &*metric.read().map_err(translated)?;
-    Ok(interruptible(py, 1, |workers| hierarchy::link_single(metric, workers))?
-        .matrix()
-        .into_pyarray(py))
-}
-
-#[pyfunction]
-pub fn link_matrix<'py>(
+pub fn link_metric<'py>(
     py: Python<'py>,
-    points: usize,
-    mut pairs: PyReadwriteArray1<f64>,
+    metric: MetricArg,
     method: &str,
+    mut scratch: PyReadwriteArray1<f64>,
 ) -> PyResult<Linkage<'py>> {
-    let pairs = pairs.as_slice_mut()?;
-    Ok(interruptible(py, 1, |workers| {
-        hierarchy::link_matrix(points, pairs, method_named(method)?, workers)
-    })?
-    .matrix()
-    .into_pyarray(py))
+    let (metric, scratch) = (&*metric.read().map_err(translated)?, scratch.as_slice_mut()?);
+    let tree = interruptible(py, 1, |workers| match method_named(method)? {
+        Method::Single => hierarchy::link_single(metric, workers),
+        method => hierarchy::link_matrix(metric, method, scratch, workers),
+    })?;
+    Ok(tree.matrix().into_pyarray(py))
 }
 
 #[pyfunction]

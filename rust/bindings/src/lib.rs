@@ -31,8 +31,8 @@ mod _core {
     };
     #[pymodule_export]
     use super::hierarchy::{
-        cophenetic_correlation, cut_tree, fill_distances, judge_cuts, link_matrix, link_points,
-        link_single, node_starts,
+        cophenetic_correlation, cut_tree, fill_distances, judge_cuts, link_metric, link_points,
+        node_starts,
     };
     #[pymodule_export]
     use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};

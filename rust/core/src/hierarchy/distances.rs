@@ -12,15 +12,19 @@ pub trait Distances: Sync {
     fn points(&self) -> usize;
     /// From `point` to each point from `first` on, for as many as `distances` holds.
     fn row(&self, point: usize, first: usize, distances: &mut [f64]);
+    /// The same metric on some of the points, if that saves work.
+    fn among(&self, _points: &[usize]) -> Option<Box<dyn Distances>> {
+        None
+    }
 }
 
 /// Pair `(i, j)` with `i < j` is at `row_start(i) + j − i − 1`.
 #[inline(always)]
-pub fn row_start(points: usize, i: usize) -> usize {
+fn row_start(points: usize, i: usize) -> usize {
     i * (2 * points - i - 1) / 2
 }
 
-pub fn check_length(points: usize, length: usize) -> Result<()> {
+fn check_length(points: usize, length: usize) -> Result<()> {
     require(points > 0 && length == points * (points - 1) / 2, "the vector must hold every pair")
 }
 
@@ -41,11 +45,15 @@ impl Distances for Condensed<'_> {
     }
 
     fn row(&self, point: usize, first: usize, distances: &mut [f64]) {
-        for (other, distance) in (first..).zip(distances) {
-            let (i, j) = (point.min(other), point.max(other));
-            *distance =
-                if i == j { 0.0 } else { self.pairs[row_start(self.points, i) + j - i - 1] };
+        let (earlier, rest) =
+            distances.split_at_mut(point.saturating_sub(first).min(distances.len()));
+        for (other, distance) in (first..).zip(earlier) {
+            *distance = self.pairs[row_start(self.points, other) + point - other - 1];
         }
+        let (own, later) = rest.split_at_mut(usize::from(first <= point).min(rest.len()));
+        own.fill(0.0);
+        let start = row_start(self.points, point) + first.saturating_sub(point + 1);
+        later.copy_from_slice(&self.pairs[start..][..later.len()]);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The seven linkages, and the algorithm that each gets.
 
 use super::centres::Centres;
-use super::distances::{Distances, check_length};
+use super::distances::Distances;
 use super::matrix::Matrix;
 use super::tree::{Join, Tree};
 use super::{chain, queue, spanning};
@@ -28,15 +28,15 @@ impl Method {
     }
 
     /// Whether a merged cluster is never nearer to a third than both its parts were.
-    fn is_reducible(self) -> bool {
+    pub(super) fn is_reducible(self) -> bool {
         !matches!(self, Self::Centroid | Self::Median)
     }
 }
 
 /// The clusters that are left, each named by its first point.
 pub trait Clusters {
-    /// The nearest other cluster, and of equals the first. With `later`, those with an earlier
-    /// name may be skipped. The distance is infinite if there is none.
+    /// The nearest other cluster, and of equals the first that is known. With `later`, those with
+    /// an earlier name may be skipped. The distance is infinite if there is none.
     fn nearest(&mut self, cluster: usize, later: bool) -> (f64, usize);
     fn distance(&self, first: usize, second: usize) -> f64;
     /// For `first < second`.
@@ -81,18 +81,17 @@ pub fn link_single(metric: &dyn Distances, workers: &mut Workers) -> Result<Tree
     tree(workers.one(&|stop| spanning::link(metric, stop))?, Method::Single, false)
 }
 
-/// Overwrites the condensed distances, which must be finite.
+/// Any linkage of finite distances between n points. `scratch` holds `n / 2 + 2` rows of them.
 pub fn link_matrix(
-    points: usize,
-    pairs: &mut [f64],
+    metric: &dyn Distances,
     method: Method,
+    scratch: &mut [f64],
     workers: &mut Workers,
 ) -> Result<Tree> {
-    check_length(points, pairs.len())?;
-    let pairs = Mutex::new(pairs);
+    let scratch = Mutex::new(scratch);
     let joins = workers.one(&|stop| {
-        let mut pairs = pairs.lock().unwrap_or_else(PoisonError::into_inner);
-        agglomerate(Matrix::new(points, &mut pairs, method), points, method, stop)
+        let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        agglomerate(Matrix::new(metric, method, &mut scratch, stop)?, metric.points(), method, stop)
     })?;
     tree(joins, method, method.is_on_squares())
 }

@@ -1,71 +1,180 @@
-//! Clusters in a condensed matrix, which Lance and Williams' recursion keeps up to date.
+//! Clusters under any metric, whose distances Lance and Williams' recursion keeps up to date.
 //!
-//! A cluster's distances to earlier ones lie a row apart each, and miss the cache. The clusters
-//! that are left sit in a plain array, so that the processor can fetch many of those at once.
+//! A whole matrix would make every merge wait on a column, with each entry on a page of its own.
+//! So only a merged cluster has a row, of its distances when it was made, and two single points
+//! ask the metric again. Each cluster also remembers its few nearest: under a reducible linkage, no
+//! merger of others can come nearer than those.
 
-use super::distances::row_start;
+use super::Distances;
 use super::linkage::{Clusters, Method};
+use super::shortlist::Shortlist;
+use crate::Result;
+use crate::error::require;
+use crate::workers::Stop;
+
+/// The metric on little more than the points that are still single.
+struct Singles {
+    metric: Option<Box<dyn Distances>>,
+    names: Vec<usize>,
+    row: Vec<f64>,
+}
 
 pub struct Matrix<'a> {
-    pairs: &'a mut [f64],
+    metric: &'a dyn Distances,
     method: Method,
+    /// The clusters that are left: all by name, and the merged ones from the oldest, with their
+    /// rows.
+    left: Vec<usize>,
+    merged: Vec<(usize, &'a mut [f64])>,
+    /// The last is used first, so that most are never touched.
+    spare_rows: Vec<&'a mut [f64]>,
+    singles: Singles,
+    /// The rest is by name. A single point was born at 0.
+    births: Vec<usize>,
     sizes: Vec<f64>,
-    /// The clusters that are left, in order: each name i, and the place of pair `(i, j)` less j.
-    left: Vec<(usize, usize)>,
+    /// Empty if the linkage is not reducible.
+    known: Vec<Shortlist>,
+    /// The cluster that each has gone into, or itself.
+    heirs: Vec<usize>,
 }
 
 impl<'a> Matrix<'a> {
-    pub fn new(points: usize, pairs: &'a mut [f64], method: Method) -> Self {
-        if method.is_on_squares() {
-            pairs.iter_mut().for_each(|distance| *distance *= *distance);
+    pub fn new(
+        metric: &'a dyn Distances,
+        method: Method,
+        scratch: &'a mut [f64],
+        stop: &Stop,
+    ) -> Result<Self> {
+        let points = metric.points();
+        require(
+            points > 0 && scratch.len() >= points * (points / 2 + 2),
+            "the scratch space is too small",
+        )?;
+        let mut matrix = Self {
+            metric,
+            method,
+            left: (0..points).collect(),
+            merged: Vec::new(),
+            spare_rows: scratch.chunks_exact_mut(points).rev().collect(),
+            singles: Singles { metric: None, names: (0..points).collect(), row: vec![0.0; points] },
+            births: vec![0; points],
+            sizes: vec![1.0; points],
+            known: Vec::new(),
+            heirs: (0..points).collect(),
+        };
+        if method.is_reducible() {
+            matrix.known = Shortlist::of_all(points, |i, row| {
+                stop.check().map(|()| matrix.measure(i, i + 1, row))
+            })?;
         }
-        let left = (0..points).map(|i| (i, row_start(points, i).wrapping_sub(i + 1))).collect();
-        Self { pairs, method, sizes: vec![1.0; points], left }
+        Ok(matrix)
     }
 
-    fn place(&self, cluster: usize) -> usize {
-        self.left.partition_point(|&(name, _)| name < cluster)
+    fn measure(&self, point: usize, first: usize, row: &mut [f64]) {
+        self.metric.row(point, first, row);
+        if self.method.is_on_squares() {
+            row.iter_mut().for_each(|distance| *distance *= *distance);
+        }
+    }
+
+    fn measure_singles(&mut self, point: usize, row: &mut [f64]) {
+        let Singles { metric, names, row: packed } = &mut self.singles;
+        if 10 * (self.left.len() - self.merged.len()) < 9 * names.len() {
+            names.retain(|&name| self.births[name] == 0 && self.heirs[name] == name);
+            *metric = self.metric.among(names);
+        }
+        let Some(metric) = metric else { return self.measure(point, 0, row) };
+        metric.row(names.partition_point(|&name| name < point), 0, &mut packed[..names.len()]);
+        let squared = self.method.is_on_squares();
+        names
+            .iter()
+            .zip(packed)
+            .for_each(|(&name, &mut own)| row[name] = if squared { own * own } else { own });
+    }
+
+    /// The number of merged clusters that are no newer.
+    fn age_rank(&self, cluster: usize) -> usize {
+        self.merged.partition_point(|(other, _)| self.births[*other] <= self.births[cluster])
+    }
+
+    /// The cluster's distances to all that are left. A merged one leaves its list.
+    fn take_row(&mut self, cluster: usize) -> &'a mut [f64] {
+        let place = self.age_rank(cluster).checked_sub(1);
+        let row = place.map(|place| self.merged.remove(place).1).unwrap_or_else(|| {
+            let row = self.spare_rows.pop().unwrap_or_default();
+            self.measure_singles(cluster, row);
+            row
+        });
+        self.merged[place.unwrap_or(0)..]
+            .iter()
+            .for_each(|(newer, own)| row[*newer] = own[cluster]);
+        row
+    }
+
+    /// The nearest of the clusters that its listed neighbours are now in, unless another may be
+    /// nearer.
+    fn recall(&mut self, cluster: usize) -> Option<(f64, usize)> {
+        let (list, mut best) = (*self.known.get(cluster)?, (f64::INFINITY, cluster));
+        for (_, mut name) in list.0.into_iter().filter(|own| own.0.is_finite()) {
+            while self.heirs[name] != name {
+                self.heirs[name] = self.heirs[self.heirs[name]];
+                name = self.heirs[name];
+            }
+            if name != cluster && (self.distance(cluster, name), name) < best {
+                best = (self.distance(cluster, name), name);
+            }
+        }
+        (best.0 <= list.bound() && best.1 != cluster).then_some(best)
     }
 
     /// `rule` takes a third cluster's distances to the two, and its size.
     #[inline(always)]
     fn update(&mut self, first: usize, second: usize, rule: impl Fn(f64, f64, f64) -> f64) {
-        let (low, high) = (self.place(first), self.place(second));
-        let (first_row, second_row) = (self.left[low].1, self.left[high].1);
-        let mut set = |kept: usize, gone: usize, other: usize| {
-            self.pairs[kept] = rule(self.pairs[kept], self.pairs[gone], self.sizes[other]);
-        };
-        for &(other, row) in &self.left[..low] {
-            set(row.wrapping_add(first), row.wrapping_add(second), other);
+        let (kept, gone, mut list) =
+            (self.take_row(first), self.take_row(second), Shortlist::EMPTY);
+        self.left.remove(self.left.partition_point(|&other| other < second));
+        for &other in self.left.iter().filter(|&&other| other != first) {
+            kept[other] = rule(kept[other], gone[other], self.sizes[other]);
+            list.offer(kept[other], other);
         }
-        for &(other, row) in &self.left[low + 1..high] {
-            set(first_row.wrapping_add(other), row.wrapping_add(second), other);
-        }
-        for &(other, _) in &self.left[high + 1..] {
-            set(first_row.wrapping_add(other), second_row.wrapping_add(other), other);
-        }
-        self.left.remove(high);
+        self.heirs[second] = first;
+        self.births[first] = self.heirs.len() - self.left.len();
+        self.merged.push((first, kept));
+        self.spare_rows.push(gone);
+        self.known.get_mut(first).into_iter().for_each(|own| *own = list);
     }
 }
 
 impl Clusters for Matrix<'_> {
-    fn nearest(&mut self, cluster: usize, later: bool) -> (f64, usize) {
-        let (place, mut best) = (self.place(cluster), (f64::INFINITY, cluster));
-        let mut offer = |at: usize, other: usize| {
-            if self.pairs[at] < best.0 {
-                best = (self.pairs[at], other);
-            }
-        };
-        let (earlier, own_row) = (&self.left[..if later { 0 } else { place }], self.left[place].1);
-        earlier.iter().for_each(|&(other, row)| offer(row.wrapping_add(cluster), other));
-        self.left[place + 1..]
-            .iter()
-            .for_each(|&(other, _)| offer(own_row.wrapping_add(other), other));
-        best
+    fn nearest(&mut self, cluster: usize, _: bool) -> (f64, usize) {
+        if let Some(nearest) = self.recall(cluster) {
+            return nearest;
+        }
+        let (row, mut list) = (self.take_row(cluster), Shortlist::EMPTY);
+        for &other in self.left.iter().filter(|&&other| other != cluster) {
+            list.offer(row[other], other);
+        }
+        if self.births[cluster] == 0 {
+            self.spare_rows.push(row)
+        } else {
+            self.merged.insert(self.age_rank(cluster), (cluster, row))
+        }
+        self.known.get_mut(cluster).into_iter().for_each(|own| *own = list);
+        list.0[0]
     }
 
     fn distance(&self, first: usize, second: usize) -> f64 {
-        self.pairs[self.left[self.place(first.min(second))].1.wrapping_add(first.max(second))]
+        let (newer, older) = if self.births[first] > self.births[second] {
+            (first, second)
+        } else {
+            (second, first)
+        };
+        if let Some(place) = self.age_rank(newer).checked_sub(1) {
+            return self.merged[place].1[older];
+        }
+        let mut pair = [0.0];
+        self.measure(first, second, &mut pair);
+        pair[0]
     }
 
     fn merge(&mut self, first: usize, second: usize) {

@@ -9,6 +9,7 @@ mod matrix;
 mod numeric;
 pub mod quality;
 mod queue;
+mod shortlist;
 mod spanning;
 mod tree;
 

@@ -84,6 +84,10 @@ impl Distances for Numeric {
         self.tiles.points()
     }
 
+    fn among(&self, points: &[usize]) -> Option<Box<dyn Distances>> {
+        Some(Box::new(Self { tiles: self.tiles.select(points), norm: self.norm.clone() }))
+    }
+
     fn row(&self, point: usize, first: usize, distances: &mut [f64]) {
         let (query, end) = (self.tiles.point(point), first + distances.len());
         vectorised!(Level::new(), {

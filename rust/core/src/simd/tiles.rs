@@ -29,6 +29,14 @@ impl Tiles {
         Self::new(ndarray::Array2::from_elem((points, 1), value).view())
     }
 
+    pub fn select(&self, points: &[usize]) -> Self {
+        let entry = |(place, j): (usize, usize)| {
+            let point = points[place];
+            self.tile(point / TILE)[j][point % TILE / LANES][point % LANES]
+        };
+        Self::new(ndarray::Array2::from_shape_fn((points.len(), self.width), entry).view())
+    }
+
     pub fn points(&self) -> usize {
         self.points
     }
