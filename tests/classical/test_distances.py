@@ -129,6 +129,7 @@ def test_gowers_distance_skips_what_is_missing():
             "rows . and . have no column in which both",
         ),
         ({"a": [1, None, 3]}, "euclidean", {}, "'a' is missing in row 1.*gower"),
+        ({"a": [1, None, 3]}, "gower", {}, "row 1 has no values"),
         ({"a": [1, np.inf, 3]}, "gower", {}, "infinite"),
         ({"a": ["1,5", "2,5"]}, "gower", {}, "decimal"),
         (POINTS, "euclidian", {}, "Did you mean 'euclidean'"),
