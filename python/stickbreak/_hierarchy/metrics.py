@@ -197,7 +197,7 @@ def _require_overlap(present: Mask, index: "pd.Index[Any]") -> None:
     """Two rows can lack a common column only if they have few between them."""
     if present.all(axis=0).any():
         return
-    if (empty := ~present.any(axis=1)).any():
+    if len(empty := np.flatnonzero(~present.any(axis=1))):
         raise InputError(f"row {listed(index[empty])} has no values. Remove it.")
     patterns, rows = np.unique(present, axis=0, return_index=True)
     counts = patterns.sum(axis=1)
