@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from support import DATA, quick, two_groups
 
 import stickbreak as sb
-from stickbreak._files import archive
+from stickbreak._files import archive, kinds
 from stickbreak._posterior import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -130,6 +130,10 @@ def test_files_of_every_format_still_open_whole(path):
         longer = result.extend(3).draws["Intercept"]
         np.testing.assert_array_equal(longer[:, :-3], result.draws["Intercept"])
         assert result.formula in " ".join(str(result).split())
+
+
+def test_no_two_records_share_a_name():
+    assert len(kinds.KINDS) == len(set(kinds._CLASSES))
 
 
 KEPT_QUESTIONS = {

@@ -15,14 +15,14 @@ from stickbreak._process.laws import BetaTwoParameter, Dirichlet, PitmanYor, Sti
 from stickbreak._process.laws import Process as Process
 from stickbreak._process.measures import RandomMeasure, stick_breaking
 from stickbreak._process.planning import ClusterCount, concentration_for, n_clusters, truncation_for
-from stickbreak._process.posterior import DirichletPosterior, posterior
+from stickbreak._process.posterior import ProcessPosterior, posterior
 from stickbreak._process.seating import Seating, polya_urn, restaurant
 
 __all__ = [
     "BetaTwoParameter",
     "ClusterCount",
     "Dirichlet",
-    "DirichletPosterior",
+    "ProcessPosterior",
     "PitmanYor",
     "RandomMeasure",
     "Seating",

@@ -58,6 +58,6 @@ _CLASSES: list[type] = [
     *(spaces.PrecomputedSpace, spaces.BinarySpace, spaces.CappedSpace, spaces.MinkowskiSpace),
     *(MixtureFit, points.Points, points.RowIds, MixturePlan, MixtureDraws),
     *(processes.RandomMeasure, processes.Seating, processes.ClusterCount),
-    *(processes.DirichletPosterior, BaseMeasure),
+    *(processes.ProcessPosterior, BaseMeasure),
 ]
 KINDS = {kind.__name__: kind for kind in _CLASSES}

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from stickbreak._plots.canvas import COLOURS, GREY, literal, panel
 from stickbreak._process.measures import RandomMeasure
 from stickbreak._process.planning import ClusterCount
-from stickbreak._process.posterior import DirichletPosterior
+from stickbreak._process.posterior import ProcessPosterior
 from stickbreak._process.seating import Seating
 
 _MOST_MARKS = 5000
@@ -44,7 +44,7 @@ def plot_count(count: ClusterCount, ax: Axes | None) -> Figure:
     return figure
 
 
-def plot_posterior(posterior: DirichletPosterior, prob: float, ax: Axes | None) -> Figure:
+def plot_posterior(posterior: ProcessPosterior, prob: float, ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
     y, law = posterior._sorted, posterior._base.law
     x = np.linspace(min(y[0], law.ppf(0.01)), max(y[-1], law.ppf(0.99)), 500)

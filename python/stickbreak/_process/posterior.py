@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DirichletPosterior(Report):
+class ProcessPosterior(Report):
     """Again a Dirichlet process, whose base mixes the prior's with the sample."""
 
     _sorted: Floats
@@ -82,7 +82,7 @@ class DirichletPosterior(Report):
 
 def posterior(
     y: Any, *, concentration: float = 1.0, base: Any = None, missing: str = "drop"
-) -> DirichletPosterior:
+) -> ProcessPosterior:
     """The posterior of the distribution of ``y``, under a Dirichlet process on ``base``.
 
     ``base`` is as in :func:`stick_breaking`; the default is standard normal.
@@ -92,7 +92,7 @@ def posterior(
         raise InputError(
             f"y must be one column, not {len(points.names)}. For several, see stickbreak.mixture."
         )
-    return DirichletPosterior(
+    return ProcessPosterior(
         np.sort(points.values[:, 0]),
         points.names[0],
         number("concentration", concentration, 0),
