@@ -296,8 +296,9 @@ def test_a_heap_of_zeros_warns_and_is_a_cluster():
     [(3, {}), (5, {"covariance": "shared"}), (5, {"priors": {"base": 9.0}}), (12, {}), (24, {})],
 )
 def test_groups_are_found_in_several_dimensions(size, options):
-    rng, truth = np.random.default_rng(0), np.arange(600) % 3
-    points = 6 * np.eye(size)[truth] + rng.normal(size=(600, size))
+    # With fewer points the posterior itself prefers one covariance to three.
+    rng, truth = np.random.default_rng(0), np.arange(max(600, 5 * size**2)) % 3
+    points = 6 * np.eye(size)[truth] + rng.normal(size=(len(truth), size))
     assert adjusted_rand(short(points, **options).clusters().labels, truth) > 0.98
 
 
@@ -310,7 +311,7 @@ def test_threads_and_an_executor_give_the_same_draws():
 
 @pytest.mark.parametrize("size", [10, 20])
 def test_one_normal_in_many_dimensions_is_one_cluster(size):
-    fit = short(np.random.default_rng(0).normal(size=(200, size)), warmup=5, draws=10)
+    fit = short(np.random.default_rng(0).normal(size=(200, size)), warmup=100, draws=200)
     assert fit.clusters().summary()["size"][0] > 190
 
 

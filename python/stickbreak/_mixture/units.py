@@ -12,7 +12,7 @@ from stickbreak._types import Floats
 _HEAP_SHARE = 0.05
 _HEAP_RATIO = 10
 # Tied values so many steps from any other are not rounded to that step.
-_APART = 3
+_APART = 2
 
 
 def check_points(points: Points) -> None:

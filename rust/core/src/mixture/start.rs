@@ -18,6 +18,8 @@ const STAGES: [(usize, usize); 4] = [(500, 200), (2000, 200), (8000, 100), (32_0
 /// For each dimension of a cluster with its own covariance. Smaller ones would fit their few points
 /// too well to merge.
 const LEAST_POINTS: usize = 3;
+/// For each entry of a covariance. A smaller stage merges groups that all the points tell apart.
+const POINTS_PER_ENTRY: usize = 3;
 const SETTLING: usize = 5;
 
 impl<const Q: usize> Chain<'_, Q> {
@@ -25,7 +27,9 @@ impl<const Q: usize> Chain<'_, Q> {
         let (dim, count) = (model.points.dim, model.points.count);
         let mut order: Vec<usize> = (0..count).collect();
         self.rng.shuffle(&mut order);
-        for (stage, (size, sweeps)) in STAGES.into_iter().enumerate() {
+        let least = POINTS_PER_ENTRY * dim.get().pow(2);
+        let stages = STAGES.into_iter().filter(|&(size, _)| size >= least);
+        for (stage, (size, sweeps)) in stages.enumerate() {
             let points =
                 &Points::gather(dim, size.min(count), |place| model.points.at(order[place]));
             let process = &Process::Urn { discount: 0.0 };
