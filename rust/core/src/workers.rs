@@ -13,7 +13,7 @@ use std::time::Duration;
 const STOPPED: Error = Error::Fit("the work was stopped");
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 /// Small matrices are kept on the stack.
-const STACK_BYTES: usize = 16 << 20;
+pub(crate) const STACK_BYTES: usize = 16 << 20;
 
 /// Told the share of the work that is done, on the calling thread; returns whether to go on.
 pub type Watcher<'a> = &'a mut dyn FnMut(f64) -> bool;
@@ -57,7 +57,7 @@ impl Workers<'_> {
         task: &(dyn Fn(usize, &Stop) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
         let (progress, next) = (Progress::default(), AtomicUsize::new(0));
-        let made = Mutex::new(Vec::with_capacity(count));
+        let made = Mutex::new(Vec::new());
         self.supervise(count, count as f64, &progress, &|| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             for number in numbers.take_while(|&next| next < count && !progress.stop.load(Relaxed)) {
