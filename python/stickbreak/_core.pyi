@@ -57,15 +57,18 @@ def fit_mixed(
     rows: Rows,
     specification: Specification,
     settings: Settings,
+    first_chain: int,
     earlier: Sequence[Checkpoint],
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] | None,
 ) -> tuple[Chains, BaseException | None]: ...
+def condense_rows(rows: Rows) -> dict[str, Any]: ...
 def fit_general(
     study: Study,
     specification: Specification,
     settings: Settings,
+    first_chain: int,
     earlier: Sequence[Sequence[Checkpoint]],
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] | None,
 ) -> tuple[list[Chains], BaseException | None]: ...
 def sample_custom(
     target: object,

@@ -149,13 +149,14 @@ def interrupt_when_sampling(monkeypatch, **options):
     """Sends a real Ctrl-C from another thread, at the first report of progress."""
     sample, sent = _core.fit_mixed, []
 
-    def signalling(rows, specification, settings, earlier, progress):
+    def signalling(rows, specification, settings, first, earlier, progress):
         def report(done):
             if not sent:
                 sent.append(threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)))
                 sent[0].start()
 
-        return sample(rows, specification, settings, earlier, report if settings.seed else progress)
+        watcher = report if settings.seed else progress
+        return sample(rows, specification, settings, first, earlier, watcher)
 
     monkeypatch.setattr(_core, "fit_mixed", signalling)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -24,7 +24,8 @@ from stickbreak._process.laws import Process
 
 _OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
-_SUBJECTS_PER_DRAW = 2000
+# By whether the model has a mixture, whose make-up mixes more slowly.
+_SUBJECTS_PER_DRAW = {False: 2000, True: 5000}
 _MOST_SWEEPS_PER_DRAW = 10
 # A general model's sweep costs by the row, and mixes well unless it has a mixture. By whether it
 # has one: the rows that a draw is worth, and its most sweeps.
@@ -149,12 +150,13 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
 
 
 def _sweeps_per_iteration(model: Model) -> int:
+    has_mixture = model.specification.mixture is not None
     if model.is_general:
-        rows, most = _ROWS_PER_DRAW[model.specification.mixture is not None]
+        rows, most = _ROWS_PER_DRAW[has_mixture]
         return min(max(rows // int(model.observations.used.sum()), 1), most)
     if model.group is None:
         return 1
-    return min(max(_SUBJECTS_PER_DRAW // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
+    return min(max(_SUBJECTS_PER_DRAW[has_mixture] // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
 
 
 def _check_design(

@@ -22,8 +22,8 @@ def sample(
     """Each term's chains, and the exception that stopped them, if any."""
     ends = [] if earlier is None else [term.checkpoints for term in earlier.terms]
     if isinstance(rows, Study):
-        return _core.fit_general(rows, specification, settings, ends, move)
-    made, stopped_by = _core.fit_mixed(rows, specification, settings, ends[0] if ends else (), move)
+        return _core.fit_general(rows, specification, settings, 0, ends, move)
+    made, stopped_by = _core.fit_mixed(rows, specification, settings, 0, ends[0] if ends else (), move)
     return [made], stopped_by
 
 

@@ -16,6 +16,8 @@ class Rows:
     shared: Floats
     varying: Floats
     subjects: Labels
+    # The measurements that the rows stand for, if they are condensed.
+    count: int | None = None
 
 
 @dataclass(frozen=True)

@@ -96,8 +96,9 @@ pub fn fit_general<'py>(
     study: StudyArg,
     specification: Bound<PyAny>,
     settings: SettingsArg,
+    first_chain: usize,
     earlier: Vec<Vec<Bound<PyAny>>>,
-    progress: Py<PyAny>,
+    progress: Option<Py<PyAny>>,
 ) -> PyResult<(Vec<Chains<'py>>, Option<Py<PyAny>>)> {
     let (first, BeyondArg { others, shape, rho }) =
         (specification.extract::<SpecificationArg>()?, specification.extract()?);
@@ -105,8 +106,9 @@ pub fn fit_general<'py>(
     let (study, priors) =
         (study.build()?, Priors { first: first.into(), others, shape: shape.into(), rho });
     let earlier = earlier.iter().map(|ends| ends.iter().map(read_checkpoint).collect());
-    let (earlier, own) = (earlier.collect::<PyResult<Vec<_>>>()?, Settings::from(&settings));
-    let (terms, stopped_by) = watched(py, settings.threads, Some(&progress), |workers| {
+    let earlier = earlier.collect::<PyResult<Vec<_>>>()?;
+    let own = Settings { first_chain, ..(&settings).into() };
+    let (terms, stopped_by) = watched(py, settings.threads, progress.as_ref(), |workers| {
         general::fit(&study, &priors, own, &earlier, workers)
     });
     let terms =

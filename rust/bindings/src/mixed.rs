@@ -1,6 +1,6 @@
 //! The additive mixed model.
 
-use crate::call::{export, watched};
+use crate::call::{detached, export, watched};
 use crate::priors::{CovarianceArg, PositiveArg, ProcessArg, VarianceArg};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -8,8 +8,8 @@ use pyo3::types::PyDict;
 use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
 use stickbreak_core::mixed::{
-    self, Checkpoint, CoefficientPrior, Draws, Hierarchy, Mixture, Moves, Rows, Settings, Smooth,
-    Specification,
+    self, Checkpoint, CoefficientPrior, Condensed, Draws, Hierarchy, Mixture, Moves, Rows,
+    Settings, Smooth, Specification,
 };
 
 #[derive(FromPyObject)]
@@ -18,6 +18,7 @@ pub struct RowsArg<'py> {
     shared: PyReadonlyArray2<'py, f64>,
     varying: PyReadonlyArray2<'py, f64>,
     subjects: PyReadonlyArray1<'py, u32>,
+    count: Option<usize>,
 }
 
 impl RowsArg<'_> {
@@ -27,6 +28,7 @@ impl RowsArg<'_> {
             shared: self.shared.as_array(),
             varying: self.varying.as_array(),
             subjects: self.subjects.as_array(),
+            count: self.count.unwrap_or(self.response.as_array().len()),
         }
     }
 }
@@ -109,7 +111,7 @@ impl From<&SettingsArg> for Settings {
     fn from(given: &SettingsArg) -> Self {
         let SettingsArg { chains, warmup, draws, thin, seed, subject_stride, .. } = *given;
         let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
-        Self { schedule, chains, seed, subject_stride, moves }
+        Self { schedule, chains, first_chain: 0, seed, subject_stride, moves }
     }
 }
 
@@ -164,16 +166,23 @@ pub fn fit_mixed<'py>(
     rows: RowsArg,
     specification: SpecificationArg,
     settings: SettingsArg,
+    first_chain: usize,
     earlier: Vec<Bound<PyAny>>,
-    progress: Py<PyAny>,
+    progress: Option<Py<PyAny>>,
 ) -> PyResult<(Chains<'py>, Option<Py<PyAny>>)> {
     let (rows, specification) = (rows.view(), specification.into());
-    let (threads, settings) = (settings.threads, Settings::from(&settings));
+    let (threads, settings) = (settings.threads, Settings { first_chain, ..(&settings).into() });
     let earlier = earlier.iter().map(read_checkpoint).collect::<PyResult<Vec<_>>>()?;
-    let (chains, stopped_by) = watched(py, threads, Some(&progress), |workers| {
+    let (chains, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
         mixed::fit(rows, &specification, settings, &earlier, workers)
     });
     Ok((export_chains(py, chains?)?, stopped_by.map(|error| error.into_value(py).into_any())))
+}
+
+#[pyfunction]
+pub fn condense_rows<'py>(py: Python<'py>, rows: RowsArg) -> PyResult<Fields<'py>> {
+    let rows = rows.view();
+    Ok(export!(py, detached(py, || mixed::condense(rows))?, Condensed: rows subjects))
 }
 
 #[pyfunction]

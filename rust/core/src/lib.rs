@@ -21,6 +21,7 @@ pub mod prior;
 pub mod process;
 pub mod random;
 pub mod simd;
+pub mod team;
 pub mod workers;
 
 pub use error::{Error, Result};

@@ -4,6 +4,7 @@ use crate::simd::{Lanes, Real};
 use std::ops::Index;
 
 /// The lower triangle of `Σ x x'`.
+#[derive(Clone)]
 pub struct Gram {
     size: usize,
     sums: Vec<f64>,
@@ -21,6 +22,10 @@ impl Gram {
     /// Becomes `weight` times another sum of the same size.
     pub fn assign(&mut self, other: &Self, weight: f64) {
         self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum = weight * term);
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, term)| *sum += term);
     }
 
     /// Adds `weight · x x'`.

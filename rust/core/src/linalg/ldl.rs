@@ -37,7 +37,7 @@ impl<T: Real, const Q: usize> Ldl<T, Q> {
 
     /// `L⁻¹ x`
     #[inline(always)]
-    fn forward(&self, x: &Vector<T, Q>) -> Vector<T, Q> {
+    pub fn forward(&self, x: &Vector<T, Q>) -> Vector<T, Q> {
         let mut solved = *x;
         for i in 0..self.dim.get() {
             for k in 0..i {
@@ -45,6 +45,16 @@ impl<T: Real, const Q: usize> Ldl<T, Q> {
             }
         }
         solved
+    }
+
+    /// `D⁻¹ x`
+    #[inline(always)]
+    pub fn weigh(&self, x: &Vector<T, Q>) -> Vector<T, Q> {
+        let mut weighed = *x;
+        for i in 0..self.dim.get() {
+            weighed[i] *= self.inverse_pivots[i];
+        }
+        weighed
     }
 
     /// `x' A⁻¹ x`

@@ -81,12 +81,21 @@ fn inner_product(a: &[Lanes], b: &[Lanes]) -> f64 {
 
 /// The upper triangular `R` with `R'R = X'X`.
 pub fn triangular_factor(rows: ArrayView2<f64>) -> Array2<f64> {
+    const MANY_ROWS: usize = 4096;
     let width = rows.ncols();
     let (mut triangle, mut buffer) = (vec![0.0; width * width], Vec::with_capacity(width));
+    let mut batch = Batch::new(width);
     for row in rows.outer_iter().filter(|row| !row.is_empty()) {
         buffer.clear();
         buffer.extend(row);
-        absorb(&mut triangle, &mut buffer);
+        if rows.nrows() < MANY_ROWS {
+            absorb(&mut triangle, &mut buffer);
+        } else {
+            batch.push(&mut triangle, &buffer);
+        }
+    }
+    if batch.rows > 0 {
+        batch.flush(&mut triangle);
     }
     Array2::from_shape_fn((width, width), |(i, j)| triangle[i * width + j])
 }

@@ -3,6 +3,7 @@
 pub mod custom;
 pub mod diagnostics;
 mod digest;
+mod hamiltonian;
 mod psis;
 mod random_walk;
 mod runner;
@@ -10,6 +11,7 @@ mod slice;
 pub mod summary;
 
 pub use digest::{Digest, Digests};
+pub use hamiltonian::Hamiltonian;
 pub use random_walk::RandomWalk;
 pub use runner::{Sampler, Schedule, run};
 pub use slice::slice_step;

@@ -11,6 +11,9 @@ use crate::process::split_merge::{Conjugate, SplitMerge};
 use crate::process::{Partition, Process, Swaps, Urn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
+use std::ops::Range;
+
+const URN_PARTS: usize = 8;
 
 pub struct AllocationSpace {
     allocator: Allocator,
@@ -38,7 +41,7 @@ pub trait Referee<const Q: usize> {
     -> bool;
 }
 
-/// As a function of its atom, a subject's log-likelihood is `g_i'φ − ½ φ'M_i φ` plus a constant.
+/// The subjects' likelihoods as functions of their atoms.
 pub struct Atoms<'a, const Q: usize> {
     dim: Dim<Q>,
     subjects: &'a Subjects<Q>,
@@ -94,16 +97,7 @@ impl<'a, const Q: usize> Atoms<'a, Q> {
 impl<const Q: usize> Kernel for Atoms<'_, Q> {
     #[inline(always)]
     fn log_likelihood(&self, block: usize, slot: usize) -> Lanes {
-        let (precision, score) = (&self.subjects.precisions[block], &self.subjects.scores[block]);
-        let (atom, mut total) = (&self.atoms[slot], Lanes::ZERO);
-        for i in 0..self.dim.get() {
-            let mut slope = score[i] - precision[i][i] * (0.5 * atom[i]);
-            for j in 0..i {
-                slope -= precision[i][j] * atom[j];
-            }
-            total += slope * atom[i];
-        }
-        total
+        self.subjects.log_likelihood(self.dim, block, &self.atoms[slot])
     }
 
     #[inline(always)]
@@ -160,9 +154,21 @@ impl<const Q: usize> Conjugate for Atoms<'_, Q> {
 }
 
 impl<const Q: usize> Chain<Q> {
+    /// Where the measure itself can move, the slower moves are needed only for small clusters.
+    pub(super) fn move_clusters(&mut self, model: &Model<Q>) -> Result<()> {
+        let (count, rate) = (model.statistics.n_subjects, model.moves.split_merge_rate);
+        let parts = if self.move_measure(model)? { URN_PARTS.min(count) } else { 1 };
+        let part = self.rng.below(parts);
+        self.reallocate_subjects(model, part * count / parts..(part + 1) * count / parts, None)?;
+        self.split_or_merge(model, rate / parts as f64);
+        Ok(())
+    }
+
+    /// The urn visits `some` subjects; on sticks, all are drawn.
     pub(super) fn reallocate_subjects(
         &mut self,
         model: &Model<Q>,
+        some: Range<usize>,
         referee: Option<&mut dyn Referee<Q>>,
     ) -> Result<()> {
         let Some(mixture) = model.mixture.as_ref().filter(|_| model.moves.allocate) else {
@@ -178,7 +184,7 @@ impl<const Q: usize> Chain<Q> {
                 let allocator = &mut space.allocator;
                 vectorised!(
                     model.moves.level,
-                    allocator.draw_from_urn(urn, &mut atoms, partition, rng)
+                    allocator.draw_from_urn(urn, some, &mut atoms, partition, rng)
                 )
             }
             Process::Truncated(sticks) => {
@@ -195,15 +201,25 @@ impl<const Q: usize> Chain<Q> {
         }
     }
 
+    /// Seats each subject on its own, at clusters of the given sizes.
+    pub(super) fn seat_subjects(&mut self, model: &Model<Q>, sizes: &[u32]) -> Result<()> {
+        let Some(mixture) = &model.mixture else { return Ok(()) };
+        let Self { state, subjects, allocation: space, rng, .. } = self;
+        let log_weights: Vec<f64> = sizes.iter().map(|&size| f64::from(size).ln()).collect();
+        let (mut atoms, partition) =
+            Atoms::new(model.statistics.dim, &mixture.base, subjects, state);
+        space.allocator.draw_from_sticks(&log_weights, &mut atoms, partition, rng)
+    }
+
     /// The number of proposals depends on neither the state nor the clock.
-    pub(super) fn split_or_merge(&mut self, model: &Model<Q>) {
+    pub(super) fn split_or_merge(&mut self, model: &Model<Q>, rate: f64) {
         let Some(Mixture { base, process: Process::Urn { discount }, .. }) = &model.mixture else {
             return;
         };
         let urn = Urn { concentration: self.state.concentration, discount: *discount };
         let (mut atoms, partition) =
             Atoms::new(model.statistics.dim, base, &self.subjects, &mut self.state);
-        for _ in 0..(model.moves.split_merge_rate + self.rng.uniform()) as usize {
+        for _ in 0..(rate + self.rng.uniform()) as usize {
             self.allocation.split_merge.propose(urn, &mut atoms, partition, &mut self.rng);
         }
     }

@@ -2,11 +2,12 @@
 
 use super::allocation::AllocationSpace;
 use super::coefficients::JointDraw;
+use super::measure::Measure;
 use super::model::Model;
 use super::subjects::Subjects;
 use super::variances;
 use crate::linalg::{Matrix, Vector};
-use crate::mcmc::RandomWalk;
+use crate::mcmc::Hamiltonian;
 use crate::process::Partition;
 use crate::random::Generator;
 use crate::{Error, Result};
@@ -35,11 +36,12 @@ pub struct State<const Q: usize> {
 pub struct Chain<const Q: usize> {
     pub state: State<Q>,
     pub rng: Generator,
-    pub walk: RandomWalk,
+    pub hamiltonian: Hamiltonian,
     pub subjects: Subjects<Q>,
     pub position: Vec<f64>,
     pub joint: JointDraw<Q>,
     pub allocation: AllocationSpace,
+    pub measure: Measure<Q>,
 }
 
 impl<const Q: usize> Chain<Q> {
@@ -49,11 +51,12 @@ impl<const Q: usize> Chain<Q> {
         let mut chain = Self {
             state,
             rng,
-            walk: RandomWalk::new(moving, step),
+            hamiltonian: Hamiltonian::new(moving, step),
             subjects: Subjects::new(&model.statistics),
             position: Vec::with_capacity(moving),
             joint: JointDraw::new(model),
             allocation: AllocationSpace::new(model),
+            measure: Measure::new(model),
         };
         chain.state.atoms.reserve(model.room());
         chain.refresh_residuals(model);
@@ -65,8 +68,7 @@ impl<const Q: usize> Chain<Q> {
     pub fn sweep(&mut self, model: &Model<Q>, warming_up: bool) -> Result<()> {
         self.update_variances_marginally(model, warming_up);
         self.draw_coefficients_and_atoms(model)?;
-        self.reallocate_subjects(model, None)?;
-        self.split_or_merge(model);
+        self.move_clusters(model)?;
         self.draw_subject_effects(model);
         self.interweave_covariance(model);
         self.draw_hyperparameters(model);

@@ -6,29 +6,25 @@
 //! away `Σ_h C_h' P_h⁻¹ C_h`, so the cost is linear in their number.
 
 use super::chain::{Chain, State};
+use super::cross_products::CrossProducts;
 use super::model::Model;
 use super::smoothing;
-use super::subjects::{Marginal, Subjects};
+use super::subjects::Subjects;
 use crate::Result;
 use crate::linalg::dense::{Information, Solver, dot};
 use crate::linalg::gram::Gram;
 use crate::linalg::{Dim, Ldl, Matrix};
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, Real, vectorised};
+use crate::simd::{Lanes, vectorised};
 use std::ops::Range;
 
-/// Whitened rows wait until a column of them has about this many `Lanes`.
-const BATCH_HEIGHT: usize = 32;
 /// The sums by cluster reserve no more than this many bytes. More clusters work, but allocate.
 const MOST_RESERVED: usize = 64 << 20;
 
 pub struct JointDraw<const Q: usize> {
     gram: Gram,
-    batch: Vec<Lanes>,
-    /// For a block, the columns of `K_i X_i` and then those of `M_i`.
-    terms: Vec<Lanes>,
-    /// By slot, the sums of `terms` over its subjects, not yet added across the lanes.
-    cluster_sums: Vec<Lanes>,
+    /// One for each segment. The first ends up with the total.
+    sums: Vec<CrossProducts>,
     /// By slot, the inverse of the root of `P_h`, and the rows of its product with `C_h`.
     atom_whiteners: Vec<Matrix<f64, Q>>,
     atom_crosses: Vec<f64>,
@@ -40,16 +36,12 @@ pub struct JointDraw<const Q: usize> {
 impl<const Q: usize> JointDraw<Q> {
     pub fn new(model: &Model<Q>) -> Self {
         let (p, q) = (model.statistics.n_coefficients, model.statistics.dim.get());
-        // An odd stride keeps the columns from competing for the same lines of the cache.
-        let stride = BATCH_HEIGHT.next_multiple_of(q.max(1)) | 1;
-        let n_terms = (p + 1 + q) * q;
-        let reserved = (model.room() * n_terms).min(MOST_RESERVED / size_of::<Lanes>());
+        let (segments, wanted) = (model.segments().len().max(1), model.room() * (p + 1 + q) * q);
+        let reserved = wanted.min(MOST_RESERVED / size_of::<Lanes>() / segments);
         let smooths = model.coefficients.smooths.iter();
         Self {
             gram: Gram::new(p + 1),
-            batch: vec![Lanes::ZERO; (p + 1) * stride],
-            terms: vec![Lanes::ZERO; n_terms],
-            cluster_sums: Vec::with_capacity(reserved),
+            sums: (0..segments).map(|_| CrossProducts::new(p, q, reserved)).collect(),
             atom_whiteners: Vec::with_capacity(model.room()),
             atom_crosses: Vec::with_capacity(reserved),
             gaussian: Information::zeros(p),
@@ -58,72 +50,13 @@ impl<const Q: usize> JointDraw<Q> {
         }
     }
 
-    /// The one pass over the subjects' rows. It also refreshes `K_i` and `M_i`.
-    #[inline(always)]
-    fn accumulate(&mut self, model: &Model<Q>, state: &State<Q>, subjects: &mut Subjects<Q>) {
-        let (statistics, dim) = (&model.statistics, model.statistics.dim);
-        let (q, stride) = (dim.get(), self.batch.len() / (statistics.n_coefficients + 1));
-        let marginal = Marginal::new(model, state.error_variance, &state.within_root);
-        let (mut labels, mut height) = (state.partition.labels().chunks(LANES), 0);
-        for (block, root) in statistics.roots.iter().enumerate() {
-            let whitener = marginal.factor(root).whitener();
-            let loading = dim.product(&whitener, root);
-            let gain = dim.product(&dim.transpose(&loading), &whitener);
-            let precision = dim.inner_square(&loading);
-            (subjects.gains[block], subjects.precisions[block]) = (gain, precision);
-            for (j, column) in statistics.projected_block(block).enumerate() {
-                let whitened = &mut self.batch[j * stride + height..][..q];
-                for i in 0..q {
-                    whitened[i] = whitener[i][0] * column[0];
-                    (1..i + 1).for_each(|k| whitened[i] += whitener[i][k] * column[k]);
-                }
-            }
-            height += q;
-            if height >= BATCH_HEIGHT || block + 1 == statistics.roots.len() {
-                self.gram.add_batch(&self.batch, height);
-                height = 0;
-            }
-            let Some(labels) = labels.next() else { continue };
-            let (crosses, rest) = self.terms.split_at_mut((statistics.n_coefficients + 1) * q);
-            for (term, column) in crosses.chunks_exact_mut(q).zip(statistics.projected_block(block))
-            {
-                for i in 0..q {
-                    term[i] = gain[i][0] * column[0];
-                    (1..q).for_each(|k| term[i] += gain[i][k] * column[k]);
-                }
-            }
-            for i in 0..q {
-                rest[i * q..][..q].copy_from_slice(&precision[i][..q]);
-            }
-            self.add_terms_by_cluster(labels);
-        }
-    }
-
-    #[inline(always)]
-    fn add_terms_by_cluster(&mut self, labels: &[u32]) {
-        let mut all = [u32::MAX; LANES];
-        labels.iter().zip(&mut all).for_each(|(&label, kept)| *kept = label);
-        let mut waiting = (1u32 << labels.len()) - 1;
-        while waiting != 0 {
-            let (label, mut member) = (all[waiting.trailing_zeros() as usize], [0.0; LANES]);
-            for lane in 0..LANES {
-                member[lane] = f64::from(all[lane] == label);
-                waiting &= !(u32::from(all[lane] == label) << lane);
-            }
-            let sums = &mut self.cluster_sums[label as usize * self.terms.len()..];
-            for (sum, &term) in sums.iter_mut().zip(&self.terms) {
-                *sum += term * Lanes::new(member);
-            }
-        }
-    }
-
     #[inline(always)]
     fn eliminate_atoms(&mut self, dim: Dim<Q>, base_precision: &Matrix<f64, Q>) {
-        let q = dim.get();
-        let width = self.terms.len() / q - q;
-        self.atom_crosses.resize(self.cluster_sums.len() / self.terms.len() * q * width, 0.0);
+        let (q, width, totals) = (dim.get(), self.gaussian.size() + 1, &self.sums[0].cluster_sums);
+        let n_terms = (width + q) * q;
+        self.atom_crosses.resize(totals.len() / n_terms * q * width, 0.0);
         let crosses = self.atom_crosses.chunks_exact_mut(q * width);
-        for (sums, rows) in self.cluster_sums.chunks_exact(self.terms.len()).zip(crosses) {
+        for (sums, rows) in totals.chunks_exact(n_terms).zip(crosses) {
             let precision =
                 dim.matrix(|i, j| base_precision[i][j] + sums[(width + i) * q + j].sum());
             let whitener = Ldl::new(dim, &precision).whitener();
@@ -143,9 +76,18 @@ impl<const Q: usize> JointDraw<Q> {
         let (dim, p) = (model.statistics.dim, model.statistics.n_coefficients);
         self.gram.assign(&model.statistics.outside_gram, state.error_variance.recip());
         self.atom_whiteners.clear();
-        self.cluster_sums.clear();
-        self.cluster_sums.resize(state.partition.sizes().len() * self.terms.len(), Lanes::ZERO);
-        vectorised!(model.moves.level, self.accumulate(model, state, own));
+        self.sums.iter_mut().for_each(|sums| sums.clear(state.partition.sizes().len()));
+        let parts = model.split(&mut own.gains).zip(own.precisions.chunks_mut(model.segment()));
+        model.team.for_each(parts.zip(&mut self.sums), &|(((blocks, gains), precisions), sums)| {
+            vectorised!(
+                model.moves.level,
+                sums.accumulate(model, state, blocks, [gains, precisions])
+            )
+        });
+        if let [total, others @ ..] = &mut self.sums[..] {
+            others.iter().for_each(|sums| total.add(sums));
+            self.gram.add(&total.gram);
+        }
         if let Some(mixture) = &model.mixture {
             let base_precision = dim.inner_square(&mixture.base.whitener(&state.base_root));
             vectorised!(model.moves.level, self.eliminate_atoms(dim, &base_precision));

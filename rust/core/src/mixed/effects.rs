@@ -5,7 +5,9 @@
 
 use super::chain::Chain;
 use super::model::Model;
+use super::subjects::Subjects;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
 /// The precision and the shift of a block's `η_i`.
@@ -30,12 +32,18 @@ impl<const Q: usize> Chain<Q> {
     pub(super) fn draw_subject_effects(&mut self, model: &Model<Q>) {
         self.refresh_deviations(model);
         if model.within.is_some() {
-            for subject in 0..model.statistics.n_subjects {
-                for i in 0..model.statistics.dim.get() {
-                    self.subjects.standardised[subject / LANES][i][subject % LANES] =
-                        self.rng.normal();
+            let (seed, statistics) = (self.rng.branch(), &model.statistics);
+            model.team.for_each(model.split(&mut self.subjects.standardised), &|(
+                blocks,
+                noise,
+            )| {
+                let mut rng = Generator::keyed(seed, [blocks.start as u64]);
+                for (block, own) in blocks.zip(noise) {
+                    for lane in 0..LANES.min(statistics.n_subjects - block * LANES) {
+                        (0..statistics.dim.get()).for_each(|i| own[i][lane] = rng.normal());
+                    }
                 }
-            }
+            });
             self.colour_effects(model);
         }
     }
@@ -45,16 +53,19 @@ impl<const Q: usize> Chain<Q> {
         let Some(within) = &model.within else { return };
         let (Self { state, subjects, .. }, dim) = (self, model.statistics.dim);
         let (root, sd) = (within.sampler_root(&state.within_root), state.error_variance.sqrt());
-        vectorised!(model.moves.level, {
-            let scaled_root = dim.matrix(|i, j| Lanes::splat(root[i][j] / sd));
-            let root = dim.splat(&root);
-            for (block, own) in model.statistics.roots.iter().zip(&subjects.deviations).enumerate()
-            {
-                let (factor, shift) = conditional(dim, own, &scaled_root, sd);
-                let standardised = &mut subjects.standardised[block];
-                *standardised = factor.draw(&shift, standardised);
-                subjects.effects[block] = dim.apply(&root, standardised);
-            }
+        let Subjects { deviations, standardised, effects, .. } = subjects;
+        let parts = model.split(standardised).zip(effects.chunks_mut(model.segment()));
+        model.team.for_each(parts, &|((blocks, standardised), effects)| {
+            vectorised!(model.moves.level, {
+                let scaled_root = dim.matrix(|i, j| Lanes::splat(root[i][j] / sd));
+                let root = dim.splat(&root);
+                for (place, block) in blocks.enumerate() {
+                    let own = (&model.statistics.roots[block], &deviations[block]);
+                    let (factor, shift) = conditional(dim, own, &scaled_root, sd);
+                    standardised[place] = factor.draw(&shift, &standardised[place]);
+                    effects[place] = dim.apply(&root, &standardised[place]);
+                }
+            })
         });
     }
 

@@ -9,12 +9,15 @@ use crate::error::require;
 use crate::linalg::with_capacity;
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
+use crate::team::Team;
 use crate::workers::Workers;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     pub schedule: Schedule,
     pub chains: usize,
+    /// The number of the first, which with the seed names its random stream.
+    pub first_chain: usize,
     pub seed: u64,
     /// Labels and subject effects are stored for every so many kept draws.
     pub subject_stride: usize,
@@ -57,7 +60,7 @@ pub fn fit(
     workers: &mut Workers,
 ) -> Result<Vec<(Draws, Checkpoint)>> {
     settings.check(earlier)?;
-    with_capacity!(rows.varying.ncols(), fit_with(rows, specification, settings, earlier, workers))
+    with_capacity!(unrolled rows.varying.ncols(), fit_with(rows, specification, settings, earlier, workers))
 }
 
 fn fit_with<const Q: usize>(
@@ -67,10 +70,14 @@ fn fit_with<const Q: usize>(
     earlier: &[Checkpoint],
     workers: &mut Workers,
 ) -> Result<Vec<(Draws, Checkpoint)>> {
-    let model = &Model::<Q>::new(rows, specification, settings.moves)?;
+    let mut model = Model::<Q>::new(rows, specification, settings.moves)?;
+    // Threads that no chain needs help the chains, if each would get a few segments.
+    let each = (workers.threads / settings.chains.max(1)).min(model.segments().len() / 2);
+    model.team = Team::new(settings.chains, each.saturating_sub(1))?;
+    let model = &model;
     let (schedule, begun) = (settings.schedule, earlier.first().map_or(0, |end| end.sweeps));
     let runs = (0..settings.chains).map(|number| {
-        let rng = Generator::new(settings.seed, number);
+        let rng = Generator::new(settings.seed, settings.first_chain + number);
         let (chain, recorder) = settings.open(model, rng, earlier.get(number))?;
         Ok(Run { model, chain, recorder })
     });
@@ -91,7 +98,7 @@ struct Run<'a, const Q: usize> {
 
 impl<const Q: usize> Sampler for Run<'_, Q> {
     fn start(&mut self) -> Result<()> {
-        self.chain.find_start(self.model)
+        self.chain.find_start_in_stages(self.model)
     }
 
     fn sweep(&mut self, warming_up: bool) -> Result<()> {

@@ -4,6 +4,7 @@ use super::chain::Chain;
 use super::model::Model;
 use crate::linalg::Matrix;
 use crate::simd::{Lanes, Real, vectorised};
+use std::ops::Range;
 
 impl<const Q: usize> Chain<Q> {
     pub(super) fn draw_hyperparameters(&mut self, model: &Model<Q>) {
@@ -36,17 +37,26 @@ impl<const Q: usize> Chain<Q> {
     /// The residual sum of squares, and `Σ e_i e_i'`.
     pub(super) fn squares_and_scatter(&self, model: &Model<Q>) -> (f64, Matrix<f64, Q>) {
         let (dim, subjects) = (model.statistics.dim, &self.subjects);
-        vectorised!(model.moves.level, {
-            let (mut squares, mut scatter) = (Lanes::ZERO, [[Lanes::ZERO; Q]; Q]);
-            for (block, root) in model.statistics.roots.iter().enumerate() {
-                let effects = &subjects.effects[block];
-                for i in 0..dim.get() {
-                    let error = subjects.deviations[block][i] - dim.dot(&root[i], effects);
-                    squares += error * error;
+        let segment = |blocks: Range<usize>| {
+            vectorised!(model.moves.level, {
+                let (mut squares, mut scatter) = (Lanes::ZERO, [[Lanes::ZERO; Q]; Q]);
+                for block in blocks {
+                    let (root, effects) =
+                        (&model.statistics.roots[block], &subjects.effects[block]);
+                    for i in 0..dim.get() {
+                        let error = subjects.deviations[block][i] - dim.dot(&root[i], effects);
+                        squares += error * error;
+                    }
+                    dim.add_outer(&mut scatter, effects, effects);
                 }
-                dim.add_outer(&mut scatter, effects, effects);
-            }
-            (subjects.outside_squares + squares.sum(), dim.matrix(|i, j| scatter[i][j].sum()))
-        })
+                (squares.sum(), dim.matrix(|i, j| scatter[i][j].sum()))
+            })
+        };
+        let (mut squares, mut scatter) = (subjects.outside_squares, [[0.0; Q]; Q]);
+        model.team.fold(model.segments(), &segment, |(own_squares, own_scatter)| {
+            squares += own_squares;
+            dim.add_matrix(&mut scatter, &own_scatter);
+        });
+        (squares, scatter)
     }
 }

@@ -9,6 +9,7 @@ use super::model::Model;
 use crate::linalg::{Matrix, Vector};
 use crate::mcmc::slice_step;
 use crate::simd::{Lanes, Real, vectorised};
+use std::ops::Range;
 
 impl<const Q: usize> Chain<Q> {
     /// Slice-samples each free entry of `L`, a column at a time, and carries the effects along.
@@ -17,7 +18,15 @@ impl<const Q: usize> Chain<Q> {
         let (dim, to_own) = (model.statistics.dim, model.statistics.dim.transpose(&within.basis));
         for entries in within.free_entries().chunk_by(|a, b| a.1 == b.1) {
             let column = entries[0].1;
-            let (precision, score) = vectorised!(model.moves.level, self.regress(model, column));
+            let (mut precision, mut score) = ([[0.0; Q]; Q], [0.0; Q]);
+            model.team.fold(
+                model.segments(),
+                &|blocks| vectorised!(model.moves.level, self.regress(model, blocks, column)),
+                |(own_precision, own_score)| {
+                    dim.add_matrix(&mut precision, &own_precision);
+                    dim.add_scaled(&mut score, 1.0, &own_score);
+                },
+            );
             let (precision, mut score) =
                 (dim.sandwich(&to_own, &precision), dim.apply(&to_own, &score));
             let (root, mut steps) = (&mut self.state.within_root, [0.0; Q]);
@@ -33,10 +42,12 @@ impl<const Q: usize> Chain<Q> {
             }
             let steps = dim.apply(&within.basis, &steps).map(Lanes::splat);
             let subjects = &mut self.subjects;
-            vectorised!(model.moves.level, {
-                for (effects, eta) in subjects.effects.iter_mut().zip(&subjects.standardised) {
-                    dim.add_scaled(effects, eta[column], &steps);
-                }
+            model.team.for_each(model.split(&mut subjects.effects), &|(blocks, effects)| {
+                vectorised!(model.moves.level, {
+                    for (effects, eta) in effects.iter_mut().zip(&subjects.standardised[blocks]) {
+                        dim.add_scaled(effects, eta[column], &steps);
+                    }
+                })
             });
         }
     }
@@ -44,11 +55,17 @@ impl<const Q: usize> Chain<Q> {
     /// For a change in column j of `B L`: the precision `Σ η_ij² R_i'R_i / σ²` and the score
     /// `Σ η_ij R_i'(t_i − R_i e_i) / σ²`.
     #[inline(always)]
-    fn regress(&self, model: &Model<Q>, column: usize) -> (Matrix<f64, Q>, Vector<f64, Q>) {
+    fn regress(
+        &self,
+        model: &Model<Q>,
+        blocks: Range<usize>,
+        column: usize,
+    ) -> (Matrix<f64, Q>, Vector<f64, Q>) {
         let (dim, subjects) = (model.statistics.dim, &self.subjects);
         let (mut precision, mut score) = ([[Lanes::ZERO; Q]; Q], [Lanes::ZERO; Q]);
-        for (block, root) in model.statistics.roots.iter().enumerate() {
-            let eta = subjects.standardised[block][column];
+        for block in blocks {
+            let (root, eta) =
+                (&model.statistics.roots[block], subjects.standardised[block][column]);
             for i in 0..dim.get() {
                 let mut error = subjects.deviations[block][i];
                 for j in i..dim.get() {

@@ -64,7 +64,7 @@ impl<const Q: usize> Recorder<Q> {
             Some(mixture) => self.record_measure(dim, mixture, state, keep_subjects),
             None => [0.0; Q],
         };
-        vectorised!(model.moves.level, self.record_subjects(model, chain, &mean, keep_subjects));
+        self.record_subjects(model, chain, &mean, keep_subjects);
     }
 
     /// Draws `G` given the partition, and returns its mean.
@@ -110,7 +110,6 @@ impl<const Q: usize> Recorder<Q> {
         mean
     }
 
-    #[inline(always)]
     fn record_subjects(
         &mut self,
         model: &Model<Q>,
@@ -119,21 +118,32 @@ impl<const Q: usize> Recorder<Q> {
         keep: bool,
     ) {
         let (dim, state) = (model.statistics.dim, &chain.state);
-        for (block, moments) in self.moments.iter_mut().enumerate() {
-            let mut effects = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
-            for i in 0..dim.get() {
-                let centre = effects[i] - mean[i];
-                effects[i] = centre + chain.subjects.effects[block][i];
-                moments.centres[i] += centre;
-                moments.effects[i] += effects[i];
-            }
-            dim.add_outer(&mut moments.squares, &effects, &effects);
-            if keep {
-                for lane in 0..LANES.min(model.statistics.n_subjects - block * LANES) {
-                    self.draws.effects.extend((0..dim.get()).map(|i| effects[i][lane] as f32));
+        let (q, before) = (dim.get(), self.draws.effects.len());
+        self.draws
+            .effects
+            .resize(before + usize::from(keep) * model.statistics.n_subjects * q, 0.0);
+        let mut kept = self.draws.effects[before..].chunks_mut(model.segment() * LANES * q.max(1));
+        let parts =
+            model.split(&mut self.moments).map(|part| (part, kept.next().unwrap_or_default()));
+        model.team.for_each(parts, &|((blocks, moments), kept)| {
+            vectorised!(model.moves.level, {
+                let mut kept = kept.chunks_exact_mut(q);
+                for (block, moments) in blocks.zip(moments) {
+                    let mut effects =
+                        gather_atoms(dim, state.partition.labels(), &state.atoms, block);
+                    for i in 0..dim.get() {
+                        let centre = effects[i] - mean[i];
+                        effects[i] = centre + chain.subjects.effects[block][i];
+                        moments.centres[i] += centre;
+                        moments.effects[i] += effects[i];
+                    }
+                    dim.add_outer(&mut moments.squares, &effects, &effects);
+                    for (lane, own) in (0..LANES).zip(&mut kept) {
+                        (0..dim.get()).for_each(|i| own[i] = effects[i][lane] as f32);
+                    }
                 }
-            }
-        }
+            })
+        });
     }
 
     /// The sums of `b_i`, `b_i b_i'` and `φ[c_i]`, subject by subject.

@@ -2,7 +2,7 @@
 
 use crate::error::require;
 use crate::{Error, Result};
-use ndarray::{ArrayView1, ArrayView2};
+use ndarray::{ArrayView1, ArrayView2, aview_mut1};
 
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
@@ -13,6 +13,8 @@ pub struct Rows<'a> {
     pub varying: ArrayView2<'a, f64>,
     /// Each row's subject, numbered from 0. Without a group term any such numbering will do.
     pub subjects: ArrayView1<'a, u32>,
+    /// The measurements that the rows stand for: more than there are rows, if they are condensed.
+    pub count: usize,
 }
 
 impl Rows<'_> {
@@ -21,6 +23,15 @@ impl Rows<'_> {
         require(lengths == [self.response.len(); 3], "the arrays must have the same rows")?;
         let mut values = self.response.iter().chain(&self.shared).chain(&self.varying);
         require(values.all(|x| x.is_finite()), "the rows must be finite")
+    }
+
+    /// Writes a row as `[z w y]`.
+    pub(super) fn copy(&self, row: usize, into: &mut [f64]) {
+        let (z, rest) = into.split_at_mut(self.varying.ncols());
+        let (w, y) = rest.split_at_mut(self.shared.ncols());
+        aview_mut1(z).assign(&self.varying.row(row));
+        aview_mut1(w).assign(&self.shared.row(row));
+        y[0] = self.response[row];
     }
 }
 

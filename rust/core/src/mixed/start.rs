@@ -12,6 +12,10 @@ use ndarray::Array2;
 
 const FIRST_CLUSTERS: usize = 8;
 const SETTLING_SWEEPS: usize = 20;
+/// The subjects and sweeps of each stage. Surplus clusters die quickly only among few subjects.
+const STAGES: [(usize, usize); 2] = [(2000, 500), (16_000, 100)];
+/// A stage pays if the data has so many times its subjects.
+const LEAST_SAVING: usize = 4;
 
 impl<const Q: usize> State<Q> {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
@@ -47,6 +51,47 @@ impl<const Q: usize> State<Q> {
 }
 
 impl<const Q: usize> Chain<Q> {
+    /// Large data starts from the end of short runs on samples of its subjects.
+    pub(super) fn find_start_in_stages(&mut self, model: &Model<Q>) -> Result<()> {
+        // A sample can miss the only subjects that determine a coefficient.
+        match self.run_stages(model).ok().flatten() {
+            Some(state) => self.take_over(model, state),
+            None => self.find_start(model),
+        }
+    }
+
+    fn run_stages(&mut self, model: &Model<Q>) -> Result<Option<State<Q>>> {
+        let mut reached = None;
+        for (subjects, sweeps) in STAGES {
+            if LEAST_SAVING * subjects > model.statistics.n_subjects {
+                break;
+            }
+            let (sample, mut rng) =
+                (&model.thinned(subjects), Generator::new(self.rng.branch(), 0));
+            let mut chain = Self::new(sample, State::dispersed(sample, &mut rng), rng);
+            match reached {
+                Some(state) => chain.take_over(sample, state),
+                None => chain.find_start(sample),
+            }?;
+            (0..sweeps).try_for_each(|_| chain.sweep(sample, true))?;
+            reached = Some(chain.state);
+        }
+        Ok(reached)
+    }
+
+    /// Keeps the parameters of a state that belongs to other subjects.
+    fn take_over(&mut self, model: &Model<Q>, mut state: State<Q>) -> Result<()> {
+        let sizes = state.partition.sizes().to_vec();
+        state.partition = std::mem::take(&mut self.state.partition);
+        state.partition.widen(sizes.len());
+        state.atoms.reserve(model.room());
+        self.state = state;
+        self.joint.prepare(model, &self.state, &mut self.subjects);
+        self.refresh_residuals(model);
+        self.seat_subjects(model, &sizes)?;
+        self.draw_without_allocating(model)
+    }
+
     /// Lets ω and the variances settle around one cluster, then cuts that cluster up.
     pub(super) fn find_start(&mut self, model: &Model<Q>) -> Result<()> {
         for _ in 0..SETTLING_SWEEPS {

@@ -46,11 +46,34 @@ impl Reader {
         let width = q + p + 1;
         Self { top: vec![0.0; q * width], buffer: vec![0.0; width], batch: Batch::new(p + 1) }
     }
+
+    /// The q rows `[R_i W̃_i ỹ_i]` of one subject. What is left of its rows goes to `outside`.
+    #[inline(always)]
+    pub fn rotate(
+        &mut self,
+        rows: impl Iterator<Item = usize>,
+        fill: &mut dyn FnMut(usize, &mut [f64]),
+        outside: &mut [f64],
+    ) -> std::slice::Chunks<'_, f64> {
+        let Self { top, buffer, batch } = self;
+        top.fill(0.0);
+        for row in rows {
+            fill(row, buffer);
+            absorb(top, buffer);
+            batch.push(outside, &buffer[top.len() / buffer.len()..]);
+        }
+        top.chunks(buffer.len())
+    }
+
+    /// Due after the last subject.
+    pub fn finish(&mut self, outside: &mut [f64]) {
+        self.batch.flush(outside);
+    }
 }
 
 impl<const Q: usize> Statistics<Q> {
     pub fn new(rows: Rows) -> Result<Self> {
-        let (n_rows, p, q) = (rows.response.len(), rows.shared.ncols(), rows.varying.ncols());
+        let (n_rows, p, q) = (rows.count, rows.shared.ncols(), rows.varying.ncols());
         rows.check()?;
         require(n_rows > 0, "there are no rows")?;
         let members = Members::new(rows.subjects)?;
@@ -67,12 +90,29 @@ impl<const Q: usize> Statistics<Q> {
             outside: vec![0.0; (p + 1) * (p + 1)],
             outside_gram: Gram::new(p + 1),
         };
-        statistics.read(&mut Reader::new(p, q), &members, &mut |row, into| {
-            let entries = rows.varying.row(row).into_iter().chain(rows.shared.row(row));
-            into.iter_mut().zip(entries).for_each(|(entry, value)| *entry = *value);
-            into[p + q] = rows.response[row];
-        });
+        statistics.read(&mut Reader::new(p, q), &members, &mut |row, into| rows.copy(row, into));
         Ok(statistics)
+    }
+
+    /// Evenly spaced whole blocks, fewer than there are, and their share of the outside rows.
+    pub fn thinned(&self, blocks: usize) -> Self {
+        let chosen = (0..blocks).map(|place| place * (self.roots.len() - 1) / blocks);
+        let share = (blocks * LANES) as f64 / self.n_subjects as f64;
+        let mut outside_gram = self.outside_gram.clone();
+        outside_gram.assign(&self.outside_gram, share);
+        Self {
+            n_rows: (share * self.n_rows as f64) as usize,
+            n_subjects: blocks * LANES,
+            roots: chosen.clone().map(|block| self.roots[block]).collect(),
+            projected: chosen
+                .flat_map(|own| self.projected_block(own))
+                .flatten()
+                .copied()
+                .collect(),
+            outside: self.outside.iter().map(|entry| entry * share.sqrt()).collect(),
+            outside_gram,
+            ..*self
+        }
     }
 
     /// Becomes the statistics of the rows `[z w y]` that `fill` writes.
@@ -82,24 +122,19 @@ impl<const Q: usize> Statistics<Q> {
         members: &Members,
         fill: &mut dyn FnMut(usize, &mut [f64]),
     ) {
-        let (Reader { top, buffer, batch }, p, q) = (reader, self.n_coefficients, self.dim.get());
+        let (p, q) = (self.n_coefficients, self.dim.get());
         self.outside.fill(0.0);
         for subject in 0..members.count() {
-            top.fill(0.0);
-            for row in members.of(subject) {
-                fill(row, buffer);
-                absorb(top, buffer);
-                batch.push(&mut self.outside, &buffer[q..]);
-            }
+            let top = reader.rotate(members.of(subject), fill, &mut self.outside);
             let (block, lane) = (subject / LANES, subject % LANES);
-            for (i, row) in top.chunks(q + p + 1).enumerate() {
+            for (i, row) in top.enumerate() {
                 (0..q).for_each(|j| self.roots[block][i][j][lane] = row[j]);
                 for (j, &entry) in row[q..].iter().enumerate() {
                     self.projected[(block * (p + 1) + j) * q + i][lane] = entry;
                 }
             }
         }
-        batch.flush(&mut self.outside);
+        reader.finish(&mut self.outside);
         self.outside_gram.clear();
         self.outside.chunks(p + 1).for_each(|row| self.outside_gram.add_row(row, 1.0));
     }

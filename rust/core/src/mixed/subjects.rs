@@ -39,6 +39,21 @@ impl<const Q: usize> Subjects<Q> {
             effects: vectors,
         }
     }
+
+    /// As a function of its atom, a subject's log-likelihood is `g_i'φ − ½ φ'M_i φ` plus a constant.
+    #[inline(always)]
+    pub fn log_likelihood(&self, dim: Dim<Q>, block: usize, atom: &Vector<f64, Q>) -> Lanes {
+        let (precision, score) = (&self.precisions[block], &self.scores[block]);
+        let mut total = Lanes::ZERO;
+        for i in 0..dim.get() {
+            let mut slope = score[i] - precision[i][i] * (0.5 * atom[i]);
+            for j in 0..i {
+                slope -= precision[i][j] * atom[j];
+            }
+            total += slope * atom[i];
+        }
+        total
+    }
 }
 
 /// Builds `V_i = σ² I + R_i Σ R_i'` for a block.
@@ -89,32 +104,39 @@ impl<const Q: usize> Chain<Q> {
         let (statistics, subjects) = (&model.statistics, &mut self.subjects);
         let (dim, coefficients) = (statistics.dim, &self.state.coefficients);
         subjects.outside_squares = statistics.outside_squares(coefficients);
-        vectorised!(model.moves.level, {
-            for block in 0..statistics.roots.len() {
-                let mut residuals = [Lanes::ZERO; Q];
-                for (j, column) in statistics.projected_block(block).enumerate() {
-                    let weight = coefficients.get(j).map_or(1.0, |coefficient| -coefficient);
-                    for i in 0..dim.get() {
-                        residuals[i] += column[i] * weight;
+        let Subjects { residuals, scores, gains, .. } = subjects;
+        let parts = model.split(residuals).zip(scores.chunks_mut(model.segment()));
+        model.team.for_each(parts, &|((blocks, residuals), scores)| {
+            vectorised!(model.moves.level, {
+                for (place, block) in blocks.enumerate() {
+                    let mut own = [Lanes::ZERO; Q];
+                    for (j, column) in statistics.projected_block(block).enumerate() {
+                        let weight = coefficients.get(j).map_or(1.0, |coefficient| -coefficient);
+                        for i in 0..dim.get() {
+                            own[i] += column[i] * weight;
+                        }
                     }
+                    residuals[place] = own;
+                    scores[place] = dim.apply(&gains[block], &own);
                 }
-                subjects.residuals[block] = residuals;
-                subjects.scores[block] = dim.apply(&subjects.gains[block], &residuals);
-            }
+            })
         });
     }
 
     /// Due when the residuals, the atoms or the labels have moved.
     pub(super) fn refresh_deviations(&mut self, model: &Model<Q>) {
-        let (dim, state, subjects) = (model.statistics.dim, &self.state, &mut self.subjects);
-        vectorised!(model.moves.level, {
-            for (block, root) in model.statistics.roots.iter().enumerate() {
-                let atoms = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
-                let fitted = dim.apply(root, &atoms);
-                for i in 0..dim.get() {
-                    subjects.deviations[block][i] = subjects.residuals[block][i] - fitted[i];
+        let (dim, state) = (model.statistics.dim, &self.state);
+        let Subjects { residuals, deviations, .. } = &mut self.subjects;
+        model.team.for_each(model.split(deviations), &|(blocks, deviations)| {
+            vectorised!(model.moves.level, {
+                for (block, deviation) in blocks.zip(deviations) {
+                    let atoms = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
+                    let fitted = dim.apply(&model.statistics.roots[block], &atoms);
+                    for i in 0..dim.get() {
+                        deviation[i] = residuals[block][i] - fitted[i];
+                    }
                 }
-            }
+            })
         });
     }
 }

@@ -35,6 +35,7 @@ pub struct CovarianceSpec {
 }
 
 /// A checked [`CovarianceSpec`].
+#[derive(Clone)]
 pub struct Covariance<const Q: usize> {
     dim: Dim<Q>,
     prior: CovariancePrior,

@@ -7,6 +7,7 @@ use super::{Partition, Urn};
 use crate::random::{Generator, pick};
 use crate::simd::{LANES, Lanes, Real};
 use crate::{Error, Result};
+use std::ops::Range;
 
 const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not finite");
 
@@ -85,13 +86,13 @@ impl Allocator {
     pub fn draw_from_urn(
         &mut self,
         urn: Urn,
+        subjects: Range<usize>,
         kernel: &mut impl Kernel,
         partition: &mut Partition,
         rng: &mut Generator,
     ) -> Result<()> {
-        let (subjects, mut clusters) = (partition.labels().len(), partition.n_clusters());
-        let (mut totals, mut stale) = (Lanes::ZERO, true);
-        for subject in 0..subjects {
+        let (mut clusters, mut totals, mut stale) = (partition.n_clusters(), Lanes::ZERO, true);
+        for subject in subjects {
             let (block, lane, own) = (subject / LANES, subject % LANES, partition.slot_of(subject));
             let sizes = partition.sizes();
             let alone = sizes[own] == 1;

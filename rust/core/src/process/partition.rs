@@ -70,6 +70,14 @@ impl Partition {
         self.labels[subject] = slot as u32;
     }
 
+    /// Lets `change` give any subjects new labels, all below `slots`.
+    pub fn relabel(&mut self, slots: usize, change: impl FnOnce(&mut [u32])) {
+        change(&mut self.labels);
+        self.sizes.clear();
+        self.sizes.resize(slots, 0);
+        self.labels.iter().for_each(|&label| self.sizes[label as usize] += 1);
+    }
+
     /// Moves the cluster in each slot to `destination[slot]`.
     pub fn permute(&mut self, destination: &[u32]) {
         self.sizes.fill(0);

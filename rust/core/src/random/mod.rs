@@ -35,6 +35,11 @@ impl Generator {
         })
     }
 
+    /// A seed for [`Self::keyed`] streams that branch off here.
+    pub fn branch(&mut self) -> u64 {
+        self.0.random()
+    }
+
     pub fn state(&self) -> [u8; 32] {
         self.0.state()
     }

@@ -43,7 +43,10 @@ impl Chain {
         earlier: &[&Checkpoint],
     ) -> Result<Self> {
         let terms = study.terms.iter().enumerate().map(|(index, grouping)| {
-            let rng = Generator::keyed(settings.seed, [number as u64, index as u64]);
+            let rng = Generator::keyed(
+                settings.seed,
+                [settings.first_chain + number, index].map(|part| part as u64),
+            );
             let (own, end) =
                 ((index, &study.specification(priors, index)), earlier.get(index).copied());
             use term::open;

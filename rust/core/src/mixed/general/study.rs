@@ -106,6 +106,7 @@ impl Study {
 
     pub(super) fn rows(&self, term: usize) -> Rows<'_> {
         Rows {
+            count: self.n_rows(),
             response: self.response.values.view(),
             shared: self.shared.view(),
             varying: self.terms[term].varying.view(),

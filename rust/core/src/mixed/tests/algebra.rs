@@ -9,14 +9,14 @@ use crate::mixed::allocation::Atoms;
 use crate::mixed::chain::Chain;
 use crate::mixed::model::Model;
 use crate::mixed::tests::oracle::coefficients::coefficient_moments;
-use crate::mixed::variances::log_likelihood;
-use crate::mixed::{Moves, Specification};
+use crate::mixed::variances::{self, log_likelihood};
+use crate::mixed::{Moves, Rows, Specification, condense};
 use crate::oracle::dense::{inverse, log_normal, sandwich};
 use crate::process::allocation::Kernel;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
 use crate::simd::LANES;
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, aview1, s};
 use std::f64::consts::TAU;
 
 const SUBJECTS: usize = 27;
@@ -62,7 +62,7 @@ fn cases() -> impl Iterator<Item = Case> {
 
 impl Case {
     fn start<const Q: usize>(&self) -> (Model<Q>, Chain<Q>) {
-        let moves = Moves::default();
+        let moves = Moves { least_segment: 3, ..Moves::default() };
         let model = Model::new(self.study.rows(), &self.spec, moves).unwrap();
         let chain = self.parameters.start_chain(&model, Generator::new(3, 1));
         (model, chain)
@@ -179,6 +179,65 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
                 assert_close(kernel.log_evidence_of(&sums), expected);
             }
         }
+    }
+    for_every_case!(check);
+}
+
+#[test]
+fn the_variances_gradient_is_that_of_their_density() {
+    fn check<const Q: usize>(case: Case) {
+        let (model, Chain { state, subjects, .. }) = case.start::<Q>();
+        let mut position = Vec::new();
+        variances::pack(&model, &state.within_root, &mut position);
+        position.push(state.error_variance.ln());
+        let evaluate = |place: usize, shift: f64| {
+            let (mut at, mut gradient) = (position.clone(), position.clone());
+            at[place] += shift;
+            let now = (state.within_root, f64::NAN);
+            (variances::log_density(&model, &subjects, now, &at, &mut gradient), gradient[place])
+        };
+        for place in (0..position.len()).filter(|_| model.within.is_some()) {
+            let slope = (evaluate(place, 1e-6).0 - evaluate(place, -1e-6).0) / 2e-6;
+            let found = evaluate(place, 0.0).1;
+            assert!((found - slope).abs() < 1e-3 * (1.0 + slope.abs()), "{found} is not {slope}");
+        }
+    }
+    for_every_case!(check);
+}
+
+#[test]
+fn rows_condensed_in_pieces_keep_their_likelihood() {
+    fn check<const Q: usize>(case: Case) {
+        let (whole, (p, q)) = (case.study.rows(), case.spec.columns());
+        let (mut entries, mut subjects) = (Vec::new(), Vec::new());
+        // Every third row, so that the subjects are torn apart.
+        for first in 0..3 {
+            let piece = condense(Rows {
+                response: whole.response.slice(s![first..;3]),
+                shared: whole.shared.slice(s![first..;3, ..]),
+                varying: whole.varying.slice(s![first..;3, ..]),
+                subjects: whole.subjects.slice(s![first..;3]),
+                ..whole
+            });
+            let piece = piece.unwrap();
+            entries.extend(piece.rows);
+            subjects.extend(piece.subjects);
+        }
+        let table = Array2::from_shape_vec((subjects.len(), q + p + 1), entries).unwrap();
+        let rows = Rows {
+            varying: table.slice(s![.., ..q]),
+            shared: table.slice(s![.., q..q + p]),
+            response: table.column(q + p),
+            subjects: aview1(&subjects),
+            count: whole.count,
+        };
+        let [found, expected] = [rows, whole].map(|rows| {
+            let model = Model::<Q>::new(rows, &case.spec, Moves::default()).unwrap();
+            let Chain { state, subjects, .. } =
+                case.parameters.start_chain(&model, Generator::new(3, 1));
+            log_likelihood(&model, &subjects, state.error_variance, &state.within_root)
+        });
+        assert_close(found, expected);
     }
     for_every_case!(check);
 }

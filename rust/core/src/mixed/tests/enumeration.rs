@@ -33,17 +33,25 @@ fn exact_posterior(study: &Study, spec: &Specification, fixed: &Parameters) -> L
 
 /// Checks both a `dp` and a `dpm` term.
 fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
+    assert_moves_exact(
+        process,
+        Moves { allocate, split_merge_rate, measure_steps: 0, ..Moves::default() },
+    );
+}
+
+fn assert_moves_exact(process: Process, moves: Moves) {
     let concentration = PositivePrior::fixed(CONCENTRATION);
     let dp = regression(normal_coefficients(3), VariancePrior::Fixed(0.6));
     let dp = dp.with_atoms(fixed(2, 0.7), process.clone(), concentration);
-    for spec in [dp.clone(), dp.with_effects(fixed(2, 0.15))] {
+    let specs = [dp.clone(), dp.with_effects(fixed(2, 0.15))];
+    // A dp term has no move of the measure.
+    for spec in specs.into_iter().skip(usize::from(moves.measure_steps > 0)) {
         let mut rng = Generator::new(1, 0);
         let mut study = Study::new(SUBJECTS, 3, 2, &mut rng);
         // Two groups, far enough apart that merges are often refused and their odds matter.
         study.response += &study.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
         let start = Parameters::draw(&study, &spec, &mut rng);
         let exact = exact_posterior(&study, &spec, &start);
-        let moves = Moves { allocate, split_merge_rate, ..Moves::default() };
         let model = Model::<2>::new(study.rows(), &spec, moves).unwrap();
         let mut chain = start.start_chain(&model, rng);
         assert_visits(exact, &process, || {
@@ -66,6 +74,17 @@ fn dirichlet_split_merge_alone_is_exact() {
 #[test]
 fn the_dirichlet_urn_with_split_merge_is_exact() {
     assert_exact(DIRICHLET, true, 0.7);
+}
+
+#[test]
+fn moving_the_measure_alone_is_exact() {
+    let alone = Moves { allocate: false, split_merge_rate: 0.0, ..Moves::default() };
+    assert_moves_exact(DIRICHLET, Moves { measure_steps: 20, ..alone });
+}
+
+#[test]
+fn the_default_moves_together_are_exact() {
+    assert_moves_exact(DIRICHLET, Moves::default());
 }
 
 #[test]

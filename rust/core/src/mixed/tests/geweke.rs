@@ -12,7 +12,7 @@ use crate::linalg::with_capacity;
 use crate::mixed::model::Model;
 use crate::mixed::{Moves, Specification};
 use crate::oracle::tally::Tally;
-use crate::prior::VariancePrior;
+use crate::prior::{PositivePrior, VariancePrior};
 use crate::random::Generator;
 
 /// More than a block of lanes, yet so few that the priors matter.
@@ -25,8 +25,9 @@ const STEPS: usize = 8;
 #[derive(Clone, Copy)]
 enum Update {
     Sweep,
-    VarianceWalk,
+    Variances,
     Interweaving,
+    Measure,
 }
 
 fn apply<const Q: usize>(
@@ -37,7 +38,8 @@ fn apply<const Q: usize>(
     rng: &mut Generator,
 ) {
     let interweave = matches!(update, Update::Interweaving);
-    let mut moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
+    // Each block is a segment, as if the data were large.
+    let mut moves = Moves { split_merge_rate: 1.0, least_segment: 1, ..Moves::default() };
     moves.interweave |= interweave;
     let model = Model::<Q>::new(study.rows(), spec, moves).unwrap();
     let mut chain = parameters.start_chain(&model, rng.clone());
@@ -45,7 +47,13 @@ fn apply<const Q: usize>(
     for _ in 0..2 {
         match update {
             Update::Sweep => chain.sweep(&model, false).unwrap(),
-            Update::VarianceWalk | Update::Interweaving => {
+            Update::Measure => {
+                chain.joint.prepare(&model, &chain.state, &mut chain.subjects);
+                chain.refresh_residuals(&model);
+                assert!(chain.move_measure(&model).unwrap());
+                chain.draw_subject_effects(&model);
+            }
+            Update::Variances | Update::Interweaving => {
                 if !interweave {
                     chain.update_variances_marginally(&model, false);
                 }
@@ -153,11 +161,11 @@ fn five_dpm_effects_keep_the_joint_law() {
 }
 
 #[test]
-fn the_variance_walk_alone_keeps_the_joint_law() {
+fn the_variance_move_alone_keeps_the_joint_law() {
     for (error, within) in
-        [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(2)), (HALF_T, diagonal(2))]
+        [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(3)), (HALF_T, diagonal(2))]
     {
-        assert_invariant(Update::VarianceWalk, plain(error).with_effects(within));
+        assert_invariant(Update::Variances, plain(error).with_effects(within));
     }
 }
 
@@ -165,5 +173,17 @@ fn the_variance_walk_alone_keeps_the_joint_law() {
 fn interweaving_alone_keeps_the_joint_law() {
     for within in [huang_wand(2), inverse_wishart(3), diagonal(2)] {
         assert_invariant(Update::Interweaving, plain(INVERSE_GAMMA).with_effects(within));
+    }
+}
+
+#[test]
+fn moving_the_measure_alone_keeps_the_joint_law() {
+    for (q, concentration) in [(1, 0.6), (3, 2.5)] {
+        let spec = plain(INVERSE_GAMMA).with_effects(fixed(q, 0.2));
+        let concentration = PositivePrior::fixed(concentration);
+        assert_invariant(
+            Update::Measure,
+            spec.with_atoms(inverse_wishart(q), DIRICHLET, concentration),
+        );
     }
 }

@@ -35,9 +35,10 @@ fn resume(
     let settings = Settings {
         schedule: Schedule { warmup: 50, draws, thin: 1 },
         chains: 3,
+        first_chain: 0,
         seed: 4,
         subject_stride: 3,
-        moves: Moves { level, ..Moves::default() },
+        moves: Moves { level, least_segment: 1, ..Moves::default() },
     };
     fit(
         study(spec).rows(),
@@ -70,10 +71,11 @@ fn every_instruction_set_gives_the_scalar_draws() {
 }
 
 #[test]
-fn one_thread_and_two_give_the_same_draws() {
+fn any_number_of_threads_gives_the_same_draws() {
     for spec in specifications() {
         let draws = run(&spec, Level::new(), 1);
         assert!(run(&spec, Level::new(), 2) == draws);
+        assert!(run(&spec, Level::new(), 6) == draws, "threads inside a chain change nothing");
         assert!(draws[0] != draws[1], "each chain needs a stream of its own");
     }
 }

@@ -16,7 +16,13 @@ impl<const Q: usize> Chain<'_, Q> {
         let mut clusters = Clusters::new(model.points, base, atoms);
         vectorised!(
             model.level,
-            scratch.allocator.draw_from_urn(urn, &mut clusters, partition, rng)
+            scratch.allocator.draw_from_urn(
+                urn,
+                0..partition.labels().len(),
+                &mut clusters,
+                partition,
+                rng
+            )
         )
     }
 }

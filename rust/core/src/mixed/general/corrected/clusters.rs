@@ -56,7 +56,8 @@ impl<const Q: usize> Term<Q> {
             self.model.within.as_ref().map(|own| own.sampler_root(&self.chain.state.within_root));
         let within_cov = dim.outer_square(&root.unwrap_or([[0.0; Q]; Q]));
         let mut referee = ExactRows { dim, study, grouping, work, within_cov, blind };
-        self.chain.reallocate_subjects(&self.model, Some(&mut referee))
+        let all = 0..self.model.statistics.n_subjects;
+        self.chain.reallocate_subjects(&self.model, all, Some(&mut referee))
     }
 
     /// Proposes each subject's label and effects together, from its Gaussian approximation.
@@ -95,7 +96,7 @@ impl<const Q: usize> Term<Q> {
         let (saved, state) = (&mut self.corrector, &self.chain.state);
         saved.partition.copy_from(&state.partition);
         saved.atoms.clone_from(&state.atoms);
-        self.chain.split_or_merge(&self.model);
+        self.chain.split_or_merge(&self.model, self.model.moves.split_merge_rate);
         if self.chain.state.atoms == self.corrector.atoms {
             return;
         }

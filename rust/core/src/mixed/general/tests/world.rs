@@ -54,6 +54,7 @@ pub struct Truth {
 pub fn settings(draws: usize) -> Settings {
     let moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
     Settings {
+        first_chain: 0,
         schedule: Schedule { warmup: 30, draws, thin: 1 },
         chains: 2,
         seed: 1,

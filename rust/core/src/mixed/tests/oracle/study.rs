@@ -34,6 +34,7 @@ impl Study {
 
     pub fn rows(&self) -> Rows<'_> {
         Rows {
+            count: self.response.len(),
             response: self.response.view(),
             shared: self.shared.view(),
             varying: self.varying.view(),

@@ -1,0 +1,127 @@
+//! Short Hamiltonian trajectories that learn their metric and step in warm-up.
+//!
+//! The metric is the mean outer product of the gradient. That is the information of the conditional
+//! which the step faces within a sweep, where the draws' covariance would fit the wider marginal.
+
+use crate::Result;
+use crate::error::require;
+use crate::linalg::dense::dot;
+use crate::random::Generator;
+
+const TARGET_ACCEPTANCE: f64 = 0.7;
+/// Early gradients are forgotten as this power of the time.
+const FORGETTING: f64 = 6.0;
+/// A gradient counts as no more than this many times the usual squared length.
+const MOST_SURPRISE: f64 = 10.0;
+
+pub struct Hamiltonian {
+    /// The step times a root of the inverse metric.
+    root: Vec<f64>,
+    step: f64,
+    lessons: f64,
+    momentum: Vec<f64>,
+    proposal: Vec<f64>,
+    gradient: Vec<f64>,
+    /// `root' gradient`: at the start, and at the proposal.
+    forces: [Vec<f64>; 2],
+}
+
+impl Hamiltonian {
+    pub fn new(size: usize, scale: f64) -> Self {
+        let zeros = || vec![0.0; size];
+        Self {
+            root: (0..size * size).map(|at| scale * f64::from(at / size == at % size)).collect(),
+            step: 1.0,
+            lessons: 0.0,
+            momentum: zeros(),
+            proposal: zeros(),
+            gradient: zeros(),
+            forces: [zeros(), zeros()],
+        }
+    }
+
+    /// All that it remembers once it has stopped learning.
+    pub fn root(&self) -> &[f64] {
+        &self.root
+    }
+
+    pub fn set_root(&mut self, root: &[f64]) -> Result<()> {
+        require(root.len() == self.root.len(), "the proposal has the wrong size")?;
+        self.root.copy_from_slice(root);
+        Ok(())
+    }
+
+    /// One trajectory, and whether it was taken. `log_density` also writes its gradient, which may
+    /// be inexact: any function of the position leaves the law intact.
+    pub fn travel(
+        &mut self,
+        position: &mut [f64],
+        leaps: usize,
+        learning: bool,
+        rng: &mut Generator,
+        log_density: &mut dyn FnMut(&[f64], &mut [f64]) -> f64,
+    ) -> bool {
+        let size = position.len();
+        if size == 0 {
+            return false;
+        }
+        self.momentum.fill_with(|| rng.normal());
+        self.proposal.copy_from_slice(position);
+        let mut density = log_density(position, &mut self.gradient);
+        let before = density - 0.5 * dot(&self.momentum, &self.momentum);
+        // A shorter step now and then gets out of a neck where the usual one always fails.
+        let stride = if rng.uniform() < 0.15 { rng.uniform() } else { 0.8 + 0.4 * rng.uniform() };
+        self.find_force(0);
+        for leap in 0..leaps {
+            self.kick(leap.min(1), 0.5 * stride);
+            for (entry, row) in self.proposal.iter_mut().zip(self.root.chunks_exact(size)) {
+                *entry += stride * dot(row, &self.momentum);
+            }
+            density = log_density(&self.proposal, &mut self.gradient);
+            self.find_force(1);
+            self.kick(1, 0.5 * stride);
+        }
+        let log_ratio = density - 0.5 * dot(&self.momentum, &self.momentum) - before;
+        if learning {
+            self.learn(log_ratio);
+        }
+        let taken = rng.accepts(log_ratio);
+        if taken {
+            position.copy_from_slice(&self.proposal);
+        }
+        taken
+    }
+
+    fn find_force(&mut self, which: usize) {
+        let force = &mut self.forces[which];
+        force.fill(0.0);
+        for (row, slope) in self.root.chunks_exact(force.len()).zip(&self.gradient) {
+            force.iter_mut().zip(row).for_each(|(sum, entry)| *sum += entry * slope);
+        }
+    }
+
+    fn kick(&mut self, which: usize, time: f64) {
+        self.momentum.iter_mut().zip(&self.forces[which]).for_each(|(own, f)| *own += time * f);
+    }
+
+    /// `metric ← (1 − rate) metric + rate · g g'`, as a change of rank one in the root.
+    fn learn(&mut self, log_ratio: f64) {
+        let (force, size) = (&self.forces[0], self.momentum.len());
+        let length = dot(force, force);
+        if !length.is_normal() {
+            return;
+        }
+        self.lessons += 1.0;
+        let rate = FORGETTING / (self.lessons + FORGETTING * (size + 2) as f64);
+        let surprise = (length / self.step.powi(2)).min(MOST_SURPRISE * size as f64);
+        let shrink = 1.0 - (1.0 + rate * surprise / (1.0 - rate)).sqrt().recip();
+        let acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
+        let growth = ((acceptance - TARGET_ACCEPTANCE) * (self.lessons + 10.0).powf(-0.6)).exp();
+        self.step *= growth;
+        let scale = growth / (1.0 - rate).sqrt();
+        for row in self.root.chunks_exact_mut(size) {
+            let along = shrink * dot(row, force) / length;
+            row.iter_mut().zip(force).for_each(|(entry, f)| *entry = scale * (*entry - along * f));
+        }
+    }
+}
