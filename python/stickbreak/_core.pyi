@@ -12,7 +12,7 @@ from stickbreak._bayes.specification import Rows, Specification, Study
 from stickbreak._bayes.visits import Visits
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._hierarchy.spaces import Space
-from stickbreak._likelihood.solver import Classes, Columns, Problem, Regression
+from stickbreak._likelihood.solver import Answer, Classes, Columns, Partitioned, Problem, Regression
 from stickbreak._meta.bootstrap import Resampling
 from stickbreak._meta.centres import Counts, Effects
 from stickbreak._meta.estimate import Parts
@@ -102,6 +102,10 @@ def prior_counts(
 def maximise_likelihood(
     likelihood: Regression | Classes, problem: Problem, threads: int
 ) -> dict[str, Any] | None: ...
+def maximise_by_survey(
+    likelihood: Partitioned, problem: Problem, ask: Callable[[dict[str, Any]], Answer]
+) -> dict[str, Any] | None: ...
+def answer_survey(regression: Regression, columns: Columns, question: dict[str, Any]) -> Answer: ...
 def aliased(columns: Columns, threads: int) -> list[bool]: ...
 def describe_rows(regression: Regression, etas: Floats) -> Floats: ...
 def log_likelihood(regression: Regression, deviance: float) -> float: ...

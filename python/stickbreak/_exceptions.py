@@ -2,8 +2,11 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -40,8 +43,26 @@ class SeparationWarning(StickbreakWarning):
     """A column predicts the outcome perfectly."""
 
 
+Doubt: TypeAlias = tuple[str, type[StickbreakWarning]]
+_KEPT: ContextVar[list[Doubt] | None] = ContextVar("kept warnings", default=None)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[Doubt]]:
+    """Lists this thread's warnings, for a worker to send back to the user."""
+    doubts: list[Doubt] = []
+    token = _KEPT.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _KEPT.reset(token)
+
+
 def warn(message: str, category: type[StickbreakWarning]) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if (doubts := _KEPT.get()) is not None:
+        doubts.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -1,12 +1,38 @@
 """Independent jobs on a ``concurrent.futures`` executor or a Dask client."""
 
+import pickle
+import sys
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from stickbreak._checks import quoted
 from stickbreak._exceptions import InputError
 
 Made = TypeVar("Made")
+
+
+class Sealed(Generic[Made]):
+    """Travels between processes as one block of bytes.
+
+    Dask would otherwise send each array apart, and can leave it at an address that is not a
+    multiple of 8, which compiled code refuses.
+    """
+
+    def __init__(self, value: Made) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Only Dask's jobs hold closures, and it has imported the module for those.
+        return _unsealed, (sys.modules.get("cloudpickle", pickle).dumps(self.value),)
+
+
+def _unsealed(content: bytes) -> Sealed[Any]:
+    return Sealed(pickle.loads(content))
+
+
+def run_sealed(job: Sealed[Callable[..., Made]], *arguments: Any) -> Sealed[Made]:
+    opened = (own.value if isinstance(own, Sealed) else own for own in arguments)
+    return Sealed(job.value(*opened))
 
 
 def check_executor(executor: object) -> None:
@@ -21,10 +47,10 @@ def run_jobs(
     executor: Any, job: Callable[[int], Made], numbers: Sequence[int], move: Callable[[float], None]
 ) -> list[Made]:
     """In the order of ``numbers``. An error or Ctrl-C cancels the jobs that have not begun."""
-    futures, made = [executor.submit(job, number) for number in numbers], []
+    futures, made = [executor.submit(run_sealed, Sealed(job), number) for number in numbers], []
     try:
         for future in futures:
-            made.append(future.result())
+            made.append(future.result().value)
             move(len(made) / len(futures))
     finally:
         for future in futures[len(made) :]:

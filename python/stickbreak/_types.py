@@ -10,3 +10,6 @@ Singles: TypeAlias = NDArray[np.float32]
 Integers: TypeAlias = NDArray[np.intp]
 Labels: TypeAlias = NDArray[np.uint32]
 Mask: TypeAlias = NDArray[np.bool_]
+
+# The metadata of a record's field that refers to live data, and that files leave out.
+UNSAVED = {"unsaved": True}

@@ -1,12 +1,15 @@
 """From a design and the user's priors to the model that the core samples."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._bayes import coefficient_priors, running
-from stickbreak._bayes.coordinates import Coordinates, find_coordinates
+from stickbreak._bayes.condensing import remains_of
+from stickbreak._bayes.coordinates import Coordinates, Piece, find_coordinates
 from stickbreak._bayes.error_model import ErrorModel
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.outcome import SHAPES, Outcome
@@ -14,7 +17,8 @@ from stickbreak._bayes.prior_keys import PriorKeys
 from stickbreak._bayes.sampler_rows import sampler_rows
 from stickbreak._bayes.separation import separating_columns
 from stickbreak._bayes.specification import Mixture, Ridge, Rows, Specification, Study
-from stickbreak._design import Design, Group, Matrices, Observations
+from stickbreak._design import Census, Design, Group, Observations
+from stickbreak._design.parts import Listed, Parts, distinct_rows
 from stickbreak._exceptions import InputError
 from stickbreak._posterior.process_spec import DEFAULT_CONCENTRATION, Urn, positive_spec
 from stickbreak._posterior.sampling import Settings
@@ -41,6 +45,7 @@ class Problem:
     observations: Observations
     outcome: Outcome
     errors: ErrorModel | None
+    threads: int
 
 
 def build_model(problem: Problem, priors: object, law: Urn | Sticks) -> tuple[Model, Rows | Study]:
@@ -48,17 +53,11 @@ def build_model(problem: Problem, priors: object, law: Urn | Sticks) -> tuple[Mo
     keys = PriorKeys.of(design, outcome, problem.errors, has_concentration=isinstance(law, Urn))
     chosen, names = keys.read(priors, design), keys.coefficients
 
-    matrices = design.matrices(problem.observations.fitted)
-    response = outcome.read(design, problem.observations)
-    y = (
-        response.y
-        if outcome.is_linear
-        else outcome.flat_predictor(design.response.name, response, matrices.offset)
-    )
-    each = coefficient_priors.prior_of_each(names, chosen)
-    coordinates = find_coordinates(
-        design, matrices, y, response.weights, each, not outcome.is_linear
-    )
+    rows, each = problem.observations, coefficient_priors.prior_of_each(names, chosen)
+    # A link's first guess needs all rows at once.
+    parts = rows.parts if outcome.is_linear else Listed([rows.fitted])
+    pieces = parts.map(partial(_piece, replace(design, smooths=()), outcome, rows.weights_column))
+    coordinates = find_coordinates(design, pieces, each, not outcome.is_linear)
     chosen = _defaults(problem, keys, coordinates, chosen) | chosen
     specification = _without_process(problem, keys, coordinates, chosen)
     model = Model(
@@ -72,42 +71,66 @@ def build_model(problem: Problem, priors: object, law: Urn | Sticks) -> tuple[Mo
         problem.errors,
     )
     if not isinstance(specification.error, float):
-        _require_errors(model, matrices, y)
-    separated = separating_columns(
-        model, replace(response, offset=matrices.offset), matrices.fixed, each
-    )
-    rows = sampler_rows(model, matrices)
+        _require_errors(model, pieces)
+    if isinstance(rows, Census):
+        model = replace(model, remains=remains_of(model))
+    separated, ready = separating_columns(model, each), sampler_rows(model)
 
     if (group := model.group) is not None and group.kind != "normal":
         alpha = positive_spec("concentration", chosen.get("concentration", 1.0))
         if "base" in chosen:
             base = covariance_spec("base", chosen["base"], group, coordinates.to_user)
         else:
-            chosen["base"], base = _default_base(model, group, rows)
+            chosen["base"], base = _default_base(model, group, ready, problem.threads)
         specification = replace(specification, mixture=Mixture(base, law, alpha))
     ordered = {key: chosen[key] for key in (*names, *keys.others) if key in chosen}
-    return replace(model, priors=ordered, specification=specification, separated=separated), rows
+    model = replace(model, priors=ordered, specification=specification, separated=separated)
+    if isinstance(rows, Census):
+        model = replace(model, observations=replace(rows, partitions=None))
+    return model, ready
 
 
-def _require_errors(model: Model, matrices: Matrices, y: Floats) -> None:
-    name, response = model.design.response.name, y - matrices.offset
-    if abs(model.coordinates.response(matrices, y)).max() < 1e-9:
+def _piece(design: Design, outcome: Outcome, weights: str | None, table: pd.DataFrame) -> Piece:
+    matrices = design.matrices(table)
+    response = outcome.read(design, Observations.of(table, weights))
+    if outcome.is_linear:
+        return Piece(matrices, response.y, response.weights)
+    guess = outcome.flat_predictor(design.response.name, response, matrices.offset)
+    return Piece(matrices, guess, response.weights)
+
+
+def _require_errors(model: Model, pieces: Parts[Piece]) -> None:
+    design, coordinates, name = model.design, model.coordinates, model.design.response.name
+    if (
+        pieces.reduce(lambda own: abs(coordinates.response(own.matrices, own.response)).max(), max)
+        < 1e-9
+    ):
         raise InputError(
             f"the fixed effects reproduce {name} exactly, so no error is left to estimate. "
             "Remove the terms that determine it, or that have a level for each row."
         )
-    for group in model.design.groups:
-        own, subjects = (
-            np.empty(len(group.subjects)),
-            group.subjects.find(model.observations.fitted),
-        )
-        own[subjects] = response
+    for group in design.groups:
         has_intercept = any(not column.parts for column in group.columns)
-        if has_intercept and len(own) < len(response) and (own[subjects] == response).all():
-            raise InputError(
-                f"the response {name} is constant within each {group.name}, so no error is left to "
-                f"estimate. Keep one row for each, and remove {group.text}."
-            )
+        if has_intercept and len(group.subjects) < model.observations.n_used:
+            levels = partial(_subjects_levels, design, group)
+            if model.observations.parts.reduce(levels, _if_one_each) is not None:
+                raise InputError(
+                    f"the response {name} is constant within each {group.name}, so no error is "
+                    f"left to estimate. Keep one row for each, and remove {group.text}."
+                )
+
+
+def _subjects_levels(design: Design, group: Group, table: pd.DataFrame) -> pd.DataFrame | None:
+    scope = design.scope(table)
+    response = design.observed(table) - sum(scope.numbers(text) for text in design.offsets)
+    return _if_one_each([pd.DataFrame({"subject": group.subjects.find(table), "y": response})])
+
+
+def _if_one_each(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
+    """The distinct rows, unless some subject has several."""
+    if len(known := [table for table in tables if table is not None]) < len(tables):
+        return None
+    return whole if (whole := distinct_rows(known))["subject"].is_unique else None
 
 
 def _spread(outcome: Outcome, coordinates: Coordinates) -> float:
@@ -172,10 +195,12 @@ def _without_process(
     )
 
 
-def _default_base(model: Model, group: Group, rows: Rows | Study) -> tuple[Any, Covariance]:
+def _default_base(
+    model: Model, group: Group, rows: Rows | Study, threads: int
+) -> tuple[Any, Covariance]:
     """An inverse Wishart whose mean is twice the subjects' covariance under normal effects."""
     size, to_user = len(group.columns), model.coordinates.to_user
-    scale = 10 * _pilot_covariance(model, group, rows)
+    scale = 10 * _pilot_covariance(model, group, rows, threads)
     in_units = InverseWishart(size + 6, to_user @ scale @ to_user.T)
     if group.diagonal:
         each = list(margins(in_units))
@@ -183,20 +208,24 @@ def _default_base(model: Model, group: Group, rows: Rows | Study) -> tuple[Any, 
     return in_units, Covariance(InverseWishart(size + 6, scale), np.eye(size))
 
 
-def _pilot_covariance(model: Model, group: Group, rows: Rows | Study) -> Floats:
+def _pilot_covariance(model: Model, group: Group, rows: Rows | Study, threads: int) -> Floats:
     size, coordinates = len(group.columns), model.coordinates
     prior = default_within(group, coordinates.effect_basis, _spread(model.outcome, coordinates))
     within = covariance_spec("base", prior, group, coordinates.to_user)
     made, stopped_by = running.sample(
-        rows, replace(model.specification, within=within), _PILOT, None, lambda done: None
+        rows,
+        replace(model.specification, within=within),
+        replace(_PILOT, threads=threads),
+        (),
+        None,
     )
     if stopped_by is not None:
         raise stopped_by
     pilot = made[0][0][0]
     covariance = pilot["within_cov"].reshape(-1, size, size).mean(axis=0)
     # Centres closer than the noise in one subject's own estimate could not be told apart.
-    noise = model.outcome.row_noise(model.response, pilot["error_variance"], pilot["shape"])
-    floor = noise * len(group.subjects) / len(rows.response)
+    noise = model.row_noise(pilot["error_variance"], pilot["shape"])
+    floor = noise * len(group.subjects) / model.observations.n_used
     if group.diagonal:
         to_own = np.linalg.inv(within.basis)
         variances = np.maximum(np.diag(to_own @ covariance @ to_own.T), floor)

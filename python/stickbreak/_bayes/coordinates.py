@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak import _core
 from stickbreak._checks import listed
 from stickbreak._design import Design, Matrices
+from stickbreak._design.parts import Parts
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._posterior.variance_priors import invert_upper
 from stickbreak._types import Floats
@@ -70,11 +70,21 @@ def _effect_columns(matrices: Matrices) -> tuple[Floats, ...]:
     return matrices.varying or (np.empty((len(matrices.fixed), 0)),)
 
 
+@dataclass(frozen=True)
+class Piece:
+    """Some rows, without the smooths' columns."""
+
+    matrices: Matrices
+    response: Floats
+    weights: Floats
+
+    def remainder(self, pinned: Floats) -> Floats:
+        return self.response - self.matrices.offset - self.matrices.fixed @ pinned
+
+
 def find_coordinates(
     design: Design,
-    matrices: Matrices,
-    response: Floats,
-    weights: Floats,
+    pieces: Parts[Piece],
     priors: Sequence[Any],
     linked: bool,
 ) -> Coordinates:
@@ -82,30 +92,36 @@ def find_coordinates(
     response is a guess at the linear predictor, which keeps its scale.
     """
     pinned = np.array([prior if isinstance(prior, float) else 0.0 for prior in priors])
-    remainder = response - matrices.offset - matrices.fixed @ pinned
-    mean = float(np.average(remainder, weights=weights))
-    scale = 1.0 if linked else float(np.sqrt(np.cov(remainder, aweights=weights, ddof=0)))
+    count, total_weight, total = pieces.total(
+        lambda own: np.array(
+            [len(own.weights), own.weights.sum(), own.weights @ own.remainder(pinned)]
+        )
+    )
+    mean = float(total / total_weight)
+
+    def rows(own: Piece) -> Floats:
+        columns = [own.matrices.fixed, *_effect_columns(own.matrices), np.ones(len(own.weights))]
+        table = np.column_stack([*columns, own.remainder(pinned) - mean])
+        return np.asarray(table * np.sqrt(own.weights / total_weight)[:, None])
+
+    # Each column of this small triangle stands for a column of the data.
+    triangle, p = pieces.triangle(rows), len(priors)
+    fixed, constant, centred = triangle[:, :p], *triangle[:, -2:].T
+    # The mean's own rounding must not pass for spread.
+    spread = np.linalg.norm(centred - (centred @ constant) * constant)
+    scale = 1.0 if linked else float(spread)
     if scale <= 1e-14 * abs(mean) or scale < 1e-140:
         raise InputError(
             f"the response {design.response.name} is constant: there is nothing to fit."
         )
-
-    # Each column of this small triangle stands for a column of the data.
-    varying = _effect_columns(matrices)
-    columns = [matrices.fixed, *varying, np.ones(len(weights)), remainder - mean]
-    rows = np.column_stack(columns) * np.sqrt(weights / weights.sum())[:, None]
-    triangle = _core.triangular_factor(rows)
-    p = len(priors)
-    fixed, constant, centred = triangle[:, :p], *triangle[:, -2:].T
-    effects = np.hsplit(
-        triangle[:, p:-2], np.cumsum([own.shape[1] for own in varying[:-1]], dtype=int)
-    )
+    widths = [len(group.columns) for group in design.groups[:-1]]
+    effects = np.hsplit(triangle[:, p:-2], np.cumsum(widths, dtype=int))
     bases = [_effect_basis(design, term, own) for term, own in enumerate(effects)]
 
     order, aliased = _usable_columns(design, fixed, priors)
     # Proper priors act as extra rows, so that a tight one does not cost the others their digits.
     pull, towards = np.array([_pull(priors[j]) for j in order]).reshape(-1, 2).T
-    pull *= scale / np.sqrt(len(weights))
+    pull *= scale / np.sqrt(count)
     pull = np.where(pull > 0, np.maximum(pull, 1e-6 * np.linalg.norm(fixed[:, order], axis=0)), 0)
     rotation, root = np.linalg.qr(np.vstack([fixed[:, order], np.diag(pull)]))
     basis = np.zeros((p, len(order)))
@@ -114,7 +130,7 @@ def find_coordinates(
     flat = rotation[: len(constant)].T @ constant
     return Coordinates(
         scale=scale,
-        mean_weight=float(weights.mean()),
+        mean_weight=float(total_weight / count),
         origin=pinned + basis @ fitted,
         fixed_basis=basis,
         effect_basis=bases[0],

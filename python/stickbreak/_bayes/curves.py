@@ -10,7 +10,7 @@ from stickbreak._bayes import parameters
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.samples import Samples
 from stickbreak._checks import listed, numbers_in, require_memory, unknown
-from stickbreak._design import Smooth, multiplier
+from stickbreak._design import Smooth
 from stickbreak._exceptions import InputError
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
@@ -31,25 +31,15 @@ def find_smooth(model: Model, name: str) -> Smooth:
     return smooths[found]
 
 
-def smoothed_values(model: Model, smooth: Smooth) -> Floats:
-    """The covariate in the rows that the smooth applies to."""
-    scope = model.design.scope(model.observations.fitted)
-    seen = scope.numbers(smooth.x)
-    if smooth.by is None or smooth.level is None:
-        return seen
-    return seen[multiplier(model.design.factors[smooth.by].values(scope), smooth.level) > 0]
-
-
 def smooth_curve(
     model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
 ) -> pd.DataFrame:
     design = model.design
     x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
-    rows, seen = design.curve(smooth, x), smoothed_values(model, smooth)
+    rows = design.curve(smooth, x)
     # A curve that multiplies a number is a coefficient, and its level has a meaning.
     if smooth.by is None or smooth.level is not None:
-        distinct, counts = np.unique(seen, return_counts=True)
-        rows -= np.average(design.curve(smooth, distinct), axis=0, weights=counts)
+        rows -= model.mean_curve(smooth)
     draws = parameters.coefficients(model, samples) @ rows.T
     table = pd.DataFrame(
         _core.describe(draws, prob), pd.Index(x, name=smooth.x_name), INTERVAL_COLUMNS
@@ -96,7 +86,7 @@ def covariate_values(model: Model, name: str) -> Floats:
     choices = model.design.numeric_covariates()
     if not isinstance(name, str) or name not in choices:
         raise InputError(unknown("x, a numeric column of the model,", name, choices))
-    return model.design.scope(model.observations.fitted).column_numbers(name)
+    return model.design.scope(model.observations.sample).column_numbers(name)
 
 
 def cluster_curves(
@@ -119,7 +109,7 @@ def cluster_curves(
 
 def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
     """The mean rows of ``[fixed, rough, offset]`` and of the group term, with a column at x."""
-    table = model.observations.fitted[model.design.covariates()].reset_index(drop=True)
+    table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[name] = 0.0
     kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
     _, first, counts = np.unique(kinds, return_index=True, return_counts=True)

@@ -17,6 +17,7 @@ def random_effects(
 ) -> pd.DataFrame:
     """Means and sds use every draw; the intervals use the stored ones."""
     group, samples = model.design.groups[term], samples.terms[term]
+    samples.warn_if_few_stored()
     n, q = len(group.subjects), len(group.columns)
     to_user = model.coordinates.scale * model.coordinates.bases[term]
     predictor = Predictor(

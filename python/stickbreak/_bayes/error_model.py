@@ -79,9 +79,9 @@ class ErrorModel:
     def learn(
         cls, request: ErrorRequest, design: Design, rows: Observations
     ) -> "ErrorModel | None":
-        correlation, table, blocks = request.correlation, rows.fitted, None
-        if correlation is None and request.unequal is None:
+        if request.correlation is None and request.unequal is None:
             return None
+        correlation, table, blocks = request.correlation, rows.fitted, None
         if _by(correlation):
             blocks = Subjects.learn(table, _by(correlation))
         elif isinstance(correlation, AR1 | Equicorrelated) and design.groups:

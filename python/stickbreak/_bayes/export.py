@@ -8,6 +8,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._bayes import pointwise
 from stickbreak._checks import choice, require_memory
+from stickbreak._design import Census
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
@@ -22,17 +23,18 @@ def to_datatree(fit: "BayesFit", by: str | None) -> Any:
     except ImportError:
         raise ImportError("to_datatree() needs xarray: pip install 'xarray>=2024.11'.") from None
     model, samples, (chains, draws) = fit._model, fit._samples, fit.draws.shape
-    table, response = model.observations.fitted, _variable(model.design.response.name)
+    response, labels = _variable(model.design.response.name), {}
     every = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stored = every | {"draw": np.arange(0, draws, samples.stride)}
-    labels = {"row": _coordinate(table.index)}
-    observed = model.design.observed(table)
     groups = {
         "posterior": Dataset(
             {_variable(n): (_DRAW, x.copy()) for n, x in fit.draws.items()}, every
         ),
-        "observed_data": Dataset({response: ("row", np.array(observed))}, labels),
     }
+    if not isinstance(model.observations, Census):
+        labels["row"] = _coordinate((table := model.observations.fitted).index)
+        observed = np.array(model.design.observed(table))
+        groups["observed_data"] = Dataset({response: ("row", observed)}, labels)
     if (group := model.group) is not None:
         labels["subject"] = _coordinate(group.subjects.ids)
         shape = (chains, -1, model.n_subjects)

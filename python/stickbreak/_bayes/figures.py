@@ -55,7 +55,10 @@ def plot_smooth(fit: "BayesFit", name: str | None, prob: float, ax: Axes | None)
     model = fit._model
     smooths = model.design.smooths if name is None else ()
     drawn = {
-        smooth.name: (fit.smooth(smooth.name, prob=prob), curves.smoothed_values(model, smooth))
+        smooth.name: (
+            fit.smooth(smooth.name, prob=prob),
+            model.design.smooth_values(smooth, model.observations.sample),
+        )
         for smooth in smooths or [curves.find_smooth(model, str(name))]
     }
     label = model.design.response.name
@@ -101,6 +104,7 @@ def plot_effects(fit: "BayesFit", names: Any, prob: float, ax: Axes | None) -> F
 
 def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axes | None) -> Figure:
     model, group = fit._model, fit._group("plot_subjects")
+    table = model.observations.fitted
     if ids is None:
         places = evenly(np.argsort(fit._samples.subject_means("effect_sums")[:, 0]), _SUBJECTS)
     elif len(places := places_of(ids, group.subjects.ids)) > 5 * _SUBJECTS:
@@ -116,7 +120,7 @@ def plot_subjects(fit: "BayesFit", ids: Any, x: str | None, prob: float, ax: Axe
         own = own[np.argsort(paths.x[own])]
         # Other covariates keep the value of the latest visit.
         latest = own[np.maximum(np.searchsorted(paths.x[own], grid, side="right") - 1, 0)]
-        rows = model.observations.fitted.iloc[latest].copy()
+        rows = table.iloc[latest].copy()
         rows[paths.x_name] = grid
         average = fit.predict(rows, level="population")["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
@@ -161,11 +165,11 @@ def plot_check(fit: "BayesFit", x: str | None, new_subjects: bool, ax: Axes | No
 
 
 def _paths(fit: "BayesFit", x: str) -> Paths:
-    model, table = fit._model, fit._model.observations.fitted
+    model, table = fit._model, fit._model.observations.sample
     response = model.design.response
     return Paths(
         x=curves.covariate_values(model, x),
-        y=model.response.y,
+        y=model.design.observed(table) if model.outcome.is_linear else model.response.y,
         subjects=fit._group("plot").subjects.find(table),
         x_name=x,
         y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),

@@ -15,8 +15,10 @@ from stickbreak._checks import (
     is_number,
     listed,
 )
-from stickbreak._design import Design, Observations, build_design
+from stickbreak._design import Census, Design, Observations, build_design
+from stickbreak._design.frames import is_dask_frame
 from stickbreak._exceptions import DataWarning, InputError, Interrupted, warn
+from stickbreak._executors import check_executor
 from stickbreak._likelihood.families import trials_source, without_empty_rows
 from stickbreak._posterior.process_spec import process_spec
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -51,6 +53,7 @@ def bayes(
     thin: int = 1,
     seed: int | None = None,
     threads: int | None = None,
+    executor: Any = None,
     progress: bool | str = "auto",
 ) -> BayesFit:
     """Fit a Bayesian additive mixed model.
@@ -62,7 +65,8 @@ def bayes(
         may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
         whose subjects share one value.
     data : pandas, Polars or Arrow frame, or dict of columns
-        A row per measurement.
+        A row per measurement. A Gaussian model with at most one group term also takes a Dask
+        frame, which it never collects.
     family : str
         ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or
         ``"gamma"``. The last three have the log link.
@@ -89,7 +93,10 @@ def bayes(
     seed : int, optional
         Gives the same draws on any number of threads. ``fit.seed`` has the one used.
     threads : int, optional
-        By default all that the machine offers, up to one per chain.
+        By default all that the machine offers, up to one per chain. With many thousand subjects,
+        threads beyond that share the work of each chain.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Runs each chain as a job there, and gives the same draws.
     progress : bool or "auto"
         Whether to show a progress bar; by default in a terminal or a notebook.
 
@@ -111,23 +118,28 @@ def bayes(
     outcome, wanted = Outcome.named(family, link), ErrorRequest.read(errors, family)
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
+    check_executor(executor)
+    if is_dask_frame(data):
+        _require_plain(outcome.family == "gaussian" and errors is None)
 
     extras: dict[str, Any] = {f"errors: {name}": name for name in wanted.columns()}
     extras["trials"] = None if is_number(trials) else trials
     design, observations = build_design(
-        formula, data, weights=weights, extras=extras, missing=missing
+        formula, data, weights=weights, extras=extras, missing=missing, takes_dask=True
     )
     outcome = outcome.learn(design, observations, trials_source(design, trials))
-    observations = without_empty_rows(design, observations, outcome.trials)
+    if isinstance(observations, Census):
+        _require_plain(len(design.groups) < 2)
+    else:
+        observations = without_empty_rows(design, observations, outcome.trials)
     design = _with_ordered_groups(design, observations)
     _check_design(
         design, observations, outcome, asks_for_process=(process, truncation) != (None, None)
     )
     require_room_for_draws(design, asked.chains * asked.draws)
     try:
-        problem = Problem(
-            design, observations, outcome, ErrorModel.learn(wanted, design, observations)
-        )
+        structure = ErrorModel.learn(wanted, design, observations)
+        problem = Problem(design, observations, outcome, structure, asked.threads)
         model, rows = build_model(problem, priors, process_spec(process, truncation))
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
@@ -136,13 +148,24 @@ def bayes(
     settings = replace(
         asked, warmup=asked.warmup * sweeps, thin=asked.thin * sweeps, subject_stride=stride
     )
-    return BayesFit._sample(model, rows, settings, None, progress)
+    return BayesFit._sample(model, rows, settings, None, progress, executor)
+
+
+def _require_plain(holds: bool) -> None:
+    if not holds:
+        raise InputError(
+            "a Dask frame needs a Gaussian model with at most one group term and no errors=, since "
+            "any other goes back to the rows in every sweep. Pass data.compute(); executor= can "
+            "still run the chains on the cluster."
+        )
 
 
 def _with_ordered_groups(design: Design, observations: Observations) -> Design:
     """The term with a process comes first, and then the larger ones. Each keeps only the subjects
     that still have rows.
     """
+    if isinstance(observations, Census):
+        return design
     table = observations.fitted
     groups = [replace(group, subjects=group.subjects.among(table)) for group in design.groups]
     groups.sort(key=lambda group: (group.kind == "normal", -len(group.subjects)))
@@ -153,7 +176,7 @@ def _sweeps_per_iteration(model: Model) -> int:
     has_mixture = model.specification.mixture is not None
     if model.is_general:
         rows, most = _ROWS_PER_DRAW[has_mixture]
-        return min(max(rows // int(model.observations.used.sum()), 1), most)
+        return min(max(rows // model.observations.n_used, 1), most)
     if model.group is None:
         return 1
     return min(max(_SUBJECTS_PER_DRAW[has_mixture] // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
@@ -162,7 +185,7 @@ def _sweeps_per_iteration(model: Model) -> int:
 def _check_design(
     design: Design, observations: Observations, outcome: Outcome, asks_for_process: bool
 ) -> None:
-    n_rows = int(observations.used.sum())
+    n_rows = observations.n_used
     if n_rows < 2:
         raise InputError("the data has only one usable row. A model needs more.")
     for first, second in itertools.combinations(design.groups, 2):

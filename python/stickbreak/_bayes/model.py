@@ -4,12 +4,24 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from stickbreak._bayes.coordinates import Coordinates
 from stickbreak._bayes.error_model import ErrorModel
 from stickbreak._bayes.outcome import Outcome
-from stickbreak._bayes.specification import Specification
-from stickbreak._design import Design, Group, Observations, Subjects
+from stickbreak._bayes.specification import Condensed, Specification
+from stickbreak._design import Design, Group, Observations, Smooth, Subjects
 from stickbreak._likelihood.solver import Regression
+from stickbreak._types import Floats
+
+
+@dataclass(frozen=True)
+class Remains:
+    """What is kept of a Dask frame: its condensed rows, and sums that later questions need."""
+
+    rows: Condensed
+    log_weights: float
+    mean_curves: dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class Model:
     outcome: Outcome = field(default_factory=Outcome)
     errors: ErrorModel | None = None
     separated: tuple[str, ...] = ()
+    remains: Remains | None = None
 
     @property
     def group(self) -> Group | None:
@@ -61,3 +74,20 @@ class Model:
     def response(self) -> Regression:
         """Of the fitted rows."""
         return self.outcome.read(self.design, self.observations)
+
+    @property
+    def log_weights(self) -> float:
+        if self.remains is not None:
+            return self.remains.log_weights
+        return float(np.log(self.response.weights).sum())
+
+    def mean_curve(self, smooth: Smooth) -> Floats:
+        if self.remains is not None:
+            return self.remains.mean_curves[smooth.name]
+        return self.design.mean_curve(smooth, self.observations.parts)
+
+    def row_noise(self, variance: Floats, shape: Floats) -> float:
+        """Roughly the variance that one row leaves in its linear predictor, given some draws."""
+        if self.outcome.is_linear:
+            return float(variance.mean())
+        return self.outcome.row_noise(self.response, shape)

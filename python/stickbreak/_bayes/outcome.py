@@ -65,7 +65,7 @@ class Outcome:
                 f"{self.family!r}. Pass family='binomial'."
             )
         single = self.family == "binomial" and trials is None and len(design.response.parts) == 1
-        y = design.observed(rows.fitted)
+        y = design.observed(rows.sample)
         return replace(self, trials=trials, proportions=single and bool(((y > 0) & (y < 1)).any()))
 
     @property
@@ -154,10 +154,8 @@ class Outcome:
             "model the ties apart."
         )
 
-    def row_noise(self, response: Regression, variance: Floats, shape: Floats) -> float:
-        """Roughly the variance that one row leaves in its linear predictor, given some draws."""
-        if self.is_linear:
-            return float(variance.mean())
+    def row_noise(self, response: Regression, shape: Floats) -> float:
+        """Under a link, roughly the variance that one row leaves in its linear predictor."""
         mean, noise = np.average(response.y, weights=response.weights), 0.0
         if self.family == "binomial":
             noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)

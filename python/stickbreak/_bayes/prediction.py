@@ -17,6 +17,7 @@ from stickbreak._bayes.specification import Rows
 from stickbreak._bayes.visits import Known, Response, Visits, columns_of, other_terms, visits_of
 from stickbreak._checks import choice, listed, require_memory, whole_number
 from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.census import ROWS_NOT_KEPT, Census
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
@@ -100,6 +101,8 @@ class Prediction:
     def summary(self, prob: float) -> pd.DataFrame:
         stored = self.samples.stored
         every = stored if self.needs_stored else np.arange(len(self.samples))
+        if self.needs_stored or (self.subjects >= 0).any():
+            self.samples.warn_if_few_stored()
         table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
         return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
 
@@ -118,6 +121,8 @@ class Prediction:
     def _read(self, new: Any) -> tuple[pd.DataFrame, Mask]:
         """The table to predict for, and which of its rows can be predicted."""
         model = self.model
+        if new is None and isinstance(model.observations, Census):
+            raise InputError(ROWS_NOT_KEPT)
         if new is None:
             return model.observations.table, model.observations.used
         source, names = Source(new, "new"), model.design.covariates()

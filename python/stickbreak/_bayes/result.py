@@ -38,12 +38,13 @@ from stickbreak._checks import (
 from stickbreak._design import Group
 from stickbreak._exceptions import (
     ConvergenceWarning,
+    Doubt,
     InputError,
     Interrupted,
     SeparationWarning,
-    StickbreakWarning,
     warn,
 )
+from stickbreak._executors import check_executor
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.convergence import convergence_doubt
@@ -72,8 +73,9 @@ class BayesFit(Plots, Report):
         settings: Settings,
         earlier: Samples | None,
         progress: bool | str,
+        executor: Any,
     ) -> "BayesFit":
-        samples, stopped = running.run_chains(model, rows, settings, earlier, progress)
+        samples, stopped = running.run_chains(model, rows, settings, earlier, progress, executor)
         fit = cls(model, settings, samples)
         if stopped:
             kept = counted(fit.draws.shape[1], "draw")
@@ -89,12 +91,12 @@ class BayesFit(Plots, Report):
     @property
     def n_obs(self) -> int:
         """The rows in the fit."""
-        return int(self._model.observations.used.sum())
+        return self._model.observations.n_used
 
     @property
     def n_dropped(self) -> int:
         """The rows left out, for a missing value or a weight of 0."""
-        return len(self._model.observations.used) - self.n_obs
+        return self._model.observations.n_dropped
 
     @property
     def seed(self) -> int:
@@ -127,7 +129,7 @@ class BayesFit(Plots, Report):
         if model.is_general:
             log_volume = self.n_obs * np.log(model.coordinates.scale)
         else:
-            log_volume = np.log(model.coordinates.error_scale**2 / model.response.weights).sum() / 2
+            log_volume = self.n_obs * np.log(model.coordinates.error_scale) - model.log_weights / 2
             if model.errors is not None and model.errors.matrix is not None:
                 log_volume += np.linalg.slogdet(model.errors.matrix).logabsdet / 2
         return samples.by_chain(samples.log_likelihood - log_volume)
@@ -313,12 +315,18 @@ class BayesFit(Plots, Report):
         return self._criterion("dic", "row")
 
     def extend(
-        self, draws: int, *, threads: int | None = None, progress: bool | str = "auto"
+        self,
+        draws: int,
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | str = "auto",
     ) -> "BayesFit":
         """A new fit with ``draws`` more in each chain, exactly as one longer run makes them."""
         model, (chains, kept) = self._model, self.draws.shape
         total = kept + whole_number("draws", draws)
         check_progress(progress)
+        check_executor(executor)
         running.require_room_for_draws(model.design, chains * total)
         settings = replace(
             self._settings,
@@ -326,8 +334,7 @@ class BayesFit(Plots, Report):
             threads=self._threads if threads is None else thread_count(threads),
             subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
         )
-        rows = sampler_rows(model, model.design.matrices(model.observations.fitted))
-        return self._sample(model, rows, settings, self._samples, progress)
+        return self._sample(model, sampler_rows(model), settings, self._samples, progress, executor)
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
@@ -375,7 +382,7 @@ class BayesFit(Plots, Report):
         self._model.design.verify()
         self.summary()
 
-    def _doubts(self) -> list[tuple[str, type[StickbreakWarning]]]:
+    def _doubts(self) -> list[Doubt]:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
         doubts = [convergence_doubt(self.draws, auxiliary)]
         doubts.insert(0, self._model.outcome.collapse_doubt(self._samples.error_variance))

@@ -4,24 +4,35 @@ import itertools
 
 import numpy as np
 
+from stickbreak._bayes.condensing import condensed_rows, weighted_rows
 from stickbreak._bayes.error_model import nested
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.specification import Nesting, Rows, Study
-from stickbreak._design import Matrices
+from stickbreak._design import Matrices, parts
 from stickbreak._types import Floats, Integers
 
 
-def sampler_rows(model: Model, matrices: Matrices) -> Rows | Study:
+def sampler_rows(model: Model) -> Rows | Study:
+    if model.remains is not None:
+        return model.remains.rows.rows
+    if model.is_general:
+        return _study(model)
+    rows, known = model.observations, None if model.errors is None else model.errors.matrix
+    if known is None and rows.n_used > parts.SLICE_ROWS:
+        return condensed_rows(model).rows
+    weighted = weighted_rows(model.design, model.coordinates, rows.weights_column, rows.fitted)
+    return weighted if known is None else _whitened(weighted, known)
+
+
+def _study(model: Model) -> Study:
     table, coordinates, observed = model.observations.fitted, model.coordinates, model.response
+    matrices = model.design.matrices(table)
     subjects = [group.subjects.find(table) for group in model.design.groups]
     subjects = subjects or [np.zeros(len(table), np.intp)]
     varying = [coordinates.varying(matrices, term) for term in range(len(subjects))]
     shared, y, weights = coordinates.shared(matrices), observed.y, observed.weights
     if model.outcome.is_linear:
         y, weights = coordinates.response(matrices, y), weights / coordinates.mean_weight
-    if not model.is_general:
-        y, shared, own = _whitened(model, np.sqrt(weights), [y[:, None], shared, varying[0]])
-        return Rows(y[:, 0], shared, own, subjects[0].astype(np.uint32))
     offset = (
         np.zeros(len(y))
         if model.outcome.is_linear
@@ -43,15 +54,15 @@ def sampler_rows(model: Model, matrices: Matrices) -> Rows | Study:
     )
 
 
-def _whitened(model: Model, roots: Floats, parts: list[Floats]) -> list[Floats]:
-    for part in parts:
-        part *= roots[:, None]
-    if model.errors is None or model.errors.matrix is None:
-        return parts
+def _whitened(rows: Rows, correlation: Floats) -> Rows:
     from scipy.linalg import solve_triangular
 
-    root = np.linalg.cholesky(model.errors.matrix)
-    return [np.asarray(solve_triangular(root, part, lower=True), np.float64) for part in parts]
+    root = np.linalg.cholesky(correlation)
+    response, shared, varying = (
+        np.asarray(solve_triangular(root, part, lower=True), np.float64)
+        for part in (rows.response, rows.shared, rows.varying)
+    )
+    return Rows(response, shared, varying, rows.subjects)
 
 
 def _nestings(model: Model, matrices: Matrices, subjects: list[Integers]) -> list[Nesting]:

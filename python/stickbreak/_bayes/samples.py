@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stickbreak._bayes.model import Model
+from stickbreak._exceptions import ConvergenceWarning, warn
 from stickbreak._types import Floats, Integers, Labels, Mask, Singles
 
 # Each chain's flat arrays of draws, and the fields of its checkpoint.
@@ -15,6 +16,7 @@ Chains: TypeAlias = list[tuple[dict[str, NDArray[Any]], dict[str, Any]]]
 
 _BY_SUBJECT = ("labels", "effects")
 _BY_CLUSTER = ("atoms", "weights", "sizes")
+_ENOUGH_STORED = 64
 
 
 def _nothing() -> Floats:
@@ -145,6 +147,15 @@ class Samples:
     def stored(self) -> Integers:
         """The draws whose labels and subject effects are kept."""
         return np.arange(len(self)).reshape(self.chains, -1)[:, :: self.stride].ravel()
+
+    def warn_if_few_stored(self) -> None:
+        if self.stride > 1 and len(self.stored) < _ENOUGH_STORED:
+            warn(
+                f"to save memory, the subjects' effects are stored for only {len(self.stored)} "
+                "draws, so their intervals are rough and too narrow. random_effects() has a mean "
+                "and an sd from all draws.",
+                ConvergenceWarning,
+            )
 
     def stored_effects(self, draws: Integers) -> Singles:
         """Of some stored draws."""

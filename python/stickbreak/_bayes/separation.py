@@ -7,17 +7,16 @@ from typing import Any
 from stickbreak._bayes.model import Model
 from stickbreak._checks import listed
 from stickbreak._exceptions import InputError
-from stickbreak._likelihood.solver import Columns, Regression, aliased_columns, solve
-from stickbreak._types import Floats
+from stickbreak._likelihood.solver import Columns, aliased_columns, solve
 from stickbreak.priors import Flat
 
 
-def separating_columns(
-    model: Model, response: Regression, fixed: Floats, priors: Sequence[Any]
-) -> tuple[str, ...]:
+def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
     """``priors`` has one for each fixed column. Flat ones that leave no posterior are refused."""
     if not model.outcome.is_discrete:
         return ()
+    matrices = replace(model.design, smooths=()).matrices(model.observations.fitted)
+    response, fixed = replace(model.response, offset=matrices.offset), matrices.fixed
     if response.distribution == "negative_binomial":
         response = replace(response, distribution="poisson")
 

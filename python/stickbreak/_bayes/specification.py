@@ -21,6 +21,21 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Condensed:
+    """Few rows ``[z w y]`` with the likelihood of ``count`` measurements."""
+
+    table: Floats
+    subjects: Labels
+    n_effects: int
+    count: int
+
+    @property
+    def rows(self) -> Rows:
+        table, q = self.table, self.n_effects
+        return Rows(table[:, -1], table[:, q:-1], table[:, :q], self.subjects, self.count)
+
+
+@dataclass(frozen=True)
 class Nesting:
     """Two terms by their places, and a direction in each that gives the same column."""
 

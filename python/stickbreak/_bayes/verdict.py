@@ -52,7 +52,7 @@ def describe_population(fit: "BayesFit") -> list[Block]:
 def _shape(fit: "BayesFit", clusters: Clusters, is_dp: bool) -> Shape:
     model, samples = fit._model, fit._samples
     # Atoms are points, so their density is judged at the resolution of one subject's data.
-    noise = model.outcome.row_noise(model.response, samples.error_variance, samples.shape)
+    noise = model.row_noise(samples.error_variance, samples.shape)
     own = noise * model.n_subjects / fit.n_obs * np.eye(model.n_effects)
     spreads = samples.within_cov[samples.stored] + own * (1.0 if is_dp else 0.1)
     centres = np.linalg.solve(model.coordinates.to_user, clusters._centres.mean(axis=0).T).T

@@ -1,13 +1,15 @@
 """Frame and formula to arrays, with the state needed to repeat that on new rows."""
 
 from stickbreak._design.build import build_design
-from stickbreak._design.design import Design, Matrices, Smooth, multiplier
+from stickbreak._design.census import Census
+from stickbreak._design.design import Design, Matrices, Smooth
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.groups import Group, Subjects
 from stickbreak._design.points import Points, RowIds
 from stickbreak._design.rows import Observations
 
 __all__ = [
+    "Census",
     "Design",
     "Group",
     "Matrices",
@@ -19,5 +21,4 @@ __all__ = [
     "Subjects",
     "build_design",
     "complete_rows",
-    "multiplier",
 ]

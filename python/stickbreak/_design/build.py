@@ -1,12 +1,14 @@
 """Learning a design from a formula and the data it is first used on."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stickbreak._design import expressions
 from stickbreak._design.algebra import MOST_COLUMNS, Term
+from stickbreak._design.census import take_census
 from stickbreak._design.columns import code_terms
 from stickbreak._design.design import Design, Smooth, multiplier
 from stickbreak._design.evaluation import Scope
@@ -19,12 +21,14 @@ from stickbreak._design.factors import (
     learn_factor,
 )
 from stickbreak._design.formula import Formula, parse_formula
-from stickbreak._design.frames import Source
+from stickbreak._design.frames import Source, is_dask_frame
 from stickbreak._design.groups import Group, Subjects
+from stickbreak._design.partitions import header_of
 from stickbreak._design.response import Response
 from stickbreak._design.rows import Observations, select_rows
 from stickbreak._design.splines import SmoothRequest, Spline
 from stickbreak._exceptions import InputError
+from stickbreak._types import Floats
 
 
 def build_design(
@@ -35,14 +39,18 @@ def build_design(
     extras: Mapping[str, Any] | None = None,
     missing: str = "drop",
     classes: bool = False,
+    takes_dask: bool = False,
 ) -> tuple[Design, Observations]:
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response."""
-    source = Source(data)
+    is_remote = takes_dask and is_dask_frame(data)
+    source = header_of(data) if is_remote else Source(data)
     taken = [name for name in (weights, *(extras or {}).values()) if isinstance(name, str)]
     formula = parse_formula(text, [name for name in source.names if name not in taken])
     ids = [group.variables for group in formula.groups]
-    rows = select_rows(source, formula.columns(), ids, weights, missing, extras)
-    return _Builder(formula, Scope(rows.fitted, {})).build(" ".join(text.split()), classes), rows
+    wanted = (formula.columns(), ids, weights, missing, extras)
+    rows = take_census(data, *wanted) if is_remote else select_rows(source, *wanted)
+    scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
+    return _Builder(formula, scope).build(" ".join(text.split()), classes), rows
 
 
 class _Builder:
@@ -68,7 +76,7 @@ class _Builder:
                 text=group.text,
                 diagonal=group.diagonal,
                 columns=code_terms(group.terms, self.factors),
-                subjects=Subjects.learn(scope.table, group.variables),
+                subjects=Subjects.learn(scope.distinct_rows(group.variables), group.variables),
             )
             for group in formula.groups
         )
@@ -115,24 +123,26 @@ class _Builder:
         return [(), *terms] if () in brought and not spans_constant else terms
 
     def _smooths(self, request: SmoothRequest) -> list[Smooth]:
-        x, name = self.scope.numbers(request.x), f"s({display_name(request.x)})"
+        scope, name = self.scope, f"s({display_name(request.x)})"
+        # Its own constants are learned first.
+        scope.numbers(request.x)
         powers = tuple(
             expressions.power(request.x, k + 1) for k in range(request.polynomial_degree)
         )
-        span = (float(x.min()), float(x.max()))
+        span = scope.span(partial(Scope.numbers, text=request.x))
         for exponent, power in enumerate(powers[1:], 2):
             label = self._factor(power).name
             self.factors[power] = StraightenedPower(label, request.x, exponent, span)
         if request.by is None:
-            spline = Spline.learn(request, x, np.ones_like(x))
+            spline = Spline.learn(request, scope, span, lambda part: np.ones(len(part.table)))
             return [Smooth(name, request.x, None, None, spline, powers)]
         by = self._factor(request.by)
         if isinstance(by, Polynomial) or request.by == request.x:
             raise InputError(f"by in {name} must be another column: a factor or a number.")
-        values, smooths = by.values(self.scope), []
+        smooths = []
         for place, label in by.labels(reduced=False).items():
             level = place if isinstance(by, Categorical) else None
-            spline = Spline.learn(request, x, multiplier(values, level))
+            spline = Spline.learn(request, scope, span, partial(_multiplier, by, level))
             smooths.append(Smooth(f"{name}:{label}", request.x, request.by, level, spline, powers))
             if len(smooths) * spline.width > MOST_COLUMNS:
                 raise InputError(
@@ -140,3 +150,7 @@ class _Builder:
                     f"each subject, write (1 + tp({request.x}, knots=[...]) | {request.by})."
                 )
         return smooths
+
+
+def _multiplier(by: Factor, level: int | None, scope: Scope) -> Floats:
+    return multiplier(by.values(scope), level)

@@ -15,6 +15,7 @@ from stickbreak._design.columns import Column, fill
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.factors import Categorical, Factor, StraightenedPower, display_name
 from stickbreak._design.groups import Group
+from stickbreak._design.parts import Parts
 from stickbreak._design.response import Response
 from stickbreak._design.splines import Spline
 from stickbreak._exceptions import DataWarning, InputError, warn
@@ -123,6 +124,24 @@ class Design:
             _refuse_overflow(columns, matrix)
         offset = sum((scope.numbers(text) for text in self.offsets), np.zeros(n_rows))
         return Matrices(fixed, rough, varying, offset)
+
+    def smooth_values(self, smooth: Smooth, table: pd.DataFrame) -> Floats:
+        """The covariate in the rows that a smooth applies to."""
+        scope = self.scope(table)
+        seen = scope.numbers(smooth.x)
+        if smooth.by is None or smooth.level is None:
+            return seen
+        return seen[multiplier(self.factors[smooth.by].values(scope), smooth.level) > 0]
+
+    def mean_curve(self, smooth: Smooth, parts: Parts[pd.DataFrame]) -> Floats:
+        """The mean of :meth:`curve` over those rows."""
+
+        def sums(table: pd.DataFrame) -> Floats:
+            distinct, counts = np.unique(self.smooth_values(smooth, table), return_counts=True)
+            return np.append(counts @ self.curve(smooth, distinct), counts.sum())
+
+        total = parts.total(sums)
+        return np.asarray(total[:-1] / total[-1])
 
     def _column_sets(self) -> Iterable[tuple[Column, ...]]:
         return (self.fixed, *(group.columns for group in self.groups))

@@ -1,8 +1,9 @@
 """The values of expressions on a table, and what the first table teaches about later ones."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from stickbreak._checks import listed, quoted
 from stickbreak._design import expressions
+from stickbreak._design.parts import Parts, distinct_rows, slices
 from stickbreak._design.variables import as_numbers
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats, Mask
@@ -20,10 +22,34 @@ _LARGEST = 1e150
 
 @dataclass(frozen=True)
 class Scope:
-    """Complete rows, and the constants of ``center``, ``scale`` and ``poly``, by expression."""
+    """Complete rows, and the constants of ``center``, ``scale`` and ``poly``, by expression.
+
+    What is learned comes from ``parts``, if the table is only a sample of them.
+    """
 
     table: pd.DataFrame
     learned: dict[str, Floats]
+    parts: Parts[pd.DataFrame] | None = None
+
+    @property
+    def whole(self) -> "Parts[Scope]":
+        """All the rows to learn from, with what has been learned so far."""
+        return (self.parts or slices(self.table)).map(partial(Scope, learned=self.learned))
+
+    def span(self, numbers: "Callable[[Scope], Floats]") -> tuple[float, float]:
+        return self.whole.map(numbers).reduce(_ends, lambda ends: _ends(np.array(ends)))
+
+    def distinct(self, text: str, most: int | None = None) -> "pd.Series[Any]":
+        """:meth:`column` without repeats, and cut off at ``most`` values."""
+        return self.whole.reduce(
+            lambda part: part.column(text).drop_duplicates().iloc[:most].to_frame(),
+            lambda tables: distinct_rows(tables).iloc[:most],
+        ).iloc[:, 0]
+
+    def distinct_rows(self, names: Sequence[str]) -> pd.DataFrame:
+        return self.whole.reduce(
+            lambda part: part.table[list(names)].drop_duplicates(), distinct_rows
+        )
 
     def numbers(self, text: str) -> Floats:
         """The expression's values, which are finite."""
@@ -76,19 +102,38 @@ class Scope:
         undefined = np.isnan(arguments).any(axis=0)
         return np.where(undefined, np.nan, function(*arguments))
 
+    def _equals(self, name: str, text: str) -> Mask:
+        return (self.table[name].astype(object) == text).to_numpy(dtype=bool)
+
     def _compare(self, key: str, name: str, text: str, agree: bool) -> Floats:
-        equal = (self.table[name].astype(object) == text).to_numpy(dtype=bool)
-        if not self.remember(key, lambda: np.array([float(equal.any())]))[0]:
-            values = listed(self.table[name].unique())
+        def occurs() -> Floats:
+            return np.array([float(self.whole.total(lambda p: p._equals(name, text).sum()) > 0)])
+
+        if not self.remember(key, occurs)[0]:
+            values = listed(self.distinct(expressions.spelled(name), 1000))
             raise InputError(f"column {name!r} never equals {text!r}. Its values are {values}.")
-        return np.where(equal == agree, 1.0, 0.0)
+        return np.where(self._equals(name, text) == agree, 1.0, 0.0)
 
     def _standardise(self, call: ast.expr, values: Floats) -> Floats:
-        text, scaling = ast.unparse(call), expressions.function_of(call) == "scale"
+        text = ast.unparse(call)
         self.require(np.isfinite(values), text, "is infinite or undefined")
-        if text not in self.learned and scaling and np.ptp(values) == 0:
-            raise InputError(f"{text} is undefined, because its column is constant. Remove it.")
-        mean, sd = self.remember(
-            text, lambda: np.array([values.mean(), values.std(ddof=1) if scaling else 1.0])
-        )
+        mean, sd = self.remember(text, lambda: self._moments(call))
         return np.asarray((values - mean) / sd)
+
+    def _moments(self, call: ast.expr) -> Floats:
+        inner = partial(Scope.numbers, text=ast.unparse(expressions.operation(call)[1][0]))
+        values = self.whole.map(inner)
+        count, total = values.total(lambda own: np.array([len(own), own.sum()]))
+        mean = total / count
+        if expressions.function_of(call) != "scale":
+            return np.array([mean, 1.0])
+        if np.ptp(self.span(inner)) == 0:
+            raise InputError(
+                f"{ast.unparse(call)} is undefined, because its column is constant. Remove it."
+            )
+        squares = values.total(lambda own: np.square(own - mean).sum())
+        return np.array([mean, np.sqrt(squares / (count - 1))])
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    return float(values.min()), float(values.max())

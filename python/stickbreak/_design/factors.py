@@ -1,7 +1,9 @@
 """The multiplicands of a term, frozen: numbers, levels and orthogonal polynomials."""
 
 import ast
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import pandas as pd
 from stickbreak._checks import listed, quoted, whole_number
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.variables import is_categorical, levels_of, positions_in
+from stickbreak._design.variables import levels_of, positions_in, refuse_numbers_as_text
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats, Integers
 
@@ -65,23 +67,37 @@ class Polynomial:
         return {k: f"{self.name}[{k + 1 - self.raw}]" for k in range(self.degree)}
 
     def values(self, scope: Scope) -> Floats:
-        x = scope.numbers(self.x)
         if self.raw:
             powers = [expressions.power(self.x, k + 1) for k in range(self.degree)]
             return np.column_stack([scope.numbers(power) for power in powers])
-        previous, current, step, columns = np.zeros_like(x), np.ones_like(x), 0.0, []
-        current *= scope.remember(f"{self.name}[0]", lambda: np.array([len(x) ** -0.5]))
-        for k in range(1, self.degree + 1):
-            centre = scope.remember(f"{self.name}[{k}] centre", _dot(x * current, current))[0]
-            following = (x - centre) * current - step * previous
-            step = scope.remember(f"{self.name}[{k}]", _dot(following, following))[0] ** 0.5
-            previous, current = current, following / step
-            columns.append(current)
-        return np.column_stack(columns)
+        return np.column_stack(self._columns(scope, self.degree)[1:])
 
+    def _columns(self, scope: Scope, degree: int) -> list[Floats]:
+        """From the constant up. Each constant is a sum over all rows, learned when first needed."""
 
-def _dot(left: Floats, right: Floats) -> Any:
-    return lambda: np.array([left @ right])
+        def constant(key: str, term: Callable[[Scope], float], power: float = 1) -> float:
+            total = scope.remember(
+                self.name + key, lambda: np.array([scope.whole.total(term)]) ** power
+            )
+            return float(total[0])
+
+        x, step = scope.numbers(self.x), 0.0
+        level = constant("[0]", lambda part: len(part.table), -0.5)
+        columns = [np.zeros_like(x), np.full_like(x, level)]
+        for k in range(1, degree + 1):
+            centre = constant(f"[{k}] centre", partial(self._moment, k))
+            following = (x - centre) * columns[-1] - step * columns[-2]
+            step = constant(f"[{k}]", partial(self._square, k, centre, step)) ** 0.5
+            columns.append(following / step)
+        return columns[1:]
+
+    def _moment(self, k: int, part: Scope) -> float:
+        return float(part.numbers(self.x) @ self._columns(part, k - 1)[-1] ** 2)
+
+    def _square(self, k: int, centre: float, step: float, part: Scope) -> float:
+        *_, previous, current = 0, *self._columns(part, k - 1)
+        following = (part.numbers(self.x) - centre) * current - step * previous
+        return float(np.square(following).sum())
 
 
 @dataclass(frozen=True)
@@ -135,13 +151,15 @@ def learn_factor(text: str, name: str, scope: Scope) -> Factor:
     x = options["x"]
     if function == "poly":
         degree = whole_number(f"degree in {text}", options["degree"], 1, 20)
-        if degree >= (distinct := len(np.unique(scope.numbers(x)))):
+        if degree >= (distinct := len(scope.distinct(f"I({x})", degree + 1))):
             raise InputError(f"{x} has {distinct} distinct values, too few for {text}.")
         return Polynomial(name, x, degree, bool(options["raw"]))
-    column = scope.column(x)
     if function == "C":
-        return Categorical(name, x, _ordered(levels_of(column), text, **options))
-    return Categorical(name, x, levels_of(column)) if is_categorical(column) else Numeric(name, x)
+        return Categorical(name, x, _ordered(levels_of(scope.distinct(x)), text, **options))
+    if scope.column(x).dtype.kind != "O":
+        return Numeric(name, x)
+    refuse_numbers_as_text(values := scope.distinct(x))
+    return Categorical(name, x, levels_of(values))
 
 
 def _ordered(

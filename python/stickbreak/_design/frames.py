@@ -80,6 +80,10 @@ class Source:
         return f"{missing} Did you mean {close!r}?{spelling}"
 
 
+def is_dask_frame(data: object) -> bool:
+    return type(data).__module__.startswith("dask") and type(data).__name__ == "DataFrame"
+
+
 def complete_rows(table: pd.DataFrame) -> Mask:
     return np.array(table.notna().all(axis=1), dtype=bool)
 
@@ -87,9 +91,12 @@ def complete_rows(table: pd.DataFrame) -> Mask:
 def _eager_frame(data: Any, argument: str) -> Any:
     import narwhals
 
-    frame = narwhals.from_native(data, pass_through=True)
-    if isinstance(frame, narwhals.LazyFrame):
-        raise InputError(f"{argument} is a lazy frame. Collect it first.")
+    frame = None if is_dask_frame(data) else narwhals.from_native(data, pass_through=True)
+    if is_dask_frame(data) or isinstance(frame, narwhals.LazyFrame):
+        raise InputError(
+            f"{argument} is a lazy frame. Collect it first; only the data of glm() and "
+            "bayes() may be a Dask frame."
+        )
     if not isinstance(frame, narwhals.DataFrame):
         raise InputError(
             f"{argument} must be a pandas, Polars or Arrow frame or a dict of columns, "

@@ -8,7 +8,7 @@ from stickbreak._checks import listed
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.factors import Categorical, display_name
-from stickbreak._design.variables import is_categorical, levels_of
+from stickbreak._design.variables import levels_of, refuse_numbers_as_text
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
 
@@ -22,9 +22,11 @@ class Response:
 
     @classmethod
     def learn(cls, parts: tuple[str, ...], scope: Scope, classes: bool = False) -> "Response":
-        column = scope.column(parts[0])
-        if len(parts) == 2 or not (classes or column.dtype.kind == "b" or is_categorical(column)):
+        if len(parts) == 2 or not (classes or scope.column(parts[0]).dtype.kind in "bO"):
             return cls(parts, None)
+        column = scope.distinct(parts[0])
+        if not classes:
+            refuse_numbers_as_text(column)
         levels = levels_of(column)
         if classes and len(levels) == 1:
             raise InputError(f"the response {column.name!r} has one class, and needs several.")

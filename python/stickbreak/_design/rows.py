@@ -1,6 +1,7 @@
 """Which rows a fit uses: one mask over all used columns, reported and never silent."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from stickbreak._checks import choice, counted, listed, quoted
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.frames import Source, complete_rows
+from stickbreak._design.parts import Parts, slices
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._types import Floats, Mask
 
@@ -23,9 +25,32 @@ class Observations:
     used: Mask
     weights_column: str | None
 
+    @staticmethod
+    def of(table: pd.DataFrame, weights_column: str | None) -> "Observations":
+        """Rows that are all in the fit."""
+        return Observations(table, np.ones(len(table), dtype=bool), weights_column)
+
     @property
     def fitted(self) -> pd.DataFrame:
         return self.table if self.used.all() else self.table[self.used]
+
+    @property
+    def parts(self) -> Parts[pd.DataFrame]:
+        """The fitted rows."""
+        return slices(self.fitted)
+
+    @property
+    def sample(self) -> pd.DataFrame:
+        """The fitted rows or, if they are not kept, some that stand for them."""
+        return self.fitted
+
+    @property
+    def n_used(self) -> int:
+        return int(self.used.sum())
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self.used) - self.n_used
 
     def weights(self, table: pd.DataFrame) -> Floats:
         """The weights of complete rows; 1 where the table has no such column."""
@@ -35,6 +60,31 @@ class Observations:
         weights = scope.numbers(text)
         scope.require(weights >= 0, text, "is a negative weight")
         return weights
+
+
+@dataclass(frozen=True)
+class Tally:
+    """``reasons`` counts the rows that each leaves out."""
+
+    n_rows: int
+    n_used: int
+    reasons: Counter[str]
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.n_rows + other.n_rows, self.n_used + other.n_used, self.reasons + other.reasons
+        )
+
+    def report(self, lost: Callable[[list[str]], str], ids: Sequence[tuple[str, ...]]) -> None:
+        """``lost`` tells which subjects of some id columns have no row left."""
+        if self.n_used == 0:
+            raise InputError(
+                f"none of the {self.n_rows:,} rows is usable: {_counts(self.reasons)}."
+            )
+        if self.n_used < self.n_rows:
+            subjects = "".join(lost(list(names)) for names in dict.fromkeys(ids))
+            dropped = f"left out {self.n_rows - self.n_used:,} of {counted(self.n_rows, 'row')}"
+            warn(f"{dropped}: {_counts(self.reasons)}.{subjects}", DataWarning)
 
 
 def select_rows(
@@ -55,27 +105,30 @@ def select_rows(
     for argument, given in arguments.items():
         if not isinstance(given, str | None):
             table, arguments[argument] = _with_array(table, argument, given), f"({argument})"
-    rows = Observations(table, complete_rows(table), arguments["weights"])
-    gaps = {name: int(count) for name, count in table.isna().sum().items() if count}
-    reasons = [f"{name!r} is missing in {count:,}" for name, count in gaps.items()]
-    if gaps and missing == "raise":
+    rows, tally = usable_rows(table, arguments["weights"], missing)
+    tally.report(lambda names: lost_subjects(table, rows.used, names), ids)
+    return rows
+
+
+def usable_rows(
+    table: pd.DataFrame, weights_column: str | None, missing: str
+) -> tuple[Observations, Tally]:
+    rows = Observations(table, complete_rows(table), weights_column)
+    gaps = Counter({f"{name!r} is missing": int(table[name].isna().sum()) for name in table})
+    if not rows.used.all() and missing == "raise":
         first = quoted(table.index[~rows.used][0])
         raise InputError(
-            f"the data has missing values, first in row {first}: {', '.join(reasons)} of the "
+            f"the data has missing values, first in row {first}: {_counts(gaps)} of the "
             "rows. Fill them in, or pass missing='drop'."
         )
-    if (weightless := rows.weights(rows.fitted) == 0).any():
+    if weights_column is not None and (weightless := rows.weights(rows.fitted) == 0).any():
         rows.used[rows.used] = ~weightless
-        reasons.append(f"the weight is 0 in {weightless.sum():,}")
-    if not rows.used.any():
-        raise InputError(f"none of the {len(table):,} rows is usable: {', '.join(reasons)}.")
-    if reasons:
-        lost = "".join(
-            _lost_subjects(table, rows.used, list(names)) for names in dict.fromkeys(ids)
-        )
-        dropped = f"left out {(~rows.used).sum():,} of {counted(len(table), 'row')}"
-        warn(f"{dropped}: {', '.join(reasons)}.{lost}", DataWarning)
-    return rows
+        gaps["the weight is 0"] = int(weightless.sum())
+    return rows, Tally(len(table), rows.n_used, gaps)
+
+
+def _counts(reasons: Counter[str]) -> str:
+    return ", ".join(f"{reason} in {count:,}" for reason, count in reasons.items() if count)
 
 
 def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame, Mask]:
@@ -99,7 +152,7 @@ def _with_array(table: pd.DataFrame, argument: str, values: Any) -> pd.DataFrame
     return table.assign(**{name: Source({name: values}).read([name])[name].array})
 
 
-def _lost_subjects(table: pd.DataFrame, used: Mask, names: list[str]) -> str:
+def lost_subjects(table: pd.DataFrame, used: Mask, names: list[str]) -> str:
     ids = pd.MultiIndex.from_frame(table[names])
     lost = ids[~used & complete_rows(table[names])].unique().difference(ids[used], sort=False)
     if len(lost) == 0:

@@ -1,5 +1,6 @@
 """Penalised splines, each split into a polynomial and a rough part with an identity penalty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,11 +9,14 @@ from numpy.polynomial import polynomial
 
 from stickbreak._checks import choice, numbers_in, whole_number
 from stickbreak._design import expressions
+from stickbreak._design.evaluation import Scope
 from stickbreak._exceptions import InputError, StickbreakWarning, warn
 from stickbreak._types import Floats
 
 MOST_DEGREE = 10
 _MOST_KNOTS = 500
+# A direction of the polynomial that is this much shorter than another is only rounding.
+_NEGLIGIBLE = 1e-13
 _DEFAULTS = {"knots": 12, "degree": 3, "order": None, "by": None, "basis": "bspline"}
 
 
@@ -54,14 +58,19 @@ class SmoothRequest:
     def polynomial_degree(self) -> int:
         return self.degree if self.basis == "tp" else self.order - 1
 
-    def knots_for(self, x: Floats) -> Floats:
+    def knots_for(self, scope: Scope, span: tuple[float, float]) -> Floats:
         """Rising knots whose ends enclose the data."""
-        low, high = x.min(), x.max()
+        low, high = span
         if isinstance(self.knots, tuple):
             ends = [min(low, self.knots[0]), max(high, self.knots[-1])]
             return np.unique([*self.knots, *ends])
         if self.spacing == "quantile":
-            return np.unique(np.quantile(x, np.linspace(0, 1, self.knots)))
+            if scope.parts is not None:
+                raise InputError(
+                    f"quantiles of {self.x} would need all rows of the Dask frame in one place. "
+                    f"List the knots, as in s({self.x}, knots=[0, 1, 5]), or space them evenly."
+                )
+            return np.unique(np.quantile(scope.numbers(self.x), np.linspace(0, 1, self.knots)))
         return np.linspace(low, high, self.knots)
 
 
@@ -82,12 +91,17 @@ class Spline:
     scale: float
 
     @classmethod
-    def learn(cls, request: SmoothRequest, x: Floats, multiplier: Floats) -> Self:
+    def learn(
+        cls,
+        request: SmoothRequest,
+        scope: Scope,
+        span: tuple[float, float],
+        multiplier: Callable[[Scope], Floats],
+    ) -> Self:
         """Freeze a spline that is orthogonal to its polynomial, once both are multiplied."""
-        span = (float(x.min()), float(x.max()))
         if span[0] == span[1]:
             raise InputError(f"s({request.x}) needs a covariate that varies, but it is constant.")
-        knots, weights = request.knots_for(x), None
+        knots, weights = request.knots_for(scope, span), None
         if request.basis == "bspline":
             knots, weights = _random_walk(knots, request.degree, request.order)
         else:
@@ -96,14 +110,17 @@ class Spline:
         if width == 0:
             raise InputError(f"s({request.x}) has too few knots inside the data's range to bend.")
         raw = cls(knots, request.degree, weights, span, np.zeros((1, width)), 1.0)
-        own = multiplier != 0
-        x, multiplier = x[own], multiplier[own, None]
-        columns = raw.at(x) * multiplier
-        powers = polynomial.polyvander(raw._unit(x), request.polynomial_degree) * multiplier
-        trend = np.linalg.lstsq(powers, columns)[0].astype(np.float64)
+
+        def rows(part: Scope) -> Floats:
+            x, by = part.numbers(request.x), multiplier(part)
+            powers = polynomial.polyvander(raw._unit(x), request.polynomial_degree)
+            return np.column_stack([by != 0, powers * by[:, None], raw.at(x) * by[:, None]])
+
+        ones, powers, columns = np.hsplit(scope.whole.triangle(rows), [1, -width])
+        trend = np.linalg.lstsq(powers, columns, rcond=_NEGLIGIBLE)[0].astype(np.float64)
         whole, rough = np.linalg.norm(columns), np.linalg.norm(columns - powers @ trend)
         # With so few distinct values that the polynomial fits them all, nothing rough is left.
-        scale = (rough if rough > 1e-9 * whole else whole) / np.sqrt(max(len(x), 1))
+        scale = (rough if rough > 1e-9 * whole else whole) / max(ones[0, 0], 1)
         return cls(knots, request.degree, weights, span, trend, float(scale) or 1.0)
 
     @property

@@ -21,19 +21,23 @@ _FEW_LEVELS = 50
 
 def is_categorical(column: "pd.Series[Any]") -> bool:
     """Whether a covariate is a factor. Numbers or dates stored as text are refused."""
+    refuse_numbers_as_text(column)
+    return column.dtype.kind == "O"
+
+
+def refuse_numbers_as_text(column: "pd.Series[Any]") -> None:
     if column.dtype.kind != "O":
-        return False
+        return
     counts = column.value_counts(sort=False).loc[lambda count: count > 0]
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     textual = counts.index.inferred_type == "string" or counts.index.dtype == object
     if declared and (len(counts) <= _FEW_LEVELS or not textual):
-        return True
+        return
     texts = [str(value) for value in counts.index]
     suspect = np.array([bool(_NUMBER.fullmatch(text) or _DATE.fullmatch(text)) for text in texts])
     coded = np.array([text.strip().lower() in _MISSING_CODES for text in texts])
     if suspect.any() and suspect.sum() * 2 > (~coded).sum():
         raise InputError(_not_numbers(column) + f" For a factor, write C({column.name}).")
-    return True
 
 
 def as_numbers(column: "pd.Series[Any]") -> Floats:
@@ -42,7 +46,7 @@ def as_numbers(column: "pd.Series[Any]") -> Floats:
         return np.asarray(pd.TimedeltaIndex(column) / pd.Timedelta(days=1), dtype=np.float64)
     if column.dtype.kind not in "biuf" and len(column):
         raise InputError(_not_numbers(column))
-    return column.to_numpy(dtype=np.float64)
+    return np.require(column.to_numpy(dtype=np.float64), requirements="A")
 
 
 def _not_numbers(column: "pd.Series[Any]") -> str:
@@ -133,5 +137,6 @@ def _warn_of_doubtful_levels(name: object, levels: "pd.Index[Any]") -> None:
 def positions_in(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     """Each value's place among the levels, or -1."""
     codes, distinct = pd.factorize(column)
-    known = pd.Index(levels, dtype=object)
-    return np.asarray(known.get_indexer(pd.Index(distinct, dtype=object))[codes], dtype=np.intp)
+    if levels.dtype != distinct.dtype:
+        levels, distinct = pd.Index(levels, dtype=object), pd.Index(distinct, dtype=object)
+    return np.asarray(levels.get_indexer(distinct)[codes], dtype=np.intp)

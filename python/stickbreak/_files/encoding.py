@@ -16,6 +16,7 @@ from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._exceptions import InputError
 from stickbreak._files import tables
 from stickbreak._files.kinds import KINDS
+from stickbreak._types import UNSAVED
 
 # By tag: the type, its parts, and the function that rebuilds it from them. Subtypes come first.
 _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., Any]]] = {
@@ -52,7 +53,8 @@ class Encoder:
             return {"array": len(self.arrays) - 1}
         for kind in type(value).__mro__:
             if KINDS.get(kind.__name__) is kind:
-                names = [field.name for field in dataclasses.fields(kind) if field.init]
+                fields = dataclasses.fields(kind)
+                names = [own.name for own in fields if own.init and own.metadata != UNSAVED]
                 return {kind.__name__: {name: self.encode(getattr(value, name)) for name in names}}
         for tag, (kind, parts, _) in _COMPOSED.items():
             if isinstance(value, kind):

@@ -13,9 +13,19 @@ from stickbreak._bayes import (
     samples,
     specification,
 )
-from stickbreak._design import columns, design, factors, groups, points, response, rows, splines
+from stickbreak._design import (
+    census,
+    columns,
+    design,
+    factors,
+    groups,
+    points,
+    response,
+    rows,
+    splines,
+)
 from stickbreak._discriminant import decision, rule, training
-from stickbreak._glm import GlmFit, MultinomialFit, sample
+from stickbreak._glm import GlmFit, MultinomialFit, partitioned, sample
 from stickbreak._hierarchy import KMeansFit, Tree, spaces
 from stickbreak._likelihood import solver, testing
 from stickbreak._loglinear import LoglinearFit, estimation, table
@@ -42,15 +52,16 @@ _CLASSES: list[type] = [
     *(_linear.Batch, _moments.Moments),
     *(GlmFit, MultinomialFit, LoglinearFit, testing.HypothesisTest),
     *(sample.Sample, sample.Term, solver.Regression, solver.Classes, solver.Solution),
+    *(partitioned.PartitionedGlmFit, partitioned.Totals, solver.Partitioned),
     *(table.Table, estimation.Estimate),
     *(getattr(priors, name) for name in priors.__all__),
     *(processes.Dirichlet, processes.PitmanYor, processes.BetaTwoParameter, processes.Sticks),
     *(design.Design, design.Smooth, splines.Spline, columns.Column, response.Response),
     *(factors.Numeric, factors.StraightenedPower, factors.Polynomial, factors.Categorical),
-    *(groups.Group, groups.Subjects, rows.Observations),
+    *(groups.Group, groups.Subjects, rows.Observations, census.Census),
     *(partitions.Partitions, process_spec.Urn, sampling.Settings),
     *(model.Model, coordinates.Coordinates, samples.Samples, samples.Checkpoint),
-    *(outcome.Outcome, error_model.ErrorModel),
+    *(model.Remains, specification.Condensed, outcome.Outcome, error_model.ErrorModel),
     *(specification.Specification, specification.Ridge, specification.Hierarchy),
     *(specification.Mixture, variance_priors.Covariance, variance_priors.ImproperInverseGamma),
     *(MetaFit, MetaBootstrap, MixingEstimate, centres.Centres, centres.Counts, centres.Effects),

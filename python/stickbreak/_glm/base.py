@@ -11,7 +11,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import choice, counted, listed, probability, threads_here
-from stickbreak._exceptions import InputError, StickbreakWarning, warn
+from stickbreak._exceptions import Doubt, InputError, StickbreakWarning, warn
 from stickbreak._glm import doubts, inference, selection
 from stickbreak._glm.hypotheses import read_hypothesis
 from stickbreak._glm.sample import Sample
@@ -33,12 +33,12 @@ class LikelihoodFit(Report):
 
     @classmethod
     def _of(cls, sample: Sample, sandwich: bool, *own: Any) -> Self:
-        return cls(sample, _solved(sample), sandwich, None, *own)
+        return cls(sample, solved(sample), sandwich, None, *own)
 
     def _with_terms(self, names: list[str]) -> Self:
         if len((sample := self._sample.with_terms(names)).terms) == len(self._sample.terms):
             return self
-        return replace(self, _sample=sample, _solution=_solved(sample), path=None)
+        return replace(self, _sample=sample, _solution=solved(sample), path=None)
 
     def _checked(self) -> Self:
         for message, category in self._doubts:
@@ -46,7 +46,7 @@ class LikelihoodFit(Report):
         return self
 
     @cached_property
-    def _doubts(self) -> list[doubts.Doubt]:
+    def _doubts(self) -> list[Doubt]:
         return doubts.about_solution(self)
 
     @property
@@ -103,6 +103,12 @@ class LikelihoodFit(Report):
         root = self._solution.root
         if not self._sandwich:
             return root * math.sqrt(self._dispersion)
+        return root @ self._meat.T
+
+    @property
+    def _meat(self) -> Floats:
+        """A root of the covariance of the scores, in standard errors."""
+        root = self._solution.root
         (scores, cases), clusters = self._row_scores(), self._sample.clusters
         rows = (scores[:, :, None] * self._x[:, None]).reshape(len(scores), -1) @ root
         if clusters is None:
@@ -110,7 +116,11 @@ class LikelihoodFit(Report):
         else:
             rows = pd.DataFrame(rows).groupby(clusters).sum().to_numpy()
             rows = rows * math.sqrt(len(rows) / (len(rows) - 1))
-        return root @ _core.triangular_factor(rows).T
+        return _core.triangular_factor(rows)
+
+    @property
+    def _n_clusters(self) -> int | None:
+        return None if self._sample.clusters is None else int(self._sample.clusters.max()) + 1
 
     @property
     def _errors(self) -> Floats:
@@ -260,7 +270,7 @@ class LikelihoodFit(Report):
         if sample.aliased:
             lines.append(f"Aliased, and left out: {listed(sample.aliased, 20)}")
         if self._sandwich:
-            count = None if sample.clusters is None else int(sample.clusters.max()) + 1
+            count = self._n_clusters
             lines.append(
                 "Sandwich standard errors" + f", from {count} clusters" * (count is not None)
             )
@@ -286,7 +296,7 @@ class LikelihoodFit(Report):
         return blocks + [f"Warning: {message}" for message, _ in self._doubts]
 
 
-def _solved(sample: Sample) -> Solution:
+def solved(sample: Sample) -> Solution:
     threads = threads_here(sample.threads)
     if (solution := solve(sample.likelihood, Columns.of(sample.x, sample.chosen), threads)) is None:
         raise InputError(

@@ -1,15 +1,13 @@
 """What to say about a fit that reached no proper maximum."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 from stickbreak._checks import counted, listed
-from stickbreak._exceptions import ConvergenceWarning, SeparationWarning, StickbreakWarning
+from stickbreak._exceptions import ConvergenceWarning, Doubt, SeparationWarning
 from stickbreak._likelihood.solver import Columns, solve
 
 if TYPE_CHECKING:
     from stickbreak._glm.base import LikelihoodFit
-
-Doubt: TypeAlias = tuple[str, type[StickbreakWarning]]
 
 _MOST_TRIED_ALONE = 30
 

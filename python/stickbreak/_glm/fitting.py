@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._checks import choice, is_number, listed, quoted, thread_count
-from stickbreak._design import Design, Observations, build_design
+from stickbreak._design import Census, Design, Observations, build_design
 from stickbreak._design.expressions import spelled
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._glm import arrays
 from stickbreak._glm.multinomial_fit import MultinomialFit
+from stickbreak._glm.partitioned import PartitionedGlmFit, Reader, survey
 from stickbreak._glm.result import GlmFit
 from stickbreak._glm.sample import Sample, Term, terms_of
 from stickbreak._likelihood.families import (
@@ -20,8 +21,8 @@ from stickbreak._likelihood.families import (
     trials_source,
     without_empty_rows,
 )
-from stickbreak._likelihood.solver import Classes, Regression, aliased_columns
-from stickbreak._types import Integers
+from stickbreak._likelihood.solver import Classes, Likelihood, Regression, aliased_columns
+from stickbreak._types import Floats, Integers
 
 _MOST_COEFFICIENTS = 2000
 
@@ -47,6 +48,8 @@ def glm(
     formula : str
         Without smooths or group terms. A binomial response is 0 or 1, has two levels, is
         ``cbind(successes, failures)``, or counts the successes among ``trials``.
+    data : pandas, Polars, Arrow or Dask frame, or dict of columns
+        A Dask frame is read once in each step, and never collected.
     family : str
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"inverse_gaussian"``,
         ``"negative_binomial"``, ``"quasibinomial"`` or ``"quasipoisson"``.
@@ -75,11 +78,16 @@ def glm(
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
     trials = trials_source(design, trials)
+    if isinstance(rows, Census):
+        if group:
+            raise InputError("group=True is not for a Dask frame. Pool it with groupby first.")
+        reader = Reader(design, family, link, trials, weights, cluster)
+        return _partitioned_fit(rows, reader, sandwich, threads)._checked()
     rows = without_empty_rows(design, rows, trials)
     response = read_response(design, rows, trials)
     matrices = design.matrices(rows.fitted)
     likelihood = response.regression(family, link, matrices.offset)
-    sample = _sample(design, rows, matrices.fixed, likelihood, cluster, threads)
+    sample = _usable(_sample(design, rows, matrices.fixed, likelihood, cluster, threads))
     return GlmFit._of(_pooled(sample, likelihood) if group else sample, sandwich, family)._checked()
 
 
@@ -169,7 +177,8 @@ def multinomial(
     codes = outcomes.values(design.scope(rows.fitted))
     labels = np.where(codes == first, 0, codes + (codes < first)).astype(np.uint32)
     likelihood = Classes(len(classes), labels, rows.weights(rows.fitted))
-    sample = _sample(design, rows, design.matrices(rows.fitted).fixed, likelihood, cluster, threads)
+    x = design.matrices(rows.fitted).fixed
+    sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
     return MultinomialFit._of(sample, sandwich, classes, first)._checked()
 
 
@@ -190,7 +199,13 @@ def _design_of(
     classes: bool = False,
 ) -> tuple[Design, Observations]:
     design, rows = build_design(
-        formula, data, weights=weights, extras=extras, missing=missing, classes=classes
+        formula,
+        data,
+        weights=weights,
+        extras=extras,
+        missing=missing,
+        classes=classes,
+        takes_dask=not classes,
     )
     if design.smooths or design.groups:
         raise InputError(
@@ -208,14 +223,14 @@ def _sample(
     design: Design,
     rows: Observations,
     x: Any,
-    likelihood: Regression | Classes,
+    likelihood: Likelihood,
     cluster: Any,
     threads: int | None,
 ) -> Sample:
     clusters: Integers | None = None
     if cluster is not None:
         clusters = pd.factorize(rows.fitted[_column_name("cluster", cluster)])[0]
-    sample = Sample(
+    return Sample(
         x=x,
         names=tuple(column.name for column in design.fixed),
         terms=tuple(terms_of(design)),
@@ -224,16 +239,27 @@ def _sample(
         response_name=design.response.name,
         index=rows.table.index,
         used=rows.used,
-        n_dropped=int((~rows.used).sum()),
+        n_dropped=rows.n_dropped,
         clusters=clusters,
         design=design,
         threads=thread_count(threads),
     )
-    return _usable(sample)
 
 
-def _usable(sample: Sample) -> Sample:
-    """Without its aliased columns."""
+def _partitioned_fit(rows: Census, reader: Reader, sandwich: bool, threads: int | None) -> GlmFit:
+    parts, likelihood, outline = survey(rows, reader)
+    sample = replace(
+        _sample(reader.design, rows, outline.sketch, likelihood, None, threads),
+        index=pd.RangeIndex(0),
+        used=rows.used[:0],
+        n_dropped=rows.n_dropped + rows.n_used - outline.n_rows,
+    )
+    sample = _usable(sample, outline.triangle)
+    return PartitionedGlmFit._of_parts(sample, sandwich, reader.family, parts)
+
+
+def _usable(sample: Sample, triangle: Floats | None = None) -> Sample:
+    """Without its aliased columns. A triangle can stand for the rows."""
     if (size := len(sample.names) * sample.likelihood.predictors) > _MOST_COEFFICIENTS:
         raise InputError(
             f"the model would have {size:,} coefficients, and at most {_MOST_COEFFICIENTS:,} are "
@@ -241,7 +267,8 @@ def _usable(sample: Sample) -> Sample:
         )
     if sample.clusters is not None and sample.clusters.max() == 0:
         raise InputError("cluster has a single value, and a sandwich needs several.")
-    if not (aliased := aliased_columns(sample.x, sample.threads)):
+    x = sample.x if triangle is None else triangle
+    if not (x.size and (aliased := aliased_columns(x, sample.threads))):
         return sample
     names = tuple(sample.names[j] for j in aliased)
     warn(

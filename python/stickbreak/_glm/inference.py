@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._exceptions import ConvergenceWarning, InputError, warn
-from stickbreak._likelihood.solver import Regression, solve
+from stickbreak._likelihood.solver import Classes, solve
 from stickbreak._likelihood.testing import critical_value, upper_tail
 from stickbreak._types import Floats
 
@@ -34,7 +34,7 @@ def statistic(fit: "LikelihoodFit", matrix: Floats, values: Floats, method: str)
     if method == "lr":
         return max(fit._loss(under) - fit._loss(fit._solution), 0) / fit._dispersion
     likelihood = fit._sample.likelihood
-    if isinstance(likelihood, Regression):
+    if not isinstance(likelihood, Classes):
         likelihood = replace(likelihood, shape=under.shape)
     there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
     return math.inf if there is None else there.decrement / fit._dispersion

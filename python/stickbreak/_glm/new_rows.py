@@ -7,11 +7,12 @@ import numpy as np
 
 from stickbreak._checks import listed, numbers_in
 from stickbreak._design import Source
+from stickbreak._design.census import ROWS_NOT_KEPT
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._glm import arrays
 from stickbreak._glm.sample import Sample
-from stickbreak._likelihood.solver import Regression
+from stickbreak._likelihood.solver import Partitioned, Regression
 from stickbreak._types import Floats
 
 
@@ -20,6 +21,8 @@ def read_new(sample: Sample, new: Any, offset: Any = None) -> tuple[Sample, Floa
     own = sample.likelihood.offset if isinstance(sample.likelihood, Regression) else np.zeros(1)
     if offset is not None and (new is None or sample.design is not None):
         raise InputError("offset is for new rows of a fit from glm_arrays. A formula has its own.")
+    if new is None and isinstance(sample.likelihood, Partitioned):
+        raise InputError(ROWS_NOT_KEPT)
     if new is None:
         return sample, sample.x[:, sample.chosen], own
     if sample.aliased:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._checks import choice, listed, probability
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, InputError, warn
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, Doubt, InputError, warn
 from stickbreak._glm import doubts, measures
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.new_rows import read_new
@@ -204,6 +204,12 @@ class GlmFit(LikelihoodFit):
     def _rows(self) -> _Rows:
         return _Rows(*_core.describe_rows(self._regression, self._x @ self._solution.coefficients))
 
+    @property
+    def _largest_gap(self) -> float:
+        """Between a response and its mean, over the largest response."""
+        y = self._regression.y
+        return float(abs(self._rows.mean - y).max() / max(abs(y).max(), 1e-300))
+
     @cached_property
     def _leverage(self) -> Floats:
         return measures.leverage(
@@ -233,13 +239,9 @@ class GlmFit(LikelihoodFit):
             )
 
     @cached_property
-    def _doubts(self) -> list[doubts.Doubt]:
-        found, rows = doubts.about_solution(self), self._regression
-        if (
-            self._reference_df is not None
-            and not found
-            and np.allclose(self._rows.mean, rows.y, 0, 1e-13 * abs(rows.y).max())
-        ):
+    def _doubts(self) -> list[Doubt]:
+        found = doubts.about_solution(self)
+        if self._reference_df is not None and not found and self._largest_gap <= 1e-13:
             text = (
                 f"the terms reproduce {self._sample.response_name} exactly, so the standard "
                 "errors are only rounding."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._design import Design
-from stickbreak._likelihood.solver import Classes, Regression
+from stickbreak._likelihood.solver import Likelihood
 from stickbreak._types import Floats, Integers, Mask
 
 
@@ -33,7 +33,7 @@ class Sample:
     names: tuple[str, ...]
     terms: tuple[Term, ...]
     aliased: tuple[str, ...]
-    likelihood: Regression | Classes
+    likelihood: Likelihood
     response_name: str
     index: "pd.Index[Any]"
     used: Mask

@@ -127,14 +127,14 @@ def read_response(design: Design, rows: Observations, trials: float | str | None
 
 
 def without_empty_rows(
-    design: Design, rows: Observations, trials: float | str | None
+    design: Design, rows: Observations, trials: float | str | None, is_part: bool = False
 ) -> Observations:
     counts = read_trials(design, rows.fitted, trials)
     if counts is None or counts.all():
         return rows
     response, tried = read_response(design, rows, trials), counts != 0
     response.require(tried | (response.values == 0), "exceeds the number of trials")
-    if not tried.any():
+    if not (is_part or tried.any()):
         raise InputError("no row has any trials.")
     warn(f"left out {(~tried).sum():,} of {len(tried):,} rows: they have no trials.", DataWarning)
     used = rows.used.copy()

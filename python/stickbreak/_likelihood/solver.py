@@ -1,13 +1,19 @@
 """Maximising a likelihood over some columns of a matrix, under any linear constraints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._types import Floats, Labels
+from stickbreak._design.parts import Parts, stacked_triangle
+from stickbreak._exceptions import InputError
+from stickbreak._types import UNSAVED, Floats, Labels
+
+# What some rows tell the core: sums, largest values, and a root of cross-products.
+Answer: TypeAlias = tuple[list[float], list[float], Floats]
 
 MOST_STEPS = 200
 # Centres and scales come from about so many rows.
@@ -56,6 +62,51 @@ class Classes:
 
     def every(self, stride: int) -> "Classes":
         return Classes(self.count, self.labels[::stride], self.weights[::stride])
+
+
+@dataclass(frozen=True)
+class Partitioned:
+    """A regression whose rows are elsewhere, as ``parts`` of a matrix and its response.
+
+    The matrix that goes with it has two rows: each column's mean, less and plus its range.
+    """
+
+    distribution: str
+    link: str
+    n_rows: int
+    total_weight: float
+    shape: float | None = None
+    parts: Parts[tuple[Floats, Regression]] | None = field(default=None, metadata=UNSAVED)
+
+    @property
+    def predictors(self) -> int:
+        return 1
+
+    @property
+    def rows(self) -> Parts[tuple[Floats, Regression]]:
+        if self.parts is None:
+            raise InputError(
+                "this needs the Dask frame, which a saved fit does not hold. Fit it again."
+            )
+        return self.parts
+
+    def ask(self, columns: "Columns", question: dict[str, Any]) -> Answer:
+        return self.rows.reduce(
+            lambda part: _core.answer_survey(part[1], replace(columns, x=part[0]), question),
+            _combined,
+        )
+
+
+def _combined(answers: list[Answer]) -> Answer:
+    sums, peaks, roots = zip(*answers, strict=True)
+    return (
+        np.sum(sums, axis=0).tolist(),
+        np.max(peaks, axis=0).tolist(),
+        stacked_triangle(list(roots)),
+    )
+
+
+Likelihood: TypeAlias = Regression | Classes | Partitioned
 
 
 @dataclass(frozen=True)
@@ -128,7 +179,7 @@ def aliased_columns(x: Floats, threads: int) -> list[int]:
 
 
 def solve(
-    likelihood: Regression | Classes,
+    likelihood: Likelihood,
     columns: Columns,
     threads: int,
     *,
@@ -147,9 +198,13 @@ def solve(
     problem = Problem(columns, origin, basis, None, most_steps)
     if start is not None:
         problem = replace(problem, start=np.linalg.solve(to_user, start).astype(np.float64))
-    elif len(columns.x) >= max(_MANY_ROWS, 1000 * len(origin)):
-        problem = replace(problem, start=_pilot(likelihood, problem, threads))
-    if (found := _core.maximise_likelihood(likelihood, problem, threads)) is None:
+    if isinstance(likelihood, Partitioned):
+        found = _core.maximise_by_survey(likelihood, problem, partial(likelihood.ask, columns))
+    else:
+        if start is None and len(columns.x) >= max(_MANY_ROWS, 1000 * len(origin)):
+            problem = replace(problem, start=_pilot(likelihood, problem, threads))
+        found = _core.maximise_likelihood(likelihood, problem, threads)
+    if found is None:
         return None
     root = np.linalg.inv(found["root"])
     found["root"] = to_user @ (root if basis is None else basis @ root)

@@ -11,6 +11,8 @@ from stickbreak._exceptions import InputError
 # Labels and subject effects are stored within this many bytes, or else for this many draws.
 _SUBJECT_BYTES = 64 * 2**20
 _LEAST_SUBJECT_DRAWS = 100
+# But never in more than this.
+_MOST_SUBJECT_BYTES = 512 * 2**20
 _MOST_CHAINS = 1000
 
 
@@ -50,7 +52,8 @@ class Settings:
 
 def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:
     """The least power of two that keeps the subjects' draws within their budget."""
-    affordable = max(_SUBJECT_BYTES // max(bytes_per_draw, 1), 2 * _LEAST_SUBJECT_DRAWS)
+    wanted = max(_SUBJECT_BYTES, 2 * _LEAST_SUBJECT_DRAWS * bytes_per_draw)
+    affordable = min(wanted, _MOST_SUBJECT_BYTES) // max(bytes_per_draw, 1)
     stride = 1
     while chains * -(-draws // stride) > affordable and stride < draws:
         stride *= 2

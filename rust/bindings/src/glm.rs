@@ -22,7 +22,7 @@ pub struct ColumnsArg<'py> {
 }
 
 impl ColumnsArg<'_> {
-    fn view(&self) -> Columns<'_> {
+    pub fn view(&self) -> Columns<'_> {
         let Self { x, chosen, centres, scales } = self;
         Columns { x: x.as_array(), chosen, centres, scales }
     }
@@ -33,12 +33,12 @@ pub struct ProblemArg<'py> {
     columns: ColumnsArg<'py>,
     origin: PyReadonlyArray1<'py, f64>,
     basis: Option<PyReadonlyArray2<'py, f64>>,
-    start: Option<PyReadonlyArray1<'py, f64>>,
+    pub start: Option<PyReadonlyArray1<'py, f64>>,
     most_steps: usize,
 }
 
 impl ProblemArg<'_> {
-    fn view(&self) -> Problem<'_> {
+    pub fn view(&self) -> Problem<'_> {
         Problem {
             columns: self.columns.view(),
             origin: self.origin.as_array(),
@@ -61,7 +61,7 @@ pub struct RegressionArg<'py> {
 }
 
 impl RegressionArg<'_> {
-    fn view(&self) -> Result<Regression<'_>> {
+    pub fn view(&self) -> Result<Regression<'_>> {
         Ok(Regression {
             family: Family::named(&self.distribution, self.shape.unwrap_or(1.0))?,
             link: self.link.parse()?,
@@ -100,26 +100,26 @@ pub fn maximise_likelihood<'py>(
             interruptible(py, threads, |w| classes.fit(&problem, start, w))?.map(|fit| (fit, None))
         }
         LikelihoodArg::Regression(given) => {
-            let (regression, shape) = (given.view(), given.shape);
-            interruptible(py, threads, |workers| {
-                let regression = regression?;
-                Ok(
-                    if matches!((regression.family, shape), (Family::NegativeBinomial { .. }, None))
-                    {
-                        regression
-                            .fit_with_shape(&problem, workers)?
-                            .map(|(fit, shape)| (fit, Some(shape)))
-                    } else {
-                        regression.fit(&problem, start, workers)?.map(|fit| (fit, shape))
-                    },
-                )
-            })?
+            let (regression, free) = (given.view(), given.shape.is_none());
+            interruptible(py, threads, |workers| regression?.fit(&problem, start, free, workers))?
+                .map(|(fit, family)| (fit, shape_of(family)))
         }
     };
     found.map(|(solution, shape)| export(py, solution, shape)).transpose()
 }
 
-fn export(py: Python<'_>, solution: Solution, shape: Option<f64>) -> PyResult<Bound<'_, PyDict>> {
+pub fn shape_of(family: Family) -> Option<f64> {
+    match family {
+        Family::NegativeBinomial { shape } => Some(shape),
+        _ => None,
+    }
+}
+
+pub fn export(
+    py: Python<'_>,
+    solution: Solution,
+    shape: Option<f64>,
+) -> PyResult<Bound<'_, PyDict>> {
     let Solution { coefficients, root, deviance, step, decrement, steps, outcome } = solution;
     let fields = PyDict::new(py);
     fields.set_item("coefficients", coefficients.into_pyarray(py))?;

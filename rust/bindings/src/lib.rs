@@ -14,6 +14,7 @@ mod priors;
 mod process;
 mod random;
 mod samplers;
+mod survey;
 
 use pyo3::prelude::*;
 
@@ -50,6 +51,8 @@ mod _core {
     use super::random::{random_batch, random_state, seat_customers};
     #[pymodule_export]
     use super::samplers::{KernelArg, sample_custom, sample_normal};
+    #[pymodule_export]
+    use super::survey::{answer_survey, maximise_by_survey};
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::general::MOVES;
     #[pymodule_export]

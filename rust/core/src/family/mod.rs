@@ -6,7 +6,7 @@ mod shape;
 
 pub use likelihood::{Expansion, Law, Likelihood};
 pub use link::Link;
-pub use shape::{LARGEST_SHAPE, estimate_shape};
+pub use shape::{LARGEST_SHAPE, ShapeTerms, estimate_shape};
 
 use crate::{Error, Result};
 use libm::lgamma;

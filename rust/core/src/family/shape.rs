@@ -1,23 +1,41 @@
 //! The negative binomial's shape, by maximum likelihood given the means.
 
+use crate::Result;
+
 /// Beyond this the likelihood is the Poisson's, and its slope is lost in rounding.
 pub const LARGEST_SHAPE: f64 = 1e6;
 const SMALLEST_SHAPE: f64 = 1e-8;
 
-/// Newton's method on `log θ`, kept inside a bracket. Each row is a count, its weight and its mean.
-pub fn estimate_shape(rows: &[[f64; 3]], start: f64) -> f64 {
-    let excess: f64 = rows.iter().map(|[y, weight, mean]| weight * ((y - mean).powi(2) - y)).sum();
-    if excess <= 0.0 {
-        return LARGEST_SHAPE;
+/// Sums over rows, at one shape θ.
+pub struct ShapeTerms {
+    shape: f64,
+    own: (f64, f64),
+    /// The variance beyond the Poisson's, and the log-likelihood's slope and curvature.
+    pub sums: [f64; 3],
+}
+
+impl ShapeTerms {
+    pub fn new(shape: f64) -> Self {
+        Self { shape, own: polygamma(shape), sums: [0.0; 3] }
     }
+
+    pub fn add(&mut self, y: f64, weight: f64, mean: f64) {
+        let (shape, own) = (self.shape, self.own);
+        let (with_y, gap) = (polygamma(y + shape), (mean - y) / (mean + shape));
+        self.sums[0] += weight * ((y - mean).powi(2) - y);
+        self.sums[1] += weight * (with_y.0 - own.0 - (mean / shape).ln_1p() + gap);
+        self.sums[2] += weight * (with_y.1 - own.1 + (mean / shape - gap) / (mean + shape));
+    }
+}
+
+/// Newton's method on `log θ`, kept inside a bracket. `terms` gives the sums of [`ShapeTerms`].
+pub fn estimate_shape(mut terms: impl FnMut(f64) -> Result<[f64; 3]>, start: f64) -> Result<f64> {
     let (mut low, mut high, mut log) = (SMALLEST_SHAPE.ln(), LARGEST_SHAPE.ln(), start.ln());
     for _ in 0..100 {
-        let (shape, mut slope, mut curvature) = (log.exp(), 0.0, 0.0);
-        let own = polygamma(shape);
-        for &[y, weight, mean] in rows {
-            let (with_y, gap) = (polygamma(y + shape), (mean - y) / (mean + shape));
-            slope += weight * (with_y.0 - own.0 - (mean / shape).ln_1p() + gap);
-            curvature += weight * (with_y.1 - own.1 + (mean / shape - gap) / (mean + shape));
+        let shape = log.exp();
+        let [excess, slope, curvature] = terms(shape)?;
+        if excess <= 0.0 {
+            return Ok(LARGEST_SHAPE);
         }
         *(if slope > 0.0 { &mut low } else { &mut high }) = log;
         let newton = log - slope / (shape * curvature + slope);
@@ -27,7 +45,7 @@ pub fn estimate_shape(rows: &[[f64; 3]], start: f64) -> f64 {
             break;
         }
     }
-    log.exp()
+    Ok(log.exp())
 }
 
 /// Digamma and trigamma: recurrences up to 12, and then their asymptotic series.

@@ -65,10 +65,7 @@ impl Classes<'_> {
         require(known && self.count > 1, "the labels must name two or more classes")?;
         problem.check(self.count - 1, start, &[self.labels.len(), self.weights.len()])?;
         let start = start.map_or_else(|| problem.origin.to_owned(), |start| start.to_owned());
-        problem.climb(
-            self,
-            start,
-            &mut Passes { columns: &problem.columns, workers, rotating: false },
-        )
+        let mut passes = Passes { columns: &problem.columns, workers, rotating: false };
+        problem.climb(&mut |topic, at| passes.answer(self, topic, at), start, &|_| 1.0)
     }
 }

@@ -1,14 +1,12 @@
-//! A response from one of the families: its likelihood, its starting values, its shape.
+//! A response from one of the families: its likelihood, and its answers to a survey.
 
 use super::pass::Passes;
-use super::{Likelihood, Outcome, Problem, Solution};
+use super::{Answer, Columns, Likelihood, Problem, Solution, Surveyed, Topic};
 use crate::Result;
 use crate::error::require;
-use crate::family::{Family, Link, estimate_shape};
+use crate::family::{Family, Link, ShapeTerms};
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1};
-
-const MOST_ROUNDS: usize = 100;
 
 #[derive(Clone, Copy)]
 pub struct Regression<'a> {
@@ -36,14 +34,6 @@ impl Likelihood for Regression<'_> {
             _ => changes[0].abs(),
         }
     }
-
-    fn noise(&self, deviance: f64) -> f64 {
-        let per_row = deviance.abs() / self.response.len() as f64;
-        match self.family {
-            Family::Gaussian | Family::Gamma | Family::InverseGaussian => per_row,
-            _ => per_row.max(1.0),
-        }
-    }
 }
 
 /// Weighted least squares towards guessed means: each row's own, or one for all.
@@ -67,64 +57,56 @@ impl Likelihood for Guess<'_, '_> {
 }
 
 impl Regression<'_> {
-    /// `start` must keep the constraints, and is passed over if it is out of range.
-    /// `None` if no start keeps the means in range. A negative binomial's shape stays as it is.
+    /// As [`Surveyed::fit`].
     pub fn fit(
         &self,
         problem: &Problem,
         start: Option<ArrayView1<f64>>,
+        free_shape: bool,
         workers: &mut Workers,
-    ) -> Result<Option<Solution>> {
-        problem.check(1, start, &[self.response.len(), self.weights.len(), self.offset.len()])?;
-        let passes = &mut Passes { columns: &problem.columns, workers, rotating: false };
-        if let Some(start) = start
-            && let Some(solution) = problem.climb(self, start.to_owned(), passes)?
-        {
-            return Ok(Some(solution));
-        }
-        let total = self.weights.sum();
-        let mean = self.family.first_guess(self.response.dot(&self.weights) / total, total);
-        for by_row in [true, false] {
-            let guess = Guess { regression: self, common: self.link.predictor(mean), by_row };
-            if let Some(pass) = passes.at(&guess, &problem.origin.to_vec())?
-                && let Some(solution) =
-                    problem.climb(self, problem.step(&pass).0 + problem.origin, passes)?
-            {
-                return Ok(Some(solution));
-            }
-        }
-        Ok(None)
+    ) -> Result<Option<(Solution, Family)>> {
+        let mut passes = Passes { columns: &problem.columns, workers, rotating: false };
+        let survey = &mut |family, topic, at: &[f64]| {
+            let mut own = *self;
+            own.family = family;
+            own.tell(&mut passes, topic, at)
+        };
+        Surveyed::new(self.family, self.link, survey)?.fit(problem, start, free_shape)
     }
 
-    /// The negative binomial, with its shape: the two are fitted in turn, from the Poisson's fit.
-    pub fn fit_with_shape(
+    /// These rows' part of the answer to a survey.
+    pub fn answer(
         &self,
-        problem: &Problem,
+        columns: &Columns,
+        topic: Topic,
+        at: &[f64],
         workers: &mut Workers,
-    ) -> Result<Option<(Solution, f64)>> {
-        let mut fitted = Self { family: Family::Poisson, ..*self }.fit(problem, None, workers)?;
-        let (mut shape, mut rows) = (1.0, Vec::new());
-        for round in 0..=MOST_ROUNDS {
-            let Some(mut solution) = fitted else { break };
-            rows.clear();
-            problem.columns.for_each_row(&solution.coefficients.to_vec(), 1, |row, etas| {
-                let mean = self.link.mean(etas[0] + self.offset[row]).0;
-                rows.push([self.response[row], self.weights[row], mean]);
-            });
-            let next = estimate_shape(&rows, shape);
-            let settled = round > 0 && (next / shape).ln().abs() < 1e-9 * (1.0 + shape);
-            if settled || round == MOST_ROUNDS {
-                solution.outcome = if settled { solution.outcome } else { Outcome::Unfinished };
-                return Ok(Some((solution, shape)));
+    ) -> Result<Answer> {
+        self.tell(&mut Passes { columns, workers, rotating: false }, topic, at)
+    }
+
+    fn tell(&self, passes: &mut Passes, topic: Topic, at: &[f64]) -> Result<Answer> {
+        let Self { response, weights, offset, .. } = self;
+        passes.columns.check()?;
+        let fits = [response.len(), weights.len(), offset.len()] == [passes.columns.x.nrows(); 3]
+            && (topic == Topic::Totals || at.len() == passes.columns.chosen.len());
+        require(fits, "the arrays do not fit the matrix")?;
+        match topic {
+            Topic::Totals => {
+                Ok(Answer::of_sums(&[response.len() as f64, weights.sum(), response.dot(weights)]))
             }
-            // From a separated fit, scoring would go on out of the floats' range.
-            let near =
-                (solution.outcome == Outcome::Converged).then(|| solution.coefficients.view());
-            shape = next;
-            fitted = Self { family: Family::NegativeBinomial { shape }, ..*self }
-                .fit(problem, near, workers)?;
+            Topic::Guess { common, by_row } => {
+                passes.answer(&Guess { regression: self, common, by_row }, topic, at)
+            }
+            Topic::Shape(shape) => {
+                let mut terms = ShapeTerms::new(shape);
+                passes.columns.for_each_row(at, 1, |row, etas| {
+                    terms.add(response[row], weights[row], self.link.mean(etas[0] + offset[row]).0);
+                });
+                Ok(Answer::of_sums(&terms.sums))
+            }
+            Topic::Pass | Topic::Reach => passes.answer(self, topic, at),
         }
-        Ok(None)
     }
 
     /// Five rows, with an entry for each of the data's: the mean, and with its weight the score,

@@ -1,7 +1,8 @@
 //! Fisher scoring with step halving, under any linear constraints.
 
-use super::pass::{Pass, Passes};
-use super::{Columns, Likelihood};
+use super::pass::Pass;
+use super::survey::Ask;
+use super::{Columns, Topic};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::rotation::triangular_factor;
@@ -87,38 +88,37 @@ impl Problem<'_> {
         (self.basis.map_or_else(|| step.clone(), |basis| basis.dot(&step)), decrement, root)
     }
 
-    /// `None` if `start` is out of range.
+    /// `None` if `start` is out of range. `noise` is the dispersion, roughly, at a deviance.
     pub(super) fn climb(
         &self,
-        likelihood: &dyn Likelihood,
+        ask: Ask,
         start: Array1<f64>,
-        passes: &mut Passes,
+        noise: &dyn Fn(f64) -> f64,
     ) -> Result<Option<Solution>> {
-        let Some(mut pass) = passes.at(likelihood, &start.to_vec())? else { return Ok(None) };
+        let Some(mut pass) = pass_at(ask, &start)? else { return Ok(None) };
         let (mut coefficients, mut before, mut steps, mut cut_short) =
             (start, f64::INFINITY, 0, false);
         loop {
             let (step, decrement, root) = self.step(&pass);
-            let noise = likelihood.noise(pass.deviance);
+            let noise = noise(pass.deviance);
             let settled = decrement <= CONVERGED * noise + 1e-28 * pass.size
                 || (before..=NEARLY * noise + 1e-18 * pass.size).contains(&decrement);
             let crawling = (0.05 * before..=FLAT).contains(&decrement);
-            let mut outcome = if crawling
-                && self.is_endless(likelihood, &step, if settled { 1e-3 } else { 1e-6 })
-            {
-                Some(Outcome::Separated)
-            } else {
-                settled
-                    .then_some(Outcome::Converged)
-                    .or((steps >= self.most_steps).then_some(Outcome::Unfinished))
-            };
+            let mut outcome =
+                if crawling && is_endless(ask, &step, if settled { 1e-3 } else { 1e-6 })? {
+                    Some(Outcome::Separated)
+                } else {
+                    settled
+                        .then_some(Outcome::Converged)
+                        .or((steps >= self.most_steps).then_some(Outcome::Unfinished))
+                };
             if outcome.is_none() {
                 let (highest, mut length) =
                     (pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size, 1.0);
                 (outcome, cut_short) = (Some(Outcome::Unfinished), false);
                 for _ in 0..MOST_HALVINGS {
                     let candidate = &coefficients + &(&step * length);
-                    match passes.at(likelihood, &candidate.to_vec())? {
+                    match pass_at(ask, &candidate)? {
                         Some(next)
                             if next.deviance <= highest
                                 || (decrement < NEARLY * noise && length < 1.0) =>
@@ -146,14 +146,14 @@ impl Problem<'_> {
             (before, steps) = (decrement, steps + 1);
         }
     }
+}
 
-    /// Whether `step` moves some row's predictor, and could go on for ever at no row's cost.
-    fn is_endless(&self, likelihood: &dyn Likelihood, step: &Array1<f64>, slack: f64) -> bool {
-        let (mut reach, mut resistance) = (0f64, 0f64);
-        self.columns.for_each_row(&step.to_vec(), likelihood.predictors(), |row, changes| {
-            reach = changes.iter().fold(reach, |reach, change| reach.max(change.abs()));
-            resistance = resistance.max(likelihood.resistance(row, changes));
-        });
-        reach > 1e-3 && resistance <= slack * reach
-    }
+/// Whether `step` moves some row's predictor, and could go on for ever at no row's cost.
+fn is_endless(ask: Ask, step: &Array1<f64>, slack: f64) -> Result<bool> {
+    let [reach, resistance] = ask(Topic::Reach, &step.to_vec())?.peaks()?;
+    Ok(reach > 1e-3 && resistance <= slack * reach)
+}
+
+fn pass_at(ask: Ask, coefficients: &Array1<f64>) -> Result<Option<Pass>> {
+    ask(Topic::Pass, &coefficients.to_vec())?.into_pass(coefficients.len())
 }

@@ -1,0 +1,230 @@
+"""``glm`` on a Dask frame: every question is a sum over the partitions."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NoReturn, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._design import Census, Design, Observations
+from stickbreak._design.census import ROWS_NOT_KEPT
+from stickbreak._design.parts import Parts, stacked_triangle
+from stickbreak._exceptions import InputError
+from stickbreak._glm.base import solved
+from stickbreak._glm.result import GlmFit
+from stickbreak._glm.sample import Sample
+from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
+from stickbreak._likelihood.solver import Columns, Partitioned, Regression, Solution, solve
+from stickbreak._types import UNSAVED, Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    x: Floats
+    regression: Regression
+    clusters: "pd.Series[Any] | None"
+
+
+@dataclass(frozen=True)
+class Reader:
+    design: Design
+    family: str
+    link: str
+    trials: float | str | None
+    weights: str | None
+    cluster: str | None
+
+    def tried(self, table: pd.DataFrame) -> pd.DataFrame:
+        rows = Observations.of(table, self.weights)
+        return without_empty_rows(self.design, rows, self.trials, is_part=True).fitted
+
+    def __call__(self, table: pd.DataFrame) -> Part:
+        rows = Observations.of(table, self.weights)
+        matrices = self.design.matrices(rows.fitted)
+        response = read_response(self.design, rows, self.trials)
+        return Part(
+            matrices.fixed,
+            response.regression(self.family, self.link, matrices.offset),
+            None if self.cluster is None else rows.fitted[self.cluster],
+        )
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Of the columns: a triangle with their cross-products, their sums, and their extremes."""
+
+    n_rows: int
+    weight: float
+    triangle: Floats
+    sums: Floats
+    lowest: Floats
+    highest: Floats
+
+    @classmethod
+    def of(cls, part: Part) -> "Outline":
+        x, weight = part.x, float(part.regression.weights.sum())
+        ends = x.min(axis=0), x.max(axis=0)
+        return cls(len(x), weight, _core.triangular_factor(x), x.sum(axis=0), *ends)
+
+    @classmethod
+    def merge(cls, outlines: list["Outline"]) -> "Outline":
+        return cls(
+            sum(own.n_rows for own in outlines),
+            sum(own.weight for own in outlines),
+            stacked_triangle([own.triangle for own in outlines]),
+            np.sum([own.sums for own in outlines], axis=0),
+            np.min([own.lowest for own in outlines], axis=0),
+            np.max([own.highest for own in outlines], axis=0),
+        )
+
+    @property
+    def sketch(self) -> Floats:
+        return np.asarray(self.sums / self.n_rows + np.outer([-1, 1], self.highest - self.lowest))
+
+
+def survey(census: Census, reader: Reader) -> tuple[Parts[Part], Partitioned, Outline]:
+    parts = census.parts.narrowed(reader.tried).map(reader)
+    outline, distribution = (
+        parts.reduce(Outline.of, Outline.merge),
+        FAMILIES[reader.family].distribution,
+    )
+    likelihood = Partitioned(
+        distribution, reader.link, outline.n_rows, outline.weight, None, parts.map(_matrix_and_rows)
+    )
+    return parts, likelihood, outline
+
+
+def _matrix_and_rows(part: Part) -> tuple[Floats, Regression]:
+    return part.x, part.regression
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What a report needs of the rows, at the solution."""
+
+    pearson_chi2: float
+    largest_gap: float
+    loglik: float
+    meat: Floats | None
+    n_clusters: int | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PartitionedGlmFit(GlmFit):
+    """Tests, profiles and selection read the frame again. Nothing by row is possible."""
+
+    _null_deviance: float
+    _totals: Totals
+    _parts: Parts[Part] | None = field(default=None, metadata=UNSAVED)
+
+    @classmethod
+    def _of_parts(cls, sample: Sample, sandwich: bool, family: str, parts: Parts[Part]) -> Self:
+        solution, likelihood = solved(sample), cast(Partitioned, sample.likelihood)
+        columns = Columns.of(sample.x, sample.with_terms([]).chosen)
+        null = solve(replace(likelihood, shape=solution.shape), columns, 1)
+        totals = _totals(sample, solution, parts, sandwich)
+        deviance = math.inf if null is None else null.deviance
+        return cls(sample, solution, sandwich, None, family, deviance, totals, parts)
+
+    def _with_terms(self, names: list[str]) -> Self:
+        if (fit := super()._with_terms(names)) is self or self._parts is None:
+            return fit
+        return replace(
+            fit, _totals=_totals(fit._sample, fit._solution, self._parts, self._sandwich)
+        )
+
+    @property
+    def n_obs(self) -> int:
+        return cast(Partitioned, self._sample.likelihood).n_rows
+
+    @property
+    def pearson_chi2(self) -> float:
+        return self._totals.pearson_chi2
+
+    @property
+    def _meat(self) -> Floats:
+        return cast(Floats, self._totals.meat)
+
+    @property
+    def _n_clusters(self) -> int | None:
+        return self._totals.n_clusters
+
+    @property
+    def _largest_gap(self) -> float:
+        return self._totals.largest_gap
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """Of the offset and, if the model has one, the intercept."""
+        # Under another shape, as after a selection, the null model is another.
+        is_same = self.shape is None or self.path is None
+        return self._null_deviance if is_same or self._parts is None else super().null_deviance
+
+    @cached_property
+    def _rows(self) -> NoReturn:
+        raise InputError(ROWS_NOT_KEPT)
+
+    def _loglik_of(self, solution: Solution) -> float:
+        if solution is self._solution:
+            return self._totals.loglik
+        return _log_likelihood(cast(Partitioned, self._sample.likelihood), solution)
+
+
+def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
+    n_rows, weight, deviance = (
+        likelihood.n_rows,
+        likelihood.total_weight,
+        max(solution.deviance, 1e-290),
+    )
+
+    def own(part: tuple[Floats, Regression]) -> float:
+        # With its share of the deviance, each part arrives at the dispersion of the whole.
+        rows = replace(part[1], shape=solution.shape)
+        share = (
+            len(rows.y) / n_rows if rows.distribution == "gaussian" else rows.weights.sum() / weight
+        )
+        return _core.log_likelihood(rows, deviance * share)
+
+    return float(likelihood.rows.total(own))
+
+
+def _totals(sample: Sample, solution: Solution, parts: Parts[Part], sandwich: bool) -> Totals:
+    described = parts.map(partial(_describe, sample.chosen, solution))
+    squares, gap, size = described.reduce(
+        lambda own: own[0], lambda all_: np.append(np.sum(all_, 0)[0], np.max(all_, 0)[1:])
+    )
+    meat, n_clusters = None, None
+    if sandwich:
+        scores = described.reduce(_pooled_scores, _merged_scores)
+        if isinstance(scores, pd.DataFrame):
+            if (n_clusters := len(scores)) == 1:
+                raise InputError("cluster has a single value, and a sandwich needs several.")
+            scores = scores.to_numpy() * math.sqrt(n_clusters / (n_clusters - 1))
+        meat = _core.triangular_factor(scores)
+    loglik = _log_likelihood(cast(Partitioned, sample.likelihood), solution)
+    return Totals(float(squares), float(gap / max(size, 1e-300)), loglik, meat, n_clusters)
+
+
+def _describe(chosen: list[int], solution: Solution, part: Part) -> tuple[Floats, Floats, Part]:
+    """Pearson's sum, the largest residual and response; the scores in standard errors; the part."""
+    x, rows = part.x[:, chosen], replace(part.regression, shape=solution.shape)
+    mean, score, *_, pearson = _core.describe_rows(rows, x @ solution.coefficients)
+    sizes = np.array([pearson @ pearson, abs(mean - rows.y).max(), abs(rows.y).max()])
+    return sizes, score[:, None] * x @ solution.root, part
+
+
+def _pooled_scores(described: tuple[Floats, Floats, Part]) -> Floats | pd.DataFrame:
+    """Their sums by cluster, or else their triangle."""
+    _, scores, part = described
+    if part.clusters is None:
+        return _core.triangular_factor(scores)
+    return pd.DataFrame(scores).groupby(part.clusters.to_numpy(), sort=False).sum()
+
+
+def _merged_scores(scores: list[Any]) -> Floats | pd.DataFrame:
+    if isinstance(scores[0], pd.DataFrame):
+        return pd.DataFrame(pd.concat(scores).groupby(level=0, sort=False).sum())
+    return stacked_triangle(scores)
