@@ -6,7 +6,7 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --lo
 # The bindings are checked against the project's own Python.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format bench docs tools
+.PHONY: demo test lint format bench studies docs tools
 
 demo: $(VENV)/built
 	$(BIN)/python examples/gapminder.py
@@ -30,16 +30,17 @@ format: $(VENV)/dev
 	$(BIN)/ruff format
 
 # These two variables can pin OpenBLAS to a slow kernel, which would handicap the peers.
+MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
+
 bench: $(VENV)/built $(VENV)/bench
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/main_job.py
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/logistic.py
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/families.py
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/mixtures.py
-	$(BIN)/python benches/meta.py
-	$(BIN)/python benches/linkage.py
-	$(BIN)/python benches/calibration.py
-	$(BIN)/python benches/after_fit.py
-	$(BIN)/python benches/simulation_study.py
+	@command -v jags >/dev/null || apt-get install --yes jags || echo "JAGS will be left out"
+	rm -f build/bench.json
+	for name in main_job mixed_models sweep logistic linkage meta table; do \
+		$(MEASURE) benches/$$name.py || exit 1; done
+
+studies: $(VENV)/built $(VENV)/bench
+	for name in sizes after_fit mixtures calibration simulation_study; do \
+		$(MEASURE) benches/$$name.py || exit 1; done
 
 docs: $(VENV)/built $(VENV)/docs
 	$(BIN)/mkdocs build --strict --site-dir build/manual

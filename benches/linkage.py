@@ -1,5 +1,4 @@
-"""Each linkage on 20,000 points in 10 dimensions, beside fastcluster and SciPy; and Ward's on
-200,000.
+"""Each linkage on 20,000 points in 10 dimensions, beside fastcluster's faster routine.
 
 Every run has a process of its own, since a matrix of these distances takes 1.6 GB.
 """
@@ -11,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-import pandas as pd
+from table import record
 
 METHODS = ["single", "complete", "average", "weighted", "ward", "centroid", "median"]
 WITHOUT_MATRIX = ("single", "ward", "centroid", "median")
@@ -25,8 +24,6 @@ def measure(tool: str, method: str, count: int) -> tuple[float, float, np.ndarra
         def link(points, method):
             return sb.hclust(points, method=method, threads=1).linkage
 
-    elif tool == "SciPy":
-        from scipy.cluster.hierarchy import linkage as link
     else:
         import fastcluster
 
@@ -49,19 +46,18 @@ def apart(*arguments) -> tuple[float, float, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=20_000)
-    count, rows = parser.parse_args().points, {}
+    parser.add_argument("--alone", choices=METHODS, help="only this method, and no peer")
+    options = parser.parse_args()
+    if options.alone:
+        seconds, peak, _ = apart("stickbreak", options.alone, options.points)
+        print(f"{seconds:.0f} s; the process peaks at {peak:.0f} MB")
+        return
     for method in METHODS:
-        theirs = ["linkage", *["linkage_vector"] * (method in WITHOUT_MATRIX)]
-        runs = {tool: apart(tool, method, count) for tool in ["stickbreak", *theirs, "SciPy"]}
-        if not all(np.allclose(run[2], runs["SciPy"][2], rtol=1e-9) for run in runs.values()):
+        tools = ["stickbreak", "linkage", *["linkage_vector"] * (method in WITHOUT_MATRIX)]
+        ours, *theirs = (apart(tool, method, options.points) for tool in tools)
+        if not all(np.allclose(run[2], ours[2], rtol=1e-9) for run in theirs):
             raise SystemExit(f"the {method} trees disagree")
-        rows[method] = {tool: run[0] for tool, run in runs.items()}
-        rows[method]["fastcluster's best / ours"] = (
-            min(runs[tool][0] for tool in theirs) / runs["stickbreak"][0]
-        )
-    print("Seconds on one thread", pd.DataFrame(rows).T.round(2).to_string(), sep="\n", flush=True)
-    seconds, peak, _ = apart("stickbreak", "ward", 10 * count)
-    print(f"Ward on {10 * count:,} points: {seconds:.0f} s; the process peaks at {peak:.0f} MB")
+        record(f"{method} linkage", "fastcluster", "s", ours[0], min(run[0] for run in theirs))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from sklearn.linear_model import LogisticRegression
+from table import record
 from threadpoolctl import threadpool_limits
 
 import stickbreak as sb
@@ -26,7 +27,7 @@ def simulate(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
     return x, 1.0 * (rng.logistic(size=rows) < x @ rng.standard_normal(columns) / columns**0.5)
 
 
-def race(title: str, runs: dict[str, tuple[Callable, int]]) -> None:
+def race(title: str, runs: dict[str, tuple[Callable, int]]) -> pd.Series:
     """Each run returns its slopes, and has a number of repeats. The first is the yardstick."""
     rows, ours = {}, None
     for name, (run, repeats) in runs.items():
@@ -42,6 +43,7 @@ def race(title: str, runs: dict[str, tuple[Callable, int]]) -> None:
     print(f"{title}\n{table.to_string(float_format='{:.3g}'.format)}\n", flush=True)
     if table["largest gap"].max() > 1e-5:
         raise SystemExit("the coefficients disagree")
+    return table["best seconds"]
 
 
 def by_formula(x: np.ndarray, y: np.ndarray, repeats: tuple[int, int]) -> dict:
@@ -84,7 +86,10 @@ def main() -> None:
             1,
         ),
     }
-    race(f"{len(x):,} rows by 50", arrays | by_formula(x, y, (3, 1)))
+    size = f"{len(x):,} rows by 50"
+    seconds = race(size, arrays | {"sb.glm": by_formula(x, y, (3, 1))["sb.glm"]})
+    for peer in list(arrays)[1:]:
+        record(f"logistic GLM, {size}", peer, "s", seconds["sb.glm_arrays"], seconds[peer])
     race("200 rows by 5", by_formula(*simulate(200, 5), (30, 30)))
     tracemalloc.start()
     ours()

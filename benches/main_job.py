@@ -1,7 +1,7 @@
-"""Effective draws per second on the cohort, beside PyMC with nutpie: one chain, one thread.
+"""Effective draws per second on the cohort, beside nutpie and JAGS: one chain, one thread.
 
-The score is the smallest bulk ESS of the four covariates and sigma, by ArviZ for both, over the
-wall time of the call. Ours includes the design, the pilot, warm-up and diagnostics. Neither
+The score is the smallest bulk ESS of the four covariates and sigma, by ArviZ for all, over the
+wall time of the call. Ours includes the design, the pilot, warm-up and diagnostics. None
 includes imports or compilation.
 """
 
@@ -9,12 +9,14 @@ import argparse
 import multiprocessing
 import os
 import resource
+import shutil
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
-from peers import COVARIATES, nutpie_runs
+from peers import COVARIATES, jags_run, nutpie_runs
+from table import record
 
 import stickbreak as sb
 
@@ -48,7 +50,12 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         ours = pool.map(our_run, seeds, chunksize=1)
     peer_seeds = list(range(1, options.peer_repeats + 1))
-    theirs = list(nutpie_runs(sb.datasets.load("cohort"), peer_seeds, options.peer_draws))
+    data = sb.datasets.load("cohort")
+    peers = {"nutpie": list(nutpie_runs(data, peer_seeds, options.peer_draws))}
+    if shutil.which("jags"):
+        peers["JAGS"] = [jags_run(data, WARMUP, options.peer_draws)]
+    else:
+        print("JAGS is not installed, and is left out. On Debian: apt-get install jags")
 
     import arviz
 
@@ -56,16 +63,14 @@ def main() -> None:
         return pd.Series({name: float(arviz.ess(draws[name])) for name in names})
 
     rates, estimates = {}, {}
-    for tool, runs in {"stickbreak": ours, "nutpie": theirs}.items():
+    for tool, runs in ({"stickbreak": ours} | peers).items():
         each = [ess(draws, SCORED).min() / seconds for seconds, draws, *_ in runs]
         rates[tool] = np.median(each)
         times = ", ".join(f"{run[0]:.2f}" for run in runs)
         print(f"{tool}: {', '.join(f'{rate:.1f}' for rate in each)} ESS/s in {times} s")
         pooled = pd.DataFrame({n: np.hstack([run[1][n] for run in runs])[0] for n in SCORED})
         estimates |= {f"{tool} mean": pooled.mean(), f"{tool} sd": pooled.std()}
-    sweep = 1000 * np.median([run[0] for run in ours]) / (WARMUP + DRAWS)
-    print(f"\nratio of the medians: {rates['stickbreak'] / rates['nutpie']:.0f}")
-    print(f"{sweep:.2f} ms a sweep, all else included; peak {max(r[2] for r in ours):.0f} MB\n")
+    print(f"stickbreak peaks at {max(run[2] for run in ours):.0f} MB\n")
 
     inner = [name for name in ours[0][1] if name.startswith(("sd_within", "n_clusters", "log_"))]
     by_seed = {
@@ -74,10 +79,17 @@ def main() -> None:
     }
     print(pd.DataFrame(by_seed).round().astype(int), end="\n\n")
     table = pd.DataFrame(estimates)
-    table["gap in sd"] = (table["stickbreak mean"] - table["nutpie mean"]) / table["nutpie sd"]
+    for peer in peers:
+        table[f"{peer} gap"] = (table["stickbreak mean"] - table[f"{peer} mean"]) / table[
+            "stickbreak sd"
+        ]
     print(table.round(4).to_string())
-    if table["gap in sd"].abs().max() > 0.5:
-        raise SystemExit("the two posteriors disagree")
+    for peer, runs in peers.items():
+        errors = sum(ess(run[1], SCORED) for run in runs) ** -0.5
+        # The priors differ a little, which allows for a quarter of an sd.
+        if (table[f"{peer} gap"].abs() > 0.25 + 4 * errors).any():
+            raise SystemExit(f"the posterior of {peer} disagrees")
+        record("the main job", peer, "ESS/s", rates["stickbreak"], rates[peer])
 
 
 if __name__ == "__main__":

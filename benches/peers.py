@@ -1,12 +1,41 @@
-"""The main job as an expert would write it for NUTS: labels and subject effects summed out."""
+"""The main job for the peers. For NUTS, labels and subject effects are summed out by hand."""
 
+import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 COVARIATES = ["sex", "mother_bmi", "smoking", "urban"]
 ATOMS = 10
+BLOCKED_GIBBS = """model {
+  for (r in 1:rows) {
+    y[r] ~ dnorm(shared[r] + b[child[r], 1] + b[child[r], 2] * age[r], precision)
+  }
+  shared <- W %*% beta
+  for (j in 1:4) { beta[j] ~ dnorm(0, 0.04) }
+  for (j in 5:columns) { beta[j] ~ dnorm(0, smoothness / lengths[j - 4]^2) }
+  for (i in 1:children) {
+    label[i] ~ dcat(share)
+    for (k in 1:2) { b[i, k] ~ dnorm(atom[label[i], k], within[k]) }
+  }
+  left[1] <- 1
+  for (h in 1:(atoms - 1)) {
+    stick[h] ~ dbeta(1, alpha) T(0.0001, 0.9999)
+    share[h] <- left[h] * stick[h]
+    left[h + 1] <- left[h] - share[h]
+  }
+  share[atoms] <- left[atoms]
+  for (k in 1:2) {
+    within[k] ~ dgamma(0.5, 0.05)
+    for (h in 1:atoms) { atom[h, k] ~ dnorm(0, 0.25) }
+  }
+  alpha ~ dgamma(2, 4)
+  smoothness ~ dgamma(0.01, 0.01)
+  precision ~ dgamma(0.01, 0.01)
+}"""
 
 
 def _columns(data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -81,3 +110,33 @@ def nutpie_runs(data: pd.DataFrame, seeds: list[int], draws: int):
         beta = trace.posterior["beta"].to_numpy() / data[COVARIATES].std().to_numpy()
         scored = dict(zip(COVARIATES, np.moveaxis(beta, 2, 0), strict=True))
         yield seconds, scored | {"sigma": trace.posterior["sigma"].to_numpy()}
+
+
+def _dumped(name: str, value: object) -> str:
+    """In the format of R's ``dump``, which JAGS reads."""
+    numbers = f"c({', '.join(map(str, np.ravel(value, 'F')))})"
+    shaped = f"structure({numbers}, .Dim = c{np.shape(value)})" if np.ndim(value) == 2 else numbers
+    return f"{name} <- {shaped}\n"
+
+
+def jags_run(data: pd.DataFrame, warmup: int, draws: int) -> tuple[float, dict[str, np.ndarray]]:
+    """The seconds of sampling without compilation, and the scored draws."""
+    shared, varying, lengths = _columns(data)
+    child = pd.factorize(data["child"])[0] + 1
+    given = {"y": data["bmi"] - data["bmi"].mean(), "W": shared, "age": varying[:, 1]}
+    given |= {"child": child, "lengths": lengths, "atoms": ATOMS, "children": child.max()}
+    given |= dict(zip(["rows", "columns"], shared.shape, strict=True))
+    start = 'load glm\nmodel in "model"\ndata in "data"\ncompile\ninitialize\n'
+    sample = f"adapt {warmup}\nmonitor beta[1:4]\nmonitor precision\nupdate {draws}\ncoda *\n"
+    with tempfile.TemporaryDirectory() as name:
+        folder, times = Path(name), []
+        (folder / "model").write_text(BLOCKED_GIBBS)
+        (folder / "data").write_text("".join(_dumped(*item) for item in given.items()))
+        for commands in (start, start + sample):
+            (folder / "commands").write_text(commands + "exit\n")
+            began = time.perf_counter()
+            subprocess.run(["jags", "commands"], cwd=folder, check=True, capture_output=True)
+            times.append(time.perf_counter() - began)
+        *beta, precision = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(5, 1, draws)
+    scored = {name: own / data[name].std() for name, own in zip(COVARIATES, beta, strict=True)}
+    return times[1] - times[0], scored | {"sigma": precision**-0.5}

@@ -43,8 +43,9 @@ def visits(subjects=120, each=6):
 
 
 def stored(data, folder, partitions=11):
-    dd.from_pandas(data, npartitions=partitions).to_parquet(folder / "rows", overwrite=True)
-    return dd.read_parquet(folder / "rows")
+    for number, rows in enumerate(np.array_split(data.index, partitions)):
+        data.loc[rows].to_parquet(folder / f"{number:02}.parquet")
+    return dd.read_parquet(folder)
 
 
 @pytest.fixture(scope="module")

@@ -48,7 +48,7 @@ MODELS = {
 }
 
 
-def model(name, free=True):
+def model(name, free=True, draws=1000):
     """A fit with fixed variances, and the covariance of all rows."""
     terms, errors, correlation = MODELS[name]
     priors = {"sigma2": 1.3, "coef": Normal(0, 1.5) if free else 0.0}
@@ -59,7 +59,8 @@ def model(name, free=True):
     for term in terms:
         priors, cov = priors | TERMS[term][0], cov + TERMS[term][1]
     formula = " + ".join(["y ~ t", *terms])
-    return quiet(formula, DATA[:FITTED], errors=errors, weights="w", priors=priors, warmup=100), cov
+    options = {"errors": errors, "weights": "w", "priors": priors, "warmup": 100, "draws": draws}
+    return quiet(formula, DATA[:FITTED], **options), cov
 
 
 def conditional(cov, rows, given):
@@ -92,7 +93,8 @@ def test_the_slope_and_the_forecasts_are_those_of_the_dense_normal(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_left_out_rows_and_subjects_have_the_dense_normals_densities(name):
     exact = len(MODELS[name][0]) < 2
-    (fit, cov), y = model(name, free=False), DATA["y"].to_numpy()
+    # Over seeds, the importance sampler's error then has an sd of 0.025 at most.
+    (fit, cov), y = model(name, free=False, draws=1000 if exact else 16_000), DATA["y"].to_numpy()
     units = {"row": np.arange(FITTED)} | (
         {} if name == "known alone" else {"subject": DATA["id"][:FITTED]}
     )

@@ -3,15 +3,30 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import COVARIATES, adjusted_rand, assert_mean, lines, quiet, two_groups
+from support import COHORT, COVARIATES, adjusted_rand, assert_mean, lines, quiet, two_groups
 
 import stickbreak as sb
+from stickbreak._bayes import fitting
 from stickbreak.priors import Gamma, InverseGamma, Normal
 
 
-def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(cohort_fit):
-    assert cohort_fit._settings.thin == 1
-    assert cohort_fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000
+def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monkeypatch):
+    monkeypatch.setattr(fitting, "_MOST_SWEEPS_PER_DRAW", 1)
+    fit = quiet(COHORT, sb.datasets.load("cohort"))
+    assert fit._settings.thin == 1
+    assert fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000
+
+
+@pytest.mark.parametrize(
+    ("formula", "name"),
+    [
+        (COHORT, "cohort"),
+        (COHORT.replace("1 + age", "1 + tp(age, knots=[1, 2, 4])"), "cohort"),
+        ("log(bilirubin) ~ s(years) + age + sex + dpm(1 + years | patient)", "pbc"),
+    ],
+)
+def test_default_settings_converge(formula, name):
+    assert sb.bayes(formula, sb.datasets.load(name), seed=1)._doubts() == []
 
 
 @pytest.mark.parametrize("knots", [[0.5, 1], [0.05, 0.15, 0.4, 0.75, 1.5, 3, 4.5]])

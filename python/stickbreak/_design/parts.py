@@ -30,7 +30,7 @@ class Parts(ABC, Generic[Part]):
         return _Mapped(self, make)
 
     def total(self, job: Callable[[Part], Any]) -> Any:
-        return self.reduce(job, sum)
+        return self.reduce(job, _added)
 
     def triangle(self, rows_of: Callable[[Part], Floats]) -> Floats:
         """A square matrix with the same cross-products as all the parts' rows."""
@@ -39,6 +39,10 @@ class Parts(ABC, Generic[Part]):
             return _core.triangular_factor(rows_of(part))
 
         return self.reduce(own, stacked_triangle)
+
+
+def _added(terms: list[Any]) -> Any:
+    return sum(terms)
 
 
 def stacked_triangle(triangles: list[Floats]) -> Floats:

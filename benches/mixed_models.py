@@ -1,8 +1,8 @@
-"""Effective draws per second on `toenail` and `epilepsy`, beside PyMC with nutpie.
+"""Effective draws per second on `pbc`, `toenail` and `epilepsy`, beside PyMC with nutpie.
 
-One chain on one thread. The score is the smallest bulk ESS of the coefficients and the subjects'
-sd, by ArviZ for both, over the wall time of the call without compilation. The peer gets centred
-covariates, and the better of its centred and non-centred forms.
+One chain on one thread. The score is the smallest bulk ESS of the coefficients and one sd, the
+errors' or else the subjects', by ArviZ for both, over the wall time of the call without
+compilation. The peer gets centred covariates, and the better of its centred and non-centred forms.
 """
 
 import os
@@ -16,12 +16,14 @@ import nutpie
 import pandas as pd
 import pymc as pm
 from formulaic import model_matrix
+from table import record
 
 import stickbreak as sb
 
 JOBS = {
-    "toenail": ("severe ~ treatment * month", "binomial"),
-    "epilepsy": ("seizures ~ treatment + log(baseline) + period", "poisson"),
+    "pbc": ("log(bilirubin) ~ years + age + sex", "1 + years", "gaussian"),
+    "toenail": ("severe ~ treatment * month", "1", "binomial"),
+    "epilepsy": ("seizures ~ treatment + log(baseline) + period", "1", "poisson"),
 }
 SEEDS, WARMUP, DRAWS = (1, 2, 3), 500, 3000
 Run = tuple[float, np.ndarray]
@@ -29,25 +31,36 @@ Run = tuple[float, np.ndarray]
 
 def our_run(name: str, seed: int) -> Run:
     """Seconds, and the draws of the coefficients and the sd as rows."""
-    (formula, family), data = JOBS[name], sb.datasets.load(name)
+    (formula, effects, family), data = JOBS[name], sb.datasets.load(name)
     options = {"chains": 1, "threads": 1, "warmup": WARMUP, "draws": DRAWS, "seed": seed}
     began = time.perf_counter()
-    fit = sb.bayes(f"{formula} + (1 | patient)", data, family=family, **options)
-    return time.perf_counter() - began, np.vstack(list(fit.draws.values()))
+    fit = sb.bayes(f"{formula} + ({effects} | patient)", data, family=family, **options)
+    seconds, names = time.perf_counter() - began, list(fit.draws)
+    last = names.index("sigma") if "sigma" in names else len(names) - 1
+    return seconds, np.vstack([fit.draws[name] for name in names[: last + 1]])
 
 
 def peer_runs(name: str, centred: bool) -> list[Run]:
-    (formula, family), data = JOBS[name], sb.datasets.load(name)
+    (formula, _, family), data = JOBS[name], sb.datasets.load(name)
     y, x = (np.asarray(part, float) for part in model_matrix(formula, data))
     patient, means = pd.factorize(data["patient"])[0], np.append(0, x[:, 1:].mean(axis=0))
     with pm.Model() as model:
         beta, sd = pm.Normal("beta", 0, 5, shape=x.shape[1]), pm.HalfStudentT("sd", 2, 2.5)
-        own = pm.Normal("own", 0, sd if centred else 1, shape=int(patient.max()) + 1)
-        eta = (x - means) @ beta + (own if centred else sd * own)[patient]
-        if family == "binomial":
-            pm.Bernoulli("y", logit_p=eta, observed=y[:, 0])
+        eta, count = (x - means) @ beta, int(patient.max()) + 1
+        if family == "gaussian":
+            root = pm.LKJCholeskyCov("root", n=2, eta=1, sd_dist=pm.HalfStudentT.dist(2, 1))[0]
+            if centred:
+                own = pm.MvNormal("own", 0, chol=root, shape=(count, 2))
+            else:
+                own = pm.Normal("own", shape=(count, 2)) @ root.T
+            pm.Normal("y", eta + own[patient, 0] + own[patient, 1] * x[:, 1], sd, observed=y[:, 0])
         else:
-            pm.Poisson("y", pm.math.exp(eta), observed=y[:, 0])
+            own = pm.Normal("own", 0, sd if centred else 1, shape=count)
+            eta += (own if centred else sd * own)[patient]
+            if family == "binomial":
+                pm.Bernoulli("y", logit_p=eta, observed=y[:, 0])
+            else:
+                pm.Poisson("y", pm.math.exp(eta), observed=y[:, 0])
     compiled, runs = nutpie.compile_pymc_model(model), []
     for seed in SEEDS:
         began = time.perf_counter()
@@ -79,9 +92,10 @@ def main() -> None:
         best = max(peers, key=rate)
         own, theirs = (np.hstack([run[1] for run in runs]) for runs in (ours, best))
         gap = (abs(own.mean(axis=1) - theirs.mean(axis=1)) / theirs.std(axis=1)).max()
-        print(f"ratio {rate(ours) / rate(best):.1f}; the means differ by at most {gap:.2f} sd\n")
+        print(f"the means differ by at most {gap:.2f} sd")
         if gap > 0.5:
             raise SystemExit("the two posteriors disagree")
+        record(f"{JOBS[name][2]} mixed model, `{name}`", "nutpie", "ESS/s", rate(ours), rate(best))
 
 
 if __name__ == "__main__":

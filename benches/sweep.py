@@ -1,0 +1,129 @@
+"""One sweep of the main job: its distance from the machine's limit, its growth, and its threads.
+
+Also how the slowest quantities mix under the default settings, and the time to import.
+"""
+
+import os
+import subprocess
+import sys
+import time
+import timeit
+import warnings
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+import pandas as pd
+from main_job import FORMULA
+from table import record
+
+import stickbreak as sb
+
+MIXING = {
+    "cohort": ("cohort", FORMULA),
+    "subject-level splines": ("cohort", FORMULA.replace("1 + age", "1 + tp(age, knots=[1, 2, 4])")),
+    "pbc": ("pbc", "log(bilirubin) ~ s(years) + age + sex + dpm(1 + years | patient)"),
+}
+
+
+def operations(shared: int, effects: int, atoms: float) -> dict[str, float]:
+    """Additions and multiplications for one subject, to leading order."""
+    p, q = shared + 1, effects
+    # The table scores the heavy atoms, and about 8 more for the six proposals. exp takes 36.
+    columns = atoms + 8
+    return {
+        "cross-products": q * p * (p + 1),
+        "whitening, cluster sums and residuals": 3 * q * q * p + 3 * q * p,
+        "five passes of small factorisations": 5 * (3 * q**3 + 4 * q * q),
+        "the mixture's table": columns * (2 * q * q + q + 36) + 6 * 2 * atoms,
+    }
+
+
+def peak_rate() -> float:
+    """Of one core, in a large matrix product, which fuses its multiplications and additions."""
+    square = np.ones((2000, 2000))
+    return 2 * 2000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=5))
+
+
+def timed(formula: str, data: pd.DataFrame, **options) -> tuple[float, sb.BayesFit]:
+    began = time.perf_counter()
+    fit = sb.bayes(formula, data, **{"seed": 1} | options)
+    return time.perf_counter() - began, fit
+
+
+def per_sweep(data: pd.DataFrame, draws: int, threads: int = 1, chains: int = 1) -> float:
+    """The difference between a long and a short extension, which leaves out reading the rows."""
+    fit = timed(FORMULA, data, chains=chains, warmup=30, draws=1)[1]
+    short, long = (
+        min(timeit.repeat(lambda n=n: fit.extend(n, threads=threads), number=1, repeat=2))
+        for n in (1, 1 + draws)
+    )
+    return (long - short) / (draws * fit._settings.thin)
+
+
+def limit(cohort: pd.DataFrame) -> None:
+    seconds, fit = timed(FORMULA, cohort, chains=1, threads=1, warmup=2500, draws=25_000)
+    sweeps = fit._samples.checkpoints[0].sweeps
+    print(f"{sweeps:,} sweeps on one thread: {seconds:.1f} s")
+    counts = operations(fit._samples.coefficients.shape[1], 2, fit.draws["n_clusters"].mean())
+    work, rate = sum(counts.values()) * fit._model.n_subjects, peak_rate()
+    print({name: round(count) for name, count in counts.items()})
+    print(
+        f"{work / 1e6:.1f} million operations at {rate / 1e9:.0f} billion a second take "
+        f"{1000 * work / rate:.3f} ms; a sweep takes {1000 * seconds / sweeps:.3f}"
+    )
+
+
+def mixing(cohort: pd.DataFrame) -> None:
+    for title, (name, formula) in MIXING.items():
+        runs = [timed(formula, sb.datasets.load(name), seed=seed) for seed in range(1, 6)]
+        ess = pd.concat([fit.summary()["ess_bulk"] for _, fit in runs], axis=1).median(axis=1)
+        print(
+            f"{title}: {np.median([run[0] for run in runs]):.1f} s; {ess.idxmin()} has a median ESS"
+            f" of {ess.min():.0f}; {sum(bool(fit._doubts()) for _, fit in runs)} of 5 fits warn"
+        )
+    for seed in (1, 2, 3):
+        seconds, fit = timed(
+            FORMULA, cohort, chains=2, threads=2, warmup=500, draws=10_000, seed=seed
+        )
+        inner = fit.summary()["ess_bulk"].filter(regex="sd_within|n_clusters").round()
+        print(f"two long chains, {seconds:.1f} s: {inner.to_dict()}")
+    began = time.perf_counter()
+    str(runs[0][1])
+    print(f"the report of pbc, with clusters(): {time.perf_counter() - began:.2f} s")
+
+
+def growth(cohort: pd.DataFrame) -> None:
+    shifts = np.random.default_rng(0).normal(0, 0.5, 10 * len(cohort))
+    longer = pd.concat([cohort] * 10, ignore_index=True)
+    longer["bmi"] += shifts
+    print(
+        f"ms a sweep: {1000 * per_sweep(cohort, 2000):.3f}, and with ten times the visits "
+        f"{1000 * per_sweep(longer, 2000):.3f}"
+    )
+    both = [1000 * per_sweep(cohort, 2000, threads, chains=2) for threads in (2, 1)]
+    record("a sweep of 2 chains, 2 threads", "1 thread", "ms", *both)
+    for subjects in (2000, 20_000, 200_000):
+        data, draws = sb.simulate.growth_cohort(subjects, seed=1)[0], 20_000_000 // subjects
+        alone = 1000 * per_sweep(data, min(draws, 2000))
+        print(f"{subjects:,} subjects: {alone:.3g} ms a sweep", flush=True)
+    shared = 1000 * per_sweep(data, draws, threads=2)
+    record("a sweep of 200,000 subjects, 1 chain, 2 threads", "1 thread", "ms", shared, alone)
+
+
+def importing() -> None:
+    def seconds(name: str) -> float:
+        command = [sys.executable, "-c", f"import {name}"]
+        return min(timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=7))
+
+    record("`import stickbreak`", "`import pandas`", "s", seconds("stickbreak"), seconds("pandas"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sb.ConvergenceWarning)
+    children = sb.datasets.load("cohort")
+    timed(FORMULA, children, warmup=1, draws=1)
+    for measure in (limit, mixing, growth):
+        if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
+            measure(children)
+    importing()
