@@ -112,6 +112,9 @@ def growth(cohort: pd.DataFrame) -> None:
 
 
 def importing() -> None:
+    # An installed package has its bytecode.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
     def seconds(name: str) -> float:
         command = [sys.executable, "-c", f"import {name}"]
         return min(timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=7))

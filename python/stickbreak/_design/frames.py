@@ -11,6 +11,9 @@ from stickbreak._design.expressions import spelled
 from stickbreak._exceptions import InputError
 from stickbreak._types import Mask
 
+# From version 3 on, pandas itself copies a column once either owner changes it.
+_MUST_COPY = int(pd.__version__.partition(".")[0]) < 3
+
 
 class Source:
     """The user's data. Only the columns asked for are read, and none is changed."""
@@ -32,7 +35,7 @@ class Source:
             name: _tidy(column.rename(name)).reset_index(drop=True)
             for name, column in columns.items()
         }
-        return pd.DataFrame(plain, index=pd.RangeIndex(len(index))).set_axis(index)
+        return pd.DataFrame(plain, index=pd.RangeIndex(len(index)), copy=_MUST_COPY).set_axis(index)
 
     def _index(self, columns: Mapping[str, "pd.Series[Any]"]) -> "pd.Index[Any]":
         if isinstance(self._data, pd.DataFrame):
@@ -141,7 +144,7 @@ def _tidy(column: Any) -> Any:
         column = column.sparse.to_dense()
     if isinstance(column.dtype, pd.ArrowDtype):
         column = pd.Series(column.to_numpy(dtype=object, na_value=None), name=column.name)
-    if column.dtype.kind == "f":
+    if column.dtype.kind == "f" and column.dtype != np.float64:
         # A nullable float can hold a NaN that it does not count as missing.
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     if column.dtype.kind != "O":

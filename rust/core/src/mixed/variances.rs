@@ -150,7 +150,7 @@ impl<const Q: usize> Chain<Q> {
         pack(model, &state.within_root, position);
         let free = position.len();
         position.extend(model.error.is_free().then(|| state.error_variance.ln()));
-        let (trajectories, leaps) = if position.len() <= FEW_ENTRIES { (1, 1) } else { (2, 3) };
+        let (trajectories, leaps) = if position.len() <= FEW_ENTRIES { (1, 1) } else { (2, 5) };
         for _ in 0..trajectories {
             let now = (state.within_root, state.error_variance);
             let target = &mut |at: &[f64], gradient: &mut [f64]| {
