@@ -11,6 +11,7 @@ nav:
   - clusters.md
   - checking.md
   - files.md
+  - large-data.md
   - mixtures.md
   - processes.md
   - exact.md

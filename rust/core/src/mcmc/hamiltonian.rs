@@ -125,3 +125,34 @@ impl Hamiltonian {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The logarithms of two exponential variables, whose means are 1 and 2.
+    fn log_density(at: &[f64], gradient: &mut [f64]) -> f64 {
+        // The second slope is wrong on purpose.
+        gradient.copy_from_slice(&[1.0 - at[0].exp(), 0.8 - 0.7 * at[1].exp()]);
+        at[0] - at[0].exp() + at[1] - 0.5 * at[1].exp()
+    }
+
+    #[test]
+    fn long_steps_keep_a_skewed_law() {
+        const REPLICATES: usize = 100_000;
+        let (mut rng, mut hamiltonian) = (Generator::new(1, 0), Hamiltonian::new(2, 1.0));
+        hamiltonian.set_root(&[1.2, 0.3, -0.4, 1.1]).unwrap();
+        for leaps in [1, 3] {
+            let mut totals = [0.0; 2];
+            for _ in 0..REPLICATES {
+                let mut at = [1.0, 2.0].map(|mean| (-mean * rng.uniform().ln()).ln());
+                (0..5).for_each(|_| {
+                    _ = hamiltonian.travel(&mut at, leaps, false, &mut rng, &mut log_density)
+                });
+                totals = [totals[0] + at[0].exp() - 1.0, totals[1] + at[1].exp() / 2.0 - 1.0];
+            }
+            let z = totals.map(|total| total / (REPLICATES as f64).sqrt());
+            assert!(z.iter().all(|z| z.abs() < 4.5), "off by {z:?} standard errors");
+        }
+    }
+}
