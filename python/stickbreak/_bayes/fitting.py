@@ -27,7 +27,7 @@ from stickbreak._process.laws import Process
 _OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 # By whether the model has a mixture, whose make-up mixes more slowly.
-_SUBJECTS_PER_DRAW = {False: 2000, True: 5000}
+_SUBJECTS_PER_DRAW = {False: 700, True: 5000}
 _MOST_SWEEPS_PER_DRAW = 10
 # A general model's sweep costs by the row, and mixes well unless it has a mixture. By whether it
 # has one: the rows that a draw is worth, and its most sweeps.
