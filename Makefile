@@ -6,7 +6,7 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --lo
 # The bindings are checked against the project's own Python.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format bench studies docs tools
+.PHONY: demo test lint format bench studies fuzz docs tools
 
 demo: $(VENV)/built
 	$(BIN)/python examples/gapminder.py
@@ -39,8 +39,11 @@ bench: $(VENV)/built $(VENV)/bench
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 studies: $(VENV)/built $(VENV)/bench
-	for name in sizes after_fit mixtures calibration simulation_study; do \
+	for name in sizes after_fit interrupts mixtures calibration simulation_study; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
+
+fuzz: $(VENV)/built $(VENV)/fuzz
+	for parser in formula hypothesis file; do $(BIN)/python fuzz/run.py $$parser 180 || exit 1; done
 
 docs: $(VENV)/built $(VENV)/docs
 	$(BIN)/mkdocs build --strict --site-dir build/manual
@@ -59,7 +62,7 @@ $(VENV)/built: pyproject.toml $(RUST) | $(BIN)/maturin
 	@touch $@
 
 # Installs the optional dependencies of that name.
-$(VENV)/dev $(VENV)/bench $(VENV)/docs: pyproject.toml | $(BIN)/maturin
+$(VENV)/dev $(VENV)/bench $(VENV)/docs $(VENV)/fuzz: pyproject.toml | $(BIN)/maturin
 	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*project["optional-dependencies"]["$(@F)"], sep="\n")' > $@.txt
 	$(BIN)/pip install --quiet -r $@.txt

@@ -2,11 +2,30 @@ site_name: stickbreak
 theme:
   name: readthedocs
   highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            filters: ["!^_"]
+            inherited_members: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
 nav:
   - index.md
+  - installation.md
   - tutorial.md
+  - coming-from.md
   - formulas.md
   - model.md
+  - priors.md
+  - diagnostics.md
   - families.md
   - clusters.md
   - checking.md
@@ -23,3 +42,5 @@ nav:
   - correctness.md
   - simulation.md
   - performance.md
+  - limits.md
+  - reference.md

@@ -1,23 +1,31 @@
 """Checks of arguments, and the wording that their errors share."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import os
 import secrets
+import sys
 import unicodedata
 from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
 
+_GUESSED_MEMORY = 64 * 10**9
+
 
 def quoted(value: object) -> str:
     """A value as the user would type it."""
     plain = value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value
     text = repr(plain)
+    if "\n" in text and hasattr(plain, "shape"):
+        return f"a {type(plain).__name__} of shape {plain.shape}"
     return text if len(text) <= 80 else text[:77] + "..."
 
 
@@ -52,6 +60,27 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not (isinstance(value, str) and value in choices):
         raise InputError(unknown(name, value, choices))
     return value
+
+
+def flag(name: str, value: object) -> bool:
+    if shape_of(value) != ():
+        raise InputError(f"{name} must be True or False, not {quoted(value)}.")
+    return bool(value)
+
+
+def texts(name: str, value: object) -> list[str]:
+    """One or several names."""
+    if not isinstance(value, Iterable) or isinstance(value, bytes):
+        raise InputError(f"{name} must be a list of text, not {quoted(value)}.")
+    return [value] if isinstance(value, str) else [str(own) for own in value]
+
+
+def shape_of(value: Any) -> tuple[int, ...]:
+    """Ragged lists have a shape that equals no other."""
+    try:
+        return tuple(np.shape(value))
+    except ValueError:
+        return (-1, -1, -1)
 
 
 def is_number(value: object) -> bool:
@@ -120,13 +149,27 @@ def threads_here(threads: int) -> int:
 
 
 def require_memory(n_bytes: float, what: str, alternative: str) -> None:
-    """Refuse, before allocating, a request that the machine's memory cannot hold."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        memory = 64 * 10**9
-    if n_bytes > memory:
+    """Refuse, before allocating, a request that the memory cannot hold."""
+    if n_bytes > 1e6 and n_bytes > (memory := _memory()):
         raise InputError(
-            f"{what} would need {n_bytes / 1e9:,.0f} GB, and this machine has "
-            f"{memory / 1e9:,.0f} GB. {alternative}"
+            f"{what} would need {_gigabytes(n_bytes)}, and this process may use "
+            f"{_gigabytes(memory)}. {alternative}"
         )
+
+
+def _gigabytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.0f} GB" if n_bytes >= 1e10 else f"{n_bytes / 1e9:.1f} GB"
+
+
+def _memory() -> int:
+    """The machine's, or a lower cap from a container or from ``ulimit -v``."""
+    if sys.platform == "win32":
+        return _GUESSED_MEMORY
+    import resource
+
+    caps = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            caps.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min((cap for cap in caps if cap > 0), default=_GUESSED_MEMORY)

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import numbers_in, quoted
+from stickbreak._checks import flag, numbers_in, quoted
 from stickbreak._exceptions import InputError
 from stickbreak._stream import Stream, draw_shape, positive, roots
 from stickbreak._types import Floats
@@ -192,7 +192,7 @@ class Generator(Stream):
 
 
 def _unless(log: bool, logs: Any) -> Any:
-    if not log and np.max(logs, initial=0) > np.log(np.finfo(float).max):
+    if not flag("log", log) and np.max(logs, initial=0) > np.log(np.finfo(float).max):
         raise InputError(
             "a draw exceeds the largest float. Raise the shape or df, or pass log=True where the"
             " method takes it."

@@ -134,7 +134,10 @@ def bayes(
         observations = without_empty_rows(design, observations, outcome.trials)
     design = _with_ordered_groups(design, observations)
     _check_design(
-        design, observations, outcome, asks_for_process=(process, truncation) != (None, None)
+        design,
+        observations,
+        outcome,
+        asks_for_process=process is not None or truncation is not None,
     )
     require_room_for_draws(design, asked.chains * asked.draws)
     try:

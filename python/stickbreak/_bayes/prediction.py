@@ -132,6 +132,7 @@ class Prediction:
             else [*(self.ids.levels if self.ids else [])]
         )
         if absent := [name for name in ids if name not in source.names]:
+            source.read(names)
             raise InputError(
                 f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
                 "pass level='population' for the average subject."

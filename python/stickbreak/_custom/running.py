@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import listed, numbers_in, quoted, require_memory
+from stickbreak._checks import listed, numbers_in, quoted, require_memory, texts
 from stickbreak._exceptions import ConvergenceWarning, InputError, Interrupted, warn
 from stickbreak._posterior.chains import Chains
 from stickbreak._posterior.sampling import Settings, check_progress, progress_bar
@@ -29,13 +29,7 @@ class Layout:
             for key, shape in self.shapes.items()
             for index in np.ndindex(shape)
         ]
-        own = (
-            self.names
-            if names is None
-            else [names]
-            if isinstance(names, str)
-            else list(map(str, names))
-        )
+        own = self.names if names is None else texts("names", names)
         if not own or len(set(own)) != len(self.names) or len(own) != len(self.names):
             raise InputError(
                 f"start has {len(self.names)} numbers, and each needs a name of its own, not "

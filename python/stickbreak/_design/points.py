@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed, quoted
+from stickbreak._checks import counted, listed, numbers_in, quoted, shape_of
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.frames import Source
 from stickbreak._design.rows import rows_to_predict, select_rows
@@ -50,6 +50,24 @@ def numbers_of(table: pd.DataFrame) -> Floats:
     return np.column_stack([scope.column_numbers(name) for name in table.columns])
 
 
+def observed_numbers(name: str, values: Any) -> Floats:
+    """Data that has no room for missing values. A vector's faults are named as a column's are."""
+    try:
+        numbers = numbers_in(name, values)
+    except InputError:
+        if len(shape := shape_of(values)) != 1 or shape == (0,):
+            raise
+        table = Source({name: values}).read([name])
+        if gaps := int(table[name].isna().sum()):
+            raise InputError(
+                f"{name} has {counted(gaps, 'missing value')}. Drop those first."
+            ) from None
+        numbers = numbers_of(table)[:, 0]
+    if abs(numbers).max() >= 1e150:
+        raise InputError(f"{name} has a value beyond 1e150. Rescale it.")
+    return numbers
+
+
 def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) -> Source:
     """New points under the fit's names: found by name if both have names, and else by place."""
     if isinstance(data, pd.Series) and len(names) > 1:
@@ -57,7 +75,7 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
     elif np.isscalar(data) or (
         len(names) > 1
         and isinstance(data, list | tuple | np.ndarray)
-        and len(data)
+        and shape_of(data)[:1] not in ((), (0,))
         and np.isscalar(data[0])
     ):
         data = [data]

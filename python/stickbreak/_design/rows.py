@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, counted, listed, quoted
+from stickbreak._checks import choice, counted, listed, quoted, shape_of
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.frames import Source, complete_rows
@@ -141,7 +141,7 @@ def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame,
 
 
 def _with_array(table: pd.DataFrame, argument: str, values: Any) -> pd.DataFrame:
-    if np.ndim(values) != 1 or len(values) != len(table):
+    if shape_of(values) != (len(table),):
         raise InputError(
             f"{argument} must be a column's name or hold one value for each of the {len(table):,} "
             f"rows, not {quoted(values)}."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import is_number, listed, quoted
+from stickbreak._checks import is_number, listed, quoted, shape_of
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.response import Response as Outcome
@@ -90,7 +90,7 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         if v is not None
     }
     if wrong := [
-        name for name in vectors if name in given and np.shape(given[name]) != (len(whole),)
+        name for name in vectors if name in given and shape_of(given[name]) != (len(whole),)
     ]:
         raise InputError(
             f"{listed(wrong)} must hold one value for each of the {len(whole):,} rows of x."

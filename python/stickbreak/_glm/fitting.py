@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, is_number, listed, quoted, thread_count
+from stickbreak._checks import choice, flag, is_number, listed, quoted, thread_count
 from stickbreak._design import Census, Design, Observations, build_design
 from stickbreak._design.expressions import spelled
 from stickbreak._exceptions import DataWarning, InputError, warn
@@ -75,6 +75,7 @@ def glm(
     2.0
     """
     link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
+    group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
     trials = trials_source(design, trials)
@@ -119,7 +120,7 @@ def glm_arrays(
     """
     link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
     vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
-    given = arrays.read(x, vectors, bool(intercept), missing)
+    given = arrays.read(x, vectors, flag("intercept", intercept), missing)
     terms = [Term(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
     if intercept:
         terms[0] = Term("Intercept", "", (), (0,))

@@ -84,7 +84,15 @@ class Tree(Report):
         ``silhouette`` is the mean width; higher is better.
         """
         asked = range(2, min(self.n_obs, 10) + 1) if k is None else k
-        sizes = np.unique([1, *(whole_number("k", own, 2, self.n_obs) for own in np.ravel(asked))])
+        sizes = np.unique(
+            [
+                1,
+                *(
+                    whole_number("k", own, 2, self.n_obs)
+                    for own in np.ravel(np.asarray(asked, dtype=object))
+                ),
+            ]
+        )
         widths, within = self._judge(sizes.tolist()).sum(axis=0).T
         table = {
             "height": self._linkage[1 - sizes, 2],

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stickbreak._checks import choice, number
+from stickbreak._checks import choice, number, texts
 from stickbreak._exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
@@ -57,11 +57,10 @@ def loglinear_search(
     'admit*gender*dept'
     """
     choice("method", method, ("backward", "forward", "stepwise"))
-    if (
-        isinstance(factors, str)
-        or isinstance(models, str)
-        or (models is not None and not len(models))
-    ):
+    is_text = isinstance(factors, str) or isinstance(models, str)
+    factors = None if factors is None else texts("factors", factors)
+    models = None if models is None else texts("models", models)
+    if is_text or models == []:
         raise InputError("factors and models must be lists of text.")
     request = Request(data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing)
     if factors is None and models is not None:

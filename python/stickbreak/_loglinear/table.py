@@ -58,7 +58,7 @@ class Table:
 
 
 def _axis(names: list[str], name: object) -> int:
-    if name not in names:
+    if not isinstance(name, str) or name not in names:
         raise InputError(unknown("a factor of the table", name, names))
     return names.index(str(name))
 
@@ -114,7 +114,7 @@ class Request:
                 DataWarning,
             )
         choice("add_to", self.add_to, ("all", "empty"))
-        if self.add != 0:
+        if number("add", self.add) != 0:
             chosen = possible & ((counts == 0) | (self.add_to == "all"))
             counts = counts + number("add", self.add, 0) * chosen
             remark = f"{self.add:g} was added to {chosen.sum():,} cells."

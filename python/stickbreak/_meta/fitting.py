@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, number, numbers_in, whole_number
+from stickbreak._checks import choice, flag, number, numbers_in, whole_number
 from stickbreak._exceptions import InputError, warn
 from stickbreak._meta import reading
 from stickbreak._meta.centres import Centres, Counts
@@ -85,7 +85,9 @@ def meta(
     counts = Counts(cells[[2, 0]], cells[[3, 1]], model, correction)
     if model == "normal" and correction == 0:
         reading.require_finite_ratios(counts, names, poisson)
-    centres = Centres(names, counts.log_ratios(poisson, bool(delta_method)), counts, dropped)
+    centres = Centres(
+        names, counts.log_ratios(poisson, flag("delta_method", delta_method)), counts, dropped
+    )
     return _fit(centres, components, algorithm, start, max_iterations)
 
 

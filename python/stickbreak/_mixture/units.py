@@ -64,6 +64,8 @@ def resolution_of(points: Points, given: object, needed: bool) -> Floats:
             f"columns, not {quoted(given)}."
         )
     steps = steps * np.ones(size)
+    if (steps > 1e6 * np.ptp(points.values, axis=0)).any():
+        raise InputError(f"resolution {quoted(given)} is far wider than the data. Check its units.")
     for column, name, step in zip(points.values.T, points.names, steps, strict=True):
         if needed and step == 0 and (tied := len(column) - len(np.unique(column))):
             warn(

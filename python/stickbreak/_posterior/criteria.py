@@ -135,8 +135,9 @@ def compare(
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of fits by name, such as {'normal': a, 'dpm': b}.")
     ready = next((fit for fit in fits.values() if isinstance(fit, Criterion)), None)
-    by = choice("by", by or (ready.by if ready else "row"), ("row", "subject"))
-    criterion = choice("criterion", criterion or (ready.name if ready else "loo"), _TITLES)
+    usual = (ready.by, ready.name) if ready else ("row", "loo")
+    by = choice("by", usual[0] if by is None else by, ("row", "subject"))
+    criterion = choice("criterion", usual[1] if criterion is None else criterion, _TITLES)
     found = {name: _criterion_of(name, fit, criterion, by) for name, fit in fits.items()}
     ranked = sorted(found, key=lambda name: -found[name].elpd)
     best, rows = found[ranked[0]], []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, listed, require_memory, whole_number
+from stickbreak._checks import choice, listed, quoted, require_memory, whole_number
 from stickbreak._design import RowIds, Subjects
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats, Integers, Labels
@@ -61,7 +61,10 @@ class Partitions:
 
 def places_of(ids: Any, known: "pd.Index[Any]") -> Integers:
     """Where each of one or more ids stands among the fitted subjects."""
-    wanted = pd.Index(list(ids) if pd.api.types.is_list_like(ids) else [ids], dtype=object)
+    given = list(ids) if pd.api.types.is_list_like(ids) else [ids]
+    if not all(map(pd.api.types.is_hashable, given)):
+        raise InputError(f"ids must be a flat list of subjects, not {quoted(ids)}.")
+    wanted = pd.Index(given, dtype=object)
     places = pd.Index(known, dtype=object).get_indexer_for(wanted)
     if len(wanted) == 0 or (places < 0).any():
         strangers = wanted[~wanted.isin(known)]

@@ -61,7 +61,7 @@ def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:
 
 
 def check_progress(progress: object) -> None:
-    if not (isinstance(progress, bool) or progress == "auto"):
+    if not isinstance(progress, bool | str) or progress not in (True, False, "auto"):
         raise InputError(f"progress must be True, False or 'auto', not {quoted(progress)}.")
 
 

@@ -43,7 +43,7 @@ class ProcessPosterior(Report):
         below, law = np.searchsorted(self._sorted, at, "right"), self._base.law
         a = below + self._prior_concentration * law.cdf(at)
         b = len(self._sorted) - below + self._prior_concentration * law.sf(at)
-        table = {"mean": a / (a + b), "sd": np.sqrt(a * b / (a + b + 1)) / (a + b)}
+        table = {"mean": a / (a + b), "sd": np.sqrt(a / (a + b) * (b / (a + b)) / (a + b + 1))}
         for name, level in {"lower": tail, "upper": 1 - tail}.items():
             ends = betaincinv(np.maximum(a, 1e-100), np.maximum(b, 1e-100), level)
             table[name] = np.where(np.minimum(a, b) > 1e-100, ends, table["mean"])

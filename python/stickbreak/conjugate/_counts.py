@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, listed, number, numbers_in, quoted, whole_number
+from stickbreak._checks import choice, listed, number, numbers_in, quoted, shape_of, whole_number
+from stickbreak._design.points import observed_numbers
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
 from stickbreak._values import brief
@@ -21,7 +22,7 @@ _NAMED = {"uniform": 1.0, "haldane": 0.0, "jeffreys": 0.5}
 
 
 def _counts(name: str, values: Any) -> Floats:
-    counts = np.atleast_1d(numbers_in(name, values))
+    counts = np.atleast_1d(observed_numbers(name, values))
     if (odd := (counts < 0) | (counts != counts.round())).any():
         raise InputError(f"{name} must be whole and not negative, but holds {counts[odd][0]:g}.")
     return counts
@@ -347,7 +348,7 @@ def _labels(values: Any) -> tuple[str, ...] | None:
 def _in_order(name: str, values: Any, names: tuple[str, ...]) -> Any:
     """With a last axis for the categories. Those that labelled values leave out get 0."""
     if (labels := _labels(values)) is None:
-        if np.ndim(values) > 2 or np.shape(values)[-1:] != (len(names),):
+        if len(shape_of(values)) > 2 or shape_of(values)[-1:] != (len(names),):
             raise InputError(f"{name} needs a number for each of {listed(names)}.")
         return values
     if strange := [label for label in labels if label not in names]:

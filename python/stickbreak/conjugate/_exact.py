@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._checks import choice, probability, require_memory, seed_or_fresh, whole_number
+from stickbreak._exceptions import DataWarning, warn
 from stickbreak._posterior.draws import chosen_names
 from stickbreak._report import Block, Report, rounded
 from stickbreak.conjugate._marginals import Marginal
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_NO_MOMENTS = "With so little data some moments do not exist. The quantiles still hold."
 COLUMNS = ["mean", "sd", "lower", "median", "upper"]
 _MOST_PANELS = 12
 
@@ -44,10 +46,13 @@ class Exact(Report):
 
         The interval has the mass ``prob``. It is ``"central"``, or ``"hdi"`` for the shortest one.
         """
-        prob, shortest = (
-            probability(prob),
-            choice("interval", interval, ("central", "hdi")) == "hdi",
-        )
+        shortest = choice("interval", interval, ("central", "hdi")) == "hdi"
+        table = self._summary(probability(prob), shortest)
+        if table.isna().any(axis=None):
+            warn(_NO_MOMENTS, DataWarning)
+        return table
+
+    def _summary(self, prob: float, shortest: bool) -> pd.DataFrame:
         rows = {}
         for name, own in self._marginals().items():
             lower, upper = own.interval(prob, shortest)
@@ -78,7 +83,7 @@ class Exact(Report):
         return draw_marginals(curves, prob, ax)
 
     def _blocks(self) -> list[Block]:
-        summary = self.summary().assign(mode=self.mode)
+        summary = self._summary(0.95, False).assign(mode=self.mode)
         spread = (summary["upper"] - summary["lower"]) / 4
         table = pd.DataFrame(
             {name: list(map(rounded, summary[name], spread)) for name in summary}, summary.index
@@ -88,7 +93,7 @@ class Exact(Report):
             table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
         ]
         if not np.isfinite(summary[["mean", "sd"]]).all(axis=None):
-            found.append("With so little data some moments do not exist. The quantiles still hold.")
+            found.append(_NO_MOMENTS)
         evidence = self.log_evidence
         return [
             *found,

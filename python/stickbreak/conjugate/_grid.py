@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import listed, numbers_in, quoted, require_memory, seed_or_fresh
+from stickbreak._checks import listed, numbers_in, quoted, require_memory, seed_or_fresh, texts
 from stickbreak._exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._report import Block
 from stickbreak._types import Floats
@@ -60,6 +60,8 @@ class GridPosterior(Exact):
         self, simulate: Callable[..., Any], n: int = 10_000, *, seed: int | None = None
     ) -> Any:
         """Draws of new data: ``simulate(rng, *parameters)``, given arrays of ``n`` draws."""
+        if not callable(simulate):
+            raise InputError(f"simulate must be a function, not {quoted(simulate)}.")
         seed = seed_or_fresh(seed)
         return simulate(np.random.default_rng([seed, 1]), *self.sample(n, seed=seed).to_numpy().T)
 
@@ -147,13 +149,7 @@ def grid(
     points = tuple(numbers_in("an axis", axis) for axis in axes)
     if any(axis.ndim != 1 or len(axis) < 3 or np.diff(axis).min() <= 0 for axis in points):
         raise InputError("each axis must hold at least three rising numbers, as np.linspace makes.")
-    labels = (
-        ("x", "y")[: len(axes)]
-        if names is None
-        else (names,)
-        if isinstance(names, str)
-        else tuple(map(str, names))
-    )
+    labels = ("x", "y")[: len(axes)] if names is None else tuple(texts("names", names))
     if not len(labels) == len(set(labels)) == len(axes):
         raise InputError(f"names must hold one name for each axis, not {quoted(names)}.")
     shape = tuple(map(len, points))

@@ -11,6 +11,7 @@ import pandas as pd
 from stickbreak._checks import listed, numbers_in
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
+from stickbreak._design.points import observed_numbers
 from stickbreak._exceptions import InputError
 from stickbreak._types import Floats
 
@@ -29,13 +30,15 @@ class Moments:
         labels = None
         if not single and (hasattr(y, "columns") or isinstance(y, dict)):
             source = Source(y, "y")
+            if not source.names:
+                raise InputError("y has no columns.")
             labels, table = tuple(source.names), source.read(source.names)
             if len(gaps := table.columns[table.isna().any()]):
                 raise InputError(f"y has missing values in {listed(gaps)}. Drop those rows first.")
             y = np.column_stack([Scope(table, {}).column_numbers(name) for name in labels])
         if isinstance(y, pd.Series | np.ndarray | list) and np.any(pd.isna(y)):
             raise InputError("y has missing values. Drop them first.")
-        rows = np.atleast_1d(numbers_in("y", y))
+        rows = np.atleast_1d(observed_numbers("y", y))
         if rows.ndim != 2 - single:
             wanted = (
                 "a vector; for a table, use multivariate_normal()"
@@ -61,6 +64,8 @@ class Moments:
     def pooled(self, count: float, mean: Floats, scatter: Floats) -> "Moments":
         """With more data, or a prior that is worth as much."""
         total, gap = self.count + count, mean - self.mean
+        if abs(gap).max() >= 1e150:
+            raise InputError("the data lie over 1e150 from their given mean. Rescale them.")
         scatter = self.scatter + scatter + np.outer(gap, gap) * self.count * count / total
         return Moments(self.labels, total, self.mean + gap * count / total, scatter)
 

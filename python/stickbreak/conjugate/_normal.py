@@ -131,6 +131,8 @@ class NormalPosterior(Exact):
         ``given`` has values by column. Without it, this is the posterior of all means.
         """
         (centre, shape, df, _), labels = self._posterior, self._data.labels or ()
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"given must be a dict of values by column, not {quoted(given)}.")
         values = {
             str(label): number(f"the given {label!r}", value)
             for label, value in (given or {}).items()

@@ -1,0 +1,254 @@
+"""Each kind of hard input, in each function that it can reach."""
+
+import copy
+import html
+import multiprocessing
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from entries import ENTRIES, clean, fitted, numbers
+
+import stickbreak as sb
+
+pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+
+
+def entries(column="x", where=lambda entry: True):
+    return [name for name, entry in ENTRIES.items() if entry.reads(column) and where(entry)]
+
+
+def run(name, data):
+    return numbers(ENTRIES[name].call(data))
+
+
+def with_value(column, value, dtype=None):
+    def spoil(data):
+        values = data[column].astype(dtype or data[column].dtype)
+        return data.assign(**{column: values.mask(data.index == 5, value)})
+
+    return spoil
+
+
+def awkward_arrays(data):
+    """Read-only, strided and not aligned: the columns of a packed record array."""
+    kinds = [(name, "U3" if name in "gh" else ">f8") for name in data]
+    packed = np.array([(0, *row) for row in data.to_numpy()], [("pad", "u1"), *kinds])
+    packed.flags.writeable = False
+    return {name: packed[name] for name in data}
+
+
+FORMS = {
+    "nullable": lambda d: d.convert_dtypes(),
+    "arrow-backed": lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
+    "objects": lambda d: d.astype(object),
+    "unused categories": lambda d: d.assign(g=pd.Categorical(d["g"], ["a", "low", "mid", "top"])),
+    "repeated index": lambda d: d.set_axis(["r", "s"] * 24),
+    "two-level index": lambda d: d.set_index(["h", "n"], drop=False).rename_axis(["a", "b"]),
+    "polars": pl.from_pandas,
+    "arrow": pa.Table.from_pandas,
+    "lists": lambda d: d.to_dict("list"),
+    "awkward arrays": awkward_arrays,
+    "float32": lambda d: d.astype({"x": "float32", "w": "float32"}),
+    "small integers": lambda d: d.astype({"x": "uint8", "k": "int8", "n": "int8", "m": "int8"}),
+    "text ids": lambda d: d.assign(id=d["id"].map("p{:02}".format)),
+    "ids with gaps": lambda d: d.assign(id=d["id"] * 7.5),
+    "dates as ids": lambda d: d.assign(id=pd.to_datetime(d["id"], unit="D")),
+    "a gap in an unused column": lambda d: d.assign(spare=np.nan),
+}
+ABOUT_IDS = ("text ids", "ids with gaps", "dates as ids")
+
+
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [(f, name) for f in FORMS for name in entries("id" if f in ABOUT_IDS else "x")],
+)
+def test_every_form_of_a_frame_gives_the_same_result_and_is_left_alone(form, name):
+    data = FORMS[form](clean())
+    before, state = copy.deepcopy(data), np.random.get_state()[1].copy()  # noqa: NPY002
+    np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
+    pd.testing.assert_frame_equal(*(pd.DataFrame(_plain(own)) for own in (data, before)))
+    np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def _plain(data):
+    if isinstance(data, dict):
+        return {name: list(column) for name, column in data.items()}
+    return data if isinstance(data, pd.DataFrame) else data.to_pandas()
+
+
+SAMPLED = ("bayes", "bayes, counts", "bayes, AR1", "mixture")
+
+
+@pytest.mark.parametrize("name", [name for name in ENTRIES if name not in SAMPLED])
+def test_the_order_of_the_rows_does_not_matter(name):
+    found, expected = run(name, clean()[::-1]), numbers(fitted(name))
+    if ENTRIES[name].new and len(found) == 48:
+        found = found[::-1]
+    elif name in ("distances", "hclust", "kmeans"):
+        found, expected = (
+            np.sort(own[:, 2] if name == "hclust" else own, None) for own in (found, expected)
+        )
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("column", "name"),
+    [(column, name) for column in ("x", "g", "id", "w") for name in entries(column)],
+)
+def test_a_missing_value_is_never_passed_over_in_silence(column, name):
+    entry, data = ENTRIES[name], with_value(column, None, object)(clean())
+    if entry.gaps == "refused":
+        with pytest.raises(sb.InputError, match="missing"):
+            run(name, data)
+        return
+    with pytest.warns(sb.DataWarning, match="missing"):
+        found = run(name, data)
+    if entry.gaps == "missing":
+        assert np.isnan(found[5]).all()
+        found = np.delete(found, 5, axis=0)
+    np.testing.assert_allclose(found, run(name, clean().drop(5)), rtol=1e-7, atol=1e-10)
+
+
+def as_text(template):
+    return lambda d: d.assign(x=d["x"].map(lambda value: template.format(int(value))))
+
+
+REFUSED = {
+    "infinite": (with_value("x", np.inf), "x", "infinite"),
+    "decimal commas": (as_text("{},5"), "x", "decimal=','"),
+    "grouped thousands": (as_text("{} 200"), "x", "thousands=' '"),
+    "a stray word": (with_value("x", "n/a", str), "x", "'n/a'.*na_values"),
+    "a stray dot": (with_value("x", ".", str), "x", r"'\.'.*na_values"),
+    "dates": (lambda d: d.assign(x=pd.to_datetime(d["x"], unit="D")), "x", "elapsed time"),
+    "a negative weight": (with_value("w", -1), "w", "negative weight"),
+}
+
+
+@pytest.mark.parametrize(
+    ("fault", "name"), [(fault, name) for fault in REFUSED for name in entries(REFUSED[fault][1])]
+)
+def test_a_bad_value_is_refused_with_its_cause(fault, name):
+    spoil, _, message = REFUSED[fault]
+    with pytest.raises(sb.InputError, match=message):
+        run(name, spoil(clean()))
+
+
+@pytest.mark.parametrize("name", entries(where=lambda entry: entry.counts))
+def test_a_negative_count_is_refused(name):
+    with pytest.raises(sb.InputError, match=r"negative|counts|at least 0"):
+        run(name, with_value("x", -3)(clean()))
+
+
+@pytest.mark.parametrize("name", ["glm, trials", "meta", "binomial"])
+def test_more_successes_than_trials_are_refused(name):
+    with pytest.raises(sb.InputError, match="exceed"):
+        run(name, with_value("x", 91)(clean()))
+
+
+@pytest.mark.parametrize("name", entries(where=lambda entry: not entry.counts))
+def test_a_duration_counts_in_days(name):
+    data = clean().assign(x=lambda d: pd.to_timedelta(d["x"], unit="D"))
+    np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("twin", ["Top", "top "])
+@pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
+def test_levels_that_differ_in_case_or_spaces_are_named(name, twin):
+    data = clean().assign(g=lambda d: d["g"].mask((d["g"] == "top") & (d.index < 24), twin))
+    with pytest.warns(sb.DataWarning, match=f"differ only in case.*'{twin}'"):
+        run(name, data)
+
+
+@pytest.mark.parametrize("name", entries("g", lambda entry: entry.new))
+def test_a_level_that_the_fit_has_not_seen_is_named(name):
+    with pytest.raises(sb.InputError, match="'other'"):
+        run(name, with_value("g", "other")(clean()))
+
+
+@pytest.mark.parametrize("name", entries(where=lambda entry: entry.new and entry.gaps != "dropped"))
+def test_a_few_new_rows_get_the_values_that_they_have_among_all(name):
+    np.testing.assert_allclose(run(name, clean()[3:5]), numbers(fitted(name))[3:5], rtol=1e-9)
+
+
+BY_NAME = [*SAMPLED[:3], "glm", "multinomial", "loglinear", "meta", "linear", "bayes.predict"]
+
+
+@pytest.mark.parametrize("name", [*BY_NAME, "glm.predict", "linear.update", "mixture.density"])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda d: d.rename(columns={"x": "X "}), "Did you mean 'X '"),
+        (lambda d: d.rename(columns={"x": "\ufeffx"}), "byte-order mark"),
+        (lambda d: pd.DataFrame({";".join(d): ["1;2"] * 48}), "sep=';'"),
+    ],
+)
+def test_a_column_that_is_not_found_gets_a_hint(name, spoil, message):
+    with pytest.raises(sb.InputError, match=message):
+        run(name, spoil(clean()))
+
+
+DEGENERATE = {
+    "no rows": lambda d: d[:0],
+    "one row": lambda d: d[:1],
+    "one subject": lambda d: d[:4],
+    "constant": lambda d: d.assign(x=7.0),
+    "all constant": lambda d: d.assign(x=7.0, y=7.0),
+    "duplicated": lambda d: d.assign(y=d["x"]),
+    "millions": lambda d: d.assign(y=d["y"] * 1e6),
+    "millionths": lambda d: d.assign(y=d["y"] * 1e-6),
+    "all missing": lambda d: d.assign(x=np.nan),
+}
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+@pytest.mark.parametrize("fault", DEGENERATE)
+def test_degenerate_data_gives_an_input_error_a_warning_or_numbers(fault, name):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sb.DataWarning)
+        warnings.simplefilter("always", sb.SeparationWarning)
+        try:
+            found = run(name, DEGENERATE[fault](clean()))
+        except sb.InputError:
+            assert "million" not in fault
+            return
+    assert caught or not np.isnan(found).any()
+
+
+@pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
+def test_labels_are_shown_as_typed(name):
+    result = ENTRIES[name].call(clean().replace({"top": "<b>$x$"}))
+    assert "<b>" not in result._repr_html_()
+    shown = html.unescape(re.sub("<.*?>", "", result._repr_html_()))
+    assert ("<b>$x$" in shown) == ("<b>$x$" in str(result))
+
+
+RESULTS = [name for name in entries(where=lambda entry: not entry.new) if name != "distances"]
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_is_the_same_after_saving_and_a_cut_file_is_refused(name, tmp_path):
+    fitted(name).save(path := tmp_path / "result.zip")
+    np.testing.assert_array_equal(numbers(sb.load(path)), numbers(fitted(name)))
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(sb.InputError, match="cut short"):
+        sb.load(path)
+
+
+def every_result():
+    return [run(name, clean()) for name in ENTRIES]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_every_function_works_in_two_threads_and_in_a_forked_worker():
+    expected = every_result()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_equal(pool.apply_async(every_result).get(120), expected)
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(every_result) for _ in range(2)]:
+            np.testing.assert_equal(future.result(), expected)

@@ -1,0 +1,195 @@
+"""No public call panics, fails with a stranger's exception, or returns NaN unannounced."""
+
+import inspect
+import traceback
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from entries import ENTRIES, MIXED, SHORT, TRIAL, clean, fitted, normal, numbers
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from surface import members, public_names
+
+import stickbreak as sb
+
+pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+DATA = clean()
+POINTS = DATA[["x", "y"]]
+ODD_ARGUMENTS = [
+    *(None, True, -1, 0, 2.5, 10**30, 1e300, 1e-300, np.nan, np.inf),
+    *("", "x", "odd", b"x", (), [np.nan], [[1, 2], [3]], ["x", 1], {}, {"x": "odd"}),
+    *(np.ones((2, 2)), np.array([]), DATA["g"], DATA[:0], object()),
+]
+ODD_VALUES = [0, 1, -1, 0.5, 1e-300, 1e-12, 1e12, 1e149, -1e149, 1e308, np.nan, np.inf, 2.0**53]
+
+
+def log_density(x):
+    return -0.5 * np.square(x)
+
+
+# A good call of each function. Its parameters are then spoilt one at a time.
+CALLS = {
+    "bayes": {"formula": MIXED, "data": DATA, **SHORT},
+    "compare": {"fits": lambda: {"a": fitted("bayes"), "b": fitted("bayes")}},
+    "conjugate.binomial": {"successes": 3, "trials": 9},
+    "conjugate.grid": {"log_density": lambda: log_density, "axes": np.linspace(-5, 5, 41)},
+    "conjugate.linear": {"formula": "y ~ x", "data": DATA},
+    "conjugate.multinomial": {"counts": [3, 4, 5]},
+    "conjugate.multivariate_normal": {"y": POINTS},
+    "conjugate.negative_binomial": {"successes": 3, "trials": 9},
+    "conjugate.normal": {"y": DATA["y"]},
+    "conjugate.poisson": {"counts": [3, 4]},
+    "datasets.describe": {"name": "iris"},
+    "datasets.load": {"name": "iris"},
+    "datasets.names": {},
+    "distances": {"data": POINTS},
+    "glm": {"formula": "k ~ x + g", "data": DATA, "family": "poisson"},
+    "glm_arrays": {"x": POINTS, "y": DATA["k"]},
+    "hclust": {"data": POINTS},
+    "kmeans": {"data": POINTS, "k": 2, "seed": 1},
+    "loglinear": {"formula": "g + h", "data": DATA},
+    "loglinear_search": {"data": DATA[["g", "h"]]},
+    "mcmc.autocorrelation": {"x": DATA["y"]},
+    "mcmc.ess": {"x": DATA["y"]},
+    "mcmc.gibbs": {"conditionals": {"a": lambda _, rng: rng.normal()}, "start": {"a": 0}, **SHORT},
+    "mcmc.metropolis": {"log_density": lambda: log_density, "start": 0.0, **SHORT},
+    "mcmc.r_hat": {"x": DATA["y"]},
+    "meta": {"data": DATA[:8], **TRIAL},
+    "meta_effects": {"estimate": DATA["y"][:8], "variance": DATA["w"][:8]},
+    "mixture": {"y": DATA["y"], **SHORT},
+    "multinomial": {"formula": "g ~ x", "data": DATA},
+    "processes.concentration_for": {"expected": 4, "n": 50},
+    "processes.n_clusters": {"n": 20},
+    "processes.polya_urn": {"n": 20, "seed": 1},
+    "processes.posterior": {"y": DATA["y"], "concentration": 1.0, "base": normal},
+    "processes.restaurant": {"n": 20, "seed": 1},
+    "processes.stick_breaking": {"seed": 1},
+    "processes.truncation_for": {"error": 0.01, "n": 50},
+    "simulate.growth_cohort": {"n_subjects": 5, "seed": 1},
+}
+# By name, a good value of each parameter that a method or a constructor requires.
+REQUIRED = {
+    **{"new": DATA, "data": DATA, "at": [1.0], "name": "x", "hypothesis": "x", "X": POINTS},
+    **{"n": 5, "draws": 2, "k": 2, "a": 1.0, "b": 2.0, "successes": 1, "trials": 2, "df": 4},
+    **{"shape": 2.0, "scale": np.eye(1), "rate": 1.0, "mean": 0.5, "sd": 1.0, "cov": np.eye(1)},
+    **{"lower": 0.0, "upper": 0.5, "values": [1, 2], "discount": 0.2, "time": "x", "by": "g"},
+    **{"matrix": np.eye(2), "weights": [1, 0, -1], "alpha": [1, 2], "counts": [1, 2, 3]},
+}
+PUBLIC = dict(public_names())
+
+
+def attempt(function, arguments):
+    """The result, unless it was refused in our own words or came with a warning."""
+    arguments = dict(arguments)
+    first = [arguments.pop(name) for name in ("log_density", "axes") if "axes" in arguments]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sb.StickbreakWarning)
+        try:
+            result = function(*first, **arguments)
+            str(result)
+        except (sb.InputError, sb.FitError):
+            return None
+    return None if caught else result
+
+
+def good(name):
+    made = ("fits", "log_density", "base")
+    return {key: value() if key in made else value for key, value in CALLS[name].items()}
+
+
+def assert_survives(function, arguments):
+    failures = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        for value in ODD_ARGUMENTS if parameter.kind != parameter.VAR_KEYWORD else []:
+            try:
+                result = attempt(function, arguments | {name: value})
+                assert not (isinstance(result, float) and np.isnan(result))
+            except BaseException as error:
+                frames = traceback.extract_tb(error.__traceback__)
+                where = [
+                    f"{own.filename}:{own.lineno}"
+                    for own in frames
+                    if "stickbreak/" in own.filename
+                ]
+                failures.append(f"{where[-1:]} {name}={repr(value)[:20]!r}: {repr(error)[:60]}")
+    assert len(failures) == 0, "\n".join(failures)
+
+
+def test_every_public_function_has_a_call_to_spoil():
+    assert {name for name, own in PUBLIC.items() if inspect.isfunction(own)} == {*CALLS, "load"}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_function_survives_any_argument(name):
+    assert_survives(PUBLIC[name], good(name))
+
+
+def required(function):
+    parameters = inspect.signature(function).parameters.values()
+    wanted = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    return {name: REQUIRED.get(name, 1.0) for name in wanted}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name, own in PUBLIC.items()
+        if inspect.isclass(own) and "." in name and not hasattr(own, "save")
+    ],
+)
+def test_a_constructor_survives_any_argument(name):
+    assert_survives(PUBLIC[name], required(PUBLIC[name]))
+
+
+@cache
+def result_of(name):
+    with warnings.catch_warnings(action="ignore"):
+        if name in CALLS:
+            arguments = good(name)
+            return PUBLIC[name](
+                *(arguments.values() if "axes" in arguments else ()),
+                **({} if "axes" in arguments else arguments),
+            )
+        return OTHER_RESULTS[name]()
+
+
+OTHER_RESULTS = {
+    "clusters": lambda: fitted("bayes").clusters(),
+    "discriminant": lambda: ENTRIES["discriminant"].call(DATA),
+    "generator": lambda: sb.random.Generator(1),
+}
+
+
+@pytest.mark.parametrize("name", [*CALLS, *OTHER_RESULTS])
+def test_a_results_methods_survive_any_argument(name):
+    result = result_of(name)
+    if not type(result).__module__.startswith("stickbreak"):
+        assert isinstance(result, float | int | str | list | tuple | np.ndarray | pd.DataFrame)
+        return
+    # Drawing is too slow to try so often, and the estimator's own fit would change it.
+    slow = ("plot", "save", "fit", "set_params", "get", "to_datatree")
+    for member in members(type(result)):
+        if inspect.isfunction(getattr(type(result), member, None)) and not member.startswith(slow):
+            assert_survives(getattr(result, member), required(getattr(result, member)))
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from("xywk"), st.slices(48), st.sampled_from(ODD_VALUES)), max_size=3
+    ),
+    st.sampled_from([48, 48, 13, 5, 2]),
+)
+@pytest.mark.parametrize("name", ENTRIES)
+def test_no_data_gives_nan_unannounced(name, changes, rows):
+    data = DATA.astype({"k": float})
+    for column, where, value in changes:
+        data.iloc[where, data.columns.get_loc(column)] = value
+    with warnings.catch_warnings(action="ignore"):
+        fitted(name)
+    result = attempt(ENTRIES[name].call, {"d": data[:rows]})
+    assert result is None or not np.isnan(numbers(result)).any()
