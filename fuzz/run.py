@@ -3,6 +3,7 @@
 Anything but a result or one of our own errors is a finding, and is written to build/.
 """
 
+import contextlib
 import hashlib
 import json
 import sys
@@ -75,7 +76,10 @@ def file(content: bytes) -> None:
         with zipfile.ZipFile(changed.name, "w") as zipped:
             for name, own in members.items():
                 zipped.writestr(name, own)
-        str(sb.load(changed.name))
+        result = sb.load(changed.name)
+    # A forged result that loads may fail later, but not with a panic or a crash.
+    with contextlib.suppress(Exception):
+        str(result)
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 import decimal
 import hashlib
@@ -197,6 +198,7 @@ def npy(array=None, shape=None):
         (lambda members: {"stickbreak.json": None}, False, "not a file that stickbreak saved"),
         (replacing(b'"format": 1', b'"format": 99'), False, "format 99, from a newer release"),
         (npy(np.array([print], dtype=object)), True, "not what it declares"),
+        (replacing(b"), }", b"   (", "arrays/0.npy"), True, "cut short or altered"),
         (npy(shape=(10**12,)), True, "not what it declares"),
         (replacing(b'"Settings"', b'"Popen"'), True, "not a valid result"),
         (replacing(b'"x": "day"', b'"x": "eval(day)"'), True, "cannot call 'eval'"),
@@ -224,6 +226,13 @@ def test_a_cut_or_damaged_file_is_refused_or_unharmed(tmp_path_factory, share, f
     except sb.InputError:
         return
     np.testing.assert_equal(dict(draws), dict(sb.load(KEPT).draws))
+
+
+def test_a_forged_array_that_asks_for_endless_memory_is_refused(tmp_path):
+    seating = sb.processes.restaurant(5, seed=1)
+    dataclasses.replace(seating, labels=np.full(5, 2**58)).save(tmp_path / "forged.zip")
+    with pytest.raises(sb.InputError, match="more memory than there is"):
+        sb.load(tmp_path / "forged.zip")
 
 
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import copy
 import html
+import io
 import multiprocessing
 import re
 import warnings
@@ -157,11 +158,11 @@ def test_a_duration_counts_in_days(name):
     np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.parametrize("twin", ["Top", "top "])
+@pytest.mark.parametrize("twin", ["Top", "top ", "to\u200bp", "\x1b[1mtop"])
 @pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
 def test_levels_that_differ_in_case_or_spaces_are_named(name, twin):
     data = clean().assign(g=lambda d: d["g"].mask((d["g"] == "top") & (d.index < 24), twin))
-    with pytest.warns(sb.DataWarning, match=f"differ only in case.*'{twin}'"):
+    with pytest.warns(sb.DataWarning, match=f"differ only in case.*{re.escape(repr(twin))}"):
         run(name, data)
 
 
@@ -191,6 +192,17 @@ BY_NAME = [*SAMPLED[:3], "glm", "multinomial", "loglinear", "meta", "linear", "b
 def test_a_column_that_is_not_found_gets_a_hint(name, spoil, message):
     with pytest.raises(sb.InputError, match=message):
         run(name, spoil(clean()))
+
+
+@pytest.mark.parametrize("call", [sb.hclust, sb.distances])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"sep": ";", "decimal": ",", "index": False}, "sep=';'"), ({}, "index_col=0")],
+)
+def test_a_misread_file_of_points_warns(call, options, message):
+    data = pd.read_csv(io.StringIO((clean()[["x", "w"]] + 0.25).to_csv(**options)))
+    with pytest.warns(sb.DataWarning, match=message):
+        call(data)
 
 
 DEGENERATE = {

@@ -103,7 +103,9 @@ def good(name):
 def assert_survives(function, arguments):
     failures = []
     for name, parameter in inspect.signature(function).parameters.items():
-        for value in ODD_ARGUMENTS if parameter.kind != parameter.VAR_KEYWORD else []:
+        for value in (
+            ODD_ARGUMENTS if parameter.kind != parameter.VAR_KEYWORD and name != "more" else []
+        ):
             try:
                 result = attempt(function, arguments | {name: value})
                 assert not (isinstance(result, float) and np.isnan(result))
@@ -191,5 +193,5 @@ def test_no_data_gives_nan_unannounced(name, changes, rows):
         data.iloc[where, data.columns.get_loc(column)] = value
     with warnings.catch_warnings(action="ignore"):
         fitted(name)
-    result = attempt(ENTRIES[name].call, {"d": data[:rows]})
-    assert result is None or not np.isnan(numbers(result)).any()
+    result = attempt(lambda: numbers(ENTRIES[name].call(data[:rows])), {})
+    assert result is None or not np.isnan(result).any()

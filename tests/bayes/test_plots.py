@@ -35,7 +35,9 @@ def test_cluster_curves_average_over_the_other_covariates(cohort_fit):
 
 def test_a_plot_goes_into_the_given_axes_with_the_given_clusters(grouped_fit):
     figure, (_, right) = pyplot.subplots(1, 2)
-    assert grouped_fit.plot_clusters(clusters=grouped_fit.clusters(k=9), ax=right) is figure
+    with pytest.warns(sb.ConvergenceWarning, match="do not follow this partition"):
+        many = grouped_fit.clusters(k=9)
+    assert grouped_fit.plot_clusters(clusters=many, ax=right) is figure
     assert len(labelled_lines(right)) == 8
     assert labelled_lines(right)[-1].get_label().startswith("2 more")
 

@@ -185,7 +185,8 @@ def test_odd_names_work_in_backticks(data):
 @pytest.mark.parametrize(("no", "yes"), [(False, True), ("fast", "slow")])
 def test_the_second_outcome_is_the_event(no, yes, data):
     slow = data["reaction"] > 300
-    fit = quick("y ~ day", data.assign(y=np.where(slow, yes, no)))
+    with pytest.warns(sb.DataWarning, match="two outcomes.*family='binomial'"):
+        fit = quick("y ~ day", data.assign(y=np.where(slow, yes, no)))
     assert f"is 1 where it is {yes!r}" in str(fit)
     np.testing.assert_array_equal(
         fit.summary(), quick("y ~ day", data.assign(y=slow * 1)).summary()

@@ -134,7 +134,9 @@ def plot_clusters(
     fit: "BayesFit", x: str | None, clusters: Clusters, prob: float, ax: Axes | None
 ) -> Figure:
     bands = fit.cluster_curves(x, clusters=clusters, prob=prob)
-    return draw_clusters(_paths(fit, str(bands.index.names[1])), clusters._labels, bands, ax)
+    paths = _paths(fit, str(bands.index.names[1]))
+    title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
+    return draw_clusters(paths, clusters._labels, bands, title, ax)
 
 
 def plot_coclustering(fit: "BayesFit", ids: Any, clusters: Clusters, ax: Axes | None) -> Figure:

@@ -10,7 +10,7 @@ from stickbreak import _core
 from stickbreak._checks import choice, listed
 from stickbreak._design import Design, Observations
 from stickbreak._exceptions import InputError
-from stickbreak._likelihood.families import read_response, read_trials
+from stickbreak._likelihood.families import read_response, read_trials, warn_if_two_outcomes
 from stickbreak._likelihood.solver import Regression
 from stickbreak._types import Floats
 from stickbreak.priors import Gamma
@@ -64,6 +64,7 @@ class Outcome:
                 f"{design.response.name} has trials, so it is binomial, but the family is "
                 f"{self.family!r}. Pass family='binomial'."
             )
+        warn_if_two_outcomes(design, self.family)
         single = self.family == "binomial" and trials is None and len(design.response.parts) == 1
         y = design.observed(rows.sample)
         return replace(self, trials=trials, proportions=single and bool(((y > 0) & (y < 1)).any()))
@@ -75,6 +76,12 @@ class Outcome:
     @property
     def is_discrete(self) -> bool:
         return self.family in ("binomial", "poisson", "negative_binomial")
+
+    @property
+    def ratio(self) -> str | None:
+        """What an exponentiated coefficient is a ratio of."""
+        logged = "mean" if self.family == "gamma" else "rate"
+        return {"logit": "odds", "cloglog": "hazard", "log": logged}.get(self.link)
 
     @property
     def title(self) -> str:

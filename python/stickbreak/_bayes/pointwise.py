@@ -82,7 +82,17 @@ def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) 
         raise InputError("DIC is by row only. By subject, use loo or waic.")
     within, outside = table[:, :2].T.copy()
     shapes = table[:, 2].copy() if name == "loo" else None
-    return Criterion(name, by, labels, within, outside, shapes, observed, len(samples.stored))
+    return Criterion(
+        name,
+        by,
+        labels,
+        within,
+        outside,
+        shapes,
+        observed,
+        len(samples.stored),
+        model.outcome.is_discrete,
+    )
 
 
 def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:

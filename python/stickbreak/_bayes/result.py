@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._bayes import (
+    clustering,
     curves,
     effects,
     export,
@@ -45,6 +46,7 @@ from stickbreak._exceptions import (
     warn,
 )
 from stickbreak._executors import check_executor
+from stickbreak._habits import Habits
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.convergence import convergence_doubt
@@ -57,7 +59,7 @@ from stickbreak._types import Floats, Integers
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BayesFit(Plots, Report):
+class BayesFit(Plots, Habits, Report):
     """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report."""
 
     _model: Model
@@ -149,6 +151,21 @@ class BayesFit(Plots, Report):
         """
         return self.draws.summary(prob)
 
+    def ratios(self, prob: float = 0.95) -> pd.DataFrame:
+        """The exponentiated coefficients' medians and intervals: odds, hazard or rate ratios.
+
+        With group terms they compare two rows of subjects with the same effects.
+        """
+        model, table = self._model, self.summary(prob)
+        if (kind := model.outcome.ratio) is None:
+            raise InputError(
+                f"coefficients are not log ratios under the {model.outcome.link} link."
+            )
+        names = [n for n, own in zip(model.names, model.design.fixed, strict=True) if own.parts]
+        table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
+        with np.errstate(over="ignore"):
+            return table.rename(columns={"median": f"{kind}_ratio"}).apply(np.exp)
+
     def random_effects(self, group: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each subject's departure from the average subject, indexed by id and term.
 
@@ -201,8 +218,10 @@ class BayesFit(Plots, Report):
         ----------
         level : {"subject", "cluster", "population"}
             Whose effects to use: the subject's own, its cluster's centre, or the average
-            subject's. A subject that was not in the fit is a new draw from the population. Other
-            group terms, and correlated errors, count only at the subject's level.
+            subject's. Under a link, the last is not the average response, such as a prevalence:
+            for that, take the ``mean`` of an id that is not in the fit. Such a subject is a new
+            draw from the population. Other group terms, and correlated errors, count only at the
+            subject's level.
         kind : {"mean", "link", "observation"}
             The expected measurement (of a binomial response, the probability), the linear
             predictor, or a single measurement (the successes among the row's trials).
@@ -244,17 +263,18 @@ class BayesFit(Plots, Report):
 
         Parameters
         ----------
-        loss : {"vi", "binder", "kmeans"}
+        loss : {"vi", "binder", "kmeans", "bands"}
             Minimise the expected variation of information, or Binder's loss, which keeps more
-            small clusters; or run k-means on the subjects' posterior mean effects.
+            small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
+            cuts a continuum: it also runs k-means, but judges membership by where a subject's own
+            effects fall, and not by its component.
         k : int, optional
-            Find the best partition of exactly this size.
+            Find the best partition of exactly this size. Bands are three by default.
         """
-        partitions, key = self._partitions, repr((loss, k))
-        if key not in self._found:
-            labels, names = partitions.point_partition(loss, k), self._group("clusters").effects
-            to_user = self._model.coordinates.to_user
-            self._found[key] = Clusters._match(partitions, labels, to_user, names)
+        if (key := repr((loss, k))) not in self._found:
+            self._found[key] = clustering.find_clusters(self, loss, k)
+        for doubt in self._found[key]._doubts() if k is not None or loss == "kmeans" else []:
+            warn(doubt, ConvergenceWarning)
         return self._found[key]
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
@@ -269,11 +289,11 @@ class BayesFit(Plots, Report):
         clusters: Clusters | None = None,
         prob: float = 0.95,
     ) -> pd.DataFrame:
-        """``mean, sd, lower, upper`` of each cluster's mean response along the column ``x``.
+        """``mean, sd, lower, upper`` of the curve of each cluster's centre along the column ``x``.
 
-        Other covariates are averaged over the data, before any link. ``x`` defaults to the group
-        term's covariate, ``at`` to 100 points across its range, and ``clusters`` to
-        ``self.clusters()``.
+        Under a link, that is the cluster's typical subject and not its average response. Other
+        covariates are averaged over the data, before any link. ``x`` defaults to the group term's
+        covariate, ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
         """
         clusters, x = self._own(clusters), curves.time_column(self._model, x)
         return curves.cluster_curves(self._model, self._samples, clusters, x, at, probability(prob))
@@ -292,7 +312,10 @@ class BayesFit(Plots, Report):
         The last column, ``"none"``, is the chance that a subject is like none of the clusters.
         Each id counts as a new subject, and is judged by its rows in ``new`` alone.
         """
-        clusters = self._own(clusters)
+        if (clusters := self._own(clusters))._banded:
+            raise InputError(
+                "bands take no new subjects. Use predict(given=), or leave out clusters."
+            )
         history = newcomers.History.read(self._model, self._group("classify").subjects, new, "new")
         return newcomers.classify(
             self._model, self._samples, clusters, history, self.seed, self._threads

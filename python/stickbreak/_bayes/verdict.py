@@ -22,7 +22,7 @@ def describe_population(fit: "BayesFit") -> list[Block]:
         f"n_clusters (about {fit.draws['n_clusters'].mean():.1f}) counts the mixture's components, "
         "however tiny or overlapping, so it exceeds the number of groups."
     )
-    if len(shape.islands) > 1 and not shape.normal:
+    if _is_grouped(shape):
         return [_groups(clusters, shape), *clusters._table(), components]
     if shape.normal and is_dp:
         finding = "One population: the data show no differences between the subjects."
@@ -46,7 +46,18 @@ def describe_population(fit: "BayesFit") -> list[Block]:
             f" clusters() cuts it into {clusters.k} parts, but the draws cut it in other places "
             f"too (adjusted Rand index {shape.agreement:.2f}): they are not kinds of subject."
         )
-    return [f"{finding} For a summary in three bands, say, call clusters(k=3).", components]
+    return [
+        f"{finding} For a summary in three bands, say, call clusters(loss='bands').",
+        components,
+    ]
+
+
+def has_groups(fit: "BayesFit", clusters: Clusters) -> bool:
+    return _is_grouped(_shape(fit, clusters, fit._group("clusters").kind == "dp"))
+
+
+def _is_grouped(shape: Shape) -> bool:
+    return len(shape.islands) > 1 and not shape.normal
 
 
 def _shape(fit: "BayesFit", clusters: Clusters, is_dp: bool) -> Shape:

@@ -59,7 +59,15 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_OUR_NAME_FOR = {"factor": "C", "ln": "log", "bs": "s", "ns": "s", "cr": "s", "Q": "backticks"}
+_OUR_NAME_FOR = {
+    "factor": "C",
+    "ln": "log",
+    "bs": "s",
+    "ns": "s",
+    "cr": "s",
+    "Q": "backticks",
+    "relevel": "C(x, reference='level')",
+}
 
 
 def spelled(column: str) -> str:
@@ -219,6 +227,11 @@ def bind(call: ast.expr, inputs: tuple[str, ...], options: Mapping[str, Any]) ->
 
 
 def _literal(node: ast.expr, name: str, call: str) -> Any:
+    if function_of(node) in ("Treatment", "Sum", "Poly", "Helmert", "Diff"):
+        raise InputError(
+            f"in {call}, contrasts are always against one level. Choose it with "
+            "C(x, reference='level')."
+        )
     if function_of(node) == "c" and isinstance(node, ast.Call) and not node.keywords:
         node = ast.List(node.args)
     try:

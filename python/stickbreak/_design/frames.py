@@ -64,12 +64,8 @@ class Source:
 
     def _no_such_column(self, name: str) -> str:
         missing = f"{self._argument} has no column {name!r}."
-        for separator in ";\t,|":
-            if len(self.names) == 1 and separator in self.names[0]:
-                return (
-                    f"{missing} Its only column is {self.names[0]!r}: "
-                    f"read the file with sep={separator!r}."
-                )
+        if (hint := separator_hint(self.names, ";\t,|")) is not None:
+            return f"{missing} {hint}"
         if isinstance(self._data, pd.DataFrame) and name in self._data.index.names:
             return f"{missing} It is in the index: pass data.reset_index()."
         if (close := near_match(name, self.names)) is None:
@@ -81,6 +77,13 @@ class Source:
             )
         spelling = "" if spelled(close) == close else f" In a formula, write {spelled(close)}."
         return f"{missing} Did you mean {close!r}?{spelling}"
+
+
+def separator_hint(names: list[str], separators: str) -> str | None:
+    for separator in separators:
+        if len(names) == 1 and separator in names[0]:
+            return f"Its only column is {names[0]!r}: read the file with sep={separator!r}."
+    return None
 
 
 def is_dask_frame(data: object) -> bool:

@@ -1,5 +1,6 @@
 """Data without a formula: a vector, a matrix or a frame whose rows are points."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,9 @@ import pandas as pd
 
 from stickbreak._checks import counted, listed, numbers_in, quoted, shape_of
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.frames import Source
+from stickbreak._design.frames import Source, separator_hint
 from stickbreak._design.rows import rows_to_predict, select_rows
-from stickbreak._exceptions import InputError
+from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._types import Floats, Integers, Mask
 
 
@@ -28,6 +29,7 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
         source = Source(data, argument)
         if not source.names:
             raise InputError(f"{argument} has no columns.")
+        _warn_if_misread(source.names)
         return source, True
     try:
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
@@ -42,6 +44,18 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
         )
     columns = {"y": array} if array.ndim == 1 else {f"x{j}": own for j, own in enumerate(array.T)}
     return Source(columns, argument), False
+
+
+def _warn_if_misread(names: list[str]) -> None:
+    """Without a formula every column is used, so no missing name gives a bad reading away."""
+    if (hint := separator_hint(names, ";\t")) is not None:
+        warn(f"the data looks misread. {hint}", DataWarning)
+    if nameless := [name for name in names if re.fullmatch(r"Unnamed: \d+", name)]:
+        warn(
+            f"column {listed(nameless)} had no name in its file, and counts like any other. If it "
+            "holds row numbers, read the file with index_col=0; if it is empty, drop it.",
+            DataWarning,
+        )
 
 
 def numbers_of(table: pd.DataFrame) -> Floats:

@@ -14,6 +14,7 @@ from stickbreak._types import Floats, Integers
 
 _NUMBER = re.compile(r"\s*[<>$€£]?\s*[-+−]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%€]?\s*")
 _DATE = re.compile(r"\s*(\d{4}-\d\d?-\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|\d\d?/\d\d?/\d\d)([ T].*)?")
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\u200b-\u200f\ufeff]")
 _MISSING_CODES = frozenset({"na", "n/a", "#n/a", "nan", "null", ".", "?", "<na>"})
 # A declared categorical with more number-like labels than this was most likely misread.
 _FEW_LEVELS = 50
@@ -109,8 +110,10 @@ def levels_of(column: "pd.Series[Any]") -> "pd.Index[Any]":
 
 
 def folded(level: object) -> str:
-    """Without what a reader overlooks: case, outer spaces, a final period and Unicode's forms."""
-    text = unicodedata.normalize("NFKC", str(level)).strip().casefold()
+    """Without what a reader overlooks: case, outer spaces, a final period, Unicode's forms and
+    characters that do not print.
+    """
+    text = _UNSEEN.sub("", unicodedata.normalize("NFKC", str(level))).strip().casefold()
     return text.removesuffix(".") or text
 
 
@@ -121,7 +124,7 @@ def _warn_of_doubtful_levels(name: object, levels: "pd.Index[Any]") -> None:
     if twins := [level for alike in spellings.values() if len(alike) > 1 for level in alike]:
         warn(
             f"column {name!r} has values that differ only in case, outer spaces, a final period,"
-            f" Unicode form or type: {listed(twins)}. They count as different. If they are not,"
+            f" unseen characters, Unicode form or type: {listed(twins)}. They count as different. If they are not,"
             " clean the column with .astype(str).str.normalize('NFKC').str.strip('"
             " .').str.lower().",
             DataWarning,

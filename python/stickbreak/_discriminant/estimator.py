@@ -59,6 +59,12 @@ class DiscriminantAnalysis(Estimator, Report):
         shrinkage: float = 0.0,
         rank: int | None = None,
     ) -> None:
+        # scikit-learn leaves all other checks to fit().
+        if isinstance(covariance, str) and "~" in covariance:
+            raise InputError(
+                "DiscriminantAnalysis follows scikit-learn, and takes no formula: call "
+                "DiscriminantAnalysis().fit(data[features], data[column_of_classes])."
+            )
         self.covariance = covariance
         self.priors = priors
         self.costs = costs

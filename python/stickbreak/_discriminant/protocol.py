@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stickbreak._checks import unknown
+from stickbreak._checks import shape_of, unknown
 from stickbreak._exceptions import DataWarning, InputError
 
 
@@ -97,7 +97,7 @@ def check_target(target: Any) -> Any:
         raise InputError("the rule requires y to be passed, but the target y is None.")
     if not hasattr(target, "__len__"):
         target = np.asarray(target)
-    if len(shape := np.shape(target)) == 2 and shape[1] == 1:
+    if len(shape := shape_of(target)) == 2 and shape[1] == 1:
         message = (
             "A column-vector y was passed when a 1d array was expected. It counts as a vector."
         )

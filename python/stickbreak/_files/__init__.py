@@ -40,8 +40,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     try:
         result = decode(tree, arrays)
         result._verify()
-    except MemoryError:
-        raise
+    except MemoryError as error:
+        raise InputError(
+            f"cannot load {str(file)!r}: it asks for more memory than there is, or was altered."
+        ) from error
     except Exception as error:
         # Whatever breaks while a result is rebuilt, the cause is the file's content.
         raise archive.damaged(file, f"its content is not a valid result ({error})") from error

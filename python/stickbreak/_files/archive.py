@@ -7,6 +7,7 @@ import math
 import os
 import secrets
 import shutil
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -27,7 +28,7 @@ _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
 _JSON_GROWTH = 20
 _UNREADABLE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError),
-    *(KeyError, TypeError, ValueError, RuntimeError),
+    *(KeyError, TypeError, ValueError, RuntimeError, SyntaxError, tokenize.TokenError),
 )
 
 

@@ -15,6 +15,7 @@ from stickbreak._exceptions import Doubt, InputError, StickbreakWarning, warn
 from stickbreak._glm import doubts, inference, selection
 from stickbreak._glm.hypotheses import read_hypothesis
 from stickbreak._glm.sample import Sample
+from stickbreak._habits import Habits
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.solver import Columns, Solution, solve
 from stickbreak._likelihood.testing import METHODS, HypothesisTest
@@ -23,7 +24,7 @@ from stickbreak._types import Floats
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LikelihoodFit(Report):
+class LikelihoodFit(Habits, Report):
     """``path`` has the steps of the selection that led to this fit, if any did."""
 
     _sample: Sample
@@ -190,7 +191,10 @@ class LikelihoodFit(Report):
 
         ``hypothesis`` is a term's name, a list of names, text such as
         ``"age = 0, smoke = 2 * hypertension"``, or ``(C, xi)`` for ``C @ coefficients = xi``.
+        It can also be a fit of the same rows with fewer terms.
         """
+        if isinstance(hypothesis, LikelihoodFit):
+            hypothesis = self._beyond(hypothesis)
         if choice("method", method, METHODS) != "wald":
             self._warn_if_sandwich("that test")
         names = [":".join(map(str, n)) if isinstance(n, tuple) else n for n in self._labels]
@@ -205,6 +209,8 @@ class LikelihoodFit(Report):
         ``"sequential"`` adds the terms in order. ``"marginal"`` adds each to all that do not
         contain it. ``deviance`` is the gain, and ``residual_deviance`` what is left with the term.
         """
+        if isinstance(kind, LikelihoodFit):
+            raise InputError("to compare nested fits, call larger.test(smaller, method='lr').")
         self._warn_if_sandwich("the analysis of deviance")
         return inference.anova(self, choice("kind", kind, ("sequential", "marginal")))
 
@@ -227,6 +233,24 @@ class LikelihoodFit(Report):
             a Wald test's above ``stay``.
         """
         return selection.select(self, direction, criterion, enter, stay)._checked()
+
+    def _beyond(self, smaller: "LikelihoodFit") -> list[str]:
+        """The terms that a nested fit lacks."""
+        lacking = [term for term in self.terms if term not in smaller.terms]
+        if not (lacking and set(smaller._names) <= set(self._names)):
+            raise InputError(
+                f"{smaller.formula} is not {self.formula} with some terms left out. Test the "
+                "smaller fit within the larger, or compare their aic."
+            )
+        same = self._with_terms(smaller.terms)
+        if same.n_obs != smaller.n_obs or not math.isclose(
+            same.deviance, smaller.deviance, rel_tol=1e-6
+        ):
+            raise InputError(
+                f"the fits differ in their rows ({self.n_obs:,} and {smaller.n_obs:,}), response, "
+                f"family or weights. To test on this fit's rows, pass the terms: {lacking}."
+            )
+        return lacking
 
     def _places(self, columns: list[str]) -> list[int]:
         own = np.flatnonzero(np.isin(self._names, columns))

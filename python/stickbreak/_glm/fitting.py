@@ -19,6 +19,7 @@ from stickbreak._likelihood.families import (
     check_names,
     read_response,
     trials_source,
+    warn_if_two_outcomes,
     without_empty_rows,
 )
 from stickbreak._likelihood.solver import Classes, Likelihood, Regression, aliased_columns
@@ -78,6 +79,7 @@ def glm(
     group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
+    warn_if_two_outcomes(design, family)
     trials = trials_source(design, trials)
     if isinstance(rows, Census):
         if group:

@@ -10,6 +10,7 @@ from stickbreak import _core
 from stickbreak._checks import counted, seed_or_fresh, whole_number
 from stickbreak._design import Points, RowIds
 from stickbreak._exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._hierarchy.reading import warn_if_one_column_decides
 from stickbreak._report import Block, Report
 from stickbreak._types import Labels
 
@@ -76,6 +77,7 @@ def kmeans(
     """
     points, seed = Points.read(data, "data", missing), seed_or_fresh(seed)
     k, mean = whole_number("k", k, 1, len(points.values)), points.values.mean(axis=0)
+    warn_if_one_column_decides(points.values, points.names, "Pass data / data.std().")
     effort = whole_number("starts", starts), whole_number("max_iterations", max_iterations)
     labels, centres, within, converged = _core.kmeans(points.values - mean, k, seed, *effort)
     if (distinct := len(pd.DataFrame(points.values).drop_duplicates())) < k:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._checks import counted, quoted, require_memory
 from stickbreak._design import RowIds
-from stickbreak._design.points import point_source
+from stickbreak._design.points import numbers_of, point_source
 from stickbreak._design.rows import select_rows
 from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._hierarchy.metrics import space_of
@@ -17,6 +17,8 @@ from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
 from stickbreak._types import Floats
 
 _LARGEST = 1e140
+
+_DECISIVE_SHARE = 0.999
 
 
 def read_rows(
@@ -37,7 +39,25 @@ def read_rows(
         kept = select_rows(source, source.names, (), None, missing)
         table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
     _require_pair(len(table))
-    return space_of(table, metric, options), rows
+    try:
+        space = space_of(table, metric, options)
+    except InputError as error:
+        if "where numbers are needed" not in str(error):
+            raise
+        raise InputError(f"{error} For columns of mixed kinds, use metric='gower'.") from None
+    if metric == "euclidean" and "standardize" not in options:
+        warn_if_one_column_decides(numbers_of(table), table.columns, "Pass standardize=True.")
+    return space, rows
+
+
+def warn_if_one_column_decides(values: Floats, names: Any, way_out: str) -> None:
+    variances = values.var(axis=0)
+    if (variances > 0).sum() > 1 and variances.max() > _DECISIVE_SHARE * variances.sum():
+        warn(
+            f"column {names[int(variances.argmax())]!r} has nearly all the variance, so its units "
+            f"alone decide the distances. {way_out}",
+            DataWarning,
+        )
 
 
 def warn_if_distances(data: Any) -> None:

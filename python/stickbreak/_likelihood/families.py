@@ -96,6 +96,15 @@ class Response:
             )
 
 
+def warn_if_two_outcomes(design: Design, family: str) -> None:
+    if design.response.outcomes is not None and family in ("gaussian", "student"):
+        warn(
+            f"the response {design.response.name} has two outcomes, but the family is {family!r}. "
+            "Pass family='binomial' or, for a linear probability model, make it 0 and 1.",
+            DataWarning,
+        )
+
+
 def trials_source(design: Design, trials: Any) -> float | str | None:
     """The argument as one number, or as its column in the observations."""
     if trials is not None and len(design.response.parts) > 1:

@@ -16,7 +16,9 @@ _MOST_PATHS = 300
 _LEAST_PER_CLUSTER = 10
 
 
-def draw_clusters(paths: Paths, labels: Labels, bands: pd.DataFrame, ax: Axes | None) -> Figure:
+def draw_clusters(
+    paths: Paths, labels: Labels, bands: pd.DataFrame, title: str, ax: Axes | None
+) -> Figure:
     figure, ax = panel(ax)
     sizes, shown = np.bincount(labels), 0
     halo = [patheffects.withStroke(linewidth=4.5, foreground="white")]
@@ -37,7 +39,7 @@ def draw_clusters(paths: Paths, labels: Labels, bands: pd.DataFrame, ax: Axes | 
     if shown < len(labels):
         note(ax, f"paths of {shown:,} of the {len(labels):,} subjects")
     paths.label(ax)
-    legend_beside(ax, "cluster")
+    legend_beside(ax, title)
     return figure
 
 

@@ -17,6 +17,9 @@ from stickbreak._report import Block, Report, with_interval
 from stickbreak._types import Floats, Labels
 
 _MOST_PRINTED = 12
+# The share of the subjects that may be likelier to belong to another cluster than their own.
+_MOST_ASTRAY = 0.2
+ARBITRARY = "The data show no distinct groups: these are cuts of a continuum, not kinds of subject."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +38,9 @@ class Clusters(Report):
     _shares: Floats
     _centres: Floats
     _effects: tuple[str, ...]
+    # Whether these are cuts of a continuum, and whether they were drawn as bands of the effects.
+    _arbitrary: bool = False
+    _banded: bool = False
 
     @classmethod
     def _match(
@@ -145,12 +151,24 @@ class Clusters(Report):
                 f"{counted(self.k, 'cluster')} of {counted(len(self._ids), 'point')}: their shares "
                 "and centres, with 95% intervals."
             )
-        return [title, *self._table()]
+        caveats = [ARBITRARY] * self._arbitrary + [f"Warning: {own}" for own in self._doubts()]
+        return [title, *self._table(), *caveats]
+
+    def _doubts(self) -> list[str]:
+        astray = (self._probabilities.argmax(axis=1) != self._labels).mean()
+        empty = (self._shares > 0).mean(axis=0) < 0.5
+        if self._banded or (astray < _MOST_ASTRAY and not empty.any()):
+            return []
+        return [
+            "the mixture's components do not follow this partition, so its shares, centres and "
+            "curves do not describe the members that it names. Leave out k and loss or, to cut a "
+            "continuum of subjects, pass loss='bands'."
+        ]
 
 
 def checked_clusters(clusters: object, partitions: Partitions) -> Clusters:
     if isinstance(clusters, Clusters) and np.array_equal(
-        clusters._partitions.atoms, partitions.atoms
+        clusters._partitions.points, partitions.points
     ):
         return clusters
     raise InputError("clusters must come from this fit's clusters().")

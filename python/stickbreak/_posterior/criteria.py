@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._checks import choice, counted, listed, quoted
-from stickbreak._exceptions import InputError
+from stickbreak._exceptions import DataWarning, InputError, kept_warnings, warn
 from stickbreak._report import Block, Report, rounded
 from stickbreak._types import Floats
 
@@ -32,6 +32,8 @@ class Criterion(Report):
     # By unit: the response, or its sum.
     _observed: Floats
     _n_draws: int
+    # Whether these are probabilities of counts, and not densities.
+    _discrete: bool | None = None
 
     @property
     def elpd(self) -> float:
@@ -96,6 +98,8 @@ class Criterion(Report):
             f"on the deviance scale {self.value:.1f}; "
             f"{self.effective_parameters:.1f} effective parameters",
         ]
+        if self.name != "dic":
+            lines.append("Any subjects' own effects are integrated out, and not counted there.")
         doubt = self._doubt()
         return ["\n".join(lines), *([f"Warning: {doubt}"] if doubt else [])]
 
@@ -105,14 +109,15 @@ def _error_of_sum(terms: Floats) -> float:
 
 
 def compare(
-    fits: Mapping[Any, Any], *, by: str | None = None, criterion: str | None = None
+    fits: Any, *more: Any, by: str | None = None, criterion: str | None = None
 ) -> pd.DataFrame:
     """Rank models of the same data by how well they predict, the best first.
 
     Parameters
     ----------
     fits : dict
-        By name: fits, or the results of their ``loo``, ``waic`` or ``dic``.
+        By name: fits, or the results of their ``loo``, ``waic`` or ``dic``. Fits can also be passed
+        one by one, and then go by their formulas.
     by : {"row", "subject"}
         What to leave out; by default a row. Compare normal, ``dp`` and ``dpm`` effects by subject.
     criterion : {"loo", "waic", "dic"}
@@ -132,13 +137,24 @@ def compare(
     >>> list(sb.compare(fits).index)
     ['day', '1']
     """
-    if not isinstance(fits, Mapping) or not fits:
+    if more and not isinstance(fits, Mapping):
+        names = [getattr(fit, "formula", "") for fit in (fits, *more)]
+        if len(set(names)) < len(names):
+            names = [f"{place}: {name}" for place, name in enumerate(names, 1)]
+        fits, more = dict(zip(names, (fits, *more), strict=True)), ()
+    if more or not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of fits by name, such as {'normal': a, 'dpm': b}.")
     ready = next((fit for fit in fits.values() if isinstance(fit, Criterion)), None)
     usual = (ready.by, ready.name) if ready else ("row", "loo")
     by = choice("by", usual[0] if by is None else by, ("row", "subject"))
     criterion = choice("criterion", usual[1] if criterion is None else criterion, _TITLES)
     found = {name: _criterion_of(name, fit, criterion, by) for name, fit in fits.items()}
+    if {True, False} <= {own._discrete for own in found.values()}:
+        warn(
+            "some of these models give probabilities of counts, and others densities, so their "
+            "elpd cannot be compared. Compare families of one kind, and use plot_check() across.",
+            DataWarning,
+        )
     ranked = sorted(found, key=lambda name: -found[name].elpd)
     best, rows = found[ranked[0]], []
     for name in ranked:
@@ -147,14 +163,24 @@ def compare(
         paired = [gaps.sum(), _error_of_sum(gaps)]
         rows.append([own.elpd, own.se, *paired, own.effective_parameters, len(own._unreliable)])
     columns = ["elpd", "se", "elpd_diff", "se_diff", "effective_parameters", "unreliable"]
-    return pd.DataFrame(rows, pd.Index(ranked, name="model", tupleize_cols=False), columns)
+    return pd.DataFrame(
+        rows,
+        pd.Index(ranked, name="model", tupleize_cols=False),
+        pd.Index(columns, name=f"{criterion} by {by}"),
+    )
 
 
 def _criterion_of(name: object, fit: Any, criterion: str, by: str) -> Criterion:
     if hasattr(fit, "_criterion"):
-        fit = fit._criterion(criterion, by)
+        with kept_warnings() as doubts:
+            fit = fit._criterion(criterion, by)
+        for message, category in doubts:
+            warn(f"in the model {quoted(name)}, {message}", category)
     if not isinstance(fit, Criterion):
-        raise InputError(f"{quoted(name)} is a {type(fit).__name__}, and not a Bayesian fit.")
+        raise InputError(
+            f"{quoted(name)} is a {type(fit).__name__}, and not a Bayesian fit. For GLMs, "
+            "compare their aic, or call larger.test(smaller, method='lr')."
+        )
     if (fit.name, fit.by) != (criterion, by):
         raise InputError(
             f"{quoted(name)} is {fit.name} by {fit.by}, but this comparison is of {criterion} by "

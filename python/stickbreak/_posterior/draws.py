@@ -24,7 +24,7 @@ INTERVAL_COLUMNS = ["mean", "sd", "lower", "upper"]
 def match_name(name: object, names: Iterable[str]) -> str | None:
     """The name meant, so that ``I(x**2)`` finds ``I(x ** 2)``."""
     known = list(names)
-    if name in known:
+    if isinstance(name, str) and name in known:
         return str(name)
     squeezed = str(name).replace(" ", "")
     alike = [other for other in known if "(" in other and other.replace(" ", "") == squeezed]

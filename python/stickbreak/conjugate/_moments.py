@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, numbers_in
+from stickbreak._checks import listed
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.points import observed_numbers
@@ -64,8 +64,6 @@ class Moments:
     def pooled(self, count: float, mean: Floats, scatter: Floats) -> "Moments":
         """With more data, or a prior that is worth as much."""
         total, gap = self.count + count, mean - self.mean
-        if abs(gap).max() >= 1e150:
-            raise InputError("the data lie over 1e150 from their given mean. Rescale them.")
         scatter = self.scatter + scatter + np.outer(gap, gap) * self.count * count / total
         return Moments(self.labels, total, self.mean + gap * count / total, scatter)
 
@@ -110,7 +108,7 @@ class Moments:
 
 def vector(name: str, value: Any, size: int) -> Floats:
     """From itself, or from one number for all entries."""
-    numbers = numbers_in(name, value)
+    numbers = observed_numbers(name, value)
     if numbers.shape not in ((), (1,), (size,)):
         raise InputError(f"{name} must be one number or {size}, but its shape is {numbers.shape}.")
     return numbers * np.ones(size)

@@ -1,0 +1,61 @@
+"""A fit's point partition: of the mixture's components, or of a continuum into bands."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._bayes.verdict import has_groups
+from stickbreak._checks import choice, whole_number
+from stickbreak._posterior import Clusters
+from stickbreak._posterior.partitions import Partitions
+from stickbreak._types import Labels, Singles
+
+if TYPE_CHECKING:
+    from stickbreak._bayes.result import BayesFit
+
+_MOST_BANDS = 20
+
+
+def find_clusters(fit: "BayesFit", loss: str, k: int | None) -> Clusters:
+    partitions = fit._partitions
+    if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
+        size = whole_number("k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS))
+        partitions, labels = _banded(partitions, fit._samples.effects, size)
+    else:
+        labels = partitions.point_partition(loss, k)
+    names, to_user = fit._group("clusters").effects, fit._model.coordinates.to_user
+    found = Clusters._match(partitions, labels, to_user, names)
+    is_best = loss == "vi" and k is None
+    arbitrary = found.k > 1 and not has_groups(fit, found if is_best else fit.clusters())
+    return replace(found, _arbitrary=arbitrary, _banded=loss == "bands")
+
+
+def _banded(partitions: Partitions, effects: Singles, k: int) -> tuple[Partitions, Labels]:
+    """k-means of the posterior means fixes the borders. In each draw, a subject is in the band
+    where its effects fall, and a band's atom is the mean of its members' effects.
+    """
+    labels, centres = _core.kmeans(partitions.points, k, 0)[:2]
+    n_draws, n_subjects, _ = effects.shape
+    nearest, least = np.zeros(effects.shape[:2], np.intp), np.full(effects.shape[:2], np.inf)
+    for band, centre in enumerate(centres):
+        distances = np.square(effects - centre).sum(axis=2)
+        nearest[distances < least] = band
+        np.minimum(least, distances, out=least)
+    cells = nearest + k * np.arange(n_draws)[:, None]
+    sizes = np.bincount(cells.ravel(), minlength=n_draws * k)
+    sums = [
+        np.bincount(cells.ravel(), own.ravel(), len(sizes)) for own in np.moveaxis(effects, 2, 0)
+    ]
+    occupied = sizes > 0
+    ranks = occupied.reshape(n_draws, k).cumsum(axis=1)
+    drawn = Partitions(
+        subjects=partitions.subjects,
+        labels=(ranks.ravel()[cells] - 1).astype(np.uint32),
+        n_clusters=ranks[:, -1],
+        atoms=np.column_stack(sums)[occupied] / sizes[occupied, None],
+        weights=sizes[occupied] / n_subjects,
+        points=partitions.points,
+    )
+    return drawn, labels
