@@ -17,7 +17,7 @@ import stickbreak as sb
 rng = np.random.default_rng(0)
 points, cohort = rng.normal(size=(300_000, 10)), sb.simulate.growth_cohort(20_000, seed=1)[0]
 wide, LONG = rng.normal(size=(40_000, 1500)), {"draws": 10**5, "seed": 1}
-cells = pd.DataFrame(rng.integers(2, size=(5000, 11))).add_prefix("f")
+cells = pd.DataFrame(rng.integers(2, size=(5000, 8))).add_prefix("f")
 
 
 def calls() -> dict:
@@ -49,7 +49,7 @@ def calls() -> dict:
         "distances": lambda: sb.distances(wide[:15_000]),
         "kmeans": lambda: sb.kmeans(points, 500),
         "discriminant": lambda: sb.DiscriminantAnalysis().fit(wide, wide[:, 0] > 0).error_rate(),
-        "n_clusters": lambda: sb.processes.n_clusters(10**6, concentration=10**4),
+        "n_clusters": lambda: sb.processes.n_clusters(10**6, concentration=100),
         "random": lambda: sb.random.Generator(1).polya_gamma(60, 1.0, 10**7),
     }
 
@@ -64,9 +64,6 @@ def delay(call, after: float) -> str:
         sender.kill()
     except KeyboardInterrupt:
         return f"{time.time() - due:.2f} s"
-    except sb.InputError:
-        sender.kill()
-        return "refused"
     return "done before"
 
 

@@ -189,6 +189,7 @@ BY_NAME = [*SAMPLED[:3], "glm", "multinomial", "loglinear", "meta", "linear", "b
         (lambda d: pd.DataFrame({";".join(d): ["1;2"] * 48}), "sep=';'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the data looks misread")
 def test_a_column_that_is_not_found_gets_a_hint(name, spoil, message):
     with pytest.raises(sb.InputError, match=message):
         run(name, spoil(clean()))

@@ -124,9 +124,9 @@ def _warn_of_doubtful_levels(name: object, levels: "pd.Index[Any]") -> None:
     if twins := [level for alike in spellings.values() if len(alike) > 1 for level in alike]:
         warn(
             f"column {name!r} has values that differ only in case, outer spaces, a final period,"
-            f" unseen characters, Unicode form or type: {listed(twins)}. They count as different. If they are not,"
-            " clean the column with .astype(str).str.normalize('NFKC').str.strip('"
-            " .').str.lower().",
+            f" unseen characters, Unicode form or type: {listed(twins)}. They count as"
+            " different. If they are not, recode them, or clean the column with"
+            " .astype(str).str.normalize('NFKC').str.strip(' .').str.lower().",
             DataWarning,
         )
     if codes := [spellings[code][0] for code in sorted(_MISSING_CODES & spellings.keys())]:

@@ -80,7 +80,10 @@ pub fn coclustering<'py>(
     labels: PyReadonlyArray2<u32>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let labels = labels.as_array();
-    Ok(detached(py, || process::coclustering::coclustering(labels))?.into_pyarray(py))
+    let chances = interruptible(py, 1, |workers| {
+        workers.one(&|stop| process::coclustering::coclustering(labels, stop))
+    })?;
+    Ok(chances.into_pyarray(py))
 }
 
 #[pyfunction]

@@ -23,6 +23,9 @@ pub struct Workers<'a> {
     pub watcher: Watcher<'a>,
 }
 
+/// Fails once a long task should give up.
+pub type GoOn<'a> = &'a dyn Fn() -> Result<()>;
+
 /// Tells a long task to give up.
 pub struct Stop<'a>(&'a AtomicBool);
 

@@ -9,10 +9,9 @@ use crate::linalg::dense::cholesky;
 use crate::linalg::gram::Gram;
 use crate::linalg::rotation::absorb;
 use crate::simd::{LANES, Lanes, Level, Real, vectorised};
-use crate::workers::Workers;
+use crate::workers::{GoOn, Workers};
 use crate::{Error, Result};
 use ndarray::{Array1, Array2};
-use std::sync::OnceLock;
 
 /// Cross-products are trusted if the earlier columns leave this share of each one's square.
 const WELL_CONDITIONED: f64 = 1e-6;
@@ -87,21 +86,23 @@ impl Passes<'_, '_, '_> {
         let (columns, rotating, square) = (self.columns, self.rotating, coefficients.len().pow(2));
         let blocks = columns.x.nrows().div_ceil(BLOCK_ROWS);
         let affordable = (MOST_NUMBERS / square.max(1)).clamp(2, MOST_RUNS).min(blocks);
-        let count = (columns.x.nrows() * (square + 500) / RUN_WORK).clamp(1, affordable);
-        let run = |run: usize| {
+        let work = columns.x.nrows() * (likelihood.predictors() * square + 500);
+        let count = (work / RUN_WORK).clamp(1, affordable);
+        let run = |run: usize, go_on: GoOn| {
             let own = run * blocks / count..(run + 1) * blocks / count;
-            vectorised!(Level::new(), add_up(columns, likelihood, coefficients, own, rotating))
+            vectorised!(
+                Level::new(),
+                add_up(columns, likelihood, coefficients, own, rotating, go_on)
+            )
         };
-        if count == 1 {
-            return Ok(vec![run(0)]);
+        if work < 2 * RUN_WORK {
+            return Ok(vec![run(0, &|| Ok(()))?]);
         }
         // A pass may end before the watcher is next asked.
         if !(self.workers.watcher)(0.0) {
             return Err(Error::Fit("the work was stopped"));
         }
-        let runs: Vec<_> = (0..count).map(|_| OnceLock::new()).collect();
-        self.workers.for_each(count, &|task| _ = runs[task].set(run(task)))?;
-        Ok(runs.into_iter().filter_map(OnceLock::into_inner).collect())
+        self.workers.map(count, &|task, stop| run(task, &|| stop.check()))
     }
 }
 
@@ -112,7 +113,8 @@ fn add_up(
     coefficients: &[f64],
     blocks: std::ops::Range<usize>,
     rotating: bool,
-) -> Sums {
+    go_on: GoOn,
+) -> Result<Sums> {
     let (m, p, size) = (likelihood.predictors(), columns.chosen.len(), coefficients.len());
     let mut sums = Sums {
         deviance: 0.0,
@@ -153,6 +155,7 @@ fn add_up(
             }
         }
         for roots in roots.chunks(m * STRIDE) {
+            go_on()?;
             for (at, target) in weighted.chunks_mut(STRIDE).enumerate() {
                 let (roots, column) =
                     (&roots[at / p * STRIDE..][..height], &block[at % p * STRIDE..]);
@@ -170,5 +173,5 @@ fn add_up(
             }
         }
     }
-    sums
+    Ok(sums)
 }

@@ -6,7 +6,7 @@ use crate::error::require;
 use crate::random::Generator;
 use crate::simd::tiles::{Tiles, tile_values, zip_tiles};
 use crate::simd::{Lanes, Level, Real, vectorised};
-use crate::workers::Workers;
+use crate::workers::{GoOn, Workers};
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
 pub struct KMeans {
@@ -49,8 +49,6 @@ pub fn ranked_kmeans(
     Ok(fit)
 }
 
-type GoOn<'a> = &'a dyn Fn() -> Result<()>;
-
 fn search(
     points: ArrayView2<f64>,
     k: usize,
@@ -61,8 +59,9 @@ fn search(
     require((1..=points.nrows()).contains(&k), "k must lie between 1 and the number of points")?;
     require(points.iter().all(|x| x.is_finite()), "k-means needs finite points")?;
     let tiles = Tiles::new(points);
-    let mut fit =
-        || lloyd((points, &tiles), spread_centres(points, k, rng), effort.iterations, go_on);
+    let mut fit = || {
+        lloyd((points, &tiles), spread_centres(points, k, rng, go_on)?, effort.iterations, go_on)
+    };
     let first = fit()?;
     (1..effort.starts).try_fold(first, |best, _| {
         fit().map(|next| if next.within_squares < best.within_squares { next } else { best })
@@ -73,18 +72,24 @@ fn distance(a: ArrayView1<f64>, b: ArrayView1<f64>) -> f64 {
     (0..a.len()).map(|j| (a[j] - b[j]).powi(2)).sum()
 }
 
-fn spread_centres(points: ArrayView2<f64>, k: usize, rng: &mut Generator) -> Array2<f64> {
+fn spread_centres(
+    points: ArrayView2<f64>,
+    k: usize,
+    rng: &mut Generator,
+    go_on: GoOn,
+) -> Result<Array2<f64>> {
     let mut centres = Array2::zeros((k, points.ncols()));
     let mut nearest = vec![f64::INFINITY; points.nrows()];
     let mut chosen = rng.below(points.nrows());
     for mut centre in centres.outer_iter_mut() {
+        go_on()?;
         centre.assign(&points.row(chosen));
         for (nearest, point) in nearest.iter_mut().zip(points.outer_iter()) {
             *nearest = nearest.min(distance(point, centre.view()));
         }
         chosen = rng.categorical(nearest.iter().copied());
     }
-    centres
+    Ok(centres)
 }
 
 fn lloyd(
