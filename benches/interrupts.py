@@ -49,7 +49,7 @@ def calls() -> dict:
         "distances": lambda: sb.distances(wide[:15_000]),
         "kmeans": lambda: sb.kmeans(points, 500),
         "discriminant": lambda: sb.DiscriminantAnalysis().fit(wide, wide[:, 0] > 0).error_rate(),
-        "n_clusters": lambda: sb.processes.n_clusters(10**6, concentration=100),
+        "n_clusters": lambda: sb.processes.n_clusters(10**6, concentration=20),
         "random": lambda: sb.random.Generator(1).polya_gamma(60, 1.0, 10**7),
     }
 
