@@ -6,6 +6,7 @@ Anything but a result or one of our own errors is a finding, and is written to b
 import contextlib
 import hashlib
 import json
+import resource
 import sys
 import tempfile
 import warnings
@@ -94,6 +95,9 @@ def main() -> None:
             return
 
     limits = [f"-max_total_time={sys.argv[2]}", "-max_len=60", "-len_control=0", "-timeout=20"]
+    # Under a cap, a forged size fails as it would on any machine.
+    resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+    limits += ["-rss_limit_mb=0", "-malloc_limit_mb=0"]
     atheris.Setup([sys.argv[0], *limits, f"-artifact_prefix={findings}/"], attempt)
     atheris.Fuzz()
 

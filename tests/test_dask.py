@@ -94,6 +94,18 @@ def test_tests_and_selection_read_the_frame_again(frame, tmp_path):
         loaded.anova()
 
 
+def test_categories_keep_their_order_where_partitions_know_different_ones(client, tmp_path):
+    data = visits().assign(o=lambda d: pd.Categorical.from_codes(1 * (d["k"] > 1), ["well", "ill"]))
+    data[:300].to_parquet(tmp_path / "0.parquet")
+    more = data[300:].assign(o=lambda d: d["o"].cat.add_categories("absent"))
+    more.to_parquet(tmp_path / "1.parquet")
+    fits = [sb.glm("o ~ t", own, family="binomial") for own in (dd.read_parquet(tmp_path), data)]
+    assert_close(fits[0].coef, fits[1].coef)
+    more.assign(t=more["t"] + 1).to_parquet(tmp_path / "1.parquet")
+    with pytest.raises(sb.InputError, match="changed since the fit"):
+        fits[0].anova()
+
+
 def test_separation_is_found_across_partitions(frame):
     with pytest.warns(sb.SeparationWarning, match="'t' predicts"):
         sb.glm("I(t > 2) ~ t", frame.repartition(npartitions=2), family="binomial")

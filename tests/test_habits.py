@@ -33,6 +33,25 @@ def test_bands_describe_their_own_members(continuum, tmp_path):
         continuum.classify(lines(normal_effects(2, 1), 1), clusters=bands)
 
 
+def test_bands_of_uncertain_subjects_follow_their_rule():
+    rng, ids = np.random.default_rng(1), np.arange(600) // 3
+    data = {"id": ids, "y": rng.normal(0, 0.5, 200)[ids] + rng.normal(size=600)}
+    fit = quick("y ~ dpm(1 | id)", data, chains=1)
+    bands = fit.clusters(loss="bands", k=5)
+    centres = fit.random_effects()["mean"].groupby(bands.labels.to_numpy()).mean().to_numpy()
+    effects = fit.to_datatree(log_likelihood=None)["subject_effects"]["effect"].to_numpy()[0]
+    inside = abs(effects - centres).argmin(axis=2)[:, :, None] == np.arange(5)
+    np.testing.assert_allclose(bands.probabilities, inside.mean(axis=0), atol=0.021)
+    np.testing.assert_allclose(bands.summary()["share"], inside.mean(axis=(0, 1)), atol=1e-3)
+    means = ((effects * inside).sum(axis=1) / inside.sum(axis=1)).mean(axis=0)
+    np.testing.assert_allclose(bands.summary()["Intercept"], means, atol=1e-3)
+
+
+def test_a_sandwich_that_collapses_warns():
+    with pytest.warns(sb.DataWarning, match="sandwich"):
+        sb.glm("age ~ race", BIRTHS, cluster="race")
+
+
 @pytest.mark.parametrize("loss", ["vi", "kmeans"])
 def test_a_cut_across_the_components_warns(continuum, loss):
     with pytest.warns(sb.ConvergenceWarning, match="loss='bands'"):

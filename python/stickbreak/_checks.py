@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import math
 import numbers
+import operator
 import os
 import secrets
 import sys
@@ -76,10 +77,10 @@ def texts(name: str, value: object) -> list[str]:
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    """Ragged lists have a shape that equals no other."""
+    """Ragged lists and lazy arrays have a shape that equals no other."""
     try:
-        return tuple(np.shape(value))
-    except ValueError:
+        return tuple(map(operator.index, np.shape(value)))
+    except (TypeError, ValueError):
         return (-1, -1, -1)
 
 

@@ -10,7 +10,7 @@ from stickbreak._bayes.verdict import has_groups
 from stickbreak._checks import choice, whole_number
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._types import Labels, Singles
+from stickbreak._types import Singles
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
@@ -20,19 +20,19 @@ _MOST_BANDS = 20
 
 def find_clusters(fit: "BayesFit", loss: str, k: int | None) -> Clusters:
     partitions = fit._partitions
+    names, to_user = fit._group("clusters").effects, fit._model.coordinates.to_user
     if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
         size = whole_number("k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS))
-        partitions, labels = _banded(partitions, fit._samples.effects, size)
+        found = _bands(partitions, fit._samples.effects, size)
+        found = replace(found, _centres=found._centres @ to_user.T, _effects=tuple(names))
     else:
-        labels = partitions.point_partition(loss, k)
-    names, to_user = fit._group("clusters").effects, fit._model.coordinates.to_user
-    found = Clusters._match(partitions, labels, to_user, names)
+        found = Clusters._match(partitions, partitions.point_partition(loss, k), to_user, names)
     is_best = loss == "vi" and k is None
     arbitrary = found.k > 1 and not has_groups(fit, found if is_best else fit.clusters())
-    return replace(found, _arbitrary=arbitrary, _banded=loss == "bands")
+    return replace(found, _arbitrary=arbitrary)
 
 
-def _banded(partitions: Partitions, effects: Singles, k: int) -> tuple[Partitions, Labels]:
+def _bands(partitions: Partitions, effects: Singles, k: int) -> Clusters:
     """k-means of the posterior means fixes the borders. In each draw, a subject is in the band
     where its effects fall, and a band's atom is the mean of its members' effects.
     """
@@ -50,12 +50,24 @@ def _banded(partitions: Partitions, effects: Singles, k: int) -> tuple[Partition
     ]
     occupied = sizes > 0
     ranks = occupied.reshape(n_draws, k).cumsum(axis=1)
+    # A band that is empty in a draw stays at its centre.
+    atoms = np.tile(centres, (n_draws, 1))
+    atoms[occupied] = np.column_stack(sums)[occupied] / sizes[occupied, None]
     drawn = Partitions(
         subjects=partitions.subjects,
         labels=(ranks.ravel()[cells] - 1).astype(np.uint32),
         n_clusters=ranks[:, -1],
-        atoms=np.column_stack(sums)[occupied] / sizes[occupied, None],
+        atoms=atoms[occupied],
         weights=sizes[occupied] / n_subjects,
         points=partitions.points,
     )
-    return drawn, labels
+    return Clusters(
+        _partitions=drawn,
+        _labels=labels,
+        _owners=(np.flatnonzero(occupied) % k).astype(np.uint32),
+        _probabilities=np.column_stack([(nearest == band).mean(axis=0) for band in range(k)]),
+        _shares=sizes.reshape(n_draws, k) / n_subjects,
+        _centres=atoms.reshape(n_draws, k, -1),
+        _effects=(),
+        _banded=True,
+    )

@@ -21,7 +21,8 @@ from stickbreak._types import UNSAVED
 _SAMPLED_ROWS = 10_000
 ROWS_NOT_KEPT = (
     "this needs the fitted rows, which a fit to a Dask frame does not keep. predict(new) takes any "
-    "rows in memory; for residuals and checks, fit a part of the data that fits in memory."
+    "rows in memory, and to_datatree() takes log_likelihood=None. For residuals and checks, fit a "
+    "part of the data that fits in memory."
 )
 
 

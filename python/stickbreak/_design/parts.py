@@ -91,5 +91,13 @@ def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     for name in whole:
         declared = all(isinstance(table[name].dtype, pd.CategoricalDtype) for table in tables)
         if declared and not isinstance(whole[name].dtype, pd.CategoricalDtype):
-            whole[name] = whole[name].astype("category")
+            known = [table[name].cat.categories for table in tables]
+            whole[name] = pd.Categorical(whole[name], _all_categories(known))
     return whole
+
+
+def _all_categories(known: list["pd.Index[Any]"]) -> "pd.Index[Any]":
+    """Sorted if each part's are, and otherwise in their declared order."""
+    longest, *others = sorted(known, key=len, reverse=True)
+    every = longest.append(others).unique()
+    return every.sort_values() if all(own.is_monotonic_increasing for own in known) else every

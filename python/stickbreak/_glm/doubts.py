@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stickbreak._checks import counted, listed
-from stickbreak._exceptions import ConvergenceWarning, Doubt, SeparationWarning
+from stickbreak._exceptions import ConvergenceWarning, DataWarning, Doubt, SeparationWarning
 from stickbreak._likelihood.solver import Columns, solve
 
 if TYPE_CHECKING:
@@ -42,7 +44,19 @@ def about_solution(fit: "LikelihoodFit") -> list[Doubt]:
                 "for extreme values, or try another link."
             )
             return [(text, ConvergenceWarning)]
-    return []
+    return _about_sandwich(fit) if fit._sandwich and fit._reference_df != 0 else []
+
+
+def _about_sandwich(fit: "LikelihoodFit") -> list[Doubt]:
+    usual = np.linalg.norm(fit._solution.root, axis=1) * fit._dispersion**0.5
+    if not (collapsed := fit._errors < 1e-6 * usual).any():
+        return []
+    text = (
+        f"the sandwich standard error of {listed(fit._labels[collapsed])} is zero and means "
+        "nothing, since the model fits each cluster's or row's own level. Drop that term, or use "
+        "covariance='model'."
+    )
+    return [(text, DataWarning)]
 
 
 def _separating(fit: "LikelihoodFit") -> list[str]:

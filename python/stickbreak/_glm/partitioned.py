@@ -17,7 +17,14 @@ from stickbreak._glm.base import solved
 from stickbreak._glm.result import GlmFit
 from stickbreak._glm.sample import Sample
 from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
-from stickbreak._likelihood.solver import Columns, Partitioned, Regression, Solution, solve
+from stickbreak._likelihood.solver import (
+    Columns,
+    Partitioned,
+    Regression,
+    Solution,
+    fingerprint_of,
+    solve,
+)
 from stickbreak._types import UNSAVED, Floats
 
 
@@ -56,8 +63,7 @@ class Reader:
 class Outline:
     """Of the columns: a triangle with their cross-products, their sums, and their extremes."""
 
-    n_rows: int
-    weight: float
+    fingerprint: Floats
     triangle: Floats
     sums: Floats
     lowest: Floats
@@ -65,20 +71,23 @@ class Outline:
 
     @classmethod
     def of(cls, part: Part) -> "Outline":
-        x, weight = part.x, float(part.regression.weights.sum())
+        x, totals = part.x, fingerprint_of(part.x, part.regression)
         ends = x.min(axis=0), x.max(axis=0)
-        return cls(len(x), weight, _core.triangular_factor(x), x.sum(axis=0), *ends)
+        return cls(totals, _core.triangular_factor(x), x.sum(axis=0), *ends)
 
     @classmethod
     def merge(cls, outlines: list["Outline"]) -> "Outline":
         return cls(
-            sum(own.n_rows for own in outlines),
-            sum(own.weight for own in outlines),
+            np.sum([own.fingerprint for own in outlines], axis=0),
             stacked_triangle([own.triangle for own in outlines]),
             np.sum([own.sums for own in outlines], axis=0),
             np.min([own.lowest for own in outlines], axis=0),
             np.max([own.highest for own in outlines], axis=0),
         )
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.fingerprint[0])
 
     @property
     def sketch(self) -> Floats:
@@ -87,12 +96,14 @@ class Outline:
 
 def survey(census: Census, reader: Reader) -> tuple[Parts[Part], Partitioned, Outline]:
     parts = census.parts.narrowed(reader.tried).map(reader)
-    outline, distribution = (
-        parts.reduce(Outline.of, Outline.merge),
-        FAMILIES[reader.family].distribution,
-    )
+    outline = parts.reduce(Outline.of, Outline.merge)
     likelihood = Partitioned(
-        distribution, reader.link, outline.n_rows, outline.weight, None, parts.map(_matrix_and_rows)
+        distribution=FAMILIES[reader.family].distribution,
+        link=reader.link,
+        n_rows=outline.n_rows,
+        total_weight=float(outline.fingerprint[1]),
+        parts=parts.map(_matrix_and_rows),
+        fingerprint=outline.fingerprint,
     )
     return parts, likelihood, outline
 
@@ -122,19 +133,18 @@ class PartitionedGlmFit(GlmFit):
 
     @classmethod
     def _of_parts(cls, sample: Sample, sandwich: bool, family: str, parts: Parts[Part]) -> Self:
-        solution, likelihood = solved(sample), cast(Partitioned, sample.likelihood)
-        columns = Columns.of(sample.x, sample.with_terms([]).chosen)
-        null = solve(replace(likelihood, shape=solution.shape), columns, 1)
-        totals = _totals(sample, solution, parts, sandwich)
-        deviance = math.inf if null is None else null.deviance
-        return cls(sample, solution, sandwich, None, family, deviance, totals, parts)
+        solution = solved(sample)
+        null, totals = _null_deviance(sample, solution), _totals(sample, solution, parts, sandwich)
+        return cls(sample, solution, sandwich, None, family, null, totals, parts)
 
     def _with_terms(self, names: list[str]) -> Self:
         if (fit := super()._with_terms(names)) is self or self._parts is None:
             return fit
-        return replace(
-            fit, _totals=_totals(fit._sample, fit._solution, self._parts, self._sandwich)
-        )
+        sample, solution = fit._sample, fit._solution
+        # Under another shape, the null model is another.
+        null = self._null_deviance if self.shape is None else _null_deviance(sample, solution)
+        totals = _totals(sample, solution, self._parts, self._sandwich)
+        return replace(fit, _null_deviance=null, _totals=totals)
 
     @property
     def n_obs(self) -> int:
@@ -159,9 +169,7 @@ class PartitionedGlmFit(GlmFit):
     @cached_property
     def null_deviance(self) -> float:
         """Of the offset and, if the model has one, the intercept."""
-        # Under another shape, as after a selection, the null model is another.
-        is_same = self.shape is None or self.path is None
-        return self._null_deviance if is_same or self._parts is None else super().null_deviance
+        return self._null_deviance
 
     @cached_property
     def _rows(self) -> NoReturn:
@@ -171,6 +179,12 @@ class PartitionedGlmFit(GlmFit):
         if solution is self._solution:
             return self._totals.loglik
         return _log_likelihood(cast(Partitioned, self._sample.likelihood), solution)
+
+
+def _null_deviance(sample: Sample, solution: Solution) -> float:
+    columns = Columns.of(sample.x, sample.with_terms([]).chosen)
+    null = solve(replace(cast(Partitioned, sample.likelihood), shape=solution.shape), columns, 1)
+    return math.inf if null is None else null.deviance
 
 
 def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:

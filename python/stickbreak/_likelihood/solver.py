@@ -77,6 +77,7 @@ class Partitioned:
     total_weight: float
     shape: float | None = None
     parts: Parts[tuple[Floats, Regression]] | None = field(default=None, metadata=UNSAVED)
+    fingerprint: Floats | None = None
 
     @property
     def predictors(self) -> int:
@@ -91,10 +92,21 @@ class Partitioned:
         return self.parts
 
     def ask(self, columns: "Columns", question: dict[str, Any]) -> Answer:
+        if question["topic"] == "totals":
+            totals = self.rows.total(lambda part: fingerprint_of(*part))
+            if self.fingerprint is None or not np.allclose(totals, self.fingerprint, 1e-9, 1e-9):
+                raise InputError("the Dask frame's rows have changed since the fit. Fit it again.")
+            return totals[:3].tolist(), [], np.empty((0, 0))
         return self.rows.reduce(
             lambda part: _core.answer_survey(part[1], replace(columns, x=part[0]), question),
             _combined,
         )
+
+
+def fingerprint_of(x: Floats, rows: Regression) -> Floats:
+    """The three totals that the core asks for, and more that tell if the rows have changed."""
+    others = [abs(own).sum() for own in (rows.y, rows.offset, x)]
+    return np.array([len(x), rows.weights.sum(), rows.weights @ rows.y, *others])
 
 
 def _combined(answers: list[Answer]) -> Answer:
