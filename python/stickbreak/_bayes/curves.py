@@ -9,9 +9,8 @@ from stickbreak import _core
 from stickbreak._bayes import parameters
 from stickbreak._bayes.model import Model
 from stickbreak._bayes.samples import Samples
-from stickbreak._checks import listed, require_memory, unknown
+from stickbreak._checks import listed, numbers_in, require_memory, unknown
 from stickbreak._design import Smooth
-from stickbreak._design.points import observed_numbers
 from stickbreak._exceptions import InputError
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
@@ -58,7 +57,9 @@ def _points(at: Any, n_draws: int) -> Floats:
         "timedelta"
     ):
         at = pd.to_timedelta(at) / pd.Timedelta(days=1)
-    x = np.atleast_1d(observed_numbers("at", at))
+    x = np.atleast_1d(numbers_in("at", at))
+    if abs(x).max() >= 1e150:
+        raise InputError("at has a value beyond 1e150. Ask for points near the data.")
     if x.ndim != 1:
         raise InputError(f"at must be a list of numbers, but its shape is {x.shape}.")
     require_memory(24.0 * len(x) * n_draws, f"a curve at {len(x):,} points", "Ask for fewer.")
