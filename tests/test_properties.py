@@ -81,14 +81,19 @@ REQUIRED = {
 PUBLIC = dict(public_names())
 
 
-def attempt(function, arguments):
-    """The result, unless it was refused in our own words or came with a warning."""
+def call(function, arguments):
+    """By keyword, but for a grid, whose axes can only be given by position."""
     arguments = dict(arguments)
     first = [arguments.pop(name) for name in ("log_density", "axes") if "axes" in arguments]
+    return function(*first, **arguments)
+
+
+def attempt(function, arguments):
+    """The result, unless it was refused in our own words or came with a warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sb.StickbreakWarning)
         try:
-            result = function(*first, **arguments)
+            result = call(function, arguments)
             str(result)
         except (sb.InputError, sb.FitError):
             return None
@@ -151,11 +156,7 @@ def test_a_constructor_survives_any_argument(name):
 def result_of(name):
     with warnings.catch_warnings(action="ignore"):
         if name in CALLS:
-            arguments = good(name)
-            return PUBLIC[name](
-                *(arguments.values() if "axes" in arguments else ()),
-                **({} if "axes" in arguments else arguments),
-            )
+            return call(PUBLIC[name], good(name))
         return OTHER_RESULTS[name]()
 
 

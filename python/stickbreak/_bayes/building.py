@@ -121,8 +121,7 @@ def _require_errors(model: Model, pieces: Parts[Piece]) -> None:
 
 
 def _subjects_levels(design: Design, group: Group, table: pd.DataFrame) -> pd.DataFrame | None:
-    scope = design.scope(table)
-    response = design.observed(table) - sum(scope.numbers(text) for text in design.offsets)
+    response = design.observed(table) - design.offset(table)
     return _if_one_each([pd.DataFrame({"subject": group.subjects.find(table), "y": response})])
 
 

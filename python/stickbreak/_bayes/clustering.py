@@ -10,7 +10,7 @@ from stickbreak._bayes.verdict import has_groups
 from stickbreak._checks import choice, whole_number
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._types import Singles
+from stickbreak._types import Floats, Singles
 
 if TYPE_CHECKING:
     from stickbreak._bayes.result import BayesFit
@@ -23,8 +23,7 @@ def find_clusters(fit: "BayesFit", loss: str, k: int | None) -> Clusters:
     names, to_user = fit._group("clusters").effects, fit._model.coordinates.to_user
     if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
         size = whole_number("k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS))
-        found = _bands(partitions, fit._samples.effects, size)
-        found = replace(found, _centres=found._centres @ to_user.T, _effects=tuple(names))
+        found = _bands(partitions, fit._samples.effects, size, to_user, names)
     else:
         found = Clusters._match(partitions, partitions.point_partition(loss, k), to_user, names)
     is_best = loss == "vi" and k is None
@@ -32,7 +31,9 @@ def find_clusters(fit: "BayesFit", loss: str, k: int | None) -> Clusters:
     return replace(found, _arbitrary=arbitrary)
 
 
-def _bands(partitions: Partitions, effects: Singles, k: int) -> Clusters:
+def _bands(
+    partitions: Partitions, effects: Singles, k: int, to_user: Floats, names: list[str]
+) -> Clusters:
     """k-means of the posterior means fixes the borders. In each draw, a subject is in the band
     where its effects fall, and a band's atom is the mean of its members' effects.
     """
@@ -67,7 +68,7 @@ def _bands(partitions: Partitions, effects: Singles, k: int) -> Clusters:
         _owners=(np.flatnonzero(occupied) % k).astype(np.uint32),
         _probabilities=np.column_stack([(nearest == band).mean(axis=0) for band in range(k)]),
         _shares=sizes.reshape(n_draws, k) / n_subjects,
-        _centres=atoms.reshape(n_draws, k, -1),
-        _effects=(),
+        _centres=atoms.reshape(n_draws, k, -1) @ to_user.T,
+        _effects=tuple(names),
         _banded=True,
     )

@@ -78,12 +78,6 @@ class Outcome:
         return self.family in ("binomial", "poisson", "negative_binomial")
 
     @property
-    def ratio(self) -> str | None:
-        """What an exponentiated coefficient is a ratio of."""
-        logged = "mean" if self.family == "gamma" else "rate"
-        return {"logit": "odds", "cloglog": "hazard", "log": logged}.get(self.link)
-
-    @property
     def title(self) -> str:
         name = _TITLES.get(self.family, self.family.replace("_", " "))
         return f"{name} model" + f" ({self.link} link)" * (not self.is_linear)

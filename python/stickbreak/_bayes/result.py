@@ -47,6 +47,7 @@ from stickbreak._exceptions import (
 )
 from stickbreak._executors import check_executor
 from stickbreak._habits import Habits
+from stickbreak._likelihood.families import RATIO_LINKS, ratio_name
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.convergence import convergence_doubt
@@ -157,14 +158,15 @@ class BayesFit(Plots, Habits, Report):
         With group terms they compare two rows of subjects with the same effects.
         """
         model, table = self._model, self.summary(prob)
-        if (kind := model.outcome.ratio) is None:
+        if model.outcome.link not in RATIO_LINKS:
             raise InputError(
                 f"coefficients are not log ratios under the {model.outcome.link} link."
             )
         names = [n for n, own in zip(model.names, model.design.fixed, strict=True) if own.parts]
         table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
+        name = ratio_name(model.outcome.family, model.outcome.link)
         with np.errstate(over="ignore"):
-            return table.rename(columns={"median": f"{kind}_ratio"}).apply(np.exp)
+            return table.rename(columns={"median": name}).apply(np.exp)
 
     def random_effects(self, group: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each subject's departure from the average subject, indexed by id and term.

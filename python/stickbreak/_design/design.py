@@ -122,8 +122,10 @@ class Design:
             varying = tuple(fill(group.columns, values, n_rows) for group in self.groups)
         for columns, matrix in zip(self._column_sets(), (fixed, *varying), strict=True):
             _refuse_overflow(columns, matrix)
-        offset = sum((scope.numbers(text) for text in self.offsets), np.zeros(n_rows))
-        return Matrices(fixed, rough, varying, offset)
+        return Matrices(fixed, rough, varying, self.offset(table))
+
+    def offset(self, table: pd.DataFrame) -> Floats:
+        return sum(map(self.scope(table).numbers, self.offsets), np.zeros(len(table)))
 
     def smooth_values(self, smooth: Smooth, table: pd.DataFrame) -> Floats:
         """The covariate in the rows that a smooth applies to."""

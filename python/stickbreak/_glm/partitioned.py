@@ -14,16 +14,14 @@ from stickbreak._design.census import ROWS_NOT_KEPT
 from stickbreak._design.parts import Parts, stacked_triangle
 from stickbreak._exceptions import InputError
 from stickbreak._glm.base import solved
-from stickbreak._glm.result import GlmFit
+from stickbreak._glm.result import GlmFit, null_deviance_of
 from stickbreak._glm.sample import Sample
 from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
 from stickbreak._likelihood.solver import (
-    Columns,
     Partitioned,
     Regression,
     Solution,
     fingerprint_of,
-    solve,
 )
 from stickbreak._types import UNSAVED, Floats
 
@@ -134,7 +132,10 @@ class PartitionedGlmFit(GlmFit):
     @classmethod
     def _of_parts(cls, sample: Sample, sandwich: bool, family: str, parts: Parts[Part]) -> Self:
         solution = solved(sample)
-        null, totals = _null_deviance(sample, solution), _totals(sample, solution, parts, sandwich)
+        null, totals = (
+            null_deviance_of(sample, solution.shape),
+            _totals(sample, solution, parts, sandwich),
+        )
         return cls(sample, solution, sandwich, None, family, null, totals, parts)
 
     def _with_terms(self, names: list[str]) -> Self:
@@ -142,7 +143,9 @@ class PartitionedGlmFit(GlmFit):
             return fit
         sample, solution = fit._sample, fit._solution
         # Under another shape, the null model is another.
-        null = self._null_deviance if self.shape is None else _null_deviance(sample, solution)
+        null = (
+            self._null_deviance if self.shape is None else null_deviance_of(sample, solution.shape)
+        )
         totals = _totals(sample, solution, self._parts, self._sandwich)
         return replace(fit, _null_deviance=null, _totals=totals)
 
@@ -181,12 +184,6 @@ class PartitionedGlmFit(GlmFit):
         return _log_likelihood(cast(Partitioned, self._sample.likelihood), solution)
 
 
-def _null_deviance(sample: Sample, solution: Solution) -> float:
-    columns = Columns.of(sample.x, sample.with_terms([]).chosen)
-    null = solve(replace(cast(Partitioned, sample.likelihood), shape=solution.shape), columns, 1)
-    return math.inf if null is None else null.deviance
-
-
 def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
     n_rows, weight, deviance = (
         likelihood.n_rows,
@@ -206,13 +203,11 @@ def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
 
 
 def _totals(sample: Sample, solution: Solution, parts: Parts[Part], sandwich: bool) -> Totals:
-    described = parts.map(partial(_describe, sample.chosen, solution))
-    squares, gap, size = described.reduce(
-        lambda own: own[0], lambda all_: np.append(np.sum(all_, 0)[0], np.max(all_, 0)[1:])
-    )
+    chosen = sample.chosen
+    squares, gap, size = parts.reduce(partial(_sizes, chosen, solution), _merged_sizes)
     meat, n_clusters = None, None
     if sandwich:
-        scores = described.reduce(_pooled_scores, _merged_scores)
+        scores = parts.reduce(partial(_pooled_scores, chosen, solution), _merged_scores)
         if isinstance(scores, pd.DataFrame):
             if (n_clusters := len(scores)) == 1:
                 raise InputError("cluster has a single value, and a sandwich needs several.")
@@ -222,17 +217,25 @@ def _totals(sample: Sample, solution: Solution, parts: Parts[Part], sandwich: bo
     return Totals(float(squares), float(gap / max(size, 1e-300)), loglik, meat, n_clusters)
 
 
-def _describe(chosen: list[int], solution: Solution, part: Part) -> tuple[Floats, Floats, Part]:
-    """Pearson's sum, the largest residual and response; the scores in standard errors; the part."""
-    x, rows = part.x[:, chosen], replace(part.regression, shape=solution.shape)
-    mean, score, *_, pearson = _core.describe_rows(rows, x @ solution.coefficients)
-    sizes = np.array([pearson @ pearson, abs(mean - rows.y).max(), abs(rows.y).max()])
-    return sizes, score[:, None] * x @ solution.root, part
+def _described(x: Floats, solution: Solution, part: Part) -> Floats:
+    rows = replace(part.regression, shape=solution.shape)
+    return _core.describe_rows(rows, x @ solution.coefficients)
 
 
-def _pooled_scores(described: tuple[Floats, Floats, Part]) -> Floats | pd.DataFrame:
-    """Their sums by cluster, or else their triangle."""
-    _, scores, part = described
+def _sizes(chosen: list[int], solution: Solution, part: Part) -> Floats:
+    """Pearson's sum, the largest residual and the largest response."""
+    (mean, *_, pearson), y = _described(part.x[:, chosen], solution, part), part.regression.y
+    return np.array([pearson @ pearson, abs(mean - y).max(), abs(y).max()])
+
+
+def _merged_sizes(sizes: list[Floats]) -> Floats:
+    return np.append(np.sum(sizes, axis=0)[0], np.max(sizes, axis=0)[1:])
+
+
+def _pooled_scores(chosen: list[int], solution: Solution, part: Part) -> Floats | pd.DataFrame:
+    """In standard errors: their sums by cluster, or else their triangle."""
+    x = part.x[:, chosen]
+    scores = _described(x, solution, part)[1][:, None] * x @ solution.root
     if part.clusters is None:
         return _core.triangular_factor(scores)
     return pd.DataFrame(scores).groupby(part.clusters.to_numpy(), sort=False).sum()

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, listed, probability
+from stickbreak._checks import choice, listed, probability, threads_here
 from stickbreak._exceptions import ConvergenceWarning, DataWarning, Doubt, InputError, warn
 from stickbreak._glm import doubts, measures
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.new_rows import read_new
-from stickbreak._likelihood.families import FAMILIES
-from stickbreak._likelihood.solver import Columns, Regression, Solution, solve
+from stickbreak._glm.sample import Sample
+from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
+from stickbreak._likelihood.solver import Columns, Partitioned, Regression, Solution, solve
 from stickbreak._likelihood.testing import critical_value
 from stickbreak._report import Block
 from stickbreak._types import Floats
@@ -78,9 +79,7 @@ class GlmFit(LikelihoodFit):
     @cached_property
     def null_deviance(self) -> float:
         """Of the offset and, if the model has one, the intercept."""
-        columns = Columns.of(self._sample.x, self._sample.with_terms([]).chosen)
-        null = solve(self._regression, columns, self._threads)
-        return math.inf if null is None else null.deviance
+        return null_deviance_of(self._sample, self.shape)
 
     @property
     def r_squared(self) -> float:
@@ -93,17 +92,13 @@ class GlmFit(LikelihoodFit):
 
     def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """The exponentiated :meth:`intervals`, without the intercept: odds, rate or risk ratios."""
-        logged = {"binomial": "risk", "poisson": "rate", "negative_binomial": "rate"}
-        kinds = {
-            "logit": "odds",
-            "cloglog": "hazard",
-            "log": logged.get(self._regression.distribution, "mean"),
-        }
-        if self.link not in kinds:
+        if self.link not in RATIO_LINKS:
             raise InputError(
-                f"coefficients are log ratios under the links {listed(kinds)}, not {self.link!r}."
+                f"coefficients are log ratios under the links {listed(RATIO_LINKS)}, not "
+                f"{self.link!r}."
             )
-        return measures.ratios(self, prob, method, f"{kinds[self.link]}_ratio")
+        name = ratio_name(self._regression.distribution, self.link)
+        return measures.ratios(self, prob, method, name)
 
     def predict(
         self, new: Any = None, kind: str = "mean", *, prob: float = 0.95, offset: Any = None
@@ -276,3 +271,10 @@ class GlmFit(LikelihoodFit):
         if self.shape is not None:
             lines.append(f"Shape {self.shape:.5g}, for the variance μ + μ² / shape")
         return self._report(f"GLM ({self.family}, {self.link} link)", remarks, lines)
+
+
+def null_deviance_of(sample: Sample, shape: float | None) -> float:
+    likelihood = replace(cast(Regression | Partitioned, sample.likelihood), shape=shape)
+    columns = Columns.of(sample.x, sample.with_terms([]).chosen)
+    null = solve(likelihood, columns, threads_here(sample.threads))
+    return math.inf if null is None else null.deviance

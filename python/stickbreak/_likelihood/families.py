@@ -49,6 +49,16 @@ FAMILIES = {
 }
 
 
+# By link, what an exponentiated coefficient is a ratio of; under the log, by distribution.
+RATIO_LINKS = {"logit": "odds", "cloglog": "hazard", "log": "mean"}
+_LOGGED = {"binomial": "risk", "poisson": "rate", "negative_binomial": "rate"}
+
+
+def ratio_name(distribution: str, link: str) -> str:
+    kind = _LOGGED[distribution] if link == "log" and distribution in _LOGGED else RATIO_LINKS[link]
+    return f"{kind}_ratio"
+
+
 def check_names(family: str, link: str | None) -> str:
     """Returns the link to use."""
     default = FAMILIES[choice("family", family, FAMILIES)].link

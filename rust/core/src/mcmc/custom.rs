@@ -88,10 +88,11 @@ impl Chain<'_> {
     fn join_walks(&mut self) -> Result<()> {
         let size = self.walks.len();
         let step = |at: usize| {
-            self.walks[at / size].root()[0] * f64::from(at / size == at % size) / size as f64
+            self.walks[at / size].root.entries()[0] * f64::from(at / size == at % size)
+                / size as f64
         };
         let mut joint = RandomWalk::new(size, 1.0);
-        joint.set_root(&(0..size * size).map(step).collect::<Vec<_>>())?;
+        joint.root.set(&(0..size * size).map(step).collect::<Vec<_>>())?;
         (self.walks, self.outcome.acceptance) = (vec![joint], vec![0.0]);
         Ok(())
     }

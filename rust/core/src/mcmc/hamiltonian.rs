@@ -3,8 +3,7 @@
 //! The metric is the mean outer product of the gradient. That is the information of the conditional
 //! which the step faces within a sweep, where the draws' covariance would fit the wider marginal.
 
-use crate::Result;
-use crate::error::require;
+use super::{ProposalRoot, acceptance_chance};
 use crate::linalg::dense::dot;
 use crate::random::Generator;
 
@@ -16,7 +15,7 @@ const MOST_SURPRISE: f64 = 10.0;
 
 pub struct Hamiltonian {
     /// The step times a root of the inverse metric.
-    root: Vec<f64>,
+    pub root: ProposalRoot,
     step: f64,
     lessons: f64,
     momentum: Vec<f64>,
@@ -30,7 +29,7 @@ impl Hamiltonian {
     pub fn new(size: usize, scale: f64) -> Self {
         let zeros = || vec![0.0; size];
         Self {
-            root: (0..size * size).map(|at| scale * f64::from(at / size == at % size)).collect(),
+            root: ProposalRoot::new(size, scale),
             step: 1.0,
             lessons: 0.0,
             momentum: zeros(),
@@ -38,17 +37,6 @@ impl Hamiltonian {
             gradient: zeros(),
             forces: [zeros(), zeros()],
         }
-    }
-
-    /// All that it remembers once it has stopped learning.
-    pub fn root(&self) -> &[f64] {
-        &self.root
-    }
-
-    pub fn set_root(&mut self, root: &[f64]) -> Result<()> {
-        require(root.len() == self.root.len(), "the proposal has the wrong size")?;
-        self.root.copy_from_slice(root);
-        Ok(())
     }
 
     /// One trajectory, and whether it was taken. `log_density` also writes its gradient, which may
@@ -74,7 +62,7 @@ impl Hamiltonian {
         self.find_force(0);
         for leap in 0..leaps {
             self.kick(leap.min(1), 0.5 * stride);
-            for (entry, row) in self.proposal.iter_mut().zip(self.root.chunks_exact(size)) {
+            for (entry, row) in self.proposal.iter_mut().zip(self.root.0.chunks_exact(size)) {
                 *entry += stride * dot(row, &self.momentum);
             }
             density = log_density(&self.proposal, &mut self.gradient);
@@ -95,7 +83,7 @@ impl Hamiltonian {
     fn find_force(&mut self, which: usize) {
         let force = &mut self.forces[which];
         force.fill(0.0);
-        for (row, slope) in self.root.chunks_exact(force.len()).zip(&self.gradient) {
+        for (row, slope) in self.root.0.chunks_exact(force.len()).zip(&self.gradient) {
             force.iter_mut().zip(row).for_each(|(sum, entry)| *sum += entry * slope);
         }
     }
@@ -115,11 +103,11 @@ impl Hamiltonian {
         let rate = FORGETTING / (self.lessons + FORGETTING * (size + 2) as f64);
         let surprise = (length / self.step.powi(2)).min(MOST_SURPRISE * size as f64);
         let shrink = 1.0 - (1.0 + rate * surprise / (1.0 - rate)).sqrt().recip();
-        let acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
+        let acceptance = acceptance_chance(log_ratio);
         let growth = ((acceptance - TARGET_ACCEPTANCE) * (self.lessons + 10.0).powf(-0.6)).exp();
         self.step *= growth;
         let scale = growth / (1.0 - rate).sqrt();
-        for row in self.root.chunks_exact_mut(size) {
+        for row in self.root.0.chunks_exact_mut(size) {
             let along = shrink * dot(row, force) / length;
             row.iter_mut().zip(force).for_each(|(entry, f)| *entry = scale * (*entry - along * f));
         }
@@ -141,7 +129,7 @@ mod tests {
     fn long_steps_keep_a_skewed_law() {
         const REPLICATES: usize = 100_000;
         let (mut rng, mut hamiltonian) = (Generator::new(1, 0), Hamiltonian::new(2, 1.0));
-        hamiltonian.set_root(&[1.2, 0.3, -0.4, 1.1]).unwrap();
+        hamiltonian.root.set(&[1.2, 0.3, -0.4, 1.1]).unwrap();
         for leaps in [1, 3] {
             let mut totals = [0.0; 2];
             for _ in 0..REPLICATES {

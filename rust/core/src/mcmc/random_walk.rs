@@ -1,7 +1,6 @@
 //! Random-walk Metropolis that learns its proposal in warm-up (Vihola, 2012).
 
-use crate::Result;
-use crate::error::require;
+use super::{ProposalRoot, acceptance_chance};
 use crate::linalg::dense::dot;
 use crate::random::Generator;
 
@@ -12,7 +11,7 @@ const TARGET_ACCEPTANCE: f64 = 0.3;
 /// within a sweep rather than the wider marginal.
 #[derive(Debug, Clone, Default)]
 pub struct RandomWalk {
-    root: Vec<f64>,
+    pub root: ProposalRoot,
     lessons: f64,
     noise: Vec<f64>,
     proposal: Vec<f64>,
@@ -20,19 +19,8 @@ pub struct RandomWalk {
 
 impl RandomWalk {
     pub fn new(size: usize, step: f64) -> Self {
-        let root = (0..size * size).map(|at| step * f64::from(at / size == at % size)).collect();
+        let root = ProposalRoot::new(size, step);
         Self { root, lessons: 0.0, noise: vec![0.0; size], proposal: vec![0.0; size] }
-    }
-
-    /// `S`, which is all that a walk remembers once it has stopped learning.
-    pub fn root(&self) -> &[f64] {
-        &self.root
-    }
-
-    pub fn set_root(&mut self, root: &[f64]) -> Result<()> {
-        require(root.len() == self.root.len(), "the proposal has the wrong size")?;
-        self.root.copy_from_slice(root);
-        Ok(())
     }
 
     /// Makes `steps` proposals from `position`, and counts those that it takes.
@@ -50,7 +38,7 @@ impl RandomWalk {
         let (mut current, mut taken) = (log_density(position), 0);
         for _ in 0..steps {
             self.noise.fill_with(|| rng.normal());
-            for (i, row) in self.root.chunks_exact(position.len()).enumerate() {
+            for (i, row) in self.root.0.chunks_exact(position.len()).enumerate() {
                 self.proposal[i] = position[i] + dot(row, &self.noise);
             }
             let proposed = log_density(&self.proposal);
@@ -68,12 +56,12 @@ impl RandomWalk {
     /// `S ← S (I + c u u' / u'u)` with `(1 + c)² = 1 + rate · (acceptance − target)`.
     fn learn(&mut self, log_ratio: f64) {
         let size = self.noise.len();
-        let acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
+        let acceptance = acceptance_chance(log_ratio);
         self.lessons += 1.0;
         let rate = (size as f64 * self.lessons.powf(-0.6)).min(1.0);
         let stretch = (1.0 + rate * (acceptance - TARGET_ACCEPTANCE)).sqrt() - 1.0;
         let length = dot(&self.noise, &self.noise);
-        for row in self.root.chunks_exact_mut(size) {
+        for row in self.root.0.chunks_exact_mut(size) {
             let along = stretch * dot(row, &self.noise) / length;
             row.iter_mut().zip(&self.noise).for_each(|(entry, u)| *entry += along * u);
         }

@@ -59,7 +59,7 @@ impl Checkpoint {
             concentration: state.concentration,
             labels: state.partition.labels().to_vec(),
             atoms: atoms.flat_map(|atom| &atom[..dim.get()]).copied().collect(),
-            proposal: chain.hamiltonian.root().to_vec(),
+            proposal: chain.hamiltonian.root.entries().to_vec(),
             effect_sums,
             effect_squares,
             centre_sums,
@@ -90,7 +90,7 @@ impl Checkpoint {
         };
         let (own, side) = self.streams.split_at(self.streams.len() / 2);
         let mut chain = Chain::new(model, state, Generator::from_state(own)?);
-        chain.hamiltonian.set_root(&self.proposal)?;
+        chain.hamiltonian.root.set(&self.proposal)?;
         recorder.rng = Generator::from_state(side)?;
         recorder.set_sums(model, [&self.effect_sums, &self.effect_squares, &self.centre_sums]);
         Ok(chain)

@@ -16,12 +16,13 @@ use super::chain::{Chain, State};
 use super::likelihood_table::{Component, LikelihoodTable};
 use super::model::{Mixture, Model};
 use super::subjects::Subjects;
+use crate::Result;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::prior::Covariance;
+use crate::process::allocation::NOT_FINITE;
 use crate::process::{Process, Urn};
 use crate::random::Generator;
 use crate::simd::LANES;
-use crate::{Error, Result};
 
 /// ε, in subjects.
 const LEAST_WEIGHT: f64 = 0.5;
@@ -230,7 +231,7 @@ impl<const Q: usize> Chain<Q> {
         let seated = (state.partition.labels(), &is_free[..]);
         let mut score = table.fill(data, seated, heavy, heavy.len() + steps + 1);
         if score.is_nan() {
-            return Err(Error::Fit("a subject's likelihood is not finite"));
+            return Err(NOT_FINITE);
         }
         for _ in 0..steps {
             proposed.clone_from(heavy);

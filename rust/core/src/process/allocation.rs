@@ -9,7 +9,7 @@ use crate::simd::{LANES, Lanes, Real};
 use crate::{Error, Result};
 use std::ops::Range;
 
-const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not finite");
+pub(crate) const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not finite");
 
 /// A subject's change of slot.
 #[derive(Debug, Clone, Copy)]

@@ -270,7 +270,7 @@ impl Chain {
     pub fn finish(mut self, study: &Study, sweeps: usize) -> Vec<(Draws, Checkpoint)> {
         let mut response = vec![self.work.likelihood.shape, self.work.rho];
         if let Some(errors) = &self.errors {
-            response.extend(errors.variances.iter().chain(errors.walk.root()));
+            response.extend(errors.variances.iter().chain(errors.walk.root.entries()));
         } else if !study.is_linear() {
             response.extend(
                 self.work.surrogate.columns().into_iter().flat_map(|column| column.values()),
@@ -295,7 +295,7 @@ impl Chain {
     fn resume(&mut self, study: &Study, end: &Checkpoint) -> Result<()> {
         let (work, padded) = (&mut self.work, study.values.values().count());
         let expected = match &self.errors {
-            Some(errors) => errors.variances.len() + errors.walk.root().len(),
+            Some(errors) => errors.variances.len() + errors.walk.root.entries().len(),
             None => 3 * padded * usize::from(!study.is_linear()),
         };
         let tallies = work.acceptance.0.as_flattened_mut();
@@ -310,7 +310,7 @@ impl Chain {
         if let Some(errors) = &mut self.errors {
             let (variances, root) = rest.split_at(errors.variances.len());
             errors.variances.copy_from_slice(variances);
-            return errors.walk.set_root(root);
+            return errors.walk.root.set(root);
         }
         for (column, values) in work.surrogate.columns().into_iter().zip(rest.chunks(padded)) {
             *column = values.iter().copied().collect();

@@ -1,6 +1,7 @@
 //! The moves of ω and the atoms, and of the smooths' variances with them.
 
 use crate::Result;
+use crate::mcmc::acceptance_chance;
 use crate::mixed::general::Study;
 use crate::mixed::general::term::Term;
 use crate::mixed::general::workspace::{Move, Workspace};
@@ -72,7 +73,7 @@ impl<const Q: usize> Term<Q> {
         let log_ratio = gain + log_flow(1) - log_flow(0);
         if warming_up && !short {
             let corrector = &mut self.corrector;
-            let chance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
+            let chance = acceptance_chance(log_ratio);
             corrector.lessons += 1.0;
             corrector.log_step += (chance - TARGET_ACCEPTANCE) * corrector.lessons.powf(-0.5);
             corrector.log_step = corrector.log_step.clamp(LEAST_LOG_STEP, 0.0);

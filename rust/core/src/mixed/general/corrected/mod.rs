@@ -73,7 +73,7 @@ impl<const Q: usize> Corrector<Q> {
     }
 
     pub fn tuning(&self) -> Vec<f64> {
-        [&[self.log_step], self.walk.root()].concat()
+        [&[self.log_step], self.walk.root.entries()].concat()
     }
 
     pub fn set_tuning(&mut self, tuning: &[f64]) -> Result<()> {
@@ -81,7 +81,7 @@ impl<const Q: usize> Corrector<Q> {
             tuning.split_first().ok_or(Error::Input("the tuning is missing"))?;
         require(log_step <= 0.0, "the step is out of range")?;
         self.log_step = log_step;
-        self.walk.set_root(root)
+        self.walk.root.set(root)
     }
 }
 
