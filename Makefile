@@ -57,13 +57,19 @@ $(BIN)/maturin: | tools
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet 'maturin>=1.9,<2'
 
+# Prints the packages that the project requires, or those of the extra of that name.
+REQUIRED := $(BIN)/python -c 'import sys, tomllib; \
+	project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+	print(*project["optional-dependencies"].get(sys.argv[1], project["dependencies"]), sep="\n")'
+
+# The packages are fetched while the core compiles.
 $(VENV)/built: pyproject.toml $(RUST) | $(BIN)/maturin
+	$(REQUIRED) "" > $@.txt
+	$(BIN)/pip install --quiet -r $@.txt & $(DEVELOP) --skip-install && wait $$!
 	$(DEVELOP)
 	@touch $@
 
-# Installs the optional dependencies of that name.
 $(VENV)/dev $(VENV)/bench $(VENV)/docs $(VENV)/fuzz: pyproject.toml | $(BIN)/maturin
-	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-		print(*project["optional-dependencies"]["$(@F)"], sep="\n")' > $@.txt
+	$(REQUIRED) $(@F) > $@.txt
 	$(BIN)/pip install --quiet -r $@.txt
 	@touch $@

@@ -80,11 +80,14 @@ def cover(replicates: int) -> pd.Series:
     for seed in range(replicates):
         data, children = sb.simulate.growth_cohort(400, seed=seed)
         fit = sb.bayes(formula, data, chains=2, warmup=100, draws=300, seed=seed)
-        summary, own = fit.summary().loc[truth.index], fit.random_effects().xs("age", level="term")
+        summary, fitted = (
+            fit.summary().loc[truth.index],
+            fit.random_effects().xs("age", level="term"),
+        )
         slopes = children["b1"].to_numpy() - shares @ centres[:, 1]
         held = (summary["lower"] <= truth) & (truth <= summary["upper"])
-        own_held = ((own["lower"] <= slopes) & (slopes <= own["upper"])).mean()
-        hits.append({**held, "each child's slope": own_held})
+        slopes_held = ((fitted["lower"] <= slopes) & (slopes <= fitted["upper"])).mean()
+        hits.append({**held, "each child's slope": slopes_held})
     return pd.DataFrame(hits).mean()
 
 

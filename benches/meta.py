@@ -58,7 +58,9 @@ def main() -> None:
     rows |= {("200 simulated", model): race(simulate(200), model, 1) for model in MODELS[:3]}
     print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
     for data, model in [("betablocker", "profile"), ("200 simulated", "binomial")]:
-        ours, plain = (rows[data, model][f"{own} call ms"] for own in ("auto", "gemgfu"))
+        ours, plain = (
+            rows[data, model][f"{algorithm} call ms"] for algorithm in ("auto", "gemgfu")
+        )
         record(f"meta-analysis, {data}, {model} model", "our `gemgfu`", "ms", ours, plain)
 
     fit = sb.meta(sb.datasets.load("betablocker"))

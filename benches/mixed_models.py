@@ -50,13 +50,15 @@ def peer_runs(name: str, centred: bool) -> list[Run]:
         if family == "gaussian":
             root = pm.LKJCholeskyCov("root", n=2, eta=1, sd_dist=pm.HalfStudentT.dist(2, 1))[0]
             if centred:
-                own = pm.MvNormal("own", 0, chol=root, shape=(count, 2))
+                effects = pm.MvNormal("own", 0, chol=root, shape=(count, 2))
             else:
-                own = pm.Normal("own", shape=(count, 2)) @ root.T
-            pm.Normal("y", eta + own[patient, 0] + own[patient, 1] * x[:, 1], sd, observed=y[:, 0])
+                effects = pm.Normal("own", shape=(count, 2)) @ root.T
+            pm.Normal(
+                "y", eta + effects[patient, 0] + effects[patient, 1] * x[:, 1], sd, observed=y[:, 0]
+            )
         else:
-            own = pm.Normal("own", 0, sd if centred else 1, shape=count)
-            eta += (own if centred else sd * own)[patient]
+            effects = pm.Normal("own", 0, sd if centred else 1, shape=count)
+            eta += (effects if centred else sd * effects)[patient]
             if family == "binomial":
                 pm.Bernoulli("y", logit_p=eta, observed=y[:, 0])
             else:
@@ -90,8 +92,8 @@ def main() -> None:
             print(f"{name}, {tool}: {rate(runs):.0f} ESS/s in {seconds:.2f} s")
         ours, *peers = tools.values()
         best = max(peers, key=rate)
-        own, theirs = (np.hstack([run[1] for run in runs]) for runs in (ours, best))
-        gap = (abs(own.mean(axis=1) - theirs.mean(axis=1)) / theirs.std(axis=1)).max()
+        our_draws, theirs = (np.hstack([run[1] for run in runs]) for runs in (ours, best))
+        gap = (abs(our_draws.mean(axis=1) - theirs.mean(axis=1)) / theirs.std(axis=1)).max()
         print(f"the means differ by at most {gap:.2f} sd")
         if gap > 0.5:
             raise SystemExit("the two posteriors disagree")

@@ -55,7 +55,8 @@ def simulate(count: int, seed: int) -> tuple[np.ndarray, np.ndarray, float]:
         "nij,nj->ni", np.linalg.cholesky(covs)[labels], rng.normal(size=(2 * count, 5))
     )
     heights = [
-        stats.multivariate_normal(*own).pdf(points[count:]) for own in zip(means, covs, strict=True)
+        stats.multivariate_normal(*moments).pdf(points[count:])
+        for moments in zip(means, covs, strict=True)
     ]
     return points, labels[:count], np.log(weights @ heights).mean()
 

@@ -45,9 +45,9 @@ def _columns(data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     age, n_rows = data["age"].to_numpy(), len(data)
     varying = np.column_stack([np.ones(n_rows), (age - age.mean()) / age.std()])
     knots = age.min() + (np.ptp(age) / 11 + 1e-9) * np.arange(-3, 15)
-    rough = BSpline(knots, np.linalg.pinv(np.diff(np.eye(14), 2, axis=0)), 3)(age)
-    rough -= varying @ np.linalg.lstsq(varying, rough)[0]
-    directions, lengths, _ = np.linalg.svd(rough / np.sqrt(n_rows), full_matrices=False)
+    penalised = BSpline(knots, np.linalg.pinv(np.diff(np.eye(14), 2, axis=0)), 3)(age)
+    penalised -= varying @ np.linalg.lstsq(varying, penalised)[0]
+    directions, lengths, _ = np.linalg.svd(penalised / np.sqrt(n_rows), full_matrices=False)
     covariates = (data[COVARIATES] - data[COVARIATES].mean()) / data[COVARIATES].std()
     return np.column_stack([covariates, directions * np.sqrt(n_rows)]), varying, lengths
 
@@ -66,14 +66,14 @@ def pymc_model(data: pd.DataFrame):
     cross = [by_child(z[:, None] * shared) for z in varying.T]
     totals = [by_child(z * y)[:, 0] for z in varying.T]
     with pm.Model() as model:
-        beta, rough = pm.Normal("beta", 0, 5, shape=4), pm.Flat("rough", shape=len(lengths))
+        beta, penalised = pm.Normal("beta", 0, 5, shape=4), pm.Flat("rough", shape=len(lengths))
         smoothness = pm.Normal.dist(0, pm.HalfNormal("tau", 5) * lengths)
-        pm.Potential("penalty", pm.logp(smoothness, rough).sum())
+        pm.Potential("penalty", pm.logp(smoothness, penalised).sum())
         sigma, within = pm.HalfNormal("sigma", 2), pm.HalfNormal("within", 1, shape=2)
         shares = pm.StickBreakingWeights("shares", pm.Gamma("alpha", 2, 4), ATOMS - 1)
         atoms = pm.Normal("atoms", 0, 2, shape=(2, ATOMS))
 
-        coefficients, precision = pt.concatenate([beta, rough]), sigma**-2
+        coefficients, precision = pt.concatenate([beta, penalised]), sigma**-2
         scores = [(totals[j] - cross[j] @ coefficients)[:, None] for j in range(2)]
         pulls = [gram[j][0] * atoms[0] + gram[j][1] * atoms[1] for j in range(2)]
         left, right = ((scores[j] - pulls[j]) * precision for j in range(2))
@@ -138,5 +138,5 @@ def jags_run(data: pd.DataFrame, warmup: int, draws: int) -> tuple[float, dict[s
             subprocess.run(["jags", "commands"], cwd=folder, check=True, capture_output=True)
             times.append(time.perf_counter() - began)
         *beta, precision = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(5, 1, draws)
-    scored = {name: own / data[name].std() for name, own in zip(COVARIATES, beta, strict=True)}
+    scored = {name: slope / data[name].std() for name, slope in zip(COVARIATES, beta, strict=True)}
     return times[1] - times[0], scored | {"sigma": precision**-0.5}

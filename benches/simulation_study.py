@@ -34,7 +34,7 @@ def one_data_set(subjects: int, visits: int, means: str, seed: int) -> list[dict
         priors = {"concentration": CONCENTRATIONS[concentration]} if concentration else None
         fit = sb.bayes(formula, data, priors=priors, chains=1, warmup=100, draws=400, seed=seed)
         # At t = 0 a prediction is the whole intercept. Normal effects have one centre.
-        own = fit.predict(start)
+        predicted = fit.predict(start)
         centre = fit.predict(start, level="population" if kind == "normal" else "cluster")
         slope = np.quantile(fit.draws["t"], [0.025, 0.975])
         rows.append(
@@ -43,10 +43,10 @@ def one_data_set(subjects: int, visits: int, means: str, seed: int) -> list[dict
                 "means": means,
                 "model": kind,
                 "alpha": concentration,
-                "intercepts": ((own["mean"] - intercepts) ** 2).mean(),
+                "intercepts": ((predicted["mean"] - intercepts) ** 2).mean(),
                 "centres": ((centre["mean"] - centres) ** 2).mean(),
                 "intercepts cover": (
-                    (own["lower"] < intercepts) & (intercepts < own["upper"])
+                    (predicted["lower"] < intercepts) & (intercepts < predicted["upper"])
                 ).mean(),
                 "slope cover": float(slope[0] < SLOPE < slope[1]),
             }

@@ -35,7 +35,7 @@ def measure(subjects: int, options: dict[str, int]) -> dict[str, str]:
         "clusters over 1%": str((clusters.summary()["size"] > subjects / 100).sum()),
         "adjusted Rand": f"{adjusted_rand_score(truth['group'], clusters.labels):.2f}",
         "slowest": f"{ess.idxmin()}: {ess.min():.0f}",
-        "warns": str(bool(fit._doubts())),
+        "warns": str(bool(fit._warnings())),
     }
 
 

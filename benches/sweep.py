@@ -80,7 +80,7 @@ def mixing(cohort: pd.DataFrame) -> None:
         ess = pd.concat([fit.summary()["ess_bulk"] for _, fit in runs], axis=1).median(axis=1)
         print(
             f"{title}: {np.median([run[0] for run in runs]):.1f} s; {ess.idxmin()} has a median ESS"
-            f" of {ess.min():.0f}; {sum(bool(fit._doubts()) for _, fit in runs)} of 5 fits warn"
+            f" of {ess.min():.0f}; {sum(bool(fit._warnings()) for _, fit in runs)} of 5 fits warn"
         )
     for seed in (1, 2, 3):
         seconds, fit = timed(

@@ -75,8 +75,8 @@ def file(content: bytes) -> None:
     members["sha256.txt"] = hashlib.sha256(b"".join(members.values())).hexdigest()
     with tempfile.NamedTemporaryFile() as changed:
         with zipfile.ZipFile(changed.name, "w") as zipped:
-            for name, own in members.items():
-                zipped.writestr(name, own)
+            for name, member in members.items():
+                zipped.writestr(name, member)
         result = sb.load(changed.name)
     # A forged result that loads may fail later, but not with a panic or a crash.
     with contextlib.suppress(Exception):
@@ -84,7 +84,7 @@ def file(content: bytes) -> None:
 
 
 def main() -> None:
-    target = {own.__name__: own for own in (formula, hypothesis, file)}[sys.argv[1]]
+    target = {target.__name__: target for target in (formula, hypothesis, file)}[sys.argv[1]]
     warnings.simplefilter("ignore")
     (findings := ROOT / "build").mkdir(exist_ok=True)
 

@@ -91,12 +91,12 @@ def known_variances(kind, case, data=DATA, sd=SD, **options):
 
 def components(kind, case):
     """Each partition's prior probability, and the covariance that it gives the rows' effects."""
-    own = (kind != "dp") * SAME * (Z @ WITHIN @ Z.T)
+    within_subject = (kind != "dp") * SAME * (Z @ WITHIN @ Z.T)
     if not kind:
-        return np.ones(1), own[None]
+        return np.ones(1), within_subject[None]
     chances = np.array([PROCESSES[case][3](labels) for labels in PARTITIONS])
     together = PARTITIONS[:, ID, None] == PARTITIONS[:, None, ID]
-    return chances / chances.sum(), together * (Z @ BASE @ Z.T) + own
+    return chances / chances.sum(), together * (Z @ BASE @ Z.T) + within_subject
 
 
 def weigh(chances, covs, rows):

@@ -125,6 +125,6 @@ def numbers(result):
         return np.array([*result.draws.values()])
     for name in ("summary", "support", "fitted", "linkage", "centres", "coef_"):
         if hasattr(result, name):
-            own = getattr(result, name)
-            return np.asarray(own() if callable(own) else own, dtype=float)
+            member = getattr(result, name)
+            return np.asarray(member() if callable(member) else member, dtype=float)
     return np.asarray(result.cdf([10, 30]) if hasattr(result, "cdf") else result, dtype=float)

@@ -88,9 +88,9 @@ def rising_and_falling(family, n=400, seed=0):
     """Ten visits each. The even subjects rise, and the odd ones fall."""
     rng = np.random.default_rng(seed)
     subject, visit = np.divmod(np.arange(10 * n), 10)
-    t, own = visit / 4.5 - 1, rng.normal(0, 0.2, (n, 2))
+    t, deviations = visit / 4.5 - 1, rng.normal(0, 0.2, (n, 2))
     slope = np.where(subject % 2, -1, 1) * (2.5 if family == "binomial" else 1.0)
-    eta = own[subject, 0] + (slope + own[subject, 1]) * t
+    eta = deviations[subject, 0] + (slope + deviations[subject, 1]) * t
     y = (
         rng.binomial(1, 1 / (1 + np.exp(-eta)))
         if family == "binomial"

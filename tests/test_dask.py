@@ -24,8 +24,8 @@ MIXTURE = "y ~ s(t) + site + scale(x) + dpm(1 + t | id)"
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as own:
-        yield own
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as made:
+        yield made
 
 
 def visits(subjects=120, each=6):
@@ -99,7 +99,9 @@ def test_categories_keep_their_order_where_partitions_know_different_ones(client
     data[:300].to_parquet(tmp_path / "0.parquet")
     more = data[300:].assign(o=lambda d: d["o"].cat.add_categories("absent"))
     more.to_parquet(tmp_path / "1.parquet")
-    fits = [sb.glm("o ~ t", own, family="binomial") for own in (dd.read_parquet(tmp_path), data)]
+    fits = [
+        sb.glm("o ~ t", frame, family="binomial") for frame in (dd.read_parquet(tmp_path), data)
+    ]
     assert_close(fits[0].coef, fits[1].coef)
     more.assign(t=more["t"] + 1).to_parquet(tmp_path / "1.parquet")
     with pytest.raises(sb.InputError, match="changed since the fit"):
@@ -132,7 +134,7 @@ def test_a_bayesian_fit_has_the_likelihood_of_the_one_in_memory(frame, formula, 
 def test_a_mixture_agrees_with_the_one_in_memory(frame, tmp_path):
     remote, local = (sb.bayes(MIXTURE, data, seed=1) for data in (frame, visits()))
     ours, theirs = remote.summary(), local.summary()
-    error = np.hypot(*(own["sd"] / np.sqrt(own["ess_bulk"]) for own in (ours, theirs)))
+    error = np.hypot(*(summary["sd"] / np.sqrt(summary["ess_bulk"]) for summary in (ours, theirs)))
     assert (abs(ours["mean"] - theirs["mean"]) < 4.5 * error).all()
     pd.testing.assert_series_equal(remote.clusters().labels, local.clusters().labels)
     for ask in (
@@ -158,9 +160,9 @@ def test_dropped_rows_are_told_as_in_memory(client, tmp_path):
     data.loc[(data["id"] == 7) | (data.index < 70), "y"] = np.nan
     data.loc[100:110, "w"] = 0
     told = []
-    for own in (stored(data, tmp_path), data):
+    for frame in (stored(data, tmp_path), data):
         with pytest.warns(sb.DataWarning, match="No row is left for id 7") as caught:
-            fit = quick("y ~ t + (1 | id)", own, weights="w", draws=5)
+            fit = quick("y ~ t + (1 | id)", frame, weights="w", draws=5)
         said = [str(w.message) for w in caught if w.category is sb.DataWarning]
         told.append((said, fit.n_obs, fit.n_dropped))
     assert told[0] == told[1]
@@ -246,7 +248,7 @@ def test_draws_through_an_executor_equal_local_draws(client, formula, family):
 def test_mixtures_and_bootstraps_on_the_cluster_equal_local_ones(client):
     points, meta = two_groups()["y"], sb.meta(sb.datasets.load("betablocker"))
     with warnings.catch_warnings(action="ignore"):
-        fits = [sb.mixture(points, draws=20, seed=1, executor=own) for own in (client, None)]
+        fits = [sb.mixture(points, draws=20, seed=1, executor=runner) for runner in (client, None)]
     np.testing.assert_equal(*(dict(fit.draws) for fit in fits))
     assert str(meta.bootstrap(60, seed=1, executor=client)) == str(meta.bootstrap(60, seed=1))
 

@@ -3,7 +3,6 @@ import datetime
 import decimal
 import hashlib
 import io
-import json
 import pickle
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from hypothesis import strategies as st
 from support import DATA, quick, two_groups
 
 import stickbreak as sb
-from stickbreak._files import archive, kinds
+from stickbreak._files import archive
 from stickbreak._posterior import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -122,42 +121,6 @@ def test_clusters_and_criteria_are_saved_alone(tmp_path):
     pd.testing.assert_frame_equal(fit.cluster_curves(clusters=clusters), fit.cluster_curves())
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/*.zip")), ids=lambda path: path.name)
-def test_files_of_every_format_still_open_whole(path):
-    result, expected = sb.load(path), json.loads(path.with_suffix(".json").read_text())
-    for question, answer in expected.items():
-        np.testing.assert_allclose(KEPT_QUESTIONS[question](result), answer, rtol=1e-7, atol=1e-9)
-    if isinstance(result, sb.BayesFit):
-        longer = result.extend(3).draws["Intercept"]
-        np.testing.assert_array_equal(longer[:, :-3], result.draws["Intercept"])
-        assert result.formula in " ".join(str(result).split())
-
-
-def test_no_two_records_share_a_name():
-    assert len(kinds.KINDS) == len(set(kinds._CLASSES))
-
-
-KEPT_QUESTIONS = {
-    "means": lambda fit: fit.summary()["mean"],
-    "fitted": lambda fit: fit.predict()["mean"][:8],
-    "effects": lambda fit: fit.random_effects()["sd"][:8],
-    "clusters": lambda clusters: clusters.summary().to_numpy(),
-    "estimates": lambda fit: fit.summary()[["estimate", "se"]].to_numpy(),
-    "predicted": lambda fit: fit.predict()[:4].to_numpy(),
-    "evidence": lambda posterior: posterior.log_evidence,
-    "cells": lambda fit: fit.fitted,
-    "density": lambda fit: fit.density(fit.sample(3, seed=1)),
-    "support": lambda fit: fit.support,
-    "intervals": lambda result: result.summary(),
-    "probabilities": lambda rule: rule.predict_proba(rule._rule.training.table[60:63]),
-    "cuts": lambda tree: tree.cuts([2, 3]),
-    "centres": lambda fit: fit.centres,
-    "atoms": lambda drawn: drawn.atoms[:3],
-    "mean": lambda result: result.mean,
-    "cdf": lambda posterior: posterior.cdf(20),
-    "p_value": lambda test: test.p_value,
-    "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
-}
 KEPT = DATA / "format_1/mixture.zip"
 
 

@@ -73,7 +73,7 @@ def test_every_form_of_a_frame_gives_the_same_result_and_is_left_alone(form, nam
     data = FORMS[form](clean())
     before, state = copy.deepcopy(data), np.random.get_state()[1].copy()  # noqa: NPY002
     np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
-    pd.testing.assert_frame_equal(*(pd.DataFrame(_plain(own)) for own in (data, before)))
+    pd.testing.assert_frame_equal(*(pd.DataFrame(_plain(frame)) for frame in (data, before)))
     np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
@@ -93,7 +93,8 @@ def test_the_order_of_the_rows_does_not_matter(name):
         found = found[::-1]
     elif name in ("distances", "hclust", "kmeans"):
         found, expected = (
-            np.sort(own[:, 2] if name == "hclust" else own, None) for own in (found, expected)
+            np.sort(result[:, 2] if name == "hclust" else result, None)
+            for result in (found, expected)
         )
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-7)
 

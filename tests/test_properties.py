@@ -89,9 +89,13 @@ def call(function, arguments):
 
 
 def attempt(function, arguments):
-    """The result, unless it was refused in our own words or came with a warning."""
+    """The result, unless it was refused in our own words or came with a warning.
+
+    Every short run warns of its convergence, so that warning excuses nothing.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sb.StickbreakWarning)
+        warnings.simplefilter("ignore", sb.ConvergenceWarning)
         try:
             result = call(function, arguments)
             str(result)
@@ -117,16 +121,19 @@ def assert_survives(function, arguments):
             except BaseException as error:
                 frames = traceback.extract_tb(error.__traceback__)
                 where = [
-                    f"{own.filename}:{own.lineno}"
-                    for own in frames
-                    if "stickbreak/" in own.filename
+                    f"{frame.filename}:{frame.lineno}"
+                    for frame in frames
+                    if "stickbreak/" in frame.filename
                 ]
                 failures.append(f"{where[-1:]} {name}={repr(value)[:20]!r}: {repr(error)[:60]}")
     assert len(failures) == 0, "\n".join(failures)
 
 
 def test_every_public_function_has_a_call_to_spoil():
-    assert {name for name, own in PUBLIC.items() if inspect.isfunction(own)} == {*CALLS, "load"}
+    assert {name for name, member in PUBLIC.items() if inspect.isfunction(member)} == {
+        *CALLS,
+        "load",
+    }
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -144,8 +151,8 @@ def required(function):
     "name",
     [
         name
-        for name, own in PUBLIC.items()
-        if inspect.isclass(own) and "." in name and not hasattr(own, "save")
+        for name, member in PUBLIC.items()
+        if inspect.isclass(member) and "." in name and not hasattr(member, "save")
     ],
 )
 def test_a_constructor_survives_any_argument(name):
@@ -196,3 +203,10 @@ def test_no_data_gives_nan_unannounced(name, changes, rows):
         fitted(name)
     result = attempt(lambda: numbers(ENTRIES[name].call(data[:rows])), {})
     assert result is None or not np.isnan(result).any()
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_clean_data_reaches_the_check_for_nan(name):
+    with warnings.catch_warnings(action="ignore"):
+        fitted(name)
+    assert np.isfinite(attempt(lambda: numbers(ENTRIES[name].call(DATA)), {})).all()

@@ -1,9 +1,7 @@
 """Bayesian additive mixed models for data whose subjects are not all alike."""
 
 from stickbreak import conjugate, datasets, errors, mcmc, priors, processes, random, simulate
-from stickbreak._bayes import BayesFit, bayes
-from stickbreak._discriminant import DiscriminantAnalysis
-from stickbreak._exceptions import (
+from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
     FitError,
@@ -12,6 +10,8 @@ from stickbreak._exceptions import (
     SeparationWarning,
     StickbreakWarning,
 )
+from stickbreak._bayes import BayesFit, bayes
+from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
 from stickbreak._hierarchy import KMeansFit, Tree, distances, hclust, kmeans

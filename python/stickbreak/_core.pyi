@@ -4,24 +4,32 @@ from typing import Any
 from numpy import uint8
 from numpy.typing import NDArray
 
-from stickbreak._bayes.pointwise import Pointwise
-from stickbreak._bayes.population import Posterior
-from stickbreak._bayes.prediction import Predictor
-from stickbreak._bayes.samples import Chains, Checkpoint
-from stickbreak._bayes.specification import Rows, Specification, Study
-from stickbreak._bayes.visits import Visits
+from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._bayes.results.pointwise import Pointwise
+from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.prediction import Predictor
+from stickbreak._bayes.results.visits import Visits
+from stickbreak._bayes.sample.checkpoint import Checkpoint
+from stickbreak._bayes.sample.samples import ChainResult
+from stickbreak._bayes.specify.specification import Rows, SamplerData, Specification
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._hierarchy.spaces import Space
-from stickbreak._likelihood.solver import Answer, Classes, Columns, Partitioned, Problem, Regression
+from stickbreak._likelihood.solver import (
+    Answer,
+    MultinomialResponse,
+    Partitioned,
+    Problem,
+    Regression,
+    ScaledColumns,
+)
 from stickbreak._meta.bootstrap import Resampling
 from stickbreak._meta.centres import Counts, Effects
-from stickbreak._meta.estimate import Parts
+from stickbreak._meta.estimate import SupportPoints
 from stickbreak._mixture import specification as mixture
 from stickbreak._mixture.samples import MixtureDraws
-from stickbreak._posterior.process_spec import Urn
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Sticks
-from stickbreak._types import Floats, Integers, Labels
+from stickbreak._process.specification import Urn
 from stickbreak.conjugate._independent import GibbsModel
 
 MAX_EFFECTS: int
@@ -37,6 +45,13 @@ class Kernel:
 
     class Coordinates(Kernel):
         def __init__(self, step: float, /) -> None: ...
+
+class Query:
+    class Totals(Query): ...
+    class Pass(Query): ...
+    class Guess(Query): ...
+    class Reach(Query): ...
+    class Shape(Query): ...
 
 class Digest:
     class Whole(Digest): ...
@@ -54,22 +69,14 @@ def ess_mean(draws: Floats) -> float: ...
 def describe(draws: Floats, probability: float) -> Floats: ...
 def triangular_factor(rows: Floats) -> Floats: ...
 def fit_mixed(
-    rows: Rows,
+    data: SamplerData,
     specification: Specification,
     settings: Settings,
     first_chain: int,
     earlier: Sequence[Checkpoint],
     progress: Callable[[float], None] | None,
-) -> tuple[Chains, BaseException | None]: ...
+) -> tuple[list[ChainResult], BaseException | None]: ...
 def condense_rows(rows: Rows) -> dict[str, Any]: ...
-def fit_general(
-    study: Study,
-    specification: Specification,
-    settings: Settings,
-    first_chain: int,
-    earlier: Sequence[Sequence[Checkpoint]],
-    progress: Callable[[float], None] | None,
-) -> tuple[list[Chains], BaseException | None]: ...
 def sample_custom(
     target: object,
     kernel: Kernel,
@@ -83,7 +90,7 @@ def digest_predictor(
 ) -> tuple[Floats, Floats]: ...
 def digest_log_likelihoods(pointwise: Pointwise, digest: Digest, threads: int) -> Floats: ...
 def classify(
-    posterior: Posterior, visits: Visits, owners: Labels, k: int, threads: int
+    posterior: PopulationDraws, visits: Visits, owners: Labels, k: int, threads: int
 ) -> Floats: ...
 def point_partition(labels: Labels, *, binder: bool, start: Labels | None) -> Labels: ...
 def kmeans(
@@ -100,13 +107,21 @@ def prior_counts(
     law: Urn | Sticks, concentrations: list[tuple[float, float]], subjects: int, most: int
 ) -> Floats: ...
 def maximise_likelihood(
-    likelihood: Regression | Classes, problem: Problem, threads: int
+    likelihood: Regression | MultinomialResponse, problem: Problem, threads: int
 ) -> dict[str, Any] | None: ...
-def maximise_by_survey(
-    likelihood: Partitioned, problem: Problem, ask: Callable[[dict[str, Any]], Answer]
+def maximise_by_queries(
+    likelihood: Partitioned,
+    problem: Problem,
+    ask: Callable[[Query, float | None, list[float]], Answer],
 ) -> dict[str, Any] | None: ...
-def answer_survey(regression: Regression, columns: Columns, question: dict[str, Any]) -> Answer: ...
-def aliased(columns: Columns, threads: int) -> list[bool]: ...
+def answer_query(
+    regression: Regression,
+    columns: ScaledColumns,
+    query: Query,
+    shape: float | None,
+    at: list[float],
+) -> Answer: ...
+def aliased(columns: ScaledColumns, threads: int) -> list[bool]: ...
 def describe_rows(regression: Regression, etas: Floats) -> Floats: ...
 def log_likelihood(regression: Regression, deviance: float) -> float: ...
 def inverse_link(link: str, etas: Floats) -> Floats: ...
@@ -115,7 +130,7 @@ def fit_margins(
 ) -> tuple[Floats, bool]: ...
 def fit_mixture(
     rows: Floats,
-    specification: mixture.Specification,
+    specification: mixture.MixtureSpecification,
     settings: Settings,
     first_chain: int,
     progress: Callable[[float], None] | None,
@@ -132,11 +147,15 @@ def corrected_cells(
     events: Floats, sizes: Floats, correction: float
 ) -> tuple[list[list[float]], list[list[float]]]: ...
 def fit_meta(
-    data: Effects | Counts, algorithm: str, components: int | None, start: Parts, most_steps: int
+    data: Effects | Counts,
+    algorithm: str,
+    components: int | None,
+    start: SupportPoints,
+    most_steps: int,
 ) -> tuple[Any, ...]: ...
-def meta_path(data: Effects | Counts, known: Parts) -> list[tuple[Any, ...]]: ...
+def meta_path(data: Effects | Counts, given_terms: SupportPoints) -> list[tuple[Any, ...]]: ...
 def describe_meta(
-    data: Effects | Counts, parts: Parts, at: list[list[float]]
+    data: Effects | Counts, parts: SupportPoints, at: list[list[float]]
 ) -> tuple[list[list[float]], list[float]]: ...
 def bootstrap_meta(
     given: Resampling, first: int, count: int, progress: Callable[[float], None] | None

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import numbers_in, quoted, require_memory, seed_or_fresh, whole_number
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._base.checks import numbers_in, quoted, require_memory, seed_or_fresh, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 
 # Ctrl-C is heard between batches.
 _BATCH = 100_000
@@ -25,7 +25,9 @@ class Stream:
     def _draw(
         self, law: str, shape: tuple[int, ...], first: Any = 0.0, second: Any = 0.0
     ) -> Floats:
-        parameters = [np.broadcast_to(own, shape).reshape(-1) for own in (first, second)]
+        parameters = [
+            np.broadcast_to(parameter, shape).reshape(-1) for parameter in (first, second)
+        ]
         draws = np.empty(math.prod(shape))
         for start in range(0, len(draws), _BATCH):
             batch = slice(start, start + _BATCH)
@@ -35,11 +37,13 @@ class Stream:
         return draws.reshape(shape)
 
 
-def draw_shape(size: Any, *shapes: tuple[int, ...], own: tuple[int, ...] = ()) -> tuple[int, ...]:
-    """``size`` or else the parameters' joint shape, followed by one draw's ``own``."""
+def draw_shape(
+    size: Any, *shapes: tuple[int, ...], event_shape: tuple[int, ...] = ()
+) -> tuple[int, ...]:
+    """``size`` or else the parameters' joint shape, followed by ``event_shape``, one draw's."""
     lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
     asked = tuple(whole_number("size", length, 0) for length in lengths)
-    require_memory(32.0 * math.prod(asked + own), f"size={size}", "Draw fewer at a time.")
+    require_memory(32.0 * math.prod(asked + event_shape), f"size={size}", "Draw fewer at a time.")
     try:
         shape = np.broadcast_shapes(asked, *shapes)
     except ValueError:
@@ -47,7 +51,7 @@ def draw_shape(size: Any, *shapes: tuple[int, ...], own: tuple[int, ...] = ()) -
     if shape is None or (size is not None and shape != asked):
         target = "each other" if size is None else f"size={quoted(size)}"
         raise InputError(f"the parameters' shapes {shapes} do not broadcast to {target}.")
-    return shape + own
+    return shape + event_shape
 
 
 def positive(name: str, value: object) -> Floats:

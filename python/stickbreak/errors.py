@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import numbers_in, quoted
-from stickbreak._exceptions import InputError
-from stickbreak._values import Value
+from stickbreak._base.checks import numbers_in, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.values import Value
 
 __all__ = ["AR1", "Equicorrelated", "Known", "Unequal"]
 

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stickbreak import _core
-from stickbreak._checks import choice, numbers_in
+from stickbreak._base.checks import choice, numbers_in
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._custom import gibbs, metropolis
-from stickbreak._exceptions import InputError
 from stickbreak._posterior.chains import Chains
-from stickbreak._types import Floats
 
 __all__ = ["Chains", "autocorrelation", "ess", "gibbs", "metropolis", "r_hat"]
 

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import is_number, number, numbers_in, quoted
-from stickbreak._exceptions import InputError
-from stickbreak._values import Value
+from stickbreak._base.checks import is_number, number, numbers_in, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.values import Value
+from stickbreak._files import saved
 
 __all__ = [
     "Conjugate",
@@ -35,6 +36,7 @@ __all__ = [
 ]
 
 
+@saved("prior.normal", "mean sd")
 @dataclass(frozen=True, repr=False, eq=False)
 class Normal(Value):
     """A normal prior on a coefficient."""
@@ -47,11 +49,13 @@ class Normal(Value):
         self._set_positive("sd")
 
 
+@saved("prior.flat")
 @dataclass(frozen=True, repr=False, eq=False)
 class Flat(Value):
     """An improper uniform prior on a coefficient."""
 
 
+@saved("prior.whitened", "sd mean_sd")
 @dataclass(frozen=True, repr=False, eq=False)
 class Whitened(Value):
     """The default for ``"coef"``: a normal prior on each column once it is centred and whitened.
@@ -69,6 +73,7 @@ class Whitened(Value):
         self._set_positive("sd", *["mean_sd"] * (self.mean_sd is not None))
 
 
+@saved("prior.multivariate_normal", "mean cov")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultivariateNormal(Value):
     """A joint normal prior for ``"coef"``, on its coefficients in the summary's order."""
@@ -84,6 +89,7 @@ class MultivariateNormal(Value):
         self._set(mean=mean, cov=cov)
 
 
+@saved("prior.inverse_gamma", "shape scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseGamma(Value):
     """On a variance, with density proportional to ``v^(−shape−1) exp(−scale / v)``."""
@@ -95,6 +101,7 @@ class InverseGamma(Value):
         self._set_positive("shape", "scale")
 
 
+@saved("prior.half_t", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class HalfT(Value):
     """A half-t prior on the square root of a variance."""
@@ -106,11 +113,13 @@ class HalfT(Value):
         self._set_positive("df", "scale")
 
 
+@saved("prior.jeffreys")
 @dataclass(frozen=True, repr=False, eq=False)
 class Jeffreys(Value):
     """The improper prior ``1 / σ²``, for ``"sigma2"``."""
 
 
+@saved("prior.hierarchical", "mean variance shared")
 @dataclass(frozen=True, repr=False, eq=False)
 class Hierarchical(Value):
     """A normal prior on a coefficient, whose mean and variance have priors of their own.
@@ -134,6 +143,7 @@ class Hierarchical(Value):
             self._set(variance=number(name, self.variance, 0))
 
 
+@saved("prior.inverse_wishart", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseWishart(Value):
     """On a covariance of q effects, with mean ``scale / (df − q − 1)``.
@@ -149,6 +159,7 @@ class InverseWishart(Value):
         self._set(scale=numbers_in("InverseWishart's scale", self.scale))
 
 
+@saved("prior.huang_wand", "df scale basis")
 @dataclass(frozen=True, repr=False, eq=False)
 class HuangWand(Value):
     """On a covariance: half-t standard deviations and, at ``df=2``, uniform correlations.
@@ -172,6 +183,7 @@ class HuangWand(Value):
             self._set(basis=basis)
 
 
+@saved("prior.gamma", "shape rate")
 @dataclass(frozen=True, repr=False, eq=False)
 class Gamma(Value):
     """A gamma prior with mean ``shape / rate``."""
@@ -183,6 +195,7 @@ class Gamma(Value):
         self._set_positive("shape", "rate")
 
 
+@saved("prior.grid", "values weights")
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid(Value):
     """A prior on a few positive values, equally likely unless ``weights`` says otherwise."""
@@ -201,6 +214,7 @@ class Grid(Value):
         self._set(values=values, weights=weights)
 
 
+@saved("prior.uniform", "lower upper")
 @dataclass(frozen=True, repr=False, eq=False)
 class Uniform(Value):
     """A uniform prior, for ``"rho"``."""
@@ -213,6 +227,7 @@ class Uniform(Value):
         self._set(lower=lower, upper=number("Uniform's upper", self.upper, lower))
 
 
+@saved("prior.conjugate", "kappa")
 @dataclass(frozen=True, repr=False, eq=False)
 class Conjugate(Value):
     """For a density mixture's ``"base"``: a cluster's mean has its own covariance over ``kappa``.
@@ -227,6 +242,7 @@ class Conjugate(Value):
             self._set_positive("kappa")
 
 
+@saved("prior.hierarchical_wishart", "df scale scale_df")
 @dataclass(frozen=True, repr=False, eq=False)
 class HierarchicalWishart(Value):
     """For separate covariances: each is ``InverseWishart(df, Ψ)``, and they learn Ψ together.

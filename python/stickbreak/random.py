@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import flag, numbers_in, quoted
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import flag, numbers_in, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._stream import Stream, draw_shape, positive, roots
-from stickbreak._types import Floats
 
 __all__ = ["Generator"]
 
@@ -108,7 +108,7 @@ class Generator(Stream):
         """Shares along the last axis."""
         alpha = np.atleast_1d(positive("alpha", alpha))
         logs = self._draw(
-            "log_gamma", draw_shape(size, alpha.shape[:-1], own=alpha.shape[-1:]), alpha
+            "log_gamma", draw_shape(size, alpha.shape[:-1], event_shape=alpha.shape[-1:]), alpha
         )
         logs -= logs.max(axis=-1, keepdims=True)
         return _unless(log, logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
@@ -119,7 +119,7 @@ class Generator(Stream):
         """
         a, b = np.atleast_1d(positive("a", a)), np.atleast_1d(positive("b", b))
         *batch, sticks = draw_shape(None, a.shape, b.shape)
-        taken, rest = self._log_beta(a, b, draw_shape(size, tuple(batch), own=(sticks,)))
+        taken, rest = self._log_beta(a, b, draw_shape(size, tuple(batch), event_shape=(sticks,)))
         edge = np.zeros((*taken.shape[:-1], 1))
         return _unless(
             log, np.concatenate([taken, edge], -1) + np.concatenate([edge, rest.cumsum(-1)], -1)
@@ -175,7 +175,7 @@ class Generator(Stream):
                 f"mean has the shape {mean.shape}, but the matrix has {width[0]} rows."
             )
         noise = self._draw(
-            "normal", draw_shape(size, mean.shape[:-1], root.shape[:-2], other, own=width)
+            "normal", draw_shape(size, mean.shape[:-1], root.shape[:-2], other, event_shape=width)
         )
         return mean, np.einsum("...ij,...j->...i", root, noise)
 
@@ -184,7 +184,9 @@ class Generator(Stream):
         df, places = positive("df", df), np.arange(like[-1])
         if df.min() <= places[-1]:
             raise InputError(f"df must exceed {places[-1]} for this scale, not {df.min():g}.")
-        root = np.tril(self._draw("normal", draw_shape(size, df.shape, like[:-2], own=like[-2:])))
+        root = np.tril(
+            self._draw("normal", draw_shape(size, df.shape, like[:-2], event_shape=like[-2:]))
+        )
         root[..., places, places] = np.sqrt(
             self.gamma((df[..., None] - places) / 2, 0.5, root.shape[:-1])
         )

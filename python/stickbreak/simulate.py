@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import require_memory, seed_or_fresh, whole_number
+from stickbreak._base.checks import require_memory, seed_or_fresh, whole_number
 
 __all__ = ["growth_cohort"]
 

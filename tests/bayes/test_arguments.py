@@ -191,3 +191,19 @@ def test_ctrl_c_in_warm_up_has_no_fit(monkeypatch):
 def test_the_progress_bar_shows_when_asked_and_not_in_a_log(progress, shown, capsys):
     quick(FORMULA, two_groups(), progress=progress)
     assert ("sampling" in capsys.readouterr().err) == shown
+
+
+@pytest.mark.parametrize("name", ["coefficients", "log_likelihood", "atoms", "labels", "effects"])
+def test_draws_of_the_wrong_size_are_an_error(name, monkeypatch):
+    sample = _core.fit_mixed
+
+    def losing_a_number(*arguments):
+        chains, *rest = sample(*arguments)
+        (common, (term,)), _ = chains[0]
+        draws = common if name in common else term
+        draws[name] = draws[name][:-1]
+        return chains, *rest
+
+    monkeypatch.setattr(_core, "fit_mixed", losing_a_number)
+    with pytest.raises(sb.FitError, match=f"the draws of {name} have"):
+        quick("y ~ t + dpm(1 | id)", two_groups())

@@ -101,8 +101,10 @@ def test_left_out_rows_and_subjects_have_the_dense_normals_densities(name):
     for by, labels in units.items():
         expected = []
         for label in np.unique(labels):
-            own, rest = np.flatnonzero(labels == label), np.flatnonzero(labels != label)
-            expected.append(stats.multivariate_normal(*conditional(cov, own, rest)).logpdf(y[own]))
+            inside, rest = np.flatnonzero(labels == label), np.flatnonzero(labels != label)
+            expected.append(
+                stats.multivariate_normal(*conditional(cov, inside, rest)).logpdf(y[inside])
+            )
         np.testing.assert_allclose(fit.loo(by).pointwise, expected, atol=1e-8 if exact else 0.12)
     if not MODELS[name][0]:
         whole = stats.multivariate_normal(cov=cov[:FITTED, :FITTED]).logpdf(y[:FITTED])
@@ -116,15 +118,15 @@ def test_unequal_variances_and_rho_have_the_posterior_of_quadrature():
     )
     sds, rhos = np.linspace(0.5, 3.5, 60), np.linspace(-0.5, 0.9, 57)[1::2]
     rho, a, b = np.meshgrid(rhos, sds, sds, indexing="ij")
-    own = np.where(DATA["arm"] == "a", a[0, ..., None], b[0, ..., None]) / np.sqrt(
+    noise_sd = np.where(DATA["arm"] == "a", a[0, ..., None], b[0, ..., None]) / np.sqrt(
         DATA["w"].to_numpy()
     )
-    errors = (DATA["y"].to_numpy() - 0.25 - 0.25 * T) / own
+    errors = (DATA["y"].to_numpy() - 0.25 - 0.25 * T) / noise_sd
     logs = np.array(
         [stats.multivariate_normal(cov=SAME["id"] * r**GAPS).logpdf(errors) for r in rhos]
     )
     logs += sum(stats.invgamma(4, scale=5).logpdf(sd**2) + np.log(sd) for sd in (a, b)) - np.log(
-        own
+        noise_sd
     ).sum(axis=-1)
     weights = special.softmax(logs)
     for name, values in {"rho": rho, "sigma[a]": a, "sigma[b]": b}.items():

@@ -33,9 +33,9 @@ def test_left_out_densities_are_the_exact_ones(kind, case):
         assert len(light) >= len(loo.pareto_k) / 2
         for unit in light:
             exact = whole - weigh(chances, covs, np.flatnonzero(units != unit))[1]
-            own = ratios[:, :, unit]
-            assert_mean(own, np.exp(-exact), 4.5)
-            assert abs(loo.pointwise[unit] - exact) < 4.5 * mcse(own) / own.mean()
+            unit_ratios = ratios[:, :, unit]
+            assert_mean(unit_ratios, np.exp(-exact), 4.5)
+            assert abs(loo.pointwise[unit] - exact) < 4.5 * mcse(unit_ratios) / unit_ratios.mean()
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:arviz")
@@ -60,13 +60,16 @@ def test_loo_agrees_with_real_refits():
     for by, units in {"subject": data["id"], "row": data.index}.items():
         loo, ratios = fit.loo(by), np.exp(-log_likelihoods(fit, by))
         for unit in loo.pareto_k.index[loo.pareto_k < 0.5][:8]:
-            refit, own = quiet(formula, data[units != unit], **refit_options), data[units == unit]
-            means = refit.predict_draws(own, level="subject" if by == "row" else "population")
+            refit, left_out = (
+                quiet(formula, data[units != unit], **refit_options),
+                data[units == unit],
+            )
+            means = refit.predict_draws(left_out, level="subject" if by == "row" else "population")
             sigma, sd = (
                 refit.draws[name].reshape(-1, 1, 1) for name in ("sigma", "sd(id: Intercept)")
             )
-            cov = sigma**2 * np.eye(len(own)) + sd**2 * (by == "subject")
-            gaps = own["y"].to_numpy() - means
+            cov = sigma**2 * np.eye(len(left_out)) + sd**2 * (by == "subject")
+            gaps = left_out["y"].to_numpy() - means
             squares = (gaps * np.linalg.solve(cov, gaps[:, :, None])[:, :, 0]).sum(axis=1)
             densities = (np.exp(-squares / 2) / np.sqrt(np.linalg.det(2 * np.pi * cov))).reshape(
                 2, -1

@@ -42,21 +42,21 @@ def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
     fit.save(tmp_path / "fit.zip")
     loaded = sb.load(tmp_path / "fit.zip")
     questions = [
-        lambda own: own.summary(),
-        lambda own: own.predict(kind="observation"),
-        lambda own: own.predict(strangers, level="population"),
-        lambda own: own.predict_draws(strangers, kind="observation"),
-        lambda own: own.residuals(),
-        lambda own: [own.loo().elpd, own.dic().elpd],
+        lambda fit: fit.summary(),
+        lambda fit: fit.predict(kind="observation"),
+        lambda fit: fit.predict(strangers, level="population"),
+        lambda fit: fit.predict_draws(strangers, kind="observation"),
+        lambda fit: fit.residuals(),
+        lambda fit: [fit.loo().elpd, fit.dic().elpd],
     ]
     if "|" in terms:
-        questions += [lambda own: own.loo("subject").pointwise, lambda own: own.random_effects()]
+        questions += [lambda fit: fit.loo("subject").pointwise, lambda fit: fit.random_effects()]
     if "|" in terms and name != "known":
-        questions += [lambda own: own.predict(strangers[5:], given=strangers[:5])]
+        questions += [lambda fit: fit.predict(strangers[5:], given=strangers[:5])]
     if "dp" in terms:
-        questions += [lambda own: own.cluster_curves("t"), lambda own: own.predict(level="cluster")]
+        questions += [lambda fit: fit.cluster_curves("t"), lambda fit: fit.predict(level="cluster")]
     if "dp" in terms and name != "known":
-        questions += [lambda own: own.classify(strangers)]
+        questions += [lambda fit: fit.classify(strangers)]
     for ask in questions:
         answer = np.asarray(ask(fit))
         assert np.isfinite(answer).all()

@@ -111,11 +111,13 @@ def test_a_prior_on_the_error_variance(prior):
 def test_a_prior_on_a_smooths_variance(prior):
     formula = "y ~ s(t, knots=6) + x"
     design, _ = build_design(formula, DATA)
-    rough = design.matrices(DATA).rough * design.smooths[0].spline.scale
+    penalised = design.matrices(DATA).penalised * design.smooths[0].spline.scale
     fit = quiet(formula, DATA, priors=NORMALS | {"sigma2": 100, "s(t)": prior})
     noise = 100 * np.eye(20)
     assert_log_sd(
-        fit.draws["sd(s(t))"], prior, lambda sd: log_evidence(noise + sd**2 * rough @ rough.T)
+        fit.draws["sd(s(t))"],
+        prior,
+        lambda sd: log_evidence(noise + sd**2 * penalised @ penalised.T),
     )
 
 
@@ -180,9 +182,9 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
         np.testing.assert_array_less(abs((table["lower"] - mean) / sd + 1.96), 2.7 * error)
 
     assert_normal(fit.random_effects(), mean[3:], cov.diagonal()[3:])
-    own = np.diag(columns @ cov @ columns.T)
-    assert_normal(fit.predict(), columns @ mean, own)
-    assert_normal(fit.predict(kind="observation"), columns @ mean, own + 100)
+    variances = np.diag(columns @ cov @ columns.T)
+    assert_normal(fit.predict(), columns @ mean, variances)
+    assert_normal(fit.predict(kind="observation"), columns @ mean, variances + 100)
     average, shared = FIXED @ mean[:3], np.diag(FIXED @ cov[:3, :3] @ FIXED.T)
     assert_normal(fit.predict(level="population"), average, shared)
     assert_normal(fit.predict(DATA.assign(id=-1)), average, shared + np.diag(Z @ WITHIN @ Z.T))

@@ -43,11 +43,11 @@ def law(family, link, eta, rows, shape=4.0):
 
 
 def log_density(family, link, eta, rows, shape=4.0):
-    own = law(family, link, eta, rows, shape)
+    row_law = law(family, link, eta, rows, shape)
     return (
-        own.logpdf(rows["y"])
-        if hasattr(own.dist, "pdf")
-        else rows["w"].to_numpy() * own.logpmf(rows["y"])
+        row_law.logpdf(rows["y"])
+        if hasattr(row_law.dist, "pdf")
+        else rows["w"].to_numpy() * row_law.logpmf(rows["y"])
     )
 
 
@@ -108,9 +108,9 @@ def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family
     np.testing.assert_allclose(fit.loo().pointwise, whole[rows["id"]] - without, atol=0.01)
 
     # A subject of the fit, and a newcomer with the same visits.
-    weights, own = special.softmax(joint[:, 1]), rows[rows["id"] == 1]
-    one, twin = law(family, link, eta[:, 1], own[:1]), own.assign(id=99)
-    for new, given in ((own[:1], None), (twin[:1], twin)):
+    weights, subject_rows = special.softmax(joint[:, 1]), rows[rows["id"] == 1]
+    one, twin = law(family, link, eta[:, 1], subject_rows[:1]), subject_rows.assign(id=99)
+    for new, given in ((subject_rows[:1], None), (twin[:1], twin)):
         for kind, mean, variance in (
             ("link", eta[:, 1], 0),
             ("observation", one.mean(), one.var()),
@@ -121,8 +121,10 @@ def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family
                 assert_moments(
                     drawn, weights @ mean, weights @ (variance + (mean - weights @ mean) ** 2)
                 )
-    trials = own["n"].iloc[0] if family == "binomial" else 1
-    assert_mean(fit.predict_draws(own[:1]).reshape(4, -1), weights @ one.mean() / trials, 4.5)
+    trials = subject_rows["n"].iloc[0] if family == "binomial" else 1
+    assert_mean(
+        fit.predict_draws(subject_rows[:1]).reshape(4, -1), weights @ one.mean() / trials, 4.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -154,7 +156,7 @@ def test_a_newcomers_centre_in_a_new_cluster_is_that_of_the_closed_form():
     twin = replace(fit, _model=model, _samples=replace(fit._samples, shape=np.full(4000, 1e7)))
     given = pd.DataFrame({"id": [9], "y": [13.0]})
     exact, nodes = (
-        own.predict_draws(level="cluster", given=given).reshape(4, -1) for own in (fit, twin)
+        either.predict_draws(level="cluster", given=given).reshape(4, -1) for either in (fit, twin)
     )
     assert stats.ks_2samp(exact.ravel(), nodes.ravel()).pvalue > 1e-3
 

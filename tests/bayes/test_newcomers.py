@@ -34,9 +34,9 @@ def test_a_forecast_is_the_exact_posterior_with_the_newcomer_added(kind, case):
     chances, effects = components(kind, case)
     signals, noise = FIXED * SD**2 @ FIXED.T + effects, np.diag(100 / W)
     weights, prior = weigh(chances, signals + noise, KNOWN)[0], FIXED @ MEAN
-    own = (kind != "dp") * (ID[:, None] == ID) * (Z @ WITHIN @ Z.T)
+    within_subject = (kind != "dp") * (ID[:, None] == ID) * (Z @ WITHIN @ Z.T)
     targets = {("subject", "mean"): (0, 0), ("subject", "observation"): (0, noise)}
-    targets |= {("cluster", "mean"): (own, 0)} if kind else {}
+    targets |= {("cluster", "mean"): (within_subject, 0)} if kind else {}
     for (level, what), (without, error) in targets.items():
         cross = (signals - without)[:, LATER][:, :, KNOWN]
         gains = cross @ np.linalg.inv((signals + noise)[:, :18, :18])

@@ -1,30 +1,48 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import COVARIATES, adjusted_rand, quiet, reference
+from reml import RandomLines, natural
+from support import COVARIATES, adjusted_rand, mcse, quiet, reference
 
 import stickbreak as sb
 from stickbreak import _core
 
-OUR_NAMES = {"(Intercept)": "Intercept", "sexm": "sex[T.m]"}
+
+def sleep_lines(data):
+    x = np.column_stack([np.ones(len(data)), data["day"]])
+    return RandomLines(data["reaction"].to_numpy(), x, x[:, 1], data["subject"].to_numpy())
+
+
+def pbc_lines(data):
+    x = np.column_stack([np.ones(len(data)), data["years"], data["age"], data["sex"] == "m"])
+    return RandomLines(np.log(data["bilirubin"].to_numpy()), x, x[:, 1], data["patient"].to_numpy())
 
 
 @pytest.mark.parametrize(
-    ("name", "formula"),
+    ("name", "formula", "oracle_of"),
     [
-        ("sleepstudy", "reaction ~ day + (1 + day | subject)"),
-        ("pbc", "log(bilirubin) ~ years + age + sex + (1 + years | patient)"),
+        ("sleepstudy", "reaction ~ day + (1 + day | subject)", sleep_lines),
+        ("pbc", "log(bilirubin) ~ years + age + sex + (1 + years | patient)", pbc_lines),
     ],
 )
-def test_normal_effects_agree_with_lme4(name, formula):
-    lme4, summary = reference(name), sb.bayes(formula, sb.datasets.load(name), seed=1).summary()
-    for term, estimate in lme4["coef"].items():
-        assert abs(summary.loc[OUR_NAMES.get(term, term), "mean"] - estimate) < lme4["se"][term] / 4
-    ((group, sds),) = lme4["sd"].items()
-    others = {f"sd({group}: {OUR_NAMES.get(term, term)})": sd for term, sd in sds.items()}
-    others |= {"sigma": lme4["sigma"], summary.index[-1]: lme4["cor"][group]}
-    for row, estimate in others.items():
-        assert abs(summary.loc[row, "median"] - estimate) < summary.loc[row, "sd"]
+def test_normal_effects_have_lme4s_likelihood(name, formula, oracle_of):
+    """A posterior mean is not a REML estimate, so an oracle stands between the two."""
+    lme4, data = reference(name), sb.datasets.load(name)
+    oracle, ((group, sds),) = oracle_of(data), lme4["sd"].items()
+    best = oracle.maximum()
+    np.testing.assert_allclose(
+        [*oracle.at(best)[1], *natural(best)],
+        [*lme4["coef"].values(), lme4["sigma"], *sds.values(), lme4["cor"][group]],
+        rtol=1e-3,
+    )
+    weights, exact = oracle.posterior()
+    ours = sb.bayes(formula, data, seed=1).draws.values()
+    for draws, expected in zip(ours, exact.T, strict=True):
+        centre = weights @ expected
+        for power in (1, 2):
+            found, wanted = (draws - centre) ** power, (expected - centre) ** power
+            error = np.hypot(mcse(found), np.linalg.norm(weights * (wanted - weights @ wanted)))
+            assert abs(found.mean() - weights @ wanted) < 4 * error
 
 
 def test_the_chicks_curve_agrees_with_mgcv():
@@ -33,7 +51,9 @@ def test_the_chicks_curve_agrees_with_mgcv():
     curve = fit.predict(
         pd.DataFrame({"day": mgcv["day"], "diet": mgcv["diet"]}), level="population"
     )
-    np.testing.assert_array_less(abs(curve["mean"] - mgcv["population_mean"]), mgcv["se"])
+    # The two bases differ, and mgcv's errors leave out the uncertainty of the variances.
+    np.testing.assert_allclose((curve["mean"] - mgcv["population_mean"]) / mgcv["se"], 0, atol=0.25)
+    np.testing.assert_allclose(curve["sd"] / mgcv["se"], 1.1, atol=0.15)
 
 
 def test_pbc_has_no_sharp_groups_and_the_report_says_so():
@@ -58,6 +78,6 @@ def test_the_cohorts_groups_are_recovered(cohort_fit):
 
 
 def test_the_cohorts_chains_agree_on_the_partition(cohort_fit):
-    chains = np.split(cohort_fit._samples.labels, 4)
+    chains = np.split(cohort_fit._samples.first.labels, 4)
     partitions = [_core.point_partition(labels, binder=False, start=None) for labels in chains]
     assert min(adjusted_rand(a, b) for a in partitions for b in partitions) > 0.9

@@ -4,7 +4,7 @@ import pytest
 from support import quick, quiet, two_groups
 
 import stickbreak as sb
-from stickbreak._bayes import curves
+from stickbreak._bayes.results import curves
 
 SDS = ["sd(id: Intercept)", "sd(id: t)"]
 COR, INNER = "cor(id: Intercept, t)", ["concentration", "n_clusters"]
@@ -46,8 +46,10 @@ def test_coefficients_and_effects_mean_what_they_do_in_lme4(grouped_fit):
     effects, data = grouped_fit.random_effects(), two_groups()
     assert list(effects) == ["mean", "sd", "lower", "upper", "centre"]
     for level, column in {"subject": "mean", "cluster": "centre"}.items():
-        own = (effects[column].unstack() + mixed["mean"][["Intercept", "t"]]).loc[data["id"]]
-        line = own["Intercept"].to_numpy() + own["t"].to_numpy() * data["t"]
+        coefficients = (effects[column].unstack() + mixed["mean"][["Intercept", "t"]]).loc[
+            data["id"]
+        ]
+        line = coefficients["Intercept"].to_numpy() + coefficients["t"].to_numpy() * data["t"]
         np.testing.assert_allclose(grouped_fit.predict(level=level)["mean"], line, atol=1e-5)
 
 
@@ -148,7 +150,7 @@ def test_more_knots_than_distinct_values_still_fit_the_means(distinct, sleep):
 
 
 def test_subject_draws_are_thinned_to_their_budget(cohort_fit):
-    samples = cohort_fit._samples
+    samples = cohort_fit._samples.first
     assert 2**25 < samples.labels.nbytes + samples.effects.nbytes <= 2**26
     assert cohort_fit.draws["sigma"].shape == (4, 1000)
 

@@ -26,7 +26,7 @@ def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monk
     ],
 )
 def test_default_settings_converge(formula, name):
-    assert sb.bayes(formula, sb.datasets.load(name), seed=1)._doubts() == []
+    assert sb.bayes(formula, sb.datasets.load(name), seed=1)._warnings() == []
 
 
 @pytest.mark.parametrize("knots", [[0.5, 1], [0.05, 0.15, 0.4, 0.75, 1.5, 3, 4.5]])
@@ -37,8 +37,8 @@ def test_allocation_moves_under_subject_level_splines(knots):
     clusters = fit.clusters()
     assert adjusted_rand(clusters.labels, sb.datasets.load("cohort_truth")["group"]) > 0.85
     # A child whose cluster is in doubt changes it from one draw to the next, as if independently.
-    doubtful = fit._samples.labels[:300, clusters.probabilities[0].between(0.3, 0.7)]
-    with_most = doubtful == stats.mode(fit._samples.labels[:300], axis=1, keepdims=True).mode
+    doubtful = fit._samples.first.labels[:300, clusters.probabilities[0].between(0.3, 0.7)]
+    with_most = doubtful == stats.mode(fit._samples.first.labels[:300], axis=1, keepdims=True).mode
     assert (with_most[1:] != with_most[:-1]).mean() > 0.35
 
 
@@ -64,7 +64,10 @@ def test_the_base_measure_learns_from_the_atoms_and_not_from_the_subjects():
     effects[300:, 0] = 10
     priors = {"Intercept": 0, "base": InverseGamma(3, 40), "concentration": 1e-6, "sigma2": 1e-4}
     fit = quiet("y ~ dp(1 | id)", lines(effects, 0, sd=0.01), priors=priors, warmup=50, draws=500)
-    base = fit._samples.by_chain(fit._samples.base_cov) * fit._model.coordinates.to_user.item() ** 2
+    base = (
+        fit._samples.by_chain(fit._samples.first.base_cov)
+        * fit._model.coordinates.to_user.item() ** 2
+    )
     assert_mean(1 / base, 4 / 90)
     assert np.ptp(fit.clusters().summary()["Intercept"]) == pytest.approx(10, abs=0.02)
 

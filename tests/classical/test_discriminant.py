@@ -67,16 +67,16 @@ def test_iris_agrees_with_r():
 def test_probabilities_and_choices_follow_from_the_normal_densities(covariance, shrinkage):
     (x, y), priors = overlapping(), np.array([0.5, 0.2, 0.3])
     groups = [x[y == label] for label in (5, 10, 20)]
-    pooled = sum((len(own) - 1) * np.cov(own.T) for own in groups) / (len(y) - 3)
+    pooled = sum((len(group) - 1) * np.cov(group.T) for group in groups) / (len(y) - 3)
     sphere = np.trace(pooled) / 3 * np.eye(3)
     shared = {"spherical": sphere, "diagonal": np.diag(pooled.diagonal()), "pooled": pooled}
     covs = [
-        (1 - shrinkage) * shared.get(covariance, np.cov(own.T)) + shrinkage * sphere
-        for own in groups
+        (1 - shrinkage) * shared.get(covariance, np.cov(group.T)) + shrinkage * sphere
+        for group in groups
     ]
     logs = [
-        stats.multivariate_normal(own.mean(axis=0), cov).logpdf(x)
-        for own, cov in zip(groups, covs, strict=True)
+        stats.multivariate_normal(group.mean(axis=0), cov).logpdf(x)
+        for group, cov in zip(groups, covs, strict=True)
     ]
     expected = special.softmax(np.transpose(logs) + np.log(priors), axis=1)
     rule = Rule(covariance, {20: 3, 5: 5, 10: 2}, COSTS, shrinkage).fit(x, y)
@@ -112,7 +112,8 @@ def test_a_reduced_rank_classifies_in_the_first_direction():
 @pytest.mark.parametrize("shrinkage", [0, 0.3])
 @pytest.mark.parametrize(
     ("covariance", "rank"),
-    [(own, None) for own in [*NORMAL, "categorical"]] + [(own, 1) for own in NORMAL[:3]],
+    [(method, None) for method in [*NORMAL, "categorical"]]
+    + [(method, 1) for method in NORMAL[:3]],
 )
 def test_leaving_one_out_equals_refits_with_the_same_priors(covariance, rank, shrinkage):
     x, y = levels() if covariance == "categorical" else overlapping()
@@ -164,9 +165,9 @@ def test_the_multinomial_rule_counts_combinations(shrinkage):
     matches = cells.to_numpy()[:, None] == x.to_numpy()
     chances = np.transpose(
         [
-            (1 - shrinkage) * matches[:, y == own].all(axis=2).mean(axis=1)
-            + shrinkage * matches[:, y == own].mean(axis=1).prod(axis=1)
-            for own in (5, 10, 20)
+            (1 - shrinkage) * matches[:, y == label].all(axis=2).mean(axis=1)
+            + shrinkage * matches[:, y == label].mean(axis=1).prod(axis=1)
+            for label in (5, 10, 20)
         ]
     )
     rule, seen = Rule("categorical", shrinkage=shrinkage).fit(x, y), chances.any(axis=1)
@@ -200,7 +201,9 @@ def test_scikit_learns_checks_pass(options):
     )
     assert len(results) > 50
     assert {
-        own["check_name"]: own["exception"] for own in results if own["status"] == "failed"
+        result["check_name"]: result["exception"]
+        for result in results
+        if result["status"] == "failed"
     } == {}
 
 

@@ -40,7 +40,7 @@ def test_other_metrics_give_scipys_tree(method):
 
 def naive_distance(method, rows, first, second):
     """From the definitions. A cluster is each member's weight when every merge halves them."""
-    (a, p), (b, q) = ((np.flatnonzero(own), own[own > 0]) for own in (first, second))
+    (a, p), (b, q) = ((np.flatnonzero(counts), counts[counts > 0]) for counts in (first, second))
     between = np.linalg.norm(rows[a, None] - rows[b], axis=2)
     centres = np.linalg.norm(rows[a].mean(axis=0) - rows[b].mean(axis=0))
     return {
@@ -72,8 +72,8 @@ def test_on_tied_points_each_merge_joins_a_closest_pair(method):
                 merged = (clusters.pop(left) + clusters.pop(right)) / 2
                 gaps = {pair: gap for pair, gap in gaps.items() if not {left, right} & {*pair}}
                 gaps |= {
-                    (other, node): naive_distance(method, rows, own, merged)
-                    for other, own in clusters.items()
+                    (other, node): naive_distance(method, rows, members, merged)
+                    for other, members in clusters.items()
                 }
                 clusters[node] = merged
 
@@ -137,7 +137,7 @@ def test_labels_follow_the_index_and_the_input_stays_whole():
     with pytest.warns(sb.DataWarning, match="left out 1 of 12"):
         tree = sb.hclust(table)
     assert tree.cut(2).index.equals(table.index.delete(4))
-    assert [own.get_text() for own in tree.plot(2).axes[0].get_yticklabels()] == [
+    assert [label.get_text() for label in tree.plot(2).axes[0].get_yticklabels()] == [
         name.replace("$", r"\$") for name in tree.order
     ]
 
@@ -146,7 +146,7 @@ def test_a_deep_tree_is_cut_printed_and_drawn():
     tree = sb.hclust(pd.Series(np.arange(6000.0) ** 2), method="single")
     assert np.bincount(tree.cut(3)).tolist() == [5998, 1, 1]
     assert "5998, 1, 1" in str(tree)
-    assert "(5,951 rows)" in [own.get_text() for own in tree.plot(3).axes[0].get_yticklabels()]
+    assert "(5,951 rows)" in [label.get_text() for label in tree.plot(3).axes[0].get_yticklabels()]
     assert len(tree.plot(leaves=2000).axes[0].collections[0].get_segments()) == 2 * 1999
 
 
@@ -191,8 +191,8 @@ def test_kmeans_finds_the_best_partition_of_a_few_points():
 
     def within(labels):
         return sum(
-            rows.to_numpy()[labels == own].var(axis=0).sum() * (labels == own).sum()
-            for own in range(3)
+            rows.to_numpy()[labels == label].var(axis=0).sum() * (labels == label).sum()
+            for label in range(3)
         )
 
     fit = sb.kmeans(rows, 3, seed=1, starts=50)

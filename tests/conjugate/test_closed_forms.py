@@ -211,7 +211,10 @@ def test_a_dirichlet_has_beta_margins_and_contrasts():
 
 def test_named_priors_are_the_usual_ones():
     shapes = [
-        [(own.a, own.b) for own in (c.binomial(2, 5, name), c.negative_binomial(2, 5, name))]
+        [
+            (posterior.a, posterior.b)
+            for posterior in (c.binomial(2, 5, name), c.negative_binomial(2, 5, name))
+        ]
         for name in ("uniform", "haldane", "jeffreys")
     ]
     assert shapes == [[(3, 4), (3, 4)], [(2, 3), (2, 3)], [(2.5, 3.5), (2, 3.5)]]
@@ -223,22 +226,37 @@ def test_named_priors_are_the_usual_ones():
 HITS, TRIES = np.array([1, 3, 2, 4] * 3), np.array([4, 5, 9, 6] * 3)
 TABLE = np.column_stack([HITS, TRIES, HITS % 2])
 BATCHES = {
-    "binomial": (c.binomial, (HITS, TRIES), {}, lambda own: own.predictive(6).logpmf(4)),
+    "binomial": (
+        c.binomial,
+        (HITS, TRIES),
+        {},
+        lambda posterior: posterior.predictive(6).logpmf(4),
+    ),
     "negative binomial": (
         c.negative_binomial,
         (HITS, TRIES),
         {},
-        lambda own: own.predictive(4).logpmf(2),
+        lambda posterior: posterior.predictive(4).logpmf(2),
     ),
     "poisson": (
         c.poisson,
         (HITS, TRIES),
         {"prior": (2, 1)},
-        lambda own: own.predictive(6).logpmf(4),
+        lambda posterior: posterior.predictive(6).logpmf(4),
     ),
-    "multinomial": (c.multinomial, (TABLE,), {}, lambda own: own.predictive(10).logpmf([4, 6, 0])),
+    "multinomial": (
+        c.multinomial,
+        (TABLE,),
+        {},
+        lambda posterior: posterior.predictive(10).logpmf([4, 6, 0]),
+    ),
     **{
-        f"normal {k}": (c.normal, (Y,), options, lambda own: np.log(own.predictive().pdf(Y[-1])))
+        f"normal {k}": (
+            c.normal,
+            (Y,),
+            options,
+            lambda posterior: np.log(posterior.predictive().pdf(Y[-1])),
+        )
         for k, options in enumerate(
             [
                 {"variance": 4, "prior": Normal(1, 2)},
@@ -253,7 +271,7 @@ BATCHES = {
             c.multivariate_normal,
             (ROWS,),
             options,
-            lambda own: np.log(own.predictive().pdf(ROWS.iloc[-1])),
+            lambda posterior: np.log(posterior.predictive().pdf(ROWS.iloc[-1])),
         )
         for k, options in enumerate(
             [

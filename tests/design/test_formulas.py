@@ -133,7 +133,7 @@ def test_a_few_rows_alone_get_the_same_columns(data):
     formula = "y ~ poly(x, 2) * a + scale(log(z)) + s(z, order=3, by=b) + (center(x) | id)"
     design, _ = build_design(formula, data)
     whole, few = design.matrices(data), design.matrices(data[7:9])
-    for part in ("fixed", "rough"):
+    for part in ("fixed", "penalised"):
         np.testing.assert_allclose(getattr(few, part), getattr(whole, part)[7:9], atol=1e-12)
     np.testing.assert_array_equal(few.varying[0], whole.varying[0][7:9])
 

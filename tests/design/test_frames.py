@@ -198,9 +198,9 @@ def test_an_aliased_column_is_named_and_left_out(extra, data):
     with pytest.warns(sb.DataWarning, match="left out 'extra.*aliased"):
         fit = quick("reaction ~ day + extra", data.assign(extra=extra))
     assert "Aliased, and left out: 'extra" in str(fit)
-    np.testing.assert_allclose(
-        fit.summary().abs()["mean"], quick("reaction ~ day", data).summary()["mean"], rtol=0.1
-    )
+    without = quick("reaction ~ day", data).draws
+    assert list(fit.draws) == list(without)
+    np.testing.assert_allclose([*fit.draws.values()], [*without.values()], rtol=1e-8)
 
 
 @pytest.mark.parametrize("twin", ["café.", "cafe\u0301", "\uff43afé"])

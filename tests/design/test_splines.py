@@ -14,7 +14,7 @@ def columns(term, x=None):
     """The polynomial, and the rough columns whose coefficients have the smooth's variance."""
     design, _ = build_design(f"y ~ {term}", DATA)
     matrices = design.matrices(DATA if x is None else pd.DataFrame({"x": x}))
-    return matrices.fixed, matrices.rough * design.smooths[0].spline.scale
+    return matrices.fixed, matrices.penalised * design.smooths[0].spline.scale
 
 
 def smoother(matrix, penalty):
@@ -22,9 +22,9 @@ def smoother(matrix, penalty):
 
 
 def our_smoother(term):
-    polynomial, rough = columns(term)
-    penalty = np.diag([0.0] * polynomial.shape[1] + [1.0] * rough.shape[1])
-    return smoother(np.hstack([polynomial, rough]), penalty)
+    polynomial, penalised = columns(term)
+    penalty = np.diag([0.0] * polynomial.shape[1] + [1.0] * penalised.shape[1])
+    return smoother(np.hstack([polynomial, penalised]), penalty)
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,8 @@ def test_uneven_knots_leave_exactly_the_polynomial_unpenalised(order):
     "term", ["s(x)", "s(x, by=C(g))", "s(x, by=z)", "s(x, spacing='quantile')"]
 )
 def test_the_rough_part_is_orthogonal_to_its_polynomial(term):
-    polynomial, rough = columns(term)
-    np.testing.assert_allclose(polynomial[:, int("z" in term) :].T @ rough, 0, atol=1e-8)
+    polynomial, penalised = columns(term)
+    np.testing.assert_allclose(polynomial[:, int("z" in term) :].T @ penalised, 0, atol=1e-8)
 
 
 @pytest.mark.parametrize("term", ["s(x)", "s(x, order=3)", "s(x, basis='tp')"])

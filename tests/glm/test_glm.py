@@ -189,7 +189,7 @@ def test_the_negative_binomial_maximises_its_likelihood_in_the_shape_too():
         model = sm.NegativeBinomial(y, x)
         return model.fit(model.fit(disp=0).params, method="newton", tol=1e-12, disp=0)
 
-    theirs, smaller = (by_statsmodels(own) for own in (x, x.iloc[:, ::2]))
+    theirs, smaller = (by_statsmodels(columns) for columns in (x, x.iloc[:, ::2]))
     close(
         [*fit.coef, 1 / fit.shape, fit.loglik, fit.aic],
         [*theirs.params, theirs.llf, theirs.aic],

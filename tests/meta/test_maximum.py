@@ -71,10 +71,10 @@ def densest_gradient(fit, counts):
     # Dense around each centre's own risk, and coarser everywhere.
     arms = []
     for x, n in (counts[:2], counts[2:]):
-        own = special.logit((x + 0.1) / (n + 0.2)) + np.linspace(-3, 3, 40) * np.sqrt(
+        grid = special.logit((x + 0.1) / (n + 0.2)) + np.linspace(-3, 3, 40) * np.sqrt(
             1 / (x + 1) + 1 / (n - x + 1)
         )
-        risks = special.expit(np.r_[own.ravel(), np.linspace(-16, 10, 500)])
+        risks = special.expit(np.r_[grid.ravel(), np.linspace(-16, 10, 500)])
         arms.append(log_arm(fit.model, x, n, risks))
     top = arms[0].max(axis=1, keepdims=True)
     return (np.exp(arms[0] - top).T @ np.exp(arms[1] + top - mixed)).max() / len(mixed)
@@ -110,7 +110,9 @@ def test_the_vertex_methods_get_close_and_say_how_close(data, model, algorithm):
         fit = sb.meta(sb.datasets.load(data), model=model, algorithm=algorithm, max_iterations=500)
     gap = reference("maxima", "meta_analyses")[data][model]["loglik"] - fit.loglik
     assert -1e-6 < gap < min(fit.loglik_gap + 1e-8, 0.15)
-    assert (fit.max_gradient > 1 + 1e-6) == any("too low" in str(own.message) for own in caught)
+    assert (fit.max_gradient > 1 + 1e-6) == any(
+        "too low" in str(warning.message) for warning in caught
+    )
 
 
 def random_table(seed):
@@ -137,12 +139,12 @@ def test_no_dense_grid_beats_the_certificate_and_the_path_never_falls(model, cor
         assert fit.max_gradient <= 1 + 1e-6
         assert (np.diff(fit.path["loglik"]) > -1e-7).all()
         assert fit.path["loglik"].iloc[-1] == pytest.approx(fit.loglik, abs=1e-5)
-        for own in (fit, sb.meta(table, components=2, **options)):
-            assert own.loglik == pytest.approx(
-                special.logsumexp(log_joint(own, counts), axis=1).sum(), abs=1e-6
+        for either in (fit, sb.meta(table, components=2, **options)):
+            assert either.loglik == pytest.approx(
+                special.logsumexp(log_joint(either, counts), axis=1).sum(), abs=1e-6
             )
-            if own.max_gradient < 1e300:
-                assert densest_gradient(own, counts) <= own.max_gradient * (1 + 1e-7)
+            if either.max_gradient < 1e300:
+                assert densest_gradient(either, counts) <= either.max_gradient * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("model", ["profile", "binomial"])
@@ -152,7 +154,7 @@ def test_no_start_of_em_beats_the_path(model):
         sb.meta(table, model=model).path.set_index("components"),
         cells(table),
     )
-    own = np.c_[x_c / n_c, x_t / n_t] if model == "binomial" else (x_t / n_t * n_c / x_c).ravel()
+    raw = np.c_[x_c / n_c, x_t / n_t] if model == "binomial" else (x_t / n_t * n_c / x_c).ravel()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.StickbreakWarning)
         for size in list(path.index) * 10:
@@ -160,12 +162,12 @@ def test_no_start_of_em_beats_the_path(model):
                 table,
                 model=model,
                 algorithm="em",
-                start=rng.permutation(own)[:size],
+                start=rng.permutation(raw)[:size],
                 max_iterations=500,
             )
             assert fit.loglik <= path["loglik"][size] + 1e-6
     np.testing.assert_allclose(
-        path["bic"] - path["aic"], (np.log(13) - 2) * (path.index * (own.ndim + 1) - 1)
+        path["bic"] - path["aic"], (np.log(13) - 2) * (path.index * (raw.ndim + 1) - 1)
     )
     assert [
         sb.meta(table, model=model, components=size).loglik for size in path.index
@@ -175,8 +177,8 @@ def test_no_start_of_em_beats_the_path(model):
 def test_the_exchange_escapes_where_em_is_stuck():
     estimates, start = [-0.2, 0.2, 0.9, 1.1, 9.9, 10.1, 19.9, 20.1], [0, 1, 15]
     stuck, freed = (
-        sb.meta_effects(estimates, [0.04] * 8, algorithm=own, start=start)
-        for own in ("em", "emgfu")
+        sb.meta_effects(estimates, [0.04] * 8, algorithm=name, start=start)
+        for name in ("em", "emgfu")
     )
     np.testing.assert_allclose(stuck.support["effect"], [0, 1, 15], atol=0.01)
     np.testing.assert_allclose(

@@ -26,7 +26,7 @@ def test_one_centre_or_identical_ones_give_their_own_ratio(model, copies):
 def test_a_trial_without_events_is_corrected_and_named_or_else_says_nothing():
     rows = [[10, 100, 20, 100], [30, 90, 20, 100], [0, 50, 0, 50]]
     assert "0.5 is added to each cell of centre 2" in str(sb.meta(trials(rows)))
-    with_it, without = (sb.meta(trials(own), correction=0) for own in (rows, rows[:2]))
+    with_it, without = (sb.meta(trials(chosen), correction=0) for chosen in (rows, rows[:2]))
     pd.testing.assert_frame_equal(with_it.support, without.support, rtol=1e-6)
     np.testing.assert_allclose(
         with_it.classify().loc[2, [0, 1]], without.support["weight"], rtol=1e-6
@@ -163,8 +163,8 @@ def test_threads_and_an_executor_give_the_same_replicates():
     fit = sb.meta(BLOCKERS)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         runs = [
-            fit.bootstrap(70, seed=3, **own)
-            for own in ({"threads": 1}, {"threads": 2}, {"executor": pool})
+            fit.bootstrap(70, seed=3, **where)
+            for where in ({"threads": 1}, {"threads": 2}, {"executor": pool})
         ]
     for run in runs[1:]:
         pd.testing.assert_frame_equal(run.replicates, runs[0].replicates, check_exact=True)

@@ -234,12 +234,12 @@ def test_densities_bands_and_classes_are_those_of_the_stored_atoms():
     np.testing.assert_allclose(
         np.log(table["upper"][:3]), np.quantile(np.log(heights.iloc[:, :3]), 0.9, axis=0)
     )
-    own = pd.DataFrame({"weight": drawn.weights, "x": drawn.centres[:, 1], "draw": drawn.owners})[
+    atoms = pd.DataFrame({"weight": drawn.weights, "x": drawn.centres[:, 1], "draw": drawn.owners})[
         drawn.occupied
     ]
-    own["square"] = own["x"] ** 2 + drawn.covs[drawn.occupied, 1, 1]
-    sums = own[["x", "square"]].mul(own["weight"], axis=0).groupby(own["draw"]).sum()
-    mean, square = sums.div(own.groupby("draw")["weight"].sum(), axis=0).to_numpy().T
+    atoms["square"] = atoms["x"] ** 2 + drawn.covs[drawn.occupied, 1, 1]
+    sums = atoms[["x", "square"]].mul(atoms["weight"], axis=0).groupby(atoms["draw"]).sum()
+    mean, square = sums.div(atoms.groupby("draw")["weight"].sum(), axis=0).to_numpy().T
     np.testing.assert_allclose(
         fit.draws["mean(waiting)"].ravel(), mean * plan.scale[1] + plan.origin[1]
     )
@@ -265,7 +265,7 @@ def test_faithful_has_short_and_long_eruptions(faithful):
 @pytest.mark.parametrize("data", ["galaxies", "faithful"])
 def test_other_units_give_the_same_clusters(data, covariance):
     points = sb.datasets.load(data)
-    fit, other = (short(own, covariance=covariance) for own in (points, points * 1000 + 5000))
+    fit, other = (short(scaled, covariance=covariance) for scaled in (points, points * 1000 + 5000))
     pd.testing.assert_series_equal(fit.clusters().labels, other.clusters().labels)
     np.testing.assert_allclose(
         fit.density(points),

@@ -42,8 +42,8 @@ def test_a_measure_and_its_urn_have_the_moments_of_their_process(process, tie):
     """``tie`` is the chance that two draws share an atom."""
     options, mass = {"concentration": 2, "base": stats.expon(scale=2)}, stats.expon(scale=2).cdf(1)
     measures = [processes.stick_breaking(process, seed=seed, **options) for seed in range(600)]
-    assert max(abs(own.weights.sum() - 1) for own in measures) < 1e-12
-    below = np.array([own.cdf(1) for own in measures])
+    assert max(abs(measure.weights.sum() - 1) for measure in measures) < 1e-12
+    below = np.array([measure.cdf(1) for measure in measures])
     assert_average(np.c_[below, (below - mass) ** 2], [mass, tie * mass * (1 - mass)])
     pairs = np.array(
         [processes.polya_urn(2, process, seed=seed, **options).values for seed in range(600)]

@@ -54,9 +54,9 @@ def test_a_short_run_warns_and_says_what_to_do(sleep):
 
 
 def test_chains_that_disagree_warn():
-    from stickbreak._posterior.convergence import convergence_doubt
+    from stickbreak._posterior.convergence import convergence_warning
 
-    doubt = convergence_doubt(
+    doubt = convergence_warning(
         sb.Draws({"fine": CASES["independent"][:, :200], "x": CASES["apart"]}), []
     )
     assert "R-hat is too high for x (" in doubt

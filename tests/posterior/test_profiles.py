@@ -5,8 +5,8 @@ from scipy import special
 from support import quick, two_groups
 
 import stickbreak as sb
-from stickbreak._posterior.counts import count_table
-from stickbreak._posterior.process_spec import Urn
+from stickbreak._process.counts import count_table
+from stickbreak._process.specification import Urn
 
 
 def subjects():

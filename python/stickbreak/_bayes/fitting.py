@@ -5,32 +5,34 @@ from dataclasses import replace
 from typing import Any
 
 from stickbreak import _core
-from stickbreak._bayes.building import Problem, build_model
-from stickbreak._bayes.error_model import ErrorModel, ErrorRequest, nested
-from stickbreak._bayes.model import Model
-from stickbreak._bayes.outcome import Outcome
-from stickbreak._bayes.result import BayesFit
-from stickbreak._bayes.running import require_room_for_draws, stride_for
-from stickbreak._checks import (
+from stickbreak._base.checks import (
     is_number,
     listed,
 )
-from stickbreak._design import Census, Design, Observations, build_design
+from stickbreak._base.exceptions import DataWarning, InputError, Interrupted, warn
+from stickbreak._base.executors import check_executor
+from stickbreak._bayes.results.fit import BayesFit
+from stickbreak._bayes.sample.pilot import with_process
+from stickbreak._bayes.sample.running import require_room_for_draws, stride_for
+from stickbreak._bayes.specify.building import ModelInputs, build_model
+from stickbreak._bayes.specify.error_model import ErrorModel, ErrorRequest, nested
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.outcome import Outcome
+from stickbreak._bayes.specify.prior_keys import PriorKeys
+from stickbreak._bayes.specify.sampler_data import sampler_data
+from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.frames import is_dask_frame
-from stickbreak._exceptions import DataWarning, InputError, Interrupted, warn
-from stickbreak._executors import check_executor
 from stickbreak._likelihood.families import trials_source, without_empty_rows
-from stickbreak._posterior.process_spec import process_spec
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Process
+from stickbreak._process.specification import Urn, process_spec
 
-_OWN_VARIANCE = ("gaussian", "student", "gamma", "negative_binomial")
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 # By whether the model has a mixture, whose make-up mixes more slowly.
 _SUBJECTS_PER_DRAW = {False: 700, True: 5000}
 _MOST_SWEEPS_PER_DRAW = 10
-# A general model's sweep costs by the row, and mixes well unless it has a mixture. By whether it
-# has one: the rows that a draw is worth, and its most sweeps.
+# A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
+# is one: the rows that a draw is worth, and its most sweeps.
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS_PER_DRAW)}
 
 
@@ -128,7 +130,7 @@ def bayes(
         formula, data, weights=weights, extras=extras, missing=missing, takes_dask=True
     )
     outcome = outcome.learn(design, observations, trials_source(design, trials))
-    if isinstance(observations, Census):
+    if isinstance(observations, DaskObservations):
         _require_plain(len(design.groups) < 2)
     else:
         observations = without_empty_rows(design, observations, outcome.trials)
@@ -142,8 +144,12 @@ def bayes(
     require_room_for_draws(design, asked.chains * asked.draws)
     try:
         structure = ErrorModel.learn(wanted, design, observations)
-        problem = Problem(design, observations, outcome, structure, asked.threads)
-        model, rows = build_model(problem, priors, process_spec(process, truncation))
+        law = process_spec(process, truncation)
+        keys = PriorKeys.of(design, outcome, structure, has_concentration=isinstance(law, Urn))
+        model = build_model(ModelInputs(design, observations, outcome, structure), keys, priors)
+        rows = sampler_data(model)
+        model = with_process(model, law, rows, asked.threads)
+        model = replace(model, priors=keys.in_order(model.priors))
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
     sweeps = _sweeps_per_iteration(model)
@@ -167,7 +173,7 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
     """The term with a process comes first, and then the larger ones. Each keeps only the subjects
     that still have rows.
     """
-    if isinstance(observations, Census):
+    if isinstance(observations, DaskObservations):
         return design
     table = observations.fitted
     groups = [replace(group, subjects=group.subjects.among(table)) for group in design.groups]
@@ -177,7 +183,7 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
 
 def _sweeps_per_iteration(model: Model) -> int:
     has_mixture = model.specification.mixture is not None
-    if model.is_general:
+    if model.rereads_rows:
         rows, most = _ROWS_PER_DRAW[has_mixture]
         return min(max(rows // model.observations.n_used, 1), most)
     if model.group is None:
@@ -212,7 +218,7 @@ def _check_design(
                 f"{group.text} has {len(group.columns)} effects for each subject, and at most "
                 f"{_core.MAX_EFFECTS} are possible. Use fewer knots or levels."
             )
-        if len(group.subjects) == n_rows and group.kind != "dp" and outcome.family in _OWN_VARIANCE:
+        if len(group.subjects) == n_rows and group.kind != "dp" and outcome.has_dispersion:
             warn(
                 f"every subject of {group.name!r} has one row, so only the priors tell the "
                 "subjects' variance from the errors'. Check that the column holds the ids.",

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import listed, quoted
-from stickbreak._custom.running import Layout, generators, read_starts, run
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import listed, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._custom.running import ParameterLayout, generators, read_starts, run
 from stickbreak._posterior.chains import Chains
 from stickbreak._posterior.sampling import Settings
-from stickbreak._types import Floats
 
 Conditional = Callable[[dict[str, Any], np.random.Generator], Any]
 
@@ -59,8 +59,8 @@ def gibbs(
         raise InputError(f"start must be a dict with a value for each of {listed(conditionals)}.")
     layout, points = read_starts(start, starts, None, settings.chains)
     states = [
-        {name: np.array(value)[()] for name, value in own.items()}
-        for own in ([start] * settings.chains if starts is None else starts)
+        {name: np.array(value)[()] for name, value in chain_start.items()}
+        for chain_start in ([start] * settings.chains if starts is None else starts)
     ]
     scan = _Scan(layout, conditionals, states, generators(settings))
     return run("Gibbs sampling", scan, _core.Kernel.Gibbs(), (layout, points), settings, progress)
@@ -70,7 +70,7 @@ def gibbs(
 class _Scan:
     """The core calls ``propose``. A chain's values stay as drawn, so labels stay integers."""
 
-    layout: Layout
+    layout: ParameterLayout
     conditionals: Mapping[str, Conditional]
     states: list[dict[str, Any]]
     rngs: list[np.random.Generator]

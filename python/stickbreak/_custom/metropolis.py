@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import number, quoted
-from stickbreak._custom.running import Layout, generators, read_starts, run
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import number, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._custom.running import ParameterLayout, generators, read_starts, run
 from stickbreak._posterior.chains import Chains
 from stickbreak._posterior.sampling import Settings
-from stickbreak._types import Floats
 
 
 def metropolis(
@@ -85,7 +85,7 @@ def metropolis(
 class _Target:
     """The core calls ``log_density`` and ``propose``."""
 
-    layout: Layout
+    layout: ParameterLayout
     density: Callable[[Any], Any]
     proposal: Any
     rngs: list[np.random.Generator]

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import listed, numbers_in, quoted, require_memory, texts
-from stickbreak._exceptions import ConvergenceWarning, InputError, Interrupted, warn
+from stickbreak._base.checks import listed, numbers_in, quoted, require_memory, texts
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._posterior.chains import Chains
-from stickbreak._posterior.sampling import Settings, check_progress, progress_bar
-from stickbreak._types import Floats
+from stickbreak._posterior.runner import Progress, run_chains
+from stickbreak._posterior.sampling import Settings, check_progress
 
 
-class Layout:
+class ParameterLayout:
     """A point is one number, an array or a dict of these, just as ``start`` is."""
 
     def __init__(self, start: Any, names: Sequence[str] | None) -> None:
@@ -29,14 +30,18 @@ class Layout:
             for key, shape in self.shapes.items()
             for index in np.ndindex(shape)
         ]
-        own = self.names if names is None else texts("names", names)
-        if not own or len(set(own)) != len(self.names) or len(own) != len(self.names):
+        chosen_names = self.names if names is None else texts("names", names)
+        if (
+            not chosen_names
+            or len(set(chosen_names)) != len(self.names)
+            or len(chosen_names) != len(self.names)
+        ):
             raise InputError(
                 f"start has {len(self.names)} numbers, and each needs a name of its own, not "
-                f"{listed(own)}."
+                f"{listed(chosen_names)}."
             )
         self.names, ends = (
-            own,
+            chosen_names,
             np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()]),
         )
         self.places = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
@@ -63,12 +68,15 @@ class Layout:
         return numbers.ravel()
 
 
-def read_starts(start: Any, starts: Any, names: Any, chains: int) -> tuple[Layout, list[Floats]]:
-    layout = Layout(start, names)
+def read_starts(
+    start: Any, starts: Any, names: Any, chains: int
+) -> tuple[ParameterLayout, list[Floats]]:
+    layout = ParameterLayout(start, names)
     if starts is not None and (not hasattr(starts, "__len__") or len(starts) != chains):
         raise InputError(f"starts must hold a point like start for each of the {chains} chains.")
     return layout, [
-        layout.flat(own, "a start") for own in ([start] * chains if starts is None else starts)
+        layout.flat(chain_start, "a start")
+        for chain_start in ([start] * chains if starts is None else starts)
     ]
 
 
@@ -80,7 +88,7 @@ def run(
     title: str,
     target: object,
     kernel: "_core.Kernel",
-    start: tuple[Layout, list[Floats]],
+    start: tuple[ParameterLayout, list[Floats]],
     settings: Settings,
     progress: bool | str,
 ) -> Chains:
@@ -89,23 +97,21 @@ def run(
     require_memory(
         32.0 * total * len(layout.names), f"{total:,} draws", "Keep fewer, and raise thin."
     )
-    with progress_bar(progress) as move:
-        made, stopped_by = _core.sample_custom(
-            target, kernel, [own.tolist() for own in points], settings, move
+
+    def sample(run: Settings, _: int, report: Progress) -> tuple[list[Any], BaseException | None]:
+        return _core.sample_custom(
+            target, kernel, [point.tolist() for point in points], run, report
         )
-    if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
-        raise stopped_by
-    if len(made[0][0]) == 0:
-        raise Interrupted("stopped during warm-up, before any draw was kept.")
-    draws = np.array([own for own, _ in made]).reshape(len(made), -1, len(layout.names))
-    moves = layout.names if isinstance(kernel, _core.Kernel.Coordinates) else ["all"]
-    rates = dict(zip(moves, np.mean([own for _, own in made], axis=0).tolist(), strict=True))
-    arrays = dict(zip(layout.names, np.moveaxis(draws, 2, 0).copy(), strict=True))
-    chains = Chains(
-        arrays, title, {} if isinstance(kernel, _core.Kernel.Gibbs) else rates, settings.seed
-    )
-    if stopped_by is not None:
-        raise Interrupted("stopped; this error's .fit has the draws so far.", chains)
-    if (doubt := chains._doubt()) is not None:
-        warn(doubt, ConvergenceWarning)
-    return chains
+
+    def pool(made: list[tuple[Floats, Floats]]) -> Chains | None:
+        values, acceptance = zip(*made, strict=True)
+        if len(values[0]) == 0:
+            return None
+        draws = np.array(values).reshape(len(made), -1, len(layout.names))
+        moves = layout.names if isinstance(kernel, _core.Kernel.Coordinates) else ["all"]
+        rates = dict(zip(moves, np.mean(acceptance, axis=0).tolist(), strict=True))
+        arrays = dict(zip(layout.names, np.moveaxis(draws, 2, 0).copy(), strict=True))
+        is_gibbs = isinstance(kernel, _core.Kernel.Gibbs)
+        return Chains(arrays, title, {} if is_gibbs else rates, settings.seed)
+
+    return run_chains(sample, pool, settings, progress)

@@ -1,7 +1,7 @@
 """Frame and formula to arrays, with the state needed to repeat that on new rows."""
 
 from stickbreak._design.build import build_design
-from stickbreak._design.census import Census
+from stickbreak._design.dask_rows import DaskObservations
 from stickbreak._design.design import Design, Matrices, Smooth
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.groups import Group, Subjects
@@ -9,7 +9,7 @@ from stickbreak._design.points import Points, RowIds
 from stickbreak._design.rows import Observations
 
 __all__ = [
-    "Census",
+    "DaskObservations",
     "Design",
     "Group",
     "Matrices",

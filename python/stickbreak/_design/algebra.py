@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from stickbreak._checks import quoted
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError
 
 Term: TypeAlias = tuple[str, ...]
 # A product of factors, each with whether it leaves out its first level.

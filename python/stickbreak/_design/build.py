@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.algebra import MOST_COLUMNS, Term
-from stickbreak._design.census import take_census
 from stickbreak._design.columns import code_terms
+from stickbreak._design.dask_parts import header_of
+from stickbreak._design.dask_rows import observe_dask_frame
 from stickbreak._design.design import Design, Smooth, multiplier
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.factors import (
@@ -23,12 +26,9 @@ from stickbreak._design.factors import (
 from stickbreak._design.formula import Formula, parse_formula
 from stickbreak._design.frames import Source, is_dask_frame
 from stickbreak._design.groups import Group, Subjects
-from stickbreak._design.partitions import header_of
 from stickbreak._design.response import Response
 from stickbreak._design.rows import Observations, select_rows
 from stickbreak._design.splines import SmoothRequest, Spline
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
 
 
 def build_design(
@@ -48,7 +48,7 @@ def build_design(
     formula = parse_formula(text, [name for name in source.names if name not in taken])
     ids = [group.variables for group in formula.groups]
     wanted = (formula.columns(), ids, weights, missing, extras)
-    rows = take_census(data, *wanted) if is_remote else select_rows(source, *wanted)
+    rows = observe_dask_frame(data, *wanted) if is_remote else select_rows(source, *wanted)
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     return _Builder(formula, scope).build(" ".join(text.split()), classes), rows
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import algebra
 from stickbreak._design.algebra import MOST_COLUMNS, Term
 from stickbreak._design.factors import Categorical, Factor
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 
+@saved("design.column", "name parts")
 @dataclass(frozen=True)
 class Column:
     """``parts`` maps each factor to the column or level taken from it."""

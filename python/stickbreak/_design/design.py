@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stickbreak._checks import require_memory
+from stickbreak._base.checks import require_memory
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.columns import Column, fill
 from stickbreak._design.evaluation import Scope
@@ -18,10 +20,10 @@ from stickbreak._design.groups import Group
 from stickbreak._design.parts import Parts
 from stickbreak._design.response import Response
 from stickbreak._design.splines import Spline
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 
+@saved("design.smooth", "name x by level spline powers")
 @dataclass(frozen=True)
 class Smooth:
     """One curve. ``by`` is the factor that multiplies it, and ``level`` its level if it has any."""
@@ -51,14 +53,15 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Matrices:
-    """``rough`` has the smooths' columns side by side; ``varying`` a matrix per group term."""
+    """``penalised`` has the smooths' columns side by side; ``varying`` a matrix per group term."""
 
     fixed: Floats
-    rough: Floats
+    penalised: Floats
     varying: tuple[Floats, ...]
     offset: Floats
 
 
+@saved("design.design", "formula response factors learned fixed smooths groups offsets")
 @dataclass(frozen=True)
 class Design:
     formula: str
@@ -98,31 +101,31 @@ class Design:
             names = [n for n in names if any(n in expressions.columns_in(text) for text in texts)]
         return [name for name in names if name not in discrete]
 
-    def rough_slices(self) -> list[slice]:
+    def penalised_slices(self) -> list[slice]:
         ends = np.cumsum([0] + [smooth.spline.width for smooth in self.smooths]).tolist()
         return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
     def matrices(self, table: pd.DataFrame) -> Matrices:
         """The arrays for complete rows. A row's values do not depend on the other rows."""
         scope, n_rows = self.scope(table), len(table)
-        rough_width = sum(smooth.spline.width for smooth in self.smooths)
-        width = len(self.fixed) + rough_width + sum(len(group.columns) for group in self.groups)
+        penalised_width = sum(smooth.spline.width for smooth in self.smooths)
+        width = len(self.fixed) + penalised_width + sum(len(group.columns) for group in self.groups)
         what = f"a design of {n_rows:,} rows and {width:,} columns"
         require_memory(16.0 * n_rows * width, what, "Use fewer rows, levels or knots.")
         values = {text: factor.values(scope) for text, factor in self.factors.items()}
-        rough = np.empty((n_rows, rough_width))
-        for smooth, place in zip(self.smooths, self.rough_slices(), strict=True):
+        penalised = np.empty((n_rows, penalised_width))
+        for smooth, place in zip(self.smooths, self.penalised_slices(), strict=True):
             x = scope.numbers(smooth.x)
             _warn_if_beyond(smooth, x)
-            rough[:, place] = smooth.spline.at(x)
+            penalised[:, place] = smooth.spline.at(x)
             if smooth.by is not None:
-                rough[:, place] *= multiplier(values[smooth.by], smooth.level)[:, None]
+                penalised[:, place] *= multiplier(values[smooth.by], smooth.level)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
             fixed = fill(self.fixed, values, n_rows)
             varying = tuple(fill(group.columns, values, n_rows) for group in self.groups)
         for columns, matrix in zip(self._column_sets(), (fixed, *varying), strict=True):
             _refuse_overflow(columns, matrix)
-        return Matrices(fixed, rough, varying, self.offset(table))
+        return Matrices(fixed, penalised, varying, self.offset(table))
 
     def offset(self, table: pd.DataFrame) -> Floats:
         return sum(map(self.scope(table).numbers, self.offsets), np.zeros(len(table)))
@@ -166,16 +169,16 @@ class Design:
         if smooth.by is not None:
             levelled = isinstance(self.factors[smooth.by], Categorical)
             values[smooth.by] = np.full(len(x), smooth.level) if levelled else np.ones((len(x), 1))
-        own = [
+        of_smooth = [
             place
             for place, column in enumerate(self.fixed)
             if any(part.brings(column) for part in (smooth, *common))
         ]
         fixed = np.zeros((len(x), len(self.fixed)))
-        fixed[:, own] = fill([self.fixed[place] for place in own], values, len(x))
+        fixed[:, of_smooth] = fill([self.fixed[place] for place in of_smooth], values, len(x))
         included = {part.name for part in (smooth, *common)}
-        rough = [other.spline.at(x) * (other.name in included) for other in self.smooths]
-        return np.hstack([fixed, *rough])
+        penalised = [other.spline.at(x) * (other.name in included) for other in self.smooths]
+        return np.hstack([fixed, *penalised])
 
 
 def multiplier(by: NDArray[Any], level: int | None) -> Floats:

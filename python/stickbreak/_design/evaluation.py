@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, quoted
+from stickbreak._base.checks import listed, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design import expressions
 from stickbreak._design.parts import Parts, distinct_rows, slices
 from stickbreak._design.variables import as_numbers
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Mask
 
 # Squares and their sums must stay finite.
 _LARGEST = 1e150
@@ -123,7 +123,7 @@ class Scope:
     def _moments(self, call: ast.expr) -> Floats:
         inner = partial(Scope.numbers, text=ast.unparse(expressions.operation(call)[1][0]))
         values = self.whole.map(inner)
-        count, total = values.total(lambda own: np.array([len(own), own.sum()]))
+        count, total = values.total(lambda values: np.array([len(values), values.sum()]))
         mean = total / count
         if expressions.function_of(call) != "scale":
             return np.array([mean, 1.0])
@@ -131,7 +131,7 @@ class Scope:
             raise InputError(
                 f"{ast.unparse(call)} is undefined, because its column is constant. Remove it."
             )
-        squares = values.total(lambda own: np.square(own - mean).sum())
+        squares = values.total(lambda values: np.square(values - mean).sum())
         return np.array([mean, np.sqrt(squares / (count - 1))])
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import listed, quoted
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import listed, quoted
+from stickbreak._base.exceptions import InputError
 
 WORD = r"[^\W\d]\w*"
 TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""

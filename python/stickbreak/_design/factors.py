@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, quoted, whole_number
+from stickbreak._base.checks import listed, quoted, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.variables import levels_of, positions_in, refuse_numbers_as_text
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Integers
+from stickbreak._files import saved
 
 _OPTIONS: dict[str | None, dict[str, Any]] = {
     "C": {"levels": None, "reference": None},
@@ -22,6 +23,7 @@ _OPTIONS: dict[str | None, dict[str, Any]] = {
 }
 
 
+@saved("design.numeric", "name x")
 @dataclass(frozen=True)
 class Numeric:
     name: str
@@ -34,6 +36,7 @@ class Numeric:
         return scope.numbers(self.x)[:, None]
 
 
+@saved("design.straightened_power", "name x exponent span")
 @dataclass(frozen=True)
 class StraightenedPower:
     """A smooth's ``x ** k``, which goes on along its tangent outside the data's range."""
@@ -54,6 +57,7 @@ class StraightenedPower:
         return (inside**k + k * inside ** (k - 1) * (x - inside))[:, None]
 
 
+@saved("design.polynomial", "name x degree raw")
 @dataclass(frozen=True)
 class Polynomial:
     """R's ``poly``: orthonormal over the fitted rows, by the three-term recurrence."""
@@ -100,6 +104,7 @@ class Polynomial:
         return float(np.square(following).sum())
 
 
+@saved("design.categorical", "name x levels")
 @dataclass(frozen=True)
 class Categorical:
     """The first level is the reference."""

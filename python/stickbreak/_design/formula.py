@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from stickbreak._checks import numbers_in, quoted, whole_number
+from stickbreak._base.checks import numbers_in, quoted, whole_number
+from stickbreak._base.exceptions import InputError
 from stickbreak._design import algebra, expressions
 from stickbreak._design.algebra import Term
 from stickbreak._design.expressions import NUMBER, TEXT, WORD
 from stickbreak._design.factors import columns_of_factor
 from stickbreak._design.splines import MOST_DEGREE, SmoothRequest
-from stickbreak._exceptions import InputError
 
 _PIECE = re.compile(rf"\s+|`[^`]+`|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||\*\*|.", re.DOTALL)
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "%in%")

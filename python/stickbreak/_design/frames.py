@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, near_match
+from stickbreak._base.checks import listed, near_match
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Mask
 from stickbreak._design.expressions import spelled
-from stickbreak._exceptions import InputError
-from stickbreak._types import Mask
 
 # From version 3 on, pandas itself copies a column once either owner changes it.
 _MUST_COPY = int(pd.__version__.partition(".")[0]) < 3

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, quoted
+from stickbreak._base.checks import listed, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Integers
 from stickbreak._design.columns import Column
 from stickbreak._design.variables import folded, levels_of, positions_in
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Integers
+from stickbreak._files import saved
 
 
+@saved("design.subjects", "levels codes")
 @dataclass(frozen=True)
 class Subjects:
     """``levels`` has each id column's values, and ``codes`` a row of places in them per subject."""
@@ -82,6 +84,7 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     return places
 
 
+@saved("design.group", "kind text diagonal columns subjects")
 @dataclass(frozen=True)
 class Group:
     """``kind`` is "normal", "dp" or "dpm"."""

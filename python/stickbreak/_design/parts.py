@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._types import Floats
+from stickbreak._base.types import Floats
 
 Part = TypeVar("Part")
 Made = TypeVar("Made")
@@ -35,10 +35,10 @@ class Parts(ABC, Generic[Part]):
     def triangle(self, rows_of: Callable[[Part], Floats]) -> Floats:
         """A square matrix with the same cross-products as all the parts' rows."""
 
-        def own(part: Part) -> Floats:
+        def factor_of(part: Part) -> Floats:
             return _core.triangular_factor(rows_of(part))
 
-        return self.reduce(own, stacked_triangle)
+        return self.reduce(factor_of, stacked_triangle)
 
 
 def _added(terms: list[Any]) -> Any:
@@ -100,4 +100,4 @@ def _all_categories(known: list["pd.Index[Any]"]) -> "pd.Index[Any]":
     """Sorted if each part's are, and otherwise in their declared order."""
     longest, *others = sorted(known, key=len, reverse=True)
     every = longest.append(others).unique()
-    return every.sort_values() if all(own.is_monotonic_increasing for own in known) else every
+    return every.sort_values() if all(index.is_monotonic_increasing for index in known) else every

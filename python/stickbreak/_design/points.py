@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed, numbers_in, quoted, shape_of
+from stickbreak._base.checks import counted, listed, numbers_in, quoted, shape_of
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.frames import Source, separator_hint
 from stickbreak._design.rows import rows_to_predict, select_rows
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats, Integers, Mask
+from stickbreak._files import saved
 
 
 def point_source(data: Any, argument: str) -> tuple[Source, bool]:
@@ -42,7 +43,9 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
             f"{argument} must be a vector, a matrix with a row for each point, or a frame, not "
             f"{quoted(data)}."
         )
-    columns = {"y": array} if array.ndim == 1 else {f"x{j}": own for j, own in enumerate(array.T)}
+    columns = (
+        {"y": array} if array.ndim == 1 else {f"x{j}": column for j, column in enumerate(array.T)}
+    )
     return Source(columns, argument), False
 
 
@@ -93,8 +96,8 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
         and np.isscalar(data[0])
     ):
         data = [data]
-    source, own_names = point_source(data, argument)
-    if own_names and (named or set(names) <= set(source.names)):
+    source, is_named = point_source(data, argument)
+    if is_named and (named or set(names) <= set(source.names)):
         return source
     if len(source.names) != len(names):
         raise InputError(
@@ -104,6 +107,7 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
     return Source(source.read(source.names).set_axis(list(names), axis=1), argument)
 
 
+@saved("design.row_ids", "index used")
 @dataclass(frozen=True)
 class RowIds:
     """The data's index, and the rows of it that are points of the fit."""
@@ -129,6 +133,7 @@ class RowIds:
         return np.asarray(self.ids.get_indexer(index), dtype=np.intp)
 
 
+@saved("design.points", "values names named rows")
 @dataclass(frozen=True)
 class Points:
     values: Floats

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stickbreak._checks import listed
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.factors import Categorical, display_name
 from stickbreak._design.variables import levels_of, refuse_numbers_as_text
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 
+@saved("design.response", "parts outcomes")
 @dataclass(frozen=True)
 class Response:
     """``parts`` is one expression, or the two of ``cbind``. ``outcomes`` ends with the event."""

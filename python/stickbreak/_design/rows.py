@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, counted, listed, quoted, shape_of
+from stickbreak._base.checks import choice, counted, listed, quoted, shape_of
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.parts import Parts, slices
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats, Mask
+from stickbreak._files import saved
 
 
+@saved("design.observations", "table used weights_column")
 @dataclass(frozen=True)
 class Observations:
     """The used columns for every row of the data, the rows in the fit, and the weights' column."""
@@ -63,15 +65,15 @@ class Observations:
 
 
 @dataclass(frozen=True)
-class Tally:
+class RowTally:
     """``reasons`` counts the rows that each leaves out."""
 
     n_rows: int
     n_used: int
     reasons: Counter[str]
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "RowTally") -> "RowTally":
+        return RowTally(
             self.n_rows + other.n_rows, self.n_used + other.n_used, self.reasons + other.reasons
         )
 
@@ -112,7 +114,7 @@ def select_rows(
 
 def usable_rows(
     table: pd.DataFrame, weights_column: str | None, missing: str
-) -> tuple[Observations, Tally]:
+) -> tuple[Observations, RowTally]:
     rows = Observations(table, complete_rows(table), weights_column)
     gaps = Counter({f"{name!r} is missing": int(table[name].isna().sum()) for name in table})
     if not rows.used.all() and missing == "raise":
@@ -124,7 +126,7 @@ def usable_rows(
     if weights_column is not None and (weightless := rows.weights(rows.fitted) == 0).any():
         rows.used[rows.used] = ~weightless
         gaps["the weight is 0"] = int(weightless.sum())
-    return rows, Tally(len(table), rows.n_used, gaps)
+    return rows, RowTally(len(table), rows.n_used, gaps)
 
 
 def _counts(reasons: Counter[str]) -> str:

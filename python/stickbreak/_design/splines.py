@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import polynomial
 
-from stickbreak._checks import choice, numbers_in, whole_number
+from stickbreak._base.checks import choice, numbers_in, whole_number
+from stickbreak._base.exceptions import InputError, StickbreakWarning, warn
+from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
-from stickbreak._exceptions import InputError, StickbreakWarning, warn
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 MOST_DEGREE = 10
 _MOST_KNOTS = 500
@@ -74,6 +75,7 @@ class SmoothRequest:
         return np.linspace(low, high, self.knots)
 
 
+@saved("design.spline", "knots degree weights span trend scale")
 @dataclass(frozen=True)
 class Spline:
     """The rough columns ``(basis · weights − polynomial · trend) / scale``.
@@ -118,9 +120,9 @@ class Spline:
 
         ones, powers, columns = np.hsplit(scope.whole.triangle(rows), [1, -width])
         trend = np.linalg.lstsq(powers, columns, rcond=_NEGLIGIBLE)[0].astype(np.float64)
-        whole, rough = np.linalg.norm(columns), np.linalg.norm(columns - powers @ trend)
+        whole, penalised = np.linalg.norm(columns), np.linalg.norm(columns - powers @ trend)
         # With so few distinct values that the polynomial fits them all, nothing rough is left.
-        scale = (rough if rough > 1e-9 * whole else whole) / max(ones[0, 0], 1)
+        scale = (penalised if penalised > 1e-9 * whole else whole) / max(ones[0, 0], 1)
         return cls(knots, request.degree, weights, span, trend, float(scale) or 1.0)
 
     @property

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, quoted
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats, Integers
+from stickbreak._base.checks import listed, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
+from stickbreak._base.types import Floats, Integers
 
 _NUMBER = re.compile(r"\s*[<>$€£]?\s*[-+−]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%€]?\s*")
 _DATE = re.compile(r"\s*(\d{4}-\d\d?-\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|\d\d?/\d\d?/\d\d)([ T].*)?")
@@ -38,7 +38,7 @@ def refuse_numbers_as_text(column: "pd.Series[Any]") -> None:
     suspect = np.array([bool(_NUMBER.fullmatch(text) or _DATE.fullmatch(text)) for text in texts])
     coded = np.array([text.strip().lower() in _MISSING_CODES for text in texts])
     if suspect.any() and suspect.sum() * 2 > (~coded).sum():
-        raise InputError(_not_numbers(column) + f" For a factor, write C({column.name}).")
+        raise InputError(f"{_not_numbers(column)} For a factor, write C({column.name}).")
 
 
 def as_numbers(column: "pd.Series[Any]") -> Floats:
@@ -46,32 +46,34 @@ def as_numbers(column: "pd.Series[Any]") -> Floats:
     if column.dtype.kind == "m":
         return np.asarray(pd.TimedeltaIndex(column) / pd.Timedelta(days=1), dtype=np.float64)
     if column.dtype.kind not in "biuf" and len(column):
-        raise InputError(_not_numbers(column))
+        raise _not_numbers(column)
     return np.require(column.to_numpy(dtype=np.float64), requirements="A")
 
 
-def _not_numbers(column: "pd.Series[Any]") -> str:
+def _not_numbers(column: "pd.Series[Any]") -> InputError:
     name, texts = column.name, [str(value) for value in column.unique()]
     subject, access = f"column {name!r} holds", f"data[{name!r}]"
     if column.dtype.kind == "M" or _DATE.fullmatch(texts[0]):
-        return (
+        return InputError(
             f"{subject} dates such as {texts[0]!r}. Make elapsed time first: "
             f"t = pd.to_datetime({access}); data['days'] = (t - t.min()).dt.days."
         )
     if column.dtype.kind == "c":
-        return f"{subject} complex numbers. Use their real part or their size."
+        return InputError(f"{subject} complex numbers. Use their real part or their size.")
     odd = [text for text in texts if not _parses(text)]
     stray = [text for text in odd if not _NUMBER.fullmatch(text)]
     if not odd:
         stored = "categories" if isinstance(column.dtype, pd.CategoricalDtype) else "text"
-        return (
+        return InputError(
             f"{subject} numbers stored as {stored}, such as {texts[0]!r}. "
             f"Convert it with {access}.astype(float)."
         )
     if len(stray) == len(texts):
-        return f"{subject} text such as {quoted(stray[0])}, where numbers are needed."
+        return NotNumbersError(
+            f"{subject} text such as {quoted(stray[0])}, where numbers are needed."
+        )
     if stray:
-        return (
+        return InputError(
             f"{subject} numbers, but also text such as {quoted(stray[0])}. If that marks a "
             f"missing value, read the file with na_values=[{listed(stray[:3])}]."
         )
@@ -83,7 +85,7 @@ def _not_numbers(column: "pd.Series[Any]") -> str:
         cure = f"If the file groups thousands, read it with thousands={mark[1]!r}."
     else:
         cure = "Remove the signs and units, then convert it with pd.to_numeric."
-    return f"{subject} text such as {odd[0]!r}. {cure}"
+    return InputError(f"{subject} text such as {odd[0]!r}. {cure}")
 
 
 def _parses(text: str) -> bool:

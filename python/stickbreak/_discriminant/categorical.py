@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design.variables import levels_of, positions_in
 from stickbreak._discriminant.decision import Decision
 from stickbreak._discriminant.training import Training
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats, Integers
 from stickbreak.random import Generator
 
 # Beyond so many combinations, the plug-in rate simulates that many rows.
@@ -68,11 +68,11 @@ class MultinomialClasses:
         rng = Generator(0)
         drawn = (
             np.column_stack(
-                [rng.categorical(margin[:, own], _MOST_CELLS) for margin in self.margins]
+                [rng.categorical(margin[:, label], _MOST_CELLS) for margin in self.margins]
             )
-            for own in range(len(sizes))
+            for label in range(len(sizes))
         )
-        return np.array([decision.shares(self._logs(own)) for own in drawn])
+        return np.array([decision.shares(self._logs(batch)) for batch in drawn])
 
     def _counted(self, places: Integers) -> Floats:
         """Place by class."""
@@ -84,11 +84,12 @@ class MultinomialClasses:
         codes = np.column_stack(
             [positions_in(levels, table[name]) for name, levels in self.levels.items()]
         )
-        for name, own in zip(self.levels, codes.T, strict=True):
-            if (own < 0).any():
+        for name, column in zip(self.levels, codes.T, strict=True):
+            if (column < 0).any():
+                unseen = listed(table[name][column < 0].unique())
                 raise InputError(
-                    f"feature {name!r} has the level {listed(table[name][own < 0].unique())}, which"
-                    f" the fit has not seen. Its levels are {listed(self.levels[name])}."
+                    f"feature {name!r} has the level {unseen}, which the fit has not seen. "
+                    f"Its levels are {listed(self.levels[name])}."
                 )
         return codes
 
@@ -101,8 +102,8 @@ class MultinomialClasses:
     def _log_products(self, codes: Integers, removed: Floats | float) -> Floats:
         return np.asarray(
             sum(
-                self._log_shares(margin[own], removed)
-                for margin, own in zip(self.margins, codes.T, strict=True)
+                self._log_shares(margin[column], removed)
+                for margin, column in zip(self.margins, codes.T, strict=True)
             )
         )
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, listed, numbers_in, quoted
+from stickbreak._base.checks import choice, listed, numbers_in, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers
 from stickbreak._discriminant.training import Training
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Integers
+from stickbreak._files import saved
 
 
+@saved("discriminant.decision", "priors costs")
 @dataclass(frozen=True)
 class Decision:
     """``costs`` is true by chosen class."""

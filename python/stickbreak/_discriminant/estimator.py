@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import numbers_in
+from stickbreak._base.checks import numbers_in
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
 from stickbreak._design.variables import positions_in
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
 from stickbreak._discriminant.rule import Rule
 from stickbreak._discriminant.training import Training, read_target
-from stickbreak._exceptions import InputError
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
+from stickbreak._files import Record, register
+from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ class _NotOfThisRuleError(InputError, AttributeError):
     pass
 
 
-class DiscriminantAnalysis(Estimator, Report):
+class DiscriminantAnalysis(Estimator, Result):
     """A rule that assigns rows to known classes, as a scikit-learn estimator.
 
     Parameters
@@ -159,9 +161,9 @@ class DiscriminantAnalysis(Estimator, Report):
         """The shared matrix, or one for each class, after shrinkage."""
         normal = self._normal("covariance_")
         each = [normal.power(spread, 1) for spread in normal.spreads]
-        covs = np.array([np.diag(own) if own.ndim == 1 else own for own in each]) * np.outer(
-            normal.scale, normal.scale
-        )
+        covs = np.array(
+            [np.diag(spread) if spread.ndim == 1 else spread for spread in each]
+        ) * np.outer(normal.scale, normal.scale)
         return np.asarray(covs if normal.separate else covs[0])
 
     @property
@@ -216,3 +218,11 @@ class DiscriminantAnalysis(Estimator, Report):
 
     def _blocks(self) -> list[Block]:
         return self._rule.blocks() if self.__sklearn_is_fitted__() else [self._as_call()]
+
+
+register(
+    DiscriminantAnalysis,
+    Record(
+        "discriminant.analysis", {"rule": "_rule"}, lambda _rule: DiscriminantAnalysis._of(_rule)
+    ),
+)

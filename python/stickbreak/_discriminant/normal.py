@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import listed, quoted, require_memory
+from stickbreak._base.checks import listed, quoted, require_memory
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design.points import numbers_of
 from stickbreak._discriminant.decision import Decision
 from stickbreak._discriminant.training import Training
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Labels
 
 # A share of the largest eigenvalue below which one is rounding.
 _SINGULAR = 1e-11
@@ -73,13 +73,15 @@ class NormalClasses:
         self.means, self.rows = means / self.scale, self.rows / self.scale
         dfs = self.sizes - 1 if self.separate else [float(count - classes)]
         scatters = scatters / (np.outer(self.scale, self.scale) if full else self.scale**2)
-        self.spreads = [_spread(own, df, full) for own, df in zip(scatters, dfs, strict=True)]
+        self.spreads = [
+            _spread(scatter, df, full) for scatter, df in zip(scatters, dfs, strict=True)
+        ]
         self._require_regular()
 
     def variances(self, spread: Spread) -> Floats:
         """Along the spread's own axes."""
-        target = sum(own.values.mean() for own in self.spreads) / sum(
-            own.df for own in self.spreads
+        target = sum(spread.values.mean() for spread in self.spreads) / sum(
+            spread.df for spread in self.spreads
         )
         return np.asarray(
             (1 - self.shrinkage) * spread.values / max(spread.df, 1) + self.shrinkage * target
@@ -167,12 +169,12 @@ class NormalClasses:
         noise = special.ndtri(np.clip(points, 1e-12, 1))
         if self.separate:
             logs = (
-                self._logs(mean + noise @ self.power(own, 0.5), None)
-                for mean, own in zip(self.means, self.spreads, strict=True)
+                self._logs(mean + noise @ self.power(spread, 0.5), None)
+                for mean, spread in zip(self.means, self.spreads, strict=True)
             )
         else:
             logs = (self.linear_scores(mean + noise) for mean in self.projected_means)
-        return np.array([decision.shares(own) for own in logs])
+        return np.array([decision.shares(log) for log in logs])
 
     def _two_classes(self, decision: Decision) -> Floats | None:
         """The log likelihood ratio is normal, with mean ±Δ²/2 and variance Δ²."""

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from stickbreak._checks import shape_of, unknown
-from stickbreak._exceptions import DataWarning, InputError
+from stickbreak._base.checks import shape_of, unknown
+from stickbreak._base.exceptions import DataWarning, InputError
 
 
 class Estimator:
@@ -28,7 +28,9 @@ class Estimator:
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
-        return {name: own.default for name, own in inspect.signature(cls).parameters.items()}
+        return {
+            name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()
+        }
 
     def _as_call(self) -> str:
         given = [

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, counted, number, whole_number
+from stickbreak._base.checks import choice, counted, number, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
 from stickbreak._discriminant.categorical import MultinomialClasses
 from stickbreak._discriminant.decision import Decision
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.training import Training
-from stickbreak._exceptions import InputError
-from stickbreak._report import Block
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 _LINEAR = ("spherical", "diagonal", "pooled")
 _MOST_PRINTED = 12
 
 
+@saved("discriminant.rule", "training decision covariance shrinkage rank")
 @dataclass(frozen=True)
 class Rule:
     training: Training

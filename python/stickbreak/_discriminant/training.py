@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed, quoted
+from stickbreak._base.checks import counted, listed, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
 from stickbreak._design.points import new_source, point_source
 from stickbreak._design.variables import levels_of, positions_in
 from stickbreak._discriminant.protocol import check_features, check_target
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Labels
+from stickbreak._files import saved
 
 
+@saved("discriminant.training", "table named classes labels")
 @dataclass(frozen=True)
 class Training:
     """``labels`` has each row's place among the sorted ``classes``."""

@@ -4,16 +4,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-from stickbreak._checks import quoted
-from stickbreak._exceptions import InputError
-from stickbreak._files import archive
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._files import archive, format_1
 from stickbreak._files.encoding import Encoder, decode
-from stickbreak._report import Report
+from stickbreak._files.records import UNSAVED, Record, register, saved
 
-__all__ = ["load", "save"]
+__all__ = ["UNSAVED", "Record", "load", "register", "save", "saved"]
+
+# From each older format to the next. A migration may add to the arrays.
+_MIGRATIONS = {1: format_1.migrate}
 
 
-def save(result: Report, path: object) -> None:
+def save(result: object, path: object) -> None:
     encoder = Encoder()
     archive.write(_path(path), encoder.encode(result), encoder.arrays)
 
@@ -36,8 +39,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     'reaction ~ day'
     """
     file = _path(path)
-    tree, arrays = archive.read(file)
+    version, tree, arrays = archive.read(file)
     try:
+        for older in range(version, archive.FORMAT):
+            tree = _MIGRATIONS[older](tree, arrays)
         result = decode(tree, arrays)
         result._verify()
     except MemoryError as error:

@@ -19,10 +19,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from stickbreak._checks import require_memory
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import require_memory
+from stickbreak._base.exceptions import InputError
 
-FORMAT = 1
+FORMAT = 2
 _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
 # Parsed JSON takes up to this many times the memory of its text.
 _JSON_GROWTH = 20
@@ -72,7 +72,8 @@ def damaged(path: Path, cause: str) -> InputError:
     return InputError(f"cannot load {str(path)!r}: {cause}. Copy it again, or save it anew.")
 
 
-def read(path: Path) -> tuple[Any, list[NDArray[Any]]]:
+def read(path: Path) -> tuple[int, Any, list[NDArray[Any]]]:
+    """The format, the tree and its arrays."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             raise damaged(path, "it is empty, or not a file that stickbreak saved")
@@ -85,7 +86,7 @@ def read(path: Path) -> tuple[Any, list[NDArray[Any]]]:
             raise damaged(path, f"it is cut short or altered ({error})") from error
 
 
-def _unpack(zipped: zipfile.ZipFile, path: Path) -> tuple[Any, list[NDArray[Any]]]:
+def _unpack(zipped: zipfile.ZipFile, path: Path) -> tuple[int, Any, list[NDArray[Any]]]:
     if _INDEX not in zipped.namelist():
         raise damaged(path, "it is altered, or not a file that stickbreak saved")
     size = 2.0 * sum(member.file_size for member in zipped.infolist())
@@ -103,7 +104,7 @@ def _unpack(zipped: zipfile.ZipFile, path: Path) -> tuple[Any, list[NDArray[Any]
         arrays.append(_array(content))
     if _member(zipped, _CHECKSUM) != checksum.hexdigest().encode():
         raise damaged(path, "it was altered after it was saved")
-    return index["result"], arrays
+    return index["format"], index["result"], arrays
 
 
 def _member(zipped: zipfile.ZipFile, name: str) -> bytes:

@@ -1,6 +1,5 @@
 """Results as a JSON tree and a list of arrays. Each JSON object is ``{tag: content}``."""
 
-import dataclasses
 import datetime
 import decimal
 import uuid
@@ -11,12 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stickbreak._checks import quoted
-from stickbreak._discriminant import DiscriminantAnalysis
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError
 from stickbreak._files import tables
-from stickbreak._files.kinds import KINDS
-from stickbreak._types import UNSAVED
+from stickbreak._files.records import BY_TAG, BY_TYPE
 
 # By tag: the type, its parts, and the function that rebuilds it from them. Subtypes come first.
 _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., Any]]] = {
@@ -30,7 +27,6 @@ _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., An
     "duration": (datetime.timedelta | np.timedelta64, lambda value: [str(value)], pd.Timedelta),
     "period": (pd.Period, lambda value: [str(value), value.freqstr], pd.Period),
     "interval": (pd.Interval, lambda value: [value.left, value.right, value.closed], pd.Interval),
-    "discriminant": (DiscriminantAnalysis, lambda value: [value._rule], DiscriminantAnalysis._of),
     **tables.COMPOSED,
 }
 
@@ -52,10 +48,9 @@ class Encoder:
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
         for kind in type(value).__mro__:
-            if KINDS.get(kind.__name__) is kind:
-                fields = dataclasses.fields(kind)
-                names = [own.name for own in fields if own.init and own.metadata != UNSAVED]
-                return {kind.__name__: {name: self.encode(getattr(value, name)) for name in names}}
+            if (record := BY_TYPE.get(kind)) is not None:
+                fields = record.attributes.items()
+                return {record.tag: {name: self.encode(getattr(value, at)) for name, at in fields}}
         for tag, (kind, parts, _) in _COMPOSED.items():
             if isinstance(value, kind):
                 return {tag: [self.encode(part) for part in parts(value)]}
@@ -76,4 +71,7 @@ def decode(tree: Any, arrays: Sequence[NDArray[Any]]) -> Any:
     if tag in _COMPOSED:
         return _COMPOSED[tag][2](*decode(content, arrays))
     fields = {name: decode(item, arrays) for name, item in content.items()}
-    return fields if tag == "dict" else KINDS[tag](**fields)
+    if tag == "dict":
+        return fields
+    record = BY_TAG[tag]
+    return record.build(**{record.attributes[name]: value for name, value in fields.items()})

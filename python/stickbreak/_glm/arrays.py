@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import is_number, listed, quoted, shape_of
+from stickbreak._base.checks import is_number, listed, quoted, shape_of
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.response import Response as Outcome
+from stickbreak._design.response import Response
 from stickbreak._design.rows import select_rows
 from stickbreak._design.variables import as_numbers
-from stickbreak._exceptions import InputError
-from stickbreak._likelihood.families import Response
-from stickbreak._types import Floats, Integers, Mask
+from stickbreak._likelihood.families import ResponseValues
 
 
 @dataclass(frozen=True)
 class Arrays:
     x: Floats
     names: tuple[str, ...]
-    response: Response
+    response: ResponseValues
     offset: Floats
     clusters: Integers | None
     index: "pd.Index[Any]"
@@ -112,8 +112,8 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
     )
     scope = Scope(rows.fitted, {})
     trials = scope.numbers("trials") if "trials" in given else None
-    y = Outcome.learn(("y",), scope).values(scope)
-    response = Response(
+    y = Response.learn(("y",), scope).values(scope)
+    response = ResponseValues(
         "y",
         y,
         trials,

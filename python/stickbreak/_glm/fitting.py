@@ -6,24 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, flag, is_number, listed, quoted, thread_count
-from stickbreak._design import Census, Design, Observations, build_design
+from stickbreak._base.checks import choice, flag, is_number, listed, quoted, thread_count
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Integers
+from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.expressions import spelled
-from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._glm import arrays
+from stickbreak._glm.data import FitData, ModelTerm, terms_of
 from stickbreak._glm.multinomial_fit import MultinomialFit
-from stickbreak._glm.partitioned import PartitionedGlmFit, Reader, survey
+from stickbreak._glm.partitioned import PartitionedGlmFit, PartitionReader, total_partitions
 from stickbreak._glm.result import GlmFit
-from stickbreak._glm.sample import Sample, Term, terms_of
 from stickbreak._likelihood.families import (
-    check_names,
+    link_to_maximise,
     read_response,
     trials_source,
     warn_if_two_outcomes,
     without_empty_rows,
 )
-from stickbreak._likelihood.solver import Classes, Likelihood, Regression, aliased_columns
-from stickbreak._types import Floats, Integers
+from stickbreak._likelihood.solver import (
+    Likelihood,
+    MultinomialResponse,
+    Regression,
+    aliased_columns,
+)
 
 _MOST_COEFFICIENTS = 2000
 
@@ -75,16 +80,16 @@ def glm(
     >>> round(float(fit.ratios().loc["smoke", "odds_ratio"]), 2)
     2.0
     """
-    link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
+    link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
     group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
     warn_if_two_outcomes(design, family)
     trials = trials_source(design, trials)
-    if isinstance(rows, Census):
+    if isinstance(rows, DaskObservations):
         if group:
             raise InputError("group=True is not for a Dask frame. Pool it with groupby first.")
-        reader = Reader(design, family, link, trials, weights, cluster)
+        reader = PartitionReader(design, family, link, trials, weights, cluster)
         return _partitioned_fit(rows, reader, sandwich, threads)._checked()
     rows = without_empty_rows(design, rows, trials)
     response = read_response(design, rows, trials)
@@ -120,13 +125,13 @@ def glm_arrays(
     >>> sb.glm_arrays([[0], [1], [2], [3]], [1, 2, 6, 7]).coef.round(1).to_dict()
     {'Intercept': 0.7, 'x0': 2.2}
     """
-    link, sandwich = check_names(family, link), _is_sandwich(covariance, cluster)
+    link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
     vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
     given = arrays.read(x, vectors, flag("intercept", intercept), missing)
-    terms = [Term(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
+    terms = [ModelTerm(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
     if intercept:
-        terms[0] = Term("Intercept", "", (), (0,))
-    sample = Sample(
+        terms[0] = ModelTerm("Intercept", "", (), (0,))
+    sample = FitData(
         x=given.x,
         names=given.names,
         terms=tuple(terms),
@@ -179,7 +184,7 @@ def multinomial(
     first = 0 if reference is None else list(classes).index(reference)
     codes = outcomes.values(design.scope(rows.fitted))
     labels = np.where(codes == first, 0, codes + (codes < first)).astype(np.uint32)
-    likelihood = Classes(len(classes), labels, rows.weights(rows.fitted))
+    likelihood = MultinomialResponse(len(classes), labels, rows.weights(rows.fitted))
     x = design.matrices(rows.fitted).fixed
     sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
     return MultinomialFit._of(sample, sandwich, classes, first)._checked()
@@ -229,11 +234,11 @@ def _sample(
     likelihood: Likelihood,
     cluster: Any,
     threads: int | None,
-) -> Sample:
+) -> FitData:
     clusters: Integers | None = None
     if cluster is not None:
         clusters = pd.factorize(rows.fitted[_column_name("cluster", cluster)])[0]
-    return Sample(
+    return FitData(
         x=x,
         names=tuple(column.name for column in design.fixed),
         terms=tuple(terms_of(design)),
@@ -249,19 +254,21 @@ def _sample(
     )
 
 
-def _partitioned_fit(rows: Census, reader: Reader, sandwich: bool, threads: int | None) -> GlmFit:
-    parts, likelihood, outline = survey(rows, reader)
+def _partitioned_fit(
+    rows: DaskObservations, reader: PartitionReader, sandwich: bool, threads: int | None
+) -> GlmFit:
+    parts, likelihood, column_totals = total_partitions(rows, reader)
     sample = replace(
-        _sample(reader.design, rows, outline.sketch, likelihood, None, threads),
+        _sample(reader.design, rows, column_totals.sketch, likelihood, None, threads),
         index=pd.RangeIndex(0),
         used=rows.used[:0],
-        n_dropped=rows.n_dropped + rows.n_used - outline.n_rows,
+        n_dropped=rows.n_dropped + rows.n_used - column_totals.n_rows,
     )
-    sample = _usable(sample, outline.triangle)
+    sample = _usable(sample, column_totals.triangle)
     return PartitionedGlmFit._of_parts(sample, sandwich, reader.family, parts)
 
 
-def _usable(sample: Sample, triangle: Floats | None = None) -> Sample:
+def _usable(sample: FitData, triangle: Floats | None = None) -> FitData:
     """Without its aliased columns. A triangle can stand for the rows."""
     if (size := len(sample.names) * sample.likelihood.predictors) > _MOST_COEFFICIENTS:
         raise InputError(
@@ -285,7 +292,7 @@ def _usable(sample: Sample, triangle: Floats | None = None) -> Sample:
     return replace(sample, terms=tuple(term for term in terms if term.columns), aliased=names)
 
 
-def _pooled(sample: Sample, rows: Regression) -> Sample:
+def _pooled(sample: FitData, rows: Regression) -> FitData:
     """Each pattern of the covariates as one row, under the label of its first."""
     if rows.distribution != "binomial" or sample.clusters is not None:
         raise InputError("group=True needs a binomial family, and no cluster.")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import listed, near_match, numbers_in, quoted
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._base.checks import listed, near_match, numbers_in, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 
 _LONGEST = 100_000
 

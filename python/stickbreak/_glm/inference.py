@@ -2,24 +2,21 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._exceptions import ConvergenceWarning, InputError, warn
-from stickbreak._likelihood.solver import Classes, solve
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.types import Floats
+from stickbreak._glm.maximum import Maximum
+from stickbreak._likelihood.solver import MultinomialResponse, solve
 from stickbreak._likelihood.testing import critical_value, upper_tail
-from stickbreak._types import Floats
-
-if TYPE_CHECKING:
-    from stickbreak._glm.base import LikelihoodFit
 
 # A profile that has not reached its limit after so many doubled steps never does.
 _MOST_DOUBLINGS = 20
 
 
-def statistic(fit: "LikelihoodFit", matrix: Floats, values: Floats, method: str) -> float:
+def statistic(fit: Maximum, matrix: Floats, values: Floats, method: str) -> float:
     if method == "wald":
         return _wald(matrix @ fit._cov_root, matrix @ fit._solution.coefficients - values)
     if (under := fit._constrained(matrix, values)) is None:
@@ -34,7 +31,7 @@ def statistic(fit: "LikelihoodFit", matrix: Floats, values: Floats, method: str)
     if method == "lr":
         return max(fit._loss(under) - fit._loss(fit._solution), 0) / fit._dispersion
     likelihood = fit._sample.likelihood
-    if not isinstance(likelihood, Classes):
+    if not isinstance(likelihood, MultinomialResponse):
         likelihood = replace(likelihood, shape=under.shape)
     there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
     return math.inf if there is None else there.decrement / fit._dispersion
@@ -51,7 +48,7 @@ def _wald(root: Floats, gaps: Floats) -> float:
     return float(solution @ solution)
 
 
-def profile_limits(fit: "LikelihoodFit", prob: float) -> Floats:
+def profile_limits(fit: Maximum, prob: float) -> Floats:
     critical = critical_value(prob, fit._reference_df)
     size = len(fit._solution.coefficients)
     return np.array(
@@ -59,7 +56,7 @@ def profile_limits(fit: "LikelihoodFit", prob: float) -> Floats:
     ).reshape(size, 2)
 
 
-def _limit(fit: "LikelihoodFit", place: int, critical: float) -> float:
+def _limit(fit: Maximum, place: int, critical: float) -> float:
     """Where the signed root of the likelihood ratio statistic reaches ``critical``."""
     from scipy.optimize import brentq
 
@@ -92,7 +89,7 @@ def _limit(fit: "LikelihoodFit", place: int, critical: float) -> float:
     return math.copysign(math.inf, critical)
 
 
-def _is_unbounded(fit: "LikelihoodFit", place: int, side: float) -> bool:
+def _is_unbounded(fit: Maximum, place: int, side: float) -> bool:
     """Whether a separated fit's coefficient can run to one side at no cost."""
     solution = fit._solution
     loadings = fit._columns.to_user(fit._sample.likelihood.predictors)[place]
@@ -104,7 +101,7 @@ def _is_unbounded(fit: "LikelihoodFit", place: int, side: float) -> bool:
     return without is not None and without.outcome == "separated" and without.deviance < 1e-6
 
 
-def anova(fit: "LikelihoodFit", kind: str) -> pd.DataFrame:
+def anova(fit: Maximum, kind: str) -> pd.DataFrame:
     terms, rows = [term for term in fit._sample.terms if term.factors], []
     smaller = fit._with_terms([]) if kind == "sequential" else fit
     for place, term in enumerate(terms):

@@ -1,23 +1,20 @@
 """Ratios, residuals, influence and tests of fit, for one predictor a row or several."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice
-from stickbreak._exceptions import DataWarning, warn
+from stickbreak._base.checks import choice
+from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.types import Floats
+from stickbreak._glm.base import LikelihoodFit
 from stickbreak._likelihood.testing import upper_tail
-from stickbreak._types import Floats
-
-if TYPE_CHECKING:
-    from stickbreak._glm.base import LikelihoodFit
 
 _BLOCK_NUMBERS = 2**22
 
 
-def ratios(fit: "LikelihoodFit", prob: float, method: str, name: str) -> pd.DataFrame:
+def ratios(fit: LikelihoodFit, prob: float, method: str, name: str) -> pd.DataFrame:
     table = fit.intervals(prob, method=method).rename(columns={"estimate": name})
     intercepts = fit._places(["Intercept"]) if fit._sample.has_intercept else []
     with np.errstate(over="ignore"):
@@ -29,13 +26,17 @@ def leverage(x: Floats, root: Floats, information: Floats) -> Floats:
     roots = root.reshape(information.shape[1], x.shape[1], len(root))
     count = 1 + information[:, 0].size * len(root) // _BLOCK_NUMBERS
     parts = []
-    for rows, own in zip(np.array_split(x, count), np.array_split(information, count), strict=True):
+    for rows, row_information in zip(
+        np.array_split(x, count), np.array_split(information, count), strict=True
+    ):
         loadings = rows @ roots
-        parts.append((np.einsum("knr,lnr->nkl", loadings, loadings) * own).sum(axis=(1, 2)))
+        parts.append(
+            (np.einsum("knr,lnr->nkl", loadings, loadings) * row_information).sum(axis=(1, 2))
+        )
     return np.concatenate(parts)
 
 
-def _rest(fit: "LikelihoodFit", leverages: Floats) -> Floats:
+def _rest(fit: LikelihoodFit, leverages: Floats) -> Floats:
     """``1 − h``, which is missing where a row determines its own fit."""
     rest = 1 - leverages / fit._sample.likelihood.predictors
     if (alone := rest < 1e-10).any():
@@ -48,7 +49,7 @@ def _rest(fit: "LikelihoodFit", leverages: Floats) -> Floats:
 
 
 def residuals(
-    fit: "LikelihoodFit", plain: Mapping[str, Floats], kind: str, leverages: Callable[[], Floats]
+    fit: LikelihoodFit, plain: Mapping[str, Floats], kind: str, leverages: Callable[[], Floats]
 ) -> "pd.Series[float]":
     choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
     values = plain[kind.removeprefix("standardized_")]
@@ -58,7 +59,7 @@ def residuals(
 
 
 def influence(
-    fit: "LikelihoodFit", leverages: Floats, pearson: Floats, deviance: Floats
+    fit: LikelihoodFit, leverages: Floats, pearson: Floats, deviance: Floats
 ) -> pd.DataFrame:
     rest, size = _rest(fit, leverages), max(len(fit._labels), 1)
     cook = (pearson / rest) ** 2 * (1 - rest) / (fit._dispersion * size)

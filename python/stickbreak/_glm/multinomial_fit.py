@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
 from stickbreak._glm import measures
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.new_rows import read_new
-from stickbreak._likelihood.solver import Classes
-from stickbreak._report import Block
-from stickbreak._types import Floats
+from stickbreak._likelihood.solver import MultinomialResponse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@saved("glm.multinomial_fit", "sample solution sandwich path classes first")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultinomialFit(LikelihoodFit):
     """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``."""
@@ -98,8 +100,8 @@ class MultinomialFit(LikelihoodFit):
         return draw_influence(self.influence()[self._sample.used], None)
 
     @property
-    def _rows(self) -> Classes:
-        return cast(Classes, self._sample.likelihood)
+    def _rows(self) -> MultinomialResponse:
+        return cast(MultinomialResponse, self._sample.likelihood)
 
     @property
     def _labels(self) -> "pd.Index[Any]":
@@ -126,9 +128,15 @@ class MultinomialFit(LikelihoodFit):
 
     @cached_property
     def _residuals(self) -> dict[str, Floats]:
-        own, weights = self._chances[np.arange(self.n_obs), self._rows.labels], self._rows.weights
-        pearson, deviance = np.sqrt(weights * (1 - own) / own), np.sqrt(-2 * weights * np.log(own))
-        return {"response": 1 - own, "pearson": pearson, "deviance": deviance}
+        observed_chances, weights = (
+            self._chances[np.arange(self.n_obs), self._rows.labels],
+            self._rows.weights,
+        )
+        pearson, deviance = (
+            np.sqrt(weights * (1 - observed_chances) / observed_chances),
+            np.sqrt(-2 * weights * np.log(observed_chances)),
+        )
+        return {"response": 1 - observed_chances, "pearson": pearson, "deviance": deviance}
 
     @cached_property
     def _leverage(self) -> Floats:

@@ -5,26 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import listed, numbers_in
+from stickbreak._base.checks import listed, numbers_in
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats
 from stickbreak._design import Source
-from stickbreak._design.census import ROWS_NOT_KEPT
+from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.rows import rows_to_predict
-from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._glm import arrays
-from stickbreak._glm.sample import Sample
+from stickbreak._glm.data import FitData
 from stickbreak._likelihood.solver import Partitioned, Regression
-from stickbreak._types import Floats
 
 
-def read_new(sample: Sample, new: Any, offset: Any = None) -> tuple[Sample, Floats, Floats]:
+def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Floats, Floats]:
     """A sample with the new rows' index, their chosen columns and their offset."""
-    own = sample.likelihood.offset if isinstance(sample.likelihood, Regression) else np.zeros(1)
+    fitted_offset = (
+        sample.likelihood.offset if isinstance(sample.likelihood, Regression) else np.zeros(1)
+    )
     if offset is not None and (new is None or sample.design is not None):
         raise InputError("offset is for new rows of a fit from glm_arrays. A formula has its own.")
     if new is None and isinstance(sample.likelihood, Partitioned):
         raise InputError(ROWS_NOT_KEPT)
     if new is None:
-        return sample, sample.x[:, sample.chosen], own
+        return sample, sample.x[:, sample.chosen], fitted_offset
     if sample.aliased:
         warn(
             f"the fit left out {listed(sample.aliased)} as aliased, so its prediction is "
@@ -43,7 +45,7 @@ def read_new(sample: Sample, new: Any, offset: Any = None) -> tuple[Sample, Floa
     x, _, index = arrays.matrix(new, sample.has_intercept, given if by_name else None)
     if x.shape[1] != len(sample.names):
         raise InputError(f"new must have a column for each of {listed(given)}.")
-    if offset is None and own.any():
+    if offset is None and fitted_offset.any():
         raise InputError("the fit has an offset. Pass that of the new rows as offset=, or 0.")
     shifts = numbers_in("offset", 0 if offset is None else offset)
     if shifts.shape not in ((), (len(x),)):

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._design import Census, Design, Observations
-from stickbreak._design.census import ROWS_NOT_KEPT
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._design import DaskObservations, Design, Observations
+from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.parts import Parts, stacked_triangle
-from stickbreak._exceptions import InputError
-from stickbreak._glm.base import solved
+from stickbreak._files import UNSAVED, saved
+from stickbreak._glm.data import FitData
+from stickbreak._glm.maximum import solved
 from stickbreak._glm.result import GlmFit, null_deviance_of
-from stickbreak._glm.sample import Sample
 from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
 from stickbreak._likelihood.solver import (
     Partitioned,
@@ -23,18 +25,17 @@ from stickbreak._likelihood.solver import (
     Solution,
     fingerprint_of,
 )
-from stickbreak._types import UNSAVED, Floats
 
 
 @dataclass(frozen=True)
-class Part:
+class PartitionRows:
     x: Floats
     regression: Regression
     clusters: "pd.Series[Any] | None"
 
 
 @dataclass(frozen=True)
-class Reader:
+class PartitionReader:
     design: Design
     family: str
     link: str
@@ -46,11 +47,11 @@ class Reader:
         rows = Observations.of(table, self.weights)
         return without_empty_rows(self.design, rows, self.trials, is_part=True).fitted
 
-    def __call__(self, table: pd.DataFrame) -> Part:
+    def __call__(self, table: pd.DataFrame) -> PartitionRows:
         rows = Observations.of(table, self.weights)
         matrices = self.design.matrices(rows.fitted)
         response = read_response(self.design, rows, self.trials)
-        return Part(
+        return PartitionRows(
             matrices.fixed,
             response.regression(self.family, self.link, matrices.offset),
             None if self.cluster is None else rows.fitted[self.cluster],
@@ -58,7 +59,7 @@ class Reader:
 
 
 @dataclass(frozen=True)
-class Outline:
+class ColumnTotals:
     """Of the columns: a triangle with their cross-products, their sums, and their extremes."""
 
     fingerprint: Floats
@@ -68,19 +69,19 @@ class Outline:
     highest: Floats
 
     @classmethod
-    def of(cls, part: Part) -> "Outline":
+    def of(cls, part: PartitionRows) -> "ColumnTotals":
         x, totals = part.x, fingerprint_of(part.x, part.regression)
         ends = x.min(axis=0), x.max(axis=0)
         return cls(totals, _core.triangular_factor(x), x.sum(axis=0), *ends)
 
     @classmethod
-    def merge(cls, outlines: list["Outline"]) -> "Outline":
+    def merge(cls, parts: list["ColumnTotals"]) -> "ColumnTotals":
         return cls(
-            np.sum([own.fingerprint for own in outlines], axis=0),
-            stacked_triangle([own.triangle for own in outlines]),
-            np.sum([own.sums for own in outlines], axis=0),
-            np.min([own.lowest for own in outlines], axis=0),
-            np.max([own.highest for own in outlines], axis=0),
+            np.sum([part.fingerprint for part in parts], axis=0),
+            stacked_triangle([part.triangle for part in parts]),
+            np.sum([part.sums for part in parts], axis=0),
+            np.min([part.lowest for part in parts], axis=0),
+            np.max([part.highest for part in parts], axis=0),
         )
 
     @property
@@ -92,24 +93,27 @@ class Outline:
         return np.asarray(self.sums / self.n_rows + np.outer([-1, 1], self.highest - self.lowest))
 
 
-def survey(census: Census, reader: Reader) -> tuple[Parts[Part], Partitioned, Outline]:
-    parts = census.parts.narrowed(reader.tried).map(reader)
-    outline = parts.reduce(Outline.of, Outline.merge)
+def total_partitions(
+    rows: DaskObservations, reader: PartitionReader
+) -> tuple[Parts[PartitionRows], Partitioned, ColumnTotals]:
+    parts = rows.parts.narrowed(reader.tried).map(reader)
+    column_totals = parts.reduce(ColumnTotals.of, ColumnTotals.merge)
     likelihood = Partitioned(
         distribution=FAMILIES[reader.family].distribution,
         link=reader.link,
-        n_rows=outline.n_rows,
-        total_weight=float(outline.fingerprint[1]),
+        n_rows=column_totals.n_rows,
+        total_weight=float(column_totals.fingerprint[1]),
         parts=parts.map(_matrix_and_rows),
-        fingerprint=outline.fingerprint,
+        fingerprint=column_totals.fingerprint,
     )
-    return parts, likelihood, outline
+    return parts, likelihood, column_totals
 
 
-def _matrix_and_rows(part: Part) -> tuple[Floats, Regression]:
+def _matrix_and_rows(part: PartitionRows) -> tuple[Floats, Regression]:
     return part.x, part.regression
 
 
+@saved("glm.totals", "pearson_chi2 largest_gap loglik meat n_clusters")
 @dataclass(frozen=True)
 class Totals:
     """What a report needs of the rows, at the solution."""
@@ -121,16 +125,19 @@ class Totals:
     n_clusters: int | None
 
 
+@saved("glm.partitioned_fit", "sample solution sandwich path family null_deviance totals")
 @dataclass(frozen=True, repr=False, eq=False)
 class PartitionedGlmFit(GlmFit):
     """Tests, profiles and selection read the frame again. Nothing by row is possible."""
 
     _null_deviance: float
     _totals: Totals
-    _parts: Parts[Part] | None = field(default=None, metadata=UNSAVED)
+    _parts: Parts[PartitionRows] | None = field(default=None, metadata=UNSAVED)
 
     @classmethod
-    def _of_parts(cls, sample: Sample, sandwich: bool, family: str, parts: Parts[Part]) -> Self:
+    def _of_parts(
+        cls, sample: FitData, sandwich: bool, family: str, parts: Parts[PartitionRows]
+    ) -> Self:
         solution = solved(sample)
         null, totals = (
             null_deviance_of(sample, solution.shape),
@@ -191,7 +198,7 @@ def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
         max(solution.deviance, 1e-290),
     )
 
-    def own(part: tuple[Floats, Regression]) -> float:
+    def of_part(part: tuple[Floats, Regression]) -> float:
         # With its share of the deviance, each part arrives at the dispersion of the whole.
         rows = replace(part[1], shape=solution.shape)
         share = (
@@ -199,10 +206,12 @@ def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
         )
         return _core.log_likelihood(rows, deviance * share)
 
-    return float(likelihood.rows.total(own))
+    return float(likelihood.rows.total(of_part))
 
 
-def _totals(sample: Sample, solution: Solution, parts: Parts[Part], sandwich: bool) -> Totals:
+def _totals(
+    sample: FitData, solution: Solution, parts: Parts[PartitionRows], sandwich: bool
+) -> Totals:
     chosen = sample.chosen
     squares, gap, size = parts.reduce(partial(_sizes, chosen, solution), _merged_sizes)
     meat, n_clusters = None, None
@@ -217,12 +226,12 @@ def _totals(sample: Sample, solution: Solution, parts: Parts[Part], sandwich: bo
     return Totals(float(squares), float(gap / max(size, 1e-300)), loglik, meat, n_clusters)
 
 
-def _described(x: Floats, solution: Solution, part: Part) -> Floats:
+def _described(x: Floats, solution: Solution, part: PartitionRows) -> Floats:
     rows = replace(part.regression, shape=solution.shape)
     return _core.describe_rows(rows, x @ solution.coefficients)
 
 
-def _sizes(chosen: list[int], solution: Solution, part: Part) -> Floats:
+def _sizes(chosen: list[int], solution: Solution, part: PartitionRows) -> Floats:
     """Pearson's sum, the largest residual and the largest response."""
     (mean, *_, pearson), y = _described(part.x[:, chosen], solution, part), part.regression.y
     return np.array([pearson @ pearson, abs(mean - y).max(), abs(y).max()])
@@ -232,7 +241,9 @@ def _merged_sizes(sizes: list[Floats]) -> Floats:
     return np.append(np.sum(sizes, axis=0)[0], np.max(sizes, axis=0)[1:])
 
 
-def _pooled_scores(chosen: list[int], solution: Solution, part: Part) -> Floats | pd.DataFrame:
+def _pooled_scores(
+    chosen: list[int], solution: Solution, part: PartitionRows
+) -> Floats | pd.DataFrame:
     """In standard errors: their sums by cluster, or else their triangle."""
     x = part.x[:, chosen]
     scores = _described(x, solution, part)[1][:, None] * x @ solution.root

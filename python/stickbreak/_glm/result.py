@@ -9,17 +9,24 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, listed, probability, threads_here
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, Doubt, InputError, warn
-from stickbreak._glm import doubts, measures
+from stickbreak._base.checks import choice, listed, probability, threads_here
+from stickbreak._base.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    PendingWarning,
+    warn,
+)
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
+from stickbreak._glm import diagnosis, measures
 from stickbreak._glm.base import LikelihoodFit
+from stickbreak._glm.data import FitData
 from stickbreak._glm.new_rows import read_new
-from stickbreak._glm.sample import Sample
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
-from stickbreak._likelihood.solver import Columns, Partitioned, Regression, Solution, solve
+from stickbreak._likelihood.solver import Partitioned, Regression, ScaledColumns, Solution, solve
 from stickbreak._likelihood.testing import critical_value
-from stickbreak._report import Block
-from stickbreak._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +47,7 @@ class _Rows(NamedTuple):
         return np.copysign(np.sqrt(self.deviance), self.pearson)
 
 
+@saved("glm.fit", "sample solution sandwich path family")
 @dataclass(frozen=True, repr=False, eq=False)
 class GlmFit(LikelihoodFit):
     """A fitted GLM, as :func:`stickbreak.glm` returns it. Print it for a report."""
@@ -234,8 +242,8 @@ class GlmFit(LikelihoodFit):
             )
 
     @cached_property
-    def _doubts(self) -> list[Doubt]:
-        found = doubts.about_solution(self)
+    def _warnings(self) -> list[PendingWarning]:
+        found = diagnosis.about_solution(self)
         if self._reference_df is not None and not found and self._largest_gap <= 1e-13:
             text = (
                 f"the terms reproduce {self._sample.response_name} exactly, so the standard "
@@ -273,8 +281,8 @@ class GlmFit(LikelihoodFit):
         return self._report(f"GLM ({self.family}, {self.link} link)", remarks, lines)
 
 
-def null_deviance_of(sample: Sample, shape: float | None) -> float:
+def null_deviance_of(sample: FitData, shape: float | None) -> float:
     likelihood = replace(cast(Regression | Partitioned, sample.likelihood), shape=shape)
-    columns = Columns.of(sample.x, sample.with_terms([]).chosen)
+    columns = ScaledColumns.of(sample.x, sample.with_terms([]).chosen)
     null = solve(likelihood, columns, threads_here(sample.threads))
     return math.inf if null is None else null.deviance

@@ -1,20 +1,18 @@
 """Choosing among a model's terms, one whole term at a time and never without its margins."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, number
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import choice, number
+from stickbreak._base.exceptions import InputError
 from stickbreak._glm import inference
+from stickbreak._glm.maximum import Maximum
 from stickbreak._likelihood.testing import upper_tail
 
-if TYPE_CHECKING:
-    from stickbreak._glm.base import LikelihoodFit
-
-_Fit = TypeVar("_Fit", bound="LikelihoodFit")
+_Fit = TypeVar("_Fit", bound=Maximum)
 
 
 @dataclass(frozen=True)

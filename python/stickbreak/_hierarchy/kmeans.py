@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import counted, seed_or_fresh, whole_number
+from stickbreak._base.checks import counted, seed_or_fresh, whole_number
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Labels
 from stickbreak._design import Points, RowIds
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._files import saved
 from stickbreak._hierarchy.reading import warn_if_one_column_decides
-from stickbreak._report import Block, Report
-from stickbreak._types import Labels
+from stickbreak._result import Result
 
 _MOST_PRINTED = 20
 
 
+@saved("hierarchy.kmeans_fit", "labels centres rows within_ss between_ss seed")
 @dataclass(frozen=True, repr=False, eq=False)
-class KMeansFit(Report):
+class KMeansFit(Result):
     """The best of several runs of k-means. ``within_ss`` and ``between_ss`` are its scatter."""
 
     _labels: Labels

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import choice, listed, thread_count
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import choice, listed, thread_count
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._hierarchy.metrics import METRICS
 from stickbreak._hierarchy.reading import (
     empty_pairs,
@@ -17,7 +18,6 @@ from stickbreak._hierarchy.reading import (
 )
 from stickbreak._hierarchy.spaces import CappedSpace, MinkowskiSpace, PrecomputedSpace, Space
 from stickbreak._hierarchy.tree import Tree
-from stickbreak._types import Floats
 
 _ON_CENTRES = ("ward", "centroid", "median")
 _MANY_COLUMNS = 64

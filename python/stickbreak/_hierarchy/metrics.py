@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, listed, number, numbers_in, quoted, require_memory, unknown
+from stickbreak._base.checks import (
+    choice,
+    listed,
+    number,
+    numbers_in,
+    quoted,
+    require_memory,
+    unknown,
+)
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design.points import numbers_of
 from stickbreak._design.variables import is_categorical, levels_of, positions_in
-from stickbreak._exceptions import InputError
 from stickbreak._hierarchy.spaces import BinarySpace, CappedSpace, MinkowskiSpace, Space
-from stickbreak._types import Floats, Mask
 from stickbreak.priors import covariance_matrix
 
 
@@ -149,9 +157,9 @@ def _ordinal(table: pd.DataFrame, measure: str = "matching", u: float = 0.5) -> 
             )
     codes = [_codes(table[name]) for name in table]
     require_memory(
-        2.0 * len(table) * sum(own.max() for own in codes), "the indicators", "Merge levels."
+        2.0 * len(table) * sum(code.max() for code in codes), "the indicators", "Merge levels."
     )
-    bits = np.hstack([own[:, None] > np.arange(own.max()) for own in codes])
+    bits = np.hstack([code[:, None] > np.arange(code.max()) for code in codes])
     return BinarySpace(
         bits, choice("measure", measure, ("matching", "jaccard", "phi")), number("u", u, 0, 1)
     )
@@ -160,8 +168,8 @@ def _ordinal(table: pd.DataFrame, measure: str = "matching", u: float = 0.5) -> 
 def _gower(table: pd.DataFrame, weights: Any = None) -> Space:
     if isinstance(weights, Mapping | pd.Series):
         named = {
-            choice("a key of weights", str(name), list(table.columns)): own
-            for name, own in weights.items()
+            choice("a key of weights", str(name), list(table.columns)): weight
+            for name, weight in weights.items()
         }
         weights = [named.get(name, 1) for name in table.columns]
     each = (

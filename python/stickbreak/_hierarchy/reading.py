@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, quoted, require_memory
+from stickbreak._base.checks import counted, quoted, require_memory
+from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
+from stickbreak._base.types import Floats
 from stickbreak._design import RowIds
 from stickbreak._design.points import numbers_of, point_source
 from stickbreak._design.rows import select_rows
-from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._hierarchy.metrics import space_of
 from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
-from stickbreak._types import Floats
 
 _LARGEST = 1e140
 
@@ -41,9 +41,7 @@ def read_rows(
     _require_pair(len(table))
     try:
         space = space_of(table, metric, options)
-    except InputError as error:
-        if "where numbers are needed" not in str(error):
-            raise
+    except NotNumbersError as error:
         raise InputError(f"{error} For columns of mixed kinds, use metric='gower'.") from None
     if metric == "euclidean" and "standardize" not in options:
         warn_if_one_column_decides(numbers_of(table), table.columns, "Pass standardize=True.")

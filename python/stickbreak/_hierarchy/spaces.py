@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from stickbreak._types import Floats, Mask
+from stickbreak._base.types import Floats, Mask
+from stickbreak._files import saved
 
 
+@saved("hierarchy.precomputed_space", "pairs points")
 @dataclass(frozen=True)
 class PrecomputedSpace:
     pairs: Floats
     points: int
 
 
+@saved("hierarchy.binary_space", "bits measure u")
 @dataclass(frozen=True)
 class BinarySpace:
     bits: Mask
@@ -19,6 +22,7 @@ class BinarySpace:
     u: float
 
 
+@saved("hierarchy.capped_space", "values weights u")
 @dataclass(frozen=True)
 class CappedSpace:
     """Numbers within a range of 1, and whole codes. A missing value is NaN."""
@@ -28,6 +32,7 @@ class CappedSpace:
     u: float
 
 
+@saved("hierarchy.minkowski_space", "values order squared")
 @dataclass(frozen=True)
 class MinkowskiSpace:
     values: Floats

@@ -9,12 +9,21 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import counted, listed, number, require_memory, threads_here, whole_number
+from stickbreak._base.checks import (
+    counted,
+    listed,
+    number,
+    require_memory,
+    threads_here,
+    whole_number,
+)
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
-from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._files import saved
 from stickbreak._hierarchy.spaces import Space
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats, Labels
+from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +34,9 @@ _FEW_POINTS = 5000
 _MOST_PRINTED = 8
 
 
+@saved("hierarchy.tree", "linkage space rows method metric threads")
 @dataclass(frozen=True, repr=False, eq=False)
-class Tree(Report):
+class Tree(Result):
     """The tree of :func:`stickbreak.hclust`."""
 
     _linkage: Floats
@@ -88,8 +98,8 @@ class Tree(Report):
             [
                 1,
                 *(
-                    whole_number("k", own, 2, self.n_obs)
-                    for own in np.ravel(np.asarray(asked, dtype=object))
+                    whole_number("k", count, 2, self.n_obs)
+                    for count in np.ravel(np.asarray(asked, dtype=object))
                 ),
             ]
         )
@@ -112,10 +122,12 @@ class Tree(Report):
 
         A larger tree is shown down to so many ``leaves``, each with the count of its rows.
         """
-        from stickbreak._hierarchy.dendrogram import plot_dendrogram
+        from stickbreak._plots.dendrogram import draw_dendrogram
 
-        return plot_dendrogram(
-            self,
+        return draw_dendrogram(
+            self._linkage,
+            self._rows.ids,
+            self.method,
             None if k is None else self._labels(k),
             whole_number("leaves", leaves, 2, 2000),
             ax,

@@ -1,4 +1,4 @@
-"""The families' names and defaults, and the responses that each allows."""
+"""The one table of families, and the responses that each allows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, is_number
+from stickbreak._base.checks import choice, is_number
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
 from stickbreak._design.expressions import spelled
-from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._likelihood.solver import Regression
-from stickbreak._types import Floats, Mask
+from stickbreak.priors import Gamma
 
 LINKS = (
     "identity",
@@ -29,23 +30,60 @@ LINKS = (
 
 @dataclass(frozen=True)
 class Family:
-    """``distribution`` is the core's name for it."""
+    """``distribution`` is the core's name for it, and ``title`` a report's.
+
+    ``link`` is the default of ``glm``, which takes any link but no family without one. ``bayes``
+    takes the ``sampled_links``, of which the first is the default: others would allow only some
+    values of the linear predictor. ``shape`` has the key and the default of that parameter's prior.
+    """
 
     distribution: str
-    link: str
-    free_dispersion: bool
+    title: str
+    link: str | None
+    sampled_links: tuple[str, ...] = ()
+    shape: tuple[str, Gamma] | None = None
+    is_discrete: bool = False
+    free_dispersion: bool = False
     has_likelihood: bool = True
+    other_names: tuple[str, ...] = ()
 
 
+_BINOMIAL = Family("binomial", "binomial", "logit", is_discrete=True)
+_POISSON = Family("poisson", "Poisson", "log", is_discrete=True)
+# The priors of the two "shape"s are nearly flat on the logarithm.
 FAMILIES = {
-    "gaussian": Family("gaussian", "identity", True),
-    "binomial": Family("binomial", "logit", False),
-    "poisson": Family("poisson", "log", False),
-    "gamma": Family("gamma", "inverse", True),
-    "inverse_gaussian": Family("inverse_gaussian", "inverse_squared", True),
-    "negative_binomial": Family("negative_binomial", "log", False),
-    "quasibinomial": Family("binomial", "logit", True, False),
-    "quasipoisson": Family("poisson", "log", True, False),
+    "gaussian": Family(
+        "gaussian",
+        "Gaussian",
+        "identity",
+        ("identity",),
+        free_dispersion=True,
+        other_names=("normal",),
+    ),
+    "student": Family(
+        "student", "Student-t", None, ("identity",), ("df", Gamma(2, 0.1)), other_names=("t",)
+    ),
+    "binomial": replace(
+        _BINOMIAL, sampled_links=("logit", "probit", "cloglog"), other_names=("bernoulli",)
+    ),
+    "poisson": replace(_POISSON, sampled_links=("log",)),
+    "negative_binomial": Family(
+        "negative_binomial",
+        "negative binomial",
+        "log",
+        ("log",),
+        ("shape", Gamma(0.1, 1e-3)),
+        is_discrete=True,
+        other_names=("negbinomial",),
+    ),
+    "gamma": Family(
+        "gamma", "gamma", "inverse", ("log",), ("shape", Gamma(0.1, 1e-5)), free_dispersion=True
+    ),
+    "inverse_gaussian": Family(
+        "inverse_gaussian", "inverse Gaussian", "inverse_squared", free_dispersion=True
+    ),
+    "quasibinomial": replace(_BINOMIAL, free_dispersion=True, has_likelihood=False),
+    "quasipoisson": replace(_POISSON, free_dispersion=True, has_likelihood=False),
 }
 
 
@@ -59,14 +97,23 @@ def ratio_name(distribution: str, link: str) -> str:
     return f"{kind}_ratio"
 
 
-def check_names(family: str, link: str | None) -> str:
-    """Returns the link to use."""
-    default = FAMILIES[choice("family", family, FAMILIES)].link
+def link_to_maximise(family: str, link: str | None) -> str:
+    defaults = {name: entry.link for name, entry in FAMILIES.items() if entry.link is not None}
+    default = defaults[choice("family", family, defaults)]
     return default if link is None else choice("link", link, LINKS)
 
 
+def link_to_sample(family: str, link: str | None) -> str:
+    for name, entry in FAMILIES.items():
+        if isinstance(family, str) and family.lower() in entry.other_names:
+            raise InputError(f"family cannot be {family!r}. Here that is {name!r}.")
+    sampled = [name for name, entry in FAMILIES.items() if entry.sampled_links]
+    links = FAMILIES[choice("family", family, sampled)].sampled_links
+    return links[0] if link is None else choice(f"link of {family!r}", link, links)
+
+
 @dataclass(frozen=True)
-class Response:
+class ResponseValues:
     """``require`` refuses, by naming the first row where a rule does not hold."""
 
     name: str
@@ -76,16 +123,16 @@ class Response:
     require: Callable[[Mask, str], None]
 
     def regression(self, family: str, link: str, offset: Floats) -> Regression:
-        own, y, trials = FAMILIES[family], self.values, self.trials
-        if own.distribution != "binomial":
+        row, y, trials = FAMILIES[family], self.values, self.trials
+        if row.distribution != "binomial":
             if trials is not None:
                 raise InputError(f"trials and cbind() are for a binomial family, not {family!r}.")
-            if own.distribution in ("gamma", "inverse_gaussian"):
+            if row.distribution in ("gamma", "inverse_gaussian"):
                 self.require(y > 0, f"is not positive, as the family {family!r} needs,")
             elif family != "gaussian":
                 self.require(y >= 0, "is a negative count")
                 self._expect_whole(y, family)
-            return Regression(own.distribution, link, y, self.weights, np.ones(len(y)), offset)
+            return Regression(row.distribution, link, y, self.weights, np.ones(len(y)), offset)
         if trials is None or (trials == 1).all():
             self.require((y >= 0) & (y <= 1), "is not from 0 to 1, as it must be without trials=,")
             # As in R, the weights of proportions are their trials.
@@ -133,15 +180,15 @@ def read_trials(design: Design, table: pd.DataFrame, source: float | str | None)
     return counts
 
 
-def read_response(design: Design, rows: Observations, trials: float | str | None) -> Response:
-    table, own = rows.fitted, design.response
+def read_response(design: Design, rows: Observations, trials: float | str | None) -> ResponseValues:
+    table, written = rows.fitted, design.response
     scope = design.scope(table)
-    return Response(
-        own.name,
-        own.values(scope),
+    return ResponseValues(
+        written.name,
+        written.values(scope),
         read_trials(design, table, trials),
         rows.weights(table),
-        lambda holds, problem: scope.require(holds, own.parts[0], problem),
+        lambda holds, problem: scope.require(holds, written.parts[0], problem),
     )
 
 

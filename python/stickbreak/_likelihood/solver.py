@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stickbreak import _core
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design.parts import Parts, stacked_triangle
-from stickbreak._exceptions import InputError
-from stickbreak._types import UNSAVED, Floats, Labels
+from stickbreak._files import UNSAVED, saved
 
 # What some rows tell the core: sums, largest values, and a root of cross-products.
 Answer: TypeAlias = tuple[list[float], list[float], Floats]
@@ -22,6 +23,7 @@ _SAMPLED_ROWS = 2000
 _MANY_ROWS, _PILOT_STRIDE = 100_000, 16
 
 
+@saved("likelihood.regression", "distribution link y weights trials offset shape")
 @dataclass(frozen=True)
 class Regression:
     """``y`` is a proportion for the binomial, and ``weights`` includes the ``trials``.
@@ -48,8 +50,9 @@ class Regression:
         return replace(self, y=y, weights=weights, trials=trials, offset=offset)
 
 
+@saved("likelihood.multinomial", "count labels weights")
 @dataclass(frozen=True)
-class Classes:
+class MultinomialResponse:
     """Class 0 is the reference."""
 
     count: int
@@ -60,10 +63,11 @@ class Classes:
     def predictors(self) -> int:
         return self.count - 1
 
-    def every(self, stride: int) -> "Classes":
-        return Classes(self.count, self.labels[::stride], self.weights[::stride])
+    def every(self, stride: int) -> "MultinomialResponse":
+        return MultinomialResponse(self.count, self.labels[::stride], self.weights[::stride])
 
 
+@saved("likelihood.partitioned", "distribution link n_rows total_weight shape fingerprint")
 @dataclass(frozen=True)
 class Partitioned:
     """A regression whose rows are elsewhere, as ``parts`` of a matrix and its response.
@@ -91,21 +95,23 @@ class Partitioned:
             )
         return self.parts
 
-    def ask(self, columns: "Columns", question: dict[str, Any]) -> Answer:
-        if question["topic"] == "totals":
+    def ask(
+        self, columns: "ScaledColumns", query: _core.Query, shape: float | None, at: list[float]
+    ) -> Answer:
+        if isinstance(query, _core.Query.Totals):
             totals = self.rows.total(lambda part: fingerprint_of(*part))
             if self.fingerprint is None or not np.allclose(totals, self.fingerprint, 1e-9, 1e-9):
                 raise InputError("the Dask frame's rows have changed since the fit. Fit it again.")
             return totals[:3].tolist(), [], np.empty((0, 0))
         return self.rows.reduce(
-            lambda part: _core.answer_survey(part[1], replace(columns, x=part[0]), question),
+            lambda part: _core.answer_query(part[1], replace(columns, x=part[0]), query, shape, at),
             _combined,
         )
 
 
 def fingerprint_of(x: Floats, rows: Regression) -> Floats:
     """The three totals that the core asks for, and more that tell if the rows have changed."""
-    others = [abs(own).sum() for own in (rows.y, rows.offset, x)]
+    others = [abs(array).sum() for array in (rows.y, rows.offset, x)]
     return np.array([len(x), rows.weights.sum(), rows.weights @ rows.y, *others])
 
 
@@ -118,11 +124,11 @@ def _combined(answers: list[Answer]) -> Answer:
     )
 
 
-Likelihood: TypeAlias = Regression | Classes | Partitioned
+Likelihood: TypeAlias = Regression | MultinomialResponse | Partitioned
 
 
 @dataclass(frozen=True)
-class Columns:
+class ScaledColumns:
     """The core works on ``(x[:, chosen] − centres) / scales``."""
 
     x: Floats
@@ -131,7 +137,7 @@ class Columns:
     scales: list[float]
 
     @classmethod
-    def of(cls, x: Floats, chosen: Sequence[int]) -> "Columns":
+    def of(cls, x: Floats, chosen: Sequence[int]) -> "ScaledColumns":
         """Centres only if the first column is a constant that can take up the shift."""
         some = x[:: max(len(x) // _SAMPLED_ROWS, 1), list(chosen)]
         centres = np.zeros(len(chosen))
@@ -150,13 +156,14 @@ class Columns:
 
 @dataclass(frozen=True)
 class Problem:
-    columns: Columns
+    columns: ScaledColumns
     origin: Floats
     basis: Floats | None
     start: Floats | None
     most_steps: int
 
 
+@saved("likelihood.solution", "coefficients root deviance drift decrement steps outcome shape")
 @dataclass(frozen=True)
 class Solution:
     """Coefficients go predictor by predictor. Their unscaled covariance is ``root @ root.T``.
@@ -182,7 +189,7 @@ class Solution:
 
 def aliased_columns(x: Floats, threads: int) -> list[int]:
     """Those that the columns before them span."""
-    columns = Columns.of(x, range(x.shape[1]))
+    columns = ScaledColumns.of(x, range(x.shape[1]))
     if len(x) >= _MANY_ROWS and not any(
         _core.aliased(replace(columns, x=x[::_PILOT_STRIDE]), threads)
     ):
@@ -192,7 +199,7 @@ def aliased_columns(x: Floats, threads: int) -> list[int]:
 
 def solve(
     likelihood: Likelihood,
-    columns: Columns,
+    columns: ScaledColumns,
     threads: int,
     *,
     constraint: tuple[Floats, Floats] | None = None,
@@ -211,7 +218,7 @@ def solve(
     if start is not None:
         problem = replace(problem, start=np.linalg.solve(to_user, start).astype(np.float64))
     if isinstance(likelihood, Partitioned):
-        found = _core.maximise_by_survey(likelihood, problem, partial(likelihood.ask, columns))
+        found = _core.maximise_by_queries(likelihood, problem, partial(likelihood.ask, columns))
     else:
         if start is None and len(columns.x) >= max(_MANY_ROWS, 1000 * len(origin)):
             problem = replace(problem, start=_pilot(likelihood, problem, threads))
@@ -224,7 +231,7 @@ def solve(
     return Solution(drift=found.pop("step"), **found)
 
 
-def _pilot(likelihood: Regression | Classes, problem: Problem, threads: int) -> Any:
+def _pilot(likelihood: Regression | MultinomialResponse, problem: Problem, threads: int) -> Any:
     few = replace(problem.columns, x=problem.columns.x[::_PILOT_STRIDE])
     if any(_core.aliased(few, threads)):
         return None

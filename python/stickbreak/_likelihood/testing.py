@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._report import Block, Report, rounded
+from stickbreak._base.printing import Block, rounded
+from stickbreak._files import saved
+from stickbreak._result import Result
 
 METHODS = {"wald": "Wald", "lr": "Likelihood ratio", "score": "Score"}
 
 
+@saved("likelihood.hypothesis_test", "method hypothesis statistic df df_denominator")
 @dataclass(frozen=True, repr=False, eq=False)
-class HypothesisTest(Report):
+class HypothesisTest(Result):
     """``statistic`` is on the chi-squared scale.
 
     If the dispersion was estimated, ``statistic / df`` is referred to an F distribution with

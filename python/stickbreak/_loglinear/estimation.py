@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import require_memory, thread_count
-from stickbreak._exceptions import InputError
-from stickbreak._likelihood.solver import Columns, Regression, aliased_columns, solve
+from stickbreak._base.checks import require_memory, thread_count
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Mask
+from stickbreak._files import saved
+from stickbreak._likelihood.solver import Regression, ScaledColumns, aliased_columns, solve
 from stickbreak._loglinear.hierarchy import Model, Term, all_terms, contains
 from stickbreak._loglinear.table import Table
-from stickbreak._types import Floats, Mask
 
 _FIRST_CYCLES, _MOST_CYCLES = 500, 2000
 _MOST_PARAMETERS = 2000
 
 
+@saved("loglinear.estimate", "model fitted deviance df converged")
 @dataclass(frozen=True)
-class Estimate:
+class TableEstimate:
     model: Model
     fitted: Floats
     deviance: float
@@ -28,7 +30,7 @@ class Estimate:
     converged: bool
 
 
-def estimate(table: Table, model: Model) -> Estimate:
+def estimate(table: Table, model: Model) -> TableEstimate:
     counts, margins = table.counts, [list(term) for term in model]
     fitted, converged = _core.fit_margins(
         counts, table.possible.astype(np.float64), margins, _FIRST_CYCLES
@@ -49,23 +51,25 @@ def estimate(table: Table, model: Model) -> Estimate:
     else:
         x = design(counts.shape, model)[support.ravel()]
         rank = x.shape[1] - len(aliased_columns(x, thread_count(None)))
-    return Estimate(model, fitted, max(float(deviance), 0), int(support.sum()) - rank, converged)
+    return TableEstimate(
+        model, fitted, max(float(deviance), 0), int(support.sum()) - rank, converged
+    )
 
 
 def _size(shape: tuple[int, ...], model: Model) -> int:
     return sum(width(shape, term) for term in all_terms(model))
 
 
-def _by_scoring(counts: Floats, rough: Floats, model: Model) -> tuple[Floats, bool]:
+def _by_scoring(counts: Floats, penalised: Floats, model: Model) -> tuple[Floats, bool]:
     """As a Poisson GLM, for tables whose very uneven counts make proportional fitting creep."""
-    support, threads = rough > 0, thread_count(None)
+    support, threads = penalised > 0, thread_count(None)
     x, ones = design(counts.shape, model)[support.ravel()], np.ones(support.sum())
     x = np.delete(x, aliased_columns(x, threads), axis=1)
     rows = Regression("poisson", "log", counts[support], ones, ones, 0 * ones)
-    found = solve(rows, Columns.of(x, range(x.shape[1])), threads)
+    found = solve(rows, ScaledColumns.of(x, range(x.shape[1])), threads)
     if found is None or found.outcome != "converged":
-        return rough, False
-    fitted = np.zeros_like(rough)
+        return penalised, False
+    fitted = np.zeros_like(penalised)
     fitted[support] = np.exp(x @ found.coefficients)
     return fitted, True
 
@@ -87,7 +91,8 @@ def _reachable(counts: Floats, candidates: Mask, model: Model) -> Mask:
         np.ravel_multi_index(tuple(cells[:, term].T), np.take(counts.shape, term)) for term in model
     ]
     margins = sparse.vstack(
-        [sparse.csc_array((np.ones(size), (own, np.arange(size)))) for own in places], format="csc"
+        [sparse.csc_array((np.ones(size), (place, np.arange(size)))) for place in places],
+        format="csc",
     )
     # An empty cell's change is a part up to 1, which is maximised, and any amount more.
     bounds = np.tile([-np.inf, np.inf], (size + len(empty), 1))
@@ -138,12 +143,12 @@ class Parameters:
     undetermined: Floats
 
     @classmethod
-    def of(cls, found: Estimate) -> "Parameters":
+    def of(cls, found: TableEstimate) -> "Parameters":
         x, fitted = design(found.fitted.shape, found.model), found.fitted.ravel()
-        own, roots = x[fitted > 0], np.sqrt(fitted[fitted > 0])
-        rank = len(own) - found.df
-        directions = np.linalg.eigh(own.T @ own)[1][:, ::-1]
-        rotation, triangle = np.linalg.qr(own @ directions[:, :rank] * roots[:, None])
+        positive_rows, roots = x[fitted > 0], np.sqrt(fitted[fitted > 0])
+        rank = len(positive_rows) - found.df
+        directions = np.linalg.eigh(positive_rows.T @ positive_rows)[1][:, ::-1]
+        rotation, triangle = np.linalg.qr(positive_rows @ directions[:, :rank] * roots[:, None])
         root = directions[:, :rank] @ np.linalg.inv(triangle)
         return cls(x, root @ (rotation.T @ (2 * roots * np.log(roots))), root, directions[:, rank:])
 

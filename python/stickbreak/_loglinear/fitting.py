@@ -6,7 +6,7 @@ from typing import Any
 from stickbreak._loglinear.estimation import estimate
 from stickbreak._loglinear.hierarchy import read_terms
 from stickbreak._loglinear.result import LoglinearFit
-from stickbreak._loglinear.table import Request
+from stickbreak._loglinear.table import TableRequest
 
 
 def loglinear(
@@ -46,7 +46,9 @@ def loglinear(
     >>> fit.independence
     'Conditional independence of admit and gender, given dept.'
     """
-    request = Request(data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing)
+    request = TableRequest(
+        data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing
+    )
     terms = read_terms(formula, request.available())
     table = request.read(list(dict.fromkeys(name for term in terms for name in term)))
     return LoglinearFit(table, estimate(table, table.model(formula)), None)._checked()

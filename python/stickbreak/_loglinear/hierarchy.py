@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from stickbreak._checks import quoted
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError
 from stickbreak._design import expressions
 from stickbreak._design.factors import columns_of_factor, display_name
 from stickbreak._design.formula import parse_formula
-from stickbreak._exceptions import InputError
 
 Term: TypeAlias = tuple[int, ...]
 Model: TypeAlias = tuple[Term, ...]
@@ -34,7 +34,7 @@ def read_terms(text: object, available: Sequence[str]) -> list[list[str]]:
 def generators(terms: Iterable[Iterable[int]]) -> Model:
     sets = {frozenset(term) for term in terms} or {frozenset()}
     return tuple(
-        sorted(tuple(sorted(own)) for own in sets if not any(own < other for other in sets))
+        sorted(tuple(sorted(set)) for set in sets if not any(set < other for other in sets))
     )
 
 
@@ -50,12 +50,15 @@ def all_terms(model: Model) -> list[Term]:
 
 
 def contains(model: Model, term: Iterable[int]) -> bool:
-    return any(set(term) <= set(own) for own in model)
+    return any(set(term) <= set(generator) for generator in model)
 
 
 def without(model: Model, term: Term) -> Model:
     return generators(
-        [*(own for own in model if own != term), *itertools.combinations(term, len(term) - 1)]
+        [
+            *(generator for generator in model if generator != term),
+            *itertools.combinations(term, len(term) - 1),
+        ]
     )
 
 

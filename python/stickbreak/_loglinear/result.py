@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, probability
-from stickbreak._exceptions import (
+from stickbreak._base.checks import choice, probability
+from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
     InputError,
     StickbreakWarning,
     warn,
 )
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Mask
+from stickbreak._files import saved
 from stickbreak._likelihood.testing import (
     HypothesisTest,
     critical_value,
@@ -25,10 +28,9 @@ from stickbreak._likelihood.testing import (
     upper_tail,
 )
 from stickbreak._loglinear import estimation, hierarchy
-from stickbreak._loglinear.estimation import Estimate, Parameters
+from stickbreak._loglinear.estimation import Parameters, TableEstimate
 from stickbreak._loglinear.table import Table
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats, Mask
+from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,12 +39,13 @@ if TYPE_CHECKING:
 _MOST_TILES = 2000
 
 
+@saved("loglinear.fit", "table estimate path")
 @dataclass(frozen=True, repr=False, eq=False)
-class LoglinearFit(Report):
+class LoglinearFit(Result):
     """A fitted log-linear model. ``path`` has the steps of the search that led to it, if any."""
 
     _table: Table
-    _estimate: Estimate
+    _estimate: TableEstimate
     path: pd.DataFrame | None
 
     @property
@@ -94,16 +97,18 @@ class LoglinearFit(Report):
         table, size, start = self._table, len(self._parameters.values), 0
         rows, terms, levels = [np.empty((0, size))], [], []
         for term in hierarchy.all_terms(self._estimate.model):
-            own = estimation.coding(table.counts.shape, term, term)
-            if not hierarchy.contains(table.fixed, term) and own.size:
+            term_coding = estimation.coding(table.counts.shape, term, term)
+            if not hierarchy.contains(table.fixed, term) and term_coding.size:
                 names = [table.names[axis] for axis in term]
-                rows.append(np.pad(own, ((0, 0), (start, size - start - own.shape[1]))))
-                terms += [":".join(names) or "Intercept"] * len(own)
+                rows.append(
+                    np.pad(term_coding, ((0, 0), (start, size - start - term_coding.shape[1])))
+                )
+                terms += [":".join(names) or "Intercept"] * len(term_coding)
                 levels += [
                     ":".join(map(str, cell))
                     for cell in itertools.product(*(table.levels[n] for n in names))
                 ]
-            start += own.shape[1]
+            start += term_coding.shape[1]
         values, errors, known = self._parameters.contrasts(np.vstack(rows))
         index = pd.MultiIndex.from_arrays([terms, levels], names=["term", "level"])
         return _determined(estimate_table(values, errors, index, 0.95, None), known, "effects")
@@ -209,7 +214,7 @@ class LoglinearFit(Report):
         if sorted(ours.names) == sorted(theirs.names):
             order = [theirs.axis(name) for name in ours.names]
             pairs = (ours.counts, theirs.counts), (ours.possible, theirs.possible)
-            if all(np.array_equal(own, given.transpose(order)) for own, given in pairs):
+            if all(np.array_equal(mine, given.transpose(order)) for mine, given in pairs):
                 return
         raise InputError("the two fits are of different tables. Pass the smaller model's formula.")
 
@@ -220,7 +225,7 @@ class LoglinearFit(Report):
     def _by_cell(self, values: Floats, name: str) -> "pd.Series[float]":
         return pd.Series(values.flatten(), self._table.index, name=name)
 
-    def _doubts(self) -> list[tuple[str, type[StickbreakWarning]]]:
+    def _warnings(self) -> list[tuple[str, type[StickbreakWarning]]]:
         fitted, found = self._estimate.fitted, list[tuple[str, type[StickbreakWarning]]]()
         if not self.converged:
             found.append(
@@ -237,7 +242,7 @@ class LoglinearFit(Report):
         return found
 
     def _checked(self) -> "LoglinearFit":
-        for message, category in self._doubts():
+        for message, category in self._warnings():
             warn(message, category)
         return self
 
@@ -278,7 +283,7 @@ class LoglinearFit(Report):
                 "The model was selected on these data, so its p-values are too optimistic.",
                 printed_path(self._steps(self.path)),
             ]
-        return blocks + [f"Warning: {message}" for message, _ in self._doubts()]
+        return blocks + [f"Warning: {message}" for message, _ in self._warnings()]
 
 
 def _margin(cells: Floats, axes: list[int]) -> Floats:

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from stickbreak._checks import choice, number, texts
-from stickbreak._exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.checks import choice, number, texts
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
-from stickbreak._loglinear.estimation import Estimate, estimate
+from stickbreak._loglinear.estimation import TableEstimate, estimate
 from stickbreak._loglinear.hierarchy import Model, Term
 from stickbreak._loglinear.result import LoglinearFit
-from stickbreak._loglinear.table import Request, Table
+from stickbreak._loglinear.table import Table, TableRequest
 
 _MOST_FACTORS = 10
 
@@ -62,7 +62,9 @@ def loglinear_search(
     models = None if models is None else texts("models", models)
     if is_text or models == []:
         raise InputError("factors and models must be lists of text.")
-    request = Request(data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing)
+    request = TableRequest(
+        data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing
+    )
     if factors is None and models is not None:
         factors = [
             name for term in hierarchy.read_terms(models[0], request.available()) for name in term
@@ -122,7 +124,7 @@ class _Search:
                 self.visited.pop()
                 break
 
-    def _estimate(self, model: Model) -> Estimate:
+    def _estimate(self, model: Model) -> TableEstimate:
         if not (found := estimate(self.table, model)).converged:
             name = hierarchy.spelled(model, self.table.names)
             warn(

@@ -9,21 +9,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, listed, number, numbers_in, quoted, require_memory, unknown
+from stickbreak._base.checks import (
+    choice,
+    listed,
+    number,
+    numbers_in,
+    quoted,
+    require_memory,
+    unknown,
+)
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.rows import select_rows
 from stickbreak._design.variables import levels_of, positions_in
-from stickbreak._exceptions import DataWarning, InputError, warn
+from stickbreak._files import saved
 from stickbreak._loglinear import hierarchy
 from stickbreak._loglinear.hierarchy import Model
-from stickbreak._types import Floats, Mask
 
 _MOST_FACTORS = 20
 _COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 
 
+@saved("loglinear.table", "levels counts possible sampling fixed remark")
 @dataclass(frozen=True)
 class Table:
     """``possible`` is false at structural zeros. ``fixed`` has the margins that the design set."""
@@ -64,7 +74,7 @@ def _axis(names: list[str], name: object) -> int:
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     """The arguments that describe a table. ``loglinear`` explains them."""
 
     data: Any
@@ -146,11 +156,11 @@ class Request:
             weights = Scope(rows, {}).column_numbers(name)
             Scope(rows, {}).require(weights >= 0, spelled(name), "is a negative count")
         levels = {factor: levels_of(rows[factor]) for factor in factors}
-        shape = [len(own) for own in levels.values()]
+        shape = [len(labels) for labels in levels.values()]
         what = f"a table of {math.prod(shape):,} cells"
         require_memory(200.0 * math.prod(shape), what, "Merge levels, or use fewer factors.")
         cells = np.ravel_multi_index(
-            [positions_in(own, rows[factor]) for factor, own in levels.items()], shape
+            [positions_in(labels, rows[factor]) for factor, labels in levels.items()], shape
         )
         return levels, np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(
             np.float64
@@ -190,14 +200,14 @@ def _structural(levels: dict[str, "pd.Index[Any]"], counts: Floats, given: Any) 
         place: list[Any] = [slice(None)] * len(levels)
         for name, level in cell.items():
             axis = _axis(list(levels), name)
-            if level not in (own := list(levels[name])):
+            if level not in (labels := list(levels[name])):
                 raise InputError(
-                    f"{name!r} has no level {quoted(level)}. Its levels are {listed(own)}."
+                    f"{name!r} has no level {quoted(level)}. Its levels are {listed(labels)}."
                 )
-            place[axis] = own.index(level)
+            place[axis] = labels.index(level)
         impossible[tuple(place)] = True
     if len(seen := np.argwhere(impossible & (counts > 0))):
-        cell = [own[place] for own, place in zip(levels.values(), seen[0], strict=True)]
+        cell = [labels[place] for labels, place in zip(levels.values(), seen[0], strict=True)]
         raise InputError(
             f"the cell {listed(cell, 20)} is a structural zero, but its count is not 0."
         )

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import (
+from stickbreak._base.checks import (
     counted,
     probability,
     require_memory,
@@ -16,16 +16,16 @@ from stickbreak._checks import (
     thread_count,
     whole_number,
 )
-from stickbreak._exceptions import DataWarning, warn
-from stickbreak._executors import check_executor, run_jobs
+from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.executors import check_executor, run_jobs
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
 from stickbreak._meta.centres import Counts, Effects
-from stickbreak._meta.estimate import Parts, moments
+from stickbreak._meta.estimate import SupportPoints, moments
+from stickbreak._meta.solution import MetaSolution
 from stickbreak._posterior.sampling import check_progress, progress_bar
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
-
-if TYPE_CHECKING:
-    from stickbreak._meta.result import MetaFit
+from stickbreak._result import Result
 
 _JOBS = 50
 # Statistics that differ by less are tied.
@@ -37,14 +37,15 @@ class Resampling:
     """The bindings read these fields."""
 
     data: Effects | Counts
-    parts: Parts
+    parts: SupportPoints
     unrestricted: bool
     seed: int
     threads: int
 
 
+@saved("meta.bootstrap", "estimates replicates components statistic share_collapsed seed")
 @dataclass(frozen=True, repr=False, eq=False)
-class MetaBootstrap(Report):
+class MetaBootstrap(Result):
     """Intervals for a fit of ``components`` groups, and the test of that against one more.
 
     ``statistic`` is twice the gain in log-likelihood, and ``share_collapsed`` the share of the
@@ -101,7 +102,7 @@ class MetaBootstrap(Report):
 
 
 def resample(
-    fit: "MetaFit", n: int, seed: object, threads: object, executor: Any, progress: bool | str
+    fit: MetaSolution, n: int, seed: object, threads: object, executor: Any, progress: bool | str
 ) -> MetaBootstrap:
     n, size = whole_number("n", n), fit.components
     require_memory(1000.0 * n * size, f"{n:,} replicates", "Draw fewer.")
@@ -126,7 +127,9 @@ def resample(
         else:
             batch = -(-n // _JOBS)
             made = run_jobs(executor, partial(_batch, plan, batch, n), range(0, n, batch), move)
-    same_size, same_rule, statistics = (np.concatenate(own) for own in zip(*made, strict=True))
+    same_size, same_rule, statistics = (
+        np.concatenate(pieces) for pieces in zip(*made, strict=True)
+    )
     points, weights, collapsed = _matched(fit, same_size)
     table = _named(fit, points, weights)
     values = fit._centres.shown(fit._centres.effect_of(same_rule[:, 1:3]))
@@ -150,7 +153,7 @@ def _batch(plan: Resampling, batch: int, n: int, first: int) -> tuple[Floats, Fl
     return _core.bootstrap_meta(plan, first, min(batch, n - first), None)
 
 
-def _statistic(fit: "MetaFit") -> float:
+def _statistic(fit: MetaSolution) -> float:
     if fit._estimate.is_maximum:
         return 0.0
     same, larger = (
@@ -160,32 +163,38 @@ def _statistic(fit: "MetaFit") -> float:
     return float(2 * max(larger - same, 0))
 
 
-def _matched(fit: "MetaFit", rows: Floats) -> tuple[Floats, Floats, float]:
+def _matched(fit: MetaSolution, rows: Floats) -> tuple[Floats, Floats, float]:
     """Each replicate's points and weights, as the fit's components.
 
     They are matched by the rank of their effects. In a replicate with fewer, each of the fit's
     components takes the point at its own quantile, and that point's weight is shared out.
     """
-    owners, own = rows[:, 0].astype(np.intp), fit._estimate.weights
+    owners, fitted_weights = rows[:, 0].astype(np.intp), fit._estimate.weights
     rows = rows[np.lexsort((fit._centres.effect_of(rows[:, 1:3]), owners))]
     sizes = np.bincount(owners)
-    middles = np.arange(len(sizes))[:, None] + own.cumsum() - own / 2
+    middles = np.arange(len(sizes))[:, None] + fitted_weights.cumsum() - fitted_weights / 2
     first, last = (sizes.cumsum() - sizes)[:, None], sizes.cumsum()[:, None] - 1
     by_quantile = np.clip(np.searchsorted(rows[:, 3].cumsum(), middles), first, last)
-    places = np.where(sizes[:, None] == len(own), first + np.arange(len(own)), by_quantile)
-    claimed = np.bincount(places.ravel(), np.tile(own, len(sizes)))
-    weights = rows[places, 3] * own / claimed[places]
+    places = np.where(
+        sizes[:, None] == len(fitted_weights), first + np.arange(len(fitted_weights)), by_quantile
+    )
+    claimed = np.bincount(places.ravel(), np.tile(fitted_weights, len(sizes)))
+    weights = rows[places, 3] * fitted_weights / claimed[places]
     return (
         rows[places, 1:3],
         weights / weights.sum(axis=1, keepdims=True),
-        float((sizes < len(own)).mean()),
+        float((sizes < len(fitted_weights)).mean()),
     )
 
 
-def _named(fit: "MetaFit", points: Floats, weights: Floats) -> pd.DataFrame:
+def _named(fit: MetaSolution, points: Floats, weights: Floats) -> pd.DataFrame:
     columns = fit._centres.columns_of(points) | {"weight": weights}
     if fit._centres.counts is None:
         del columns["risk_ratio"]
     return pd.DataFrame(
-        {f"{name}[{j}]": own for name, values in columns.items() for j, own in enumerate(values.T)}
+        {
+            f"{name}[{j}]": column
+            for name, values in columns.items()
+            for j, column in enumerate(values.T)
+        }
     )

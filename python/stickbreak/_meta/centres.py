@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._types import Floats, Mask
+from stickbreak._base.types import Floats, Mask
+from stickbreak._files import saved
 
 # What the classical estimates and the plots add where the model adds nothing.
 _USUAL_CORRECTION = 0.5
 
 
+@saved("meta.effects", "estimates variances")
 @dataclass(frozen=True)
 class Effects:
     estimates: Floats
     variances: Floats
 
 
+@saved("meta.counts", "events sizes model correction")
 @dataclass(frozen=True)
 class Counts:
     """Raw counts by arm and centre, the control arm first."""
@@ -45,13 +48,14 @@ class Counts:
         variances = 1 / events - (0 if poisson else 1 / sizes)
         if delta_method:
             risks = (self.events + 0.5) / (self.sizes + 1)
-            own = (
+            arm_variances = (
                 self.sizes * risks * (1 if poisson else 1 - risks) / (self.sizes * risks + 0.5) ** 2
             )
-            variances = np.where(self.on_edge, own, variances)
+            variances = np.where(self.on_edge, arm_variances, variances)
         return Effects(np.diff(np.log(events / sizes), axis=0)[0], variances.sum(axis=0))
 
 
+@saved("meta.centres", "names effects counts n_dropped")
 @dataclass(frozen=True)
 class Centres:
     """``effects`` are log risk ratios if there are ``counts``, and else the user's own."""

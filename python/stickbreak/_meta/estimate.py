@@ -5,15 +5,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from stickbreak._base.types import Floats, Integers
+from stickbreak._files import saved
 from stickbreak._meta.centres import Centres
-from stickbreak._types import Floats, Integers
 
-Parts: TypeAlias = list[tuple[list[float], float]]
+SupportPoints: TypeAlias = list[tuple[list[float], float]]
 # Of the gradient function, above 1.
 TOLERANCE = 1e-6
 _LARGEST_LOG = 700
 
 
+@saved("meta.mixing_estimate", "points weights loglik log_max_gradient stationary")
 @dataclass(frozen=True)
 class MixingEstimate:
     """The ``points`` are natural parameters, by rising effect."""
@@ -31,7 +33,7 @@ class MixingEstimate:
         return cls(points[order], weights[order], *fitted[2:])
 
     @property
-    def parts(self) -> Parts:
+    def parts(self) -> SupportPoints:
         return list(zip(self.points.tolist(), self.weights.tolist(), strict=True))
 
     @property

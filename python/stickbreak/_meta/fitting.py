@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, flag, number, numbers_in, whole_number
-from stickbreak._exceptions import InputError, warn
+from stickbreak._base.checks import choice, flag, number, numbers_in, whole_number
+from stickbreak._base.exceptions import InputError, warn
 from stickbreak._meta import reading
 from stickbreak._meta.centres import Centres, Counts
-from stickbreak._meta.estimate import MixingEstimate, Parts
-from stickbreak._meta.report import doubts
+from stickbreak._meta.estimate import MixingEstimate, SupportPoints
+from stickbreak._meta.report import pending_warnings
 from stickbreak._meta.result import MetaFit
 
 _FIXED = ("em", "emgfu")
@@ -145,12 +145,12 @@ def _fit(
         _core.fit_meta(centres.data, algorithm, components, parts, steps), centres
     )
     fit = MetaFit(centres, estimate, algorithm, components)
-    for doubt, category in doubts(fit):
-        warn(doubt, category)
+    for message, category in pending_warnings(fit):
+        warn(message, category)
     return fit
 
 
-def _start(start: Any, centres: Centres) -> Parts:
+def _start(start: Any, centres: Centres) -> SupportPoints:
     if start is None:
         return []
     points = reading.read_points(start, centres, "start")

@@ -28,7 +28,7 @@ def pooled_table(centres: Centres) -> pd.DataFrame:
     reach = special.ndtri(0.975) * np.sqrt(variance)
     table = {centres.measure: effect, "lower": effect - reach, "upper": effect + reach}
     return pd.DataFrame(
-        {name: centres.shown(own) for name, own in table.items()},
+        {name: centres.shown(column) for name, column in table.items()},
         pd.Index(list(rows), name="method"),
     ).assign(
         p_value=2 * special.ndtr(-abs(effect) / np.sqrt(variance)),

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed, numbers_in, quoted
+from stickbreak._base.checks import listed, numbers_in, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
 from stickbreak._design.points import numbers_of
 from stickbreak._design.rows import select_rows
-from stickbreak._exceptions import DataWarning, InputError, warn
 from stickbreak._meta.centres import Centres, Counts, Effects
-from stickbreak._types import Floats, Mask
 
 _MOST_PATIENTS = 1e9
 _LARGEST_EFFECT = 1e50
@@ -23,24 +23,28 @@ def read_trials(
     data: Any, columns: Mapping[str, str], centre: str | None, missing: str
 ) -> tuple["pd.Index[Any]", Floats, int]:
     """The names, the counts in the order of ``columns``, and the number of rows left out."""
-    source, own = Source(data), list(map(str, columns.values()))
-    if len(set(own)) < len(own):
-        raise InputError(f"{listed(columns)} must name four different columns, not {listed(own)}.")
-    rows = select_rows(source, own, (), None, missing)
+    source, column_names = Source(data), list(map(str, columns.values()))
+    if len(set(column_names)) < len(column_names):
+        raise InputError(
+            f"{listed(columns)} must name four different columns, not {listed(column_names)}."
+        )
+    rows = select_rows(source, column_names, (), None, missing)
     label = "centre" if centre is None and "centre" in source.names else centre
     names = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
     names, counts = names[rows.used], numbers_of(rows.fitted).T
-    for name, values in zip(own, counts, strict=True):
+    for name, values in zip(column_names, counts, strict=True):
         whole = (values >= 0) & (values == values.round()) & (values <= _MOST_PATIENTS)
         _require(
             whole, names, f"column {name!r} must hold counts of patients, but does not", values
         )
     for events, size in ((0, 1), (2, 3)):
-        _require(counts[size] > 0, names, f"an arm has nobody in it: column {own[size]!r} is 0")
+        _require(
+            counts[size] > 0, names, f"an arm has nobody in it: column {column_names[size]!r} is 0"
+        )
         _require(
             counts[events] <= counts[size],
             names,
-            f"column {own[events]!r} exceeds {own[size]!r}",
+            f"column {column_names[events]!r} exceeds {column_names[size]!r}",
             counts[events],
         )
     if not (counts[0] + counts[2]).any():
@@ -80,7 +84,7 @@ def require_finite_ratios(counts: Counts, names: "pd.Index[Any]", poisson: bool)
 
 def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     given = {"estimate": estimate, "variance": variance}
-    series = [own for own in given.values() if isinstance(own, pd.Series)]
+    series = [argument for argument in given.values() if isinstance(argument, pd.Series)]
     if len(series) == 2 and not series[0].index.equals(series[1].index):
         raise InputError("estimate and variance have different indexes. Align them first.")
     table = Source(given).read(given)

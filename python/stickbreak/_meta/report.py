@@ -1,17 +1,14 @@
 """What a mixture meta-analysis prints, and what it warns of."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed
-from stickbreak._exceptions import ConvergenceWarning, DataWarning, StickbreakWarning
-from stickbreak._report import Block
-
-if TYPE_CHECKING:
-    from stickbreak._meta.result import MetaFit
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, StickbreakWarning
+from stickbreak._base.printing import Block
+from stickbreak._meta.solution import MetaSolution
 
 # With more, the path is left until it is asked for.
 _FEW_CENTRES = 200
@@ -27,7 +24,7 @@ _METHODS = {
 }
 
 
-def doubts(fit: "MetaFit") -> Iterator[tuple[str, type[StickbreakWarning]]]:
+def pending_warnings(fit: MetaSolution) -> Iterator[tuple[str, type[StickbreakWarning]]]:
     estimate, asked = fit._estimate, fit._asked
     way_out = " Raise max_iterations, or choose algorithm='auto'." * (fit.algorithm != "auto")
     if asked is None and not estimate.is_maximum:
@@ -48,12 +45,12 @@ def doubts(fit: "MetaFit") -> Iterator[tuple[str, type[StickbreakWarning]]]:
         yield _ON_BOUNDARY, DataWarning
 
 
-def blocks(fit: "MetaFit") -> list[Block]:
+def blocks(fit: MetaSolution) -> list[Block]:
     found = [_heading(fit), *_components(fit), *_choice(fit), *_pooled(fit)]
-    return found + [f"Warning: {doubt}" for doubt, _ in doubts(fit)]
+    return found + [f"Warning: {message}" for message, _ in pending_warnings(fit)]
 
 
-def _heading(fit: "MetaFit") -> str:
+def _heading(fit: MetaSolution) -> str:
     centres, counts = fit._centres, fit._centres.counts
     data = counted(fit.n_centres, "centre") + f" ({fit.n_dropped:,} left out)" * (fit.n_dropped > 0)
     lines = [f"Mixture meta-analysis of {data}: {fit.model} model"]
@@ -80,7 +77,7 @@ def _heading(fit: "MetaFit") -> str:
     return "\n".join(lines)
 
 
-def _components(fit: "MetaFit") -> list[Block]:
+def _components(fit: MetaSolution) -> list[Block]:
     support, measure = fit.support, fit._centres.measure
     name, members = measure.replace("_", " "), fit._shares.argmax(axis=1)
     table = pd.DataFrame(
@@ -127,7 +124,7 @@ def _components(fit: "MetaFit") -> list[Block]:
     ]
 
 
-def _choice(fit: "MetaFit") -> list[Block]:
+def _choice(fit: MetaSolution) -> list[Block]:
     if fit.n_centres > _FEW_CENTRES:
         return ["The maximum can have more components than there are real groups. See fit.path."]
     path = fit.path.set_index("components")
@@ -145,7 +142,7 @@ def _choice(fit: "MetaFit") -> list[Block]:
     return [table[:_MOST_ROWS], verdict + "."]
 
 
-def _pooled(fit: "MetaFit") -> list[Block]:
+def _pooled(fit: MetaSolution) -> list[Block]:
     pooled, measure = fit.pooled, fit._centres.measure
     table = (
         pooled[[measure, "lower", "upper"]]

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from stickbreak._checks import choice
-from stickbreak._exceptions import InputError
-from stickbreak._posterior.process_spec import Urn, process_spec
+from stickbreak._base.checks import choice
+from stickbreak._base.exceptions import InputError
 from stickbreak._process.laws import Sticks
 from stickbreak._process.planning import truncation_errors
+from stickbreak._process.specification import Urn, process_spec
 from stickbreak.priors import Gamma, Grid
 
 _NEED_CONJUGACY = ("escobar", "urn", "collapsed")

@@ -5,17 +5,17 @@ from functools import partial
 from typing import Any
 
 from stickbreak import _core
-from stickbreak._checks import require_memory, whole_number
+from stickbreak._base.checks import require_memory, whole_number
+from stickbreak._base.executors import check_executor
+from stickbreak._base.types import Floats
 from stickbreak._design import Points
-from stickbreak._exceptions import ConvergenceWarning, Interrupted, warn
-from stickbreak._executors import check_executor, run_jobs
 from stickbreak._mixture.plan import MixturePlan, make_plan
 from stickbreak._mixture.result import MixtureFit
 from stickbreak._mixture.samples import MixtureDraws
-from stickbreak._mixture.specification import Specification
-from stickbreak._posterior.sampling import Settings, check_progress, progress_bar, subject_stride
+from stickbreak._mixture.specification import MixtureSpecification
+from stickbreak._posterior.runner import Progress, run_chains
+from stickbreak._posterior.sampling import Settings, check_progress, subject_stride
 from stickbreak._process.laws import Process
-from stickbreak._types import Floats
 
 # An iteration makes up to so many sweeps, as long as they visit at most so many points.
 _MOST_SWEEPS = 10
@@ -88,24 +88,13 @@ def mixture(
     plan = make_plan(points, algorithm, covariance, priors, process, truncation, resolution)
     specification = plan.specification(whole_number("candidates", candidates, 1, 1000))
     settings = _sized(settings, plan)
-    with progress_bar(progress) as move:
-        if executor is None:
-            made, stopped_by = _core.fit_mixture(
-                plan.standardised, specification, settings, 0, move
-            )
-        else:
-            job = partial(_one_chain, plan.standardised, specification, settings)
-            made, stopped_by = run_jobs(executor, job, range(settings.chains), move), None
-    if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
-        raise stopped_by
-    if len(made[0]["n_clusters"]) == 0:
-        raise Interrupted("stopped during warm-up, before any draw was kept.")
-    fit = MixtureFit(plan, MixtureDraws.pool(made, plan), settings)
-    if stopped_by is not None:
-        raise Interrupted("stopped; this error's .fit has the draws so far.", fit)
-    for doubt in fit._doubts():
-        warn(doubt, ConvergenceWarning)
-    return fit
+
+    def pool(chains: list[dict[str, Any]]) -> MixtureFit | None:
+        has_draws = len(chains[0]["n_clusters"]) > 0
+        return MixtureFit(plan, MixtureDraws.pool(chains, plan), settings) if has_draws else None
+
+    sampler = partial(_sample, plan.standardised, specification)
+    return run_chains(sampler, pool, settings, progress, executor)
 
 
 def _sized(settings: Settings, plan: MixturePlan) -> Settings:
@@ -123,12 +112,11 @@ def _sized(settings: Settings, plan: MixturePlan) -> Settings:
     )
 
 
-def _one_chain(
-    rows: Floats, specification: Specification, settings: Settings, number: int
-) -> dict[str, Any]:
-    made, stopped_by = _core.fit_mixture(
-        rows, specification, replace(settings, chains=1), number, None
-    )
-    if stopped_by is not None:
-        raise stopped_by
-    return made[0]
+def _sample(
+    rows: Floats,
+    specification: MixtureSpecification,
+    settings: Settings,
+    first: int,
+    report: Progress,
+) -> tuple[list[dict[str, Any]], BaseException | None]:
+    return _core.fit_mixture(rows, specification, settings, first, report)

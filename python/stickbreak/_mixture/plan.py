@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import choice
+from stickbreak._base.checks import choice
+from stickbreak._base.types import Floats
 from stickbreak._design import Points
+from stickbreak._files import saved
 from stickbreak._mixture import algorithms, units
 from stickbreak._mixture.specification import (
+    MixtureSpecification,
+    PriorTranslator,
     Separate,
-    Specification,
-    Translator,
     default_priors,
     given_priors,
     is_fixed,
 )
-from stickbreak._posterior.process_spec import Urn, positive_spec, process_spec
 from stickbreak._process.laws import Sticks
-from stickbreak._types import Floats
+from stickbreak._process.specification import Urn, positive_spec, process_spec
 from stickbreak.priors import Conjugate, Gamma, Grid
 
 
+@saved("mixture.plan", "points origin scale resolution separate priors process algorithm")
 @dataclass(frozen=True)
 class MixturePlan:
     """The core sees ``(points − origin) / scale``. ``priors`` and ``resolution`` are in the data's
@@ -46,15 +48,15 @@ class MixturePlan:
     def concentration(self) -> float | Gamma | Grid:
         return _concentration(self.priors)
 
-    def specification(self, candidates: int) -> Specification:
-        translator = Translator(list(self.points.names), self.origin, self.scale)
+    def specification(self, candidates: int) -> MixtureSpecification:
+        translator = PriorTranslator(list(self.points.names), self.origin, self.scale)
         centres = translator.centres(self.priors["base"])
         spread = translator.spread(self.priors["sigma2"], self.separate)
         if isinstance(spread, Separate) and not isinstance(centres, Conjugate):
             algorithms.require_conjugacy(self.algorithm)
         cell = ((self.resolution / self.scale) ** 2 / 12).tolist()
         mean, precision = translator.mean(self.priors["mean"])
-        return Specification(
+        return MixtureSpecification(
             mean,
             precision,
             centres,

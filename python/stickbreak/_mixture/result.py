@@ -8,24 +8,26 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import probability, require_memory, threads_here, whole_number
+from stickbreak._base.checks import probability, require_memory, threads_here, whole_number
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
 from stickbreak._design.points import on_all_rows
-from stickbreak._exceptions import InputError
+from stickbreak._files import saved
 from stickbreak._mixture import report
 from stickbreak._mixture.plan import MixturePlan
 from stickbreak._mixture.samples import MAIN_ROWS, MixtureDraws
 from stickbreak._posterior.clusters import Clusters, checked_clusters
-from stickbreak._posterior.convergence import convergence_doubt
-from stickbreak._posterior.counts import count_table
-from stickbreak._posterior.draws import Draws
+from stickbreak._posterior.convergence import convergence_warning
+from stickbreak._posterior.draws import Draws, chosen_names, estimates_table
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._posterior.process_spec import truncation_doubt
 from stickbreak._posterior.sampling import Settings
+from stickbreak._process.counts import count_table
 from stickbreak._process.laws import Sticks
 from stickbreak._process.planning import truncation_errors
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats, Labels
+from stickbreak._process.specification import truncation_warning
+from stickbreak._result import Result
 from stickbreak.random import Generator
 
 if TYPE_CHECKING:
@@ -36,8 +38,9 @@ if TYPE_CHECKING:
 _FARTHEST = 1e100
 
 
+@saved("mixture.fit", "plan samples settings")
 @dataclass(frozen=True, repr=False, eq=False)
-class MixtureFit(Report):
+class MixtureFit(Result):
     """The posterior of a density mixture, from :func:`stickbreak.mixture`."""
 
     _plan: MixturePlan
@@ -157,7 +160,7 @@ class MixtureFit(Report):
 
     def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
         """Each new point's probability of each cluster, and last of being like ``"none"``."""
-        clusters = self._own(clusters)
+        clusters = self._clusters_or_best(clusters)
         values, rows = self._plan.points.read_new(new, "new")
         groups = np.full(len(self._samples.weights), clusters.k, np.uint32)
         groups[self._samples.occupied] = clusters._owners
@@ -177,9 +180,22 @@ class MixtureFit(Report):
 
         ``columns`` defaults to the first two.
         """
-        from stickbreak._mixture.figures import plot_density
+        from stickbreak._plots.mixtures import draw_contours, draw_density
 
-        return plot_density(self, columns, self._own(clusters), probability(prob), ax)
+        labels, prob = self._clusters_or_best(clusters)._labels, probability(prob)
+        names = list(self._plan.points.names)
+        shown = names[:2] if columns is None else chosen_names("a column's name", columns, names)
+        if len(shown) > 2:
+            raise InputError(f"columns must name one or two columns, not {len(shown)}.")
+        places = [names.index(name) for name in shown]
+        points = self._plan.points.values[:, places], labels
+        if len(shown) == 1:
+            x, step = self._grid(places[0], 500)[:, None], self._plan.resolution[places[0]]
+            band = np.exp(self._evaluate(x, prob, margin=(places, 4000))[:, :3])
+            return draw_density(points, shown[0], step, np.hstack([x, band]), prob, ax)
+        grid = np.stack(np.meshgrid(*(self._grid(place, 100) for place in places)), axis=-1)
+        heights = np.exp(self._evaluate(grid.reshape(-1, 2), margin=(places, 400))[:, 0])
+        return draw_contours(points, shown, grid, heights, ax)
 
     def plot_trace(self, names: Any = None) -> "Figure":
         """Each chain's draws and their density, for some rows of the summary or the first 20."""
@@ -193,7 +209,7 @@ class MixtureFit(Report):
     def _found(self) -> dict[str, Clusters]:
         return {}
 
-    def _own(self, clusters: Clusters | None) -> Clusters:
+    def _clusters_or_best(self, clusters: Clusters | None) -> Clusters:
         return self.clusters() if clusters is None else checked_clusters(clusters, self._partitions)
 
     def _grid(self, column: int, count: int) -> Floats:
@@ -219,24 +235,31 @@ class MixtureFit(Report):
         table[:, :3] -= np.log(scale).sum()
         return table
 
-    def _doubts(self) -> list[str]:
+    def _warnings(self) -> list[PendingWarning]:
         inner = [name for name in self.draws if not name.startswith(MAIN_ROWS)]
         way_out = " and a longer warmup" + ", or with algorithm='auto'" * (self.algorithm != "auto")
-        doubts = [
-            convergence_doubt(self.draws, inner, way_out),
-            truncation_doubt(self._plan.process, self._samples.share_on_last_stick),
+        pending = [
+            convergence_warning(self.draws, inner, way_out),
+            truncation_warning(self._plan.process, self._samples.share_on_last_stick),
         ]
         size, clusters = len(self._plan.scale), self.draws["n_clusters"].mean()
         if self._plan.separate and size > 2 and clusters * (size + 1) > self.n_obs:
-            doubts.append(
+            pending.append(
                 f"about {clusters:.0f} components share {self.n_obs:,} points, too few for each to"
                 f" have a covariance of {size} columns, so they may mean nothing. Pass"
                 " covariance='shared', or fewer columns."
             )
-        return [doubt for doubt in doubts if doubt is not None]
+        return [(message, ConvergenceWarning) for message in pending if message is not None]
 
     def _blocks(self) -> list[Block]:
-        return report.blocks(self)
+        error = self.truncation_error if self.truncation else None
+        return [
+            report.heading(self._plan, self.draws.shape, self.seed),
+            estimates_table(self.summary()),
+            *self.clusters()._blocks(),
+            report.priors(self._plan, error),
+            *(f"Warning: {message}" for message, _ in self._warnings()),
+        ]
 
     def _verify(self) -> None:
         self._blocks()

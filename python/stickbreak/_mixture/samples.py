@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from stickbreak._base.types import Floats, Integers, Labels, Mask
+from stickbreak._files import saved
 from stickbreak._mixture.plan import MixturePlan
 from stickbreak._mixture.specification import is_fixed
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._types import Floats, Integers, Labels, Mask
 from stickbreak.priors import Conjugate
 
 MAIN_ROWS = ("mean(", "sd(", "log_likelihood")
 
 
+@saved("mixture.draws", "named share_on_last_stick labels n_atoms weights centres covs")
 @dataclass(frozen=True)
 class MixtureDraws:
     """``named`` has every kept draw. The rest is of the stored draws, chain after chain.
@@ -93,7 +95,8 @@ def _named(made: dict[str, Any], plan: MixturePlan) -> dict[str, Any]:
             np.sqrt(draws) * plan.scale if "variance" in key else draws * plan.scale + plan.origin
         )
         return {
-            f"{title}({name})": own for name, own in zip(plan.points.names, draws.T, strict=True)
+            f"{title}({name})": column
+            for name, column in zip(plan.points.names, draws.T, strict=True)
         }
 
     priors, base = plan.priors, plan.priors["base"]

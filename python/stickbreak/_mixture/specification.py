@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import number, numbers_in, quoted, unknown
-from stickbreak._exceptions import InputError
-from stickbreak._posterior.process_spec import DEFAULT_CONCENTRATION, Urn, positive_spec
+from stickbreak._base.checks import number, numbers_in, quoted, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._base.values import Value
 from stickbreak._posterior.variance_priors import Covariance, covariance_spec, wrong_kind
 from stickbreak._process.laws import Sticks
-from stickbreak._types import Floats
-from stickbreak._values import Value
+from stickbreak._process.specification import DEFAULT_CONCENTRATION, Urn, positive_spec
 from stickbreak.priors import (
     Conjugate,
     Flat,
@@ -36,7 +36,7 @@ class Separate:
 
 
 @dataclass(frozen=True)
-class Specification:
+class MixtureSpecification:
     """The bindings read these fields."""
 
     mean: Floats
@@ -63,7 +63,7 @@ def given_priors(priors: object, has_concentration: bool) -> dict[str, Any]:
 
 
 def is_fixed(prior: object) -> bool:
-    listing = isinstance(prior, list | tuple) and any(isinstance(own, Value) for own in prior)
+    listing = isinstance(prior, list | tuple) and any(isinstance(part, Value) for part in prior)
     return not (listing or isinstance(prior, Value | str | type | None))
 
 
@@ -82,7 +82,7 @@ def default_priors(mean: Floats, sd: Floats, correlation: Floats, separate: bool
 
 
 @dataclass(frozen=True)
-class Translator:
+class PriorTranslator:
     """Carries priors from the data's units to those of ``(y − origin) / scale``."""
 
     effects: list[str]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import counted, listed, numbers_in, quoted
+from stickbreak._base.checks import counted, listed, numbers_in, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats
 from stickbreak._design import Points
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats
 
 # A heap holds this share of the points, and so many times as many as either neighbouring value.
 _HEAP_SHARE = 0.05
@@ -53,8 +53,8 @@ def resolution_of(points: Points, given: object, needed: bool) -> Floats:
     if isinstance(given, str) and given == "auto":
         return np.array(
             [
-                _step(*own) if needed else 0.0
-                for own in zip(points.values.T, points.names, strict=True)
+                _step(*column) if needed else 0.0
+                for column in zip(points.values.T, points.names, strict=True)
             ]
         )
     steps = numbers_in("resolution, unless 'auto',", given)

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stickbreak import _core
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, new_figure, panels
 from stickbreak._plots.densities import smoothed
-from stickbreak._spacing import evenly
-from stickbreak._types import Floats
 
 _MOST_POINTS = 5000
 
@@ -24,9 +24,9 @@ def draw_traces(named: Mapping[str, Floats], stride: int, note: str | None) -> F
     for (name, chains), (trace, density) in zip(named.items(), grid, strict=True):
         shown = evenly(np.arange(chains.shape[1]), _MOST_POINTS)
         values, heights = _densities(chains)
-        for chain, own, colour in zip(chains, heights, itertools.cycle(COLOURS), strict=False):
+        for chain, height, colour in zip(chains, heights, itertools.cycle(COLOURS), strict=False):
             trace.plot(shown * stride, chain[shown], color=colour, lw=0.5, alpha=0.6)
-            density.plot(own, values, color=colour, lw=1, marker="." * (len(values) < 50))
+            density.plot(height, values, color=colour, lw=1, marker="." * (len(values) < 50))
         trace.set_title(literal(name), loc="left", fontsize="medium")
         trace.spines[["top", "right"]].set_visible(False)
         density.spines[["top", "right", "bottom"]].set_visible(False)
@@ -48,13 +48,15 @@ def draw_autocorrelations(
     named: Mapping[str, Floats], lags: int, note: str | None, ax: Axes | None
 ) -> Figure:
     figure, axes = panels(len(named), ax, way_out="Name one parameter")
-    for (name, chains), own in zip(named.items(), axes, strict=True):
-        own.axhline(0, color=GREY, lw=0.8)
+    for (name, chains), panel in zip(named.items(), axes, strict=True):
+        panel.axhline(0, color=GREY, lw=0.8)
         correlations = _core.autocorrelation(chains)[:, : lags + 1]
         for chain, colour in zip(correlations, itertools.cycle(COLOURS), strict=False):
-            own.plot(chain, color=colour, lw=1)
-        own.set_title(literal(name), fontsize="medium")
-        own.set(xlabel="lag", ylabel="autocorrelation", ylim=(min(correlations.min(), -0.2), 1.05))
+            panel.plot(chain, color=colour, lw=1)
+        panel.set_title(literal(name), fontsize="medium")
+        panel.set(
+            xlabel="lag", ylabel="autocorrelation", ylim=(min(correlations.min(), -0.2), 1.05)
+        )
     _finish(figure, ax, len(chains), note)
     return figure
 

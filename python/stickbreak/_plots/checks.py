@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, legend_beside, literal, panel
 from stickbreak._plots.densities import smoothed
-from stickbreak._spacing import evenly
-from stickbreak._types import Floats
 
 _MOST_LINES, _MOST_COUNTS = 50, 20
 _MOST_BINS, _LEAST_PER_BIN = 12, 20
@@ -68,12 +68,12 @@ def draw_quantile_check(
         edges = np.quantile(x, np.arange(count) / count)
     bins = np.digitize(x, edges)
     members = [bins == number for number in np.unique(bins)]
-    centres, both = [np.median(x[own]) for own in members], np.vstack([y, replicates])
+    centres, both = [np.median(x[member]) for member in members], np.vstack([y, replicates])
     if discrete:
-        labels, each = ["mean"], [both[:, own].mean(axis=1)[None] for own in members]
+        labels, each = ["mean"], [both[:, member].mean(axis=1)[None] for member in members]
     else:
         labels = [f"{level:.0%} quantile" for level in _QUANTILES]
-        each = [np.quantile(both[:, own], _QUANTILES, axis=1) for own in members]
+        each = [np.quantile(both[:, member], _QUANTILES, axis=1) for member in members]
     for label, values, colour in reversed(
         list(zip(labels, np.stack(each, axis=-1), COLOURS, strict=False))
     ):

@@ -6,11 +6,11 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stickbreak._checks import counted
+from stickbreak._base.checks import counted
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Integers, Labels
 from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, note, panel
 from stickbreak._plots.paths import Paths
-from stickbreak._spacing import evenly
-from stickbreak._types import Integers, Labels
 
 _MOST_PATHS = 300
 _LEAST_PER_CLUSTER = 10

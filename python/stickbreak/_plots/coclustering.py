@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from stickbreak._base.types import Labels
 from stickbreak._plots.canvas import COLOURS, literal, note, panel
-from stickbreak._types import Labels
 
 _MOST_NAMED = 40
 
@@ -22,12 +22,12 @@ def draw_coclustering(chances: pd.DataFrame, labels: Labels, total: int, ax: Axe
         ax.add_patch(Rectangle((start, start), size, size, fill=False, color=COLOURS[1], lw=1.2))
     name = literal(chances.index.name)
     if len(chances) <= _MOST_NAMED:
-        ticks, texts = np.arange(len(chances)), [literal(own) for own in chances.index]
+        ticks, texts = np.arange(len(chances)), [literal(subject) for subject in chances.index]
         ax.tick_params(labelsize="small")
         ax.tick_params("x", labelrotation=90)
     else:
         large = sizes >= len(chances) / _MOST_NAMED
-        ticks, texts = (starts + sizes // 2)[large], [str(own) for own in clusters[large]]
+        ticks, texts = (starts + sizes // 2)[large], [str(cluster) for cluster in clusters[large]]
         name += ", by cluster"
     ax.set_xticks(ticks, texts)
     ax.set_yticks(ticks, texts)

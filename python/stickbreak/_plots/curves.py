@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, panels
 from stickbreak._plots.paths import Paths
-from stickbreak._spacing import evenly
-from stickbreak._types import Floats
 
 _MOST_TICKS = 300
 
@@ -28,18 +28,18 @@ def draw_smooths(
 ) -> Figure:
     """Each smooth has its bands, and the values of its covariate in the data."""
     figure, axes = panels(len(curves), ax, way_out="Name one smooth")
-    for (name, (band, seen)), own in zip(curves.items(), axes, strict=True):
+    for (name, (band, seen)), panel in zip(curves.items(), axes, strict=True):
         x, level = band.index.to_numpy(), f"{100 * prob:g}%"
-        own.axhline(0, color=GREY, lw=0.6)
-        _draw_band(own, x, band, "posterior mean", f"{level} pointwise")
-        own.plot(
+        panel.axhline(0, color=GREY, lw=0.6)
+        _draw_band(panel, x, band, "posterior mean", f"{level} pointwise")
+        panel.plot(
             x, band["lower_simultaneous"], ":", color=COLOURS[0], label=f"{level} simultaneous"
         )
-        own.plot(x, band["upper_simultaneous"], ":", color=COLOURS[0])
+        panel.plot(x, band["upper_simultaneous"], ":", color=COLOURS[0])
         ticks = evenly(np.sort(seen), _MOST_TICKS)
-        own.plot(ticks, 0 * ticks + 0.015, "|", color=GREY, transform=own.get_xaxis_transform())
-        own.set(xlabel=literal(band.index.name), ylabel=f"effect on {literal(y_name)}")
-        own.set_title(literal(name), fontsize="medium")
+        panel.plot(ticks, 0 * ticks + 0.015, "|", color=GREY, transform=panel.get_xaxis_transform())
+        panel.set(xlabel=literal(band.index.name), ylabel=f"effect on {literal(y_name)}")
+        panel.set_title(literal(name), fontsize="medium")
     legend_below(figure, ax, axes[0].get_legend_handles_labels()[0])
     return figure
 
@@ -58,12 +58,12 @@ def draw_subjects(
     paths: Paths, x: Floats, curves: list[SubjectCurve], prob: float, ax: Axes | None
 ) -> Figure:
     figure, axes = panels(len(curves), ax, way_out="Name one id", shared=True)
-    for curve, own in zip(curves, axes, strict=True):
+    for curve, panel in zip(curves, axes, strict=True):
         rows = paths.subjects == curve.subject
-        own.plot(paths.x[rows], paths.y[rows], "o", color="black", ms=3, label="data", zorder=3)
-        _draw_band(own, x, curve.band, "subject's curve", f"{100 * prob:g}% band")
-        own.plot(x, curve.average, "--", color=COLOURS[1], lw=1, label="average subject")
-        own.set_title(literal(curve.title), fontsize="medium")
-        paths.label(own)
+        panel.plot(paths.x[rows], paths.y[rows], "o", color="black", ms=3, label="data", zorder=3)
+        _draw_band(panel, x, curve.band, "subject's curve", f"{100 * prob:g}% band")
+        panel.plot(x, curve.average, "--", color=COLOURS[1], lw=1, label="average subject")
+        panel.set_title(literal(curve.title), fontsize="medium")
+        paths.label(panel)
     legend_below(figure, ax, axes[0].get_legend_handles_labels()[0])
     return figure

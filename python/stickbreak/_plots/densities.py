@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, panels
-from stickbreak._types import Floats
 
 _BINS = 400
 _MASSES = np.array([0.95, 0.8, 0.5])
@@ -70,15 +70,15 @@ class Mixtures:
 def draw_effects(mixtures: Mixtures, prob: float, ax: Axes | None) -> Figure:
     size = len(mixtures.names)
     figure, axes = panels(size**2, ax, columns=size, way_out="Name one effect")
-    for (row, column), own in zip(itertools.product(range(size), repeat=2), axes, strict=True):
-        own.set_visible(column <= row)
-        own.set_xlabel(literal(mixtures.names[column]))
-        own.set_ylabel("density" if row == column else literal(mixtures.names[row]))
-        own.locator_params(nbins=5)
+    for (row, column), panel in zip(itertools.product(range(size), repeat=2), axes, strict=True):
+        panel.set_visible(column <= row)
+        panel.set_xlabel(literal(mixtures.names[column]))
+        panel.set_ylabel("density" if row == column else literal(mixtures.names[row]))
+        panel.locator_params(nbins=5)
         if row == column:
-            _draw_margin(own, mixtures, row, prob)
+            _draw_margin(panel, mixtures, row, prob)
         elif column < row:
-            _draw_pair(own, mixtures, [column, row])
+            _draw_pair(panel, mixtures, [column, row])
     handles = axes[0].get_legend_handles_labels()[0]
     if size > 1:
         handles.append(Line2D([], [], ls="", label="contours hold 50%, 80% and 95%"))

@@ -10,8 +10,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import literal, panel
-from stickbreak._types import Floats
 
 _SIDES: tuple[Any, ...] = ("top", "left", "bottom", "right")
 _SHADES = ListedColormap(["#D55E00", "#F2BF96", "#E8E8E8", "#9CCBE6", "#0072B2"])
@@ -24,14 +24,16 @@ def draw_mosaic(
     figure, ax = panel(ax, 8.5, 6.5)
     # Each box is a corner and a size, with y running down.
     boxes, sides = np.array([[[0.0, 0.0], [1.0, 1.0]]]), []
-    for depth, (name, own) in enumerate(levels.items()):
-        axis, gap = depth % 2, 0.06 / (1 + depth // 2) / max(len(own) - 1, 1)
-        margin = counts.reshape(len(boxes), len(own), -1).sum(axis=2) + 1e-12
+    for depth, (name, labels) in enumerate(levels.items()):
+        axis, gap = depth % 2, 0.06 / (1 + depth // 2) / max(len(labels) - 1, 1)
+        margin = counts.reshape(len(boxes), len(labels), -1).sum(axis=2) + 1e-12
         # An empty tile is cut like its siblings together, so that labels beside it still fit.
         siblings = counts.shape[depth - 1] if depth else 1
-        margin += 1e-6 * margin.reshape(-1, siblings, len(own)).sum(axis=1).repeat(siblings, axis=0)
-        shares = margin / margin.sum(axis=1, keepdims=True) * (1 - gap * (len(own) - 1))
-        boxes = np.repeat(boxes[:, None], len(own), axis=1)
+        margin += 1e-6 * margin.reshape(-1, siblings, len(labels)).sum(axis=1).repeat(
+            siblings, axis=0
+        )
+        shares = margin / margin.sum(axis=1, keepdims=True) * (1 - gap * (len(labels) - 1))
+        boxes = np.repeat(boxes[:, None], len(labels), axis=1)
         boxes[..., 0, axis] += boxes[..., 1, axis] * (
             np.cumsum(shares + gap, axis=1) - shares - gap
         )
@@ -45,7 +47,7 @@ def draw_mosaic(
             (
                 name,
                 touching[:, 0, axis] + touching[:, 1, axis] / 2,
-                list(own) * (len(touching) // len(own)),
+                list(labels) * (len(touching) // len(labels)),
             )
         )
         boxes = boxes.reshape(-1, 2, 2)

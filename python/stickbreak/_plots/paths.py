@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from stickbreak._base.types import Floats, Integers
 from stickbreak._plots.canvas import literal
-from stickbreak._types import Floats, Integers
 
 
 @dataclass(frozen=True)

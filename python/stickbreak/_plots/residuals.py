@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, literal, note, panel, panels
-from stickbreak._spacing import evenly
-from stickbreak._types import Floats
 
 _MOST_POINTS, _EXTREMES, _NAMED = 5000, 200, 3
 

@@ -5,18 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from stickbreak._checks import counted
-from stickbreak._posterior.convergence import convergence_doubt
+from stickbreak._base.checks import counted
+from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
+from stickbreak._posterior.convergence import convergence_warning
 from stickbreak._posterior.draws import Draws, estimates_table
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
+from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@saved("mcmc.chains", "arrays title acceptance seed")
 @dataclass(frozen=True, repr=False, eq=False)
-class Chains(Report, Draws):
+class Chains(Result, Draws):
     """Named draws, and the ``seed`` that repeats them. ``acceptance`` has the share of proposals
     taken after warm-up: of each coordinate, or of ``"all"`` together.
     """
@@ -39,11 +43,12 @@ class Chains(Report, Draws):
         """Each chain's draws and their density, for some parameters or the first 20."""
         return self._plot_trace(names)
 
-    def _doubt(self) -> str | None:
-        if stuck := [name for name, rate in self._acceptance.items() if rate == 0]:
-            return f"no proposal was accepted for {stuck[0]!r}. Check the proposal, or its step."
+    def _warnings(self) -> list[PendingWarning]:
         way_out = " and a longer warmup. Centred covariates and parameters of one scale also help"
-        return convergence_doubt(self, (), way_out)
+        message = convergence_warning(self, (), way_out)
+        if stuck := [name for name, rate in self._acceptance.items() if rate == 0]:
+            message = f"no proposal was accepted for {stuck[0]!r}. Check the proposal, or its step."
+        return [(message, ConvergenceWarning)] if message else []
 
     def _blocks(self) -> list[Block]:
         chains, draws = self.shape
@@ -53,7 +58,7 @@ class Chains(Report, Draws):
         )
         found: list[Block] = [heading, estimates_table(self.summary())]
         found += acceptance_line(self.acceptance)
-        return found + [f"Warning: {doubt}" for doubt in [self._doubt()] if doubt]
+        return found + [f"Warning: {message}" for message, _ in self._warnings()]
 
 
 def acceptance_line(rates: "pd.Series[float]") -> list[str]:

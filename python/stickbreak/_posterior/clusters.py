@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import counted, probability
+from stickbreak._base.checks import counted, probability
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block, with_interval
+from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
-from stickbreak._exceptions import InputError
+from stickbreak._files import saved
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.profiles import subject_variables
-from stickbreak._report import Block, Report, with_interval
-from stickbreak._types import Floats, Labels
+from stickbreak._result import Result
 
 _MOST_PRINTED = 12
 # The share of the subjects that may be likelier to belong to another cluster than their own.
@@ -22,8 +24,12 @@ _MOST_ASTRAY = 0.2
 ARBITRARY = "The data show no distinct groups: these are cuts of a continuum, not kinds of subject."
 
 
+@saved(
+    "posterior.clusters",
+    "partitions labels owners probabilities shares centres effects arbitrary banded",
+)
 @dataclass(frozen=True, repr=False, eq=False)
-class Clusters(Report):
+class Clusters(Result):
     """The clusters of a fit, numbered from the largest.
 
     Each draw's clusters are matched to these by overlap, so label switching cannot show.
@@ -151,10 +157,12 @@ class Clusters(Report):
                 f"{counted(self.k, 'cluster')} of {counted(len(self._ids), 'point')}: their shares "
                 "and centres, with 95% intervals."
             )
-        caveats = [ARBITRARY] * self._arbitrary + [f"Warning: {own}" for own in self._doubts()]
+        caveats = [ARBITRARY] * self._arbitrary + [
+            f"Warning: {warning}" for warning in self._warnings()
+        ]
         return [title, *self._table(), *caveats]
 
-    def _doubts(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         astray = (self._probabilities.argmax(axis=1) != self._labels).mean()
         empty = (self._shares > 0).mean(axis=0) < 0.5
         if self._banded or (astray < _MOST_ASTRAY and not empty.any()):

@@ -12,7 +12,7 @@ _STRICT = (1.01, 400)
 _LOOSE = (1.05, 100)
 
 
-def convergence_doubt(
+def convergence_warning(
     draws: Draws, auxiliary: Collection[str], way_out: str | None = None
 ) -> str | None:
     """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits.

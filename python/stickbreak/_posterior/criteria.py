@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, counted, listed, quoted
-from stickbreak._exceptions import DataWarning, InputError, kept_warnings, warn
-from stickbreak._report import Block, Report, rounded
-from stickbreak._types import Floats
+from stickbreak._base.checks import choice, counted, listed, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._base.printing import Block, rounded
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
+from stickbreak._result import Result
 
 _TITLES = {"loo": "Leave-one-out (PSIS)", "waic": "WAIC", "dic": "DIC"}
 # Above this variance of one unit's log-likelihood, WAIC is a poor stand-in for leaving it out.
 _MOST_WAIC_PENALTY = 0.4
 
 
+@saved("posterior.criterion", "name by units within outside shapes observed n_draws discrete")
 @dataclass(frozen=True, repr=False, eq=False)
-class Criterion(Report):
+class Criterion(Result):
     """What ``loo``, ``waic`` or ``dic`` returns. ``name`` says which, and ``by`` of what units."""
 
     name: str
@@ -79,7 +82,7 @@ class Criterion(Report):
             excess = (self._within - self._outside - _MOST_WAIC_PENALTY) * (self.name == "waic")
         return self._units[np.argsort(-excess)[: (excess > 0).sum()]]
 
-    def _doubt(self) -> str | None:
+    def _warning(self) -> str | None:
         if len(units := self._unreliable) == 0:
             return None
         which = f"{len(units):,} of {counted(len(self._units), self.by)} ({listed(units, 5)})"
@@ -100,8 +103,8 @@ class Criterion(Report):
         ]
         if self.name != "dic":
             lines.append("Any subjects' own effects are integrated out, and not counted there.")
-        doubt = self._doubt()
-        return ["\n".join(lines), *([f"Warning: {doubt}"] if doubt else [])]
+        message = self._warning()
+        return ["\n".join(lines), *([f"Warning: {message}"] if message else [])]
 
 
 def _error_of_sum(terms: Floats) -> float:
@@ -149,7 +152,7 @@ def compare(
     by = choice("by", usual[0] if by is None else by, ("row", "subject"))
     criterion = choice("criterion", usual[1] if criterion is None else criterion, _TITLES)
     found = {name: _criterion_of(name, fit, criterion, by) for name, fit in fits.items()}
-    if {True, False} <= {own._discrete for own in found.values()}:
+    if {True, False} <= {criterion._discrete for criterion in found.values()}:
         warn(
             "some of these models give probabilities of counts, and others densities, so their "
             "elpd cannot be compared. Compare families of one kind, and use plot_check() across.",
@@ -158,10 +161,12 @@ def compare(
     ranked = sorted(found, key=lambda name: -found[name].elpd)
     best, rows = found[ranked[0]], []
     for name in ranked:
-        own = found[name]
-        gaps = _aligned(own, best, f"{quoted(name)} and {quoted(ranked[0])}") - best._outside
+        model = found[name]
+        gaps = _aligned(model, best, f"{quoted(name)} and {quoted(ranked[0])}") - best._outside
         paired = [gaps.sum(), _error_of_sum(gaps)]
-        rows.append([own.elpd, own.se, *paired, own.effective_parameters, len(own._unreliable)])
+        rows.append(
+            [model.elpd, model.se, *paired, model.effective_parameters, len(model._unreliable)]
+        )
     columns = ["elpd", "se", "elpd_diff", "se_diff", "effective_parameters", "unreliable"]
     return pd.DataFrame(
         rows,
@@ -172,9 +177,9 @@ def compare(
 
 def _criterion_of(name: object, fit: Any, criterion: str, by: str) -> Criterion:
     if hasattr(fit, "_criterion"):
-        with kept_warnings() as doubts:
+        with kept_warnings() as pending:
             fit = fit._criterion(criterion, by)
-        for message, category in doubts:
+        for message, category in pending:
             warn(f"in the model {quoted(name)}, {message}", category)
     if not isinstance(fit, Criterion):
         raise InputError(
@@ -189,21 +194,22 @@ def _criterion_of(name: object, fit: Any, criterion: str, by: str) -> Criterion:
     return fit
 
 
-def _aligned(own: Criterion, best: Criterion, names: str) -> Floats:
+def _aligned(criterion: Criterion, best: Criterion, names: str) -> Floats:
     """The units' densities, in the order of the best model's."""
-    places, same = np.arange(len(own._units)), own._units.equals(best._units)
-    if not same and own._units.is_unique and len(own._units) == len(best._units):
-        places = own._units.get_indexer(best._units)
+    places, same = np.arange(len(criterion._units)), criterion._units.equals(best._units)
+    if not same and criterion._units.is_unique and len(criterion._units) == len(best._units):
+        places = criterion._units.get_indexer(best._units)
         same = bool((places >= 0).all())
     if not same:
         raise InputError(
-            f"{names} have different {own.by}s, or label them differently ({len(own._units):,} and "
-            f"{len(best._units):,} {own.by}s). Fit both to one frame of complete rows."
+            f"{names} have different {criterion.by}s, or label them differently "
+            f"({len(criterion._units):,} and {len(best._units):,} {criterion.by}s). "
+            "Fit both to one frame of complete rows."
         )
     slack = 1e-9 * abs(best._observed).max()
-    if not np.allclose(own._observed[places], best._observed, rtol=0, atol=slack):
+    if not np.allclose(criterion._observed[places], best._observed, rtol=0, atol=slack):
         raise InputError(
             f"{names} have different responses under the same labels. Fit both to one frame of "
             "complete rows, with the response on one scale."
         )
-    return own._outside[places]
+    return criterion._outside[places]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import listed, probability, unknown
-from stickbreak._exceptions import InputError
-from stickbreak._report import ROUNDING, rounded
-from stickbreak._types import Floats
+from stickbreak._base.checks import listed, probability, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import ROUNDING, rounded
+from stickbreak._base.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

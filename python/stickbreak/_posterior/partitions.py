@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import choice, listed, quoted, require_memory, whole_number
+from stickbreak._base.checks import choice, listed, quoted, require_memory, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import RowIds, Subjects
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats, Integers, Labels
+from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
 _SEARCHED_DRAWS = 1000
 
 
+@saved("posterior.partitions", "subjects labels n_clusters atoms weights points")
 @dataclass(frozen=True)
 class Partitions:
     """``labels`` is draw by subject. ``atoms`` and ``weights`` list each draw's clusters in turn.

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, listed
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import RowIds, Source, Subjects, complete_rows
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.variables import is_categorical, levels_of, positions_in
-from stickbreak._exceptions import DataWarning, InputError, warn
-from stickbreak._types import Floats, Integers
 
 _MOST_LEVELS = 50
 

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from stickbreak._checks import quoted, seed_or_fresh, thread_count, whole_number
-from stickbreak._exceptions import InputError
+from stickbreak._base.checks import quoted, seed_or_fresh, thread_count, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._files import saved
 
 # Labels and subject effects are stored within this many bytes, or else for this many draws.
 _SUBJECT_BYTES = 64 * 2**20
@@ -16,6 +17,7 @@ _MOST_SUBJECT_BYTES = 512 * 2**20
 _MOST_CHAINS = 1000
 
 
+@saved("posterior.settings", "chains warmup draws thin threads seed subject_stride")
 @dataclass(frozen=True)
 class Settings:
     """As the core takes them: ``warmup`` and ``thin`` count sweeps."""

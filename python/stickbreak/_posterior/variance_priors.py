@@ -5,11 +5,12 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from stickbreak._checks import is_number, number, quoted
+from stickbreak._base.checks import is_number, number, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._base.values import Value
 from stickbreak._design import Group
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
-from stickbreak._values import Value
+from stickbreak._files import saved
 from stickbreak.priors import (
     HalfT,
     HuangWand,
@@ -20,6 +21,7 @@ from stickbreak.priors import (
 )
 
 
+@saved("posterior.improper_inverse_gamma", "shape scale")
 @dataclass(frozen=True)
 class ImproperInverseGamma:
     """Jeffreys' prior."""
@@ -31,6 +33,7 @@ class ImproperInverseGamma:
 Variance: TypeAlias = float | InverseGamma | ImproperInverseGamma | HalfT
 
 
+@saved("posterior.covariance", "prior basis")
 @dataclass(frozen=True)
 class Covariance:
     """The prior is on the covariance of ``u``, where the sampler's effects are ``basis @ u``."""

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import number, quoted
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._base.checks import number, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
 from stickbreak.priors import Gamma, InverseGamma, Normal, Uniform
 from stickbreak.random import Generator
 
 
+@saved("process.base_measure", "name parameters")
 @dataclass(frozen=True)
 class BaseMeasure:
     name: str
@@ -38,7 +40,7 @@ class BaseMeasure:
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = dict(zip(names, base.args, strict=False)) | base.kwds
         measure = cls(
-            family.name, {key: number(f"base's {key}", own) for key, own in given.items()}
+            family.name, {key: number(f"base's {key}", value) for key, value in given.items()}
         )
         if not np.isfinite(measure.law.median()):
             raise InputError(f"base has parameters out of range: {measure}.")
@@ -52,7 +54,8 @@ class BaseMeasure:
         return np.asarray(self.law.ppf(rng.uniform(count)), dtype=np.float64)
 
     def __str__(self) -> str:
-        return f"{self.name}({', '.join(f'{key}={own:g}' for key, own in self.parameters.items())})"
+        arguments = ", ".join(f"{key}={value:g}" for key, value in self.parameters.items())
+        return f"{self.name}({arguments})"
 
 
 def _family(name: object) -> Any:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stickbreak._checks import number, numbers_in
-from stickbreak._exceptions import InputError
-from stickbreak._values import Value
+from stickbreak._base.checks import number, numbers_in
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.values import Value
+from stickbreak._files import saved
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,6 +40,7 @@ class BetaTwoParameter(Value):
         self._set_positive("a", "b")
 
 
+@saved("process.sticks", "a b")
 @dataclass(frozen=True, repr=False, eq=False)
 class Sticks(Value):
     """Sticks ``Beta(a[h], b[h])``, and by default one more that takes what they leave."""

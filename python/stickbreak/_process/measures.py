@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, number, numbers_in, whole_number
-from stickbreak._exceptions import ConvergenceWarning, warn
-from stickbreak._posterior.process_spec import Urn, process_name, process_spec, stick_shapes
+from stickbreak._base.checks import counted, number, numbers_in, whole_number
+from stickbreak._base.exceptions import ConvergenceWarning, warn
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process, Sticks
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
+from stickbreak._process.specification import Urn, process_name, process_spec, stick_shapes
+from stickbreak._result import Result
 from stickbreak.random import Generator
 
 if TYPE_CHECKING:
@@ -24,8 +26,9 @@ MASS_LEFT = 1e-8
 _MOST_STICKS = 10**6
 
 
+@saved("process.random_measure", "weights atoms base title")
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomMeasure(Report):
+class RandomMeasure(Result):
     """A discrete distribution: its ``weights``, which sum to 1, on its ``atoms``."""
 
     weights: Floats
@@ -51,9 +54,9 @@ class RandomMeasure(Report):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Each atom's weight."""
-        from stickbreak._process.figures import plot_measure
+        from stickbreak._plots.processes import draw_measure
 
-        return plot_measure(self, ax)
+        return draw_measure(self.atoms, self.weights, ax)
 
     def _blocks(self) -> list[Block]:
         largest = np.argsort(-self.weights)[:8]

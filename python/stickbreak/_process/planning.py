@@ -7,21 +7,23 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import counted, number, whole_number
-from stickbreak._exceptions import InputError
-from stickbreak._posterior.counts import concentration_nodes
-from stickbreak._posterior.process_spec import (
+from stickbreak._base.checks import counted, number, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._base.values import prior_text
+from stickbreak._files import saved
+from stickbreak._process.counts import concentration_nodes
+from stickbreak._process.laws import BetaTwoParameter, Process, Sticks
+from stickbreak._process.measures import MASS_LEFT
+from stickbreak._process.specification import (
     Urn,
     positive_spec,
     process_name,
     process_spec,
     stick_shapes,
 )
-from stickbreak._process.laws import BetaTwoParameter, Process, Sticks
-from stickbreak._process.measures import MASS_LEFT
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
-from stickbreak._values import prior_text
+from stickbreak._result import Result
 from stickbreak.priors import Gamma, Grid
 
 if TYPE_CHECKING:
@@ -35,8 +37,9 @@ _NEGLIGIBLE = 1e-9
 _MOST_STICKS = 1000
 
 
+@saved("process.cluster_count", "chances title")
 @dataclass(frozen=True, repr=False, eq=False)
-class ClusterCount(Report):
+class ClusterCount(Result):
     """The prior distribution of the number of clusters."""
 
     _chances: Floats
@@ -59,9 +62,9 @@ class ClusterCount(Report):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        from stickbreak._process.figures import plot_count
+        from stickbreak._plots.processes import draw_counts
 
-        return plot_count(self, ax)
+        return draw_counts(self.probabilities, ax)
 
     def _blocks(self) -> list[Block]:
         lower, upper = 1 + np.searchsorted(self._chances.cumsum(), [0.025, 0.975])

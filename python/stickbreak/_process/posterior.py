@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import counted, number, numbers_in, probability
+from stickbreak._base.checks import counted, number, numbers_in, probability
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
 from stickbreak._design import Points
-from stickbreak._exceptions import InputError
-from stickbreak._posterior.process_spec import Urn
+from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.measures import RandomMeasure, break_stick
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats
+from stickbreak._process.specification import Urn
+from stickbreak._result import Result
 from stickbreak.random import Generator
 
 if TYPE_CHECKING:
@@ -21,8 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@saved("process.posterior", "sorted name prior_concentration base")
 @dataclass(frozen=True, repr=False, eq=False)
-class ProcessPosterior(Report):
+class ProcessPosterior(Result):
     """Again a Dirichlet process, whose base mixes the prior's with the sample."""
 
     _sorted: Floats
@@ -64,9 +67,13 @@ class ProcessPosterior(Report):
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """The distribution function with its band, beside the prior's and the sample's."""
-        from stickbreak._process.figures import plot_posterior
+        from stickbreak._plots.processes import MOST_MARKS, draw_distribution
 
-        return plot_posterior(self, prob, ax)
+        y, law = self._sorted, self._base.law
+        x = np.linspace(min(y[0], law.ppf(0.01)), max(y[-1], law.ppf(0.99)), 500)
+        x = np.union1d(x, y[:: -(-len(y) // MOST_MARKS)])
+        table = self.cdf(x, prob=prob).set_axis(x)
+        return draw_distribution(table, law.cdf(x), y, self._name, prob, ax)
 
     def _blocks(self) -> list[Block]:
         heading = (

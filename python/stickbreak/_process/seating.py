@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import counted, listed, number, whole_number
-from stickbreak._posterior.process_spec import Urn, process_spec
+from stickbreak._base.checks import counted, listed, number, whole_number
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Integers
+from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process
 from stickbreak._process.measures import MASS_LEFT, break_stick, title_of
-from stickbreak._report import Block, Report
-from stickbreak._types import Floats, Integers
+from stickbreak._process.specification import Urn, process_spec
+from stickbreak._result import Result
 from stickbreak.random import Generator
 
 if TYPE_CHECKING:
@@ -23,8 +25,9 @@ if TYPE_CHECKING:
 _MOST_DRAWS = 10**7
 
 
+@saved("process.seating", "labels atoms title")
 @dataclass(frozen=True, repr=False, eq=False)
-class Seating(Report):
+class Seating(Result):
     """Each draw's cluster in ``labels``, numbered as they appear, and each cluster's atom."""
 
     labels: Integers
@@ -47,9 +50,9 @@ class Seating(Report):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """The cluster that each draw in turn joins."""
-        from stickbreak._process.figures import plot_seating
+        from stickbreak._plots.processes import draw_seating
 
-        return plot_seating(self, ax)
+        return draw_seating(self.labels, ax)
 
     def _blocks(self) -> list[Block]:
         sizes = listed(np.sort(self.sizes)[::-1], 20)

@@ -7,13 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, listed, number, numbers_in, quoted, shape_of, whole_number
+from stickbreak._base.checks import (
+    choice,
+    listed,
+    number,
+    numbers_in,
+    quoted,
+    shape_of,
+    whole_number,
+)
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._base.values import brief
 from stickbreak._design.points import observed_numbers
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
-from stickbreak._values import brief
+from stickbreak._files import saved
 from stickbreak.conjugate import _marginals
-from stickbreak.conjugate._exact import COLUMNS, Exact
+from stickbreak.conjugate._exact import COLUMNS, ExactPosterior
 from stickbreak.conjugate._marginals import Marginal
 from stickbreak.conjugate._priors import Beta
 from stickbreak.priors import Gamma
@@ -61,8 +70,9 @@ def _require_proper(shapes: Floats, lacking: list[str]) -> None:
         )
 
 
+@saved("conjugate.beta_posterior", "prior seen log_ways until_successes")
 @dataclass(frozen=True, repr=False, eq=False)
-class BetaPosterior(Exact):
+class BetaPosterior(ExactPosterior):
     """``Beta(a, b)`` for the chance ``p`` of a success."""
 
     _prior: Floats
@@ -190,8 +200,9 @@ def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaP
     )
 
 
+@saved("conjugate.gamma_posterior", "prior seen log_ways")
 @dataclass(frozen=True, repr=False, eq=False)
-class GammaPosterior(Exact):
+class GammaPosterior(ExactPosterior):
     """``Gamma(shape, rate)`` for the events per unit of exposure."""
 
     _prior: Floats
@@ -272,8 +283,9 @@ def poisson(counts: Any, exposure: Any = 1, prior: Any = "jeffreys") -> GammaPos
     return GammaPosterior(shapes, np.zeros(2), 0.0).update(counts, exposure)
 
 
+@saved("conjugate.dirichlet_posterior", "names prior seen log_ways")
 @dataclass(frozen=True, repr=False, eq=False)
-class DirichletPosterior(Exact):
+class DirichletPosterior(ExactPosterior):
     """A Dirichlet distribution for the shares of some categories."""
 
     _names: tuple[str, ...]

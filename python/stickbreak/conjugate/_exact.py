@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import choice, probability, require_memory, seed_or_fresh, whole_number
-from stickbreak._exceptions import DataWarning, warn
+from stickbreak._base.checks import choice, probability, require_memory, seed_or_fresh, whole_number
+from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.printing import Block, rounded
 from stickbreak._posterior.draws import chosen_names
-from stickbreak._report import Block, Report, rounded
+from stickbreak._result import Result
 from stickbreak.conjugate._marginals import Marginal
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ COLUMNS = ["mean", "sd", "lower", "median", "upper"]
 _MOST_PANELS = 12
 
 
-class Exact(Report):
+class ExactPosterior(Result):
     @abstractmethod
     def _marginals(self) -> dict[str, Marginal]: ...
 
@@ -39,7 +40,9 @@ class Exact(Report):
     @property
     def mode(self) -> "pd.Series[float]":
         """Each parameter's own most likely value."""
-        return pd.Series({name: own.mode for name, own in self._marginals().items()}, name="mode")
+        return pd.Series(
+            {name: marginal.mode for name, marginal in self._marginals().items()}, name="mode"
+        )
 
     def summary(self, prob: float = 0.95, *, interval: str = "central") -> pd.DataFrame:
         """A row per parameter: ``mean, sd, lower, median, upper``.
@@ -54,9 +57,9 @@ class Exact(Report):
 
     def _summary(self, prob: float, shortest: bool) -> pd.DataFrame:
         rows = {}
-        for name, own in self._marginals().items():
-            lower, upper = own.interval(prob, shortest)
-            rows[name] = [own.mean, own.sd, lower, float(own.quantile(0.5)), upper]
+        for name, marginal in self._marginals().items():
+            lower, upper = marginal.interval(prob, shortest)
+            rows[name] = [marginal.mean, marginal.sd, lower, float(marginal.quantile(0.5)), upper]
         return pd.DataFrame(list(rows.values()), list(rows), COLUMNS)
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
@@ -77,9 +80,9 @@ class Exact(Report):
         for name in (
             first if names is None else chosen_names("a parameter's name", names, list(every))
         ):
-            own, reach = every[name], min(tail / 2, 0.002)
-            x = np.linspace(own.quantile(reach), own.quantile(1 - reach), 400)
-            curves[name] = x, own.density(x), own.interval(prob, shortest=False)
+            marginal, reach = every[name], min(tail / 2, 0.002)
+            x = np.linspace(marginal.quantile(reach), marginal.quantile(1 - reach), 400)
+            curves[name] = x, marginal.density(x), marginal.interval(prob, shortest=False)
         return draw_marginals(curves, prob, ax)
 
     def _blocks(self) -> list[Block]:

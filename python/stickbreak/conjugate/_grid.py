@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._checks import listed, numbers_in, quoted, require_memory, seed_or_fresh, texts
-from stickbreak._exceptions import ConvergenceWarning, InputError, warn
-from stickbreak._report import Block
-from stickbreak._types import Floats
-from stickbreak.conjugate._exact import Exact
+from stickbreak._base.checks import listed, numbers_in, quoted, require_memory, seed_or_fresh, texts
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
+from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
 
 _MOST_IN_ONE_CELL = 0.3
 _HIGHEST_EDGE = 1e-3
 
 
+@saved("conjugate.grid_posterior", "names axes logs")
 @dataclass(frozen=True, repr=False, eq=False)
-class GridPosterior(Exact):
+class GridPosterior(ExactPosterior):
     """A density on the grid that the ``axes`` span."""
 
     _names: tuple[str, ...]
@@ -81,9 +83,9 @@ class GridPosterior(Exact):
             np.searchsorted(below, rng.random(n) * below[-1], side="right"), self._logs.shape
         )
         drawn = {}
-        for name, axis, own in zip(self._names, self.axes, cells, strict=True):
+        for name, axis, picked in zip(self._names, self.axes, cells, strict=True):
             widths = cell_widths(axis)
-            drawn[name] = axis[0] + np.cumsum(widths)[own] - widths[own] * rng.random(n)
+            drawn[name] = axis[0] + np.cumsum(widths)[picked] - widths[picked] * rng.random(n)
         return drawn
 
     def _heading(self) -> str:
@@ -94,8 +96,8 @@ class GridPosterior(Exact):
     def _blocks(self) -> list[Block]:
         cut = [
             name
-            for name, own in zip(self._names, self._heights(), strict=True)
-            if max(own[0], own[-1]) > _HIGHEST_EDGE * own.max()
+            for name, heights in zip(self._names, self._heights(), strict=True)
+            if max(heights[0], heights[-1]) > _HIGHEST_EDGE * heights.max()
         ]
         note = (
             f"The density of {listed(cut)} is not near 0 at an end of its axis. Widen it, unless "
@@ -119,7 +121,7 @@ def _evaluate(function: Callable[..., Any], axes: tuple[Floats, ...]) -> Floats:
         if logs.shape != points[0].shape or not np.allclose(logs[middle], corner, equal_nan=True):
             logs = np.vectorize(function, otypes=[np.float64])(*points)
     if not (valid := logs < np.inf).all():
-        where = ", ".join(f"{own[~valid][0]:g}" for own in points)
+        where = ", ".join(f"{point[~valid][0]:g}" for point in points)
         raise InputError(
             f"the log density is {logs[~valid][0]} at ({where}). Return -inf outside the support, "
             "and keep the axes off any point where the density is infinite."

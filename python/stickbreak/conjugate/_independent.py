@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._checks import numbers_in, seed_or_fresh
-from stickbreak._exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.checks import numbers_in, seed_or_fresh
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
 from stickbreak._posterior.chains import Chains
 from stickbreak._posterior.sampling import Settings
-from stickbreak._types import Floats
-from stickbreak.conjugate._exact import Exact
+from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
 from stickbreak.conjugate._moments import Moments, log_normal
 
@@ -62,8 +63,9 @@ class NormalMixture:
         return np.squeeze(self._means[parts] + noise[..., 0])
 
 
+@saved("conjugate.independent_posterior", "data prior_text centre precision df scale seed")
 @dataclass(frozen=True, repr=False, eq=False)
-class IndependentPosterior(Exact):
+class IndependentPosterior(ExactPosterior):
     """``draws`` are from Gibbs sampling. For one variable, all else comes from the variance's
     marginal on a grid, so each checks the other. For several, all comes from the draws.
     """
@@ -93,7 +95,7 @@ class IndependentPosterior(Exact):
         return cls(data, text, *mean, *spread, seed_or_fresh(seed))._checked()
 
     def _checked(self) -> "IndependentPosterior":
-        if len(self._centre) > 1 and self.draws._doubt():
+        if len(self._centre) > 1 and self.draws._warnings():
             warn(
                 "the Gibbs chains disagree, as they do where the prior of the mean clashes with "
                 "the data and the posterior has two modes. Check that prior.",
@@ -132,10 +134,10 @@ class IndependentPosterior(Exact):
             - (data.count - 1) / 2 * math.log(2 * math.pi)
         )
         spread = 1 / self._precision + np.exp(log_variances)[:, None, None] / data.count
-        own = -(shape + (data.count - 1) / 2) * log_variances - (
+        of_variance = -(shape + (data.count - 1) / 2) * log_variances - (
             scale + data.scatter.item() / 2
         ) * np.exp(-log_variances)
-        return np.asarray(constant + own + log_normal(data.mean - self._centre, spread))
+        return np.asarray(constant + of_variance + log_normal(data.mean - self._centre, spread))
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats]:
@@ -195,7 +197,7 @@ class IndependentPosterior(Exact):
     def _marginals(self) -> dict[str, Marginal]:
         if len(self._centre) > 1:
             return {name: _from_draws(draws.ravel()) for name, draws in self.draws.items()}
-        weights, covs, means, spreads = (own.ravel() for own in self._mixture)
+        weights, covs, means, spreads = (part.ravel() for part in self._mixture)
         # Given μ the variance integrates out. Points crowd where the data and the prior put μ.
         steps = np.sinh(
             np.linspace(-1, 1, _GRID_POINTS)

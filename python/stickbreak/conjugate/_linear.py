@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._checks import (
+from stickbreak._base.checks import (
     choice,
     counted,
     listed,
@@ -19,13 +19,14 @@ from stickbreak._checks import (
     quoted,
     require_memory,
 )
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations, Source, build_design
 from stickbreak._design.rows import rows_to_predict, select_rows
-from stickbreak._exceptions import InputError
+from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
-from stickbreak._types import Floats
-from stickbreak.conjugate._exact import Exact
+from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
 from stickbreak.conjugate._moments import joint_law, vector
 from stickbreak.conjugate._priors import NormalInverseGamma
@@ -33,6 +34,7 @@ from stickbreak.errors import Known
 from stickbreak.priors import Flat, Jeffreys, MultivariateNormal, Normal, covariance_matrix
 
 
+@saved("conjugate.batch", "rows log_volume root")
 @dataclass(frozen=True)
 class Batch:
     """Rows ``[x, y]`` made independent with variance σ², and the log determinant of that step.
@@ -66,8 +68,9 @@ class Batch:
         return cls(whitened, float(np.log(roots / root.diagonal()).sum()), root)
 
 
+@saved("conjugate.linear_posterior", "design batches prior_text prior_rows shape scale")
 @dataclass(frozen=True, repr=False, eq=False)
-class LinearPosterior(Exact):
+class LinearPosterior(ExactPosterior):
     """The coefficients are multivariate t or, if σ² is known, normal."""
 
     _design: Design
@@ -176,10 +179,10 @@ class LinearPosterior(Exact):
         noisy = choice("kind", kind, ("mean", "observation")) == "observation"
         table, usable = rows_to_predict(Source(new, "new"), self._design.covariates())
         matrices, (centre, root, variance) = self._design.matrices(table[usable]), self._posterior
-        own = noisy / _weights(new, weights, len(table))[usable]
+        noise_shares = noisy / _weights(new, weights, len(table))[usable]
         means, scales = (
             matrices.offset + matrices.fixed @ centre,
-            np.sqrt(variance * (((matrices.fixed @ root) ** 2).sum(axis=1) + own)),
+            np.sqrt(variance * (((matrices.fixed @ root) ** 2).sum(axis=1) + noise_shares)),
         )
         standard = location(0.0, 1.0, self.df)
         reach, result = (
@@ -212,7 +215,7 @@ class LinearPosterior(Exact):
         x, offset = matrices.fixed, matrices.offset
         if not isinstance(errors, Known | None):
             raise InputError(f"errors here is None or Known(matrix), not {quoted(errors)}.")
-        own = np.eye(count) if errors is None else errors._among(np.ones(count, bool))
+        error_correlation = np.eye(count) if errors is None else errors._among(np.ones(count, bool))
         if cross is not None:
             links = np.atleast_2d(numbers_in("cross", cross))
             if links.shape != (count, self.n_obs):
@@ -230,16 +233,16 @@ class LinearPosterior(Exact):
                     for part, batch in zip(parts, self._batches, strict=True)
                 ]
             )
-            own, carried = (
-                own - links @ links.T,
+            error_correlation, carried = (
+                error_correlation - links @ links.T,
                 sds[:, None] * links @ self._rows[len(self._prior_rows) :],
             )
-            if np.linalg.eigvalsh(own)[0] < -1e-9:
+            if np.linalg.eigvalsh(error_correlation)[0] < -1e-9:
                 raise InputError(
                     "cross and errors do not form a correlation matrix with the fitted rows'."
                 )
             x, offset = x - carried[:, :-1], offset + carried[:, -1]
-        shape = own * np.outer(sds, sds) + (x @ root) @ (x @ root).T
+        shape = error_correlation * np.outer(sds, sds) + (x @ root) @ (x @ root).T
         return joint_law(offset + x @ centre, variance * shape, self.df)
 
     def _marginals(self) -> dict[str, Marginal]:
@@ -327,7 +330,7 @@ def linear(
         raise InputError("give either prior or ridge, and not both.")
     if ridge is not None:
         shrunk = [j for j, column in enumerate(design.fixed) if column.parts]
-        own, text = (
+        prior_rows, text = (
             math.sqrt(number("ridge", ridge, 0)) * np.eye(size, size + 1)[shrunk],
             f"ridge {ridge:g}",
         )
@@ -336,12 +339,12 @@ def linear(
         or isinstance(prior, Flat | Jeffreys)
         or (isinstance(prior, str) and prior == "jeffreys")
     ):
-        own, text = np.empty((0, size + 1)), "flat" + ", and 1 / sigma2" * (variance is None)
+        prior_rows, text = np.empty((0, size + 1)), "flat" + ", and 1 / sigma2" * (variance is None)
     elif isinstance(prior, NormalInverseGamma) and variance is None:
-        own, spread = _prior_rows(prior.mean, prior.cov, size), (prior.shape, prior.scale)
+        prior_rows, spread = _prior_rows(prior.mean, prior.cov, size), (prior.shape, prior.scale)
     elif isinstance(prior, Normal | MultivariateNormal) and variance is not None:
         cov = prior.sd**2 if isinstance(prior, Normal) else prior.cov
-        own = _prior_rows(prior.mean, cov / spread[1], size)
+        prior_rows = _prior_rows(prior.mean, cov / spread[1], size)
     else:
         raise InputError(
             f"prior cannot be {quoted(prior)}. It is None, a NormalInverseGamma or, with "
@@ -349,4 +352,6 @@ def linear(
             "Normal or MultivariateNormal. For independent priors, use bayes()."
         )
     text += "" if variance is None else f"; sigma2 is {variance:g}"
-    return LinearPosterior(design, (Batch.of(design, rows, errors),), text, own, *spread)._checked()
+    return LinearPosterior(
+        design, (Batch.of(design, rows, errors),), text, prior_rows, *spread
+    )._checked()

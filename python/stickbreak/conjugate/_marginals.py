@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._types import Floats
+from stickbreak._base.types import Floats
 
 
 @dataclass(frozen=True)

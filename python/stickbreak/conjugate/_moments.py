@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import listed
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._design import Source
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.points import observed_numbers
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
+from stickbreak._files import saved
 
 
+@saved("conjugate.moments", "labels count mean scatter")
 @dataclass(frozen=True)
 class Moments:
     """``labels`` is None for a single variable."""

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._checks import number, quoted, unknown
-from stickbreak._exceptions import InputError
-from stickbreak._types import Floats
-from stickbreak.conjugate._exact import Exact
+from stickbreak._base.checks import number, quoted, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._files import saved
+from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._independent import IndependentPosterior
 from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
 from stickbreak.conjugate._moments import Moments, joint_law, log_normal, vector
@@ -28,8 +29,9 @@ from stickbreak.priors import (
 )
 
 
+@saved("conjugate.normal_posterior", "data prior_text centre count df scale precision")
 @dataclass(frozen=True, repr=False, eq=False)
-class NormalPosterior(Exact):
+class NormalPosterior(ExactPosterior):
     """For the mean ``μ`` and the covariance ``Σ``, of which one may be known."""
 
     _data: Moments
@@ -47,8 +49,8 @@ class NormalPosterior(Exact):
         """The centre and the shape matrix of μ, their degrees of freedom, and Σ's scale."""
         data, d = self._data, len(self._centre)
         if math.isinf(self._df):
-            own = data.count * np.linalg.inv(self._scale)
-            cov = np.linalg.inv(self._precision + own).astype(np.float64)
+            data_precision = data.count * np.linalg.inv(self._scale)
+            cov = np.linalg.inv(self._precision + data_precision).astype(np.float64)
             return (
                 data.mean + cov @ self._precision @ (self._centre - data.mean),
                 cov,
@@ -223,15 +225,15 @@ def _posterior(data: Moments, mean: Any, cov: Any, prior: Any, seed: Any) -> Any
             "Normal or MultivariateNormal",
             covariance_matrix("the known variance", cov, d),
         )
-        if own := (origin, zeros) if vague else _mean_prior(prior, d):
+        if mean_prior := (origin, zeros) if vague else _mean_prior(prior, d):
             return NormalPosterior(
                 data,
                 f"{'flat' if vague else text}; the variance is known",
-                own[0],
+                mean_prior[0],
                 0.0,
                 math.inf,
                 known,
-                own[1],
+                mean_prior[1],
             )
     elif mean is not None:
         kinds, known = "InverseGamma or InverseWishart", vector("the known mean", mean, d)
@@ -252,9 +254,9 @@ def _posterior(data: Moments, mean: Any, cov: Any, prior: Any, seed: Any) -> Any
                 data, text, vector("the prior's mean", prior.mean, d), prior.count, *spread, zeros
             )
         if isinstance(prior, Mapping) and set(prior) == {"mean", key}:
-            own, spread = _mean_prior(prior["mean"], d), _spread_prior(prior[key], d)
-            if own and spread:
-                return IndependentPosterior._of(data, text, own, spread, seed)
+            mean_prior, spread = _mean_prior(prior["mean"], d), _spread_prior(prior[key], d)
+            if mean_prior and spread:
+                return IndependentPosterior._of(data, text, mean_prior, spread, seed)
     raise InputError(f"prior cannot be {quoted(prior)}. Here it is None, {kinds}.")
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stickbreak._checks import number, numbers_in
-from stickbreak._values import Value
+from stickbreak._base.checks import number, numbers_in
+from stickbreak._base.values import Value
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from stickbreak._checks import choice
+from stickbreak._base.checks import choice
 
 __all__ = ["describe", "load", "names"]
 

@@ -4,8 +4,8 @@ use pyo3::prelude::*;
 use stickbreak_core::workers::Workers;
 use stickbreak_core::{Error, Result};
 
-pyo3::import_exception!(stickbreak._exceptions, InputError);
-pyo3::import_exception!(stickbreak._exceptions, FitError);
+pyo3::import_exception!(stickbreak._base.exceptions, InputError);
+pyo3::import_exception!(stickbreak._base.exceptions, FitError);
 
 pub fn translated(error: Error) -> PyErr {
     match error {
@@ -51,10 +51,11 @@ pub fn interruptible<T: Send>(
     stopped_by.map_or(made, Err)
 }
 
-/// Moves every field of a struct of arrays into a dict.
+/// Moves every field of a struct of arrays into a dict, but for any that is set aside.
 macro_rules! export {
-    ($py:expr, $value:expr, $kind:ident: $($field:ident)*) => {{
-        let ($kind { $($field),* }, arrays) = ($value, pyo3::types::PyDict::new($py));
+    ($py:expr, $value:expr, $kind:ident: $($field:ident)* $(; $other:ident => $aside:ident)?) => {{
+        let ($kind { $($field,)* $($other: other)? }, arrays) = ($value, pyo3::types::PyDict::new($py));
+        $($aside = other;)?
         $(arrays.set_item(stringify!($field), $field.into_pyarray($py))?;)*
         arrays
     }};

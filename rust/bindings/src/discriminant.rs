@@ -3,7 +3,7 @@
 use crate::call::detached;
 use numpy::{IntoPyArray, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::discriminant::{self, Classes, Spread};
+use stickbreak_core::discriminant::{self, ClassSpread, Classes};
 
 type Table<'py> = Bound<'py, PyArray2<f64>>;
 type Tables<'py> = Bound<'py, PyArray3<f64>>;
@@ -24,7 +24,7 @@ pub fn class_moments<'py>(
 }
 
 #[derive(FromPyObject)]
-struct SpreadArg<'py> {
+struct ClassSpreadArg<'py> {
     values: PyReadonlyArray1<'py, f64>,
     vectors: Option<PyReadonlyArray2<'py, f64>>,
     df: f64,
@@ -34,7 +34,7 @@ struct SpreadArg<'py> {
 pub struct ClassesArg<'py> {
     means: PyReadonlyArray2<'py, f64>,
     sizes: Vec<f64>,
-    spreads: Vec<SpreadArg<'py>>,
+    spreads: Vec<ClassSpreadArg<'py>>,
     shrinkage: f64,
 }
 
@@ -46,10 +46,10 @@ pub fn score_classes<'py>(
     left_out: Option<PyReadonlyArray1<u32>>,
     with_products: bool,
 ) -> PyResult<(Table<'py>, Table<'py>, Tables<'py>)> {
-    let spreads = given.spreads.iter().map(|own| Spread {
-        values: own.values.as_array(),
-        vectors: own.vectors.as_ref().map(|vectors| vectors.as_array()),
-        df: own.df,
+    let spreads = given.spreads.iter().map(|spread| ClassSpread {
+        values: spread.values.as_array(),
+        vectors: spread.vectors.as_ref().map(|vectors| vectors.as_array()),
+        df: spread.df,
     });
     let classes = Classes {
         means: given.means.as_array(),

@@ -8,7 +8,9 @@ use numpy::{
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use stickbreak_core::family::{Family, Link};
-use stickbreak_core::glm::{self, Classes, Columns, Problem, Regression, Solution};
+use stickbreak_core::glm::{
+    self, MultinomialResponse, Problem, Regression, ScaledColumns, Solution,
+};
 use stickbreak_core::{Result, loglinear};
 
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -22,9 +24,9 @@ pub struct ColumnsArg<'py> {
 }
 
 impl ColumnsArg<'_> {
-    pub fn view(&self) -> Columns<'_> {
+    pub fn view(&self) -> ScaledColumns<'_> {
         let Self { x, chosen, centres, scales } = self;
-        Columns { x: x.as_array(), chosen, centres, scales }
+        ScaledColumns { x: x.as_array(), chosen, centres, scales }
     }
 }
 
@@ -73,7 +75,7 @@ impl RegressionArg<'_> {
 }
 
 #[derive(FromPyObject)]
-pub struct ClassesArg<'py> {
+pub struct MultinomialArg<'py> {
     count: usize,
     labels: PyReadonlyArray1<'py, u32>,
     weights: PyReadonlyArray1<'py, f64>,
@@ -82,7 +84,7 @@ pub struct ClassesArg<'py> {
 #[derive(FromPyObject)]
 pub enum LikelihoodArg<'py> {
     Regression(RegressionArg<'py>),
-    Classes(ClassesArg<'py>),
+    MultinomialResponse(MultinomialArg<'py>),
 }
 
 #[pyfunction]
@@ -94,9 +96,12 @@ pub fn maximise_likelihood<'py>(
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
     let (start, problem) = (problem.start.as_ref().map(|start| start.as_array()), problem.view());
     let found = match &likelihood {
-        LikelihoodArg::Classes(ClassesArg { count, labels, weights }) => {
-            let classes =
-                Classes { count: *count, labels: labels.as_array(), weights: weights.as_array() };
+        LikelihoodArg::MultinomialResponse(MultinomialArg { count, labels, weights }) => {
+            let classes = MultinomialResponse {
+                count: *count,
+                labels: labels.as_array(),
+                weights: weights.as_array(),
+            };
             interruptible(py, threads, |w| classes.fit(&problem, start, w))?.map(|fit| (fit, None))
         }
         LikelihoodArg::Regression(given) => {

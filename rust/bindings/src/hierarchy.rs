@@ -7,7 +7,7 @@ use numpy::{
 };
 use pyo3::prelude::*;
 use stickbreak_core::hierarchy::{
-    self, Binary, Condensed, Distances, Method, Norm, Numeric, Similarity, Tree, quality,
+    self, Binary, CondensedDistances, Distances, Method, Norm, Numeric, Similarity, Tree, quality,
 };
 use stickbreak_core::{Error, Result};
 
@@ -26,7 +26,7 @@ impl MetricArg<'_> {
                 let pairs = pairs
                     .as_slice()
                     .map_err(|_| Error::Input("the distances must be contiguous"))?;
-                Box::new(Condensed::new(*points, pairs)?)
+                Box::new(CondensedDistances::new(*points, pairs)?)
             }
             Self::Binary { bits, measure, u } => {
                 let similarity = match measure.as_str() {

@@ -1,31 +1,28 @@
 //! `stickbreak._core`: converts arguments, releases the GIL and maps errors. No arithmetic.
 
-mod after;
 mod call;
 mod discriminant;
-mod general;
 mod glm;
 mod hierarchy;
 mod mcmc;
 mod meta;
 mod mixed;
+mod mixed_data;
+mod mixed_results;
 mod mixture;
+mod partitioned;
+mod predictive;
 mod priors;
 mod process;
 mod random;
 mod samplers;
-mod survey;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::after::{classify, digest_log_likelihoods, digest_predictor};
-    #[pymodule_export]
     use super::discriminant::{class_moments, score_classes};
-    #[pymodule_export]
-    use super::general::fit_general;
     #[pymodule_export]
     use super::glm::{
         aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
@@ -44,6 +41,10 @@ mod _core {
     #[pymodule_export]
     use super::mixture::{fit_mixture, mixture_density};
     #[pymodule_export]
+    use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
+    #[pymodule_export]
+    use super::predictive::{classify, digest_log_likelihoods, digest_predictor};
+    #[pymodule_export]
     use super::process::{
         coclustering, kmeans, match_clusters, point_partition, prior_counts, profile,
     };
@@ -52,9 +53,7 @@ mod _core {
     #[pymodule_export]
     use super::samplers::{KernelArg, sample_custom, sample_normal};
     #[pymodule_export]
-    use super::survey::{answer_survey, maximise_by_survey};
-    #[pymodule_export]
-    const MOVES: [&str; 6] = stickbreak_core::mixed::general::MOVES;
+    const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]

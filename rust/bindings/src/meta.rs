@@ -5,7 +5,7 @@ use numpy::{IntoPyArray, PyArray2, ndarray::Array2};
 use pyo3::prelude::*;
 use stickbreak_core::Error;
 use stickbreak_core::meta::{
-    self, Algorithm, Data, Estimate, Model, Point, Request, Resampling, Trials,
+    self, CentreData, CountModel, Estimate, MetaAlgorithm, Point, Request, Resampling, Trials,
 };
 
 type Parts = Vec<(Point, f64)>;
@@ -14,7 +14,7 @@ type Arms = [Vec<f64>; 2];
 type Fitted = (Vec<Point>, Vec<f64>, f64, f64, bool);
 
 #[derive(FromPyObject)]
-pub enum DataArg {
+pub enum CentreDataArg {
     Effects { estimates: Vec<f64>, variances: Vec<f64> },
     Counts { events: Arms, sizes: Arms, model: String, correction: f64 },
 }
@@ -23,18 +23,18 @@ fn unknown() -> PyErr {
     translated(Error::Input("there is no such model or algorithm"))
 }
 
-impl DataArg {
-    fn read(self) -> PyResult<Data> {
+impl CentreDataArg {
+    fn read(self) -> PyResult<CentreData> {
         Ok(match self {
-            Self::Effects { estimates, variances } => Data::Effects { estimates, variances },
+            Self::Effects { estimates, variances } => CentreData::Effects { estimates, variances },
             Self::Counts { events, sizes, model, correction } => {
                 let model = match model.as_str() {
-                    "profile" => Model::Profile,
-                    "binomial" => Model::Binomial,
-                    "poisson" => Model::Poisson,
+                    "profile" => CountModel::Profile,
+                    "binomial" => CountModel::Binomial,
+                    "poisson" => CountModel::Poisson,
                     _ => return Err(unknown()),
                 };
-                Data::Counts { trials: Trials { events, sizes }, model, correction }
+                CentreData::Counts { trials: Trials { events, sizes }, model, correction }
             }
         })
     }
@@ -59,18 +59,18 @@ pub fn corrected_cells(
 #[pyfunction]
 pub fn fit_meta(
     py: Python,
-    data: DataArg,
+    data: CentreDataArg,
     algorithm: &str,
     components: Option<usize>,
     start: Parts,
     most_steps: usize,
 ) -> PyResult<Fitted> {
     let algorithm = match algorithm {
-        "auto" => Algorithm::Auto,
-        "em" => Algorithm::Em,
-        "vdm" => Algorithm::VertexDirection,
-        "vem" => Algorithm::VertexExchange,
-        "emgfu" | "gemgfu" => Algorithm::Exchange,
+        "auto" => MetaAlgorithm::Auto,
+        "em" => MetaAlgorithm::Em,
+        "vdm" => MetaAlgorithm::VertexDirection,
+        "vem" => MetaAlgorithm::VertexExchange,
+        "emgfu" | "gemgfu" => MetaAlgorithm::Exchange,
         _ => return Err(unknown()),
     };
     let (data, request) = (data.read()?, Request { algorithm, components, start, most_steps });
@@ -78,7 +78,7 @@ pub fn fit_meta(
 }
 
 #[pyfunction]
-pub fn meta_path(py: Python, data: DataArg, known: Parts) -> PyResult<Vec<Fitted>> {
+pub fn meta_path(py: Python, data: CentreDataArg, known: Parts) -> PyResult<Vec<Fitted>> {
     let data = data.read()?;
     Ok(interruptible(py, 1, |workers| meta::path(&data, &known, workers))?
         .into_iter()
@@ -89,7 +89,7 @@ pub fn meta_path(py: Python, data: DataArg, known: Parts) -> PyResult<Vec<Fitted
 #[pyfunction]
 pub fn describe_meta(
     py: Python,
-    data: DataArg,
+    data: CentreDataArg,
     parts: Parts,
     at: Vec<Point>,
 ) -> PyResult<(Vec<Vec<f64>>, Vec<f64>)> {
@@ -99,7 +99,7 @@ pub fn describe_meta(
 
 #[derive(FromPyObject)]
 pub struct ResamplingArg {
-    data: DataArg,
+    data: CentreDataArg,
     parts: Parts,
     unrestricted: bool,
     seed: u64,
@@ -125,14 +125,14 @@ pub fn bootstrap_meta<'py>(
         watched(py, threads, progress.as_ref(), |workers| meta::bootstrap(&data, &plan, workers));
     let made = stopped_by.map_or(made, Err)?;
     let table = |parts: fn(&meta::Replicate) -> &Parts| {
-        let rows = made.iter().zip(first..).flat_map(|(own, number)| {
-            parts(own).iter().map(move |&([a, b], weight)| [number as f64, a, b, weight])
+        let rows = made.iter().zip(first..).flat_map(|(replicate, number)| {
+            parts(replicate).iter().map(move |&([a, b], weight)| [number as f64, a, b, weight])
         });
         Array2::from(rows.collect::<Vec<_>>()).into_pyarray(py)
     };
     Ok((
-        table(|own| &own.same_size),
-        table(|own| &own.same_rule),
-        made.iter().map(|own| own.statistic).collect(),
+        table(|replicate| &replicate.same_size),
+        table(|replicate| &replicate.same_rule),
+        made.iter().map(|replicate| replicate.statistic).collect(),
     ))
 }

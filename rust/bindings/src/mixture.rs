@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use stickbreak_core::mixture::density::{Densities, evaluate};
 use stickbreak_core::mixture::{
-    self, Algorithm, Centres, Draws, MeanPrior, Settings, Specification, Spread,
+    self, Algorithm, Centres, MeanPrior, MixtureDraws, MixtureSettings, MixtureSpecification,
+    WithinPrior,
 };
 use stickbreak_core::simd::Level;
 
@@ -25,7 +26,7 @@ enum SpreadArg<'py> {
 }
 
 #[derive(FromPyObject)]
-pub struct MixtureArg<'py> {
+pub struct MixtureSpecificationArg<'py> {
     mean: PyReadonlyArray1<'py, f64>,
     mean_precision: Option<PyReadonlyArray2<'py, f64>>,
     centres: CentresArg<'py>,
@@ -37,19 +38,19 @@ pub struct MixtureArg<'py> {
     candidates: usize,
 }
 
-impl MixtureArg<'_> {
-    fn read(self) -> stickbreak_core::Result<Specification> {
-        let precision = self.mean_precision.map(|own| own.as_array().to_owned());
-        Ok(Specification {
+impl MixtureSpecificationArg<'_> {
+    fn read(self) -> stickbreak_core::Result<MixtureSpecification> {
+        let precision = self.mean_precision.map(|matrix| matrix.as_array().to_owned());
+        Ok(MixtureSpecification {
             mean: MeanPrior { mean: self.mean.as_array().to_owned(), precision },
             centres: match self.centres {
                 CentresArg::Scaled { kappa } => Centres::Scaled(kappa.into()),
                 CentresArg::Independent(base) => Centres::Independent(base.into()),
             },
             spread: match self.spread {
-                SpreadArg::Shared(shared) => Spread::Shared(shared.into()),
+                SpreadArg::Shared(shared) => WithinPrior::Shared(shared.into()),
                 SpreadArg::Separate { df, scale, scale_df } => {
-                    Spread::Separate { df, scale: scale.as_array().to_owned(), scale_df }
+                    WithinPrior::Separate { df, scale: scale.as_array().to_owned(), scale_df }
                 }
             },
             cell: self.cell,
@@ -66,7 +67,7 @@ type Chains<'py> = Vec<Bound<'py, PyDict>>;
 pub fn fit_mixture<'py>(
     py: Python<'py>,
     rows: PyReadonlyArray2<f64>,
-    specification: MixtureArg,
+    specification: MixtureSpecificationArg,
     settings: SettingsArg,
     first_chain: usize,
     progress: Option<Py<PyAny>>,
@@ -74,7 +75,7 @@ pub fn fit_mixture<'py>(
     let (rows, specification) = (rows.as_array(), specification.read());
     let stickbreak_core::mixed::Settings { schedule, chains, seed, subject_stride: stride, .. } =
         (&settings).into();
-    let own = Settings {
+    let mixture_settings = MixtureSettings {
         schedule,
         chains: first_chain..first_chain + chains,
         seed,
@@ -82,10 +83,10 @@ pub fn fit_mixture<'py>(
         level: Level::new(),
     };
     let (chains, stopped_by) = watched(py, settings.threads, progress.as_ref(), |workers| {
-        mixture::fit(rows, &specification?, &own, workers)
+        mixture::fit(rows, &specification?, &mixture_settings, workers)
     });
     let export = |draws| {
-        Ok(export!(py, draws, Draws:
+        Ok(export!(py, draws, MixtureDraws:
             concentration kappa n_clusters log_likelihood last_stick_used mean variance
             within_variance base_mean base_variance labels n_atoms weights centres covs
         ))

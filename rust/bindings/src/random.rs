@@ -4,7 +4,7 @@ use crate::call::translated;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 use stickbreak_core::process::Urn;
-use stickbreak_core::random::{Generator, Law};
+use stickbreak_core::random::{Generator, Variate};
 use stickbreak_core::{Error, Result};
 
 /// Holds the GIL throughout, so that two threads never draw the same numbers.
@@ -28,21 +28,21 @@ pub fn random_state(py: Python<'_>, seed: u64) -> Bound<'_, PyArray1<u8>> {
 pub fn random_batch<'py>(
     py: Python<'py>,
     state: PyReadwriteArray1<u8>,
-    law: &str,
+    variate: &str,
     first: PyReadonlyArray1<f64>,
     second: PyReadonlyArray1<f64>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let law = match law {
-        "uniform" => Law::Uniform,
-        "normal" => Law::Normal,
-        "log_gamma" => Law::LogGamma,
-        "truncated_normal" => Law::TruncatedNormal,
-        "polya_gamma" => Law::PolyaGamma,
+    let variate = match variate {
+        "uniform" => Variate::Uniform,
+        "normal" => Variate::Normal,
+        "log_gamma" => Variate::LogGamma,
+        "truncated_normal" => Variate::TruncatedNormal,
+        "polya_gamma" => Variate::PolyaGamma,
         _ => return Err(translated(Error::Input("there is no such distribution"))),
     };
     let parameters =
         first.as_array().into_iter().copied().zip(second.as_array().into_iter().copied());
-    Ok(advance(state, |rng| rng.batch(law, parameters))?.into_pyarray(py))
+    Ok(advance(state, |rng| rng.batch(variate, parameters))?.into_pyarray(py))
 }
 
 #[pyfunction]

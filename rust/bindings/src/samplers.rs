@@ -5,14 +5,14 @@ use crate::mixed::SettingsArg;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::sync::OnceLock;
-use stickbreak_core::mcmc::custom::{self, Kernel, Target};
+use stickbreak_core::mcmc::custom::{self, Target, Transition};
 use stickbreak_core::mixed::Settings;
 use stickbreak_core::{Error, Result, conjugate};
 
 type Values<'py> = Bound<'py, PyArray1<f64>>;
 
 /// The draws, and the acceptance rates.
-type Chain<'py> = (Values<'py>, Values<'py>);
+type ChainArrays<'py> = (Values<'py>, Values<'py>);
 
 /// A Python object with the methods of [`Target`], and the first exception that it raised.
 struct Callbacks {
@@ -66,12 +66,12 @@ pub fn sample_custom<'py>(
     starts: Vec<Vec<f64>>,
     settings: SettingsArg,
     progress: Py<PyAny>,
-) -> PyResult<(Vec<Chain<'py>>, Option<Py<PyAny>>)> {
+) -> PyResult<(Vec<ChainArrays<'py>>, Option<Py<PyAny>>)> {
     let kernel = match kernel {
-        KernelArg::Joint(step) => Kernel::Joint(step),
-        KernelArg::Coordinates(step) => Kernel::Coordinates(step),
-        KernelArg::Proposed() => Kernel::Proposed,
-        KernelArg::Gibbs() => Kernel::Gibbs,
+        KernelArg::Joint(step) => Transition::Joint(step),
+        KernelArg::Coordinates(step) => Transition::Coordinates(step),
+        KernelArg::Proposed() => Transition::Proposed,
+        KernelArg::Gibbs() => Transition::Gibbs,
     };
     let (callbacks, Settings { schedule, seed, .. }) =
         (Callbacks { target, raised: OnceLock::new() }, (&settings).into());
@@ -79,7 +79,8 @@ pub fn sample_custom<'py>(
         custom::sample(&callbacks, kernel, starts, (schedule, seed), workers)
     });
     let chains = callbacks.raised.into_inner().map_or(chains, Err)?.into_iter();
-    let chains = chains.map(|own| (own.draws.into_pyarray(py), own.acceptance.into_pyarray(py)));
+    let chains =
+        chains.map(|chain| (chain.draws.into_pyarray(py), chain.acceptance.into_pyarray(py)));
     Ok((chains.collect(), stopped_by.map(|error| error.into_value(py).into_any())))
 }
 

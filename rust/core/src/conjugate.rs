@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector};
+use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector, check_dimension};
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
 use crate::workers::Workers;
@@ -20,7 +20,7 @@ pub struct Independent<'a> {
 }
 
 #[derive(Clone)]
-struct Chain {
+struct NormalChain {
     dim: Dim<MAX_DIM>,
     count: f64,
     df: f64,
@@ -40,7 +40,7 @@ pub fn sample(
     (schedule, seed): (Schedule, u64),
     workers: &mut Workers,
 ) -> Result<Vec<Vec<f64>>> {
-    let dim = Dim::new(model.mean.len())?;
+    let dim = Dim::<MAX_DIM>::of(check_dimension(model.mean.len())?);
     require(dim.get() > 0 && model.df > dim.get() as f64 - 1.0, "the posterior is improper")?;
     let (precision, scale) = (dim.read(model.precision)?, dim.read(model.scale)?);
     let (observed, Independent { count, df, .. }) = (dim.vector(|i| model.mean[i]), *model);
@@ -48,7 +48,7 @@ pub fn sample(
     let start = |number: usize| {
         let mean = if number.is_multiple_of(2) { observed } else { [0.0; MAX_DIM] };
         let rng = Generator::new(seed, number);
-        Chain {
+        NormalChain {
             dim,
             count,
             df,
@@ -66,7 +66,7 @@ pub fn sample(
     Ok(chains.into_iter().map(|chain| chain.draws).collect())
 }
 
-impl Sampler for Chain {
+impl Sampler for NormalChain {
     fn start(&mut self) -> Result<()> {
         Ok(())
     }
@@ -76,11 +76,11 @@ impl Sampler for Chain {
         let gap = dim.vector(|i| self.count.sqrt() * (self.observed[i] - self.mean[i]));
         dim.add_outer(&mut scale, &gap, &gap);
         self.root = self.rng.inverse_wishart_root(dim, self.df, &scale);
-        let own =
+        let data_precision =
             dim.inner_square(&dim.invert_lower(&self.root)).map(|row| row.map(|x| self.count * x));
-        let precision = dim.matrix(|i, j| self.precision[i][j] + own[i][j]);
+        let precision = dim.matrix(|i, j| self.precision[i][j] + data_precision[i][j]);
         self.mean = Ldl::new(dim, &precision)
-            .draw(&dim.apply(&own, &self.observed), &self.rng.normals(dim));
+            .draw(&dim.apply(&data_precision, &self.observed), &self.rng.normals(dim));
         require(self.mean.iter().all(|x| x.is_finite()), "the scale is not positive definite")
     }
 

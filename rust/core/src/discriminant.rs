@@ -22,11 +22,11 @@ pub fn class_moments(
     (separate, full): (bool, bool),
 ) -> Result<(Array2<f64>, Array3<f64>)> {
     require(
-        labels.len() == rows.nrows() && labels.iter().all(|&own| (own as usize) < classes),
+        labels.len() == rows.nrows() && labels.iter().all(|&label| (label as usize) < classes),
         "each row needs a class",
     )?;
     let (width, mut members) = (rows.ncols(), vec![Vec::new(); classes]);
-    labels.iter().enumerate().for_each(|(row, &own)| members[own as usize].push(row));
+    labels.iter().enumerate().for_each(|(row, &label)| members[label as usize].push(row));
     let mut means = Array2::zeros((classes, width));
     let mut scatters =
         Array3::zeros((if separate { classes } else { 1 }, if full { width } else { 1 }, width));
@@ -36,18 +36,20 @@ pub fn class_moments(
         let shift = gaps.sum_axis(Axis(0)) / members.len() as f64;
         gaps -= &shift;
         means.row_mut(class).assign(&(shift + rows.row(members[0])));
-        let own = if full {
+        let scatter = if full {
             gaps.t().dot(&gaps)
         } else {
             gaps.pow2().sum_axis(Axis(0)).insert_axis(Axis(0))
         };
-        scatters.index_axis_mut(Axis(0), if separate { class } else { 0 }).scaled_add(1.0, &own);
+        scatters
+            .index_axis_mut(Axis(0), if separate { class } else { 0 })
+            .scaled_add(1.0, &scatter);
     }
     Ok((means, scatters))
 }
 
 /// The scatter behind one covariance: its eigenvalues, and its eigenvectors unless it is diagonal.
-pub struct Spread<'a> {
+pub struct ClassSpread<'a> {
     pub values: ArrayView1<'a, f64>,
     pub vectors: Option<ArrayView2<'a, f64>>,
     pub df: f64,
@@ -57,7 +59,7 @@ pub struct Classes<'a> {
     pub means: ArrayView2<'a, f64>,
     pub sizes: Vec<f64>,
     /// One for each class, or one for all.
-    pub spreads: Vec<Spread<'a>>,
+    pub spreads: Vec<ClassSpread<'a>>,
     pub shrinkage: f64,
 }
 
@@ -71,17 +73,17 @@ pub struct Scores {
 }
 
 /// `A − pull · v v'` for a diagonal A.
-struct Covariance {
+struct ClassCovariance {
     precisions: Array1<f64>,
     /// `A⁻¹ v`, scaled so that its outer product is Sherman and Morrison's correction.
     correction: Array1<f64>,
     log_determinant: f64,
 }
 
-impl Covariance {
+impl ClassCovariance {
     /// `removed` has c and the row's gap to its class's mean.
     fn new(
-        spread: &Spread,
+        spread: &ClassSpread,
         (shrinkage, target): (f64, f64),
         removed: Option<(f64, ArrayView1<f64>)>,
     ) -> Self {
@@ -119,12 +121,12 @@ impl Covariance {
 impl Classes<'_> {
     fn check(&self, rows: ArrayView2<f64>, left_out: Option<&[u32]>) -> Result<()> {
         let (classes, width) = self.means.dim();
-        let fits = |own: &Spread| {
-            own.values.len() == width
-                && own.vectors.is_none_or(|vectors| vectors.dim() == (width, width))
+        let fits = |spread: &ClassSpread| {
+            spread.values.len() == width
+                && spread.vectors.is_none_or(|vectors| vectors.dim() == (width, width))
         };
         let labelled = left_out.is_none_or(|labels| {
-            labels.len() == rows.nrows() && labels.iter().all(|&own| (own as usize) < classes)
+            labels.len() == rows.nrows() && labels.iter().all(|&label| (label as usize) < classes)
         });
         let counted = self.sizes.len() == classes && [1, classes].contains(&self.spreads.len());
         require(
@@ -145,10 +147,10 @@ impl Classes<'_> {
         let (trace, df) = self
             .spreads
             .iter()
-            .fold((0.0, 0.0), |(trace, df), own| (trace + own.values.sum(), df + own.df));
+            .fold((0.0, 0.0), |(trace, df), spread| (trace + spread.values.sum(), df + spread.df));
         let whole = (self.shrinkage, trace / (df * width as f64));
         let fitted: Vec<_> =
-            self.spreads.iter().map(|own| Covariance::new(own, whole, None)).collect();
+            self.spreads.iter().map(|spread| ClassCovariance::new(spread, whole, None)).collect();
         let (table, side) =
             (Array2::zeros((rows.nrows(), classes)), if with_products { classes } else { 0 });
         let mut scores = Scores {
@@ -156,17 +158,18 @@ impl Classes<'_> {
             log_determinants: table,
             products: Array3::zeros((rows.nrows(), side, side)),
         };
-        for (batch, own) in rows.axis_chunks_iter(Axis(0), ROWS_IN_A_BATCH).enumerate() {
+        for (batch, batch_rows) in rows.axis_chunks_iter(Axis(0), ROWS_IN_A_BATCH).enumerate() {
             let turned: Vec<_> = (0..classes)
                 .map(|class| {
-                    let gaps = &own - &self.means.row(class);
+                    let gaps = &batch_rows - &self.means.row(class);
                     self.spreads[if shared { 0 } else { class }]
                         .vectors
                         .map_or_else(|| gaps.clone(), |vectors| gaps.dot(&vectors))
                 })
                 .collect();
-            for (place, row) in (batch * ROWS_IN_A_BATCH..).take(own.nrows()).enumerate() {
-                let mut gaps: Vec<_> = turned.iter().map(|own| own.row(place).to_owned()).collect();
+            for (place, row) in (batch * ROWS_IN_A_BATCH..).take(batch_rows.nrows()).enumerate() {
+                let mut gaps: Vec<_> =
+                    turned.iter().map(|rotated| rotated.row(place).to_owned()).collect();
                 let class = left_out.map(|labels| labels[row] as usize);
                 // A class of one takes no scatter with it, and no degree of freedom.
                 let refitted = class.filter(|&class| self.sizes[class] > 1.0).map(|class| {
@@ -178,7 +181,7 @@ impl Classes<'_> {
                     );
                     gaps[class] *= growth;
                     let refit = |(number, spread)| {
-                        Covariance::new(
+                        ClassCovariance::new(
                             spread,
                             target,
                             (shared || number == class).then(|| (growth, gap.view())),

@@ -17,11 +17,11 @@ pub mod mixed;
 pub mod mixture;
 #[cfg(test)]
 mod oracle;
+pub mod pass_threads;
 pub mod prior;
 pub mod process;
 pub mod random;
 pub mod simd;
-pub mod team;
 pub mod workers;
 
 pub use error::{Error, Result};

@@ -80,7 +80,7 @@ impl Workers<'_> {
         if made.len() < count {
             Err(STOPPED)
         } else {
-            Ok(made.into_iter().map(|(_, own)| own).collect())
+            Ok(made.into_iter().map(|(_, result)| result).collect())
         }
     }
 

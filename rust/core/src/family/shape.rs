@@ -9,22 +9,22 @@ const SMALLEST_SHAPE: f64 = 1e-8;
 /// Sums over rows, at one shape θ.
 pub struct ShapeTerms {
     shape: f64,
-    own: (f64, f64),
+    at_shape: (f64, f64),
     /// The variance beyond the Poisson's, and the log-likelihood's slope and curvature.
     pub sums: [f64; 3],
 }
 
 impl ShapeTerms {
     pub fn new(shape: f64) -> Self {
-        Self { shape, own: polygamma(shape), sums: [0.0; 3] }
+        Self { shape, at_shape: polygamma(shape), sums: [0.0; 3] }
     }
 
     pub fn add(&mut self, y: f64, weight: f64, mean: f64) {
-        let (shape, own) = (self.shape, self.own);
+        let (shape, at_shape) = (self.shape, self.at_shape);
         let (with_y, gap) = (polygamma(y + shape), (mean - y) / (mean + shape));
         self.sums[0] += weight * ((y - mean).powi(2) - y);
-        self.sums[1] += weight * (with_y.0 - own.0 - (mean / shape).ln_1p() + gap);
-        self.sums[2] += weight * (with_y.1 - own.1 + (mean / shape - gap) / (mean + shape));
+        self.sums[1] += weight * (with_y.0 - at_shape.0 - (mean / shape).ln_1p() + gap);
+        self.sums[2] += weight * (with_y.1 - at_shape.1 + (mean / shape - gap) / (mean + shape));
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which columns the earlier ones span.
 
 use super::pass::Passes;
-use super::{Columns, Likelihood};
+use super::{RowLikelihood, ScaledColumns};
 use crate::linalg::rotation::absorb;
 use crate::workers::Workers;
 use crate::{Error, Result};
@@ -11,14 +11,14 @@ const ALIASED: f64 = 1e-11;
 
 struct Unweighted;
 
-impl Likelihood for Unweighted {
+impl RowLikelihood for Unweighted {
     fn row(&self, _: usize, _: &[f64], _: &mut [f64], root: &mut [f64]) -> f64 {
         root[0] = 1.0;
         0.0
     }
 }
 
-pub fn aliased(columns: &Columns, workers: &mut Workers) -> Result<Vec<bool>> {
+pub fn aliased(columns: &ScaledColumns, workers: &mut Workers) -> Result<Vec<bool>> {
     columns.check()?;
     let size = columns.chosen.len();
     let pass = Passes { columns, workers, rotating: false }.at(&Unweighted, &vec![0.0; size])?;

@@ -13,14 +13,14 @@ pub(super) const BLOCK_ROWS: usize = HEIGHT * LANES;
 
 /// Column j is `(x[.., chosen[j]] − centres[j]) / scales[j]`.
 #[derive(Clone, Copy)]
-pub struct Columns<'a> {
+pub struct ScaledColumns<'a> {
     pub x: ArrayView2<'a, f64>,
     pub chosen: &'a [usize],
     pub centres: &'a [f64],
     pub scales: &'a [f64],
 }
 
-impl Columns<'_> {
+impl ScaledColumns<'_> {
     pub(super) fn check(&self) -> Result<()> {
         let fits = [self.centres.len(), self.scales.len()] == [self.chosen.len(); 2]
             && self.chosen.iter().all(|&column| column < self.x.ncols())
@@ -35,12 +35,12 @@ impl Columns<'_> {
         let place = |group: usize, lane: usize| first + (group * LANES + lane).min(rows - 1);
         if self.x.row(0).to_slice().is_some() {
             for group in 0..rows.div_ceil(LANES) {
-                let own: [&[f64]; LANES] = std::array::from_fn(|lane| {
+                let lane_columns: [&[f64]; LANES] = std::array::from_fn(|lane| {
                     self.x.row(place(group, lane)).to_slice().unwrap_or_default()
                 });
                 for (j, &column) in self.chosen.iter().enumerate() {
                     let entries = &mut block[j * STRIDE + group];
-                    (0..LANES).for_each(|lane| entries[lane] = own[lane][column]);
+                    (0..LANES).for_each(|lane| entries[lane] = lane_columns[lane][column]);
                 }
             }
         } else {
@@ -68,13 +68,13 @@ impl Columns<'_> {
         mut visit: impl FnMut(usize, &[f64]),
     ) {
         let mut block = vec![Lanes::ZERO; self.chosen.len() * STRIDE];
-        let (mut etas, mut own) = (vec![Lanes::ZERO; count * STRIDE], vec![0.0; count]);
+        let (mut etas, mut row_etas) = (vec![Lanes::ZERO; count * STRIDE], vec![0.0; count]);
         for first in (0..self.x.nrows()).step_by(BLOCK_ROWS) {
             let rows = vectorised!(Level::new(), self.load(first, &mut block));
             vectorised!(Level::new(), predict(&block, coefficients, &mut etas));
             for row in 0..rows {
-                read_row(&etas, row, &mut own);
-                visit(first + row, &own);
+                read_row(&etas, row, &mut row_etas);
+                visit(first + row, &row_etas);
             }
         }
     }

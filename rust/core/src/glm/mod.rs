@@ -1,27 +1,27 @@
 //! Maximum likelihood for GLMs and the multinomial logit, by Fisher scoring.
 //!
-//! A [`Likelihood`] says what one row contributes, `pass` adds the rows up, and `scoring` steps.
-//! It sees the rows only through the questions of `survey`.
+//! A [`RowLikelihood`] says what one row contributes, `pass` adds the rows up, and `scoring` steps.
+//! It sees the rows only through `queries`.
 
 mod aliasing;
 mod columns;
+mod fitting;
 mod multinomial;
 mod pass;
+mod queries;
 mod regression;
 mod scoring;
-mod survey;
-mod surveyed;
 
 pub use aliasing::aliased;
-pub use columns::Columns;
-pub use multinomial::Classes;
+pub use columns::ScaledColumns;
+pub use fitting::RegressionFitter;
+pub use multinomial::MultinomialResponse;
+pub use queries::{Answer, AskRows, Query};
 pub use regression::Regression;
-pub use scoring::{Outcome, Problem, Solution};
-pub use survey::{Answer, Survey, Topic};
-pub use surveyed::Surveyed;
+pub use scoring::{Problem, Solution, Termination};
 
 /// A row has m linear predictors, each with coefficients of its own for the same columns.
-trait Likelihood: Sync {
+trait RowLikelihood: Sync {
     fn predictors(&self) -> usize {
         1
     }

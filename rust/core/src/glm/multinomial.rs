@@ -1,20 +1,20 @@
 //! The multinomial logit. Class 0 is the reference, and predictor k is class k + 1's log odds.
 
 use super::pass::Passes;
-use super::{Likelihood, Problem, Solution};
+use super::{Problem, RowLikelihood, Solution};
 use crate::Result;
 use crate::error::require;
 use crate::workers::Workers;
 use ndarray::ArrayView1;
 
 #[derive(Clone, Copy)]
-pub struct Classes<'a> {
+pub struct MultinomialResponse<'a> {
     pub count: usize,
     pub labels: ArrayView1<'a, u32>,
     pub weights: ArrayView1<'a, f64>,
 }
 
-impl Likelihood for Classes<'_> {
+impl RowLikelihood for MultinomialResponse<'_> {
     fn predictors(&self) -> usize {
         self.count - 1
     }
@@ -23,7 +23,7 @@ impl Likelihood for Classes<'_> {
     /// reference, its root has `√(p_k r_{k+1} / r_k)` on the diagonal, and `−p_l / r_{k+1}` times
     /// that beside it.
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
-        let (own, weight, m) = (self.labels[row] as usize, self.weights[row], etas.len());
+        let (label, weight, m) = (self.labels[row] as usize, self.weights[row], etas.len());
         let top = etas.iter().copied().fold(0.0, f64::max);
         let odds = |eta: f64| (eta - top).max(-700.0).exp();
         let chances = scores;
@@ -39,9 +39,9 @@ impl Likelihood for Classes<'_> {
             later += chances[k];
         }
         for (k, chance) in chances.iter_mut().enumerate() {
-            *chance = weight * (f64::from(k + 1 == own) - *chance);
+            *chance = weight * (f64::from(k + 1 == label) - *chance);
         }
-        2.0 * weight * (top - of_class(etas, own) + total.ln())
+        2.0 * weight * (top - of_class(etas, label) + total.ln())
     }
 
     fn resistance(&self, row: usize, changes: &[f64]) -> f64 {
@@ -53,7 +53,7 @@ fn of_class(etas: &[f64], class: usize) -> f64 {
     class.checked_sub(1).map_or(0.0, |k| etas[k])
 }
 
-impl Classes<'_> {
+impl MultinomialResponse<'_> {
     /// `start` must keep the constraints.
     pub fn fit(
         &self,
@@ -66,6 +66,6 @@ impl Classes<'_> {
         problem.check(self.count - 1, start, &[self.labels.len(), self.weights.len()])?;
         let start = start.map_or_else(|| problem.origin.to_owned(), |start| start.to_owned());
         let mut passes = Passes { columns: &problem.columns, workers, rotating: false };
-        problem.climb(&mut |topic, at| passes.answer(self, topic, at), start, &|_| 1.0)
+        problem.climb(&mut |query, at| passes.answer(self, query, at), start, &|_| 1.0)
     }
 }

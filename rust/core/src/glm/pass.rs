@@ -3,8 +3,8 @@
 //! Threads take fixed runs of blocks, whose sums are added in order. So the result does not depend
 //! on the number of threads.
 
-use super::Likelihood;
-use super::columns::{BLOCK_ROWS, Columns, STRIDE, predict, read_row, write_row};
+use super::RowLikelihood;
+use super::columns::{BLOCK_ROWS, STRIDE, ScaledColumns, predict, read_row, write_row};
 use crate::linalg::dense::cholesky;
 use crate::linalg::gram::Gram;
 use crate::linalg::rotation::absorb;
@@ -31,13 +31,13 @@ pub(super) struct Pass {
 }
 
 pub(super) struct Passes<'a, 'b, 'c> {
-    pub columns: &'a Columns<'c>,
+    pub columns: &'a ScaledColumns<'c>,
     pub workers: &'a mut Workers<'b>,
     /// Rotations in place of cross-products: slower, but they do not square the condition number.
     pub rotating: bool,
 }
 
-struct Sums {
+struct PassSums {
     deviance: f64,
     size: f64,
     score: Vec<f64>,
@@ -49,11 +49,11 @@ impl Passes<'_, '_, '_> {
     /// `None` if the coefficients put a mean out of range.
     pub fn at(
         &mut self,
-        likelihood: &dyn Likelihood,
+        likelihood: &dyn RowLikelihood,
         coefficients: &[f64],
     ) -> Result<Option<Pass>> {
         let (runs, size) = (self.runs(likelihood, coefficients)?, coefficients.len());
-        let total = |part: &dyn Fn(&Sums) -> f64| runs.iter().map(part).sum::<f64>();
+        let total = |part: &dyn Fn(&PassSums) -> f64| runs.iter().map(part).sum::<f64>();
         let (deviance, score) = (
             total(&|run| run.deviance),
             Array1::from_shape_fn(size, |j| total(&|run| run.score[j])),
@@ -82,17 +82,21 @@ impl Passes<'_, '_, '_> {
         Ok(finite.then(|| Pass { deviance, size: total(&|run| run.size), score, root }))
     }
 
-    fn runs(&mut self, likelihood: &dyn Likelihood, coefficients: &[f64]) -> Result<Vec<Sums>> {
+    fn runs(
+        &mut self,
+        likelihood: &dyn RowLikelihood,
+        coefficients: &[f64],
+    ) -> Result<Vec<PassSums>> {
         let (columns, rotating, square) = (self.columns, self.rotating, coefficients.len().pow(2));
         let blocks = columns.x.nrows().div_ceil(BLOCK_ROWS);
         let affordable = (MOST_NUMBERS / square.max(1)).clamp(2, MOST_RUNS).min(blocks);
         let work = columns.x.nrows() * (likelihood.predictors() * square + 500);
         let count = (work / RUN_WORK).clamp(1, affordable);
         let run = |run: usize, go_on: GoOn| {
-            let own = run * blocks / count..(run + 1) * blocks / count;
+            let run_blocks = run * blocks / count..(run + 1) * blocks / count;
             vectorised!(
                 Level::new(),
-                add_up(columns, likelihood, coefficients, own, rotating, go_on)
+                add_up(columns, likelihood, coefficients, run_blocks, rotating, go_on)
             )
         };
         if work < 2 * RUN_WORK {
@@ -108,15 +112,15 @@ impl Passes<'_, '_, '_> {
 
 #[inline(always)]
 fn add_up(
-    columns: &Columns,
-    likelihood: &dyn Likelihood,
+    columns: &ScaledColumns,
+    likelihood: &dyn RowLikelihood,
     coefficients: &[f64],
     blocks: std::ops::Range<usize>,
     rotating: bool,
     go_on: GoOn,
-) -> Result<Sums> {
+) -> Result<PassSums> {
     let (m, p, size) = (likelihood.predictors(), columns.chosen.len(), coefficients.len());
-    let mut sums = Sums {
+    let mut sums = PassSums {
         deviance: 0.0,
         size: 0.0,
         score: vec![0.0; size],

@@ -1,7 +1,7 @@
-//! A response from one of the families: its likelihood, and its answers to a survey.
+//! A response from one of the families: its likelihood, and its answers to a query.
 
 use super::pass::Passes;
-use super::{Answer, Columns, Likelihood, Problem, Solution, Surveyed, Topic};
+use super::{Answer, Problem, Query, RegressionFitter, RowLikelihood, ScaledColumns, Solution};
 use crate::Result;
 use crate::error::require;
 use crate::family::{Family, Link, ShapeTerms};
@@ -17,7 +17,7 @@ pub struct Regression<'a> {
     pub offset: ArrayView1<'a, f64>,
 }
 
-impl Likelihood for Regression<'_> {
+impl RowLikelihood for Regression<'_> {
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
         let terms = self.family.terms(self.link, self.response[row], etas[0] + self.offset[row]);
         let weight = self.weights[row];
@@ -43,11 +43,11 @@ struct Guess<'a, 'b> {
     by_row: bool,
 }
 
-impl Likelihood for Guess<'_, '_> {
+impl RowLikelihood for Guess<'_, '_> {
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
         let Regression { family, link, response, weights, offset } = self.regression;
-        let own = link.predictor(family.first_guess(response[row], weights[row]));
-        let eta = if self.by_row && own.is_finite() { own } else { self.common };
+        let guess = link.predictor(family.first_guess(response[row], weights[row]));
+        let eta = if self.by_row && guess.is_finite() { guess } else { self.common };
         let (terms, weight) = (family.terms(*link, response[row], eta), weights[row]);
         let pull = terms.information * (eta - offset[row] - etas[0]);
         scores[0] = weight * (pull + f64::from(self.by_row) * terms.score);
@@ -57,7 +57,7 @@ impl Likelihood for Guess<'_, '_> {
 }
 
 impl Regression<'_> {
-    /// As [`Surveyed::fit`].
+    /// As [`RegressionFitter::fit`].
     pub fn fit(
         &self,
         problem: &Problem,
@@ -66,46 +66,46 @@ impl Regression<'_> {
         workers: &mut Workers,
     ) -> Result<Option<(Solution, Family)>> {
         let mut passes = Passes { columns: &problem.columns, workers, rotating: false };
-        let survey = &mut |family, topic, at: &[f64]| {
-            let mut own = *self;
-            own.family = family;
-            own.tell(&mut passes, topic, at)
+        let ask_rows = &mut |family, query, at: &[f64]| {
+            let mut specialised = *self;
+            specialised.family = family;
+            specialised.tell(&mut passes, query, at)
         };
-        Surveyed::new(self.family, self.link, survey)?.fit(problem, start, free_shape)
+        RegressionFitter::new(self.family, self.link, ask_rows)?.fit(problem, start, free_shape)
     }
 
-    /// These rows' part of the answer to a survey.
+    /// These rows' part of the answer to a query.
     pub fn answer(
         &self,
-        columns: &Columns,
-        topic: Topic,
+        columns: &ScaledColumns,
+        query: Query,
         at: &[f64],
         workers: &mut Workers,
     ) -> Result<Answer> {
-        self.tell(&mut Passes { columns, workers, rotating: false }, topic, at)
+        self.tell(&mut Passes { columns, workers, rotating: false }, query, at)
     }
 
-    fn tell(&self, passes: &mut Passes, topic: Topic, at: &[f64]) -> Result<Answer> {
+    fn tell(&self, passes: &mut Passes, query: Query, at: &[f64]) -> Result<Answer> {
         let Self { response, weights, offset, .. } = self;
         passes.columns.check()?;
         let fits = [response.len(), weights.len(), offset.len()] == [passes.columns.x.nrows(); 3]
-            && (topic == Topic::Totals || at.len() == passes.columns.chosen.len());
+            && (query == Query::Totals || at.len() == passes.columns.chosen.len());
         require(fits, "the arrays do not fit the matrix")?;
-        match topic {
-            Topic::Totals => {
+        match query {
+            Query::Totals => {
                 Ok(Answer::of_sums(&[response.len() as f64, weights.sum(), response.dot(weights)]))
             }
-            Topic::Guess { common, by_row } => {
-                passes.answer(&Guess { regression: self, common, by_row }, topic, at)
+            Query::Guess { common, by_row } => {
+                passes.answer(&Guess { regression: self, common, by_row }, query, at)
             }
-            Topic::Shape(shape) => {
+            Query::Shape(shape) => {
                 let mut terms = ShapeTerms::new(shape);
                 passes.columns.for_each_row(at, 1, |row, etas| {
                     terms.add(response[row], weights[row], self.link.mean(etas[0] + offset[row]).0);
                 });
                 Ok(Answer::of_sums(&terms.sums))
             }
-            Topic::Pass | Topic::Reach => passes.answer(self, topic, at),
+            Query::Pass | Query::Reach => passes.answer(self, query, at),
         }
     }
 

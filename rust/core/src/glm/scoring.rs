@@ -1,8 +1,8 @@
 //! Fisher scoring with step halving, under any linear constraints.
 
 use super::pass::Pass;
-use super::survey::Ask;
-use super::{Columns, Topic};
+use super::queries::Ask;
+use super::{Query, ScaledColumns};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::rotation::triangular_factor;
@@ -18,7 +18,7 @@ const MOST_HALVINGS: usize = 40;
 /// The coefficients, of the centred and scaled columns, are `origin + basis · θ`.
 #[derive(Clone, Copy)]
 pub struct Problem<'a> {
-    pub columns: Columns<'a>,
+    pub columns: ScaledColumns<'a>,
     pub origin: ArrayView1<'a, f64>,
     /// `None` leaves every coefficient free.
     pub basis: Option<ArrayView2<'a, f64>>,
@@ -26,7 +26,7 @@ pub struct Problem<'a> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
+pub enum Termination {
     Converged,
     /// The likelihood rises for ever along the last step.
     Separated,
@@ -45,7 +45,7 @@ pub struct Solution {
     pub step: Array1<f64>,
     pub decrement: f64,
     pub steps: usize,
-    pub outcome: Outcome,
+    pub outcome: Termination,
 }
 
 impl Problem<'_> {
@@ -106,16 +106,16 @@ impl Problem<'_> {
             let crawling = (0.05 * before..=FLAT).contains(&decrement);
             let mut outcome =
                 if crawling && is_endless(ask, &step, if settled { 1e-3 } else { 1e-6 })? {
-                    Some(Outcome::Separated)
+                    Some(Termination::Separated)
                 } else {
                     settled
-                        .then_some(Outcome::Converged)
-                        .or((steps >= self.most_steps).then_some(Outcome::Unfinished))
+                        .then_some(Termination::Converged)
+                        .or((steps >= self.most_steps).then_some(Termination::Unfinished))
                 };
             if outcome.is_none() {
                 let (highest, mut length) =
                     (pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size, 1.0);
-                (outcome, cut_short) = (Some(Outcome::Unfinished), false);
+                (outcome, cut_short) = (Some(Termination::Unfinished), false);
                 for _ in 0..MOST_HALVINGS {
                     let candidate = &coefficients + &(&step * length);
                     match pass_at(ask, &candidate)? {
@@ -131,7 +131,7 @@ impl Problem<'_> {
                 }
             }
             if let Some(outcome) = outcome {
-                let outcome = if cut_short { Outcome::Boundary } else { outcome };
+                let outcome = if cut_short { Termination::Boundary } else { outcome };
                 let deviance = pass.deviance.max(0.0);
                 return Ok(Some(Solution {
                     coefficients,
@@ -150,10 +150,10 @@ impl Problem<'_> {
 
 /// Whether `step` moves some row's predictor, and could go on for ever at no row's cost.
 fn is_endless(ask: Ask, step: &Array1<f64>, slack: f64) -> Result<bool> {
-    let [reach, resistance] = ask(Topic::Reach, &step.to_vec())?.peaks()?;
+    let [reach, resistance] = ask(Query::Reach, &step.to_vec())?.peaks()?;
     Ok(reach > 1e-3 && resistance <= slack * reach)
 }
 
 fn pass_at(ask: Ask, coefficients: &Array1<f64>) -> Result<Option<Pass>> {
-    ask(Topic::Pass, &coefficients.to_vec())?.into_pass(coefficients.len())
+    ask(Query::Pass, &coefficients.to_vec())?.into_pass(coefficients.len())
 }

@@ -2,7 +2,7 @@
 //!
 //! Ward's squared distance is `2 |x − y|² / (1/a + 1/b)` for the sizes a and b.
 
-use super::linkage::{Clusters, Method};
+use super::linkage::{Method, OpenClusters};
 use crate::simd::tiles::{TILE, Tile, Tiles, tile_values, zip_tiles};
 use crate::simd::{Lanes, Level, Real, vectorised};
 use ndarray::ArrayView2;
@@ -26,8 +26,8 @@ impl Least {
     pub fn offer(&mut self, values: Tile, names: &[usize]) {
         let lower = |new: f64, old: f64| if new < old { new } else { old };
         let mut lanes = Lanes::splat(f64::INFINITY);
-        for own in values {
-            lanes = own.zip(lanes, lower);
+        for group in values {
+            lanes = group.zip(lanes, lower);
         }
         let bound = self.0;
         if lanes.map(|value| if value <= bound { 1.0 } else { 0.0 }).sum() > 0.0 {
@@ -63,20 +63,20 @@ impl Pool {
     }
 }
 
-pub struct Centres {
+pub struct Centroids {
     /// A centre's mark is half the reciprocal of its size.
     pool: Pool,
     sizes: Vec<f64>,
     method: Method,
 }
 
-impl Centres {
+impl Centroids {
     pub fn new(rows: ArrayView2<f64>, method: Method) -> Self {
         Self { pool: Pool::new(rows, 0.5), sizes: vec![1.0; rows.nrows()], method }
     }
 }
 
-impl Clusters for Centres {
+impl OpenClusters for Centroids {
     fn nearest(&mut self, cluster: usize, later: bool) -> (f64, usize) {
         let (pool, ward, mark) =
             (&mut self.pool, self.method == Method::Ward, 0.5 / self.sizes[cluster]);
@@ -119,8 +119,8 @@ impl Clusters for Centres {
         };
         let (gone, place) = (self.pool.remove(second), self.pool.places[first]);
         for (j, value) in gone.into_iter().enumerate() {
-            let own = self.pool.points.entry(place, j);
-            *own += share * (value - *own);
+            let coordinate = self.pool.points.entry(place, j);
+            *coordinate += share * (value - *coordinate);
         }
         *self.pool.marks.entry(place, 0) = 0.5 / self.sizes[first];
     }

@@ -28,18 +28,18 @@ fn check_length(points: usize, length: usize) -> Result<()> {
     require(points > 0 && length == points * (points - 1) / 2, "the vector must hold every pair")
 }
 
-pub struct Condensed<'a> {
+pub struct CondensedDistances<'a> {
     points: usize,
     pairs: &'a [f64],
 }
 
-impl<'a> Condensed<'a> {
+impl<'a> CondensedDistances<'a> {
     pub fn new(points: usize, pairs: &'a [f64]) -> Result<Self> {
         check_length(points, pairs.len()).map(|()| Self { points, pairs })
     }
 }
 
-impl Distances for Condensed<'_> {
+impl Distances for CondensedDistances<'_> {
     fn points(&self) -> usize {
         self.points
     }
@@ -50,8 +50,8 @@ impl Distances for Condensed<'_> {
         for (other, distance) in (first..).zip(earlier) {
             *distance = self.pairs[row_start(self.points, other) + point - other - 1];
         }
-        let (own, later) = rest.split_at_mut(usize::from(first <= point).min(rest.len()));
-        own.fill(0.0);
+        let (itself, later) = rest.split_at_mut(usize::from(first <= point).min(rest.len()));
+        itself.fill(0.0);
         let start = row_start(self.points, point) + first.saturating_sub(point + 1);
         later.copy_from_slice(&self.pairs[start..][..later.len()]);
     }
@@ -71,16 +71,17 @@ pub fn fill_condensed(
     check_length(n, pairs.len())?;
     let mut parts = Vec::new();
     for rows in tasks(n) {
-        let (own, rest) = pairs.split_at_mut(row_start(n, rows.end) - row_start(n, rows.start));
-        parts.push((rows, Mutex::new(own)));
+        let (task_pairs, rest) =
+            pairs.split_at_mut(row_start(n, rows.end) - row_start(n, rows.start));
+        parts.push((rows, Mutex::new(task_pairs)));
         pairs = rest;
     }
     workers.for_each(parts.len(), &|task| {
-        let (rows, own) = &parts[task];
-        let mut own = own.lock().unwrap_or_else(PoisonError::into_inner);
+        let (rows, task_pairs) = &parts[task];
+        let mut task_pairs = task_pairs.lock().unwrap_or_else(PoisonError::into_inner);
         for i in rows.clone() {
             let start = row_start(n, i) - row_start(n, rows.start);
-            metric.row(i, i + 1, &mut own[start..][..n - i - 1]);
+            metric.row(i, i + 1, &mut task_pairs[start..][..n - i - 1]);
         }
     })
 }

@@ -1,10 +1,10 @@
 //! The seven linkages, and the algorithm that each gets.
 
-use super::centres::Centres;
+use super::centres::Centroids;
 use super::distances::Distances;
-use super::matrix::Matrix;
+use super::matrix::DistanceMatrix;
 use super::tree::{Join, Tree};
-use super::{chain, queue, spanning};
+use super::{neighbour_chain, queue, spanning};
 use crate::Result;
 use crate::error::require;
 use crate::workers::{Stop, Workers};
@@ -34,7 +34,7 @@ impl Method {
 }
 
 /// The clusters that are left, each named by its first point.
-pub trait Clusters {
+pub trait OpenClusters {
     /// The nearest other cluster, and of equals the first that is known. With `later`, those with
     /// an earlier name may be skipped. The distance is infinite if there is none.
     fn nearest(&mut self, cluster: usize, later: bool) -> (f64, usize);
@@ -44,13 +44,13 @@ pub trait Clusters {
 }
 
 fn agglomerate(
-    mut clusters: impl Clusters,
+    mut clusters: impl OpenClusters,
     points: usize,
     method: Method,
     stop: &Stop,
 ) -> Result<Vec<Join>> {
     if method.is_reducible() {
-        chain::link(&mut clusters, points, stop)
+        neighbour_chain::link(&mut clusters, points, stop)
     } else {
         queue::link(&mut clusters, points, stop)
     }
@@ -71,7 +71,7 @@ pub fn link_points(rows: ArrayView2<f64>, method: Method, workers: &mut Workers)
     require(!rows.is_empty() && rows.iter().all(|x| x.is_finite()), "the points must be finite")?;
     let joins = workers.one(&|stop| match method {
         Method::Single => spanning::link_points(rows, stop),
-        _ => agglomerate(Centres::new(rows, method), rows.nrows(), method, stop),
+        _ => agglomerate(Centroids::new(rows, method), rows.nrows(), method, stop),
     })?;
     tree(joins, method, true)
 }
@@ -91,7 +91,12 @@ pub fn link_matrix(
     let scratch = Mutex::new(scratch);
     let joins = workers.one(&|stop| {
         let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
-        agglomerate(Matrix::new(metric, method, &mut scratch, stop)?, metric.points(), method, stop)
+        agglomerate(
+            DistanceMatrix::new(metric, method, &mut scratch, stop)?,
+            metric.points(),
+            method,
+            stop,
+        )
     })?;
     tree(joins, method, method.is_on_squares())
 }

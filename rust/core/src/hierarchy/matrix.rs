@@ -6,7 +6,7 @@
 //! merger of others can come nearer than those.
 
 use super::Distances;
-use super::linkage::{Clusters, Method};
+use super::linkage::{Method, OpenClusters};
 use super::shortlist::Shortlist;
 use crate::Result;
 use crate::error::require;
@@ -19,7 +19,7 @@ struct Singles {
     row: Vec<f64>,
 }
 
-pub struct Matrix<'a> {
+pub struct DistanceMatrix<'a> {
     metric: &'a dyn Distances,
     method: Method,
     /// The clusters that are left: all by name, and the merged ones from the oldest, with their
@@ -38,7 +38,7 @@ pub struct Matrix<'a> {
     heirs: Vec<usize>,
 }
 
-impl<'a> Matrix<'a> {
+impl<'a> DistanceMatrix<'a> {
     pub fn new(
         metric: &'a dyn Distances,
         method: Method,
@@ -86,10 +86,9 @@ impl<'a> Matrix<'a> {
         let Some(metric) = metric else { return self.measure(point, 0, row) };
         metric.row(names.partition_point(|&name| name < point), 0, &mut packed[..names.len()]);
         let squared = self.method.is_on_squares();
-        names
-            .iter()
-            .zip(packed)
-            .for_each(|(&name, &mut own)| row[name] = if squared { own * own } else { own });
+        names.iter().zip(packed).for_each(|(&name, &mut entry)| {
+            row[name] = if squared { entry * entry } else { entry }
+        });
     }
 
     /// The number of merged clusters that are no newer.
@@ -107,7 +106,7 @@ impl<'a> Matrix<'a> {
         });
         self.merged[place.unwrap_or(0)..]
             .iter()
-            .for_each(|(newer, own)| row[*newer] = own[cluster]);
+            .for_each(|(newer, newer_row)| row[*newer] = newer_row[cluster]);
         row
     }
 
@@ -115,7 +114,7 @@ impl<'a> Matrix<'a> {
     /// nearer.
     fn recall(&mut self, cluster: usize) -> Option<(f64, usize)> {
         let (list, mut best) = (*self.known.get(cluster)?, (f64::INFINITY, cluster));
-        for (_, mut name) in list.0.into_iter().filter(|own| own.0.is_finite()) {
+        for (_, mut name) in list.0.into_iter().filter(|neighbour| neighbour.0.is_finite()) {
             while self.heirs[name] != name {
                 self.heirs[name] = self.heirs[self.heirs[name]];
                 name = self.heirs[name];
@@ -141,11 +140,11 @@ impl<'a> Matrix<'a> {
         self.births[first] = self.heirs.len() - self.left.len();
         self.merged.push((first, kept));
         self.spare_rows.push(gone);
-        self.known.get_mut(first).into_iter().for_each(|own| *own = list);
+        self.known.get_mut(first).into_iter().for_each(|known| *known = list);
     }
 }
 
-impl Clusters for Matrix<'_> {
+impl OpenClusters for DistanceMatrix<'_> {
     fn nearest(&mut self, cluster: usize, _: bool) -> (f64, usize) {
         if let Some(nearest) = self.recall(cluster) {
             return nearest;
@@ -159,7 +158,7 @@ impl Clusters for Matrix<'_> {
         } else {
             self.merged.insert(self.age_rank(cluster), (cluster, row))
         }
-        self.known.get_mut(cluster).into_iter().for_each(|own| *own = list);
+        self.known.get_mut(cluster).into_iter().for_each(|known| *known = list);
         list.0[0]
     }
 

@@ -2,10 +2,10 @@
 
 mod binary;
 mod centres;
-mod chain;
 mod distances;
 mod linkage;
 mod matrix;
+mod neighbour_chain;
 mod numeric;
 pub mod quality;
 mod queue;
@@ -14,7 +14,7 @@ mod spanning;
 mod tree;
 
 pub use binary::{Binary, Similarity};
-pub use distances::{Condensed, Distances, fill_condensed};
+pub use distances::{CondensedDistances, Distances, fill_condensed};
 pub use linkage::{Method, link_matrix, link_points, link_single};
 pub use numeric::{Norm, Numeric};
 pub use tree::Tree;

@@ -58,8 +58,8 @@ impl Numeric {
                 // Powers of shares of the largest difference cannot overflow.
                 let (tops, mut sums) =
                     (fold!(|top, gap, _| top.max(gap.abs())), fold!(|zero, _gap, _| zero));
-                for (own, &at) in self.tiles.tile(tile).iter().zip(query) {
-                    let powers = zip_tiles(*own, tops, |x, top| {
+                for (coordinates, &at) in self.tiles.tile(tile).iter().zip(query) {
+                    let powers = zip_tiles(*coordinates, tops, |x, top| {
                         if top > 0.0 { ((x - at).abs() / top).powf(order) } else { 0.0 }
                     });
                     sums = zip_tiles(sums, powers, |sum, power| sum + power);

@@ -85,13 +85,13 @@ pub fn judge_cuts(
         }
         let judge = |cut: ndarray::ArrayView1<u32>| {
             let mut groups = vec![[0.0; 3]; k];
-            fine.iter()
-                .zip(cut)
-                .for_each(|(own, &group)| (0..3).for_each(|i| groups[group as usize][i] += own[i]));
+            fine.iter().zip(cut).for_each(|(point_sums, &group)| {
+                (0..3).for_each(|i| groups[group as usize][i] += point_sums[i])
+            });
             let [count, sum, squares] = groups.swap_remove(cut[finest[point] as usize] as usize);
             let (inside, outside) = (
                 sum / (count - 1.0),
-                groups.iter().map(|own| own[1] / own[0]).fold(f64::INFINITY, f64::min),
+                groups.iter().map(|sums| sums[1] / sums[0]).fold(f64::INFINITY, f64::min),
             );
             let width = (outside - inside) / outside.max(inside);
             [if width.is_nan() { 0.0 } else { width }, squares / (2.0 * count)]

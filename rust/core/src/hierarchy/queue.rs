@@ -3,14 +3,14 @@
 //! Of every two clusters, one has an entry no larger than their distance. An entry whose neighbour
 //! has merged since is still such a bound, and is renewed only when it reaches the top.
 
-use super::linkage::Clusters;
+use super::linkage::OpenClusters;
 use super::tree::Join;
 use crate::Result;
 use crate::workers::Stop;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-pub fn link(clusters: &mut impl Clusters, points: usize, stop: &Stop) -> Result<Vec<Join>> {
+pub fn link(clusters: &mut impl OpenClusters, points: usize, stop: &Stop) -> Result<Vec<Join>> {
     // When each name last changed its meaning, as a number of merges.
     let (mut joins, mut changed) = (Vec::with_capacity(points), vec![0; points]);
     let (mut queue, mut waiting) = (BinaryHeap::new(), (0..points).collect::<Vec<_>>());

@@ -19,7 +19,7 @@ impl Shortlist {
     #[inline(always)]
     pub fn offer(&mut self, distance: f64, name: usize) {
         if distance < self.bound() {
-            let place = self.0.partition_point(|own| own.0 <= distance);
+            let place = self.0.partition_point(|neighbour| neighbour.0 <= distance);
             self.0.copy_within(place..SHORT - 1, place + 1);
             self.0[place] = (distance, name);
         }
@@ -36,10 +36,10 @@ impl Shortlist {
         for i in 0..points {
             later(i, &mut row[i + 1..])?;
             for start in (i + 1..points).step_by(CHUNK) {
-                let (chunk, own) = (start..points.min(start + CHUNK), lists[i].bound());
+                let (chunk, point_bound) = (start..points.min(start + CHUNK), lists[i].bound());
                 let pairs = row[chunk.clone()].iter().zip(&bounds[chunk.clone()]);
                 if pairs.fold(false, |any, (&distance, &bound)| {
-                    any | (distance < own) | (distance < bound)
+                    any | (distance < point_bound) | (distance < bound)
                 }) {
                     for j in chunk {
                         lists[i].offer(row[j], j);

@@ -47,8 +47,8 @@ impl Tree {
         let children: Vec<_> =
             matrix.outer_iter().map(|row| [row[0] as usize, row[1] as usize]).collect();
         let (points, mut used) = (children.len() + 1, vec![false; 2 * children.len()]);
-        let fresh = |(own, node): (&[usize; 2], usize)| {
-            own.iter().all(|&child| child < node && !std::mem::replace(&mut used[child], true))
+        let fresh = |(children, node): (&[usize; 2], usize)| {
+            children.iter().all(|&child| child < node && !std::mem::replace(&mut used[child], true))
         };
         require(children.iter().zip(points..).all(fresh), "the linkage matrix is not a tree")?;
         Ok(Self::new(children, matrix.column(2).to_vec()))

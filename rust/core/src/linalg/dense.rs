@@ -1,13 +1,10 @@
-//! Gaussians in information form, of the coefficients' dimension: the bridge to faer.
+//! Cholesky factors of the coefficients' dimension, and Gaussians in information form.
+//!
+//! Nothing here allocates once it is set up, and every processor gives the same bits. The general
+//! libraries promise neither, and the one that came closest took a third of the build's time.
 
+use crate::simd::{Level, vectorised};
 use crate::{Error, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{Accum, Mat, MatMut, Par, prelude::*};
 use ndarray::{Array2, ArrayView2};
 use std::ops::Range;
 
@@ -18,26 +15,88 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
 }
 
-/// The upper triangular `R` with `R'R = A`, if `A` is positive definite.
+/// Cholesky's elimination of the first `leading` variables, on the upper trapezoid of rows of this
+/// `width`. With `A = U'U`, the rows `[A B]` become `[U U⁻ᵀB]`, and any rows below become the
+/// Schur complement.
+pub fn eliminate(rows: &mut [f64], width: usize, leading: usize) -> Result<()> {
+    vectorised!(Level::new(), {
+        for i in 0..rows.len() / width {
+            let (above, rest) = rows.split_at_mut(i * width);
+            let row = &mut rest[i..width];
+            let mut fours = above[..i.min(leading) * width].chunks_exact(4 * width);
+            for four in &mut fours {
+                let [a, b, c, d] = [0, 1, 2, 3].map(|k| &four[k * width + i..][..row.len()]);
+                for j in 0..row.len() {
+                    row[j] -= (a[0] * a[j] + b[0] * b[j]) + (c[0] * c[j] + d[0] * d[j]);
+                }
+            }
+            for done in fours.remainder().chunks_exact(width) {
+                row.iter_mut().zip(&done[i..]).for_each(|(entry, x)| *entry -= done[i] * x);
+            }
+            if i < leading {
+                if !(row[0] > 0.0 && row[0].is_finite()) {
+                    return Err(SINGULAR);
+                }
+                let scale = row[0].sqrt().recip();
+                row.iter_mut().for_each(|entry| *entry *= scale);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// The upper triangular `U` that opens some eliminated rows.
+#[derive(Clone, Copy)]
+pub struct Upper<'a> {
+    pub rows: &'a [f64],
+    pub width: usize,
+}
+
+impl<'a> Upper<'a> {
+    /// From the diagonal on.
+    fn row(self, i: usize) -> &'a [f64] {
+        &self.rows[i * self.width..][i..self.width]
+    }
+
+    /// `x ← U x`
+    pub fn apply(self, x: &mut [f64]) {
+        (0..x.len()).for_each(|i| x[i] = dot(self.row(i), &x[i..]));
+    }
+
+    /// `x ← U⁻¹ x`
+    pub fn solve(self, x: &mut [f64]) {
+        for i in (0..x.len()).rev() {
+            x[i] = (x[i] - dot(&self.row(i)[1..], &x[i + 1..])) / self.row(i)[0];
+        }
+    }
+
+    /// `x ← U⁻ᵀ x`
+    pub fn solve_transposed(self, x: &mut [f64]) {
+        for i in 0..x.len() {
+            x[i] /= self.row(i)[0];
+            let (solved, rest) = x.split_at_mut(i + 1);
+            rest.iter_mut().zip(&self.row(i)[1..]).for_each(|(entry, u)| *entry -= solved[i] * u);
+        }
+    }
+}
+
+/// The upper triangular `R` with `R'R = A`, if `A` is positive definite. Reads the lower triangle.
 pub fn cholesky(matrix: ArrayView2<f64>) -> Option<Array2<f64>> {
-    let (size, mut solver) = (matrix.nrows(), Solver::new(matrix.nrows()));
-    matrix.indexed_iter().for_each(|(at, &entry)| solver.matrix[at] = entry);
-    solver.eliminate(size, size).ok()?;
-    Some(Array2::from_shape_fn(
-        (size, size),
-        |(i, j)| if i <= j { solver.matrix[(j, i)] } else { 0.0 },
-    ))
+    let upper = |(i, j)| if i <= j { matrix[(j, i)] } else { 0.0 };
+    let mut root = Array2::from_shape_fn(matrix.dim(), upper);
+    eliminate(root.as_slice_mut()?, matrix.nrows().max(1), matrix.nrows()).ok()?;
+    Some(root)
 }
 
 /// The function `exp(h'x − ½ x'Λx)`, with `Λ` stored whole.
 pub struct Information {
-    pub precision: Mat<f64>,
+    pub precision: Array2<f64>,
     pub shift: Vec<f64>,
 }
 
 impl Information {
     pub fn zeros(size: usize) -> Self {
-        Self { precision: Mat::zeros(size, size), shift: vec![0.0; size] }
+        Self { precision: Array2::zeros((size, size)), shift: vec![0.0; size] }
     }
 
     pub fn size(&self) -> usize {
@@ -45,7 +104,7 @@ impl Information {
     }
 
     pub fn assign(&mut self, other: &Self) {
-        self.precision.copy_from(&other.precision);
+        self.precision.assign(&other.precision);
         self.shift.copy_from_slice(&other.shift);
     }
 
@@ -56,37 +115,26 @@ impl Information {
 
 /// Scratch space for factorising Gaussians up to a size, without allocating.
 pub struct Solver {
-    matrix: Mat<f64>,
-    stack: MemBuffer,
+    /// Of `[Λ h]`, for the latest Gaussian.
+    rows: Vec<f64>,
+    width: usize,
 }
 
 impl Solver {
     pub fn new(size: usize) -> Self {
-        let scratch = cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        Self { matrix: Mat::zeros(size, size + 1), stack: MemBuffer::new(scratch) }
+        Self { rows: Vec::with_capacity(size * (size + 1)), width: 1 }
     }
 
-    /// Copies `[Λ h]` into the scratch matrix, with entry `order(i)` in place `i`.
+    /// Takes a Gaussian, with entry `order(i)` in place `i`.
     fn load(&mut self, gaussian: &Information, order: impl Fn(usize) -> usize) {
         let size = gaussian.size();
-        for j in 0..size {
-            let source = gaussian.precision.col_as_slice(order(j));
-            for (i, entry) in self.matrix.col_as_slice_mut(j)[..size].iter_mut().enumerate() {
-                *entry = source[order(i)];
-            }
-            self.matrix[(j, size)] = gaussian.shift[order(j)];
+        self.width = size + 1;
+        self.rows.resize(size * self.width, 0.0);
+        for (i, row) in self.rows.chunks_exact_mut(self.width).enumerate() {
+            let source = gaussian.precision.row(order(i));
+            (i..size).for_each(|j| row[j] = source[order(j)]);
+            row[size] = gaussian.shift[order(i)];
         }
-    }
-
-    /// Factorises the first `leading` rows of `[Λ h]`: `[Λ₁₁ Λ₁₂ h₁]` becomes `[L, L⁻¹Λ₁₂, L⁻¹h₁]`.
-    fn eliminate(&mut self, leading: usize, size: usize) -> Result<()> {
-        let rows = self.matrix.as_mut().submatrix_mut(0, 0, leading, size + 1);
-        let (mut root, rest) = rows.split_at_col_mut(leading);
-        let stack = MemStack::new(&mut self.stack);
-        cholesky_in_place(root.rb_mut(), Default::default(), Par::Seq, stack, Default::default())
-            .map_err(|_| SINGULAR)?;
-        solve_lower_triangular_in_place(root.rb(), rest, Par::Seq);
-        Ok(())
     }
 
     /// The log of the integral once `ridge` is added to the diagonal, up to a constant:
@@ -94,10 +142,10 @@ impl Solver {
     pub fn log_integral(&mut self, gaussian: &Information, ridge: f64) -> Result<f64> {
         let size = gaussian.size();
         self.load(gaussian, |i| i);
-        (0..size).for_each(|j| self.matrix[(j, j)] += ridge);
-        self.eliminate(size, size)?;
-        let term = |j| 0.5 * self.matrix[(j, size)].powi(2) - self.matrix[(j, j)].ln();
-        Ok((0..size).map(term).sum())
+        self.rows.iter_mut().step_by(self.width + 1).for_each(|entry| *entry += ridge);
+        eliminate(&mut self.rows, self.width, size)?;
+        let rows = self.rows.chunks_exact(self.width).enumerate();
+        Ok(rows.map(|(i, row)| 0.5 * row[size].powi(2) - row[i].ln()).sum())
     }
 
     /// Integrates out every entry but the run of `margin.size()` entries from `start`.
@@ -114,44 +162,93 @@ impl Solver {
             i if i >= start => i + kept,
             i => i,
         });
-        self.eliminate(others, size)?;
-        let columns = self.matrix.as_mut().submatrix_mut(0, others, size, kept + 1);
-        let (solved, mut schur) = columns.split_at_row_mut(others);
-        let cross = solved.rb().subcols(0, kept).transpose();
-        matmul(schur.rb_mut(), Accum::Add, cross, solved.rb(), -1.0, Par::Seq);
-        margin.precision.copy_from(schur.rb().subcols(0, kept));
-        (0..kept).for_each(|i| margin.shift[i] = schur[(i, kept)]);
+        eliminate(&mut self.rows, self.width, others)?;
+        for (i, row) in self.rows.chunks_exact(self.width).skip(others).enumerate() {
+            for j in i..kept {
+                margin.precision[(i, j)] = row[others + j];
+                margin.precision[(j, i)] = row[others + j];
+            }
+            margin.shift[i] = row[size];
+        }
         Ok(())
     }
 
-    /// Finds `Λ = L L'`, which the methods below use until the solver is given other work.
+    /// Finds `Λ = U'U`, which the methods below use until the solver is given other work.
     pub fn factorise(&mut self, gaussian: &Information) -> Result<()> {
         self.load(gaussian, |i| i);
-        self.eliminate(gaussian.size(), gaussian.size())
+        eliminate(&mut self.rows, self.width, gaussian.size())
     }
 
-    /// Turns standard normal coordinates ξ into the point `L⁻ᵀ (L⁻¹h + ξ)`.
+    fn root(&self) -> Upper<'_> {
+        Upper { rows: &self.rows, width: self.width }
+    }
+
+    /// `U⁻ᵀh`
+    fn whitened_mean(&self) -> impl Iterator<Item = f64> {
+        self.rows.chunks_exact(self.width).map(|row| row[row.len() - 1])
+    }
+
+    /// Turns standard normal coordinates ξ into the point `U⁻¹ (U⁻ᵀh + ξ)`.
     pub fn colour(&self, point: &mut [f64]) {
-        let size = point.len();
-        (0..size).for_each(|j| point[j] += self.matrix[(j, size)]);
-        let root = self.matrix.as_ref().submatrix(0, 0, size, size);
-        let point = MatMut::from_column_major_slice_mut(point, size, 1);
-        solve_upper_triangular_in_place(root.transpose(), point, Par::Seq);
+        point.iter_mut().zip(self.whitened_mean()).for_each(|(entry, mean)| *entry += mean);
+        self.root().solve(point);
     }
 
     /// The inverse of [`Self::colour`].
     pub fn whiten(&self, point: &mut [f64]) {
-        let size = point.len();
-        for j in 0..size {
-            point[j] = dot(&self.matrix.col_as_slice(j)[j..], &point[j..]) - self.matrix[(j, size)];
-        }
+        self.root().apply(point);
+        point.iter_mut().zip(self.whitened_mean()).for_each(|(entry, mean)| *entry -= mean);
     }
 
     /// Turns a gradient by the point into one by its standard normal coordinates.
     pub fn whiten_gradient(&self, gradient: &mut [f64]) {
-        let size = gradient.len();
-        let gradient = MatMut::from_column_major_slice_mut(gradient, size, 1);
-        let root = self.matrix.as_ref().submatrix(0, 0, size, size);
-        solve_lower_triangular_in_place(root, gradient, Par::Seq);
+        self.root().solve_transposed(gradient);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::oracle::dense::inverse;
+    use crate::random::Generator;
+    use ndarray::{Array1, aview1, s};
+
+    fn gaussian(size: usize, rng: &mut Generator) -> Information {
+        let rows = Array2::from_shape_simple_fn((size + 3, size), || rng.normal());
+        Information { precision: rows.t().dot(&rows), shift: rows.row(0).to_vec() }
+    }
+
+    #[test]
+    fn factors_margins_and_draws_agree_with_the_plain_inverse() {
+        let (rng, mut solver) = (&mut Generator::new(1, 0), Solver::new(23));
+        let is_zero = |gaps: Array2<f64>| gaps.iter().all(|gap| gap.abs() < 1e-9);
+        for size in 3..24 {
+            let whole = gaussian(size, rng);
+            let (root, cov) =
+                (cholesky(whole.precision.view()).unwrap(), inverse(&whole.precision));
+            let mean = cov.dot(&aview1(&whole.shift));
+            assert!(is_zero(root.t().dot(&root) - &whole.precision));
+
+            let mut margin = Information::zeros(2);
+            solver.marginalise(&whole, 1, &mut margin).unwrap();
+            assert!(is_zero(inverse(&margin.precision) - cov.slice(s![1..3, 1..3])));
+            let gaps = margin.precision.dot(&mean.slice(s![1..3])) - aview1(&margin.shift);
+            assert!(gaps.iter().all(|gap| gap.abs() < 1e-9));
+
+            solver.factorise(&whole).unwrap();
+            let noise = Array1::from_shape_simple_fn(size, || rng.normal());
+            let mut point = noise.to_vec();
+            solver.colour(&mut point);
+            let gaps = root.dot(&(&aview1(&point) - &mean)) - &noise;
+            solver.whiten(&mut point);
+            assert!(gaps.iter().chain(&(noise - aview1(&point))).all(|gap| gap.abs() < 1e-9));
+        }
+    }
+
+    #[test]
+    fn a_matrix_that_is_not_positive_definite_has_no_factor() {
+        for corner in [0.25, -1.0, f64::NAN, f64::INFINITY] {
+            assert!(cholesky(ndarray::array![[4.0, 1.0], [1.0, corner]].view()).is_none());
+        }
     }
 }

@@ -80,6 +80,18 @@ impl<T: Real, const Q: usize> Ldl<T, Q> {
         }
     }
 
+    /// `A⁻¹ x`
+    #[inline(always)]
+    pub fn solve(&self, x: &Vector<T, Q>) -> Vector<T, Q> {
+        let mut solved = self.weigh(&self.forward(x));
+        for i in (0..self.dim.get()).rev() {
+            for k in i + 1..self.dim.get() {
+                solved[i] -= self.lower[k][i] * solved[k];
+            }
+        }
+        solved
+    }
+
     /// Turns standard normal `noise` into a draw from `N(A⁻¹ shift, A⁻¹)`.
     #[inline(always)]
     pub fn draw(&self, shift: &Vector<T, Q>, noise: &Vector<T, Q>) -> Vector<T, Q> {

@@ -8,5 +8,5 @@ pub mod rotation;
 mod small;
 
 pub use ldl::Ldl;
-pub(crate) use small::with_capacity;
 pub use small::{Dim, MAX_DIM, Matrix, Vector};
+pub(crate) use small::{check_dimension, with_dim};

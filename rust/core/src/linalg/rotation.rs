@@ -3,7 +3,7 @@
 //! The triangle has the same cross-products as the rows, but their condition number is not
 //! squared, and rank deficiency needs no tolerance.
 
-use crate::simd::{LANES, Lanes, Level, Real, vectorised};
+use crate::simd::{LANES, Lanes, Level, Real, lane_dot, vectorised};
 use ndarray::{Array2, ArrayView2};
 
 /// Rotates `row` into the upper trapezoid `top`, whose rows are as long as `row`. Afterwards
@@ -49,8 +49,8 @@ impl Batch {
     pub fn flush(&mut self, triangle: &mut [f64]) {
         vectorised!(Level::new(), {
             for (j, pivot_row) in triangle.chunks_exact_mut(self.columns.len()).enumerate() {
-                let own = std::mem::replace(&mut self.columns[j], [Lanes::ZERO; Self::HEIGHT]);
-                let squares = inner_product(&own, &own);
+                let taken = std::mem::replace(&mut self.columns[j], [Lanes::ZERO; Self::HEIGHT]);
+                let squares = lane_dot(&taken, &taken).sum();
                 if squares < 1e-280 {
                     continue;
                 }
@@ -58,25 +58,16 @@ impl Batch {
                 let head = pivot_row[j] + length;
                 pivot_row[j] = length;
                 for (kept, column) in pivot_row.iter_mut().zip(&mut self.columns).skip(j + 1) {
-                    let amount = (head * *kept + inner_product(&own, column)) / (length * head);
+                    let amount = (head * *kept + lane_dot(&taken, column).sum()) / (length * head);
                     *kept = amount * head - *kept;
                     for i in 0..Self::HEIGHT {
-                        column[i] -= own[i] * amount;
+                        column[i] -= taken[i] * amount;
                     }
                 }
             }
         });
         self.rows = 0;
     }
-}
-
-#[inline(always)]
-fn inner_product(a: &[Lanes], b: &[Lanes]) -> f64 {
-    let mut total = Lanes::ZERO;
-    for (&a, &b) in a.iter().zip(b) {
-        total += a * b;
-    }
-    total.sum()
 }
 
 /// The upper triangular `R` with `R'R = X'X`.

@@ -1,6 +1,6 @@
 //! Matrices of a subject's dimension, on the stack, for one subject (`f64`) or eight (`Lanes`).
 
-use crate::simd::{Lanes, Real};
+use crate::simd::Real;
 use ndarray::ArrayView2;
 
 pub type Vector<T, const Q: usize> = [T; Q];
@@ -11,40 +11,47 @@ pub type Matrix<T, const Q: usize> = [[T; Q]; Q];
 const EXACT: usize = 8;
 pub const MAX_DIM: usize = 24;
 
-/// Calls `$function::<Q>` with the smallest capacity `Q` that serves `$dimension`. Small code can
-/// afford to be `unrolled` for more dimensions.
-macro_rules! with_capacity {
-    (unrolled $dimension:expr, $function:ident($($argument:expr),*)) => {
-        match $dimension {
-            5 => $function::<5>($($argument),*),
-            6 => $function::<6>($($argument),*),
-            7 => $function::<7>($($argument),*),
-            8 => $function::<8>($($argument),*),
-            other => $crate::linalg::with_capacity!(other, $function($($argument),*)),
+/// Evaluates `$body` with `$dim` a [`Dim`] of the smallest capacity that serves `$size`, which must
+/// be at most [`MAX_DIM`].
+///
+/// The body is compiled once for each exact size and twice more, so a longer list buys speed with
+/// build time. `hot` is for the passes over all subjects that a sweep spends its time in.
+macro_rules! with_dim {
+    ([$($exact:literal),*], $size:expr, |$dim:ident| $body:expr) => {
+        match $size {
+            $($exact => $crate::linalg::Dim::<$exact>::of($exact).apply_to(|$dim| $body),)*
+            size if size <= 10 => $crate::linalg::Dim::<10>::of(size).apply_to(|$dim| $body),
+            size => $crate::linalg::Dim::<{ $crate::linalg::MAX_DIM }>::of(size).apply_to(|$dim| $body),
         }
     };
-    ($dimension:expr, $function:ident($($argument:expr),*)) => {
-        match $dimension {
-            1 => $function::<1>($($argument),*),
-            2 => $function::<2>($($argument),*),
-            3 => $function::<3>($($argument),*),
-            4 => $function::<4>($($argument),*),
-            0 | 5..=10 => $function::<10>($($argument),*),
-            _ => $function::<{ $crate::linalg::MAX_DIM }>($($argument),*),
-        }
+    (hot $size:expr, |$dim:ident| $body:expr) => {
+        $crate::linalg::with_dim!([0, 1, 2, 3, 4, 5, 6, 7, 8], $size, |$dim| $body)
+    };
+    ($size:expr, |$dim:ident| $body:expr) => {
+        $crate::linalg::with_dim!([0, 1, 2, 3, 4], $size, |$dim| $body)
     };
 }
-pub(crate) use with_capacity;
+pub(crate) use with_dim;
+
+pub(crate) fn check_dimension(size: usize) -> crate::Result<usize> {
+    crate::error::require(size <= MAX_DIM, "there are too many columns").map(|()| size)
+}
 
 /// A dimension within the capacity `Q`, and the algebra of that dimension.
 #[derive(Debug, Clone, Copy)]
 pub struct Dim<const Q: usize>(usize);
 
 impl<const Q: usize> Dim<Q> {
-    pub fn new(dimension: usize) -> crate::Result<Self> {
-        let fits = dimension == Q || (Q > EXACT && dimension < Q);
-        crate::error::require(fits, "the group term has too many columns")?;
-        Ok(Self(dimension))
+    #[inline(always)]
+    pub(crate) fn of(size: usize) -> Self {
+        debug_assert!(size == Q || (Q > EXACT && size < Q));
+        Self(size)
+    }
+
+    /// Inlined, every size would pay for the stack that the largest needs.
+    #[inline(never)]
+    pub(crate) fn apply_to<T>(self, task: impl FnOnce(Self) -> T) -> T {
+        task(self)
     }
 
     #[inline(always)]
@@ -87,9 +94,33 @@ impl<const Q: usize> Dim<Q> {
         matrix[..self.get()].iter().flat_map(move |row| row[..self.get()].iter().copied())
     }
 
+    /// The first entries of a slice.
     #[inline(always)]
-    pub fn splat(self, matrix: &Matrix<f64, Q>) -> Matrix<Lanes, Q> {
-        self.matrix(|i, j| Lanes::splat(matrix[i][j]))
+    pub fn load<T: Real>(self, entries: &[T]) -> Vector<T, Q> {
+        let mut vector = [T::ZERO; Q];
+        vector[..self.get()].copy_from_slice(&entries[..self.get()]);
+        vector
+    }
+
+    #[inline(always)]
+    pub fn store<T: Real>(self, vector: &Vector<T, Q>, into: &mut [T]) {
+        into[..self.get()].copy_from_slice(&vector[..self.get()]);
+    }
+
+    /// From entries that stand row by row.
+    #[inline(always)]
+    pub fn load_matrix<T: Real>(self, entries: &[T]) -> Matrix<T, Q> {
+        let entries = &entries[..self.get() * self.get()];
+        self.matrix(|i, j| entries[i * self.get() + j])
+    }
+
+    pub fn store_matrix(self, matrix: &Matrix<f64, Q>, into: &mut [f64]) {
+        into.iter_mut().zip(self.entries(matrix)).for_each(|(kept, entry)| *kept = entry);
+    }
+
+    #[inline(always)]
+    pub fn splat<T: Real>(self, matrix: &Matrix<f64, Q>) -> Matrix<T, Q> {
+        self.matrix(|i, j| T::splat(matrix[i][j]))
     }
 
     #[inline(always)]
@@ -99,7 +130,8 @@ impl<const Q: usize> Dim<Q> {
 
     #[inline(always)]
     pub fn dot<T: Real>(self, a: &Vector<T, Q>, b: &Vector<T, Q>) -> T {
-        let mut total = a[0] * b[0];
+        let (Some(&first), Some(&other)) = (a.first(), b.first()) else { return T::ZERO };
+        let mut total = first * other;
         for i in 1..self.get() {
             total += a[i] * b[i];
         }

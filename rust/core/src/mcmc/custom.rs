@@ -14,7 +14,7 @@ pub trait Target: Sync {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Kernel {
+pub enum Transition {
     /// Random walks that start with this step: on all coordinates at once, or on each in turn.
     Joint(f64),
     Coordinates(f64),
@@ -25,14 +25,14 @@ pub enum Kernel {
 }
 
 /// One chain's draws, one after another, and after warm-up each walk's share of proposals taken.
-pub struct Outcome {
+pub struct CustomDraws {
     pub draws: Vec<f64>,
     pub acceptance: Vec<f64>,
 }
 
-struct Chain<'a> {
+struct CustomChain<'a> {
     target: &'a dyn Target,
-    kernel: Kernel,
+    kernel: Transition,
     number: usize,
     rng: Generator,
     point: Vec<f64>,
@@ -41,27 +41,27 @@ struct Chain<'a> {
     walks: Vec<RandomWalk>,
     /// The sweeps left in which a joint walk still learns each coordinate's scale apart.
     apart: usize,
-    outcome: Outcome,
+    outcome: CustomDraws,
 }
 
 pub fn sample(
     target: &dyn Target,
-    kernel: Kernel,
+    kernel: Transition,
     starts: Vec<Vec<f64>>,
     (schedule, seed): (Schedule, u64),
     workers: &mut Workers,
-) -> Result<Vec<Outcome>> {
+) -> Result<Vec<CustomDraws>> {
     require(starts.iter().all(|start| !start.is_empty()), "a chain needs a start")?;
     let chains = starts.into_iter().enumerate().map(|(number, point)| {
         let walks = match kernel {
-            Kernel::Joint(step) | Kernel::Coordinates(step) => {
+            Transition::Joint(step) | Transition::Coordinates(step) => {
                 vec![RandomWalk::new(1, step); point.len()]
             }
             _ => Vec::new(),
         };
-        let outcome = Outcome { draws: Vec::new(), acceptance: vec![0.0; walks.len().max(1)] };
+        let outcome = CustomDraws { draws: Vec::new(), acceptance: vec![0.0; walks.len().max(1)] };
         let (rng, proposal) = (Generator::new(seed, number), point.clone());
-        Chain {
+        CustomChain {
             target,
             kernel,
             number,
@@ -77,14 +77,14 @@ pub fn sample(
     let mut chains: Vec<_> = chains.collect();
     let counted =
         super::run(&mut chains, schedule, 0, workers)?.saturating_sub(schedule.warmup).max(1);
-    let finish = |Chain { mut outcome, .. }| {
+    let finish = |CustomChain { mut outcome, .. }| {
         outcome.acceptance.iter_mut().for_each(|taken| *taken /= counted as f64);
         outcome
     };
     Ok(chains.into_iter().map(finish).collect())
 }
 
-impl Chain<'_> {
+impl CustomChain<'_> {
     fn join_walks(&mut self) -> Result<()> {
         let size = self.walks.len();
         let step = |at: usize| {
@@ -99,11 +99,11 @@ impl Chain<'_> {
 
     fn walk(&mut self, which: usize, warming_up: bool) -> Result<bool> {
         let width = self.point.len() / self.walks.len();
-        let (own, mut latest) = (which * width..(which + 1) * width, None);
+        let (chain_places, mut latest) = (which * width..(which + 1) * width, None);
         self.proposal.copy_from_slice(&self.point);
         // The walk asks first for the density where it stands, which is known.
         let log_density = |part: &[f64]| {
-            self.proposal[own.clone()].copy_from_slice(part);
+            self.proposal[chain_places.clone()].copy_from_slice(part);
             let log = if latest.is_none() {
                 Ok(self.log_density)
             } else {
@@ -112,7 +112,7 @@ impl Chain<'_> {
             *latest.insert(log).as_ref().unwrap_or(&f64::NAN)
         };
         let moved = self.walks[which].walk(
-            &mut self.point[own.clone()],
+            &mut self.point[chain_places.clone()],
             1,
             warming_up,
             &mut self.rng,
@@ -127,7 +127,7 @@ impl Chain<'_> {
     fn consider_proposal(&mut self) -> Result<bool> {
         self.proposal.copy_from_slice(&self.point);
         let log_hastings = self.target.propose(self.number, &mut self.proposal)?;
-        if !matches!(self.kernel, Kernel::Gibbs) {
+        if !matches!(self.kernel, Transition::Gibbs) {
             let log = self.target.log_density(&self.proposal)?;
             if !self.rng.accepts(log - self.log_density + log_hastings) {
                 return Ok(false);
@@ -139,16 +139,16 @@ impl Chain<'_> {
     }
 }
 
-impl Sampler for Chain<'_> {
+impl Sampler for CustomChain<'_> {
     fn start(&mut self) -> Result<()> {
-        if !matches!(self.kernel, Kernel::Gibbs) {
+        if !matches!(self.kernel, Transition::Gibbs) {
             self.log_density = self.target.log_density(&self.point)?;
         }
         require(self.log_density.is_finite(), "the log density must be finite at the start")
     }
 
     fn sweep(&mut self, warming_up: bool) -> Result<()> {
-        if matches!(self.kernel, Kernel::Joint(_)) && self.apart == 0 && self.walks.len() > 1 {
+        if matches!(self.kernel, Transition::Joint(_)) && self.apart == 0 && self.walks.len() > 1 {
             self.join_walks()?;
         }
         self.apart = self.apart.saturating_sub(1);

@@ -17,7 +17,7 @@ pub struct Hamiltonian {
     /// The step times a root of the inverse metric.
     pub root: ProposalRoot,
     step: f64,
-    lessons: f64,
+    tuning_steps: f64,
     momentum: Vec<f64>,
     proposal: Vec<f64>,
     gradient: Vec<f64>,
@@ -31,7 +31,7 @@ impl Hamiltonian {
         Self {
             root: ProposalRoot::new(size, scale),
             step: 1.0,
-            lessons: 0.0,
+            tuning_steps: 0.0,
             momentum: zeros(),
             proposal: zeros(),
             gradient: zeros(),
@@ -89,7 +89,10 @@ impl Hamiltonian {
     }
 
     fn kick(&mut self, which: usize, time: f64) {
-        self.momentum.iter_mut().zip(&self.forces[which]).for_each(|(own, f)| *own += time * f);
+        self.momentum
+            .iter_mut()
+            .zip(&self.forces[which])
+            .for_each(|(momentum, f)| *momentum += time * f);
     }
 
     /// `metric ← (1 − rate) metric + rate · g g'`, as a change of rank one in the root.
@@ -99,12 +102,13 @@ impl Hamiltonian {
         if !length.is_normal() {
             return;
         }
-        self.lessons += 1.0;
-        let rate = FORGETTING / (self.lessons + FORGETTING * (size + 2) as f64);
+        self.tuning_steps += 1.0;
+        let rate = FORGETTING / (self.tuning_steps + FORGETTING * (size + 2) as f64);
         let surprise = (length / self.step.powi(2)).min(MOST_SURPRISE * size as f64);
         let shrink = 1.0 - (1.0 + rate * surprise / (1.0 - rate)).sqrt().recip();
         let acceptance = acceptance_chance(log_ratio);
-        let growth = ((acceptance - TARGET_ACCEPTANCE) * (self.lessons + 10.0).powf(-0.6)).exp();
+        let growth =
+            ((acceptance - TARGET_ACCEPTANCE) * (self.tuning_steps + 10.0).powf(-0.6)).exp();
         self.step *= growth;
         let scale = growth / (1.0 - rate).sqrt();
         for row in self.root.0.chunks_exact_mut(size) {

@@ -12,7 +12,7 @@ const TARGET_ACCEPTANCE: f64 = 0.3;
 #[derive(Debug, Clone, Default)]
 pub struct RandomWalk {
     pub root: ProposalRoot,
-    lessons: f64,
+    tuning_steps: f64,
     noise: Vec<f64>,
     proposal: Vec<f64>,
 }
@@ -20,7 +20,7 @@ pub struct RandomWalk {
 impl RandomWalk {
     pub fn new(size: usize, step: f64) -> Self {
         let root = ProposalRoot::new(size, step);
-        Self { root, lessons: 0.0, noise: vec![0.0; size], proposal: vec![0.0; size] }
+        Self { root, tuning_steps: 0.0, noise: vec![0.0; size], proposal: vec![0.0; size] }
     }
 
     /// Makes `steps` proposals from `position`, and counts those that it takes.
@@ -57,8 +57,8 @@ impl RandomWalk {
     fn learn(&mut self, log_ratio: f64) {
         let size = self.noise.len();
         let acceptance = acceptance_chance(log_ratio);
-        self.lessons += 1.0;
-        let rate = (size as f64 * self.lessons.powf(-0.6)).min(1.0);
+        self.tuning_steps += 1.0;
+        let rate = (size as f64 * self.tuning_steps.powf(-0.6)).min(1.0);
         let stretch = (1.0 + rate * (acceptance - TARGET_ACCEPTANCE)).sqrt() - 1.0;
         let length = dot(&self.noise, &self.noise);
         for row in self.root.0.chunks_exact_mut(size) {

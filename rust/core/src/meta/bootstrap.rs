@@ -1,10 +1,10 @@
 //! The parametric bootstrap. A replicate depends on its number and the seed alone.
 
 use super::fit::read;
+use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
 use super::path::explore;
-use super::study::Study;
-use super::{Data, Point, newton};
+use super::{CentreData, Point, newton};
 use crate::Result;
 use crate::error::require;
 use crate::random::Generator;
@@ -30,25 +30,29 @@ pub struct Replicate {
     pub statistic: f64,
 }
 
-pub fn bootstrap(data: &Data, plan: &Resampling, workers: &mut Workers) -> Result<Vec<Replicate>> {
+pub fn bootstrap(
+    data: &CentreData,
+    plan: &Resampling,
+    workers: &mut Workers,
+) -> Result<Vec<Replicate>> {
     let ((points, weights), size): ((Vec<_>, Vec<_>), _) =
         (plan.parts.iter().copied().unzip(), plan.parts.len());
     require(size > 0, "there is no fit to draw from")?;
     data.kernels()?;
     workers.map(plan.replicates.len(), &|place, stop| {
         let mut rng = Generator::keyed(plan.seed, [(plan.replicates.start + place) as u64]);
-        let study = &Study::new(&data.simulate(&points, &weights, &mut rng), stop)?;
-        let truth = read(study, &plan.parts)?;
-        let fits = explore(study, vec![truth.clone()], size + 1)?;
+        let likelihood = &CentreLikelihood::new(&data.simulate(&points, &weights, &mut rng), stop)?;
+        let truth = read(likelihood, &plan.parts)?;
+        let fits = explore(likelihood, vec![truth.clone()], size + 1)?;
         let best = |most| fits.iter().rfind(|fit| fit.size() <= most).unwrap_or(&truth);
         let (same, larger) = (best(size), best(size + 1));
         let parts = |fit: &Mixing| {
-            fit.parts().map(|(atom, weight)| (study.reported(atom.point), weight)).collect()
+            fit.parts().map(|(atom, weight)| (likelihood.reported(atom.point), weight)).collect()
         };
         // A path that ends early has reached the maximum.
         let open = plan.unrestricted && larger.size() > size;
         let same_rule =
-            if open { parts(&newton::maximise(study, larger.clone())?) } else { parts(same) };
+            if open { parts(&newton::maximise(likelihood, larger.clone())?) } else { parts(same) };
         Ok(Replicate {
             same_size: parts(same),
             same_rule,

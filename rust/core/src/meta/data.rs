@@ -1,13 +1,13 @@
 //! The centres' data, the kernels that each model makes of them, and data drawn from a model.
 
 use super::Point;
-use super::kernel::{Binomial, Kernel, Normal, Poisson};
+use super::kernel::{BinomialKernel, CentreKernel, Normal, PoissonKernel};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::random::Generator;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Model {
+pub enum CountModel {
     Profile,
     Binomial,
     Poisson,
@@ -21,7 +21,7 @@ pub struct Trials {
 }
 
 #[derive(Debug, Clone)]
-pub enum Data {
+pub enum CentreData {
     Effects {
         estimates: Vec<f64>,
         variances: Vec<f64>,
@@ -29,7 +29,7 @@ pub enum Data {
     /// The raw counts.
     Counts {
         trials: Trials,
-        model: Model,
+        model: CountModel,
         correction: f64,
     },
 }
@@ -37,7 +37,7 @@ pub enum Data {
 impl Trials {
     pub fn check(&self) -> Result<()> {
         let arms = self.events.iter().chain(&self.sizes);
-        let matched = arms.clone().all(|own| own.len() == self.events[0].len());
+        let matched = arms.clone().all(|arm| arm.len() == self.events[0].len());
         let counts = arms.flatten().all(|count| count.is_finite() && *count >= 0.0);
         let filled = self.sizes.iter().flatten().all(|&size| size > 0.0);
         require(matched && counts && filled, "each centre needs two arms with counts")
@@ -58,8 +58,8 @@ impl Trials {
     }
 }
 
-impl Data {
-    pub(super) fn kernels(&self) -> Result<Vec<Box<dyn Kernel>>> {
+impl CentreData {
+    pub(super) fn kernels(&self) -> Result<Vec<Box<dyn CentreKernel>>> {
         let (trials, model, correction) = match self {
             Self::Effects { estimates, variances } => {
                 let usable = estimates.iter().all(|x| x.is_finite())
@@ -77,17 +77,21 @@ impl Data {
         };
         trials.check()?;
         let Trials { events, sizes } = trials.corrected(correction);
-        if *model == Model::Profile {
+        if *model == CountModel::Profile {
             let [control, treated] = events;
             let totals = control.iter().zip(&treated).map(|(a, b)| a + b).collect();
             let factors =
                 sizes[1].iter().zip(&sizes[0]).map(|(treated, control)| treated / control);
-            return Ok(vec![Box::new(Binomial::new(treated, totals, Some(factors.collect())))]);
+            return Ok(vec![Box::new(BinomialKernel::new(
+                treated,
+                totals,
+                Some(factors.collect()),
+            ))]);
         }
-        let arm = |(events, sizes)| -> Box<dyn Kernel> {
+        let arm = |(events, sizes)| -> Box<dyn CentreKernel> {
             match model {
-                Model::Poisson => Box::new(Poisson::new(events, sizes)),
-                _ => Box::new(Binomial::new(events, sizes, None)),
+                CountModel::Poisson => Box::new(PoissonKernel::new(events, sizes)),
+                _ => Box::new(BinomialKernel::new(events, sizes, None)),
             }
         };
         Ok(events.into_iter().zip(sizes).map(arm).collect())
@@ -108,7 +112,7 @@ impl Data {
                 for i in 0..sizes[0].len() {
                     let point = pick(rng);
                     [events[0][i], events[1][i]] = match model {
-                        Model::Profile => {
+                        CountModel::Profile => {
                             let total = events[0][i] + events[1][i];
                             let treated = rng.binomial(
                                 total as u64,
@@ -116,10 +120,10 @@ impl Data {
                             ) as f64;
                             [total - treated, treated]
                         }
-                        Model::Binomial => [0, 1].map(|arm| {
+                        CountModel::Binomial => [0, 1].map(|arm| {
                             rng.binomial(sizes[arm][i] as u64, chance(point[arm])) as f64
                         }),
-                        Model::Poisson => {
+                        CountModel::Poisson => {
                             [0, 1].map(|arm| rng.poisson(sizes[arm][i] * point[arm].exp()))
                         }
                     };

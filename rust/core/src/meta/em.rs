@@ -1,7 +1,7 @@
 //! The EM algorithm, which never adds a point.
 
+use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
-use super::study::Study;
 use crate::Result;
 
 /// Of the gradient function and its slope at each point.
@@ -11,32 +11,32 @@ const VANISHED: f64 = 1e-7;
 const BETWEEN_CHECKS: usize = 20;
 
 /// One E-step and M-step.
-pub fn step(study: &Study, mixing: &Mixing) -> Mixing {
+pub fn step(likelihood: &CentreLikelihood, mixing: &Mixing) -> Mixing {
     Mixing::new(mixing.parts().zip(&mixing.shares).map(|((atom, weight), shares)| {
         let (mut point, centres) = (atom.point, shares.iter().sum::<f64>());
-        for (at, kernel) in point.iter_mut().zip(&study.kernels) {
+        for (at, kernel) in point.iter_mut().zip(&likelihood.kernels) {
             *at = Some(kernel.m_step(shares, *at)).filter(|next| !next.is_nan()).unwrap_or(*at);
         }
-        let vanished = centres < VANISHED.min(weight * study.centres as f64);
-        (study.atom(point), if vanished { 0.0 } else { centres })
+        let vanished = centres < VANISHED.min(weight * likelihood.centres as f64);
+        (likelihood.atom(point), if vanished { 0.0 } else { centres })
     }))
 }
 
 /// Whether the gradient function is 1 and flat at every point.
-pub fn is_stationary(study: &Study, mixing: &Mixing) -> bool {
+pub fn is_stationary(likelihood: &CentreLikelihood, mixing: &Mixing) -> bool {
     mixing.parts().zip(mixing.totals()).all(|((atom, weight), totals)| {
-        let gradient = totals.share / (weight * study.centres as f64);
-        (gradient - 1.0).abs().max(totals.imbalance(study, atom.point)) < TOLERANCE
+        let gradient = totals.share / (weight * likelihood.centres as f64);
+        (gradient - 1.0).abs().max(totals.imbalance(likelihood, atom.point)) < TOLERANCE
     })
 }
 
-pub fn run(study: &Study, mut mixing: Mixing, most_steps: usize) -> Result<Mixing> {
+pub fn run(likelihood: &CentreLikelihood, mut mixing: Mixing, most_steps: usize) -> Result<Mixing> {
     for done in 1..=most_steps {
-        mixing = step(study, &mixing);
-        study.go_on()?;
+        mixing = step(likelihood, &mixing);
+        likelihood.go_on()?;
         if done % BETWEEN_CHECKS == 0 {
-            mixing = mixing.merged(study, 0);
-            if is_stationary(study, &mixing) {
+            mixing = mixing.merged(likelihood, 0);
+            if is_stationary(likelihood, &mixing) {
                 break;
             }
         }

@@ -2,9 +2,9 @@
 
 use super::em;
 use super::gradient::{Peak, search};
+use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
 use super::newton::MOST_POINTS;
-use super::study::Study;
 use crate::Result;
 
 /// A smaller rise may be only the rest of EM's own convergence.
@@ -24,18 +24,23 @@ pub fn best_swap(mixing: &Mixing, peak: &Peak) -> Mixing {
 
 /// After EM, swaps while that raises the likelihood. When it stalls with fewer than `most_points`,
 /// the peak becomes a new point.
-pub fn run(study: &Study, start: Mixing, most_points: usize, em_steps: usize) -> Result<Mixing> {
-    let mut mixing = em::run(study, start, em_steps)?;
+pub fn run(
+    likelihood: &CentreLikelihood,
+    start: Mixing,
+    most_points: usize,
+    em_steps: usize,
+) -> Result<Mixing> {
+    let mut mixing = em::run(likelihood, start, em_steps)?;
     for _ in 0..2 * MOST_POINTS {
-        let peak = search(study, &mixing)?.swap_remove(0);
+        let peak = search(likelihood, &mixing)?.swap_remove(0);
         if !peak.is_above_one() {
             break;
         }
-        let swapped = em::run(study, best_swap(&mixing, &peak), em_steps)?;
+        let swapped = em::run(likelihood, best_swap(&mixing, &peak), em_steps)?;
         if swapped.loglik > mixing.loglik + LEAST_GAIN {
             mixing = swapped;
         } else if mixing.size() < most_points {
-            mixing = em::run(study, mixing.toward(peak.atom), em_steps)?;
+            mixing = em::run(likelihood, mixing.toward(peak.atom), em_steps)?;
         } else {
             break;
         }

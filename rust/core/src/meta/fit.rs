@@ -1,16 +1,16 @@
 //! The entry points: a fit, the path, and what a mixing distribution says of centres and points.
 
 use super::gradient::{log_gradient, search};
+use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
 use super::newton::MOST_POINTS;
-use super::study::Study;
-use super::{Data, Point, em, exchange, newton, path::explore, vertex};
+use super::{CentreData, Point, em, exchange, newton, path::explore, vertex};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::workers::Workers;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Algorithm {
+pub enum MetaAlgorithm {
     Auto,
     Em,
     VertexDirection,
@@ -21,7 +21,7 @@ pub enum Algorithm {
 
 #[derive(Debug, Clone)]
 pub struct Request {
-    pub algorithm: Algorithm,
+    pub algorithm: MetaAlgorithm,
     /// At most so many points.
     pub components: Option<usize>,
     /// Points with their weights, or none for a spread start.
@@ -42,90 +42,102 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    fn new(study: &Study, mixing: &Mixing) -> Result<Self> {
+    fn new(likelihood: &CentreLikelihood, mixing: &Mixing) -> Result<Self> {
         Ok(Self {
-            points: mixing.atoms.iter().map(|atom| study.reported(atom.point)).collect(),
+            points: mixing.atoms.iter().map(|atom| likelihood.reported(atom.point)).collect(),
             weights: mixing.weights.clone(),
-            loglik: mixing.loglik + study.ceiling,
-            log_max_gradient: search(study, mixing)?[0].log_gradient.max(0.0),
-            stationary: em::is_stationary(study, mixing),
+            loglik: mixing.loglik + likelihood.ceiling,
+            log_max_gradient: search(likelihood, mixing)?[0].log_gradient.max(0.0),
+            stationary: em::is_stationary(likelihood, mixing),
         })
     }
 }
 
-pub(super) fn read(study: &Study, parts: &[(Point, f64)]) -> Result<Mixing> {
+pub(super) fn read(likelihood: &CentreLikelihood, parts: &[(Point, f64)]) -> Result<Mixing> {
     let usable = parts
         .iter()
         .all(|(point, weight)| is_positive(*weight) && !point.iter().any(|at| at.is_nan()));
     require(usable && !parts.is_empty(), "each point needs a positive weight")?;
-    let mixing = Mixing::new(parts.iter().map(|&(point, weight)| (study.atom(point), weight)));
+    let mixing = Mixing::new(parts.iter().map(|&(point, weight)| (likelihood.atom(point), weight)));
     require(mixing.loglik.is_finite(), "the points give the data no likelihood")?;
     Ok(mixing)
 }
 
 fn on_study<T: Send>(
-    data: &Data,
+    data: &CentreData,
     workers: &mut Workers,
-    job: impl Fn(&Study) -> Result<T> + Sync,
+    job: impl Fn(&CentreLikelihood) -> Result<T> + Sync,
 ) -> Result<T> {
-    workers.one(&|stop| job(&Study::new(data, stop)?))
+    workers.one(&|stop| job(&CentreLikelihood::new(data, stop)?))
 }
 
-pub fn fit(data: &Data, request: &Request, workers: &mut Workers) -> Result<Estimate> {
+pub fn fit(data: &CentreData, request: &Request, workers: &mut Workers) -> Result<Estimate> {
     let Request { algorithm, components, most_steps, .. } = *request;
     require(
         components.is_none_or(|count| (1..=MOST_POINTS).contains(&count)),
         "components is out of range",
     )?;
-    on_study(data, workers, |study| {
+    on_study(data, workers, |likelihood| {
         let start = match request.start[..] {
-            [] if algorithm == Algorithm::Auto => Mixing::spread(study, 1),
-            [] => Mixing::spread(study, components.unwrap_or(1)),
-            _ => read(study, &request.start)?,
+            [] if algorithm == MetaAlgorithm::Auto => Mixing::spread(likelihood, 1),
+            [] => Mixing::spread(likelihood, components.unwrap_or(1)),
+            _ => read(likelihood, &request.start)?,
         };
         let mixing = match (algorithm, components) {
-            (Algorithm::Auto, None) => newton::maximise(study, start)?,
-            (Algorithm::Auto, Some(most)) => best_of_size(study, start, most)?,
-            (Algorithm::Em, _) => em::run(study, start, most_steps)?,
-            (Algorithm::Exchange, _) => {
-                exchange::run(study, start, components.unwrap_or(MOST_POINTS), most_steps)?
+            (MetaAlgorithm::Auto, None) => newton::maximise(likelihood, start)?,
+            (MetaAlgorithm::Auto, Some(most)) => best_of_size(likelihood, start, most)?,
+            (MetaAlgorithm::Em, _) => em::run(likelihood, start, most_steps)?,
+            (MetaAlgorithm::Exchange, _) => {
+                exchange::run(likelihood, start, components.unwrap_or(MOST_POINTS), most_steps)?
             }
-            _ => vertex::run(study, start, algorithm == Algorithm::VertexExchange, most_steps)?,
+            _ => vertex::run(
+                likelihood,
+                start,
+                algorithm == MetaAlgorithm::VertexExchange,
+                most_steps,
+            )?,
         };
-        Estimate::new(study, &mixing)
+        Estimate::new(likelihood, &mixing)
     })
 }
 
 /// Dropping points from larger fits finds optima that adding them misses.
-fn best_of_size(study: &Study, start: Mixing, most: usize) -> Result<Mixing> {
+fn best_of_size(likelihood: &CentreLikelihood, start: Mixing, most: usize) -> Result<Mixing> {
     const LARGER: usize = 2;
-    let fits = explore(study, vec![start.clone()], most + LARGER)?;
+    let fits = explore(likelihood, vec![start.clone()], most + LARGER)?;
     Ok(fits.into_iter().rfind(|fit| fit.size() <= most).unwrap_or(start))
 }
 
 /// From one point to the maximum. The search takes in a `known` fit.
-pub fn path(data: &Data, known: &[(Point, f64)], workers: &mut Workers) -> Result<Vec<Estimate>> {
-    on_study(data, workers, |study| {
-        let known = read(study, known)?;
-        let maximum = newton::maximise(study, known.clone())?;
+pub fn path(
+    data: &CentreData,
+    known: &[(Point, f64)],
+    workers: &mut Workers,
+) -> Result<Vec<Estimate>> {
+    on_study(data, workers, |likelihood| {
+        let known = read(likelihood, known)?;
+        let maximum = newton::maximise(likelihood, known.clone())?;
         let most = maximum.size();
         let starts = if known.size() < most { vec![known, maximum] } else { vec![maximum] };
-        explore(study, starts, most)?.iter().map(|fit| Estimate::new(study, fit)).collect()
+        explore(likelihood, starts, most)?
+            .iter()
+            .map(|fit| Estimate::new(likelihood, fit))
+            .collect()
     })
 }
 
 /// Each component's share in each centre, and the log of the gradient function at some points.
 pub fn describe(
-    data: &Data,
+    data: &CentreData,
     parts: &[(Point, f64)],
     at: &[Point],
     workers: &mut Workers,
 ) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
-    on_study(data, workers, |study| {
-        let mixing = read(study, parts)?;
-        let logs = at
-            .iter()
-            .map(|&point| study.go_on().map(|()| log_gradient(&mixing, &study.atom(point)).0));
+    on_study(data, workers, |likelihood| {
+        let mixing = read(likelihood, parts)?;
+        let logs = at.iter().map(|&point| {
+            likelihood.go_on().map(|()| log_gradient(&mixing, &likelihood.atom(point)).0)
+        });
         Ok((mixing.shares.clone(), logs.collect::<Result<_>>()?))
     })
 }

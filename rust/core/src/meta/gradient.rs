@@ -1,8 +1,8 @@
 //! The gradient function, and the global search for its peaks.
 
 use super::Point;
+use super::likelihood::{CentreLikelihood, SupportPoint};
 use super::mixing::{Mixing, Totals, into_shares};
-use super::study::{Atom, Study};
 use crate::Result;
 use std::rc::Rc;
 
@@ -17,7 +17,7 @@ const MOST_STEPS: usize = 200;
 
 #[derive(Clone)]
 pub struct Peak {
-    pub atom: Rc<Atom>,
+    pub atom: Rc<SupportPoint>,
     pub log_gradient: f64,
 }
 
@@ -28,9 +28,9 @@ impl Peak {
 }
 
 /// `log d`, and each centre's share in it.
-pub fn log_gradient(mixing: &Mixing, atom: &Atom) -> (f64, Vec<f64>) {
+pub fn log_gradient(mixing: &Mixing, atom: &SupportPoint) -> (f64, Vec<f64>) {
     let mut shares: Vec<_> =
-        atom.logs.iter().zip(&mixing.logs).map(|(own, mixed)| own - mixed).collect();
+        atom.logs.iter().zip(&mixing.logs).map(|(log, mixed)| log - mixed).collect();
     (into_shares(&mut shares) - (shares.len() as f64).ln(), shares)
 }
 
@@ -38,20 +38,21 @@ pub fn log_gradient(mixing: &Mixing, atom: &Atom) -> (f64, Vec<f64>) {
 ///
 /// Where the grid finds none above 1, a certificate is at stake. The search then also starts beside
 /// each support point, which may be a dip between two close peaks, and from the centres' optima.
-pub fn search(study: &Study, mixing: &Mixing) -> Result<Vec<Peak>> {
-    let mut nodes = study.grid()?.peaks(&mixing.logs);
+pub fn search(likelihood: &CentreLikelihood, mixing: &Mixing) -> Result<Vec<Peak>> {
+    let mut nodes = likelihood.grid()?.peaks(&mixing.logs);
     nodes.sort_by(|a, b| b.0.total_cmp(&a.0));
     let high = nodes.iter().filter(|node| node.0 > -MARGIN).take(MOST_PEAKS);
-    let climb_from = |start| study.go_on().map(|()| climb(study, mixing, start));
+    let climb_from = |start| likelihood.go_on().map(|()| climb(likelihood, mixing, start));
     let mut peaks = high.map(|node| climb_from(node.1)).collect::<Result<Vec<_>>>()?;
     if !peaks.iter().any(Peak::is_above_one) {
         let mut starts =
-            if study.centres <= FEW_CENTRES { study.optima.clone() } else { Vec::new() };
+            if likelihood.centres <= FEW_CENTRES { likelihood.optima.clone() } else { Vec::new() };
         for (atom, totals) in mixing.atoms.iter().zip(mixing.totals()) {
-            for (a, side) in (0..study.dim()).flat_map(|a| [(a, -0.2), (a, 0.2)]) {
+            for (a, side) in (0..likelihood.dim()).flat_map(|a| [(a, -0.2), (a, 0.2)]) {
                 let mut step = [0.0; 2];
                 step[a] = side * (totals.share / totals.information[a]).sqrt();
-                starts.extend(step[a].is_finite().then(|| study.moved(atom.point, step).point));
+                starts
+                    .extend(step[a].is_finite().then(|| likelihood.moved(atom.point, step).point));
             }
         }
         starts.push(mixing.atoms[0].point);
@@ -64,18 +65,18 @@ pub fn search(study: &Study, mixing: &Mixing) -> Result<Vec<Peak>> {
 
 /// Damped Newton steps on `log d`. Its derivatives are the mean and, less the mean information,
 /// the covariance of the centres' scores.
-fn climb(study: &Study, mixing: &Mixing, start: Point) -> Peak {
-    let (mut atom, mut damping) = (study.atom(start), 0.0);
+fn climb(likelihood: &CentreLikelihood, mixing: &Mixing, start: Point) -> Peak {
+    let (mut atom, mut damping) = (likelihood.atom(start), 0.0);
     let (mut log, shares) = log_gradient(mixing, &atom);
     let mut totals = Totals::new(&atom, &shares);
     for _ in 0..MOST_STEPS {
         let Totals { score, information, squares, .. } = totals;
         let free =
-            [0, 1].map(|a| information[a] > 0.0 && !study.is_pinned(atom.point, a, score[a]));
+            [0, 1].map(|a| information[a] > 0.0 && !likelihood.is_pinned(atom.point, a, score[a]));
         let curvature = |a: usize, b: usize| {
-            let own = f64::from(a == b) * (1.0 + damping) * information[a] - squares[a][b]
+            let diagonal = f64::from(a == b) * (1.0 + damping) * information[a] - squares[a][b]
                 + score[a] * score[b];
-            if free[a] && free[b] { own } else { f64::from(a == b) }
+            if free[a] && free[b] { diagonal } else { f64::from(a == b) }
         };
         let (first, cross, second) = (curvature(0, 0), curvature(0, 1), curvature(1, 1));
         let ([x, y], determinant) =
@@ -86,7 +87,7 @@ fn climb(study: &Study, mixing: &Mixing, start: Point) -> Peak {
             if x * step[0] + y * step[1] < 1e-13 {
                 break;
             }
-            let next = study.moved(atom.point, step);
+            let next = likelihood.moved(atom.point, step);
             let (next_log, shares) = log_gradient(mixing, &next);
             if next_log > log {
                 (totals, atom, log, damping) =

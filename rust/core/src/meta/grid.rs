@@ -4,8 +4,8 @@
 //! a sum of convex tails has none. So an axis is fine only where a sharp centre lives.
 
 use super::Point;
-use super::kernel::{Kernel, Term};
-use super::study::Study;
+use super::kernel::{CentreKernel, KernelTerm};
+use super::likelihood::CentreLikelihood;
 use crate::{Error, Result};
 
 /// The spacing in standard errors, for one dimension and two.
@@ -27,17 +27,17 @@ struct Axis {
 pub struct Grid([Axis; 2]);
 
 impl Axis {
-    fn new(study: &Study, kernel: &dyn Kernel, axis: usize) -> Result<Self> {
-        let optima = study.optima.iter().map(|point| point[axis]);
+    fn new(likelihood: &CentreLikelihood, kernel: &dyn CentreKernel, axis: usize) -> Result<Self> {
+        let optima = likelihood.optima.iter().map(|point| point[axis]);
         let (mut at, end) =
             (optima.clone().fold(f64::MAX, f64::min), optima.fold(f64::MIN, f64::max));
-        let (mut nodes, mut windows) = (Vec::new(), vec![(0, Vec::new()); study.centres]);
-        let spacing = SPACINGS[study.dim() - 1];
+        let (mut nodes, mut windows) = (Vec::new(), vec![(0, Vec::new()); likelihood.centres]);
+        let spacing = SPACINGS[likelihood.dim() - 1];
         loop {
-            study.go_on()?;
+            likelihood.go_on()?;
             // Where the information is small, it can still grow by e within one unit.
             let mut step = if kernel.limit().is_finite() { spacing } else { f64::INFINITY };
-            for (Term { log, score, information }, (first, heights)) in
+            for (KernelTerm { log, score, information }, (first, heights)) in
                 kernel.terms(at).into_iter().zip(&mut windows)
             {
                 if log > -NEGLIGIBLE {
@@ -66,10 +66,12 @@ impl Axis {
 }
 
 impl Grid {
-    pub fn new(study: &Study) -> Result<Self> {
-        let axis = |a: usize| match study.kernels.get(a) {
-            Some(kernel) => Axis::new(study, kernel.as_ref(), a),
-            None => Ok(Axis { nodes: vec![0.0], windows: vec![(0, vec![1.0]); study.centres] }),
+    pub fn new(likelihood: &CentreLikelihood) -> Result<Self> {
+        let axis = |a: usize| match likelihood.kernels.get(a) {
+            Some(kernel) => Axis::new(likelihood, kernel.as_ref(), a),
+            None => {
+                Ok(Axis { nodes: vec![0.0], windows: vec![(0, vec![1.0]); likelihood.centres] })
+            }
         };
         let axes = [axis(0)?, axis(1)?];
         if axes[0].nodes.len() * axes[1].nodes.len() > MOST_NODES {
@@ -94,7 +96,7 @@ impl Grid {
                     sums[y * width + left..]
                         .iter_mut()
                         .zip(row)
-                        .for_each(|(sum, own)| *sum += factor * own);
+                        .for_each(|(sum, share)| *sum += factor * share);
                 }
             }
         }

@@ -10,15 +10,15 @@ const REACH: f64 = 20.0;
 
 /// A log-likelihood less its own maximum, its derivative, and minus its second derivative.
 #[derive(Debug, Clone, Copy)]
-pub struct Term {
+pub struct KernelTerm {
     pub log: f64,
     pub score: f64,
     pub information: f64,
 }
 
-pub trait Kernel {
+pub trait CentreKernel {
     /// Each centre's.
-    fn terms(&self, at: f64) -> Vec<Term>;
+    fn terms(&self, at: f64) -> Vec<KernelTerm>;
     /// The sum of the centres' maxima, with all constants.
     fn ceiling(&self) -> f64;
     /// Where each centre's likelihood peaks. NaN if it is flat.
@@ -49,11 +49,11 @@ pub struct Normal {
     pub variances: Vec<f64>,
 }
 
-impl Kernel for Normal {
-    fn terms(&self, at: f64) -> Vec<Term> {
+impl CentreKernel for Normal {
+    fn terms(&self, at: f64) -> Vec<KernelTerm> {
         let term = |(estimate, variance): (&f64, &f64)| {
             let score = (estimate - at) / variance;
-            Term { log: -0.5 * score * (estimate - at), score, information: variance.recip() }
+            KernelTerm { log: -0.5 * score * (estimate - at), score, information: variance.recip() }
         };
         self.estimates.iter().zip(&self.variances).map(term).collect()
     }
@@ -81,7 +81,7 @@ impl Kernel for Normal {
 }
 
 /// The odds of an event are `exp θ` times a centre's own factor, if there are any.
-pub struct Binomial {
+pub struct BinomialKernel {
     events: Vec<f64>,
     sizes: Vec<f64>,
     factors: Option<Vec<f64>>,
@@ -89,11 +89,12 @@ pub struct Binomial {
     tops: Vec<f64>,
 }
 
-impl Binomial {
+impl BinomialKernel {
     pub fn new(events: Vec<f64>, sizes: Vec<f64>, factors: Option<Vec<f64>>) -> Self {
         let top = |i: usize| {
             let (x, n) = (events[i], sizes[i]);
-            entropy(x, n) + entropy(n - x, n) - factors.as_ref().map_or(0.0, |own| x * own[i].ln())
+            entropy(x, n) + entropy(n - x, n)
+                - factors.as_ref().map_or(0.0, |factors| x * factors[i].ln())
         };
         let tops = (0..events.len()).map(top).collect();
         Self { events, sizes, factors, tops }
@@ -104,15 +105,15 @@ impl Binomial {
     }
 }
 
-impl Kernel for Binomial {
-    fn terms(&self, at: f64) -> Vec<Term> {
+impl CentreKernel for BinomialKernel {
+    fn terms(&self, at: f64) -> Vec<KernelTerm> {
         let expand = |odds: f64| (odds.ln_1p(), odds / (1.0 + odds), (1.0 + odds).recip());
         let (odds, common) = (at.exp(), expand(at.exp()));
         let term = |i: usize| {
             let (x, n) = (self.events[i], self.sizes[i]);
             let (cumulant, p, q) =
-                self.factors.as_ref().map_or(common, |own| expand(own[i] * odds));
-            Term {
+                self.factors.as_ref().map_or(common, |factors| expand(factors[i] * odds));
+            KernelTerm {
                 log: x * at - n * cumulant - self.tops[i],
                 score: x * q - (n - x) * p,
                 information: n * p * q,
@@ -164,26 +165,26 @@ impl Kernel for Binomial {
     }
 }
 
-pub struct Poisson {
+pub struct PoissonKernel {
     events: Vec<f64>,
     exposures: Vec<f64>,
     /// Each centre's maximum of `x θ − n exp θ`.
     tops: Vec<f64>,
 }
 
-impl Poisson {
+impl PoissonKernel {
     pub fn new(events: Vec<f64>, exposures: Vec<f64>) -> Self {
         let tops = events.iter().zip(&exposures).map(|(&x, &n)| entropy(x, n) - x).collect();
         Self { events, exposures, tops }
     }
 }
 
-impl Kernel for Poisson {
-    fn terms(&self, at: f64) -> Vec<Term> {
+impl CentreKernel for PoissonKernel {
+    fn terms(&self, at: f64) -> Vec<KernelTerm> {
         let rate = at.exp();
         let term = |i: usize| {
             let (x, mean) = (self.events[i], self.exposures[i] * rate);
-            Term { log: x * at - mean - self.tops[i], score: x - mean, information: mean }
+            KernelTerm { log: x * at - mean - self.tops[i], score: x - mean, information: mean }
         };
         (0..self.events.len()).map(term).collect()
     }

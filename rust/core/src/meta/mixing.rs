@@ -1,7 +1,7 @@
 //! A discrete mixing distribution with its likelihood, and the edits that all algorithms make.
 
 use super::Point;
-use super::study::{Atom, Study};
+use super::likelihood::{CentreLikelihood, SupportPoint};
 use std::rc::Rc;
 
 /// A smaller share, by its logarithm, counts as none.
@@ -12,9 +12,9 @@ const LARGEST_LOG_RATIO: f64 = 300.0;
 
 #[derive(Clone)]
 pub struct Mixing {
-    pub atoms: Vec<Rc<Atom>>,
+    pub atoms: Vec<Rc<SupportPoint>>,
     pub weights: Vec<f64>,
-    /// Each centre's log-likelihood, and their sum, less the study's ceiling.
+    /// Each centre's log-likelihood, and their sum, less the likelihood's ceiling.
     pub logs: Vec<f64>,
     pub loglik: f64,
     /// By component: the chance that each centre is in it.
@@ -32,7 +32,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    pub fn new(atom: &Atom, shares: &[f64]) -> Self {
+    pub fn new(atom: &SupportPoint, shares: &[f64]) -> Self {
         let mut totals = Self::default();
         for (i, &share) in shares.iter().enumerate().filter(|(_, share)| **share > 0.0) {
             totals.share += share;
@@ -49,8 +49,9 @@ impl Totals {
 
     /// How far the point is from the peak of its weighted likelihood, in a centre's standard
     /// errors.
-    pub fn imbalance(&self, study: &Study, point: Point) -> f64 {
-        let free = (0..study.dim()).filter(|&a| !study.is_pinned(point, a, self.score[a]));
+    pub fn imbalance(&self, likelihood: &CentreLikelihood, point: Point) -> f64 {
+        let free =
+            (0..likelihood.dim()).filter(|&a| !likelihood.is_pinned(point, a, self.score[a]));
         free.map(|a| self.score[a].abs() / (self.information[a] * self.share).sqrt())
             .fold(0.0, f64::max)
     }
@@ -68,7 +69,7 @@ pub fn into_shares(logs: &mut [f64]) -> f64 {
 
 impl Mixing {
     /// Leaves out the points without weight, and scales the others' to sum to 1.
-    pub fn new(parts: impl IntoIterator<Item = (Rc<Atom>, f64)>) -> Self {
+    pub fn new(parts: impl IntoIterator<Item = (Rc<SupportPoint>, f64)>) -> Self {
         let (atoms, mut weights): (Vec<_>, Vec<_>) =
             parts.into_iter().filter(|part| part.1 > 0.0).unzip();
         let (total, centres) =
@@ -80,7 +81,7 @@ impl Mixing {
             .map(|i| {
                 (0..row.len()).for_each(|j| row[j] = log_weights[j] + atoms[j].logs[i]);
                 let log = into_shares(&mut row);
-                shares.iter_mut().zip(&row).for_each(|(own, &share)| own[i] = share);
+                shares.iter_mut().zip(&row).for_each(|(of_atom, &share)| of_atom[i] = share);
                 log
             })
             .collect();
@@ -89,11 +90,12 @@ impl Mixing {
     }
 
     /// So many points of equal weight, at quantiles of the centres' own optima.
-    pub fn spread(study: &Study, count: usize) -> Self {
-        let mut optima = study.optima.clone();
+    pub fn spread(likelihood: &CentreLikelihood, count: usize) -> Self {
+        let mut optima = likelihood.optima.clone();
         optima.sort_by(|a, b| (a[0] + a[1]).total_cmp(&(b[0] + b[1])));
         Self::new(
-            (0..count).map(|j| (study.atom(optima[(2 * j + 1) * optima.len() / (2 * count)]), 1.0)),
+            (0..count)
+                .map(|j| (likelihood.atom(optima[(2 * j + 1) * optima.len() / (2 * count)]), 1.0)),
         )
     }
 
@@ -101,11 +103,11 @@ impl Mixing {
         self.atoms.len()
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = (Rc<Atom>, f64)> + Clone {
+    pub fn parts(&self) -> impl Iterator<Item = (Rc<SupportPoint>, f64)> + Clone {
         self.atoms.iter().cloned().zip(self.weights.iter().copied())
     }
 
-    pub fn others(&self, left_out: usize) -> impl Iterator<Item = (Rc<Atom>, f64)> {
+    pub fn others(&self, left_out: usize) -> impl Iterator<Item = (Rc<SupportPoint>, f64)> {
         self.parts().enumerate().filter(move |(j, _)| *j != left_out).map(|(_, part)| part)
     }
 
@@ -118,33 +120,33 @@ impl Mixing {
     }
 
     /// `f_i(θ) / f_i(P)`.
-    pub fn ratios(&self, atom: &Atom) -> Vec<f64> {
+    pub fn ratios(&self, atom: &SupportPoint) -> Vec<f64> {
         atom.logs
             .iter()
             .zip(&self.logs)
-            .map(|(own, mixed)| (own - mixed).min(LARGEST_LOG_RATIO).exp())
+            .map(|(log, mixed)| (log - mixed).min(LARGEST_LOG_RATIO).exp())
             .collect()
     }
 
     /// Moves the best share of all mass to a new point.
-    pub fn toward(&self, atom: Rc<Atom>) -> Self {
+    pub fn toward(&self, atom: Rc<SupportPoint>) -> Self {
         let step =
             best_step(&self.ratios(&atom).iter().map(|ratio| ratio - 1.0).collect::<Vec<_>>());
         Self::new(
-            self.parts().map(|(own, weight)| (own, (1.0 - step) * weight)).chain([(atom, step)]),
+            self.parts().map(|(kept, weight)| (kept, (1.0 - step) * weight)).chain([(atom, step)]),
         )
     }
 
     /// Merges close points wherever the likelihood does not fall for it. Only pairs with a point
     /// from `first` on are tried.
-    pub fn merged(mut self, study: &Study, mut first: usize) -> Self {
+    pub fn merged(mut self, likelihood: &CentreLikelihood, mut first: usize) -> Self {
         'again: loop {
             let totals = self.totals();
             for (j, k) in (first..self.size()).flat_map(|k| (0..k).map(move |j| (j, k))) {
                 let (here, there) = (self.atoms[j].point, self.atoms[k].point);
                 let sharpness = |a: usize| {
                     [j, k]
-                        .map(|own| totals[own].information[a] / totals[own].share)
+                        .map(|component| totals[component].information[a] / totals[component].share)
                         .into_iter()
                         .fold(0.0, f64::max)
                 };
@@ -157,10 +159,10 @@ impl Mixing {
                 let rest = self
                     .parts()
                     .enumerate()
-                    .filter(|(own, _)| ![j, k].contains(own))
+                    .filter(|(component, _)| ![j, k].contains(component))
                     .map(|(_, part)| part);
-                let fewer = Self::new(rest.chain([(study.atom(point), weight)]));
-                if fewer.loglik >= self.loglik - study.noise {
+                let fewer = Self::new(rest.chain([(likelihood.atom(point), weight)]));
+                if fewer.loglik >= self.loglik - likelihood.noise {
                     (first, self) = (first.min(fewer.size() - 1), fewer);
                     continue 'again;
                 }

@@ -11,15 +11,15 @@ mod fit;
 mod gradient;
 mod grid;
 mod kernel;
+mod likelihood;
 mod mixing;
 mod newton;
 mod path;
-mod study;
 mod vertex;
 
 pub use bootstrap::{Replicate, Resampling, bootstrap};
-pub use data::{Data, Model, Trials};
-pub use fit::{Algorithm, Estimate, Request, describe, fit, path};
+pub use data::{CentreData, CountModel, Trials};
+pub use fit::{Estimate, MetaAlgorithm, Request, describe, fit, path};
 
 /// Natural parameters: a log risk ratio, or the control and then the treated arm's logit or log
 /// rate.

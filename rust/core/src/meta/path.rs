@@ -5,9 +5,9 @@
 
 use super::exchange::best_swap;
 use super::gradient::search;
+use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
 use super::newton::{self, MOST_STEPS};
-use super::study::Study;
 use crate::Result;
 use std::collections::BTreeMap;
 
@@ -17,17 +17,21 @@ const FEW_CENTRES: usize = 500;
 const LEAST_GAIN: f64 = 1e-8;
 
 /// Up to `most` points, or to the first fit that is the maximum. `known` fits join the search.
-pub fn explore(study: &Study, known: Vec<Mixing>, most: usize) -> Result<Vec<Mixing>> {
-    let tries = if study.centres <= FEW_CENTRES { TRIES } else { 1 };
+pub fn explore(
+    likelihood: &CentreLikelihood,
+    known: Vec<Mixing>,
+    most: usize,
+) -> Result<Vec<Mixing>> {
+    let tries = if likelihood.centres <= FEW_CENTRES { TRIES } else { 1 };
     // By size: the fit and, once it is explored, whether it is the maximum.
     let mut best: BTreeMap<usize, (Mixing, Option<bool>)> = BTreeMap::new();
-    let mut starts = [vec![Mixing::spread(study, 1)], known].concat();
+    let mut starts = [vec![Mixing::spread(likelihood, 1)], known].concat();
     loop {
         for start in starts.drain(..) {
-            let fit = newton::polish(study, &start, MOST_STEPS)?.0;
+            let fit = newton::polish(likelihood, &start, MOST_STEPS)?.0;
             if best
                 .get(&fit.size())
-                .is_none_or(|(old, _)| fit.loglik > old.loglik + LEAST_GAIN + study.noise)
+                .is_none_or(|(old, _)| fit.loglik > old.loglik + LEAST_GAIN + likelihood.noise)
             {
                 best.insert(fit.size(), (fit, None));
             }
@@ -36,7 +40,7 @@ pub fn explore(study: &Study, known: Vec<Mixing>, most: usize) -> Result<Vec<Mix
         else {
             break;
         };
-        let peaks = search(study, fit)?;
+        let peaks = search(likelihood, fit)?;
         *is_maximum = Some(!peaks[0].is_above_one());
         for peak in peaks.iter().take_while(|peak| peak.is_above_one()).take(tries) {
             starts.extend((fit.size() < most).then(|| fit.toward(peak.atom.clone())));

@@ -1,90 +1,94 @@
 //! One chain: its state, its scratch space and its sweep.
 
-use super::allocation::AllocationSpace;
-use super::coefficients::JointDraw;
-use super::measure::Measure;
 use super::model::Model;
-use super::subjects::Subjects;
-use super::variances;
-use crate::linalg::{Matrix, Vector};
-use crate::mcmc::Hamiltonian;
-use crate::process::Partition;
+use super::outcome::WorkingRows;
+use super::state::State;
+use super::turn::{TermSpace, Turn};
+use crate::Result;
 use crate::random::Generator;
-use crate::{Error, Result};
 
-/// All that one sweep hands to the next. Subject effects and sticks are drawn afresh in each.
-#[derive(Debug, Clone)]
-pub struct State<const Q: usize> {
-    /// ω
-    pub coefficients: Vec<f64>,
-    /// σ²
-    pub error_variance: f64,
-    /// Each τ².
-    pub smooth_variances: Vec<f64>,
-    pub hierarchy_variances: Vec<f64>,
-    /// The roots of Σ and Σ0, each in its prior's coordinates.
-    pub within_root: Matrix<f64, Q>,
-    pub base_root: Matrix<f64, Q>,
-    /// α
-    pub concentration: f64,
-    /// It has no subjects unless the model is a mixture.
-    pub partition: Partition,
-    /// φ, by slot. Entries past the last slot mean nothing.
-    pub atoms: Vec<Vector<f64, Q>>,
-}
-
-pub struct Chain<const Q: usize> {
-    pub state: State<Q>,
+pub struct Chain<'a> {
+    pub model: &'a Model,
+    pub state: State,
     pub rng: Generator,
-    pub hamiltonian: Hamiltonian,
-    pub subjects: Subjects<Q>,
-    pub position: Vec<f64>,
-    pub joint: JointDraw<Q>,
-    pub allocation: AllocationSpace,
-    pub measure: Measure<Q>,
+    pub rows: WorkingRows,
+    pub spaces: Vec<TermSpace>,
+    /// For each subject of a coarse term, what it takes from the term nested in it.
+    trades: Vec<[f64; 2]>,
 }
 
-impl<const Q: usize> Chain<Q> {
-    pub fn new(model: &Model<Q>, state: State<Q>, rng: Generator) -> Self {
-        let moving = variances::count_free(model);
-        let step = (model.statistics.n_rows as f64).sqrt().recip();
+impl<'a> Chain<'a> {
+    pub fn new(model: &'a Model, state: State, rng: Generator) -> Self {
+        let coarse = model.nestings.iter().map(|nesting| model.terms[nesting.coarse].n_subjects());
         let mut chain = Self {
+            model,
             state,
             rng,
-            hamiltonian: Hamiltonian::new(moving, step),
-            subjects: Subjects::new(&model.statistics),
-            position: Vec::with_capacity(moving),
-            joint: JointDraw::new(model),
-            allocation: AllocationSpace::new(model),
-            measure: Measure::new(model),
+            rows: WorkingRows::new(model),
+            spaces: model.terms.iter().map(|term| TermSpace::new(model, term)).collect(),
+            trades: Vec::with_capacity(coarse.max().unwrap_or(0)),
         };
-        chain.state.atoms.reserve(model.room());
-        chain.refresh_residuals(model);
-        chain.refresh_deviations(model);
+        for (index, term) in model.terms.iter().enumerate() {
+            chain.state.terms[index].atoms.reserve(term.room());
+            chain.turn(index).refresh_subjects();
+        }
         chain
     }
 
     /// Whatever a step integrates out is redrawn before a later step conditions on it.
-    pub fn sweep(&mut self, model: &Model<Q>, warming_up: bool) -> Result<()> {
-        self.update_variances_marginally(model, warming_up);
-        self.draw_coefficients_and_atoms(model)?;
-        self.move_clusters(model)?;
-        self.draw_subject_effects(model);
-        self.interweave_covariance(model);
-        self.draw_hyperparameters(model);
-        self.state.check()
+    pub fn sweep(&mut self, warming_up: bool) -> Result<()> {
+        if self.show_exact_rows() {
+            self.take_turns(&mut |turn| turn.gibbs(warming_up))?;
+        }
+        if self.show_approximate_rows() {
+            self.take_turns(&mut |turn| turn.metropolis(warming_up))?;
+            self.rows.are_read = self.model.terms.len() == 1;
+        }
+        self.trade_nested_effects();
+        self.update_outcome();
+        if warming_up {
+            self.tune_outcome();
+        }
+        Ok(())
     }
-}
 
-impl<const Q: usize> State<Q> {
-    pub(super) fn check(&self) -> Result<()> {
-        let matrices = self.within_root.iter().chain(&self.base_root).chain(&self.atoms).flatten();
-        let variances = self.smooth_variances.iter().chain(&self.hierarchy_variances);
-        let mut values = matrices.chain(variances).chain(&self.coefficients);
-        if self.error_variance.is_normal() && values.all(|value| value.is_finite()) {
-            Ok(())
-        } else {
-            Err(Error::Fit("a parameter left the range of floating-point numbers"))
+    pub fn take_turns(&mut self, update: &mut dyn FnMut(&mut Turn) -> Result<()>) -> Result<()> {
+        (0..self.model.terms.len()).try_for_each(|index| {
+            let mut turn = self.turn(index);
+            update(&mut turn)?;
+            turn.common.check(turn.state)
+        })
+    }
+
+    /// Makes the other terms part of the rows' offset.
+    pub fn turn(&mut self, index: usize) -> Turn<'_> {
+        let Self { model, state: State { common, terms }, rng, rows, spaces, .. } = self;
+        rows.rest.assign(&model.outcome.offset);
+        for other in (0..terms.len()).filter(|&other| other != index) {
+            model.terms[other].add_effects(&terms[other], &mut rows.rest);
+        }
+        let (term, state, space) = (&model.terms[index], &mut terms[index], &mut spaces[index]);
+        Turn { model, term, common, state, space, rows, rng }
+    }
+
+    /// Sets the working rows' current linear predictors.
+    pub fn predict(&mut self) {
+        let (model, etas) = (self.model, &mut self.rows.current.etas);
+        etas.assign(&model.outcome.offset);
+        model.shared.add_product(&self.state.common.coefficients, etas);
+        for (term, state) in model.terms.iter().zip(&self.state.terms) {
+            term.add_effects(state, etas);
+        }
+    }
+
+    pub fn trade_nested_effects(&mut self) {
+        for nesting in &self.model.nestings {
+            nesting.trade(
+                &self.model.terms,
+                &mut self.state.terms,
+                &mut self.trades,
+                &mut self.rng,
+            );
         }
     }
 }

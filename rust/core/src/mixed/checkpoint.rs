@@ -1,119 +1,183 @@
 //! Where a chain stopped: all that it needs to go on as if it had not.
 
-use super::chain::{Chain, State};
-use super::model::Model;
-use super::record::Recorder;
+use super::chain::Chain;
+use super::record::{Recorder, SubjectSums};
+use super::state::{TermState, padded};
+use super::term::Term;
+use super::turn::TermSpace;
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::process::Partition;
 use crate::random::Generator;
 
-/// Matrices are flat and row-major.
-#[derive(Debug, Clone, Default, PartialEq)]
+const FOREIGN: &str = "the checkpoint does not belong to this model";
+
+/// The fields of the state, the tuning and the recorder, under their names there. Matrices are flat
+/// and row-major, and what the model lacks is empty.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Checkpoint {
     /// Warm-up included.
     pub sweeps: usize,
-    /// The states of the chain's and the recorder's generators.
-    pub streams: Vec<u8>,
+    pub stream: Vec<u8>,
+    pub recorder_stream: Vec<u8>,
     pub coefficients: Vec<f64>,
-    /// σ², each τ², and each hierarchy's variance.
-    pub variances: Vec<f64>,
+    pub error_variance: f64,
+    pub smooth_variances: Vec<f64>,
+    pub hierarchy_variances: Vec<f64>,
+    pub shape: f64,
+    pub rho: f64,
+    pub level_variances: Vec<f64>,
+    /// The tuned root of the errors' walk.
+    pub error_proposal: Vec<f64>,
+    /// By row, in whole blocks.
+    pub approximation_centre: Vec<f64>,
+    pub approximation_score: Vec<f64>,
+    pub approximation_information: Vec<f64>,
+    /// By Metropolis move.
+    pub accepted: Vec<f64>,
+    pub proposed: Vec<f64>,
+    pub terms: Vec<TermCheckpoint>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct TermCheckpoint {
     pub within_root: Vec<f64>,
     pub base_root: Vec<f64>,
     pub concentration: f64,
     /// Each subject's slot, and each slot's atom.
     pub labels: Vec<u32>,
     pub atoms: Vec<f64>,
-    /// The tuned root of the variances' proposal.
-    pub proposal: Vec<f64>,
-    /// For each subject, sums over all kept draws: of `b_i`, `b_i b_i'` and `φ[c_i]`.
+    pub effects: Vec<f64>,
+    /// The tuned roots of the Hamiltonian move and of the walk on Σ, and the coefficients' step.
+    pub variance_proposal: Vec<f64>,
+    pub covariance_proposal: Vec<f64>,
+    pub log_step: f64,
     pub effect_sums: Vec<f64>,
     pub effect_squares: Vec<f64>,
     pub centre_sums: Vec<f64>,
-    /// Only in a general model: each `e_i`, and the tuning of the term's Metropolis moves.
-    pub effects: Vec<f64>,
-    pub tuning: Vec<f64>,
-    /// Only with its first term: the response's parameters and tuning, and each move's tally.
-    pub response: Vec<f64>,
-    pub acceptance: Vec<f64>,
+}
+
+fn copy(from: &[f64], into: &mut [f64]) -> Result<()> {
+    require(from.len() == into.len() && from.iter().all(|x| x.is_finite()), FOREIGN)?;
+    into.copy_from_slice(from);
+    Ok(())
 }
 
 impl Checkpoint {
-    pub(super) fn take<const Q: usize>(
-        model: &Model<Q>,
-        chain: &Chain<Q>,
-        recorder: &Recorder<Q>,
-        sweeps: usize,
-    ) -> Self {
-        let (dim, state) = (model.statistics.dim, &chain.state);
-        let atoms = state.atoms.iter().take(state.partition.sizes().len());
-        let [effect_sums, effect_squares, centre_sums] = recorder.sums(model);
-        let error = [state.error_variance];
+    pub(super) fn take(chain: &Chain, recorder: &Recorder, sweeps: usize) -> Self {
+        let (Chain { model, state, rows, spaces, .. }, common) =
+            (chain, chain.state.common.clone());
+        let term = |k: usize| {
+            TermCheckpoint::take(&model.terms[k], &state.terms[k], &spaces[k], &recorder.sums[k])
+        };
         Self {
             sweeps,
-            streams: [chain.rng.state(), recorder.rng.state()].concat(),
-            coefficients: state.coefficients.clone(),
-            variances: [&error[..], &state.smooth_variances, &state.hierarchy_variances].concat(),
-            within_root: dim.entries(&state.within_root).collect(),
-            base_root: dim.entries(&state.base_root).collect(),
-            concentration: state.concentration,
-            labels: state.partition.labels().to_vec(),
-            atoms: atoms.flat_map(|atom| &atom[..dim.get()]).copied().collect(),
-            proposal: chain.hamiltonian.root.entries().to_vec(),
-            effect_sums,
-            effect_squares,
-            centre_sums,
-            ..Self::default()
+            stream: chain.rng.state().into(),
+            recorder_stream: recorder.rng.state().into(),
+            coefficients: common.coefficients,
+            error_variance: common.error_variance,
+            smooth_variances: common.smooth_variances,
+            hierarchy_variances: common.hierarchy_variances,
+            shape: common.shape,
+            rho: common.rho,
+            level_variances: common.level_variances,
+            error_proposal: rows.errors.walk.root.entries().to_vec(),
+            approximation_centre: rows.approximation.centre.values().collect(),
+            approximation_score: rows.approximation.score.values().collect(),
+            approximation_information: rows.approximation.information.values().collect(),
+            accepted: rows.acceptance.accepted.into(),
+            proposed: rows.acceptance.proposed.into(),
+            terms: (0..spaces.len()).map(term).collect(),
         }
     }
 
-    /// The chain, and its recorder's sums and stream.
-    pub(super) fn resume<const Q: usize>(
-        &self,
-        model: &Model<Q>,
-        recorder: &mut Recorder<Q>,
-    ) -> Result<Chain<Q>> {
-        let (dim, q) = (model.statistics.dim, model.statistics.dim.get());
-        let slots = self.atoms.len() / q.max(1);
-        require(self.suits(model, slots), "the checkpoint does not belong to this model")?;
-        let (smooth, hierarchy) = self.variances[1..].split_at(model.coefficients.smooths.len());
-        let state = State {
-            coefficients: self.coefficients.clone(),
-            error_variance: self.variances[0],
-            smooth_variances: smooth.to_vec(),
-            hierarchy_variances: hierarchy.to_vec(),
-            within_root: dim.matrix(|i, j| self.within_root[i * q + j]),
-            base_root: dim.matrix(|i, j| self.base_root[i * q + j]),
-            concentration: self.concentration,
-            partition: Partition::new(self.labels.clone(), slots, model.room()),
-            atoms: (0..slots).map(|slot| dim.vector(|i| self.atoms[slot * q + i])).collect(),
-        };
-        let (own, side) = self.streams.split_at(self.streams.len() / 2);
-        let mut chain = Chain::new(model, state, Generator::from_state(own)?);
-        chain.hamiltonian.root.set(&self.proposal)?;
-        recorder.rng = Generator::from_state(side)?;
-        recorder.set_sums(model, [&self.effect_sums, &self.effect_squares, &self.centre_sums]);
-        Ok(chain)
+    pub(super) fn restore(&self, chain: &mut Chain, recorder: &mut Recorder) -> Result<()> {
+        let (common, rows) = (&mut chain.state.common, &mut chain.rows);
+        let usable =
+            is_positive(self.error_variance) && is_positive(self.shape) && self.rho.abs() <= 1.0;
+        require(usable && self.terms.len() == chain.spaces.len(), FOREIGN)?;
+        chain.rng = Generator::from_state(&self.stream)?;
+        recorder.rng = Generator::from_state(&self.recorder_stream)?;
+        (common.error_variance, common.shape, common.rho) =
+            (self.error_variance, self.shape, self.rho);
+        copy(&self.coefficients, &mut common.coefficients)?;
+        copy(&self.smooth_variances, &mut common.smooth_variances)?;
+        copy(&self.hierarchy_variances, &mut common.hierarchy_variances)?;
+        copy(&self.level_variances, &mut common.level_variances)?;
+        rows.errors.walk.root.set(&self.error_proposal)?;
+        for (values, column) in [
+            (&self.approximation_centre, &mut rows.approximation.centre),
+            (&self.approximation_score, &mut rows.approximation.score),
+            (&self.approximation_information, &mut rows.approximation.information),
+        ] {
+            require(
+                values.len() == column.values().count() && values.iter().all(|x| x.is_finite()),
+                FOREIGN,
+            )?;
+            *column = values.iter().copied().collect();
+        }
+        copy(&self.accepted, &mut rows.acceptance.accepted)?;
+        copy(&self.proposed, &mut rows.acceptance.proposed)?;
+        for (k, (end, term)) in self.terms.iter().zip(&chain.model.terms).enumerate() {
+            end.restore(
+                term,
+                &mut chain.state.terms[k],
+                &mut chain.spaces[k],
+                &mut recorder.sums[k],
+            )?;
+            chain.turn(k).refresh_subjects();
+        }
+        Ok(())
+    }
+}
+
+impl TermCheckpoint {
+    fn take(term: &Term, state: &TermState, space: &TermSpace, sums: &SubjectSums) -> Self {
+        let (atoms, n) =
+            (state.atoms.iter().take(state.partition.sizes().len()), term.n_subjects());
+        Self {
+            within_root: state.within_root.clone(),
+            base_root: state.base_root.clone(),
+            concentration: state.concentration,
+            labels: state.partition.labels().to_vec(),
+            atoms: atoms.flat_map(|atom| &atom[..term.widths.cluster]).copied().collect(),
+            effects: state.effects.by_subject(n),
+            variance_proposal: space.variances.hamiltonian.root.entries().to_vec(),
+            covariance_proposal: space.proposals.walk.root.entries().to_vec(),
+            log_step: space.proposals.log_step,
+            effect_sums: sums.effects.by_subject(n),
+            effect_squares: sums.squares.by_subject(n),
+            centre_sums: sums.centres.by_subject(n),
+        }
     }
 
-    fn suits<const Q: usize>(&self, model: &Model<Q>, slots: usize) -> bool {
-        let (statistics, prior) = (&model.statistics, &model.coefficients);
-        let (n, q) = (statistics.n_subjects, statistics.dim.get());
-        let lengths = [
-            (&self.coefficients, statistics.n_coefficients),
-            (&self.variances, 1 + prior.smooths.len() + prior.hierarchies.len()),
-            (&self.within_root, q * q),
-            (&self.base_root, q * q),
-            (&self.effect_sums, n * q),
-            (&self.effect_squares, n * q * q),
-            (&self.centre_sums, n * q),
-        ];
-        let clustered = model.mixture.as_ref().map_or(slots + self.labels.len() == 0, |mixture| {
+    fn restore(
+        &self,
+        term: &Term,
+        state: &mut TermState,
+        space: &mut TermSpace,
+        sums: &mut SubjectSums,
+    ) -> Result<()> {
+        let (atoms, n) = (self.atoms.chunks_exact(term.widths.cluster.max(1)), term.n_subjects());
+        let slots = atoms.len();
+        let clustered = term.mixture.as_ref().map_or(slots + self.labels.len() == 0, |mixture| {
             mixture.process.truncation().is_none_or(|sticks| sticks == slots)
                 && self.labels.len() == n
                 && self.labels.iter().all(|&label| (label as usize) < slots)
                 && is_positive(self.concentration)
         });
-        clustered && lengths.iter().all(|(values, length)| values.len() == *length)
+        let by_subject = state.effects.set_by_subject(n, &self.effects)
+            && sums.effects.set_by_subject(n, &self.effect_sums)
+            && sums.squares.set_by_subject(n, &self.effect_squares)
+            && sums.centres.set_by_subject(n, &self.centre_sums);
+        require(clustered && by_subject && self.log_step <= 0.0, FOREIGN)?;
+        copy(&self.within_root, &mut state.within_root)?;
+        copy(&self.base_root, &mut state.base_root)?;
+        (state.concentration, space.proposals.log_step) = (self.concentration, self.log_step);
+        state.partition = Partition::new(self.labels.clone(), slots, term.room());
+        state.atoms.clear();
+        state.atoms.extend(atoms.map(padded));
+        space.variances.hamiltonian.root.set(&self.variance_proposal)?;
+        space.proposals.walk.root.set(&self.covariance_proposal)
     }
 }

@@ -1,28 +1,36 @@
-//! What one chain hands back, in the sampler's coordinates.
+//! What one chain hands back: flat, row-major arrays in the sampler's coordinates.
 
-/// Flat, row-major arrays. `G` is the random measure, drawn given the partition. Atoms and subject
-/// effects have `mean(G)` taken off; the coefficients do not have it added. Whatever the model
-/// lacks is empty.
+/// One entry or vector for each kept draw.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Draws {
-    /// One entry, vector or matrix for each kept draw.
     pub coefficients: Vec<f64>,
+    /// Under structured errors, the mean of the levels' variances.
     pub error_variance: Vec<f64>,
     pub smooth_variances: Vec<f64>,
-    pub within_cov: Vec<f64>,
-    pub base_cov: Vec<f64>,
-    pub concentration: Vec<f64>,
-    pub n_clusters: Vec<u32>,
-    pub measure_mean: Vec<f64>,
-    pub measure_cov: Vec<f64>,
-    /// Of the family, the errors' correlation, and each level of unequal error variances.
+    /// Each of these three is empty if the outcome lacks it.
     pub shape: Vec<f64>,
     pub rho: Vec<f64>,
     pub level_variances: Vec<f64>,
-    /// Given the labels and atoms, with the effects `e_i` integrated out; in a general model, given
-    /// all effects.
+    /// Given all effects; in a model that reads its rows once, with the `e_i` integrated out.
     pub log_likelihood: Vec<f64>,
-    /// Under truncation, whether a subject sat on the last stick.
+    pub terms: Vec<TermDraws>,
+}
+
+/// Vectors and matrices are over all the term's columns, and zero on those that they do not govern.
+///
+/// `G` is the random measure, drawn given the partition. Atoms and subject effects have `mean(G)`
+/// taken off; the coefficients do not have it added.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct TermDraws {
+    /// One entry, vector or matrix for each kept draw.
+    pub within_cov: Vec<f64>,
+    pub base_cov: Vec<f64>,
+    pub n_clusters: Vec<u32>,
+    pub measure_mean: Vec<f64>,
+    pub measure_cov: Vec<f64>,
+    /// Likewise, but only of a mixture; and only under truncation, whether a subject sat on the
+    /// last stick.
+    pub concentration: Vec<f64>,
     pub last_stick_used: Vec<bool>,
 
     /// One entry or vector for each occupied cluster of each kept draw.

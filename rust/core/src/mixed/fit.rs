@@ -1,16 +1,17 @@
-//! The entry point: rows and priors in, each chain's draws out.
+//! The entry point: data and priors in, each chain's draws out.
 
-use super::chain::{Chain, State};
+use super::chain::Chain;
 use super::model::Model;
 use super::record::Recorder;
-use super::{Checkpoint, Draws, Moves, Rows, Specification};
+use super::state::State;
+use super::{Checkpoint, Data, Draws, Moves, Specification};
 use crate::Result;
 use crate::error::require;
-use crate::linalg::with_capacity;
 use crate::mcmc::{self, Sampler, Schedule};
+use crate::pass_threads::PassThreads;
 use crate::random::Generator;
-use crate::team::Team;
 use crate::workers::Workers;
+use std::sync::Arc;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -24,88 +25,62 @@ pub struct Settings {
     pub moves: Moves,
 }
 
-impl Settings {
-    pub(super) fn check(&self, earlier: &[Checkpoint]) -> Result<()> {
-        let Schedule { warmup, thin, .. } = self.schedule;
-        require(self.subject_stride > 0 && thin > 0, "the strides must be positive")?;
-        let level =
-            earlier.iter().all(|end| end.sweeps > warmup && end.sweeps == earlier[0].sweeps);
-        let complete = earlier.is_empty() || earlier.len() == self.chains;
-        require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")
-    }
-
-    /// A chain and its recorder, fresh or from where they stopped.
-    pub(super) fn open<const Q: usize>(
-        &self,
-        model: &Model<Q>,
-        mut rng: Generator,
-        earlier: Option<&Checkpoint>,
-    ) -> Result<(Chain<Q>, Recorder<Q>)> {
-        let mut recorder = Recorder::new(model, self.subject_stride, rng.side_stream());
-        let Some(end) = earlier else {
-            return Ok((Chain::new(model, State::dispersed(model, &mut rng), rng), recorder));
-        };
-        recorder.earlier = (end.sweeps - self.schedule.warmup) / self.schedule.thin;
-        Ok((end.resume(model, &mut recorder)?, recorder))
-    }
-}
-
 /// Starts the chains or, given a checkpoint for each, takes them further along the schedule.
 /// If the watcher stops the run, the chains hold the draws made so far, equally many each.
 pub fn fit(
-    rows: Rows,
+    data: &Data,
     specification: &Specification,
     settings: Settings,
     earlier: &[Checkpoint],
     workers: &mut Workers,
 ) -> Result<Vec<(Draws, Checkpoint)>> {
-    settings.check(earlier)?;
-    with_capacity!(unrolled rows.varying.ncols(), fit_with(rows, specification, settings, earlier, workers))
-}
+    let (Settings { schedule, chains, subject_stride, .. }, begun) =
+        (settings, earlier.first().map_or(0, |end| end.sweeps));
+    require(subject_stride > 0 && schedule.thin > 0, "the strides must be positive")?;
+    let level = earlier.iter().all(|end| end.sweeps > schedule.warmup && end.sweeps == begun);
+    let complete = earlier.is_empty() || earlier.len() == chains;
+    require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
 
-fn fit_with<const Q: usize>(
-    rows: Rows,
-    specification: &Specification,
-    settings: Settings,
-    earlier: &[Checkpoint],
-    workers: &mut Workers,
-) -> Result<Vec<(Draws, Checkpoint)>> {
-    let mut model = Model::<Q>::new(rows, specification, settings.moves)?;
+    let mut model = Model::new(data, specification, settings.moves)?;
     // Threads that no chain needs help the chains, if each would get a few segments.
-    let each = (workers.threads / settings.chains.max(1)).min(model.segments().len() / 2);
-    model.team = Team::new(settings.chains, each.saturating_sub(1))?;
-    let model = &model;
-    let (schedule, begun) = (settings.schedule, earlier.first().map_or(0, |end| end.sweeps));
-    let runs = (0..settings.chains).map(|number| {
-        let rng = Generator::new(settings.seed, settings.first_chain + number);
-        let (chain, recorder) = settings.open(model, rng, earlier.get(number))?;
-        Ok(Run { model, chain, recorder })
+    let first = &mut model.terms[0].segments;
+    let each = (workers.threads / chains.max(1)).min(first.ranges().len() / 2);
+    first.threads = Arc::new(PassThreads::new(chains, each.saturating_sub(1))?);
+
+    let runs = (0..chains).map(|number| {
+        let mut rng = Generator::new(settings.seed, settings.first_chain + number);
+        let kept = begun.saturating_sub(schedule.warmup) / schedule.thin;
+        let mut recorder = Recorder::new(&model, (kept, subject_stride), rng.side_stream());
+        let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
+        if let Some(end) = earlier.get(number) {
+            end.restore(&mut chain, &mut recorder)?;
+        }
+        Ok(Run { chain, recorder })
     });
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
     let sweeps = mcmc::run(&mut runs, schedule, begun, workers)?;
-    let finish = |Run { chain, recorder, .. }| {
-        let end = Checkpoint::take(model, &chain, &recorder, sweeps);
+    let finish = |Run { chain, recorder }| {
+        let end = Checkpoint::take(&chain, &recorder, sweeps);
         (recorder.draws, end)
     };
     Ok(runs.into_iter().map(finish).collect())
 }
 
-struct Run<'a, const Q: usize> {
-    model: &'a Model<Q>,
-    chain: Chain<Q>,
-    recorder: Recorder<Q>,
+struct Run<'a> {
+    chain: Chain<'a>,
+    recorder: Recorder,
 }
 
-impl<const Q: usize> Sampler for Run<'_, Q> {
+impl Sampler for Run<'_> {
     fn start(&mut self) -> Result<()> {
-        self.chain.find_start_in_stages(self.model)
+        self.chain.find_start()
     }
 
     fn sweep(&mut self, warming_up: bool) -> Result<()> {
-        self.chain.sweep(self.model, warming_up)
+        self.chain.sweep(warming_up)
     }
 
     fn record(&mut self) {
-        self.recorder.record(self.model, &self.chain);
+        self.recorder.record(&mut self.chain);
     }
 }

@@ -1,47 +1,46 @@
-//! The additive mixed model with normal, `dp` or `dpm` subject effects.
+//! The additive mixed model with normal, `dp` or `dpm` subject effects, for any family.
 //!
 //! ```text
-//! y_i = W_i ω + Z_i b_i + ε_i      ε_i ~ N(0, σ² I)
-//! b_i = φ[c_i] + e_i               e_i ~ N(0, Σ)      φ_h ~ N(0, Σ0)      c ~ process(α)
+//! y_i = W_i ω + A_i φ[c_i] + B_i e_i + ε_i      ε_i ~ N(0, σ² I)
+//! e_i ~ N(0, Σ)      φ_h ~ N(0, Σ0)      c ~ process(α)
 //! ```
 //!
-//! `dpm` is the whole model, `dp` has no `e_i`, and a normal term has no atoms `φ`. The rows are
-//! read once, by `statistics`; `Chain::sweep` lists the updates, each of which has a file.
-//! `general` runs this Gaussian engine for other families, more terms and structured errors.
+//! Clusters differ on the columns `A`, and a cluster's subjects on `B`. A `dpm` term has `A = B`,
+//! a `dp` term has no `B`, and a normal term no `A`.
+//!
+//! The `outcome` shows the engine rows of this Gaussian form: the data themselves, rows that are
+//! exact given a latent value each, or an approximation. The group terms take turns, each with the
+//! others as an offset. Exact rows get the updates of `gibbs`, and on approximate ones `metropolis`
+//! uses those as proposals. `Chain::sweep` lists the steps.
 
-pub mod after;
-mod allocation;
 mod chain;
 mod checkpoint;
 mod coefficient_prior;
-mod coefficients;
-mod condense;
-mod correlation;
-mod cross_products;
+mod columns;
 mod draws;
-mod effects;
 mod fit;
-pub mod general;
-mod hyperparameters;
-mod interweaving;
-mod likelihood_table;
-mod measure;
+mod gibbs;
+mod likelihood;
+mod metropolis;
 mod model;
+mod outcome;
+pub mod predictive;
 mod record;
-mod rows;
-mod smoothing;
+mod segments;
 mod start;
-mod statistics;
+mod state;
 mod subjects;
+mod term;
 #[cfg(test)]
 mod tests;
-mod variances;
+mod turn;
 
-pub use checkpoint::Checkpoint;
+pub use checkpoint::{Checkpoint, TermCheckpoint};
 pub use coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
-pub use condense::{Condensed, condense};
-pub use correlation::{Correlation, Structure};
-pub use draws::Draws;
+pub use columns::{Condensed, Nesting, Rows, condense};
+pub use draws::{Draws, TermDraws};
 pub use fit::{Settings, fit};
-pub use model::{Mixture, Moves, Specification};
-pub use rows::Rows;
+pub use metropolis::MOVES;
+pub use model::{Data, Moves, Specification, TermData};
+pub use outcome::{Correlation, Structure};
+pub use term::{Mixture, TermPrior};

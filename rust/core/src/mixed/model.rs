@@ -1,140 +1,139 @@
-//! The immutable model that all chains share.
+//! The data and priors as they come in, and the immutable model that all chains share.
 
-use super::statistics::Statistics;
-use super::{CoefficientPrior, Rows};
+use super::columns::SharedColumns;
+use super::outcome::Outcome;
+use super::term::Term;
+use super::{CoefficientPrior, Nesting, Rows, Structure, TermPrior};
 use crate::Result;
 use crate::error::require;
-use crate::prior::{Covariance, CovarianceSpec, PositivePrior, VariancePrior};
-use crate::process::Process;
-use crate::simd::{LANES, Level};
-use crate::team::Team;
-use std::ops::Range;
+use crate::family::SampledFamily;
+use crate::prior::{PositivePrior, VariancePrior};
+use crate::simd::Level;
+use ndarray::{ArrayView1, ArrayView2};
 
-/// The priors. Which of `within` and `mixture` are present says what the group term is.
+/// The response, weights and trials are those of [`crate::family::Observed`].
+#[derive(Clone)]
+pub struct Data<'a> {
+    pub family: SampledFamily,
+    pub response: ArrayView1<'a, f64>,
+    pub weights: ArrayView1<'a, f64>,
+    pub trials: ArrayView1<'a, f64>,
+    pub offset: ArrayView1<'a, f64>,
+    /// Only for a Gaussian response.
+    pub structure: Option<Structure>,
+    pub shared: ArrayView2<'a, f64>,
+    /// A model without a group term has one of no columns.
+    pub terms: Vec<TermData<'a>>,
+    pub nestings: Vec<Nesting>,
+    /// The measurements that the rows stand for: more than there are rows, if they are condensed.
+    pub count: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct TermData<'a> {
+    pub varying: ArrayView2<'a, f64>,
+    pub subjects: ArrayView1<'a, u32>,
+}
+
 #[derive(Debug, Clone)]
 pub struct Specification {
     pub coefficients: CoefficientPrior,
     pub error: VariancePrior,
-    /// Σ, for a normal or `dpm` term.
-    pub within: Option<CovarianceSpec>,
-    /// For a `dp` or `dpm` term.
-    pub mixture: Option<Mixture>,
+    pub terms: Vec<TermPrior>,
+    pub shape: PositivePrior,
+    /// The ends of ρ's uniform prior. Equal ones fix it.
+    pub rho: [f64; 2],
 }
 
-#[derive(Debug, Clone)]
-pub struct Mixture<Base = CovarianceSpec> {
-    /// Σ0
-    pub base: Base,
-    pub process: Process,
-    pub concentration: PositivePrior,
-}
-
-/// How much of each move a sweep makes. No choice changes the posterior.
+/// How much of each move a sweep makes, and how. No choice changes the posterior.
 #[derive(Debug, Clone, Copy)]
 pub struct Moves {
-    pub interweave: bool,
     pub allocate: bool,
     /// Proposals per sweep, on average.
     pub split_merge_rate: f64,
     /// Proposals to split or merge atoms with the labels summed out, where the model allows them.
-    pub measure_steps: usize,
+    pub heavy_atom_steps: usize,
+    /// The share of sweeps with a latent step, where Metropolis moves would do alone.
+    pub latent_rate: f64,
+    /// Whether residuals are summed over the subjects in advance. That is faster, but leaves no
+    /// subject a residual sum of squares of its own.
+    pub pool_residuals: bool,
     /// The fewest blocks of subjects that a thread takes at a time.
     pub least_segment: usize,
     pub level: Level,
 }
 
 impl Default for Moves {
-    /// The mix that gave the most effective draws per second on the benchmark's cohort.
+    /// The mix that gave the most effective draws per second in the benchmarks.
     fn default() -> Self {
         Self {
-            interweave: true,
             allocate: true,
             split_merge_rate: 0.25,
-            measure_steps: 6,
+            heavy_atom_steps: 6,
+            latent_rate: 0.125,
+            pool_residuals: true,
             least_segment: 512,
             level: Level::new(),
         }
     }
 }
 
-pub struct Model<const Q: usize> {
-    pub statistics: Statistics<Q>,
+#[derive(Clone)]
+pub struct Model {
+    /// Whether the Gaussian rows change from sweep to sweep. If not, the terms' statistics are all
+    /// that is needed, and neither the outcome nor the columns keep a row.
+    pub rereads_rows: bool,
+    pub outcome: Outcome,
+    pub shared: SharedColumns,
+    pub terms: Vec<Term>,
+    pub nestings: Vec<Nesting>,
     pub coefficients: CoefficientPrior,
+    /// Of σ² in the Gaussian rows. That is 1 wherever the outcome brings their variances itself.
     pub error: VariancePrior,
-    pub within: Option<Covariance<Q>>,
-    pub mixture: Option<Mixture<Covariance<Q>>>,
     pub moves: Moves,
-    pub team: Team,
 }
 
-impl<const Q: usize> Model<Q> {
-    pub fn new(rows: Rows, specification: &Specification, moves: Moves) -> Result<Self> {
-        let Specification { coefficients, error, within, mixture } = specification;
-        let statistics = Statistics::new(rows)?;
-        let dim = statistics.dim;
-        let has_effects = within.is_some() || mixture.is_some();
-        require(has_effects == (dim.get() > 0), "a group term needs both columns and a prior")?;
-        coefficients.check(statistics.n_coefficients)?;
-        error.check()?;
-        let mixture = mixture.as_ref().map(|Mixture { base, process, concentration }| {
-            process.check()?;
-            concentration.check()?;
-            let (process, concentration) = (process.clone(), concentration.clone());
-            Ok(Mixture { base: Covariance::new(dim, base)?, process, concentration })
-        });
+impl<'a> Data<'a> {
+    fn rows(&self, term: usize) -> Rows<'a> {
+        let (Self { response, shared, count, .. }, TermData { varying, subjects }) =
+            (self, self.terms[term]);
+        Rows { response: *response, shared: *shared, varying, subjects, count: *count }
+    }
+
+    fn is_fixed(&self) -> bool {
+        (self.family.density.is_gaussian() && self.terms.len() == 1 && self.structure.is_none())
+            && self.weights.iter().all(|&weight| weight == 1.0)
+            && self.offset.iter().all(|&offset| offset == 0.0)
+    }
+}
+
+impl Model {
+    pub fn new(data: &Data, specification: &Specification, moves: Moves) -> Result<Self> {
+        let Specification { coefficients, error, terms, .. } = specification;
+        require(!terms.is_empty() && terms.len() == data.terms.len(), "each term needs a prior")?;
+        coefficients.check(data.shared.ncols())?;
+        let rereads_rows = !data.is_fixed();
+        let whole = data.count == data.response.len();
+        require(whole || !rereads_rows, "this model cannot take condensed rows")?;
+        let terms = (terms.iter().enumerate())
+            .map(|(index, prior)| Term::new(data.rows(index), prior, moves, rereads_rows))
+            .collect::<Result<Vec<_>>>()?;
+        data.nestings.iter().try_for_each(|nesting| nesting.check(&terms))?;
+        let has_variance = data.family.density.has_variance() && data.structure.is_none();
+        let kept_rows = if rereads_rows { data.count } else { 0 };
         Ok(Self {
-            statistics,
+            rereads_rows,
+            outcome: Outcome::new(data, specification, kept_rows)?,
+            shared: SharedColumns::new(data.shared, kept_rows),
+            terms,
+            nestings: data.nestings.clone(),
             coefficients: coefficients.clone(),
-            error: *error,
-            within: within.as_ref().map(|spec| Covariance::new(dim, spec)).transpose()?,
-            mixture: mixture.transpose()?,
+            error: if has_variance { *error } else { VariancePrior::Fixed(1.0) },
             moves,
-            team: Team::default(),
         })
     }
 
-    /// The same priors for a sample of the subjects.
-    pub fn thinned(&self, subjects: usize) -> Self {
-        Self {
-            statistics: self.statistics.thinned(subjects / LANES),
-            coefficients: self.coefficients.clone(),
-            within: self.within.clone(),
-            mixture: self.mixture.clone(),
-            team: Team::default(),
-            ..*self
-        }
-    }
-
-    /// The blocks in a segment, which is one thread's part of a pass.
-    pub fn segment(&self) -> usize {
-        const MOST_SEGMENTS: usize = 32;
-        // Each segment has cross-products of its own.
-        const MOST_ENTRIES: usize = 1 << 22;
-        let affordable = MOST_ENTRIES / (self.statistics.n_coefficients + 1).pow(2);
-        let even = self.statistics.roots.len().div_ceil(affordable.clamp(1, MOST_SEGMENTS));
-        even.max(self.moves.least_segment)
-    }
-
-    /// The blocks of each segment.
-    pub fn segments(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Send + use<Q> {
-        let (blocks, length) = (self.statistics.roots.len(), self.segment());
-        (0..blocks).step_by(length).map(move |first| first..blocks.min(first + length))
-    }
-
-    /// Each segment's blocks, with its part of a vector that has an entry for each block.
-    pub fn split<'a, T: Send>(
-        &self,
-        by_block: &'a mut [T],
-    ) -> impl Iterator<Item = (Range<usize>, &'a mut [T])> + Send + use<'a, T, Q> {
-        self.segments().zip(by_block.chunks_mut(self.segment()))
-    }
-
-    /// The clusters that a chain reserves memory for. More still work, but allocate.
-    pub fn room(&self) -> usize {
-        const MOST_RESERVED: usize = 1024;
-        self.mixture.as_ref().map_or(0, |mixture| {
-            let urn_room = (self.statistics.n_subjects + 1).min(MOST_RESERVED);
-            mixture.process.truncation().unwrap_or(urn_room)
-        })
+    pub fn n_coefficients(&self) -> usize {
+        self.coefficients.shift.len()
     }
 }

@@ -1,175 +1,199 @@
-//! Turning a chain's state into a reported draw, without touching the chain or its random stream.
+//! Turning a chain's state into a reported draw, without touching that state or its random stream.
 
-use super::Draws;
-use super::chain::{Chain, State};
-use super::model::{Mixture, Model};
+use super::chain::Chain;
+use super::model::Model;
+use super::state::{Atom, TermState, padded};
 use super::subjects::gather_atoms;
-use super::variances::log_likelihood;
-use crate::linalg::{Dim, Matrix, Vector};
+use super::term::{Mixture, Term};
+use super::{Draws, TermDraws};
+use crate::linalg::{Dim, MAX_DIM, Matrix, with_dim};
 use crate::prior::Covariance;
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, Real, vectorised};
-use std::f64::consts::TAU;
+use crate::simd::{Blocks, LANES, Lanes, Real, unrolled, vectorised};
 
-pub struct Recorder<const Q: usize> {
+pub struct Recorder {
     pub draws: Draws,
     pub rng: Generator,
-    /// The draws kept before those in `draws`.
-    pub earlier: usize,
+    /// By term.
+    pub sums: Vec<SubjectSums>,
+    /// The draws kept so far, in earlier runs too.
+    kept: usize,
     subject_stride: usize,
     weights: Vec<f64>,
-    /// Each slot's rank among the occupied ones.
-    ranks: Vec<u32>,
-    moments: Vec<Moments<Q>>,
 }
 
-#[derive(Clone)]
-struct Moments<const Q: usize> {
-    effects: Vector<Lanes, Q>,
-    squares: Matrix<Lanes, Q>,
-    centres: Vector<Lanes, Q>,
+/// Over all kept draws, the sums of a subject's effects `b_i`, of `b_i b_i'`, and of their part
+/// that is its cluster's.
+pub struct SubjectSums {
+    pub effects: Blocks,
+    pub squares: Blocks,
+    pub centres: Blocks,
 }
 
-impl<const Q: usize> Recorder<Q> {
-    pub fn new(model: &Model<Q>, subject_stride: usize, rng: Generator) -> Self {
-        let zero = [Lanes::ZERO; Q];
-        let moments = Moments { effects: zero, squares: [zero; Q], centres: zero };
-        Self {
-            draws: Draws::default(),
-            rng,
-            earlier: 0,
-            subject_stride,
-            weights: Vec::new(),
-            ranks: Vec::new(),
-            moments: vec![moments; model.statistics.roots.len()],
-        }
+impl Recorder {
+    pub fn new(model: &Model, (kept, subject_stride): (usize, usize), rng: Generator) -> Self {
+        let sums = model.terms.iter().map(|Term { widths, segments, .. }| {
+            let [effects, squares, centres] =
+                [1, widths.all, 1].map(|k| segments.zeros(k * widths.all));
+            SubjectSums { effects, squares, centres }
+        });
+        let draws = Draws { terms: vec![TermDraws::default(); sums.len()], ..Draws::default() };
+        Self { draws, rng, sums: sums.collect(), kept, subject_stride, weights: Vec::new() }
     }
 
-    pub fn record(&mut self, model: &Model<Q>, chain: &Chain<Q>) {
-        let (dim, state, draws) = (model.statistics.dim, &chain.state, &mut self.draws);
-        let kept = self.earlier + draws.error_variance.len();
-        let keep_subjects = kept.is_multiple_of(self.subject_stride);
-        draws.coefficients.extend(&state.coefficients);
-        draws.error_variance.push(state.error_variance);
-        draws.smooth_variances.extend(&state.smooth_variances);
-        draws.log_likelihood.push(
-            log_likelihood(model, &chain.subjects, state.error_variance, &state.within_root)
-                - 0.5 * model.statistics.n_rows as f64 * TAU.ln(),
-        );
-        if let Some(within) = &model.within {
-            let cov = dim.outer_square(&within.sampler_root(&state.within_root));
-            draws.within_cov.extend(dim.entries(&cov));
+    pub fn record(&mut self, chain: &mut Chain) {
+        let (draws, keeps_subjects) =
+            (&mut self.draws, self.kept.is_multiple_of(self.subject_stride));
+        self.kept += 1;
+        draws.log_likelihood.push(chain.log_likelihood());
+        let (model, common) = (chain.model, &chain.state.common);
+        let levels = &common.level_variances;
+        draws.coefficients.extend(&common.coefficients);
+        draws.error_variance.push(match levels.len() {
+            0 => common.error_variance,
+            count => levels.iter().sum::<f64>() / count as f64,
+        });
+        draws.smooth_variances.extend(&common.smooth_variances);
+        draws.shape.extend(model.outcome.family.density.has_shape().then_some(common.shape));
+        draws.rho.extend(model.outcome.errors.as_ref().map(|_| common.rho));
+        draws.level_variances.extend(levels);
+        for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
+            let (draws, q) = (&mut draws.terms[index], term.widths.all);
+            with_dim!(term.widths.subject, |dim| {
+                let cov = dim.outer_square(&term.within_root(dim, &state.within_root));
+                embed(dim, &cov, (0, q), &mut draws.within_cov)
+            });
+            draws.n_clusters.push(state.partition.n_clusters() as u32);
+            let mut mean = [0.0; MAX_DIM];
+            if let Some(mixture) = &term.mixture {
+                let (sizes, weights, rng) =
+                    (state.partition.sizes(), &mut self.weights, &mut self.rng);
+                let unbroken =
+                    mixture.process.draw_weights(state.concentration, sizes, rng, weights);
+                let measure = Measure { term, mixture, state, weights, unbroken };
+                mean =
+                    with_dim!(term.widths.cluster, |dim| measure.record_moments(dim, draws, rng));
+                measure.record_clusters(&mean, keeps_subjects, draws);
+            } else {
+                for zeros in [&mut draws.base_cov, &mut draws.measure_cov] {
+                    zeros.resize(draws.within_cov.len(), 0.0);
+                }
+            }
+            draws.measure_mean.extend(&mean[..q]);
+            let before = draws.effects.len();
+            draws.effects.resize(before + usize::from(keeps_subjects) * term.n_subjects() * q, 0.0);
+            self.sums[index].add(term, state, &mean, &mut draws.effects[before..]);
         }
-        let mean = match &model.mixture {
-            Some(mixture) => self.record_measure(dim, mixture, state, keep_subjects),
-            None => [0.0; Q],
-        };
-        self.record_subjects(model, chain, &mean, keep_subjects);
     }
+}
 
-    /// Draws `G` given the partition, and returns its mean.
-    fn record_measure(
-        &mut self,
+/// Appends a matrix of the size `all`, with this one on its diagonal from the `first` entry on.
+fn embed<const Q: usize>(
+    dim: Dim<Q>,
+    matrix: &Matrix<f64, Q>,
+    (first, all): (usize, usize),
+    into: &mut Vec<f64>,
+) {
+    let corner = into.len() + first * (all + 1);
+    into.resize(into.len() + all * all, 0.0);
+    (0..dim.get()).for_each(|i| dim.store(&matrix[i], &mut into[corner + i * all..]));
+}
+
+/// `G`, drawn given the partition.
+struct Measure<'a> {
+    term: &'a Term,
+    mixture: &'a Mixture<Covariance>,
+    state: &'a TermState,
+    weights: &'a [f64],
+    /// The base measure's own weight.
+    unbroken: f64,
+}
+
+impl Measure<'_> {
+    /// Returns the mean, over all the term's columns.
+    fn record_moments<const Q: usize>(
+        &self,
         dim: Dim<Q>,
-        mixture: &Mixture<Covariance<Q>>,
-        state: &State<Q>,
-        keep_labels: bool,
-    ) -> Vector<f64, Q> {
-        let Self { draws, rng, weights, ranks, .. } = self;
-        let (sizes, base_root) =
-            (state.partition.sizes(), mixture.base.sampler_root(&state.base_root));
+        draws: &mut TermDraws,
+        rng: &mut Generator,
+    ) -> Atom {
+        let (Self { term, mixture, state, .. }, first) =
+            (self, self.term.widths.first_cluster_column());
+        let base_root = mixture.base.sampler_root(dim, &dim.load_matrix(&state.base_root));
         let base_cov = dim.outer_square(&base_root);
-        let unbroken = mixture.process.draw_weights(state.concentration, sizes, rng, weights);
-        let (mut mean, mut cov) = ([0.0; Q], dim.matrix(|i, j| unbroken * base_cov[i][j]));
-        for (slot, &weight) in weights.iter().enumerate() {
-            let atom = match sizes.get(slot) {
-                Some(1..) => state.atoms[slot],
+        let (mut mean, mut cov) = ([0.0; Q], dim.matrix(|i, j| self.unbroken * base_cov[i][j]));
+        for (slot, &weight) in self.weights.iter().enumerate() {
+            let atom = match state.partition.sizes().get(slot) {
+                Some(1..) => dim.load(&state.atoms[slot]),
                 _ => dim.apply(&base_root, &rng.normals(dim)),
             };
             dim.add_scaled(&mut mean, weight, &atom);
             dim.add_outer(&mut cov, &dim.vector(|i| weight * atom[i]), &atom);
         }
         dim.add_outer(&mut cov, &dim.vector(|i| -mean[i]), &mean);
+        embed(dim, &base_cov, (first, term.widths.all), &mut draws.base_cov);
+        embed(dim, &cov, (first, term.widths.all), &mut draws.measure_cov);
+        let mut whole = padded(&mean);
+        whole.rotate_right(first);
+        whole
+    }
 
-        draws.base_cov.extend(dim.entries(&base_cov));
+    fn record_clusters(&self, mean: &Atom, keeps_labels: bool, draws: &mut TermDraws) {
+        let (Self { term, state, .. }, sizes) = (self, self.state.partition.sizes());
+        let (first, mut ranks) = (term.widths.first_cluster_column(), vec![0; sizes.len()]);
         draws.concentration.push(state.concentration);
-        draws.n_clusters.push(state.partition.n_clusters() as u32);
-        draws.measure_mean.extend(&mean[..dim.get()]);
-        draws.measure_cov.extend(dim.entries(&cov));
-        draws.last_stick_used.extend(mixture.process.truncation().map(|end| sizes[end - 1] > 0));
-        ranks.resize(sizes.len(), 0);
+        draws
+            .last_stick_used
+            .extend(self.mixture.process.truncation().map(|end| sizes[end - 1] > 0));
         for (slot, rank) in state.partition.occupied().zip(0..) {
-            draws.atoms.extend((0..dim.get()).map(|i| state.atoms[slot][i] - mean[i]));
-            draws.weights.push(weights[slot]);
+            let centred =
+                |i: usize| if i < first { 0.0 } else { state.atoms[slot][i - first] - mean[i] };
+            draws.atoms.extend((0..term.widths.all).map(centred));
+            draws.weights.push(self.weights[slot]);
             draws.sizes.push(sizes[slot]);
             ranks[slot] = rank;
         }
-        if keep_labels {
+        if keeps_labels {
             draws.labels.extend(state.partition.labels().iter().map(|&slot| ranks[slot as usize]));
         }
-        mean
     }
+}
 
-    fn record_subjects(
-        &mut self,
-        model: &Model<Q>,
-        chain: &Chain<Q>,
-        mean: &Vector<f64, Q>,
-        keep: bool,
-    ) {
-        let (dim, state) = (model.statistics.dim, &chain.state);
-        let (q, before) = (dim.get(), self.draws.effects.len());
-        self.draws
-            .effects
-            .resize(before + usize::from(keep) * model.statistics.n_subjects * q, 0.0);
-        let mut kept = self.draws.effects[before..].chunks_mut(model.segment() * LANES * q.max(1));
+impl SubjectSums {
+    /// Also writes the effects to `kept`, unless that is empty.
+    fn add(&mut self, term: &Term, state: &TermState, mean: &Atom, kept: &mut [f32]) {
+        let (Term { widths, segments, .. }, q) = (term, term.widths.all);
+        let mut kept = kept.chunks_mut(segments.length * LANES * q.max(1));
+        let [effects, squares, centres] = [&mut self.effects, &mut self.squares, &mut self.centres]
+            .map(|sums| sums.parts(segments.length));
         let parts =
-            model.split(&mut self.moments).map(|part| (part, kept.next().unwrap_or_default()));
-        model.team.for_each(parts, &|((blocks, moments), kept)| {
-            vectorised!(model.moves.level, {
-                let mut kept = kept.chunks_exact_mut(q);
-                for (block, moments) in blocks.zip(moments) {
-                    let mut effects =
-                        gather_atoms(dim, state.partition.labels(), &state.atoms, block);
-                    for i in 0..dim.get() {
-                        let centre = effects[i] - mean[i];
-                        effects[i] = centre + chain.subjects.effects[block][i];
-                        moments.centres[i] += centre;
-                        moments.effects[i] += effects[i];
+            effects.zip(squares).zip(centres).map(|sums| (sums, kept.next().unwrap_or_default()));
+        segments.threads.for_each(parts, &|(((mut sums, mut squares), mut centres), kept)| {
+            vectorised!(
+                segments.level,
+                unrolled!(q, {
+                    let (mut kept, mut atoms, mut effects) =
+                        (kept.chunks_exact_mut(q), [Lanes::ZERO; MAX_DIM], [Lanes::ZERO; MAX_DIM]);
+                    for block in sums.numbers() {
+                        gather_atoms(state, block, &mut atoms[widths.first_cluster_column()..q]);
+                        for i in 0..q {
+                            let centre = atoms[i] - mean[i];
+                            effects[i] =
+                                centre + *state.effects[block].get(i).unwrap_or(&Lanes::ZERO);
+                            centres[block][i] += centre;
+                            sums[block][i] += effects[i];
+                        }
+                        for i in 0..q {
+                            for j in 0..q {
+                                squares[block][i * q + j] += effects[i] * effects[j];
+                            }
+                        }
+                        for (lane, subject) in (0..LANES).zip(&mut kept) {
+                            (0..q).for_each(|i| subject[i] = effects[i][lane] as f32);
+                        }
                     }
-                    dim.add_outer(&mut moments.squares, &effects, &effects);
-                    for (lane, own) in (0..LANES).zip(&mut kept) {
-                        (0..dim.get()).for_each(|i| own[i] = effects[i][lane] as f32);
-                    }
-                }
-            })
+                })
+            )
         });
-    }
-
-    /// The sums of `b_i`, `b_i b_i'` and `φ[c_i]`, subject by subject.
-    pub fn sums(&self, model: &Model<Q>) -> [Vec<f64>; 3] {
-        let (q, [mut effects, mut squares, mut centres]) =
-            (model.statistics.dim.get(), [Vec::new(), Vec::new(), Vec::new()]);
-        for subject in 0..model.statistics.n_subjects {
-            let (moments, lane) = (&self.moments[subject / LANES], subject % LANES);
-            for i in 0..q {
-                effects.push(moments.effects[i][lane]);
-                squares.extend((0..q).map(|j| moments.squares[i][j][lane]));
-                centres.push(moments.centres[i][lane]);
-            }
-        }
-        [effects, squares, centres]
-    }
-
-    pub fn set_sums(&mut self, model: &Model<Q>, [effects, squares, centres]: [&[f64]; 3]) {
-        let q = model.statistics.dim.get();
-        for subject in 0..model.statistics.n_subjects {
-            let (moments, lane) = (&mut self.moments[subject / LANES], subject % LANES);
-            for (i, at) in (subject * q..).take(q).enumerate() {
-                moments.effects[i][lane] = effects[at];
-                (0..q).for_each(|j| moments.squares[i][j][lane] = squares[at * q + j]);
-                moments.centres[i][lane] = centres[at];
-            }
-        }
     }
 }

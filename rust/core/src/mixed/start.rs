@@ -1,132 +1,177 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use super::chain::{Chain, State};
+use super::chain::Chain;
 use super::model::Model;
+use super::state::{Common, State, TermState};
+use super::term::Term;
+use super::turn::Turn;
 use crate::Result;
+use crate::linalg::dense::{Information, Solver};
+use crate::linalg::{MAX_DIM, with_dim};
 use crate::process::Partition;
 use crate::process::kmeans::{Effort, kmeans};
 use crate::random::Generator;
-use crate::simd::LANES;
 use ndarray::Array2;
 
 const FIRST_CLUSTERS: usize = 8;
 const SETTLING_SWEEPS: usize = 20;
+/// Rounds in which rows that are reread follow the state, as in Fisher scoring.
+const SCORING_ROUNDS: usize = 25;
 /// The subjects and sweeps of each stage. Surplus clusters die quickly only among few subjects.
 const STAGES: [(usize, usize); 2] = [(2000, 500), (16_000, 100)];
 /// A stage pays if the data has so many times its subjects.
 const LEAST_SAVING: usize = 4;
 
-impl<const Q: usize> State<Q> {
+impl State {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
-    pub(super) fn dispersed(model: &Model<Q>, rng: &mut Generator) -> Self {
-        let (dim, prior) = (model.statistics.dim, &model.coefficients);
-        let mut guess = || 0.5 * rng.normal().exp();
-        let spread = dim.matrix(|i, j| if i == j { guess() } else { 0.0 });
-        let mut state = Self {
-            coefficients: vec![0.0; model.statistics.n_coefficients],
+    pub(super) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
+        let (mut guess, prior) = (|| 0.5 * rng.normal().exp(), &model.coefficients);
+        let terms = model.terms.iter().map(|term| TermState::dispersed(term, &mut guess)).collect();
+        let (shape, rho, level_variances) = model.outcome.start();
+        let common = Common {
+            coefficients: vec![0.0; model.n_coefficients()],
             error_variance: model.error.start(guess()),
             smooth_variances: prior.smooths.iter().map(|s| s.variance.start(guess())).collect(),
             // Starting wide lets the data place the coefficients, whatever their units.
             hierarchy_variances: prior.hierarchies.iter().map(|h| h.variance.start(1e6)).collect(),
-            within_root: model.within.as_ref().map_or([[0.0; Q]; Q], |w| w.start(&spread)),
-            base_root: [[0.0; Q]; Q],
+            shape,
+            rho,
+            level_variances,
+        };
+        Self { common, terms }
+    }
+}
+
+impl TermState {
+    fn dispersed(term: &Term, guess: &mut dyn FnMut() -> f64) -> Self {
+        let (b, a) = (term.widths.subject, term.widths.cluster);
+        let variances: Vec<f64> = (0..term.widths.all).map(|_| guess()).collect();
+        let mut state = Self {
+            within_root: vec![0.0; b * b],
+            base_root: vec![0.0; a * a],
             concentration: 0.0,
             partition: Partition::default(),
             atoms: Vec::new(),
+            effects: term.segments.zeros(b),
         };
-        if let Some(mixture) = &model.mixture {
-            state.base_root = mixture.base.start(&dim.identity());
+        with_dim!([], b, |dim| {
+            let cov = dim.matrix(|i, j| f64::from(i == j) * variances[i]);
+            dim.store_matrix(&term.within.start(dim, &cov), &mut state.within_root)
+        });
+        if let Some(mixture) = &term.mixture {
+            with_dim!([], a, |dim| dim
+                .store_matrix(&mixture.base.start(dim, &dim.identity()), &mut state.base_root));
             state.concentration = mixture.concentration.start();
-            state.regroup(model, vec![0; model.statistics.n_subjects]);
+            state.regroup(term, vec![0; term.n_subjects()]);
         }
         state
     }
 
-    fn regroup(&mut self, model: &Model<Q>, labels: Vec<u32>) {
-        let sticks = model.mixture.as_ref().and_then(|mixture| mixture.process.truncation());
-        self.partition = Partition::new(labels, sticks.unwrap_or(0), model.room());
-        self.atoms.resize(self.partition.sizes().len(), [0.0; Q]);
+    fn regroup(&mut self, term: &Term, labels: Vec<u32>) {
+        let sticks = term.mixture.as_ref().and_then(|mixture| mixture.process.truncation());
+        self.partition = Partition::new(labels, sticks.unwrap_or(0), term.room());
+        self.atoms.resize(self.partition.sizes().len(), [0.0; MAX_DIM]);
     }
 }
 
-impl<const Q: usize> Chain<Q> {
+impl Chain<'_> {
     /// Large data starts from the end of short runs on samples of its subjects.
-    pub(super) fn find_start_in_stages(&mut self, model: &Model<Q>) -> Result<()> {
+    pub(super) fn find_start(&mut self) -> Result<()> {
         // A sample can miss the only subjects that determine a coefficient.
-        match self.run_stages(model).ok().flatten() {
-            Some(state) => self.take_over(model, state),
-            None => self.find_start(model),
-        }
+        let reached = self.run_stages().ok().flatten();
+        self.start_from(reached)
     }
 
-    fn run_stages(&mut self, model: &Model<Q>) -> Result<Option<State<Q>>> {
-        let mut reached = None;
+    fn run_stages(&mut self) -> Result<Option<State>> {
+        let (model, first, mut reached) = (self.model, &self.model.terms[0], None);
         for (subjects, sweeps) in STAGES {
-            if LEAST_SAVING * subjects > model.statistics.n_subjects {
+            if model.rereads_rows || LEAST_SAVING * subjects > first.n_subjects() {
                 break;
             }
-            let (sample, mut rng) =
-                (&model.thinned(subjects), Generator::new(self.rng.branch(), 0));
-            let mut chain = Self::new(sample, State::dispersed(sample, &mut rng), rng);
-            match reached {
-                Some(state) => chain.take_over(sample, state),
-                None => chain.find_start(sample),
-            }?;
-            (0..sweeps).try_for_each(|_| chain.sweep(sample, true))?;
+            let sample =
+                &Model { terms: vec![first.thinned(subjects, model.moves)], ..model.clone() };
+            let mut rng = Generator::new(self.rng.branch(), 0);
+            let mut chain = Chain::new(sample, State::dispersed(sample, &mut rng), rng);
+            chain.start_from(reached)?;
+            (0..sweeps).try_for_each(|_| chain.sweep(true))?;
             reached = Some(chain.state);
         }
         Ok(reached)
     }
 
+    fn start_from(&mut self, reached: Option<State>) -> Result<()> {
+        if let Some(State { common, terms }) = reached {
+            self.state.common = common;
+            return self.turn(0).take_over(&terms[0]);
+        }
+        for round in 0..if self.model.rereads_rows { SCORING_ROUNDS } else { 1 } {
+            self.expand_approximation_near_state(round == 0);
+            self.take_turns(&mut |turn| {
+                turn.read_rows();
+                if round == 0 { turn.settle_and_cut() } else { turn.update_given_rows(false) }
+            })?;
+            self.trade_nested_effects();
+            self.update_outcome();
+        }
+        Ok(())
+    }
+}
+
+impl Turn<'_> {
     /// Keeps the parameters of a state that belongs to other subjects.
-    fn take_over(&mut self, model: &Model<Q>, mut state: State<Q>) -> Result<()> {
-        let sizes = state.partition.sizes().to_vec();
-        state.partition = std::mem::take(&mut self.state.partition);
+    fn take_over(&mut self, reached: &TermState) -> Result<()> {
+        let (state, sizes) = (&mut *self.state, reached.partition.sizes());
+        state.within_root.clone_from(&reached.within_root);
+        state.base_root.clone_from(&reached.base_root);
+        state.atoms.clone_from(&reached.atoms);
+        state.concentration = reached.concentration;
         state.partition.widen(sizes.len());
-        state.atoms.reserve(model.room());
-        self.state = state;
-        self.joint.prepare(model, &self.state, &mut self.subjects);
-        self.refresh_residuals(model);
-        self.seat_subjects(model, &sizes)?;
-        self.draw_without_allocating(model)
+        self.prepare_joint_draw()?;
+        self.space.subjects.refresh_residuals(&self.common.coefficients);
+        self.seat_subjects(sizes)?;
+        self.draw_without_allocating()
     }
 
     /// Lets ω and the variances settle around one cluster, then cuts that cluster up.
-    pub(super) fn find_start(&mut self, model: &Model<Q>) -> Result<()> {
-        for _ in 0..SETTLING_SWEEPS {
-            self.draw_without_allocating(model)?;
-        }
-        if model.mixture.is_some() {
-            let k = FIRST_CLUSTERS.min(model.statistics.n_subjects).min(model.room());
+    fn settle_and_cut(&mut self) -> Result<()> {
+        (0..SETTLING_SWEEPS).try_for_each(|_| self.draw_without_allocating())?;
+        if self.term.mixture.is_some() {
+            let k = FIRST_CLUSTERS.min(self.term.n_subjects()).min(self.term.room());
             let effort = Effort { starts: 1, iterations: 3 };
-            let clusters = kmeans(self.rough_effects(model).view(), k, effort, &mut self.rng)?;
-            self.state.regroup(model, clusters.labels);
-            self.draw_without_allocating(model)?;
+            let clusters = kmeans(self.rough_atoms().view(), k, effort, self.rng)?;
+            self.state.regroup(self.term, clusters.labels);
+            self.draw_without_allocating()?;
         }
         Ok(())
     }
 
-    fn draw_without_allocating(&mut self, model: &Model<Q>) -> Result<()> {
-        self.draw_coefficients_and_atoms(model)?;
-        self.draw_subject_effects(model);
-        self.draw_hyperparameters(model);
+    fn draw_without_allocating(&mut self) -> Result<()> {
+        self.draw_coefficients_and_atoms()?;
+        self.draw_subject_effects();
+        self.draw_hyperparameters();
         Ok(())
     }
 
-    /// Ridge estimates `(R_i'R_i + σ² I)⁻¹ R_i' t_i`, which exist for `dp` too.
-    fn rough_effects(&self, model: &Model<Q>) -> Array2<f64> {
-        let (statistics, dim) = (&model.statistics, model.statistics.dim);
-        let mut estimates = Array2::zeros((statistics.n_subjects, dim.get()));
-        for (subject, mut row) in estimates.outer_iter_mut().enumerate() {
-            let (block, lane) = (subject / LANES, subject % LANES);
-            let root = dim.matrix(|i, j| statistics.roots[block][i][j][lane]);
-            let deviation = dim.vector(|i| self.subjects.deviations[block][i][lane]);
-            let mut precision = dim.inner_square(&root);
-            (0..dim.get()).for_each(|i| precision[i][i] += self.state.error_variance);
-            let shift = dim.apply_transposed(&root, &deviation);
-            let estimate = crate::linalg::Ldl::new(dim, &precision).draw(&shift, &[0.0; Q]);
-            row.iter_mut().zip(estimate).for_each(|(entry, value)| *entry = value);
+    /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails.
+    fn rough_atoms(&self) -> Array2<f64> {
+        let (subjects, a) = (&self.space.subjects, self.term.widths.cluster);
+        let (mut ridge, mut solver) = (Information::zeros(a), Solver::new(a));
+        let mut estimates = Array2::zeros((self.term.n_subjects(), a));
+        for (subject, mut estimate) in estimates.outer_iter_mut().enumerate() {
+            let rows = || 0..subjects.statistics.height;
+            let entry = |i: usize, j: usize| subjects.statistics.cluster.get(subject, i * a + j);
+            for j in 0..a {
+                ridge.shift[j] =
+                    rows().map(|i| entry(i, j) * subjects.deviations.get(subject, i)).sum();
+                (0..a).for_each(|k| {
+                    ridge.precision[(j, k)] = rows().map(|i| entry(i, j) * entry(i, k)).sum()
+                });
+            }
+            ridge.add_to_diagonal(0..a, self.common.error_variance);
+            if let (Ok(()), Some(estimate)) = (solver.factorise(&ridge), estimate.as_slice_mut()) {
+                solver.colour(estimate);
+            }
         }
         estimates
     }

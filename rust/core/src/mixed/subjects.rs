@@ -1,142 +1,132 @@
-//! What a chain keeps for each subject, one subject to a lane, and the passes that refresh it.
+//! What a chain derives from each subject's statistics, and the passes that refresh it.
 
-use super::chain::Chain;
-use super::model::Model;
-use super::statistics::Statistics;
-use crate::linalg::{Dim, Ldl, Matrix, Vector};
-use crate::simd::{LANES, Lanes, Real, vectorised};
+use super::columns::Statistics;
+use super::segments::Segments;
+use super::state::{Atom, TermState};
+use super::term::Term;
+use crate::linalg::MAX_DIM;
+use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
+use std::sync::Arc;
 
-/// Each vector has an entry for a block of eight subjects.
-pub struct Subjects<const Q: usize> {
-    pub outside_squares: f64,
-    /// `r_i = ỹ_i − W̃_i ω`
-    pub residuals: Vec<Vector<Lanes, Q>>,
-    /// `t_i = r_i − R_i φ[c_i]`
-    pub deviations: Vec<Vector<Lanes, Q>>,
-    /// `K_i = R_i' V_i⁻¹`
-    pub gains: Vec<Matrix<Lanes, Q>>,
-    /// `M_i = K_i R_i`, the precision that the subject lends to its atom.
-    pub precisions: Vec<Matrix<Lanes, Q>>,
+/// `V_i` stands for the covariance of all of a subject's rotated rows, which is σ² I below the
+/// triangle.
+pub struct Subjects {
+    pub statistics: Arc<Statistics>,
+    pub segments: Segments,
+    /// The residual sum of squares of the pooled rows.
+    pub pooled_squares: f64,
+    /// `r_i = y_i − W_i ω`
+    pub residuals: Blocks,
+    /// `r_i − A_i φ[c_i]`
+    pub deviations: Blocks,
+    /// `K_i = A_i'V_i⁻¹`, row by row.
+    pub gains: Blocks,
+    /// `M_i = K_i A_i`, the precision that the subject lends to its atom.
+    pub precisions: Blocks,
     /// `g_i = K_i r_i`
-    pub scores: Vec<Vector<Lanes, Q>>,
-    /// `η_i`, where `e_i` is Σ's root times `η_i`; and `e_i`.
-    pub standardised: Vec<Vector<Lanes, Q>>,
-    pub effects: Vec<Vector<Lanes, Q>>,
+    pub scores: Blocks,
+    /// `η_i`, where `e_i` is Σ's root times `η_i`.
+    pub standardised: Blocks,
 }
 
-impl<const Q: usize> Subjects<Q> {
-    pub fn new(statistics: &Statistics<Q>) -> Self {
-        let vectors = vec![[Lanes::ZERO; Q]; statistics.roots.len()];
-        let matrices = vec![[[Lanes::ZERO; Q]; Q]; statistics.roots.len()];
+impl Subjects {
+    pub fn new(term: &Term) -> Self {
+        let (segments, height, a) = (&term.segments, term.statistics.height, term.widths.cluster);
         Self {
-            outside_squares: 0.0,
-            residuals: vectors.clone(),
-            deviations: vectors.clone(),
-            gains: matrices.clone(),
-            precisions: matrices,
-            scores: vectors.clone(),
-            standardised: vectors.clone(),
-            effects: vectors,
+            statistics: term.statistics.clone(),
+            segments: segments.clone(),
+            pooled_squares: 0.0,
+            residuals: segments.zeros(height),
+            deviations: segments.zeros(height),
+            gains: segments.zeros(a * height),
+            precisions: segments.zeros(a * a),
+            scores: segments.zeros(a),
+            standardised: segments.zeros(term.widths.subject),
         }
     }
 
-    /// As a function of its atom, a subject's log-likelihood is `g_i'φ − ½ φ'M_i φ` plus a constant.
+    /// A block's log-likelihoods as functions of an atom of `size` entries, less a constant each.
+    /// They are quadratic, `g_i'φ − ½ φ'M_i φ`, so trying another atom needs no factorisation.
     #[inline(always)]
-    pub fn log_likelihood(&self, dim: Dim<Q>, block: usize, atom: &Vector<f64, Q>) -> Lanes {
-        let (precision, score) = (&self.precisions[block], &self.scores[block]);
+    pub fn log_likelihood(&self, size: usize, block: usize, atom: &Atom) -> Lanes {
+        let (precision, score) =
+            (&self.precisions[block][..size * size], &self.scores[block][..size]);
         let mut total = Lanes::ZERO;
-        for i in 0..dim.get() {
-            let mut slope = score[i] - precision[i][i] * (0.5 * atom[i]);
+        for i in 0..size {
+            let mut slope = score[i] - precision[i * size + i] * (0.5 * atom[i]);
             for j in 0..i {
-                slope -= precision[i][j] * atom[j];
+                slope -= precision[i * size + j] * atom[j];
             }
             total += slope * atom[i];
         }
         total
     }
-}
 
-/// Builds `V_i = σ² I + R_i Σ R_i'` for a block.
-pub struct Marginal<const Q: usize> {
-    dim: Dim<Q>,
-    error_variance: Lanes,
-    within_root: Matrix<Lanes, Q>,
-}
-
-impl<const Q: usize> Marginal<Q> {
+    /// `RSS_i`, but for any rows that were pooled.
     #[inline(always)]
-    pub fn new(model: &Model<Q>, error_variance: f64, within_root: &Matrix<f64, Q>) -> Self {
-        let dim = model.statistics.dim;
-        let root = model.within.as_ref().map_or([[0.0; Q]; Q], |w| w.sampler_root(within_root));
-        Self { dim, error_variance: Lanes::splat(error_variance), within_root: dim.splat(&root) }
+    pub fn residual_squares(&self, block: usize) -> Lanes {
+        let below = &self.deviations[block][self.statistics.widths.subject..];
+        lane_dot(below, below)
     }
 
-    #[inline(always)]
-    pub fn factor(&self, root: &Matrix<Lanes, Q>) -> Ldl<Lanes, Q> {
-        let mut cov = self.dim.outer_square(&self.dim.upper_product(root, &self.within_root));
-        for i in 0..self.dim.get() {
-            cov[i][i] += self.error_variance;
-        }
-        Ldl::new(self.dim, &cov)
-    }
-}
-
-/// The atom of each subject in a block. All are zero if the partition has no subjects.
-#[inline(always)]
-pub fn gather_atoms<const Q: usize>(
-    dim: Dim<Q>,
-    labels: &[u32],
-    atoms: &[Vector<f64, Q>],
-    block: usize,
-) -> Vector<Lanes, Q> {
-    let mut gathered = [Lanes::ZERO; Q];
-    for (lane, &label) in labels.iter().skip(block * LANES).take(LANES).enumerate() {
-        for j in 0..dim.get() {
-            gathered[j][lane] = atoms[label as usize][j];
-        }
-    }
-    gathered
-}
-
-impl<const Q: usize> Chain<Q> {
-    /// Due when ω has moved.
-    pub(super) fn refresh_residuals(&mut self, model: &Model<Q>) {
-        let (statistics, subjects) = (&model.statistics, &mut self.subjects);
-        let (dim, coefficients) = (statistics.dim, &self.state.coefficients);
-        subjects.outside_squares = statistics.outside_squares(coefficients);
-        let Subjects { residuals, scores, gains, .. } = subjects;
-        let parts = model.split(residuals).zip(scores.chunks_mut(model.segment()));
-        model.team.for_each(parts, &|((blocks, residuals), scores)| {
-            vectorised!(model.moves.level, {
-                for (place, block) in blocks.enumerate() {
-                    let mut own = [Lanes::ZERO; Q];
-                    for (j, column) in statistics.projected_block(block).enumerate() {
-                        let weight = coefficients.get(j).map_or(1.0, |coefficient| -coefficient);
-                        for i in 0..dim.get() {
-                            own[i] += column[i] * weight;
+    /// Due when ω or the rows have moved.
+    pub fn refresh_residuals(&mut self, coefficients: &[f64]) {
+        let Self { statistics, segments, residuals, scores, gains, .. } = self;
+        let (height, p) = (statistics.height, coefficients.len());
+        self.pooled_squares = statistics.pooled_squares(coefficients);
+        segments.update_both([residuals, scores], &|mut residuals, mut scores| {
+            vectorised!(segments.level, {
+                for block in residuals.numbers() {
+                    let (rows, residuals) = (&statistics.shared[block], &mut residuals[block]);
+                    for (i, residual) in residuals.iter_mut().enumerate() {
+                        let (row, mut fitted) = (&rows[i * (p + 1)..][..p + 1], Lanes::ZERO);
+                        for j in 0..p {
+                            fitted += row[j] * coefficients[j];
                         }
+                        *residual = row[p] - fitted;
                     }
-                    residuals[place] = own;
-                    scores[place] = dim.apply(&gains[block], &own);
+                    for (k, score) in scores[block].iter_mut().enumerate() {
+                        *score = lane_dot(residuals, &gains[block][k * height..]);
+                    }
                 }
             })
         });
     }
 
     /// Due when the residuals, the atoms or the labels have moved.
-    pub(super) fn refresh_deviations(&mut self, model: &Model<Q>) {
-        let (dim, state) = (model.statistics.dim, &self.state);
-        let Subjects { residuals, deviations, .. } = &mut self.subjects;
-        model.team.for_each(model.split(deviations), &|(blocks, deviations)| {
-            vectorised!(model.moves.level, {
-                for (block, deviation) in blocks.zip(deviations) {
-                    let atoms = gather_atoms(dim, state.partition.labels(), &state.atoms, block);
-                    let fitted = dim.apply(&model.statistics.roots[block], &atoms);
-                    for i in 0..dim.get() {
-                        deviation[i] = residuals[block][i] - fitted[i];
+    pub fn refresh_deviations(&mut self, state: &TermState) {
+        let Self { statistics, segments, residuals, deviations, .. } = self;
+        let size = statistics.widths.cluster;
+        if size == 0 {
+            return deviations.assign(residuals);
+        }
+        segments.update(deviations, &|mut deviations| {
+            let mut atoms = [Lanes::ZERO; MAX_DIM];
+            vectorised!(
+                segments.level,
+                unrolled!(size, {
+                    for block in deviations.numbers() {
+                        let (rows, atoms) = (&statistics.cluster[block], &mut atoms[..size]);
+                        gather_atoms(state, block, atoms);
+                        for (i, deviation) in deviations[block].iter_mut().enumerate() {
+                            *deviation =
+                                residuals[block][i] - lane_dot(atoms, &rows[i * size..][..size]);
+                        }
                     }
-                }
-            })
+                })
+            )
         });
+    }
+}
+
+/// The atom of each subject in a block. Lanes past the last subject keep what they had.
+#[inline(always)]
+pub fn gather_atoms(state: &TermState, block: usize, into: &mut [Lanes]) {
+    for (lane, &label) in
+        state.partition.labels().iter().skip(block * LANES).take(LANES).enumerate()
+    {
+        for (gathered, &entry) in into.iter_mut().zip(&state.atoms[label as usize]) {
+            gathered[lane] = entry;
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! The base measure at given hyperparameters: its draws, posteriors and closed forms.
 
-use super::bell::{Bell, log_diagonal};
+use super::component::{Component, log_diagonal};
 use super::hyperparameters::Hyperparameters;
-use super::model::{Centres, Priors, Spread};
+use super::model::{Centres, MixturePriors, WithinPrior};
 use super::sums::Sums;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::random::Generator;
@@ -29,7 +29,7 @@ impl<const Q: usize> Forms<Q> {
 
 #[derive(Clone, Copy)]
 pub struct Base<'a, const Q: usize> {
-    priors: &'a Priors<Q>,
+    priors: &'a MixturePriors<Q>,
     mean: Vector<f64, Q>,
     kappa: f64,
     /// The covariance of the means, unless it depends on the cluster.
@@ -40,15 +40,17 @@ pub struct Base<'a, const Q: usize> {
 }
 
 impl<'a, const Q: usize> Base<'a, Q> {
-    pub fn new(priors: &'a Priors<Q>, hyper: &Hyperparameters<Q>) -> Self {
+    pub fn new(priors: &'a MixturePriors<Q>, hyper: &Hyperparameters<Q>) -> Self {
         let dim = priors.dim;
         let (within, df) = match &priors.spread {
-            Spread::Shared(prior) => (dim.outer_square(&prior.sampler_root(&hyper.within)), None),
-            Spread::Separate { df, .. } => (hyper.within, Some(*df)),
+            WithinPrior::Shared(prior) => {
+                (dim.outer_square(&prior.sampler_root(dim, &hyper.within)), None)
+            }
+            WithinPrior::Separate { df, .. } => (hyper.within, Some(*df)),
         };
         let between = match &priors.centres {
             Centres::Independent(prior) => {
-                Some(dim.outer_square(&prior.sampler_root(&hyper.between)))
+                Some(dim.outer_square(&prior.sampler_root(dim, &hyper.between)))
             }
             Centres::Scaled(_) => {
                 df.is_none().then(|| dim.matrix(|i, j| within[i][j] / hyper.kappa))
@@ -74,15 +76,19 @@ impl<'a, const Q: usize> Base<'a, Q> {
     }
 
     /// The prior of an atom's mean, given its covariance.
-    pub fn mean_prior(&self, whitener: &Matrix<f64, Q>) -> Bell<Q> {
+    pub fn mean_prior(&self, whitener: &Matrix<f64, Q>) -> Component<Q> {
         let dim = self.priors.dim;
         let scaled = || dim.matrix(|i, j| whitener[i][j] * self.kappa.sqrt());
-        Bell::normal(dim, self.mean, self.between.as_ref().map_or_else(scaled, |own| own.whitener))
+        Component::normal(
+            dim,
+            self.mean,
+            self.between.as_ref().map_or_else(scaled, |between| between.whitener),
+        )
     }
 
     /// The likelihood of a cell: the normal density times `exp(−½ tr Σ⁻¹D)`.
-    fn atom(&self, centre: Vector<f64, Q>, whitener: Matrix<f64, Q>) -> Bell<Q> {
-        let mut atom = Bell::normal(self.priors.dim, centre, whitener);
+    fn atom(&self, centre: Vector<f64, Q>, whitener: Matrix<f64, Q>) -> Component<Q> {
+        let mut atom = Component::normal(self.priors.dim, centre, whitener);
         atom.log_height -= self.cell_cost(&whitener);
         atom
     }
@@ -94,13 +100,13 @@ impl<'a, const Q: usize> Base<'a, Q> {
     }
 
     /// Gives an atom the shared covariance, if there is one.
-    pub fn refresh(&self, atom: &mut Bell<Q>) {
+    pub fn refresh(&self, atom: &mut Component<Q>) {
         if self.df.is_none() {
             *atom = self.atom(atom.centre, self.within.whitener);
         }
     }
 
-    pub fn draw_prior(&self, rng: &mut Generator) -> Bell<Q> {
+    pub fn draw_prior(&self, rng: &mut Generator) -> Component<Q> {
         let dim = self.priors.dim;
         let root = self.df.map(|df| rng.inverse_wishart_from_root(dim, df, &self.within.root));
         let (factor, spread) = match (&self.between, &root) {
@@ -119,15 +125,15 @@ impl<'a, const Q: usize> Base<'a, Q> {
         sums: &Sums<Q>,
         current: &Vector<f64, Q>,
         rng: &mut Generator,
-    ) -> Bell<Q> {
+    ) -> Component<Q> {
         let (dim, n) = (self.priors.dim, sums.count);
         let whitener = self.df.map_or(self.within.whitener, |df| {
             let pull = if self.between.is_some() { (n, current) } else { self.pull(sums) };
             dim.invert_lower(&rng.inverse_wishart_root(dim, df + n, &self.scale_given(sums, pull)))
         });
-        let own = dim.inner_square(&whitener);
+        let precision = dim.inner_square(&whitener);
         let prior = self.mean_prior(&whitener).precision(dim);
-        let precision = dim.matrix(|i, j| prior[i][j] + n * own[i][j]);
+        let precision = dim.matrix(|i, j| prior[i][j] + n * precision[i][j]);
         let shift = dim.apply(&prior, &dim.vector(|i| self.mean[i] - sums.mean[i]));
         let step = Ldl::new(dim, &precision).draw(&shift, &rng.normals(dim));
         self.atom(dim.vector(|i| sums.mean[i] + step[i]), whitener)
@@ -172,7 +178,7 @@ impl<'a, const Q: usize> Base<'a, Q> {
     }
 
     /// The evidence with one more point over the evidence without it, as a function of the point.
-    pub fn predictive(&self, sums: &Sums<Q>) -> Bell<Q> {
+    pub fn predictive(&self, sums: &Sums<Q>) -> Component<Q> {
         let (dim, n, within) = (self.priors.dim, sums.count, &self.within);
         let (mut centre, gap) = (self.mean, dim.vector(|i| sums.mean[i] - self.mean[i]));
         if let (Some(between), None) = (&self.between, self.df) {
@@ -180,9 +186,9 @@ impl<'a, const Q: usize> Base<'a, Q> {
             let doubt = super::model::inverse(dim, &precision);
             dim.add_scaled(&mut centre, n, &dim.apply(&doubt, &dim.apply(&within.precision, &gap)));
             let cov = dim.matrix(|i, j| within.cov[i][j] + doubt[i][j]);
-            let mut bell = Bell::normal(dim, centre, Ldl::new(dim, &cov).whitener());
-            bell.log_height -= self.cell_cost(&within.whitener);
-            return bell;
+            let mut component = Component::normal(dim, centre, Ldl::new(dim, &cov).whitener());
+            component.log_height -= self.cell_cost(&within.whitener);
+            return component;
         }
         let (df, kappa) = (self.df.unwrap_or_default() + n, self.kappa + n);
         let (share, gammas) = (kappa / (kappa + 1.0), &self.priors.log_gammas[n as usize..]);
@@ -196,7 +202,7 @@ impl<'a, const Q: usize> Base<'a, Q> {
             + (df + 1.0) * log_diagonal(dim, &whitener)
             + 0.5 * dim.get() as f64 * (share / PI).ln();
         let whitener = dim.matrix(|i, j| whitener[i][j] * share.sqrt());
-        Bell { centre, whitener, log_height, power: Some(0.5 * (df + 1.0)) }
+        Component { centre, whitener, log_height, power: Some(0.5 * (df + 1.0)) }
     }
 }
 

@@ -3,19 +3,19 @@
 use super::Algorithm;
 use super::algorithms::Scratch;
 use super::base::Base;
-use super::bell::Bell;
+use super::component::Component;
 use super::hyperparameters::Hyperparameters;
-use super::model::{Model, Priors};
+use super::model::{MixtureModel, MixturePriors};
 use super::sums::Sums;
 use crate::process::Partition;
 use crate::random::Generator;
 use crate::{Error, Result};
 
-pub struct Chain<'a, const Q: usize> {
-    pub priors: &'a Priors<Q>,
+pub struct MixtureChain<'a, const Q: usize> {
+    pub priors: &'a MixturePriors<Q>,
     pub partition: Partition,
     /// By slot. Those of vacant slots mean nothing between sweeps.
-    pub atoms: Vec<Bell<Q>>,
+    pub atoms: Vec<Component<Q>>,
     pub sums: Vec<Sums<Q>>,
     pub hyper: Hyperparameters<Q>,
     pub base: Base<'a, Q>,
@@ -23,9 +23,9 @@ pub struct Chain<'a, const Q: usize> {
     pub rng: Generator,
 }
 
-impl<'a, const Q: usize> Chain<'a, Q> {
+impl<'a, const Q: usize> MixtureChain<'a, Q> {
     /// Has no clusters yet.
-    pub fn new(priors: &'a Priors<Q>, hyper: Hyperparameters<Q>, rng: Generator) -> Self {
+    pub fn new(priors: &'a MixturePriors<Q>, hyper: Hyperparameters<Q>, rng: Generator) -> Self {
         let (partition, base) = (Partition::default(), Base::new(priors, &hyper));
         Self {
             priors,
@@ -39,18 +39,19 @@ impl<'a, const Q: usize> Chain<'a, Q> {
         }
     }
 
-    pub fn sweep(&mut self, model: Model<Q>) -> Result<()> {
+    pub fn sweep(&mut self, model: MixtureModel<Q>) -> Result<()> {
         self.move_labels(model)?;
         self.update_given_labels(model)
     }
 
-    pub fn update_given_labels(&mut self, model: Model<Q>) -> Result<()> {
+    pub fn update_given_labels(&mut self, model: MixtureModel<Q>) -> Result<()> {
         Sums::collect(model.points, &self.partition, &mut self.sums);
         if model.algorithm != Algorithm::Escobar {
             self.draw_atoms();
         }
         self.draw_hyperparameters(model);
-        let finite = |atom: &Bell<Q>| atom.log_at(self.priors.dim, &self.hyper.mean).is_finite();
+        let finite =
+            |atom: &Component<Q>| atom.log_at(self.priors.dim, &self.hyper.mean).is_finite();
         if self.partition.occupied().all(|slot| finite(&self.atoms[slot])) {
             return Ok(());
         }

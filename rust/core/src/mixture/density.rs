@@ -1,10 +1,10 @@
 //! Drawn densities at new points: their mean and band, and who in them is responsible.
 
-use super::bell::{Bell, relative_densities};
+use super::component::{Component, relative_densities};
 use super::points::Points;
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{Ldl, with_capacity};
+use crate::linalg::{Dim, Ldl, check_dimension, with_dim};
 use crate::mcmc::summary::{describe, log_mean_exp};
 use crate::simd::{LANES, Lanes, Level, Real, vectorised};
 use crate::workers::Workers;
@@ -35,33 +35,40 @@ pub fn evaluate(
     let lengths = [densities.weights.len(), densities.groups.len()];
     let shaped = densities.centres.dim() == (atoms, d) && densities.covs.dim() == (atoms, d, d);
     require(shaped && lengths == [atoms; 2] && atoms > 0, "the atoms do not match the points")?;
-    with_capacity!(d, evaluate_with(densities, at, probability, workers))
+    with_dim!([1, 2, 3, 4], check_dimension(d)?, |dim| evaluate_with(
+        dim,
+        densities,
+        at,
+        probability,
+        workers
+    ))
 }
 
 fn evaluate_with<const Q: usize>(
+    dim: Dim<Q>,
     densities: Densities,
     at: ArrayView2<f64>,
     probability: f64,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let (points, level) = (Points::<Q>::new(at)?, Level::new());
-    let dim = points.dim;
-    let bells = densities.weights.iter().enumerate().map(|(atom, weight)| {
+    let (points, level) = (Points::new(dim, at)?, Level::new());
+    let components = densities.weights.iter().enumerate().map(|(atom, weight)| {
         let whitener = Ldl::new(dim, &dim.read(densities.covs.slice(s![atom, .., ..]))?).whitener();
-        let bell = Bell::normal(dim, dim.vector(|i| densities.centres[[atom, i]]), whitener);
-        Ok(Bell { log_height: bell.log_height + weight.ln(), ..bell })
+        let component =
+            Component::normal(dim, dim.vector(|i| densities.centres[[atom, i]]), whitener);
+        Ok(Component { log_height: component.log_height + weight.ln(), ..component })
     });
-    let bells = bells.collect::<Result<Vec<_>>>()?;
+    let components = components.collect::<Result<Vec<_>>>()?;
     let groups = densities.groups.iter().max().map_or(0, |&last| last as usize + 1);
     let table = Mutex::new(Array2::zeros((points.count, 3 + groups)));
     workers.for_each(points.blocks.len().div_ceil(BLOCKS_IN_A_TASK), &|task| {
         for block in (task * BLOCKS_IN_A_TASK..points.blocks.len()).take(BLOCKS_IN_A_TASK) {
             let (logs, shares) =
-                vectorised!(level, scan(densities, &bells, (&points, block), groups));
+                vectorised!(level, scan(densities, &components, (&points, block), groups));
             for (lane, point) in (block * LANES..points.count).take(LANES).enumerate() {
-                let mut own: Vec<f64> = logs.iter().map(|log| log[lane]).collect();
-                let log_mean = log_mean_exp(&own);
-                let [.., lower, upper] = describe(&mut own, probability);
+                let mut lane_logs: Vec<f64> = logs.iter().map(|log| log[lane]).collect();
+                let log_mean = log_mean_exp(&lane_logs);
+                let [.., lower, upper] = describe(&mut lane_logs, probability);
                 let total: f64 = shares.iter().map(|share| share[lane]).sum();
                 let mut row = vec![log_mean, lower, upper];
                 row.extend(shares.iter().map(|share| share[lane] / total));
@@ -80,26 +87,30 @@ fn evaluate_with<const Q: usize>(
 #[inline(always)]
 fn scan<const Q: usize>(
     densities: Densities,
-    bells: &[Bell<Q>],
+    components: &[Component<Q>],
     (points, block): (&Points<Q>, usize),
     groups: usize,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
     let (mut logs, mut shares, mut parts) = (Vec::new(), vec![Lanes::ZERO; groups], Vec::new());
     let (mut first, mut highest) = (0, Lanes::splat(f64::MIN));
     for &count in densities.n_atoms {
-        let own = first..first + count as usize;
-        let (top, sum) =
-            relative_densities(points.dim, &bells[own.clone()], &points.blocks[block], &mut parts);
+        let of_draw = first..first + count as usize;
+        let (top, sum) = relative_densities(
+            points.dim,
+            &components[of_draw.clone()],
+            &points.blocks[block],
+            &mut parts,
+        );
         logs.push(top + sum.ln());
         let raised = highest.max(top);
         let (old_factor, factor) = ((highest - raised).exp(), (top - raised).exp());
         for share in &mut shares {
             *share *= old_factor;
         }
-        for (&part, &group) in parts.iter().zip(&densities.groups[own.clone()]) {
+        for (&part, &group) in parts.iter().zip(&densities.groups[of_draw.clone()]) {
             shares[group as usize] += part * factor;
         }
-        (first, highest) = (own.end, raised);
+        (first, highest) = (of_draw.end, raised);
     }
     (logs, shares)
 }

@@ -1,14 +1,14 @@
 //! The entry point: points and priors in, each chain's draws out.
 
-use super::chain::Chain;
+use super::chain::MixtureChain;
 use super::hyperparameters::Hyperparameters;
-use super::model::{Model, Priors};
+use super::model::{MixtureModel, MixturePriors};
 use super::points::Points;
-use super::record::Recorder;
-use super::{Draws, Specification};
+use super::record::MixtureRecorder;
+use super::{MixtureDraws, MixtureSpecification};
 use crate::Result;
 use crate::error::require;
-use crate::linalg::with_capacity;
+use crate::linalg::{Dim, check_dimension, with_dim};
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::random::Generator;
 use crate::simd::Level;
@@ -17,7 +17,7 @@ use ndarray::ArrayView2;
 use std::ops::Range;
 
 #[derive(Debug, Clone)]
-pub struct Settings {
+pub struct MixtureSettings {
     pub schedule: Schedule,
     /// The numbers of the chains to run. A chain's draws depend on its number and the seed alone.
     pub chains: Range<usize>,
@@ -30,23 +30,26 @@ pub struct Settings {
 /// If the watcher stops the run, the chains hold the draws made so far, equally many each.
 pub fn fit(
     rows: ArrayView2<f64>,
-    spec: &Specification,
-    settings: &Settings,
+    spec: &MixtureSpecification,
+    settings: &MixtureSettings,
     workers: &mut Workers,
-) -> Result<Vec<Draws>> {
+) -> Result<Vec<MixtureDraws>> {
     require(settings.stride > 0, "the stride must be positive")?;
-    with_capacity!(unrolled rows.ncols(), fit_with(rows, spec, settings, workers))
+    with_dim!([1, 2, 3, 4, 5, 6, 7, 8], check_dimension(rows.ncols())?, |dim| fit_with(
+        dim, rows, spec, settings, workers
+    ))
 }
 
 fn fit_with<const Q: usize>(
+    dim: Dim<Q>,
     rows: ArrayView2<f64>,
-    spec: &Specification,
-    settings: &Settings,
+    spec: &MixtureSpecification,
+    settings: &MixtureSettings,
     workers: &mut Workers,
-) -> Result<Vec<Draws>> {
-    let points = &Points::<Q>::new(rows)?;
-    let priors = &Priors::new(points, spec)?;
-    let model = Model {
+) -> Result<Vec<MixtureDraws>> {
+    let points = &Points::new(dim, rows)?;
+    let priors = &MixturePriors::new(points, spec)?;
+    let model = MixtureModel {
         points,
         priors,
         process: &spec.process,
@@ -54,26 +57,26 @@ fn fit_with<const Q: usize>(
         level: settings.level,
     };
     let runs = settings.chains.clone().map(|number| {
-        let chain = Chain::new(
+        let chain = MixtureChain::new(
             priors,
             Hyperparameters::start(priors),
             Generator::new(settings.seed, number),
         );
-        Run { model, chain, recorder: Recorder::default(), stride: settings.stride }
+        MixtureRun { model, chain, recorder: MixtureRecorder::default(), stride: settings.stride }
     });
     let mut runs: Vec<_> = runs.collect();
     mcmc::run(&mut runs, settings.schedule, 0, workers)?;
     Ok(runs.into_iter().map(|run| run.recorder.draws).collect())
 }
 
-struct Run<'a, const Q: usize> {
-    model: Model<'a, Q>,
-    chain: Chain<'a, Q>,
-    recorder: Recorder<Q>,
+struct MixtureRun<'a, const Q: usize> {
+    model: MixtureModel<'a, Q>,
+    chain: MixtureChain<'a, Q>,
+    recorder: MixtureRecorder<Q>,
     stride: usize,
 }
 
-impl<const Q: usize> Sampler for Run<'_, Q> {
+impl<const Q: usize> Sampler for MixtureRun<'_, Q> {
     fn start(&mut self) -> Result<()> {
         self.chain.find_start(self.model)
     }

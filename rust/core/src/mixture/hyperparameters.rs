@@ -1,8 +1,8 @@
 //! `m`, κ or `B`, Σ or Ψ, and α, each given the occupied atoms.
 
 use super::base::Base;
-use super::chain::Chain;
-use super::model::{Centres, Model, Priors, Spread, inverse};
+use super::chain::MixtureChain;
+use super::model::{Centres, MixtureModel, MixturePriors, WithinPrior, inverse};
 use crate::linalg::{Ldl, Matrix, Vector};
 
 #[derive(Debug, Clone, Copy)]
@@ -18,15 +18,17 @@ pub struct Hyperparameters<const Q: usize> {
 
 impl<const Q: usize> Hyperparameters<Q> {
     /// For points of about unit variance.
-    pub fn start(priors: &Priors<Q>) -> Self {
+    pub fn start(priors: &MixturePriors<Q>) -> Self {
         let identity = priors.dim.identity();
         let (kappa, between) = match &priors.centres {
             Centres::Scaled(prior) => (prior.start(), identity),
-            Centres::Independent(prior) => (1.0, prior.start(&identity)),
+            Centres::Independent(prior) => (1.0, prior.start(priors.dim, &identity)),
         };
         let within = match &priors.spread {
-            Spread::Shared(prior) => prior.start(&priors.dim.matrix(|i, j| 0.05 * identity[i][j])),
-            Spread::Separate { scale, .. } => *scale,
+            WithinPrior::Shared(prior) => {
+                prior.start(priors.dim, &priors.dim.matrix(|i, j| 0.05 * identity[i][j]))
+            }
+            WithinPrior::Separate { scale, .. } => *scale,
         };
         Self {
             mean: priors.mean,
@@ -38,8 +40,8 @@ impl<const Q: usize> Hyperparameters<Q> {
     }
 }
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn draw_hyperparameters(&mut self, model: Model<Q>) {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn draw_hyperparameters(&mut self, model: MixtureModel<Q>) {
         self.draw_base_mean();
         let scatter = self.draw_spread_of_means();
         self.draw_spread_of_points(scatter);
@@ -57,9 +59,9 @@ impl<const Q: usize> Chain<'_, Q> {
         };
         let mut shift = dim.apply(&precision, &self.priors.mean);
         for atom in self.partition.occupied().map(|slot| &self.atoms[slot]) {
-            let own = self.base.mean_prior(&atom.whitener).precision(dim);
-            dim.add_scaled(&mut shift, 1.0, &dim.apply(&own, &atom.centre));
-            dim.add_matrix(&mut precision, &own);
+            let atom_precision = self.base.mean_prior(&atom.whitener).precision(dim);
+            dim.add_scaled(&mut shift, 1.0, &dim.apply(&atom_precision, &atom.centre));
+            dim.add_matrix(&mut precision, &atom_precision);
         }
         self.hyper.mean = Ldl::new(dim, &precision).draw(&shift, &self.rng.normals(dim));
     }
@@ -82,7 +84,8 @@ impl<const Q: usize> Chain<'_, Q> {
                 });
             }
             Centres::Independent(prior) => {
-                hyper.between = prior.update(&hyper.between, clusters, &scatter, &mut self.rng);
+                hyper.between =
+                    prior.update(dim, &hyper.between, clusters, &scatter, &mut self.rng);
             }
         }
         scatter
@@ -92,7 +95,7 @@ impl<const Q: usize> Chain<'_, Q> {
         let Self { priors, partition, atoms, sums, hyper, rng, .. } = self;
         let (dim, clusters) = (priors.dim, partition.n_clusters());
         match &priors.spread {
-            Spread::Shared(prior) => {
+            WithinPrior::Shared(prior) => {
                 // Scaled means are k more normal vectors with this covariance.
                 let (kappa, more) = match priors.centres {
                     Centres::Scaled(_) => (hyper.kappa, clusters),
@@ -103,11 +106,16 @@ impl<const Q: usize> Chain<'_, Q> {
                     let pull = (sums[slot].count, &atoms[slot].centre);
                     dim.add_matrix(&mut scatter, &sums[slot].scatter(dim, &priors.cell, pull));
                 }
-                hyper.within =
-                    prior.update(&hyper.within, partition.labels().len() + more, &scatter, rng);
+                hyper.within = prior.update(
+                    dim,
+                    &hyper.within,
+                    partition.labels().len() + more,
+                    &scatter,
+                    rng,
+                );
             }
             // Ψ⁻¹ is inverse Wishart, and each Σ_h⁻¹ counts as ν observations of it.
-            Spread::Separate { df, scale, scale_df: Some(scale_df) } => {
+            WithinPrior::Separate { df, scale, scale_df: Some(scale_df) } => {
                 let mut total = inverse(dim, &dim.matrix(|i, j| scale[i][j] / scale_df));
                 partition
                     .occupied()
@@ -115,7 +123,7 @@ impl<const Q: usize> Chain<'_, Q> {
                 let root = rng.inverse_wishart_root(dim, scale_df + clusters as f64 * df, &total);
                 hyper.within = dim.inner_square(&dim.invert_lower(&root));
             }
-            Spread::Separate { .. } => {}
+            WithinPrior::Separate { .. } => {}
         }
     }
 }

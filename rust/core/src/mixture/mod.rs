@@ -7,12 +7,12 @@
 //!
 //! A rounded point stands for its whole cell: its log-likelihood is the mean over the cell, which
 //! adds the cell's variances `D` to its scatter. So ties cannot drive a variance to zero.
-//! `Chain::sweep` lists the updates, and each way to move the labels has a file in `algorithms`.
+//! `MixtureChain::sweep` lists the updates, and each way to move the labels has a file in `algorithms`.
 
 mod algorithms;
 mod base;
-mod bell;
 mod chain;
+mod component;
 pub mod density;
 mod fit;
 mod hyperparameters;
@@ -25,6 +25,6 @@ mod sums;
 mod tests;
 
 pub use algorithms::Algorithm;
-pub use fit::{Settings, fit};
-pub use model::{Centres, MeanPrior, Specification, Spread};
-pub use record::Draws;
+pub use fit::{MixtureSettings, fit};
+pub use model::{Centres, MeanPrior, MixtureSpecification, WithinPrior};
+pub use record::MixtureDraws;

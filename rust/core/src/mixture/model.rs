@@ -28,7 +28,7 @@ pub enum Centres<C = CovarianceSpec> {
 }
 
 #[derive(Debug, Clone)]
-pub enum Spread<C = CovarianceSpec, M = Array2<f64>> {
+pub enum WithinPrior<C = CovarianceSpec, M = Array2<f64>> {
     Shared(C),
     /// `InverseWishart(df, Ψ)`. Ψ is `scale` or, given `scale_df`, Wishart with that mean.
     Separate {
@@ -39,10 +39,10 @@ pub enum Spread<C = CovarianceSpec, M = Array2<f64>> {
 }
 
 #[derive(Debug, Clone)]
-pub struct Specification {
+pub struct MixtureSpecification {
     pub mean: MeanPrior,
     pub centres: Centres,
-    pub spread: Spread,
+    pub spread: WithinPrior,
     /// The variance of each coordinate within a rounding cell.
     pub cell: Vec<f64>,
     pub process: Process,
@@ -50,21 +50,21 @@ pub struct Specification {
     pub algorithm: Algorithm,
 }
 
-/// The checked priors of a [`Specification`].
-pub struct Priors<const Q: usize> {
+/// The checked priors of a [`MixtureSpecification`].
+pub struct MixturePriors<const Q: usize> {
     pub dim: Dim<Q>,
     pub mean: Vector<f64, Q>,
     pub mean_precision: Option<Matrix<f64, Q>>,
-    pub centres: Centres<Covariance<Q>>,
-    pub spread: Spread<Covariance<Q>, Matrix<f64, Q>>,
+    pub centres: Centres<Covariance>,
+    pub spread: WithinPrior<Covariance, Matrix<f64, Q>>,
     pub cell: Vector<f64, Q>,
     pub concentration: PositivePrior,
     /// `log Γ_d((ν + n) / 2)`, less a constant, for each count `n`.
     pub log_gammas: Vec<f64>,
 }
 
-impl<const Q: usize> Priors<Q> {
-    pub fn new(points: &Points<Q>, spec: &Specification) -> Result<Self> {
+impl<const Q: usize> MixturePriors<Q> {
+    pub fn new(points: &Points<Q>, spec: &MixtureSpecification) -> Result<Self> {
         let (dim, d) = (points.dim, points.dim.get());
         let matched = spec.mean.mean.len() == d && spec.cell.len() == d;
         require(matched && points.count > 0, "the priors must match the points")?;
@@ -72,26 +72,26 @@ impl<const Q: usize> Priors<Q> {
         spec.concentration.check()?;
         let centres = match &spec.centres {
             Centres::Scaled(kappa) => kappa.check().map(|()| Centres::Scaled(kappa.clone()))?,
-            Centres::Independent(base) => Centres::Independent(Covariance::new(dim, base)?),
+            Centres::Independent(base) => Centres::Independent(Covariance::new(d, base)?),
         };
         let mut log_gammas = Vec::new();
         let spread = match &spec.spread {
-            Spread::Shared(shared) => Spread::Shared(Covariance::new(dim, shared)?),
-            &Spread::Separate { df, ref scale, scale_df } => {
+            WithinPrior::Shared(shared) => WithinPrior::Shared(Covariance::new(d, shared)?),
+            &WithinPrior::Separate { df, ref scale, scale_df } => {
                 let prior = CovariancePrior::InverseWishart { df, scale: scale.clone() };
-                Covariance::new(dim, &CovarianceSpec { prior, basis: Array2::eye(d) })?;
+                Covariance::new(d, &CovarianceSpec { prior, basis: Array2::eye(d) })?;
                 let proper = scale_df.is_none_or(|df| is_positive(df + 1.0 - d as f64));
                 require(proper, "the scale's prior has too few degrees of freedom")?;
                 log_gammas.extend((0..points.count + 2).map(|n| {
                     (0..d).map(|j| lgamma(0.5 * (df + n as f64 - j as f64))).sum::<f64>()
                 }));
-                Spread::Separate { df, scale: dim.read(scale.view())?, scale_df }
+                WithinPrior::Separate { df, scale: dim.read(scale.view())?, scale_df }
             }
         };
         let priors = Self {
             dim,
             mean: dim.vector(|i| spec.mean.mean[i]),
-            mean_precision: (spec.mean.precision.as_ref().map(|own| dim.read(own.view())))
+            mean_precision: (spec.mean.precision.as_ref().map(|matrix| dim.read(matrix.view())))
                 .transpose()?,
             centres,
             spread,
@@ -105,14 +105,14 @@ impl<const Q: usize> Priors<Q> {
 
     /// Whether a cluster's evidence has a closed form, given the hyperparameters.
     pub fn is_conjugate(&self) -> bool {
-        matches!(self.centres, Centres::Scaled(_)) || matches!(self.spread, Spread::Shared(_))
+        matches!(self.centres, Centres::Scaled(_)) || matches!(self.spread, WithinPrior::Shared(_))
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Model<'a, const Q: usize> {
+pub struct MixtureModel<'a, const Q: usize> {
     pub points: &'a Points<Q>,
-    pub priors: &'a Priors<Q>,
+    pub priors: &'a MixturePriors<Q>,
     pub process: &'a Process,
     pub algorithm: Algorithm,
     pub level: Level,

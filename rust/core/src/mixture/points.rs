@@ -13,11 +13,10 @@ pub struct Points<const Q: usize> {
 }
 
 impl<const Q: usize> Points<Q> {
-    pub fn new(rows: ArrayView2<f64>) -> Result<Self> {
+    pub fn new(dim: Dim<Q>, rows: ArrayView2<f64>) -> Result<Self> {
         let finite = rows.iter().all(|value| value.is_finite());
         require(finite && rows.ncols() > 0, "the points must have finite coordinates")?;
         require(rows.nrows() <= u32::MAX as usize, "there are too many points")?;
-        let dim = Dim::new(rows.ncols())?;
         Ok(Self::gather(dim, rows.nrows(), |point| dim.vector(|i| rows[[point, i]])))
     }
 

@@ -1,9 +1,9 @@
 //! What is kept of a chain: some numbers of every draw and, of every so many, the labels and a
 //! whole random density.
 
-use super::bell::{Bell, relative_densities};
-use super::chain::Chain;
-use super::model::{Centres, Model};
+use super::chain::MixtureChain;
+use super::component::{Component, relative_densities};
+use super::model::{Centres, MixtureModel};
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
 /// An empty atom below this weight is left out of the density.
@@ -11,7 +11,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 
 /// Flat arrays, draw by draw.
 #[derive(Debug, Default, PartialEq)]
-pub struct Draws {
+pub struct MixtureDraws {
     pub concentration: Vec<f64>,
     pub kappa: Vec<f64>,
     pub n_clusters: Vec<u32>,
@@ -34,17 +34,17 @@ pub struct Draws {
 }
 
 #[derive(Default)]
-pub struct Recorder<const Q: usize> {
-    pub draws: Draws,
+pub struct MixtureRecorder<const Q: usize> {
+    pub draws: MixtureDraws,
     weights: Vec<f64>,
-    measure: Vec<(f64, Bell<Q>)>,
-    bells: Vec<Bell<Q>>,
+    measure: Vec<(f64, Component<Q>)>,
+    components: Vec<Component<Q>>,
     parts: Vec<Lanes>,
     ranks: Vec<u32>,
 }
 
-impl<const Q: usize> Recorder<Q> {
-    pub fn record(&mut self, model: Model<Q>, chain: &mut Chain<Q>, stride: usize) {
+impl<const Q: usize> MixtureRecorder<Q> {
+    pub fn record(&mut self, model: MixtureModel<Q>, chain: &mut MixtureChain<Q>, stride: usize) {
         self.draw_measure(model, chain);
         if self.draws.concentration.len().is_multiple_of(stride) {
             self.store(chain);
@@ -77,14 +77,14 @@ impl<const Q: usize> Recorder<Q> {
         draws.within_variance.extend(&within[..dim.get()]);
         draws.base_mean.extend(&chain.hyper.mean[..dim.get()]);
         if let Centres::Independent(prior) = &model.priors.centres {
-            let cov = dim.outer_square(&prior.sampler_root(&chain.hyper.between));
+            let cov = dim.outer_square(&prior.sampler_root(dim, &chain.hyper.between));
             draws.base_variance.extend((0..dim.get()).map(|i| cov[i][i]));
         }
     }
 
     /// The last fresh atom also takes the mass left unbroken, which keeps the density's mean.
-    fn draw_measure(&mut self, model: Model<Q>, chain: &mut Chain<Q>) {
-        let Chain { partition, atoms, base, hyper, rng, .. } = chain;
+    fn draw_measure(&mut self, model: MixtureModel<Q>, chain: &mut MixtureChain<Q>) {
+        let MixtureChain { partition, atoms, base, hyper, rng, .. } = chain;
         let (sizes, weights) = (partition.sizes(), &mut self.weights);
         let left = model.process.draw_weights(hyper.concentration, sizes, rng, weights);
         weights.last_mut().into_iter().for_each(|last| *last += left);
@@ -99,7 +99,7 @@ impl<const Q: usize> Recorder<Q> {
         }
     }
 
-    fn store(&mut self, chain: &Chain<Q>) {
+    fn store(&mut self, chain: &MixtureChain<Q>) {
         let (draws, dim) = (&mut self.draws, chain.priors.dim);
         self.ranks.resize(chain.partition.sizes().len(), 0);
         chain.partition.occupied().zip(0..).for_each(|(slot, rank)| self.ranks[slot] = rank);
@@ -112,19 +112,19 @@ impl<const Q: usize> Recorder<Q> {
         }
     }
 
-    fn log_likelihood(&mut self, model: Model<Q>, chain: &Chain<Q>) -> f64 {
+    fn log_likelihood(&mut self, model: MixtureModel<Q>, chain: &MixtureChain<Q>) -> f64 {
         let (points, partition) = (model.points, &chain.partition);
-        self.bells.clear();
-        self.bells.extend(partition.occupied().map(|slot| {
+        self.components.clear();
+        self.components.extend(partition.occupied().map(|slot| {
             let (atom, share) =
                 (chain.atoms[slot], f64::from(partition.sizes()[slot]) / points.count as f64);
-            Bell { log_height: atom.log_height + share.ln(), ..atom }
+            Component { log_height: atom.log_height + share.ln(), ..atom }
         }));
         vectorised!(model.level, {
             let mut total = 0.0;
             for (number, block) in points.blocks.iter().enumerate() {
                 let (top, sum) =
-                    relative_densities(points.dim, &self.bells, block, &mut self.parts);
+                    relative_densities(points.dim, &self.components, block, &mut self.parts);
                 let logs = (top + sum.ln()).values();
                 total += logs[..LANES.min(points.count - number * LANES)].iter().sum::<f64>();
             }

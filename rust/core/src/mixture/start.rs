@@ -3,9 +3,9 @@
 //! Surplus clusters die quickly among few points and slowly among many.
 
 use super::Algorithm;
-use super::bell::Bell;
-use super::chain::Chain;
-use super::model::{Model, Spread};
+use super::chain::MixtureChain;
+use super::component::Component;
+use super::model::{MixtureModel, WithinPrior};
 use super::points::Points;
 use super::sums::Sums;
 use crate::Result;
@@ -22,8 +22,8 @@ const LEAST_POINTS: usize = 3;
 const POINTS_PER_ENTRY: usize = 3;
 const SETTLING: usize = 5;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub fn find_start(&mut self, model: Model<Q>) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub fn find_start(&mut self, model: MixtureModel<Q>) -> Result<()> {
         let (dim, count) = (model.points.dim, model.points.count);
         let mut order: Vec<usize> = (0..count).collect();
         self.rng.shuffle(&mut order);
@@ -33,7 +33,7 @@ impl<const Q: usize> Chain<'_, Q> {
             let points =
                 &Points::gather(dim, size.min(count), |place| model.points.at(order[place]));
             let process = &Process::Urn { discount: 0.0 };
-            let pilot = Model { points, process, algorithm: Algorithm::Auto, ..model };
+            let pilot = MixtureModel { points, process, algorithm: Algorithm::Auto, ..model };
             if stage == 0 { self.scatter_clusters(pilot) } else { self.reseat(pilot) }?;
             (0..sweeps).try_for_each(|_| self.sweep(pilot))?;
             if 2 * size >= count {
@@ -43,21 +43,24 @@ impl<const Q: usize> Chain<'_, Q> {
         self.reseat(model)
     }
 
-    fn scatter_clusters(&mut self, pilot: Model<Q>) -> Result<()> {
+    fn scatter_clusters(&mut self, pilot: MixtureModel<Q>) -> Result<()> {
         let (points, dim) = (pilot.points, pilot.points.dim);
         let rows =
             Array2::from_shape_fn((points.count, dim.get()), |(point, i)| points.at(point)[i]);
         let least_size = match self.priors.spread {
-            Spread::Shared(_) => 1,
-            Spread::Separate { .. } => LEAST_POINTS * (dim.get() + 1),
+            WithinPrior::Shared(_) => 1,
+            WithinPrior::Separate { .. } => LEAST_POINTS * (dim.get() + 1),
         };
         let k = (10 + self.rng.below(20)).min(points.count.div_ceil(least_size));
         let labels =
             kmeans(rows.view(), k, Effort { starts: 1, iterations: 5 }, &mut self.rng)?.labels;
         self.partition = Partition::new(labels, 0, 0);
         Sums::collect(points, &self.partition, &mut self.sums);
-        self.atoms =
-            self.sums.iter().map(|own| Bell::normal(dim, own.mean, dim.identity())).collect();
+        self.atoms = self
+            .sums
+            .iter()
+            .map(|sums| Component::normal(dim, sums.mean, dim.identity()))
+            .collect();
         (0..SETTLING).try_for_each(|_| self.update_given_labels(pilot))
     }
 }

@@ -63,7 +63,7 @@ pub fn enumerate(process: &Process, concentration: f64, count: usize) -> Vec<(Ve
 
 /// Names each cluster by its first subject, so that equal partitions get equal labels.
 pub fn partition_of(labels: &[usize]) -> Vec<usize> {
-    labels.iter().map(|own| labels.iter().position(|label| label == own).unwrap()).collect()
+    labels.iter().map(|wanted| labels.iter().position(|label| label == wanted).unwrap()).collect()
 }
 
 pub fn count_clusters(labels: &[usize]) -> usize {

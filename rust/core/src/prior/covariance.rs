@@ -7,7 +7,7 @@
 use super::VariancePrior;
 use crate::Result;
 use crate::error::{is_positive, require};
-use crate::linalg::{Dim, Ldl, Matrix};
+use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, check_dimension};
 use crate::random::Generator;
 use ndarray::Array2;
 
@@ -34,20 +34,21 @@ pub struct CovarianceSpec {
     pub basis: Array2<f64>,
 }
 
-/// A checked [`CovarianceSpec`].
+/// A checked [`CovarianceSpec`]. Its methods take the [`Dim`] of its size.
 #[derive(Clone)]
-pub struct Covariance<const Q: usize> {
-    dim: Dim<Q>,
+pub struct Covariance {
+    size: usize,
     prior: CovariancePrior,
-    pub basis: Matrix<f64, Q>,
-    inverse_basis: Matrix<f64, Q>,
+    /// Row by row.
+    basis: Vec<f64>,
+    inverse_basis: Vec<f64>,
     /// The entries of the root that can move, column by column.
     free: Vec<(usize, usize)>,
 }
 
-impl<const Q: usize> Covariance<Q> {
-    pub fn new(dim: Dim<Q>, spec: &CovarianceSpec) -> Result<Self> {
-        let q = dim.get();
+impl Covariance {
+    pub fn new(size: usize, spec: &CovarianceSpec) -> Result<Self> {
+        let (q, dim) = (size, Dim::<MAX_DIM>::of(check_dimension(size)?));
         let definite = |matrix: &Array2<f64>| -> Result<bool> {
             let root = Ldl::new(dim, &dim.read(matrix.view())?).root();
             Ok((0..q).all(|i| is_positive(root[i][i])))
@@ -72,35 +73,49 @@ impl<const Q: usize> Covariance<Q> {
         let triangular = (0..q).all(|i| basis[i][i] != 0.0 && (0..i).all(|j| basis[i][j] == 0.0));
         require(triangular, "a covariance's basis must be upper triangular and invertible")?;
         let inverse_basis = dim.transpose(&dim.invert_lower(&dim.transpose(&basis)));
-        Ok(Self { dim, prior: spec.prior.clone(), basis, inverse_basis, free })
+        let [basis, inverse_basis] = [basis, inverse_basis].map(|x| dim.entries(&x).collect());
+        Ok(Self { size, prior: spec.prior.clone(), basis, inverse_basis, free })
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     pub fn free_entries(&self) -> &[(usize, usize)] {
         &self.free
     }
 
+    pub fn basis<const Q: usize>(&self, dim: Dim<Q>) -> Matrix<f64, Q> {
+        dim.load_matrix(&self.basis)
+    }
+
     /// `B L`, a root of the covariance in the sampler's coordinates.
-    pub fn sampler_root(&self, root: &Matrix<f64, Q>) -> Matrix<f64, Q> {
-        self.dim.upper_product(&self.basis, root)
+    pub fn sampler_root<const Q: usize>(
+        &self,
+        dim: Dim<Q>,
+        root: &Matrix<f64, Q>,
+    ) -> Matrix<f64, Q> {
+        dim.upper_product(&self.basis(dim), root)
     }
 
     /// The inverse of [`Self::sampler_root`].
-    pub fn whitener(&self, root: &Matrix<f64, Q>) -> Matrix<f64, Q> {
-        self.dim.product(&self.dim.invert_lower(root), &self.inverse_basis)
+    pub fn whitener<const Q: usize>(&self, dim: Dim<Q>, root: &Matrix<f64, Q>) -> Matrix<f64, Q> {
+        dim.product(&dim.invert_lower(root), &dim.load_matrix(&self.inverse_basis))
     }
 
-    /// `log |B L|`, half the covariance's log determinant.
-    pub fn log_volume(&self, root: &Matrix<f64, Q>) -> f64 {
-        (0..self.dim.get()).map(|i| (self.basis[i][i] * root[i][i]).abs().ln()).sum()
+    /// `log |B L|`, half the covariance's log determinant, given the entries of `L` row by row.
+    pub fn log_volume(&self, root: &[f64]) -> f64 {
+        let diagonal = self.basis.iter().zip(root).step_by(self.size + 1);
+        diagonal.map(|(basis, root)| (basis * root).abs().ln()).sum()
     }
 
     /// The allowed root nearest to `guess`, a covariance in the sampler's coordinates.
-    pub fn start(&self, guess: &Matrix<f64, Q>) -> Matrix<f64, Q> {
-        let (dim, own) = (self.dim, self.dim.sandwich(&self.inverse_basis, guess));
+    pub fn start<const Q: usize>(&self, dim: Dim<Q>, guess: &Matrix<f64, Q>) -> Matrix<f64, Q> {
+        let guess = dim.sandwich(&dim.load_matrix(&self.inverse_basis), guess);
         let allowed = match &self.prior {
             CovariancePrior::Fixed(matrix) => dim.matrix(|i, j| matrix[[i, j]]),
-            CovariancePrior::Diagonal(_) => dim.matrix(|i, j| own[i][j] * f64::from(i == j)),
-            _ => own,
+            CovariancePrior::Diagonal(_) => dim.matrix(|i, j| guess[i][j] * f64::from(i == j)),
+            _ => guess,
         };
         Ldl::new(dim, &allowed).root()
     }
@@ -108,8 +123,8 @@ impl<const Q: usize> Covariance<Q> {
     /// The log density of the root's free entries, up to a constant, with the Jacobian of
     /// `L ↦ L L'`. With `S = L L'`, the inverse Wishart is `|S|^(−(ν+q+1)/2) exp(−½ tr ΨS⁻¹)` and
     /// Huang and Wand's is `|S|^(−(ν+2q)/2) Π (ν (S⁻¹)ₖₖ + Aₖ⁻²)^(−(ν+q)/2)`.
-    pub fn log_density(&self, root: &Matrix<f64, Q>) -> f64 {
-        let (dim, q) = (self.dim, self.dim.get());
+    pub fn log_density<const Q: usize>(&self, dim: Dim<Q>, root: &Matrix<f64, Q>) -> f64 {
+        let q = dim.get();
         let powers = |of_determinant: f64| -> f64 {
             (0..q).map(|i| ((q - i) as f64 - of_determinant) * root[i][i].ln()).sum()
         };
@@ -124,32 +139,25 @@ impl<const Q: usize> Covariance<Q> {
                 powers(df + q as f64 + 1.0) - 0.5 * trace
             }
             CovariancePrior::HuangWand { df, scales } => {
-                let rates = self.mixing_rates(root, *df, scales);
+                let rates = mixing_rates(dim, root, *df, scales);
                 let log_rates: f64 = rates[..q].iter().map(|rate| rate.ln()).sum();
                 powers(df + 2.0 * q as f64) - 0.5 * (df + q as f64) * log_rates
             }
         }
     }
 
-    fn mixing_rates(&self, root: &Matrix<f64, Q>, df: f64, scales: &[f64]) -> [f64; Q] {
-        let inverse = self.dim.invert_lower(root);
-        self.dim.vector(|k| {
-            let precision: f64 = (k..self.dim.get()).map(|i| inverse[i][k].powi(2)).sum();
-            df * precision + scales[k].powi(-2)
-        })
-    }
-
     /// The next root, given `count` normal vectors whose outer products, in the sampler's
     /// coordinates, sum to `scatter`.
-    pub fn update(
+    pub fn update<const Q: usize>(
         &self,
+        dim: Dim<Q>,
         root: &Matrix<f64, Q>,
         count: usize,
         scatter: &Matrix<f64, Q>,
         rng: &mut Generator,
     ) -> Matrix<f64, Q> {
-        let (dim, q) = (self.dim, self.dim.get() as f64);
-        let scatter = dim.sandwich(&self.inverse_basis, scatter);
+        let q = dim.get() as f64;
+        let scatter = dim.sandwich(&dim.load_matrix(&self.inverse_basis), scatter);
         let (df, scale) = match &self.prior {
             CovariancePrior::Fixed(_) => return *root,
             CovariancePrior::Diagonal(priors) => {
@@ -163,7 +171,7 @@ impl<const Q: usize> Covariance<Q> {
                 (*df, dim.matrix(|i, j| scale[[i, j]]))
             }
             CovariancePrior::HuangWand { df, scales } => {
-                let rates = self.mixing_rates(root, *df, scales);
+                let rates = mixing_rates(dim, root, *df, scales);
                 let mixing = dim.vector(|k| rng.inverse_gamma(0.5 * (df + q), rates[k]));
                 (df + q - 1.0, dim.matrix(|i, j| 2.0 * df * f64::from(i == j) / mixing[i]))
             }
@@ -171,4 +179,18 @@ impl<const Q: usize> Covariance<Q> {
         let scale = dim.matrix(|i, j| scale[i][j] + scatter[i][j]);
         rng.inverse_wishart_root(dim, df + count as f64, &scale)
     }
+}
+
+/// Of Huang and Wand's mixing variables, given the root.
+fn mixing_rates<const Q: usize>(
+    dim: Dim<Q>,
+    root: &Matrix<f64, Q>,
+    df: f64,
+    scales: &[f64],
+) -> [f64; Q] {
+    let inverse = dim.invert_lower(root);
+    dim.vector(|k| {
+        let precision: f64 = (k..dim.get()).map(|i| inverse[i][k].powi(2)).sum();
+        df * precision + scales[k].powi(-2)
+    })
 }

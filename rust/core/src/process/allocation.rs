@@ -1,4 +1,4 @@
-//! Gibbs allocation of subjects to atoms: one by one from the urn, or independently on sticks.
+//! Gibbs allocation of subjects to atoms: one by one from the urn, or independently by weights.
 //!
 //! The table of likelihoods is filled for eight subjects at a time, so it stays in the cache and
 //! its size does not grow with the subjects.
@@ -13,7 +13,7 @@ pub(crate) const NOT_FINITE: Error = Error::Fit("a subject's likelihood is not f
 
 /// A subject's change of slot.
 #[derive(Debug, Clone, Copy)]
-pub struct Move {
+pub struct Reassignment {
     pub subject: usize,
     pub from: usize,
     pub to: usize,
@@ -27,10 +27,10 @@ pub trait Kernel {
     fn log_evidence(&self, block: usize) -> Lanes;
     /// Whether a subject may make the move that was drawn. A kernel whose likelihood is only an
     /// approximation makes its Metropolis decision here.
-    fn admits(&mut self, step: Move, rng: &mut Generator) -> bool;
+    fn admits(&mut self, step: Reassignment, rng: &mut Generator) -> bool;
     /// Draws the atom of a new cluster from its posterior given the subject alone, and decides
     /// likewise. The slots are equal if the subject was alone already.
-    fn open(&mut self, step: Move, rng: &mut Generator) -> bool;
+    fn open(&mut self, step: Reassignment, rng: &mut Generator) -> bool;
 }
 
 /// Scratch space: a block's likelihoods by slot, each subject's divided by its largest.
@@ -93,20 +93,21 @@ impl Allocator {
     ) -> Result<()> {
         let (mut clusters, mut totals, mut stale) = (partition.n_clusters(), Lanes::ZERO, true);
         for subject in subjects {
-            let (block, lane, own) = (subject / LANES, subject % LANES, partition.slot_of(subject));
+            let (block, lane, home) =
+                (subject / LANES, subject % LANES, partition.slot_of(subject));
             let sizes = partition.sizes();
-            let alone = sizes[own] == 1;
+            let alone = sizes[home] == 1;
             clusters -= usize::from(alone);
             if lane == 0 || stale || alone {
-                self.fill(kernel, block, sizes, alone.then_some(own));
+                self.fill(kernel, block, sizes, alone.then_some(home));
                 totals = self.totals(urn, sizes, urn.opening(clusters));
             }
             stale = alone;
 
             // Most subjects stay, which takes one comparison to see.
-            let own_likelihood = self.table[own][lane];
-            let position = rng.uniform() * (totals[lane] - own_likelihood)
-                - own_likelihood * urn.joining(sizes[own] - 1);
+            let at_home = self.table[home][lane];
+            let position =
+                rng.uniform() * (totals[lane] - at_home) - at_home * urn.joining(sizes[home] - 1);
             if position < 0.0 {
                 continue;
             } else if position.is_nan() {
@@ -114,21 +115,21 @@ impl Allocator {
             }
 
             let weights = self.table.iter().enumerate().map(|(slot, likelihood)| {
-                let size = sizes.get(slot).map(|&size| if slot == own { 0 } else { size });
+                let size = sizes.get(slot).map(|&size| if slot == home { 0 } else { size });
                 likelihood[lane] * size.map_or(urn.opening(clusters), |size| urn.joining(size))
             });
             let chosen = pick(position, weights);
             if sizes.get(chosen).is_some_and(|&size| size > 0) {
-                if kernel.admits(Move { subject, from: own, to: chosen }, rng) {
+                if kernel.admits(Reassignment { subject, from: home, to: chosen }, rng) {
                     partition.assign(subject, chosen);
                 } else {
                     clusters += usize::from(alone);
                 }
                 totals = self.totals(urn, partition.sizes(), urn.opening(clusters));
             } else {
-                let slot = if alone { own } else { partition.vacancy() };
-                let opened = kernel.open(Move { subject, from: own, to: slot }, rng);
-                partition.assign(subject, if opened { slot } else { own });
+                let slot = if alone { home } else { partition.vacancy() };
+                let opened = kernel.open(Reassignment { subject, from: home, to: slot }, rng);
+                partition.assign(subject, if opened { slot } else { home });
                 (clusters, stale) = (clusters + usize::from(opened || alone), true);
             }
         }
@@ -136,9 +137,9 @@ impl Allocator {
         Ok(())
     }
 
-    /// Each subject takes stick h with weight `π_h · likelihood`.
+    /// Each subject takes cluster h with weight `π_h · likelihood`.
     #[inline(always)]
-    pub fn draw_from_sticks(
+    pub fn draw_from_weights(
         &mut self,
         log_weights: &[f64],
         kernel: &mut impl Kernel,
@@ -163,7 +164,7 @@ impl Allocator {
                 let weights = self.table.iter().map(|entry| entry[lane]);
                 let from = partition.slot_of(subject);
                 let to = pick(rng.uniform() * totals[lane], weights);
-                if to != from && kernel.admits(Move { subject, from, to }, rng) {
+                if to != from && kernel.admits(Reassignment { subject, from, to }, rng) {
                     partition.assign(subject, to);
                 }
             }

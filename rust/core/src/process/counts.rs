@@ -1,6 +1,6 @@
 //! The prior distribution of the number of clusters.
 
-use super::{Process, Sticks, Urn};
+use super::{Process, Sticks, Urn, WeightPrior};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::random::Generator;

@@ -123,24 +123,24 @@ impl<'a> Search<'a> {
     fn move_subjects(&mut self) -> bool {
         let (mut moved, mut open, mut costs) = (false, self.open_slots(), Vec::new());
         for subject in 0..self.draws.n_subjects() {
-            let (own, sizes) = (self.partition.slot_of(subject), self.partition.sizes());
-            if self.size.is_some() && sizes[own] == 1 {
+            let (home, sizes) = (self.partition.slot_of(subject), self.partition.sizes());
+            if self.size.is_some() && sizes[home] == 1 {
                 continue;
             }
             costs.clear();
             costs.extend(open.iter().map(|&slot| {
                 let growth = |count: u32| {
-                    let others = count - u32::from(slot == own);
+                    let others = count - u32::from(slot == home);
                     self.f(others + 1) - self.f(others)
                 };
                 let clusters = self.draws.clusters_of(subject).iter();
                 let shared: f64 =
                     clusters.map(|&c| growth(self.overlaps[[c as usize, slot]])).sum();
-                let inertia = if slot == own { LEAST_GAIN } else { 0.0 };
+                let inertia = if slot == home { LEAST_GAIN } else { 0.0 };
                 (growth(sizes[slot]) - self.per_draw() * shared - inertia, slot)
             }));
             let best = costs.iter().min_by(|a, b| a.0.total_cmp(&b.0));
-            if let Some(&(_, slot)) = best.filter(|(_, slot)| *slot != own) {
+            if let Some(&(_, slot)) = best.filter(|(_, slot)| *slot != home) {
                 self.assign(subject, slot);
                 (moved, open) = (true, self.open_slots());
             }
@@ -193,9 +193,9 @@ impl<'a> Search<'a> {
     }
 
     fn assign(&mut self, subject: usize, slot: usize) {
-        let own = self.partition.slot_of(subject);
+        let home = self.partition.slot_of(subject);
         for &cluster in self.draws.clusters_of(subject) {
-            self.overlaps[[cluster as usize, own]] -= 1;
+            self.overlaps[[cluster as usize, home]] -= 1;
             self.overlaps[[cluster as usize, slot]] += 1;
         }
         self.partition.assign(subject, slot);

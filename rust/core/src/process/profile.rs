@@ -31,10 +31,10 @@ pub fn profile(
 
     let (mut rng, mut sums) = (Generator::new(0, 0), Array2::from_elem(owns_any.dim(), [0.0; 4]));
     for (subject, &value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
-        let own = labels[subject] as usize;
+        let home = labels[subject] as usize;
         for (draw, &drawn) in draws.clusters_of(subject).iter().enumerate() {
             let weight = -rng.uniform().ln();
-            let fallback = (!owns_any[[own, draw]]).then_some(own);
+            let fallback = (!owns_any[[home, draw]]).then_some(home);
             for cluster in fallback.into_iter().chain([owners[drawn as usize] as usize]) {
                 let terms = [1.0, value, weight, weight * value];
                 sums[[cluster, draw]].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);

@@ -1,7 +1,8 @@
 //! Truncated stick breaking: `V_h ~ Beta(a_h, b_h)` for all sticks but the last, which is 1.
 
-use super::Partition;
+use super::WeightPrior;
 use super::urn::log_rising;
+use crate::error::is_positive;
 use crate::random::Generator;
 
 #[derive(Debug, Clone)]
@@ -13,13 +14,6 @@ pub enum Sticks {
 }
 
 impl Sticks {
-    pub fn count(&self) -> usize {
-        match self {
-            Self::PitmanYor { count, .. } => *count,
-            Self::Given { a, .. } => a.len() + 1,
-        }
-    }
-
     /// The prior shapes of a free stick.
     pub fn shapes(&self, concentration: f64, stick: usize) -> (f64, f64) {
         match self {
@@ -39,10 +33,27 @@ impl Sticks {
             [a, b, sizes[stick].into(), later.into()]
         })
     }
+}
 
-    /// The log probability of the labels with the sticks integrated out:
+impl WeightPrior for Sticks {
+    fn count(&self) -> usize {
+        match self {
+            Self::PitmanYor { count, .. } => *count,
+            Self::Given { a, .. } => a.len() + 1,
+        }
+    }
+
+    fn is_valid(&self) -> bool {
+        match self {
+            Self::PitmanYor { discount, count } => (0.0..1.0).contains(discount) && *count > 0,
+            Self::Given { a, b } => {
+                a.len() == b.len() && a.iter().chain(b).copied().all(is_positive)
+            }
+        }
+    }
+
     /// `Π B(a_h + n_h, b_h + Σ_{l>h} n_l) / B(a_h, b_h)`.
-    pub fn log_probability(&self, concentration: f64, sizes: &[u32]) -> f64 {
+    fn log_probability(&self, concentration: f64, sizes: &[u32]) -> f64 {
         self.tallies(concentration, sizes)
             .take_while(|[.., here, later]| here + later > 0.0)
             .map(|[a, b, here, later]| {
@@ -52,7 +63,7 @@ impl Sticks {
     }
 
     /// Draws `V_h ~ Beta(a_h + n_h, b_h + Σ_{l>h} n_l)` and appends the weights' logarithms.
-    pub fn draw_log_weights(
+    fn draw_log_weights(
         &self,
         concentration: f64,
         sizes: &[u32],
@@ -66,70 +77,5 @@ impl Sticks {
             log_left += rest;
         }
         log_weights.push(log_left);
-    }
-
-    /// Metropolis swaps of the clusters on two sticks, with the sticks integrated out.
-    /// `swap` hears of each accepted one.
-    fn swap_labels(
-        &self,
-        concentration: f64,
-        sizes: &mut [u32],
-        rng: &mut Generator,
-        mut swap: impl FnMut(usize, usize),
-    ) {
-        const DISTANT_SWAPS: usize = 4;
-        let count = self.count();
-        let mut current = self.log_probability(concentration, sizes);
-        for turn in 1..count + DISTANT_SWAPS {
-            let (first, second) =
-                if turn < count { (turn - 1, turn) } else { (rng.below(count), rng.below(count)) };
-            if sizes[first] + sizes[second] == 0 {
-                continue;
-            }
-            sizes.swap(first, second);
-            let proposed = self.log_probability(concentration, sizes);
-            if rng.accepts(proposed - current) {
-                current = proposed;
-                swap(first, second);
-            } else {
-                sizes.swap(first, second);
-            }
-        }
-    }
-}
-
-/// Scratch space for swapping clusters between sticks.
-pub struct Swaps {
-    sizes: Vec<u32>,
-    origins: Vec<u32>,
-    destinations: Vec<u32>,
-}
-
-impl Swaps {
-    pub fn new(room: usize) -> Self {
-        let [sizes, origins, destinations] = [(); 3].map(|()| Vec::with_capacity(room));
-        Self { sizes, origins, destinations }
-    }
-
-    /// Each cluster takes its atom along.
-    pub fn relabel<T>(
-        &mut self,
-        sticks: &Sticks,
-        concentration: f64,
-        partition: &mut Partition,
-        atoms: &mut [T],
-        rng: &mut Generator,
-    ) {
-        let Self { sizes, origins, destinations } = self;
-        partition.sizes().clone_into(sizes);
-        origins.clear();
-        origins.extend(0..sizes.len() as u32);
-        sticks.swap_labels(concentration, sizes, rng, |first, second| {
-            origins.swap(first, second);
-            atoms.swap(first, second);
-        });
-        destinations.resize(sizes.len(), 0);
-        origins.iter().zip(0..).for_each(|(&origin, slot)| destinations[origin as usize] = slot);
-        partition.permute(destinations);
     }
 }

@@ -1,11 +1,11 @@
-//! Many draws of one law, each with its own two parameters.
+//! Many draws of one variate, each with its own two parameters.
 
 use super::Generator;
 use crate::Result;
 use crate::error::{is_positive, require};
 
 #[derive(Debug, Clone, Copy)]
-pub enum Law {
+pub enum Variate {
     Uniform,
     Normal,
     /// The logarithm, at rate 1, given the shape.
@@ -19,18 +19,18 @@ pub enum Law {
 impl Generator {
     pub fn batch(
         &mut self,
-        law: Law,
+        variate: Variate,
         parameters: impl Iterator<Item = (f64, f64)>,
     ) -> Result<Vec<f64>> {
         let draws = parameters.map(|(first, second)| {
-            let draw = match law {
-                Law::Uniform => self.uniform(),
-                Law::Normal => self.normal(),
-                Law::LogGamma if is_positive(first) => self.log_gamma(first),
-                Law::TruncatedNormal if first < second && first.max(-second) < 1e150 => {
+            let draw = match variate {
+                Variate::Uniform => self.uniform(),
+                Variate::Normal => self.normal(),
+                Variate::LogGamma if is_positive(first) => self.log_gamma(first),
+                Variate::TruncatedNormal if first < second && first.max(-second) < 1e150 => {
                     self.normal_between(first, second)
                 }
-                Law::PolyaGamma if is_positive(first) => self.polya_gamma(first, second),
+                Variate::PolyaGamma if is_positive(first) => self.polya_gamma(first, second),
                 _ => f64::NAN,
             };
             require(draw.is_finite(), "a distribution's parameters are too extreme to draw from")?;

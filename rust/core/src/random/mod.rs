@@ -3,7 +3,7 @@
 mod batch;
 mod polya_gamma;
 
-pub use batch::Law;
+pub use batch::Variate;
 pub use polya_gamma::LARGEST_EXACT_SHAPE;
 
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
@@ -229,7 +229,7 @@ mod tests {
 
     #[test]
     fn inverse_wishart_draws_have_the_known_mean() {
-        let (mut rng, dim) = (Generator::new(2, 0), Dim::<3>::new(3).unwrap());
+        let (mut rng, dim) = (Generator::new(2, 0), Dim::<3>::of(3));
         let scale = [[2.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 3.0]];
         for (i, j) in [(0, 0), (1, 0), (1, 1), (2, 0), (2, 2)] {
             assert_mean(scale[i][j] / (12.0 - 3.0 - 1.0), || {

@@ -108,6 +108,16 @@ impl Lanes {
     }
 }
 
+/// Lane by lane, over the length of the shorter.
+#[inline(always)]
+pub fn lane_dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
+    let mut total = Lanes::ZERO;
+    for (&a, &b) in left.iter().zip(right) {
+        total += a * b;
+    }
+    total
+}
+
 macro_rules! lanewise {
     ($($operator:ident $method:ident $($assigning:ident $assign:ident)?;)*) => {$(
         impl $operator for Lanes {

@@ -4,14 +4,16 @@
 //! `vectorised!`. The width is eight and no multiply-add is fused at any level, so every
 //! level gives the same bits.
 
+mod blocks;
 mod column;
 mod elementary;
 mod lanes;
 pub mod tiles;
 
+pub use blocks::{Blocks, BlocksMut};
 pub use column::{Column, log_sum_exp};
 pub use elementary::LogProduct;
-pub use lanes::{LANES, Lanes, Real};
+pub use lanes::{LANES, Lanes, Real, lane_dot};
 pub use pulp::Arch as Level;
 
 /// Every instruction set this processor runs, the plainest first.
@@ -41,3 +43,20 @@ macro_rules! vectorised {
     };
 }
 pub(crate) use vectorised;
+
+/// Evaluates `$body` with `$length` a constant where it is short, so that loops over it unroll.
+macro_rules! unrolled {
+    ($length:ident, $body:expr) => {
+        $crate::simd::unrolled!([1, 2], $length, $body)
+    };
+    ([$($short:literal),*], $length:ident, $body:expr) => {
+        match $length {
+            $($short => {
+                let $length: usize = $short;
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+pub(crate) use unrolled;

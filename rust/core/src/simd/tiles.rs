@@ -60,7 +60,10 @@ impl Tiles {
     }
 
     pub fn point(&self, point: usize) -> Vec<f64> {
-        self.tile(point / TILE).iter().map(|own| own[point % TILE / LANES][point % LANES]).collect()
+        self.tile(point / TILE)
+            .iter()
+            .map(|coordinate| coordinate[point % TILE / LANES][point % LANES])
+            .collect()
     }
 
     /// The last point takes this one's place.
@@ -81,12 +84,12 @@ impl Tiles {
         step: impl Fn(Lanes, Lanes, usize) -> Lanes,
     ) -> Tile {
         let [mut a, mut b, mut c, mut d] = [Lanes::ZERO; 4];
-        for (j, (own, &at)) in self.tile(tile).iter().zip(query).enumerate() {
+        for (j, (coordinates, &at)) in self.tile(tile).iter().zip(query).enumerate() {
             let at = Lanes::splat(at);
-            a = step(a, own[0] - at, j);
-            b = step(b, own[1] - at, j);
-            c = step(c, own[2] - at, j);
-            d = step(d, own[3] - at, j);
+            a = step(a, coordinates[0] - at, j);
+            b = step(b, coordinates[1] - at, j);
+            c = step(c, coordinates[2] - at, j);
+            d = step(d, coordinates[3] - at, j);
         }
         [a, b, c, d]
     }

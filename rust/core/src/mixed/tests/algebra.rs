@@ -2,74 +2,70 @@
 //!
 //! Neither the subjects nor the coefficients fill whole blocks of lanes.
 
-use super::oracle::{Parameters, Study};
+use super::oracle::{Design, Parameters};
 use super::setup::*;
-use crate::linalg::with_capacity;
-use crate::mixed::allocation::Atoms;
-use crate::mixed::chain::Chain;
+use crate::linalg::{Dim, MAX_DIM};
+use crate::mixed::gibbs::{Atoms, log_density};
 use crate::mixed::model::Model;
+use crate::mixed::term::BaseMeasure;
 use crate::mixed::tests::oracle::coefficients::coefficient_moments;
-use crate::mixed::variances::{self, log_likelihood};
 use crate::mixed::{Moves, Rows, Specification, condense};
 use crate::oracle::dense::{inverse, log_normal, sandwich};
 use crate::process::allocation::Kernel;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
-use crate::simd::LANES;
+use crate::simd::{LANES, Lanes};
 use ndarray::{Array1, Array2, Axis, aview1, s};
-use std::f64::consts::TAU;
 
 const SUBJECTS: usize = 27;
 
 struct Case {
-    study: Study,
+    design: Design,
     spec: Specification,
     parameters: Parameters,
+    moves: Moves,
 }
 
-/// Runs a check without a group term, and on normal, `dp` and `dpm` terms of every capacity.
-macro_rules! for_every_case {
-    ($check:ident) => {
-        for case in cases() {
-            with_capacity!(case.spec.columns().1, $check(case));
-        }
-    };
-}
-
+/// No group term; normal, `dp` and `dpm` terms of every capacity; and terms whose `A` is not their
+/// `B`. Each comes with and without pooled residuals.
 fn cases() -> impl Iterator<Item = Case> {
     let mut specs = vec![regression(additive_coefficients(), HALF_T)];
     for q in [1, 2, 3, 4, 6, 12] {
         let dpm = whole_model(q, PITMAN_YOR);
-        specs.push(Specification { mixture: None, ..dpm.clone() });
-        specs.push(Specification { within: None, ..dpm.clone() });
+        specs.extend([dpm.clone().without_atoms(), dpm.clone().without_effects()]);
         specs.extend([dpm, whole_model(q, truncated(0.0, 12))]);
     }
+    for (a, b) in [(1, 2), (2, 1), (3, 2), (9, 2), (2, 6)] {
+        specs.push(Specification {
+            coefficients: additive_coefficients(),
+            ..apart(a, b, DIRICHLET)
+        });
+    }
     let mut rng = Generator::new(3, 0);
-    specs.into_iter().map(move |mut spec| {
+    let both = specs.into_iter().flat_map(|spec| [(spec.clone(), true), (spec, false)]);
+    both.map(move |(mut spec, pool_residuals)| {
         // A σ² near zero would cost the dense oracle its digits.
         spec.error = INVERSE_GAMMA;
         let (p, q) = spec.columns();
-        let mut study = Study::new(SUBJECTS, p, q, &mut rng);
+        let mut design = Design::new(SUBJECTS, p, q, &mut rng);
         // One subject's rows are all alike, so that its design lacks rank but not rows.
-        for row in (0..study.subjects.len()).filter(|&row| study.subjects[row] == 3) {
-            study.varying.row_mut(row).fill(1.0);
+        for row in (0..design.subjects.len()).filter(|&row| design.subjects[row] == 3) {
+            design.varying.row_mut(row).fill(1.0);
         }
-        let parameters = Parameters::draw(&study, &spec, &mut rng);
-        study.redraw_response(&parameters, &mut rng);
-        Case { study, spec, parameters }
+        let parameters = Parameters::draw(&design, &spec, &mut rng);
+        design.redraw_response(&parameters, &mut rng);
+        let moves = Moves { least_segment: 3, pool_residuals, ..Moves::default() };
+        Case { design, spec, parameters, moves }
     })
 }
 
 impl Case {
-    fn start<const Q: usize>(&self) -> (Model<Q>, Chain<Q>) {
-        let moves = Moves { least_segment: 3, ..Moves::default() };
-        let model = Model::new(self.study.rows(), &self.spec, moves).unwrap();
-        let chain = self.parameters.start_chain(&model, Generator::new(3, 1));
-        (model, chain)
+    fn model(&self) -> Model {
+        self.design.model(&self.spec, self.moves)
     }
 
     fn residuals(&self) -> Array1<f64> {
-        &self.study.response - self.study.shared.dot(&self.parameters.coefficients)
+        &self.design.response - self.design.shared.dot(&self.parameters.coefficients)
     }
 
     fn coefficient_moments(&self, smooth_variances: &[f64]) -> (Array1<f64>, Array2<f64>) {
@@ -80,13 +76,16 @@ impl Case {
     /// For some subjects that share an atom `N(mean, cov)`: their log-likelihood, less that at a
     /// zero atom.
     fn log_ratio(&self, members: &[usize], mean: &Array1<f64>, cov: &Array2<f64>) -> f64 {
-        let Self { study, parameters, .. } = self;
-        let is_member = |&row: &usize| members.contains(&(study.subjects[row] as usize));
-        let rows: Vec<_> = (0..study.subjects.len()).filter(is_member).collect();
-        let (design, residuals) =
-            (study.varying.select(Axis(0), &rows), self.residuals().select(Axis(0), &rows));
-        let noise = study.cov_given_atoms(parameters).select(Axis(0), &rows).select(Axis(1), &rows);
-        log_normal(&(&residuals - design.dot(mean)), &(&noise + sandwich(&design, cov)))
+        let Self { design, parameters, .. } = self;
+        let is_member = |&row: &usize| members.contains(&(design.subjects[row] as usize));
+        let rows: Vec<_> = (0..design.subjects.len()).filter(is_member).collect();
+        let (columns, residuals) = (
+            design.cluster_columns(parameters).select(Axis(0), &rows),
+            self.residuals().select(Axis(0), &rows),
+        );
+        let noise =
+            design.cov_given_atoms(parameters).select(Axis(0), &rows).select(Axis(1), &rows);
+        log_normal(&(&residuals - columns.dot(mean)), &(&noise + sandwich(&columns, cov)))
             - log_normal(&residuals, &noise)
     }
 }
@@ -98,72 +97,104 @@ fn assert_close(found: f64, expected: f64) {
 
 #[test]
 fn the_marginal_likelihood_is_the_dense_normal_density() {
-    fn check<const Q: usize>(case: Case) {
-        let (model, Chain { state, subjects, .. }) = case.start::<Q>();
-        let found = log_likelihood(&model, &subjects, state.error_variance, &state.within_root);
-        let deviations = case.residuals() - case.study.atom_part(&case.parameters);
-        let expected = log_normal(&deviations, &case.study.cov_given_atoms(&case.parameters));
-        assert_close(found - 0.5 * deviations.len() as f64 * TAU.ln(), expected);
+    for case in cases() {
+        let model = case.model();
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let deviations = case.residuals() - case.design.atom_part(&case.parameters);
+        let expected = log_normal(&deviations, &case.design.cov_given_atoms(&case.parameters));
+        assert_close(chain.log_likelihood(), expected);
     }
-    for_every_case!(check);
+}
+
+#[test]
+fn without_pooling_each_subject_has_its_own_dense_density() {
+    for case in cases().filter(|case| !case.moves.pool_residuals) {
+        let model = case.model();
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let (Case { design, parameters, .. }, turn) = (&case, chain.turn(0));
+        let (subjects, dim) = (&turn.space.subjects, Dim::<MAX_DIM>::of(turn.term.widths.subject));
+        let spread =
+            turn.term.spread::<Lanes, _>(dim, parameters.error_variance, &turn.state.within_root);
+        let (deviations, cov) =
+            (case.residuals() - design.atom_part(parameters), design.cov_given_atoms(parameters));
+        for subject in 0..turn.term.n_subjects() {
+            let rows: Vec<_> = (0..deviations.len())
+                .filter(|&row| design.subjects[row] as usize == subject)
+                .collect();
+            let (block, lane) = (subject / LANES, subject % LANES);
+            let likelihood = spread.likelihood(&subjects.statistics.triangle(dim, block));
+            let misfit = likelihood
+                .misfit(&dim.load(&subjects.deviations[block]), subjects.residual_squares(block));
+            let mut twice = misfit[lane] + spread.constant(rows.len(), 1);
+            likelihood.factor.inverse_determinant(|part| twice -= part[lane].ln());
+            let cov = cov.select(Axis(0), &rows).select(Axis(1), &rows);
+            assert_close(-0.5 * twice, log_normal(&deviations.select(Axis(0), &rows), &cov));
+        }
+    }
 }
 
 #[test]
 fn the_coefficients_conditional_is_that_of_generalised_least_squares() {
-    fn check<const Q: usize>(mut case: Case) {
-        let (model, mut chain) = case.start::<Q>();
-        chain.draw_coefficients_and_atoms(&model).unwrap();
-        case.parameters.read(&model, &chain);
-        let Case { study, parameters, .. } = &case;
+    for mut case in cases() {
+        let model = case.model();
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        chain.turn(0).draw_coefficients_and_atoms().unwrap();
+        case.parameters.read(&chain, 0);
+        let Case { design, parameters, .. } = &case;
         let (mean, cov) = case.coefficient_moments(&parameters.smooth_variances);
-        let weighted = study.shared.t().dot(&inverse(&study.cov_given_labels(parameters)));
-        let precision = weighted.dot(&study.shared) + inverse(&cov);
-        let shift = weighted.dot(&study.response) + inverse(&cov).dot(&mean);
+        let weighted = design.shared.t().dot(&inverse(&design.cov_given_labels(parameters)));
+        let precision = weighted.dot(&design.shared) + inverse(&cov);
+        let shift = weighted.dot(&design.response) + inverse(&cov).dot(&mean);
         for ((i, j), &expected) in precision.indexed_iter() {
-            assert_close(chain.joint.gaussian.precision[(i, j)], expected);
-            assert_close(chain.joint.gaussian.shift[i], shift[i]);
+            assert_close(chain.spaces[0].joint.gaussian.precision[(i, j)], expected);
+            assert_close(chain.spaces[0].joint.gaussian.shift[i], shift[i]);
         }
     }
-    for_every_case!(check);
 }
 
 #[test]
 fn a_smooths_margin_gives_the_dense_evidence_for_its_variance() {
-    fn check<const Q: usize>(case: Case) {
-        let (Case { study, spec, parameters }, (model, mut chain)) = (&case, case.start::<Q>());
-        let (smooths, joint) = (&spec.coefficients.smooths, &mut chain.joint);
-        for (own, other) in [(0, 1), (1, 0)] {
-            joint.prepare(&model, &chain.state, &mut chain.subjects);
+    for case in cases() {
+        let model = case.model();
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let (Case { design, parameters, .. }, smooths) = (&case, &case.spec.coefficients.smooths);
+        for (moving, other) in [(0, 1), (1, 0)] {
+            chain.turn(0).prepare_joint_draw().unwrap();
+            let joint = &mut chain.spaces[0].joint;
             let ridge = parameters.smooth_variances[other].recip();
             joint.gaussian.add_to_diagonal(smooths[other].columns.clone(), ridge);
-            let (columns, margin) = (&smooths[own].columns, &mut joint.margins[own]);
+            let (columns, margin) = (&smooths[moving].columns, &mut joint.margins[moving]);
             joint.solver.marginalise(&joint.gaussian, columns.start, margin).unwrap();
             let gaps = [0.01, 0.8, 30.0].map(|variance: f64| {
                 let mut variances = parameters.smooth_variances.clone();
-                variances[own] = variance;
+                variances[moving] = variance;
                 let (mean, cov) = case.coefficient_moments(&variances);
-                let cov = study.cov_given_labels(parameters) + sandwich(&study.shared, &cov);
+                let cov = design.cov_given_labels(parameters) + sandwich(&design.shared, &cov);
                 joint.solver.log_integral(margin, variance.recip()).unwrap()
                     - 0.5 * columns.len() as f64 * variance.ln()
-                    - log_normal(&(&study.response - study.shared.dot(&mean)), &cov)
+                    - log_normal(&(&design.response - design.shared.dot(&mean)), &cov)
             });
             gaps.iter().for_each(|&gap| assert_close(gap, gaps[0]));
         }
     }
-    for_every_case!(check);
 }
 
 #[test]
 fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
-    fn check<const Q: usize>(mut case: Case) {
-        let (model, mut chain) = case.start::<Q>();
-        let Some(mixture) = &model.mixture else { return };
-        chain.draw_coefficients_and_atoms(&model).unwrap();
-        case.parameters.read(&model, &chain);
-        let (dim, Parameters { atoms, base_cov, .. }) = (model.statistics.dim, &case.parameters);
-        let (kernel, _) = Atoms::new(dim, &mixture.base, &chain.subjects, &mut chain.state);
+    for mut case in cases() {
+        let model = case.model();
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let Some(mixture) = &model.terms[0].mixture else { continue };
+        chain.turn(0).draw_coefficients_and_atoms().unwrap();
+        case.parameters.read(&chain, 0);
+        let (dim, Parameters { atoms, base_cov, .. }) =
+            (Dim::<MAX_DIM>::of(mixture.base.size()), &case.parameters);
+        let (base, subjects) =
+            (&BaseMeasure::new(&mixture.base, &chain.state.terms[0]), &chain.spaces[0].subjects);
+        let mut kernel =
+            Atoms { subjects, atoms: &mut chain.state.terms[0].atoms, base, correction: None };
         let (origin, certain) = (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()));
-        let (mut members, mut sums) = (Vec::new(), kernel.empty());
+        let (mut members, mut sums) = (Vec::new(), kernel.conjugate(dim).empty());
         for subject in 0..SUBJECTS {
             let (block, lane) = (subject / LANES, subject % LANES);
             for (slot, atom) in atoms.outer_iter().enumerate() {
@@ -174,41 +205,41 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
             assert_close(kernel.log_evidence(block)[lane], expected);
             if subject % 3 == 0 {
                 members.push(subject);
-                kernel.add(&mut sums, subject);
+                kernel.conjugate(dim).add(&mut sums, subject);
                 let expected = case.log_ratio(&members, &origin, base_cov);
-                assert_close(kernel.log_evidence_of(&sums), expected);
+                assert_close(kernel.conjugate(dim).log_evidence_of(&sums), expected);
             }
         }
     }
-    for_every_case!(check);
 }
 
 #[test]
 fn the_variances_gradient_is_that_of_their_density() {
-    fn check<const Q: usize>(case: Case) {
-        let (model, Chain { state, subjects, .. }) = case.start::<Q>();
-        let mut position = Vec::new();
-        variances::pack(&model, &state.within_root, &mut position);
-        position.push(state.error_variance.ln());
+    for case in cases() {
+        let model = case.model();
+        let chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let (term, root, mut position) =
+            (&model.terms[0], &chain.state.terms[0].within_root, Vec::new());
+        term.pack(root, &mut position);
+        position.push(chain.state.common.error_variance.ln());
         let evaluate = |place: usize, shift: f64| {
             let (mut at, mut gradient) = (position.clone(), position.clone());
             at[place] += shift;
-            let now = (state.within_root, f64::NAN);
-            (variances::log_density(&model, &subjects, now, &at, &mut gradient), gradient[place])
+            let given = (&model, term, &chain.spaces[0].subjects);
+            (log_density(given, (&mut root.clone(), f64::NAN), &at, &mut gradient), gradient[place])
         };
-        for place in (0..position.len()).filter(|_| model.within.is_some()) {
+        for place in (0..position.len()).filter(|_| term.widths.subject > 0) {
             let slope = (evaluate(place, 1e-6).0 - evaluate(place, -1e-6).0) / 2e-6;
             let found = evaluate(place, 0.0).1;
             assert!((found - slope).abs() < 1e-3 * (1.0 + slope.abs()), "{found} is not {slope}");
         }
     }
-    for_every_case!(check);
 }
 
 #[test]
 fn rows_condensed_in_pieces_keep_their_likelihood() {
-    fn check<const Q: usize>(case: Case) {
-        let (whole, (p, q)) = (case.study.rows(), case.spec.columns());
+    for case in cases() {
+        let (whole, (p, q)) = (case.design.rows(), case.spec.columns());
         let (mut entries, mut subjects) = (Vec::new(), Vec::new());
         // Every third row, so that the subjects are torn apart.
         for first in 0..3 {
@@ -232,12 +263,11 @@ fn rows_condensed_in_pieces_keep_their_likelihood() {
             count: whole.count,
         };
         let [found, expected] = [rows, whole].map(|rows| {
-            let model = Model::<Q>::new(rows, &case.spec, Moves::default()).unwrap();
-            let Chain { state, subjects, .. } =
-                case.parameters.start_chain(&model, Generator::new(3, 1));
-            log_likelihood(&model, &subjects, state.error_variance, &state.within_root)
+            let model = Design::with_data(rows, |data| {
+                Model::new(data, &case.spec, Moves::default()).unwrap()
+            });
+            case.parameters.start_chain(&model, Generator::new(3, 1)).log_likelihood()
         });
         assert_close(found, expected);
     }
-    for_every_case!(check);
 }

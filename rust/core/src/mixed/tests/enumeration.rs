@@ -2,9 +2,8 @@
 //!
 //! The variances and the concentration are fixed. The coefficients and atoms are free.
 
-use super::oracle::{Parameters, Study};
+use super::oracle::{Design, Parameters};
 use super::setup::*;
-use crate::mixed::model::Model;
 use crate::mixed::tests::oracle::coefficients::coefficient_moments;
 use crate::mixed::{Moves, Specification};
 use crate::oracle::dense::{log_normal, sandwich};
@@ -17,25 +16,25 @@ use crate::random::Generator;
 const SUBJECTS: usize = 6;
 const CONCENTRATION: f64 = 1.3;
 
-fn exact_posterior(study: &Study, spec: &Specification, fixed: &Parameters) -> Law<Vec<usize>> {
+fn exact_posterior(design: &Design, spec: &Specification, fixed: &Parameters) -> Law<Vec<usize>> {
     let (mean, cov) = coefficient_moments(&spec.coefficients, &[], &[]);
-    let centred = &study.response - study.shared.dot(&mean);
-    let shared_cov = sandwich(&study.shared, &cov);
+    let centred = &design.response - design.shared.dot(&mean);
+    let shared_cov = sandwich(&design.shared, &cov);
     let mut law = Law::new();
-    let process = &spec.mixture.as_ref().unwrap().process;
+    let process = &spec.terms[0].mixture.as_ref().unwrap().process;
     for (labels, prior) in labels::enumerate(process, CONCENTRATION, SUBJECTS) {
         let parameters = Parameters { labels, ..fixed.clone() };
-        let cov = study.cov_given_labels(&parameters) + &shared_cov;
+        let cov = design.cov_given_labels(&parameters) + &shared_cov;
         law.insert(parameters.labels, prior * log_normal(&centred, &cov).exp());
     }
     law
 }
 
-/// Checks both a `dp` and a `dpm` term.
+/// Checks a `dp` term, a `dpm` term, and one whose clusters and subjects differ on other columns.
 fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
     assert_moves_exact(
         process,
-        Moves { allocate, split_merge_rate, measure_steps: 0, ..Moves::default() },
+        Moves { allocate, split_merge_rate, heavy_atom_steps: 0, ..Moves::default() },
     );
 }
 
@@ -43,20 +42,21 @@ fn assert_moves_exact(process: Process, moves: Moves) {
     let concentration = PositivePrior::fixed(CONCENTRATION);
     let dp = regression(normal_coefficients(3), VariancePrior::Fixed(0.6));
     let dp = dp.with_atoms(fixed(2, 0.7), process.clone(), concentration);
-    let specs = [dp.clone(), dp.with_effects(fixed(2, 0.15))];
-    // A dp term has no move of the measure.
-    for spec in specs.into_iter().skip(usize::from(moves.measure_steps > 0)) {
+    let specs =
+        [dp.clone(), dp.clone().with_effects(fixed(2, 0.15)), dp.with_effects(fixed(1, 0.15))];
+    // A dp term has no move of the heavy atoms.
+    for spec in specs.into_iter().skip(usize::from(moves.heavy_atom_steps > 0)) {
         let mut rng = Generator::new(1, 0);
-        let mut study = Study::new(SUBJECTS, 3, 2, &mut rng);
+        let mut design = Design::new(SUBJECTS, 3, spec.columns().1, &mut rng);
         // Two groups, far enough apart that merges are often refused and their odds matter.
-        study.response += &study.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
-        let start = Parameters::draw(&study, &spec, &mut rng);
-        let exact = exact_posterior(&study, &spec, &start);
-        let model = Model::<2>::new(study.rows(), &spec, moves).unwrap();
+        design.response += &design.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
+        let start = Parameters::draw(&design, &spec, &mut rng);
+        let exact = exact_posterior(&design, &spec, &start);
+        let model = design.model(&spec, moves);
         let mut chain = start.start_chain(&model, rng);
         assert_visits(exact, &process, || {
-            chain.sweep(&model, false).unwrap();
-            (0..SUBJECTS).map(|i| chain.state.partition.slot_of(i)).collect()
+            chain.sweep(false).unwrap();
+            (0..SUBJECTS).map(|i| chain.state.terms[0].partition.slot_of(i)).collect()
         });
     }
 }
@@ -77,9 +77,9 @@ fn the_dirichlet_urn_with_split_merge_is_exact() {
 }
 
 #[test]
-fn moving_the_measure_alone_is_exact() {
+fn moving_the_heavy_atoms_alone_is_exact() {
     let alone = Moves { allocate: false, split_merge_rate: 0.0, ..Moves::default() };
-    assert_moves_exact(DIRICHLET, Moves { measure_steps: 20, ..alone });
+    assert_moves_exact(DIRICHLET, Moves { heavy_atom_steps: 20, ..alone });
 }
 
 #[test]

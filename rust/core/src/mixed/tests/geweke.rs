@@ -5,11 +5,9 @@
 //! two has the same expectation after some such steps as before. Replicates are independent, which
 //! makes the standard errors exact however slowly the chain mixes.
 
-use super::oracle::{Parameters, Study};
+use super::oracle::{Design, Parameters};
 use super::probes::Probes;
 use super::setup::*;
-use crate::linalg::with_capacity;
-use crate::mixed::model::Model;
 use crate::mixed::{Moves, Specification};
 use crate::oracle::tally::Tally;
 use crate::prior::{PositivePrior, VariancePrior};
@@ -25,62 +23,64 @@ const STEPS: usize = 8;
 #[derive(Clone, Copy)]
 enum Update {
     Sweep,
+    UnpooledSweep,
     Variances,
     Interweaving,
-    Measure,
+    HeavyAtoms,
 }
 
-fn apply<const Q: usize>(
+fn apply(
     update: Update,
-    study: &Study,
+    design: &Design,
     spec: &Specification,
     parameters: &mut Parameters,
     rng: &mut Generator,
 ) {
-    let interweave = matches!(update, Update::Interweaving);
+    let pool_residuals = !matches!(update, Update::UnpooledSweep);
     // Each block is a segment, as if the data were large.
-    let mut moves = Moves { split_merge_rate: 1.0, least_segment: 1, ..Moves::default() };
-    moves.interweave |= interweave;
-    let model = Model::<Q>::new(study.rows(), spec, moves).unwrap();
+    let model = design.model(
+        spec,
+        Moves { split_merge_rate: 1.0, least_segment: 1, pool_residuals, ..Moves::default() },
+    );
     let mut chain = parameters.start_chain(&model, rng.clone());
     // The second round meets whatever the first has left in the chain's scratch space.
     for _ in 0..2 {
+        let mut turn = chain.turn(0);
         match update {
-            Update::Sweep => chain.sweep(&model, false).unwrap(),
-            Update::Measure => {
-                chain.joint.prepare(&model, &chain.state, &mut chain.subjects);
-                chain.refresh_residuals(&model);
-                assert!(chain.move_measure(&model).unwrap());
-                chain.draw_subject_effects(&model);
+            Update::Sweep | Update::UnpooledSweep => chain.sweep(false).unwrap(),
+            Update::HeavyAtoms => {
+                turn.prepare_joint_draw().unwrap();
+                turn.refresh_subjects();
+                assert!(turn.move_heavy_atoms().unwrap());
+                turn.draw_subject_effects();
             }
-            Update::Variances | Update::Interweaving => {
-                if !interweave {
-                    chain.update_variances_marginally(&model, false);
-                }
-                chain.draw_subject_effects(&model);
-                if interweave {
-                    chain.interweave_covariance(&model);
-                }
+            Update::Variances => {
+                turn.update_variances_marginally(false);
+                turn.draw_subject_effects();
+            }
+            Update::Interweaving => {
+                turn.draw_subject_effects();
+                turn.interweave_covariance();
             }
         }
     }
-    parameters.read(&model, &chain);
+    parameters.read(&chain, 0);
     *rng = chain.rng;
 }
 
 fn assert_invariant(update: Update, spec: Specification) {
     let ((p, q), rng) = (spec.columns(), &mut Generator::new(2, 0));
-    let mut study = Study::new(SUBJECTS, p, q, rng);
+    let mut design = Design::new(SUBJECTS, p, q, rng);
     let mut tally = Tally::default();
     for _ in 0..REPLICATES {
-        let mut parameters = Parameters::draw(&study, &spec, rng);
-        study.redraw_response(&parameters, rng);
-        let Probes(before) = Probes::new(&study, &spec, &parameters);
+        let mut parameters = Parameters::draw(&design, &spec, rng);
+        design.redraw_response(&parameters, rng);
+        let Probes(before) = Probes::new(&design, &spec, &parameters);
         for _ in 0..STEPS {
-            study.redraw_response(&parameters, rng);
-            with_capacity!(q, apply(update, &study, &spec, &mut parameters, rng));
+            design.redraw_response(&parameters, rng);
+            apply(update, &design, &spec, &mut parameters, rng);
         }
-        let Probes(after) = Probes::new(&study, &spec, &parameters);
+        let Probes(after) = Probes::new(&design, &spec, &parameters);
         tally.add(before.iter().zip(after).map(|((_, old), (name, new))| (name, new - old)));
     }
     tally.assert_centred();
@@ -161,6 +161,13 @@ fn five_dpm_effects_keep_the_joint_law() {
 }
 
 #[test]
+fn clusters_and_subjects_that_differ_on_other_columns_keep_the_joint_law() {
+    assert_invariant(Update::Sweep, apart(3, 2, DIRICHLET));
+    assert_invariant(Update::UnpooledSweep, apart(1, 2, truncated(0.0, 4)));
+    assert_invariant(Update::Variances, apart(2, 1, DIRICHLET));
+}
+
+#[test]
 fn the_variance_move_alone_keeps_the_joint_law() {
     for (error, within) in
         [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(3)), (HALF_T, diagonal(2))]
@@ -177,12 +184,12 @@ fn interweaving_alone_keeps_the_joint_law() {
 }
 
 #[test]
-fn moving_the_measure_alone_keeps_the_joint_law() {
+fn moving_the_heavy_atoms_alone_keeps_the_joint_law() {
     for (q, concentration) in [(1, 0.6), (3, 2.5)] {
         let spec = plain(INVERSE_GAMMA).with_effects(fixed(q, 0.2));
         let concentration = PositivePrior::fixed(concentration);
         assert_invariant(
-            Update::Measure,
+            Update::HeavyAtoms,
             spec.with_atoms(inverse_wishart(q), DIRICHLET, concentration),
         );
     }

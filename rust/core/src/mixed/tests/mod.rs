@@ -6,8 +6,11 @@
 mod algebra;
 mod enumeration;
 mod geweke;
-pub(super) mod oracle;
-pub(super) mod probes;
+mod geweke_corrections;
+mod geweke_outcomes;
+mod oracle;
+mod probes;
 mod recorder;
 mod running;
-pub(super) mod setup;
+mod setup;
+mod simulation;

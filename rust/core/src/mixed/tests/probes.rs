@@ -2,7 +2,7 @@
 //!
 //! All are bounded or logarithms, so that heavy-tailed priors leave them a variance.
 
-use super::oracle::{Parameters, Study};
+use super::oracle::{Design, Parameters};
 use crate::mixed::Specification;
 use crate::oracle::dense::inverse;
 use crate::oracle::labels::count_clusters;
@@ -12,15 +12,15 @@ use ndarray::{Array2, Axis, s};
 pub struct Probes(pub Vec<(&'static str, f64)>);
 
 impl Probes {
-    pub fn new(study: &Study, spec: &Specification, parameters: &Parameters) -> Self {
+    pub fn new(design: &Design, spec: &Specification, parameters: &Parameters) -> Self {
         let mut probes = Self::default();
         probes.add_coefficients(spec, parameters);
-        probes.add_errors(study, parameters);
-        if spec.within.is_some() {
+        probes.add_errors(design, parameters);
+        if spec.terms[0].within.is_some() {
             probes.add_covariance("Σ", &parameters.within_cov);
             probes.add_vectors("effects", &parameters.effects, &parameters.within_cov);
         }
-        if let Some(mixture) = &spec.mixture {
+        if let Some(mixture) = &spec.terms[0].mixture {
             let atoms = parameters.atoms.select(Axis(0), &parameters.labels);
             probes.add_covariance("Σ0", &parameters.base_cov);
             probes.add_vectors("atoms", &atoms, &parameters.base_cov);
@@ -41,9 +41,9 @@ impl Probes {
         let (prior, coefficients) = (&spec.coefficients, &parameters.coefficients);
         coefficients.iter().for_each(|value| self.add("ω", value.asinh()));
         for (smooth, variance) in prior.smooths.iter().zip(&parameters.smooth_variances) {
-            let own = coefficients.slice(s![smooth.columns.clone()]);
+            let of_smooth = coefficients.slice(s![smooth.columns.clone()]);
             self.add("τ²", variance.ln());
-            self.add("smooth over τ", (own.dot(&own) / variance).ln());
+            self.add("smooth over τ", (of_smooth.dot(&of_smooth) / variance).ln());
         }
         for (group, variance) in prior.hierarchies.iter().zip(&parameters.hierarchy_variances) {
             let values = &group.origin + group.loadings.dot(coefficients);
@@ -52,20 +52,20 @@ impl Probes {
         }
     }
 
-    fn add_errors(&mut self, study: &Study, parameters: &Parameters) {
+    fn add_errors(&mut self, design: &Design, parameters: &Parameters) {
         let errors =
-            (&study.response - study.fitted(parameters)) / parameters.error_variance.sqrt();
+            (&design.response - design.fitted(parameters)) / parameters.error_variance.sqrt();
         self.add("σ²", parameters.error_variance.ln());
         self.add("errors over σ", mean(errors.iter().map(|error| error * error)).ln());
-        let shared_part = study.shared.dot(&parameters.coefficients);
+        let shared_part = design.shared.dot(&parameters.coefficients);
         for (name, part) in [
             ("data by ω", shared_part),
-            ("data by atoms", study.atom_part(parameters)),
-            ("data by effects", study.effect_part(parameters)),
+            ("data by atoms", design.atom_part(parameters)),
+            ("data by effects", design.effect_part(parameters)),
         ] {
             let part = part.mapv(f64::tanh);
             self.add(name, part.dot(&errors).asinh());
-            self.add(name, part.dot(&study.response).asinh());
+            self.add(name, part.dot(&design.response).asinh());
         }
     }
 
@@ -89,12 +89,12 @@ impl Probes {
 
     fn add_partition(&mut self, parameters: &Parameters) {
         let (labels, log_concentration) = (&parameters.labels, parameters.concentration.ln());
-        let share = |own: usize| mean(labels.iter().map(|&label| f64::from(label == own)));
+        let share = |cluster: usize| mean(labels.iter().map(|&label| f64::from(label == cluster)));
         let clusters = count_clusters(labels) as f64;
         self.add("α", log_concentration);
         self.add("clusters", clusters);
         self.add("clusters by α", clusters * log_concentration.tanh());
-        self.add("pairs together", mean(labels.iter().map(|&own| share(own))));
+        self.add("pairs together", mean(labels.iter().map(|&label| share(label))));
         self.add("first subject's cluster", share(labels[0]));
         self.add("last subject's cluster", share(labels[labels.len() - 1]));
     }

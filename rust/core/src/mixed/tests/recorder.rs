@@ -3,17 +3,16 @@
 //! If `a` and `b` are the atoms of the next two subjects, then `E[mean(G)] = E[a]`,
 //! `E[mean(G) mean(G)'] = E[a b']` and `E[cov(G)] = E[a a'] − E[a b']`.
 
-use super::oracle::{Parameters, Study};
+use super::oracle::{Design, Parameters};
 use super::setup::*;
 use crate::mixed::Moves;
-use crate::mixed::model::Model;
 use crate::mixed::record::Recorder;
 use crate::oracle::dense::outer;
 use crate::oracle::labels::next_chances;
 use crate::oracle::tally::Tally;
 use crate::process::Process;
 use crate::random::Generator;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 const DRAWS: usize = 40_000;
 /// Slot 1 is vacant, and its stale atom must not show.
@@ -43,14 +42,14 @@ fn next_moments(process: &Process, given: &Parameters) -> (Array1<f64>, Array2<f
 
 fn assert_measure_moments(process: Process, concentration: f64) {
     let (spec, mut rng) = (whole_model(2, process.clone()), Generator::new(5, 0));
-    let study = Study::new(LABELS.len(), 11, 2, &mut rng);
-    let drawn = Parameters::draw(&study, &spec, &mut rng);
+    let design = Design::new(LABELS.len(), 11, 2, &mut rng);
+    let drawn = Parameters::draw(&design, &spec, &mut rng);
     let given = Parameters { labels: LABELS.to_vec(), concentration, ..drawn };
-    let model = Model::<2>::new(study.rows(), &spec, Moves::default()).unwrap();
-    let mut recorder = Recorder::new(&model, DRAWS, rng.side_stream());
-    let chain = given.start_chain(&model, rng);
-    (0..DRAWS).for_each(|_| recorder.record(&model, &chain));
-    let draws = recorder.draws;
+    let model = design.model(&spec, Moves::default());
+    let mut recorder = Recorder::new(&model, (0, DRAWS), rng.side_stream());
+    let mut chain = given.start_chain(&model, rng);
+    (0..DRAWS).for_each(|_| recorder.record(&mut chain));
+    let draws = &recorder.draws.terms[0];
 
     let (first, square, cross) = next_moments(&process, &given);
     let mut tally = Tally::default();
@@ -85,4 +84,30 @@ fn a_measure_of_many_small_atoms_has_its_closed_form_moments() {
 fn a_truncated_measure_has_its_closed_form_moments() {
     assert_measure_moments(truncated(0.2, 6), 2.5);
     assert_measure_moments(uneven_sticks(), 1.0);
+}
+
+#[test]
+fn a_draw_is_over_all_columns_and_gives_back_each_rows_part() {
+    let (spec, mut rng) = (apart(3, 2, DIRICHLET), Generator::new(5, 0));
+    let design = Design::new(11, 2, 4, &mut rng);
+    let (given, model) =
+        (Parameters::draw(&design, &spec, &mut rng), design.model(&spec, Moves::default()));
+    let mut recorder = Recorder::new(&model, (0, 1), rng.side_stream());
+    recorder.record(&mut given.start_chain(&model, rng));
+    let draws = &recorder.draws.terms[0];
+    let table =
+        |entries: &[f64]| Array2::from_shape_vec((entries.len() / 4, 4), entries.to_vec()).unwrap();
+    let effects = table(&draws.effects.iter().map(|&effect| effect.into()).collect::<Vec<_>>());
+    let [effects, atoms] =
+        [effects, table(&draws.atoms)].map(|centred| centred + table(&draws.measure_mean));
+    let (atom_part, effect_part) = (design.atom_part(&given), design.effect_part(&given));
+    for (row, z) in design.varying.outer_iter().enumerate() {
+        let subject = design.subjects[row] as usize;
+        assert!((z.dot(&atoms.row(draws.labels[subject] as usize)) - atom_part[row]).abs() < 1e-12);
+        assert!((z.dot(&effects.row(subject)) - atom_part[row] - effect_part[row]).abs() < 1e-5);
+    }
+    let (mut within, mut base) = (table(&draws.within_cov), table(&draws.base_cov));
+    within.slice_mut(s![..2, ..2]).scaled_add(-1.0, &given.within_cov);
+    base.slice_mut(s![1.., 1..]).scaled_add(-1.0, &given.base_cov);
+    assert!(within.iter().chain(&base).all(|gap| gap.abs() < 1e-12));
 }

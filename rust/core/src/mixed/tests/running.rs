@@ -1,24 +1,23 @@
 //! How a fit runs: the same bits everywhere, no allocation in a sweep, and no overflow.
 
-use super::oracle::Study;
+use super::oracle::Design;
 use super::setup::*;
-use crate::linalg::with_capacity;
+use super::simulation::{Errors, Law, Simulation, settings};
 use crate::mcmc::Schedule;
-use crate::mixed::chain::{Chain, State};
-use crate::mixed::model::Model;
-use crate::mixed::{Checkpoint, Draws, Moves, Settings, Specification, fit};
+use crate::mixed::chain::Chain;
+use crate::mixed::state::State;
+use crate::mixed::{Checkpoint, Draws, Moves, Settings, Specification, TermDraws, fit};
 use crate::prior::PositivePrior;
-
 use crate::random::Generator;
 use crate::simd::{Level, levels};
 use crate::workers::Workers;
 
 /// Subjects in three groups.
-fn study(spec: &Specification) -> Study {
+fn design(spec: &Specification) -> Design {
     let (p, q) = spec.columns();
-    let mut study = Study::new(45, p, q, &mut Generator::new(4, 0));
-    study.response += &study.subjects.mapv(|subject| 3.0 * f64::from(subject % 3));
-    study
+    let mut design = Design::new(45, p, q, &mut Generator::new(4, 0));
+    design.response += &design.subjects.mapv(|subject| 3.0 * f64::from(subject % 3));
+    design
 }
 
 fn run(spec: &Specification, level: Level, threads: usize) -> Vec<(Draws, Checkpoint)> {
@@ -40,23 +39,34 @@ fn resume(
         subject_stride: 3,
         moves: Moves { level, least_segment: 1, ..Moves::default() },
     };
-    fit(
-        study(spec).rows(),
-        spec,
-        settings,
-        earlier,
-        &mut Workers { threads, watcher: &mut |_| true },
-    )
+    let workers = &mut Workers { threads, watcher: &mut |_| true };
+    Design::with_data(design(spec).rows(), |data| fit(data, spec, settings, earlier, workers))
 }
 
-fn specifications() -> [Specification; 6] {
+fn simulations() -> [Simulation; 4] {
+    let mut simulations = [
+        Simulation::new(Law::Binomial("logit"), whole_model(2, DIRICHLET)),
+        Simulation::new(Law::NegativeBinomial, whole_model(1, truncated(0.0, 5)))
+            .with_term(diagonal(2), true),
+        Simulation::new(Law::Student, regression(normal_coefficients(2), HALF_T)),
+        Simulation::new(Law::Gaussian, whole_model(1, DIRICHLET)).with_errors(Errors::Serial, 2),
+    ];
+    let rng = &mut Generator::new(1, 0);
+    for simulation in &mut simulations {
+        simulation.redraw_response(&simulation.draw_truth(rng), rng);
+    }
+    simulations
+}
+
+fn specifications() -> [Specification; 7] {
     [
         regression(additive_coefficients(), HALF_T),
-        Specification { mixture: None, ..whole_model(4, DIRICHLET) },
-        Specification { within: None, ..whole_model(1, PITMAN_YOR) },
+        whole_model(4, DIRICHLET).without_atoms(),
+        whole_model(1, PITMAN_YOR).without_effects(),
         whole_model(2, DIRICHLET),
         whole_model(3, truncated(0.0, 10)),
         whole_model(6, DIRICHLET),
+        apart(3, 2, DIRICHLET),
     ]
 }
 
@@ -88,26 +98,43 @@ fn a_resumed_chain_ends_where_an_unbroken_one_does() {
         let mut earlier = ends(resume(&spec, Level::new(), 1, 37, &[]).unwrap());
         let resumed = resume(&spec, Level::new(), 2, 100, &earlier).unwrap();
         assert!(ends(resumed) == ends(run(&spec, Level::new(), 1)));
-        earlier[1].labels.push(0);
+        earlier[1].terms[0].labels.push(0);
         assert!(resume(&spec, Level::new(), 1, 100, &earlier).is_err());
     }
 }
 
 #[test]
-fn a_sweep_does_not_allocate() {
-    fn check<const Q: usize>(spec: &Specification) {
-        let moves = Moves::default();
-        let model = Model::<Q>::new(study(spec).rows(), spec, moves).unwrap();
-        let mut rng = Generator::new(4, 1);
-        let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
-        chain.find_start(&model).unwrap();
-        let allocations = allocation_counter::measure(|| {
-            (0..300).for_each(|sweep| chain.sweep(&model, sweep < 100).unwrap());
-        });
-        assert_eq!(allocations.count_total, 0, "with {:?} columns", spec.columns());
+fn a_chain_that_rereads_rows_resumes_on_other_threads_as_if_unbroken() {
+    for simulation in simulations() {
+        let ends = |draws, threads, earlier: &[_]| -> crate::Result<Vec<_>> {
+            let workers = &mut Workers { threads, watcher: &mut |_| true };
+            let chains =
+                fit(&simulation.data(), &simulation.priors, settings(draws), earlier, workers)?;
+            Ok(chains.into_iter().map(|(_, end)| end).collect())
+        };
+        let mut earlier = ends(17, 1, &[]).unwrap();
+        assert!(
+            ends(60, 2, &earlier).unwrap() == ends(60, 1, &[]).unwrap(),
+            "{:?}",
+            simulation.law
+        );
+        earlier[1].approximation_score.push(0.0);
+        assert!(ends(60, 1, &earlier).is_err());
     }
-    for spec in specifications() {
-        with_capacity!(spec.columns().1, check(&spec));
+}
+
+#[test]
+fn a_sweep_does_not_allocate() {
+    let read_once = specifications().map(|spec| design(&spec).model(&spec, Moves::default()));
+    let reread = simulations().map(|simulation| simulation.model(settings(1).moves));
+    for (number, model) in read_once.iter().chain(&reread).enumerate() {
+        let mut rng = Generator::new(4, 1);
+        let mut chain = Chain::new(model, State::dispersed(model, &mut rng), rng);
+        chain.find_start().unwrap();
+        let allocations = allocation_counter::measure(|| {
+            (0..300).for_each(|sweep| chain.sweep(sweep < 100).unwrap());
+        });
+        assert_eq!(allocations.count_total, 0, "in model {number}");
     }
 }
 
@@ -117,12 +144,14 @@ fn a_tiny_concentration_keeps_the_draws_finite() {
     for concentration in [PositivePrior::fixed(1e-300), piled_at_zero] {
         for process in [truncated(0.0, 10), DIRICHLET] {
             let mut spec = whole_model(2, process);
-            spec.mixture.as_mut().unwrap().concentration = concentration.clone();
+            spec.terms[0].mixture.as_mut().unwrap().concentration = concentration.clone();
             for (draws, _) in run(&spec, Level::new(), 1) {
-                let Draws { weights, atoms, measure_mean, measure_cov, log_likelihood, .. } = draws;
-                let values = [weights, atoms, measure_mean, measure_cov, log_likelihood].concat();
+                let TermDraws { weights, atoms, measure_mean, measure_cov, concentration, .. } =
+                    draws.terms[0].clone();
+                let values =
+                    [weights, atoms, measure_mean, measure_cov, draws.log_likelihood].concat();
                 assert!(values.iter().all(|value| value.is_finite()));
-                assert!(draws.concentration.iter().all(|value| value.is_normal()));
+                assert!(concentration.iter().all(|value| value.is_normal()));
             }
         }
     }

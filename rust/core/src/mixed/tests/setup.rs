@@ -1,6 +1,6 @@
 //! The priors that the tests combine. No two numbers are alike, so a mix-up cannot cancel.
 
-use crate::mixed::{CoefficientPrior, Hierarchy, Mixture, Smooth, Specification};
+use crate::mixed::{CoefficientPrior, Hierarchy, Mixture, Smooth, Specification, TermPrior};
 use crate::prior::{CovariancePrior, CovarianceSpec, PositivePrior, VariancePrior};
 use crate::process::{Process, Sticks};
 use ndarray::{Array1, Array2, array, s};
@@ -91,28 +91,57 @@ pub fn additive_coefficients() -> CoefficientPrior {
 
 /// A model with no group term, which the methods below add to.
 pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Specification {
-    Specification { coefficients, error, within: None, mixture: None }
+    let (terms, shape) =
+        (vec![TermPrior::default()], PositivePrior::Gamma { shape: 6.0, rate: 2.0 });
+    Specification { coefficients, error, terms, shape, rho: [0.0; 2] }
 }
 
+/// These are all of the first term.
 impl Specification {
-    pub(in crate::mixed) fn with_effects(self, within: CovarianceSpec) -> Self {
-        Self { within: Some(within), ..self }
+    pub(super) fn with_effects(mut self, within: CovarianceSpec) -> Self {
+        self.terms[0].within = Some(within);
+        self
     }
 
-    pub(in crate::mixed) fn with_atoms(
-        self,
+    pub(super) fn with_atoms(
+        mut self,
         base: CovarianceSpec,
         process: Process,
         concentration: PositivePrior,
     ) -> Self {
-        Self { mixture: Some(Mixture { base, process, concentration }), ..self }
+        self.terms[0].mixture = Some(Mixture { base, process, concentration });
+        self
     }
 
-    /// The numbers of columns of `W` and `Z`.
-    pub(in crate::mixed) fn columns(&self) -> (usize, usize) {
-        let cov = self.within.as_ref().or(self.mixture.as_ref().map(|mixture| &mixture.base));
-        (self.coefficients.shift.len(), cov.map_or(0, |cov| cov.basis.nrows()))
+    pub(super) fn without_effects(mut self) -> Self {
+        self.terms[0].within = None;
+        self
     }
+
+    pub(super) fn without_atoms(mut self) -> Self {
+        self.terms[0].mixture = None;
+        self
+    }
+
+    /// The numbers of columns of `B` and `A`.
+    pub(super) fn widths(&self) -> [usize; 2] {
+        let TermPrior { within, mixture } = &self.terms[0];
+        [within.as_ref(), mixture.as_ref().map(|mixture| &mixture.base)]
+            .map(|cov| cov.map_or(0, |cov| cov.basis.nrows()))
+    }
+
+    /// The numbers of columns of `W` and `Z`. Where `A` and `B` are of different widths, they share
+    /// all but one column of the narrower, so each has a column that the other lacks.
+    pub(super) fn columns(&self) -> (usize, usize) {
+        let [b, a] = self.widths();
+        (self.coefficients.shift.len(), a.max(b) + usize::from(a != b && a.min(b) > 0))
+    }
+}
+
+/// Clusters differ on `a` columns and their subjects on `b`, which must be another number.
+pub fn apart(a: usize, b: usize, process: Process) -> Specification {
+    let plain = regression(normal_coefficients(2), INVERSE_GAMMA);
+    plain.with_effects(huang_wand(b)).with_atoms(inverse_wishart(a), process, GAMMA)
 }
 
 /// A `dpm` model in which everything is unknown.

@@ -3,17 +3,17 @@
 use super::Scratch;
 use super::clusters::Clusters;
 use crate::Result;
-use crate::mixture::bell::Bell;
-use crate::mixture::chain::Chain;
-use crate::mixture::model::Model;
+use crate::mixture::chain::MixtureChain;
+use crate::mixture::component::Component;
+use crate::mixture::model::MixtureModel;
 use crate::process::{Partition, Urn};
 
 /// A split costs several scans of its cluster, so proposals grow rarer above so many points.
 const FEW_POINTS: f64 = 2000.0;
 const RATES: (f64, f64) = (0.1, 0.5);
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn auto(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn auto(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         if self.priors.is_conjugate() {
             self.urn(model, urn)
         } else {
@@ -28,9 +28,9 @@ impl<const Q: usize> Chain<'_, Q> {
 
     /// Without conjugacy a conjugate stand-in proposes, and the ratio of the two priors of the
     /// means makes a second decision.
-    pub(in crate::mixture) fn split_or_merge(&mut self, model: Model<Q>, urn: Urn) {
+    pub(in crate::mixture) fn split_or_merge(&mut self, model: MixtureModel<Q>, urn: Urn) {
         let Self { partition, atoms, base, rng, scratch, .. } = self;
-        let Scratch { split_merge, bells: old_atoms, partition: old_partition, .. } = scratch;
+        let Scratch { split_merge, components: old_atoms, partition: old_partition, .. } = scratch;
         if self.priors.is_conjugate() {
             return split_merge.propose(
                 urn,
@@ -40,8 +40,8 @@ impl<const Q: usize> Chain<'_, Q> {
             );
         }
         let (dim, stand_in) = (model.points.dim, base.stand_in());
-        let log_ratio = |partition: &Partition, atoms: &[Bell<Q>]| -> f64 {
-            let of_atom = |Bell { centre, whitener, .. }: &Bell<Q>| {
+        let log_ratio = |partition: &Partition, atoms: &[Component<Q>]| -> f64 {
+            let of_atom = |Component { centre, whitener, .. }: &Component<Q>| {
                 base.mean_prior(whitener).log_at(dim, centre)
                     - stand_in.mean_prior(whitener).log_at(dim, centre)
             };

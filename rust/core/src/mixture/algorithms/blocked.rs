@@ -3,13 +3,17 @@
 use super::Scratch;
 use super::clusters::Clusters;
 use crate::Result;
-use crate::mixture::chain::{Chain, place};
-use crate::mixture::model::Model;
-use crate::process::Sticks;
+use crate::mixture::chain::{MixtureChain, place};
+use crate::mixture::model::MixtureModel;
+use crate::process::WeightPrior;
 use crate::simd::vectorised;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn blocked(&mut self, model: Model<Q>, sticks: &Sticks) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn blocked(
+        &mut self,
+        model: MixtureModel<Q>,
+        sticks: &dyn WeightPrior,
+    ) -> Result<()> {
         let Self { partition, atoms, base, hyper, scratch, rng, .. } = self;
         for slot in (0..sticks.count()).filter(|&slot| partition.sizes()[slot] == 0) {
             place(atoms, slot, base.draw_prior(rng));
@@ -28,16 +32,19 @@ impl<const Q: usize> Chain<'_, Q> {
     }
 
     /// Draws all labels independently, from the scratch space's log weights.
-    fn seat_by_weights(&mut self, model: Model<Q>) -> Result<()> {
+    fn seat_by_weights(&mut self, model: MixtureModel<Q>) -> Result<()> {
         let Self {
             partition, atoms, base, rng, scratch: Scratch { allocator, weights, .. }, ..
         } = self;
         let mut clusters = Clusters::new(model.points, base, atoms);
-        vectorised!(model.level, allocator.draw_from_sticks(weights, &mut clusters, partition, rng))
+        vectorised!(
+            model.level,
+            allocator.draw_from_weights(weights, &mut clusters, partition, rng)
+        )
     }
 
     /// Seats the model's points, which may be new ones, at the atoms of the largest clusters.
-    pub(in crate::mixture) fn reseat(&mut self, model: Model<Q>) -> Result<()> {
+    pub(in crate::mixture) fn reseat(&mut self, model: MixtureModel<Q>) -> Result<()> {
         let (sizes, sticks) = (self.partition.sizes(), model.process.truncation());
         let mut slots: Vec<usize> = self.partition.occupied().collect();
         slots.sort_by_key(|&slot| std::cmp::Reverse(sizes[slot]));

@@ -1,7 +1,7 @@
 //! One point's choice among clusters and new atoms.
 
 use crate::linalg::{Dim, Vector};
-use crate::mixture::bell::Bell;
+use crate::mixture::component::Component;
 use crate::process::{Partition, Urn};
 use crate::random::Generator;
 use crate::{Error, Result};
@@ -26,13 +26,17 @@ impl Choice {
     pub fn offer_clusters<const Q: usize>(
         &mut self,
         urn: Urn,
-        (partition, own): (&Partition, usize),
-        bells: &[Bell<Q>],
+        (partition, home): (&Partition, usize),
+        components: &[Component<Q>],
         (dim, point): (Dim<Q>, &Vector<f64, Q>),
     ) -> usize {
         for (slot, &size) in partition.sizes().iter().enumerate() {
-            if let others @ 1.. = size - u32::from(slot == own) {
-                self.offer(Seat::Slot(slot), urn.joining(others), bells[slot].log_at(dim, point));
+            if let others @ 1.. = size - u32::from(slot == home) {
+                self.offer(
+                    Seat::Slot(slot),
+                    urn.joining(others),
+                    components[slot].log_at(dim, point),
+                );
             }
         }
         self.0.len()
@@ -53,8 +57,8 @@ impl Choice {
 
 /// Gives a point a cluster of its own, and returns that slot.
 pub fn seat_alone(partition: &mut Partition, point: usize) -> usize {
-    let own = partition.slot_of(point);
-    let slot = if partition.sizes()[own] == 1 { own } else { partition.vacancy() };
+    let home = partition.slot_of(point);
+    let slot = if partition.sizes()[home] == 1 { home } else { partition.vacancy() };
     partition.assign(point, slot);
     slot
 }

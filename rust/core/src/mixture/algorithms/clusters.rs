@@ -1,11 +1,11 @@
 //! The atoms, as the shared allocation and split-merge moves see them.
 
 use crate::mixture::base::Base;
-use crate::mixture::bell::Bell;
 use crate::mixture::chain::place;
+use crate::mixture::component::Component;
 use crate::mixture::points::Points;
 use crate::mixture::sums::Sums;
-use crate::process::allocation::{Kernel, Move};
+use crate::process::allocation::{Kernel, Reassignment};
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
 use crate::simd::Lanes;
@@ -14,12 +14,12 @@ use crate::simd::Lanes;
 pub struct Clusters<'a, const Q: usize> {
     points: &'a Points<Q>,
     base: &'a Base<'a, Q>,
-    atoms: &'a mut Vec<Bell<Q>>,
-    unseen: Bell<Q>,
+    atoms: &'a mut Vec<Component<Q>>,
+    unseen: Component<Q>,
 }
 
 impl<'a, const Q: usize> Clusters<'a, Q> {
-    pub fn new(points: &'a Points<Q>, base: &'a Base<Q>, atoms: &'a mut Vec<Bell<Q>>) -> Self {
+    pub fn new(points: &'a Points<Q>, base: &'a Base<Q>, atoms: &'a mut Vec<Component<Q>>) -> Self {
         Self { points, base, atoms, unseen: base.predictive(&Sums::EMPTY) }
     }
 }
@@ -36,11 +36,11 @@ impl<const Q: usize> Kernel for Clusters<'_, Q> {
     }
 
     #[inline(always)]
-    fn admits(&mut self, _: Move, _: &mut Generator) -> bool {
+    fn admits(&mut self, _: Reassignment, _: &mut Generator) -> bool {
         true
     }
 
-    fn open(&mut self, step: Move, rng: &mut Generator) -> bool {
+    fn open(&mut self, step: Reassignment, rng: &mut Generator) -> bool {
         let mut alone = Sums::EMPTY;
         self.add(&mut alone, step.subject);
         self.draw_atom(step.to, &alone, rng);

@@ -5,40 +5,46 @@
 use super::Scratch;
 use super::choice::{Seat, seat_alone};
 use crate::Result;
-use crate::mixture::chain::{Chain, place};
-use crate::mixture::model::Model;
+use crate::mixture::chain::{MixtureChain, place};
+use crate::mixture::model::MixtureModel;
 use crate::mixture::sums::Sums;
 use crate::process::Urn;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn collapsed(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn collapsed(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         let Self {
-            partition, atoms, sums, base, rng, scratch: Scratch { choice, bells, .. }, ..
+            partition,
+            atoms,
+            sums,
+            base,
+            rng,
+            scratch: Scratch { choice, components, .. },
+            ..
         } = self;
         let (dim, unseen) = (model.points.dim, base.predictive(&Sums::EMPTY));
         Sums::collect(model.points, partition, sums);
-        bells.clear();
-        bells.extend(sums.iter().map(|own| base.predictive(own)));
+        components.clear();
+        components.extend(sums.iter().map(|cluster_sums| base.predictive(cluster_sums)));
         for point in 0..model.points.count {
-            let (y, own) = (model.points.at(point), partition.slot_of(point));
-            let (mut without, with) = (sums[own], bells[own]);
+            let (y, home) = (model.points.at(point), partition.slot_of(point));
+            let (mut without, with) = (sums[home], components[home]);
             without.add(dim, &y, -1.0);
-            bells[own] = base.predictive(&without);
-            let others = choice.offer_clusters(urn, (partition, own), bells, (dim, &y));
+            components[home] = base.predictive(&without);
+            let others = choice.offer_clusters(urn, (partition, home), components, (dim, &y));
             choice.offer(Seat::Fresh(0), urn.opening(others), unseen.log_at(dim, &y));
             let slot = match choice.draw(rng)? {
                 Seat::Slot(slot) => slot,
                 Seat::Fresh(_) => seat_alone(partition, point),
             };
-            if slot == own {
-                bells[own] = with;
+            if slot == home {
+                components[home] = with;
                 continue;
             }
             partition.assign(point, slot);
             sums.resize(partition.sizes().len(), Sums::EMPTY);
-            sums[own] = without;
+            sums[home] = without;
             sums[slot].add(dim, &y, 1.0);
-            place(bells, slot, base.predictive(&sums[slot]));
+            place(components, slot, base.predictive(&sums[slot]));
         }
         // The atoms are drawn next, and that draw does not read them.
         atoms.resize(partition.sizes().len(), unseen);

@@ -4,29 +4,29 @@
 
 use super::choice::seat_alone;
 use crate::Result;
-use crate::mixture::chain::{Chain, place};
-use crate::mixture::model::Model;
+use crate::mixture::chain::{MixtureChain, place};
+use crate::mixture::model::MixtureModel;
 use crate::process::Urn;
 
 const PROPOSALS: usize = 4;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn metropolis(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn metropolis(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         let (Self { partition, atoms, base, rng, .. }, dim) = (self, model.points.dim);
         for point in 0..model.points.count {
             let y = model.points.at(point);
             for _ in 0..PROPOSALS {
-                let (own, sizes) = (partition.slot_of(point), partition.sizes());
-                let others = partition.n_clusters() - usize::from(sizes[own] == 1);
+                let (home, sizes) = (partition.slot_of(point), partition.sizes());
+                let others = partition.n_clusters() - usize::from(sizes[home] == 1);
                 let joining =
-                    (0..sizes.len()).map(|slot| urn.joining(sizes[slot] - u32::from(slot == own)));
+                    (0..sizes.len()).map(|slot| urn.joining(sizes[slot] - u32::from(slot == home)));
                 let slot = rng.categorical(joining.chain([urn.opening(others)]));
-                if slot == own {
+                if slot == home {
                     continue;
                 }
                 let fresh = (slot == sizes.len()).then(|| base.draw_prior(rng));
                 let proposed = fresh.as_ref().unwrap_or_else(|| &atoms[slot]);
-                if rng.accepts(proposed.log_at(dim, &y) - atoms[own].log_at(dim, &y)) {
+                if rng.accepts(proposed.log_at(dim, &y) - atoms[home].log_at(dim, &y)) {
                     match fresh {
                         Some(atom) => place(atoms, seat_alone(partition, point), atom),
                         None => partition.assign(point, slot),

@@ -11,14 +11,14 @@ mod no_gaps;
 mod slice;
 mod urn;
 
-use super::bell::Bell;
-use super::chain::Chain;
-use super::model::Model;
+use super::chain::MixtureChain;
+use super::component::Component;
+use super::model::MixtureModel;
 use crate::Result;
 use crate::error::require;
 use crate::process::allocation::Allocator;
 use crate::process::split_merge::SplitMerge;
-use crate::process::{Partition, Process, Swaps, Urn};
+use crate::process::{LabelSwaps, Partition, Process, Urn};
 use choice::Choice;
 
 /// Beyond this discount, the sticks that a slice needs grow faster than the points.
@@ -69,9 +69,9 @@ impl Algorithm {
 pub struct Scratch<const Q: usize> {
     allocator: Allocator,
     split_merge: SplitMerge,
-    swaps: Swaps,
+    swaps: LabelSwaps,
     choice: Choice,
-    bells: Vec<Bell<Q>>,
+    components: Vec<Component<Q>>,
     weights: Vec<f64>,
     order: Vec<usize>,
     partition: Partition,
@@ -82,9 +82,9 @@ impl<const Q: usize> Scratch<Q> {
         Self {
             allocator: Allocator::new(0),
             split_merge: SplitMerge::new(0),
-            swaps: Swaps::new(0),
+            swaps: LabelSwaps::new(0),
             choice: Choice::default(),
-            bells: Vec::new(),
+            components: Vec::new(),
             weights: Vec::new(),
             order: Vec::new(),
             partition: Partition::default(),
@@ -92,8 +92,8 @@ impl<const Q: usize> Scratch<Q> {
     }
 }
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn move_labels(&mut self, model: Model<Q>) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn move_labels(&mut self, model: MixtureModel<Q>) -> Result<()> {
         let urn = match (model.process, model.algorithm) {
             (_, Algorithm::Slice) => return self.slice(model),
             (Process::Truncated(sticks), _) => return self.blocked(model, sticks),

@@ -5,22 +5,22 @@
 
 use super::choice::{Seat, seat_alone};
 use crate::Result;
-use crate::mixture::chain::{Chain, place};
-use crate::mixture::model::Model;
+use crate::mixture::chain::{MixtureChain, place};
+use crate::mixture::model::MixtureModel;
 use crate::process::Urn;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn no_gaps(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn no_gaps(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         let Self { partition, atoms, base, scratch, rng, .. } = self;
         let (dim, choice) = (model.points.dim, &mut scratch.choice);
         for point in 0..model.points.count {
-            let (y, own) = (model.points.at(point), partition.slot_of(point));
-            let alone = partition.sizes()[own] == 1;
+            let (y, home) = (model.points.at(point), partition.slot_of(point));
+            let alone = partition.sizes()[home] == 1;
             if alone && rng.below(partition.n_clusters()) > 0 {
                 continue;
             }
-            let others = choice.offer_clusters(urn, (partition, own), atoms, (dim, &y));
-            let candidate = if alone { atoms[own] } else { base.draw_prior(rng) };
+            let others = choice.offer_clusters(urn, (partition, home), atoms, (dim, &y));
+            let candidate = if alone { atoms[home] } else { base.draw_prior(rng) };
             let weight = urn.opening(others) / (others + 1) as f64;
             choice.offer(Seat::Fresh(0), weight, candidate.log_at(dim, &y));
             match choice.draw(rng)? {

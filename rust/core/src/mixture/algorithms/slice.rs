@@ -7,17 +7,17 @@
 
 use super::Scratch;
 use super::choice::Seat;
-use crate::mixture::chain::{Chain, place};
-use crate::mixture::model::Model;
-use crate::process::{Process, Urn};
+use crate::mixture::chain::{MixtureChain, place};
+use crate::mixture::model::MixtureModel;
+use crate::process::{Process, Urn, WeightPrior};
 use crate::{Error, Result};
 
 /// As a share of one point's part of the mass.
 const LOWEST_LEVEL: f64 = 0.1;
 const MOST_STICKS: usize = 10_000_000;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn slice(&mut self, model: Model<Q>) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn slice(&mut self, model: MixtureModel<Q>) -> Result<()> {
         let lowest = LOWEST_LEVEL / model.points.count as f64;
         self.break_sticks(model.process, lowest)?;
         let Self {

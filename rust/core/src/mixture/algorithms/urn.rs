@@ -5,13 +5,13 @@
 
 use super::clusters::Clusters;
 use crate::Result;
-use crate::mixture::chain::Chain;
-use crate::mixture::model::Model;
+use crate::mixture::chain::MixtureChain;
+use crate::mixture::model::MixtureModel;
 use crate::process::Urn;
 use crate::simd::vectorised;
 
-impl<const Q: usize> Chain<'_, Q> {
-    pub(super) fn urn(&mut self, model: Model<Q>, urn: Urn) -> Result<()> {
+impl<const Q: usize> MixtureChain<'_, Q> {
+    pub(super) fn urn(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         let Self { partition, atoms, base, scratch, rng, .. } = self;
         let mut clusters = Clusters::new(model.points, base, atoms);
         vectorised!(

@@ -4,11 +4,12 @@
 //! points' joint normal, and a separate covariance by averaging over its prior.
 
 use super::setup::*;
-use crate::mixture::chain::Chain;
+use crate::linalg::Dim;
+use crate::mixture::chain::MixtureChain;
 use crate::mixture::hyperparameters::Hyperparameters;
-use crate::mixture::model::{Model, Priors};
+use crate::mixture::model::{MixtureModel, MixturePriors};
 use crate::mixture::points::Points;
-use crate::mixture::{Algorithm, Centres, Specification, Spread};
+use crate::mixture::{Algorithm, Centres, MixtureSpecification, WithinPrior};
 use crate::oracle::dense::{inverse, log_normal};
 use crate::oracle::labels;
 use crate::oracle::priors::draw_covariance;
@@ -29,11 +30,11 @@ fn rows() -> Array2<f64> {
 }
 
 /// Of each subset of the points, by its bits.
-fn evidences(spec: &Specification) -> Vec<f64> {
+fn evidences(spec: &MixtureSpecification) -> Vec<f64> {
     let (rng, rows) = (&mut Generator::new(3, 0), rows());
     let covs: Vec<_> = match &spec.spread {
-        Spread::Shared(shared) => vec![draw_covariance(&shared.prior, rng)],
-        Spread::Separate { df, scale, .. } => {
+        WithinPrior::Shared(shared) => vec![draw_covariance(&shared.prior, rng)],
+        WithinPrior::Separate { df, scale, .. } => {
             let prior = CovariancePrior::InverseWishart { df: *df, scale: scale.clone() };
             (0..COVARIANCES).map(|_| draw_covariance(&prior, rng)).collect()
         }
@@ -61,15 +62,15 @@ fn evidences(spec: &Specification) -> Vec<f64> {
     evidences
 }
 
-fn exact_posterior(spec: &Specification) -> Law<Vec<usize>> {
+fn exact_posterior(spec: &MixtureSpecification) -> Law<Vec<usize>> {
     static KNOWN: [OnceLock<Vec<f64>>; 4] = [const { OnceLock::new() }; 4];
-    let kind = 2 * usize::from(matches!(spec.spread, Spread::Shared(_)))
+    let kind = 2 * usize::from(matches!(spec.spread, WithinPrior::Shared(_)))
         + usize::from(matches!(spec.centres, Centres::Scaled(_)));
     let evidences = KNOWN[kind].get_or_init(|| evidences(spec));
     let labellings = labels::enumerate(&spec.process, spec.concentration.start(), POINTS);
     let weighed = labellings.into_iter().map(|(labels, prior)| {
         let subsets = (0..POINTS)
-            .map(|own| (0..POINTS).map(|i| usize::from(labels[i] == own) << i).sum::<usize>());
+            .map(|label| (0..POINTS).map(|i| usize::from(labels[i] == label) << i).sum::<usize>());
         let evidence: f64 =
             subsets.filter(|&subset| subset > 0).map(|subset| evidences[subset]).product();
         (labels, prior * evidence)
@@ -77,13 +78,14 @@ fn exact_posterior(spec: &Specification) -> Law<Vec<usize>> {
     weighed.collect()
 }
 
-fn assert_exact(algorithm: Algorithm, sweep: fn(&mut Chain<2>, Model<2>)) {
+fn assert_exact(algorithm: Algorithm, sweep: fn(&mut MixtureChain<2>, MixtureModel<2>)) {
     for spec in cases(algorithm, false) {
-        let spec = Specification { cell: CELL.to_vec(), ..spec };
-        let points = Points::<2>::new(rows().view()).unwrap();
-        let priors = Priors::new(&points, &spec).unwrap();
+        let spec = MixtureSpecification { cell: CELL.to_vec(), ..spec };
+        let points = Points::new(Dim::<2>::of(2), rows().view()).unwrap();
+        let priors = MixturePriors::new(&points, &spec).unwrap();
         let model = model(&points, &priors, &spec);
-        let mut chain = Chain::new(&priors, Hyperparameters::start(&priors), Generator::new(1, 0));
+        let mut chain =
+            MixtureChain::new(&priors, Hyperparameters::start(&priors), Generator::new(1, 0));
         chain.find_start(model).unwrap();
         println!("{spec:?}");
         assert_visits(exact_posterior(&spec), &spec.process, || {

@@ -4,12 +4,13 @@
 //! after any number of sweeps and fresh points.
 
 use super::setup::*;
-use crate::mixture::bell::Bell;
-use crate::mixture::chain::Chain;
+use crate::linalg::Dim;
+use crate::mixture::chain::MixtureChain;
+use crate::mixture::component::Component;
 use crate::mixture::hyperparameters::Hyperparameters;
-use crate::mixture::model::Priors;
+use crate::mixture::model::MixturePriors;
 use crate::mixture::points::Points;
-use crate::mixture::{Algorithm, Centres, Specification, Spread};
+use crate::mixture::{Algorithm, Centres, MixtureSpecification, WithinPrior};
 use crate::oracle::dense::{cholesky, draw_normals, inverse};
 use crate::oracle::labels;
 use crate::oracle::priors::{draw_concentration, draw_covariance};
@@ -32,17 +33,21 @@ fn draw_around(centre: [f64; 2], cov: &Array2<f64>, rng: &mut Generator) -> [f64
     [0, 1].map(|i| centre[i] + noise[[0, i]])
 }
 
-fn draw_prior<'a>(spec: &Specification, priors: &'a Priors<2>, mut own: Generator) -> Chain<'a, 2> {
-    let (rng, mut hyper) = (&mut own, Hyperparameters::start(priors));
+fn draw_prior<'a>(
+    spec: &MixtureSpecification,
+    priors: &'a MixturePriors<2>,
+    mut chain_rng: Generator,
+) -> MixtureChain<'a, 2> {
+    let (rng, mut hyper) = (&mut chain_rng, Hyperparameters::start(priors));
     hyper.mean = draw_around(priors.mean, &inverse(spec.mean.precision.as_ref().unwrap()), rng);
     hyper.concentration = draw_concentration(&spec.concentration, rng);
     let (within, between) = match &spec.spread {
-        Spread::Shared(shared) => {
+        WithinPrior::Shared(shared) => {
             let cov = draw_covariance(&shared.prior, rng);
             hyper.within = small(&cholesky(&cov));
             (CovariancePrior::Fixed(cov), None)
         }
-        Spread::Separate { df, scale, scale_df } => {
+        WithinPrior::Separate { df, scale, scale_df } => {
             let rows = draw_normals(scale_df.unwrap() as usize, &(scale / scale_df.unwrap()), rng);
             hyper.within = small(&rows.t().dot(&rows));
             (CovariancePrior::InverseWishart { df: *df, scale: rows.t().dot(&rows) }, None)
@@ -62,28 +67,28 @@ fn draw_prior<'a>(spec: &Specification, priors: &'a Priors<2>, mut own: Generato
     let atoms = partition.sizes().iter().map(|&size| {
         if size == 0 {
             // A sampler that read a vacant slot would find a tempting atom there.
-            return Bell::normal(priors.dim, hyper.mean, priors.dim.identity());
+            return Component::normal(priors.dim, hyper.mean, priors.dim.identity());
         }
         let cov = draw_covariance(&within, rng);
         let centre = draw_around(hyper.mean, &between.clone().unwrap_or(&cov / hyper.kappa), rng);
-        Bell::normal(priors.dim, centre, small(&inverse(&cholesky(&cov))))
+        Component::normal(priors.dim, centre, small(&inverse(&cholesky(&cov))))
     });
     let atoms = atoms.collect();
-    Chain { partition, atoms, ..Chain::new(priors, hyper, own) }
+    MixtureChain { partition, atoms, ..MixtureChain::new(priors, hyper, chain_rng) }
 }
 
-fn draw_points(chain: &mut Chain<2>) -> Points<2> {
+fn draw_points(chain: &mut MixtureChain<2>) -> Points<2> {
     let rows = (0..POINTS).map(|point| {
-        let Bell { centre, whitener: [[a, _], [b, c]], .. } =
+        let Component { centre, whitener: [[a, _], [b, c]], .. } =
             chain.atoms[chain.partition.slot_of(point)];
         let first = chain.rng.normal() / a;
         [centre[0] + first, centre[1] + (chain.rng.normal() - b * first) / c]
     });
-    Points::new(Array2::from(rows.collect::<Vec<_>>()).view()).unwrap()
+    Points::new(Dim::<2>::of(2), Array2::from(rows.collect::<Vec<_>>()).view()).unwrap()
 }
 
-fn probes(chain: &Chain<2>, points: &Points<2>) -> Vec<(&'static str, f64)> {
-    let (Chain { partition, hyper, .. }, dim) = (chain, points.dim);
+fn probes(chain: &MixtureChain<2>, points: &Points<2>) -> Vec<(&'static str, f64)> {
+    let (MixtureChain { partition, hyper, .. }, dim) = (chain, points.dim);
     let (clusters, alpha) = (partition.n_clusters() as f64, hyper.concentration.ln());
     let mut probes = vec![
         ("α", alpha),
@@ -121,8 +126,8 @@ fn probes(chain: &Chain<2>, points: &Points<2>) -> Vec<(&'static str, f64)> {
 
 fn keeps_the_joint_law(algorithm: Algorithm) {
     for spec in cases(algorithm, true) {
-        let shape = Points::<2>::new(Array2::zeros((POINTS, 2)).view()).unwrap();
-        let (priors, mut tally) = (Priors::new(&shape, &spec).unwrap(), Tally::default());
+        let shape = Points::new(Dim::<2>::of(2), Array2::zeros((POINTS, 2)).view()).unwrap();
+        let (priors, mut tally) = (MixturePriors::new(&shape, &spec).unwrap(), Tally::default());
         let mut rng = Generator::new(2, 0);
         println!("{spec:?}");
         for _ in 0..REPLICATES {

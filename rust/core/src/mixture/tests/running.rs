@@ -1,6 +1,6 @@
 use super::setup::*;
 use crate::mcmc::Schedule;
-use crate::mixture::{Algorithm, Settings, fit};
+use crate::mixture::{Algorithm, MixtureSettings, fit};
 use crate::random::Generator;
 use crate::simd::levels;
 use crate::workers::Workers;
@@ -13,7 +13,7 @@ fn draws_depend_on_neither_the_vector_level_nor_the_threads() {
     for spec in cases(Algorithm::Auto, true).into_iter().chain(cases(Algorithm::Blocked, true)) {
         let run = |(level, threads)| {
             let schedule = Schedule { warmup: 5, draws: 10, thin: 1 };
-            let settings = Settings { schedule, chains: 0..2, seed: 1, stride: 2, level };
+            let settings = MixtureSettings { schedule, chains: 0..2, seed: 1, stride: 2, level };
             fit(rows.view(), &spec, &settings, &mut Workers { threads, watcher: &mut |_| true })
                 .unwrap()
         };

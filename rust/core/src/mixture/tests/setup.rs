@@ -1,8 +1,8 @@
 //! The models under test, in two dimensions.
 
-use crate::mixture::model::{Model, Priors};
+use crate::mixture::model::{MixtureModel, MixturePriors};
 use crate::mixture::points::Points;
-use crate::mixture::{Algorithm, Centres, MeanPrior, Specification, Spread};
+use crate::mixture::{Algorithm, Centres, MeanPrior, MixtureSpecification, WithinPrior};
 use crate::prior::{CovariancePrior, CovarianceSpec, PositivePrior};
 use crate::process::{Process, Sticks};
 use crate::simd::Level;
@@ -26,7 +26,7 @@ pub fn specification(
     free: bool,
     process: Process,
     algorithm: Algorithm,
-) -> Specification {
+) -> MixtureSpecification {
     let covariance = |mean: Array2<f64>| CovarianceSpec {
         prior: if free {
             CovariancePrior::InverseWishart { df: DF, scale: mean * 2.0 }
@@ -42,7 +42,7 @@ pub fn specification(
             PositivePrior::fixed(mean)
         }
     };
-    Specification {
+    MixtureSpecification {
         mean: MeanPrior { mean: array![0.4, -0.3], precision: free.then(|| matrix(1.5)) },
         centres: if kind.scaled {
             Centres::Scaled(positive(0.4))
@@ -50,9 +50,9 @@ pub fn specification(
             Centres::Independent(covariance(array![[1.6, -0.4], [-0.4, 1.1]]))
         },
         spread: if kind.separate {
-            Spread::Separate { df: DF, scale: matrix(1.2), scale_df: free.then_some(4.0) }
+            WithinPrior::Separate { df: DF, scale: matrix(1.2), scale_df: free.then_some(4.0) }
         } else {
-            Spread::Shared(covariance(matrix(0.5)))
+            WithinPrior::Shared(covariance(matrix(0.5)))
         },
         cell: vec![0.0; 2],
         process,
@@ -62,7 +62,7 @@ pub fn specification(
 }
 
 /// Each base measure and process that the algorithm takes.
-pub fn cases(algorithm: Algorithm, free: bool) -> Vec<Specification> {
+pub fn cases(algorithm: Algorithm, free: bool) -> Vec<MixtureSpecification> {
     let processes = [
         Process::Urn { discount: 0.0 },
         Process::Urn { discount: 0.3 },
@@ -90,10 +90,16 @@ pub fn cases(algorithm: Algorithm, free: bool) -> Vec<Specification> {
 
 pub fn model<'a>(
     points: &'a Points<2>,
-    priors: &'a Priors<2>,
-    spec: &'a Specification,
-) -> Model<'a, 2> {
-    Model { points, priors, process: &spec.process, algorithm: spec.algorithm, level: Level::new() }
+    priors: &'a MixturePriors<2>,
+    spec: &'a MixtureSpecification,
+) -> MixtureModel<'a, 2> {
+    MixtureModel {
+        points,
+        priors,
+        process: &spec.process,
+        algorithm: spec.algorithm,
+        level: Level::new(),
+    }
 }
 
 /// Declares a test of each algorithm.

@@ -1,8 +1,8 @@
 //! The model as its definition states it, with no regard for speed.
 
 pub mod coefficients;
+mod design;
 mod parameters;
-mod study;
 
+pub use design::Design;
 pub use parameters::Parameters;
-pub use study::Study;

@@ -1,21 +1,20 @@
 //! A value for every unknown: drawn from the prior, handed to a chain, and read back.
 
-use super::Study;
+use super::Design;
 use super::coefficients::coefficient_moments;
-use crate::linalg::Matrix;
-use crate::mixed::Specification;
-use crate::mixed::chain::{Chain, State};
+use crate::linalg::{Dim, MAX_DIM};
+use crate::mixed::chain::Chain;
 use crate::mixed::model::Model;
+use crate::mixed::state::{State, padded};
+use crate::mixed::{Specification, TermPrior};
 use crate::oracle::dense::{cholesky, draw_normals, inverse, sandwich};
 use crate::oracle::{labels, priors};
-use crate::prior::CovarianceSpec;
+use crate::prior::{Covariance, CovarianceSpec};
 use crate::process::Partition;
 use crate::random::Generator;
-use crate::simd::LANES;
 use ndarray::{Array1, Array2};
-use std::array::from_fn;
 
-/// Covariances are in the sampler's coordinates. Whatever the model lacks is zero.
+/// Covariances are in the sampler's coordinates. Whatever the model lacks has no columns.
 #[derive(Clone)]
 pub struct Parameters {
     pub coefficients: Array1<f64>,
@@ -33,9 +32,9 @@ pub struct Parameters {
 }
 
 impl Parameters {
-    pub fn draw(study: &Study, specification: &Specification, rng: &mut Generator) -> Self {
-        let Specification { coefficients: prior, error, within, mixture } = specification;
-        let (n, q) = (study.n_subjects, study.varying.ncols());
+    pub fn draw(design: &Design, specification: &Specification, rng: &mut Generator) -> Self {
+        let Specification { coefficients: prior, error, terms, .. } = specification;
+        let (n, TermPrior { within, mixture }) = (design.n_subjects, &terms[0]);
         let smooth_variances: Vec<_> =
             prior.smooths.iter().map(|part| priors::draw_variance(part.variance, rng)).collect();
         let hierarchy_variances: Vec<_> = prior
@@ -49,12 +48,12 @@ impl Parameters {
             error_variance: priors::draw_variance(*error, rng),
             smooth_variances,
             hierarchy_variances,
-            within_cov: Array2::zeros((q, q)),
-            base_cov: Array2::zeros((q, q)),
+            within_cov: Array2::zeros((0, 0)),
+            base_cov: Array2::zeros((0, 0)),
             concentration: 0.0,
             labels: vec![0; n],
-            atoms: Array2::zeros((1, q)),
-            effects: Array2::zeros((n, q)),
+            atoms: Array2::zeros((1, 0)),
+            effects: Array2::zeros((n, 0)),
         };
         if let Some(within) = within {
             drawn.within_cov = draw_covariance(within, rng);
@@ -70,59 +69,64 @@ impl Parameters {
         drawn
     }
 
-    pub fn start_chain<const Q: usize>(&self, model: &Model<Q>, rng: Generator) -> Chain<Q> {
-        let q = self.within_cov.nrows();
-        let padded = |matrix: &Array2<f64>, i, j| matrix.get((i, j)).copied().unwrap_or(0.0);
-        let own_root = |cov: &Array2<f64>, basis: &Matrix<f64, Q>| {
-            let root = cholesky(&sandwich(&inverse(&unpad(basis, q)), cov));
-            from_fn(|i| from_fn(|j| padded(&root, i, j)))
-        };
-        let mut state = State {
-            coefficients: self.coefficients.to_vec(),
-            error_variance: self.error_variance,
-            smooth_variances: self.smooth_variances.clone(),
-            hierarchy_variances: self.hierarchy_variances.clone(),
-            within_root: [[0.0; Q]; Q],
-            base_root: [[0.0; Q]; Q],
-            concentration: self.concentration,
-            partition: Partition::default(),
-            atoms: Vec::new(),
-        };
-        if let Some(within) = &model.within {
-            state.within_root = own_root(&self.within_cov, &within.basis);
-        }
-        if let Some(mixture) = &model.mixture {
-            state.base_root = own_root(&self.base_cov, &mixture.base.basis);
-            let labels = self.labels.iter().map(|&label| label as u32).collect();
-            let slots = mixture.process.truncation().unwrap_or(0);
-            state.partition = Partition::new(labels, slots, model.room());
-            let slots = 0..state.partition.sizes().len();
-            state.atoms = slots.map(|slot| from_fn(|j| padded(&self.atoms, slot, j))).collect();
-        }
+    pub fn start_chain<'a>(&self, model: &'a Model, rng: Generator) -> Chain<'a> {
+        let mut state = State::dispersed(model, &mut Generator::new(0, 0));
+        self.write(model, 0, &mut state);
         Chain::new(model, state, rng)
     }
 
-    pub fn read<const Q: usize>(&mut self, model: &Model<Q>, chain: &Chain<Q>) {
-        let (state, q) = (&chain.state, self.within_cov.nrows());
-        let cov = |root: &Matrix<f64, Q>, basis: &Matrix<f64, Q>| {
-            let root = unpad(basis, q).dot(&unpad(root, q));
+    /// The first term brings the common parameters.
+    pub fn write(&self, model: &Model, index: usize, state: &mut State) {
+        let (term, common, state) =
+            (&model.terms[index], &mut state.common, &mut state.terms[index]);
+        if index == 0 {
+            (common.coefficients, common.error_variance) =
+                (self.coefficients.to_vec(), self.error_variance);
+            common.smooth_variances.clone_from(&self.smooth_variances);
+            common.hierarchy_variances.clone_from(&self.hierarchy_variances);
+        }
+        let root = |cov: &Array2<f64>, prior| {
+            cholesky(&sandwich(&inverse(&basis(prior)), cov)).into_iter().collect()
+        };
+        state.within_root = root(&self.within_cov, &term.within);
+        self.effects
+            .indexed_iter()
+            .for_each(|((i, j), &effect)| *state.effects.get_mut(i, j) = effect);
+        if let Some(mixture) = &term.mixture {
+            (state.base_root, state.concentration) =
+                (root(&self.base_cov, &mixture.base), self.concentration);
+            let labels = self.labels.iter().map(|&label| label as u32).collect();
+            state.partition =
+                Partition::new(labels, mixture.process.truncation().unwrap_or(0), term.room());
+            let atoms = self.atoms.outer_iter().map(|atom| padded(&atom.to_vec()));
+            state.atoms = atoms.take(state.partition.sizes().len()).collect();
+        }
+    }
+
+    pub fn read(&mut self, chain: &Chain, index: usize) {
+        let (term, common, state) =
+            (&chain.model.terms[index], &chain.state.common, &chain.state.terms[index]);
+        let cov = |root: &[f64], prior: &Covariance| {
+            let root = basis(prior)
+                .dot(&Array2::from_shape_vec([prior.size(); 2], root.to_vec()).unwrap());
             root.dot(&root.t())
         };
-        self.coefficients = state.coefficients.clone().into();
-        self.error_variance = state.error_variance;
-        self.smooth_variances.clone_from(&state.smooth_variances);
-        self.hierarchy_variances.clone_from(&state.hierarchy_variances);
-        if let Some(within) = &model.within {
-            self.within_cov = cov(&state.within_root, &within.basis);
-            for ((i, j), effect) in self.effects.indexed_iter_mut() {
-                *effect = chain.subjects.effects[i / LANES][j][i % LANES];
-            }
-        }
-        if let Some(mixture) = &model.mixture {
-            self.base_cov = cov(&state.base_root, &mixture.base.basis);
-            self.concentration = state.concentration;
+        (self.coefficients, self.error_variance) =
+            (common.coefficients.clone().into(), common.error_variance);
+        self.smooth_variances.clone_from(&common.smooth_variances);
+        self.hierarchy_variances.clone_from(&common.hierarchy_variances);
+        self.within_cov = cov(&state.within_root, &term.within);
+        self.effects
+            .indexed_iter_mut()
+            .for_each(|((i, j), effect)| *effect = state.effects.get(i, j));
+        if let Some(mixture) = &term.mixture {
+            (self.base_cov, self.concentration) =
+                (cov(&state.base_root, &mixture.base), state.concentration);
             self.labels = state.partition.labels().iter().map(|&label| label as usize).collect();
-            self.atoms = Array2::from_shape_fn((state.atoms.len(), q), |(h, j)| state.atoms[h][j]);
+            self.atoms =
+                Array2::from_shape_fn((state.atoms.len(), mixture.base.size()), |(h, j)| {
+                    state.atoms[h][j]
+                });
         }
     }
 }
@@ -131,6 +135,7 @@ fn draw_covariance(spec: &CovarianceSpec, rng: &mut Generator) -> Array2<f64> {
     sandwich(&spec.basis, &priors::draw_covariance(&spec.prior, rng))
 }
 
-fn unpad<const Q: usize>(matrix: &Matrix<f64, Q>, size: usize) -> Array2<f64> {
-    Array2::from_shape_fn((size, size), |(i, j)| matrix[i][j])
+fn basis(prior: &Covariance) -> Array2<f64> {
+    let basis = prior.basis(Dim::<MAX_DIM>::of(prior.size()));
+    Array2::from_shape_fn([prior.size(); 2], |(i, j)| basis[i][j])
 }

@@ -1,0 +1,1 @@
+"""Errors, checks, printing and executors. Nothing here imports the rest of the library."""

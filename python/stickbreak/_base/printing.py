@@ -1,0 +1,71 @@
+"""One report, shown as text in a terminal and as escaped HTML in a notebook."""
+
+import html
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from typing import TypeAlias
+
+import pandas as pd
+
+# A paragraph, whose lines are kept, or a table of ready text.
+Block: TypeAlias = str | pd.DataFrame
+
+_WIDTH = 100
+# A spread below this share of a value is the arithmetic's own.
+ROUNDING = 1e-12
+
+
+class Printable(ABC):
+    @abstractmethod
+    def _blocks(self) -> list[Block]: ...
+
+    def __repr__(self) -> str:
+        return "\n\n".join(_as_text(block) for block in self._blocks())
+
+    def _repr_html_(self) -> str:
+        # These classes keep MathJax from reading a label's dollar signs as mathematics.
+        body = "".join(_as_html(block) for block in self._blocks())
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _as_text(block: Block) -> str:
+    if isinstance(block, pd.DataFrame):
+        flat = block.set_axis(block.columns.rename(block.index.name), axis=1)
+        flat.index = flat.index.set_names([None] * flat.index.nlevels)
+        return flat.to_string(line_width=_WIDTH + 20)
+    return "\n".join(_wrapped(line) for line in block.split("\n"))
+
+
+def _wrapped(line: str) -> str:
+    indent = "    " if line.startswith(" ") else ""
+    return textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _as_html(block: Block) -> str:
+    if isinstance(block, pd.DataFrame):
+        markup = block.to_html(escape=True, border=0)
+    else:
+        markup = f'<p style="white-space: pre-wrap">{html.escape(block)}</p>'
+    return markup.replace("$", "<span>$</span>")
+
+
+def rounded(value: float, precision: float) -> str:
+    """``value`` to the second significant digit of ``precision``."""
+    if not (
+        precision > ROUNDING * abs(value) and math.isfinite(precision) and math.isfinite(value)
+    ):
+        return f"{value:.4g}"
+    decimals = 1 - math.floor(math.log10(precision))
+    if decimals > 6 or abs(value) >= 1e9:
+        digits = decimals + math.floor(math.log10(max(abs(value), precision)))
+        return f"{value:.{min(max(digits, 1), 12)}e}"
+    return f"{value:z.{max(decimals, 0)}f}"
+
+
+def with_interval(estimates: pd.DataFrame) -> list[str]:
+    """Rows of estimate, lower and upper end as "1.2 (0.9, 1.5)"."""
+    return [
+        "{} ({}, {})".format(*(rounded(value, row[2] - row[1]) for value in row))
+        for row in estimates.to_numpy().tolist()
+    ]

@@ -1,0 +1,1 @@
+"""A fit, and what its draws say: predictions, criteria, clusters and figures."""

@@ -1,0 +1,129 @@
+"""Curves with credible bands: of a smooth, and of each cluster."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import listed, numbers_in, require_memory, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._bayes.results import parameters
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.model import Model
+from stickbreak._design import Smooth
+from stickbreak._posterior import Clusters
+from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
+
+GRID_POINTS = 100
+# A cluster's curve averages over at most so many rows' other covariates.
+_MOST_PROFILES = 1000
+
+
+def find_smooth(model: Model, name: str) -> Smooth:
+    """By its full name, or by its covariate's."""
+    smooths = {smooth.name: smooth for smooth in model.design.smooths}
+    if not smooths:
+        raise InputError("the model has no smooth. Write s(x) in the formula for one.")
+    if (found := match_name(name, smooths) or match_name(f"s({name})", smooths)) is None:
+        raise InputError(unknown("name", name, smooths))
+    return smooths[found]
+
+
+def smooth_curve(
+    model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
+) -> pd.DataFrame:
+    design = model.design
+    x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
+    rows = design.curve(smooth, x)
+    # A curve that multiplies a number is a coefficient, and its level has a meaning.
+    if smooth.by is None or smooth.level is not None:
+        rows -= model.mean_curve(smooth)
+    draws = parameters.coefficients(model, samples) @ rows.T
+    table = pd.DataFrame(
+        _core.describe(draws, prob), pd.Index(x, name=smooth.x_name), INTERVAL_COLUMNS
+    )
+    mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
+    furthest = (np.abs(draws - mean) / np.maximum(sd, np.finfo(float).tiny)).max(axis=1)
+    reach = np.quantile(furthest, prob) * sd
+    table["lower_simultaneous"] = np.minimum(mean - reach, table["lower"])
+    table["upper_simultaneous"] = np.maximum(mean + reach, table["upper"])
+    return table
+
+
+def _points(at: Any, n_draws: int) -> Floats:
+    if pd.api.types.infer_dtype(at if pd.api.types.is_list_like(at) else [at]).startswith(
+        "timedelta"
+    ):
+        at = pd.to_timedelta(at) / pd.Timedelta(days=1)
+    x = np.atleast_1d(numbers_in("at", at))
+    if abs(x).max() >= 1e150:
+        raise InputError("at has a value beyond 1e150. Ask for points near the data.")
+    if x.ndim != 1:
+        raise InputError(f"at must be a list of numbers, but its shape is {x.shape}.")
+    require_memory(24.0 * len(x) * n_draws, f"a curve at {len(x):,} points", "Ask for fewer.")
+    return x
+
+
+def time_column(model: Model, name: str | None) -> str:
+    """The column to draw curves along: by default the group term's, or else the smooths'."""
+    if name is not None:
+        return name
+    design = model.design
+    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
+    candidates = design.numeric_covariates(design.groups[0].columns)
+    candidates = candidates or [name for name in every if name in smoothed] or every
+    if not candidates:
+        raise InputError(
+            "a curve needs a covariate that enters the model only as a number, and there is none."
+        )
+    if len(candidates) > 1:
+        raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
+    return candidates[0]
+
+
+def covariate_values(model: Model, name: str) -> Floats:
+    """A numeric column of the model, over the fitted rows."""
+    choices = model.design.numeric_covariates()
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(unknown("x, a numeric column of the model,", name, choices))
+    return model.design.scope(model.observations.sample).column_numbers(name)
+
+
+def cluster_curves(
+    model: Model, samples: Samples, clusters: Clusters, name: str, at: Any, prob: float
+) -> pd.DataFrame:
+    """Each cluster's mean response along one column, at the data's average other covariates."""
+    seen = covariate_values(model, name)
+    grid = np.linspace(seen.min(), seen.max(), GRID_POINTS)
+    x = _points(grid if at is None else at, len(samples))
+    shared, varying = _average_rows(model, name, x)
+    coefficients = parameters.coefficients(model, samples)[samples.stored]
+    population = np.column_stack([coefficients, np.ones(len(coefficients))]) @ shared.T
+    bands = [
+        _core.describe(model.outcome.mean(population + centres @ varying.T), prob)
+        for centres in np.moveaxis(clusters._centres, 1, 0)
+    ]
+    index = pd.MultiIndex.from_product([range(clusters.k), x], names=["cluster", name])
+    return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
+
+
+def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
+    """The mean rows of ``[fixed, penalised, offset]`` and of the group term, with a column at x."""
+    table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
+    table[name] = 0.0
+    kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
+    _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
+    if len(first) > _MOST_PROFILES:
+        spread = (np.arange(_MOST_PROFILES) + 0.5) * len(table) / _MOST_PROFILES
+        first, counts = np.argsort(kinds)[spread.astype(int)], np.ones(_MOST_PROFILES, dtype=int)
+    rows = table.iloc[np.tile(first, len(x))].copy()
+    rows[name] = np.repeat(x, len(first))
+    matrices = model.design.matrices(rows)
+    shared = np.column_stack([matrices.fixed, matrices.penalised, matrices.offset])
+    shares = counts / counts.sum()
+    return (
+        shares @ shared.reshape(len(x), len(first), -1),
+        shares @ matrices.varying[0].reshape(len(x), len(first), -1),
+    )

@@ -1,0 +1,86 @@
+"""A fit as an xarray ``DataTree``, in ArviZ's layout."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import choice, require_memory
+from stickbreak._bayes.results import pointwise
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._design import DaskObservations
+
+_DRAW = ("chain", "draw")
+_DIMENSIONS = (*_DRAW, "row", "subject", "term")
+
+
+def to_datatree(posterior: Posterior, by: str | None) -> Any:
+    try:
+        from xarray import Dataset, DataTree
+    except ImportError:
+        raise ImportError("to_datatree() needs xarray: pip install 'xarray>=2024.11'.") from None
+    model, samples, (chains, draws) = posterior.model, posterior.samples, posterior.draws.shape
+    response, labels = _variable(model.design.response.name), {}
+    every = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    stored = every | {"draw": np.arange(0, draws, samples.stride)}
+    groups = {
+        "posterior": Dataset(
+            {_variable(n): (_DRAW, x.copy()) for n, x in posterior.draws.items()}, every
+        ),
+    }
+    if not isinstance(model.observations, DaskObservations):
+        labels["row"] = _coordinate((table := model.observations.fitted).index)
+        observed = np.array(model.design.observed(table))
+        groups["observed_data"] = Dataset({response: ("row", observed)}, labels)
+    if (group := model.group) is not None:
+        labels["subject"] = _coordinate(group.subjects.ids)
+        shape = (chains, -1, model.n_subjects)
+        effects = (samples.first.effects @ model.coordinates.to_user.T).reshape(
+            *shape, model.n_effects
+        )
+        subject_variables: dict[str, Any] = {"effect": ((*_DRAW, "subject", "term"), effects)}
+        if model.specification.mixture is not None:
+            subject_variables["label"] = (
+                (*_DRAW, "subject"),
+                samples.first.labels.reshape(shape).copy(),
+            )
+        places = {"subject": labels["subject"], "term": np.array(group.effects)}
+        groups["subject_effects"] = Dataset(subject_variables, stored | places)
+    for term, other in enumerate(model.design.groups[1:], 1):
+        to_user = model.coordinates.scale * model.coordinates.bases[term]
+        drawn = samples.terms[term].effects @ to_user.T
+        subject_variables = {
+            "effect": ((*_DRAW, "subject", "term"), drawn.reshape(chains, -1, *drawn.shape[1:]))
+        }
+        places = {"subject": _coordinate(other.subjects.ids), "term": np.array(other.effects)}
+        groups[f"subject_effects_{term}"] = Dataset(
+            subject_variables, stored | places, {"group": other.name}
+        )
+    if by is not None:
+        choice("log_likelihood", by, ("row", "subject"))
+        units, _ = pointwise.units(model, by)
+        labels.setdefault(by, _coordinate(units))
+        what = f"the log-likelihood of {len(units):,} {by}s"
+        way_out = "Pass log_likelihood=None; loo() does not need the table."
+        require_memory(16.0 * len(units) * len(samples.stored), what, way_out)
+        values = pointwise.digest(model, samples, by, _core.Digest.Whole(), posterior.threads)
+        by_draw = ((*_DRAW, by), values.T.reshape(chains, -1, len(values)))
+        groups["log_likelihood"] = Dataset({response: by_draw}, stored | {by: labels[by]})
+    for dataset in groups.values():
+        dataset.attrs |= {
+            "inference_library": "stickbreak",
+            "formula": posterior.model.design.formula,
+        }
+    return DataTree.from_dict(groups)
+
+
+def _variable(name: str) -> str:
+    """A tree reads a slash as a path, and a variable cannot share a dimension's name."""
+    return f"{name}_" if name in _DIMENSIONS else name.replace("/", "÷")
+
+
+def _coordinate(index: "pd.Index[Any]") -> Any:
+    if isinstance(index, pd.MultiIndex) or not index.is_unique:
+        return np.arange(len(index))
+    return index.to_numpy()

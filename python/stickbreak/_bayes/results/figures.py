@@ -1,0 +1,188 @@
+"""What each plot of a fit shows. ``_plots`` knows how to draw it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import evenly
+from stickbreak._bayes.results import curves
+from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._plots import chains, checks
+from stickbreak._plots.clusters import draw_clusters
+from stickbreak._plots.coclustering import draw_coclustering
+from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects
+from stickbreak._plots.densities import Mixtures, draw_effects
+from stickbreak._plots.paths import Paths
+from stickbreak._posterior import Clusters
+from stickbreak._posterior.draws import chosen_names
+from stickbreak._posterior.partitions import places_of
+
+_TRACES, _EFFECTS, _SUBJECTS = 60, 4, 12
+_MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
+_REPLICATES, _REPLICATED_ROWS = 200, 20_000
+
+
+def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:
+    if subject is None:
+        named, note = posterior.draws._shown(names)
+        return chains.draw_traces(named, 1, note)
+    group, samples = posterior.group("plot_trace"), posterior.samples
+    terms = group.effects if names is None else chosen_names("an effect", names, group.effects)
+    named = {}
+    for place in places_of(subject, group.subjects.ids):
+        effects = samples.first.effects[:, place] @ posterior.model.coordinates.to_user.T
+        for term in terms:
+            name = f"{group.name} {group.subjects.ids[place]}: {term}"
+            named[name] = samples.by_chain(effects[:, group.effects.index(term)])
+    if len(named) > _TRACES:
+        raise InputError(f"that would make {len(named):,} traces. Name fewer subjects or effects.")
+    return chains.draw_traces(named, samples.stride, None)
+
+
+def plot_autocorrelation(posterior: Posterior, names: Any, lags: int, ax: Axes | None) -> Figure:
+    named, note = posterior.draws._shown(names)
+    return chains.draw_autocorrelations(named, lags, note, ax)
+
+
+def plot_smooth(posterior: Posterior, name: str | None, prob: float, ax: Axes | None) -> Figure:
+    model = posterior.model
+    smooths = model.design.smooths if name is None else ()
+    drawn = {
+        smooth.name: (
+            curves.smooth_curve(model, posterior.samples, smooth, None, prob),
+            model.design.smooth_values(smooth, model.observations.sample),
+        )
+        for smooth in smooths or [curves.find_smooth(model, str(name))]
+    }
+    label = model.design.response.name
+    return draw_smooths(
+        drawn, label if model.outcome.is_linear else f"{model.outcome.link} of {label}", prob, ax
+    )
+
+
+def plot_effects(posterior: Posterior, names: Any, prob: float, ax: Axes | None) -> Figure:
+    model, samples, group = posterior.model, posterior.samples, posterior.group("plot_effects")
+    shown = (
+        group.effects[:_EFFECTS]
+        if names is None
+        else chosen_names("an effect", names, group.effects)
+    )
+    to_user = model.coordinates.to_user[[group.effects.index(name) for name in shown]]
+    drawn = PopulationDraws.of(model, samples, evenly(np.arange(len(samples)), _MIXTURE_DRAWS))
+    total = (
+        to_user @ (samples.first.within_cov + samples.first.measure_cov).mean(axis=0) @ to_user.T
+    )
+    # Each draw's clusters are followed by its base measure.
+    ends = np.cumsum(drawn.n_clusters, dtype=np.intp)
+    owners = np.repeat(np.arange(len(ends)), drawn.n_clusters)
+    left = np.maximum(1 - np.bincount(owners, drawn.weights, len(ends)), 0)
+    covs = np.insert(drawn.within_cov[owners], ends, drawn.within_cov + drawn.base_cov, axis=0)
+    covs, is_dp = to_user @ covs @ to_user.T, group.kind == "dp"
+    if not total.diagonal().all():
+        raise InputError("the subjects' effects are all alike in every draw: there is no density.")
+    mixtures = Mixtures(
+        names=[f"{group.name}: {name}" for name in shown],
+        starts=(ends - drawn.n_clusters + np.arange(len(ends))).tolist(),
+        weights=np.insert(drawn.weights, ends, left),
+        means=np.insert(drawn.atoms, ends, drawn.base_mean, axis=0) @ to_user.T,
+        covs=covs + total * (0.01 if is_dp else 1e-4),
+        total=total,
+        points=evenly(samples.subject_means("effect_sums"), _POINTS) @ to_user.T,
+        label="estimated density" + ", smoothed" * is_dp,
+    )
+    figure = draw_effects(mixtures, prob, ax)
+    if names is None and len(shown) < len(group.effects):
+        note = f"The first {len(shown)} of {len(group.effects)} effects. Name others to see them."
+        figure.suptitle(note, fontsize="small", color="dimgrey")
+    return figure
+
+
+def plot_subjects(
+    posterior: Posterior, ids: Any, x: str | None, prob: float, ax: Axes | None
+) -> Figure:
+    model, group = posterior.model, posterior.group("plot_subjects")
+    table = model.observations.fitted
+    if ids is None:
+        places = evenly(np.argsort(posterior.samples.subject_means("effect_sums")[:, 0]), _SUBJECTS)
+    elif len(places := places_of(ids, group.subjects.ids)) > 5 * _SUBJECTS:
+        raise InputError(
+            f"ids names {len(places):,} subjects, and {5 * _SUBJECTS} fit in a figure."
+        )
+    paths = _paths(posterior, curves.time_column(model, x))
+    grid, drawn = np.linspace(paths.x.min(), paths.x.max(), curves.GRID_POINTS), []
+    # The regression curve, without a forecast of correlated errors.
+    kind = "link" if model.outcome.is_linear else "mean"
+    for place in places:
+        subject_rows = np.flatnonzero(paths.subjects == place)
+        subject_rows = subject_rows[np.argsort(paths.x[subject_rows])]
+        # Other covariates keep the value of the latest visit.
+        latest = subject_rows[
+            np.maximum(np.searchsorted(paths.x[subject_rows], grid, side="right") - 1, 0)
+        ]
+        rows = table.iloc[latest].copy()
+        rows[paths.x_name] = grid
+        average = posterior.prediction(rows, "population").summary(prob)["mean"].to_numpy()
+        title = f"{group.name} {group.subjects.ids[place]}"
+        drawn.append(
+            SubjectCurve(
+                int(place), title, posterior.prediction(rows, kind=kind).summary(prob), average
+            )
+        )
+    return draw_subjects(paths, grid, drawn, prob, ax)
+
+
+def plot_clusters(
+    posterior: Posterior, x: str | None, clusters: Clusters, prob: float, ax: Axes | None
+) -> Figure:
+    model, x = posterior.model, curves.time_column(posterior.model, x)
+    bands = curves.cluster_curves(model, posterior.samples, clusters, x, None, prob)
+    paths = _paths(posterior, x)
+    title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
+    return draw_clusters(paths, clusters._labels, bands, title, ax)
+
+
+def plot_coclustering(
+    posterior: Posterior, ids: Any, clusters: Clusters, ax: Axes | None
+) -> Figure:
+    every, labels = clusters._ids, clusters._labels
+    places = np.arange(len(every)) if ids is None else places_of(ids, every)
+    order = places[np.lexsort((-clusters._sureness[places], labels[places]))]
+    shown = evenly(order, _MAPPED_SUBJECTS)
+    return draw_coclustering(
+        posterior.partitions.coclustering(every[shown]), labels[shown], len(every), ax
+    )
+
+
+def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes | None) -> Figure:
+    model, table = posterior.model, posterior.model.observations.fitted
+    rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_REPLICATED_ROWS])
+    along = None if x is None else curves.covariate_values(model, x)[rows]
+    table, response = table.iloc[rows], model.design.response
+    prediction = posterior.prediction(table, kind="observation", all_new=new_subjects)
+    count = min(_REPLICATES, len(posterior.samples.stored))
+    replicates = prediction.draws(count)
+    y = model.design.observed(table)
+    if model.outcome.proportions:
+        y = y * model.observations.weights(table)
+    discrete = model.outcome.is_discrete
+    if along is None and discrete:
+        return checks.draw_count_check(y, replicates, response.name, ax)
+    if along is None:
+        return checks.draw_density_check(y, replicates, response.name, ax)
+    return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), discrete, ax)
+
+
+def _paths(posterior: Posterior, x: str) -> Paths:
+    model, table = posterior.model, posterior.model.observations.sample
+    response = model.design.response
+    return Paths(
+        x=curves.covariate_values(model, x),
+        y=model.design.observed(table) if model.outcome.is_linear else model.response.y,
+        subjects=posterior.group("plot").subjects.find(table),
+        x_name=x,
+        y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),
+    )

@@ -1,0 +1,387 @@
+"""The result of ``bayes``. Its methods check their arguments and leave the work to other files."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import (
+    choice,
+    probability,
+    thread_count,
+    whole_number,
+)
+from stickbreak._base.exceptions import (
+    ConvergenceWarning,
+    InputError,
+    PendingWarning,
+    warn,
+)
+from stickbreak._base.executors import check_executor
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Integers
+from stickbreak._bayes.results import (
+    curves,
+    effects,
+    export,
+    newcomers,
+    pointwise,
+    report,
+)
+from stickbreak._bayes.results.plotting import Plots
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.sample import running
+from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.sampler_data import sampler_data
+from stickbreak._bayes.specify.specification import SamplerData
+from stickbreak._files import saved
+from stickbreak._likelihood.families import RATIO_LINKS, ratio_name
+from stickbreak._posterior import Clusters, Criterion, Draws
+from stickbreak._posterior.runner import run_chains
+from stickbreak._posterior.sampling import Settings, check_progress
+from stickbreak._process.counts import count_table
+from stickbreak._result import Result
+
+
+@saved("bayes.fit", "model settings samples")
+@dataclass(frozen=True, repr=False, eq=False)
+class BayesFit(Plots, AttributeHints, Result):
+    """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report."""
+
+    _model: Model
+    _settings: Settings
+    _samples: Samples
+
+    @classmethod
+    def _sample(
+        cls,
+        model: Model,
+        data: SamplerData,
+        settings: Settings,
+        earlier: Samples | None,
+        progress: bool | str,
+        executor: Any,
+    ) -> "BayesFit":
+        def pool(chains: list[ChainResult]) -> BayesFit | None:
+            if earlier is None and count_draws(chains[0]) == 0:
+                return None
+            return cls(
+                model, settings, Samples.pool(chains, model, settings.subject_stride, earlier)
+            )
+
+        sampler = running.sampler(data, model.specification, earlier.checkpoints if earlier else ())
+        return run_chains(sampler, pool, settings, progress, executor)
+
+    @property
+    def formula(self) -> str:
+        return self._model.design.formula
+
+    @property
+    def n_obs(self) -> int:
+        """The rows in the fit."""
+        return self._model.observations.n_used
+
+    @property
+    def n_dropped(self) -> int:
+        """The rows left out, for a missing value or a weight of 0."""
+        return self._model.observations.n_dropped
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._settings.seed
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """Every prior used, in the data's units. It can be edited and passed back as ``priors``."""
+        return copy.deepcopy(self._model.priors)
+
+    @property
+    def draws(self) -> Draws:
+        """An array of shape (chains, draws) for each row of the summary."""
+        return self._posterior.draws
+
+    @property
+    def stored_draws(self) -> Integers:
+        """The places in ``draws[name].ravel()`` for which labels and subject effects are kept."""
+        return self._samples.stored.copy()
+
+    @property
+    def log_likelihood(self) -> Floats:
+        """By chain and draw: given the clusters, with the subjects' own effects integrated out.
+
+        With another family, several group terms or estimated error structures it is given all
+        effects.
+        """
+        model, samples = self._model, self._samples
+        if model.rereads_rows:
+            log_volume = self.n_obs * np.log(model.coordinates.scale)
+        else:
+            log_volume = self.n_obs * np.log(model.coordinates.error_scale) - model.log_weights / 2
+            if model.errors is not None and model.errors.matrix is not None:
+                log_volume += np.linalg.slogdet(model.errors.matrix).logabsdet / 2
+        return samples.by_chain(samples.log_likelihood - log_volume)
+
+    @property
+    def acceptance(self) -> "pd.Series[float]":
+        """After warm-up, the share of proposals taken by each move that a link or errors bring."""
+        return self._samples.acceptance
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row per parameter: ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``.
+
+        ``lower`` and ``upper`` bound the central interval of mass ``prob``.
+        """
+        return self.draws.summary(prob)
+
+    def ratios(self, prob: float = 0.95) -> pd.DataFrame:
+        """The exponentiated coefficients' medians and intervals: odds, hazard or rate ratios.
+
+        With group terms they compare two rows of subjects with the same effects.
+        """
+        model, table = self._model, self.summary(prob)
+        if model.outcome.link not in RATIO_LINKS:
+            raise InputError(
+                f"coefficients are not log ratios under the {model.outcome.link} link."
+            )
+        names = [
+            n for n, column in zip(model.names, model.design.fixed, strict=True) if column.parts
+        ]
+        table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
+        name = ratio_name(model.outcome.family, model.outcome.link)
+        with np.errstate(over="ignore"):
+            return table.rename(columns={"median": name}).apply(np.exp)
+
+    def random_effects(self, group: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each subject's departure from the average subject, indexed by id and term.
+
+        The columns are ``mean, sd, lower, upper`` and, for ``dpm``, ``centre``: the posterior mean
+        of the centre of the subject's cluster. ``group`` is a group's name or a term's text; by
+        default the group with a process, or else the one with most subjects.
+        """
+        first, groups, prob = (
+            self._posterior.group("random_effects"),
+            self._model.design.groups,
+            probability(prob),
+        )
+        names = dict.fromkeys(
+            [*(group.name for group in groups), *(group.text for group in groups)]
+        )
+        name = first.name if group is None else choice("group", group, names)
+        terms = [term for term, group in enumerate(groups) if name in (group.name, group.text)]
+        tables = [
+            effects.random_effects(self._model, term, self._samples, prob, self._posterior.threads)
+            for term in terms
+            if groups[term].name == groups[terms[0]].name
+        ]
+        if len(tables) == 1:
+            return tables[0]
+        return pd.concat(tables).loc[list(groups[terms[0]].subjects.ids)]
+
+    def smooth(self, name: str, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """A smooth's curve, such as ``"s(age)"``, centred on its mean over the data.
+
+        The index has the points ``at``, by default 100 across the data's range. The columns are
+        ``mean, sd``, the pointwise band ``lower, upper``, and ``lower_simultaneous,
+        upper_simultaneous``, which hold the curve at all these points with probability ``prob``.
+        """
+        smooth = curves.find_smooth(self._model, name)
+        return curves.smooth_curve(self._model, self._samples, smooth, at, probability(prob))
+
+    def predict(
+        self,
+        new: Any = None,
+        *,
+        level: str = "subject",
+        kind: str = "mean",
+        given: Any = None,
+        prob: float = 0.95,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """``mean, sd, lower, upper`` for each row of ``new``, or of the fitted data.
+
+        Without ``new``, a row that the fit left out is missing; pass the data to predict it too.
+
+        Parameters
+        ----------
+        level : {"subject", "cluster", "population"}
+            Whose effects to use: the subject's own, its cluster's centre, or the average
+            subject's. Under a link, the last is not the average response, such as a prevalence:
+            for that, take the ``mean`` of an id that is not in the fit. Such a subject is a new
+            draw from the population. Other group terms, and correlated errors, count only at the
+            subject's level.
+        kind : {"mean", "link", "observation"}
+            The expected measurement (of a binomial response, the probability), the linear
+            predictor, or a single measurement (the successes among the row's trials).
+        given : frame, optional
+            The visits so far, with the response, of subjects that were not in the fit. Each gets
+            the forecast that a refit with it added would give. ``new`` defaults to these rows.
+            The population level belongs to no subject, and does not use them.
+        seed : int, optional
+            For new subjects and errors; by default the fit's.
+        """
+        return self._posterior.prediction(new, level, kind, given=given, seed=seed).summary(
+            probability(prob)
+        )
+
+    def predict_draws(
+        self,
+        new: Any = None,
+        *,
+        level: str = "subject",
+        kind: str = "mean",
+        given: Any = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> Floats:
+        """What :meth:`predict` sums up, as an array of shape (draws, rows).
+
+        It has every draw, chain after chain, or :attr:`stored_draws` if it needs the effects of a
+        fitted subject. ``draws`` takes so many of these, evenly spaced.
+        """
+        return self._posterior.prediction(new, level, kind, given=given, seed=seed).draws(draws)
+
+    def residuals(self, *, level: str = "subject") -> "pd.Series[float]":
+        """The response less its posterior mean, on the data's index; missing for a row left out."""
+        model, fitted = self._model, self.predict(level=level)["mean"]
+        observed = np.full(len(fitted), np.nan)
+        observed[model.observations.used] = model.response.y
+        return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
+
+    def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
+        """The partition of the subjects that best sums up the posterior.
+
+        Parameters
+        ----------
+        loss : {"vi", "binder", "kmeans", "bands"}
+            Minimise the expected variation of information, or Binder's loss, which keeps more
+            small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
+            cuts a continuum: it also runs k-means, but judges membership by where a subject's own
+            effects fall, and not by its component.
+        k : int, optional
+            Find the best partition of exactly this size. Bands are three by default.
+        """
+        found = self._clustering.find(loss, k)
+        for message in found._warnings() if k is not None or loss == "kmeans" else []:
+            warn(message, ConvergenceWarning)
+        return found
+
+    def coclustering(self, ids: Any = None) -> pd.DataFrame:
+        """Id by id: the posterior probability that two subjects share a cluster."""
+        return self._posterior.partitions.coclustering(ids)
+
+    def cluster_curves(
+        self,
+        x: str | None = None,
+        at: Any = None,
+        *,
+        clusters: Clusters | None = None,
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """``mean, sd, lower, upper`` of the curve of each cluster's centre along the column ``x``.
+
+        Under a link, that is the cluster's typical subject and not its average response. Other
+        covariates are averaged over the data, before any link. ``x`` defaults to the group term's
+        covariate, ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
+        """
+        clusters, x = self._clustering.given_or_best(clusters), curves.time_column(self._model, x)
+        return curves.cluster_curves(self._model, self._samples, clusters, x, at, probability(prob))
+
+    def cluster_counts(self) -> pd.DataFrame:
+        """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
+
+        The prior is exact for an urn, and simulated under truncation.
+        """
+        mixture, drawn = self._posterior.mixture(), self._samples.first.n_clusters
+        return count_table(mixture.process, mixture.concentration, self._model.n_subjects, drawn)
+
+    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
+        """Id by cluster: the probabilities for new subjects, from their visits so far.
+
+        The last column, ``"none"``, is the chance that a subject is like none of the clusters.
+        Each id counts as a new subject, and is judged by its rows in ``new`` alone.
+        """
+        if (clusters := self._clustering.given_or_best(clusters))._banded:
+            raise InputError(
+                "bands take no new subjects. Use predict(given=), or leave out clusters."
+            )
+        history = newcomers.VisitHistory.read(
+            self._model, self._posterior.group("classify").subjects, new, "new"
+        )
+        return newcomers.classify(
+            self._model, self._samples, clusters, history, self.seed, self._posterior.threads
+        )
+
+    def loo(self, by: str = "row") -> Criterion:
+        """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
+
+        ``by="row"`` scores one more visit of a known subject. ``by="subject"`` scores all visits
+        of a new one, which is the fair way to compare normal, ``dp`` and ``dpm`` effects.
+        """
+        return self._criterion("loo", by)
+
+    def waic(self, by: str = "row") -> Criterion:
+        """The widely applicable information criterion, on the same densities as :meth:`loo`."""
+        return self._criterion("waic", by)
+
+    def dic(self) -> Criterion:
+        """The deviance information criterion, given the subjects' effects. DIC is its ``value``."""
+        return self._criterion("dic", "row")
+
+    def extend(
+        self,
+        draws: int,
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | str = "auto",
+    ) -> "BayesFit":
+        """A new fit with ``draws`` more in each chain, exactly as one longer run makes them."""
+        model, (chains, kept) = self._model, self.draws.shape
+        total = kept + whole_number("draws", draws)
+        check_progress(progress)
+        check_executor(executor)
+        running.require_room_for_draws(model.design, chains * total)
+        settings = replace(
+            self._settings,
+            draws=total,
+            threads=self._posterior.threads if threads is None else thread_count(threads),
+            subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
+        )
+        return self._sample(model, sampler_data(model), settings, self._samples, progress, executor)
+
+    def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
+        """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
+
+        Its groups are ``posterior``, ``observed_data``, ``subject_effects`` and ``log_likelihood``;
+        further group terms are ``subject_effects_1`` and so on. The log-likelihood is by ``"row"``
+        or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
+        """
+        return export.to_datatree(self._posterior, log_likelihood)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._model, self._settings, self._samples)
+
+    def _criterion(self, name: str, by: str) -> Criterion:
+        criterion = pointwise.criterion(
+            self._model, self._samples, name, by, self._posterior.threads
+        )
+        if (message := criterion._warning()) is not None:
+            warn(message, ConvergenceWarning)
+        return criterion
+
+    def _verify(self) -> None:
+        self._model.design.verify()
+        self.summary()
+
+    def _warnings(self) -> list[PendingWarning]:
+        return self._posterior.warnings()
+
+    def _blocks(self) -> list[Block]:
+        return report.blocks(self._posterior, self._clustering)

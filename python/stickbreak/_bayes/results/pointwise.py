@@ -1,0 +1,144 @@
+"""Each row's or subject's log density, and the criteria that add them up."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import choice
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.visits import GivenTerm, Visits, other_terms, visits_of
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.model import Model
+from stickbreak._posterior import Criterion
+from stickbreak._process.specification import Urn
+
+# Rows that are independent go to the threads in runs of so many.
+_RUN = 64
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """``urn`` has each draw's concentration and the discount, unless the process is truncated."""
+
+    posterior: PopulationDraws
+    visits: Visits
+    labels: Labels
+    sizes: Labels
+    urn: tuple[Floats, float] | None
+    by_subject: bool
+
+
+def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
+    """Their labels, and the response or its sum."""
+    table = model.observations.fitted
+    observed = model.design.observed(table)
+    if choice("by", by, ("row", "subject")) == "row":
+        return table.index, observed
+    if model.subjects is None:
+        raise InputError("leaving subjects out needs a group term, such as (1 | id).")
+    return model.subjects.ids, np.bincount(model.subjects.find(table), observed).astype(np.float64)
+
+
+def digest(model: Model, samples: Samples, by: str, wanted: "_core.Digest", threads: int) -> Floats:
+    """Of the stored draws."""
+    given, order = _pointwise(model, samples, by == "subject")
+    table = _core.digest_log_likelihoods(given, wanted, threads)
+    return table if by == "subject" or model.errors is None else table[np.argsort(order)]
+
+
+def _pointwise(model: Model, samples: Samples, by_subject: bool) -> tuple[Pointwise, Integers]:
+    stored, mixture, urn = samples.stored, model.specification.mixture, None
+    if mixture is not None and isinstance(law := mixture.process, Urn) and law.truncation is None:
+        urn = samples.first.concentration[stored], law.discount
+    table, errors = model.observations.fitted, model.errors
+    if model.subjects is not None:
+        subjects = model.subjects.find(table)
+    elif errors is not None and errors.kind is not None:
+        subjects = errors.block_labels(table)
+    else:
+        subjects = np.arange(len(table)) // _RUN
+    given_terms = other_terms(model, samples, stored, table)
+    visits, order = visits_of(model, samples, stored, model.observations, subjects, given_terms)
+    posterior, sizes = (
+        PopulationDraws.of(model, samples, stored),
+        samples.first.sizes[samples.first.clusters_of(stored)],
+    )
+    return Pointwise(posterior, visits, samples.first.labels, sizes, urn, by_subject), order
+
+
+def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) -> Criterion:
+    labels, observed = units(model, by)
+    if name != "dic":
+        wanted = _core.Digest.Loo() if name == "loo" else _core.Digest.Waic()
+        table = digest(model, samples, by, wanted, threads)
+    elif by == "row":
+        table = _plug_in(model, samples, threads)
+    else:
+        raise InputError("DIC is by row only. By subject, use loo or waic.")
+    within, outside = table[:, :2].T.copy()
+    shapes = table[:, 2].copy() if name == "loo" else None
+    return Criterion(
+        name,
+        by,
+        labels,
+        within,
+        outside,
+        shapes,
+        observed,
+        len(samples.stored),
+        model.outcome.is_discrete,
+    )
+
+
+def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
+    """By row, the log density at the posterior means, and that less its share of ``p_D``.
+
+    Correlated rows share their block's density equally.
+    """
+    drawn, order = _pointwise(model, samples, by_subject=False)
+    rows, response = drawn.visits.rows, drawn.visits.response
+    given_terms = [
+        GivenTerm(rows.varying, rows.subjects, samples.first.effects),
+        *drawn.visits.given_terms,
+    ]
+    blocks = None if model.errors is None or model.errors.kind is None else response.structure
+    subjects = rows.subjects if blocks is None else blocks.blocks
+    rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
+
+    def mean_log_density(reduce: Any) -> Floats:
+        coefficients = reduce(drawn.posterior.coefficients)
+        count, none = len(coefficients), np.empty(0, np.uint32)
+        no_cov, no_mean = np.empty((count, 0, 0)), np.empty((count, 0))
+        fixed = PopulationDraws(
+            coefficients,
+            no_cov,
+            no_mean,
+            no_cov,
+            np.zeros(count, np.uint32),
+            no_mean[:0],
+            np.empty(0),
+        )
+        by_draw = ("error_variance", "shape", "rho", "level_ratios")
+        at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
+        terms = [replace(term, effects=reduce(term.effects)) for term in given_terms]
+        given = Pointwise(
+            fixed,
+            Visits(rows, terms, at_mean),
+            np.empty((count, 0), np.uint32),
+            none,
+            None,
+            blocks is not None,
+        )
+        means = _core.digest_log_likelihoods(given, _core.Digest.Interval(0.5), threads)[:, 0]
+        return means if blocks is None else means[subjects] / np.bincount(subjects)[subjects]
+
+    at_mean = mean_log_density(
+        lambda draws: draws.mean(axis=0, keepdims=True, dtype=float).astype(draws.dtype)
+    )
+    on_average = mean_log_density(lambda draws: draws)
+    return np.column_stack([at_mean, 2 * on_average - at_mean])[np.argsort(order)]

@@ -1,0 +1,42 @@
+"""Draws as the core takes them after a fit: effects whitened, all else in data units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._bayes.results import parameters
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.model import Model
+
+
+@dataclass(frozen=True)
+class PopulationDraws:
+    """In a draw, effects are normal around an atom or, with the weight left, a base draw.
+
+    The last coefficient is 1, for the offset.
+    """
+
+    coefficients: Floats
+    within_cov: Floats
+    base_mean: Floats
+    base_cov: Floats
+    n_clusters: Labels
+    atoms: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, model: Model, samples: Samples, draws: Integers) -> "PopulationDraws":
+        """``draws`` must be rising."""
+        listed = samples.first.clusters_of(draws)
+        return cls(
+            coefficients=np.column_stack(
+                [parameters.coefficients(model, samples)[draws], np.ones(len(draws))]
+            ),
+            within_cov=samples.first.within_cov[draws],
+            base_mean=-samples.first.measure_mean[draws],
+            base_cov=samples.first.base_cov[draws],
+            n_clusters=samples.first.n_clusters[draws],
+            atoms=samples.first.atoms[listed],
+            weights=samples.first.weights[listed],
+        )

@@ -1,0 +1,85 @@
+"""A model with its draws: what all the questions to a fit start from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from stickbreak._base.checks import seed_or_fresh, threads_here
+from stickbreak._base.exceptions import (
+    ConvergenceWarning,
+    InputError,
+    PendingWarning,
+    SeparationWarning,
+)
+from stickbreak._bayes.results import effects, parameters
+from stickbreak._bayes.results.prediction import Prediction, PredictionRequest
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.separation import separation_warning
+from stickbreak._bayes.specify.specification import Mixture
+from stickbreak._design import Group
+from stickbreak._posterior import Draws
+from stickbreak._posterior.convergence import convergence_warning
+from stickbreak._posterior.partitions import Partitions
+from stickbreak._posterior.sampling import Settings
+from stickbreak._process.specification import truncation_warning
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    model: Model
+    settings: Settings
+    samples: Samples
+
+    @cached_property
+    def draws(self) -> Draws:
+        return parameters.named_draws(self.model, self.samples)
+
+    @property
+    def threads(self) -> int:
+        return threads_here(self.settings.threads)
+
+    def group(self, needed_by: str) -> Group:
+        if self.model.group is None:
+            raise InputError(f"{needed_by}() needs a group term, such as (1 | id), in the formula.")
+        return self.model.group
+
+    def mixture(self) -> Mixture:
+        if self.model.specification.mixture is None:
+            raise InputError("this model has no clusters. Write dpm(...) around its group term.")
+        return self.model.specification.mixture
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        self.mixture()
+        return effects.partitions(self.group("clusters"), self.samples)
+
+    def prediction(
+        self,
+        new: Any,
+        level: str = "subject",
+        kind: str = "mean",
+        *,
+        given: Any = None,
+        seed: Any = None,
+        all_new: bool = False,
+    ) -> Prediction:
+        seed = seed_or_fresh(self.settings.seed if seed is None else seed)
+        request = PredictionRequest(new, level, kind, given, seed, self.threads, all_new)
+        return Prediction(self.model, self.samples, request)
+
+    def warnings(self) -> list[PendingWarning]:
+        model, samples = self.model, self.samples
+        auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
+        messages = [
+            model.outcome.collapse_warning(samples.error_variance),
+            convergence_warning(self.draws, auxiliary),
+        ]
+        mixture, on_last_stick = model.specification.mixture, samples.first.last_stick_used
+        if mixture is not None and len(on_last_stick):
+            messages.append(truncation_warning(mixture.process, float(on_last_stick.mean())))
+        found = [
+            (separation_warning(model), SeparationWarning),
+            *((message, ConvergenceWarning) for message in messages),
+        ]
+        return [(message, category) for message, category in found if message]

@@ -1,0 +1,355 @@
+"""Predictions for any rows, at the level of the subject, its cluster or the population."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import choice, listed, require_memory, whole_number
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
+from stickbreak._bayes.results import newcomers
+from stickbreak._bayes.results.newcomers import VisitHistory
+from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.visits import (
+    GivenTerm,
+    ResponseDraws,
+    Visits,
+    columns_of,
+    other_terms,
+    visits_of,
+)
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.error_model import Structure, combined
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.specification import Rows
+from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.dask_rows import ROWS_NOT_KEPT, DaskObservations
+from stickbreak._design.rows import rows_to_predict
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
+
+
+@dataclass(frozen=True)
+class Newcomers:
+    """Units are the subjects of ``visits``, and any with a higher number have no visits."""
+
+    posterior: PopulationDraws
+    visits: Visits
+    centres_only: bool
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """``seen`` has the response of rows that only inform correlated errors, and else NaN."""
+
+    response: ResponseDraws
+    noisy: bool
+    seen: Floats
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Row r in draw s is ``shared[r] · coefficients[s] + varying[r] · effects[s, units[r]]``, plus
+    the ``given_terms``. A ``measurement`` turns that into the response's mean, or a draw of it.
+    """
+
+    shared: Floats
+    coefficients: Floats
+    varying: Floats
+    units: Labels
+    effects: Singles | Newcomers
+    given_terms: tuple[GivenTerm, ...] = ()
+    measurement: Measurement | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class PredictionRequest:
+    """With ``all_new``, subjects of the fit count as new ones without visits."""
+
+    new: Any
+    level: str
+    kind: str
+    given: Any
+    seed: int
+    threads: int
+    all_new: bool = False
+
+
+class Prediction:
+    def __init__(self, model: Model, samples: Samples, request: PredictionRequest) -> None:
+        choice("level", request.level, ("subject", "cluster", "population"))
+        choice("kind", request.kind, ("link", "mean", "observation"))
+        if request.level == "cluster" and model.specification.mixture is None:
+            raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
+        if request.given is not None and model.subjects is None:
+            raise InputError(
+                "given needs a group term, such as (1 | id), in the formula, or errors with by=."
+            )
+        self.model, self.samples, self.request = model, samples, request
+        self.ids = None if request.level == "population" else model.subjects
+        self.by_subject, self.noisy = request.level == "subject", request.kind == "observation"
+        self.correlated = (
+            self.by_subject
+            and request.kind != "link"
+            and model.errors is not None
+            and model.errors.has_rho
+        )
+        self.table, self.usable = self._read(request.given if request.new is None else request.new)
+        self.rows = self.table[self.usable]
+        self.subjects = np.full(len(self.rows), -1)
+        if self.ids is not None and not request.all_new:
+            self.subjects = self.ids.find(self.rows)
+        self.needs_stored = len(samples.terms) > 1 and self.ids is not None
+
+    def summary(self, prob: float) -> pd.DataFrame:
+        stored = self.samples.stored
+        every = stored if self.needs_stored else np.arange(len(self.samples))
+        if self.needs_stored or (self.subjects >= 0).any():
+            self.samples.warn_if_few_stored()
+        table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
+        return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
+
+    def draws(self, count: int | None) -> Floats:
+        stored = self.needs_stored or (self.subjects >= 0).any()
+        draws = self.samples.stored if stored else np.arange(len(self.samples))
+        count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
+        if self.request.given is None:
+            # Visits reweight the draws, and need all of them for that.
+            draws = evenly(draws, count)
+        what = f"{len(draws):,} draws of {len(self.table):,} rows"
+        require_memory(16.0 * len(draws) * len(self.table), what, "Pass fewer rows, or draws=.")
+        whole = self._digest(_core.Digest.Whole(), len(draws), draws, draws).T
+        return whole if count == len(draws) else evenly(whole, count)
+
+    def _read(self, new: Any) -> tuple[pd.DataFrame, Mask]:
+        """The table to predict for, and which of its rows can be predicted."""
+        model = self.model
+        if new is None and isinstance(model.observations, DaskObservations):
+            raise InputError(ROWS_NOT_KEPT)
+        if new is None:
+            return model.observations.table, model.observations.used
+        source, names = Source(new, "new"), model.design.covariates()
+        ids = (
+            newcomers.id_columns(model)
+            if self.by_subject
+            else [*(self.ids.levels if self.ids else [])]
+        )
+        if absent := [name for name in ids if name not in source.names]:
+            source.read(names)
+            raise InputError(
+                f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
+                "pass level='population' for the average subject."
+            )
+        if self.noisy or self.correlated:
+            # A weight that counts rows says nothing about one measurement.
+            if not model.outcome.is_discrete or model.outcome.proportions:
+                names += filter(None, [newcomers.weights_column(model, source)])
+            trials = model.outcome.trial_columns(model.design)
+            if absent := [name for name in trials if name not in source.names]:
+                raise InputError(
+                    f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
+                    "kind='mean' for the probability."
+                )
+            names += trials + (
+                [] if model.errors is None else model.errors.columns(self.correlated)
+            )
+        return rows_to_predict(source, names + ids)
+
+    def _digest(
+        self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers
+    ) -> Floats:
+        history, result = self._history(), np.full((len(self.table), width), np.nan)
+        for fitted, draws in ((True, known_draws), (False, other_draws)):
+            if not (chosen := (self.subjects >= 0) == fitted).any():
+                continue
+            rows, earlier = self.rows[chosen], None if fitted else history
+            apart = isinstance(wanted, _core.Digest.Whole)
+            predictor, order = self._predictor(rows, fitted, draws, earlier, apart)
+            table, support = _core.digest_predictor(predictor, wanted, self.request.threads)
+            places = np.argsort(order)[: len(rows)]
+            result[np.flatnonzero(self.usable)[chosen]] = table[places]
+            if earlier is not None:
+                seen_before = places[predictor.units[places] < len(earlier.subjects)]
+                ids = earlier.subjects.ids[predictor.units[seen_before]]
+                newcomers.warn_if_unlike(ids, support[seen_before, 0], len(draws))
+        return result
+
+    def _history(self) -> VisitHistory | None:
+        if self.ids is None or self.request.given is None:
+            return None
+        history = VisitHistory.read(self.model, self.ids, self.request.given, "given")
+        fitted = self.ids.find(history.rows.fitted)
+        if (fitted >= 0).any():
+            ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
+            raise InputError(
+                f"given has visits of {self.ids.name} {ids}, which the fit already holds. Give "
+                "new subjects ids of their own; for more visits of an old one, fit again."
+            )
+        if len(self.rows) and (history.subjects.find(self.rows) < 0).all():
+            ids = listed(history.subjects.ids)
+            warn(f"given has no effect: none of its subjects ({ids}) is in new.", DataWarning)
+        if self.by_subject:
+            newcomers.warn_if_shared(self.model, history, self.rows)
+        return history
+
+    def _past(
+        self, rows: pd.DataFrame, fitted: bool, history: VisitHistory | None
+    ) -> Observations | None:
+        """The rows with a response that bear on these."""
+        observations = self.model.observations
+        if history is not None:
+            return history.rows
+        if not self.correlated or self.request.all_new:
+            return None
+        if self.ids is None:
+            return observations
+        if not fitted:
+            return None
+        table = observations.fitted
+        of_same_subjects = np.isin(self.ids.find(table), self.ids.find(rows))
+        return Observations(table, of_same_subjects, observations.weights_column)
+
+    def _predictor(
+        self,
+        rows: pd.DataFrame,
+        fitted: bool,
+        draws: Integers,
+        history: VisitHistory | None,
+        apart: bool,
+    ) -> tuple[Predictor, Integers]:
+        """Also returns its rows' places among these rows and, after them, any past ones."""
+        model, samples, request = self.model, self.samples, self.request
+        past, posterior = (
+            self._past(rows, fitted, history),
+            PopulationDraws.of(model, samples, draws),
+        )
+        both = rows if past is None else pd.concat([rows, past.fitted])
+        table = both if self.correlated else rows
+        given_terms = []
+        if self.by_subject or history is not None:
+            separate = apart or history is not None
+            given_terms = other_terms(
+                model,
+                samples,
+                draws,
+                both,
+                seed=request.seed,
+                apart=separate,
+                all_new=request.all_new,
+            )
+        effects: Singles | Newcomers
+        if self.ids is None:
+            effects, units = np.empty((len(draws), 1, 0), np.float32), np.zeros(len(table), np.intp)
+        elif fitted:
+            effects, units = self._fitted_effects(self.ids.find(table), draws, posterior)
+        else:
+            earlier_terms = [term.take(np.arange(len(rows), len(both))) for term in given_terms]
+            effects = Newcomers(
+                posterior,
+                self._visits(posterior, draws, history, earlier_terms),
+                not self.by_subject,
+            )
+            units = _new_units(self.ids, table, history, apart)
+        order, measurement = self._measurement(
+            rows, past if self.correlated else None, table, units, draws
+        )
+        shared, varying = columns_of(model, model.design.matrices(table))
+        return Predictor(
+            shared=shared[order],
+            coefficients=posterior.coefficients,
+            varying=varying[order, : 0 if self.ids is None else None],
+            units=units[order].astype(np.uint32),
+            effects=effects,
+            given_terms=tuple(term.take(order) for term in given_terms if self.by_subject),
+            measurement=measurement,
+            seed=request.seed,
+        ), order
+
+    def _visits(
+        self,
+        posterior: PopulationDraws,
+        draws: Integers,
+        history: VisitHistory | None,
+        given_terms: list[GivenTerm],
+    ) -> Visits:
+        if history is not None:
+            return visits_of(
+                self.model, self.samples, draws, history.rows, history.units, given_terms
+            )[0]
+        none = np.empty(0)
+        rows = Rows(
+            none, posterior.coefficients[:0], posterior.base_mean[:0], np.empty(0, np.uint32)
+        )
+        return Visits(
+            rows, [], ResponseDraws.of(self.model, self.samples, draws, (none, none), None)
+        )
+
+    def _measurement(
+        self,
+        rows: pd.DataFrame,
+        past: Observations | None,
+        table: pd.DataFrame,
+        units: Integers,
+        draws: Integers,
+    ) -> tuple[Integers, Measurement | None]:
+        """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
+        model, order = self.model, np.arange(len(table))
+        if self.request.kind == "link" or (
+            model.outcome.is_linear and not (self.noisy or self.correlated)
+        ):
+            return order, None
+        weights, trials, seen = (
+            np.ones(len(table)),
+            np.ones(len(table)),
+            np.full(len(table), np.nan),
+        )
+        if self.noisy or self.correlated:
+            weights[: len(rows)] = model.observations.weights(rows)
+            trials = model.outcome.trials_in(model.design, table, weights)
+            if not (weights.all() and trials.all()):
+                raise InputError(
+                    "a row of weight 0, or without trials, has no predictive distribution. Use "
+                    "kind='link'."
+                )
+        if past is not None:
+            weights[len(rows) :], seen[len(rows) :] = (
+                past.weights(past.fitted),
+                model.design.observed(past.fitted),
+            )
+        structure: Structure | None = None
+        if model.errors is not None and self.correlated:
+            order, structure = model.errors.arrange(table, units, ~np.isnan(seen))
+        elif model.errors is not None:
+            structure = model.errors.independent(table)
+        response = ResponseDraws.of(
+            model, self.samples, draws, (weights[order], trials[order]), structure
+        )
+        return order, Measurement(response, self.noisy, seen[order])
+
+    def _fitted_effects(
+        self, subjects: Integers, draws: Integers, posterior: PopulationDraws
+    ) -> tuple[Singles, Integers]:
+        samples = self.samples
+        if self.by_subject:
+            return samples.stored_effects(0, draws), subjects
+        distinct, units = np.unique(subjects, return_inverse=True)
+        starts = np.cumsum(posterior.n_clusters) - posterior.n_clusters
+        clusters = (
+            starts[:, None]
+            + samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]
+        )
+        return posterior.atoms.astype(np.float32)[clusters], units
+
+
+def _new_units(
+    ids: Subjects, rows: pd.DataFrame, history: VisitHistory | None, apart: bool
+) -> Integers:
+    """Subjects without visits are all alike, and share a unit unless they must be ``apart``."""
+    units = np.full(len(rows), -1) if history is None else history.subjects.find(rows)
+    first = 0 if history is None else len(history.subjects)
+    others = combined(*(rows[name].to_numpy() for name in ids.levels)) if apart else 0
+    return np.where(units >= 0, units, first + others)

@@ -1,0 +1,66 @@
+"""What ``print(posterior)`` says."""
+
+from typing import Any
+
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.printing import Block
+from stickbreak._base.values import prior_text
+from stickbreak._bayes.results.clustering import Clustering
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.verdict import describe_population
+from stickbreak._bayes.specify.model import Model
+from stickbreak._posterior.chains import acceptance_line
+from stickbreak._posterior.draws import estimates_table
+from stickbreak._process.specification import process_name
+from stickbreak.priors import HuangWand, Whitened
+
+
+def blocks(posterior: Posterior, clustering: Clustering) -> list[Block]:
+    model = posterior.model
+    found: list[Block] = [_heading(posterior), estimates_table(posterior.draws.summary())]
+    if model.specification.mixture is not None:
+        found += describe_population(clustering)
+    found.append(_priors(model))
+    found += acceptance_line(posterior.samples.acceptance)
+    return found + [f"Warning: {message}" for message, _ in posterior.warnings()]
+
+
+def _heading(posterior: Posterior) -> str:
+    model, (chains, draws) = posterior.model, posterior.draws.shape
+    seed = posterior.settings.seed
+    data = counted(
+        model.observations.n_used, "row"
+    ) + f" ({model.observations.n_dropped:,} left out)" * (model.observations.n_dropped > 0)
+    if model.subjects is not None:
+        data += f" of {len(model.subjects):,} subjects ({model.subjects.name})"
+    sizes = {group.name: len(group.subjects) for group in model.design.groups}
+    data += "".join(f", {size:,} levels of {name}" for name, size in list(sizes.items())[1:])
+    lines = [
+        f"Bayesian {model.outcome.title}: {posterior.model.design.formula}",
+        f"{data}; {counted(chains, 'chain')} of {counted(draws, 'draw')}; seed {seed}",
+    ]
+    if model.errors is not None:
+        lines.append(f"Errors: {model.errors.title}")
+    if (event := model.design.response.event) is not None:
+        lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")
+    if aliased := [model.names[j] for j in model.coordinates.aliased]:
+        lines.append(f"Aliased, and left out: {listed(aliased, 20)}")
+    return "\n".join(lines)
+
+
+def _priors(model: Model) -> str:
+    lines = [f"  {key}: {_prior(prior)}" for key, prior in model.priors.items()]
+    if (mixture := model.specification.mixture) is not None:
+        lines.append(f"  process: {process_name(mixture.process)}")
+    return "\n".join(
+        ["Priors (the defaults take their scale from the data; see fit.priors)", *lines]
+    )
+
+
+def _prior(prior: Any) -> str:
+    if isinstance(prior, Whitened):
+        mean = "" if prior.mean_sd is None else f", and {prior.mean_sd:.4g} on the mean"
+        return f"normal with sd {prior.sd:.4g} on each centred and whitened column{mean}"
+    if isinstance(prior, HuangWand) and prior.basis is not None:
+        return f"{HuangWand(prior.df, prior.scale)} on the whitened effects"
+    return prior_text(prior)

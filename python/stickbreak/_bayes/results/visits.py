@@ -1,0 +1,149 @@
+"""Any rows as the core takes them after a fit: effects whitened, all else in the data's units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import require_memory
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers, Labels, Singles
+from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.error_model import Structure, are_whole, combined, gaps_in
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.specification import Rows
+from stickbreak._design import Matrices, Observations
+
+
+@dataclass(frozen=True)
+class GivenTerm:
+    """A group term whose effects are given, by draw, unit and effect."""
+
+    varying: Floats
+    units: Labels
+    effects: Singles
+
+    def take(self, rows: Integers) -> "GivenTerm":
+        return replace(self, varying=self.varying[rows], units=self.units[rows])
+
+
+@dataclass(frozen=True)
+class ResponseDraws:
+    """The arrays before ``structure`` are by row, and those after it by draw."""
+
+    family: str
+    link: str
+    weights: Floats
+    trials: Floats
+    structure: Structure | None
+    error_variance: Floats
+    shape: Floats
+    rho: Floats
+    level_ratios: Floats
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        samples: Samples,
+        draws: Integers,
+        by_row: tuple[Floats, Floats],
+        structure: Structure | None,
+    ) -> "ResponseDraws":
+        """``by_row`` has the weights and the trials."""
+        ones, variance = np.ones(len(draws)), samples.error_variance[draws]
+        rho = samples.rho[draws] if len(samples.rho) else 0 * ones
+        if structure is not None and rho.min() < 0 and not are_whole(gaps_in(structure)):
+            raise InputError(
+                "rho can be negative in this fit, which is defined only for whole gaps in time. "
+                "Use such times, or fit with priors={'rho': sb.priors.Uniform(0, 1)}."
+            )
+        levels = samples.level_variances
+        return cls(
+            model.outcome.family,
+            model.outcome.link,
+            *by_row,
+            structure,
+            error_variance=model.coordinates.error_scale**2 * variance,
+            shape=samples.shape[draws] if len(samples.shape) else ones,
+            rho=rho,
+            level_ratios=levels[draws] / variance[:, None] if levels.size else ones[:, None],
+        )
+
+
+@dataclass(frozen=True)
+class Visits:
+    rows: Rows
+    given_terms: list[GivenTerm]
+    response: ResponseDraws
+
+
+def columns_of(model: Model, matrices: Matrices) -> tuple[Floats, Floats]:
+    """``[fixed, penalised, offset]``, and the first group term's."""
+    shared = np.column_stack([matrices.fixed, matrices.penalised, matrices.offset])
+    return shared, model.coordinates.scale * model.coordinates.varying(matrices)
+
+
+def visits_of(
+    model: Model,
+    samples: Samples,
+    draws: Integers,
+    rows: Observations,
+    subjects: Integers,
+    given_terms: list[GivenTerm],
+) -> tuple[Visits, Integers]:
+    """The used rows with their response, in the order that is also returned."""
+    table, observed = rows.fitted, model.outcome.read(model.design, rows)
+    order, structure = (
+        (np.arange(len(table)), None)
+        if model.errors is None
+        else model.errors.arrange(table, subjects)
+    )
+    shared, varying = columns_of(model, model.design.matrices(table))
+    ordered = Rows(
+        observed.y[order], shared[order], varying[order], subjects[order].astype(np.uint32)
+    )
+    by_row = observed.weights[order], observed.trials[order]
+    response = ResponseDraws.of(model, samples, draws, by_row, structure)
+    return Visits(ordered, [term.take(order) for term in given_terms], response), order
+
+
+def other_terms(
+    model: Model,
+    samples: Samples,
+    draws: Integers,
+    table: pd.DataFrame,
+    *,
+    seed: int = 0,
+    apart: bool = True,
+    all_new: bool = False,
+) -> list[GivenTerm]:
+    """The group terms after the first, in some stored draws. A new level's effects are drawn from
+    their prior; unless they must be ``apart``, all new levels share them.
+    """
+    if len(samples.terms) == 1:
+        return []
+    matrices, found = model.design.matrices(table), []
+    for term, drawn in enumerate(samples.terms[1:], 1):
+        subjects = model.design.groups[term].subjects
+        units = np.full(len(table), -1) if all_new else subjects.find(table)
+        new = units < 0
+        distinct, units[~new] = np.unique(units[~new], return_inverse=True)
+        ids = combined(*(table[name].to_numpy()[new] for name in subjects.levels)) * apart
+        units[new] = len(distinct) + ids
+        shape = (ids.max(initial=-1) + 1, len(draws), drawn.effects.shape[2])
+        what = f"the effects of {shape[0]:,} new levels of {subjects.name}"
+        require_memory(24.0 * np.prod(shape, dtype=float), what, "Pass fewer rows.")
+        values, vectors = np.linalg.eigh(drawn.within_cov[draws])
+        noise = np.random.default_rng([seed, term]).normal(size=shape) * np.sqrt(
+            np.maximum(values, 0)
+        )
+        fresh = np.einsum("dij,udj->uid", vectors, noise)
+        # The core goes through one unit's draws at a time.
+        effects = np.concatenate(
+            [samples.stored_effects(term, draws)[:, distinct].transpose(1, 2, 0), fresh]
+        )
+        effects = np.ascontiguousarray(effects, np.float32).transpose(2, 0, 1)
+        varying = model.coordinates.scale * model.coordinates.varying(matrices, term)
+        found.append(GivenTerm(varying, units.astype(np.uint32), effects))
+    return found

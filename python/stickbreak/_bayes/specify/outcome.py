@@ -1,0 +1,160 @@
+"""The family of a model's response: its links, its parameters, and how rows are read for it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._design import Design, Observations
+from stickbreak._files import saved
+from stickbreak._likelihood.families import (
+    FAMILIES,
+    link_to_sample,
+    read_response,
+    read_trials,
+    warn_if_two_outcomes,
+)
+from stickbreak._likelihood.solver import Regression
+from stickbreak.priors import Gamma
+
+# No exposure or prior odds differ by the exponential of this.
+_WIDEST_OFFSET = 50
+_COLLAPSED = 1e-16
+
+
+@saved("bayes.outcome", "family link trials proportions")
+@dataclass(frozen=True)
+class Outcome:
+    """``trials`` is one number or a column. With ``proportions``, the weights are the trials."""
+
+    family: str = "gaussian"
+    link: str = "identity"
+    trials: float | str | None = None
+    proportions: bool = False
+
+    @classmethod
+    def named(cls, family: str, link: str | None) -> "Outcome":
+        return cls(family, link_to_sample(family, link))
+
+    def learn(self, design: Design, rows: Observations, trials: float | str | None) -> "Outcome":
+        if self.family != "binomial" and (trials is not None or len(design.response.parts) > 1):
+            raise InputError(
+                f"{design.response.name} has trials, so it is binomial, but the family is "
+                f"{self.family!r}. Pass family='binomial'."
+            )
+        warn_if_two_outcomes(design, self.family)
+        single = self.family == "binomial" and trials is None and len(design.response.parts) == 1
+        y = design.observed(rows.sample)
+        return replace(self, trials=trials, proportions=single and bool(((y > 0) & (y < 1)).any()))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.link == "identity"
+
+    @property
+    def is_discrete(self) -> bool:
+        return FAMILIES[self.family].is_discrete
+
+    @property
+    def shape(self) -> tuple[str, Gamma] | None:
+        """The key and the default of the prior of the family's shape."""
+        return FAMILIES[self.family].shape
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether the family has a variance that the mean does not determine."""
+        return self.is_linear or self.shape is not None
+
+    @property
+    def title(self) -> str:
+        name = FAMILIES[self.family].title
+        return f"{name} model" + f" ({self.link} link)" * (not self.is_linear)
+
+    def trial_columns(self, design: Design) -> list[str]:
+        if len(design.response.parts) > 1:
+            return design.response.columns()
+        return [self.trials] if isinstance(self.trials, str) else []
+
+    def trials_in(self, design: Design, table: pd.DataFrame, weights: Floats) -> Floats:
+        """Of one measurement in each row."""
+        if self.proportions:
+            return weights
+        counts = read_trials(design, table, self.trials)
+        return np.ones(len(table)) if counts is None else counts
+
+    def read(self, design: Design, rows: Observations) -> Regression:
+        """The checked response of the used rows, without an offset."""
+        response = read_response(design, rows, self.trials)
+        if self.is_discrete:
+            counts = response.values * (response.weights if self.proportions else 1)
+            problem = (
+                "is not a whole number of successes among its trials,"
+                if self.family == "binomial"
+                else "is not a whole count"
+            )
+            response.require(abs(counts - counts.round()) <= 1e-3, problem)
+            if response.trials is not None:
+                whole = abs(response.trials - response.trials.round()) <= 1e-3
+                response.require(whole, "has a number of trials that is not whole")
+        family = "gaussian" if self.is_linear else self.family
+        return response.regression(family, self.link, np.zeros(len(response.values)))
+
+    def mean(self, predictors: Floats) -> Floats:
+        if self.is_linear:
+            return predictors
+        return _core.inverse_link(self.link, predictors.ravel())[:, 0].reshape(predictors.shape)
+
+    def flat_predictor(self, name: str, response: Regression, offset: Floats) -> Floats:
+        """An offset plus one number, which about fits the mean response."""
+        from scipy import special
+
+        y, weights = response.y, response.weights
+        mean = np.average(y, weights=weights)
+        if mean == 0 or (
+            mean == 1 if self.family == "binomial" else self.family == "gamma" and np.ptp(y) == 0
+        ):
+            raise InputError(
+                f"the response {name} is constant, at {listed(y[:1])}: there is nothing to fit."
+            )
+        if np.ptp(offset) > _WIDEST_OFFSET:
+            raise InputError(
+                f"the offset runs from {offset.min():g} to {offset.max():g}, but it is on the "
+                f"{self.link} "
+                "scale. For an exposure, write offset(log(exposure))."
+            )
+        if self.link == "log":
+            return np.asarray(
+                offset + np.log(mean) - special.logsumexp(offset, b=weights / weights.sum())
+            )
+        links: dict[str, Any] = {
+            "logit": special.logit,
+            "probit": special.ndtri,
+            "cloglog": lambda p: np.log(-np.log1p(-p)),
+        }
+        return np.asarray(offset + links[self.link](mean) - np.average(offset, weights=weights))
+
+    def collapse_warning(self, variance: Floats) -> str | None:
+        """Given draws of σ² over the response's variance."""
+        if self.family != "student" or np.median(variance) > _COLLAPSED:
+            return None
+        return (
+            "sigma has collapsed to nearly 0: the t distribution has settled on tied or exactly "
+            "fitted responses, and the estimates mean nothing. Fix df, as in priors={'df': 5}, or "
+            "model the ties apart."
+        )
+
+    def row_noise(self, response: Regression, shape: Floats) -> float:
+        """Under a link, roughly the variance that one row leaves in its linear predictor."""
+        mean, noise = np.average(response.y, weights=response.weights), 0.0
+        if self.family == "binomial":
+            noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)
+        elif self.family != "gamma":
+            noise = 1 / mean
+        return float(
+            (noise + (1 / np.median(shape) if len(shape) else 0)) / response.weights.mean()
+        )

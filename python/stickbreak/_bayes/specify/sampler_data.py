@@ -1,0 +1,110 @@
+"""A model's fitted rows as the sampler takes them."""
+
+import itertools
+
+import numpy as np
+
+from stickbreak._base.types import Floats, Integers
+from stickbreak._bayes.specify.condensing import condensed_rows, weighted_rows
+from stickbreak._bayes.specify.error_model import nested
+from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.specification import Nesting, Rows, SamplerData
+from stickbreak._design import Matrices, parts
+
+
+def sampler_data(model: Model) -> SamplerData:
+    if model.rereads_rows:
+        return _every_row(model)
+    rows = _gaussian_rows(model)
+    ones = np.broadcast_to(1.0, len(rows.response))
+    return SamplerData(
+        family="gaussian",
+        link="identity",
+        response=rows.response,
+        weights=ones,
+        trials=ones,
+        offset=np.broadcast_to(0.0, len(ones)),
+        shared=rows.shared,
+        varying=[rows.varying],
+        subjects=[rows.subjects],
+        nestings=[],
+        structure=None,
+        count=len(ones) if rows.count is None else rows.count,
+    )
+
+
+def _gaussian_rows(model: Model) -> Rows:
+    """Independent and of one variance, so that the sampler needs to read them only once."""
+    if model.condensed is not None:
+        return model.condensed.rows.rows
+    rows, known = model.observations, None if model.errors is None else model.errors.matrix
+    if known is None and rows.n_used > parts.SLICE_ROWS:
+        return condensed_rows(model).rows
+    weighted = weighted_rows(model.design, model.coordinates, rows.weights_column, rows.fitted)
+    return weighted if known is None else _whitened(weighted, known)
+
+
+def _every_row(model: Model) -> SamplerData:
+    table, coordinates, observed = model.observations.fitted, model.coordinates, model.response
+    matrices = model.design.matrices(table)
+    subjects = [group.subjects.find(table) for group in model.design.groups]
+    subjects = subjects or [np.zeros(len(table), np.intp)]
+    varying = [coordinates.varying(matrices, term) for term in range(len(subjects))]
+    shared, y, weights = coordinates.shared(matrices), observed.y, observed.weights
+    if model.outcome.is_linear:
+        y, weights = coordinates.response(matrices, y), weights / coordinates.mean_weight
+    offset = (
+        np.zeros(len(y))
+        if model.outcome.is_linear
+        else matrices.offset + matrices.fixed @ coordinates.origin
+    )
+    order, structure = (slice(None), None) if model.errors is None else model.errors.arrange(table)
+    return SamplerData(
+        family=model.outcome.family,
+        link=model.outcome.link,
+        response=y[order],
+        weights=weights[order],
+        trials=observed.trials[order],
+        offset=offset[order],
+        shared=shared[order],
+        varying=[column[order] for column in varying],
+        subjects=[subject[order].astype(np.uint32) for subject in subjects],
+        nestings=_nestings(model, matrices, subjects),
+        structure=structure,
+        count=len(y),
+    )
+
+
+def _whitened(rows: Rows, correlation: Floats) -> Rows:
+    from scipy.linalg import solve_triangular
+
+    root = np.linalg.cholesky(correlation)
+    response, shared, varying = (
+        np.asarray(solve_triangular(root, part, lower=True), np.float64)
+        for part in (rows.response, rows.shared, rows.varying)
+    )
+    return Rows(response, shared, varying, rows.subjects)
+
+
+def _nestings(model: Model, matrices: Matrices, subjects: list[Integers]) -> list[Nesting]:
+    """One for each column that a term shares with a term nested in it."""
+    found, bases = [], model.coordinates.bases
+    terms = [term for term, group in enumerate(model.design.groups) if group.kind != "dp"]
+    for coarse, fine in itertools.permutations(terms, 2):
+        pairs = itertools.product(
+            enumerate(matrices.varying[coarse].T), enumerate(matrices.varying[fine].T)
+        )
+        common = [(i, j) for (i, above), (j, below) in pairs if np.array_equal(above, below)]
+        if common and nested(subjects[fine], subjects[coarse]):
+            up, down = (
+                np.linalg.inv(bases[term])[:, list(places)]
+                for term, places in zip((coarse, fine), zip(*common, strict=True), strict=True)
+            )
+            # Orthogonal directions can be traded one at a time.
+            up, root = np.linalg.qr(up)
+            down = down @ np.linalg.inv(root)
+            found += [
+                Nesting(coarse, fine, (a.tolist(), b.tolist()))
+                for a, b in zip(up.T, down.T, strict=True)
+            ]
+    return found

@@ -1,0 +1,98 @@
+"""The rows, columns and terms of a fit, however they were given."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design import Design
+from stickbreak._files import saved
+from stickbreak._likelihood.solver import Likelihood
+
+
+@saved("glm.term", "name text factors columns")
+@dataclass(frozen=True)
+class ModelTerm:
+    """``factors`` is empty for the intercept. ``text`` is how a formula spells the term."""
+
+    name: str
+    text: str
+    factors: tuple[str, ...]
+    columns: tuple[int, ...]
+
+    def within(self, other: "ModelTerm") -> bool:
+        return set(self.factors) < set(other.factors)
+
+
+@saved(
+    "glm.data",
+    "x names terms aliased likelihood response_name index used n_dropped clusters design threads",
+)
+@dataclass(frozen=True)
+class FitData:
+    """``x`` has the ``used`` rows of ``index``. ``terms`` leaves out the ``aliased`` columns."""
+
+    x: Floats
+    names: tuple[str, ...]
+    terms: tuple[ModelTerm, ...]
+    aliased: tuple[str, ...]
+    likelihood: Likelihood
+    response_name: str
+    index: "pd.Index[Any]"
+    used: Mask
+    n_dropped: int
+    clusters: Integers | None
+    design: Design | None
+    threads: int
+
+    @property
+    def chosen(self) -> list[int]:
+        return sorted(column for term in self.terms for column in term.columns)
+
+    @property
+    def has_intercept(self) -> bool:
+        return any(not term.factors for term in self.terms)
+
+    def with_terms(self, names: Collection[str]) -> "FitData":
+        """The intercept stays."""
+        kept = [term for term in self.terms if term.name in names or not term.factors]
+        return replace(self, terms=tuple(kept))
+
+    def formula(self) -> str:
+        """Written out from the terms."""
+        parts = [term.text for term in self.terms if term.factors]
+        parts += [f"offset({text})" for text in (self.design.offsets if self.design else ())]
+        left = self.design.formula.partition("~")[0].strip() if self.design else self.response_name
+        return f"{left} ~ {' + '.join(['0'] * (not self.has_intercept) + parts) or '1'}"
+
+    def on_index(self, values: Floats, columns: Any) -> pd.DataFrame:
+        """A table on all the data's rows, missing in those that were left out."""
+        whole = np.full((len(self.index), len(columns)), np.nan)
+        whole[self.used] = values
+        return pd.DataFrame(whole, self.index, columns)
+
+    def patterns(self, *others: Floats) -> tuple[Integers, Integers]:
+        """For equal rows of the covariates: each pattern's first row, and each row's pattern."""
+        table = pd.DataFrame(
+            np.column_stack([self.x[:, self.chosen], np.zeros(len(self.x)), *others])
+        )
+        patterns = table.groupby(list(table.columns), sort=False).ngroup().to_numpy(dtype=np.intp)
+        return np.unique(patterns, return_index=True)[1], patterns.astype(np.intp)
+
+
+def terms_of(design: Design) -> list[ModelTerm]:
+    found: dict[tuple[str, ...], list[int]] = {}
+    for place, column in enumerate(design.fixed):
+        found.setdefault(tuple(column.parts), []).append(place)
+    return [
+        ModelTerm(
+            ":".join(design.factors[f].name for f in factors) or "Intercept",
+            ":".join(factors),
+            factors,
+            tuple(columns),
+        )
+        for factors, columns in found.items()
+    ]

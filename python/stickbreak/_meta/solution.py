@@ -1,0 +1,143 @@
+"""An estimated mixing distribution with its centres, and the numbers that follow from the two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.types import Floats
+from stickbreak._meta.centres import Centres
+from stickbreak._meta.estimate import MixingEstimate, gradient_from, moments
+from stickbreak._meta.pooled import pooled_table
+from stickbreak._meta.reading import read_points
+
+# The core holds a point on the boundary at a finite distance, where impossible centres keep a
+# trace.
+_TRACE = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MetaSolution:
+    _centres: Centres
+    _estimate: MixingEstimate
+    algorithm: str
+    # The number of components that was asked for.
+    _asked: int | None
+
+    @property
+    def model(self) -> str:
+        return self._centres.model
+
+    @property
+    def n_centres(self) -> int:
+        return len(self._centres.names)
+
+    @property
+    def n_dropped(self) -> int:
+        return self._centres.n_dropped
+
+    @property
+    def components(self) -> int:
+        return len(self._estimate.weights)
+
+    @property
+    def support(self) -> pd.DataFrame:
+        """A row per component, by rising ``risk_ratio``, with its ``weight`` and any risks."""
+        table = pd.DataFrame(
+            self._centres.columns_of(self._estimate.points), copy=True
+        ).rename_axis("component")
+        table.insert(1, "weight", self._estimate.weights)
+        return table
+
+    @property
+    def loglik(self) -> float:
+        return self._estimate.loglik
+
+    @property
+    def max_gradient(self) -> float:
+        """The gradient function's global maximum. At 1, no distribution fits better."""
+        return self._estimate.max_gradient
+
+    @property
+    def loglik_gap(self) -> float:
+        """At most this much log-likelihood is missing to the best of all distributions."""
+        return self.n_centres * self._estimate.log_max_gradient
+
+    @property
+    def mean(self) -> float:
+        """Of the risk ratio, or the effect, under the mixing distribution."""
+        return self._moments[0]
+
+    @property
+    def variance(self) -> float:
+        """Of the risk ratio, or the effect, under the mixing distribution."""
+        return self._moments[1]
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The best fit found for each number of components, up to the maximum.
+
+        It is the same whatever the algorithm, and is searched when first asked for.
+        """
+        sizes = np.array([len(fit.weights) for fit in self._path])
+        loglik = np.array([fit.loglik for fit in self._path])
+        parameters = sizes * (2 + self._centres.has_arms) - 1
+        return pd.DataFrame(
+            {
+                "components": sizes,
+                "loglik": loglik,
+                "aic": 2 * parameters - 2 * loglik,
+                "bic": np.log(self.n_centres) * parameters - 2 * loglik,
+                "max_gradient": [fit.max_gradient for fit in self._path],
+            }
+        )
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        """The classical estimates with 95% intervals, and Cochran's Q with I² in each row."""
+        return pooled_table(self._centres)
+
+    def classify(self) -> pd.DataFrame:
+        """A row per centre: its probability of each component, the likeliest ``component``, its own
+        ``observed`` estimate, and its ``risk_ratio`` (or ``effect``) shrunken to its posterior
+        mean.
+        """
+        centres, shares = self._centres, self._shares
+        values = centres.shown(centres.effect_of(self._estimate.points))
+        terms = np.where(np.isfinite(values) | (shares > _TRACE), values, 0) * shares
+        table = pd.DataFrame(shares, centres.names, copy=True)
+        table["component"], table["observed"] = (
+            shares.argmax(axis=1),
+            centres.shown(centres.effects.estimates),
+        )
+        return table.assign(**{centres.measure: terms.sum(axis=1)})
+
+    def gradient(self, at: Any) -> Floats:
+        """The gradient function at risk ratios, or at effects for :func:`stickbreak.meta_effects`.
+
+        The binomial model takes pairs (control risk, treated risk), and the Poisson model pairs
+        (control rate, risk ratio). Each also takes a table with the columns of :attr:`support`.
+        """
+        return self._gradient(read_points(at, self._centres, "at"))
+
+    @property
+    def _moments(self) -> tuple[float, float]:
+        values = self._centres.shown(self._centres.effect_of(self._estimate.points))
+        mean, variance = moments(values, self._estimate.weights, np.zeros(len(values), np.intp))
+        return float(mean[0]), float(variance[0])
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return np.array(_core.describe_meta(self._centres.data, self._estimate.parts, [])[0]).T
+
+    @cached_property
+    def _path(self) -> list[MixingEstimate]:
+        fits = _core.meta_path(self._centres.data, self._estimate.parts)
+        return [MixingEstimate.of(fit, self._centres) for fit in fits]
+
+    def _gradient(self, points: Floats) -> Floats:
+        logs = _core.describe_meta(self._centres.data, self._estimate.parts, points.tolist())[1]
+        return np.asarray(gradient_from(np.nan_to_num(logs, nan=-np.inf)))

@@ -1,0 +1,65 @@
+"""Pictures of measures, seatings, cluster counts and a plain posterior."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from stickbreak._base.types import Floats, Integers
+from stickbreak._plots.canvas import COLOURS, GREY, literal, panel
+
+MOST_MARKS = 5000
+
+
+def draw_measure(atoms: Floats, weights: Floats, ax: Axes | None) -> Figure:
+    figure, ax = panel(ax)
+    shown = np.argsort(-weights)[:MOST_MARKS]
+    atoms, weights = atoms[shown], weights[shown]
+    ax.vlines(atoms, 0, weights, color=COLOURS[0], lw=1)
+    ax.plot(atoms, weights, ".", color=COLOURS[0], markersize=4)
+    ax.set(xlabel="atom", ylabel="weight", ylim=(0, None))
+    return figure
+
+
+def draw_seating(labels: Integers, ax: Axes | None) -> Figure:
+    figure, ax = panel(ax)
+    turns = np.arange(0, len(labels), -(-len(labels) // MOST_MARKS))
+    ax.scatter(turns + 1, labels[turns], s=12, c=np.take(COLOURS, labels[turns], mode="wrap"))
+    ax.set(xlabel="draw", ylabel="cluster")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def draw_counts(chances: "pd.Series[float]", ax: Axes | None) -> Figure:
+    figure, ax = panel(ax)
+    chances = chances[chances > 1e-3 * chances.max()]
+    ax.bar(chances.index, chances, color=COLOURS[0], width=0.8 if len(chances) < 100 else 1)
+    ax.set(xlabel="number of clusters", ylabel="prior probability")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def draw_distribution(
+    table: pd.DataFrame, prior: Floats, y: Floats, name: str, prob: float, ax: Axes | None
+) -> Figure:
+    """``table`` has the posterior's band, and ``prior`` the prior's mean. ``y`` is sorted."""
+    (figure, ax), x = panel(ax), table.index.to_numpy()
+    ax.step(x, table["mean"], where="post", color=COLOURS[0], label="posterior mean")
+    ax.fill_between(
+        x,
+        table["lower"],
+        table["upper"],
+        step="post",
+        color=COLOURS[0],
+        alpha=0.2,
+        lw=0,
+        label=f"{100 * prob:g}% band",
+    )
+    ax.step(
+        x, np.searchsorted(y, x, "right") / len(y), where="post", color=GREY, lw=0.8, label="sample"
+    )
+    ax.plot(x, prior, color=COLOURS[1], ls="--", label="prior mean")
+    ax.set(xlabel=literal(name), ylabel="distribution function")
+    ax.legend(frameon=False, loc="lower right")
+    return figure

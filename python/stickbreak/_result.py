@@ -1,0 +1,20 @@
+"""What every result can do: print itself, and be saved."""
+
+import os
+
+from stickbreak import _files
+from stickbreak._base.printing import Printable
+
+
+class Result(Printable):
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this result to one file, which :func:`stickbreak.load` reads.
+
+        A fit's file holds the columns of the data that it used. If saving fails, a file that was
+        at ``path`` stays whole.
+        """
+        _files.save(self, path)
+
+    def _verify(self) -> None:
+        """Raises if a loaded result does not hold together."""
+        self._blocks()

@@ -1,0 +1,215 @@
+//! What a mixed model's draws say about rows and subjects.
+
+use crate::call::{interruptible, translated};
+use crate::mcmc::DigestArg;
+use crate::mixed_data::{RowsArg, StructureArg};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use pyo3::prelude::*;
+use stickbreak_core::family::SampledFamily;
+use stickbreak_core::mixed::predictive::{
+    self, Effects, GivenTerm, Measurement, Memberships, PopulationDraws, Predictor, ResponseDraws,
+    Unit, Visits,
+};
+
+type Table<'py> = Bound<'py, PyArray2<f64>>;
+
+#[derive(FromPyObject)]
+pub struct PopulationDrawsArg<'py> {
+    coefficients: PyReadonlyArray2<'py, f64>,
+    within_cov: PyReadonlyArray3<'py, f64>,
+    base_mean: PyReadonlyArray2<'py, f64>,
+    base_cov: PyReadonlyArray3<'py, f64>,
+    n_clusters: PyReadonlyArray1<'py, u32>,
+    atoms: PyReadonlyArray2<'py, f64>,
+    weights: PyReadonlyArray1<'py, f64>,
+}
+
+impl PopulationDrawsArg<'_> {
+    fn view(&self) -> PopulationDraws<'_> {
+        PopulationDraws {
+            coefficients: self.coefficients.as_array(),
+            within_cov: self.within_cov.as_array(),
+            base_mean: self.base_mean.as_array(),
+            base_cov: self.base_cov.as_array(),
+            n_clusters: self.n_clusters.as_array(),
+            atoms: self.atoms.as_array(),
+            weights: self.weights.as_array(),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+struct GivenTermArg<'py> {
+    varying: PyReadonlyArray2<'py, f64>,
+    units: PyReadonlyArray1<'py, u32>,
+    effects: PyReadonlyArray3<'py, f32>,
+}
+
+impl GivenTermArg<'_> {
+    fn view(&self) -> GivenTerm<'_> {
+        GivenTerm {
+            varying: self.varying.as_array(),
+            units: self.units.as_array(),
+            effects: self.effects.as_array(),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+struct ResponseDrawsArg<'py> {
+    family: String,
+    link: String,
+    weights: PyReadonlyArray1<'py, f64>,
+    trials: PyReadonlyArray1<'py, f64>,
+    structure: Option<StructureArg<'py>>,
+    error_variance: PyReadonlyArray1<'py, f64>,
+    shape: PyReadonlyArray1<'py, f64>,
+    rho: PyReadonlyArray1<'py, f64>,
+    level_ratios: PyReadonlyArray2<'py, f64>,
+}
+
+impl ResponseDrawsArg<'_> {
+    fn view(&self) -> PyResult<ResponseDraws<'_>> {
+        Ok(ResponseDraws {
+            family: SampledFamily::named(&self.family, &self.link).map_err(translated)?,
+            weights: self.weights.as_array(),
+            trials: self.trials.as_array(),
+            structure: self.structure.as_ref().map(StructureArg::build).transpose()?,
+            error_variance: self.error_variance.as_array(),
+            shape: self.shape.as_array(),
+            rho: self.rho.as_array(),
+            level_ratios: self.level_ratios.as_array(),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct VisitsArg<'py> {
+    rows: RowsArg<'py>,
+    given_terms: Vec<GivenTermArg<'py>>,
+    response: ResponseDrawsArg<'py>,
+}
+
+impl VisitsArg<'_> {
+    fn view(&self) -> PyResult<Visits<'_>> {
+        let given_terms = self.given_terms.iter().map(GivenTermArg::view).collect();
+        Ok(Visits { rows: self.rows.view(), given_terms, response: self.response.view()? })
+    }
+}
+
+#[derive(FromPyObject)]
+struct MeasurementArg<'py> {
+    response: ResponseDrawsArg<'py>,
+    noisy: bool,
+    seen: PyReadonlyArray1<'py, f64>,
+}
+
+impl MeasurementArg<'_> {
+    fn view(&self) -> PyResult<Measurement<'_>> {
+        Ok(Measurement {
+            response: self.response.view()?,
+            noisy: self.noisy,
+            seen: self.seen.as_array(),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+struct NewcomersArg<'py> {
+    posterior: PopulationDrawsArg<'py>,
+    visits: VisitsArg<'py>,
+    centres_only: bool,
+}
+
+#[derive(FromPyObject)]
+#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
+enum EffectsArg<'py> {
+    Drawn(PyReadonlyArray3<'py, f32>),
+    New(NewcomersArg<'py>),
+}
+
+#[derive(FromPyObject)]
+pub struct PredictorArg<'py> {
+    shared: PyReadonlyArray2<'py, f64>,
+    coefficients: PyReadonlyArray2<'py, f64>,
+    varying: PyReadonlyArray2<'py, f64>,
+    units: PyReadonlyArray1<'py, u32>,
+    effects: EffectsArg<'py>,
+    given_terms: Vec<GivenTermArg<'py>>,
+    measurement: Option<MeasurementArg<'py>>,
+    seed: u64,
+}
+
+#[pyfunction]
+pub fn digest_predictor<'py>(
+    py: Python<'py>,
+    predictor: PredictorArg,
+    digest: DigestArg,
+    threads: usize,
+) -> PyResult<(Table<'py>, Table<'py>)> {
+    let (posterior, visits);
+    let effects = match &predictor.effects {
+        EffectsArg::Drawn(effects) => Effects::Drawn(effects.as_array()),
+        EffectsArg::New(new) => {
+            (posterior, visits) = (new.posterior.view(), new.visits.view()?);
+            Effects::New { posterior: &posterior, visits: &visits, centres_only: new.centres_only }
+        }
+    };
+    let predictor = Predictor {
+        shared: predictor.shared.as_array(),
+        coefficients: predictor.coefficients.as_array(),
+        varying: predictor.varying.as_array(),
+        units: predictor.units.as_array(),
+        effects: &effects,
+        given_terms: predictor.given_terms.iter().map(GivenTermArg::view).collect(),
+        measurement: predictor.measurement.as_ref().map(MeasurementArg::view).transpose()?,
+        seed: predictor.seed,
+    };
+    let [table, support] = interruptible(py, threads, |w| predictor.digest(digest.into(), w))?;
+    Ok((table.into_pyarray(py), support.into_pyarray(py)))
+}
+
+#[pyfunction]
+pub fn classify<'py>(
+    py: Python<'py>,
+    posterior: PopulationDrawsArg,
+    visits: VisitsArg,
+    owners: PyReadonlyArray1<u32>,
+    k: usize,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let (posterior, visits, owners) = (posterior.view(), visits.view()?, owners.as_array());
+    let table =
+        interruptible(py, threads, |w| predictive::classify(&posterior, &visits, owners, k, w))?;
+    Ok(table.into_pyarray(py))
+}
+
+#[derive(FromPyObject)]
+pub struct PointwiseArg<'py> {
+    posterior: PopulationDrawsArg<'py>,
+    visits: VisitsArg<'py>,
+    labels: PyReadonlyArray2<'py, u32>,
+    sizes: PyReadonlyArray1<'py, u32>,
+    urn: Option<(PyReadonlyArray1<'py, f64>, f64)>,
+    by_subject: bool,
+}
+
+#[pyfunction]
+pub fn digest_log_likelihoods<'py>(
+    py: Python<'py>,
+    pointwise: PointwiseArg,
+    digest: DigestArg,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
+    let memberships = Memberships {
+        labels: pointwise.labels.as_array(),
+        sizes: pointwise.sizes.as_array(),
+        urn: pointwise.urn.as_ref().map(|(draws, discount)| (draws.as_array(), *discount)),
+    };
+    let wanted = (if pointwise.by_subject { Unit::Subject } else { Unit::Row }, digest.into());
+    let table = interruptible(py, threads, |workers| {
+        predictive::log_likelihoods(&posterior, &memberships, &visits, wanted, workers)
+    })?;
+    Ok(table.into_pyarray(py))
+}

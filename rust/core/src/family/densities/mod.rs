@@ -1,0 +1,21 @@
+//! The families that can be sampled: a file each, and a line in the table.
+
+mod binomial;
+mod gamma;
+mod gaussian;
+mod negative_binomial;
+mod poisson;
+mod student;
+
+use super::Link::{self, Cloglog, Identity, Log, Logit, Probit};
+use super::density::Density;
+
+/// Each name, the links under which every predictor is allowed, and the density.
+pub const TABLE: &[(&str, &[Link], &dyn Density)] = &[
+    ("gaussian", &[Identity], &gaussian::Gaussian),
+    ("student", &[Identity], &student::Student),
+    ("binomial", &[Logit, Probit, Cloglog], &binomial::Binomial),
+    ("poisson", &[Log], &poisson::Poisson),
+    ("negative_binomial", &[Log], &negative_binomial::NegativeBinomial),
+    ("gamma", &[Log], &gamma::Gamma),
+];

@@ -1,0 +1,191 @@
+//! ω and all atoms in one Gaussian draw, with every `e_i` integrated out.
+//!
+//! With `X_i = [W_i y_i]`, the likelihood's information about ω, bordered by its right-hand side,
+//! is `Σ_i X_i' V_i⁻¹ X_i` plus the pooled cross-products over σ². Atom h has the precision
+//! `P_h = Σ0⁻¹ + Σ_{i∈h} M_i` and meets ω in `C_h = Σ_{i∈h} K_i X_i`. Eliminating the atoms takes
+//! away `Σ_h C_h' P_h⁻¹ C_h`, so the cost is linear in their number.
+
+use super::cross_products::CrossProducts;
+use super::smoothing;
+use crate::Result;
+use crate::linalg::MAX_DIM;
+use crate::linalg::dense::{Information, Solver, Upper, dot, eliminate};
+use crate::linalg::gram::Gram;
+use crate::mixed::model::Model;
+use crate::mixed::state::{Common, TermState};
+use crate::mixed::subjects::Subjects;
+use crate::mixed::term::{BaseMeasure, Term};
+use crate::mixed::turn::Turn;
+use crate::random::Generator;
+use crate::simd::{Lanes, Level, vectorised};
+use std::ops::Range;
+
+/// The sums by cluster reserve no more than this many bytes. More clusters work, but allocate.
+const MOST_RESERVED: usize = 64 << 20;
+
+pub struct JointDraw {
+    gram: Gram,
+    /// One for each segment. The first ends up with the total.
+    sums: Vec<CrossProducts>,
+    atom_size: usize,
+    /// By slot, the rows of `[U_h  U_h⁻ᵀC_h]`, where `P_h = U_h'U_h`.
+    atom_rows: Vec<f64>,
+    pub gaussian: Information,
+    pub margins: Vec<Information>,
+    pub solver: Solver,
+}
+
+impl JointDraw {
+    pub fn new(model: &Model, term: &Term) -> Self {
+        let (p, a, segments) =
+            (model.n_coefficients(), term.widths.cluster, term.segments.ranges().len().max(1));
+        let reserved =
+            (term.room() * a * (a + p + 1)).min(MOST_RESERVED / size_of::<Lanes>() / segments);
+        let smooths = model.coefficients.smooths.iter();
+        Self {
+            gram: Gram::new(p + 1),
+            sums: (0..segments).map(|_| CrossProducts::new(&term.statistics, reserved)).collect(),
+            atom_size: a,
+            atom_rows: Vec::with_capacity(reserved),
+            gaussian: Information::zeros(p),
+            margins: smooths.map(|smooth| Information::zeros(smooth.columns.len())).collect(),
+            solver: Solver::new(p),
+        }
+    }
+
+    fn eliminate_atoms(&mut self, base: &BaseMeasure) -> Result<()> {
+        let (a, width) = (self.atom_size, self.atom_size + self.gaussian.size() + 1);
+        self.atom_rows.clear();
+        self.atom_rows.extend(self.sums[0].cluster_sums.iter().map(|sum| sum.sum()));
+        for rows in self.atom_rows.chunks_exact_mut(a * width) {
+            (0..a * a).for_each(|at| rows[at / a * width + at % a] += base.precision[at]);
+            eliminate(rows, width, a)?;
+            vectorised!(
+                Level::new(),
+                for row in rows.chunks_exact(width) {
+                    self.gram.add_row(&row[a..], -1.0);
+                }
+            );
+        }
+        Ok(())
+    }
+
+    /// Each slot's `U_h`, whose rows go on with those of `U_h⁻ᵀC_h`.
+    fn slots(&self) -> impl Iterator<Item = Upper<'_>> {
+        let width = self.atom_size + self.gaussian.size() + 1;
+        self.atom_rows
+            .chunks_exact(self.atom_size.max(1) * width)
+            .map(move |rows| Upper { rows, width })
+    }
+
+    /// The rows of a slot's `U_h⁻ᵀC_h`.
+    fn crosses<'a>(&self, slot: Upper<'a>) -> impl Iterator<Item = &'a [f64]> {
+        slot.rows.chunks_exact(slot.width).map(|row| &row[self.atom_size..])
+    }
+
+    /// `U_h⁻ᵀC_h (−ω, 1)`
+    fn whitened_mean(&self, slot: Upper, coefficients: &[f64]) -> impl Iterator<Item = f64> {
+        self.crosses(slot).map(|cross| cross[cross.len() - 1] - dot(cross, coefficients))
+    }
+}
+
+/// The Gaussian of ω and the atoms as a map from standard normal coordinates: first ω's, then each
+/// slot's. All three methods need the solver to hold the factor of `gaussian`.
+impl JointDraw {
+    /// `φ_h ~ N(P_h⁻¹ C_h (−ω, 1), P_h⁻¹)`. A vacant slot thereby draws from the base measure.
+    pub fn colour(
+        &self,
+        common: &mut Common,
+        state: &mut TermState,
+        next: &mut dyn FnMut() -> f64,
+    ) {
+        common.coefficients.fill_with(&mut *next);
+        self.solver.colour(&mut common.coefficients);
+        state.atoms.clear();
+        for slot in self.slots() {
+            let mut atom = [0.0; MAX_DIM];
+            let means = self.whitened_mean(slot, &common.coefficients);
+            atom.iter_mut().zip(means).for_each(|(entry, mean)| *entry = mean + next());
+            slot.solve(&mut atom[..self.atom_size]);
+            state.atoms.push(atom);
+        }
+    }
+
+    /// The inverse of [`Self::colour`]. The atoms of vacant slots are drawn afresh.
+    pub fn whiten(
+        &self,
+        common: &Common,
+        state: &TermState,
+        rng: &mut Generator,
+        into: &mut Vec<f64>,
+    ) {
+        into.clone_from(&common.coefficients);
+        self.solver.whiten(into);
+        for (index, slot) in self.slots().enumerate() {
+            if state.partition.sizes()[index] == 0 {
+                into.extend((0..self.atom_size).map(|_| rng.normal()));
+                continue;
+            }
+            let mut atom = state.atoms[index];
+            slot.apply(&mut atom[..self.atom_size]);
+            let means = self.whitened_mean(slot, &common.coefficients);
+            into.extend(atom.iter().zip(means).map(|(entry, mean)| entry - mean));
+        }
+    }
+
+    /// Turns a gradient by ω and the atoms into one by their standard normal coordinates.
+    pub fn whiten_gradient(&self, gradient: &mut [f64]) {
+        let (shared, atoms) = gradient.split_at_mut(self.gaussian.size());
+        for (slot, by_atom) in self.slots().zip(atoms.chunks_exact_mut(self.atom_size.max(1))) {
+            slot.solve_transposed(by_atom);
+            for (cross, slope) in self.crosses(slot).zip(by_atom) {
+                shared.iter_mut().zip(cross).for_each(|(sum, entry)| *sum -= entry * *slope);
+            }
+        }
+        self.solver.whiten_gradient(shared);
+    }
+}
+
+impl Turn<'_> {
+    pub fn draw_coefficients_and_atoms(&mut self) -> Result<()> {
+        self.prepare_joint_draw()?;
+        self.factorise_with_ridges(0..usize::MAX)?;
+        self.space.joint.colour(self.common, self.state, &mut || self.rng.normal());
+        self.space.subjects.refresh_residuals(&self.common.coefficients);
+        Ok(())
+    }
+
+    /// Finds the conditional of ω, with atoms and subject effects integrated out.
+    pub fn prepare_joint_draw(&mut self) -> Result<()> {
+        let (term, state, common, joint) =
+            (self.term, &*self.state, &*self.common, &mut self.space.joint);
+        let Subjects { statistics, segments, gains, precisions, .. } = &mut self.space.subjects;
+        joint.gram.assign(&statistics.pooled_gram, common.error_variance.recip());
+        joint.sums.iter_mut().for_each(|sums| sums.clear(state.partition.sizes().len()));
+        let parts = gains.parts(segments.length).zip(precisions.parts(segments.length));
+        segments.threads.for_each(parts.zip(&mut joint.sums), &|(tables, sums)| {
+            sums.accumulate((term, statistics), (state, common.error_variance), tables.into())
+        });
+        if let [total, others @ ..] = &mut joint.sums[..] {
+            others.iter().for_each(|sums| total.add(sums));
+            joint.gram.add(&total.gram);
+        }
+        if let Some(mixture) = &term.mixture {
+            joint.eliminate_atoms(&BaseMeasure::new(&mixture.base, state))?;
+        }
+        let p = joint.gaussian.size();
+        for i in 0..p {
+            (0..p).for_each(|j| joint.gaussian.precision[(i, j)] = joint.gram[(i, j)]);
+            joint.gaussian.shift[i] = joint.gram[(p, i)];
+        }
+        self.model.coefficients.add_to(&mut joint.gaussian, &common.hierarchy_variances);
+        Ok(())
+    }
+
+    /// Moves the variances of some smooths on the way.
+    pub fn factorise_with_ridges(&mut self, moving: Range<usize>) -> Result<()> {
+        let (joint, smooths) = (&mut self.space.joint, &self.model.coefficients.smooths);
+        smoothing::update(smooths, &mut self.common.smooth_variances, moving, joint, self.rng)?;
+        joint.solver.factorise(&joint.gaussian)
+    }
+}

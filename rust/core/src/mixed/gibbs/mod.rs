@@ -1,0 +1,43 @@
+//! The updates of one term and of ω, given rows that are exactly Gaussian. Each has a file.
+
+mod allocation;
+mod coefficients;
+mod cross_products;
+mod effects;
+mod heavy_atoms;
+mod hyperparameters;
+mod interweaving;
+mod likelihood_table;
+mod smoothing;
+mod variances;
+
+pub use allocation::AllocationSpace;
+#[cfg(test)]
+pub use allocation::Atoms;
+pub use coefficients::JointDraw;
+pub use heavy_atoms::HeavyAtoms;
+pub use variances::VarianceMove;
+#[cfg(test)]
+pub use variances::log_density;
+
+use super::turn::Turn;
+use crate::Result;
+
+impl Turn<'_> {
+    pub fn gibbs(&mut self, warming_up: bool) -> Result<()> {
+        if !self.move_errors_with_covariance(warming_up) {
+            self.read_rows();
+        }
+        self.update_given_rows(warming_up)
+    }
+
+    pub fn update_given_rows(&mut self, warming_up: bool) -> Result<()> {
+        self.update_variances_marginally(warming_up);
+        self.draw_coefficients_and_atoms()?;
+        self.move_clusters()?;
+        self.draw_subject_effects();
+        self.interweave_covariance();
+        self.draw_hyperparameters();
+        Ok(())
+    }
+}

@@ -1,0 +1,141 @@
+//! Metropolis-Hastings for any likelihood, with the Gaussian updates as its proposals.
+//!
+//! The posterior is the approximation's posterior times `R`, the likelihood over its approximation.
+//! Write each `e_i` as its conditional mean under the approximation plus its conditional root times
+//! noise `u_i`. A move that keeps the noise carries the effects along with ω, the atoms and Σ as if
+//! they were integrated out, and only the change in `R` is left to decide it.
+
+mod acceptance;
+mod clusters;
+mod coefficients;
+mod covariance;
+mod effects;
+
+pub use acceptance::{Acceptance, MOVES, Move};
+
+use super::model::Model;
+use super::state::Atom;
+use super::term::Term;
+use super::turn::Turn;
+use crate::Result;
+use crate::linalg::dense::Information;
+use crate::mcmc::RandomWalk;
+use crate::process::Partition;
+use crate::simd::{Blocks, Lanes, Real};
+
+/// A term's tuning and scratch space, which is empty unless the outcome is approximated.
+pub struct Proposals {
+    /// The share of a full weighted least squares step that ω takes, as a logarithm.
+    pub log_step: f64,
+    tuning_steps: f64,
+    pub walk: RandomWalk,
+    position: Vec<f64>,
+    /// The `u_i`.
+    pub noise: Blocks,
+    /// The standard normal coordinates of ω and the atoms, and the gradient of `log R` by them: at
+    /// the state, and at a proposal.
+    points: [Vec<f64>; 2],
+    gradients: [Vec<f64>; 2],
+    lane_sums: Vec<Lanes>,
+    without_ridges: Information,
+    /// What a rejection goes back to.
+    earlier_noise: Blocks,
+    earlier_root: Vec<f64>,
+    earlier_partition: Partition,
+    earlier_atoms: Vec<Atom>,
+}
+
+impl Proposals {
+    pub fn new(model: &Model, term: &Term) -> Self {
+        let if_needed = |size: usize| size * usize::from(model.outcome.is_approximated());
+        let [p, free, room] =
+            [model.n_coefficients(), term.within.free_entries().len(), term.room()].map(if_needed);
+        let noise = Blocks::zeros(if_needed(term.segments.blocks), term.widths.subject);
+        let point = || Vec::with_capacity(p + room * term.widths.cluster);
+        Self {
+            log_step: 0.0,
+            tuning_steps: 0.0,
+            walk: RandomWalk::new(free, (term.n_subjects().max(1) as f64).sqrt().recip()),
+            position: Vec::with_capacity(free),
+            earlier_noise: noise.clone(),
+            noise,
+            points: [point(), point()],
+            gradients: [point(), point()],
+            lane_sums: vec![Lanes::ZERO; p],
+            without_ridges: Information::zeros(p),
+            earlier_root: vec![0.0; term.widths.subject.pow(2)],
+            earlier_partition: Partition::new(vec![0; room.min(1) * term.n_subjects()], 0, room),
+            earlier_atoms: Vec::with_capacity(room),
+        }
+    }
+}
+
+impl Turn<'_> {
+    pub fn metropolis(&mut self, warming_up: bool) -> Result<()> {
+        self.read_rows();
+        self.enter_coordinates()?;
+        self.move_smoothing()?;
+        self.move_coefficients_and_atoms(warming_up);
+        self.move_labels_with_effects()?;
+        self.split_or_merge_with_effects();
+        self.move_effects();
+        self.leap_covariance();
+        self.walk_covariance(warming_up);
+        self.move_labels_blindly()?;
+        self.draw_hyperparameters();
+        Ok(())
+    }
+
+    /// Finds the standard normal coordinates of ω, the atoms and the effects.
+    pub fn enter_coordinates(&mut self) -> Result<()> {
+        self.prepare_joint_draw()?;
+        self.refresh_subjects();
+        self.whiten_effects();
+        self.space.proposals.without_ridges.assign(&self.space.joint.gaussian);
+        self.factorise_with_ridges(0..0)?;
+        self.space.joint.whiten(
+            self.common,
+            self.state,
+            self.rng,
+            &mut self.space.proposals.points[0],
+        );
+        self.go_to_point(0);
+        self.evaluate();
+        self.rows.keep_trial();
+        Ok(())
+    }
+
+    /// Sets ω and the atoms from one of the two points, and lets the effects follow.
+    fn go_to_point(&mut self, point: usize) {
+        let mut values = self.space.proposals.points[point].iter().copied();
+        self.space.joint.colour(self.common, self.state, &mut || values.next().unwrap_or(0.0));
+        self.space.subjects.refresh_residuals(&self.common.coefficients);
+        self.follow_noise();
+    }
+
+    /// Sets the effects from their noise.
+    fn follow_noise(&mut self) {
+        self.space.subjects.refresh_deviations(self.state);
+        self.space.subjects.standardised.assign(&self.space.proposals.noise);
+        self.colour_effects();
+    }
+
+    /// Makes the state the working rows' trial, and returns its gain in `log R`.
+    fn evaluate(&mut self) -> f64 {
+        let (outcome, rows) = (&self.model.outcome, &mut *self.rows);
+        rows.trial.etas.assign(&rows.rest);
+        self.model.shared.add_product(&self.common.coefficients, &mut rows.trial.etas);
+        self.term.add_effects(self.state, &mut rows.trial.etas);
+        rows.evaluate_trial(outcome, &outcome.likelihood(self.common))
+    }
+
+    /// The Metropolis decision on the state, given the rest of its log ratio.
+    fn accepts_state(&mut self, log_ratio: f64) -> bool {
+        let gain = self.evaluate();
+        let accepted = self.rng.accepts(log_ratio + gain);
+        if accepted {
+            self.rows.keep_trial();
+        }
+        accepted
+    }
+}

@@ -1,0 +1,103 @@
+//! A Gaussian approximation to each row's likelihood: the weighted least squares of Fisher scoring.
+//!
+//! Its weights are averaged over warm-up and then frozen. Weights that followed the state would
+//! have to be rebuilt for each reverse proposal, and would trap a chain in a flat tail.
+
+use super::{Outcome, WorkingRows};
+use crate::mixed::chain::Chain;
+use crate::simd::{Column, Lanes};
+
+const LEAST_INFORMATION: f64 = 1e-10;
+/// The approximation is an average over about the last quarter of the warm-up so far.
+const FORGETTING: f64 = 4.0;
+/// How far a row's point of expansion may move in one round of a chain's start.
+const LONGEST_FIRST_STEP: f64 = 2.0;
+
+/// `log g(η) = score · (η − centre) − ½ information · (η − centre)²`. It has no rows unless the
+/// outcome needs it.
+pub struct Approximation {
+    pub centre: Column,
+    pub score: Column,
+    pub information: Column,
+    tuning_steps: f64,
+}
+
+impl Approximation {
+    /// Centred near the data, and still flat.
+    pub fn new(outcome: &Outcome) -> Self {
+        let (family, rows) =
+            (outcome.family, if outcome.is_approximated() { &outcome.observed[..] } else { &[] });
+        let centre = rows.iter().map(|&row| family.link.predictor(family.density.first_guess(row)));
+        let zeros = Column::zeros(rows.len());
+        Self {
+            centre: centre.collect(),
+            score: zeros.clone(),
+            information: zeros,
+            tuning_steps: 0.0,
+        }
+    }
+
+    pub(super) fn next_rate(&mut self) -> f64 {
+        self.tuning_steps += 1.0;
+        FORGETTING / (self.tuning_steps + 2.0 * FORGETTING)
+    }
+
+    /// `log g` and its slope, for a block of rows.
+    #[inline(always)]
+    pub fn at(&self, block: usize, eta: Lanes) -> [Lanes; 2] {
+        let gap = eta - self.centre.0[block];
+        let bend = self.floored(block) * gap;
+        [gap * (self.score.0[block] - bend * 0.5), self.score.0[block] - bend]
+    }
+
+    pub fn log_at(&self, row: usize, eta: f64) -> f64 {
+        let gap = eta - self.centre[row];
+        gap * (self.score[row] - self.information[row].max(LEAST_INFORMATION) * gap * 0.5)
+    }
+
+    #[inline(always)]
+    fn floored(&self, block: usize) -> Lanes {
+        self.information.0[block].max(Lanes::new([LEAST_INFORMATION; _]))
+    }
+
+    /// The Gaussian rows with this likelihood.
+    pub fn write(&self, precisions: &mut Column, targets: &mut Column) {
+        for block in 0..precisions.0.len() {
+            precisions.0[block] = self.floored(block);
+            targets.0[block] = self.centre.0[block] + self.score.0[block] / precisions.0[block];
+        }
+    }
+}
+
+impl Chain<'_> {
+    /// Moves it by the share `rate` towards the likelihood's expansion at the current predictors.
+    pub fn move_approximation(&mut self, rate: f64) {
+        let outcome = &self.model.outcome;
+        self.rows.expand(outcome, &outcome.likelihood(&self.state.common));
+        let WorkingRows { approximation, current, expansions, are_read, .. } = &mut self.rows;
+        let Approximation { centre, score, information, .. } = approximation;
+        for block in 0..centre.0.len() {
+            let targets =
+                [current.etas.0[block], expansions[block].score, expansions[block].information];
+            for (column, target) in [&mut *centre, score, information].into_iter().zip(targets) {
+                column.0[block] = column.0[block] * (1.0 - rate) + target * rate;
+            }
+        }
+        *are_read = false;
+    }
+
+    /// One damped step of Fisher scoring. The `first` expands at the data.
+    pub fn expand_approximation_near_state(&mut self, first: bool) {
+        if self.model.outcome.is_approximated() {
+            self.predict();
+            let reach = if first { 0.0 } else { LONGEST_FIRST_STEP };
+            for (eta, &centre) in
+                self.rows.current.etas.0.iter_mut().zip(&self.rows.approximation.centre.0)
+            {
+                *eta = centre + (*eta - centre).map(|step| step.clamp(-reach, reach));
+            }
+            self.move_approximation(1.0);
+            self.show_approximate_rows();
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The outcome: its rows, family and errors, and how they are shown to the engine as Gaussian rows.
+
+mod approximation;
+mod correlation;
+mod errors;
+mod working_rows;
+
+pub use correlation::{Correlation, Structure, decay, exchangeable};
+pub use working_rows::WorkingRows;
+
+use super::chain::Chain;
+use super::metropolis::Acceptance;
+use super::state::Common;
+use super::{Data, Specification};
+use crate::Result;
+use crate::error::{is_positive, require};
+use crate::family::{GaussianRow, Likelihood, Observed, SampledFamily};
+use crate::mcmc::slice_step;
+use crate::prior::PositivePrior;
+use crate::simd::Column;
+use errors::Errors;
+
+const FIRST_SHAPE: f64 = 4.0;
+
+#[derive(Clone)]
+pub struct Outcome {
+    pub family: SampledFamily,
+    pub errors: Option<Errors>,
+    shape: PositivePrior,
+    observed: Vec<Observed>,
+    pub values: Column,
+    pub weights: Column,
+    pub offset: Column,
+    /// The distinct rows, as far as the constants can tell, and how often each occurs.
+    tallies: Vec<(Observed, f64)>,
+}
+
+impl Outcome {
+    pub fn new(data: &Data, priors: &Specification, kept_rows: usize) -> Result<Self> {
+        let Data { family, response, weights, trials, offset, .. } = data;
+        let aligned = [weights, trials, offset].iter().all(|column| column.len() == response.len());
+        let usable = weights.iter().chain(trials).copied().all(is_positive)
+            && offset.iter().all(|x| x.is_finite());
+        require(aligned && usable, "the response does not fit the rows")?;
+        priors.error.check()?;
+        priors.shape.check()?;
+        let errors = data.structure.as_ref().map(|structure| Errors::new(data, structure, priors));
+        let row =
+            |row: usize| Observed { y: response[row], weight: weights[row], trials: trials[row] };
+        let observed: Vec<_> = (0..kept_rows).map(row).collect();
+        let mut keys = observed.clone();
+        keys.iter_mut().filter(|_| family.density.has_variance()).for_each(|key| key.y = 0.0);
+        keys.sort_unstable_by_key(|key| [key.y, key.weight, key.trials].map(f64::to_bits));
+        let tallies = keys.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).collect();
+        let [values, weights, offset] =
+            [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
+        let (errors, shape) = (errors.transpose()?, priors.shape.clone());
+        Ok(Self { family: *family, errors, shape, observed, values, weights, offset, tallies })
+    }
+
+    pub fn n_rows(&self) -> usize {
+        self.observed.len()
+    }
+
+    /// Whether the rows are not Gaussian, even given a latent scale each.
+    pub fn is_approximated(&self) -> bool {
+        !self.family.density.has_variance()
+    }
+
+    /// The first shape, ρ and variances of the errors' levels.
+    pub fn start(&self) -> (f64, f64, Vec<f64>) {
+        let is_vague = matches!(self.shape, PositivePrior::Gamma { .. });
+        let (rho, variances) = self.errors.as_ref().map(Errors::start).unwrap_or_default();
+        (if is_vague { FIRST_SHAPE } else { self.shape.start() }, rho, variances)
+    }
+
+    pub fn likelihood(&self, common: &Common) -> Likelihood {
+        self.family.at(common.error_variance, common.shape)
+    }
+
+    /// Of independent rows, at the working rows' current predictors.
+    fn log_likelihood(&self, likelihood: &Likelihood, rows: &mut WorkingRows) -> f64 {
+        rows.expand(self, likelihood);
+        let logs = rows.expansions.iter().flat_map(|expansion| expansion.log.values());
+        let constants = self.tallies.iter().map(|&(row, count)| count * likelihood.constant(row));
+        logs.take(self.n_rows()).sum::<f64>() + constants.sum::<f64>()
+    }
+}
+
+impl Chain<'_> {
+    /// Makes the working rows the data, or exact given fresh latent values. Returns whether this
+    /// sweep has such rows, which depends on nothing that they are used to update.
+    pub fn show_exact_rows(&mut self) -> bool {
+        let (outcome, density) = (&self.model.outcome, self.model.outcome.family.density);
+        if density.is_gaussian() {
+            return true;
+        }
+        let likelihood = outcome.likelihood(&self.state.common);
+        let wanted =
+            !outcome.is_approximated() || self.rng.uniform() < self.model.moves.latent_rate;
+        if !(wanted && density.has_latent_rows(&likelihood, &outcome.observed)) {
+            return false;
+        }
+        self.predict();
+        let rows = &mut self.rows;
+        for (row, &observed) in outcome.observed.iter().enumerate() {
+            let GaussianRow { target, precision } =
+                density.latent_row(&likelihood, observed, rows.current.etas[row], &mut self.rng);
+            (rows.targets[row], rows.precisions[row]) = (target, precision);
+        }
+        rows.are_read = false;
+        true
+    }
+
+    /// Makes the working rows the likelihood's Gaussian approximation, if the outcome needs one.
+    pub fn show_approximate_rows(&mut self) -> bool {
+        let (rows, needed) = (&mut self.rows, self.model.outcome.is_approximated());
+        if needed && !rows.are_read {
+            rows.approximation.write(&mut rows.precisions, &mut rows.targets);
+        }
+        needed
+    }
+
+    /// The shape with σ², or the errors' structure, with any latent values integrated out.
+    pub fn update_outcome(&mut self) {
+        let (model, outcome) = (self.model, &self.model.outcome);
+        if !outcome.family.density.has_shape() && outcome.errors.is_none() {
+            return;
+        }
+        self.predict();
+        let (common, rows, rng) = (&mut self.state.common, &mut self.rows, &mut self.rng);
+        if let Some(errors) = &outcome.errors {
+            return errors.update(outcome, common, rows, rng);
+        }
+        let mut log_likelihood =
+            |variance, shape| outcome.log_likelihood(&outcome.family.at(variance, shape), rows);
+        common.shape = outcome
+            .shape
+            .update(common.shape, rng, |shape| log_likelihood(common.error_variance, shape));
+        if model.error.is_free() {
+            let log_density =
+                |log: f64| log_likelihood(log.exp(), common.shape) + model.error.log_density(log);
+            common.error_variance =
+                slice_step(common.error_variance.ln(), 0.5, rng, log_density).exp();
+        }
+    }
+
+    /// Ends a sweep of the warm-up, whose proposals do not count.
+    pub fn tune_outcome(&mut self) {
+        self.rows.acceptance = Acceptance::default();
+        if self.model.outcome.is_approximated() {
+            self.predict();
+            let rate = self.rows.approximation.next_rate();
+            self.move_approximation(rate);
+        }
+    }
+
+    /// What a draw reports.
+    pub fn log_likelihood(&mut self) -> f64 {
+        if !self.model.rereads_rows {
+            return self.turn(0).marginal_log_likelihood();
+        }
+        self.predict();
+        let (outcome, common) = (&self.model.outcome, &self.state.common);
+        match &outcome.errors {
+            Some(errors) => errors.log_likelihood(outcome, common, &mut self.rows),
+            None => outcome.log_likelihood(&outcome.likelihood(common), &mut self.rows),
+        }
+    }
+}

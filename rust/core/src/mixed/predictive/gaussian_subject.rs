@@ -1,0 +1,187 @@
+//! One subject's Gaussian rows under every draw, rotated to q rows as in `statistics`.
+
+use super::Visits;
+use super::population::{Evidence, Population};
+use crate::linalg::rotation::absorb;
+use crate::linalg::{Matrix, Vector};
+use crate::mixed::Structure;
+use crate::mixed::likelihood::Spread;
+use crate::random::Generator;
+
+pub struct GaussianSubject<'a, const Q: usize> {
+    pub population: &'a Population<Q>,
+    n_rows: usize,
+    /// `R`, and the log determinant of the errors' whitening: for each draw, or one for all.
+    roots: Vec<(Matrix<f64, Q>, f64)>,
+    /// The rotated residuals, effect by effect and draw by draw.
+    residuals: Vec<f64>,
+    /// By draw, `RSS_i`.
+    residual_squares: Vec<f64>,
+}
+
+/// A subject's rows `[z, y − predictor]` in one draw, made independent with the variance σ².
+pub struct Whitened<'a> {
+    pub structure: &'a Structure,
+    pub rows: &'a [usize],
+    pub predictors: Vec<f64>,
+    pub table: Vec<f64>,
+}
+
+impl Whitened<'_> {
+    /// Each block that the rows make up, and where it starts among them.
+    pub fn blocks(&self) -> Vec<(usize, usize)> {
+        let blocks = self.rows.iter().map(|&row| self.structure.block_of(row)).enumerate();
+        let first = |&(place, block): &(usize, usize)| {
+            self.structure.blocks[block].start == self.rows[place]
+        };
+        blocks.filter(first).map(|(place, block)| (block, place)).collect()
+    }
+
+    /// Returns the log determinant of the whitening.
+    pub fn fill(&mut self, visits: &Visits, blocks: &[(usize, usize)], draw: usize) -> f64 {
+        let (width, draws) = (visits.rows.varying.ncols() + 1, visits.response.rho.len());
+        let mut log_volume = 0.0;
+        self.table.clear();
+        for (place, &row) in self.rows.iter().enumerate() {
+            let root = visits.response.root_weight(row, draw);
+            self.table.extend(visits.rows.varying.row(row).iter().map(|z| root * z));
+            self.table
+                .push(root * (visits.rows.response[row] - self.predictors[place * draws + draw]));
+            log_volume += root.ln();
+        }
+        for &(block, start) in blocks {
+            let block_table =
+                &mut self.table[start * width..][..self.structure.blocks[block].len() * width];
+            log_volume += self.structure.whiten(block, visits.response.rho[draw], block_table);
+        }
+        log_volume
+    }
+}
+
+impl<'a, const Q: usize> GaussianSubject<'a, Q> {
+    pub fn new(population: &'a Population<Q>, visits: &Visits, rows: &[usize]) -> Self {
+        let (q, draws) = (population.dim.get(), population.draws.len());
+        let (residuals, residual_squares) = (vec![0.0; q * draws], vec![0.0; draws]);
+        let mut subject =
+            Self { population, n_rows: rows.len(), roots: Vec::new(), residuals, residual_squares };
+        match &visits.response.structure {
+            Some(structure) => {
+                let predictors = population.all_predictors(visits, rows);
+                subject.rotate_each(
+                    visits,
+                    Whitened { structure, rows, predictors, table: Vec::new() },
+                );
+            }
+            None => subject.rotate_all(visits, rows),
+        }
+        subject
+    }
+
+    /// One rotation serves every draw.
+    fn rotate_all(&mut self, visits: &Visits, rows: &[usize]) {
+        let (dim, q, draws) =
+            (self.population.dim, self.population.dim.get(), self.residual_squares.len());
+        let (mut top, mut buffer, mut log_volume) =
+            (vec![0.0; q * (q + draws)], vec![0.0; q + draws], 0.0);
+        for &row in rows {
+            let (root, y) = (visits.response.root_weight(row, 0), visits.rows.response[row]);
+            buffer
+                .iter_mut()
+                .zip(visits.rows.varying.row(row))
+                .for_each(|(entry, z)| *entry = root * z);
+            self.population.predictors(visits, row, &mut buffer[q..]);
+            buffer[q..].iter_mut().for_each(|entry| *entry = root * (y - *entry));
+            absorb(&mut top, &mut buffer);
+            self.residual_squares
+                .iter_mut()
+                .zip(&buffer[q..])
+                .for_each(|(sum, rest)| *sum += rest * rest);
+            log_volume += root.ln();
+        }
+        self.roots.push((dim.matrix(|i, j| top[i * (q + draws) + j]), log_volume));
+        self.residuals = top.chunks(q + draws).flat_map(|row| &row[q..]).copied().collect();
+    }
+
+    fn rotate_each(&mut self, visits: &Visits, mut whitened: Whitened) {
+        let (dim, q, draws) =
+            (self.population.dim, self.population.dim.get(), self.residual_squares.len());
+        let (mut top, blocks) = (vec![0.0; q * (q + 1)], whitened.blocks());
+        for draw in 0..draws {
+            let log_volume = whitened.fill(visits, &blocks, draw);
+            top.fill(0.0);
+            for row in whitened.table.chunks_exact_mut(q + 1) {
+                absorb(&mut top, row);
+                self.residual_squares[draw] += row[q] * row[q];
+            }
+            self.roots.push((dim.matrix(|i, j| top[i * (q + 1) + j]), log_volume));
+            (0..q).for_each(|i| self.residuals[i * draws + draw] = top[i * (q + 1) + q]);
+        }
+    }
+
+    fn rotation(&self, draw: usize) -> &(Matrix<f64, Q>, f64) {
+        &self.roots[draw.min(self.roots.len() - 1)]
+    }
+
+    pub fn root(&self, draw: usize) -> &Matrix<f64, Q> {
+        &self.rotation(draw).0
+    }
+
+    /// `r − R b` in a draw.
+    pub fn deviation(&self, draw: usize, effects: &Vector<f64, Q>) -> Vector<f64, Q> {
+        let (dim, root) = (self.population.dim, self.root(draw));
+        dim.vector(|i| {
+            self.residuals[i * self.residual_squares.len() + draw] - dim.dot(&root[i], effects)
+        })
+    }
+
+    /// In a draw, given the root of the effects' covariance.
+    pub fn spread(&self, draw: usize, root: &Matrix<f64, Q>) -> Spread<f64, Q> {
+        Spread::new(self.population.dim, self.population.draws[draw].error_variance, root)
+    }
+}
+
+impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
+    fn log_joint(&mut self, index: usize, chances: &mut [f64]) {
+        let (draw, atoms) = (&self.population.draws[index], &self.population.atoms);
+        let (clusters, base) = chances.split_at_mut(draw.clusters.len());
+        for (root, centres, chances) in [
+            (&draw.within_root, &atoms[draw.clusters.clone()], clusters),
+            (&draw.new_root, &[draw.base_mean][..], base),
+        ] {
+            let spread = self.spread(index, root);
+            let likelihood = spread.likelihood(self.root(index));
+            let mut constant = spread.constant(self.n_rows, 1) - 2.0 * self.rotation(index).1;
+            likelihood.factor.inverse_determinant(|part| constant -= part.ln());
+            for (chance, centre) in chances.iter_mut().zip(centres) {
+                let misfit =
+                    likelihood.misfit(&self.deviation(index, centre), self.residual_squares[index]);
+                *chance = chance.ln() - 0.5 * (constant + misfit);
+            }
+        }
+    }
+
+    /// Draws from the prior are corrected by how far they miss the rows (Matheron).
+    fn draw_effects(
+        &mut self,
+        index: usize,
+        cluster: Option<usize>,
+        rng: &mut Generator,
+    ) -> [Vector<f64, Q>; 2] {
+        let (dim, draw) = (self.population.dim, &self.population.draws[index]);
+        let (mean, centre_root, whole_root) = match cluster {
+            Some(cluster) => (self.population.atoms[cluster], [[0.0; Q]; Q], &draw.within_root),
+            None => (draw.base_mean, draw.base_root, &draw.new_root),
+        };
+        let likelihood = self.spread(index, whole_root).likelihood(self.root(index));
+        let roots = [&centre_root, &draw.within_root];
+        let mut parts = roots.map(|root| dim.apply(root, &rng.normals(dim)));
+        dim.add_scaled(&mut parts[0], 1.0, &mean);
+        let mut miss = self.deviation(index, &dim.vector(|i| parts[0][i] + parts[1][i]));
+        dim.add_scaled(&mut miss, draw.error_variance.sqrt(), &rng.normals(dim));
+        let pull = dim.apply_transposed(self.root(index), &likelihood.solve(&miss));
+        for (part, root) in parts.iter_mut().zip(roots) {
+            dim.add_scaled(part, 1.0, &dim.apply(root, &dim.apply_transposed(root, &pull)));
+        }
+        parts
+    }
+}

@@ -1,0 +1,22 @@
+//! What a fit's draws say about rows and subjects: forecasts, membership and left-out densities.
+//!
+//! The first group term's effects are integrated out or drawn: in closed form for a Gaussian
+//! response (`gaussian_subject`), and else by quadrature (`quadrature`). The other terms' effects are taken
+//! as drawn.
+
+mod forecast;
+mod gaussian_subject;
+mod left_out_rows;
+mod newcomers;
+mod pointwise;
+mod population;
+mod predict;
+mod quadrature;
+mod rule;
+mod visits;
+
+pub use newcomers::classify;
+pub use pointwise::{Memberships, Unit, log_likelihoods};
+pub use population::PopulationDraws;
+pub use predict::{Effects, Measurement, Predictor};
+pub use visits::{GivenTerm, ResponseDraws, Visits};

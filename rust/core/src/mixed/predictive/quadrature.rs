@@ -1,0 +1,346 @@
+//! One subject's rows of any family, with its effects integrated out by adaptive quadrature.
+//!
+//! In a component the effects are `centre + S v` for standard normal v. Newton's method finds v's
+//! mode and curvature. Laplace's approximation from those serves for a component with hardly any
+//! share, and for the others they place a rule's nodes.
+
+use super::Visits;
+use super::population::{Evidence, Population};
+use super::rule::Rule;
+use crate::family::{Expansion, Likelihood, Observed};
+use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::random::Generator;
+use crate::simd::{Column, LANES, Lanes, Level, Real, log_sum_exp, vectorised};
+
+const MOST_STEPS: usize = 200;
+/// Of a Newton step's squared length in standard deviations, at which the mode is near enough.
+const CLOSE: f64 = 0.02;
+/// Leaving out a row of more leverage, or one that moves the mode by a standard deviation, takes
+/// nodes of its own.
+const MOST_LEVERAGE: f64 = 0.35;
+/// The coarse rule bears only this share of both limits.
+const COARSE_STRAIN: f64 = 0.3;
+/// The likelihood is nearly normal over predictors whose variance, on its own scale, is below this.
+const NARROW: f64 = 0.15;
+/// The log of the least share, beside the largest, for which a component gets nodes.
+const LEAST_LOG_SHARE: f64 = -5.0;
+
+/// Its centre, and the root of its covariance.
+type Normal<'a, const Q: usize> = (&'a Vector<f64, Q>, &'a Matrix<f64, Q>);
+
+pub struct Rules<const Q: usize> {
+    full: Rule<Q>,
+    coarse: Option<Rule<Q>>,
+}
+
+impl<const Q: usize> Rules<Q> {
+    pub fn new(dim: Dim<Q>) -> Self {
+        Self { full: Rule::new(dim, None), coarse: Rule::coarse(dim) }
+    }
+}
+
+pub struct Integrand<'a, const Q: usize> {
+    population: &'a Population<Q>,
+    rules: &'a Rules<Q>,
+    likelihoods: Vec<Likelihood>,
+    y: Column,
+    weights: Column,
+    trials: Vec<f64>,
+    varying: Vec<Vector<Lanes, Q>>,
+    /// Row by row and draw by draw.
+    predictors: Vec<f64>,
+    /// Of the latest integral: each row's predictor at `v = 0`, its `S'z`, and its expansion.
+    origins: Column,
+    loadings: Vec<Vector<Lanes, Q>>,
+    etas: Vec<Lanes>,
+    expansions: Vec<Expansion>,
+    /// The mode, the inverse root of the curvature, the nodes v, the log of their terms, and each
+    /// row's part.
+    mode: Vector<f64, Q>,
+    whitener: Matrix<f64, Q>,
+    nodes: Vec<Vector<Lanes, Q>>,
+    terms: Vec<Lanes>,
+    row_logs: Vec<Lanes>,
+}
+
+impl<'a, const Q: usize> Integrand<'a, Q> {
+    pub fn new(
+        population: &'a Population<Q>,
+        rules: &'a Rules<Q>,
+        visits: &Visits,
+        rows: &[usize],
+    ) -> Self {
+        let blocks = rows.len().div_ceil(LANES);
+        let mut varying = vec![[Lanes::ZERO; Q]; blocks];
+        for (at, &row) in rows.iter().enumerate() {
+            (0..population.dim.get())
+                .for_each(|i| varying[at / LANES][i][at % LANES] = visits.rows.varying[[row, i]]);
+        }
+        Self {
+            population,
+            rules,
+            likelihoods: (0..population.draws.len())
+                .map(|draw| visits.response.likelihood(draw))
+                .collect(),
+            y: rows.iter().map(|&row| visits.rows.response[row]).collect(),
+            weights: rows.iter().map(|&row| visits.response.weights[row]).collect(),
+            trials: rows.iter().map(|&row| visits.response.trials[row]).collect(),
+            loadings: varying.clone(),
+            varying,
+            predictors: population.all_predictors(visits, rows),
+            origins: Column::zeros(rows.len()),
+            etas: vec![Lanes::ZERO; blocks],
+            expansions: vec![Expansion::ZERO; blocks],
+            mode: [0.0; Q],
+            whitener: [[0.0; Q]; Q],
+            nodes: Vec::new(),
+            terms: Vec::new(),
+            row_logs: Vec::new(),
+        }
+    }
+
+    fn constant(&self, draw: usize, row: usize) -> f64 {
+        self.likelihoods[draw].constant(Observed {
+            y: self.y[row],
+            weight: self.weights[row],
+            trials: self.trials[row],
+        })
+    }
+
+    fn loading(&self, row: usize) -> Vector<f64, Q> {
+        self.population.dim.vector(|i| self.loadings[row / LANES][i][row % LANES])
+    }
+
+    /// The log integrand at v, its gradient and its curvature.
+    fn expand(&mut self, draw: usize, v: &Vector<f64, Q>) -> (f64, Vector<f64, Q>, Ldl<f64, Q>) {
+        let (dim, wide) = (self.population.dim, v.map(Lanes::splat));
+        for (block, eta) in self.etas.iter_mut().enumerate() {
+            *eta = self.origins.0[block] + dim.dot(&self.loadings[block], &wide);
+        }
+        self.likelihoods[draw].expand(&self.y.0, &self.weights.0, &self.etas, &mut self.expansions);
+        let (mut log, mut score, mut curvature) =
+            (Lanes::ZERO, [Lanes::ZERO; Q], [[Lanes::ZERO; Q]; Q]);
+        for (expansion, loading) in self.expansions.iter().zip(&self.loadings) {
+            log += expansion.log;
+            dim.add_scaled(&mut score, expansion.score, loading);
+            dim.add_outer(
+                &mut curvature,
+                &dim.vector(|i| loading[i] * expansion.information),
+                loading,
+            );
+        }
+        let curvature = dim.matrix(|i, j| curvature[i][j].sum() + f64::from(i == j));
+        (
+            log.sum() - 0.5 * dim.dot(v, v),
+            dim.vector(|i| score[i].sum() - v[i]),
+            Ldl::new(dim, &curvature),
+        )
+    }
+
+    /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
+    /// to the log of the rows' density, less their constants.
+    fn approximate(&mut self, draw: usize, (centre, root): Normal<Q>) -> f64 {
+        let (dim, draws) = (self.population.dim, self.likelihoods.len());
+        let (centre, root) = (centre.map(Lanes::splat), dim.splat(root));
+        for (block, z) in self.varying.iter().enumerate() {
+            self.origins.0[block] = dim.dot(z, &centre);
+            self.loadings[block] = dim.apply_transposed(&root, z);
+        }
+        (0..self.trials.len())
+            .for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
+        let (mut v, mut length) = ([0.0; Q], 1.0);
+        let (mut log, mut score, mut factor) = self.expand(draw, &v);
+        for _ in 0..MOST_STEPS {
+            if length == 1.0 && factor.inverse_form(&score) < CLOSE {
+                break;
+            }
+            let mut next = v;
+            dim.add_scaled(&mut next, length, &factor.draw(&score, &[0.0; Q]));
+            match self.expand(draw, &next) {
+                better if better.0 >= log => {
+                    (v, length, (log, score, factor)) = (next, 1.0, better)
+                }
+                _ => length *= 0.25,
+            }
+        }
+        (self.mode, self.whitener) = (v, factor.whitener());
+        log + 0.5 * factor.inverse_form(&score) + self.log_volume()
+    }
+
+    fn log_volume(&self) -> f64 {
+        (0..self.population.dim.get()).map(|i| self.whitener[i][i]).product::<f64>().ln()
+    }
+
+    /// Of a row's predictor, under the latest approximation.
+    fn variance(&self, row: usize) -> f64 {
+        let spread = self.population.dim.apply(&self.whitener, &self.loading(row));
+        self.population.dim.dot(&spread, &spread)
+    }
+
+    /// What leaving a row out adds to the latest approximation, and how far it strains the nodes.
+    fn omission(&self, row: usize) -> (f64, f64) {
+        let (Expansion { log, score, information }, lane) =
+            (&self.expansions[row / LANES], row % LANES);
+        let variance = self.variance(row);
+        let (rest, pull) = (
+            (1.0 - variance * information[lane]).max(f64::EPSILON),
+            variance * score[lane].powi(2),
+        );
+        (
+            0.5 * (pull / rest - rest.ln()) - log[lane],
+            ((1.0 - rest) / MOST_LEVERAGE).max(pull / (rest * rest)),
+        )
+    }
+
+    /// The log of the rows' density in a component, less their constants.
+    fn integrate(&mut self, draw: usize, component: Normal<Q>) -> f64 {
+        self.approximate(draw, component);
+        let (Likelihood { family, variance, .. }, rules) = (self.likelihoods[draw], self.rules);
+        let precision =
+            |row| if family.density.has_variance() { self.weights[row] / variance } else { 1.0 };
+        let narrow = (0..self.trials.len()).all(|row| self.variance(row) * precision(row) < NARROW);
+        self.apply(draw, rules.coarse.as_ref().filter(|_| narrow).unwrap_or(&rules.full))
+    }
+
+    /// Places a rule by the latest approximation.
+    fn apply(&mut self, draw: usize, rule: &Rule<Q>) -> f64 {
+        let (dim, n_rows) = (self.population.dim, self.trials.len());
+        let (mode, log_volume) = (self.mode.map(Lanes::splat), self.log_volume());
+        let count = rule.nodes.len();
+        self.nodes.resize(count, [Lanes::ZERO; Q]);
+        self.terms.resize(count, Lanes::ZERO);
+        self.row_logs.resize(count * n_rows, Lanes::ZERO);
+        vectorised!(Level::new(), {
+            let whitener = dim.splat(&self.whitener);
+            for k in 0..count {
+                let mut v = dim.apply_transposed(&whitener, &rule.nodes[k]);
+                dim.add_scaled(&mut v, Lanes::ONE, &mode);
+                (self.nodes[k], self.terms[k]) =
+                    (v, rule.log_weights[k] - dim.dot(&v, &v) * 0.5 + log_volume);
+            }
+            for row in 0..n_rows {
+                let (loading, logs) = (
+                    self.loading(row).map(Lanes::splat),
+                    &mut self.row_logs[row * count..][..count],
+                );
+                for k in 0..count {
+                    logs[k] = dim.dot(&loading, &self.nodes[k]) + self.origins[row];
+                }
+                self.likelihoods[draw].log_densities(self.y[row], self.weights[row], logs);
+                for k in 0..count {
+                    self.terms[k] += logs[k];
+                }
+            }
+        });
+        log_sum_exp(&self.terms)
+    }
+
+    /// Without each row, and last with all. The same nodes serve where they can.
+    fn integrate_without_each(&mut self, draw: usize, component: Normal<Q>, logs: &mut [f64]) {
+        let n_rows = self.trials.len();
+        logs[n_rows] = self.integrate(draw, component);
+        // Subtracting an enormous logarithm would leave no digits of the rest.
+        let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
+        let coarse = self.terms.len() < self.rules.full.nodes.len();
+        for (row, log) in logs[..n_rows].iter_mut().enumerate() {
+            let near = moderate && self.omission(row).1 < if coarse { COARSE_STRAIN } else { 1.0 };
+            let of_row = &mut self.row_logs[row * self.terms.len()..][..self.terms.len()];
+            of_row.iter_mut().zip(&self.terms).for_each(|(log, &term)| *log = term - *log);
+            *log = if near { log_sum_exp(of_row) } else { f64::NAN };
+        }
+        for (row, log) in logs[..n_rows].iter_mut().enumerate().filter(|(_, log)| log.is_nan()) {
+            let weight = std::mem::take(&mut self.weights[row]);
+            *log = self.integrate(draw, component);
+            self.weights[row] = weight;
+        }
+    }
+
+    /// Each row's log density given the others, under the prior `chances` of a draw's components.
+    pub fn leave_rows_out(
+        &mut self,
+        draw: usize,
+        chances: &[f64],
+        mut tell: impl FnMut(usize, f64),
+    ) {
+        // For each component: the log joint density without each row, and then with all.
+        let (n_rows, population) = (self.trials.len(), self.population);
+        let (mut table, mut tops) =
+            (Vec::with_capacity((n_rows + 1) * chances.len()), vec![f64::MIN; n_rows + 1]);
+        for (component, chance) in population.components(draw).zip(chances) {
+            let whole = chance.ln() + self.approximate(draw, component);
+            table.extend((0..n_rows).map(|row| whole + self.omission(row).0).chain([whole]));
+            tops.iter_mut()
+                .zip(&table[table.len() - n_rows - 1..])
+                .for_each(|(top, &log)| *top = top.max(log));
+        }
+        for ((component, chance), logs) in
+            population.components(draw).zip(chances).zip(table.chunks_exact_mut(n_rows + 1))
+        {
+            let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > LEAST_LOG_SHARE);
+            if matters && has_spread(component) {
+                self.integrate_without_each(draw, component, logs);
+                logs.iter_mut().for_each(|log| *log += chance.ln());
+            }
+        }
+        let total = |column: usize| {
+            let logs = table[column..].iter().step_by(n_rows + 1);
+            let top = logs.clone().fold(f64::MIN, |top, &log| top.max(log));
+            top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
+        };
+        let whole = total(n_rows);
+        (0..n_rows).for_each(|row| tell(row, whole - total(row) + self.constant(draw, row)));
+    }
+}
+
+/// Without any, as in a cluster of `dp`, the approximation is exact.
+fn has_spread<const Q: usize>((_, root): Normal<Q>) -> bool {
+    (0..Q).any(|i| root[i][i] != 0.0)
+}
+
+impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
+    fn log_joint(&mut self, draw: usize, chances: &mut [f64]) {
+        let constant: f64 = (0..self.trials.len()).map(|row| self.constant(draw, row)).sum();
+        let components: Vec<_> = self.population.components(draw).collect();
+        let rough: Vec<_> = components
+            .iter()
+            .zip(&*chances)
+            .map(|(&cluster, chance)| chance.ln() + self.approximate(draw, cluster))
+            .collect();
+        let top = rough.iter().copied().fold(f64::MIN, f64::max);
+        for ((chance, component), rough) in chances.iter_mut().zip(components).zip(rough) {
+            let matters = rough - top > LEAST_LOG_SHARE && has_spread(component);
+            *chance = constant
+                + if matters { chance.ln() + self.integrate(draw, component) } else { rough };
+        }
+    }
+
+    /// Picks a node of a random rule. In a new cluster, the sum is then split as the prior has it.
+    fn draw_effects(
+        &mut self,
+        index: usize,
+        cluster: Option<usize>,
+        rng: &mut Generator,
+    ) -> [Vector<f64, Q>; 2] {
+        let (population, dim, draw) =
+            (self.population, self.population.dim, &self.population.draws[index]);
+        let (centre, root) = cluster.map_or((&draw.base_mean, &draw.new_root), |h| {
+            (&population.atoms[h], &draw.within_root)
+        });
+        self.approximate(index, (centre, root));
+        let total = self.apply(index, &Rule::new(dim, Some(rng)));
+        let at = rng.categorical(self.terms.iter().flat_map(|&term| (term - total).exp().values()));
+        let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
+        let mut centre = *centre;
+        if cluster.is_none() && (0..dim.get()).all(|i| root[i][i] > 0.0) {
+            let [mut part, other] =
+                [&draw.base_root, &draw.within_root].map(|root| dim.apply(root, &rng.normals(dim)));
+            let (inverse, miss) =
+                (dim.invert_lower(root), dim.vector(|i| effect[i] - part[i] - other[i]));
+            let pull = dim.apply_transposed(&inverse, &dim.apply(&inverse, &miss));
+            dim.add_scaled(&mut part, 1.0, &dim.apply(&dim.outer_square(&draw.base_root), &pull));
+            dim.add_scaled(&mut centre, 1.0, &part);
+            dim.add_scaled(&mut effect, -1.0, &part);
+        }
+        [centre, effect]
+    }
+}

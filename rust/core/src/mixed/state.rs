@@ -1,0 +1,64 @@
+//! All that one sweep hands to the next. Latent values and weights are drawn afresh in each.
+
+use crate::linalg::MAX_DIM;
+use crate::process::Partition;
+use crate::simd::Blocks;
+use crate::{Error, Result};
+
+/// A cluster's φ, followed by zeros.
+pub type Atom = [f64; MAX_DIM];
+
+pub fn padded(values: &[f64]) -> Atom {
+    std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))
+}
+
+#[derive(Debug, Clone)]
+pub struct State {
+    pub common: Common,
+    pub terms: Vec<TermState>,
+}
+
+/// The parameters that belong to no group term.
+#[derive(Debug, Clone)]
+pub struct Common {
+    /// ω
+    pub coefficients: Vec<f64>,
+    /// σ²
+    pub error_variance: f64,
+    /// Each τ².
+    pub smooth_variances: Vec<f64>,
+    pub hierarchy_variances: Vec<f64>,
+    /// Of the family, of the errors' correlation, and of each level of structured errors.
+    pub shape: f64,
+    pub rho: f64,
+    pub level_variances: Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct TermState {
+    /// The roots of Σ and Σ0, row by row, each in its prior's coordinates.
+    pub within_root: Vec<f64>,
+    pub base_root: Vec<f64>,
+    /// α
+    pub concentration: f64,
+    /// It has no subjects unless the term is a mixture.
+    pub partition: Partition,
+    /// By slot. Entries past the last slot mean nothing.
+    pub atoms: Vec<Atom>,
+    /// `e_i`
+    pub effects: Blocks,
+}
+
+impl Common {
+    pub fn check(&self, term: &TermState) -> Result<()> {
+        let of_term =
+            term.within_root.iter().chain(&term.base_root).chain(term.atoms.as_flattened());
+        let variances = self.smooth_variances.iter().chain(&self.hierarchy_variances);
+        let mut values = of_term.chain(variances).chain(&self.coefficients);
+        if self.error_variance.is_normal() && values.all(|value| value.is_finite()) {
+            Ok(())
+        } else {
+            Err(Error::Fit("a parameter left the range of floating-point numbers"))
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Geweke's test of single Metropolis moves under a poor approximation. In a whole sweep the other
+//! moves, and an approximation that is nearly right, would hide a missing correction.
+
+use super::geweke_outcomes::{assert_kept, dpm, normal};
+use super::setup::{DIRICHLET, apart};
+use super::simulation::{Law, Simulation};
+use crate::mixed::Specification;
+use crate::mixed::turn::Turn;
+
+fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
+    assert_kept(Simulation::new(Law::Poisson, priors), 0.0, &|chain| {
+        (0..chain.model.outcome.n_rows())
+            .for_each(|row| chain.rows.approximation.centre[row] += 1.0);
+        assert!(chain.show_approximate_rows());
+        let mut turn = chain.turn(0);
+        turn.read_rows();
+        for _ in 0..3 {
+            turn.enter_coordinates().unwrap();
+            update(&mut turn);
+        }
+    });
+}
+
+#[test]
+fn moving_labels_with_their_effects_alone_keeps_the_joint_law() {
+    for priors in [dpm(1), apart(2, 1, DIRICHLET)] {
+        assert_alone(priors, |turn| turn.move_labels_with_effects().unwrap());
+    }
+}
+
+#[test]
+fn moving_labels_blindly_alone_keeps_the_joint_law() {
+    assert_alone(dpm(1), |turn| turn.move_labels_blindly().unwrap());
+}
+
+#[test]
+fn splitting_and_merging_alone_keeps_the_joint_law() {
+    assert_alone(dpm(1), |turn| turn.split_or_merge_with_effects());
+}
+
+#[test]
+fn the_covariances_moves_alone_keep_the_joint_law() {
+    assert_alone(normal(1), |turn| turn.walk_covariance(false));
+    assert_alone(normal(1), |turn| (0..4).for_each(|_| turn.leap_covariance()));
+}

@@ -1,0 +1,142 @@
+//! A small made-up study, and the model's statements about its rows.
+
+use super::Parameters;
+use crate::family::SampledFamily;
+use crate::mixed::model::Model;
+use crate::mixed::{Data, Moves, Rows, Specification, TermData};
+use crate::oracle::dense::sandwich;
+use crate::random::Generator;
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+#[derive(Clone)]
+pub struct Design {
+    pub n_subjects: usize,
+    pub response: Array1<f64>,
+    pub shared: Array2<f64>,
+    pub varying: Array2<f64>,
+    pub subjects: Array1<u32>,
+}
+
+impl Design {
+    /// Subjects have 1, 4, 2, 5, 3, 1, … rows, in shuffled order. Both designs open with an
+    /// intercept, and the response is noise.
+    pub fn new(n_subjects: usize, p: usize, q: usize, rng: &mut Generator) -> Self {
+        let mut subjects: Vec<u32> =
+            (0..n_subjects).flat_map(|i| vec![i as u32; 1 + 3 * i % 5]).collect();
+        rng.shuffle(&mut subjects);
+        let rows = subjects.len();
+        let mut design = |columns| {
+            let entry = |(_, j)| if j == 0 { 1.0 } else { 0.2 + 0.6 * rng.normal() };
+            Array2::from_shape_fn((rows, columns), entry)
+        };
+        let (shared, varying) = (design(p), design(q));
+        let response = Array1::from_shape_simple_fn(rows, || rng.normal());
+        Self { n_subjects, response, shared, varying, subjects: subjects.into() }
+    }
+
+    pub fn rows(&self) -> Rows<'_> {
+        Rows {
+            count: self.response.len(),
+            response: self.response.view(),
+            shared: self.shared.view(),
+            varying: self.varying.view(),
+            subjects: self.subjects.view(),
+        }
+    }
+
+    /// With unit weights and no offset, so that the rows are read once.
+    pub fn with_data<T>(rows: Rows, task: impl FnOnce(&Data) -> T) -> T {
+        let Rows { response, shared, varying, subjects, count } = rows;
+        let (ones, zeros) = (Array1::ones(response.len()), Array1::zeros(response.len()));
+        task(&Data {
+            family: SampledFamily::named("gaussian", "identity").unwrap(),
+            response: response.view(),
+            weights: ones.view(),
+            trials: ones.view(),
+            offset: zeros.view(),
+            structure: None,
+            shared: shared.view(),
+            terms: vec![TermData { varying: varying.view(), subjects: subjects.view() }],
+            nestings: Vec::new(),
+            count,
+        })
+    }
+
+    pub fn model(&self, spec: &Specification, moves: Moves) -> Model {
+        Self::with_data(self.rows(), |data| Model::new(data, spec, moves).unwrap())
+    }
+
+    /// `A`
+    pub fn cluster_columns(&self, parameters: &Parameters) -> ArrayView2<'_, f64> {
+        self.varying.slice(s![.., self.varying.ncols() - parameters.atoms.ncols()..])
+    }
+
+    /// `B`
+    fn subject_columns(&self, parameters: &Parameters) -> ArrayView2<'_, f64> {
+        self.varying.slice(s![.., ..parameters.effects.ncols()])
+    }
+
+    /// `A_i φ[c_i]`, for all rows.
+    pub fn atom_part(&self, parameters: &Parameters) -> Array1<f64> {
+        self.varying_part(self.cluster_columns(parameters), &parameters.atoms, |subject| {
+            parameters.labels[subject]
+        })
+    }
+
+    /// `B_i e_i`, for all rows.
+    pub fn effect_part(&self, parameters: &Parameters) -> Array1<f64> {
+        self.varying_part(self.subject_columns(parameters), &parameters.effects, |subject| subject)
+    }
+
+    fn varying_part(
+        &self,
+        columns: ArrayView2<f64>,
+        values: &Array2<f64>,
+        unit: impl Fn(usize) -> usize,
+    ) -> Array1<f64> {
+        let rows = columns.outer_iter().zip(&self.subjects);
+        rows.map(|(row, &subject)| row.dot(&values.row(unit(subject as usize)))).collect()
+    }
+
+    pub fn fitted(&self, parameters: &Parameters) -> Array1<f64> {
+        self.shared.dot(&parameters.coefficients)
+            + self.atom_part(parameters)
+            + self.effect_part(parameters)
+    }
+
+    pub fn redraw_response(&mut self, parameters: &Parameters, rng: &mut Generator) {
+        let sd = parameters.error_variance.sqrt();
+        self.response = self.fitted(parameters).mapv(|mean| mean + sd * rng.normal());
+    }
+
+    /// The rows' covariance given ω and the atoms.
+    pub fn cov_given_atoms(&self, parameters: &Parameters) -> Array2<f64> {
+        Array2::<f64>::eye(self.response.len()) * parameters.error_variance
+            + self.cov_within_units(
+                self.subject_columns(parameters),
+                &parameters.within_cov,
+                |subject| subject,
+            )
+    }
+
+    /// The rows' covariance given ω and the labels.
+    pub fn cov_given_labels(&self, parameters: &Parameters) -> Array2<f64> {
+        self.cov_given_atoms(parameters)
+            + self.cov_within_units(
+                self.cluster_columns(parameters),
+                &parameters.base_cov,
+                |subject| parameters.labels[subject],
+            )
+    }
+
+    fn cov_within_units(
+        &self,
+        columns: ArrayView2<f64>,
+        cov: &Array2<f64>,
+        unit: impl Fn(usize) -> usize,
+    ) -> Array2<f64> {
+        let units = self.subjects.mapv(|subject| unit(subject as usize));
+        let all = sandwich(&columns.to_owned(), cov);
+        Array2::from_shape_fn(all.dim(), |(r, s)| all[[r, s]] * f64::from(units[r] == units[s]))
+    }
+}

@@ -1,0 +1,294 @@
+//! A small model with any outcome, by its definition: parameters from the prior, and data given them.
+
+use super::oracle::{self, Parameters};
+use crate::family::SampledFamily;
+use crate::mcmc::Schedule;
+use crate::mixed::chain::Chain;
+use crate::mixed::model::Model;
+use crate::mixed::state::State;
+use crate::mixed::{
+    Correlation, Data, Moves, Nesting, Settings, Specification, Structure, TermData, TermPrior,
+};
+use crate::oracle::dense::draw_normals;
+use crate::oracle::priors;
+use crate::prior::CovarianceSpec;
+use crate::random::Generator;
+use ndarray::{Array1, Array2, Axis};
+
+const SUBJECTS: usize = 10;
+/// Designs are scaled by this, so that counts stay moderate under the priors.
+const GENTLE: f64 = 0.5;
+
+/// The binomial names its link.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Law {
+    Gaussian,
+    Student,
+    Binomial(&'static str),
+    Poisson,
+    NegativeBinomial,
+    Gamma,
+}
+
+impl Law {
+    pub fn family(self) -> SampledFamily {
+        let (family, link) = match self {
+            Self::Gaussian => ("gaussian", "identity"),
+            Self::Student => ("student", "identity"),
+            Self::Binomial(link) => ("binomial", link),
+            Self::Poisson => ("poisson", "log"),
+            Self::NegativeBinomial => ("negative_binomial", "log"),
+            Self::Gamma => ("gamma", "log"),
+        };
+        SampledFamily::named(family, link).unwrap()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Errors {
+    Unequal,
+    Serial,
+    Exchangeable,
+    Known,
+}
+
+#[derive(Clone)]
+pub struct Simulation {
+    pub law: Law,
+    pub priors: Specification,
+    /// Each term's view of the rows. All have the first one's shared columns and response.
+    pub terms: Vec<oracle::Design>,
+    pub weights: Array1<f64>,
+    trials: Array1<f64>,
+    offset: Array1<f64>,
+    errors: Option<Errors>,
+    levels: Array1<u32>,
+    nestings: Vec<Nesting>,
+}
+
+#[derive(Clone)]
+pub struct Truth {
+    /// The first has the common parameters.
+    pub terms: Vec<Parameters>,
+    pub shape: f64,
+    pub rho: f64,
+    pub variances: Vec<f64>,
+}
+
+pub fn settings(draws: usize) -> Settings {
+    let moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
+    Settings {
+        first_chain: 0,
+        schedule: Schedule { warmup: 30, draws, thin: 1 },
+        chains: 2,
+        seed: 1,
+        subject_stride: 1,
+        moves,
+    }
+}
+
+impl Simulation {
+    pub fn new(law: Law, priors: Specification) -> Self {
+        let ((p, q), rng) = (priors.columns(), &mut Generator::new(7, 0));
+        let mut rows = oracle::Design::new(SUBJECTS, p, q, rng);
+        rows.subjects.as_slice_mut().unwrap().sort();
+        (rows.shared, rows.varying) = (rows.shared * GENTLE, rows.varying * GENTLE);
+        let n = rows.response.len();
+        let cycle = |values: [f64; 3]| Array1::from_shape_fn(n, |row| values[row % 3]);
+        let (weights, trials) = match law {
+            Law::Binomial("probit") | Law::Poisson | Law::NegativeBinomial => {
+                (cycle([1.0; 3]), cycle([1.0; 3]))
+            }
+            Law::Binomial(_) => (cycle([1.0, 4.0, 2.0]), cycle([1.0, 4.0, 2.0])),
+            _ => (cycle([0.6, 1.0, 1.9]), cycle([1.0; 3])),
+        };
+        let (offset, levels) = (cycle([0.3, -0.4, 0.0]), Array1::zeros(n));
+        Self {
+            law,
+            priors,
+            terms: vec![rows],
+            weights,
+            trials,
+            offset,
+            errors: None,
+            levels,
+            nestings: Vec::new(),
+        }
+    }
+
+    /// A term of three subjects, which either hold the first term's or cross them.
+    pub fn with_term(mut self, within: CovarianceSpec, nested: bool) -> Self {
+        let (q, mut rows) = (within.basis.nrows(), self.terms[0].clone());
+        let entry = |(row, j): (usize, usize)| if j == 0 { 0.8 } else { (row as f64).sin() };
+        rows.varying = Array2::from_shape_fn((rows.response.len(), q), entry);
+        rows.subjects
+            .indexed_iter_mut()
+            .for_each(|(row, id)| *id = if nested { *id % 3 } else { row as u32 % 3 });
+        rows.n_subjects = 3;
+        if nested && self.priors.terms[0].within.is_some() {
+            let along =
+                |size, length| (0..size).map(|i| if i == 0 { length } else { 0.0 }).collect();
+            let directions = [along(q, 1.0 / 0.8), along(self.priors.widths()[0], 1.0 / GENTLE)];
+            self.nestings.push(Nesting { coarse: self.terms.len(), fine: 0, directions });
+        }
+        self.terms.push(rows);
+        self.priors.terms.push(TermPrior { within: Some(within), mixture: None });
+        self
+    }
+
+    pub fn with_errors(mut self, errors: Errors, levels: u32) -> Self {
+        self.levels.indexed_iter_mut().for_each(|(row, level)| *level = row as u32 % levels);
+        self.priors.rho = if errors == Errors::Serial { [-0.5, 0.9] } else { [0.1, 0.9] };
+        Self { errors: Some(errors), ..self }
+    }
+
+    fn time(row: usize) -> f64 {
+        (row + row / 2) as f64
+    }
+
+    /// The errors' correlation.
+    pub fn correlation(&self, rho: f64) -> Array2<f64> {
+        let subjects = &self.terms[0].subjects;
+        Array2::from_shape_fn((subjects.len(), subjects.len()), |(r, s)| match self.errors {
+            _ if r == s => 1.0,
+            _ if subjects[r] != subjects[s] => 0.0,
+            Some(Errors::Serial) => rho.powi((Self::time(r) - Self::time(s)).abs() as i32),
+            Some(Errors::Exchangeable) => rho,
+            Some(Errors::Known) => 1.0 / (1.0 + r.abs_diff(s) as f64),
+            _ => 0.0,
+        })
+    }
+
+    pub fn sds(&self, truth: &Truth) -> Array1<f64> {
+        let variance = |level: u32| {
+            *truth.variances.get(level as usize).unwrap_or(&truth.terms[0].error_variance)
+        };
+        (self.levels.mapv(variance) / &self.weights).sqrt()
+    }
+
+    pub fn specification(&self, term: usize) -> Specification {
+        Specification { terms: vec![self.priors.terms[term].clone()], ..self.priors.clone() }
+    }
+
+    pub fn draw_truth(&self, rng: &mut Generator) -> Truth {
+        let draw = |(term, rows)| Parameters::draw(rows, &self.specification(term), rng);
+        let mut terms: Vec<_> = self.terms.iter().enumerate().map(draw).collect();
+        if self.errors.is_some() || !matches!(self.law, Law::Gaussian | Law::Student) {
+            terms[0].error_variance = 1.0;
+        }
+        let ([lower, upper], levels) =
+            (self.priors.rho, self.errors.map_or(0, |_| self.levels.iter().max().unwrap() + 1));
+        let variances =
+            (0..levels).map(|_| priors::draw_variance(self.priors.error, rng)).collect();
+        let shape = priors::draw_concentration(&self.priors.shape, rng);
+        Truth { terms, shape, rho: lower + (upper - lower) * rng.uniform(), variances }
+    }
+
+    pub fn predictors(&self, truth: &Truth) -> Array1<f64> {
+        let others = self.terms.iter().zip(&truth.terms).skip(1);
+        others.fold(
+            self.terms[0].fitted(&truth.terms[0]) + &self.offset,
+            |sum, (rows, parameters)| sum + rows.effect_part(parameters),
+        )
+    }
+
+    pub fn redraw_response(&mut self, truth: &Truth, rng: &mut Generator) {
+        let (etas, sds, shape) = (self.predictors(truth), self.sds(truth), truth.shape);
+        let mut response = etas.clone();
+        if self.law == Law::Gaussian {
+            response +=
+                &(draw_normals(1, &self.correlation(truth.rho), rng).remove_axis(Axis(0)) * &sds);
+        }
+        for (row, y) in response.indexed_iter_mut() {
+            let (eta, weight) = (etas[row], self.weights[row]);
+            let threshold = |link, rng: &mut Generator| match link {
+                "probit" => rng.normal(),
+                "logit" => (rng.uniform().recip() - 1.0).ln(),
+                _ => (-rng.uniform().ln()).ln(),
+            };
+            *y = match self.law {
+                Law::Gaussian => *y,
+                Law::Student => {
+                    eta + sds[row] * rng.normal() / (2.0 * rng.gamma(shape / 2.0) / shape).sqrt()
+                }
+                Law::Binomial(link) => {
+                    (0..weight as usize).filter(|_| threshold(link, rng) < eta).count() as f64
+                        / weight
+                }
+                Law::Poisson => rng.poisson(eta.exp()),
+                Law::NegativeBinomial => {
+                    let rate = eta.exp() * rng.gamma(shape) / shape;
+                    rng.poisson(rate)
+                }
+                Law::Gamma => eta.exp() * rng.gamma(weight * shape) / (weight * shape),
+            };
+        }
+        self.terms.iter_mut().for_each(|rows| rows.response.assign(&response));
+    }
+
+    pub fn data(&self) -> Data<'_> {
+        let (first, n) = (&self.terms[0], self.weights.len());
+        let structure = self.errors.map(|errors| {
+            let correlation = match errors {
+                Errors::Serial => Correlation::Serial((0..n).map(Self::time).collect()),
+                Errors::Exchangeable => Correlation::Exchangeable,
+                _ => Correlation::Independent,
+            };
+            let structure =
+                Structure::new(correlation, first.subjects.view(), self.levels.view()).unwrap();
+            if errors == Errors::Known {
+                structure.with_matrix(self.correlation(0.0).view()).unwrap()
+            } else {
+                structure
+            }
+        });
+        let terms = self
+            .terms
+            .iter()
+            .map(|rows| TermData { varying: rows.varying.view(), subjects: rows.subjects.view() });
+        Data {
+            family: self.law.family(),
+            response: first.response.view(),
+            weights: self.weights.view(),
+            trials: self.trials.view(),
+            offset: self.offset.view(),
+            structure,
+            shared: first.shared.view(),
+            terms: terms.collect(),
+            nestings: self.nestings.clone(),
+            count: n,
+        }
+    }
+
+    pub fn model(&self, moves: Moves) -> Model {
+        Model::new(&self.data(), &self.priors, moves).unwrap()
+    }
+}
+
+impl Truth {
+    /// Its approximation is from the data alone, and so is rough.
+    pub fn start_chain<'a>(&self, model: &'a Model, rng: &mut Generator) -> Chain<'a> {
+        let mut chain =
+            Chain::new(model, State::dispersed(model, rng), Generator::new(rng.branch(), 0));
+        if model.outcome.is_approximated() {
+            chain.rows.current.etas.assign(&chain.rows.approximation.centre);
+            chain.move_approximation(1.0);
+        }
+        for (index, parameters) in self.terms.iter().enumerate() {
+            parameters.write(model, index, &mut chain.state);
+        }
+        let common = &mut chain.state.common;
+        (common.shape, common.rho, common.level_variances) =
+            (self.shape, self.rho, self.variances.clone());
+        chain
+    }
+
+    pub fn read(&mut self, chain: Chain) {
+        self.terms
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, parameters)| parameters.read(&chain, index));
+        let common = chain.state.common;
+        (self.shape, self.rho, self.variances) = (common.shape, common.rho, common.level_variances);
+    }
+}

@@ -1,0 +1,94 @@
+//! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
+
+use super::columns::Reader;
+use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, VarianceMove};
+use super::metropolis::Proposals;
+use super::model::Model;
+use super::outcome::WorkingRows;
+use super::state::{Common, TermState};
+use super::subjects::Subjects;
+use super::term::Term;
+use crate::random::Generator;
+use std::sync::Arc;
+
+/// A term's tuning and scratch space in one chain.
+pub struct TermSpace {
+    pub subjects: Subjects,
+    pub joint: JointDraw,
+    pub variances: VarianceMove,
+    pub allocation: AllocationSpace,
+    pub heavy_atoms: HeavyAtoms,
+    pub proposals: Proposals,
+    reader: Reader,
+    /// Under a correlation, all rows `[z w y]` once they are whitened.
+    whitened: Vec<f64>,
+}
+
+impl TermSpace {
+    pub fn new(model: &Model, term: &Term) -> Self {
+        let mut subjects = Subjects::new(term);
+        if model.rereads_rows {
+            Arc::make_mut(&mut subjects.statistics);
+        }
+        let correlated = model.outcome.errors.as_ref().map_or(0, |_| model.outcome.n_rows());
+        Self {
+            subjects,
+            joint: JointDraw::new(model, term),
+            variances: VarianceMove::new(model, term),
+            allocation: AllocationSpace::new(term),
+            heavy_atoms: HeavyAtoms::new(model, term),
+            proposals: Proposals::new(model, term),
+            reader: term.statistics.reader(),
+            whitened: vec![0.0; correlated * (term.widths.all + model.n_coefficients() + 1)],
+        }
+    }
+}
+
+pub struct Turn<'a> {
+    pub model: &'a Model,
+    pub term: &'a Term,
+    pub common: &'a mut Common,
+    pub state: &'a mut TermState,
+    pub space: &'a mut TermSpace,
+    pub rows: &'a mut WorkingRows,
+    pub rng: &'a mut Generator,
+}
+
+impl Turn<'_> {
+    /// Makes the subjects' statistics those of the working rows, unless they are already. Returns
+    /// the log determinant of the errors' whitening.
+    pub fn read_rows(&mut self) -> f64 {
+        let Self { model, term, common, rows, space, .. } = self;
+        if rows.are_read {
+            return 0.0;
+        }
+        let (TermSpace { subjects, reader, whitened, .. }, columns) = (&mut **space, &term.columns);
+        let mut fill = |row: usize, into: &mut [f64]| {
+            let (root, (z, w)) = (rows.precisions[row].sqrt(), into.split_at_mut(term.widths.all));
+            z.iter_mut().zip(columns.row(row)).for_each(|(entry, z)| *entry = root * z);
+            w.iter_mut().zip(model.shared.row(row)).for_each(|(entry, w)| *entry = root * w);
+            w[w.len() - 1] = root * (rows.targets[row] - rows.rest[row]);
+        };
+        let (statistics, mut log_volume) = (Arc::make_mut(&mut subjects.statistics), 0.0);
+        if let Some(errors) = &model.outcome.errors {
+            let width = term.widths.all + model.n_coefficients() + 1;
+            whitened.chunks_exact_mut(width).enumerate().for_each(|(row, into)| fill(row, into));
+            for (block, span) in errors.structure.blocks.iter().enumerate() {
+                let values = &mut whitened[span.start * width..span.end * width];
+                log_volume += errors.structure.whiten(block, common.rho, values);
+            }
+            statistics.read(reader, &columns.members, &mut |row, into| {
+                into.copy_from_slice(&whitened[row * width..][..width]);
+            });
+        } else {
+            statistics.read(reader, &columns.members, &mut fill);
+        }
+        self.refresh_subjects();
+        log_volume
+    }
+
+    pub fn refresh_subjects(&mut self) {
+        self.space.subjects.refresh_residuals(&self.common.coefficients);
+        self.space.subjects.refresh_deviations(self.state);
+    }
+}

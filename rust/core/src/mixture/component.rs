@@ -1,0 +1,83 @@
+//! A normal or Student density, ready to be evaluated.
+
+use crate::linalg::{Dim, Matrix, Vector};
+use crate::simd::{Lanes, Real};
+use std::f64::consts::TAU;
+
+/// With `q = |W (y − centre)|²`, the log density is `log_height − q / 2` or, for a Student
+/// density, `log_height − power · log(1 + q)`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Component<const Q: usize> {
+    pub centre: Vector<f64, Q>,
+    /// Lower triangular.
+    pub whitener: Matrix<f64, Q>,
+    pub log_height: f64,
+    pub power: Option<f64>,
+}
+
+impl<const Q: usize> Component<Q> {
+    pub fn normal(dim: Dim<Q>, centre: Vector<f64, Q>, whitener: Matrix<f64, Q>) -> Self {
+        let log_height = log_diagonal(dim, &whitener) - 0.5 * dim.get() as f64 * TAU.ln();
+        Self { centre, whitener, log_height, power: None }
+    }
+
+    #[inline(always)]
+    pub fn distance<T: Real>(&self, dim: Dim<Q>, point: &Vector<T, Q>) -> T {
+        let mut total = T::ZERO;
+        for i in 0..dim.get() {
+            let mut entry = T::ZERO;
+            for j in 0..i + 1 {
+                entry += (point[j] - T::splat(self.centre[j])) * T::splat(self.whitener[i][j]);
+            }
+            total += entry * entry;
+        }
+        total
+    }
+
+    #[inline(always)]
+    pub fn log_at<T: Real>(&self, dim: Dim<Q>, point: &Vector<T, Q>) -> T {
+        let distance = self.distance(dim, point);
+        T::splat(self.log_height)
+            - match self.power {
+                None => T::splat(0.5) * distance,
+                Some(power) => T::splat(power) * (T::ONE + distance).ln(),
+            }
+    }
+
+    pub fn precision(&self, dim: Dim<Q>) -> Matrix<f64, Q> {
+        dim.inner_square(&self.whitener)
+    }
+
+    pub fn cov(&self, dim: Dim<Q>) -> Matrix<f64, Q> {
+        dim.outer_square(&dim.invert_lower(&self.whitener))
+    }
+}
+
+/// The log determinant of a triangular matrix.
+#[inline(always)]
+pub fn log_diagonal<const Q: usize>(dim: Dim<Q>, triangle: &Matrix<f64, Q>) -> f64 {
+    (0..dim.get()).map(|i| triangle[i][i]).product::<f64>().ln()
+}
+
+/// Leaves each component's density at eight points in `parts`, over the largest. Returns the log of
+/// that largest, and the sum of the parts.
+#[inline(always)]
+pub fn relative_densities<const Q: usize>(
+    dim: Dim<Q>,
+    components: &[Component<Q>],
+    block: &Vector<Lanes, Q>,
+    parts: &mut Vec<Lanes>,
+) -> (Lanes, Lanes) {
+    let (mut top, mut total) = (Lanes::splat(f64::NEG_INFINITY), Lanes::ZERO);
+    parts.clear();
+    for component in components {
+        let log = component.log_at(dim, block);
+        top = top.max(log);
+        parts.push(log);
+    }
+    for part in parts {
+        *part = (*part - top).exp();
+        total += *part;
+    }
+    (top, total)
+}

@@ -1,0 +1,90 @@
+//! A few numbers for each subject, stored so that a pass can take eight subjects at a time.
+
+use super::{LANES, Lanes, Real};
+use std::ops::{Index, IndexMut, Range};
+
+/// Equally many [`Lanes`] for each block of eight subjects. Indexing gives a block's.
+#[derive(Debug, Clone)]
+pub struct Blocks<Entries = Vec<Lanes>> {
+    entries: Entries,
+    width: usize,
+    first: usize,
+}
+
+/// Some consecutive blocks, which keep their numbers.
+pub type BlocksMut<'a> = Blocks<&'a mut [Lanes]>;
+
+impl Blocks {
+    pub fn zeros(blocks: usize, width: usize) -> Self {
+        Self { entries: vec![Lanes::ZERO; blocks * width.max(1)], width, first: 0 }
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.fill(Lanes::ZERO);
+    }
+
+    pub fn assign(&mut self, other: &Self) {
+        self.entries.copy_from_slice(&other.entries);
+    }
+
+    pub fn select(&self, blocks: impl Iterator<Item = usize>) -> Self {
+        let stride = self.width.max(1);
+        let chosen = blocks.flat_map(|block| &self.entries[block * stride..][..stride]);
+        Self { entries: chosen.copied().collect(), ..*self }
+    }
+
+    /// Runs of so many blocks.
+    pub fn parts(&mut self, length: usize) -> impl Iterator<Item = BlocksMut<'_>> + Send {
+        let (width, parts) = (self.width, self.entries.chunks_mut(length * self.width.max(1)));
+        parts.enumerate().map(move |(part, entries)| Blocks {
+            entries,
+            width,
+            first: part * length,
+        })
+    }
+
+    #[inline(always)]
+    pub fn get(&self, subject: usize, place: usize) -> f64 {
+        self[subject / LANES][place][subject % LANES]
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, subject: usize, place: usize) -> &mut f64 {
+        &mut self[subject / LANES][place][subject % LANES]
+    }
+
+    /// The numbers of one subject after another.
+    pub fn by_subject(&self, subjects: usize) -> Vec<f64> {
+        (0..subjects * self.width).map(|at| self.get(at / self.width, at % self.width)).collect()
+    }
+
+    /// The inverse of [`Self::by_subject`]. Returns whether there were so many values.
+    pub fn set_by_subject(&mut self, subjects: usize, values: &[f64]) -> bool {
+        let (width, fits) = (self.width, values.len() == subjects * self.width);
+        for (at, &value) in values.iter().enumerate().filter(|_| fits) {
+            *self.get_mut(at / width, at % width) = value;
+        }
+        fits
+    }
+}
+
+impl<Entries: AsRef<[Lanes]>> Blocks<Entries> {
+    pub fn numbers(&self) -> Range<usize> {
+        self.first..self.first + self.entries.as_ref().len() / self.width.max(1)
+    }
+}
+
+impl<Entries: AsRef<[Lanes]>> Index<usize> for Blocks<Entries> {
+    type Output = [Lanes];
+    #[inline(always)]
+    fn index(&self, block: usize) -> &[Lanes] {
+        &self.entries.as_ref()[(block - self.first) * self.width..][..self.width]
+    }
+}
+
+impl<Entries: AsRef<[Lanes]> + AsMut<[Lanes]>> IndexMut<usize> for Blocks<Entries> {
+    #[inline(always)]
+    fn index_mut(&mut self, block: usize) -> &mut [Lanes] {
+        &mut self.entries.as_mut()[(block - self.first) * self.width..][..self.width]
+    }
+}

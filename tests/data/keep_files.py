@@ -1,0 +1,71 @@
+"""Writes mixed models that the tests keep, with what the installed release says about them.
+
+Run it once with a release that is to be kept readable, and name the folder of its format.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import stickbreak as sb
+
+SLEEP = sb.datasets.load("sleepstudy").query("day < 5")
+SEIZURES = sb.datasets.load("epilepsy")[:80]
+NAILS = sb.datasets.load("toenail")[:140]
+SCHOOLS = sb.datasets.load("schools")[:150]
+SHORT = {"chains": 2, "warmup": 100, "draws": 10, "seed": 1}
+MODELS = {
+    "regression": ("reaction ~ s(day, knots=4)", SLEEP, {"priors": "vague"}),
+    "student": ("reaction ~ day + dpm(1 | subject)", SLEEP, {"family": "student"}),
+    "gamma": ("reaction ~ day + dp(1 | subject)", SLEEP, {"family": "gamma"}),
+    "poisson": ("seizures ~ period + (1 + period | patient)", SEIZURES, {"family": "poisson"}),
+    "negative_binomial": (
+        "seizures ~ period + dpm(1 | patient)",
+        SEIZURES,
+        {"family": "negative_binomial"},
+    ),
+    "probit": ("severe ~ month + (1 | patient)", NAILS, {"family": "binomial", "link": "probit"}),
+    "nested": ("math ~ year + dpm(1 | child) + (1 | school)", SCHOOLS, {}),
+    "crossed_counts": ("seizures ~ (1 | patient) + (1 | period)", SEIZURES, {"family": "poisson"}),
+    "unequal": (
+        "reaction ~ day + dp(1 | subject)",
+        SLEEP.assign(late=SLEEP["day"] > 2),
+        {"errors": [sb.errors.Equicorrelated(), sb.errors.Unequal("late")]},
+    ),
+}
+
+
+def interrupted():
+    """Stopped between two kept draws."""
+    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        sb.bayes(
+            "reaction ~ day + dpm(1 | subject)", SLEEP, **SHORT | {"draws": 10**4, "thin": 400}
+        )
+    except sb.Interrupted as stop:
+        return stop.fit
+
+
+def keep(fit, path):
+    fit.save(path)
+    answers = {"means": fit.summary()["mean"], "fitted": fit.predict()["mean"][:8]}
+    if "|" in fit.formula:
+        answers["effects"] = fit.random_effects()["sd"][:8]
+    answers = {name: np.asarray(values).tolist() for name, values in answers.items()}
+    path.with_suffix(".json").write_text(json.dumps(answers) + "\n")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    folder = Path(sys.argv[1])
+    for name, (formula, data, options) in MODELS.items():
+        keep(sb.bayes(formula, data, **SHORT, **options), folder / f"{name}.zip")
+    keep(interrupted(), folder / "interrupted.zip")
+    for path in folder.glob("*.zip"):
+        path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")

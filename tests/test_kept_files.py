@@ -1,0 +1,108 @@
+"""Files that releases wrote. Beside each is what its release answered (.json) and printed (.txt).
+
+A file without answers of its own is the file of that name in format 1, saved again.
+"""
+
+import dataclasses
+import json
+import re
+import zipfile
+
+import numpy as np
+import pytest
+from support import DATA
+
+import stickbreak as sb
+from stickbreak._files import archive, format_1, records
+
+pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+QUESTIONS = {
+    "means": lambda fit: fit.summary()["mean"],
+    "fitted": lambda fit: fit.predict()["mean"][:8],
+    "effects": lambda fit: fit.random_effects()["sd"][:8],
+    "clusters": lambda clusters: clusters.summary().to_numpy(),
+    "estimates": lambda fit: fit.summary()[["estimate", "se"]].to_numpy(),
+    "predicted": lambda fit: fit.predict()[:4].to_numpy(),
+    "evidence": lambda posterior: posterior.log_evidence,
+    "cells": lambda fit: fit.fitted,
+    "density": lambda fit: fit.density(fit.sample(3, seed=1)),
+    "support": lambda fit: fit.support,
+    "intervals": lambda result: result.summary(),
+    "probabilities": lambda rule: rule.predict_proba(rule._rule.training.table[60:63]),
+    "cuts": lambda tree: tree.cuts([2, 3]),
+    "centres": lambda fit: fit.centres,
+    "atoms": lambda drawn: drawn.atoms[:3],
+    "mean": lambda result: result.mean,
+    "cdf": lambda posterior: posterior.cdf(20),
+    "p_value": lambda test: test.p_value,
+    "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
+}
+
+
+def header(path):
+    with zipfile.ZipFile(path) as zipped:
+        return json.loads(zipped.read("stickbreak.json"))
+
+
+def tags(tree):
+    if isinstance(tree, dict):
+        return set(tree).union(*map(tags, tree.values()))
+    return set().union(*map(tags, tree)) if isinstance(tree, list) else set()
+
+
+def each(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.stem}")
+
+
+FILES = sorted(DATA.glob("format_*/*.zip"))
+MIXED_MODELS = [path for path in FILES if tags(header(path)) & {"BayesFit", "bayes.fit"}]
+
+
+def beside(path, suffix):
+    found = path.with_suffix(suffix)
+    return (found if found.exists() else DATA / "format_1" / found.name).read_text(encoding="utf-8")
+
+
+def assert_whole(result, path):
+    for question, answer in json.loads(beside(path, ".json")).items():
+        np.testing.assert_allclose(QUESTIONS[question](result), answer, rtol=1e-7, atol=1e-9)
+    then, now = (re.findall(r"-?\d[\d.,]*\b", text) for text in (beside(path, ".txt"), str(result)))
+    remaining = iter(now)
+    assert [number for number in then if number not in remaining] == []
+
+
+@each(FILES)
+def test_a_kept_file_opens_whole_and_is_saved_in_the_newest_format(path, tmp_path):
+    assert f"format_{header(path)['format']}" == path.parent.name
+    assert_whole(result := sb.load(path), path)
+    result.save(again := tmp_path / "again.zip")
+    assert header(again)["format"] == archive.FORMAT == 2
+    assert_whole(sb.load(again), path)
+
+
+@each(MIXED_MODELS)
+def test_a_kept_mixed_model_plots_and_extends(path, tmp_path):
+    fit = sb.load(path)
+    figures = [fit.plot_trace()] + ([fit.plot_effects()] if "|" in fit.formula else [])
+    for figure in figures:
+        assert any(axes.has_data() for axes in figure.axes)
+    fit.save(again := tmp_path / "again.zip")
+    longer, in_steps = fit.extend(4), sb.load(again).extend(1).extend(3)
+    for name, draws in fit.draws.items():
+        np.testing.assert_array_equal(longer.draws[name][:, :-4], draws)
+        np.testing.assert_array_equal(longer.draws[name], in_steps.draws[name])
+        assert np.isfinite(longer.draws[name]).all()
+
+
+def test_the_kept_files_hold_every_record():
+    kept = set().union(*(tags(header(path)) for path in FILES))
+    assert set(records.BY_TAG) - kept == set()
+    assert set(format_1._TAGS.values()) - set(records.BY_TAG) == set()
+
+
+def test_a_record_needs_a_new_tag_and_all_its_fields():
+    kind = dataclasses.make_dataclass("Pair", ["first", "second"])
+    with pytest.raises(TypeError, match="two types are saved as"):
+        records.saved("bayes.fit", "first second")(kind)
+    with pytest.raises(TypeError, match="exactly the fields"):
+        records.saved("test.pair", "first")(kind)
