@@ -1,9 +1,7 @@
 //! One chain: its state, its scratch space and its sweep.
 
-use super::model::Model;
 use super::outcome::WorkingRows;
-use super::state::State;
-use super::turn::{TermSpace, Turn};
+use super::{Model, State, TermSpace, Turn};
 use crate::Result;
 use crate::random::Generator;
 
@@ -82,13 +80,9 @@ impl<'a> Chain<'a> {
     }
 
     pub fn trade_nested_effects(&mut self) {
-        for nesting in &self.model.nestings {
-            nesting.trade(
-                &self.model.terms,
-                &mut self.state.terms,
-                &mut self.trades,
-                &mut self.rng,
-            );
+        let Self { model, state, trades, rng, .. } = self;
+        for nesting in &model.nestings {
+            nesting.trade(&model.terms, &mut state.terms, trades, rng);
         }
     }
 }

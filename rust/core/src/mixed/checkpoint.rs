@@ -1,10 +1,7 @@
 //! Where a chain stopped: all that it needs to go on as if it had not.
 
-use super::chain::Chain;
 use super::record::{Recorder, SubjectSums};
-use super::state::{TermState, padded};
-use super::term::Term;
-use super::turn::TermSpace;
+use super::{Chain, Turn, padded};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::process::Partition;
@@ -57,19 +54,22 @@ pub struct TermCheckpoint {
     pub centre_sums: Vec<f64>,
 }
 
+fn fits(values: &[f64], length: usize) -> bool {
+    values.len() == length && values.iter().all(|x| x.is_finite())
+}
+
 fn copy(from: &[f64], into: &mut [f64]) -> Result<()> {
-    require(from.len() == into.len() && from.iter().all(|x| x.is_finite()), FOREIGN)?;
+    require(fits(from, into.len()), FOREIGN)?;
     into.copy_from_slice(from);
     Ok(())
 }
 
 impl Checkpoint {
     pub(super) fn take(chain: &Chain, recorder: &Recorder, sweeps: usize) -> Self {
-        let (Chain { model, state, rows, spaces, .. }, common) =
-            (chain, chain.state.common.clone());
-        let term = |k: usize| {
-            TermCheckpoint::take(&model.terms[k], &state.terms[k], &spaces[k], &recorder.sums[k])
-        };
+        let sums = recorder.sums.iter().enumerate();
+        let terms = sums.map(|(index, sums)| TermCheckpoint::take(chain, index, sums));
+        let (rows, common) = (&chain.rows, chain.state.common.clone());
+
         Self {
             sweeps,
             stream: chain.rng.state().into(),
@@ -87,7 +87,7 @@ impl Checkpoint {
             approximation_information: rows.approximation.information.values().collect(),
             accepted: rows.acceptance.accepted.into(),
             proposed: rows.acceptance.proposed.into(),
-            terms: (0..spaces.len()).map(term).collect(),
+            terms: terms.collect(),
         }
     }
 
@@ -110,31 +110,23 @@ impl Checkpoint {
             (&self.approximation_score, &mut rows.approximation.score),
             (&self.approximation_information, &mut rows.approximation.information),
         ] {
-            require(
-                values.len() == column.values().count() && values.iter().all(|x| x.is_finite()),
-                FOREIGN,
-            )?;
+            require(fits(values, column.values().count()), FOREIGN)?;
             *column = values.iter().copied().collect();
         }
         copy(&self.accepted, &mut rows.acceptance.accepted)?;
         copy(&self.proposed, &mut rows.acceptance.proposed)?;
-        for (k, (end, term)) in self.terms.iter().zip(&chain.model.terms).enumerate() {
-            end.restore(
-                term,
-                &mut chain.state.terms[k],
-                &mut chain.spaces[k],
-                &mut recorder.sums[k],
-            )?;
-            chain.turn(k).refresh_subjects();
+        for (index, (end, sums)) in self.terms.iter().zip(&mut recorder.sums).enumerate() {
+            end.restore(chain.turn(index), sums)?;
         }
         Ok(())
     }
 }
 
 impl TermCheckpoint {
-    fn take(term: &Term, state: &TermState, space: &TermSpace, sums: &SubjectSums) -> Self {
-        let (atoms, n) =
-            (state.atoms.iter().take(state.partition.sizes().len()), term.n_subjects());
+    fn take(chain: &Chain, index: usize, sums: &SubjectSums) -> Self {
+        let (term, state) = (&chain.model.terms[index], &chain.state.terms[index]);
+        let (space, n) = (&chain.spaces[index], term.n_subjects());
+        let atoms = state.atoms.iter().take(state.partition.sizes().len());
         Self {
             within_root: state.within_root.clone(),
             base_root: state.base_root.clone(),
@@ -151,13 +143,8 @@ impl TermCheckpoint {
         }
     }
 
-    fn restore(
-        &self,
-        term: &Term,
-        state: &mut TermState,
-        space: &mut TermSpace,
-        sums: &mut SubjectSums,
-    ) -> Result<()> {
+    fn restore(&self, mut turn: Turn, sums: &mut SubjectSums) -> Result<()> {
+        let Turn { term, state, space, .. } = &mut turn;
         let (atoms, n) = (self.atoms.chunks_exact(term.widths.cluster.max(1)), term.n_subjects());
         let slots = atoms.len();
         let clustered = term.mixture.as_ref().map_or(slots + self.labels.len() == 0, |mixture| {
@@ -178,6 +165,8 @@ impl TermCheckpoint {
         state.atoms.clear();
         state.atoms.extend(atoms.map(padded));
         space.variances.hamiltonian.root.set(&self.variance_proposal)?;
-        space.proposals.walk.root.set(&self.covariance_proposal)
+        space.proposals.walk.root.set(&self.covariance_proposal)?;
+        turn.refresh_subjects();
+        Ok(())
     }
 }

@@ -1,10 +1,7 @@
 //! The entry point: data and priors in, each chain's draws out.
 
-use super::chain::Chain;
-use super::model::Model;
 use super::record::Recorder;
-use super::state::State;
-use super::{Checkpoint, Data, Draws, Moves, Specification};
+use super::{Chain, Checkpoint, Data, Draws, Model, Moves, Specification, State};
 use crate::Result;
 use crate::error::require;
 use crate::mcmc::{self, Sampler, Schedule};

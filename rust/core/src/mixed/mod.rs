@@ -44,3 +44,12 @@ pub use metropolis::MOVES;
 pub use model::{Data, Moves, Specification, TermData};
 pub use outcome::{Correlation, Structure};
 pub use term::{Mixture, TermPrior};
+
+use chain::Chain;
+use likelihood::Spread;
+use model::Model;
+use segments::Segments;
+use state::{Atom, Common, State, TermState, padded};
+use subjects::Subjects;
+use term::{BaseMeasure, Term, Widths};
+use turn::{TermSpace, Turn};

@@ -2,8 +2,7 @@
 
 use super::columns::SharedColumns;
 use super::outcome::Outcome;
-use super::term::Term;
-use super::{CoefficientPrior, Nesting, Rows, Structure, TermPrior};
+use super::{CoefficientPrior, Nesting, Rows, Structure, Term, TermPrior};
 use crate::Result;
 use crate::error::require;
 use crate::family::SampledFamily;

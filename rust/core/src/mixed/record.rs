@@ -1,11 +1,7 @@
 //! Turning a chain's state into a reported draw, without touching that state or its random stream.
 
-use super::chain::Chain;
-use super::model::Model;
-use super::state::{Atom, TermState, padded};
 use super::subjects::gather_atoms;
-use super::term::{Mixture, Term};
-use super::{Draws, TermDraws};
+use super::{Atom, Chain, Draws, Mixture, Model, Term, TermDraws, TermState, padded};
 use crate::linalg::{Dim, MAX_DIM, Matrix, with_dim};
 use crate::prior::Covariance;
 use crate::random::Generator;

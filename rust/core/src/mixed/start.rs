@@ -1,11 +1,7 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use super::chain::Chain;
-use super::model::Model;
-use super::state::{Common, State, TermState};
-use super::term::Term;
-use super::turn::Turn;
+use super::{Chain, Common, Model, State, Term, TermState, Turn};
 use crate::Result;
 use crate::linalg::dense::{Information, Solver};
 use crate::linalg::{MAX_DIM, with_dim};

@@ -1,9 +1,7 @@
 //! What a chain derives from each subject's statistics, and the passes that refresh it.
 
 use super::columns::Statistics;
-use super::segments::Segments;
-use super::state::{Atom, TermState};
-use super::term::Term;
+use super::{Atom, Segments, Term, TermState};
 use crate::linalg::MAX_DIM;
 use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
 use std::sync::Arc;

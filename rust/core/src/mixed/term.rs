@@ -1,10 +1,7 @@
 //! One group term of the model: its priors, its columns and its subjects' statistics.
 
 use super::columns::{Statistics, TermColumns};
-use super::likelihood::Spread;
-use super::segments::Segments;
-use super::state::TermState;
-use super::{Moves, Rows};
+use super::{Moves, Rows, Segments, Spread, TermState};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::{Dim, MAX_DIM, Matrix, check_dimension, with_dim};

@@ -3,11 +3,8 @@
 use super::columns::Reader;
 use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, VarianceMove};
 use super::metropolis::Proposals;
-use super::model::Model;
 use super::outcome::WorkingRows;
-use super::state::{Common, TermState};
-use super::subjects::Subjects;
-use super::term::Term;
+use super::{Common, Model, Subjects, Term, TermState};
 use crate::random::Generator;
 use std::sync::Arc;
 

@@ -10,8 +10,7 @@ pub use nesting::Nesting;
 pub use rows::{Members, Rows};
 pub use statistics::{Reader, Statistics};
 
-use super::state::TermState;
-use super::term::Term;
+use super::{Term, TermState};
 use crate::Result;
 use crate::linalg::MAX_DIM;
 use crate::linalg::dense::dot;
@@ -81,17 +80,14 @@ impl TermColumns {
 
     /// `Z_i'd_i` for a block of subjects.
     pub fn write_transposed(&self, block: usize, slopes: &Column, sums: &mut [Lanes]) {
-        let q = self.width;
+        let (q, sums) = (self.width, &mut sums[..self.width]);
         sums.fill(Lanes::ZERO);
         unrolled!(
             q,
             for lane in 0..LANES {
                 for row in self.members.of(block * LANES + lane) {
                     let entries = &self.entries[row * q..][..q];
-                    sums[..q]
-                        .iter_mut()
-                        .zip(entries)
-                        .for_each(|(sum, z)| sum[lane] += z * slopes[row]);
+                    (0..q).for_each(|i| sums[i][lane] += entries[i] * slopes[row]);
                 }
             }
         )

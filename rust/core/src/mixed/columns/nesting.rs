@@ -5,8 +5,7 @@
 use crate::Result;
 use crate::error::require;
 use crate::linalg::with_dim;
-use crate::mixed::state::{TermState, padded};
-use crate::mixed::term::Term;
+use crate::mixed::{Term, TermState, padded};
 use crate::random::Generator;
 
 /// Each subject of the `fine` term lies within one of the `coarse` term, and the coarse `B` times

@@ -14,7 +14,7 @@ use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
 use crate::linalg::rotation::{Batch, absorb};
 use crate::linalg::{Dim, Matrix};
-use crate::mixed::term::Widths;
+use crate::mixed::Widths;
 use crate::simd::{Blocks, LANES, Lanes};
 
 #[derive(Clone)]

@@ -2,10 +2,9 @@
 
 use crate::Result;
 use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector, with_dim};
-use crate::mixed::state::{Atom, TermState, padded};
-use crate::mixed::subjects::Subjects;
-use crate::mixed::term::{BaseMeasure, Mixture, Term};
-use crate::mixed::turn::Turn;
+use crate::mixed::{
+    Atom, BaseMeasure, Mixture, Subjects, Term, TermSpace, TermState, Turn, padded,
+};
 use crate::prior::Covariance;
 use crate::process::allocation::{Allocator, Kernel, Reassignment};
 use crate::process::split_merge::{Conjugate, SplitMerge};
@@ -197,12 +196,8 @@ impl AllocationSpace {
             }
             Membership::Weights(prior) => {
                 self.log_weights.clear();
-                prior.draw_log_weights(
-                    *concentration,
-                    partition.sizes(),
-                    rng,
-                    &mut self.log_weights,
-                );
+                let sizes = partition.sizes();
+                prior.draw_log_weights(*concentration, sizes, rng, &mut self.log_weights);
                 self.draw_by_weights(&mut atoms, partition, rng)?;
                 self.swaps.relabel(prior, *concentration, partition, atoms.atoms, rng);
                 Ok(())
@@ -219,12 +214,8 @@ impl Turn<'_> {
         let part = self.rng.below(parts);
         if let Some(mixture) = self.term.mixture.as_ref().filter(|_| moves.allocate) {
             let some = part * count / parts..(part + 1) * count / parts;
-            self.space.allocation.reallocate(
-                (mixture, &self.space.subjects),
-                (self.state, some),
-                None,
-                self.rng,
-            )?;
+            let TermSpace { allocation, subjects, .. } = &mut *self.space;
+            allocation.reallocate((mixture, subjects), (self.state, some), None, self.rng)?;
         }
         self.split_or_merge(moves.split_merge_rate / parts as f64);
         Ok(())
@@ -233,17 +224,12 @@ impl Turn<'_> {
     /// Seats each subject on its own, at clusters of the given sizes.
     pub fn seat_subjects(&mut self, sizes: &[u32]) -> Result<()> {
         let Some(mixture) = &self.term.mixture else { return Ok(()) };
-        let (base, space) =
-            (&BaseMeasure::new(&mixture.base, self.state), &mut self.space.allocation);
-        space.log_weights.clear();
-        space.log_weights.extend(sizes.iter().map(|&size| f64::from(size).ln()));
-        let mut atoms = Atoms {
-            subjects: &self.space.subjects,
-            atoms: &mut self.state.atoms,
-            base,
-            correction: None,
-        };
-        space.draw_by_weights(&mut atoms, &mut self.state.partition, self.rng)
+        let base = &BaseMeasure::new(&mixture.base, self.state);
+        let TermSpace { allocation, subjects, .. } = &mut *self.space;
+        allocation.log_weights.clear();
+        allocation.log_weights.extend(sizes.iter().map(|&size| f64::from(size).ln()));
+        let mut atoms = Atoms { subjects, atoms: &mut self.state.atoms, base, correction: None };
+        allocation.draw_by_weights(&mut atoms, &mut self.state.partition, self.rng)
     }
 
     /// The number of proposals depends on neither the state nor the clock.
@@ -254,20 +240,13 @@ impl Turn<'_> {
         };
         let urn = Urn { concentration: self.state.concentration, discount: *discount };
         for _ in 0..(rate + self.rng.uniform()) as usize {
-            let (base, space) =
-                (&BaseMeasure::new(base, self.state), &mut self.space.allocation.split_merge);
-            let mut atoms = Atoms {
-                subjects: &self.space.subjects,
-                atoms: &mut self.state.atoms,
-                base,
-                correction: None,
-            };
-            with_dim!([1, 2, 3, 4], atoms.size(), |dim| space.propose(
-                urn,
-                &mut atoms.conjugate(dim),
-                &mut self.state.partition,
-                self.rng
-            ));
+            let base = &BaseMeasure::new(base, self.state);
+            let TermSpace { allocation, subjects, .. } = &mut *self.space;
+            let TermState { atoms, partition, .. } = &mut *self.state;
+            with_dim!([1, 2, 3, 4], self.term.widths.cluster, |dim| {
+                let mut atoms = ConjugateAtoms { dim, subjects, atoms, base };
+                allocation.split_merge.propose(urn, &mut atoms, partition, self.rng)
+            });
         }
     }
 }

@@ -3,9 +3,7 @@
 use crate::linalg::gram::Gram;
 use crate::linalg::with_dim;
 use crate::mixed::columns::Statistics;
-use crate::mixed::likelihood::Spread;
-use crate::mixed::state::TermState;
-use crate::mixed::term::Term;
+use crate::mixed::{Spread, Term, TermState};
 use crate::simd::{BlocksMut, LANES, Lanes, Real, unrolled, vectorised};
 use std::ops::Range;
 
@@ -75,17 +73,11 @@ impl CrossProducts {
                 let labelled =
                     blocks.clone().zip(state.partition.labels().chunks(LANES).skip(first));
                 for (block, labels) in labelled {
-                    let rows = [&statistics.cluster[block], &statistics.shared[block]];
+                    let tables = (&gains[block], &mut precisions[block]);
                     unrolled!(
                         [1, 2, 3, 4],
                         height,
-                        self.write_terms(
-                            statistics,
-                            height,
-                            rows,
-                            &gains[block],
-                            &mut precisions[block]
-                        )
+                        self.write_terms(statistics, block, height, tables)
                     );
                     self.add_terms_by_cluster(labels);
                 }
@@ -118,10 +110,8 @@ impl CrossProducts {
             }
             let (rows, gains) = (&statistics.cluster[block], &mut gains[block]);
             for k in 0..a {
-                dim.store(
-                    &likelihood.solve(&dim.vector(|i| rows[i * a + k])),
-                    &mut gains[k * height..],
-                );
+                let column = dim.vector(|i| rows[i * a + k]);
+                dim.store(&likelihood.solve(&column), &mut gains[k * height..]);
             }
         }
     }
@@ -155,11 +145,11 @@ impl CrossProducts {
     fn write_terms(
         &mut self,
         statistics: &Statistics,
+        block: usize,
         height: usize,
-        [cluster, shared]: [&[Lanes]; 2],
-        gains: &[Lanes],
-        precisions: &mut [Lanes],
+        (gains, precisions): (&[Lanes], &mut [Lanes]),
     ) {
+        let (cluster, shared) = (&statistics.cluster[block], &statistics.shared[block]);
         let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
         for k in 0..a {
             let (gain, terms) =

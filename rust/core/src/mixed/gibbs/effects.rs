@@ -1,8 +1,7 @@
 //! The subject effects `e_i`, given everything else.
 
 use crate::linalg::with_dim;
-use crate::mixed::subjects::Subjects;
-use crate::mixed::turn::Turn;
+use crate::mixed::{Subjects, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, vectorised};
 
@@ -32,19 +31,16 @@ impl Turn<'_> {
             (self.term, self.common.error_variance, &self.state.within_root);
         let Subjects { statistics, segments, deviations, standardised, .. } =
             &mut self.space.subjects;
-        segments.update_both(
-            [standardised, &mut self.state.effects],
-            &|mut standardised, mut effects| {
+        let tables = [standardised, &mut self.state.effects];
+        segments.update_both(tables, &|mut standardised, mut effects| {
                 with_dim!(hot term.widths.subject, |dim| {
                     let spread = term.spread::<Lanes, _>(dim, error_variance, root);
                     vectorised!(
                         segments.level,
                         for block in effects.numbers() {
                             let posterior = spread.effects(&statistics.triangle(dim, block));
-                            let drawn = posterior.draw(
-                                &dim.load(&deviations[block]),
-                                &dim.load(&standardised[block]),
-                            );
+                            let noise = dim.load(&standardised[block]);
+let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
                             dim.store(&drawn, &mut standardised[block]);
                             dim.store(&spread.colour(&drawn), &mut effects[block]);
                         }
@@ -66,10 +62,8 @@ impl Turn<'_> {
             for block in noise.numbers() {
                 let standardised = dim.apply(&whitener, &dim.load(&state.effects[block]));
                 let posterior = spread.effects(&subjects.statistics.triangle(dim, block));
-                dim.store(
-                    &posterior.noise_of(&dim.load(&subjects.deviations[block]), &standardised),
-                    &mut noise[block],
-                );
+                let deviation = dim.load(&subjects.deviations[block]);
+                dim.store(&posterior.noise_of(&deviation, &standardised), &mut noise[block]);
             }
         })
     }

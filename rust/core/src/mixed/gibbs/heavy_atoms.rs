@@ -15,11 +15,7 @@
 use super::likelihood_table::{HeavyAtom, LikelihoodTable};
 use crate::Result;
 use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector, with_dim};
-use crate::mixed::model::Model;
-use crate::mixed::state::{TermState, padded};
-use crate::mixed::subjects::Subjects;
-use crate::mixed::term::{BaseMeasure, Mixture, Term};
-use crate::mixed::turn::Turn;
+use crate::mixed::{BaseMeasure, Mixture, Model, Subjects, Term, TermState, Turn, padded};
 use crate::prior::Covariance;
 use crate::process::allocation::NOT_FINITE;
 use crate::process::{Process, Urn};
@@ -218,13 +214,9 @@ impl HeavyAtoms {
         for (component, &slot) in self.heavy.iter().zip(&self.slots) {
             state.atoms[slot as usize] = component.atom;
         }
+        let (seats, seed) = ((&self.heavy[..], &self.slots[..]), rng.branch());
         state.partition.relabel(slots, |labels| {
-            self.table.draw_labels(
-                &subjects.segments,
-                (&self.heavy, &self.slots),
-                labels,
-                rng.branch(),
-            )
+            self.table.draw_labels(&subjects.segments, seats, labels, seed)
         });
         state.partition.trim();
     }

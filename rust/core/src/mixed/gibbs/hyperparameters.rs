@@ -1,7 +1,7 @@
 //! σ², Σ, Σ0, α and the hierarchical variances, each given what it governs.
 
 use crate::linalg::{Dim, Matrix, with_dim};
-use crate::mixed::turn::Turn;
+use crate::mixed::Turn;
 use crate::simd::{Lanes, Real, vectorised};
 use std::ops::Range;
 
@@ -9,9 +9,8 @@ impl Turn<'_> {
     pub fn draw_hyperparameters(&mut self) {
         with_dim!(hot self.term.widths.subject, |dim| self.draw_spread(dim));
         let Self { model, term, common, state, rng, .. } = self;
-        for (group, variance) in
-            model.coefficients.hierarchies.iter().zip(&mut common.hierarchy_variances)
-        {
+        let groups = model.coefficients.hierarchies.iter();
+        for (group, variance) in groups.zip(&mut common.hierarchy_variances) {
             *variance = group.update(*variance, &common.coefficients, rng);
         }
         let (Some(mixture), partition) = (&term.mixture, &state.partition) else { return };
@@ -21,13 +20,8 @@ impl Turn<'_> {
             for atom in partition.occupied().map(|slot| dim.load(&state.atoms[slot])) {
                 dim.add_outer(&mut scatter, &atom, &atom);
             }
-            let root = mixture.base.update(
-                dim,
-                &dim.load_matrix(&state.base_root),
-                partition.n_clusters(),
-                &scatter,
-                rng,
-            );
+            let root = dim.load_matrix(&state.base_root);
+            let root = mixture.base.update(dim, &root, partition.n_clusters(), &scatter, rng);
             dim.store_matrix(&root, &mut state.base_root)
         });
         state.concentration = mixture.concentration.update(state.concentration, rng, |value| {
@@ -40,13 +34,8 @@ impl Turn<'_> {
         let Self { model, term, common, state, rng, .. } = self;
         common.error_variance =
             model.error.update(common.error_variance, term.statistics.n_rows, squares, rng);
-        let root = term.within.update(
-            dim,
-            &dim.load_matrix(&state.within_root),
-            term.n_subjects(),
-            &scatter,
-            rng,
-        );
+        let root = dim.load_matrix(&state.within_root);
+        let root = term.within.update(dim, &root, term.n_subjects(), &scatter, rng);
         dim.store_matrix(&root, &mut state.within_root);
     }
 

@@ -6,8 +6,7 @@
 
 use crate::linalg::{Dim, Matrix, Vector, with_dim};
 use crate::mcmc::slice_step;
-use crate::mixed::state::{Atom, padded};
-use crate::mixed::turn::Turn;
+use crate::mixed::{Atom, Turn, padded};
 use crate::simd::{Lanes, Real, vectorised};
 use std::ops::Range;
 
@@ -73,10 +72,8 @@ impl Turn<'_> {
         let (subjects, b) = (&self.space.subjects, dim.get());
         let (mut precision, mut score) = ([[Lanes::ZERO; Q]; Q], [Lanes::ZERO; Q]);
         for block in blocks {
-            let (triangle, eta) = (
-                &subjects.statistics.triangles[block][..b * b],
-                subjects.standardised[block][column],
-            );
+            let triangle = &subjects.statistics.triangles[block][..b * b];
+            let eta = subjects.standardised[block][column];
             let errors = self.errors_beside_triangle(dim, block);
             for i in 0..b {
                 for j in i..b {
@@ -90,9 +87,7 @@ impl Turn<'_> {
             }
         }
         let variance = self.common.error_variance;
-        (
-            dim.matrix(|i, j| precision[i.max(j)][i.min(j)].sum() / variance),
-            dim.vector(|i| score[i].sum() / variance),
-        )
+        let precision = dim.matrix(|i, j| precision[i.max(j)][i.min(j)].sum() / variance);
+        (precision, dim.vector(|i| score[i].sum() / variance))
     }
 }

@@ -1,8 +1,6 @@
 //! The subjects' likelihoods under a few atoms, so that mixtures of those atoms are cheap to score.
 
-use crate::mixed::segments::Segments;
-use crate::mixed::state::Atom;
-use crate::mixed::subjects::Subjects;
+use crate::mixed::{Atom, Segments, Subjects};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Level, LogProduct, Real, unrolled, vectorised};
 use std::ops::Range;
@@ -139,15 +137,14 @@ impl LikelihoodTable {
         let (level, length) = (segments.level, segments.length);
         let rest =
             self.entries.chunks_mut(length * self.columns).zip(self.totals.chunks_mut(length));
-        (segments.ranges().zip(self.tops.chunks_mut(length)).zip(rest)).map(
-            move |((blocks, tops), (entries, totals))| Segment {
-                level,
-                blocks,
-                entries,
-                tops,
-                totals,
-            },
-        )
+        let parts = segments.ranges().zip(self.tops.chunks_mut(length)).zip(rest);
+        parts.map(move |((blocks, tops), (entries, totals))| Segment {
+            level,
+            blocks,
+            entries,
+            tops,
+            totals,
+        })
     }
 
     /// Fills the components' columns, of so many in all, and returns the mixture's log-likelihood
@@ -195,10 +192,8 @@ impl LikelihoodTable {
             segment.mix(components);
             segment.log_likelihood()
         };
-        subjects
-            .segments
-            .threads
-            .fold(self.segments(&subjects.segments), &score, |part| sum += part);
+        let segments = &subjects.segments;
+        segments.threads.fold(self.segments(segments), &score, |part| sum += part);
         sum
     }
 

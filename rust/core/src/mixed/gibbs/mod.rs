@@ -20,7 +20,7 @@ pub use variances::VarianceMove;
 #[cfg(test)]
 pub use variances::log_density;
 
-use super::turn::Turn;
+use super::Turn;
 use crate::Result;
 
 impl Turn<'_> {

@@ -2,11 +2,7 @@
 
 use crate::linalg::{Dim, Matrix, with_dim};
 use crate::mcmc::Hamiltonian;
-use crate::mixed::likelihood::Spread;
-use crate::mixed::model::Model;
-use crate::mixed::subjects::Subjects;
-use crate::mixed::term::Term;
-use crate::mixed::turn::Turn;
+use crate::mixed::{Model, Spread, Subjects, Term, Turn};
 use crate::prior::Covariance;
 use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};
 use std::ops::Range;
@@ -29,11 +25,8 @@ impl VarianceMove {
         let size = term.within.free_entries().len()
             + usize::from(term.widths.subject > 0 && model.error.is_free());
         let hamiltonian = Hamiltonian::new(size, (term.statistics.n_rows as f64).sqrt().recip());
-        Self {
-            hamiltonian,
-            position: Vec::with_capacity(size),
-            root: vec![0.0; term.widths.subject.pow(2)],
-        }
+        let root = vec![0.0; term.widths.subject.pow(2)];
+        Self { hamiltonian, position: Vec::with_capacity(size), root }
     }
 }
 
@@ -144,14 +137,9 @@ impl Turn<'_> {
     pub fn marginal_log_likelihood(&self) -> f64 {
         let (variance, root) = (self.common.error_variance, &self.state.within_root);
         with_dim!(hot self.term.widths.subject, |dim| {
-            Marginal::new(
-                &self.space.subjects,
-                &self.term.spread(dim, variance, root),
-                variance,
-                false,
-            )
-            .log_likelihood
-        })
+                    let spread = self.term.spread(dim, variance, root);
+        Marginal::new(&self.space.subjects, &spread, variance, false).log_likelihood
+                })
     }
 
     /// Sets Σ from a position. Returns its log prior density plus the marginal log-likelihood.

@@ -5,8 +5,7 @@ use crate::Result;
 use crate::family::Expansion;
 use crate::linalg::dense::dot;
 use crate::linalg::with_dim;
-use crate::mixed::state::Atom;
-use crate::mixed::turn::Turn;
+use crate::mixed::{Atom, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real};
 
@@ -33,10 +32,8 @@ impl Turn<'_> {
                     dim.vector(|i| (0..widths.cluster).map(|k| entry(i, k) * atom_change[k]).sum());
                 let triangle =
                     dim.matrix(|i, j| statistics.triangles.get(subject, i * dim.get() + j));
-                let lost = term
-                    .spread::<f64, _>(dim, common.error_variance, root)
-                    .effects(&triangle)
-                    .mean(&shift);
+                let spread = term.spread::<f64, _>(dim, common.error_variance, root);
+                let lost = spread.effects(&triangle).mean(&shift);
                 (0..dim.get()).for_each(|i| change[i] -= lost[i])
             });
             let (mut gain, mut members) = (0.0, term.columns.members.of(subject));
@@ -55,12 +52,8 @@ impl Turn<'_> {
             let admitted = rng.accepts(gain);
             if blind { admitted } else { rows.acceptance.note(Move::Clusters, admitted) }
         };
-        space.allocation.reallocate(
-            (mixture, &space.subjects),
-            (state, 0..term.n_subjects()),
-            Some(correction),
-            rng,
-        )
+        let all = 0..term.n_subjects();
+        space.allocation.reallocate((mixture, &space.subjects), (state, all), Some(correction), rng)
     }
 
     /// Proposes each subject's label and effects together, from its Gaussian approximation.

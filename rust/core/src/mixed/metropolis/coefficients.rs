@@ -4,7 +4,7 @@ use super::{Move, Proposals};
 use crate::Result;
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mcmc::acceptance_chance;
-use crate::mixed::turn::Turn;
+use crate::mixed::Turn;
 use crate::simd::{LANES, Lanes, Real};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;

@@ -1,7 +1,7 @@
 //! The moves of Σ, in which the effects keep their noise.
 
 use super::Move;
-use crate::mixed::turn::Turn;
+use crate::mixed::Turn;
 use std::mem::take;
 
 const WALK_STEPS: usize = 2;

@@ -1,8 +1,8 @@
 //! The move of each subject's effects, whose noise has the density `N(u_i) R_i`.
 
 use super::{Move, Proposals};
+use crate::mixed::Turn;
 use crate::mixed::outcome::WorkingRows;
-use crate::mixed::turn::Turn;
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes};
 

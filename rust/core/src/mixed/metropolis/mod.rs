@@ -13,10 +13,7 @@ mod effects;
 
 pub use acceptance::{Acceptance, MOVES, Move};
 
-use super::model::Model;
-use super::state::Atom;
-use super::term::Term;
-use super::turn::Turn;
+use super::{Atom, Model, Term, Turn};
 use crate::Result;
 use crate::linalg::dense::Information;
 use crate::mcmc::RandomWalk;
@@ -93,12 +90,8 @@ impl Turn<'_> {
         self.whiten_effects();
         self.space.proposals.without_ridges.assign(&self.space.joint.gaussian);
         self.factorise_with_ridges(0..0)?;
-        self.space.joint.whiten(
-            self.common,
-            self.state,
-            self.rng,
-            &mut self.space.proposals.points[0],
-        );
+        let here = &mut self.space.proposals.points[0];
+        self.space.joint.whiten(self.common, self.state, self.rng, here);
         self.go_to_point(0);
         self.evaluate();
         self.rows.keep_trial();

@@ -4,7 +4,7 @@
 //! have to be rebuilt for each reverse proposal, and would trap a chain in a flat tail.
 
 use super::{Outcome, WorkingRows};
-use crate::mixed::chain::Chain;
+use crate::mixed::Chain;
 use crate::simd::{Column, Lanes};
 
 const LEAST_INFORMATION: f64 = 1e-10;
@@ -28,13 +28,8 @@ impl Approximation {
         let (family, rows) =
             (outcome.family, if outcome.is_approximated() { &outcome.observed[..] } else { &[] });
         let centre = rows.iter().map(|&row| family.link.predictor(family.density.first_guess(row)));
-        let zeros = Column::zeros(rows.len());
-        Self {
-            centre: centre.collect(),
-            score: zeros.clone(),
-            information: zeros,
-            tuning_steps: 0.0,
-        }
+        let [score, information] = [rows.len(); 2].map(Column::zeros);
+        Self { centre: centre.collect(), score, information, tuning_steps: 0.0 }
     }
 
     pub(super) fn next_rate(&mut self) -> f64 {

@@ -5,6 +5,7 @@ use crate::error::require;
 use crate::linalg::dense::cholesky;
 use crate::{Error, Result};
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use std::iter::zip;
 use std::ops::Range;
 
 #[derive(Debug, Clone)]
@@ -121,10 +122,7 @@ impl Structure {
             } else {
                 let (carried, sd) = self.recursion(block, j, rho);
                 let previous = &before[(j - 1) * width..];
-                current
-                    .iter_mut()
-                    .zip(previous)
-                    .for_each(|(entry, x)| *entry = (*entry - carried * x) / sd);
+                zip(current, previous).for_each(|(entry, x)| *entry = (*entry - carried * x) / sd);
                 log_volume -= sd.ln();
             }
         }
@@ -143,10 +141,7 @@ impl Structure {
                 Correlation::Known(whiteners) => {
                     let weights = whiteners[block].row(j);
                     for (i, other) in before.chunks_exact_mut(width).enumerate() {
-                        other
-                            .iter_mut()
-                            .zip(&*current)
-                            .for_each(|(entry, z)| *entry += weights[i] * z);
+                        zip(other, &*current).for_each(|(entry, z)| *entry += weights[i] * z);
                         diagonal[i] += weights[i].powi(2);
                     }
                     current.iter_mut().for_each(|entry| *entry *= weights[j]);

@@ -5,10 +5,7 @@ use crate::Result;
 use crate::error::require;
 use crate::mcmc::{RandomWalk, slice_step};
 use crate::mixed::metropolis::Move;
-use crate::mixed::state::Common;
-use crate::mixed::term::Term;
-use crate::mixed::turn::Turn;
-use crate::mixed::{Data, Specification};
+use crate::mixed::{Common, Data, Specification, Term, Turn};
 use crate::prior::VariancePrior;
 use crate::random::Generator;
 use std::f64::consts::TAU;
@@ -217,11 +214,8 @@ impl Turn<'_> {
         };
         let taken = walk.walk(position, WALK_STEPS, warming_up, &mut rng, &mut settle);
         settle(position);
-        self.rows.acceptance.count(
-            Move::Errors,
-            taken,
-            WALK_STEPS * usize::from(!position.is_empty()),
-        );
+        let proposed = WALK_STEPS * usize::from(!position.is_empty());
+        self.rows.acceptance.count(Move::Errors, taken, proposed);
         (self.rows.errors, *self.rng) = (space, rng);
         true
     }

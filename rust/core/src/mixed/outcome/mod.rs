@@ -8,10 +8,8 @@ mod working_rows;
 pub use correlation::{Correlation, Structure, decay, exchangeable};
 pub use working_rows::WorkingRows;
 
-use super::chain::Chain;
 use super::metropolis::Acceptance;
-use super::state::Common;
-use super::{Data, Specification};
+use super::{Chain, Common, Data, Specification};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::family::{GaussianRow, Likelihood, Observed, SampledFamily};

@@ -4,8 +4,8 @@ use super::Outcome;
 use super::approximation::Approximation;
 use super::errors::ErrorSpace;
 use crate::family::{Expansion, Likelihood};
+use crate::mixed::Model;
 use crate::mixed::metropolis::Acceptance;
-use crate::mixed::model::Model;
 use crate::simd::{Column, Lanes, Level, Real, vectorised};
 
 /// The rows at one value of the parameters.
@@ -36,6 +36,7 @@ pub struct WorkingRows {
 impl WorkingRows {
     pub fn new(model: &Model) -> Self {
         let (outcome, zeros) = (&model.outcome, Column::zeros(model.outcome.n_rows()));
+        let errors = outcome.errors.as_ref().map(|errors| errors.space(&model.terms[0]));
         let current =
             Evaluation { etas: zeros.clone(), excess: zeros.clone(), slopes: zeros.clone() };
         Self {
@@ -43,11 +44,7 @@ impl WorkingRows {
             precisions: outcome.weights.clone(),
             are_read: !model.rereads_rows,
             approximation: Approximation::new(outcome),
-            errors: outcome
-                .errors
-                .as_ref()
-                .map(|errors| errors.space(&model.terms[0]))
-                .unwrap_or_default(),
+            errors: errors.unwrap_or_default(),
             trial: current.clone(),
             current,
             expansions: vec![Expansion::ZERO; zeros.0.len()],
@@ -58,12 +55,8 @@ impl WorkingRows {
 
     /// Expands the likelihood at the current predictors.
     pub fn expand(&mut self, outcome: &Outcome, likelihood: &Likelihood) {
-        likelihood.expand(
-            &outcome.values.0,
-            &outcome.weights.0,
-            &self.current.etas.0,
-            &mut self.expansions,
-        );
+        let Self { current, expansions, .. } = self;
+        likelihood.expand(&outcome.values.0, &outcome.weights.0, &current.etas.0, expansions);
     }
 
     /// Completes the trial from its predictors, and returns its gain in `log R` over the current
