@@ -86,8 +86,7 @@ def test_a_nested_glm_is_tested_by_the_gain_in_deviance():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: sb.glm("age ~ C(race, Treatment('black'))", BIRTHS), "reference="),
-        (lambda: sb.glm("age ~ relevel(race, ref='black')", BIRTHS), "reference="),
+        (lambda: sb.glm("age ~ C(race, Sum())", BIRTHS), "reference="),
         (lambda: sb.glm("age ~ low", BIRTHS).anova(sb.glm("age ~ 1", BIRTHS)), "larger.test"),
         (lambda: sb.glm("age ~ low", BIRTHS).params, "Use coef"),
         (lambda: quick("age ~ low", BIRTHS).params, "Use summary"),

@@ -3,10 +3,14 @@
 import os
 
 from stickbreak import _files
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.printing import Printable
 
 
 class Result(Printable):
+    def __init_subclass__(cls) -> None:
+        methods_name_their_keywords(cls)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this result to one file, which :func:`stickbreak.load` reads.
 

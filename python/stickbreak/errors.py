@@ -14,6 +14,7 @@ import numpy as np
 
 from stickbreak._base.checks import numbers_in, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 
 __all__ = ["AR1", "Equicorrelated", "Known", "Unequal"]
@@ -26,6 +27,7 @@ def _names(owner: str, by: Any) -> Any:
     return tuple(by) if several else by
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class AR1(Value):
     """Errors at two times correlate by ``rho ** gap``, so visits may be uneven or missing.
@@ -43,6 +45,7 @@ class AR1(Value):
         self._set(by=None if self.by is None else _names("AR1", self.by))
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Equicorrelated(Value):
     """Any two errors of one level of ``by`` correlate by ``rho``; by default those of a subject."""
@@ -53,6 +56,7 @@ class Equicorrelated(Value):
         self._set(by=None if self.by is None else _names("Equicorrelated", self.by))
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Unequal(Value):
     """Each level of ``by`` has an error variance of its own."""
@@ -63,6 +67,7 @@ class Unequal(Value):
         self._set(by=_names("Unequal", self.by))
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Known(Value):
     """The errors' correlation matrix, with a row for each row of the data, in its order."""

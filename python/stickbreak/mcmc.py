@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from stickbreak import _core
 from stickbreak._base.checks import choice, numbers_in
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._custom import gibbs, metropolis
 from stickbreak._posterior.chains import Chains
@@ -15,6 +16,7 @@ __all__ = ["Chains", "autocorrelation", "ess", "gibbs", "metropolis", "r_hat"]
 _ESS = {"bulk": _core.ess_bulk, "tail": _core.ess_tail, "mean": _core.ess_mean}
 
 
+@names_its_keywords
 def ess(x: ArrayLike, kind: str = "bulk") -> float:
     """The effective sample size of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 
@@ -33,6 +35,7 @@ def ess(x: ArrayLike, kind: str = "bulk") -> float:
     return _ESS[choice("kind", kind, _ESS)](_chains(x))
 
 
+@names_its_keywords
 def r_hat(x: ArrayLike) -> float:
     """The rank-normalised split R-hat of an array of shape (chains, draws).
 
@@ -45,6 +48,7 @@ def r_hat(x: ArrayLike) -> float:
     return _core.r_hat(_chains(x))
 
 
+@names_its_keywords
 def autocorrelation(x: ArrayLike) -> Floats:
     """Each chain's autocorrelation at the lags 0, 1, 2, ..., in an array shaped like ``x``.
 

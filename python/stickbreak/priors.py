@@ -14,6 +14,7 @@ import numpy as np
 
 from stickbreak._base.checks import is_number, number, numbers_in, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 from stickbreak._files import saved
 
@@ -36,6 +37,7 @@ __all__ = [
 ]
 
 
+@methods_name_their_keywords
 @saved("prior.normal", "mean sd")
 @dataclass(frozen=True, repr=False, eq=False)
 class Normal(Value):
@@ -55,6 +57,7 @@ class Flat(Value):
     """An improper uniform prior on a coefficient."""
 
 
+@methods_name_their_keywords
 @saved("prior.whitened", "sd mean_sd")
 @dataclass(frozen=True, repr=False, eq=False)
 class Whitened(Value):
@@ -73,6 +76,7 @@ class Whitened(Value):
         self._set_positive("sd", *["mean_sd"] * (self.mean_sd is not None))
 
 
+@methods_name_their_keywords
 @saved("prior.multivariate_normal", "mean cov")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultivariateNormal(Value):
@@ -89,6 +93,7 @@ class MultivariateNormal(Value):
         self._set(mean=mean, cov=cov)
 
 
+@methods_name_their_keywords
 @saved("prior.inverse_gamma", "shape scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseGamma(Value):
@@ -101,6 +106,7 @@ class InverseGamma(Value):
         self._set_positive("shape", "scale")
 
 
+@methods_name_their_keywords
 @saved("prior.half_t", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class HalfT(Value):
@@ -119,6 +125,7 @@ class Jeffreys(Value):
     """The improper prior ``1 / σ²``, for ``"sigma2"``."""
 
 
+@methods_name_their_keywords
 @saved("prior.hierarchical", "mean variance shared")
 @dataclass(frozen=True, repr=False, eq=False)
 class Hierarchical(Value):
@@ -143,6 +150,7 @@ class Hierarchical(Value):
             self._set(variance=number(name, self.variance, 0))
 
 
+@methods_name_their_keywords
 @saved("prior.inverse_wishart", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseWishart(Value):
@@ -159,6 +167,7 @@ class InverseWishart(Value):
         self._set(scale=numbers_in("InverseWishart's scale", self.scale))
 
 
+@methods_name_their_keywords
 @saved("prior.huang_wand", "df scale basis")
 @dataclass(frozen=True, repr=False, eq=False)
 class HuangWand(Value):
@@ -183,6 +192,7 @@ class HuangWand(Value):
             self._set(basis=basis)
 
 
+@methods_name_their_keywords
 @saved("prior.gamma", "shape rate")
 @dataclass(frozen=True, repr=False, eq=False)
 class Gamma(Value):
@@ -195,6 +205,7 @@ class Gamma(Value):
         self._set_positive("shape", "rate")
 
 
+@methods_name_their_keywords
 @saved("prior.grid", "values weights")
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid(Value):
@@ -214,6 +225,7 @@ class Grid(Value):
         self._set(values=values, weights=weights)
 
 
+@methods_name_their_keywords
 @saved("prior.uniform", "lower upper")
 @dataclass(frozen=True, repr=False, eq=False)
 class Uniform(Value):
@@ -227,6 +239,7 @@ class Uniform(Value):
         self._set(lower=lower, upper=number("Uniform's upper", self.upper, lower))
 
 
+@methods_name_their_keywords
 @saved("prior.conjugate", "kappa")
 @dataclass(frozen=True, repr=False, eq=False)
 class Conjugate(Value):
@@ -242,6 +255,7 @@ class Conjugate(Value):
             self._set_positive("kappa")
 
 
+@methods_name_their_keywords
 @saved("prior.hierarchical_wishart", "df scale scale_df")
 @dataclass(frozen=True, repr=False, eq=False)
 class HierarchicalWishart(Value):

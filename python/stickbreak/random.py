@@ -19,12 +19,14 @@ import numpy as np
 
 from stickbreak._base.checks import flag, numbers_in, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.types import Floats
 from stickbreak._stream import Stream, draw_shape, positive, roots
 
 __all__ = ["Generator"]
 
 
+@methods_name_their_keywords
 class Generator(Stream):
     """One stream of draws. ``seed`` repeats it, and NumPy's global state is left alone.
 

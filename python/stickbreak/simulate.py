@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import require_memory, seed_or_fresh, whole_number
+from stickbreak._base.keywords import names_its_keywords
 
 __all__ = ["growth_cohort"]
 
@@ -15,6 +16,7 @@ _CENTRES = np.array([[-0.30, -0.10], [2.0, -0.20], [-0.75, 1.05]])
 _WITHIN_SDS = np.array([0.5, 0.12])
 
 
+@names_its_keywords
 def growth_cohort(
     n_subjects: int = 2043, seed: int | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -166,7 +166,8 @@ def test_very_few_draws_give_a_finite_estimate_and_a_warning(draws, sleep):
 
 def test_arviz_reads_the_tree(cohort_fit):
     data = arviz.InferenceData.from_datatree(cohort_fit.to_datatree(log_likelihood="subject"))
-    theirs, ours = arviz.summary(data, round_to="none"), cohort_fit.summary()
+    theirs = arviz.summary(data.unthinned_posterior, round_to="none")
+    ours = cohort_fit.summary()
     columns = ["mean", "sd", "ess_bulk", "r_hat"]
     np.testing.assert_allclose(theirs.loc[ours.index, columns], ours[columns], rtol=1e-6)
     effects = data.subject_effects["effect"].sel(subject=7, term="age")

@@ -34,7 +34,7 @@ def fixed(formula, data, new=None):
         "0 + a + b",
         "x:a - 1",
         "a / x",
-        "x %in% a",
+        "a + x %in% a",
         "(x + a + b) ** 2",
         "a * b * x - a:b:x",
         "C(n) * x",
@@ -171,9 +171,15 @@ def test_a_formula_never_runs_code(term, data, tmp_path):
         ("y ~ 2:x", "bare number"),
         ("y ~ y + x", "also a term"),
         ("y ~ x | id", "own brackets"),
-        ("y ~ np.log(x)", "plain names"),
-        ("y ~ factor(a)", "Use C instead"),
-        ("y ~ s(x, k=5)", "'k' is unknown.*'knots'"),
+        ("y ~ I(x.mean())", "plain names"),
+        ("y ~ ln(x)", "Use log instead"),
+        ("y ~ s(x, df=5)", "'df' is unknown.*'knots'"),
+        ("y ~ s(x, k=5, knots=4)", "both k and knots"),
+        ("y ~ (1 + y | id)", "also a term"),
+        ("y | se(x) ~ z", "Pass weights="),
+        ("y ~ ns(n, df=9)", "Lower df"),
+        ("y ~ I(a %in% b)", "needs a list"),
+        ("y ~ x + Petal.Width", "no column 'Petal.Width'"),
         ("y ~ s(x, knots=many)", "f-string"),
         ("y ~ s(x, order=4)", "from 1 to 3"),
         ("y ~ s(x, basis='cr')", "'bspline', 'tp'"),
@@ -199,7 +205,8 @@ def test_a_faulty_formula_is_refused_with_the_way_out(formula, message, data):
 
 
 PIECES = [*"xza102.+-*:/|(),=`'[]", "id", "**", "||", "by"]
-PIECES += ["s(", "tp(", "dpm(", "C(", "I(", "log(", "poly("]
+PIECES += ["s(", "tp(", "dpm(", "C(", "I(", "log(", "poly(", "ns(", "bs(", "factor(", "relevel("]
+PIECES += ["^", "%in%", "&", "!", "c(", "pi", "T", "mean(", "ifelse(", "np.", "Q(", "offset("]
 
 
 @settings(max_examples=400)

@@ -14,13 +14,13 @@ MODELS = ["normal", "profile", "binomial", "poisson"]
 CASES = [(data, model) for data in ("betablocker", "bcg", "catheters") for model in MODELS]
 
 
-def cells(table, correction=0.5):
+def cells(table, correction=0.5, full_arms=True):
     x_t, n_t, x_c, n_c = (
         table[["events_treated", "n_treated", "events_control", "n_control"]]
         .to_numpy()
         .T[..., None]
     )
-    added = correction * ((x_t == 0) | (x_c == 0) | (x_t == n_t) | (x_c == n_c))
+    added = correction * ((x_t == 0) | (x_c == 0) | full_arms & ((x_t == n_t) | (x_c == n_c)))
     return x_t + added, n_t + 2 * added, x_c + added, n_c + 2 * added
 
 
@@ -134,12 +134,13 @@ def random_table(seed):
 def test_no_dense_grid_beats_the_certificate_and_the_path_never_falls(model, correction):
     for seed in range(30):
         table = random_table(seed)
-        counts, options = cells(table, correction), {"model": model, "correction": correction}
+        options = {"model": model, "correction": correction}
         fit = sb.meta(table, **options)
         assert fit.max_gradient <= 1 + 1e-6
         assert (np.diff(fit.path["loglik"]) > -1e-7).all()
         assert fit.path["loglik"].iloc[-1] == pytest.approx(fit.loglik, abs=1e-5)
         for either in (fit, sb.meta(table, components=2, **options)):
+            counts = cells(table, correction, full_arms="no events or only events" in str(either))
             assert either.loglik == pytest.approx(
                 special.logsumexp(log_joint(either, counts), axis=1).sum(), abs=1e-6
             )
@@ -241,9 +242,9 @@ def test_the_normal_models_variances_are_as_defined(variance, delta_method):
         if delta_method
         else 1 / (x + 0.5) - binomial / (n + 1)
     )
-    fit = sb.meta(
-        trials([[0, 20, 4, 30]]), model="normal", variance=variance, delta_method=delta_method
-    )
+    options = {"model": "normal", "variance": variance, "delta_method": delta_method}
+    with pytest.warns(sb.DataWarning, match="0.5 is added"):
+        fit = sb.meta(trials([[0, 20, 4, 30]]), **options)
     assert fit.loglik == pytest.approx(stats.norm.logpdf(0, 0, each.sum() ** 0.5))
 
 

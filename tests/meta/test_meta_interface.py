@@ -185,3 +185,23 @@ def test_results_are_saved_and_drawn_with_the_users_names(model, tmp_path):
         fit.plot_labbe().axes[0].collections[0].get_offsets()[0], [3 / 39, 3 / 38]
     )
     assert fit.plot_gradient().axes[0].has_data()
+
+
+FULL_ARM = [[4, 4, 1, 4], [4, 20, 6, 20], [6, 30, 9, 30]]
+
+
+@pytest.mark.parametrize("model", ["profile", "binomial", "poisson"])
+def test_a_count_model_takes_an_arm_with_only_events_as_it_is(model):
+    fit = sb.meta(trials(FULL_ARM), model=model, components=1)
+    assert fit.support["risk_ratio"].item() == pytest.approx(14 / 16)
+
+
+@pytest.mark.parametrize(
+    ("rows", "model"),
+    [(FULL_ARM, "normal"), (FULL_ARM, "binomial"), ([[0, 4, 1, 4], *FULL_ARM[1:]], "profile")],
+)
+def test_a_correction_that_moves_a_risk_names_its_centre(rows, model):
+    with pytest.warns(sb.DataWarning, match="0.5 is added to each cell of centre 0,"):
+        fit = sb.meta(trials(rows), model=model)
+    assert (fit.support.filter(like="risk_") > 0).all(axis=None)
+    assert "boundary" not in str(fit)

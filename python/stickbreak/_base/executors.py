@@ -3,6 +3,7 @@
 import pickle
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any, Generic, TypeVar
 
 from stickbreak._base.checks import quoted
@@ -49,11 +50,21 @@ def run_jobs(
     executor: Any, job: Callable[[int], Made], numbers: Sequence[int], move: Callable[[float], None]
 ) -> list[Made]:
     """In the order of ``numbers``. An error or Ctrl-C cancels the jobs that have not begun."""
-    futures, made = [executor.submit(run_pickled, Pickled(job), number) for number in numbers], []
+    # A process pool hands jobs to a queue from which none can be cancelled, so they wait here.
+    at_once = getattr(executor, "_max_workers", None) if isinstance(executor, Executor) else None
+    futures: list[Any] = []
+    made: list[Made] = []
     try:
-        for future in futures:
-            made.append(future.result().value)
-            move(len(made) / len(futures))
+        while len(made) < len(numbers):
+            running = [future for future in futures[len(made) :] if not future.done()]
+            for number in numbers[len(futures) :][: (at_once or len(numbers)) - len(running)]:
+                running.append(executor.submit(run_pickled, Pickled(job), number))
+                futures.append(running[-1])
+            if len(futures) < len(numbers) and not futures[len(made)].done():
+                wait(running, return_when=FIRST_COMPLETED)
+            else:
+                made.append(futures[len(made)].result().value)
+                move(len(made) / len(numbers))
     finally:
         for future in futures[len(made) :]:
             future.cancel()

@@ -9,20 +9,26 @@ from stickbreak._base.checks import (
     is_number,
     listed,
 )
-from stickbreak._base.exceptions import DataWarning, InputError, Interrupted, warn
+from stickbreak._base.exceptions import InputError, Interrupted
 from stickbreak._base.executors import check_executor
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._bayes.results.fit import BayesFit
 from stickbreak._bayes.sample.pilot import with_process
 from stickbreak._bayes.sample.running import require_room_for_draws, stride_for
 from stickbreak._bayes.specify.building import ModelInputs, build_model
 from stickbreak._bayes.specify.error_model import ErrorModel, ErrorRequest, nested
+from stickbreak._bayes.specify.identification import warn_if_unidentified
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.prior_keys import PriorKeys
 from stickbreak._bayes.specify.sampler_data import sampler_data
 from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.frames import is_dask_frame
-from stickbreak._likelihood.families import trials_source, without_empty_rows
+from stickbreak._likelihood.families import (
+    trials_source,
+    warn_if_offset_is_exposure,
+    without_empty_rows,
+)
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Process
 from stickbreak._process.specification import Urn, process_spec
@@ -36,6 +42,7 @@ _MOST_SWEEPS_PER_DRAW = 10
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS_PER_DRAW)}
 
 
+@names_its_keywords
 def bayes(
     formula: str,
     data: Any,
@@ -138,7 +145,6 @@ def bayes(
     _check_design(
         design,
         observations,
-        outcome,
         asks_for_process=process is not None or truncation is not None,
     )
     require_room_for_draws(design, asked.chains * asked.draws)
@@ -147,6 +153,8 @@ def bayes(
         law = process_spec(process, truncation)
         keys = PriorKeys.of(design, outcome, structure, has_concentration=isinstance(law, Urn))
         model = build_model(ModelInputs(design, observations, outcome, structure), keys, priors)
+        warn_if_unidentified(model)
+        warn_if_offset_is_exposure(design, observations.sample, outcome.link)
         rows = sampler_data(model)
         model = with_process(model, law, rows, asked.threads)
         model = replace(model, priors=keys.in_order(model.priors))
@@ -191,9 +199,7 @@ def _sweeps_per_iteration(model: Model) -> int:
     return min(max(_SUBJECTS_PER_DRAW[has_mixture] // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
 
 
-def _check_design(
-    design: Design, observations: Observations, outcome: Outcome, asks_for_process: bool
-) -> None:
+def _check_design(design: Design, observations: Observations, asks_for_process: bool) -> None:
     n_rows = observations.n_used
     if n_rows < 2:
         raise InputError("the data has only one usable row. A model needs more.")
@@ -217,10 +223,4 @@ def _check_design(
             raise InputError(
                 f"{group.text} has {len(group.columns)} effects for each subject, and at most "
                 f"{_core.MAX_EFFECTS} are possible. Use fewer knots or levels."
-            )
-        if len(group.subjects) == n_rows and group.kind != "dp" and outcome.has_dispersion:
-            warn(
-                f"every subject of {group.name!r} has one row, so only the priors tell the "
-                "subjects' variance from the errors'. Check that the column holds the ids.",
-                DataWarning,
             )

@@ -9,6 +9,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._custom.running import ParameterLayout, generators, read_starts, run
 from stickbreak._posterior.chains import Chains
@@ -17,6 +18,7 @@ from stickbreak._posterior.sampling import Settings
 Conditional = Callable[[dict[str, Any], np.random.Generator], Any]
 
 
+@names_its_keywords
 def gibbs(
     conditionals: Mapping[str, Conditional],
     start: Mapping[str, Any],

@@ -10,12 +10,14 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.checks import number, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._custom.running import ParameterLayout, generators, read_starts, run
 from stickbreak._posterior.chains import Chains
 from stickbreak._posterior.sampling import Settings
 
 
+@names_its_keywords
 def metropolis(
     log_density: Callable[[Any], Any],
     start: Any,

@@ -1,85 +1,199 @@
-"""The two things formulaic does for us: expanding terms, and choosing how factors are coded.
+"""The algebra of terms, by R's rules. Where a piece has no effect there, it warns."""
 
-It sees only aliases (``v0``, ``v1``, ...), never a user's text, so it has nothing to evaluate.
-"""
-
-import math
-from collections.abc import Collection, Sequence
-from typing import Any, TypeAlias
-
-import pandas as pd
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from stickbreak._base.checks import quoted
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._design.expressions import NUMBER
 
+# A product of factors, each an expression. The intercept is the empty one.
 Term: TypeAlias = tuple[str, ...]
-# A product of factors, each with whether it leaves out its first level.
-Coding: TypeAlias = tuple[tuple[str, bool], ...]
+# An operator, a bracket or a number; or the factors of a sum, such as the columns behind ".".
+Token: TypeAlias = str | list[str]
 
 MOST_COLUMNS = 2000
+_MOST_STEPS = 200_000
+_HIGHEST_POWER = 20
+# From the loosest.
+_PRODUCTS = (("*", "/"), ("%in%",), (":",))
 
 
-def expand(aliased: str, original: str) -> list[Term]:
-    """The terms of a right-hand side, lower orders first."""
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
+@dataclass
+class _Operand:
+    """``multiplied`` has the factors that only products join, which must not meet themselves."""
 
-    parser: Any = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
-    try:
-        if (size := _most_terms(parser.get_ast(aliased))) > 5 * MOST_COLUMNS:
+    terms: dict[frozenset[str], Term] = field(default_factory=dict)
+    intercept: bool | None = None
+    multiplied: frozenset[str] = frozenset()
+
+    def add(self, terms: Iterable[Term]) -> "_Operand":
+        for term in terms:
+            self.terms.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        return self
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter(self.terms.values())
+
+
+def expand(tokens: Sequence[Token], text: str) -> tuple[list[Term], list[Term]]:
+    """The terms, lower orders first; and those that a minus could not remove, being absent."""
+    expansion = _Expansion(tokens, text, in_brings_outer=True)
+    whole = expansion.sum()
+    if expansion.waiting:
+        raise expansion.unreadable()
+    if "%in%" in tokens:
+        with kept_warnings():
+            in_r = _Expansion(tokens, text, in_brings_outer=False).sum()
+        if extra := [term for key, term in whole.terms.items() if key and key not in in_r.terms]:
+            warn(
+                f"in {expansion.text}, %in% also brings the term {':'.join(extra[0])}, which in R "
+                "it does not. Write b/a for a %in% b with b, and a:b for it alone.",
+                DataWarning,
+            )
+    intercept: list[Term] = [] if whole.intercept is False else [()]
+    return intercept + sorted(filter(None, whole), key=len), expansion.absent
+
+
+class _Expansion:
+    def __init__(self, tokens: Sequence[Token], text: str, in_brings_outer: bool) -> None:
+        self.with_outer = ("*", "/", "%in%") if in_brings_outer else ("*", "/")
+        self.waiting, self.text = list(reversed(tokens)), quoted(text.strip())
+        self.absent: list[Term] = []
+        self.steps = 0
+
+    def unreadable(self) -> InputError:
+        return InputError(
+            f"cannot read the terms {self.text}. Join terms with + - * : or /, put "
+            "arithmetic inside I(), and put names that are not plain words in backticks."
+        )
+
+    def sum(self) -> _Operand:
+        total, is_first = _Operand(), True
+        while is_first or self._next_is("+", "-"):
+            minus = False
+            while self._next_is("+", "-"):
+                minus ^= self.waiting.pop() == "-"
+            if minus and self._next_is_other_number():
+                warn(
+                    f"'- {self.waiting.pop()}' has no effect in {self.text}, where a minus removes "
+                    "a term. To subtract, put the arithmetic inside I().",
+                    DataWarning,
+                )
+            else:
+                part = self._product(0)
+                self._join(total, part, minus)
+                total.multiplied = part.multiplied if is_first else frozenset()
+            is_first = False
+        return total
+
+    def _join(self, total: _Operand, part: _Operand, minus: bool) -> None:
+        self._spend(len(part.terms))
+        if not minus:
+            total.add(part)
+        elif not [total.terms.pop(key) for key in part.terms if key and key in total.terms]:
+            self.absent += list(filter(None, part))[:1]
+        if part.intercept is not None:
+            total.intercept = part.intercept != minus
+            if not total.intercept:
+                total.terms.pop(frozenset(), None)
+
+    def _product(self, depth: int) -> _Operand:
+        if depth == len(_PRODUCTS):
+            return self._power()
+        left = self._product(depth + 1)
+        while self._next_is(*_PRODUCTS[depth]):
+            left = self._multiplied(str(self.waiting.pop()), left, self._product(depth + 1))
+        return left
+
+    def _multiplied(self, operator: str, left: _Operand, right: _Operand) -> _Operand:
+        if twice := left.multiplied & right.multiplied:
+            self._warn_of_power(min(twice), "2")
+        if operator == "%in%":
+            left, right = right, left
+        outer = left
+        if operator in ("/", "%in%"):
+            outer = _Operand().add([tuple(factor for term in left for factor in term)])
+        made = _Operand(multiplied=left.multiplied | right.multiplied)
+        made.add(left if operator in self.with_outer else ()).add(right if operator == "*" else ())
+        made.add(self._crossed(outer, right))
+        self._pass_intercept(made, (left, right), keeps_operands=operator == "*")
+        return made
+
+    def _pass_intercept(
+        self, made: _Operand, operands: Sequence[_Operand], keeps_operands: bool
+    ) -> None:
+        marks = {operand.intercept for operand in operands} - {None}
+        if marks and frozenset() in made.terms:
+            made.intercept = True
+        plain = keeps_operands and marks == {True} and all(any(part) for part in operands)
+        if marks and not plain:
+            fitted = " + ".join(":".join(term) for term in made if term) or "nothing"
+            warn(
+                f"{self.text} has a 0 or 1 inside a product of terms, which R and Python read "
+                f"differently. Here that product gives {quoted(fitted)}. Write its terms out, or "
+                "put arithmetic inside I().",
+                DataWarning,
+            )
+
+    def _power(self) -> _Operand:
+        base = self._single()
+        while self._next_is("**", "^"):
+            self.waiting.pop()
+            exponent = str(self.waiting.pop()) if self.waiting else ""
+            if not (re.fullmatch(r"[0-9]{1,2}", exponent) and 1 <= int(exponent) <= _HIGHEST_POWER):
+                raise self.unreadable()
+            if len(terms := list(filter(None, base))) == 1 and int(exponent) > 1:
+                self._warn_of_power(" * ".join(terms[0]), exponent)
+            made = _Operand().add(base)
+            for _ in range(int(exponent) - 1):
+                made = _Operand().add(self._crossed(made, base))
+            self._pass_intercept(made, [base], keeps_operands=True)
+            base = made
+        return base
+
+    def _single(self) -> _Operand:
+        token = self.waiting.pop() if self.waiting else ""
+        if isinstance(token, list):
+            lone = frozenset(token if len(token) == 1 else ())
+            return _Operand(multiplied=lone).add((factor,) for factor in token)
+        if token == "(":
+            inner = self.sum()
+            if not self._next_is(")"):
+                raise self.unreadable()
+            self.waiting.pop()
+            return inner
+        if token in ("0", "1"):
+            return _Operand(intercept=token == "1").add([()] * int(token))
+        if re.fullmatch(NUMBER, token):
+            raise InputError(f"{self.text} holds a bare number. Put arithmetic inside I().")
+        raise self.unreadable()
+
+    def _crossed(self, left: _Operand, right: _Operand) -> list[Term]:
+        self._spend(len(left.terms) * len(right.terms))
+        return [first + second for first in left for second in right]
+
+    def _spend(self, terms: int) -> None:
+        self.steps += terms
+        if terms > 5 * MOST_COLUMNS or self.steps > _MOST_STEPS:
             raise InputError(
-                f"the formula could expand to {min(size, 1e18):,.0f} terms, and a model holds "
+                f"the formula could expand to {self.steps:,} terms or more, and a model holds "
                 f"{MOST_COLUMNS:,}. Write fewer or lower interactions."
             )
-        terms = [tuple(f.expr for f in term.factors) for term in parser.get_terms(aliased).root]
-    except InputError:
-        raise
-    except (FormulaicError, ValueError, SyntaxError, TypeError, StopIteration, RecursionError):
-        raise InputError(
-            f"cannot read the terms {quoted(original)}. Join terms with + - * : or /, put "
-            "arithmetic inside I(), and put names that are not plain words in backticks."
-        ) from None
-    terms = [tuple(factor for factor in term if factor != "1") for term in terms]
-    if any(not factor.startswith("v") for term in terms for factor in term):
-        raise InputError(f"{quoted(original)} holds a bare number. Put arithmetic inside I().")
-    return sorted(terms, key=len)
 
+    def _next_is(self, *operators: str) -> bool:
+        return bool(self.waiting) and self.waiting[-1] in operators
 
-def _most_terms(root: Any) -> float:
-    """An upper bound on the work of expanding, found without expanding."""
-    nodes = [root]
-    for node in nodes:
-        nodes.extend(getattr(node, "args", ()))
-    sizes: dict[int, float] = {}
-    for node in reversed(nodes):
-        parts = [sizes[id(part)] for part in getattr(node, "args", ())]
-        symbol = node.operator.symbol if parts else None
-        if symbol in ("**", "^"):
-            exponent = float(getattr(node.args[1], "token", "nan"))
-            if not 1 <= exponent <= 20:
-                raise ValueError("not a usable exponent")
-            size = parts[0] ** exponent
-        elif symbol in ("*", ":"):
-            size = math.prod(parts) + (sum(parts) if symbol == "*" else 0)
-        else:
-            size = sum(parts) or 1.0
-        sizes[id(node)] = min(size, 1e12)
-    return max(sizes.values())
+    def _next_is_other_number(self) -> bool:
+        token = str(self.waiting[-1]) if self.waiting else ""
+        return token not in ("0", "1") and bool(re.fullmatch(NUMBER, token))
 
-
-def codings(terms: Sequence[Term], categorical: Collection[str]) -> list[Coding]:
-    """Products of full or reduced factors that span the terms, none of them twice."""
-    if not any(factor in categorical for term in terms for factor in term):
-        return [tuple((factor, False) for factor in term) for term in terms]
-    from formulaic import model_matrix
-
-    factors = list(dict.fromkeys(factor for term in terms for factor in term))
-    aliases = {factor: f"v{place}" for place, factor in enumerate(factors)}
-    sample = {aliases[f]: pd.Categorical(["a", "b"]) if f in categorical else 1.0 for f in factors}
-    text = " + ".join(":".join(aliases[factor] for factor in term) or "1" for term in terms)
-    matrix: Any = model_matrix("0 + " + text, pd.DataFrame(sample), context={})
-    return [
-        tuple((factors[int(part.factor.expr[1:])], part.reduced) for part in scoped.factors)
-        for term in matrix.model_spec.structure
-        for scoped in term.scoped_terms
-    ]
+    def _warn_of_power(self, base: str, exponent: str) -> None:
+        operand = f"({base})" if " * " in base else base
+        warn(
+            f"in {self.text}, {base} is crossed with itself, which as in R is only {base}: no "
+            f"power was fitted. For that, add the term I({operand}**{exponent}).",
+            DataWarning,
+        )

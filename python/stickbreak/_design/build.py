@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
-from stickbreak._design import expressions
+from stickbreak._design import accidents, expressions
 from stickbreak._design.algebra import MOST_COLUMNS, Term
-from stickbreak._design.columns import code_terms
+from stickbreak._design.columns import code_terms, warn_if_unlike_r
 from stickbreak._design.dask_parts import header_of
 from stickbreak._design.dask_rows import observe_dask_frame
 from stickbreak._design.design import Design, Smooth, multiplier
@@ -45,12 +46,27 @@ def build_design(
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
     taken = [name for name in (weights, *(extras or {}).values()) if isinstance(name, str)]
-    formula = parse_formula(text, [name for name in source.names if name not in taken])
+    formula = parse_formula(text, source.names, taken)
     ids = [group.variables for group in formula.groups]
     wanted = (formula.columns(), ids, weights, missing, extras)
     rows = observe_dask_frame(data, *wanted) if is_remote else select_rows(source, *wanted)
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
-    return _Builder(formula, scope).build(" ".join(text.split()), classes), rows
+    design = _Builder(formula, scope).build(" ".join(text.split()), classes)
+    _warn_of_accidents(design, source, scope.table, (extras or {}).get("cluster"))
+    return design, rows
+
+
+def _warn_of_accidents(design: Design, source: Source, table: pd.DataFrame, cluster: Any) -> None:
+    outcomes = design.response.columns()
+    measured = design.numeric_covariates() + outcomes * (design.response.outcomes is None)
+    accidents.warn_of_codes(table, dict.fromkeys(measured))
+    accidents.warn_of_repeats(table, outcomes[0], source)
+    ids = [name for group in design.groups for name in group.subjects.levels]
+    for name in dict.fromkeys(ids + [cluster] * isinstance(cluster, str)):
+        accidents.warn_of_rounded_ids(table[name], name in source.single_precision)
+    for group in design.groups:
+        if len(group.subjects.levels) == 1:
+            accidents.warn_if_ids_restart(group.subjects, table, source, outcomes)
 
 
 class _Builder:
@@ -61,10 +77,6 @@ class _Builder:
     def build(self, text: str, classes: bool) -> Design:
         formula, scope = self.formula, self.scope
         response = Response.learn(formula.response, scope, classes)
-        if formula.response in formula.terms:
-            raise InputError(
-                f"the response {response.name} is also a term. Remove it on the right."
-            )
         smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
         terms = self._fixed_terms(smooths)
         for term in terms + [term for group in formula.groups for term in group.terms]:
@@ -81,6 +93,10 @@ class _Builder:
             for group in formula.groups
         )
         fixed = code_terms(terms, self.factors)
+        # What a smooth multiplies, and the steps of tp(), are no terms of R's.
+        brought = {*formula.names, *(smooth.by for smooth in smooths)}
+        written = {factor for term in formula.terms for factor in term} - brought
+        warn_if_unlike_r(terms, self.factors, set(filter(scope.is_logical, written)), scope)
         # Evaluating everything once learns the remaining constants.
         response.values(scope)
         response.trials(scope)

@@ -18,11 +18,12 @@ from stickbreak._design.variables import as_numbers
 
 # Squares and their sums must stay finite.
 _LARGEST = 1e150
+_CORRECT = "Correct or remove those rows."
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Complete rows, and the constants of ``center``, ``scale`` and ``poly``, by expression.
+    """Complete rows, and the constants of ``scale``, ``poly`` and the like, by expression.
 
     What is learned comes from ``parts``, if the table is only a sample of them.
     """
@@ -59,6 +60,20 @@ class Scope:
         self.require(np.abs(values) < _LARGEST, text, problem)
         return values
 
+    def all_numbers(self, text: str, way_out: str) -> Floats:
+        """For quantiles, which no sum over parts gives."""
+        if self.parts is not None:
+            raise InputError(
+                f"quantiles of {text} would need all rows of the Dask frame in one place. {way_out}"
+            )
+        return self.numbers(text)
+
+    def is_logical(self, text: str) -> bool:
+        core = expressions.logical_core(expressions.parse(text))
+        if isinstance(core, ast.Name):
+            return bool(self.table[expressions.column_of(core)].dtype.kind == "b")
+        return core is not None
+
     def column_numbers(self, name: str) -> Floats:
         return self.numbers(expressions.spelled(name))
 
@@ -69,7 +84,7 @@ class Scope:
             return self.table[expressions.column_of(node)]
         return pd.Series(self.numbers(text), name=text)
 
-    def require(self, holds: Mask, text: str, otherwise: str) -> None:
+    def require(self, holds: Mask, text: str, otherwise: str, cure: str = _CORRECT) -> None:
         """Refuse, by naming the first row where an expression breaks a rule."""
         if holds.all():
             return
@@ -77,7 +92,7 @@ class Scope:
         where = ", ".join(f"{name!r} is {quoted(self.table[name].iloc[row])}" for name in names)
         raise InputError(
             f"{text} {otherwise} in {int((~holds).sum()):,} of the rows, first in row "
-            f"{quoted(self.table.index[row])}, where column {where}. Correct or remove those rows."
+            f"{quoted(self.table.index[row])}, where column {where}. {cure}"
         )
 
     def remember(self, key: str, learn: Callable[[], Floats]) -> Floats:
@@ -92,12 +107,19 @@ class Scope:
             return values
         if comparison := expressions.text_comparison(node):
             return self._compare(ast.unparse(node), *comparison)
-        if expressions.is_literal_number(node):
-            return np.full(len(self.table), float(ast.literal_eval(node)))
+        if (constant := expressions.constant_of(node)) is not None:
+            return np.full(len(self.table), constant)
         function, operands = expressions.operation(node)
         arguments = [self._value(operand) for operand in operands]
+        if expressions.function_of(node) == "ifelse":
+            test, yes, no = arguments
+            return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
         if function is None:
-            return self._standardise(node, arguments[0])
+            return self._with_learned(node, arguments[0])
+        if isinstance(node, ast.Compare):
+            for side in (0, 1):
+                if expressions.is_constant(operands[side]):
+                    arguments[1 - side] = _as_printed(arguments[1 - side], arguments[side][:1])
         # A comparison would otherwise turn an undefined value into a plain 0.
         undefined = np.isnan(arguments).any(axis=0)
         return np.where(undefined, np.nan, function(*arguments))
@@ -114,25 +136,38 @@ class Scope:
             raise InputError(f"column {name!r} never equals {text!r}. Its values are {values}.")
         return np.where(self._equals(name, text) == agree, 1.0, 0.0)
 
-    def _standardise(self, call: ast.expr, values: Floats) -> Floats:
+    def _with_learned(self, call: ast.expr, values: Floats) -> Floats:
         text = ast.unparse(call)
         self.require(np.isfinite(values), text, "is infinite or undefined")
-        mean, sd = self.remember(text, lambda: self._moments(call))
-        return np.asarray((values - mean) / sd)
+        learned = self.remember(text, lambda: self._constants(call))
+        if expressions.function_of(call) in expressions.SUMMARIES:
+            return np.full(len(values), learned[0])
+        return np.asarray((values - learned[0]) / learned[1])
 
-    def _moments(self, call: ast.expr) -> Floats:
-        inner = partial(Scope.numbers, text=ast.unparse(expressions.operation(call)[1][0]))
+    def _constants(self, call: ast.expr) -> Floats:
+        """A summary; or what to subtract and what to divide by."""
+        function, text = expressions.function_of(call), ast.unparse(call)
+        operand = ast.unparse(expressions.operation(call)[1][0])
+        inner = partial(Scope.numbers, text=operand)
+        if function == "median":
+            return np.quantile(self.all_numbers(operand, "Write the median as a number."), [0.5])
+        if function in ("min", "max"):
+            return np.array([self.span(inner)[function == "max"]])
         values = self.whole.map(inner)
         count, total = values.total(lambda values: np.array([len(values), values.sum()]))
         mean = total / count
-        if expressions.function_of(call) != "scale":
+        if function in ("mean", "center"):
             return np.array([mean, 1.0])
         if np.ptp(self.span(inner)) == 0:
-            raise InputError(
-                f"{ast.unparse(call)} is undefined, because its column is constant. Remove it."
-            )
-        squares = values.total(lambda values: np.square(values - mean).sum())
-        return np.array([mean, np.sqrt(squares / (count - 1))])
+            raise InputError(f"{text} is undefined, because its column is constant. Remove it.")
+        sd = np.sqrt(values.total(lambda values: np.square(values - mean).sum()) / (count - 1))
+        return np.array([sd] if function == "sd" else [mean, sd])
+
+
+def _as_printed(values: Floats, fraction: Floats) -> Floats:
+    """A float32 that prints as the fraction becomes that fraction."""
+    rounded = np.where(fraction == fraction.round(), fraction, fraction.astype(np.float32))
+    return np.where(values == rounded, fraction, values)
 
 
 def _ends(values: Floats) -> tuple[float, float]:

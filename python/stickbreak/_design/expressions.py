@@ -5,6 +5,7 @@ spells it, backticks included.
 """
 
 import ast
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
@@ -19,26 +20,33 @@ WORD = r"[^\W\d]\w*"
 TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(
-    rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?|\^"
+    rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?"
+    r"|\^|&&?|\|\|?|!(?!=)|%in%"
 )
 _CONSTANTS = {"True": "True", "TRUE": "True", "False": "False", "FALSE": "False", "None": "None"}
 
 ELEMENTWISE: dict[str, np.ufunc] = {
     "I": np.positive,
     "abs": np.abs,
+    "ceiling": np.ceil,
     "cos": np.cos,
     "exp": np.exp,
+    "floor": np.floor,
     "log": np.log,
     "log10": np.log10,
     "log1p": np.log1p,
     "log2": np.log2,
     "pmax": np.maximum,
     "pmin": np.minimum,
+    "round": np.rint,
+    "sign": np.sign,
     "sin": np.sin,
     "sqrt": np.sqrt,
 }
-LEARNING = ("center", "scale")
-WHOLE_TERMS = ("C", "cbind", "dp", "dpm", "offset", "poly", "s", "tp")
+SUMMARIES = ("max", "mean", "median", "min", "sd")
+# Those that are no plain function of each row's values, and how many arguments they take.
+_OTHERS = {"ifelse": 3} | dict.fromkeys(("center", "scale", *SUMMARIES), 1)
+WHOLE_TERMS = ("C", "bs", "cbind", "dp", "dpm", "ns", "offset", "poly", "s", "tp")
 OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -59,15 +67,8 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_OUR_NAME_FOR = {
-    "factor": "C",
-    "ln": "log",
-    "bs": "s",
-    "ns": "s",
-    "cr": "s",
-    "Q": "backticks",
-    "relevel": "C(x, reference='level')",
-}
+_OUR_NAME_FOR = {"ln": "log", "cr": "ns", "rcs": "ns", "ordered": "C", "std": "sd"}
+_OUR_NAME_FOR |= {"standardize": "scale", "cut": "comparisons such as I(x > 2)"}
 
 
 def spelled(column: str) -> str:
@@ -81,14 +82,19 @@ def column_of(name: ast.Name) -> str:
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> ast.expr:
-    """The tree of an expression. Names are hidden from Python's parser, so ``class`` is fine."""
+    """The tree of a canonical text. It is shared, and must not be changed."""
+    return tree_of(text, {})
+
+
+def tree_of(text: str, operators: Mapping[str, str]) -> ast.expr:
+    """Names are hidden from Python's parser, so ``class`` is fine. ``operators`` are replaced."""
     spellings: dict[str, str] = {}
 
     def hide(token: re.Match[str]) -> str:
         if token[0] == "^":
             return "**"
         if token["use"] or not (token["odd"] or token["word"]):
-            return token[0]
+            return operators.get(token[0], token[0])
         if token["word"] in _CONSTANTS:
             return _CONSTANTS[token["word"]]
         alias = f"_column{len(spellings)}"
@@ -129,6 +135,22 @@ def checked(node: ast.expr) -> str:
     return ast.unparse(node)
 
 
+def is_constant(node: ast.expr) -> bool:
+    return next(_columns(node), None) is None
+
+
+def logical_core(node: ast.expr) -> ast.expr | None:
+    """Inside any ``I()``: a comparison or logical operation, or else a column, which may be one."""
+    match node:
+        case ast.Call(ast.Name("I"), [inner]):
+            return logical_core(inner)
+        case ast.Name() | ast.Compare() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+            return node
+        case ast.UnaryOp(ast.Invert()):
+            return node
+    return None
+
+
 def columns_in(text: str) -> list[str]:
     return list(dict.fromkeys(_columns(parse(text))))
 
@@ -150,18 +172,18 @@ def compared_in(text: str) -> list[str]:
 
 
 def operation(node: ast.expr) -> tuple[Callable[..., Any] | None, list[ast.expr]]:
-    """A node's function and operands. ``center`` and ``scale`` have no fixed function."""
+    """A node's function and operands. Those of ``_OTHERS`` have no fixed function."""
     match node:
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
             return OPERATORS[type(op)], [left, right]
         case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
             return OPERATORS[type(sign)], [operand]
         case ast.Call(ast.Name(name), arguments, keywords):
-            if name not in ELEMENTWISE and name not in LEARNING:
+            if name not in ELEMENTWISE and name not in _OTHERS:
                 raise InputError(_off_the_list(name))
-            count = ELEMENTWISE[name].nin if name in ELEMENTWISE else 1
+            count = ELEMENTWISE[name].nin if name in ELEMENTWISE else _OTHERS[name]
             if keywords or len(arguments) != count:
-                takes = "one argument" if count == 1 else "two arguments"
+                takes = ("one argument", "two arguments", "three arguments")[count - 1]
                 raise InputError(f"{name}() takes {takes}, but got {quoted(ast.unparse(node))}.")
             return ELEMENTWISE.get(name), arguments
     raise InputError(
@@ -175,21 +197,26 @@ def _columns(node: ast.expr) -> Iterator[str]:
         yield column_of(node)
     elif comparison := text_comparison(node):
         yield comparison[0]
-    elif not is_literal_number(node):
+    elif constant_of(node) is None:
         for operand in operation(node)[1]:
             yield from _columns(operand)
 
 
-def is_literal_number(node: ast.expr) -> bool:
-    value = node.value if isinstance(node, ast.Constant) else None
-    return isinstance(value, int | float) and abs(value) < 1e308
+def constant_of(node: ast.expr) -> float | None:
+    """π is spelled ``pi()``, since a column may have its name."""
+    match node:
+        case ast.Call(ast.Name("pi"), [], []):
+            return math.pi
+        case ast.Constant(int(value) | float(value)) if abs(value) < 1e308:
+            return float(value)
+    return None
 
 
 def _off_the_list(name: str) -> str:
     if name in WHOLE_TERMS:
         return f"{name}() cannot stand here: it must not be nested, and cbind() is a response."
     hint = f" Use {_OUR_NAME_FOR[name]} instead." if name in _OUR_NAME_FOR else ""
-    allowed = listed(sorted([*ELEMENTWISE, *LEARNING, *WHOLE_TERMS], key=str.lower), 40)
+    allowed = listed(sorted([*ELEMENTWISE, *_OTHERS, *WHOLE_TERMS], key=str.lower), 40)
     return (
         f"a formula cannot call {name!r}.{hint} Its functions are {allowed}. "
         "Compute anything else as a column of the data."
@@ -227,7 +254,7 @@ def bind(call: ast.expr, inputs: tuple[str, ...], options: Mapping[str, Any]) ->
 
 
 def _literal(node: ast.expr, name: str, call: str) -> Any:
-    if function_of(node) in ("Treatment", "Sum", "Poly", "Helmert", "Diff"):
+    if function_of(node) in ("Sum", "Poly", "Helmert", "Diff"):
         raise InputError(
             f"in {call}, contrasts are always against one level. Choose it with "
             "C(x, reference='level')."

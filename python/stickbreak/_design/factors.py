@@ -12,14 +12,17 @@ import pandas as pd
 from stickbreak._base.checks import listed, quoted, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design import expressions
+from stickbreak._design import expressions, regression_splines
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.variables import levels_of, positions_in, refuse_numbers_as_text
+from stickbreak._design.regression_splines import RegressionSpline
+from stickbreak._design.text_columns import check_text_as_factor
+from stickbreak._design.variables import is_text, levels_of, positions_in
 from stickbreak._files import saved
 
 _OPTIONS: dict[str | None, dict[str, Any]] = {
     "C": {"levels": None, "reference": None},
     "poly": {"degree": 1, "raw": False},
+    **regression_splines.OPTIONS,
 }
 
 
@@ -130,7 +133,7 @@ class Categorical:
         return codes
 
 
-Factor = Numeric | StraightenedPower | Polynomial | Categorical
+Factor = Numeric | StraightenedPower | Polynomial | RegressionSpline | Categorical
 
 
 def _arguments(text: str) -> tuple[str | None, dict[str, Any]]:
@@ -148,7 +151,7 @@ def columns_of_factor(text: str) -> list[str]:
 def display_name(text: str) -> str:
     """A bare column goes by its own name, without backticks."""
     node = expressions.parse(text)
-    return expressions.column_of(node) if isinstance(node, ast.Name) else text
+    return expressions.column_of(node) if isinstance(node, ast.Name) else text.replace("pi()", "pi")
 
 
 def learn_factor(text: str, name: str, scope: Scope) -> Factor:
@@ -161,9 +164,11 @@ def learn_factor(text: str, name: str, scope: Scope) -> Factor:
         return Polynomial(name, x, degree, bool(options["raw"]))
     if function == "C":
         return Categorical(name, x, _ordered(levels_of(scope.distinct(x)), text, **options))
-    if scope.column(x).dtype.kind != "O":
+    if function in regression_splines.OPTIONS:
+        return RegressionSpline.learn(name, function == "ns", options, scope)
+    if not is_text(scope.column(x)):
         return Numeric(name, x)
-    refuse_numbers_as_text(values := scope.distinct(x))
+    check_text_as_factor(values := scope.distinct(x))
     return Categorical(name, x, levels_of(values))
 
 
@@ -171,13 +176,20 @@ def _ordered(
     found: "pd.Index[Any]", text: str, x: str, levels: Any, reference: Any
 ) -> "pd.Index[Any]":
     order = list(found)
+
+    def as_found(given: Any) -> Any:
+        """0.1 also names the float32 that prints so."""
+        place = positions_in(found, pd.Series([given]))[0] if isinstance(given, float) else -1
+        return given if place < 0 else found[place]
+
     if levels is not None:
         if not isinstance(levels, list | tuple):
             raise InputError(f"levels in {text} must be a list, not {quoted(levels)}.")
+        levels = [as_found(level) for level in levels]
         if left_out := [level for level in order if level not in levels]:
             raise InputError(f"{x} has the value {listed(left_out)}. Add it to levels in {text}.")
         order.sort(key=levels.index)
-    if reference is not None:
+    if (reference := as_found(reference)) is not None:
         if reference not in order:
             raise InputError(f"the reference in {text} is not among its levels: {listed(order)}.")
         order.sort(key=lambda level: bool(level != reference))

@@ -2,19 +2,23 @@
 
 import ast
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from stickbreak._base.checks import numbers_in, quoted, whole_number
-from stickbreak._base.exceptions import InputError
-from stickbreak._design import algebra, expressions
-from stickbreak._design.algebra import Term
+from stickbreak._base.checks import near_match, numbers_in, quoted, whole_number
+from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._design import algebra, dialect, expressions
+from stickbreak._design.algebra import Term, Token
 from stickbreak._design.expressions import NUMBER, TEXT, WORD
-from stickbreak._design.factors import columns_of_factor
+from stickbreak._design.factors import columns_of_factor, display_name
 from stickbreak._design.splines import MOST_DEGREE, SmoothRequest
 
-_PIECE = re.compile(rf"\s+|`[^`]+`|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||\*\*|.", re.DOTALL)
+_PIECE = re.compile(
+    rf"\s+|`[^`]+`|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||&&|\*\*|[<>=!]=|.", re.DOTALL
+)
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "%in%")
+_COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
+_NOT_ALGEBRA = {"|", "||", *_COMPARISONS}
 _MOST_CHARACTERS = 100_000
 _MOST_NESTING = 50
 
@@ -42,43 +46,103 @@ class Formula:
     # The names of factors that a tp() or a smooth brought, where these are not their text.
     names: dict[str, str] = field(default_factory=dict)
 
-    def columns(self) -> list[str]:
-        """Every column of the data that the formula uses."""
+    def covariates(self) -> list[str]:
+        """The columns behind the terms, smooths and effects."""
         terms = self.terms + [term for group in self.groups for term in group.terms]
         smoothed = [text for smooth in self.smooths for text in (smooth.x, smooth.by) if text]
-        texts = [*self.response, *(text for term in terms for text in term), *smoothed]
-        used = [name for text in texts + self.offsets for name in columns_of_factor(text)]
+        return _columns_of([*(text for term in terms for text in term), *smoothed])
+
+    def columns(self) -> list[str]:
+        """Every column of the data that the formula uses."""
+        used = _columns_of(self.response) + self.covariates() + _columns_of(self.offsets)
         return list(dict.fromkeys(used + [name for g in self.groups for name in g.variables]))
 
 
-def parse_formula(text: object, available: Sequence[str]) -> Formula:
-    """``available`` lists the columns that ``.`` may stand for."""
+def _columns_of(texts: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(name for text in texts for name in columns_of_factor(text)))
+
+
+def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] = ()) -> Formula:
+    """``.`` stands for none of the ``columns`` that other arguments have ``taken``."""
     if not isinstance(text, str):
         raise InputError(f"formula must be text such as 'y ~ x', not {type(text).__name__}.")
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"the formula has over {_MOST_CHARACTERS:,} characters. Shorten it.")
-    sides = _split(text, "~")
+    sides = _split(dialect.respelled(text, columns), "~")
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(f"formula {quoted(text)} must read 'response ~ terms', with one '~'.")
     formula = Formula(response=_response(sides[0]))
     # A first pass finds the response, ids and offsets, which "." does not stand for.
-    first = _Parser(Formula(response=formula.response), ["."])
-    first.add_right_side(sides[1])
-    first.formula.terms, first.formula.smooths = [], []
-    taken = {name for group in first.formula.groups for name in group.variables}
-    first.formula.groups = []
-    taken.update(first.formula.columns())
-    _Parser(formula, [name for name in available if name not in taken]).add_right_side(sides[1])
-    if sum(group.kind != "normal" for group in formula.groups) > 1:
-        raise InputError("a formula holds at most one dp() or dpm() term, for one grouping.")
+    first = Formula(response=formula.response)
+    with kept_warnings():
+        _Parser(first, columns, ["."]).add_right_side(sides[1])
+    taken = {*taken, *_columns_of([*first.response, *first.offsets])}
+    taken.update(name for group in first.groups for name in group.variables)
+    rest = [name for name in columns if name not in taken]
+    _Parser(formula, columns, rest).add_right_side(sides[1])
+    _check_processes([group for group in formula.groups if group.kind != "normal"])
+    _check_response_on_the_right(formula)
     return formula
 
 
 def _response(text: str) -> tuple[str, ...]:
-    node = expressions.parse(text)
+    match expressions.tree_of(text, {}):
+        case ast.BinOp(successes, ast.BitOr(), ast.Call(ast.Name("trials"), [trials], [])):
+            text = "cbind({0}, ({1}) - ({0}))".format(ast.unparse(successes), ast.unparse(trials))
+        case ast.BinOp(_, ast.BitOr(), ast.Call(ast.Name("weights" | "se" | "cens" as addition))):
+            raise InputError(
+                f"a response takes no '| {addition}()', only '| trials(n)'. Pass weights=, which "
+                "for known standard errors are their inverse squares."
+            )
+        case ast.BinOp(ast.Name(), ast.BitOr(), ast.Name()):
+            _warn_of_response(text, "1 where either is not 0", "For trials, write y | trials(n).")
+        case ast.BinOp(left, ast.Add(), right) if _has_column(left) and _has_column(right):
+            _warn_of_response(text, "their sum", "For several outcomes, fit each by itself.")
+    node = dialect.read(text)
     if expressions.function_of(node) == "cbind":
         return tuple(expressions.bind(node, ("successes", "failures"), {}).values())
-    return (expressions.checked(node),)
+    return (
+        ast.unparse(node) if expressions.function_of(node) == "C" else expressions.checked(node),
+    )
+
+
+def _has_column(node: ast.expr) -> bool:
+    return not expressions.is_constant(dialect.read(ast.unparse(node)))
+
+
+def _warn_of_response(text: str, meaning: str, otherwise: str) -> None:
+    warn(
+        f"the response {text} is fitted as one outcome, {meaning}. If that is meant, write "
+        f"I({text}). {otherwise}",
+        DataWarning,
+    )
+
+
+def _check_processes(groups: Sequence[GroupRequest]) -> None:
+    if len(groups) < 2:
+        return
+    hint, finest = "", groups[-1]
+    if groups[0].text == finest.text:
+        ids = [":".join(map(expressions.spelled, group.variables)) for group in groups]
+        outer = "".join(f"(1 | {name}) + " for name in ids[:-1])
+        hint = f" For nested ids, write {outer}{finest.text.rpartition('|')[0]}| {ids[-1]})."
+    raise InputError(f"a formula holds at most one dp() or dpm() term, for one grouping.{hint}")
+
+
+def _check_response_on_the_right(formula: Formula) -> None:
+    """A response built by arithmetic may share a column with the terms, such as a baseline."""
+    name = display_name(formula.response[0])
+    if formula.response in formula.terms + [
+        term for group in formula.groups for term in group.terms
+    ]:
+        raise InputError(f"the response {name} is also a term. Remove it on the right.")
+    used, is_built = _columns_of(formula.response), formula.response[0].startswith("I(")
+    if len(used) == 1 and not is_built and used[0] in formula.covariates():
+        warn(
+            f"column {used[0]!r} stands on both sides of the formula, so the response is explained "
+            "by itself. Remove it on the right.",
+            DataWarning,
+        )
 
 
 def _pieces(text: str) -> Iterator[str]:
@@ -113,12 +177,12 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 class _Parser:
-    """Gives each factor and special term an alias, and leaves their algebra to formulaic."""
+    """Turns pieces into factors and special terms, and leaves their algebra to ``algebra``."""
 
-    def __init__(self, formula: Formula, rest: Sequence[str]) -> None:
+    def __init__(self, formula: Formula, columns: Sequence[str], rest: Sequence[str]) -> None:
         self.formula = formula
-        self._rest = rest
-        self._aliases: dict[str, str] = {}
+        self._columns, self._rest = columns, rest
+        self._seen: set[str] = set()
         self._specials: dict[str, Callable[[str], None]] = {}
 
     def add_right_side(self, text: str) -> None:
@@ -133,48 +197,68 @@ class _Parser:
                 raise InputError(f"{quoted(special)} cannot be part of an interaction.{hint}")
 
     def _terms(self, text: str) -> list[Term]:
-        aliased = self._aliased(text)
-        meanings = {alias: factor for factor, alias in self._aliases.items()}
-        return [tuple(meanings[alias] for alias in term) for term in algebra.expand(aliased, text)]
+        terms, absent = algebra.expand(list(self._tokens(text)), text)
+        for term in absent:
+            self._warn_of_absent(term, has_dot="." in re.findall(_PIECE, text))
+        return terms
 
-    def _alias(self, factor: str) -> str:
-        return self._aliases.setdefault(factor, f"v{len(self._aliases)}")
+    def _warn_of_absent(self, term: Term, has_dot: bool) -> None:
+        text = ":".join(term)
+        used = _columns_of([factor for factor in term if factor not in self._specials])
+        if text.startswith("offset("):
+            cure = f"For a negative offset, write + offset(-{text.removeprefix('offset')})."
+        elif unknown := [name for name in used if name not in self._columns]:
+            close = near_match(unknown[0], self._columns)
+            cure = f"The data has no column {unknown[0]!r}."
+            cure += f" Did you mean {close!r}?" * (close is not None)
+        elif has_dot and used:
+            return
+        else:
+            cure = "To fit it, write + in place of -."
+            cure += " To subtract, put the arithmetic inside I()." * bool(used)
+        warn(
+            f"'- {text}' has no effect: a minus removes a term, and that is not among those before "
+            f"it. {cure}",
+            DataWarning,
+        )
 
-    def _sum(self, factors: Sequence[str]) -> str:
-        return "(" + " + ".join(self._alias(factor) for factor in factors) + ")"
+    def _tokens(self, text: str) -> Iterator[Token]:
+        for piece in _pieces(text):
+            if piece in _TERM_OPERATORS or re.fullmatch(NUMBER, piece):
+                yield piece
+            elif piece.startswith("(") and not _NOT_ALGEBRA & set(_pieces(piece[1:-1])):
+                yield from ("(", *self._tokens(piece[1:-1]), ")")
+            else:
+                self._seen.update(factors := self._factors(piece))
+                yield factors
 
-    def _special(self, text: str, add: Callable[[str], None]) -> str:
+    def _special(self, text: str, add: Callable[[str], None]) -> list[str]:
         self._specials[text] = add
-        return self._alias(text)
+        return [text]
 
-    def _aliased(self, text: str) -> str:
-        return " ".join(self._aliased_piece(piece) for piece in _pieces(text))
-
-    def _aliased_piece(self, piece: str) -> str:
-        if piece in _TERM_OPERATORS or re.fullmatch(NUMBER, piece):
-            return piece
+    def _factors(self, piece: str) -> list[str]:
         if piece == ".":
             if not self._rest:
                 raise InputError("'.' stands for the other columns, but the data has none.")
-            return self._sum([expressions.spelled(name) for name in self._rest])
+            return [expressions.spelled(name) for name in self._rest]
         if piece in ("|", "||"):
             raise InputError("a group term needs its own brackets, as in y ~ x + (1 + x | id).")
-        if piece.startswith(("dp(", "dpm(")):
+        if piece in _COMPARISONS:
+            raise InputError(f"a comparison by {piece} needs I(), as in y ~ I(x {piece} 2).")
+        if piece.startswith("(") and not {"|", "||"} & set(_pieces(piece[1:-1])):
+            piece = f"I{piece}"
+        if piece.startswith(("dp(", "dpm(", "(")):
             return self._special(piece, self._add_group)
-        if piece.startswith("("):
-            if {"|", "||"} & set(_pieces(piece[1:-1])):
-                return self._special(piece, self._add_group)
-            return f"({self._aliased(piece[1:-1])})"
-        node = expressions.parse(piece)
+        node = dialect.read(piece)
         match expressions.function_of(node):
             case "s":
                 return self._special(ast.unparse(node), self._add_smooth)
             case "offset":
                 return self._special(ast.unparse(node), self._add_offset)
             case "tp":
-                return self._sum(self._truncated_powers(node))
+                return self._truncated_powers(node)
         columns_of_factor(ast.unparse(node))
-        return self._alias(ast.unparse(node))
+        return [ast.unparse(node)]
 
     def _add_offset(self, text: str) -> None:
         self.formula.offsets.append(expressions.bind(expressions.parse(text), ("x",), {})["x"])
@@ -189,7 +273,7 @@ class _Parser:
     def _powers(self, x: str, degree: int) -> list[str]:
         powers = [expressions.power(x, k) for k in range(1, degree + 1)]
         for power in powers[1:]:
-            if power not in self._aliases:
+            if power not in self._seen:
                 self.formula.names[power] = power.replace(" ** ", "**")
         return powers
 
@@ -228,7 +312,7 @@ class _Parser:
 
 
 def _id_column(text: str, term: str) -> str:
-    node = expressions.parse(text)
-    if not isinstance(node, ast.Name):
-        raise InputError(f"after the bar in {quoted(term)} must come a column, a:b or a/b.")
-    return expressions.column_of(node)
+    match dialect.read(text):
+        case (ast.Name() as name) | ast.Call(ast.Name("C"), [ast.Name() as name]):
+            return expressions.column_of(name)
+    raise InputError(f"after the bar in {quoted(term)} must come a column, a:b or a/b.")

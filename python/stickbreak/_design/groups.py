@@ -64,8 +64,10 @@ class Subjects:
 def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     places = positions_in(levels, column)
     if (places < 0).any():
-        new = pd.Index(column[places < 0].unique())
+        new = pd.Index(list(column[places < 0].unique()), tupleize_cols=False)
         twins = new[new.astype(str).isin(levels.astype(str))]
+        if (new.inferred_type == "string") != (levels.inferred_type == "string"):
+            twins = twins.append(new[new.map(folded).isin(levels.map(folded))])
         if new.dtype.kind == levels.dtype.kind == "M" and hasattr(new.dtype, "tz") != hasattr(
             levels.dtype, "tz"
         ):
@@ -73,12 +75,13 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
         if len(twins):
             raise InputError(
                 f"column {column.name!r} has the id {quoted(twins[0])}, which the fit stores as "
-                f"another type. Convert the column to {levels.dtype}."
+                f"another type, as it does {quoted(levels[0])}. Convert the column to "
+                f"{levels.dtype}, spelled in that way."
             )
         if len(twins := new[new.map(folded).isin(levels.map(folded))]):
             warn(
                 f"in column {column.name!r}, the id {listed(twins)} differs from a known one only "
-                "in case, outer spaces or the like. It counts as another subject.",
+                "in case, outer spaces, leading zeros or the like. It counts as another subject.",
                 DataWarning,
             )
     return places

@@ -11,6 +11,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.types import Floats
+from stickbreak._design.containers import EXACT_IN_FLOAT
 
 Part = TypeVar("Part")
 Made = TypeVar("Made")
@@ -87,13 +88,22 @@ def distinct_rows(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """A column stays categorical where the tables know different categories."""
-    whole = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    filled = [table for table in tables if len(table)] or tables[:1]
+    # Floats beside whole numbers would round the large ones.
+    mixed = {name: object for name in filled[0] if _would_round([t[name] for t in filled])}
+    whole = pd.concat([table.astype(mixed) for table in filled], ignore_index=True)
     for name in whole:
         declared = all(isinstance(table[name].dtype, pd.CategoricalDtype) for table in tables)
         if declared and not isinstance(whole[name].dtype, pd.CategoricalDtype):
             known = [table[name].cat.categories for table in tables]
             whole[name] = pd.Categorical(whole[name], _all_categories(known))
     return whole
+
+
+def _would_round(columns: list["pd.Series[Any]"]) -> bool:
+    return len({column.dtype.kind for column in columns}) > 1 and any(
+        column.dtype.kind in "iu" and (column.abs() >= EXACT_IN_FLOAT).any() for column in columns
+    )
 
 
 def _all_categories(known: list["pd.Index[Any]"]) -> "pd.Index[Any]":

@@ -1,6 +1,5 @@
 """Data without a formula: a vector, a matrix or a frame whose rows are points."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed, numbers_in, quoted, shape_of
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design import accidents
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.frames import Source, separator_hint
+from stickbreak._design.frames import Source
+from stickbreak._design.headers import warn_if_misread
 from stickbreak._design.rows import rows_to_predict, select_rows
 from stickbreak._files import saved
 
@@ -30,7 +31,7 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
         source = Source(data, argument)
         if not source.names:
             raise InputError(f"{argument} has no columns.")
-        _warn_if_misread(source.names)
+        warn_if_misread(source.names)
         return source, True
     try:
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
@@ -47,18 +48,6 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
         {"y": array} if array.ndim == 1 else {f"x{j}": column for j, column in enumerate(array.T)}
     )
     return Source(columns, argument), False
-
-
-def _warn_if_misread(names: list[str]) -> None:
-    """Without a formula every column is used, so no missing name gives a bad reading away."""
-    if (hint := separator_hint(names, ";\t")) is not None:
-        warn(f"the data looks misread. {hint}", DataWarning)
-    if nameless := [name for name in names if re.fullmatch(r"Unnamed: \d+", name)]:
-        warn(
-            f"column {listed(nameless)} had no name in its file, and counts like any other. If it "
-            "holds row numbers, read the file with index_col=0; if it is empty, drop it.",
-            DataWarning,
-        )
 
 
 def numbers_of(table: pd.DataFrame) -> Floats:
@@ -146,6 +135,7 @@ class Points:
         source, named = point_source(data, argument)
         kept = select_rows(source, source.names, (), None, missing)
         rows = RowIds(kept.table.index, kept.used)
+        accidents.warn_of_points(kept.fitted)
         return cls(numbers_of(kept.fitted), tuple(source.names), named, rows)
 
     def read_new(self, data: Any, argument: str) -> tuple[Floats, RowIds]:

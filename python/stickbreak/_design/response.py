@@ -1,16 +1,19 @@
 """The left-hand side: numbers, an event, or counts of successes and failures."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.factors import Categorical, display_name
-from stickbreak._design.variables import levels_of, refuse_numbers_as_text
+from stickbreak._design.factors import Categorical, display_name, learn_factor
+from stickbreak._design.text_columns import check_text_as_factor
+from stickbreak._design.variables import is_text, levels_of
 from stickbreak._files import saved
 
 
@@ -24,17 +27,24 @@ class Response:
 
     @classmethod
     def learn(cls, parts: tuple[str, ...], scope: Scope, classes: bool = False) -> "Response":
-        if len(parts) == 2 or not (classes or scope.column(parts[0]).dtype.kind in "bO"):
+        is_marked = expressions.function_of(expressions.parse(parts[0])) == "C"
+        if is_marked:
+            factor = learn_factor(parts[0], parts[0], scope)
+            assert isinstance(factor, Categorical)
+            parts, levels = (factor.x,), factor.levels
+        elif len(parts) == 1 and (classes or _has_outcomes(scope.column(parts[0]))):
+            column = scope.distinct(parts[0])
+            if not classes:
+                check_text_as_factor(column)
+            levels = levels_of(column)
+        else:
             return cls(parts, None)
-        column = scope.distinct(parts[0])
-        if not classes:
-            refuse_numbers_as_text(column)
-        levels = levels_of(column)
+        name = display_name(parts[0])
         if classes and len(levels) == 1:
-            raise InputError(f"the response {column.name!r} has one class, and needs several.")
+            raise InputError(f"the response {name!r} has one class, and needs several.")
         if not classes and len(levels) != 2:
             raise InputError(
-                f"the response {column.name!r} must hold numbers or exactly two outcomes, "
+                f"the response {name!r} must hold numbers or exactly two outcomes, "
                 f"but its values are {listed(levels)}. For more classes, use multinomial()."
             )
         return cls(parts, Categorical(parts[0], parts[0], levels))
@@ -61,6 +71,11 @@ class Response:
         if len(self.parts) == 1:
             return None
         successes, failures = (scope.numbers(part) for part in self.parts)
-        scope.require(successes >= 0, self.parts[0], "is a negative count")
-        scope.require(failures >= 0, self.parts[1], "is a negative count of failures")
+        cure = "cbind() takes successes and failures, not several outcomes. Check those rows."
+        scope.require(successes >= 0, self.parts[0], "is a negative count", cure)
+        scope.require(failures >= 0, self.parts[1], "is a negative count of failures", cure)
         return successes + failures
+
+
+def _has_outcomes(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind == "b" or is_text(column)

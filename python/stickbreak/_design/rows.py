@@ -13,7 +13,7 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
-from stickbreak._design.frames import Source, complete_rows
+from stickbreak._design.frames import Source, complete_rows, in_order_of
 from stickbreak._design.parts import Parts, slices
 from stickbreak._files import saved
 
@@ -106,7 +106,8 @@ def select_rows(
         raise InputError("the data has no rows.")
     for argument, given in arguments.items():
         if not isinstance(given, str | None):
-            table, arguments[argument] = _with_array(table, argument, given), f"({argument})"
+            table = _with_array(table, source.labels, argument, given)
+            arguments[argument] = f"({argument})"
     rows, tally = usable_rows(table, arguments["weights"], missing)
     tally.report(lambda names: lost_subjects(table, rows.used, names), ids)
     return rows
@@ -142,13 +143,16 @@ def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame,
     return table, usable
 
 
-def _with_array(table: pd.DataFrame, argument: str, values: Any) -> pd.DataFrame:
+def _with_array(
+    table: pd.DataFrame, labels: "pd.Index[Any] | None", argument: str, values: Any
+) -> pd.DataFrame:
     if shape_of(values) != (len(table),):
         raise InputError(
             f"{argument} must be a column's name or hold one value for each of the {len(table):,} "
             f"rows, not {quoted(values)}."
         )
-    if isinstance(values, pd.Series) and not values.index.equals(table.index):
+    values = in_order_of(labels, values, argument)
+    if labels is None and isinstance(values, pd.Series) and not values.index.equals(table.index):
         raise InputError(f"{argument} has another index than the data. Make it a column there.")
     name = f"({argument})"
     return table.assign(**{name: Source({name: values}).read([name])[name].array})

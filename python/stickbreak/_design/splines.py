@@ -1,8 +1,9 @@
 """Penalised splines, each split into a polynomial and a rough part with an identity penalty."""
 
+import ast
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -19,6 +20,7 @@ _MOST_KNOTS = 500
 # A direction of the polynomial that is this much shorter than another is only rounding.
 _NEGLIGIBLE = 1e-13
 _DEFAULTS = {"knots": 12, "degree": 3, "order": None, "by": None, "basis": "bspline"}
+_DEFAULTS |= {"spacing": "even", "k": None}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class SmoothRequest:
 
     @classmethod
     def read(cls, text: str) -> Self:
-        given = expressions.bind(expressions.parse(text), ("x",), _DEFAULTS | {"spacing": "even"})
+        given = _arguments(text)
         knots = given["knots"]
         if isinstance(knots, list | tuple):
             knots = tuple(np.unique(numbers_in(f"knots in {text}", knots)).tolist())
@@ -66,13 +68,30 @@ class SmoothRequest:
             ends = [min(low, self.knots[0]), max(high, self.knots[-1])]
             return np.unique([*self.knots, *ends])
         if self.spacing == "quantile":
-            if scope.parts is not None:
-                raise InputError(
-                    f"quantiles of {self.x} would need all rows of the Dask frame in one place. "
-                    f"List the knots, as in s({self.x}, knots=[0, 1, 5]), or space them evenly."
-                )
-            return np.unique(np.quantile(scope.numbers(self.x), np.linspace(0, 1, self.knots)))
+            way_out = f"List the knots, as in s({self.x}, knots=[0, 1, 5]), or space them evenly."
+            values = scope.all_numbers(self.x, way_out)
+            return np.unique(np.quantile(values, np.linspace(0, 1, self.knots)))
         return np.linspace(low, high, self.knots)
+
+
+def _arguments(text: str) -> dict[str, Any]:
+    call = expressions.parse(text)
+    match call:
+        case ast.Call(args=[x, ast.Name(other), *_]):
+            raise InputError(
+                f"{text} would be a smooth of two columns, and s() takes one. Write "
+                f"s({ast.unparse(x)}) + s({other}), or s({ast.unparse(x)}, by={other}) to multiply "
+                "the curve. For a number of knots, write the number itself."
+            )
+    given = expressions.bind(call, ("x",), _DEFAULTS)
+    if given["k"] is not None:
+        if given["knots"] != _DEFAULTS["knots"]:
+            raise InputError(f"{text} has both k and knots. Keep one.")
+        # As in mgcv, k counts the basis functions.
+        size = whole_number(f"k in {text}", given["k"], 3, _MOST_KNOTS)
+        degree = min(whole_number(f"degree in {text}", given["degree"], 0, MOST_DEGREE), size - 1)
+        given |= {"degree": degree, "knots": size - degree + 1}
+    return given
 
 
 @saved("design.spline", "knots degree weights span trend scale")

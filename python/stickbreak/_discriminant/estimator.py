@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import numbers_in
+from stickbreak._base.checks import numbers_in, texts
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
+from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.variables import positions_in
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
@@ -88,17 +89,41 @@ class DiscriminantAnalysis(Estimator, Result):
         """Row by class, in the order of ``classes_``: the posterior probabilities."""
         return self._rule.decision.posterior(self._rule.log_densities(X))
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: Any) -> Any:
         """The rows on Fisher's directions, which have variance 1 within classes."""
-        return self._normal("transform").project(self._rule.training.read_new(X))
+        values = self._normal("transform").project(self._rule.training.read_new(X))
+        return self._as_output(values, self.get_feature_names_out(), X)
 
-    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The names of the columns of :meth:`transform`.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> rule = sb.DiscriminantAnalysis().fit(iris.drop(columns="species"), iris["species"])
+        >>> rule.get_feature_names_out().tolist()
+        ['discriminantanalysis0', 'discriminantanalysis1']
+        """
+        training = self._rule.training
+        given = (
+            training.names if input_features is None else texts("input_features", input_features)
+        )
+        if len(given) != len(training.names):
+            raise InputError(f"input_features should have length equal to {len(training.names)}.")
+        if training.named and tuple(given) != training.names:
+            raise InputError("input_features is not equal to feature_names_in_.")
+        count = self.scalings_.shape[1]
+        return np.array([f"discriminantanalysis{j}" for j in range(count)], dtype=object)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
         return self.fit(X, y).transform(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of the rows that are assigned to their own class."""
         chosen = self._rule.decision.choose(self._rule.log_densities(X))
         right = positions_in(self._rule.training.classes, read_target(y, X, len(chosen))) == chosen
+        sample_weight = in_order_of(labels_of(y), sample_weight, "sample_weight")
         weights = (
             np.ones(len(right))
             if sample_weight is None

@@ -4,15 +4,22 @@ Its checks look for some phrases in errors, so those are kept here beside the ch
 them.
 """
 
+import copy
+import importlib
 import inspect
 import sys
 import warnings
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from stickbreak._base.checks import shape_of, unknown
+from stickbreak._base.checks import choice, quoted, shape_of, unknown
 from stickbreak._base.exceptions import DataWarning, InputError
+from stickbreak._base.types import Floats
+from stickbreak._design.frames import labels_of
+
+_OUTPUTS = ("default", "pandas", "polars")
 
 
 class Estimator:
@@ -25,6 +32,66 @@ class Estimator:
                 raise InputError(unknown("a parameter's name", name, self._defaults()))
             setattr(self, name, value)
         return self
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose what ``transform`` returns: "default" for an array, "pandas" or "polars".
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> rule = sb.DiscriminantAnalysis().set_output(transform="pandas")
+        >>> rule.fit_transform(iris.drop(columns="species"), iris["species"]).shape
+        (150, 2)
+        """
+        if transform is not None:
+            # scikit-learn's clone() copies this attribute, and the one of set_score_request.
+            self._sklearn_output_config = {"transform": choice("transform", transform, _OUTPUTS)}
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """What scikit-learn may route to ``score``. Only its meta-estimators need this.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.DiscriminantAnalysis().get_metadata_routing().score.requests
+        {'sample_weight': None}
+        """
+        if hasattr(self, "_metadata_request"):
+            return copy.deepcopy(self._metadata_request)
+        routing = importlib.import_module("sklearn.utils.metadata_routing")
+        request = routing.MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=None)
+        return request
+
+    def set_score_request(self, *, sample_weight: bool | str | None = None) -> Self:
+        """Say whether scikit-learn is to route ``sample_weight`` to ``score``, or by what name.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis().set_score_request(sample_weight=True)
+        >>> rule.get_metadata_routing().score.requests
+        {'sample_weight': True}
+        """
+        is_name = isinstance(sample_weight, str) and sample_weight.isidentifier()
+        if not (is_name or isinstance(sample_weight, bool | None)):
+            raise InputError(
+                f"sample_weight must be True, False, None or a name, not {quoted(sample_weight)}."
+            )
+        request = self.get_metadata_routing()
+        request.score.add_request(param="sample_weight", alias=sample_weight)
+        self._metadata_request: Any = request
+        return self
+
+    def _as_output(self, values: Floats, names: Any, features: Any) -> Any:
+        library = sys.modules.get("sklearn")
+        default = "default" if library is None else library.get_config()["transform_output"]
+        output = getattr(self, "_sklearn_output_config", {}).get("transform", default)
+        if output == "polars":
+            return importlib.import_module("polars").DataFrame(values, list(names), orient="row")
+        return pd.DataFrame(values, labels_of(features), names) if output == "pandas" else values
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
@@ -57,7 +124,8 @@ def _theirs(name: str, otherwise: type) -> Any:
 
 def not_fitted() -> Exception:
     """Also an ``AttributeError``, so that ``hasattr`` is false for what only a fit has."""
-    kind = type("NotFittedError", (InputError, _theirs("NotFittedError", AttributeError)), {})
+    bases = (InputError, _theirs("NotFittedError", AttributeError))
+    kind = type("NotFittedError", bases, {"__reduce__": lambda _: (not_fitted, ())})
     return kind("this rule is not fitted yet. Call fit(X, y) first.")  # type: ignore[no-any-return]
 
 
@@ -103,6 +171,6 @@ def check_target(target: Any) -> Any:
         message = (
             "A column-vector y was passed when a 1d array was expected. It counts as a vector."
         )
-        warnings.warn(message, _theirs("DataConversionWarning", DataWarning), stacklevel=4)
+        warnings.warn(message, _theirs("DataConversionWarning", DataWarning), stacklevel=6)
         return target.iloc[:, 0] if hasattr(target, "iloc") else np.asarray(target)[:, 0]
     return target

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed, quoted
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
+from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.frames import labels_of
 from stickbreak._design.points import new_source, point_source
 from stickbreak._design.variables import levels_of, positions_in
 from stickbreak._discriminant.protocol import check_features, check_target
@@ -32,6 +34,7 @@ class Training:
         source, named = point_source(features, "X")
         table = _complete(source.read(source.names))
         column = read_target(target, features, len(table))
+        warn_of_codes(table, table.columns)
         if (
             column.dtype.kind == "f"
             and not (np.isfinite(column) & (column == column.round())).all()
@@ -63,12 +66,18 @@ def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
     column = Source({"y": (target := check_target(target))}).read(["y"])["y"]
     if len(column) != rows:
         raise InputError(f"X has {counted(rows, 'row')}, but y has {len(column):,}.")
-    if isinstance(target, pd.Series) and isinstance(features, pd.DataFrame):
-        ours, theirs = features.index, target.index
-        if not ours.equals(theirs) and ours.is_unique and theirs.isin(ours).all():
+    ours, theirs = labels_of(features), labels_of(target)
+    # scikit-learn pairs by position, and a step of its pipelines may renumber X.
+    if ours is not None and theirs is not None and not ours.equals(theirs):
+        if ours.is_unique and theirs.isin(ours).all():
             raise InputError(
                 "X and y have the same index in different orders. Align them, or pass y.to_numpy()."
             )
+        warn(
+            "X and y have different indexes, and are paired by position. If that is meant, pass "
+            "y.to_numpy().",
+            DataWarning,
+        )
     return _complete(column.to_frame())["y"]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._files import archive, format_1
 from stickbreak._files.encoding import Encoder, decode
 from stickbreak._files.records import UNSAVED, Record, register, saved
@@ -21,6 +22,7 @@ def save(result: object, path: object) -> None:
     archive.write(_path(path), encoder.encode(result), encoder.arrays)
 
 
+@names_its_keywords
 def load(path: str | os.PathLike[str]) -> Any:
     """The result that ``save(path)`` wrote. Nothing in the file is unpickled or run.
 

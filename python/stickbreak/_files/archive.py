@@ -57,7 +57,7 @@ def _fill(file: BinaryIO, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:
     checksum, release = hashlib.sha256(), metadata.version("stickbreak")
     index = {"format": FORMAT, "written_by": release, "arrays": len(arrays), "result": tree}
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
-        checksum.update(text := json.dumps(index).encode())
+        checksum.update(text := json.dumps(index, allow_nan=False).encode())
         zipped.writestr(_INDEX, text)
         for place, array in enumerate(arrays):
             np.save(buffer := io.BytesIO(), array, allow_pickle=False)

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from stickbreak._files.records import BY_TAG, BY_TYPE
 # By tag: the type, its parts, and the function that rebuilds it from them. Subtypes come first.
 _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., Any]]] = {
     "tuple": (tuple, list, lambda *items: items),
+    "float": (float, lambda value: [str(value)], float),
     "bytes": (bytes, lambda value: [value.hex()], bytes.fromhex),
     "decimal": (decimal.Decimal, lambda value: [str(value)], decimal.Decimal),
     "uuid": (uuid.UUID, lambda value: [str(value)], uuid.UUID),
@@ -38,7 +40,11 @@ class Encoder:
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":
             value = value.item()
-        if value is None or isinstance(value, bool | int | float | str):
+        # JSON has no infinity.
+        is_plain = (
+            math.isfinite(value) if isinstance(value, float) else isinstance(value, int | str)
+        )
+        if value is None or is_plain:
             return value
         if isinstance(value, list):
             return [self.encode(item) for item in value]

@@ -14,7 +14,9 @@ def _values(column: Any) -> Any:
 
 
 def _coded_parts(values: Any) -> list[Any]:
-    codes, distinct = values.factorize()
+    # Arrow cannot factorise all its types.
+    is_arrow = isinstance(values.dtype, pd.ArrowDtype)
+    codes, distinct = pd.factorize(pd.Series(list(values), dtype=object) if is_arrow else values)
     return [codes, list(distinct), str(values.dtype)]
 
 
@@ -23,7 +25,7 @@ def _coded(codes: Any, distinct: list[Any], dtype: str) -> Any:
     # A type that this pandas cannot name, or that needs a missing package, leaves plain objects.
     try:
         typed = index.astype(pd.api.types.pandas_dtype(dtype))
-    except (TypeError, ValueError, ImportError):
+    except (TypeError, ValueError, ImportError, NotImplementedError):
         typed = index
     return typed.array.take(codes, allow_fill=True)
 

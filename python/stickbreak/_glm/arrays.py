@@ -11,11 +11,16 @@ from stickbreak._base.checks import is_number, listed, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
+from stickbreak._design.accidents import warn_of_codes
 from stickbreak._design.evaluation import Scope
+from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.response import Response
 from stickbreak._design.rows import select_rows
 from stickbreak._design.variables import as_numbers
 from stickbreak._likelihood.families import ResponseValues
+
+# A wide matrix is screened for codes in about so many rows.
+_SCREENED_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -95,13 +100,13 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         raise InputError(
             f"{listed(wrong)} must hold one value for each of the {len(whole):,} rows of x."
         )
-    for name, values in given.items():
-        if (
-            isinstance(values, pd.Series)
-            and isinstance(x, pd.DataFrame)
-            and not values.index.equals(index)
-        ):
-            raise InputError(f"{name} has another index than x. Align them, or pass plain arrays.")
+    labels = next(
+        (found for v in (x, *given.values()) if (found := labels_of(v)) is not None), None
+    )
+    aligned = {name: in_order_of(labels, values, name) for name, values in given.items()}
+    if labels_of(x) is None and (moved := [n for n in given if aligned[n] is not given[n]]):
+        raise InputError(f"{moved[0]} has its index in another order than the other vectors.")
+    given = aligned
     given["x"] = np.where(complete(whole, names, index), 0.0, np.nan)
     table = Source(given).read(["y", *given]).set_axis(index)
     if "trials" in given:
@@ -111,6 +116,9 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         Source(table), list(table.columns), [], "weights" if "weights" in table else None, missing
     )
     scope = Scope(rows.fitted, {})
+    some = pd.DataFrame(whole[:: len(whole) // _SCREENED_ROWS + 1], columns=list(names))
+    warn_of_codes(some, names)
+    warn_of_codes(scope.table, ["y"])
     trials = scope.numbers("trials") if "trials" in given else None
     y = Response.learn(("y",), scope).values(scope)
     response = ResponseValues(
@@ -118,7 +126,8 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         y,
         trials,
         rows.weights(scope.table),
-        lambda holds, problem: scope.require(holds, "y", problem),
+        scope,
+        "y",
     )
     return Arrays(
         x=whole if rows.used.all() else whole[rows.used],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import choice, flag, is_number, listed, quoted, thread_count
 from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.expressions import spelled
@@ -20,6 +21,7 @@ from stickbreak._likelihood.families import (
     link_to_maximise,
     read_response,
     trials_source,
+    warn_if_offset_is_exposure,
     warn_if_two_outcomes,
     without_empty_rows,
 )
@@ -33,6 +35,7 @@ from stickbreak._likelihood.solver import (
 _MOST_COEFFICIENTS = 2000
 
 
+@names_its_keywords
 def glm(
     formula: str,
     data: Any,
@@ -85,6 +88,7 @@ def glm(
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
     warn_if_two_outcomes(design, family)
+    warn_if_offset_is_exposure(design, rows.sample, link)
     trials = trials_source(design, trials)
     if isinstance(rows, DaskObservations):
         if group:
@@ -99,6 +103,7 @@ def glm(
     return GlmFit._of(_pooled(sample, likelihood) if group else sample, sandwich, family)._checked()
 
 
+@names_its_keywords
 def glm_arrays(
     x: Any,
     y: Any,
@@ -148,6 +153,7 @@ def glm_arrays(
     return GlmFit._of(_usable(sample), sandwich, family)._checked()
 
 
+@names_its_keywords
 def multinomial(
     formula: str,
     data: Any,
@@ -217,7 +223,7 @@ def _design_of(
     )
     if design.smooths or design.groups:
         raise InputError(
-            "smooths and group terms need bayes(). Here, use poly() or tp() for a curve, and "
+            "smooths and group terms need bayes(). Here, use ns(), poly() or tp() for a curve, and "
             "cluster= for correlated rows."
         )
     return design, rows

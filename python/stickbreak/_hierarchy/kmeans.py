@@ -9,6 +9,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import counted, seed_or_fresh, whole_number
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Labels
 from stickbreak._design import Points, RowIds
@@ -58,6 +59,7 @@ class KMeansFit(Result):
         ]
 
 
+@names_its_keywords
 def kmeans(
     data: Any,
     k: int,

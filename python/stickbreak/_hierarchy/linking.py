@@ -7,6 +7,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.checks import choice, listed, thread_count
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._hierarchy.metrics import METRICS
 from stickbreak._hierarchy.reading import (
@@ -24,6 +25,7 @@ _MANY_COLUMNS = 64
 _METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES)
 
 
+@names_its_keywords
 def distances(
     data: Any, metric: str = "euclidean", *, threads: int | None = None, **options: Any
 ) -> Floats:
@@ -51,6 +53,7 @@ def distances(
     return _pairs(space, len(rows), thread_count(threads))
 
 
+@names_its_keywords
 def hclust(
     data: Any,
     *,

@@ -11,6 +11,7 @@ from stickbreak._base.checks import counted, quoted, require_memory
 from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import RowIds
+from stickbreak._design.accidents import warn_of_codes
 from stickbreak._design.points import numbers_of, point_source
 from stickbreak._design.rows import select_rows
 from stickbreak._hierarchy.metrics import space_of
@@ -39,6 +40,8 @@ def read_rows(
         kept = select_rows(source, source.names, (), None, missing)
         table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
     _require_pair(len(table))
+    if metric != "precomputed":
+        warn_of_codes(table, table.columns)
     try:
         space = space_of(table, metric, options)
     except NotNumbersError as error:

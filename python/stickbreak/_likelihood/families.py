@@ -1,6 +1,6 @@
 """The one table of families, and the responses that each allows."""
 
-from collections.abc import Callable
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,8 @@ from stickbreak._base.checks import choice, is_number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
-from stickbreak._design.expressions import spelled
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.expressions import columns_in, spelled
 from stickbreak._likelihood.solver import Regression
 from stickbreak.priors import Gamma
 
@@ -114,13 +115,17 @@ def link_to_sample(family: str, link: str | None) -> str:
 
 @dataclass(frozen=True)
 class ResponseValues:
-    """``require`` refuses, by naming the first row where a rule does not hold."""
+    """``text`` is the expression that gave the values in ``scope``."""
 
     name: str
     values: Floats
     trials: Floats | None
     weights: Floats
-    require: Callable[[Mask, str], None]
+    scope: Scope
+    text: str
+
+    def require(self, holds: Mask, problem: str) -> None:
+        self.scope.require(holds, self.text, problem)
 
     def regression(self, family: str, link: str, offset: Floats) -> Regression:
         row, y, trials = FAMILIES[family], self.values, self.trials
@@ -134,7 +139,7 @@ class ResponseValues:
                 self._expect_whole(y, family)
             return Regression(row.distribution, link, y, self.weights, np.ones(len(y)), offset)
         if trials is None or (trials == 1).all():
-            self.require((y >= 0) & (y <= 1), "is not from 0 to 1, as it must be without trials=,")
+            self._require_shares()
             # As in R, the weights of proportions are their trials.
             trials, weights = self.weights, self.weights
         else:
@@ -143,6 +148,15 @@ class ResponseValues:
             y, weights = y / trials, self.weights * trials
         self._expect_whole((y * trials)[(y > 0) & (y < 1)], family)
         return Regression("binomial", link, y, weights, trials, offset)
+
+    def _require_shares(self) -> None:
+        problem = "is not from 0 to 1, as it must be without trials=,"
+        if (shares := (self.values >= 0) & (self.values <= 1)).all():
+            return
+        if len(codes := np.unique(self.values)) == 2:
+            cure = f"If {codes[1]:g} is the event, write I({self.text} == {codes[1]:g}) for it."
+            self.scope.require(shares, self.text, problem, cure)
+        self.require(shares, problem)
 
     def _expect_whole(self, counts: Floats, family: str) -> None:
         if FAMILIES[family].has_likelihood and (odd := abs(counts - counts.round()) > 1e-3).any():
@@ -160,6 +174,32 @@ def warn_if_two_outcomes(design: Design, family: str) -> None:
             "Pass family='binomial' or, for a linear probability model, make it 0 and 1.",
             DataWarning,
         )
+
+
+def warn_if_offset_is_exposure(design: Design, table: pd.DataFrame, link: str) -> None:
+    """A logarithm is rarely a whole number, and the response rises with its exponential."""
+    for text in design.offsets if link in ("log", "cloglog") else ():
+        if re.search("log|ln", text, re.IGNORECASE) or len(columns_in(text)) != 1:
+            continue
+        offset, y = design.scope(table).numbers(text), design.observed(table)
+        if offset.min() <= 0 or np.ptp(offset) == 0 or y.min() < 0 or not y.any():
+            continue
+        if (offset == offset.round()).all() or _fits_better_logged(y, offset):
+            warn(
+                f"offset({text}) is added on the {link} scale, but {text} runs from "
+                f"{offset.min():g} to {offset.max():g} as an exposure would. If it is one, write "
+                f"offset(log({text})).",
+                DataWarning,
+            )
+
+
+def _fits_better_logged(y: Floats, offset: Floats) -> bool:
+    def deviance(exposure: Floats) -> float:
+        means = (exposure * y.sum() / exposure.sum()).clip(1e-300)
+        return float(2 * y[y > 0] @ np.log(y[y > 0] / means[y > 0]))
+
+    logged = deviance(offset)
+    return deviance(np.exp(offset - offset.max())) > logged + 30 * max(logged / len(y), 1)
 
 
 def trials_source(design: Design, trials: Any) -> float | str | None:
@@ -188,7 +228,8 @@ def read_response(design: Design, rows: Observations, trials: float | str | None
         written.values(scope),
         read_trials(design, table, trials),
         rows.weights(table),
-        lambda holds, problem: scope.require(holds, written.parts[0], problem),
+        scope,
+        written.parts[0],
     )
 
 

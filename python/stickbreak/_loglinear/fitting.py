@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._loglinear.estimation import estimate
 from stickbreak._loglinear.hierarchy import read_terms
 from stickbreak._loglinear.result import LoglinearFit
 from stickbreak._loglinear.table import TableRequest
 
 
+@names_its_keywords
 def loglinear(
     formula: str,
     data: Any,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak._base.checks import choice, number, texts
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
 from stickbreak._loglinear.estimation import TableEstimate, estimate
@@ -19,6 +20,7 @@ from stickbreak._loglinear.table import Table, TableRequest
 _MOST_FACTORS = 10
 
 
+@names_its_keywords
 def loglinear_search(
     data: Any,
     *,

@@ -22,15 +22,22 @@ class Effects:
     variances: Floats
 
 
-@saved("meta.counts", "events sizes model correction")
+@saved("meta.counts", "events sizes model correction corrects_full_arms")
 @dataclass(frozen=True)
 class Counts:
-    """Raw counts by arm and centre, the control arm first."""
+    """Raw counts by arm and centre, the control arm first. In a full arm, all had the event."""
 
     events: Floats
     sizes: Floats
     model: str
     correction: float
+    corrects_full_arms: bool = True
+
+    @property
+    def corrected(self) -> Mask:
+        """The centres whose counts the mixture takes with the correction."""
+        chosen = self.on_edge if self.corrects_full_arms else (self.events == 0).any(axis=0)
+        return np.asarray(chosen & (self.correction > 0))
 
     @property
     def on_edge(self) -> Mask:

@@ -1,5 +1,6 @@
 """The calls that fit a mixture meta-analysis."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import choice, flag, number, numbers_in, whole_number
 from stickbreak._base.exceptions import InputError, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._meta import reading
 from stickbreak._meta.centres import Centres, Counts
 from stickbreak._meta.estimate import MixingEstimate, SupportPoints
-from stickbreak._meta.report import pending_warnings
+from stickbreak._meta.report import pending_warnings, warn_of_correction
 from stickbreak._meta.result import MetaFit
 
 _FIXED = ("em", "emgfu")
@@ -19,6 +21,7 @@ _VERTEX = ("vdm", "vem")
 _MOST_COMPONENTS = 100
 
 
+@names_its_keywords
 def meta(
     data: Any,
     *,
@@ -50,7 +53,8 @@ def meta(
     algorithm : {"auto", "em", "emgfu", "gemgfu", "vdm", "vem"}
         "em" and "emgfu" need ``components`` or ``start``; the last three take no ``components``.
     correction : float
-        Added to all four cells of a centre that has an arm with no events or only events.
+        Added to all four cells of a centre that has an arm with no events. An arm with only events
+        is corrected too in the normal model, and in the binomial if a risk would be estimated as 1.
     variance : {"binomial", "poisson"}
         Of a log risk ratio, for the normal model and the pooled estimates.
     delta_method : bool
@@ -82,15 +86,20 @@ def meta(
         "n_control": n_control,
     }
     names, cells, dropped = reading.read_trials(data, columns, centre, missing)
-    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, correction)
+    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, correction, model == "normal")
     if model == "normal" and correction == 0:
         reading.require_finite_ratios(counts, names, poisson)
     centres = Centres(
         names, counts.log_ratios(poisson, flag("delta_method", delta_method)), counts, dropped
     )
-    return _fit(centres, components, algorithm, start, max_iterations)
+    fit = _fit(centres, components, algorithm, start, max_iterations)
+    if model == "binomial" and correction > 0 and np.isposinf(fit._estimate.points).any():
+        centres = replace(centres, counts=replace(counts, corrects_full_arms=True))
+        fit = _fit(centres, components, algorithm, start, max_iterations)
+    return _with_warnings(fit)
 
 
+@names_its_keywords
 def meta_effects(
     estimate: Any,
     variance: Any,
@@ -112,13 +121,8 @@ def meta_effects(
     >>> sb.meta_effects([-0.1, 0.1, 2.9, 3.1], [0.04] * 4).support["weight"].round(2).tolist()
     [0.5, 0.5]
     """
-    return _fit(
-        reading.read_effects(estimate, variance, missing),
-        components,
-        algorithm,
-        start,
-        max_iterations,
-    )
+    centres = reading.read_effects(estimate, variance, missing)
+    return _with_warnings(_fit(centres, components, algorithm, start, max_iterations))
 
 
 def _fit(
@@ -144,7 +148,11 @@ def _fit(
     estimate = MixingEstimate.of(
         _core.fit_meta(centres.data, algorithm, components, parts, steps), centres
     )
-    fit = MetaFit(centres, estimate, algorithm, components)
+    return MetaFit(centres, estimate, algorithm, components)
+
+
+def _with_warnings(fit: MetaFit) -> MetaFit:
+    warn_of_correction(fit._centres)
     for message, category in pending_warnings(fit):
         warn(message, category)
     return fit

@@ -10,8 +10,10 @@ from stickbreak._base.checks import listed, numbers_in, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
+from stickbreak._design.accidents import warn_of_codes
 from stickbreak._design.points import numbers_of
 from stickbreak._design.rows import select_rows
+from stickbreak._design.variables import folded
 from stickbreak._meta.centres import Centres, Counts, Effects
 
 _MOST_PATIENTS = 1e9
@@ -31,7 +33,9 @@ def read_trials(
     rows = select_rows(source, column_names, (), None, missing)
     label = "centre" if centre is None and "centre" in source.names else centre
     names = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
-    names, counts = names[rows.used], numbers_of(rows.fitted).T
+    names = _checked_names(names[rows.used], rows.fitted.index, is_column=label is not None)
+    counts = numbers_of(rows.fitted).T
+    warn_of_codes(rows.fitted, column_names[::2])
     for name, values in zip(column_names, counts, strict=True):
         whole = (values >= 0) & (values == values.round()) & (values <= _MOST_PATIENTS)
         _require(
@@ -62,6 +66,30 @@ def read_trials(
     return names, counts, len(rows.used) - len(names)
 
 
+def _checked_names(
+    names: "pd.Index[Any]", rows: "pd.Index[Any]", is_column: bool
+) -> "pd.Index[Any]":
+    """An index without a name may well repeat, as after ``pd.concat``."""
+    if isinstance(names, pd.MultiIndex) or not (is_column or names.name is not None):
+        return names
+    known = names.dropna()
+    if len(twice := known[known.astype(object).map(folded).duplicated()].unique()):
+        warn(
+            f"centre {listed(twice)} stands in several rows, and each row counts as a centre. If "
+            "they are one trial, add them up or keep one; if not, give them different names.",
+            DataWarning,
+        )
+    if not (blank := np.asarray(names.isna())).any():
+        return names
+    places = rows if is_column else pd.RangeIndex(len(rows))
+    warn(
+        f"the centre has no name in row {listed(places[blank])}, and counts like any other. Remove "
+        "such a row if it holds totals or notes.",
+        DataWarning,
+    )
+    return names.astype(object).where(~blank, [f"(row {place})" for place in places])
+
+
 def _require(
     holds: Mask, names: "pd.Index[Any]", problem: str, values: Floats | None = None
 ) -> None:
@@ -85,13 +113,13 @@ def require_finite_ratios(counts: Counts, names: "pd.Index[Any]", poisson: bool)
 def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     given = {"estimate": estimate, "variance": variance}
     series = [argument for argument in given.values() if isinstance(argument, pd.Series)]
-    if len(series) == 2 and not series[0].index.equals(series[1].index):
-        raise InputError("estimate and variance have different indexes. Align them first.")
     table = Source(given).read(given)
     rows = select_rows(
         Source(table.set_axis(series[0].index) if series else table), list(given), (), None, missing
     )
-    names, (estimates, variances) = rows.fitted.index, numbers_of(rows.fitted).T.copy()
+    names = _checked_names(rows.fitted.index, rows.fitted.index, is_column=False)
+    estimates, variances = numbers_of(rows.fitted).T.copy()
+    warn_of_codes(rows.fitted, ["estimate"])
     _require(abs(estimates) < _LARGEST_EFFECT, names, "estimate is too large", estimates)
     usable = (variances > _LARGEST_EFFECT**-2) & (variances < _LARGEST_EFFECT**2)
     _require(usable, names, "variance must be positive, but is out of range", variances)

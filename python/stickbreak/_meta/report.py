@@ -1,18 +1,22 @@
 """What a mixture meta-analysis prints, and what it warns of."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed
-from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, StickbreakWarning
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, StickbreakWarning, warn
 from stickbreak._base.printing import Block
+from stickbreak._meta.centres import Centres, Counts
 from stickbreak._meta.solution import MetaSolution
 
 # With more, the path is left until it is asked for.
 _FEW_CENTRES = 200
 _MOST_ROWS = 30
+# The report names every corrected centre. Above this change in a risk, the call warns too.
+_NOTABLE_SHIFT = 0.01
 _ON_BOUNDARY = (
     "a component lies on the boundary, where an arm has no events or only events. Its risk ratio "
     "can be 0 or infinite, and counts as 1 if both risks are 0. A correction avoids this."
@@ -45,6 +49,26 @@ def pending_warnings(fit: MetaSolution) -> Iterator[tuple[str, type[StickbreakWa
         yield _ON_BOUNDARY, DataWarning
 
 
+def warn_of_correction(centres: Centres) -> None:
+    if (counts := centres.counts) is None:
+        return
+    moved = abs(np.divide(*counts.cells) - counts.events / counts.sizes).max(axis=0)
+    if (counts.corrected & (moved > _NOTABLE_SHIFT)).any():
+        way_out = "correction=0" + " and model='profile'" * (counts.model == "normal")
+        warn(
+            f"{_correction(counts, centres.names[counts.corrected])}. That moves a risk by up to "
+            f"{100 * moved[counts.corrected].max():.0f} percentage points. For the raw counts, "
+            f"pass {way_out}.",
+            DataWarning,
+        )
+
+
+def _correction(counts: Counts, names: "pd.Index[Any]") -> str:
+    arm = "no events" + " or only events" * counts.corrects_full_arms
+    added = f"{counts.correction:g} is added to each cell of centre {listed(names)}"
+    return f"{added}, where an arm has {arm}"
+
+
 def blocks(fit: MetaSolution) -> list[Block]:
     found = [_heading(fit), *_components(fit), *_choice(fit), *_pooled(fit)]
     return found + [f"Warning: {message}" for message, _ in pending_warnings(fit)]
@@ -63,16 +87,13 @@ def _heading(fit: MetaSolution) -> str:
                 f"{arm}: {events:,.0f} events in {size:,.0f} patients" for arm, events, size in arms
             )
         )
-        if counts.on_edge.any() and fit.model != "normal" and counts.correction == 0:
+        if counts.corrected.any():
+            lines.append(f"{_correction(counts, centres.names[counts.corrected])}.")
+        if (raw := counts.on_edge & ~counts.corrected).any() and fit.model != "normal":
             lines.append(
-                "The mixture uses the raw counts. Observed ratios and inverse variances add 0.5 to"
-                f" each cell of centre {listed(centres.names[counts.on_edge])}."
-            )
-        elif counts.on_edge.any() and counts.correction:
-            lines.append(
-                f"{counts.correction:g} is added to each cell of centre"
-                f" {listed(centres.names[counts.on_edge])}, where an arm has no events or only"
-                " events."
+                "The mixture uses the raw counts. Observed ratios and inverse variances add"
+                f" {counts.correction or 0.5:g} to each cell of centre"
+                f" {listed(centres.names[raw])}."
             )
     return "\n".join(lines)
 

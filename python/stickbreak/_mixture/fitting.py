@@ -7,6 +7,7 @@ from typing import Any
 from stickbreak import _core
 from stickbreak._base.checks import require_memory, whole_number
 from stickbreak._base.executors import check_executor
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._design import Points
 from stickbreak._mixture.plan import MixturePlan, make_plan
@@ -24,6 +25,7 @@ _VISITS = 5000
 _ATOMS = 40
 
 
+@names_its_keywords
 def mixture(
     y: Any,
     *,

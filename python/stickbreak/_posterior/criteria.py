@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak._base.checks import choice, counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, rounded
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
@@ -111,6 +112,7 @@ def _error_of_sum(terms: Floats) -> float:
     return float(np.sqrt(len(terms) * terms.var()))
 
 
+@names_its_keywords
 def compare(
     fits: Any, *more: Any, by: str | None = None, criterion: str | None = None
 ) -> pd.DataFrame:

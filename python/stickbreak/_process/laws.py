@@ -5,6 +5,7 @@ from typing import Any
 
 from stickbreak._base.checks import number, numbers_in
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 from stickbreak._files import saved
 
@@ -14,6 +15,7 @@ class Dirichlet(Value):
     """Sticks ``Beta(1, α)``. The concentration α takes the prior ``"concentration"``."""
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class PitmanYor(Value):
     """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows."""
@@ -29,6 +31,7 @@ class PitmanYor(Value):
         self._set(discount=discount)
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class BetaTwoParameter(Value):
     """Sticks ``Beta(a, b)``. By default truncated where 1e-4 of the mass is left."""
@@ -40,6 +43,7 @@ class BetaTwoParameter(Value):
         self._set_positive("a", "b")
 
 
+@methods_name_their_keywords
 @saved("process.sticks", "a b")
 @dataclass(frozen=True, repr=False, eq=False)
 class Sticks(Value):

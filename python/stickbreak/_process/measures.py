@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, number, numbers_in, whole_number
 from stickbreak._base.exceptions import ConvergenceWarning, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
@@ -93,6 +94,7 @@ def break_stick(law: Urn | Sticks, concentration: float, rng: Generator) -> Floa
     return np.asarray(np.r_[weights[:kept], tails[kept]])
 
 
+@names_its_keywords
 def stick_breaking(
     process: Process | None = None,
     *,

@@ -9,6 +9,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import counted, number, whole_number
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._base.values import prior_text
@@ -74,6 +75,7 @@ class ClusterCount(Result):
         ]
 
 
+@names_its_keywords
 def n_clusters(
     n: int,
     process: Process | None = None,
@@ -107,6 +109,7 @@ def n_clusters(
     )
 
 
+@names_its_keywords
 def concentration_for(expected: float, n: int, process: Process | None = None) -> float:
     """The concentration at which ``n`` points form ``expected`` clusters on average."""
     from scipy.optimize import brentq
@@ -142,6 +145,7 @@ def truncation_errors(
     return np.asarray(np.minimum(n * (chances @ left if left.ndim == 2 else left), 1))
 
 
+@names_its_keywords
 def truncation_for(
     error: float,
     n: int,

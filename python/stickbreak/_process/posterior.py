@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, number, numbers_in, probability
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._design import Points
@@ -87,6 +88,7 @@ class ProcessPosterior(Result):
         return [heading, table.map("{:.3f}".format).rename(index="{:.4g}".format)]
 
 
+@names_its_keywords
 def posterior(
     y: Any, *, concentration: float = 1.0, base: Any = None, missing: str = "drop"
 ) -> ProcessPosterior:

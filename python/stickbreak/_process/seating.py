@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed, number, whole_number
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
 from stickbreak._files import saved
@@ -62,6 +63,7 @@ class Seating(Result):
         ]
 
 
+@names_its_keywords
 def polya_urn(
     n: int,
     process: Process | None = None,
@@ -91,6 +93,7 @@ def polya_urn(
     return Seating(labels, measure.draw(int(labels.max()) + 1, rng), title_of(law, concentration))
 
 
+@names_its_keywords
 def restaurant(
     n: int, process: Process | None = None, *, concentration: float = 1.0, seed: int | None = None
 ) -> Seating:

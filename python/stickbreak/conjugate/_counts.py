@@ -17,8 +17,10 @@ from stickbreak._base.checks import (
     whole_number,
 )
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._base.values import brief
+from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.points import observed_numbers
 from stickbreak._files import saved
 from stickbreak.conjugate import _marginals
@@ -97,6 +99,7 @@ class BetaPosterior(ExactPosterior):
 
     def update(self, successes: Any, trials: Any) -> "BetaPosterior":
         """The posterior after these data too."""
+        trials = in_order_of(labels_of(successes), trials, "trials")
         hits, total = _paired(
             "successes and trials", _counts("successes", successes), _counts("trials", trials)
         )
@@ -167,6 +170,7 @@ def _beta_prior(prior: Any, jeffreys: tuple[float, float]) -> Floats:
     return _shapes((prior.a, prior.b) if isinstance(prior, Beta) else prior, 2, "a Beta or a name")
 
 
+@names_its_keywords
 def binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
     """A probability, from the successes in fixed numbers of trials.
 
@@ -184,6 +188,7 @@ def binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
     )
 
 
+@names_its_keywords
 def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
     """A probability, from the trials that it took to reach fixed numbers of successes.
 
@@ -230,6 +235,7 @@ class GammaPosterior(ExactPosterior):
 
     def update(self, counts: Any, exposure: Any = 1) -> "GammaPosterior":
         """The posterior after these data too."""
+        exposure = in_order_of(labels_of(counts), exposure, "exposure")
         times = np.atleast_1d(numbers_in("exposure", exposure, positive=True))
         events, times = _paired("counts and exposure", _counts("counts", counts), times)
         seen = self._seen + np.array([events.sum(), times.sum()])
@@ -263,6 +269,7 @@ class GammaPosterior(ExactPosterior):
         )
 
 
+@names_its_keywords
 def poisson(counts: Any, exposure: Any = 1, prior: Any = "jeffreys") -> GammaPosterior:
     """A rate, from counts and the exposure of each.
 
@@ -369,6 +376,7 @@ def _in_order(name: str, values: Any, names: tuple[str, ...]) -> Any:
     return given @ (np.array(labels)[:, None] == np.array(names))
 
 
+@names_its_keywords
 def multinomial(counts: Any, prior: Any = "uniform") -> DirichletPosterior:
     """Shares of categories, from their counts: a list, dict or Series, or a row per sample.
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from stickbreak._base.checks import listed, numbers_in, quoted, require_memory, seed_or_fresh, texts
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
@@ -129,6 +130,7 @@ def _evaluate(function: Callable[..., Any], axes: tuple[Floats, ...]) -> Floats:
     return logs
 
 
+@names_its_keywords
 def grid(
     log_density: Callable[..., Any], *axes: Any, names: Sequence[str] | None = None
 ) -> GridPosterior:

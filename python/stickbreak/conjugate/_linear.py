@@ -20,8 +20,10 @@ from stickbreak._base.checks import (
     require_memory,
 )
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations, Source, build_design
+from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.rows import rows_to_predict, select_rows
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -276,6 +278,7 @@ class LinearPosterior(ExactPosterior):
 def _weights(new: Any, weights: Any, count: int) -> Floats:
     if isinstance(weights, str):
         weights = Source(new, "new").read([weights])[weights]
+    weights = in_order_of(labels_of(new), weights, "weights")
     return vector(
         "weights", numbers_in("weights", 1 if weights is None else weights, positive=True), count
     )
@@ -286,6 +289,7 @@ def _prior_rows(mean: Any, cov: Any, size: int) -> Floats:
     return np.column_stack([inverse, inverse @ vector("the prior's mean", mean, size)])
 
 
+@names_its_keywords
 def linear(
     formula: str,
     data: Any,

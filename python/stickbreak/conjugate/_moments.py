@@ -12,6 +12,7 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
+from stickbreak._design.accidents import warn_of_codes
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.points import observed_numbers
 from stickbreak._files import saved
@@ -41,6 +42,9 @@ class Moments:
         if isinstance(y, pd.Series | np.ndarray | list) and np.any(pd.isna(y)):
             raise InputError("y has missing values. Drop them first.")
         rows = np.atleast_1d(observed_numbers("y", y))
+        if rows.ndim == 2 - single:
+            table = pd.DataFrame(rows, columns=["y"] if single else labels)
+            warn_of_codes(table, table.columns)
         if rows.ndim != 2 - single:
             wanted = (
                 "a vector; for a table, use multivariate_normal()"

@@ -11,6 +11,7 @@ import pandas as pd
 
 from stickbreak._base.checks import number, quoted, unknown
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak.conjugate._exact import ExactPosterior
@@ -260,6 +261,7 @@ def _posterior(data: Moments, mean: Any, cov: Any, prior: Any, seed: Any) -> Any
     raise InputError(f"prior cannot be {quoted(prior)}. Here it is None, {kinds}.")
 
 
+@names_its_keywords
 def normal(
     y: Any,
     *,
@@ -284,6 +286,7 @@ def normal(
     return _posterior(Moments.of(y, single=True), mean, variance, prior, seed)
 
 
+@names_its_keywords
 def multivariate_normal(
     y: Any, *, mean: Any = None, cov: Any = None, prior: Any = None, seed: int | None = None
 ) -> Any:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from stickbreak._base.checks import number, numbers_in
+from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Beta(Value):
     """On a probability, with mean ``a / (a + b)``."""
@@ -32,6 +34,7 @@ class Beta(Value):
         return cls(mean * size, (1 - mean) * size)
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseChi2(Value):
     """``σ²`` is ``df · variance`` over a χ² with ``df``, and ``μ ~ N(mean, σ² / count)``."""
@@ -46,6 +49,7 @@ class NormalInverseChi2(Value):
         self._set_positive("count", "df", "variance")
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseWishart(Value):
     """``Σ ~ InverseWishart(df, scale)``, and ``μ ~ N(mean, Σ / count)``."""
@@ -63,6 +67,7 @@ class NormalInverseWishart(Value):
         self._set_positive("count", "df")
 
 
+@methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseGamma(Value):
     """``σ² ~ InverseGamma(shape, scale)``, and the coefficients are ``N(mean, σ² · cov)``.

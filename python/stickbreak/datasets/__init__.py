@@ -5,6 +5,7 @@ from importlib import resources
 import pandas as pd
 
 from stickbreak._base.checks import choice
+from stickbreak._base.keywords import names_its_keywords
 
 __all__ = ["describe", "load", "names"]
 
@@ -85,6 +86,7 @@ def names() -> list[str]:
     return list(_CATALOGUE)
 
 
+@names_its_keywords
 def load(name: str) -> pd.DataFrame:
     """A fresh copy of a data set.
 
@@ -98,6 +100,7 @@ def load(name: str) -> pd.DataFrame:
         return pd.read_csv(file)
 
 
+@names_its_keywords
 def describe(name: str) -> str:
     """What a data set holds, and whom to credit.
 

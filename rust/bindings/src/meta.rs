@@ -5,7 +5,8 @@ use numpy::{IntoPyArray, PyArray2, ndarray::Array2};
 use pyo3::prelude::*;
 use stickbreak_core::Error;
 use stickbreak_core::meta::{
-    self, CentreData, CountModel, Estimate, MetaAlgorithm, Point, Request, Resampling, Trials,
+    self, CentreData, Correction, CountModel, Estimate, MetaAlgorithm, Point, Request, Resampling,
+    Trials,
 };
 
 type Parts = Vec<(Point, f64)>;
@@ -16,7 +17,7 @@ type Fitted = (Vec<Point>, Vec<f64>, f64, f64, bool);
 #[derive(FromPyObject)]
 pub enum CentreDataArg {
     Effects { estimates: Vec<f64>, variances: Vec<f64> },
-    Counts { events: Arms, sizes: Arms, model: String, correction: f64 },
+    Counts { events: Arms, sizes: Arms, model: String, correction: f64, corrects_full_arms: bool },
 }
 
 fn unknown() -> PyErr {
@@ -27,7 +28,8 @@ impl CentreDataArg {
     fn read(self) -> PyResult<CentreData> {
         Ok(match self {
             Self::Effects { estimates, variances } => CentreData::Effects { estimates, variances },
-            Self::Counts { events, sizes, model, correction } => {
+            Self::Counts { events, sizes, model, correction, corrects_full_arms } => {
+                let correction = Correction { amount: correction, full_arms: corrects_full_arms };
                 let model = match model.as_str() {
                     "profile" => CountModel::Profile,
                     "binomial" => CountModel::Binomial,
@@ -52,6 +54,7 @@ pub fn corrected_cells(
     correction: f64,
 ) -> PyResult<(Arms, Arms)> {
     let raw = Trials { events, sizes };
+    let correction = Correction { amount: correction, full_arms: true };
     let cells = detached(py, || raw.check().map(|()| raw.corrected(correction)))?;
     Ok((cells.events, cells.sizes))
 }

@@ -21,14 +21,15 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
     except ImportError:
         raise ImportError("to_datatree() needs xarray: pip install 'xarray>=2024.11'.") from None
     model, samples, (chains, draws) = posterior.model, posterior.samples, posterior.draws.shape
-    response, labels = _variable(model.design.response.name), {}
+    (response,), labels = _variables([model.design.response.name]), {}
     every = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stored = every | {"draw": np.arange(0, draws, samples.stride)}
-    groups = {
-        "posterior": Dataset(
-            {_variable(n): (_DRAW, x.copy()) for n, x in posterior.draws.items()}, every
-        ),
-    }
+    named = zip(_variables(list(posterior.draws)), posterior.draws.values(), strict=True)
+    groups = {"posterior": Dataset({name: (_DRAW, x.copy()) for name, x in named}, every)}
+    # ArviZ pairs the draws of these two groups.
+    if by is not None and samples.stride > 1:
+        groups["unthinned_posterior"] = groups["posterior"]
+        groups["posterior"] = groups["posterior"].sel(draw=stored["draw"])
     if not isinstance(model.observations, DaskObservations):
         labels["row"] = _coordinate((table := model.observations.fitted).index)
         observed = np.array(model.design.observed(table))
@@ -75,12 +76,27 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
     return DataTree.from_dict(groups)
 
 
-def _variable(name: str) -> str:
+def _variables(names: list[str]) -> list[str]:
     """A tree reads a slash as a path, and a variable cannot share a dimension's name."""
-    return f"{name}_" if name in _DIMENSIONS else name.replace("/", "÷")
+    taken, made = {*names, *_DIMENSIONS}, []
+    for name in names:
+        if name in _DIMENSIONS or "/" in name:
+            name = name.replace("/", "÷")
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        made.append(name)
+    return made
 
 
 def _coordinate(index: "pd.Index[Any]") -> Any:
+    """netCDF holds numbers, text and times without a zone. Other labels become text."""
     if isinstance(index, pd.MultiIndex) or not index.is_unique:
         return np.arange(len(index))
-    return index.to_numpy()
+    plain = pd.Index(index.tolist(), tupleize_cols=False)
+    if plain.inferred_type == "date":
+        plain = pd.DatetimeIndex(plain)
+    if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "biufmM":
+        return plain.to_numpy()
+    texts = plain.map(str)
+    return texts.to_numpy(dtype=object) if texts.is_unique else np.arange(len(index))

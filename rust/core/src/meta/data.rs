@@ -30,8 +30,16 @@ pub enum CentreData {
     Counts {
         trials: Trials,
         model: CountModel,
-        correction: f64,
+        correction: Correction,
     },
+}
+
+/// What is added to all four cells of a centre that has an arm with no events.
+#[derive(Debug, Clone, Copy)]
+pub struct Correction {
+    pub amount: f64,
+    /// Whether an arm with only events draws it too.
+    pub full_arms: bool,
 }
 
 impl Trials {
@@ -43,15 +51,13 @@ impl Trials {
         require(matched && counts && filled, "each centre needs two arms with counts")
     }
 
-    /// Adds to all four cells of a centre that has an arm with no events or only events.
-    pub fn corrected(&self, correction: f64) -> Self {
+    pub fn corrected(&self, Correction { amount, full_arms }: Correction) -> Self {
         let mut cells = self.clone();
         for i in 0..self.events[0].len() {
-            if (0..2)
-                .any(|arm| self.events[arm][i] == 0.0 || self.events[arm][i] == self.sizes[arm][i])
-            {
-                cells.events.iter_mut().for_each(|arm| arm[i] += correction);
-                cells.sizes.iter_mut().for_each(|arm| arm[i] += 2.0 * correction);
+            let is_full = |arm: usize| full_arms && self.events[arm][i] == self.sizes[arm][i];
+            if (0..2).any(|arm| self.events[arm][i] == 0.0 || is_full(arm)) {
+                cells.events.iter_mut().for_each(|arm| arm[i] += amount);
+                cells.sizes.iter_mut().for_each(|arm| arm[i] += 2.0 * amount);
             }
         }
         cells

@@ -18,7 +18,7 @@ mod path;
 mod vertex;
 
 pub use bootstrap::{Replicate, Resampling, bootstrap};
-pub use data::{CentreData, CountModel, Trials};
+pub use data::{CentreData, Correction, CountModel, Trials};
 pub use fit::{Estimate, MetaAlgorithm, Request, describe, fit, path};
 
 /// Natural parameters: a log risk ratio, or the control and then the treated arm's logit or log

@@ -1,0 +1,84 @@
+"""For a keyword that a call does not take, the one that it does."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from typing import ParamSpec, TypeVar
+
+from stickbreak._base.checks import listed, near_match
+
+_Parameters = ParamSpec("_Parameters")
+_Made = TypeVar("_Made")
+_Class = TypeVar("_Class", bound=type)
+
+# By our names, those of other packages. The first of ours that a call takes is offered.
+_THEIRS = {
+    "draws n": "iter n_iter niter iterations samples n_samples nsim ndraws iter_sampling size",
+    "warmup": "tune burn burnin burn_in nburn num_warmup iter_warmup",
+    "chains": "num_chains nchain nchains n_chains",
+    "threads": "cores n_jobs njobs nproc workers",
+    "seed": "random_state random_seed rng",
+    "k components": "n_clusters n_components centers clusters ng nclass",
+    "starts": "n_init nstart",
+    "data": "df frame dataset",
+    "new": "data newdata new_data exog",
+    "missing": "na_action dropna na_rm",
+    "weights": "freq_weights var_weights sample_weight",
+    "cluster": "groups group",
+    "covariance": "cov_type vcov covariance_type robust",
+    "prob": "alpha level conf_level hdi_prob ci",
+    "method": "linkage",
+    "metric": "affinity distance",
+    "progress": "verbose refresh progressbar silent",
+    "errors": "correlation autocor",
+    "kind": "type interval",
+    "mean": "mu loc",
+    "sd scale": "sigma std",
+    "df": "nu dof",
+}
+_IN_THE_FORMULA = {
+    "offset exposure": "offset(log(exposure))",
+    "groups random re_formula subject id mixture": "(1 + x | id) or dpm(1 + x | id)",
+}
+
+
+def names_its_keywords(function: Callable[_Parameters, _Made]) -> Callable[_Parameters, _Made]:
+    parameters = inspect.signature(function).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return function
+    known = [parameter.name for parameter in parameters if parameter.name != "self"]
+
+    @functools.wraps(function)
+    def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Made:
+        for keyword in keywords:
+            if keyword not in known:
+                name = function.__qualname__.removesuffix(".__init__")
+                problem = f"{name}() got an unexpected keyword argument {keyword!r}."
+                raise TypeError(f"{problem} {_offer(keyword, known)}")
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def methods_name_their_keywords(kind: _Class) -> _Class:
+    for owner in kind.__mro__:
+        for name, member in vars(owner).items():
+            is_public = name == "__init__" or not name.startswith("_")
+            is_ours = owner.__module__.startswith("stickbreak") and inspect.isfunction(member)
+            if is_public and is_ours and not hasattr(member, "__wrapped__"):
+                setattr(owner, name, names_its_keywords(member))
+    return kind
+
+
+def _offer(keyword: str, known: Collection[str]) -> str:
+    ours = [
+        n for names, their in _THEIRS.items() if keyword in their.split() for n in names.split()
+    ]
+    if close := next((name for name in ours if name in known), None):
+        return f"Did you mean {close!r}?"
+    for their, term in _IN_THE_FORMULA.items():
+        if keyword in their.split() and "formula" in known:
+            return f"Write that in the formula, as in {term}."
+    if close := near_match(keyword, known):
+        return f"Did you mean {close!r}?"
+    return f"Its arguments are {listed(known, 30)}." if known else "It takes no arguments."
