@@ -56,8 +56,9 @@ class Scope:
         """The expression's values, which are finite."""
         with np.errstate(all="ignore"):
             values = self._value(expressions.parse(text))
-        problem = "is infinite or undefined" if not np.isfinite(values).all() else "is too large"
-        self.require(np.abs(values) < _LARGEST, text, problem)
+        if not -_LARGEST < values.min(initial=0) <= values.max(initial=0) < _LARGEST:
+            problem = "is too large" if np.isfinite(values).all() else "is infinite or undefined"
+            self.require(np.abs(values) < _LARGEST, text, problem)
         return values
 
     def all_numbers(self, text: str, way_out: str) -> Floats:

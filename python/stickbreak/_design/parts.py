@@ -91,7 +91,7 @@ def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)] or tables[:1]
     # Floats beside whole numbers would round the large ones.
     mixed = {name: object for name in filled[0] if _would_round([t[name] for t in filled])}
-    whole = pd.concat([table.astype(mixed) for table in filled], ignore_index=True)
+    whole = pd.concat([t.astype(mixed) if mixed else t for t in filled], ignore_index=True)
     for name in whole:
         declared = all(isinstance(table[name].dtype, pd.CategoricalDtype) for table in tables)
         if declared and not isinstance(whole[name].dtype, pd.CategoricalDtype):

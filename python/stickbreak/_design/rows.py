@@ -117,7 +117,8 @@ def usable_rows(
     table: pd.DataFrame, weights_column: str | None, missing: str
 ) -> tuple[Observations, RowTally]:
     rows = Observations(table, complete_rows(table), weights_column)
-    gaps = Counter({f"{name!r} is missing": int(table[name].isna().sum()) for name in table})
+    lacking = () if rows.used.all() else table.columns
+    gaps = Counter({f"{name!r} is missing": int(table[name].isna().sum()) for name in lacking})
     if not rows.used.all() and missing == "raise":
         first = quoted(table.index[~rows.used][0])
         raise InputError(
