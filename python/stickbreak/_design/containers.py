@@ -63,6 +63,9 @@ def tidy(column: Any) -> Any:
 def plain_index(index: "pd.Index[Any]") -> "pd.Index[Any]":
     if isinstance(index.dtype, np.dtype) and not index.dtype.isnative:
         index = pd.Index(_native(index.to_numpy()), name=index.name)
+    # pandas 2 can hold Arrow's UUIDs and their kin, and do little with them.
+    if hasattr(getattr(index.dtype, "pyarrow_dtype", None), "extension_name"):
+        index = pd.Index(index.array.__arrow_array__().to_pylist(), dtype=object, name=index.name)
     return index
 
 

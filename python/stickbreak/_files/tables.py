@@ -16,7 +16,7 @@ def _values(column: Any) -> Any:
 def _coded_parts(values: Any) -> list[Any]:
     # Arrow cannot factorise all its types.
     is_arrow = isinstance(values.dtype, pd.ArrowDtype)
-    codes, distinct = pd.factorize(pd.Series(list(values), dtype=object) if is_arrow else values)
+    codes, distinct = (pd.Series(list(values), dtype=object) if is_arrow else values).factorize()
     return [codes, list(distinct), str(values.dtype)]
 
 
