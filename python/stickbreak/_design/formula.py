@@ -132,9 +132,8 @@ def _check_processes(groups: Sequence[GroupRequest]) -> None:
 def _check_response_on_the_right(formula: Formula) -> None:
     """A response built by arithmetic may share a column with the terms, such as a baseline."""
     name = display_name(formula.response[0])
-    if formula.response in formula.terms + [
-        term for group in formula.groups for term in group.terms
-    ]:
+    effects = [term for group in formula.groups for term in group.terms]
+    if formula.response in formula.terms + effects:
         raise InputError(f"the response {name} is also a term. Remove it on the right.")
     used, is_built = _columns_of(formula.response), formula.response[0].startswith("I(")
     if len(used) == 1 and not is_built and used[0] in formula.covariates():

@@ -47,11 +47,11 @@ def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
             f"the variance of {group.text}, {rests} Keep one of the two terms."
         )
 
+    if q == 1:
+        return None
     scope = model.design.scope(table)
     factors = {text: model.design.factors[text] for c in group.columns for text in c.parts}
     z = fill(group.columns, {text: f.values(scope) for text, f in factors.items()}, len(table))
-    if q == 1:
-        return None
     gram = _information(z, subjects, group.diagonal)
     if _is_singular(gram[:-1, :-1]):
         return (
@@ -91,7 +91,7 @@ def _information(z: Floats, subjects: Integers, diagonal: bool) -> Floats:
     """The Gram matrix of the derivatives of all ``Z_i Σ Z_i' + σ² I``: by Σ, and last by σ²."""
     q = z.shape[1]
     z = z / np.linalg.norm(z, axis=0).clip(1e-300) if diagonal else np.linalg.qr(z)[0]
-    z = z * len(z) ** 0.5
+    z = np.pad(z, ((0, 0), (0, q - z.shape[1]))) * len(z) ** 0.5
     pairs = itertools.product(z.T, repeat=2)
     crosses = np.column_stack([np.bincount(subjects, a * b) for a, b in pairs])
     gram = np.einsum("ikjl->ijkl", (crosses.T @ crosses).reshape(q, q, q, q))
