@@ -19,7 +19,7 @@ from stickbreak._design.groups import Subjects
 _HIGH_CODES = {10**digits - less for digits in range(2, 9) for less in (1, 2, 3)}
 _HIGH_CODES |= {77, 88, 777, 888, 7777, 8888, 99.9, 99.99, 999.9, 999.99, 9999.9}
 _CODES = np.array([*_HIGH_CODES, *(-code for code in _HIGH_CODES), -9, -8, -7, -1, 9])
-# These are ordinary values too, and must stand out more: far, and in several rows.
+# These are ordinary values too, and must stand out more: far, and in a few of the rows.
 _COMMON = (-1, 9)
 _EXACT_IN_FLOAT32 = 2**24
 # Larger tables are judged by a part.
@@ -62,7 +62,7 @@ def _warn_of_codes(name: str, column: "pd.Series[Any]") -> None:
     is_common = np.isin(codes, _COMMON)
     below = (low - codes) > (high - low) * np.where((low >= 0) & ~is_common, 0.25, 2)
     is_far = (below & (codes < 0)) | (codes - high > 2 * (high - low))
-    is_far &= ~is_common | [np.sum(values == code) >= 3 for code in codes]
+    is_far &= ~is_common | [3 <= np.sum(values == code) <= len(values) / 5 for code in codes]
     if len(far := np.sort(codes[is_far])):
         shown = ", ".join(f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in far)
         warn(
@@ -113,7 +113,7 @@ def warn_of_repeats(table: pd.DataFrame, outcome: str, source: Source | None = N
         found = f"{counted(len(rows) - len(copies), 'row')} repeat an earlier one"
     else:
         return
-    if source is not None and _differ_elsewhere(source, len(rows) - len(copies)):
+    if source is not None and _differ_elsewhere(source, rows.shape[1], len(rows) - len(copies)):
         return
     warn(
         f"{found}, and each copy counts, which makes intervals too "
@@ -122,13 +122,16 @@ def warn_of_repeats(table: pd.DataFrame, outcome: str, source: Source | None = N
     )
 
 
-def _differ_elsewhere(source: Source, repeats: int) -> bool:
-    """Whether columns that the model leaves out tell most of the repeats apart."""
+def _differ_elsewhere(source: Source, used: int, repeats: int) -> bool:
+    """Whether columns that the model leaves out tell most of the repeats apart.
+
+    A Dask frame shows only its header here, so any further column might.
+    """
     try:
         whole = source.read(source.names)
     except InputError:
         return False
-    return len(whole) > 0 and bool(whole.duplicated().sum() < repeats / 2)
+    return whole.shape[1] > used and bool(whole.duplicated().sum() < repeats / 2)
 
 
 def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
