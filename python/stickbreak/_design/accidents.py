@@ -83,7 +83,8 @@ def _warn_if_dates(name: str, values: Floats) -> None:
     if (np.isin(months, range(1, 13)) & np.isin(days, range(1, 32))).all():
         warn(
             f"column {name!r} looks like dates, such as {values[0]:.0f}, and counts as numbers. "
-            f"Make elapsed time first: t = pd.to_datetime(data[{name!r}], format='%Y%m%d'); "
+            f"Make elapsed time first: t = pd.to_datetime(data[{name!r}].astype('Int64')"
+            ".astype('string'), format='%Y%m%d'); "
             "data['days'] = (t - t.min()).dt.days.",
             DataWarning,
         )
