@@ -15,10 +15,13 @@ from stickbreak._design.containers import EXACT_IN_FLOAT
 from stickbreak._design.expressions import spelled
 from stickbreak._design.frames import Source
 from stickbreak._design.groups import Subjects
+from stickbreak._design.text_columns import cure_of_dates
 
 _HIGH_CODES = {10**digits - less for digits in range(2, 9) for less in (1, 2, 3)}
 _HIGH_CODES |= {77, 88, 777, 888, 7777, 8888, 99.9, 99.99, 999.9, 999.99, 9999.9}
 _CODES = np.array([*_HIGH_CODES, *(-code for code in _HIGH_CODES), -9, -8, -7, -1, 9])
+# A fraction may have been stored as float32.
+_CODES = np.append(_CODES, _CODES[_CODES % 1 != 0].astype(np.float32))
 # These are ordinary values too, and must stand out more: far, and in a few of the rows.
 _COMMON = (-1, 9)
 _EXACT_IN_FLOAT32 = 2**24
@@ -74,18 +77,16 @@ def _warn_of_codes(name: str, column: "pd.Series[Any]") -> None:
 
 
 def _is_code(values: Floats) -> Any:
-    single = _CODES[_CODES % 1 != 0].astype(np.float32)
-    return np.isin(values, _CODES) | np.isin(values, single)
+    return np.isin(values, _CODES)
 
 
 def _warn_if_dates(name: str, values: Floats) -> None:
     months, days = values // 100 % 100, values % 100
     if (np.isin(months, range(1, 13)) & np.isin(days, range(1, 32))).all():
+        dates = f"pd.to_datetime(data[{name!r}].astype('Int64').astype('string'), format='%Y%m%d')"
         warn(
             f"column {name!r} looks like dates, such as {values[0]:.0f}, and counts as numbers. "
-            f"Make elapsed time first: t = pd.to_datetime(data[{name!r}].astype('Int64')"
-            ".astype('string'), format='%Y%m%d'); "
-            "data['days'] = (t - t.min()).dt.days.",
+            f"{cure_of_dates(dates)}",
             DataWarning,
         )
 

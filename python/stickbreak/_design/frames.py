@@ -64,10 +64,8 @@ class Source:
         return aligned
 
     def _index(self, columns: Mapping[str, "pd.Series[Any]"]) -> "pd.Index[Any]":
-        if isinstance(self._data, pd.DataFrame):
-            return containers.plain_index(self._data.index)
         if not isinstance(self._data, Mapping):
-            return pd.RangeIndex(len(self._data))
+            return pd.RangeIndex(len(self._data)) if self.labels is None else self.labels
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise InputError(f"the columns must be equally long, but their lengths are {lengths}.")

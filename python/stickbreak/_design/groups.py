@@ -66,8 +66,9 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     if (places < 0).any():
         new = pd.Index(list(column[places < 0].unique()), tupleize_cols=False)
         twins = new[new.astype(str).isin(levels.astype(str))]
+        alike = new[new.map(folded).isin(levels.map(folded))]
         if (new.inferred_type == "string") != (levels.inferred_type == "string"):
-            twins = twins.append(new[new.map(folded).isin(levels.map(folded))])
+            twins = twins.append(alike)
         if new.dtype.kind == levels.dtype.kind == "M" and hasattr(new.dtype, "tz") != hasattr(
             levels.dtype, "tz"
         ):
@@ -78,9 +79,9 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
                 f"another type, as it does {quoted(levels[0])}. Convert the column to "
                 f"{levels.dtype}, spelled in that way."
             )
-        if len(twins := new[new.map(folded).isin(levels.map(folded))]):
+        if len(alike):
             warn(
-                f"in column {column.name!r}, the id {listed(twins)} differs from a known one only "
+                f"in column {column.name!r}, the id {listed(alike)} differs from a known one only "
                 "in case, outer spaces, leading zeros or the like. It counts as another subject.",
                 DataWarning,
             )

@@ -47,16 +47,17 @@ def warn_if_misread(names: list[str]) -> None:
 def _header_below(name: str, names: list[str], top: pd.DataFrame) -> str | None:
     if hint := _separator_line(names):
         return hint
+    if len(names) != 1 and not any(map(_NAMELESS.fullmatch, names)):
+        return None
     # Under a title without commas, pandas puts all columns but the last in the index.
     for place, (label, *cells) in enumerate(top.itertuples(name=None), 1):
         labels: Any = label if isinstance(label, tuple) else (label,)
         texts = [cell for cell in (*labels, *cells) if isinstance(cell, str)]
         if any(name in re.split(f"[{_SEPARATORS}]", text) for text in texts):
-            is_bare = len(names) == 1 or any(map(_NAMELESS.fullmatch, names))
             return (
                 f"That name stands in row {place}, so {names[0]!r} may be a title: read the file "
                 f"with skiprows={place}, and one more for each blank line above the names."
-            ) * is_bare or None
+            )
     return None
 
 

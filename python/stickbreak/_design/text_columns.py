@@ -159,7 +159,12 @@ def _elapsed_time(column: "pd.Series[Any]", texts: list[str]) -> str | None:
         doubt = " If the day comes first, use dayfirst=True."
     else:
         return None
-    return f"Make elapsed time first: t = {dates}; data['days'] = (t - t.min()).dt.days.{doubt}"
+    return cure_of_dates(dates) + doubt
+
+
+def cure_of_dates(dates: str) -> str:
+    """Given the code that makes them timestamps."""
+    return f"Make elapsed time first: t = {dates}; data['days'] = (t - t.min()).dt.days."
 
 
 def _with_digits(texts: list[str]) -> list[str]:

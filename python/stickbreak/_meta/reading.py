@@ -112,11 +112,9 @@ def require_finite_ratios(counts: Counts, names: "pd.Index[Any]", poisson: bool)
 
 def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     given = {"estimate": estimate, "variance": variance}
-    series = [argument for argument in given.values() if isinstance(argument, pd.Series)]
-    table = Source(given).read(given)
-    rows = select_rows(
-        Source(table.set_axis(series[0].index) if series else table), list(given), (), None, missing
-    )
+    table = (source := Source(given)).read(given)
+    labelled = table if source.labels is None else table.set_axis(source.labels)
+    rows = select_rows(Source(labelled), list(given), (), None, missing)
     names = _checked_names(rows.fitted.index, rows.fitted.index, is_column=False)
     estimates, variances = numbers_of(rows.fitted).T.copy()
     warn_of_codes(rows.fitted, ["estimate"])
