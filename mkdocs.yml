@@ -28,6 +28,7 @@ nav:
   - diagnostics.md
   - families.md
   - clusters.md
+  - spreads.md
   - checking.md
   - files.md
   - large-data.md

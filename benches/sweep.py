@@ -51,9 +51,11 @@ def timed(formula: str, data: pd.DataFrame, **options) -> tuple[float, sb.BayesF
     return time.perf_counter() - began, fit
 
 
-def per_sweep(data: pd.DataFrame, draws: int, threads: int = 1, chains: int = 1) -> float:
+def per_sweep(
+    data: pd.DataFrame, draws: int, threads: int = 1, formula: str = FORMULA, **options
+) -> float:
     """The difference between a long and a short extension, which leaves out reading the rows."""
-    fit = timed(FORMULA, data, chains=chains, warmup=30, draws=1)[1]
+    fit = timed(formula, data, **{"chains": 1, "warmup": 30, "draws": 1} | options)[1]
     short, long = (
         min(timeit.repeat(lambda n=n: fit.extend(n, threads=threads), number=1, repeat=2))
         for n in (1, 1 + draws)
@@ -93,6 +95,22 @@ def mixing(cohort: pd.DataFrame) -> None:
     print(f"the report of pbc, with clusters(): {time.perf_counter() - began:.2f} s")
 
 
+def curves(cohort: pd.DataFrame) -> None:
+    """The main job's data, with a curve, a covariance and a sigma for each cluster."""
+    formula = FORMULA.replace("dpm(", "dp(s(age) | child) + (")
+    options = {"covariance": "separate", "sigma": "separate", "warmup": 500, "formula": formula}
+    for name, process in (("Finite(3)", sb.processes.Finite(3)), ("Dirichlet", None)):
+        pairs = [
+            [
+                per_sweep(cohort, 500, process=process, seed=seed, **options),
+                per_sweep(cohort, 1500, seed=seed),
+            ]
+            for seed in (1, 2, 3)
+        ]
+        job = f"a sweep with curves and spreads by cluster, {name}"
+        record(job, "the main job's", "ms", *1000 * np.median(pairs, axis=0))
+
+
 def growth(cohort: pd.DataFrame) -> None:
     shifts = np.random.default_rng(0).normal(0, 0.5, 10 * len(cohort))
     longer = pd.concat([cohort] * 10, ignore_index=True)
@@ -126,7 +144,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.ConvergenceWarning)
     children = sb.datasets.load("cohort")
     timed(FORMULA, children, warmup=1, draws=1)
-    for measure in (limit, mixing, growth):
+    for measure in (limit, mixing, curves, growth):
         if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
             measure(children)
-    importing()
+    if not sys.argv[1:]:
+        importing()

@@ -1,3 +1,6 @@
+import importlib
+import warnings
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -8,6 +11,13 @@ import stickbreak as sb
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # ArviZ's first import of a day writes a file, over which two workers would collide.
+    if not hasattr(config, "workerinput"):
+        with warnings.catch_warnings(action="ignore"):
+            importlib.import_module("arviz")
 
 
 @pytest.fixture(autouse=True)

@@ -119,6 +119,8 @@ def test_separation_is_found_across_partitions(frame):
         ("y ~ s(t, by=site, knots=4) + x + (1 + t | id)", {"weights": "w"}),
         ("y ~ s(t) + offset(x) + (1 | site:n)", {}),
         ("y ~ s(t) + site", {}),
+        ("y ~ x + (s(t) | id)", {}),
+        ("y ~ dp(s(t) | id) + (1 + t | id)", {"sigma": "separate", "covariance": "separate"}),
     ],
 )
 def test_a_bayesian_fit_has_the_likelihood_of_the_one_in_memory(frame, formula, options):

@@ -33,6 +33,7 @@ from stickbreak._process.specification import Urn
 from stickbreak.conjugate._independent import GibbsModel
 
 MAX_EFFECTS: int
+MOST_SEPARATE: int
 LARGEST_SHAPE: float
 MOVES: list[str]
 
@@ -76,7 +77,7 @@ def fit_mixed(
     earlier: Sequence[Checkpoint],
     progress: Callable[[float], None] | None,
 ) -> tuple[list[ChainResult], BaseException | None]: ...
-def condense_rows(rows: Rows) -> dict[str, Any]: ...
+def condense_rows(rows: Rows, pools: bool) -> dict[str, Any]: ...
 def sample_custom(
     target: object,
     kernel: Kernel,
@@ -97,7 +98,7 @@ def kmeans(
     points: Floats, k: int, seed: int, starts: int = 10, iterations: int = 100
 ) -> tuple[Labels, Floats, float, bool]: ...
 def match_clusters(
-    labels: Labels, partition: Labels, atoms: Floats, weights: Floats
+    labels: Labels, partition: Labels, atoms: Floats, weights: Floats, one_to_one: bool
 ) -> tuple[Labels, Floats, Floats, Floats]: ...
 def coclustering(labels: Labels) -> Floats: ...
 def profile(

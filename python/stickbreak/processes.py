@@ -11,7 +11,7 @@ PitmanYor(discount=0.25)
 2.57
 """
 
-from stickbreak._process.laws import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
+from stickbreak._process.laws import BetaTwoParameter, Dirichlet, Finite, PitmanYor, Sticks
 from stickbreak._process.laws import Process as Process
 from stickbreak._process.measures import RandomMeasure, stick_breaking
 from stickbreak._process.planning import ClusterCount, concentration_for, n_clusters, truncation_for
@@ -22,6 +22,7 @@ __all__ = [
     "BetaTwoParameter",
     "ClusterCount",
     "Dirichlet",
+    "Finite",
     "PitmanYor",
     "ProcessPosterior",
     "RandomMeasure",

@@ -26,13 +26,18 @@ OPTIONS = {
     "known": {"errors": [Known(np.kron(np.eye(12), 0.2 + 0.8 * np.eye(10))), Unequal("site")]},
 }
 TERMS = ["s(t)", "t + (1 + t | id)", "dp(1 + t | id)", "s(t) + dpm(1 + t | id) + (1 | site)"]
+CURVES = ["(s(t) | id)", "dp(s(t) | id) + (1 + t | id)", "dpm(s(t, k=5) || id) + (s(t) | site)"]
 
 
 def fit_of(name, terms, **options):
+    if terms in CURVES[1:]:
+        has_sigma = OPTIONS[name].get("family") in (None, "student")
+        options |= {"covariance": "separate", "sigma": "separate" if has_sigma else "shared"}
+        options |= {"process": sb.processes.Finite(3)} if "dpm" in terms else {}
     return quick(f"y ~ offset(t / 9) + {terms}", DATA, weights="w", **OPTIONS[name] | options)
 
 
-@pytest.mark.parametrize("terms", TERMS)
+@pytest.mark.parametrize("terms", TERMS + CURVES)
 @pytest.mark.parametrize("name", OPTIONS)
 def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
     fit, strangers = (
@@ -89,3 +94,20 @@ def test_plots_and_the_export_work_on_the_responses_scale(name):
         fit.random_effects("site")["mean"],
         atol=1e-5,
     )
+
+
+@pytest.mark.parametrize("terms", [*CURVES, "dp(0 + t | id) + (1 | id)"])
+@pytest.mark.parametrize("name", ["student", "poisson"])
+def test_curves_by_cluster_or_subject_are_plotted_and_exported(name, terms):
+    fit = fit_of(name, terms)
+    figures = [
+        fit.plot_effects(),
+        fit.plot_check(),
+        fit.plot_subjects([0]),
+        fit.plot_trace(subject=0),
+    ]
+    for figure in figures + ([fit.plot_clusters()] if "dp" in terms else []):
+        assert figure.axes[0].has_data()
+    effects = fit.to_datatree()["subject_effects"]["effect"].mean(["chain", "draw"])
+    means = fit.random_effects()["mean"].unstack()
+    np.testing.assert_allclose(effects, means[effects["term"].to_numpy()], atol=1e-5)

@@ -1,6 +1,7 @@
 """Writes mixed models that the tests keep, with what the installed release says about them.
 
-Run it once with a release that is to be kept readable, and name the folder of its format.
+Run it once with a release that is to be kept readable, and name the folder of its format. It adds
+only the files that are missing there.
 """
 
 import json
@@ -9,6 +10,7 @@ import signal
 import sys
 import threading
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +40,11 @@ MODELS = {
         SLEEP.assign(late=SLEEP["day"] > 2),
         {"errors": [sb.errors.Equicorrelated(), sb.errors.Unequal("late")]},
     ),
+    "curves": (
+        "reaction ~ dp(s(day) | subject) + (s(day) | subject)",
+        SLEEP,
+        {"covariance": "separate", "sigma": "separate", "process": sb.processes.Finite(2)},
+    ),
 }
 
 
@@ -64,8 +71,8 @@ def keep(fit, path):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
-    for name, (formula, data, options) in MODELS.items():
-        keep(sb.bayes(formula, data, **SHORT, **options), folder / f"{name}.zip")
-    keep(interrupted(), folder / "interrupted.zip")
-    for path in folder.glob("*.zip"):
-        path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")
+    fits = {name: partial(sb.bayes, *call[:2], **SHORT, **call[2]) for name, call in MODELS.items()}
+    for name, fit in (fits | {"interrupted": interrupted}).items():
+        if not (path := folder / f"{name}.zip").exists():
+            keep(fit(), path)
+            path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")

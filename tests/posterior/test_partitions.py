@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -65,9 +66,11 @@ def test_switched_labels_do_not_show():
     labels = np.array([[0, 0, 0, 1, 1], [1, 1, 1, 0, 0], [1, 1, 0, 0, 0]], dtype=np.uint32)
     atoms, weights = np.array([[1.0, 9, 8, 2, 7, 3]]).T, np.array([0.6, 0.4, 0.3, 0.7, 0.5, 0.5])
     drawn = Partitions(subjects(range(5)), labels, np.full(3, 2), atoms, weights, np.zeros((5, 1)))
-    clusters = sb.Clusters._match(drawn, labels[0], np.array([[10.0]]), ["x"])
+    spread = {"sd": (atoms[:, 0], np.array([4.0, 1, 1, 4, 1, 4]))}
+    clusters = replace(sb.Clusters._match(drawn, labels[0], False, spread), _effects=("x",))
+    np.testing.assert_allclose(clusters.summary()["sd"], [2, 1])
     np.testing.assert_allclose(clusters.probabilities[0], [1, 1, 2 / 3, 0, 0])
-    expected = [[3, 8 / 9, 0.6, 20], [2, 1, 0.4, 80]]
+    expected = [[3, 8 / 9, 0.6, 2], [2, 1, 0.4, 8]]
     np.testing.assert_allclose(clusters.summary()[["size", "certainty", "share", "x"]], expected)
 
 

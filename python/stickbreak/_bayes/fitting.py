@@ -22,6 +22,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.prior_keys import PriorKeys
 from stickbreak._bayes.specify.sampler_data import sampler_data
+from stickbreak._bayes.specify.spreads import SpreadRequest
 from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.frames import is_dask_frame
 from stickbreak._likelihood.families import (
@@ -30,13 +31,16 @@ from stickbreak._likelihood.families import (
     without_empty_rows,
 )
 from stickbreak._posterior.sampling import Settings, check_progress
-from stickbreak._process.laws import Process
-from stickbreak._process.specification import Urn, process_spec
+from stickbreak._process.laws import Process, Sticks
+from stickbreak._process.specification import FiniteSticks, Urn, process_spec
 
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 # By whether the model has a mixture, whose make-up mixes more slowly.
 _SUBJECTS_PER_DRAW = {False: 700, True: 5000}
 _MOST_SWEEPS_PER_DRAW = 10
+# A subject costs about so many times as much under curves or separate spreads. A process that
+# finds its own number of clusters still needs all the sweeps.
+_COST_OF_CURVES = 2.5
 # A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
 # is one: the rows that a draw is worth, and its most sweeps.
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS_PER_DRAW)}
@@ -55,6 +59,8 @@ def bayes(
     priors: dict[str, Any] | str | None = None,
     process: Process | None = None,
     truncation: int | None = None,
+    covariance: str = "shared",
+    sigma: str = "shared",
     missing: str = "drop",
     chains: int = 4,
     draws: int = 1000,
@@ -72,7 +78,8 @@ def bayes(
     formula : str
         lme4's language, with smooths ``s(x)`` and any group terms ``(1 + x | id)``. One term
         may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
-        whose subjects share one value.
+        whose subjects share one value. In ``dp(s(t) | id) + (1 + t | id)`` each cluster has a curve
+        of its own, and its subjects differ in level and slope.
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement. A Gaussian model with at most one group term also takes a Dask
         frame, which it never collects.
@@ -91,9 +98,15 @@ def bayes(
     priors : dict or "vague", optional
         From :mod:`stickbreak.priors`, in the data's units; ``fit.priors`` shows the keys.
     process : optional
-        From :mod:`stickbreak.processes`. The default is the Dirichlet process.
+        From :mod:`stickbreak.processes`. The default is the Dirichlet process, and ``Finite(k)``
+        has k clusters.
     truncation : int, optional
         Use blocked Gibbs sampling on so many sticks, in place of the exact urn.
+    covariance : {"shared", "scaled", "separate"}
+        Of the subjects' effects inside a cluster: one for all clusters, one up to a factor, or one
+        for each.
+    sigma : {"shared", "separate"}
+        Whether each cluster has its own error standard deviation.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
     chains, draws, warmup, thin : int
@@ -125,6 +138,7 @@ def bayes(
     10
     """
     outcome, wanted = Outcome.named(family, link), ErrorRequest.read(errors, family)
+    spreads = SpreadRequest.read(covariance, sigma, outcome)
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
     check_executor(executor)
@@ -147,16 +161,23 @@ def bayes(
         observations,
         asks_for_process=process is not None or truncation is not None,
     )
+    spreads.check(design)
+    law = process_spec(process, truncation)
+    _check_count(law, design)
     require_room_for_draws(design, asked.chains * asked.draws)
     try:
         structure = ErrorModel.learn(wanted, design, observations)
-        law = process_spec(process, truncation)
-        keys = PriorKeys.of(design, outcome, structure, has_concentration=isinstance(law, Urn))
-        model = build_model(ModelInputs(design, observations, outcome, structure), keys, priors)
+        keys = PriorKeys.of(
+            design, outcome, structure, ["concentration"] * isinstance(law, Urn) + spreads.keys
+        )
+        given = keys.read(priors, design)
+        model = build_model(
+            ModelInputs(design, observations, outcome, structure, spreads), keys, given
+        )
         warn_if_unidentified(model)
         warn_if_offset_is_exposure(design, observations.sample, outcome.link)
         rows = sampler_data(model)
-        model = with_process(model, law, rows, asked.threads)
+        model = with_process(model, law, rows, given, asked.threads)
         model = replace(model, priors=keys.in_order(model.priors))
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
@@ -190,13 +211,26 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
 
 
 def _sweeps_per_iteration(model: Model) -> int:
-    has_mixture = model.specification.mixture is not None
+    mixture = model.specification.mixture
+    has_mixture = mixture is not None
     if model.rereads_rows:
         rows, most = _ROWS_PER_DRAW[has_mixture]
         return min(max(rows // model.observations.n_used, 1), most)
     if model.group is None:
         return 1
-    return min(max(_SUBJECTS_PER_DRAW[has_mixture] // model.n_subjects, 1), _MOST_SWEEPS_PER_DRAW)
+    is_curved = any(part.penalised for part in model.group.each_part)
+    is_open = mixture is not None and not isinstance(mixture.process, FiniteSticks)
+    is_costly = (is_curved or model.specification.spreads.vary) and not is_open
+    cost = model.n_subjects * (_COST_OF_CURVES if is_costly else 1)
+    return min(max(int(_SUBJECTS_PER_DRAW[has_mixture] / cost), 1), _MOST_SWEEPS_PER_DRAW)
+
+
+def _check_count(law: Urn | Sticks, design: Design) -> None:
+    if isinstance(law, FiniteSticks) and law.k > len(subjects := design.groups[0].subjects):
+        raise InputError(
+            f"Finite({law.k}) asks for more clusters than the {len(subjects):,} subjects of "
+            f"{subjects.name!r}. Lower k, or leave out process to let the data tell."
+        )
 
 
 def _check_design(design: Design, observations: Observations, asks_for_process: bool) -> None:
@@ -213,6 +247,12 @@ def _check_design(design: Design, observations: Observations, asks_for_process: 
             raise InputError(
                 f"{first.text} and {second.text} both give each {first.name} the effect "
                 f"{listed(twice)}. Keep it in one; 0 + leaves out a term's intercept."
+                + " Or write dp for dpm: the other term then says how a cluster's subjects differ."
+                * (
+                    first.kind == "dpm"
+                    and first.text.startswith("dpm(")
+                    and first.name == second.name
+                )
             )
     if asks_for_process and all(group.kind == "normal" for group in design.groups):
         raise InputError("process and truncation need a dp() or dpm() term in the formula.")

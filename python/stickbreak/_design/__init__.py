@@ -4,7 +4,7 @@ from stickbreak._design.build import build_design
 from stickbreak._design.dask_rows import DaskObservations
 from stickbreak._design.design import Design, Matrices, Smooth
 from stickbreak._design.frames import Source, complete_rows
-from stickbreak._design.groups import Group, Subjects
+from stickbreak._design.groups import Group, Part, Subjects
 from stickbreak._design.points import Points, RowIds
 from stickbreak._design.rows import Observations
 
@@ -14,6 +14,7 @@ __all__ = [
     "Group",
     "Matrices",
     "Observations",
+    "Part",
     "Points",
     "RowIds",
     "Smooth",

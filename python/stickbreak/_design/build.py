@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
@@ -26,7 +25,7 @@ from stickbreak._design.factors import (
 )
 from stickbreak._design.formula import Formula, parse_formula
 from stickbreak._design.frames import Source, is_dask_frame
-from stickbreak._design.groups import Group, Subjects
+from stickbreak._design.group_terms import learn_groups
 from stickbreak._design.response import Response
 from stickbreak._design.rows import Observations, select_rows
 from stickbreak._design.splines import SmoothRequest, Spline
@@ -78,20 +77,13 @@ class _Builder:
         formula, scope = self.formula, self.scope
         response = Response.learn(formula.response, scope, classes)
         smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
+        for request in filter(None, (group.smooth for group in formula.groups)):
+            self._polynomial(request)
         terms = self._fixed_terms(smooths)
         for term in terms + [term for group in formula.groups for term in group.terms]:
             for factor in term:
                 self._factor(factor)
-        groups = tuple(
-            Group(
-                kind=group.kind,
-                text=group.text,
-                diagonal=group.diagonal,
-                columns=code_terms(group.terms, self.factors),
-                subjects=Subjects.learn(scope.distinct_rows(group.variables), group.variables),
-            )
-            for group in formula.groups
-        )
+        groups = learn_groups(formula.groups, self.factors, scope)
         fixed = code_terms(terms, self.factors)
         # What a smooth multiplies, and the steps of tp(), are no terms of R's.
         brought = {*formula.names, *(smooth.by for smooth in smooths)}
@@ -138,8 +130,9 @@ class _Builder:
         )
         return [(), *terms] if () in brought and not spans_constant else terms
 
-    def _smooths(self, request: SmoothRequest) -> list[Smooth]:
-        scope, name = self.scope, f"s({display_name(request.x)})"
+    def _polynomial(self, request: SmoothRequest) -> tuple[tuple[str, ...], tuple[float, float]]:
+        """Learns a smooth's powers. Returns them, and the range of its covariate."""
+        scope = self.scope
         # Its own constants are learned first.
         scope.numbers(request.x)
         powers = tuple(
@@ -149,8 +142,13 @@ class _Builder:
         for exponent, power in enumerate(powers[1:], 2):
             label = self._factor(power).name
             self.factors[power] = StraightenedPower(label, request.x, exponent, span)
+        return powers, span
+
+    def _smooths(self, request: SmoothRequest) -> list[Smooth]:
+        scope, name = self.scope, f"s({display_name(request.x)})"
+        powers, span = self._polynomial(request)
         if request.by is None:
-            spline = Spline.learn(request, scope, span, lambda part: np.ones(len(part.table)))
+            spline = Spline.learn(request, scope, span)
             return [Smooth(name, request.x, None, None, spline, powers)]
         by = self._factor(request.by)
         if isinstance(by, Polynomial) or request.by == request.x:
@@ -163,7 +161,7 @@ class _Builder:
             if len(smooths) * spline.width > MOST_COLUMNS:
                 raise InputError(
                     f"{name} by {by.name} would make over {MOST_COLUMNS:,} columns. For a curve in "
-                    f"each subject, write (1 + tp({request.x}, knots=[...]) | {request.by})."
+                    f"each subject, write (s({request.x}) | {request.by})."
                 )
         return smooths
 

@@ -15,7 +15,13 @@ from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.columns import Column, fill
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.factors import Categorical, Factor, StraightenedPower, display_name
+from stickbreak._design.factors import (
+    Categorical,
+    Factor,
+    PenalisedColumns,
+    StraightenedPower,
+    display_name,
+)
 from stickbreak._design.groups import Group
 from stickbreak._design.parts import Parts
 from stickbreak._design.response import Response
@@ -53,12 +59,21 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Matrices:
-    """``penalised`` has the smooths' columns side by side; ``varying`` a matrix per group term."""
+    """``penalised`` has the smooths' columns side by side; ``varying`` a matrix per group term.
+
+    ``departures`` repeats the clusters' penalised columns, whose mean is part of the common curve.
+    """
 
     fixed: Floats
     penalised: Floats
     varying: tuple[Floats, ...]
     offset: Floats
+    departures: Floats
+
+    @property
+    def population(self) -> Floats:
+        """The columns of the average subject's linear predictor. The last has the coefficient 1."""
+        return np.column_stack([self.fixed, self.penalised, self.departures, self.offset])
 
 
 @saved("design.design", "formula response factors learned fixed smooths groups offsets")
@@ -125,7 +140,17 @@ class Design:
             varying = tuple(fill(group.columns, values, n_rows) for group in self.groups)
         for columns, matrix in zip(self._column_sets(), (fixed, *varying), strict=True):
             _refuse_overflow(columns, matrix)
-        return Matrices(fixed, penalised, varying, self.offset(table))
+        for factor in self.factors.values():
+            if isinstance(factor, PenalisedColumns) and all(s.x != factor.x for s in self.smooths):
+                _warn_if_beyond(factor, scope.numbers(factor.x))
+        text = self.departure_smooth()
+        departures = np.empty((n_rows, 0)) if text is None else np.asarray(values[text], float)
+        return Matrices(fixed, penalised, varying, self.offset(table), departures)
+
+    def departure_smooth(self) -> str | None:
+        """The factor that has the clusters' penalised columns."""
+        curved = (g for g in self.groups if g.by_cluster is not None and g.by_cluster.penalised)
+        return next((text for group in curved for text in group.columns[-1].parts), None)
 
     def offset(self, table: pd.DataFrame) -> Floats:
         return sum(map(self.scope(table).numbers, self.offsets), np.zeros(len(table)))
@@ -154,7 +179,8 @@ class Design:
     def curve(self, smooth: Smooth, x: Floats) -> Floats:
         """The fixed and rough columns of one smooth's whole curve, with zeros in all others.
 
-        A level's curve includes a common smooth of the same covariate, if there is one.
+        A level's curve includes a common smooth of the same covariate, if there is one, and the
+        clusters' mean departure.
         """
         _warn_if_beyond(smooth, x)
         common = [
@@ -178,6 +204,9 @@ class Design:
         fixed[:, of_smooth] = fill([self.fixed[place] for place in of_smooth], values, len(x))
         included = {part.name for part in (smooth, *common)}
         penalised = [other.spline.at(x) * (other.name in included) for other in self.smooths]
+        if isinstance(mean := self.factors.get(self.departure_smooth() or ""), PenalisedColumns):
+            is_curve = smooth.by is None or smooth.level is not None
+            penalised.append(mean.spline.at(x) * (is_curve and mean.x == smooth.x))
         return np.hstack([fixed, *penalised])
 
 
@@ -186,9 +215,10 @@ def multiplier(by: NDArray[Any], level: int | None) -> Floats:
     return np.asarray(by[:, 0] if level is None else by == level, dtype=np.float64)
 
 
-def _warn_if_beyond(smooth: Smooth, x: Floats) -> None:
+def _warn_if_beyond(smooth: Smooth | PenalisedColumns, x: Floats) -> None:
     low, high = smooth.spline.span
-    if smooth.level in (None, 0) and (beyond := (x < low) | (x > high)).any():
+    is_first = isinstance(smooth, PenalisedColumns) or smooth.level in (None, 0)
+    if is_first and (beyond := (x < low) | (x > high)).any():
         warn(
             f"{smooth.x} lies outside the fitted range, {low:g} to {high:g}, in {beyond.sum():,} "
             f"of the rows (such as {x[beyond][0]:g}). There the curve goes on as a straight line.",

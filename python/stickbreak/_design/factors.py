@@ -15,6 +15,7 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._design import expressions, regression_splines
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.regression_splines import RegressionSpline
+from stickbreak._design.splines import Spline
 from stickbreak._design.text_columns import check_text_as_factor
 from stickbreak._design.variables import is_text, levels_of, positions_in
 from stickbreak._files import saved
@@ -58,6 +59,22 @@ class StraightenedPower:
     def at(self, x: Floats) -> Floats:
         inside, k = np.clip(x, *self.span), self.exponent
         return (inside**k + k * inside ** (k - 1) * (x - inside))[:, None]
+
+
+@saved("design.penalised_columns", "name x spline")
+@dataclass(frozen=True)
+class PenalisedColumns:
+    """Those of a smooth inside a group term."""
+
+    name: str
+    x: str
+    spline: Spline
+
+    def labels(self, reduced: bool) -> dict[int, str]:
+        return {k: f"{self.name}[{k + 1}]" for k in range(self.spline.width)}
+
+    def values(self, scope: Scope) -> Floats:
+        return self.spline.at(scope.numbers(self.x))
 
 
 @saved("design.polynomial", "name x degree raw")
@@ -133,7 +150,9 @@ class Categorical:
         return codes
 
 
-Factor = Numeric | StraightenedPower | Polynomial | RegressionSpline | Categorical
+Factor = (
+    Numeric | StraightenedPower | PenalisedColumns | Polynomial | RegressionSpline | Categorical
+)
 
 
 def _arguments(text: str) -> tuple[str | None, dict[str, Any]]:

@@ -32,6 +32,7 @@ class GroupRequest:
     terms: tuple[Term, ...]
     variables: tuple[str, ...]
     diagonal: bool
+    smooth: SmoothRequest | None = None
 
 
 @dataclass
@@ -49,7 +50,8 @@ class Formula:
     def covariates(self) -> list[str]:
         """The columns behind the terms, smooths and effects."""
         terms = self.terms + [term for group in self.groups for term in group.terms]
-        smoothed = [text for smooth in self.smooths for text in (smooth.x, smooth.by) if text]
+        smooths = self.smooths + [group.smooth for group in self.groups if group.smooth]
+        smoothed = [text for smooth in smooths for text in (smooth.x, smooth.by) if text]
         return _columns_of([*(text for term in terms for text in term), *smoothed])
 
     def columns(self) -> list[str]:
@@ -82,6 +84,9 @@ def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] =
     _Parser(formula, columns, rest).add_right_side(sides[1])
     _check_processes([group for group in formula.groups if group.kind != "normal"])
     _check_response_on_the_right(formula)
+    # A cluster's curve departs from a common one.
+    departures = [g.smooth for g in formula.groups if g.kind != "normal" and g.smooth is not None]
+    formula.smooths += [s for s in departures if all(s.x != other.x for other in formula.smooths)]
     return formula
 
 
@@ -296,18 +301,39 @@ class _Parser:
         sides = _split(inside, "||" if diagonal else "|")
         if len(sides) != 2 or not all(sides):
             raise InputError(f"{quoted(text)} must read {kind}(1 + x | id), with one bar.")
-        terms = self._terms(sides[0])
-        if special := next((f for term in terms for f in term if f in self._specials), None):
-            hint = " For a curve in each subject, use tp(x, knots=[...])." * (special[:2] == "s(")
-            raise InputError(f"{quoted(special)} cannot stand inside a group term.{hint}")
+        terms, smooth = self._effects(sides[0], text)
         if not terms:
             raise InputError(f"{quoted(text)} has no effects. Write 1 for an intercept.")
         variables: tuple[str, ...] = ()
         for nested in _split(sides[1], "/"):
             variables += tuple(_id_column(part, text) for part in _split(nested, ":"))
             self.formula.groups.append(
-                GroupRequest(kind or "normal", text, tuple(terms), variables, diagonal)
+                GroupRequest(kind or "normal", text, tuple(terms), variables, diagonal, smooth)
             )
+
+    def _effects(self, side: str, text: str) -> tuple[list[Term], SmoothRequest | None]:
+        """A group term's unpenalised terms, a smooth's polynomial among them, and that smooth."""
+        terms: list[Term] = []
+        smooth = None
+        for term in self._terms(side):
+            special = next((factor for factor in term if factor in self._specials), None)
+            if special is None:
+                terms.append(term)
+            elif special[:2] != "s(":
+                raise InputError(f"{quoted(special)} cannot stand inside a group term.")
+            elif smooth is not None:
+                raise InputError(
+                    f"{quoted(text)} has two smooths, and a group term takes one. Give the other a "
+                    "few columns of its own, as with ns(x, df=3)."
+                )
+            elif len(term) > 1 or (smooth := SmoothRequest.read(special)).by is not None:
+                raise InputError(
+                    f"inside a group term, {quoted(special)} takes no by= and no interaction. "
+                    "Write those outside the term, and the plain smooth inside."
+                )
+            else:
+                terms += [(power,) for power in self._powers(smooth.x, smooth.polynomial_degree)]
+        return terms, smooth
 
 
 def _id_column(text: str, term: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.types import Integers
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design.columns import Column
 from stickbreak._design.variables import folded, levels_of, positions_in
 from stickbreak._files import saved
@@ -88,21 +88,85 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     return places
 
 
-@saved("design.group", "kind text diagonal columns subjects")
+@saved("design.part", "text diagonal effects start smooth penalised")
+@dataclass(frozen=True)
+class Part:
+    """The columns of a group term on which its clusters differ, or else its subjects.
+
+    From ``start`` come the unpenalised ``effects``, and then any smooth's ``penalised`` columns.
+    """
+
+    text: str
+    diagonal: bool
+    effects: list[str]
+    start: int = 0
+    smooth: str | None = None
+    penalised: int = 0
+
+    @property
+    def places(self) -> slice:
+        return slice(self.start, self.start + len(self.effects))
+
+    @property
+    def penalised_places(self) -> slice:
+        return slice(self.places.stop, self.places.stop + self.penalised)
+
+    @property
+    def all_places(self) -> slice:
+        return slice(self.start, self.penalised_places.stop)
+
+
+@saved("design.group", "kind text diagonal columns subjects parts")
 @dataclass(frozen=True)
 class Group:
-    """``kind`` is "normal", "dp" or "dpm"."""
+    """``kind`` is "normal" if only subjects differ, "dp" if only clusters do, and else "dpm".
+
+    The subjects' columns come first and the clusters' last. If the former open the latter they
+    stand once, and otherwise a column of both stands twice. ``parts`` has the subjects' and the
+    clusters', unless both are simply all columns, none of them penalised.
+    """
 
     kind: str
     text: str
     diagonal: bool
     columns: tuple[Column, ...]
     subjects: Subjects
+    parts: tuple[Part | None, Part | None] | None = None
 
     @property
     def name(self) -> str:
         return self.subjects.name
 
+    @cached_property
+    def _parts(self) -> tuple[Part | None, Part | None]:
+        whole = Part(self.text, self.diagonal, [column.name for column in self.columns])
+        plain = (None if self.kind == "dp" else whole, None if self.kind == "normal" else whole)
+        return self.parts or plain
+
+    @property
+    def by_subject(self) -> Part | None:
+        return self._parts[0]
+
+    @property
+    def by_cluster(self) -> Part | None:
+        return self._parts[1]
+
+    @property
+    def each_part(self) -> list[Part]:
+        """The clusters' first, as a formula has them."""
+        return [part for part in self._parts[::-1] if part is not None]
+
     @property
     def effects(self) -> list[str]:
-        return [column.name for column in self.columns]
+        """The distinct unpenalised columns."""
+        return list(dict.fromkeys(name for part in self.each_part for name in part.effects))
+
+    def effects_under(self, name: str) -> list[str]:
+        """Those that a user means by the id, or by a term's text."""
+        if name in (self.name, self.text):
+            return self.effects
+        return next((part.effects for part in self.each_part if part.text == name), [])
+
+    def summing(self, names: list[str]) -> Floats:
+        """Name by column: 1 where a column's coefficient is a part of that effect."""
+        return np.array([[column.name == name for column in self.columns] for name in names], float)

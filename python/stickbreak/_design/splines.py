@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,8 +19,13 @@ MOST_DEGREE = 10
 _MOST_KNOTS = 500
 # A direction of the polynomial that is this much shorter than another is only rounding.
 _NEGLIGIBLE = 1e-13
+# The root mean square, of 1 in all, below which a combination of the columns is only rounding.
+_UNSEEN = 1e-7
 _DEFAULTS = {"knots": 12, "degree": 3, "order": None, "by": None, "basis": "bspline"}
 _DEFAULTS |= {"spacing": "even", "k": None}
+
+
+_UNSET = object()
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class SmoothRequest:
     degree: int
     order: int
     basis: str
+    # Whether the user chose the knots, or their number.
+    is_sized: bool = False
 
     @classmethod
     def read(cls, text: str) -> Self:
@@ -55,7 +62,8 @@ class SmoothRequest:
                 f"degree unpenalised. For order {order}, write degree={order - 1}.",
                 StickbreakWarning,
             )
-        return cls(given["x"], given["by"], knots, spacing, degree, order, basis)
+        sized = given["sized"]
+        return cls(given["x"], given["by"], knots, spacing, degree, order, basis, sized)
 
     @property
     def polynomial_degree(self) -> int:
@@ -83,7 +91,10 @@ def _arguments(text: str) -> dict[str, Any]:
                 f"s({ast.unparse(x)}) + s({other}), or s({ast.unparse(x)}, by={other}) to multiply "
                 "the curve. For a number of knots, write the number itself."
             )
-    given = expressions.bind(call, ("x",), _DEFAULTS)
+    given = expressions.bind(call, ("x",), _DEFAULTS | {"knots": _UNSET})
+    given["sized"] = given["k"] is not None or given["knots"] is not _UNSET
+    if given["knots"] is _UNSET:
+        given["knots"] = _DEFAULTS["knots"]
     if given["k"] is not None:
         if given["knots"] != _DEFAULTS["knots"]:
             raise InputError(f"{text} has both k and knots. Keep one.")
@@ -117,7 +128,7 @@ class Spline:
         request: SmoothRequest,
         scope: Scope,
         span: tuple[float, float],
-        multiplier: Callable[[Scope], Floats],
+        multiplier: Callable[[Scope], Floats] = lambda part: np.ones(len(part.table)),
     ) -> Self:
         """Freeze a spline that is orthogonal to its polynomial, once both are multiplied."""
         if span[0] == span[1]:
@@ -143,6 +154,18 @@ class Spline:
         # With so few distinct values that the polynomial fits them all, nothing rough is left.
         scale = (penalised if penalised > 1e-9 * whole else whole) / max(ones[0, 0], 1)
         return cls(knots, request.degree, weights, span, trend, float(scale) or 1.0)
+
+    def leading(self, triangle: Floats, most: int) -> Self:
+        """At most so many combinations of the columns: those that the prior moves most.
+
+        ``triangle`` has the cross-products of a constant and the columns, over the data.
+        """
+        _, lengths, directions = np.linalg.svd(triangle[:, 1:] / triangle[0, 0])
+        kept = directions[: min(most, int((lengths > _UNSEEN).sum()))].T
+        # The sign of a singular vector is arbitrary, and must not depend on how rows are split.
+        kept = kept * np.where(np.sqrt(np.arange(2, 2 + len(kept))) @ kept < 0, -1, 1)
+        assert self.weights is not None
+        return replace(self, weights=self.weights @ kept, trend=self.trend @ kept)
 
     @property
     def width(self) -> int:

@@ -1,6 +1,6 @@
 """A fitted density mixture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -146,7 +146,8 @@ class MixtureFit(Result):
         """
         if (key := repr((loss, k))) not in self._found:
             labels, names = self._partitions.point_partition(loss, k), list(self._plan.points.names)
-            self._found[key] = Clusters._match(self._partitions, labels, np.eye(len(names)), names)
+            found = Clusters._match(self._partitions, labels, False, {})
+            self._found[key] = replace(found, _effects=tuple(names))
         return self._found[key]
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:

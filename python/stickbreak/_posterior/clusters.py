@@ -1,6 +1,6 @@
 """A point partition of the subjects, with the uncertainty that the draws put around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ ARBITRARY = "The data show no distinct groups: these are cuts of a continuum, no
 
 @saved(
     "posterior.clusters",
-    "partitions labels owners probabilities shares centres effects arbitrary banded",
+    "partitions labels owners probabilities shares centres effects arbitrary banded atoms spreads",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class Clusters(Result):
@@ -47,16 +47,29 @@ class Clusters(Result):
     # Whether these are cuts of a continuum, and whether they were drawn as bands of the effects.
     _arbitrary: bool = False
     _banded: bool = False
+    # The centres in the sampler's coordinates, where a term has other columns than the effects.
+    _atoms: Floats | None = None
+    # Draw by cluster: the standard deviations that the clusters do not share.
+    _spreads: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def _match(
-        cls, partitions: Partitions, labels: Labels, to_user: Floats, effects: list[str]
+        cls,
+        partitions: Partitions,
+        labels: Labels,
+        one_to_one: bool,
+        moments: dict[str, tuple[Floats, Floats]],
     ) -> "Clusters":
-        owners, probabilities, shares, centres = _core.match_clusters(
-            partitions.labels, labels, partitions.atoms, partitions.weights
-        )
-        centres = centres @ to_user.T
-        return cls(partitions, labels, owners, probabilities, shares, centres, tuple(effects))
+        """Its centres are in the atoms' coordinates, and have no names yet. ``moments`` has the
+        drawn clusters' means and variances, of which a cluster's spread is the total.
+        """
+        raw = [each for mean, variance in moments.values() for each in (mean, variance + mean**2)]
+        widened = replace(partitions, atoms=np.column_stack([partitions.atoms, *raw]))
+        owners, probabilities, shares, means = widened.match(labels, one_to_one)
+        centres, pooled = np.split(means, [partitions.atoms.shape[1]], axis=2)
+        sds = np.sqrt(np.maximum(pooled[..., 1::2] - pooled[..., ::2] ** 2, 0))
+        spreads = dict(zip(moments, np.moveaxis(sds, 2, 0), strict=True))
+        return cls(partitions, labels, owners, probabilities, shares, centres, (), _spreads=spreads)
 
     @property
     def _ids(self) -> "pd.Index[Any]":
@@ -90,9 +103,12 @@ class Clusters(Result):
         """Each subject's probability of being in its own cluster."""
         return self._probabilities[np.arange(len(self._labels)), self._labels]
 
-    def _effect_columns(self) -> list[str]:
-        taken = ("size", "share", "certainty", "share_lower", "share_upper")
-        return [f"effect({name})" if name in taken else name for name in self._effects]
+    def _estimates(self) -> dict[str, Floats]:
+        """Draw by cluster, under the name of their column."""
+        taken = ("size", "share", "certainty", "share_lower", "share_upper", *self._spreads)
+        names = [f"effect({name})" if name in taken else name for name in self._effects]
+        centres = dict(zip(names, np.moveaxis(self._centres, 2, 0), strict=True))
+        return {"share": self._shares} | centres | self._spreads
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per cluster.
@@ -100,12 +116,12 @@ class Clusters(Result):
         ``size`` counts its subjects, and ``certainty`` is their mean probability of belonging to
         it. ``share`` is its part of the population. Each effect is the cluster's centre, as a
         departure from the average subject or, in a density mixture, in the data's own coordinates.
-        ``..._lower`` and ``..._upper`` are central intervals.
+        Where clusters differ in spread, ``sigma`` is the errors' standard deviation and ``sd(...)``
+        that of its subjects' effects. ``..._lower`` and ``..._upper`` are central intervals.
         """
         table = pd.DataFrame({"size": self._sizes}, self._numbers)
         table["certainty"] = np.bincount(self._labels, self._sureness) / self._sizes
-        estimates = [self._shares, *np.moveaxis(self._centres, 2, 0)]
-        for name, draws in zip(["share", *self._effect_columns()], estimates, strict=True):
+        for name, draws in self._estimates().items():
             described = _core.describe(draws, probability(prob))
             table[[name, f"{name}_lower", f"{name}_upper"]] = described[:, [0, 2, 3]]
         return table
@@ -142,10 +158,18 @@ class Clusters(Result):
         summary = self.summary()[:_MOST_PRINTED]
         table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
         table["certainty"] = summary["certainty"].map("{:.2f}".format)
-        for name in ["share", *self._effect_columns()]:
-            table[name] = with_interval(summary[[name, f"{name}_lower", f"{name}_upper"]])
+        estimates = {
+            name: with_interval(summary[[name, f"{name}_lower", f"{name}_upper"]])
+            for name in self._estimates()
+        }
+        # The spreads get a table of their own, so that neither is too wide to read.
+        spreads = pd.DataFrame({name: estimates.pop(name) for name in self._spreads}, table.index)
+        tables: list[Block] = [
+            table.join(pd.DataFrame(estimates, table.index)),
+            *[spreads] * bool(self._spreads),
+        ]
         hidden = self.k - len(table)
-        return [table, f"and {counted(hidden, 'smaller cluster')}."] if hidden else [table]
+        return tables + [f"and {counted(hidden, 'smaller cluster')}."] * bool(hidden)
 
     def _blocks(self) -> list[Block]:
         title = (

@@ -1,8 +1,8 @@
 """Drawn partitions with their atoms, and the point partition that sums them up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,16 @@ from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
 _SEARCHED_DRAWS = 1000
+_MOST_RELABELLINGS = 20
+
+
+class Matching(NamedTuple):
+    """The drawn clusters read as those of a point partition, as the core's struct explains."""
+
+    owners: Labels
+    probabilities: Floats
+    shares: Floats
+    centres: Floats
 
 
 @saved("posterior.partitions", "subjects labels n_clusters atoms weights points")
@@ -51,6 +61,27 @@ class Partitions:
         start = None if k is None else _core.kmeans(self.points, k, 0)[0]
         searched = self.labels[:: -(-len(self.labels) // _SEARCHED_DRAWS)]
         return _core.point_partition(searched, binder=loss == "binder", start=start)
+
+    def match(self, labels: Labels, one_to_one: bool) -> Matching:
+        return Matching(
+            *_core.match_clusters(self.labels, labels, self.atoms, self.weights, one_to_one)
+        )
+
+    def modal_partition(self) -> Labels:
+        """Each subject's likeliest cluster, once each draw's labels are permuted to agree.
+
+        It starts from the point partition with as many clusters as most draws have. This is the
+        iterative form of Papastamoulis and Iliopoulos's (2010) relabelling.
+        """
+        labels = self.point_partition("binder", int(np.bincount(self.n_clusters).argmax()))
+        bare = replace(self, atoms=self.atoms[:, :0])
+        for _ in range(_MOST_RELABELLINGS):
+            likeliest = bare.match(labels, one_to_one=True).probabilities.argmax(axis=1)
+            ranks = np.argsort(np.argsort(-np.bincount(likeliest), kind="stable"))
+            earlier, labels = labels, ranks[likeliest].astype(np.uint32)
+            if np.array_equal(earlier, labels):
+                break
+        return labels
 
     def coclustering(self, ids: Any) -> pd.DataFrame:
         places = np.arange(len(self.ids)) if ids is None else places_of(ids, self.ids)

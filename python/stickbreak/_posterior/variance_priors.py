@@ -9,7 +9,6 @@ from stickbreak._base.checks import is_number, number, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._base.values import Value
-from stickbreak._design import Group
 from stickbreak._files import saved
 from stickbreak.priors import (
     HalfT,
@@ -43,7 +42,7 @@ class Covariance:
 
 
 class Coordinated(Protocol):
-    """What has a covariance: a group term, or the columns of some points."""
+    """What has a covariance: a part of a group term, or the columns of some points."""
 
     @property
     def effects(self) -> list[str]: ...
@@ -79,7 +78,7 @@ def variance_spec(key: str, prior: object, factor: float) -> Variance:
     raise wrong_kind(key, prior, (InverseGamma, HalfT) + (Jeffreys,) * (key == "sigma2"))
 
 
-def default_within(group: Group, basis: Floats, spread: float) -> HuangWand:
+def default_within(group: Coordinated, basis: Floats, spread: float) -> HuangWand:
     """Huang and Wand's prior on whitened effects; under ``||``, on effects that are only scaled."""
     if group.diagonal or len(basis) == 1:
         return HuangWand(2, spread / np.linalg.norm(invert_upper(basis), axis=0))

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stickbreak._base.checks import number, numbers_in
+from stickbreak._base.checks import number, numbers_in, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 from stickbreak._files import saved
+
+MOST_STICKS = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,4 +65,35 @@ class Sticks(Value):
         self._set(a=a, b=b)
 
 
-Process = Dirichlet | PitmanYor | BetaTwoParameter | Sticks
+@methods_name_their_keywords
+@dataclass(frozen=True, repr=False, eq=False)
+class Finite(Value):
+    """A fixed number of clusters with Dirichlet weights: the usual latent class model.
+
+    Parameters
+    ----------
+    k : int
+        The number of clusters. One that the data do not need stays nearly empty.
+    concentration : float
+        Each weight's parameter in the Dirichlet prior. The default makes all shares equally likely,
+        and a larger value favours clusters of equal size.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> data = sb.datasets.load("cohort").query("child < 300")
+    >>> formula = "bmi ~ s(age) + dpm(1 + age | child)"
+    >>> fit = sb.bayes(formula, data, process=sb.processes.Finite(3), seed=1)
+    >>> fit.clusters().k
+    3
+    """
+
+    k: int
+    concentration: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(k=whole_number("Finite's k", self.k, 1, MOST_STICKS))
+        self._set_positive("concentration")
+
+
+Process = Dirichlet | PitmanYor | BetaTwoParameter | Sticks | Finite

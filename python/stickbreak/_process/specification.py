@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._base.checks import is_number, number, quoted, whole_number
+from stickbreak._base.checks import counted, is_number, number, quoted, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._process.laws import BetaTwoParameter, Dirichlet, PitmanYor, Sticks
+from stickbreak._process.laws import (
+    MOST_STICKS,
+    BetaTwoParameter,
+    Dirichlet,
+    Finite,
+    PitmanYor,
+    Sticks,
+)
 from stickbreak.priors import Gamma, Grid
 
 DEFAULT_CONCENTRATION = Gamma(2, 4)
-_MOST_STICKS = 1000
 _MASS_LEFT = 1e-4
 
 
@@ -27,26 +33,46 @@ class Urn:
     truncation: int | None
 
 
+@saved("process.finite", "a b")
+@dataclass(frozen=True, repr=False, eq=False)
+class FiniteSticks(Sticks):
+    """Dirichlet(c, ..., c) weights are the sticks ``Beta(c, (k − h) c)``, for h < k."""
+
+    def __post_init__(self) -> None:
+        if len(self.a):
+            super().__post_init__()
+
+    @property
+    def k(self) -> int:
+        return len(self.a) + 1
+
+
 def process_spec(
     process: object, truncation: object, mass_left: float = _MASS_LEFT
 ) -> Urn | Sticks:
-    count = None if truncation is None else whole_number("truncation", truncation, 2, _MOST_STICKS)
+    count = None if truncation is None else whole_number("truncation", truncation, 2, MOST_STICKS)
     match process:
         case None | Dirichlet():
             return Urn(0.0, count)
         case PitmanYor(discount):
             return Urn(discount, count)
         case BetaTwoParameter(a, b):
-            enough = math.ceil(min(-math.log(mass_left) / math.log1p(a / b), _MOST_STICKS - 1))
+            enough = math.ceil(min(-math.log(mass_left) / math.log1p(a / b), MOST_STICKS - 1))
             free = enough if count is None else count - 1
             return Sticks(np.full(free, a), np.full(free, b))
+        case Finite(k, concentration):
+            if count is not None:
+                raise InputError(f"Finite({k}) has its number of clusters. Leave out truncation.")
+            return FiniteSticks(
+                np.full(k - 1, concentration), concentration * np.arange(k - 1, 0, -1.0)
+            )
         case Sticks(a, b):
-            most = min(len(a) + 1, _MOST_STICKS)
+            most = min(len(a) + 1, MOST_STICKS)
             free = whole_number("truncation of these Sticks", count or len(a) + 1, 2, most) - 1
             return Sticks(a[:free], b[:free])
     raise InputError(
-        "process must be Dirichlet(), PitmanYor(discount), BetaTwoParameter(a, b) or Sticks(a, b) "
-        f"from stickbreak.processes, not {quoted(process)}."
+        "process must be Dirichlet(), Finite(k), PitmanYor(discount), BetaTwoParameter(a, b) or "
+        f"Sticks(a, b) from stickbreak.processes, not {quoted(process)}."
     )
 
 
@@ -59,6 +85,9 @@ def stick_shapes(process: Urn | Sticks, concentration: Any, count: int) -> tuple
 
 
 def process_name(process: Urn | Sticks) -> str:
+    if isinstance(process, FiniteSticks):
+        weights = f", with Dirichlet({process.a[0]:g}) weights" if process.k > 1 else ""
+        return f"finite, {counted(process.k, 'cluster')}{weights}"
     if isinstance(process, Sticks):
         even = np.ptp(process.a) == np.ptp(process.b) == 0
         shapes = f"Beta({process.a[0]:g}, {process.b[0]:g})" if even else "with their own shapes"
@@ -80,7 +109,7 @@ def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
 
 
 def truncation_warning(process: Urn | Sticks, share_on_last_stick: float) -> str | None:
-    if share_on_last_stick <= 0.01:
+    if share_on_last_stick <= 0.01 or isinstance(process, FiniteSticks):
         return None
     sticks = process.truncation if isinstance(process, Urn) else len(process.a) + 1
     way_out = "Raise truncation, or fit without one" if isinstance(process, Urn) else "Give it more"

@@ -57,5 +57,7 @@ mod _core {
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]
+    const MOST_SEPARATE: usize = stickbreak_core::mixed::MOST_SEPARATE;
+    #[pymodule_export]
     const LARGEST_SHAPE: f64 = stickbreak_core::family::LARGEST_SHAPE;
 }

@@ -9,8 +9,8 @@ use pyo3::prelude::*;
 use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
 use stickbreak_core::mixed::{
-    self, CoefficientPrior, Condensed, Hierarchy, Mixture, Moves, Settings, Smooth, Specification,
-    TermPrior,
+    self, CoefficientPrior, Condensed, CovarianceKind, EffectSpec, Hierarchy, Mixture, Moves,
+    Ridge, Settings, Smooth, Specification, SpreadSpec, TermPrior,
 };
 
 #[derive(FromPyObject)]
@@ -31,24 +31,58 @@ struct HierarchyArg<'py> {
 #[derive(FromPyObject)]
 struct MixtureArg<'py> {
     base: CovarianceArg<'py>,
+    departures: Option<SmoothArg>,
     process: ProcessArg,
     concentration: PositiveArg,
 }
 
 #[derive(FromPyObject)]
+struct SpreadsArg {
+    error_shape: Option<f64>,
+    covariance_df: Option<f64>,
+    is_scaled: bool,
+    is_diagonal: bool,
+}
+
+impl From<SpreadsArg> for SpreadSpec {
+    fn from(given: SpreadsArg) -> Self {
+        let kind = match (given.is_scaled, given.is_diagonal) {
+            (true, _) => CovarianceKind::Scaled,
+            (false, true) => CovarianceKind::Variances,
+            (false, false) => CovarianceKind::Separate,
+        };
+        Self {
+            error_shape: given.error_shape,
+            covariance: given.covariance_df.map(|df| (kind, df)),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
 struct TermPriorArg<'py> {
     within: Option<CovarianceArg<'py>>,
+    bends: Option<SmoothArg>,
     mixture: Option<MixtureArg<'py>>,
+    spreads: SpreadsArg,
+}
+
+fn effect_spec(dense: CovarianceArg, smooth: Option<SmoothArg>) -> EffectSpec {
+    let ridge = smooth.map(|smooth| Ridge {
+        size: (smooth.start..smooth.stop).len(),
+        variance: smooth.variance.into(),
+    });
+    EffectSpec { dense: dense.into(), ridge: ridge.unwrap_or(Ridge::NONE) }
 }
 
 impl From<TermPriorArg<'_>> for TermPrior {
     fn from(given: TermPriorArg) -> Self {
         let mixture = given.mixture.map(|mixture| Mixture {
-            base: mixture.base.into(),
+            base: effect_spec(mixture.base, mixture.departures),
             process: mixture.process.into(),
             concentration: mixture.concentration.into(),
         });
-        Self { within: given.within.map(Into::into), mixture }
+        let within = given.within.map(|within| effect_spec(within, given.bends));
+        Self { within, mixture, spreads: given.spreads.into() }
     }
 }
 
@@ -135,9 +169,9 @@ pub fn fit_mixed<'py>(
 }
 
 #[pyfunction]
-pub fn condense_rows<'py>(py: Python<'py>, rows: RowsArg) -> PyResult<Fields<'py>> {
+pub fn condense_rows<'py>(py: Python<'py>, rows: RowsArg, pools: bool) -> PyResult<Fields<'py>> {
     let rows = rows.view();
-    Ok(export!(py, detached(py, || mixed::condense(rows))?, Condensed: rows subjects))
+    Ok(export!(py, detached(py, || mixed::condense(rows, pools))?, Condensed: rows subjects))
 }
 
 #[pyfunction]

@@ -75,13 +75,18 @@ pub struct DataArg<'py> {
     nestings: Vec<NestingArg>,
     structure: Option<StructureArg<'py>>,
     count: usize,
+    visits: Option<PyReadonlyArray1<'py, u32>>,
 }
 
 impl DataArg<'_> {
     pub fn view(&self) -> PyResult<Data<'_>> {
         let terms = self.varying.iter().zip(&self.subjects);
-        let terms =
-            terms.map(|(z, ids)| TermData { varying: z.as_array(), subjects: ids.as_array() });
+        let visits = self.visits.as_ref().map(|visits| visits.as_array());
+        let terms = terms.map(|(z, ids)| TermData {
+            varying: z.as_array(),
+            subjects: ids.as_array(),
+            visits,
+        });
         let nestings = self.nestings.iter().map(|given| Nesting {
             coarse: given.coarse,
             fine: given.fine,

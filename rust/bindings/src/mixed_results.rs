@@ -12,7 +12,7 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     let export_term = |term| {
         Ok(export!(py, term, TermDraws:
             within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used
-            atoms weights sizes labels effects
+            new_spreads spreads atoms weights sizes labels effects
         ))
     };
     let terms;
@@ -68,6 +68,6 @@ convertible! {
 convertible! {
     TermCheckpoint, export_term, read_term;
     concentration log_step;
-    within_root: f64, base_root: f64, labels: u32, atoms: f64, effects: f64, variance_proposal: f64,
-    covariance_proposal: f64, effect_sums: f64, effect_squares: f64, centre_sums: f64
+    within_root: f64, base_root: f64, labels: u32, atoms: f64, ratios: f64, effects: f64,
+    variance_proposal: f64, covariance_proposal: f64, effect_sums: f64, effect_squares: f64, centre_sums: f64
 }

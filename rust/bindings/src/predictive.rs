@@ -22,6 +22,9 @@ pub struct PopulationDrawsArg<'py> {
     n_clusters: PyReadonlyArray1<'py, u32>,
     atoms: PyReadonlyArray2<'py, f64>,
     weights: PyReadonlyArray1<'py, f64>,
+    subject_widths: [usize; 2],
+    new_spreads: PyReadonlyArray2<'py, f64>,
+    spreads: PyReadonlyArray2<'py, f64>,
 }
 
 impl PopulationDrawsArg<'_> {
@@ -34,6 +37,9 @@ impl PopulationDrawsArg<'_> {
             n_clusters: self.n_clusters.as_array(),
             atoms: self.atoms.as_array(),
             weights: self.weights.as_array(),
+            subject_widths: self.subject_widths,
+            new_spreads: self.new_spreads.as_array(),
+            spreads: self.spreads.as_array(),
         }
     }
 }
@@ -66,6 +72,7 @@ struct ResponseDrawsArg<'py> {
     shape: PyReadonlyArray1<'py, f64>,
     rho: PyReadonlyArray1<'py, f64>,
     level_ratios: PyReadonlyArray2<'py, f64>,
+    cluster_ratios: Option<(PyReadonlyArray1<'py, u32>, PyReadonlyArray2<'py, f64>)>,
 }
 
 impl ResponseDrawsArg<'_> {
@@ -79,6 +86,10 @@ impl ResponseDrawsArg<'_> {
             shape: self.shape.as_array(),
             rho: self.rho.as_array(),
             level_ratios: self.level_ratios.as_array(),
+            cluster_ratios: self
+                .cluster_ratios
+                .as_ref()
+                .map(|(units, ratios)| (units.as_array(), ratios.as_array())),
         })
     }
 }

@@ -60,11 +60,18 @@ pub fn match_clusters<'py>(
     partition: PyReadonlyArray1<u32>,
     atoms: PyReadonlyArray2<f64>,
     weights: PyReadonlyArray1<f64>,
+    one_to_one: bool,
 ) -> PyResult<Matching<'py>> {
     let (labels, partition) = (labels.as_array(), partition.as_array());
     let (atoms, weights) = (atoms.as_array(), weights.as_array());
     let matching = detached(py, || {
-        process::matching::match_clusters(&LabelDraws::new(labels)?, partition, atoms, weights)
+        process::matching::match_clusters(
+            &LabelDraws::new(labels)?,
+            partition,
+            atoms,
+            weights,
+            one_to_one,
+        )
     })?;
     Ok((
         matching.owners.into_pyarray(py),

@@ -13,6 +13,7 @@ from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.partitions import Partitions
+from stickbreak._process.specification import FiniteSticks
 
 _MOST_BANDS = 20
 
@@ -37,16 +38,37 @@ class Clustering:
 
     @cached_property
     def shape(self) -> PopulationShape:
-        posterior, clusters = self.posterior, self._best
-        model, samples = posterior.model, posterior.samples
-        # Atoms are points, so their density is judged at the resolution of one subject's data.
-        noise = model.row_noise(samples.error_variance, samples.shape)
-        blur = noise * model.n_subjects / model.observations.n_used * np.eye(model.n_effects)
-        is_dp = posterior.group("clusters").kind == "dp"
-        spreads = samples.first.within_cov[samples.stored] + blur * (1.0 if is_dp else 0.1)
-        centres = np.linalg.solve(model.coordinates.to_user, clusters._centres.mean(axis=0).T).T
+        clusters, (atoms, spreads) = self._best, self._components()
+        partitions = replace(self.posterior.partitions, atoms=atoms)
+        centres = partitions.match(clusters._labels, self._finite is not None).centres.mean(axis=0)
         certainty = clusters.summary()["certainty"].to_numpy()
-        return population_shape(posterior.partitions, clusters._labels, centres, certainty, spreads)
+        return population_shape(partitions, clusters._labels, centres, certainty, spreads)
+
+    def _components(self) -> tuple[Floats, Floats]:
+        """Each drawn cluster's mean and covariance, as one subject's data can resolve them."""
+        posterior, group = self.posterior, self.posterior.group("clusters")
+        model, samples, spreads = posterior.model, posterior.samples, posterior.spreads
+        metric, visits = model.coordinates.metric(), model.observations.n_used / model.n_subjects
+        atoms, covs = (
+            posterior.partitions.atoms @ metric.T,
+            metric @ spreads.covariances(samples.stored) @ metric.T,
+        )
+        noise = model.row_noise(samples.error_variance * spreads.pooled_error_ratios, samples.shape)
+        # Atoms are points in the directions in which a cluster's subjects do not differ.
+        blur = np.ones(len(metric))
+        blur[group.by_subject.places if group.by_subject else slice(0)] = 0.1
+        covs = covs + np.diag(blur / visits) * noise
+        if spreads.has_sigmas:
+            # A subject's own log σ² is one more coordinate.
+            atoms = np.column_stack([atoms, np.log(spreads.error_variances(samples.stored))])
+            covs = np.pad(covs, ((0, 0), (0, 1), (0, 1)))
+            covs[:, -1, -1] = 2 / max(visits - (blur < 1).sum(), 1)
+        return atoms, covs
+
+    @property
+    def _finite(self) -> int | None:
+        process = self.posterior.mixture().process
+        return process.k if isinstance(process, FiniteSticks) else None
 
     @cached_property
     def _best(self) -> Clusters:
@@ -54,24 +76,39 @@ class Clustering:
 
     def _search(self, loss: str, k: int | None) -> Clusters:
         posterior, partitions = self.posterior, self.posterior.partitions
-        names, to_user = posterior.group("clusters").effects, posterior.model.coordinates.to_user
-        if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) != "bands":
-            return Clusters._match(partitions, partitions.point_partition(loss, k), to_user, names)
-        size = whole_number("k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS))
-        return _bands(partitions, posterior.samples.first.effects, size, to_user, names)
+        model, group = posterior.model, posterior.group("clusters")
+        if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
+            size = whole_number(
+                "k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS)
+            )
+            effects, names = posterior.samples.first.effects, group.effects
+            found = _bands(partitions, effects, size, model.coordinates.metric())
+        else:
+            as_asked = self._finite is not None and loss == "vi" and k in (None, self._finite)
+            labels = (
+                partitions.modal_partition() if as_asked else partitions.point_partition(loss, k)
+            )
+            found = Clusters._match(
+                partitions, labels, as_asked, posterior.spreads.moments(posterior.samples.stored)
+            )
+            names = group.each_part[0].effects
+        return replace(
+            found,
+            _centres=found._centres @ model.to_effects(names).T,
+            _effects=tuple(names),
+            _atoms=None if group.parts is None else found._centres,
+        )
 
 
-def _bands(
-    partitions: Partitions, effects: Singles, k: int, to_user: Floats, names: list[str]
-) -> Clusters:
+def _bands(partitions: Partitions, effects: Singles, k: int, metric: Floats) -> Clusters:
     """k-means of the posterior means fixes the borders. In each draw, a subject is in the band
     where its effects fall, and a band's atom is the mean of its members' effects.
     """
     labels, centres = _core.kmeans(partitions.points, k, 0)[:2]
-    n_draws, n_subjects, _ = effects.shape
+    (n_draws, n_subjects, _), placed = effects.shape, effects @ metric.T.astype(np.float32)
     nearest, least = np.zeros(effects.shape[:2], np.intp), np.full(effects.shape[:2], np.inf)
     for band, centre in enumerate(centres):
-        distances = np.square(effects - centre).sum(axis=2)
+        distances = np.square(placed - centre).sum(axis=2)
         nearest[distances < least] = band
         np.minimum(least, distances, out=least)
     cells = nearest + k * np.arange(n_draws)[:, None]
@@ -83,7 +120,7 @@ def _bands(
     occupied = sizes > 0
     ranks = occupied.reshape(n_draws, k).cumsum(axis=1)
     # A band that is empty in a draw stays at its centre.
-    atoms = np.tile(centres, (n_draws, 1))
+    atoms = np.tile(centres @ np.linalg.pinv(metric).T, (n_draws, 1))
     atoms[occupied] = np.column_stack(sums)[occupied] / sizes[occupied, None]
     drawn = Partitions(
         subjects=partitions.subjects,
@@ -99,7 +136,7 @@ def _bands(
         _owners=(np.flatnonzero(occupied) % k).astype(np.uint32),
         _probabilities=np.column_stack([(nearest == band).mean(axis=0) for band in range(k)]),
         _shares=sizes.reshape(n_draws, k) / n_subjects,
-        _centres=atoms.reshape(n_draws, k, -1) @ to_user.T,
-        _effects=tuple(names),
+        _centres=atoms.reshape(n_draws, k, -1),
+        _effects=(),
         _banded=True,
     )

@@ -72,7 +72,10 @@ def time_column(model: Model, name: str | None) -> str:
         return name
     design = model.design
     every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
-    candidates = design.numeric_covariates(design.groups[0].columns)
+    group = design.groups[0]
+    part = group.by_cluster
+    candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
+    candidates = candidates or design.numeric_covariates(group.columns)
     candidates = candidates or [name for name in every if name in smoothed] or every
     if not candidates:
         raise InputError(
@@ -101,16 +104,21 @@ def cluster_curves(
     shared, varying = _average_rows(model, name, x)
     coefficients = parameters.coefficients(model, samples)[samples.stored]
     population = np.column_stack([coefficients, np.ones(len(coefficients))]) @ shared.T
+    whole = (
+        clusters._centres
+        if clusters._atoms is None
+        else clusters._atoms @ model.coordinates.to_user.T
+    )
     bands = [
         _core.describe(model.outcome.mean(population + centres @ varying.T), prob)
-        for centres in np.moveaxis(clusters._centres, 1, 0)
+        for centres in np.moveaxis(whole, 1, 0)
     ]
     index = pd.MultiIndex.from_product([range(clusters.k), x], names=["cluster", name])
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
 
 
 def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
-    """The mean rows of ``[fixed, penalised, offset]`` and of the group term, with a column at x."""
+    """The mean rows of the average subject and of the group term, with a column at x."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[name] = 0.0
     kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
@@ -121,9 +129,9 @@ def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
     rows = table.iloc[np.tile(first, len(x))].copy()
     rows[name] = np.repeat(x, len(first))
     matrices = model.design.matrices(rows)
-    shared = np.column_stack([matrices.fixed, matrices.penalised, matrices.offset])
+
     shares = counts / counts.sum()
     return (
-        shares @ shared.reshape(len(x), len(first), -1),
+        shares @ matrices.population.reshape(len(x), len(first), -1),
         shares @ matrices.varying[0].reshape(len(x), len(first), -1),
     )

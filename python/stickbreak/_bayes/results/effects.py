@@ -13,23 +13,21 @@ from stickbreak._posterior.partitions import Partitions
 
 
 def random_effects(
-    model: Model, term: int, samples: Samples, prob: float, threads: int
+    model: Model, effects: tuple[int, list[str]], samples: Samples, prob: float, threads: int
 ) -> pd.DataFrame:
-    """Means and sds use every draw; the intervals use the stored ones."""
+    """Of a term's named effects. Means and sds use every draw; intervals the stored ones."""
+    term, names = effects
     group, stored = model.design.groups[term], samples.terms[term].effects
     samples.warn_if_few_stored()
-    n, q = len(group.subjects), len(group.columns)
-    to_user = model.coordinates.scale * model.coordinates.bases[term]
+    n, q, to_user = len(group.subjects), len(group.columns), model.to_effects(names, term)
     predictor = Predictor(
-        shared=np.empty((n * q, 0)),
+        shared=np.empty((n * len(names), 0)),
         coefficients=np.empty((len(stored), 0)),
         varying=np.tile(to_user, (n, 1)),
         effects=stored,
-        units=np.repeat(np.arange(n, dtype=np.uint32), q),
+        units=np.repeat(np.arange(n, dtype=np.uint32), len(names)),
     )
-    index = pd.MultiIndex.from_product(
-        [group.subjects.ids, group.effects], names=[group.name, "term"]
-    )
+    index = pd.MultiIndex.from_product([group.subjects.ids, names], names=[group.name, "term"])
     described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), threads)
     table, means = (
         pd.DataFrame(described, index, INTERVAL_COLUMNS),
@@ -49,7 +47,7 @@ def random_effects(
     return table
 
 
-def partitions(group: Group, samples: Samples) -> Partitions:
+def partitions(group: Group, model: Model, samples: Samples) -> Partitions:
     draws = samples.first
     listed = draws.clusters_of(samples.stored)
     return Partitions(
@@ -58,5 +56,5 @@ def partitions(group: Group, samples: Samples) -> Partitions:
         n_clusters=draws.n_clusters[samples.stored].astype(np.intp),
         atoms=draws.atoms[listed],
         weights=draws.weights[listed],
-        points=samples.subject_means("effect_sums"),
+        points=samples.subject_means("effect_sums") @ model.coordinates.metric().T,
     )

@@ -9,6 +9,7 @@ from stickbreak import _core
 from stickbreak._base.checks import choice, require_memory
 from stickbreak._bayes.results import pointwise
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.model import Model
 from stickbreak._design import DaskObservations
 
 _DRAW = ("chain", "draw")
@@ -34,30 +35,22 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
         labels["row"] = _coordinate((table := model.observations.fitted).index)
         observed = np.array(model.design.observed(table))
         groups["observed_data"] = Dataset({response: ("row", observed)}, labels)
-    if (group := model.group) is not None:
-        labels["subject"] = _coordinate(group.subjects.ids)
-        shape = (chains, -1, model.n_subjects)
-        effects = (samples.first.effects @ model.coordinates.to_user.T).reshape(
-            *shape, model.n_effects
+    if model.group is not None:
+        labels["subject"] = _coordinate(model.group.subjects.ids)
+    for number, (term, names) in enumerate(_sets_of_effects(model)):
+        group, drawn = model.design.groups[term], samples.terms[term]
+        shape = (chains, -1, len(group.subjects))
+        effects = (drawn.effects @ model.to_effects(names, term).T).reshape(*shape, len(names))
+        variables: dict[str, Any] = {"effect": ((*_DRAW, "subject", "term"), effects)}
+        if number == 0 and model.specification.mixture is not None:
+            variables["label"] = ((*_DRAW, "subject"), drawn.labels.reshape(shape).copy())
+        places = {"subject": _coordinate(group.subjects.ids), "term": np.array(names)}
+        name, attributes = (
+            (f"subject_effects_{number}", {"group": group.name})
+            if number
+            else ("subject_effects", {})
         )
-        subject_variables: dict[str, Any] = {"effect": ((*_DRAW, "subject", "term"), effects)}
-        if model.specification.mixture is not None:
-            subject_variables["label"] = (
-                (*_DRAW, "subject"),
-                samples.first.labels.reshape(shape).copy(),
-            )
-        places = {"subject": labels["subject"], "term": np.array(group.effects)}
-        groups["subject_effects"] = Dataset(subject_variables, stored | places)
-    for term, other in enumerate(model.design.groups[1:], 1):
-        to_user = model.coordinates.scale * model.coordinates.bases[term]
-        drawn = samples.terms[term].effects @ to_user.T
-        subject_variables = {
-            "effect": ((*_DRAW, "subject", "term"), drawn.reshape(chains, -1, *drawn.shape[1:]))
-        }
-        places = {"subject": _coordinate(other.subjects.ids), "term": np.array(other.effects)}
-        groups[f"subject_effects_{term}"] = Dataset(
-            subject_variables, stored | places, {"group": other.name}
-        )
+        groups[name] = Dataset(variables, stored | places, attributes)
     if by is not None:
         choice("log_likelihood", by, ("row", "subject"))
         units, _ = pointwise.units(model, by)
@@ -74,6 +67,17 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
             "formula": posterior.model.design.formula,
         }
     return DataTree.from_dict(groups)
+
+
+def _sets_of_effects(model: Model) -> list[tuple[int, list[str]]]:
+    """Each term's place and effects. Parts that share no effect count as the two terms written."""
+    found = []
+    for term, group in enumerate(model.design.groups):
+        parts = [part.effects for part in group.each_part]
+        apart = sum(map(len, parts)) == len(group.effects)
+        found += [(term, names) for names in (parts if apart else [group.effects])]
+    sizes = [len(group.subjects) for group in model.design.groups]
+    return found[:1] + sorted(found[1:], key=lambda each: -sizes[each[0]])
 
 
 def _variables(names: list[str]) -> list[str]:

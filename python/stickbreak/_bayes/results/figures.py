@@ -34,7 +34,7 @@ def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:
     terms = group.effects if names is None else chosen_names("an effect", names, group.effects)
     named = {}
     for place in places_of(subject, group.subjects.ids):
-        effects = samples.first.effects[:, place] @ posterior.model.coordinates.to_user.T
+        effects = samples.first.effects[:, place] @ posterior.model.to_effects(group.effects).T
         for term in terms:
             name = f"{group.name} {group.subjects.ids[place]}: {term}"
             named[name] = samples.by_chain(effects[:, group.effects.index(term)])
@@ -71,17 +71,18 @@ def plot_effects(posterior: Posterior, names: Any, prob: float, ax: Axes | None)
         if names is None
         else chosen_names("an effect", names, group.effects)
     )
-    to_user = model.coordinates.to_user[[group.effects.index(name) for name in shown]]
-    drawn = PopulationDraws.of(model, samples, evenly(np.arange(len(samples)), _MIXTURE_DRAWS))
-    total = (
-        to_user @ (samples.first.within_cov + samples.first.measure_cov).mean(axis=0) @ to_user.T
-    )
+    to_user, some = model.to_effects(shown), evenly(np.arange(len(samples)), _MIXTURE_DRAWS)
+    drawn, within = PopulationDraws.of(model, samples, some), posterior.spreads.pooled_covariances
+    total = to_user @ (within + samples.first.measure_cov).mean(axis=0) @ to_user.T
     # Each draw's clusters are followed by its base measure.
     ends = np.cumsum(drawn.n_clusters, dtype=np.intp)
     owners = np.repeat(np.arange(len(ends)), drawn.n_clusters)
     left = np.maximum(1 - np.bincount(owners, drawn.weights, len(ends)), 0)
-    covs = np.insert(drawn.within_cov[owners], ends, drawn.within_cov + drawn.base_cov, axis=0)
-    covs, is_dp = to_user @ covs @ to_user.T, group.kind == "dp"
+    covs = np.insert(
+        posterior.spreads.covariances(some), ends, within[some] + drawn.base_cov, axis=0
+    )
+    scattered = [] if group.by_subject is None else group.by_subject.effects
+    covs, is_dp = to_user @ covs @ to_user.T, any(name not in scattered for name in shown)
     if not total.diagonal().all():
         raise InputError("the subjects' effects are all alike in every draw: there is no density.")
     mixtures = Mixtures(

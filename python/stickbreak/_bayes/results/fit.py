@@ -162,20 +162,25 @@ class BayesFit(Plots, AttributeHints, Result):
 
         The columns are ``mean, sd, lower, upper`` and, for ``dpm``, ``centre``: the posterior mean
         of the centre of the subject's cluster. ``group`` is a group's name or a term's text; by
-        default the group with a process, or else the one with most subjects.
+        default the group with a process, or else the one with most subjects. A smooth's
+        penalised part has no rows: :meth:`predict` gives a subject's whole curve.
         """
         first, groups, prob = (
             self._posterior.group("random_effects"),
             self._model.design.groups,
             probability(prob),
         )
-        names = dict.fromkeys(
-            [*(group.name for group in groups), *(group.text for group in groups)]
-        )
+        texts = [
+            text for each in groups for text in (each.text, *(part.text for part in each.each_part))
+        ]
+        names = dict.fromkeys([*(each.name for each in groups), *texts])
         name = first.name if group is None else choice("group", group, names)
-        terms = [term for term, group in enumerate(groups) if name in (group.name, group.text)]
+        chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
+        terms = [term for term in chosen if chosen[term]]
         tables = [
-            effects.random_effects(self._model, term, self._samples, prob, self._posterior.threads)
+            effects.random_effects(
+                self._model, (term, chosen[term]), self._samples, prob, self._posterior.threads
+            )
             for term in terms
             if groups[term].name == groups[terms[0]].name
         ]
@@ -264,7 +269,8 @@ class BayesFit(Plots, AttributeHints, Result):
             cuts a continuum: it also runs k-means, but judges membership by where a subject's own
             effects fall, and not by its component.
         k : int, optional
-            Find the best partition of exactly this size. Bands are three by default.
+            Find the best partition of exactly this size. Bands are three by default. Under
+            ``Finite(k)``, the default gives each subject the likeliest of those k clusters.
         """
         found = self._clustering.find(loss, k)
         for message in found._warnings() if k is not None or loss == "kmeans" else []:

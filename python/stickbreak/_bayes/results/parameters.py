@@ -5,39 +5,45 @@ import itertools
 import numpy as np
 
 from stickbreak._base.types import Floats
+from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.sample.samples import Samples, TermDraws
 from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.prior_keys import smooth_key
 from stickbreak._posterior import Draws
 from stickbreak._process.specification import Urn
 
 
 def coefficients(model: Model, samples: Samples) -> Floats:
-    """Draw by column of ``[fixed, penalised]``. The fixed ones hold the random measure's mean."""
+    """Draw by column of ``[fixed, penalised, departures]``, which hold the measure's mean."""
     coordinates = model.coordinates
     free, penalised = np.hsplit(samples.coefficients, [coordinates.fixed_basis.shape[1]])
     fixed = coordinates.origin + coordinates.scale * free @ coordinates.fixed_basis.T
     fixed += samples.first.measure_mean @ (coordinates.effects_as_fixed @ coordinates.to_user).T
-    return np.hstack([fixed, coordinates.scale * penalised])
+    part = None if model.group is None else model.group.by_cluster
+    departures = samples.first.measure_mean[:, part.penalised_places if part else slice(0)]
+    return np.hstack([fixed, coordinates.scale * penalised, coordinates.scale * departures])
 
 
 def named_draws(model: Model, samples: Samples) -> Draws:
     coordinates, values = model.coordinates, coefficients(model, samples)
     named = {n: values[:, j] for j, n in enumerate(model.names) if j not in coordinates.aliased}
-    named |= _response_parameters(model, samples)
+    spreads = SpreadDraws(model, samples)
+    named |= _response_parameters(model, samples, spreads.pooled_error_ratios)
     for smooth, variance in zip(model.design.smooths, samples.smooth_variances.T, strict=True):
         named[f"sd({smooth.name})"] = coordinates.scale / smooth.spline.scale * np.sqrt(variance)
-    for term in range(len(model.design.groups)):
-        named |= _group_parameters(model, samples.terms[term], term)
+    for term, drawn in enumerate(samples.terms[: len(model.design.groups)]):
+        within = drawn.within_cov if term else spreads.pooled_covariances
+        named |= _group_parameters(model, drawn, within, term)
     return Draws({name: samples.by_chain(draws) for name, draws in named.items()})
 
 
 def is_auxiliary(name: str) -> bool:
     """Whether a parameter describes the mixture's make-up and not the population."""
-    return name in ("concentration", "n_clusters") or name.startswith("sd_within(")
+    return name in ("concentration", "n_clusters") or name.startswith(("sd_within(", "sd(base: "))
 
 
-def _response_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
-    errors, scale, named = model.errors, model.coordinates.error_scale, {}
+def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict[str, Floats]:
+    errors, scale, named = model.errors, model.coordinates.error_scale * np.sqrt(ratios), {}
     if errors is not None and errors.levels is not None:
         levels = zip(errors.levels.ids, samples.level_variances.T, strict=True)
         named = {f"sigma[{level}]": scale * np.sqrt(variance) for level, variance in levels}
@@ -50,29 +56,57 @@ def _response_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
     return named
 
 
-def _group_parameters(model: Model, samples: TermDraws, term: int) -> dict[str, Floats]:
-    group, specification = model.design.groups[term], model.specification.terms[term]
-    covariance, mixture = specification.within, specification.mixture
-    to_user, effects = model.coordinates.scale * model.coordinates.bases[term], group.effects
-    within = to_user @ samples.within_cov @ to_user.T
-    total = within + to_user @ samples.measure_cov @ to_user.T
-    sd = _roots(total)
-    named = {f"sd({group.name}: {effect})": sd[:, j] for j, effect in enumerate(effects)}
-    prior = None if covariance is None else covariance.prior
-    if mixture is not None or not (group.diagonal or isinstance(prior, tuple)):
-        for i, j in itertools.combinations(range(len(effects)), 2):
+def _group_parameters(
+    model: Model, samples: TermDraws, within: Floats, term: int
+) -> dict[str, Floats]:
+    group, prior = model.design.groups[term], model.specification.terms[term]
+    parts, clusters = np.stack([within, samples.measure_cov]), group.by_cluster
+    named = {f"sd({group.name}: {name})": sd for name, sd in _sds(model, term, parts).items()}
+    correlated = [] if clusters is None else [clusters.effects]
+    if (part := group.by_subject) is not None and prior.within is not None:
+        correlated += [part.effects] * (
+            not part.diagonal and not isinstance(prior.within.prior, tuple)
+        )
+    to_user = model.to_effects(group.effects, term)
+    sd = _roots(total := (to_user @ parts @ to_user.T).sum(axis=0))
+    for (i, first), (j, second) in itertools.combinations(enumerate(group.effects), 2):
+        if any(first in names and second in names for names in correlated):
             product = np.maximum(sd[:, i] * sd[:, j], np.finfo(float).tiny)
-            correlation = np.clip(total[:, i, j] / product, -1, 1)
-            named[f"cor({group.name}: {effects[i]}, {effects[j]})"] = correlation
-    if mixture is not None:
-        if group.kind == "dpm":
-            sd = _roots(within)
-            named |= {
-                f"sd_within({group.name}: {name})": sd[:, j] for j, name in enumerate(effects)
-            }
-        if isinstance(mixture.process, Urn):
-            named["concentration"] = samples.concentration
-        named["n_clusters"] = samples.n_clusters.astype(np.float64)
+            named[f"cor({group.name}: {first}, {second})"] = np.clip(
+                total[:, i, j] / product, -1, 1
+            )
+    if clusters is None or prior.mixture is None:
+        return named
+    if part is not None:
+        both = {*part.effects, part.smooth} & {*clusters.effects, clusters.smooth}
+        sds = _sds(model, term, parts[:1]).items()
+        named |= {f"sd_within({group.name}: {name})": sd for name, sd in sds if name in both}
+    if clusters.penalised:
+        named[f"sd({smooth_key('base', clusters)})"] = model.coordinates.scale * np.sqrt(
+            samples.base_cov[:, -1, -1]
+        )
+    if isinstance(prior.mixture.process, Urn):
+        named["concentration"] = samples.concentration
+    return named | {"n_clusters": samples.n_clusters.astype(np.float64)}
+
+
+def _sds(model: Model, term: int, covariances: Floats) -> dict[str, Floats]:
+    """Of each effect; and of a smooth's penalised part, as its root mean square over the data.
+
+    ``covariances`` has the parts of their sum on its first axis.
+    """
+    group, coordinates = model.design.groups[term], model.coordinates
+    to_user = model.to_effects(group.effects, term)
+    sds = _roots((to_user @ covariances @ to_user.T).sum(axis=0))
+    named = dict(zip(group.effects, sds.T, strict=True))
+    for name in dict.fromkeys(filter(None, (part.smooth for part in group.each_part))):
+        is_penalised = np.zeros(len(group.columns))
+        for part in group.each_part:
+            is_penalised[part.penalised_places] += part.smooth == name
+        curves = coordinates.scale * coordinates.metric(term) * (is_penalised > 0)
+        named[name] = np.sqrt(
+            np.maximum(np.einsum("pdij,ij->d", covariances, curves.T @ curves), 0)
+        )
     return named
 
 

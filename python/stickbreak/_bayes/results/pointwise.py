@@ -11,6 +11,7 @@ from stickbreak._base.checks import choice
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import GivenTerm, Visits, other_terms, visits_of
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
@@ -108,6 +109,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
     ]
     blocks = None if model.errors is None or model.errors.kind is None else response.structure
     subjects = rows.subjects if blocks is None else blocks.blocks
+    spreads, of_rows = SpreadDraws(model, samples), rows.subjects
     rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
 
     def mean_log_density(reduce: Any) -> Floats:
@@ -125,6 +127,12 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
         )
         by_draw = ("error_variance", "shape", "rho", "level_ratios")
         at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
+        if spreads.has_sigmas:
+            ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)
+            variances = reduce(ratios * response.error_variance[:, None])
+            at_mean = replace(
+                at_mean, cluster_ratios=(of_rows, variances / at_mean.error_variance[:, None])
+            )
         terms = [replace(term, effects=reduce(term.effects)) for term in given_terms]
         given = Pointwise(
             fixed,

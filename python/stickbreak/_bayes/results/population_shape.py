@@ -35,17 +35,19 @@ class PopulationShape:
 def population_shape(
     partitions: Partitions, labels: Labels, centres: Floats, certainty: Floats, spreads: Floats
 ) -> PopulationShape:
-    """``centres`` has a row per point cluster, and ``spreads`` a component's covariance by draw."""
-    draws = np.repeat(np.arange(len(spreads)), partitions.n_clusters)
+    """``centres`` has a row per point cluster, and ``spreads`` each drawn cluster's covariance."""
+    n_draws = len(partitions.n_clusters)
+    draws = np.repeat(np.arange(n_draws), partitions.n_clusters)
     weights = partitions.weights / np.bincount(draws, partitions.weights)[draws]
     means = np.add.reduceat(weights[:, None] * partitions.atoms, partitions.starts)
     gaps = partitions.atoms - means[draws]
     between = np.add.reduceat(np.einsum("k,ki,kj->kij", weights, gaps, gaps), partitions.starts)
-    explained = np.trace(np.linalg.solve(between + spreads, between), axis1=1, axis2=2)
+    within = np.add.reduceat(weights[:, None, None] * spreads, partitions.starts)
+    explained = np.trace(np.linalg.solve(between + within, between), axis1=1, axis2=2)
     agreement = _agreement(partitions, labels)
 
-    kept = draws % -(-len(spreads) // _MOST_DRAWS) == 0
-    density = _Density(partitions.atoms[kept], weights[kept], spreads[draws[kept]])
+    kept = draws % -(-n_draws // _MOST_DRAWS) == 0
+    density = _Density(partitions.atoms[kept], weights[kept], spreads[kept])
     shallowest = _SHALLOW_DIP if agreement >= _AGREEMENT else _DEEP_DIP
     island = {int(h): int(h) for h in np.flatnonzero(certainty > 0.5)[:_MOST_CLUSTERS]}
     for a, b in itertools.combinations(list(island), 2):

@@ -13,6 +13,7 @@ from stickbreak._base.exceptions import (
 )
 from stickbreak._bayes.results import effects, parameters
 from stickbreak._bayes.results.prediction import Prediction, PredictionRequest
+from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.separation import separation_warning
@@ -52,7 +53,11 @@ class Posterior:
     @cached_property
     def partitions(self) -> Partitions:
         self.mixture()
-        return effects.partitions(self.group("clusters"), self.samples)
+        return effects.partitions(self.group("clusters"), self.model, self.samples)
+
+    @cached_property
+    def spreads(self) -> SpreadDraws:
+        return SpreadDraws(self.model, self.samples)
 
     def prediction(
         self,
@@ -73,6 +78,7 @@ class Posterior:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
         messages = [
             model.outcome.collapse_warning(samples.error_variance),
+            self.spreads.collapse_warning(),
             convergence_warning(self.draws, auxiliary),
         ]
         mixture, on_last_stick = model.specification.mixture, samples.first.last_stick_used

@@ -1,6 +1,6 @@
 """Predictions for any rows, at the level of the subject, its cluster or the population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
 from stickbreak._bayes.results import newcomers
 from stickbreak._bayes.results.newcomers import VisitHistory
 from stickbreak._bayes.results.population import PopulationDraws
+from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import (
     GivenTerm,
     ResponseDraws,
@@ -257,6 +258,8 @@ class Prediction:
         order, measurement = self._measurement(
             rows, past if self.correlated else None, table, units, draws
         )
+        if measurement is not None and not isinstance(effects, Newcomers):
+            measurement = self._with_cluster_ratios(measurement, table.iloc[order], draws)
         shared, varying = columns_of(model, model.design.matrices(table))
         return Predictor(
             shared=shared[order],
@@ -329,6 +332,20 @@ class Prediction:
             model, self.samples, draws, (weights[order], trials[order]), structure
         )
         return order, Measurement(response, self.noisy, seen[order])
+
+    def _with_cluster_ratios(
+        self, measurement: Measurement, rows: pd.DataFrame, draws: Integers
+    ) -> Measurement:
+        """A fitted subject has its cluster's σ, and the average subject the pooled one."""
+        if not (spreads := SpreadDraws(self.model, self.samples)).has_sigmas:
+            return measurement
+        if self.ids is None:
+            units, ratios = np.zeros(len(rows), np.intp), spreads.pooled_error_ratios[draws, None]
+        else:
+            distinct, units = np.unique(self.ids.find(rows), return_inverse=True)
+            ratios = spreads.error_ratios_of(distinct, draws)
+        response = replace(measurement.response, cluster_ratios=(units.astype(np.uint32), ratios))
+        return replace(measurement, response=response)
 
     def _fitted_effects(
         self, subjects: Integers, draws: Integers, posterior: PopulationDraws

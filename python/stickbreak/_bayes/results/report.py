@@ -41,6 +41,12 @@ def _heading(posterior: Posterior) -> str:
     ]
     if model.errors is not None:
         lines.append(f"Errors: {model.errors.title}")
+    if (spreads := model.specification.spreads).vary:
+        own = ["sigma"] * (spreads.error_shape is not None)
+        own += ["scale of the covariance" if spreads.is_scaled else "covariance"] * (
+            spreads.covariance_df is not None
+        )
+        lines.append(f"Each cluster has its own {' and '.join(own)}; the table pools them.")
     if (event := model.design.response.event) is not None:
         lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")
     if aliased := [model.names[j] for j in model.coordinates.aliased]:

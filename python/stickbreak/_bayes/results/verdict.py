@@ -7,6 +7,7 @@ from stickbreak._base.printing import Block
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.population_shape import PopulationShape
 from stickbreak._posterior import Clusters
+from stickbreak._process.specification import FiniteSticks
 
 _SURE = 0.8
 
@@ -18,8 +19,10 @@ def describe_population(clustering: Clustering) -> list[Block]:
         f"n_clusters (about {posterior.draws['n_clusters'].mean():.1f}) counts the mixture's "
         "components, however tiny or overlapping, so it exceeds the number of groups."
     )
+    if isinstance(process := posterior.mixture().process, FiniteSticks):
+        return [_as_asked(process.k, clusters, shape), *clusters._table()]
     if shape.is_grouped:
-        return [_groups(clusters, shape), *clusters._table(), components]
+        return [f"Distinct groups: {_groups(clusters, shape)}", *clusters._table(), components]
     if shape.normal and is_dp:
         finding = "One population: the data show no differences between the subjects."
     elif shape.normal:
@@ -48,9 +51,21 @@ def describe_population(clustering: Clustering) -> list[Block]:
     ]
 
 
+def _as_asked(k: int, clusters: Clusters, shape: PopulationShape) -> str:
+    text = f"Finite({k}) sets the number of clusters, and is no evidence for it."
+    if clusters.k < k:
+        verb = "is" if clusters.k == 1 else "are"
+        text += f" Only {clusters.k} of them {verb} the likeliest for any subject."
+    if clusters.k == 1:
+        return text
+    if not shape.is_grouped:
+        text += " The data show no clear gap between them, so they may be cuts of one population."
+    return f"{text} Here {_groups(clusters, shape)}"
+
+
 def _groups(clusters: Clusters, shape: PopulationShape) -> str:
     text = (
-        f"Distinct groups: the subjects fall into {clusters.k} clusters, and "
+        f"the subjects fall into {clusters.k} clusters, and "
         f"{np.mean(clusters._sureness >= _SURE):.0%} of them belong to theirs with a probability "
         f"of at least {_SURE}."
     )

@@ -40,6 +40,8 @@ class ResponseDraws:
     shape: Floats
     rho: Floats
     level_ratios: Floats
+    # Of σ² where the rows' clusters are known: each row's unit, and the ratios by draw and unit.
+    cluster_ratios: tuple[Labels, Floats] | None = None
 
     @classmethod
     def of(
@@ -79,9 +81,8 @@ class Visits:
 
 
 def columns_of(model: Model, matrices: Matrices) -> tuple[Floats, Floats]:
-    """``[fixed, penalised, offset]``, and the first group term's."""
-    shared = np.column_stack([matrices.fixed, matrices.penalised, matrices.offset])
-    return shared, model.coordinates.scale * model.coordinates.varying(matrices)
+    """The average subject's, and the first group term's."""
+    return matrices.population, model.coordinates.scale * model.coordinates.varying(matrices)
 
 
 def visits_of(

@@ -1,6 +1,6 @@
 """Where a chain stopped, in flat arrays. The core's structs of these names explain them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from stickbreak._files import saved
 @saved(
     "bayes.term_checkpoint",
     "within_root base_root concentration labels atoms effects variance_proposal "
-    "covariance_proposal log_step effect_sums effect_squares centre_sums",
+    "covariance_proposal log_step effect_sums effect_squares centre_sums ratios",
 )
 @dataclass(frozen=True)
 class TermCheckpoint:
@@ -29,6 +29,7 @@ class TermCheckpoint:
     effect_sums: Floats
     effect_squares: Floats
     centre_sums: Floats
+    ratios: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @saved(

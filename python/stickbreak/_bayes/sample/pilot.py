@@ -1,16 +1,20 @@
-"""The process of a ``dp`` or ``dpm`` term, whose default base measure comes from a pilot run."""
+"""The process of a ``dp`` or ``dpm`` term, and the default priors that come from a pilot run."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stickbreak._base.types import Floats
 from stickbreak._bayes.sample.running import sampler
-from stickbreak._bayes.specify.building import prior_spread
+from stickbreak._bayes.sample.samples import Arrays
+from stickbreak._bayes.specify.building import default_bends, prior_spread, ridge_spec
 from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.prior_keys import smooth_key
 from stickbreak._bayes.specify.specification import Mixture, SamplerData, TermPrior
-from stickbreak._design import Group
+from stickbreak._design import Part
 from stickbreak._posterior.runner import run_one_chain
 from stickbreak._posterior.sampling import Settings
 from stickbreak._posterior.variance_priors import (
@@ -18,58 +22,103 @@ from stickbreak._posterior.variance_priors import (
     covariance_spec,
     default_within,
     margins,
+    variance_spec,
 )
 from stickbreak._process.laws import Sticks
 from stickbreak._process.specification import Urn, positive_spec
-from stickbreak.priors import InverseWishart
+from stickbreak.priors import InverseGamma, InverseWishart
 
 # The pilot's seed is fixed, so that the prior does not depend on the user's.
 _PILOT = Settings(chains=1, warmup=40, draws=100, thin=1, threads=1, seed=0, subject_stride=100)
+# The scale of the prior on the centre of separate error variances, as a share of the pooled one.
+# Under a prior that reached to zero, a subject whose values are all equal would pull it there.
+_CENTRE_SCALE = 0.25
 
 
-def with_process(model: Model, law: Urn | Sticks, rows: SamplerData, threads: int) -> Model:
-    if (group := model.group) is None or group.kind == "normal":
+def with_process(
+    model: Model, law: Urn | Sticks, rows: SamplerData, given: Collection[str], threads: int
+) -> Model:
+    """``given`` has the keys of the priors that the user chose."""
+    if (group := model.group) is None or (part := group.by_cluster) is None:
         return model
-    priors, specification = dict(model.priors), model.specification
-    concentration = positive_spec("concentration", priors.get("concentration", 1.0))
-    if "base" in priors:
-        base = covariance_spec("base", priors["base"], group, model.coordinates.to_user)
+    priors, specification, coordinates = dict(model.priors), model.specification, model.coordinates
+    pilot = _Pilot(model, part, rows, threads)
+    if "base" in given:
+        base = covariance_spec("base", priors["base"], part, pilot.to_user)
     else:
-        priors["base"], base = _default_base(model, group, rows, threads)
-    first = replace(specification.terms[0], mixture=Mixture(base, law, concentration))
+        priors["base"], base = _default_base(pilot)
+    if specification.spreads.error_shape is not None and "sigma2" not in given:
+        variance = pilot.error_variance
+        if part.start > 0 and group.by_subject is not None:
+            variance = min(variance, replace(pilot, part=group.by_subject).error_variance)
+        priors["sigma2"] = InverseGamma(1, _CENTRE_SCALE * variance * coordinates.error_scale**2)
+        error = variance_spec("sigma2", priors["sigma2"], 1 / coordinates.error_scale)
+        specification = replace(specification, error=error)
+    concentration = positive_spec("concentration", priors.get("concentration", 1.0))
+    departures = ridge_spec(smooth_key("base", part), priors, part, coordinates)
+    first = replace(specification.terms[0], mixture=Mixture(base, law, concentration, departures))
     return replace(model, priors=priors, specification=specification.with_first_term(first))
 
 
-def _default_base(
-    model: Model, group: Group, rows: SamplerData, threads: int
-) -> tuple[Any, Covariance]:
+@dataclass(frozen=True)
+class _Pilot:
+    """The model with normal subject effects on one part's columns, in place of its first term."""
+
+    model: Model
+    part: Part
+    rows: SamplerData
+    threads: int
+
+    @property
+    def to_user(self) -> Floats:
+        return self.model.coordinates.to_user[self.part.places, self.part.places]
+
+    @cached_property
+    def prior(self) -> Covariance:
+        basis = self.model.coordinates.effect_basis[self.part.places, self.part.places]
+        prior = default_within(self.part, basis, self._spread)
+        return covariance_spec("base", prior, self.part, self.to_user)
+
+    @property
+    def _spread(self) -> float:
+        return prior_spread(self.model.outcome, self.model.coordinates)
+
+    @cached_property
+    def _draws(self) -> tuple[Arrays, list[Arrays]]:
+        model, part, rows = self.model, self.part, self.rows
+        if model.design.groups[0].parts is not None:
+            nestings = [each for each in rows.nestings if 0 not in (each.coarse, each.fine)]
+            varying = [rows.varying[0][:, part.all_places], *rows.varying[1:]]
+            rows = replace(rows, varying=varying, nestings=nestings)
+        bends = ridge_spec("", {"": default_bends(self._spread)}, part, model.coordinates)
+        normal = model.specification.with_first_term(TermPrior(self.prior, bends=bends))
+        return run_one_chain(sampler(rows, normal, ()), replace(_PILOT, threads=self.threads), 0)[0]
+
+    @property
+    def error_variance(self) -> float:
+        return float(self._draws[0]["error_variance"].mean())
+
+    @property
+    def covariance(self) -> Floats:
+        model, (common, terms), size = self.model, self._draws, len(self.part.effects)
+        width = size + self.part.penalised
+        covariance = terms[0]["within_cov"].reshape(-1, width, width).mean(axis=0)[:size, :size]
+        # Centres closer than the noise in one subject's own estimate could not be told apart.
+        noise = model.row_noise(common["error_variance"], common["shape"])
+        floor, basis = noise * model.n_subjects / model.observations.n_used, self.prior.basis
+        if self.part.diagonal:
+            to_user = np.linalg.inv(basis)
+            variances = np.maximum(np.diag(to_user @ covariance @ to_user.T), floor)
+            return np.asarray(basis * variances @ basis.T)
+        values, vectors = np.linalg.eigh(covariance)
+        return np.asarray(vectors * np.maximum(values, floor) @ vectors.T)
+
+
+def _default_base(pilot: _Pilot) -> tuple[Any, Covariance]:
     """An inverse Wishart whose mean is twice the subjects' covariance under normal effects."""
-    size, to_user = len(group.columns), model.coordinates.to_user
-    scale = 10 * _pilot_covariance(model, group, rows, threads)
+    size, to_user, scale = len(pilot.part.effects), pilot.to_user, 10 * pilot.covariance
     in_units = InverseWishart(size + 6, to_user @ scale @ to_user.T)
-    if group.diagonal:
+    if pilot.part.diagonal:
         each = list(margins(in_units))
-        return each, covariance_spec("base", each, group, to_user)
+        return each, covariance_spec("base", each, pilot.part, to_user)
     return in_units, Covariance(InverseWishart(size + 6, scale), np.eye(size))
-
-
-def _pilot_covariance(model: Model, group: Group, rows: SamplerData, threads: int) -> Floats:
-    size, coordinates = len(group.columns), model.coordinates
-    prior = default_within(
-        group, coordinates.effect_basis, prior_spread(model.outcome, coordinates)
-    )
-    within = covariance_spec("base", prior, group, coordinates.to_user)
-    normal = model.specification.with_first_term(TermPrior(within))
-    (common, terms), _ = run_one_chain(
-        sampler(rows, normal, ()), replace(_PILOT, threads=threads), 0
-    )
-    covariance = terms[0]["within_cov"].reshape(-1, size, size).mean(axis=0)
-    # Centres closer than the noise in one subject's own estimate could not be told apart.
-    noise = model.row_noise(common["error_variance"], common["shape"])
-    floor = noise * len(group.subjects) / model.observations.n_used
-    if group.diagonal:
-        to_user = np.linalg.inv(within.basis)
-        variances = np.maximum(np.diag(to_user @ covariance @ to_user.T), floor)
-        return np.asarray(within.basis * variances @ within.basis.T)
-    values, vectors = np.linalg.eigh(covariance)
-    return np.asarray(vectors * np.maximum(values, floor) @ vectors.T)

@@ -1,6 +1,6 @@
 """The core's draws, pooled over the chains and still in the sampler's coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -20,21 +20,21 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 ChainResult: TypeAlias = tuple[tuple[Arrays, list[Arrays]], dict[str, Any]]
 
 _BY_SUBJECT = ("labels", "effects")
-_BY_CLUSTER = ("atoms", "weights", "sizes")
+_BY_CLUSTER = ("atoms", "weights", "sizes", "spreads")
 _ENOUGH_STORED = 64
 
 
 @saved(
     "bayes.term_draws",
     "within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used atoms "
-    "weights sizes labels effects",
+    "weights sizes labels effects new_spreads spreads",
 )
 @dataclass(frozen=True)
 class TermDraws:
     """Of one group term. What it lacks is zero or empty, as the core's struct of this name says.
 
-    ``atoms``, ``weights`` and ``sizes`` list each draw's clusters in turn. ``labels`` and
-    ``effects`` are kept only for the stored draws.
+    ``atoms``, ``weights``, ``sizes`` and ``spreads`` list each draw's clusters in turn. ``labels``
+    and ``effects`` are kept only for the stored draws.
     """
 
     within_cov: Floats
@@ -49,6 +49,8 @@ class TermDraws:
     sizes: Labels
     labels: Labels
     effects: Singles
+    new_spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def clusters_of(self, draws: Integers) -> Mask:
         """Which of the listed clusters belong to some draws."""
@@ -104,8 +106,12 @@ class Samples:
         for term, (draws, prior) in enumerate(zip(terms, specification.terms, strict=True)):
             q, listed = len(model.coordinates.bases[term]), int(draws["n_clusters"].sum())
             n, is_mixture = len(model.design.groups[term].subjects) if q else 0, bool(prior.mixture)
+            varies, part = prior.spreads.vary, model.design.groups[term].by_subject if q else None
+            spread = (2 + (len(part.effects) if part else 0) ** 2) * varies
             _reshape(
                 draws,
+                new_spreads=(total * varies, spread),
+                spreads=(listed * varies, spread),
                 **dict.fromkeys(("within_cov", "base_cov", "measure_cov"), (total, q, q)),
                 n_clusters=(total,),
                 measure_mean=(total, q),

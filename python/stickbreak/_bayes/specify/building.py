@@ -13,14 +13,15 @@ from stickbreak._bayes.specify.coordinates import Coordinates, FixedPart, find_c
 from stickbreak._bayes.specify.error_model import ErrorModel
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.outcome import Outcome
-from stickbreak._bayes.specify.prior_keys import PriorKeys
+from stickbreak._bayes.specify.prior_keys import PriorKeys, smooth_key
 from stickbreak._bayes.specify.separation import separating_columns
 from stickbreak._bayes.specify.specification import (
     Ridge,
     Specification,
     TermPrior,
 )
-from stickbreak._design import DaskObservations, Design, Group, Observations
+from stickbreak._bayes.specify.spreads import SpreadRequest
+from stickbreak._design import DaskObservations, Design, Group, Observations, Part
 from stickbreak._design.parts import Listed, Parts, distinct_rows
 from stickbreak._posterior.variance_priors import (
     covariance_spec,
@@ -40,12 +41,12 @@ class ModelInputs:
     observations: Observations
     outcome: Outcome
     errors: ErrorModel | None
+    spreads: SpreadRequest
 
 
-def build_model(inputs: ModelInputs, keys: PriorKeys, priors: object) -> Model:
+def build_model(inputs: ModelInputs, keys: PriorKeys, chosen: dict[str, Any]) -> Model:
     """A process is still to be added, since its default base measure takes a pilot run."""
-    design, outcome = inputs.design, inputs.outcome
-    chosen, names = keys.read(priors, design), keys.coefficients
+    design, outcome, names = inputs.design, inputs.outcome, keys.coefficients
 
     rows, each = inputs.observations, coefficient_priors.prior_of_each(names, chosen)
     # A link's first guess needs all rows at once.
@@ -126,6 +127,31 @@ def prior_spread(outcome: Outcome, coordinates: Coordinates) -> float:
     return coordinates.scale if outcome.is_linear else _LINK_SPREAD
 
 
+def default_bends(spread: float) -> HalfT:
+    """Of the root mean square, over the data, of a curve's penalised part."""
+    return HalfT(3, spread)
+
+
+def ridge_spec(
+    key: str, priors: dict[str, Any], part: Part, coordinates: Coordinates
+) -> Ridge | None:
+    """Of the penalised columns in a part of a group term."""
+    if not part.penalised:
+        return None
+    places = part.penalised_places
+    return Ridge(places.start, places.stop, variance_spec(key, priors[key], 1 / coordinates.scale))
+
+
+def _term_prior(
+    key: str, priors: dict[str, Any], group: Group, coordinates: Coordinates, term: int
+) -> TermPrior:
+    if (part := group.by_subject) is None:
+        return TermPrior(None)
+    to_user = coordinates.scale * coordinates.bases[term][part.places, part.places]
+    bends = ridge_spec(smooth_key(group.name, part), priors, part, coordinates)
+    return TermPrior(covariance_spec(key, priors[key], part, to_user), bends=bends)
+
+
 def _defaults(
     inputs: ModelInputs, keys: PriorKeys, coordinates: Coordinates, given: dict[str, Any]
 ) -> dict[str, Any]:
@@ -144,7 +170,10 @@ def _defaults(
             Whitened(10 * spread) if outcome.is_linear else Whitened(spread, 4 * spread)
         )
     for key, group, basis in zip(keys.groups, design.groups, coordinates.bases, strict=False):
-        defaults[key] = default_within(group, basis, spread)
+        if (part := group.by_subject) is not None:
+            defaults[key] = default_within(part, basis[part.places, part.places], spread)
+    defaults |= dict.fromkeys(keys.group_smooths, default_bends(spread))
+    defaults |= inputs.spreads.defaults(design.groups[0].by_subject if design.groups else None)
     if outcome.shape is not None:
         defaults |= [outcome.shape]
     if inputs.errors is not None and inputs.errors.has_rho:
@@ -163,12 +192,13 @@ def _without_process(
         ridges.append(Ridge(size, size + smooth.spline.width, variance))
         size = ridges[-1].stop
     precision, shift = coefficient_priors.gaussian_part(names, priors, coordinates, size)
-    covariances = [
-        None
-        if group.kind == "dp"
-        else covariance_spec(key, priors[key], group, coordinates.scale * basis)
-        for key, group, basis in zip(keys.groups, design.groups, coordinates.bases, strict=False)
+    terms = [
+        _term_prior(key, priors, group, coordinates, term)
+        for term, (key, group) in enumerate(zip(keys.groups, design.groups, strict=True))
     ]
+    if inputs.spreads.keys:
+        spreads = inputs.spreads.specify(priors, design.groups[0].by_subject, terms[0].within)
+        terms[0] = replace(terms[0], spreads=spreads)
     shape = None if inputs.outcome.shape is None else inputs.outcome.shape[0]
     return Specification(
         precision=precision,
@@ -178,7 +208,7 @@ def _without_process(
         error=variance_spec("sigma2", priors["sigma2"], 1 / coordinates.error_scale)
         if inputs.outcome.is_linear
         else 1.0,
-        terms=tuple(map(TermPrior, covariances or [None])),
+        terms=tuple(terms or [TermPrior(None)]),
         shape=1.0 if shape is None else positive_spec(shape, priors[shape]),
         rho=errors.rho_range(priors["rho"], inputs.observations.fitted)
         if errors is not None and errors.has_rho

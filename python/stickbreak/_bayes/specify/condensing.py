@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
+from stickbreak._base.types import Labels
 from stickbreak._bayes.specify.coordinates import Coordinates
 from stickbreak._bayes.specify.model import CondensedFrame, Model
 from stickbreak._bayes.specify.specification import CondensedRows, Rows
@@ -31,7 +32,8 @@ def weighted_rows(
 def condensed_rows(model: Model) -> CondensedRows:
     rows = model.observations
     read = partial(weighted_rows, model.design, model.coordinates, rows.weights_column)
-    return rows.parts.map(read).reduce(_condense, _stack)
+    counted = None if model.specification.spreads.error_shape is None else model.n_subjects
+    return rows.parts.map(read).reduce(partial(_first_condensed, counted), _stack)
 
 
 def condense_frame(model: Model) -> CondensedFrame:
@@ -45,16 +47,31 @@ def condense_frame(model: Model) -> CondensedFrame:
     return CondensedFrame(condensed_rows(model), float(log_weights), means)
 
 
-def _condense(rows: Rows) -> CondensedRows:
-    made = _core.condense_rows(rows)
-    table = made["rows"].reshape(len(made["subjects"]), -1)
+def _first_condensed(n_subjects: int | None, rows: Rows) -> CondensedRows:
+    """Given their number, the subjects keep their own residuals."""
+    if n_subjects is None:
+        return _condense(rows, None)
+    return _condense(rows, np.bincount(rows.subjects, minlength=n_subjects).astype(np.uint32))
+
+
+def _condense(rows: Rows, visits: Labels | None) -> CondensedRows:
+    made = _core.condense_rows(rows, visits is None)
+    table = made["rows"].reshape(
+        len(made["subjects"]), rows.varying.shape[1] + rows.shared.shape[1] + 1
+    )
     count = len(rows.response) if rows.count is None else rows.count
-    return CondensedRows(table, made["subjects"], rows.varying.shape[1], count)
+    return CondensedRows(table, made["subjects"], rows.varying.shape[1], count, visits)
 
 
 def _stack(parts: list[CondensedRows]) -> CondensedRows:
     q, count = parts[0].n_effects, sum(part.count for part in parts)
-    subjects = np.concatenate([part.subjects for part in parts])
-    whole = CondensedRows(np.vstack([part.table for part in parts]), subjects, q, count)
-    least = max(q, 1) * len(pd.unique(subjects)) + whole.table.shape[1]
-    return _condense(whole.rows) if len(subjects) >= _WORTHWHILE * least else whole
+    subjects, table = (
+        np.concatenate([part.subjects for part in parts]),
+        np.vstack([part.table for part in parts]),
+    )
+    counts = [part.visits for part in parts if part.visits is not None]
+    whole = CondensedRows(
+        table, subjects, q, count, np.sum(counts, 0, np.uint32) if counts else None
+    )
+    least = (table.shape[1] if counts else max(q, 1)) * len(pd.unique(subjects)) + table.shape[1]
+    return _condense(whole.rows, whole.visits) if len(subjects) >= _WORTHWHILE * least else whole

@@ -26,7 +26,7 @@ _ALIASED = 1e-9
 @saved(
     "bayes.coordinates",
     "scale mean_weight origin fixed_basis effect_basis level aliased effects_as_fixed "
-    "other_bases constant",
+    "other_bases constant effect_roots",
 )
 @dataclass(frozen=True)
 class Coordinates:
@@ -49,6 +49,8 @@ class Coordinates:
     other_bases: tuple[Floats, ...] = ()
     # The θ of a curve that is flat at 1.
     constant: Floats | None = None
+    # For each group term, a root of its columns' mean cross-products in the sampler's coordinates.
+    effect_roots: tuple[Floats, ...] = ()
 
     @property
     def bases(self) -> tuple[Floats, ...]:
@@ -61,6 +63,10 @@ class Coordinates:
     @property
     def to_user(self) -> Floats:
         return self.scale * self.effect_basis
+
+    def metric(self, term: int = 0) -> Floats:
+        """Takes a term's effects to where distances are those of their curves over the data."""
+        return self.effect_roots[term] if self.effect_roots else np.eye(len(self.bases[term]))
 
     def shared(self, matrices: Matrices) -> Floats:
         return np.hstack([matrices.fixed @ self.fixed_basis, matrices.penalised])
@@ -147,6 +153,11 @@ def find_coordinates(
         effects_as_fixed=_effects_as_fixed(design, fixed, effects[0], aliased),
         other_bases=tuple(bases[1:]),
         constant=flat,
+        effect_roots=tuple(
+            np.linalg.qr(z @ basis).R for z, basis in zip(effects, bases, strict=True)
+        )
+        if any(group.parts for group in design.groups)
+        else (),
     )
 
 
@@ -203,24 +214,27 @@ def _usable_columns(
     return kept, aliased
 
 
-def _effect_basis(design: Design, term: int, effects: Floats) -> Floats:
-    if dependent := _dependent(effects):
-        group = design.groups[term]
-        raise InputError(
-            f"in {group.text}, {listed(group.effects[j] for j in dependent)} is constant or a "
-            "combination of the effects before it. Remove it from the term."
-        )
-    root = np.linalg.qr(effects).R
-    return invert_upper(root * np.sign(root.diagonal())[:, None])
+def _effect_basis(design: Design, term: int, columns: Floats) -> Floats:
+    """Whitens each part's unpenalised columns. Penalised ones keep the scale of their prior."""
+    basis = np.eye(columns.shape[1])
+    for part in design.groups[term].each_part if design.groups else ():
+        if dependent := _dependent(columns[:, part.places]):
+            raise InputError(
+                f"in {part.text}, {listed(part.effects[j] for j in dependent)} is constant or a "
+                "combination of the effects before it. Remove it from the term."
+            )
+        root = np.linalg.qr(columns[:, part.places]).R
+        basis[part.places, part.places] = invert_upper(root * np.sign(root.diagonal())[:, None])
+    return basis
 
 
 def _effects_as_fixed(design: Design, fixed: Floats, effects: Floats, aliased: list[int]) -> Floats:
     mapping = np.zeros((fixed.shape[1], effects.shape[1]))
-    if not design.groups or design.groups[0].kind == "normal":
+    if not design.groups or (part := design.groups[0].by_cluster) is None:
         return mapping
     kept = [j for j in range(fixed.shape[1]) if j not in aliased]
     lengths = np.maximum(np.linalg.norm(fixed[:, kept], axis=0), 1e-300)
-    for k, effect in enumerate(design.groups[0].columns):
+    for k, effect in enumerate(design.groups[0].columns[part.places], part.start):
         if twins := [j for j in kept if design.fixed[j].parts == effect.parts]:
             mapping[twins[0], k] = 1
         else:

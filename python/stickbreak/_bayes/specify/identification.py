@@ -24,8 +24,17 @@ def warn_if_unidentified(model: Model) -> None:
         return
     table = model.observations.fitted
     for group, prior in zip(model.design.groups, model.specification.terms, strict=False):
-        if prior.within is None or isinstance(prior.within.prior, np.ndarray):
+        if (
+            prior.within is None
+            or isinstance(prior.within.prior, np.ndarray)
+            or not group.by_subject
+        ):
             continue
+        # Only the subjects' unpenalised columns have a covariance to identify.
+        part = group.by_subject
+        group = Group(
+            "normal", part.text, part.diagonal, group.columns[part.places], group.subjects
+        )
         cause = _cause(model, group, table.iloc[:_FIRST_ROWS])
         if cause is not None and (cause := _cause(model, group, table)) is not None:
             warn(cause, DataWarning)

@@ -64,9 +64,12 @@ class Model:
     def n_subjects(self) -> int:
         return 0 if self.group is None else len(self.group.subjects)
 
-    @property
-    def n_effects(self) -> int:
-        return len(self.coordinates.effect_basis)
+    def to_effects(self, names: list[str], term: int = 0) -> Floats:
+        """Name by column: from the sampler's coordinates to some effects in the data's units."""
+        coordinates = self.coordinates
+        return self.design.groups[term].summing(names) @ (
+            coordinates.scale * coordinates.bases[term]
+        )
 
     @property
     def rereads_rows(self) -> bool:

@@ -8,14 +8,15 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.specify.condensing import condensed_rows, weighted_rows
 from stickbreak._bayes.specify.error_model import nested
 from stickbreak._bayes.specify.model import Model
-from stickbreak._bayes.specify.specification import Nesting, Rows, SamplerData
+from stickbreak._bayes.specify.specification import CondensedRows, Nesting, Rows, SamplerData
 from stickbreak._design import Matrices, parts
 
 
 def sampler_data(model: Model) -> SamplerData:
     if model.rereads_rows:
         return _every_row(model)
-    rows = _gaussian_rows(model)
+    found = _gaussian_rows(model)
+    rows, visits = (found, None) if isinstance(found, Rows) else (found.rows, found.visits)
     ones = np.broadcast_to(1.0, len(rows.response))
     return SamplerData(
         family="gaussian",
@@ -30,16 +31,17 @@ def sampler_data(model: Model) -> SamplerData:
         nestings=[],
         structure=None,
         count=len(ones) if rows.count is None else rows.count,
+        visits=visits,
     )
 
 
-def _gaussian_rows(model: Model) -> Rows:
+def _gaussian_rows(model: Model) -> Rows | CondensedRows:
     """Independent and of one variance, so that the sampler needs to read them only once."""
     if model.condensed is not None:
-        return model.condensed.rows.rows
+        return model.condensed.rows
     rows, known = model.observations, None if model.errors is None else model.errors.matrix
     if known is None and rows.n_used > parts.SLICE_ROWS:
-        return condensed_rows(model).rows
+        return condensed_rows(model)
     weighted = weighted_rows(model.design, model.coordinates, rows.weights_column, rows.fitted)
     return weighted if known is None else _whitened(weighted, known)
 
@@ -88,12 +90,13 @@ def _whitened(rows: Rows, correlation: Floats) -> Rows:
 
 def _nestings(model: Model, matrices: Matrices, subjects: list[Integers]) -> list[Nesting]:
     """One for each column that a term shares with a term nested in it."""
-    found, bases = [], model.coordinates.bases
-    terms = [term for term, group in enumerate(model.design.groups) if group.kind != "dp"]
-    for coarse, fine in itertools.permutations(terms, 2):
-        pairs = itertools.product(
-            enumerate(matrices.varying[coarse].T), enumerate(matrices.varying[fine].T)
-        )
+    found, bases, columns = [], {}, {}
+    for term, group in enumerate(model.design.groups):
+        if (part := group.by_subject) is not None:
+            bases[term] = model.coordinates.bases[term][part.places, part.places]
+            columns[term] = matrices.varying[term][:, part.places].T
+    for coarse, fine in itertools.permutations(bases, 2):
+        pairs = itertools.product(enumerate(columns[coarse]), enumerate(columns[fine]))
         common = [(i, j) for (i, above), (j, below) in pairs if np.array_equal(above, below)]
         if common and nested(subjects[fine], subjects[coarse]):
             up, down = (

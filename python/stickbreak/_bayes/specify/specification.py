@@ -21,15 +21,19 @@ class Rows:
     count: int | None = None
 
 
-@saved("bayes.condensed_rows", "table subjects n_effects count")
+@saved("bayes.condensed_rows", "table subjects n_effects count visits")
 @dataclass(frozen=True)
 class CondensedRows:
-    """Few rows ``[z w y]`` with the likelihood of ``count`` measurements."""
+    """Few rows ``[z w y]`` with the likelihood of ``count`` measurements.
+
+    Where each subject keeps its own residuals, ``visits`` counts its measurements.
+    """
 
     table: Floats
     subjects: Labels
     n_effects: int
     count: int
+    visits: Labels | None = None
 
     @property
     def rows(self) -> Rows:
@@ -48,7 +52,7 @@ class Nesting:
 
 @dataclass(frozen=True)
 class SamplerData:
-    """``varying`` and ``subjects`` have an entry for each term. ``count`` is as in ``Rows``."""
+    """``varying`` and ``subjects`` are by term. ``count`` and ``visits`` are of condensed rows."""
 
     family: str
     link: str
@@ -62,6 +66,7 @@ class SamplerData:
     nestings: list[Nesting]
     structure: Structure | None
     count: int
+    visits: Labels | None = None
 
 
 @saved("bayes.ridge", "start stop variance")
@@ -83,19 +88,37 @@ class Hierarchy:
     variance: Variance
 
 
-@saved("bayes.mixture", "base process concentration")
+@saved("bayes.mixture", "base process concentration departures")
 @dataclass(frozen=True)
 class Mixture:
     base: Covariance
     process: Urn | Sticks
     concentration: float | Gamma | Grid
+    departures: Ridge | None = None
 
 
-@saved("bayes.term_prior", "within mixture")
+@saved("bayes.spreads", "error_shape covariance_df is_scaled is_diagonal")
+@dataclass(frozen=True)
+class Spreads:
+    """The priors of the clusters' own σ² and Σ around their centres; None for what they share."""
+
+    error_shape: float | None = None
+    covariance_df: float | None = None
+    is_scaled: bool = False
+    is_diagonal: bool = False
+
+    @property
+    def vary(self) -> bool:
+        return self.error_shape is not None or self.covariance_df is not None
+
+
+@saved("bayes.term_prior", "within mixture bends spreads")
 @dataclass(frozen=True)
 class TermPrior:
     within: Covariance | None
     mixture: Mixture | None = None
+    bends: Ridge | None = None
+    spreads: Spreads = Spreads()
 
 
 @saved("bayes.specification", "precision shift smooths hierarchies error terms shape rho")
@@ -116,6 +139,10 @@ class Specification:
     def mixture(self) -> Mixture | None:
         """Only the first term can have one."""
         return self.terms[0].mixture
+
+    @property
+    def spreads(self) -> Spreads:
+        return self.terms[0].spreads
 
     def with_first_term(self, prior: TermPrior) -> "Specification":
         return replace(self, terms=(prior, *self.terms[1:]))

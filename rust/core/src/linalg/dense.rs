@@ -58,6 +58,10 @@ impl<'a> Upper<'a> {
         &self.rows[i * self.width..][i..self.width]
     }
 
+    pub fn log_determinant(self) -> f64 {
+        (0..self.rows.len() / self.width).map(|i| self.row(i)[0].ln()).sum()
+    }
+
     /// `x ← U x`
     pub fn apply(self, x: &mut [f64]) {
         (0..x.len()).for_each(|i| x[i] = dot(self.row(i), &x[i..]));
@@ -144,8 +148,13 @@ impl Solver {
         self.load(gaussian, |i| i);
         self.rows.iter_mut().step_by(self.width + 1).for_each(|entry| *entry += ridge);
         eliminate(&mut self.rows, self.width, size)?;
-        let rows = self.rows.chunks_exact(self.width).enumerate();
-        Ok(rows.map(|(i, row)| 0.5 * row[size].powi(2) - row[i].ln()).sum())
+        Ok(self.log_factored_integral())
+    }
+
+    /// The same, of the Gaussian whose factor the solver holds.
+    pub fn log_factored_integral(&self) -> f64 {
+        self.whitened_mean().map(|mean| 0.5 * mean * mean).sum::<f64>()
+            - self.root().log_determinant()
     }
 
     /// Integrates out every entry but the run of `margin.size()` entries from `start`.

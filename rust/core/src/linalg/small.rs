@@ -20,7 +20,7 @@ macro_rules! with_dim {
     ([$($exact:literal),*], $size:expr, |$dim:ident| $body:expr) => {
         match $size {
             $($exact => $crate::linalg::Dim::<$exact>::of($exact).apply_to(|$dim| $body),)*
-            size if size <= 10 => $crate::linalg::Dim::<10>::of(size).apply_to(|$dim| $body),
+            size if size <= 12 => $crate::linalg::Dim::<12>::of(size).apply_to(|$dim| $body),
             size => $crate::linalg::Dim::<{ $crate::linalg::MAX_DIM }>::of(size).apply_to(|$dim| $body),
         }
     };
@@ -46,6 +46,12 @@ impl<const Q: usize> Dim<Q> {
     pub(crate) fn of(size: usize) -> Self {
         debug_assert!(size == Q || (Q > EXACT && size < Q));
         Self(size)
+    }
+
+    /// The first so many entries, where the capacity allows a smaller dimension, and else all.
+    #[inline(always)]
+    pub fn leading(self, size: usize) -> Self {
+        if Q <= EXACT { self } else { Self(size.min(self.0)) }
     }
 
     /// Inlined, every size would pay for the stack that the largest needs.

@@ -27,7 +27,7 @@ impl<'a> Chain<'a> {
             trades: Vec::with_capacity(coarse.max().unwrap_or(0)),
         };
         for (index, term) in model.terms.iter().enumerate() {
-            chain.state.terms[index].atoms.reserve(term.room());
+            chain.state.terms[index].clusters.reserve(term.room());
             chain.turn(index).refresh_subjects();
         }
         chain
@@ -43,6 +43,7 @@ impl<'a> Chain<'a> {
             self.rows.are_read = self.model.terms.len() == 1;
         }
         self.trade_nested_effects();
+        self.recentre_errors();
         self.update_outcome();
         if warming_up {
             self.tune_outcome();
@@ -65,12 +66,16 @@ impl<'a> Chain<'a> {
         for other in (0..terms.len()).filter(|&other| other != index) {
             model.terms[other].add_effects(&terms[other], &mut rows.rest);
         }
+        if index > 0 {
+            rows.weigh_by_cluster(model, &terms[0]);
+        }
         let (term, state, space) = (&model.terms[index], &mut terms[index], &mut spaces[index]);
         Turn { model, term, common, state, space, rows, rng }
     }
 
-    /// Sets the working rows' current linear predictors.
+    /// Sets the working rows' current linear predictors, and their weights.
     pub fn predict(&mut self) {
+        self.rows.weigh_by_cluster(self.model, &self.state.terms[0]);
         let (model, etas) = (self.model, &mut self.rows.current.etas);
         etas.assign(&model.outcome.offset);
         model.shared.add_product(&self.state.common.coefficients, etas);

@@ -1,7 +1,7 @@
 //! Where a chain stopped: all that it needs to go on as if it had not.
 
 use super::record::{Recorder, SubjectSums};
-use super::{Chain, Turn, padded};
+use super::{Chain, Cluster, Ratios, Turn, padded};
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::process::Partition;
@@ -41,9 +41,10 @@ pub struct TermCheckpoint {
     pub within_root: Vec<f64>,
     pub base_root: Vec<f64>,
     pub concentration: f64,
-    /// Each subject's slot, and each slot's atom.
+    /// Each subject's slot, and each slot's atom and any ratios.
     pub labels: Vec<u32>,
     pub atoms: Vec<f64>,
+    pub ratios: Vec<f64>,
     pub effects: Vec<f64>,
     /// The tuned roots of the Hamiltonian move and of the walk on Σ, and the coefficients' step.
     pub variance_proposal: Vec<f64>,
@@ -126,13 +127,18 @@ impl TermCheckpoint {
     fn take(chain: &Chain, index: usize, sums: &SubjectSums) -> Self {
         let (term, state) = (&chain.model.terms[index], &chain.state.terms[index]);
         let (space, n) = (&chain.spaces[index], term.n_subjects());
-        let atoms = state.atoms.iter().take(state.partition.sizes().len());
+        let clusters = state.clusters.iter().take(state.partition.sizes().len());
+        let with_ratios = clusters.clone().filter(|_| term.ratios.varies());
         Self {
             within_root: state.within_root.clone(),
             base_root: state.base_root.clone(),
             concentration: state.concentration,
             labels: state.partition.labels().to_vec(),
-            atoms: atoms.flat_map(|atom| &atom[..term.widths.cluster]).copied().collect(),
+            atoms: clusters
+                .flat_map(|cluster| &cluster.atom[..term.widths.cluster])
+                .copied()
+                .collect(),
+            ratios: with_ratios.flat_map(|cluster| cluster.ratios.values()).collect(),
             effects: state.effects.by_subject(n),
             variance_proposal: space.variances.hamiltonian.root.entries().to_vec(),
             covariance_proposal: space.proposals.walk.root.entries().to_vec(),
@@ -157,13 +163,18 @@ impl TermCheckpoint {
             && sums.effects.set_by_subject(n, &self.effect_sums)
             && sums.squares.set_by_subject(n, &self.effect_squares)
             && sums.centres.set_by_subject(n, &self.centre_sums);
+        let ratios: Vec<_> = self.ratios.chunks(Ratios::LENGTH).map_while(Ratios::of).collect();
+        require(ratios.len() == slots * usize::from(term.ratios.varies()), FOREIGN)?;
         require(clustered && by_subject && self.log_step <= 0.0, FOREIGN)?;
         copy(&self.within_root, &mut state.within_root)?;
         copy(&self.base_root, &mut state.base_root)?;
         (state.concentration, space.proposals.log_step) = (self.concentration, self.log_step);
         state.partition = Partition::new(self.labels.clone(), slots, term.room());
-        state.atoms.clear();
-        state.atoms.extend(atoms.map(padded));
+        let ratios = ratios.into_iter().chain(std::iter::repeat(Ratios::ONE));
+        state.clusters.clear();
+        state
+            .clusters
+            .extend(atoms.zip(ratios).map(|(atom, ratios)| Cluster { atom: padded(atom), ratios }));
         space.variances.hamiltonian.root.set(&self.variance_proposal)?;
         space.proposals.walk.root.set(&self.covariance_proposal)?;
         turn.refresh_subjects();

@@ -33,6 +33,12 @@ pub struct TermDraws {
     pub concentration: Vec<f64>,
     pub last_stick_used: Vec<bool>,
 
+    /// Only if the clusters differ in spread, a row for each kept draw and one for each of its
+    /// occupied clusters: the ratio of σ², then τ², then Σ over `B`'s unpenalised columns. The first
+    /// kind is drawn from the prior, for a cluster that is yet to open.
+    pub new_spreads: Vec<f64>,
+    pub spreads: Vec<f64>,
+
     /// One entry or vector for each occupied cluster of each kept draw.
     pub atoms: Vec<f64>,
     pub weights: Vec<f64>,

@@ -32,6 +32,8 @@ pub struct Data<'a> {
 pub struct TermData<'a> {
     pub varying: ArrayView2<'a, f64>,
     pub subjects: ArrayView1<'a, u32>,
+    /// Each subject's measurements. Only condensed rows with a separate σ² need them.
+    pub visits: Option<ArrayView1<'a, u32>>,
 }
 
 #[derive(Debug, Clone)]
@@ -52,11 +54,11 @@ pub struct Moves {
     pub split_merge_rate: f64,
     /// Proposals to split or merge atoms with the labels summed out, where the model allows them.
     pub heavy_atom_steps: usize,
+    /// Steps of the walk on the clusters' ratios, each in another coordinate.
+    pub ratio_steps: usize,
     /// The share of sweeps with a latent step, where Metropolis moves would do alone.
     pub latent_rate: f64,
-    /// Whether residuals are summed over the subjects in advance. That is faster, but leaves no
-    /// subject a residual sum of squares of its own.
-    pub pool_residuals: bool,
+
     /// The fewest blocks of subjects that a thread takes at a time.
     pub least_segment: usize,
     pub level: Level,
@@ -69,8 +71,9 @@ impl Default for Moves {
             allocate: true,
             split_merge_rate: 0.25,
             heavy_atom_steps: 6,
+            ratio_steps: 3,
             latent_rate: 0.125,
-            pool_residuals: true,
+
             least_segment: 512,
             level: Level::new(),
         }
@@ -93,10 +96,10 @@ pub struct Model {
 }
 
 impl<'a> Data<'a> {
-    fn rows(&self, term: usize) -> Rows<'a> {
-        let (Self { response, shared, count, .. }, TermData { varying, subjects }) =
+    fn rows(&self, term: usize) -> (Rows<'a>, Option<ArrayView1<'a, u32>>) {
+        let (Self { response, shared, count, .. }, TermData { varying, subjects, visits }) =
             (self, self.terms[term]);
-        Rows { response: *response, shared: *shared, varying, subjects, count: *count }
+        (Rows { response: *response, shared: *shared, varying, subjects, count: *count }, visits)
     }
 
     fn is_fixed(&self) -> bool {
@@ -118,6 +121,9 @@ impl Model {
             .map(|(index, prior)| Term::new(data.rows(index), prior, moves, rereads_rows))
             .collect::<Result<Vec<_>>>()?;
         data.nestings.iter().try_for_each(|nesting| nesting.check(&terms))?;
+        let allowed = usize::from(data.family.density.has_variance());
+        let plain = terms[allowed..].iter().all(|term| term.ratios.error.is_none());
+        require(plain, "only the first term of a family with σ² can have it by cluster")?;
         let has_variance = data.family.density.has_variance() && data.structure.is_none();
         let kept_rows = if rereads_rows { data.count } else { 0 };
         Ok(Self {

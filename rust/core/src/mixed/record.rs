@@ -1,9 +1,12 @@
 //! Turning a chain's state into a reported draw, without touching that state or its random stream.
 
 use super::subjects::gather_atoms;
-use super::{Atom, Chain, Draws, Mixture, Model, Term, TermDraws, TermState, padded};
+use super::{
+    Atom, Centre, Chain, Draws, EffectPrior, Mixture, Model, Ratios, Term, TermDraws, TermState,
+    padded,
+};
 use crate::linalg::{Dim, MAX_DIM, Matrix, with_dim};
-use crate::prior::Covariance;
+
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes, Real, unrolled, vectorised};
 
@@ -55,10 +58,14 @@ impl Recorder {
         draws.level_variances.extend(levels);
         for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
             let (draws, q) = (&mut draws.terms[index], term.widths.all);
-            with_dim!(term.widths.subject, |dim| {
-                let cov = dim.outer_square(&term.within_root(dim, &state.within_root));
-                embed(dim, &cov, (0, q), &mut draws.within_cov)
-            });
+            let centre = term.centre(common, &state.within_root);
+            record_centre(centre, &mut draws.within_cov);
+            if term.ratios.varies() {
+                record_spread(centre, &term.ratios.draw(&mut self.rng), &mut draws.new_spreads);
+                for slot in state.partition.occupied() {
+                    record_spread(centre, &state.clusters[slot].ratios, &mut draws.spreads);
+                }
+            }
             draws.n_clusters.push(state.partition.n_clusters() as u32);
             let mut mean = [0.0; MAX_DIM];
             if let Some(mixture) = &term.mixture {
@@ -83,6 +90,25 @@ impl Recorder {
     }
 }
 
+/// The covariance of all of `B`'s effects.
+fn record_centre(Centre { term, root, .. }: Centre, into: &mut Vec<f64>) {
+    let (widths, corner) = (term.widths, into.len());
+    with_dim!(widths.subject, |dim| {
+        embed(dim, &dim.outer_square(&term.within.sampler_root(dim, root)), (0, widths.all), into)
+    });
+    for i in widths.subject..widths.effects() {
+        into[corner + i * (widths.all + 1)] = term.within.ridge_sd(root).powi(2);
+    }
+}
+
+fn record_spread(centre: Centre, ratios: &Ratios, into: &mut Vec<f64>) {
+    with_dim!([], centre.term.widths.subject, |dim| {
+        let spread = centre.times::<f64, _>(dim, ratios);
+        into.extend([ratios.error, spread.bend_variance]);
+        into.extend(dim.entries(&dim.outer_square(&spread.root)));
+    })
+}
+
 /// Appends a matrix of the size `all`, with this one on its diagonal from the `first` entry on.
 fn embed<const Q: usize>(
     dim: Dim<Q>,
@@ -98,7 +124,7 @@ fn embed<const Q: usize>(
 /// `G`, drawn given the partition.
 struct Measure<'a> {
     term: &'a Term,
-    mixture: &'a Mixture<Covariance>,
+    mixture: &'a Mixture<EffectPrior>,
     state: &'a TermState,
     weights: &'a [f64],
     /// The base measure's own weight.
@@ -115,12 +141,12 @@ impl Measure<'_> {
     ) -> Atom {
         let (Self { term, mixture, state, .. }, first) =
             (self, self.term.widths.first_cluster_column());
-        let base_root = mixture.base.sampler_root(dim, &dim.load_matrix(&state.base_root));
+        let base_root = dim.load_matrix(&mixture.base.base_measure(&state.base_root).root);
         let base_cov = dim.outer_square(&base_root);
         let (mut mean, mut cov) = ([0.0; Q], dim.matrix(|i, j| self.unbroken * base_cov[i][j]));
         for (slot, &weight) in self.weights.iter().enumerate() {
             let atom = match state.partition.sizes().get(slot) {
-                Some(1..) => dim.load(&state.atoms[slot]),
+                Some(1..) => dim.load(&state.clusters[slot].atom),
                 _ => dim.apply(&base_root, &rng.normals(dim)),
             };
             dim.add_scaled(&mut mean, weight, &atom);
@@ -142,8 +168,9 @@ impl Measure<'_> {
             .last_stick_used
             .extend(self.mixture.process.truncation().map(|end| sizes[end - 1] > 0));
         for (slot, rank) in state.partition.occupied().zip(0..) {
-            let centred =
-                |i: usize| if i < first { 0.0 } else { state.atoms[slot][i - first] - mean[i] };
+            let centred = |i: usize| {
+                if i < first { 0.0 } else { state.clusters[slot].atom[i - first] - mean[i] }
+            };
             draws.atoms.extend((0..term.widths.all).map(centred));
             draws.weights.push(self.weights[slot]);
             draws.sizes.push(sizes[slot]);

@@ -1,10 +1,9 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use super::{Chain, Common, Model, State, Term, TermState, Turn};
+use super::{Chain, Cluster, Common, Model, State, Term, TermState, Turn};
 use crate::Result;
-use crate::linalg::dense::{Information, Solver};
-use crate::linalg::{MAX_DIM, with_dim};
+use crate::linalg::dense::{Information, Solver, cholesky};
 use crate::process::Partition;
 use crate::process::kmeans::{Effort, kmeans};
 use crate::random::Generator;
@@ -41,23 +40,16 @@ impl State {
 
 impl TermState {
     fn dispersed(term: &Term, guess: &mut dyn FnMut() -> f64) -> Self {
-        let (b, a) = (term.widths.subject, term.widths.cluster);
-        let variances: Vec<f64> = (0..term.widths.all).map(|_| guess()).collect();
         let mut state = Self {
-            within_root: vec![0.0; b * b],
-            base_root: vec![0.0; a * a],
+            within_root: term.within.start(guess),
+            base_root: Vec::new(),
             concentration: 0.0,
             partition: Partition::default(),
-            atoms: Vec::new(),
-            effects: term.segments.zeros(b),
+            clusters: Vec::new(),
+            effects: term.segments.zeros(term.widths.effects()),
         };
-        with_dim!([], b, |dim| {
-            let cov = dim.matrix(|i, j| f64::from(i == j) * variances[i]);
-            dim.store_matrix(&term.within.start(dim, &cov), &mut state.within_root)
-        });
         if let Some(mixture) = &term.mixture {
-            with_dim!([], a, |dim| dim
-                .store_matrix(&mixture.base.start(dim, &dim.identity()), &mut state.base_root));
+            state.base_root = mixture.base.start(&mut || 1.0);
             state.concentration = mixture.concentration.start();
             state.regroup(term, vec![0; term.n_subjects()]);
         }
@@ -67,7 +59,8 @@ impl TermState {
     fn regroup(&mut self, term: &Term, labels: Vec<u32>) {
         let sticks = term.mixture.as_ref().and_then(|mixture| mixture.process.truncation());
         self.partition = Partition::new(labels, sticks.unwrap_or(0), term.room());
-        self.atoms.resize(self.partition.sizes().len(), [0.0; MAX_DIM]);
+        let first = self.clusters.first().copied().unwrap_or(Cluster::CENTRAL);
+        self.clusters.resize(self.partition.sizes().len(), first);
     }
 }
 
@@ -120,7 +113,7 @@ impl Turn<'_> {
         let (state, sizes) = (&mut *self.state, reached.partition.sizes());
         state.within_root.clone_from(&reached.within_root);
         state.base_root.clone_from(&reached.base_root);
-        state.atoms.clone_from(&reached.atoms);
+        state.clusters.clone_from(&reached.clusters);
         state.concentration = reached.concentration;
         state.partition.widen(sizes.len());
         self.prepare_joint_draw()?;
@@ -149,11 +142,13 @@ impl Turn<'_> {
         Ok(())
     }
 
-    /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails.
+    /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails. Their
+    /// distances are those of the curves over all rows.
     fn rough_atoms(&self) -> Array2<f64> {
         let (subjects, a) = (&self.space.subjects, self.term.widths.cluster);
         let (mut ridge, mut solver) = (Information::zeros(a), Solver::new(a));
-        let mut estimates = Array2::zeros((self.term.n_subjects(), a));
+        let (mut estimates, mut metric) =
+            (Array2::zeros((self.term.n_subjects(), a)), Array2::eye(a));
         for (subject, mut estimate) in estimates.outer_iter_mut().enumerate() {
             let rows = || 0..subjects.statistics.height;
             let entry = |i: usize, j: usize| subjects.statistics.cluster.get(subject, i * a + j);
@@ -164,11 +159,12 @@ impl Turn<'_> {
                     ridge.precision[(j, k)] = rows().map(|i| entry(i, j) * entry(i, k)).sum()
                 });
             }
+            metric += &ridge.precision;
             ridge.add_to_diagonal(0..a, self.common.error_variance);
             if let (Ok(()), Some(estimate)) = (solver.factorise(&ridge), estimate.as_slice_mut()) {
                 solver.colour(estimate);
             }
         }
-        estimates
+        cholesky(metric.view()).map_or(estimates.clone(), |root| estimates.dot(&root.t()))
     }
 }

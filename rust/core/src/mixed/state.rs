@@ -1,5 +1,6 @@
 //! All that one sweep hands to the next. Latent values and weights are drawn afresh in each.
 
+use super::Ratios;
 use crate::linalg::MAX_DIM;
 use crate::process::Partition;
 use crate::simd::Blocks;
@@ -7,6 +8,16 @@ use crate::{Error, Result};
 
 /// A cluster's φ, followed by zeros.
 pub type Atom = [f64; MAX_DIM];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Cluster {
+    pub atom: Atom,
+    pub ratios: Ratios,
+}
+
+impl Cluster {
+    pub const CENTRAL: Self = Self { atom: [0.0; MAX_DIM], ratios: Ratios::ONE };
+}
 
 pub fn padded(values: &[f64]) -> Atom {
     std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))
@@ -36,7 +47,7 @@ pub struct Common {
 
 #[derive(Debug, Clone)]
 pub struct TermState {
-    /// The roots of Σ and Σ0, row by row, each in its prior's coordinates.
+    /// The roots of Σ and Σ0, as `effect_prior` lays them out.
     pub within_root: Vec<f64>,
     pub base_root: Vec<f64>,
     /// α
@@ -44,15 +55,22 @@ pub struct TermState {
     /// It has no subjects unless the term is a mixture.
     pub partition: Partition,
     /// By slot. Entries past the last slot mean nothing.
-    pub atoms: Vec<Atom>,
-    /// `e_i`
+    pub clusters: Vec<Cluster>,
+    /// `e_i`, over all of `B`.
     pub effects: Blocks,
+}
+
+impl TermState {
+    pub fn ratios_of(&self, subject: usize) -> &Ratios {
+        let label = self.partition.labels().get(subject);
+        label.map_or(&Ratios::ONE, |&label| &self.clusters[label as usize].ratios)
+    }
 }
 
 impl Common {
     pub fn check(&self, term: &TermState) -> Result<()> {
-        let of_term =
-            term.within_root.iter().chain(&term.base_root).chain(term.atoms.as_flattened());
+        let atoms = term.clusters.iter().flat_map(|cluster| &cluster.atom);
+        let of_term = term.within_root.iter().chain(&term.base_root).chain(atoms);
         let variances = self.smooth_variances.iter().chain(&self.hierarchy_variances);
         let mut values = of_term.chain(variances).chain(&self.coefficients);
         if self.error_variance.is_normal() && values.all(|value| value.is_finite()) {

@@ -1,13 +1,12 @@
 //! What a chain derives from each subject's statistics, and the passes that refresh it.
 
 use super::columns::Statistics;
-use super::{Atom, Segments, Term, TermState};
+use super::{Atom, Quadratics, Segments, Term, TermState};
 use crate::linalg::MAX_DIM;
 use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
 use std::sync::Arc;
 
-/// `V_i` stands for the covariance of all of a subject's rotated rows, which is σ² I below the
-/// triangle.
+/// `V_i` stands for the covariance of all of a subject's rotated rows.
 pub struct Subjects {
     pub statistics: Arc<Statistics>,
     pub segments: Segments,
@@ -17,62 +16,58 @@ pub struct Subjects {
     pub residuals: Blocks,
     /// `r_i − A_i φ[c_i]`
     pub deviations: Blocks,
-    /// `K_i = A_i'V_i⁻¹`, row by row.
+    /// The deviations less the subject's bends, if it has any.
+    pub straightened: Blocks,
+    /// `K_i = A_i'V_i⁻¹`, row by row. Like the next, it is kept only if all clusters share `V_i`.
     pub gains: Blocks,
-    /// `M_i = K_i A_i`, the precision that the subject lends to its atom.
-    pub precisions: Blocks,
-    /// `g_i = K_i r_i`
-    pub scores: Blocks,
-    /// `η_i`, where `e_i` is Σ's root times `η_i`.
+    pub quadratics: Quadratics,
+    /// `η_i`, where `e_i` is Σ's root times `η_i`; and then the rotated bends.
     pub standardised: Blocks,
 }
 
 impl Subjects {
     pub fn new(term: &Term) -> Self {
-        let (segments, height, a) = (&term.segments, term.statistics.height, term.widths.cluster);
+        let (segments, height) = (&term.segments, term.statistics.height);
+        let a = if term.ratios.varies() { 0 } else { term.widths.cluster };
         Self {
             statistics: term.statistics.clone(),
             segments: segments.clone(),
             pooled_squares: 0.0,
             residuals: segments.zeros(height),
             deviations: segments.zeros(height),
+            straightened: segments.zeros(height * term.widths.bends.min(1)),
             gains: segments.zeros(a * height),
-            precisions: segments.zeros(a * a),
-            scores: segments.zeros(a),
-            standardised: segments.zeros(term.widths.subject),
+            quadratics: Quadratics::new(segments, a),
+            standardised: segments.zeros(term.widths.effects()),
         }
     }
 
-    /// A block's log-likelihoods as functions of an atom of `size` entries, less a constant each.
-    /// They are quadratic, `g_i'φ − ½ φ'M_i φ`, so trying another atom needs no factorisation.
+    /// The deviations that `e_i` and the errors are left to explain, once the effects are drawn.
     #[inline(always)]
-    pub fn log_likelihood(&self, size: usize, block: usize, atom: &Atom) -> Lanes {
-        let (precision, score) =
-            (&self.precisions[block][..size * size], &self.scores[block][..size]);
-        let mut total = Lanes::ZERO;
-        for i in 0..size {
-            let mut slope = score[i] - precision[i * size + i] * (0.5 * atom[i]);
-            for j in 0..i {
-                slope -= precision[i * size + j] * atom[j];
+    pub fn without_bends(&self) -> &Blocks {
+        if self.statistics.widths.bends > 0 { &self.straightened } else { &self.deviations }
+    }
+
+    /// A block's first deviations, if all its subjects had this atom.
+    #[inline(always)]
+    pub fn write_deviations(&self, block: usize, atom: &Atom, into: &mut [Lanes]) {
+        let widths = self.statistics.widths;
+        let (size, rows) = (widths.cluster, &self.statistics.cluster[block]);
+        for (i, (deviation, &residual)) in into.iter_mut().zip(&self.residuals[block]).enumerate() {
+            let (mut left, row) = (residual, &rows[i * size..][..size]);
+            for k in widths.zeros_in_row(i)..size {
+                left -= row[k] * atom[k];
             }
-            total += slope * atom[i];
+            *deviation = left;
         }
-        total
-    }
-
-    /// `RSS_i`, but for any rows that were pooled.
-    #[inline(always)]
-    pub fn residual_squares(&self, block: usize) -> Lanes {
-        let below = &self.deviations[block][self.statistics.widths.subject..];
-        lane_dot(below, below)
     }
 
     /// Due when ω or the rows have moved.
     pub fn refresh_residuals(&mut self, coefficients: &[f64]) {
-        let Self { statistics, segments, residuals, scores, gains, .. } = self;
+        let Self { statistics, segments, residuals, quadratics, gains, .. } = self;
         let (height, p) = (statistics.height, coefficients.len());
         self.pooled_squares = statistics.pooled_squares(coefficients);
-        segments.update_both([residuals, scores], &|mut residuals, mut scores| {
+        segments.update_both([residuals, &mut quadratics.scores], &|mut residuals, mut scores| {
             vectorised!(segments.level, {
                 for block in residuals.numbers() {
                     let (rows, residuals) = (&statistics.shared[block], &mut residuals[block]);
@@ -107,8 +102,10 @@ impl Subjects {
                         let (rows, atoms) = (&statistics.cluster[block], &mut atoms[..size]);
                         gather_atoms(state, block, atoms);
                         for (i, deviation) in deviations[block].iter_mut().enumerate() {
-                            *deviation =
-                                residuals[block][i] - lane_dot(atoms, &rows[i * size..][..size]);
+                            let first =
+                                if size > 2 { statistics.widths.zeros_in_row(i) } else { 0 };
+                            *deviation = residuals[block][i]
+                                - lane_dot(&atoms[first..], &rows[i * size..][first..size]);
                         }
                     }
                 })
@@ -123,7 +120,7 @@ pub fn gather_atoms(state: &TermState, block: usize, into: &mut [Lanes]) {
     for (lane, &label) in
         state.partition.labels().iter().skip(block * LANES).take(LANES).enumerate()
     {
-        for (gathered, &entry) in into.iter_mut().zip(&state.atoms[label as usize]) {
+        for (gathered, &entry) in into.iter_mut().zip(&state.clusters[label as usize].atom) {
             gathered[lane] = entry;
         }
     }

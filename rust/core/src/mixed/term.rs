@@ -1,42 +1,65 @@
 //! One group term of the model: its priors, its columns and its subjects' statistics.
 
 use super::columns::{Statistics, TermColumns};
-use super::{Moves, Rows, Segments, Spread, TermState};
+use super::effect_prior::{EffectPrior, EffectSpec};
+use super::ratios::{CovarianceKind, RatioPrior, SpreadSpec};
+use super::{Moves, Rows, Segments};
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{Dim, MAX_DIM, Matrix, check_dimension, with_dim};
-use crate::prior::{Covariance, CovariancePrior, CovarianceSpec, PositivePrior};
+use crate::linalg::check_dimension;
+use crate::prior::PositivePrior;
 use crate::process::Process;
-use crate::simd::{LANES, Real};
-use ndarray::Array2;
+use crate::simd::LANES;
+use ndarray::ArrayView1;
 use std::sync::Arc;
 
-/// The sizes of the two covariances say which columns they govern: `B` is the term's first
-/// columns, and `A` its last. They may overlap, and must leave none out.
+/// The sizes of the two laws say which columns they govern: `B` is the term's first columns, and
+/// `A` its last. They may overlap, and must leave none out.
 #[derive(Debug, Clone, Default)]
 pub struct TermPrior {
-    /// Σ
-    pub within: Option<CovarianceSpec>,
+    /// Σ, and τ² of the subjects' bends.
+    pub within: Option<EffectSpec>,
     pub mixture: Option<Mixture>,
+    pub spreads: SpreadSpec,
 }
 
 #[derive(Debug, Clone)]
-pub struct Mixture<Base = CovarianceSpec> {
-    /// Σ0
+pub struct Mixture<Base = EffectSpec> {
+    /// Σ0, and the smoothing variance of the clusters' departures.
     pub base: Base,
     pub process: Process,
     pub concentration: PositivePrior,
 }
 
-/// How many columns a term has, how many of them are `B`, and how many are `A`.
+/// How many columns a term has, and how many of them are `B`'s unpenalised ones, `B`'s penalised
+/// ones, and `A`.
 #[derive(Debug, Clone, Copy)]
 pub struct Widths {
     pub all: usize,
     pub subject: usize,
+    pub bends: usize,
     pub cluster: usize,
 }
 
 impl Widths {
+    /// All of `B`.
+    pub fn effects(self) -> usize {
+        self.subject + self.bends
+    }
+
+    /// The columns of `A` that the rotation has left zero in a row, which are its first.
+    #[inline(always)]
+    pub fn zeros_in_row(self, row: usize) -> usize {
+        let zeros = if row < self.effects() { row.min(self.subject) } else { row.min(self.all) };
+        zeros.saturating_sub(self.first_cluster_column())
+    }
+
+    /// The rows outside which a column of `A` is zero, and so is `V_i⁻¹` times it. They are the first.
+    #[inline(always)]
+    pub fn rows_of_column(self, column: usize) -> usize {
+        self.effects().max(self.first_cluster_column() + column + 1)
+    }
+
     pub fn first_cluster_column(self) -> usize {
         self.all - self.cluster
     }
@@ -46,43 +69,49 @@ impl Widths {
 pub struct Term {
     pub widths: Widths,
     /// Of no size if the subjects of a cluster do not differ.
-    pub within: Covariance,
-    pub mixture: Option<Mixture<Covariance>>,
+    pub within: EffectPrior,
+    pub mixture: Option<Mixture<EffectPrior>>,
+    pub ratios: RatioPrior,
     pub columns: TermColumns,
     /// Of the data as they came. A chain that rereads rows makes itself a copy.
     pub statistics: Arc<Statistics>,
     pub segments: Segments,
 }
 
-/// `N(0, Σ0)` at a chain's state.
-pub struct BaseMeasure {
-    /// Row by row.
-    pub precision: [f64; MAX_DIM * MAX_DIM],
-    pub log_volume: f64,
-}
-
 impl Term {
-    pub fn new(rows: Rows, prior: &TermPrior, moves: Moves, keeps_rows: bool) -> Result<Self> {
-        let covariance = |spec: &CovarianceSpec| Covariance::new(spec.basis.nrows(), spec);
-        let empty = || Array2::zeros((0, 0));
-        let none = CovarianceSpec { prior: CovariancePrior::Fixed(empty()), basis: empty() };
-        let within = covariance(prior.within.as_ref().unwrap_or(&none))?;
+    /// `visits` has each subject's measurements, if the rows are condensed.
+    pub fn new(
+        (rows, visits): (Rows, Option<ArrayView1<u32>>),
+        prior: &TermPrior,
+        moves: Moves,
+        keeps_rows: bool,
+    ) -> Result<Self> {
+        let within = EffectPrior::new(prior.within.as_ref().unwrap_or(&EffectSpec::none()))?;
         let mixture = prior.mixture.clone().map(|Mixture { base, process, concentration }| {
             process.check()?;
             concentration.check()?;
-            require(!base.basis.is_empty(), "a mixture needs a column")?;
-            Ok(Mixture { base: covariance(&base)?, process, concentration })
+            require(!base.dense.basis.is_empty(), "a mixture needs an unpenalised column")?;
+            Ok(Mixture { base: EffectPrior::new(&base)?, process, concentration })
         });
         let mixture: Option<Mixture<_>> = mixture.transpose()?;
-        let (all, subject) = (check_dimension(rows.varying.ncols())?, within.size());
+        let (all, subject) = (check_dimension(rows.varying.ncols())?, within.dense.size());
         let cluster = mixture.as_ref().map_or(0, |mixture| mixture.base.size());
-        let covered = subject.max(cluster) <= all && all <= subject + cluster;
+        let covered = within.size().max(cluster) <= all && all <= within.size() + cluster;
         require(covered, "a group term's priors must match its columns")?;
-        let widths = Widths { all, subject, cluster };
-        let statistics = Arc::new(Statistics::new(rows, widths, moves.pool_residuals)?);
+        require(subject > 0 || within.size() == 0, "bends need an unpenalised column")?;
+        let widths = Widths { all, subject, bends: within.ridge.size, cluster };
+        // A cluster's own σ² needs each subject's own residuals.
+        let pools = prior.spreads.error_shape.is_none();
+        let statistics = Arc::new(Statistics::new(rows, visits, widths, pools)?);
+        let mean_visits = rows.count as f64 / statistics.n_subjects.max(1) as f64;
+        let ratios = RatioPrior::new(prior.spreads, widths, mean_visits)?;
+        require(mixture.is_some() || !ratios.varies(), "separate spreads need a mixture")?;
+        let is_diagonal = within.dense.free_entries().iter().all(|(i, j)| i == j);
+        let by_variance = matches!(prior.spreads.covariance, Some((CovarianceKind::Variances, _)));
+        require(is_diagonal || !by_variance, "separate variances need a diagonal centre")?;
         let (columns, segments) =
             (TermColumns::new(rows, keeps_rows)?, Segments::new(&statistics, moves));
-        Ok(Self { widths, within, mixture, columns, statistics, segments })
+        Ok(Self { widths, within, mixture, ratios, columns, statistics, segments })
     }
 
     /// The same priors for a sample of the subjects.
@@ -103,55 +132,5 @@ impl Term {
         self.mixture.as_ref().map_or(0, |mixture| {
             mixture.process.truncation().unwrap_or((self.n_subjects() + VACANT).min(MOST_RESERVED))
         })
-    }
-
-    /// A root of Σ in the sampler's coordinates, from that in its prior's.
-    pub fn within_root<const Q: usize>(&self, dim: Dim<Q>, root: &[f64]) -> Matrix<f64, Q> {
-        self.within.sampler_root(dim, &dim.load_matrix(root))
-    }
-
-    #[inline(always)]
-    pub fn spread<T: Real, const Q: usize>(
-        &self,
-        dim: Dim<Q>,
-        error_variance: f64,
-        root: &[f64],
-    ) -> Spread<T, Q> {
-        Spread::new(dim, error_variance, &self.within_root(dim, root))
-    }
-
-    /// Of the free entries of Σ's root.
-    pub fn log_prior(&self, root: &[f64]) -> f64 {
-        with_dim!(self.widths.subject, |dim| self.within.log_density(dim, &dim.load_matrix(root)))
-    }
-
-    /// Starts a position with the free entries of Σ's root, and logarithms on its diagonal.
-    pub fn pack(&self, root: &[f64], position: &mut Vec<f64>) {
-        position.clear();
-        position.extend(self.within.free_entries().iter().map(|&(i, j)| {
-            let entry = root[i * self.widths.subject + j];
-            if i == j { entry.ln() } else { entry }
-        }));
-    }
-
-    /// The inverse of [`Self::pack`]. Returns the log prior density of that part of the position.
-    pub fn unpack(&self, position: &[f64], root: &mut [f64]) -> f64 {
-        let mut log_jacobian = 0.0;
-        for (&(i, j), &value) in self.within.free_entries().iter().zip(position) {
-            root[i * self.widths.subject + j] = if i == j { value.exp() } else { value };
-            log_jacobian += f64::from(i == j) * value;
-        }
-        log_jacobian + self.log_prior(root)
-    }
-}
-
-impl BaseMeasure {
-    pub fn new(prior: &Covariance, state: &TermState) -> Self {
-        let mut precision = [0.0; MAX_DIM * MAX_DIM];
-        with_dim!(prior.size(), |dim| {
-            let whitener = prior.whitener(dim, &dim.load_matrix(&state.base_root));
-            dim.store_matrix(&dim.inner_square(&whitener), &mut precision)
-        });
-        Self { precision, log_volume: prior.log_volume(&state.base_root) }
     }
 }

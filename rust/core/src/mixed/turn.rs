@@ -1,10 +1,10 @@
 //! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
 
 use super::columns::Reader;
-use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, VarianceMove};
+use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, RatioSpace, Trials, VarianceMove};
 use super::metropolis::Proposals;
 use super::outcome::WorkingRows;
-use super::{Common, Model, Subjects, Term, TermState};
+use super::{BaseMeasure, Centre, Common, Model, Subjects, Term, TermState};
 use crate::random::Generator;
 use std::sync::Arc;
 
@@ -13,7 +13,9 @@ pub struct TermSpace {
     pub subjects: Subjects,
     pub joint: JointDraw,
     pub variances: VarianceMove,
+    pub ratios: RatioSpace,
     pub allocation: AllocationSpace,
+    pub trials: Trials,
     pub heavy_atoms: HeavyAtoms,
     pub proposals: Proposals,
     reader: Reader,
@@ -32,7 +34,9 @@ impl TermSpace {
             subjects,
             joint: JointDraw::new(model, term),
             variances: VarianceMove::new(model, term),
+            ratios: RatioSpace::new(term),
             allocation: AllocationSpace::new(term),
+            trials: Trials::new(term),
             heavy_atoms: HeavyAtoms::new(model, term),
             proposals: Proposals::new(model, term),
             reader: term.statistics.reader(),
@@ -52,16 +56,32 @@ pub struct Turn<'a> {
 }
 
 impl Turn<'_> {
+    pub fn is_first(&self) -> bool {
+        std::ptr::eq(self.term, &self.model.terms[0])
+    }
+
+    pub fn centre(&self) -> Centre<'_> {
+        self.term.centre(self.common, &self.state.within_root)
+    }
+
+    pub fn base_measure(&self) -> Option<BaseMeasure> {
+        self.term.mixture.as_ref().map(|mixture| mixture.base.base_measure(&self.state.base_root))
+    }
+
     /// Makes the subjects' statistics those of the working rows, unless they are already. Returns
     /// the log determinant of the errors' whitening.
     pub fn read_rows(&mut self) -> f64 {
+        // The first term applies its clusters' ratios itself.
+        let is_weighed = !self.is_first() && self.model.terms[0].ratios.error.is_some();
         let Self { model, term, common, rows, space, .. } = self;
         if rows.are_read {
             return 0.0;
         }
         let (TermSpace { subjects, reader, whitened, .. }, columns) = (&mut **space, &term.columns);
         let mut fill = |row: usize, into: &mut [f64]| {
-            let (root, (z, w)) = (rows.precisions[row].sqrt(), into.split_at_mut(term.widths.all));
+            let share = if is_weighed { rows.share(&model.outcome, row) } else { 1.0 };
+            let (root, (z, w)) =
+                ((share * rows.precisions[row]).sqrt(), into.split_at_mut(term.widths.all));
             z.iter_mut().zip(columns.row(row)).for_each(|(entry, z)| *entry = root * z);
             w.iter_mut().zip(model.shared.row(row)).for_each(|(entry, w)| *entry = root * w);
             w[w.len() - 1] = root * (rows.targets[row] - rows.rest[row]);

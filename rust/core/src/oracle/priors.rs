@@ -33,7 +33,7 @@ pub fn draw_covariance(prior: &CovariancePrior, rng: &mut Generator) -> Array2<f
     }
 }
 
-fn draw_inverse_wishart(df: f64, scale: &Array2<f64>, rng: &mut Generator) -> Array2<f64> {
+pub fn draw_inverse_wishart(df: f64, scale: &Array2<f64>, rng: &mut Generator) -> Array2<f64> {
     assert_eq!(df.fract(), 0.0, "the definition needs whole degrees of freedom");
     let rows = draw_normals(df as usize, &inverse(scale), rng);
     inverse(&rows.t().dot(&rows))

@@ -23,7 +23,9 @@ pub struct Reassignment {
 /// leave out the same constant for each subject.
 pub trait Kernel {
     fn log_likelihood(&self, block: usize, slot: usize) -> Lanes;
-    /// The likelihood integrated over the base measure.
+    /// Due before the evidence of a block. A subject that is alone has `given_up` its slot.
+    fn prepare(&mut self, _block: usize, _given_up: Option<usize>, _: &mut Generator) {}
+    /// The likelihood integrated over the base measure, given any auxiliary parameters.
     fn log_evidence(&self, block: usize) -> Lanes;
     /// Whether a subject may make the move that was drawn. A kernel whose likelihood is only an
     /// approximation makes its Metropolis decision here.
@@ -99,6 +101,7 @@ impl Allocator {
             let alone = sizes[home] == 1;
             clusters -= usize::from(alone);
             if lane == 0 || stale || alone {
+                kernel.prepare(block, alone.then_some(home), rng);
                 self.fill(kernel, block, sizes, alone.then_some(home));
                 totals = self.totals(urn, sizes, urn.opening(clusters));
             }

@@ -1,6 +1,7 @@
 //! Reading each draw's clusters as clusters of the point partition, so label switching cannot show.
 
 use super::LabelDraws;
+use super::assignment::best_assignment;
 use super::label_draws::count_clusters;
 use crate::Result;
 use crate::error::require;
@@ -18,20 +19,37 @@ pub struct Matching {
     pub centres: Array3<f64>,
 }
 
-/// `atoms` and `weights` have a row for each drawn cluster.
+/// `atoms` and `weights` have a row for each drawn cluster. If `one_to_one`, as many of a draw's
+/// clusters as can be get different owners, so that they share the most subjects in all.
 pub fn match_clusters(
     draws: &LabelDraws,
     labels: ArrayView1<u32>,
     atoms: ArrayView2<f64>,
     weights: ArrayView1<f64>,
+    one_to_one: bool,
 ) -> Result<Matching> {
     let k = count_clusters(labels, draws.n_subjects())?;
     let complete = atoms.nrows() == draws.n_clusters() && weights.len() == draws.n_clusters();
     require(complete, "each drawn cluster needs an atom and a weight")?;
     let overlaps = draws.overlaps(&labels.to_vec(), k);
-    let owners: Vec<u32> = (overlaps.outer_iter())
+    let mut owners: Vec<u32> = (overlaps.outer_iter())
         .map(|row| (0..k).rev().max_by_key(|&cluster| row[cluster]).unwrap_or(0) as u32)
         .collect();
+
+    for drawn in (0..draws.n_draws()).filter(|_| one_to_one).map(|draw| draws.clusters_in(draw)) {
+        let (gains, owners) = (overlaps.slice(s![drawn.clone(), ..]), &mut owners[drawn]);
+        if owners.len() <= k {
+            owners
+                .iter_mut()
+                .zip(best_assignment(gains))
+                .for_each(|(owner, to)| *owner = to as u32);
+        } else {
+            best_assignment(gains.t())
+                .into_iter()
+                .zip(0..)
+                .for_each(|(drawn, owner)| owners[drawn] = owner);
+        }
+    }
 
     let mut probabilities = Array2::zeros((draws.n_subjects(), k));
     for (subject, mut row) in probabilities.outer_iter_mut().enumerate() {

@@ -1,6 +1,7 @@
 //! Random partitions and measures: the priors, the moves that sample them, and their summaries.
 
 pub mod allocation;
+mod assignment;
 pub mod coclustering;
 pub mod counts;
 pub mod kmeans;

@@ -35,13 +35,18 @@ impl Partition {
         (0..self.sizes.len()).filter(|&slot| self.sizes[slot] > 0)
     }
 
+    pub fn vacant(&self) -> impl Iterator<Item = usize> {
+        (0..self.sizes.len()).filter(|&slot| self.sizes[slot] == 0)
+    }
+
     pub fn n_clusters(&self) -> usize {
         self.occupied().count()
     }
 
     /// The first vacant slot, which is added if there is none.
     pub fn vacancy(&mut self) -> usize {
-        self.sizes.iter().position(|&size| size == 0).unwrap_or_else(|| {
+        let first = self.vacant().next();
+        first.unwrap_or_else(|| {
             self.sizes.push(0);
             self.sizes.len() - 1
         })

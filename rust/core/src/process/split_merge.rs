@@ -1,9 +1,10 @@
 //! Sequentially allocated split-merge (Dahl and Newcomb, 2022), with the atoms integrated out.
 
-use super::{Partition, Urn};
+use super::{Membership, Partition, Urn};
 use crate::random::Generator;
 
-/// A mixture whose clusters have a closed-form evidence.
+/// A mixture whose clusters have a closed-form evidence, given any parameters that are not conjugate.
+/// The first side and the whole have those of the first anchor's cluster.
 pub trait Conjugate {
     /// The sufficient statistics of a cluster.
     type Sums: Copy;
@@ -12,11 +13,25 @@ pub trait Conjugate {
     fn log_evidence_of(&self, sums: &Self::Sums) -> f64;
     /// Draws the atom in `slot` from its posterior.
     fn draw_atom(&mut self, slot: usize, sums: &Self::Sums, rng: &mut Generator);
+
+    /// Told the anchors' slots before a proposal. In a split, the second side's other parameters
+    /// must be drawn from their prior, which then cancels from the Metropolis ratio.
+    fn prepare(&mut self, _slots: [usize; 2], _: &Partition, _: &mut Generator) {}
+
+    fn empty_second_side(&self) -> Self::Sums {
+        self.empty()
+    }
+
+    /// Draws a slot's parameters from their prior. Under weights, a vacant slot can be chosen.
+    fn vacate(&mut self, slot: usize, rng: &mut Generator) {
+        self.draw_atom(slot, &self.empty(), rng);
+    }
 }
 
 /// Scratch space: the subjects in play other than the anchors, each with its side, 0 or 1.
 pub struct SplitMerge {
     members: Vec<(u32, u8)>,
+    sizes: Vec<u32>,
 }
 
 /// Two clusters, grown from the anchors.
@@ -26,14 +41,15 @@ struct Sides<S> {
 }
 
 impl SplitMerge {
-    pub fn new(subjects: usize) -> Self {
-        Self { members: Vec::with_capacity(subjects) }
+    pub fn new(subjects: usize, room: usize) -> Self {
+        Self { members: Vec::with_capacity(subjects), sizes: Vec::with_capacity(room) }
     }
 
     /// Picks two anchors. If they share a cluster, proposes to split it; if not, to merge theirs.
+    /// Under weights, a split takes one of the vacant slots at random.
     pub fn propose<C: Conjugate>(
         &mut self,
-        urn: Urn,
+        (membership, concentration): (Membership, f64),
         mixture: &mut C,
         partition: &mut Partition,
         rng: &mut Generator,
@@ -45,6 +61,16 @@ impl SplitMerge {
         let first = rng.below(subjects);
         let anchors = [first, (first + 1 + rng.below(subjects - 1)) % subjects];
         let slots = anchors.map(|anchor| partition.slot_of(anchor));
+        let splitting = slots[0] == slots[1];
+        let vacancies = partition.sizes().len() - partition.n_clusters();
+        let (discount, second) = match membership {
+            Membership::Urn { discount } => (discount, None),
+            Membership::Weights(_) if !splitting => (0.0, Some(slots[1])),
+            Membership::Weights(_) if vacancies == 0 => return,
+            Membership::Weights(_) => (0.0, partition.vacant().nth(rng.below(vacancies))),
+        };
+        let urn = Urn { concentration, discount };
+        mixture.prepare(slots, partition, rng);
         let mut whole = mixture.empty();
         self.members.clear();
         for subject in (0..subjects).filter(|&i| slots.contains(&partition.slot_of(i))) {
@@ -54,10 +80,22 @@ impl SplitMerge {
                 self.members.push((subject as u32, side));
             }
         }
-        let splitting = slots[0] == slots[1];
         let merged_clusters = partition.n_clusters() - usize::from(!splitting);
-        let log_split_odds = |sides: &Sides<C::Sums>| {
-            urn.log_split_odds(merged_clusters, sides.sizes) - mixture.log_evidence_of(&whole)
+        let mut sizes = std::mem::take(&mut self.sizes);
+        let mut log_split_odds = |sides: &Sides<C::Sums>| {
+            let prior = match (membership, second) {
+                (Membership::Weights(prior), Some(second)) => {
+                    partition.sizes().clone_into(&mut sizes);
+                    let [split, merged] =
+                        [sides.sizes, [sides.sizes.iter().sum(), 0]].map(|pair| {
+                            [sizes[slots[0]], sizes[second]] = pair;
+                            prior.log_probability(concentration, &sizes)
+                        });
+                    split - merged + ((prior.count() - merged_clusters) as f64).ln()
+                }
+                _ => urn.log_split_odds(merged_clusters, sides.sizes),
+            };
+            prior - mixture.log_evidence_of(&whole)
                 + mixture.log_evidence_of(&sides.sums[0])
                 + mixture.log_evidence_of(&sides.sums[1])
         };
@@ -66,7 +104,7 @@ impl SplitMerge {
         if splitting {
             let (sides, log_proposal) = self.allocate(urn, mixture, anchors, rng, false);
             if threshold < log_split_odds(&sides) - log_proposal {
-                let vacancy = partition.vacancy();
+                let vacancy = second.unwrap_or_else(|| partition.vacancy());
                 self.move_second_side(anchors[1], vacancy, partition);
                 mixture.draw_atom(slots[0], &sides.sums[0], rng);
                 mixture.draw_atom(vacancy, &sides.sums[1], rng);
@@ -84,8 +122,10 @@ impl SplitMerge {
             {
                 self.move_second_side(anchors[1], slots[0], partition);
                 mixture.draw_atom(slots[0], &whole, rng);
+                second.into_iter().for_each(|slot| mixture.vacate(slot, rng));
             }
         }
+        self.sizes = sizes;
     }
 
     /// Adds the members in random order, each to a side with a chance proportional to the urn's
@@ -135,7 +175,7 @@ impl SplitMerge {
 
 impl<S: Copy> Sides<S> {
     fn new(mixture: &impl Conjugate<Sums = S>, anchors: [usize; 2]) -> Self {
-        let mut sums = [mixture.empty(); 2];
+        let mut sums = [mixture.empty(), mixture.empty_second_side()];
         (0..2).for_each(|side| mixture.add(&mut sums[side], anchors[side]));
         Self { sums, sizes: [1, 1] }
     }

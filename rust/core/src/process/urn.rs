@@ -1,5 +1,6 @@
 //! The Pólya urn of the Pitman-Yor process, with concentration α and discount d.
 
+use super::Membership;
 use crate::mcmc::summary::normalise_logs;
 use crate::random::Generator;
 use libm::lgamma;
@@ -16,6 +17,10 @@ pub struct Urn {
 }
 
 impl Urn {
+    pub fn membership(self) -> (Membership<'static>, f64) {
+        (Membership::Urn { discount: self.discount }, self.concentration)
+    }
+
     /// `n_h − d`, for a cluster of `size` other subjects; 0 for a vacant slot.
     #[inline(always)]
     pub fn joining(self, size: u32) -> f64 {

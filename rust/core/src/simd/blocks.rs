@@ -4,7 +4,7 @@ use super::{LANES, Lanes, Real};
 use std::ops::{Index, IndexMut, Range};
 
 /// Equally many [`Lanes`] for each block of eight subjects. Indexing gives a block's.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Blocks<Entries = Vec<Lanes>> {
     entries: Entries,
     width: usize,

@@ -118,6 +118,32 @@ pub fn lane_dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
     total
 }
 
+/// A row vector times the first columns of a matrix of this width, which stands row by row.
+#[inline(always)]
+pub fn multiply_row(row: &[Lanes], (matrix, width): (&[Lanes], usize), into: &mut [Lanes]) {
+    let (matrix, length) = (&matrix[..row.len() * width], into.len().min(width));
+    // Four sums at a time share the loads of a long row, and do not wait for each other.
+    let tiled = if row.len() > 2 { length / 4 * 4 } else { 0 };
+    for j in (0..tiled).step_by(4) {
+        let [mut a, mut b, mut c, mut d] = [Lanes::ZERO; 4];
+        for (i, &factor) in row.iter().enumerate() {
+            let entries = &matrix[i * width + j..][..4];
+            a += factor * entries[0];
+            b += factor * entries[1];
+            c += factor * entries[2];
+            d += factor * entries[3];
+        }
+        (into[j], into[j + 1], into[j + 2], into[j + 3]) = (a, b, c, d);
+    }
+    for j in tiled..length {
+        let mut total = row[0] * matrix[j];
+        for i in 1..row.len() {
+            total += row[i] * matrix[i * width + j];
+        }
+        into[j] = total;
+    }
+}
+
 macro_rules! lanewise {
     ($($operator:ident $method:ident $($assigning:ident $assign:ident)?;)*) => {$(
         impl $operator for Lanes {

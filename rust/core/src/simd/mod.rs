@@ -13,7 +13,7 @@ pub mod tiles;
 pub use blocks::{Blocks, BlocksMut};
 pub use column::{Column, log_sum_exp};
 pub use elementary::LogProduct;
-pub use lanes::{LANES, Lanes, Real, lane_dot};
+pub use lanes::{LANES, Lanes, Real, lane_dot, multiply_row};
 pub use pulp::Arch as Level;
 
 /// Every instruction set this processor runs, the plainest first.

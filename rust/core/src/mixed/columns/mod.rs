@@ -1,6 +1,7 @@
 //! The design: shared columns `W`, each term's columns `Z`, and what is kept of them.
 
 mod condense;
+mod diagonalise;
 mod nesting;
 mod rows;
 mod statistics;
@@ -14,7 +15,7 @@ use super::{Term, TermState};
 use crate::Result;
 use crate::linalg::MAX_DIM;
 use crate::linalg::dense::dot;
-use crate::simd::{Blocks, Column, LANES, Lanes, Level, Real, unrolled, vectorised};
+use crate::simd::{Blocks, Column, LANES, Lanes, Level, unrolled, vectorised};
 use ndarray::{ArrayView2, s};
 
 /// `W`, both row by row and for eight rows at a time.
@@ -81,14 +82,16 @@ impl TermColumns {
     /// `Z_i'd_i` for a block of subjects.
     pub fn write_transposed(&self, block: usize, slopes: &Column, sums: &mut [Lanes]) {
         let (q, sums) = (self.width, &mut sums[..self.width]);
-        sums.fill(Lanes::ZERO);
         unrolled!(
+            [1, 2, 3, 4, 5, 6, 7, 8],
             q,
             for lane in 0..LANES {
+                let totals = &mut [0.0; MAX_DIM][..q];
                 for row in self.members.of(block * LANES + lane) {
                     let entries = &self.entries[row * q..][..q];
-                    (0..q).for_each(|i| sums[i][lane] += entries[i] * slopes[row]);
+                    (0..q).for_each(|i| totals[i] += entries[i] * slopes[row]);
                 }
+                (0..q).for_each(|i| sums[i][lane] = totals[i]);
             }
         )
     }
@@ -105,6 +108,7 @@ impl Term {
         let (Self { widths, columns, .. }, q, mut effects) =
             (self, self.widths.all, [0.0; MAX_DIM]);
         unrolled!(
+            [1, 2, 3, 4, 5, 6, 7, 8],
             q,
             for subject in 0..columns.members.count().min(self.n_subjects()) {
                 let (effects, of_block) = (&mut effects[..q], &state.effects[subject / LANES]);
@@ -114,7 +118,7 @@ impl Term {
                 if let Some(&label) = state.partition.labels().get(subject) {
                     let shifted = effects[widths.first_cluster_column()..].iter_mut();
                     shifted
-                        .zip(&state.atoms[label as usize])
+                        .zip(&state.clusters[label as usize].atom)
                         .for_each(|(sum, entry)| *sum += entry);
                 }
                 for row in columns.members.of(subject) {

@@ -5,11 +5,11 @@
 use crate::Result;
 use crate::error::require;
 use crate::linalg::with_dim;
-use crate::mixed::{Term, TermState, padded};
+use crate::mixed::{Ratios, Term, TermState, padded};
 use crate::random::Generator;
 
-/// Each subject of the `fine` term lies within one of the `coarse` term, and the coarse `B` times
-/// the first direction equals the fine `B` times the second.
+/// Each subject of the `fine` term lies within one of the `coarse` term, and the first direction in the
+/// coarse term's unpenalised `B` gives the same column as the second in the fine term's.
 #[derive(Debug, Clone)]
 pub struct Nesting {
     pub coarse: usize,
@@ -54,13 +54,23 @@ impl Nesting {
         sums.resize(terms[self.coarse].n_subjects(), [0.0; 2]);
         for (side, direction, sign) in sides {
             let (term, state) = (&terms[side], &states[side]);
-            // For the direction a: `a'Σ⁻¹a` and `Σ⁻¹a`.
-            let (precision, pulled) = with_dim!([1, 2], direction.len(), |dim| {
-                let whitener = term.within.whitener(dim, &dim.load_matrix(&state.within_root));
-                let whitened = dim.apply(&whitener, &dim.load(direction));
-                (dim.dot(&whitened, &whitened), padded(&dim.apply_transposed(&whitener, &whitened)))
-            });
+            // For the direction a: `a'Σ_h⁻¹a` and `Σ_h⁻¹a`.
+            let along = |ratios: &Ratios| {
+                with_dim!([1, 2], direction.len(), |dim| {
+                    let of_centre = term.within.whitener(dim, &state.within_root);
+                    let whitener = dim.product(&dim.invert_lower(&ratios.root(dim)), &of_centre);
+                    let whitened = dim.apply(&whitener, &dim.load(direction));
+                    (
+                        dim.dot(&whitened, &whitened),
+                        padded(&dim.apply_transposed(&whitener, &whitened)),
+                    )
+                })
+            };
+            let (mut precision, mut pulled) = along(&Ratios::ONE);
             for subject in 0..term.n_subjects() {
+                if term.ratios.covariance.is_some() {
+                    (precision, pulled) = along(state.ratios_of(subject));
+                }
                 let pull: f64 =
                     (0..direction.len()).map(|i| pulled[i] * state.effects.get(subject, i)).sum();
                 let [total, shift] = &mut sums[holder(side, subject)];

@@ -5,8 +5,10 @@
 //! `likelihood`. Rows that are zero under `Z` owe nothing to the subject's effects or cluster, so
 //! those of all subjects can be pooled into one more triangle.
 //!
-//! Every subject has equally many rows, and the last block is whole: zeros fill the gaps.
+//! Every subject has equally many rows, and the last block is whole: zeros fill the gaps. No subject
+//! needs more rows than it has visits.
 
+use super::diagonalise::{Table, diagonalise};
 use super::rows::{Members, Rows};
 use crate::Result;
 use crate::error::require;
@@ -15,7 +17,9 @@ use crate::linalg::gram::Gram;
 use crate::linalg::rotation::{Batch, absorb};
 use crate::linalg::{Dim, Matrix};
 use crate::mixed::Widths;
-use crate::simd::{Blocks, LANES, Lanes};
+use crate::mixed::likelihood::Loadings;
+use crate::simd::{Blocks, LANES, Lanes, Level, Real, lane_dot, multiply_row, vectorised};
+use ndarray::ArrayView1;
 
 #[derive(Clone)]
 pub struct Statistics {
@@ -29,6 +33,12 @@ pub struct Statistics {
     pub triangles: Blocks,
     pub cluster: Blocks,
     pub shared: Blocks,
+    /// Each bend's `[s_j G_j]`, and the rotation that turns those bends into the columns' coefficients.
+    pub bends: Blocks,
+    pub rotations: Blocks,
+    /// `n_i`, which is zero unless the subjects keep their residuals.
+    pub visits: Blocks,
+    pools: bool,
     /// The pooled rows of `[W y]`, and their cross-products.
     pooled: Vec<f64>,
     pub pooled_gram: Gram,
@@ -40,6 +50,8 @@ pub struct Reader {
     top: Vec<f64>,
     buffer: Vec<f64>,
     batch: Batch,
+    /// A block's penalised columns of `B`.
+    penalised: Vec<Lanes>,
 }
 
 impl Reader {
@@ -47,17 +59,17 @@ impl Reader {
     pub fn new(p: usize, q: usize, pools: bool) -> Self {
         let width = q + p + 1;
         let top = vec![0.0; if pools { q } else { width } * width];
-        Self { q, top, buffer: vec![0.0; width], batch: Batch::new(p + 1) }
+        Self { q, top, buffer: vec![0.0; width], batch: Batch::new(p + 1), penalised: Vec::new() }
     }
 
-    /// One subject's rotated rows: the first q, and then any that are neither pooled nor zero.
+    /// Rotates one subject's rows, and pools what it does not keep.
     #[inline(always)]
     pub fn rotate(
         &mut self,
         rows: impl Iterator<Item = usize>,
         fill: &mut dyn FnMut(usize, &mut [f64]),
         pooled: &mut [f64],
-    ) -> impl Iterator<Item = &[f64]> {
+    ) {
         let (q, Self { top, buffer, batch, .. }) = (self.q, self);
         top.fill(0.0);
         for row in rows {
@@ -65,8 +77,11 @@ impl Reader {
             absorb(top, buffer);
             batch.push(pooled, &buffer[q..]);
         }
-        let rotated = top.chunks(buffer.len()).enumerate();
-        rotated.filter(move |&(i, row)| i < q || row[i] != 0.0).map(|(_, row)| row)
+    }
+
+    /// The latest subject's upper trapezoid. A row is all zeros if its pivot is.
+    pub fn rotated(&self) -> impl Iterator<Item = (usize, &[f64])> + Clone {
+        self.top.chunks(self.buffer.len()).enumerate()
     }
 
     /// Due after the last subject.
@@ -76,14 +91,21 @@ impl Reader {
 }
 
 impl Statistics {
-    pub fn new(rows: Rows, widths: Widths, pools: bool) -> Result<Self> {
+    /// `visits` has each subject's measurements, if the rows are condensed.
+    pub fn new(
+        rows: Rows,
+        visits: Option<ArrayView1<u32>>,
+        widths: Widths,
+        pools: bool,
+    ) -> Result<Self> {
         let (p, q) = (rows.shared.ncols(), widths.all);
         rows.check()?;
         require(rows.count > 0, "there are no rows")?;
         let members = Members::new(rows.subjects)?;
         let n_subjects = if q > 0 { members.count() } else { 0 };
         let most_visits = (0..n_subjects).map(|subject| members.of(subject).len()).max();
-        let height = q + if pools { 0 } else { most_visits.unwrap_or(0).min(p + 1) };
+        let needed = most_visits.unwrap_or(0).min(if pools { q } else { q + p + 1 });
+        let height = needed.max(widths.effects());
         let zeros = |width| Blocks::zeros(n_subjects.div_ceil(LANES), width);
         let mut statistics = Self {
             widths,
@@ -94,9 +116,22 @@ impl Statistics {
             triangles: zeros(widths.subject.pow(2)),
             cluster: zeros(height * widths.cluster),
             shared: zeros(height * (p + 1)),
+            bends: zeros(widths.bends * (1 + widths.subject)),
+            rotations: zeros(widths.bends.pow(2)),
+            visits: zeros(1),
+            pools,
             pooled: vec![0.0; (p + 1) * (p + 1)],
             pooled_gram: Gram::new(p + 1),
         };
+        if !pools {
+            let counts: Vec<f64> = match visits {
+                Some(visits) => visits.iter().map(|&count| count.into()).collect(),
+                None => (0..n_subjects).map(|subject| members.of(subject).len() as f64).collect(),
+            };
+            let whole = counts.iter().sum::<f64>() == rows.count as f64;
+            let fits = whole && statistics.visits.set_by_subject(n_subjects, &counts);
+            require(fits, "condensed rows need each subject's number of visits")?;
+        }
         statistics.read(&mut statistics.reader(), &members, &mut |row, into| rows.copy(row, into));
         Ok(statistics)
     }
@@ -106,7 +141,8 @@ impl Statistics {
     }
 
     pub fn reader(&self) -> Reader {
-        Reader::new(self.n_coefficients, self.widths.all, self.height == self.widths.all)
+        let penalised = vec![Lanes::ZERO; self.widths.effects() * self.widths.bends];
+        Reader { penalised, ..Reader::new(self.n_coefficients, self.widths.all, self.pools) }
     }
 
     /// Evenly spaced whole blocks, fewer than there are, and their share of the pooled rows.
@@ -115,12 +151,16 @@ impl Statistics {
         let share = (blocks * LANES) as f64 / self.n_subjects as f64;
         let mut pooled_gram = self.pooled_gram.clone();
         pooled_gram.assign(&self.pooled_gram, share);
+        let counted: f64 = chosen().map(|block| self.visits[block][0].sum()).sum();
         Self {
-            n_rows: (share * self.n_rows as f64) as usize,
+            n_rows: if self.pools { share * self.n_rows as f64 } else { counted } as usize,
             n_subjects: blocks * LANES,
             triangles: self.triangles.select(chosen()),
             cluster: self.cluster.select(chosen()),
             shared: self.shared.select(chosen()),
+            bends: self.bends.select(chosen()),
+            rotations: self.rotations.select(chosen()),
+            visits: self.visits.select(chosen()),
             pooled: self.pooled.iter().map(|entry| entry * share.sqrt()).collect(),
             pooled_gram,
             ..*self
@@ -134,25 +174,15 @@ impl Statistics {
         members: &Members,
         fill: &mut dyn FnMut(usize, &mut [f64]),
     ) {
-        let (Widths { all: q, subject: b, .. }, first) =
-            (self.widths, self.widths.first_cluster_column());
         self.pooled.fill(0.0);
-        if self.height > q {
+        if self.height > self.widths.effects() {
+            self.cluster.clear();
             self.shared.clear();
         }
         for subject in 0..members.count() {
-            let rotated = reader.rotate(members.of(subject), fill, &mut self.pooled);
-            if subject >= self.n_subjects {
-                continue;
-            }
-            let (block, lane) = (subject / LANES, subject % LANES);
-            let mut tables = [&mut self.triangles, &mut self.cluster, &mut self.shared]
-                .map(|table| table[block].iter_mut());
-            for row in rotated {
-                for (table, values) in tables.iter_mut().zip([&row[..b], &row[first..q], &row[q..]])
-                {
-                    values.iter().zip(table).for_each(|(&value, entry)| entry[lane] = value);
-                }
+            reader.rotate(members.of(subject), fill, &mut self.pooled);
+            if subject < self.n_subjects {
+                self.keep(subject, reader);
             }
         }
         reader.finish(&mut self.pooled);
@@ -160,6 +190,73 @@ impl Statistics {
         self.pooled
             .chunks(self.n_coefficients + 1)
             .for_each(|row| self.pooled_gram.add_row(row, 1.0));
+    }
+
+    /// Takes over the reader's rows. Those below `B`'s close up, and then fill any gaps among those.
+    #[inline(always)]
+    fn keep(&mut self, subject: usize, reader: &mut Reader) {
+        let (Widths { all: q, subject: b, bends: r, .. }, first) =
+            (self.widths, self.widths.first_cluster_column());
+        let (block, lane, mut penalised) =
+            (subject / LANES, subject % LANES, std::mem::take(&mut reader.penalised));
+        let scatter = |table: &mut [Lanes], place: usize, values: &[f64]| {
+            let entries = table.iter_mut().skip(place * values.len());
+            entries.zip(values).for_each(|(entry, &value)| entry[lane] = value);
+        };
+        let gaps = reader.rotated().take(b + r).filter(|(i, row)| row[*i] == 0.0);
+        let mut places = (0..self.height).chain(gaps.map(|(i, _)| i));
+        for (_, row) in reader.rotated().filter(|&(i, row)| i < b + r || row[i] != 0.0) {
+            let Some(place) = places.next() else { break };
+            scatter(&mut self.triangles[block], place, &row[..b]);
+            scatter(&mut penalised, place, &row[b..b + r]);
+            scatter(&mut self.cluster[block], place, &row[first..q]);
+            scatter(&mut self.shared[block], place, &row[q..]);
+        }
+        drop(places);
+        if r > 0 && (lane + 1 == LANES || subject + 1 == self.n_subjects) {
+            self.separate_bends(block, &mut penalised);
+        }
+        reader.penalised = penalised;
+    }
+
+    /// Leaves `penalised` zero.
+    fn separate_bends(&mut self, block: usize, penalised: &mut [Lanes]) {
+        let Widths { subject: b, bends: r, cluster: a, .. } = self.widths;
+        let others = [
+            Table { entries: &mut self.cluster[block], width: a },
+            Table { entries: &mut self.shared[block], width: self.n_coefficients + 1 },
+        ];
+        let (columns, rotation) =
+            (Table { entries: penalised, width: r }, &mut self.rotations[block]);
+        vectorised!(Level::new(), diagonalise(b, columns, others, rotation));
+        for (j, bend) in self.bends[block].chunks_exact_mut(1 + b).enumerate() {
+            bend[0] = penalised[(b + j) * r + j];
+            (0..b).for_each(|i| bend[1 + i] = penalised[i * r + j]);
+        }
+        penalised.fill(Lanes::ZERO);
+    }
+
+    #[inline(always)]
+    pub fn loadings<const Q: usize>(&self, dim: Dim<Q>, block: usize) -> Loadings<'_, Lanes, Q> {
+        Loadings { triangle: self.triangle(dim, block), bends: &self.bends[block] }
+    }
+
+    /// A block's coefficients of the penalised columns, from its bends.
+    #[inline(always)]
+    pub fn write_coefficients(&self, block: usize, bends: &[Lanes], coefficients: &mut [Lanes]) {
+        let rows = self.rotations[block].chunks_exact(self.widths.bends.max(1));
+        for (coefficient, row) in coefficients.iter_mut().zip(rows) {
+            *coefficient = lane_dot(row, bends);
+        }
+    }
+
+    /// The inverse of [`Self::write_coefficients`].
+    #[inline(always)]
+    pub fn write_bends(&self, block: usize, coefficients: &[Lanes], bends: &mut [Lanes]) {
+        let r = self.widths.bends;
+        if r > 0 {
+            multiply_row(&coefficients[..r], (&self.rotations[block], r), bends);
+        }
     }
 
     /// `R_i`, for a block.

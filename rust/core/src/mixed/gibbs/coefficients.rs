@@ -8,10 +8,10 @@
 use super::cross_products::CrossProducts;
 use super::smoothing;
 use crate::Result;
-use crate::linalg::MAX_DIM;
+
 use crate::linalg::dense::{Information, Solver, Upper, dot, eliminate};
 use crate::linalg::gram::Gram;
-use crate::mixed::{BaseMeasure, Common, Model, Subjects, Term, TermState, Turn};
+use crate::mixed::{BaseMeasure, Cluster, Common, Model, Subjects, Term, TermState, Turn};
 use crate::random::Generator;
 use crate::simd::{Lanes, Level, vectorised};
 use std::ops::Range;
@@ -66,6 +66,14 @@ impl JointDraw {
         Ok(())
     }
 
+    /// Of the rows, with ω, the atoms and the effects integrated out, up to terms without the base
+    /// measure. The solver must hold the factor of `gaussian`.
+    pub fn log_evidence(&self, base: &BaseMeasure) -> f64 {
+        let p = self.gaussian.size();
+        let of_atoms = self.slots().map(|slot| slot.log_determinant() + base.log_volume);
+        self.solver.log_factored_integral() - 0.5 * self.gram[(p, p)] - of_atoms.sum::<f64>()
+    }
+
     /// Each slot's `U_h`, whose rows go on with those of `U_h⁻ᵀC_h`.
     fn slots(&self) -> impl Iterator<Item = Upper<'_>> {
         let width = self.atom_size + self.gaussian.size() + 1;
@@ -97,13 +105,11 @@ impl JointDraw {
     ) {
         common.coefficients.fill_with(&mut *next);
         self.solver.colour(&mut common.coefficients);
-        state.atoms.clear();
-        for slot in self.slots() {
-            let mut atom = [0.0; MAX_DIM];
+        state.clusters.resize(self.slots().count(), Cluster::CENTRAL);
+        for (slot, Cluster { atom, .. }) in self.slots().zip(&mut state.clusters) {
             let means = self.whitened_mean(slot, &common.coefficients);
             atom.iter_mut().zip(means).for_each(|(entry, mean)| *entry = mean + next());
             slot.solve(&mut atom[..self.atom_size]);
-            state.atoms.push(atom);
         }
     }
 
@@ -122,7 +128,7 @@ impl JointDraw {
                 into.extend((0..self.atom_size).map(|_| rng.normal()));
                 continue;
             }
-            let mut atom = state.atoms[index];
+            let mut atom = state.clusters[index].atom;
             slot.apply(&mut atom[..self.atom_size]);
             let means = self.whitened_mean(slot, &common.coefficients);
             into.extend(atom.iter().zip(means).map(|(entry, mean)| entry - mean));
@@ -145,6 +151,7 @@ impl JointDraw {
 impl Turn<'_> {
     pub fn draw_coefficients_and_atoms(&mut self) -> Result<()> {
         self.prepare_joint_draw()?;
+        self.move_departure_variance(&mut |turn, log_ratio| turn.rng.accepts(log_ratio))?;
         self.factorise_with_ridges(0..usize::MAX)?;
         self.space.joint.colour(self.common, self.state, &mut || self.rng.normal());
         self.space.subjects.refresh_residuals(&self.common.coefficients);
@@ -155,19 +162,29 @@ impl Turn<'_> {
     pub fn prepare_joint_draw(&mut self) -> Result<()> {
         let (term, state, common, joint) =
             (self.term, &*self.state, &*self.common, &mut self.space.joint);
-        let Subjects { statistics, segments, gains, precisions, .. } = &mut self.space.subjects;
-        joint.gram.assign(&statistics.pooled_gram, common.error_variance.recip());
+        let Subjects { statistics, segments, residuals, gains, quadratics, .. } =
+            &mut self.space.subjects;
         joint.sums.iter_mut().for_each(|sums| sums.clear(state.partition.sizes().len()));
-        let parts = gains.parts(segments.length).zip(precisions.parts(segments.length));
+        let parts = gains.parts(segments.length).zip(quadratics.precisions.parts(segments.length));
+        let centre = term.centre(common, &state.within_root);
         segments.threads.for_each(parts.zip(&mut joint.sums), &|(tables, sums)| {
-            sums.accumulate((term, statistics), (state, common.error_variance), tables.into())
+            sums.accumulate((statistics, residuals), (centre, state), tables.into())
         });
         if let [total, others @ ..] = &mut joint.sums[..] {
             others.iter().for_each(|sums| total.add(sums));
-            joint.gram.add(&total.gram);
         }
-        if let Some(mixture) = &term.mixture {
-            joint.eliminate_atoms(&BaseMeasure::new(&mixture.base, state))?;
+        self.integrate_atoms()
+    }
+
+    /// Finds it anew from the same sums, which do not depend on the base measure.
+    pub(super) fn integrate_atoms(&mut self) -> Result<()> {
+        let (base, common, joint) = (self.base_measure(), &*self.common, &mut self.space.joint);
+        joint
+            .gram
+            .assign(&self.space.subjects.statistics.pooled_gram, common.error_variance.recip());
+        joint.gram.add(&joint.sums[0].gram);
+        if let Some(base) = &base {
+            joint.eliminate_atoms(base)?;
         }
         let p = joint.gaussian.size();
         for i in 0..p {

@@ -3,8 +3,9 @@
 use crate::linalg::gram::Gram;
 use crate::linalg::with_dim;
 use crate::mixed::columns::Statistics;
-use crate::mixed::{Spread, Term, TermState};
-use crate::simd::{BlocksMut, LANES, Lanes, Real, unrolled, vectorised};
+use crate::mixed::spreads::SubjectSpreads;
+use crate::mixed::{Centre, TermState};
+use crate::simd::{Blocks, BlocksMut, LANES, Lanes, Real, multiply_row, unrolled, vectorised};
 use std::ops::Range;
 
 /// Whitened rows wait until a column of them has about this many `Lanes`.
@@ -19,6 +20,8 @@ pub struct CrossProducts {
     /// The whitened `X_i` of some blocks, column by column.
     batch: Vec<Lanes>,
     stride: usize,
+    /// Their `K_i`.
+    gains: Vec<Lanes>,
     /// For a block, the rows of `[M_i  K_i X_i]`.
     terms: Vec<Lanes>,
 }
@@ -34,6 +37,7 @@ impl CrossProducts {
             cluster_sums: Vec::with_capacity(reserved),
             batch: vec![Lanes::ZERO; width * stride],
             stride,
+            gains: vec![Lanes::ZERO; a * stride],
             terms: vec![Lanes::ZERO; a * (a + width)],
         }
     }
@@ -49,95 +53,94 @@ impl CrossProducts {
         self.cluster_sums.iter_mut().zip(&other.cluster_sums).for_each(|(sum, &term)| *sum += term);
     }
 
-    /// Also refreshes the segment's `K_i` and `M_i`.
+    /// Also refreshes the segment's `K_i` and `M_i`, if the tables have room for them.
     pub fn accumulate(
         &mut self,
-        (term, statistics): (&Term, &Statistics),
-        (state, error_variance): (&TermState, f64),
+        (statistics, residuals): (&Statistics, &Blocks),
+        (centre, state): (Centre, &TermState),
         [mut gains, mut precisions]: [BlocksMut; 2],
     ) {
-        let (level, height, all) = (term.segments.level, statistics.height, gains.numbers());
-        let in_batch = BATCH_HEIGHT.div_ceil(height);
+        let (level, height, all) = (centre.term.segments.level, statistics.height, gains.numbers());
+        let (in_batch, a) = (BATCH_HEIGHT.div_ceil(height), statistics.widths.cluster);
+        let row_length = a + statistics.n_coefficients + 1;
         for first in all.clone().step_by(in_batch) {
             let blocks = first..all.end.min(first + in_batch);
-            with_dim!(hot term.widths.subject, |dim| {
-                let spread = term.spread(dim, error_variance, &state.within_root);
-                vectorised!(
-                    level,
-                    self.whiten_triangles(&spread, statistics, blocks.clone(), &mut gains)
-                )
-            });
+            with_dim!(hot statistics.widths.subject, |dim| vectorised!(level, {
+                let spreads = &mut centre.by_subject(dim, state);
+                self.whiten(spreads, (statistics, residuals), blocks.clone())
+            }));
             vectorised!(level, {
-                self.whiten_below(error_variance, statistics, blocks.clone(), &mut gains);
                 self.gram.add_batch(&self.batch, blocks.len() * height);
                 let labelled =
                     blocks.clone().zip(state.partition.labels().chunks(LANES).skip(first));
-                for (block, labels) in labelled {
-                    let tables = (&gains[block], &mut precisions[block]);
+                for (place, (block, labels)) in labelled.enumerate() {
                     unrolled!(
                         [1, 2, 3, 4],
                         height,
-                        self.write_terms(statistics, block, height, tables)
+                        self.write_terms(statistics, (place, block), height)
                     );
                     self.add_terms_by_cluster(labels);
+                    for (kept, &gain) in
+                        gains[block].iter_mut().zip(&self.gains[place * a * height..])
+                    {
+                        *kept = gain;
+                    }
+                    for (kept, terms) in precisions[block]
+                        .chunks_exact_mut(a)
+                        .zip(self.terms.chunks_exact(row_length))
+                    {
+                        (0..a).for_each(|l| kept[l] = terms[l]);
+                    }
                 }
             });
         }
     }
 
-    /// The rows beside `R_i`.
+    /// Fills the batch, and its gains.
     #[inline(always)]
-    fn whiten_triangles<const Q: usize>(
+    fn whiten<const Q: usize>(
         &mut self,
-        spread: &Spread<Lanes, Q>,
-        statistics: &Statistics,
+        spreads: &mut SubjectSpreads<Q>,
+        (statistics, residuals): (&Statistics, &Blocks),
         blocks: Range<usize>,
-        gains: &mut BlocksMut,
     ) {
-        let (dim, b, height) = (spread.dim, spread.dim.get(), statistics.height);
+        let (height, stride) = (statistics.height, self.stride);
         let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
         for (place, block) in blocks.enumerate() {
-            let likelihood = spread.likelihood(&statistics.triangle(dim, block));
-            let (whitener, rows) = (likelihood.factor.whitener(), &statistics.shared[block]);
-            let rows: [_; Q] = std::array::from_fn(|i| &rows[i.min(b - 1) * width..][..width]);
+            let spread = spreads.of(block);
+            let (dim, b, loadings) =
+                (spread.dim, spread.dim.get(), statistics.loadings(spread.dim, block));
+            let factor = spread.likelihood(&loadings, &residuals[block]).factor;
+            let (whitener, rows) = (factor.whitener(), &statistics.shared[block]);
+            let batch = &mut self.batch[place * height..];
+            let beside: [_; Q] = std::array::from_fn(|i| &rows[i.min(b - 1) * width..][..width]);
             for j in 0..width {
-                let whitened = &mut self.batch[j * self.stride + place * height..][..b];
+                let whitened = &mut batch[j * stride..][..b];
                 for i in 0..b {
-                    let mut total = whitener[i][i] * rows[i][j];
-                    (0..i).for_each(|k| total += whitener[i][k] * rows[k][j]);
+                    let mut total = whitener[i][i] * beside[i][j];
+                    (0..i).for_each(|k| total += whitener[i][k] * beside[k][j]);
                     whitened[i] = total;
                 }
             }
-            let (rows, gains) = (&statistics.cluster[block], &mut gains[block]);
-            for k in 0..a {
-                let column = dim.vector(|i| rows[i * a + k]);
-                dim.store(&likelihood.solve(&column), &mut gains[k * height..]);
-            }
-        }
-    }
-
-    /// The rows below `R_i`, which have only the errors' variance.
-    #[inline(always)]
-    fn whiten_below(
-        &mut self,
-        error_variance: f64,
-        statistics: &Statistics,
-        blocks: Range<usize>,
-        gains: &mut BlocksMut,
-    ) {
-        let (width, a, height) =
-            (statistics.n_coefficients + 1, statistics.widths.cluster, statistics.height);
-        let (precision, scale) = (error_variance.recip(), error_variance.sqrt().recip());
-        for (place, block) in blocks.enumerate() {
-            for i in statistics.widths.subject..height {
-                for (j, &entry) in statistics.shared[block][i * width..][..width].iter().enumerate()
-                {
-                    self.batch[j * self.stride + place * height + i] = entry * scale;
+            let mut bends = loadings.each_bend(dim);
+            for (row, entries) in rows.chunks_exact(width).enumerate().skip(b) {
+                let mut precision = spread.error_precision;
+                if let Some(bend) = bends.next() {
+                    let bend = spread.bend(bend);
+                    let lost = dim.apply(&whitener, &dim.vector(|i| bend.beside[i] * bend.pull));
+                    for (j, &entry) in entries.iter().enumerate() {
+                        let whitened = &mut batch[j * stride..][..b];
+                        (0..b).for_each(|i| whitened[i] -= lost[i] * entry);
+                    }
+                    precision = bend.precision;
                 }
-                for k in 0..a {
-                    gains[block][k * height + i] = statistics.cluster[block][i * a + k] * precision;
+                let scale = precision.sqrt();
+                for (j, &entry) in entries.iter().enumerate() {
+                    batch[j * stride + row] = entry * scale;
                 }
             }
+            let gains = &mut self.gains[place * a * height..];
+            spread.solve((&loadings, &factor), (&statistics.cluster[block], a), gains);
         }
     }
 
@@ -145,21 +148,21 @@ impl CrossProducts {
     fn write_terms(
         &mut self,
         statistics: &Statistics,
-        block: usize,
+        (place, block): (usize, usize),
         height: usize,
-        (gains, precisions): (&[Lanes], &mut [Lanes]),
     ) {
         let (cluster, shared) = (&statistics.cluster[block], &statistics.shared[block]);
         let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
         for k in 0..a {
-            let (gain, terms) =
-                (&gains[k * height..][..height], &mut self.terms[k * (a + width)..][..a + width]);
+            let reach =
+                if height > 4 { height.min(statistics.widths.rows_of_column(k)) } else { height };
+            let (gain, terms) = (
+                &self.gains[(place * a + k) * height..][..reach],
+                &mut self.terms[k * (a + width)..][..a + width],
+            );
             let (precision, crosses) = terms.split_at_mut(a);
-            multiply_row(gain, cluster, precision);
-            multiply_row(gain, shared, crosses);
-            for l in 0..a {
-                precisions[k * a + l] = precision[l];
-            }
+            multiply_row(gain, (cluster, a), precision);
+            multiply_row(gain, (shared, width), crosses);
         }
     }
 
@@ -179,19 +182,5 @@ impl CrossProducts {
                 *sum += term * Lanes::new(member);
             }
         }
-    }
-}
-
-/// A row vector times a matrix that stands row by row.
-#[inline(always)]
-fn multiply_row(row: &[Lanes], matrix: &[Lanes], into: &mut [Lanes]) {
-    let width = into.len();
-    let matrix = &matrix[..row.len() * width];
-    for j in 0..width {
-        let mut total = row[0] * matrix[j];
-        for i in 1..row.len() {
-            total += row[i] * matrix[i * width + j];
-        }
-        into[j] = total;
     }
 }

@@ -1,9 +1,10 @@
 //! The subject effects `e_i`, given everything else.
 
-use crate::linalg::with_dim;
+use crate::linalg::{MAX_DIM, with_dim};
+use crate::mixed::bends::{BendsPosterior, straighten};
 use crate::mixed::{Subjects, Turn};
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, vectorised};
+use crate::simd::{LANES, Lanes, Real, vectorised};
 
 impl Turn<'_> {
     pub fn draw_subject_effects(&mut self) {
@@ -25,27 +26,64 @@ impl Turn<'_> {
         self.colour_effects();
     }
 
-    /// Turns the standard normal noise in `standardised` into the `η_i`, and sets the effects.
+    /// Turns the standard normal noise in `standardised` into the bends and the `η_i`, and sets the
+    /// effects.
     pub fn colour_effects(&mut self) {
-        let (term, error_variance, root) =
-            (self.term, self.common.error_variance, &self.state.within_root);
-        let Subjects { statistics, segments, deviations, standardised, .. } =
+        // The passes read the rest of the state.
+        let mut effects = std::mem::take(&mut self.state.effects);
+        if self.term.widths.bends > 0 {
+            self.colour_bends();
+        }
+        let (state, b) = (&*self.state, self.term.widths.subject);
+        let centre = self.term.centre(self.common, &state.within_root);
+        let mut standardised = std::mem::take(&mut self.space.subjects.standardised);
+        let subjects = &self.space.subjects;
+        let (Subjects { statistics, segments, .. }, deviations) =
+            (subjects, subjects.without_bends());
+        segments.update_both(
+            [&mut standardised, &mut effects],
+            &|mut standardised, mut effects| {
+                with_dim!(hot b, |dim| vectorised!(segments.level, {
+                    centre.by_subject(dim, state).for_each(effects.numbers(), #[inline(always)] |block, spread| { let noise = dim.load(&standardised[block]);
+                        let posterior = spread.effects(&statistics.triangle(dim, block));
+                        let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
+                        dim.store(&drawn, &mut standardised[block]);
+                        dim.store(&spread.colour(&drawn), &mut effects[block]); }); }));
+                vectorised!(
+                    segments.level,
+                    for block in effects.numbers().filter(|_| statistics.widths.bends > 0) {
+                        statistics.write_coefficients(
+                            block,
+                            &standardised[block][b..],
+                            &mut effects[block][b..],
+                        );
+                    }
+                )
+            },
+        );
+        (self.state.effects, self.space.subjects.standardised) = (effects, standardised);
+    }
+
+    fn colour_bends(&mut self) {
+        let (state, b) = (&*self.state, self.term.widths.subject);
+        let centre = self.term.centre(self.common, &state.within_root);
+        let Subjects { statistics, segments, deviations, straightened, standardised, .. } =
             &mut self.space.subjects;
-        let tables = [standardised, &mut self.state.effects];
-        segments.update_both(tables, &|mut standardised, mut effects| {
-                with_dim!(hot term.widths.subject, |dim| {
-                    let spread = term.spread::<Lanes, _>(dim, error_variance, root);
-                    vectorised!(
-                        segments.level,
-                        for block in effects.numbers() {
-                            let posterior = spread.effects(&statistics.triangle(dim, block));
-                            let noise = dim.load(&standardised[block]);
-let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
-                            dim.store(&drawn, &mut standardised[block]);
-                            dim.store(&spread.colour(&drawn), &mut effects[block]);
-                        }
-                    )
-                })
+        segments.update_both(
+            [standardised, straightened],
+            &|mut standardised, mut straightened| {
+                with_dim!([1, 2, 3], b, |dim| vectorised!(segments.level, {
+                    let mut spreads = centre.by_subject(dim, state);
+                    for block in standardised.numbers() {
+                        let (loadings, deviations) =
+                            (statistics.loadings(dim, block), &deviations[block]);
+                        let bends = &mut standardised[block][b..];
+                        BendsPosterior::new(spreads.of(block), &loadings, deviations)
+                            .draw(deviations, bends);
+                        straightened[block].copy_from_slice(deviations);
+                        straighten(dim.get(), loadings.bends, bends, &mut straightened[block]);
+                    }
+                }))
             },
         );
     }
@@ -54,16 +92,30 @@ let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
     pub fn whiten_effects(&mut self) {
         let (term, state, subjects, noise) =
             (self.term, &*self.state, &self.space.subjects, &mut self.space.proposals.noise);
-        with_dim!(term.widths.subject, |dim| {
-            let spread =
-                term.spread::<Lanes, _>(dim, self.common.error_variance, &state.within_root);
-            let whitener =
-                dim.splat(&term.within.whitener(dim, &dim.load_matrix(&state.within_root)));
+        let (centre, statistics) =
+            (term.centre(self.common, &state.within_root), &subjects.statistics);
+        let (b, rows) = (term.widths.subject, &mut [Lanes::ZERO; MAX_DIM][..term.widths.effects()]);
+        with_dim!(b, |dim| {
+            let mut spreads = centre.by_subject(dim, state);
+            let whitener = dim.splat(&term.within.whitener(dim, &state.within_root));
             for block in noise.numbers() {
-                let standardised = dim.apply(&whitener, &dim.load(&state.effects[block]));
-                let posterior = spread.effects(&subjects.statistics.triangle(dim, block));
-                let deviation = dim.load(&subjects.deviations[block]);
-                dim.store(&posterior.noise_of(&deviation, &standardised), &mut noise[block]);
+                let (effects, loadings) = (&state.effects[block], statistics.loadings(dim, block));
+                let mut standardised = dim.apply(&whitener, &dim.load(effects));
+                if term.ratios.covariance.is_some() {
+                    standardised =
+                        dim.apply(&dim.invert_lower(&spreads.ratio_roots(block)), &standardised);
+                }
+                let (spread, deviations) = (spreads.of(block), &subjects.deviations[block]);
+                rows.copy_from_slice(&deviations[..rows.len()]);
+                if term.widths.bends > 0 {
+                    let bends = &mut noise[block][b..];
+                    statistics.write_bends(block, &effects[b..], bends);
+                    straighten(b, loadings.bends, bends, rows);
+                    BendsPosterior::new(spread, &loadings, deviations)
+                        .find_noise(deviations, bends);
+                }
+                let posterior = spread.effects(&loadings.triangle);
+                dim.store(&posterior.noise_of(&dim.load(rows), &standardised), &mut noise[block]);
             }
         })
     }

@@ -11,16 +11,21 @@
 //!
 //! A split turns `(w, φ)` into `(u w, φ + (1 − u) δ)` and `((1 − u) w, φ − u δ)`, which keeps the
 //! mean, and a merge undoes it (after Richardson and Green, 1997). Then the labels are drawn afresh.
+//! Where clusters differ in spread, the position of their ratios counts as a further part of φ.
 
+use super::Trials;
 use super::likelihood_table::{HeavyAtom, LikelihoodTable};
 use crate::Result;
-use crate::linalg::{Dim, Ldl, MAX_DIM, Matrix, Vector, with_dim};
-use crate::mixed::{BaseMeasure, Mixture, Model, Subjects, Term, TermState, Turn, padded};
-use crate::prior::Covariance;
+use crate::linalg::{Dim, Ldl, Matrix, Vector, with_dim};
+use crate::mixed::ratios::{Coordinate, RatioPrior};
+use crate::mixed::{
+    BaseMeasure, Cluster, Mixture, Model, Ratios, Scorer, Subjects, Term, TermState, Turn, padded,
+};
 use crate::process::allocation::NOT_FINITE;
 use crate::process::{Process, Urn};
 use crate::random::Generator;
 use crate::simd::LANES;
+use std::f64::consts::TAU;
 
 /// ε, in subjects.
 const LEAST_WEIGHT: f64 = 0.5;
@@ -46,8 +51,9 @@ pub struct HeavyAtoms {
 }
 
 /// What the odds of a split depend on.
-struct Splitter<const Q: usize> {
+struct Splitter<'a, const Q: usize> {
     dim: Dim<Q>,
+    ratios: &'a RatioPrior,
     concentration: f64,
     subjects: f64,
     least: f64,
@@ -57,18 +63,72 @@ struct Splitter<const Q: usize> {
     mean_precision: Matrix<f64, Q>,
 }
 
-impl<const Q: usize> Splitter<Q> {
+fn ratio_gap_precision(coordinate: &Coordinate, pull: f64) -> f64 {
+    BASE_SHARE * coordinate.prior_information() + pull * coordinate.information
+}
+
+impl<const Q: usize> Splitter<'_, Q> {
     /// `logit u` is uniform within this of zero, so that both parts are heavy.
     fn reach(&self, weight: f64) -> f64 {
         (weight / self.least - 1.0).ln()
     }
 
-    /// The inverse covariance of δ. The data notice a split once `u (1 − u) δ'M δ ≈ 1 / √(n w)`.
-    fn gap_precision(&self, weight: f64, share: f64, tightness: f64) -> Matrix<f64, Q> {
-        let pull = tightness * share * (1.0 - share) * (self.subjects * weight).sqrt();
+    /// The subjects' worth of information in δ. The data notice a split once
+    /// `u (1 − u) δ'M δ ≈ 1 / √(n w)`.
+    fn pull(&self, weight: f64, share: f64, tightness: f64) -> f64 {
+        tightness * share * (1.0 - share) * (self.subjects * weight).sqrt()
+    }
+
+    /// The inverse covariance of δ.
+    fn gap_precision(&self, pull: f64) -> Matrix<f64, Q> {
         self.dim.matrix(|i, j| {
             BASE_SHARE * self.base_precision[i][j] + pull * self.mean_precision[i][j]
         })
+    }
+
+    /// What the ratios add to the log odds of a split.
+    fn log_odds_of_ratios(&self, components: [&HeavyAtom; 3], pull: f64) -> f64 {
+        if !self.ratios.varies() {
+            return 0.0;
+        }
+        let [whole, a, b] = components.map(|each| self.ratios.position_of(&each.cluster.ratios));
+        let of_coordinate = |(k, coordinate): (usize, &Coordinate)| {
+            let precision = ratio_gap_precision(coordinate, pull);
+            coordinate.log_density(a[k]) + coordinate.log_density(b[k])
+                - coordinate.log_density(whole[k])
+                + 0.5 * (precision * (a[k] - b[k]).powi(2) - (precision / TAU).ln())
+        };
+        self.ratios.coordinates.iter().enumerate().map(of_coordinate).sum()
+    }
+
+    fn split_ratios(
+        &self,
+        whole: &Ratios,
+        share: f64,
+        pull: f64,
+        rng: &mut Generator,
+    ) -> [Ratios; 2] {
+        if !self.ratios.varies() {
+            return [Ratios::ONE; 2];
+        }
+        let mut parts = [self.ratios.position_of(whole); 2];
+        for (k, coordinate) in self.ratios.coordinates.iter().enumerate() {
+            let gap = rng.normal() / ratio_gap_precision(coordinate, pull).sqrt();
+            parts[0][k] += (1.0 - share) * gap;
+            parts[1][k] -= share * gap;
+        }
+        parts.map(|position| self.ratios.at(&position))
+    }
+
+    fn merge(&self, [a, b]: [&HeavyAtom; 2]) -> Cluster {
+        let mean = |x: f64, y: f64| (a.weight * x + b.weight * y) / (a.weight + b.weight);
+        let (atom, mut ratios) =
+            (std::array::from_fn(|i| mean(a.cluster.atom[i], b.cluster.atom[i])), Ratios::ONE);
+        if self.ratios.varies() {
+            let [x, y] = [a, b].map(|part| self.ratios.position_of(&part.cluster.ratios));
+            ratios = self.ratios.at(&std::array::from_fn(|k| mean(x[k], y[k])));
+        }
+        Cluster { atom, ratios }
     }
 
     /// The log Metropolis ratio, but for the likelihood, of splitting one of `count` heavy atoms.
@@ -81,10 +141,13 @@ impl<const Q: usize> Splitter<Q> {
     ) -> f64 {
         let dim = self.dim;
         let form = |matrix: &Matrix<f64, Q>, x: &Vector<f64, Q>| dim.dot(x, &dim.apply(matrix, x));
-        let base =
-            |component: &HeavyAtom| -0.5 * form(&self.base_precision, &dim.load(&component.atom));
-        let precision = self.gap_precision(whole.weight, a.weight / whole.weight, tightness);
-        let mut log_proposal = -0.5 * form(&precision, &dim.vector(|i| a.atom[i] - b.atom[i]));
+        let base = |component: &HeavyAtom| {
+            -0.5 * form(&self.base_precision, &dim.load(&component.cluster.atom))
+        };
+        let pull = self.pull(whole.weight, a.weight / whole.weight, tightness);
+        let (precision, gap) =
+            (self.gap_precision(pull), dim.vector(|i| a.cluster.atom[i] - b.cluster.atom[i]));
+        let mut log_proposal = -0.5 * form(&precision, &gap);
         Ldl::new(dim, &precision).inverse_determinant(|part| log_proposal -= 0.5 * part.ln());
         // The prior's 1 / (u (1 − u)) cancels that of the proposal. Two splits give each pair.
         let choices = (1.0 - SPLIT_SHARE) / SPLIT_SHARE * self.total
@@ -93,6 +156,7 @@ impl<const Q: usize> Splitter<Q> {
         (self.concentration * 2.0 * self.reach(whole.weight) * choices).ln()
             + (base(a) + base(b) - base(whole) - self.base_log_volume)
             - log_proposal
+            + self.log_odds_of_ratios([whole, a, b], pull)
     }
 
     /// Changes the atoms, with the new ones last. Returns how many are new, and the log Metropolis
@@ -108,15 +172,15 @@ impl<const Q: usize> Splitter<Q> {
                 atoms.swap_remove(rng.categorical(atoms.iter().map(|component| component.weight)));
             let reach = Some(self.reach(whole.weight)).filter(|&reach| reach > 0.0)?;
             let share = (1.0 + (reach * (2.0 * rng.uniform() - 1.0)).exp()).recip();
-            let precision = self.gap_precision(whole.weight, share, tightness);
-            let gap = Ldl::new(dim, &precision).draw(&[0.0; Q], &rng.normals(dim));
-            let part = |share: f64, along: f64, column| HeavyAtom {
-                weight: share * whole.weight,
-                atom: padded(&dim.vector(|i| whole.atom[i] + along * gap[i])),
-                column,
+            let pull = self.pull(whole.weight, share, tightness);
+            let gap = Ldl::new(dim, &self.gap_precision(pull)).draw(&[0.0; Q], &rng.normals(dim));
+            let ratios = self.split_ratios(&whole.cluster.ratios, share, pull, rng);
+            let part = |side: usize, share: f64, along: f64| {
+                let atom = padded(&dim.vector(|i| whole.cluster.atom[i] + along * gap[i]));
+                let cluster = Cluster { atom, ratios: ratios[side] };
+                HeavyAtom { weight: share * whole.weight, cluster, column: columns[side] }
             };
-            let parts =
-                [part(share, 1.0 - share, columns[0]), part(1.0 - share, -share, columns[1])];
+            let parts = [part(0, share, 1.0 - share), part(1, 1.0 - share, -share)];
             atoms.extend(parts);
             return Some((2, self.log_odds(&whole, &parts, count, tightness)));
         }
@@ -124,21 +188,17 @@ impl<const Q: usize> Splitter<Q> {
             return None;
         }
         let [a, b] = [count, count - 1].map(|left| atoms.swap_remove(rng.below(left)));
-        let weight = a.weight + b.weight;
-        let atom = std::array::from_fn(|i| (a.weight * a.atom[i] + b.weight * b.atom[i]) / weight);
-        let whole = HeavyAtom { weight, atom, column: columns[0] };
+        let (weight, cluster) = (a.weight + b.weight, self.merge([&a, &b]));
+        let whole = HeavyAtom { weight, cluster, column: columns[0] };
         atoms.push(whole);
         Some((1, -self.log_odds(&whole, &[a, b], count - 1, tightness)))
     }
 }
 
-/// The base measure's prior, if the term is one for this move.
-fn base_of<'a>(model: &Model, term: &'a Term) -> Option<&'a Covariance> {
-    let wanted = term.widths.subject > 0 && model.moves.heavy_atom_steps > 0;
-    match &term.mixture {
-        Some(Mixture { base, process: Process::Urn { discount: 0.0 }, .. }) if wanted => Some(base),
-        _ => None,
-    }
+fn has_heavy_atoms(model: &Model, term: &Term) -> bool {
+    let is_dirichlet =
+        matches!(term.mixture, Some(Mixture { process: Process::Urn { discount: 0.0 }, .. }));
+    is_dirichlet && term.widths.subject > 0 && model.moves.heavy_atom_steps > 0
 }
 
 impl HeavyAtoms {
@@ -146,7 +206,7 @@ impl HeavyAtoms {
         // More heavy atoms still work, but allocate.
         const COLUMNS: usize = 48;
         const STICKS: usize = 256;
-        let blocks = base_of(model, term).map_or(0, |_| term.segments.blocks);
+        let blocks = if has_heavy_atoms(model, term) { term.segments.blocks } else { 0 };
         let room = term.room() + STICKS;
         Self {
             table: LikelihoodTable::new(blocks, COLUMNS),
@@ -158,12 +218,14 @@ impl HeavyAtoms {
         }
     }
 
-    fn draw<const Q: usize>(
+    fn draw<'a, const Q: usize>(
         &mut self,
-        (dim, base): (Dim<Q>, &Covariance),
-        (state, subjects): (&TermState, &Subjects),
+        (dim, base): (Dim<Q>, &BaseMeasure),
+        (state, ratios): (&TermState, &'a RatioPrior),
+        (scorer, trials): (Scorer, &mut Trials),
         rng: &mut Generator,
-    ) -> Splitter<Q> {
+    ) -> Splitter<'a, Q> {
+        let subjects = scorer.subjects;
         let (count, blocks) = (subjects.statistics.n_subjects as f64, subjects.segments.blocks);
         let (sizes, least) = (state.partition.sizes(), LEAST_WEIGHT / count);
         self.weights.clear();
@@ -173,23 +235,25 @@ impl HeavyAtoms {
         self.is_free
             .extend(sizes.iter().zip(&self.weights).map(|(&size, &w)| size == 0 || w >= least));
         self.heavy.clear();
-        let base_root = base.sampler_root(dim, &dim.load_matrix(&state.base_root));
+        let base_root = dim.load_matrix(&base.root);
         for (slot, &weight) in self.weights.iter().enumerate().filter(|(_, w)| **w >= least) {
-            let seen = slot < sizes.len();
-            let atom = if seen {
-                state.atoms[slot]
+            let cluster = if slot < sizes.len() {
+                state.clusters[slot]
             } else {
-                padded(&dim.apply(&base_root, &rng.normals(dim)))
+                let atom = padded(&dim.apply(&base_root, &rng.normals(dim)));
+                Cluster { atom, ratios: ratios.draw(rng) }
             };
-            self.heavy.push(HeavyAtom { weight, atom, column: self.heavy.len() });
+            self.heavy.push(HeavyAtom { weight, cluster, column: self.heavy.len() });
         }
-        let sample = (0..blocks)
-            .step_by(blocks.div_ceil(SAMPLED_BLOCKS))
-            .map(|block| &subjects.precisions[block]);
-        let base = BaseMeasure::new(base, state);
+        let sample = (0..blocks).step_by(blocks.div_ceil(SAMPLED_BLOCKS));
+        if ratios.varies() {
+            trials.tabulate(scorer, (0, Ratios::ONE), &mut sample.clone());
+        }
+        let sample = sample.map(|block| &trials.table(scorer, 0).precisions[block]);
         let sampled = count.min((sample.len() * LANES) as f64);
         Splitter {
             dim,
+            ratios,
             concentration: state.concentration,
             subjects: count,
             least,
@@ -197,7 +261,8 @@ impl HeavyAtoms {
             base_precision: dim.load_matrix(&base.precision),
             base_log_volume: base.log_volume,
             mean_precision: dim.matrix(|i, j| {
-                sample.clone().map(|block| block[i * dim.get() + j].sum()).sum::<f64>() / sampled
+                let at = i.max(j) * dim.get() + i.min(j);
+                sample.clone().map(|block| block[at].sum()).sum::<f64>() / sampled
             }),
         }
     }
@@ -210,9 +275,9 @@ impl HeavyAtoms {
         self.slots.extend(free.take(self.heavy.len()));
         let slots =
             self.slots.iter().map(|&slot| slot as usize + 1).fold(self.is_free.len(), usize::max);
-        state.atoms.resize(slots, [0.0; MAX_DIM]);
+        state.clusters.resize(slots, Cluster::CENTRAL);
         for (component, &slot) in self.heavy.iter().zip(&self.slots) {
-            state.atoms[slot as usize] = component.atom;
+            state.clusters[slot as usize] = component.cluster;
         }
         let (seats, seed) = ((&self.heavy[..], &self.slots[..]), rng.branch());
         state.partition.relabel(slots, |labels| {
@@ -225,27 +290,35 @@ impl HeavyAtoms {
 impl Turn<'_> {
     /// Returns whether the move applies, which depends on nothing that it changes.
     pub fn move_heavy_atoms(&mut self) -> Result<bool> {
-        let base = base_of(self.model, self.term)
-            .filter(|_| self.state.concentration <= MOST_CONCENTRATION);
-        let Some(base) = base else { return Ok(false) };
-        with_dim!([1, 2, 3, 4], base.size(), |dim| self.split_or_merge_heavy_atoms(dim, base))?;
-        Ok(true)
+        let applies = has_heavy_atoms(self.model, self.term)
+            && self.state.concentration <= MOST_CONCENTRATION;
+        if let Some(base) = &applies.then(|| self.base_measure()).flatten() {
+            let size = self.term.widths.cluster;
+            with_dim!([1, 2, 3, 4], size, |dim| self.split_or_merge_heavy_atoms(dim, base))?;
+        }
+        Ok(applies)
     }
 
     fn split_or_merge_heavy_atoms<const Q: usize>(
         &mut self,
         dim: Dim<Q>,
-        base: &Covariance,
+        base: &BaseMeasure,
     ) -> Result<()> {
-        let Self { model, state, space, rng, .. } = self;
+        let Self { model, term, common, state, space, rng, .. } = self;
         let (subjects, steps) = (&space.subjects, model.moves.heavy_atom_steps);
-        let splitter = space.heavy_atoms.draw((dim, base), (state, subjects), rng);
+        let scorer = Scorer { subjects, centre: term.centre(common, &state.within_root) };
+        let splitter = space.heavy_atoms.draw(
+            (dim, base),
+            (state, &term.ratios),
+            (scorer, &mut space.trials),
+            rng,
+        );
         let HeavyAtoms { table, heavy, proposed, is_free, .. } = &mut space.heavy_atoms;
         if heavy.is_empty() {
             return Ok(());
         }
         let seated = (state.partition.labels(), &is_free[..]);
-        let mut score = table.fill(subjects, seated, heavy, heavy.len() + steps + 1);
+        let mut score = table.fill(scorer, seated, heavy, heavy.len() + steps + 1);
         if score.is_nan() {
             return Err(NOT_FINITE);
         }
@@ -258,7 +331,7 @@ impl Turn<'_> {
                 _ => (0.0, log_odds.min(0.0)),
             };
             if rng.accepts(early) {
-                let next = table.score(subjects, proposed, fresh);
+                let next = table.score(scorer, proposed, fresh);
                 if rng.accepts(next - score + late) {
                     std::mem::swap(heavy, proposed);
                     score = next;

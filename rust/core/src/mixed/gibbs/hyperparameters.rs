@@ -1,28 +1,33 @@
 //! σ², Σ, Σ0, α and the hierarchical variances, each given what it governs.
 
-use crate::linalg::{Dim, Matrix, with_dim};
+use crate::linalg::{Dim, Vector, with_dim};
 use crate::mixed::Turn;
-use crate::simd::{Lanes, Real, vectorised};
+use crate::mixed::effect_prior::Scatter;
+use crate::simd::{Lanes, Real, lane_dot, vectorised};
 use std::ops::Range;
 
 impl Turn<'_> {
     pub fn draw_hyperparameters(&mut self) {
-        with_dim!(hot self.term.widths.subject, |dim| self.draw_spread(dim));
+        if self.term.ratios.varies() {
+            with_dim!([0, 1, 2, 3], self.term.widths.subject, |dim| self.draw_cluster_spreads(dim));
+        } else {
+            with_dim!(hot self.term.widths.subject, |dim| self.draw_spread(dim));
+        }
         let Self { model, term, common, state, rng, .. } = self;
         let groups = model.coefficients.hierarchies.iter();
         for (group, variance) in groups.zip(&mut common.hierarchy_variances) {
             *variance = group.update(*variance, &common.coefficients, rng);
         }
         let (Some(mixture), partition) = (&term.mixture, &state.partition) else { return };
-        with_dim!([1, 2, 3, 4], term.widths.cluster, |dim| {
+        with_dim!([1, 2, 3, 4], mixture.base.dense.size(), |dim| {
             // Each atom counts once, however many subjects share it.
-            let mut scatter = dim.matrix(|_, _| 0.0);
-            for atom in partition.occupied().map(|slot| dim.load(&state.atoms[slot])) {
-                dim.add_outer(&mut scatter, &atom, &atom);
+            let mut scatter = Scatter { count: partition.n_clusters(), ..Scatter::EMPTY };
+            for atom in partition.occupied().map(|slot| &state.clusters[slot].atom) {
+                dim.add_outer(&mut scatter.dense, &dim.load(atom), &dim.load(atom));
+                scatter.ridge += atom[dim.get()..].iter().map(|x| x * x).sum::<f64>();
             }
-            let root = dim.load_matrix(&state.base_root);
-            let root = mixture.base.update(dim, &root, partition.n_clusters(), &scatter, rng);
-            dim.store_matrix(&root, &mut state.base_root)
+            mixture.base.update_dense(dim, &mut state.base_root, &scatter, rng);
+            mixture.base.update_ridge(&mut state.base_root, &scatter, rng);
         });
         state.concentration = mixture.concentration.update(state.concentration, rng, |value| {
             mixture.process.log_likelihood(value, partition)
@@ -31,35 +36,57 @@ impl Turn<'_> {
 
     fn draw_spread<const Q: usize>(&mut self, dim: Dim<Q>) {
         let (squares, scatter) = self.squares_and_scatter(dim);
-        let Self { model, term, common, state, rng, .. } = self;
-        common.error_variance =
-            model.error.update(common.error_variance, term.statistics.n_rows, squares, rng);
-        let root = dim.load_matrix(&state.within_root);
-        let root = term.within.update(dim, &root, term.n_subjects(), &scatter, rng);
-        dim.store_matrix(&root, &mut state.within_root);
+        self.draw_error_variance(squares);
+        self.term.within.update_dense(dim, &mut self.state.within_root, &scatter, self.rng);
+        self.term.within.update_ridge(&mut self.state.within_root, &scatter, self.rng);
     }
 
-    /// The errors' sum of squares, and `Σ e_i e_i'`.
-    fn squares_and_scatter<const Q: usize>(&self, dim: Dim<Q>) -> (f64, Matrix<f64, Q>) {
-        let (subjects, effects) = (&self.space.subjects, &self.state.effects);
+    /// Given the errors' sum of squares, but for the pooled rows.
+    pub(super) fn draw_error_variance(&mut self, squares: f64) {
+        let Self { model, term, common, space, rng, .. } = self;
+        let (count, squares) = (term.statistics.n_rows, squares + space.subjects.pooled_squares);
+        common.error_variance = model.error.update(common.error_variance, count, squares, rng);
+    }
+
+    fn squares_and_scatter<const Q: usize>(&self, dim: Dim<Q>) -> (f64, Scatter<Q>) {
+        let segments = &self.space.subjects.segments;
         let segment = |blocks: Range<usize>| {
-            vectorised!(subjects.segments.level, {
-                let (mut squares, mut scatter) = (Lanes::ZERO, [[Lanes::ZERO; Q]; Q]);
+            vectorised!(segments.level, {
+                let ([mut squares, mut ridge], mut scatter) =
+                    ([Lanes::ZERO; 2], [[Lanes::ZERO; Q]; Q]);
                 for block in blocks {
-                    let (effects, errors) =
-                        (dim.load(&effects[block]), self.errors_beside_triangle(dim, block));
-                    squares += dim.dot(&errors, &errors) + subjects.residual_squares(block);
+                    let (of_errors, effects, of_bends) = self.squares_of_block(dim, block);
+                    (squares, ridge) = (squares + of_errors, ridge + of_bends);
                     dim.add_outer(&mut scatter, &effects, &effects);
                 }
-                (squares.sum(), dim.matrix(|i, j| scatter[i][j].sum()))
+                (squares.sum(), dim.matrix(|i, j| scatter[i][j].sum()), ridge.sum())
             })
         };
-        let (mut squares, mut scatter) = (subjects.pooled_squares, [[0.0; Q]; Q]);
-        subjects.segments.fold(&segment, |part| {
-            squares += part.0;
-            dim.add_matrix(&mut scatter, &part.1);
+        let (mut squares, mut scatter) =
+            (0.0, Scatter { count: self.term.n_subjects(), ..Scatter::EMPTY });
+        segments.fold(&segment, |part| {
+            (squares, scatter.ridge) = (squares + part.0, scatter.ridge + part.2);
+            dim.add_matrix(&mut scatter.dense, &part.1);
         });
         (squares, scatter)
+    }
+
+    /// The errors' sum of squares, the unpenalised effects, and the bends' sum of squares.
+    #[inline(always)]
+    pub(super) fn squares_of_block<const Q: usize>(
+        &self,
+        dim: Dim<Q>,
+        block: usize,
+    ) -> (Lanes, Vector<Lanes, Q>, Lanes) {
+        let (errors, effects) =
+            (self.errors_beside_triangle(dim, block), &self.state.effects[block]);
+        let (below, bends) =
+            (&self.space.subjects.without_bends()[block][dim.get()..], &effects[dim.get()..]);
+        (
+            dim.dot(&errors, &errors) + lane_dot(below, below),
+            dim.load(effects),
+            lane_dot(bends, bends),
+        )
     }
 
     /// `t_i − R_i e_i`
@@ -72,7 +99,7 @@ impl Turn<'_> {
         let (subjects, b) = (&self.space.subjects, dim.get());
         let (triangle, effects) =
             (&subjects.statistics.triangles[block][..b * b], &self.state.effects[block][..b]);
-        let mut errors = dim.load(&subjects.deviations[block]);
+        let mut errors = dim.load(&subjects.without_bends()[block]);
         for i in 0..b {
             for j in i..b {
                 errors[i] -= triangle[i * b + j] * effects[j];

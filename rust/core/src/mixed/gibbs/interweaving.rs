@@ -12,9 +12,13 @@ use std::ops::Range;
 
 impl Turn<'_> {
     /// Slice-samples each free entry of `L`, a column at a time, and carries the effects along.
+    /// Clusters that differ in spread have their walk in its place.
     pub fn interweave_covariance(&mut self) {
         let term = self.term;
-        for entries in term.within.free_entries().chunk_by(|a, b| a.1 == b.1) {
+        if term.ratios.varies() {
+            return;
+        }
+        for entries in term.within.dense.free_entries().chunk_by(|a, b| a.1 == b.1) {
             let steps = with_dim!(hot term.widths.subject, |dim| self.move_column(dim, entries));
             let (subjects, column) = (&self.space.subjects, entries[0].1);
             subjects.segments.update(&mut self.state.effects, &|mut effects| {
@@ -22,7 +26,9 @@ impl Turn<'_> {
                     subjects.segments.level,
                     for block in effects.numbers() {
                         let eta = subjects.standardised[block][column];
-                        for (effect, &step) in effects[block].iter_mut().zip(&steps) {
+                        for (effect, &step) in
+                            effects[block].iter_mut().zip(&steps[..term.widths.subject])
+                        {
                             *effect += eta * step;
                         }
                     }
@@ -33,7 +39,8 @@ impl Turn<'_> {
 
     /// Returns the change in that column of `B L`.
     fn move_column<const Q: usize>(&mut self, dim: Dim<Q>, entries: &[(usize, usize)]) -> Atom {
-        let (within, column, segments) = (&self.term.within, entries[0].1, &self.term.segments);
+        let (within, column, segments) =
+            (&self.term.within.dense, entries[0].1, &self.term.segments);
         let (mut precision, mut score) = ([[0.0; Q]; Q], [0.0; Q]);
         segments.fold(
             &|blocks| vectorised!(segments.level, self.regress(dim, blocks, column)),

@@ -1,8 +1,8 @@
 //! The subjects' likelihoods under a few atoms, so that mixtures of those atoms are cheap to score.
 
-use crate::mixed::{Atom, Segments, Subjects};
+use crate::mixed::{Cluster, Scorer, Segments};
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, Level, LogProduct, Real, unrolled, vectorised};
+use crate::simd::{LANES, Lanes, Level, LogProduct, Real, vectorised};
 use std::ops::Range;
 
 /// A likelihood stays within `exp(±LOG_RANGE)` of the subject's best when the table was filled, so
@@ -13,7 +13,7 @@ const LOG_RANGE: f64 = 650.0;
 #[derive(Clone, Copy)]
 pub struct HeavyAtom {
     pub weight: f64,
-    pub atom: Atom,
+    pub cluster: Cluster,
     pub column: usize,
 }
 
@@ -41,20 +41,9 @@ impl Segment<'_> {
         column * self.blocks.len()..(column + 1) * self.blocks.len()
     }
 
-    fn write_logs(&mut self, subjects: &Subjects, component: &HeavyAtom) {
-        let (place, atom, size) =
-            (self.place(component.column), component.atom, subjects.statistics.widths.cluster);
-        let entries = self.entries[place].iter_mut().zip(self.blocks.clone());
-        vectorised!(
-            self.level,
-            unrolled!(
-                [1, 2, 3],
-                size,
-                for (entry, block) in entries {
-                    *entry = subjects.log_likelihood(size, block, &atom);
-                }
-            )
-        )
+    fn write_logs(&mut self, scorer: Scorer, component: &HeavyAtom) {
+        let (place, blocks) = (self.place(component.column), self.blocks.clone());
+        vectorised!(self.level, scorer.write(&component.cluster, blocks, &mut self.entries[place]))
     }
 
     fn raise_tops(&mut self, column: usize) {
@@ -151,7 +140,7 @@ impl LikelihoodTable {
     /// up to a constant. Subjects take part if their label `is_free`.
     pub fn fill(
         &mut self,
-        subjects: &Subjects,
+        scorer: Scorer,
         (labels, is_free): (&[u32], &[bool]),
         components: &[HeavyAtom],
         columns: usize,
@@ -159,7 +148,8 @@ impl LikelihoodTable {
         self.columns = columns;
         self.entries.resize(self.entries.len().max(self.tops.len() * columns), Lanes::ZERO);
         let any_held = is_free.contains(&false);
-        subjects.segments.threads.for_each(self.segments(&subjects.segments), &|mut segment| {
+        let segments = &scorer.subjects.segments;
+        segments.threads.for_each(self.segments(segments), &|mut segment| {
             segment.tops.fill(Lanes::splat(f64::MIN));
             for (top, labels) in
                 segment.tops.iter_mut().zip(labels[segment.blocks.start * LANES..].chunks(LANES))
@@ -172,27 +162,27 @@ impl LikelihoodTable {
                 }
             }
             for component in components {
-                segment.write_logs(subjects, component);
+                segment.write_logs(scorer, component);
                 segment.raise_tops(component.column);
             }
             components.iter().for_each(|component| segment.exponentiate(component.column));
         });
-        self.score(subjects, components, 0)
+        self.score(scorer, components, 0)
     }
 
     /// The log-likelihood of a mixture of the same total weight, whose last `fresh` components are
     /// first given their columns.
-    pub fn score(&mut self, subjects: &Subjects, components: &[HeavyAtom], fresh: usize) -> f64 {
+    pub fn score(&mut self, scorer: Scorer, components: &[HeavyAtom], fresh: usize) -> f64 {
         let mut sum = 0.0;
         let score = |mut segment: Segment| {
             for component in &components[components.len() - fresh..] {
-                segment.write_logs(subjects, component);
+                segment.write_logs(scorer, component);
                 segment.exponentiate(component.column);
             }
             segment.mix(components);
             segment.log_likelihood()
         };
-        let segments = &subjects.segments;
+        let segments = &scorer.subjects.segments;
         segments.threads.fold(self.segments(segments), &score, |part| sum += part);
         sum
     }

@@ -1,21 +1,25 @@
 //! The updates of one term and of ω, given rows that are exactly Gaussian. Each has a file.
 
 mod allocation;
+mod cluster_kernel;
+mod cluster_spreads;
 mod coefficients;
 mod cross_products;
+mod departures;
 mod effects;
 mod heavy_atoms;
 mod hyperparameters;
 mod interweaving;
 mod likelihood_table;
+mod ratio_walk;
 mod smoothing;
 mod variances;
 
 pub use allocation::AllocationSpace;
-#[cfg(test)]
-pub use allocation::Atoms;
+pub use cluster_kernel::{ClusterKernel, Trials};
 pub use coefficients::JointDraw;
 pub use heavy_atoms::HeavyAtoms;
+pub use ratio_walk::RatioSpace;
 pub use variances::VarianceMove;
 #[cfg(test)]
 pub use variances::log_density;
@@ -33,6 +37,7 @@ impl Turn<'_> {
 
     pub fn update_given_rows(&mut self, warming_up: bool) -> Result<()> {
         self.update_variances_marginally(warming_up);
+        self.walk_ratios();
         self.draw_coefficients_and_atoms()?;
         self.move_clusters()?;
         self.draw_subject_effects();

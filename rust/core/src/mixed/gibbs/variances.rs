@@ -1,18 +1,19 @@
-//! Hamiltonian moves of σ² and Σ, with every `e_i` integrated out.
+//! Hamiltonian moves of σ², Σ and τ², with every `e_i` integrated out. Any ratios stay as they are.
 
 use crate::linalg::{Dim, Matrix, with_dim};
 use crate::mcmc::Hamiltonian;
-use crate::mixed::{Model, Spread, Subjects, Term, Turn};
-use crate::prior::Covariance;
+use crate::mixed::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
+use crate::mixed::{Centre, Model, Subjects, Term, TermState, Turn};
+use crate::prior::{Covariance, VariancePrior};
 use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};
 use std::ops::Range;
 
-/// Up to this many free entries, one leap crosses the conditional.
-const FEW_ENTRIES: usize = 4;
+/// Up to this many free entries of Σ, one leap crosses the conditional.
+const FEW_ENTRIES: usize = 3;
 /// The prior's gradient is taken from differences over this share of an entry's scale.
 const NUDGE: f64 = 1e-6;
 
-/// A position has the free entries of Σ's root and then, unless it is fixed, `log σ²`.
+/// A position has the free entries of the root and then, unless it is fixed, `log σ²`.
 pub struct VarianceMove {
     pub hamiltonian: Hamiltonian,
     position: Vec<f64>,
@@ -22,94 +23,156 @@ pub struct VarianceMove {
 impl VarianceMove {
     /// Without Σ there is nothing to integrate out, and σ² is conjugate.
     pub fn new(model: &Model, term: &Term) -> Self {
-        let size = term.within.free_entries().len()
-            + usize::from(term.widths.subject > 0 && model.error.is_free());
+        let size =
+            term.within.free.len() + usize::from(term.widths.subject > 0 && model.error.is_free());
         let hamiltonian = Hamiltonian::new(size, (term.statistics.n_rows as f64).sqrt().recip());
-        let root = vec![0.0; term.widths.subject.pow(2)];
+        let root = vec![0.0; term.within.root_length()];
         Self { hamiltonian, position: Vec::with_capacity(size), root }
     }
 }
 
-/// Sums over all subjects.
+/// Sums over all subjects. The slopes are found only if asked for.
 struct Marginal<const Q: usize> {
     log_likelihood: f64,
     misfit: f64,
-    /// If asked for, twice the gradient by Σ: `Σ_i (a_i a_i' − R_i'V_i⁻¹R_i)`, `a_i = R_i'V_i⁻¹t_i`.
+    /// Twice the gradient by a shared Σ: `Σ_i (a_i a_i' − R_i'V_i⁻¹R_i)`, `a_i = R_i'V_i⁻¹t_i`. Where
+    /// clusters differ in Σ, each term is multiplied by its `Σ_h`.
     slope: Matrix<f64, Q>,
+    /// The derivative by `log τ`.
+    bend_slope: f64,
 }
 
 impl<const Q: usize> Marginal<Q> {
     fn new(
-        subjects: &Subjects,
-        spread: &Spread<Lanes, Q>,
-        error_variance: f64,
+        dim: Dim<Q>,
+        centre: Centre,
+        (subjects, state): (&Subjects, &TermState),
         with_slope: bool,
     ) -> Self {
-        let (statistics, dim) = (&subjects.statistics, spread.dim);
+        let (statistics, ratios) = (&subjects.statistics, &centre.term.ratios);
         let segment = |blocks: Range<usize>| {
             vectorised!(subjects.segments.level, {
-                let (mut misfit, mut inverse_determinants) = (Lanes::ZERO, LogProduct::ONE);
-                let mut slope = [[Lanes::ZERO; Q]; Q];
-                for block in blocks {
-                    let (triangle, deviation) =
-                        (statistics.triangle(dim, block), dim.load(&subjects.deviations[block]));
-                    let likelihood = spread.likelihood(&triangle);
-                    misfit += likelihood.misfit(&deviation, subjects.residual_squares(block));
-                    let factor = &likelihood.factor;
-                    factor.inverse_determinant(
-                        #[inline(always)]
-                        |part| inverse_determinants.multiply(part),
-                    );
-                    if with_slope {
-                        let weighed = factor.weigh(&factor.forward(&deviation));
-                        let (mut columns, mut scores) =
-                            (dim.transpose(&triangle), [Lanes::ZERO; Q]);
-                        for i in 0..dim.get() {
-                            columns[i] = factor.forward(&columns[i]);
-                            scores[i] = dim.dot(&columns[i], &weighed);
-                            let column = factor.weigh(&columns[i]);
-                            for j in 0..i + 1 {
-                                slope[i][j] +=
-                                    scores[i] * scores[j] - dim.dot(&column, &columns[j]);
+                let ([mut misfit, mut log_ratios, mut bend_slope], mut inverse_determinants) =
+                    ([Lanes::ZERO; 3], LogProduct::ONE);
+                let (mut slope, mut spreads) =
+                    ([[Lanes::ZERO; Q]; Q], centre.by_subject(dim, state));
+                spreads.for_each(
+                    blocks,
+                    #[inline(always)]
+                    |block, spread| {
+                        let loadings = statistics.loadings(dim, block);
+                        let likelihood = spread.likelihood(&loadings, &subjects.deviations[block]);
+                        misfit += likelihood.misfit();
+                        likelihood.inverse_determinant(
+                            #[inline(always)]
+                            |part| inverse_determinants.multiply(part),
+                        );
+                        if ratios.error.is_some() {
+                            let below = statistics.visits[block][0] - dim.get() as f64;
+                            log_ratios +=
+                                below * (spread.error_variance / centre.error_variance).ln();
+                        }
+                        if with_slope {
+                            let (mut of_block, of_bends) =
+                                slopes(spread, &loadings, &likelihood, &subjects.deviations[block]);
+                            bend_slope += of_bends;
+                            if ratios.covariance.is_some() {
+                                for i in 0..dim.get() {
+                                    of_block[i] = spread.times_cov(&of_block[i]);
+                                }
+                            }
+                            for i in 0..dim.get() {
+                                for j in 0..dim.get() {
+                                    slope[i][j] += of_block[i][j];
+                                }
                             }
                         }
-                    }
-                }
-                let slope = dim.matrix(|i, j| slope[i.max(j)][i.min(j)].sum());
-                (misfit.sum(), inverse_determinants.ln().sum(), slope)
+                    },
+                );
+                let log_determinant = (log_ratios - inverse_determinants.ln()).sum();
+                (
+                    misfit.sum(),
+                    log_determinant,
+                    dim.matrix(|i, j| slope[i][j].sum()),
+                    bend_slope.sum(),
+                )
             })
         };
-        let (mut misfit, mut slope) = (subjects.pooled_squares / error_variance, [[0.0; Q]; Q]);
-        let mut log_determinant = spread.constant(statistics.n_rows, statistics.n_blocks() * LANES);
+        let (mut misfit, mut slope, mut bend_slope) =
+            (subjects.pooled_squares / centre.error_variance, [[0.0; Q]; Q], 0.0);
+        let beside = statistics.n_blocks() * LANES * dim.get();
+        let mut log_determinant = log_constant(centre.error_variance, statistics.n_rows, beside);
         subjects.segments.fold(&segment, |part| {
-            (misfit, log_determinant) = (misfit + part.0, log_determinant - part.1);
+            (misfit, log_determinant, bend_slope) =
+                (misfit + part.0, log_determinant + part.1, bend_slope + part.3);
             dim.add_matrix(&mut slope, &part.2);
         });
-        Self { log_likelihood: -0.5 * (log_determinant + misfit), misfit, slope }
+        Self { log_likelihood: -0.5 * (log_determinant + misfit), misfit, slope, bend_slope }
     }
+}
+
+/// A block's terms of the two slopes, for a shared Σ.
+#[inline(always)]
+fn slopes<const Q: usize>(
+    spread: &Spread<Lanes, Q>,
+    loadings: &Loadings<Lanes, Q>,
+    SubjectLikelihood { factor, deviation, .. }: &SubjectLikelihood<Lanes, Q>,
+    deviations: &[Lanes],
+) -> (Matrix<Lanes, Q>, Lanes) {
+    let (dim, weighed) = (spread.dim, factor.weigh(&factor.forward(deviation)));
+    let (mut columns, mut scores) = (dim.transpose(&loadings.triangle), [Lanes::ZERO; Q]);
+    let (mut slope, mut of_bends) = ([[Lanes::ZERO; Q]; Q], Lanes::ZERO);
+    for i in 0..dim.get() {
+        columns[i] = factor.forward(&columns[i]);
+        scores[i] = dim.dot(&columns[i], &weighed);
+        let column = factor.weigh(&columns[i]);
+        for j in 0..i + 1 {
+            slope[i][j] = scores[i] * scores[j] - dim.dot(&column, &columns[j]);
+            slope[j][i] = slope[i][j];
+        }
+    }
+    for (entries, &row) in loadings.each_bend(dim).zip(&deviations[dim.get()..]) {
+        let bend = spread.bend(entries);
+        let (of_row, left) = (bend.length * bend.precision, spread.error_variance * bend.precision);
+        let column = factor.forward(&dim.vector(|i| bend.beside[i] * left));
+        let score = of_row * row + dim.dot(&column, &weighed);
+        of_bends += score * score - of_row * bend.length - dim.dot(&factor.weigh(&column), &column);
+    }
+    (slope, of_bends * spread.bend_variance)
+}
+
+/// The slope of a variance's log prior in its logarithm.
+fn prior_slope(prior: VariancePrior, variance: f64) -> f64 {
+    (prior.log_density(variance.ln() + NUDGE) - prior.log_density(variance.ln())) / NUDGE
 }
 
 /// The log posterior of a position, and its gradient. `root` brings the entries that are not free.
 pub fn log_density(
-    (model, term, subjects): (&Model, &Term, &Subjects),
+    (model, term): (&Model, &Term),
+    given: (&Subjects, &TermState),
     (root, fixed_variance): (&mut [f64], f64),
-    position: &[f64],
-    gradient: &mut [f64],
+    (position, gradient): (&[f64], &mut [f64]),
 ) -> f64 {
-    let (within, entries) = (&term.within, term.within.free_entries());
-    let variance = position.get(entries.len()).map_or(fixed_variance, |log| log.exp());
-    let (prior, error_prior) =
-        (term.unpack(position, root), model.error.log_density(variance.ln()));
+    let (within, free) = (&term.within, term.within.free.len());
+    let error_variance = position.get(free).map_or(fixed_variance, |log| log.exp());
+    let prior = within.unpack(position, root) + model.error.log_density(error_variance.ln());
     with_dim!(hot term.widths.subject, |dim| {
-        let marginal = Marginal::new(subjects, &term.spread(dim, variance, root), variance, true);
-        let of_within =
-            gradient_by_root(dim, within, &dim.load_matrix(root), &marginal.slope, gradient);
-        if let Some(by_variance) = gradient.get_mut(entries.len()) {
-            // Scaling σ² and Σ together has a plain derivative, from which Σ's share is taken.
-            *by_variance = 0.5 * (marginal.misfit - term.statistics.n_rows as f64 - of_within)
-                + (model.error.log_density(variance.ln() + NUDGE) - error_prior) / NUDGE;
+        let marginal = Marginal::new(dim, Centre { term, error_variance, root }, given, true);
+        let by_sampler_root = match term.ratios.covariance {
+            None => dim.product(&marginal.slope, &within.sampler_root(dim, root)),
+            Some(_) => dim.product(&marginal.slope, &dim.transpose(&within.whitener(dim, root))),
+        };
+        let of_within = gradient_by_root(dim, &within.dense, &dim.load_matrix(root), &by_sampler_root, gradient);
+        if let Some(place) = within.free_ridge() {
+            gradient[free - 1] = marginal.bend_slope + 2.0 * prior_slope(within.ridge.variance, root[place].powi(2));
         }
-        prior + error_prior + marginal.log_likelihood
+        if let Some(by_variance) = gradient.get_mut(free) {
+            // Scaling all variances together has a plain derivative, from which the others' is taken.
+            let of_effects = of_within + marginal.bend_slope;
+            *by_variance = 0.5 * (marginal.misfit - term.statistics.n_rows as f64 - of_effects)
+                + prior_slope(model.error, error_variance);
+        }
+        prior + marginal.log_likelihood
     })
 }
 
@@ -118,10 +181,10 @@ fn gradient_by_root<const Q: usize>(
     dim: Dim<Q>,
     within: &Covariance,
     root: &Matrix<f64, Q>,
-    slope: &Matrix<f64, Q>,
+    by_sampler_root: &Matrix<f64, Q>,
     gradient: &mut [f64],
 ) -> f64 {
-    let by_root = dim.product(&dim.sandwich(&dim.transpose(&within.basis(dim)), slope), root);
+    let by_root = dim.product(&dim.transpose(&within.basis(dim)), by_sampler_root);
     let unmoved = within.log_density(dim, root);
     for (&(i, j), entry) in within.free_entries().iter().zip(gradient) {
         let (mut moved, nudge) = (*root, NUDGE * root[i][i]);
@@ -133,18 +196,16 @@ fn gradient_by_root<const Q: usize>(
 }
 
 impl Turn<'_> {
-    /// Of the rows as they were read, given the labels and atoms.
+    /// Of the rows as they were read, given the labels and the clusters.
     pub fn marginal_log_likelihood(&self) -> f64 {
-        let (variance, root) = (self.common.error_variance, &self.state.within_root);
-        with_dim!(hot self.term.widths.subject, |dim| {
-                    let spread = self.term.spread(dim, variance, root);
-        Marginal::new(&self.space.subjects, &spread, variance, false).log_likelihood
-                })
+        let given = (&self.space.subjects, &*self.state);
+        with_dim!(hot self.term.widths.subject, |dim| Marginal::new(dim, self.centre(), given, false).log_likelihood)
     }
 
-    /// Sets Σ from a position. Returns its log prior density plus the marginal log-likelihood.
+    /// Sets the root from a position. Returns its log prior density plus the marginal log-likelihood.
     pub fn try_covariance(&mut self, position: &[f64]) -> f64 {
-        self.term.unpack(position, &mut self.state.within_root) + self.marginal_log_likelihood()
+        self.term.within.unpack(position, &mut self.state.within_root)
+            + self.marginal_log_likelihood()
     }
 
     pub fn update_variances_marginally(&mut self, warming_up: bool) {
@@ -153,19 +214,25 @@ impl Turn<'_> {
         if term.widths.subject == 0 {
             return;
         }
-        term.pack(&state.within_root, position);
+        term.within.pack(&state.within_root, position);
         let free = position.len();
         position.extend(model.error.is_free().then(|| common.error_variance.ln()));
         root.copy_from_slice(&state.within_root);
-        let (trajectories, leaps) = if position.len() <= FEW_ENTRIES { (1, 1) } else { (2, 5) };
+        let is_small = term.within.dense.free_entries().len() <= FEW_ENTRIES;
+        let (trajectories, leaps) = if is_small { (1, 1) } else { (2, 5) };
         for _ in 0..trajectories {
             let variance = common.error_variance;
             let target = &mut |at: &[f64], gradient: &mut [f64]| {
-                log_density((model, term, &space.subjects), (root, variance), at, gradient)
+                log_density(
+                    (model, term),
+                    (&space.subjects, state),
+                    (root, variance),
+                    (at, gradient),
+                )
             };
             if hamiltonian.travel(position, leaps, warming_up, rng, target) {
                 common.error_variance = position.get(free).map_or(variance, |log| log.exp());
-                term.unpack(position, &mut state.within_root);
+                term.within.unpack(position, &mut state.within_root);
             }
         }
     }

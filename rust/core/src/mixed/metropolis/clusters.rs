@@ -4,10 +4,64 @@ use super::Move;
 use crate::Result;
 use crate::family::Expansion;
 use crate::linalg::dense::dot;
-use crate::linalg::with_dim;
-use crate::mixed::{Atom, Turn};
+use crate::linalg::{MAX_DIM, with_dim};
+use crate::mixed::bends::{BendsPosterior, straighten};
+use crate::mixed::gibbs::ClusterKernel;
+use crate::mixed::{Atom, Centre, Cluster, Ratios, Scorer, TermState, Turn};
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, Real};
+use crate::simd::{Blocks, LANES, Lanes, Real, vectorised};
+
+impl Scorer<'_> {
+    /// The change in a subject's effects, if they keep their noise in another cluster.
+    fn change_of_effects(self, subject: usize, clusters: [&Cluster; 2], noise: &Blocks) -> Atom {
+        let (subjects, widths, block) = (self.subjects, self.centre.term.widths, subject / LANES);
+        let (statistics, b, mut change) = (&subjects.statistics, widths.subject, [0.0; MAX_DIM]);
+        let noise = &noise[block];
+        with_dim!(b, |dim| vectorised!(subjects.segments.level, {
+            let (rows, loadings) =
+                (&mut [Lanes::ZERO; MAX_DIM][..noise.len()], statistics.loadings(dim, block));
+            for (cluster, sign) in clusters.into_iter().zip([-1.0, 1.0]) {
+                let spread = self.centre.times(dim, &cluster.ratios);
+                let mut add = |first: usize, effects: &[Lanes]| {
+                    for (sum, effect) in change[first..].iter_mut().zip(effects) {
+                        *sum += sign * effect[subject % LANES];
+                    }
+                };
+                subjects.write_deviations(block, &cluster.atom, rows);
+                if widths.bends > 0 {
+                    let [bends, coefficients] = &mut [[Lanes::ZERO; MAX_DIM]; 2];
+                    bends[..widths.bends].copy_from_slice(&noise[b..]);
+                    BendsPosterior::new(&spread, &loadings, rows).draw(rows, bends);
+                    straighten(b, loadings.bends, bends, rows);
+                    statistics.write_coefficients(block, bends, coefficients);
+                    add(b, &coefficients[..widths.bends]);
+                }
+                let drawn =
+                    spread.effects(&loadings.triangle).draw(&dim.load(rows), &dim.load(noise));
+                add(0, &spread.colour(&drawn)[..b]);
+            }
+        }));
+        change
+    }
+}
+
+impl Centre<'_> {
+    /// Of a subject's effects under a cluster's Σ and τ², up to a constant.
+    fn log_density_of_effects(self, (effects, subject): (&Blocks, usize), ratios: &Ratios) -> f64 {
+        let (within, widths) = (&self.term.within, self.term.widths);
+        let bends = (widths.subject..widths.effects()).map(|i| effects.get(subject, i).powi(2));
+        let variance = within.ridge_sd(self.root).powi(2) * ratios.bends;
+        let twice = bends.sum::<f64>() / variance + widths.bends as f64 * ratios.bends.ln();
+        with_dim!([1, 2], widths.subject, |dim| {
+            let inverse = dim.invert_lower(&ratios.root(dim));
+            let over_centre = dim
+                .apply(&within.whitener(dim, self.root), &dim.vector(|i| effects.get(subject, i)));
+            let whitened = dim.apply(&inverse, &over_centre);
+            (0..dim.get()).map(|i| inverse[i][i]).product::<f64>().ln()
+                - 0.5 * (twice + dim.dot(&whitened, &whitened))
+        })
+    }
+}
 
 impl Turn<'_> {
     /// Decides by the change in `R_i` or, for proposals that are `blind` to the data, in the
@@ -17,26 +71,25 @@ impl Turn<'_> {
         let Some(mixture) = term.mixture.as_ref().filter(|_| model.moves.allocate) else {
             return Ok(());
         };
-        let (outcome, statistics, widths) =
-            (&model.outcome, &space.subjects.statistics, term.widths);
-        let (likelihood, root) = (outcome.likelihood(common), &mut space.proposals.earlier_root);
-        root.copy_from_slice(&state.within_root);
-        let correction = &mut |subject: usize, atom_change: &Atom, rng: &mut Generator| {
-            let mut change = *atom_change;
-            change.rotate_right(widths.first_cluster_column());
-            // An effect that keeps its noise gives up part of the atom's change.
-            with_dim!(if blind { 0 } else { widths.subject }, |dim| {
-                let entry =
-                    |i: usize, k: usize| statistics.cluster.get(subject, i * widths.cluster + k);
-                let shift =
-                    dim.vector(|i| (0..widths.cluster).map(|k| entry(i, k) * atom_change[k]).sum());
-                let triangle =
-                    dim.matrix(|i, j| statistics.triangles.get(subject, i * dim.get() + j));
-                let spread = term.spread::<f64, _>(dim, common.error_variance, root);
-                let lost = spread.effects(&triangle).mean(&shift);
-                (0..dim.get()).for_each(|i| change[i] -= lost[i])
-            });
-            let (mut gain, mut members) = (0.0, term.columns.members.of(subject));
+        let TermState { within_root, base_root, concentration, partition, clusters, effects } =
+            &mut **state;
+        let (outcome, base) = (&model.outcome, &mixture.base.base_measure(base_root));
+        let (likelihood, centre) = (outcome.likelihood(common), term.centre(common, within_root));
+        let scorer = Scorer { subjects: &space.subjects, centre };
+        let correction = &mut |subject: usize, clusters: [&Cluster; 2], rng: &mut Generator| {
+            let ([before, after], mut change, mut gain) = (clusters, [0.0; MAX_DIM], 0.0);
+            if !blind {
+                change = scorer.change_of_effects(subject, clusters, &space.proposals.noise);
+            } else if term.ratios.varies() {
+                gain = centre.log_density_of_effects((effects, subject), &after.ratios)
+                    - centre.log_density_of_effects((effects, subject), &before.ratios);
+            }
+            for (k, entry) in
+                change[term.widths.first_cluster_column()..term.widths.all].iter_mut().enumerate()
+            {
+                *entry += after.atom[k] - before.atom[k];
+            }
+            let mut members = term.columns.members.of(subject);
             while members.len() > 0 {
                 let ([mut y, mut weights, mut etas], mut exact) =
                     ([Lanes::ZERO; 3], [Expansion::ZERO]);
@@ -52,8 +105,11 @@ impl Turn<'_> {
             let admitted = rng.accepts(gain);
             if blind { admitted } else { rows.acceptance.note(Move::Clusters, admitted) }
         };
-        let all = 0..term.n_subjects();
-        space.allocation.reallocate((mixture, &space.subjects), (state, all), Some(correction), rng)
+        let kernel =
+            &mut ClusterKernel::new(scorer, (clusters, base), &mut space.trials, Some(correction));
+        kernel.is_blind = blind;
+        let prior = (mixture.process.membership(), *concentration);
+        space.allocation.reallocate(prior, kernel, (partition, 0..term.n_subjects()), rng)
     }
 
     /// Proposes each subject's label and effects together, from its Gaussian approximation.
@@ -75,22 +131,21 @@ impl Turn<'_> {
         }
         self.evaluate();
         self.rows.keep_trial();
-        self.space.subjects.precisions.clear();
-        self.space.subjects.scores.clear();
+
         self.reallocate(true)
     }
 
     pub fn split_or_merge_with_effects(&mut self) {
         self.space.proposals.earlier_partition.copy_from(&self.state.partition);
-        self.space.proposals.earlier_atoms.clone_from(&self.state.atoms);
+        self.space.proposals.earlier_clusters.clone_from(&self.state.clusters);
         self.split_or_merge(self.model.moves.split_merge_rate);
-        if self.state.atoms == self.space.proposals.earlier_atoms {
+        if self.state.clusters == self.space.proposals.earlier_clusters {
             return;
         }
         self.follow_noise();
         if !self.accepts_state(0.0) {
             self.state.partition.copy_from(&self.space.proposals.earlier_partition);
-            self.state.atoms.clone_from(&self.space.proposals.earlier_atoms);
+            self.state.clusters.clone_from(&self.space.proposals.earlier_clusters);
             self.follow_noise();
         }
     }

@@ -5,6 +5,7 @@ use crate::Result;
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mcmc::acceptance_chance;
 use crate::mixed::Turn;
+use crate::mixed::bends::straighten;
 use crate::simd::{LANES, Lanes, Real};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;
@@ -26,6 +27,21 @@ impl Turn<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Likewise for the variance of the clusters' departures. The atoms keep their coordinates too.
+    pub fn move_departure_smoothing(&mut self) -> Result<()> {
+        if self.term.mixture.as_ref().and_then(|mixture| mixture.base.free_ridge()).is_none() {
+            return Ok(());
+        }
+        self.space.joint.gaussian.assign(&self.space.proposals.without_ridges);
+        let accepted = self.move_departure_variance(&mut |turn, log_ratio| {
+            turn.go_to_point(0);
+            turn.accepts_state(log_ratio)
+        })?;
+        self.rows.acceptance.note(Move::Smoothing, accepted);
+        self.space.proposals.without_ridges.assign(&self.space.joint.gaussian);
+        self.refactorise(0..0)
     }
 
     fn refactorise(&mut self, moving: std::ops::Range<usize>) -> Result<()> {
@@ -77,7 +93,7 @@ impl Turn<'_> {
 
     /// At the current rows for point 0, and at the trial for point 1.
     ///
-    /// The effects follow as `Σ R_i'V_i⁻¹t_i`. With the rows' slopes d and `v_i = V_i⁻¹R_i Σ B_i'd_i`,
+    /// The effects follow as `Σ B_i'V_i⁻¹t_i`. With the rows' slopes d and `v_i = V_i⁻¹B_i Σ B_i'd_i`,
     /// the gradient is `W'd − Σ_i W_i'v_i` by ω, and `Σ_{i∈h} (A_i'd_i − A_i'v_i)` by atom h. Beside
     /// `v_i` stand the rotated rows.
     fn find_gradient(&mut self, point: usize) {
@@ -91,16 +107,26 @@ impl Turn<'_> {
         lane_sums.fill(Lanes::ZERO);
         self.model.shared.add_transposed(slopes, lane_sums);
         with_dim!(term.widths.subject, |dim| {
-            let spread = term.spread(dim, self.common.error_variance, &state.within_root);
-            let pulls = &mut [Lanes::ZERO; MAX_DIM][..q];
+            let mut spreads = term.centre(self.common, &state.within_root).by_subject(dim, state);
+            let [pulls, bends, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 4];
+            let (b, height) = (dim.get(), term.widths.effects());
             for block in 0..statistics.n_blocks() {
                 term.columns.write_transposed(block, slopes, pulls);
-                let triangle = statistics.triangle(dim, block);
-                let lost = spread
-                    .likelihood(&triangle)
-                    .solve(&dim.apply(&triangle, &spread.times_cov(&dim.load(pulls))));
-                let by_atom = &mut pulls[term.widths.first_cluster_column()..];
-                for i in 0..dim.get() {
+                let (spread, loadings) = (spreads.of(block), statistics.loadings(dim, block));
+                dim.store(
+                    &dim.apply(&loadings.triangle, &spread.times_cov(&dim.load(pulls))),
+                    moved,
+                );
+                moved[b..height].fill(Lanes::ZERO);
+                statistics.write_bends(block, &pulls[b..], bends);
+                bends[..height - b]
+                    .iter_mut()
+                    .for_each(|bend| *bend *= spread.bend_variance * -1.0);
+                straighten(b, loadings.bends, bends, moved);
+                let factor = spread.likelihood(&loadings, &moved[..height]).factor;
+                spread.solve((&loadings, &factor), (&moved[..height], 1), lost);
+                let by_atom = &mut pulls[term.widths.first_cluster_column()..q];
+                for i in 0..height {
                     subtract_multiple(lane_sums, &statistics.shared[block][i * (p + 1)..], lost[i]);
                     subtract_multiple(by_atom, &statistics.cluster[block][i * a..], lost[i]);
                 }

@@ -41,7 +41,7 @@ impl Proposal {
 
 impl Turn<'_> {
     pub(super) fn move_effects(&mut self) {
-        let q = self.term.widths.subject as f64;
+        let q = self.term.widths.effects() as f64;
         if q > 0.0 {
             self.propose_effects(Proposal::Fresh { df: 3.0 + 2.0 * q });
             if self.rng.below(4) == 0 {
@@ -51,7 +51,7 @@ impl Turn<'_> {
     }
 
     fn propose_effects(&mut self, proposal: Proposal) {
-        let (subjects, b) = (0..self.term.n_subjects(), self.term.widths.subject);
+        let (subjects, b) = (0..self.term.n_subjects(), self.term.widths.effects());
         let Proposals { noise, earlier_noise, .. } = &mut self.space.proposals;
         earlier_noise.assign(noise);
         for subject in subjects.clone() {
@@ -67,12 +67,10 @@ impl Turn<'_> {
             let squares = |noise: &Blocks| {
                 noise[subject / LANES].iter().map(|u| u[subject % LANES].powi(2)).sum()
             };
-            let gain: f64 = rows.clone().map(|row| trial.excess[row] - current.excess[row]).sum();
+            let gain = trial.gain_over(current, rows.clone());
             let prior = proposal.log_ratio(b as f64, [squares(earlier_noise), squares(noise)]);
             if acceptance.note(Move::Effects, self.rng.accepts(gain + prior)) {
-                for row in rows {
-                    (current.etas[row], current.excess[row]) = (trial.etas[row], trial.excess[row]);
-                }
+                current.take_rows(trial, rows);
             } else {
                 (0..b).for_each(|i| *noise.get_mut(subject, i) = earlier_noise.get(subject, i));
             }

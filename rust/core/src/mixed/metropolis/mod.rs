@@ -13,7 +13,7 @@ mod effects;
 
 pub use acceptance::{Acceptance, MOVES, Move};
 
-use super::{Atom, Model, Term, Turn};
+use super::{Cluster, Model, Term, Turn};
 use crate::Result;
 use crate::linalg::dense::Information;
 use crate::mcmc::RandomWalk;
@@ -39,15 +39,15 @@ pub struct Proposals {
     earlier_noise: Blocks,
     earlier_root: Vec<f64>,
     earlier_partition: Partition,
-    earlier_atoms: Vec<Atom>,
+    earlier_clusters: Vec<Cluster>,
 }
 
 impl Proposals {
     pub fn new(model: &Model, term: &Term) -> Self {
         let if_needed = |size: usize| size * usize::from(model.outcome.is_approximated());
         let [p, free, room] =
-            [model.n_coefficients(), term.within.free_entries().len(), term.room()].map(if_needed);
-        let noise = Blocks::zeros(if_needed(term.segments.blocks), term.widths.subject);
+            [model.n_coefficients(), term.within.free.len(), term.room()].map(if_needed);
+        let noise = Blocks::zeros(if_needed(term.segments.blocks), term.widths.effects());
         let point = || Vec::with_capacity(p + room * term.widths.cluster);
         Self {
             log_step: 0.0,
@@ -60,9 +60,9 @@ impl Proposals {
             gradients: [point(), point()],
             lane_sums: vec![Lanes::ZERO; p],
             without_ridges: Information::zeros(p),
-            earlier_root: vec![0.0; term.widths.subject.pow(2)],
+            earlier_root: vec![0.0; term.within.root_length()],
             earlier_partition: Partition::new(vec![0; room.min(1) * term.n_subjects()], 0, room),
-            earlier_atoms: Vec::with_capacity(room),
+            earlier_clusters: Vec::with_capacity(room),
         }
     }
 }
@@ -72,10 +72,12 @@ impl Turn<'_> {
         self.read_rows();
         self.enter_coordinates()?;
         self.move_smoothing()?;
+        self.move_departure_smoothing()?;
         self.move_coefficients_and_atoms(warming_up);
         self.move_labels_with_effects()?;
         self.split_or_merge_with_effects();
         self.move_effects();
+        self.walk_ratios_with_effects();
         self.leap_covariance();
         self.walk_covariance(warming_up);
         self.move_labels_blindly()?;

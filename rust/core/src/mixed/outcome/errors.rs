@@ -15,7 +15,7 @@ const WALK_STEPS: usize = 2;
 #[derive(Clone)]
 pub struct Errors {
     pub structure: Structure,
-    prior: VariancePrior,
+    pub prior: VariancePrior,
     range: RhoRange,
     /// For each level, the blocks that hold rows of it.
     blocks: Vec<Vec<usize>>,
@@ -84,7 +84,7 @@ impl Errors {
     }
 
     pub fn space(&self, first: &Term) -> ErrorSpace {
-        let (rows, free) = (self.structure.levels.len(), first.within.free_entries().len());
+        let (rows, free) = (self.structure.levels.len(), first.within.free.len());
         let size =
             free + usize::from(self.prior.is_free()) + usize::from(self.free_range().is_some());
         ErrorSpace {
@@ -119,11 +119,12 @@ impl Errors {
     fn log_kernel(&self, outcome: &Outcome, rows: &mut WorkingRows, rho: f64) -> f64 {
         let mut total = 0.0;
         for (block, span) in self.structure.blocks.iter().enumerate() {
-            let errors = &mut rows.errors.buffer[..span.len()];
-            for (error, row) in errors.iter_mut().zip(span.clone()) {
-                *error =
-                    (outcome.values[row] - rows.current.etas[row]) * rows.precisions[row].sqrt();
+            for (place, row) in span.clone().enumerate() {
+                let precision = rows.precisions[row] * rows.share(outcome, row);
+                rows.errors.buffer[place] =
+                    (outcome.values[row] - rows.current.etas[row]) * precision.sqrt();
             }
+            let errors = &mut rows.errors.buffer[..span.len()];
             total += self.structure.whiten(block, rho, errors)
                 - 0.5 * errors.iter().map(|x| x * x).sum::<f64>();
         }
@@ -146,8 +147,8 @@ impl Errors {
                 let span = structure.blocks[block].clone();
                 let pairs = &mut rows.errors.buffer[..2 * span.len()];
                 for (pair, row) in pairs.chunks_exact_mut(2).zip(span) {
-                    let error = (outcome.values[row] - rows.current.etas[row])
-                        * outcome.weights[row].sqrt();
+                    let error =
+                        (outcome.values[row] - rows.current.etas[row]) * rows.weights[row].sqrt();
                     count += f64::from(structure.levels[row] == level);
                     pair.copy_from_slice(&match structure.levels[row] {
                         same if same == level => [error, 0.0],
@@ -184,13 +185,12 @@ impl Turn<'_> {
     /// integrated out. These trade against each other, and would each be pinned given the others.
     /// Returns whether the move applies; if so, the rows are read.
     pub fn move_errors_with_covariance(&mut self, warming_up: bool) -> bool {
-        let (outcome, is_first) =
-            (&self.model.outcome, std::ptr::eq(self.term, &self.model.terms[0]));
+        let (outcome, is_first) = (&self.model.outcome, self.is_first());
         let Some(errors) = outcome.errors.as_ref().filter(|_| is_first) else { return false };
         let (mut space, mut rng) = (std::mem::take(&mut self.rows.errors), self.rng.clone());
         let (ErrorSpace { walk, position, earlier_variances, .. }, range) =
             (&mut space, errors.free_range());
-        self.term.pack(&self.state.within_root, position);
+        self.term.within.pack(&self.state.within_root, position);
         let factor_place = errors.prior.is_free().then_some(position.len());
         earlier_variances.copy_from_slice(&self.common.level_variances);
         position.extend(factor_place.map(|_| 0.0));

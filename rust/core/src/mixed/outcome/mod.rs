@@ -102,9 +102,11 @@ impl Chain<'_> {
         self.predict();
         let rows = &mut self.rows;
         for (row, &observed) in outcome.observed.iter().enumerate() {
+            let weighed = Observed { weight: rows.weights[row], ..observed };
             let GaussianRow { target, precision } =
-                density.latent_row(&likelihood, observed, rows.current.etas[row], &mut self.rng);
-            (rows.targets[row], rows.precisions[row]) = (target, precision);
+                density.latent_row(&likelihood, weighed, rows.current.etas[row], &mut self.rng);
+            (rows.targets[row], rows.precisions[row]) =
+                (target, precision / rows.share(outcome, row));
         }
         rows.are_read = false;
         true
@@ -160,9 +162,12 @@ impl Chain<'_> {
         }
         self.predict();
         let (outcome, common) = (&self.model.outcome, &self.state.common);
-        match &outcome.errors {
-            Some(errors) => errors.log_likelihood(outcome, common, &mut self.rows),
-            None => outcome.log_likelihood(&outcome.likelihood(common), &mut self.rows),
-        }
+        let weighed = self.model.terms[0].ratios.error.map_or(0, |_| outcome.n_rows());
+        let log_shares: f64 = (0..weighed).map(|row| self.rows.share(outcome, row).ln()).sum();
+        0.5 * log_shares
+            + match &outcome.errors {
+                Some(errors) => errors.log_likelihood(outcome, common, &mut self.rows),
+                None => outcome.log_likelihood(&outcome.likelihood(common), &mut self.rows),
+            }
     }
 }

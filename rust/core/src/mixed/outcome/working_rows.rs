@@ -4,8 +4,8 @@ use super::Outcome;
 use super::approximation::Approximation;
 use super::errors::ErrorSpace;
 use crate::family::{Expansion, Likelihood};
-use crate::mixed::Model;
 use crate::mixed::metropolis::Acceptance;
+use crate::mixed::{Model, TermState};
 use crate::simd::{Column, Lanes, Level, Real, vectorised};
 
 /// The rows at one value of the parameters.
@@ -17,10 +17,26 @@ pub struct Evaluation {
     pub slopes: Column,
 }
 
+impl Evaluation {
+    /// In `log R`, over some rows.
+    pub fn gain_over(&self, other: &Self, rows: impl Iterator<Item = usize>) -> f64 {
+        rows.map(|row| self.excess[row] - other.excess[row]).sum()
+    }
+
+    /// But for their slopes.
+    pub fn take_rows(&mut self, other: &Self, rows: impl Iterator<Item = usize>) {
+        rows.for_each(|row| {
+            (self.etas[row], self.excess[row]) = (other.etas[row], other.excess[row])
+        });
+    }
+}
+
 pub struct WorkingRows {
     /// The Gaussian rows that the engine reads: each target is η plus an error of this precision.
     pub targets: Column,
     pub precisions: Column,
+    /// The data's weights, each over the ratio of σ² in its subject's cluster.
+    pub weights: Column,
     /// The offset, and the effects of the terms whose turn it is not.
     pub rest: Column,
     /// Whether the only term's statistics are those of the Gaussian rows as they now are.
@@ -42,6 +58,7 @@ impl WorkingRows {
         Self {
             targets: outcome.values.clone(),
             precisions: outcome.weights.clone(),
+            weights: outcome.weights.clone(),
             are_read: !model.rereads_rows,
             approximation: Approximation::new(outcome),
             errors: errors.unwrap_or_default(),
@@ -53,10 +70,25 @@ impl WorkingRows {
         }
     }
 
+    /// Due when the first term's labels or ratios have moved.
+    pub fn weigh_by_cluster(&mut self, model: &Model, first: &TermState) {
+        if model.terms[0].ratios.error.is_some() {
+            for (row, &subject) in model.terms[0].columns.subjects.iter().enumerate() {
+                self.weights[row] =
+                    model.outcome.weights[row] / first.ratios_of(subject as usize).error;
+            }
+        }
+    }
+
+    /// The share of its weight that its cluster leaves a row.
+    pub fn share(&self, outcome: &Outcome, row: usize) -> f64 {
+        self.weights[row] / outcome.weights[row]
+    }
+
     /// Expands the likelihood at the current predictors.
     pub fn expand(&mut self, outcome: &Outcome, likelihood: &Likelihood) {
-        let Self { current, expansions, .. } = self;
-        likelihood.expand(&outcome.values.0, &outcome.weights.0, &current.etas.0, expansions);
+        let Self { current, weights, expansions, .. } = self;
+        likelihood.expand(&outcome.values.0, &weights.0, &current.etas.0, expansions);
     }
 
     /// Completes the trial from its predictors, and returns its gain in `log R` over the current

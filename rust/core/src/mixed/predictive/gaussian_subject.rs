@@ -1,11 +1,11 @@
 //! One subject's Gaussian rows under every draw, rotated to q rows as in `statistics`.
 
 use super::Visits;
-use super::population::{Evidence, Population};
+use super::population::{Component, Evidence, Place, Population};
 use crate::linalg::rotation::absorb;
 use crate::linalg::{Matrix, Vector};
 use crate::mixed::Structure;
-use crate::mixed::likelihood::Spread;
+use crate::mixed::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
 use crate::random::Generator;
 
 pub struct GaussianSubject<'a, const Q: usize> {
@@ -15,8 +15,9 @@ pub struct GaussianSubject<'a, const Q: usize> {
     roots: Vec<(Matrix<f64, Q>, f64)>,
     /// The rotated residuals, effect by effect and draw by draw.
     residuals: Vec<f64>,
-    /// By draw, `RSS_i`.
+    /// By draw, the sum of squares of the other rows, and σ².
     residual_squares: Vec<f64>,
+    variances: Vec<f64>,
 }
 
 /// A subject's rows `[z, y − predictor]` in one draw, made independent with the variance σ².
@@ -62,8 +63,16 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
     pub fn new(population: &'a Population<Q>, visits: &Visits, rows: &[usize]) -> Self {
         let (q, draws) = (population.dim.get(), population.draws.len());
         let (residuals, residual_squares) = (vec![0.0; q * draws], vec![0.0; draws]);
-        let mut subject =
-            Self { population, n_rows: rows.len(), roots: Vec::new(), residuals, residual_squares };
+        let variances =
+            (0..draws).map(|draw| visits.response.variance(draw, rows.first().copied())).collect();
+        let mut subject = Self {
+            population,
+            n_rows: rows.len(),
+            roots: Vec::new(),
+            residuals,
+            residual_squares,
+            variances,
+        };
         match &visits.response.structure {
             Some(structure) => {
                 let predictors = population.all_predictors(visits, rows);
@@ -134,27 +143,38 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
         })
     }
 
-    /// In a draw, given the root of the effects' covariance.
-    pub fn spread(&self, draw: usize, root: &Matrix<f64, Q>) -> Spread<f64, Q> {
-        Spread::new(self.population.dim, self.population.draws[draw].error_variance, root)
+    /// Any bends count among its effects.
+    pub fn spread(&self, draw: usize, component: Component<Q>) -> Spread<f64, Q> {
+        Spread::new(
+            component.dim,
+            self.variances[draw] * component.error_ratio,
+            component.root,
+            0.0,
+        )
+    }
+
+    fn likelihood(&self, draw: usize, spread: &Spread<f64, Q>) -> SubjectLikelihood<f64, Q> {
+        spread.likelihood(&Loadings::straight(*self.root(draw)), &[0.0; Q])
     }
 }
 
 impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
-    fn log_joint(&mut self, index: usize, chances: &mut [f64]) {
-        let (draw, atoms) = (&self.population.draws[index], &self.population.atoms);
-        let (clusters, base) = chances.split_at_mut(draw.clusters.len());
-        for (root, centres, chances) in [
-            (&draw.within_root, &atoms[draw.clusters.clone()], clusters),
-            (&draw.new_root, &[draw.base_mean][..], base),
-        ] {
-            let spread = self.spread(index, root);
-            let likelihood = spread.likelihood(self.root(index));
-            let mut constant = spread.constant(self.n_rows, 1) - 2.0 * self.rotation(index).1;
-            likelihood.factor.inverse_determinant(|part| constant -= part.ln());
-            for (chance, centre) in chances.iter_mut().zip(centres) {
-                let misfit =
-                    likelihood.misfit(&self.deviation(index, centre), self.residual_squares[index]);
+    fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
+        let (draw, q) = (at.draw, self.population.dim.get());
+        let mut components = self.population.components(at).zip(chances).peekable();
+        // Neighbours of one spread share a factorisation.
+        while let Some(&(first, _)) = components.peek() {
+            let spread = self.spread(draw, first);
+            let likelihood = self.likelihood(draw, &spread);
+            let mut constant = log_constant(spread.error_variance, self.n_rows, first.dim.get())
+                + self.residual_squares[draw] * spread.error_precision
+                - 2.0 * self.rotation(draw).1;
+            likelihood.inverse_determinant(|part| constant -= part.ln());
+            while let Some((component, chance)) =
+                components.next_if(|(next, _)| next.has_spread_of(&first))
+            {
+                let misfit = likelihood
+                    .straight_misfit(&spread, &self.deviation(draw, component.centre)[..q]);
                 *chance = chance.ln() - 0.5 * (constant + misfit);
             }
         }
@@ -163,22 +183,22 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
     /// Draws from the prior are corrected by how far they miss the rows (Matheron).
     fn draw_effects(
         &mut self,
-        index: usize,
+        draw: usize,
         cluster: Option<usize>,
         rng: &mut Generator,
     ) -> [Vector<f64, Q>; 2] {
-        let (dim, draw) = (self.population.dim, &self.population.draws[index]);
-        let (mean, centre_root, whole_root) = match cluster {
-            Some(cluster) => (self.population.atoms[cluster], [[0.0; Q]; Q], &draw.within_root),
-            None => (draw.base_mean, draw.base_root, &draw.new_root),
-        };
-        let likelihood = self.spread(index, whole_root).likelihood(self.root(index));
-        let roots = [&centre_root, &draw.within_root];
+        let (population, all) = (self.population, self.population.dim);
+        let component = population.component(Place::of(draw), cluster);
+        let (dim, spread) = (component.dim, self.spread(draw, component));
+        let centre_root = cluster.map_or(population.draws[draw].base_root, |_| [[0.0; Q]; Q]);
+        let roots =
+            [&centre_root, &population.spreads[population.spread_of(draw, cluster)].within_root];
         let mut parts = roots.map(|root| dim.apply(root, &rng.normals(dim)));
-        dim.add_scaled(&mut parts[0], 1.0, &mean);
-        let mut miss = self.deviation(index, &dim.vector(|i| parts[0][i] + parts[1][i]));
-        dim.add_scaled(&mut miss, draw.error_variance.sqrt(), &rng.normals(dim));
-        let pull = dim.apply_transposed(self.root(index), &likelihood.solve(&miss));
+        all.add_scaled(&mut parts[0], 1.0, component.centre);
+        let mut miss = self.deviation(draw, &all.vector(|i| parts[0][i] + parts[1][i]));
+        dim.add_scaled(&mut miss, spread.error_variance.sqrt(), &rng.normals(dim));
+        let pull = dim
+            .apply_transposed(self.root(draw), &self.likelihood(draw, &spread).factor.solve(&miss));
         for (part, root) in parts.iter_mut().zip(roots) {
             dim.add_scaled(part, 1.0, &dim.apply(root, &dim.apply_transposed(root, &pull)));
         }

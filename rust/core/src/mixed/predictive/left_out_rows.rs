@@ -2,8 +2,9 @@
 
 use super::Visits;
 use super::gaussian_subject::{GaussianSubject, Whitened};
-use super::population::Population;
-use crate::linalg::{Dim, Matrix, Vector};
+use super::population::{Place, Population};
+use crate::linalg::dense::dot;
+use crate::linalg::{Dim, Vector};
 use crate::simd::{LANES, Lanes, Level, Real, vectorised};
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -11,15 +12,11 @@ use std::ops::Range;
 /// In each draw a mixture of normals, with a component for each cluster and one for a new cluster.
 #[derive(Default)]
 pub struct EffectMixtures<const Q: usize> {
-    draws: Vec<Spreads<Q>>,
+    /// Each draw's blocks.
+    draws: Vec<Range<usize>>,
     blocks: Vec<Components<Q>>,
-}
-
-struct Spreads<const Q: usize> {
-    error_variance: f64,
-    /// In an old cluster and in a new one, the covariance is σ² times this matrix's inner square.
-    roots: [Matrix<f64, Q>; 2],
-    blocks: Range<usize>,
+    runs: Vec<Run>,
+    roots: Vec<f64>,
 }
 
 /// One in each lane.
@@ -27,32 +24,64 @@ struct Spreads<const Q: usize> {
 struct Components<const Q: usize> {
     log_chances: Lanes,
     means: Vector<Lanes, Q>,
-    /// 1 for the new cluster, and 0 for the others.
-    is_new: Lanes,
+    error_variances: Lanes,
+    runs: Range<usize>,
 }
 
+/// The lanes of a block, from the `first` on, whose components have one covariance. That is σ² times
+/// the inner square of a matrix of this `size`, which stands in the roots from the `start`.
+struct Run {
+    first: usize,
+    size: usize,
+    start: usize,
+}
+
+/// For each lane, 1 from there on.
+const FROM_LANE: [Lanes; LANES] = {
+    let (mut all, mut values, mut lane) = ([Lanes::ZERO; LANES], [1.0; LANES], 0);
+    while lane < LANES {
+        (all[lane], values[lane]) = (Lanes::new(values), 0.0);
+        lane += 1;
+    }
+    all
+};
+
 impl<const Q: usize> EffectMixtures<Q> {
-    pub fn add_draw(&mut self, subject: &GaussianSubject<Q>, index: usize, log_chances: &[f64]) {
-        let Population { dim, draws, atoms, .. } = subject.population;
-        let (draw, first) = (&draws[index], self.blocks.len());
-        let spreads = [&draw.within_root, &draw.new_root].map(|root| subject.spread(index, root));
-        let posteriors = spreads.each_ref().map(|spread| spread.effects(subject.root(index)));
-        let roots = posteriors.each_ref().map(|posterior| posterior.scaled_root());
-        let impossible = Lanes::splat(f64::NEG_INFINITY);
-        let blank =
-            Components { log_chances: impossible, means: [Lanes::ZERO; Q], is_new: Lanes::ZERO };
-        self.blocks.resize(first + log_chances.len().div_ceil(LANES), blank);
-        for (place, centre) in
-            atoms[draw.clusters.clone()].iter().chain([&draw.base_mean]).enumerate()
-        {
-            let (block, lane) = (&mut self.blocks[first + place / LANES], place % LANES);
-            let is_new = place == draw.clusters.len();
-            let step = posteriors[usize::from(is_new)].mean(&subject.deviation(index, centre));
-            (0..dim.get()).for_each(|i| block.means[i][lane] = centre[i] + step[i]);
-            (block.log_chances[lane], block.is_new[lane]) = (log_chances[place], is_new.into());
+    pub fn add_draw(&mut self, subject: &GaussianSubject<Q>, at: Place, log_chances: &[f64]) {
+        let (population, first_block) = (subject.population, self.blocks.len());
+        let blank = Components {
+            log_chances: Lanes::splat(f64::NEG_INFINITY),
+            means: [Lanes::ZERO; Q],
+            error_variances: Lanes::ONE,
+            runs: 0..0,
+        };
+        self.blocks.resize(first_block + log_chances.len().div_ceil(LANES), blank);
+        let mut components = population.components(at).enumerate().peekable();
+        while let Some(&(first_place, first)) = components.peek() {
+            let (spread, size, start) =
+                (subject.spread(at.draw, first), first.size, self.roots.len());
+            let posterior = spread.effects(subject.root(at.draw));
+            let (root, scale) = (posterior.root(), spread.error_precision.sqrt());
+            self.roots.extend(root[..size].iter().flat_map(|row| &row[..size]).map(|x| x * scale));
+            while let Some((place, component)) =
+                components.next_if(|(_, next)| next.has_spread_of(&first))
+            {
+                let (block, lane) = (&mut self.blocks[first_block + place / LANES], place % LANES);
+                let step = posterior.mean(&subject.deviation(at.draw, component.centre));
+                (0..population.dim.get())
+                    .for_each(|i| block.means[i][lane] = component.centre[i] + step[i]);
+                (block.log_chances[lane], block.error_variances[lane]) =
+                    (log_chances[place], spread.error_variance);
+                if lane == 0 {
+                    block.runs.start = self.runs.len();
+                }
+                if lane == 0 || place == first_place {
+                    self.runs.push(Run { first: lane, size, start });
+                    block.runs.end = self.runs.len();
+                }
+            }
         }
-        let blocks = first..self.blocks.len();
-        self.draws.push(Spreads { error_variance: draw.error_variance, roots, blocks });
+        self.draws.push(first_block..self.blocks.len());
     }
 
     /// Tells each row's log densities given the subject's other rows.
@@ -113,29 +142,31 @@ impl<const Q: usize> EffectMixtures<Q> {
         for (index, (value, draw)) in values.iter().zip(&self.draws).enumerate() {
             let z = &z_in(index);
             let wide_z = dim.vector(|i| Lanes::splat(z[i]));
-            let (old, new) = (dim.apply(&draw.roots[0], z), dim.apply(&draw.roots[1], z));
-            let (old, new) = (dim.dot(&old, &old), dim.dot(&new, &new));
-            for at in draw.blocks.clone() {
-                let block = &self.blocks[at];
-                let rest = Lanes::splat(1.0 - old) - block.is_new * (new - old);
-                let inflation = Lanes::ONE / rest.max(Lanes::splat(f64::EPSILON));
-                let residual = Lanes::splat(*value) - dim.dot(&wide_z, &block.means);
-                let squares = residual * residual * inflation * (0.5 / draw.error_variance);
-                terms[at] = [block.log_chances + squares, inflation * (TAU * draw.error_variance)];
+            for at in draw.clone() {
+                let (block, mut rest, mut earlier) = (&self.blocks[at], Lanes::ONE, 0.0);
+                for &Run { first, size, start } in &self.runs[block.runs.clone()] {
+                    let root = self.roots[start..][..size * size].chunks_exact(size.max(1));
+                    let leverage: f64 = root.map(|row| dot(row, z).powi(2)).sum();
+                    (rest, earlier) = (rest - FROM_LANE[first] * (leverage - earlier), leverage);
+                }
+                let variances = block.error_variances / rest.max(Lanes::splat(f64::EPSILON));
+                let error =
+                    (Lanes::splat(*value) - dim.dot(&wide_z, &block.means)) / block.error_variances;
+                terms[at] = [block.log_chances + error * error * variances * 0.5, variances * TAU];
             }
         }
         for (top, draw) in values.iter_mut().zip(&self.draws) {
-            let logs = terms[draw.blocks.clone()].iter().flat_map(|term| term[0].values());
+            let logs = terms[draw.clone()].iter().flat_map(|term| term[0].values());
             *top = logs.fold(f64::MIN, f64::max);
         }
         for (&top, draw) in values.iter().zip(&self.draws) {
-            for term in &mut terms[draw.blocks.clone()] {
+            for term in &mut terms[draw.clone()] {
                 term[0] = (term[0] - top).exp() * term[1].sqrt();
             }
         }
         for (value, draw) in values.iter_mut().zip(&self.draws) {
-            *value = -*value
-                - terms[draw.blocks.clone()].iter().map(|term| term[0].sum()).sum::<f64>().ln();
+            *value =
+                -*value - terms[draw.clone()].iter().map(|term| term[0].sum()).sum::<f64>().ln();
         }
     }
 }

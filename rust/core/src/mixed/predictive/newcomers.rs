@@ -5,7 +5,7 @@
 
 use super::Visits;
 use super::gaussian_subject::GaussianSubject;
-use super::population::{Evidence, Population, PopulationDraws};
+use super::population::{Evidence, Place, Population, PopulationDraws};
 use super::quadrature::{Integrand, Rules};
 use crate::Result;
 use crate::error::require;
@@ -23,6 +23,8 @@ pub struct DrawnEffects {
     pub values: Vec<f64>,
     /// The fit's draw that each goes with.
     pub sources: Vec<usize>,
+    /// Of σ² in the cluster that each has drawn.
+    pub error_ratios: Vec<f64>,
     pub effective_draws: f64,
 }
 
@@ -67,7 +69,7 @@ impl<'a, const Q: usize> Newcomer<'a, Q> {
             .map(|draw| {
                 let start = chances.len();
                 chances.extend(self.population.chances(draw));
-                self.evidence.log_joint(draw, &mut chances[start..]);
+                self.evidence.log_joint(Place::of(draw), &mut chances[start..]);
                 normalise_logs(&mut chances[start..])
             })
             .collect();
@@ -78,17 +80,19 @@ impl<'a, const Q: usize> Newcomer<'a, Q> {
     pub fn draw(&mut self, centre_only: bool, rng: &mut Generator) -> DrawnEffects {
         let (weights, chances) = self.weigh_draws();
         let (sources, count) = (resample(&weights), weights.len());
-        let mut values = vec![0.0; self.population.dim.get() * count];
+        let (mut values, mut error_ratios) =
+            (vec![0.0; self.population.dim.get() * count], Vec::new());
         for (place, &source) in sources.iter().enumerate() {
             let clusters = &self.population.draws[source].clusters;
             let source_chances = &chances[clusters.start + source..=clusters.end + source];
             let cluster = clusters.clone().nth(rng.categorical(source_chances.iter().copied()));
+            error_ratios.push(self.population.component(Place::of(source), cluster).error_ratio);
             let [centre, effect] = self.evidence.draw_effects(source, cluster, rng);
             for i in 0..self.population.dim.get() {
                 values[i * count + place] = centre[i] + f64::from(!centre_only) * effect[i];
             }
         }
-        DrawnEffects { values, sources, effective_draws: effective_draws(&weights) }
+        DrawnEffects { values, sources, error_ratios, effective_draws: effective_draws(&weights) }
     }
 }
 
@@ -137,7 +141,7 @@ fn classify_with<const Q: usize>(
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let population = Population::new(dim, posterior, visits)?;
-    let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(population.dim));
+    let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(&population));
     let table = Digests::new(Digest::Whole, subjects.count(), k + 2);
     workers.for_each(subjects.count(), &|subject| {
         let (weights, chances) =

@@ -8,7 +8,7 @@ use super::Visits;
 use super::gaussian_subject::GaussianSubject;
 use super::left_out_rows::EffectMixtures;
 use super::newcomers::evidence_of;
-use super::population::{Evidence, Population, PopulationDraws};
+use super::population::{Evidence, Place, Population, PopulationDraws};
 use super::quadrature::{Integrand, Rules};
 use crate::Result;
 use crate::error::require;
@@ -66,42 +66,43 @@ fn run<const Q: usize>(
         (Population::new(dim, posterior, visits)?, Members::new(visits.rows.subjects)?);
     memberships.check(&population, subjects.count())?;
     let units = if unit == Unit::Row { visits.rows.response.len() } else { subjects.count() };
-    let (draws, rules) = (population.draws.len(), Rules::new(population.dim));
+    let (draws, rules) = (population.draws.len(), Rules::new(&population));
     let table = Digests::new(digest, units, draws);
     workers.for_each(subjects.count(), &|index| {
         let (rows, mut chances) = (subjects.of(index).collect::<Vec<_>>(), Vec::new());
-        let mut each_draw = |work: &mut dyn FnMut(usize, &mut [f64])| {
+        let mut each_draw = |work: &mut dyn FnMut(Place, &mut [f64])| {
             for draw in 0..draws {
-                memberships.chances_without(index, (&population, draw), &mut chances);
-                work(draw, &mut chances);
+                let at = memberships.chances_without(index, (&population, draw), &mut chances);
+                work(at, &mut chances);
             }
         };
         if unit == Unit::Subject {
             let (mut subject, mut values) =
                 (evidence_of((&population, &rules), visits, &rows), Vec::new());
-            each_draw(&mut |draw, chances| {
-                subject.log_joint(draw, chances);
+            each_draw(&mut |at, chances| {
+                subject.log_joint(at, chances);
                 values.push(normalise_logs(chances));
             });
             table.add(index, &mut values);
         } else if visits.response.family.density.is_gaussian() {
             let mut subject = GaussianSubject::new(&population, visits, &rows);
             let (mut effects, mut logs) = (EffectMixtures::default(), Vec::new());
-            each_draw(&mut |draw, chances| {
-                subject.log_joint(draw, chances);
+            each_draw(&mut |at, chances| {
+                subject.log_joint(at, chances);
                 (*chances).clone_into(&mut logs);
                 let total = normalise_logs(chances);
                 logs.iter_mut().for_each(|log| *log -= total);
-                effects.add_draw(&subject, draw, &logs);
+                effects.add_draw(&subject, at, &logs);
             });
             effects
                 .leave_rows_out(&population, visits, &rows, &|row, values| table.add(row, values));
         } else {
             let mut subject = Integrand::new(&population, &rules, visits, &rows);
             let mut values = vec![0.0; rows.len() * draws];
-            each_draw(&mut |draw, chances| {
-                subject
-                    .leave_rows_out(draw, chances, |place, log| values[place * draws + draw] = log);
+            each_draw(&mut |at, chances| {
+                subject.leave_rows_out(at, chances, |place, log| {
+                    values[place * draws + at.draw] = log
+                });
             });
             rows.iter()
                 .zip(values.chunks_exact_mut(draws))
@@ -124,17 +125,18 @@ impl Memberships<'_> {
     }
 
     /// The subject's chances of each cluster and of the base measure, given only the other
-    /// subjects. A cluster that it has to itself counts as part of the base measure.
+    /// subjects. A cluster that it has to itself counts as part of the base measure, and lends
+    /// that its spread: given the subject, that is the auxiliary draw from the prior.
     fn chances_without<const Q: usize>(
         &self,
         subject: usize,
         (population, draw): (&Population<Q>, usize),
         chances: &mut Vec<f64>,
-    ) {
+    ) -> Place {
         chances.clear();
         chances.extend(population.chances(draw));
         let Some(label) = self.labels.get([draw, subject]).map(|&label| label as usize) else {
-            return;
+            return Place::of(draw);
         };
         let clusters = &population.draws[draw].clusters;
         let (k, size) = (clusters.len(), |h| self.sizes[clusters.start + h]);
@@ -147,6 +149,10 @@ impl Memberships<'_> {
             chances.iter_mut().for_each(|chance| *chance /= total);
         } else if alone {
             chances[k] += std::mem::take(&mut chances[label]);
+        }
+        Place {
+            draw,
+            new_spread: population.spread_of(draw, alone.then_some(clusters.start + label)),
         }
     }
 }

@@ -2,14 +2,14 @@
 
 use super::Visits;
 use crate::Result;
-use crate::error::require;
+use crate::error::{is_positive, require};
 use crate::linalg::columns::Columns;
 use crate::linalg::{Dim, Matrix, Vector};
 use crate::random::Generator;
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
 use std::ops::Range;
 
-/// The first axis is the draw, but `atoms` and `weights` list each draw's clusters in turn.
+/// The first axis is the draw, but `atoms`, `weights` and `spreads` list each draw's clusters in turn.
 ///
 /// The weight that they leave is the base measure's. A normal term has no clusters and a base
 /// measure that is a point at zero; `dp` has a zero `within_cov`.
@@ -22,26 +22,69 @@ pub struct PopulationDraws<'a> {
     pub n_clusters: ArrayView1<'a, u32>,
     pub atoms: ArrayView2<'a, f64>,
     pub weights: ArrayView1<'a, f64>,
+    /// The numbers of `B`'s unpenalised and penalised columns.
+    pub subject_widths: [usize; 2],
+    /// As in [`crate::mixed::TermDraws`]. Without rows, all clusters have `within_cov`.
+    pub new_spreads: ArrayView2<'a, f64>,
+    pub spreads: ArrayView2<'a, f64>,
 }
 
 pub struct Draw<const Q: usize> {
-    pub error_variance: f64,
-    pub within_root: Matrix<f64, Q>,
     pub base_mean: Vector<f64, Q>,
     pub base_root: Matrix<f64, Q>,
-    /// Of `Σ + Σ0`, the covariance of a subject in a new cluster.
-    pub new_root: Matrix<f64, Q>,
     pub base_weight: f64,
     pub clusters: Range<usize>,
+}
+
+pub struct ClusterSpread<const Q: usize> {
+    error_ratio: f64,
+    pub within_root: Matrix<f64, Q>,
+    /// Of `Σ + Σ0`, the covariance of a subject in a new cluster with this spread.
+    new_root: Matrix<f64, Q>,
+}
+
+/// A draw, and the number of the spread that a new cluster has in it.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub draw: usize,
+    pub new_spread: usize,
+}
+
+/// The normal law of the effects in one cluster. They vary only in their first `size` entries, which
+/// `dim` covers.
+#[derive(Clone, Copy)]
+pub struct Component<'a, const Q: usize> {
+    pub dim: Dim<Q>,
+    pub size: usize,
+    pub centre: &'a Vector<f64, Q>,
+    pub root: &'a Matrix<f64, Q>,
+    pub error_ratio: f64,
+}
+
+impl<const Q: usize> Component<'_, Q> {
+    pub fn has_spread_of(&self, other: &Self) -> bool {
+        std::ptr::eq(self.root, other.root)
+    }
 }
 
 /// A checked [`PopulationDraws`].
 pub struct Population<const Q: usize> {
     pub dim: Dim<Q>,
+    /// The columns of `B`.
+    pub n_effects: usize,
     pub coefficients: Columns,
     pub draws: Vec<Draw<Q>>,
     pub atoms: Vec<Vector<f64, Q>>,
     pub weights: Vec<f64>,
+    /// One for each draw, and then any of the clusters' own.
+    pub spreads: Vec<ClusterSpread<Q>>,
+}
+
+impl<const Q: usize> ClusterSpread<Q> {
+    fn new(dim: Dim<Q>, error_ratio: f64, within: &Matrix<f64, Q>, base: &Matrix<f64, Q>) -> Self {
+        let new_root = dim.semidefinite_root(&dim.matrix(|i, j| within[i][j] + base[i][j]));
+        Self { error_ratio, within_root: dim.semidefinite_root(within), new_root }
+    }
 }
 
 impl<const Q: usize> Population<Q> {
@@ -49,40 +92,58 @@ impl<const Q: usize> Population<Q> {
     pub fn new(dim: Dim<Q>, posterior: &PopulationDraws, visits: &Visits) -> Result<Self> {
         let (PopulationDraws { coefficients, base_mean, n_clusters, .. }, rows) =
             (posterior, &visits.rows);
-        let count = coefficients.nrows();
+        let (count, [b, r]) = (coefficients.nrows(), posterior.subject_widths);
         let (q, listed) = (dim.get(), n_clusters.iter().map(|&k| k as usize).sum());
+        let varies = !posterior.new_spreads.is_empty();
         let aligned = coefficients.dim() == (count, rows.shared.ncols())
             && [posterior.within_cov.dim(), posterior.base_cov.dim()] == [(count, q, q); 2]
             && (base_mean.dim(), n_clusters.len()) == ((count, q), count)
-            && (posterior.atoms.dim(), posterior.weights.len()) == ((listed, q), listed);
+            && (posterior.atoms.dim(), posterior.weights.len()) == ((listed, q), listed)
+            && b.saturating_add(r) <= q;
         require(aligned && count > 0, "the draws do not fit the rows")?;
+        let usable = |table: ArrayView2<f64>, rows| {
+            table.dim() == (rows, 2 + b * b)
+                && table.iter().all(|x| x.is_finite())
+                && table.column(0).iter().copied().all(is_positive)
+        };
+        let whole =
+            !varies || (usable(posterior.new_spreads, count) && usable(posterior.spreads, listed));
+        require(whole, "the spreads do not fit the draws")?;
         rows.check()?;
         visits.response.check(rows.subjects.view(), count)?;
         visits.given_terms.iter().try_for_each(|term| term.check(rows.response.len(), count))?;
 
         let (weights, mut end) = (posterior.weights.to_vec(), 0);
-        let draws = (0..count).map(|draw| {
+        let (mut draws, mut spreads, mut own_spreads) = (Vec::new(), Vec::new(), Vec::new());
+        for draw in 0..count {
             let within = dim.read(posterior.within_cov.index_axis(Axis(0), draw))?;
             let base = dim.read(posterior.base_cov.index_axis(Axis(0), draw))?;
             let clusters = end..end + n_clusters[draw] as usize;
             end = clusters.end;
-            Ok(Draw {
-                error_variance: visits.response.error_variance[draw],
-                within_root: dim.semidefinite_root(&within),
+            let spread_in = |row: ArrayView1<f64>| {
+                let within = dim.matrix(|i, j| match i.max(j) {
+                    last if last < b => row[2 + i * b + j],
+                    last => row[1] * f64::from(i == j && last < b + r),
+                });
+                ClusterSpread::new(dim, row[0], &within, &base)
+            };
+            if varies {
+                spreads.push(spread_in(posterior.new_spreads.row(draw)));
+                own_spreads.extend(clusters.clone().map(|h| spread_in(posterior.spreads.row(h))));
+            } else {
+                spreads.push(ClusterSpread::new(dim, 1.0, &within, &base));
+            }
+            draws.push(Draw {
                 base_mean: dim.vector(|i| base_mean[[draw, i]]),
                 base_root: dim.semidefinite_root(&base),
-                new_root: dim.semidefinite_root(&dim.matrix(|i, j| within[i][j] + base[i][j])),
                 base_weight: (1.0 - weights[clusters.clone()].iter().sum::<f64>()).max(0.0),
                 clusters,
-            })
-        });
-        Ok(Self {
-            dim,
-            coefficients: Columns::new(*coefficients),
-            draws: draws.collect::<Result<_>>()?,
-            atoms: posterior.atoms.outer_iter().map(|atom| dim.vector(|i| atom[i])).collect(),
-            weights,
-        })
+            });
+        }
+        spreads.append(&mut own_spreads);
+        let atoms = posterior.atoms.outer_iter().map(|atom| dim.vector(|i| atom[i])).collect();
+        let coefficients = Columns::new(*coefficients);
+        Ok(Self { dim, n_effects: b + r, coefficients, draws, atoms, weights, spreads })
     }
 
     /// The chance of each cluster of a draw and, last, of the base measure.
@@ -106,15 +167,40 @@ impl<const Q: usize> Population<Q> {
         values
     }
 
-    /// The centre and the root of the effects' covariance, in each cluster of a draw and in a new
-    /// one.
-    pub fn components(
-        &self,
-        draw: usize,
-    ) -> impl Iterator<Item = (&Vector<f64, Q>, &Matrix<f64, Q>)> {
-        let draw = &self.draws[draw];
-        let old = self.atoms[draw.clusters.clone()].iter().map(|atom| (atom, &draw.within_root));
-        old.chain([(&draw.base_mean, &draw.new_root)])
+    /// The number of the spread of one of a draw's clusters, or for `None` of its new one.
+    pub fn spread_of(&self, draw: usize, cluster: Option<usize>) -> usize {
+        let own = cluster.map(|cluster| self.draws.len() + cluster);
+        own.filter(|&own| own < self.spreads.len()).unwrap_or(draw)
+    }
+
+    /// A cluster, or for `None` a new one with its atom integrated out.
+    pub fn component(&self, at: Place, cluster: Option<usize>) -> Component<'_, Q> {
+        let spread =
+            &self.spreads[cluster.map_or(at.new_spread, |_| self.spread_of(at.draw, cluster))];
+        let (size, centre, root) = match cluster {
+            Some(cluster) => (self.n_effects, &self.atoms[cluster], &spread.within_root),
+            None => (self.dim.get(), &self.draws[at.draw].base_mean, &spread.new_root),
+        };
+        Component {
+            dim: self.dim.leading(size),
+            size,
+            centre,
+            root,
+            error_ratio: spread.error_ratio,
+        }
+    }
+
+    /// Each cluster of a draw, and last a new one.
+    pub fn components(&self, at: Place) -> impl Iterator<Item = Component<'_, Q>> {
+        let clusters = self.draws[at.draw].clusters.clone().map(Some).chain([None]);
+        clusters.map(move |cluster| self.component(at, cluster))
+    }
+}
+
+impl Place {
+    /// With the spread that the draw itself has for a new cluster.
+    pub fn of(draw: usize) -> Self {
+        Self { draw, new_spread: draw }
     }
 }
 
@@ -122,7 +208,7 @@ impl<const Q: usize> Population<Q> {
 pub trait Evidence<const Q: usize> {
     /// Turns the prior `chances` of a draw's clusters and base measure into the log of each times
     /// the rows' density there.
-    fn log_joint(&mut self, draw: usize, chances: &mut [f64]);
+    fn log_joint(&mut self, at: Place, chances: &mut [f64]);
     /// A draw of the centre `φ` and the effect `e`, given the rows and the cluster, which is new
     /// if `None`.
     fn draw_effects(

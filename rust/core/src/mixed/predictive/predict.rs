@@ -90,7 +90,8 @@ impl Predictor<'_> {
                 self.run(digest, workers, 0, &|unit, _| {
                     let columns = (0..q).flat_map(|j| effects.slice(s![.., unit, j]));
                     let values = columns.map(|&effect| f64::from(effect)).collect();
-                    DrawnEffects { values, sources: Vec::new(), effective_draws: draws as f64 }
+                    let (sources, error_ratios) = ((0..draws).collect(), vec![1.0; draws]);
+                    DrawnEffects { values, sources, error_ratios, effective_draws: draws as f64 }
                 })
             }
             Effects::New { posterior, visits, centres_only } => {
@@ -141,15 +142,14 @@ impl Predictor<'_> {
         workers.for_each(tasks.len(), &|task| {
             let (rows, unit) = (&tasks[task], self.units[tasks[task][0]] as usize);
             let effects = effects_of(unit, &mut streams.of(1, unit));
-            let sources: Vec<_> =
-                (0..draws).map(|draw| effects.sources.get(draw).copied().unwrap_or(draw)).collect();
+
             let (mut shared, mut values) =
                 (vec![0.0; draws], Vec::with_capacity(rows.len() * draws));
             for (place, &row) in rows.iter().enumerate() {
                 shared.fill(0.0);
                 coefficients.add_product(&mut shared, self.shared.row(row), 1.0);
                 self.given_terms.iter().for_each(|term| term.add_to(row, &mut shared));
-                values.extend(sources.iter().map(|&source| shared[source]));
+                values.extend(effects.sources.iter().map(|&source| shared[source]));
                 add_product(
                     &mut values[place * draws..],
                     self.varying.row(row),
@@ -158,7 +158,7 @@ impl Predictor<'_> {
                 );
             }
             if let Some(measurement) = &self.measurement {
-                measurement.apply(rows, &sources, streams, &mut values);
+                measurement.apply(rows, &effects, streams, &mut values);
             }
             for (&row, row_values) in rows.iter().zip(values.chunks_exact_mut(draws)) {
                 table.add(row, row_values);
@@ -171,25 +171,35 @@ impl Predictor<'_> {
 
 impl Measurement<'_> {
     /// Turns the rows' linear predictors, one row after another, into what was asked for.
-    fn apply(&self, rows: &[usize], sources: &[usize], streams: Streams, values: &mut [f64]) {
-        let (response, draws) = (&self.response, sources.len());
+    fn apply(&self, rows: &[usize], effects: &DrawnEffects, streams: Streams, values: &mut [f64]) {
+        let (response, draws) = (&self.response, effects.sources.len());
         if response.family.density.is_gaussian() {
-            return self.add_errors(rows, sources, streams, values);
+            return self.add_errors(rows, effects, streams, values);
         }
         for (&row, row_values) in rows.iter().zip(values.chunks_exact_mut(draws)) {
             let (weight, trials, mut rng) =
                 (response.weights[row], response.trials[row], streams.of(0, row));
-            for (value, &source) in row_values.iter_mut().zip(sources) {
+            for ((value, &source), &ratio) in
+                row_values.iter_mut().zip(&effects.sources).zip(&effects.error_ratios)
+            {
                 *value = match self.noisy {
-                    true => response.likelihood(source).draw(*value, weight, trials, &mut rng),
+                    true => response
+                        .likelihood(source, Some(row), ratio)
+                        .draw(*value, weight, trials, &mut rng),
                     false => response.family.mean(*value),
                 };
             }
         }
     }
 
-    fn add_errors(&self, rows: &[usize], sources: &[usize], streams: Streams, values: &mut [f64]) {
-        let (response, draws) = (&self.response, sources.len());
+    fn add_errors(
+        &self,
+        rows: &[usize],
+        effects: &DrawnEffects,
+        streams: Streams,
+        values: &mut [f64],
+    ) {
+        let (response, draws) = (&self.response, effects.sources.len());
         let correlation = response
             .structure
             .as_ref()
@@ -203,8 +213,8 @@ impl Measurement<'_> {
         };
         let noise: Vec<_> = rows[..distinct].iter().map(|&row| streams.noise(row, draws)).collect();
         let (mut errors, mut sds) = (vec![0.0; rows.len()], vec![0.0; rows.len()]);
-        for (draw, &source) in sources.iter().enumerate() {
-            let sd = response.error_variance[source].sqrt();
+        for (draw, &source) in effects.sources.iter().enumerate() {
+            let sd = (effects.error_ratios[draw] * response.variance(source, Some(rows[0]))).sqrt();
             for (place, &row) in rows.iter().enumerate() {
                 sds[place] = sd / response.root_weight(row, source);
                 errors[place] = (self.seen[row] - values[place * draws + draw]) / sds[place];
@@ -237,7 +247,7 @@ fn newcomers<const Q: usize>(
 ) -> Result<[Array2<f64>; 2]> {
     let (population, subjects) =
         (Population::new(dim, posterior, visits)?, Members::new(visits.rows.subjects)?);
-    let rules = Rules::new(population.dim);
+    let rules = Rules::new(&population);
     predictor.run(digest, workers, 1, &|unit, rng| {
         Newcomer::new((&population, &rules), visits, subjects.of(unit)).draw(centres_only, rng)
     })

@@ -5,7 +5,7 @@
 //! share, and for the others they place a rule's nodes.
 
 use super::Visits;
-use super::population::{Evidence, Population};
+use super::population::{Component, Evidence, Place, Population};
 use super::rule::Rule;
 use crate::family::{Expansion, Likelihood, Observed};
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
@@ -25,17 +25,13 @@ const NARROW: f64 = 0.15;
 /// The log of the least share, beside the largest, for which a component gets nodes.
 const LEAST_LOG_SHARE: f64 = -5.0;
 
-/// Its centre, and the root of its covariance.
-type Normal<'a, const Q: usize> = (&'a Vector<f64, Q>, &'a Matrix<f64, Q>);
-
-pub struct Rules<const Q: usize> {
-    full: Rule<Q>,
-    coarse: Option<Rule<Q>>,
-}
+/// A full and a coarse one, for a cluster and for a new one.
+pub struct Rules<const Q: usize>([(Rule<Q>, Option<Rule<Q>>); 2]);
 
 impl<const Q: usize> Rules<Q> {
-    pub fn new(dim: Dim<Q>) -> Self {
-        Self { full: Rule::new(dim, None), coarse: Rule::coarse(dim) }
+    pub fn new(population: &Population<Q>) -> Self {
+        let (dim, sizes) = (population.dim, [population.n_effects, population.dim.get()]);
+        Self(sizes.map(|size| (Rule::new(dim, size, None), Rule::coarse(dim, size))))
     }
 }
 
@@ -49,7 +45,10 @@ pub struct Integrand<'a, const Q: usize> {
     varying: Vec<Vector<Lanes, Q>>,
     /// Row by row and draw by draw.
     predictors: Vec<f64>,
-    /// Of the latest integral: each row's predictor at `v = 0`, its `S'z`, and its expansion.
+    /// Of the latest integral: its dimension and likelihood, and each row's predictor at `v = 0`, its
+    /// `S'z`, and its expansion.
+    dim: Dim<Q>,
+    likelihood: Likelihood,
     origins: Column,
     loadings: Vec<Vector<Lanes, Q>>,
     etas: Vec<Lanes>,
@@ -76,12 +75,15 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             (0..population.dim.get())
                 .for_each(|i| varying[at / LANES][i][at % LANES] = visits.rows.varying[[row, i]]);
         }
+        let likelihoods: Vec<_> = (0..population.draws.len())
+            .map(|draw| visits.response.likelihood(draw, rows.first().copied(), 1.0))
+            .collect();
         Self {
             population,
             rules,
-            likelihoods: (0..population.draws.len())
-                .map(|draw| visits.response.likelihood(draw))
-                .collect(),
+            dim: population.dim,
+            likelihood: likelihoods[0],
+            likelihoods,
             y: rows.iter().map(|&row| visits.rows.response[row]).collect(),
             weights: rows.iter().map(|&row| visits.response.weights[row]).collect(),
             trials: rows.iter().map(|&row| visits.response.trials[row]).collect(),
@@ -108,55 +110,55 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     fn loading(&self, row: usize) -> Vector<f64, Q> {
-        self.population.dim.vector(|i| self.loadings[row / LANES][i][row % LANES])
+        self.dim.vector(|i| self.loadings[row / LANES][i][row % LANES])
     }
 
     /// The log integrand at v, its gradient and its curvature.
-    fn expand(&mut self, draw: usize, v: &Vector<f64, Q>) -> (f64, Vector<f64, Q>, Ldl<f64, Q>) {
-        let (dim, wide) = (self.population.dim, v.map(Lanes::splat));
+    fn expand(&mut self, v: &Vector<f64, Q>) -> (f64, Vector<f64, Q>, Ldl<f64, Q>) {
+        let (dim, wide) = (self.dim, self.dim.vector(|i| Lanes::splat(v[i])));
         for (block, eta) in self.etas.iter_mut().enumerate() {
             *eta = self.origins.0[block] + dim.dot(&self.loadings[block], &wide);
         }
-        self.likelihoods[draw].expand(&self.y.0, &self.weights.0, &self.etas, &mut self.expansions);
-        let (mut log, mut score, mut curvature) =
-            (Lanes::ZERO, [Lanes::ZERO; Q], [[Lanes::ZERO; Q]; Q]);
-        for (expansion, loading) in self.expansions.iter().zip(&self.loadings) {
-            log += expansion.log;
-            dim.add_scaled(&mut score, expansion.score, loading);
-            dim.add_outer(
-                &mut curvature,
-                &dim.vector(|i| loading[i] * expansion.information),
-                loading,
-            );
-        }
-        let curvature = dim.matrix(|i, j| curvature[i][j].sum() + f64::from(i == j));
+        self.likelihood.expand(&self.y.0, &self.weights.0, &self.etas, &mut self.expansions);
+        let rows = || self.expansions.iter().zip(&self.loadings);
+        let total = |term: &dyn Fn(&Expansion, &Vector<Lanes, Q>) -> Lanes| {
+            rows().fold(Lanes::ZERO, |sum, (expansion, z)| sum + term(expansion, z)).sum()
+        };
+        let curvature = dim.matrix(|i, j| match j {
+            j if j > i => 0.0,
+            _ => total(&|row, z| z[i] * row.information * z[j]) + f64::from(i == j),
+        });
         (
-            log.sum() - 0.5 * dim.dot(v, v),
-            dim.vector(|i| score[i].sum() - v[i]),
+            total(&|row, _| row.log) - 0.5 * dim.dot(v, v),
+            dim.vector(|i| total(&|row, z| row.score * z[i]) - v[i]),
             Ldl::new(dim, &curvature),
         )
     }
 
     /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
     /// to the log of the rows' density, less their constants.
-    fn approximate(&mut self, draw: usize, (centre, root): Normal<Q>) -> f64 {
-        let (dim, draws) = (self.population.dim, self.likelihoods.len());
-        let (centre, root) = (centre.map(Lanes::splat), dim.splat(root));
+    fn approximate(&mut self, draw: usize, component: Component<Q>) -> f64 {
+        let (Component { dim, centre, root, .. }, draws) = (component, self.likelihoods.len());
+        (self.dim, self.likelihood) = (dim, self.likelihoods[draw]);
+        self.likelihood.variance *= component.error_ratio;
+        let (all, centre) = (self.population.dim, centre.map(Lanes::splat));
         for (block, z) in self.varying.iter().enumerate() {
-            self.origins.0[block] = dim.dot(z, &centre);
-            self.loadings[block] = dim.apply_transposed(&root, z);
+            self.origins.0[block] = all.dot(z, &centre);
+            for j in 0..dim.get() {
+                self.loadings[block][j] = dim.dot(z, &dim.vector(|i| Lanes::splat(root[i][j])));
+            }
         }
         (0..self.trials.len())
             .for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
         let (mut v, mut length) = ([0.0; Q], 1.0);
-        let (mut log, mut score, mut factor) = self.expand(draw, &v);
+        let (mut log, mut score, mut factor) = self.expand(&v);
         for _ in 0..MOST_STEPS {
             if length == 1.0 && factor.inverse_form(&score) < CLOSE {
                 break;
             }
             let mut next = v;
             dim.add_scaled(&mut next, length, &factor.draw(&score, &[0.0; Q]));
-            match self.expand(draw, &next) {
+            match self.expand(&next) {
                 better if better.0 >= log => {
                     (v, length, (log, score, factor)) = (next, 1.0, better)
                 }
@@ -168,13 +170,13 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     fn log_volume(&self) -> f64 {
-        (0..self.population.dim.get()).map(|i| self.whitener[i][i]).product::<f64>().ln()
+        (0..self.dim.get()).map(|i| self.whitener[i][i]).product::<f64>().ln()
     }
 
     /// Of a row's predictor, under the latest approximation.
     fn variance(&self, row: usize) -> f64 {
-        let spread = self.population.dim.apply(&self.whitener, &self.loading(row));
-        self.population.dim.dot(&spread, &spread)
+        let spread = self.dim.apply(&self.whitener, &self.loading(row));
+        self.dim.dot(&spread, &spread)
     }
 
     /// What leaving a row out adds to the latest approximation, and how far it strains the nodes.
@@ -192,19 +194,24 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         )
     }
 
+    fn rules(&self, component: Component<Q>) -> &'a (Rule<Q>, Option<Rule<Q>>) {
+        &self.rules.0[usize::from(component.size > self.population.n_effects)]
+    }
+
     /// The log of the rows' density in a component, less their constants.
-    fn integrate(&mut self, draw: usize, component: Normal<Q>) -> f64 {
+    fn integrate(&mut self, draw: usize, component: Component<Q>) -> f64 {
         self.approximate(draw, component);
-        let (Likelihood { family, variance, .. }, rules) = (self.likelihoods[draw], self.rules);
+        let (Likelihood { family, variance, .. }, (full, coarse)) =
+            (self.likelihood, self.rules(component));
         let precision =
             |row| if family.density.has_variance() { self.weights[row] / variance } else { 1.0 };
         let narrow = (0..self.trials.len()).all(|row| self.variance(row) * precision(row) < NARROW);
-        self.apply(draw, rules.coarse.as_ref().filter(|_| narrow).unwrap_or(&rules.full))
+        self.apply(coarse.as_ref().filter(|_| narrow).unwrap_or(full))
     }
 
     /// Places a rule by the latest approximation.
-    fn apply(&mut self, draw: usize, rule: &Rule<Q>) -> f64 {
-        let (dim, n_rows) = (self.population.dim, self.trials.len());
+    fn apply(&mut self, rule: &Rule<Q>) -> f64 {
+        let (dim, n_rows) = (self.dim, self.trials.len());
         let (mode, log_volume) = (self.mode.map(Lanes::splat), self.log_volume());
         let count = rule.nodes.len();
         self.nodes.resize(count, [Lanes::ZERO; Q]);
@@ -226,7 +233,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 for k in 0..count {
                     logs[k] = dim.dot(&loading, &self.nodes[k]) + self.origins[row];
                 }
-                self.likelihoods[draw].log_densities(self.y[row], self.weights[row], logs);
+                self.likelihood.log_densities(self.y[row], self.weights[row], logs);
                 for k in 0..count {
                     self.terms[k] += logs[k];
                 }
@@ -236,12 +243,12 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     /// Without each row, and last with all. The same nodes serve where they can.
-    fn integrate_without_each(&mut self, draw: usize, component: Normal<Q>, logs: &mut [f64]) {
+    fn integrate_without_each(&mut self, draw: usize, component: Component<Q>, logs: &mut [f64]) {
         let n_rows = self.trials.len();
         logs[n_rows] = self.integrate(draw, component);
         // Subtracting an enormous logarithm would leave no digits of the rest.
         let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
-        let coarse = self.terms.len() < self.rules.full.nodes.len();
+        let coarse = self.terms.len() < self.rules(component).0.nodes.len();
         for (row, log) in logs[..n_rows].iter_mut().enumerate() {
             let near = moderate && self.omission(row).1 < if coarse { COARSE_STRAIN } else { 1.0 };
             let of_row = &mut self.row_logs[row * self.terms.len()..][..self.terms.len()];
@@ -256,30 +263,30 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     /// Each row's log density given the others, under the prior `chances` of a draw's components.
-    pub fn leave_rows_out(
-        &mut self,
-        draw: usize,
-        chances: &[f64],
-        mut tell: impl FnMut(usize, f64),
-    ) {
+    pub fn leave_rows_out(&mut self, at: Place, chances: &[f64], mut tell: impl FnMut(usize, f64)) {
         // For each component: the log joint density without each row, and then with all.
-        let (n_rows, population) = (self.trials.len(), self.population);
+        let (draw, n_rows, population) = (at.draw, self.trials.len(), self.population);
         let (mut table, mut tops) =
             (Vec::with_capacity((n_rows + 1) * chances.len()), vec![f64::MIN; n_rows + 1]);
-        for (component, chance) in population.components(draw).zip(chances) {
-            let whole = chance.ln() + self.approximate(draw, component);
-            table.extend((0..n_rows).map(|row| whole + self.omission(row).0).chain([whole]));
+        for (component, chance) in population.components(at).zip(chances) {
+            let of_row = log_of_ratio(component);
+            let whole = chance.ln() + self.approximate(draw, component) + n_rows as f64 * of_row;
+            table.extend(
+                (0..n_rows).map(|row| whole + self.omission(row).0 - of_row).chain([whole]),
+            );
             tops.iter_mut()
                 .zip(&table[table.len() - n_rows - 1..])
                 .for_each(|(top, &log)| *top = top.max(log));
         }
         for ((component, chance), logs) in
-            population.components(draw).zip(chances).zip(table.chunks_exact_mut(n_rows + 1))
+            population.components(at).zip(chances).zip(table.chunks_exact_mut(n_rows + 1))
         {
             let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > LEAST_LOG_SHARE);
             if matters && has_spread(component) {
                 self.integrate_without_each(draw, component, logs);
-                logs.iter_mut().for_each(|log| *log += chance.ln());
+                let of_row = log_of_ratio(component);
+                logs.iter_mut().for_each(|log| *log += chance.ln() + (n_rows - 1) as f64 * of_row);
+                logs[n_rows] += of_row;
             }
         }
         let total = |column: usize| {
@@ -293,24 +300,33 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
 }
 
 /// Without any, as in a cluster of `dp`, the approximation is exact.
-fn has_spread<const Q: usize>((_, root): Normal<Q>) -> bool {
-    (0..Q).any(|i| root[i][i] != 0.0)
+fn has_spread<const Q: usize>(component: Component<Q>) -> bool {
+    (0..Q).any(|i| component.root[i][i] != 0.0)
+}
+
+/// What a component's own σ adds to each row's constant.
+fn log_of_ratio<const Q: usize>(component: Component<Q>) -> f64 {
+    -0.5 * component.error_ratio.ln()
 }
 
 impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
-    fn log_joint(&mut self, draw: usize, chances: &mut [f64]) {
+    fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
+        let (draw, n_rows) = (at.draw, self.trials.len() as f64);
         let constant: f64 = (0..self.trials.len()).map(|row| self.constant(draw, row)).sum();
-        let components: Vec<_> = self.population.components(draw).collect();
+        let components: Vec<_> = self.population.components(at).collect();
+        for (chance, &component) in chances.iter_mut().zip(&components) {
+            *chance = chance.ln() + n_rows * log_of_ratio(component);
+        }
         let rough: Vec<_> = components
             .iter()
             .zip(&*chances)
-            .map(|(&cluster, chance)| chance.ln() + self.approximate(draw, cluster))
+            .map(|(&cluster, chance)| chance + self.approximate(draw, cluster))
             .collect();
         let top = rough.iter().copied().fold(f64::MIN, f64::max);
         for ((chance, component), rough) in chances.iter_mut().zip(components).zip(rough) {
             let matters = rough - top > LEAST_LOG_SHARE && has_spread(component);
-            *chance = constant
-                + if matters { chance.ln() + self.integrate(draw, component) } else { rough };
+            *chance =
+                constant + if matters { *chance + self.integrate(draw, component) } else { rough };
         }
     }
 
@@ -321,19 +337,17 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         cluster: Option<usize>,
         rng: &mut Generator,
     ) -> [Vector<f64, Q>; 2] {
-        let (population, dim, draw) =
-            (self.population, self.population.dim, &self.population.draws[index]);
-        let (centre, root) = cluster.map_or((&draw.base_mean, &draw.new_root), |h| {
-            (&population.atoms[h], &draw.within_root)
-        });
-        self.approximate(index, (centre, root));
-        let total = self.apply(index, &Rule::new(dim, Some(rng)));
+        let (population, draw) = (self.population, &self.population.draws[index]);
+        let component = population.component(Place::of(index), cluster);
+        let Component { dim, size, centre, root, .. } = component;
+        self.approximate(index, component);
+        let total = self.apply(&Rule::new(dim, size, Some(rng)));
         let at = rng.categorical(self.terms.iter().flat_map(|&term| (term - total).exp().values()));
         let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
         let mut centre = *centre;
         if cluster.is_none() && (0..dim.get()).all(|i| root[i][i] > 0.0) {
-            let [mut part, other] =
-                [&draw.base_root, &draw.within_root].map(|root| dim.apply(root, &rng.normals(dim)));
+            let [mut part, other] = [&draw.base_root, &population.spreads[index].within_root]
+                .map(|root| dim.apply(root, &rng.normals(dim)));
             let (inverse, miss) =
                 (dim.invert_lower(root), dim.vector(|i| effect[i] - part[i] - other[i]));
             let pull = dim.apply_transposed(&inverse, &dim.apply(&inverse, &miss));

@@ -11,7 +11,7 @@ const GRIDS: [(usize, f64, f64); 3] = [(24, 0.35, 0.5), (10, 0.8, 0.35), (7, 1.0
 const PAIRS: usize = 256;
 const NO_WEIGHT: f64 = -1e5;
 
-/// The weights make `exp(−½ u'u)` integrate to 1.
+/// The weights make `exp(−½ u'u)` integrate to 1. Nodes are zero past the rule's `size`.
 pub struct Rule<const Q: usize> {
     pub nodes: Vec<Vector<Lanes, Q>>,
     pub log_weights: Vec<Lanes>,
@@ -19,21 +19,21 @@ pub struct Rule<const Q: usize> {
 
 impl<const Q: usize> Rule<Q> {
     /// Gauss and Hermite's rule of four nodes on each axis, which suits a nearly normal function.
-    pub fn coarse(dim: Dim<Q>) -> Option<Self> {
+    pub fn coarse(dim: Dim<Q>, size: usize) -> Option<Self> {
         let axis = [-1.0, 1.0].map(|sign| {
             let square = 3.0 + sign * 6f64.sqrt();
             [-1.0, 1.0].map(|side| (side * square.sqrt(), 0.5 * square - square.ln()))
         });
-        (dim.get() <= GRIDS.len()).then(|| Self::product(dim, || axis.concat()))
+        (size <= GRIDS.len()).then(|| Self::product(dim, size, || axis.concat()))
     }
 
     /// The trapezoid rule, which converges geometrically on smooth functions. With a generator its
     /// grid is shifted at random, so that nodes chosen by their terms are continuous draws.
-    pub fn new(dim: Dim<Q>, rng: Option<&mut Generator>) -> Self {
-        let (q, mut fixed, shifted) = (dim.get(), Generator::new(0, 0), rng.is_some());
+    pub fn new(dim: Dim<Q>, size: usize, rng: Option<&mut Generator>) -> Self {
+        let (q, mut fixed, shifted) = (size, Generator::new(0, 0), rng.is_some());
         let rng = rng.unwrap_or(&mut fixed);
         if let Some(&(side, spacing, stretch)) = GRIDS.get(q.max(1) - 1) {
-            return Self::product(dim, || {
+            return Self::product(dim, size, || {
                 let first = if shifted { rng.uniform() } else { 0.5 } - side as f64 / 2.0;
                 let axis = (0..side).map(|k| stretch * spacing * (first + k as f64));
                 axis.map(|t| (t.sinh() / stretch, t.cosh().ln())).collect()
@@ -42,7 +42,7 @@ impl<const Q: usize> Rule<Q> {
         let df = 4.0 * q as f64;
         let pairs = (0..PAIRS).flat_map(|_| {
             let scale = (0.5 * df / rng.gamma(0.5 * df)).sqrt();
-            let node = dim.vector(|_| scale * rng.normal());
+            let node = dim.vector(|i| if i < size { scale * rng.normal() } else { 0.0 });
             let log = 0.5 * (df + q as f64) * (dim.dot(&node, &node) / df).ln_1p();
             [(node, log), (node.map(|u| -u), log)]
         });
@@ -50,9 +50,9 @@ impl<const Q: usize> Rule<Q> {
     }
 
     /// Each axis has its nodes and their log weights.
-    fn product(dim: Dim<Q>, mut next_axis: impl FnMut() -> Vec<(f64, f64)>) -> Self {
+    fn product(dim: Dim<Q>, size: usize, mut next_axis: impl FnMut() -> Vec<(f64, f64)>) -> Self {
         let mut points = vec![([0.0; Q], 0.0)];
-        for i in 0..dim.get() {
+        for i in 0..size {
             let axis = next_axis();
             let extend = |&(node, log): &(Vector<f64, Q>, f64)| {
                 axis.iter().map(move |&(u, log_weight)| {

@@ -30,6 +30,9 @@ pub struct ResponseDraws<'a> {
     pub shape: ArrayView1<'a, f64>,
     pub rho: ArrayView1<'a, f64>,
     pub level_ratios: ArrayView2<'a, f64>,
+    /// Where rows are known to be in clusters that differ in σ²: each row's unit, and the ratios by
+    /// draw and unit. The rows of one subject have one unit.
+    pub cluster_ratios: Option<(ArrayView1<'a, u32>, ArrayView2<'a, f64>)>,
 }
 
 impl GivenTerm<'_> {
@@ -66,14 +69,29 @@ impl ResponseDraws<'_> {
         let fits = by_draw == [draws; 4]
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
             && numbers.iter().flatten().chain(&self.level_ratios).copied().all(is_positive)
+            && self.cluster_ratios.is_none_or(|(of_rows, ratios)| {
+                (of_rows.len(), ratios.nrows()) == (units.len(), draws)
+                    && of_rows.iter().all(|&unit| (unit as usize) < ratios.ncols())
+                    && ratios.iter().copied().all(is_positive)
+            })
             && self.structure.as_ref().is_none_or(|structure| {
                 structure.stays_within(units) && structure.n_levels() <= self.level_ratios.ncols()
             });
         require(fits, "the response's draws do not fit the rows")
     }
 
-    pub(super) fn likelihood(&self, draw: usize) -> Likelihood {
-        self.family.at(self.error_variance[draw], self.shape[draw])
+    /// σ² of a row, or for `None` of a subject without rows.
+    pub(super) fn variance(&self, draw: usize, row: Option<usize>) -> f64 {
+        let ratio = self
+            .cluster_ratios
+            .zip(row)
+            .map(|((units, ratios), row)| ratios[[draw, units[row] as usize]]);
+        self.error_variance[draw] * ratio.unwrap_or(1.0)
+    }
+
+    /// With σ² times a further ratio.
+    pub(super) fn likelihood(&self, draw: usize, row: Option<usize>, ratio: f64) -> Likelihood {
+        self.family.at(ratio * self.variance(draw, row), self.shape[draw])
     }
 
     /// What a Gaussian row is multiplied by, so that its error has the variance σ².

@@ -5,16 +5,18 @@
 use super::oracle::{Design, Parameters};
 use super::setup::*;
 use crate::linalg::{Dim, MAX_DIM};
-use crate::mixed::gibbs::{Atoms, log_density};
+use crate::mixed::gibbs::{ClusterKernel, log_density};
 use crate::mixed::model::Model;
-use crate::mixed::term::BaseMeasure;
+
 use crate::mixed::tests::oracle::coefficients::coefficient_moments;
-use crate::mixed::{Moves, Rows, Specification, condense};
+use crate::mixed::{
+    CovarianceKind, Moves, Rows, Scorer, Specification, TermSpace, TermState, condense,
+};
 use crate::oracle::dense::{inverse, log_normal, sandwich};
 use crate::process::allocation::Kernel;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes};
+use crate::simd::LANES;
 use ndarray::{Array1, Array2, Axis, aview1, s};
 
 const SUBJECTS: usize = 27;
@@ -26,8 +28,8 @@ struct Case {
     moves: Moves,
 }
 
-/// No group term; normal, `dp` and `dpm` terms of every capacity; and terms whose `A` is not their
-/// `B`. Each comes with and without pooled residuals.
+/// No group term; normal, `dp` and `dpm` terms of every capacity; terms whose `A` is not their
+/// `B`; curves; and each kind of spread.
 fn cases() -> impl Iterator<Item = Case> {
     let mut specs = vec![regression(additive_coefficients(), HALF_T)];
     for q in [1, 2, 3, 4, 6, 12] {
@@ -41,9 +43,22 @@ fn cases() -> impl Iterator<Item = Case> {
             ..apart(a, b, DIRICHLET)
         });
     }
+    let curved =
+        [(1, 1, 1), (2, 5, 6), (3, 2, 2)].into_iter().flat_map(|(q, bends, departures)| {
+            let spec = whole_model(q, DIRICHLET)
+                .with_bends(bends, HALF_T)
+                .with_departures(departures, HALF_T);
+            let separate = spec.clone().with_covariances(CovarianceKind::Separate).with_sigmas();
+            [spec.clone().without_atoms(), spec.clone().without_effects(), spec, separate]
+        });
+    let spread = spreads(PITMAN_YOR).into_iter().chain(spreads(finite(4)));
+    specs.extend(
+        curved
+            .chain(spread)
+            .map(|spec| Specification { coefficients: additive_coefficients(), ..spec }),
+    );
     let mut rng = Generator::new(3, 0);
-    let both = specs.into_iter().flat_map(|spec| [(spec.clone(), true), (spec, false)]);
-    both.map(move |(mut spec, pool_residuals)| {
+    specs.into_iter().map(move |mut spec| {
         // A σ² near zero would cost the dense oracle its digits.
         spec.error = INVERSE_GAMMA;
         let (p, q) = spec.columns();
@@ -54,7 +69,7 @@ fn cases() -> impl Iterator<Item = Case> {
         }
         let parameters = Parameters::draw(&design, &spec, &mut rng);
         design.redraw_response(&parameters, &mut rng);
-        let moves = Moves { least_segment: 3, pool_residuals, ..Moves::default() };
+        let moves = Moves { least_segment: 3, ..Moves::default() };
         Case { design, spec, parameters, moves }
     })
 }
@@ -73,10 +88,15 @@ impl Case {
         coefficient_moments(&self.spec.coefficients, smooth_variances, hierarchy_variances)
     }
 
-    /// For some subjects that share an atom `N(mean, cov)`: their log-likelihood, less that at a
-    /// zero atom.
-    fn log_ratio(&self, members: &[usize], mean: &Array1<f64>, cov: &Array2<f64>) -> f64 {
-        let Self { design, parameters, .. } = self;
+    /// Of some subjects that have a slot's spread, and share an atom `N(mean, cov)`.
+    fn log_density(
+        &self,
+        members: &[usize],
+        slot: usize,
+        (mean, cov): (&Array1<f64>, &Array2<f64>),
+    ) -> f64 {
+        let (design, labels) = (&self.design, vec![slot; SUBJECTS]);
+        let parameters = &Parameters { labels, ..self.parameters.clone() };
         let is_member = |&row: &usize| members.contains(&(design.subjects[row] as usize));
         let rows: Vec<_> = (0..design.subjects.len()).filter(is_member).collect();
         let (columns, residuals) = (
@@ -86,7 +106,6 @@ impl Case {
         let noise =
             design.cov_given_atoms(parameters).select(Axis(0), &rows).select(Axis(1), &rows);
         log_normal(&(&residuals - columns.dot(mean)), &(&noise + sandwich(&columns, cov)))
-            - log_normal(&residuals, &noise)
     }
 }
 
@@ -103,33 +122,6 @@ fn the_marginal_likelihood_is_the_dense_normal_density() {
         let deviations = case.residuals() - case.design.atom_part(&case.parameters);
         let expected = log_normal(&deviations, &case.design.cov_given_atoms(&case.parameters));
         assert_close(chain.log_likelihood(), expected);
-    }
-}
-
-#[test]
-fn without_pooling_each_subject_has_its_own_dense_density() {
-    for case in cases().filter(|case| !case.moves.pool_residuals) {
-        let model = case.model();
-        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
-        let (Case { design, parameters, .. }, turn) = (&case, chain.turn(0));
-        let (subjects, dim) = (&turn.space.subjects, Dim::<MAX_DIM>::of(turn.term.widths.subject));
-        let spread =
-            turn.term.spread::<Lanes, _>(dim, parameters.error_variance, &turn.state.within_root);
-        let (deviations, cov) =
-            (case.residuals() - design.atom_part(parameters), design.cov_given_atoms(parameters));
-        for subject in 0..turn.term.n_subjects() {
-            let rows: Vec<_> = (0..deviations.len())
-                .filter(|&row| design.subjects[row] as usize == subject)
-                .collect();
-            let (block, lane) = (subject / LANES, subject % LANES);
-            let likelihood = spread.likelihood(&subjects.statistics.triangle(dim, block));
-            let misfit = likelihood
-                .misfit(&dim.load(&subjects.deviations[block]), subjects.residual_squares(block));
-            let mut twice = misfit[lane] + spread.constant(rows.len(), 1);
-            likelihood.factor.inverse_determinant(|part| twice -= part[lane].ln());
-            let cov = cov.select(Axis(0), &rows).select(Axis(1), &rows);
-            assert_close(-0.5 * twice, log_normal(&deviations.select(Axis(0), &rows), &cov));
-        }
     }
 }
 
@@ -187,29 +179,45 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         let Some(mixture) = &model.terms[0].mixture else { continue };
         chain.turn(0).draw_coefficients_and_atoms().unwrap();
         case.parameters.read(&chain, 0);
-        let (dim, Parameters { atoms, base_cov, .. }) =
+        let (dim, Parameters { atoms, base_cov, labels, .. }) =
             (Dim::<MAX_DIM>::of(mixture.base.size()), &case.parameters);
-        let (base, subjects) =
-            (&BaseMeasure::new(&mixture.base, &chain.state.terms[0]), &chain.spaces[0].subjects);
-        let mut kernel =
-            Atoms { subjects, atoms: &mut chain.state.terms[0].atoms, base, correction: None };
-        let (origin, certain) = (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()));
-        let (mut members, mut sums) = (Vec::new(), kernel.conjugate(dim).empty());
-        for subject in 0..SUBJECTS {
-            let (block, lane) = (subject / LANES, subject % LANES);
-            for (slot, atom) in atoms.outer_iter().enumerate() {
-                let expected = case.log_ratio(&[subject], &atom.to_owned(), &certain);
-                assert_close(kernel.log_likelihood(block, slot)[lane], expected);
-            }
-            let expected = case.log_ratio(&[subject], &origin, base_cov);
-            assert_close(kernel.log_evidence(block)[lane], expected);
-            if subject % 3 == 0 {
-                members.push(subject);
-                kernel.conjugate(dim).add(&mut sums, subject);
-                let expected = case.log_ratio(&members, &origin, base_cov);
-                assert_close(kernel.conjugate(dim).log_evidence_of(&sums), expected);
-            }
+        let (TermSpace { subjects, trials, .. }, rng) = (&mut chain.spaces[0], &mut chain.rng);
+        let TermState { within_root, base_root, clusters, partition, .. } =
+            &mut chain.state.terms[0];
+        let scorer =
+            Scorer { subjects, centre: model.terms[0].centre(&chain.state.common, within_root) };
+        let base = &mixture.base.base_measure(base_root);
+        let mut kernel = ClusterKernel::new(scorer, (clusters, base), trials, None);
+        let (origin, certain, home) =
+            (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()), labels[0]);
+        let at_atom = |subject, slot: usize| {
+            case.log_density(&[subject], slot, (&atoms.row(slot).to_owned(), &certain))
+        };
+        // The kernel leaves out a constant for each subject.
+        let constants: Vec<_> = (0..SUBJECTS)
+            .map(|i| at_atom(i, home) - kernel.log_likelihood(i / LANES, home)[i % LANES])
+            .collect();
+        for subject in (0..SUBJECTS).step_by(2) {
+            let (block, lane, slot) =
+                (subject / LANES, subject % LANES, labels[(subject + 1) % SUBJECTS]);
+            assert_close(
+                kernel.log_likelihood(block, slot)[lane] + constants[subject],
+                at_atom(subject, slot),
+            );
+            kernel.prepare(block, Some(slot), rng);
+            let expected = case.log_density(&[subject], slot, (&origin, base_cov));
+            assert_close(kernel.log_evidence(block)[lane] + constants[subject], expected);
         }
+        let (mut atoms, members) = (
+            kernel.conjugate(dim),
+            (0..SUBJECTS).filter(|&i| labels[i] == home).collect::<Vec<_>>(),
+        );
+        atoms.prepare([home; 2], partition, rng);
+        let mut sums = atoms.empty();
+        members.iter().for_each(|&subject| atoms.add(&mut sums, subject));
+        let found =
+            atoms.log_evidence_of(&sums) + members.iter().map(|&i| constants[i]).sum::<f64>();
+        assert_close(found, case.log_density(&members, home, (&origin, base_cov)));
     }
 }
 
@@ -220,13 +228,21 @@ fn the_variances_gradient_is_that_of_their_density() {
         let chain = case.parameters.start_chain(&model, Generator::new(3, 1));
         let (term, root, mut position) =
             (&model.terms[0], &chain.state.terms[0].within_root, Vec::new());
-        term.pack(root, &mut position);
+        term.within.pack(root, &mut position);
         position.push(chain.state.common.error_variance.ln());
         let evaluate = |place: usize, shift: f64| {
             let (mut at, mut gradient) = (position.clone(), position.clone());
             at[place] += shift;
-            let given = (&model, term, &chain.spaces[0].subjects);
-            (log_density(given, (&mut root.clone(), f64::NAN), &at, &mut gradient), gradient[place])
+            let given = (&chain.spaces[0].subjects, &chain.state.terms[0]);
+            (
+                log_density(
+                    (&model, term),
+                    given,
+                    (&mut root.clone(), f64::NAN),
+                    (&at, &mut gradient),
+                ),
+                gradient[place],
+            )
         };
         for place in (0..position.len()).filter(|_| term.widths.subject > 0) {
             let slope = (evaluate(place, 1e-6).0 - evaluate(place, -1e-6).0) / 2e-6;
@@ -243,13 +259,16 @@ fn rows_condensed_in_pieces_keep_their_likelihood() {
         let (mut entries, mut subjects) = (Vec::new(), Vec::new());
         // Every third row, so that the subjects are torn apart.
         for first in 0..3 {
-            let piece = condense(Rows {
-                response: whole.response.slice(s![first..;3]),
-                shared: whole.shared.slice(s![first..;3, ..]),
-                varying: whole.varying.slice(s![first..;3, ..]),
-                subjects: whole.subjects.slice(s![first..;3]),
-                ..whole
-            });
+            let piece = condense(
+                Rows {
+                    response: whole.response.slice(s![first..;3]),
+                    shared: whole.shared.slice(s![first..;3, ..]),
+                    varying: whole.varying.slice(s![first..;3, ..]),
+                    subjects: whole.subjects.slice(s![first..;3]),
+                    ..whole
+                },
+                case.spec.terms[0].spreads.error_shape.is_none(),
+            );
             let piece = piece.unwrap();
             entries.extend(piece.rows);
             subjects.extend(piece.subjects);
@@ -262,12 +281,40 @@ fn rows_condensed_in_pieces_keep_their_likelihood() {
             subjects: aview1(&subjects),
             count: whole.count,
         };
+        let visits = Array1::from_shape_fn(SUBJECTS, |i| {
+            whole.subjects.iter().filter(|&&id| id == i as u32).count() as u32
+        });
         let [found, expected] = [rows, whole].map(|rows| {
-            let model = Design::with_data(rows, |data| {
+            let model = Design::with_data(rows, Some(visits.view()), |data| {
                 Model::new(data, &case.spec, Moves::default()).unwrap()
             });
             case.parameters.start_chain(&model, Generator::new(3, 1)).log_likelihood()
         });
         assert_close(found, expected);
+    }
+}
+
+#[test]
+fn the_departures_evidence_is_the_dense_density() {
+    for mut case in cases() {
+        let model = case.model();
+        let Some(base) = model.terms[0].mixture.as_ref().map(|mixture| &mixture.base) else {
+            continue;
+        };
+        let Some(place) = base.free_ridge() else { continue };
+        let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
+        let (mean, cov) = case.coefficient_moments(&case.parameters.smooth_variances);
+        let gaps = [0.05, 0.9, 4.0].map(|sd| {
+            let mut turn = chain.turn(0);
+            turn.state.base_root[place] = sd;
+            turn.prepare_joint_draw().unwrap();
+            turn.factorise_with_ridges(0..0).unwrap();
+            let found = turn.space.joint.log_evidence(&turn.base_measure().unwrap());
+            case.parameters.read(&chain, 0);
+            let Case { design, parameters, .. } = &case;
+            let cov = design.cov_given_labels(parameters) + sandwich(&design.shared, &cov);
+            found - log_normal(&(&design.response - design.shared.dot(&mean)), &cov)
+        });
+        gaps.iter().for_each(|&gap| assert_close(gap, gaps[0]));
     }
 }

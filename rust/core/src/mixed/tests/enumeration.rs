@@ -13,8 +13,8 @@ use crate::prior::{PositivePrior, VariancePrior};
 use crate::process::Process;
 use crate::random::Generator;
 
-const SUBJECTS: usize = 6;
-const CONCENTRATION: f64 = 1.3;
+pub const SUBJECTS: usize = 6;
+pub const CONCENTRATION: f64 = 1.3;
 
 fn exact_posterior(design: &Design, spec: &Specification, fixed: &Parameters) -> Law<Vec<usize>> {
     let (mean, cov) = coefficient_moments(&spec.coefficients, &[], &[]);
@@ -23,14 +23,16 @@ fn exact_posterior(design: &Design, spec: &Specification, fixed: &Parameters) ->
     let mut law = Law::new();
     let process = &spec.terms[0].mixture.as_ref().unwrap().process;
     for (labels, prior) in labels::enumerate(process, CONCENTRATION, SUBJECTS) {
-        let parameters = Parameters { labels, ..fixed.clone() };
+        let spreads = vec![fixed.spreads[0].clone(); SUBJECTS + 1];
+        let parameters = Parameters { labels, spreads, ..fixed.clone() };
         let cov = design.cov_given_labels(&parameters) + &shared_cov;
         law.insert(parameters.labels, prior * log_normal(&centred, &cov).exp());
     }
     law
 }
 
-/// Checks a `dp` term, a `dpm` term, and one whose clusters and subjects differ on other columns.
+/// Checks a `dp` term, a `dpm` term, and one whose clusters and subjects differ on other columns,
+/// with curves for both if subjects are allocated.
 fn assert_exact(process: Process, allocate: bool, split_merge_rate: f64) {
     assert_moves_exact(
         process,
@@ -42,23 +44,46 @@ fn assert_moves_exact(process: Process, moves: Moves) {
     let concentration = PositivePrior::fixed(CONCENTRATION);
     let dp = regression(normal_coefficients(3), VariancePrior::Fixed(0.6));
     let dp = dp.with_atoms(fixed(2, 0.7), process.clone(), concentration);
+    let apart = dp.clone().with_effects(fixed(1, 0.15));
+    let curved = apart
+        .clone()
+        .with_bends(1, VariancePrior::Fixed(0.3))
+        .with_departures(2, VariancePrior::Fixed(0.5));
     let specs =
-        [dp.clone(), dp.clone().with_effects(fixed(2, 0.15)), dp.with_effects(fixed(1, 0.15))];
+        [dp.clone(), dp.with_effects(fixed(2, 0.15)), if moves.allocate { curved } else { apart }];
     // A dp term has no move of the heavy atoms.
     for spec in specs.into_iter().skip(usize::from(moves.heavy_atom_steps > 0)) {
-        let mut rng = Generator::new(1, 0);
-        let mut design = Design::new(SUBJECTS, 3, spec.columns().1, &mut rng);
-        // Two groups, far enough apart that merges are often refused and their odds matter.
-        design.response += &design.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
-        let start = Parameters::draw(&design, &spec, &mut rng);
-        let exact = exact_posterior(&design, &spec, &start);
-        let model = design.model(&spec, moves);
-        let mut chain = start.start_chain(&model, rng);
-        assert_visits(exact, &process, || {
-            chain.sweep(false).unwrap();
-            (0..SUBJECTS).map(|i| chain.state.terms[0].partition.slot_of(i)).collect()
-        });
+        let (design, start, rng) = two_groups(&spec);
+        assert_visited(
+            exact_posterior(&design, &spec, &start),
+            (&design, &spec, &start),
+            moves,
+            rng,
+        );
     }
+}
+
+/// Far enough apart that merges are often refused and their odds matter.
+pub fn two_groups(spec: &Specification) -> (Design, Parameters, Generator) {
+    let ((p, q), mut rng) = (spec.columns(), Generator::new(1, 0));
+    let mut design = Design::new(SUBJECTS, p, q, &mut rng);
+    design.response += &design.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
+    let start = Parameters::draw(&design, spec, &mut rng);
+    (design, start, rng)
+}
+
+pub fn assert_visited(
+    exact: Law<Vec<usize>>,
+    (design, spec, start): (&Design, &Specification, &Parameters),
+    moves: Moves,
+    rng: Generator,
+) {
+    let model = design.model(spec, moves);
+    let mut chain = start.start_chain(&model, rng);
+    assert_visits(exact, &spec.terms[0].mixture.as_ref().unwrap().process, || {
+        chain.sweep(false).unwrap();
+        (0..SUBJECTS).map(|i| chain.state.terms[0].partition.slot_of(i)).collect()
+    });
 }
 
 #[test]
@@ -120,4 +145,9 @@ fn blocked_gibbs_is_exact_on_two_parameter_beta_sticks() {
 #[test]
 fn blocked_gibbs_is_exact_on_uneven_sticks() {
     assert_exact(uneven_sticks(), true, 0.0);
+}
+
+#[test]
+fn split_merge_alone_is_exact_on_sticks() {
+    assert_exact(uneven_sticks(), false, 3.0);
 }

@@ -8,7 +8,7 @@
 use super::oracle::{Design, Parameters};
 use super::probes::Probes;
 use super::setup::*;
-use crate::mixed::{Moves, Specification};
+use crate::mixed::{Chain, Moves, Specification, Turn};
 use crate::oracle::tally::Tally;
 use crate::prior::{PositivePrior, VariancePrior};
 use crate::random::Generator;
@@ -19,56 +19,43 @@ const REPLICATES: usize = 4000;
 const STEPS: usize = 8;
 
 /// The conjugate draws that end a sweep would wash out much of an error in the other updates of
-/// the variances, so those are also tested without them.
+/// the variances, so each move is also tested alone.
 #[derive(Clone, Copy)]
-enum Update {
+pub enum Update {
     Sweep,
-    UnpooledSweep,
-    Variances,
-    Interweaving,
-    HeavyAtoms,
+    /// A move that has the effects integrated out, which are then drawn afresh.
+    Marginal(fn(&mut Turn)),
+    /// A move that follows a draw of the effects.
+    GivenEffects(fn(&mut Chain)),
 }
 
-fn apply(
-    update: Update,
-    design: &Design,
-    spec: &Specification,
-    parameters: &mut Parameters,
-    rng: &mut Generator,
-) {
-    let pool_residuals = !matches!(update, Update::UnpooledSweep);
-    // Each block is a segment, as if the data were large.
-    let model = design.model(
-        spec,
-        Moves { split_merge_rate: 1.0, least_segment: 1, pool_residuals, ..Moves::default() },
-    );
-    let mut chain = parameters.start_chain(&model, rng.clone());
-    // The second round meets whatever the first has left in the chain's scratch space.
-    for _ in 0..2 {
+pub const VARIANCES: Update = Update::Marginal(|turn| turn.update_variances_marginally(false));
+pub const HEAVY_ATOMS: Update = Update::Marginal(|turn| assert!(turn.move_heavy_atoms().unwrap()));
+
+impl Update {
+    fn apply(self, chain: &mut Chain) {
         let mut turn = chain.turn(0);
-        match update {
-            Update::Sweep | Update::UnpooledSweep => chain.sweep(false).unwrap(),
-            Update::HeavyAtoms => {
+        match self {
+            Self::Sweep => chain.sweep(false).unwrap(),
+            Self::Marginal(update) => {
                 turn.prepare_joint_draw().unwrap();
                 turn.refresh_subjects();
-                assert!(turn.move_heavy_atoms().unwrap());
+                update(&mut turn);
                 turn.draw_subject_effects();
             }
-            Update::Variances => {
-                turn.update_variances_marginally(false);
+            Self::GivenEffects(update) => {
                 turn.draw_subject_effects();
-            }
-            Update::Interweaving => {
-                turn.draw_subject_effects();
-                turn.interweave_covariance();
+                update(chain);
             }
         }
     }
-    parameters.read(&chain, 0);
-    *rng = chain.rng;
 }
 
-fn assert_invariant(update: Update, spec: Specification) {
+pub fn assert_invariant(update: Update, spec: Specification) {
+    assert_invariant_under(Moves { split_merge_rate: 1.0, ..Moves::default() }, update, spec);
+}
+
+pub fn assert_invariant_under(moves: Moves, update: Update, spec: Specification) {
     let ((p, q), rng) = (spec.columns(), &mut Generator::new(2, 0));
     let mut design = Design::new(SUBJECTS, p, q, rng);
     let mut tally = Tally::default();
@@ -78,7 +65,13 @@ fn assert_invariant(update: Update, spec: Specification) {
         let Probes(before) = Probes::new(&design, &spec, &parameters);
         for _ in 0..STEPS {
             design.redraw_response(&parameters, rng);
-            apply(update, &design, &spec, &mut parameters, rng);
+            // Each block is a segment, as if the data were large.
+            let model = design.model(&spec, Moves { least_segment: 1, ..moves });
+            let mut chain = parameters.start_chain(&model, rng.clone());
+            // The second round meets whatever the first has left in the chain's scratch space.
+            (0..2).for_each(|_| update.apply(&mut chain));
+            parameters.read(&chain, 0);
+            *rng = chain.rng;
         }
         let Probes(after) = Probes::new(&design, &spec, &parameters);
         tally.add(before.iter().zip(after).map(|((_, old), (name, new))| (name, new - old)));
@@ -163,8 +156,8 @@ fn five_dpm_effects_keep_the_joint_law() {
 #[test]
 fn clusters_and_subjects_that_differ_on_other_columns_keep_the_joint_law() {
     assert_invariant(Update::Sweep, apart(3, 2, DIRICHLET));
-    assert_invariant(Update::UnpooledSweep, apart(1, 2, truncated(0.0, 4)));
-    assert_invariant(Update::Variances, apart(2, 1, DIRICHLET));
+    assert_invariant(Update::Sweep, apart(1, 2, truncated(0.0, 4)));
+    assert_invariant(VARIANCES, apart(2, 1, DIRICHLET));
 }
 
 #[test]
@@ -172,14 +165,15 @@ fn the_variance_move_alone_keeps_the_joint_law() {
     for (error, within) in
         [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(3)), (HALF_T, diagonal(2))]
     {
-        assert_invariant(Update::Variances, plain(error).with_effects(within));
+        assert_invariant(VARIANCES, plain(error).with_effects(within));
     }
 }
 
 #[test]
 fn interweaving_alone_keeps_the_joint_law() {
     for within in [huang_wand(2), inverse_wishart(3), diagonal(2)] {
-        assert_invariant(Update::Interweaving, plain(INVERSE_GAMMA).with_effects(within));
+        let update = Update::GivenEffects(|chain| chain.turn(0).interweave_covariance());
+        assert_invariant(update, plain(INVERSE_GAMMA).with_effects(within));
     }
 }
 
@@ -189,7 +183,7 @@ fn moving_the_heavy_atoms_alone_keeps_the_joint_law() {
         let spec = plain(INVERSE_GAMMA).with_effects(fixed(q, 0.2));
         let concentration = PositivePrior::fixed(concentration);
         assert_invariant(
-            Update::HeavyAtoms,
+            HEAVY_ATOMS,
             spec.with_atoms(inverse_wishart(q), DIRICHLET, concentration),
         );
     }

@@ -1,8 +1,8 @@
 //! Geweke's test of single Metropolis moves under a poor approximation. In a whole sweep the other
 //! moves, and an approximation that is nearly right, would hide a missing correction.
 
-use super::geweke_outcomes::{assert_kept, dpm, normal};
-use super::setup::{DIRICHLET, apart};
+use super::geweke_outcomes::{assert_kept, curved_counts, dpm, normal};
+use super::setup::{DIRICHLET, apart, finite};
 use super::simulation::{Law, Simulation};
 use crate::mixed::Specification;
 use crate::mixed::turn::Turn;
@@ -23,23 +23,37 @@ fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
 
 #[test]
 fn moving_labels_with_their_effects_alone_keeps_the_joint_law() {
-    for priors in [dpm(1), apart(2, 1, DIRICHLET)] {
+    for priors in [dpm(1), apart(2, 1, DIRICHLET), curved_counts(DIRICHLET)] {
         assert_alone(priors, |turn| turn.move_labels_with_effects().unwrap());
     }
 }
 
 #[test]
 fn moving_labels_blindly_alone_keeps_the_joint_law() {
-    assert_alone(dpm(1), |turn| turn.move_labels_blindly().unwrap());
+    for priors in [dpm(1), curved_counts(DIRICHLET)] {
+        assert_alone(priors, |turn| turn.move_labels_blindly().unwrap());
+    }
 }
 
 #[test]
 fn splitting_and_merging_alone_keeps_the_joint_law() {
-    assert_alone(dpm(1), |turn| turn.split_or_merge_with_effects());
+    for priors in [dpm(1), curved_counts(finite(3))] {
+        assert_alone(priors, |turn| turn.split_or_merge_with_effects());
+    }
 }
 
 #[test]
 fn the_covariances_moves_alone_keep_the_joint_law() {
     assert_alone(normal(1), |turn| turn.walk_covariance(false));
     assert_alone(normal(1), |turn| (0..4).for_each(|_| turn.leap_covariance()));
+}
+
+#[test]
+fn the_ratios_walk_alone_keeps_the_joint_law() {
+    assert_alone(curved_counts(DIRICHLET), |turn| turn.walk_ratios_with_effects());
+}
+
+#[test]
+fn the_departures_variance_move_alone_keeps_the_joint_law() {
+    assert_alone(curved_counts(finite(2)), |turn| turn.move_departure_smoothing().unwrap());
 }

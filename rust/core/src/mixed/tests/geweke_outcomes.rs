@@ -4,8 +4,9 @@ use super::probes::Probes;
 use super::setup::*;
 use super::simulation::{Errors, Law, Simulation, Truth, settings};
 use crate::mixed::chain::Chain;
-use crate::mixed::{Moves, Specification};
+use crate::mixed::{CovarianceKind, Moves, Specification};
 use crate::oracle::tally::Tally;
+use crate::process::Process;
 use crate::random::Generator;
 
 const REPLICATES: usize = 3000;
@@ -179,4 +180,29 @@ fn the_errors_walk_alone_keeps_the_joint_law() {
         0.0,
         &|chain| (0..5).for_each(|_| assert!(chain.turn(0).move_errors_with_covariance(false))),
     );
+}
+
+/// Without σ².
+pub fn curved_counts(process: Process) -> Specification {
+    let mut priors = curves(process).with_bends(1, HALF_T);
+    priors.terms[0].spreads.error_shape = None;
+    priors
+}
+
+#[test]
+fn curves_and_separate_covariances_keep_the_joint_law_under_a_link() {
+    assert_invariant(Simulation::new(Law::Poisson, curved_counts(DIRICHLET)), 0.0);
+    let scaled = curved_counts(finite(3)).with_covariances(CovarianceKind::Scaled);
+    assert_invariant(Simulation::new(LOGIT, scaled), 0.5);
+}
+
+#[test]
+fn separate_sigmas_keep_the_joint_law_beside_tails_terms_and_correlations() {
+    let gaussian = || Simulation::new(Law::Gaussian, curves(DIRICHLET));
+    assert_invariant(Simulation::new(Law::Student, curves(finite(3))), 0.0);
+    assert_invariant(
+        gaussian().with_term(inverse_wishart(2), true).with_term(diagonal(1), false),
+        0.0,
+    );
+    assert_invariant(gaussian().with_errors(Errors::Serial, 2), 0.0);
 }

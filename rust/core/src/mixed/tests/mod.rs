@@ -5,9 +5,11 @@
 
 mod algebra;
 mod enumeration;
+mod enumeration_spreads;
 mod geweke;
 mod geweke_corrections;
 mod geweke_outcomes;
+mod geweke_spreads;
 mod oracle;
 mod probes;
 mod recorder;

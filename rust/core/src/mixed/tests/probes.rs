@@ -6,7 +6,7 @@ use super::oracle::{Design, Parameters};
 use crate::mixed::Specification;
 use crate::oracle::dense::inverse;
 use crate::oracle::labels::count_clusters;
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 #[derive(Default)]
 pub struct Probes(pub Vec<(&'static str, f64)>);
@@ -25,6 +25,11 @@ impl Probes {
             probes.add_covariance("Σ0", &parameters.base_cov);
             probes.add_vectors("atoms", &atoms, &parameters.base_cov);
             probes.add_partition(parameters);
+            if spec.terms[0].spreads.error_shape.is_some()
+                || spec.terms[0].spreads.covariance.is_some()
+            {
+                probes.add_spreads(parameters);
+            }
             if mixture.process.truncation().is_some() {
                 probes.add("mean stick", mean(parameters.labels.iter().map(|&h| h as f64)));
             }
@@ -53,8 +58,8 @@ impl Probes {
     }
 
     fn add_errors(&mut self, design: &Design, parameters: &Parameters) {
-        let errors =
-            (&design.response - design.fitted(parameters)) / parameters.error_variance.sqrt();
+        let sds = (design.error_ratios(parameters) * parameters.error_variance).sqrt();
+        let errors = (&design.response - design.fitted(parameters)) / sds;
         self.add("σ²", parameters.error_variance.ln());
         self.add("errors over σ", mean(errors.iter().map(|error| error * error)).ln());
         let shared_part = design.shared.dot(&parameters.coefficients);
@@ -85,6 +90,36 @@ impl Probes {
             self.add(name, mean(column.iter().map(|value| value.asinh())));
             self.add(name, column[column.len() - 1].asinh());
         }
+    }
+
+    fn add_spreads(&mut self, parameters: &Parameters) {
+        let (labels, centre) = (&parameters.labels, inverse(&parameters.within_cov));
+        self.add_covariance("the first subject's Σ", &parameters.spread_of(0).cov);
+        let of_subject = |(subject, effects): (usize, ArrayView1<f64>)| {
+            let (own, size) = (
+                parameters.spread_of(subject),
+                labels.iter().filter(|&&h| h == labels[subject]).count(),
+            );
+            let distance = effects.dot(&inverse(&own.cov).dot(&effects));
+            let mut logs = vec![
+                own.error_ratio.ln(),
+                (own.error_ratio * parameters.error_variance).ln(),
+                distance.ln_1p(),
+            ];
+            logs.extend(centre.dot(&own.cov).diag().mapv(f64::asinh));
+            // Divided by the size, each cluster counts once.
+            logs.iter()
+                .flat_map(|&log| [log, log * log, log / size as f64, log * log / size as f64])
+                .collect::<Array1<f64>>()
+        };
+        let sums = parameters
+            .effects
+            .outer_iter()
+            .enumerate()
+            .map(of_subject)
+            .reduce(|a, b| a + b)
+            .unwrap();
+        self.0.extend(sums.iter().map(|&sum| ("the clusters' spreads", sum / labels.len() as f64)));
     }
 
     fn add_partition(&mut self, parameters: &Parameters) {

@@ -40,16 +40,18 @@ fn resume(
         moves: Moves { level, least_segment: 1, ..Moves::default() },
     };
     let workers = &mut Workers { threads, watcher: &mut |_| true };
-    Design::with_data(design(spec).rows(), |data| fit(data, spec, settings, earlier, workers))
+    Design::with_data(design(spec).rows(), None, |data| fit(data, spec, settings, earlier, workers))
 }
 
-fn simulations() -> [Simulation; 4] {
+fn simulations() -> [Simulation; 6] {
     let mut simulations = [
         Simulation::new(Law::Binomial("logit"), whole_model(2, DIRICHLET)),
         Simulation::new(Law::NegativeBinomial, whole_model(1, truncated(0.0, 5)))
             .with_term(diagonal(2), true),
         Simulation::new(Law::Student, regression(normal_coefficients(2), HALF_T)),
         Simulation::new(Law::Gaussian, whole_model(1, DIRICHLET)).with_errors(Errors::Serial, 2),
+        Simulation::new(Law::Poisson, super::geweke_outcomes::curved_counts(DIRICHLET)),
+        Simulation::new(Law::Student, curves(finite(3))),
     ];
     let rng = &mut Generator::new(1, 0);
     for simulation in &mut simulations {
@@ -58,7 +60,7 @@ fn simulations() -> [Simulation; 4] {
     simulations
 }
 
-fn specifications() -> [Specification; 7] {
+fn specifications() -> [Specification; 10] {
     [
         regression(additive_coefficients(), HALF_T),
         whole_model(4, DIRICHLET).without_atoms(),
@@ -67,6 +69,9 @@ fn specifications() -> [Specification; 7] {
         whole_model(3, truncated(0.0, 10)),
         whole_model(6, DIRICHLET),
         apart(3, 2, DIRICHLET),
+        curves(DIRICHLET),
+        curves(finite(3)).with_bends(2, HALF_T),
+        whole_model(2, DIRICHLET).with_bends(3, HALF_T).without_atoms(),
     ]
 }
 

@@ -1,6 +1,8 @@
 //! The priors that the tests combine. No two numbers are alike, so a mix-up cannot cancel.
 
-use crate::mixed::{CoefficientPrior, Hierarchy, Mixture, Smooth, Specification, TermPrior};
+use crate::mixed::{
+    CoefficientPrior, CovarianceKind, Hierarchy, Mixture, Ridge, Smooth, Specification, TermPrior,
+};
 use crate::prior::{CovariancePrior, CovarianceSpec, PositivePrior, VariancePrior};
 use crate::process::{Process, Sticks};
 use ndarray::{Array1, Array2, array, s};
@@ -17,6 +19,12 @@ pub fn truncated(discount: f64, count: usize) -> Process {
 
 pub fn given_sticks(a: &[f64], b: &[f64]) -> Process {
     Process::Truncated(Sticks::Given { a: a.to_vec(), b: b.to_vec() })
+}
+
+/// Symmetric Dirichlet weights.
+pub fn finite(k: usize) -> Process {
+    let later: Vec<_> = (1..k).map(|h| 0.8 * (k - h) as f64).collect();
+    given_sticks(&vec![0.8; k - 1], &later)
 }
 
 pub fn uneven_sticks() -> Process {
@@ -99,7 +107,7 @@ pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Speci
 /// These are all of the first term.
 impl Specification {
     pub(super) fn with_effects(mut self, within: CovarianceSpec) -> Self {
-        self.terms[0].within = Some(within);
+        self.terms[0].within = Some(within.into());
         self
     }
 
@@ -109,7 +117,33 @@ impl Specification {
         process: Process,
         concentration: PositivePrior,
     ) -> Self {
-        self.terms[0].mixture = Some(Mixture { base, process, concentration });
+        self.terms[0].mixture = Some(Mixture { base: base.into(), process, concentration });
+        self
+    }
+
+    pub(super) fn with_bends(mut self, size: usize, variance: VariancePrior) -> Self {
+        self.terms[0].within.as_mut().unwrap().ridge = Ridge { size, variance };
+        self
+    }
+
+    pub(super) fn with_departures(mut self, size: usize, variance: VariancePrior) -> Self {
+        self.terms[0].mixture.as_mut().unwrap().base.ridge = Ridge { size, variance };
+        self
+    }
+
+    pub(super) fn with_sigmas(mut self) -> Self {
+        self.terms[0].spreads.error_shape = Some(3.5);
+        self
+    }
+
+    pub(super) fn with_covariances(mut self, kind: CovarianceKind) -> Self {
+        let b = self.terms[0].within.as_ref().unwrap().dense.basis.nrows();
+        self.terms[0].spreads.covariance = Some((kind, b as f64 + 5.0));
+        self
+    }
+
+    pub(super) fn under(mut self, process: Process) -> Self {
+        self.terms[0].mixture.as_mut().unwrap().process = process;
         self
     }
 
@@ -125,16 +159,18 @@ impl Specification {
 
     /// The numbers of columns of `B` and `A`.
     pub(super) fn widths(&self) -> [usize; 2] {
-        let TermPrior { within, mixture } = &self.terms[0];
+        let TermPrior { within, mixture, .. } = &self.terms[0];
         [within.as_ref(), mixture.as_ref().map(|mixture| &mixture.base)]
-            .map(|cov| cov.map_or(0, |cov| cov.basis.nrows()))
+            .map(|prior| prior.map_or(0, |prior| prior.size()))
     }
 
     /// The numbers of columns of `W` and `Z`. Where `A` and `B` are of different widths, they share
-    /// all but one column of the narrower, so each has a column that the other lacks.
+    /// all but one column of the narrower, so each has a column that the other lacks. But
+    /// a narrower `B` is the start of an `A` with departures, as a line is of a curve.
     pub(super) fn columns(&self) -> (usize, usize) {
-        let [b, a] = self.widths();
-        (self.coefficients.shift.len(), a.max(b) + usize::from(a != b && a.min(b) > 0))
+        let ([b, a], mixture) = (self.widths(), self.terms[0].mixture.as_ref());
+        let is_start = b < a && mixture.is_some_and(|mixture| mixture.base.ridge.size > 0);
+        (self.coefficients.shift.len(), a.max(b) + usize::from(a != b && a.min(b) > 0 && !is_start))
     }
 }
 
@@ -151,4 +187,28 @@ pub fn whole_model(q: usize, process: Process) -> Specification {
         process,
         GAMMA,
     )
+}
+
+/// `dp(s(t) | id) + (1 + t | id)`, with both spreads separate.
+pub fn curves(process: Process) -> Specification {
+    let plain = regression(normal_coefficients(2), INVERSE_GAMMA).with_effects(huang_wand(2));
+    let curved = plain.with_atoms(inverse_wishart(2), process, GAMMA).with_departures(2, HALF_T);
+    curved.with_sigmas().with_covariances(CovarianceKind::Separate)
+}
+
+/// Each way in which clusters can differ in spread, with and without bends.
+pub fn spreads(process: Process) -> [Specification; 5] {
+    let dp =
+        regression(normal_coefficients(2), HALF_T).with_atoms(diagonal(2), process.clone(), GAMMA);
+    let with = |within| dp.clone().with_effects(within);
+    [
+        curves(process),
+        with(huang_wand(1)).with_bends(2, HALF_T).with_covariances(CovarianceKind::Scaled),
+        with(diagonal(2))
+            .with_bends(1, INVERSE_GAMMA)
+            .with_covariances(CovarianceKind::Variances)
+            .with_sigmas(),
+        with(inverse_wishart(2)).with_sigmas(),
+        dp.with_sigmas(),
+    ]
 }

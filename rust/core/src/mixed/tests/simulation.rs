@@ -125,14 +125,14 @@ impl Simulation {
             .indexed_iter_mut()
             .for_each(|(row, id)| *id = if nested { *id % 3 } else { row as u32 % 3 });
         rows.n_subjects = 3;
-        if nested && self.priors.terms[0].within.is_some() {
+        if let Some(fine) = self.priors.terms[0].within.as_ref().filter(|_| nested) {
             let along =
                 |size, length| (0..size).map(|i| if i == 0 { length } else { 0.0 }).collect();
-            let directions = [along(q, 1.0 / 0.8), along(self.priors.widths()[0], 1.0 / GENTLE)];
+            let directions = [along(q, 1.0 / 0.8), along(fine.dense.basis.nrows(), 1.0 / GENTLE)];
             self.nestings.push(Nesting { coarse: self.terms.len(), fine: 0, directions });
         }
         self.terms.push(rows);
-        self.priors.terms.push(TermPrior { within: Some(within), mixture: None });
+        self.priors.terms.push(TermPrior { within: Some(within.into()), ..TermPrior::default() });
         self
     }
 
@@ -163,7 +163,8 @@ impl Simulation {
         let variance = |level: u32| {
             *truth.variances.get(level as usize).unwrap_or(&truth.terms[0].error_variance)
         };
-        (self.levels.mapv(variance) / &self.weights).sqrt()
+        (self.levels.mapv(variance) * self.terms[0].error_ratios(&truth.terms[0]) / &self.weights)
+            .sqrt()
     }
 
     pub fn specification(&self, term: usize) -> Specification {
@@ -242,10 +243,11 @@ impl Simulation {
                 structure
             }
         });
-        let terms = self
-            .terms
-            .iter()
-            .map(|rows| TermData { varying: rows.varying.view(), subjects: rows.subjects.view() });
+        let terms = self.terms.iter().map(|rows| TermData {
+            varying: rows.varying.view(),
+            subjects: rows.subjects.view(),
+            visits: None,
+        });
         Data {
             family: self.law.family(),
             response: first.response.view(),

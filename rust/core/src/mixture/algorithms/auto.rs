@@ -33,7 +33,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         let Scratch { split_merge, components: old_atoms, partition: old_partition, .. } = scratch;
         if self.priors.is_conjugate() {
             return split_merge.propose(
-                urn,
+                urn.membership(),
                 &mut Clusters::new(model.points, base, atoms),
                 partition,
                 rng,
@@ -50,7 +50,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         old_partition.copy_from(partition);
         old_atoms.clone_from(atoms);
         split_merge.propose(
-            urn,
+            urn.membership(),
             &mut Clusters::new(model.points, &stand_in, atoms),
             partition,
             rng,

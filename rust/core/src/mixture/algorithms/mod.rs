@@ -81,7 +81,7 @@ impl<const Q: usize> Scratch<Q> {
     pub fn new() -> Self {
         Self {
             allocator: Allocator::new(0),
-            split_merge: SplitMerge::new(0),
+            split_merge: SplitMerge::new(0, 0),
             swaps: LabelSwaps::new(0),
             choice: Choice::default(),
             components: Vec::new(),

@@ -4,9 +4,9 @@ use super::Parameters;
 use crate::family::SampledFamily;
 use crate::mixed::model::Model;
 use crate::mixed::{Data, Moves, Rows, Specification, TermData};
-use crate::oracle::dense::sandwich;
+
 use crate::random::Generator;
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 #[derive(Clone)]
 pub struct Design {
@@ -45,7 +45,11 @@ impl Design {
     }
 
     /// With unit weights and no offset, so that the rows are read once.
-    pub fn with_data<T>(rows: Rows, task: impl FnOnce(&Data) -> T) -> T {
+    pub fn with_data<T>(
+        rows: Rows,
+        visits: Option<ArrayView1<u32>>,
+        task: impl FnOnce(&Data) -> T,
+    ) -> T {
         let Rows { response, shared, varying, subjects, count } = rows;
         let (ones, zeros) = (Array1::ones(response.len()), Array1::zeros(response.len()));
         task(&Data {
@@ -56,14 +60,18 @@ impl Design {
             offset: zeros.view(),
             structure: None,
             shared: shared.view(),
-            terms: vec![TermData { varying: varying.view(), subjects: subjects.view() }],
+            terms: vec![TermData {
+                varying: varying.view(),
+                subjects: subjects.view(),
+                visits: visits.as_ref().map(|visits| visits.view()),
+            }],
             nestings: Vec::new(),
             count,
         })
     }
 
     pub fn model(&self, spec: &Specification, moves: Moves) -> Model {
-        Self::with_data(self.rows(), |data| Model::new(data, spec, moves).unwrap())
+        Self::with_data(self.rows(), None, |data| Model::new(data, spec, moves).unwrap())
     }
 
     /// `A`
@@ -104,39 +112,42 @@ impl Design {
             + self.effect_part(parameters)
     }
 
+    /// Each row's `σ²_h / σ²`.
+    pub fn error_ratios(&self, parameters: &Parameters) -> Array1<f64> {
+        self.subjects.mapv(|subject| parameters.spread_of(subject as usize).error_ratio)
+    }
+
     pub fn redraw_response(&mut self, parameters: &Parameters, rng: &mut Generator) {
-        let sd = parameters.error_variance.sqrt();
-        self.response = self.fitted(parameters).mapv(|mean| mean + sd * rng.normal());
+        let sds = (self.error_ratios(parameters) * parameters.error_variance).sqrt();
+        self.response = self.fitted(parameters) + sds.mapv(|sd| sd * rng.normal());
     }
 
     /// The rows' covariance given ω and the atoms.
     pub fn cov_given_atoms(&self, parameters: &Parameters) -> Array2<f64> {
-        Array2::<f64>::eye(self.response.len()) * parameters.error_variance
-            + self.cov_within_units(
-                self.subject_columns(parameters),
-                &parameters.within_cov,
-                |subject| subject,
-            )
+        Array2::from_diag(&self.error_ratios(parameters)) * parameters.error_variance
+            + self.cov_within_units(self.subject_columns(parameters), |subject| {
+                (subject, &parameters.spread_of(subject).cov)
+            })
     }
 
     /// The rows' covariance given ω and the labels.
     pub fn cov_given_labels(&self, parameters: &Parameters) -> Array2<f64> {
         self.cov_given_atoms(parameters)
-            + self.cov_within_units(
-                self.cluster_columns(parameters),
-                &parameters.base_cov,
-                |subject| parameters.labels[subject],
-            )
+            + self.cov_within_units(self.cluster_columns(parameters), |subject| {
+                (parameters.labels[subject], &parameters.base_cov)
+            })
     }
 
-    fn cov_within_units(
+    /// `unit` gives a subject's unit, and the covariance of that unit's coefficients.
+    fn cov_within_units<'a>(
         &self,
         columns: ArrayView2<f64>,
-        cov: &Array2<f64>,
-        unit: impl Fn(usize) -> usize,
+        unit: impl Fn(usize) -> (usize, &'a Array2<f64>),
     ) -> Array2<f64> {
         let units = self.subjects.mapv(|subject| unit(subject as usize));
-        let all = sandwich(&columns.to_owned(), cov);
-        Array2::from_shape_fn(all.dim(), |(r, s)| all[[r, s]] * f64::from(units[r] == units[s]))
+        Array2::from_shape_fn([units.len(); 2], |(r, s)| match units[r].0 == units[s].0 {
+            true => columns.row(r).dot(&units[r].1.dot(&columns.row(s))),
+            false => 0.0,
+        })
     }
 }

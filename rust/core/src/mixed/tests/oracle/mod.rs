@@ -3,6 +3,8 @@
 pub mod coefficients;
 mod design;
 mod parameters;
+mod spread;
 
 pub use design::Design;
 pub use parameters::Parameters;
+pub use spread::OwnSpread;

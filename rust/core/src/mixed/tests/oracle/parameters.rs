@@ -1,18 +1,20 @@
 //! A value for every unknown: drawn from the prior, handed to a chain, and read back.
 
-use super::Design;
 use super::coefficients::coefficient_moments;
+use super::{Design, OwnSpread};
 use crate::linalg::{Dim, MAX_DIM};
 use crate::mixed::chain::Chain;
 use crate::mixed::model::Model;
 use crate::mixed::state::{State, padded};
-use crate::mixed::{Specification, TermPrior};
+use crate::mixed::{
+    Cluster, CovarianceKind, EffectPrior, EffectSpec, Ratios, Specification, Term, TermPrior,
+};
 use crate::oracle::dense::{cholesky, draw_normals, inverse, sandwich};
 use crate::oracle::{labels, priors};
-use crate::prior::{Covariance, CovarianceSpec};
+use crate::prior::Covariance;
 use crate::process::Partition;
 use crate::random::Generator;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 /// Covariances are in the sampler's coordinates. Whatever the model lacks has no columns.
 #[derive(Clone)]
@@ -27,6 +29,7 @@ pub struct Parameters {
     pub labels: Vec<usize>,
     /// A row for each label.
     pub atoms: Array2<f64>,
+    pub spreads: Vec<OwnSpread>,
     /// A row `e_i` for each subject.
     pub effects: Array2<f64>,
 }
@@ -34,7 +37,7 @@ pub struct Parameters {
 impl Parameters {
     pub fn draw(design: &Design, specification: &Specification, rng: &mut Generator) -> Self {
         let Specification { coefficients: prior, error, terms, .. } = specification;
-        let (n, TermPrior { within, mixture }) = (design.n_subjects, &terms[0]);
+        let (n, TermPrior { within, mixture, .. }) = (design.n_subjects, &terms[0]);
         let smooth_variances: Vec<_> =
             prior.smooths.iter().map(|part| priors::draw_variance(part.variance, rng)).collect();
         let hierarchy_variances: Vec<_> = prior
@@ -53,11 +56,11 @@ impl Parameters {
             concentration: 0.0,
             labels: vec![0; n],
             atoms: Array2::zeros((1, 0)),
+            spreads: Vec::new(),
             effects: Array2::zeros((n, 0)),
         };
         if let Some(within) = within {
             drawn.within_cov = draw_covariance(within, rng);
-            drawn.effects = draw_normals(n, &drawn.within_cov, rng);
         }
         if let Some(mixture) = mixture {
             drawn.base_cov = draw_covariance(&mixture.base, rng);
@@ -66,7 +69,17 @@ impl Parameters {
             let slots = mixture.process.truncation().unwrap_or(n);
             drawn.atoms = draw_normals(slots, &drawn.base_cov, rng);
         }
+        let slots = 0..drawn.atoms.nrows();
+        drawn.spreads = slots.map(|_| OwnSpread::draw(&terms[0], &drawn.within_cov, rng)).collect();
+        drawn.effects = Array2::zeros((n, drawn.within_cov.nrows()));
+        for (mut effects, &label) in drawn.effects.outer_iter_mut().zip(&drawn.labels) {
+            effects.assign(&draw_normals(1, &drawn.spreads[label].cov, rng).row(0));
+        }
         drawn
+    }
+
+    pub fn spread_of(&self, subject: usize) -> &OwnSpread {
+        &self.spreads[self.labels[subject]]
     }
 
     pub fn start_chain<'a>(&self, model: &'a Model, rng: Generator) -> Chain<'a> {
@@ -85,9 +98,7 @@ impl Parameters {
             common.smooth_variances.clone_from(&self.smooth_variances);
             common.hierarchy_variances.clone_from(&self.hierarchy_variances);
         }
-        let root = |cov: &Array2<f64>, prior| {
-            cholesky(&sandwich(&inverse(&basis(prior)), cov)).into_iter().collect()
-        };
+
         state.within_root = root(&self.within_cov, &term.within);
         self.effects
             .indexed_iter()
@@ -98,41 +109,92 @@ impl Parameters {
             let labels = self.labels.iter().map(|&label| label as u32).collect();
             state.partition =
                 Partition::new(labels, mixture.process.truncation().unwrap_or(0), term.room());
-            let atoms = self.atoms.outer_iter().map(|atom| padded(&atom.to_vec()));
-            state.atoms = atoms.take(state.partition.sizes().len()).collect();
+            let cluster = |slot: usize| Cluster {
+                atom: padded(&self.atoms.row(slot).to_vec()),
+                ratios: ratios(term, &self.within_cov, &self.spreads[slot]),
+            };
+            state.clusters = (0..state.partition.sizes().len()).map(cluster).collect();
         }
     }
 
     pub fn read(&mut self, chain: &Chain, index: usize) {
         let (term, common, state) =
             (&chain.model.terms[index], &chain.state.common, &chain.state.terms[index]);
-        let cov = |root: &[f64], prior: &Covariance| {
-            let root = basis(prior)
-                .dot(&Array2::from_shape_vec([prior.size(); 2], root.to_vec()).unwrap());
-            root.dot(&root.t())
-        };
+
         (self.coefficients, self.error_variance) =
             (common.coefficients.clone().into(), common.error_variance);
         self.smooth_variances.clone_from(&common.smooth_variances);
         self.hierarchy_variances.clone_from(&common.hierarchy_variances);
-        self.within_cov = cov(&state.within_root, &term.within);
+        self.within_cov = cov(&state.within_root, &term.within, &Ratios::ONE);
+        let own = |ratios: &Ratios| OwnSpread {
+            error_ratio: ratios.error,
+            cov: cov(&state.within_root, &term.within, ratios),
+        };
+        self.spreads = vec![own(&Ratios::ONE)];
         self.effects
             .indexed_iter_mut()
             .for_each(|((i, j), effect)| *effect = state.effects.get(i, j));
         if let Some(mixture) = &term.mixture {
             (self.base_cov, self.concentration) =
-                (cov(&state.base_root, &mixture.base), state.concentration);
+                (cov(&state.base_root, &mixture.base, &Ratios::ONE), state.concentration);
             self.labels = state.partition.labels().iter().map(|&label| label as usize).collect();
-            self.atoms =
-                Array2::from_shape_fn((state.atoms.len(), mixture.base.size()), |(h, j)| {
-                    state.atoms[h][j]
-                });
+            let shape = (state.clusters.len(), mixture.base.size());
+            self.atoms = Array2::from_shape_fn(shape, |(h, j)| state.clusters[h].atom[j]);
+            self.spreads = state.clusters.iter().map(|cluster| own(&cluster.ratios)).collect();
         }
     }
 }
 
-fn draw_covariance(spec: &CovarianceSpec, rng: &mut Generator) -> Array2<f64> {
-    sandwich(&spec.basis, &priors::draw_covariance(&spec.prior, rng))
+fn draw_covariance(EffectSpec { dense, ridge }: &EffectSpec, rng: &mut Generator) -> Array2<f64> {
+    let cov = sandwich(&dense.basis, &priors::draw_covariance(&dense.prior, rng));
+    with_ridge(&cov, ridge.size, priors::draw_variance(ridge.variance, rng))
+}
+
+fn with_ridge(dense: &Array2<f64>, size: usize, variance: f64) -> Array2<f64> {
+    let (b, mut cov) = (dense.nrows(), Array2::eye(dense.nrows() + size) * variance);
+    cov.slice_mut(s![..b, ..b]).assign(dense);
+    cov
+}
+
+/// Of the unpenalised columns, in the prior's coordinates.
+fn dense_root(cov: &Array2<f64>, prior: &Covariance) -> Array2<f64> {
+    let dense = cov.slice(s![..prior.size(), ..prior.size()]).to_owned();
+    cholesky(&sandwich(&inverse(&basis(prior)), &dense))
+}
+
+fn root(cov: &Array2<f64>, prior: &EffectPrior) -> Vec<f64> {
+    let ridge = cov.diag().get(prior.dense.size()).map(|variance| variance.sqrt());
+    dense_root(cov, &prior.dense).into_iter().chain(ridge).collect()
+}
+
+fn cov(root: &[f64], prior: &EffectPrior, ratios: &Ratios) -> Array2<f64> {
+    let b = prior.dense.size();
+    let centre = Array2::from_shape_vec([b; 2], root[..b * b].to_vec()).unwrap();
+    let own = Array2::from_shape_fn([b; 2], |(i, j)| if j <= i { ratios.entry(i, j) } else { 0.0 });
+    let dense = basis(&prior.dense).dot(&centre).dot(&own);
+    with_ridge(
+        &dense.dot(&dense.t()),
+        prior.ridge.size,
+        prior.ridge_sd(root).powi(2) * ratios.bends,
+    )
+}
+
+fn ratios(term: &Term, centre: &Array2<f64>, own: &OwnSpread) -> Ratios {
+    let (mut ratios, dense, b) = (Ratios::ONE, &term.within.dense, term.widths.subject);
+    ratios.error = own.error_ratio;
+    match term.ratios.covariance.map(|prior| prior.kind) {
+        None => {}
+        Some(CovarianceKind::Scaled) => ratios.set_scale(own.cov[[0, 0]] / centre[[0, 0]]),
+        Some(_) => {
+            let (dim, root) = (
+                Dim::<MAX_DIM>::of(b),
+                inverse(&dense_root(centre, dense)).dot(&dense_root(&own.cov, dense)),
+            );
+            ratios.set_root(dim, &dim.matrix(|i, j| root[[i, j]]));
+            ratios.bends = own.cov.get([b, b]).map_or(1.0, |variance| variance / centre[[b, b]]);
+        }
+    }
+    ratios
 }
 
 fn basis(prior: &Covariance) -> Array2<f64> {
