@@ -26,7 +26,7 @@ from stickbreak._posterior.sampling import Settings
 from stickbreak._process.counts import count_table
 from stickbreak._process.laws import Sticks
 from stickbreak._process.planning import truncation_errors
-from stickbreak._process.specification import truncation_warning
+from stickbreak._process.specification import FiniteSticks, truncation_warning
 from stickbreak._result import Result
 from stickbreak.random import Generator
 
@@ -80,7 +80,7 @@ class MixtureFit(Result):
 
         It also bounds the total variation between the data's truncated and whole prior laws.
         """
-        if self.truncation is None:
+        if self.truncation is None or isinstance(self._plan.process, FiniteSticks):
             return 0.0
         plan = self._plan
         return float(
@@ -253,7 +253,7 @@ class MixtureFit(Result):
         return [(message, ConvergenceWarning) for message in pending if message is not None]
 
     def _blocks(self) -> list[Block]:
-        error = self.truncation_error if self.truncation else None
+        error = self.truncation_error or None
         return [
             report.heading(self._plan, self.draws.shape, self.seed),
             estimates_table(self.summary()),
