@@ -12,6 +12,7 @@ from stickbreak._bayes.results.visits import Visits
 from stickbreak._bayes.sample.checkpoint import Checkpoint
 from stickbreak._bayes.sample.samples import ChainResult
 from stickbreak._bayes.specify.specification import Rows, SamplerData, Specification
+from stickbreak._bayes.specify.transformation import Transformation
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._hierarchy.spaces import Space
 from stickbreak._likelihood.solver import (
@@ -77,6 +78,9 @@ def fit_mixed(
     earlier: Sequence[Checkpoint],
     progress: Callable[[float], None] | None,
 ) -> tuple[list[ChainResult], BaseException | None]: ...
+def transformed(
+    transformation: Transformation, parameters: Floats, responses: Floats
+) -> Floats: ...
 def condense_rows(rows: Rows, pools: bool) -> dict[str, Any]: ...
 def sample_custom(
     target: object,

@@ -229,7 +229,7 @@ class Grid(Value):
 @saved("prior.uniform", "lower upper")
 @dataclass(frozen=True, repr=False, eq=False)
 class Uniform(Value):
-    """A uniform prior, for ``"rho"``."""
+    """A uniform prior, for ``"rho"`` and ``"zero_inflation"``."""
 
     lower: float
     upper: float

@@ -8,7 +8,9 @@ from support import quick, rising_and_falling
 import stickbreak as sb
 from stickbreak.errors import AR1, Equicorrelated, Known, Unequal
 
-pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::stickbreak.ConvergenceWarning", "ignore:.*may be artefacts"
+)
 DATA = rising_and_falling("poisson", n=12).assign(
     site=lambda d: d["id"] % 3, late=lambda d: d["t"] > 0, n=20, w=lambda d: 1 + d["id"] % 2
 )
@@ -21,6 +23,10 @@ OPTIONS = {
     "poisson": {"family": "poisson"},
     "negative_binomial": {"family": "negative_binomial"},
     "gamma": {"family": "gamma"},
+    "inflated": {"family": "zero_inflated_negative_binomial"},
+    "limits": {"limits": (1.5, None)},
+    "score": {"transform": "spline"},
+    "ordinal": {"family": "ordinal", "link": "logit"},
     "ar1": {"errors": [AR1("t", by="id"), Unequal("late")]},
     "equicorrelated": {"errors": Equicorrelated(["id", "late"])},
     "known": {"errors": [Known(np.kron(np.eye(12), 0.2 + 0.8 * np.eye(10))), Unequal("site")]},
@@ -31,7 +37,7 @@ CURVES = ["(s(t) | id)", "dp(s(t) | id) + (1 + t | id)", "dpm(s(t, k=5) || id) +
 
 def fit_of(name, terms, **options):
     if terms in CURVES[1:]:
-        has_sigma = OPTIONS[name].get("family") in (None, "student")
+        has_sigma = OPTIONS[name].get("family") in (None, "student", "ordinal")
         options |= {"covariance": "separate", "sigma": "separate" if has_sigma else "shared"}
         options |= {"process": sb.processes.Finite(3)} if "dpm" in terms else {}
     return quick(f"y ~ offset(t / 9) + {terms}", DATA, weights="w", **OPTIONS[name] | options)
@@ -74,7 +80,7 @@ def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
         )
 
 
-@pytest.mark.parametrize("name", ["logit", "gamma", "ar1"])
+@pytest.mark.parametrize("name", ["logit", "gamma", "ar1", "score", "ordinal"])
 def test_plots_and_the_export_work_on_the_responses_scale(name):
     fit = fit_of(name, TERMS[-1])
     for figure in (

@@ -40,6 +40,17 @@ MODELS = {
         SLEEP.assign(late=SLEEP["day"] > 2),
         {"errors": [sb.errors.Equicorrelated(), sb.errors.Unequal("late")]},
     ),
+    "censored": (
+        "reaction ~ day + dpm(1 | subject)",
+        SLEEP,
+        {"limits": (220, None), "transform": "boxcox"},
+    ),
+    "ordinal": ("round(reaction / 50) ~ day + (1 | subject)", SLEEP, {"family": "ordinal"}),
+    "extra_zeros": (
+        "seizures ~ period + (1 | patient)",
+        SEIZURES,
+        {"family": "zero_inflated_poisson"},
+    ),
     "curves": (
         "reaction ~ dp(s(day) | subject) + (s(day) | subject)",
         SLEEP,

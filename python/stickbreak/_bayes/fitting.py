@@ -4,6 +4,8 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from stickbreak import _core
 from stickbreak._base.checks import (
     is_number,
@@ -22,6 +24,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.prior_keys import PriorKeys
 from stickbreak._bayes.specify.sampler_data import sampler_data
+from stickbreak._bayes.specify.scale_request import ScaleRequest
 from stickbreak._bayes.specify.spreads import SpreadRequest
 from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.frames import is_dask_frame
@@ -55,6 +58,8 @@ def bayes(
     link: str | None = None,
     trials: Any = None,
     weights: Any = None,
+    limits: tuple[float | str | None, float | str | None] | None = None,
+    transform: str | None = None,
     errors: Any = None,
     priors: dict[str, Any] | str | None = None,
     process: Process | None = None,
@@ -84,14 +89,23 @@ def bayes(
         A row per measurement. A Gaussian model with at most one group term also takes a Dask
         frame, which it never collects.
     family : str
-        ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or
-        ``"gamma"``. The last three have the log link.
+        ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"``,
+        ``"zero_inflated_poisson"``, ``"zero_inflated_negative_binomial"``, ``"gamma"`` or
+        ``"ordinal"``. Counts and the gamma have the log link.
     link : str, optional
-        For the binomial: ``"logit"``, the default, ``"probit"`` or ``"cloglog"``.
+        For the binomial: ``"logit"``, the default, ``"probit"`` or ``"cloglog"``. For an ordinal
+        response: ``"probit"``, the default, or ``"logit"``.
     trials : str, array or number, optional
         Of a binomial response that counts successes. ``cbind(successes, failures)`` also works.
     weights : str or array, optional
         They divide the variance of a Gaussian, Student or gamma response, and otherwise count rows.
+    limits : pair, optional
+        The floor and the ceiling of a Gaussian response: each a number, a column or ``None``. A
+        value at or beyond one is censored there. ``interval(low, high) ~`` gives each row
+        bounds of its own.
+    transform : {"log", "boxcox", "spline"}, optional
+        The model holds for this transform of a Gaussian response, and the last two are estimated.
+        Predictions stay on the response's own scale.
     errors : optional
         For a Gaussian response, from :mod:`stickbreak.errors`: a correlation, unequal variances,
         or a list of both.
@@ -138,23 +152,34 @@ def bayes(
     10
     """
     outcome, wanted = Outcome.named(family, link), ErrorRequest.read(errors, family)
-    spreads = SpreadRequest.read(covariance, sigma, outcome)
+    spreads, measured = (
+        SpreadRequest.read(covariance, sigma, outcome),
+        ScaleRequest.read(limits, transform),
+    )
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
     check_executor(executor)
     if is_dask_frame(data):
-        _require_plain(outcome.family == "gaussian" and errors is None)
+        _require_plain(outcome.family == "gaussian" and errors is None and measured.is_plain)
 
     extras: dict[str, Any] = {f"errors: {name}": name for name in wanted.columns()}
     extras["trials"] = None if is_number(trials) else trials
     design, observations = build_design(
-        formula, data, weights=weights, extras=extras, missing=missing, takes_dask=True
+        formula,
+        data,
+        weights=weights,
+        extras=extras,
+        missing=missing,
+        classes=outcome.family == "ordinal",
+        takes_dask=True,
+        limits=measured.columns,
     )
     outcome = outcome.learn(design, observations, trials_source(design, trials))
     if isinstance(observations, DaskObservations):
         _require_plain(len(design.groups) < 2)
     else:
         observations = without_empty_rows(design, observations, outcome.trials)
+    outcome = replace(outcome, scale=measured.learn(outcome, design, observations, bool(errors)))
     design = _with_ordered_groups(design, observations)
     _check_design(
         design,
@@ -192,9 +217,9 @@ def bayes(
 def _require_plain(holds: bool) -> None:
     if not holds:
         raise InputError(
-            "a Dask frame needs a Gaussian model with at most one group term and no errors=, since "
-            "any other goes back to the rows in every sweep. Pass data.compute(); executor= can "
-            "still run the chains on the cluster."
+            "a Dask frame needs a Gaussian model with at most one group term and no errors=, "
+            "limits= or transform=, since any other goes back to the rows in every sweep. Pass "
+            "data.compute(); executor= can still run the chains on the cluster."
         )
 
 
@@ -215,7 +240,9 @@ def _sweeps_per_iteration(model: Model) -> int:
     has_mixture = mixture is not None
     if model.rereads_rows:
         rows, most = _ROWS_PER_DRAW[has_mixture]
-        return min(max(rows // model.observations.n_used, 1), most)
+        slowness = _latent_slowness(model)
+        sweeps = min(max(rows / model.observations.n_used, 1), most) * slowness
+        return min(int(sweeps), _MOST_SWEEPS_PER_DRAW)
     if model.group is None:
         return 1
     is_curved = any(part.penalised for part in model.group.each_part)
@@ -223,6 +250,14 @@ def _sweeps_per_iteration(model: Model) -> int:
     is_costly = (is_curved or model.specification.spreads.vary) and not is_open
     cost = model.n_subjects * (_COST_OF_CURVES if is_costly else 1)
     return min(max(int(_SUBJECTS_PER_DRAW[has_mixture] / cost), 1), _MOST_SWEEPS_PER_DRAW)
+
+
+def _latent_slowness(model: Model) -> float:
+    """Latent values slow a chain by as much as the rows leave them open."""
+    if (scale := model.outcome.scale) is None:
+        return 1.0
+    is_open = np.isinf(scale.bounds(model.design, model.observations.fitted)).any(axis=1)
+    return float(1 + 4 * is_open.mean() + (model.outcome.family == "ordinal") / 2)
 
 
 def _check_count(law: Urn | Sticks, design: Design) -> None:

@@ -14,6 +14,7 @@ from stickbreak._design.columns import code_terms, warn_if_unlike_r
 from stickbreak._design.dask_parts import header_of
 from stickbreak._design.dask_rows import observe_dask_frame
 from stickbreak._design.design import Design, Smooth, multiplier
+from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.factors import (
     Categorical,
@@ -40,24 +41,41 @@ def build_design(
     missing: str = "drop",
     classes: bool = False,
     takes_dask: bool = False,
+    limits: Ends | None = None,
 ) -> tuple[Design, Observations]:
-    """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response."""
+    """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
+
+    A caller that takes censored responses passes the columns of its ``limits``, if any.
+    """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
     taken = [name for name in (weights, *(extras or {}).values()) if isinstance(name, str)]
-    formula = parse_formula(text, source.names, taken)
+    formula = parse_formula(text, source.names, taken + (limits or NO_ENDS).columns)
+    ends = _ends_of(formula, limits, is_plain=is_remote or classes)
     ids = [group.variables for group in formula.groups]
     wanted = (formula.columns(), ids, weights, missing, extras)
-    rows = observe_dask_frame(data, *wanted) if is_remote else select_rows(source, *wanted)
+    rows = observe_dask_frame(data, *wanted) if is_remote else select_rows(source, *wanted, ends)
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(" ".join(text.split()), classes)
     _warn_of_accidents(design, source, scope.table, (extras or {}).get("cluster"))
     return design, rows
 
 
+def _ends_of(formula: Formula, limits: Ends | None, is_plain: bool) -> Ends:
+    if formula.interval is None:
+        return limits or NO_ENDS
+    if limits is None or is_plain:
+        raise InputError(
+            "interval() is a response for bayes(), with the Gaussian family and a frame in memory."
+        )
+    return Ends(*formula.interval, are_response=True)
+
+
 def _warn_of_accidents(design: Design, source: Source, table: pd.DataFrame, cluster: Any) -> None:
     outcomes = design.response.columns()
-    measured = design.numeric_covariates() + outcomes * (design.response.outcomes is None)
+    measured = design.numeric_covariates() + outcomes * (
+        design.response.outcomes is None and design.response.interval is None
+    )
     accidents.warn_of_codes(table, dict.fromkeys(measured))
     accidents.warn_of_repeats(table, outcomes[0], source)
     ids = [name for group in design.groups for name in group.subjects.levels]
@@ -75,7 +93,10 @@ class _Builder:
 
     def build(self, text: str, classes: bool) -> Design:
         formula, scope = self.formula, self.scope
-        response = Response.learn(formula.response, scope, classes)
+        if formula.interval is not None:
+            response = Response(formula.response[:1], None, formula.interval)
+        else:
+            response = Response.learn(formula.response, scope, classes)
         smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
         for request in filter(None, (group.smooth for group in formula.groups)):
             self._polynomial(request)

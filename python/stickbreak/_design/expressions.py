@@ -46,7 +46,7 @@ ELEMENTWISE: dict[str, np.ufunc] = {
 SUMMARIES = ("max", "mean", "median", "min", "sd")
 # Those that are no plain function of each row's values, and how many arguments they take.
 _OTHERS = {"ifelse": 3} | dict.fromkeys(("center", "scale", *SUMMARIES), 1)
-WHOLE_TERMS = ("C", "bs", "cbind", "dp", "dpm", "ns", "offset", "poly", "s", "tp")
+WHOLE_TERMS = ("C", "bs", "cbind", "dp", "dpm", "interval", "ns", "offset", "poly", "s", "tp")
 OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -214,7 +214,10 @@ def constant_of(node: ast.expr) -> float | None:
 
 def _off_the_list(name: str) -> str:
     if name in WHOLE_TERMS:
-        return f"{name}() cannot stand here: it must not be nested, and cbind() is a response."
+        return (
+            f"{name}() cannot stand here: it must not be nested, and cbind() is a response, as is "
+            "interval()."
+        )
     hint = f" Use {_OUR_NAME_FOR[name]} instead." if name in _OUR_NAME_FOR else ""
     allowed = listed(sorted([*ELEMENTWISE, *_OTHERS, *WHOLE_TERMS], key=str.lower), 40)
     return (

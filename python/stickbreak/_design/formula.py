@@ -40,6 +40,8 @@ class Formula:
     """A term is a tuple of factors, each an expression; the intercept is the empty term."""
 
     response: tuple[str, ...] = ()
+    # The response's two columns, if it is interval().
+    interval: tuple[str, str] | None = None
     terms: list[Term] = field(default_factory=list)
     offsets: list[str] = field(default_factory=list)
     smooths: list[SmoothRequest] = field(default_factory=list)
@@ -73,7 +75,11 @@ def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] =
     sides = _split(dialect.respelled(text, columns), "~")
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(f"formula {quoted(text)} must read 'response ~ terms', with one '~'.")
-    formula = Formula(response=_response(sides[0]))
+    ends = _interval(sides[0])
+    columns_of_ends = _columns_of(ends)
+    formula = Formula(
+        ends or _response(sides[0]), (columns_of_ends[0], columns_of_ends[1]) if ends else None
+    )
     # A first pass finds the response, ids and offsets, which "." does not stand for.
     first = Formula(response=formula.response)
     with kept_warnings():
@@ -90,6 +96,21 @@ def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] =
     return formula
 
 
+def _interval(text: str) -> tuple[str, ...]:
+    match expressions.tree_of(text, {}):
+        case ast.Call(ast.Name("interval")):
+            ends = expressions.bind(dialect.read(text), ("low", "high"), {}).values()
+            if len(set(ends)) == 2 and all(
+                isinstance(expressions.parse(end), ast.Name) for end in ends
+            ):
+                return tuple(ends)
+            raise InputError(
+                f"{quoted(text.strip())} must name two columns, as in interval(low, high). Compute "
+                "them in the data; for logarithms, pass transform='log'."
+            )
+    return ()
+
+
 def _response(text: str) -> tuple[str, ...]:
     match expressions.tree_of(text, {}):
         case ast.BinOp(successes, ast.BitOr(), ast.Call(ast.Name("trials"), [trials], [])):
@@ -97,7 +118,8 @@ def _response(text: str) -> tuple[str, ...]:
         case ast.BinOp(_, ast.BitOr(), ast.Call(ast.Name("weights" | "se" | "cens" as addition))):
             raise InputError(
                 f"a response takes no '| {addition}()', only '| trials(n)'. Pass weights=, which "
-                "for known standard errors are their inverse squares."
+                "for known standard errors are their inverse squares. For censored values, pass "
+                "limits= or write interval(low, high)."
             )
         case ast.BinOp(ast.Name(), ast.BitOr(), ast.Name()):
             _warn_of_response(text, "1 where either is not 0", "For trials, write y | trials(n).")

@@ -11,6 +11,7 @@ import pandas as pd
 from stickbreak._base.checks import choice, counted, listed, quoted, shape_of
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
+from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.frames import Source, complete_rows, in_order_of
@@ -96,12 +97,13 @@ def select_rows(
     weights: Any,
     missing: str,
     extras: Mapping[str, Any] | None = None,
+    ends: Ends = NO_ENDS,
 ) -> Observations:
     """An argument that is an array becomes the column ``(argument)``."""
     choice("missing", missing, ("drop", "raise"))
     arguments = {"weights": weights, **(extras or {})}
     named = [given for given in arguments.values() if isinstance(given, str)]
-    table = source.read(dict.fromkeys([*columns, *named]))
+    table = ends.opened(source.read(dict.fromkeys([*columns, *named, *ends.columns])))
     if len(table) == 0:
         raise InputError("the data has no rows.")
     for argument, given in arguments.items():
@@ -135,9 +137,11 @@ def _counts(reasons: Counter[str]) -> str:
     return ", ".join(f"{reason} in {count:,}" for reason, count in reasons.items() if count)
 
 
-def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame, Mask]:
+def rows_to_predict(
+    source: Source, names: Sequence[str], ends: Ends = NO_ENDS
+) -> tuple[pd.DataFrame, Mask]:
     """All the rows, and which of them can be predicted."""
-    table = source.read(dict.fromkeys(names))
+    table = ends.opened(source.read(dict.fromkeys([*names, *ends.columns])))
     if not (usable := complete_rows(table)).all():
         gaps, rows = listed(table.columns[table.isna().any()]), counted((~usable).sum(), "row")
         warn(f"the prediction is missing in {rows}, for lack of a value in {gaps}.", DataWarning)

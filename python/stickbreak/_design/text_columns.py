@@ -120,9 +120,8 @@ def _cure_of_strays(name: str, stray: list[str], is_first: bool) -> str:
 def _cure_of_signs(access: str, text: str) -> str:
     if _BEYOND.fullmatch(text):
         return (
-            "That looks like a detection limit, and no model here takes values censored at limits. "
-            f"pd.to_numeric({access}.str.lstrip('<>≤≥= ')) puts them at the limit, which biases "
-            "the fit if they are many."
+            f"That looks like a detection limit. pd.to_numeric({access}.str.lstrip('<>≤≥= ')) puts "
+            "such values at their limit, and bayes() takes them as censored there with limits=."
         )
     if re.fullmatch(r"\s*-?\d*,\d+\s*", text):
         grouped = " If commas group thousands, read it with thousands=','."

@@ -46,6 +46,7 @@ class Family:
     is_discrete: bool = False
     free_dispersion: bool = False
     has_likelihood: bool = True
+    has_extra_zeros: bool = False
     other_names: tuple[str, ...] = ()
 
 
@@ -80,11 +81,32 @@ FAMILIES = {
     "gamma": Family(
         "gamma", "gamma", "inverse", ("log",), ("shape", Gamma(0.1, 1e-5)), free_dispersion=True
     ),
+    "ordinal": Family(
+        "ordinal",
+        "ordinal",
+        None,
+        ("probit", "logit"),
+        is_discrete=True,
+        other_names=("cumulative",),
+    ),
     "inverse_gaussian": Family(
         "inverse_gaussian", "inverse Gaussian", "inverse_squared", free_dispersion=True
     ),
     "quasibinomial": replace(_BINOMIAL, free_dispersion=True, has_likelihood=False),
     "quasipoisson": replace(_POISSON, free_dispersion=True, has_likelihood=False),
+}
+FAMILIES |= {
+    f"zero_inflated_{name}": replace(
+        FAMILIES[name],
+        title=f"zero-inflated {FAMILIES[name].title}",
+        link=None,
+        has_extra_zeros=True,
+        other_names=others,
+    )
+    for name, others in {
+        "poisson": ("zip",),
+        "negative_binomial": ("zinb", "zero_inflated_negbinomial"),
+    }.items()
 }
 
 

@@ -1,5 +1,8 @@
 """The data against data sets replicated from the model."""
 
+import itertools
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +12,7 @@ from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, legend_beside, literal, panel
 from stickbreak._plots.densities import smoothed
 
-_MOST_LINES, _MOST_COUNTS = 50, 20
+_MOST_LINES, _MOST_COUNTS, _MOST_SCORES = 50, 20, 31
 _MOST_BINS, _LEAST_PER_BIN = 12, 20
 _QUANTILES = (0.1, 0.5, 0.9)
 
@@ -27,24 +30,48 @@ def draw_density_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | No
 
 def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None) -> Figure:
     """The share of rows with each count or, where there are many, in each range of counts."""
-    figure, ax = panel(ax)
     if y.max() < _MOST_COUNTS:
         edges = np.arange(y.max() + 1)
     else:
         edges = np.unique(
             np.append(np.quantile(y, np.arange(1, _MOST_BINS) / _MOST_BINS).round(), 0)
         )
-    both = np.vstack([y, replicates])
-    shares = -np.diff([(both >= edge).mean(axis=1) for edge in [*edges, np.inf]], axis=0)
+    ranges = _whole_ranges(edges, max(y.max(), replicates.max()))
+    return draw_share_check(y, replicates, ranges, y_name, ax)
+
+
+def _whole_ranges(starts: Floats, last: float) -> dict[str, float]:
+    ends = zip(starts, [*(starts[1:] - 1), last], strict=True)
+    return {f"{low:.0f}" + f" to {high:.0f}" * bool(high > low): low for low, high in ends}
+
+
+def ranges_between(y: Floats, limits: tuple[float, float], is_whole: bool) -> dict[str, float]:
+    """Each range's label and start. A floor and a ceiling are ranges of their own."""
+    (floor, ceiling), low, high = limits, y.min(), y.max()
+    if is_whole:
+        starts = np.append(
+            np.linspace(low, high, _MOST_SCORES).round(), [floor, floor + 1, ceiling]
+        )
+        starts = np.unique(starts[np.isfinite(starts)])
+        return _whole_ranges(starts, starts[-1])
+    starts = np.linspace(floor if np.isfinite(floor) else low, high, _MOST_BINS + 1)
+    ranges = {f"{a:.3g} to {b:.3g}": np.nextafter(a, b) for a, b in itertools.pairwise(starts)}
+    first, last = ({f"{end:g}": end} if np.isfinite(end) else {} for end in limits)
+    return first | ranges | last
+
+
+def draw_share_check(
+    y: Floats, replicates: Floats, ranges: Mapping[str, float], y_name: str, ax: Axes | None
+) -> Figure:
+    """The share of rows in each range, by its label and start. The outer ones are endless."""
+    figure, ax = panel(ax)
+    both, edges = np.vstack([y, replicates]), [-np.inf, *list(ranges.values())[1:], np.inf]
+    shares = -np.diff([(both >= edge).mean(axis=1) for edge in edges], axis=0)
     lower, upper = np.quantile(shares[:, 1:], [0.025, 0.975], axis=1)
-    places, ends = np.arange(len(edges)), [*(edges[1:] - 1), both.max()]
+    places, crowding = np.arange(len(ranges)), len("".join(ranges))
     ax.bar(places, shares[:, 0], color=COLOURS[5], label="data")
     ax.vlines(places, lower, upper, color="black", label="95% of replicates")
-    labels = [
-        f"{low:.0f}" + f" to {high:.0f}" * bool(high > low)
-        for low, high in zip(edges, ends, strict=True)
-    ]
-    ax.set_xticks(places, labels, rotation=45 * (len("".join(labels)) > 50))
+    ax.set_xticks(places, map(literal, ranges), rotation=90 * (crowding > 40))
     ax.set(xlabel=literal(y_name), ylabel="share of rows")
     legend_beside(ax)
     return figure

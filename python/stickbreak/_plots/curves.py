@@ -36,11 +36,24 @@ def draw_smooths(
             x, band["lower_simultaneous"], ":", color=COLOURS[0], label=f"{level} simultaneous"
         )
         panel.plot(x, band["upper_simultaneous"], ":", color=COLOURS[0])
-        ticks = evenly(np.sort(seen), _MOST_TICKS)
-        panel.plot(ticks, 0 * ticks + 0.015, "|", color=GREY, transform=panel.get_xaxis_transform())
+        _mark_values(panel, seen)
         panel.set(xlabel=literal(band.index.name), ylabel=f"effect on {literal(y_name)}")
         panel.set_title(literal(name), fontsize="medium")
     legend_below(figure, ax, axes[0].get_legend_handles_labels()[0])
+    return figure
+
+
+def _mark_values(ax: Axes, seen: Floats) -> None:
+    ticks = evenly(np.sort(seen), _MOST_TICKS)
+    ax.plot(ticks, 0 * ticks + 0.015, "|", color=GREY, transform=ax.get_xaxis_transform())
+
+
+def draw_transformation(band: pd.DataFrame, seen: Floats, prob: float, ax: Axes | None) -> Figure:
+    figure, (panel,) = panels(1, ax, way_out="")
+    _draw_band(panel, band.index.to_numpy(), band, "posterior mean", f"{100 * prob:g}% band")
+    _mark_values(panel, seen)
+    panel.set(xlabel=literal(band.index.name), ylabel=f"transformed {literal(band.index.name)}")
+    legend_below(figure, ax, panel.get_legend_handles_labels()[0])
     return figure
 
 

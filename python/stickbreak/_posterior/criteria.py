@@ -21,7 +21,9 @@ _TITLES = {"loo": "Leave-one-out (PSIS)", "waic": "WAIC", "dic": "DIC"}
 _MOST_WAIC_PENALTY = 0.4
 
 
-@saved("posterior.criterion", "name by units within outside shapes observed n_draws discrete")
+@saved(
+    "posterior.criterion", "name by units within outside shapes observed n_draws discrete censored"
+)
 @dataclass(frozen=True, repr=False, eq=False)
 class Criterion(Result):
     """What ``loo``, ``waic`` or ``dic`` returns. ``name`` says which, and ``by`` of what units."""
@@ -38,6 +40,8 @@ class Criterion(Result):
     _n_draws: int
     # Whether these are probabilities of counts, and not densities.
     _discrete: bool | None = None
+    # Among densities, the rows that have the probability of an interval instead.
+    _censored: int = 0
 
     @property
     def elpd(self) -> float:
@@ -158,6 +162,12 @@ def compare(
         warn(
             "some of these models give probabilities of counts, and others densities, so their "
             "elpd cannot be compared. Compare families of one kind, and use plot_check() across.",
+            DataWarning,
+        )
+    elif len({criterion._censored for criterion in found.values()}) > 1:
+        warn(
+            "these models do not censor the same rows, so some give a probability where others "
+            "give a density, and their elpd cannot be compared. Give all the same limits.",
             DataWarning,
         )
     ranked = sorted(found, key=lambda name: -found[name].elpd)

@@ -43,7 +43,7 @@ mod _core {
     #[pymodule_export]
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
-    use super::predictive::{classify, digest_log_likelihoods, digest_predictor};
+    use super::predictive::{classify, digest_log_likelihoods, digest_predictor, transformed};
     #[pymodule_export]
     use super::process::{
         coclustering, kmeans, match_clusters, point_partition, prior_counts, profile,

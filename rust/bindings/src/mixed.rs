@@ -96,6 +96,7 @@ pub struct SpecificationArg<'py> {
     terms: Vec<TermPriorArg<'py>>,
     shape: PositiveArg,
     rho: [f64; 2],
+    zero_chance: [f64; 2],
 }
 
 impl From<SpecificationArg<'_>> for Specification {
@@ -121,6 +122,7 @@ impl From<SpecificationArg<'_>> for Specification {
             terms: given.terms.into_iter().map(Into::into).collect(),
             shape: given.shape.into(),
             rho: given.rho,
+            zero_chance: given.zero_chance,
         }
     }
 }

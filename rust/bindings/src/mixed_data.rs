@@ -3,8 +3,8 @@
 use crate::call::translated;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::family::SampledFamily;
-use stickbreak_core::mixed::{Correlation, Data, Nesting, Rows, Structure, TermData};
+use stickbreak_core::family::{Noise, SampledFamily, Transformation};
+use stickbreak_core::mixed::{Correlation, Data, Intervals, Nesting, Rows, Structure, TermData};
 
 #[derive(FromPyObject)]
 pub struct RowsArg<'py> {
@@ -55,6 +55,52 @@ impl StructureArg<'_> {
 }
 
 #[derive(FromPyObject)]
+pub struct TransformationArg<'py> {
+    is_log: bool,
+    knots: PyReadonlyArray1<'py, f64>,
+    masses: PyReadonlyArray1<'py, f64>,
+    centre: PyReadonlyArray1<'py, f64>,
+    loadings: PyReadonlyArray2<'py, f64>,
+    pins_spread: bool,
+}
+
+impl TransformationArg<'_> {
+    pub fn build(&self, unit: f64) -> Transformation {
+        let [knots, masses, centre] =
+            [&self.knots, &self.masses, &self.centre].map(|values| values.as_array().to_vec());
+        let Self { is_log, pins_spread, .. } = *self;
+        Transformation {
+            is_log,
+            knots,
+            masses,
+            centre,
+            loadings: self.loadings.as_array().to_owned(),
+            pins_spread,
+            unit,
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct IntervalsArg<'py> {
+    bounds: PyReadonlyArray2<'py, f64>,
+    transformation: TransformationArg<'py>,
+    is_logistic: bool,
+    unit: f64,
+}
+
+impl IntervalsArg<'_> {
+    pub fn view(&self) -> Intervals<'_> {
+        let noise = if self.is_logistic { Noise::Logistic } else { Noise::Normal };
+        Intervals {
+            bounds: self.bounds.as_array(),
+            transformation: self.transformation.build(self.unit),
+            noise,
+        }
+    }
+}
+
+#[derive(FromPyObject)]
 struct NestingArg {
     coarse: usize,
     fine: usize,
@@ -74,6 +120,7 @@ pub struct DataArg<'py> {
     subjects: Vec<PyReadonlyArray1<'py, u32>>,
     nestings: Vec<NestingArg>,
     structure: Option<StructureArg<'py>>,
+    intervals: Option<IntervalsArg<'py>>,
     count: usize,
     visits: Option<PyReadonlyArray1<'py, u32>>,
 }
@@ -99,6 +146,7 @@ impl DataArg<'_> {
             trials: self.trials.as_array(),
             offset: self.offset.as_array(),
             structure: self.structure.as_ref().map(StructureArg::build).transpose()?,
+            intervals: self.intervals.as_ref().map(IntervalsArg::view),
             shared: self.shared.as_array(),
             terms: terms.collect(),
             nestings: nestings.collect(),

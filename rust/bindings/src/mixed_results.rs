@@ -17,7 +17,8 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     };
     let terms;
     let common = export!(py, draws, Draws:
-        coefficients error_variance smooth_variances shape rho level_variances log_likelihood;
+        coefficients error_variance smooth_variances shape rho level_variances zero_chance
+        transformation log_likelihood;
         terms => terms
     );
     Ok((common, terms.into_iter().map(export_term).collect::<PyResult<_>>()?))
@@ -58,10 +59,11 @@ macro_rules! convertible {
 
 convertible! {
     Checkpoint, export_checkpoint, read_checkpoint;
-    sweeps error_variance shape rho;
+    sweeps error_variance shape rho zero_chance;
     stream: u8, recorder_stream: u8, coefficients: f64, smooth_variances: f64,
     hierarchy_variances: f64, level_variances: f64, error_proposal: f64, approximation_centre: f64,
-    approximation_score: f64, approximation_information: f64, accepted: f64, proposed: f64;
+    approximation_score: f64, approximation_information: f64, accepted: f64, proposed: f64,
+    transformation: f64, transformation_proposal: f64;
     terms: export_term, read_term
 }
 

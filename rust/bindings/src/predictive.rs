@@ -2,13 +2,15 @@
 
 use crate::call::{interruptible, translated};
 use crate::mcmc::DigestArg;
-use crate::mixed_data::{RowsArg, StructureArg};
+use crate::mixed_data::{IntervalsArg, RowsArg, StructureArg, TransformationArg};
+use ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
+use stickbreak_core::Error;
 use stickbreak_core::family::SampledFamily;
 use stickbreak_core::mixed::predictive::{
     self, Effects, GivenTerm, Measurement, Memberships, PopulationDraws, Predictor, ResponseDraws,
-    Unit, Visits,
+    ScaleDraws, Unit, Visits, Wanted,
 };
 
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -62,6 +64,14 @@ impl GivenTermArg<'_> {
 }
 
 #[derive(FromPyObject)]
+struct ScaleRowsArg<'py> {
+    intervals: IntervalsArg<'py>,
+    limits: PyReadonlyArray2<'py, f64>,
+    is_whole: bool,
+    levels: PyReadonlyArray1<'py, f64>,
+}
+
+#[derive(FromPyObject)]
 struct ResponseDrawsArg<'py> {
     family: String,
     link: String,
@@ -71,13 +81,26 @@ struct ResponseDrawsArg<'py> {
     error_variance: PyReadonlyArray1<'py, f64>,
     shape: PyReadonlyArray1<'py, f64>,
     rho: PyReadonlyArray1<'py, f64>,
+    zero_chance: PyReadonlyArray1<'py, f64>,
+    transformation: PyReadonlyArray2<'py, f64>,
+    scale: Option<ScaleRowsArg<'py>>,
     level_ratios: PyReadonlyArray2<'py, f64>,
     cluster_ratios: Option<(PyReadonlyArray1<'py, u32>, PyReadonlyArray2<'py, f64>)>,
 }
 
 impl ResponseDrawsArg<'_> {
     fn view(&self) -> PyResult<ResponseDraws<'_>> {
+        let scale =
+            self.scale.as_ref().map(|ScaleRowsArg { intervals, limits, is_whole, levels }| {
+                ScaleDraws::new(
+                    (intervals.view(), self.transformation.as_array()),
+                    limits.as_array(),
+                    (*is_whole, levels.as_array()),
+                )
+            });
         Ok(ResponseDraws {
+            scale: scale.transpose().map_err(translated)?,
+            zero_chance: self.zero_chance.as_array(),
             family: SampledFamily::named(&self.family, &self.link).map_err(translated)?,
             weights: self.weights.as_array(),
             trials: self.trials.as_array(),
@@ -111,17 +134,19 @@ impl VisitsArg<'_> {
 #[derive(FromPyObject)]
 struct MeasurementArg<'py> {
     response: ResponseDrawsArg<'py>,
-    noisy: bool,
+    kind: String,
     seen: PyReadonlyArray1<'py, f64>,
 }
 
 impl MeasurementArg<'_> {
     fn view(&self) -> PyResult<Measurement<'_>> {
-        Ok(Measurement {
-            response: self.response.view()?,
-            noisy: self.noisy,
-            seen: self.seen.as_array(),
-        })
+        let wanted = match self.kind.as_str() {
+            "mean" => Wanted::Mean,
+            "observation" => Wanted::Draw,
+            "probability" => Wanted::Chance,
+            _ => return Err(translated(Error::Input("this kind of prediction is unknown"))),
+        };
+        Ok(Measurement { response: self.response.view()?, wanted, seen: self.seen.as_array() })
     }
 }
 
@@ -223,4 +248,25 @@ pub fn digest_log_likelihoods<'py>(
         predictive::log_likelihoods(&posterior, &memberships, &visits, wanted, workers)
     })?;
     Ok(table.into_pyarray(py))
+}
+
+/// Draw by response: `g` under each draw's θ.
+#[pyfunction]
+pub fn transformed<'py>(
+    py: Python<'py>,
+    transformation: TransformationArg,
+    parameters: PyReadonlyArray2<f64>,
+    responses: PyReadonlyArray1<f64>,
+) -> PyResult<Table<'py>> {
+    let (map, parameters) = (transformation.build(1.0), parameters.as_array());
+    map.check().map_err(translated)?;
+    if parameters.ncols() != map.size() {
+        return Err(translated(Error::Input("the draws do not fit the transformation")));
+    }
+    let places: Vec<_> = responses.as_array().iter().map(|&y| map.place_of(y)).collect();
+    let curves: Vec<_> = parameters.outer_iter().map(|row| map.curve(&row.to_vec())).collect();
+    Ok(Array2::from_shape_fn((curves.len(), places.len()), |(draw, at)| {
+        curves[draw].at(places[at])
+    })
+    .into_pyarray(py))
 }

@@ -1,5 +1,6 @@
 """Curves with credible bands: of a smooth, and of each cluster."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from stickbreak._base.checks import listed, numbers_in, require_memory, unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import parameters
+from stickbreak._bayes.results.prediction import Measurement, Predictor
+from stickbreak._bayes.results.visits import ResponseDraws, ScaleRows
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import Smooth
@@ -50,6 +53,25 @@ def smooth_curve(
     table["lower_simultaneous"] = np.minimum(mean - reach, table["lower"])
     table["upper_simultaneous"] = np.maximum(mean + reach, table["upper"])
     return table
+
+
+def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -> pd.DataFrame:
+    if (scale := model.outcome.scale) is None or scale.transform is None:
+        thresholds = " The thresholds of an ordinal response are in summary()." * (
+            model.outcome.family == "ordinal"
+        )
+        raise InputError(f"the model has no transform. Pass transform= to bayes().{thresholds}")
+    seen = model.response.y
+    if at is None:
+        # A whole number at a floor of zero has no logarithm.
+        seen = seen[seen > 0] if scale.transformation.is_log else seen
+        at = np.linspace(seen.min(), seen.max(), GRID_POINTS)
+        at = np.unique(at.round()) if scale.is_whole else at
+    y = _points(at, len(samples))
+    if scale.transformation.is_log and y.min() <= 0:
+        raise InputError(f"at must be positive under this transform, but it has {y.min():g}.")
+    described = _core.describe(scale.transformation.at(y, samples.transformation), prob)
+    return pd.DataFrame(described, pd.Index(y, name=model.design.response.name), INTERVAL_COLUMNS)
 
 
 def _points(at: Any, n_draws: int) -> Floats:
@@ -103,16 +125,29 @@ def cluster_curves(
     x = _points(grid if at is None else at, len(samples))
     shared, varying = _average_rows(model, name, x)
     coefficients = parameters.coefficients(model, samples)[samples.stored]
-    population = np.column_stack([coefficients, np.ones(len(coefficients))]) @ shared.T
+    coefficients = np.column_stack([coefficients, np.ones(len(coefficients))])
     whole = (
         clusters._centres
         if clusters._atoms is None
         else clusters._atoms @ model.coordinates.to_user.T
     )
-    bands = [
-        _core.describe(model.outcome.mean(population + centres @ varying.T), prob)
-        for centres in np.moveaxis(whole, 1, 0)
-    ]
+    bands, ones, sigmas = [], np.ones(len(x)), clusters._spreads.get("sigma")
+    by_row = ones, ones, ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
+    response = ResponseDraws.of(model, samples, samples.stored, by_row, None)
+    for cluster in range(clusters.k):
+        if sigmas is not None:
+            response = replace(response, error_variance=sigmas[:, cluster] ** 2)
+        predictor = Predictor(
+            shared=np.hstack([shared, varying]),
+            coefficients=np.hstack([coefficients, whole[:, cluster]]),
+            varying=np.empty((len(x), 0)),
+            units=np.zeros(len(x), np.uint32),
+            effects=np.empty((len(whole), 1, 0), np.float32),
+            measurement=None
+            if model.outcome.is_plain
+            else Measurement(response, "mean", np.nan * ones),
+        )
+        bands.append(_core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)[0])
     index = pd.MultiIndex.from_product([range(clusters.k), x], names=["cluster", name])
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
 

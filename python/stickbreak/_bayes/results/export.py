@@ -33,7 +33,7 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
         groups["posterior"] = groups["posterior"].sel(draw=stored["draw"])
     if not isinstance(model.observations, DaskObservations):
         labels["row"] = _coordinate((table := model.observations.fitted).index)
-        observed = np.array(model.design.observed(table))
+        observed = np.array(model.outcome.observed(model.design, table))
         groups["observed_data"] = Dataset({response: ("row", observed)}, labels)
     if model.group is not None:
         labels["subject"] = _coordinate(model.group.subjects.ids)

@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
 from stickbreak._plots.clusters import draw_clusters
 from stickbreak._plots.coclustering import draw_coclustering
-from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects
+from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects, draw_transformation
 from stickbreak._plots.densities import Mixtures, draw_effects
 from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
@@ -58,10 +60,17 @@ def plot_smooth(posterior: Posterior, name: str | None, prob: float, ax: Axes | 
         )
         for smooth in smooths or [curves.find_smooth(model, str(name))]
     }
-    label = model.design.response.name
-    return draw_smooths(
-        drawn, label if model.outcome.is_linear else f"{model.outcome.link} of {label}", prob, ax
-    )
+    label, outcome = model.design.response.name, model.outcome
+    if outcome.scale is not None:
+        label = f"{'transformed' if outcome.scale.transform else 'latent'} {label}"
+    elif not outcome.is_linear:
+        label = f"{outcome.link} of {label}"
+    return draw_smooths(drawn, label, prob, ax)
+
+
+def plot_transformation(posterior: Posterior, prob: float, ax: Axes | None) -> Figure:
+    band = curves.transformation_curve(posterior.model, posterior.samples, None, prob)
+    return draw_transformation(band, posterior.model.response.y, prob, ax)
 
 
 def plot_effects(posterior: Posterior, names: Any, prob: float, ax: Axes | None) -> Figure:
@@ -116,7 +125,7 @@ def plot_subjects(
     paths = _paths(posterior, curves.time_column(model, x))
     grid, drawn = np.linspace(paths.x.min(), paths.x.max(), curves.GRID_POINTS), []
     # The regression curve, without a forecast of correlated errors.
-    kind = "link" if model.outcome.is_linear else "mean"
+    kind = "link" if model.outcome.is_plain else "mean"
     for place in places:
         subject_rows = np.flatnonzero(paths.subjects == place)
         subject_rows = subject_rows[np.argsort(paths.x[subject_rows])]
@@ -166,10 +175,12 @@ def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes
     prediction = posterior.prediction(table, kind="observation", all_new=new_subjects)
     count = min(_REPLICATES, len(posterior.samples.stored))
     replicates = prediction.draws(count)
-    y = model.design.observed(table)
+    y, scale = model.outcome.observed(model.design, table), model.outcome.scale
     if model.outcome.proportions:
         y = y * model.observations.weights(table)
     discrete = model.outcome.is_discrete
+    if along is None and scale is not None and (scale.is_whole or np.isfinite(scale.limits).any()):
+        return checks.draw_share_check(y, replicates, _ranges(model, y), response.name, ax)
     if along is None and discrete:
         return checks.draw_count_check(y, replicates, response.name, ax)
     if along is None:
@@ -177,12 +188,26 @@ def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes
     return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), discrete, ax)
 
 
+def _ranges(model: Model, y: Floats) -> dict[str, float]:
+    assert model.outcome.scale is not None
+    scale, factor = model.outcome.scale, model.design.response.outcomes
+    if model.outcome.family == "ordinal" and factor is not None:
+        return dict(
+            sorted(
+                zip(map(str, factor.levels), scale.levels, strict=True), key=lambda pair: pair[1]
+            )
+        )
+    return checks.ranges_between(y, scale.limits, scale.is_whole)
+
+
 def _paths(posterior: Posterior, x: str) -> Paths:
     model, table = posterior.model, posterior.model.observations.sample
     response = model.design.response
     return Paths(
         x=curves.covariate_values(model, x),
-        y=model.design.observed(table) if model.outcome.is_linear else model.response.y,
+        y=model.outcome.observed(model.design, table)
+        if model.outcome.is_linear
+        else model.response.y,
         subjects=posterior.group("plot").subjects.find(table),
         x_name=x,
         y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),

@@ -40,7 +40,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sampler_data import sampler_data
 from stickbreak._bayes.specify.specification import SamplerData
 from stickbreak._files import saved
-from stickbreak._likelihood.families import RATIO_LINKS, ratio_name
+from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.runner import run_chains
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -115,11 +115,13 @@ class BayesFit(Plots, AttributeHints, Result):
     def log_likelihood(self) -> Floats:
         """By chain and draw: given the clusters, with the subjects' own effects integrated out.
 
-        With another family, several group terms or estimated error structures it is given all
-        effects.
+        With another family, limits, a transform, several group terms or estimated error structures
+        it is given all effects.
         """
         model, samples = self._model, self._samples
-        if model.rereads_rows:
+        if model.outcome.scale is not None:
+            log_volume = 0.0
+        elif model.rereads_rows:
             log_volume = self.n_obs * np.log(model.coordinates.scale)
         else:
             log_volume = self.n_obs * np.log(model.coordinates.error_scale) - model.log_weights / 2
@@ -153,7 +155,7 @@ class BayesFit(Plots, AttributeHints, Result):
             n for n, column in zip(model.names, model.design.fixed, strict=True) if column.parts
         ]
         table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
-        name = ratio_name(model.outcome.family, model.outcome.link)
+        name = ratio_name(FAMILIES[model.outcome.family].distribution, model.outcome.link)
         with np.errstate(over="ignore"):
             return table.rename(columns={"median": name}).apply(np.exp)
 
@@ -198,6 +200,31 @@ class BayesFit(Plots, AttributeHints, Result):
         smooth = curves.find_smooth(self._model, name)
         return curves.smooth_curve(self._model, self._samples, smooth, at, probability(prob))
 
+    def transformation(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """The transform from the response to the scale of the coefficients.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            Values of the response; by default up to 100 across its range.
+        prob : float
+            The mass of the pointwise band.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` of the transformed value, indexed by the response.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chicks = sb.datasets.load("chickweight")
+        >>> fit = sb.bayes("weight ~ day + (1 + day | chick)", chicks, transform="boxcox", seed=1)
+        >>> fit.transformation([50, 100, 200])["mean"].round(1).tolist()
+        [-1.2, -0.2, 1.2]
+        """
+        return curves.transformation_curve(self._model, self._samples, at, probability(prob))
+
     def predict(
         self,
         new: Any = None,
@@ -220,9 +247,11 @@ class BayesFit(Plots, AttributeHints, Result):
             for that, take the ``mean`` of an id that is not in the fit. Such a subject is a new
             draw from the population. Other group terms, and correlated errors, count only at the
             subject's level.
-        kind : {"mean", "link", "observation"}
+        kind : {"mean", "link", "observation", "probability"}
             The expected measurement (of a binomial response, the probability), the linear
-            predictor, or a single measurement (the successes among the row's trials).
+            predictor, or a single measurement (the successes among the row's trials). Measurements
+            lie on the response's own scale, within its limits; ordinal levels that are not numbers
+            count from 0. ``"probability"`` gives instead a column for each ordinal level.
         given : frame, optional
             The visits so far, with the response, of subjects that were not in the fit. Each gets
             the forecast that a refit with it added would give. ``new`` defaults to these rows.
@@ -247,7 +276,8 @@ class BayesFit(Plots, AttributeHints, Result):
         """What :meth:`predict` sums up, as an array of shape (draws, rows).
 
         It has every draw, chain after chain, or :attr:`stored_draws` if it needs the effects of a
-        fitted subject. ``draws`` takes so many of these, evenly spaced.
+        fitted subject. ``draws`` takes so many of these, evenly spaced. Probabilities have the
+        levels on a third axis.
         """
         return self._posterior.prediction(new, level, kind, given=given, seed=seed).draws(draws)
 

@@ -15,6 +15,7 @@ from stickbreak._bayes.results.visits import other_terms, visits_of
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.rows import select_rows
 from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._posterior import Clusters
@@ -47,7 +48,8 @@ class VisitHistory:
             *id_columns(model),
         ]
         names += [] if errors is None else errors.columns()
-        rows = select_rows(source, names, [ids], weights_column(model, source), "drop")
+        ends = design.response.ends if design.response.interval else limit_columns(model, source)
+        rows = select_rows(source, names, [ids], weights_column(model, source), "drop", ends=ends)
         rows = without_empty_rows(design, rows, model.outcome.trials)
         subjects = Subjects.learn(rows.fitted, ids)
         return cls(subjects, rows, subjects.find(rows.fitted))
@@ -79,6 +81,11 @@ def id_columns(model: Model) -> list[str]:
             name for structure in every if structure is not None for name in structure.levels
         )
     )
+
+
+def limit_columns(model: Model, source: Source) -> Ends:
+    """Those of the fit that new rows have. Without one, a row gets the widest limit in the fit."""
+    return NO_ENDS if model.outcome.scale is None else model.outcome.scale.ends.among(source.names)
 
 
 def weights_column(model: Model, source: Source) -> str | None:

@@ -9,6 +9,7 @@ from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.sample.samples import Samples, TermDraws
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.prior_keys import smooth_key
+from stickbreak._bayes.specify.transformation import POWER_SD
 from stickbreak._posterior import Draws
 from stickbreak._process.specification import Urn
 
@@ -24,9 +25,22 @@ def coefficients(model: Model, samples: Samples) -> Floats:
     return np.hstack([fixed, coordinates.scale * penalised, coordinates.scale * departures])
 
 
+def _intercept(model: Model) -> int:
+    return next(j for j, column in enumerate(model.design.fixed) if not column.parts)
+
+
+def without_threshold(model: Model, values: Floats) -> Floats:
+    """An ordinal model's intercept is reported as part of its thresholds."""
+    if model.outcome.family != "ordinal":
+        return values
+    return np.where(np.arange(values.shape[1]) == _intercept(model), 0, values)
+
+
 def named_draws(model: Model, samples: Samples) -> Draws:
     coordinates, values = model.coordinates, coefficients(model, samples)
     named = {n: values[:, j] for j, n in enumerate(model.names) if j not in coordinates.aliased}
+    if model.outcome.family == "ordinal":
+        named = _thresholds(model, samples, named.pop(model.names[_intercept(model)])) | named
     spreads = SpreadDraws(model, samples)
     named |= _response_parameters(model, samples, spreads.pooled_error_ratios)
     for smooth, variance in zip(model.design.smooths, samples.smooth_variances.T, strict=True):
@@ -53,7 +67,30 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
         named["rho"] = samples.rho
     if model.outcome.shape is not None:
         named[model.outcome.shape[0]] = samples.shape
-    return named
+    if model.outcome.has_extra_zeros:
+        named["zero_inflation"] = samples.zero_chance
+    return named | _transformation_parameters(model, samples)
+
+
+def _thresholds(model: Model, samples: Samples, intercept: Floats) -> dict[str, Floats]:
+    scale, factor = model.outcome.scale, model.design.response.outcomes
+    assert scale is not None
+    assert factor is not None
+    values = scale.transformation.at(scale.transformation.knots, samples.transformation)
+    pairs = zip(itertools.pairwise(factor.levels), values.T, strict=True)
+    return {f"threshold[{low}|{high}]": draws - intercept for (low, high), draws in pairs}
+
+
+def _transformation_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
+    """Box and Cox's power, or a spline's values at the response's quartiles."""
+    scale = model.outcome.scale
+    if scale is None or scale.transform in (None, "log"):
+        return {}
+    if scale.transform == "boxcox":
+        return {"lambda": POWER_SD * samples.transformation[:, 0]}
+    quartiles = np.quantile(model.response.y, [0.25, 0.5, 0.75], method="nearest")
+    values = scale.transformation.at(quartiles, samples.transformation)
+    return {f"transform({y:.4g})": draws for y, draws in zip(quartiles, values.T, strict=True)}
 
 
 def _group_parameters(

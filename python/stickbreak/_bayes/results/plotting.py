@@ -48,6 +48,21 @@ class Plots(ABC):
 
         return figures.plot_smooth(self._posterior, name, probability(prob), ax)
 
+    def plot_transformation(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """:meth:`transformation` with its band, over marks at the data's values.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chicks = sb.datasets.load("chickweight")
+        >>> fit = sb.bayes("weight ~ day", chicks, transform="spline", seed=1)
+        >>> fit.plot_transformation().axes[0].get_xlabel()
+        'weight'
+        """
+        from stickbreak._bayes.results import figures
+
+        return figures.plot_transformation(self._posterior, probability(prob), ax)
+
     def plot_effects(
         self, names: Any = None, *, prob: float = 0.95, ax: "Axes | None" = None
     ) -> "Figure":

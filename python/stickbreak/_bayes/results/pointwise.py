@@ -37,7 +37,7 @@ class Pointwise:
 def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
     """Their labels, and the response or its sum."""
     table = model.observations.fitted
-    observed = model.design.observed(table)
+    observed = model.outcome.observed(model.design, table)
     if choice("by", by, ("row", "subject")) == "row":
         return table.index, observed
     if model.subjects is None:
@@ -92,8 +92,15 @@ def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) 
         shapes,
         observed,
         len(samples.stored),
-        model.outcome.is_discrete,
+        model.outcome.is_whole,
+        _censored_rows(model),
     )
+
+
+def _censored_rows(model: Model) -> int:
+    if (scale := model.outcome.scale) is None or scale.is_whole:
+        return 0
+    return int(np.not_equal(*scale.bounds(model.design, model.observations.fitted).T).sum())
 
 
 def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
@@ -125,7 +132,8 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
             no_mean[:0],
             np.empty(0),
         )
-        by_draw = ("error_variance", "shape", "rho", "level_ratios")
+        by_draw: tuple[str, ...] = ("error_variance", "shape", "rho", "level_ratios", "zero_chance")
+        by_draw += ("transformation",) * (response.scale is not None)
         at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
         if spreads.has_sigmas:
             ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)

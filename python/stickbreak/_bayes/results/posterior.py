@@ -7,11 +7,12 @@ from typing import Any
 from stickbreak._base.checks import seed_or_fresh, threads_here
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
+    DataWarning,
     InputError,
     PendingWarning,
     SeparationWarning,
 )
-from stickbreak._bayes.results import effects, parameters
+from stickbreak._bayes.results import artefacts, effects, parameters
 from stickbreak._bayes.results.prediction import Prediction, PredictionRequest
 from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.sample.samples import Samples
@@ -24,6 +25,8 @@ from stickbreak._posterior.convergence import convergence_warning
 from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.specification import truncation_warning
+
+_RESIDUAL_DRAWS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,13 @@ class Posterior:
         request = PredictionRequest(new, level, kind, given, seed, self.threads, all_new)
         return Prediction(self.model, self.samples, request)
 
+    @cached_property
+    def artefact_warning(self) -> str | None:
+        count = min(_RESIDUAL_DRAWS, len(self.samples.stored))
+        return artefacts.artefact_warning(
+            self.model, lambda rows: self.prediction(rows, kind="link").draws(count).mean(axis=0)
+        )
+
     def warnings(self) -> list[PendingWarning]:
         model, samples = self.model, self.samples
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
@@ -86,6 +96,7 @@ class Posterior:
             messages.append(truncation_warning(mixture.process, float(on_last_stick.mean())))
         found = [
             (separation_warning(model), SeparationWarning),
+            (self.artefact_warning, DataWarning),
             *((message, ConvergenceWarning) for message in messages),
         ]
         return [(message, category) for message, category in found if message]

@@ -1,5 +1,6 @@
 """Predictions for any rows, at the level of the subject, its cluster or the population."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,14 @@ from stickbreak._base.checks import choice, listed, require_memory, whole_number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
-from stickbreak._bayes.results import newcomers
+from stickbreak._bayes.results import newcomers, parameters
 from stickbreak._bayes.results.newcomers import VisitHistory
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import (
     GivenTerm,
     ResponseDraws,
+    ScaleRows,
     Visits,
     columns_of,
     other_terms,
@@ -47,7 +49,7 @@ class Measurement:
     """``seen`` has the response of rows that only inform correlated errors, and else NaN."""
 
     response: ResponseDraws
-    noisy: bool
+    kind: str
     seen: Floats
 
 
@@ -69,7 +71,10 @@ class Predictor:
 
 @dataclass(frozen=True)
 class PredictionRequest:
-    """With ``all_new``, subjects of the fit count as new ones without visits."""
+    """With ``all_new``, subjects of the fit count as new ones without visits.
+
+    A ``kind`` of "probability" asks for that of the ordinal level with this ``code``.
+    """
 
     new: Any
     level: str
@@ -78,12 +83,18 @@ class PredictionRequest:
     seed: int
     threads: int
     all_new: bool = False
+    code: int = 0
 
 
 class Prediction:
     def __init__(self, model: Model, samples: Samples, request: PredictionRequest) -> None:
         choice("level", request.level, ("subject", "cluster", "population"))
-        choice("kind", request.kind, ("link", "mean", "observation"))
+        choice("kind", request.kind, ("link", "mean", "observation", "probability"))
+        if request.kind == "probability" and model.outcome.family != "ordinal":
+            raise InputError(
+                "kind='probability' is for the levels of family='ordinal'. Of a binomial response, "
+                "kind='mean' is the probability."
+            )
         if request.level == "cluster" and model.specification.mixture is None:
             raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
         if request.given is not None and model.subjects is None:
@@ -99,6 +110,12 @@ class Prediction:
             and model.errors is not None
             and model.errors.has_rho
         )
+        # Through limits or a transformation, a mean depends on the errors' size too.
+        self.needs_errors = (
+            self.noisy
+            or self.correlated
+            or (model.outcome.scale is not None and request.kind != "link")
+        )
         self.table, self.usable = self._read(request.given if request.new is None else request.new)
         self.rows = self.table[self.usable]
         self.subjects = np.full(len(self.rows), -1)
@@ -106,7 +123,28 @@ class Prediction:
             self.subjects = self.ids.find(self.rows)
         self.needs_stored = len(samples.terms) > 1 and self.ids is not None
 
+    def _each_level(self) -> list["Prediction"]:
+        assert self.model.outcome.scale is not None
+        each = [copy.copy(self) for _ in self.model.outcome.scale.levels]
+        for code, prediction in enumerate(each):
+            prediction.request = replace(self.request, code=code)
+        return each
+
     def summary(self, prob: float) -> pd.DataFrame:
+        if self.request.kind != "probability":
+            return self._summary(prob)
+        response = self.model.design.response
+        assert response.outcomes is not None
+        means = np.column_stack([level._summary(prob)["mean"] for level in self._each_level()])
+        return pd.DataFrame(means, self.table.index, response.outcomes.levels.rename(response.name))
+
+    def draws(self, count: int | None) -> Floats:
+        if self.request.kind != "probability":
+            return self._draws(count, 1)
+        levels = self._each_level()
+        return np.stack([level._draws(count, len(levels)) for level in levels], axis=2)
+
+    def _summary(self, prob: float) -> pd.DataFrame:
         stored = self.samples.stored
         every = stored if self.needs_stored else np.arange(len(self.samples))
         if self.needs_stored or (self.subjects >= 0).any():
@@ -114,7 +152,7 @@ class Prediction:
         table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
         return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
 
-    def draws(self, count: int | None) -> Floats:
+    def _draws(self, count: int | None, copies: int) -> Floats:
         stored = self.needs_stored or (self.subjects >= 0).any()
         draws = self.samples.stored if stored else np.arange(len(self.samples))
         count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
@@ -122,7 +160,9 @@ class Prediction:
             # Visits reweight the draws, and need all of them for that.
             draws = evenly(draws, count)
         what = f"{len(draws):,} draws of {len(self.table):,} rows"
-        require_memory(16.0 * len(draws) * len(self.table), what, "Pass fewer rows, or draws=.")
+        require_memory(
+            16.0 * copies * len(draws) * len(self.table), what, "Pass fewer rows, or draws=."
+        )
         whole = self._digest(_core.Digest.Whole(), len(draws), draws, draws).T
         return whole if count == len(draws) else evenly(whole, count)
 
@@ -145,7 +185,7 @@ class Prediction:
                 f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
                 "pass level='population' for the average subject."
             )
-        if self.noisy or self.correlated:
+        if self.needs_errors:
             # A weight that counts rows says nothing about one measurement.
             if not model.outcome.is_discrete or model.outcome.proportions:
                 names += filter(None, [newcomers.weights_column(model, source)])
@@ -158,7 +198,7 @@ class Prediction:
             names += trials + (
                 [] if model.errors is None else model.errors.columns(self.correlated)
             )
-        return rows_to_predict(source, names + ids)
+        return rows_to_predict(source, names + ids, newcomers.limit_columns(model, source))
 
     def _digest(
         self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers
@@ -263,7 +303,9 @@ class Prediction:
         shared, varying = columns_of(model, model.design.matrices(table))
         return Predictor(
             shared=shared[order],
-            coefficients=posterior.coefficients,
+            coefficients=posterior.coefficients
+            if measurement
+            else parameters.without_threshold(model, posterior.coefficients),
             varying=varying[order, : 0 if self.ids is None else None],
             units=units[order].astype(np.uint32),
             effects=effects,
@@ -288,7 +330,7 @@ class Prediction:
             none, posterior.coefficients[:0], posterior.base_mean[:0], np.empty(0, np.uint32)
         )
         return Visits(
-            rows, [], ResponseDraws.of(self.model, self.samples, draws, (none, none), None)
+            rows, [], ResponseDraws.of(self.model, self.samples, draws, (none, none, None), None)
         )
 
     def _measurement(
@@ -301,16 +343,14 @@ class Prediction:
     ) -> tuple[Integers, Measurement | None]:
         """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
         model, order = self.model, np.arange(len(table))
-        if self.request.kind == "link" or (
-            model.outcome.is_linear and not (self.noisy or self.correlated)
-        ):
+        if self.request.kind == "link" or (model.outcome.is_linear and not self.needs_errors):
             return order, None
         weights, trials, seen = (
             np.ones(len(table)),
             np.ones(len(table)),
             np.full(len(table), np.nan),
         )
-        if self.noisy or self.correlated:
+        if self.needs_errors:
             weights[: len(rows)] = model.observations.weights(rows)
             trials = model.outcome.trials_in(model.design, table, weights)
             if not (weights.all() and trials.all()):
@@ -328,10 +368,13 @@ class Prediction:
             order, structure = model.errors.arrange(table, units, ~np.isnan(seen))
         elif model.errors is not None:
             structure = model.errors.independent(table)
-        response = ResponseDraws.of(
-            model, self.samples, draws, (weights[order], trials[order]), structure
-        )
-        return order, Measurement(response, self.noisy, seen[order])
+        bounds = None
+        if self.request.kind == "probability" and model.outcome.scale is not None:
+            edges = np.concatenate([[-np.inf], model.outcome.scale.transformation.knots, [np.inf]])
+            bounds = np.tile(edges[self.request.code :][:2], (len(table), 1))
+        by_row = weights[order], trials[order], ScaleRows.of(model, table, bounds)
+        response = ResponseDraws.of(model, self.samples, draws, by_row, structure)
+        return order, Measurement(response, self.request.kind, seen[order])
 
     def _with_cluster_ratios(
         self, measurement: Measurement, rows: pd.DataFrame, draws: Integers

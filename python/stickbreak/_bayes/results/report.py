@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block
 from stickbreak._base.values import prior_text
@@ -16,13 +18,16 @@ from stickbreak.priors import HuangWand, Whitened
 
 
 def blocks(posterior: Posterior, clustering: Clustering) -> list[Block]:
-    model = posterior.model
+    model, doubt = posterior.model, posterior.artefact_warning
     found: list[Block] = [_heading(posterior), estimates_table(posterior.draws.summary())]
     if model.specification.mixture is not None:
-        found += describe_population(clustering)
+        finding, *details = describe_population(clustering)
+        found += [finding, *[f"Warning: {doubt}"] * (doubt is not None), *details]
     found.append(_priors(model))
     found += acceptance_line(posterior.samples.acceptance)
-    return found + [f"Warning: {message}" for message, _ in posterior.warnings()]
+    return found + [
+        f"Warning: {message}" for message, _ in posterior.warnings() if message != doubt
+    ]
 
 
 def _heading(posterior: Posterior) -> str:
@@ -47,11 +52,56 @@ def _heading(posterior: Posterior) -> str:
             spreads.covariance_df is not None
         )
         lines.append(f"Each cluster has its own {' and '.join(own)}; the table pools them.")
-    if (event := model.design.response.event) is not None:
+    lines += _scale(model)
+    if (event := model.design.response.event) is not None and model.outcome.family != "ordinal":
         lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")
     if aliased := [model.names[j] for j in model.coordinates.aliased]:
         lines.append(f"Aliased, and left out: {listed(aliased, 20)}")
     return "\n".join(lines)
+
+
+def _scale(model: Model) -> list[str]:
+    scale, response = model.outcome.scale, model.design.response
+    if model.outcome.has_extra_zeros:
+        return ["The coefficients are on the log mean of the counts that are not extra zeros."]
+    if scale is None:
+        return []
+    if model.outcome.family == "ordinal" and response.outcomes is not None:
+        order = " < ".join(map(str, response.outcomes.levels))
+        return [
+            f"Levels: {order}",
+            f"The coefficients are on the {model.outcome.link} scale; positive means higher.",
+        ]
+    table, name = model.observations.fitted, response.name
+    bounds, lines = scale.bounds(model.design, table), []
+    counts = dict(zip(("on the left", "on the right"), np.isinf(bounds).sum(axis=0), strict=True))
+    if response.interval is not None:
+        counts["between two bounds"] = (
+            np.isfinite(bounds).all(axis=1) & (np.diff(bounds)[:, 0] > 0)
+        ).sum()
+    else:
+        ends = zip(
+            ("floor", "ceiling"), scale.limit_columns, scale.limits, counts.values(), strict=True
+        )
+        counts = {
+            f"at the {end} {column or f'{limit:g}'}": count
+            for end, column, limit, count in ends
+            if np.isfinite(limit) or column
+        }
+    if counts:
+        beyond = int((model.design.observed(table) != model.response.y).sum())
+        listing = ", ".join(
+            f"{counted(int(count), 'row')} {where}" for where, count in counts.items()
+        )
+        lines.append(f"Censored: {listing}" + f"; {beyond:,} of them lay beyond it" * bool(beyond))
+    if scale.is_whole:
+        lines.append("Each whole number stands for the interval that rounds to it.")
+    estimated = f"an estimated {scale.transform} transform of {name}, with mean 0 and sd 1"
+    latent = {None: f"{name} as it would be without censoring", "log": f"log({name})"}
+    return [
+        *lines,
+        f"The coefficients are on the scale of {latent.get(scale.transform, estimated)}.",
+    ]
 
 
 def _priors(model: Model) -> str:

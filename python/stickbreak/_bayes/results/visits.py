@@ -11,6 +11,7 @@ from stickbreak._base.types import Floats, Integers, Labels, Singles
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.error_model import Structure, are_whole, combined, gaps_in
 from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.scale import Intervals
 from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Matrices, Observations
 
@@ -28,6 +29,25 @@ class GivenTerm:
 
 
 @dataclass(frozen=True)
+class ScaleRows:
+    """How some rows are measured. Their bounds mean nothing where they have no response."""
+
+    intervals: Intervals
+    limits: Floats
+    is_whole: bool
+    levels: Floats
+
+    @classmethod
+    def of(
+        cls, model: Model, table: pd.DataFrame, bounds: Floats | None = None
+    ) -> "ScaleRows | None":
+        if (scale := model.outcome.scale) is None:
+            return None
+        intervals = model.outcome.intervals(np.ones((len(table), 2)) if bounds is None else bounds)
+        return cls(intervals, scale.limits_in(table), scale.is_whole, scale.levels)
+
+
+@dataclass(frozen=True)
 class ResponseDraws:
     """The arrays before ``structure`` are by row, and those after it by draw."""
 
@@ -35,11 +55,14 @@ class ResponseDraws:
     link: str
     weights: Floats
     trials: Floats
+    scale: ScaleRows | None
     structure: Structure | None
     error_variance: Floats
     shape: Floats
     rho: Floats
     level_ratios: Floats
+    zero_chance: Floats
+    transformation: Floats
     # Of σ² where the rows' clusters are known: each row's unit, and the ratios by draw and unit.
     cluster_ratios: tuple[Labels, Floats] | None = None
 
@@ -49,10 +72,10 @@ class ResponseDraws:
         model: Model,
         samples: Samples,
         draws: Integers,
-        by_row: tuple[Floats, Floats],
+        by_row: tuple[Floats, Floats, ScaleRows | None],
         structure: Structure | None,
     ) -> "ResponseDraws":
-        """``by_row`` has the weights and the trials."""
+        """``by_row`` has the weights, the trials and any scale."""
         ones, variance = np.ones(len(draws)), samples.error_variance[draws]
         rho = samples.rho[draws] if len(samples.rho) else 0 * ones
         if structure is not None and rho.min() < 0 and not are_whole(gaps_in(structure)):
@@ -60,16 +83,21 @@ class ResponseDraws:
                 "rho can be negative in this fit, which is defined only for whole gaps in time. "
                 "Use such times, or fit with priors={'rho': sb.priors.Uniform(0, 1)}."
             )
-        levels = samples.level_variances
+        levels, (weights, trials, scale) = samples.level_variances, by_row
         return cls(
-            model.outcome.family,
-            model.outcome.link,
-            *by_row,
+            *model.outcome.core_names,
+            weights,
+            trials,
+            scale,
             structure,
             error_variance=model.coordinates.error_scale**2 * variance,
             shape=samples.shape[draws] if len(samples.shape) else ones,
             rho=rho,
             level_ratios=levels[draws] / variance[:, None] if levels.size else ones[:, None],
+            zero_chance=samples.zero_chance[draws] if len(samples.zero_chance) else 0 * ones,
+            transformation=samples.transformation[
+                draws if len(samples.transformation) else slice(0)
+            ],
         )
 
 
@@ -104,7 +132,11 @@ def visits_of(
     ordered = Rows(
         observed.y[order], shared[order], varying[order], subjects[order].astype(np.uint32)
     )
-    by_row = observed.weights[order], observed.trials[order]
+    scale = model.outcome.scale
+    measured = (
+        None if scale is None else ScaleRows.of(model, table, scale.bounds(model.design, table))
+    )
+    by_row = observed.weights[order], observed.trials[order], measured
     response = ResponseDraws.of(model, samples, draws, by_row, structure)
     return Visits(ordered, [term.take(order) for term in given_terms], response), order
 

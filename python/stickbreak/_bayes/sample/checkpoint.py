@@ -36,7 +36,8 @@ class TermCheckpoint:
     "bayes.checkpoint",
     "sweeps stream recorder_stream coefficients error_variance smooth_variances "
     "hierarchy_variances shape rho level_variances error_proposal approximation_centre "
-    "approximation_score approximation_information accepted proposed terms",
+    "approximation_score approximation_information accepted proposed terms zero_chance "
+    "transformation transformation_proposal",
 )
 @dataclass(frozen=True)
 class Checkpoint:
@@ -57,6 +58,9 @@ class Checkpoint:
     accepted: Floats
     proposed: Floats
     terms: tuple[TermCheckpoint, ...]
+    zero_chance: float = 0.0
+    transformation: Floats = field(default_factory=lambda: np.empty(0))
+    transformation_proposal: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Checkpoint":

@@ -47,7 +47,7 @@ def with_process(
         base = covariance_spec("base", priors["base"], part, pilot.to_user)
     else:
         priors["base"], base = _default_base(pilot)
-    if specification.spreads.error_shape is not None and "sigma2" not in given:
+    if specification.spreads.error_shape is not None and "sigma2" in priors.keys() - given:
         variance = pilot.error_variance
         if part.start > 0 and group.by_subject is not None:
             variance = min(variance, replace(pilot, part=group.by_subject).error_variance)

@@ -60,7 +60,7 @@ class TermDraws:
 @saved(
     "bayes.samples",
     "checkpoints stride coefficients error_variance smooth_variances shape rho level_variances "
-    "log_likelihood terms",
+    "log_likelihood terms zero_chance transformation",
 )
 @dataclass(frozen=True)
 class Samples:
@@ -76,6 +76,8 @@ class Samples:
     level_variances: Floats
     log_likelihood: Floats
     terms: tuple[TermDraws, ...]
+    zero_chance: Floats = field(default_factory=lambda: np.empty(0))
+    transformation: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def pool(
@@ -92,7 +94,7 @@ class Samples:
         )
         total, specification = len(common["error_variance"]), model.specification
         stored, errors = len(ends) * -(-total // len(ends) // stride), model.errors
-        structured = errors is not None and model.rereads_rows
+        structured, scale = errors is not None and model.rereads_rows, model.outcome.scale
         n_levels = len(errors.levels) if errors and errors.levels is not None else int(structured)
         _reshape(
             common,
@@ -102,6 +104,8 @@ class Samples:
             rho=(total * structured,),
             level_variances=(total, n_levels),
             log_likelihood=(total,),
+            zero_chance=(total * model.outcome.has_extra_zeros,),
+            transformation=(0, 0) if scale is None else (total, scale.transformation.size),
         )
         for term, (draws, prior) in enumerate(zip(terms, specification.terms, strict=True)):
             q, listed = len(model.coordinates.bases[term]), int(draws["n_clusters"].sum())

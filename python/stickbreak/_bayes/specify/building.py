@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from stickbreak._base.checks import is_number, number, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._bayes.specify import coefficient_priors
 from stickbreak._bayes.specify.condensing import condense_frame
@@ -29,7 +30,7 @@ from stickbreak._posterior.variance_priors import (
     variance_spec,
 )
 from stickbreak._process.specification import DEFAULT_CONCENTRATION, positive_spec
-from stickbreak.priors import HalfT, Whitened
+from stickbreak.priors import HalfT, Uniform, Whitened
 
 # On a link's scale, this takes the place of the response's sd in the default priors.
 _LINK_SPREAD = 2.5
@@ -83,7 +84,8 @@ def _fixed_part(
     matrices = design.matrices(table)
     response = outcome.read(design, Observations.of(table, weights))
     if outcome.is_linear:
-        return FixedPart(matrices, response.y, response.weights)
+        y = response.y if outcome.scale is None else outcome.scale.guess(design, table)
+        return FixedPart(matrices, y, response.weights)
     guess = outcome.flat_predictor(design.response.name, response, matrices.offset)
     return FixedPart(matrices, guess, response.weights)
 
@@ -174,6 +176,7 @@ def _defaults(
             defaults[key] = default_within(part, basis[part.places, part.places], spread)
     defaults |= dict.fromkeys(keys.group_smooths, default_bends(spread))
     defaults |= inputs.spreads.defaults(design.groups[0].by_subject if design.groups else None)
+    defaults["zero_inflation"] = Uniform(0, 1)
     if outcome.shape is not None:
         defaults |= [outcome.shape]
     if inputs.errors is not None and inputs.errors.has_rho:
@@ -213,4 +216,15 @@ def _without_process(
         rho=errors.rho_range(priors["rho"], inputs.observations.fitted)
         if errors is not None and errors.has_rho
         else (0.0, 0.0),
+        zero_chance=_chance_range(priors.get("zero_inflation", 0.0)),
+    )
+
+
+def _chance_range(prior: object) -> tuple[float, float]:
+    if isinstance(prior, Uniform) and prior.lower >= 0 and prior.upper <= 1:
+        return prior.lower, prior.upper
+    if is_number(prior) and 0 <= (chance := number("the prior 'zero_inflation'", prior)) < 1:
+        return chance, chance
+    raise InputError(
+        f"the prior 'zero_inflation' is a Uniform or a number from 0 to 1, not {quoted(prior)}."
     )

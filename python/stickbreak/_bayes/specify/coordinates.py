@@ -144,7 +144,7 @@ def find_coordinates(
     flat = rotation[: len(constant)].T @ constant
     return Coordinates(
         scale=scale,
-        mean_weight=float(total_weight / count),
+        mean_weight=1.0 if linked else float(total_weight / count),
         origin=pinned + basis @ fitted,
         fixed_basis=basis,
         effect_basis=bases[0],

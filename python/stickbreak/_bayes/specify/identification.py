@@ -80,7 +80,7 @@ def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
 def _is_yes_or_no(model: Model, table: pd.DataFrame) -> bool:
     weights = model.observations.weights(table)
     trials = model.outcome.trials_in(model.design, table, weights)
-    return model.outcome.family == "binomial" and bool((trials == 1).all())
+    return model.outcome.family in ("binomial", "ordinal") and bool((trials == 1).all())
 
 
 def _absorbing_factor(

@@ -77,7 +77,8 @@ class Model:
         structured = self.errors is not None and (
             self.errors.has_rho or self.errors.levels is not None
         )
-        return self.outcome.family != "gaussian" or len(self.design.groups) > 1 or structured
+        is_gaussian = self.outcome.family == "gaussian" and self.outcome.scale is None
+        return not is_gaussian or len(self.design.groups) > 1 or structured
 
     @cached_property
     def response(self) -> Regression:

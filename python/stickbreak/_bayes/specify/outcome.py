@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
+from stickbreak._bayes.specify.scale import Intervals, Scale
 from stickbreak._design import Design, Observations
 from stickbreak._files import saved
 from stickbreak._likelihood.families import (
@@ -25,17 +25,23 @@ from stickbreak.priors import Gamma
 # No exposure or prior odds differ by the exponential of this.
 _WIDEST_OFFSET = 50
 _COLLAPSED = 1e-16
+# The latent error's variance, and a third more for the coarse levels.
+_ORDINAL_NOISE = {"probit": 1.3, "logit": 4.4}
 
 
-@saved("bayes.outcome", "family link trials proportions")
+@saved("bayes.outcome", "family link trials proportions scale")
 @dataclass(frozen=True)
 class Outcome:
-    """``trials`` is one number or a column. With ``proportions``, the weights are the trials."""
+    """``trials`` is one number or a column. With ``proportions``, the weights are the trials.
+
+    A censored, transformed or ordinal response has a ``scale``.
+    """
 
     family: str = "gaussian"
     link: str = "identity"
     trials: float | str | None = None
     proportions: bool = False
+    scale: Scale | None = None
 
     @classmethod
     def named(cls, family: str, link: str | None) -> "Outcome":
@@ -59,6 +65,33 @@ class Outcome:
     @property
     def is_discrete(self) -> bool:
         return FAMILIES[self.family].is_discrete
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether rows have probabilities, and not densities."""
+        return self.is_discrete or (self.scale is not None and self.scale.is_whole)
+
+    @property
+    def has_extra_zeros(self) -> bool:
+        return FAMILIES[self.family].has_extra_zeros
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the expected response is the linear predictor."""
+        return self.is_linear and self.scale is None
+
+    @property
+    def core_names(self) -> tuple[str, str]:
+        """The family and the link of the rows that the core samples."""
+        return (self.family, self.link) if self.scale is None else ("gaussian", "identity")
+
+    def intervals(self, bounds: Floats, unit: float = 1.0) -> Intervals:
+        assert self.scale is not None
+        return Intervals(bounds, self.scale.transformation, self.link == "logit", unit)
+
+    def observed(self, design: Design, table: pd.DataFrame) -> Floats:
+        """On the scale of the predictions; of a binomial response, the successes."""
+        return design.observed(table) if self.scale is None else self.scale.observed(design, table)
 
     @property
     def shape(self) -> tuple[str, Gamma] | None:
@@ -90,6 +123,9 @@ class Outcome:
     def read(self, design: Design, rows: Observations) -> Regression:
         """The checked response of the used rows, without an offset."""
         response = read_response(design, rows, self.trials)
+        if self.scale is not None:
+            y = self.observed(design, rows.fitted)
+            return Regression("gaussian", "identity", y, response.weights, np.ones(len(y)), 0 * y)
         if self.is_discrete:
             counts = response.values * (response.weights if self.proportions else 1)
             problem = (
@@ -104,16 +140,13 @@ class Outcome:
         family = "gaussian" if self.is_linear else self.family
         return response.regression(family, self.link, np.zeros(len(response.values)))
 
-    def mean(self, predictors: Floats) -> Floats:
-        if self.is_linear:
-            return predictors
-        return _core.inverse_link(self.link, predictors.ravel())[:, 0].reshape(predictors.shape)
-
     def flat_predictor(self, name: str, response: Regression, offset: Floats) -> Floats:
         """An offset plus one number, which about fits the mean response."""
         from scipy import special
 
         y, weights = response.y, response.weights
+        if self.family == "ordinal":
+            return np.asarray(offset - np.average(offset, weights=weights))
         mean = np.average(y, weights=weights)
         if mean == 0 or (
             mean == 1 if self.family == "binomial" else self.family == "gamma" and np.ptp(y) == 0
@@ -150,6 +183,8 @@ class Outcome:
 
     def row_noise(self, response: Regression, shape: Floats) -> float:
         """Under a link, roughly the variance that one row leaves in its linear predictor."""
+        if self.family == "ordinal":
+            return _ORDINAL_NOISE[self.link] / float(response.weights.mean())
         mean, noise = np.average(response.y, weights=response.weights), 0.0
         if self.family == "binomial":
             noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)

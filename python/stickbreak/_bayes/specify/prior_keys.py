@@ -39,8 +39,10 @@ class PriorKeys:
     ) -> "PriorKeys":
         """``of_mixture`` has the keys that the process and the clusters' spreads bring."""
         others, rows = ["coef", *["sigma2"] * outcome.is_linear], ["sigma"] * outcome.is_linear
+        rows += ["lambda"] * (outcome.scale is not None and outcome.scale.transform == "boxcox")
         others += [smooth.name for smooth in design.smooths]
         shape_keys = [] if outcome.shape is None else [outcome.shape[0]]
+        shape_keys += ["zero_inflation"] * outcome.has_extra_zeros
         shape_keys += ["rho"] * (errors is not None and errors.has_rho)
         keys = tuple(_group_key(design, group, shape_keys + of_mixture) for group in design.groups)
         smooths = []

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from stickbreak._base.checks import require_memory
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.specify.condensing import condensed_rows, weighted_rows
 from stickbreak._bayes.specify.error_model import nested
@@ -53,17 +54,30 @@ def _every_row(model: Model) -> SamplerData:
     subjects = subjects or [np.zeros(len(table), np.intp)]
     varying = [coordinates.varying(matrices, term) for term in range(len(subjects))]
     shared, y, weights = coordinates.shared(matrices), observed.y, observed.weights
-    if model.outcome.is_linear:
-        y, weights = coordinates.response(matrices, y), weights / coordinates.mean_weight
-    offset = (
-        np.zeros(len(y))
-        if model.outcome.is_linear
-        else matrices.offset + matrices.fixed @ coordinates.origin
+    outcome, offset = model.outcome, matrices.offset + matrices.fixed @ coordinates.origin
+    order, structure = (
+        (np.arange(len(y)), None) if model.errors is None else model.errors.arrange(table)
     )
-    order, structure = (slice(None), None) if model.errors is None else model.errors.arrange(table)
+    if outcome.is_linear:
+        weights = weights / coordinates.mean_weight
+    if outcome.is_plain:
+        y, offset = coordinates.response(matrices, y), np.zeros(len(y))
+    intervals = None
+    if outcome.scale is not None:
+        if outcome.family == "ordinal":
+            # Each row that a weight stands for needs a latent value of its own.
+            what = f"the {weights.sum():,.0f} rows that the weights count"
+            require_memory(
+                weights.sum() * 32 * (shared.shape[1] + 50), what, "Fit a sample of them."
+            )
+            order, weights = np.repeat(order, weights.astype(int)), np.ones(len(y))
+        bounds = outcome.scale.bounds(model.design, table)[order]
+        intervals, offset = (
+            outcome.intervals(bounds, 1 / coordinates.scale),
+            offset / coordinates.scale,
+        )
     return SamplerData(
-        family=model.outcome.family,
-        link=model.outcome.link,
+        *outcome.core_names,
         response=y[order],
         weights=weights[order],
         trials=observed.trials[order],
@@ -73,7 +87,8 @@ def _every_row(model: Model) -> SamplerData:
         subjects=[subject[order].astype(np.uint32) for subject in subjects],
         nestings=_nestings(model, matrices, subjects),
         structure=structure,
-        count=len(y),
+        count=len(order),
+        intervals=intervals,
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from stickbreak._base.types import Floats, Labels
 from stickbreak._bayes.specify.error_model import Structure
+from stickbreak._bayes.specify.scale import Intervals
 from stickbreak._files import saved
 from stickbreak._posterior.variance_priors import Covariance, Variance
 from stickbreak._process.laws import Sticks
@@ -67,6 +68,7 @@ class SamplerData:
     structure: Structure | None
     count: int
     visits: Labels | None = None
+    intervals: Intervals | None = None
 
 
 @saved("bayes.ridge", "start stop variance")
@@ -121,7 +123,9 @@ class TermPrior:
     spreads: Spreads = Spreads()
 
 
-@saved("bayes.specification", "precision shift smooths hierarchies error terms shape rho")
+@saved(
+    "bayes.specification", "precision shift smooths hierarchies error terms shape rho zero_chance"
+)
 @dataclass(frozen=True)
 class Specification:
     precision: Floats
@@ -134,6 +138,7 @@ class Specification:
     # Of the family's shape, and the range of ρ.
     shape: float | Gamma | Grid = 1.0
     rho: tuple[float, float] = (0.0, 0.0)
+    zero_chance: tuple[float, float] = (0.0, 0.0)
 
     @property
     def mixture(self) -> Mixture | None:

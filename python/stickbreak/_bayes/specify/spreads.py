@@ -27,11 +27,11 @@ class SpreadRequest:
             choice("covariance", covariance, ("shared", "scaled", "separate")),
             choice("sigma", sigma, ("shared", "separate")),
         )
-        if request.sigma == "separate" and not outcome.is_linear:
+        if request.sigma == "separate" and not (outcome.is_linear or outcome.family == "ordinal"):
             raise InputError(
-                f"sigma='separate' needs a Gaussian or Student response, and the {outcome.family} "
-                "family has no sigma. Leave it out; covariance='separate' lets clusters differ in "
-                "how far their subjects scatter."
+                f"sigma='separate' needs a Gaussian, Student or ordinal response, and the "
+                f"{outcome.family} family has no sigma. Leave it out; covariance='separate' lets "
+                "clusters differ in how far their subjects scatter."
             )
         return request
 

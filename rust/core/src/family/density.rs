@@ -58,6 +58,10 @@ pub trait Density: Sync {
         false
     }
 
+    fn has_extra_zeros(&self) -> bool {
+        false
+    }
+
     /// A mean near `y` that the link can reach.
     fn first_guess(&self, row: Observed) -> f64 {
         row.y
@@ -117,7 +121,7 @@ impl SampledFamily {
 
     /// A family ignores the parameters that it does not have.
     pub fn at(self, variance: f64, shape: f64) -> Likelihood {
-        Likelihood { family: self, variance, shape, log_shape: shape.ln() }
+        Likelihood { family: self, variance, shape, log_shape: shape.ln(), zero_chance: 0.0 }
     }
 }
 
@@ -129,9 +133,20 @@ pub struct Likelihood {
     pub variance: f64,
     pub(super) shape: f64,
     pub(super) log_shape: f64,
+    /// Of an extra zero.
+    pub zero_chance: f64,
 }
 
 impl Likelihood {
+    pub fn with_zeros(self, zero_chance: f64) -> Self {
+        Self { zero_chance, ..self }
+    }
+
+    /// The expected response.
+    pub fn mean(&self, eta: f64) -> f64 {
+        (1.0 - self.zero_chance) * self.family.mean(eta)
+    }
+
     pub fn constant(&self, row: Observed) -> f64 {
         self.family.density.constant(self, row)
     }

@@ -3,10 +3,14 @@
 mod densities;
 mod density;
 mod deviance;
+mod interval;
 mod link;
 mod shape;
+mod transformation;
 
 pub use density::{Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
 pub use deviance::{Family, Terms};
+pub use interval::Noise;
 pub use link::Link;
 pub use shape::{LARGEST_SHAPE, ShapeTerms, estimate_shape};
+pub use transformation::{Curve, Place, Transformation};

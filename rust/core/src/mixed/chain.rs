@@ -35,8 +35,11 @@ impl<'a> Chain<'a> {
 
     /// Whatever a step integrates out is redrawn before a later step conditions on it.
     pub fn sweep(&mut self, warming_up: bool) -> Result<()> {
-        if self.show_exact_rows() {
+        if self.show_exact_rows(warming_up) {
             self.take_turns(&mut |turn| turn.gibbs(warming_up))?;
+            if self.model.outcome.latent.as_ref().is_some_and(|latent| latent.is_known) {
+                self.rows.are_read = self.model.terms.len() == 1;
+            }
         }
         if self.show_approximate_rows() {
             self.take_turns(&mut |turn| turn.metropolis(warming_up))?;

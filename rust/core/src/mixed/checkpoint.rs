@@ -24,8 +24,11 @@ pub struct Checkpoint {
     pub shape: f64,
     pub rho: f64,
     pub level_variances: Vec<f64>,
-    /// The tuned root of the errors' walk.
+    pub zero_chance: f64,
+    pub transformation: Vec<f64>,
+    /// The tuned roots of the errors' walk, and of the transformation's move.
     pub error_proposal: Vec<f64>,
+    pub transformation_proposal: Vec<f64>,
     /// By row, in whole blocks.
     pub approximation_centre: Vec<f64>,
     pub approximation_score: Vec<f64>,
@@ -82,6 +85,9 @@ impl Checkpoint {
             shape: common.shape,
             rho: common.rho,
             level_variances: common.level_variances,
+            zero_chance: common.zero_chance,
+            transformation: common.transformation,
+            transformation_proposal: rows.latent.transformation.hamiltonian.root.entries().to_vec(),
             error_proposal: rows.errors.walk.root.entries().to_vec(),
             approximation_centre: rows.approximation.centre.values().collect(),
             approximation_score: rows.approximation.score.values().collect(),
@@ -94,8 +100,10 @@ impl Checkpoint {
 
     pub(super) fn restore(&self, chain: &mut Chain, recorder: &mut Recorder) -> Result<()> {
         let (common, rows) = (&mut chain.state.common, &mut chain.rows);
-        let usable =
-            is_positive(self.error_variance) && is_positive(self.shape) && self.rho.abs() <= 1.0;
+        let usable = is_positive(self.error_variance)
+            && is_positive(self.shape)
+            && self.rho.abs() <= 1.0
+            && (0.0..1.0).contains(&self.zero_chance);
         require(usable && self.terms.len() == chain.spaces.len(), FOREIGN)?;
         chain.rng = Generator::from_state(&self.stream)?;
         recorder.rng = Generator::from_state(&self.recorder_stream)?;
@@ -105,7 +113,10 @@ impl Checkpoint {
         copy(&self.smooth_variances, &mut common.smooth_variances)?;
         copy(&self.hierarchy_variances, &mut common.hierarchy_variances)?;
         copy(&self.level_variances, &mut common.level_variances)?;
+        common.zero_chance = self.zero_chance;
+        copy(&self.transformation, &mut common.transformation)?;
         rows.errors.walk.root.set(&self.error_proposal)?;
+        rows.latent.transformation.hamiltonian.root.set(&self.transformation_proposal)?;
         for (values, column) in [
             (&self.approximation_centre, &mut rows.approximation.centre),
             (&self.approximation_score, &mut rows.approximation.score),

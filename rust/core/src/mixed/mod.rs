@@ -50,7 +50,7 @@ pub use effect_prior::{EffectSpec, Ridge};
 pub use fit::{Settings, fit};
 pub use metropolis::MOVES;
 pub use model::{Data, Moves, Specification, TermData};
-pub use outcome::{Correlation, Structure};
+pub use outcome::{Correlation, Intervals, Structure};
 pub use ratios::{CovarianceKind, MOST_SEPARATE, SpreadSpec};
 pub use term::{Mixture, TermPrior};
 

@@ -2,7 +2,7 @@
 
 use super::columns::SharedColumns;
 use super::outcome::Outcome;
-use super::{CoefficientPrior, Nesting, Rows, Structure, Term, TermPrior};
+use super::{CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPrior};
 use crate::Result;
 use crate::error::require;
 use crate::family::SampledFamily;
@@ -20,6 +20,8 @@ pub struct Data<'a> {
     pub offset: ArrayView1<'a, f64>,
     /// Only for a Gaussian response.
     pub structure: Option<Structure>,
+    /// Likewise. They take the response's place.
+    pub intervals: Option<Intervals<'a>>,
     pub shared: ArrayView2<'a, f64>,
     /// A model without a group term has one of no columns.
     pub terms: Vec<TermData<'a>>,
@@ -44,6 +46,8 @@ pub struct Specification {
     pub shape: PositivePrior,
     /// The ends of ρ's uniform prior. Equal ones fix it.
     pub rho: [f64; 2],
+    /// Likewise for the chance of an extra zero.
+    pub zero_chance: [f64; 2],
 }
 
 /// How much of each move a sweep makes, and how. No choice changes the posterior.
@@ -104,6 +108,7 @@ impl<'a> Data<'a> {
 
     fn is_fixed(&self) -> bool {
         (self.family.density.is_gaussian() && self.terms.len() == 1 && self.structure.is_none())
+            && self.intervals.is_none()
             && self.weights.iter().all(|&weight| weight == 1.0)
             && self.offset.iter().all(|&offset| offset == 0.0)
     }

@@ -56,6 +56,10 @@ impl Recorder {
         draws.shape.extend(model.outcome.family.density.has_shape().then_some(common.shape));
         draws.rho.extend(model.outcome.errors.as_ref().map(|_| common.rho));
         draws.level_variances.extend(levels);
+        draws
+            .zero_chance
+            .extend(model.outcome.family.density.has_extra_zeros().then_some(common.zero_chance));
+        draws.transformation.extend(&common.transformation);
         for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
             let (draws, q) = (&mut draws.terms[index], term.widths.all);
             let centre = term.centre(common, &state.within_root);

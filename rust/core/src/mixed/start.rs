@@ -11,6 +11,10 @@ use ndarray::Array2;
 
 const FIRST_CLUSTERS: usize = 8;
 const SETTLING_SWEEPS: usize = 20;
+/// As a logarithm.
+const FIRST_ZERO_ODDS: f64 = -1.5;
+/// Sweeps in which latent values and their transformation settle around one cluster.
+const LATENT_SWEEPS: usize = 60;
 /// Rounds in which rows that are reread follow the state, as in Fisher scoring.
 const SCORING_ROUNDS: usize = 25;
 /// The subjects and sweeps of each stage. Surplus clusters die quickly only among few subjects.
@@ -33,6 +37,15 @@ impl State {
             shape,
             rho,
             level_variances,
+            zero_chance: model.outcome.zero_chance.at(FIRST_ZERO_ODDS).0,
+            transformation: vec![
+                0.0;
+                model
+                    .outcome
+                    .latent
+                    .as_ref()
+                    .map_or(0, |latent| latent.transformation.size())
+            ],
         };
         Self { common, terms }
     }
@@ -94,8 +107,25 @@ impl Chain<'_> {
             self.state.common = common;
             return self.turn(0).take_over(&terms[0]);
         }
+        if let Some(latent) = &self.model.outcome.latent {
+            // Clusters that were cut before the transformation has settled would explain the skew.
+            for sweep in 0..LATENT_SWEEPS {
+                if sweep > 0 {
+                    self.show_latent_rows(latent, true);
+                }
+                self.take_turns(&mut |turn| {
+                    turn.read_rows();
+                    turn.draw_without_allocating()
+                })?;
+            }
+            // Latent values far below a floor would draw cuts between subjects that look alike.
+            self.rows.targets = latent.guesses(&self.state.common.transformation);
+        }
         for round in 0..if self.model.rereads_rows { SCORING_ROUNDS } else { 1 } {
             self.expand_approximation_near_state(round == 0);
+            if let Some(latent) = self.model.outcome.latent.as_ref().filter(|_| round > 0) {
+                self.show_latent_rows(latent, true);
+            }
             self.take_turns(&mut |turn| {
                 turn.read_rows();
                 if round == 0 { turn.settle_and_cut() } else { turn.update_given_rows(false) }

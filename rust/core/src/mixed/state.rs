@@ -43,6 +43,10 @@ pub struct Common {
     pub shape: f64,
     pub rho: f64,
     pub level_variances: Vec<f64>,
+    /// Of an extra zero.
+    pub zero_chance: f64,
+    /// θ of a latent outcome.
+    pub transformation: Vec<f64>,
 }
 
 #[derive(Debug, Clone)]

@@ -5,8 +5,10 @@
 
 mod covariance;
 mod positive;
+mod uniform;
 mod variance;
 
 pub use covariance::{Covariance, CovariancePrior, CovarianceSpec};
 pub use positive::PositivePrior;
+pub use uniform::UniformPrior;
 pub use variance::VariancePrior;

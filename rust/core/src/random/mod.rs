@@ -97,7 +97,8 @@ impl Generator {
 
     /// A standard normal draw above a finite `bound`; in the tail by Robert's (1995) method.
     pub fn normal_above(&mut self, bound: f64) -> f64 {
-        let rate = 0.5 * (bound + bound.hypot(2.0));
+        // Far out the two agree to every digit, and the square could overflow.
+        let rate = if bound > 1e8 { bound } else { 0.5 * (bound + (bound * bound + 4.0).sqrt()) };
         loop {
             if bound < 0.0 {
                 let draw = self.normal();

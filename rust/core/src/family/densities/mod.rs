@@ -6,9 +6,11 @@ mod gaussian;
 mod negative_binomial;
 mod poisson;
 mod student;
+mod zero_inflated;
 
 use super::Link::{self, Cloglog, Identity, Log, Logit, Probit};
 use super::density::Density;
+use zero_inflated::ZeroInflated;
 
 /// Each name, the links under which every predictor is allowed, and the density.
 pub const TABLE: &[(&str, &[Link], &dyn Density)] = &[
@@ -17,5 +19,7 @@ pub const TABLE: &[(&str, &[Link], &dyn Density)] = &[
     ("binomial", &[Logit, Probit, Cloglog], &binomial::Binomial),
     ("poisson", &[Log], &poisson::Poisson),
     ("negative_binomial", &[Log], &negative_binomial::NegativeBinomial),
+    ("zero_inflated_poisson", &[Log], &ZeroInflated(poisson::Poisson)),
+    ("zero_inflated_negative_binomial", &[Log], &ZeroInflated(negative_binomial::NegativeBinomial)),
     ("gamma", &[Log], &gamma::Gamma),
 ];

@@ -54,6 +54,11 @@ impl Members {
         Ok(Self { order, starts })
     }
 
+    /// The rows of one subject after another.
+    pub fn all(&self) -> impl Iterator<Item = usize> {
+        (0..self.count()).flat_map(|subject| self.of(subject))
+    }
+
     pub fn count(&self) -> usize {
         self.starts.len() - 1
     }

@@ -6,7 +6,7 @@ use crate::error::require;
 use crate::mcmc::{RandomWalk, slice_step};
 use crate::mixed::metropolis::Move;
 use crate::mixed::{Common, Data, Specification, Term, Turn};
-use crate::prior::VariancePrior;
+use crate::prior::{UniformPrior, VariancePrior};
 use crate::random::Generator;
 use std::f64::consts::TAU;
 
@@ -16,7 +16,7 @@ const WALK_STEPS: usize = 2;
 pub struct Errors {
     pub structure: Structure,
     pub prior: VariancePrior,
-    range: RhoRange,
+    range: UniformPrior,
     /// For each level, the blocks that hold rows of it.
     blocks: Vec<Vec<usize>>,
 }
@@ -28,23 +28,6 @@ pub struct ErrorSpace {
     position: Vec<f64>,
     earlier_variances: Vec<f64>,
     buffer: Vec<f64>,
-}
-
-/// The ends of ρ's uniform prior. Moves are on the log odds of its place between them.
-#[derive(Clone, Copy)]
-struct RhoRange([f64; 2]);
-
-impl RhoRange {
-    fn log_odds(self, rho: f64) -> f64 {
-        ((rho - self.0[0]) / (self.0[1] - rho)).ln()
-    }
-
-    /// ρ, and the log prior density of its log odds.
-    fn at(self, log_odds: f64) -> (f64, f64) {
-        let [lower, upper] = self.0;
-        let rho = lower + (upper - lower) / (1.0 + (-log_odds).exp());
-        (rho, ((rho - lower) * (upper - rho)).ln())
-    }
 }
 
 impl Errors {
@@ -62,13 +45,13 @@ impl Errors {
         Ok(Self {
             structure: structure.clone(),
             prior: priors.error,
-            range: RhoRange(priors.rho),
+            range: UniformPrior(priors.rho),
             blocks,
         })
     }
 
-    fn free_range(&self) -> Option<RhoRange> {
-        (self.structure.has_rho() && self.range.0[0] < self.range.0[1]).then_some(self.range)
+    fn free_range(&self) -> Option<UniformPrior> {
+        (self.structure.has_rho() && self.range.is_free()).then_some(self.range)
     }
 
     /// ρ and the variances. In a series, ρ halves the correlation in a mean gap.
@@ -171,11 +154,8 @@ impl Errors {
         self.write(outcome, common, rows);
         if let Some(range) = self.free_range() {
             let width = 10.0 / (outcome.n_rows() as f64).sqrt();
-            let log_odds = slice_step(range.log_odds(common.rho), width, rng, |log_odds| {
-                let (rho, log_prior) = range.at(log_odds);
-                log_prior + self.log_kernel(outcome, rows, rho)
-            });
-            common.rho = range.at(log_odds).0;
+            common.rho =
+                range.update((common.rho, width), rng, |rho| self.log_kernel(outcome, rows, rho));
         }
     }
 }

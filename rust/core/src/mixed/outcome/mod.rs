@@ -3,9 +3,14 @@
 mod approximation;
 mod correlation;
 mod errors;
+mod latent;
+mod open_clusters;
+mod open_subjects;
+mod transformation_move;
 mod working_rows;
 
 pub use correlation::{Correlation, Structure, decay, exchangeable};
+pub use latent::{Intervals, Latent};
 pub use working_rows::WorkingRows;
 
 use super::metropolis::Acceptance;
@@ -14,7 +19,7 @@ use crate::Result;
 use crate::error::{is_positive, require};
 use crate::family::{GaussianRow, Likelihood, Observed, SampledFamily};
 use crate::mcmc::slice_step;
-use crate::prior::PositivePrior;
+use crate::prior::{PositivePrior, UniformPrior};
 use crate::simd::Column;
 use errors::Errors;
 
@@ -24,7 +29,10 @@ const FIRST_SHAPE: f64 = 4.0;
 pub struct Outcome {
     pub family: SampledFamily,
     pub errors: Option<Errors>,
+    pub latent: Option<Latent>,
     shape: PositivePrior,
+    /// It is fixed at 0 unless the family has extra zeros.
+    pub zero_chance: UniformPrior,
     observed: Vec<Observed>,
     pub values: Column,
     pub weights: Column,
@@ -50,10 +58,33 @@ impl Outcome {
         keys.iter_mut().filter(|_| family.density.has_variance()).for_each(|key| key.y = 0.0);
         keys.sort_unstable_by_key(|key| [key.y, key.weight, key.trials].map(f64::to_bits));
         let tallies = keys.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).collect();
-        let [values, weights, offset] =
+        let [mut values, weights, offset]: [Column; 3] =
             [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
         let (errors, shape) = (errors.transpose()?, priors.shape.clone());
-        Ok(Self { family: *family, errors, shape, observed, values, weights, offset, tallies })
+        let latent =
+            data.intervals.as_ref().map(|intervals| Latent::new(data, intervals)).transpose()?;
+        if let Some(latent) = &latent {
+            values = latent.guesses(&[]);
+        }
+        let [least, most] =
+            if family.density.has_extra_zeros() { priors.zero_chance } else { [0.0; 2] };
+        require(
+            (0.0..1.0).contains(&least) && (least..=1.0).contains(&most),
+            "a chance lies from 0 to 1",
+        )?;
+        let zero_chance = UniformPrior([least, most]);
+        Ok(Self {
+            family: *family,
+            errors,
+            latent,
+            shape,
+            zero_chance,
+            observed,
+            values,
+            weights,
+            offset,
+            tallies,
+        })
     }
 
     pub fn n_rows(&self) -> usize {
@@ -73,7 +104,7 @@ impl Outcome {
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {
-        self.family.at(common.error_variance, common.shape)
+        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_chance)
     }
 
     /// Of independent rows, at the working rows' current predictors.
@@ -88,8 +119,11 @@ impl Outcome {
 impl Chain<'_> {
     /// Makes the working rows the data, or exact given fresh latent values. Returns whether this
     /// sweep has such rows, which depends on nothing that they are used to update.
-    pub fn show_exact_rows(&mut self) -> bool {
+    pub fn show_exact_rows(&mut self, warming_up: bool) -> bool {
         let (outcome, density) = (&self.model.outcome, self.model.outcome.family.density);
+        if let Some(latent) = &outcome.latent {
+            self.show_latent_rows(latent, warming_up);
+        }
         if density.is_gaussian() {
             return true;
         }
@@ -121,10 +155,11 @@ impl Chain<'_> {
         needed
     }
 
-    /// The shape with σ², or the errors' structure, with any latent values integrated out.
+    /// The family's own parameters with σ², or the errors' structure, with any latent values integrated out.
     pub fn update_outcome(&mut self) {
         let (model, outcome) = (self.model, &self.model.outcome);
-        if !outcome.family.density.has_shape() && outcome.errors.is_none() {
+        let has_shape = outcome.family.density.has_shape();
+        if !has_shape && !outcome.zero_chance.is_free() && outcome.errors.is_none() {
             return;
         }
         self.predict();
@@ -132,11 +167,24 @@ impl Chain<'_> {
         if let Some(errors) = &outcome.errors {
             return errors.update(outcome, common, rows, rng);
         }
-        let mut log_likelihood =
-            |variance, shape| outcome.log_likelihood(&outcome.family.at(variance, shape), rows);
-        common.shape = outcome
-            .shape
-            .update(common.shape, rng, |shape| log_likelihood(common.error_variance, shape));
+        if outcome.zero_chance.is_free() {
+            let likelihood = outcome.likelihood(common);
+            common.zero_chance =
+                outcome.zero_chance.update((common.zero_chance, 1.0), rng, |chance| {
+                    outcome.log_likelihood(&likelihood.with_zeros(chance), rows)
+                });
+        }
+        let mut log_likelihood = |variance, shape| {
+            outcome.log_likelihood(
+                &outcome.family.at(variance, shape).with_zeros(common.zero_chance),
+                rows,
+            )
+        };
+        if has_shape {
+            common.shape = outcome
+                .shape
+                .update(common.shape, rng, |shape| log_likelihood(common.error_variance, shape));
+        }
         if model.error.is_free() {
             let log_density =
                 |log: f64| log_likelihood(log.exp(), common.shape) + model.error.log_density(log);
@@ -159,6 +207,8 @@ impl Chain<'_> {
     pub fn log_likelihood(&mut self) -> f64 {
         if !self.model.rereads_rows {
             return self.turn(0).marginal_log_likelihood();
+        } else if let Some(latent) = &self.model.outcome.latent {
+            return self.latent_log_likelihood(latent);
         }
         self.predict();
         let (outcome, common) = (&self.model.outcome, &self.state.common);

@@ -3,6 +3,7 @@
 use super::Outcome;
 use super::approximation::Approximation;
 use super::errors::ErrorSpace;
+use super::latent::LatentSpace;
 use crate::family::{Expansion, Likelihood};
 use crate::mixed::metropolis::Acceptance;
 use crate::mixed::{Model, TermState};
@@ -43,6 +44,7 @@ pub struct WorkingRows {
     pub are_read: bool,
     pub approximation: Approximation,
     pub errors: ErrorSpace,
+    pub latent: LatentSpace,
     pub current: Evaluation,
     pub trial: Evaluation,
     pub expansions: Vec<Expansion>,
@@ -62,6 +64,7 @@ impl WorkingRows {
             are_read: !model.rereads_rows,
             approximation: Approximation::new(outcome),
             errors: errors.unwrap_or_default(),
+            latent: LatentSpace::new(model),
             trial: current.clone(),
             current,
             expansions: vec![Expansion::ZERO; zeros.0.len()],

@@ -43,7 +43,7 @@ pub fn evidence_of<'a, const Q: usize>(
     visits: &Visits,
     rows: &[usize],
 ) -> Box<dyn Evidence<Q> + 'a> {
-    if visits.response.family.density.is_gaussian() || rows.is_empty() {
+    if visits.response.is_gaussian() || rows.is_empty() {
         Box::new(GaussianSubject::new(population, visits, rows))
     } else {
         Box::new(Integrand::new(population, rules, visits, rows))

@@ -84,7 +84,7 @@ fn run<const Q: usize>(
                 values.push(normalise_logs(chances));
             });
             table.add(index, &mut values);
-        } else if visits.response.family.density.is_gaussian() {
+        } else if visits.response.is_gaussian() {
             let mut subject = GaussianSubject::new(&population, visits, &rows);
             let (mut effects, mut logs) = (EffectMixtures::default(), Vec::new());
             each_draw(&mut |at, chances| {

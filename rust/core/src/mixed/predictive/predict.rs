@@ -3,6 +3,7 @@
 use super::newcomers::{DrawnEffects, Newcomer};
 use super::population::{Population, PopulationDraws};
 use super::quadrature::Rules;
+use super::scale::LatentLaw;
 use super::{GivenTerm, ResponseDraws, Visits, forecast};
 use crate::Result;
 use crate::error::require;
@@ -38,10 +39,18 @@ pub enum Effects<'a> {
     New { posterior: &'a PopulationDraws<'a>, visits: &'a Visits<'a>, centres_only: bool },
 }
 
-/// Asks for the expected measurement or, if `noisy`, for a draw of it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    Mean,
+    Draw,
+    /// That a latent response falls in the row's interval.
+    Chance,
+}
+
+/// Asks for more than the linear predictor.
 pub struct Measurement<'a> {
     pub response: ResponseDraws<'a>,
-    pub noisy: bool,
+    pub wanted: Wanted,
     /// The response of rows that only inform correlated errors, and NaN for the others.
     pub seen: ArrayView1<'a, f64>,
 }
@@ -173,7 +182,7 @@ impl Measurement<'_> {
     /// Turns the rows' linear predictors, one row after another, into what was asked for.
     fn apply(&self, rows: &[usize], effects: &DrawnEffects, streams: Streams, values: &mut [f64]) {
         let (response, draws) = (&self.response, effects.sources.len());
-        if response.family.density.is_gaussian() {
+        if response.is_gaussian() {
             return self.add_errors(rows, effects, streams, values);
         }
         for (&row, row_values) in rows.iter().zip(values.chunks_exact_mut(draws)) {
@@ -182,11 +191,21 @@ impl Measurement<'_> {
             for ((value, &source), &ratio) in
                 row_values.iter_mut().zip(&effects.sources).zip(&effects.error_ratios)
             {
-                *value = match self.noisy {
-                    true => response
-                        .likelihood(source, Some(row), ratio)
-                        .draw(*value, weight, trials, &mut rng),
-                    false => response.family.mean(*value),
+                let likelihood = response.likelihood(source, Some(row), ratio);
+                *value = match (&response.scale, self.wanted) {
+                    (None, Wanted::Draw) => likelihood.draw(*value, weight, trials, &mut rng),
+                    (None, _) => likelihood.mean(*value),
+                    (Some(scale), wanted) => {
+                        let variance = likelihood.variance
+                            / if scale.weights_count_rows() { 1.0 } else { weight };
+                        let law =
+                            LatentLaw { row, draw: source, eta: *value, scale: variance.sqrt() };
+                        match wanted {
+                            Wanted::Mean => scale.mean(law),
+                            Wanted::Draw => scale.draw(law, &mut rng),
+                            Wanted::Chance => scale.chance(law),
+                        }
+                    }
                 };
             }
         }
@@ -204,7 +223,7 @@ impl Measurement<'_> {
             .structure
             .as_ref()
             .map_or(&Correlation::Independent, |structure| &structure.correlation);
-        let distinct = if !self.noisy {
+        let distinct = if self.wanted != Wanted::Draw {
             0
         } else if streams.independent {
             rows.len()
@@ -222,7 +241,7 @@ impl Measurement<'_> {
             let noise = |place: usize| {
                 noise.get(place).or(noise.first()).map_or(0.0, |by_draw| by_draw[draw])
             };
-            let jointly = self.noisy && streams.independent;
+            let jointly = self.wanted == Wanted::Draw && streams.independent;
             forecast::complete(
                 (correlation, response.rho[source]),
                 rows[0],

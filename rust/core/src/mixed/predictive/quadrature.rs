@@ -5,9 +5,10 @@
 //! share, and for the others they place a rule's nodes.
 
 use super::Visits;
+use super::observed_rows::ObservedRows;
 use super::population::{Component, Evidence, Place, Population};
 use super::rule::Rule;
-use crate::family::{Expansion, Likelihood, Observed};
+use crate::family::Expansion;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::random::Generator;
 use crate::simd::{Column, LANES, Lanes, Level, Real, log_sum_exp, vectorised};
@@ -38,17 +39,13 @@ impl<const Q: usize> Rules<Q> {
 pub struct Integrand<'a, const Q: usize> {
     population: &'a Population<Q>,
     rules: &'a Rules<Q>,
-    likelihoods: Vec<Likelihood>,
-    y: Column,
-    weights: Column,
-    trials: Vec<f64>,
+    rows: ObservedRows,
     varying: Vec<Vector<Lanes, Q>>,
     /// Row by row and draw by draw.
     predictors: Vec<f64>,
-    /// Of the latest integral: its dimension and likelihood, and each row's predictor at `v = 0`, its
+    /// Of the latest integral: its dimension, and each row's predictor at `v = 0`, its
     /// `S'z`, and its expansion.
     dim: Dim<Q>,
-    likelihood: Likelihood,
     origins: Column,
     loadings: Vec<Vector<Lanes, Q>>,
     etas: Vec<Lanes>,
@@ -75,18 +72,11 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             (0..population.dim.get())
                 .for_each(|i| varying[at / LANES][i][at % LANES] = visits.rows.varying[[row, i]]);
         }
-        let likelihoods: Vec<_> = (0..population.draws.len())
-            .map(|draw| visits.response.likelihood(draw, rows.first().copied(), 1.0))
-            .collect();
         Self {
             population,
             rules,
             dim: population.dim,
-            likelihood: likelihoods[0],
-            likelihoods,
-            y: rows.iter().map(|&row| visits.rows.response[row]).collect(),
-            weights: rows.iter().map(|&row| visits.response.weights[row]).collect(),
-            trials: rows.iter().map(|&row| visits.response.trials[row]).collect(),
+            rows: ObservedRows::new(visits, rows, population.draws.len()),
             loadings: varying.clone(),
             varying,
             predictors: population.all_predictors(visits, rows),
@@ -101,14 +91,6 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         }
     }
 
-    fn constant(&self, draw: usize, row: usize) -> f64 {
-        self.likelihoods[draw].constant(Observed {
-            y: self.y[row],
-            weight: self.weights[row],
-            trials: self.trials[row],
-        })
-    }
-
     fn loading(&self, row: usize) -> Vector<f64, Q> {
         self.dim.vector(|i| self.loadings[row / LANES][i][row % LANES])
     }
@@ -119,7 +101,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         for (block, eta) in self.etas.iter_mut().enumerate() {
             *eta = self.origins.0[block] + dim.dot(&self.loadings[block], &wide);
         }
-        self.likelihood.expand(&self.y.0, &self.weights.0, &self.etas, &mut self.expansions);
+        self.rows.expand(&self.etas, &mut self.expansions);
         let rows = || self.expansions.iter().zip(&self.loadings);
         let total = |term: &dyn Fn(&Expansion, &Vector<Lanes, Q>) -> Lanes| {
             rows().fold(Lanes::ZERO, |sum, (expansion, z)| sum + term(expansion, z)).sum()
@@ -138,9 +120,9 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
     /// to the log of the rows' density, less their constants.
     fn approximate(&mut self, draw: usize, component: Component<Q>) -> f64 {
-        let (Component { dim, centre, root, .. }, draws) = (component, self.likelihoods.len());
-        (self.dim, self.likelihood) = (dim, self.likelihoods[draw]);
-        self.likelihood.variance *= component.error_ratio;
+        let (Component { dim, centre, root, .. }, draws) = (component, self.population.draws.len());
+        self.dim = dim;
+        self.rows.select(draw, component.error_ratio);
         let (all, centre) = (self.population.dim, centre.map(Lanes::splat));
         for (block, z) in self.varying.iter().enumerate() {
             self.origins.0[block] = all.dot(z, &centre);
@@ -148,7 +130,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 self.loadings[block][j] = dim.dot(z, &dim.vector(|i| Lanes::splat(root[i][j])));
             }
         }
-        (0..self.trials.len())
+        (0..self.rows.len())
             .for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
         let (mut v, mut length) = ([0.0; Q], 1.0);
         let (mut log, mut score, mut factor) = self.expand(&v);
@@ -201,17 +183,15 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     /// The log of the rows' density in a component, less their constants.
     fn integrate(&mut self, draw: usize, component: Component<Q>) -> f64 {
         self.approximate(draw, component);
-        let (Likelihood { family, variance, .. }, (full, coarse)) =
-            (self.likelihood, self.rules(component));
-        let precision =
-            |row| if family.density.has_variance() { self.weights[row] / variance } else { 1.0 };
-        let narrow = (0..self.trials.len()).all(|row| self.variance(row) * precision(row) < NARROW);
+        let (full, coarse) = self.rules(component);
+        let narrow =
+            (0..self.rows.len()).all(|row| self.variance(row) * self.rows.precision(row) < NARROW);
         self.apply(coarse.as_ref().filter(|_| narrow).unwrap_or(full))
     }
 
     /// Places a rule by the latest approximation.
     fn apply(&mut self, rule: &Rule<Q>) -> f64 {
-        let (dim, n_rows) = (self.dim, self.trials.len());
+        let (dim, n_rows) = (self.dim, self.rows.len());
         let (mode, log_volume) = (self.mode.map(Lanes::splat), self.log_volume());
         let count = rule.nodes.len();
         self.nodes.resize(count, [Lanes::ZERO; Q]);
@@ -233,7 +213,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 for k in 0..count {
                     logs[k] = dim.dot(&loading, &self.nodes[k]) + self.origins[row];
                 }
-                self.likelihood.log_densities(self.y[row], self.weights[row], logs);
+                self.rows.log_densities(row, logs);
                 for k in 0..count {
                     self.terms[k] += logs[k];
                 }
@@ -244,7 +224,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
 
     /// Without each row, and last with all. The same nodes serve where they can.
     fn integrate_without_each(&mut self, draw: usize, component: Component<Q>, logs: &mut [f64]) {
-        let n_rows = self.trials.len();
+        let n_rows = self.rows.len();
         logs[n_rows] = self.integrate(draw, component);
         // Subtracting an enormous logarithm would leave no digits of the rest.
         let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
@@ -256,20 +236,20 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             *log = if near { log_sum_exp(of_row) } else { f64::NAN };
         }
         for (row, log) in logs[..n_rows].iter_mut().enumerate().filter(|(_, log)| log.is_nan()) {
-            let weight = std::mem::take(&mut self.weights[row]);
+            let weight = std::mem::take(&mut self.rows.weights[row]);
             *log = self.integrate(draw, component);
-            self.weights[row] = weight;
+            self.rows.weights[row] = weight;
         }
     }
 
     /// Each row's log density given the others, under the prior `chances` of a draw's components.
     pub fn leave_rows_out(&mut self, at: Place, chances: &[f64], mut tell: impl FnMut(usize, f64)) {
         // For each component: the log joint density without each row, and then with all.
-        let (draw, n_rows, population) = (at.draw, self.trials.len(), self.population);
+        let (draw, n_rows, population) = (at.draw, self.rows.len(), self.population);
         let (mut table, mut tops) =
             (Vec::with_capacity((n_rows + 1) * chances.len()), vec![f64::MIN; n_rows + 1]);
         for (component, chance) in population.components(at).zip(chances) {
-            let of_row = log_of_ratio(component);
+            let of_row = self.rows.constant_of_ratio(component.error_ratio);
             let whole = chance.ln() + self.approximate(draw, component) + n_rows as f64 * of_row;
             table.extend(
                 (0..n_rows).map(|row| whole + self.omission(row).0 - of_row).chain([whole]),
@@ -284,7 +264,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > LEAST_LOG_SHARE);
             if matters && has_spread(component) {
                 self.integrate_without_each(draw, component, logs);
-                let of_row = log_of_ratio(component);
+                let of_row = self.rows.constant_of_ratio(component.error_ratio);
                 logs.iter_mut().for_each(|log| *log += chance.ln() + (n_rows - 1) as f64 * of_row);
                 logs[n_rows] += of_row;
             }
@@ -295,7 +275,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
         };
         let whole = total(n_rows);
-        (0..n_rows).for_each(|row| tell(row, whole - total(row) + self.constant(draw, row)));
+        (0..n_rows).for_each(|row| tell(row, whole - total(row) + self.rows.constant(draw, row)));
     }
 }
 
@@ -304,18 +284,13 @@ fn has_spread<const Q: usize>(component: Component<Q>) -> bool {
     (0..Q).any(|i| component.root[i][i] != 0.0)
 }
 
-/// What a component's own σ adds to each row's constant.
-fn log_of_ratio<const Q: usize>(component: Component<Q>) -> f64 {
-    -0.5 * component.error_ratio.ln()
-}
-
 impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
     fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
-        let (draw, n_rows) = (at.draw, self.trials.len() as f64);
-        let constant: f64 = (0..self.trials.len()).map(|row| self.constant(draw, row)).sum();
+        let (draw, n_rows) = (at.draw, self.rows.len() as f64);
+        let constant: f64 = (0..self.rows.len()).map(|row| self.rows.constant(draw, row)).sum();
         let components: Vec<_> = self.population.components(at).collect();
         for (chance, &component) in chances.iter_mut().zip(&components) {
-            *chance = chance.ln() + n_rows * log_of_ratio(component);
+            *chance = chance.ln() + n_rows * self.rows.constant_of_ratio(component.error_ratio);
         }
         let rough: Vec<_> = components
             .iter()

@@ -1,5 +1,6 @@
 //! Rows after a fit, with what each draw says about their response and their other group terms.
 
+use super::ScaleDraws;
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::family::{Likelihood, SampledFamily};
@@ -25,10 +26,13 @@ pub struct ResponseDraws<'a> {
     pub weights: ArrayView1<'a, f64>,
     pub trials: ArrayView1<'a, f64>,
     pub structure: Option<Structure>,
+    /// If the response is a point or an interval of a latent value.
+    pub scale: Option<ScaleDraws<'a>>,
     /// By draw. Each level's variance is its ratio times the error variance.
     pub error_variance: ArrayView1<'a, f64>,
     pub shape: ArrayView1<'a, f64>,
     pub rho: ArrayView1<'a, f64>,
+    pub zero_chance: ArrayView1<'a, f64>,
     pub level_ratios: ArrayView2<'a, f64>,
     /// Where rows are known to be in clusters that differ in σ²: each row's unit, and the ratios by
     /// draw and unit. The rows of one subject have one unit.
@@ -58,6 +62,7 @@ impl ResponseDraws<'_> {
             self.error_variance.len(),
             self.shape.len(),
             self.rho.len(),
+            self.zero_chance.len(),
             self.level_ratios.nrows(),
         ];
         let numbers = [
@@ -66,7 +71,9 @@ impl ResponseDraws<'_> {
             self.error_variance.view(),
             self.shape.view(),
         ];
-        let fits = by_draw == [draws; 4]
+        let fits = by_draw == [draws; 5]
+            && self.zero_chance.iter().all(|chance| (0.0..1.0).contains(chance))
+            && self.scale.as_ref().is_none_or(|scale| scale.fits(units.len(), draws))
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
             && numbers.iter().flatten().chain(&self.level_ratios).copied().all(is_positive)
             && self.cluster_ratios.is_none_or(|(of_rows, ratios)| {
@@ -91,7 +98,14 @@ impl ResponseDraws<'_> {
 
     /// With σ² times a further ratio.
     pub(super) fn likelihood(&self, draw: usize, row: Option<usize>, ratio: f64) -> Likelihood {
-        self.family.at(ratio * self.variance(draw, row), self.shape[draw])
+        self.family
+            .at(ratio * self.variance(draw, row), self.shape[draw])
+            .with_zeros(self.zero_chance[draw])
+    }
+
+    /// Whether the closed forms hold.
+    pub(super) fn is_gaussian(&self) -> bool {
+        self.family.density.is_gaussian() && self.scale.is_none()
     }
 
     /// What a Gaussian row is multiplied by, so that its error has the variance σ².

@@ -1,5 +1,6 @@
 //! Geweke's joint-distribution test for each family and error structure, and for several terms.
 
+use super::oracle::Design;
 use super::probes::Probes;
 use super::setup::*;
 use super::simulation::{Errors, Law, Simulation, Truth, settings};
@@ -14,16 +15,22 @@ const STEPS: usize = 4;
 const LOGIT: Law = Law::Binomial("logit");
 
 fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)> {
-    let mut probes =
-        Probes::new(&simulation.terms[0], &simulation.specification(0), &truth.terms[0]);
+    let seen = Design { response: simulation.seen(truth), ..simulation.terms[0].clone() };
+    let mut probes = Probes::new(&seen, &simulation.specification(0), &truth.terms[0]);
     for term in &truth.terms[1..] {
         probes.add_covariance("another Σ", &term.within_cov);
         probes.add_vectors("other effects", &term.effects, &term.within_cov);
     }
     probes.add("shape", truth.shape.ln());
     probes.add("ρ", truth.rho);
+    probes.add("extra zeros", truth.zero_chance);
+    probes.add(
+        "zeros by their chance",
+        truth.zero_chance * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
+    );
+    truth.transformation.iter().for_each(|&value| probes.add("θ", value));
     truth.variances.iter().for_each(|variance| probes.add("a level's variance", variance.ln()));
-    let (etas, y) = (simulation.predictors(truth), &simulation.terms[0].response);
+    let (etas, y) = (simulation.predictors(truth), &seen.response);
     let misses = ((y - etas.mapv(|eta| simulation.law.family().mean(eta))) / simulation.sds(truth))
         .mapv(f64::asinh);
     let size = misses.pow2().mean().unwrap();
@@ -38,7 +45,7 @@ fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)> {
 }
 
 /// With `latent_rate` 0, only the Metropolis moves of a family with a link are tested.
-fn assert_invariant(simulation: Simulation, latent_rate: f64) {
+pub fn assert_invariant(simulation: Simulation, latent_rate: f64) {
     assert_kept(simulation, latent_rate, &|chain| (0..2).for_each(|_| chain.sweep(false).unwrap()));
 }
 
@@ -205,4 +212,10 @@ fn separate_sigmas_keep_the_joint_law_beside_tails_terms_and_correlations() {
         0.0,
     );
     assert_invariant(gaussian().with_errors(Errors::Serial, 2), 0.0);
+}
+
+#[test]
+fn extra_zeros_keep_the_joint_law() {
+    assert_invariant(Simulation::new(Law::ZeroInflatedPoisson, dpm(1)), 0.0);
+    assert_invariant(Simulation::new(Law::ZeroInflatedNegativeBinomial, normal(2)), 0.5);
 }

@@ -1,8 +1,11 @@
 //! How a fit runs: the same bits everywhere, no allocation in a sweep, and no overflow.
 
+use super::geweke_latent::{censored, ordinal, transformed};
+use super::geweke_outcomes::curved_counts;
 use super::oracle::Design;
 use super::setup::*;
 use super::simulation::{Errors, Law, Simulation, settings};
+use crate::family::Noise;
 use crate::mcmc::Schedule;
 use crate::mixed::chain::Chain;
 use crate::mixed::state::State;
@@ -43,15 +46,19 @@ fn resume(
     Design::with_data(design(spec).rows(), None, |data| fit(data, spec, settings, earlier, workers))
 }
 
-fn simulations() -> [Simulation; 6] {
+fn simulations() -> [Simulation; 10] {
     let mut simulations = [
         Simulation::new(Law::Binomial("logit"), whole_model(2, DIRICHLET)),
         Simulation::new(Law::NegativeBinomial, whole_model(1, truncated(0.0, 5)))
             .with_term(diagonal(2), true),
         Simulation::new(Law::Student, regression(normal_coefficients(2), HALF_T)),
         Simulation::new(Law::Gaussian, whole_model(1, DIRICHLET)).with_errors(Errors::Serial, 2),
-        Simulation::new(Law::Poisson, super::geweke_outcomes::curved_counts(DIRICHLET)),
+        Simulation::new(Law::Poisson, curved_counts(DIRICHLET)),
         Simulation::new(Law::Student, curves(finite(3))),
+        Simulation::new(Law::ZeroInflatedNegativeBinomial, whole_model(1, DIRICHLET)),
+        censored(curves(DIRICHLET)),
+        transformed(whole_model(2, DIRICHLET)),
+        ordinal(Noise::Logistic, curves(finite(3))),
     ];
     let rng = &mut Generator::new(1, 0);
     for simulation in &mut simulations {

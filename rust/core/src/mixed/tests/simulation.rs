@@ -1,13 +1,14 @@
 //! A small model with any outcome, by its definition: parameters from the prior, and data given them.
 
 use super::oracle::{self, Parameters};
-use crate::family::SampledFamily;
+use crate::family::{Noise, SampledFamily};
 use crate::mcmc::Schedule;
 use crate::mixed::chain::Chain;
 use crate::mixed::model::Model;
 use crate::mixed::state::State;
 use crate::mixed::{
-    Correlation, Data, Moves, Nesting, Settings, Specification, Structure, TermData, TermPrior,
+    Correlation, Data, Intervals, Moves, Nesting, Settings, Specification, Structure, TermData,
+    TermPrior,
 };
 use crate::oracle::dense::draw_normals;
 use crate::oracle::priors;
@@ -28,8 +29,9 @@ pub enum Law {
     Poisson,
     NegativeBinomial,
     Gamma,
+    ZeroInflatedPoisson,
+    ZeroInflatedNegativeBinomial,
 }
-
 impl Law {
     pub fn family(self) -> SampledFamily {
         let (family, link) = match self {
@@ -39,6 +41,8 @@ impl Law {
             Self::Poisson => ("poisson", "log"),
             Self::NegativeBinomial => ("negative_binomial", "log"),
             Self::Gamma => ("gamma", "log"),
+            Self::ZeroInflatedPoisson => ("zero_inflated_poisson", "log"),
+            Self::ZeroInflatedNegativeBinomial => ("zero_inflated_negative_binomial", "log"),
         };
         SampledFamily::named(family, link).unwrap()
     }
@@ -64,6 +68,9 @@ pub struct Simulation {
     errors: Option<Errors>,
     levels: Array1<u32>,
     nestings: Vec<Nesting>,
+    /// Under a scale the response is the latent value, of which only the bounds are seen.
+    pub scale: Option<oracle::Scale>,
+    bounds: Array2<f64>,
 }
 
 #[derive(Clone)]
@@ -73,6 +80,8 @@ pub struct Truth {
     pub shape: f64,
     pub rho: f64,
     pub variances: Vec<f64>,
+    pub zero_chance: f64,
+    pub transformation: Vec<f64>,
 }
 
 pub fn settings(draws: usize) -> Settings {
@@ -96,11 +105,9 @@ impl Simulation {
         let n = rows.response.len();
         let cycle = |values: [f64; 3]| Array1::from_shape_fn(n, |row| values[row % 3]);
         let (weights, trials) = match law {
-            Law::Binomial("probit") | Law::Poisson | Law::NegativeBinomial => {
-                (cycle([1.0; 3]), cycle([1.0; 3]))
-            }
-            Law::Binomial(_) => (cycle([1.0, 4.0, 2.0]), cycle([1.0, 4.0, 2.0])),
-            _ => (cycle([0.6, 1.0, 1.9]), cycle([1.0; 3])),
+            Law::Binomial("logit" | "cloglog") => (cycle([1.0, 4.0, 2.0]), cycle([1.0, 4.0, 2.0])),
+            Law::Gaussian | Law::Student | Law::Gamma => (cycle([0.6, 1.0, 1.9]), cycle([1.0; 3])),
+            _ => (cycle([1.0; 3]), cycle([1.0; 3])),
         };
         let (offset, levels) = (cycle([0.3, -0.4, 0.0]), Array1::zeros(n));
         Self {
@@ -113,6 +120,8 @@ impl Simulation {
             errors: None,
             levels,
             nestings: Vec::new(),
+            scale: None,
+            bounds: Array2::zeros((n, 2)),
         }
     }
 
@@ -140,6 +149,10 @@ impl Simulation {
         self.levels.indexed_iter_mut().for_each(|(row, level)| *level = row as u32 % levels);
         self.priors.rho = if errors == Errors::Serial { [-0.5, 0.9] } else { [0.1, 0.9] };
         Self { errors: Some(errors), ..self }
+    }
+
+    pub fn on_scale(self, scale: oracle::Scale) -> Self {
+        Self { scale: Some(scale), ..self }
     }
 
     fn time(row: usize) -> f64 {
@@ -182,7 +195,15 @@ impl Simulation {
         let variances =
             (0..levels).map(|_| priors::draw_variance(self.priors.error, rng)).collect();
         let shape = priors::draw_concentration(&self.priors.shape, rng);
-        Truth { terms, shape, rho: lower + (upper - lower) * rng.uniform(), variances }
+        let (rho, [least, most]) =
+            (lower + (upper - lower) * rng.uniform(), self.priors.zero_chance);
+        let zero_chance = match self.law.family().density.has_extra_zeros() {
+            true => least + (most - least) * rng.uniform(),
+            false => 0.0,
+        };
+        let size = self.scale.as_ref().map_or(0, |scale| scale.transformation.size());
+        let transformation = (0..size).map(|_| rng.normal()).collect();
+        Truth { terms, shape, rho, variances, zero_chance, transformation }
     }
 
     pub fn predictors(&self, truth: &Truth) -> Array1<f64> {
@@ -208,7 +229,13 @@ impl Simulation {
                 _ => (-rng.uniform().ln()).ln(),
             };
             *y = match self.law {
+                Law::Gaussian
+                    if self.scale.as_ref().is_some_and(|scale| scale.noise == Noise::Logistic) =>
+                {
+                    eta + sds[row] * threshold("logit", rng)
+                }
                 Law::Gaussian => *y,
+                _ if truth.zero_chance > 0.0 && rng.uniform() < truth.zero_chance => 0.0,
                 Law::Student => {
                     eta + sds[row] * rng.normal() / (2.0 * rng.gamma(shape / 2.0) / shape).sqrt()
                 }
@@ -216,15 +243,31 @@ impl Simulation {
                     (0..weight as usize).filter(|_| threshold(link, rng) < eta).count() as f64
                         / weight
                 }
-                Law::Poisson => rng.poisson(eta.exp()),
-                Law::NegativeBinomial => {
+                Law::Poisson | Law::ZeroInflatedPoisson => rng.poisson(eta.exp()),
+                Law::NegativeBinomial | Law::ZeroInflatedNegativeBinomial => {
                     let rate = eta.exp() * rng.gamma(shape) / shape;
                     rng.poisson(rate)
                 }
                 Law::Gamma => eta.exp() * rng.gamma(weight * shape) / (weight * shape),
             };
         }
+        if let Some(scale) = &self.scale {
+            let g = scale.latent(&truth.transformation);
+            for (row, &value) in response.iter().enumerate() {
+                [self.bounds[[row, 0]], self.bounds[[row, 1]]] = scale.see(&g, value);
+            }
+        }
         self.terms.iter_mut().for_each(|rows| rows.response.assign(&response));
+    }
+
+    /// The response or, under a scale, the latent value at a finite end of each row's bounds.
+    pub fn seen(&self, truth: &Truth) -> Array1<f64> {
+        let Some(scale) = &self.scale else { return self.terms[0].response.clone() };
+        let (g, base) = (scale.latent(&truth.transformation), |y: f64| {
+            if scale.transformation.is_log { y.ln() } else { y }
+        });
+        self.bounds
+            .map_axis(Axis(1), |ends| g(base(ends[usize::from(base(ends[0]).is_infinite())])))
     }
 
     pub fn data(&self) -> Data<'_> {
@@ -255,6 +298,9 @@ impl Simulation {
             trials: self.trials.view(),
             offset: self.offset.view(),
             structure,
+            intervals: self.scale.clone().map(|oracle::Scale { transformation, noise, .. }| {
+                Intervals { bounds: self.bounds.view(), transformation, noise }
+            }),
             shared: first.shared.view(),
             terms: terms.collect(),
             nestings: self.nestings.clone(),
@@ -282,6 +328,8 @@ impl Truth {
         let common = &mut chain.state.common;
         (common.shape, common.rho, common.level_variances) =
             (self.shape, self.rho, self.variances.clone());
+        (common.zero_chance, common.transformation) =
+            (self.zero_chance, self.transformation.clone());
         chain
     }
 
@@ -292,5 +340,6 @@ impl Truth {
             .for_each(|(index, parameters)| parameters.read(&chain, index));
         let common = chain.state.common;
         (self.shape, self.rho, self.variances) = (common.shape, common.rho, common.level_variances);
+        (self.zero_chance, self.transformation) = (common.zero_chance, common.transformation);
     }
 }

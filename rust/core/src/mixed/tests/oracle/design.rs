@@ -59,6 +59,7 @@ impl Design {
             trials: ones.view(),
             offset: zeros.view(),
             structure: None,
+            intervals: None,
             shared: shared.view(),
             terms: vec![TermData {
                 varying: varying.view(),
