@@ -4,8 +4,6 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from stickbreak import _core
 from stickbreak._base.checks import (
     is_number,
@@ -17,10 +15,10 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._bayes.results.fit import BayesFit
 from stickbreak._bayes.sample.pilot import with_process
 from stickbreak._bayes.sample.running import require_room_for_draws, stride_for
+from stickbreak._bayes.sample.sweeps import sweeps_per_iteration
 from stickbreak._bayes.specify.building import ModelInputs, build_model
 from stickbreak._bayes.specify.error_model import ErrorModel, ErrorRequest, nested
 from stickbreak._bayes.specify.identification import warn_if_unidentified
-from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.prior_keys import PriorKeys
 from stickbreak._bayes.specify.sampler_data import sampler_data
@@ -36,17 +34,6 @@ from stickbreak._likelihood.families import (
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Process, Sticks
 from stickbreak._process.specification import FiniteSticks, Urn, process_spec
-
-# A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
-# By whether the model has a mixture, whose make-up mixes more slowly.
-_SUBJECTS_PER_DRAW = {False: 700, True: 5000}
-_MOST_SWEEPS_PER_DRAW = 10
-# A subject costs about so many times as much under curves or separate spreads. A process that
-# finds its own number of clusters still needs all the sweeps.
-_COST_OF_CURVES = 2.5
-# A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
-# is one: the rows that a draw is worth, and its most sweeps.
-_ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS_PER_DRAW)}
 
 
 @names_its_keywords
@@ -206,7 +193,7 @@ def bayes(
         model = replace(model, priors=keys.in_order(model.priors))
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
-    sweeps = _sweeps_per_iteration(model)
+    sweeps = sweeps_per_iteration(model)
     stride = stride_for(model, asked.chains, asked.draws)
     settings = replace(
         asked, warmup=asked.warmup * sweeps, thin=asked.thin * sweeps, subject_stride=stride
@@ -233,31 +220,6 @@ def _with_ordered_groups(design: Design, observations: Observations) -> Design:
     groups = [replace(group, subjects=group.subjects.among(table)) for group in design.groups]
     groups.sort(key=lambda group: (group.kind == "normal", -len(group.subjects)))
     return replace(design, groups=tuple(groups))
-
-
-def _sweeps_per_iteration(model: Model) -> int:
-    mixture = model.specification.mixture
-    has_mixture = mixture is not None
-    if model.rereads_rows:
-        rows, most = _ROWS_PER_DRAW[has_mixture]
-        slowness = _latent_slowness(model)
-        sweeps = min(max(rows / model.observations.n_used, 1), most) * slowness
-        return min(int(sweeps), _MOST_SWEEPS_PER_DRAW)
-    if model.group is None:
-        return 1
-    is_curved = any(part.penalised for part in model.group.each_part)
-    is_open = mixture is not None and not isinstance(mixture.process, FiniteSticks)
-    is_costly = (is_curved or model.specification.spreads.vary) and not is_open
-    cost = model.n_subjects * (_COST_OF_CURVES if is_costly else 1)
-    return min(max(int(_SUBJECTS_PER_DRAW[has_mixture] / cost), 1), _MOST_SWEEPS_PER_DRAW)
-
-
-def _latent_slowness(model: Model) -> float:
-    """Latent values slow a chain by as much as the rows leave them open."""
-    if (scale := model.outcome.scale) is None:
-        return 1.0
-    is_open = np.isinf(scale.bounds(model.design, model.observations.fitted)).any(axis=1)
-    return float(1 + 4 * is_open.mean() + (model.outcome.family == "ordinal") / 2)
 
 
 def _check_count(law: Urn | Sticks, design: Design) -> None:
