@@ -27,6 +27,7 @@ nav:
   - priors.md
   - diagnostics.md
   - families.md
+  - scales.md
   - clusters.md
   - spreads.md
   - checking.md

@@ -49,9 +49,8 @@ def ranges_between(y: Floats, limits: tuple[float, float], is_whole: bool) -> di
     """Each range's label and start. A floor and a ceiling are ranges of their own."""
     (floor, ceiling), low, high = limits, y.min(), y.max()
     if is_whole:
-        starts = np.append(
-            np.linspace(low, high, _MOST_SCORES).round(), [floor, floor + 1, ceiling]
-        )
+        step = np.ceil((high - low + 1) / _MOST_SCORES)
+        starts = np.append(np.arange(low + (low == floor), high + 1, step), [floor, ceiling])
         starts = np.unique(starts[np.isfinite(starts)])
         return _whole_ranges(starts, starts[-1])
     starts = np.linspace(floor if np.isfinite(floor) else low, high, _MOST_BINS + 1)

@@ -15,27 +15,34 @@ _COST_OF_CURVES = 2.5
 # A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
 # is one: the rows that a draw is worth, and its most sweeps.
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
+# With more censored rows than this, clusters that no row can place come and go slowly, and an
+# iteration gets twice the sweeps.
+_MOSTLY_CENSORED = 0.5
 
 
 def sweeps_per_iteration(model: Model) -> int:
     mixture, parts = model.specification.mixture, model.group.each_part if model.group else []
     is_rich = model.specification.spreads.vary or any(part.penalised for part in parts)
     is_open = mixture is not None and not isinstance(mixture.process, FiniteSticks)
+    censored = _censored_share(model)
     if model.rereads_rows:
         rows, most = _ROWS_PER_DRAW[mixture is not None]
-        sweeps = min(max(rows / model.observations.n_used, 1), most) * _latent_slowness(model)
+        sweeps = min(
+            max(rows / model.observations.n_used, 1), most
+        )  # Latent values slow a chain by as much as the rows leave them open.
+        sweeps *= 1 + 4 * censored + (model.outcome.family == "ordinal") / 2
         sweeps *= 2 if is_rich and is_open else 1
     elif model.group is None:
         sweeps = 1
     else:
         cost = model.n_subjects * (_COST_OF_CURVES if is_rich and not is_open else 1)
         sweeps = _SUBJECTS_PER_DRAW[mixture is not None] / cost
-    return min(max(int(sweeps), 1), _MOST_SWEEPS)
+    factor = 2 if is_open and censored > _MOSTLY_CENSORED else 1
+    return factor * min(max(int(sweeps), 1), _MOST_SWEEPS)
 
 
-def _latent_slowness(model: Model) -> float:
-    """Latent values slow a chain by as much as the rows leave them open."""
+def _censored_share(model: Model) -> float:
     if (scale := model.outcome.scale) is None:
-        return 1.0
-    is_open = np.isinf(scale.bounds(model.design, model.observations.fitted)).any(axis=1)
-    return float(1 + 4 * is_open.mean() + (model.outcome.family == "ordinal") / 2)
+        return 0.0
+    bounds = scale.bounds(model.design, model.observations.fitted)
+    return float(np.isinf(bounds).any(axis=1).mean())
