@@ -6,12 +6,12 @@ from scipy import stats
 from support import COHORT, COVARIATES, adjusted_rand, assert_mean, lines, quiet, two_groups
 
 import stickbreak as sb
-from stickbreak._bayes import fitting
+from stickbreak._bayes.sample import sweeps
 from stickbreak.priors import Gamma, InverseGamma, Normal
 
 
 def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monkeypatch):
-    monkeypatch.setattr(fitting, "_MOST_SWEEPS_PER_DRAW", 1)
+    monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 1)
     fit = quiet(COHORT, sb.datasets.load("cohort"))
     assert fit._settings.thin == 1
     assert fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000

@@ -27,11 +27,9 @@ def sweeps_per_iteration(model: Model) -> int:
     censored = _censored_share(model)
     if model.rereads_rows:
         rows, most = _ROWS_PER_DRAW[mixture is not None]
-        sweeps = min(
-            max(rows / model.observations.n_used, 1), most
-        )  # Latent values slow a chain by as much as the rows leave them open.
+        sweeps = min(max(rows / model.observations.n_used, 1), most)
+        # Latent values slow a chain by as much as the rows leave them open.
         sweeps *= 1 + 4 * censored + (model.outcome.family == "ordinal") / 2
-        sweeps *= 2 if is_rich and is_open else 1
     elif model.group is None:
         sweeps = 1
     else:
