@@ -100,7 +100,7 @@ def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) 
 def _censored_rows(model: Model) -> int:
     if (scale := model.outcome.scale) is None or scale.is_whole:
         return 0
-    return int(np.not_equal(*scale.bounds(model.design, model.observations.fitted).T).sum())
+    return int(np.not_equal(*model.bounds.T).sum())
 
 
 def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:

@@ -73,7 +73,7 @@ def _scale(model: Model) -> list[str]:
             f"The coefficients are on the {model.outcome.link} scale; positive means higher.",
         ]
     table, name = model.observations.fitted, response.name
-    bounds, lines = scale.bounds(model.design, table), []
+    bounds, lines = model.bounds, []
     counts = dict(zip(("on the left", "on the right"), np.isinf(bounds).sum(axis=0), strict=True))
     if response.interval is not None:
         counts["between two bounds"] = (

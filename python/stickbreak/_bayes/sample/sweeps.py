@@ -40,7 +40,6 @@ def sweeps_per_iteration(model: Model) -> int:
 
 
 def _censored_share(model: Model) -> float:
-    if (scale := model.outcome.scale) is None:
+    if model.outcome.scale is None:
         return 0.0
-    bounds = scale.bounds(model.design, model.observations.fitted)
-    return float(np.isinf(bounds).any(axis=1).mean())
+    return float(np.isinf(model.bounds).any(axis=1).mean())

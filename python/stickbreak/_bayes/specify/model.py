@@ -85,6 +85,12 @@ class Model:
         """Of the fitted rows."""
         return self.outcome.read(self.design, self.observations)
 
+    @cached_property
+    def bounds(self) -> Floats:
+        """Of the fitted rows, by end. Only an outcome with a scale has them."""
+        assert self.outcome.scale is not None
+        return self.outcome.scale.bounds(self.design, self.observations.fitted)
+
     @property
     def log_weights(self) -> float:
         if self.condensed is not None:

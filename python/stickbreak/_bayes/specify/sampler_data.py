@@ -71,7 +71,7 @@ def _every_row(model: Model) -> SamplerData:
                 weights.sum() * 32 * (shared.shape[1] + 50), what, "Fit a sample of them."
             )
             order, weights = np.repeat(order, weights.astype(int)), np.ones(len(y))
-        bounds = outcome.scale.bounds(model.design, table)[order]
+        bounds = model.bounds[order]
         intervals, offset = (
             outcome.intervals(bounds, 1 / coordinates.scale),
             offset / coordinates.scale,

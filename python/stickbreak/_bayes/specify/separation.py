@@ -25,10 +25,9 @@ def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
 
     always: list[int] = []
     if model.outcome.scale is not None:
-        bounds = model.outcome.scale.bounds(model.design, model.observations.fitted)
-        if np.isfinite(bounds).all():
+        if np.isfinite(model.bounds).all():
             return ()
-        response, fixed = _as_binary(bounds, fixed, model.outcome.family == "ordinal")
+        response, fixed = _as_binary(model.bounds, fixed, model.outcome.family == "ordinal")
         always = list(range(len(priors), fixed.shape[1]))
 
     def running(chosen: list[int]) -> list[int]:
