@@ -43,7 +43,9 @@ mod _core {
     #[pymodule_export]
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
-    use super::predictive::{classify, digest_log_likelihoods, digest_predictor, transformed};
+    use super::predictive::{
+        classify, digest_log_likelihoods, digest_predictor, left_out_memberships, transformed,
+    };
     #[pymodule_export]
     use super::process::{
         coclustering, kmeans, match_clusters, point_partition, prior_counts, profile,

@@ -230,6 +230,30 @@ pub struct PointwiseArg<'py> {
     by_subject: bool,
 }
 
+impl PointwiseArg<'_> {
+    fn memberships(&self) -> Memberships<'_> {
+        Memberships {
+            labels: self.labels.as_array(),
+            sizes: self.sizes.as_array(),
+            urn: self.urn.as_ref().map(|(draws, discount)| (draws.as_array(), *discount)),
+        }
+    }
+}
+
+#[pyfunction]
+pub fn left_out_memberships<'py>(
+    py: Python<'py>,
+    pointwise: PointwiseArg,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
+    let memberships = pointwise.memberships();
+    let table = interruptible(py, threads, |workers| {
+        predictive::left_out_memberships(&posterior, &memberships, &visits, workers)
+    })?;
+    Ok(table.into_pyarray(py))
+}
+
 #[pyfunction]
 pub fn digest_log_likelihoods<'py>(
     py: Python<'py>,
@@ -238,11 +262,7 @@ pub fn digest_log_likelihoods<'py>(
     threads: usize,
 ) -> PyResult<Table<'py>> {
     let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
-    let memberships = Memberships {
-        labels: pointwise.labels.as_array(),
-        sizes: pointwise.sizes.as_array(),
-        urn: pointwise.urn.as_ref().map(|(draws, discount)| (draws.as_array(), *discount)),
-    };
+    let memberships = pointwise.memberships();
     let wanted = (if pointwise.by_subject { Unit::Subject } else { Unit::Row }, digest.into());
     let table = interruptible(py, threads, |workers| {
         predictive::log_likelihoods(&posterior, &memberships, &visits, wanted, workers)

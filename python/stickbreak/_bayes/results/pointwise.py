@@ -15,6 +15,7 @@ from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import GivenTerm, Visits, other_terms, visits_of
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
+from stickbreak._design import Observations
 from stickbreak._posterior import Criterion
 from stickbreak._process.specification import Urn
 
@@ -52,24 +53,45 @@ def digest(model: Model, samples: Samples, by: str, wanted: "_core.Digest", thre
     return table if by == "subject" or model.errors is None else table[np.argsort(order)]
 
 
-def _pointwise(model: Model, samples: Samples, by_subject: bool) -> tuple[Pointwise, Integers]:
-    stored, mixture, urn = samples.stored, model.specification.mixture, None
+def left_out_memberships(
+    model: Model, samples: Samples, draws: Integers, subjects: Integers, threads: int
+) -> Floats:
+    """Subject by drawn cluster, for some stored draws and some subjects, both rising."""
+    return _core.left_out_memberships(_pointwise(model, samples, True, draws, subjects)[0], threads)
+
+
+def _pointwise(
+    model: Model,
+    samples: Samples,
+    by_subject: bool,
+    draws: Integers | None = None,
+    chosen: Integers | None = None,
+) -> tuple[Pointwise, Integers]:
+    """By default of all stored draws, and all subjects."""
+    mixture, urn, labels = model.specification.mixture, None, samples.first.labels
+    if draws is None:
+        draws = samples.stored
+    else:
+        labels = labels[np.searchsorted(samples.stored, draws)]
     if mixture is not None and isinstance(law := mixture.process, Urn) and law.truncation is None:
-        urn = samples.first.concentration[stored], law.discount
-    table, errors = model.observations.fitted, model.errors
+        urn = samples.first.concentration[draws], law.discount
+    rows, table, errors = model.observations, model.observations.fitted, model.errors
     if model.subjects is not None:
         subjects = model.subjects.find(table)
     elif errors is not None and errors.kind is not None:
         subjects = errors.block_labels(table)
     else:
         subjects = np.arange(len(table)) // _RUN
-    given_terms = other_terms(model, samples, stored, table)
-    visits, order = visits_of(model, samples, stored, model.observations, subjects, given_terms)
+    if chosen is not None:
+        rows = Observations(table, np.isin(subjects, chosen), rows.weights_column)
+        subjects, labels = np.searchsorted(chosen, subjects[rows.used]), labels[:, chosen]
+    given_terms = other_terms(model, samples, draws, rows.fitted)
+    visits, order = visits_of(model, samples, draws, rows, subjects, given_terms)
     posterior, sizes = (
-        PopulationDraws.of(model, samples, stored),
-        samples.first.sizes[samples.first.clusters_of(stored)],
+        PopulationDraws.of(model, samples, draws),
+        samples.first.sizes[samples.first.clusters_of(draws)],
     )
-    return Pointwise(posterior, visits, samples.first.labels, sizes, urn, by_subject), order
+    return Pointwise(posterior, visits, labels, sizes, urn, by_subject), order
 
 
 def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) -> Criterion:

@@ -180,6 +180,28 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         }
     }
 
+    fn centre_derivatives(
+        &mut self,
+        draw: usize,
+        component: Component<Q>,
+    ) -> (Vector<f64, Q>, Matrix<f64, Q>) {
+        let (all, spread) = (self.population.dim, self.spread(draw, component));
+        let (factor, columns) =
+            (self.likelihood(draw, &spread).factor, all.transpose(self.root(draw)));
+        // The rows below the effects' triangle have only their errors.
+        let mut solved = columns;
+        for column in &mut solved[..all.get()] {
+            let beside = factor.solve(column);
+            *column = all.vector(|i| {
+                if i < component.dim.get() { beside[i] } else { column[i] * spread.error_precision }
+            });
+        }
+        (
+            all.apply(&solved, &self.deviation(draw, component.centre)),
+            all.matrix(|i, j| all.dot(&solved[i], &columns[j])),
+        )
+    }
+
     /// Draws from the prior are corrected by how far they miss the rows (Matheron).
     fn draw_effects(
         &mut self,

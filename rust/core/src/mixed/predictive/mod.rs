@@ -6,6 +6,7 @@
 
 mod forecast;
 mod gaussian_subject;
+mod left_out_members;
 mod left_out_rows;
 mod newcomers;
 mod observed_rows;
@@ -17,6 +18,7 @@ mod rule;
 mod scale;
 mod visits;
 
+pub use left_out_members::left_out_memberships;
 pub use newcomers::classify;
 pub use pointwise::{Memberships, Unit, log_likelihoods};
 pub use population::PopulationDraws;

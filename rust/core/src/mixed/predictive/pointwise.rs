@@ -113,7 +113,11 @@ fn run<const Q: usize>(
 }
 
 impl Memberships<'_> {
-    fn check<const Q: usize>(&self, population: &Population<Q>, subjects: usize) -> Result<()> {
+    pub(super) fn check<const Q: usize>(
+        &self,
+        population: &Population<Q>,
+        subjects: usize,
+    ) -> Result<()> {
         let (draws, width) = (&population.draws, subjects * usize::from(!self.sizes.is_empty()));
         let mut labelled = self.labels.outer_iter().zip(draws);
         let fits = self.labels.dim() == (draws.len(), width)
@@ -127,7 +131,7 @@ impl Memberships<'_> {
     /// The subject's chances of each cluster and of the base measure, given only the other
     /// subjects. A cluster that it has to itself counts as part of the base measure, and lends
     /// that its spread: given the subject, that is the auxiliary draw from the prior.
-    fn chances_without<const Q: usize>(
+    pub(super) fn chances_without<const Q: usize>(
         &self,
         subject: usize,
         (population, draw): (&Population<Q>, usize),

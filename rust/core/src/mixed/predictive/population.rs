@@ -209,6 +209,16 @@ pub trait Evidence<const Q: usize> {
     /// Turns the prior `chances` of a draw's clusters and base measure into the log of each times
     /// the rows' density there.
     fn log_joint(&mut self, at: Place, chances: &mut [f64]);
+    /// The same up to a constant, by Laplace's approximation where there is no closed form.
+    fn rough_log_joint(&mut self, at: Place, chances: &mut [f64]) {
+        self.log_joint(at, chances);
+    }
+    /// The score and the information of a component's centre, likewise.
+    fn centre_derivatives(
+        &mut self,
+        draw: usize,
+        component: Component<Q>,
+    ) -> (Vector<f64, Q>, Matrix<f64, Q>);
     /// A draw of the centre `φ` and the effect `e`, given the rows and the cluster, which is new
     /// if `None`.
     fn draw_effects(

@@ -288,21 +288,47 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
     fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
         let (draw, n_rows) = (at.draw, self.rows.len() as f64);
         let constant: f64 = (0..self.rows.len()).map(|row| self.rows.constant(draw, row)).sum();
-        let components: Vec<_> = self.population.components(at).collect();
-        for (chance, &component) in chances.iter_mut().zip(&components) {
-            *chance = chance.ln() + n_rows * self.rows.constant_of_ratio(component.error_ratio);
-        }
-        let rough: Vec<_> = components
-            .iter()
-            .zip(&*chances)
-            .map(|(&cluster, chance)| chance + self.approximate(draw, cluster))
-            .collect();
+        let mut rough = chances.to_vec();
+        self.rough_log_joint(at, &mut rough);
         let top = rough.iter().copied().fold(f64::MIN, f64::max);
-        for ((chance, component), rough) in chances.iter_mut().zip(components).zip(rough) {
-            let matters = rough - top > LEAST_LOG_SHARE && has_spread(component);
-            *chance =
-                constant + if matters { *chance + self.integrate(draw, component) } else { rough };
+        for ((chance, component), mut log) in
+            chances.iter_mut().zip(self.population.components(at)).zip(rough)
+        {
+            if log - top > LEAST_LOG_SHARE && has_spread(component) {
+                log = chance.ln()
+                    + n_rows * self.rows.constant_of_ratio(component.error_ratio)
+                    + self.integrate(draw, component);
+            }
+            *chance = constant + log;
         }
+    }
+
+    fn rough_log_joint(&mut self, at: Place, chances: &mut [f64]) {
+        for (chance, component) in chances.iter_mut().zip(self.population.components(at)) {
+            let of_rows =
+                self.rows.len() as f64 * self.rows.constant_of_ratio(component.error_ratio);
+            *chance = chance.ln() + of_rows + self.approximate(at.draw, component);
+        }
+    }
+
+    fn centre_derivatives(
+        &mut self,
+        draw: usize,
+        component: Component<Q>,
+    ) -> (Vector<f64, Q>, Matrix<f64, Q>) {
+        self.approximate(draw, component);
+        let (all, dim) = (self.population.dim, self.dim);
+        let (mut score, mut information, mut shared) = ([0.0; Q], [[0.0; Q]; Q], [[0.0; Q]; Q]);
+        for row in 0..self.rows.len() {
+            let (expansion, lane) = (&self.expansions[row / LANES], row % LANES);
+            let z = all.vector(|i| self.varying[row / LANES][i][lane]);
+            let weighted = all.vector(|i| expansion.information[lane] * z[i]);
+            all.add_scaled(&mut score, expansion.score[lane], &z);
+            all.add_outer(&mut information, &weighted, &z);
+            all.add_outer(&mut shared, &weighted, &dim.apply(&self.whitener, &self.loading(row)));
+        }
+        // The effects take up their part of any change in the centre.
+        (score, all.matrix(|i, j| information[i][j] - dim.dot(&shared[i], &shared[j])))
     }
 
     /// Picks a node of a random rule. In a new cluster, the sum is then split as the prior has it.
