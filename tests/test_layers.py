@@ -20,7 +20,7 @@ LAYERS = [
     "mcmc processes",
     "__init__",
 ]
-BAYES_LAYERS = ["specify", "sample", "results", "fitting", "__init__"]
+BAYES_LAYERS = ["specify", "sample", "results", "preparing", "fitting", "choose", "__init__"]
 
 
 def imports(source):

@@ -4,7 +4,8 @@ from typing import Any
 from numpy import uint8
 from numpy.typing import NDArray
 
-from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._base.types import Floats, Integers, Labels, Mask
+from stickbreak._bayes.results.joining import DrawnClusters
 from stickbreak._bayes.results.pointwise import Pointwise
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.prediction import Predictor
@@ -105,6 +106,9 @@ def kmeans(
 def match_clusters(
     labels: Labels, partition: Labels, atoms: Floats, weights: Floats, one_to_one: bool
 ) -> tuple[Labels, Floats, Floats, Floats]: ...
+def join_clusters(
+    clusters: DrawnClusters, least_size: float, wanted: tuple[int, float] | None, threads: int
+) -> tuple[Labels, Mask, Labels]: ...
 def coclustering(labels: Labels) -> Floats: ...
 def profile(
     labels: Labels, partition: Labels, owners: Labels, values: Floats, probability: float

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import require_memory, seed_or_fresh, whole_number
+from stickbreak._base.checks import number, require_memory, seed_or_fresh, whole_number
 from stickbreak._base.keywords import names_its_keywords
 
 __all__ = ["growth_cohort"]
@@ -14,11 +14,12 @@ _ATTENDANCE = 0.935
 _SHARES = np.array([0.75, 0.15, 0.10])
 _CENTRES = np.array([[-0.30, -0.10], [2.0, -0.20], [-0.75, 1.05]])
 _WITHIN_SDS = np.array([0.5, 0.12])
+_LEVEL_SDS = np.array([1.0, 0.06])
 
 
 @names_its_keywords
 def growth_cohort(
-    n_subjects: int = 2043, seed: int | None = None
+    n_subjects: int = 2043, seed: int | None = None, *, no_peak_share: float = 0.0
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Body mass index at up to nine visits from birth to age five, in three kinds of child.
 
@@ -27,6 +28,15 @@ def growth_cohort(
     (2.0, −0.20) and (−0.75, 1.05), and sds 0.5 and 0.12 around these. The effects are 0.31 for
     ``sex``, 0.042 for ``mother_bmi`` (from 22.5), 0.085 for ``smoking`` and 0 for ``urban``. The
     error variance is 0.98. Every child is seen at birth, and at 93.5% of the later visits.
+
+    Parameters
+    ----------
+    n_subjects : int
+    seed : int, optional
+    no_peak_share : float
+        Above 0, there are two groups instead. Group 0 follows the mean curve, which peaks in the
+        first year, and its children differ mainly in level: the sds are 1 and 0.06. Group 1 has
+        this share and the same sds. Its curve, ``12.5 + 3.2 (1 − exp(−t/0.4)) + t``, keeps rising.
 
     Returns
     -------
@@ -45,8 +55,12 @@ def growth_cohort(
     n = whole_number("n_subjects", n_subjects)
     require_memory(1500.0 * n, f"a cohort of {n:,} children", "Simulate fewer.")
     rng = np.random.default_rng(seed_or_fresh(seed))
-    group = rng.choice(len(_SHARES), size=n, p=_SHARES)
-    effects = _CENTRES[group] + _WITHIN_SDS * rng.standard_normal((n, 2))
+    if no_peak := number("no_peak_share", no_peak_share, below=1):
+        group = (rng.random(n) < number("no_peak_share", no_peak, 0, 1)).astype(np.int64)
+        effects = _LEVEL_SDS * rng.standard_normal((n, 2))
+    else:
+        group = rng.choice(len(_SHARES), size=n, p=_SHARES)
+        effects = _CENTRES[group] + _WITHIN_SDS * rng.standard_normal((n, 2))
     sex, smoking, urban = (rng.random((3, n)) < [[0.51], [0.145], [0.78]]).astype(np.int64)
     mother_bmi = np.round(np.maximum(rng.normal(22.5, 3.7, n), 15), 1)
 
@@ -55,6 +69,8 @@ def growth_cohort(
     child, visit = np.nonzero(attended)
     age = np.round(np.abs(rng.normal(_VISIT_AGES[visit], _VISIT_SDS[visit])), 3)
     curve = 12.5 - 4.6 * np.expm1(-age / 0.2) + 1.9 * np.expm1(-age / 2.5) * age / (age + 0.5)
+    if no_peak:
+        curve = np.where(group[child] == 1, 12.5 - 3.2 * np.expm1(-age / 0.4) + age, curve)
     level = effects[:, 0] + 0.31 * sex + 0.042 * (mother_bmi - 22.5) + 0.085 * smoking
     bmi = rng.normal(curve + level[child] + effects[child, 1] * age, np.sqrt(0.98))
     data = {

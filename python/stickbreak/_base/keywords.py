@@ -50,14 +50,17 @@ def names_its_keywords(function: Callable[_Parameters, _Made]) -> Callable[_Para
 
     @functools.wraps(function)
     def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Made:
-        for keyword in keywords:
-            if keyword not in known:
-                name = function.__qualname__.removesuffix(".__init__")
-                problem = f"{name}() got an unexpected keyword argument {keyword!r}."
-                raise TypeError(f"{problem} {_offer(keyword, known)}")
+        require_known_keywords(function.__qualname__.removesuffix(".__init__"), keywords, known)
         return function(*arguments, **keywords)
 
     return checked
+
+
+def require_known_keywords(name: str, keywords: Collection[str], known: Collection[str]) -> None:
+    for keyword in keywords:
+        if keyword not in known:
+            problem = f"{name}() got an unexpected keyword argument {keyword!r}."
+            raise TypeError(f"{problem} {_offer(keyword, known)}")
 
 
 def methods_name_their_keywords(kind: _Class) -> _Class:

@@ -16,6 +16,10 @@ _WIDTH = 100
 ROUNDING = 1e-12
 
 
+class Code(str):
+    """A block that is meant to be copied, and so is never wrapped."""
+
+
 class Printable(ABC):
     @abstractmethod
     def _blocks(self) -> list[Block]: ...
@@ -25,7 +29,7 @@ class Printable(ABC):
 
     def _repr_html_(self) -> str:
         # These classes keep MathJax from reading a label's dollar signs as mathematics.
-        body = "".join(_as_html(block) for block in self._blocks())
+        body = "".join(as_html(block) for block in self._blocks())
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -34,6 +38,8 @@ def _as_text(block: Block) -> str:
         flat = block.set_axis(block.columns.rename(block.index.name), axis=1)
         flat.index = flat.index.set_names([None] * flat.index.nlevels)
         return flat.to_string(line_width=_WIDTH + 20)
+    if isinstance(block, Code):
+        return block
     return "\n".join(_wrapped(line) for line in block.split("\n"))
 
 
@@ -42,9 +48,11 @@ def _wrapped(line: str) -> str:
     return textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _as_html(block: Block) -> str:
+def as_html(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
         markup = block.to_html(escape=True, border=0)
+    elif isinstance(block, Code):
+        markup = f"<pre>{html.escape(block)}</pre>"
     else:
         markup = f'<p style="white-space: pre-wrap">{html.escape(block)}</p>'
     return markup.replace("$", "<span>$</span>")
@@ -69,3 +77,13 @@ def with_interval(estimates: pd.DataFrame) -> list[str]:
         "{} ({}, {})".format(*(rounded(value, row[2] - row[1]) for value in row))
         for row in estimates.to_numpy().tolist()
     ]
+
+
+def in_words(items: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def percent(share: float) -> str:
+    """With a decimal near either end."""
+    return f"{share:.0%}" if 0.095 <= share < 0.995 or share in (0, 1) else f"{share:.1%}"

@@ -1,6 +1,8 @@
 """The Bayesian additive mixed model."""
 
+from stickbreak._bayes.choose.trajectories import trajectories
 from stickbreak._bayes.fitting import bayes
+from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.fit import BayesFit
 
-__all__ = ["BayesFit", "bayes"]
+__all__ = ["BayesFit", "Classes", "bayes", "trajectories"]

@@ -218,7 +218,8 @@ def multiplier(by: NDArray[Any], level: int | None) -> Floats:
 def _warn_if_beyond(smooth: Smooth | PenalisedColumns, x: Floats) -> None:
     low, high = smooth.spline.span
     is_first = isinstance(smooth, PenalisedColumns) or smooth.level in (None, 0)
-    if is_first and (beyond := (x < low) | (x > high)).any():
+    rounding = 1e-9 * (high - low)
+    if is_first and (beyond := (x < low - rounding) | (x > high + rounding)).any():
         warn(
             f"{smooth.x} lies outside the fitted range, {low:g} to {high:g}, in {beyond.sum():,} "
             f"of the rows (such as {x[beyond][0]:g}). There the curve goes on as a straight line.",

@@ -12,7 +12,7 @@ import pandas as pd
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design import expressions
+from stickbreak._design import dates, expressions
 from stickbreak._design.parts import Parts, distinct_rows, slices
 from stickbreak._design.variables import as_numbers
 
@@ -108,6 +108,9 @@ class Scope:
             return values
         if comparison := expressions.text_comparison(node):
             return self._compare(ast.unparse(node), *comparison)
+        if elapsed := expressions.elapsed_time(node):
+            name, origin, unit = elapsed
+            return (dates.as_days(self.table[name]) - dates.origin_in_days(origin)) / unit
         if (constant := expressions.constant_of(node)) is not None:
             return np.full(len(self.table), constant)
         function, operands = expressions.operation(node)

@@ -15,6 +15,7 @@ import numpy as np
 
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._design.dates import ELAPSED
 
 WORD = r"[^\W\d]\w*"
 TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
@@ -165,6 +166,21 @@ def text_comparison(node: ast.expr) -> tuple[str, str, bool] | None:
     return None
 
 
+def elapsed_time(node: ast.expr) -> tuple[str, str, float] | None:
+    """For ``years_since(column, '2020-01-31')`` and its kin: the column, origin and unit."""
+    match node:
+        case ast.Call(ast.Name(name), [ast.Name() as dates, ast.Constant(str(origin))], []) if (
+            name in ELAPSED
+        ):
+            return column_of(dates), origin, ELAPSED[name]
+        case ast.Call(ast.Name(name)) if name in ELAPSED:
+            raise InputError(
+                f"{name}() takes a column and a quoted date, as in {name}(visit, '2020-01-31'), "
+                f"but got {quoted(ast.unparse(node))}."
+            )
+    return None
+
+
 def compared_in(text: str) -> list[str]:
     """The columns that an expression compares with text."""
     nodes = (node for node in ast.walk(parse(text)) if isinstance(node, ast.Compare))
@@ -195,8 +211,8 @@ def operation(node: ast.expr) -> tuple[Callable[..., Any] | None, list[ast.expr]
 def _columns(node: ast.expr) -> Iterator[str]:
     if isinstance(node, ast.Name):
         yield column_of(node)
-    elif comparison := text_comparison(node):
-        yield comparison[0]
+    elif with_text := text_comparison(node) or elapsed_time(node):
+        yield with_text[0]
     elif constant_of(node) is None:
         for operand in operation(node)[1]:
             yield from _columns(operand)
@@ -219,7 +235,7 @@ def _off_the_list(name: str) -> str:
             "interval()."
         )
     hint = f" Use {_OUR_NAME_FOR[name]} instead." if name in _OUR_NAME_FOR else ""
-    allowed = listed(sorted([*ELEMENTWISE, *_OTHERS, *WHOLE_TERMS], key=str.lower), 40)
+    allowed = listed(sorted([*ELEMENTWISE, *_OTHERS, *ELAPSED, *WHOLE_TERMS], key=str.lower), 50)
     return (
         f"a formula cannot call {name!r}.{hint} Its functions are {allowed}. "
         "Compute anything else as a column of the data."

@@ -1,15 +1,14 @@
 """Saved results: one zip of JSON and arrays, for every kind of result."""
 
 import os
-from pathlib import Path
 from typing import Any
 
-from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._files import archive, format_1
 from stickbreak._files.encoding import Encoder, decode
 from stickbreak._files.records import UNSAVED, Record, register, saved
+from stickbreak._files.writing import checked_path
 
 __all__ = ["UNSAVED", "Record", "load", "register", "save", "saved"]
 
@@ -19,7 +18,7 @@ _MIGRATIONS = {1: format_1.migrate}
 
 def save(result: object, path: object) -> None:
     encoder = Encoder()
-    archive.write(_path(path), encoder.encode(result), encoder.arrays)
+    archive.write(checked_path(path), encoder.encode(result), encoder.arrays)
 
 
 @names_its_keywords
@@ -40,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     ...     sb.load(pathlib.Path(folder, "sleep.zip")).formula
     'reaction ~ day'
     """
-    file = _path(path)
+    file = checked_path(path)
     version, tree, arrays = archive.read(file)
     try:
         for older in range(version, archive.FORMAT):
@@ -55,9 +54,3 @@ def load(path: str | os.PathLike[str]) -> Any:
         # Whatever breaks while a result is rebuilt, the cause is the file's content.
         raise archive.damaged(file, f"its content is not a valid result ({error})") from error
     return result
-
-
-def _path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, not {quoted(path)}.")
-    return Path(path).expanduser()

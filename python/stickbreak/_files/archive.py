@@ -4,9 +4,6 @@ import hashlib
 import io
 import json
 import math
-import os
-import secrets
-import shutil
 import tokenize
 import zipfile
 import zlib
@@ -21,6 +18,7 @@ from numpy.typing import NDArray
 
 from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
+from stickbreak._files.writing import replacing
 
 FORMAT = 2
 _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
@@ -37,20 +35,8 @@ def _array_name(place: int) -> str:
 
 
 def write(path: Path, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:
-    target = Path(os.path.realpath(path))
-    if target.is_dir() or not target.parent.is_dir():
-        raise InputError(f"cannot save to {str(path)!r}: name a file in a folder that exists.")
-    draft = target.with_name(f".{secrets.token_hex(8)}.saving")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            _fill(file, tree, arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        _fill(file, tree, arrays)
 
 
 def _fill(file: BinaryIO, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,6 +13,26 @@ from stickbreak._base.exceptions import InputError
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
+_LEGEND_ROWS = 18
+
+
+# With the colours they give 35 styles, and they tell curves apart in grey print.
+_DASHES: tuple[Any, ...] = ("-", (0, (4, 1.4)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (9, 1.4)))
+_MARKERS = "osD^v"
+
+
+def style(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def marker(number: int) -> str:
+    return _MARKERS[number % len(_MARKERS)]
+
+
+def show_dates(ax: Axes) -> None:
+    """For an x axis that counts days since the start of 1970, as matplotlib does."""
+    ax.xaxis_date()
+    ax.tick_params(axis="x", labelrotation=30)
 
 
 def literal(label: object) -> str:
@@ -76,6 +97,14 @@ def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> 
 
 
 def legend_beside(ax: Axes, title: str | None = None) -> None:
+    columns = -(-len(ax.get_legend_handles_labels()[0]) // _LEGEND_ROWS)
     ax.legend(
-        title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left"
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        alignment="left",
+        ncols=max(columns, 1),
+        handlelength=3,
+        fontsize="small" if columns > 1 else None,
     )

@@ -1,6 +1,6 @@
-"""The clusters' curves over the subjects' paths."""
+"""The curves of clusters or of classes, over their members' paths."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,53 +8,104 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stickbreak._base.checks import counted
 from stickbreak._base.spacing import evenly
-from stickbreak._base.types import Floats, Integers, Labels
-from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, note, panel
+from stickbreak._base.types import Floats, Integers
+from stickbreak._plots.canvas import GREY, legend_beside, marker, note, panel, panels, style
 from stickbreak._plots.paths import Paths
 
-_MOST_PATHS = 300
-_LEAST_PER_CLUSTER = 10
+_MOST_PATHS, _MOST_IN_A_PANEL, _LEAST_PER_CLUSTER = 300, 120, 10
+_UNUSUAL = "#404040"
+
+
+@dataclass(frozen=True)
+class ClusterCurve:
+    """``band`` has ``lower, mean, upper`` at the points of ``grid``."""
+
+    name: str
+    grid: Floats
+    band: pd.DataFrame
 
 
 def draw_clusters(
-    paths: Paths, labels: Labels, bands: pd.DataFrame, title: str, ax: Axes | None
+    paths: Paths, labels: Integers, curves: list[ClusterCurve], title: str | None, ax: Axes | None
 ) -> Figure:
+    """A subject whose label is −1 is in none of them."""
     figure, ax = panel(ax)
-    sizes, shown = np.bincount(labels), 0
-    for cluster, colour in zip(range(len(sizes)), COLOURS, strict=False):
-        chosen = _some(np.flatnonzero(labels == cluster), len(labels))
-        shown += len(chosen)
-        paths.draw(ax, chosen, colour, 0.3)
-        times = paths.x[labels[paths.subjects] == cluster]
-        label = f"{cluster} ({counted(sizes[cluster], 'subject')})"
-        _draw_curve(ax, bands.xs(cluster), times, colour, label)
-    if len(rest := np.flatnonzero(labels >= len(COLOURS))):
-        chosen = _some(rest, len(labels))
-        shown += len(chosen)
-        paths.draw(ax, chosen, GREY, 0.3)
-        label = f"{len(sizes) - len(COLOURS)} more ({counted(len(rest), 'subject')})"
-        ax.plot([], [], color=GREY, lw=1, label=label)
-    if shown < len(labels):
-        note(ax, f"paths of {shown:,} of the {len(labels):,} subjects")
-    paths.label(ax)
+    shown = 0
+    for number, curve in enumerate(curves):
+        members = np.flatnonzero(labels == number)
+        most = max(_MOST_PATHS * len(members) // len(labels), _LEAST_PER_CLUSTER)
+        shown += _draw_cluster(ax, paths, (number, members, most), curve)
+    shown += _draw_unusual(ax, paths, np.flatnonzero(labels < 0))
+    _finish(ax, paths)
+    if remark := _remark(paths, shown, len(labels)):
+        note(ax, remark)
     legend_beside(ax, title)
     return figure
 
 
-def _draw_curve(ax: Axes, band: Any, times: Floats, colour: str, label: str) -> None:
-    """Only from the members' first visit to their last, and without a say in the axes' limits."""
-    grid, limits = band.index.to_numpy(), ax.dataLim.frozen()
-    x = np.unique(grid.clip(times.min(), times.max())) if len(times) else grid[:0]
-    lower, mean, upper = (np.interp(x, grid, band[name]) for name in ("lower", "mean", "upper"))
-    halo = [patheffects.withStroke(linewidth=4.5, foreground="white")]
-    ax.fill_between(x, lower, upper, color=colour, alpha=0.25, lw=0)
-    marker = "o" if len(x) == 1 else ""
-    ax.plot(x, mean, color=colour, lw=2.5, marker=marker, path_effects=halo, label=label)
+def draw_cluster_panels(
+    paths: Paths, labels: Integers, curves: list[ClusterCurve], title: str | None, ax: Axes | None
+) -> Figure:
+    unusual = np.flatnonzero((labels < 0) & (not paths.is_coarse))
+    count = len(curves) + bool(len(unusual))
+    figure, axes = panels(count, ax, way_out="Pass panels=False", shared=True)
+    shown = 0
+    for number, (curve, each) in enumerate(zip(curves, axes, strict=False)):
+        members = np.flatnonzero(labels == number)
+        shown += _draw_cluster(each, paths, (number, members, _MOST_IN_A_PANEL), curve)
+        each.set_title(curve.name, fontsize="medium")
+    if len(unusual):
+        shown += _draw_unusual(axes[-1], paths, unusual)
+        axes[-1].set_title(axes[-1].get_legend_handles_labels()[1][0], fontsize="medium")
+    for each in axes:
+        _finish(each, paths)
+    if remarks := "; ".join(filter(None, [title, _remark(paths, shown, len(labels))])):
+        figure.suptitle(remarks, fontsize="small", color="dimgrey")
+    return figure
+
+
+def _draw_cluster(
+    ax: Axes, paths: Paths, cluster: tuple[int, Integers, int], curve: ClusterCurve
+) -> int:
+    """``cluster`` has its number, its members, and the most to draw. Returns how many were."""
+    number, members, most = cluster
+    line, chosen = style(number), evenly(members, most)
+    if paths.is_coarse:
+        look = {"mec": line["color"], "mfc": "white", "ms": 5, "zorder": 3}
+        ax.plot(*paths.means(members), marker(number), **look)
+    else:
+        paths.draw(ax, chosen, line["color"], 0.25)
+    # Only from the members' first visit to their last, and without a say in the axes' limits.
+    times, limits = paths.x[np.isin(paths.subjects, members)], ax.dataLim.frozen()
+    x = np.unique(curve.grid.clip(times.min(), times.max())) if len(times) else curve.grid[:0]
+    lower, mean, upper = (
+        np.interp(x, curve.grid, curve.band[name]) for name in ("lower", "mean", "upper")
+    )
+    ax.fill_between(x, lower, upper, color=line["color"], alpha=0.3, lw=0, zorder=1.5)
+    halo = [patheffects.withStroke(linewidth=4.2, foreground="white")]
+    point = "o" if len(x) == 1 else ""
+    ax.plot(x, mean, lw=2.4, marker=point, path_effects=halo, label=curve.name, **line)
     ax.dataLim.set(limits)
+    return len(chosen)
 
 
-def _some(members: Integers, total: int) -> Integers:
-    """Evenly spaced members, in proportion to their share of all subjects."""
-    return evenly(members, max(_MOST_PATHS * len(members) // total, _LEAST_PER_CLUSTER))
+def _draw_unusual(ax: Axes, paths: Paths, unusual: Integers) -> int:
+    chosen = evenly(unusual, _MOST_IN_A_PANEL)
+    if len(chosen) and not paths.is_coarse:
+        paths.draw(ax, chosen, _UNUSUAL, 0.6)
+        ax.plot([], [], color=GREY, lw=0.8, label=f"Unusual (n = {len(unusual):,})")
+    return len(chosen)
+
+
+def _finish(ax: Axes, paths: Paths) -> None:
+    if paths.is_coarse:
+        ax.update_datalim([(paths.x.min(), paths.y.min()), (paths.x.max(), paths.y.max())])
+    ax.autoscale_view()
+    paths.label(ax)
+
+
+def _remark(paths: Paths, shown: int, total: int) -> str | None:
+    if paths.is_coarse:
+        return "points are the observed means"
+    return f"paths of {shown:,} of the {total:,} subjects" if shown < total else None

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import literal
+from stickbreak._plots.canvas import literal, show_dates
+
+_MOST_BINS, _LEAST_PER_BIN = 12, 25
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,9 @@ class Paths:
     subjects: Integers
     x_name: str
     y_name: str
+    is_dates: bool = False
+    # Whether y has so few values that lines between them would be mere zigzags.
+    is_coarse: bool = False
 
     def draw(self, ax: Axes, chosen: Integers, colour: str, alpha: float) -> None:
         """One broken line for all the chosen subjects, and a dot for any with a single row."""
@@ -29,5 +34,17 @@ class Paths:
             self.x[alone], self.y[alone], ".", color=colour, alpha=alpha, markersize=3, zorder=1
         )
 
+    def means(self, chosen: Integers) -> tuple[Floats, Floats]:
+        """Of the chosen subjects' x and y, at each visit time or else in bins of time."""
+        rows = np.flatnonzero(np.isin(self.subjects, chosen))
+        x, y = self.x[rows], self.y[rows]
+        if len(edges := np.unique(x)) > _MOST_BINS:
+            count = min(max(len(x) // _LEAST_PER_BIN, 1), _MOST_BINS)
+            edges = np.quantile(x, np.arange(count) / count)
+        _, bins, counts = np.unique(np.digitize(x, edges), return_inverse=True, return_counts=True)
+        return np.bincount(bins, x) / counts, np.bincount(bins, y) / counts
+
     def label(self, ax: Axes) -> None:
+        if self.is_dates:
+            show_dates(ax)
         ax.set(xlabel=literal(self.x_name), ylabel=literal(self.y_name))

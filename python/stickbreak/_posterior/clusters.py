@@ -21,12 +21,15 @@ from stickbreak._result import Result
 _MOST_PRINTED = 12
 # The share of the subjects that may be likelier to belong to another cluster than their own.
 _MOST_ASTRAY = 0.2
-ARBITRARY = "The data show no distinct groups: these are cuts of a continuum, not kinds of subject."
+ARBITRARY = (
+    "The data show no distinct classes: these are cuts of a continuum, not kinds of subject."
+)
 
 
 @saved(
     "posterior.clusters",
-    "partitions labels owners probabilities shares centres effects arbitrary banded atoms spreads",
+    "partitions labels owners probabilities shares centres effects arbitrary banded atoms spreads "
+    "forced",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class Clusters(Result):
@@ -51,6 +54,8 @@ class Clusters(Result):
     _atoms: Floats | None = None
     # Draw by cluster: the standard deviations that the clusters do not share.
     _spreads: dict[str, Floats] = field(default_factory=dict)
+    # Whether the user chose k or the loss.
+    _forced: bool = True
 
     @classmethod
     def _match(
@@ -154,19 +159,24 @@ class Clusters(Result):
         )
         return pd.DataFrame(np.vstack(rows), index, INTERVAL_COLUMNS)
 
+    def _with_intervals(self) -> pd.DataFrame:
+        summary = self.summary()
+        cells = {
+            name: with_interval(summary[[name, f"{name}_lower", f"{name}_upper"]])
+            for name in self._estimates()
+        }
+        return pd.DataFrame(cells, summary.index)
+
     def _table(self) -> list[Block]:
         summary = self.summary()[:_MOST_PRINTED]
         table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
         table["certainty"] = summary["certainty"].map("{:.2f}".format)
-        estimates = {
-            name: with_interval(summary[[name, f"{name}_lower", f"{name}_upper"]])
-            for name in self._estimates()
-        }
+        estimates = self._with_intervals()[:_MOST_PRINTED]
         # The spreads get a table of their own, so that neither is too wide to read.
-        spreads = pd.DataFrame({name: estimates.pop(name) for name in self._spreads}, table.index)
+        spreads = list(self._spreads)
         tables: list[Block] = [
-            table.join(pd.DataFrame(estimates, table.index)),
-            *[spreads] * bool(self._spreads),
+            table.join(estimates.drop(columns=spreads)),
+            *[estimates[spreads]] * bool(spreads),
         ]
         hidden = self.k - len(table)
         return tables + [f"and {counted(hidden, 'smaller cluster')}."] * bool(hidden)
@@ -191,10 +201,11 @@ class Clusters(Result):
         empty = (self._shares > 0).mean(axis=0) < 0.5
         if self._banded or (astray < _MOST_ASTRAY and not empty.any()):
             return []
+        cure = "Leave out k and loss or, to" if self._forced else "To"
         return [
             "the mixture's components do not follow this partition, so its shares, centres and "
-            "curves do not describe the members that it names. Leave out k and loss or, to cut a "
-            "continuum of subjects, pass loss='bands'."
+            f"curves do not describe the members that it names. {cure} cut a continuum of "
+            "subjects, pass loss='bands'."
         ]
 
 

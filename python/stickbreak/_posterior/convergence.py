@@ -13,11 +13,12 @@ _LOOSE = (1.05, 100)
 
 
 def convergence_warning(
-    draws: Draws, auxiliary: Collection[str], way_out: str | None = None
+    draws: Draws, auxiliary: Collection[str], way_out: str | None = None, kept: int | None = None
 ) -> str | None:
     """A warning's text, or None. The ``auxiliary`` parameters are held to the looser limits.
 
     A result that cannot be extended gives its own ``way_out``, which follows more draws.
+    ``kept`` has the draws of a chain, if these are only some of them.
     """
     if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
         return (
@@ -39,7 +40,7 @@ def convergence_warning(
     if not findings:
         return None
     factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
-    kept = draws.shape[1]
+    kept = kept or draws.shape[1]
     advice = f"Fit again with draws={factor * kept}"
     if way_out is not None:
         advice += way_out

@@ -70,13 +70,22 @@ class Partitions:
     def modal_partition(self) -> Labels:
         """Each subject's likeliest cluster, once each draw's labels are permuted to agree.
 
-        It starts from the point partition with as many clusters as most draws have. This is the
-        iterative form of Papastamoulis and Iliopoulos's (2010) relabelling.
+        It starts from the point partition with as many clusters as most draws have.
         """
-        labels = self.point_partition("binder", int(np.bincount(self.n_clusters).argmax()))
+        start = self.point_partition("binder", int(np.bincount(self.n_clusters).argmax()))
+        return self.relabelled(start, at_even_odds=False)
+
+    def relabelled(self, labels: Labels, at_even_odds: bool) -> Labels:
+        """The iterative form of Papastamoulis and Iliopoulos's (2010) relabelling.
+
+        At even prior odds, a small cluster that overlaps a large one keeps its members.
+        """
         bare = replace(self, atoms=self.atoms[:, :0])
         for _ in range(_MOST_RELABELLINGS):
-            likeliest = bare.match(labels, one_to_one=True).probabilities.argmax(axis=1)
+            probabilities = bare.match(labels, one_to_one=True).probabilities
+            if at_even_odds:
+                probabilities /= probabilities.mean(axis=0) + np.finfo(float).eps
+            likeliest = probabilities.argmax(axis=1)
             ranks = np.argsort(np.argsort(-np.bincount(likeliest), kind="stable"))
             earlier, labels = labels, ranks[likeliest].astype(np.uint32)
             if np.array_equal(earlier, labels):

@@ -48,7 +48,7 @@ mod _core {
     };
     #[pymodule_export]
     use super::process::{
-        coclustering, kmeans, match_clusters, point_partition, prior_counts, profile,
+        coclustering, join_clusters, kmeans, match_clusters, point_partition, prior_counts, profile,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

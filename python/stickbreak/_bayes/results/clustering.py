@@ -1,4 +1,4 @@
-"""A fit's point partition: of the mixture's components, or of a continuum into bands."""
+"""A fit's point partitions: into the mixture's clusters, into classes, or into bands."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,15 +7,15 @@ import numpy as np
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, whole_number
-from stickbreak._base.types import Floats, Singles
-from stickbreak._bayes.results.population_shape import PopulationShape, population_shape
+from stickbreak._base.types import Floats, Labels, Singles
+from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.joining import DrawnClasses, Joining
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._process.specification import FiniteSticks
 
-_MOST_BANDS = 20
+_MOST_BANDS, _MOST_ROUNDS = 20, 10
 
 
 class Clustering:
@@ -24,11 +24,14 @@ class Clustering:
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self._found: dict[str, Clusters] = {}
+        self._classes: dict[int | None, ClassPartition] = {}
 
     def find(self, loss: str = "vi", k: int | None = None) -> Clusters:
         if (key := repr((loss, k))) not in self._found:
-            found = self._best if key == repr(("vi", None)) else self._search(loss, k)
-            self._found[key] = replace(found, _arbitrary=found.k > 1 and not self.shape.is_grouped)
+            found = self._search(loss, k)
+            is_arbitrary = found.k > 1 and self.joining.finding.verdict != "classes"
+            is_forced = k is not None or loss != "vi"
+            self._found[key] = replace(found, _arbitrary=is_arbitrary, _forced=is_forced)
         return self._found[key]
 
     def given_or_best(self, clusters: Clusters | None) -> Clusters:
@@ -37,66 +40,83 @@ class Clustering:
         return checked_clusters(clusters, self.posterior.partitions)
 
     @cached_property
-    def shape(self) -> PopulationShape:
-        clusters, (atoms, spreads) = self._best, self._components()
-        partitions = replace(self.posterior.partitions, atoms=atoms)
-        centres = partitions.match(clusters._labels, self._finite is not None).centres.mean(axis=0)
-        certainty = clusters.summary()["certainty"].to_numpy()
-        return population_shape(partitions, clusters._labels, centres, certainty, spreads)
+    def joining(self) -> Joining:
+        return Joining(self.posterior)
 
-    def _components(self) -> tuple[Floats, Floats]:
-        """Each drawn cluster's mean and covariance, as one subject's data can resolve them."""
-        posterior, group = self.posterior, self.posterior.group("clusters")
-        model, samples, spreads = posterior.model, posterior.samples, posterior.spreads
-        metric, visits = model.coordinates.metric(), model.observations.n_used / model.n_subjects
-        atoms, covs = (
-            posterior.partitions.atoms @ metric.T,
-            metric @ spreads.covariances(samples.stored) @ metric.T,
-        )
-        noise = model.row_noise(samples.error_variance * spreads.pooled_error_ratios, samples.shape)
-        # Atoms are points in the directions in which a cluster's subjects do not differ.
-        blur = np.ones(len(metric))
-        blur[group.by_subject.places if group.by_subject else slice(0)] = 0.1
-        covs = covs + np.diag(blur / visits) * noise
-        if spreads.has_sigmas:
-            # A subject's own log σ² is one more coordinate.
-            atoms = np.column_stack([atoms, np.log(spreads.error_variances(samples.stored))])
-            covs = np.pad(covs, ((0, 0), (0, 1), (0, 1)))
-            covs[:, -1, -1] = 2 / max(visits - (blur < 1).sum(), 1)
-        return atoms, covs
+    def classes(self, k: int | None = None) -> ClassPartition:
+        if k is not None:
+            k = whole_number("k", k, 1, min(self.posterior.model.n_subjects, _MOST_BANDS))
+        if k not in self._classes:
+            self._classes[k] = self._find_classes(k)
+        return self._classes[k]
 
-    @property
-    def _finite(self) -> int | None:
-        process = self.posterior.mixture().process
-        return process.k if isinstance(process, FiniteSticks) else None
+    def _find_classes(self, asked: int | None) -> ClassPartition:
+        posterior, joining, finding = self.posterior, self.joining, self.joining.finding
+        if posterior.finite_count is not None and asked in (None, posterior.finite_count):
+            clusters, source = self.find(), "Finite"
+            k = clusters.k
+        elif asked is None:
+            (clusters, k), source = self._settled(joining.distinct, finding.k), "data"
+            if k < 2 <= finding.k:
+                finding = replace(finding, verdict="cannot tell")
+        elif asked == self.classes().k:
+            return self.classes()
+        else:
+            drawn, source = joining.stopped_at(asked), "k"
+            found = None if drawn is None else self._settled(drawn, asked)
+            if found is None or found[1] < asked:
+                found = (bands := self.find("bands", asked)), bands.k
+            clusters, k = found
+        overlapping = [] if source == "data" else joining.overlapping(clusters._labels, k)
+        return ClassPartition(posterior, finding, clusters, k, source, overlapping)
 
-    @cached_property
-    def _best(self) -> Clusters:
-        return self._search("vi", None)
+    def _settled(self, drawn: DrawnClasses, k: int) -> tuple[Clusters, int]:
+        """The classes over all stored draws, and how many of them keep members."""
+        labels, is_unusual = self.joining.partition(drawn, k)
+        is_unusual &= ~is_unusual.all()
+        present, labels[~is_unusual] = np.unique(labels[~is_unusual], return_inverse=True)
+        labels[is_unusual] = k = len(present)
+        for _ in range(_MOST_ROUNDS):
+            clusters = self._matched(labels, False)
+            likeliest = clusters._probabilities.argmax(axis=1)
+            # Largest first, and any unusual subjects last. A label that nobody keeps is dropped.
+            sizes = np.bincount(likeliest, minlength=clusters.k)
+            order = np.lexsort((-sizes, np.arange(clusters.k) >= k, sizes == 0))
+            if sizes.all() and (np.diff(order) > 0).all():
+                return replace(clusters, _labels=likeliest.astype(np.uint32)), k
+            kept = labels if sizes.all() else likeliest
+            labels, k = (
+                np.argsort(order)[kept].astype(np.uint32),
+                max(int(np.count_nonzero(sizes[:k])), 1),
+            )
+        return self._matched(labels, False), k
 
     def _search(self, loss: str, k: int | None) -> Clusters:
         posterior, partitions = self.posterior, self.posterior.partitions
-        model, group = posterior.model, posterior.group("clusters")
         if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
             size = whole_number(
                 "k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS)
             )
-            effects, names = posterior.samples.first.effects, group.effects
-            found = _bands(partitions, effects, size, model.coordinates.metric())
-        else:
-            as_asked = self._finite is not None and loss == "vi" and k in (None, self._finite)
-            labels = (
-                partitions.modal_partition() if as_asked else partitions.point_partition(loss, k)
-            )
-            found = Clusters._match(
-                partitions, labels, as_asked, posterior.spreads.moments(posterior.samples.stored)
-            )
-            names = group.each_part[0].effects
+            effects, metric = posterior.samples.first.effects, posterior.model.coordinates.metric()
+            found = _bands(partitions, effects, size, metric)
+            return self._in_units(found, posterior.group("clusters").effects)
+        finite = posterior.finite_count
+        if finite is not None and loss == "vi" and k in (None, finite):
+            return self._matched(partitions.modal_partition(), True)
+        return self._matched(partitions.point_partition(loss, k), False)
+
+    def _matched(self, labels: Labels, one_to_one: bool) -> Clusters:
+        posterior = self.posterior
+        moments = posterior.spreads.moments(posterior.samples.stored)
+        found = Clusters._match(posterior.partitions, labels, one_to_one, moments)
+        return self._in_units(found, posterior.group("clusters").each_part[0].effects)
+
+    def _in_units(self, found: Clusters, names: list[str]) -> Clusters:
         return replace(
             found,
-            _centres=found._centres @ model.to_effects(names).T,
+            _centres=found._centres @ self.posterior.model.to_effects(names).T,
             _effects=tuple(names),
-            _atoms=None if group.parts is None else found._centres,
+            _atoms=None if self.posterior.group("clusters").parts is None else found._centres,
         )
 
 

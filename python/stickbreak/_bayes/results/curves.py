@@ -14,8 +14,9 @@ from stickbreak._bayes.results import parameters
 from stickbreak._bayes.results.prediction import Measurement, Predictor
 from stickbreak._bayes.results.visits import ResponseDraws, ScaleRows
 from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
-from stickbreak._design import Smooth
+from stickbreak._design import Smooth, dates
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
 
@@ -108,28 +109,41 @@ def time_column(model: Model, name: str | None) -> str:
     return candidates[0]
 
 
-def covariate_values(model: Model, name: str) -> Floats:
+def axis_of(model: Model, name: str) -> Axis:
     """A numeric column of the model, over the fitted rows."""
     choices = model.design.numeric_covariates()
     if not isinstance(name, str) or name not in choices:
         raise InputError(unknown("x, a numeric column of the model,", name, choices))
-    return model.design.scope(model.observations.sample).column_numbers(name)
+    return Axis.of(model.observations.sample, name)
+
+
+def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
+    if at is not None and axis.is_dates:
+        at = dates.as_days(pd.Series(at if pd.api.types.is_list_like(at) else [at], name="at"))
+    return _points(axis.grid(GRID_POINTS) if at is None else at, n_draws)
+
+
+def centre_coefficients(model: Model, samples: Samples, clusters: Clusters) -> Floats:
+    """By stored draw and cluster, those of the two kinds of :func:`average_rows` side by side."""
+    common = parameters.coefficients(model, samples)[samples.stored]
+    common = np.column_stack([common, np.ones(len(common))])
+    whole = (
+        clusters._centres
+        if clusters._atoms is None
+        else clusters._atoms @ model.coordinates.to_user.T
+    )
+    return np.concatenate([np.repeat(common[:, None], clusters.k, axis=1), whole], axis=2)
 
 
 def cluster_curves(
     model: Model, samples: Samples, clusters: Clusters, name: str, at: Any, prob: float
 ) -> pd.DataFrame:
     """Each cluster's mean response along one column, at the data's average other covariates."""
-    seen = covariate_values(model, name)
-    grid = np.linspace(seen.min(), seen.max(), GRID_POINTS)
-    x = _points(grid if at is None else at, len(samples))
-    shared, varying = _average_rows(model, name, x)
-    coefficients = parameters.coefficients(model, samples)[samples.stored]
-    coefficients = np.column_stack([coefficients, np.ones(len(coefficients))])
-    whole = (
-        clusters._centres
-        if clusters._atoms is None
-        else clusters._atoms @ model.coordinates.to_user.T
+    axis = axis_of(model, name)
+    x = points_on(axis, at, len(samples))
+    rows, coefficients = (
+        np.hstack(average_rows(model, axis, x)),
+        centre_coefficients(model, samples, clusters),
     )
     bands, ones, sigmas = [], np.ones(len(x)), clusters._spreads.get("sigma")
     by_row = ones, ones, ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
@@ -138,31 +152,31 @@ def cluster_curves(
         if sigmas is not None:
             response = replace(response, error_variance=sigmas[:, cluster] ** 2)
         predictor = Predictor(
-            shared=np.hstack([shared, varying]),
-            coefficients=np.hstack([coefficients, whole[:, cluster]]),
+            shared=rows,
+            coefficients=coefficients[:, cluster],
             varying=np.empty((len(x), 0)),
             units=np.zeros(len(x), np.uint32),
-            effects=np.empty((len(whole), 1, 0), np.float32),
+            effects=np.empty((len(coefficients), 1, 0), np.float32),
             measurement=None
             if model.outcome.is_plain
             else Measurement(response, "mean", np.nan * ones),
         )
         bands.append(_core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)[0])
-    index = pd.MultiIndex.from_product([range(clusters.k), x], names=["cluster", name])
+    index = pd.MultiIndex.from_product([range(clusters.k), axis.labels(x)], names=["cluster", name])
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
 
 
-def _average_rows(model: Model, name: str, x: Floats) -> tuple[Floats, Floats]:
+def average_rows(model: Model, axis: Axis, x: Floats) -> tuple[Floats, Floats]:
     """The mean rows of the average subject and of the group term, with a column at x."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
-    table[name] = 0.0
+    table[axis.name] = 0.0
     kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
     _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
     if len(first) > _MOST_PROFILES:
         spread = (np.arange(_MOST_PROFILES) + 0.5) * len(table) / _MOST_PROFILES
         first, counts = np.argsort(kinds)[spread.astype(int)], np.ones(_MOST_PROFILES, dtype=int)
     rows = table.iloc[np.tile(first, len(x))].copy()
-    rows[name] = np.repeat(x, len(first))
+    rows[axis.name] = axis.labels(np.repeat(x, len(first)))
     matrices = model.design.matrices(rows)
 
     shares = counts / counts.sum()

@@ -3,18 +3,24 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import percent
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import curves
+from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
-from stickbreak._plots.clusters import draw_clusters
+from stickbreak._plots.canvas import show_dates
+from stickbreak._plots.clusters import ClusterCurve, draw_cluster_panels, draw_clusters
 from stickbreak._plots.coclustering import draw_coclustering
 from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects, draw_transformation
 from stickbreak._plots.densities import Mixtures, draw_effects
@@ -122,8 +128,8 @@ def plot_subjects(
         raise InputError(
             f"ids names {len(places):,} subjects, and {5 * _SUBJECTS} fit in a figure."
         )
-    paths = _paths(posterior, curves.time_column(model, x))
-    grid, drawn = np.linspace(paths.x.min(), paths.x.max(), curves.GRID_POINTS), []
+    axis = curves.axis_of(model, curves.time_column(model, x))
+    paths, grid, drawn = paths_along(posterior, axis), axis.grid(curves.GRID_POINTS), []
     # The regression curve, without a forecast of correlated errors.
     kind = "link" if model.outcome.is_plain else "mean"
     for place in places:
@@ -134,7 +140,7 @@ def plot_subjects(
             np.maximum(np.searchsorted(paths.x[subject_rows], grid, side="right") - 1, 0)
         ]
         rows = table.iloc[latest].copy()
-        rows[paths.x_name] = grid
+        rows[axis.name] = axis.labels(grid)
         average = posterior.prediction(rows, "population").summary(prob)["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
         drawn.append(
@@ -148,11 +154,36 @@ def plot_subjects(
 def plot_clusters(
     posterior: Posterior, x: str | None, clusters: Clusters, prob: float, ax: Axes | None
 ) -> Figure:
-    model, x = posterior.model, curves.time_column(posterior.model, x)
-    bands = curves.cluster_curves(model, posterior.samples, clusters, x, None, prob)
-    paths = _paths(posterior, x)
+    model = posterior.model
+    axis = curves.axis_of(model, curves.time_column(model, x))
+    bands = curves.cluster_curves(model, posterior.samples, clusters, axis.name, None, prob)
     title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
-    return draw_clusters(paths, clusters._labels, bands, title, ax)
+    drawn = _curves_of(
+        bands, axis, [f"{h} ({counted(size, 'subject')})" for h, size in enumerate(clusters._sizes)]
+    )
+    return draw_clusters(
+        paths_along(posterior, axis), clusters._labels.astype(np.intp), drawn, title, ax
+    )
+
+
+def plot_classes(
+    found: ClassPartition, x: str | None, bands: pd.DataFrame, in_panels: bool, ax: Axes | None
+) -> Figure:
+    axis, sizes = found.axis(x), found.clusters._sizes
+    names = [
+        f"Class {h}: {percent(share)} (n = {sizes[h]:,})" for h, share in enumerate(found.shares)
+    ]
+    if found.k == 1:
+        names = [f"Mean (n = {sizes[0]:,})"]
+    title = "overlapping classes" if found.overlapping else None
+    draw = draw_cluster_panels if in_panels and found.k > 1 else draw_clusters
+    paths = paths_along(found.posterior, axis)
+    return draw(paths, found.labels, _curves_of(bands, axis, names), title, ax)
+
+
+def _curves_of(bands: pd.DataFrame, axis: Axis, names: list[str]) -> list[ClusterCurve]:
+    grid = axis.grid(curves.GRID_POINTS)
+    return [ClusterCurve(name, grid, bands.loc[[h]]) for h, name in enumerate(names)]
 
 
 def plot_coclustering(
@@ -170,7 +201,7 @@ def plot_coclustering(
 def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes | None) -> Figure:
     model, table = posterior.model, posterior.model.observations.fitted
     rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_REPLICATED_ROWS])
-    along = None if x is None else curves.covariate_values(model, x)[rows]
+    along = None if x is None else curves.axis_of(model, x)
     table, response = table.iloc[rows], model.design.response
     prediction = posterior.prediction(table, kind="observation", all_new=new_subjects)
     count = min(_REPLICATES, len(posterior.samples.stored))
@@ -185,7 +216,11 @@ def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes
         return checks.draw_count_check(y, replicates, response.name, ax)
     if along is None:
         return checks.draw_density_check(y, replicates, response.name, ax)
-    return checks.draw_quantile_check(along, y, replicates, (str(x), response.name), discrete, ax)
+    names = along.name, response.name
+    figure = checks.draw_quantile_check(along.values[rows], y, replicates, names, discrete, ax)
+    if along.is_dates:
+        show_dates(ax or figure.axes[0])
+    return figure
 
 
 def _ranges(model: Model, y: Floats) -> dict[str, float]:
@@ -200,15 +235,17 @@ def _ranges(model: Model, y: Floats) -> dict[str, float]:
     return checks.ranges_between(y, scale.limits, scale.is_whole)
 
 
-def _paths(posterior: Posterior, x: str) -> Paths:
+def paths_along(posterior: Posterior, axis: Axis) -> Paths:
     model, table = posterior.model, posterior.model.observations.sample
     response = model.design.response
+    y = model.outcome.observed(model.design, table) if model.outcome.is_linear else model.response.y
     return Paths(
-        x=curves.covariate_values(model, x),
-        y=model.outcome.observed(model.design, table)
-        if model.outcome.is_linear
-        else model.response.y,
+        x=axis.values,
+        y=y,
         subjects=posterior.group("plot").subjects.find(table),
-        x_name=x,
+        x_name=axis.name,
         y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),
+        is_dates=axis.is_dates,
+        is_coarse=model.outcome.family == "ordinal"
+        or (model.outcome.family == "binomial" and bool(np.isin(y, (0, 1)).all())),
     )

@@ -28,14 +28,16 @@ from stickbreak._bayes.results import (
     curves,
     effects,
     export,
-    newcomers,
     pointwise,
     report,
+    reported,
 )
+from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.sample import running
 from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sampler_data import sampler_data
 from stickbreak._bayes.specify.specification import SamplerData
@@ -48,7 +50,7 @@ from stickbreak._process.counts import count_table
 from stickbreak._result import Result
 
 
-@saved("bayes.fit", "model settings samples")
+@saved("bayes.fit", "model settings samples call")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(Plots, AttributeHints, Result):
     """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report."""
@@ -56,23 +58,25 @@ class BayesFit(Plots, AttributeHints, Result):
     _model: Model
     _settings: Settings
     _samples: Samples
+    _call: Call | None = None
 
     @classmethod
     def _sample(
         cls,
         model: Model,
         data: SamplerData,
-        settings: Settings,
+        run: tuple[Settings, Call | None],
         earlier: Samples | None,
         progress: bool | str,
         executor: Any,
     ) -> "BayesFit":
+        settings, call = run
+
         def pool(chains: list[ChainResult]) -> BayesFit | None:
             if earlier is None and count_draws(chains[0]) == 0:
                 return None
-            return cls(
-                model, settings, Samples.pool(chains, model, settings.subject_stride, earlier)
-            )
+            samples = Samples.pool(chains, model, settings.subject_stride, earlier)
+            return cls(model, settings, samples, call)
 
         sampler = running.sampler(data, model.specification, earlier.checkpoints if earlier else ())
         return run_chains(sampler, pool, settings, progress, executor)
@@ -288,6 +292,32 @@ class BayesFit(Plots, AttributeHints, Result):
         observed[model.observations.used] = model.response.y
         return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
 
+    def classes(self, k: int | None = None) -> Classes:
+        """Whether there are kinds of subject, how many, and what they are like.
+
+        In each draw, the mixture's clusters that overlap are joined into classes. Under
+        ``Finite(k)`` nothing is joined, and the printed result says which classes overlap.
+
+        Parameters
+        ----------
+        k : int, optional
+            Stop the joining at so many classes of a useful size, even if they overlap.
+
+        Returns
+        -------
+        Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
+        >>> fit.classes().k, fit.classes(k=2).k
+        (1, 2)
+        """
+        self._posterior.mixture()
+        return Classes(self._clustering.classes(k))
+
     def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
         """The partition of the subjects that best sums up the posterior.
 
@@ -346,12 +376,7 @@ class BayesFit(Plots, AttributeHints, Result):
             raise InputError(
                 "bands take no new subjects. Use predict(given=), or leave out clusters."
             )
-        history = newcomers.VisitHistory.read(
-            self._model, self._posterior.group("classify").subjects, new, "new"
-        )
-        return newcomers.classify(
-            self._model, self._samples, clusters, history, self.seed, self._posterior.threads
-        )
+        return self._posterior.classify(clusters, new)
 
     def loo(self, by: str = "row") -> Criterion:
         """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
@@ -389,7 +414,8 @@ class BayesFit(Plots, AttributeHints, Result):
             threads=self._posterior.threads if threads is None else thread_count(threads),
             subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
         )
-        return self._sample(model, sampler_data(model), settings, self._samples, progress, executor)
+        run = settings, self._call
+        return self._sample(model, sampler_data(model), run, self._samples, progress, executor)
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
@@ -402,7 +428,7 @@ class BayesFit(Plots, AttributeHints, Result):
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self._model, self._settings, self._samples)
+        return Posterior(self._model, self._settings, self._samples, self._call)
 
     def _criterion(self, name: str, by: str) -> Criterion:
         criterion = pointwise.criterion(
@@ -417,7 +443,7 @@ class BayesFit(Plots, AttributeHints, Result):
         self.summary()
 
     def _warnings(self) -> list[PendingWarning]:
-        return self._posterior.warnings()
+        return reported.warnings_of(self._clustering)
 
     def _blocks(self) -> list[Block]:
-        return report.blocks(self._posterior, self._clustering)
+        return report.blocks(self._clustering)

@@ -12,7 +12,13 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.spreads import SpreadDraws
-from stickbreak._bayes.results.visits import GivenTerm, Visits, other_terms, visits_of
+from stickbreak._bayes.results.visits import (
+    GivenTerm,
+    Visits,
+    condensed_visits,
+    other_terms,
+    visits_of,
+)
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import Observations
@@ -57,24 +63,36 @@ def left_out_memberships(
     model: Model, samples: Samples, draws: Integers, subjects: Integers, threads: int
 ) -> Floats:
     """Subject by drawn cluster, for some stored draws and some subjects, both rising."""
-    return _core.left_out_memberships(_pointwise(model, samples, True, draws, subjects)[0], threads)
-
-
-def _pointwise(
-    model: Model,
-    samples: Samples,
-    by_subject: bool,
-    draws: Integers | None = None,
-    chosen: Integers | None = None,
-) -> tuple[Pointwise, Integers]:
-    """By default of all stored draws, and all subjects."""
-    mixture, urn, labels = model.specification.mixture, None, samples.first.labels
-    if draws is None:
-        draws = samples.stored
+    if model.condensed is None:
+        posterior = PopulationDraws.of(model, samples, draws)
+        visits = _fitted_visits(model, samples, draws, subjects)[0]
     else:
-        labels = labels[np.searchsorted(samples.stored, draws)]
+        posterior, visits = condensed_visits(model, samples, draws, subjects)
+    labels = samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), subjects)]
+    given = Pointwise(posterior, visits, labels, *_urn_of(model, samples, draws), True)
+    return _core.left_out_memberships(given, threads)
+
+
+def _pointwise(model: Model, samples: Samples, by_subject: bool) -> tuple[Pointwise, Integers]:
+    stored, labels = samples.stored, samples.first.labels
+    visits, order = _fitted_visits(model, samples, stored, None)
+    posterior = PopulationDraws.of(model, samples, stored)
+    return Pointwise(posterior, visits, labels, *_urn_of(model, samples, stored), by_subject), order
+
+
+def _urn_of(
+    model: Model, samples: Samples, draws: Integers
+) -> tuple[Labels, tuple[Floats, float] | None]:
+    mixture, urn = model.specification.mixture, None
     if mixture is not None and isinstance(law := mixture.process, Urn) and law.truncation is None:
         urn = samples.first.concentration[draws], law.discount
+    return samples.first.sizes[samples.first.clusters_of(draws)], urn
+
+
+def _fitted_visits(
+    model: Model, samples: Samples, draws: Integers, chosen: Integers | None
+) -> tuple[Visits, Integers]:
+    """Of the ``chosen`` subjects, or of all."""
     rows, table, errors = model.observations, model.observations.fitted, model.errors
     if model.subjects is not None:
         subjects = model.subjects.find(table)
@@ -84,14 +102,9 @@ def _pointwise(
         subjects = np.arange(len(table)) // _RUN
     if chosen is not None:
         rows = Observations(table, np.isin(subjects, chosen), rows.weights_column)
-        subjects, labels = np.searchsorted(chosen, subjects[rows.used]), labels[:, chosen]
+        subjects = np.searchsorted(chosen, subjects[rows.used])
     given_terms = other_terms(model, samples, draws, rows.fitted)
-    visits, order = visits_of(model, samples, draws, rows, subjects, given_terms)
-    posterior, sizes = (
-        PopulationDraws.of(model, samples, draws),
-        samples.first.sizes[samples.first.clusters_of(draws)],
-    )
-    return Pointwise(posterior, visits, labels, sizes, urn, by_subject), order
+    return visits_of(model, samples, draws, rows, subjects, given_terms)
 
 
 def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) -> Criterion:

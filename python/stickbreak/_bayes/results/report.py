@@ -5,32 +5,91 @@ from typing import Any
 import numpy as np
 
 from stickbreak._base.checks import counted, listed
-from stickbreak._base.printing import Block
+from stickbreak._base.printing import Block, Code
 from stickbreak._base.values import prior_text
+from stickbreak._bayes.results import class_report, reported
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.posterior import Posterior
-from stickbreak._bayes.results.verdict import describe_population
+from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
+from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
+from stickbreak._design.expressions import spelled
 from stickbreak._posterior.chains import acceptance_line
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._process.specification import process_name
 from stickbreak.priors import HuangWand, Whitened
 
 
-def blocks(posterior: Posterior, clustering: Clustering) -> list[Block]:
+def blocks(clustering: Clustering) -> list[Block]:
+    posterior, found = clustering.posterior, []
     model, doubt = posterior.model, posterior.artefact_warning
-    found: list[Block] = [_heading(posterior), estimates_table(posterior.draws.summary())]
     if model.specification.mixture is not None:
-        finding, *details = describe_population(clustering)
-        found += [finding, *[f"Warning: {doubt}"] * (doubt is not None), *details]
-    found.append(_priors(model))
-    found += acceptance_line(posterior.samples.acceptance)
-    return found + [
-        f"Warning: {message}" for message, _ in posterior.warnings() if message != doubt
-    ]
+        finding, *details = class_report.blocks(clustering.classes())
+        found = [finding, *[f"Warning: {doubt}"] * (doubt is not None), *details]
+    if reported.was_chosen(posterior):
+        found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
+        found += [
+            "This call repeats the fit, and fit.summary() has all its parameters:",
+            call_code(posterior),
+        ]
+    else:
+        found += [heading(posterior), *parameter_blocks(posterior), priors(model)]
+        found += acceptance_line(posterior.samples.acceptance)
+    warnings = [message for message, _ in reported.warnings_of(clustering) if message != doubt]
+    return found + [f"Warning: {message}" for message in warnings]
 
 
-def _heading(posterior: Posterior) -> str:
+def parameter_blocks(posterior: Posterior) -> list[Block]:
+    found: list[Block] = [estimates_table(posterior.draws.summary()), *_centring(posterior.model)]
+    if posterior.model.specification.mixture is not None:
+        found.append(
+            "n_clusters counts the mixture's components, however tiny or overlapping, so it can "
+            "exceed the number of classes."
+        )
+    return found
+
+
+def covariate_blocks(posterior: Posterior) -> list[Block]:
+    if not len(draws := reported.covariate_draws(posterior)):
+        return []
+    return ["Covariates, with the same effect in every class:", estimates_table(draws.summary())]
+
+
+def choice_blocks(posterior: Posterior) -> list[Block]:
+    choices = () if posterior.call is None else posterior.call.choices
+    return ["\n".join(["What was chosen, and why", *(f"  - {each}" for each in choices)])] * bool(
+        choices
+    )
+
+
+def call_code(posterior: Posterior) -> Code:
+    model = posterior.model
+    unrecorded = Call({"family": repr(model.outcome.family)})
+    code = (posterior.call or unrecorded).code(model.design.formula, posterior.settings)
+    return (
+        code
+        if posterior.call
+        else Code(f"# The file does not record any further arguments.\n{code}")
+    )
+
+
+def _centring(model: Model) -> list[str]:
+    design, lines = model.design, []
+    slopes = [column for group in design.groups for column in group.columns]
+    for name in design.numeric_covariates(slopes):
+        if spelled(name) not in design.factors:
+            continue
+        values = Axis.of(model.observations.sample, name).values
+        if (centre := centre_if_far_from_zero(values)) is not None:
+            lines.append(
+                f"{name} runs from {values.min():g} to {values.max():g}, but the intercept, its sd "
+                f"and its correlations describe {name} = 0. To centre them, write "
+                f"I({centred(spelled(name), centre)}) for {name}."
+            )
+    return lines
+
+
+def heading(posterior: Posterior) -> str:
     model, (chains, draws) = posterior.model, posterior.draws.shape
     seed = posterior.settings.seed
     data = counted(
@@ -104,7 +163,7 @@ def _scale(model: Model) -> list[str]:
     ]
 
 
-def _priors(model: Model) -> str:
+def priors(model: Model) -> str:
     lines = [f"  {key}: {_prior(prior)}" for key, prior in model.priors.items()]
     if (mixture := model.specification.mixture) is not None:
         lines.append(f"  process: {process_name(mixture.process)}")

@@ -8,6 +8,7 @@ import pandas as pd
 from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels, Singles
+from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.error_model import Structure, are_whole, combined, gaps_in
 from stickbreak._bayes.specify.model import Model
@@ -139,6 +140,30 @@ def visits_of(
     by_row = observed.weights[order], observed.trials[order], measured
     response = ResponseDraws.of(model, samples, draws, by_row, structure)
     return Visits(ordered, [term.take(order) for term in given_terms], response), order
+
+
+def condensed_visits(
+    model: Model, samples: Samples, draws: Integers, subjects: Integers
+) -> tuple[PopulationDraws, Visits]:
+    """Some subjects of a fit that has kept only condensed rows. These are in the sampler's
+    coordinates, and so are the draws that go with them.
+    """
+    assert model.condensed is not None
+    condensed = model.condensed.rows
+    is_kept = np.isin(condensed.subjects, subjects)
+    table, units = condensed.table[is_kept], np.searchsorted(subjects, condensed.subjects[is_kept])
+    if condensed.visits is not None:
+        # Rows of zeros restore each subject's number of measurements, on which its σ depends.
+        lost = np.repeat(np.arange(len(subjects)), condensed.visits[subjects] - np.bincount(units))
+        table, units = np.pad(table, ((0, len(lost)), (0, 0))), np.append(units, lost)
+    varying, ones = table[:, : condensed.n_effects], np.ones(len(table))
+    rows = Rows(table[:, -1], table[:, :-1], varying, units.astype(np.uint32))
+    coefficients = np.hstack([samples.first.measure_mean, samples.coefficients])[draws]
+    response = ResponseDraws.of(model, samples, draws, (ones, ones, None), None)
+    return (
+        replace(PopulationDraws.of(model, samples, draws), coefficients=coefficients),
+        Visits(rows, [], replace(response, error_variance=samples.error_variance[draws])),
+    )
 
 
 def other_terms(

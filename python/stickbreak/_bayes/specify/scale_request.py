@@ -19,7 +19,7 @@ from stickbreak._design.expressions import spelled
 _OPEN = (-np.inf, np.inf)
 _MOST_LEVELS = 50
 # Whole numbers beyond the first are points. Those within the second of each other make a score.
-_LARGEST_WHOLE, _WIDEST_SCORE = 1e4, 100
+_LARGEST_WHOLE, WIDEST_SCORE = 1e4, 100
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class ScaleRequest:
             (numbers == numbers.round()).all() and abs(numbers).max() <= _LARGEST_WHOLE
         )
         is_log = self.transform in ("log", "boxcox")
-        if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= _WIDEST_SCORE:
+        if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= WIDEST_SCORE:
             low, high = (
                 float(seen if np.isinf(end) else end)
                 for end, seen in ((low, y.min()), (high, y.max()))
@@ -124,7 +124,7 @@ def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transf
             f"the response {name} has too few distinct values to estimate a transform. Leave that "
             "out, and pass family='ordinal' or 'binomial'."
         )
-    is_score = scale.is_whole and np.ptp(ends) <= _WIDEST_SCORE
+    is_score = scale.is_whole and np.ptp(ends) <= WIDEST_SCORE
     return transformation.estimated(
         str(scale.transform), np.log(ends) if is_log else ends, is_log, bool(is_score)
     )

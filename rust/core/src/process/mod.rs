@@ -4,6 +4,8 @@ pub mod allocation;
 mod assignment;
 pub mod coclustering;
 pub mod counts;
+mod dip;
+pub mod joining;
 pub mod kmeans;
 mod label_draws;
 mod label_swaps;

@@ -66,8 +66,8 @@ fn member_quadratic<const Q: usize>(
     (constant, Quadratic { shift, precision: dim.product(&dim.transpose(&base.base_root), &half) })
 }
 
-/// Subject by drawn cluster. What a draw's probabilities leave is that of a new cluster. The
-/// subjects may be a sample of those that `memberships.sizes` counts.
+/// Subject by drawn cluster. A subject's probability of a new cluster counts for the one that it is
+/// in. The subjects may be a sample of those that `memberships.sizes` counts.
 pub fn left_out_memberships(
     posterior: &PopulationDraws,
     memberships: &Memberships,
@@ -133,7 +133,9 @@ fn tabulate<const Q: usize>(
                 }
             }
             normalise_logs(&mut chances);
-            all.extend(&chances[..chances.len() - 1]);
+            let of_new = chances.pop().unwrap_or(0.0);
+            chances[memberships.labels[[draw, subject]] as usize] += of_new;
+            all.extend(&chances);
         }
         table.add(subject, &mut all);
     })?;

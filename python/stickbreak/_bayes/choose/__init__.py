@@ -1,0 +1,1 @@
+"""``trajectories``: choosing a call of ``bayes`` from the data, and running it to convergence."""

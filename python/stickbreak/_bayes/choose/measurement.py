@@ -1,0 +1,134 @@
+"""How the outcome was measured: its family, any floor or ceiling, and any transform."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.exceptions import kept_warnings
+from stickbreak._base.types import Floats
+from stickbreak._bayes.choose.terms import Terms
+from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._bayes.fitting import bayes
+from stickbreak._bayes.results import artefacts
+from stickbreak._bayes.specify.scale_request import WIDEST_SCORE
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.expressions import spelled
+from stickbreak._design.text_columns import check_text_as_factor
+from stickbreak._design.variables import is_text
+
+# The pilot's seed is fixed, so that the model does not depend on the user's.
+_PILOT: dict[str, Any] = {"chains": 1, "warmup": 60, "draws": 32, "seed": 0, "progress": False}
+_PILOT_SUBJECTS = 2000
+# The values of a score recur so often, on average.
+_ROWS_PER_STEP = 10
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """``response`` is the left-hand side of the formula."""
+
+    response: str
+    family: str
+    limits: Any = None
+    transform: Any = None
+    notes: list[str] = field(default_factory=list)
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def mean_count(data: Measurements, family: str) -> float:
+    """Infinite unless the outcome is a count."""
+    is_count = isinstance(family, str) and ("poisson" in family or "negative_binomial" in family)
+    return float(_numbers(data).mean()) if is_count else np.inf
+
+
+def choose_measurement(data: Measurements, family: str, limits: Any, transform: Any) -> Measurement:
+    column, response = data.table[data.y], spelled(data.y)
+    notes: list[str] = []
+    if is_auto(family):
+        is_asked = any(not is_auto(each) and each is not None for each in (limits, transform))
+        family, notes = ("gaussian", []) if is_asked else _family(data)
+    if family != "gaussian":
+        is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
+        if is_coded and not column.isin([0, 1]).all():
+            response = f"C({response})"
+        limits, transform = (None if is_auto(each) else each for each in (limits, transform))
+        return Measurement(response, family, limits, transform, notes)
+    y = _numbers(data)
+    if is_auto(limits):
+        limits, notes = _limits(data.y, y)
+    if is_auto(transform):
+        transform, note = _transform(data, y, limits)
+        notes = [*notes, note]
+    return Measurement(response, family, limits, transform, notes)
+
+
+def _numbers(data: Measurements) -> Floats:
+    return Scope(data.table, {}).column_numbers(data.y)
+
+
+def _family(data: Measurements) -> tuple[str, list[str]]:
+    column, override = data.table[data.y], "family= overrides that"
+    if is_text(column) and not isinstance(column.dtype, pd.CategoricalDtype):
+        check_text_as_factor(column)
+    if (count := column.nunique()) == 2:
+        return "binomial", [f"{data.y} has two values, so it is modelled as yes or no. {override}."]
+    if is_text(column) or (count > 2 and artefacts.has_few_levels(_numbers(data))):
+        return "ordinal", [
+            f"{data.y} has {count} values, so it is modelled as ordered categories. {override}, "
+            "as family='poisson' does for a count."
+        ]
+    return "gaussian", []
+
+
+def _limits(name: str, y: Floats) -> tuple[Any, list[str]]:
+    ends = float(y.min()), float(y.max())
+    piles = [artefacts.pile_at(y, end) if ends[0] < ends[1] else None for end in ends]
+    if not any(piles):
+        return None, []
+    limits = tuple(pile and artefacts.as_typed(end) for pile, end in zip(piles, ends, strict=True))
+    kinds = [kind for kind, pile in zip(("a floor", "a ceiling"), piles, strict=True) if pile]
+    return limits, [
+        f"{name} piles up at {' and '.join(filter(None, piles))}, which is taken as "
+        f"{' and '.join(kinds)}. limits= overrides that."
+    ]
+
+
+def _transform(data: Measurements, y: Floats, limits: Any) -> tuple[str | None, str]:
+    is_whole = bool((y == y.round()).all())
+    has_steps = len(np.unique(y)) <= min(WIDEST_SCORE + 1, len(y) / _ROWS_PER_STEP)
+    if limits is not None and (has_steps or (is_whole and np.ptp(y) <= WIDEST_SCORE)):
+        reason: str | None = "is a score, whose steps need not be equal"
+    else:
+        reason = _pilot_reason(data, limits, is_whole)
+    as_count = " If it is a count, pass family='poisson' or 'negative_binomial'."
+    as_count *= bool(is_whole and y.min() in (0, 1))
+    if reason is None:
+        return None, (
+            f"{data.y} shows no skew within subjects, so its errors are normal on its own scale. "
+            f"transform= overrides that.{as_count}"
+        )
+    return "spline", (
+        f"{data.y} {reason}, so a transform to normal errors is estimated with the rest. "
+        f"transform= overrides that.{as_count}"
+    )
+
+
+def _pilot_reason(data: Measurements, limits: Any, is_whole: bool) -> str | None:
+    """From a short fit of one population. The main fit repeats its warnings."""
+    chosen = np.random.default_rng(0).permutation(len(data.visits))[:_PILOT_SUBJECTS]
+    table = data.table[np.isin(data.subjects, chosen)]
+    if pd.api.types.is_list_like(limits) and any(isinstance(end, str) for end in limits):
+        table = data.data
+    formula = Terms.choose(data, "gaussian", np.inf).without_clusters(data)
+    with kept_warnings():
+        pilot = bayes(formula, table, limits=limits, **_PILOT)._posterior
+        rows = artefacts.sampled_rows(pilot.model)
+        skew = artefacts.skew_sign(pilot.model, rows, pilot.subject_predictors)
+    if skew is None and is_whole and pilot.draws["sigma"].mean() < 1:
+        return "is in whole numbers, whose steps are larger than its errors"
+    return skew

@@ -1,0 +1,68 @@
+"""The terms and spreads of the model: as rich as the visits can support."""
+
+from dataclasses import dataclass
+
+from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._design.expressions import power, spelled
+
+# The average subject's visits that a slope, a σ for each cluster, and a subject's bends need.
+_FOR_SLOPES, _FOR_SIGMAS, _FOR_BENDS = 2.3, 3.5, 4.5
+_TIMES_FOR_A_SMOOTH = 5
+# Smaller counts are too noisy to show a subject's bends.
+_PRECISE_COUNT = 10
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the clusters differ in and what their subjects do, as a formula has them."""
+
+    by_cluster: str
+    by_subject: str
+    covariance: str
+    sigma: str
+    notes: list[str]
+
+    @classmethod
+    def choose(cls, data: Measurements, family: str, mean: float) -> "Terms":
+        """``mean`` is that of the response, if it is a count."""
+        time, visits = data.clock[0], float(data.visits.mean())
+        if data.n_times >= _TIMES_FOR_A_SMOOTH:
+            by_cluster, curve = f"s({time})", "a smooth curve"
+        elif data.n_times > 2:
+            by_cluster, curve = f"1 + {time} + {power(time, 2)}", "a parabola"
+            if data.n_times == 4:
+                by_cluster, curve = f"{by_cluster} + {power(time, 3)}", "a cubic curve"
+        else:
+            by_cluster, curve = f"1 + {time}", "a line"
+        is_coarse = family in ("binomial", "ordinal") or mean < _PRECISE_COUNT
+        if visits >= _FOR_BENDS and not is_coarse:
+            by_subject, effects = f"s({time})", "a level, a slope and bends"
+        elif visits >= _FOR_SLOPES:
+            by_subject, effects = f"1 + {time}", "a level and a slope"
+        else:
+            by_subject, effects = "1", "a level"
+        covariance = "separate" if visits >= _FOR_SLOPES and family != "binomial" else "shared"
+        has_sigma = family in ("gaussian", "student")
+        sigma = "separate" if has_sigma and visits >= _FOR_SIGMAS else "shared"
+        note = (
+            f"With {visits:.1f} visits a subject at {data.n_times:,} distinct times, each cluster "
+            f"has {curve}, and each subject {effects} of its own. For other terms, edit the call."
+        )
+        return cls(by_cluster, by_subject, covariance, sigma, [note])
+
+    def formula(self, data: Measurements, response: str) -> str:
+        subject = spelled(data.id)
+        terms = [f"dp({self.by_cluster} | {subject})", f"({self.by_subject} | {subject})"]
+        return f"{response} ~ {' + '.join([*map(spelled, data.covariates), *terms])}"
+
+    def without_clusters(self, data: Measurements) -> str:
+        """The formula of one population, in which subjects differ as much as they can."""
+        common = self.by_cluster.removeprefix("1 + ")
+        return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
+
+
+def spread_note(covariance: str, sigma: str) -> str:
+    own = ["in how far their subjects scatter"] * (covariance != "shared")
+    own += ["in the size of their errors"] * (sigma != "shared")
+    choice = f"may differ {' and '.join(own)}" if own else "share one spread"
+    return f"Clusters {choice}. covariance= and sigma= override that."

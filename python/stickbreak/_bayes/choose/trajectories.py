@@ -1,0 +1,148 @@
+"""``trajectories``: the call, and the runs that go on until its report has converged."""
+
+from dataclasses import replace
+from typing import Any
+
+from stickbreak._base.checks import whole_number
+from stickbreak._base.exceptions import kept_warnings, warn
+from stickbreak._base.executors import check_executor
+from stickbreak._base.keywords import require_known_keywords
+from stickbreak._bayes.choose.measurement import choose_measurement, mean_count
+from stickbreak._bayes.choose.terms import Terms, spread_note
+from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._bayes.preparing import ModelRequest, in_sweeps, prepare
+from stickbreak._bayes.results import reported
+from stickbreak._bayes.results.fit import BayesFit
+from stickbreak._bayes.sample.sweeps import sweeps_per_iteration
+from stickbreak._bayes.specify.call import Call
+from stickbreak._posterior.sampling import Settings, check_progress
+from stickbreak._process.laws import Finite
+
+_OF_THE_MODEL = ("covariance", "sigma", "link", "priors", "missing")
+_OF_THE_RUN = ("chains", "draws", "warmup", "thin", "seed", "threads", "executor", "progress")
+_NAMED = ("data", "y", "time", "id", "covariates", "family", "limits", "transform", "k")
+_WARMUP_SWEEPS = 450
+# A chain's first run has at least so many draws, and so many sweeps.
+_FIRST_DRAWS, _FIRST_SWEEPS = 200, 500
+# It is lengthened by this share at a time, up to so many times its length.
+_GROWTH, _LONGEST = 0.6, 6
+
+
+def trajectories(
+    data: Any,
+    y: Any,
+    time: Any,
+    id: str | None = None,
+    *,
+    covariates: Any = (),
+    family: str = "auto",
+    limits: Any = "auto",
+    transform: str | None = "auto",
+    k: int | None = None,
+    **sampling: Any,
+) -> BayesFit:
+    """Find out whether subjects follow distinct kinds of course, and what these are.
+
+    It chooses a call of :func:`bayes` from the data: a curve for each cluster; a level, a slope and
+    bends for each subject; separate spreads; and less of each where the visits cannot support it.
+    The printed fit gives the finding, the classes, each choice with its reason, and that call.
+
+    Parameters
+    ----------
+    data : pandas, Polars or Arrow frame, or dict of columns
+        Long, with a row for each visit, or wide, with a row for each subject.
+    y : str or list of str
+        The outcome's column or, of wide data, one column for each visit.
+    time : str or list
+        A column of numbers, durations or dates. Of wide data, a number or a column for each visit.
+    id : str, optional
+        The column that names the subject. Wide data can use their index instead.
+    covariates : list of str
+        Columns that shift the outcome alike in every class.
+    family : str
+        As in :func:`bayes`. By default two values are yes or no, up to ten are ordered categories,
+        and more are Gaussian. A count must name its family.
+    limits : pair or None
+        As in :func:`bayes`. By default a pile of values at either end is a floor or a ceiling.
+    transform : {"auto", "log", "boxcox", "spline", None}
+        As in :func:`bayes`. By default a score or a skewed outcome gets ``"spline"``.
+    k : int, optional
+        Fit exactly so many classes, by ``Finite(k)``.
+    **sampling
+        ``seed, chains, draws, warmup, thin, threads, executor, progress``, and also ``covariance,
+        sigma, link, priors, missing``, as in :func:`bayes`. Without ``draws`` the chains run until
+        the printed shares, means and coefficients have converged, or for six times their first
+        length, and then it warns.
+
+    Returns
+    -------
+    BayesFit
+        Its ``classes()`` has the classes, and its ``report(path)`` writes them up.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> children, _ = sb.simulate.growth_cohort(300, seed=1, no_peak_share=0.1)
+    >>> fit = sb.trajectories(children, y="bmi", time="age", id="child", seed=1)
+    >>> fit.formula
+    'bmi ~ dp(s(age) | child) + (s(age) | child)'
+    >>> fit.classes().k
+    2
+    """
+    require_known_keywords("trajectories", sampling, (*_NAMED, *_OF_THE_MODEL, *_OF_THE_RUN))
+    run = {
+        "chains": 4,
+        "warmup": 0,
+        "draws": _FIRST_DRAWS,
+        "thin": 1,
+        "threads": None,
+        "seed": None,
+    }
+    asked = Settings.checked(**{name: sampling.get(name, run[name]) for name in run})
+    check_progress(progress := sampling.get("progress", "auto"))
+    check_executor(executor := sampling.get("executor"))
+    process = None if k is None else Finite(whole_number("k", k))
+
+    visits = Measurements.read(data, y, time, id, covariates)
+    measured = choose_measurement(visits, family, limits, transform)
+    terms = Terms.choose(visits, measured.family, mean_count(visits, measured.family))
+    request = ModelRequest(
+        terms.formula(visits, measured.response),
+        measured.family,
+        limits=measured.limits,
+        transform=measured.transform,
+        process=process,
+        covariance=terms.covariance,
+        sigma=terms.sigma,
+    )
+    request = replace(
+        request, **{name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
+    )
+    model, rows = prepare(request, visits.data, asked)
+
+    sweeps = sweeps_per_iteration(model)
+    lengths = {
+        "warmup": _WARMUP_SWEEPS // sweeps,
+        "draws": max(_FIRST_DRAWS, _FIRST_SWEEPS // sweeps),
+    }
+    asked = replace(asked, **{name: lengths[name] for name in lengths if name not in sampling})
+    most = asked.draws * (1 if "draws" in sampling else _LONGEST)
+    choices = [*visits.layout_notes(), *measured.notes, *visits.clock[1], *terms.notes]
+    choices.append(spread_note(request.covariance, request.sigma))
+    if "draws" not in sampling:
+        choices.append(
+            "The chains ran until the printed quantities had converged, or to the limit of "
+            f"{most:,} draws each. draws= overrides that."
+        )
+    call = Call(request.argument_texts(asked), tuple(choices), visits.time, visits.wide)
+
+    with kept_warnings():
+        fit = BayesFit._sample(
+            model, rows, (in_sweeps(asked, model), call), None, progress, executor
+        )
+        while (kept := fit._settings.draws) < most and reported.convergence_of(fit._clustering):
+            more = min(int(_GROWTH * kept), most - kept)
+            fit = fit.extend(more, executor=executor, progress=progress)
+    for message, category in fit._warnings():
+        warn(message, category)
+    return fit

@@ -1,0 +1,124 @@
+"""The user's repeated measurements as long data, and what their visits can support."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import counted, listed, quoted, texts
+from stickbreak._base.exceptions import InputError, kept_warnings
+from stickbreak._base.types import Integers
+from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
+from stickbreak._bayes.specify.wide import WideLayout
+from stickbreak._design import Source, dates
+from stickbreak._design.expressions import spelled
+from stickbreak._design.rows import select_rows
+
+# Dates that span fewer days than this are counted in days, and else in years.
+_DAYS_FOR_YEARS = 730
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """``data`` is long, and ``table`` has the used columns of its complete rows."""
+
+    data: Any
+    table: pd.DataFrame
+    y: str
+    time: str
+    id: str
+    covariates: list[str]
+    wide: WideLayout | None
+
+    @classmethod
+    def read(cls, data: Any, y: Any, time: Any, id: Any, covariates: Any) -> "Measurements":
+        others, wide = texts("covariates", covariates), None
+        id = None if id is None else _column("id", id)
+        if pd.api.types.is_list_like(time):
+            wide = WideLayout.read(y, time, id, others)
+            data, (id, time, y) = wide.long(Source(data)), wide.names
+        elif pd.api.types.is_list_like(y):
+            raise InputError(
+                f"y lists several columns, {quoted(y)}. If they are the visits of wide data, list "
+                "their times as time; if they are several outcomes, fit one at a time."
+            )
+        elif id is None:
+            raise InputError(
+                "id must name the column that tells whose each row is. For data with a row for "
+                "each subject, pass lists as y and time."
+            )
+        names = [_column("y", y), _column("time", time), id, *others]
+        if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+            raise InputError(
+                f"y, time, id and the covariates must be different columns, but {listed(twice)} "
+                "stands twice."
+            )
+        # The fit itself reports the rows that it leaves out.
+        with kept_warnings():
+            table = select_rows(Source(data), names, [], None, "drop").fitted
+        found = cls(data, table, names[0], names[1], id, others, wide)
+        if found.visits.max() < 2 or found.n_times < 2:
+            raise InputError(
+                f"no {id} has a value of {y} at two times, so there are no trajectories. Check id "
+                "and time; for one value a subject, use mixture()."
+            )
+        return found
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis.of(self.table, self.time)
+
+    @cached_property
+    def subjects(self) -> Integers:
+        return np.asarray(pd.factorize(self.table[self.id])[0], np.intp)
+
+    @cached_property
+    def visits(self) -> Integers:
+        """Each subject's number of distinct times."""
+        return np.asarray(pd.Series(self.axis.values).groupby(self.subjects).nunique(), np.intp)
+
+    @cached_property
+    def n_times(self) -> int:
+        return len(np.unique(self.axis.values))
+
+    @cached_property
+    def clock(self) -> tuple[str, list[str]]:
+        """Time as the formula has it, and any sentences on that."""
+        values, name, notes = self.axis.values, spelled(self.time), []
+        if self.axis.is_dates:
+            unit = "days" if np.ptp(values) < _DAYS_FOR_YEARS else "years"
+            origin = str(dates.as_dates(np.ceil(values.min(keepdims=True)))[0].date())
+            name = f"{unit}_since({name}, {origin!r})"
+            notes.append(
+                f"{self.time} holds dates, so time is the calendar's, in {unit} since {origin}. "
+                "For the time since each subject's entry, pass a column of that as time."
+            )
+        elif (centre := centre_if_far_from_zero(values)) is not None:
+            name = f"I({centred(name, centre)})"
+            notes.append(
+                f"Time is counted from {self.time} {centre:.15g}, which is inside the data."
+            )
+        entries = pd.Series(values).groupby(self.subjects).min()
+        if np.ptp(np.quantile(entries, [0.1, 0.9])) > np.ptp(values) / 5:
+            notes.append(
+                f"Subjects enter at different values of {self.time}, so each curve joins early and "
+                "late entrants. To let them differ in level, add the time of entry to covariates."
+            )
+        return name, notes
+
+    def layout_notes(self) -> list[str]:
+        if self.wide is None:
+            return []
+        missed = len(self.wide.outcomes) * self.data[self.id].nunique() - self.data[self.y].count()
+        return [
+            f"The data are wide: {len(self.wide.outcomes)} columns are the visits of {self.y}, and "
+            f"{counted(missed, 'empty cell')} count as missed visits."
+        ]
+
+
+def _column(argument: str, name: Any) -> str:
+    if pd.api.types.is_list_like(name) or name is None:
+        raise InputError(f"{argument} must be the name of a column, not {quoted(name)}.")
+    return str(name)

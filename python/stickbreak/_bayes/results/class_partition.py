@@ -1,0 +1,166 @@
+"""A fit's subjects sorted into classes, and the figures that describe these."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats, Integers
+from stickbreak._bayes.results import curves
+from stickbreak._bayes.results.class_curves import class_curve_draws
+from stickbreak._bayes.results.joining import Finding
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.axis import Axis
+from stickbreak._files import saved
+from stickbreak._posterior import Clusters, Draws
+
+# A mean on another scale than the model's takes a quadrature in each of so many draws.
+_CURVE_DRAWS = 300
+_EFFECT_DRAWS = 50
+
+
+@saved("bayes.class_partition", "posterior finding clusters k source overlapping")
+@dataclass(frozen=True, eq=False)
+class ClassPartition:
+    """``clusters`` has the k classes, and after them any unusual subjects as one more.
+
+    The ``source`` of k is "data", "k" or "Finite". ``overlapping`` lists the pairs of classes that
+    are not distinct.
+    """
+
+    posterior: Posterior
+    finding: Finding
+    clusters: Clusters
+    k: int
+    source: str
+    overlapping: list[tuple[int, int]]
+
+    @property
+    def numbers(self) -> "pd.Index[int]":
+        return pd.RangeIndex(self.k, name="class")
+
+    @cached_property
+    def labels(self) -> Integers:
+        labels = self.clusters._labels.astype(np.int64)
+        return np.where(labels < self.k, labels, -1)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return np.asarray(self.clusters._shares.mean(axis=0)[: self.k])
+
+    def given_a_class(self, probabilities: Floats) -> Floats:
+        """A subject that no draw puts in any class gets the classes' shares."""
+        inside = probabilities[:, : self.k]
+        weights = np.where(inside.sum(axis=1, keepdims=True) > 0, inside, self.shares + 1e-300)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.given_a_class(self.clusters._probabilities)
+
+    @property
+    def entropy(self) -> float:
+        known = self.probabilities[self.labels >= 0]
+        total = (known * np.log(np.where(known > 0, known, 1))).sum()
+        return 1.0 if self.k == 1 else float(1 + total / len(known) / np.log(self.k))
+
+    def classification_table(self) -> pd.DataFrame:
+        means = pd.DataFrame(self.probabilities, columns=self.numbers).groupby(self.labels).mean()
+        return means.loc[self.numbers].rename_axis("assigned")
+
+    def summary(self, prob: float) -> pd.DataFrame:
+        table = pd.DataFrame({"size": self.clusters._sizes[: self.k]}, self.numbers)
+        shares = _core.describe(self.clusters._shares[:, : self.k], prob)
+        table[["share", "share_lower", "share_upper"]] = shares[:, [0, 2, 3]]
+        table["average_probability"] = sure = np.diag(self.classification_table())
+        right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
+        table["odds_correct"] = np.divide(right, wrong, out=np.inf + wrong, where=wrong > 0)
+        table["spread"] = np.sqrt(self.effect_moments[1].sum(axis=1))
+        model = self.posterior.model
+        if "sigma" in self.clusters._spreads:
+            table["sigma"] = self.clusters._spreads["sigma"].mean(axis=0)[: self.k]
+        elif model.outcome.is_linear:
+            sigmas = np.sqrt(self.posterior.samples.error_variance)
+            table["sigma"] = model.coordinates.error_scale * sigmas.mean()
+        return table
+
+    @cached_property
+    def effect_moments(self) -> tuple[Floats, Floats]:
+        """Class by direction: the mean and the variance of the members' effects. The directions
+        follow the term's columns, and squares along them add up to a curve's mean square.
+        """
+        coordinates, effects = (
+            self.posterior.model.coordinates,
+            self.posterior.samples.first.effects,
+        )
+        drawn, metric = self.clusters._partitions, coordinates.scale * coordinates.metric()
+        places = evenly(
+            np.arange(len(effects)), max(min(_EFFECT_DRAWS, 10**6 // len(self.labels)), 1)
+        )
+        owners = self.clusters._owners[drawn.starts[places, None] + drawn.labels[places]]
+        table = pd.DataFrame(effects[places].reshape(owners.size, -1) @ metric.T)
+        by_class = table.groupby(owners.ravel())
+        means, variances = (
+            moment.reindex(self.numbers, fill_value=0.0).to_numpy()
+            for moment in (by_class.mean(), by_class.var(ddof=0))
+        )
+        return means, variances
+
+    def axis(self, x: str | None = None) -> Axis:
+        model, call = self.posterior.model, self.posterior.call
+        chosen = call.time if x is None and call is not None else x
+        return curves.axis_of(model, curves.time_column(model, chosen))
+
+    @cached_property
+    def time(self) -> Axis | None:
+        """None unless the model has one column that curves would run along."""
+        try:
+            return self.axis()
+        except InputError:
+            return None
+
+    def curve_draws(self, axis: Axis, x: Floats, in_all_draws: bool = False) -> Floats:
+        """Class by point by stored draw."""
+        places = np.arange(len(self.posterior.samples.stored))
+        if not (in_all_draws or self.posterior.model.outcome.is_plain):
+            places = evenly(places, _CURVE_DRAWS)
+        return class_curve_draws(self.posterior, self.clusters, axis, x, places)[: self.k]
+
+    @cached_property
+    def row_labels(self) -> Integers:
+        table = self.posterior.model.observations.sample
+        return self.labels[self.posterior.group("classes").subjects.find(table)]
+
+    @cached_property
+    def spans(self) -> Floats:
+        """By class, the times of its first and its last visit."""
+        assert self.time is not None
+        times = pd.Series(self.time.values)
+        spans = times.groupby(self.row_labels).agg(["min", "max"]).reindex(self.numbers)
+        return spans.fillna({"min": times.min(), "max": times.max()}).to_numpy()
+
+    @cached_property
+    def landmarks(self) -> dict[tuple[int, str], Floats]:
+        """The stored draws of each class's mean, at the printed times that its visits span."""
+        if (axis := self.time) is None:
+            return {}
+        x, slack = axis.landmarks(), 0.02 * np.ptp(axis.values)
+        draws = self.curve_draws(axis, x, in_all_draws=True)
+        is_seen = (self.spans[:, :1] - slack <= x) & (x <= self.spans[:, 1:] + slack)
+        return {
+            (h, f"{axis.name} {axis.text(x[j])}"): draws[h, j]
+            for j, h in np.argwhere(is_seen.T).tolist()
+        }
+
+    @cached_property
+    def reported(self) -> Draws:
+        """The stored draws of the printed shares and means."""
+        shares = self.clusters._shares.T[: self.k if self.k > 1 else 0]
+        named = {f"share of class {h}": draws for h, draws in enumerate(shares)}
+        for (h, time), draws in self.landmarks.items():
+            named[f"mean{f' of class {h}' * (self.k > 1)} at {time}"] = draws
+        return Draws({name: self.posterior.samples.by_chain(each) for name, each in named.items()})

@@ -1,0 +1,62 @@
+"""The column along which curves run, and round numbers on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.printing import rounded
+from stickbreak._base.types import Floats
+from stickbreak._design import dates
+from stickbreak._design.evaluation import Scope
+
+
+@dataclass(frozen=True)
+class Axis:
+    """``values`` has each row's number. Dates and durations count in days."""
+
+    name: str
+    values: Floats
+    is_dates: bool
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, name: str) -> "Axis":
+        if dates.holds_dates(table[name]):
+            return cls(name, dates.as_days(table[name]), True)
+        return cls(name, Scope(table, {}).column_numbers(name), False)
+
+    def grid(self, points: int) -> Floats:
+        return np.linspace(self.values.min(), self.values.max(), points)
+
+    def labels(self, x: Floats) -> "pd.Index[Any]":
+        """As the column would hold them."""
+        return (dates.as_dates(x) if self.is_dates else pd.Index(x)).rename(self.name)
+
+    def text(self, x: float) -> str:
+        if self.is_dates:
+            return str(dates.as_dates(np.array([x]))[0].date())
+        text = rounded(x, float(np.ptp(self.values)) / 2)
+        return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+    def landmarks(self) -> Floats:
+        """An early, a middle and a late time, each as it is printed."""
+        low, high = np.quantile(self.values, [0.02, 0.98], method="nearest")
+        # Between waves of visits, the nearest wave is better known than the middle itself.
+        quantiles = np.quantile(self.values, np.linspace(0.1, 0.9, 9), method="nearest")
+        x = np.array([low, quantiles[abs(quantiles - (low + high) / 2).argmin()], high])
+        shown = x.round() if self.is_dates else np.array([float(self.text(each)) for each in x])
+        return np.unique(shown.clip(self.values.min(), self.values.max()))
+
+
+def centre_if_far_from_zero(values: Floats) -> float | None:
+    """A round number near the middle, if the values lie further from 0 than they spread."""
+    low, high = float(values.min()), float(values.max())
+    if low == high or max(low, -high) <= high - low:
+        return None
+    return round((low + high) / 2, -math.floor(math.log10((high - low) / 2)))
+
+
+def centred(variable: str, centre: float) -> str:
+    return f"{variable} {'-' if centre > 0 else '+'} {abs(centre):.15g}"

@@ -1,0 +1,182 @@
+//! Joining each draw's clusters into classes.
+//!
+//! With `P[i, a]` for subject i's probability of a set of clusters, and `n_a = Σ_i P[i, a]`,
+//!
+//! ```text
+//! overlap(a, b) = Σ_i P[i, a] P[i, b] / min(n_a, n_b)
+//! ```
+//!
+//! Of the pairs that are not distinct, the one that overlaps most is joined, until none is left.
+
+pub use super::dip::Normals;
+use crate::Result;
+use crate::error::require;
+use crate::workers::Workers;
+use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use std::ops::Range;
+
+/// Two sets are distinct if their overlap is below this, whatever their density does.
+const LEAST_OVERLAP: f64 = 0.02;
+/// They are also distinct if both their overlap and their dip are below one of these pairs. Two equal
+/// normal classes have the first overlap at a distance of 3.2 standard deviations.
+const BORDERS: [(f64, f64); 2] = [(0.08, 0.65), (0.15, 0.42)];
+const NEGLIGIBLE: f64 = 1e-9;
+
+/// The clusters of some draws, listed in turn.
+pub struct DrawnClusters<'a> {
+    pub n_clusters: ArrayView1<'a, u32>,
+    pub normals: Normals<'a>,
+    /// Subject by cluster, for all subjects or a sample.
+    pub probabilities: ArrayView2<'a, f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stopping {
+    /// A smaller set is no class, and its members are unusual.
+    pub least_size: f64,
+    /// Instead of joining by the rule, stop at the last state with so many sets of this size.
+    pub wanted: Option<(usize, f64)>,
+}
+
+pub struct Joined {
+    /// By cluster: its class in its draw or, if it is in none, the class that it overlaps most.
+    pub classes: Vec<u32>,
+    pub is_unusual: Vec<bool>,
+    /// By draw. It is at least 1.
+    pub n_classes: Vec<u32>,
+}
+
+/// One draw. A set that has been joined to another is empty.
+#[derive(Clone)]
+struct Sets<'a> {
+    normals: Normals<'a>,
+    members: Vec<Vec<usize>>,
+    /// `P'P` off its diagonal, and the `n_a`.
+    products: Array2<f64>,
+    masses: Vec<f64>,
+    known_distinct: Array2<bool>,
+}
+
+impl<'a> Sets<'a> {
+    fn new(drawn: &DrawnClusters<'a>, clusters: Range<usize>) -> Self {
+        let (count, mut likely) = (clusters.len(), Vec::new());
+        let mut products = Array2::<f64>::zeros((count, count));
+        for row in drawn.probabilities.slice(s![.., clusters.clone()]).outer_iter() {
+            likely.clear();
+            likely.extend(row.iter().copied().enumerate().filter(|&(_, p)| p > NEGLIGIBLE));
+            for &(a, p) in &likely {
+                likely.iter().for_each(|&(b, q)| products[[a, b]] += p * q);
+            }
+        }
+        Self {
+            normals: drawn.normals,
+            members: clusters.map(|cluster| vec![cluster]).collect(),
+            masses: products.outer_iter().map(|row| row.sum()).collect(),
+            products,
+            known_distinct: Array2::from_elem((count, count), false),
+        }
+    }
+
+    fn of_size(&self, least: f64) -> Vec<usize> {
+        (0..self.members.len()).filter(|&a| self.size(a) >= least).collect()
+    }
+
+    fn size(&self, set: usize) -> f64 {
+        self.normals.size_of(&self.members[set])
+    }
+
+    fn overlap(&self, (a, b): (usize, usize)) -> f64 {
+        self.products[[a, b]] / self.masses[a].min(self.masses[b]).max(NEGLIGIBLE)
+    }
+
+    fn closest(&self, admits: impl Fn((usize, usize)) -> bool) -> Option<(usize, usize)> {
+        let left = self.of_size(1.0);
+        let pairs = left
+            .iter()
+            .enumerate()
+            .flat_map(|(at, &a)| left[at + 1..].iter().map(move |&b| (a, b)));
+        let overlaps = pairs.filter(|&pair| admits(pair)).map(|pair| (self.overlap(pair), pair));
+        overlaps.max_by(|x, y| x.0.total_cmp(&y.0)).map(|(_, pair)| pair)
+    }
+
+    /// The next pair that the rule joins.
+    fn closest_not_distinct(&mut self) -> Option<(usize, usize)> {
+        loop {
+            let (a, b) = self.closest(|pair| {
+                !self.known_distinct[pair] && self.overlap(pair) >= LEAST_OVERLAP
+            })?;
+            let border = BORDERS.iter().find(|border| self.overlap((a, b)) < border.0);
+            if border.is_none_or(|border| {
+                self.normals.dip(&self.members[a], &self.members[b]) >= border.1
+            }) {
+                return Some((a, b));
+            }
+            self.known_distinct[(a, b)] = true;
+        }
+    }
+
+    fn join(&mut self, (a, b): (usize, usize)) {
+        let moved = std::mem::take(&mut self.members[b]);
+        self.members[a].extend(moved);
+        self.masses[a] += self.masses[b];
+        for other in 0..self.members.len() {
+            let sum = self.products[[a, other]] + self.products[[b, other]];
+            for pair in [(a, other), (other, a)] {
+                (self.products[pair], self.known_distinct[pair]) = (sum, false);
+            }
+        }
+    }
+
+    /// With the sets that are classes. A draw that never has the wanted number ends as one class.
+    fn joined(mut self, stopping: Stopping) -> (Self, Vec<usize>) {
+        let mut reached = None;
+        loop {
+            if let Some((k, size)) = stopping.wanted {
+                let classes = self.of_size(size);
+                reached = (classes.len() == k).then(|| (self.clone(), classes)).or(reached);
+            }
+            let beyond = |sets: &Self| stopping.wanted.and_then(|_| sets.closest(|_| true));
+            let Some(pair) = self.closest_not_distinct().or_else(|| beyond(&self)) else { break };
+            self.join(pair);
+        }
+        let largest = (0..self.members.len()).map(|a| self.size(a)).fold(0.0, f64::max);
+        let mut classes = self.of_size(stopping.least_size.min(largest));
+        classes.truncate(if largest < stopping.least_size { 1 } else { classes.len() });
+        reached.unwrap_or((self, classes))
+    }
+}
+
+pub fn join_clusters(
+    drawn: &DrawnClusters,
+    stopping: Stopping,
+    workers: &mut Workers,
+) -> Result<Joined> {
+    let (Normals { sizes, means, covariances }, mut starts) = (drawn.normals, vec![0]);
+    drawn
+        .n_clusters
+        .iter()
+        .for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
+    let (listed, width) = (starts[starts.len() - 1], means.ncols());
+    let fits = [sizes.len(), means.nrows(), drawn.probabilities.ncols()] == [listed; 3]
+        && covariances.dim() == (listed, width, width)
+        && drawn.n_clusters.iter().chain(sizes).all(|&count| count > 0)
+        && stopping.least_size >= 1.0
+        && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
+    require(fits, "the clusters do not fit the draws")?;
+
+    let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
+        let (sets, classes) = Sets::new(drawn, starts[draw]..starts[draw + 1]).joined(stopping);
+        let mut found = vec![(0, false); sets.members.len()];
+        for set in sets.of_size(1.0) {
+            let nearness = |class: &usize| sets.overlap((set, classes[*class]));
+            let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
+            let own = classes.iter().position(|&class| class == set);
+            let is_unusual = own.is_none() && sets.size(set) < stopping.least_size;
+            let class = own.or_else(nearest).unwrap_or(0) as u32;
+            sets.members[set].iter().for_each(|h| found[h - starts[draw]] = (class, is_unusual));
+        }
+        Ok((found, classes.len() as u32))
+    })?;
+    let (classes, is_unusual) = draws.iter().flat_map(|draw| draw.0.iter().copied()).unzip();
+    Ok(Joined { classes, is_unusual, n_classes: draws.iter().map(|draw| draw.1).collect() })
+}
