@@ -29,7 +29,7 @@ FAMILIES = {"count": "poisson", "binary": "binomial"}
 
 
 def by_bic(data, family):
-    """The usual growth mixture: a parabola for each class, and a level and a slope for each subject.
+    """The usual growth mixture: a parabola for each class, a level and a slope for each subject.
 
     A posterior's mean log-likelihood lies half its number of parameters below the maximum.
     """
@@ -51,7 +51,9 @@ def calibration(probabilities, labels, truth):
     """By band of probability: the count, the sum of the probabilities, and how many were right."""
     true_class = pd.crosstab(labels, truth).idxmax(axis=1)[probabilities.columns].to_numpy()
     given, is_right = probabilities.to_numpy().ravel(), (truth[:, None] == true_class).ravel()
-    return [np.histogram(given, EDGES, weights=w)[0].tolist() for w in (None, given, 1.0 * is_right)]
+    return [
+        np.histogram(given, EDGES, weights=w)[0].tolist() for w in (None, given, 1.0 * is_right)
+    ]
 
 
 def study(case):
@@ -110,7 +112,10 @@ if __name__ == "__main__":
     done = [json.loads(line) for line in RESULTS.read_text().splitlines()]
     known = {(each["name"], each["n"], each["seed"]) for each in done}
     sizes = [map(int, size.split(":")) for size in sys.argv[1:] or SIZES]
-    cases = [(name, n, seed) for n, seeds in sizes for seed in range(seeds) for name in SCENARIOS]
+    kinds = populations.ONE_POPULATION, populations.GROUPS
+    cases = [
+        (name, n, s) for n, seeds in sizes for kind in kinds for s in range(seeds) for name in kind
+    ]
     with ProcessPoolExecutor(2) as pool, RESULTS.open("a", buffering=1) as file:
         for found in pool.map(study, [case for case in cases if case not in known]):
             done.append(found)

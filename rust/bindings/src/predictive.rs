@@ -4,7 +4,9 @@ use crate::call::{interruptible, translated};
 use crate::mcmc::DigestArg;
 use crate::mixed_data::{IntervalsArg, RowsArg, StructureArg, TransformationArg};
 use ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
+};
 use pyo3::prelude::*;
 use stickbreak_core::Error;
 use stickbreak_core::family::SampledFamily;
@@ -240,18 +242,27 @@ impl PointwiseArg<'_> {
     }
 }
 
+/// The probabilities; and each cluster's members, and their sums of information and of score products.
+type LeftOut<'py> =
+    (Table<'py>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray3<f64>>, Bound<'py, PyArray3<f64>>);
+
 #[pyfunction]
 pub fn left_out_memberships<'py>(
     py: Python<'py>,
     pointwise: PointwiseArg,
     threads: usize,
-) -> PyResult<Table<'py>> {
+) -> PyResult<LeftOut<'py>> {
     let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
     let memberships = pointwise.memberships();
-    let table = interruptible(py, threads, |workers| {
+    let (table, sums) = interruptible(py, threads, |workers| {
         predictive::left_out_memberships(&posterior, &memberships, &visits, workers)
     })?;
-    Ok(table.into_pyarray(py))
+    Ok((
+        table.into_pyarray(py),
+        sums.counts.into_pyarray(py),
+        sums.informations.into_pyarray(py),
+        sums.score_products.into_pyarray(py),
+    ))
 }
 
 #[pyfunction]

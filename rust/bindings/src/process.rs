@@ -6,7 +6,7 @@ use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::prelude::*;
-use stickbreak_core::process::joining::{self, DrawnClusters, Normals, Stopping};
+use stickbreak_core::process::joining::{self, DrawnClusters, Members, Normals, Stopping};
 use stickbreak_core::process::kmeans::{Effort, ranked_kmeans};
 use stickbreak_core::process::point_partition::Loss;
 use stickbreak_core::process::{self, LabelDraws};
@@ -90,7 +90,11 @@ pub struct DrawnClustersArg<'py> {
     sizes: PyReadonlyArray1<'py, u32>,
     means: PyReadonlyArray2<'py, f64>,
     covariances: PyReadonlyArray3<'py, f64>,
+    atoms: PyReadonlyArray2<'py, f64>,
     probabilities: PyReadonlyArray2<'py, f64>,
+    counts: PyReadonlyArray1<'py, f64>,
+    informations: PyReadonlyArray3<'py, f64>,
+    score_products: PyReadonlyArray3<'py, f64>,
 }
 
 /// Each cluster's class and whether it is unusual, and each draw's number of classes.
@@ -111,6 +115,12 @@ pub fn join_clusters<'py>(
             sizes: clusters.sizes.as_array(),
             means: clusters.means.as_array(),
             covariances: clusters.covariances.as_array(),
+        },
+        members: Members {
+            atoms: clusters.atoms.as_array(),
+            counts: clusters.counts.as_array(),
+            informations: clusters.informations.as_array(),
+            score_products: clusters.score_products.as_array(),
         },
         probabilities: clusters.probabilities.as_array(),
     };

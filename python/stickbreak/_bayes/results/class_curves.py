@@ -23,43 +23,38 @@ def class_curve_draws(
     posterior: Posterior, clusters: Clusters, axis: Axis, x: Floats, places: Integers
 ) -> Floats:
     """Class by point by draw, for some ``places`` among the stored draws."""
-    model, samples = posterior.model, posterior.samples
-    shared, varying = curves.average_rows(model, axis, x)
-    coefficients = curves.centre_coefficients(model, samples, clusters)[places]
-    of_centres = (coefficients @ np.hstack([shared, varying]).T).transpose(1, 2, 0)
-    if model.outcome.is_plain:
-        return np.asarray(of_centres)
-
-    draws, first, spreads = samples.stored[places], samples.first, posterior.spreads
+    model, samples, first = posterior.model, posterior.samples, posterior.samples.first
+    draws, (shared, varying) = samples.stored[places], curves.average_rows(model, axis, x)
     listed, whitened = first.clusters_of(draws), varying @ model.coordinates.to_user
     require_memory(64.0 * listed.sum() * len(x), f"curves at {len(x):,} points", "Ask for fewer.")
-    at = np.repeat(np.arange(len(draws)), first.n_clusters[draws])
-    means = (shared @ coefficients[:, 0, : shared.shape[1]].T)[:, at] + whitened @ first.atoms[
-        listed
-    ].T
-    variances = np.einsum(
-        "xi,hij,xj->xh", whitened, spreads.covariances(draws), whitened, optimize=True
-    )
-    errors, sizes = spreads.error_variances(draws), first.sizes[listed]
+    # Each drawn cluster counts for one cell, a class in a draw, by its weight in the population.
+    at, weights = np.repeat(np.arange(len(draws)), first.n_clusters[draws]), first.weights[listed]
     if clusters._banded:
-        owners, sizes = np.zeros(len(at), np.intp), 0 * sizes
+        cells, weights = at, 0 * weights
     else:
-        owners = clusters._owners[listed[first.clusters_of(samples.stored)]].astype(np.intp)
-    cells = owners * len(draws) + at
-    totals = np.bincount(cells, sizes, clusters.k * len(draws))
-    # In a draw where a class has no cluster of its own, its members' centre stands for it.
-    absent = np.flatnonzero(totals == 0)
-    classes, at_absent = np.divmod(absent, len(draws))
-    pooled = (samples.error_variance * spreads.pooled_error_ratios)[draws[at_absent]]
-    responses = _mean_responses(
-        posterior,
-        (draws[np.append(at, at_absent)], np.append(errors, pooled)),
-        np.hstack([means, of_centres[classes, :, at_absent].T]),
-        np.pad(np.sqrt(np.maximum(variances, 0)), ((0, 0), (0, len(absent)))),
+        owners = clusters._owners[listed[first.clusters_of(samples.stored)]]
+        cells = owners.astype(np.intp) * len(draws) + at
+    totals = np.bincount(cells, weights, clusters.k * len(draws))
+    shares = weights / np.maximum(totals[cells], np.finfo(float).tiny)
+    # In a cell without clusters, the centre of the class's members stands for them.
+    classes, at_empty = np.divmod(empty := np.flatnonzero(totals == 0), len(draws))
+    coefficients = curves.centre_coefficients(model, samples, clusters)[places]
+    common = shared @ coefficients[:, 0, : shared.shape[1]].T
+    means = np.hstack(
+        [
+            common[:, at] + whitened @ first.atoms[listed].T,
+            np.hstack([shared, varying]) @ coefficients[at_empty, classes].T,
+        ]
     )
-    shares = np.append(sizes / np.maximum(totals[cells], 1), np.ones(len(absent)))
+    if not model.outcome.is_plain:
+        spreads = posterior.spreads
+        variances = (whitened @ spreads.covariances(draws) * whitened).sum(axis=2).T
+        pooled = (samples.error_variance * spreads.pooled_error_ratios)[draws[at_empty]]
+        sds = np.pad(np.sqrt(np.maximum(variances, 0)), ((0, 0), (0, len(empty))))
+        errors = draws[np.append(at, at_empty)], np.append(spreads.error_variances(draws), pooled)
+        means = _mean_responses(posterior, errors, means, sds)
     sums = np.zeros((len(totals), len(x)))
-    np.add.at(sums, np.append(cells, absent), (responses * shares).T)
+    np.add.at(sums, np.append(cells, empty), (means * np.append(shares, np.ones(len(empty)))).T)
     return sums.reshape(clusters.k, len(draws), len(x)).transpose(0, 2, 1)
 
 

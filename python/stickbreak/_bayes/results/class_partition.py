@@ -18,8 +18,8 @@ from stickbreak._bayes.specify.axis import Axis
 from stickbreak._files import saved
 from stickbreak._posterior import Clusters, Draws
 
-# A mean on another scale than the model's takes a quadrature in each of so many draws.
-_CURVE_DRAWS = 300
+# The draws of a curve, by whether the mean is the linear predictor. If not, it needs quadrature.
+_CURVE_DRAWS = {True: 2000, False: 300}
 _EFFECT_DRAWS = 50
 
 
@@ -126,8 +126,8 @@ class ClassPartition:
     def curve_draws(self, axis: Axis, x: Floats, in_all_draws: bool = False) -> Floats:
         """Class by point by stored draw."""
         places = np.arange(len(self.posterior.samples.stored))
-        if not (in_all_draws or self.posterior.model.outcome.is_plain):
-            places = evenly(places, _CURVE_DRAWS)
+        if not in_all_draws:
+            places = evenly(places, _CURVE_DRAWS[self.posterior.model.outcome.is_plain])
         return class_curve_draws(self.posterior, self.clusters, axis, x, places)[: self.k]
 
     @cached_property

@@ -46,7 +46,11 @@ class DrawnClusters:
     sizes: Labels
     means: Floats
     covariances: Floats
+    atoms: Floats
     probabilities: Floats
+    counts: Floats
+    informations: Floats
+    score_products: Floats
 
 
 class DrawnClasses(NamedTuple):
@@ -98,7 +102,8 @@ class Joining:
             samples.first.n_clusters[self.draws],
             samples.first.sizes[samples.first.clusters_of(self.draws)],
             *self._normals(),
-            left_out_memberships(model, samples, self.draws, subjects, self.posterior.threads),
+            samples.first.atoms[samples.first.clusters_of(self.draws)],
+            *left_out_memberships(model, samples, self.draws, subjects, self.posterior.threads),
         )
 
     @cached_property
@@ -203,7 +208,7 @@ class Joining:
         return self._starts[chosen, None] + self.posterior.partitions.labels[self.places[chosen]]
 
     def partition(self, drawn: DrawnClasses, k: int) -> tuple[Labels, Mask]:
-        """Each subject's likeliest of k classes at even odds, and whether it is unusual in most draws."""
+        """Each subject's likeliest of k classes at even odds, and whether it is mostly unusual."""
         is_unusual = drawn.is_unusual[self._listed(slice(None))].mean(axis=0) > 0.5
         if k == 1:
             return np.zeros(len(is_unusual), np.uint32), is_unusual

@@ -61,8 +61,10 @@ def digest(model: Model, samples: Samples, by: str, wanted: "_core.Digest", thre
 
 def left_out_memberships(
     model: Model, samples: Samples, draws: Integers, subjects: Integers, threads: int
-) -> Floats:
-    """Subject by drawn cluster, for some stored draws and some subjects, both rising."""
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For some stored draws and some subjects, both rising: subject by drawn cluster, and then the
+    counts, informations and score products of the core's ``MemberSums``.
+    """
     if model.condensed is None:
         posterior = PopulationDraws.of(model, samples, draws)
         visits = _fitted_visits(model, samples, draws, subjects)[0]

@@ -6,26 +6,30 @@
 //! overlap(a, b) = Σ_i P[i, a] P[i, b] / min(n_a, n_b)
 //! ```
 //!
-//! Of the pairs that are not distinct, the one that overlaps most is joined, until none is left.
+//! The pair that overlaps most is joined first. Once no pair overlaps plainly, slices of a continuum
+//! are linked (`gap`), and the pairs that are left must show a dip in density (`dip`).
 
 pub use super::dip::Normals;
+pub use super::gap::Members;
+use super::gap::pairs;
 use crate::Result;
 use crate::error::require;
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 use std::ops::Range;
 
-/// Two sets are distinct if their overlap is below this, whatever their density does.
-const LEAST_OVERLAP: f64 = 0.02;
-/// They are also distinct if both their overlap and their dip are below one of these pairs. Two equal
-/// normal classes have the first overlap at a distance of 3.2 standard deviations.
-const BORDERS: [(f64, f64); 2] = [(0.08, 0.65), (0.15, 0.42)];
+/// Two sets are one class from the second overlap on, and need no dip below the first.
+const OVERLAPS: (f64, f64) = (0.02, 0.15);
+/// In between, their dip must be below the one beside the first overlap that they stay under. Two
+/// equal normal classes have an overlap of 0.08 at a distance of 3.2 standard deviations.
+const BORDERS: [(f64, f64); 2] = [(0.08, 0.65), (OVERLAPS.1, 0.5)];
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// The clusters of some draws, listed in turn.
 pub struct DrawnClusters<'a> {
     pub n_clusters: ArrayView1<'a, u32>,
     pub normals: Normals<'a>,
+    pub members: Members<'a>,
     /// Subject by cluster, for all subjects or a sample.
     pub probabilities: ArrayView2<'a, f64>,
 }
@@ -50,7 +54,7 @@ pub struct Joined {
 #[derive(Clone)]
 struct Sets<'a> {
     normals: Normals<'a>,
-    members: Vec<Vec<usize>>,
+    clusters: Vec<Vec<usize>>,
     /// `P'P` off its diagonal, and the `n_a`.
     products: Array2<f64>,
     masses: Vec<f64>,
@@ -70,7 +74,7 @@ impl<'a> Sets<'a> {
         }
         Self {
             normals: drawn.normals,
-            members: clusters.map(|cluster| vec![cluster]).collect(),
+            clusters: clusters.map(|cluster| vec![cluster]).collect(),
             masses: products.outer_iter().map(|row| row.sum()).collect(),
             products,
             known_distinct: Array2::from_elem((count, count), false),
@@ -78,11 +82,11 @@ impl<'a> Sets<'a> {
     }
 
     fn of_size(&self, least: f64) -> Vec<usize> {
-        (0..self.members.len()).filter(|&a| self.size(a) >= least).collect()
+        (0..self.clusters.len()).filter(|&a| self.size(a) >= least).collect()
     }
 
     fn size(&self, set: usize) -> f64 {
-        self.normals.size_of(&self.members[set])
+        self.normals.size_of(&self.clusters[set])
     }
 
     fn overlap(&self, (a, b): (usize, usize)) -> f64 {
@@ -91,23 +95,19 @@ impl<'a> Sets<'a> {
 
     fn closest(&self, admits: impl Fn((usize, usize)) -> bool) -> Option<(usize, usize)> {
         let left = self.of_size(1.0);
-        let pairs = left
-            .iter()
-            .enumerate()
-            .flat_map(|(at, &a)| left[at + 1..].iter().map(move |&b| (a, b)));
-        let overlaps = pairs.filter(|&pair| admits(pair)).map(|pair| (self.overlap(pair), pair));
+        let overlaps =
+            pairs(&left).filter(|&pair| admits(pair)).map(|pair| (self.overlap(pair), pair));
         overlaps.max_by(|x, y| x.0.total_cmp(&y.0)).map(|(_, pair)| pair)
     }
 
     /// The next pair that the rule joins.
     fn closest_not_distinct(&mut self) -> Option<(usize, usize)> {
         loop {
-            let (a, b) = self.closest(|pair| {
-                !self.known_distinct[pair] && self.overlap(pair) >= LEAST_OVERLAP
-            })?;
+            let (a, b) = self
+                .closest(|pair| !self.known_distinct[pair] && self.overlap(pair) >= OVERLAPS.0)?;
             let border = BORDERS.iter().find(|border| self.overlap((a, b)) < border.0);
             if border.is_none_or(|border| {
-                self.normals.dip(&self.members[a], &self.members[b]) >= border.1
+                self.normals.dip(&self.clusters[a], &self.clusters[b]) >= border.1
             }) {
                 return Some((a, b));
             }
@@ -116,10 +116,10 @@ impl<'a> Sets<'a> {
     }
 
     fn join(&mut self, (a, b): (usize, usize)) {
-        let moved = std::mem::take(&mut self.members[b]);
-        self.members[a].extend(moved);
+        let moved = std::mem::take(&mut self.clusters[b]);
+        self.clusters[a].extend(moved);
         self.masses[a] += self.masses[b];
-        for other in 0..self.members.len() {
+        for other in 0..self.clusters.len() {
             let sum = self.products[[a, other]] + self.products[[b, other]];
             for pair in [(a, other), (other, a)] {
                 (self.products[pair], self.known_distinct[pair]) = (sum, false);
@@ -127,19 +127,33 @@ impl<'a> Sets<'a> {
         }
     }
 
-    /// With the sets that are classes. A draw that never has the wanted number ends as one class.
-    fn joined(mut self, stopping: Stopping) -> (Self, Vec<usize>) {
-        let mut reached = None;
-        loop {
-            if let Some((k, size)) = stopping.wanted {
-                let classes = self.of_size(size);
-                reached = (classes.len() == k).then(|| (self.clone(), classes)).or(reached);
-            }
-            let beyond = |sets: &Self| stopping.wanted.and_then(|_| sets.closest(|_| true));
-            let Some(pair) = self.closest_not_distinct().or_else(|| beyond(&self)) else { break };
+    /// Shows `visit` each state that a join ends.
+    fn join_while(
+        &mut self,
+        mut next: impl FnMut(&mut Self) -> Option<(usize, usize)>,
+        visit: &mut dyn FnMut(&Self),
+    ) {
+        while let Some(pair) = next(self) {
+            visit(self);
             self.join(pair);
         }
-        let largest = (0..self.members.len()).map(|a| self.size(a)).fold(0.0, f64::max);
+    }
+
+    /// With the sets that are classes. A draw that never has the wanted number ends as one class.
+    fn joined(mut self, members: Members, stopping: Stopping) -> (Self, Vec<usize>) {
+        let mut reached = None;
+        let visit = &mut |sets: &Self| {
+            let classes = stopping.wanted.map(|(k, size)| (k, sets.of_size(size)));
+            if let Some((_, classes)) = classes.filter(|(k, classes)| classes.len() == *k) {
+                reached = Some((sets.clone(), classes));
+            }
+        };
+        self.join_while(|sets| sets.closest(|pair| sets.overlap(pair) >= OVERLAPS.1), visit);
+        let mut links = members.links(&self.clusters, |pair| self.overlap(pair)).into_iter();
+        self.join_while(|_| links.next(), visit);
+        self.join_while(Self::closest_not_distinct, visit);
+        self.join_while(|sets| stopping.wanted.and_then(|_| sets.closest(|_| true)), visit);
+        let largest = (0..self.clusters.len()).map(|a| self.size(a)).fold(0.0, f64::max);
         let mut classes = self.of_size(stopping.least_size.min(largest));
         classes.truncate(if largest < stopping.least_size { 1 } else { classes.len() });
         reached.unwrap_or((self, classes))
@@ -157,23 +171,29 @@ pub fn join_clusters(
         .iter()
         .for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
     let (listed, width) = (starts[starts.len() - 1], means.ncols());
-    let fits = [sizes.len(), means.nrows(), drawn.probabilities.ncols()] == [listed; 3]
-        && covariances.dim() == (listed, width, width)
-        && drawn.n_clusters.iter().chain(sizes).all(|&count| count > 0)
-        && stopping.least_size >= 1.0
-        && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
+    let Members { atoms, counts, informations, score_products } = drawn.members;
+    let fits =
+        [sizes.len(), means.nrows(), drawn.probabilities.ncols(), atoms.nrows(), counts.len()]
+            == [listed; 5]
+            && [informations.dim(), score_products.dim()]
+                == [(listed, atoms.ncols(), atoms.ncols()); 2]
+            && covariances.dim() == (listed, width, width)
+            && drawn.n_clusters.iter().chain(sizes).all(|&count| count > 0)
+            && stopping.least_size >= 1.0
+            && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
     require(fits, "the clusters do not fit the draws")?;
 
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
-        let (sets, classes) = Sets::new(drawn, starts[draw]..starts[draw + 1]).joined(stopping);
-        let mut found = vec![(0, false); sets.members.len()];
+        let (sets, classes) =
+            Sets::new(drawn, starts[draw]..starts[draw + 1]).joined(drawn.members, stopping);
+        let mut found = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {
             let nearness = |class: &usize| sets.overlap((set, classes[*class]));
             let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
             let own = classes.iter().position(|&class| class == set);
             let is_unusual = own.is_none() && sets.size(set) < stopping.least_size;
             let class = own.or_else(nearest).unwrap_or(0) as u32;
-            sets.members[set].iter().for_each(|h| found[h - starts[draw]] = (class, is_unusual));
+            sets.clusters[set].iter().for_each(|h| found[h - starts[draw]] = (class, is_unusual));
         }
         Ok((found, classes.len() as u32))
     })?;

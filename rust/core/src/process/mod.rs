@@ -5,6 +5,7 @@ mod assignment;
 pub mod coclustering;
 pub mod counts;
 mod dip;
+mod gap;
 pub mod joining;
 pub mod kmeans;
 mod label_draws;

@@ -5,7 +5,7 @@
 //! a quadratic in `u`, which for Gaussian rows it is.
 
 use super::newcomers::evidence_of;
-use super::population::{Evidence, Place, Population, PopulationDraws};
+use super::population::{Place, Population, PopulationDraws};
 use super::quadrature::Rules;
 use super::{Memberships, Visits};
 use crate::Result;
@@ -15,55 +15,84 @@ use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
 use crate::mixed::columns::Members;
 use crate::workers::Workers;
-use ndarray::Array2;
-use std::collections::BTreeMap;
+use ndarray::{Array1, Array2, Array3, aview1, s};
 
 /// In a larger cluster, one member hardly moves the atom.
 const LARGEST_REFITTED: u32 = 150;
 /// The members are summed in so many runs, on any number of threads.
-const RUNS: usize = 8;
+const RUNS: usize = 4;
 
-/// `shift'u − ½ u' precision u`
-#[derive(Clone, Copy)]
-struct Quadratic<const Q: usize> {
-    shift: Vector<f64, Q>,
-    precision: Matrix<f64, Q>,
+/// By drawn cluster, sums over its members of the derivatives of their log densities by its atom.
+pub struct MemberSums {
+    pub counts: Array1<f64>,
+    scores: Array2<f64>,
+    pub informations: Array3<f64>,
+    /// Of `g g'` for the scores `g`. Where the model is right, it is near the information.
+    pub score_products: Array3<f64>,
 }
 
-impl<const Q: usize> Quadratic<Q> {
-    const ZERO: Self = Self { shift: [0.0; Q], precision: [[0.0; Q]; Q] };
+type Derivatives<const Q: usize> = (Vector<f64, Q>, Matrix<f64, Q>);
 
-    fn add(&mut self, dim: Dim<Q>, sign: f64, other: &Self) {
-        dim.add_scaled(&mut self.shift, sign, &other.shift);
-        (0..dim.get())
-            .for_each(|i| dim.add_scaled(&mut self.precision[i], sign, &other.precision[i]));
+impl MemberSums {
+    fn zeros(clusters: usize, q: usize) -> Self {
+        let [informations, score_products] = [(); 2].map(|()| Array3::zeros((clusters, q, q)));
+        let (counts, scores) = (Array1::zeros(clusters), Array2::zeros((clusters, q)));
+        Self { counts, scores, informations, score_products }
     }
 
-    /// The log of its exponential's mean over `u`.
-    fn log_mean(&self, dim: Dim<Q>) -> f64 {
-        let factor = Ldl::new(dim, &dim.matrix(|i, j| self.precision[i][j] + f64::from(i == j)));
-        let mut twice = factor.inverse_form(&self.shift);
-        factor.inverse_determinant(|part| twice += part.ln());
-        0.5 * twice
+    fn add<const Q: usize>(&mut self, cluster: usize, (score, information): &Derivatives<Q>) {
+        let q = self.scores.ncols();
+        self.counts[cluster] += 1.0;
+        for i in 0..q {
+            self.scores[[cluster, i]] += score[i];
+            self.informations
+                .slice_mut(s![cluster, i, ..])
+                .scaled_add(1.0, &aview1(&information[i][..q]));
+            self.score_products
+                .slice_mut(s![cluster, i, ..])
+                .scaled_add(score[i], &aview1(&score[..q]));
+        }
+    }
+
+    fn plus(mut self, other: &Self) -> Self {
+        self.counts += &other.counts;
+        self.scores += &other.scores;
+        self.informations += &other.informations;
+        self.score_products += &other.score_products;
+        self
+    }
+
+    fn without<const Q: usize>(
+        &self,
+        dim: Dim<Q>,
+        cluster: usize,
+        (score, information): &Derivatives<Q>,
+    ) -> Derivatives<Q> {
+        (
+            dim.vector(|i| self.scores[[cluster, i]] - score[i]),
+            dim.matrix(|i, j| self.informations[[cluster, i, j]] - information[i][j]),
+        )
     }
 }
 
-/// A member's log density less that at the drawn atom: its value at `u = 0`, and the rest.
-fn member_quadratic<const Q: usize>(
+/// The log of some members' density with the atom integrated out, over that at the drawn atom.
+fn log_evidence<const Q: usize>(
     population: &Population<Q>,
-    evidence: &mut dyn Evidence<Q>,
     (draw, cluster): (usize, usize),
-) -> (f64, Quadratic<Q>) {
+    (mut score, information): Derivatives<Q>,
+) -> f64 {
     let (dim, base) = (population.dim, &population.draws[draw]);
-    let component = population.component(Place::of(draw), Some(cluster));
-    let (mut score, information) = evidence.centre_derivatives(draw, component);
-    let gap = dim.vector(|i| base.base_mean[i] - component.centre[i]);
+    let gap = dim.vector(|i| base.base_mean[i] - population.atoms[cluster][i]);
     let pulled = dim.apply(&information, &gap);
-    let constant = dim.dot(&score, &gap) - 0.5 * dim.dot(&gap, &pulled);
+    let mut twice = 2.0 * dim.dot(&score, &gap) - dim.dot(&gap, &pulled);
     dim.add_scaled(&mut score, -1.0, &pulled);
-    let shift = dim.apply_transposed(&base.base_root, &score);
     let half = dim.product(&information, &base.base_root);
-    (constant, Quadratic { shift, precision: dim.product(&dim.transpose(&base.base_root), &half) })
+    let mut precision = dim.product(&dim.transpose(&base.base_root), &half);
+    (0..dim.get()).for_each(|i| precision[i][i] += 1.0);
+    let factor = Ldl::new(dim, &precision);
+    twice += factor.inverse_form(&dim.apply_transposed(&base.base_root, &score));
+    factor.inverse_determinant(|part| twice += part.ln());
+    0.5 * twice
 }
 
 /// Subject by drawn cluster. A subject's probability of a new cluster counts for the one that it is
@@ -73,7 +102,7 @@ pub fn left_out_memberships(
     memberships: &Memberships,
     visits: &Visits,
     workers: &mut Workers,
-) -> Result<Array2<f64>> {
+) -> Result<(Array2<f64>, MemberSums)> {
     require(!memberships.sizes.is_empty(), "the model has no clusters")?;
     with_dim!([1, 2, 3, 4], check_dimension(visits.rows.varying.ncols())?, |dim| tabulate(
         &Population::new(dim, posterior, visits)?,
@@ -88,56 +117,58 @@ fn tabulate<const Q: usize>(
     memberships: &Memberships,
     visits: &Visits,
     workers: &mut Workers,
-) -> Result<Array2<f64>> {
+) -> Result<(Array2<f64>, MemberSums)> {
     let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(population));
     memberships.check(population, subjects.count())?;
     let (dim, draws) = (population.dim, 0..population.draws.len());
     let evidence = |subject: usize| {
         evidence_of((population, &rules), visits, &subjects.of(subject).collect::<Vec<_>>())
     };
-    let refitted = |subject: usize, draw: usize| {
-        let label = memberships.labels[[draw, subject]] as usize;
-        Some(population.draws[draw].clusters.start + label)
-            .filter(|&cluster| (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]))
+    let cluster_of = |subject: usize, draw: usize| {
+        population.draws[draw].clusters.start + memberships.labels[[draw, subject]] as usize
     };
+    let component = |draw, cluster| population.component(Place::of(draw), Some(cluster));
+    let none = || MemberSums::zeros(population.atoms.len(), dim.get());
 
     let runs = workers.map(RUNS, &|run, stop| {
-        let mut sums = BTreeMap::new();
+        let mut sums = none();
         for subject in (run..subjects.count()).step_by(RUNS) {
             stop.check()?;
             let mut rows = evidence(subject);
-            for at in draws.clone().filter_map(|draw| Some((draw, refitted(subject, draw)?))) {
-                let (_, member) = member_quadratic(population, &mut *rows, at);
-                sums.entry(at.1).or_insert(Quadratic::ZERO).add(dim, 1.0, &member);
+            for (draw, cluster) in draws.clone().map(|draw| (draw, cluster_of(subject, draw))) {
+                sums.add(cluster, &rows.centre_derivatives(draw, component(draw, cluster)));
             }
         }
         Ok(sums)
     })?;
-    let mut totals = vec![Quadratic::ZERO; population.atoms.len()];
-    runs.iter().flatten().for_each(|(&cluster, sum)| totals[cluster].add(dim, 1.0, sum));
-    let wholes: Vec<_> = totals.iter().map(|total| total.log_mean(dim)).collect();
+    let sums = runs.iter().fold(none(), MemberSums::plus);
+    let listed = draws
+        .clone()
+        .flat_map(|draw| population.draws[draw].clusters.clone().map(move |h| (draw, h)));
+    let wholes: Vec<_> = listed
+        .map(|at| log_evidence(population, at, sums.without(dim, at.1, &([0.0; Q], [[0.0; Q]; Q]))))
+        .collect();
 
-    let table = Digests::new(Digest::Whole, subjects.count(), totals.len());
+    let table = Digests::new(Digest::Whole, subjects.count(), wholes.len());
     workers.for_each(subjects.count(), &|subject| {
         let (mut rows, mut chances, mut all) = (evidence(subject), Vec::new(), Vec::new());
         for draw in draws.clone() {
             let at = memberships.chances_without(subject, (population, draw), &mut chances);
             rows.rough_log_joint(at, &mut chances);
-            if let Some(cluster) = refitted(subject, draw) {
-                let (constant, member) = member_quadratic(population, &mut *rows, (draw, cluster));
-                let mut others = totals[cluster];
-                others.add(dim, -1.0, &member);
-                let change = constant + wholes[cluster] - others.log_mean(dim);
-                if change.is_finite() {
-                    chances[cluster - population.draws[draw].clusters.start] += change;
-                }
+            let (cluster, label) =
+                (cluster_of(subject, draw), memberships.labels[[draw, subject]] as usize);
+            if (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]) {
+                let member = rows.centre_derivatives(draw, component(draw, cluster));
+                let others = sums.without(dim, cluster, &member);
+                let change = wholes[cluster] - log_evidence(population, (draw, cluster), others);
+                chances[label] += if change.is_finite() { change } else { 0.0 };
             }
             normalise_logs(&mut chances);
             let of_new = chances.pop().unwrap_or(0.0);
-            chances[memberships.labels[[draw, subject]] as usize] += of_new;
+            chances[label] += of_new;
             all.extend(&chances);
         }
         table.add(subject, &mut all);
     })?;
-    Ok(table.finish())
+    Ok((table.finish(), sums))
 }

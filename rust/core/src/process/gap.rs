@@ -1,0 +1,116 @@
+//! Whether the subjects' own data leave a gap between two sets of clusters.
+//!
+//! A mixture cuts a precisely measured continuum, such as one of peak times, into slices that hardly
+//! overlap. Their members reach right up to each border, however. Along the line between two slices,
+//! the distance of their means is √12 of the members' standard deviations, give or take what a
+//! sample of that size allows. Distinct classes lie further apart.
+
+use ndarray::{Array1, ArrayView1, ArrayView2, ArrayView3, Axis};
+
+/// Slices stay below a distance of the first plus the second over the root of their size.
+const SLICE_DISTANCE: (f64, f64) = (2.85, 6.0);
+/// Up to so much more where the members scatter more than the model says, which it does in slices.
+const MOST_FOR_EXCESS: f64 = 1.0;
+/// So much more for each of the two that is a chain of slices already, among whose many borders
+/// some are wide by chance.
+const FOR_A_CHAIN: f64 = 0.8;
+/// A set with less than this share of the subjects of those on both sides is a gap itself.
+const VALLEY: f64 = 1.0 / 3.0;
+/// Sets that overlap less than this share of what their means explain differ in more than those.
+const EXPLAINED: f64 = 0.6;
+const LEAST_MEMBERS: f64 = 8.0;
+
+/// By cluster: its atom, and sums over its members of the derivatives of their log densities by it.
+#[derive(Clone, Copy)]
+pub struct Members<'a> {
+    pub atoms: ArrayView2<'a, f64>,
+    pub counts: ArrayView1<'a, f64>,
+    pub informations: ArrayView3<'a, f64>,
+    pub score_products: ArrayView3<'a, f64>,
+}
+
+impl Members<'_> {
+    fn count(&self, set: &[usize]) -> f64 {
+        set.iter().map(|&cluster| self.counts[cluster]).sum()
+    }
+
+    fn mean(&self, set: &[usize]) -> Array1<f64> {
+        let mut sum = Array1::zeros(self.atoms.ncols());
+        set.iter().for_each(|&h| sum.scaled_add(self.counts[h], &self.atoms.row(h)));
+        sum / self.count(set)
+    }
+
+    /// Of the members' own positions along a line, in units of its length: the standard deviation
+    /// that their data show, by the sandwich formula, and the one that the model gives.
+    fn sds(&self, set: &[usize], line: &Array1<f64>) -> [f64; 2] {
+        let (mean, mut sums) = (self.mean(set), [0.0; 2]);
+        for &h in set.iter().filter(|&&h| self.counts[h] > 0.0) {
+            let pulled = self.informations.index_axis(Axis(0), h).dot(line);
+            let (count, information) = (self.counts[h], pulled.dot(line));
+            let squares = self.score_products.index_axis(Axis(0), h).dot(line).dot(line);
+            let offset = pulled.dot(&(&self.atoms.row(h) - &mean)) / information;
+            let variance = count / information;
+            sums[0] += count * (variance * squares / information + offset * offset);
+            sums[1] += count * (variance + offset * offset);
+        }
+        sums.map(|sum| (sum / self.count(set)).sqrt())
+    }
+
+    /// By how much two sets lie further apart than slices would, if their means are what parts them.
+    fn margin(&self, sets: [&[usize]; 2], overlap: f64) -> Option<f64> {
+        let line = self.mean(sets[1]) - self.mean(sets[0]);
+        let [first, second] = sets.map(|set| self.sds(set, &line));
+        let [seen, modelled] = [0, 1].map(|kind| 2.0 / (first[kind] + second[kind]));
+        // Nearly the overlap of two equal normal classes at that distance.
+        let explained =
+            0.5 * (-modelled.powi(2) / 8.0).exp() / (1.0 + modelled.powi(2) / 5.0).sqrt();
+        let size = 2.0 / sets.map(|set| self.count(set).recip()).iter().sum::<f64>();
+        let excess = (2.0 * (modelled / seen - 1.0)).clamp(0.0, MOST_FOR_EXCESS);
+        let margin = seen - SLICE_DISTANCE.0 - SLICE_DISTANCE.1 / size.sqrt() - excess;
+        (overlap >= EXPLAINED * explained && margin.is_finite()).then_some(margin)
+    }
+
+    /// The joins that put slices back together, closest first. A joined set keeps the first number.
+    pub fn links(
+        &self,
+        sets: &[Vec<usize>],
+        overlap: impl Fn((usize, usize)) -> f64,
+    ) -> Vec<(usize, usize)> {
+        let sizes: Vec<_> = sets.iter().map(|set| self.count(set)).collect();
+        let large: Vec<_> = (0..sets.len()).filter(|&a| sizes[a] >= LEAST_MEMBERS).collect();
+        let mut borders: Vec<_> = pairs(&large)
+            .filter_map(|(a, b)| Some((self.margin([&sets[a], &sets[b]], overlap((a, b)))?, a, b)))
+            .filter(|border| border.0 < 2.0 * FOR_A_CHAIN)
+            .collect();
+        borders.sort_by(|x, y| x.0.total_cmp(&y.0));
+        let (mut chains, mut links) = (Vec::from_iter(0..sets.len()), Vec::new());
+        loop {
+            // A chain's largest slice, and what its length adds to the allowed margin.
+            let describe = |set: usize| {
+                let slices =
+                    || large.iter().filter(|&&a| chains[a] == chains[set]).map(|&a| sizes[a]);
+                let peak = slices().fold(0.0, f64::max);
+                (
+                    peak,
+                    FOR_A_CHAIN
+                        * f64::from(slices().filter(|&size| size >= VALLEY * peak).count() > 1),
+                )
+            };
+            let is_link = |&&(margin, a, b): &&(f64, usize, usize)| {
+                chains[a] != chains[b] && {
+                    let [first, second] = [a, b].map(describe);
+                    margin < first.1 + second.1
+                        && sizes[a].min(sizes[b]) >= VALLEY * first.0.min(second.0)
+                }
+            };
+            let Some(&(_, a, b)) = borders.iter().find(is_link) else { return links };
+            let (kept, ended) = (chains[a], chains[b]);
+            chains.iter_mut().filter(|chain| **chain == ended).for_each(|chain| *chain = kept);
+            links.push((kept, ended));
+        }
+    }
+}
+
+pub fn pairs(items: &[usize]) -> impl Iterator<Item = (usize, usize)> {
+    items.iter().enumerate().flat_map(|(at, &a)| items[at + 1..].iter().map(move |&b| (a, b)))
+}
