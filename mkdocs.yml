@@ -21,6 +21,8 @@ nav:
   - index.md
   - installation.md
   - tutorial.md
+  - classes.md
+  - error-rates.md
   - coming-from.md
   - formulas.md
   - model.md

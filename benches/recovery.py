@@ -49,7 +49,7 @@ def one_fit(name: str, seed: int, is_finite: bool) -> dict:
         "in k clusters": (labels < k).mean(),
         "coverage": coverage(fit, name, population),
         "converged": not caught,
-        "grouped": fit._clustering.shape.is_grouped,
+        "grouped": fit.classes().verdict == "classes",
         "least ESS": fit.summary()["ess_bulk"].min(),
         "seconds": seconds,
     }

@@ -5,14 +5,15 @@ from pathlib import Path
 import stickbreak as sb
 
 countries = sb.datasets.load("gapminder")
-fit = sb.bayes("life_expectancy ~ s(year) + dpm(1 + year | country)", countries, seed=1)
+fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country", seed=1)
 print(fit, end="\n\n")
 
-clusters = fit.clusters()
-for cluster, chances in clusters.probabilities.items():
-    print(f"Surest members of cluster {cluster}:", "; ".join(chances.nlargest(5).index))
+classes = fit.classes()
+for number, probabilities in classes.probabilities[classes.labels >= 0].items():
+    print(f"Surest members of class {number}:", "; ".join(probabilities.nlargest(5).index))
 
-picture = Path("build/gapminder.png")
-picture.parent.mkdir(exist_ok=True)
-fit.plot_clusters("year").savefig(picture, dpi=150)
-print(f"\nWrote {picture}")
+folder = Path("build")
+folder.mkdir(exist_ok=True)
+classes.plot().savefig(folder / "gapminder.png", dpi=150)
+fit.report(folder / "gapminder.html")
+print(f"\nWrote {folder / 'gapminder.html'} and {folder / 'gapminder.png'}")

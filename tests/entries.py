@@ -71,6 +71,9 @@ ENTRIES = {
     "bayes, AR1": Entry(
         lambda d: sb.bayes("y ~ (1 | id)", d, errors=sb.errors.AR1("x"), **SHORT), "x y id"
     ),
+    "trajectories": Entry(
+        lambda d: sb.trajectories(d, "y", "x", "id", covariates=["g"], **SHORT), "x y g id"
+    ),
     "glm": Entry(lambda d: sb.glm("y ~ x + g", d, weights="w", cluster="id"), "x y g id w"),
     "glm, trials": Entry(
         lambda d: sb.glm("x ~ g", d, family="binomial", trials="n"), "x g", counts=True
@@ -100,6 +103,9 @@ ENTRIES = {
     "kmeans": Entry(lambda d: sb.kmeans(only(d, "x", "y"), 2, seed=1), "x y"),
     "bayes.predict": for_new("bayes", lambda fit, d: fit.predict(d), "x g"),
     "bayes.classify": for_new("bayes", lambda fit, d: fit.classify(d), "x y g w", "dropped"),
+    "classes.classify": for_new(
+        "bayes", lambda fit, d: fit.classes().classify(d), "x y g w", "dropped"
+    ),
     "glm.predict": for_new("glm", lambda fit, d: fit.predict(d), "x g"),
     "glm_arrays.predict": for_new("glm_arrays", lambda fit, d: fit.predict(only(d, "x"))),
     "multinomial.predict": for_new("multinomial", lambda fit, d: fit.predict(d)),

@@ -20,6 +20,7 @@ QUESTIONS = {
     "means": lambda fit: fit.summary()["mean"],
     "fitted": lambda fit: fit.predict()["mean"][:8],
     "effects": lambda fit: fit.random_effects()["sd"][:8],
+    "classes": lambda classes: classes.summary()[["size", "share", "spread"]].to_numpy(),
     "clusters": lambda clusters: clusters.summary().to_numpy(),
     "estimates": lambda fit: fit.summary()[["estimate", "se"]].to_numpy(),
     "predicted": lambda fit: fit.predict()[:4].to_numpy(),
@@ -66,9 +67,27 @@ def beside(path, suffix):
 def assert_whole(result, path):
     for question, answer in json.loads(beside(path, ".json")).items():
         np.testing.assert_allclose(QUESTIONS[question](result), answer, rtol=1e-7, atol=1e-9)
-    then, now = (re.findall(r"-?\d[\d.,]*\b", text) for text in (beside(path, ".txt"), str(result)))
+    then = beside(path, ".txt")
+    if isinstance(result, sb.BayesFit) and "n_clusters" in result.draws:
+        then = without_finding(then, result)
+    assert_printed(then, result)
+
+
+def assert_printed(text, result):
+    then, now = (re.findall(r"-?\d[\d.,]*\b", each) for each in (text, str(result)))
     remaining = iter(now)
     assert [number for number in then if number not in remaining] == []
+
+
+def without_finding(text, fit):
+    """A release without classes printed a finding of its own, and any table of its clusters."""
+    if not text.startswith("Bayesian"):
+        return text
+    heading, estimates, *rest = text.split("\n\n")
+    end = next(place for place, block in enumerate(rest) if block.startswith("Priors"))
+    tables = [block for block in rest[:end] if block.startswith("cluster ")]
+    assert_printed("\n".join(tables), fit.clusters())
+    return "\n\n".join([heading, estimates, *rest[end:]])
 
 
 @each(FILES)
@@ -92,6 +111,14 @@ def test_a_kept_mixed_model_plots_and_extends(path, tmp_path):
         np.testing.assert_array_equal(longer.draws[name][:, :-4], draws)
         np.testing.assert_array_equal(longer.draws[name], in_steps.draws[name])
         assert np.isfinite(longer.draws[name]).all()
+
+
+@each([path for path in MIXED_MODELS if "n_clusters" in beside(path, ".txt")])
+def test_a_kept_mixture_gets_classes(path):
+    classes = (fit := sb.load(path)).classes()
+    assert classes.labels.index.equals(fit.clusters().labels.index)
+    np.testing.assert_allclose(classes.probabilities.sum(axis=1), 1)
+    assert str(fit).startswith(str(classes).split("\n\n")[0])
 
 
 def test_the_kept_files_hold_every_record():

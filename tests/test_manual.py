@@ -26,10 +26,11 @@ def test_a_pages_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_demo_finds_groups_of_countries_and_draws_them(tmp_path, monkeypatch, capsys):
+def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/gapminder.py"))
-    assert "Distinct groups" in capsys.readouterr().out
+    assert re.match(r"\d distinct classes", capsys.readouterr().out)
+    assert "<h2>Methods</h2>" in (tmp_path / "build/gapminder.html").read_text(encoding="utf-8")
     assert (tmp_path / "build/gapminder.png").read_bytes().startswith(b"\x89PNG")
 
 

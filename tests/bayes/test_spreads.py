@@ -27,7 +27,8 @@ def test_classes_that_differ_in_shape_or_spread_are_found(name, is_finite):
     fit = quiet(CURVES, population.data, process=process, **options, **SHORT)
     best = adjusted_rand(population.oracle, population.truth)
     assert adjusted_rand(fit.clusters().labels, population.truth) > best - 0.06
-    assert ("no clear gap" not in str(fit)) if is_finite else ("Distinct groups" in str(fit))
+    assert ("They are distinct" if is_finite else "distinct classes") in " ".join(str(fit).split())
+    assert fit.classes().verdict == "classes"
 
 
 def test_a_clusters_spreads_are_those_of_its_members_fitted_alone():
@@ -102,7 +103,7 @@ def test_finite_says_when_its_clusters_cut_one_population():
     data = populations.draw("normal", 0, n=200).data
     fit = quiet("y ~ dpm(1 + t | id)", data, process=Finite(3), **SHORT)
     assert "no evidence for it" in " ".join(str(fit).split())
-    assert not fit._clustering.shape.is_grouped
+    assert fit.classes().verdict != "classes"
 
 
 @pytest.mark.parametrize("process", [None, Finite(4)])

@@ -70,8 +70,17 @@ def interrupted():
         return stop.fit
 
 
+def wide():
+    table = SLEEP.pivot(index="subject", columns="day", values="reaction").add_prefix("day")
+    return sb.trajectories(table, list(table), [0, 1, 2, 3, 4], **SHORT)
+
+
 def keep(fit, path):
     fit.save(path)
+    if isinstance(fit, sb.Classes):
+        table = fit.summary()[["size", "share", "spread"]].to_numpy().tolist()
+        path.with_suffix(".json").write_text(json.dumps({"classes": table}) + "\n")
+        return
     answers = {"means": fit.summary()["mean"], "fitted": fit.predict()["mean"][:8]}
     if "|" in fit.formula:
         answers["effects"] = fit.random_effects()["sd"][:8]
@@ -83,7 +92,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
     fits = {name: partial(sb.bayes, *call[:2], **SHORT, **call[2]) for name, call in MODELS.items()}
-    for name, fit in (fits | {"interrupted": interrupted}).items():
+    fits |= {"interrupted": interrupted, "wide": wide, "classes": lambda: wide().classes(k=2)}
+    for name, fit in fits.items():
         if not (path := folder / f"{name}.zip").exists():
             keep(fit(), path)
             path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")

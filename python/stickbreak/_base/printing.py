@@ -33,11 +33,15 @@ class Printable(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
+def _with_one_header(table: pd.DataFrame) -> pd.DataFrame:
+    flat = table.set_axis(table.columns.rename(table.index.name), axis=1)
+    flat.index = flat.index.set_names([None] * flat.index.nlevels)
+    return flat
+
+
 def _as_text(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
-        flat = block.set_axis(block.columns.rename(block.index.name), axis=1)
-        flat.index = flat.index.set_names([None] * flat.index.nlevels)
-        return flat.to_string(line_width=_WIDTH + 20)
+        return _with_one_header(block).to_string(line_width=_WIDTH + 20)
     if isinstance(block, Code):
         return block
     return "\n".join(_wrapped(line) for line in block.split("\n"))
@@ -50,7 +54,8 @@ def _wrapped(line: str) -> str:
 
 def as_html(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
-        markup = block.to_html(escape=True, border=0)
+        flat = _with_one_header(block) if block.index.nlevels == 1 else block
+        markup = flat.to_html(escape=True, border=0)
     elif isinstance(block, Code):
         markup = f"<pre>{html.escape(block)}</pre>"
     else:

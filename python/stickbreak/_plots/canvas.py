@@ -1,5 +1,6 @@
 """What all plots share: the figure, the colours, and labels that stay as the user typed them."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.html_page import Picture
 
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
-_LEGEND_ROWS = 18
+_LEGEND_ROWS, _PICTURE_DPI = 18, 170
 
 
 # With the colours they give 35 styles, and they tell curves apart in grey print.
@@ -108,3 +110,12 @@ def legend_beside(ax: Axes, title: str | None = None) -> None:
         handlelength=3,
         fontsize="small" if columns > 1 else None,
     )
+
+
+def as_picture(figure: Figure, caption: str) -> Picture:
+    """Closes the figure."""
+    from matplotlib import pyplot
+
+    figure.savefig(png := io.BytesIO(), format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
+    pyplot.close(figure)
+    return Picture(png.getvalue(), round(100 * figure.get_figwidth()), caption)

@@ -10,6 +10,7 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.study import observed_values
 
 _MOST_DESCRIBED, _COURSE_POINTS, _MOST_TURNS = 12, 61, 2
 # A rise or a fall is worth a word from this share of the outcome's standard deviation.
@@ -149,8 +150,7 @@ def _descriptions(found: ClassPartition) -> list[str]:
     if (axis := found.time) is None:
         return [f"{size}." for size in sizes]
     model, grid = found.posterior.model, axis.grid(_COURSE_POINTS)
-    observed = model.outcome.observed(model.design, model.observations.sample)
-    scale = float((observed if model.outcome.is_linear else model.response.y).std())
+    scale = float(observed_values(model).std())
     subject, texts = f"Mean {model.design.response.name}", []
     for size, mean, span in zip(
         sizes, found.curve_draws(axis, grid).mean(axis=2), found.spans, strict=True

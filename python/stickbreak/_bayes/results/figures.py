@@ -16,6 +16,7 @@ from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.study import observed_values
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
@@ -238,7 +239,7 @@ def _ranges(model: Model, y: Floats) -> dict[str, float]:
 def paths_along(posterior: Posterior, axis: Axis) -> Paths:
     model, table = posterior.model, posterior.model.observations.sample
     response = model.design.response
-    y = model.outcome.observed(model.design, table) if model.outcome.is_linear else model.response.y
+    y = observed_values(model)
     return Paths(
         x=axis.values,
         y=y,

@@ -1,6 +1,7 @@
 """The result of ``bayes``. Its methods check their arguments and leave the work to other files."""
 
 import copy
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sampler_data import sampler_data
 from stickbreak._bayes.specify.specification import SamplerData
 from stickbreak._files import saved
+from stickbreak._files.writing import checked_path, replacing
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
 from stickbreak._posterior import Clusters, Criterion, Draws
 from stickbreak._posterior.runner import run_chains
@@ -416,6 +418,32 @@ class BayesFit(Plots, AttributeHints, Result):
         )
         run = settings, self._call
         return self._sample(model, sampler_data(model), run, self._samples, progress, executor)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the analysis up as one HTML file, which needs no other file and no network.
+
+        It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
+        for a methods section. Its figures show the subjects' data, and it names unusual subjects.
+
+        Parameters
+        ----------
+        path : str or path
+            If writing fails, a file that was there stays whole.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.trajectories(sleep, "reaction", "day", "subject", seed=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.report(path := pathlib.Path(folder, "sleep.html"))
+        ...     "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
+        True
+        """
+        from stickbreak._bayes.results.page import report_page
+
+        with replacing(checked_path(path)) as file:
+            file.write(report_page(self._clustering).encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.

@@ -110,7 +110,7 @@ def heading(posterior: Posterior) -> str:
         own += ["scale of the covariance" if spreads.is_scaled else "covariance"] * (
             spreads.covariance_df is not None
         )
-        lines.append(f"Each cluster has its own {' and '.join(own)}; the table pools them.")
+        lines.append(f"Each cluster has its own {' and '.join(own)}; the summary pools them.")
     lines += _scale(model)
     if (event := model.design.response.event) is not None and model.outcome.family != "ordinal":
         lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")

@@ -1,0 +1,106 @@
+"""A paragraph for a paper's methods section, made from the fit."""
+
+from importlib import metadata
+
+import pandas as pd
+
+from stickbreak._base.checks import counted
+from stickbreak._base.printing import in_words, percent
+from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.model import Model
+from stickbreak._process.specification import process_name
+
+_FINDINGS = {
+    "one population": "The subjects formed one population, without distinct classes",
+    "continuum": "The subjects formed a continuum, without distinct classes",
+    "cannot tell": "The data could not tell whether there are distinct classes",
+}
+
+
+def software() -> str:
+    return f"stickbreak {metadata.version('stickbreak')}"
+
+
+def methods_paragraph(
+    posterior: Posterior, found: ClassPartition | None, diagnostics: pd.DataFrame
+) -> str:
+    """``diagnostics`` is the summary of the quantities that are reported."""
+    model, (chains, draws) = posterior.model, posterior.draws.shape
+    data = f"{counted(model.observations.n_used, 'measurement')} of {model.design.response.name}"
+    if model.group is not None:
+        data += f" on {counted(model.n_subjects, 'subject')}"
+    sentences = [
+        f"We analysed {data} with a Bayesian {model.outcome.title}, {model.design.formula}, in "
+        f"{software()}.",
+        *_scale(model),
+    ]
+    if model.group is not None:
+        sentences.append("All visits were used, and missed ones taken as missing at random.")
+    if found is not None:
+        sentences += _mixture(found)
+    settings = posterior.settings
+    sentences.append(
+        f"We ran {counted(chains, 'Markov chain')} from dispersed starting points, and kept "
+        f"{counted(draws, 'draw')} of each, {counted(settings.thin, 'sweep')} apart, after "
+        f"{settings.warmup:,} sweeps of warm-up (seed {settings.seed})."
+    )
+    if diagnostics["r_hat"].notna().any():
+        sentences.append(
+            f"Over the reported quantities, the largest R-hat was {diagnostics['r_hat'].max():.3f} "
+            f"and the smallest bulk effective sample size {diagnostics['ess_bulk'].min():,.0f}."
+        )
+    return " ".join(sentences + ([] if found is None else _result(found)))
+
+
+def _scale(model: Model) -> list[str]:
+    if (scale := model.outcome.scale) is None or model.outcome.family == "ordinal":
+        return []
+    ends = zip(("a floor", "a ceiling"), scale.limits, scale.limit_columns, strict=True)
+    limits = [
+        f"{kind} of {column or f'{at:g}'}" for kind, at, column in ends if column or abs(at) < 1e300
+    ]
+    transform = {
+        "log": "Errors were normal on the logarithmic scale.",
+        "boxcox": "Errors were normal after a Box-Cox transform, estimated with the model.",
+        "spline": "Errors were normal after a monotone transform, estimated with the model.",
+    }
+    sentences = [f"Values at {' or '.join(limits)} were treated as censored."] * bool(limits)
+    return sentences + ([] if scale.transform is None else [transform[scale.transform]])
+
+
+def _mixture(found: ClassPartition) -> list[str]:
+    posterior = found.posterior
+    spreads, group = posterior.model.specification.spreads, posterior.group("report")
+    is_curved = group.by_cluster is not None and group.by_cluster.penalised
+    own = ["penalised spline curve" if is_curved else "mean effects"]
+    own += ["covariance of the random effects"] * (spreads.covariance_df is not None)
+    own += ["error variance"] * (spreads.error_shape is not None)
+    if (count := posterior.finite_count) is not None:
+        kind = f"a mixture of {counted(count, 'cluster')}"
+    else:
+        kind = f"a stick-breaking mixture ({process_name(posterior.mixture().process)})"
+    sentences = [f"Subjects came from {kind}. Each cluster had its own {in_words(own)}."]
+    if found.source == "data":
+        sentences.append(
+            "In each posterior draw, clusters were joined into classes unless their members' "
+            "probabilities overlapped little and a gap lay between them, which gives a posterior "
+            "for the number of classes."
+        )
+    else:
+        sentences.append(f"The number of classes was set to {found.k}, and not estimated.")
+    return sentences
+
+
+def _result(found: ClassPartition) -> list[str]:
+    counts = found.finding.count_probabilities
+    if found.k == 1:
+        finding = _FINDINGS.get(found.finding.verdict, "One class was fitted")
+        return [f"{finding} (posterior probability of several classes {1 - counts[0]:.2f})."]
+    if found.source == "data":
+        probability = f"posterior probability {counts[found.k - 1]:.2f}"
+        start = f"We found {found.k} distinct classes ({probability}), with"
+    else:
+        start = f"The classes {'overlapped' if found.overlapping else 'were distinct'}, and had"
+    shares = in_words([percent(share) for share in found.shares])
+    return [f"{start} shares of {shares} and a relative entropy of {found.entropy:.2f}."]
