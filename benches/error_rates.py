@@ -99,7 +99,7 @@ def print_tables(fits):
     for n, of_size in fits.groupby("n"):
         table = pd.DataFrame({name: row_of(each) for name, each in of_size.groupby("name")}).T
         table = table.reindex(SCENARIOS).dropna(how="all")
-        print(f"\n{n} subjects\n{table.filter(regex='' if n == 500 else '^(?!BIC)').to_string()}")
+        print(f"\n{n} subjects\n{table.filter(regex='.' if n == 500 else '^(?!BIC)').to_string()}")
         if len(sums := of_size["calibration"].dropna()):
             counts, given, right = np.sum(sums.tolist(), axis=0)
             means = np.array([given, right]) / np.maximum(counts, 1)

@@ -72,7 +72,7 @@ ENTRIES = {
         lambda d: sb.bayes("y ~ (1 | id)", d, errors=sb.errors.AR1("x"), **SHORT), "x y id"
     ),
     "trajectories": Entry(
-        lambda d: sb.trajectories(d, "y", "x", "id", covariates=["g"], **SHORT), "x y g id"
+        lambda d: sb.trajectories(d, "x", "k", "id", covariates=["g"], **SHORT), "x g id"
     ),
     "glm": Entry(lambda d: sb.glm("y ~ x + g", d, weights="w", cluster="id"), "x y g id w"),
     "glm, trials": Entry(

@@ -17,7 +17,6 @@ from hypothesis import strategies as st
 from support import DATA, quick, two_groups
 
 import stickbreak as sb
-from stickbreak._files import archive
 from stickbreak._posterior import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -210,7 +209,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         raise OSError("no space left")
 
     with monkeypatch.context() as patch:
-        patch.setattr(archive.os, "fsync", full)
+        patch.setattr("os.fsync", full)
         with pytest.raises(OSError, match="no space"):
             fit.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]

@@ -83,7 +83,7 @@ def _plain(data):
     return data if isinstance(data, pd.DataFrame) else data.to_pandas()
 
 
-SAMPLED = ("bayes", "bayes, counts", "bayes, AR1", "mixture")
+SAMPLED = ("bayes", "bayes, counts", "bayes, AR1", "mixture", "trajectories")
 
 
 @pytest.mark.parametrize("name", [name for name in ENTRIES if name not in SAMPLED])

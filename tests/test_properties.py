@@ -69,6 +69,7 @@ CALLS = {
     "processes.stick_breaking": {"seed": 1},
     "processes.truncation_for": {"error": 0.01, "n": 50},
     "simulate.growth_cohort": {"n_subjects": 5, "seed": 1},
+    "trajectories": {"data": DATA, "y": "y", "time": "k", "id": "id", **SHORT},
 }
 # By name, a good value of each parameter that a method or a constructor requires.
 REQUIRED = {
@@ -168,6 +169,7 @@ def result_of(name):
 
 
 OTHER_RESULTS = {
+    "classes": lambda: fitted("bayes").classes(k=2),
     "clusters": lambda: fitted("bayes").clusters(),
     "discriminant": lambda: ENTRIES["discriminant"].call(DATA),
     "generator": lambda: sb.random.Generator(1),
@@ -181,7 +183,7 @@ def test_a_results_methods_survive_any_argument(name):
         assert isinstance(result, float | int | str | list | tuple | np.ndarray | pd.DataFrame)
         return
     # Drawing is too slow to try so often, and the estimator's own fit would change it.
-    slow = ("plot", "save", "fit", "set_params", "get", "to_datatree")
+    slow = ("plot", "report", "save", "fit", "set_params", "get", "to_datatree")
     for member in members(type(result)):
         if inspect.isfunction(getattr(type(result), member, None)) and not member.startswith(slow):
             assert_survives(getattr(result, member), required(getattr(result, member)))

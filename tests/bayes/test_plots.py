@@ -38,8 +38,8 @@ def test_a_plot_goes_into_the_given_axes_with_the_given_clusters(grouped_fit):
     with pytest.warns(sb.ConvergenceWarning, match="do not follow this partition"):
         many = grouped_fit.clusters(k=9)
     assert grouped_fit.plot_clusters(clusters=many, ax=right) is figure
-    assert len(labelled_lines(right)) == 8
-    assert labelled_lines(right)[-1].get_label().startswith("2 more")
+    assert len(labelled_lines(right)) == 9
+    assert labelled_lines(right)[-1].get_label().startswith("8 (")
 
 
 def test_an_unknown_axis_lists_the_choices(cohort_fit):

@@ -32,7 +32,9 @@ def test_the_guards_argument_turns_artefacts_into_one_population(name):
     data = populations.draw(name, 0).data
     with pytest.warns(sb.DataWarning, match="may be artefacts") as caught:
         plain = quiet(LINES, data, **SHORT)
-    assert text_of(plain).index("may be artefacts") < text_of(plain).index("n_clusters (about")
+    assert text_of(plain).index("may be artefacts") < text_of(plain).index(
+        "Bayesian Gaussian model"
+    )
     cure = re.search(r"Fit again with (.*?)(?: and |\.$)", str(caught.pop(sb.DataWarning).message))
     fit = quiet(LINES, data, **eval(f"dict({cure[1]})"), **SHORT)
     assert (fit.clusters().labels == 0).mean() >= 0.95

@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import populations
 import pytest
 from support import lines, normal_effects, quick, two_groups
@@ -31,7 +32,7 @@ def words(result):
 
 def repeated(fit, data):
     """What the printed code gives."""
-    text, names = str(fit), {"sb": sb, "pd": pd, "data": data}
+    text, names = str(fit), {"sb": sb, "data": data}
     (code,) = [block for block in text.split("\n\n") if "fit = sb.bayes(" in block]
     exec(code, names)
     return names["fit"]
@@ -188,6 +189,49 @@ def test_wide_data_give_the_fit_of_their_long_form(has_time_columns):
     classes = fit.classes()
     early = classes.classify(table.drop(columns=visits[3:]))
     assert early.idxmax(axis=1).tolist() == classes.labels.tolist() == [0] * 40 + [1] * 20
+
+
+def test_the_printed_call_repeats_wide_data_of_any_container_and_labels():
+    table = two_groups().pivot(index="id", columns="t", values="y").set_axis(range(6), axis=1)
+    texts = table.add_prefix("y")
+    for data in (table, pl.from_pandas(texts), {name: texts[name].tolist() for name in texts}):
+        fit = tiny(data, list(table if data is table else texts), range(6), None)
+        assert_same_draws(fit, repeated(fit, data))
+
+
+def test_hours_within_a_day_and_durations_are_printed_as_such():
+    data = two_groups()
+    hours = pd.to_timedelta(data["t"], "h")
+    assert "at t 2020-01-01 13:00" in words(
+        tiny(data.assign(t=pd.Timestamp("2020-01-01 08:00") + hours))
+    )
+    assert "t holds durations, which are counted in days" in words(tiny(data.assign(t=hours)))
+
+
+def test_the_words_name_the_outcomes_levels():
+    data = two_groups()
+    yes_no = data.assign(y=np.where(data["y"] > 5, "well", "ill"))
+    assert "The share of 'well' in y" in words(tiny(yes_no))
+    graded = data.assign(y=pd.cut(data["y"], 3, labels=["low", "mid", "high"]))
+    assert "Mean y (from 0 for 'low' to 2 for 'high')" in words(tiny(graded))
+
+
+def test_a_mean_count_stays_near_the_data():
+    seizures = sb.datasets.load("epilepsy")
+    fit = tiny(seizures, "seizures", "period", "patient", family="poisson", draws=200, warmup=50)
+    curves = fit.classes(k=1).curves([1, 4])
+    assert (curves["lower"] < curves["mean"]).all()
+    assert (curves["mean"] < curves["upper"]).all()
+    assert (curves["mean"] < 2 * seizures["seizures"].mean()).all()
+
+
+def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
+    fit = tiny(two_groups(), k=3, draws=100, warmup=50)
+    assert "Finite(3) allows 3, but only these are any subject's likeliest" in words(fit)
+    fit.report(tmp_path / "report.html")
+    assert "set to 3, and not estimated; 2 of them had members" in (
+        tmp_path / "report.html"
+    ).read_text("utf-8")
 
 
 def test_a_subject_without_values_and_a_visit_without_a_time_are_reported():

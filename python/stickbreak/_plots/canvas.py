@@ -15,7 +15,8 @@ from stickbreak._base.html_page import Picture
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
-_LEGEND_ROWS, _PICTURE_DPI = 18, 170
+_LEGEND_ROWS = 18
+_PICTURE_DPI, _PICTURE_SCALE = 200, 0.85
 
 
 # With the colours they give 35 styles, and they tell curves apart in grey print.
@@ -116,6 +117,8 @@ def as_picture(figure: Figure, caption: str) -> Picture:
     """Closes the figure."""
     from matplotlib import pyplot
 
+    # A narrower figure has larger letters on a phone.
+    figure.set_size_inches(figure.get_size_inches() * _PICTURE_SCALE)
     figure.savefig(png := io.BytesIO(), format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
     pyplot.close(figure)
     return Picture(png.getvalue(), round(100 * figure.get_figwidth()), caption)

@@ -12,11 +12,13 @@ from stickbreak._bayes.choose.terms import Terms
 from stickbreak._bayes.choose.visits import Measurements
 from stickbreak._bayes.fitting import bayes
 from stickbreak._bayes.results import artefacts
+from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.scale_request import WIDEST_SCORE
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.text_columns import check_text_as_factor
 from stickbreak._design.variables import is_text
+from stickbreak._likelihood.families import FAMILIES
 
 # The pilot's seed is fixed, so that the model does not depend on the user's.
 _PILOT: dict[str, Any] = {"chains": 1, "warmup": 60, "draws": 32, "seed": 0, "progress": False}
@@ -42,7 +44,7 @@ def is_auto(value: object) -> bool:
 
 def mean_count(data: Measurements, family: str) -> float:
     """Infinite unless the outcome is a count."""
-    is_count = isinstance(family, str) and ("poisson" in family or "negative_binomial" in family)
+    is_count = FAMILIES[family].is_discrete and family not in ("binomial", "ordinal")
     return float(_numbers(data).mean()) if is_count else np.inf
 
 
@@ -52,7 +54,7 @@ def choose_measurement(data: Measurements, family: str, limits: Any, transform: 
     if is_auto(family):
         is_asked = any(not is_auto(each) and each is not None for each in (limits, transform))
         family, notes = ("gaussian", []) if is_asked else _family(data)
-    if family != "gaussian":
+    if Outcome.named(family, None).family != "gaussian":
         is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
         if is_coded and not column.isin([0, 1]).all():
             response = f"C({response})"
@@ -109,7 +111,7 @@ def _transform(data: Measurements, y: Floats, limits: Any) -> tuple[str | None, 
     as_count *= bool(is_whole and y.min() in (0, 1))
     if reason is None:
         return None, (
-            f"{data.y} shows no skew within subjects, so its errors are normal on its own scale. "
+            f"A pilot fit found no skew within subjects, so {data.y} keeps its own scale. "
             f"transform= overrides that.{as_count}"
         )
     return "spline", (

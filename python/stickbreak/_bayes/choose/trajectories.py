@@ -134,7 +134,9 @@ def trajectories(
             "The chains ran until the printed quantities had converged, or to the limit of "
             f"{most:,} draws each. draws= overrides that."
         )
-    call = Call(request.argument_texts(asked), tuple(choices), visits.time, visits.wide)
+    call = Call(
+        request.argument_texts(asked), tuple(choices), visits.time, visits.wide, visits.preamble
+    )
 
     with kept_warnings():
         fit = BayesFit._sample(

@@ -31,13 +31,16 @@ class Measurements:
     id: str
     covariates: list[str]
     wide: WideLayout | None
+    # The code that makes wide data long.
+    preamble: str
 
     @classmethod
     def read(cls, data: Any, y: Any, time: Any, id: Any, covariates: Any) -> "Measurements":
-        others, wide = texts("covariates", covariates), None
+        others, wide, preamble = texts("covariates", covariates), None, ""
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
             wide = WideLayout.read(y, time, id, others)
+            preamble = wide.code(data)
             data, (id, time, y) = wide.long(Source(data)), wide.names
         elif pd.api.types.is_list_like(y):
             raise InputError(
@@ -58,7 +61,7 @@ class Measurements:
         # The fit itself reports the rows that it leaves out.
         with kept_warnings():
             table = select_rows(Source(data), names, [], None, "drop").fitted
-        found = cls(data, table, names[0], names[1], id, others, wide)
+        found = cls(data, table, names[0], names[1], id, others, wide, preamble)
         if found.visits.max() < 2 or found.n_times < 2:
             raise InputError(
                 f"no {id} has a value of {y} at two times, so there are no trajectories. Check id "
@@ -89,17 +92,21 @@ class Measurements:
         values, name, notes = self.axis.values, spelled(self.time), []
         if self.axis.is_dates:
             unit = "days" if np.ptp(values) < _DAYS_FOR_YEARS else "years"
-            origin = str(dates.as_dates(np.ceil(values.min(keepdims=True)))[0].date())
+            origin = str(dates.as_dates(np.floor(values.min(keepdims=True)))[0].date())
             name = f"{unit}_since({name}, {origin!r})"
             notes.append(
                 f"{self.time} holds dates, so time is the calendar's, in {unit} since {origin}. "
                 "For the time since each subject's entry, pass a column of that as time."
+                + " Times are shown in UTC."
+                * isinstance(self.table[self.time].dtype, pd.DatetimeTZDtype)
             )
         elif (centre := centre_if_far_from_zero(values)) is not None:
             name = f"I({centred(name, centre)})"
             notes.append(
                 f"Time is counted from {self.time} {centre:.15g}, which is inside the data."
             )
+        if self.table[self.time].dtype.kind == "m":
+            notes.append(f"{self.time} holds durations, which are counted in days.")
         entries = pd.Series(values).groupby(self.subjects).min()
         if np.ptp(np.quantile(entries, [0.1, 0.9])) > np.ptp(values) / 5:
             notes.append(

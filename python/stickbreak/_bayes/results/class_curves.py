@@ -63,11 +63,11 @@ def _mean_responses(
 ) -> Floats:
     """Point by cluster, for normal linear predictors. ``clusters`` has each one's draw and σ²."""
     model, (draws, variances), ones = posterior.model, clusters, np.ones(len(means))
-    scale = ScaleRows.of(model, pd.DataFrame(index=range(len(means))))
+    # The data say nothing of a scale beyond their range, where its tails could rule the mean.
+    scale, seen = ScaleRows.of(model, pd.DataFrame(index=range(len(means)))), model.response.y
     if scale is not None and model.outcome.scale is not None and model.outcome.scale.transform:
-        # The data say nothing of a transform beyond their range, whose tails could rule the mean.
-        seen = model.response.y
         scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (len(means), 1)))
+    highest = np.log(seen.max()) if model.outcome.link == "log" else np.inf
     response = ResponseDraws.of(model, posterior.samples, draws, (ones, ones, scale), None)
     response = replace(response, error_variance=model.coordinates.error_scale**2 * variances)
     # Effects have single precision, so they hold only the departures from this.
@@ -80,7 +80,9 @@ def _mean_responses(
             coefficients=np.ones((len(draws), 1)),
             varying=ones[:, None],
             units=rows,
-            effects=(means - middles + node * sds).T[:, :, None].astype(np.float32),
+            effects=(np.minimum(means + node * sds, highest) - middles)
+            .T[:, :, None]
+            .astype(np.float32),
             measurement=Measurement(response, "mean", np.nan * ones),
         )
         total += (

@@ -10,7 +10,7 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_partition import ClassPartition
-from stickbreak._bayes.results.study import observed_values
+from stickbreak._bayes.results.study import mean_name, observed_values
 
 _MOST_DESCRIBED, _COURSE_POINTS, _MOST_TURNS = 12, 61, 2
 # A rise or a fall is worth a word from this share of the outcome's standard deviation.
@@ -19,6 +19,10 @@ _NOTABLE_CHANGE = 0.2
 # this ratio of standard deviations.
 _NOTABLE_SHARE, _NOTABLE_RATIO = 0.15, 1.6
 _CERTAIN_COUNT = 0.5
+_NO_SPREAD = (
+    "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
+    "them into pieces; dpm() suits such data better."
+)
 _OFFER = (
     "classes(k=2) or classes(k=3) cuts the subjects into classes that overlap; report those as a "
     "description, with their entropy."
@@ -28,7 +32,8 @@ _OFFER = (
 def blocks(found: ClassPartition) -> list[Block]:
     described = [f"Class {h}: {text}" for h, text in enumerate(_descriptions(found))]
     if found.k == 1:
-        described = [f"All {text}" for text in _descriptions(found)]
+        whole = "All" if (found.labels == 0).all() else "In the one class:"
+        described = [f"{whole} {text}" for text in _descriptions(found)]
     if hidden := len(described[_MOST_DESCRIBED:]):
         described[_MOST_DESCRIBED:] = [f"And {hidden} more, which summary() lists."]
     if len(unusual := found.clusters._ids[found.labels < 0]):
@@ -54,7 +59,8 @@ def _verdict(found: ClassPartition) -> str:
         if exactly < _CERTAIN_COUNT:
             low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]) + 1
             text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
-        return f"{text} The entropy is {found.entropy:.2f}."
+        text += f" The entropy is {found.entropy:.2f}."
+        return text + f" {_NO_SPREAD}" * (found.posterior.group("classes").by_subject is None)
     if verdict == "one population":
         return (
             "One population: there are no distinct classes, and one cluster describes the "
@@ -75,10 +81,7 @@ def _verdict(found: ClassPartition) -> str:
 
 def _continuum(found: ClassPartition) -> str:
     if found.posterior.group("classes").by_subject is None:
-        return (
-            "there are no distinct classes. dp() has to cut the subjects into pieces, because its "
-            "clusters have no spread, and dpm() suits such data better."
-        )
+        return f"there are no distinct classes. {_NO_SPREAD}"
     if peaked := found.finding.peaked:
         return (
             f"the subjects' effects have more than one peak in {in_words(peaked)}, as "
@@ -99,6 +102,11 @@ def _as_asked(found: ClassPartition) -> str:
         f"{found.k} classes, which differ in {differences(found)}. {setting} has set their "
         "number, and is no evidence for it."
     )
+    if found.source == "Finite" and found.k != (allowed := found.posterior.finite_count):
+        text = (
+            f"{found.k} classes, which differ in {differences(found)}. {setting} allows {allowed}, "
+            "but only these are any subject's likeliest."
+        )
     if found.clusters._banded:
         text += (
             " The mixture has fewer clusters than that, so they are bands of the subjects' effects."
@@ -149,9 +157,11 @@ def _descriptions(found: ClassPartition) -> list[str]:
         ]
     if (axis := found.time) is None:
         return [f"{size}." for size in sizes]
-    model, grid = found.posterior.model, axis.grid(_COURSE_POINTS)
+    # The very first and last visits are few, and would be quoted with a false precision.
+    model, times = found.posterior.model, axis.landmarks()
+    grid = np.linspace(times[0], times[-1], _COURSE_POINTS)
     scale = float(observed_values(model).std())
-    subject, texts = f"Mean {model.design.response.name}", []
+    subject, texts = mean_name(model), []
     for size, mean, span in zip(
         sizes, found.curve_draws(axis, grid).mean(axis=2), found.spans, strict=True
     ):
@@ -200,9 +210,9 @@ def tables(found: ClassPartition) -> list[Block]:
             list(dict.fromkeys(time for _, time in found.landmarks))
         ]
         means = means.reindex(found.numbers, fill_value="")[shown]
-        name = found.posterior.model.design.response.name
+        name = mean_name(found.posterior.model)
         found_tables += [
-            f"Mean {name}, with 95% credible intervals:",
+            f"{name}, with 95% credible intervals:",
             means.set_axis(["all"]) if found.k == 1 else means,
         ]
     elif found.k > 1:

@@ -102,7 +102,8 @@ def time_column(model: Model, name: str | None) -> str:
     candidates = candidates or [name for name in every if name in smoothed] or every
     if not candidates:
         raise InputError(
-            "a curve needs a covariate that enters the model only as a number, and there is none."
+            "a curve needs a covariate that enters the model only as a number, and there is none. "
+            "Add the time of each visit to the formula."
         )
     if len(candidates) > 1:
         raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")

@@ -16,7 +16,7 @@ from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
-from stickbreak._bayes.results.study import observed_values
+from stickbreak._bayes.results.study import mean_name, observed_values
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
@@ -245,7 +245,9 @@ def paths_along(posterior: Posterior, axis: Axis) -> Paths:
         y=y,
         subjects=posterior.group("plot").subjects.find(table),
         x_name=axis.name,
-        y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1),
+        y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1)
+        if response.outcomes is None
+        else mean_name(model),
         is_dates=axis.is_dates,
         is_coarse=model.outcome.family == "ordinal"
         or (model.outcome.family == "binomial" and bool(np.isin(y, (0, 1)).all())),

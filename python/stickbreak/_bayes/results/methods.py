@@ -2,6 +2,7 @@
 
 from importlib import metadata
 
+import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
@@ -56,10 +57,11 @@ def methods_paragraph(
 def _scale(model: Model) -> list[str]:
     if (scale := model.outcome.scale) is None or model.outcome.family == "ordinal":
         return []
-    ends = zip(("a floor", "a ceiling"), scale.limits, scale.limit_columns, strict=True)
-    limits = [
-        f"{kind} of {column or f'{at:g}'}" for kind, at, column in ends if column or abs(at) < 1e300
+    is_reached = [
+        model.design.response.interval is None and np.isinf(end).any() for end in model.bounds.T
     ]
+    ends = zip(("a floor", "a ceiling"), scale.limits, scale.limit_columns, is_reached, strict=True)
+    limits = [f"{kind} of {column or f'{at:g}'}" for kind, at, column, reached in ends if reached]
     transform = {
         "log": "Errors were normal on the logarithmic scale.",
         "boxcox": "Errors were normal after a Box-Cox transform, estimated with the model.",
@@ -88,7 +90,9 @@ def _mixture(found: ClassPartition) -> list[str]:
             "for the number of classes."
         )
     else:
-        sentences.append(f"The number of classes was set to {found.k}, and not estimated.")
+        asked = count if found.source == "Finite" else found.k
+        fewer = f"; {found.k} of them had members" * (found.k != asked)
+        sentences.append(f"The number of classes was set to {asked}, and not estimated{fewer}.")
     return sentences
 
 

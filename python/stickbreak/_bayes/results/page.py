@@ -41,7 +41,7 @@ def report_page(clustering: Clustering) -> str:
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
         "Time and visits": [*study.visit_blocks(model, axis)] if has_rows else [_NO_ROWS],
-        "Missing data": [*study.missing_blocks(model, found)] if has_rows else [_NO_ROWS],
+        "Missing data": [*study.missing_blocks(model, axis, found)] if has_rows else [_NO_ROWS],
         "Distribution of the outcome": [*study.outcome_blocks(model)] if has_rows else [_NO_ROWS],
         "Model and priors": _model(posterior),
         "Convergence": _convergence(posterior, draws[0], diagnostics),
@@ -91,8 +91,9 @@ def _classification(found: ClassPartition) -> Section:
     if found.k == 1:
         return section
     table = found.classification_table().map("{:.3f}".format).add_prefix("class ")
-    table["odds of correct classification"] = found.summary(0.95)["odds_correct"].map(
-        "{:,.0f}".format
+    odds = found.summary(0.95)["odds_correct"]
+    table["odds of correct classification"] = odds.map("{:.1f}".format).where(
+        odds < 1000, "over 1,000"
     )
     text = (
         f"The relative entropy is {found.entropy:.2f}. Each row has the mean probabilities of the "

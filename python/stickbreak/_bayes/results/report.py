@@ -145,7 +145,8 @@ def _scale(model: Model) -> list[str]:
         counts = {
             f"at the {end} {column or f'{limit:g}'}": count
             for end, column, limit, count in ends
-            if np.isfinite(limit) or column
+            # Whole numbers under a logarithm have a floor of 1 that nobody chose.
+            if column or (np.isfinite(limit) and (count or not scale.transformation.is_log))
         }
     if counts:
         beyond = int((model.design.observed(table) != model.response.y).sum())

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted
+from stickbreak._base.checks import counted, quoted
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_partition import ClassPartition
@@ -45,7 +45,7 @@ def visit_blocks(model: Model, axis: Axis | None) -> list[Block]:
     return [text, table.rename_axis("visit")]
 
 
-def missing_blocks(model: Model, found: ClassPartition | None) -> list[Block]:
+def missing_blocks(model: Model, axis: Axis | None, found: ClassPartition | None) -> list[Block]:
     rows, table = model.observations, model.observations.table
     gaps = table.isna().sum()
     reasons = ", ".join(f"{name} is missing in {count:,}" for name, count in gaps[gaps > 0].items())
@@ -55,6 +55,14 @@ def missing_blocks(model: Model, found: ClassPartition | None) -> list[Block]:
         text = f"{count} were left out: {reasons or 'their weight is 0'}."
     if model.subjects is None:
         return [text]
+    subjects = model.subjects.find(rows.fitted)
+    if axis is not None and (n_times := len(np.unique(axis.values))) <= _MOST_VISITS:
+        made = len(np.unique(np.column_stack([subjects, axis.values]), axis=0))
+        possible = n_times * len(model.subjects)
+        text += (
+            f" Had each subject been seen at all {n_times} times there would be {possible:,} "
+            f"visits, of which {possible - made:,} are missing."
+        )
     text += (
         " All of a subject's other visits count, and nothing is imputed. That is valid if visits "
         "are missing at random: whether one takes place may depend on what was seen before, but "
@@ -63,7 +71,6 @@ def missing_blocks(model: Model, found: ClassPartition | None) -> list[Block]:
     )
     if found is None or found.k == 1 or found.time is None:
         return [text]
-    subjects = model.subjects.find(rows.fitted)
     follow_up = pd.Series(found.time.values).groupby(subjects).agg(["size", "min", "max"])
     means = follow_up.groupby(found.labels).mean().loc[found.numbers].rename_axis("class")
     by_class = pd.DataFrame({"mean visits": means["size"].map("{:.1f}".format)})
@@ -92,3 +99,14 @@ def observed_values(model: Model) -> Floats:
     if model.outcome.family != "binomial":
         return model.outcome.observed(model.design, model.observations.sample)
     return model.response.y
+
+
+def mean_name(model: Model) -> str:
+    """What a curve shows, to start a sentence with."""
+    response, is_ordinal = model.design.response, model.outcome.family == "ordinal"
+    if response.outcomes is None or (is_ordinal and response.outcomes.levels.dtype.kind in "iuf"):
+        return f"Mean {response.name}"
+    first, *others = map(quoted, response.outcomes.levels)
+    if not is_ordinal:
+        return f"The share of {others[0]} in {response.name}"
+    return f"Mean {response.name} (from 0 for {first} to {len(others)} for {others[-1]})"

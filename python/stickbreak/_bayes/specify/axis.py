@@ -12,6 +12,8 @@ from stickbreak._base.types import Floats
 from stickbreak._design import dates
 from stickbreak._design.evaluation import Scope
 
+_DAYS_WITH_HOURS = 14
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -34,9 +36,14 @@ class Axis:
         """As the column would hold them."""
         return (dates.as_dates(x) if self.is_dates else pd.Index(x)).rename(self.name)
 
+    @property
+    def _needs_hours(self) -> bool:
+        return bool(np.ptp(self.values) < _DAYS_WITH_HOURS and (self.values % 1).any())
+
     def text(self, x: float) -> str:
         if self.is_dates:
-            return str(dates.as_dates(np.array([x]))[0].date())
+            layout = "%Y-%m-%d" + " %H:%M" * self._needs_hours
+            return dates.as_dates(np.array([x]))[0].round("min").strftime(layout)
         text = rounded(x, float(np.ptp(self.values)) / 2)
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
@@ -46,7 +53,10 @@ class Axis:
         # Between waves of visits, the nearest wave is better known than the middle itself.
         quantiles = np.quantile(self.values, np.linspace(0.1, 0.9, 9), method="nearest")
         x = np.array([low, quantiles[abs(quantiles - (low + high) / 2).argmin()], high])
-        shown = x.round() if self.is_dates else np.array([float(self.text(each)) for each in x])
+        if self.is_dates:
+            shown = x if self._needs_hours else np.floor(x)
+        else:
+            shown = np.array([float(self.text(each)) for each in x])
         return np.unique(shown.clip(self.values.min(), self.values.max()))
 
 

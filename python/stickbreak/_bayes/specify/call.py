@@ -10,7 +10,7 @@ from stickbreak._files import saved
 from stickbreak._posterior.sampling import Settings
 
 
-@saved("bayes.call", "arguments choices time wide")
+@saved("bayes.call", "arguments choices time wide preamble")
 @dataclass(frozen=True)
 class Call:
     """``arguments`` has the text of those that are not at their defaults, but for the draws and
@@ -21,6 +21,7 @@ class Call:
     choices: tuple[str, ...] = ()
     time: str | None = None
     wide: WideLayout | None = None
+    preamble: str = ""
 
     @property
     def was_chosen(self) -> bool:
@@ -30,8 +31,8 @@ class Call:
         named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}
         lines = [repr(formula), "data" if self.wide is None else "long"]
         lines += [f"{name}={text}" for name, text in named.items()]
-        start = "" if self.wide is None else self.wide.code()
-        return Code(f"{start}fit = sb.bayes(\n" + "".join(f"    {line},\n" for line in lines) + ")")
+        listing = "".join(f"    {line},\n" for line in lines)
+        return Code(f"{self.preamble}fit = sb.bayes(\n{listing})")
 
 
 def argument_text(name: str, value: Any) -> str:

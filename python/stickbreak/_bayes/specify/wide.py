@@ -1,5 +1,6 @@
 """Data with a row for each subject and a column for each visit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,10 @@ class WideLayout:
             )
         is_columns = all(isinstance(each, str) for each in given)
         if not is_columns and not all(map(is_number, given)):
-            raise InputError(f"time must list numbers or else columns, not {quoted(time)}.")
+            raise InputError(
+                f"time must list numbers or else columns, not {quoted(time)}. Give dates as days "
+                "since the first, or put each in a column."
+            )
         times = given if is_columns else numbers_in("time", given).tolist()
         taken = [*covariates, *filter(None, [id_column])]
         names = [id_column or _free_name("id", taken)]
@@ -75,16 +79,19 @@ class WideLayout:
             parts.append(part.join(table[self.covariates])[is_kept])
         return pd.concat([part for part in parts if len(part)] or parts)
 
-    def code(self) -> str:
-        """That makes the same rows from a pandas frame."""
+    def code(self, data: Any) -> str:
+        """That makes the same rows from the user's ``data``."""
+        frame = "data" if isinstance(data, pd.DataFrame) else "data.to_pandas()"
+        frame = "pd.DataFrame(data)" if isinstance(data, Mapping | np.ndarray) else frame
         id_name, time_name, y_name = self.names
         columns = {
-            id_name: "data.index" if self.id_column is None else f"data[{self.id_column!r}]",
-            time_name: "data[time]" if isinstance(self.times[0], str) else "time",
-            y_name: "data[y]",
-        } | {name: f"data[{name!r}]" for name in self.covariates}
+            id_name: "wide.index" if self.id_column is None else f"wide[{self.id_column!r}]",
+            time_name: "wide[time]" if isinstance(self.times[0], str) else "time",
+            y_name: "wide[y]",
+        } | {name: f"wide[{name!r}]" for name in self.covariates}
         entries = ", ".join(f"{name!r}: {code}" for name, code in columns.items())
         return (
+            f"import pandas as pd\nwide = {frame}.rename(columns=str)\n"
             f"visits = zip({self.outcomes!r}, {self.times!r})\n"
             f"long = pd.concat(\n    pd.DataFrame({{{entries}}})\n    for y, time in visits\n"
             f").dropna(subset={y_name!r})\n"
