@@ -7,7 +7,6 @@ afresh. Arguments such as `500:20` choose the subjects and the number of seeds.
 
 import json
 import sys
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import populations
 from support import adjusted_rand
 
@@ -61,7 +60,6 @@ def study(case):
     warnings.simplefilter("ignore", sb.StickbreakWarning)
     drawn, outcome = populations.draw(name, seed, n), populations.OUTCOME.get(name)
     options = {"family": "poisson"} if outcome == "count" else {}
-    start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sb.ConvergenceWarning)
         fit = sb.trajectories(
@@ -69,7 +67,7 @@ def study(case):
         )
     classes, truth = fit.classes(), drawn.truth.to_numpy()
     found = {"name": name, "n": n, "seed": seed, "verdict": classes.verdict, "k": classes.k}
-    found |= {"seconds": time.perf_counter() - start, "converged": not caught}
+    found["converged"] = not caught
     found["right"] = len(populations.GROUPS.get(name, [0]))
     if name in populations.GROUPS:
         found["index"] = adjusted_rand(classes.labels, truth)
@@ -91,7 +89,7 @@ def row_of(fits):
         "BIC right": (fits["bic"] == fits["right"]).sum(),
         "BIC too many": (fits["bic"] > fits["right"]).sum(),
     }
-    medians = fits[["index", "oracle", "seconds"]].median().round(2)
+    medians = fits[["index", "oracle"]].median().round(3)
     return pd.Series(counts | medians.to_dict(), dtype=object)
 
 

@@ -137,6 +137,14 @@ def test_under_finite_nothing_is_joined_and_overlaps_are_named():
     assert "These classes overlap, and may be cuts of one: 0 and 1." in words(classes)
 
 
+def test_under_finite_a_tiny_far_class_is_not_said_to_overlap():
+    effects = normal_effects(100, 0)
+    effects[:4] += [30, 0]
+    fit = quiet("y ~ dpm(1 + t | id)", lines(effects, 0), process=sb.processes.Finite(2), **SHORT)
+    assert fit.classes().summary()["size"].tolist() == [96, 4]
+    assert "They are distinct" in words(fit)
+
+
 def test_a_model_without_time_describes_its_classes_by_their_effects():
     fit = quiet("y ~ C(t) + dpm(1 | id)", two_groups(), **SHORT)
     assert "Departures from the average subject" in str(fit)

@@ -17,6 +17,8 @@ from stickbreak._posterior.partitions import Partitions
 # The joining reads so many draws, or fewer where they have more clusters than this in all.
 _DRAWS, _LEAST_DRAWS, _MOST_CLUSTERS = 200, 40, 5000
 _MOST_SUBJECTS = 2500
+# What concerns every subject reads fewer draws where they would hold more labels than this.
+_MOST_LABELS, _LEAST_LABELLED_DRAWS = 20_000_000, 10
 # The search for the classes' members starts from so many of the draws.
 _STARTS = 3
 # A class needs so many subjects, and this share of them. Of very few subjects, the last will do.
@@ -203,13 +205,15 @@ class Joining:
         counts = self.clusters.n_clusters.astype(np.intp)
         return np.cumsum(counts) - counts
 
-    def _listed(self, chosen: Mask | slice) -> Integers:
+    def _listed(self, chosen: Mask | slice = slice(None)) -> Integers:
         """Draw by subject: its cluster among those of all draws."""
-        return self._starts[chosen, None] + self.posterior.partitions.labels[self.places[chosen]]
+        most = max(_MOST_LABELS // self.posterior.model.n_subjects, _LEAST_LABELLED_DRAWS)
+        some = evenly(np.arange(len(self.draws))[chosen], most)
+        return self._starts[some, None] + self.posterior.partitions.labels[self.places[some]]
 
     def partition(self, drawn: DrawnClasses, k: int) -> tuple[Labels, Mask]:
         """Each subject's likeliest of k classes at even odds, and whether it is mostly unusual."""
-        is_unusual = drawn.is_unusual[self._listed(slice(None))].mean(axis=0) > 0.5
+        is_unusual = drawn.is_unusual[self._listed()].mean(axis=0) > 0.5
         if k == 1:
             return np.zeros(len(is_unusual), np.uint32), is_unusual
         labels = drawn.classes[self._listed(drawn.counts == k)]
@@ -227,11 +231,14 @@ class Joining:
 
     def overlapping(self, labels: Labels, k: int) -> list[tuple[int, int]]:
         """The pairs of the first k labels whose members mostly share a class, in most draws."""
-        joined = self.distinct.classes[self._listed(slice(None))]
+        classes, is_unusual, counts = self.distinct
+        # A set that is too small to be a class is still apart from all others.
+        ranks = np.arange(len(classes)) - np.repeat(self._starts, self.clusters.n_clusters)
+        joined = np.where(is_unusual, counts.max() + ranks, classes)[self._listed()]
         width, n_labels = int(joined.max()) + 1, int(labels.max()) + 1
         cells = (np.arange(len(joined))[:, None] * n_labels + labels) * width + joined
-        counts = np.bincount(cells.ravel(), minlength=len(joined) * n_labels * width)
-        homes = counts.reshape(len(joined), n_labels, width)[:, :k].argmax(axis=2)
+        table = np.bincount(cells.ravel(), minlength=len(joined) * n_labels * width)
+        homes = table.reshape(len(joined), n_labels, width)[:, :k].argmax(axis=2)
         together = (homes[:, :, None] == homes[:, None]).mean(axis=0) > 1 - _MAJORITY
         return [(a, b) for a, b in np.argwhere(np.triu(together, 1)).tolist()]
 
