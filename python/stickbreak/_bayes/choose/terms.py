@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._design.expressions import power, spelled
 
 # The average subject's visits that a slope, a σ for each cluster, and a subject's bends need.
@@ -23,7 +23,7 @@ class Terms:
     notes: list[str]
 
     @classmethod
-    def choose(cls, data: Measurements, family: str, mean: float) -> "Terms":
+    def choose(cls, data: RepeatedMeasures, family: str, mean: float) -> "Terms":
         """``mean`` is that of the response, if it is a count."""
         time, visits = data.clock[0], float(data.visits.mean())
         if data.n_times >= _TIMES_FOR_A_SMOOTH:
@@ -50,12 +50,12 @@ class Terms:
         )
         return cls(by_cluster, by_subject, covariance, sigma, [note])
 
-    def formula(self, data: Measurements, response: str) -> str:
+    def formula(self, data: RepeatedMeasures, response: str) -> str:
         subject = spelled(data.id)
         terms = [f"dp({self.by_cluster} | {subject})", f"({self.by_subject} | {subject})"]
         return f"{response} ~ {' + '.join([*map(spelled, data.covariates), *terms])}"
 
-    def without_clusters(self, data: Measurements) -> str:
+    def without_clusters(self, data: RepeatedMeasures) -> str:
         """The formula of one population, in which subjects differ as much as they can."""
         common = self.by_cluster.removeprefix("1 + ")
         return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"

@@ -7,9 +7,9 @@ from stickbreak._base.checks import whole_number
 from stickbreak._base.exceptions import kept_warnings, warn
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import require_known_keywords
-from stickbreak._bayes.choose.measurement import choose_measurement, mean_count
+from stickbreak._bayes.choose.scale import choose_scale, mean_count
 from stickbreak._bayes.choose.terms import Terms, spread_note
-from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing import ModelRequest, in_sweeps, prepare
 from stickbreak._bayes.results import reported
 from stickbreak._bayes.results.fit import BayesFit
@@ -103,8 +103,8 @@ def trajectories(
     check_executor(executor := sampling.get("executor"))
     process = None if k is None else Finite(whole_number("k", k))
 
-    visits = Measurements.read(data, y, time, id, covariates)
-    measured = choose_measurement(visits, family, limits, transform)
+    visits = RepeatedMeasures.read(data, y, time, id, covariates)
+    measured = choose_scale(visits, family, limits, transform)
     terms = Terms.choose(visits, measured.family, mean_count(visits, measured.family))
     request = ModelRequest(
         terms.formula(visits, measured.response),

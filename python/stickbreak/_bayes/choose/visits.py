@@ -21,7 +21,7 @@ _DAYS_FOR_YEARS = 730
 
 
 @dataclass(frozen=True)
-class Measurements:
+class RepeatedMeasures:
     """``data`` is long, and ``table`` has the used columns of its complete rows."""
 
     data: Any
@@ -35,7 +35,7 @@ class Measurements:
     preamble: str
 
     @classmethod
-    def read(cls, data: Any, y: Any, time: Any, id: Any, covariates: Any) -> "Measurements":
+    def read(cls, data: Any, y: Any, time: Any, id: Any, covariates: Any) -> "RepeatedMeasures":
         others, wide, preamble = texts("covariates", covariates), None, ""
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):

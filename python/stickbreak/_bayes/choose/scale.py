@@ -9,7 +9,7 @@ import pandas as pd
 from stickbreak._base.exceptions import kept_warnings
 from stickbreak._base.types import Floats
 from stickbreak._bayes.choose.terms import Terms
-from stickbreak._bayes.choose.visits import Measurements
+from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.fitting import bayes
 from stickbreak._bayes.results import artefacts
 from stickbreak._bayes.specify.outcome import Outcome
@@ -21,14 +21,21 @@ from stickbreak._design.variables import is_text
 from stickbreak._likelihood.families import FAMILIES
 
 # The pilot's seed is fixed, so that the model does not depend on the user's.
-_PILOT: dict[str, Any] = {"chains": 1, "warmup": 60, "draws": 32, "seed": 0, "progress": False}
+_PILOT: dict[str, Any] = {
+    "chains": 1,
+    "warmup": 60,
+    "draws": 32,
+    "seed": 0,
+    "threads": 1,
+    "progress": False,
+}
 _PILOT_SUBJECTS = 2000
 # The values of a score recur so often, on average.
 _ROWS_PER_STEP = 10
 
 
 @dataclass(frozen=True)
-class Measurement:
+class ChosenScale:
     """``response`` is the left-hand side of the formula."""
 
     response: str
@@ -38,42 +45,42 @@ class Measurement:
     notes: list[str] = field(default_factory=list)
 
 
-def is_auto(value: object) -> bool:
+def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def mean_count(data: Measurements, family: str) -> float:
+def mean_count(data: RepeatedMeasures, family: str) -> float:
     """Infinite unless the outcome is a count."""
     is_count = FAMILIES[family].is_discrete and family not in ("binomial", "ordinal")
     return float(_numbers(data).mean()) if is_count else np.inf
 
 
-def choose_measurement(data: Measurements, family: str, limits: Any, transform: Any) -> Measurement:
+def choose_scale(data: RepeatedMeasures, family: str, limits: Any, transform: Any) -> ChosenScale:
     column, response = data.table[data.y], spelled(data.y)
     notes: list[str] = []
-    if is_auto(family):
-        is_asked = any(not is_auto(each) and each is not None for each in (limits, transform))
+    if _is_auto(family):
+        is_asked = any(not _is_auto(each) and each is not None for each in (limits, transform))
         family, notes = ("gaussian", []) if is_asked else _family(data)
     if Outcome.named(family, None).family != "gaussian":
         is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
         if is_coded and not column.isin([0, 1]).all():
             response = f"C({response})"
-        limits, transform = (None if is_auto(each) else each for each in (limits, transform))
-        return Measurement(response, family, limits, transform, notes)
+        limits, transform = (None if _is_auto(each) else each for each in (limits, transform))
+        return ChosenScale(response, family, limits, transform, notes)
     y = _numbers(data)
-    if is_auto(limits):
+    if _is_auto(limits):
         limits, notes = _limits(data.y, y)
-    if is_auto(transform):
+    if _is_auto(transform):
         transform, note = _transform(data, y, limits)
         notes = [*notes, note]
-    return Measurement(response, family, limits, transform, notes)
+    return ChosenScale(response, family, limits, transform, notes)
 
 
-def _numbers(data: Measurements) -> Floats:
+def _numbers(data: RepeatedMeasures) -> Floats:
     return Scope(data.table, {}).column_numbers(data.y)
 
 
-def _family(data: Measurements) -> tuple[str, list[str]]:
+def _family(data: RepeatedMeasures) -> tuple[str, list[str]]:
     column, override = data.table[data.y], "family= overrides that"
     if is_text(column) and not isinstance(column.dtype, pd.CategoricalDtype):
         check_text_as_factor(column)
@@ -100,7 +107,7 @@ def _limits(name: str, y: Floats) -> tuple[Any, list[str]]:
     ]
 
 
-def _transform(data: Measurements, y: Floats, limits: Any) -> tuple[str | None, str]:
+def _transform(data: RepeatedMeasures, y: Floats, limits: Any) -> tuple[str | None, str]:
     is_whole = bool((y == y.round()).all())
     has_steps = len(np.unique(y)) <= min(WIDEST_SCORE + 1, len(y) / _ROWS_PER_STEP)
     if limits is not None and (has_steps or (is_whole and np.ptp(y) <= WIDEST_SCORE)):
@@ -120,7 +127,7 @@ def _transform(data: Measurements, y: Floats, limits: Any) -> tuple[str | None, 
     )
 
 
-def _pilot_reason(data: Measurements, limits: Any, is_whole: bool) -> str | None:
+def _pilot_reason(data: RepeatedMeasures, limits: Any, is_whole: bool) -> str | None:
     """From a short fit of one population. The main fit repeats its warnings."""
     chosen = np.random.default_rng(0).permutation(len(data.visits))[:_PILOT_SUBJECTS]
     table = data.table[np.isin(data.subjects, chosen)]
