@@ -1,8 +1,9 @@
 """How often `sb.trajectories` claims classes that are not there, and finds those that are.
 
-It prints the tables of docs/error-rates.md, which takes about two hours on two cores. Finished fits
+It prints the tables of docs/error-rates.md, in about 90 minutes on two cores. Finished fits
 are kept in build/error_rates.jsonl, so a run that was stopped goes on; delete that file to start
-afresh. Arguments such as `500:20` choose the subjects and the number of seeds.
+afresh. An argument such as `500:20:5` gives the subjects, and the seeds of the scenarios without
+classes and of those with them.
 """
 
 import json
@@ -21,7 +22,7 @@ from support import adjusted_rand
 import stickbreak as sb
 
 RESULTS = Path("build/error_rates.jsonl")
-SIZES = ["500:20", "100:5", "5000:5"]
+SIZES = ["500:20:20", "100:5:5", "5000:5:1"]
 SCENARIOS = [*populations.ONE_POPULATION, *populations.GROUPS]
 EDGES = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01]
 FAMILIES = {"count": "poisson", "binary": "binomial"}
@@ -112,7 +113,11 @@ if __name__ == "__main__":
     sizes = [map(int, size.split(":")) for size in sys.argv[1:] or SIZES]
     kinds = populations.ONE_POPULATION, populations.GROUPS
     cases = [
-        (name, n, s) for n, seeds in sizes for kind in kinds for s in range(seeds) for name in kind
+        (name, n, seed)
+        for n, *counts in sizes
+        for kind, seeds in zip(kinds, counts, strict=True)
+        for seed in range(seeds)
+        for name in kind
     ]
     with ProcessPoolExecutor(2) as pool, RESULTS.open("a", buffering=1) as file:
         for found in pool.map(study, [case for case in cases if case not in known]):

@@ -121,7 +121,7 @@ def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it(
 
 
 def test_a_run_that_reaches_its_limit_warns(monkeypatch):
-    monkeypatch.setattr("stickbreak._bayes.choose.trajectories._LONGEST", 1)
+    monkeypatch.setattr("stickbreak._bayes.choose.trajectories._LONGEST_OF_FEW", 1)
     with pytest.warns(sb.ConvergenceWarning, match="effective sample size is too low"):
         fit = sb.trajectories(two_groups(), "y", "t", "id", chains=1, seed=1)
     assert "the limit of 200 draws" in words(fit)

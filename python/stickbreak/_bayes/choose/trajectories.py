@@ -26,6 +26,8 @@ _WARMUP_SWEEPS = 450
 _FIRST_DRAWS, _FIRST_SWEEPS = 200, 500
 # It is lengthened by this share at a time, up to so many times its length.
 _GROWTH, _LONGEST = 0.6, 6
+# Data of at most so many rows are cheap to sample, and get this limit instead.
+_FEW_ROWS, _LONGEST_OF_FEW = 2000, 24
 
 
 def trajectories(
@@ -72,7 +74,7 @@ def trajectories(
         ``seed, chains, draws, warmup, thin, threads, executor, progress``, and also ``covariance,
         sigma, link, priors, missing``, as in :func:`bayes`. Without ``draws`` the chains run until
         the printed shares, means and coefficients have converged, or for six times their first
-        length, and then it warns.
+        length (24 times with up to 2,000 rows), and then it warns.
 
     Returns
     -------
@@ -126,7 +128,8 @@ def trajectories(
         "draws": max(_FIRST_DRAWS, _FIRST_SWEEPS // sweeps),
     }
     asked = replace(asked, **{name: lengths[name] for name in lengths if name not in sampling})
-    most = asked.draws * (1 if "draws" in sampling else _LONGEST)
+    longest = _LONGEST_OF_FEW if model.observations.n_used <= _FEW_ROWS else _LONGEST
+    most = asked.draws * (1 if "draws" in sampling else longest)
     choices = [*visits.layout_notes(), *measured.notes, *visits.clock[1], *terms.notes]
     choices.append(spread_note(request.covariance, request.sigma))
     if "draws" not in sampling:
