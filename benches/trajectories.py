@@ -22,6 +22,7 @@ BUNDLED = {
 def timed(data, y, time_column, id_column, covariates, **options):
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore", sb.DataWarning)
         warnings.simplefilter("always", sb.ConvergenceWarning)
         fit = sb.trajectories(data, y, time_column, id_column, covariates=covariates, **options)
     seconds, classes = round(time.perf_counter() - start, 1), fit.classes()
