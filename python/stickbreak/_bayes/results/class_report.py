@@ -105,7 +105,7 @@ def _as_asked(found: ClassPartition) -> str:
     if found.source == "Finite" and found.k != (allowed := found.posterior.finite_count):
         text = (
             f"{found.k} classes, which differ in {differences(found)}. {setting} allows {allowed}, "
-            "but only these are any subject's likeliest."
+            "but only these are any subject's likeliest. Setting a number is no evidence for it."
         )
     if found.clusters._banded:
         text += (
