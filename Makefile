@@ -39,7 +39,7 @@ bench: $(VENV)/built $(VENV)/bench
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 studies: $(VENV)/built $(VENV)/bench
-	for name in sizes after_fit interrupts mixtures calibration simulation_study recovery scales trajectories error_rates; do \
+	for name in sizes after_fit interrupts mixtures calibration simulation_study recovery scales trajectories error_rates two_step joint; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 fuzz: $(VENV)/built $(VENV)/fuzz

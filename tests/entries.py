@@ -1,5 +1,6 @@
 """Every way in which a user's data enters the library, on one small frame."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -27,6 +28,7 @@ def clean():
             "n": np.full(48, 90),
             "m": np.full(48, 70),
             "w": rng.integers(1, 4, 48) / 2,
+            "row": rows,
         }
     )
 
@@ -63,6 +65,20 @@ def for_new(name, ask, columns="x", gaps="missing"):
 
 TRIAL = {"events_treated": "x", "n_treated": "n", "events_control": "k", "n_control": "m"}
 MIXED = "y ~ s(x, knots=4) + g + dpm(1 | id)"
+
+
+@cache
+def row_classes():
+    """Each row of the frame is a subject, whose visits fall into one of two far classes."""
+    row, t = np.divmod(np.arange(48 * 3), 3)
+    y = np.random.default_rng(3).normal(20 * (row % 2))
+    visits = pd.DataFrame({"row": row, "t": t, "y": y})
+    with warnings.catch_warnings(action="ignore"):
+        return sb.bayes(
+            "y ~ t + dp(1 | row)", visits, process=sb.processes.Finite(2), **SHORT
+        ).classes()
+
+
 ENTRIES = {
     "bayes": Entry(lambda d: sb.bayes(MIXED, d, weights="w", **SHORT), "x y g id w"),
     "bayes, counts": Entry(
@@ -74,6 +90,8 @@ ENTRIES = {
     "trajectories": Entry(
         lambda d: sb.trajectories(d, "x", "k", "id", covariates=["g"], **SHORT), "x g id"
     ),
+    "classes.predictors": Entry(lambda d: row_classes().predictors("x + g", d), "x g"),
+    "classes.outcome": Entry(lambda d: row_classes().outcome("y ~ x + g", d), "x y g"),
     "glm": Entry(lambda d: sb.glm("y ~ x + g", d, weights="w", cluster="id"), "x y g id w"),
     "glm, trials": Entry(
         lambda d: sb.glm("x ~ g", d, family="binomial", trials="n"), "x g", counts=True

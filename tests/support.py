@@ -103,3 +103,33 @@ def trials(rows):
     return pd.DataFrame(
         rows, columns=["events_treated", "n_treated", "events_control", "n_control"]
     )
+
+
+def two_outcomes(n, seed, gaps=(0.0, 0.0), correlation=0.0):
+    """Six visits each. `a` has two classes that differ in level by the first gap, and `b` two that
+    differ in slope by the second. They cross, and `truth` numbers the four kinds of subject.
+    """
+    rng = np.random.default_rng([seed, 7])
+    subject, visit = np.divmod(np.arange(6 * n), 6)
+    t, kinds = visit + rng.uniform(-0.3, 0.3, 6 * n), rng.integers(2, size=(n, 2))[subject].T
+    law = [[1, correlation], [correlation, 1]]
+    level, slope = rng.multivariate_normal([0, 0], law, (2, n))[:, subject].transpose(0, 2, 1)
+    a, b = level + 0.25 * slope * t + rng.normal(0, 0.7, (2, 6 * n))
+    a, b = 10 + a + gaps[0] * kinds[0], 5 + b - gaps[1] * kinds[1] * t
+    return pd.DataFrame({"id": subject, "t": t, "a": a, "b": b, "truth": 2 * kinds[0] + kinds[1]})
+
+
+def early_dropout(n, seed, late_entry=False):
+    """Class 1 is 40% of those who enter, and declines. Its hazard is 0.5, against 0.05, times
+    exp(0.5 x). The yearly visits end with the event, or after six years.
+    """
+    rng = np.random.default_rng([seed, 8])
+    kind, x = rng.random(n) < 0.4, rng.normal(size=n)
+    entry = rng.uniform(0, 2, n) * late_entry
+    wait = rng.exponential(1 / (np.where(kind, 0.5, 0.05) * np.exp(0.5 * (x - x.mean()))))
+    subjects = {"x": x, "entry": entry, "exit": entry + wait.clip(max=6), "died": 1 * (wait < 6)}
+    subject, visit = np.divmod(np.arange(6 * n), 6)
+    data = pd.DataFrame(subjects | {"truth": 1 * kind}).iloc[subject].reset_index(drop=True)
+    t = data["entry"] + visit
+    y = rng.normal(0, 1, n)[subject] - data["truth"] * (2 + 0.8 * t) + rng.normal(0, 0.7, 6 * n)
+    return data.assign(id=subject, t=t, y=y)[t < data["exit"]]

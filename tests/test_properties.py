@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from entries import ENTRIES, MIXED, SHORT, TRIAL, clean, fitted, normal, numbers
+from entries import ENTRIES, MIXED, SHORT, TRIAL, clean, fitted, normal, numbers, row_classes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from surface import members, public_names
@@ -68,6 +68,7 @@ CALLS = {
     "processes.restaurant": {"n": 20, "seed": 1},
     "processes.stick_breaking": {"seed": 1},
     "processes.truncation_for": {"error": 0.01, "n": 50},
+    "simulate.class_study": {"n_subjects": 5, "seed": 1},
     "simulate.growth_cohort": {"n_subjects": 5, "seed": 1},
     "trajectories": {"data": DATA, "y": "y", "time": "k", "id": "id", **SHORT},
 }
@@ -78,6 +79,7 @@ REQUIRED = {
     **{"shape": 2.0, "scale": np.eye(1), "rate": 1.0, "mean": 0.5, "sd": 1.0, "cov": np.eye(1)},
     **{"lower": 0.0, "upper": 0.5, "values": [1, 2], "discount": 0.2, "time": "x", "by": "g"},
     **{"matrix": np.eye(2), "weights": [1, 0, -1], "alpha": [1, 2], "counts": [1, 2, 3]},
+    **{"formula": "m ~ n", "term": "x"},
 }
 PUBLIC = dict(public_names())
 
@@ -168,8 +170,24 @@ def result_of(name):
         return OTHER_RESULTS[name]()
 
 
+def joint_fit():
+    return sb.bayes(
+        ["y ~ x + dpm(1 | id)", "k ~ x + dp(1 | id)"],
+        DATA,
+        family={"k": "poisson"},
+        process=sb.processes.Finite(2),
+        membership="id",
+        event="Surv(70 + id, id > 3) ~ 1",
+        **SHORT,
+    )
+
+
 OTHER_RESULTS = {
     "classes": lambda: fitted("bayes").classes(k=2),
+    "class outcome": lambda: row_classes().outcome("Surv(x, h == 'yes') ~ y", DATA),
+    "class predictors": lambda: row_classes().predictors("x", DATA),
+    "joint fit": joint_fit,
+    "joint classes": lambda: result_of("joint fit").classes(),
     "clusters": lambda: fitted("bayes").clusters(),
     "discriminant": lambda: ENTRIES["discriminant"].call(DATA),
     "generator": lambda: sb.random.Generator(1),

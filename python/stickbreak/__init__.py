@@ -10,7 +10,7 @@ from stickbreak._base.exceptions import (
     SeparationWarning,
     StickbreakWarning,
 )
-from stickbreak._bayes import BayesFit, Classes, bayes, trajectories
+from stickbreak._bayes import BayesFit, Classes, ClassOutcome, ClassPredictors, bayes, trajectories
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
@@ -23,6 +23,8 @@ from stickbreak._posterior import Clusters, Criterion, Draws, compare
 
 __all__ = [
     "BayesFit",
+    "ClassOutcome",
+    "ClassPredictors",
     "Classes",
     "Clusters",
     "ConvergenceWarning",

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._bayes.results.joining import DrawnClusters
 from stickbreak._bayes.results.pointwise import Pointwise
-from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.prediction import Predictor
-from stickbreak._bayes.results.visits import Visits
+from stickbreak._bayes.results.two_step import LaterOutcome
+from stickbreak._bayes.results.visits import JointVisits
 from stickbreak._bayes.sample.checkpoint import Checkpoint
 from stickbreak._bayes.sample.samples import ChainResult
-from stickbreak._bayes.specify.specification import Rows, SamplerData, Specification
+from stickbreak._bayes.specify.specification import JointData, Rows
 from stickbreak._bayes.specify.transformation import Transformation
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._hierarchy.spaces import Space
@@ -35,6 +35,7 @@ from stickbreak._process.specification import Urn
 from stickbreak.conjugate._independent import GibbsModel
 
 MAX_EFFECTS: int
+MOST_OUTCOMES: int
 MOST_SEPARATE: int
 LARGEST_SHAPE: float
 MOVES: list[str]
@@ -72,13 +73,15 @@ def ess_mean(draws: Floats) -> float: ...
 def describe(draws: Floats, probability: float) -> Floats: ...
 def triangular_factor(rows: Floats) -> Floats: ...
 def fit_mixed(
-    data: SamplerData,
-    specification: Specification,
+    data: JointData,
     settings: Settings,
     first_chain: int,
-    earlier: Sequence[Checkpoint],
+    earlier: Sequence[Sequence[Checkpoint]],
     progress: Callable[[float], None] | None,
-) -> tuple[list[ChainResult], BaseException | None]: ...
+) -> tuple[list[list[ChainResult]], BaseException | None]: ...
+def fit_second_step(
+    densities: Floats, covariates: Floats, outcome: LaterOutcome | None
+) -> tuple[dict[str, Floats], bool]: ...
 def transformed(
     transformation: Transformation, parameters: Floats, responses: Floats
 ) -> Floats: ...
@@ -98,9 +101,9 @@ def digest_log_likelihoods(pointwise: Pointwise, digest: Digest, threads: int) -
 def left_out_memberships(
     pointwise: Pointwise, threads: int
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
-def classify(
-    posterior: PopulationDraws, visits: Visits, owners: Labels, k: int, threads: int
-) -> Floats: ...
+def class_densities(pointwise: Pointwise, owners: Labels, k: int, threads: int) -> Floats: ...
+def classify(visits: JointVisits, owners: Labels, k: int, threads: int) -> Floats: ...
+def risks(visits: JointVisits, probability: float, threads: int) -> Floats: ...
 def point_partition(labels: Labels, *, binder: bool, start: Labels | None) -> Labels: ...
 def kmeans(
     points: Floats, k: int, seed: int, starts: int = 10, iterations: int = 100

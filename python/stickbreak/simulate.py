@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import number, require_memory, seed_or_fresh, whole_number
+from stickbreak._base.checks import flag, number, require_memory, seed_or_fresh, whole_number
 from stickbreak._base.keywords import names_its_keywords
 
-__all__ = ["growth_cohort"]
+__all__ = ["class_study", "growth_cohort"]
 
 _VISIT_AGES = np.array([0, 0.02, 0.09, 0.28, 0.52, 1, 2, 4, 5.2])
 _VISIT_SDS = np.array([0, 0.005, 0.015, 0.03, 0.05, 0.06, 0.1, 0.15, 0.2])
@@ -84,3 +84,58 @@ def growth_cohort(
     }
     truth = {"child": np.arange(1, n + 1), "group": group, "b0": effects[:, 0], "b1": effects[:, 1]}
     return pd.DataFrame(data), pd.DataFrame(truth)
+
+
+@names_its_keywords
+def class_study(
+    n_subjects: int = 500, seed: int | None = None, *, separation: float = 1.0, dropout: bool = True
+) -> pd.DataFrame:
+    """A yearly score in two classes of patient, with a predictor of class and two later outcomes.
+
+    Class 1 has the log odds ``−1 + smoker``, whatever the ``age``. The score is ``30 − 0.2 year``
+    in class 0, and ``separation · (2 + year)`` lower in class 1. Patients' levels and slopes have
+    the sds 1.5 and 0.25, and the errors 1.2. ``walk`` has the mean ``50 − 0.5 (age − 70)`` and the
+    sd 6 in class 0; in class 1 it is 10 lower and has the sd 12. The time to death is Weibull with
+    shape 1.5, and its log hazard rises by 1 in class 1 and by 0.05 a year of age. It is censored
+    between 6 and 10 years.
+
+    Parameters
+    ----------
+    n_subjects : int
+    seed : int, optional
+    separation : float
+        How far apart the classes' scores lie.
+    dropout : bool
+        Whether death ends the visits. If not, ``followed`` counts from the last of seven.
+
+    Returns
+    -------
+    DataFrame
+        ``patient, year, score, smoker, age, walk, followed, died, true_class``, a row per visit.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.simulate.class_study(100, seed=1, dropout=False).shape
+    (700, 9)
+    """
+    n = whole_number("n_subjects", n_subjects)
+    require_memory(1500.0 * n, f"a study of {n:,} patients", "Simulate fewer.")
+    gap = number("separation", separation, -1e100, 1e100)
+    rng = np.random.default_rng(seed_or_fresh(seed))
+    smoker, age = (rng.random(n) < 0.4).astype(np.int64), rng.normal(70, 5, n).round(1)
+    group = (rng.logistic(size=n) < smoker - 1).astype(np.int64)
+    walk = rng.normal(50 - 10 * group - 0.5 * (age - 70), 6 + 6 * group)
+    death = 12 * (rng.exponential(size=n) / np.exp(group + 0.05 * (age - 70))) ** (1 / 1.5)
+    followed = np.maximum(np.minimum(death, end := rng.uniform(6, 10, n)), 0.001).round(3)
+    patient, year = np.divmod(np.arange(7 * n), 7)
+    level, slope = (rng.normal(size=(n, 2)) * [1.5, 0.25])[patient].T
+    mean = 30 + level + (slope - 0.2) * year - gap * group[patient] * (2 + year)
+    visits = pd.DataFrame(
+        {"patient": patient + 1, "year": year, "score": rng.normal(mean, 1.2).round(2)}
+    )
+    own = {"smoker": smoker, "age": age, "walk": walk.round(1), "followed": followed}
+    own |= {"died": (death < end).astype(np.int64), "true_class": group}
+    visits = visits.assign(**{name: values[patient] for name, values in own.items()})
+    is_seen = (year < followed[patient]) | (not flag("dropout", dropout))
+    return visits[is_seen].reset_index(drop=True)

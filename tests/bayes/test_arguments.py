@@ -149,14 +149,14 @@ def interrupt_when_sampling(monkeypatch, **options):
     """Sends a real Ctrl-C from another thread, at the first report of progress."""
     sample, sent = _core.fit_mixed, []
 
-    def signalling(rows, specification, settings, first, earlier, progress):
+    def signalling(data, settings, first, earlier, progress):
         def report(done):
             if not sent:
                 sent.append(threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)))
                 sent[0].start()
 
         watcher = report if settings.seed else progress
-        return sample(rows, specification, settings, first, earlier, watcher)
+        return sample(data, settings, first, earlier, watcher)
 
     monkeypatch.setattr(_core, "fit_mixed", signalling)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -199,7 +199,7 @@ def test_draws_of_the_wrong_size_are_an_error(name, monkeypatch):
 
     def losing_a_number(*arguments):
         chains, *rest = sample(*arguments)
-        (common, (term,)), _ = chains[0]
+        (common, (term,)), _ = chains[0][0]
         draws = common if name in common else term
         draws[name] = draws[name][:-1]
         return chains, *rest

@@ -10,6 +10,7 @@ from support import quick
 
 from stickbreak import _core
 from stickbreak._bayes.results.joining import DrawnClusters
+from stickbreak._bayes.results.joint import JointDraws
 from stickbreak._bayes.results.pointwise import left_out_memberships
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.visits import columns_of
@@ -81,7 +82,7 @@ def test_left_out_memberships_equal_a_dense_computation(formula, options):
     fit = replace(fit, _samples=replace(fit._samples, terms=(first,)))
     draws = np.argsort(first.n_clusters, kind="stable")[[20, -1]]
     for draw in draws:
-        found = left_out_memberships(fit._model, fit._samples, np.array([draw]), np.arange(24), 2)
+        found = left_out_memberships(fit._posterior.joint, np.array([draw]), np.arange(24), 2)
         expected = dense_memberships(fit, draw)
         assert expected[0].shape[1] > 1
         # Newton's method stops just short of the mode, where the scores are taken.
@@ -100,10 +101,9 @@ def test_condensed_rows_give_the_same_memberships(options):
         **options,
     )
     condensed = replace(fit._model, condensed=condense_frame(fit._model))
-    asked = fit._samples, np.arange(0, 100, 9), np.arange(0, 24, 2), 1
-    pairs = zip(
-        *(left_out_memberships(model, *asked) for model in (fit._model, condensed)), strict=True
-    )
+    asked = np.arange(0, 100, 9), np.arange(0, 24, 2), 1
+    joints = [JointDraws([(model, fit._samples)]) for model in (fit._model, condensed)]
+    pairs = zip(*(left_out_memberships(joint, *asked) for joint in joints), strict=True)
     for from_rows, from_condensed in pairs:
         np.testing.assert_allclose(from_condensed, from_rows, rtol=1e-6, atol=1e-9)
 

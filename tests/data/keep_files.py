@@ -75,8 +75,25 @@ def wide():
     return sb.trajectories(table, list(table), [0, 1, 2, 3, 4], **SHORT)
 
 
+def joint():
+    data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient <= 40")
+    fit = sb.bayes(
+        ["log(bilirubin) ~ years + dpm(1 | patient)", "albumin ~ years + dpm(1 | patient)"],
+        data,
+        process=sb.processes.Finite(2),
+        membership="age",
+        event="Surv(followed, died) ~ treated",
+        **SHORT,
+    )
+    return fit, data
+
+
 def keep(fit, path):
     fit.save(path)
+    if isinstance(fit, sb.ClassPredictors | sb.ClassOutcome):
+        table = fit.summary()[["estimate", "se"]].to_numpy().tolist()
+        path.with_suffix(".json").write_text(json.dumps({"estimates": table}) + "\n")
+        return
     if isinstance(fit, sb.Classes):
         table = fit.summary()[["size", "share", "spread"]].to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps({"classes": table}) + "\n")
@@ -93,6 +110,13 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     fits = {name: partial(sb.bayes, *call[:2], **SHORT, **call[2]) for name, call in MODELS.items()}
     fits |= {"interrupted": interrupted, "wide": wide, "classes": lambda: wide().classes(k=2)}
+    fits |= {
+        "joint": lambda: joint()[0],
+        "class_predictors": lambda: joint()[0].classes().predictors("treated", joint()[1]),
+        "class_outcome": lambda: (
+            joint()[0].classes().outcome("Surv(followed, died) ~ 1", joint()[1])
+        ),
+    }
     for name, fit in fits.items():
         if not (path := folder / f"{name}.zip").exists():
             keep(fit(), path)

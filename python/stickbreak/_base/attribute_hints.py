@@ -11,6 +11,7 @@ _OURS = {
     ("ranef",): ("random_effects()",),
     ("fitted", "fittedvalues"): ("predict()",),
     ("resid",): ("residuals()",),
+    ("profile",): ("predictors()",),
     ("nobs",): ("n_obs",),
     ("llf",): ("loglik", "loo()"),
     ("plot",): ("plot_diagnostics()", "plot_trace()"),

@@ -14,6 +14,7 @@ Block: TypeAlias = str | pd.DataFrame
 _WIDTH = 100
 # A spread below this share of a value is the arithmetic's own.
 ROUNDING = 1e-12
+_ENDLESS_LOG = 30
 
 
 class Code(str):
@@ -82,6 +83,17 @@ def with_interval(estimates: pd.DataFrame) -> list[str]:
         "{} ({}, {})".format(*(rounded(value, row[2] - row[1]) for value in row))
         for row in estimates.to_numpy().tolist()
     ]
+
+
+def ratio_with_interval(logs: pd.DataFrame) -> list[str]:
+    """The same for ratios that are given by their logarithms, each to three digits."""
+    return ["{} ({}, {})".format(*map(_ratio, row)) for row in logs.to_numpy().tolist()]
+
+
+def _ratio(log: float) -> str:
+    if abs(log) > _ENDLESS_LOG:
+        return "inf" if log > 0 else "0"
+    return f"{math.exp(log):#.3g}".rstrip(".")
 
 
 def in_words(items: list[str]) -> str:

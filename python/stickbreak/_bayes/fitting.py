@@ -4,7 +4,8 @@ from typing import Any
 
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._bayes.preparing import ModelRequest, in_sweeps, prepare
+from stickbreak._bayes.preparing.joint import prepare
+from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.results.fit import BayesFit
 from stickbreak._bayes.specify.call import Call
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -13,21 +14,23 @@ from stickbreak._process.laws import Process
 
 @names_its_keywords
 def bayes(
-    formula: str,
+    formula: str | list[str],
     data: Any,
     *,
-    family: str = "gaussian",
-    link: str | None = None,
+    family: str | dict[str, str] = "gaussian",
+    link: str | dict[str, str] | None = None,
     trials: Any = None,
     weights: Any = None,
-    limits: tuple[float | str | None, float | str | None] | None = None,
-    transform: str | None = None,
+    limits: tuple[float | str | None, float | str | None] | dict[str, Any] | None = None,
+    transform: str | dict[str, str | None] | None = None,
     errors: Any = None,
     priors: dict[str, Any] | str | None = None,
     process: Process | None = None,
     truncation: int | None = None,
-    covariance: str = "shared",
-    sigma: str = "shared",
+    covariance: str | dict[str, str] = "shared",
+    sigma: str | dict[str, str] = "shared",
+    membership: str | None = None,
+    event: str | None = None,
     missing: str = "drop",
     chains: int = 4,
     draws: int = 1000,
@@ -42,11 +45,13 @@ def bayes(
 
     Parameters
     ----------
-    formula : str
+    formula : str or list of str
         lme4's language, with smooths ``s(x)`` and any group terms ``(1 + x | id)``. One term
         may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
         whose subjects share one value. In ``dp(s(t) | id) + (1 + t | id)`` each cluster has a curve
-        of its own, and its subjects differ in level and slope.
+        of its own, and its subjects differ in level and slope. A list has a formula for each of
+        several outcomes, which share the subjects' clusters. The arguments from ``family`` to
+        ``priors``, and ``covariance`` and ``sigma``, may then be dicts by outcome.
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement. A Gaussian model with at most one group term also takes a Dask
         frame, which it never collects.
@@ -83,6 +88,12 @@ def bayes(
         for each.
     sigma : {"shared", "separate"}
         Whether each cluster has its own error standard deviation.
+    membership : str, optional
+        Under ``Finite(k)``, covariates of the subjects in a multinomial logit for their class, such
+        as ``"sex + age"``.
+    event : str, optional
+        ``"Surv(exit, died) ~ sex"``, or ``"Surv(entry, exit, died) ~ sex"`` with delayed entry.
+        Each cluster then has a hazard of its own, and the covariates act on all alike.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
     chains, draws, warmup, thin : int
@@ -115,11 +126,12 @@ def bayes(
     """
     request = ModelRequest(
         formula, family, link, trials, weights, limits, transform, errors, priors, process,
-        truncation, covariance, sigma, missing,
+        truncation, covariance, sigma, missing, membership, event,
     )  # fmt: skip
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
     check_executor(executor)
-    model, rows = prepare(request, data, asked)
-    call = Call(request.argument_texts(asked))
-    return BayesFit._sample(model, rows, (in_sweeps(asked, model), call), None, progress, executor)
+    prepared = prepare(request, data, asked)
+    run = prepared.in_sweeps(asked), Call(request.argument_texts(asked))
+    models = prepared.model, prepared.sharing
+    return BayesFit._sample(models, prepared.data, run, (), progress, executor)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Mask
 from stickbreak._design import accidents, expressions
 from stickbreak._design.algebra import MOST_COLUMNS, Term
 from stickbreak._design.columns import code_terms, warn_if_unlike_r
@@ -42,10 +42,12 @@ def build_design(
     classes: bool = False,
     takes_dask: bool = False,
     limits: Ends | None = None,
+    skipped: Mask | None = None,
 ) -> tuple[Design, Observations]:
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
 
     A caller that takes censored responses passes the columns of its ``limits``, if any.
+    ``skipped`` is as in :func:`select_rows`.
     """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
@@ -54,7 +56,11 @@ def build_design(
     ends = _ends_of(formula, limits, is_plain=is_remote or classes)
     ids = [group.variables for group in formula.groups]
     wanted = (formula.columns(), ids, weights, missing, extras)
-    rows = observe_dask_frame(data, *wanted) if is_remote else select_rows(source, *wanted, ends)
+    rows = (
+        observe_dask_frame(data, *wanted)
+        if is_remote
+        else select_rows(source, *wanted, ends, skipped)
+    )
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(" ".join(text.split()), classes)
     _warn_of_accidents(design, source, scope.table, (extras or {}).get("cluster"))

@@ -100,6 +100,16 @@ class Design:
         texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]
         return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
 
+    def terms(self) -> dict[tuple[str, ...], list[int]]:
+        """The fixed columns of each term, which is a tuple of factors."""
+        found: dict[tuple[str, ...], list[int]] = {}
+        for place, column in enumerate(self.fixed):
+            found.setdefault(tuple(column.parts), []).append(place)
+        return found
+
+    def term_name(self, term: tuple[str, ...]) -> str:
+        return ":".join(self.factors[factor].name for factor in term) or "Intercept"
+
     def verify(self) -> None:
         """Listing an expression's columns checks it against what a formula may hold."""
         self.covariates()

@@ -49,6 +49,9 @@ class Formula:
     # The names of factors that a tp() or a smooth brought, where these are not their text.
     names: dict[str, str] = field(default_factory=dict)
 
+    def response_columns(self) -> list[str]:
+        return _columns_of(self.response) if self.interval is None else list(self.interval)
+
     def covariates(self) -> list[str]:
         """The columns behind the terms, smooths and effects."""
         terms = self.terms + [term for group in self.groups for term in group.terms]
@@ -66,13 +69,18 @@ def _columns_of(texts: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(name for text in texts for name in columns_of_factor(text)))
 
 
+def sides_of(text: object, columns: Sequence[str], argument: str = "formula") -> list[str]:
+    """What stands before, between and after each ``~``, in our spelling."""
+    if not isinstance(text, str):
+        raise InputError(f"{argument} must be text such as 'y ~ x', not {type(text).__name__}.")
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(f"the {argument} has over {_MOST_CHARACTERS:,} characters. Shorten it.")
+    return _split(dialect.respelled(text, columns), "~")
+
+
 def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] = ()) -> Formula:
     """``.`` stands for none of the ``columns`` that other arguments have ``taken``."""
-    if not isinstance(text, str):
-        raise InputError(f"formula must be text such as 'y ~ x', not {type(text).__name__}.")
-    if len(text) > _MOST_CHARACTERS:
-        raise InputError(f"the formula has over {_MOST_CHARACTERS:,} characters. Shorten it.")
-    sides = _split(dialect.respelled(text, columns), "~")
+    sides = sides_of(text, columns)
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(f"formula {quoted(text)} must read 'response ~ terms', with one '~'.")
     ends = _interval(sides[0])
@@ -121,10 +129,15 @@ def _response(text: str) -> tuple[str, ...]:
                 "for known standard errors are their inverse squares. For censored values, pass "
                 "limits= or write interval(low, high)."
             )
+        case ast.Call(ast.Name("Surv")):
+            raise InputError(
+                "Surv() is not the response of a regression. Pass it to bayes() as event=, beside "
+                "the repeated measurements, or to the outcome() of a fit's classes."
+            )
         case ast.BinOp(ast.Name(), ast.BitOr(), ast.Name()):
             _warn_of_response(text, "1 where either is not 0", "For trials, write y | trials(n).")
         case ast.BinOp(left, ast.Add(), right) if _has_column(left) and _has_column(right):
-            _warn_of_response(text, "their sum", "For several outcomes, fit each by itself.")
+            _warn_of_response(text, "their sum", "For several outcomes, list their formulas.")
     node = dialect.read(text)
     if expressions.function_of(node) == "cbind":
         return tuple(expressions.bind(node, ("successes", "failures"), {}).values())

@@ -98,8 +98,11 @@ def select_rows(
     missing: str,
     extras: Mapping[str, Any] | None = None,
     ends: Ends = NO_ENDS,
+    skipped: Mask | None = None,
 ) -> Observations:
-    """An argument that is an array becomes the column ``(argument)``."""
+    """An argument that is an array becomes the column ``(argument)``. The caller answers for any
+    ``skipped`` rows, which are left out without a word.
+    """
     choice("missing", missing, ("drop", "raise"))
     arguments = {"weights": weights, **(extras or {})}
     named = [given for given in arguments.values() if isinstance(given, str)]
@@ -110,9 +113,30 @@ def select_rows(
         if not isinstance(given, str | None):
             table = _with_array(table, source.labels, argument, given)
             arguments[argument] = f"({argument})"
-    rows, tally = usable_rows(table, arguments["weights"], missing)
-    tally.report(lambda names: lost_subjects(table, rows.used, names), ids)
-    return rows
+    meant = table if skipped is None else table[~skipped]
+    rows, tally = usable_rows(meant, arguments["weights"], missing)
+    tally.report(lambda names: lost_subjects(meant, rows.used, names), ids)
+    if skipped is None:
+        return rows
+    used = ~skipped
+    used[used] = rows.used
+    return Observations(table, used, rows.weights_column)
+
+
+def rows_of_other_outcomes(source: Source, responses: Sequence[Sequence[str]]) -> list[Mask]:
+    """For each of several outcomes, the rows that lack it. Those that lack all count as rows of
+    the first that has any, so that they are reported once.
+    """
+    count = len(source.read([]))
+    lacks = [
+        np.array(source.read(columns).isna().all(axis=1), dtype=bool)
+        if set(columns) <= set(source.names)
+        else np.ones(count, dtype=bool)
+        for columns in responses
+    ]
+    first = int(np.argmin([each.all() for each in lacks]))
+    lacks[first] &= ~np.all(lacks, axis=0)
+    return lacks
 
 
 def usable_rows(

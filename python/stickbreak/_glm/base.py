@@ -12,9 +12,9 @@ from stickbreak._base.checks import choice, counted, listed, probability
 from stickbreak._base.exceptions import InputError, PendingWarning, warn
 from stickbreak._base.printing import Block
 from stickbreak._glm import diagnosis, inference, selection
-from stickbreak._glm.hypotheses import read_hypothesis
 from stickbreak._glm.maximum import Maximum
 from stickbreak._likelihood import testing
+from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import METHODS, HypothesisTest
 from stickbreak._result import Result
 

@@ -84,15 +84,7 @@ class FitData:
 
 
 def terms_of(design: Design) -> list[ModelTerm]:
-    found: dict[tuple[str, ...], list[int]] = {}
-    for place, column in enumerate(design.fixed):
-        found.setdefault(tuple(column.parts), []).append(place)
     return [
-        ModelTerm(
-            ":".join(design.factors[f].name for f in factors) or "Intercept",
-            ":".join(factors),
-            factors,
-            tuple(columns),
-        )
-        for factors, columns in found.items()
+        ModelTerm(design.term_name(factors), ":".join(factors), factors, tuple(columns))
+        for factors, columns in design.terms().items()
     ]

@@ -10,7 +10,7 @@ from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._glm.maximum import Maximum
 from stickbreak._likelihood.solver import MultinomialResponse, solve
-from stickbreak._likelihood.testing import critical_value, upper_tail
+from stickbreak._likelihood.testing import critical_value, upper_tail, wald_statistic
 
 # A profile that has not reached its limit after so many doubled steps never does.
 _MOST_DOUBLINGS = 20
@@ -18,7 +18,7 @@ _MOST_DOUBLINGS = 20
 
 def statistic(fit: Maximum, matrix: Floats, values: Floats, method: str) -> float:
     if method == "wald":
-        return _wald(matrix @ fit._cov_root, matrix @ fit._solution.coefficients - values)
+        return wald_statistic(matrix @ fit._cov_root, matrix @ fit._solution.coefficients - values)
     if (under := fit._constrained(matrix, values)) is None:
         raise InputError(
             "under this hypothesis no fit keeps the means in range. Use method='wald'."
@@ -35,17 +35,6 @@ def statistic(fit: Maximum, matrix: Floats, values: Floats, method: str) -> floa
         likelihood = replace(likelihood, shape=under.shape)
     there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
     return math.inf if there is None else there.decrement / fit._dispersion
-
-
-def _wald(root: Floats, gaps: Floats) -> float:
-    lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
-    solution, _, rank, _ = np.linalg.lstsq(root / lengths[:, None], gaps / lengths, rcond=1e-12)
-    if rank < len(gaps):
-        raise InputError(
-            "the covariance is singular for this hypothesis, as with fewer clusters than "
-            "equations. Test fewer at once."
-        )
-    return float(solution @ solution)
 
 
 def profile_limits(fit: Maximum, prob: float) -> Floats:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, rounded
+from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._result import Result
 
@@ -43,6 +45,18 @@ class HypothesisTest(Result):
             f"{METHODS[self.method]} test of {self.hypothesis}\n{text}, p-value "
             f"{p_text(self.p_value)}"
         ]
+
+
+def wald_statistic(root: Floats, gaps: Floats) -> float:
+    """Of estimates whose covariance is ``root @ root.T``."""
+    lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    solution, _, rank, _ = np.linalg.lstsq(root / lengths[:, None], gaps / lengths, rcond=1e-12)
+    if rank < len(gaps):
+        raise InputError(
+            "the covariance is singular for this hypothesis, as with fewer clusters than "
+            "equations. Test fewer at once."
+        )
+    return float(solution @ solution)
 
 
 def upper_tail(statistic: Any, df: int, df_denominator: int | None = None) -> Any:

@@ -2,12 +2,13 @@
 
 import io
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any, cast
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture
@@ -17,6 +18,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#8C8C8C"
 _LEGEND_ROWS = 18
 _PICTURE_DPI, _PICTURE_SCALE = 200, 0.85
+_ROW_SCALE = 0.8
+# The row that is being drawn, and the sizes that the rows so far have asked for.
+_ROW: ContextVar[tuple[SubFigure, list[tuple[float, float]]] | None] = ContextVar(
+    "row", default=None
+)
 
 
 # With the colours they give 35 styles, and they tell curves apart in grey print.
@@ -44,8 +50,30 @@ def literal(label: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def stacked(plots: Sequence[Callable[[], Figure]]) -> Figure:
+    """One figure with each of the plots in a row of its own."""
+    figure = new_figure(1, 1)
+    grid = figure.add_gridspec(len(plots), 1)
+    sizes: list[tuple[float, float]] = []
+    for row, plot in enumerate(plots):
+        token = _ROW.set((figure.add_subfigure(grid[row]), sizes))
+        try:
+            plot()
+        finally:
+            _ROW.reset(token)
+    widths, heights = zip(*sizes, strict=True)
+    grid.set_height_ratios(heights)
+    figure.set_size_inches(max(widths), _ROW_SCALE * sum(heights))
+    return figure
+
+
 def new_figure(width: float, height: float) -> Figure:
+    """Inside :func:`stacked`, the plot's row stands in for a figure."""
     from matplotlib import pyplot
+
+    if (row := _ROW.get()) is not None:
+        row[1].append((width, height))
+        return cast(Figure, row[0])
 
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
     if "ipykernel" in sys.modules and "inline" in pyplot.get_backend():
@@ -56,11 +84,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 def panel(ax: Axes | None, width: float = 8.0, height: float = 4.8) -> tuple[Figure, Axes]:
     if ax is None:
-        ax = new_figure(width, height).add_subplot()
+        ax = (figure := new_figure(width, height)).add_subplot()
         ax.spines[["top", "right"]].set_visible(False)
-    if not isinstance(ax, Axes) or (figure := ax.get_figure(root=True)) is None:
+        return figure, ax
+    if not isinstance(ax, Axes) or (whole := ax.get_figure(root=True)) is None:
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
-    return figure, ax
+    return whole, ax
 
 
 def panels(
@@ -91,7 +120,8 @@ def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> 
     """Under the figure or, if the user gave the axes, under those."""
     if ax is None:
         inches = 0.7 + 0.075 * max(len(str(handle.get_label())) for handle in handles)
-        columns = min(len(handles), int(figure.get_figwidth() / inches))
+        width = figure.get_figwidth() if (row := _ROW.get()) is None else row[1][-1][0]
+        columns = min(len(handles), int(width / inches))
         figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
     else:
         ax.legend(

@@ -134,6 +134,9 @@ class Clusters(Result):
     def profile(self, data: Any, columns: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each cluster's mean of subject-level columns, or its share at each level of a factor.
 
+        It describes the clusters, and understates their differences where membership is uncertain.
+        To estimate and test those, use ``fit.classes().predictors()`` and ``outcome()``.
+
         Parameters
         ----------
         data : frame

@@ -147,7 +147,7 @@ def compare(
     ['day', '1']
     """
     if more and not isinstance(fits, Mapping):
-        names = [getattr(fit, "formula", "") for fit in (fits, *more)]
+        names = [str(getattr(fit, "formula", "")) for fit in (fits, *more)]
         if len(set(names)) < len(names):
             names = [f"{place}: {name}" for place, name in enumerate(names, 1)]
         fits, more = dict(zip(names, (fits, *more), strict=True)), ()

@@ -10,6 +10,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import choice, listed, quoted, require_memory, whole_number
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import starts_of
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import RowIds, Subjects
 from stickbreak._files import saved
@@ -50,7 +51,7 @@ class Partitions:
     @cached_property
     def starts(self) -> Integers:
         """Where each draw's clusters begin."""
-        return np.cumsum(self.n_clusters) - self.n_clusters
+        return starts_of(self.n_clusters)
 
     def point_partition(self, loss: str, k: int | None) -> Labels:
         choice("loss", loss, ("vi", "binder", "kmeans"))

@@ -65,6 +65,11 @@ _CATALOGUE = {
         "Mayo Clinic trial; Murtaugh and others, 1994",
         "survival",
     ),
+    "pbc_survival": (
+        "Years of follow-up until death, a transplant or censoring, of the patients in 'pbc'",
+        "Mayo Clinic trial; Murtaugh and others, 1994",
+        "survival",
+    ),
     "schools": (
         "Yearly maths scores of children within schools",
         "US Sustaining Effects study",

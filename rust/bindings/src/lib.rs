@@ -16,6 +16,7 @@ mod priors;
 mod process;
 mod random;
 mod samplers;
+mod two_step;
 
 use pyo3::prelude::*;
 
@@ -44,7 +45,8 @@ mod _core {
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
     use super::predictive::{
-        classify, digest_log_likelihoods, digest_predictor, left_out_memberships, transformed,
+        class_densities, classify, digest_log_likelihoods, digest_predictor, left_out_memberships,
+        risks, transformed,
     };
     #[pymodule_export]
     use super::process::{
@@ -54,6 +56,10 @@ mod _core {
     use super::random::{random_batch, random_state, seat_customers};
     #[pymodule_export]
     use super::samplers::{KernelArg, sample_custom, sample_normal};
+    #[pymodule_export]
+    use super::two_step::fit_second_step;
+    #[pymodule_export]
+    const MOST_OUTCOMES: usize = stickbreak_core::mixed::MOST_OUTCOMES;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]

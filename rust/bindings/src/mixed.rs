@@ -12,6 +12,7 @@ use stickbreak_core::mixed::{
     self, CoefficientPrior, Condensed, CovarianceKind, EffectSpec, Hierarchy, Mixture, Moves,
     Ridge, Settings, Smooth, Specification, SpreadSpec, TermPrior,
 };
+use stickbreak_core::process::Covariates;
 
 #[derive(FromPyObject)]
 struct SmoothArg {
@@ -146,28 +147,40 @@ impl From<&SettingsArg> for Settings {
     }
 }
 
-/// The common draws and each term's, and the checkpoint.
-type ChainResult<'py> = ((Fields<'py>, Vec<Fields<'py>>), Fields<'py>);
+#[derive(FromPyObject)]
+pub struct JointDataArg<'py> {
+    outcomes: Vec<(DataArg<'py>, SpecificationArg<'py>)>,
+    /// Those of membership, and their coefficients' prior sd.
+    covariates: Option<(PyReadonlyArray2<'py, f64>, f64)>,
+}
+
+/// For each outcome: the common draws and each term's, and the checkpoint.
+type ChainResult<'py> = Vec<((Fields<'py>, Vec<Fields<'py>>), Fields<'py>)>;
 
 #[pyfunction]
 pub fn fit_mixed<'py>(
     py: Python<'py>,
-    data: DataArg,
-    specification: SpecificationArg,
+    data: JointDataArg,
     settings: SettingsArg,
     first_chain: usize,
-    earlier: Vec<Bound<PyAny>>,
+    earlier: Vec<Vec<Bound<PyAny>>>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<(Vec<ChainResult<'py>>, Option<Py<PyAny>>)> {
-    let (data, specification) = (data.view()?, specification.into());
+    let (rows, specifications): (Vec<_>, Vec<_>) = data.outcomes.into_iter().unzip();
+    let outcomes =
+        rows.iter().zip(specifications).map(|(rows, priors)| Ok((rows.view()?, priors.into())));
+    let outcomes = outcomes.collect::<PyResult<Vec<_>>>()?;
+    let covariates = (data.covariates.as_ref())
+        .map(|(columns, sd)| Covariates { columns: columns.as_array(), prior_sd: *sd });
     let (threads, settings) = (settings.threads, Settings { first_chain, ..(&settings).into() });
-    let earlier = earlier.iter().map(read_checkpoint).collect::<PyResult<Vec<_>>>()?;
+    let earlier = earlier.iter().map(|ends| ends.iter().map(read_checkpoint).collect());
+    let earlier = earlier.collect::<PyResult<Vec<_>>>()?;
     let (chains, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
-        mixed::fit(&data, &specification, settings, &earlier, workers)
+        mixed::fit(&outcomes, covariates, settings, &earlier, workers)
     });
     let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
-    let chains = chains?.into_iter().map(export).collect::<PyResult<_>>()?;
-    Ok((chains, stopped_by.map(|error| error.into_value(py).into_any())))
+    let chains = chains?.into_iter().map(|chain| chain.into_iter().map(export).collect());
+    Ok((chains.collect::<PyResult<_>>()?, stopped_by.map(|error| error.into_value(py).into_any())))
 }
 
 #[pyfunction]

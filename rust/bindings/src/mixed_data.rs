@@ -13,6 +13,7 @@ pub struct RowsArg<'py> {
     varying: PyReadonlyArray2<'py, f64>,
     subjects: PyReadonlyArray1<'py, u32>,
     count: Option<usize>,
+    n_subjects: usize,
 }
 
 impl RowsArg<'_> {
@@ -23,6 +24,7 @@ impl RowsArg<'_> {
             varying: self.varying.as_array(),
             subjects: self.subjects.as_array(),
             count: self.count.unwrap_or(self.response.as_array().len()),
+            n_subjects: self.n_subjects,
         }
     }
 }
@@ -123,15 +125,17 @@ pub struct DataArg<'py> {
     intervals: Option<IntervalsArg<'py>>,
     count: usize,
     visits: Option<PyReadonlyArray1<'py, u32>>,
+    n_subjects: usize,
 }
 
 impl DataArg<'_> {
     pub fn view(&self) -> PyResult<Data<'_>> {
         let terms = self.varying.iter().zip(&self.subjects);
         let visits = self.visits.as_ref().map(|visits| visits.as_array());
-        let terms = terms.map(|(z, ids)| TermData {
+        let terms = terms.enumerate().map(|(term, (z, ids))| TermData {
             varying: z.as_array(),
             subjects: ids.as_array(),
+            n_subjects: if term == 0 { self.n_subjects } else { 0 },
             visits,
         });
         let nestings = self.nestings.iter().map(|given| Nesting {

@@ -12,7 +12,7 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     let export_term = |term| {
         Ok(export!(py, term, TermDraws:
             within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used
-            new_spreads spreads atoms weights sizes labels effects
+            new_spreads spreads atoms weights sizes membership labels effects
         ))
     };
     let terms;
@@ -63,7 +63,7 @@ convertible! {
     stream: u8, recorder_stream: u8, coefficients: f64, smooth_variances: f64,
     hierarchy_variances: f64, level_variances: f64, error_proposal: f64, approximation_centre: f64,
     approximation_score: f64, approximation_information: f64, accepted: f64, proposed: f64,
-    transformation: f64, transformation_proposal: f64;
+    transformation: f64, transformation_proposal: f64, membership: f64;
     terms: export_term, read_term
 }
 

@@ -11,8 +11,8 @@ use pyo3::prelude::*;
 use stickbreak_core::Error;
 use stickbreak_core::family::SampledFamily;
 use stickbreak_core::mixed::predictive::{
-    self, Effects, GivenTerm, Measurement, Memberships, PopulationDraws, Predictor, ResponseDraws,
-    ScaleDraws, Unit, Visits, Wanted,
+    self, Effects, GivenTerm, JointVisits, Measurement, MembershipDraws, Memberships,
+    PopulationDraws, Predictor, ResponseDraws, ScaleDraws, Unit, Visits, Wanted,
 };
 
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -134,6 +134,24 @@ impl VisitsArg<'_> {
 }
 
 #[derive(FromPyObject)]
+pub struct JointVisitsArg<'py> {
+    outcomes: Vec<(PopulationDrawsArg<'py>, VisitsArg<'py>)>,
+    covariates: Option<[PyReadonlyArray2<'py, f64>; 2]>,
+}
+
+impl JointVisitsArg<'_> {
+    fn view(&self) -> PyResult<JointVisits<'_>> {
+        let outcomes =
+            self.outcomes.iter().map(|(posterior, visits)| Ok((posterior.view(), visits.view()?)));
+        let covariates = self.covariates.as_ref().map(|[columns, coefficients]| MembershipDraws {
+            columns: columns.as_array(),
+            coefficients: coefficients.as_array(),
+        });
+        Ok(JointVisits { outcomes: outcomes.collect::<PyResult<_>>()?, covariates })
+    }
+}
+
+#[derive(FromPyObject)]
 struct MeasurementArg<'py> {
     response: ResponseDrawsArg<'py>,
     kind: String,
@@ -154,13 +172,12 @@ impl MeasurementArg<'_> {
 
 #[derive(FromPyObject)]
 struct NewcomersArg<'py> {
-    posterior: PopulationDrawsArg<'py>,
-    visits: VisitsArg<'py>,
+    visits: JointVisitsArg<'py>,
     centres_only: bool,
 }
 
 #[derive(FromPyObject)]
-#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
+
 enum EffectsArg<'py> {
     Drawn(PyReadonlyArray3<'py, f32>),
     New(NewcomersArg<'py>),
@@ -185,12 +202,12 @@ pub fn digest_predictor<'py>(
     digest: DigestArg,
     threads: usize,
 ) -> PyResult<(Table<'py>, Table<'py>)> {
-    let (posterior, visits);
+    let visits;
     let effects = match &predictor.effects {
         EffectsArg::Drawn(effects) => Effects::Drawn(effects.as_array()),
         EffectsArg::New(new) => {
-            (posterior, visits) = (new.posterior.view(), new.visits.view()?);
-            Effects::New { posterior: &posterior, visits: &visits, centres_only: new.centres_only }
+            visits = new.visits.view()?;
+            Effects::New { visits: &visits, centres_only: new.centres_only }
         }
     };
     let predictor = Predictor {
@@ -210,22 +227,30 @@ pub fn digest_predictor<'py>(
 #[pyfunction]
 pub fn classify<'py>(
     py: Python<'py>,
-    posterior: PopulationDrawsArg,
-    visits: VisitsArg,
+    visits: JointVisitsArg,
     owners: PyReadonlyArray1<u32>,
     k: usize,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (posterior, visits, owners) = (posterior.view(), visits.view()?, owners.as_array());
-    let table =
-        interruptible(py, threads, |w| predictive::classify(&posterior, &visits, owners, k, w))?;
+    let (visits, owners) = (visits.view()?, owners.as_array());
+    let table = interruptible(py, threads, |w| predictive::classify(&visits, owners, k, w))?;
     Ok(table.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn risks<'py>(
+    py: Python<'py>,
+    visits: JointVisitsArg,
+    probability: f64,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let visits = visits.view()?;
+    Ok(interruptible(py, threads, |w| predictive::risks(&visits, probability, w))?.into_pyarray(py))
 }
 
 #[derive(FromPyObject)]
 pub struct PointwiseArg<'py> {
-    posterior: PopulationDrawsArg<'py>,
-    visits: VisitsArg<'py>,
+    visits: JointVisitsArg<'py>,
     labels: PyReadonlyArray2<'py, u32>,
     sizes: PyReadonlyArray1<'py, u32>,
     urn: Option<(PyReadonlyArray1<'py, f64>, f64)>,
@@ -252,10 +277,9 @@ pub fn left_out_memberships<'py>(
     pointwise: PointwiseArg,
     threads: usize,
 ) -> PyResult<LeftOut<'py>> {
-    let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
-    let memberships = pointwise.memberships();
+    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
     let (table, sums) = interruptible(py, threads, |workers| {
-        predictive::left_out_memberships(&posterior, &memberships, &visits, workers)
+        predictive::left_out_memberships(&visits, &memberships, workers)
     })?;
     Ok((
         table.into_pyarray(py),
@@ -266,17 +290,32 @@ pub fn left_out_memberships<'py>(
 }
 
 #[pyfunction]
+pub fn class_densities<'py>(
+    py: Python<'py>,
+    pointwise: PointwiseArg,
+    owners: PyReadonlyArray1<u32>,
+    k: usize,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
+    let classes = (owners.as_array(), k);
+    let table = interruptible(py, threads, |workers| {
+        predictive::class_densities(&visits, &memberships, classes, workers)
+    })?;
+    Ok(table.into_pyarray(py))
+}
+
+#[pyfunction]
 pub fn digest_log_likelihoods<'py>(
     py: Python<'py>,
     pointwise: PointwiseArg,
     digest: DigestArg,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (posterior, visits) = (pointwise.posterior.view(), pointwise.visits.view()?);
-    let memberships = pointwise.memberships();
+    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
     let wanted = (if pointwise.by_subject { Unit::Subject } else { Unit::Row }, digest.into());
     let table = interruptible(py, threads, |workers| {
-        predictive::log_likelihoods(&posterior, &memberships, &visits, wanted, workers)
+        predictive::log_likelihoods(&visits, &memberships, wanted, workers)
     })?;
     Ok(table.into_pyarray(py))
 }

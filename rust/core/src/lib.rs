@@ -1,7 +1,7 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
-//! `mixed`, `mixture`, `meta`, `conjugate`, `glm`, `loglinear`, `discriminant` and `hierarchy` are
-//! methods. The other modules are tools that know no method.
+//! `mixed`, `mixture`, `meta`, `conjugate`, `glm`, `loglinear`, `discriminant`, `hierarchy` and
+//! `two_step` are methods. The other modules are tools that know no method.
 
 pub mod conjugate;
 pub mod discriminant;
@@ -22,6 +22,7 @@ pub mod prior;
 pub mod process;
 pub mod random;
 pub mod simd;
+pub mod two_step;
 pub mod workers;
 
 pub use error::{Error, Result};

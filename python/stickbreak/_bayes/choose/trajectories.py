@@ -1,26 +1,37 @@
 """``trajectories``: the call, and the runs that go on until its report has converged."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from stickbreak._base.checks import whole_number
 from stickbreak._base.exceptions import kept_warnings, warn
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import require_known_keywords
-from stickbreak._bayes.choose.scale import choose_scale, mean_count
-from stickbreak._bayes.choose.terms import Terms, spread_note
+from stickbreak._bayes.choose.request import choose_request
 from stickbreak._bayes.choose.visits import RepeatedMeasures
-from stickbreak._bayes.preparing import ModelRequest, in_sweeps, prepare
+from stickbreak._bayes.preparing.joint import prepare, subject_columns
 from stickbreak._bayes.results import reported
 from stickbreak._bayes.results.fit import BayesFit
-from stickbreak._bayes.sample.sweeps import sweeps_per_iteration
 from stickbreak._bayes.specify.call import Call
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 
 _OF_THE_MODEL = ("covariance", "sigma", "link", "priors", "missing")
 _OF_THE_RUN = ("chains", "draws", "warmup", "thin", "seed", "threads", "executor", "progress")
-_NAMED = ("data", "y", "time", "id", "covariates", "family", "limits", "transform", "k")
+_NAMED = (
+    "data",
+    "y",
+    "time",
+    "id",
+    "covariates",
+    "family",
+    "limits",
+    "transform",
+    "k",
+    "membership",
+    "event",
+)
 _WARMUP_SWEEPS = 450
 # A chain's first run has at least so many draws, and so many sweeps.
 _FIRST_DRAWS, _FIRST_SWEEPS = 200, 500
@@ -37,10 +48,12 @@ def trajectories(
     id: str | None = None,
     *,
     covariates: Any = (),
-    family: str = "auto",
+    family: str | dict[str, str] = "auto",
     limits: Any = "auto",
-    transform: str | None = "auto",
+    transform: str | dict[str, str | None] | None = "auto",
     k: int | None = None,
+    membership: str | None = None,
+    event: str | None = None,
     **sampling: Any,
 ) -> BayesFit:
     """Find out whether subjects follow distinct kinds of course, and what these are.
@@ -54,7 +67,8 @@ def trajectories(
     data : pandas, Polars or Arrow frame, or dict of columns
         Long, with a row for each visit, or wide, with a row for each subject.
     y : str or list of str
-        The outcome's column or, of wide data, one column for each visit.
+        The outcome's column or, of wide data, one column for each visit. A list beside one column
+        of times names several outcomes, and the next arguments may then be dicts by outcome.
     time : str or list
         A column of numbers, durations or dates. Of wide data, a number or a column for each visit.
     id : str, optional
@@ -70,6 +84,10 @@ def trajectories(
         As in :func:`bayes`. By default a score or a skewed outcome gets ``"spline"``.
     k : int, optional
         Fit exactly so many classes, by ``Finite(k)``.
+    membership : str, optional
+        With ``k``, covariates that predict the class inside the fit, such as ``"sex + age"``.
+    event : str, optional
+        An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``.
     **sampling
         ``seed, chains, draws, warmup, thin, threads, executor, progress``, and also ``covariance,
         sigma, link, priors, missing``, as in :func:`bayes`. Without ``draws`` the chains run until
@@ -105,24 +123,18 @@ def trajectories(
     check_executor(executor := sampling.get("executor"))
     process = None if k is None else Finite(whole_number("k", k))
 
-    visits = RepeatedMeasures.read(data, y, time, id, covariates)
-    measured = choose_scale(visits, family, limits, transform)
-    terms = Terms.choose(visits, measured.family, mean_count(visits, measured.family))
-    request = ModelRequest(
-        terms.formula(visits, measured.response),
-        measured.family,
-        limits=measured.limits,
-        transform=measured.transform,
-        process=process,
-        covariance=terms.covariance,
-        sigma=terms.sigma,
+    carried = partial(subject_columns, membership, event)
+    outcomes = RepeatedMeasures.read(data, y, time, id, covariates, carried)
+    given = {name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
+    request, choices = choose_request(
+        outcomes,
+        {"family": family, "limits": limits, "transform": transform},
+        given | {"process": process, "membership": membership, "event": event},
     )
-    request = replace(
-        request, **{name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
-    )
-    model, rows = prepare(request, visits.data, asked)
+    visits = outcomes[0]
+    prepared = prepare(request, visits.data, asked)
 
-    sweeps = sweeps_per_iteration(model)
+    model, sweeps = prepared.model, prepared.sweeps
     lengths = {
         "warmup": _WARMUP_SWEEPS // sweeps,
         "draws": max(_FIRST_DRAWS, _FIRST_SWEEPS // sweeps),
@@ -130,8 +142,7 @@ def trajectories(
     asked = replace(asked, **{name: lengths[name] for name in lengths if name not in sampling})
     longest = _LONGEST_OF_FEW if model.observations.n_used <= _FEW_ROWS else _LONGEST
     most = asked.draws * (1 if "draws" in sampling else longest)
-    choices = [*visits.layout_notes(), *measured.notes, *visits.clock[1], *terms.notes]
-    choices.append(spread_note(request.covariance, request.sigma))
+
     if "draws" not in sampling:
         choices.append(
             "The chains ran until the printed quantities had converged, or to the limit of "
@@ -142,9 +153,8 @@ def trajectories(
     )
 
     with kept_warnings():
-        fit = BayesFit._sample(
-            model, rows, (in_sweeps(asked, model), call), None, progress, executor
-        )
+        models, settings = (model, prepared.sharing), prepared.in_sweeps(asked)
+        fit = BayesFit._sample(models, prepared.data, (settings, call), (), progress, executor)
         while (kept := fit._settings.draws) < most and reported.convergence_of(fit._clustering):
             more = min(int(_GROWTH * kept), most - kept)
             fit = fit.extend(more, executor=executor, progress=progress)

@@ -1,5 +1,6 @@
 """The user's repeated measurements as long data, and what their visits can support."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,38 +36,51 @@ class RepeatedMeasures:
     preamble: str
 
     @classmethod
-    def read(cls, data: Any, y: Any, time: Any, id: Any, covariates: Any) -> "RepeatedMeasures":
+    def read(
+        cls,
+        data: Any,
+        y: Any,
+        time: Any,
+        id: Any,
+        covariates: Any,
+        carried: Callable[[list[str]], list[str]],
+    ) -> list["RepeatedMeasures"]:
+        """One for each outcome. ``carried`` picks the further columns that wide data must keep."""
         others, wide, preamble = texts("covariates", covariates), None, ""
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
-            wide = WideLayout.read(y, time, id, others)
+            further = [name for name in carried(Source(data).names) if name != id]
+            wide = WideLayout.read(y, time, id, list(dict.fromkeys(others + further)))
             preamble = wide.code(data)
             data, (id, time, y) = wide.long(Source(data)), wide.names
-        elif pd.api.types.is_list_like(y):
-            raise InputError(
-                f"y lists several columns, {quoted(y)}. If they are the visits of wide data, list "
-                "their times as time; if they are several outcomes, fit one at a time."
-            )
         elif id is None:
             raise InputError(
                 "id must name the column that tells whose each row is. For data with a row for "
                 "each subject, pass lists as y and time."
             )
-        names = [_column("y", y), _column("time", time), id, *others]
+        outcomes = texts("y", y) if pd.api.types.is_list_like(y) else [_column("y", y)]
+        if not outcomes:
+            raise InputError("y must name at least one column.")
+        names = [*outcomes, time := _column("time", time), id, *others]
         if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
             raise InputError(
                 f"y, time, id and the covariates must be different columns, but {listed(twice)} "
                 "stands twice."
             )
-        # The fit itself reports the rows that it leaves out.
-        with kept_warnings():
-            table = select_rows(Source(data), names, [], None, "drop").fitted
-        found = cls(data, table, names[0], names[1], id, others, wide, preamble)
-        if found.visits.max() < 2 or found.n_times < 2:
-            raise InputError(
-                f"no {id} has a value of {y} at two times, so there are no trajectories. Check id "
-                "and time; for one value a subject, use mixture()."
-            )
+        found = []
+        for outcome in outcomes:
+            # The fit itself reports the rows that it leaves out.
+            with kept_warnings():
+                table = select_rows(
+                    Source(data), [outcome, time, id, *others], [], None, "drop"
+                ).fitted
+            found.append(cls(data, table, outcome, time, id, others, wide, preamble))
+            if found[-1].visits.max() < 2 or found[-1].n_times < 2:
+                raise InputError(
+                    f"no {id} has a value of {outcome} at two times, so there are no trajectories. "
+                    "Check id and time. For one value a subject, use mixture(), or the outcome() "
+                    "of another variable's classes."
+                )
         return found
 
     @cached_property

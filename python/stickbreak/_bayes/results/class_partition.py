@@ -1,7 +1,8 @@
 """A fit's subjects sorted into classes, and the figures that describe these."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_curves import class_curve_draws
 from stickbreak._bayes.results.joining import Finding
@@ -17,6 +18,7 @@ from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._files import saved
 from stickbreak._posterior import Clusters, Draws
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 # The draws of a curve, by whether the mean is the linear predictor. If not, it needs quadrature.
 _CURVE_DRAWS = {True: 2000, False: 300}
@@ -29,7 +31,7 @@ class ClassPartition:
     """``clusters`` has the k classes, and after them any unusual subjects as one more.
 
     The ``source`` of k is "data", "k" or "Finite". ``overlapping`` lists the pairs of classes that
-    are not distinct.
+    are not distinct. What concerns one outcome, such as its curves, is asked of ``outcomes``.
     """
 
     posterior: Posterior
@@ -42,6 +44,42 @@ class ClassPartition:
     @property
     def numbers(self) -> "pd.Index[int]":
         return pd.RangeIndex(self.k, name="class")
+
+    @cached_property
+    def _outcomes(self) -> dict[str, "ClassPartition"]:
+        return {
+            name: replace(
+                self, posterior=part, clusters=self.posterior.own_clusters(self.clusters, name)
+            )
+            for name, part in self.posterior.outcomes.items()
+        }
+
+    @property
+    def outcomes(self) -> dict[str, "ClassPartition"]:
+        """The same classes, as each outcome alone shows them."""
+        return (
+            self._outcomes
+            if self.posterior.sharing
+            else dict.fromkeys(self.posterior.outcomes, self)
+        )
+
+    def require_clusters(self, problem: str) -> None:
+        if self.clusters._banded:
+            raise InputError(
+                f"these classes are bands of the fitted subjects, and {problem}. Fit "
+                f"Finite({self.k}), as k={self.k} does in trajectories()."
+            )
+
+    def whole_draws(self, most: int) -> tuple[Integers, Labels]:
+        """Some stored draws in which every class has a cluster, and their clusters' classes."""
+        stored, owners = self.posterior.samples.stored, self.clusters._owners
+        at = np.repeat(np.arange(len(stored)), self.clusters._partitions.n_clusters)
+        is_present = np.zeros((len(stored), self.clusters.k), bool)
+        is_present[at, owners] = True
+        if not len(places := np.flatnonzero(is_present[:, : self.k].all(axis=1))):
+            raise InputError(f"no draw has all {self.k} classes at once. Ask for fewer.")
+        places = evenly(places, most)
+        return stored[places], owners[np.isin(at, places)]
 
     @cached_property
     def labels(self) -> Integers:
@@ -79,7 +117,13 @@ class ClassPartition:
         table["average_probability"] = sure = np.diag(self.classification_table())
         right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
         table["odds_correct"] = np.divide(right, wrong, out=np.inf + wrong, where=wrong > 0)
-        table["spread"] = np.sqrt(self.effect_moments[1].sum(axis=1))
+        for outcome, part in self.outcomes.items():
+            table = table.join(part.spreads.rename(columns=partial(self.posterior.named, outcome)))
+        return table
+
+    @cached_property
+    def spreads(self) -> pd.DataFrame:
+        table = pd.DataFrame({"spread": np.sqrt(self.effect_moments[1].sum(axis=1))}, self.numbers)
         model = self.posterior.model
         if "sigma" in self.clusters._spreads:
             table["sigma"] = self.clusters._spreads["sigma"].mean(axis=0)[: self.k]
@@ -111,17 +155,12 @@ class ClassPartition:
         return means, variances
 
     def axis(self, x: str | None = None) -> Axis:
-        model, call = self.posterior.model, self.posterior.call
-        chosen = call.time if x is None and call is not None else x
+        model, chosen = self.posterior.model, self.posterior.time if x is None else x
         return curves.axis_of(model, curves.time_column(model, chosen))
 
     @cached_property
     def time(self) -> Axis | None:
-        """None unless the model has one column that curves would run along."""
-        try:
-            return self.axis()
-        except InputError:
-            return None
+        return curves.time_axis(self.posterior.model, self.posterior.time)
 
     def curve_draws(self, axis: Axis, x: Floats, in_all_draws: bool = False) -> Floats:
         """Class by point by stored draw."""
@@ -129,6 +168,13 @@ class ClassPartition:
         if not in_all_draws:
             places = evenly(places, _CURVE_DRAWS[self.posterior.model.outcome.is_plain])
         return class_curve_draws(self.posterior, self.clusters, axis, x, places)[: self.k]
+
+    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
+        axis = self.axis(x)
+        points = curves.points_on(axis, at, self.k * len(self.posterior.samples.stored))
+        draws = self.curve_draws(axis, points)
+        index = pd.MultiIndex.from_product([self.numbers, axis.labels(points)])
+        return pd.DataFrame(_core.describe(np.vstack(list(draws)).T, prob), index, INTERVAL_COLUMNS)
 
     @cached_property
     def row_labels(self) -> Integers:
@@ -161,6 +207,8 @@ class ClassPartition:
         """The stored draws of the printed shares and means."""
         shares = self.clusters._shares.T[: self.k if self.k > 1 else 0]
         named = {f"share of class {h}": draws for h, draws in enumerate(shares)}
-        for (h, time), draws in self.landmarks.items():
-            named[f"mean{f' of class {h}' * (self.k > 1)} at {time}"] = draws
+        for outcome, part in self.outcomes.items():
+            for (h, time), draws in part.landmarks.items():
+                name = f"mean{f' of class {h}' * (self.k > 1)} at {time}"
+                named[self.posterior.named(outcome, name)] = draws
         return Draws({name: self.posterior.samples.by_chain(each) for name, each in named.items()})

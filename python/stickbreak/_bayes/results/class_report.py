@@ -10,6 +10,8 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_predictors import in_one_step
+from stickbreak._bayes.results.hazards import hazard_blocks
 from stickbreak._bayes.results.study import mean_name, observed_values
 
 _MOST_DESCRIBED, _COURSE_POINTS, _MOST_TURNS = 12, 61, 2
@@ -40,7 +42,16 @@ def blocks(found: ClassPartition) -> list[Block]:
         described.append(
             f"In no class: {counted(len(unusual), 'unusual subject')} ({listed(unusual)})."
         )
-    return [finding(found), "\n".join(described), *tables(found)]
+    membership = []
+    if found.posterior.sharing.membership and found.k > 1 and found.source == "Finite":
+        membership = in_one_step(found, 0)._blocks()
+    return [
+        finding(found),
+        "\n".join(described),
+        *tables(found),
+        *hazard_blocks(found),
+        *membership,
+    ]
 
 
 def finding(found: ClassPartition) -> str:
@@ -123,16 +134,27 @@ def _as_asked(found: ClassPartition) -> str:
 
 def differences(found: ClassPartition) -> str:
     """The respects in which some pair of classes differs."""
+    if len(outcomes := found.outcomes) > 1:
+        each = {name: _differences(part, False) for name, part in outcomes.items()}
+        if any(each.values()):
+            return ", and in ".join(f"the {what} of {name}" for name, what in each.items() if what)
+        return "their outcomes together, but little in any one"
+    return _differences(next(iter(outcomes.values())), True)
+
+
+def _differences(found: ClassPartition, is_only_outcome: bool) -> str:
     (means, variances), respects, named = found.effect_moments, _respects(found), set()
-    spreads = found.summary(0.95).filter(["spread", "sigma"]).to_numpy()
+    spreads = found.spreads.to_numpy()
     for a, b in itertools.combinations(range(min(found.k, _MOST_DESCRIBED)), 2):
         squares = pd.Series((means[a] - means[b]) ** 2).groupby(respects).sum()
         is_spread = (
             spreads[[a, b]].max(axis=0) > _NOTABLE_RATIO * spreads[[a, b]].min(axis=0)
         ).any()
         named |= {"spread"} if is_spread else set()
-        # Beside a difference in spread, one in the means counts only if it exceeds the scatter.
-        if not is_spread or squares.sum() > (variances[a] + variances[b]).sum() / 2:
+        # Beside another difference, one in the means counts only if it exceeds the scatter.
+        if (is_only_outcome and not is_spread) or squares.sum() > (
+            variances[a] + variances[b]
+        ).sum() / 2:
             named |= set(squares.index[squares >= _NOTABLE_SHARE * squares.sum()])
     return in_words([name for name in dict.fromkeys([*respects, "spread"]) if name in named])
 
@@ -155,26 +177,33 @@ def _descriptions(found: ClassPartition) -> list[str]:
         sizes = [
             f"{size} ({percent(share)})" for size, share in zip(sizes, found.shares, strict=True)
         ]
+    courses = [_courses(part) for part in found.outcomes.values()]
+    return [
+        " ".join([f"{size}.", *texts])
+        for size, *texts in zip(sizes, *filter(None, courses), strict=True)
+    ]
+
+
+def _courses(found: ClassPartition) -> list[str]:
+    """A sentence for each class, if the outcome runs along a time."""
     if (axis := found.time) is None:
-        return [f"{size}." for size in sizes]
+        return []
     # The very first and last visits are few, and would be quoted with a false precision.
     model, times = found.posterior.model, axis.landmarks()
     grid = np.linspace(times[0], times[-1], _COURSE_POINTS)
     scale = float(observed_values(model).std())
     subject, texts = mean_name(model), []
-    for size, mean, span in zip(
-        sizes, found.curve_draws(axis, grid).mean(axis=2), found.spans, strict=True
-    ):
+    for mean, span in zip(found.curve_draws(axis, grid).mean(axis=2), found.spans, strict=True):
         x = np.unique(grid.clip(*span))
         y = np.interp(x, grid, mean)
         if len(turns := _turns(y, _NOTABLE_CHANGE * scale)) < 2:
-            texts.append(f"{size}. {subject} stays near {rounded(y.mean(), scale)}.")
+            texts.append(f"{subject} stays near {rounded(y.mean(), scale)}.")
             continue
         at = [f"{rounded(y[turn], scale)} at {axis.name} {axis.text(x[turn])}" for turn in turns]
         verbs = ["rises" if step > 0 else "falls" for step in np.diff(y[turns])]
         steps = [f"{verbs[0]} from {at[0]} to {at[1]}"]
         steps += [f"{verb} to {end}" for verb, end in zip(verbs[1:], at[2:], strict=True)]
-        texts.append(f"{size}. {subject} {', then '.join(steps)}.")
+        texts.append(f"{subject} {', then '.join(steps)}.")
     return texts
 
 
@@ -197,25 +226,14 @@ def tables(found: ClassPartition) -> list[Block]:
     table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
     table["share"] = with_interval(summary[["share", "share_lower", "share_upper"]])
     table["average probability"] = summary["average_probability"].map("{:.2f}".format)
-    for name in summary.filter(["spread", "sigma"]):
-        table[name] = [rounded(value, value) for value in summary[name]]
+    if len(found.outcomes) == 1:
+        for name in summary.filter(["spread", "sigma"]):
+            table[name] = [rounded(value, value) for value in summary[name]]
     found_tables: list[Block] = [table] * (found.k > 1)
-    if found.landmarks:
-        described = _core.describe(np.column_stack(list(found.landmarks.values())), 0.95)
-        cells = pd.Series(
-            with_interval(pd.DataFrame(described[:, [0, 2, 3]])),
-            pd.MultiIndex.from_tuples(found.landmarks),
-        )
-        means = cells.unstack(fill_value="")[
-            list(dict.fromkeys(time for _, time in found.landmarks))
-        ]
-        means = means.reindex(found.numbers, fill_value="")[shown]
-        name = mean_name(found.posterior.model)
-        found_tables += [
-            f"{name}, with 95% credible intervals:",
-            means.set_axis(["all"]) if found.k == 1 else means,
-        ]
-    elif found.k > 1:
+    timed = [part for part in found.outcomes.values() if part.landmarks]
+    for part in timed:
+        found_tables += _means(part)
+    if not timed and found.k > 1:
         centres = (
             found.clusters._with_intervals()
             .drop(columns=["share", *found.clusters._spreads])
@@ -226,3 +244,15 @@ def tables(found: ClassPartition) -> list[Block]:
             centres,
         ]
     return found_tables
+
+
+def _means(found: ClassPartition) -> list[Block]:
+    described = _core.describe(np.column_stack(list(found.landmarks.values())), 0.95)
+    cells = pd.Series(
+        with_interval(pd.DataFrame(described[:, [0, 2, 3]])),
+        pd.MultiIndex.from_tuples(found.landmarks),
+    )
+    means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
+    means = means.reindex(found.numbers, fill_value="")[:_MOST_DESCRIBED]
+    title = f"{mean_name(found.posterior.model)}, with 95% credible intervals:"
+    return [title, means.set_axis(["all"]) if found.k == 1 else means]

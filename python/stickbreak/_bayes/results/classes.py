@@ -1,21 +1,21 @@
 """The classes of a fit: how many kinds of subject there are, and what each is like."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.attribute_hints import AttributeHints
-from stickbreak._base.checks import flag, listed, probability
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.checks import flag, listed, probability, whole_number
+from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._base.printing import Block
-from stickbreak._bayes.results import class_report, curves
+from stickbreak._bayes.results import class_predictors, class_report, later_outcome
+from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
-from stickbreak._design import Source
+from stickbreak._bayes.results.class_predictors import ClassPredictors
+from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._files import saved
-from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -114,11 +114,18 @@ class Classes(AttributeHints, Result):
             probability, and ``odds_correct`` those odds over the odds of its share. ``spread`` is
             the root mean square distance of its members' curves from the class's, and ``sigma``
             the errors' standard deviation where the family has one. These two are on the scale of
-            the model, that is, after any link or transform.
+            the model, that is, after any link or transform. Several outcomes have a pair each.
         """
         return self._partition.summary(probability(prob))
 
-    def curves(self, at: Any = None, *, x: str | None = None, prob: float = 0.95) -> pd.DataFrame:
+    def curves(
+        self,
+        at: Any = None,
+        *,
+        x: str | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+    ) -> pd.DataFrame:
         """Each class's mean response over time, on the scale on which it was measured.
 
         The mean is over the class's members, at the data's average of the other covariates. Of a
@@ -133,6 +140,8 @@ class Classes(AttributeHints, Result):
             The column that the curves run along; by default that of the mixture's term.
         prob : float
             The mass of the pointwise credible band.
+        outcome : str, optional
+            One of several. By default all, with the outcome as the first level of the index.
 
         Returns
         -------
@@ -140,11 +149,9 @@ class Classes(AttributeHints, Result):
             ``mean, sd, lower, upper`` by class and time.
         """
         found, prob = self._partition, probability(prob)
-        axis = found.axis(x)
-        points = curves.points_on(axis, at, self.k * len(found.posterior.samples.stored))
-        draws = found.curve_draws(axis, points)
-        index = pd.MultiIndex.from_product([found.numbers, axis.labels(points)])
-        return pd.DataFrame(_core.describe(np.vstack(list(draws)).T, prob), index, INTERVAL_COLUMNS)
+        chosen = found.posterior.chosen(outcome)
+        tables = {name: found.outcomes[name].curves(x, at, prob) for name in chosen}
+        return found.posterior.by_outcome(tables, outcome)
 
     def plot(
         self,
@@ -152,6 +159,7 @@ class Classes(AttributeHints, Result):
         *,
         panels: bool | None = None,
         prob: float = 0.95,
+        outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """:meth:`curves` with their bands, over the members' paths.
@@ -167,6 +175,8 @@ class Classes(AttributeHints, Result):
             Whether each class gets a panel of its own; by default if there are more than four.
         prob : float
             The mass of the bands.
+        outcome : str, optional
+            One outcome alone. By default each has a panel, and so has any event's survival.
         ax : matplotlib Axes, optional
             Where to draw a single panel.
 
@@ -178,8 +188,14 @@ class Classes(AttributeHints, Result):
 
         if panels is None:
             panels = ax is None and self.k > _MOST_IN_ONE_PANEL
-        bands = self.curves(x=x, prob=prob)
-        return figures.plot_classes(self._partition, x, bands, flag("panels", panels), ax)
+        found, prob, panels = self._partition, probability(prob), flag("panels", panels)
+        plots = [
+            partial(figures.plot_classes, found.outcomes[name], x, prob, panels)
+            for name in found.posterior.chosen(outcome)
+        ]
+        if found.posterior.sharing.event and not (outcome or ax or found.clusters._banded):
+            plots.append(partial(figures.plot_survival, found, prob))
+        return figures.one_below_another(plots, ax)
 
     def classify(self, new: Any) -> pd.DataFrame:
         """The probabilities of new subjects' classes, from their visits so far.
@@ -188,24 +204,18 @@ class Classes(AttributeHints, Result):
         ----------
         new : frame
             Laid out as the fitted data. Each id counts as a new subject, and is judged by its own
-            rows alone. One that is probably in none of the classes draws a warning.
+            rows alone. One that is probably in none of the classes draws a warning. Any of several
+            outcomes may be absent. The covariates of ``membership=`` count and, under ``event=``,
+            so does having had no event before the last visit.
 
         Returns
         -------
         DataFrame
             Id by class.
         """
-        found, call = self._partition, self._partition.posterior.call
-        if found.clusters._banded:
-            raise InputError(
-                f"these classes are bands of the fitted subjects, and take no new ones. Fit "
-                f"Finite({self.k}), as k={self.k} does in trajectories()."
-            )
-        if call is not None and call.wide is not None:
-            source = Source(new, "new")
-            if not set(call.wide.outcomes).isdisjoint(source.names):
-                new = call.wide.long(source, later_optional=True)
-        table = found.posterior.classify(found.clusters, new)
+        found = self._partition
+        found.require_clusters("take no new ones")
+        table = found.posterior.classify(found.clusters, found.posterior.long(new))
         values = table.to_numpy()
         if len(unlike := table.index[values[:, : self.k].sum(axis=1) < 0.5]):
             warn(
@@ -214,6 +224,159 @@ class Classes(AttributeHints, Result):
                 DataWarning,
             )
         return pd.DataFrame(found.given_a_class(values), table.index, found.numbers)
+
+    def predictors(self, formula: str, data: Any, *, reference: int = 0) -> ClassPredictors:
+        """Who is in each class: a multinomial logit that allows for misclassification.
+
+        It uses Bakk and Kuha's two-step estimator. The classes stay as they were fitted, and the
+        intervals include their uncertainty.
+
+        Parameters
+        ----------
+        formula : str
+            The covariates, such as ``"sex + smoking"``.
+        data : frame
+            With the ids as a column or as its index, and a row for each subject or for each visit.
+        reference : int
+            The class that the others are compared with.
+
+        Returns
+        -------
+        ClassPredictors
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+        >>> classes.predictors("smoker", patients).test("smoker").p_value < 0.01
+        True
+        """
+        return class_predictors.in_two_steps(self._partition, formula, data, self._class(reference))
+
+    def membership(self, *, reference: int = 0) -> ClassPredictors:
+        """The multinomial logit that ``membership=`` has put into the fit itself.
+
+        Parameters
+        ----------
+        reference : int
+            The class that the others are compared with.
+
+        Returns
+        -------
+        ClassPredictors
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> fit = sb.trajectories(
+        ...     patients, "score", "year", "patient", k=2, membership="smoker", seed=1
+        ... )
+        >>> bool(fit.classes().membership().summary().loc[(1, "smoker"), "lower"] > 0)
+        True
+        """
+        return class_predictors.in_one_step(self._partition, self._class(reference))
+
+    def outcome(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        family: str = "gaussian",
+        sigma: str = "separate",
+        reference: int = 0,
+        breaks: Any = None,
+    ) -> ClassOutcome:
+        """What becomes of each class: a later outcome, by the estimator of :meth:`predictors`.
+
+        Parameters
+        ----------
+        formula : str
+            ``"z ~ 1"`` or, to adjust for covariates, ``"z ~ age + sex"``. The time to an event is
+            ``"Surv(time, died) ~ age"``, or ``"Surv(entry, exit, died) ~ age"`` with delayed entry.
+            Its hazards are proportional, and constant within pieces of time.
+        data : frame
+            With the ids as a column or as its index, and a row for each subject or for each visit.
+        family : {"gaussian", "binomial", "poisson"}
+            For means, risks or rates. A rate takes ``offset(log(exposure))``.
+        sigma : {"separate", "shared"}
+            Whether a Gaussian outcome has its own variance in each class. Sharing one biases the
+            means if they differ.
+        reference : int
+            The class whose hazard ratio is 1.
+        breaks : list of float, optional
+            Where the hazard may change. By default up to 8 pieces have 15 or more events each.
+
+        Returns
+        -------
+        ClassOutcome
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+        >>> classes.outcome("walk ~ age", patients).summary()["estimate"].round(-1).tolist()
+        [50.0, 40.0]
+        """
+        request = later_outcome.OutcomeRequest(
+            formula, family, sigma, self._class(reference), breaks
+        )
+        return later_outcome.fit_outcome(self._partition, request, data)
+
+    def hazards(self, *, reference: int = 0, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's hazard of the fit's ``event=``, at the means of its covariates.
+
+        Parameters
+        ----------
+        reference : int
+            The class whose hazard ratio is 1.
+        prob : float
+            The mass of the central credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            By class, its expected ``events`` and ``time_at_risk``; the posterior median of its
+            ``hazard``, averaged over that time; and that of its ``hazard_ratio``, averaged over
+            the time in which both classes are at risk. The last two have a ``_lower`` and an
+            ``_upper`` end.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> fit = sb.trajectories(
+        ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
+        ... )
+        >>> bool(fit.classes().hazards().loc[1, "hazard_ratio_lower"] > 1)
+        True
+        >>> fit.classes().survival(at=[0])["mean"].tolist()
+        [1.0, 1.0]
+        """
+        hazards = ClassHazards.of(self._partition, "hazards")
+        return hazards.table(self._class(reference), probability(prob))
+
+    def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's probability of not having had the fit's ``event=``; see :meth:`hazards`.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            The times; by default 101 across the follow-up. The curves start at the first entry.
+        prob : float
+            The mass of the pointwise credible band.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by class and time.
+        """
+        return ClassHazards.of(self._partition, "survival").survival(at, probability(prob))
+
+    def _class(self, reference: object) -> int:
+        return whole_number("reference", reference, 0, self.k - 1)
 
     def _blocks(self) -> list[Block]:
         return class_report.blocks(self._partition)

@@ -1,5 +1,6 @@
 """A fit's point partitions: into the mixture's clusters, into classes, or into bands."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +12,8 @@ from stickbreak._base.types import Floats, Labels, Singles
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.joining import DrawnClasses, Joining
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.resolution import block_diagonal
+from stickbreak._design import Group
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.partitions import Partitions
@@ -97,9 +100,11 @@ class Clustering:
             size = whole_number(
                 "k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS)
             )
-            effects, metric = posterior.samples.first.effects, posterior.model.coordinates.metric()
+            parts = posterior.outcomes.values()
+            effects = np.concatenate([part.samples.first.effects for part in parts], axis=2)
+            metric = block_diagonal([part.model.coordinates.metric()[None] for part in parts])[0]
             found = _bands(partitions, effects, size, metric)
-            return self._in_units(found, posterior.group("clusters").effects)
+            return self._in_units(found, lambda group: group.effects)
         finite = posterior.finite_count
         if finite is not None and loss == "vi" and k in (None, finite):
             return self._matched(partitions.modal_partition(), True)
@@ -107,16 +112,26 @@ class Clustering:
 
     def _matched(self, labels: Labels, one_to_one: bool) -> Clusters:
         posterior = self.posterior
-        moments = posterior.spreads.moments(posterior.samples.stored)
+        moments = {
+            posterior.named(outcome, name): values
+            for outcome, part in posterior.outcomes.items()
+            for name, values in part.spreads.moments(posterior.samples.stored).items()
+        }
         found = Clusters._match(posterior.partitions, labels, one_to_one, moments)
-        return self._in_units(found, posterior.group("clusters").each_part[0].effects)
+        return self._in_units(found, lambda group: group.each_part[0].effects)
 
-    def _in_units(self, found: Clusters, names: list[str]) -> Clusters:
+    def _in_units(self, found: Clusters, shown: Callable[[Group], list[str]]) -> Clusters:
+        posterior, names, to_user = self.posterior, [], []
+        for outcome, part in posterior.outcomes.items():
+            effects = shown(part.group("clusters"))
+            names += [posterior.named(outcome, name) for name in effects]
+            to_user.append(part.model.to_effects(effects)[None])
+        is_plain = len(to_user) == 1 and posterior.group("clusters").parts is None
         return replace(
             found,
-            _centres=found._centres @ self.posterior.model.to_effects(names).T,
+            _centres=found._centres @ block_diagonal(to_user)[0].T,
             _effects=tuple(names),
-            _atoms=None if self.posterior.group("clusters").parts is None else found._centres,
+            _atoms=None if is_plain else found._centres,
         )
 
 

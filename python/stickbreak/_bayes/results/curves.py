@@ -25,12 +25,25 @@ GRID_POINTS = 100
 _MOST_PROFILES = 1000
 
 
-def find_smooth(model: Model, name: str) -> Smooth:
+def _smooth_named(model: Model, name: str) -> str | None:
     """By its full name, or by its covariate's."""
+    names = [smooth.name for smooth in model.design.smooths]
+    return match_name(name, names) or match_name(f"s({name})", names)
+
+
+def has_smooth(model: Model, name: str | None) -> bool:
+    return bool(model.design.smooths if name is None else _smooth_named(model, name))
+
+
+def has_transform(model: Model) -> bool:
+    return model.outcome.scale is not None and model.outcome.scale.transform is not None
+
+
+def find_smooth(model: Model, name: str) -> Smooth:
     smooths = {smooth.name: smooth for smooth in model.design.smooths}
     if not smooths:
         raise InputError("the model has no smooth. Write s(x) in the formula for one.")
-    if (found := match_name(name, smooths) or match_name(f"s({name})", smooths)) is None:
+    if (found := _smooth_named(model, name)) is None:
         raise InputError(unknown("name", name, smooths))
     return smooths[found]
 
@@ -116,6 +129,14 @@ def axis_of(model: Model, name: str) -> Axis:
     if not isinstance(name, str) or name not in choices:
         raise InputError(unknown("x, a numeric column of the model,", name, choices))
     return Axis.of(model.observations.sample, name)
+
+
+def time_axis(model: Model, name: str | None) -> Axis | None:
+    """None unless a column is named, or the model has one that curves would run along."""
+    try:
+        return None if model.group is None else axis_of(model, time_column(model, name))
+    except InputError:
+        return None
 
 
 def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
+from stickbreak._base.checks import choice
+from stickbreak._base.types import Floats
 from stickbreak._bayes.results.prediction import Predictor
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
@@ -12,7 +14,35 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
 
 
-def random_effects(
+def _group_names(model: Model) -> list[str]:
+    groups = model.design.groups
+    texts = [text for each in groups for text in (each.text, *(p.text for p in each.each_part))]
+    return list(dict.fromkeys([*(each.name for each in groups), *texts]))
+
+
+def has_group(model: Model, name: object) -> bool:
+    return name is None or (isinstance(name, str) and name in _group_names(model))
+
+
+def of_group(
+    model: Model, samples: Samples, group: object, prob: float, threads: int
+) -> pd.DataFrame:
+    """By a group's name or a term's text; by default the first group."""
+    groups = model.design.groups
+    name = groups[0].name if group is None else choice("group", group, _group_names(model))
+    chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
+    terms = [term for term in chosen if chosen[term]]
+    tables = [
+        _of_term(model, (term, chosen[term]), samples, prob, threads)
+        for term in terms
+        if groups[term].name == groups[terms[0]].name
+    ]
+    if len(tables) == 1:
+        return tables[0]
+    return pd.concat(tables).loc[list(groups[terms[0]].subjects.ids)]
+
+
+def _of_term(
     model: Model, effects: tuple[int, list[str]], samples: Samples, prob: float, threads: int
 ) -> pd.DataFrame:
     """Of a term's named effects. Means and sds use every draw; intervals the stored ones."""
@@ -47,14 +77,20 @@ def random_effects(
     return table
 
 
-def partitions(group: Group, model: Model, samples: Samples) -> Partitions:
-    draws = samples.first
-    listed = draws.clusters_of(samples.stored)
+def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partitions:
+    """Its atoms and points have the outcomes' columns side by side."""
+    stored, draws = outcomes[0][1].stored, outcomes[0][1].first
+    listed = draws.clusters_of(stored)
     return Partitions(
         subjects=group.subjects,
         labels=draws.labels,
-        n_clusters=draws.n_clusters[samples.stored].astype(np.intp),
-        atoms=draws.atoms[listed],
+        n_clusters=draws.n_clusters[stored].astype(np.intp),
+        atoms=np.hstack([samples.first.atoms[listed] for _, samples in outcomes]),
         weights=draws.weights[listed],
-        points=samples.subject_means("effect_sums") @ model.coordinates.metric().T,
+        points=np.hstack([mean_effects(*each) for each in outcomes]),
     )
+
+
+def mean_effects(model: Model, samples: Samples) -> Floats:
+    """By subject. Distances are those of their curves, and the level comes first."""
+    return samples.subject_means("effect_sums") @ model.coordinates.metric().T

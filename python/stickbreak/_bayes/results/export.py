@@ -7,22 +7,22 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, require_memory
+from stickbreak._base.types import Floats
 from stickbreak._bayes.results import pointwise
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import DaskObservations
 
 _DRAW = ("chain", "draw")
-_DIMENSIONS = (*_DRAW, "row", "subject", "term")
+_DIMENSIONS = (*_DRAW, "row", "subject", "term", *(f"row_{n}" for n in range(_core.MOST_OUTCOMES)))
 
 
 def to_datatree(posterior: Posterior, by: str | None) -> Any:
     try:
-        from xarray import Dataset, DataTree
+        from xarray import DataArray, Dataset, DataTree
     except ImportError:
         raise ImportError("to_datatree() needs xarray: pip install 'xarray>=2024.11'.") from None
-    model, samples, (chains, draws) = posterior.model, posterior.samples, posterior.draws.shape
-    (response,), labels = _variables([model.design.response.name]), {}
+    samples, (chains, draws) = posterior.samples, posterior.draws.shape
     every = {"chain": np.arange(chains), "draw": np.arange(draws)}
     stored = every | {"draw": np.arange(0, draws, samples.stride)}
     named = zip(_variables(list(posterior.draws)), posterior.draws.values(), strict=True)
@@ -31,42 +31,52 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
     if by is not None and samples.stride > 1:
         groups["unthinned_posterior"] = groups["posterior"]
         groups["posterior"] = groups["posterior"].sel(draw=stored["draw"])
-    if not isinstance(model.observations, DaskObservations):
-        labels["row"] = _coordinate((table := model.observations.fitted).index)
-        observed = np.array(model.outcome.observed(model.design, table))
-        groups["observed_data"] = Dataset({response: ("row", observed)}, labels)
-    if model.group is not None:
-        labels["subject"] = _coordinate(model.group.subjects.ids)
-    for number, (term, names) in enumerate(_sets_of_effects(model)):
-        group, drawn = model.design.groups[term], samples.terms[term]
+    outcomes = dict(
+        zip(_variables(list(posterior.outcomes)), posterior.outcomes.values(), strict=True)
+    )
+    rows = [f"row_{place}" for place in range(len(outcomes))] if len(outcomes) > 1 else ["row"]
+    if not isinstance(posterior.model.observations, DaskObservations):
+        groups["observed_data"] = Dataset()
+        for row, (name, part) in zip(rows, outcomes.items(), strict=True):
+            index, observed = pointwise.units(part.model, "row")
+            groups["observed_data"][name] = DataArray(np.array(observed), {row: _coordinate(index)})
+    sets = [(part, *each) for part in outcomes.values() for each in _sets_of_effects(part.model)]
+    for number, (part, term, names) in enumerate(sets):
+        model, group, drawn = part.model, part.model.design.groups[term], part.samples.terms[term]
         shape = (chains, -1, len(group.subjects))
         effects = (drawn.effects @ model.to_effects(names, term).T).reshape(*shape, len(names))
         variables: dict[str, Any] = {"effect": ((*_DRAW, "subject", "term"), effects)}
         if number == 0 and model.specification.mixture is not None:
             variables["label"] = ((*_DRAW, "subject"), drawn.labels.reshape(shape).copy())
         places = {"subject": _coordinate(group.subjects.ids), "term": np.array(names)}
-        name, attributes = (
-            (f"subject_effects_{number}", {"group": group.name})
-            if number
-            else ("subject_effects", {})
-        )
+        attributes = {"group": group.name} if number else {}
+        attributes |= {"outcome": model.design.response.name} if len(outcomes) > 1 else {}
+        name = f"subject_effects_{number}" if number else "subject_effects"
         groups[name] = Dataset(variables, stored | places, attributes)
     if by is not None:
         choice("log_likelihood", by, ("row", "subject"))
-        units, _ = pointwise.units(model, by)
-        labels.setdefault(by, _coordinate(units))
-        what = f"the log-likelihood of {len(units):,} {by}s"
-        way_out = "Pass log_likelihood=None; loo() does not need the table."
-        require_memory(16.0 * len(units) * len(samples.stored), what, way_out)
-        values = pointwise.digest(model, samples, by, _core.Digest.Whole(), posterior.threads)
-        by_draw = ((*_DRAW, by), values.T.reshape(chains, -1, len(values)))
-        groups["log_likelihood"] = Dataset({response: by_draw}, stored | {by: labels[by]})
+        dimensions = dict(zip(outcomes, rows, strict=True))
+        dimensions = dimensions if by == "row" else {" and ".join(outcomes): "subject"}
+        groups["log_likelihood"] = Dataset()
+        for place, (name, dimension) in enumerate(dimensions.items()):
+            units, values = _log_likelihoods(posterior, place, by)
+            labels = stored | {dimension: _coordinate(units)}
+            groups["log_likelihood"][name] = DataArray(
+                values.T.reshape(chains, -1, len(units)), labels
+            )
+    formula = "; ".join(part.model.design.formula for part in outcomes.values())
     for dataset in groups.values():
-        dataset.attrs |= {
-            "inference_library": "stickbreak",
-            "formula": posterior.model.design.formula,
-        }
+        dataset.attrs |= {"inference_library": "stickbreak", "formula": formula}
     return DataTree.from_dict(groups)
+
+
+def _log_likelihoods(posterior: Posterior, outcome: int, by: str) -> "tuple[pd.Index[Any], Floats]":
+    joint = posterior.joint.led_by(outcome)
+    units, _ = pointwise.units(joint.outcomes[0][0], by)
+    what = f"the log-likelihood of {len(units):,} {by}s"
+    way_out = "Pass log_likelihood=None; loo() does not need the table."
+    require_memory(16.0 * len(units) * len(posterior.samples.stored), what, way_out)
+    return units, pointwise.digest(joint, by, _core.Digest.Whole(), posterior.threads)
 
 
 def _sets_of_effects(model: Model) -> list[tuple[int, list[str]]]:

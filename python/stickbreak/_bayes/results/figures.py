@@ -1,5 +1,8 @@
 """What each plot of a fit shows. ``_plots`` knows how to draw it."""
 
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,24 +10,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stickbreak._base.checks import counted
+from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import percent
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.study import mean_name, observed_values
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
-from stickbreak._plots.canvas import show_dates
+from stickbreak._plots.canvas import show_dates, stacked
 from stickbreak._plots.clusters import ClusterCurve, draw_cluster_panels, draw_clusters
 from stickbreak._plots.coclustering import draw_coclustering
 from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects, draw_transformation
 from stickbreak._plots.densities import Mixtures, draw_effects
+from stickbreak._plots.estimates import draw_survival
 from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import chosen_names
@@ -35,18 +40,32 @@ _MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
 _REPLICATES, _REPLICATED_ROWS = 200, 20_000
 
 
+def one_below_another(plots: Sequence[Callable[[Axes | None], Figure]], ax: Axes | None) -> Figure:
+    if len(plots) == 1:
+        return plots[0](ax)
+    if ax is not None:
+        raise InputError(
+            "this plot has a panel for each outcome, and ax is for one. Pass outcome=."
+        )
+    return stacked([partial(plot, None) for plot in plots])
+
+
 def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:
     if subject is None:
         named, note = posterior.draws._shown(names)
         return chains.draw_traces(named, 1, note)
-    group, samples = posterior.group("plot_trace"), posterior.samples
-    terms = group.effects if names is None else chosen_names("an effect", names, group.effects)
+    subjects, samples = posterior.group("plot_trace").subjects, posterior.samples
+    effects = {
+        posterior.named(outcome, effect): (part, effect)
+        for outcome, part in posterior.outcomes.items()
+        for effect in part.group("plot_trace").effects
+    }
+    terms = list(effects) if names is None else chosen_names("an effect", names, list(effects))
     named = {}
-    for place in places_of(subject, group.subjects.ids):
-        effects = samples.first.effects[:, place] @ posterior.model.to_effects(group.effects).T
-        for term in terms:
-            name = f"{group.name} {group.subjects.ids[place]}: {term}"
-            named[name] = samples.by_chain(effects[:, group.effects.index(term)])
+    for place, term in itertools.product(places_of(subject, subjects.ids), terms):
+        part, effect = effects[term]
+        draws = part.samples.first.effects[:, place] @ part.model.to_effects([effect])[0]
+        named[f"{subjects.name} {subjects.ids[place]}: {term}"] = samples.by_chain(draws)
     if len(named) > _TRACES:
         raise InputError(f"that would make {len(named):,} traces. Name fewer subjects or effects.")
     return chains.draw_traces(named, samples.stride, None)
@@ -80,7 +99,9 @@ def plot_transformation(posterior: Posterior, prob: float, ax: Axes | None) -> F
     return draw_transformation(band, posterior.model.response.y, prob, ax)
 
 
-def plot_effects(posterior: Posterior, names: Any, prob: float, ax: Axes | None) -> Figure:
+def plot_effects(
+    posterior: Posterior, names: Any, prob: float, owner: str | None, ax: Axes | None
+) -> Figure:
     model, samples, group = posterior.model, posterior.samples, posterior.group("plot_effects")
     shown = (
         group.effects[:_EFFECTS]
@@ -102,7 +123,7 @@ def plot_effects(posterior: Posterior, names: Any, prob: float, ax: Axes | None)
     if not total.diagonal().all():
         raise InputError("the subjects' effects are all alike in every draw: there is no density.")
     mixtures = Mixtures(
-        names=[f"{group.name}: {name}" for name in shown],
+        names=[f"{owner or group.name}: {name}" for name in shown],
         starts=(ends - drawn.n_clusters + np.arange(len(ends))).tolist(),
         weights=np.insert(drawn.weights, ends, left),
         means=np.insert(drawn.atoms, ends, drawn.base_mean, axis=0) @ to_user.T,
@@ -123,11 +144,18 @@ def plot_subjects(
 ) -> Figure:
     model, group = posterior.model, posterior.group("plot_subjects")
     table = model.observations.fitted
+    seen = np.unique(group.subjects.find(table))
     if ids is None:
-        places = evenly(np.argsort(posterior.samples.subject_means("effect_sums")[:, 0]), _SUBJECTS)
+        levels = posterior.samples.subject_means("effect_sums")[seen, 0]
+        places = evenly(seen[np.argsort(levels)], _SUBJECTS)
     elif len(places := places_of(ids, group.subjects.ids)) > 5 * _SUBJECTS:
         raise InputError(
             f"ids names {len(places):,} subjects, and {5 * _SUBJECTS} fit in a figure."
+        )
+    elif len(unseen := np.setdiff1d(places, seen)):
+        raise InputError(
+            f"{group.name} {listed(group.subjects.ids[unseen])} has no value of "
+            f"{model.design.response.name} to draw. Name other ids, or pass outcome=."
         )
     axis = curves.axis_of(model, curves.time_column(model, x))
     paths, grid, drawn = paths_along(posterior, axis), axis.grid(curves.GRID_POINTS), []
@@ -168,9 +196,9 @@ def plot_clusters(
 
 
 def plot_classes(
-    found: ClassPartition, x: str | None, bands: pd.DataFrame, in_panels: bool, ax: Axes | None
+    found: ClassPartition, x: str | None, prob: float, in_panels: bool, ax: Axes | None
 ) -> Figure:
-    axis, sizes = found.axis(x), found.clusters._sizes
+    axis, sizes, bands = found.axis(x), found.clusters._sizes, found.curves(x, None, prob)
     names = [
         f"Class {h}: {percent(share)} (n = {sizes[h]:,})" for h, share in enumerate(found.shares)
     ]
@@ -180,6 +208,15 @@ def plot_classes(
     draw = draw_cluster_panels if in_panels and found.k > 1 else draw_clusters
     paths = paths_along(found.posterior, axis)
     return draw(paths, found.labels, _curves_of(bands, axis, names), title, ax)
+
+
+def plot_survival(found: ClassPartition, prob: float, ax: Axes | None) -> Figure:
+    hazards = ClassHazards.of(found, "plot")
+    bands, observed = (
+        hazards.survival(None, prob).rename(columns={"mean": "estimate"}),
+        hazards.observed,
+    )
+    return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
 
 
 def _curves_of(bands: pd.DataFrame, axis: Axis, names: list[str]) -> list[ClusterCurve]:

@@ -2,8 +2,10 @@
 
 import copy
 import os
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import (
-    choice,
+    number,
     probability,
     thread_count,
     whole_number,
@@ -29,19 +31,23 @@ from stickbreak._bayes.results import (
     curves,
     effects,
     export,
+    parameters,
     pointwise,
     report,
     reported,
 )
+from stickbreak._bayes.results.class_outcome import ClassOutcome
+from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.risk import risks
 from stickbreak._bayes.sample import running
 from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
 from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
-from stickbreak._bayes.specify.sampler_data import sampler_data
-from stickbreak._bayes.specify.specification import SamplerData
+from stickbreak._bayes.specify.sharing import Sharing
+from stickbreak._bayes.specify.specification import JointData
 from stickbreak._files import saved
 from stickbreak._files.writing import checked_path, replacing
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
@@ -52,50 +58,65 @@ from stickbreak._process.counts import count_table
 from stickbreak._result import Result
 
 
-@saved("bayes.fit", "model settings samples call")
+@saved("bayes.fit", "model settings samples call sharing others")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(Plots, AttributeHints, Result):
-    """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report."""
+    """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report.
+
+    With several outcomes, a method that takes ``outcome`` answers for all unless one is named: its
+    table then has the outcome as the first level of its index, and its plot a panel for each.
+    """
 
     _model: Model
     _settings: Settings
     _samples: Samples
     _call: Call | None = None
+    _sharing: Sharing = field(default_factory=Sharing)
+    _others: tuple[Samples, ...] = ()
 
     @classmethod
     def _sample(
         cls,
-        model: Model,
-        data: SamplerData,
+        models: tuple[Model, Sharing],
+        data: JointData,
         run: tuple[Settings, Call | None],
-        earlier: Samples | None,
+        earlier: Sequence[Samples],
         progress: bool | str,
         executor: Any,
     ) -> "BayesFit":
-        settings, call = run
+        (model, sharing), (settings, call) = models, run
 
-        def pool(chains: list[ChainResult]) -> BayesFit | None:
-            if earlier is None and count_draws(chains[0]) == 0:
+        def pool(chains: list[list[ChainResult]]) -> BayesFit | None:
+            if not earlier and count_draws(chains[0][0]) == 0:
                 return None
-            samples = Samples.pool(chains, model, settings.subject_stride, earlier)
-            return cls(model, settings, samples, call)
+            by_outcome = [list(each) for each in zip(*chains, strict=True)]
+            chains.clear()
+            first, *others = (
+                Samples.pool(results, each, settings.subject_stride, before)
+                for results, each, before in zip_longest(
+                    by_outcome, [model, *sharing.models], earlier
+                )
+            )
+            return cls(model, settings, first, call, sharing, tuple(others))
 
-        sampler = running.sampler(data, model.specification, earlier.checkpoints if earlier else ())
-        return run_chains(sampler, pool, settings, progress, executor)
+        return run_chains(running.sampler(data, earlier), pool, settings, progress, executor)
 
     @property
-    def formula(self) -> str:
-        return self._model.design.formula
+    def formula(self) -> str | list[str]:
+        """A list, if there are several outcomes."""
+        return self._posterior.formula
 
     @property
     def n_obs(self) -> int:
-        """The rows in the fit."""
-        return self._model.observations.n_used
+        """The rows in the fit, for any outcome."""
+        rows = [part.model.observations for part in self._posterior.outcomes.values()]
+        return rows[0].n_used if len(rows) == 1 else int(np.any([r.used for r in rows], 0).sum())
 
     @property
     def n_dropped(self) -> int:
         """The rows left out, for a missing value or a weight of 0."""
-        return self._model.observations.n_dropped
+        rows = self._model.observations
+        return rows.n_used + rows.n_dropped - self.n_obs
 
     @property
     def seed(self) -> int:
@@ -105,7 +126,7 @@ class BayesFit(Plots, AttributeHints, Result):
     @property
     def priors(self) -> dict[str, Any]:
         """Every prior used, in the data's units. It can be edited and passed back as ``priors``."""
-        return copy.deepcopy(self._model.priors)
+        return copy.deepcopy(self._posterior.priors)
 
     @property
     def draws(self) -> Draws:
@@ -122,23 +143,17 @@ class BayesFit(Plots, AttributeHints, Result):
         """By chain and draw: given the clusters, with the subjects' own effects integrated out.
 
         With another family, limits, a transform, several group terms or estimated error structures
-        it is given all effects.
+        it is given all effects. It is the sum over several outcomes and any event.
         """
-        model, samples = self._model, self._samples
-        if model.outcome.scale is not None:
-            log_volume = 0.0
-        elif model.rereads_rows:
-            log_volume = self.n_obs * np.log(model.coordinates.scale)
-        else:
-            log_volume = self.n_obs * np.log(model.coordinates.error_scale) - model.log_weights / 2
-            if model.errors is not None and model.errors.matrix is not None:
-                log_volume += np.linalg.slogdet(model.errors.matrix).logabsdet / 2
-        return samples.by_chain(samples.log_likelihood - log_volume)
+        each = [parameters.log_likelihood(p.model, p.samples) for p in self._posterior.parts]
+        if (event := self._sharing.event) is not None:
+            each[-1] = each[-1] - event.log_last_exposures.sum()
+        return self._samples.by_chain(np.sum(each, axis=0))
 
     @property
     def acceptance(self) -> "pd.Series[float]":
         """After warm-up, the share of proposals taken by each move that a link or errors bring."""
-        return self._samples.acceptance
+        return self._posterior.acceptance
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter: ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``.
@@ -152,20 +167,27 @@ class BayesFit(Plots, AttributeHints, Result):
 
         With group terms they compare two rows of subjects with the same effects.
         """
-        model, table = self._model, self.summary(prob)
-        if model.outcome.link not in RATIO_LINKS:
-            raise InputError(
-                f"coefficients are not log ratios under the {model.outcome.link} link."
-            )
-        names = [
-            n for n, column in zip(model.names, model.design.fixed, strict=True) if column.parts
-        ]
+        posterior, table = self._posterior, self.summary(prob)
+        names = list(posterior.hazard_draws)
+        linked = {
+            n: p.model for n, p in posterior.outcomes.items() if p.model.outcome.link in RATIO_LINKS
+        }
+        if not linked and self._sharing.event is None:
+            link = self._model.outcome.link
+            raise InputError(f"coefficients are not log ratios under the {link} link.")
+        titles = {"hazard_ratio"} if self._sharing.event else set()
+        for outcome, model in linked.items():
+            titles.add(ratio_name(FAMILIES[model.outcome.family].distribution, model.outcome.link))
+            pairs = zip(model.names, model.design.fixed, strict=True)
+            names += [posterior.named(outcome, name) for name, column in pairs if column.parts]
         table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
-        name = ratio_name(FAMILIES[model.outcome.family].distribution, model.outcome.link)
+        title = titles.pop() if len(titles) == 1 else "ratio"
         with np.errstate(over="ignore"):
-            return table.rename(columns={"median": name}).apply(np.exp)
+            return table.rename(columns={"median": title}).apply(np.exp)
 
-    def random_effects(self, group: str | None = None, *, prob: float = 0.95) -> pd.DataFrame:
+    def random_effects(
+        self, group: str | None = None, *, prob: float = 0.95, outcome: str | None = None
+    ) -> pd.DataFrame:
         """Each subject's departure from the average subject, indexed by id and term.
 
         The columns are ``mean, sd, lower, upper`` and, for ``dpm``, ``centre``: the posterior mean
@@ -173,40 +195,37 @@ class BayesFit(Plots, AttributeHints, Result):
         default the group with a process, or else the one with most subjects. A smooth's
         penalised part has no rows: :meth:`predict` gives a subject's whole curve.
         """
-        first, groups, prob = (
-            self._posterior.group("random_effects"),
-            self._model.design.groups,
-            probability(prob),
-        )
-        texts = [
-            text for each in groups for text in (each.text, *(part.text for part in each.each_part))
-        ]
-        names = dict.fromkeys([*(each.name for each in groups), *texts])
-        name = first.name if group is None else choice("group", group, names)
-        chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
-        terms = [term for term in chosen if chosen[term]]
-        tables = [
-            effects.random_effects(
-                self._model, (term, chosen[term]), self._samples, prob, self._posterior.threads
-            )
-            for term in terms
-            if groups[term].name == groups[terms[0]].name
-        ]
-        if len(tables) == 1:
-            return tables[0]
-        return pd.concat(tables).loc[list(groups[terms[0]].subjects.ids)]
+        posterior, prob = self._posterior, probability(prob)
+        posterior.group("random_effects")
+        tables = {
+            name: effects.of_group(part.model, part.samples, group, prob, posterior.threads)
+            for name, part in posterior.chosen(
+                outcome, partial(effects.has_group, name=group)
+            ).items()
+        }
+        return posterior.by_outcome(tables, outcome)
 
-    def smooth(self, name: str, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+    def smooth(
+        self, name: str, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
+    ) -> pd.DataFrame:
         """A smooth's curve, such as ``"s(age)"``, centred on its mean over the data.
 
         The index has the points ``at``, by default 100 across the data's range. The columns are
         ``mean, sd``, the pointwise band ``lower, upper``, and ``lower_simultaneous,
         upper_simultaneous``, which hold the curve at all these points with probability ``prob``.
         """
-        smooth = curves.find_smooth(self._model, name)
-        return curves.smooth_curve(self._model, self._samples, smooth, at, probability(prob))
+        posterior, prob = self._posterior, probability(prob)
+        tables = {
+            each: curves.smooth_curve(
+                p.model, p.samples, curves.find_smooth(p.model, name), at, prob
+            )
+            for each, p in posterior.chosen(outcome, partial(curves.has_smooth, name=name)).items()
+        }
+        return posterior.by_outcome(tables, outcome)
 
-    def transformation(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+    def transformation(
+        self, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
+    ) -> pd.DataFrame:
         """The transform from the response to the scale of the coefficients.
 
         Parameters
@@ -215,6 +234,8 @@ class BayesFit(Plots, AttributeHints, Result):
             Values of the response; by default up to 100 across its range.
         prob : float
             The mass of the pointwise band.
+        outcome : str, optional
+            One of several.
 
         Returns
         -------
@@ -229,7 +250,11 @@ class BayesFit(Plots, AttributeHints, Result):
         >>> fit.transformation([50, 100, 200])["mean"].round(1).tolist()
         [-1.2, -0.2, 1.2]
         """
-        return curves.transformation_curve(self._model, self._samples, at, probability(prob))
+        tables = {
+            name: curves.transformation_curve(part.model, part.samples, at, probability(prob))
+            for name, part in self._posterior.chosen(outcome, curves.has_transform).items()
+        }
+        return self._posterior.by_outcome(tables, outcome)
 
     def predict(
         self,
@@ -240,6 +265,7 @@ class BayesFit(Plots, AttributeHints, Result):
         given: Any = None,
         prob: float = 0.95,
         seed: int | None = None,
+        outcome: str | None = None,
     ) -> pd.DataFrame:
         """``mean, sd, lower, upper`` for each row of ``new``, or of the fitted data.
 
@@ -264,10 +290,21 @@ class BayesFit(Plots, AttributeHints, Result):
             The population level belongs to no subject, and does not use them.
         seed : int, optional
             For new subjects and errors; by default the fit's.
+        outcome : str, optional
+            One of several. The visits that are ``given`` may be those of any.
         """
-        return self._posterior.prediction(new, level, kind, given=given, seed=seed).summary(
-            probability(prob)
+        posterior, prob = self._posterior, probability(prob)
+        wants_levels = isinstance(kind, str) and kind == "probability"
+        names = posterior.chosen(
+            outcome, lambda m: not wants_levels or m.outcome.family == "ordinal"
         )
+        tables = {
+            name: posterior.prediction(
+                new, level, kind, given=given, seed=seed, outcome=name
+            ).summary(prob)
+            for name in names
+        }
+        return posterior.by_outcome(tables, outcome)
 
     def predict_draws(
         self,
@@ -278,21 +315,67 @@ class BayesFit(Plots, AttributeHints, Result):
         given: Any = None,
         draws: int | None = None,
         seed: int | None = None,
+        outcome: str | None = None,
     ) -> Floats:
         """What :meth:`predict` sums up, as an array of shape (draws, rows).
 
         It has every draw, chain after chain, or :attr:`stored_draws` if it needs the effects of a
         fitted subject. ``draws`` takes so many of these, evenly spaced. Probabilities have the
-        levels on a third axis.
+        levels on a third axis. Of several outcomes, one must be named.
         """
-        return self._posterior.prediction(new, level, kind, given=given, seed=seed).draws(draws)
+        posterior, name = self._posterior, self._posterior.only(outcome)
+        return posterior.prediction(new, level, kind, given=given, seed=seed, outcome=name).draws(
+            draws
+        )
 
-    def residuals(self, *, level: str = "subject") -> "pd.Series[float]":
+    def residuals(
+        self, *, level: str = "subject", outcome: str | None = None
+    ) -> "pd.Series[float]":
         """The response less its posterior mean, on the data's index; missing for a row left out."""
-        model, fitted = self._model, self.predict(level=level)["mean"]
-        observed = np.full(len(fitted), np.nan)
-        observed[model.observations.used] = model.response.y
-        return pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
+        each = {}
+        for name, part in self._posterior.chosen(outcome).items():
+            fitted = self.predict(level=level, outcome=name)["mean"]
+            observed = np.full(len(fitted), np.nan)
+            observed[part.model.observations.used] = part.model.response.y
+            each[name] = pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
+        return self._posterior.by_outcome(each, outcome)
+
+    def risk(
+        self, new: Any, horizon: float, *, start: float | str | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """New subjects' probabilities of the fit's ``event=`` within a horizon, given their visits.
+
+        Parameters
+        ----------
+        new : frame
+            The visits so far, with the event's covariates and any time of entry. Each id counts as
+            a new subject. The event's own time and status are not read.
+        horizon : float
+            How far to look ahead, in the unit of the event's time.
+        start : float or str, optional
+            A time, or a column of times, up to which the subjects have had no event. By default
+            it is each one's last visit.
+        prob : float
+            The mass of the central credible interval.
+
+        Returns
+        -------
+        DataFrame
+            By id: ``start``, and ``mean, sd, lower, upper`` of the risk from then on.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> fit = sb.trajectories(
+        ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
+        ... )
+        >>> new = {"patient": [1, 1, 2, 2], "year": [0, 2, 0, 2], "score": [30, 30, 28, 22]}
+        >>> fit.risk(new, horizon=3)["mean"].is_monotonic_increasing
+        True
+        """
+        horizon = number("horizon", horizon, 0, 1e150)
+        return risks(self._posterior, self._posterior.long(new), horizon, start, probability(prob))
 
     def classes(self, k: int | None = None) -> Classes:
         """Whether there are kinds of subject, how many, and what they are like.
@@ -350,6 +433,7 @@ class BayesFit(Plots, AttributeHints, Result):
         *,
         clusters: Clusters | None = None,
         prob: float = 0.95,
+        outcome: str | None = None,
     ) -> pd.DataFrame:
         """``mean, sd, lower, upper`` of the curve of each cluster's centre along the column ``x``.
 
@@ -357,8 +441,13 @@ class BayesFit(Plots, AttributeHints, Result):
         covariates are averaged over the data, before any link. ``x`` defaults to the group term's
         covariate, ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
         """
-        clusters, x = self._clustering.given_or_best(clusters), curves.time_column(self._model, x)
-        return curves.cluster_curves(self._model, self._samples, clusters, x, at, probability(prob))
+        posterior, found, tables = self._posterior, self._clustering.given_or_best(clusters), {}
+        for name, part in posterior.chosen(outcome).items():
+            own, along = posterior.own_clusters(found, name), curves.time_column(part.model, x)
+            tables[name] = curves.cluster_curves(
+                part.model, part.samples, own, along, at, probability(prob)
+            )
+        return posterior.by_outcome(tables, outcome)
 
     def cluster_counts(self) -> pd.DataFrame:
         """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
@@ -414,12 +503,16 @@ class BayesFit(Plots, AttributeHints, Result):
             self._settings,
             draws=total,
             threads=self._posterior.threads if threads is None else thread_count(threads),
-            subject_stride=max(running.stride_for(model, chains, total), self._samples.stride),
+            subject_stride=max(
+                running.stride_for([model, *self._sharing.models], chains, total),
+                self._samples.stride,
+            ),
         )
-        run = settings, self._call
-        return self._sample(model, sampler_data(model), run, self._samples, progress, executor)
+        run, earlier = (settings, self._call), (self._samples, *self._others)
+        data = self._sharing.data(model)
+        return self._sample((model, self._sharing), data, run, earlier, progress, executor)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *, include: Any = ()) -> None:
         """Write the analysis up as one HTML file, which needs no other file and no network.
 
         It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
@@ -429,6 +522,8 @@ class BayesFit(Plots, AttributeHints, Result):
         ----------
         path : str or path
             If writing fails, a file that was there stays whole.
+        include : list, optional
+            Results of the classes' ``predictors()`` and ``outcome()``, for a section of their own.
 
         Examples
         --------
@@ -442,8 +537,13 @@ class BayesFit(Plots, AttributeHints, Result):
         """
         from stickbreak._bayes.results.page import report_page
 
+        analyses = list(include) if isinstance(include, list | tuple) else [include]
+        if not all(isinstance(each, ClassPredictors | ClassOutcome) for each in analyses):
+            raise InputError(
+                "include must list results of the classes' predictors() and outcome()."
+            )
         with replacing(checked_path(path)) as file:
-            file.write(report_page(self._clustering).encode(errors="replace"))
+            file.write(report_page(self._clustering, analyses).encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
@@ -456,18 +556,19 @@ class BayesFit(Plots, AttributeHints, Result):
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self._model, self._settings, self._samples, self._call)
+        return Posterior(
+            self._model, self._settings, self._samples, self._call, self._sharing, self._others
+        )
 
     def _criterion(self, name: str, by: str) -> Criterion:
-        criterion = pointwise.criterion(
-            self._model, self._samples, name, by, self._posterior.threads
-        )
+        criterion = pointwise.criterion(self._posterior.joint, name, by, self._posterior.threads)
         if (message := criterion._warning()) is not None:
             warn(message, ConvergenceWarning)
         return criterion
 
     def _verify(self) -> None:
-        self._model.design.verify()
+        for part in self._posterior.parts:
+            part.model.design.verify()
         self.summary()
 
     def _warnings(self) -> list[PendingWarning]:

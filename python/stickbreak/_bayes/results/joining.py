@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.spacing import evenly
+from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._bayes.results.pointwise import left_out_memberships
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.resolution import Resolution, block_diagonal
 from stickbreak._files import saved
 from stickbreak._posterior.partitions import Partitions
 
@@ -29,15 +31,6 @@ _USEFUL_SHARE = 0.05
 _MAJORITY = 2 / 3
 # One cluster describes the subjects if it holds this share of them, in the second of the draws.
 _NEARLY_ALL, _PLAUSIBLE = 0.9, 0.1
-# The subjects' variance over that of the errors in their own estimates. Below the first, not even
-# two separate points would count as distinct. Below the second, given visits enough to see that,
-# the subjects hardly differ.
-_LEAST_SIGNAL, _NO_SIGNAL, _ENOUGH_VISITS = 2.0, 0.25, 4
-# The share of the errors' variance that blurs an effect whose spread within clusters is estimated.
-_BLUR = 0.1
-# A second peak shows in a figure if it has this share of the first's height, and the density
-# between them falls to this share of its own.
-_PLAIN_PEAK, _PLAIN_DIP = 0.15, 0.8
 
 
 @dataclass(frozen=True)
@@ -85,78 +78,90 @@ class Joining:
     def __init__(self, posterior: Posterior) -> None:
         posterior.mixture()
         self.posterior, samples, n = posterior, posterior.samples, posterior.model.n_subjects
-        affordable = int(_MOST_CLUSTERS / samples.first.n_clusters.mean())
+        # Each cluster has a few matrices over the columns of all outcomes.
+        width = sum(part.samples.first.atoms.shape[1] for part in posterior.parts)
+        cost = samples.first.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
+        affordable = int(_MOST_CLUSTERS / cost)
         # Among the stored draws.
         self.places = evenly(
             np.arange(len(samples.stored)), min(max(affordable, _LEAST_DRAWS), _DRAWS)
         )
         self.draws = samples.stored[self.places]
         self.least_size = max(min(_CLASS_SIZE, max(_SHARE_OF_FEW * n, 3)), _CLASS_SHARE * n)
+        self.outcomes = {name: Resolution(p, self.draws) for name, p in posterior.outcomes.items()}
 
     @cached_property
     def clusters(self) -> DrawnClusters:
-        model, samples = self.posterior.model, self.posterior.samples
+        return self._clusters_in(self.posterior)
+
+    def _clusters_in(self, posterior: Posterior) -> DrawnClusters:
+        """As all outcomes show them, or as one does."""
+        first = posterior.samples.first
         # A known correlation matrix ties all rows together.
-        is_whole = model.errors is not None and model.errors.matrix is not None
-        shuffled = np.random.default_rng(0).permutation(model.n_subjects)
+        errors = [part.model.errors for part in posterior.parts]
+        is_whole = any(each is not None and each.matrix is not None for each in errors)
+        shuffled = np.random.default_rng(0).permutation(posterior.model.n_subjects)
         subjects = np.sort(shuffled[: None if is_whole else _MOST_SUBJECTS])
+        normals = [self.outcomes[name].normals() for name in posterior.outcomes]
+        means, covariances = zip(*normals, strict=True)
+        listed = first.clusters_of(self.draws)
         return DrawnClusters(
-            samples.first.n_clusters[self.draws],
-            samples.first.sizes[samples.first.clusters_of(self.draws)],
-            *self._normals(),
-            samples.first.atoms[samples.first.clusters_of(self.draws)],
-            *left_out_memberships(model, samples, self.draws, subjects, self.posterior.threads),
+            first.n_clusters[self.draws],
+            first.sizes[listed],
+            np.hstack(means),
+            block_diagonal(list(covariances)),
+            np.hstack([part.samples.first.atoms[listed] for part in posterior.parts]),
+            *left_out_memberships(posterior.joint, self.draws, subjects, posterior.threads),
         )
 
-    @cached_property
-    def _visits(self) -> float:
-        return self.posterior.model.observations.n_used / self.posterior.model.n_subjects
-
-    @cached_property
-    def _row_noise(self) -> float:
-        model, samples = self.posterior.model, self.posterior.samples
-        ratios = self.posterior.spreads.pooled_error_ratios
-        return model.row_noise(samples.error_variance * ratios, samples.shape)
-
-    def _normals(self) -> tuple[Floats, Floats]:
-        """Each cluster's mean and covariance, as one subject's visits can resolve them."""
-        posterior, part = self.posterior, self.posterior.group("classes").by_subject
-        model, first, spreads = posterior.model, posterior.samples.first, posterior.spreads
-        metric = model.coordinates.metric()
-        means = first.atoms[first.clusters_of(self.draws)] @ metric.T
-        noise = np.full(len(means), self._row_noise)
-        if spreads.has_sigmas:
-            noise = spreads.error_variances(self.draws)
-        # In other directions the model makes a cluster too narrow, which would show as a gap.
-        blur = np.ones(len(metric))
-        blur[part.places if part else slice(0)] = _BLUR
-        covariances = metric @ spreads.covariances(self.draws) @ metric.T
-        covariances += noise[:, None, None] * np.diag(blur / self._visits)
-        if spreads.has_sigmas:
-            # A subject's own log σ² is one more coordinate.
-            means = np.column_stack([means, np.log(noise)])
-            covariances = np.pad(covariances, ((0, 0), (0, 1), (0, 1)))
-            covariances[:, -1, -1] = 2 / max(self._visits - (blur < 1).sum(), 1)
-        return means, covariances
-
-    def _join(self, wanted: tuple[int, float] | None) -> DrawnClasses:
+    def _join(self, clusters: DrawnClusters, wanted: tuple[int, float] | None) -> DrawnClasses:
         threads = self.posterior.threads
-        return DrawnClasses(*_core.join_clusters(self.clusters, self.least_size, wanted, threads))
+        return DrawnClasses(*_core.join_clusters(clusters, self.least_size, wanted, threads))
 
     @cached_property
     def distinct(self) -> DrawnClasses:
-        return self._join(None)
+        """Classes that cross have fewer subjects along each border than one outcome's own classes
+        have. So an outcome that alone shows classes in most draws divides the others too.
+        """
+        found = self._join(self.clusters, None)
+        for part in self.posterior.outcomes.values() if self.posterior.sharing.outcomes else ():
+            alone = self._join(self._clusters_in(part), None)
+            if (alone.counts > 1).mean() > 0.5:
+                found = self._divided(found, alone.classes)
+        return found
+
+    def _divided(self, drawn: DrawnClasses, others: Labels) -> DrawnClasses:
+        """Cuts each class along the borders of other classes. A piece that is too small to be a
+        class stays with the largest.
+        """
+        at = np.repeat(np.arange(len(self.draws)), self.clusters.n_clusters)
+        table = pd.DataFrame({"draw": at, "whole": drawn.classes, "piece": others})
+        table["size"] = self.clusters.sizes * ~drawn.is_unusual
+        table["size"] = table.groupby(["draw", "whole", "piece"])["size"].transform("sum")
+        largest = table.groupby(["draw", "whole"])["size"].transform("idxmax")
+        table["piece"] = np.where(table["size"] >= self.least_size, others, others[largest])
+        numbers = table.groupby(["draw", "whole", "piece"]).ngroup().to_numpy()
+        classes = (numbers - np.minimum.reduceat(numbers, self._starts)[at]).astype(np.uint32)
+        return DrawnClasses(
+            classes, drawn.is_unusual, np.maximum.reduceat(classes, self._starts) + 1
+        )
 
     def stopped_at(self, k: int) -> DrawnClasses | None:
         """None unless most draws have so many sets of clusters."""
         useful = max(self.least_size, _USEFUL_SHARE * self.posterior.model.n_subjects)
-        attempts = (self._join((k, size)) for size in (useful, self.least_size))
+        attempts = (self._join(self.clusters, (k, size)) for size in (useful, self.least_size))
         return next((drawn for drawn in attempts if (drawn.counts == k).mean() >= 0.5), None)
 
     @cached_property
     def finding(self) -> Finding:
         probabilities = np.bincount(self.distinct.counts)[1:] / len(self.draws)
-        lacks_information, peaked = self._lacks_information(), self._peaked_effects()
+        too_few = self.posterior.model.n_subjects < 2 * self.least_size
+        lacks_information = too_few or all(o.lacks_information() for o in self.outcomes.values())
+        peaked = [
+            self.posterior.named(name, effect)
+            for name, outcome in self.outcomes.items()
+            for effect in outcome.peaked_effects()
+        ]
         if probabilities[0] <= 1 - _MAJORITY:
             verdict = "classes"
         elif probabilities[0] < _MAJORITY or lacks_information:
@@ -167,43 +172,9 @@ class Joining:
             verdict = "one population" if suffices >= _PLAUSIBLE and not peaked else "continuum"
         return Finding(verdict, probabilities, lacks_information, peaked)
 
-    def _peaked_effects(self) -> list[str]:
-        """By their posterior mean densities, which are those that ``plot_effects`` draws."""
-        posterior, part = self.posterior, self.posterior.group("classes").by_subject
-        if part is None:
-            return []
-        first, to_user = posterior.samples.first, posterior.model.to_effects(part.effects)
-        means, sizes = to_user @ first.atoms[first.clusters_of(self.draws)].T, self.clusters.sizes
-        variances = np.einsum(
-            "ij,hjk,ik->ih", to_user, posterior.spreads.covariances(self.draws), to_user
-        )
-        totals = (
-            np.average(means**2 + variances, axis=1, weights=sizes)[:, None] + np.finfo(float).tiny
-        )
-        means, variances = means / np.sqrt(totals), variances / totals + 0.01
-        gaps = np.linspace(-3, 3, 121)[:, None, None] - means
-        density = (sizes * np.exp(-0.5 * gaps**2 / variances) / np.sqrt(variances)).sum(axis=2)
-        lower_peak = np.minimum(
-            np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
-        )
-        is_dip = (density < _PLAIN_DIP * lower_peak) & (
-            lower_peak > _PLAIN_PEAK * density.max(axis=0)
-        )
-        return [name for name, dips in zip(part.effects, is_dip.T, strict=True) if dips.any()]
-
-    def _lacks_information(self) -> bool:
-        posterior, metric = self.posterior, self.posterior.model.coordinates.metric()
-        total = posterior.spreads.pooled_covariances + posterior.samples.first.measure_cov
-        variance = np.linalg.eigvalsh(metric @ np.median(total, axis=0) @ metric.T)[-1]
-        signal = variance * self._visits / max(self._row_noise, np.finfo(float).tiny)
-        hardly_differ = signal < _NO_SIGNAL and self._visits >= _ENOUGH_VISITS
-        too_few = posterior.model.n_subjects < 2 * self.least_size
-        return bool((signal < _LEAST_SIGNAL and not hardly_differ) or too_few)
-
     @cached_property
     def _starts(self) -> Integers:
-        counts = self.clusters.n_clusters.astype(np.intp)
-        return np.cumsum(counts) - counts
+        return starts_of(self.clusters.n_clusters)
 
     def _listed(self, chosen: Mask | slice = slice(None)) -> Integers:
         """Draw by subject: its cluster among those of all draws."""

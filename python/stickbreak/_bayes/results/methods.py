@@ -10,6 +10,7 @@ from stickbreak._base.printing import in_words, percent
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.sharing import Sharing
 from stickbreak._process.specification import process_name
 
 _FINDINGS = {
@@ -28,18 +29,25 @@ def methods_paragraph(
 ) -> str:
     """``diagnostics`` is the summary of the quantities that are reported."""
     model, (chains, draws) = posterior.model, posterior.draws.shape
-    data = f"{counted(model.observations.n_used, 'measurement')} of {model.design.response.name}"
-    if model.group is not None:
-        data += f" on {counted(model.n_subjects, 'subject')}"
-    sentences = [
-        f"We analysed {data} with a Bayesian {model.outcome.title}, {model.design.formula}, in "
-        f"{software()}.",
-        *_scale(model),
-    ]
+    each: list[str] = []
+    for name, part in posterior.outcomes.items():
+        data = f"{counted(part.model.observations.n_used, 'measurement')} of {name}"
+        data += f" on {counted(model.n_subjects, 'subject')}" * (
+            model.group is not None and not each
+        )
+        each.append(
+            f"{data} with a Bayesian {part.model.outcome.title}, {part.model.design.formula}"
+        )
+    sentences = [f"We analysed {', and '.join(each)}, in {software()}."]
+    for name, part in posterior.outcomes.items():
+        lead = f"For {name}, " if posterior.sharing.outcomes else ""
+        sentences += [
+            lead + (text[0].lower() if lead else text[0]) + text[1:] for text in _scale(part.model)
+        ]
     if model.group is not None:
         sentences.append("All visits were used, and missed ones taken as missing at random.")
     if found is not None:
-        sentences += _mixture(found)
+        sentences += _mixture(found) + _shared(posterior.sharing)
     settings = posterior.settings
     sentences.append(
         f"We ran {counted(chains, 'Markov chain')} from dispersed starting points, and kept "
@@ -93,6 +101,22 @@ def _mixture(found: ClassPartition) -> list[str]:
         asked = count if found.source == "Finite" else found.k
         fewer = f"; {found.k} of them had members" * (found.k != asked)
         sentences.append(f"The number of classes was set to {asked}, and not estimated{fewer}.")
+    return sentences
+
+
+def _shared(sharing: Sharing) -> list[str]:
+    sentences = ["The outcomes shared the clusters, and were independent given them."] * bool(
+        sharing.outcomes
+    )
+    if (event := sharing.event) is not None:
+        own = "level and trend" if event.has_trends else "level"
+        sentences.append(
+            f"The time to the event, {event.text}, was modelled jointly, with a hazard that was "
+            f"constant in {counted(len(event.breaks) - 1, 'piece')} of time and whose logarithm "
+            f"had its own {own} in each cluster."
+        )
+    if sharing.membership is not None:
+        sentences.append(f"Membership followed a multinomial logit in {sharing.membership.text}.")
     return sentences
 
 

@@ -1,14 +1,17 @@
 """What ``report(path)`` writes: the items of the GRoLTS checklist, section by section."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import pandas as pd
 
-from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture, html_page
-from stickbreak._base.printing import Block
+from stickbreak._base.printing import Block, in_words
 from stickbreak._bayes.results import class_report, curves, figures, report, reported, study
+from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.methods import methods_paragraph, software
@@ -25,10 +28,10 @@ _MOST_TRACES, _MOST_PANELS = 4, 12
 _NO_ROWS = "A fit to a Dask frame does not keep the rows that this needs."
 
 
-def report_page(clustering: Clustering) -> str:
+def report_page(clustering: Clustering, analyses: list[ClassPredictors | ClassOutcome]) -> str:
     posterior, model = clustering.posterior, clustering.posterior.model
     found = None if model.specification.mixture is None else clustering.classes()
-    axis, has_rows = _time(posterior) if found is None else found.time, model.condensed is None
+
     draws = [posterior.draws]
     if reported.was_chosen(posterior):
         draws = reported.reported_draws(clustering)
@@ -37,43 +40,61 @@ def report_page(clustering: Clustering) -> str:
     diagnostics = pd.concat([each.summary() for each in draws])
     warnings = [f"Warning: {message}" for message, _ in reported.warnings_of(clustering)]
     finding: Section = [report.heading(posterior)] if found is None else _finding(found)
+    by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.sharing.event)
     sections: dict[str, Section] = {
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
-        "Time and visits": [*study.visit_blocks(model, axis)] if has_rows else [_NO_ROWS],
-        "Missing data": [*study.missing_blocks(model, axis, found)] if has_rows else [_NO_ROWS],
-        "Distribution of the outcome": [*study.outcome_blocks(model)] if has_rows else [_NO_ROWS],
+        "Covariates and later outcomes": [part for each in analyses for part in _analysis(each)],
+        "Time and visits": by_outcome(lambda part, _: study.visit_blocks(part.model, _time(part))),
+        "Missing data": by_outcome(
+            lambda part, own: study.missing_blocks(part.model, _time(part), own, has_event)
+        ),
+        "Distribution of the outcome": by_outcome(lambda part, _: study.outcome_blocks(part.model)),
         "Model and priors": _model(posterior),
         "Convergence": _convergence(posterior, draws[0], diagnostics),
-        "Checks of the fit": _checks(posterior, axis) if has_rows else [_NO_ROWS],
+        "Checks of the fit": by_outcome(lambda part, _: _checks(part, _time(part))),
         "Version, seed and call": [
             f"This report was written by {software()}. The seed was {posterior.settings.seed}.",
             report.call_code(posterior),
         ],
         "Methods": [methods_paragraph(posterior, found, diagnostics)],
     }
-    name = model.design.response.name
-    title = f"A model of {name}" if found is None or axis is None else f"Trajectories of {name}"
-    return html_page(title, sections)
+    name, is_timed = in_words(list(posterior.outcomes)), found is not None and _time(posterior)
+    return html_page(f"Trajectories of {name}" if is_timed else f"A model of {name}", sections)
+
+
+def _by_outcome(
+    posterior: Posterior,
+    found: ClassPartition | None,
+    describe: Callable[[Posterior, ClassPartition | None], Sequence[Block | Picture]],
+) -> Section:
+    if posterior.model.condensed is not None:
+        return [_NO_ROWS]
+    section: Section = []
+    for name, part in posterior.outcomes.items():
+        section += [f"Of {name}:"] * bool(posterior.sharing.outcomes)
+        section += describe(part, None if found is None else found.outcomes[name])
+    return section
+
+
+def _analysis(result: ClassPredictors | ClassOutcome) -> Section:
+    caption = f"{result.formula}: the estimates with their 95% intervals."
+    return [*result._blocks(), as_picture(result.plot(), caption)]
 
 
 def _time(posterior: Posterior) -> Axis | None:
-    if posterior.model.group is None:
-        return None
-    try:
-        return curves.axis_of(posterior.model, curves.time_column(posterior.model, None))
-    except InputError:
-        return None
+    return curves.time_axis(posterior.model, posterior.time)
 
 
 def _finding(found: ClassPartition) -> Section:
     finding, descriptions, *tables = class_report.blocks(found)
     pictures: Section = []
-    if found.time is not None:
+    is_timed = all(part.time is not None for part in found.outcomes.values())
+    if is_timed:
         whose = "Each class's mean" if found.k > 1 else "The mean"
         figure = Classes(found).plot(panels=False)
         pictures = [as_picture(figure, f"{whose} with its 95% credible band, over the data.")]
-    if found.time is not None and 1 < found.k <= _MOST_PANELS:
+    if is_timed and 1 < found.k <= _MOST_PANELS:
         figure = Classes(found).plot(panels=True)
         pictures.append(as_picture(figure, "The same, with a panel for each class."))
     covariates = (
@@ -109,7 +130,7 @@ def _model(posterior: Posterior) -> Section:
             "These are all the model's parameters. The run was not lengthened for their sake, so "
             "read their diagnostics before quoting them."
         )
-    return [*section, *report.parameter_blocks(posterior), report.priors(posterior.model)]
+    return [*section, *report.parameter_blocks(posterior), report.priors(posterior)]
 
 
 def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) -> Section:

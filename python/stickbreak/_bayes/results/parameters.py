@@ -1,6 +1,7 @@
 """The sampler's draws as the named parameters of the summary, in the data's units."""
 
 import itertools
+import re
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from stickbreak._bayes.specify.prior_keys import smooth_key
 from stickbreak._bayes.specify.transformation import POWER_SD
 from stickbreak._posterior import Draws
 from stickbreak._process.specification import Urn
+
+OF_THE_PROCESS = ("concentration", "n_clusters")
 
 
 def coefficients(model: Model, samples: Samples) -> Floats:
@@ -53,7 +56,7 @@ def named_draws(model: Model, samples: Samples) -> Draws:
 
 def is_auxiliary(name: str) -> bool:
     """Whether a parameter describes the mixture's make-up and not the population."""
-    return name in ("concentration", "n_clusters") or name.startswith(("sd_within(", "sd(base: "))
+    return name in OF_THE_PROCESS or bool(re.search(r"(^|: )(sd_within\(|sd\(base: )", name))
 
 
 def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict[str, Floats]:
@@ -149,3 +152,17 @@ def _sds(model: Model, term: int, covariances: Floats) -> dict[str, Floats]:
 
 def _roots(covariances: Floats) -> Floats:
     return np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0))
+
+
+def log_likelihood(model: Model, samples: Samples) -> Floats:
+    """By draw, of the response in its own units."""
+    count = model.observations.n_used
+    if model.outcome.scale is not None:
+        log_volume = 0.0
+    elif model.rereads_rows:
+        log_volume = count * np.log(model.coordinates.scale)
+    else:
+        log_volume = count * np.log(model.coordinates.error_scale) - model.log_weights / 2
+        if model.errors is not None and model.errors.matrix is not None:
+            log_volume += np.linalg.slogdet(model.errors.matrix).logabsdet / 2
+    return samples.log_likelihood - log_volume

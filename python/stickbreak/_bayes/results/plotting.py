@@ -1,11 +1,15 @@
-"""The plot methods of a fit. Each returns the figure, and imports matplotlib only when called."""
+"""The plot methods of a fit. Each returns the figure, and imports matplotlib only when called.
+
+Several outcomes are drawn one below another, unless ``outcome`` names one.
+"""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from stickbreak._base.checks import probability, whole_number
 from stickbreak._bayes.results.clustering import Clustering
+from stickbreak._bayes.results.curves import has_smooth, has_transform
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._posterior import Clusters
 
@@ -41,14 +45,23 @@ class Plots(ABC):
         return figures.plot_autocorrelation(self._posterior, names, whole_number("lags", lags), ax)
 
     def plot_smooth(
-        self, name: str | None = None, *, prob: float = 0.95, ax: "Axes | None" = None
+        self,
+        name: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """One smooth, or all, with pointwise and simultaneous bands."""
         from stickbreak._bayes.results import figures
 
-        return figures.plot_smooth(self._posterior, name, probability(prob), ax)
+        parts = self._posterior.chosen(outcome, partial(has_smooth, name=name)).values()
+        plots = [partial(figures.plot_smooth, part, name, probability(prob)) for part in parts]
+        return figures.one_below_another(plots, ax)
 
-    def plot_transformation(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+    def plot_transformation(
+        self, *, prob: float = 0.95, outcome: str | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
         """:meth:`transformation` with its band, over marks at the data's values.
 
         Examples
@@ -61,10 +74,17 @@ class Plots(ABC):
         """
         from stickbreak._bayes.results import figures
 
-        return figures.plot_transformation(self._posterior, probability(prob), ax)
+        parts = self._posterior.chosen(outcome, has_transform).values()
+        plots = [partial(figures.plot_transformation, part, probability(prob)) for part in parts]
+        return figures.one_below_another(plots, ax)
 
     def plot_effects(
-        self, names: Any = None, *, prob: float = 0.95, ax: "Axes | None" = None
+        self,
+        names: Any = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """The density of the subjects' effects, singly and in pairs, against the best normal.
 
@@ -73,10 +93,21 @@ class Plots(ABC):
         """
         from stickbreak._bayes.results import figures
 
-        return figures.plot_effects(self._posterior, names, probability(prob), ax)
+        is_joint, prob = bool(self._posterior.sharing.outcomes), probability(prob)
+        plots = [
+            partial(figures.plot_effects, part, names, prob, name if is_joint else None)
+            for name, part in self._posterior.chosen(outcome).items()
+        ]
+        return figures.one_below_another(plots, ax)
 
     def plot_subjects(
-        self, ids: Any = None, x: str | None = None, *, prob: float = 0.95, ax: "Axes | None" = None
+        self,
+        ids: Any = None,
+        x: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Some subjects' data and fitted curves along ``x``; by default twelve, from low to high.
 
@@ -84,7 +115,9 @@ class Plots(ABC):
         """
         from stickbreak._bayes.results import figures
 
-        return figures.plot_subjects(self._posterior, ids, x, probability(prob), ax)
+        parts = self._posterior.chosen(outcome).values()
+        plots = [partial(figures.plot_subjects, part, ids, x, probability(prob)) for part in parts]
+        return figures.one_below_another(plots, ax)
 
     def plot_clusters(
         self,
@@ -92,14 +125,24 @@ class Plots(ABC):
         *,
         clusters: Clusters | None = None,
         prob: float = 0.95,
+        outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """:meth:`cluster_curves` with their bands, over the subjects' paths."""
         from stickbreak._bayes.results import figures
 
-        return figures.plot_clusters(
-            self._posterior, x, self._clustering.given_or_best(clusters), prob, ax
-        )
+        posterior, found = self._posterior, self._clustering.given_or_best(clusters)
+        plots = [
+            partial(
+                figures.plot_clusters,
+                part,
+                x,
+                posterior.own_clusters(found, name),
+                probability(prob),
+            )
+            for name, part in posterior.chosen(outcome).items()
+        ]
+        return figures.one_below_another(plots, ax)
 
     def plot_coclustering(
         self, ids: Any = None, *, clusters: Clusters | None = None, ax: "Axes | None" = None
@@ -112,7 +155,12 @@ class Plots(ABC):
         )
 
     def plot_check(
-        self, x: str | None = None, *, new_subjects: bool = False, ax: "Axes | None" = None
+        self,
+        x: str | None = None,
+        *,
+        new_subjects: bool = False,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """The data against replicates from the model: their densities, or quantiles along ``x``.
 
@@ -121,4 +169,6 @@ class Plots(ABC):
         """
         from stickbreak._bayes.results import figures
 
-        return figures.plot_check(self._posterior, x, bool(new_subjects), ax)
+        parts = self._posterior.chosen(outcome).values()
+        plots = [partial(figures.plot_check, part, x, bool(new_subjects)) for part in parts]
+        return figures.one_below_another(plots, ax)

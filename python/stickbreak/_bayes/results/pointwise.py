@@ -10,12 +10,16 @@ from stickbreak import _core
 from stickbreak._base.checks import choice
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._bayes.results.joint import JointDraws
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import (
     GivenTerm,
+    JointVisits,
     Visits,
     condensed_visits,
+    no_visits,
+    numbered,
     other_terms,
     visits_of,
 )
@@ -33,8 +37,7 @@ _RUN = 64
 class Pointwise:
     """``urn`` has each draw's concentration and the discount, unless the process is truncated."""
 
-    posterior: PopulationDraws
-    visits: Visits
+    visits: JointVisits
     labels: Labels
     sizes: Labels
     urn: tuple[Floats, float] | None
@@ -49,37 +52,54 @@ def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
         return table.index, observed
     if model.subjects is None:
         raise InputError("leaving subjects out needs a group term, such as (1 | id).")
-    return model.subjects.ids, np.bincount(model.subjects.find(table), observed).astype(np.float64)
+    sums = np.bincount(model.subjects.find(table), observed, len(model.subjects))
+    return model.subjects.ids, sums.astype(np.float64)
 
 
-def digest(model: Model, samples: Samples, by: str, wanted: "_core.Digest", threads: int) -> Floats:
-    """Of the stored draws."""
-    given, order = _pointwise(model, samples, by == "subject")
+def digest(joint: JointDraws, by: str, wanted: "_core.Digest", threads: int) -> Floats:
+    """In the stored draws: of the first outcome's rows, or of the subjects with all outcomes."""
+    model, samples = joint.outcomes[0]
+    given, order = fitted_subjects(joint, samples.stored, None)
+    given = replace(given, by_subject=by == "subject")
     table = _core.digest_log_likelihoods(given, wanted, threads)
+    if by == "subject" and joint.event is not None:
+        densities = slice(None if isinstance(wanted, _core.Digest.Whole) else 2)
+        table[:, densities] -= joint.event[0].log_last_exposures[:, None]
     return table if by == "subject" or model.errors is None else table[np.argsort(order)]
 
 
 def left_out_memberships(
-    model: Model, samples: Samples, draws: Integers, subjects: Integers, threads: int
+    joint: JointDraws, draws: Integers, subjects: Integers, threads: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """For some stored draws and some subjects, both rising: subject by drawn cluster, and then the
-    counts, informations and score products of the core's ``MemberSums``.
+    """Subject by drawn cluster, and then the counts, informations and score products of the core's
+    ``MemberSums``.
     """
-    if model.condensed is None:
-        posterior = PopulationDraws.of(model, samples, draws)
-        visits = _fitted_visits(model, samples, draws, subjects)[0]
-    else:
-        posterior, visits = condensed_visits(model, samples, draws, subjects)
-    labels = samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), subjects)]
-    given = Pointwise(posterior, visits, labels, *_urn_of(model, samples, draws), True)
-    return _core.left_out_memberships(given, threads)
+    return _core.left_out_memberships(fitted_subjects(joint, draws, subjects)[0], threads)
 
 
-def _pointwise(model: Model, samples: Samples, by_subject: bool) -> tuple[Pointwise, Integers]:
-    stored, labels = samples.stored, samples.first.labels
-    visits, order = _fitted_visits(model, samples, stored, None)
-    posterior = PopulationDraws.of(model, samples, stored)
-    return Pointwise(posterior, visits, labels, *_urn_of(model, samples, stored), by_subject), order
+def fitted_subjects(
+    joint: JointDraws, draws: Integers, chosen: Integers | None
+) -> tuple[Pointwise, Integers]:
+    """For some stored draws and the ``chosen`` subjects, both rising, or for all subjects. Also
+    returns the order of the first outcome's rows.
+    """
+    (model, samples), outcomes, orders = joint.outcomes[0], [], []
+    for each, drawn in joint.every:
+        if each.condensed is not None and chosen is not None:
+            outcomes.append(condensed_visits(each, drawn, draws, chosen))
+            orders.append(np.empty(0, np.intp))
+            continue
+        visits, order = _fitted_visits(each, drawn, draws, chosen)
+        visits = numbered(visits, each.n_subjects if chosen is None else len(chosen))
+        outcomes.append((PopulationDraws.of(each, drawn, draws), visits))
+        orders.append(order)
+    subjects, labels = slice(None) if chosen is None else chosen, samples.first.labels
+    if len(draws) < len(labels):
+        labels = labels[np.searchsorted(samples.stored, draws)]
+    rows = None if joint.membership is None else joint.membership.rows[subjects]
+    visits_of_all = JointVisits(outcomes, None if rows is None else joint.covariates(rows, draws))
+    urn = _urn_of(model, samples, draws)
+    return Pointwise(visits_of_all, labels[:, subjects], *urn, True), orders[0]
 
 
 def _urn_of(
@@ -105,19 +125,35 @@ def _fitted_visits(
     if chosen is not None:
         rows = Observations(table, np.isin(subjects, chosen), rows.weights_column)
         subjects = np.searchsorted(chosen, subjects[rows.used])
+    if not len(subjects):
+        return no_visits(model, samples, draws), subjects
     given_terms = other_terms(model, samples, draws, rows.fitted)
     return visits_of(model, samples, draws, rows, subjects, given_terms)
 
 
-def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) -> Criterion:
-    labels, observed = units(model, by)
-    if name != "dic":
-        wanted = _core.Digest.Loo() if name == "loo" else _core.Digest.Waic()
-        table = digest(model, samples, by, wanted, threads)
-    elif by == "row":
-        table = _plug_in(model, samples, threads)
-    else:
+def criterion(joint: JointDraws, name: str, by: str, threads: int) -> Criterion:
+    """A row is one measurement of one outcome. A subject has all its outcomes, and any event."""
+    models, samples = [model for model, _ in joint.outcomes], joint.outcomes[0][1]
+    if name == "dic" and by != "row":
         raise InputError("DIC is by row only. By subject, use loo or waic.")
+    labels, observed = units(models[0], by)
+    wanted = _core.Digest.Loo() if name == "loo" else _core.Digest.Waic()
+    if by == "subject":
+        table = digest(joint, by, wanted, threads)
+        observed = np.sum([units(model, by)[1] for model, _ in joint.every], axis=0)
+    else:
+        table = np.vstack(
+            [
+                _plug_in(*joint.outcomes[place], threads)
+                if name == "dic"
+                else digest(joint.led_by(place), by, wanted, threads)
+                for place in range(len(models))
+            ]
+        )
+    if by == "row" and len(models) > 1:
+        each = {m.design.response.name: pd.Series(*units(m, by)[::-1]) for m in models}
+        rows = pd.concat(each, names=["outcome"])
+        labels, observed = rows.index, rows.to_numpy()
     within, outside = table[:, :2].T.copy()
     shapes = table[:, 2].copy() if name == "loo" else None
     return Criterion(
@@ -129,8 +165,8 @@ def criterion(model: Model, samples: Samples, name: str, by: str, threads: int) 
         shapes,
         observed,
         len(samples.stored),
-        model.outcome.is_whole,
-        _censored_rows(model),
+        all(model.outcome.is_whole for model in models),
+        sum(map(_censored_rows, models)),
     )
 
 
@@ -145,11 +181,12 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
 
     Correlated rows share their block's density equally.
     """
-    drawn, order = _pointwise(model, samples, by_subject=False)
-    rows, response = drawn.visits.rows, drawn.visits.response
+    visits, order = _fitted_visits(model, samples, samples.stored, None)
+    rows, response = visits.rows, visits.response
+    posterior = PopulationDraws.of(model, samples, samples.stored)
     given_terms = [
         GivenTerm(rows.varying, rows.subjects, samples.first.effects),
-        *drawn.visits.given_terms,
+        *visits.given_terms,
     ]
     blocks = None if model.errors is None or model.errors.kind is None else response.structure
     subjects = rows.subjects if blocks is None else blocks.blocks
@@ -157,7 +194,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
     rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
 
     def mean_log_density(reduce: Any) -> Floats:
-        coefficients = reduce(drawn.posterior.coefficients)
+        coefficients = reduce(posterior.coefficients)
         count, none = len(coefficients), np.empty(0, np.uint32)
         no_cov, no_mean = np.empty((count, 0, 0)), np.empty((count, 0))
         fixed = PopulationDraws(
@@ -180,8 +217,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
             )
         terms = [replace(term, effects=reduce(term.effects)) for term in given_terms]
         given = Pointwise(
-            fixed,
-            Visits(rows, terms, at_mean),
+            JointVisits([(fixed, Visits(rows, terms, at_mean))]),
             np.empty((count, 0), np.uint32),
             none,
             None,

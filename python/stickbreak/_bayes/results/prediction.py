@@ -10,25 +10,23 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import choice, listed, require_memory, whole_number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.spacing import evenly
+from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
 from stickbreak._bayes.results import newcomers, parameters
+from stickbreak._bayes.results.joint import JointDraws
 from stickbreak._bayes.results.newcomers import VisitHistory
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.results.visits import (
     GivenTerm,
+    JointVisits,
     ResponseDraws,
     ScaleRows,
-    Visits,
     columns_of,
+    no_visits,
     other_terms,
-    visits_of,
 )
-from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.error_model import Structure, combined
-from stickbreak._bayes.specify.model import Model
-from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT, DaskObservations
 from stickbreak._design.rows import rows_to_predict
@@ -39,8 +37,7 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 class Newcomers:
     """Units are the subjects of ``visits``, and any with a higher number have no visits."""
 
-    posterior: PopulationDraws
-    visits: Visits
+    visits: JointVisits
     centres_only: bool
 
 
@@ -87,7 +84,10 @@ class PredictionRequest:
 
 
 class Prediction:
-    def __init__(self, model: Model, samples: Samples, request: PredictionRequest) -> None:
+    """Of the first outcome. The others count only among the visits that are ``given``."""
+
+    def __init__(self, joint: JointDraws, request: PredictionRequest) -> None:
+        self.joint, (model, samples) = joint, joint.outcomes[0]
         choice("level", request.level, ("subject", "cluster", "population"))
         choice("kind", request.kind, ("link", "mean", "observation", "probability"))
         if request.kind == "probability" and model.outcome.family != "ordinal":
@@ -222,8 +222,8 @@ class Prediction:
     def _history(self) -> VisitHistory | None:
         if self.ids is None or self.request.given is None:
             return None
-        history = VisitHistory.read(self.model, self.ids, self.request.given, "given")
-        fitted = self.ids.find(history.rows.fitted)
+        history = VisitHistory.read(self.joint, self.ids, self.request.given, "given")
+        fitted = self.ids.find(history.ids)
         if (fitted >= 0).any():
             ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
             raise InputError(
@@ -289,11 +289,11 @@ class Prediction:
             effects, units = self._fitted_effects(self.ids.find(table), draws, posterior)
         else:
             earlier_terms = [term.take(np.arange(len(rows), len(both))) for term in given_terms]
-            effects = Newcomers(
-                posterior,
-                self._visits(posterior, draws, history, earlier_terms),
-                not self.by_subject,
-            )
+            if history is None:
+                visits = JointVisits([(posterior, no_visits(model, samples, draws))])
+            else:
+                visits = history.visits(draws, request.seed, earlier_terms)
+            effects = Newcomers(visits, not self.by_subject)
             units = _new_units(self.ids, table, history, apart)
         order, measurement = self._measurement(
             rows, past if self.correlated else None, table, units, draws
@@ -313,25 +313,6 @@ class Prediction:
             measurement=measurement,
             seed=request.seed,
         ), order
-
-    def _visits(
-        self,
-        posterior: PopulationDraws,
-        draws: Integers,
-        history: VisitHistory | None,
-        given_terms: list[GivenTerm],
-    ) -> Visits:
-        if history is not None:
-            return visits_of(
-                self.model, self.samples, draws, history.rows, history.units, given_terms
-            )[0]
-        none = np.empty(0)
-        rows = Rows(
-            none, posterior.coefficients[:0], posterior.base_mean[:0], np.empty(0, np.uint32)
-        )
-        return Visits(
-            rows, [], ResponseDraws.of(self.model, self.samples, draws, (none, none, None), None)
-        )
 
     def _measurement(
         self,
@@ -397,7 +378,7 @@ class Prediction:
         if self.by_subject:
             return samples.stored_effects(0, draws), subjects
         distinct, units = np.unique(subjects, return_inverse=True)
-        starts = np.cumsum(posterior.n_clusters) - posterior.n_clusters
+        starts = starts_of(posterior.n_clusters)
         clusters = (
             starts[:, None]
             + samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]

@@ -22,10 +22,10 @@ from stickbreak.priors import HuangWand, Whitened
 
 def blocks(clustering: Clustering) -> list[Block]:
     posterior, found = clustering.posterior, []
-    model, doubt = posterior.model, posterior.artefact_warning
+    model, doubts = posterior.model, posterior.artefact_warnings
     if model.specification.mixture is not None:
         finding, *details = class_report.blocks(clustering.classes())
-        found = [finding, *[f"Warning: {doubt}"] * (doubt is not None), *details]
+        found = [finding, *(f"Warning: {doubt}" for doubt in doubts), *details]
     if reported.was_chosen(posterior):
         found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
         found += [
@@ -33,14 +33,15 @@ def blocks(clustering: Clustering) -> list[Block]:
             call_code(posterior),
         ]
     else:
-        found += [heading(posterior), *parameter_blocks(posterior), priors(model)]
-        found += acceptance_line(posterior.samples.acceptance)
-    warnings = [message for message, _ in reported.warnings_of(clustering) if message != doubt]
+        found += [heading(posterior), *parameter_blocks(posterior), priors(posterior)]
+        found += acceptance_line(posterior.acceptance)
+    warnings = [message for message, _ in reported.warnings_of(clustering) if message not in doubts]
     return found + [f"Warning: {message}" for message in warnings]
 
 
 def parameter_blocks(posterior: Posterior) -> list[Block]:
-    found: list[Block] = [estimates_table(posterior.draws.summary()), *_centring(posterior.model)]
+    centring = [line for part in posterior.outcomes.values() for line in _centring(part.model)]
+    found: list[Block] = [estimates_table(posterior.draws.summary()), *dict.fromkeys(centring)]
     if posterior.model.specification.mixture is not None:
         found.append(
             "n_clusters counts the mixture's components, however tiny or overlapping, so it can "
@@ -65,7 +66,7 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
 def call_code(posterior: Posterior) -> Code:
     model = posterior.model
     unrecorded = Call({"family": repr(model.outcome.family)})
-    code = (posterior.call or unrecorded).code(model.design.formula, posterior.settings)
+    code = (posterior.call or unrecorded).code(posterior.formula, posterior.settings)
     return (
         code
         if posterior.call
@@ -90,19 +91,41 @@ def _centring(model: Model) -> list[str]:
 
 
 def heading(posterior: Posterior) -> str:
-    model, (chains, draws) = posterior.model, posterior.draws.shape
-    seed = posterior.settings.seed
-    data = counted(
-        model.observations.n_used, "row"
-    ) + f" ({model.observations.n_dropped:,} left out)" * (model.observations.n_dropped > 0)
+    (chains, draws), sharing = posterior.draws.shape, posterior.sharing
+    run = f"{counted(chains, 'chain')} of {counted(draws, 'draw')}; seed {posterior.settings.seed}"
+    if sharing.outcomes:
+        lines = [
+            f"Bayesian model of {len(posterior.outcomes)} outcomes that share the clusters; {run}"
+        ]
+        for part in posterior.outcomes.values():
+            title, *details = _outcome_lines(part.model, 0)
+            lines += [title[0].upper() + title[1:], *(f"  {line}" for line in details)]
+    else:
+        title, data, *details = _outcome_lines(
+            posterior.model, posterior.model.observations.n_dropped
+        )
+        lines = [f"Bayesian {title}", f"{data}; {run}", *details]
+    if (event := sharing.event) is not None:
+        lines.append(
+            f"Event: {event.text}; {counted(int(event.follow_up.has_event.sum()), 'event')} in "
+            f"{counted(len(event.subjects), 'subject')}; a piecewise constant hazard, in "
+            f"{counted(len(event.breaks) - 1, 'piece')}"
+        )
+    if sharing.membership is not None:
+        lines.append(f"Membership: a multinomial logit in {sharing.membership.text}")
+    return "\n".join(lines)
+
+
+def _outcome_lines(model: Model, left_out: int) -> list[str]:
+    data = counted(model.observations.n_used, "row") + f" ({left_out:,} left out)" * (left_out > 0)
     if model.subjects is not None:
-        data += f" of {len(model.subjects):,} subjects ({model.subjects.name})"
+        seen = len(model.subjects)
+        if model.condensed is None:
+            seen = len(np.unique(model.subjects.find(model.observations.fitted)))
+        data += f" of {seen:,} subjects ({model.subjects.name})"
     sizes = {group.name: len(group.subjects) for group in model.design.groups}
     data += "".join(f", {size:,} levels of {name}" for name, size in list(sizes.items())[1:])
-    lines = [
-        f"Bayesian {model.outcome.title}: {posterior.model.design.formula}",
-        f"{data}; {counted(chains, 'chain')} of {counted(draws, 'draw')}; seed {seed}",
-    ]
+    lines = [f"{model.outcome.title}: {model.design.formula}", data]
     if model.errors is not None:
         lines.append(f"Errors: {model.errors.title}")
     if (spreads := model.specification.spreads).vary:
@@ -116,7 +139,7 @@ def heading(posterior: Posterior) -> str:
         lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")
     if aliased := [model.names[j] for j in model.coordinates.aliased]:
         lines.append(f"Aliased, and left out: {listed(aliased, 20)}")
-    return "\n".join(lines)
+    return lines
 
 
 def _scale(model: Model) -> list[str]:
@@ -164,10 +187,21 @@ def _scale(model: Model) -> list[str]:
     ]
 
 
-def priors(model: Model) -> str:
-    lines = [f"  {key}: {_prior(prior)}" for key, prior in model.priors.items()]
-    if (mixture := model.specification.mixture) is not None:
-        lines.append(f"  process: {process_name(mixture.process)}")
+def priors(posterior: Posterior) -> str:
+    lines = []
+    for key, given in posterior.priors.items():
+        each = (
+            {f"{key}: {k}": p for k, p in given.items()}
+            if isinstance(given, dict)
+            else {key: given}
+        )
+        lines += [f"  {name}: {_prior(prior)}" for name, prior in each.items()]
+    if (mixture := posterior.model.specification.mixture) is not None:
+        name = process_name(mixture.process)
+        # Covariates of membership take the place of the process's own weights.
+        lines.append(
+            f"  process: {name.partition(', with')[0] if posterior.sharing.membership else name}"
+        )
     return "\n".join(
         ["Priors (the defaults take their scale from the data; see fit.priors)", *lines]
     )

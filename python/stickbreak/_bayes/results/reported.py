@@ -1,7 +1,10 @@
 """The quantities that the report of ``trajectories`` prints, and whether they have converged."""
 
 from stickbreak._base.exceptions import PendingWarning
+from stickbreak._base.types import Floats
+from stickbreak._bayes.results.class_predictors import separation_in_fit
 from stickbreak._bayes.results.clustering import Clustering
+from stickbreak._bayes.results.hazards import event_warnings
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._posterior import Draws
 from stickbreak._posterior.convergence import convergence_warning
@@ -13,16 +16,17 @@ def was_chosen(posterior: Posterior) -> bool:
 
 def covariate_draws(posterior: Posterior) -> Draws:
     """The coefficients that have nothing to do with time."""
-    model, time = posterior.model, posterior.call and posterior.call.time
-    return Draws(
-        {
-            name: posterior.draws[name]
+    named: dict[str, Floats] = {}
+    for outcome, part in posterior.outcomes.items():
+        model = part.model
+        named |= {
+            posterior.named(outcome, name): part.draws[name]
             for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True))
             if column.parts
             and j not in model.coordinates.aliased
-            and time not in model.design.numeric_covariates([column])
+            and posterior.time not in model.design.numeric_covariates([column])
         }
-    )
+    return Draws(named | posterior.hazard_draws)
 
 
 def reported_draws(clustering: Clustering) -> list[Draws]:
@@ -46,4 +50,7 @@ def convergence_of(clustering: Clustering) -> str | None:
 
 
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
-    return clustering.posterior.warnings(convergence_of(clustering))
+    posterior, of_classes = clustering.posterior, []
+    if posterior.sharing.event or posterior.sharing.membership:
+        of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
+    return of_classes + posterior.warnings(convergence_of(clustering))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stickbreak._base.spacing import starts_of
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.sample.samples import Samples, TermDraws
 from stickbreak._bayes.specify.model import Model
@@ -34,8 +35,7 @@ class SpreadDraws:
 
     @cached_property
     def _starts(self) -> Integers:
-        counts = self._drawn.n_clusters.astype(np.intp)
-        return np.cumsum(counts) - counts
+        return starts_of(self._drawn.n_clusters)
 
     @cached_property
     def _pooled(self) -> Floats:

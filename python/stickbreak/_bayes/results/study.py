@@ -17,7 +17,7 @@ def visit_blocks(model: Model, axis: Axis | None) -> list[Block]:
     if model.subjects is None:
         return [f"The fit has {counted(model.observations.n_used, 'row')}, and no subjects."]
     subjects = model.subjects.find(model.observations.fitted)
-    counts = np.bincount(subjects)
+    counts = np.unique(subjects, return_counts=True)[1]
     text = (
         f"{counted(len(counts), 'subject')} ({model.subjects.name}) have {len(subjects):,} visits: "
         f"from {counts.min():,} to {counts.max():,} each, with a median of {np.median(counts):g}."
@@ -45,14 +45,19 @@ def visit_blocks(model: Model, axis: Axis | None) -> list[Block]:
     return [text, table.rename_axis("visit")]
 
 
-def missing_blocks(model: Model, axis: Axis | None, found: ClassPartition | None) -> list[Block]:
+def missing_blocks(
+    model: Model, axis: Axis | None, found: ClassPartition | None, has_event: bool
+) -> list[Block]:
     rows, table = model.observations, model.observations.table
     gaps = table.isna().sum()
     reasons = ", ".join(f"{name} is missing in {count:,}" for name, count in gaps[gaps > 0].items())
     text = "No row of the data was left out."
     if rows.n_dropped:
         count = f"{rows.n_dropped:,} of {counted(len(table), 'row')}"
-        text = f"{count} were left out: {reasons or 'their weight is 0'}."
+        other = (
+            "their weight is 0" if rows.weights_column else "they or their subjects lack a value"
+        )
+        text = f"{count} were left out: {reasons or other}."
     if model.subjects is None:
         return [text]
     subjects = model.subjects.find(rows.fitted)
@@ -69,10 +74,12 @@ def missing_blocks(model: Model, axis: Axis | None, found: ClassPartition | None
         "not on the value that it would have shown. After subjects drop out, the curves describe "
         "them as if they had stayed."
     )
+    text += " Through the event, dropout may also depend on the subject's cluster." * has_event
     if found is None or found.k == 1 or found.time is None:
         return [text]
     follow_up = pd.Series(found.time.values).groupby(subjects).agg(["size", "min", "max"])
-    means = follow_up.groupby(found.labels).mean().loc[found.numbers].rename_axis("class")
+    means = follow_up.groupby(found.labels[follow_up.index]).mean()
+    means = means[means.index >= 0].rename_axis("class")
     by_class = pd.DataFrame({"mean visits": means["size"].map("{:.1f}".format)})
     for end, column in (("first", "min"), ("last", "max")):
         by_class[f"mean {end} {found.time.name}"] = [found.time.text(x) for x in means[column]]

@@ -8,6 +8,7 @@ import pandas as pd
 from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels, Singles
+from stickbreak._bayes.results import parameters
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.error_model import Structure, are_whole, combined, gaps_in
@@ -107,6 +108,26 @@ class Visits:
     rows: Rows
     given_terms: list[GivenTerm]
     response: ResponseDraws
+
+
+@dataclass(frozen=True)
+class JointVisits:
+    """The same subjects' rows of each outcome, and their :meth:`JointDraws.covariates`."""
+
+    outcomes: list[tuple[PopulationDraws, Visits]]
+    covariates: tuple[Floats, Floats] | None = None
+
+
+def numbered(visits: Visits, n_subjects: int) -> Visits:
+    """Of so many subjects, although some may have no rows."""
+    return replace(visits, rows=replace(visits.rows, n_subjects=n_subjects))
+
+
+def no_visits(model: Model, samples: Samples, draws: Integers) -> Visits:
+    none, width = np.empty(0), parameters.coefficients(model, samples).shape[1] + 1
+    columns = np.empty((0, width)), samples.first.measure_mean[:0]
+    response = ResponseDraws.of(model, samples, draws, (none, none, None), None)
+    return Visits(Rows(none, *columns, np.empty(0, np.uint32)), [], response)
 
 
 def columns_of(model: Model, matrices: Matrices) -> tuple[Floats, Floats]:

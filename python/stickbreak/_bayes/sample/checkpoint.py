@@ -37,7 +37,7 @@ class TermCheckpoint:
     "sweeps stream recorder_stream coefficients error_variance smooth_variances "
     "hierarchy_variances shape rho level_variances error_proposal approximation_centre "
     "approximation_score approximation_information accepted proposed terms zero_chance "
-    "transformation transformation_proposal",
+    "transformation transformation_proposal membership",
 )
 @dataclass(frozen=True)
 class Checkpoint:
@@ -61,6 +61,7 @@ class Checkpoint:
     zero_chance: float = 0.0
     transformation: Floats = field(default_factory=lambda: np.empty(0))
     transformation_proposal: Floats = field(default_factory=lambda: np.empty(0))
+    membership: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Checkpoint":

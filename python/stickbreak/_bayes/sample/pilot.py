@@ -13,7 +13,7 @@ from stickbreak._bayes.sample.samples import Arrays
 from stickbreak._bayes.specify.building import default_bends, prior_spread, ridge_spec
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.prior_keys import smooth_key
-from stickbreak._bayes.specify.specification import Mixture, SamplerData, TermPrior
+from stickbreak._bayes.specify.specification import JointData, Mixture, SamplerData, TermPrior
 from stickbreak._design import Part
 from stickbreak._posterior.runner import run_one_chain
 from stickbreak._posterior.sampling import Settings
@@ -92,7 +92,8 @@ class _Pilot:
             rows = replace(rows, varying=varying, nestings=nestings)
         bends = ridge_spec("", {"": default_bends(self._spread)}, part, model.coordinates)
         normal = model.specification.with_first_term(TermPrior(self.prior, bends=bends))
-        return run_one_chain(sampler(rows, normal, ()), replace(_PILOT, threads=self.threads), 0)[0]
+        settings = replace(_PILOT, threads=self.threads)
+        return run_one_chain(sampler(JointData([(rows, normal)])), settings, 0)[0][0]
 
     @property
     def error_variance(self) -> float:

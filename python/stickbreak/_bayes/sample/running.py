@@ -6,36 +6,32 @@ from functools import partial
 from stickbreak import _core
 from stickbreak._base.checks import require_memory
 from stickbreak._bayes.sample.checkpoint import Checkpoint
-from stickbreak._bayes.sample.samples import ChainResult
+from stickbreak._bayes.sample.samples import ChainResult, Samples
 from stickbreak._bayes.specify.model import Model
-from stickbreak._bayes.specify.specification import SamplerData, Specification
+from stickbreak._bayes.specify.specification import JointData
 from stickbreak._design import Design
 from stickbreak._posterior.runner import Progress, Sampler
 from stickbreak._posterior.sampling import Settings, subject_stride
 
 
-def sampler(
-    data: SamplerData, specification: Specification, ends: Sequence[Checkpoint]
-) -> Sampler[ChainResult]:
-    """``ends`` has where each chain stopped, or nothing."""
-    return partial(_sample, data, specification, ends)
+def sampler(data: JointData, earlier: Sequence[Samples] = ()) -> Sampler[list[ChainResult]]:
+    """A chain's result, like ``earlier``, has an entry for each outcome."""
+    return partial(_sample, data, list(zip(*(each.checkpoints for each in earlier), strict=True)))
 
 
 def _sample(
-    data: SamplerData,
-    specification: Specification,
-    ends: Sequence[Checkpoint],
+    data: JointData,
+    ends: Sequence[Sequence[Checkpoint]],
     settings: Settings,
     first: int,
     report: Progress,
-) -> tuple[list[ChainResult], BaseException | None]:
-    return _core.fit_mixed(
-        data, specification, settings, first, ends[first : first + settings.chains], report
-    )
+) -> tuple[list[list[ChainResult]], BaseException | None]:
+    return _core.fit_mixed(data, settings, first, ends[first : first + settings.chains], report)
 
 
-def stride_for(model: Model, chains: int, draws: int) -> int:
-    numbers = sum(len(group.subjects) * (len(group.columns) + 1) for group in model.design.groups)
+def stride_for(models: Sequence[Model], chains: int, draws: int) -> int:
+    groups = [group for model in models for group in model.design.groups]
+    numbers = sum(len(group.subjects) * (len(group.columns) + 1) for group in groups)
     return subject_stride(chains, draws, 4 * numbers)
 
 

@@ -16,25 +16,25 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._files import saved
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-# A chain's flat arrays of draws, common and by term; and the fields of its checkpoint.
+# Of one outcome in one chain: flat arrays of draws, common and by term; and its checkpoint.
 ChainResult: TypeAlias = tuple[tuple[Arrays, list[Arrays]], dict[str, Any]]
 
 _BY_SUBJECT = ("labels", "effects")
-_BY_CLUSTER = ("atoms", "weights", "sizes", "spreads")
+_BY_CLUSTER = ("atoms", "weights", "sizes", "spreads", "membership")
 _ENOUGH_STORED = 64
 
 
 @saved(
     "bayes.term_draws",
     "within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used atoms "
-    "weights sizes labels effects new_spreads spreads",
+    "weights sizes labels effects new_spreads spreads membership",
 )
 @dataclass(frozen=True)
 class TermDraws:
     """Of one group term. What it lacks is zero or empty, as the core's struct of this name says.
 
-    ``atoms``, ``weights``, ``sizes`` and ``spreads`` list each draw's clusters in turn. ``labels``
-    and ``effects`` are kept only for the stored draws.
+    ``atoms``, ``weights``, ``sizes``, ``spreads`` and ``membership`` list each draw's clusters in
+    turn. ``labels`` and ``effects`` are kept only for the stored draws.
     """
 
     within_cov: Floats
@@ -51,6 +51,7 @@ class TermDraws:
     effects: Singles
     new_spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
     spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    membership: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def clusters_of(self, draws: Integers) -> Mask:
         """Which of the listed clusters belong to some draws."""
@@ -112,8 +113,10 @@ class Samples:
             n, is_mixture = len(model.design.groups[term].subjects) if q else 0, bool(prior.mixture)
             varies, part = prior.spreads.vary, model.design.groups[term].by_subject if q else None
             spread = (2 + (len(part.effects) if part else 0) ** 2) * varies
+            covariates = draws["membership"].size // max(listed, 1)
             _reshape(
                 draws,
+                membership=(listed * bool(covariates), covariates),
                 new_spreads=(total * varies, spread),
                 spreads=(listed * varies, spread),
                 **dict.fromkeys(("within_cov", "base_cov", "measure_cov"), (total, q, q)),

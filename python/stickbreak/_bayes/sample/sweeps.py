@@ -1,5 +1,8 @@
 """How many sweeps make one iteration, so that default settings converge in seconds."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from stickbreak._bayes.specify.model import Model
@@ -20,7 +23,13 @@ _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
 _MOSTLY_CENSORED = 0.5
 
 
-def sweeps_per_iteration(model: Model) -> int:
+def sweeps_per_iteration(models: Sequence[Model]) -> int:
+    """The costs of outcomes that share the clusters add up."""
+    each = [_sweeps_of(model) for model in models]
+    return each[0] if len(each) == 1 else math.ceil(1 / sum(1 / sweeps for sweeps in each))
+
+
+def _sweeps_of(model: Model) -> int:
     mixture, parts = model.specification.mixture, model.group.each_part if model.group else []
     is_rich = model.specification.spreads.vary or any(part.penalised for part in parts)
     is_open = mixture is not None and not isinstance(mixture.process, FiniteSticks)

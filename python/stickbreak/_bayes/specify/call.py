@@ -27,9 +27,11 @@ class Call:
     def was_chosen(self) -> bool:
         return bool(self.choices)
 
-    def code(self, formula: str, settings: Settings) -> Code:
+    def code(self, formula: str | list[str], settings: Settings) -> Code:
         named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}
-        lines = [repr(formula), "data" if self.wide is None else "long"]
+        each = "".join(f"        {text!r},\n" for text in formula)
+        first = repr(formula) if isinstance(formula, str) else f"[\n{each}    ]"
+        lines = [first, "data" if self.wide is None else "long"]
         lines += [f"{name}={text}" for name, text in named.items()]
         listing = "".join(f"    {line},\n" for line in lines)
         return Code(f"{self.preamble}fit = sb.bayes(\n{listing})")

@@ -63,6 +63,11 @@ class Outcome:
         return self.link == "identity"
 
     @property
+    def has_sigma(self) -> bool:
+        """Whether clusters can differ in the size of their errors."""
+        return self.is_linear or self.family == "ordinal"
+
+    @property
     def is_discrete(self) -> bool:
         return FAMILIES[self.family].is_discrete
 

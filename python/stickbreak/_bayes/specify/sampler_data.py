@@ -33,6 +33,7 @@ def sampler_data(model: Model) -> SamplerData:
         structure=None,
         count=len(ones) if rows.count is None else rows.count,
         visits=visits,
+        n_subjects=model.n_subjects,
     )
 
 
@@ -89,6 +90,7 @@ def _every_row(model: Model) -> SamplerData:
         structure=structure,
         count=len(order),
         intervals=intervals,
+        n_subjects=model.n_subjects,
     )
 
 

@@ -20,6 +20,8 @@ class Rows:
     subjects: Labels
     # The measurements that the rows stand for, if they are condensed.
     count: int | None = None
+    # At least so many subjects are numbered. Some may have no rows.
+    n_subjects: int = 0
 
 
 @saved("bayes.condensed_rows", "table subjects n_effects count visits")
@@ -69,6 +71,7 @@ class SamplerData:
     count: int
     visits: Labels | None = None
     intervals: Intervals | None = None
+    n_subjects: int = 0
 
 
 @saved("bayes.ridge", "start stop variance")
@@ -151,3 +154,13 @@ class Specification:
 
     def with_first_term(self, prior: TermPrior) -> "Specification":
         return replace(self, terms=(prior, *self.terms[1:]))
+
+
+@dataclass(frozen=True)
+class JointData:
+    """The outcomes that share the clusters, and any covariates of membership with the prior sd of
+    their coefficients.
+    """
+
+    outcomes: list[tuple[SamplerData, Specification]]
+    covariates: tuple[Floats, float] | None = None

@@ -27,7 +27,7 @@ class SpreadRequest:
             choice("covariance", covariance, ("shared", "scaled", "separate")),
             choice("sigma", sigma, ("shared", "separate")),
         )
-        if request.sigma == "separate" and not (outcome.is_linear or outcome.family == "ordinal"):
+        if request.sigma == "separate" and not outcome.has_sigma:
             raise InputError(
                 f"sigma='separate' needs a Gaussian, Student or ordinal response, and the "
                 f"{outcome.family} family has no sigma. Leave it out; covariance='separate' lets "

@@ -55,9 +55,10 @@ class WideLayout:
             if outcome in source.names or not later_optional
         ]
         columns = [name for visit in visits for name in visit if isinstance(name, str)]
-        table = source.read(
-            dict.fromkeys([*filter(None, [self.id_column]), *columns, *self.covariates])
-        )
+        covariates = [
+            name for name in self.covariates if name in source.names or not later_optional
+        ]
+        table = source.read(dict.fromkeys([*filter(None, [self.id_column]), *columns, *covariates]))
         ids = (
             table.index.to_flat_index().to_series()
             if self.id_column is None
@@ -76,8 +77,16 @@ class WideLayout:
             at = table[time] if isinstance(time, str) else time
             part = pd.DataFrame({id_name: ids.array, time_name: at, y_name: table[outcome]})
             is_kept = table[outcome].notna().to_numpy() | (is_empty & np.bool_(place == 0))
-            parts.append(part.join(table[self.covariates])[is_kept])
+            parts.append(part.join(table[covariates])[is_kept])
         return pd.concat([part for part in parts if len(part)] or parts)
+
+    def with_ids(self, data: Any) -> Any:
+        """A table of subjects whose index has the ids, as that of the wide data had."""
+        source = Source(data)
+        if self.id_column is not None or self.names[0] in source.names:
+            return data
+        table = data if isinstance(data, pd.DataFrame) else source.read(source.names)
+        return table.assign(**{self.names[0]: table.index.to_flat_index()})
 
     def code(self, data: Any) -> str:
         """That makes the same rows from the user's ``data``."""

@@ -1,4 +1,4 @@
-//! One chain: its state, its scratch space and its sweep.
+//! One outcome's part of a chain: its state, its scratch space and its sweep.
 
 use super::outcome::WorkingRows;
 use super::{Model, State, TermSpace, Turn};
@@ -33,16 +33,35 @@ impl<'a> Chain<'a> {
         chain
     }
 
-    /// Whatever a step integrates out is redrawn before a later step conditions on it.
+    /// Of an outcome that has its labels to itself.
     pub fn sweep(&mut self, warming_up: bool) -> Result<()> {
-        if self.show_exact_rows(warming_up) {
+        self.sweep_before_labels(warming_up)?;
+        self.sweep_from_labels(warming_up)
+    }
+
+    /// The sweep up to the move of the first term's labels, where outcomes that share them meet.
+    /// Whatever a step integrates out is redrawn before a later step conditions on it.
+    pub fn sweep_before_labels(&mut self, warming_up: bool) -> Result<()> {
+        let is_exact = self.show_exact_rows(warming_up);
+        if !self.model.outcome.is_approximated() {
+            return self.turn(0).gibbs_before_labels(warming_up);
+        } else if is_exact {
             self.take_turns(&mut |turn| turn.gibbs(warming_up))?;
-            if self.model.outcome.latent.as_ref().is_some_and(|latent| latent.is_known) {
-                self.rows.are_read = self.model.terms.len() == 1;
-            }
         }
-        if self.show_approximate_rows() {
-            self.take_turns(&mut |turn| turn.metropolis(warming_up))?;
+        self.show_approximate_rows();
+        self.turn(0).metropolis_before_labels(warming_up)
+    }
+
+    pub fn sweep_from_labels(&mut self, warming_up: bool) -> Result<()> {
+        let (outcome, is_approximated) =
+            (&self.model.outcome, self.model.outcome.is_approximated());
+        self.take_turns(&mut |turn| match (is_approximated, turn.is_first()) {
+            (false, true) => turn.gibbs_from_labels(),
+            (false, false) => turn.gibbs(warming_up),
+            (true, true) => turn.metropolis_from_labels(warming_up),
+            (true, false) => turn.metropolis(warming_up),
+        })?;
+        if is_approximated || outcome.latent.as_ref().is_some_and(|latent| latent.is_known) {
             self.rows.are_read = self.model.terms.len() == 1;
         }
         self.trade_nested_effects();

@@ -4,7 +4,7 @@ use super::record::{Recorder, SubjectSums};
 use super::{Chain, Cluster, Ratios, Turn, padded};
 use crate::Result;
 use crate::error::{is_positive, require};
-use crate::process::Partition;
+use crate::process::{MembershipLogit, Partition};
 use crate::random::Generator;
 
 const FOREIGN: &str = "the checkpoint does not belong to this model";
@@ -36,6 +36,8 @@ pub struct Checkpoint {
     /// By Metropolis move.
     pub accepted: Vec<f64>,
     pub proposed: Vec<f64>,
+    /// Each slot's γ, which all outcomes share.
+    pub membership: Vec<f64>,
     pub terms: Vec<TermCheckpoint>,
 }
 
@@ -69,7 +71,11 @@ fn copy(from: &[f64], into: &mut [f64]) -> Result<()> {
 }
 
 impl Checkpoint {
-    pub(super) fn take(chain: &Chain, recorder: &Recorder, sweeps: usize) -> Self {
+    pub(super) fn take(
+        (chain, logit): (&Chain, Option<&MembershipLogit>),
+        recorder: &Recorder,
+        sweeps: usize,
+    ) -> Self {
         let sums = recorder.sums.iter().enumerate();
         let terms = sums.map(|(index, sums)| TermCheckpoint::take(chain, index, sums));
         let (rows, common) = (&chain.rows, chain.state.common.clone());
@@ -94,11 +100,20 @@ impl Checkpoint {
             approximation_information: rows.approximation.information.values().collect(),
             accepted: rows.acceptance.accepted.into(),
             proposed: rows.acceptance.proposed.into(),
+            membership: logit.map(|logit| logit.coefficients.clone()).unwrap_or_default(),
             terms: terms.collect(),
         }
     }
 
-    pub(super) fn restore(&self, chain: &mut Chain, recorder: &mut Recorder) -> Result<()> {
+    pub(super) fn restore(
+        &self,
+        (chain, logit): (&mut Chain, Option<&mut MembershipLogit>),
+        recorder: &mut Recorder,
+    ) -> Result<()> {
+        if let Some(logit) = logit {
+            copy(&self.membership, &mut logit.coefficients)?;
+            logit.refresh();
+        }
         let (common, rows) = (&mut chain.state.common, &mut chain.rows);
         let usable = is_positive(self.error_variance)
             && is_positive(self.shape)

@@ -45,6 +45,8 @@ pub struct TermDraws {
     pub atoms: Vec<f64>,
     pub weights: Vec<f64>,
     pub sizes: Vec<u32>,
+    /// γ, if covariates bear on membership. The weights are then averaged over the subjects.
+    pub membership: Vec<f64>,
 
     /// One entry or vector for each subject, in every `subject_stride`-th kept draw.
     pub labels: Vec<u32>,

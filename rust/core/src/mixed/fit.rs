@@ -1,11 +1,12 @@
 //! The entry point: data and priors in, each chain's draws out.
 
-use super::record::Recorder;
-use super::{Chain, Checkpoint, Data, Draws, Model, Moves, Specification, State};
+use super::record::{Recorder, Weights};
+use super::{Checkpoint, Data, Draws, JointChain, Model, Moves, Specification};
 use crate::Result;
 use crate::error::require;
 use crate::mcmc::{self, Sampler, Schedule};
 use crate::pass_threads::PassThreads;
+use crate::process::Covariates;
 use crate::random::Generator;
 use crate::workers::Workers;
 use std::sync::Arc;
@@ -22,50 +23,78 @@ pub struct Settings {
     pub moves: Moves,
 }
 
-/// Starts the chains or, given a checkpoint for each, takes them further along the schedule.
-/// If the watcher stops the run, the chains hold the draws made so far, equally many each.
+/// Starts the chains or, given checkpoints for each, takes them further along the schedule. Those
+/// and the results are by chain, and then by outcome. If the watcher stops the run, the chains hold
+/// the draws made so far, equally many each.
 pub fn fit(
-    data: &Data,
-    specification: &Specification,
+    outcomes: &[(Data, Specification)],
+    covariates: Option<Covariates>,
     settings: Settings,
-    earlier: &[Checkpoint],
+    earlier: &[Vec<Checkpoint>],
     workers: &mut Workers,
-) -> Result<Vec<(Draws, Checkpoint)>> {
-    let (Settings { schedule, chains, subject_stride, .. }, begun) =
-        (settings, earlier.first().map_or(0, |end| end.sweeps));
+) -> Result<Vec<Vec<(Draws, Checkpoint)>>> {
+    let (Settings { schedule, chains, subject_stride, .. }, mut ends) =
+        (settings, earlier.iter().flatten());
+    let begun = ends.clone().next().map_or(0, |end| end.sweeps);
     require(subject_stride > 0 && schedule.thin > 0, "the strides must be positive")?;
-    let level = earlier.iter().all(|end| end.sweeps > schedule.warmup && end.sweeps == begun);
-    let complete = earlier.is_empty() || earlier.len() == chains;
+    let level = ends.all(|end| end.sweeps > schedule.warmup && end.sweeps == begun);
+    let complete = (earlier.is_empty() || earlier.len() == chains)
+        && earlier.iter().all(|ends| ends.len() == outcomes.len());
     require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
 
-    let mut model = Model::new(data, specification, settings.moves)?;
-    // Threads that no chain needs help the chains, if each would get a few segments.
-    let first = &mut model.terms[0].segments;
-    let each = (workers.threads / chains.max(1)).min(first.ranges().len() / 2);
-    first.threads = Arc::new(PassThreads::new(chains, each.saturating_sub(1))?);
+    let (mut models, shares_labels) = (Vec::new(), outcomes.len() > 1 || covariates.is_some());
+    for (data, specification) in outcomes {
+        let mut model = Model { shares_labels, ..Model::new(data, specification, settings.moves)? };
+        // Threads that no chain needs help the chains, if each would get a few segments.
+        let first = &mut model.terms[0].segments;
+        let each = (workers.threads / chains.max(1)).min(first.ranges().len() / 2);
+        first.threads = Arc::new(PassThreads::new(chains, each.saturating_sub(1))?);
+        models.push(model);
+    }
 
+    let kept = begun.saturating_sub(schedule.warmup) / schedule.thin;
     let runs = (0..chains).map(|number| {
-        let mut rng = Generator::new(settings.seed, settings.first_chain + number);
-        let kept = begun.saturating_sub(schedule.warmup) / schedule.thin;
-        let mut recorder = Recorder::new(&model, (kept, subject_stride), rng.side_stream());
-        let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
-        if let Some(end) = earlier.get(number) {
-            end.restore(&mut chain, &mut recorder)?;
-        }
-        Ok(Run { chain, recorder })
+        let stream = settings.first_chain + number;
+        let further =
+            (1..).map(|outcome| Generator::keyed(settings.seed, [stream as u64, outcome]));
+        let streams = [Generator::new(settings.seed, stream)].into_iter().chain(further);
+        let recorders = (models.iter().zip(streams.clone()))
+            .map(|(model, rng)| Recorder::new(model, (kept, subject_stride), rng.side_stream()));
+        let chain = JointChain::new(&models, covariates, streams)?;
+        let mut run = Run { chain, recorders: recorders.collect(), weights: Weights::default() };
+        earlier.get(number).map_or(Ok(()), |ends| run.restore(ends)).map(|()| run)
     });
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
     let sweeps = mcmc::run(&mut runs, schedule, begun, workers)?;
-    let finish = |Run { chain, recorder }| {
-        let end = Checkpoint::take(&chain, &recorder, sweeps);
-        (recorder.draws, end)
-    };
-    Ok(runs.into_iter().map(finish).collect())
+    Ok(runs.into_iter().map(|run| run.finish(sweeps)).collect())
 }
 
 struct Run<'a> {
-    chain: Chain<'a>,
-    recorder: Recorder,
+    chain: JointChain<'a>,
+    recorders: Vec<Recorder>,
+    /// Those that covariates of membership give.
+    weights: Weights,
+}
+
+impl Run<'_> {
+    fn restore(&mut self, ends: &[Checkpoint]) -> Result<()> {
+        let JointChain { outcomes, membership } = &mut self.chain;
+        for ((chain, recorder), end) in outcomes.iter_mut().zip(&mut self.recorders).zip(ends) {
+            end.restore((chain, membership.as_mut()), recorder)?;
+        }
+        let partition = |outcome: usize| &outcomes[outcome].state.terms[0].partition;
+        let agree = (1..outcomes.len()).all(|outcome| partition(outcome) == partition(0));
+        require(agree, "the outcomes' checkpoints must have the same labels")
+    }
+
+    fn finish(self, sweeps: usize) -> Vec<(Draws, Checkpoint)> {
+        let JointChain { outcomes, membership } = &self.chain;
+        let finish = |(chain, recorder): (_, Recorder)| {
+            let end = Checkpoint::take((chain, membership.as_ref()), &recorder, sweeps);
+            (recorder.draws, end)
+        };
+        outcomes.iter().zip(self.recorders).map(finish).collect()
+    }
 }
 
 impl Sampler for Run<'_> {
@@ -78,6 +107,14 @@ impl Sampler for Run<'_> {
     }
 
     fn record(&mut self) {
-        self.recorder.record(&mut self.chain);
+        let mut given = self.chain.membership.as_mut().map(|logit| {
+            logit.write_shares(&mut self.weights.of_atoms);
+            self.weights.coefficients.clone_from(&logit.coefficients);
+            &self.weights
+        });
+        for (recorder, chain) in self.recorders.iter_mut().zip(&mut self.chain.outcomes) {
+            recorder.record(chain, given);
+            given.get_or_insert(&recorder.weights);
+        }
     }
 }

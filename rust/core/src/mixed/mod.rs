@@ -13,7 +13,10 @@
 //! The `outcome` shows the engine rows of this Gaussian form: the data themselves, rows that are
 //! exact given a latent value each, or an approximation. The group terms take turns, each with the
 //! others as an offset. Exact rows get the updates of `gibbs`, and on approximate ones `metropolis`
-//! uses those as proposals. `Chain::sweep` lists the steps.
+//! uses those as proposals. `chain` lists the steps.
+//!
+//! Several such models can share the labels `c`: see `joint`. An event is one of them, a Poisson model
+//! of the pieces of each subject's time at risk.
 
 mod bends;
 mod chain;
@@ -24,6 +27,7 @@ mod draws;
 mod effect_prior;
 mod fit;
 mod gibbs;
+mod joint;
 mod likelihood;
 mod metropolis;
 mod model;
@@ -48,6 +52,7 @@ pub use columns::{Condensed, Nesting, Rows, condense};
 pub use draws::{Draws, TermDraws};
 pub use effect_prior::{EffectSpec, Ridge};
 pub use fit::{Settings, fit};
+pub use joint::MOST_OUTCOMES;
 pub use metropolis::MOVES;
 pub use model::{Data, Moves, Specification, TermData};
 pub use outcome::{Correlation, Intervals, Structure};
@@ -56,6 +61,7 @@ pub use term::{Mixture, TermPrior};
 
 use chain::Chain;
 use effect_prior::{BaseMeasure, EffectPrior};
+use joint::{ByOutcome, JointChain};
 use model::Model;
 use ratios::Ratios;
 use scoring::{Quadratics, Scorer};

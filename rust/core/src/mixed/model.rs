@@ -34,6 +34,8 @@ pub struct Data<'a> {
 pub struct TermData<'a> {
     pub varying: ArrayView2<'a, f64>,
     pub subjects: ArrayView1<'a, u32>,
+    /// As in [`Rows`].
+    pub n_subjects: usize,
     /// Each subject's measurements. Only condensed rows with a separate σ² need them.
     pub visits: Option<ArrayView1<'a, u32>>,
 }
@@ -97,13 +99,15 @@ pub struct Model {
     /// Of σ² in the Gaussian rows. That is 1 wherever the outcome brings their variances itself.
     pub error: VariancePrior,
     pub moves: Moves,
+    /// Whether other outcomes or covariates bear on the labels too. Only a `JointChain` moves them then.
+    pub shares_labels: bool,
 }
 
 impl<'a> Data<'a> {
     fn rows(&self, term: usize) -> (Rows<'a>, Option<ArrayView1<'a, u32>>) {
-        let (Self { response, shared, count, .. }, TermData { varying, subjects, visits }) =
-            (self, self.terms[term]);
-        (Rows { response: *response, shared: *shared, varying, subjects, count: *count }, visits)
+        let Self { response, shared, count, .. } = *self;
+        let TermData { varying, subjects, n_subjects, visits } = self.terms[term];
+        (Rows { response, shared, varying, subjects, count, n_subjects }, visits)
     }
 
     fn is_fixed(&self) -> bool {
@@ -140,6 +144,7 @@ impl Model {
             coefficients: coefficients.clone(),
             error: if has_variance { *error } else { VariancePrior::Fixed(1.0) },
             moves,
+            shares_labels: false,
         })
     }
 

@@ -18,7 +18,18 @@ pub struct Recorder {
     /// The draws kept so far, in earlier runs too.
     kept: usize,
     subject_stride: usize,
-    weights: Vec<f64>,
+    pub weights: Weights,
+}
+
+/// Those of the random measure in one draw, which all outcomes share.
+#[derive(Default)]
+pub struct Weights {
+    /// For each slot, and then for any atoms that no slot holds.
+    pub of_atoms: Vec<f64>,
+    /// The base measure's own.
+    pub unbroken: f64,
+    /// With covariates of membership, each slot's coefficients.
+    pub coefficients: Vec<f64>,
 }
 
 /// Over all kept draws, the sums of a subject's effects `b_i`, of `b_i b_i'`, and of their part
@@ -37,10 +48,11 @@ impl Recorder {
             SubjectSums { effects, squares, centres }
         });
         let draws = Draws { terms: vec![TermDraws::default(); sums.len()], ..Draws::default() };
-        Self { draws, rng, sums: sums.collect(), kept, subject_stride, weights: Vec::new() }
+        Self { draws, rng, sums: sums.collect(), kept, subject_stride, weights: Weights::default() }
     }
 
-    pub fn record(&mut self, chain: &mut Chain) {
+    /// It draws the weights, unless they are `given`.
+    pub fn record(&mut self, chain: &mut Chain, given: Option<&Weights>) {
         let (draws, keeps_subjects) =
             (&mut self.draws, self.kept.is_multiple_of(self.subject_stride));
         self.kept += 1;
@@ -73,11 +85,16 @@ impl Recorder {
             draws.n_clusters.push(state.partition.n_clusters() as u32);
             let mut mean = [0.0; MAX_DIM];
             if let Some(mixture) = &term.mixture {
-                let (sizes, weights, rng) =
-                    (state.partition.sizes(), &mut self.weights, &mut self.rng);
-                let unbroken =
-                    mixture.process.draw_weights(state.concentration, sizes, rng, weights);
-                let measure = Measure { term, mixture, state, weights, unbroken };
+                let (sizes, own, rng) = (state.partition.sizes(), &mut self.weights, &mut self.rng);
+                if given.is_none() {
+                    own.unbroken = mixture.process.draw_weights(
+                        state.concentration,
+                        sizes,
+                        rng,
+                        &mut own.of_atoms,
+                    );
+                }
+                let measure = Measure { term, mixture, state, weights: given.unwrap_or(own) };
                 mean =
                     with_dim!(term.widths.cluster, |dim| measure.record_moments(dim, draws, rng));
                 measure.record_clusters(&mean, keeps_subjects, draws);
@@ -130,9 +147,7 @@ struct Measure<'a> {
     term: &'a Term,
     mixture: &'a Mixture<EffectPrior>,
     state: &'a TermState,
-    weights: &'a [f64],
-    /// The base measure's own weight.
-    unbroken: f64,
+    weights: &'a Weights,
 }
 
 impl Measure<'_> {
@@ -147,8 +162,9 @@ impl Measure<'_> {
             (self, self.term.widths.first_cluster_column());
         let base_root = dim.load_matrix(&mixture.base.base_measure(&state.base_root).root);
         let base_cov = dim.outer_square(&base_root);
-        let (mut mean, mut cov) = ([0.0; Q], dim.matrix(|i, j| self.unbroken * base_cov[i][j]));
-        for (slot, &weight) in self.weights.iter().enumerate() {
+        let (mut mean, mut cov) =
+            ([0.0; Q], dim.matrix(|i, j| self.weights.unbroken * base_cov[i][j]));
+        for (slot, &weight) in self.weights.of_atoms.iter().enumerate() {
             let atom = match state.partition.sizes().get(slot) {
                 Some(1..) => dim.load(&state.clusters[slot].atom),
                 _ => dim.apply(&base_root, &rng.normals(dim)),
@@ -176,7 +192,9 @@ impl Measure<'_> {
                 if i < first { 0.0 } else { state.clusters[slot].atom[i - first] - mean[i] }
             };
             draws.atoms.extend((0..term.widths.all).map(centred));
-            draws.weights.push(self.weights[slot]);
+            draws.weights.push(self.weights.of_atoms[slot]);
+            let width = self.weights.coefficients.len() / sizes.len();
+            draws.membership.extend(&self.weights.coefficients[slot * width..][..width]);
             draws.sizes.push(sizes[slot]);
             ranks[slot] = rank;
         }

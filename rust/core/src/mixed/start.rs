@@ -1,16 +1,20 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use super::{Chain, Cluster, Common, Model, State, Term, TermState, Turn};
-use crate::Result;
+use super::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
 use crate::linalg::dense::{Information, Solver, cholesky};
 use crate::process::Partition;
 use crate::process::kmeans::{Effort, kmeans};
 use crate::random::Generator;
-use ndarray::Array2;
+use crate::{Error, Result};
+use ndarray::{Array2, Axis, concatenate};
 
 const FIRST_CLUSTERS: usize = 8;
+/// For each further outcome, whose classes may cross those of the others.
+const MORE_CLUSTERS: usize = 4;
 const SETTLING_SWEEPS: usize = 20;
+/// Sweeps without the covariates of membership, in which clusters can still split and merge.
+const SWEEPS_WITHOUT_COVARIATES: usize = 80;
 /// As a logarithm.
 const FIRST_ZERO_ODDS: f64 = -1.5;
 /// Sweeps in which latent values and their transformation settle around one cluster.
@@ -77,6 +81,45 @@ impl TermState {
     }
 }
 
+impl JointChain<'_> {
+    pub(super) fn find_start(&mut self) -> Result<()> {
+        if !self.outcomes[0].model.shares_labels {
+            return self.outcomes[0].find_start();
+        }
+        start_afresh(&mut self.outcomes)?;
+        if let Some(logit) = self.membership.take() {
+            (0..SWEEPS_WITHOUT_COVARIATES).try_for_each(|_| self.sweep(true))?;
+            let (logit, first) = (self.membership.insert(logit), &mut self.outcomes[0]);
+            let labels = first.state.terms[0].partition.labels();
+            (0..SETTLING_SWEEPS).try_for_each(|_| logit.update(labels, &mut first.rng))?;
+        }
+        Ok(())
+    }
+}
+
+/// Lets each outcome settle around one cluster, cuts that up by all of them, and lets each follow.
+fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
+    outcomes.iter_mut().try_for_each(Chain::settle)?;
+    let (model, term) = (outcomes[0].model, &outcomes[0].model.terms[0]);
+    if term.mixture.is_some() {
+        let each: Vec<_> = outcomes.iter_mut().map(|chain| chain.turn(0).rough_atoms()).collect();
+        let points = concatenate(Axis(1), &Vec::from_iter(each.iter().map(|atoms| atoms.view())))
+            .map_err(|_| Error::Input("the outcomes need the same subjects"))?;
+        let k = FIRST_CLUSTERS + MORE_CLUSTERS * (outcomes.len() - 1);
+        // Shared labels have fewer moves with which to leave a poor start.
+        let (starts, iterations) = if model.shares_labels { (5, 10) } else { (1, 3) };
+        let (k, effort) =
+            (k.min(term.n_subjects()).min(term.room()), Effort { starts, iterations });
+        let labels =
+            kmeans(points.as_standard_layout().view(), k, effort, &mut outcomes[0].rng)?.labels;
+        for mut turn in outcomes.iter_mut().map(|chain| chain.turn(0)) {
+            turn.state.regroup(turn.term, labels.clone());
+            turn.draw_without_allocating()?;
+        }
+    }
+    outcomes.iter_mut().try_for_each(Chain::follow_with_rows)
+}
+
 impl Chain<'_> {
     /// Large data starts from the end of short runs on samples of its subjects.
     pub(super) fn find_start(&mut self) -> Result<()> {
@@ -107,6 +150,11 @@ impl Chain<'_> {
             self.state.common = common;
             return self.turn(0).take_over(&terms[0]);
         }
+        start_afresh(std::slice::from_mut(self))
+    }
+
+    /// Of ω and the variances, around one cluster.
+    fn settle(&mut self) -> Result<()> {
         if let Some(latent) = &self.model.outcome.latent {
             // Clusters that were cut before the transformation has settled would explain the skew.
             for sweep in 0..LATENT_SWEEPS {
@@ -121,15 +169,26 @@ impl Chain<'_> {
             // Latent values far below a floor would draw cuts between subjects that look alike.
             self.rows.targets = latent.guesses(&self.state.common.transformation);
         }
+        self.expand_approximation_near_state(true);
+        self.take_turns(&mut |turn| {
+            turn.read_rows();
+            (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())
+        })
+    }
+
+    fn follow_with_rows(&mut self) -> Result<()> {
         for round in 0..if self.model.rereads_rows { SCORING_ROUNDS } else { 1 } {
-            self.expand_approximation_near_state(round == 0);
-            if let Some(latent) = self.model.outcome.latent.as_ref().filter(|_| round > 0) {
-                self.show_latent_rows(latent, true);
+            if round > 0 {
+                self.expand_approximation_near_state(false);
+                if let Some(latent) = &self.model.outcome.latent {
+                    self.show_latent_rows(latent, true);
+                }
+                self.take_turns(&mut |turn| {
+                    turn.read_rows();
+                    turn.update_marginally(false)?;
+                    turn.gibbs_from_labels()
+                })?;
             }
-            self.take_turns(&mut |turn| {
-                turn.read_rows();
-                if round == 0 { turn.settle_and_cut() } else { turn.update_given_rows(false) }
-            })?;
             self.trade_nested_effects();
             self.update_outcome();
         }
@@ -148,21 +207,8 @@ impl Turn<'_> {
         state.partition.widen(sizes.len());
         self.prepare_joint_draw()?;
         self.space.subjects.refresh_residuals(&self.common.coefficients);
-        self.seat_subjects(sizes)?;
+        self.labels().seat_subjects(sizes)?;
         self.draw_without_allocating()
-    }
-
-    /// Lets ω and the variances settle around one cluster, then cuts that cluster up.
-    fn settle_and_cut(&mut self) -> Result<()> {
-        (0..SETTLING_SWEEPS).try_for_each(|_| self.draw_without_allocating())?;
-        if self.term.mixture.is_some() {
-            let k = FIRST_CLUSTERS.min(self.term.n_subjects()).min(self.term.room());
-            let effort = Effort { starts: 1, iterations: 3 };
-            let clusters = kmeans(self.rough_atoms().view(), k, effort, self.rng)?;
-            self.state.regroup(self.term, clusters.labels);
-            self.draw_without_allocating()?;
-        }
-        Ok(())
     }
 
     fn draw_without_allocating(&mut self) -> Result<()> {
@@ -173,7 +219,7 @@ impl Turn<'_> {
     }
 
     /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails. Their
-    /// distances are those of the curves over all rows.
+    /// distances are those of the curves over all rows, in units of σ.
     fn rough_atoms(&self) -> Array2<f64> {
         let (subjects, a) = (&self.space.subjects, self.term.widths.cluster);
         let (mut ridge, mut solver) = (Information::zeros(a), Solver::new(a));
@@ -195,6 +241,7 @@ impl Turn<'_> {
                 solver.colour(estimate);
             }
         }
+        metric /= self.common.error_variance;
         cholesky(metric.view()).map_or(estimates.clone(), |root| estimates.dot(&root.t()))
     }
 }

@@ -124,6 +124,11 @@ impl Term {
         self.statistics.n_subjects
     }
 
+    /// Whether it is a mixture of a fixed number of clusters.
+    pub fn has_weights(&self) -> bool {
+        self.mixture.as_ref().is_some_and(|mixture| mixture.process.truncation().is_some())
+    }
+
     /// The clusters that a chain reserves memory for. More still work, but allocate.
     pub fn room(&self) -> usize {
         const MOST_RESERVED: usize = 1024;

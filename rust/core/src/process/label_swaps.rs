@@ -14,12 +14,18 @@ pub struct LabelSwaps {
     sizes: Vec<u32>,
     origins: Vec<u32>,
     destinations: Vec<u32>,
+    accepted: Vec<(usize, usize)>,
 }
 
 impl LabelSwaps {
     pub fn new(room: usize) -> Self {
         let [sizes, origins, destinations] = [(); 3].map(|()| Vec::with_capacity(room));
-        Self { sizes, origins, destinations }
+        Self { sizes, origins, destinations, accepted: Vec::with_capacity(room + DISTANT_SWAPS) }
+    }
+
+    /// Makes the latest swaps among the clusters' other parameters too.
+    pub fn repeat<T>(&self, parameters: &mut [T]) {
+        self.accepted.iter().for_each(|&(first, second)| parameters.swap(first, second));
     }
 
     /// Each cluster takes its atom along.
@@ -31,7 +37,8 @@ impl LabelSwaps {
         atoms: &mut [T],
         rng: &mut Generator,
     ) {
-        let (Self { sizes, origins, destinations }, count) = (self, prior.count());
+        let (Self { sizes, origins, destinations, accepted }, count) = (self, prior.count());
+        accepted.clear();
         partition.sizes().clone_into(sizes);
         origins.clear();
         origins.extend(0..sizes.len() as u32);
@@ -48,6 +55,7 @@ impl LabelSwaps {
                 current = proposed;
                 origins.swap(first, second);
                 atoms.swap(first, second);
+                accepted.push((first, second));
             } else {
                 sizes.swap(first, second);
             }

@@ -1,7 +1,7 @@
 //! Which subject sits in which cluster.
 
 /// Clusters live in numbered slots. A slot may be vacant, so that no death forces a relabelling.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Partition {
     labels: Vec<u32>,
     sizes: Vec<u32>,

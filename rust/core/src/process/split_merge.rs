@@ -7,12 +7,19 @@ use crate::random::Generator;
 /// The first side and the whole have those of the first anchor's cluster.
 pub trait Conjugate {
     /// The sufficient statistics of a cluster.
-    type Sums: Copy;
+    type Sums: Clone;
     fn empty(&self) -> Self::Sums;
     fn add(&self, sums: &mut Self::Sums, subject: usize);
     fn log_evidence_of(&self, sums: &Self::Sums) -> f64;
     /// Draws the atom in `slot` from its posterior.
     fn draw_atom(&mut self, slot: usize, sums: &Self::Sums, rng: &mut Generator);
+
+    /// With one more subject.
+    fn log_evidence_with(&self, sums: &Self::Sums, subject: usize) -> f64 {
+        let mut joined = sums.clone();
+        self.add(&mut joined, subject);
+        self.log_evidence_of(&joined)
+    }
 
     /// Told the anchors' slots before a proposal. In a split, the second side's other parameters
     /// must be drawn from their prior, which then cancels from the Metropolis ratio.
@@ -141,12 +148,13 @@ impl SplitMerge {
     ) -> (Sides<C::Sums>, f64) {
         rng.shuffle(&mut self.members);
         let mut sides = Sides::new(mixture, anchors);
-        let mut evidence = sides.sums.map(|sums| mixture.log_evidence_of(&sums));
+        let mut evidence = sides.sums.each_ref().map(|sums| mixture.log_evidence_of(sums));
         let mut log_probability = 0.0;
         for (subject, side) in &mut self.members {
-            let mut joined = sides.sums;
-            joined.iter_mut().for_each(|sums| mixture.add(sums, *subject as usize));
-            let after = [mixture.log_evidence_of(&joined[0]), mixture.log_evidence_of(&joined[1])];
+            let after = sides
+                .sums
+                .each_ref()
+                .map(|sums| mixture.log_evidence_with(sums, *subject as usize));
             let log_gain = (after[1] - evidence[1]) - (after[0] - evidence[0]);
             // Any chances are valid if the replay uses the same; the clamp keeps them positive.
             let weights = [
@@ -159,7 +167,8 @@ impl SplitMerge {
             }
             let side = *side as usize;
             log_probability += (weights[side] / total).ln();
-            (sides.sums[side], evidence[side]) = (joined[side], after[side]);
+            mixture.add(&mut sides.sums[side], *subject as usize);
+            evidence[side] = after[side];
             sides.sizes[side] += 1;
         }
         (sides, log_probability)
@@ -173,7 +182,7 @@ impl SplitMerge {
     }
 }
 
-impl<S: Copy> Sides<S> {
+impl<S> Sides<S> {
     fn new(mixture: &impl Conjugate<Sums = S>, anchors: [usize; 2]) -> Self {
         let mut sums = [mixture.empty(), mixture.empty_second_side()];
         (0..2).for_each(|side| mixture.add(&mut sums[side], anchors[side]));

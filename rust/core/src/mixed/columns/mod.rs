@@ -75,7 +75,8 @@ impl TermColumns {
         let kept = if keeps_rows { rows.subjects.len() } else { 0 };
         let (varying, subjects) =
             (rows.varying.slice(s![..kept, ..]), rows.subjects.slice(s![..kept]));
-        let (entries, members) = (varying.iter().copied().collect(), Members::new(subjects)?);
+        let members = Members::new(subjects, if keeps_rows { rows.n_subjects } else { 0 })?;
+        let entries = varying.iter().copied().collect();
         Ok(Self { width: varying.ncols(), entries, subjects: subjects.to_vec(), members })
     }
 

@@ -15,9 +15,14 @@ pub struct Rows<'a> {
     pub subjects: ArrayView1<'a, u32>,
     /// The measurements that the rows stand for: more than there are rows, if they are condensed.
     pub count: usize,
+    /// At least so many subjects are numbered. Some may have no rows.
+    pub n_subjects: usize,
 }
 
 impl Rows<'_> {
+    pub(in crate::mixed) fn members(&self) -> Result<Members> {
+        Members::new(self.subjects, self.n_subjects)
+    }
     pub(in crate::mixed) fn check(&self) -> Result<()> {
         let lengths = [self.shared.nrows(), self.varying.nrows(), self.subjects.len()];
         require(lengths == [self.response.len(); 3], "the arrays must have the same rows")?;
@@ -43,9 +48,9 @@ pub struct Members {
 }
 
 impl Members {
-    pub fn new(subjects: ArrayView1<u32>) -> Result<Self> {
-        let count = subjects.iter().max().map_or(0, |&last| last as usize + 1);
-        require(count <= subjects.len(), "there are more subjects than rows")?;
+    pub fn new(subjects: ArrayView1<u32>, least_count: usize) -> Result<Self> {
+        let count = subjects.iter().max().map_or(0, |&last| last as usize + 1).max(least_count);
+        require(count <= subjects.len().max(least_count), "there are more subjects than rows")?;
         let rows = u32::try_from(subjects.len()).map_err(|_| Error::Input("too many rows"))?;
         let (mut order, mut starts): (Vec<u32>, _) = ((0..rows).collect(), vec![0; count + 1]);
         order.sort_by_key(|&row| subjects[row as usize]);

@@ -101,7 +101,7 @@ impl Statistics {
         let (p, q) = (rows.shared.ncols(), widths.all);
         rows.check()?;
         require(rows.count > 0, "there are no rows")?;
-        let members = Members::new(rows.subjects)?;
+        let members = rows.members()?;
         let n_subjects = if q > 0 { members.count() } else { 0 };
         let most_visits = (0..n_subjects).map(|subject| members.of(subject).len()).max();
         let needed = most_visits.unwrap_or(0).min(if pools { q } else { q + p + 1 });

@@ -1,20 +1,17 @@
-//! The clusters, as the shared allocation and split-merge moves see them.
+//! One outcome's clusters, as the allocation and split-merge moves see them.
 //!
 //! An atom is conjugate given its cluster's spread, and is integrated out. Spreads that differ are
 //! not. A new cluster then takes an auxiliary spread from the prior, which stays on offer until it
 //! is taken (the Reuse algorithm of Favaro and Teh, 2013).
 
 use crate::linalg::{Dim, Ldl, Matrix, Vector, with_dim};
+use crate::mixed::metropolis::Correction;
 use crate::mixed::{BaseMeasure, Cluster, Quadratics, Ratios, Scorer, Term, padded};
 use crate::process::Partition;
-use crate::process::allocation::{Kernel, Reassignment};
+use crate::process::allocation::Reassignment;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
-
-/// Where the Gaussian rows only approximate the likelihood: told a subject and its cluster before
-/// and after, makes the Metropolis decision.
-pub type Correction<'a> = &'a mut dyn FnMut(usize, [&Cluster; 2], &mut Generator) -> bool;
 
 /// Two spreads on trial, with the subjects' likelihoods under each. It is empty if spreads are shared.
 pub struct Trials {
@@ -50,14 +47,16 @@ impl Trials {
     }
 }
 
-pub struct ClusterKernel<'a, 'b> {
+pub struct ClusterKernel<'a> {
     pub scorer: Scorer<'a>,
     pub clusters: &'a mut Vec<Cluster>,
-    base: &'a BaseMeasure,
+    base: BaseMeasure,
     trials: &'a mut Trials,
-    correction: Option<Correction<'b>>,
+    correction: Option<Correction<'a>>,
     /// Whether the likelihood is taken as flat, and so is left to the correction.
-    pub is_blind: bool,
+    is_blind: bool,
+    /// The cluster that the subject who is on the move comes from.
+    left: Cluster,
     /// The block for which the first trial spread is on offer, and whether it is a lone subject's.
     offer: Option<(usize, bool)>,
 }
@@ -97,14 +96,24 @@ fn log_evidence<T: Real, const Q: usize>(
     T::splat(0.5) * twice - T::splat(base.log_volume)
 }
 
-impl<'a, 'b> ClusterKernel<'a, 'b> {
+impl<'a> ClusterKernel<'a> {
     pub fn new(
         scorer: Scorer<'a>,
-        (clusters, base): (&'a mut Vec<Cluster>, &'a BaseMeasure),
+        (clusters, base): (&'a mut Vec<Cluster>, BaseMeasure),
         trials: &'a mut Trials,
-        correction: Option<Correction<'b>>,
+        correction: Option<Correction<'a>>,
     ) -> Self {
-        Self { scorer, clusters, base, trials, correction, is_blind: false, offer: None }
+        let is_blind = correction.as_ref().is_some_and(|correction| correction.is_blind);
+        Self {
+            scorer,
+            clusters,
+            base,
+            trials,
+            correction,
+            is_blind,
+            left: Cluster::CENTRAL,
+            offer: None,
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -116,20 +125,26 @@ impl<'a, 'b> ClusterKernel<'a, 'b> {
         ConjugateAtoms { dim, scorer: *scorer, clusters, base, trials }
     }
 
-    fn decide(&mut self, step: Reassignment, before: &Cluster, rng: &mut Generator) -> bool {
-        let Some(correction) = &mut self.correction else { return true };
-        let admitted = correction(step.subject, [before, &self.clusters[step.to]], rng);
-        if !admitted {
-            // A subject that stays alone takes its spread back.
-            self.offer.take_if(|&mut (_, is_given_up)| is_given_up);
-        }
-        admitted
+    /// Of a move to a cluster that exists or, if `is_new`, that has just been drawn.
+    pub fn admits(&mut self, step: Reassignment, is_new: bool, rng: &mut Generator) -> bool {
+        let Self { correction, clusters, left, scorer, .. } = self;
+        correction.as_mut().is_none_or(|correction| {
+            let before = if is_new { left } else { &clusters[step.from] };
+            correction.admits(*scorer, step.subject, [before, &clusters[step.to]], rng)
+        })
     }
-}
 
-impl Kernel for ClusterKernel<'_, '_> {
+    /// Due once all outcomes have decided.
+    pub fn settle(&mut self, step: Reassignment, is_new: bool, admitted: bool) {
+        // A subject that stays alone takes its spread back.
+        self.offer.take_if(|&mut (_, is_given_up)| if admitted { is_new } else { is_given_up });
+        if is_new && !admitted {
+            self.clusters[step.from] = self.left;
+        }
+    }
+
     #[inline(always)]
-    fn log_likelihood(&self, block: usize, slot: usize) -> Lanes {
+    pub fn log_likelihood(&self, block: usize, slot: usize) -> Lanes {
         let mut found = [Lanes::ZERO];
         if !self.is_blind {
             self.scorer.write(&self.clusters[slot], block..block + 1, &mut found);
@@ -137,7 +152,7 @@ impl Kernel for ClusterKernel<'_, '_> {
         found[0]
     }
 
-    fn prepare(&mut self, block: usize, given_up: Option<usize>, rng: &mut Generator) {
+    pub fn prepare(&mut self, block: usize, given_up: Option<usize>, rng: &mut Generator) {
         if !self.scorer.varies() {
             return;
         }
@@ -153,7 +168,7 @@ impl Kernel for ClusterKernel<'_, '_> {
     }
 
     #[inline(never)]
-    fn log_evidence(&self, block: usize) -> Lanes {
+    pub fn log_evidence(&self, block: usize) -> Lanes {
         if self.is_blind {
             return Lanes::ZERO;
         }
@@ -167,13 +182,11 @@ impl Kernel for ClusterKernel<'_, '_> {
         }))
     }
 
-    fn admits(&mut self, step: Reassignment, rng: &mut Generator) -> bool {
-        self.correction.is_none() || self.decide(step, &{ self.clusters[step.from] }, rng)
-    }
-
+    /// From its posterior given the subject alone.
     #[inline(never)]
-    fn open(&mut self, step: Reassignment, rng: &mut Generator) -> bool {
-        let (before, is_blind) = (self.clusters[step.from], self.is_blind);
+    pub fn draw_new_cluster(&mut self, step: Reassignment, rng: &mut Generator) {
+        let is_blind = self.is_blind;
+        self.left = self.clusters[step.from];
         with_dim!([1, 2, 3, 4], self.size(), |dim| {
             let mut atoms = self.conjugate(dim);
             let mut sums = atoms.empty();
@@ -182,13 +195,6 @@ impl Kernel for ClusterKernel<'_, '_> {
             }
             atoms.draw_atom(step.to, &sums, rng)
         });
-        let admitted = self.decide(step, &before, rng);
-        if admitted {
-            self.offer = None;
-        } else {
-            self.clusters[step.from] = before;
-        }
-        admitted
     }
 }
 

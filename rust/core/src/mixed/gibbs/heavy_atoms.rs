@@ -198,7 +198,10 @@ impl<const Q: usize> Splitter<'_, Q> {
 fn has_heavy_atoms(model: &Model, term: &Term) -> bool {
     let is_dirichlet =
         matches!(term.mixture, Some(Mixture { process: Process::Urn { discount: 0.0 }, .. }));
-    is_dirichlet && term.widths.subject > 0 && model.moves.heavy_atom_steps > 0
+    is_dirichlet
+        && !model.shares_labels
+        && term.widths.subject > 0
+        && model.moves.heavy_atom_steps > 0
 }
 
 impl HeavyAtoms {

@@ -10,13 +10,16 @@ mod effects;
 mod heavy_atoms;
 mod hyperparameters;
 mod interweaving;
+mod joint_kernel;
 mod likelihood_table;
 mod ratio_walk;
 mod smoothing;
 mod variances;
 
-pub use allocation::AllocationSpace;
-pub use cluster_kernel::{ClusterKernel, Trials};
+pub use allocation::{AllocationSpace, LabelMoves, Proposal};
+#[cfg(test)]
+pub use cluster_kernel::ClusterKernel;
+pub use cluster_kernel::Trials;
 pub use coefficients::JointDraw;
 pub use heavy_atoms::HeavyAtoms;
 pub use ratio_walk::RatioSpace;
@@ -29,17 +32,28 @@ use crate::Result;
 
 impl Turn<'_> {
     pub fn gibbs(&mut self, warming_up: bool) -> Result<()> {
+        self.gibbs_before_labels(warming_up)?;
+        self.gibbs_from_labels()
+    }
+
+    /// The `e_i` are integrated out from here on, until the second half draws them.
+    pub fn gibbs_before_labels(&mut self, warming_up: bool) -> Result<()> {
         if !self.move_errors_with_covariance(warming_up) {
             self.read_rows();
         }
-        self.update_given_rows(warming_up)
+        self.update_marginally(warming_up)
     }
 
-    pub fn update_given_rows(&mut self, warming_up: bool) -> Result<()> {
+    pub fn update_marginally(&mut self, warming_up: bool) -> Result<()> {
         self.update_variances_marginally(warming_up);
         self.walk_ratios();
-        self.draw_coefficients_and_atoms()?;
-        self.move_clusters()?;
+        self.draw_coefficients_and_atoms()
+    }
+
+    pub fn gibbs_from_labels(&mut self) -> Result<()> {
+        if !self.model.shares_labels {
+            self.move_clusters()?;
+        }
         self.draw_subject_effects();
         self.interweave_covariance();
         self.draw_hyperparameters();

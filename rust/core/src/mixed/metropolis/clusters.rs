@@ -2,12 +2,13 @@
 
 use super::Move;
 use crate::Result;
-use crate::family::Expansion;
+use crate::family::{Expansion, Likelihood};
 use crate::linalg::dense::dot;
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mixed::bends::{BendsPosterior, straighten};
-use crate::mixed::gibbs::ClusterKernel;
-use crate::mixed::{Atom, Centre, Cluster, Ratios, Scorer, TermState, Turn};
+use crate::mixed::gibbs::{LabelMoves, Proposal};
+use crate::mixed::outcome::{Outcome, WorkingRows};
+use crate::mixed::{Atom, Centre, Cluster, Ratios, Scorer, Turn};
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes, Real, vectorised};
 
@@ -63,90 +64,118 @@ impl Centre<'_> {
     }
 }
 
-impl Turn<'_> {
-    /// Decides by the change in `R_i` or, for proposals that are `blind` to the data, in the
+/// What the Metropolis decision on one subject's change of cluster needs.
+pub struct Correction<'a> {
+    pub outcome: &'a Outcome,
+    pub likelihood: Likelihood,
+    pub effects: &'a Blocks,
+    pub noise: &'a Blocks,
+    pub rows: &'a mut WorkingRows,
+    pub is_blind: bool,
+}
+
+impl Correction<'_> {
+    /// Decides by the change in `R_i` or, for proposals that are blind to the data, in the
     /// likelihood.
-    fn reallocate(&mut self, blind: bool) -> Result<()> {
-        let Self { model, term, common, state, space, rows, rng } = self;
-        let Some(mixture) = term.mixture.as_ref().filter(|_| model.moves.allocate) else {
-            return Ok(());
-        };
-        let TermState { within_root, base_root, concentration, partition, clusters, effects } =
-            &mut **state;
-        let (outcome, base) = (&model.outcome, &mixture.base.base_measure(base_root));
-        let (likelihood, centre) = (outcome.likelihood(common), term.centre(common, within_root));
-        let scorer = Scorer { subjects: &space.subjects, centre };
-        let correction = &mut |subject: usize, clusters: [&Cluster; 2], rng: &mut Generator| {
-            let ([before, after], mut change, mut gain) = (clusters, [0.0; MAX_DIM], 0.0);
-            if !blind {
-                change = scorer.change_of_effects(subject, clusters, &space.proposals.noise);
-            } else if term.ratios.varies() {
-                gain = centre.log_density_of_effects((effects, subject), &after.ratios)
-                    - centre.log_density_of_effects((effects, subject), &before.ratios);
+    pub fn admits(
+        &mut self,
+        scorer: Scorer,
+        subject: usize,
+        clusters: [&Cluster; 2],
+        rng: &mut Generator,
+    ) -> bool {
+        let (Self { outcome, likelihood, effects, noise, rows, is_blind }, centre) =
+            (self, scorer.centre);
+        let (term, [before, after], mut change, mut gain) =
+            (centre.term, clusters, [0.0; MAX_DIM], 0.0);
+        if !*is_blind {
+            change = scorer.change_of_effects(subject, clusters, noise);
+        } else if term.ratios.varies() {
+            gain = centre.log_density_of_effects((effects, subject), &after.ratios)
+                - centre.log_density_of_effects((effects, subject), &before.ratios);
+        }
+        for (k, entry) in
+            change[term.widths.first_cluster_column()..term.widths.all].iter_mut().enumerate()
+        {
+            *entry += after.atom[k] - before.atom[k];
+        }
+        let mut members = term.columns.members.of(subject);
+        while members.len() > 0 {
+            let ([mut y, mut weights, mut etas], mut exact) = ([Lanes::ZERO; 3], [Expansion::ZERO]);
+            for (lane, row) in (0..LANES).zip(&mut members) {
+                (y[lane], weights[lane]) = (outcome.values[row], outcome.weights[row]);
+                etas[lane] = rows.current.etas[row] + dot(term.columns.row(row), &change);
+                let place = if *is_blind { rows.current.etas[row] } else { etas[lane] };
+                gain -= rows.current.excess[row] + rows.approximation.log_at(row, place);
             }
-            for (k, entry) in
-                change[term.widths.first_cluster_column()..term.widths.all].iter_mut().enumerate()
-            {
-                *entry += after.atom[k] - before.atom[k];
-            }
-            let mut members = term.columns.members.of(subject);
-            while members.len() > 0 {
-                let ([mut y, mut weights, mut etas], mut exact) =
-                    ([Lanes::ZERO; 3], [Expansion::ZERO]);
-                for (lane, row) in (0..LANES).zip(&mut members) {
-                    (y[lane], weights[lane]) = (outcome.values[row], outcome.weights[row]);
-                    etas[lane] = rows.current.etas[row] + dot(term.columns.row(row), &change);
-                    let place = if blind { rows.current.etas[row] } else { etas[lane] };
-                    gain -= rows.current.excess[row] + rows.approximation.log_at(row, place);
-                }
-                likelihood.expand(&[y], &[weights], &[etas], &mut exact);
-                gain += exact[0].log.sum();
-            }
-            let admitted = rng.accepts(gain);
-            if blind { admitted } else { rows.acceptance.note(Move::Clusters, admitted) }
-        };
-        let kernel =
-            &mut ClusterKernel::new(scorer, (clusters, base), &mut space.trials, Some(correction));
-        kernel.is_blind = blind;
-        let prior = (mixture.process.membership(), *concentration);
-        space.allocation.reallocate(prior, kernel, (partition, 0..term.n_subjects()), rng)
+            likelihood.expand(&[y], &[weights], &[etas], &mut exact);
+            gain += exact[0].log.sum();
+        }
+        let admitted = rng.accepts(gain);
+        if *is_blind { admitted } else { rows.acceptance.note(Move::Clusters, admitted) }
+    }
+}
+
+/// Outcomes whose rows are exact need no correction, and take part with their `e_i` integrated out.
+impl<'a> LabelMoves<'_, 'a> {
+    fn approximated(&mut self) -> impl Iterator<Item = &mut Turn<'a>> {
+        let needs_it =
+            |turn: &&mut Turn| turn.model.outcome.is_approximated() && turn.term.mixture.is_some();
+        self.turns.iter_mut().filter(needs_it)
     }
 
     /// Proposes each subject's label and effects together, from its Gaussian approximation.
-    pub fn move_labels_with_effects(&mut self) -> Result<()> {
-        if self.term.mixture.is_some() {
-            self.reallocate(false)?;
-            self.follow_noise();
-            self.evaluate();
-            self.rows.keep_trial();
+    pub fn move_with_effects(&mut self) -> Result<()> {
+        self.reallocate(Proposal::WithEffects, 0..self.turns[0].term.n_subjects())?;
+        for turn in self.approximated() {
+            turn.follow_noise();
+            turn.evaluate_state();
         }
         Ok(())
     }
 
-    /// Proposes labels from the prior and keeps the `e_i`, to reach atoms that the approximation
-    /// misjudges.
-    pub fn move_labels_blindly(&mut self) -> Result<()> {
-        if self.term.mixture.is_none() {
+    /// Proposes labels without the approximations and keeps the `e_i`, to reach atoms that these
+    /// misjudge. The effects' noise is stale afterwards.
+    pub fn move_blindly(&mut self) -> Result<()> {
+        if self.approximated().next().is_none() {
             return Ok(());
         }
-        self.evaluate();
-        self.rows.keep_trial();
-
-        self.reallocate(true)
+        self.approximated().for_each(Turn::evaluate_state);
+        self.reallocate(Proposal::Blind, 0..self.turns[0].term.n_subjects())
     }
 
-    pub fn split_or_merge_with_effects(&mut self) {
-        self.space.proposals.earlier_partition.copy_from(&self.state.partition);
-        self.space.proposals.earlier_clusters.clone_from(&self.state.clusters);
-        self.split_or_merge(self.model.moves.split_merge_rate);
-        if self.state.clusters == self.space.proposals.earlier_clusters {
+    pub fn split_or_merge_with_effects(&mut self, rate: f64) {
+        for Turn { state, space, .. } in self.turns.iter_mut() {
+            space.proposals.earlier_partition.copy_from(&state.partition);
+            space.proposals.earlier_clusters.clone_from(&state.clusters);
+        }
+        self.split_or_merge(rate);
+        if self.turns[0].state.clusters == self.turns[0].space.proposals.earlier_clusters {
             return;
         }
-        self.follow_noise();
-        if !self.accepts_state(0.0) {
-            self.state.partition.copy_from(&self.space.proposals.earlier_partition);
-            self.state.clusters.clone_from(&self.space.proposals.earlier_clusters);
-            self.follow_noise();
+        self.approximated().for_each(Turn::follow_noise);
+        let gain = self.approximated().map(Turn::evaluate).sum();
+        if self.turns[0].rng.accepts(gain) {
+            return self.approximated().for_each(|turn| turn.rows.keep_trial());
         }
+        for Turn { state, space, .. } in self.turns.iter_mut() {
+            state.partition.copy_from(&space.proposals.earlier_partition);
+            state.clusters.clone_from(&space.proposals.earlier_clusters);
+        }
+        self.approximated().for_each(Turn::follow_noise);
+    }
+
+    /// All of these, for labels that are shared.
+    pub fn move_shared(&mut self, split_merge_rate: f64) -> Result<()> {
+        self.move_with_effects()?;
+        self.split_or_merge_with_effects(split_merge_rate);
+        self.move_blindly()?;
+        for turn in self.approximated() {
+            turn.space.subjects.refresh_deviations(turn.state);
+            turn.whiten_effects();
+            turn.follow_noise();
+            turn.evaluate_state();
+        }
+        Ok(())
     }
 }

@@ -12,6 +12,7 @@ mod covariance;
 mod effects;
 
 pub use acceptance::{Acceptance, MOVES, Move};
+pub use clusters::Correction;
 
 use super::{Cluster, Model, Term, Turn};
 use crate::Result;
@@ -45,8 +46,9 @@ pub struct Proposals {
 impl Proposals {
     pub fn new(model: &Model, term: &Term) -> Self {
         let if_needed = |size: usize| size * usize::from(model.outcome.is_approximated());
-        let [p, free, room] =
-            [model.n_coefficients(), term.within.free.len(), term.room()].map(if_needed);
+        let [p, free] = [model.n_coefficients(), term.within.free.len()].map(if_needed);
+        // Another outcome's correction can undo a split or a merge here too.
+        let room = if model.shares_labels { term.room() } else { if_needed(term.room()) };
         let noise = Blocks::zeros(if_needed(term.segments.blocks), term.widths.effects());
         let point = || Vec::with_capacity(p + room * term.widths.cluster);
         Self {
@@ -69,18 +71,32 @@ impl Proposals {
 
 impl Turn<'_> {
     pub fn metropolis(&mut self, warming_up: bool) -> Result<()> {
+        self.metropolis_before_labels(warming_up)?;
+        self.metropolis_from_labels(warming_up)
+    }
+
+    pub fn metropolis_before_labels(&mut self, warming_up: bool) -> Result<()> {
         self.read_rows();
         self.enter_coordinates()?;
         self.move_smoothing()?;
         self.move_departure_smoothing()?;
         self.move_coefficients_and_atoms(warming_up);
-        self.move_labels_with_effects()?;
-        self.split_or_merge_with_effects();
+        Ok(())
+    }
+
+    pub fn metropolis_from_labels(&mut self, warming_up: bool) -> Result<()> {
+        let (has_own_labels, rate) = (!self.model.shares_labels, self.model.moves.split_merge_rate);
+        if has_own_labels {
+            self.labels().move_with_effects()?;
+            self.labels().split_or_merge_with_effects(rate);
+        }
         self.move_effects();
         self.walk_ratios_with_effects();
         self.leap_covariance();
         self.walk_covariance(warming_up);
-        self.move_labels_blindly()?;
+        if has_own_labels {
+            self.labels().move_blindly()?;
+        }
         self.draw_hyperparameters();
         Ok(())
     }
@@ -95,8 +111,7 @@ impl Turn<'_> {
         let here = &mut self.space.proposals.points[0];
         self.space.joint.whiten(self.common, self.state, self.rng, here);
         self.go_to_point(0);
-        self.evaluate();
-        self.rows.keep_trial();
+        self.evaluate_state();
         Ok(())
     }
 
@@ -122,6 +137,12 @@ impl Turn<'_> {
         self.model.shared.add_product(&self.common.coefficients, &mut rows.trial.etas);
         self.term.add_effects(self.state, &mut rows.trial.etas);
         rows.evaluate_trial(outcome, &outcome.likelihood(self.common))
+    }
+
+    /// Makes the state the working rows' current evaluation.
+    fn evaluate_state(&mut self) {
+        self.evaluate();
+        self.rows.keep_trial();
     }
 
     /// The Metropolis decision on the state, given the rest of its log ratio.

@@ -64,7 +64,7 @@ impl Latent {
         require(plain, "latent values need independent Gaussian rows")?;
         intervals.check(data.response.len())?;
         let places: Vec<_> = (0..data.response.len()).map(|row| intervals.places(row)).collect();
-        let members = Members::new(data.terms[0].subjects)?;
+        let members = Members::new(data.terms[0].subjects, data.terms[0].n_subjects)?;
         let has_open_end = |row: usize| places[row].iter().any(|end| end.distance.is_infinite());
         let subjects = 0..members.count() * data.terms[0].varying.ncols().min(1);
         let is_open = subjects.map(|subject| members.of(subject).all(has_open_end)).collect();

@@ -26,7 +26,7 @@ impl Chain<'_> {
             }
             let (labels, count) = (self.state.terms[0].partition.labels(), term.n_subjects());
             // Another subject's cluster, which is to draw one by its size.
-            let other = (labels.len() > 1)
+            let other = (labels.len() > 1 && !self.model.shares_labels)
                 .then(|| labels[(subject + 1 + self.rng.below(count - 1)) % count] as usize);
             self.propose_subject(latent, subject, (other, 1.0));
         }

@@ -4,16 +4,14 @@
 //! other members. With `φ = μ + S u` for standard normal `u`, each member's log density is taken as
 //! a quadratic in `u`, which for Gaussian rows it is.
 
-use super::newcomers::evidence_of;
-use super::population::{Place, Population, PopulationDraws};
-use super::quadrature::Rules;
-use super::{Memberships, Visits};
+use super::outcomes::{Outcomes, SubjectOutcomes};
+use super::population::Population;
+use super::{JointVisits, Memberships};
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{Dim, Ldl, Matrix, Vector, check_dimension, with_dim};
+use crate::linalg::{Ldl, Matrix, Vector};
 use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
-use crate::mixed::columns::Members;
 use crate::workers::Workers;
 use ndarray::{Array1, Array2, Array3, aview1, s};
 
@@ -22,64 +20,88 @@ const LARGEST_REFITTED: u32 = 150;
 /// The members are summed in so many runs, on any number of threads.
 const RUNS: usize = 4;
 
-/// By drawn cluster, sums over its members of the derivatives of their log densities by its atom.
+/// By drawn cluster, sums over its members of the derivatives of their log densities by its atom,
+/// which has all outcomes' columns side by side.
 pub struct MemberSums {
     pub counts: Array1<f64>,
-    scores: Array2<f64>,
     pub informations: Array3<f64>,
     /// Of `g g'` for the scores `g`. Where the model is right, it is near the information.
     pub score_products: Array3<f64>,
 }
 
-type Derivatives<const Q: usize> = (Vector<f64, Q>, Matrix<f64, Q>);
+/// The same while they are added up. `derivatives` has each outcome's score and information in turn.
+struct RunningSums {
+    counts: Array1<f64>,
+    derivatives: Array2<f64>,
+    score_products: Array3<f64>,
+}
 
-impl MemberSums {
-    fn zeros(clusters: usize, q: usize) -> Self {
-        let [informations, score_products] = [(); 2].map(|()| Array3::zeros((clusters, q, q)));
-        let (counts, scores) = (Array1::zeros(clusters), Array2::zeros((clusters, q)));
-        Self { counts, scores, informations, score_products }
-    }
+/// For each outcome: its width, its first column in the atom, and the first of its derivatives.
+fn layout<'a>(outcomes: &'a Outcomes) -> impl Iterator<Item = [usize; 3]> + 'a {
+    outcomes.each.iter().scan([0; 2], |next, outcome| {
+        let (q, [column, place]) = (outcome.width(), *next);
+        *next = [column + q, place + q * (q + 1)];
+        Some([q, column, place])
+    })
+}
 
-    fn add<const Q: usize>(&mut self, cluster: usize, (score, information): &Derivatives<Q>) {
-        let q = self.scores.ncols();
-        self.counts[cluster] += 1.0;
-        for i in 0..q {
-            self.scores[[cluster, i]] += score[i];
-            self.informations
-                .slice_mut(s![cluster, i, ..])
-                .scaled_add(1.0, &aview1(&information[i][..q]));
-            self.score_products
-                .slice_mut(s![cluster, i, ..])
-                .scaled_add(score[i], &aview1(&score[..q]));
+impl RunningSums {
+    fn zeros(outcomes: &Outcomes) -> Self {
+        let (clusters, [q, column, place]) =
+            (outcomes.prior.n_listed(), layout(outcomes).last().unwrap_or_default());
+        Self {
+            counts: Array1::zeros(clusters),
+            derivatives: Array2::zeros((clusters, place + q * (q + 1))),
+            score_products: Array3::zeros((clusters, column + q, column + q)),
         }
     }
 
-    fn plus(mut self, other: &Self) -> Self {
+    fn add(&mut self, cluster: usize, derivatives: &[f64], score: &[f64]) {
+        self.counts[cluster] += 1.0;
+        self.derivatives.row_mut(cluster).scaled_add(1.0, &aview1(derivatives));
+        let mut products = self.score_products.slice_mut(s![cluster, .., ..]);
+        for (mut row, &entry) in products.outer_iter_mut().zip(score) {
+            row.scaled_add(entry, &aview1(score));
+        }
+    }
+
+    fn plus(mut self, other: Self) -> Self {
         self.counts += &other.counts;
-        self.scores += &other.scores;
-        self.informations += &other.informations;
+        self.derivatives += &other.derivatives;
         self.score_products += &other.score_products;
         self
     }
 
-    fn without<const Q: usize>(
-        &self,
-        dim: Dim<Q>,
-        cluster: usize,
-        (score, information): &Derivatives<Q>,
-    ) -> Derivatives<Q> {
-        (
-            dim.vector(|i| self.scores[[cluster, i]] - score[i]),
-            dim.matrix(|i, j| self.informations[[cluster, i, j]] - information[i][j]),
-        )
+    /// As [`log_evidence`] over all outcomes, without one member's derivatives.
+    fn log_evidence(&self, outcomes: &Outcomes, at: (usize, usize), member: &[f64]) -> f64 {
+        let mut others = self.derivatives.row(at.1).to_vec();
+        others.iter_mut().zip(member).for_each(|(sum, part)| *sum -= part);
+        let each = outcomes.each.iter().zip(layout(outcomes));
+        each.map(|(outcome, [.., place])| outcome.log_evidence(at, &others[place..])).sum()
+    }
+
+    fn finish(self, outcomes: &Outcomes) -> MemberSums {
+        let mut informations = Array3::zeros(self.score_products.dim());
+        for [q, column, place] in layout(outcomes) {
+            let mut block = informations.slice_mut(s![.., column..column + q, column..column + q]);
+            block.indexed_iter_mut().for_each(|((cluster, i, j), entry)| {
+                *entry = self.derivatives[[cluster, place + q + i * q + j]]
+            });
+        }
+        MemberSums { counts: self.counts, informations, score_products: self.score_products }
     }
 }
 
+fn write_derivatives(rows: &mut SubjectOutcomes, at: (usize, usize), into: &mut Vec<f64>) {
+    into.clear();
+    rows.0.iter_mut().for_each(|rows| rows.push_derivatives(at, into));
+}
+
 /// The log of some members' density with the atom integrated out, over that at the drawn atom.
-fn log_evidence<const Q: usize>(
+pub(super) fn log_evidence<const Q: usize>(
     population: &Population<Q>,
     (draw, cluster): (usize, usize),
-    (mut score, information): Derivatives<Q>,
+    (mut score, information): (Vector<f64, Q>, Matrix<f64, Q>),
 ) -> f64 {
     let (dim, base) = (population.dim, &population.draws[draw]);
     let gap = dim.vector(|i| base.base_mean[i] - population.atoms[cluster][i]);
@@ -97,78 +119,61 @@ fn log_evidence<const Q: usize>(
 
 /// Subject by drawn cluster. A subject's probability of a new cluster counts for the one that it is
 /// in. The subjects may be a sample of those that `memberships.sizes` counts.
-pub fn left_out_memberships(
-    posterior: &PopulationDraws,
+pub fn left_out_memberships<'a>(
+    visits: &'a JointVisits<'a>,
     memberships: &Memberships,
-    visits: &Visits,
     workers: &mut Workers,
 ) -> Result<(Array2<f64>, MemberSums)> {
     require(!memberships.sizes.is_empty(), "the model has no clusters")?;
-    with_dim!([1, 2, 3, 4], check_dimension(visits.rows.varying.ncols())?, |dim| tabulate(
-        &Population::new(dim, posterior, visits)?,
-        memberships,
-        visits,
-        workers
-    ))
-}
-
-fn tabulate<const Q: usize>(
-    population: &Population<Q>,
-    memberships: &Memberships,
-    visits: &Visits,
-    workers: &mut Workers,
-) -> Result<(Array2<f64>, MemberSums)> {
-    let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(population));
-    memberships.check(population, subjects.count())?;
-    let (dim, draws) = (population.dim, 0..population.draws.len());
-    let evidence = |subject: usize| {
-        evidence_of((population, &rules), visits, &subjects.of(subject).collect::<Vec<_>>())
-    };
-    let cluster_of = |subject: usize, draw: usize| {
-        population.draws[draw].clusters.start + memberships.labels[[draw, subject]] as usize
-    };
-    let component = |draw, cluster| population.component(Place::of(draw), Some(cluster));
-    let none = || MemberSums::zeros(population.atoms.len(), dim.get());
+    let outcomes = &visits.outcomes(0)?;
+    let (prior, subjects) = (&outcomes.prior, outcomes.n_subjects());
+    memberships.check(prior, subjects)?;
+    let draws = 0..prior.clusters.len();
+    let label_of = |subject: usize, draw: usize| memberships.labels[[draw, subject]] as usize;
 
     let runs = workers.map(RUNS, &|run, stop| {
-        let mut sums = none();
-        for subject in (run..subjects.count()).step_by(RUNS) {
+        let (mut sums, mut member, mut score) =
+            (RunningSums::zeros(outcomes), Vec::new(), Vec::new());
+        for subject in (run..subjects).step_by(RUNS) {
             stop.check()?;
-            let mut rows = evidence(subject);
-            for (draw, cluster) in draws.clone().map(|draw| (draw, cluster_of(subject, draw))) {
-                sums.add(cluster, &rows.centre_derivatives(draw, component(draw, cluster)));
+            let mut rows = outcomes.of(subject);
+            for draw in draws.clone() {
+                let cluster = prior.clusters[draw].start + label_of(subject, draw);
+                write_derivatives(&mut rows, (draw, cluster), &mut member);
+                score.clear();
+                score.extend(layout(outcomes).flat_map(|[q, _, place]| &member[place..][..q]));
+                sums.add(cluster, &member, &score);
             }
         }
         Ok(sums)
     })?;
-    let sums = runs.iter().fold(none(), MemberSums::plus);
-    let listed = draws
-        .clone()
-        .flat_map(|draw| population.draws[draw].clusters.clone().map(move |h| (draw, h)));
-    let wholes: Vec<_> = listed
-        .map(|at| log_evidence(population, at, sums.without(dim, at.1, &([0.0; Q], [[0.0; Q]; Q]))))
-        .collect();
+    let sums = runs.into_iter().fold(RunningSums::zeros(outcomes), RunningSums::plus);
+    let listed =
+        draws.clone().flat_map(|draw| prior.clusters[draw].clone().map(move |h| (draw, h)));
+    let wholes: Vec<_> = listed.map(|at| sums.log_evidence(outcomes, at, &[])).collect();
 
-    let table = Digests::new(Digest::Whole, subjects.count(), wholes.len());
-    workers.for_each(subjects.count(), &|subject| {
-        let (mut rows, mut chances, mut all) = (evidence(subject), Vec::new(), Vec::new());
+    let table = Digests::new(Digest::Whole, subjects, wholes.len());
+    workers.for_each(subjects, &|subject| {
+        let (mut rows, [mut chances, mut member, mut all]) =
+            (outcomes.of(subject), [const { Vec::new() }; 3]);
         for draw in draws.clone() {
-            let at = memberships.chances_without(subject, (population, draw), &mut chances);
-            rows.rough_log_joint(at, &mut chances);
-            let (cluster, label) =
-                (cluster_of(subject, draw), memberships.labels[[draw, subject]] as usize);
+            let at = memberships.chances_without(subject, (prior, draw), &mut chances);
+            rows.update(at, true, &mut chances);
+            let label = label_of(subject, draw);
+            let cluster = prior.clusters[draw].start + label;
             if (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]) {
-                let member = rows.centre_derivatives(draw, component(draw, cluster));
-                let others = sums.without(dim, cluster, &member);
-                let change = wholes[cluster] - log_evidence(population, (draw, cluster), others);
+                write_derivatives(&mut rows, (draw, cluster), &mut member);
+                let change =
+                    wholes[cluster] - sums.log_evidence(outcomes, (draw, cluster), &member);
+                chances.iter_mut().for_each(|chance| *chance = chance.ln());
                 chances[label] += if change.is_finite() { change } else { 0.0 };
+                normalise_logs(&mut chances);
             }
-            normalise_logs(&mut chances);
             let of_new = chances.pop().unwrap_or(0.0);
             chances[label] += of_new;
             all.extend(&chances);
         }
         table.add(subject, &mut all);
     })?;
-    Ok((table.finish(), sums))
+    Ok((table.finish(), sums.finish(outcomes)))
 }

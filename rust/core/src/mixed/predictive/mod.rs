@@ -4,24 +4,30 @@
 //! response (`gaussian_subject`), and else by quadrature (`quadrature`). The other terms' effects are taken
 //! as drawn.
 
+mod class_densities;
 mod forecast;
 mod gaussian_subject;
 mod left_out_members;
 mod left_out_rows;
 mod newcomers;
 mod observed_rows;
+mod outcomes;
 mod pointwise;
 mod population;
 mod predict;
+mod prior_chances;
 mod quadrature;
 mod rule;
 mod scale;
 mod visits;
 
+pub use class_densities::class_densities;
 pub use left_out_members::left_out_memberships;
-pub use newcomers::classify;
-pub use pointwise::{Memberships, Unit, log_likelihoods};
+pub use newcomers::{classify, risks};
+pub use outcomes::JointVisits;
+pub use pointwise::{Unit, log_likelihoods};
 pub use population::PopulationDraws;
 pub use predict::{Effects, Measurement, Predictor, Wanted};
+pub use prior_chances::{MembershipDraws, Memberships};
 pub use scale::ScaleDraws;
 pub use visits::{GivenTerm, ResponseDraws, Visits};

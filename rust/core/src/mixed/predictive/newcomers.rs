@@ -3,16 +3,13 @@
 //! A newcomer's visits also say something about the parameters. So each draw is weighted by the
 //! density that it gives them, which yields the posterior of a refit with that subject added.
 
-use super::Visits;
-use super::gaussian_subject::GaussianSubject;
-use super::population::{Evidence, Place, Population, PopulationDraws};
-use super::quadrature::{Integrand, Rules};
+use super::JointVisits;
+use super::outcomes::{FittedOutcome, Outcomes};
+use super::population::Place;
 use crate::Result;
 use crate::error::require;
-use crate::linalg::{Dim, check_dimension, with_dim};
-use crate::mcmc::summary::normalise_logs;
+use crate::mcmc::summary::{describe, normalise_logs};
 use crate::mcmc::{Digest, Digests};
-use crate::mixed::columns::Members;
 use crate::random::Generator;
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1};
@@ -32,63 +29,46 @@ fn effective_draws(weights: &[f64]) -> f64 {
     weights.iter().map(|weight| weight * weight).sum::<f64>().recip()
 }
 
-pub struct Newcomer<'a, const Q: usize> {
-    population: &'a Population<Q>,
-    evidence: Box<dyn Evidence<Q> + 'a>,
+/// Each draw's weight, and its chances of membership, one draw after another. `more` updates a draw's
+/// chances after the `outcomes` have, and returns the log density of what it has seen.
+fn weigh_draws(
+    outcomes: &Outcomes,
+    subject: usize,
+    more: &mut dyn FnMut(Place, &mut [f64]) -> f64,
+) -> (Vec<f64>, Vec<f64>) {
+    let (mut rows, mut all, mut chances) = (outcomes.of(subject), Vec::new(), Vec::new());
+    let mut weights = Vec::from_iter((0..outcomes.prior.clusters.len()).map(Place::of).map(|at| {
+        outcomes.prior.write(subject, at.draw, &mut chances);
+        let log_density = rows.update(at, false, &mut chances) + more(at, &mut chances);
+        all.extend(&chances);
+        log_density
+    }));
+    normalise_logs(&mut weights);
+    (weights, all)
 }
 
-/// In closed form where there is one: for Gaussian rows, or for none.
-pub fn evidence_of<'a, const Q: usize>(
-    (population, rules): (&'a Population<Q>, &'a Rules<Q>),
-    visits: &Visits,
-    rows: &[usize],
-) -> Box<dyn Evidence<Q> + 'a> {
-    if visits.response.is_gaussian() || rows.is_empty() {
-        Box::new(GaussianSubject::new(population, visits, rows))
-    } else {
-        Box::new(Integrand::new(population, rules, visits, rows))
-    }
-}
-
-impl<'a, const Q: usize> Newcomer<'a, Q> {
-    pub fn new(
-        tools: (&'a Population<Q>, &'a Rules<Q>),
-        visits: &Visits,
-        rows: impl Iterator<Item = usize>,
-    ) -> Self {
-        Self {
-            population: tools.0,
-            evidence: evidence_of(tools, visits, &rows.collect::<Vec<_>>()),
-        }
-    }
-
-    /// Each draw's weight, and its chances of membership, one draw after another.
-    fn weigh_draws(&mut self) -> (Vec<f64>, Vec<f64>) {
-        let mut chances = Vec::new();
-        let mut weights: Vec<f64> = (0..self.population.draws.len())
-            .map(|draw| {
-                let start = chances.len();
-                chances.extend(self.population.chances(draw));
-                self.evidence.log_joint(Place::of(draw), &mut chances[start..]);
-                normalise_logs(&mut chances[start..])
-            })
-            .collect();
-        normalise_logs(&mut weights);
-        (weights, chances)
-    }
-
-    pub fn draw(&mut self, centre_only: bool, rng: &mut Generator) -> DrawnEffects {
-        let (weights, chances) = self.weigh_draws();
+impl<const Q: usize> FittedOutcome<'_, Q> {
+    /// Given a new subject's rows of this outcome and of the `others`.
+    pub fn draw_effects(
+        &self,
+        (subject, others): (usize, &Outcomes),
+        centre_only: bool,
+        rng: &mut Generator,
+    ) -> DrawnEffects {
+        let (population, mut evidence) = (&self.population, self.evidence(subject));
+        let (weights, chances) = weigh_draws(others, subject, &mut |at, chances| {
+            evidence.log_joint(at, chances);
+            normalise_logs(chances)
+        });
         let (sources, count) = (resample(&weights), weights.len());
-        let (mut values, mut error_ratios) =
-            (vec![0.0; self.population.dim.get() * count], Vec::new());
+        let (mut values, mut error_ratios) = (vec![0.0; population.dim.get() * count], Vec::new());
         for (place, &source) in sources.iter().enumerate() {
-            let clusters = &self.population.draws[source].clusters;
+            let clusters = &population.draws[source].clusters;
             let source_chances = &chances[clusters.start + source..=clusters.end + source];
             let cluster = clusters.clone().nth(rng.categorical(source_chances.iter().copied()));
-            error_ratios.push(self.population.component(Place::of(source), cluster).error_ratio);
-            let [centre, effect] = self.evidence.draw_effects(source, cluster, rng);
-            for i in 0..self.population.dim.get() {
+            error_ratios.push(population.component(Place::of(source), cluster).error_ratio);
+            let [centre, effect] = evidence.draw_effects(source, cluster, rng);
+            for i in 0..population.dim.get() {
                 values[i * count + place] = centre[i] + f64::from(!centre_only) * effect[i];
             }
         }
@@ -115,43 +95,56 @@ fn resample(weights: &[f64]) -> Vec<usize> {
     sources
 }
 
-/// A row for each subject of `visits`: its chance of each of `k` point clusters, its chance of
-/// starting a new cluster, and the effective number of draws. `owners` has the point cluster of
-/// each drawn one.
-pub fn classify(
-    posterior: &PopulationDraws,
-    visits: &Visits,
+/// A row for each subject: its chance of each of `k` point clusters, its chance of starting a new
+/// cluster, and the effective number of draws. `owners` has the point cluster of each drawn one.
+pub fn classify<'a>(
+    visits: &'a JointVisits<'a>,
     owners: ArrayView1<u32>,
     k: usize,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let owned = owners.len() == posterior.weights.len() && owners.iter().all(|&h| (h as usize) < k);
+    let outcomes = visits.outcomes(0)?;
+    let owned =
+        owners.len() == outcomes.prior.n_listed() && owners.iter().all(|&h| (h as usize) < k);
     require(owned, "each drawn cluster needs an owner")?;
-    with_dim!(check_dimension(visits.rows.varying.ncols())?, |dim| classify_with(
-        dim, posterior, visits, owners, k, workers
-    ))
-}
-
-fn classify_with<const Q: usize>(
-    dim: Dim<Q>,
-    posterior: &PopulationDraws,
-    visits: &Visits,
-    owners: ArrayView1<u32>,
-    k: usize,
-    workers: &mut Workers,
-) -> Result<Array2<f64>> {
-    let population = Population::new(dim, posterior, visits)?;
-    let (subjects, rules) = (Members::new(visits.rows.subjects)?, Rules::new(&population));
-    let table = Digests::new(Digest::Whole, subjects.count(), k + 2);
-    workers.for_each(subjects.count(), &|subject| {
-        let (weights, chances) =
-            Newcomer::new((&population, &rules), visits, subjects.of(subject)).weigh_draws();
+    let table = Digests::new(Digest::Whole, outcomes.n_subjects(), k + 2);
+    workers.for_each(outcomes.n_subjects(), &|subject| {
+        let (weights, chances) = weigh_draws(&outcomes, subject, &mut |_, _| 0.0);
         let (mut row, mut chances) = (vec![0.0; k + 2], chances.into_iter());
-        for (draw, weight) in population.draws.iter().zip(&weights) {
-            let columns = draw.clusters.clone().map(|cluster| owners[cluster] as usize).chain([k]);
+        for (clusters, weight) in outcomes.prior.clusters.iter().zip(&weights) {
+            let columns = clusters.clone().map(|cluster| owners[cluster] as usize).chain([k]);
             columns.zip(&mut chances).for_each(|(column, chance)| row[column] += weight * chance);
         }
         row[k + 1] = effective_draws(&weights);
+        table.add(subject, &mut row);
+    })?;
+    Ok(table.finish())
+}
+
+/// A row for each subject: the mean, the sd and the central interval of its risk of an event, and
+/// the effective number of draws. The last two outcomes are both that event, which does not happen:
+/// up to now, and up to the horizon. The risk is one less the ratio of their densities.
+pub fn risks<'a>(
+    visits: &'a JointVisits<'a>,
+    probability: f64,
+    workers: &mut Workers,
+) -> Result<Array2<f64>> {
+    let mut outcomes = visits.outcomes(0)?;
+    require(outcomes.each.len() >= 2, "a risk needs the time so far and that to the horizon")?;
+    let (count, events) = (outcomes.n_subjects(), outcomes.each.split_off(outcomes.each.len() - 2));
+    let table = Digests::new(Digest::Whole, count, 5);
+    workers.for_each(count, &|subject| {
+        let ([mut so_far, mut to_horizon], mut risks) =
+            ([0, 1].map(|end| events[end].subject(subject)), Vec::new());
+        let (weights, _) = weigh_draws(&outcomes, subject, &mut |at, chances| {
+            let later = to_horizon.update(at, false, &mut chances.to_vec());
+            let now = so_far.update(at, false, chances);
+            risks.push((-(later - now).exp_m1()).max(0.0));
+            now
+        });
+        let mut resampled = Vec::from_iter(resample(&weights).into_iter().map(|draw| risks[draw]));
+        let mut row = describe(&mut resampled, probability).to_vec();
+        row.push(effective_draws(&weights));
         table.add(subject, &mut row);
     })?;
     Ok(table.finish())

@@ -32,7 +32,7 @@ pub struct PopulationDraws<'a> {
 pub struct Draw<const Q: usize> {
     pub base_mean: Vector<f64, Q>,
     pub base_root: Matrix<f64, Q>,
-    pub base_weight: f64,
+
     pub clusters: Range<usize>,
 }
 
@@ -43,11 +43,11 @@ pub struct ClusterSpread<const Q: usize> {
     new_root: Matrix<f64, Q>,
 }
 
-/// A draw, and the number of the spread that a new cluster has in it.
+/// A draw, and any cluster in it that the subject has to itself. That lends a new one its spread.
 #[derive(Clone, Copy)]
 pub struct Place {
     pub draw: usize,
-    pub new_spread: usize,
+    pub lone_cluster: Option<usize>,
 }
 
 /// The normal law of the effects in one cluster. They vary only in their first `size` entries, which
@@ -75,7 +75,6 @@ pub struct Population<const Q: usize> {
     pub coefficients: Columns,
     pub draws: Vec<Draw<Q>>,
     pub atoms: Vec<Vector<f64, Q>>,
-    pub weights: Vec<f64>,
     /// One for each draw, and then any of the clusters' own.
     pub spreads: Vec<ClusterSpread<Q>>,
 }
@@ -113,7 +112,7 @@ impl<const Q: usize> Population<Q> {
         visits.response.check(rows.subjects.view(), count)?;
         visits.given_terms.iter().try_for_each(|term| term.check(rows.response.len(), count))?;
 
-        let (weights, mut end) = (posterior.weights.to_vec(), 0);
+        let mut end = 0;
         let (mut draws, mut spreads, mut own_spreads) = (Vec::new(), Vec::new(), Vec::new());
         for draw in 0..count {
             let within = dim.read(posterior.within_cov.index_axis(Axis(0), draw))?;
@@ -136,20 +135,14 @@ impl<const Q: usize> Population<Q> {
             draws.push(Draw {
                 base_mean: dim.vector(|i| base_mean[[draw, i]]),
                 base_root: dim.semidefinite_root(&base),
-                base_weight: (1.0 - weights[clusters.clone()].iter().sum::<f64>()).max(0.0),
+
                 clusters,
             });
         }
         spreads.append(&mut own_spreads);
         let atoms = posterior.atoms.outer_iter().map(|atom| dim.vector(|i| atom[i])).collect();
         let coefficients = Columns::new(*coefficients);
-        Ok(Self { dim, n_effects: b + r, coefficients, draws, atoms, weights, spreads })
-    }
-
-    /// The chance of each cluster of a draw and, last, of the base measure.
-    pub fn chances(&self, draw: usize) -> impl Iterator<Item = f64> {
-        let Draw { clusters, base_weight, .. } = &self.draws[draw];
-        self.weights[clusters.clone()].iter().copied().chain([*base_weight])
+        Ok(Self { dim, n_effects: b + r, coefficients, draws, atoms, spreads })
     }
 
     /// A row's predictor without the first term's effects, in every draw.
@@ -175,8 +168,7 @@ impl<const Q: usize> Population<Q> {
 
     /// A cluster, or for `None` a new one with its atom integrated out.
     pub fn component(&self, at: Place, cluster: Option<usize>) -> Component<'_, Q> {
-        let spread =
-            &self.spreads[cluster.map_or(at.new_spread, |_| self.spread_of(at.draw, cluster))];
+        let spread = &self.spreads[self.spread_of(at.draw, cluster.or(at.lone_cluster))];
         let (size, centre, root) = match cluster {
             Some(cluster) => (self.n_effects, &self.atoms[cluster], &spread.within_root),
             None => (self.dim.get(), &self.draws[at.draw].base_mean, &spread.new_root),
@@ -200,7 +192,7 @@ impl<const Q: usize> Population<Q> {
 impl Place {
     /// With the spread that the draw itself has for a new cluster.
     pub fn of(draw: usize) -> Self {
-        Self { draw, new_spread: draw }
+        Self { draw, lone_cluster: None }
     }
 }
 

@@ -1,18 +1,17 @@
 //! Draws of the linear predictor, the mean or a measurement, digested a row at a time.
 
-use super::newcomers::{DrawnEffects, Newcomer};
-use super::population::{Population, PopulationDraws};
-use super::quadrature::Rules;
+use super::newcomers::DrawnEffects;
+use super::outcomes::FittedOutcome;
 use super::scale::LatentLaw;
-use super::{GivenTerm, ResponseDraws, Visits, forecast};
+use super::{GivenTerm, JointVisits, ResponseDraws, forecast};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::columns::{Columns, add_product};
-use crate::linalg::{Dim, check_dimension, with_dim};
+use crate::linalg::with_dim;
 use crate::mcmc::summary::moments;
 use crate::mcmc::{Digest, Digests};
 use crate::mixed::Correlation;
-use crate::mixed::columns::Members;
+
 use crate::random::Generator;
 use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayView3, s};
@@ -36,7 +35,7 @@ pub enum Effects<'a> {
     /// Draw by unit by effect.
     Drawn(ArrayView3<'a, f32>),
     /// Units are the subjects of `visits`, and any with a higher number have no visits.
-    New { posterior: &'a PopulationDraws<'a>, visits: &'a Visits<'a>, centres_only: bool },
+    New { visits: &'a JointVisits<'a>, centres_only: bool },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -103,19 +102,16 @@ impl Predictor<'_> {
                     DrawnEffects { values, sources, error_ratios, effective_draws: draws as f64 }
                 })
             }
-            Effects::New { posterior, visits, centres_only } => {
-                let alike =
-                    (posterior.coefficients.nrows(), visits.rows.varying.ncols()) == (draws, q);
+            Effects::New { visits, centres_only } => {
+                let (others, first) = (visits.outcomes(1)?, &visits.outcomes[0]);
+                let alike = (first.0.coefficients.nrows(), visits.first_width()?) == (draws, q);
                 require(alike, "the draws do not fit the visits")?;
-                with_dim!(check_dimension(q)?, |dim| newcomers(
-                    dim,
-                    self,
-                    posterior,
-                    visits,
-                    centres_only,
-                    digest,
-                    workers
-                ))
+                with_dim!(q, |dim| {
+                    let outcome = FittedOutcome::new(dim, first)?;
+                    self.run(digest, workers, 1, &|unit, rng| {
+                        outcome.draw_effects((unit, &others), centres_only, rng)
+                    })
+                })
             }
         }
     }
@@ -253,21 +249,4 @@ impl Measurement<'_> {
                 .for_each(|place| values[place * draws + draw] += sds[place] * errors[place]);
         }
     }
-}
-
-fn newcomers<const Q: usize>(
-    dim: Dim<Q>,
-    predictor: &Predictor,
-    posterior: &PopulationDraws,
-    visits: &Visits,
-    centres_only: bool,
-    digest: Digest,
-    workers: &mut Workers,
-) -> Result<[Array2<f64>; 2]> {
-    let (population, subjects) =
-        (Population::new(dim, posterior, visits)?, Members::new(visits.rows.subjects)?);
-    let rules = Rules::new(&population);
-    predictor.run(digest, workers, 1, &|unit, rng| {
-        Newcomer::new((&population, &rules), visits, subjects.of(unit)).draw(centres_only, rng)
-    })
 }

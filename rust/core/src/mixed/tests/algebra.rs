@@ -13,7 +13,6 @@ use crate::mixed::{
     CovarianceKind, Moves, Rows, Scorer, Specification, TermSpace, TermState, condense,
 };
 use crate::oracle::dense::{inverse, log_normal, sandwich};
-use crate::process::allocation::Kernel;
 use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
 use crate::simd::LANES;
@@ -186,7 +185,7 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
             &mut chain.state.terms[0];
         let scorer =
             Scorer { subjects, centre: model.terms[0].centre(&chain.state.common, within_root) };
-        let base = &mixture.base.base_measure(base_root);
+        let base = mixture.base.base_measure(base_root);
         let mut kernel = ClusterKernel::new(scorer, (clusters, base), trials, None);
         let (origin, certain, home) =
             (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()), labels[0]);
@@ -279,7 +278,7 @@ fn rows_condensed_in_pieces_keep_their_likelihood() {
             shared: table.slice(s![.., q..q + p]),
             response: table.column(q + p),
             subjects: aview1(&subjects),
-            count: whole.count,
+            ..whole
         };
         let visits = Array1::from_shape_fn(SUBJECTS, |i| {
             whole.subjects.iter().filter(|&&id| id == i as u32).count() as u32

@@ -24,21 +24,21 @@ fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
 #[test]
 fn moving_labels_with_their_effects_alone_keeps_the_joint_law() {
     for priors in [dpm(1), apart(2, 1, DIRICHLET), curved_counts(DIRICHLET)] {
-        assert_alone(priors, |turn| turn.move_labels_with_effects().unwrap());
+        assert_alone(priors, |turn| turn.labels().move_with_effects().unwrap());
     }
 }
 
 #[test]
 fn moving_labels_blindly_alone_keeps_the_joint_law() {
     for priors in [dpm(1), curved_counts(DIRICHLET)] {
-        assert_alone(priors, |turn| turn.move_labels_blindly().unwrap());
+        assert_alone(priors, |turn| turn.labels().move_blindly().unwrap());
     }
 }
 
 #[test]
 fn splitting_and_merging_alone_keeps_the_joint_law() {
     for priors in [dpm(1), curved_counts(finite(3))] {
-        assert_alone(priors, |turn| turn.split_or_merge_with_effects());
+        assert_alone(priors, |turn| turn.labels().split_or_merge_with_effects(1.0));
     }
 }
 

@@ -14,7 +14,7 @@ const REPLICATES: usize = 3000;
 const STEPS: usize = 4;
 const LOGIT: Law = Law::Binomial("logit");
 
-fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)> {
+pub fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)> {
     let seen = Design { response: simulation.seen(truth), ..simulation.terms[0].clone() };
     let mut probes = Probes::new(&seen, &simulation.specification(0), &truth.terms[0]);
     for term in &truth.terms[1..] {

@@ -83,7 +83,10 @@ fn the_urn_alone_keeps_the_joint_law_of_the_spreads() {
 #[test]
 fn split_merge_alone_keeps_the_joint_law_of_the_spreads() {
     for process in [DIRICHLET, uneven_sticks()] {
-        assert_invariant(Update::Marginal(|turn| turn.split_or_merge(3.0)), curves(process));
+        assert_invariant(
+            Update::Marginal(|turn| turn.labels().split_or_merge(3.0)),
+            curves(process),
+        );
     }
 }
 

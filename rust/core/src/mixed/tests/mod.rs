@@ -8,6 +8,7 @@ mod enumeration;
 mod enumeration_spreads;
 mod geweke;
 mod geweke_corrections;
+mod geweke_joint;
 mod geweke_latent;
 mod geweke_outcomes;
 mod geweke_spreads;

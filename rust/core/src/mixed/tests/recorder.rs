@@ -48,7 +48,7 @@ fn assert_measure_moments(process: Process, concentration: f64) {
     let model = design.model(&spec, Moves::default());
     let mut recorder = Recorder::new(&model, (0, DRAWS), rng.side_stream());
     let mut chain = given.start_chain(&model, rng);
-    (0..DRAWS).for_each(|_| recorder.record(&mut chain));
+    (0..DRAWS).for_each(|_| recorder.record(&mut chain, None));
     let draws = &recorder.draws.terms[0];
 
     let (first, square, cross) = next_moments(&process, &given);
@@ -93,7 +93,7 @@ fn a_draw_is_over_all_columns_and_gives_back_each_rows_part() {
     let (given, model) =
         (Parameters::draw(&design, &spec, &mut rng), design.model(&spec, Moves::default()));
     let mut recorder = Recorder::new(&model, (0, 1), rng.side_stream());
-    recorder.record(&mut given.start_chain(&model, rng));
+    recorder.record(&mut given.start_chain(&model, rng), None);
     let draws = &recorder.draws.terms[0];
     let table =
         |entries: &[f64]| Array2::from_shape_vec((entries.len() / 4, 4), entries.to_vec()).unwrap();

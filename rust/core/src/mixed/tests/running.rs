@@ -1,5 +1,6 @@
 //! How a fit runs: the same bits everywhere, no allocation in a sweep, and no overflow.
 
+use super::geweke_joint::{JointSimulation, models, with_gaps};
 use super::geweke_latent::{censored, ordinal, transformed};
 use super::geweke_outcomes::curved_counts;
 use super::oracle::Design;
@@ -9,8 +10,11 @@ use crate::family::Noise;
 use crate::mcmc::Schedule;
 use crate::mixed::chain::Chain;
 use crate::mixed::state::State;
-use crate::mixed::{Checkpoint, Draws, Moves, Settings, Specification, TermDraws, fit};
+use crate::mixed::{
+    Checkpoint, Data, Draws, JointChain, Moves, Settings, Specification, TermDraws, fit,
+};
 use crate::prior::PositivePrior;
+use crate::process::Process;
 use crate::random::Generator;
 use crate::simd::{Level, levels};
 use crate::workers::Workers;
@@ -43,7 +47,79 @@ fn resume(
         moves: Moves { level, least_segment: 1, ..Moves::default() },
     };
     let workers = &mut Workers { threads, watcher: &mut |_| true };
-    Design::with_data(design(spec).rows(), None, |data| fit(data, spec, settings, earlier, workers))
+    Design::with_data(design(spec).rows(), None, |data| {
+        fit_one(data, spec, settings, earlier, workers)
+    })
+}
+
+fn fit_one(
+    data: &Data,
+    spec: &Specification,
+    settings: Settings,
+    earlier: &[Checkpoint],
+    workers: &mut Workers,
+) -> crate::Result<Vec<(Draws, Checkpoint)>> {
+    let earlier: Vec<_> = earlier.iter().map(|end| vec![end.clone()]).collect();
+    fit(&[(data.clone(), spec.clone())], None, settings, &earlier, workers)
+        .map(|chains| chains.concat())
+}
+
+fn joint_simulations() -> [(JointSimulation, Vec<Simulation>); 2] {
+    let outcomes = |process: Process| {
+        vec![
+            with_gaps(Law::Gaussian, curves(process.clone())),
+            Simulation::new(Law::Poisson, curved_counts(process.clone())),
+            transformed(whole_model(1, process)),
+        ]
+    };
+    let (open, with_covariates) = (
+        JointSimulation::new(outcomes(DIRICHLET)),
+        JointSimulation::new(outcomes(finite(3))).with_covariates(),
+    );
+    [open, with_covariates].map(|simulation| {
+        let rng = &mut Generator::new(1, 0);
+        let seen = simulation.observe(&simulation.draw_truth(rng), rng);
+        (simulation, seen)
+    })
+}
+
+#[test]
+fn outcomes_that_share_clusters_resume_as_if_unbroken_and_record_the_same_weights() {
+    for (simulation, seen) in joint_simulations() {
+        let outcomes: Vec<_> = seen.iter().map(|each| (each.data(), each.priors.clone())).collect();
+        let run = |draws, threads, earlier: &[_]| {
+            let workers = &mut Workers { threads, watcher: &mut |_| true };
+            fit(&outcomes, simulation.covariates(), settings(draws), earlier, workers)
+        };
+        let ends = |chains: Vec<Vec<(Draws, Checkpoint)>>| -> Vec<Vec<_>> {
+            chains
+                .into_iter()
+                .map(|chain| chain.into_iter().map(|(_, end)| end).collect())
+                .collect()
+        };
+        let (mut earlier, whole) = (ends(run(17, 1, &[]).unwrap()), run(60, 1, &[]).unwrap());
+        let [first, last] = [0, 2].map(|outcome| &whole[0][outcome].0.terms[0]);
+        assert!(first.weights == last.weights && first.labels == last.labels);
+        assert!(first.membership == last.membership && first.concentration == last.concentration);
+        assert!(ends(run(60, 2, &earlier).unwrap()) == ends(whole));
+        let labels = &mut earlier[1][2].terms[0].labels;
+        labels[0] = u32::from(labels[0] == 0);
+        assert!(run(60, 1, &earlier).is_err());
+    }
+}
+
+#[test]
+fn a_sweep_of_outcomes_that_share_clusters_does_not_allocate() {
+    for (simulation, seen) in joint_simulations() {
+        let (models, streams) =
+            (models(&seen, settings(1).moves), (0..).map(|k| Generator::new(4, k)));
+        let mut chain = JointChain::new(&models, simulation.covariates(), streams).unwrap();
+        chain.find_start().unwrap();
+        let allocations = allocation_counter::measure(|| {
+            (0..300).for_each(|sweep| chain.sweep(sweep < 100).unwrap());
+        });
+        assert_eq!(allocations.count_total, 0);
+    }
 }
 
 fn simulations() -> [Simulation; 10] {
@@ -121,7 +197,7 @@ fn a_chain_that_rereads_rows_resumes_on_other_threads_as_if_unbroken() {
         let ends = |draws, threads, earlier: &[_]| -> crate::Result<Vec<_>> {
             let workers = &mut Workers { threads, watcher: &mut |_| true };
             let chains =
-                fit(&simulation.data(), &simulation.priors, settings(draws), earlier, workers)?;
+                fit_one(&simulation.data(), &simulation.priors, settings(draws), earlier, workers)?;
             Ok(chains.into_iter().map(|(_, end)| end).collect())
         };
         let mut earlier = ends(17, 1, &[]).unwrap();

@@ -16,7 +16,7 @@ use crate::prior::CovarianceSpec;
 use crate::random::Generator;
 use ndarray::{Array1, Array2, Axis};
 
-const SUBJECTS: usize = 10;
+pub const SUBJECTS: usize = 10;
 /// Designs are scaled by this, so that counts stay moderate under the priors.
 const GENTLE: f64 = 0.5;
 
@@ -64,7 +64,7 @@ pub struct Simulation {
     pub terms: Vec<oracle::Design>,
     pub weights: Array1<f64>,
     trials: Array1<f64>,
-    offset: Array1<f64>,
+    pub offset: Array1<f64>,
     errors: Option<Errors>,
     levels: Array1<u32>,
     nestings: Vec<Nesting>,
@@ -98,9 +98,15 @@ pub fn settings(draws: usize) -> Settings {
 
 impl Simulation {
     pub fn new(law: Law, priors: Specification) -> Self {
+        Self::on_rows(law, priors, |_| ())
+    }
+
+    /// `arrange` may give the rows other subjects, in rising order, and other columns.
+    pub fn on_rows(law: Law, priors: Specification, arrange: fn(&mut oracle::Design)) -> Self {
         let ((p, q), rng) = (priors.columns(), &mut Generator::new(7, 0));
         let mut rows = oracle::Design::new(SUBJECTS, p, q, rng);
         rows.subjects.as_slice_mut().unwrap().sort();
+        arrange(&mut rows);
         (rows.shared, rows.varying) = (rows.shared * GENTLE, rows.varying * GENTLE);
         let n = rows.response.len();
         let cycle = |values: [f64; 3]| Array1::from_shape_fn(n, |row| values[row % 3]);
@@ -153,6 +159,20 @@ impl Simulation {
 
     pub fn on_scale(self, scale: oracle::Scale) -> Self {
         Self { scale: Some(scale), ..self }
+    }
+
+    /// Of a model with one term, independent errors and no scale.
+    pub fn keep_rows(&mut self, kept: &[usize]) {
+        let rows = &mut self.terms[0];
+        for column in [&mut self.weights, &mut self.trials, &mut self.offset, &mut rows.response] {
+            *column = column.select(Axis(0), kept);
+        }
+        for column in [&mut self.levels, &mut rows.subjects] {
+            *column = column.select(Axis(0), kept);
+        }
+        for columns in [&mut rows.shared, &mut rows.varying] {
+            *columns = columns.select(Axis(0), kept);
+        }
     }
 
     fn time(row: usize) -> f64 {
@@ -289,6 +309,7 @@ impl Simulation {
         let terms = self.terms.iter().map(|rows| TermData {
             varying: rows.varying.view(),
             subjects: rows.subjects.view(),
+            n_subjects: rows.n_subjects,
             visits: None,
         });
         Data {

@@ -37,6 +37,7 @@ impl Design {
     pub fn rows(&self) -> Rows<'_> {
         Rows {
             count: self.response.len(),
+            n_subjects: 0,
             response: self.response.view(),
             shared: self.shared.view(),
             varying: self.varying.view(),
@@ -50,7 +51,7 @@ impl Design {
         visits: Option<ArrayView1<u32>>,
         task: impl FnOnce(&Data) -> T,
     ) -> T {
-        let Rows { response, shared, varying, subjects, count } = rows;
+        let Rows { response, shared, varying, subjects, count, n_subjects } = rows;
         let (ones, zeros) = (Array1::ones(response.len()), Array1::zeros(response.len()));
         task(&Data {
             family: SampledFamily::named("gaussian", "identity").unwrap(),
@@ -64,6 +65,7 @@ impl Design {
             terms: vec![TermData {
                 varying: varying.view(),
                 subjects: subjects.view(),
+                n_subjects,
                 visits: visits.as_ref().map(|visits| visits.view()),
             }],
             nestings: Vec::new(),

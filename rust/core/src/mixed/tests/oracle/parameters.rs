@@ -72,10 +72,16 @@ impl Parameters {
         let slots = 0..drawn.atoms.nrows();
         drawn.spreads = slots.map(|_| OwnSpread::draw(&terms[0], &drawn.within_cov, rng)).collect();
         drawn.effects = Array2::zeros((n, drawn.within_cov.nrows()));
-        for (mut effects, &label) in drawn.effects.outer_iter_mut().zip(&drawn.labels) {
-            effects.assign(&draw_normals(1, &drawn.spreads[label].cov, rng).row(0));
-        }
+        drawn.relabel(&drawn.labels.clone(), rng);
         drawn
+    }
+
+    /// Draws the effects afresh, under these labels.
+    pub fn relabel(&mut self, labels: &[usize], rng: &mut Generator) {
+        self.labels = labels.to_vec();
+        for (mut effects, &label) in self.effects.outer_iter_mut().zip(labels) {
+            effects.assign(&draw_normals(1, &self.spreads[label].cov, rng).row(0));
+        }
     }
 
     pub fn spread_of(&self, subject: usize) -> &OwnSpread {

@@ -1,0 +1,264 @@
+"""What becomes of the classes: the result of relating them to a later outcome."""
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import probability
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
+from stickbreak._base.types import Floats
+from stickbreak._bayes.results.observed_survival import ObservedSurvival
+from stickbreak._files import saved
+from stickbreak._likelihood import testing
+from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# By family: what a class's estimate is, and what an exponentiated contrast is.
+_MEASURES = {
+    "gaussian": ("mean", None),
+    "binomial": ("risk", "odds_ratio"),
+    "poisson": ("rate", "rate_ratio"),
+    "survival": ("hazard ratio", "hazard_ratio"),
+}
+_COLUMNS = ["estimate", "se", "lower", "upper"]
+_LARGEST_LOG = 300
+
+
+@saved(
+    "bayes.class_outcome",
+    "formula family reference n_subjects name k names estimates root sigmas survival description "
+    "doubts",
+)
+@dataclass(frozen=True, repr=False, eq=False)
+class ClassOutcome(AttributeHints, Result):
+    """An outcome's mean, risk, rate or hazard in each class, from :meth:`Classes.outcome`.
+
+    ``family`` is ``"survival"`` for the time to an event.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> patients = sb.simulate.class_study(300, seed=1)
+    >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+    >>> death = classes.outcome("Surv(followed, died) ~ age", patients)
+    >>> bool(death.summary().loc[1, "lower"] > 1), death.test().p_value < 0.01
+    (True, True)
+    >>> death.survival(at=[5])["estimate"].is_monotonic_decreasing
+    True
+    """
+
+    formula: str
+    family: str
+    reference: int
+    n_subjects: int
+    _name: str
+    _k: int
+    # Of the covariates' columns.
+    _names: list[str]
+    # Each class's predictor at the covariates' means, those columns' coefficients, and any log
+    # hazards of later pieces over the first. Their covariance is ``root @ root.T``.
+    _estimates: Floats
+    _root: Floats
+    _sigmas: Floats | None
+    _survival: ObservedSurvival | None
+    _description: str
+    _doubts: list[str]
+
+    @property
+    def sigma(self) -> "pd.Series[float] | None":
+        """Of a Gaussian outcome, its residual standard deviation in each class."""
+        if self._sigmas is None:
+            return None
+        return pd.Series(self._sigmas, self._classes, name="sigma", copy=True)
+
+    @property
+    def breaks(self) -> Floats | None:
+        """Of an event, the ends of the pieces of time in which the hazard is constant."""
+        return None if self._survival is None else self._survival.breaks.copy()
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's mean, risk or rate at the covariates' means, or its hazard ratio.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals, which are found on the scale of the link.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, lower, upper`` by class. The reference's hazard ratio is 1.
+        """
+        rows = np.eye(self._k)
+        if self._survival is not None:
+            rows -= rows[self.reference].copy()
+        table = self._combinations(rows, self._classes, prob)[_COLUMNS]
+        if self.family == "gaussian":
+            return table
+        values = table.drop(columns="se").clip(-_LARGEST_LOG, _LARGEST_LOG).apply(np.exp)
+        slopes = values["estimate"]
+        if self.family == "binomial":
+            slopes, values = slopes / (1 + slopes) ** 2, values / (1 + values)
+        return values.assign(se=slopes * table["se"])[_COLUMNS]
+
+    def contrasts(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each class against each earlier one: the difference of means, or else the log ratio.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals. They are not adjusted for their number.
+
+        Returns
+        -------
+        DataFrame
+            By ``class`` and ``versus``: ``estimate, se, lower, upper``, the ``odds_ratio``,
+            ``rate_ratio`` or ``hazard_ratio``, and ``p_value``.
+        """
+        pairs = [pair[::-1] for pair in itertools.combinations(range(self._k), 2)]
+        rows = -np.diff(np.eye(self._k)[np.array(pairs)], axis=1)[:, 0]
+        index = pd.MultiIndex.from_tuples(pairs, names=["class", "versus"])
+        return self._with_ratios(self._combinations(rows, index, prob))
+
+    def coefficients(self, prob: float = 0.95) -> pd.DataFrame:
+        """Those of the covariates, which are the same in every class.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By term, with the columns of :meth:`contrasts`.
+        """
+        rows = np.eye(self._k + len(self._names))[self._k :]
+        return self._with_ratios(self._combinations(rows, pd.Index(self._names, name="term"), prob))
+
+    def test(self) -> HypothesisTest:
+        """Wald's test that all classes have the same outcome, given the covariates.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        root, gaps = (np.diff(each[: self._k], axis=0) for each in (self._root, self._estimates))
+        words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
+        return HypothesisTest("wald", words, testing.wald_statistic(root, gaps), self._k - 1)
+
+    def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's probability of having had no event, at the covariates' means.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            The times; by default 101 across the follow-up. The curves start at the first entry.
+        prob : float
+            The coverage of the pointwise intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, lower, upper`` by class and time.
+        """
+        if (observed := self._survival) is None:
+            raise InputError("survival() is for an event, such as 'Surv(time, died) ~ 1'.")
+        times, later = observed.grid(at), self._estimates[self._k + len(self._names) :]
+        # The log of a cumulative hazard is the class's predictor plus a part that all share.
+        parts = observed.time_in_pieces(times) * np.exp(np.append(0, later))
+        totals = np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
+        shared = np.hstack([np.zeros((len(times), len(self._names))), parts[:, 1:] / totals])
+        rows = np.hstack(
+            [np.eye(self._k).repeat(len(times), axis=0), np.tile(shared, (self._k, 1))]
+        )
+        logs = (self._estimates[: self._k, None] + np.log(totals.T)).ravel()
+        errors = np.linalg.norm(rows @ self._root, axis=1) * np.tile(
+            times > observed.breaks[0], self._k
+        )
+        reach = testing.critical_value(probability(prob)) * errors
+        hazard, most, least = np.exp(np.minimum([logs, logs + reach, logs - reach], _LARGEST_LOG))
+        values = [np.exp(-hazard), np.exp(-hazard) * hazard * errors, np.exp(-most), np.exp(-least)]
+        index = pd.MultiIndex.from_product([self._classes, pd.Index(times, name=observed.time)])
+        return pd.DataFrame(np.column_stack(values), index, _COLUMNS)
+
+    def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """:meth:`summary` with its intervals or, of an event, :meth:`survival` with its bands.
+
+        The thin steps beside the latter are Kaplan-Meier curves, with subjects weighted by their
+        probabilities and no adjustment. A wide gap casts doubt on proportional hazards.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from stickbreak._plots.estimates import draw_by_class, draw_survival
+
+        if (observed := self._survival) is None:
+            return draw_by_class(self.summary(prob), f"{self._measure} of {self._name}", ax)
+        bands = self.survival(prob=prob)
+        return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
+
+    @property
+    def _measure(self) -> str:
+        return _MEASURES[self.family][0]
+
+    @property
+    def _classes(self) -> "pd.Index[int]":
+        return pd.RangeIndex(self._k, name="class")
+
+    def _combinations(self, rows: Floats, index: "pd.Index[Any]", prob: float) -> pd.DataFrame:
+        """Of the first parameters."""
+        estimates, root = (rows @ each[: rows.shape[1]] for each in (self._estimates, self._root))
+        errors = np.linalg.norm(root, axis=1)
+        return testing.estimate_table(estimates, errors, index, probability(prob), None)
+
+    def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
+        name, shown = _MEASURES[self.family][1], table[_COLUMNS]
+        ratios = {} if name is None else {name: np.exp(table["estimate"].clip(upper=_LARGEST_LOG))}
+        return shown.assign(**ratios, p_value=table["p_value"])
+
+    def _printed(self, table: pd.DataFrame, title: str) -> pd.DataFrame:
+        name, values = _MEASURES[self.family][1], table[["estimate", "lower", "upper"]]
+        cells = with_interval(values) if name is None else ratio_with_interval(values)
+        p_values = list(map(testing.p_text, table["p_value"]))
+        return pd.DataFrame({(name or title).replace("_", " "): cells, "p": p_values}, table.index)
+
+    def _blocks(self) -> list[Block]:
+        values, adjusted = self.summary().drop(columns="se"), " at the covariates' means"
+        what = f"Each class's {self._measure} of {self._name}{adjusted * bool(self._names)}"
+        table = pd.DataFrame({self._measure: with_interval(values)}, self._classes)
+        if self._sigmas is not None:
+            table["sigma"] = [rounded(sigma, sigma / 10) for sigma in self._sigmas]
+        if (observed := self._survival) is not None:
+            what = f"Hazard ratios against class {self.reference}"
+            table[self._measure] = ratio_with_interval(values.map(np.log))
+            table.loc[self.reference, self._measure] = "1"
+            events = observed.follow_up.has_event @ observed.probabilities
+            table["expected events"] = [f"{count:,.1f}" for count in events]
+        found: list[Block] = [
+            f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {self._description}",
+            table,
+            *self.test()._blocks(),
+        ]
+        contrasts = self._printed(self.contrasts(), "difference")
+        contrasts.index = pd.Index([f"{a} against {b}" for a, b in contrasts.index], name="class")
+        found += [contrasts] * (self._survival is None or self._k > 2)
+        found += [self._printed(self.coefficients(), "coefficient")] * bool(self._names)
+        return found + [f"Warning: {message}" for message in self._doubts]

@@ -1,0 +1,242 @@
+"""Who is in a class: the log odds of each class against a reference, by covariates."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import counted, listed, probability
+from stickbreak._base.exceptions import InputError, PendingWarning, SeparationWarning, warn
+from stickbreak._base.printing import Block, ratio_with_interval
+from stickbreak._base.types import Floats
+from stickbreak._bayes.results import two_step
+from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.specify.subject_columns import (
+    SubjectColumns,
+    right_side,
+    used_columns,
+    with_any_response,
+)
+from stickbreak._files import saved
+from stickbreak._likelihood import testing
+from stickbreak._likelihood.hypotheses import read_hypothesis
+from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@saved(
+    "bayes.class_predictors",
+    "formula reference n_subjects classes names terms estimates root draws description doubts",
+)
+@dataclass(frozen=True, repr=False, eq=False)
+class ClassPredictors(AttributeHints, Result):
+    """A multinomial logit for class, from :meth:`Classes.predictors` or :meth:`Classes.membership`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> patients = sb.simulate.class_study(300, seed=1)
+    >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+    >>> who = classes.predictors("smoker + age", patients)
+    >>> bool(who.summary().loc[(1, "smoker"), "lower"] > 0), who.test("age").p_value > 0.05
+    (True, True)
+    """
+
+    formula: str
+    reference: int
+    n_subjects: int
+    _classes: list[int]
+    _names: list[str]
+    _terms: dict[str, list[int]]
+    # Class by class. Their covariance is ``root @ root.T``.
+    _estimates: Floats
+    _root: Floats
+    # Where they come from a posterior.
+    _draws: Floats | None
+    _description: str
+    _doubts: list[str]
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The log odds of each class against the reference.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By class and term: ``estimate, se, lower, upper`` on the log scale, and ``odds_ratio``.
+        """
+        table = self._table(probability(prob))[["estimate", "se", "lower", "upper"]]
+        return table.assign(odds_ratio=np.exp(table["estimate"].clip(upper=700)))
+
+    def test(self, term: Any) -> HypothesisTest:
+        """Wald's test that a term has no bearing on any class.
+
+        Parameters
+        ----------
+        term : str or list of str
+            A term's name, several, or equations such as ``"1:age = 2:age"``.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        size, names = len(self._names), [f"{h}:{n}" for h in self._classes for n in self._names]
+        terms = {name: [place] for place, name in enumerate(self._names)} | self._terms
+        sets = {
+            name: [size * h + place for h in range(len(self._classes)) for place in places]
+            for name, places in terms.items()
+        }
+        matrix, values, words = read_hypothesis(term, names, sets)
+        statistic = testing.wald_statistic(matrix @ self._root, matrix @ self._estimates - values)
+        return HypothesisTest("wald", words, statistic, len(values))
+
+    def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
+        """The odds ratios with their intervals.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from stickbreak._plots.estimates import draw_ratios
+
+        table = self.summary(prob)
+        if len(self._names) > 1:
+            table = table.drop(index=self._names[0], level="term")
+        return draw_ratios(table, f"odds ratio against class {self.reference}", ax)
+
+    def _table(self, prob: float) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([self._classes, self._names], names=["class", "term"])
+        errors = np.linalg.norm(self._root, axis=1)
+        table = testing.estimate_table(self._estimates, errors, index, prob, None)
+        if self._draws is not None:
+            table[["lower", "upper"]] = _core.describe(self._draws, prob)[:, 2:]
+        return table
+
+    def _blocks(self) -> list[Block]:
+        table = self._table(0.95)
+        text = testing.printed_estimates(table, "z").drop(columns="z")
+        ratios = ratio_with_interval(table[["estimate", "lower", "upper"]])
+        is_ratio = table.index.get_level_values("term") != self._names[0]
+        text.insert(4, "odds ratio", np.where(is_ratio, ratios, ""))
+        title = (
+            f"Predictors of class: {self.formula}\nLog odds of each class against class "
+            f"{self.reference}, with 95% intervals. {self._description}"
+        )
+        shown = text if self._draws is None else text.drop(columns="p")
+        return [title, shown, *(f"Warning: {message}" for message in self._doubts)]
+
+
+def in_two_steps(found: ClassPartition, formula: Any, data: Any, reference: int) -> ClassPredictors:
+    rows = two_step.subject_rows(found, data)
+    terms = right_side(formula, rows.source.names, "formula")
+    names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
+    sample = two_step.Sample.of(found, rows, names)
+    columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys)
+    others = [h for h in range(found.k) if h != reference]
+    densities = two_step.class_densities(found)[sample.are_used][:, :, [reference, *others]]
+    step = _log_odds(densities, columns, columns.whitened(sample.table))
+    doubts = separation(step, columns) or step.doubts()
+    doubts += two_step.direct_effects(sample, columns, step.probabilities)
+    for message, category in doubts:
+        warn(message, category)
+    return ClassPredictors(
+        " ".join(formula.split()),
+        reference,
+        len(sample.table),
+        others,
+        columns.names,
+        columns.terms,
+        step.parameters,
+        step.root,
+        None,
+        sample.description,
+        [message for message, _ in doubts],
+    )
+
+
+def _log_odds(densities: Floats, columns: SubjectColumns, whitened: Floats) -> two_step.SecondStep:
+    to_user = np.kron(np.eye(densities.shape[2] - 1), columns.basis).astype(np.float64)
+    return two_step.SecondStep.fit(densities, whitened, None).mapped(to_user)
+
+
+def separation(
+    step: two_step.SecondStep,
+    columns: SubjectColumns,
+    consequence: str = "its odds ratio has no finite estimate. Merge levels or leave it out",
+) -> list[PendingWarning]:
+    sds = np.tile(columns.sds, len(step.parameters) // len(columns.kept))
+    runs = np.flatnonzero(step.running(sds).reshape(-1, len(columns.kept)).any(axis=0))
+    if not (names := [columns.names[j] for j in runs]):
+        return []
+    message = (
+        f"separation: {listed(names)} can rule out a class for some subjects, so {consequence}."
+    )
+    return [(message, SeparationWarning)]
+
+
+def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
+    """Among the covariates of ``membership=``."""
+    if (membership := found.posterior.sharing.membership) is None or found.k == 1:
+        return []
+    step = _log_odds(two_step.class_densities(found), membership.columns, membership.rows)
+    return separation(
+        step,
+        membership.columns,
+        "only the prior limits how large its odds ratio is. Report the prior with it",
+    )
+
+
+def in_one_step(found: ClassPartition, reference: int) -> ClassPredictors:
+    """A class's coefficients in a draw are those of its largest cluster."""
+    if (membership := found.posterior.sharing.membership) is None:
+        raise InputError("membership() needs a fit with membership=. Call predictors() instead.")
+    if found.k == 1 or found.source != "Finite":
+        raise InputError(
+            "membership() is for the several classes of Finite(k) itself. For others, call "
+            "predictors()."
+        )
+    first, (draws, owners) = found.posterior.samples.first, found.whole_draws(10**9)
+    listed_here, at = (
+        first.clusters_of(draws),
+        np.repeat(np.arange(len(draws)), first.n_clusters[draws]),
+    )
+    order = np.argsort(first.sizes[listed_here], kind="stable")
+    by_class = np.zeros((len(draws), found.k, membership.rows.shape[1]))
+    by_class[at[order], owners[order]] = first.membership[listed_here][order]
+    others = [h for h in range(found.k) if h != reference]
+    contrasts = membership.sampled(by_class[:, others] - by_class[:, [reference]])
+    values = (contrasts @ membership.columns.basis.T).reshape(len(draws), -1)
+    root = np.linalg.qr((values - values.mean(axis=0)) / np.sqrt(max(len(draws) - 1, 1))).R.T
+    count = len(membership.rows)
+    return ClassPredictors(
+        membership.text,
+        reference,
+        count,
+        others,
+        membership.columns.names,
+        membership.columns.terms,
+        values.mean(axis=0),
+        root,
+        values,
+        f"{counted(count, 'subject')}. These are posterior means, sds and credible intervals from "
+        "the fit itself.",
+        [],
+    )

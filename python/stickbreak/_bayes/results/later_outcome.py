@@ -1,0 +1,205 @@
+"""Fitting an outcome of each subject to the classes, by the two-step estimator."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stickbreak._base.checks import choice, listed, quoted
+from stickbreak._base.exceptions import (
+    DataWarning,
+    InputError,
+    PendingWarning,
+    SeparationWarning,
+    warn,
+)
+from stickbreak._base.types import Floats
+from stickbreak._bayes.results import two_step
+from stickbreak._bayes.results.class_outcome import ClassOutcome
+from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.observed_survival import (
+    ObservedSurvival,
+    classes_without,
+    no_events_warning,
+)
+from stickbreak._bayes.results.resolution import block_diagonal
+from stickbreak._bayes.results.two_step import LaterOutcome, Sample, SecondStep
+from stickbreak._bayes.specify.outcome import Outcome
+from stickbreak._bayes.specify.subject_columns import (
+    SubjectColumns,
+    used_columns,
+    with_any_response,
+)
+from stickbreak._design import Observations
+from stickbreak._design.formula import sides_of
+from stickbreak._design.survival import FollowUp, SurvivalResponse
+from stickbreak._likelihood.families import warn_if_offset_is_exposure
+
+_UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
+
+
+@dataclass(frozen=True)
+class OutcomeRequest:
+    formula: Any
+    family: str
+    sigma: str
+    reference: int
+    breaks: Any
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The core's linear predictor, times ``scale`` and plus ``origin``, is the user's."""
+
+    outcome: LaterOutcome
+    name: str
+    origin: float
+    scale: float
+    doubts: list[PendingWarning]
+
+
+def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> ClassOutcome:
+    choice("family", request.family, ("gaussian", "binomial", "poisson"))
+    choice("sigma", request.sigma, ("separate", "shared"))
+    rows = two_step.subject_rows(found, data)
+    sides = sides_of(request.formula, rows.source.names)
+    if len(sides) != 2 or not all(side.strip() for side in sides):
+        raise InputError(
+            "formula must read 'z ~ 1', 'z ~ covariates' or 'Surv(time, died) ~ covariates', not "
+            f"{quoted(request.formula)}."
+        )
+    event = SurvivalResponse.parse(sides[0])
+    if request.family != "gaussian" if event else request.breaks is not None:
+        raise InputError("Surv() takes no family, and only Surv() takes breaks. Leave that out.")
+    formula = " ~ ".join(sides) if event is None else with_any_response(sides[1])
+    times = [] if event is None else event.columns()
+    names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
+    sample = Sample.of(found, rows, names + times)
+    columns = SubjectColumns.learn(formula, sample.table, rows.keys + times)
+    covariates, follow_up = columns.whitened(sample.table), None
+    if event is None:
+        given = _measured_rows(sample, columns, request)
+    else:
+        follow_up = event.read(sample.table)
+        breaks = follow_up.breaks(request.breaks)
+        given = _survival_rows(sample, covariates, (follow_up, breaks), event.name)
+        covariates = _with_entry(covariates, follow_up.entry)
+
+    # An event that the fit has seen must not count twice.
+    fitted = found.posterior.sharing.event
+    is_new = fitted is None or set(fitted.response.columns()).isdisjoint(
+        times + columns.design.response.columns()
+    )
+    densities = two_step.class_densities(found, is_new)[sample.are_used]
+    whole = SecondStep.fit(densities, covariates, given.outcome)
+    k, p, first = found.k, len(columns.kept) - 1, (found.k - 1) * covariates.shape[1]
+    blocks = [np.eye(k), columns.basis[1:, 1:], np.eye(given.outcome.columns.shape[1] - p)]
+    step = whole.mapped(block_diagonal([block[None] for block in blocks])[0], first)
+    log_sigmas = whole.parameters[first + len(step.parameters) :]
+
+    doubts = given.doubts + _runaway(step, columns, given, k)
+    doubts += [] if doubts else step.doubts()
+    doubts += two_step.direct_effects(sample, columns, step.probabilities)
+    for message, category in doubts:
+        warn(message, category)
+    return ClassOutcome(
+        " ".join(request.formula.split()),
+        request.family if event is None else "survival",
+        request.reference,
+        len(sample.table),
+        given.name,
+        k,
+        columns.names[1:],
+        given.scale * step.parameters + given.origin * (np.arange(len(step.parameters)) < k),
+        given.scale * step.root,
+        given.scale * np.exp(np.resize(log_sigmas, k)) if len(log_sigmas) else None,
+        None
+        if event is None or follow_up is None
+        else ObservedSurvival(event.exit.strip("`"), breaks, follow_up, step.probabilities),
+        sample.description,
+        [message for message, _ in doubts],
+    )
+
+
+def _measured_rows(sample: Sample, columns: SubjectColumns, request: OutcomeRequest) -> _Rows:
+    design, table, k = columns.design, sample.table, sample.found.k
+    rows, name = Observations.of(table, None), design.response.name
+    family = Outcome.named(request.family, None).learn(design, rows, None)
+    warn_if_offset_is_exposure(design, table, family.link)
+    if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
+        raise InputError(f"{name} has subjects without trials. Leave them out of data.")
+    y, offset = response.y, design.matrices(table).offset
+    outcome = LaterOutcome(
+        *family.core_names,
+        np.arange(len(y), dtype=np.uint32),
+        columns.whitened(table)[:, 1:],
+        y,
+        response.weights,
+        offset,
+        request.sigma == "separate",
+    )
+    if not family.is_linear:
+        flat = family.flat_predictor(name, response, offset)
+        doubts = no_events_warning(classes_without(sample.labels, y > 0, k), _UNBOUNDED)
+        return _Rows(replace(outcome, offset=flat), name, float(flat[0] - offset[0]), 1.0, doubts)
+    y = y - offset
+    _require_scatter(sample, y, (name, outcome))
+    if len(np.unique(y)) == 2 and design.response.outcomes is None:
+        warn(f"{name} has two values. For risks, pass family='binomial'.", DataWarning)
+    standard = replace(outcome, response=(y - y.mean()) / y.std(), offset=0 * y)
+    return _Rows(standard, name, float(y.mean()), float(y.std()), [])
+
+
+def _require_scatter(sample: Sample, y: Floats, named: tuple[str, LaterOutcome]) -> None:
+    """Without it, the likelihood grows without bound as a σ shrinks."""
+    (name, outcome), labels, k = named, sample.labels, sample.found.k
+    x = np.column_stack([np.eye(k)[labels], outcome.columns])
+    centred = y - y.mean()
+    if abs(centred - x @ np.linalg.lstsq(x, centred)[0]).max() <= 1e-9 * abs(centred).max():
+        raise InputError(f"the classes and covariates determine {name} exactly: no error is left.")
+    flat = [h for h in range(k) if outcome.has_own_sigmas and np.ptp(y[labels == h]) == 0]
+    if flat:
+        raise InputError(
+            f"{name} has one value among the members of class {listed(flat)}, which leaves it no "
+            "variance of its own. Pass sigma='shared'."
+        )
+
+
+def _survival_rows(
+    sample: Sample, covariates: Floats, times: tuple[FollowUp, Floats], name: str
+) -> _Rows:
+    (follow_up, breaks), k = times, sample.found.k
+    pieces = follow_up.cut(breaks)
+    origin = float(np.log(pieces.events.sum() / pieces.exposure.sum()))
+    outcome = LaterOutcome(
+        "poisson",
+        "log",
+        pieces.subjects.astype(np.uint32),
+        np.hstack([covariates[pieces.subjects, 1:], np.eye(len(breaks) - 1)[pieces.pieces, 1:]]),
+        pieces.events,
+        np.ones(len(pieces.events)),
+        origin + np.log(pieces.exposure),
+    )
+    doubts = no_events_warning(classes_without(sample.labels, follow_up.has_event, k), _UNBOUNDED)
+    return _Rows(outcome, name, origin, 1.0, doubts)
+
+
+def _with_entry(covariates: Floats, entry: Floats) -> Floats:
+    """Those who enter late have survived so far, so their classes have other shares."""
+    left = entry - covariates @ (covariates.T @ entry) / len(entry)
+    if left.std() <= 1e-6 * abs(entry).max():
+        return covariates
+    return np.column_stack([covariates, left / left.std()])
+
+
+def _runaway(
+    step: SecondStep, columns: SubjectColumns, rows: _Rows, k: int
+) -> list[PendingWarning]:
+    scales = np.ones(len(step.parameters))
+    scales[k:][: len(columns.kept) - 1] = columns.sds[1:]
+    runs = step.running(scales)
+    names = [quoted(name) for j, name in enumerate(columns.names[1:]) if runs[k + j]]
+    if not names and not rows.doubts:
+        names = [f"class {h}" for h in range(k) if runs[h]]
+    message = f"separation: {', '.join(names)} can predict {rows.name} perfectly, so {_UNBOUNDED}."
+    return [(message, SeparationWarning)] if names else []

@@ -1,0 +1,203 @@
+"""The two-step estimator: the classes stay as they were fitted, and a second model is maximised."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    PendingWarning,
+    warn,
+)
+from stickbreak._base.types import Floats, Labels, Mask
+from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.effects import mean_effects
+from stickbreak._bayes.results.pointwise import fitted_subjects
+from stickbreak._bayes.specify.subject_columns import SubjectColumns
+from stickbreak._design.expressions import columns_in
+from stickbreak._design.subject_rows import SubjectRows
+
+# So many draws of the first step are used, or fewer where they would hold more densities.
+_DRAWS, _LEAST_DRAWS, _MOST_DENSITIES = 100, 20, 20_000_000
+# On whitened columns, the likelihood has no maximum along a direction with less information.
+_LEAST_INFORMATION = 1e-5
+# A covariate shifts the trajectory if its correlation with the level or the trend inside classes
+# is beyond the first, and beyond so many standard errors.
+_PLAIN_SHIFT, _SHIFT_ERRORS = 0.1, 3.5
+
+_DENSITIES: "WeakKeyDictionary[ClassPartition, dict[bool, Floats]]" = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class LaterOutcome:
+    """As the core's struct of this name explains."""
+
+    family: str
+    link: str
+    subjects: Labels
+    columns: Floats
+    response: Floats
+    weights: Floats
+    offset: Floats
+    has_own_sigmas: bool = False
+
+
+def class_densities(found: ClassPartition, with_event: bool = True) -> Floats:
+    """Subject by draw by class: the density of its visits there, up to a factor."""
+    posterior, known = found.posterior, _DENSITIES.setdefault(found, {})
+    if with_event not in known:
+        count = posterior.model.n_subjects
+        draws, owners = found.whole_draws(
+            min(max(_MOST_DENSITIES // (count * found.k), _LEAST_DRAWS), _DRAWS)
+        )
+        joint = posterior.joint if with_event else replace(posterior.joint, event=None)
+        given, _ = fitted_subjects(joint, draws, np.arange(count))
+        table = _core.class_densities(given, owners, found.k, posterior.threads)
+        known[with_event] = table.reshape(count, len(draws), found.k)
+    return known[with_event]
+
+
+def subject_rows(found: ClassPartition, data: Any) -> SubjectRows:
+    if found.k == 1:
+        raise InputError(
+            "there is one class only, so there is nothing to relate to other variables. Put them "
+            "in the model as covariates, or call classes(k=2) to describe cuts of the population."
+        )
+    found.require_clusters("have no likelihood of their own")
+    if (call := found.posterior.call) is not None and call.wide is not None:
+        data = call.wide.with_ids(data)
+    return SubjectRows.read(found.posterior.group("classes").subjects, data)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The fitted subjects that ``are_used``, and a ``table`` with a row for each of them."""
+
+    found: ClassPartition
+    table: pd.DataFrame
+    are_used: Mask
+
+    @classmethod
+    def of(cls, found: ClassPartition, rows: SubjectRows, columns: list[str]) -> "Sample":
+        complete = rows.table(columns)
+        are_used = complete.is_complete & (found.labels >= 0)
+        if complete.gaps:
+            lost = f"{(~complete.is_complete).sum():,} of {counted(len(are_used), 'subject')}"
+            warn(f"left out {lost}: {complete.gaps}.", DataWarning)
+        if len(empty := np.setdiff1d(found.numbers, found.labels[are_used])):
+            raise InputError(
+                f"no member of class {listed(empty)} has all of {listed(columns)}. Fill them in."
+            )
+        return cls(found, complete.table[are_used[complete.is_complete]], are_used)
+
+    @property
+    def labels(self) -> Any:
+        return self.found.labels[self.are_used]
+
+    @property
+    def description(self) -> str:
+        found, unusual = self.found, int((self.found.labels < 0).sum())
+        text = f"{counted(len(self.table), 'subject')}"
+        text += f", without {counted(unusual, 'unusual one')}" * bool(unusual)
+        text += (
+            f"; entropy {found.entropy:.2f}. By the two-step estimator, which allows for "
+            "misclassification. The intervals include the uncertainty of the classes."
+        )
+        cuts = " Some of these classes overlap, and may be cuts of one population."
+        return text + cuts * bool(found.overlapping)
+
+
+@dataclass(frozen=True)
+class SecondStep:
+    """``root @ root.T`` is the covariance of the parameters. Along the columns of ``runaway`` the
+    likelihood rises for ever. ``probabilities`` are the classes', given everything.
+    """
+
+    parameters: Floats
+    root: Floats
+    runaway: Floats
+    probabilities: Floats
+    has_converged: bool
+
+    @classmethod
+    def fit(
+        cls, densities: Floats, covariates: Floats, outcome: LaterOutcome | None
+    ) -> "SecondStep":
+        made, has_converged = _core.fit_second_step(densities, covariates, outcome)
+        values, vectors = np.linalg.eigh(made["information"])
+        within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
+        scores = made["draw_scores"] - made["draw_scores"].mean(axis=0)
+        between = within @ within.T @ scores.T / np.sqrt(max(len(scores) - 1, 1))
+        root = np.linalg.qr(np.hstack([within, between]).T).R.T
+        runaway = vectors[:, values < _LEAST_INFORMATION]
+        return cls(made["parameters"], root, runaway, made["probabilities"], has_converged)
+
+    def mapped(self, matrix: Floats, first: int = 0) -> "SecondStep":
+        """Of linear combinations of the parameters from the ``first`` on."""
+        places = slice(first, first + matrix.shape[1])
+        parameters, root, runaway = (
+            matrix @ x[places] for x in (self.parameters, self.root, self.runaway)
+        )
+        return replace(self, parameters=parameters, root=root, runaway=runaway)
+
+    def running(self, scales: Floats | float = 1.0) -> Mask:
+        """Which parameters have no finite estimate, given the sizes of their columns."""
+        return np.asarray(np.linalg.norm(self.runaway, axis=1) * scales > 1e-2)
+
+    def doubts(self) -> list[PendingWarning]:
+        message = (
+            "the second step did not reach a maximum, so its estimates are doubtful. Use fewer "
+            "covariates or classes."
+        )
+        return [] if self.has_converged else [(message, ConvergenceWarning)]
+
+
+def direct_effects(
+    sample: Sample, columns: SubjectColumns, weights: Floats
+) -> list[PendingWarning]:
+    """Of covariates that shift an outcome inside the classes, and are not in its formula.
+
+    Without such a shift, they are unrelated to the subjects' effects once the classes are known, or
+    are weighted by their probabilities given everything.
+    """
+    design = columns.design
+    found: list[PendingWarning] = []
+    x = design.matrices(sample.table).fixed
+    for outcome, part in sample.found.posterior.outcomes.items():
+        effects = mean_effects(part.model, part.samples)[sample.are_used, :2]
+        modelled = set(part.model.design.covariates())
+        shifting = [
+            design.term_name(term)
+            for term, places in design.terms().items()
+            if not {name for text in term for name in columns_in(design.factors[text].x)}
+            <= modelled
+            and _is_related(x[:, places], effects, weights)
+        ]
+        if shifting:
+            message = (
+                f"{listed(shifting)} seems to shift {outcome} within the classes too, but is not "
+                "in its model. The classes take up part of that shift, which biases these "
+                "estimates. Fit again with it among the covariates."
+            )
+            found.append((message, DataWarning))
+    return found
+
+
+def _is_related(x: Floats, effects: Floats, weights: Floats) -> bool:
+    def centred(values: Floats) -> Floats:
+        """Subject by class by column, each times the root of its weight."""
+        means = weights.T @ values / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
+        return np.asarray((values[:, None] - means) * np.sqrt(weights)[:, :, None])
+
+    x, effects = centred(x), centred(effects)
+    products = np.einsum("nki,nkj->nij", x, effects)
+    sizes = np.outer(*(np.sqrt((each**2).sum(axis=(0, 1))) for each in (x, effects)))
+    least = np.maximum(_PLAIN_SHIFT * sizes, _SHIFT_ERRORS * np.linalg.norm(products, axis=0))
+    return bool((abs(products.sum(axis=0)) > least).any())

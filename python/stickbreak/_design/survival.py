@@ -1,0 +1,123 @@
+"""The time to an event: ``Surv()``, and the pieces of time in which a hazard is constant."""
+
+import ast
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import numbers_in, quoted, shape_of
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design import dialect, expressions
+from stickbreak._design.evaluation import Scope
+from stickbreak._files import saved
+
+_EVENTS_PER_PIECE, _MOST_PIECES = 15, 8
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A row for each subject and each piece in which it is at risk, subject by subject."""
+
+    subjects: Integers
+    pieces: Integers
+    exposure: Floats
+    events: Floats
+
+
+@saved("design.follow_up", "entry exit has_event")
+@dataclass(frozen=True)
+class FollowUp:
+    """By subject: at risk after ``entry``, and up to ``exit``."""
+
+    entry: Floats
+    exit: Floats
+    has_event: Mask
+
+    def breaks(self, inner: Any = None) -> Floats:
+        """The first entry, the ``inner`` breaks and the last exit. By default the pieces hold
+        about equally many events.
+        """
+        times = self.exit[self.has_event]
+        if inner is None:
+            count = min(max(len(times) // _EVENTS_PER_PIECE, 1), _MOST_PIECES)
+            cuts = np.unique(np.quantile(times, np.arange(1, count) / count, method="inverted_cdf"))
+            cuts = cuts[cuts < times.max()]
+        else:
+            cuts = (
+                np.empty(0) if shape_of(inner) == (0,) else np.unique(numbers_in("breaks", inner))
+            )
+            cuts = cuts[(self.entry.min() < cuts) & (cuts < self.exit.max())]
+        breaks = np.concatenate([[self.entry.min()], cuts, [self.exit.max()]])
+        if not (counts := np.bincount(np.searchsorted(cuts, times), minlength=len(cuts) + 1)).all():
+            start, end = breaks[counts.argmin() :][:2]
+            raise InputError(f"no event falls between the breaks {start:g} and {end:g}. Drop one.")
+        return breaks
+
+    def cut(self, breaks: Floats) -> Pieces:
+        """A piece includes its end. The first and the last go on beyond their breaks."""
+        edges = np.concatenate([[-np.inf], breaks[1:-1], [np.inf]])
+        exposure = np.minimum(self.exit[:, None], edges[1:])
+        exposure -= np.maximum(self.entry[:, None], edges[:-1])
+        subjects, pieces = np.nonzero(exposure > 0)
+        events = self.has_event[subjects] & (self.exit[subjects] <= edges[1:][pieces])
+        return Pieces(subjects, pieces, exposure[subjects, pieces], events.astype(np.float64))
+
+
+@saved("design.survival_response", "entry exit status")
+@dataclass(frozen=True)
+class SurvivalResponse:
+    """The expressions in ``Surv(entry, exit, status)``."""
+
+    entry: str | None
+    exit: str
+    status: str
+
+    @classmethod
+    def parse(cls, text: str) -> "SurvivalResponse | None":
+        """None unless a formula's left-hand side is ``Surv()``."""
+        match expressions.tree_of(text, {}) if text.strip() else None:
+            case ast.Call(ast.Name("Surv"), arguments, keywords):
+                # The arguments have the names that R gives them.
+                has_entry = len(arguments) + len(keywords) > 2
+                names = ("time", *["time2"] * has_entry, "event")
+                *entry, leaving, status = map(
+                    expressions.bind(dialect.read(text), names, {}).get, names
+                )
+                return cls(entry[0] if entry else None, str(leaving), str(status))
+        return None
+
+    @property
+    def name(self) -> str:
+        return f"Surv({', '.join(filter(None, [self.entry, self.exit, self.status]))})"
+
+    def columns(self) -> list[str]:
+        texts = filter(None, [self.entry, self.exit, self.status])
+        return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
+
+    def entries(self, table: pd.DataFrame) -> Floats:
+        return np.zeros(len(table)) if self.entry is None else Scope(table, {}).numbers(self.entry)
+
+    def read(self, table: pd.DataFrame) -> FollowUp:
+        """Of a table with a complete row for each subject."""
+        scope = Scope(table, {})
+        entry, leaving, status = self.entries(table), *map(scope.numbers, (self.exit, self.status))
+        event = f"Surv({self.exit}, {self.status} == {status.max():g})"
+        scope.require(
+            np.isin(status, (0, 1)),
+            self.status,
+            "is neither 0 for censored nor 1 for the event",
+            f"Name the event's code, as in {event}.",
+        )
+        start = "0" if self.entry is None else self.entry
+        scope.require(
+            (leaving > entry) | ((leaving == entry) & (status == 0)),
+            self.exit,
+            f"is not after {start}, where the time at risk starts,",
+            "Correct those subjects. For an event on the day of entry, add half a day.",
+        )
+        if not status.any():
+            raise InputError(f"no subject has the event {quoted(self.status)}: there is no hazard.")
+        return FollowUp(entry, leaving, status == 1)

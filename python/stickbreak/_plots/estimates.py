@@ -1,0 +1,72 @@
+"""Estimates by class with their intervals: ratios, means and survival curves."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from stickbreak._base.types import Floats
+from stickbreak._plots.canvas import GREY, legend_beside, literal, marker, note, panel, style
+
+# The axis of ratios ends here, and longer intervals run off it.
+_WIDEST_LOG = np.log(300)
+
+
+def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
+    """``logs`` has ``estimate, lower, upper`` by class and term."""
+    classes, terms = (logs.index.unique(level) for level in (0, 1))
+    figure, ax = panel(ax, 7.0, min(1.4 + len(terms) * (0.25 + 0.2 * len(classes)), 40))
+    values = (
+        logs[["lower", "estimate", "upper"]].clip(-2 * _WIDEST_LOG, 2 * _WIDEST_LOG).apply(np.exp)
+    )
+    for place, number in enumerate(classes):
+        lower, estimate, upper = values.loc[[number]].to_numpy().T
+        y = np.arange(len(terms)) + 0.6 * (place - (len(classes) - 1) / 2) / len(classes)
+        colour = style(number)["color"]
+        ax.hlines(y, lower, upper, color=colour, lw=1.6)
+        ax.plot(estimate, y, marker(number), color=colour, label=f"Class {number}")
+    ends = np.clip(
+        [min(logs["lower"].min(), 0), max(logs["upper"].max(), 0)], -_WIDEST_LOG, _WIDEST_LOG
+    )
+    span = max(float(np.ptp(ends)), 0.01)
+    ax.axvline(1, color=GREY, lw=0.8, zorder=0)
+    ax.set(xscale="log", xlim=np.exp(ends + 0.05 * span * np.array([-1, 1])), xlabel=label)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 6 else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_yticks(range(len(terms)), map(literal, terms))
+    ax.set_ylim(len(terms) - 0.5, -0.5)
+    legend_beside(ax)
+    return figure
+
+
+def draw_by_class(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
+    figure, ax = panel(ax, min(2.4 + 0.9 * len(table), 12), 3.8)
+    for number, (estimate, lower, upper) in enumerate(table.drop(columns="se").to_numpy()):
+        colour = style(number)["color"]
+        ax.plot(number, estimate, marker(number), color=colour)
+        ax.vlines(number, lower, min(upper, 1e100), color=colour, lw=1.6)
+    ax.set_xticks(range(len(table)), [f"Class {number}" for number in table.index])
+    ax.set(xlim=(-0.5, len(table) - 0.5), ylabel=literal(label))
+    return figure
+
+
+def draw_survival(
+    bands: pd.DataFrame, steps: pd.DataFrame, ends: Floats, ax: Axes | None
+) -> Figure:
+    """``bands`` is by class and time, and ``steps`` time by class. A curve stops at its end."""
+    figure, ax = panel(ax)
+    for number, end in enumerate(ends):
+        band, line = bands.xs(number), style(number)
+        band, seen = band[band.index <= end], steps[number][steps.index <= end]
+        x, label = band.index.to_numpy(), f"Class {number}" if len(ends) > 1 else "All"
+        ax.fill_between(x, band["lower"], band["upper"], color=line["color"], alpha=0.2, lw=0)
+        ax.plot(x, band["estimate"], lw=2.2, label=label, **line)
+        heights = np.append(1, seen)
+        times = [bands.index[0][1], *seen.index, end]
+        ax.step(times, [*heights, heights[-1]], where="post", color=line["color"], lw=0.7)
+    ax.set(xlabel=literal(bands.index.names[1]), ylabel="probability of no event", ylim=(0, 1.02))
+    note(ax, "thin steps are weighted Kaplan-Meier curves")
+    legend_beside(ax)
+    return figure

@@ -1,0 +1,162 @@
+//! The GLM of an outcome given the class. Its parameters are an intercept for each class, the columns'
+//! coefficients, and the logarithm of any σ.
+
+use crate::Result;
+use crate::error::{is_positive, require};
+use crate::family::{Expansion, SampledFamily};
+use crate::simd::{Column, LANES};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut1, aview1};
+use std::ops::Range;
+
+/// The response and the weights are those of [`crate::family::Observed`].
+#[derive(Clone, Copy)]
+pub struct LaterOutcome<'a> {
+    /// It must have its canonical link.
+    pub family: SampledFamily,
+    /// Each row's subject, in rising order. The time to an event has a row for each of its pieces.
+    pub subjects: ArrayView1<'a, u32>,
+    pub columns: ArrayView2<'a, f64>,
+    pub response: ArrayView1<'a, f64>,
+    pub weights: ArrayView1<'a, f64>,
+    pub offset: ArrayView1<'a, f64>,
+    /// Of a Gaussian outcome: whether each class has its own.
+    pub has_own_sigmas: bool,
+}
+
+/// A checked [`LaterOutcome`].
+pub struct OutcomeRows<'a> {
+    given: LaterOutcome<'a>,
+    k: usize,
+    sigmas: usize,
+    starts: Vec<usize>,
+    response: Column,
+    weights: Column,
+}
+
+/// The rows at one value of the parameters, for each class.
+pub struct Expanded<'e, 'a> {
+    rows: &'e OutcomeRows<'a>,
+    parameters: &'e [f64],
+    by_class: Vec<Vec<Expansion>>,
+}
+
+impl<'a> OutcomeRows<'a> {
+    pub fn new(given: LaterOutcome<'a>, subjects: usize, k: usize) -> Result<Self> {
+        let LaterOutcome { columns, response, weights, offset, .. } = given;
+        let units = given.subjects.to_vec();
+        let fits = [columns.nrows(), response.len(), weights.len(), offset.len()]
+            == [units.len(); 4]
+            && units.is_sorted()
+            && units.last().is_some_and(|&last| (last as usize) < subjects)
+            && columns.iter().chain(response).chain(offset).all(|x| x.is_finite())
+            && weights.iter().copied().all(is_positive);
+        require(fits, "the outcome does not fit the subjects")?;
+        let starts =
+            (0..=subjects).map(|i| units.partition_point(|&unit| (unit as usize) < i)).collect();
+        let sigmas = usize::from(given.family.density.has_variance())
+            * if given.has_own_sigmas { k } else { 1 };
+        let [response, weights] =
+            [response, weights].map(|values| values.iter().copied().collect());
+        Ok(Self { given, k, sigmas, starts, response, weights })
+    }
+
+    fn n_coefficients(&self) -> usize {
+        self.k + self.given.columns.ncols()
+    }
+
+    pub fn size(&self) -> usize {
+        self.n_coefficients() + self.sigmas
+    }
+
+    fn place_of_sigma(&self, class: usize) -> Option<usize> {
+        (self.sigmas > 0).then(|| self.n_coefficients() + class % self.sigmas)
+    }
+
+    /// The log likelihood gains each log σ times the coefficients that fall to it, as a restricted
+    /// one does. With known classes, σ² is then the usual unbiased estimate.
+    pub fn penalties(&self) -> impl Iterator<Item = (usize, f64)> {
+        let share = self.n_coefficients() as f64 / self.sigmas.max(1) as f64;
+        (self.n_coefficients()..self.size()).map(move |place| (place, share))
+    }
+
+    pub fn at<'e>(&'e self, parameters: &'e [f64]) -> Expanded<'e, 'a> {
+        let slopes = aview1(&parameters[self.k..self.n_coefficients()]);
+        let common = self.given.columns.dot(&slopes) + self.given.offset;
+        let of_class = |class: usize| {
+            let etas: Column = common.iter().map(|eta| eta + parameters[class]).collect();
+            let variance =
+                self.place_of_sigma(class).map_or(1.0, |place| (2.0 * parameters[place]).exp());
+            let mut expansions = vec![Expansion::ZERO; etas.0.len()];
+            let likelihood = self.given.family.at(variance, 1.0);
+            likelihood.expand(&self.response.0, &self.weights.0, &etas.0, &mut expansions);
+            expansions
+        };
+        Expanded { rows: self, parameters, by_class: (0..self.k).map(of_class).collect() }
+    }
+}
+
+impl Expanded<'_, '_> {
+    fn rows_of(&self, subject: usize) -> Range<usize> {
+        self.rows.starts[subject]..self.rows.starts[subject + 1]
+    }
+
+    fn row(&self, class: usize, row: usize) -> [f64; 3] {
+        let Expansion { log, score, information } = &self.by_class[class][row / LANES];
+        [log, score, information].map(|lanes| lanes[row % LANES])
+    }
+
+    /// Returns the subject's log density in a class, and adds its score.
+    pub fn log_density(&self, subject: usize, class: usize, mut scores: ArrayViewMut1<f64>) -> f64 {
+        let (OutcomeRows { given, k, .. }, mut total) = (self.rows, 0.0);
+        for row in self.rows_of(subject) {
+            let [log, score, _] = self.row(class, row);
+            total += log;
+            scores[class] += score;
+            given.columns.row(row).indexed_iter().for_each(|(j, x)| scores[k + j] += score * x);
+            if let Some(place) = self.rows.place_of_sigma(class) {
+                total -= self.parameters[place];
+                scores[place] -= 2.0 * log + 1.0;
+            }
+        }
+        total
+    }
+
+    /// Adds, from the `first` parameter on, a subject's expected information in classes of these
+    /// probabilities, and the `excess` of the observed one over it.
+    pub fn add_information(
+        &self,
+        (subject, probabilities): (usize, &[f64]),
+        first: usize,
+        [expected, excess]: [&mut Array2<f64>; 2],
+    ) {
+        let (OutcomeRows { given, k, .. }, slopes) = (self.rows, first + self.rows.k);
+        for row in self.rows_of(subject) {
+            let (x, mut total) = (given.columns.row(row), 0.0);
+            let add_both = |table: &mut Array2<f64>, place: usize, factor: f64| {
+                for (j, x) in x.indexed_iter() {
+                    table[(place, slopes + j)] += factor * x;
+                    table[(slopes + j, place)] += factor * x;
+                }
+            };
+            for class in 0..*k {
+                let [log, score, information] =
+                    self.row(class, row).map(|term| probabilities[class] * term);
+                total += information;
+                expected[(first + class, first + class)] += information;
+                add_both(expected, first + class, information);
+                if let Some(place) = self.rows.place_of_sigma(class).map(|place| first + place) {
+                    expected[(place, place)] += 2.0 * probabilities[class];
+                    excess[(place, place)] -= 4.0 * log + 2.0 * probabilities[class];
+                    excess[(place, first + class)] += 2.0 * score;
+                    excess[(first + class, place)] += 2.0 * score;
+                    add_both(excess, place, 2.0 * score);
+                }
+            }
+            for (i, left) in x.indexed_iter() {
+                x.indexed_iter().for_each(|(j, right)| {
+                    expected[(slopes + i, slopes + j)] += total * left * right
+                });
+            }
+        }
+    }
+}
