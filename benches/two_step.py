@@ -17,11 +17,11 @@ import pandas as pd
 
 import stickbreak as sb
 
-SUBJECTS, STUDIES = 500, 200
+SUBJECTS, STUDIES = 500, 500
 # The classes' separation, and whether their number is left to the Dirichlet process.
 SETTINGS = {"open": (0.88, True), "finite": (0.88, False), "unclear": (0.66, False)}
 TRUTH = {"log odds ratio": 1.0, "difference of means": -10.0, "log hazard ratio": 1.0}
-NULLS = ["null predictor", "null outcome"]
+NULLS = ["null predictor", "null outcome", "skewed null outcome"]
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
 
 
@@ -32,13 +32,13 @@ def classes_of(data, is_open, seed):
     return sb.bayes(formula, data, process=process, thin=2, seed=seed, **RUN).classes()
 
 
-def in_two_steps(classes, patients):
+def in_two_steps(classes, patients, robust=False):
     who = classes.predictors("smoker + age", patients).summary()
     later = [
-        classes.outcome(f"{response} ~ age", patients).contrasts().iloc[0]
-        for response in ("walk", "Surv(followed, died)", "noise")
+        classes.outcome(f"{response} ~ age", patients, robust=robust).contrasts().iloc[0]
+        for response in ("walk", "Surv(followed, died)", "noise", "exp(noise)")
     ]
-    return [who.loc[1, "smoker"], later[0], later[1], who.loc[1, "age"], later[2]]
+    return [who.loc[1, "smoker"], later[0], later[1], who.loc[1, "age"], *later[2:]]
 
 
 def by_assigning(classes, patients):
@@ -51,15 +51,16 @@ def by_assigning(classes, patients):
     )
     who = sb.glm("assigned ~ smoker + age", table, family="binomial").summary()
     hazard = "died ~ assigned + age + C(start) + offset(log(exposure))"
-    walk, death, noise = (
+    walk, death, *noises = (
         fit.summary().loc["assigned"]
         for fit in (
             sb.glm("walk ~ assigned + age", table, covariance="sandwich"),
             sb.glm(hazard, pieces, family="poisson"),
             sb.glm("noise ~ assigned + age", table),
+            sb.glm("exp(noise) ~ assigned + age", table),
         )
     )
-    return [who.loc["smoker"], walk, death, who.loc["age"], noise]
+    return [who.loc["smoker"], walk, death, who.loc["age"], *noises]
 
 
 def one_study(setting, seed):
@@ -73,6 +74,7 @@ def one_study(setting, seed):
         found = {"two steps": in_two_steps(classes, patients)}
     except sb.InputError:
         return []
+    found["robust"] = in_two_steps(classes, patients, robust=True)
     found["assigned"] = by_assigning(classes, patients)
     # Class 1 is the smaller, which by chance may be the one that keeps its score.
     sign = np.sign(-np.diff(classes.curves(at=[3])["mean"]).item())
@@ -80,6 +82,7 @@ def one_study(setting, seed):
         (seed, classes.entropy, effect, method, sign * row["estimate"], row["se"])
         for method, rows in found.items()
         for effect, row in zip([*TRUTH, *NULLS], rows, strict=True)
+        if method != "robust" or effect not in ("log odds ratio", "null predictor")
     ]
 
 

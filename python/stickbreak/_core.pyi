@@ -80,7 +80,7 @@ def fit_mixed(
     progress: Callable[[float], None] | None,
 ) -> tuple[list[list[ChainResult]], BaseException | None]: ...
 def fit_second_step(
-    densities: Floats, covariates: Floats, outcome: LaterOutcome | None
+    densities: Floats, covariates: Floats, outcome: LaterOutcome | None, shares: list[float] | None
 ) -> tuple[dict[str, Floats], bool]: ...
 def transformed(
     transformation: Transformation, parameters: Floats, responses: Floats

@@ -223,7 +223,8 @@ def test_where_a_class_drops_out_early_the_event_recovers_shares_and_hazards():
         abs(survival["mean"] - np.exp(-(4 - first) * np.array([0.05, 0.5]))) < 3 * survival["sd"]
     ).all()
     # The second step is not told the event twice.
-    again = classes.outcome(OPTIONS["event"], data).contrasts().iloc[0]
+    with pytest.warns(sb.DataWarning, match="has helped to form these classes"):
+        again = classes.outcome(OPTIONS["event"], data).contrasts().iloc[0]
     assert abs(again["estimate"] - np.log(10)) < 3 * again["se"]
 
 
@@ -384,5 +385,5 @@ def test_questions_that_need_more_say_what(fit):
         fit.risk(NEW, 30)
     with warnings.catch_warnings(action="ignore"):
         in_days = quick(FORMULAS[0], DATA.eval("days = 365 * exit"), event="Surv(days, died)")
-    with pytest.raises(sb.InputError, match="do not seem to run on the clock of days. Pass start"):
+    with pytest.raises(sb.InputError, match=r"do not seem to run on the clock of days. Pass start"):
         in_days.risk(NEW, 100)

@@ -326,3 +326,49 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     page = path.read_text(encoding="utf-8")
     assert "<b>" not in page
     assert page.count("two-step estimator") == 3
+
+
+@pytest.mark.parametrize(("response", "family"), [("z", "gaussian"), ("count", "poisson")])
+def test_known_classes_make_the_robust_estimator_a_glm_with_a_sandwich(certain, response, family):
+    ours = certain.outcome(f"{response} ~ x", SUBJECTS, family=family, robust=True)
+    formula = f"{response} ~ C(kind) + x"
+    theirs = sb.glm(formula, SUBJECTS, family=family, covariance="sandwich").summary()
+    assert_same(ours.contrasts().iloc[:2], theirs.loc[DIFFERENCES])
+    assert_same(ours.coefficients(), theirs.loc[["x"]])
+    assert "robust (BCH)" in str(ours)
+
+
+def test_robust_means_are_the_regression_on_the_probabilities(unsure):
+    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
+    joint = two_step.class_densities(classes._partition).mean(axis=1) * classes._partition.shares
+    expected = np.linalg.lstsq(joint / joint.sum(axis=1, keepdims=True), patients["walk"])[0]
+    ours = classes.outcome("walk ~ 1", patients, robust=True).summary()
+    np.testing.assert_allclose(ours["estimate"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "shape"), [("gaussian", "normal"), ("poisson", "Poisson counts")]
+)
+def test_skewed_noise_warns_and_the_robust_estimator_finds_nothing_in_it(unsure, family, shape):
+    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
+    patients = patients.assign(cost=np.random.default_rng(1).negative_binomial(0.5, 0.05, 2000))
+    with pytest.warns(sb.DataWarning, match=f"{shape} within the classes.*robust=True"):
+        assert classes.outcome("cost ~ 1", patients, family=family).test().p_value < 1e-6
+    assert classes.outcome("cost ~ 1", patients, family=family, robust=True).test().p_value > 0.001
+
+
+def test_the_pieces_follow_a_hazard_that_rises_with_age(certain):
+    age = 65 + np.log1p(np.random.default_rng(2).exponential(size=N) * 300) / 0.2
+    table = SUBJECTS.assign(start=65, end=age.clip(max=90), ill=1 * (age < 90))
+    ours = certain.outcome("Surv(start, end, ill) ~ 1", table).survival(at=[72])
+    # A constant hazard up to the 15th event, at about 80, would give 0.97.
+    assert ours["estimate"].mean() == pytest.approx(np.exp(-np.expm1(1.4) / 300), abs=0.012)
+
+
+def test_an_outcome_in_words_names_its_event(certain):
+    table = SUBJECTS.assign(state=np.where(SUBJECTS["yes"], "dead", "living"))
+    assert "risk of state = living" in str(certain.outcome("state ~ 1", table, family="binomial"))
+    with pytest.raises(sb.InputError, match=r"Surv\(exit, state == '"):
+        certain.outcome("Surv(exit, state) ~ 1", table)
+    with pytest.raises(sb.InputError, match="holds dates, but Surv"):
+        certain.outcome("Surv(day, died) ~ 1", table.assign(day=pd.Timestamp("2020-01-01")))

@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ import pandas as pd
 from stickbreak._base.checks import numbers_in, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design import dialect, expressions
+from stickbreak._design import dates, dialect, expressions
 from stickbreak._design.evaluation import Scope
 from stickbreak._files import saved
 
-_EVENTS_PER_PIECE, _MOST_PIECES = 15, 8
+_EVENTS_PER_PIECE, _MOST_EVEN_PIECES, _MOST_PIECES = 15, 8, 12
+# A piece is halved if its halves' hazards differ by this deviance.
+_UNEVEN = 3.84
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,13 @@ class FollowUp:
 
     def breaks(self, inner: Any = None) -> Floats:
         """The first entry, the ``inner`` breaks and the last exit. By default the pieces hold
-        about equally many events.
+        about equally many events, and are halved where the hazard changes within them.
         """
         times = self.exit[self.has_event]
         if inner is None:
-            count = min(max(len(times) // _EVENTS_PER_PIECE, 1), _MOST_PIECES)
+            count = min(max(len(times) // _EVENTS_PER_PIECE, 1), _MOST_EVEN_PIECES)
             cuts = np.unique(np.quantile(times, np.arange(1, count) / count, method="inverted_cdf"))
-            cuts = cuts[cuts < times.max()]
+            cuts = self._refined(cuts[cuts < times.max()])
         else:
             cuts = (
                 np.empty(0) if shape_of(inner) == (0,) else np.unique(numbers_in("breaks", inner))
@@ -55,6 +58,31 @@ class FollowUp:
             start, end = breaks[counts.argmin() :][:2]
             raise InputError(f"no event falls between the breaks {start:g} and {end:g}. Drop one.")
         return breaks
+
+    def _refined(self, cuts: Floats) -> Floats:
+        """On the scale of age, say, the first events are spread over decades of rising hazard."""
+        while len(cuts) + 1 < _MOST_PIECES:
+            edges = [self.entry.min(), *cuts, self.exit.max()]
+            deviance, cut = max(self._halving(*ends) for ends in pairwise(edges))
+            if deviance < _UNEVEN:
+                break
+            cuts = np.sort(np.append(cuts, cut))
+        return cuts
+
+    def _halving(self, start: float, end: float) -> tuple[float, float]:
+        """The deviance that a cut near the middle gains, and that cut. Both sides have events."""
+        times = self.exit[self.has_event & (start < self.exit) & (self.exit <= end)]
+        if len(distinct := np.unique(times)) < 2:
+            return 0.0, start
+        cut = float(np.clip((start + end) / 2, distinct[0], distinct[-2]))
+        events = np.array([(times <= cut).sum(), (times > cut).sum()])
+        exposure = np.array(
+            [
+                (self.exit.clip(*ends) - self.entry.clip(*ends)).sum()
+                for ends in ((start, cut), (cut, end))
+            ]
+        )
+        return float(2 * events @ np.log(events / len(times) * exposure.sum() / exposure)), cut
 
     def cut(self, breaks: Floats) -> Pieces:
         """A piece includes its end. The first and the last go on beyond their breaks."""
@@ -103,6 +131,19 @@ class SurvivalResponse:
     def read(self, table: pd.DataFrame) -> FollowUp:
         """Of a table with a complete row for each subject."""
         scope = Scope(table, {})
+        for time in (name.strip("`") for name in (self.entry or "", self.exit)):
+            if time in table and dates.holds_dates(table[time]):
+                raise InputError(
+                    f"{quoted(time)} holds dates, but Surv() needs the time since each subject's "
+                    "own start. Subtract the date of that start first."
+                )
+        if (codes := table.get(self.status.strip("`"))) is not None and isinstance(
+            codes.iloc[0], str
+        ):
+            raise InputError(
+                f"{quoted(codes.name)} holds text such as {quoted(codes.iloc[0])}. Name the "
+                f"event's code, as in Surv({self.exit}, {self.status} == {codes.iloc[0]!r})."
+            )
         entry, leaving, status = self.entries(table), *map(scope.numbers, (self.exit, self.status))
         event = f"Surv({self.exit}, {self.status} == {status.max():g})"
         scope.require(

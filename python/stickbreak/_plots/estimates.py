@@ -32,7 +32,9 @@ def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     span = max(float(np.ptp(ends)), 0.01)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set(xscale="log", xlim=np.exp(ends + 0.05 * span * np.array([-1, 1])), xlabel=label)
-    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 6 else (1, 2, 5)))
+    ax.xaxis.set_major_locator(
+        LogLocator(subs=(1,) if span > 6 else (1, 2, 5) if span > 2.5 else (1, 1.5, 2, 3, 5, 7))
+    )
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yticks(range(len(terms)), map(literal, terms))

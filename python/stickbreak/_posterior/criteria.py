@@ -222,6 +222,6 @@ def _aligned(criterion: Criterion, best: Criterion, names: str) -> Floats:
     if not np.allclose(criterion._observed[places], best._observed, rtol=0, atol=slack):
         raise InputError(
             f"{names} have different responses under the same labels. Fit both to one frame of "
-            "complete rows, with the response on one scale."
+            "complete rows, with the response on one scale and any event= in both."
         )
     return criterion._outside[places]

@@ -33,22 +33,27 @@ impl LaterOutcomeArg<'_> {
     }
 }
 
-/// The estimate's arrays, and whether it has converged.
+/// The estimate's arrays, and whether it has converged. `shares` ask for the weighted estimator.
 #[pyfunction]
 pub fn fit_second_step<'py>(
     py: Python<'py>,
     densities: PyReadonlyArray3<f64>,
     covariates: PyReadonlyArray2<f64>,
     outcome: Option<LaterOutcomeArg>,
+    shares: Option<Vec<f64>>,
 ) -> PyResult<(Fields<'py>, bool)> {
     let outcome = outcome.as_ref().map(LaterOutcomeArg::view).transpose()?;
     let problem =
         TwoStep { densities: densities.as_array(), covariates: covariates.as_array(), outcome };
-    let estimate =
-        interruptible(py, 1, |workers| workers.one(&|stop| problem.maximise(&|| stop.check())))?;
+    let estimate = interruptible(py, 1, |workers| {
+        workers.one(&|stop| match &shares {
+            Some(shares) => problem.weigh(shares, &|| stop.check()),
+            None => problem.maximise(&|| stop.check()),
+        })
+    })?;
     let converged;
     let arrays = export!(py, estimate, Estimate:
-        parameters information draw_scores probabilities; has_converged => converged
+        parameters information draw_scores subject_scores probabilities; has_converged => converged
     );
     Ok((arrays, converged))
 }

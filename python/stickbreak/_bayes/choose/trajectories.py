@@ -68,7 +68,8 @@ def trajectories(
         Long, with a row for each visit, or wide, with a row for each subject.
     y : str or list of str
         The outcome's column or, of wide data, one column for each visit. A list beside one column
-        of times names several outcomes, and the next arguments may then be dicts by outcome.
+        of times names several outcomes, and
+        ``family``, ``limits`` and ``transform`` may then be dicts by outcome.
     time : str or list
         A column of numbers, durations or dates. Of wide data, a number or a column for each visit.
     id : str, optional

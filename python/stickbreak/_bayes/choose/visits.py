@@ -1,6 +1,6 @@
 """The user's repeated measurements as long data, and what their visits can support."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -46,6 +46,11 @@ class RepeatedMeasures:
         carried: Callable[[list[str]], list[str]],
     ) -> list["RepeatedMeasures"]:
         """One for each outcome. ``carried`` picks the further columns that wide data must keep."""
+        if isinstance(covariates, Mapping):
+            raise InputError(
+                "covariates is one list for all outcomes. To give each its own, pass sb.bayes a "
+                "list of formulas."
+            )
         others, wide, preamble = texts("covariates", covariates), None, ""
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):

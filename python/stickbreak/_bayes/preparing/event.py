@@ -97,6 +97,8 @@ def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalRespo
     except InputError:
         return None
     tables = [model.observations.fitted for model in outcomes]
+    if Axis.of(tables[0], name).is_dates:
+        return None
     subjects = outcomes[0].design.groups[0].subjects
     visits = pd.concat(
         pd.DataFrame({"subject": subjects.find(table), "at": Axis.of(table, name).values})

@@ -47,7 +47,7 @@ class ClassOutcome(AttributeHints, Result):
     Examples
     --------
     >>> import stickbreak as sb
-    >>> patients = sb.simulate.class_study(300, seed=1)
+    >>> patients = sb.simulate.class_study(400, seed=2)
     >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
     >>> death = classes.outcome("Surv(followed, died) ~ age", patients)
     >>> bool(death.summary().loc[1, "lower"] > 1), death.test().p_value < 0.01

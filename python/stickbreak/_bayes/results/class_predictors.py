@@ -42,7 +42,7 @@ class ClassPredictors(AttributeHints, Result):
     Examples
     --------
     >>> import stickbreak as sb
-    >>> patients = sb.simulate.class_study(300, seed=1)
+    >>> patients = sb.simulate.class_study(400, seed=2)
     >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
     >>> who = classes.predictors("smoker + age", patients)
     >>> bool(who.summary().loc[(1, "smoker"), "lower"] > 0), who.test("age").p_value > 0.05
@@ -167,7 +167,7 @@ def in_two_steps(found: ClassPartition, formula: Any, data: Any, reference: int)
         step.parameters,
         step.root,
         None,
-        sample.description,
+        sample.description(),
         [message for message, _ in doubts],
     )
 

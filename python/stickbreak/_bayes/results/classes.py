@@ -247,7 +247,7 @@ class Classes(AttributeHints, Result):
         Examples
         --------
         >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> patients = sb.simulate.class_study(400, seed=2)
         >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
         >>> classes.predictors("smoker", patients).test("smoker").p_value < 0.01
         True
@@ -269,7 +269,7 @@ class Classes(AttributeHints, Result):
         Examples
         --------
         >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> patients = sb.simulate.class_study(400, seed=2)
         >>> fit = sb.trajectories(
         ...     patients, "score", "year", "patient", k=2, membership="smoker", seed=1
         ... )
@@ -287,6 +287,7 @@ class Classes(AttributeHints, Result):
         sigma: str = "separate",
         reference: int = 0,
         breaks: Any = None,
+        robust: bool = False,
     ) -> ClassOutcome:
         """What becomes of each class: a later outcome, by the estimator of :meth:`predictors`.
 
@@ -306,7 +307,11 @@ class Classes(AttributeHints, Result):
         reference : int
             The class whose hazard ratio is 1.
         breaks : list of float, optional
-            Where the hazard may change. By default up to 8 pieces have 15 or more events each.
+            Where the hazard may change. By default the events set up to 12 pieces.
+        robust : bool
+            Whether to weight the subjects as Bolck, Croon and Hagenaars do, with sandwich standard
+            errors. That assumes no distribution, so it suits skewed outcomes and overdispersed
+            counts. It is less precise, and ignores ``sigma``.
 
         Returns
         -------
@@ -315,13 +320,13 @@ class Classes(AttributeHints, Result):
         Examples
         --------
         >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> patients = sb.simulate.class_study(400, seed=2)
         >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
         >>> classes.outcome("walk ~ age", patients).summary()["estimate"].round(-1).tolist()
         [50.0, 40.0]
         """
         request = later_outcome.OutcomeRequest(
-            formula, family, sigma, self._class(reference), breaks
+            formula, family, sigma, self._class(reference), breaks, flag("robust", robust)
         )
         return later_outcome.fit_outcome(self._partition, request, data)
 
@@ -346,7 +351,7 @@ class Classes(AttributeHints, Result):
         Examples
         --------
         >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> patients = sb.simulate.class_study(400, seed=2)
         >>> fit = sb.trajectories(
         ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
         ... )

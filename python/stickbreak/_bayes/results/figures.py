@@ -140,8 +140,9 @@ def plot_effects(
 
 
 def plot_subjects(
-    posterior: Posterior, ids: Any, x: str | None, prob: float, ax: Axes | None
+    posterior: Posterior, ids: Any, x: str | None, prob: float, stops: bool, ax: Axes | None
 ) -> Figure:
+    """A curve ``stops`` at the subject's last visit if an event may have followed."""
     model, group = posterior.model, posterior.group("plot_subjects")
     table = model.observations.fitted
     seen = np.unique(group.subjects.find(table))
@@ -172,11 +173,9 @@ def plot_subjects(
         rows[axis.name] = axis.labels(grid)
         average = posterior.prediction(rows, "population").summary(prob)["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
-        drawn.append(
-            SubjectCurve(
-                int(place), title, posterior.prediction(rows, kind=kind).summary(prob), average
-            )
-        )
+        band = posterior.prediction(rows, kind=kind).summary(prob)
+        band.loc[stops & (grid > max(paths.x[subject_rows[-1]], grid[1]))] = np.nan
+        drawn.append(SubjectCurve(int(place), title, band, average))
     return draw_subjects(paths, grid, drawn, prob, ax)
 
 

@@ -366,7 +366,7 @@ class BayesFit(Plots, AttributeHints, Result):
         Examples
         --------
         >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(300, seed=1)
+        >>> patients = sb.simulate.class_study(400, seed=2)
         >>> fit = sb.trajectories(
         ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
         ... )

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.exceptions import PendingWarning
+from stickbreak._base.checks import counted
+from stickbreak._base.exceptions import DataWarning, PendingWarning
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
@@ -23,7 +24,7 @@ from stickbreak._bayes.specify.sharing import LOG_EXPOSURE, PIECE, EventModel, p
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 _DRAWS, _MOST_PROFILES = 2000, 5000
-_LARGEST_LOG = 200
+_LARGEST_LOG, _FEW_EVENTS = 200, 10
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,11 @@ def hazard_blocks(found: ClassPartition) -> list[Block]:
     if found.k > 1:
         text.loc[0, "hazard ratio"] = "1"
     title = (
-        f"{event.response.name}: events per unit of {event.response.exit}"
+        f"{event.response.name}: the hazard in each class's own time at risk"
         + " at the covariates' means" * bool(event.covariates)
-        + ", with 95% credible intervals:"
+        + ", with 95% credible intervals"
+        + ". A ratio compares two classes at the same times" * (found.k > 1)
+        + ":"
     )
     return [title, text.set_axis(["all"]) if found.k == 1 else text]
 
@@ -140,4 +143,8 @@ def event_warnings(found: ClassPartition) -> list[PendingWarning]:
     if (event := found.posterior.sharing.event) is None:
         return []
     classes = classes_without(found.labels[event.subjects], event.follow_up.has_event, found.k)
-    return no_events_warning(classes, "the data set only an upper limit to its hazard")
+    doubts = no_events_warning(classes, "the data set only an upper limit to its hazard")
+    if (count := int(event.follow_up.has_event.sum())) < _FEW_EVENTS:
+        message = f"with {counted(count, 'event')} in all, the hazards mostly show their prior."
+        doubts.append((message, DataWarning))
+    return doubts

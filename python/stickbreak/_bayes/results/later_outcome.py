@@ -36,6 +36,10 @@ from stickbreak._design.survival import FollowUp, SurvivalResponse
 from stickbreak._likelihood.families import warn_if_offset_is_exposure
 
 _UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
+_WEIGHTED = "the robust (BCH) estimator"
+# An outcome's distribution is wrong beyond so many standard errors. Unless the entropy is below the
+# second, that cannot bias a mean.
+_PLAIN_MISFIT, _UNCERTAIN = 3.3, 0.995
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class OutcomeRequest:
     sigma: str
     reference: int
     breaks: Any
+    is_robust: bool
 
 
 @dataclass(frozen=True)
@@ -91,15 +96,27 @@ def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> Cl
         times + columns.design.response.columns()
     )
     densities = two_step.class_densities(found, is_new)[sample.are_used]
-    whole = SecondStep.fit(densities, covariates, given.outcome)
-    k, p, first = found.k, len(columns.kept) - 1, (found.k - 1) * covariates.shape[1]
+    shares = np.maximum(found.shares, 1e-9).tolist() if request.is_robust else None
+    whole = SecondStep.fit(densities, covariates, given.outcome, shares)
+    k, p = found.k, len(columns.kept) - 1
+    first = 0 if request.is_robust else (k - 1) * covariates.shape[1]
     blocks = [np.eye(k), columns.basis[1:, 1:], np.eye(given.outcome.columns.shape[1] - p)]
     step = whole.mapped(block_diagonal([block[None] for block in blocks])[0], first)
-    log_sigmas = whole.parameters[first + len(step.parameters) :]
+    log_sigmas = whole.parameters[first + len(step.parameters) :].clip(max=300)
+    has_sigmas = len(log_sigmas) > 0 and not request.is_robust
 
     doubts = given.doubts + _runaway(step, columns, given, k)
     doubts += [] if doubts else step.doubts()
-    doubts += two_step.direct_effects(sample, columns, step.probabilities)
+    if not (request.is_robust or event or doubts):
+        doubts += _misfit(given, whole.parameters[first:], step.probabilities, found.entropy)
+    if not is_new:
+        message = (
+            f"{given.name} has helped to form these classes through event=, so they are bound to "
+            "differ in it. Report hazards() instead, or fit without event=."
+        )
+        doubts.append((message, DataWarning))
+    if not request.is_robust:
+        doubts += two_step.direct_effects(sample, columns, step.probabilities)
     for message, category in doubts:
         warn(message, category)
     return ClassOutcome(
@@ -112,11 +129,11 @@ def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> Cl
         columns.names[1:],
         given.scale * step.parameters + given.origin * (np.arange(len(step.parameters)) < k),
         given.scale * step.root,
-        given.scale * np.exp(np.resize(log_sigmas, k)) if len(log_sigmas) else None,
+        given.scale * np.exp(np.resize(log_sigmas, k)) if has_sigmas else None,
         None
         if event is None or follow_up is None
         else ObservedSurvival(event.exit.strip("`"), breaks, follow_up, step.probabilities),
-        sample.description,
+        sample.description(_WEIGHTED) if request.is_robust else sample.description(),
         [message for message, _ in doubts],
     )
 
@@ -124,6 +141,8 @@ def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> Cl
 def _measured_rows(sample: Sample, columns: SubjectColumns, request: OutcomeRequest) -> _Rows:
     design, table, k = columns.design, sample.table, sample.found.k
     rows, name = Observations.of(table, None), design.response.name
+    if design.response.event is not None:
+        name = f"{name} = {design.response.event}"
     family = Outcome.named(request.family, None).learn(design, rows, None)
     warn_if_offset_is_exposure(design, table, family.link)
     if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
@@ -136,7 +155,7 @@ def _measured_rows(sample: Sample, columns: SubjectColumns, request: OutcomeRequ
         y,
         response.weights,
         offset,
-        request.sigma == "separate",
+        request.sigma == "separate" and not request.is_robust,
     )
     if not family.is_linear:
         flat = family.flat_predictor(name, response, offset)
@@ -199,7 +218,44 @@ def _runaway(
     scales[k:][: len(columns.kept) - 1] = columns.sds[1:]
     runs = step.running(scales)
     names = [quoted(name) for j, name in enumerate(columns.names[1:]) if runs[k + j]]
-    if not names and not rows.doubts:
-        names = [f"class {h}" for h in range(k) if runs[h]]
-    message = f"separation: {', '.join(names)} can predict {rows.name} perfectly, so {_UNBOUNDED}."
-    return [(message, SeparationWarning)] if names else []
+    if names:
+        problem = f"{', '.join(names)} can predict {rows.name} perfectly"
+    elif runs[:k].any() and not rows.doubts:
+        lacking = "no values" if rows.outcome.family == "gaussian" else "no events, or only events,"
+        problem = (
+            f"once misclassification is allowed for, class {listed(np.flatnonzero(runs[:k]))} "
+            f"seems to have {lacking} of {rows.name}"
+        )
+    else:
+        return []
+    return [(f"separation: {problem}, so {_UNBOUNDED}.", SeparationWarning)]
+
+
+def _misfit(
+    rows: _Rows, parameters: Floats, probabilities: Floats, entropy: float
+) -> list[PendingWarning]:
+    """Score tests within the classes: of a count's dispersion, or of skewness and kurtosis.
+
+    The likelihood would move subjects between classes to fit such a shape, and so invent effects.
+    """
+    outcome, k = rows.outcome, probabilities.shape[1]
+    intercepts, slopes, log_sigmas = np.split(parameters, [k, k + outcome.columns.shape[1]])
+    y, etas = (
+        outcome.response[:, None],
+        intercepts + (outcome.columns @ slopes + outcome.offset)[:, None],
+    )
+    if outcome.family == "poisson":
+        means = np.exp(etas)
+        shape, spread = "more variable than Poisson counts", 2 * (probabilities * means**2).sum()
+        statistic = (probabilities * ((y - means) ** 2 - y)).sum() / np.sqrt(spread)
+    elif outcome.family == "gaussian" and entropy < _UNCERTAIN:
+        shape, r = "far from normal", (y - etas) / np.exp(log_sigmas)
+        scores = [(r**3 - 3 * r) / np.sqrt(6), (r**4 - 6 * r**2 + 3) / np.sqrt(24)]
+        statistic = max(abs((probabilities * each).sum()) for each in scores) / np.sqrt(len(y))
+    else:
+        return []
+    message = (
+        f"{rows.name} is {shape} within the classes. The two-step estimator then finds differences "
+        "that are not there. Pass robust=True."
+    )
+    return [(message, DataWarning)] if statistic > _PLAIN_MISFIT else []

@@ -12,7 +12,7 @@ from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.survival import FollowUp
 from stickbreak._files import saved
 
-_GRID_POINTS = 101
+_GRID_POINTS, _FIRST_AT_RISK = 101, 10
 
 
 @saved("bayes.observed_survival", "time breaks follow_up probabilities")
@@ -52,6 +52,8 @@ class ObservedSurvival:
 
         events = weights[has_event].groupby(leaving[has_event]).sum()
         at_risk = np.maximum(before(entry) - before(leaving), 1e-300)
+        # Under delayed entry, one early event among few would pull the whole curve down.
+        events *= np.maximum.accumulate(at_risk) >= np.minimum(_FIRST_AT_RISK, at_risk.max(axis=0))
         return pd.DataFrame((1 - events / at_risk).clip(0, 1).cumprod())
 
     @property

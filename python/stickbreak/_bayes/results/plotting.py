@@ -116,7 +116,8 @@ class Plots(ABC):
         from stickbreak._bayes.results import figures
 
         parts = self._posterior.chosen(outcome).values()
-        plots = [partial(figures.plot_subjects, part, ids, x, probability(prob)) for part in parts]
+        prob, stops = probability(prob), self._posterior.sharing.event is not None
+        plots = [partial(figures.plot_subjects, part, ids, x, prob, stops) for part in parts]
         return figures.one_below_another(plots, ax)
 
     def plot_clusters(

@@ -101,13 +101,12 @@ class Sample:
     def labels(self) -> Any:
         return self.found.labels[self.are_used]
 
-    @property
-    def description(self) -> str:
+    def description(self, estimator: str = "the two-step estimator") -> str:
         found, unusual = self.found, int((self.found.labels < 0).sum())
         text = f"{counted(len(self.table), 'subject')}"
         text += f", without {counted(unusual, 'unusual one')}" * bool(unusual)
         text += (
-            f"; entropy {found.entropy:.2f}. By the two-step estimator, which allows for "
+            f"; entropy {found.entropy:.2f}. By {estimator}, which allows for "
             "misclassification. The intervals include the uncertainty of the classes."
         )
         cuts = " Some of these classes overlap, and may be cuts of one population."
@@ -128,13 +127,20 @@ class SecondStep:
 
     @classmethod
     def fit(
-        cls, densities: Floats, covariates: Floats, outcome: LaterOutcome | None
+        cls,
+        densities: Floats,
+        covariates: Floats,
+        outcome: LaterOutcome | None,
+        shares: list[float] | None = None,
     ) -> "SecondStep":
-        made, has_converged = _core.fit_second_step(densities, covariates, outcome)
+        """The classes' ``shares`` ask for the weighted estimator."""
+        made, has_converged = _core.fit_second_step(densities, covariates, outcome, shares)
         values, vectors = np.linalg.eigh(made["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         scores = made["draw_scores"] - made["draw_scores"].mean(axis=0)
         between = within @ within.T @ scores.T / np.sqrt(max(len(scores) - 1, 1))
+        if shares is not None:
+            within = within @ within.T @ made["subject_scores"].T
         root = np.linalg.qr(np.hstack([within, between]).T).R.T
         runaway = vectors[:, values < _LEAST_INFORMATION]
         return cls(made["parameters"], root, runaway, made["probabilities"], has_converged)

@@ -3,6 +3,7 @@
 
 use super::TwoStep;
 use super::later_outcome::OutcomeRows;
+use super::newton::Evaluation;
 use crate::Result;
 use crate::mcmc::summary::normalise_logs;
 use ndarray::{Array2, ArrayView1, Axis, aview1, s};
@@ -14,17 +15,6 @@ pub struct Likelihood<'a> {
     problem: TwoStep<'a>,
     mean_densities: Array2<f64>,
     outcome: Option<OutcomeRows<'a>>,
-}
-
-pub struct Evaluation {
-    pub log: f64,
-    pub score: Vec<f64>,
-    pub observed: Array2<f64>,
-    /// The expected information if the classes were known.
-    pub expected: Array2<f64>,
-    pub probabilities: Array2<f64>,
-    /// Draw by parameter. It has no rows unless they were asked for.
-    pub draw_scores: Array2<f64>,
 }
 
 impl<'a> Likelihood<'a> {
@@ -112,7 +102,7 @@ impl<'a> Likelihood<'a> {
 }
 
 /// Bayes's rule. Returns the sum that it divides by.
-fn weigh(prior: &[f64], densities: ArrayView1<f64>, posterior: &mut [f64]) -> f64 {
+pub fn weigh(prior: &[f64], densities: ArrayView1<f64>, posterior: &mut [f64]) -> f64 {
     (0..prior.len()).for_each(|c| posterior[c] = prior[c] * densities[c].max(LEAST_DENSITY));
     let total: f64 = posterior.iter().sum();
     posterior.iter_mut().for_each(|probability| *probability /= total);

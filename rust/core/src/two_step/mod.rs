@@ -15,24 +15,19 @@
 
 mod later_outcome;
 mod likelihood;
+mod newton;
+mod weighted;
 
 pub use later_outcome::LaterOutcome;
 
-use crate::error::require;
-use crate::linalg::dense::{Information, Solver, dot};
+use crate::error::{is_positive, require};
 use crate::workers::GoOn;
 use crate::{Error, Result};
-use likelihood::{Evaluation, Likelihood};
-use ndarray::{Array1, Array2, ArrayView2, ArrayView3, aview1};
-
-const MOST_STEPS: usize = 300;
-const MOST_HALVINGS: usize = 40;
-/// The squared length, in standard errors, of the last step that is taken.
-const CONVERGED: f64 = 1e-9;
-/// No parameter moves further in a step. The columns should be standardised for that.
-const LONGEST_STEP: f64 = 3.0;
-/// For each subject, so that an estimate which runs off to infinity keeps a positive information.
-const RIDGE: f64 = 1e-12;
+use later_outcome::OutcomeRows;
+use likelihood::Likelihood;
+use ndarray::{Array1, Array2, ArrayView2, ArrayView3};
+use newton::{Evaluation, climb};
+use weighted::Weighted;
 
 #[derive(Clone, Copy)]
 pub struct TwoStep<'a> {
@@ -49,67 +44,65 @@ pub struct Estimate {
     /// of the draws' scores, and holds the first step's uncertainty.
     pub information: Array2<f64>,
     pub draw_scores: Array2<f64>,
-    /// Subject by class, given the covariates and the outcome too.
+    /// Of the weighted estimator, whose first `H⁻¹` gives way to their sandwich. Otherwise it is empty.
+    pub subject_scores: Array2<f64>,
+    /// Subject by class, given all that the estimator lets bear on them.
     pub probabilities: Array2<f64>,
     pub has_converged: bool,
 }
 
 impl TwoStep<'_> {
-    pub fn maximise(self, go_on: GoOn) -> Result<Estimate> {
+    fn check(self) -> Result<()> {
         let (subjects, draws, k) = self.densities.dim();
         let fits = subjects > 0 && draws > 0 && k > 1 && self.covariates.nrows() == subjects;
         let usable = self.densities.iter().all(|density| (0.0..f64::INFINITY).contains(density))
             && self.covariates.iter().all(|x| x.is_finite());
-        require(fits && usable, "the densities do not fit the covariates")?;
+        require(fits && usable, "the densities do not fit the covariates")
+    }
+
+    pub fn maximise(self, go_on: GoOn) -> Result<Estimate> {
+        self.check()?;
         let likelihood = Likelihood::new(self)?;
-        let (mut at, mut has_converged) = (vec![0.0; likelihood.size()], false);
-        let mut here = likelihood.evaluate(&at, false);
-        for _ in 0..MOST_STEPS {
-            go_on()?;
-            let (step, _, is_newton) = here.step(subjects)?;
-            let is_last = dot(&step, &here.score) < CONVERGED;
-            let mut length =
-                (LONGEST_STEP / step.iter().fold(0.0, |most, x| x.abs().max(most))).min(1.0);
-            let better = (0..MOST_HALVINGS).find_map(|_| {
-                let next = (&aview1(&at) + &aview1(&step) * length).to_vec();
-                let there = likelihood.evaluate(&next, false);
-                length /= 2.0;
-                (there.log >= here.log - 1e-12 * here.log.abs()).then_some((next, there))
-            });
-            let is_stuck = better.map(|found| (at, here) = found).is_none();
-            if is_last || is_stuck {
-                has_converged = is_last && is_newton;
-                break;
-            }
-        }
-        let end = likelihood.evaluate(&at, true);
-        let (information, Evaluation { draw_scores, probabilities, .. }) =
-            (end.step(subjects)?.1, end);
-        Ok(Estimate {
-            parameters: at.into(),
-            information,
-            draw_scores,
-            probabilities,
+        let (at, has_converged) =
+            climb(likelihood.size(), &|at| likelihood.evaluate(at, false), go_on)?;
+        Estimate::new(
+            (likelihood.evaluate(&at, true), Array2::zeros((0, at.len()))),
+            at,
             has_converged,
-        })
+        )
+    }
+
+    /// Of the outcome alone, by weights, for classes of these shares. There are no log odds.
+    pub fn weigh(self, shares: &[f64], go_on: GoOn) -> Result<Estimate> {
+        self.check()?;
+        let (subjects, _, k) = self.densities.dim();
+        require(
+            shares.len() == k && shares.iter().copied().all(is_positive),
+            "each class needs a share",
+        )?;
+        let outcome = self.outcome.ok_or(Error::Input("weights need an outcome"))?;
+        let weighted =
+            Weighted::new(self.densities, shares, OutcomeRows::new(outcome, subjects, k)?)?;
+        let (at, has_converged) =
+            climb(weighted.size(), &|at| weighted.evaluate(at, false).0, go_on)?;
+        Estimate::new(weighted.evaluate(&at, true), at, has_converged)
     }
 }
 
-impl Evaluation {
-    /// Newton's step, its curvature, and whether that is the observed information. Where that is not
-    /// positive definite, it is blended with the expected information of known classes.
-    fn step(&self, subjects: usize) -> Result<(Vec<f64>, Array2<f64>, bool)> {
-        let (size, mut solver) = (self.score.len(), Solver::new(self.score.len()));
-        for share in [1.0, 0.9, 0.5, 0.0] {
-            let precision = &self.observed * share + &self.expected * (1.0 - share);
-            let mut system = Information { precision, shift: self.score.clone() };
-            system.add_to_diagonal(0..size, RIDGE * subjects as f64);
-            if solver.factorise(&system).is_ok() {
-                let mut step = vec![0.0; size];
-                solver.colour(&mut step);
-                return Ok((step, system.precision, share == 1.0));
-            }
-        }
-        Err(Error::Fit("the second step has no finite likelihood"))
+impl Estimate {
+    fn new(
+        (end, subject_scores): (Evaluation, Array2<f64>),
+        at: Vec<f64>,
+        has_converged: bool,
+    ) -> Result<Self> {
+        let (information, Evaluation { draw_scores, probabilities, .. }) = (end.step()?.1, end);
+        Ok(Self {
+            parameters: at.into(),
+            information,
+            draw_scores,
+            subject_scores,
+            probabilities,
+            has_converged,
+        })
     }
 }
