@@ -35,7 +35,7 @@ MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 bench: $(VENV)/built $(VENV)/bench
 	@command -v jags >/dev/null || apt-get install --yes jags || echo "JAGS will be left out"
 	rm -f build/bench.json
-	for name in main_job mixed_models sweep logistic linkage meta table; do \
+	for name in main_job mixed_models sweep logistic linkage meta maximum_likelihood table; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 studies: $(VENV)/built $(VENV)/bench

@@ -1,4 +1,4 @@
-"""Normal, dp and dpm effects on random intercepts that come from a mixture of three normals."""
+"""REML, dp and dpm on random intercepts that come from a mixture of three normals."""
 
 import argparse
 import itertools
@@ -17,7 +17,7 @@ SHARES = [0.4, 0.3, 0.3]
 MEANS = {"far": np.array([4.5, -1.5, -4.5]), "near": np.array([1.5, -0.5, -1.5])}
 DESIGNS = [(20, 5), (500, 2)]
 CONCENTRATIONS = {"1": 1, "Gamma(2, 2)": Gamma(2, 2), "Gamma(2, 4)": Gamma(2, 4)}
-MODELS = [("normal", ""), *itertools.product(["dp", "dpm"], CONCENTRATIONS)]
+MODELS = [("lmm", ""), *itertools.product(["dp", "dpm"], CONCENTRATIONS)]
 
 
 def one_data_set(subjects: int, visits: int, means: str, seed: int) -> list[dict]:
@@ -30,13 +30,21 @@ def one_data_set(subjects: int, visits: int, means: str, seed: int) -> list[dict
     data, start = {"id": subject, "t": t + 1, "y": y}, {"id": np.arange(subjects), "t": 0 * centres}
     rows = []
     for kind, concentration in MODELS:
-        formula = f"y ~ t + {kind.removeprefix('normal')}(1 | id)"
-        priors = {"concentration": CONCENTRATIONS[concentration]} if concentration else None
-        fit = sb.bayes(formula, data, priors=priors, chains=1, warmup=100, draws=400, seed=seed)
+        if kind == "lmm":
+            fit = sb.lmm("y ~ t + (1 | id)", data)
+            slope = fit.summary().loc["t", ["lower", "upper"]].to_numpy()
+        else:
+            priors, run = (
+                {"concentration": CONCENTRATIONS[concentration]},
+                {"warmup": 100, "draws": 400},
+            )
+            fit = sb.bayes(
+                f"y ~ t + {kind}(1 | id)", data, priors=priors, chains=1, seed=seed, **run
+            )
+            slope = np.quantile(fit.draws["t"], [0.025, 0.975])
         # At t = 0 a prediction is the whole intercept. Normal effects have one centre.
         predicted = fit.predict(start)
-        centre = fit.predict(start, level="population" if kind == "normal" else "cluster")
-        slope = np.quantile(fit.draws["t"], [0.025, 0.975])
+        centre = fit.predict(start, level="population" if kind == "lmm" else "cluster")
         rows.append(
             {
                 "design": f"{subjects} x {visits}",
@@ -66,7 +74,7 @@ def main() -> None:
     groups = rows.groupby(["design", "means", "model", "alpha"], sort=False)
     table = groups.mean().assign(**{"se of gap": groups["gap"].sem()})
     print(f"Mean squared errors and 95% coverage over {len(seeds)} data sets.")
-    print("gap is the intercepts' error less that under normal effects.")
+    print("gap is the intercepts' error less that of lmm.")
     print(table.round(4).to_string())
 
 

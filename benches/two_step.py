@@ -5,6 +5,7 @@
 It ends with the time that both calls take as the subjects grow.
 """
 
+import contextlib
 import copy
 import sys
 import time
@@ -74,7 +75,8 @@ def one_study(setting, seed):
         found = {"two steps": in_two_steps(classes, patients)}
     except sb.InputError:
         return []
-    found["robust"] = in_two_steps(classes, patients, robust=True)
+    with contextlib.suppress(sb.FitError):
+        found["robust"] = in_two_steps(classes, patients, robust=True)
     found["assigned"] = by_assigning(classes, patients)
     # Class 1 is the smaller, which by chance may be the one that keeps its score.
     sign = np.sign(-np.diff(classes.curves(at=[3])["mean"]).item())
@@ -96,6 +98,7 @@ def study(setting, count):
     groups = table.groupby(["effect", "method"], sort=False)
     summary = groups[["bias, %", "covered, %"]].mean()
     summary.insert(1, "its error", groups["bias, %"].sem())
+    summary["studies"] = groups.size()
     summary["se over sd"] = groups["se"].mean() / groups["estimate"].std()
     print(f"\n{setting}: {table['seed'].nunique()} of {count} studies had two classes;", end=" ")
     print(f"mean entropy {table['entropy'].mean():.2f}\n{summary.round(2)}", flush=True)

@@ -92,6 +92,14 @@ ENTRIES = {
     ),
     "classes.predictors": Entry(lambda d: row_classes().predictors("x + g", d), "x g"),
     "classes.outcome": Entry(lambda d: row_classes().outcome("y ~ x + g", d), "x y g"),
+    "lmm": Entry(lambda d: sb.lmm("y ~ x + g + (1 | id)", d, weights="w"), "x y g id w"),
+    "latent_classes": Entry(
+        lambda d: sb.latent_classes("y ~ x + g + dp(1 | id)", d, k=2, seed=1), "x y g id"
+    ),
+    "multinomial, counts": Entry(
+        lambda d: sb.multinomial("cbind(x, k, m) ~ g", d), "x g", counts=True
+    ),
+    "table": Entry(lambda d: sb.conjugate.table(only(d, "x", "k")), gaps="refused", counts=True),
     "glm": Entry(lambda d: sb.glm("y ~ x + g", d, weights="w", cluster="id"), "x y g id w"),
     "glm, trials": Entry(
         lambda d: sb.glm("x ~ g", d, family="binomial", trials="n"), "x g", counts=True
@@ -123,6 +131,11 @@ ENTRIES = {
     "bayes.classify": for_new("bayes", lambda fit, d: fit.classify(d), "x y g w", "dropped"),
     "classes.classify": for_new(
         "bayes", lambda fit, d: fit.classes().classify(d), "x y g w", "dropped"
+    ),
+    "lmm.predict": for_new("lmm", lambda fit, d: fit.predict(d), "x g"),
+    "latent_classes.predict": for_new("latent_classes", lambda fit, d: fit.predict(d), "x g"),
+    "latent_classes.classify": for_new(
+        "latent_classes", lambda fit, d: fit.classes().classify(d), "x y g", "dropped"
     ),
     "glm.predict": for_new("glm", lambda fit, d: fit.predict(d), "x g"),
     "glm_arrays.predict": for_new("glm_arrays", lambda fit, d: fit.predict(only(d, "x"))),

@@ -114,7 +114,10 @@ def test_a_missing_value_is_never_passed_over_in_silence(column, name):
     if entry.gaps == "missing":
         assert np.isnan(found[5]).all()
         found = np.delete(found, 5, axis=0)
-    np.testing.assert_allclose(found, run(name, clean().drop(5)), rtol=1e-7, atol=1e-10)
+    with warnings.catch_warnings():
+        # A table of subjects that lacks one says so.
+        warnings.filterwarnings("ignore", "left out 1 of 48 subjects: the data has no row")
+        np.testing.assert_allclose(found, run(name, clean().drop(5)), rtol=1e-7, atol=1e-10)
 
 
 def as_text(template):

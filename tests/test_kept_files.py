@@ -35,6 +35,7 @@ QUESTIONS = {
     "atoms": lambda drawn: drawn.atoms[:3],
     "mean": lambda result: result.mean,
     "cdf": lambda posterior: posterior.cdf(20),
+    "criteria": lambda fits: fits.table["bic"],
     "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
 }

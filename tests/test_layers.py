@@ -17,7 +17,7 @@ LAYERS = [
     "errors _likelihood _posterior",
     "_process",
     "_bayes _custom _discriminant _glm _hierarchy _loglinear _meta _mixture conjugate",
-    "mcmc processes",
+    "_maximum mcmc processes",
     "__init__",
 ]
 BAYES_LAYERS = ["specify", "sample", "results", "preparing", "fitting", "choose", "__init__"]

@@ -42,6 +42,7 @@ CALLS = {
     "conjugate.negative_binomial": {"successes": 3, "trials": 9},
     "conjugate.normal": {"y": DATA["y"]},
     "conjugate.poisson": {"counts": [3, 4]},
+    "conjugate.table": {"counts": [[3, 4], [5, 6]]},
     "datasets.describe": {"name": "iris"},
     "datasets.load": {"name": "iris"},
     "datasets.names": {},
@@ -50,6 +51,8 @@ CALLS = {
     "glm_arrays": {"x": POINTS, "y": DATA["k"]},
     "hclust": {"data": POINTS},
     "kmeans": {"data": POINTS, "k": 2, "seed": 1},
+    "latent_classes": {"formula": "y ~ x + dp(1 | id)", "data": DATA, "k": 2, "seed": 1},
+    "lmm": {"formula": "y ~ x + (1 | id)", "data": DATA},
     "loglinear": {"formula": "g + h", "data": DATA},
     "loglinear_search": {"data": DATA[["g", "h"]]},
     "mcmc.autocorrelation": {"x": DATA["y"]},
@@ -79,7 +82,7 @@ REQUIRED = {
     **{"shape": 2.0, "scale": np.eye(1), "rate": 1.0, "mean": 0.5, "sd": 1.0, "cov": np.eye(1)},
     **{"lower": 0.0, "upper": 0.5, "values": [1, 2], "discount": 0.2, "time": "x", "by": "g"},
     **{"matrix": np.eye(2), "weights": [1, 0, -1], "alpha": [1, 2], "counts": [1, 2, 3]},
-    **{"formula": "m ~ n", "term": "x"},
+    **{"formula": "m ~ n", "term": "x", "occasion": "g", "means": [0, 1]},
 }
 PUBLIC = dict(public_names())
 
@@ -188,6 +191,8 @@ OTHER_RESULTS = {
     "class predictors": lambda: row_classes().predictors("x", DATA),
     "joint fit": joint_fit,
     "joint classes": lambda: result_of("joint fit").classes(),
+    "latent classes": lambda: result_of("latent_classes").classes(),
+    "latent class fits": lambda: sb.latent_classes(**CALLS["latent_classes"] | {"k": [1, 2]}),
     "clusters": lambda: fitted("bayes").clusters(),
     "discriminant": lambda: ENTRIES["discriminant"].call(DATA),
     "generator": lambda: sb.random.Generator(1),

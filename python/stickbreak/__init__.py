@@ -17,6 +17,14 @@ from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
 from stickbreak._hierarchy import KMeansFit, Tree, distances, hclust, kmeans
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
+from stickbreak._maximum import (
+    LatentClassBootstrap,
+    LatentClassFit,
+    LatentClassFits,
+    LmmFit,
+    latent_classes,
+    lmm,
+)
 from stickbreak._meta import MetaBootstrap, MetaFit, meta, meta_effects
 from stickbreak._mixture import MixtureFit, mixture
 from stickbreak._posterior import Clusters, Criterion, Draws, compare
@@ -38,6 +46,10 @@ __all__ = [
     "InputError",
     "Interrupted",
     "KMeansFit",
+    "LatentClassBootstrap",
+    "LatentClassFit",
+    "LatentClassFits",
+    "LmmFit",
     "LoglinearFit",
     "MetaBootstrap",
     "MetaFit",
@@ -56,6 +68,8 @@ __all__ = [
     "glm_arrays",
     "hclust",
     "kmeans",
+    "latent_classes",
+    "lmm",
     "load",
     "loglinear",
     "loglinear_search",

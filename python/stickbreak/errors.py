@@ -17,7 +17,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 
-__all__ = ["AR1", "Equicorrelated", "Known", "Unequal"]
+__all__ = ["AR1", "Equicorrelated", "Known", "Unequal", "Unstructured"]
 
 
 def _names(owner: str, by: Any) -> Any:
@@ -65,6 +65,41 @@ class Unequal(Value):
 
     def __post_init__(self) -> None:
         self._set(by=_names("Unequal", self.by))
+
+
+@methods_name_their_keywords
+@dataclass(frozen=True, repr=False, eq=False)
+class Unstructured(Value):
+    """Each occasion has an error variance of its own, and each pair of them a correlation.
+
+    The prior is uniform over all correlation matrices. A subject may miss any occasions.
+
+    Parameters
+    ----------
+    occasion : str
+        The column of up to 16 fixed occasions, such as the planned week of each visit.
+    by : str or list of str, optional
+        What tells the subjects apart; by default the id of a ``dp`` term.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy").query("day < 3")
+    >>> errors = sb.errors.Unstructured("day", by="subject")
+    >>> fit = sb.bayes("reaction ~ day", sleep, errors=errors, seed=1)
+    >>> bool(fit.summary().loc["rho[0, 1]", "lower"] > 0)
+    True
+    """
+
+    occasion: str
+    by: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.occasion, str):
+            raise InputError(
+                f"Unstructured's occasion must name a column, not {quoted(self.occasion)}."
+            )
+        self._set(by=None if self.by is None else _names("Unstructured", self.by))
 
 
 @methods_name_their_keywords

@@ -250,7 +250,7 @@ def test_a_subject_without_values_and_a_visit_without_a_time_are_reported():
     [
         ({"id": None}, "id must name the column"),
         ({"y": "yy"}, "no column 'yy'"),
-        ({"y": ["y", "t"]}, "list their times as time"),
+        ({"y": ["y", "t"]}, "'t' stands twice"),
         ({"y": ["y"], "time": [0, 1]}, "another column for each"),
         ({"y": ["y", "t"], "time": [0, "t"]}, "numbers or else columns"),
         ({"y": ["y", "t"], "time": [0, 1]}, "column 'id' repeats"),

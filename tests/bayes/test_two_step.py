@@ -150,7 +150,7 @@ def test_the_classes_densities_equal_a_dense_computation():
         law = stats.multivariate_normal(mean, z @ within @ z.T + errors[h] * np.eye(6))
         densities[:, owners[h]] = law.pdf(data["y"].to_numpy().reshape(30, 6))
     expected = densities / (densities[:, owners[:2]] @ drawn.weights)[:, None]
-    np.testing.assert_allclose(two_step.class_densities(found)[:, 0], expected, rtol=1e-8)
+    np.testing.assert_allclose(found.densities()[:, 0], expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("family", [None, "gaussian", "binomial", "poisson"])
@@ -178,7 +178,7 @@ def test_the_second_step_equals_a_numerical_maximum_with_its_two_part_covariance
     link = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}.get(family)
     rows = np.arange(N, dtype=np.uint32), x[:, 1:], y, np.ones(N), np.zeros(N)
     step = two_step.SecondStep.fit(
-        densities, x, family and two_step.LaterOutcome(family, link, *rows, True)
+        (densities, 1.0), x, family and two_step.LaterOutcome(family, link, *rows, True)
     )
     mean, steps = densities.mean(axis=1), 1e-4 * np.eye(len(step.parameters))
     best = optimize.minimize(lambda theta: -log_likelihood(theta, mean), 0 * step.parameters).x
@@ -340,7 +340,7 @@ def test_known_classes_make_the_robust_estimator_a_glm_with_a_sandwich(certain, 
 
 def test_robust_means_are_the_regression_on_the_probabilities(unsure):
     classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
-    joint = two_step.class_densities(classes._partition).mean(axis=1) * classes._partition.shares
+    joint = classes._partition.densities().mean(axis=1) * classes._partition.shares
     expected = np.linalg.lstsq(joint / joint.sum(axis=1, keepdims=True), patients["walk"])[0]
     ours = classes.outcome("walk ~ 1", patients, robust=True).summary()
     np.testing.assert_allclose(ours["estimate"], expected, rtol=1e-6)

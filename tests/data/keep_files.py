@@ -51,6 +51,12 @@ MODELS = {
         SEIZURES,
         {"family": "zero_inflated_poisson"},
     ),
+    "unstructured": (
+        "reaction ~ day + dp(1 | subject)",
+        SLEEP,
+        {"errors": sb.errors.Unstructured("day")},
+    ),
+    "log_link": ("reaction ~ day + (1 | subject)", SLEEP, {"link": "log"}),
     "curves": (
         "reaction ~ dp(s(day) | subject) + (s(day) | subject)",
         SLEEP,
@@ -88,9 +94,20 @@ def joint():
     return fit, data
 
 
+SINGLE_ANSWERS = {
+    sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
+    sb.LatentClassBootstrap: ("p_value", lambda test: test.p_value),
+    sb.conjugate.TablePosterior: ("evidence", lambda posterior: posterior.log_evidence),
+}
+
+
 def keep(fit, path):
     fit.save(path)
-    if isinstance(fit, sb.ClassPredictors | sb.ClassOutcome):
+    for kind, (question, answer) in SINGLE_ANSWERS.items():
+        if isinstance(fit, kind):
+            path.with_suffix(".json").write_text(json.dumps({question: answer(fit)}) + "\n")
+            return
+    if isinstance(fit, sb.ClassPredictors | sb.ClassOutcome | sb.LmmFit | sb.LatentClassFit):
         table = fit.summary()[["estimate", "se"]].to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps({"estimates": table}) + "\n")
         return
@@ -116,6 +133,14 @@ if __name__ == "__main__":
         "class_outcome": lambda: (
             joint()[0].classes().outcome("Surv(followed, died) ~ 1", joint()[1])
         ),
+    }
+    latent = partial(sb.latent_classes, "reaction ~ dpm(1 + day | subject)", SLEEP, seed=1)
+    fits |= {
+        "lmm": lambda: sb.lmm("reaction ~ s(day, knots=4) + (1 + day | subject)", SLEEP),
+        "latent_fits": lambda: latent(k=[1, 2]),
+        "latent_classes": lambda: latent(k=2).classes(),
+        "latent_bootstrap": lambda: latent(k=2).bootstrap_test(3),
+        "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():
         if not (path := folder / f"{name}.zip").exists():

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stickbreak._base.checks import flag
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._bayes.preparing.joint import prepare
@@ -31,6 +32,7 @@ def bayes(
     sigma: str | dict[str, str] = "shared",
     membership: str | None = None,
     event: str | None = None,
+    prior_only: bool = False,
     missing: str = "drop",
     chains: int = 4,
     draws: int = 1000,
@@ -61,7 +63,8 @@ def bayes(
         ``"ordinal"``. Counts and the gamma have the log link.
     link : str, optional
         For the binomial: ``"logit"``, the default, ``"probit"`` or ``"cloglog"``. For an ordinal
-        response: ``"probit"``, the default, or ``"logit"``.
+        response: ``"probit"``, the default, or ``"logit"``. A Gaussian mean may take ``"log"``. It
+        and a Poisson, negative binomial or gamma mean may take the binomial's, if it lies below 1.
     trials : str, array or number, optional
         Of a binomial response that counts successes. ``cbind(successes, failures)`` also works.
     weights : str or array, optional
@@ -94,6 +97,9 @@ def bayes(
     event : str, optional
         ``"Surv(exit, died) ~ sex"``, or ``"Surv(entry, exit, died) ~ sex"`` with delayed entry.
         Each cluster then has a hazard of its own, and the covariates act on all alike.
+    prior_only : bool
+        Draw from the prior, for checks with ``predict_draws`` and ``plot_check``. The response then
+        only sets the scale of the default priors.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
     chains, draws, warmup, thin : int
@@ -126,7 +132,7 @@ def bayes(
     """
     request = ModelRequest(
         formula, family, link, trials, weights, limits, transform, errors, priors, process,
-        truncation, covariance, sigma, missing, membership, event,
+        truncation, covariance, sigma, missing, membership, event, flag("prior_only", prior_only),
     )  # fmt: skip
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)

@@ -140,7 +140,8 @@ def _response(text: str) -> tuple[str, ...]:
             _warn_of_response(text, "their sum", "For several outcomes, list their formulas.")
     node = dialect.read(text)
     if expressions.function_of(node) == "cbind":
-        return tuple(expressions.bind(node, ("successes", "failures"), {}).values())
+        more = [f"count {j + 1}" for j in range(2, len(getattr(node, "args", ())))]
+        return tuple(expressions.bind(node, ("successes", "failures", *more), {}).values())
     return (
         ast.unparse(node) if expressions.function_of(node) == "C" else expressions.checked(node),
     )

@@ -21,7 +21,7 @@ from stickbreak._files import saved
 @saved("design.response", "parts outcomes interval")
 @dataclass(frozen=True)
 class Response:
-    """``parts`` is one expression, or the two of ``cbind``. ``outcomes`` ends with the event.
+    """``parts`` is one expression, or those of ``cbind``. ``outcomes`` ends with the event.
 
     An ``interval`` has the columns of its two ends, and its one part is the first of them.
     """
@@ -32,6 +32,11 @@ class Response:
 
     @classmethod
     def learn(cls, parts: tuple[str, ...], scope: Scope, classes: bool = False) -> "Response":
+        if len(parts) > 2 and not classes:
+            raise InputError(
+                "cbind() takes successes and failures here. For the counts of more classes use "
+                "multinomial(), and for several outcomes give bayes() a list of formulas."
+            )
         is_marked = expressions.function_of(expressions.parse(parts[0])) == "C"
         if is_marked:
             factor = learn_factor(parts[0], parts[0], scope)
@@ -94,7 +99,7 @@ class Response:
         return bounds
 
     def trials(self, scope: Scope) -> Floats | None:
-        if len(self.parts) == 1:
+        if len(self.parts) != 2:
             return None
         successes, failures = (scope.numbers(part) for part in self.parts)
         cure = "cbind() takes successes and failures, not several outcomes. Check those rows."

@@ -33,7 +33,10 @@ class Decision:
         shares = numbers_in("priors", training.sizes if priors is None else priors, positive=True)
         if shares.shape != (count,):
             raise InputError(f"priors needs an entry for each of the classes {listed(classes)}.")
-        if isinstance(costs, pd.DataFrame):
+        if isinstance(costs, str):
+            choice("costs, as text,", costs, ("inverse_priors",))
+            costs = (1 - np.eye(count)) * shares.sum() / shares[:, None]
+        elif isinstance(costs, pd.DataFrame):
             costs = costs.iloc[
                 _places("costs' index", costs.index, classes),
                 _places("costs' columns", costs.columns, classes),
@@ -44,6 +47,11 @@ class Decision:
                 f" {listed(classes)}, not {quoted(costs.tolist())}."
             )
         return cls(shares / shares.sum(), costs)
+
+    @property
+    def losses(self) -> Floats:
+        """Without costs, each mistake costs 1."""
+        return 1 - np.eye(len(self.priors)) if self.costs is None else self.costs
 
     def posterior(self, log_densities: Floats) -> Floats:
         """Where every class has density 0, the priors."""

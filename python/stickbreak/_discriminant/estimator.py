@@ -12,6 +12,7 @@ from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.variables import positions_in
+from stickbreak._discriminant.known import rows_with_moments
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
 from stickbreak._discriminant.rule import Rule
@@ -38,8 +39,9 @@ class DiscriminantAnalysis(Estimator, Result):
         the multinomial rule, for features that are levels.
     priors : "equal", or a number for each class, optional
         By default the classes' shares of the rows. "equal" gives the maximum likelihood rule.
-    costs : matrix, optional
-        ``costs[true, chosen]``. The rule then takes the least expected cost.
+    costs : matrix or "inverse_priors", optional
+        ``costs[true, chosen]``. The rule then takes the least expected cost. "inverse_priors" makes
+        a mistake cost one over its true class's prior, which gives the maximum likelihood rule.
     shrinkage : float
         From 0 to 1: the weight of a spherical covariance with the mean pooled variance or, for
         levels, of independent features.
@@ -80,6 +82,120 @@ class DiscriminantAnalysis(Estimator, Result):
             Training.read(X, y), self.covariance, self.priors, self.costs, self.shrinkage, self.rank
         )
         return self
+
+    @classmethod
+    def from_moments(
+        cls, means: Any, covariance: Any, *, priors: Any = "equal", costs: Any = None
+    ) -> Self:
+        """The rule for normal classes whose means and covariances are known.
+
+        It has no rows to leave out, so every error rate is the true one, and :meth:`confusion` has
+        probabilities.
+
+        Parameters
+        ----------
+        means : matrix, DataFrame or dict
+            Class by feature.
+        covariance : matrix, or a list or dict with one for each class
+        priors, costs
+            As for the class itself, in the order of the sorted classes.
+
+        Returns
+        -------
+        DiscriminantAnalysis
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis.from_moments([0, 2], 1)
+        >>> round(rule.error_rate(), 3)
+        0.159
+        """
+        training, is_separate = rows_with_moments(means, covariance)
+        kind = "separate" if is_separate else "pooled"
+        return cls._of(Rule.fit(training, kind, priors, costs, 0.0, None))
+
+    def discriminant_scores(self, X: Any) -> Floats:
+        """Each class's log prior plus its log density, but for a term that all classes share.
+
+        Parameters
+        ----------
+        X : matrix or frame
+
+        Returns
+        -------
+        array
+            Row by class. It follows ``coef_`` or :meth:`quadratic_coefficients`.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis.from_moments([0, 2], 1)
+        >>> rule.discriminant_scores([[3]]).argmax(axis=1).tolist()
+        [1]
+        """
+        return self._rule.log_densities(X) + np.log(self._rule.decision.priors)
+
+    def quadratic_coefficients(self) -> tuple[Floats, Floats, Floats]:
+        """Under separate covariances, each class's score as ``x @ Q @ x + b @ x + c``.
+
+        Returns
+        -------
+        tuple
+            ``Q``, ``b`` and ``c``, each with the classes on its first axis.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis.from_moments([0, 2], [1, 4])
+        >>> rule.quadratic_coefficients()[0].round(3).ravel().tolist()
+        [-0.5, -0.125]
+        """
+        if not (normal := self._normal("quadratic_coefficients")).separate:
+            raise InputError("a shared covariance gives a linear rule. Use coef_ and intercept_.")
+        return normal.quadratic_terms()
+
+    def expected_costs(self, X: Any) -> Floats:
+        """The cost to expect from each decision. Without ``costs``, each mistake costs 1.
+
+        Parameters
+        ----------
+        X : matrix or frame
+
+        Returns
+        -------
+        array
+            Row by chosen class. :meth:`predict` takes the least.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis.from_moments([0, 2], 1, costs=[[0, 1], [4, 0]])
+        >>> rule.expected_costs([[1]]).round(1).tolist()
+        [[2.0, 0.5]]
+        """
+        return self.predict_proba(X) @ self._rule.decision.losses
+
+    def expected_cost(self, method: str = "leave_one_out") -> float:
+        """The rule's cost for a row from a population with its priors.
+
+        Parameters
+        ----------
+        method : {"leave_one_out", "apparent", "plug_in"}
+            How each class's mistakes are counted, as in :meth:`error_rate`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rule = sb.DiscriminantAnalysis.from_moments([0, 2], 1, costs=[[0, 2], [2, 0]])
+        >>> round(rule.expected_cost(), 3)
+        0.317
+        """
+        return self._rule.mean_cost(self.confusion(method), self._rule.decision.losses, True)
 
     def predict(self, X: Any) -> Any:
         """An array of each row's chosen class."""

@@ -52,4 +52,8 @@ def _plane(rule: Rule, normal: NormalClasses) -> Plane:
         origin + grid.reshape(-1, len(edges)) @ basis, columns=list(training.names)
     )
     chosen = rule.decision.choose(normal.log_densities(table)).reshape(-1, edges.shape[1])
-    return Plane(points, training.labels.astype(np.intp), names, edges, chosen, remark)
+    labels = training.labels.astype(np.intp)
+    if not training.is_data:
+        points = pd.DataFrame(points).groupby(labels).mean().to_numpy()
+        labels, remark = np.arange(len(points)), "the points are the classes' means"
+    return Plane(points, labels, names, edges, chosen, remark)

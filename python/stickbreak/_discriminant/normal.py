@@ -125,16 +125,29 @@ class NormalClasses:
 
     def linear_scores(self, projected: Floats) -> Floats:
         """All that separates classes of one covariance lies along Fisher's directions."""
-        return np.asarray(
-            projected @ self.projected_means.T - 0.5 * (self.projected_means**2).sum(axis=1)
+        width = projected.shape[1]
+        return _core.linear_scores(projected, np.zeros(width), np.eye(width), self.projected_means)
+
+    def quadratic_terms(self) -> tuple[Floats, Floats, Floats]:
+        """By class, in the features' units: the score is ``x'Qx + b'x + c``."""
+        precisions = np.array([self.power(spread, -1) for spread in self.spreads])
+        slopes = np.einsum("kij,kj->ki", precisions, self.means)
+        at_zero = self._logs(np.zeros((1, len(self.scale))), None)[0] - np.log(self.scale).sum()
+        return (
+            -0.5 * precisions / np.outer(self.scale, self.scale),
+            slopes / self.scale,
+            at_zero + np.log(self.priors),
         )
 
     def log_densities(self, table: pd.DataFrame) -> Floats:
         """Row by class, up to a constant in each row."""
-        return (
-            self._logs(numbers_of(table) / self.scale, None)
-            if self.separate
-            else self.linear_scores(self.project(table))
+        if self.separate:
+            return self._logs(numbers_of(table) / self.scale, None) - float(
+                np.log(self.scale).sum()
+            )
+        directions = self.fisher[0] / self.scale[:, None]
+        return _core.linear_scores(
+            numbers_of(table), self.centre * self.scale, directions, self.projected_means
         )
 
     def left_out(self) -> Floats:
@@ -180,7 +193,7 @@ class NormalClasses:
         """The log likelihood ratio is normal, with mean ±Δ²/2 and variance Δ²."""
         from scipy import special
 
-        costs = 1 - np.eye(2) if decision.costs is None else decision.costs
+        costs = decision.losses
         regrets = self.priors * (costs[[0, 1], [1, 0]] - costs.diagonal())
         if (gap := np.ptp(self.projected_means)) == 0 or regrets.min() <= 0:
             return None

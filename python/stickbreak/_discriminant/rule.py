@@ -65,7 +65,10 @@ class Rule:
     def confusion(self, method: str) -> pd.DataFrame:
         training, count = self.training, len(self.training.classes)
         counts: Any
-        if choice("method", method, ("leave_one_out", "apparent", "plug_in")) == "plug_in":
+        choice("method", method, ("leave_one_out", "apparent", "plug_in"))
+        if not training.is_data:
+            counts = self.decision.priors[:, None] * self.densities.plug_in(self.decision)
+        elif method == "plug_in":
             counts = training.sizes[:, None] * self.densities.plug_in(self.decision)
         else:
             logs = (
@@ -80,10 +83,13 @@ class Rule:
         )
 
     def error_rate(self, confusion: pd.DataFrame, by_priors: bool) -> float:
-        missed = (confusion.to_numpy() * (1 - np.eye(len(confusion)))).sum(axis=1)
-        sizes = self.training.sizes
+        return self.mean_cost(confusion, 1 - np.eye(len(confusion)), by_priors)
+
+    def mean_cost(self, confusion: pd.DataFrame, costs: Floats, by_priors: bool) -> float:
+        counts = confusion.to_numpy()
+        lost, sizes = (counts * costs).sum(axis=1), counts.sum(axis=1)
         return float(
-            self.decision.priors @ (missed / sizes) if by_priors else missed.sum() / sizes.sum()
+            self.decision.priors @ (lost / sizes) if by_priors else lost.sum() / sizes.sum()
         )
 
     def blocks(self) -> list[Block]:
@@ -99,10 +105,11 @@ class Rule:
             *[f"rank {self.rank}"] * (self.rank is not None),
         ]
         options += ["least expected cost"] * (self.decision.costs is not None)
+        source = counted(len(training.labels), "row") if training.is_data else "Known moments"
         lines = [
             f"Discriminant analysis: {', '.join(options)}",
             (
-                f"{counted(len(training.labels), 'row')} of"
+                f"{source} of"
                 f" {counted(len(training.names), 'feature')} in {len(training.classes):,} classes"
             ),
         ]
@@ -116,6 +123,9 @@ class Rule:
             {"rows": training.sizes.astype(int), "prior": self.decision.priors.round(3)},
             training.classes.rename("class"),
         )
+        if not training.is_data:
+            rate = self.error_rate(self.confusion("plug_in"), True)
+            return ["\n".join(lines), table.drop(columns="rows"), f"Error rate: {rate:.1%}."]
         errors = (
             f"Error rate: {self.error_rate(self.confusion('apparent'), False):.1%} apparent, which"
             " is too hopeful; "

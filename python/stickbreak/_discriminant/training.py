@@ -18,23 +18,26 @@ from stickbreak._discriminant.protocol import check_features, check_target
 from stickbreak._files import saved
 
 
-@saved("discriminant.training", "table named classes labels")
+@saved("discriminant.training", "table named classes labels is_data")
 @dataclass(frozen=True)
 class Training:
-    """``labels`` has each row's place among the sorted ``classes``."""
+    """``labels`` has each row's place among the sorted ``classes``. Unless it ``is_data``, the rows
+    only stand for known moments.
+    """
 
     table: pd.DataFrame
     named: bool
     classes: "pd.Index[Any]"
     labels: Labels
+    is_data: bool = True
 
     @classmethod
-    def read(cls, features: Any, target: Any) -> "Training":
+    def read(cls, features: Any, target: Any, is_data: bool = True) -> "Training":
         features = check_features(features, None)
         source, named = point_source(features, "X")
         table = _complete(source.read(source.names))
         column = read_target(target, features, len(table))
-        warn_of_codes(table, table.columns)
+        warn_of_codes(table, table.columns if is_data else [])
         if (
             column.dtype.kind == "f"
             and not (np.isfinite(column) & (column == column.round())).all()
@@ -47,7 +50,9 @@ class Training:
         if len(classes) < 2:
             found = f"one class, {quoted(classes[0])}" if len(classes) else "no rows"
             raise InputError(f"y has {found}, and a rule needs at least two classes.")
-        return cls(table.copy(), named, classes, positions_in(classes, column).astype(np.uint32))
+        return cls(
+            table.copy(), named, classes, positions_in(classes, column).astype(np.uint32), is_data
+        )
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, flag, is_number, listed, quoted, thread_count
+from stickbreak._base.checks import choice, counted, flag, is_number, listed, quoted, thread_count
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Observations, build_design
 from stickbreak._design.expressions import spelled
+from stickbreak._design.factors import display_name
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData, ModelTerm, terms_of
 from stickbreak._glm.multinomial_fit import MultinomialFit
@@ -167,6 +168,7 @@ def multinomial(
 ) -> MultinomialFit:
     """Fit the log odds of each class against ``reference``, by default the first.
 
+    The response is a column of classes, or ``cbind(a, b, c)`` for a group's count of each.
     ``weights`` counts the cases in a row. The other arguments are as in :func:`glm`.
 
     Examples
@@ -178,9 +180,14 @@ def multinomial(
     """
     sandwich = _is_sandwich(covariance, cluster)
     design, rows = _design_of(formula, data, weights, {"cluster": cluster}, missing, classes=True)
-    if design.offsets or (outcomes := design.response.outcomes) is None:
-        raise InputError("multinomial takes no offset or cbind(). Give counts as weights.")
-    classes = outcomes.levels
+    if design.offsets:
+        raise InputError("multinomial takes no offset. Give counts as weights, or in cbind().")
+    outcomes, counts = design.response.outcomes, None
+    if outcomes is None:
+        rows, counts = _class_counts(design, rows)
+    classes = (
+        pd.Index(map(display_name, design.response.parts)) if outcomes is None else outcomes.levels
+    )
     if reference is not None and (
         not pd.api.types.is_scalar(reference) or reference not in list(classes)
     ):
@@ -188,12 +195,39 @@ def multinomial(
             f"reference cannot be {quoted(reference)}. The classes are {listed(classes)}."
         )
     first = 0 if reference is None else list(classes).index(reference)
-    codes = outcomes.values(design.scope(rows.fitted))
-    labels = np.where(codes == first, 0, codes + (codes < first)).astype(np.uint32)
-    likelihood = MultinomialResponse(len(classes), labels, rows.weights(rows.fitted))
+    weights, shares = rows.weights(rows.fitted), None
+    if counts is not None:
+        counts = counts[:, [first, *np.delete(np.arange(len(classes)), first)]]
+        labels, weights, shares = (
+            counts.argmax(axis=1),
+            weights * counts.sum(axis=1),
+            counts / counts.sum(axis=1, keepdims=True),
+        )
+    elif outcomes is not None:
+        codes = outcomes.values(design.scope(rows.fitted))
+        labels = np.where(codes == first, 0, codes + (codes < first))
+    likelihood = MultinomialResponse(len(classes), labels.astype(np.uint32), weights, shares)
     x = design.matrices(rows.fitted).fixed
     sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
     return MultinomialFit._of(sample, sandwich, classes, first)._checked()
+
+
+def _class_counts(design: Design, rows: Observations) -> tuple[Observations, Floats]:
+    """Without the rows that count nobody."""
+    scope, parts = design.scope(rows.fitted), design.response.parts
+    counts = np.column_stack([scope.numbers(part) for part in parts])
+    for part, column in zip(parts, counts.T, strict=True):
+        scope.require(column >= 0, part, "is a negative count")
+        if not column.any() or parts.count(part) > 1:
+            raise InputError(f"in cbind(), {part} counts nobody or stands twice. Leave it out.")
+    used = rows.used.copy()
+    used[rows.used] = has_cases = counts.any(axis=1)
+    if not has_cases.all():
+        warn(
+            f"left out {counted(int((~has_cases).sum()), 'row')} whose counts are all 0.",
+            DataWarning,
+        )
+    return replace(rows, used=used), counts[has_cases]
 
 
 def _is_sandwich(covariance: str | None, cluster: Any) -> bool:

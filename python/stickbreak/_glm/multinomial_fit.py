@@ -65,7 +65,8 @@ class MultinomialFit(LikelihoodFit):
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
         """The size of each row's misfit, by the kinds of :meth:`GlmFit.residuals`.
 
-        ``"response"`` is one less the probability of the row's class.
+        ``"response"`` is one less the probability of the row's class or, of a group, the share
+        of its cases that would have to change class for a perfect fit.
         """
         return measures.residuals(self, self._residuals, kind, lambda: self._leverage)
 
@@ -81,7 +82,7 @@ class MultinomialFit(LikelihoodFit):
         """The deviance's and Pearson's test, over the distinct rows of the covariates."""
         (first, patterns), rows = self._sample.patterns(), self._rows
         counts = np.zeros((len(first), rows.count))
-        np.add.at(counts, (patterns, rows.labels), rows.weights)
+        np.add.at(counts, patterns, rows.weights[:, None] * rows.table)
         if counts.sum(axis=1).max() <= 1:
             raise InputError(
                 "a test of fit needs grouped data, but no two cases share their covariates."
@@ -128,15 +129,17 @@ class MultinomialFit(LikelihoodFit):
 
     @cached_property
     def _residuals(self) -> dict[str, Floats]:
-        observed_chances, weights = (
-            self._chances[np.arange(self.n_obs), self._rows.labels],
-            self._rows.weights,
+        shares, chances, weights = self._rows.table, self._chances, self._rows.weights
+        pearson = weights * ((shares - chances) ** 2 / chances).sum(axis=1)
+        deviance = (
+            2 * weights * (shares * np.log(np.where(shares > 0, shares / chances, 1))).sum(axis=1)
         )
-        pearson, deviance = (
-            np.sqrt(weights * (1 - observed_chances) / observed_chances),
-            np.sqrt(-2 * weights * np.log(observed_chances)),
-        )
-        return {"response": 1 - observed_chances, "pearson": pearson, "deviance": deviance}
+        response = abs(shares - chances).sum(axis=1) / 2
+        return {
+            "response": response,
+            "pearson": np.sqrt(pearson),
+            "deviance": np.sqrt(np.maximum(deviance, 0)),
+        }
 
     @cached_property
     def _leverage(self) -> Floats:
@@ -146,8 +149,9 @@ class MultinomialFit(LikelihoodFit):
 
     def _row_scores(self) -> tuple[Floats, Floats]:
         rows = self._rows
-        gaps = (rows.labels[:, None] == np.arange(1, rows.count)) - self._chances[:, 1:]
-        return rows.weights[:, None] * gaps, rows.weights
+        scores = rows.weights[:, None] * (rows.table - self._chances)[:, 1:]
+        # A group of counts is one unit of a sandwich, as a binomial row is.
+        return scores, rows.weights if rows.shares is None else np.ones(len(scores))
 
     def _blocks(self) -> list[Block]:
         remarks = [

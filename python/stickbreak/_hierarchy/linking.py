@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._base.checks import choice, listed, thread_count
+from stickbreak._base.checks import choice, listed, number, numbers_in, thread_count
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
@@ -21,8 +21,9 @@ from stickbreak._hierarchy.spaces import CappedSpace, MinkowskiSpace, Precompute
 from stickbreak._hierarchy.tree import Tree
 
 _ON_CENTRES = ("ward", "centroid", "median")
+_ON_A_SQUARE = ("flexible", "lance_williams", "divisive")
 _MANY_COLUMNS = 64
-_METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES)
+_METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES, *_ON_A_SQUARE)
 
 
 @names_its_keywords
@@ -59,20 +60,29 @@ def hclust(
     *,
     method: str = "average",
     metric: str = "euclidean",
+    beta: float | None = None,
+    coefficients: Any = None,
     missing: str = "drop",
     threads: int | None = None,
     **options: Any,
 ) -> Tree:
-    """Agglomerative hierarchical clustering.
+    """Hierarchical clustering.
 
     Parameters
     ----------
     data : vector, matrix or frame
         A row for each point or, with ``metric="precomputed"``, a square or condensed matrix.
-    method : {"average", "single", "complete", "weighted", "ward", "centroid", "median"}
-        The last three need Euclidean distances, and take precomputed ones to be such.
+    method : str
+        "average", "single", "complete" or "weighted". "ward", "centroid" and "median" need
+        Euclidean distances, and take precomputed ones to be such. "flexible" and "lance_williams"
+        are explained below. "divisive" splits from the top, as R's ``diana`` does.
     metric : str
         As in :func:`distances`, with its ``**options``, or "precomputed".
+    beta : float, optional
+        Of "flexible", by default −0.25: the recursion below with ``α₁ = α₂ = (1 − β) / 2``.
+    coefficients : four numbers, optional
+        Of "lance_williams". Two merged clusters lie at ``α₁ d₁ + α₂ d₂ + β d₁₂ + γ |d₁ − d₂|`` from
+        a third, where the first is the one with the earlier row.
     missing : {"drop", "raise"}
     threads : int, optional
 
@@ -84,7 +94,7 @@ def hclust(
     """
     choice("method", method, _METHODS)
     choice("missing", missing, ("drop", "raise"))
-    workers = thread_count(threads)
+    workers, recursion = thread_count(threads), _recursion(method, beta, coefficients)
     space: Space
     if choice("metric", metric, [*METRICS, "precomputed"]) != "precomputed":
         space, rows = read_rows(data, metric, options, missing)
@@ -108,9 +118,29 @@ def hclust(
             f"{method} linkage needs Euclidean distances, and the metric is {metric!r}. Choose"
             " method='average' or 'complete'."
         )
+    elif method in _ON_A_SQUARE:
+        require_room_for_pairs(len(rows), 4)
+        linkage = _core.link_square(space, recursion)
     else:
         linkage = _link(space, len(rows), method, workers)
     return Tree(linkage, space, rows, method, metric, workers)
+
+
+def _recursion(method: str, beta: Any, coefficients: Any) -> list[float] | None:
+    if (beta is not None and method != "flexible") or (coefficients is None) == (
+        method == "lance_williams"
+    ):
+        raise InputError(
+            "beta goes with method='flexible', and coefficients with 'lance_williams'."
+        )
+    if method == "flexible":
+        beta = -0.25 if beta is None else number("beta", beta, -1 - 1e-12, 1)
+        return [(1 - beta) / 2, (1 - beta) / 2, beta, 0.0]
+    if coefficients is not None and (
+        coefficients := numbers_in("coefficients", coefficients)
+    ).shape != (4,):
+        raise InputError("coefficients must be the four numbers α₁, α₂, β and γ.")
+    return None if coefficients is None else list(coefficients)
 
 
 def _link(space: Space, count: int, method: str, threads: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, is_number
+from stickbreak._base.checks import choice, is_number, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
@@ -50,6 +50,7 @@ class Family:
     other_names: tuple[str, ...] = ()
 
 
+_BOUNDED = ("logit", "probit", "cloglog")
 _BINOMIAL = Family("binomial", "binomial", "logit", is_discrete=True)
 _POISSON = Family("poisson", "Poisson", "log", is_discrete=True)
 # The priors of the two "shape"s are nearly flat on the logarithm.
@@ -58,28 +59,31 @@ FAMILIES = {
         "gaussian",
         "Gaussian",
         "identity",
-        ("identity",),
+        ("identity", "log", *_BOUNDED),
         free_dispersion=True,
         other_names=("normal",),
     ),
     "student": Family(
         "student", "Student-t", None, ("identity",), ("df", Gamma(2, 0.1)), other_names=("t",)
     ),
-    "binomial": replace(
-        _BINOMIAL, sampled_links=("logit", "probit", "cloglog"), other_names=("bernoulli",)
-    ),
-    "poisson": replace(_POISSON, sampled_links=("log",)),
+    "binomial": replace(_BINOMIAL, sampled_links=_BOUNDED, other_names=("bernoulli",)),
+    "poisson": replace(_POISSON, sampled_links=("log", *_BOUNDED)),
     "negative_binomial": Family(
         "negative_binomial",
         "negative binomial",
         "log",
-        ("log",),
+        ("log", *_BOUNDED),
         ("shape", Gamma(0.1, 1e-3)),
         is_discrete=True,
         other_names=("negbinomial",),
     ),
     "gamma": Family(
-        "gamma", "gamma", "inverse", ("log",), ("shape", Gamma(0.1, 1e-5)), free_dispersion=True
+        "gamma",
+        "gamma",
+        "inverse",
+        ("log", *_BOUNDED),
+        ("shape", Gamma(0.1, 1e-5)),
+        free_dispersion=True,
     ),
     "ordinal": Family(
         "ordinal",
@@ -100,6 +104,7 @@ FAMILIES |= {
         FAMILIES[name],
         title=f"zero-inflated {FAMILIES[name].title}",
         link=None,
+        sampled_links=("log",),
         has_extra_zeros=True,
         other_names=others,
     )
@@ -132,6 +137,12 @@ def link_to_sample(family: str, link: str | None) -> str:
             raise InputError(f"family cannot be {family!r}. Here that is {name!r}.")
     sampled = [name for name, entry in FAMILIES.items() if entry.sampled_links]
     links = FAMILIES[choice("family", family, sampled)].sampled_links
+    if isinstance(link, str) and link in LINKS and link not in links:
+        raise InputError(
+            f"link of {family!r} cannot be {link!r} in bayes(), which takes {listed(links)}: its "
+            "normal priors and effects need a link that allows every value of the linear "
+            "predictor."
+        )
     return links[0] if link is None else choice(f"link of {family!r}", link, links)
 
 

@@ -50,21 +50,30 @@ class Regression:
         return replace(self, y=y, weights=weights, trials=trials, offset=offset)
 
 
-@saved("likelihood.multinomial", "count labels weights")
+@saved("likelihood.multinomial", "count labels weights shares")
 @dataclass(frozen=True)
 class MultinomialResponse:
-    """Class 0 is the reference."""
+    """Class 0 is the reference. Rows that hold several classes have their ``shares``."""
 
     count: int
     labels: Labels
     weights: Floats
+    shares: Floats | None = None
 
     @property
     def predictors(self) -> int:
         return self.count - 1
 
+    @property
+    def table(self) -> Floats:
+        """Row by class, the shares."""
+        return np.eye(self.count)[self.labels] if self.shares is None else self.shares
+
     def every(self, stride: int) -> "MultinomialResponse":
-        return MultinomialResponse(self.count, self.labels[::stride], self.weights[::stride])
+        shares = None if self.shares is None else self.shares[::stride]
+        return MultinomialResponse(
+            self.count, self.labels[::stride], self.weights[::stride], shares
+        )
 
 
 @saved("likelihood.partitioned", "distribution link n_rows total_weight shape fingerprint")

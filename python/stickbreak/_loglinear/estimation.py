@@ -9,11 +9,11 @@ import numpy as np
 
 from stickbreak import _core
 from stickbreak._base.checks import require_memory, thread_count
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import Regression, ScaledColumns, aliased_columns, solve
-from stickbreak._loglinear.hierarchy import Model, Term, all_terms, contains
+from stickbreak._loglinear.hierarchy import Model, Term, all_terms, contains, spelled
 from stickbreak._loglinear.table import Table
 
 _FIRST_CYCLES, _MOST_CYCLES = 500, 2000
@@ -54,6 +54,14 @@ def estimate(table: Table, model: Model) -> TableEstimate:
     return TableEstimate(
         model, fitted, max(float(deviance), 0), int(support.sum()) - rank, converged
     )
+
+
+def checked_estimate(table: Table, model: Model) -> TableEstimate:
+    """One of many, which warns by name."""
+    if not (found := estimate(table, model)).converged:
+        name = spelled(model, table.names)
+        warn(f"the fit of {name} did not converge, so the search is doubtful.", ConvergenceWarning)
+    return found
 
 
 def _size(shape: tuple[int, ...], model: Model) -> int:

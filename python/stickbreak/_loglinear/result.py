@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +28,8 @@ from stickbreak._likelihood.testing import (
     upper_tail,
 )
 from stickbreak._loglinear import estimation, hierarchy
-from stickbreak._loglinear.estimation import Parameters, TableEstimate
+from stickbreak._loglinear.estimation import Parameters, TableEstimate, checked_estimate
+from stickbreak._loglinear.orders import order_tests
 from stickbreak._loglinear.table import Table
 from stickbreak._result import Result
 
@@ -182,6 +183,25 @@ class LoglinearFit(Result):
         return HypothesisTest(
             "lr", words, max(other.deviance - self.deviance, 0), max(other.df - self.df_residual, 0)
         )
+
+    def order_tests(self) -> pd.DataFrame:
+        """The simultaneous tests that all interactions of k factors are zero, for this fit's table.
+
+        Returns
+        -------
+        DataFrame
+            By order k: ``change, df_change, p_change`` test M(k − 1) against M(k), which has all
+            interactions of k factors. ``deviance, df, p_value`` are M(k)'s own fit.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> berkeley = sb.datasets.load("admissions")
+        >>> fit = sb.loglinear("admit + gender + dept", berkeley, counts="count")
+        >>> fit.order_tests()["df_change"].tolist()
+        [7, 11, 5]
+        """
+        return order_tests(self._table, partial(checked_estimate, self._table))
 
     def plot_mosaic(self, factors: Any = None, *, ax: "Axes | None" = None) -> "Figure":
         """The counts as areas, shaded by Pearson residual, over up to four ``factors`` in order."""

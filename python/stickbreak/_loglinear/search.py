@@ -2,18 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
 from stickbreak._base.checks import choice, number, texts
-from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
-from stickbreak._loglinear.estimation import TableEstimate, estimate
+from stickbreak._loglinear.estimation import checked_estimate
 from stickbreak._loglinear.hierarchy import Model, Term
+from stickbreak._loglinear.orders import of_order
 from stickbreak._loglinear.result import LoglinearFit
 from stickbreak._loglinear.table import Table, TableRequest
 
@@ -27,6 +28,7 @@ def loglinear_search(
     counts: str | None = None,
     method: str = "backward",
     alpha: float = 0.05,
+    base: str = "down",
     factors: Sequence[str] | None = None,
     models: Sequence[str] | None = None,
     names: Sequence[str] | None = None,
@@ -45,6 +47,10 @@ def loglinear_search(
         Goodman's steps, from the lowest order of interaction that the table needs.
     alpha : float
         The level of each step's test.
+    base : str
+        Where the steps start. ``"down"`` goes down :meth:`LoglinearFit.order_tests` to the first
+        order that is needed, and ``"up"`` goes up it until one is not. Or a model of your own,
+        such as ``"a*b + c"``, to which any factor that it lacks is added.
     factors : list of str, optional
         By default all columns but ``counts``.
     models : list of str, optional
@@ -73,6 +79,8 @@ def loglinear_search(
         ]
     table = request.read(request.available() if factors is None else list(dict.fromkeys(factors)))
     search = _Search(table, number("alpha", alpha, 0, 1))
+    if models is not None and not (isinstance(base, str) and base == "down"):
+        raise InputError("models is a chain with a start of its own. Leave out base.")
     if models is not None:
         search.descend([table.model(text) for text in models])
     elif len(table.names) > _MOST_FACTORS:
@@ -80,7 +88,7 @@ def loglinear_search(
             f"a search takes up to {_MOST_FACTORS} factors. Choose some with factors=."
         )
     else:
-        search.run(method)
+        search.run(method, base)
     path = pd.DataFrame(search.rows).rename_axis("step")
     return LoglinearFit(table, search.fit(search.visited[-1]), path)._checked()
 
@@ -88,19 +96,17 @@ def loglinear_search(
 class _Search:
     def __init__(self, table: Table, alpha: float) -> None:
         self.table, self.alpha, self.size = table, alpha, len(table.names)
-        self.fit = cache(self._estimate)
+        self.fit = cache(partial(checked_estimate, table))
         self.visited: list[Model] = []
         self.rows: list[dict[str, Any]] = []
 
-    def run(self, method: str) -> None:
-        level = 1 - (1 - self.alpha) ** (1 / self.size)
-        needed = (
-            k
-            for k in range(self.size, 1, -1)
-            if self._gain(self._order(k), self._order(k - 1))[2] < level
-        )
-        order = next(needed, 1)
-        self._enter("start", self._order(order if method == "backward" else max(order - 1, 1)))
+    def run(self, method: str, base: object) -> None:
+        if isinstance(base, str) and base in ("down", "up"):
+            order = self._needed_order(base)
+            start = of_order(self.table, order if method == "backward" else max(order - 1, 1))
+        else:
+            start = hierarchy.generators([*self.table.model(base), *of_order(self.table, 1)])
+        self._enter("start", start)
         moves = {
             "backward": [self._drop],
             "forward": [self._add],
@@ -126,19 +132,16 @@ class _Search:
                 self.visited.pop()
                 break
 
-    def _estimate(self, model: Model) -> TableEstimate:
-        if not (found := estimate(self.table, model)).converged:
-            name = hierarchy.spelled(model, self.table.names)
-            warn(
-                f"the fit of {name} did not converge, so the search is doubtful.",
-                ConvergenceWarning,
-            )
-        return found
+    def _needed_order(self, direction: str) -> int:
+        level = 1 - (1 - self.alpha) ** (1 / self.size)
 
-    def _order(self, order: int) -> Model:
-        return hierarchy.generators(
-            [*itertools.combinations(range(self.size), order), *self.table.fixed]
-        )
+        def is_needed(order: int) -> bool:
+            larger, smaller = of_order(self.table, order), of_order(self.table, order - 1)
+            return bool(self._gain(larger, smaller)[2] < level)
+
+        if direction == "down":
+            return next(filter(is_needed, range(self.size, 1, -1)), 1)
+        return next((k for k in range(1, self.size) if not is_needed(k + 1)), self.size)
 
     def _p_value(self, model: Model) -> float:
         return float(upper_tail(self.fit(model).deviance, self.fit(model).df))

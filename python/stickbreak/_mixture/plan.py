@@ -20,7 +20,7 @@ from stickbreak._mixture.specification import (
     is_fixed,
 )
 from stickbreak._process.laws import Sticks
-from stickbreak._process.specification import Urn, positive_spec, process_spec
+from stickbreak._process.specification import Urn, concentration_spec, process_spec
 from stickbreak.priors import Conjugate, Gamma, Grid
 
 
@@ -46,7 +46,7 @@ class MixturePlan:
 
     @property
     def concentration(self) -> float | Gamma | Grid:
-        return _concentration(self.priors)
+        return _concentration(self.process, self.priors)
 
     def specification(self, candidates: int) -> MixtureSpecification:
         translator = PriorTranslator(list(self.points.names), self.origin, self.scale)
@@ -79,9 +79,9 @@ def make_plan(
     resolution: object,
 ) -> MixturePlan:
     separate = choice("covariance", covariance, ("separate", "shared")) == "separate"
-    given = given_priors(priors, isinstance(process_spec(process, truncation), Urn))
+    given = given_priors(priors, isinstance(asked := process_spec(process, truncation), Urn))
     law = algorithms.process_for(
-        algorithm, process, truncation, _concentration(given), len(points.values)
+        algorithm, process, truncation, _concentration(asked, given), len(points.values)
     )
     units.check_points(points)
     # Dividing first keeps the squares of tiny values from vanishing.
@@ -94,5 +94,5 @@ def make_plan(
     return MixturePlan(points, origin, scale, steps, separate and not known, chosen, law, algorithm)
 
 
-def _concentration(priors: dict[str, Any]) -> float | Gamma | Grid:
-    return positive_spec("concentration", priors.get("concentration", 1.0))
+def _concentration(law: Urn | Sticks, priors: dict[str, Any]) -> float | Gamma | Grid:
+    return concentration_spec(law, priors.get("concentration", 1.0))

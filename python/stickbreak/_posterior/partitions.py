@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import choice, listed, quoted, require_memory, whole_number
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.checks import choice, counted, listed, quoted, require_memory, whole_number
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._base.spacing import starts_of
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import RowIds, Subjects
@@ -17,7 +17,7 @@ from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
 _SEARCHED_DRAWS = 1000
-_MOST_RELABELLINGS = 20
+_MOST_RELABELLINGS, _LEAST_REPEATS = 20, 5
 
 
 class Matching(NamedTuple):
@@ -62,6 +62,21 @@ class Partitions:
         start = None if k is None else _core.kmeans(self.points, k, 0)[0]
         searched = self.labels[:: -(-len(self.labels) // _SEARCHED_DRAWS)]
         return _core.point_partition(searched, binder=loss == "binder", start=start)
+
+    def most_frequent(self, k: int | None) -> Labels:
+        """Of all draws, or of those with k clusters."""
+        if len(labels := self.labels if k is None else self.labels[self.n_clusters == k]) == 0:
+            raise InputError(
+                f"no stored draw has {k} clusters. Leave out k, or choose another loss."
+            )
+        partition, count = _core.most_frequent_partition(labels)
+        if count < _LEAST_REPEATS:
+            warn(
+                f"the most frequent partition was drawn {counted(count, 'time')} in "
+                f"{len(labels):,}, so it is nearly arbitrary. Use the default loss.",
+                ConvergenceWarning,
+            )
+        return partition
 
     def match(self, labels: Labels, one_to_one: bool) -> Matching:
         return Matching(

@@ -20,7 +20,10 @@ class Dirichlet(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class PitmanYor(Value):
-    """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows."""
+    """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows.
+
+    A fixed α may be anything above −d.
+    """
 
     discount: float
 

@@ -14,7 +14,13 @@ from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process, Sticks
-from stickbreak._process.specification import Urn, process_name, process_spec, stick_shapes
+from stickbreak._process.specification import (
+    Urn,
+    least_concentration,
+    process_name,
+    process_spec,
+    stick_shapes,
+)
 from stickbreak._result import Result
 from stickbreak.random import Generator
 
@@ -122,7 +128,7 @@ def stick_breaking(
         BaseMeasure.of(base),
         Generator(seed),
     )
-    concentration = number("concentration", concentration, 0)
+    concentration = number("concentration", concentration, least_concentration(law))
     weights = break_stick(law, concentration, rng)
     return RandomMeasure(
         weights,

@@ -19,7 +19,7 @@ from stickbreak._process.laws import BetaTwoParameter, Process, Sticks
 from stickbreak._process.measures import MASS_LEFT
 from stickbreak._process.specification import (
     Urn,
-    positive_spec,
+    concentration_spec,
     process_name,
     process_spec,
     stick_shapes,
@@ -89,7 +89,7 @@ def n_clusters(
     processes, and simulated on finitely many sticks.
     """
     n, law = whole_number("n", n, 1, _MOST_POINTS), process_spec(process, truncation, MASS_LEFT)
-    prior = positive_spec("concentration", concentration)
+    prior = concentration_spec(law, concentration)
     nodes, limit = concentration_nodes(prior), min(n, _MOST_STEPS // n)
     most = min(limit, 250)
     while (chances := _core.prior_counts(law, nodes, n, most)).sum() < 1 - _NEGLIGIBLE * max(
@@ -124,15 +124,17 @@ def concentration_for(expected: float, n: int, process: Process | None = None) -
 
     def mean(log_concentration: float) -> float:
         # The expected opening weight, α + kd, grows by the factor 1 + d / (α + i) with each point.
-        alpha = np.exp(log_concentration)
+        alpha = np.exp(log_concentration) - discount
         if discount == 0:
             return 1 + float((alpha / (alpha + seated)).sum())
         return 1 + float(
-            (1 + alpha / discount) * np.expm1(np.log1p(discount / (alpha + seated)).sum())
+            np.exp(log_concentration)
+            / discount
+            * np.expm1(np.log1p(discount / (alpha + seated)).sum())
         )
 
     target = number(f"expected, for this process and n={n:,},", expected, mean(-60), mean(60))
-    return float(np.exp(brentq(lambda log: mean(log) - target, -60, 60, xtol=1e-13)))
+    return float(np.exp(brentq(lambda log: mean(log) - target, -60, 60, xtol=1e-13))) - discount
 
 
 def truncation_errors(
@@ -160,7 +162,7 @@ def truncation_for(
     """
     error, n = number("error", error, 0, 1), whole_number("n", n)
     law = process_spec(process, _MOST_STICKS if isinstance(process, BetaTwoParameter) else None)
-    errors = truncation_errors(law, positive_spec("concentration", concentration), n, _MOST_STICKS)
+    errors = truncation_errors(law, concentration_spec(law, concentration), n, _MOST_STICKS)
     if errors[-1] > error:
         raise InputError(
             f"{len(errors) + 1:,} sticks still leave an error of {errors[-1]:.2g}. Allow a larger"

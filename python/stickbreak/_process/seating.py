@@ -15,7 +15,7 @@ from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process
 from stickbreak._process.measures import MASS_LEFT, break_stick, title_of
-from stickbreak._process.specification import Urn, process_spec
+from stickbreak._process.specification import Urn, least_concentration, process_spec
 from stickbreak._result import Result
 from stickbreak.random import Generator
 
@@ -77,15 +77,13 @@ def polya_urn(
     The arguments are those of :func:`stick_breaking`. A process without an urn is drawn from its
     sticks.
     """
-    n, concentration = (
-        whole_number("n", n, 1, _MOST_DRAWS),
-        number("concentration", concentration, 0),
-    )
+    n = whole_number("n", n, 1, _MOST_DRAWS)
     law, measure, rng = (
         process_spec(process, None, MASS_LEFT),
         BaseMeasure.of(base),
         Generator(seed),
     )
+    concentration = number("concentration", concentration, least_concentration(law))
     if isinstance(law, Urn):
         labels = _core.seat_customers(rng._state, concentration, law.discount, n).astype(np.intp)
     else:

@@ -108,6 +108,17 @@ def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
     raise InputError(f"the prior {key!r} is a Gamma, a Grid or a number, not {prior!r}.")
 
 
+def least_concentration(process: Urn | Sticks) -> float:
+    """Under Pitman and Yor's discount d, a concentration may be anything above −d."""
+    return 0.0 - process.discount if isinstance(process, Urn) else 0
+
+
+def concentration_spec(process: Urn | Sticks, prior: Any) -> Gamma | Grid | float:
+    if is_number(prior):
+        return number("a fixed concentration", prior, least_concentration(process))
+    return positive_spec("concentration", prior)
+
+
 def truncation_warning(process: Urn | Sticks, share_on_last_stick: float) -> str | None:
     if share_on_last_stick <= 0.01 or isinstance(process, FiniteSticks):
         return None

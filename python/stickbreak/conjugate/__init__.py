@@ -23,6 +23,7 @@ from stickbreak.conjugate._priors import (
     NormalInverseGamma,
     NormalInverseWishart,
 )
+from stickbreak.conjugate._table import TablePosterior, table
 
 __all__ = [
     "Beta",
@@ -36,6 +37,7 @@ __all__ = [
     "NormalInverseGamma",
     "NormalInverseWishart",
     "NormalPosterior",
+    "TablePosterior",
     "binomial",
     "grid",
     "linear",
@@ -44,4 +46,5 @@ __all__ = [
     "negative_binomial",
     "normal",
     "poisson",
+    "table",
 ]

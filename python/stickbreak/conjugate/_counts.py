@@ -13,6 +13,7 @@ from stickbreak._base.checks import (
     number,
     numbers_in,
     quoted,
+    require_memory,
     shape_of,
     whole_number,
 )
@@ -28,6 +29,7 @@ from stickbreak.conjugate._exact import COLUMNS, ExactPosterior
 from stickbreak.conjugate._marginals import Marginal
 from stickbreak.conjugate._priors import Beta
 from stickbreak.priors import Gamma
+from stickbreak.random import Generator
 
 _NAMED = {"uniform": 1.0, "haldane": 0.0, "jeffreys": 0.5}
 
@@ -136,10 +138,10 @@ class BetaPosterior(ExactPosterior):
         odds = Marginal.of(stats.betaprime(a, b), max(a - 1, 0) / (b + 1))
         return {"p": _marginals.beta(a, b), "odds": odds, "log_odds": _marginals.log_odds(a, b)}
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         from scipy.special import expit
 
-        logs = _log_gammas(self._prior + self._seen, n, rng)
+        logs = rng.gamma(self._prior + self._seen, size=(n, len(self._seen)), log=True)
         log_odds = logs[:, 0] - logs[:, 1]
         with np.errstate(over="ignore"):
             return {"p": expit(log_odds), "odds": np.exp(log_odds), "log_odds": log_odds}
@@ -152,12 +154,6 @@ class BetaPosterior(ExactPosterior):
             f"Prior Beta({self._prior[0]:g}, {self._prior[1]:g}); posterior Beta({self.a:g}, "
             f"{self.b:g})"
         )
-
-
-def _log_gammas(shapes: Floats, n: int, rng: np.random.Generator) -> Floats:
-    """Finite even where a draw would round to 0."""
-    size = (n, len(shapes))
-    return np.log(rng.gamma(shapes + 1, size=size)) - rng.exponential(size=size) / shapes
 
 
 def _beta_prior(prior: Any, jeffreys: tuple[float, float]) -> Floats:
@@ -258,8 +254,8 @@ class GammaPosterior(ExactPosterior):
             )
         }
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
-        return {"rate": rng.gamma(self.shape, 1 / self.rate, n)}
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
+        return {"rate": rng.gamma(self.shape, self.rate, n)}
 
     def _heading(self) -> str:
         return (
@@ -345,11 +341,14 @@ class DirichletPosterior(ExactPosterior):
         shapes = self.concentrations
         return {str(name): _marginals.beta(a, shapes.sum() - a) for name, a in shapes.items()}
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
-        from scipy.special import softmax
-
-        shares = softmax(_log_gammas(self._prior + self._seen, n, rng), axis=1)
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
+        shares = rng.dirichlet(self._prior + self._seen, n)
         return dict(zip(self._names, shares.T, strict=True))
+
+    def _log_draws(self, n: int, seed: int | None, width: int) -> Floats:
+        """Of the shares. ``width`` numbers are to be made of each draw."""
+        require_memory(24.0 * whole_number("n", n, 2) * width, f"{n:,} draws", "Lower n.")
+        return np.asarray(Generator(seed).dirichlet(self._prior + self._seen, n, log=True))
 
     def _heading(self) -> str:
         data = f"Multinomial data: {self._seen.sum():,.0f} in {len(self._names):,} categories"

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, probability, require_memory, seed_or_fresh, whole_number
+from stickbreak._base.checks import choice, probability, require_memory, whole_number
 from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._base.printing import Block, rounded
 from stickbreak._posterior.draws import chosen_names
 from stickbreak._result import Result
 from stickbreak.conjugate._marginals import Marginal
+from stickbreak.random import Generator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +28,7 @@ class ExactPosterior(Result):
     def _marginals(self) -> dict[str, Marginal]: ...
 
     @abstractmethod
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]: ...
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]: ...
 
     @abstractmethod
     def _heading(self) -> str: ...
@@ -66,7 +67,7 @@ class ExactPosterior(Result):
         """``n`` joint draws, with a column for each parameter."""
         n = whole_number("n", n)
         require_memory(64.0 * n * len(self._marginals()), f"{n:,} draws", "Ask for fewer.")
-        return pd.DataFrame(self._draw(n, np.random.default_rng(seed_or_fresh(seed))))
+        return pd.DataFrame(self._draw(n, Generator(seed)))
 
     def plot(self, names: Any = None, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """The density of some parameters with their central intervals: by default of up to 12 or,

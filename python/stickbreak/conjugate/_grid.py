@@ -15,6 +15,7 @@ from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
+from stickbreak.random import Generator
 
 _MOST_IN_ONE_CELL = 0.3
 _HIGHEST_EDGE = 1e-3
@@ -77,16 +78,16 @@ class GridPosterior(ExactPosterior):
     def _marginals(self) -> dict[str, Marginal]:
         return dict(zip(self._names, map(tabulated, self.axes, self._heights()), strict=True))
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         """Inverts the distribution function over the cells, and then within one."""
         below = np.cumsum(self.density * self._areas)
         cells = np.unravel_index(
-            np.searchsorted(below, rng.random(n) * below[-1], side="right"), self._logs.shape
+            np.searchsorted(below, rng.uniform(n) * below[-1], side="right"), self._logs.shape
         )
         drawn = {}
         for name, axis, picked in zip(self._names, self.axes, cells, strict=True):
             widths = cell_widths(axis)
-            drawn[name] = axis[0] + np.cumsum(widths)[picked] - widths[picked] * rng.random(n)
+            drawn[name] = axis[0] + np.cumsum(widths)[picked] - widths[picked] * rng.uniform(n)
         return drawn
 
     def _heading(self) -> str:

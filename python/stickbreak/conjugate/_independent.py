@@ -17,9 +17,13 @@ from stickbreak._posterior.sampling import Settings
 from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
 from stickbreak.conjugate._moments import Moments, log_normal
+from stickbreak.random import Generator
 
 _GIBBS = Settings(chains=4, warmup=500, draws=5000, thin=1, threads=1, seed=0, subject_stride=1)
 _GRID_POINTS, _BINS = 4001, 50
+
+
+_BATCH = 2**22
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,22 @@ class NormalMixture:
         if d > 1 and points.shape[-1:] != (d,):
             raise InputError(f"x must have {d} columns, but its shape is {points.shape}.")
 
-        def at(point: Floats) -> Any:
-            return self._weights @ np.exp(log_normal(point - self._means, self._covs))
-
-        return np.apply_along_axis(at, -1, points if d > 1 else points[..., None])[()]
+        rows, shape = points.reshape(-1, d), points.shape[: -1 if d > 1 else None]
+        batches = np.array_split(rows, 1 + len(rows) * len(self._weights) // _BATCH)
+        logs = (_core.log_normal_densities(batch, self._means, self._covs) for batch in batches)
+        return np.concatenate([np.exp(each) @ self._weights for each in logs]).reshape(shape)[()]
 
     def rvs(self, size: int = 1, random_state: Any = None) -> Floats:
-        rng = np.random.default_rng(random_state)
-        parts = rng.choice(len(self._weights), size, p=self._weights)
-        noise = np.linalg.cholesky(self._covs[parts]) @ rng.normal(
-            size=(size, self._means.shape[1], 1)
+        return np.squeeze(
+            self._draw(size, Generator(int(np.random.default_rng(random_state).integers(2**63))))
         )
-        return np.squeeze(self._means[parts] + noise[..., 0])
+
+    def _draw(self, size: int, rng: Generator) -> Floats:
+        parts = rng.categorical(self._weights, size)
+        noise = rng.normal(size=(size, self._means.shape[1], 1))
+        return np.asarray(
+            self._means[parts] + (np.linalg.cholesky(self._covs)[parts] @ noise)[..., 0]
+        )
 
 
 @saved("conjugate.independent_posterior", "data prior_text centre precision df scale seed")
@@ -223,19 +231,16 @@ class IndependentPosterior(ExactPosterior):
         names = [name for kind in ("mean", "sigma2", "sigma") for name in self._data.names(kind)]
         return dict(zip(names, found, strict=True))
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         """Draws μ given a value of Σ, and then Σ given μ."""
-        from scipy import stats
 
         (weights, _, means, spreads), data, d = self._mixture, self._data, len(self._centre)
-        drawn = NormalMixture(weights, means, spreads).rvs(n, rng).reshape(n, d)
+        drawn = NormalMixture(weights, means, spreads)._draw(n, rng)
         gaps = drawn - data.mean
         roots = np.linalg.cholesky(
             self._scale + data.scatter + data.count * gaps[:, :, None] * gaps[:, None]
         )
-        standard = np.reshape(
-            stats.invwishart.rvs(self._df + data.count, np.eye(d), n, rng), (n, d, d)
-        )
+        standard = rng.inverse_wishart(self._df + data.count, np.eye(d), n)
         return data.named(drawn, roots @ standard @ roots.mT)
 
     def _heading(self) -> str:

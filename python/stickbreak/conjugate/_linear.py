@@ -34,6 +34,7 @@ from stickbreak.conjugate._moments import joint_law, vector
 from stickbreak.conjugate._priors import NormalInverseGamma
 from stickbreak.errors import Known
 from stickbreak.priors import Flat, Jeffreys, MultivariateNormal, Normal, covariance_matrix
+from stickbreak.random import Generator
 
 
 @saved("conjugate.batch", "rows log_volume root")
@@ -257,10 +258,10 @@ class LinearPosterior(ExactPosterior):
             found["sigma2"], found["sigma"] = variance_and_root(self.df / 2, variance * self.df / 2)
         return found
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         (centre, root, variance), known = self._posterior, math.isinf(self.df)
         variances = (
-            np.full(n, variance) if known else variance * self.df / rng.chisquare(self.df, n)
+            np.full(n, variance) if known else variance * rng.scaled_inverse_chi2(self.df, size=n)
         )
         drawn = centre[:, None] + root @ rng.normal(size=(len(centre), n)) * np.sqrt(variances)
         found = dict(zip(self._names, drawn, strict=True))

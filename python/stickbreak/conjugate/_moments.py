@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak import _core
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
@@ -132,5 +133,8 @@ def joint_law(centre: Floats, shape: Floats, df: float) -> Any:
 
 def log_normal(gaps: Floats, covs: Floats) -> Any:
     """The log density of ``N(0, cov)``, over any leading axes."""
-    squares = (gaps * np.linalg.solve(covs, gaps[..., None])[..., 0]).sum(axis=-1)
-    return -(squares + np.linalg.slogdet(2 * np.pi * covs).logabsdet) / 2
+    width = gaps.shape[-1]
+    shape = np.broadcast_shapes(gaps.shape[:-1], covs.shape[:-2])
+    means = np.broadcast_to(gaps, (*shape, width)).reshape(-1, width)
+    each = np.broadcast_to(covs, (*shape, width, width)).reshape(-1, width, width)
+    return _core.log_normal_densities(np.zeros((1, width)), means, each).reshape(shape)[()]

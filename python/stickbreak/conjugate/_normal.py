@@ -28,6 +28,7 @@ from stickbreak.priors import (
     Normal,
     covariance_matrix,
 )
+from stickbreak.random import Generator
 
 
 @saved("conjugate.normal_posterior", "data prior_text centre count df scale precision")
@@ -167,13 +168,12 @@ class NormalPosterior(ExactPosterior):
                 found |= zip(names, variance_and_root(df / 2, scale[j, j] / 2), strict=True)
         return found
 
-    def _draw(self, n: int, rng: np.random.Generator) -> dict[str, Any]:
-        from scipy import stats
+    def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
 
         (centre, shape, df, scale), d = self._posterior, len(self._centre)
         covs = None
         if not math.isinf(df):
-            covs = np.reshape(stats.invwishart.rvs(df + d - 1, scale, n, rng), (n, d, d))
+            covs = rng.inverse_wishart(df + d - 1, scale, n)
             shape = covs / (self._count + self._data.count)
         if math.isinf(self._count):
             return self._data.named(None, covs)

@@ -66,3 +66,17 @@ pub fn score_classes<'py>(
         scores.products.into_pyarray(py),
     ))
 }
+
+#[pyfunction]
+pub fn linear_scores<'py>(
+    py: Python<'py>,
+    rows: PyReadonlyArray2<f64>,
+    centre: PyReadonlyArray1<f64>,
+    directions: PyReadonlyArray2<f64>,
+    means: PyReadonlyArray2<f64>,
+) -> PyResult<Table<'py>> {
+    let (centre, [rows, directions, means]) =
+        (centre.as_array(), [rows.as_array(), directions.as_array(), means.as_array()]);
+    Ok(detached(py, || discriminant::linear_scores(rows, centre, directions, means))?
+        .into_pyarray(py))
+}

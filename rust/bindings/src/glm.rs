@@ -78,6 +78,7 @@ impl RegressionArg<'_> {
 pub struct MultinomialArg<'py> {
     count: usize,
     labels: PyReadonlyArray1<'py, u32>,
+    shares: Option<PyReadonlyArray2<'py, f64>>,
     weights: PyReadonlyArray1<'py, f64>,
 }
 
@@ -96,10 +97,11 @@ pub fn maximise_likelihood<'py>(
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
     let (start, problem) = (problem.start.as_ref().map(|start| start.as_array()), problem.view());
     let found = match &likelihood {
-        LikelihoodArg::MultinomialResponse(MultinomialArg { count, labels, weights }) => {
+        LikelihoodArg::MultinomialResponse(MultinomialArg { count, labels, weights, shares }) => {
             let classes = MultinomialResponse {
                 count: *count,
                 labels: labels.as_array(),
+                shares: shares.as_ref().map(|shares| shares.as_array()),
                 weights: weights.as_array(),
             };
             interruptible(py, threads, |w| classes.fit(&problem, start, w))?.map(|fit| (fit, None))

@@ -104,6 +104,23 @@ pub fn link_metric<'py>(
     Ok(tree.matrix().into_pyarray(py))
 }
 
+/// By the recursion's `coefficients`, or without them by division.
+#[pyfunction]
+pub fn link_square<'py>(
+    py: Python<'py>,
+    metric: MetricArg,
+    coefficients: Option<[f64; 4]>,
+) -> PyResult<Linkage<'py>> {
+    let metric = &*metric.read().map_err(translated)?;
+    let tree = interruptible(py, 1, |workers| {
+        workers.one(&|stop| match coefficients {
+            Some(coefficients) => hierarchy::link_by_recursion(metric, coefficients, stop),
+            None => hierarchy::divide(metric, stop),
+        })
+    })?;
+    Ok(tree.matrix().into_pyarray(py))
+}
+
 #[pyfunction]
 pub fn cut_tree<'py>(
     py: Python<'py>,

@@ -4,6 +4,7 @@ mod call;
 mod discriminant;
 mod glm;
 mod hierarchy;
+mod maximum;
 mod mcmc;
 mod meta;
 mod mixed;
@@ -23,7 +24,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::discriminant::{class_moments, score_classes};
+    use super::discriminant::{class_moments, linear_scores, score_classes};
     #[pymodule_export]
     use super::glm::{
         aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
@@ -31,10 +32,18 @@ mod _core {
     #[pymodule_export]
     use super::hierarchy::{
         cophenetic_correlation, cut_tree, fill_distances, judge_cuts, link_metric, link_points,
-        node_starts,
+        link_square, node_starts,
     };
     #[pymodule_export]
-    use super::mcmc::{DigestArg, autocorrelation, describe, ess_bulk, ess_mean, ess_tail, r_hat};
+    use super::maximum::{
+        expected_effects, fit_linear_mixed, latent_information, latent_log_densities,
+        search_latent_classes,
+    };
+    #[pymodule_export]
+    use super::mcmc::{
+        DigestArg, autocorrelation, describe, diagnose_each, ess_bulk, ess_mean, ess_tail,
+        log_normal_densities, r_hat,
+    };
     #[pymodule_export]
     use super::meta::{bootstrap_meta, corrected_cells, describe_meta, fit_meta, meta_path};
     #[pymodule_export]
@@ -50,7 +59,8 @@ mod _core {
     };
     #[pymodule_export]
     use super::process::{
-        coclustering, join_clusters, kmeans, match_clusters, point_partition, prior_counts, profile,
+        coclustering, join_clusters, kmeans, match_clusters, most_frequent_partition,
+        place_in_bands, point_partition, prior_counts, profile,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};
@@ -60,6 +70,8 @@ mod _core {
     use super::two_step::fit_second_step;
     #[pymodule_export]
     const MOST_OUTCOMES: usize = stickbreak_core::mixed::MOST_OUTCOMES;
+    #[pymodule_export]
+    const MOST_OCCASIONS: usize = stickbreak_core::mixed::MOST_OCCASIONS;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]

@@ -1,8 +1,9 @@
 //! Diagnostics and summaries of draws.
 
-use crate::call::detached;
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use crate::call::{detached, interruptible};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
+use stickbreak_core::linalg::normal;
 use stickbreak_core::mcmc::{Digest, diagnostics, summary};
 
 macro_rules! diagnostics {
@@ -33,6 +34,28 @@ pub fn autocorrelation<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let draws = draws.as_array();
     Ok(detached(py, || diagnostics::autocorrelation(draws))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn diagnose_each<'py>(
+    py: Python<'py>,
+    draws: PyReadonlyArray3<f64>,
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let draws = draws.as_array();
+    Ok(interruptible(py, threads, |workers| diagnostics::diagnose_each(draws, workers))?
+        .into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn log_normal_densities<'py>(
+    py: Python<'py>,
+    points: PyReadonlyArray2<f64>,
+    means: PyReadonlyArray2<f64>,
+    covs: PyReadonlyArray3<f64>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (points, means, covs) = (points.as_array(), means.as_array(), covs.as_array());
+    Ok(detached(py, || normal::log_densities(points, means, covs))?.into_pyarray(py))
 }
 
 #[pyclass(name = "Digest", frozen, from_py_object)]

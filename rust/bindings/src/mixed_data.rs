@@ -35,6 +35,7 @@ pub struct StructureArg<'py> {
     levels: PyReadonlyArray1<'py, u32>,
     times: Option<PyReadonlyArray1<'py, f64>>,
     exchangeable: bool,
+    unstructured: bool,
     matrix: Option<PyReadonlyArray2<'py, f64>>,
 }
 
@@ -43,6 +44,7 @@ impl StructureArg<'_> {
         let correlation = match &self.times {
             Some(times) => Correlation::Serial(times.as_array().to_vec()),
             None if self.exchangeable => Correlation::Exchangeable,
+            None if self.unstructured => Correlation::Unstructured,
             None => Correlation::Independent,
         };
         let structure = Structure::new(correlation, self.blocks.as_array(), self.levels.as_array());
@@ -125,7 +127,7 @@ pub struct DataArg<'py> {
     intervals: Option<IntervalsArg<'py>>,
     count: usize,
     visits: Option<PyReadonlyArray1<'py, u32>>,
-    n_subjects: usize,
+    n_subjects: Vec<usize>,
 }
 
 impl DataArg<'_> {
@@ -135,7 +137,7 @@ impl DataArg<'_> {
         let terms = terms.enumerate().map(|(term, (z, ids))| TermData {
             varying: z.as_array(),
             subjects: ids.as_array(),
-            n_subjects: if term == 0 { self.n_subjects } else { 0 },
+            n_subjects: self.n_subjects.get(term).copied().unwrap_or(0),
             visits,
         });
         let nestings = self.nestings.iter().map(|given| Nesting {

@@ -18,6 +18,7 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     let terms;
     let common = export!(py, draws, Draws:
         coefficients error_variance smooth_variances shape rho level_variances zero_chance
+        correlations
         transformation log_likelihood;
         terms => terms
     );
@@ -63,7 +64,7 @@ convertible! {
     stream: u8, recorder_stream: u8, coefficients: f64, smooth_variances: f64,
     hierarchy_variances: f64, level_variances: f64, error_proposal: f64, approximation_centre: f64,
     approximation_score: f64, approximation_information: f64, accepted: f64, proposed: f64,
-    transformation: f64, transformation_proposal: f64, membership: f64;
+    transformation: f64, transformation_proposal: f64, membership: f64, correlations: f64;
     terms: export_term, read_term
 }
 

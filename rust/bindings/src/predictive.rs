@@ -87,6 +87,7 @@ struct ResponseDrawsArg<'py> {
     transformation: PyReadonlyArray2<'py, f64>,
     scale: Option<ScaleRowsArg<'py>>,
     level_ratios: PyReadonlyArray2<'py, f64>,
+    correlations: PyReadonlyArray2<'py, f64>,
     cluster_ratios: Option<(PyReadonlyArray1<'py, u32>, PyReadonlyArray2<'py, f64>)>,
 }
 
@@ -110,6 +111,7 @@ impl ResponseDrawsArg<'_> {
             error_variance: self.error_variance.as_array(),
             shape: self.shape.as_array(),
             rho: self.rho.as_array(),
+            correlations: self.correlations.as_array(),
             level_ratios: self.level_ratios.as_array(),
             cluster_ratios: self
                 .cluster_ratios

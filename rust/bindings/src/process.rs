@@ -1,11 +1,13 @@
 //! Summaries of drawn partitions.
 
-use crate::call::{detached, interruptible};
+use crate::call::{detached, export, interruptible};
+use crate::mixed_results::Fields;
 use crate::priors::ProcessArg;
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::prelude::*;
+use stickbreak_core::process::bands::{self, DrawnBands};
 use stickbreak_core::process::joining::{self, DrawnClusters, Members, Normals, Stopping};
 use stickbreak_core::process::kmeans::{Effort, ranked_kmeans};
 use stickbreak_core::process::point_partition::Loss;
@@ -172,4 +174,26 @@ pub fn prior_counts(
 ) -> PyResult<Bound<'_, PyArray1<f64>>> {
     let chances = || process::counts::prior_counts(&law.into(), &concentrations, subjects, most);
     Ok(detached(py, chances)?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn most_frequent_partition<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+) -> PyResult<(Bound<'py, PyArray1<u32>>, usize)> {
+    let labels = labels.as_array();
+    let (partition, count) = detached(py, || process::most_frequent(labels))?;
+    Ok((partition.into_pyarray(py), count))
+}
+
+#[pyfunction]
+pub fn place_in_bands<'py>(
+    py: Python<'py>,
+    effects: PyReadonlyArray3<f32>,
+    metric: PyReadonlyArray2<f64>,
+    centres: PyReadonlyArray2<f64>,
+) -> PyResult<Fields<'py>> {
+    let (effects, metric, centres) = (effects.as_array(), metric.as_array(), centres.as_array());
+    let drawn = detached(py, || bands::place_in_bands(effects, metric, centres))?;
+    Ok(export!(py, drawn, DrawnBands: labels sizes sums probabilities))
 }

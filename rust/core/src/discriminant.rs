@@ -48,6 +48,25 @@ pub fn class_moments(
     Ok((means, scatters))
 }
 
+/// Row by class, `m'z − m'm / 2` for the classes' `means` m along the `directions`, on which a row
+/// less the `centre` lies at z.
+pub fn linear_scores(
+    rows: ArrayView2<f64>,
+    centre: ArrayView1<f64>,
+    directions: ArrayView2<f64>,
+    means: ArrayView2<f64>,
+) -> Result<Array2<f64>> {
+    let fits = rows.ncols() == centre.len() && directions.dim() == (centre.len(), means.ncols());
+    require(fits, "the rows do not match the classes")?;
+    let (slopes, halves) = (directions.dot(&means.t()), means.pow2().sum_axis(Axis(1)) * 0.5);
+    let mut scores = Array2::zeros((rows.nrows(), means.nrows()));
+    let batches = rows.axis_chunks_iter(Axis(0), ROWS_IN_A_BATCH);
+    for (mut into, batch) in scores.axis_chunks_iter_mut(Axis(0), ROWS_IN_A_BATCH).zip(batches) {
+        into.assign(&((&batch - &centre).dot(&slopes) - &halves));
+    }
+    Ok(scores)
+}
+
 /// The scatter behind one covariance: its eigenvalues, and its eigenvectors unless it is diagonal.
 pub struct ClassSpread<'a> {
     pub values: ArrayView1<'a, f64>,

@@ -15,6 +15,7 @@ pub mod mcmc;
 pub mod meta;
 pub mod mixed;
 pub mod mixture;
+mod newton;
 #[cfg(test)]
 mod oracle;
 pub mod pass_threads;

@@ -16,7 +16,7 @@ from stickbreak._base.exceptions import (
     kept_warnings,
     warn,
 )
-from stickbreak._base.types import Mask
+from stickbreak._base.types import Floats, Mask
 from stickbreak._bayes.preparing.event import EventRequest
 from stickbreak._bayes.preparing.outcome import OutcomeRows, require_plain
 from stickbreak._bayes.preparing.request import ModelRequest
@@ -82,7 +82,7 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
     if "concentration" in priors:
         requests = {name: _with_concentration(each, priors) for name, each in requests.items()}
     event = None if request.event is None else EventRequest.read(request.event, source.names, ids)
-    membership = _MembershipRequest.read(request, source.names, ids)
+    membership = MembershipRequest.read(request, source.names, ids)
 
     responses = [formula.response_columns() for formula in parsed]
     source.read(name for columns in responses for name in columns)
@@ -105,7 +105,12 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
     rows, sharing = SubjectRows.read(subjects, data), Sharing(tuple(models[1:]))
     if event is not None:
         of_event = ModelRequest("", priors=priors.get("event", {}), missing=request.missing)
-        of_event = replace(of_event, process=request.process, truncation=request.truncation)
+        of_event = replace(
+            of_event,
+            process=request.process,
+            truncation=request.truncation,
+            prior_only=request.prior_only,
+        )
         sharing = replace(sharing, event=event.build(of_event, rows, models, asked))
     if membership is not None:
         prior = priors.get("membership", _MEMBERSHIP_PRIOR)
@@ -158,7 +163,7 @@ def _with_concentration(request: ModelRequest, shared: dict[str, Any]) -> ModelR
 
 
 @dataclass(frozen=True)
-class _MembershipRequest:
+class MembershipRequest:
     terms: str
     columns: list[str]
     ids: list[str]
@@ -166,7 +171,7 @@ class _MembershipRequest:
     @classmethod
     def read(
         cls, request: ModelRequest, columns: list[str], ids: list[str]
-    ) -> "_MembershipRequest | None":
+    ) -> "MembershipRequest | None":
         if request.membership is None:
             return None
         terms = right_side(request.membership, columns, "membership")
@@ -191,7 +196,11 @@ class _MembershipRequest:
             warn(f"in membership, {found.gaps}. All their rows are left out.", DataWarning)
         return np.isin(rows.places, np.flatnonzero(~found.is_complete))
 
-    def build(self, rows: SubjectRows, prior: Whitened) -> MembershipModel:
+    def learn(self, rows: SubjectRows) -> tuple[SubjectColumns, Floats]:
+        """Also returns the subjects' whitened columns."""
         table = rows.table(self.columns).table
         columns = SubjectColumns.learn(with_any_response(self.terms), table, self.ids)
-        return MembershipModel(self.terms, columns, columns.whitened(table), prior)
+        return columns, columns.whitened(table)
+
+    def build(self, rows: SubjectRows, prior: Whitened) -> MembershipModel:
+        return MembershipModel(self.terms, *self.learn(rows), prior)

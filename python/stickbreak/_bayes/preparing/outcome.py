@@ -10,6 +10,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Mask
 from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.sample.pilot import with_process
+from stickbreak._bayes.sample.prior_draws import require_proper
 from stickbreak._bayes.sample.running import require_room_for_draws
 from stickbreak._bayes.specify.building import ModelInputs, build_model
 from stickbreak._bayes.specify.error_model import ErrorModel, ErrorRequest, nested
@@ -45,11 +46,15 @@ class OutcomeRows:
     @classmethod
     def read(cls, request: ModelRequest, data: Any, skipped: Mask | None = None) -> "OutcomeRows":
         outcome, errors = Outcome.named(request.family, request.link), request.errors
-        wanted = ErrorRequest.read(errors, request.family)
+        wanted = ErrorRequest.read(errors, request.family, outcome.link)
         spreads = SpreadRequest.read(request.covariance, request.sigma, outcome)
         measured, trials = ScaleRequest.read(request.limits, request.transform), request.trials
         if is_dask_frame(data):
-            require_plain(outcome.family == "gaussian" and errors is None and measured.is_plain)
+            require_plain(
+                outcome.core_names == ("gaussian", "identity")
+                and errors is None
+                and measured.is_plain
+            )
 
         extras: dict[str, Any] = {f"errors: {name}": name for name in wanted.columns()}
         extras["trials"] = None if is_number(trials) else trials
@@ -96,11 +101,15 @@ class OutcomeRows:
         model = build_model(
             ModelInputs(design, observations, self.outcome, structure, self.spreads), keys, given
         )
-        warn_if_unidentified(model)
+        if not request.prior_only:
+            warn_if_unidentified(model)
         warn_if_offset_is_exposure(design, observations.sample, self.outcome.link)
         rows = sampler_data(model)
         model = with_process(model, law, rows, given, asked.threads)
-        return replace(model, priors=keys.in_order(model.priors)), rows
+        model = replace(model, priors=keys.in_order(model.priors), is_prior=request.prior_only)
+        if model.is_prior:
+            require_proper(model)
+        return model, sampler_data(model) if model.is_prior else rows
 
 
 def require_plain(holds: bool) -> None:

@@ -44,6 +44,7 @@ class ModelRequest:
     missing: str = "drop"
     membership: str | None = None
     event: str | None = None
+    prior_only: bool = False
 
     def argument_texts(self, asked: Settings) -> dict[str, str]:
         defaults = {field.name: field.default for field in fields(self)[1:]} | _DEFAULT_RUN

@@ -26,7 +26,12 @@ _MOST_ROWS = 20_000
 
 def artefact_warning(model: Model, fitted_means: Callable[[pd.DataFrame], Floats]) -> str | None:
     """``fitted_means`` gives some rows' linear predictors, at the level of the subject."""
-    if model.outcome.family != "gaussian" or model.specification.mixture is None:
+    if (
+        model.outcome.family != "gaussian"
+        or not model.outcome.is_linear
+        or model.is_prior
+        or model.specification.mixture is None
+    ):
         return None
     table = sampled_rows(model)
     y = model.outcome.observed(model.design, table)

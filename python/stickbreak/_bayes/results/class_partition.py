@@ -13,9 +13,13 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_curves import class_curve_draws
+from stickbreak._bayes.results.class_source import ClassSource
+from stickbreak._bayes.results.effects import mean_effects
 from stickbreak._bayes.results.joining import Finding
+from stickbreak._bayes.results.pointwise import fitted_subjects
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.axis import Axis
+from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._posterior import Clusters, Draws
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
@@ -23,11 +27,13 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 # The draws of a curve, by whether the mean is the linear predictor. If not, it needs quadrature.
 _CURVE_DRAWS = {True: 2000, False: 300}
 _EFFECT_DRAWS = 50
+# The fewest and the most draws of the densities, and how many numbers these may hold.
+_DENSITY_DRAWS, _MOST_DENSITIES = (20, 100), 20_000_000
 
 
 @saved("bayes.class_partition", "posterior finding clusters k source overlapping")
 @dataclass(frozen=True, eq=False)
-class ClassPartition:
+class ClassPartition(ClassSource):
     """``clusters`` has the k classes, and after them any unusual subjects as one more.
 
     The ``source`` of k is "data", "k" or "Finite". ``overlapping`` lists the pairs of classes that
@@ -42,8 +48,44 @@ class ClassPartition:
     overlapping: list[tuple[int, int]]
 
     @property
-    def numbers(self) -> "pd.Index[int]":
-        return pd.RangeIndex(self.k, name="class")
+    def ids(self) -> "pd.Index[Any]":
+        return self.clusters._ids
+
+    @property
+    def may_be_cuts(self) -> bool:
+        return bool(self.overlapping)
+
+    @property
+    def event_columns(self) -> list[str]:
+        event = self.posterior.sharing.event
+        return [] if event is None else event.response.columns()
+
+    def subject_rows(self, data: Any) -> SubjectRows:
+        self.require_clusters("have no likelihood of their own")
+        if (call := self.posterior.call) is not None and call.wide is not None:
+            data = call.wide.with_ids(data)
+        return SubjectRows.read(self.posterior.group("classes").subjects, data)
+
+    @cached_property
+    def _densities(self) -> dict[bool, Floats]:
+        return {}
+
+    def densities(self, with_event: bool = True) -> Floats:
+        if with_event not in self._densities:
+            posterior, count = self.posterior, self.posterior.model.n_subjects
+            affordable = _MOST_DENSITIES // (count * self.k)
+            draws, owners = self.whole_draws(int(np.clip(affordable, *_DENSITY_DRAWS)))
+            joint = posterior.joint if with_event else replace(posterior.joint, event=None)
+            given, _ = fitted_subjects(joint, draws, np.arange(count))
+            table = _core.class_densities(given, owners, self.k, posterior.threads)
+            self._densities[with_event] = table.reshape(count, len(draws), self.k)
+        return self._densities[with_event]
+
+    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
+        return {
+            name: (mean_effects(part.model, part.samples)[:, :2], part.model.design.covariates())
+            for name, part in self.posterior.outcomes.items()
+        }
 
     @cached_property
     def _outcomes(self) -> dict[str, "ClassPartition"]:
@@ -100,23 +142,9 @@ class ClassPartition:
     def probabilities(self) -> Floats:
         return self.given_a_class(self.clusters._probabilities)
 
-    @property
-    def entropy(self) -> float:
-        known = self.probabilities[self.labels >= 0]
-        total = (known * np.log(np.where(known > 0, known, 1))).sum()
-        return 1.0 if self.k == 1 else float(1 + total / len(known) / np.log(self.k))
-
-    def classification_table(self) -> pd.DataFrame:
-        means = pd.DataFrame(self.probabilities, columns=self.numbers).groupby(self.labels).mean()
-        return means.loc[self.numbers].rename_axis("assigned")
-
     def summary(self, prob: float) -> pd.DataFrame:
-        table = pd.DataFrame({"size": self.clusters._sizes[: self.k]}, self.numbers)
         shares = _core.describe(self.clusters._shares[:, : self.k], prob)
-        table[["share", "share_lower", "share_upper"]] = shares[:, [0, 2, 3]]
-        table["average_probability"] = sure = np.diag(self.classification_table())
-        right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
-        table["odds_correct"] = np.divide(right, wrong, out=np.inf + wrong, where=wrong > 0)
+        table = self.membership_table(shares[:, [0, 2, 3]])
         for outcome, part in self.outcomes.items():
             table = table.join(part.spreads.rename(columns=partial(self.posterior.named, outcome)))
         return table

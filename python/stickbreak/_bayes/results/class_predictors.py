@@ -14,6 +14,7 @@ from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import two_step
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.specify.subject_columns import (
     SubjectColumns,
     right_side,
@@ -144,15 +145,15 @@ class ClassPredictors(AttributeHints, Result):
         return [title, shown, *(f"Warning: {message}" for message in self._doubts)]
 
 
-def in_two_steps(found: ClassPartition, formula: Any, data: Any, reference: int) -> ClassPredictors:
+def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) -> ClassPredictors:
     rows = two_step.subject_rows(found, data)
     terms = right_side(formula, rows.source.names, "formula")
     names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
     sample = two_step.Sample.of(found, rows, names)
     columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys)
     others = [h for h in range(found.k) if h != reference]
-    densities = two_step.class_densities(found)[sample.are_used][:, :, [reference, *others]]
-    step = _log_odds(densities, columns, columns.whitened(sample.table))
+    densities = found.densities()[sample.are_used][:, :, [reference, *others]]
+    step = _log_odds((densities, found.draw_scale), columns, columns.whitened(sample.table))
     doubts = separation(step, columns) or step.doubts()
     doubts += two_step.direct_effects(sample, columns, step.probabilities)
     for message, category in doubts:
@@ -172,9 +173,11 @@ def in_two_steps(found: ClassPartition, formula: Any, data: Any, reference: int)
     )
 
 
-def _log_odds(densities: Floats, columns: SubjectColumns, whitened: Floats) -> two_step.SecondStep:
-    to_user = np.kron(np.eye(densities.shape[2] - 1), columns.basis).astype(np.float64)
-    return two_step.SecondStep.fit(densities, whitened, None).mapped(to_user)
+def _log_odds(
+    draws: tuple[Floats, float], columns: SubjectColumns, whitened: Floats
+) -> two_step.SecondStep:
+    to_user = np.kron(np.eye(draws[0].shape[2] - 1), columns.basis).astype(np.float64)
+    return two_step.SecondStep.fit(draws, whitened, None).mapped(to_user)
 
 
 def separation(
@@ -196,7 +199,7 @@ def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
     """Among the covariates of ``membership=``."""
     if (membership := found.posterior.sharing.membership) is None or found.k == 1:
         return []
-    step = _log_odds(two_step.class_densities(found), membership.columns, membership.rows)
+    step = _log_odds((found.densities(), 1.0), membership.columns, membership.rows)
     return separation(
         step,
         membership.columns,

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import flag, listed, probability, whole_number
-from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.printing import Block
 from stickbreak._bayes.results import class_predictors, class_report, later_outcome
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import ClassPredictors
+from stickbreak._bayes.results.class_source import MaximumSource
 from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._files import saved
 from stickbreak._result import Result
@@ -32,6 +33,8 @@ class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
 
     A class is a set of the mixture's clusters that overlap. :meth:`BayesFit.classes` makes it.
+    :meth:`LatentClassFit.classes` does too. Its intervals are confidence intervals, and its verdict
+    is "cannot tell", since a maximum does not say whether classes are distinct.
 
     Examples
     --------
@@ -48,7 +51,7 @@ class Classes(AttributeHints, Result):
     [[1.0, 0.0]]
     """
 
-    _partition: ClassPartition
+    _partition: ClassPartition | MaximumSource
 
     @property
     def verdict(self) -> str:
@@ -56,7 +59,8 @@ class Classes(AttributeHints, Result):
 
         It is what the draws say, also where ``k`` or ``Finite(k)`` has set the number of classes.
         """
-        return self._partition.finding.verdict
+        found = self._partition
+        return found.finding.verdict if isinstance(found, ClassPartition) else "cannot tell"
 
     @property
     def k(self) -> int:
@@ -66,22 +70,20 @@ class Classes(AttributeHints, Result):
     @property
     def k_probabilities(self) -> "pd.Series[float]":
         """The posterior probability of each number of distinct classes."""
-        values = self._partition.finding.count_probabilities
+        values = self._sampled("k_probabilities").finding.count_probabilities
         index = pd.RangeIndex(1, len(values) + 1, name="k")
         return pd.Series(values, index, name="probability", copy=True)
 
     @property
     def labels(self) -> "pd.Series[int]":
         """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1."""
-        return pd.Series(
-            self._partition.labels, self._partition.clusters._ids, name="class", copy=True
-        )
+        return pd.Series(self._partition.labels, self._partition.ids, name="class", copy=True)
 
     @property
     def probabilities(self) -> pd.DataFrame:
         """Id by class: the posterior probability of each, given that the subject is in one."""
         found = self._partition
-        return pd.DataFrame(found.probabilities, found.clusters._ids, found.numbers, copy=True)
+        return pd.DataFrame(found.probabilities, found.ids, found.numbers, copy=True)
 
     @property
     def entropy(self) -> float:
@@ -148,7 +150,10 @@ class Classes(AttributeHints, Result):
         DataFrame
             ``mean, sd, lower, upper`` by class and time.
         """
-        found, prob = self._partition, probability(prob)
+        prob = probability(prob)
+        if outcome is None and isinstance(self._partition, MaximumSource):
+            return self._partition.curves(x, at, prob)
+        found = self._sampled("outcome")
         chosen = found.posterior.chosen(outcome)
         tables = {name: found.outcomes[name].curves(x, at, prob) for name in chosen}
         return found.posterior.by_outcome(tables, outcome)
@@ -188,7 +193,10 @@ class Classes(AttributeHints, Result):
 
         if panels is None:
             panels = ax is None and self.k > _MOST_IN_ONE_PANEL
-        found, prob, panels = self._partition, probability(prob), flag("panels", panels)
+        prob, panels = probability(prob), flag("panels", panels)
+        if outcome is None and isinstance(self._partition, MaximumSource):
+            return self._partition.plot(x, prob, panels, ax)
+        found = self._sampled("outcome")
         plots = [
             partial(figures.plot_classes, found.outcomes[name], x, prob, panels)
             for name in found.posterior.chosen(outcome)
@@ -213,7 +221,8 @@ class Classes(AttributeHints, Result):
         DataFrame
             Id by class.
         """
-        found = self._partition
+        if isinstance(found := self._partition, MaximumSource):
+            return found.classify(new)
         found.require_clusters("take no new ones")
         table = found.posterior.classify(found.clusters, found.posterior.long(new))
         values = table.to_numpy()
@@ -276,7 +285,9 @@ class Classes(AttributeHints, Result):
         >>> bool(fit.classes().membership().summary().loc[(1, "smoker"), "lower"] > 0)
         True
         """
-        return class_predictors.in_one_step(self._partition, self._class(reference))
+        if isinstance(found := self._partition, MaximumSource):
+            return cast(ClassPredictors, found.membership(self._class(reference)))
+        return class_predictors.in_one_step(found, self._class(reference))
 
     def outcome(
         self,
@@ -360,7 +371,7 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().survival(at=[0])["mean"].tolist()
         [1.0, 1.0]
         """
-        hazards = ClassHazards.of(self._partition, "hazards")
+        hazards = ClassHazards.of(self._sampled("hazards"), "hazards")
         return hazards.table(self._class(reference), probability(prob))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
@@ -378,10 +389,18 @@ class Classes(AttributeHints, Result):
         DataFrame
             ``mean, sd, lower, upper`` by class and time.
         """
-        return ClassHazards.of(self._partition, "survival").survival(at, probability(prob))
+        return ClassHazards.of(self._sampled("survival"), "survival").survival(
+            at, probability(prob)
+        )
 
     def _class(self, reference: object) -> int:
         return whole_number("reference", reference, 0, self.k - 1)
 
+    def _sampled(self, needed_by: str) -> ClassPartition:
+        if not isinstance(self._partition, ClassPartition):
+            raise InputError(f"{needed_by} needs a fit of trajectories() or bayes().")
+        return self._partition
+
     def _blocks(self) -> list[Block]:
-        return class_report.blocks(self._partition)
+        found = self._partition
+        return found.blocks() if isinstance(found, MaximumSource) else class_report.blocks(found)

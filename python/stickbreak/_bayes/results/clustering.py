@@ -8,8 +8,10 @@ import numpy as np
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, whole_number
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Labels, Singles
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.effects import points_for_kmeans
 from stickbreak._bayes.results.joining import DrawnClasses, Joining
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.resolution import block_diagonal
@@ -19,6 +21,7 @@ from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.partitions import Partitions
 
 _MOST_BANDS, _MOST_ROUNDS = 20, 10
+_POINTS = ("effects", "curves")
 
 
 class Clustering:
@@ -29,9 +32,13 @@ class Clustering:
         self._found: dict[str, Clusters] = {}
         self._classes: dict[int | None, ClassPartition] = {}
 
-    def find(self, loss: str = "vi", k: int | None = None) -> Clusters:
-        if (key := repr((loss, k))) not in self._found:
-            found = self._search(loss, k)
+    def find(
+        self, loss: str = "vi", k: int | None = None, points: tuple[str, str] = _POINTS
+    ) -> Clusters:
+        """``points`` says what k-means runs on, and in which units."""
+        self.posterior.require_data("clusters")
+        if (key := repr((loss, k, points))) not in self._found:
+            found = self._search(loss, k, points)
             is_arbitrary = found.k > 1 and self.joining.finding.verdict != "classes"
             is_forced = k is not None or loss != "vi"
             self._found[key] = replace(found, _arbitrary=is_arbitrary, _forced=is_forced)
@@ -47,6 +54,7 @@ class Clustering:
         return Joining(self.posterior)
 
     def classes(self, k: int | None = None) -> ClassPartition:
+        self.posterior.require_data("classes")
         if k is not None:
             k = whole_number("k", k, 1, min(self.posterior.model.n_subjects, _MOST_BANDS))
         if k not in self._classes:
@@ -94,9 +102,26 @@ class Clustering:
             )
         return self._matched(labels, False), k
 
-    def _search(self, loss: str, k: int | None) -> Clusters:
+    def _search(self, loss: str, k: int | None, points: tuple[str, str]) -> Clusters:
         posterior, partitions = self.posterior, self.posterior.partitions
-        if choice("loss", loss, ("vi", "binder", "kmeans", "bands")) == "bands":
+        choice("loss", loss, ("vi", "binder", "kmeans", "bands", "mode"))
+        k = (
+            None
+            if k is None
+            else whole_number(
+                "k", k, 1, min(len(partitions.ids), _MOST_BANDS if loss == "bands" else 1000)
+            )
+        )
+        if points != _POINTS:
+            if loss != "kmeans":
+                raise InputError("on and units are for loss='kmeans'. Leave them out.")
+            each = [
+                points_for_kmeans(p.model, p.samples, *points) for p in posterior.outcomes.values()
+            ]
+            partitions = replace(partitions, points=np.hstack(each))
+        if loss == "mode":
+            return self._matched(partitions.most_frequent(k), False)
+        if loss == "bands":
             size = whole_number(
                 "k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS)
             )
@@ -140,23 +165,17 @@ def _bands(partitions: Partitions, effects: Singles, k: int, metric: Floats) -> 
     where its effects fall, and a band's atom is the mean of its members' effects.
     """
     labels, centres = _core.kmeans(partitions.points, k, 0)[:2]
-    (n_draws, n_subjects, _), placed = effects.shape, effects @ metric.T.astype(np.float32)
-    nearest, least = np.zeros(effects.shape[:2], np.intp), np.full(effects.shape[:2], np.inf)
-    for band, centre in enumerate(centres):
-        distances = np.square(placed - centre).sum(axis=2)
-        nearest[distances < least] = band
-        np.minimum(least, distances, out=least)
-    cells = nearest + k * np.arange(n_draws)[:, None]
-    sizes = np.bincount(cells.ravel(), minlength=n_draws * k)
-    sums = [
-        np.bincount(cells.ravel(), effect.ravel(), len(sizes))
-        for effect in np.moveaxis(effects, 2, 0)
-    ]
+    drawn_bands, (n_draws, n_subjects, q) = (
+        _core.place_in_bands(effects, metric, centres),
+        effects.shape,
+    )
+    cells = drawn_bands["labels"] + k * np.arange(n_draws)[:, None]
+    sizes = drawn_bands["sizes"].ravel()
     occupied = sizes > 0
     ranks = occupied.reshape(n_draws, k).cumsum(axis=1)
     # A band that is empty in a draw stays at its centre.
     atoms = np.tile(centres @ np.linalg.pinv(metric).T, (n_draws, 1))
-    atoms[occupied] = np.column_stack(sums)[occupied] / sizes[occupied, None]
+    atoms[occupied] = drawn_bands["sums"].reshape(-1, q)[occupied] / sizes[occupied, None]
     drawn = Partitions(
         subjects=partitions.subjects,
         labels=(ranks.ravel()[cells] - 1).astype(np.uint32),
@@ -169,7 +188,7 @@ def _bands(partitions: Partitions, effects: Singles, k: int, metric: Floats) -> 
         _partitions=drawn,
         _labels=labels,
         _owners=(np.flatnonzero(occupied) % k).astype(np.uint32),
-        _probabilities=np.column_stack([(nearest == band).mean(axis=0) for band in range(k)]),
+        _probabilities=drawn_bands["probabilities"],
         _shares=sizes.reshape(n_draws, k) / n_subjects,
         _centres=atoms.reshape(n_draws, k, -1),
         _effects=(),

@@ -1,7 +1,7 @@
 """Curves with credible bands: of a smooth, and of each cluster."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,23 @@ from stickbreak._bayes.results.visits import ResponseDraws, ScaleRows
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
-from stickbreak._design import Smooth, dates
+from stickbreak._design import Design, Observations, Smooth, dates
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
 
 GRID_POINTS = 100
 # A cluster's curve averages over at most so many rows' other covariates.
 _MOST_PROFILES = 1000
+
+
+class FittedRows(Protocol):
+    """What the curves of any mixed model run along."""
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def observations(self) -> Observations: ...
 
 
 def _smooth_named(model: Model, name: str) -> str | None:
@@ -48,19 +58,21 @@ def find_smooth(model: Model, name: str) -> Smooth:
     return smooths[found]
 
 
-def smooth_curve(
-    model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
-) -> pd.DataFrame:
-    design = model.design
+def smooth_draws(model: Model, samples: Samples, smooth: Smooth, at: Any) -> pd.DataFrame:
     x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
-    rows = design.curve(smooth, x)
+    rows = model.design.curve(smooth, x)
     # A curve that multiplies a number is a coefficient, and its level has a meaning.
     if smooth.by is None or smooth.level is not None:
         rows -= model.mean_curve(smooth)
     draws = parameters.coefficients(model, samples) @ rows.T
-    table = pd.DataFrame(
-        _core.describe(draws, prob), pd.Index(x, name=smooth.x_name), INTERVAL_COLUMNS
-    )
+    return pd.DataFrame(draws, columns=pd.Index(x, name=smooth.x_name)).rename_axis("draw")
+
+
+def smooth_curve(
+    model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
+) -> pd.DataFrame:
+    draws = (drawn := smooth_draws(model, samples, smooth, at)).to_numpy()
+    table = pd.DataFrame(_core.describe(draws, prob), drawn.columns, INTERVAL_COLUMNS)
     mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
     furthest = (np.abs(draws - mean) / np.maximum(sd, np.finfo(float).tiny)).max(axis=1)
     reach = np.quantile(furthest, prob) * sd
@@ -102,7 +114,7 @@ def _points(at: Any, n_draws: int) -> Floats:
     return x
 
 
-def time_column(model: Model, name: str | None) -> str:
+def time_column(model: FittedRows, name: str | None) -> str:
     """The column to draw curves along: by default the group term's, or else the smooths'."""
     if name is not None:
         return name
@@ -123,7 +135,7 @@ def time_column(model: Model, name: str | None) -> str:
     return candidates[0]
 
 
-def axis_of(model: Model, name: str) -> Axis:
+def axis_of(model: FittedRows, name: str) -> Axis:
     """A numeric column of the model, over the fitted rows."""
     choices = model.design.numeric_covariates()
     if not isinstance(name, str) or name not in choices:
@@ -131,10 +143,10 @@ def axis_of(model: Model, name: str) -> Axis:
     return Axis.of(model.observations.sample, name)
 
 
-def time_axis(model: Model, name: str | None) -> Axis | None:
+def time_axis(model: FittedRows, name: str | None) -> Axis | None:
     """None unless a column is named, or the model has one that curves would run along."""
     try:
-        return None if model.group is None else axis_of(model, time_column(model, name))
+        return axis_of(model, time_column(model, name)) if model.design.groups else None
     except InputError:
         return None
 
@@ -188,7 +200,7 @@ def cluster_curves(
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
 
 
-def average_rows(model: Model, axis: Axis, x: Floats) -> tuple[Floats, Floats]:
+def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floats]:
     """The mean rows of the average subject and of the group term, with a column at x."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[axis.name] = 0.0

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import choice
+from stickbreak._base.checks import choice, require_memory
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.prediction import Predictor
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import Group
-from stickbreak._posterior.draws import INTERVAL_COLUMNS
+from stickbreak._posterior.draws import INTERVAL_COLUMNS, LEAST_FOR_DIAGNOSTICS
 from stickbreak._posterior.partitions import Partitions
 
 
@@ -25,15 +26,17 @@ def has_group(model: Model, name: object) -> bool:
 
 
 def of_group(
-    model: Model, samples: Samples, group: object, prob: float, threads: int
+    model: Model, samples: Samples, group: object, asked: tuple[float, bool], threads: int
 ) -> pd.DataFrame:
-    """By a group's name or a term's text; by default the first group."""
+    """By a group's name or a term's text; by default the first group. ``asked`` has the intervals'
+    mass, and whether to add diagnostics.
+    """
     groups = model.design.groups
     name = groups[0].name if group is None else choice("group", group, _group_names(model))
     chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
     terms = [term for term in chosen if chosen[term]]
     tables = [
-        _of_term(model, (term, chosen[term]), samples, prob, threads)
+        _of_term(model, (term, chosen[term]), samples, asked, threads)
         for term in terms
         if groups[term].name == groups[terms[0]].name
     ]
@@ -43,7 +46,11 @@ def of_group(
 
 
 def _of_term(
-    model: Model, effects: tuple[int, list[str]], samples: Samples, prob: float, threads: int
+    model: Model,
+    effects: tuple[int, list[str]],
+    samples: Samples,
+    asked: tuple[float, bool],
+    threads: int,
 ) -> pd.DataFrame:
     """Of a term's named effects. Means and sds use every draw; intervals the stored ones."""
     term, names = effects
@@ -58,7 +65,7 @@ def _of_term(
         units=np.repeat(np.arange(n, dtype=np.uint32), len(names)),
     )
     index = pd.MultiIndex.from_product([group.subjects.ids, names], names=[group.name, "term"])
-    described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), threads)
+    described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(asked[0]), threads)
     table, means = (
         pd.DataFrame(described, index, INTERVAL_COLUMNS),
         samples.subject_means("effect_sums", term),
@@ -74,6 +81,15 @@ def _of_term(
     ).ravel()
     if group.kind == "dpm":
         table["centre"] = (samples.subject_means("centre_sums", term) @ to_user.T).ravel()
+    if asked[1]:
+        if (each := len(stored) // samples.chains) < LEAST_FOR_DIAGNOSTICS:
+            raise InputError(f"diagnostics need more than the {each} stored draws of each chain.")
+        require_memory(
+            24.0 * len(table) * len(stored), "the effects' diagnostics", "Leave them out."
+        )
+        draws = np.einsum("dnq,eq->ned", stored, to_user).reshape(len(table), samples.chains, -1)
+        table["median"] = np.median(draws, axis=(1, 2))
+        table[["ess_bulk", "r_hat"]] = _core.diagnose_each(draws, threads)
     return table
 
 
@@ -94,3 +110,10 @@ def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partition
 def mean_effects(model: Model, samples: Samples) -> Floats:
     """By subject. Distances are those of their curves, and the level comes first."""
     return samples.subject_means("effect_sums") @ model.coordinates.metric().T
+
+
+def points_for_kmeans(model: Model, samples: Samples, on: str, units: str) -> Floats:
+    """By subject, the posterior mean of its effects or of its cluster's centre."""
+    means = samples.subject_means("effect_sums" if on == "effects" else "centre_sums")
+    in_units = model.to_effects(model.design.groups[0].effects)
+    return means @ (model.coordinates.metric() if units == "curves" else in_units).T

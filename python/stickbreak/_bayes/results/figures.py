@@ -17,6 +17,7 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
@@ -197,15 +198,22 @@ def plot_clusters(
 def plot_classes(
     found: ClassPartition, x: str | None, prob: float, in_panels: bool, ax: Axes | None
 ) -> Figure:
-    axis, sizes, bands = found.axis(x), found.clusters._sizes, found.curves(x, None, prob)
+    axis = found.axis(x)
+    drawn = axis, paths_along(found.posterior, axis), found.curves(x, None, prob)
+    return draw_classes(found, drawn, in_panels, ax)
+
+
+def draw_classes(
+    found: ClassSource, drawn: tuple[Axis, Paths, pd.DataFrame], in_panels: bool, ax: Axes | None
+) -> Figure:
+    (axis, paths, bands), sizes = drawn, np.bincount(found.labels + 1, minlength=found.k + 1)[1:]
     names = [
         f"Class {h}: {percent(share)} (n = {sizes[h]:,})" for h, share in enumerate(found.shares)
     ]
     if found.k == 1:
         names = [f"Mean (n = {sizes[0]:,})"]
-    title = "overlapping classes" if found.overlapping else None
+    title = "overlapping classes" if found.may_be_cuts else None
     draw = draw_cluster_panels if in_panels and found.k > 1 else draw_clusters
-    paths = paths_along(found.posterior, axis)
     return draw(paths, found.labels, _curves_of(bands, axis, names), title, ax)
 
 

@@ -13,6 +13,8 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import (
+    choice,
+    flag,
     number,
     probability,
     thread_count,
@@ -39,10 +41,12 @@ from stickbreak._bayes.results import (
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.classes import Classes
+from stickbreak._bayes.results.measure import MeasureDraws, measure_draws
 from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.risk import risks
 from stickbreak._bayes.sample import running
+from stickbreak._bayes.sample.prior_draws import outcome_draws
 from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
 from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
@@ -91,6 +95,12 @@ class BayesFit(Plots, AttributeHints, Result):
                 return None
             by_outcome = [list(each) for each in zip(*chains, strict=True)]
             chains.clear()
+            done = len(earlier[0]) // earlier[0].chains if earlier else 0
+            for part, each in enumerate([model, *sharing.models] if model.is_prior else []):
+                for chain, ((common, _), _) in enumerate(by_outcome[part]):
+                    count = done + len(common["error_variance"])
+                    drawn = outcome_draws(each, (settings.seed, part, chain), count)
+                    common |= {name: values[done:].ravel() for name, values in drawn.items()}
             first, *others = (
                 Samples.pool(results, each, settings.subject_stride, before)
                 for results, each, before in zip_longest(
@@ -145,6 +155,7 @@ class BayesFit(Plots, AttributeHints, Result):
         With another family, limits, a transform, several group terms or estimated error structures
         it is given all effects. It is the sum over several outcomes and any event.
         """
+        self._posterior.require_data("log_likelihood")
         each = [parameters.log_likelihood(p.model, p.samples) for p in self._posterior.parts]
         if (event := self._sharing.event) is not None:
             each[-1] = each[-1] - event.log_last_exposures.sum()
@@ -186,7 +197,12 @@ class BayesFit(Plots, AttributeHints, Result):
             return table.rename(columns={"median": title}).apply(np.exp)
 
     def random_effects(
-        self, group: str | None = None, *, prob: float = 0.95, outcome: str | None = None
+        self,
+        group: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        diagnostics: bool = False,
     ) -> pd.DataFrame:
         """Each subject's departure from the average subject, indexed by id and term.
 
@@ -194,11 +210,12 @@ class BayesFit(Plots, AttributeHints, Result):
         of the centre of the subject's cluster. ``group`` is a group's name or a term's text; by
         default the group with a process, or else the one with most subjects. A smooth's
         penalised part has no rows: :meth:`predict` gives a subject's whole curve.
+        ``diagnostics`` adds ``median, ess_bulk, r_hat``, from the :attr:`stored_draws`.
         """
-        posterior, prob = self._posterior, probability(prob)
-        posterior.group("random_effects")
+        asked = probability(prob), flag("diagnostics", diagnostics)
+        (posterior := self._posterior).group("random_effects")
         tables = {
-            name: effects.of_group(part.model, part.samples, group, prob, posterior.threads)
+            name: effects.of_group(part.model, part.samples, group, asked, posterior.threads)
             for name, part in posterior.chosen(
                 outcome, partial(effects.has_group, name=group)
             ).items()
@@ -222,6 +239,67 @@ class BayesFit(Plots, AttributeHints, Result):
             for each, p in posterior.chosen(outcome, partial(curves.has_smooth, name=name)).items()
         }
         return posterior.by_outcome(tables, outcome)
+
+    def smooth_draws(
+        self, name: str, at: Any = None, *, outcome: str | None = None
+    ) -> pd.DataFrame:
+        """What :meth:`smooth` sums up, for functions of a curve such as the place of its peak.
+
+        Parameters
+        ----------
+        name : str
+            Such as ``"s(age)"``.
+        at : list of float, optional
+            The points; by default 100 across the data's range.
+        outcome : str, optional
+            Of several outcomes, one must be named.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, chain after chain, and a column for each point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> float(fit.smooth_draws("s(day)").idxmax(axis=1).median())
+        9.0
+        """
+        part = self._posterior.outcomes[self._posterior.only(outcome)]
+        return curves.smooth_draws(
+            part.model, part.samples, curves.find_smooth(part.model, name), at
+        )
+
+    def measure_draws(self, *, outcome: str | None = None) -> MeasureDraws:
+        """Draws of the random measure G of a ``dp`` or ``dpm`` term.
+
+        Atoms are departures from the average subject, without any smooth's penalised part. Only
+        those with members are listed. The weight that they leave lies on draws from the base.
+
+        Parameters
+        ----------
+        outcome : str, optional
+            Of several outcomes, one must be named.
+
+        Returns
+        -------
+        named tuple
+            ``atoms`` and ``weights`` by draw and atom, the base measure's ``base_mean`` by draw,
+            and its ``base_cov`` by draw and term.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
+        >>> measure = fit.measure_draws()
+        >>> list(measure.atoms), bool(measure.weights.groupby("draw").sum().mean() > 0.9)
+        (['Intercept', 'day'], True)
+        """
+        self._posterior.mixture()
+        return measure_draws(self._posterior.outcomes[self._posterior.only(outcome)])
 
     def transformation(
         self, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
@@ -403,21 +481,29 @@ class BayesFit(Plots, AttributeHints, Result):
         self._posterior.mixture()
         return Classes(self._clustering.classes(k))
 
-    def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
+    def clusters(
+        self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"
+    ) -> Clusters:
         """The partition of the subjects that best sums up the posterior.
 
         Parameters
         ----------
-        loss : {"vi", "binder", "kmeans", "bands"}
+        loss : {"vi", "binder", "kmeans", "bands", "mode"}
             Minimise the expected variation of information, or Binder's loss, which keeps more
             small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
             cuts a continuum: it also runs k-means, but judges membership by where a subject's own
-            effects fall, and not by its component.
+            effects fall, and not by its component. ``"mode"`` is the partition drawn most often.
         k : int, optional
             Find the best partition of exactly this size. Bands are three by default. Under
             ``Finite(k)``, the default gives each subject the likeliest of those k clusters.
+        on : {"effects", "centres"}
+            For k-means: each subject's own effects, or the centre of its cluster.
+        units : {"curves", "data"}
+            For k-means: distances between curves, or between coefficients in the data's units.
         """
-        found = self._clustering.find(loss, k)
+        choice("on", on, ("effects", "centres"))
+        choice("units", units, ("curves", "data"))
+        found = self._clustering.find(loss, k, (on, units))
         for message in found._warnings() if k is not None or loss == "kmeans" else []:
             warn(message, ConvergenceWarning)
         return found
@@ -537,6 +623,7 @@ class BayesFit(Plots, AttributeHints, Result):
         """
         from stickbreak._bayes.results.page import report_page
 
+        self._posterior.require_data("report")
         analyses = list(include) if isinstance(include, list | tuple) else [include]
         if not all(isinstance(each, ClassPredictors | ClassOutcome) for each in analyses):
             raise InputError(
@@ -552,7 +639,7 @@ class BayesFit(Plots, AttributeHints, Result):
         further group terms are ``subject_effects_1`` and so on. The log-likelihood is by ``"row"``
         or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
         """
-        return export.to_datatree(self._posterior, log_likelihood)
+        return export.to_datatree(self._posterior, None if self._model.is_prior else log_likelihood)
 
     @cached_property
     def _posterior(self) -> Posterior:
@@ -561,6 +648,7 @@ class BayesFit(Plots, AttributeHints, Result):
         )
 
     def _criterion(self, name: str, by: str) -> Criterion:
+        self._posterior.require_data(name)
         criterion = pointwise.criterion(self._posterior.joint, name, by, self._posterior.threads)
         if (message := criterion._warning()) is not None:
             warn(message, ConvergenceWarning)

@@ -16,7 +16,7 @@ from stickbreak._base.exceptions import (
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import two_step
 from stickbreak._bayes.results.class_outcome import ClassOutcome
-from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.results.observed_survival import (
     ObservedSurvival,
     classes_without,
@@ -63,7 +63,7 @@ class _Rows:
     doubts: list[PendingWarning]
 
 
-def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> ClassOutcome:
+def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> ClassOutcome:
     choice("family", request.family, ("gaussian", "binomial", "poisson"))
     choice("sigma", request.sigma, ("separate", "shared"))
     rows = two_step.subject_rows(found, data)
@@ -91,11 +91,8 @@ def fit_outcome(found: ClassPartition, request: OutcomeRequest, data: Any) -> Cl
         covariates = _with_entry(covariates, follow_up.entry)
 
     # An event that the fit has seen must not count twice.
-    fitted = found.posterior.sharing.event
-    is_new = fitted is None or set(fitted.response.columns()).isdisjoint(
-        times + columns.design.response.columns()
-    )
-    densities = two_step.class_densities(found, is_new)[sample.are_used]
+    is_new = set(found.event_columns).isdisjoint(times + columns.design.response.columns())
+    densities = found.densities(is_new)[sample.are_used], found.draw_scale
     shares = np.maximum(found.shares, 1e-9).tolist() if request.is_robust else None
     whole = SecondStep.fit(densities, covariates, given.outcome, shares)
     k, p = found.k, len(columns.kept) - 1

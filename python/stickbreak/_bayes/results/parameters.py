@@ -68,7 +68,12 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
         named["sigma"] = scale * np.sqrt(samples.error_variance)
     if errors is not None and errors.has_rho:
         named["rho"] = samples.rho
-    if model.outcome.shape is not None:
+    if errors is not None:
+        pairs = zip(errors.pairs, samples.correlations.T, strict=True)
+        named |= {f"rho[{first}, {second}]": draws for (first, second), draws in pairs}
+    if model.outcome.shape is not None and model.outcome.family == "gaussian":
+        named["sigma"] = samples.shape**-0.5
+    elif model.outcome.shape is not None:
         named[model.outcome.shape[0]] = samples.shape
     if model.outcome.has_extra_zeros:
         named["zero_inflation"] = samples.zero_chance

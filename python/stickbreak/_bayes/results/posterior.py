@@ -252,6 +252,10 @@ class Posterior:
         auxiliary = [name for name in self.draws if parameters.is_auxiliary(name)]
         return convergence_warning(self.draws, auxiliary)
 
+    def require_data(self, needed_by: str) -> None:
+        if self.model.is_prior:
+            raise InputError(f"{needed_by} needs a fit to the data. Leave out prior_only.")
+
     def warnings(self, convergence: str | None) -> list[PendingWarning]:
         model, samples = self.model, self.samples
         messages = [

@@ -108,7 +108,7 @@ class Prediction:
             self.by_subject
             and request.kind != "link"
             and model.errors is not None
-            and model.errors.has_rho
+            and model.errors.is_estimated
         )
         # Through limits or a transformation, a mean depends on the errors' size too.
         self.needs_errors = (

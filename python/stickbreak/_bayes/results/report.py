@@ -21,9 +21,12 @@ from stickbreak.priors import HuangWand, Whitened
 
 
 def blocks(clustering: Clustering) -> list[Block]:
-    posterior, found = clustering.posterior, []
+    posterior = clustering.posterior
+    found: list[Block] = []
     model, doubts = posterior.model, posterior.artefact_warnings
-    if model.specification.mixture is not None:
+    if model.is_prior:
+        found = ["Draws from the prior alone. The response has only set the default priors' scale."]
+    elif model.specification.mixture is not None:
         finding, *details = class_report.blocks(clustering.classes())
         found = [finding, *(f"Warning: {doubt}" for doubt in doubts), *details]
     if reported.was_chosen(posterior):

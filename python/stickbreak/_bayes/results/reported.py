@@ -1,6 +1,6 @@
 """The quantities that the report of ``trajectories`` prints, and whether they have converged."""
 
-from stickbreak._base.exceptions import PendingWarning
+from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_predictors import separation_in_fit
 from stickbreak._bayes.results.clustering import Clustering
@@ -51,6 +51,11 @@ def convergence_of(clustering: Clustering) -> str | None:
 
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
     posterior, of_classes = clustering.posterior, []
+    if posterior.model.is_prior:
+        return [
+            (message, ConvergenceWarning)
+            for message in filter(None, [posterior.convergence_warning])
+        ]
     if posterior.sharing.event or posterior.sharing.membership:
         of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
     return of_classes + posterior.warnings(convergence_of(clustering))

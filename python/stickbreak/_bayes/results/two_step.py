@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,27 +11,22 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
+    FitError,
     InputError,
     PendingWarning,
     warn,
 )
 from stickbreak._base.types import Floats, Labels, Mask
-from stickbreak._bayes.results.class_partition import ClassPartition
-from stickbreak._bayes.results.effects import mean_effects
-from stickbreak._bayes.results.pointwise import fitted_subjects
+from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.specify.subject_columns import SubjectColumns
 from stickbreak._design.expressions import columns_in
 from stickbreak._design.subject_rows import SubjectRows
 
-# So many draws of the first step are used, or fewer where they would hold more densities.
-_DRAWS, _LEAST_DRAWS, _MOST_DENSITIES = 100, 20, 20_000_000
 # On whitened columns, the likelihood has no maximum along a direction with less information.
 _LEAST_INFORMATION = 1e-5
 # A covariate shifts the trajectory if its correlation with the level or the trend inside classes
 # is beyond the first, and beyond so many standard errors.
 _PLAIN_SHIFT, _SHIFT_ERRORS = 0.1, 3.5
-
-_DENSITIES: "WeakKeyDictionary[ClassPartition, dict[bool, Floats]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -49,43 +43,25 @@ class LaterOutcome:
     has_own_sigmas: bool = False
 
 
-def class_densities(found: ClassPartition, with_event: bool = True) -> Floats:
-    """Subject by draw by class: the density of its visits there, up to a factor."""
-    posterior, known = found.posterior, _DENSITIES.setdefault(found, {})
-    if with_event not in known:
-        count = posterior.model.n_subjects
-        draws, owners = found.whole_draws(
-            min(max(_MOST_DENSITIES // (count * found.k), _LEAST_DRAWS), _DRAWS)
-        )
-        joint = posterior.joint if with_event else replace(posterior.joint, event=None)
-        given, _ = fitted_subjects(joint, draws, np.arange(count))
-        table = _core.class_densities(given, owners, found.k, posterior.threads)
-        known[with_event] = table.reshape(count, len(draws), found.k)
-    return known[with_event]
-
-
-def subject_rows(found: ClassPartition, data: Any) -> SubjectRows:
+def subject_rows(found: ClassSource, data: Any) -> SubjectRows:
     if found.k == 1:
         raise InputError(
             "there is one class only, so there is nothing to relate to other variables. Put them "
             "in the model as covariates, or call classes(k=2) to describe cuts of the population."
         )
-    found.require_clusters("have no likelihood of their own")
-    if (call := found.posterior.call) is not None and call.wide is not None:
-        data = call.wide.with_ids(data)
-    return SubjectRows.read(found.posterior.group("classes").subjects, data)
+    return found.subject_rows(data)
 
 
 @dataclass(frozen=True)
 class Sample:
     """The fitted subjects that ``are_used``, and a ``table`` with a row for each of them."""
 
-    found: ClassPartition
+    found: ClassSource
     table: pd.DataFrame
     are_used: Mask
 
     @classmethod
-    def of(cls, found: ClassPartition, rows: SubjectRows, columns: list[str]) -> "Sample":
+    def of(cls, found: ClassSource, rows: SubjectRows, columns: list[str]) -> "Sample":
         complete = rows.table(columns)
         are_used = complete.is_complete & (found.labels >= 0)
         if complete.gaps:
@@ -110,7 +86,7 @@ class Sample:
             "misclassification. The intervals include the uncertainty of the classes."
         )
         cuts = " Some of these classes overlap, and may be cuts of one population."
-        return text + cuts * bool(found.overlapping)
+        return text + cuts * found.may_be_cuts
 
 
 @dataclass(frozen=True)
@@ -128,16 +104,26 @@ class SecondStep:
     @classmethod
     def fit(
         cls,
-        densities: Floats,
+        draws: tuple[Floats, float],
         covariates: Floats,
         outcome: LaterOutcome | None,
         shares: list[float] | None = None,
     ) -> "SecondStep":
-        """The classes' ``shares`` ask for the weighted estimator."""
-        made, has_converged = _core.fit_second_step(densities, covariates, outcome, shares)
+        """``draws`` has a source's densities and its draw scale. The classes' ``shares`` ask for
+        the weighted estimator.
+        """
+        try:
+            made, has_converged = _core.fit_second_step(draws[0], covariates, outcome, shares)
+        except FitError:
+            if shares is None:
+                raise
+            raise FitError(
+                "robust=True finds no estimate: its weights leave some class a rate or a risk "
+                "below zero. That class has too few events, or the classes are too uncertain."
+            ) from None
         values, vectors = np.linalg.eigh(made["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        scores = made["draw_scores"] - made["draw_scores"].mean(axis=0)
+        scores = draws[1] * (made["draw_scores"] - made["draw_scores"].mean(axis=0))
         between = within @ within.T @ scores.T / np.sqrt(max(len(scores) - 1, 1))
         if shares is not None:
             within = within @ within.T @ made["subject_scores"].T
@@ -176,14 +162,13 @@ def direct_effects(
     design = columns.design
     found: list[PendingWarning] = []
     x = design.matrices(sample.table).fixed
-    for outcome, part in sample.found.posterior.outcomes.items():
-        effects = mean_effects(part.model, part.samples)[sample.are_used, :2]
-        modelled = set(part.model.design.covariates())
+    for outcome, (every, modelled) in sample.found.own_effects().items():
+        effects = every[sample.are_used]
         shifting = [
             design.term_name(term)
             for term, places in design.terms().items()
             if not {name for text in term for name in columns_in(design.factors[text].x)}
-            <= modelled
+            <= set(modelled)
             and _is_related(x[:, places], effects, weights)
         ]
         if shifting:

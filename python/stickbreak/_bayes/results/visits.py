@@ -65,6 +65,7 @@ class ResponseDraws:
     level_ratios: Floats
     zero_chance: Floats
     transformation: Floats
+    correlations: Floats
     # Of σ² where the rows' clusters are known: each row's unit, and the ratios by draw and unit.
     cluster_ratios: tuple[Labels, Floats] | None = None
 
@@ -95,6 +96,9 @@ class ResponseDraws:
             error_variance=model.coordinates.error_scale**2 * variance,
             shape=samples.shape[draws] if len(samples.shape) else ones,
             rho=rho,
+            correlations=np.ascontiguousarray(samples.correlations[draws])
+            if samples.correlations.size
+            else np.empty((len(draws), 0)),
             level_ratios=levels[draws] / variance[:, None] if levels.size else ones[:, None],
             zero_chance=samples.zero_chance[draws] if len(samples.zero_chance) else 0 * ones,
             transformation=samples.transformation[

@@ -37,7 +37,7 @@ class TermCheckpoint:
     "sweeps stream recorder_stream coefficients error_variance smooth_variances "
     "hierarchy_variances shape rho level_variances error_proposal approximation_centre "
     "approximation_score approximation_information accepted proposed terms zero_chance "
-    "transformation transformation_proposal membership",
+    "transformation transformation_proposal membership correlations",
 )
 @dataclass(frozen=True)
 class Checkpoint:
@@ -62,6 +62,7 @@ class Checkpoint:
     transformation: Floats = field(default_factory=lambda: np.empty(0))
     transformation_proposal: Floats = field(default_factory=lambda: np.empty(0))
     membership: Floats = field(default_factory=lambda: np.empty(0))
+    correlations: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Checkpoint":

@@ -25,7 +25,7 @@ from stickbreak._posterior.variance_priors import (
     variance_spec,
 )
 from stickbreak._process.laws import Sticks
-from stickbreak._process.specification import Urn, positive_spec
+from stickbreak._process.specification import Urn, concentration_spec
 from stickbreak.priors import InverseGamma, InverseWishart
 
 # The pilot's seed is fixed, so that the prior does not depend on the user's.
@@ -54,7 +54,7 @@ def with_process(
         priors["sigma2"] = InverseGamma(1, _CENTRE_SCALE * variance * coordinates.error_scale**2)
         error = variance_spec("sigma2", priors["sigma2"], 1 / coordinates.error_scale)
         specification = replace(specification, error=error)
-    concentration = positive_spec("concentration", priors.get("concentration", 1.0))
+    concentration = concentration_spec(law, priors.get("concentration", 1.0))
     departures = ridge_spec(smooth_key("base", part), priors, part, coordinates)
     first = replace(specification.terms[0], mixture=Mixture(base, law, concentration, departures))
     return replace(model, priors=priors, specification=specification.with_first_term(first))

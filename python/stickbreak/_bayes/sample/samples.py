@@ -61,7 +61,7 @@ class TermDraws:
 @saved(
     "bayes.samples",
     "checkpoints stride coefficients error_variance smooth_variances shape rho level_variances "
-    "log_likelihood terms zero_chance transformation",
+    "log_likelihood terms zero_chance transformation correlations",
 )
 @dataclass(frozen=True)
 class Samples:
@@ -79,6 +79,7 @@ class Samples:
     terms: tuple[TermDraws, ...]
     zero_chance: Floats = field(default_factory=lambda: np.empty(0))
     transformation: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    correlations: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def pool(
@@ -104,6 +105,7 @@ class Samples:
             shape=(total * (model.outcome.shape is not None),),
             rho=(total * structured,),
             level_variances=(total, n_levels),
+            correlations=(total, len(errors.pairs)) if errors and errors.pairs else (0, 0),
             log_likelihood=(total,),
             zero_chance=(total * model.outcome.has_extra_zeros,),
             transformation=(0, 0) if scale is None else (total, scale.transformation.size),

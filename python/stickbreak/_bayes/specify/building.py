@@ -30,7 +30,7 @@ from stickbreak._posterior.variance_priors import (
     variance_spec,
 )
 from stickbreak._process.specification import DEFAULT_CONCENTRATION, positive_spec
-from stickbreak.priors import HalfT, Uniform, Whitened
+from stickbreak.priors import Gamma, HalfT, Uniform, Whitened
 
 # On a link's scale, this takes the place of the response's sd in the default priors.
 _LINK_SPREAD = 2.5
@@ -179,6 +179,10 @@ def _defaults(
     defaults["zero_inflation"] = Uniform(0, 1)
     if outcome.shape is not None:
         defaults |= [outcome.shape]
+    if "precision" in defaults:
+        # Nearly flat on log σ, down to a ten-thousandth of the response's standard deviation.
+        response = outcome.read(design, inputs.observations)
+        defaults["precision"] = Gamma(0.1, 1e-8 * float(response.y.var() * response.weights.mean()))
     if inputs.errors is not None and inputs.errors.has_rho:
         defaults["rho"] = inputs.errors.default_rho(inputs.observations.fitted)
     return {key: prior for key, prior in defaults.items() if key in keys.others}

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak import _core
 from stickbreak._base.checks import is_number, listed, number, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._design import Design, Observations, Subjects
 from stickbreak._design.evaluation import Scope
 from stickbreak._files import saved
-from stickbreak.errors import AR1, Equicorrelated, Known, Unequal
+from stickbreak.errors import AR1, Equicorrelated, Known, Unequal, Unstructured
 from stickbreak.priors import Uniform
 
 _MOST_LEVELS = 1000
@@ -27,32 +28,44 @@ class Structure:
     times: Floats | None = None
     exchangeable: bool = False
     matrix: Floats | None = None
+    unstructured: bool = False
 
 
 @dataclass(frozen=True)
 class ErrorRequest:
-    correlation: AR1 | Equicorrelated | Known | None
+    correlation: AR1 | Equicorrelated | Known | Unstructured | None
     unequal: Unequal | None
 
     @classmethod
-    def read(cls, errors: Any, family: str) -> "ErrorRequest":
+    def read(cls, errors: Any, family: str, link: str) -> "ErrorRequest":
         given = (
             [] if errors is None else list(errors) if isinstance(errors, list | tuple) else [errors]
         )
         correlations = [
-            structure for structure in given if isinstance(structure, AR1 | Equicorrelated | Known)
+            structure
+            for structure in given
+            if isinstance(structure, AR1 | Equicorrelated | Known | Unstructured)
         ]
         unequal = [structure for structure in given if isinstance(structure, Unequal)]
         if len(correlations) > 1 or len(unequal) > 1 or len(correlations + unequal) < len(given):
             raise InputError(
-                "errors must be AR1(time), Equicorrelated(), Known(matrix) or Unequal(by) from "
-                f"stickbreak.errors, or a list of Unequal and one other, not {quoted(errors)}."
+                "errors must be AR1(time), Equicorrelated(), Unstructured(occasion), Known(matrix) "
+                "or Unequal(by) from stickbreak.errors, or a list of Unequal and one other, not "
+                f"{quoted(errors)}."
             )
         if given and family != "gaussian":
             raise InputError(
                 f"errors={type(given[0]).__name__} needs the family 'gaussian', not {family!r}. "
                 "A group term such as (1 | id) also makes a subject's rows correlate."
             )
+        if given and link != "identity":
+            raise InputError(f"errors= needs the identity link, not {link!r}. Leave out either.")
+        if correlations and isinstance(correlations[0], Unstructured):
+            if unequal:
+                raise InputError(
+                    "Unstructured has a variance for each occasion. Leave out Unequal."
+                )
+            unequal = [Unequal(correlations[0].occasion)]
         return cls(next(iter(correlations), None), next(iter(unequal), None))
 
     def columns(self) -> list[str]:
@@ -88,11 +101,17 @@ class ErrorModel:
         correlation, table, blocks = request.correlation, rows.fitted, None
         if _by(correlation):
             blocks = Subjects.learn(table, _by(correlation))
-        elif isinstance(correlation, AR1 | Equicorrelated) and design.groups:
+        elif isinstance(correlation, AR1 | Equicorrelated | Unstructured) and design.groups:
             blocks = design.groups[0].subjects
-        elif isinstance(correlation, Equicorrelated):
-            raise InputError("without a group term, Equicorrelated needs by=, such as by='id'.")
+        elif isinstance(correlation, Equicorrelated | Unstructured):
+            kind = type(correlation).__name__
+            raise InputError(f"without a group term, {kind} needs by=, such as by='id'.")
         levels = None if request.unequal is None else Subjects.learn(table, _by(request.unequal))
+        if isinstance(correlation, Unstructured) and levels and len(levels) > _core.MOST_OCCASIONS:
+            raise InputError(
+                f"{levels.name!r} has {len(levels):,} values, and Unstructured takes up to "
+                f"{_core.MOST_OCCASIONS} occasions. Name the planned visit, or use AR1."
+            )
         if levels is not None and len(levels) > min(_MOST_LEVELS, len(table) // 2):
             raise InputError(
                 f"Unequal's {levels.name!r} has {len(levels):,} levels in {len(table):,} rows, "
@@ -110,7 +129,7 @@ class ErrorModel:
 
     def _check(self, design: Design, table: pd.DataFrame) -> None:
         labels = self.block_labels(table)
-        if self.has_rho and len(np.unique(labels)) == len(table):
+        if self.is_estimated and len(np.unique(labels)) == len(table):
             raise InputError(f"{self.kind} needs a block of several rows, and each row is alone.")
         for group in design.groups:
             if not nested(labels, group.subjects.find(table)):
@@ -120,10 +139,14 @@ class ErrorModel:
                     + ("Drop that term" if self.blocks is None else f"Add {group.name!r} to by")
                     + ", or use a group term in place of the correlation."
                 )
-            same = self.kind == "Equicorrelated" and nested(group.subjects.find(table), labels)
+            same = (
+                self.is_estimated
+                and self.time is None
+                and nested(group.subjects.find(table), labels)
+            )
             if same and group.kind != "dp" and any(not column.parts for column in group.columns):
                 raise InputError(
-                    f"Equicorrelated says the same as the intercept in {group.text}, so the data "
+                    f"{self.kind} says the same as the intercept in {group.text}, so the data "
                     "cannot tell them apart. Keep one of them."
                 )
 
@@ -132,9 +155,25 @@ class ErrorModel:
         return self.kind in ("AR1", "Equicorrelated")
 
     @property
+    def is_unstructured(self) -> bool:
+        return self.kind == "Unstructured"
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether there is a correlation, and it is not known."""
+        return self.has_rho or self.is_unstructured
+
+    @property
+    def pairs(self) -> list[tuple[Any, Any]]:
+        """Of an unstructured correlation's occasions, in the core's order."""
+        ids = list(self.levels.ids) if self.levels and self.is_unstructured else []
+        return [(first, second) for j, second in enumerate(ids) for first in ids[:j]]
+
+    @property
     def title(self) -> str:
         within = "" if self.blocks is None else f" within {self.blocks.name}"
         titles = {"AR1": f"AR(1) in {self.time}{within}", "Known": "a known correlation"}
+        titles["Unstructured"] = f"an unstructured correlation{within}"
         parts = [] if self.kind is None else [titles.get(self.kind, f"equicorrelated{within}")]
         return " and ".join(
             parts + ([] if self.levels is None else [f"a variance for each {self.levels.name}"])
@@ -160,6 +199,8 @@ class ErrorModel:
         return np.zeros(len(table), np.intp) if self.kind else np.arange(len(table))
 
     def _times(self, table: pd.DataFrame) -> Floats:
+        if self.is_unstructured:
+            return self._level_codes(table).astype(np.float64)
         return (
             np.zeros(len(table))
             if self.time is None
@@ -189,13 +230,17 @@ class ErrorModel:
         """
         labels, times = self.block_labels(table), self._times(table)
         labels = labels if units is None else combined(units, labels)
-        if self.time is not None:
+        if self.time is not None or self.is_unstructured:
             visits = combined(labels, times)
             self._require_distinct(
                 table, visits, np.ones(len(table), bool) if seen is None else seen
             )
             if seen is not None:
                 labels = combined(labels, ~seen & np.isin(visits, visits[seen]))
+                if self.is_unstructured:
+                    # An occasion cannot stand twice in a block.
+                    visits = combined(labels, times)
+                    labels = combined(labels, pd.Series(visits).groupby(visits).cumcount())
         order = np.lexsort((times, labels))
         return order, Structure(
             blocks=labels[order].astype(np.uint32),
@@ -203,14 +248,15 @@ class ErrorModel:
             times=None if self.time is None else times[order],
             exchangeable=self.kind == "Equicorrelated",
             matrix=None if self.matrix is None else self.matrix[np.ix_(order, order)],
+            unstructured=self.is_unstructured,
         )
 
     def _require_distinct(self, table: pd.DataFrame, visits: Integers, seen: Mask) -> None:
         if (twice := pd.Index(visits[seen]).duplicated()).any():
-            row = table[seen][twice]
+            row, time = table[seen][twice], self.time or self.columns(correlated=False)[0]
             raise InputError(
-                f"AR1 needs distinct times in a series, but {self.time} "
-                f"{quoted(row[str(self.time)].iloc[0])} comes again in row {quoted(row.index[0])}. "
+                f"{self.kind} needs distinct times in a series, but {time} "
+                f"{quoted(row[time].iloc[0])} comes again in row {quoted(row.index[0])}. "
                 "Tell the series apart with by=, or average the repeated rows."
             )
 

@@ -28,7 +28,8 @@ class CondensedFrame:
 
 @saved(
     "bayes.model",
-    "design observations coordinates names priors specification outcome errors separated condensed",
+    "design observations coordinates names priors specification outcome errors separated "
+    "condensed is_prior",
 )
 @dataclass(frozen=True)
 class Model:
@@ -48,6 +49,8 @@ class Model:
     errors: ErrorModel | None = None
     separated: tuple[str, ...] = ()
     condensed: CondensedFrame | None = None
+    # Whether the sampler is to see no rows.
+    is_prior: bool = False
 
     @property
     def group(self) -> Group | None:
@@ -77,7 +80,7 @@ class Model:
         structured = self.errors is not None and (
             self.errors.has_rho or self.errors.levels is not None
         )
-        is_gaussian = self.outcome.family == "gaussian" and self.outcome.scale is None
+        is_gaussian = self.outcome.family == "gaussian" and self.outcome.is_plain
         return not is_gaussian or len(self.design.groups) > 1 or structured
 
     @cached_property

@@ -101,6 +101,8 @@ class Outcome:
     @property
     def shape(self) -> tuple[str, Gamma] | None:
         """The key and the default of the prior of the family's shape."""
+        if self.family == "gaussian" and not self.is_linear:
+            return "precision", Gamma(0.1, 0.1)
         return FAMILIES[self.family].shape
 
     @property
@@ -153,8 +155,14 @@ class Outcome:
         if self.family == "ordinal":
             return np.asarray(offset - np.average(offset, weights=weights))
         mean = np.average(y, weights=weights)
+        is_bounded = self.link != "log" and self.family != "binomial"
+        if (self.family == "gaussian" and mean <= 0) or (is_bounded and mean >= 1):
+            raise InputError(
+                f"the mean of {name} is {mean:g}, which the {self.link} link cannot reach. Choose "
+                "another link."
+            )
         if mean == 0 or (
-            mean == 1 if self.family == "binomial" else self.family == "gamma" and np.ptp(y) == 0
+            mean == 1 if self.family == "binomial" else not self.is_discrete and np.ptp(y) == 0
         ):
             raise InputError(
                 f"the response {name} is constant, at {listed(y[:1])}: there is nothing to fit."
@@ -191,6 +199,8 @@ class Outcome:
         if self.family == "ordinal":
             return _ORDINAL_NOISE[self.link] / float(response.weights.mean())
         mean, noise = np.average(response.y, weights=response.weights), 0.0
+        if self.family == "gaussian":
+            return float(1 / (np.median(shape) * mean**2 * response.weights.mean()))
         if self.family == "binomial":
             noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)
         elif self.family != "gamma":

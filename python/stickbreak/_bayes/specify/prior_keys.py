@@ -38,7 +38,10 @@ class PriorKeys:
         cls, design: Design, outcome: Outcome, errors: ErrorModel | None, of_mixture: list[str]
     ) -> "PriorKeys":
         """``of_mixture`` has the keys that the process and the clusters' spreads bring."""
-        others, rows = ["coef", *["sigma2"] * outcome.is_linear], ["sigma"] * outcome.is_linear
+        others, rows = (
+            ["coef", *["sigma2"] * outcome.is_linear],
+            ["sigma"] * (outcome.is_linear or outcome.family == "gaussian"),
+        )
         rows += ["lambda"] * (outcome.scale is not None and outcome.scale.transform == "boxcox")
         others += [smooth.name for smooth in design.smooths]
         shape_keys = [] if outcome.shape is None else [outcome.shape[0]]

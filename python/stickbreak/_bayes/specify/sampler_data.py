@@ -14,6 +14,8 @@ from stickbreak._design import Matrices, parts
 
 
 def sampler_data(model: Model) -> SamplerData:
+    if model.is_prior:
+        return _no_rows(model)
     if model.rereads_rows:
         return _every_row(model)
     found = _gaussian_rows(model)
@@ -33,8 +35,23 @@ def sampler_data(model: Model) -> SamplerData:
         structure=None,
         count=len(ones) if rows.count is None else rows.count,
         visits=visits,
-        n_subjects=model.n_subjects,
+        n_subjects=(model.n_subjects,),
     )
+
+
+def _no_rows(model: Model) -> SamplerData:
+    """Without rows the family plays no part. ``prior_draws`` adds its own parameters."""
+    none, bases = np.empty(0), model.coordinates.bases
+    return SamplerData(
+        "gaussian", "identity", none, none, none, none,
+        shared=np.empty((0, len(model.specification.shift))),
+        varying=[np.empty((0, len(basis))) for basis in bases],
+        subjects=[np.empty(0, np.uint32) for _ in bases],
+        nestings=[],
+        structure=None,
+        count=0,
+        n_subjects=tuple(len(group.subjects) for group in model.design.groups),
+    )  # fmt: skip
 
 
 def _gaussian_rows(model: Model) -> Rows | CondensedRows:
@@ -90,7 +107,7 @@ def _every_row(model: Model) -> SamplerData:
         structure=structure,
         count=len(order),
         intervals=intervals,
-        n_subjects=model.n_subjects,
+        n_subjects=(model.n_subjects,),
     )
 
 

@@ -65,6 +65,10 @@ class ScaleRequest:
             raise InputError(
                 f"{what} needs the family 'gaussian', not {outcome.family!r}. Leave out either."
             )
+        if not outcome.is_linear:
+            raise InputError(
+                f"{what} needs the identity link, not {outcome.link!r}. Leave out either."
+            )
         if has_errors:
             raise InputError(
                 f"{what} cannot be combined with errors=. A group term such as (s(t) | id) also "

@@ -71,7 +71,8 @@ class SamplerData:
     count: int
     visits: Labels | None = None
     intervals: Intervals | None = None
-    n_subjects: int = 0
+    # At least so many of each term are numbered.
+    n_subjects: tuple[int, ...] = ()
 
 
 @saved("bayes.ridge", "start stop variance")

@@ -58,6 +58,11 @@ pub trait Density: Sync {
         false
     }
 
+    /// Where a chain starts under a vague prior.
+    fn first_shape(&self, _: &[Observed]) -> f64 {
+        4.0
+    }
+
     fn has_extra_zeros(&self) -> bool {
         false
     }

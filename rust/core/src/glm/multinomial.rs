@@ -5,13 +5,15 @@ use super::{Problem, RowLikelihood, Solution};
 use crate::Result;
 use crate::error::require;
 use crate::workers::Workers;
-use ndarray::ArrayView1;
+use ndarray::{ArrayView1, ArrayView2};
 
 #[derive(Clone, Copy)]
 pub struct MultinomialResponse<'a> {
     pub count: usize,
     pub labels: ArrayView1<'a, u32>,
     pub weights: ArrayView1<'a, f64>,
+    /// Row by class, the shares of rows that hold several. They take the labels' place.
+    pub shares: Option<ArrayView2<'a, f64>>,
 }
 
 impl RowLikelihood for MultinomialResponse<'_> {
@@ -23,7 +25,7 @@ impl RowLikelihood for MultinomialResponse<'_> {
     /// reference, its root has `√(p_k r_{k+1} / r_k)` on the diagonal, and `−p_l / r_{k+1}` times
     /// that beside it.
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
-        let (label, weight, m) = (self.labels[row] as usize, self.weights[row], etas.len());
+        let (weight, m) = (self.weights[row], etas.len());
         let top = etas.iter().copied().fold(0.0, f64::max);
         let odds = |eta: f64| (eta - top).max(-700.0).exp();
         let chances = scores;
@@ -39,21 +41,27 @@ impl RowLikelihood for MultinomialResponse<'_> {
             later += chances[k];
         }
         for (k, chance) in chances.iter_mut().enumerate() {
-            *chance = weight * (f64::from(k + 1 == label) - *chance);
+            *chance = weight * (self.share(row, k + 1) - *chance);
         }
-        2.0 * weight * (top - of_class(etas, label) + total.ln())
+        2.0 * weight * (top - self.observed(row, etas) + total.ln())
     }
 
     fn resistance(&self, row: usize, changes: &[f64]) -> f64 {
-        changes.iter().copied().fold(0.0, f64::max) - of_class(changes, self.labels[row] as usize)
+        changes.iter().copied().fold(0.0, f64::max) - self.observed(row, changes)
     }
 }
 
-fn of_class(etas: &[f64], class: usize) -> f64 {
-    class.checked_sub(1).map_or(0.0, |k| etas[k])
-}
-
 impl MultinomialResponse<'_> {
+    fn share(&self, row: usize, class: usize) -> f64 {
+        self.shares
+            .map_or(f64::from(self.labels[row] as usize == class), |shares| shares[(row, class)])
+    }
+
+    /// The mean of the predictors of the row's cases.
+    fn observed(&self, row: usize, etas: &[f64]) -> f64 {
+        (1..).zip(etas).map(|(class, eta)| self.share(row, class) * eta).sum()
+    }
+
     /// `start` must keep the constraints.
     pub fn fit(
         &self,
@@ -61,7 +69,8 @@ impl MultinomialResponse<'_> {
         start: Option<ArrayView1<f64>>,
         workers: &mut Workers,
     ) -> Result<Option<Solution>> {
-        let known = self.labels.iter().all(|&label| (label as usize) < self.count);
+        let known = self.labels.iter().all(|&label| (label as usize) < self.count)
+            && self.shares.is_none_or(|shares| shares.dim() == (self.labels.len(), self.count));
         require(known && self.count > 1, "the labels must name two or more classes")?;
         problem.check(self.count - 1, start, &[self.labels.len(), self.weights.len()])?;
         let start = start.map_or_else(|| problem.origin.to_owned(), |start| start.to_owned());

@@ -4,6 +4,7 @@ pub mod columns;
 pub mod dense;
 pub mod gram;
 mod ldl;
+pub mod normal;
 pub mod rotation;
 mod small;
 

@@ -3,8 +3,9 @@
 
 use super::summary::{moments, quantile};
 use crate::error::require;
+use crate::workers::{Stop, Workers};
 use crate::{Error, Result};
-use ndarray::{Array2, ArrayView1, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayView3, Axis};
 use realfft::RealFftPlanner;
 use std::f64::consts::{PI, SQRT_2};
 
@@ -161,4 +162,13 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
         }
     }
     x.copysign(probability - 0.5)
+}
+
+/// For each of many quantities, which are by chain and draw: its bulk effective sample size, and R-hat.
+pub fn diagnose_each(draws: ArrayView3<f64>, workers: &mut Workers) -> Result<Array2<f64>> {
+    let of_one = |place: usize, _: &Stop| {
+        let chains = draws.index_axis(Axis(0), place);
+        Ok([ess_bulk(chains)?, r_hat(chains)?])
+    };
+    Ok(workers.map(draws.dim().0, &of_one)?.into())
 }

@@ -24,6 +24,7 @@ pub struct Checkpoint {
     pub shape: f64,
     pub rho: f64,
     pub level_variances: Vec<f64>,
+    pub correlations: Vec<f64>,
     pub zero_chance: f64,
     pub transformation: Vec<f64>,
     /// The tuned roots of the errors' walk, and of the transformation's move.
@@ -91,6 +92,7 @@ impl Checkpoint {
             shape: common.shape,
             rho: common.rho,
             level_variances: common.level_variances,
+            correlations: common.correlations,
             zero_chance: common.zero_chance,
             transformation: common.transformation,
             transformation_proposal: rows.latent.transformation.hamiltonian.root.entries().to_vec(),
@@ -128,6 +130,13 @@ impl Checkpoint {
         copy(&self.smooth_variances, &mut common.smooth_variances)?;
         copy(&self.hierarchy_variances, &mut common.hierarchy_variances)?;
         copy(&self.level_variances, &mut common.level_variances)?;
+        copy(&self.correlations, &mut common.correlations)?;
+        let occasions = Vec::from_iter(0..common.level_variances.len());
+        require(
+            self.correlations.is_empty()
+                || common.dependence().with_root(&occasions, |_| ()).is_some(),
+            FOREIGN,
+        )?;
         common.zero_chance = self.zero_chance;
         copy(&self.transformation, &mut common.transformation)?;
         rows.errors.walk.root.set(&self.error_proposal)?;
@@ -183,7 +192,7 @@ impl TermCheckpoint {
             mixture.process.truncation().is_none_or(|sticks| sticks == slots)
                 && self.labels.len() == n
                 && self.labels.iter().all(|&label| (label as usize) < slots)
-                && is_positive(self.concentration)
+                && mixture.process.allows(self.concentration)
         });
         let by_subject = state.effects.set_by_subject(n, &self.effects)
             && sums.effects.set_by_subject(n, &self.effect_sums)

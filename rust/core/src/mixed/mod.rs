@@ -29,6 +29,7 @@ mod fit;
 mod gibbs;
 mod joint;
 mod likelihood;
+pub mod maximum;
 mod metropolis;
 mod model;
 mod outcome;
@@ -55,7 +56,7 @@ pub use fit::{Settings, fit};
 pub use joint::MOST_OUTCOMES;
 pub use metropolis::MOVES;
 pub use model::{Data, Moves, Specification, TermData};
-pub use outcome::{Correlation, Intervals, Structure};
+pub use outcome::{Correlation, Intervals, MOST_OCCASIONS, Structure};
 pub use ratios::{CovarianceKind, MOST_SEPARATE, SpreadSpec};
 pub use term::{Mixture, TermPrior};
 

@@ -68,6 +68,7 @@ impl Recorder {
         draws.shape.extend(model.outcome.family.density.has_shape().then_some(common.shape));
         draws.rho.extend(model.outcome.errors.as_ref().map(|_| common.rho));
         draws.level_variances.extend(levels);
+        draws.correlations.extend(&common.correlations);
         draws
             .zero_chance
             .extend(model.outcome.family.density.has_extra_zeros().then_some(common.zero_chance));

@@ -41,6 +41,14 @@ impl State {
             shape,
             rho,
             level_variances,
+            correlations: vec![
+                0.0;
+                model
+                    .outcome
+                    .errors
+                    .as_ref()
+                    .map_or(0, |errors| errors.structure.n_pairs())
+            ],
             zero_chance: model.outcome.zero_chance.at(FIRST_ZERO_ODDS).0,
             transformation: vec![
                 0.0;

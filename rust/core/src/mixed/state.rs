@@ -1,6 +1,7 @@
 //! All that one sweep hands to the next. Latent values and weights are drawn afresh in each.
 
 use super::Ratios;
+use super::outcome::Dependence;
 use crate::linalg::MAX_DIM;
 use crate::process::Partition;
 use crate::simd::Blocks;
@@ -43,10 +44,18 @@ pub struct Common {
     pub shape: f64,
     pub rho: f64,
     pub level_variances: Vec<f64>,
+    /// Of unstructured errors.
+    pub correlations: Vec<f64>,
     /// Of an extra zero.
     pub zero_chance: f64,
     /// θ of a latent outcome.
     pub transformation: Vec<f64>,
+}
+
+impl Common {
+    pub fn dependence(&self) -> Dependence<'_> {
+        Dependence { rho: self.rho, pairs: &self.correlations }
+    }
 }
 
 #[derive(Debug, Clone)]

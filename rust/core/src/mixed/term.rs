@@ -89,7 +89,7 @@ impl Term {
         let within = EffectPrior::new(prior.within.as_ref().unwrap_or(&EffectSpec::none()))?;
         let mixture = prior.mixture.clone().map(|Mixture { base, process, concentration }| {
             process.check()?;
-            concentration.check()?;
+            process.check_prior(&concentration)?;
             require(!base.dense.basis.is_empty(), "a mixture needs an unpenalised column")?;
             Ok(Mixture { base: EffectPrior::new(&base)?, process, concentration })
         });
@@ -103,7 +103,11 @@ impl Term {
         // A cluster's own σ² needs each subject's own residuals.
         let pools = prior.spreads.error_shape.is_none();
         let statistics = Arc::new(Statistics::new(rows, visits, widths, pools)?);
-        let mean_visits = rows.count as f64 / statistics.n_subjects.max(1) as f64;
+        let mean_visits = if rows.count == 0 {
+            1.0
+        } else {
+            rows.count as f64 / statistics.n_subjects.max(1) as f64
+        };
         let ratios = RatioPrior::new(prior.spreads, widths, mean_visits)?;
         require(mixture.is_some() || !ratios.varies(), "separate spreads need a mixture")?;
         let is_diagonal = within.dense.free_entries().iter().all(|(i, j)| i == j);

@@ -92,7 +92,7 @@ impl Turn<'_> {
             whitened.chunks_exact_mut(width).enumerate().for_each(|(row, into)| fill(row, into));
             for (block, span) in errors.structure.blocks.iter().enumerate() {
                 let values = &mut whitened[span.start * width..span.end * width];
-                log_volume += errors.structure.whiten(block, common.rho, values);
+                log_volume += errors.structure.whiten(block, common.dependence(), values);
             }
             statistics.read(reader, &columns.members, &mut |row, into| {
                 into.copy_from_slice(&whitened[row * width..][..width]);

@@ -69,7 +69,7 @@ impl<const Q: usize> MixturePriors<Q> {
         let matched = spec.mean.mean.len() == d && spec.cell.len() == d;
         require(matched && points.count > 0, "the priors must match the points")?;
         spec.process.check()?;
-        spec.concentration.check()?;
+        spec.process.check_prior(&spec.concentration)?;
         let centres = match &spec.centres {
             Centres::Scaled(kappa) => kappa.check().map(|()| Centres::Scaled(kappa.clone()))?,
             Centres::Independent(base) => Centres::Independent(Covariance::new(d, base)?),

@@ -2,7 +2,7 @@
 
 use super::{Process, Sticks, Urn, WeightPrior};
 use crate::Result;
-use crate::error::{is_positive, require};
+use crate::error::require;
 use crate::random::Generator;
 
 /// The work of simulating sticks, which gives 100,000 replicates for up to 50 of them.
@@ -18,7 +18,8 @@ pub fn prior_counts(
     most: usize,
 ) -> Result<Vec<f64>> {
     process.check()?;
-    let usable = concentrations.iter().all(|&(value, chance)| is_positive(value) && chance >= 0.0);
+    let usable =
+        concentrations.iter().all(|&(value, chance)| process.allows(value) && chance >= 0.0);
     require(usable && !concentrations.is_empty(), "the concentrations must be positive")?;
     require((1..=subjects).contains(&most), "there cannot be more clusters than subjects")?;
     Ok(match process {

@@ -1,8 +1,11 @@
 //! Partitions drawn from a posterior, arranged for contingency tables.
 
+use super::point_partition::by_falling_size;
 use crate::Result;
 use crate::error::require;
 use ndarray::{Array2, ArrayView1, ArrayView2};
+use std::cmp::Reverse;
+use std::collections::HashMap;
 
 /// The clusters of all draws, numbered through: draw `s` owns `starts[s]..starts[s + 1]`.
 pub struct LabelDraws {
@@ -74,4 +77,22 @@ pub(super) fn count_clusters(labels: ArrayView1<u32>, subjects: usize) -> Result
         "a partition's labels are out of range",
     )?;
     Ok(count)
+}
+
+/// The partition that was drawn most often, or the first of several, and how often it was.
+pub fn most_frequent(labels: ArrayView2<u32>) -> Result<(Vec<u32>, usize)> {
+    let mut counts = HashMap::new();
+    for (draw, row) in labels.outer_iter().enumerate() {
+        // Each cluster is named by its first member.
+        let mut names = vec![u32::MAX; count_clusters(row, labels.ncols())?];
+        let renamed = (0..).zip(row).map(|(subject, &label)| {
+            names[label as usize] = names[label as usize].min(subject);
+            names[label as usize]
+        });
+        counts.entry(renamed.collect::<Vec<_>>()).or_insert((0, Reverse(draw))).0 += 1;
+    }
+    let best = counts.into_iter().max_by_key(|(_, count)| *count);
+    let (partition, (count, _)) =
+        best.ok_or(crate::Error::Input("there are no draws of the partition"))?;
+    Ok((by_falling_size(&partition), count))
 }

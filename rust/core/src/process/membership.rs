@@ -2,7 +2,8 @@
 
 use super::{Partition, Sticks, Urn};
 use crate::Result;
-use crate::error::require;
+use crate::error::{is_positive, require};
+use crate::prior::PositivePrior;
 use crate::random::Generator;
 
 #[derive(Debug, Clone)]
@@ -52,6 +53,27 @@ impl Process {
             Membership::Weights(prior) => prior.is_valid(),
         };
         require(valid, "the process has parameters out of range")
+    }
+
+    /// A discount d lets the concentration fall to −d.
+    pub fn allows(&self, concentration: f64) -> bool {
+        let discount = match self {
+            Self::Urn { discount } | Self::Truncated(Sticks::PitmanYor { discount, .. }) => {
+                *discount
+            }
+            Self::Truncated(_) => 0.0,
+        };
+        is_positive(concentration + discount)
+    }
+
+    /// Only a fixed concentration may be negative.
+    pub fn check_prior(&self, prior: &PositivePrior) -> Result<()> {
+        match prior {
+            PositivePrior::Grid { values, .. } if values.len() == 1 && self.allows(values[0]) => {
+                Ok(())
+            }
+            _ => prior.check(),
+        }
     }
 
     pub fn truncation(&self) -> Option<usize> {

@@ -2,6 +2,7 @@
 
 pub mod allocation;
 mod assignment;
+pub mod bands;
 pub mod coclustering;
 pub mod counts;
 mod dip;
@@ -20,7 +21,7 @@ pub mod split_merge;
 mod sticks;
 mod urn;
 
-pub use label_draws::LabelDraws;
+pub use label_draws::{LabelDraws, most_frequent};
 pub use label_swaps::LabelSwaps;
 pub use membership::{Membership, Process, WeightPrior};
 pub use membership_logit::{Covariates, MembershipLogit};

@@ -1,11 +1,12 @@
 //! The second step's log likelihood with its derivatives. The observed information is that of known
 //! classes, less the variance of the score over the classes (Louis, 1982).
 
-use super::TwoStep;
 use super::later_outcome::OutcomeRows;
-use super::newton::Evaluation;
+use super::{Evaluation, TwoStep};
+
 use crate::Result;
 use crate::mcmc::summary::normalise_logs;
+use crate::newton::Derivatives;
 use ndarray::{Array2, ArrayView1, Axis, aview1, s};
 
 /// So that no subject's likelihood is zero.
@@ -90,13 +91,13 @@ impl<'a> Likelihood<'a> {
             log += factor * parameters[first + place];
             score[first + place] += factor;
         }
+        let derivatives =
+            Derivatives { log, score, observed: excess + &expected, expected, subjects };
         Evaluation {
-            log,
-            score,
-            observed: excess + &expected,
-            expected,
+            derivatives,
             probabilities,
             draw_scores,
+            subject_scores: Array2::zeros((0, size)),
         }
     }
 }

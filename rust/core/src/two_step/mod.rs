@@ -15,18 +15,19 @@
 
 mod later_outcome;
 mod likelihood;
-mod newton;
+
 mod weighted;
 
 pub use later_outcome::LaterOutcome;
 
 use crate::error::{is_positive, require};
+use crate::newton::{Derivatives, climb};
 use crate::workers::GoOn;
 use crate::{Error, Result};
 use later_outcome::OutcomeRows;
 use likelihood::Likelihood;
 use ndarray::{Array1, Array2, ArrayView2, ArrayView3};
-use newton::{Evaluation, climb};
+
 use weighted::Weighted;
 
 #[derive(Clone, Copy)]
@@ -63,13 +64,7 @@ impl TwoStep<'_> {
     pub fn maximise(self, go_on: GoOn) -> Result<Estimate> {
         self.check()?;
         let likelihood = Likelihood::new(self)?;
-        let (at, has_converged) =
-            climb(likelihood.size(), &|at| likelihood.evaluate(at, false), go_on)?;
-        Estimate::new(
-            (likelihood.evaluate(&at, true), Array2::zeros((0, at.len()))),
-            at,
-            has_converged,
-        )
+        Estimate::find(likelihood.size(), &|at, by_draw| likelihood.evaluate(at, by_draw), go_on)
     }
 
     /// Of the outcome alone, by weights, for classes of these shares. There are no log odds.
@@ -83,26 +78,34 @@ impl TwoStep<'_> {
         let outcome = self.outcome.ok_or(Error::Input("weights need an outcome"))?;
         let weighted =
             Weighted::new(self.densities, shares, OutcomeRows::new(outcome, subjects, k)?)?;
-        let (at, has_converged) =
-            climb(weighted.size(), &|at| weighted.evaluate(at, false).0, go_on)?;
-        Estimate::new(weighted.evaluate(&at, true), at, has_converged)
+        Estimate::find(weighted.size(), &|at, by_draw| weighted.evaluate(at, by_draw), go_on)
     }
 }
 
+/// The arrays are those of [`Estimate`]. The draws' scores have no rows unless they were asked for.
+pub struct Evaluation {
+    derivatives: Derivatives,
+    probabilities: Array2<f64>,
+    draw_scores: Array2<f64>,
+    subject_scores: Array2<f64>,
+}
+
 impl Estimate {
-    fn new(
-        (end, subject_scores): (Evaluation, Array2<f64>),
-        at: Vec<f64>,
-        has_converged: bool,
+    fn find(
+        size: usize,
+        evaluate: &dyn Fn(&[f64], bool) -> Evaluation,
+        go_on: GoOn,
     ) -> Result<Self> {
-        let (information, Evaluation { draw_scores, probabilities, .. }) = (end.step()?.1, end);
+        let summit = climb(vec![0.0; size], 0, &|at| evaluate(at, false).derivatives, go_on)?;
+        let Evaluation { derivatives, probabilities, draw_scores, subject_scores } =
+            evaluate(&summit.at, true);
         Ok(Self {
-            parameters: at.into(),
-            information,
+            information: derivatives.step(false)?.1,
+            has_converged: summit.has_converged && summit.is_strict,
+            parameters: summit.at.into(),
             draw_scores,
             subject_scores,
             probabilities,
-            has_converged,
         })
     }
 }

@@ -4,11 +4,12 @@
 //! expectation 1 for a subject's true class and 0 for the others. So `Σ_i Σ_c W[i, c] log f(z_i | c)`
 //! is unbiased for the log likelihood of known classes, and the outcome never moves a subject.
 
+use super::Evaluation;
 use super::later_outcome::OutcomeRows;
 use super::likelihood::weigh;
-use super::newton::Evaluation;
 use crate::Result;
 use crate::linalg::dense::{Information, Solver};
+use crate::newton::Derivatives;
 use ndarray::{Array2, ArrayView2, ArrayView3, Axis};
 
 pub struct Weighted<'a> {
@@ -59,8 +60,7 @@ impl<'a> Weighted<'a> {
         self.outcome.size()
     }
 
-    /// Also returns each subject's score.
-    pub fn evaluate(&self, parameters: &[f64], by_draw: bool) -> (Evaluation, Array2<f64>) {
+    pub fn evaluate(&self, parameters: &[f64], by_draw: bool) -> Evaluation {
         let ((subjects, k), size, outcome) =
             (self.weights.dim(), self.size(), self.outcome.at(parameters));
         let [mut observed, mut expected, mut unused] =
@@ -86,6 +86,7 @@ impl<'a> Weighted<'a> {
         }
         let (score, probabilities) =
             (subject_scores.sum_axis(Axis(0)).to_vec(), self.probabilities.clone());
-        (Evaluation { log, score, observed, expected, probabilities, draw_scores }, subject_scores)
+        let derivatives = Derivatives { log, score, observed, expected, subjects };
+        Evaluation { derivatives, probabilities, draw_scores, subject_scores }
     }
 }

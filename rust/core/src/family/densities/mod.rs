@@ -5,11 +5,13 @@ mod gamma;
 mod gaussian;
 mod negative_binomial;
 mod poisson;
+mod relinked;
 mod student;
 mod zero_inflated;
 
 use super::Link::{self, Cloglog, Identity, Log, Logit, Probit};
 use super::density::Density;
+use relinked::{Bounded, LinkedGaussian};
 use zero_inflated::ZeroInflated;
 
 /// Each name, the links under which every predictor is allowed, and the density.
@@ -22,4 +24,8 @@ pub const TABLE: &[(&str, &[Link], &dyn Density)] = &[
     ("zero_inflated_poisson", &[Log], &ZeroInflated(poisson::Poisson)),
     ("zero_inflated_negative_binomial", &[Log], &ZeroInflated(negative_binomial::NegativeBinomial)),
     ("gamma", &[Log], &gamma::Gamma),
+    ("gaussian", &[Log, Logit, Probit, Cloglog], &LinkedGaussian),
+    ("poisson", &[Logit, Probit, Cloglog], &Bounded(poisson::Poisson)),
+    ("negative_binomial", &[Logit, Probit, Cloglog], &Bounded(negative_binomial::NegativeBinomial)),
+    ("gamma", &[Logit, Probit, Cloglog], &Bounded(gamma::Gamma)),
 ];

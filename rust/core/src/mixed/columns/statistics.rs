@@ -100,7 +100,7 @@ impl Statistics {
     ) -> Result<Self> {
         let (p, q) = (rows.shared.ncols(), widths.all);
         rows.check()?;
-        require(rows.count > 0, "there are no rows")?;
+
         let members = rows.members()?;
         let n_subjects = if q > 0 { members.count() } else { 0 };
         let most_visits = (0..n_subjects).map(|subject| members.of(subject).len()).max();
@@ -265,8 +265,12 @@ impl Statistics {
         dim.load_matrix(&self.triangles[block])
     }
 
+    pub fn pooled_rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.pooled.chunks(self.n_coefficients + 1)
+    }
+
     pub fn pooled_squares(&self, coefficients: &[f64]) -> f64 {
         let p = self.n_coefficients;
-        self.pooled.chunks(p + 1).map(|row| (row[p] - dot(row, coefficients)).powi(2)).sum()
+        self.pooled_rows().map(|row| (row[p] - dot(row, coefficients)).powi(2)).sum()
     }
 }

@@ -25,7 +25,8 @@ impl VarianceMove {
     pub fn new(model: &Model, term: &Term) -> Self {
         let size =
             term.within.free.len() + usize::from(term.widths.subject > 0 && model.error.is_free());
-        let hamiltonian = Hamiltonian::new(size, (term.statistics.n_rows as f64).sqrt().recip());
+        let hamiltonian =
+            Hamiltonian::new(size, (term.statistics.n_rows.max(1) as f64).sqrt().recip());
         let root = vec![0.0; term.within.root_length()];
         Self { hamiltonian, position: Vec::with_capacity(size), root }
     }

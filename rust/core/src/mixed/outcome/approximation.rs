@@ -4,6 +4,7 @@
 //! have to be rebuilt for each reverse proposal, and would trap a chain in a flat tail.
 
 use super::{Outcome, WorkingRows};
+use crate::family::Observed;
 use crate::mixed::Chain;
 use crate::simd::{Column, Lanes};
 
@@ -27,7 +28,13 @@ impl Approximation {
     pub fn new(outcome: &Outcome) -> Self {
         let (family, rows) =
             (outcome.family, if outcome.is_approximated() { &outcome.observed[..] } else { &[] });
-        let centre = rows.iter().map(|&row| family.link.predictor(family.density.first_guess(row)));
+        let guess = |&row: &Observed| family.density.first_guess(row);
+        // A Gaussian response can lie where its link has no mean.
+        let middle = family.link.predictor(rows.iter().map(guess).sum::<f64>() / rows.len() as f64);
+        let centre = rows
+            .iter()
+            .map(|row| family.link.predictor(guess(row)))
+            .map(|eta| if eta.is_finite() { eta } else { middle });
         let [score, information] = [rows.len(); 2].map(Column::zeros);
         Self { centre: centre.collect(), score, information, tuning_steps: 0.0 }
     }

@@ -2,7 +2,7 @@
 //! blocks.
 
 use crate::error::require;
-use crate::linalg::dense::cholesky;
+use crate::linalg::dense::{Upper, cholesky, eliminate};
 use crate::{Error, Result};
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 use std::iter::zip;
@@ -17,6 +17,36 @@ pub enum Correlation {
     Exchangeable,
     /// For each block, the inverse of its matrix's lower triangular root.
     Known(Vec<Array2<f64>>),
+    /// One for each pair of occasions, which are the rows' levels and rise within a block.
+    Unstructured,
+}
+
+pub const MOST_OCCASIONS: usize = 16;
+
+/// ρ, or the lower triangle of an unstructured correlation, row by row.
+#[derive(Clone, Copy)]
+pub struct Dependence<'a> {
+    pub rho: f64,
+    pub pairs: &'a [f64],
+}
+
+impl Dependence<'_> {
+    /// Hands `task` the upper root of the correlation of some occasions, if that is positive definite.
+    pub fn with_root<T>(self, occasions: &[usize], task: impl FnOnce(Upper) -> T) -> Option<T> {
+        let (mut room, width) = ([0.0; MOST_OCCASIONS * MOST_OCCASIONS], occasions.len());
+        let rows = room.get_mut(..width * width)?;
+        for (i, &first) in occasions.iter().enumerate() {
+            for (j, &second) in occasions.iter().enumerate().skip(i) {
+                let (low, high) = (first.min(second), first.max(second));
+                rows[i * width + j] = if i == j {
+                    1.0
+                } else {
+                    *self.pairs.get(high * high.saturating_sub(1) / 2 + low)?
+                };
+            }
+        }
+        eliminate(rows, width.max(1), width).ok().map(|()| task(Upper { rows, width }))
+    }
 }
 
 /// A block's rows follow each other, and in a series their times rise.
@@ -44,6 +74,13 @@ impl Structure {
             Correlation::Serial(times) => {
                 times.len() == start && blocks.iter().all(|rows| times[rows.clone()].is_sorted())
             }
+            Correlation::Unstructured => {
+                let occasions = levels.to_vec();
+                let rise = |rows: &Range<usize>| occasions[rows.clone()].is_sorted_by(|a, b| a < b);
+                occasions.len() == start
+                    && blocks.iter().all(rise)
+                    && occasions.iter().all(|&k| (k as usize) < MOST_OCCASIONS)
+            }
             _ => true,
         };
         require(ordered && levels.len() == start, "the error structure does not fit the rows")?;
@@ -70,6 +107,17 @@ impl Structure {
 
     pub fn n_levels(&self) -> usize {
         self.levels.iter().max().map_or(0, |last| last + 1)
+    }
+
+    pub fn occasions(&self, block: usize) -> &[usize] {
+        &self.levels[self.blocks[block].clone()]
+    }
+
+    /// The correlations of an unstructured matrix.
+    pub fn n_pairs(&self) -> usize {
+        let count =
+            usize::from(matches!(self.correlation, Correlation::Unstructured)) * self.n_levels();
+        count * count.saturating_sub(1) / 2
     }
 
     pub fn has_rho(&self) -> bool {
@@ -100,11 +148,20 @@ impl Structure {
 
     /// Multiplies a block's rows, which lie one after another, by the inverse `P` of the
     /// correlation's root. Returns `log |P|`.
-    pub fn whiten(&self, block: usize, rho: f64, values: &mut [f64]) -> f64 {
+    pub fn whiten(&self, block: usize, dependence: Dependence, values: &mut [f64]) -> f64 {
         let count = self.blocks[block].len();
         let (width, mut log_volume) = (values.len() / count, 0.0);
         match &self.correlation {
             Correlation::Independent => return 0.0,
+            Correlation::Unstructured => {
+                let solve = |root: Upper| {
+                    by_columns(values, count, |column| root.solve_transposed(column));
+                    -root.log_determinant()
+                };
+                return dependence
+                    .with_root(self.occasions(block), solve)
+                    .unwrap_or(f64::NEG_INFINITY);
+            }
             Correlation::Exchangeable => {
                 (width..values.len()).for_each(|at| values[at] += values[at - width])
             }
@@ -120,7 +177,7 @@ impl Structure {
                 }
                 log_volume += weights[j].ln();
             } else {
-                let (carried, sd) = self.recursion(block, j, rho);
+                let (carried, sd) = self.recursion(block, j, dependence.rho);
                 let previous = &before[(j - 1) * width..];
                 zip(current, previous).for_each(|(entry, x)| *entry = (*entry - carried * x) / sd);
                 log_volume -= sd.ln();
@@ -130,10 +187,27 @@ impl Structure {
     }
 
     /// Turns whitened rows `P x` into `R⁻¹ x`, and gives the diagonal of `R⁻¹`.
-    pub fn finish_solving(&self, block: usize, rho: f64, values: &mut [f64], diagonal: &mut [f64]) {
-        let count = self.blocks[block].len();
+    pub fn finish_solving(
+        &self,
+        block: usize,
+        dependence: Dependence,
+        values: &mut [f64],
+        diagonal: &mut [f64],
+    ) {
+        let (count, rho) = (self.blocks[block].len(), dependence.rho);
         let width = values.len() / count;
         diagonal.fill(1.0);
+        if let Correlation::Unstructured = self.correlation {
+            dependence.with_root(self.occasions(block), |root| {
+                by_columns(values, count, |column| root.solve(column));
+                for (i, entry) in diagonal.iter_mut().enumerate() {
+                    let mut unit = Vec::from_iter((0..count).map(|j| f64::from(i == j)));
+                    root.solve_transposed(&mut unit);
+                    *entry = unit.iter().map(|x| x * x).sum();
+                }
+            });
+            return;
+        }
         for j in 1..count {
             let (before, current) = values[..(j + 1) * width].split_at_mut(j * width);
             match &self.correlation {
@@ -162,6 +236,16 @@ impl Structure {
             (0..values.len() - width).rev().for_each(|at| values[at] += values[at + width]);
             diagonal.fill(exchangeable(rho, count - 1).1.recip());
         }
+    }
+}
+
+/// Changes each column of so many rows, which lie one after another.
+fn by_columns(values: &mut [f64], rows: usize, change: impl Fn(&mut [f64])) {
+    let (width, column) = (values.len() / rows, &mut [0.0; MOST_OCCASIONS][..rows]);
+    for j in 0..width {
+        (0..rows).for_each(|i| column[i] = values[i * width + j]);
+        change(column);
+        (0..rows).for_each(|i| values[i * width + j] = column[i]);
     }
 }
 

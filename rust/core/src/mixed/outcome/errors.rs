@@ -1,6 +1,7 @@
-//! The parameters of structured errors: a variance for each level, and ρ.
+//! The parameters of structured errors: a variance for each level, and ρ or all correlations.
 
-use super::{Correlation, Outcome, Structure, WorkingRows};
+use super::unstructured::Patterns;
+use super::{Correlation, Dependence, Outcome, Structure, WorkingRows};
 use crate::Result;
 use crate::error::require;
 use crate::mcmc::{RandomWalk, slice_step};
@@ -19,6 +20,7 @@ pub struct Errors {
     range: UniformPrior,
     /// For each level, the blocks that hold rows of it.
     blocks: Vec<Vec<usize>>,
+    patterns: Patterns,
 }
 
 /// A chain's tuning and scratch space.
@@ -28,6 +30,7 @@ pub struct ErrorSpace {
     position: Vec<f64>,
     earlier_variances: Vec<f64>,
     buffer: Vec<f64>,
+    triangles: Vec<f64>,
 }
 
 impl Errors {
@@ -47,6 +50,7 @@ impl Errors {
             prior: priors.error,
             range: UniformPrior(priors.rho),
             blocks,
+            patterns: Patterns::new(structure),
         })
     }
 
@@ -75,6 +79,7 @@ impl Errors {
             position: Vec::with_capacity(size),
             earlier_variances: vec![0.0; self.blocks.len()],
             buffer: vec![0.0; 2 * rows],
+            triangles: vec![0.0; self.patterns.room()],
         }
     }
 
@@ -95,11 +100,11 @@ impl Errors {
         common: &Common,
         rows: &mut WorkingRows,
     ) -> f64 {
-        self.write(outcome, common, rows) + self.log_kernel(outcome, rows, common.rho)
+        self.write(outcome, common, rows) + self.log_kernel(outcome, rows, common.dependence())
             - 0.5 * outcome.n_rows() as f64 * TAU.ln()
     }
 
-    fn log_kernel(&self, outcome: &Outcome, rows: &mut WorkingRows, rho: f64) -> f64 {
+    fn log_kernel(&self, outcome: &Outcome, rows: &mut WorkingRows, dependence: Dependence) -> f64 {
         let mut total = 0.0;
         for (block, span) in self.structure.blocks.iter().enumerate() {
             for (place, row) in span.clone().enumerate() {
@@ -108,7 +113,7 @@ impl Errors {
                     (outcome.values[row] - rows.current.etas[row]) * precision.sqrt();
             }
             let errors = &mut rows.errors.buffer[..span.len()];
-            total += self.structure.whiten(block, rho, errors)
+            total += self.structure.whiten(block, dependence, errors)
                 - 0.5 * errors.iter().map(|x| x * x).sum::<f64>();
         }
         total
@@ -138,7 +143,11 @@ impl Errors {
                         other => [0.0, error / variances[other].sqrt()],
                     });
                 }
-                structure.whiten(block, common.rho, pairs);
+                structure.whiten(
+                    block,
+                    Dependence { rho: common.rho, pairs: &common.correlations },
+                    pairs,
+                );
                 for pair in pairs.chunks_exact(2) {
                     (squares, cross) = (squares + pair[0] * pair[0], cross + pair[0] * pair[1]);
                 }
@@ -154,9 +163,17 @@ impl Errors {
         self.write(outcome, common, rows);
         if let Some(range) = self.free_range() {
             let width = 10.0 / (outcome.n_rows() as f64).sqrt();
-            common.rho =
-                range.update((common.rho, width), rng, |rho| self.log_kernel(outcome, rows, rho));
+            common.rho = range.update((common.rho, width), rng, |rho| {
+                self.log_kernel(outcome, rows, Dependence { rho, pairs: &[] })
+            });
         }
+        let mut triangles = std::mem::take(&mut rows.errors.triangles);
+        let error = |row: usize| {
+            (outcome.values[row] - rows.current.etas[row])
+                * (rows.precisions[row] * rows.share(outcome, row)).sqrt()
+        };
+        self.patterns.update((structure, &error), &mut common.correlations, &mut triangles, rng);
+        rows.errors.triangles = triangles;
     }
 }
 

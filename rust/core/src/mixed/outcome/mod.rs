@@ -7,9 +7,10 @@ mod latent;
 mod open_clusters;
 mod open_subjects;
 mod transformation_move;
+mod unstructured;
 mod working_rows;
 
-pub use correlation::{Correlation, Structure, decay, exchangeable};
+pub use correlation::{Correlation, Dependence, MOST_OCCASIONS, Structure, decay, exchangeable};
 pub use latent::{Intervals, Latent};
 pub use working_rows::WorkingRows;
 
@@ -22,8 +23,6 @@ use crate::mcmc::slice_step;
 use crate::prior::{PositivePrior, UniformPrior};
 use crate::simd::Column;
 use errors::Errors;
-
-const FIRST_SHAPE: f64 = 4.0;
 
 #[derive(Clone)]
 pub struct Outcome {
@@ -100,7 +99,15 @@ impl Outcome {
     pub fn start(&self) -> (f64, f64, Vec<f64>) {
         let is_vague = matches!(self.shape, PositivePrior::Gamma { .. });
         let (rho, variances) = self.errors.as_ref().map(Errors::start).unwrap_or_default();
-        (if is_vague { FIRST_SHAPE } else { self.shape.start() }, rho, variances)
+        (
+            if is_vague {
+                self.family.density.first_shape(&self.observed)
+            } else {
+                self.shape.start()
+            },
+            rho,
+            variances,
+        )
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {

@@ -1,13 +1,13 @@
 //! What a block's errors so far say about its others.
 
-use crate::mixed::Correlation;
-use crate::mixed::outcome::{decay, exchangeable};
+use crate::mixed::outcome::{Dependence, decay, exchangeable};
+use crate::mixed::{Correlation, Structure};
 
 /// Fills in the NaN among a block's standardised `errors`, which start at row `first`. Each becomes
 /// its conditional mean plus its conditional standard deviation times `noise(place)`. If `jointly`,
 /// later ones condition on that too.
 pub fn complete(
-    (correlation, rho): (&Correlation, f64),
+    (structure, dependence): (Option<&Structure>, Dependence),
     first: usize,
     errors: &mut [f64],
     jointly: bool,
@@ -15,14 +15,31 @@ pub fn complete(
 ) {
     let seen = errors.iter().filter(|error| !error.is_nan());
     let (mut count, mut sum) = (seen.clone().count(), seen.sum::<f64>());
-    let (mut before, mut after) = (None, 0);
+    let (mut before, mut after, rho) = (None, 0, dependence.rho);
+    let mut known = Vec::from_iter(
+        (0..errors.len()).filter(|&place| !dependence.pairs.is_empty() && !errors[place].is_nan()),
+    );
     for place in 0..errors.len() {
         if !errors[place].is_nan() {
             before = Some(place);
             continue;
         }
-        let (mean, variance) = match correlation {
-            Correlation::Serial(times) => {
+        let (mean, variance) = match structure
+            .map(|structure| (&structure.correlation, &structure.levels[first..]))
+        {
+            Some((Correlation::Unstructured, levels)) => {
+                let occasions = Vec::from_iter(known.iter().chain([&place]).map(|&k| levels[k]));
+                // With the new row last, its innovation at 0 is minus its mean over its sd.
+                let mut values = Vec::from_iter(known.iter().map(|&k| errors[k]).chain([0.0]));
+                let moments = dependence.with_root(&occasions, |root| {
+                    let sd = root.rows[root.rows.len() - 1];
+                    root.solve_transposed(&mut values);
+                    (-sd * values[known.len()], sd * sd)
+                });
+                known.extend(jointly.then_some(place));
+                moments.unwrap_or((0.0, 1.0))
+            }
+            Some((Correlation::Serial(times), _)) => {
                 after = (after.max(place)..errors.len())
                     .find(|&k| !errors[k].is_nan())
                     .unwrap_or(errors.len());
@@ -38,7 +55,7 @@ pub fn complete(
                     (a * left, 0.0)
                 }
             }
-            Correlation::Exchangeable => {
+            Some((Correlation::Exchangeable, _)) => {
                 let (share, variance) = exchangeable(rho, count);
                 (share * sum, variance)
             }

@@ -53,7 +53,8 @@ impl Whitened<'_> {
         for &(block, start) in blocks {
             let block_table =
                 &mut self.table[start * width..][..self.structure.blocks[block].len() * width];
-            log_volume += self.structure.whiten(block, visits.response.rho[draw], block_table);
+            log_volume +=
+                self.structure.whiten(block, visits.response.dependence(draw), block_table);
         }
         log_volume
     }

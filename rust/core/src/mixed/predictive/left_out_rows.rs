@@ -186,7 +186,7 @@ fn conditional_rows(visits: &Visits, mut whitened: Whitened) -> Vec<f64> {
             let block_table = &mut whitened.table[start * width..end * width];
             whitened.structure.finish_solving(
                 block,
-                visits.response.rho[draw],
+                visits.response.dependence(draw),
                 block_table,
                 &mut diagonal[start..end],
             );

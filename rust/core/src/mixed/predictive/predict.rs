@@ -10,7 +10,6 @@ use crate::linalg::columns::{Columns, add_product};
 use crate::linalg::with_dim;
 use crate::mcmc::summary::moments;
 use crate::mcmc::{Digest, Digests};
-use crate::mixed::Correlation;
 
 use crate::random::Generator;
 use crate::workers::Workers;
@@ -215,10 +214,7 @@ impl Measurement<'_> {
         values: &mut [f64],
     ) {
         let (response, draws) = (&self.response, effects.sources.len());
-        let correlation = response
-            .structure
-            .as_ref()
-            .map_or(&Correlation::Independent, |structure| &structure.correlation);
+
         let distinct = if self.wanted != Wanted::Draw {
             0
         } else if streams.independent {
@@ -239,7 +235,7 @@ impl Measurement<'_> {
             };
             let jointly = self.wanted == Wanted::Draw && streams.independent;
             forecast::complete(
-                (correlation, response.rho[source]),
+                (response.structure.as_ref(), response.dependence(source)),
                 rows[0],
                 &mut errors,
                 jointly,

@@ -4,6 +4,7 @@ use super::ScaleDraws;
 use crate::Result;
 use crate::error::{is_positive, require};
 use crate::family::{Likelihood, SampledFamily};
+use crate::mixed::outcome::Dependence;
 use crate::mixed::{Rows, Structure};
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, s};
 
@@ -32,6 +33,7 @@ pub struct ResponseDraws<'a> {
     pub error_variance: ArrayView1<'a, f64>,
     pub shape: ArrayView1<'a, f64>,
     pub rho: ArrayView1<'a, f64>,
+    pub correlations: ArrayView2<'a, f64>,
     pub zero_chance: ArrayView1<'a, f64>,
     pub level_ratios: ArrayView2<'a, f64>,
     /// Where rows are known to be in clusters that differ in σ²: each row's unit, and the ratios by
@@ -64,6 +66,7 @@ impl ResponseDraws<'_> {
             self.rho.len(),
             self.zero_chance.len(),
             self.level_ratios.nrows(),
+            self.correlations.nrows(),
         ];
         let numbers = [
             self.weights.view(),
@@ -71,7 +74,7 @@ impl ResponseDraws<'_> {
             self.error_variance.view(),
             self.shape.view(),
         ];
-        let fits = by_draw == [draws; 5]
+        let fits = by_draw == [draws; 6]
             && self.zero_chance.iter().all(|chance| (0.0..1.0).contains(chance))
             && self.scale.as_ref().is_none_or(|scale| scale.fits(units.len(), draws))
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
@@ -82,9 +85,18 @@ impl ResponseDraws<'_> {
                     && ratios.iter().copied().all(is_positive)
             })
             && self.structure.as_ref().is_none_or(|structure| {
-                structure.stays_within(units) && structure.n_levels() <= self.level_ratios.ncols()
+                structure.stays_within(units)
+                    && structure.n_pairs() <= self.correlations.ncols()
+                    && structure.n_levels() <= self.level_ratios.ncols()
             });
         require(fits, "the response's draws do not fit the rows")
+    }
+
+    pub(super) fn dependence(&self, draw: usize) -> Dependence<'_> {
+        Dependence {
+            rho: self.rho[draw],
+            pairs: self.correlations.row(draw).to_slice().unwrap_or(&[]),
+        }
     }
 
     /// σ² of a row, or for `None` of a subject without rows.

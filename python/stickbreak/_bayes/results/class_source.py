@@ -1,0 +1,112 @@
+"""What :class:`Classes` needs of a fit, whether it was sampled or maximised."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Integers
+from stickbreak._design.subject_rows import SubjectRows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class ClassSource(ABC):
+    """Arrays are by subject or by class. An unusual subject has the label −1."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def k(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def ids(self) -> "pd.Index[Any]": ...
+
+    @property
+    @abstractmethod
+    def labels(self) -> Integers: ...
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def shares(self) -> Floats: ...
+
+    @abstractmethod
+    def summary(self, prob: float) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def subject_rows(self, data: Any) -> SubjectRows: ...
+
+    @abstractmethod
+    def densities(self, with_event: bool = True) -> Floats:
+        """Subject by draw by class: the density of its visits there, up to a factor."""
+
+    @abstractmethod
+    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
+        """By outcome: each subject's level and trend, and the covariates in its model."""
+
+    @property
+    def draw_scale(self) -> float:
+        """The scatter of the densities' draws, times this, is their uncertainty."""
+        return 1.0
+
+    @property
+    def event_columns(self) -> list[str]:
+        """Those of an event that has helped to form the classes."""
+        return []
+
+    @property
+    def may_be_cuts(self) -> bool:
+        """Whether some of the classes are known to overlap."""
+        return False
+
+    @property
+    def numbers(self) -> "pd.Index[int]":
+        return pd.RangeIndex(self.k, name="class")
+
+    @property
+    def entropy(self) -> float:
+        known = self.probabilities[self.labels >= 0]
+        total = (known * np.log(np.where(known > 0, known, 1))).sum()
+        return 1.0 if self.k == 1 else float(1 + total / len(known) / np.log(self.k))
+
+    def classification_table(self) -> pd.DataFrame:
+        means = pd.DataFrame(self.probabilities, columns=self.numbers).groupby(self.labels).mean()
+        return means.reindex(self.numbers, fill_value=0.0).rename_axis("assigned")
+
+    def membership_table(self, shares: Floats) -> pd.DataFrame:
+        """``shares`` has each class's estimate and interval."""
+        sizes = np.bincount(self.labels[self.labels >= 0], minlength=self.k)
+        table = pd.DataFrame({"size": sizes}, self.numbers)
+        table[["share", "share_lower", "share_upper"]] = shares
+        table["average_probability"] = sure = np.diag(self.classification_table())
+        right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
+        table["odds_correct"] = np.divide(right, wrong, out=np.inf + wrong, where=wrong > 0)
+        return table
+
+
+class MaximumSource(ClassSource):
+    """Of a likelihood's maximum. It answers these itself, as :class:`Classes` describes them."""
+
+    @abstractmethod
+    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def plot(self, x: str | None, prob: float, in_panels: bool, ax: "Axes | None") -> "Figure": ...
+
+    @abstractmethod
+    def classify(self, new: Any) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def membership(self, reference: int) -> Any: ...
+
+    @abstractmethod
+    def blocks(self) -> list[Block]: ...

@@ -1,0 +1,50 @@
+"""Classes of known means and covariances, as rows that have exactly those moments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import listed, numbers_in, require_memory
+from stickbreak._base.exceptions import InputError
+from stickbreak._discriminant.training import Training
+from stickbreak._stream import roots
+
+
+def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool]:
+    """Also returns whether each class has a covariance of its own."""
+    if isinstance(means, Mapping):
+        means = pd.DataFrame(numbers_in("means", list(means.values())), list(means))
+    centres = numbers_in("means", means)
+    centres = centres[:, None] if centres.ndim == 1 else centres
+    table = pd.DataFrame(means) if isinstance(means, pd.DataFrame | pd.Series) else None
+    if centres.ndim != 2 or len(centres) < 2 or (table is not None and not table.index.is_unique):
+        raise InputError(
+            "means needs one row for each of several classes, and a column per feature."
+        )
+    (count, width), classes = (
+        centres.shape,
+        pd.RangeIndex(len(centres)) if table is None else table.index,
+    )
+    if isinstance(covariance, Mapping):
+        if set(covariance) != set(classes):
+            raise InputError(f"covariance must be labelled by the classes {listed(classes)}.")
+        covariance = [covariance[name] for name in classes]
+    matrices = numbers_in("covariance", covariance)
+    matrices = matrices[..., None, None] if width == 1 and matrices.ndim < 2 else matrices
+    if matrices.shape not in ((width, width), (count, width, width)):
+        raise InputError(
+            f"covariance must be {width} by {width}, or one such matrix for each of the {count} "
+            f"classes, but its shape is {matrices.shape}."
+        )
+    require_memory(64.0 * count * width**2, "these covariances", "Use fewer features.")
+    steps = np.broadcast_to(roots("covariance", matrices).mT, (count, width, width)) * np.sqrt(
+        width - 0.5
+    )
+    rows: Any = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, width)
+    if table is not None and all(isinstance(name, str) for name in table.columns):
+        rows = pd.DataFrame(rows, columns=table.columns)
+    return Training.read(
+        rows, classes.repeat(2 * width).to_numpy(), is_data=False
+    ), matrices.ndim == 3

@@ -1,0 +1,201 @@
+"""The classes of a maximum, as :class:`Classes` asks for them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.printing import Block, rounded, with_interval
+from stickbreak._base.types import Floats, Integers
+from stickbreak._bayes.results import curves
+from stickbreak._bayes.results.class_predictors import ClassPredictors
+from stickbreak._bayes.results.class_source import MaximumSource
+from stickbreak._bayes.specify.axis import Axis
+from stickbreak._design import Source, Subjects
+from stickbreak._design.rows import select_rows
+from stickbreak._design.subject_rows import SubjectRows
+from stickbreak._files import saved
+from stickbreak._likelihood.testing import critical_value
+from stickbreak._maximum.latent_estimate import LatentEstimate
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# In standard errors, the steps from the maximum that stand for draws. So short, they are linear.
+_STEP = 1e-3
+CAUTION = (
+    "BIC also favours several classes for one skewed population, or for a floor. To learn whether "
+    "there are distinct classes, use sb.trajectories."
+)
+
+
+@saved("maximum.latent_source", "estimate")
+@dataclass(frozen=True, eq=False)
+class LatentSource(MaximumSource):
+    estimate: LatentEstimate
+
+    @property
+    def k(self) -> int:
+        return self.estimate.k
+
+    @property
+    def ids(self) -> "pd.Index[Any]":
+        return self.estimate.model.rows.subjects.ids
+
+    @property
+    def labels(self) -> Integers:
+        return np.asarray(self.probabilities.argmax(axis=1))
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.estimate.probabilities
+
+    @property
+    def shares(self) -> Floats:
+        return self.estimate.shares
+
+    def summary(self, prob: float) -> pd.DataFrame:
+        model, parameters, shares = self.estimate.model, self.estimate.summit.table, np.ones((1, 3))
+        if self.k > 1:
+            shares = self.estimate.summary(prob)[["estimate", "lower", "upper"]].to_numpy()[
+                -self.k :
+            ]
+        z = model.rows.fitted.varying[:, : len(model.rows.effects)]
+        roots = model.roots(parameters)
+        squares = np.einsum("hik,ij,hjk->h", roots, z.T @ z / len(z), roots)
+        spreads = {"spread": np.sqrt(squares), "sigma": np.exp(parameters[:, -1])}
+        return self.membership_table(shares).assign(
+            **{name: model.rows.scale * sd for name, sd in spreads.items()}
+        )
+
+    def subject_rows(self, data: Any) -> SubjectRows:
+        return SubjectRows.read(self.estimate.model.rows.subjects, data)
+
+    @cached_property
+    def _densities(self) -> Floats:
+        steps = _STEP * self.estimate.root.T
+        logs = self.estimate.log_densities(self.estimate.tables_at(np.vstack([steps, -steps])))
+        return np.asarray(np.exp(logs - logs.max(axis=2, keepdims=True)))
+
+    def densities(self, with_event: bool = True) -> Floats:
+        return self._densities
+
+    @property
+    def draw_scale(self) -> float:
+        return float(np.sqrt(self.estimate.root.shape[1] - 0.5) / _STEP)
+
+    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
+        estimate, rows = self.estimate, self.estimate.model.rows
+        own = np.einsum("nh,nhj->nj", self.probabilities, estimate.effects)[:, :2]
+        centres = (
+            self.probabilities @ estimate.model.means(estimate.summit.table)[:, : rows.n_by_class]
+        )
+        if own.shape[1] == 0 or rows.effects[:2] != rows.names[: rows.n_by_class][: own.shape[1]]:
+            return {}
+        return {
+            rows.design.response.name: (own + centres[:, : own.shape[1]], rows.design.covariates())
+        }
+
+    def _axis(self, x: str | None) -> Axis:
+        rows = self.estimate.model.rows
+        return curves.axis_of(rows, curves.time_column(rows, x))
+
+    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
+        estimate, rows, axis = self.estimate, self.estimate.model.rows, self._axis(x)
+        points = curves.points_on(axis, at, 4 * self.k * len(estimate.root))
+        shared, varying = curves.average_rows(rows, axis, points)
+        columns = rows.mean_columns(shared[:, :-1], varying)
+
+        def means(table: Floats) -> Floats:
+            return np.asarray(estimate.coefficients(table) @ columns.T + shared[:, -1]).ravel()
+
+        mean, sd = (
+            means(estimate.summit.table),
+            np.linalg.norm(estimate.uncertainty_of(means), axis=1),
+        )
+        reach, index = (
+            critical_value(prob) * sd,
+            pd.MultiIndex.from_product([self.numbers, axis.labels(points)]),
+        )
+        return pd.DataFrame(
+            np.column_stack([mean, sd, mean - reach, mean + reach]), index, INTERVAL_COLUMNS
+        )
+
+    def plot(self, x: str | None, prob: float, in_panels: bool, ax: "Axes | None") -> "Figure":
+        from stickbreak._bayes.results.figures import draw_classes
+        from stickbreak._plots.paths import Paths
+
+        rows, axis = self.estimate.model.rows, self._axis(x)
+        y, subjects = (
+            rows.design.observed(rows.observations.fitted),
+            rows.fitted.subjects.astype(np.intp),
+        )
+        paths = Paths(axis.values, y, subjects, axis.name, rows.design.response.name, axis.is_dates)
+        return draw_classes(self, (axis, paths, self.curves(x, None, prob)), in_panels, ax)
+
+    def classify(self, new: Any) -> pd.DataFrame:
+        model, table = self.estimate.model, self.estimate.summit.table
+        design, keys = model.rows.design, tuple(model.rows.subjects.levels)
+        names = [*design.response.columns(), *design.covariates(), *keys]
+        visits = select_rows(Source(new, "new"), names, [keys], None, "drop").fitted
+        subjects = Subjects.learn(visits, keys)
+        covariates = np.ones((len(subjects), 1))
+        if model.columns is not None:
+            found = SubjectRows.read(subjects, new, "new").table(model.columns.design.covariates())
+            if found.gaps:
+                raise InputError(f"in membership, {found.gaps}. Fill that in.")
+            covariates = model.columns.whitened(found.table)
+        problem = model.problem(self.k, model.rows.of_table(visits, subjects.find(visits)))
+        if not np.isfinite(logs := _core.latent_log_densities(problem, table[None])[:, 0]).all():
+            raise InputError("new has values far beyond those of the fit. Check their units.")
+        return pd.DataFrame(model.chances(table, covariates, logs), subjects.ids, self.numbers)
+
+    def membership(self, reference: int) -> ClassPredictors:
+        model, others = self.estimate.model, [h for h in range(self.k) if h != reference]
+        if (columns := model.columns) is None or self.k == 1:
+            raise InputError(
+                "membership() needs a fit of several classes with membership=. Call predictors()."
+            )
+
+        def log_odds(table: Floats) -> Floats:
+            contrasts = (table[others] - table[reference])[:, : len(columns.kept)]
+            return np.asarray(contrasts @ columns.basis.T).ravel()
+
+        return ClassPredictors(
+            str(model.membership), reference, len(self.ids), others, columns.names, columns.terms,
+            log_odds(self.estimate.summit.table), self.estimate.uncertainty_of(log_odds), None,
+            f"{len(self.ids):,} subjects. These are from the fit itself.", [],
+        )  # fmt: skip
+
+    def table(self) -> pd.DataFrame:
+        summary = self.summary(0.95)
+        table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
+        table["share"] = with_interval(summary[["share", "share_lower", "share_upper"]])
+        table["average probability"] = summary["average_probability"].map("{:.2f}".format)
+        for name in ["spread"] * bool(self.estimate.model.rows.effects) + ["sigma"]:
+            table[name] = [rounded(value, value) for value in summary[name]]
+        return table
+
+    def blocks(self) -> list[Block]:
+        if self.k == 1:
+            return ["One class, as k=1 leaves no more. That is no evidence against classes."]
+        found: list[Block] = [
+            f"{self.k} classes by maximum likelihood. k has set their number, and is no evidence "
+            f"for it. The entropy is {self.entropy:.2f}.",
+            self.table(),
+        ]
+        if (axis := curves.time_axis(self.estimate.model.rows, None)) is not None:
+            times, name = axis.landmarks(), self.estimate.model.rows.design.response.name
+            cells = with_interval(self.curves(None, axis.labels(times), 0.95).drop(columns="sd"))
+            names = [f"{axis.name} {axis.text(time)}" for time in times]
+            found += [
+                f"Mean {name}, with 95% confidence intervals:",
+                pd.DataFrame(np.reshape(cells, (self.k, -1)), self.numbers, names),
+            ]
+        return [*found, CAUTION]

@@ -1,0 +1,107 @@
+//! Mixed models by maximum likelihood.
+
+use crate::call::{detached, export, interruptible};
+use crate::mixed_data::RowsArg;
+use crate::mixed_results::Fields;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray2, PyReadonlyArray3};
+use pyo3::prelude::*;
+use stickbreak_core::mixed::maximum::{
+    self, LatentClasses, LinearEstimate, LinearMixed, Scatter, Search,
+};
+
+#[derive(FromPyObject)]
+pub struct LinearMixedArg<'py> {
+    rows: RowsArg<'py>,
+    n_bends: usize,
+    free: Vec<(usize, usize)>,
+    smooth_widths: Vec<usize>,
+    is_restricted: bool,
+}
+
+#[pyfunction]
+pub fn fit_linear_mixed<'py>(
+    py: Python<'py>,
+    given: LinearMixedArg,
+) -> PyResult<(Fields<'py>, (f64, f64, bool))> {
+    let LinearMixedArg { rows, n_bends, free, smooth_widths, is_restricted } = given;
+    let model = LinearMixed { rows: rows.view(), n_bends, free, smooth_widths, is_restricted };
+    let estimate =
+        interruptible(py, 1, |workers| workers.one(&|stop| model.maximise(&|| stop.check())))?;
+    let measures;
+    let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; measures => measures);
+    Ok((arrays, measures))
+}
+
+/// `root` and `bend_variance` are relative to the errors'.
+#[pyfunction]
+pub fn expected_effects<'py>(
+    py: Python<'py>,
+    rows: RowsArg,
+    root: PyReadonlyArray2<f64>,
+    bend_variance: f64,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let (rows, scatter) = (
+        rows.view(),
+        Scatter { error_variance: 1.0, root: root.as_array().to_owned(), bend_variance },
+    );
+    Ok(detached(py, || maximum::expected_effects(rows, &scatter))?.into_pyarray(py))
+}
+
+#[derive(FromPyObject)]
+pub struct LatentClassesArg<'py> {
+    rows: RowsArg<'py>,
+    n_effects: usize,
+    covariates: PyReadonlyArray2<'py, f64>,
+    free: Vec<(usize, usize)>,
+    places: PyReadonlyArray2<'py, u32>,
+}
+
+impl LatentClassesArg<'_> {
+    fn build(&self, py: Python) -> PyResult<LatentClasses> {
+        let (rows, covariates) = ((self.rows.view(), self.n_effects), self.covariates.as_array());
+        let (free, places) =
+            (self.free.clone(), self.places.as_array().mapv(|place| place as usize));
+        detached(py, || LatentClasses::new(rows, covariates, free, places))
+    }
+}
+
+#[pyfunction]
+pub fn search_latent_classes<'py>(
+    py: Python<'py>,
+    given: LatentClassesArg,
+    earlier: Option<[PyReadonlyArray2<f64>; 2]>,
+    starts: (u64, Vec<u64>),
+    threads: usize,
+) -> PyResult<Fields<'py>> {
+    let (model, earlier) = (
+        given.build(py)?,
+        earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array())),
+    );
+    let found = interruptible(py, threads, |workers| {
+        model.search(earlier, (starts.0, &starts.1), workers)
+    })?;
+    Ok(export!(py, found, Search: tables logs have_converged))
+}
+
+#[pyfunction]
+pub fn latent_log_densities<'py>(
+    py: Python<'py>,
+    given: LatentClassesArg,
+    tables: PyReadonlyArray3<f64>,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let (model, tables) = (given.build(py)?, tables.as_array());
+    Ok(detached(py, || model.log_densities(tables))?.into_pyarray(py))
+}
+
+type Informed<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
+
+#[pyfunction]
+pub fn latent_information<'py>(
+    py: Python<'py>,
+    given: LatentClassesArg,
+    table: PyReadonlyArray2<f64>,
+) -> PyResult<Informed<'py>> {
+    let (model, table) = (given.build(py)?, table.as_array());
+    let (parameters, information) = detached(py, || model.information(table))?;
+    Ok((parameters.into_pyarray(py), information.into_pyarray(py)))
+}

@@ -1,0 +1,191 @@
+//! The linear mixed model, by its profiled likelihood (Bates and others, 2015).
+//!
+//! With all variances relative to σ², and each smooth's columns times its standard deviation, let
+//! `U'U = [W y]'V⁻¹[W y] + I`, where `I` covers the smooths' columns. Then
+//!
+//! ```text
+//! −2 log L = Σ_i log|V_i| + 2 Σ_j log U_jj + ν (1 + log(2π U_yy² / ν))
+//! ```
+//!
+//! ML sums over the smooths' columns and has `ν = n`. REML sums over all of `W`, and takes the number
+//! of fixed ones off `ν`. The variances' roots are free to change sign, so zero is no boundary.
+
+use super::scatter::{Scatter, statistics_of};
+use crate::Result;
+use crate::error::require;
+use crate::linalg::dense::{Upper, eliminate};
+use crate::mixed::Rows;
+use crate::mixed::columns::Statistics;
+use crate::newton::{Derivatives, climb};
+use crate::simd::{Lanes, Level, Real, vectorised};
+use crate::workers::GoOn;
+use ndarray::{Array1, Array2, Axis, aview1};
+use std::f64::consts::TAU;
+
+/// Of the differences that stand for derivatives.
+const STEP: f64 = 1e-4;
+/// A smaller relative standard deviation is zero.
+const VANISHED: f64 = 1e-4;
+
+/// The smooths' columns open the rows' shared ones.
+pub struct LinearMixed<'a> {
+    pub rows: Rows<'a>,
+    pub n_bends: usize,
+    /// The entries of Σ's lower triangular root that are estimated.
+    pub free: Vec<(usize, usize)>,
+    pub smooth_widths: Vec<usize>,
+    pub is_restricted: bool,
+}
+
+pub struct LinearEstimate {
+    /// Of Σ, over σ.
+    pub root: Array2<f64>,
+    /// Over σ: of each smooth, and last of any bends.
+    pub sds: Array1<f64>,
+    pub coefficients: Array1<f64>,
+    /// Of their covariance, over σ.
+    pub coefficient_root: Array2<f64>,
+    /// The log likelihood, σ², and whether the search has converged.
+    pub measures: (f64, f64, bool),
+}
+
+struct Profile<'m, 'a> {
+    model: &'m LinearMixed<'a>,
+    statistics: Statistics,
+    df: f64,
+}
+
+/// A parameter is the `asinh` of a root, so that large ones move by factors.
+struct Point {
+    scatter: Scatter,
+    factors: Vec<f64>,
+    upper: Vec<f64>,
+    log: f64,
+}
+
+impl LinearMixed<'_> {
+    pub fn maximise(&self, go_on: GoOn) -> Result<LinearEstimate> {
+        let (p, penalised) = (self.rows.shared.ncols(), self.smooth_widths.iter().sum::<usize>());
+        let b = self.rows.varying.ncols().saturating_sub(self.n_bends);
+        let fits = penalised <= p
+            && p - penalised < self.rows.count
+            && self.free.iter().all(|&(i, j)| j <= i && i < b);
+        require(fits, "the model does not fit its rows")?;
+        let df = (self.rows.count - usize::from(self.is_restricted) * (p - penalised)) as f64;
+        let profile = Profile {
+            model: self,
+            statistics: statistics_of(self.rows, b, self.n_bends, true)?,
+            df,
+        };
+        let mut start: Vec<_> = self.free.iter().map(|(i, j)| 0.7 * f64::from(i == j)).collect();
+        start.resize(start.len() + self.smooth_widths.len() + usize::from(self.n_bends > 0), 0.7);
+        let summit = climb(start, 0, &|at| profile.derivatives(at), go_on)?;
+        let at: Vec<_> =
+            summit.at.iter().map(|&x| if x.abs() < VANISHED { 0.0 } else { x }).collect();
+
+        let Point { scatter, factors, upper, log } = profile.at(&at)?;
+        let (triangle, mut coefficient_root) =
+            (Upper { rows: &upper, width: p + 1 }, Array2::zeros((p, p)));
+        for (j, mut column) in coefficient_root.axis_iter_mut(Axis(1)).enumerate() {
+            let mut unit: Vec<_> = (0..p).map(|i| f64::from(i == j)).collect();
+            triangle.solve(&mut unit);
+            column.assign(&(&aview1(&unit) * &aview1(&factors[..p])));
+        }
+        let rotated: Array1<_> = (0..p).map(|i| upper[i * (p + 1) + p]).collect();
+        Ok(LinearEstimate {
+            root: scatter.root,
+            sds: at[self.free.len()..].iter().map(|x| x.sinh().abs()).collect(),
+            coefficients: coefficient_root.dot(&rotated),
+            coefficient_root,
+            measures: (log, upper[upper.len() - 1].powi(2) / df, summit.has_converged),
+        })
+    }
+}
+
+impl Profile<'_, '_> {
+    fn at(&self, parameters: &[f64]) -> Result<Point> {
+        let (Self { model, statistics, df }, mut roots) =
+            (self, parameters.iter().map(|x| x.sinh()));
+        let (b, width) = (statistics.widths.subject, statistics.n_coefficients + 1);
+        let (mut root, mut factors) = (Array2::zeros((b, b)), Vec::new());
+        model.free.iter().zip(&mut roots).for_each(|(&entry, value)| root[entry] = value);
+        for (&count, sd) in model.smooth_widths.iter().zip(&mut roots) {
+            factors.resize(factors.len() + count, sd);
+        }
+        let scatter = Scatter {
+            error_variance: 1.0,
+            root,
+            bend_variance: roots.next().unwrap_or(0.0).powi(2),
+        };
+        let (penalised, (mut upper, log_determinant)) =
+            (factors.len(), self.cross_products(&scatter));
+        factors.resize(width, 1.0);
+        for (at, entry) in upper.iter_mut().enumerate() {
+            let (i, j) = (at / width, at % width);
+            *entry = *entry * factors[i] * factors[j] + f64::from(i == j && i < penalised);
+        }
+        eliminate(&mut upper, width, width)?;
+        let integrated = if model.is_restricted { width - 1 } else { penalised };
+        let of_columns = Upper { rows: &upper[..integrated * width], width }.log_determinant();
+        let of_errors = df * (1.0 + (TAU * upper[upper.len() - 1].powi(2) / df).ln());
+        Ok(Point {
+            scatter,
+            factors,
+            upper,
+            log: -0.5 * (log_determinant + of_errors) - of_columns,
+        })
+    }
+
+    /// The upper triangle of `[W y]'V⁻¹[W y]`, and `log |V|`.
+    fn cross_products(&self, scatter: &Scatter) -> (Vec<f64>, f64) {
+        let statistics = &self.statistics;
+        let (width, height, mut logs) =
+            (statistics.n_coefficients + 1, statistics.height, Lanes::ZERO);
+        let [mut sums, mut solved] = [width, height].map(|rows| vec![Lanes::ZERO; rows * width]);
+        for block in 0..statistics.n_blocks() {
+            let rows = &statistics.shared[block];
+            logs += scatter.solve((statistics, block), (rows, width), &mut solved);
+            vectorised!(Level::new(), {
+                for i in 0..width {
+                    for (row, &left) in rows.chunks_exact(width).zip(&solved[i * height..]) {
+                        for (sum, &right) in sums[i * width..][i..width].iter_mut().zip(&row[i..]) {
+                            *sum += left * right;
+                        }
+                    }
+                }
+            });
+        }
+        let mut upper: Vec<_> = sums.iter().map(|sum| sum.sum()).collect();
+        for row in statistics.pooled_rows() {
+            for i in (0..width).filter(|&i| row[i] != 0.0) {
+                (i..width).for_each(|j| upper[i * width + j] += row[i] * row[j]);
+            }
+        }
+        (upper, logs.sum())
+    }
+
+    fn derivatives(&self, at: &[f64]) -> Derivatives {
+        let moved = |steps: &[(usize, f64)]| {
+            let mut point = at.to_vec();
+            steps.iter().for_each(|&(i, sign)| point[i] += sign * STEP);
+            self.at(&point).map_or(f64::NAN, |point| point.log)
+        };
+        let (log, size) = (moved(&[]), at.len());
+        let [up, down] =
+            [1.0, -1.0].map(|sign| Vec::from_iter((0..size).map(|i| moved(&[(i, sign)]))));
+        let mut observed = Array2::zeros((size, size));
+        for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let gain = if i == j {
+                up[i] + down[i] - 2.0 * log
+            } else {
+                moved(&[(i, 1.0), (j, 1.0)]) - up[i] - up[j] + log
+            };
+            [observed[(i, j)], observed[(j, i)]] = [-gain / (STEP * STEP); 2];
+        }
+        // A diagonal that dominates the Hessian stands in for the expected information.
+        let expected = Array2::from_diag(&(observed.abs().sum_axis(Axis(1)) + 1.0));
+        let score = (0..size).map(|i| (up[i] - down[i]) / (2.0 * STEP)).collect();
+        let log = if observed.sum().is_finite() { log } else { f64::NAN };
+        Derivatives { log, score, observed, expected, subjects: self.statistics.n_subjects }
+    }
+}

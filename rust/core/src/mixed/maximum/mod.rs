@@ -1,0 +1,13 @@
+//! Maximum likelihood for a Gaussian response, on the sampler's statistics and its likelihood of a
+//! subject: the linear mixed model, and latent classes.
+
+mod class_likelihood;
+mod classes;
+mod linear;
+mod scatter;
+mod search;
+
+pub use classes::LatentClasses;
+pub use linear::{LinearEstimate, LinearMixed};
+pub use scatter::{Scatter, expected_effects};
+pub use search::Search;

@@ -1,0 +1,130 @@
+"""The linear mixed model, against lme4 and dense algebra."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import stickbreak as sb
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "data/maximum_likelihood.json").read_text())
+SLEEP = (
+    sb.datasets.load("sleepstudy")
+    .eval("w = 1 + day % 3")
+    .eval("noise = sin(subject * 7 + day * 3.3)")
+)
+LINES = "reaction ~ day + (1 + day | subject)"
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.parametrize("case", REFERENCE["lmer"], ids=lambda case: case["ml"]["formula"])
+def test_it_agrees_with_lme4(case, method):
+    theirs = case[method]
+    data = SLEEP if theirs["data"] == "sleepstudy" else sb.datasets.load(theirs["data"])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = sb.lmm(
+            theirs["formula"], data, method=method, weights="w" if theirs["weighted"] else None
+        )
+    assert fit.singular == theirs["singular"] == any("singular" in str(w.message) for w in caught)
+    assert ("a singular fit" in str(fit)) == fit.singular
+    assert fit.loglik == pytest.approx(theirs["loglik"], abs=1e-6)
+    assert fit.bic == pytest.approx(theirs["bic"], abs=1e-5)
+    effects = fit.random_effects()[:6]
+    ours = {"coef": fit.coef, "se": fit.se, "sigma": fit.sigma, "cov": fit.random_cov}
+    ours |= {
+        "effects": effects["mean"],
+        "effect_sds": effects["sd"],
+        "fitted": fit.predict()["mean"][:6],
+    }
+    for name, values in ours.items():
+        np.testing.assert_allclose(values, theirs[name], rtol=1e-4, atol=1e-6, err_msg=name)
+
+
+def test_the_references_include_both_kinds_of_singular_fit():
+    assert [case["ml"]["singular"] for case in REFERENCE["lmer"][-2:]] == [True, True]
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+def test_smooths_and_bends_reach_the_dense_maximum_and_its_predictions(method):
+    data = sb.datasets.load("chickweight").query("chick <= 14 and day % 4 == 0")
+    fit = sb.lmm("log(weight) ~ s(day, knots=5) + (1 + s(day) || chick)", data, method=method)
+    matrices, y = fit._rows.design.matrices(data), np.log(data["weight"].to_numpy(float))
+    x, smooth, z = matrices.fixed, matrices.penalised, matrices.varying[0]
+    same = np.equal.outer(*[data["chick"].to_numpy()] * 2)
+    parts = [same * (z[:, at] @ z[:, at].T) for at in ([0], [1], slice(2, None))]
+    parts = np.array([*parts, smooth @ smooth.T, np.eye(len(y))])
+
+    def solved(logs):
+        inverse = np.linalg.inv(cov := np.tensordot(np.exp(2 * logs), parts, 1))
+        beta = np.linalg.solve(precision := x.T @ inverse @ x, x.T @ inverse @ y)
+        log = -((y - x @ beta) @ inverse @ y + np.linalg.slogdet(2 * np.pi * cov)[1]) / 2
+        if method == "reml":
+            log -= np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
+        return log, beta, inverse, np.linalg.inv(precision)
+
+    best = optimize.minimize(lambda logs: -solved(logs)[0], np.full(5, -3.0), tol=1e-7).x
+    log, beta, inverse, spread = solved(best)
+    assert fit.loglik == pytest.approx(log, abs=1e-6)
+    np.testing.assert_allclose([fit.coef, fit.se], [beta, np.sqrt(np.diag(spread))], rtol=1e-4)
+    signal = np.tensordot(np.exp(2 * best[:-1]), parts[:-1], 1)
+    left = x - signal @ inverse @ x
+    variances = np.diag(signal - signal @ inverse @ signal + left @ spread @ left.T)
+    expected = [x @ beta + signal @ inverse @ (y - x @ beta), np.sqrt(variances)]
+    np.testing.assert_allclose(fit.predict()[["mean", "se"]].T, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 2e4)])
+def test_units_origins_and_row_order_change_nothing(unit, origin):
+    moved = SLEEP.assign(reaction=unit * SLEEP["reaction"], day=origin + SLEEP["day"])[::-1]
+    plain, other = (sb.lmm(LINES, data, method="ml") for data in (SLEEP, moved))
+    assert other.loglik + 180 * np.log(unit) == pytest.approx(plain.loglik, abs=1e-6)
+    assert other.se["day"] / unit == pytest.approx(plain.se["day"], rel=1e-5)
+
+
+def test_a_new_subject_has_the_average_mean_and_the_subjects_spread():
+    fit, new = sb.lmm(LINES, SLEEP), {"subject": [1], "day": [4]}
+    average, stranger = (
+        fit.predict({"day": [4]}, level="population").iloc[0],
+        fit.predict(new).iloc[0],
+    )
+    assert stranger["mean"] == average["mean"] == pytest.approx(fit.coef @ [1, 4])
+    assert stranger["se"] ** 2 - average["se"] ** 2 == pytest.approx(
+        [1, 4] @ fit.random_cov @ [1, 4]
+    )
+    np.testing.assert_allclose(fit.residuals(), SLEEP["reaction"] - fit.predict()["mean"])
+
+
+def test_wald_and_likelihood_ratio_tests():
+    fit, flat = sb.lmm(LINES, SLEEP), sb.lmm("reaction ~ day + (1 | subject)", SLEEP)
+    assert fit.test("day = 10").statistic == pytest.approx(
+        ((fit.coef["day"] - 10) / fit.se["day"]) ** 2
+    )
+    assert (fit.test(flat).df, fit.test(flat).statistic) == (2, 2 * (fit.loglik - flat.loglik))
+    with pytest.raises(sb.InputError, match="method='ml'"):
+        fit.test(sb.lmm("reaction ~ 1 + (1 + day | subject)", SLEEP))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("reaction ~ day", "needs a group term"),
+        ("reaction ~ dpm(1 | subject)", "latent_classes"),
+        ("reaction ~ (1 | subject) + (1 | day)", "one grouping factor"),
+        ("reaction ~ (1 | subject) + (1 + day | subject)", "repeat an effect"),
+        ("reaction ~ (1 | row)", "has one row"),
+        ("I(2 * day) ~ day + (1 | subject)", "no error is left"),
+    ],
+)
+def test_a_model_that_it_cannot_fit_is_refused(formula, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.lmm(formula, SLEEP.assign(row=range(180)))
+
+
+def test_a_saved_fit_answers_as_before(tmp_path):
+    (fit := sb.lmm(LINES, SLEEP, weights="w")).save(tmp_path / "fit")
+    pd.testing.assert_frame_equal(sb.load(tmp_path / "fit").predict(), fit.predict())
+    assert fit.plot().axes[0].get_xlabel() == "fitted reaction"
