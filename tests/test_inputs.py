@@ -91,7 +91,7 @@ def test_the_order_of_the_rows_does_not_matter(name):
     found, expected = run(name, clean()[::-1]), numbers(fitted(name))
     if ENTRIES[name].new and len(found) == 48:
         found = found[::-1]
-    elif name in ("distances", "hclust", "kmeans"):
+    elif name in ("distances", "hclust", "kmeans", "table"):
         found, expected = (
             np.sort(result[:, 2] if name == "hclust" else result, None)
             for result in (found, expected)

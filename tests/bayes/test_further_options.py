@@ -198,7 +198,7 @@ def test_other_links_have_the_posterior_of_a_grid(family, link):
     priors = {"Intercept": Normal(0, 1)} | ({key: Gamma(4, 1)} if key else {})
     fit = quiet("y ~ 1", {"y": y}, family=family, link=link, priors=priors, **RUN)
     assert_mean(fit.draws["Intercept"], (weights * eta).sum())
-    for edge in (-0.49, 0.01, 0.49):
+    for edge in (-0.69, -0.29, 0.01):
         assert_mean(fit.draws["Intercept"] < edge, weights[eta < edge].sum())
     if family == "gaussian":
         assert_mean(fit.draws["sigma"], (weights * shape**-0.5).sum())

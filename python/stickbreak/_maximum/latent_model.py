@@ -136,7 +136,9 @@ class LatentModel:
         for k in range(1, most + 1):
             earlier = (found[0].table, found[-1].table) if found else None
             summit = _climb(self.problem(k, rows), earlier, search)
-            order = np.argsort(-self.shares(summit.table), kind="stable")
+            # Classes of equal shares go by their first coefficient, and not by rounding.
+            shares = self.shares(summit.table).round(6)
+            order = np.lexsort((self.means(summit.table)[:, 0] * self.rows.basis[0, 0], -shares))
             found.append(replace(summit, table=summit.table[order]))
         return found
 

@@ -1,5 +1,6 @@
 """A Dirichlet prior on the cells of a contingency table, and the posterior of its odds ratios."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from stickbreak._base.checks import choice, numbers_in, probability, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, ratio_with_interval
+from stickbreak._design import Source
+from stickbreak._design.points import observed_numbers
 from stickbreak._files import saved
 from stickbreak.conjugate._counts import DirichletPosterior, multinomial
 
@@ -101,11 +104,19 @@ def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
         values = numbers_in(
             "counts", counts.reindex(pd.MultiIndex.from_product(levels), fill_value=0)
         )
+    elif isinstance(counts, Mapping) or hasattr(counts, "columns"):
+        frame = (source := Source(counts, "counts")).read(source.names)
+        values = np.transpose([observed_numbers(name, frame[name]) for name in source.names])
+        rows = frame.index.to_flat_index() if frame.index.is_unique else pd.RangeIndex(len(frame))
+        levels = (
+            rows,
+            counts.columns.to_flat_index()
+            if isinstance(counts, pd.DataFrame)
+            else pd.Index(source.names),
+        )
     else:
         values = numbers_in("counts", counts)
-        levels = tuple(
-            counts.axes if isinstance(counts, pd.DataFrame) else map(pd.RangeIndex, values.shape)
-        )
+        levels = tuple(map(pd.RangeIndex, values.shape))
     if len(levels) < 2 or min(map(len, levels[:2])) < 2:
         raise InputError(
             f"counts must be a table of two or more rows and columns, not {quoted(counts)}. For "
@@ -146,5 +157,5 @@ def table(counts: Any, prior: Any = "jeffreys") -> TablePosterior:
     flat = multinomial(cells, prior)
     names = tuple(f"p[{', '.join(map(str, cell))}]" for cell in pd.MultiIndex.from_product(levels))
     if len(set(names)) < len(names):
-        raise InputError("counts has a row or a column twice. Add them up first.")
+        raise InputError("counts has two rows or columns that are spelled alike. Rename one.")
     return TablePosterior(names, flat._prior, flat._seen, flat._log_ways, levels)

@@ -207,7 +207,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
             np.empty(0),
         )
         by_draw: tuple[str, ...] = ("error_variance", "shape", "rho", "level_ratios", "zero_chance")
-        by_draw += ("transformation",) * (response.scale is not None)
+        by_draw += ("correlations",) + ("transformation",) * (response.scale is not None)
         at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
         if spreads.has_sigmas:
             ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)
