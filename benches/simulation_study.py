@@ -21,7 +21,7 @@ MODELS = [("lmm", ""), *itertools.product(["dp", "dpm"], CONCENTRATIONS)]
 
 
 def one_data_set(subjects: int, visits: int, means: str, seed: int) -> list[dict]:
-    warnings.simplefilter("ignore", sb.ConvergenceWarning)
+    warnings.simplefilter("ignore", sb.StickbreakWarning)
     rng = np.random.default_rng(seed)
     centres = INTERCEPT + rng.choice(MEANS[means], subjects, p=SHARES)
     intercepts = rng.normal(centres)

@@ -101,7 +101,7 @@ def study(setting, count):
     summary["studies"] = groups.size()
     summary["se over sd"] = groups["se"].mean() / groups["estimate"].std()
     print(f"\n{setting}: {table['seed'].nunique()} of {count} studies had two classes;", end=" ")
-    print(f"mean entropy {table['entropy'].mean():.2f}\n{summary.round(2)}", flush=True)
+    print(f"mean entropy {table['entropy'].mean():.2f}\n{summary.round(2).to_string()}", flush=True)
 
 
 def times():

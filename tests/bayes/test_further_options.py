@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import lines, normal_effects, quick, quiet
+from support import early_dropout, lines, normal_effects, quick, quiet
 
 import stickbreak as sb
 from stickbreak.priors import Flat, Gamma, HalfT, InverseGamma, InverseWishart, Normal
@@ -69,6 +69,30 @@ def test_prior_predictions_of_another_family_with_two_terms_follow_the_priors(tm
     )
     with pytest.raises(sb.InputError, match="'day' is improper"):
         quick("reaction ~ day", SLEEP, priors={"day": Flat()}, prior_only=True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ dp(1 + t | id)", {}),
+        ("y ~ dp(s(t) | id) + (s(t) | id)", {"sigma": "separate", "transform": "spline"}),
+        ("y ~ dpm(1 | id)", {"event": "Surv(entry, exit, died) ~ x"}),
+        ("y ~ dp(1 | id)", {"membership": "x", "process": sb.processes.Finite(2)}),
+    ],
+)
+def test_the_prior_of_a_coefficient_holds_beside_any_other_part(formula, options):
+    data = early_dropout(40, 1).assign(z=lambda d: np.sin(d["y"] * 99))
+    fit = quiet(
+        f"{formula} + z",
+        data,
+        priors={"z": Normal(5, 2)},
+        prior_only=True,
+        **RUN | {"draws": 500},
+        **options,
+    )
+    assert_law(fit.draws["z"], stats.norm(5, 2))
+    assert np.isfinite(fit.predict_draws(kind="observation", draws=20)).all()
+    assert "prior alone" in str(fit)
 
 
 def test_the_prior_of_unstructured_errors_is_uniform():

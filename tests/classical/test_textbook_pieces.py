@@ -85,7 +85,7 @@ def test_quadratic_scores_and_coefficients_are_the_normal_log_densities(is_known
     groups = FEATURES.groupby(SPECIES, observed=True)
     rule = sb.DiscriminantAnalysis("separate").fit(FEATURES, SPECIES)
     if is_known:
-        covs = {name: rows.cov() for name, rows in groups}
+        covs = {name: rows.cov().iloc[::-1, ::-1] for name, rows in groups}
         sb.DiscriminantAnalysis.from_moments(groups.mean(), covs).save(tmp_path / "rule")
         rule = sb.load(tmp_path / "rule")
     logs = [
@@ -195,3 +195,8 @@ def test_local_odds_ratios_multiply_to_the_one_against_the_first_cell():
         table.odds_ratios(kind=kind, n=10)["log_mean"] for kind in ("local", "reference")
     )
     np.testing.assert_allclose(local.groupby("contact", observed=True).sum(), first[-2:])
+
+
+def test_a_table_with_its_margins_warns():
+    with pytest.warns(sb.DataWarning, match="totals of the others"):
+        sb.conjugate.table(pd.crosstab(HOMES["type"], HOMES["contact"], margins=True))

@@ -202,6 +202,15 @@ def test_the_bootstrap_rejects_too_few_classes_and_not_enough(fits):
     assert fits[3].bootstrap_test(19).p_value > 0.05
 
 
+def test_a_covariate_that_rules_out_a_class_warns_and_is_not_significant():
+    data = STUDY.assign(
+        rare=STUDY["patient"].isin(STUDY.groupby("patient")["score"].mean().nlargest(8).index)
+    )
+    with pytest.warns(sb.SeparationWarning, match="rare"):
+        fit = sb.latent_classes("score ~ dp(1 | patient)", data, k=2, membership="rare", seed=1)
+    assert fit.classes().membership().test("rare").p_value > 0.9
+
+
 def test_doubtful_maxima_warn():
     with pytest.warns(sb.ConvergenceWarning, match="reached only once in 1 start"):
         sb.latent_classes(LINES, STUDY, k=2, starts=1, seed=1)

@@ -31,7 +31,11 @@ def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool]:
         if set(covariance) != set(classes):
             raise InputError(f"covariance must be labelled by the classes {listed(classes)}.")
         covariance = [covariance[name] for name in classes]
-    matrices = numbers_in("covariance", covariance)
+    if table is not None and isinstance(covariance, list | tuple):
+        covariance = [_in_order(each, table.columns) for each in covariance]
+    matrices = numbers_in(
+        "covariance", covariance if table is None else _in_order(covariance, table.columns)
+    )
     matrices = matrices[..., None, None] if width == 1 and matrices.ndim < 2 else matrices
     if matrices.shape not in ((width, width), (count, width, width)):
         raise InputError(
@@ -48,3 +52,14 @@ def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool]:
     return Training.read(
         rows, classes.repeat(2 * width).to_numpy(), is_data=False
     ), matrices.ndim == 3
+
+
+def _in_order(matrix: Any, features: "pd.Index[Any]") -> Any:
+    """A frame goes by its labels, if the means name their features."""
+    if not isinstance(matrix, pd.DataFrame) or isinstance(features, pd.RangeIndex):
+        return matrix
+    if not all(labels.is_unique and set(labels) == set(features) for labels in matrix.axes):
+        raise InputError(
+            f"a covariance's rows and columns must be the features {listed(features)}."
+        )
+    return matrix.loc[features, features]

@@ -10,7 +10,9 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Mask
+from stickbreak._bayes.results.class_predictors import separation
+from stickbreak._bayes.results.two_step import SecondStep
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import critical_value
 from stickbreak._maximum.latent_model import LatentModel, Summit
@@ -33,18 +35,23 @@ class LatentEstimate:
         return len(self.summit.table)
 
     @cached_property
-    def _maximum(self) -> tuple[Floats, Floats]:
-        """The parameters, and a root of their covariance. It leaves out any flat direction."""
-        parameters, information = _core.latent_information(
-            self.model.problem(self.k), self.summit.table
-        )
+    def _maximum(self) -> tuple[Floats, Floats, Mask]:
+        """The parameters, a root of their covariance, and along which of its columns the likelihood
+        is flat. Those are endless in truth, and here only very long.
+        """
+        problem = self.model.problem(self.k)
+        parameters, information = _core.latent_information(problem, self.summit.table)
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
-        curved = values > _LEAST_INFORMATION
-        return parameters, vectors[:, curved] / np.sqrt(values[curved])
+        root = vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
+        return parameters, root, values <= _LEAST_INFORMATION
 
     @property
     def root(self) -> Floats:
         return self._maximum[1]
+
+    @property
+    def curved_root(self) -> Floats:
+        return self.root[:, ~self._maximum[2]]
 
     def tables_at(self, steps: Floats) -> Floats:
         """One for each row of steps from the maximum."""
@@ -191,4 +198,14 @@ class LatentEstimate:
                 "hold only outliers. Fit fewer classes."
             )
             found.append((message, DataWarning))
-        return found
+        return found + self._separation()
+
+    def _separation(self) -> list[PendingWarning]:
+        if (columns := self.model.columns) is None or self.k == 1:
+            return []
+        parameters, root, is_flat = self._maximum
+        runaway = root[:, is_flat] * np.sqrt(_LEAST_INFORMATION)
+        step = SecondStep(parameters, root, runaway, self.probabilities, True)
+        return separation(
+            step.mapped(np.kron(np.eye(self.k - 1), columns.basis).astype(np.float64)), columns
+        )

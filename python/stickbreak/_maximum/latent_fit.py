@@ -244,8 +244,9 @@ class LatentClassFit(AttributeHints, Result):
     def _blocks(self) -> list[Block]:
         summit, summary, source = self._summits[-1], self.summary(), self._source
         summary = summary[: len(summary) - self.k * (self.k > 1)]
+        digits = np.maximum(summary["se"] / 10, 1e-4 * summary["estimate"].abs().clip(upper=1))
         table = pd.DataFrame(
-            {name: list(map(rounded, summary[name], summary["se"] / 10)) for name in summary},
+            {name: list(map(rounded, summary[name], digits)) for name in summary},
             summary.index,
         )
         measures = (

@@ -79,7 +79,7 @@ class LatentSource(MaximumSource):
 
     @cached_property
     def _densities(self) -> Floats:
-        steps = _STEP * self.estimate.root.T
+        steps = _STEP * self.estimate.curved_root.T
         logs = self.estimate.log_densities(self.estimate.tables_at(np.vstack([steps, -steps])))
         return np.asarray(np.exp(logs - logs.max(axis=2, keepdims=True)))
 
@@ -88,7 +88,7 @@ class LatentSource(MaximumSource):
 
     @property
     def draw_scale(self) -> float:
-        return float(np.sqrt(self.estimate.root.shape[1] - 0.5) / _STEP)
+        return float(np.sqrt(self.estimate.curved_root.shape[1] - 0.5) / _STEP)
 
     def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
         estimate, rows = self.estimate, self.estimate.model.rows

@@ -42,7 +42,10 @@ def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None
 
 def _whole_ranges(starts: Floats, last: float) -> dict[str, float]:
     ends = zip(starts, [*(starts[1:] - 1), last], strict=True)
-    return {f"{low:.0f}" + f" to {high:.0f}" * bool(high > low): low for low, high in ends}
+    return {
+        f"{low:.0f}" + (" or more" if high > 1e9 else f" to {high:.0f}" * bool(high > low)): low
+        for low, high in ends
+    }
 
 
 def ranges_between(y: Floats, limits: tuple[float, float], is_whole: bool) -> dict[str, float]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, numbers_in, probability, quoted
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._design import Source
@@ -122,7 +122,18 @@ def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
             f"counts must be a table of two or more rows and columns, not {quoted(counts)}. For "
             "one list of categories, use multinomial()."
         )
-    return values.ravel(), levels
+    cells = values.reshape(tuple(map(len, levels)))
+    if (
+        min(cells.shape[:2]) > 2
+        and cells.any()
+        and all(np.array_equal(2 * cells.take(-1, axis), cells.sum(axis)) for axis in (0, 1))
+    ):
+        warn(
+            "the last row and column are the totals of the others, but count as data. If they are "
+            "margins, leave them out.",
+            DataWarning,
+        )
+    return cells.ravel(), levels
 
 
 @names_its_keywords

@@ -117,10 +117,12 @@ class SecondStep:
         except FitError:
             if shares is None:
                 raise
+            has_converged = False
+        if shares is not None and not has_converged:
             raise FitError(
                 "robust=True finds no estimate: its weights leave some class a rate or a risk "
                 "below zero. That class has too few events, or the classes are too uncertain."
-            ) from None
+            )
         values, vectors = np.linalg.eigh(made["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         scores = draws[1] * (made["draw_scores"] - made["draw_scores"].mean(axis=0))

@@ -105,7 +105,7 @@ impl Statistics {
         let n_subjects = if q > 0 { members.count() } else { 0 };
         let most_visits = (0..n_subjects).map(|subject| members.of(subject).len()).max();
         let needed = most_visits.unwrap_or(0).min(if pools { q } else { q + p + 1 });
-        let height = needed.max(widths.effects());
+        let height = needed.max(widths.effects()).max(q.min(1));
         let zeros = |width| Blocks::zeros(n_subjects.div_ceil(LANES), width);
         let mut statistics = Self {
             widths,
