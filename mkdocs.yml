@@ -23,6 +23,9 @@ nav:
   - tutorial.md
   - classes.md
   - error-rates.md
+  - predictors.md
+  - joint.md
+  - maximum-likelihood.md
   - coming-from.md
   - formulas.md
   - model.md
