@@ -18,7 +18,7 @@ FORMULA = "y ~ s(t) + dpm(1 + t | id)"
     ("options", "message"),
     [
         ({"family": "gausian"}, "Did you mean 'gaussian'"),
-        ({"link": "log"}, "'identity'"),
+        ({"link": "inverse"}, "'identity'"),
         ({"missing": "omit"}, "'drop', 'raise'"),
         ({"chains": 0}, "chains must be a whole number"),
         ({"draws": 10.5}, "draws must be a whole number"),

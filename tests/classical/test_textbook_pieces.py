@@ -200,3 +200,11 @@ def test_local_odds_ratios_multiply_to_the_one_against_the_first_cell():
 def test_a_table_with_its_margins_warns():
     with pytest.warns(sb.DataWarning, match="totals of the others"):
         sb.conjugate.table(pd.crosstab(HOMES["type"], HOMES["contact"], margins=True))
+
+
+def test_known_priors_and_costs_follow_the_order_of_the_means():
+    rule = sb.DiscriminantAnalysis.from_moments(
+        {"well": [0], "ill": [2]}, 1, priors=[0.9, 0.1], costs=[[0, 1], [5, 0]]
+    )
+    assert dict(zip(rule.classes_, rule.priors_, strict=True)) == {"well": 0.9, "ill": 0.1}
+    np.testing.assert_allclose(rule.expected_costs([[1]]), [[0.9, 0.5]])

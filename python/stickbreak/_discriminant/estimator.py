@@ -12,7 +12,7 @@ from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.variables import positions_in
-from stickbreak._discriminant.known import rows_with_moments
+from stickbreak._discriminant.known import labelled, rows_with_moments
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
 from stickbreak._discriminant.rule import Rule
@@ -98,7 +98,7 @@ class DiscriminantAnalysis(Estimator, Result):
             Class by feature.
         covariance : matrix, or a list or dict with one for each class
         priors, costs
-            As for the class itself, in the order of the sorted classes.
+            As for the class itself, but in the order of ``means``.
 
         Returns
         -------
@@ -111,7 +111,8 @@ class DiscriminantAnalysis(Estimator, Result):
         >>> round(rule.error_rate(), 3)
         0.159
         """
-        training, is_separate = rows_with_moments(means, covariance)
+        training, is_separate, classes = rows_with_moments(means, covariance)
+        priors, costs = labelled(priors, classes), labelled(costs, classes)
         kind = "separate" if is_separate else "pooled"
         return cls._of(Rule.fit(training, kind, priors, costs, 0.0, None))
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed, numbers_in, require_memory
+from stickbreak._base.checks import listed, numbers_in, require_memory, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._discriminant.training import Training
 from stickbreak._stream import roots
 
 
-def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool]:
-    """Also returns whether each class has a covariance of its own."""
+def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool, "pd.Index[Any]"]:
+    """Also returns whether each class has a covariance of its own, and the classes as given."""
     if isinstance(means, Mapping):
         means = pd.DataFrame(numbers_in("means", list(means.values())), list(means))
     centres = numbers_in("means", means)
@@ -49,9 +49,21 @@ def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool]:
     rows: Any = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, width)
     if table is not None and all(isinstance(name, str) for name in table.columns):
         rows = pd.DataFrame(rows, columns=table.columns)
-    return Training.read(
-        rows, classes.repeat(2 * width).to_numpy(), is_data=False
-    ), matrices.ndim == 3
+    training = Training.read(rows, classes.repeat(2 * width).to_numpy(), is_data=False)
+    return training, matrices.ndim == 3, classes
+
+
+def labelled(values: Any, classes: "pd.Index[Any]") -> Any:
+    """Plain priors or costs follow the means' order, which a rule would take for the sorted one."""
+    if not isinstance(values, list | tuple | np.ndarray):
+        return values
+    if shape_of(values) == (len(classes),):
+        return pd.Series(values, classes)
+    return (
+        pd.DataFrame(values, classes, classes)
+        if shape_of(values) == (len(classes),) * 2
+        else values
+    )
 
 
 def _in_order(matrix: Any, features: "pd.Index[Any]") -> Any:

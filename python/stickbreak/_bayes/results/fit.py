@@ -46,7 +46,7 @@ from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.risk import risks
 from stickbreak._bayes.sample import running
-from stickbreak._bayes.sample.prior_draws import outcome_draws
+from stickbreak._bayes.sample.prior_draws import add_outcome_draws
 from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
 from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
@@ -95,12 +95,9 @@ class BayesFit(Plots, AttributeHints, Result):
                 return None
             by_outcome = [list(each) for each in zip(*chains, strict=True)]
             chains.clear()
-            done = len(earlier[0]) // earlier[0].chains if earlier else 0
-            for part, each in enumerate([model, *sharing.models] if model.is_prior else []):
-                for chain, ((common, _), _) in enumerate(by_outcome[part]):
-                    count = done + len(common["error_variance"])
-                    drawn = outcome_draws(each, (settings.seed, part, chain), count)
-                    common |= {name: values[done:].ravel() for name, values in drawn.items()}
+            if model.is_prior:
+                done = len(earlier[0]) // earlier[0].chains if earlier else 0
+                add_outcome_draws(by_outcome, [model, *sharing.models], settings.seed, done)
             first, *others = (
                 Samples.pool(results, each, settings.subject_stride, before)
                 for results, each, before in zip_longest(

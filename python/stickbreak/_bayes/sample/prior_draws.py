@@ -5,6 +5,7 @@ import numpy as np
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
+from stickbreak._bayes.sample.samples import ChainResult
 from stickbreak._bayes.specify.model import Model
 from stickbreak._posterior.variance_priors import Variance
 from stickbreak.priors import Flat, Gamma, Grid, HalfT, InverseGamma, Jeffreys
@@ -24,7 +25,17 @@ def require_proper(model: Model) -> None:
         )
 
 
-def outcome_draws(model: Model, key: tuple[int, ...], count: int) -> dict[str, Floats]:
+def add_outcome_draws(
+    by_outcome: list[list[ChainResult]], models: list[Model], seed: int, done: int
+) -> None:
+    """To each chain's result. The chains have made ``done`` draws before these."""
+    for part, model in enumerate(models):
+        for chain, ((common, _), _) in enumerate(by_outcome[part]):
+            drawn = _outcome_draws(model, (seed, part, chain), done + len(common["error_variance"]))
+            common |= {name: values[done:].ravel() for name, values in drawn.items()}
+
+
+def _outcome_draws(model: Model, key: tuple[int, ...], count: int) -> dict[str, Floats]:
     """Under the names of the core's draws. Each has a stream, so that more draws extend fewer."""
     seeds = iter(np.random.SeedSequence(list(key)).generate_state(6).tolist())
     shapes, zeros, latent, rhos, levels, pairs = (Generator(seed) for seed in seeds)
