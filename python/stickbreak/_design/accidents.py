@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted
+from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design.containers import EXACT_IN_FLOAT
@@ -32,6 +32,14 @@ _LEAST_DISTINCT = 20
 _SUBJECTS_TRIED = 200
 _SITE = re.compile(r"site|cent(re|er)|clinic|hospital|school|study|cohort|trial|country", re.I)
 _TRAIT = re.compile(r"sex|gender|male|female|born|dob|.*birth.*", re.I)
+
+
+def warn_of_aliased(names: Iterable[str]) -> None:
+    warn(
+        f"left out {listed(names)}: aliased, that is, constant or a combination of the columns "
+        "before it.",
+        DataWarning,
+    )
 
 
 def warn_of_points(table: pd.DataFrame) -> None:

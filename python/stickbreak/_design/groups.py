@@ -103,6 +103,14 @@ class Part:
     smooth: str | None = None
     penalised: int = 0
 
+    def refuse_dependent(self, places: list[int]) -> None:
+        """Given the effects that those before them span."""
+        if places:
+            raise InputError(
+                f"in {self.text}, {listed(self.effects[j] for j in places)} is constant or a "
+                "combination of the effects before it. Remove it from the term."
+            )
+
     @property
     def places(self) -> slice:
         return slice(self.start, self.start + len(self.effects))

@@ -194,3 +194,10 @@ def lost_subjects(table: pd.DataFrame, used: Mask, names: list[str]) -> str:
         return ""
     shown = [key[0] if len(key) == 1 else key for key in lost]
     return f" No row is left for {':'.join(names)} {listed(shown)}."
+
+
+def on_index(index: "pd.Index[Any]", used: Mask, values: Floats, columns: Any) -> pd.DataFrame:
+    """A table on all the data's rows, missing in those that were left out."""
+    whole = np.full((len(index), len(columns)), np.nan)
+    whole[used] = values
+    return pd.DataFrame(whole, index, columns)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Design
+from stickbreak._design.rows import on_index
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import Likelihood
 
@@ -69,10 +70,7 @@ class FitData:
         return f"{left} ~ {' + '.join(['0'] * (not self.has_intercept) + parts) or '1'}"
 
     def on_index(self, values: Floats, columns: Any) -> pd.DataFrame:
-        """A table on all the data's rows, missing in those that were left out."""
-        whole = np.full((len(self.index), len(columns)), np.nan)
-        whole[self.used] = values
-        return pd.DataFrame(whole, self.index, columns)
+        return on_index(self.index, self.used, values, columns)
 
     def patterns(self, *others: Floats) -> tuple[Integers, Integers]:
         """For equal rows of the covariates: each pattern's first row, and each row's pattern."""

@@ -11,6 +11,7 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Observations, build_design
+from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.expressions import spelled
 from stickbreak._design.factors import display_name
 from stickbreak._glm import arrays
@@ -321,11 +322,7 @@ def _usable(sample: FitData, triangle: Floats | None = None) -> FitData:
     if not (x.size and (aliased := aliased_columns(x, sample.threads))):
         return sample
     names = tuple(sample.names[j] for j in aliased)
-    warn(
-        f"left out {listed(names)}: aliased, that is, constant or a combination of the columns "
-        "before it.",
-        DataWarning,
-    )
+    warn_of_aliased(names)
     terms = [
         replace(t, columns=tuple(j for j in t.columns if j not in aliased)) for t in sample.terms
     ]

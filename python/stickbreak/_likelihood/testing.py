@@ -78,6 +78,12 @@ def critical_value(prob: float, df: int | None = None) -> float:
     )
 
 
+def with_limits(means: Floats, sds: Floats, prob: float) -> Floats:
+    """A row for each: the mean, the sd, and the ends of the normal interval."""
+    reach = critical_value(prob) * sds
+    return np.column_stack([means, sds, means - reach, means + reach])
+
+
 def estimate_table(
     estimates: Any, errors: Any, index: Any, prob: float, df: int | None
 ) -> pd.DataFrame:

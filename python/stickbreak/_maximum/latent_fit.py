@@ -22,12 +22,12 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.executors import check_executor
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._bayes import Classes
+from stickbreak._design.rows import on_index
 from stickbreak._files import saved
 from stickbreak._maximum.bootstrap import LatentClassBootstrap, bootstrap
 from stickbreak._maximum.latent_estimate import LatentEstimate
 from stickbreak._maximum.latent_model import LatentModel, Search, Summit
 from stickbreak._maximum.latent_source import CAUTION, LatentSource
-from stickbreak._maximum.rows import on_index
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -151,7 +151,9 @@ class LatentClassFit(AttributeHints, Result):
         by_class = origin[:, None] + model.rows.scale * by_class
         weights = np.vstack([estimate.probabilities, estimate.shares])[subjects]
         values = np.column_stack([(weights * by_class).sum(axis=1), by_class])
-        return on_index(rows, values, ["mean", *(f"class {h}" for h in range(self.k))])
+        return on_index(
+            rows.table.index, rows.used, values, ["mean", *(f"class {h}" for h in range(self.k))]
+        )
 
     def bootstrap_test(
         self,

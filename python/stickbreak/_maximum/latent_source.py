@@ -19,7 +19,7 @@ from stickbreak._design import Source, Subjects
 from stickbreak._design.rows import select_rows
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
-from stickbreak._likelihood.testing import critical_value
+from stickbreak._likelihood.testing import with_limits
 from stickbreak._maximum.latent_estimate import LatentEstimate
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
@@ -119,13 +119,8 @@ class LatentSource(MaximumSource):
             means(estimate.summit.table),
             np.linalg.norm(estimate.uncertainty_of(means), axis=1),
         )
-        reach, index = (
-            critical_value(prob) * sd,
-            pd.MultiIndex.from_product([self.numbers, axis.labels(points)]),
-        )
-        return pd.DataFrame(
-            np.column_stack([mean, sd, mean - reach, mean + reach]), index, INTERVAL_COLUMNS
-        )
+        index = pd.MultiIndex.from_product([self.numbers, axis.labels(points)])
+        return pd.DataFrame(with_limits(mean, sd, prob), index, INTERVAL_COLUMNS)
 
     def plot(self, x: str | None, prob: float, in_panels: bool, ax: "Axes | None") -> "Figure":
         from stickbreak._bayes.results.figures import draw_classes

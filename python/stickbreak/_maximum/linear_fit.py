@@ -13,11 +13,12 @@ from stickbreak._base.checks import choice, counted, probability
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
+from stickbreak._design.rows import on_index
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest
-from stickbreak._maximum.rows import GaussianRows, on_index
+from stickbreak._maximum.rows import GaussianRows
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -202,7 +203,7 @@ class LmmFit(AttributeHints, Result):
             variances += z[:, j] * (covs[subjects, j] * z).sum(axis=1)
         variances += np.square(self._sd * x @ estimate.coefficient_root).sum(axis=1)
         values = _with_limits(means + scale * x @ estimate.coefficients, scale**2 * variances, prob)
-        return on_index(rows, values, ["mean", "se", "lower", "upper"])
+        return on_index(rows.table.index, rows.used, values, ["mean", "se", "lower", "upper"])
 
     def residuals(self, *, level: str = "subject") -> "pd.Series[float]":
         """The response less its prediction.
@@ -217,7 +218,12 @@ class LmmFit(AttributeHints, Result):
             On the data's index, and missing for a row that was left out.
         """
         rows = self._rows.observations
-        observed = on_index(rows, self._rows.design.observed(rows.fitted)[:, None], ["residual"])
+        observed = on_index(
+            rows.table.index,
+            rows.used,
+            self._rows.design.observed(rows.fitted)[:, None],
+            ["residual"],
+        )
         return observed["residual"] - self.predict(level=level)["mean"].to_numpy()
 
     def test(self, hypothesis: Any) -> HypothesisTest:
@@ -345,6 +351,4 @@ class LmmFit(AttributeHints, Result):
 
 
 def _with_limits(means: Floats, variances: Floats, prob: float) -> Floats:
-    sds = np.sqrt(np.maximum(variances, 0))
-    reach = testing.critical_value(probability(prob)) * sds
-    return np.column_stack([means, sds, means - reach, means + reach])
+    return testing.with_limits(means, np.sqrt(np.maximum(variances, 0)), probability(prob))

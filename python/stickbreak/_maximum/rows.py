@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results.resolution import block_diagonal
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Design, Matrices, Observations, Part, Source, Subjects
+from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -178,40 +178,21 @@ class GaussianRows:
         }
 
 
-def on_index(rows: Observations, values: Floats, columns: list[Any]) -> pd.DataFrame:
-    """Missing in the rows that are left out."""
-    whole = np.full((len(rows.used), len(columns)), np.nan)
-    whole[rows.used] = values
-    return pd.DataFrame(whole, rows.table.index, columns)
-
-
 def _kept_columns(design: Design, x: Floats) -> list[int]:
     """The classes' columns stand among the fixed ones too, and are dropped there without a word."""
     part, names = design.groups[0].by_cluster, _mean_names(design)
     a, aliased = len(names) - len(design.fixed), aliased_columns(x, 1) if x.size else []
-    if part is not None and (refused := [names[j] for j in aliased if j < a]):
-        raise _dependent(part, refused)
+    if part is not None:
+        part.refuse_dependent([j for j in aliased if j < a])
     if among_fixed := aliased_columns(x[:, a:], 1) if a and len(design.fixed) else aliased:
-        warn(
-            f"left out {listed(names[a + j] for j in among_fixed)}: aliased, that is, constant or "
-            "a combination of the columns before it.",
-            DataWarning,
-        )
+        warn_of_aliased(names[a + j] for j in among_fixed)
     return [j for j in range(len(names)) if j not in aliased]
-
-
-def _dependent(part: Part, names: list[str]) -> InputError:
-    return InputError(
-        f"in {part.text}, {listed(names)} is constant or a combination of the effects before it. "
-        "Remove it from the term."
-    )
 
 
 def _effect_basis(part: Part, varying: Floats) -> Floats:
     """Independent effects are only scaled, and penalised columns keep their scale."""
     z, basis = varying[:, part.places], np.eye(len(part.effects) + part.penalised)
-    if aliased := aliased_columns(z, 1):
-        raise _dependent(part, [part.effects[j] for j in aliased])
+    part.refuse_dependent(aliased_columns(z, 1))
     root = np.diag(np.linalg.norm(z, axis=0)) if part.diagonal else _core.triangular_factor(z)
     basis[: z.shape[1], : z.shape[1]] = invert_upper(root)
     return basis

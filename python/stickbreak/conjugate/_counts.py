@@ -13,7 +13,6 @@ from stickbreak._base.checks import (
     number,
     numbers_in,
     quoted,
-    require_memory,
     shape_of,
     whole_number,
 )
@@ -344,11 +343,6 @@ class DirichletPosterior(ExactPosterior):
     def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         shares = rng.dirichlet(self._prior + self._seen, n)
         return dict(zip(self._names, shares.T, strict=True))
-
-    def _log_draws(self, n: int, seed: int | None, width: int) -> Floats:
-        """Of the shares. ``width`` numbers are to be made of each draw."""
-        require_memory(24.0 * whole_number("n", n, 2) * width, f"{n:,} draws", "Lower n.")
-        return np.asarray(Generator(seed).dirichlet(self._prior + self._seen, n, log=True))
 
     def _heading(self) -> str:
         data = f"Multinomial data: {self._seen.sum():,.0f} in {len(self._names):,} categories"

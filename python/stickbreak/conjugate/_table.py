@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import choice, numbers_in, probability, quoted
+from stickbreak._base.checks import (
+    choice,
+    numbers_in,
+    probability,
+    quoted,
+    require_memory,
+    whole_number,
+)
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, ratio_with_interval
@@ -16,6 +23,7 @@ from stickbreak._design import Source
 from stickbreak._design.points import observed_numbers
 from stickbreak._files import saved
 from stickbreak.conjugate._counts import DirichletPosterior, multinomial
+from stickbreak.random import Generator
 
 _MOST_PRINTED, _PRINTED_DRAWS = 24, 20_000
 
@@ -73,7 +81,8 @@ class TablePosterior(DirichletPosterior):
         )
         corners = cells[1:, 1:], cells[versus, versus], cells[1:, versus], cells[versus, 1:]
         places, signs = np.stack(np.broadcast_arrays(*corners)).reshape(4, -1).T, [1, 1, -1, -1]
-        logs = self._log_draws(n, seed, places.size)[:, places] @ signs
+        require_memory(24.0 * whole_number("n", n, 2) * places.size, f"{n:,} draws", "Lower n.")
+        logs = Generator(seed).dirichlet(shapes, n, log=True)[:, places] @ signs
         ends = _core.describe(logs, probability(prob))[:, 2:]
         ratios = np.exp(np.column_stack([np.median(logs, axis=0), ends]).clip(-700, 700))
         index = pd.MultiIndex.from_product(

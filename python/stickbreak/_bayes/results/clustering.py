@@ -11,7 +11,7 @@ from stickbreak._base.checks import choice, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Labels, Singles
 from stickbreak._bayes.results.class_partition import ClassPartition
-from stickbreak._bayes.results.effects import points_for_kmeans
+from stickbreak._bayes.results.effects import mean_effects
 from stickbreak._bayes.results.joining import DrawnClasses, Joining
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.resolution import block_diagonal
@@ -105,30 +105,22 @@ class Clustering:
     def _search(self, loss: str, k: int | None, points: tuple[str, str]) -> Clusters:
         posterior, partitions = self.posterior, self.posterior.partitions
         choice("loss", loss, ("vi", "binder", "kmeans", "bands", "mode"))
-        k = (
-            None
-            if k is None
-            else whole_number(
-                "k", k, 1, min(len(partitions.ids), _MOST_BANDS if loss == "bands" else 1000)
-            )
-        )
+        if loss == "bands" or k is not None:
+            most = _MOST_BANDS if loss == "bands" else 1000
+            k = whole_number("k", 3 if k is None else k, 1, min(len(partitions.ids), most))
         if points != _POINTS:
             if loss != "kmeans":
                 raise InputError("on and units are for loss='kmeans'. Leave them out.")
-            each = [
-                points_for_kmeans(p.model, p.samples, *points) for p in posterior.outcomes.values()
-            ]
+            each = [mean_effects(p.model, p.samples, *points) for p in posterior.outcomes.values()]
             partitions = replace(partitions, points=np.hstack(each))
         if loss == "mode":
             return self._matched(partitions.most_frequent(k), False)
         if loss == "bands":
-            size = whole_number(
-                "k", 3 if k is None else k, 1, min(len(partitions.ids), _MOST_BANDS)
-            )
+            assert k is not None
             parts = posterior.outcomes.values()
             effects = np.concatenate([part.samples.first.effects for part in parts], axis=2)
             metric = block_diagonal([part.model.coordinates.metric()[None] for part in parts])[0]
-            found = _bands(partitions, effects, size, metric)
+            found = _bands(partitions, effects, k, metric)
             return self._in_units(found, lambda group: group.effects)
         finite = posterior.finite_count
         if finite is not None and loss == "vi" and k in (None, finite):

@@ -107,13 +107,13 @@ def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partition
     )
 
 
-def mean_effects(model: Model, samples: Samples) -> Floats:
-    """By subject. Distances are those of their curves, and the level comes first."""
-    return samples.subject_means("effect_sums") @ model.coordinates.metric().T
-
-
-def points_for_kmeans(model: Model, samples: Samples, on: str, units: str) -> Floats:
-    """By subject, the posterior mean of its effects or of its cluster's centre."""
+def mean_effects(
+    model: Model, samples: Samples, on: str = "effects", units: str = "curves"
+) -> Floats:
+    """By subject, the posterior mean of its effects or of its cluster's centre. Between "curves",
+    distances are those of the curves over the data, and the level comes first.
+    """
     means = samples.subject_means("effect_sums" if on == "effects" else "centre_sums")
-    in_units = model.to_effects(model.design.groups[0].effects)
-    return means @ (model.coordinates.metric() if units == "curves" else in_units).T
+    if units == "curves":
+        return means @ model.coordinates.metric().T
+    return means @ model.to_effects(model.design.groups[0].effects).T

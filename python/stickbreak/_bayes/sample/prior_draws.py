@@ -37,7 +37,7 @@ def add_outcome_draws(
 
 def _outcome_draws(model: Model, key: tuple[int, ...], count: int) -> dict[str, Floats]:
     """Under the names of the core's draws. Each has a stream, so that more draws extend fewer."""
-    seeds = iter(np.random.SeedSequence(list(key)).generate_state(6).tolist())
+    seeds = np.random.SeedSequence(list(key)).generate_state(6).tolist()
     shapes, zeros, latent, rhos, levels, pairs = (Generator(seed) for seed in seeds)
     priors, outcome, errors, drawn = model.specification, model.outcome, model.errors, {}
     if outcome.shape is not None:

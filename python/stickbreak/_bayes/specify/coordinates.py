@@ -14,6 +14,7 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Matrices
+from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.parts import Parts
 from stickbreak._files import saved
 from stickbreak._posterior.variance_priors import invert_upper
@@ -199,11 +200,7 @@ def _usable_columns(
             "leaves it undetermined. Remove it, or give it a Normal prior."
         )
     if aliased:
-        warn(
-            f"left out {listed(design.fixed[j].name for j in aliased)}: aliased, that is, constant "
-            "or a combination of the columns before it.",
-            DataWarning,
-        )
+        warn_of_aliased(design.fixed[j].name for j in aliased)
     kept = [j for j in default + flat if j not in aliased] + proper
     if vague := [design.fixed[kept[place]].name for place in _dependent(fixed[:, kept])]:
         warn(
@@ -218,11 +215,7 @@ def _effect_basis(design: Design, term: int, columns: Floats) -> Floats:
     """Whitens each part's unpenalised columns. Penalised ones keep the scale of their prior."""
     basis = np.eye(columns.shape[1])
     for part in design.groups[term].each_part if design.groups else ():
-        if dependent := _dependent(columns[:, part.places]):
-            raise InputError(
-                f"in {part.text}, {listed(part.effects[j] for j in dependent)} is constant or a "
-                "combination of the effects before it. Remove it from the term."
-            )
+        part.refuse_dependent(_dependent(columns[:, part.places]))
         root = np.linalg.qr(columns[:, part.places]).R
         basis[part.places, part.places] = invert_upper(root * np.sign(root.diagonal())[:, None])
     return basis

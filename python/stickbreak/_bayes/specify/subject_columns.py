@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed, quoted
-from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, build_design
+from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.formula import parse_formula, sides_of
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -71,11 +72,7 @@ class SubjectColumns:
         design, _ = build_design(formula, numbered, extras=extras)
         x = design.matrices(table).fixed
         if aliased := aliased_columns(x, 1):
-            warn(
-                f"left out {listed(design.fixed[j].name for j in aliased)}: aliased, that is, "
-                "constant or a combination of the columns before it.",
-                DataWarning,
-            )
+            warn_of_aliased(design.fixed[j].name for j in aliased)
         kept = [j for j in range(x.shape[1]) if j not in aliased]
         root = np.linalg.qr(x[:, kept] / np.sqrt(len(x))).R
         return cls(design, kept, invert_upper(root * np.sign(root.diagonal())[:, None]))
