@@ -3,9 +3,11 @@ import datetime
 import decimal
 import hashlib
 import io
+import json
 import pickle
 import subprocess
 import sys
+import tracemalloc
 import uuid
 import zipfile
 
@@ -17,6 +19,7 @@ from hypothesis import strategies as st
 from support import DATA, quick, two_groups
 
 import stickbreak as sb
+from stickbreak import _files
 from stickbreak._posterior import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -123,9 +126,9 @@ def test_clusters_and_criteria_are_saved_alone(tmp_path):
 KEPT = DATA / "format_1/mixture.zip"
 
 
-def repacked(folder, change, checksum=False):
+def repacked(folder, change, checksum=False, original=KEPT):
     """The kept file, with ``change`` applied to its members by name."""
-    with zipfile.ZipFile(KEPT) as zipped:
+    with zipfile.ZipFile(original) as zipped:
         members = {name: zipped.read(name) for name in zipped.namelist()}
     members |= change(members)
     if checksum:
@@ -190,11 +193,68 @@ def test_a_cut_or_damaged_file_is_refused_or_unharmed(tmp_path_factory, share, f
     np.testing.assert_equal(dict(draws), dict(sb.load(KEPT).draws))
 
 
-def test_a_forged_array_that_asks_for_endless_memory_is_refused(tmp_path):
-    seating = sb.processes.restaurant(5, seed=1)
-    dataclasses.replace(seating, labels=np.full(5, 2**58)).save(tmp_path / "forged.zip")
-    with pytest.raises(sb.InputError, match="more memory than there is"):
-        sb.load(tmp_path / "forged.zip")
+def nodes(tree):
+    if isinstance(tree, dict):
+        yield tree
+    if isinstance(tree, dict | list):
+        for item in tree.values() if isinstance(tree, dict) else tree:
+            yield from nodes(item)
+
+
+def forged(tag, change):
+    def apply(members):
+        index = json.loads(members["stickbreak.json"])
+        for node in [node for node in nodes(index["result"]) if tag in node]:
+            node[tag] = change(node[tag])
+        return {"stickbreak.json": json.dumps(index).encode()}
+
+    return apply
+
+
+def peak_of_loading(path):
+    """In bytes, and the error if there is one."""
+    tracemalloc.start()
+    try:
+        sb.load(path)
+    except sb.InputError as error:
+        return tracemalloc.get_traced_memory()[1], str(error)
+    else:
+        return tracemalloc.get_traced_memory()[1], ""
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (forged("range", lambda parts: [0, 10**8, 1, None]), "which is more than it holds"),
+        (forged("range", lambda parts: [0, 10**4, 1, None]), "columns differ in length"),
+        (forged("array", lambda place: 0), "uses an array twice"),
+        (npy(np.empty((10**9, 0))), "which is more than it holds"),
+    ],
+)
+def test_a_file_that_asks_for_more_than_it_declares_is_refused_unbuilt(change, message, tmp_path):
+    peak, error = peak_of_loading(repacked(tmp_path, change, checksum=True))
+    assert message in error
+    assert peak < 2e7
+
+
+def test_a_forged_type_does_not_widen_a_column_of_text(tmp_path):
+    frame = pd.DataFrame({"id": [f"p{i}" for i in range(100)]})
+    _files.save(frame, path := tmp_path / "frame.zip")
+    change = forged("coded", lambda parts: [*parts[:2], "U1000000"])
+    assert peak_of_loading(repacked(tmp_path, change, checksum=True, original=path))[0] < 2e7
+
+
+def test_forged_counts_are_refused(tmp_path):
+    seating, path = sb.processes.restaurant(5, seed=1), tmp_path / "forged.zip"
+    dataclasses.replace(seating, labels=np.full(5, 10**8)).save(path)
+    with pytest.raises(sb.InputError, match="more clusters than members"):
+        sb.load(path)
+    samples = sb.load(KEPT)._samples.first
+    _files.save(dataclasses.replace(samples, n_clusters=samples.n_clusters + 10**5), path)
+    with pytest.raises(sb.InputError, match="more clusters than it holds"):
+        sb.load(path)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):

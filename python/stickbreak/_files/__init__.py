@@ -8,6 +8,7 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._files import archive, format_1
 from stickbreak._files.encoding import Encoder, decode
 from stickbreak._files.records import UNSAVED, Record, register, saved
+from stickbreak._files.sizes import check_sizes
 from stickbreak._files.writing import checked_path
 
 __all__ = ["UNSAVED", "Record", "load", "register", "save", "saved"]
@@ -42,6 +43,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     file = checked_path(path)
     version, tree, arrays = archive.read(file)
     try:
+        check_sizes(tree, arrays)
         for older in range(version, archive.FORMAT):
             tree = _MIGRATIONS[older](tree, arrays)
         result = decode(tree, arrays)

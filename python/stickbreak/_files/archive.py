@@ -22,8 +22,8 @@ from stickbreak._files.writing import replacing
 
 FORMAT = 2
 _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
-# Parsed JSON takes up to this many times the memory of its text.
-_JSON_GROWTH = 20
+# Parsed and then decoded, JSON takes up to this many times the memory of its text.
+_JSON_GROWTH = 50
 _UNREADABLE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError),
     *(KeyError, TypeError, ValueError, RuntimeError, SyntaxError, tokenize.TokenError),

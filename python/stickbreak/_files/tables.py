@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# The mean length in a column, beyond which its text is not given its own type again.
+_LONG_TEXT = 500
+
 
 def _values(column: Any) -> Any:
     """A plain array where that loses nothing, and else the pandas array."""
@@ -22,9 +25,14 @@ def _coded_parts(values: Any) -> list[Any]:
 
 def _coded(codes: Any, distinct: list[Any], dtype: str) -> Any:
     index = pd.Index(distinct, dtype=object, tupleize_cols=False)
+    # Objects share their text, where other types repeat it in each row.
+    lengths = np.array([len(each) if isinstance(each, str | bytes) else 0 for each in index] + [0])
+    is_bulky = lengths[codes].sum() > _LONG_TEXT * len(codes)
     # A type that this pandas cannot name, or that needs a missing package, leaves plain objects.
     try:
-        typed = index.astype(pd.api.types.pandas_dtype(dtype))
+        kind = pd.api.types.pandas_dtype(dtype)
+        has_width = not isinstance(kind, pd.ArrowDtype) and kind.kind in "SUV"
+        typed = index if is_bulky or has_width else index.astype(kind)
     except (TypeError, ValueError, ImportError, NotImplementedError):
         typed = index
     return typed.array.take(codes, allow_fill=True)
@@ -41,6 +49,8 @@ def _index(values: Any, name: Any, frequency: str | None) -> Any:
 
 
 def _frame(index: Any, columns: dict[str, Any]) -> pd.DataFrame:
+    if any(len(values) != len(index) for values in columns.values()):
+        raise ValueError("a table's columns differ in length")
     named = {name: _series(values) for name, values in columns.items()}
     return pd.DataFrame(named, pd.RangeIndex(len(index))).set_axis(index)
 

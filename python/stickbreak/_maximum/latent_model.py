@@ -103,7 +103,9 @@ class LatentModel:
     def problem(self, k: int, rows: Rows | None = None) -> LatentClasses:
         """Of the fitted rows, or of others."""
         rows, covariates = self.rows.fitted if rows is None else rows, self.covariates
-        if len(covariates) != (count := int(rows.subjects.max()) + 1):
+        if (count := int(rows.subjects.max()) + 1) > len(rows.subjects) + len(covariates):
+            raise ValueError("a row belongs to no subject")
+        if len(covariates) != count:
             covariates = np.ones((count, covariates.shape[1]))
         return LatentClasses(
             rows, len(self.rows.effects), covariates, self.rows.free, self.places(k)

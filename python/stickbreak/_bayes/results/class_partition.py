@@ -47,6 +47,10 @@ class ClassPartition(ClassSource):
     source: str
     overlapping: list[tuple[int, int]]
 
+    def __post_init__(self) -> None:
+        if self.k > self.clusters.k:
+            raise ValueError("there are more classes than clusters")
+
     @property
     def ids(self) -> "pd.Index[Any]":
         return self.clusters._ids
