@@ -1,5 +1,6 @@
 """The call that fits a density mixture."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,6 +22,9 @@ from stickbreak._process.laws import Process
 # An iteration makes up to so many sweeps, as long as they visit at most so many points.
 _MOST_SWEEPS = 10
 _VISITS = 5000
+# With so many points a chain starts from runs on ever larger samples of them. Those take the place
+# of most of the warm-up, and leave this share of it.
+_MANY_POINTS, _WARMUP_LEFT = 32_000, 0.2
 # The atoms expected in a stored density.
 _ATOMS = 40
 
@@ -70,7 +74,8 @@ def mixture(
         The fresh atoms that "auxiliary" offers each point.
     missing : {"drop", "raise"}
     chains, draws, warmup, thin : int
-        ``draws`` counts the kept draws of each chain.
+        ``draws`` counts the kept draws of each chain. From 32,000 points on, short runs on samples
+        of them take the place of four fifths of the warm-up.
     seed, threads : int, optional
     executor : optional
         A ``concurrent.futures.Executor`` or Dask client for the chains. The draws are the same.
@@ -108,7 +113,7 @@ def _sized(settings: Settings, plan: MixturePlan) -> Settings:
     )
     return replace(
         settings,
-        warmup=settings.warmup * sweeps,
+        warmup=math.ceil(settings.warmup * (sweeps if count < _MANY_POINTS else _WARMUP_LEFT)),
         thin=settings.thin * sweeps,
         subject_stride=stride,
     )

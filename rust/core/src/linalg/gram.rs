@@ -38,27 +38,31 @@ impl Gram {
     }
 
     /// Adds the rows of a batch that is stored column by column, of which the first `height`
-    /// entries count. Two columns meet two others in each pass, which keeps the adders busy.
+    /// entries count. Three columns meet four others in each pass, which keeps the adders busy.
     #[inline(always)]
     pub fn add_batch(&mut self, batch: &[Lanes], height: usize) {
         let (size, stride) = (self.size, batch.len() / self.size);
-        let pair = |first: usize| {
-            let column = |j: usize| &batch[j.min(size - 1) * stride..][..height];
-            [column(first), column(first + 1)]
-        };
-        for top in (0..size).step_by(2) {
-            for left in (0..top + 1).step_by(2) {
-                let (a, b, mut tile) = (pair(top), pair(left), [[Lanes::ZERO; 2]; 2]);
+        let column = |j: usize| &batch[j.min(size - 1) * stride..][..height];
+        for top in (0..size).step_by(4) {
+            let a = [column(top), column(top + 1), column(top + 2), column(top + 3)];
+            for left in (0..size.min(top + 4)).step_by(3) {
+                let b = [column(left), column(left + 1), column(left + 2)];
+                let mut tile = [[Lanes::ZERO; 3]; 4];
                 // Written out, because a loop that is not unrolled keeps the tile in memory.
                 for row in 0..height {
-                    tile[0][0] += a[0][row] * b[0][row];
-                    tile[0][1] += a[0][row] * b[1][row];
-                    tile[1][0] += a[1][row] * b[0][row];
-                    tile[1][1] += a[1][row] * b[1][row];
+                    macro_rules! each {
+                        ($($i:literal)*) => {$(
+                            tile[$i][0] = a[$i][row].mul_add(b[0][row], tile[$i][0]);
+                            tile[$i][1] = a[$i][row].mul_add(b[1][row], tile[$i][1]);
+                            tile[$i][2] = a[$i][row].mul_add(b[2][row], tile[$i][2]);
+                        )*};
+                    }
+                    each!(0 1 2 3);
                 }
-                for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                    if top + i < size && left + j <= top + i {
-                        self.sums[(top + i) * size + left + j] += tile[i][j].sum();
+                // The copy keeps the sums below from splitting the vectors above.
+                for (i, of_row) in (top..size).zip(&std::hint::black_box(tile)) {
+                    for (j, sum) in (left..i + 1).zip(of_row) {
+                        self.sums[i * size + j] += sum.sum();
                     }
                 }
             }

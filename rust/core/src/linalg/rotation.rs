@@ -22,6 +22,29 @@ pub fn absorb(top: &mut [f64], row: &mut [f64]) {
     }
 }
 
+/// The same for eight trapezoids and a row of each.
+#[inline(always)]
+pub fn absorb_lanes(top: &mut [Lanes], row: &mut [Lanes]) {
+    for (j, pivot_row) in top.chunks_exact_mut(row.len()).enumerate() {
+        let (pivot, entry) = (pivot_row[j], std::mem::replace(&mut row[j], Lanes::ZERO));
+        let square = entry * entry;
+        if square.sum() == 0.0 {
+            continue;
+        }
+        let length = pivot.mul_add(pivot, square).sqrt();
+        let inverse = Lanes::ONE / length;
+        let (cos, sin) = (
+            square.select(pivot * inverse, Lanes::ONE),
+            square.select(entry * inverse, Lanes::ZERO),
+        );
+        pivot_row[j] = square.select(length, pivot);
+        for (kept, rest) in pivot_row[j + 1..].iter_mut().zip(&mut row[j + 1..]) {
+            (*kept, *rest) =
+                (cos.mul_add(*kept, sin * *rest), cos.mul_add(*rest, sin * *kept * -1.0));
+        }
+    }
+}
+
 /// Rows that wait to be reflected into a square triangle, which is faster for many at once.
 pub struct Batch {
     columns: Vec<[Lanes; Self::HEIGHT]>,
@@ -46,6 +69,24 @@ impl Batch {
         }
     }
 
+    /// Eight rows.
+    #[inline(always)]
+    pub fn push_lanes(&mut self, triangle: &mut [f64], rows: &[Lanes]) {
+        let place = self.rows.div_ceil(LANES);
+        let place = if place < Self::HEIGHT {
+            place
+        } else {
+            self.flush(triangle);
+            0
+        };
+        self.columns.iter_mut().zip(rows).for_each(|(column, &entries)| column[place] = entries);
+        self.rows = (place + 1) * LANES;
+        if place + 1 == Self::HEIGHT {
+            self.flush(triangle);
+        }
+    }
+
+    #[inline(never)]
     pub fn flush(&mut self, triangle: &mut [f64]) {
         vectorised!(Level::new(), {
             for (j, pivot_row) in triangle.chunks_exact_mut(self.columns.len()).enumerate() {
@@ -61,7 +102,7 @@ impl Batch {
                     let amount = (head * *kept + lane_dot(&taken, column).sum()) / (length * head);
                     *kept = amount * head - *kept;
                     for i in 0..Self::HEIGHT {
-                        column[i] -= taken[i] * amount;
+                        column[i] = taken[i].mul_add(-amount, column[i]);
                     }
                 }
             }

@@ -2,10 +2,13 @@
 //! 2024). The tail's length is that for independent draws.
 
 use super::summary::log_mean_exp;
+use crate::simd::{Column, Level, LogProduct, sum_of_exponentials, vectorised};
 
 const SHORTEST_TAIL: usize = 5;
 /// The estimate of the shape is pulled towards ½ with the weight of so many draws.
 const PRIOR_DRAWS: f64 = 10.0;
+/// Below this, a product of terms near 1 has lost digits.
+const LEAST_SHAPE_BY_PRODUCT: f64 = 1e-4;
 
 /// From draws of one unit's log-likelihood: its log predictive density given the other units, and
 /// the shape k of the importance ratios' tail, infinite if that is too short to fit. Reorders them.
@@ -30,7 +33,7 @@ pub fn leave_out(log_likelihoods: &mut [f64]) -> (f64, f64) {
     // A draw outside the tail has a ratio times likelihood of exactly `exp(least)`.
     let products = ratios.iter().zip(tail.iter().rev()).map(|(ratio, value)| ratio.ln() + value);
     let terms: Vec<f64> = products.chain([least + (body.len() as f64).ln()]).collect();
-    let total: f64 = body.iter().map(|value| (least - value).exp()).chain(ratios).sum();
+    let total = sum_of_exponentials(body, (-1.0, least)) + ratios.iter().sum::<f64>();
     (log_mean_exp(&terms) + (terms.len() as f64 / total).ln(), shape)
 }
 
@@ -55,11 +58,29 @@ fn fit_pareto(rising: &[f64]) -> (f64, f64) {
     let count = rising.len() as f64;
     let shape_at = |rate: f64| rising.iter().map(|x| (-rate * x).ln_1p()).sum::<f64>() / count;
     let (points, quartile) = (30 + count.sqrt() as usize, rising[(count / 4.0 + 0.5) as usize - 1]);
+    let rate_at = |point: usize| {
+        let reach = 1.0 - (points as f64 / (point as f64 + 0.5)).sqrt();
+        rising[rising.len() - 1].recip() + reach / (3.0 * quartile)
+    };
+    // The logarithm of a product takes the place of a logarithm for each term.
+    let rates: Column = (0..points).map(rate_at).collect();
+    let mut shapes = rates.clone();
+    vectorised!(Level::new(), {
+        for shape in &mut shapes.0 {
+            let mut product = LogProduct::ONE;
+            for pair in rising.chunks(2) {
+                let other = pair.get(1).copied().unwrap_or(0.0);
+                product.multiply(shape.mul_add(-pair[0], 1.0) * shape.mul_add(-other, 1.0));
+            }
+            *shape = product.ln() / count;
+        }
+    });
     let grid: Vec<(f64, f64)> = (0..points)
         .map(|point| {
-            let reach = 1.0 - (points as f64 / (point as f64 + 0.5)).sqrt();
-            let rate = rising[rising.len() - 1].recip() + reach / (3.0 * quartile);
-            let shape = shape_at(rate);
+            let (rate, mut shape) = (rates[point], shapes[point]);
+            if shape.is_nan() || shape.abs() < LEAST_SHAPE_BY_PRODUCT {
+                shape = shape_at(rate);
+            }
             (rate, count * ((-rate / shape).ln() - shape - 1.0))
         })
         .filter(|(_, profile)| profile.is_finite())

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::error::require;
+use crate::simd::sum_of_exponentials;
 use ndarray::{Array2, ArrayView2};
 
 /// The quantile that interpolates between order statistics, as NumPy and R do. Reorders `draws`,
@@ -23,7 +24,7 @@ pub fn moments(draws: &[f64]) -> (f64, f64) {
 /// The log of the mean of numbers that are given by their logs.
 pub fn log_mean_exp(logs: &[f64]) -> f64 {
     let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    top + (logs.iter().map(|log| (log - top).exp()).sum::<f64>() / logs.len() as f64).ln()
+    top + (sum_of_exponentials(logs, (1.0, -top)) / logs.len() as f64).ln()
 }
 
 /// Turns log weights into probabilities, and returns the log of their sum.

@@ -1,9 +1,10 @@
 //! One outcome's part of a chain: its state, its scratch space and its sweep.
 
-use super::outcome::WorkingRows;
+use super::outcome::{Predictors, WorkingRows};
 use super::{Model, State, TermSpace, Turn};
 use crate::Result;
 use crate::random::Generator;
+use crate::simd::{Level, vectorised};
 
 pub struct Chain<'a> {
     pub model: &'a Model,
@@ -84,9 +85,18 @@ impl<'a> Chain<'a> {
     /// Makes the other terms part of the rows' offset.
     pub fn turn(&mut self, index: usize) -> Turn<'_> {
         let Self { model, state: State { common, terms }, rng, rows, spaces, .. } = self;
-        rows.rest.assign(&model.outcome.offset);
-        for other in (0..terms.len()).filter(|&other| other != index) {
-            model.terms[other].add_effects(&terms[other], &mut rows.rest);
+        let others = || (0..terms.len()).filter(|&other| other != index);
+        if terms.len() > 1 {
+            others().for_each(|other| spaces[other].subjects.refresh_totals(&terms[other]));
+            model.outcome.segments.update_rows([&mut rows.rest], &|first, [rest]| {
+                rest.copy_from_slice(&model.outcome.offset.0[first..][..rest.len()]);
+                for other in others() {
+                    let (columns, totals) =
+                        (&model.terms[other].columns, &spaces[other].subjects.totals);
+                    vectorised!(Level::new(), columns.add_product(totals, first, rest));
+                }
+                0.0
+            });
         }
         if index > 0 {
             rows.weigh_by_cluster(model, &terms[0]);
@@ -98,12 +108,15 @@ impl<'a> Chain<'a> {
     /// Sets the working rows' current linear predictors, and their weights.
     pub fn predict(&mut self) {
         self.rows.weigh_by_cluster(self.model, &self.state.terms[0]);
-        let (model, etas) = (self.model, &mut self.rows.current.etas);
-        etas.assign(&model.outcome.offset);
-        model.shared.add_product(&self.state.common.coefficients, etas);
-        for (term, state) in model.terms.iter().zip(&self.state.terms) {
-            term.add_effects(state, etas);
-        }
+        let Turn { model, term, common, state, space, rows, .. } = self.turn(0);
+        space.subjects.refresh_totals(state);
+        let (rest, totals) = (&rows.rest, &space.subjects.totals);
+        let predictors =
+            Predictors { model, term, coefficients: &common.coefficients, totals, rest };
+        model.outcome.segments.update_rows([&mut rows.current.etas], &|first, [etas]| {
+            predictors.write(first, etas);
+            0.0
+        });
     }
 
     pub fn trade_nested_effects(&mut self) {

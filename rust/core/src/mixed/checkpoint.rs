@@ -52,7 +52,7 @@ pub struct TermCheckpoint {
     pub atoms: Vec<f64>,
     pub ratios: Vec<f64>,
     pub effects: Vec<f64>,
-    /// The tuned roots of the Hamiltonian move and of the walk on Σ, and the coefficients' step.
+    /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the coefficients' step.
     pub variance_proposal: Vec<f64>,
     pub covariance_proposal: Vec<f64>,
     pub log_step: f64,
@@ -176,7 +176,7 @@ impl TermCheckpoint {
             ratios: with_ratios.flat_map(|cluster| cluster.ratios.values()).collect(),
             effects: state.effects.by_subject(n),
             variance_proposal: space.variances.hamiltonian.root.entries().to_vec(),
-            covariance_proposal: space.proposals.walk.root.entries().to_vec(),
+            covariance_proposal: space.proposals.hamiltonian.root.entries().to_vec(),
             log_step: space.proposals.log_step,
             effect_sums: sums.effects.by_subject(n),
             effect_squares: sums.squares.by_subject(n),
@@ -211,7 +211,7 @@ impl TermCheckpoint {
             .clusters
             .extend(atoms.zip(ratios).map(|(atom, ratios)| Cluster { atom: padded(atom), ratios }));
         space.variances.hamiltonian.root.set(&self.variance_proposal)?;
-        space.proposals.walk.root.set(&self.covariance_proposal)?;
+        space.proposals.hamiltonian.root.set(&self.covariance_proposal)?;
         turn.refresh_subjects();
         Ok(())
     }

@@ -9,7 +9,6 @@ use crate::pass_threads::PassThreads;
 use crate::process::Covariates;
 use crate::random::Generator;
 use crate::workers::Workers;
-use std::sync::Arc;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -45,10 +44,9 @@ pub fn fit(
     let (mut models, shares_labels) = (Vec::new(), outcomes.len() > 1 || covariates.is_some());
     for (data, specification) in outcomes {
         let mut model = Model { shares_labels, ..Model::new(data, specification, settings.moves)? };
-        // Threads that no chain needs help the chains, if each would get a few segments.
-        let first = &mut model.terms[0].segments;
-        let each = (workers.threads / chains.max(1)).min(first.ranges().len() / 2);
-        first.threads = Arc::new(PassThreads::new(chains, each.saturating_sub(1))?);
+        // Threads that no chain needs help the chains.
+        let each = (workers.threads / chains.max(1)).min(model.useful_threads());
+        model.share_passes(PassThreads::new(chains, each.saturating_sub(1))?);
         models.push(model);
     }
 

@@ -263,6 +263,7 @@ impl<T: Real, const Q: usize> EffectsPosterior<'_, T, Q> {
     }
 
     /// The inverse of [`Self::draw`].
+    #[inline(always)]
     pub fn noise_of(&self, deviation: &Vector<T, Q>, standardised: &Vector<T, Q>) -> Vector<T, Q> {
         let (dim, mean) = (self.spread.dim, self.precision.solve(&self.shift(deviation)));
         dim.apply_transposed(&self.precision.root(), &dim.vector(|i| standardised[i] - mean[i]))

@@ -6,9 +6,11 @@ use super::{CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPri
 use crate::Result;
 use crate::error::require;
 use crate::family::SampledFamily;
+use crate::pass_threads::PassThreads;
 use crate::prior::{PositivePrior, VariancePrior};
 use crate::simd::Level;
 use ndarray::{ArrayView1, ArrayView2};
+use std::sync::Arc;
 
 /// The response, weights and trials are those of [`crate::family::Observed`].
 #[derive(Clone)]
@@ -60,12 +62,15 @@ pub struct Moves {
     pub split_merge_rate: f64,
     /// Proposals to split or merge atoms with the labels summed out, where the model allows them.
     pub heavy_atom_steps: usize,
+    /// Those that come first, in which Σ makes up for the change.
+    pub broad_steps: usize,
     /// Steps of the walk on the clusters' ratios, each in another coordinate.
     pub ratio_steps: usize,
-    /// The share of sweeps with a latent step, where Metropolis moves would do alone.
+    /// The share of sweeps with a latent step, where Metropolis moves would do alone. It is squared
+    /// after the warm-up of a model without clusters.
     pub latent_rate: f64,
 
-    /// The fewest blocks of subjects that a thread takes at a time.
+    /// The fewest blocks of subjects or rows that a thread takes at a time.
     pub least_segment: usize,
     pub level: Level,
 }
@@ -77,6 +82,7 @@ impl Default for Moves {
             allocate: true,
             split_merge_rate: 0.25,
             heavy_atom_steps: 6,
+            broad_steps: 6,
             ratio_steps: 3,
             latent_rate: 0.125,
 
@@ -137,7 +143,7 @@ impl Model {
         let kept_rows = if rereads_rows { data.count } else { 0 };
         Ok(Self {
             rereads_rows,
-            outcome: Outcome::new(data, specification, kept_rows)?,
+            outcome: Outcome::new(data, specification, kept_rows, moves)?,
             shared: SharedColumns::new(data.shared, kept_rows),
             terms,
             nestings: data.nestings.clone(),
@@ -146,6 +152,17 @@ impl Model {
             moves,
             shares_labels: false,
         })
+    }
+
+    /// The most threads that one chain has work for, a few segments each.
+    pub fn useful_threads(&self) -> usize {
+        (self.terms[0].segments.ranges().len() / 2).max(self.outcome.segments.ranges().len() / 8)
+    }
+
+    pub fn share_passes(&mut self, threads: PassThreads) {
+        let (threads, terms) =
+            (Arc::new(threads), self.terms.iter_mut().map(|term| &mut term.segments));
+        terms.chain([&mut self.outcome.segments]).for_each(|each| each.threads = threads.clone());
     }
 
     pub fn n_coefficients(&self) -> usize {

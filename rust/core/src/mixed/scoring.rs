@@ -27,18 +27,32 @@ impl Quadratics {
     /// Less the constants, at an atom of `size` entries. That needs no factorisation.
     #[inline(always)]
     fn at(&self, size: usize, block: usize, atom: &Atom) -> Lanes {
-        let (precision, score) =
-            (&self.precisions[block][..size * size], &self.scores[block][..size]);
-        let mut total = Lanes::ZERO;
-        for i in 0..size {
-            let mut slope = score[i] - precision[i * size + i] * (0.5 * atom[i]);
-            for j in 0..i {
-                slope -= precision[i * size + j] * atom[j];
-            }
-            total += slope * atom[i];
-        }
-        total
+        quadratic_at(
+            size,
+            (&self.precisions[block][..size * size], size),
+            &self.scores[block][..size],
+            atom,
+        )
     }
+}
+
+/// `g'φ − ½ φ'M φ`, where the rows of `M` lie so many entries apart.
+#[inline(always)]
+pub fn quadratic_at(
+    size: usize,
+    (precision, stride): (&[Lanes], usize),
+    score: &[Lanes],
+    atom: &Atom,
+) -> Lanes {
+    let mut total = Lanes::ZERO;
+    for i in 0..size {
+        let mut slope = precision[i * stride + i].mul_add(-0.5 * atom[i], score[i]);
+        for j in 0..i {
+            slope = precision[i * stride + j].mul_add(-atom[j], slope);
+        }
+        total = slope.mul_add(atom[i], total);
+    }
+    total
 }
 
 /// Its log-likelihoods leave out a constant for each subject.

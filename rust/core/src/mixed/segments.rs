@@ -1,9 +1,7 @@
-//! A term's subjects cut into segments, each of which is one thread's part of a pass.
+//! A term's subjects, or an outcome's rows, cut into segments, each of which is one thread's part of a pass.
 
-use super::Moves;
-use super::columns::Statistics;
 use crate::pass_threads::PassThreads;
-use crate::simd::{Blocks, BlocksMut, Level};
+use crate::simd::{Blocks, BlocksMut, Column, Lanes, Level};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,11 +19,15 @@ pub struct Segments {
 }
 
 impl Segments {
-    pub fn new(statistics: &Statistics, moves: Moves) -> Self {
-        let (blocks, affordable) =
-            (statistics.n_blocks(), MOST_ENTRIES / (statistics.n_coefficients + 1).pow(2));
-        let length = blocks.div_ceil(affordable.clamp(1, MOST_SEGMENTS)).max(moves.least_segment);
-        Self { level: moves.level, threads: Arc::default(), blocks, length }
+    /// Of so many blocks, in a model with `p` shared columns.
+    pub fn new(blocks: usize, p: usize, least_length: usize, level: Level) -> Self {
+        let affordable = MOST_ENTRIES / (p + 1).pow(2);
+        let length = blocks.div_ceil(affordable.clamp(1, MOST_SEGMENTS)).max(least_length.max(1));
+        Self { level, threads: Arc::default(), blocks, length }
+    }
+
+    pub fn whole(blocks: usize) -> Self {
+        Self::new(blocks, 0, blocks, Level::new())
     }
 
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Send + use<> {
@@ -44,6 +46,34 @@ impl Segments {
 
     pub fn update(&self, table: &mut Blocks, task: &(dyn Fn(BlocksMut) + Sync)) {
         self.threads.for_each(table.parts(self.length), task);
+    }
+
+    /// Hands `task` the number of a segment's first block, and its parts of some columns of rows.
+    /// Returns the sum of the results.
+    pub fn update_rows<const N: usize>(
+        &self,
+        columns: [&mut Column; N],
+        task: &(dyn Fn(usize, [&mut [Lanes]; N]) -> f64 + Sync),
+    ) -> f64 {
+        let (mut columns, mut sum) = (columns.map(|column| column.0.chunks_mut(self.length)), 0.0);
+        let parts = self.ranges().map(|blocks| {
+            (blocks.start, columns.each_mut().map(|parts| parts.next().unwrap_or_default()))
+        });
+        self.threads.fold(parts, &|(first, parts)| task(first, parts), |part| sum += part);
+        sum
+    }
+
+    /// Gives each segment a block of `sums`, as zeros.
+    pub fn accumulate(
+        &self,
+        sums: &mut Blocks,
+        task: &(dyn Fn(Range<usize>, &mut [Lanes]) + Sync),
+    ) {
+        sums.clear();
+        self.threads.for_each(self.ranges().zip(sums.parts(1)), &|(blocks, mut sums)| {
+            let own = sums.numbers().start;
+            task(blocks, &mut sums[own])
+        });
     }
 
     pub fn update_both(

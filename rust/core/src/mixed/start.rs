@@ -220,7 +220,7 @@ impl Turn<'_> {
     }
 
     fn draw_without_allocating(&mut self) -> Result<()> {
-        self.draw_coefficients_and_atoms()?;
+        self.draw_coefficients_and_atoms(0.0)?;
         self.draw_subject_effects();
         self.draw_hyperparameters();
         Ok(())

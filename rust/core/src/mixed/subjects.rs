@@ -23,6 +23,8 @@ pub struct Subjects {
     pub quadratics: Quadratics,
     /// `η_i`, where `e_i` is Σ's root times `η_i`; and then the rotated bends.
     pub standardised: Blocks,
+    /// The coefficients `φ[c_i] + e_i` of all the term's columns, if the chain keeps rows.
+    pub totals: Blocks,
 }
 
 impl Subjects {
@@ -39,6 +41,10 @@ impl Subjects {
             gains: segments.zeros(a * height),
             quadratics: Quadratics::new(segments, a),
             standardised: segments.zeros(term.widths.effects()),
+            totals: Blocks::zeros(
+                segments.blocks * term.columns.subjects.len().min(1),
+                term.widths.all,
+            ),
         }
     }
 
@@ -74,13 +80,31 @@ impl Subjects {
                     for (i, residual) in residuals.iter_mut().enumerate() {
                         let (row, mut fitted) = (&rows[i * (p + 1)..][..p + 1], Lanes::ZERO);
                         for j in 0..p {
-                            fitted += row[j] * coefficients[j];
+                            fitted = row[j].mul_add(coefficients[j], fitted);
                         }
                         *residual = row[p] - fitted;
                     }
                     for (k, score) in scores[block].iter_mut().enumerate() {
                         *score = lane_dot(residuals, &gains[block][k * height..]);
                     }
+                }
+            })
+        });
+    }
+
+    /// Due before the rows' predictors are found.
+    pub fn refresh_totals(&mut self, state: &TermState) {
+        let (widths, level) = (self.statistics.widths, self.segments.level);
+        self.segments.update(&mut self.totals, &|mut totals| {
+            vectorised!(level, {
+                for block in totals.numbers() {
+                    let totals = &mut totals[block];
+                    totals.fill(Lanes::ZERO);
+                    gather_atoms(state, block, &mut totals[widths.first_cluster_column()..]);
+                    totals
+                        .iter_mut()
+                        .zip(&state.effects[block])
+                        .for_each(|(total, &effect)| *total += effect);
                 }
             })
         });
@@ -114,14 +138,17 @@ impl Subjects {
     }
 }
 
-/// The atom of each subject in a block. Lanes past the last subject keep what they had.
+/// The atom of each subject in a block. Lanes past the last subject are zero.
 #[inline(always)]
 pub fn gather_atoms(state: &TermState, block: usize, into: &mut [Lanes]) {
-    for (lane, &label) in
-        state.partition.labels().iter().skip(block * LANES).take(LANES).enumerate()
-    {
-        for (gathered, &entry) in into.iter_mut().zip(&state.clusters[label as usize].atom) {
-            gathered[lane] = entry;
-        }
+    const NONE: &Atom = &[0.0; MAX_DIM];
+    let (labels, mut atoms) =
+        (state.partition.labels().get(block * LANES..).unwrap_or(&[]), [NONE; LANES]);
+    for (atom, &label) in atoms.iter_mut().zip(labels) {
+        *atom = &state.clusters[label as usize].atom;
+    }
+    let [a, b, c, d, e, f, g, h] = atoms;
+    for (k, gathered) in into.iter_mut().enumerate().take(MAX_DIM) {
+        *gathered = Lanes::new([a[k], b[k], c[k], d[k], e[k], f[k], g[k], h[k]]);
     }
 }

@@ -13,6 +13,9 @@ use crate::simd::LANES;
 use ndarray::ArrayView1;
 use std::sync::Arc;
 
+/// A subject whose rows are reread is about so many times the work.
+const COST_OF_ROWS: usize = 4;
+
 /// The sizes of the two laws say which columns they govern: `B` is the term's first columns, and
 /// `A` its last. They may overlap, and must leave none out.
 #[derive(Debug, Clone, Default)]
@@ -113,15 +116,22 @@ impl Term {
         let is_diagonal = within.dense.free_entries().iter().all(|(i, j)| i == j);
         let by_variance = matches!(prior.spreads.covariance, Some((CovarianceKind::Variances, _)));
         require(is_diagonal || !by_variance, "separate variances need a diagonal centre")?;
-        let (columns, segments) =
-            (TermColumns::new(rows, keeps_rows)?, Segments::new(&statistics, moves));
+        let columns = TermColumns::new(rows, keeps_rows)?;
+        let least = moves.least_segment / if keeps_rows { COST_OF_ROWS } else { 1 };
+        let segments =
+            Segments::new(statistics.n_blocks(), statistics.n_coefficients, least, moves.level);
         Ok(Self { widths, within, mixture, ratios, columns, statistics, segments })
     }
 
     /// The same priors for a sample of the subjects.
     pub fn thinned(&self, subjects: usize, moves: Moves) -> Self {
         let statistics = Arc::new(self.statistics.thinned(subjects / LANES));
-        Self { segments: Segments::new(&statistics, moves), statistics, ..self.clone() }
+        let (blocks, p) = (statistics.n_blocks(), statistics.n_coefficients);
+        Self {
+            segments: Segments::new(blocks, p, moves.least_segment, moves.level),
+            statistics,
+            ..self.clone()
+        }
     }
 
     pub fn n_subjects(&self) -> usize {

@@ -1,10 +1,10 @@
 //! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
 
-use super::columns::Reader;
+use super::columns::Readers;
 use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, RatioSpace, Trials, VarianceMove};
 use super::metropolis::Proposals;
 use super::outcome::WorkingRows;
-use super::{BaseMeasure, Centre, Common, Model, Subjects, Term, TermState};
+use super::{BaseMeasure, Centre, Common, Model, Segments, Subjects, Term, TermState};
 use crate::random::Generator;
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ pub struct TermSpace {
     pub trials: Trials,
     pub heavy_atoms: HeavyAtoms,
     pub proposals: Proposals,
-    reader: Reader,
+    readers: Readers,
     /// Under a correlation, all rows `[z w y]` once they are whitened.
     whitened: Vec<f64>,
 }
@@ -30,6 +30,11 @@ impl TermSpace {
             Arc::make_mut(&mut subjects.statistics);
         }
         let correlated = model.outcome.errors.as_ref().map_or(0, |_| model.outcome.n_rows());
+        let read = match (model.rereads_rows, term.widths.all) {
+            (false, _) => Segments::whole(0),
+            (true, 0) => model.outcome.segments.clone(),
+            (true, _) => term.segments.clone(),
+        };
         Self {
             subjects,
             joint: JointDraw::new(model, term),
@@ -39,7 +44,7 @@ impl TermSpace {
             trials: Trials::new(term),
             heavy_atoms: HeavyAtoms::new(model, term),
             proposals: Proposals::new(model, term),
-            reader: term.statistics.reader(),
+            readers: term.statistics.readers(read),
             whitened: vec![0.0; correlated * (term.widths.all + model.n_coefficients() + 1)],
         }
     }
@@ -77,8 +82,9 @@ impl Turn<'_> {
         if rows.are_read {
             return 0.0;
         }
-        let (TermSpace { subjects, reader, whitened, .. }, columns) = (&mut **space, &term.columns);
-        let mut fill = |row: usize, into: &mut [f64]| {
+        let (TermSpace { subjects, readers, whitened, .. }, columns) =
+            (&mut **space, &term.columns);
+        let fill = |row: usize, into: &mut [f64]| {
             let share = if is_weighed { rows.share(&model.outcome, row) } else { 1.0 };
             let (root, (z, w)) =
                 ((share * rows.precisions[row]).sqrt(), into.split_at_mut(term.widths.all));
@@ -94,11 +100,11 @@ impl Turn<'_> {
                 let values = &mut whitened[span.start * width..span.end * width];
                 log_volume += errors.structure.whiten(block, common.dependence(), values);
             }
-            statistics.read(reader, &columns.members, &mut |row, into| {
+            statistics.read(readers, &columns.members, &|row, into| {
                 into.copy_from_slice(&whitened[row * width..][..width]);
             });
         } else {
-            statistics.read(reader, &columns.members, &mut fill);
+            statistics.read(readers, &columns.members, &fill);
         }
         self.refresh_subjects();
         log_volume

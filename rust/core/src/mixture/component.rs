@@ -23,13 +23,14 @@ impl<const Q: usize> Component<Q> {
 
     #[inline(always)]
     pub fn distance<T: Real>(&self, dim: Dim<Q>, point: &Vector<T, Q>) -> T {
-        let mut total = T::ZERO;
+        let (mut gap, mut total) = (*point, T::ZERO);
         for i in 0..dim.get() {
-            let mut entry = T::ZERO;
-            for j in 0..i + 1 {
-                entry += (point[j] - T::splat(self.centre[j])) * T::splat(self.whitener[i][j]);
+            gap[i] -= T::splat(self.centre[i]);
+            let mut entry = gap[0] * T::splat(self.whitener[i][0]);
+            for j in 1..i + 1 {
+                entry = gap[j].times_plus(T::splat(self.whitener[i][j]), entry);
             }
-            total += entry * entry;
+            total = entry.times_plus(entry, total);
         }
         total
     }

@@ -4,7 +4,7 @@
 use super::chain::MixtureChain;
 use super::component::{Component, relative_densities};
 use super::model::{Centres, MixtureModel};
-use crate::simd::{LANES, Lanes, Real, vectorised};
+use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};
 
 /// An empty atom below this weight is left out of the density.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -121,14 +121,18 @@ impl<const Q: usize> MixtureRecorder<Q> {
             Component { log_height: atom.log_height + share.ln(), ..atom }
         }));
         vectorised!(model.level, {
-            let mut total = 0.0;
-            for (number, block) in points.blocks.iter().enumerate() {
+            let (mut tops, mut sums) = (Lanes::ZERO, LogProduct::ONE);
+            let Some((last, whole)) = points.blocks.split_last() else { return 0.0 };
+            for block in whole {
                 let (top, sum) =
                     relative_densities(points.dim, &self.components, block, &mut self.parts);
-                let logs = (top + sum.ln()).values();
-                total += logs[..LANES.min(points.count - number * LANES)].iter().sum::<f64>();
+                tops += top;
+                sums.multiply(sum);
             }
-            total
+            let (top, sum) =
+                relative_densities(points.dim, &self.components, last, &mut self.parts);
+            let logs = &(top + sum.ln()).values()[..points.count - whole.len() * LANES];
+            (tops + sums.ln()).sum() + logs.iter().sum::<f64>()
         })
     }
 }

@@ -4,6 +4,7 @@
 use super::points::Points;
 use crate::linalg::{Dim, Matrix, Vector};
 use crate::process::Partition;
+use crate::simd::LANES;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Sums<const Q: usize> {
@@ -11,10 +12,13 @@ pub struct Sums<const Q: usize> {
     pub mean: Vector<f64, Q>,
     /// The lower triangle of `Σ (y − ȳ)(y − ȳ)'`.
     scatter: Matrix<f64, Q>,
+    /// Zero but within [`Self::collect`].
+    offset: Vector<f64, Q>,
 }
 
 impl<const Q: usize> Sums<Q> {
-    pub const EMPTY: Self = Self { count: 0.0, mean: [0.0; Q], scatter: [[0.0; Q]; Q] };
+    pub const EMPTY: Self =
+        Self { count: 0.0, mean: [0.0; Q], scatter: [[0.0; Q]; Q], offset: [0.0; Q] };
 
     /// Welford's update: a `weight` of 1 adds the point, and one of −1 removes it.
     #[inline(always)]
@@ -56,8 +60,28 @@ impl<const Q: usize> Sums<Q> {
     pub fn collect(points: &Points<Q>, partition: &Partition, sums: &mut Vec<Self>) {
         sums.clear();
         sums.resize(partition.sizes().len(), Self::EMPTY);
-        for (point, &slot) in partition.labels().iter().enumerate() {
-            sums[slot as usize].add(points.dim, &points.at(point), 1.0);
+        // Sums about a cluster's first point lose as few digits, and need no division for each.
+        let dim = points.dim;
+        for (block, labels) in points.blocks.iter().zip(partition.labels().chunks(LANES)) {
+            for (lane, &slot) in labels.iter().enumerate() {
+                let (own, point) = (&mut sums[slot as usize], dim.vector(|i| block[i][lane]));
+                if own.count == 0.0 {
+                    own.mean = point;
+                }
+                own.count += 1.0;
+                let gap = dim.vector(|i| point[i] - own.mean[i]);
+                dim.add_scaled(&mut own.offset, 1.0, &gap);
+                for i in 0..dim.get() {
+                    (0..i + 1).for_each(|j| own.scatter[i][j] += gap[i] * gap[j]);
+                }
+            }
+        }
+        for own in sums.iter_mut().filter(|own| own.count > 0.0) {
+            let offset = std::mem::replace(&mut own.offset, [0.0; Q]);
+            for i in 0..dim.get() {
+                own.mean[i] += offset[i] / own.count;
+                (0..i + 1).for_each(|j| own.scatter[i][j] -= offset[i] * offset[j] / own.count);
+            }
         }
     }
 }

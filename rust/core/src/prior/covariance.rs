@@ -146,6 +146,12 @@ impl Covariance {
         }
     }
 
+    /// The same for the entries of `L L'`, which must all be free.
+    pub fn log_density_of_square<const Q: usize>(&self, dim: Dim<Q>, root: &Matrix<f64, Q>) -> f64 {
+        let log_jacobian = (0..dim.get()).map(|i| (dim.get() - i) as f64 * root[i][i].ln());
+        self.log_density(dim, root) - log_jacobian.sum::<f64>()
+    }
+
     /// The next root, given `count` normal vectors whose outer products, in the sampler's
     /// coordinates, sum to `scatter`.
     pub fn update<const Q: usize>(

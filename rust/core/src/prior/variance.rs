@@ -66,4 +66,42 @@ impl VariancePrior {
         };
         rng.inverse_gamma(shape + 0.5 * count as f64, scale + 0.5 * squares)
     }
+
+    /// In place of [`Self::update`], a Metropolis step to the other side of the likelihood's mode.
+    /// It is nearly always taken if the count is large.
+    pub fn overrelax(self, current: f64, count: usize, squares: f64, rng: &mut Generator) -> f64 {
+        const CORRELATION: f64 = -0.5;
+        let (count, mode) = (count as f64, squares / count as f64);
+        if !(self.is_free() && mode.is_normal()) {
+            return current;
+        }
+        let (sd, here) = ((2.0 / count).sqrt(), (current / mode).ln());
+        let there = CORRELATION * here + (1.0 - CORRELATION.powi(2)).sqrt() * sd * rng.normal();
+        let over_normal =
+            |x: f64| self.log_density(x + mode.ln()) - 0.5 * count * (x + (-x).exp() - 0.5 * x * x);
+        if rng.accepts(over_normal(there) - over_normal(here)) {
+            mode * there.exp()
+        } else {
+            current
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::tests::assert_mean;
+
+    #[test]
+    fn overrelaxing_keeps_the_conjugate_posterior() {
+        let (prior, rng) =
+            (VariancePrior::InverseGamma { shape: 3.0, scale: 4.0 }, &mut Generator::new(1, 0));
+        // The precision is Gamma(3 + 6 / 2, 4 + 5 / 2).
+        for (power, expected) in [(1, 6.0 / 6.5), (2, 42.0 / 6.5f64.powi(2))] {
+            assert_mean(expected, || {
+                let start = rng.inverse_gamma(6.0, 6.5);
+                (0..4).fold(start, |at, _| prior.overrelax(at, 6, 5.0, rng)).powi(-power)
+            });
+        }
+    }
 }

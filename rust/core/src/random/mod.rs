@@ -7,6 +7,7 @@ pub use batch::Variate;
 pub use polya_gamma::LARGEST_EXACT_SHAPE;
 
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::simd::{LANES, Lanes};
 use crate::{Error, Result};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -63,8 +64,26 @@ impl Generator {
     }
 
     #[inline(always)]
+    pub fn uniforms(&mut self) -> Lanes {
+        let mut values = [0.0; LANES];
+        for value in &mut values {
+            *value = self.uniform();
+        }
+        Lanes::new(values)
+    }
+
+    #[inline(always)]
     pub fn normal(&mut self) -> f64 {
-        self.0.sample(StandardNormal)
+        StandardNormal.sample(&mut self.0)
+    }
+
+    #[inline(always)]
+    pub fn normal_lanes(&mut self) -> Lanes {
+        let mut values = [0.0; LANES];
+        for value in &mut values {
+            *value = self.normal();
+        }
+        Lanes::new(values)
     }
 
     pub fn normals<const Q: usize>(&mut self, dim: Dim<Q>) -> Vector<f64, Q> {
@@ -209,10 +228,10 @@ pub fn pick(mut position: f64, weights: impl Iterator<Item = f64>) -> usize {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
 
-    pub(super) fn assert_mean(expected: f64, mut draw: impl FnMut() -> f64) {
+    pub(crate) fn assert_mean(expected: f64, mut draw: impl FnMut() -> f64) {
         let draws: Vec<f64> = (0..100_000).map(|_| draw() - expected).collect();
         let z = draws.iter().sum::<f64>() / draws.iter().map(|x| x * x).sum::<f64>().sqrt();
         assert!(z.abs() < 4.0, "the mean is {z} standard errors from {expected}");

@@ -53,6 +53,16 @@ impl Blocks {
         &mut self[subject / LANES][place][subject % LANES]
     }
 
+    /// One number of each of eight subjects.
+    #[inline(always)]
+    pub fn gather(&self, subjects: &[u32; LANES], place: usize) -> Lanes {
+        let at = |lane: usize| {
+            let subject = subjects[lane] as usize;
+            self.entries[subject / LANES * self.width + place][subject % LANES]
+        };
+        Lanes::new([at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)])
+    }
+
     /// The numbers of one subject after another.
     pub fn by_subject(&self, subjects: usize) -> Vec<f64> {
         (0..subjects * self.width).map(|at| self.get(at / self.width, at % self.width)).collect()

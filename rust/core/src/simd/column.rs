@@ -61,3 +61,16 @@ pub fn log_sum_exp(logs: &[Lanes]) -> f64 {
         top + total.sum().ln()
     })
 }
+
+/// `Σ exp(slope · x + shift)`, where no exponent is above 709.
+pub fn sum_of_exponentials(values: &[f64], (slope, shift): (f64, f64)) -> f64 {
+    let (blocks, rest) = values.as_chunks::<LANES>();
+    let total = vectorised!(Level::new(), {
+        let mut total = Lanes::ZERO;
+        for &block in blocks {
+            total += Lanes::new(block).mul_add(slope, shift).exp();
+        }
+        total
+    });
+    total.sum() + rest.iter().map(|x| (slope * x + shift).exp()).sum::<f64>()
+}

@@ -23,20 +23,21 @@ const INVERSE_FACTORIALS: [f64; 14] = {
 /// `exp(x) = 2ᵏ exp(r)` with `|r| ≤ ½ ln 2`, for `x ≤ 709`. Zero below −708.
 #[inline(always)]
 pub fn exp(x: Lanes) -> Lanes {
-    let shifted = x * LOG2_E + ROUNDER;
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
     let k = shifted - ROUNDER;
-    let r = x - k * LN_2_HEAD - k * LN_2_TAIL;
+    let r = k.mul_add(-LN_2_TAIL, k.mul_add(-LN_2_HEAD, x));
     // Even and odd terms form two short dependency chains in place of one long one.
-    let (square, mut even, mut odd) = (r * r, Lanes::ZERO, Lanes::ZERO);
+    let (square, mut even, mut odd) =
+        (r * r, Lanes::splat(INVERSE_FACTORIALS[12]), Lanes::splat(INVERSE_FACTORIALS[13]));
     macro_rules! unrolled {
         ($($pair:literal)*) => {$(
-            even = even * square + INVERSE_FACTORIALS[$pair];
-            odd = odd * square + INVERSE_FACTORIALS[$pair + 1];
+            even = even.mul_add(square, INVERSE_FACTORIALS[$pair]);
+            odd = odd.mul_add(square, INVERSE_FACTORIALS[$pair + 1]);
         )*};
     }
-    unrolled!(12 10 8 6 4 2 0);
+    unrolled!(10 8 6 4 2 0);
     let power = shifted.map(|k| f64::from_bits(k.to_bits().wrapping_add(1023) << 52));
-    ((even + odd * r) * power).zip(x, |value, x| if x < LOWEST_EXPONENT { 0.0 } else { value })
+    (odd.mul_add(r, even) * power).zip(x, |value, x| if x < LOWEST_EXPONENT { 0.0 } else { value })
 }
 
 /// `(k, m)` with `x = 2ᵏ m` and `m` within a factor √2 of 1. `m` is NaN unless `x` is positive,
@@ -58,11 +59,12 @@ fn split_exponent(x: Lanes) -> (Lanes, Lanes) {
 pub fn ln(x: Lanes) -> Lanes {
     let (k, m) = split_exponent(x);
     let s = (m - 1.0) / (m + 1.0);
-    let (square, mut series) = (s * s, Lanes::ZERO);
-    for term in (0..10).rev() {
-        series = series * square + 2.0 / (2 * term + 1) as f64;
+    let (square, mut series) = (s * s, Lanes::splat(2.0 / 19.0));
+    macro_rules! unrolled {
+        ($($odd:literal)*) => {$(series = series.mul_add(square, 2.0 / $odd);)*};
     }
-    k * LN_2 + s * series
+    unrolled!(17.0 15.0 13.0 11.0 9.0 7.0 5.0 3.0 1.0);
+    s.mul_add(series, k * LN_2)
 }
 
 /// A long product, with its exponent kept apart so that it never leaves the floats' range.

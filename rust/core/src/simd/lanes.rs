@@ -30,6 +30,8 @@ pub trait Real:
     fn splat(value: f64) -> Self;
     fn sqrt(self) -> Self;
     fn ln(self) -> Self;
+    /// [`Lanes::mul_add`]. One number is not fused, since its code is not compiled for each level.
+    fn times_plus(self, factor: Self, term: Self) -> Self;
 }
 
 impl Real for f64 {
@@ -47,6 +49,10 @@ impl Real for f64 {
     fn ln(self) -> Self {
         f64::ln(self)
     }
+    #[inline(always)]
+    fn times_plus(self, factor: Self, term: Self) -> Self {
+        self * factor + term
+    }
 }
 
 impl Real for Lanes {
@@ -63,6 +69,17 @@ impl Real for Lanes {
     #[inline(always)]
     fn ln(self) -> Self {
         super::elementary::ln(self)
+    }
+    #[inline(always)]
+    fn times_plus(self, factor: Self, term: Self) -> Self {
+        self.mul_add(factor, term)
+    }
+}
+
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self::splat(value)
     }
 }
 
@@ -91,14 +108,48 @@ impl Lanes {
         Self::new(each!(0 1 2 3 4 5 6 7))
     }
 
+    /// `self · factor + term`, rounded once. Outside `vectorised!` it is eight calls, and slow.
+    #[inline(always)]
+    pub fn mul_add(self, factor: impl Into<Self>, term: impl Into<Self>) -> Self {
+        let (a, b, c) = (self.values(), factor.into().values(), term.into().values());
+        macro_rules! each {
+            ($($lane:literal)*) => { [$(a[$lane].mul_add(b[$lane], c[$lane])),*] };
+        }
+        Self::new(each!(0 1 2 3 4 5 6 7))
+    }
+
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
         self.zip(other, |a, b| if a > b { a } else { b })
     }
 
+    /// With one lane of another.
+    #[inline(always)]
+    pub fn with_lane(self, lane: usize, other: Self) -> Self {
+        let is_chosen = Self::new([0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
+            .map(|at| f64::from(at == lane as f64));
+        is_chosen.select(other, self)
+    }
+
+    /// `then` where this is positive, and `otherwise` elsewhere.
+    #[inline(always)]
+    pub fn select(self, then: Self, otherwise: Self) -> Self {
+        let (test, a, b) = (self.values(), then.values(), otherwise.values());
+        macro_rules! each {
+            ($($lane:literal)*) => { [$(if test[$lane] > 0.0 { a[$lane] } else { b[$lane] }),*] };
+        }
+        Self::new(each!(0 1 2 3 4 5 6 7))
+    }
+
     #[inline(always)]
     pub fn exp(self) -> Self {
         super::elementary::exp(self)
+    }
+
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        let (x, max) = (self.values(), |a: f64, b: f64| if a > b { a } else { b });
+        max(max(max(x[0], x[4]), max(x[2], x[6])), max(max(x[1], x[5]), max(x[3], x[7])))
     }
 
     #[inline(always)]
@@ -113,7 +164,7 @@ impl Lanes {
 pub fn lane_dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
     let mut total = Lanes::ZERO;
     for (&a, &b) in left.iter().zip(right) {
-        total += a * b;
+        total = a.mul_add(b, total);
     }
     total
 }
@@ -128,17 +179,17 @@ pub fn multiply_row(row: &[Lanes], (matrix, width): (&[Lanes], usize), into: &mu
         let [mut a, mut b, mut c, mut d] = [Lanes::ZERO; 4];
         for (i, &factor) in row.iter().enumerate() {
             let entries = &matrix[i * width + j..][..4];
-            a += factor * entries[0];
-            b += factor * entries[1];
-            c += factor * entries[2];
-            d += factor * entries[3];
+            a = factor.mul_add(entries[0], a);
+            b = factor.mul_add(entries[1], b);
+            c = factor.mul_add(entries[2], c);
+            d = factor.mul_add(entries[3], d);
         }
         (into[j], into[j + 1], into[j + 2], into[j + 3]) = (a, b, c, d);
     }
     for j in tiled..length {
         let mut total = row[0] * matrix[j];
         for i in 1..row.len() {
-            total += row[i] * matrix[i * width + j];
+            total = row[i].mul_add(matrix[i * width + j], total);
         }
         into[j] = total;
     }

@@ -1,8 +1,8 @@
 //! Vector arithmetic, compiled for several instruction sets and chosen at run time.
 //!
 //! A kernel is plain code over [`Lanes`], marked `#[inline(always)]` and called through
-//! `vectorised!`. The width is eight and no multiply-add is fused at any level, so every
-//! level gives the same bits.
+//! `vectorised!`. The width is eight at every level, and a multiply-add is fused at all
+//! of them or at none, so every level gives the same bits.
 
 mod blocks;
 mod column;
@@ -11,7 +11,7 @@ mod lanes;
 pub mod tiles;
 
 pub use blocks::{Blocks, BlocksMut};
-pub use column::{Column, log_sum_exp};
+pub use column::{Column, log_sum_exp, sum_of_exponentials};
 pub use elementary::LogProduct;
 pub use lanes::{LANES, Lanes, Real, lane_dot, multiply_row};
 pub use pulp::Arch as Level;

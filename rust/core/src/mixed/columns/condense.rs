@@ -4,7 +4,8 @@
 //! is in several.
 
 use super::{Reader, Rows};
-use crate::Result;
+use crate::simd::LANES;
+use crate::{Error, Result};
 
 /// Rows `[z w y]`, one after the other, and each one's subject.
 #[derive(Default)]
@@ -18,21 +19,26 @@ pub struct Condensed {
 pub fn condense(rows: Rows, pools: bool) -> Result<Condensed> {
     rows.check()?;
     let (p, q) = (rows.shared.ncols(), rows.varying.ncols());
-    let mut order: Vec<usize> = (0..rows.subjects.len()).collect();
-    order.sort_by_key(|&row| rows.subjects[row]);
+    let count = u32::try_from(rows.subjects.len()).map_err(|_| Error::Input("too many rows"))?;
+    let (mut order, subject_of) =
+        (Vec::from_iter(0..count), |row: u32| rows.subjects[row as usize]);
+    order.sort_by_key(|&row| subject_of(row));
+    let subjects = Vec::from_iter(order.chunk_by(|&a, &b| subject_of(a) == subject_of(b)));
     let (mut reader, mut pooled) = (Reader::new(p, q, pools), vec![0.0; (p + 1) * (p + 1)]);
     let mut made = Condensed::default();
-    for visits in order.chunk_by(|&a, &b| rows.subjects[a] == rows.subjects[b]) {
-        let fill = &mut |row, into: &mut [f64]| rows.copy(row, into);
-        reader.rotate(visits.iter().copied(), fill, &mut pooled);
-        for (place, row) in reader.rotated() {
-            if place == 0 || row[place] != 0.0 {
-                made.rows.extend(row);
-                made.subjects.push(rows.subjects[visits[0]]);
+    for block in subjects.chunks(LANES) {
+        let members = std::array::from_fn(|lane| block.get(lane).copied().unwrap_or_default());
+        reader.rotate(members, &|row, into| rows.copy(row, into));
+        for (lane, visits) in block.iter().enumerate() {
+            for (place, row) in reader.rotated() {
+                if place == 0 || row[place][lane] != 0.0 {
+                    made.rows.extend(row.iter().map(|entries| entries[lane]));
+                    made.subjects.push(subject_of(visits[0]));
+                }
             }
         }
     }
-    reader.finish(&mut pooled);
+    Reader::finish(&mut [reader], &mut pooled);
     let anyone = rows.subjects.first().filter(|_| pools);
     for (row, &anyone) in pooled.chunks(p + 1).zip(anyone.iter().cycle()) {
         made.rows.extend(std::iter::repeat_n(&0.0, q).chain(row));

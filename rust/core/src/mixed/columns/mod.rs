@@ -3,20 +3,22 @@
 mod condense;
 mod diagonalise;
 mod nesting;
+mod reader;
 mod rows;
 mod statistics;
 
 pub use condense::{Condensed, condense};
 pub use nesting::Nesting;
 pub use rows::{Members, Rows};
-pub use statistics::{Reader, Statistics};
+pub use statistics::{Readers, Statistics};
 
-use super::{Term, TermState};
+use reader::Reader;
+
 use crate::Result;
 use crate::linalg::MAX_DIM;
-use crate::linalg::dense::dot;
 use crate::simd::{Blocks, Column, LANES, Lanes, Level, unrolled, vectorised};
 use ndarray::{ArrayView2, s};
+use std::ops::Range;
 
 /// `W`, both row by row and for eight rows at a time.
 #[derive(Clone)]
@@ -38,23 +40,24 @@ impl SharedColumns {
         &self.entries[row * self.width..][..self.width]
     }
 
-    /// `η += W ω`
-    pub fn add_product(&self, coefficients: &[f64], etas: &mut Column) {
-        vectorised!(Level::new(), {
-            for (block, eta) in etas.0.iter_mut().enumerate() {
-                for (&column, &coefficient) in self.blocked[block].iter().zip(coefficients) {
-                    *eta += column * coefficient;
-                }
+    /// `η += W ω`, for the blocks of rows from the `first` on.
+    #[inline(always)]
+    pub fn add_product(&self, coefficients: &[f64], first: usize, etas: &mut [Lanes]) {
+        for (block, eta) in (first..).zip(etas) {
+            let mut total = *eta;
+            for (&column, &coefficient) in self.blocked[block].iter().zip(coefficients) {
+                total = column.mul_add(coefficient, total);
             }
-        });
+            *eta = total;
+        }
     }
 
-    /// `sums += W'd`, lane by lane.
-    pub fn add_transposed(&self, slopes: &Column, sums: &mut [Lanes]) {
+    /// `sums += W'd` over some blocks, lane by lane.
+    pub fn add_transposed(&self, slopes: &Column, blocks: Range<usize>, sums: &mut [Lanes]) {
         vectorised!(Level::new(), {
-            for (block, &slope) in slopes.0.iter().enumerate() {
+            for block in blocks {
                 for (&column, sum) in self.blocked[block].iter().zip(&mut *sums) {
-                    *sum += column * slope;
+                    *sum = column.mul_add(slopes.0[block], *sum);
                 }
             }
         });
@@ -68,6 +71,9 @@ pub struct TermColumns {
     entries: Vec<f64>,
     pub subjects: Vec<u32>,
     pub members: Members,
+    /// The first two for eight rows at a time. Places past the last row are zero.
+    blocked: Blocks,
+    pub blocked_subjects: Vec<[u32; LANES]>,
 }
 
 impl TermColumns {
@@ -76,11 +82,28 @@ impl TermColumns {
         let (varying, subjects) =
             (rows.varying.slice(s![..kept, ..]), rows.subjects.slice(s![..kept]));
         let members = Members::new(subjects, if keeps_rows { rows.n_subjects } else { 0 })?;
-        let entries = varying.iter().copied().collect();
-        Ok(Self { width: varying.ncols(), entries, subjects: subjects.to_vec(), members })
+        let (entries, width, subjects) =
+            (Vec::from_iter(varying.iter().copied()), varying.ncols(), subjects.to_vec());
+        let mut blocked = Blocks::zeros(kept.div_ceil(LANES), width);
+        blocked.set_by_subject(kept, &entries);
+        let whole = |some: &[u32]| std::array::from_fn(|lane| some.get(lane).copied().unwrap_or(0));
+        let blocked_subjects = subjects.chunks(LANES).map(whole).collect();
+        Ok(Self { width, entries, subjects, members, blocked, blocked_subjects })
+    }
+
+    /// `η += Z b`, given each subject's `b`, for the blocks of rows from the `first` on.
+    #[inline(always)]
+    pub fn add_product(&self, totals: &Blocks, first: usize, etas: &mut [Lanes]) {
+        for place in 0..self.width {
+            for (block, eta) in (first..).zip(&mut *etas) {
+                let gathered = totals.gather(&self.blocked_subjects[block], place);
+                *eta = self.blocked[block][place].mul_add(gathered, *eta);
+            }
+        }
     }
 
     /// `Z_i'd_i` for a block of subjects.
+    #[inline(never)]
     pub fn write_transposed(&self, block: usize, slopes: &Column, sums: &mut [Lanes]) {
         let (q, sums) = (self.width, &mut sums[..self.width]);
         unrolled!(
@@ -100,32 +123,5 @@ impl TermColumns {
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[f64] {
         &self.entries[row * self.width..][..self.width]
-    }
-}
-
-impl Term {
-    /// `η += A φ[c] + B e`
-    pub fn add_effects(&self, state: &TermState, etas: &mut Column) {
-        let (Self { widths, columns, .. }, q, mut effects) =
-            (self, self.widths.all, [0.0; MAX_DIM]);
-        unrolled!(
-            [1, 2, 3, 4, 5, 6, 7, 8],
-            q,
-            for subject in 0..columns.members.count().min(self.n_subjects()) {
-                let (effects, of_block) = (&mut effects[..q], &state.effects[subject / LANES]);
-                for i in 0..q {
-                    effects[i] = of_block.get(i).map_or(0.0, |effect| effect[subject % LANES]);
-                }
-                if let Some(&label) = state.partition.labels().get(subject) {
-                    let shifted = effects[widths.first_cluster_column()..].iter_mut();
-                    shifted
-                        .zip(&state.clusters[label as usize].atom)
-                        .for_each(|(sum, entry)| *sum += entry);
-                }
-                for row in columns.members.of(subject) {
-                    etas[row] += dot(effects, &columns.entries[row * q..][..q]);
-                }
-            }
-        )
     }
 }

@@ -69,8 +69,19 @@ impl Members {
     }
 
     /// A subject past the last has none.
+    #[inline(always)]
     pub fn of(&self, subject: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
+        self.listed(subject).iter().map(|&row| row as usize)
+    }
+
+    #[inline(always)]
+    pub fn listed(&self, subject: usize) -> &[u32] {
         let ends = self.starts.get(subject..subject + 2).unwrap_or(&[0, 0]);
-        self.order[ends[0] as usize..ends[1] as usize].iter().map(|&row| row as usize)
+        &self.order[ends[0] as usize..ends[1] as usize]
+    }
+
+    /// The rows of the subjects before this one.
+    pub fn before(&self, subject: usize) -> usize {
+        self.starts[subject.min(self.count())] as usize
     }
 }

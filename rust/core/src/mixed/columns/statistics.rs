@@ -9,17 +9,22 @@
 //! needs more rows than it has visits.
 
 use super::diagonalise::{Table, diagonalise};
+use super::reader::{Fill, Reader};
 use super::rows::{Members, Rows};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
-use crate::linalg::rotation::{Batch, absorb};
+
 use crate::linalg::{Dim, Matrix};
-use crate::mixed::Widths;
 use crate::mixed::likelihood::Loadings;
-use crate::simd::{Blocks, LANES, Lanes, Level, Real, lane_dot, multiply_row, vectorised};
+use crate::mixed::{Segments, Widths};
+use crate::simd::{
+    Blocks, BlocksMut, LANES, Lanes, Level, Real, lane_dot, multiply_row, vectorised,
+};
 use ndarray::ArrayView1;
+use std::iter::StepBy;
+use std::ops::Range;
 
 #[derive(Clone)]
 pub struct Statistics {
@@ -44,49 +49,77 @@ pub struct Statistics {
     pub pooled_gram: Gram,
 }
 
-/// Scratch space for reading rows.
-pub struct Reader {
-    q: usize,
-    top: Vec<f64>,
-    buffer: Vec<f64>,
-    batch: Batch,
+/// Scratch space for reading rows, for each segment.
+pub struct Readers {
+    segments: Segments,
+    readers: Vec<Reader>,
     /// A block's penalised columns of `B`.
-    penalised: Vec<Lanes>,
+    penalised: Blocks,
 }
 
-impl Reader {
-    /// Unless it `pools`, the reader leaves each subject all its rows.
-    pub fn new(p: usize, q: usize, pools: bool) -> Self {
-        let width = q + p + 1;
-        let top = vec![0.0; if pools { q } else { width } * width];
-        Self { q, top, buffer: vec![0.0; width], batch: Batch::new(p + 1), penalised: Vec::new() }
-    }
+/// One segment's part of the statistics.
+struct Part<'a> {
+    widths: Widths,
+    height: usize,
+    n_coefficients: usize,
+    triangles: BlocksMut<'a>,
+    cluster: BlocksMut<'a>,
+    shared: BlocksMut<'a>,
+    bends: BlocksMut<'a>,
+    rotations: BlocksMut<'a>,
+}
 
-    /// Rotates one subject's rows, and pools what it does not keep.
-    #[inline(always)]
-    pub fn rotate(
-        &mut self,
-        rows: impl Iterator<Item = usize>,
-        fill: &mut dyn FnMut(usize, &mut [f64]),
-        pooled: &mut [f64],
-    ) {
-        let (q, Self { top, buffer, batch, .. }) = (self.q, self);
-        top.fill(0.0);
-        for row in rows {
-            fill(row, buffer);
-            absorb(top, buffer);
-            batch.push(pooled, &buffer[q..]);
+impl Part<'_> {
+    /// Takes over the reader's rows. Those below `B`'s close up, and then fill any gaps among those.
+    fn keep(&mut self, block: usize, reader: &Reader, penalised: &mut [Lanes]) {
+        let (Widths { all: q, subject: b, bends: r, .. }, first) =
+            (self.widths, self.widths.first_cluster_column());
+        let mut tables = [
+            (&mut self.triangles[block], 0..b),
+            (&mut *penalised, b..b + r),
+            (&mut self.cluster[block], first..q),
+            (&mut self.shared[block], q..q + self.n_coefficients + 1),
+        ];
+        tables.iter_mut().for_each(|(table, _)| table.fill(Lanes::ZERO));
+        let mut copy = |row: &[Lanes], place: usize, lanes: Range<usize>| {
+            for (table, columns) in &mut tables {
+                let entries = table.iter_mut().skip(place * columns.len());
+                for (entry, values) in entries.zip(&row[columns.clone()]) {
+                    match lanes.len() {
+                        LANES => *entry = *values,
+                        _ => entry[lanes.start] = values[lanes.start],
+                    }
+                }
+            }
+        };
+        if reader.rotated().count() == self.height {
+            reader.rotated().for_each(|(place, row)| copy(row, place, 0..LANES));
+        } else {
+            for lane in 0..LANES {
+                let gaps = reader.rotated().take(b + r).filter(|(i, row)| row[*i][lane] == 0.0);
+                let places = (0..self.height).chain(gaps.map(|(i, _)| i));
+                let kept = reader.rotated().filter(|&(i, row)| i < b + r || row[i][lane] != 0.0);
+                kept.zip(places).for_each(|((_, row), place)| copy(row, place, lane..lane + 1));
+            }
+        }
+        if r > 0 {
+            self.separate_bends(block, penalised);
         }
     }
 
-    /// The latest subject's upper trapezoid. A row is all zeros if its pivot is.
-    pub fn rotated(&self) -> impl Iterator<Item = (usize, &[f64])> + Clone {
-        self.top.chunks(self.buffer.len()).enumerate()
-    }
-
-    /// Due after the last subject.
-    pub fn finish(&mut self, pooled: &mut [f64]) {
-        self.batch.flush(pooled);
+    fn separate_bends(&mut self, block: usize, penalised: &mut [Lanes]) {
+        let Widths { subject: b, bends: r, cluster: a, .. } = self.widths;
+        let others = [
+            Table { entries: &mut self.cluster[block], width: a },
+            Table { entries: &mut self.shared[block], width: self.n_coefficients + 1 },
+        ];
+        let (columns, rotation) =
+            (Table { entries: penalised, width: r }, &mut self.rotations[block]);
+        vectorised!(Level::new(), diagonalise(b, columns, others, rotation));
+        for (j, bend) in self.bends[block].chunks_exact_mut(1 + b).enumerate() {
+            bend[0] = penalised[(b + j) * r + j];
+            (0..b).for_each(|i| bend[1 + i] = penalised[i * r + j]);
+        }
     }
 }
 
@@ -132,7 +165,10 @@ impl Statistics {
             let fits = whole && statistics.visits.set_by_subject(n_subjects, &counts);
             require(fits, "condensed rows need each subject's number of visits")?;
         }
-        statistics.read(&mut statistics.reader(), &members, &mut |row, into| rows.copy(row, into));
+        let blocks =
+            if q > 0 { statistics.n_blocks() } else { rows.response.len().div_ceil(LANES) };
+        let readers = &mut statistics.readers(Segments::whole(blocks));
+        statistics.read(readers, &members, &|row, into| rows.copy(row, into));
         Ok(statistics)
     }
 
@@ -140,9 +176,23 @@ impl Statistics {
         self.n_subjects.div_ceil(LANES)
     }
 
-    pub fn reader(&self) -> Reader {
-        let penalised = vec![Lanes::ZERO; self.widths.effects() * self.widths.bends];
-        Reader { penalised, ..Reader::new(self.n_coefficients, self.widths.all, self.pools) }
+    /// A few evenly spaced blocks, and about how many subjects they hold.
+    pub fn sample_of_blocks(&self) -> (StepBy<Range<usize>>, f64) {
+        const SAMPLED: usize = 16;
+        let sample = (0..self.n_blocks()).step_by(self.n_blocks().div_ceil(SAMPLED));
+        let subjects = self.n_subjects.min(sample.len() * LANES);
+        (sample, subjects as f64)
+    }
+
+    /// The segments are of the subjects or, without a group term, of the rows.
+    pub fn readers(&self, segments: Segments) -> Readers {
+        let reader = |_| Reader::new(self.n_coefficients, self.widths.all, self.pools);
+        let (parts, size) = (segments.ranges(), self.widths.effects() * self.widths.bends);
+        Readers {
+            penalised: Blocks::zeros(parts.len(), size),
+            readers: parts.map(reader).collect(),
+            segments,
+        }
     }
 
     /// Evenly spaced whole blocks, fewer than there are, and their share of the pooled rows.
@@ -168,72 +218,50 @@ impl Statistics {
     }
 
     /// Becomes the statistics of the rows `[z w y]` that `fill` writes.
-    pub fn read(
-        &mut self,
-        reader: &mut Reader,
-        members: &Members,
-        fill: &mut dyn FnMut(usize, &mut [f64]),
-    ) {
-        self.pooled.fill(0.0);
-        if self.height > self.widths.effects() {
-            self.cluster.clear();
-            self.shared.clear();
+    pub fn read(&mut self, space: &mut Readers, members: &Members, fill: Fill) {
+        let Readers { segments, readers, penalised } = space;
+        let Self { widths, height, n_coefficients, .. } = *self;
+        if widths.all == 0 {
+            let rows = members.before(usize::MAX);
+            segments.threads.for_each(segments.ranges().zip(&mut *readers), &|(blocks, reader)| {
+                (blocks.start * LANES..rows.min(blocks.end * LANES))
+                    .for_each(|row| reader.pool(row, fill));
+            });
+        } else {
+            let Self { triangles, cluster, shared, bends, rotations, .. } = self;
+            let mut tables = [triangles, cluster, shared, bends, rotations]
+                .map(|table| table.parts(segments.length));
+            let parts = std::iter::from_fn(|| {
+                let [triangles, cluster, shared, bends, rotations] =
+                    tables.each_mut().map(Iterator::next);
+                let (triangles, cluster, shared, bends, rotations) =
+                    (triangles?, cluster?, shared?, bends?, rotations?);
+                Some(Part {
+                    widths,
+                    height,
+                    n_coefficients,
+                    triangles,
+                    cluster,
+                    shared,
+                    bends,
+                    rotations,
+                })
+            });
+            let parts = parts.zip(readers.iter_mut().zip(penalised.parts(1)));
+            segments.threads.for_each(parts, &|(mut part, (reader, mut penalised))| {
+                let own = penalised.numbers().start;
+                for block in part.shared.numbers() {
+                    reader.rotate(
+                        std::array::from_fn(|lane| members.listed(block * LANES + lane)),
+                        fill,
+                    );
+                    part.keep(block, reader, &mut penalised[own]);
+                }
+            });
         }
-        for subject in 0..members.count() {
-            reader.rotate(members.of(subject), fill, &mut self.pooled);
-            if subject < self.n_subjects {
-                self.keep(subject, reader);
-            }
-        }
-        reader.finish(&mut self.pooled);
+        Reader::finish(readers, &mut self.pooled);
         self.pooled_gram.clear();
-        self.pooled
-            .chunks(self.n_coefficients + 1)
-            .for_each(|row| self.pooled_gram.add_row(row, 1.0));
-    }
-
-    /// Takes over the reader's rows. Those below `B`'s close up, and then fill any gaps among those.
-    #[inline(always)]
-    fn keep(&mut self, subject: usize, reader: &mut Reader) {
-        let (Widths { all: q, subject: b, bends: r, .. }, first) =
-            (self.widths, self.widths.first_cluster_column());
-        let (block, lane, mut penalised) =
-            (subject / LANES, subject % LANES, std::mem::take(&mut reader.penalised));
-        let scatter = |table: &mut [Lanes], place: usize, values: &[f64]| {
-            let entries = table.iter_mut().skip(place * values.len());
-            entries.zip(values).for_each(|(entry, &value)| entry[lane] = value);
-        };
-        let gaps = reader.rotated().take(b + r).filter(|(i, row)| row[*i] == 0.0);
-        let mut places = (0..self.height).chain(gaps.map(|(i, _)| i));
-        for (_, row) in reader.rotated().filter(|&(i, row)| i < b + r || row[i] != 0.0) {
-            let Some(place) = places.next() else { break };
-            scatter(&mut self.triangles[block], place, &row[..b]);
-            scatter(&mut penalised, place, &row[b..b + r]);
-            scatter(&mut self.cluster[block], place, &row[first..q]);
-            scatter(&mut self.shared[block], place, &row[q..]);
-        }
-        drop(places);
-        if r > 0 && (lane + 1 == LANES || subject + 1 == self.n_subjects) {
-            self.separate_bends(block, &mut penalised);
-        }
-        reader.penalised = penalised;
-    }
-
-    /// Leaves `penalised` zero.
-    fn separate_bends(&mut self, block: usize, penalised: &mut [Lanes]) {
-        let Widths { subject: b, bends: r, cluster: a, .. } = self.widths;
-        let others = [
-            Table { entries: &mut self.cluster[block], width: a },
-            Table { entries: &mut self.shared[block], width: self.n_coefficients + 1 },
-        ];
-        let (columns, rotation) =
-            (Table { entries: penalised, width: r }, &mut self.rotations[block]);
-        vectorised!(Level::new(), diagonalise(b, columns, others, rotation));
-        for (j, bend) in self.bends[block].chunks_exact_mut(1 + b).enumerate() {
-            bend[0] = penalised[(b + j) * r + j];
-            (0..b).for_each(|i| bend[1 + i] = penalised[i * r + j]);
-        }
-        penalised.fill(Lanes::ZERO);
+        self.pooled.chunks(n_coefficients + 1).for_each(|row| self.pooled_gram.add_row(row, 1.0));
     }
 
     #[inline(always)]

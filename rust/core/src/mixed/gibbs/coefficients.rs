@@ -27,6 +27,8 @@ pub struct JointDraw {
     /// By slot, the rows of `[U_h  U_h⁻ᵀC_h]`, where `P_h = U_h'U_h`.
     atom_rows: Vec<f64>,
     pub gaussian: Information,
+    without_ridges: Information,
+    point: Vec<f64>,
     pub margins: Vec<Information>,
     pub solver: Solver,
 }
@@ -44,9 +46,20 @@ impl JointDraw {
             atom_size: a,
             atom_rows: Vec::with_capacity(reserved),
             gaussian: Information::zeros(p),
+            without_ridges: Information::zeros(p),
+            point: Vec::with_capacity(p + term.room() * a),
             margins: smooths.map(|smooth| Information::zeros(smooth.columns.len())).collect(),
             solver: Solver::new(p),
         }
+    }
+
+    /// Due before the smooths' priors are added, if they are to be taken off again.
+    pub fn keep_without_ridges(&mut self) {
+        self.without_ridges.assign(&self.gaussian);
+    }
+
+    pub fn remove_ridges(&mut self) {
+        self.gaussian.assign(&self.without_ridges);
     }
 
     fn eliminate_atoms(&mut self, base: &BaseMeasure) -> Result<()> {
@@ -149,11 +162,24 @@ impl JointDraw {
 }
 
 impl Turn<'_> {
-    pub fn draw_coefficients_and_atoms(&mut self) -> Result<()> {
+    /// Their standard normal coordinates get this `correlation` with the present ones. Those are
+    /// independent of the smoothing variances, which move in between.
+    pub fn draw_coefficients_and_atoms(&mut self, correlation: f64) -> Result<()> {
         self.prepare_joint_draw()?;
+        let mut point = std::mem::take(&mut self.space.joint.point);
+        point.clear();
+        if correlation != 0.0 {
+            self.space.joint.keep_without_ridges();
+            self.factorise_with_ridges(0..0)?;
+            self.space.joint.whiten(self.common, self.state, self.rng, &mut point);
+            self.space.joint.remove_ridges();
+        }
         self.move_departure_variance(&mut |turn, log_ratio| turn.rng.accepts(log_ratio))?;
         self.factorise_with_ridges(0..usize::MAX)?;
-        self.space.joint.colour(self.common, self.state, &mut || self.rng.normal());
+        let (mut present, fresh) = (point.iter(), (1.0 - correlation * correlation).sqrt());
+        let next = &mut || correlation * present.next().unwrap_or(&0.0) + fresh * self.rng.normal();
+        self.space.joint.colour(self.common, self.state, next);
+        self.space.joint.point = point;
         self.space.subjects.refresh_residuals(&self.common.coefficients);
         Ok(())
     }

@@ -118,7 +118,9 @@ impl CrossProducts {
                 let whitened = &mut batch[j * stride..][..b];
                 for i in 0..b {
                     let mut total = whitener[i][i] * beside[i][j];
-                    (0..i).for_each(|k| total += whitener[i][k] * beside[k][j]);
+                    for k in 0..i {
+                        total = whitener[i][k].mul_add(beside[k][j], total);
+                    }
                     whitened[i] = total;
                 }
             }
@@ -179,7 +181,7 @@ impl CrossProducts {
             }
             let sums = &mut self.cluster_sums[label as usize * self.terms.len()..];
             for (sum, &term) in sums.iter_mut().zip(&self.terms) {
-                *sum += term * Lanes::new(member);
+                *sum = term.mul_add(Lanes::new(member), *sum);
             }
         }
     }

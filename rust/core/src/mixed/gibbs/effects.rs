@@ -90,33 +90,41 @@ impl Turn<'_> {
 
     /// Finds the noise from which [`Self::colour_effects`] would make the present effects.
     pub fn whiten_effects(&mut self) {
-        let (term, state, subjects, noise) =
-            (self.term, &*self.state, &self.space.subjects, &mut self.space.proposals.noise);
-        let (centre, statistics) =
-            (term.centre(self.common, &state.within_root), &subjects.statistics);
-        let (b, rows) = (term.widths.subject, &mut [Lanes::ZERO; MAX_DIM][..term.widths.effects()]);
-        with_dim!(b, |dim| {
-            let mut spreads = centre.by_subject(dim, state);
-            let whitener = dim.splat(&term.within.whitener(dim, &state.within_root));
-            for block in noise.numbers() {
-                let (effects, loadings) = (&state.effects[block], statistics.loadings(dim, block));
-                let mut standardised = dim.apply(&whitener, &dim.load(effects));
-                if term.ratios.covariance.is_some() {
-                    standardised =
-                        dim.apply(&dim.invert_lower(&spreads.ratio_roots(block)), &standardised);
+        let (term, state, subjects) = (self.term, &*self.state, &self.space.subjects);
+        let (centre, statistics, b) = (
+            term.centre(self.common, &state.within_root),
+            &subjects.statistics,
+            term.widths.subject,
+        );
+        term.segments.update(&mut self.space.proposals.noise, &|mut noise| {
+            let rows = &mut [Lanes::ZERO; MAX_DIM][..term.widths.effects()];
+            with_dim!([0, 1, 2, 3], b, |dim| vectorised!(term.segments.level, {
+                let mut spreads = centre.by_subject(dim, state);
+                let whitener = dim.splat(&term.within.whitener(dim, &state.within_root));
+                for block in noise.numbers() {
+                    let (effects, loadings) =
+                        (&state.effects[block], statistics.loadings(dim, block));
+                    let mut standardised = dim.apply(&whitener, &dim.load(effects));
+                    if term.ratios.covariance.is_some() {
+                        standardised = dim
+                            .apply(&dim.invert_lower(&spreads.ratio_roots(block)), &standardised);
+                    }
+                    let (spread, deviations) = (spreads.of(block), &subjects.deviations[block]);
+                    rows.copy_from_slice(&deviations[..rows.len()]);
+                    if term.widths.bends > 0 {
+                        let bends = &mut noise[block][b..];
+                        statistics.write_bends(block, &effects[b..], bends);
+                        straighten(b, loadings.bends, bends, rows);
+                        BendsPosterior::new(spread, &loadings, deviations)
+                            .find_noise(deviations, bends);
+                    }
+                    let posterior = spread.effects(&loadings.triangle);
+                    dim.store(
+                        &posterior.noise_of(&dim.load(rows), &standardised),
+                        &mut noise[block],
+                    );
                 }
-                let (spread, deviations) = (spreads.of(block), &subjects.deviations[block]);
-                rows.copy_from_slice(&deviations[..rows.len()]);
-                if term.widths.bends > 0 {
-                    let bends = &mut noise[block][b..];
-                    statistics.write_bends(block, &effects[b..], bends);
-                    straighten(b, loadings.bends, bends, rows);
-                    BendsPosterior::new(spread, &loadings, deviations)
-                        .find_noise(deviations, bends);
-                }
-                let posterior = spread.effects(&loadings.triangle);
-                dim.store(&posterior.noise_of(&dim.load(rows), &standardised), &mut noise[block]);
-            }
-        })
+            }))
+        });
     }
 }

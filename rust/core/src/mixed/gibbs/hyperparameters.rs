@@ -6,6 +6,9 @@ use crate::mixed::effect_prior::Scatter;
 use crate::simd::{Lanes, Real, lane_dot, vectorised};
 use std::ops::Range;
 
+const MANY_ROWS: usize = 1000;
+const OVERRELAXED_SHARE: f64 = 0.75;
+
 impl Turn<'_> {
     pub fn draw_hyperparameters(&mut self) {
         if self.term.ratios.varies() {
@@ -45,7 +48,13 @@ impl Turn<'_> {
     pub(super) fn draw_error_variance(&mut self, squares: f64) {
         let Self { model, term, common, space, rng, .. } = self;
         let (count, squares) = (term.statistics.n_rows, squares + space.subjects.pooled_squares);
-        common.error_variance = model.error.update(common.error_variance, count, squares, rng);
+        // With many rows the labels pull σ² back, and the Hamiltonian move stands by where this fails.
+        let lags = count >= MANY_ROWS && term.mixture.is_some() && term.widths.subject > 0;
+        common.error_variance = if lags && rng.uniform() < OVERRELAXED_SHARE {
+            model.error.overrelax(common.error_variance, count, squares, rng)
+        } else {
+            model.error.update(common.error_variance, count, squares, rng)
+        };
     }
 
     fn squares_and_scatter<const Q: usize>(&self, dim: Dim<Q>) -> (f64, Scatter<Q>) {

@@ -60,27 +60,27 @@ impl Segment<'_> {
         let entries = &mut self.entries[place];
         vectorised!(self.level, {
             for (entry, &top) in entries.iter_mut().zip(&*self.tops) {
-                *entry = (*entry - top).map(|log| log.clamp(-LOG_RANGE, LOG_RANGE));
-            }
-            for entry in entries {
-                *entry = entry.exp();
-            }
-        })
-    }
-
-    /// Adds a multiple of a column to the totals.
-    fn add(&mut self, column: usize, weight: f64) {
-        let place = self.place(column);
-        vectorised!(self.level, {
-            for (total, &entry) in self.totals.iter_mut().zip(&self.entries[place]) {
-                *total += entry * weight;
+                *entry = (*entry - top).map(|log| log.clamp(-LOG_RANGE, LOG_RANGE)).exp();
             }
         })
     }
 
     fn mix(&mut self, components: &[HeavyAtom]) {
         self.totals.fill(Lanes::ZERO);
-        components.iter().for_each(|component| self.add(component.column, component.weight));
+        // Four columns at a time share the totals' loads and stores.
+        for some in components.chunks(4) {
+            let (height, totals) = (self.totals.len(), &mut *self.totals);
+            let [a, b, c, d] = [0, 1, 2, 3].map(|k| {
+                let column = &self.entries[some[k.min(some.len() - 1)].column * height..][..height];
+                (column, some.get(k).map_or(0.0, |each| each.weight))
+            });
+            vectorised!(self.level, {
+                for (at, total) in totals.iter_mut().enumerate() {
+                    let pair = a.0[at].mul_add(a.1, b.0[at].mul_add(b.1, *total));
+                    *total = c.0[at].mul_add(c.1, d.0[at].mul_add(d.1, pair));
+                }
+            })
+        }
     }
 
     fn log_likelihood(&self) -> f64 {
@@ -101,13 +101,10 @@ impl Segment<'_> {
         let height = self.blocks.len();
         vectorised!(self.level, {
             for (block, total) in self.totals.iter_mut().enumerate() {
-                let mut shares = [0.0; LANES];
-                for share in &mut shares {
-                    *share = rng.uniform();
-                }
-                let (mut left, mut passed) = (*total * Lanes::new(shares), Lanes::ZERO);
+                let (mut left, mut passed) = (*total * rng.uniforms(), Lanes::ZERO);
                 for component in &components[..components.len() - 1] {
-                    left -= self.entries[component.column * height + block] * component.weight;
+                    left = self.entries[component.column * height + block]
+                        .mul_add(-component.weight, left);
                     passed += left.map(|left| if left > 0.0 { 1.0 } else { 0.0 });
                 }
                 *total = passed;

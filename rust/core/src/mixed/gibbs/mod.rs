@@ -1,6 +1,7 @@
 //! The updates of one term and of ω, given rows that are exactly Gaussian. Each has a file.
 
 mod allocation;
+mod broad_splits;
 mod cluster_kernel;
 mod cluster_spreads;
 mod coefficients;
@@ -14,6 +15,7 @@ mod joint_kernel;
 mod likelihood_table;
 mod ratio_walk;
 mod smoothing;
+mod splitter;
 mod variances;
 
 pub use allocation::{AllocationSpace, LabelMoves, Proposal};
@@ -24,11 +26,13 @@ pub use coefficients::JointDraw;
 pub use heavy_atoms::HeavyAtoms;
 pub use ratio_walk::RatioSpace;
 pub use variances::VarianceMove;
-#[cfg(test)]
 pub use variances::log_density;
 
 use super::Turn;
 use crate::Result;
+
+/// Labels and latent values pull each draw of ω towards the last. This correlation about cancels that.
+const OVERRELAXATION: f64 = -0.3;
 
 impl Turn<'_> {
     pub fn gibbs(&mut self, warming_up: bool) -> Result<()> {
@@ -47,7 +51,8 @@ impl Turn<'_> {
     pub fn update_marginally(&mut self, warming_up: bool) -> Result<()> {
         self.update_variances_marginally(warming_up);
         self.walk_ratios();
-        self.draw_coefficients_and_atoms()
+        let lags = self.term.mixture.is_some() || self.model.rereads_rows;
+        self.draw_coefficients_and_atoms(if lags { OVERRELAXATION } else { 0.0 })
     }
 
     pub fn gibbs_from_labels(&mut self) -> Result<()> {

@@ -6,7 +6,7 @@ use crate::linalg::{MAX_DIM, with_dim};
 use crate::mcmc::acceptance_chance;
 use crate::mixed::Turn;
 use crate::mixed::bends::straighten;
-use crate::simd::{LANES, Lanes, Real};
+use crate::simd::{Lanes, Real, vectorised};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;
 const LEAST_LOG_STEP: f64 = -12.0;
@@ -34,18 +34,18 @@ impl Turn<'_> {
         if self.term.mixture.as_ref().and_then(|mixture| mixture.base.free_ridge()).is_none() {
             return Ok(());
         }
-        self.space.joint.gaussian.assign(&self.space.proposals.without_ridges);
+        self.space.joint.remove_ridges();
         let accepted = self.move_departure_variance(&mut |turn, log_ratio| {
             turn.go_to_point(0);
             turn.accepts_state(log_ratio)
         })?;
         self.rows.acceptance.note(Move::Smoothing, accepted);
-        self.space.proposals.without_ridges.assign(&self.space.joint.gaussian);
+        self.space.joint.keep_without_ridges();
         self.refactorise(0..0)
     }
 
     fn refactorise(&mut self, moving: std::ops::Range<usize>) -> Result<()> {
-        self.space.joint.gaussian.assign(&self.space.proposals.without_ridges);
+        self.space.joint.remove_ridges();
         self.factorise_with_ridges(moving)?;
         self.go_to_point(0);
         Ok(())
@@ -97,51 +97,74 @@ impl Turn<'_> {
     /// the gradient is `W'd − Σ_i W_i'v_i` by ω, and `Σ_{i∈h} (A_i'd_i − A_i'v_i)` by atom h. Beside
     /// `v_i` stand the rotated rows.
     fn find_gradient(&mut self, point: usize) {
+        self.find_pulls(point == 1);
         let (term, state, statistics) = (self.term, &*self.state, &self.space.subjects.statistics);
-        let Proposals { points, gradients, lane_sums, .. } = &mut self.space.proposals;
+        let Proposals { points, gradients, row_sums, subject_sums, pulls, .. } =
+            &mut self.space.proposals;
         let (slopes, gradient) =
             ([&self.rows.current.slopes, &self.rows.trial.slopes][point], &mut gradients[point]);
-        let (p, q, a) = (lane_sums.len(), term.widths.all, term.widths.cluster);
+        let (p, a, first) =
+            (statistics.n_coefficients, term.widths.cluster, term.widths.first_cluster_column());
+        let (model, centre) = (self.model, term.centre(self.common, &state.within_root));
+        model.outcome.segments.accumulate(row_sums, &|blocks, sums| {
+            model.shared.add_transposed(slopes, blocks, sums)
+        });
+        subject_sums.clear();
+        let parts = pulls.parts(term.segments.length).zip(subject_sums.parts(1));
+        term.segments.threads.for_each(parts, &|(mut pulls, mut sums)| {
+            let own = sums.numbers().start;
+            with_dim!([0, 1, 2, 3], term.widths.subject, |dim| vectorised!(term.segments.level, {
+                let mut spreads = centre.by_subject(dim, state);
+                let [bends, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 3];
+                let (b, height) = (dim.get(), term.widths.effects());
+                for block in pulls.numbers() {
+                    let (pulls, spread, loadings) =
+                        (&mut pulls[block], spreads.of(block), statistics.loadings(dim, block));
+                    dim.store(
+                        &dim.apply(&loadings.triangle, &spread.times_cov(&dim.load(pulls))),
+                        moved,
+                    );
+                    moved[b..height].fill(Lanes::ZERO);
+                    statistics.write_bends(block, &pulls[b..], bends);
+                    for bend in &mut bends[..height - b] {
+                        *bend *= spread.bend_variance * -1.0;
+                    }
+                    straighten(b, loadings.bends, bends, moved);
+                    let factor = spread.likelihood(&loadings, &moved[..height]).factor;
+                    spread.solve((&loadings, &factor), (&moved[..height], 1), lost);
+                    for i in 0..height {
+                        subtract_multiple(
+                            &mut sums[own],
+                            &statistics.shared[block][i * (p + 1)..],
+                            lost[i],
+                        );
+                        subtract_multiple(
+                            &mut pulls[first..],
+                            &statistics.cluster[block][i * a..],
+                            lost[i],
+                        );
+                    }
+                }
+            }))
+        });
         gradient.clear();
         gradient.resize(points[point].len(), 0.0);
-        lane_sums.fill(Lanes::ZERO);
-        self.model.shared.add_transposed(slopes, lane_sums);
-        with_dim!(term.widths.subject, |dim| {
-            let mut spreads = term.centre(self.common, &state.within_root).by_subject(dim, state);
-            let [pulls, bends, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 4];
-            let (b, height) = (dim.get(), term.widths.effects());
-            for block in 0..statistics.n_blocks() {
-                term.columns.write_transposed(block, slopes, pulls);
-                let (spread, loadings) = (spreads.of(block), statistics.loadings(dim, block));
-                dim.store(
-                    &dim.apply(&loadings.triangle, &spread.times_cov(&dim.load(pulls))),
-                    moved,
-                );
-                moved[b..height].fill(Lanes::ZERO);
-                statistics.write_bends(block, &pulls[b..], bends);
-                bends[..height - b]
-                    .iter_mut()
-                    .for_each(|bend| *bend *= spread.bend_variance * -1.0);
-                straighten(b, loadings.bends, bends, moved);
-                let factor = spread.likelihood(&loadings, &moved[..height]).factor;
-                spread.solve((&loadings, &factor), (&moved[..height], 1), lost);
-                let by_atom = &mut pulls[term.widths.first_cluster_column()..q];
-                for i in 0..height {
-                    subtract_multiple(lane_sums, &statistics.shared[block][i * (p + 1)..], lost[i]);
-                    subtract_multiple(by_atom, &statistics.cluster[block][i * a..], lost[i]);
-                }
-                for (lane, &slot) in
-                    state.partition.labels().iter().skip(block * LANES).take(LANES).enumerate()
-                {
-                    (0..a).for_each(|k| gradient[p + slot as usize * a + k] += by_atom[k][lane]);
-                }
+        for sums in [&*row_sums, subject_sums] {
+            for part in sums.numbers() {
+                gradient.iter_mut().zip(&sums[part]).for_each(|(entry, sum)| *entry += sum.sum());
             }
-        });
-        gradient.iter_mut().zip(&*lane_sums).for_each(|(entry, sum)| *entry = sum.sum());
+        }
+        for (subject, &slot) in state.partition.labels().iter().enumerate() {
+            (0..a)
+                .for_each(|k| gradient[p + slot as usize * a + k] += pulls.get(subject, first + k));
+        }
         self.space.joint.whiten_gradient(gradient);
     }
 }
 
+#[inline(always)]
 fn subtract_multiple(sums: &mut [Lanes], row: &[Lanes], factor: Lanes) {
-    sums.iter_mut().zip(row).for_each(|(sum, &entry)| *sum -= entry * factor);
+    for (sum, &entry) in sums.iter_mut().zip(row) {
+        *sum -= entry * factor;
+    }
 }

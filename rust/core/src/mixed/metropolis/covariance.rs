@@ -1,11 +1,19 @@
 //! The moves of Σ and of the clusters' ratios, in which the effects keep their noise.
 
-use super::Move;
+use super::{Move, Proposals};
+use crate::mcmc::Hamiltonian;
 use crate::mixed::Turn;
-use crate::mixed::outcome::WorkingRows;
-use std::mem::take;
+use crate::mixed::gibbs::log_density;
+use crate::simd::{LANES, Lanes, Real, lane_dot, vectorised};
+use std::mem::{replace, take};
 
 const WALK_STEPS: usize = 2;
+/// The gradient takes a pass for each free entry of Σ. With more than this, some sweeps do without.
+const ENTRIES_PER_SWEEP: f64 = 4.0;
+/// The step of its differences, as a share of the entry's scale.
+const NUDGE: f64 = 1e-6;
+/// One sweep in so many has a leap.
+const LEAP_PERIOD: usize = 4;
 /// A leap's length is log-uniform from the exponential of this to 1.
 const LEAST_LOG_LEAP: f64 = -6.0;
 
@@ -15,7 +23,8 @@ impl Turn<'_> {
     pub fn leap_covariance(&mut self) {
         let mut deviations = self.term.within.free.iter().filter(|entry| entry.is_positive);
         let count = deviations.clone().count();
-        let Some(place) = deviations.nth(self.rng.below(2 * count.max(1))).map(|entry| entry.place)
+        let Some(place) =
+            deviations.nth(self.rng.below(LEAP_PERIOD * count.max(1))).map(|entry| entry.place)
         else {
             return;
         };
@@ -35,52 +44,105 @@ impl Turn<'_> {
 
     /// Each cluster's step is decided by its own members' rows.
     pub fn walk_ratios_with_effects(&mut self) {
-        let members = &self.term.columns.members;
         for coordinate in self.begin_ratio_walk(WALK_STEPS) {
             self.propose_ratios(coordinate);
             self.follow_noise();
             self.evaluate();
-            for (subject, &label) in self.state.partition.labels().iter().enumerate() {
-                self.space.ratios.log_ratios[label as usize] +=
-                    self.rows.trial.gain_over(&self.rows.current, members.of(subject));
-            }
-            self.decide_ratios();
-            let WorkingRows { current, trial, .. } = &mut *self.rows;
-            for (subject, &label) in self.state.partition.labels().iter().enumerate() {
-                if self.space.ratios.log_ratios[label as usize] == 0.0 {
-                    current.take_rows(trial, members.of(subject));
+            for (block, labels) in self.state.partition.labels().chunks(LANES).enumerate() {
+                for (&label, gain) in labels.iter().zip(self.rows.gains(self.term, block).values())
+                {
+                    self.space.ratios.log_ratios[label as usize] += gain;
                 }
             }
+            self.decide_ratios();
+            let is_taken = &mut self.space.proposals.decisions;
+            for (subject, &label) in self.state.partition.labels().iter().enumerate() {
+                *is_taken.get_mut(subject, 0) =
+                    f64::from(self.space.ratios.log_ratios[label as usize] == 0.0);
+            }
+            self.rows.keep_subjects((&self.model.outcome, self.term), is_taken);
         }
         if self.term.ratios.varies() {
             self.follow_noise();
         }
     }
 
-    pub fn walk_covariance(&mut self, warming_up: bool) {
-        if self.term.within.free.is_empty() {
+    /// One Hamiltonian leap. The rows must be evaluated at the state, and are so afterwards.
+    pub fn move_covariance(&mut self, warming_up: bool) {
+        let (within, free) = (&self.term.within, self.term.within.free.len());
+        if free == 0 || self.rng.uniform() * free as f64 > ENTRIES_PER_SWEEP {
             return;
         }
         let (proposals, mut rng) = (&mut self.space.proposals, self.rng.clone());
-        let (mut walk, mut position) = (take(&mut proposals.walk), take(&mut proposals.position));
+        let mut hamiltonian = replace(&mut proposals.hamiltonian, Hamiltonian::new(0, 0.0));
+        let (mut position, mut at_start) = (take(&mut proposals.position), true);
         proposals.earlier_root.copy_from_slice(&self.state.within_root);
-        self.term.within.pack(&self.state.within_root, &mut position);
-        let mut at_start = true;
-        let taken = walk.walk(&mut position, WALK_STEPS, warming_up, &mut rng, |position| {
-            let marginal = self.try_covariance(position);
-            if take(&mut at_start) {
-                return marginal;
-            }
-            self.follow_noise();
-            marginal + self.evaluate()
-        });
-        self.state.within_root.copy_from_slice(&self.space.proposals.earlier_root);
-        if taken > 0 {
-            self.term.within.unpack(&position, &mut self.state.within_root);
+        within.pack(&self.state.within_root, &mut position);
+        let taken =
+            hamiltonian.travel(&mut position, 1, warming_up, &mut rng, &mut |at, gradient| {
+                let (mut root, given) = (
+                    take(&mut self.space.proposals.trial_root),
+                    (&self.space.subjects, &*self.state),
+                );
+                root.copy_from_slice(&self.state.within_root);
+                let variance = self.common.error_variance;
+                let mut log = log_density(
+                    (self.model, self.term),
+                    given,
+                    (&mut root, variance),
+                    (at, gradient),
+                );
+                let is_trial = !take(&mut at_start);
+                if is_trial {
+                    self.state.within_root.copy_from_slice(&root);
+                    self.colour_noise();
+                    log += self.evaluate();
+                }
+                self.space.proposals.trial_root = root;
+                self.find_pulls(is_trial);
+                self.add_gradient_of_excess(gradient);
+                log
+            });
+        if self.rows.acceptance.note(Move::Covariance, taken) {
+            self.rows.keep_trial();
+        } else {
+            self.state.within_root.copy_from_slice(&self.space.proposals.earlier_root);
         }
-        self.follow_noise();
-        self.rows.acceptance.count(Move::Covariance, taken, WALK_STEPS);
-        (self.space.proposals.walk, self.space.proposals.position, *self.rng) =
-            (walk, position, rng);
+        self.colour_noise();
+        let proposals = &mut self.space.proposals;
+        (proposals.hamiltonian, proposals.position, *self.rng) = (hamiltonian, position, rng);
+    }
+
+    /// That of `log R` by the position of Σ's root, through the effects. These are stale afterwards.
+    fn add_gradient_of_excess(&mut self, gradient: &mut [f64]) {
+        let (within, unmoved) = (&self.term.within, self.pulled_effects());
+        for (entry, slope) in within.free.iter().zip(gradient) {
+            let (root, size) = (&mut self.state.within_root, within.dense.size());
+            let on_diagonal =
+                if entry.is_positive { entry.place } else { entry.place / size * (size + 1) };
+            let (before, nudge) = (root[entry.place], NUDGE * root[on_diagonal]);
+            root[entry.place] += nudge;
+            self.colour_noise();
+            *slope +=
+                (self.pulled_effects() - unmoved) / if entry.is_positive { NUDGE } else { nudge };
+            self.state.within_root[entry.place] = before;
+        }
+    }
+
+    /// `Σ_i e_i'B_i'd_i`
+    fn pulled_effects(&self) -> f64 {
+        let (segments, Proposals { pulls, .. }, mut sum) =
+            (&self.term.segments, &self.space.proposals, 0.0);
+        let segment = |blocks: std::ops::Range<usize>| {
+            vectorised!(segments.level, {
+                let mut total = Lanes::ZERO;
+                for block in blocks {
+                    total += lane_dot(&self.state.effects[block], &pulls[block]);
+                }
+                total.sum()
+            })
+        };
+        segments.fold(&segment, |part| sum += part);
+        sum
     }
 }

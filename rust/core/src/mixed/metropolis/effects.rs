@@ -2,79 +2,98 @@
 
 use super::{Move, Proposals};
 use crate::mixed::Turn;
-use crate::mixed::outcome::WorkingRows;
 use crate::random::Generator;
-use crate::simd::{Blocks, LANES, Lanes};
+use crate::simd::{BlocksMut, LANES, Lanes, Real, lane_dot, vectorised};
 
 /// A fresh draw is from Student's t, whose tails outlast any log-concave posterior's. A step of a
 /// walk helps where the approximation is far off, as in a cluster that the subject rarely visits.
 #[derive(Clone, Copy)]
 enum Proposal {
-    Fresh { df: f64 },
+    Fresh { half_df: usize },
     Step { sd: f64 },
 }
 
 impl Proposal {
-    /// Changes one lane of the noise.
-    fn draw(self, noise: &mut [Lanes], lane: usize, rng: &mut Generator) {
-        match self {
-            Self::Fresh { df } => {
-                let scale = (0.5 * df / rng.gamma(0.5 * df)).sqrt();
-                noise.iter_mut().for_each(|entry| entry[lane] = scale * rng.normal());
+    /// Changes a block's noise. Returns the log ratio of its standard normal densities, over that of
+    /// the proposal's if that is fresh.
+    #[inline(always)]
+    fn draw(self, noise: &mut [Lanes], rng: &mut Generator) -> Lanes {
+        let (old, q) = (lane_dot(noise, noise), noise.len() as f64);
+        let (kept, scale) = match self {
+            Self::Fresh { half_df } => {
+                let mut product = Lanes::ONE;
+                for _ in 0..half_df {
+                    product *= rng.uniforms();
+                }
+                (0.0, (Lanes::splat(-(half_df as f64)) / product.ln()).sqrt())
             }
-            Self::Step { sd } => {
-                noise.iter_mut().for_each(|entry| entry[lane] += sd * rng.normal())
-            }
+            Self::Step { sd } => (1.0, Lanes::splat(sd)),
+        };
+        for entry in &mut *noise {
+            *entry = *entry * kept + scale * rng.normal_lanes();
         }
-    }
-
-    /// Of the standard normal density, over the proposal's if that is fresh, between two squared
-    /// lengths.
-    fn log_ratio(self, q: f64, [old, new]: [f64; 2]) -> f64 {
-        0.5 * (old - new)
-            + match self {
-                Self::Fresh { df } => 0.5 * (df + q) * ((df + new) / (df + old)).ln(),
-                Self::Step { .. } => 0.0,
+        let new = lane_dot(noise, noise);
+        match self {
+            Self::Fresh { half_df } => {
+                let df = 2.0 * half_df as f64;
+                (old - new + ((new + df) / (old + df)).ln() * (df + q)) * 0.5
             }
+            Self::Step { .. } => (old - new) * 0.5,
+        }
     }
 }
 
 impl Turn<'_> {
-    pub(super) fn move_effects(&mut self) {
-        let q = self.term.widths.effects() as f64;
-        if q > 0.0 {
-            self.propose_effects(Proposal::Fresh { df: 3.0 + 2.0 * q });
+    pub fn move_effects(&mut self) {
+        let q = self.term.widths.effects();
+        if q > 0 {
+            self.propose_effects(Proposal::Fresh { half_df: 1 + q });
             if self.rng.below(4) == 0 {
-                self.propose_effects(Proposal::Step { sd: 2.0 / q.sqrt() });
+                self.propose_effects(Proposal::Step { sd: 2.0 / (q as f64).sqrt() });
             }
         }
     }
 
     fn propose_effects(&mut self, proposal: Proposal) {
-        let (subjects, b) = (0..self.term.n_subjects(), self.term.widths.effects());
-        let Proposals { noise, earlier_noise, .. } = &mut self.space.proposals;
+        let (term, segments, seed) = (self.term, &self.term.segments, self.rng.branch());
+        let Proposals { noise, earlier_noise, decisions, .. } = &mut self.space.proposals;
         earlier_noise.assign(noise);
-        for subject in subjects.clone() {
-            proposal.draw(&mut noise[subject / LANES], subject % LANES, self.rng);
-        }
+        segments.update_both([noise, decisions], &|mut noise, mut needed| {
+            let rng = &mut Generator::keyed(seed, [noise.numbers().start as u64]);
+            vectorised!(segments.level, {
+                for block in noise.numbers() {
+                    needed[block][0] = rng.uniforms().ln() - proposal.draw(&mut noise[block], rng);
+                }
+            })
+        });
         self.follow_noise();
         self.evaluate();
 
-        let WorkingRows { current, trial, acceptance, .. } = &mut *self.rows;
-        let Proposals { noise, earlier_noise, .. } = &mut self.space.proposals;
-        for subject in subjects {
-            let rows = self.term.columns.members.of(subject);
-            let squares = |noise: &Blocks| {
-                noise[subject / LANES].iter().map(|u| u[subject % LANES].powi(2)).sum()
-            };
-            let gain = trial.gain_over(current, rows.clone());
-            let prior = proposal.log_ratio(b as f64, [squares(earlier_noise), squares(noise)]);
-            if acceptance.note(Move::Effects, self.rng.accepts(gain + prior)) {
-                current.take_rows(trial, rows);
-            } else {
-                (0..b).for_each(|i| *noise.get_mut(subject, i) = earlier_noise.get(subject, i));
-            }
+        let (rows, Proposals { noise, earlier_noise, decisions, .. }) =
+            (&mut *self.rows, &mut self.space.proposals);
+        if let Some(last) = segments.blocks.checked_sub(1) {
+            (term.n_subjects() - last * LANES..LANES)
+                .for_each(|lane| decisions[last][0][lane] = f64::INFINITY);
         }
-        self.follow_noise();
+        let (parts, mut taken) =
+            (noise.parts(segments.length).zip(decisions.parts(segments.length)), 0.0);
+        let decide = |(mut noise, mut decisions): (BlocksMut, BlocksMut)| {
+            vectorised!(segments.level, {
+                let mut taken = Lanes::ZERO;
+                for block in noise.numbers() {
+                    let is_taken = (rows.gains(term, block) - decisions[block][0])
+                        .select(Lanes::ONE, Lanes::ZERO);
+                    for (entry, &earlier) in noise[block].iter_mut().zip(&earlier_noise[block]) {
+                        *entry = is_taken.select(*entry, earlier);
+                    }
+                    (decisions[block][0], taken) = (is_taken, taken + is_taken);
+                }
+                taken.sum()
+            })
+        };
+        segments.threads.fold(parts, &decide, |part| taken += part);
+        rows.acceptance.count(Move::Effects, taken as usize, term.n_subjects());
+        rows.keep_subjects((&self.model.outcome, term), decisions);
+        self.colour_noise();
     }
 }

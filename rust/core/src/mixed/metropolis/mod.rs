@@ -16,26 +16,33 @@ pub use clusters::Correction;
 
 use super::{Cluster, Model, Term, Turn};
 use crate::Result;
-use crate::linalg::dense::Information;
-use crate::mcmc::RandomWalk;
+
+use crate::mcmc::Hamiltonian;
 use crate::process::Partition;
-use crate::simd::{Blocks, Lanes, Real};
+use crate::simd::Blocks;
 
 /// A term's tuning and scratch space, which is empty unless the outcome is approximated.
 pub struct Proposals {
     /// The share of a full weighted least squares step that ω takes, as a logarithm.
     pub log_step: f64,
     tuning_steps: f64,
-    pub walk: RandomWalk,
+    pub hamiltonian: Hamiltonian,
     position: Vec<f64>,
+    trial_root: Vec<f64>,
     /// The `u_i`.
     pub noise: Blocks,
     /// The standard normal coordinates of ω and the atoms, and the gradient of `log R` by them: at
     /// the state, and at a proposal.
     points: [Vec<f64>; 2],
     gradients: [Vec<f64>; 2],
-    lane_sums: Vec<Lanes>,
-    without_ridges: Information,
+    /// `W'd` by segment of the rows, and what the effects take from it by segment of the subjects.
+    row_sums: Blocks,
+    subject_sums: Blocks,
+    /// `Z_i'd_i`, for the rows' slopes d.
+    pulls: Blocks,
+    /// For each subject, the gain that its proposal needs, and then whether it was taken.
+    decisions: Blocks,
+
     /// What a rejection goes back to.
     earlier_noise: Blocks,
     earlier_root: Vec<f64>,
@@ -54,14 +61,18 @@ impl Proposals {
         Self {
             log_step: 0.0,
             tuning_steps: 0.0,
-            walk: RandomWalk::new(free, (term.n_subjects().max(1) as f64).sqrt().recip()),
+            hamiltonian: Hamiltonian::new(free, (term.n_subjects().max(1) as f64).sqrt().recip()),
             position: Vec::with_capacity(free),
+            trial_root: vec![0.0; term.within.root_length()],
             earlier_noise: noise.clone(),
             noise,
             points: [point(), point()],
             gradients: [point(), point()],
-            lane_sums: vec![Lanes::ZERO; p],
-            without_ridges: Information::zeros(p),
+            row_sums: Blocks::zeros(model.outcome.segments.ranges().len(), p),
+            subject_sums: Blocks::zeros(term.segments.ranges().len(), p),
+            pulls: Blocks::zeros(if_needed(term.segments.blocks), term.widths.all),
+            decisions: Blocks::zeros(if_needed(term.segments.blocks), 1),
+
             earlier_root: vec![0.0; term.within.root_length()],
             earlier_partition: Partition::new(vec![0; room.min(1) * term.n_subjects()], 0, room),
             earlier_clusters: Vec::with_capacity(room),
@@ -93,7 +104,8 @@ impl Turn<'_> {
         self.move_effects();
         self.walk_ratios_with_effects();
         self.leap_covariance();
-        self.walk_covariance(warming_up);
+        self.move_covariance(warming_up);
+
         if has_own_labels {
             self.labels().move_blindly()?;
         }
@@ -106,7 +118,7 @@ impl Turn<'_> {
         self.prepare_joint_draw()?;
         self.refresh_subjects();
         self.whiten_effects();
-        self.space.proposals.without_ridges.assign(&self.space.joint.gaussian);
+        self.space.joint.keep_without_ridges();
         self.factorise_with_ridges(0..0)?;
         let here = &mut self.space.proposals.points[0];
         self.space.joint.whiten(self.common, self.state, self.rng, here);
@@ -126,17 +138,29 @@ impl Turn<'_> {
     /// Sets the effects from their noise.
     fn follow_noise(&mut self) {
         self.space.subjects.refresh_deviations(self.state);
+        self.colour_noise();
+    }
+
+    /// The same, if the deviations have not changed.
+    fn colour_noise(&mut self) {
         self.space.subjects.standardised.assign(&self.space.proposals.noise);
         self.colour_effects();
     }
 
+    /// From the slopes of the current rows, or else of the trial.
+    fn find_pulls(&mut self, of_trial: bool) {
+        let slopes = if of_trial { &self.rows.trial.slopes } else { &self.rows.current.slopes };
+        self.term.segments.update(&mut self.space.proposals.pulls, &|mut pulls| {
+            for block in pulls.numbers() {
+                self.term.columns.write_transposed(block, slopes, &mut pulls[block]);
+            }
+        });
+    }
+
     /// Makes the state the working rows' trial, and returns its gain in `log R`.
     fn evaluate(&mut self) -> f64 {
-        let (outcome, rows) = (&self.model.outcome, &mut *self.rows);
-        rows.trial.etas.assign(&rows.rest);
-        self.model.shared.add_product(&self.common.coefficients, &mut rows.trial.etas);
-        self.term.add_effects(self.state, &mut rows.trial.etas);
-        rows.evaluate_trial(outcome, &outcome.likelihood(self.common))
+        self.space.subjects.refresh_totals(self.state);
+        self.rows.evaluate_trial((self.model, self.term), self.common, &self.space.subjects.totals)
     }
 
     /// Makes the state the working rows' current evaluation.

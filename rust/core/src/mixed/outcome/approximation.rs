@@ -1,16 +1,23 @@
 //! A Gaussian approximation to each row's likelihood: the weighted least squares of Fisher scoring.
 //!
-//! Its weights are averaged over warm-up and then frozen. Weights that followed the state would
+//! A row's weight is the slope of its score on its predictor over the draws. Unlike the mean
+//! curvature, that gives a subject with a skewed posterior the right variance.
+//!
+//! The weights are averaged over warm-up and then frozen. Weights that followed the state would
 //! have to be rebuilt for each reverse proposal, and would trap a chain in a flat tail.
 
 use super::{Outcome, WorkingRows};
 use crate::family::Observed;
 use crate::mixed::Chain;
-use crate::simd::{Column, Lanes};
+use crate::simd::{Column, Lanes, Level, vectorised};
 
 const LEAST_INFORMATION: f64 = 1e-10;
 /// The approximation is an average over about the last quarter of the warm-up so far.
 const FORGETTING: f64 = 4.0;
+/// While a row's predictor has less than this variance, its weight is mainly its mean curvature.
+const SMALL_VARIANCE: f64 = 0.25;
+/// The least share of that curvature, for likelihoods that are not log-concave.
+const LEAST_SHARE: f64 = 0.25;
 /// How far a row's point of expansion may move in one round of a chain's start.
 const LONGEST_FIRST_STEP: f64 = 2.0;
 
@@ -20,6 +27,9 @@ pub struct Approximation {
     pub centre: Column,
     pub score: Column,
     pub information: Column,
+    /// For the warm-up alone: the mean curvature, and the predictor's variance plus the small one.
+    curvature: Column,
+    variance: Column,
     tuning_steps: f64,
 }
 
@@ -35,8 +45,15 @@ impl Approximation {
             .iter()
             .map(|row| family.link.predictor(guess(row)))
             .map(|eta| if eta.is_finite() { eta } else { middle });
-        let [score, information] = [rows.len(); 2].map(Column::zeros);
-        Self { centre: centre.collect(), score, information, tuning_steps: 0.0 }
+        let [score, information, curvature, variance] = [rows.len(); 4].map(Column::zeros);
+        Self {
+            centre: centre.collect(),
+            score,
+            information,
+            curvature,
+            variance,
+            tuning_steps: 0.0,
+        }
     }
 
     pub(super) fn next_rate(&mut self) -> f64 {
@@ -75,16 +92,39 @@ impl Chain<'_> {
     /// Moves it by the share `rate` towards the likelihood's expansion at the current predictors.
     pub fn move_approximation(&mut self, rate: f64) {
         let outcome = &self.model.outcome;
-        self.rows.expand(outcome, &outcome.likelihood(&self.state.common));
-        let WorkingRows { approximation, current, expansions, are_read, .. } = &mut self.rows;
-        let Approximation { centre, score, information, .. } = approximation;
-        for block in 0..centre.0.len() {
-            let targets =
-                [current.etas.0[block], expansions[block].score, expansions[block].information];
-            for (column, target) in [&mut *centre, score, information].into_iter().zip(targets) {
-                column.0[block] = column.0[block] * (1.0 - rate) + target * rate;
-            }
-        }
+        let likelihood = outcome.likelihood(&self.state.common);
+        let WorkingRows { approximation, current, weights, are_read, .. } = &mut self.rows;
+        let Approximation { centre, score, information, curvature, variance, .. } = approximation;
+        let (columns, kept) = ([centre, score, information, curvature, variance], 1.0 - rate);
+
+        outcome.segments.update_rows(columns, &|first,
+                                                [
+            centre,
+            score,
+            information,
+            curvature,
+            variance,
+        ]| {
+            let etas = &current.etas.0[first..][..centre.len()];
+            outcome.expand(&likelihood, weights, (first, etas), &mut |start, some| {
+                vectorised!(
+                    Level::new(),
+                    for (at, found) in (start - first..).zip(some) {
+                        let (step, fall) = (etas[at] - centre[at], score[at] - found.score);
+                        let covariance = variance[at] * information[at] * kept
+                            + (step * fall * kept + found.information * SMALL_VARIANCE) * rate;
+                        variance[at] =
+                            variance[at] * kept + (step * step * kept + SMALL_VARIANCE) * rate;
+                        curvature[at] = curvature[at] * kept + found.information * rate;
+                        information[at] =
+                            (covariance / variance[at]).max(curvature[at] * LEAST_SHARE);
+                        centre[at] = centre[at] * kept + etas[at] * rate;
+                        score[at] = score[at] * kept + found.score * rate;
+                    }
+                )
+            });
+            0.0
+        });
         *are_read = false;
     }
 

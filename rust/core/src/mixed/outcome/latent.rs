@@ -2,13 +2,14 @@
 //!
 //! Each sweep draws the latent values afresh, and the engine takes them as its Gaussian rows.
 
+use super::WorkingRows;
 use super::transformation_move::TransformationMove;
 use crate::Result;
 use crate::error::require;
-use crate::family::{Curve, Noise, Place, Transformation};
+use crate::family::{Curve, GaussianRow, Noise, Place, Transformation};
 use crate::mixed::columns::Members;
-use crate::mixed::{Chain, Common, Data, Model};
-use crate::simd::{Column, Lanes, Level, Real, vectorised};
+use crate::mixed::{Chain, Common, Data, Model, Segments};
+use crate::simd::{Column, LANES, Lanes, Level, Real, vectorised};
 use ndarray::ArrayView2;
 
 /// Each row's lower and upper end on the response's own scale. They are equal at a point, and
@@ -87,11 +88,21 @@ impl Latent {
         self.places.iter().map(guess).collect()
     }
 
-    fn write_bounds(&self, common: &Common, LatentSpace { curve, bounds, .. }: &mut LatentSpace) {
+    fn write_bounds(
+        &self,
+        (segments, common): (&Segments, &Common),
+        LatentSpace { curve, bounds, .. }: &mut LatentSpace,
+    ) {
         self.transformation.write(&common.transformation, curve);
-        for (row, ends) in self.places.iter().enumerate() {
-            [bounds[0][row], bounds[1][row]] = ends.map(|end| curve.at(end));
-        }
+        segments.update_rows(bounds.each_mut(), &|first, [lower, upper]| {
+            for (at, ends) in
+                self.places[first * LANES..].iter().take(lower.len() * LANES).enumerate()
+            {
+                [lower[at / LANES][at % LANES], upper[at / LANES][at % LANES]] =
+                    ends.map(|end| curve.at(end));
+            }
+            0.0
+        });
     }
 }
 
@@ -122,24 +133,30 @@ impl Chain<'_> {
 
     pub fn prepare_latent_rows(&mut self, latent: &Latent) {
         self.predict();
-        latent.write_bounds(&self.state.common, &mut self.rows.latent);
+        latent.write_bounds(
+            (&self.model.outcome.segments, &self.state.common),
+            &mut self.rows.latent,
+        );
     }
 
     pub fn draw_latent_values(&mut self, latent: &Latent) {
-        let (weights, Self { rows, rng, state, .. }) = (&self.model.outcome.weights, self);
-        for row in 0..latent.places.len() {
-            let [lower, upper] = [0, 1].map(|end| rows.latent.bounds[end][row]);
+        let (outcome, variance) = (&self.model.outcome, self.state.common.error_variance);
+        let WorkingRows { targets, precisions, weights, current, latent: space, .. } =
+            &mut self.rows;
+        outcome.draw_rows([targets, precisions], self.rng.branch(), |row, rng| {
+            let ([lower, upper], weight) =
+                ([0, 1].map(|end| space.bounds[end][row]), outcome.weights[row]);
             if lower == upper && latent.noise == Noise::Normal {
-                rows.targets[row] = lower;
-                continue;
+                return GaussianRow { target: lower, precision: weight };
             }
-            let (eta, scale) =
-                (rows.current.etas[row], (state.common.error_variance / rows.weights[row]).sqrt());
+            let (eta, scale) = (current.etas[row], (variance / weights[row]).sqrt());
             let noise =
                 latent.noise.draw_between((lower - eta) / scale, (upper - eta) / scale, rng);
-            rows.targets[row] = (eta + scale * noise).max(lower).min(upper);
-            rows.precisions[row] = weights[row] * latent.noise.draw_precision(noise, rng);
-        }
+            GaussianRow {
+                target: (eta + scale * noise).max(lower).min(upper),
+                precision: weight * latent.noise.draw_precision(noise, rng),
+            }
+        });
     }
 
     /// Of what was observed, given all effects.

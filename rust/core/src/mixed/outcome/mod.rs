@@ -12,16 +12,17 @@ mod working_rows;
 
 pub use correlation::{Correlation, Dependence, MOST_OCCASIONS, Structure, decay, exchangeable};
 pub use latent::{Intervals, Latent};
-pub use working_rows::WorkingRows;
+pub use working_rows::{Predictors, WorkingRows};
 
 use super::metropolis::Acceptance;
-use super::{Chain, Common, Data, Specification};
+use super::{Chain, Common, Data, Moves, Segments, Specification};
 use crate::Result;
 use crate::error::{is_positive, require};
-use crate::family::{GaussianRow, Likelihood, Observed, SampledFamily};
+use crate::family::{Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
 use crate::mcmc::slice_step;
 use crate::prior::{PositivePrior, UniformPrior};
-use crate::simd::Column;
+use crate::random::Generator;
+use crate::simd::{Column, LANES, Lanes};
 use errors::Errors;
 
 #[derive(Clone)]
@@ -36,12 +37,18 @@ pub struct Outcome {
     pub values: Column,
     pub weights: Column,
     pub offset: Column,
+    pub segments: Segments,
     /// The distinct rows, as far as the constants can tell, and how often each occurs.
     tallies: Vec<(Observed, f64)>,
 }
 
 impl Outcome {
-    pub fn new(data: &Data, priors: &Specification, kept_rows: usize) -> Result<Self> {
+    pub fn new(
+        data: &Data,
+        priors: &Specification,
+        kept_rows: usize,
+        moves: Moves,
+    ) -> Result<Self> {
         let Data { family, response, weights, trials, offset, .. } = data;
         let aligned = [weights, trials, offset].iter().all(|column| column.len() == response.len());
         let usable = weights.iter().chain(trials).copied().all(is_positive)
@@ -82,6 +89,12 @@ impl Outcome {
             values,
             weights,
             offset,
+            segments: Segments::new(
+                kept_rows.div_ceil(LANES),
+                data.shared.ncols(),
+                moves.least_segment,
+                moves.level,
+            ),
             tallies,
         })
     }
@@ -114,12 +127,60 @@ impl Outcome {
         self.family.at(common.error_variance, common.shape).with_zeros(common.zero_chance)
     }
 
+    /// Expands the likelihood at the predictors of the blocks from the `first` on. Hands over a few
+    /// blocks at a time, with the number of the first of them.
+    fn expand(
+        &self,
+        likelihood: &Likelihood,
+        weights: &Column,
+        (first, etas): (usize, &[Lanes]),
+        take: &mut dyn FnMut(usize, &[Expansion]),
+    ) {
+        const AT_ONCE: usize = 32;
+        let mut found = [Expansion::ZERO; AT_ONCE];
+        for (start, etas) in (first..).step_by(AT_ONCE).zip(etas.chunks(AT_ONCE)) {
+            let found = &mut found[..etas.len()];
+            likelihood.expand(&self.values.0[start..], &weights.0[start..], etas, found);
+            take(start, found);
+        }
+    }
+
     /// Of independent rows, at the working rows' current predictors.
-    fn log_likelihood(&self, likelihood: &Likelihood, rows: &mut WorkingRows) -> f64 {
-        rows.expand(self, likelihood);
-        let logs = rows.expansions.iter().flat_map(|expansion| expansion.log.values());
+    fn log_likelihood(&self, likelihood: &Likelihood, rows: &WorkingRows) -> f64 {
+        let segment = |blocks: std::ops::Range<usize>| {
+            let (etas, mut sum) = ((blocks.start, &rows.current.etas.0[blocks]), 0.0);
+            self.expand(likelihood, &rows.weights, etas, &mut |start, some| {
+                for (block, Expansion { log, .. }) in (start..).zip(some) {
+                    sum += match self.n_rows() - block * LANES {
+                        LANES.. => log.sum(),
+                        left => log.values()[..left].iter().sum(),
+                    };
+                }
+            });
+            sum
+        };
         let constants = self.tallies.iter().map(|&(row, count)| count * likelihood.constant(row));
-        logs.take(self.n_rows()).sum::<f64>() + constants.sum::<f64>()
+        let mut sum = constants.sum();
+        self.segments.fold(&segment, |part| sum += part);
+        sum
+    }
+
+    /// Sets the working rows' targets and precisions one by one, with a stream for each segment.
+    fn draw_rows(
+        &self,
+        columns: [&mut Column; 2],
+        seed: u64,
+        draw: impl Fn(usize, &mut Generator) -> GaussianRow + Sync,
+    ) {
+        self.segments.update_rows(columns, &|first, [targets, precisions]| {
+            let rng = &mut Generator::keyed(seed, [first as u64]);
+            for at in 0..(targets.len() * LANES).min(self.n_rows() - first * LANES) {
+                let GaussianRow { target, precision } = draw(first * LANES + at, rng);
+                (targets[at / LANES][at % LANES], precisions[at / LANES][at % LANES]) =
+                    (target, precision);
+            }
+            0.0
+        });
     }
 }
 
@@ -135,21 +196,25 @@ impl Chain<'_> {
             return true;
         }
         let likelihood = outcome.likelihood(&self.state.common);
-        let wanted =
-            !outcome.is_approximated() || self.rng.uniform() < self.model.moves.latent_rate;
+        let Moves { latent_rate, .. } = self.model.moves;
+        // Clusters owe these sweeps their heavy atoms. Other models need them only to leave a tail.
+        let is_needed = warming_up || self.model.terms[0].mixture.is_some();
+        let rate = if is_needed { latent_rate } else { latent_rate * latent_rate };
+        let wanted = !outcome.is_approximated() || self.rng.uniform() < rate;
         if !(wanted && density.has_latent_rows(&likelihood, &outcome.observed)) {
             return false;
         }
         self.predict();
-        let rows = &mut self.rows;
-        for (row, &observed) in outcome.observed.iter().enumerate() {
-            let weighed = Observed { weight: rows.weights[row], ..observed };
-            let GaussianRow { target, precision } =
-                density.latent_row(&likelihood, weighed, rows.current.etas[row], &mut self.rng);
-            (rows.targets[row], rows.precisions[row]) =
-                (target, precision / rows.share(outcome, row));
-        }
-        rows.are_read = false;
+        let WorkingRows { targets, precisions, weights, current, are_read, .. } = &mut self.rows;
+        outcome.draw_rows([targets, precisions], self.rng.branch(), |row, rng| {
+            let weighed = Observed { weight: weights[row], ..outcome.observed[row] };
+            let drawn = density.latent_row(&likelihood, weighed, current.etas[row], rng);
+            GaussianRow {
+                precision: drawn.precision * (outcome.weights[row] / weights[row]),
+                ..drawn
+            }
+        });
+        *are_read = false;
         true
     }
 
@@ -181,7 +246,7 @@ impl Chain<'_> {
                     outcome.log_likelihood(&likelihood.with_zeros(chance), rows)
                 });
         }
-        let mut log_likelihood = |variance, shape| {
+        let log_likelihood = |variance, shape| {
             outcome.log_likelihood(
                 &outcome.family.at(variance, shape).with_zeros(common.zero_chance),
                 rows,
@@ -224,7 +289,7 @@ impl Chain<'_> {
         0.5 * log_shares
             + match &outcome.errors {
                 Some(errors) => errors.log_likelihood(outcome, common, &mut self.rows),
-                None => outcome.log_likelihood(&outcome.likelihood(common), &mut self.rows),
+                None => outcome.log_likelihood(&outcome.likelihood(common), &self.rows),
             }
     }
 }

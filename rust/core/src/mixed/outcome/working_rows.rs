@@ -1,13 +1,13 @@
-//! What a chain keeps for each row, and the passes over the rows that know no group term.
+//! What a chain keeps for each row, and the passes over the rows.
 
 use super::Outcome;
 use super::approximation::Approximation;
 use super::errors::ErrorSpace;
 use super::latent::LatentSpace;
-use crate::family::{Expansion, Likelihood};
+
 use crate::mixed::metropolis::Acceptance;
-use crate::mixed::{Model, TermState};
-use crate::simd::{Column, Lanes, Level, Real, vectorised};
+use crate::mixed::{Common, Model, Term, TermState};
+use crate::simd::{Blocks, Column, LANES, Lanes, Level, Real, vectorised};
 
 /// The rows at one value of the parameters.
 #[derive(Clone)]
@@ -18,17 +18,22 @@ pub struct Evaluation {
     pub slopes: Column,
 }
 
-impl Evaluation {
-    /// In `log R`, over some rows.
-    pub fn gain_over(&self, other: &Self, rows: impl Iterator<Item = usize>) -> f64 {
-        rows.map(|row| self.excess[row] - other.excess[row]).sum()
-    }
+/// What makes up the rows' linear predictors in one term's turn.
+#[derive(Clone, Copy)]
+pub struct Predictors<'a> {
+    pub model: &'a Model,
+    pub term: &'a Term,
+    pub coefficients: &'a [f64],
+    pub totals: &'a Blocks,
+    pub rest: &'a Column,
+}
 
-    /// But for their slopes.
-    pub fn take_rows(&mut self, other: &Self, rows: impl Iterator<Item = usize>) {
-        rows.for_each(|row| {
-            (self.etas[row], self.excess[row]) = (other.etas[row], other.excess[row])
-        });
+impl Predictors<'_> {
+    /// For the blocks from the `first` on.
+    pub fn write(self, first: usize, etas: &mut [Lanes]) {
+        etas.copy_from_slice(&self.rest.0[first..][..etas.len()]);
+        vectorised!(Level::new(), self.model.shared.add_product(self.coefficients, first, etas));
+        vectorised!(Level::new(), self.term.columns.add_product(self.totals, first, etas));
     }
 }
 
@@ -47,7 +52,7 @@ pub struct WorkingRows {
     pub latent: LatentSpace,
     pub current: Evaluation,
     pub trial: Evaluation,
-    pub expansions: Vec<Expansion>,
+
     pub acceptance: Acceptance,
 }
 
@@ -55,8 +60,7 @@ impl WorkingRows {
     pub fn new(model: &Model) -> Self {
         let (outcome, zeros) = (&model.outcome, Column::zeros(model.outcome.n_rows()));
         let errors = outcome.errors.as_ref().map(|errors| errors.space(&model.terms[0]));
-        let current =
-            Evaluation { etas: zeros.clone(), excess: zeros.clone(), slopes: zeros.clone() };
+        let current = Evaluation { etas: zeros.clone(), excess: zeros.clone(), slopes: zeros };
         Self {
             targets: outcome.values.clone(),
             precisions: outcome.weights.clone(),
@@ -67,8 +71,7 @@ impl WorkingRows {
             latent: LatentSpace::new(model),
             trial: current.clone(),
             current,
-            expansions: vec![Expansion::ZERO; zeros.0.len()],
-            rest: zeros,
+            rest: outcome.offset.clone(),
             acceptance: Acceptance::default(),
         }
     }
@@ -88,27 +91,63 @@ impl WorkingRows {
         self.weights[row] / outcome.weights[row]
     }
 
-    /// Expands the likelihood at the current predictors.
-    pub fn expand(&mut self, outcome: &Outcome, likelihood: &Likelihood) {
-        let Self { current, weights, expansions, .. } = self;
-        likelihood.expand(&outcome.values.0, &weights.0, &current.etas.0, expansions);
-    }
-
-    /// Completes the trial from its predictors, and returns its gain in `log R` over the current
-    /// evaluation.
-    pub fn evaluate_trial(&mut self, outcome: &Outcome, likelihood: &Likelihood) -> f64 {
-        let Self { trial, current, approximation, expansions, .. } = self;
-        likelihood.expand(&outcome.values.0, &outcome.weights.0, &trial.etas.0, expansions);
-        vectorised!(Level::new(), {
+    /// Makes the trial that of these coefficients and subjects' totals, and returns its gain in
+    /// `log R` over the current evaluation.
+    pub fn evaluate_trial(
+        &mut self,
+        (model, term): (&Model, &Term),
+        common: &Common,
+        totals: &Blocks,
+    ) -> f64 {
+        let Self {
+            trial: Evaluation { etas, excess, slopes }, current, approximation, rest, ..
+        } = self;
+        let (outcome, likelihood) = (&model.outcome, model.outcome.likelihood(common));
+        let predictors =
+            Predictors { model, term, coefficients: &common.coefficients, totals, rest };
+        outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
             let mut gain = Lanes::ZERO;
-            for (block, exact) in expansions.iter().enumerate() {
-                let [log, slope] = approximation.at(block, trial.etas.0[block]);
-                (trial.excess.0[block], trial.slopes.0[block]) =
-                    (exact.log - log, exact.score - slope);
-                gain += trial.excess.0[block] - current.excess.0[block];
-            }
+            predictors.write(first, etas);
+            outcome.expand(&likelihood, &outcome.weights, (first, etas), &mut |start, some| {
+                vectorised!(Level::new(), {
+                    let mut sum = gain;
+                    for (block, exact) in (start..).zip(some) {
+                        let [log, slope] = approximation.at(block, etas[block - first]);
+                        (excess[block - first], slopes[block - first]) =
+                            (exact.log - log, exact.score - slope);
+                        sum += exact.log - log - current.excess.0[block];
+                    }
+                    gain = sum;
+                })
+            });
             gain.sum()
         })
+    }
+
+    /// The trial's gain in `log R` over the rows of each subject in a block.
+    #[inline(never)]
+    pub fn gains(&self, term: &Term, block: usize) -> Lanes {
+        let (trial, current) = (&self.trial.excess, &self.current.excess);
+        Lanes::new(std::array::from_fn(|lane| {
+            let rows = term.columns.members.of(block * LANES + lane);
+            rows.map(|row| trial[row] - current[row]).sum()
+        }))
+    }
+
+    /// Keeps the trial's rows of the subjects whose entry is positive.
+    pub fn keep_subjects(&mut self, (outcome, term): (&Outcome, &Term), is_kept: &Blocks) {
+        let Self { current: Evaluation { etas, excess, slopes }, trial, .. } = self;
+        outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
+            vectorised!(Level::new(), {
+                for (at, block) in (first..first + etas.len()).enumerate() {
+                    let is_kept = is_kept.gather(&term.columns.blocked_subjects[block], 0);
+                    etas[at] = is_kept.select(trial.etas.0[block], etas[at]);
+                    excess[at] = is_kept.select(trial.excess.0[block], excess[at]);
+                    slopes[at] = is_kept.select(trial.slopes.0[block], slopes[at]);
+                }
+            });
+            0.0
+        });
     }
 
     pub fn keep_trial(&mut self) {

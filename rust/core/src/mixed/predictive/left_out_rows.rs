@@ -102,11 +102,8 @@ impl<const Q: usize> EffectMixtures<Q> {
                     .iter_mut()
                     .zip(row_values.chunks_exact(q + 2))
                     .for_each(|(value, row)| *value = row[q]);
-                self.leave_row_out(
-                    dim,
-                    |draw| dim.vector(|i| row_values[draw * (q + 2) + i]),
-                    &mut values,
-                );
+                let z_in = |draw: usize| dim.vector(|i| row_values[draw * (q + 2) + i]);
+                vectorised!(Level::new(), self.leave_row_out(dim, z_in, &mut values));
                 values
                     .iter_mut()
                     .zip(row_values.chunks_exact(q + 2))
@@ -156,8 +153,8 @@ impl<const Q: usize> EffectMixtures<Q> {
             }
         }
         for (top, draw) in values.iter_mut().zip(&self.draws) {
-            let logs = terms[draw.clone()].iter().flat_map(|term| term[0].values());
-            *top = logs.fold(f64::MIN, f64::max);
+            let logs = terms[draw.clone()].iter().map(|term| term[0]);
+            *top = logs.fold(Lanes::splat(f64::MIN), Lanes::max).greatest();
         }
         for (&top, draw) in values.iter().zip(&self.draws) {
             for term in &mut terms[draw.clone()] {

@@ -129,7 +129,7 @@ fn the_coefficients_conditional_is_that_of_generalised_least_squares() {
     for mut case in cases() {
         let model = case.model();
         let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
-        chain.turn(0).draw_coefficients_and_atoms().unwrap();
+        chain.turn(0).draw_coefficients_and_atoms(0.0).unwrap();
         case.parameters.read(&chain, 0);
         let Case { design, parameters, .. } = &case;
         let (mean, cov) = case.coefficient_moments(&parameters.smooth_variances);
@@ -176,7 +176,7 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         let model = case.model();
         let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
         let Some(mixture) = &model.terms[0].mixture else { continue };
-        chain.turn(0).draw_coefficients_and_atoms().unwrap();
+        chain.turn(0).draw_coefficients_and_atoms(0.0).unwrap();
         case.parameters.read(&chain, 0);
         let (dim, Parameters { atoms, base_cov, labels, .. }) =
             (Dim::<MAX_DIM>::of(mixture.base.size()), &case.parameters);

@@ -188,3 +188,22 @@ fn moving_the_heavy_atoms_alone_keeps_the_joint_law() {
         );
     }
 }
+
+#[test]
+fn broad_splits_keep_the_joint_law() {
+    let moves = Moves { broad_steps: 20, heavy_atom_steps: 1, ..Moves::default() };
+    for (q, within, concentration) in
+        [(1, huang_wand(1), 2.5), (2, inverse_wishart(2), 0.8), (3, huang_wand(3), 1.5)]
+    {
+        let spec = plain(INVERSE_GAMMA).with_effects(within);
+        let spec = spec.with_atoms(fixed(q, 0.4), DIRICHLET, PositivePrior::fixed(concentration));
+        assert_invariant_under(moves, HEAVY_ATOMS, spec);
+    }
+}
+
+#[test]
+fn an_overrelaxed_draw_alone_keeps_the_joint_law() {
+    let update = Update::Marginal(|turn| turn.draw_coefficients_and_atoms(-0.9).unwrap());
+    assert_invariant(update, whole_model(2, DIRICHLET));
+    assert_invariant(update, curves(finite(3)));
+}

@@ -44,8 +44,14 @@ fn splitting_and_merging_alone_keeps_the_joint_law() {
 
 #[test]
 fn the_covariances_moves_alone_keep_the_joint_law() {
-    assert_alone(normal(1), |turn| turn.walk_covariance(false));
-    assert_alone(normal(1), |turn| (0..4).for_each(|_| turn.leap_covariance()));
+    assert_alone(normal(1), |turn| turn.move_covariance(false));
+    assert_alone(normal(2), |turn| turn.move_covariance(false));
+    assert_alone(normal(1), |turn| (0..8).for_each(|_| turn.leap_covariance()));
+}
+
+#[test]
+fn the_effects_moves_alone_keep_the_joint_law() {
+    assert_alone(normal(2), |turn| turn.move_effects());
 }
 
 #[test]

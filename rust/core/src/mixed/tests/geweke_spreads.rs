@@ -60,7 +60,7 @@ fn the_spreads_draws_given_the_effects_alone_keep_the_joint_law() {
 
 #[test]
 fn the_departures_variance_move_alone_keeps_the_joint_law() {
-    let update = Update::Marginal(|turn| turn.draw_coefficients_and_atoms().unwrap());
+    let update = Update::Marginal(|turn| turn.draw_coefficients_and_atoms(0.0).unwrap());
     assert_invariant(update, curves(DIRICHLET));
     let dp = regression(normal_coefficients(3), VariancePrior::Fixed(0.1)).with_atoms(
         diagonal(1),
