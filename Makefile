@@ -33,13 +33,13 @@ format: $(VENV)/dev
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 
 bench: $(VENV)/built $(VENV)/bench
-	@command -v jags >/dev/null || apt-get install --yes jags || echo "JAGS will be left out"
 	rm -f build/bench.json
-	for name in main_job mixed_models sweep logistic linkage meta maximum_likelihood table; do \
+	for name in main_job mixed_models sweep mixtures logistic linkage meta maximum_likelihood table; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 studies: $(VENV)/built $(VENV)/bench
-	for name in sizes after_fit interrupts mixtures calibration simulation_study recovery scales trajectories error_rates two_step joint; do \
+	$(MEASURE) benches/main_job.py --jags
+	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales trajectories error_rates two_step joint; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 fuzz: $(VENV)/built $(VENV)/fuzz

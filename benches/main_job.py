@@ -1,4 +1,4 @@
-"""Effective draws per second on the cohort, beside nutpie and JAGS: one chain, one thread.
+"""Effective draws per second on the cohort, beside nutpie or JAGS: one chain, one thread.
 
 The score is the smallest bulk ESS of the four covariates and sigma, by ArviZ for all, over the
 wall time of the call. Ours includes the design, the pilot, warm-up and diagnostics. None
@@ -43,6 +43,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--peer-repeats", type=int, default=1)
     parser.add_argument("--peer-draws", type=int, default=1000)
+    parser.add_argument("--jags", action="store_true")
     options = parser.parse_args()
     seeds = list(range(1, options.repeats + 1))
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -52,9 +53,9 @@ def main() -> None:
     peer_seeds = list(range(1, options.peer_repeats + 1))
     data = sb.datasets.load("cohort")
     peers = {"nutpie": list(nutpie_runs(data, peer_seeds, options.peer_draws))}
-    if shutil.which("jags"):
+    if options.jags and shutil.which("jags"):
         peers["JAGS"] = [jags_run(data, WARMUP, options.peer_draws)]
-    else:
+    elif options.jags:
         print("JAGS is not installed, and is left out. On Debian: apt-get install jags")
 
     import arviz

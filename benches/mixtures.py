@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture
+from table import record
 from threadpoolctl import threadpool_limits
 
 import stickbreak as sb
@@ -82,7 +83,6 @@ def compare_at_scale(count: int) -> None:
     points, truth, best = simulate(count, seed=0)
     runs = {
         "sb.mixture": (ours, {}),
-        "sb.mixture, short": (ours, {"warmup": 100, "draws": 300}),
         "scikit-learn, 10 components": (variational, {"n_components": 10}),
         "scikit-learn, told the true 6": (variational, {"n_components": 6}),
     }
@@ -97,6 +97,10 @@ def compare_at_scale(count: int) -> None:
             "clusters": len(set(labels)),
         }
     print(pd.DataFrame(rows).T.to_string(), f"The true density scores {best:.5f}.", sep="\n")
+    own, peer = rows["sb.mixture"], rows["scikit-learn, 10 components"]
+    if own["held-out log density"] < peer["held-out log density"] - 0.001:
+        raise SystemExit("our density is worse than the peer's")
+    record(f"`mixture` of {count:,} points", "scikit-learn", "s", own["seconds"], peer["seconds"])
 
 
 def main() -> None:

@@ -27,7 +27,7 @@ MIXING = {
 
 
 def operations(shared: int, effects: int, atoms: float) -> dict[str, float]:
-    """Additions and multiplications for one subject, to leading order."""
+    """Additions and multiplications for one subject, to leading order and without broad splits."""
     p, q = shared + 1, effects
     # The table scores the heavy atoms, and about 8 more for the six proposals. exp takes 36.
     columns = atoms + 8
@@ -54,8 +54,12 @@ def timed(formula: str, data: pd.DataFrame, **options) -> tuple[float, sb.BayesF
 def per_sweep(
     data: pd.DataFrame, draws: int, threads: int = 1, formula: str = FORMULA, **options
 ) -> float:
-    """The difference between a long and a short extension, which leaves out reading the rows."""
     fit = timed(formula, data, **{"chains": 1, "warmup": 30, "draws": 1} | options)[1]
+    return per_further_sweep(fit, draws, threads)
+
+
+def per_further_sweep(fit: sb.BayesFit, draws: int, threads: int) -> float:
+    """The difference between a long and a short extension, which leaves out reading the rows."""
     short, long = (
         min(timeit.repeat(lambda n=n: fit.extend(n, threads=threads), number=1, repeat=2))
         for n in (1, 1 + draws)
@@ -70,10 +74,9 @@ def limit(cohort: pd.DataFrame) -> None:
     counts = operations(fit._samples.coefficients.shape[1], 2, fit.draws["n_clusters"].mean())
     work, rate = sum(counts.values()) * fit._model.n_subjects, peak_rate()
     print({name: round(count) for name, count in counts.items()})
-    print(
-        f"{work / 1e6:.1f} million operations at {rate / 1e9:.0f} billion a second take "
-        f"{1000 * work / rate:.3f} ms; a sweep takes {1000 * seconds / sweeps:.3f}"
-    )
+    print(f"{work / 1e6:.1f} million operations, and a peak of {rate / 1e9:.0f} billion a second")
+    costs = 1000 * per_sweep(cohort, 3000), 1000 * work / rate
+    record("a sweep of the main job", "its operations at the core's peak", "ms", *costs)
 
 
 def mixing(cohort: pd.DataFrame) -> None:
@@ -84,12 +87,7 @@ def mixing(cohort: pd.DataFrame) -> None:
             f"{title}: {np.median([run[0] for run in runs]):.1f} s; {ess.idxmin()} has a median ESS"
             f" of {ess.min():.0f}; {sum(bool(fit._warnings()) for _, fit in runs)} of 5 fits warn"
         )
-    for seed in (1, 2, 3):
-        seconds, fit = timed(
-            FORMULA, cohort, chains=2, threads=2, warmup=500, draws=10_000, seed=seed
-        )
-        inner = fit.summary()["ess_bulk"].filter(regex="sd_within|n_clusters").round()
-        print(f"two long chains, {seconds:.1f} s: {inner.to_dict()}")
+
     began = time.perf_counter()
     str(runs[0][1])
     print(f"the report of pbc, with clusters(): {time.perf_counter() - began:.2f} s")
@@ -121,12 +119,40 @@ def growth(cohort: pd.DataFrame) -> None:
     )
     both = [1000 * per_sweep(cohort, 2000, threads, chains=2) for threads in (2, 1)]
     record("a sweep of 2 chains, 2 threads", "1 thread", "ms", *both)
-    for subjects in (2000, 20_000, 200_000):
+    alone = {}
+    for subjects in (20_000, 200_000):
         data, draws = sb.simulate.growth_cohort(subjects, seed=1)[0], 20_000_000 // subjects
-        alone = 1000 * per_sweep(data, min(draws, 2000))
-        print(f"{subjects:,} subjects: {alone:.3g} ms a sweep", flush=True)
+        alone[subjects] = 1000 * per_sweep(data, draws)
+    record("a sweep of 200,000 subjects", "ten of 20,000", "ms", alone[200_000], 10 * alone[20_000])
     shared = 1000 * per_sweep(data, draws, threads=2)
-    record("a sweep of 200,000 subjects, 1 chain, 2 threads", "1 thread", "ms", shared, alone)
+    record(
+        "a sweep of 200,000 subjects, 1 chain, 2 threads", "1 thread", "ms", shared, alone[200_000]
+    )
+
+
+def families(_: pd.DataFrame) -> None:
+    """One chain of a random intercept and slope for 50,000 subjects, who have 8 visits each."""
+    rng, (subject, t) = np.random.default_rng(0), np.divmod(np.arange(400_000), 8)
+    x, lines = rng.normal(size=len(t)), rng.normal(0, [0.8, 0.1], (50_000, 2))[subject]
+    eta = 0.3 * x + lines[:, 0] + (lines[:, 1] - 0.05) * t
+    responses = {
+        "binomial": eta + rng.logistic(size=len(t)) > 0,
+        "poisson": rng.poisson(np.exp(eta)),
+        "negative_binomial": rng.poisson(np.exp(eta) * rng.gamma(3, 1 / 3, len(t))),
+        "gamma": np.exp(eta) * rng.gamma(3, 1 / 3, len(t)),
+        "student": eta + rng.standard_t(4, len(t)),
+        "ordinal": np.digitize(rng.normal(eta), [-1, 0, 1]),
+        "censored": np.maximum(rng.normal(eta), -1),
+    }
+    for name, y in responses.items():
+        data = pd.DataFrame({"id": subject, "t": t, "x": x, "y": y})
+        options = {"limits": (-1, None)} if name == "censored" else {"family": name}
+        fit = timed("y ~ t + x + (1 + t | id)", data, chains=1, warmup=10, draws=1, **options)[1]
+        both = [1000 * per_further_sweep(fit, 40, threads) for threads in (2, 1)]
+        record(f"a {name} sweep of 50,000 subjects, 1 chain, 2 threads", "1 thread", "ms", *both)
+        shared, alone = (fit.extend(2, threads=threads).draws["x"] for threads in (2, 1))
+        if not np.array_equal(shared, alone):
+            raise SystemExit("the threads change the draws")
 
 
 def importing() -> None:
@@ -144,7 +170,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.ConvergenceWarning)
     children = sb.datasets.load("cohort")
     timed(FORMULA, children, warmup=1, draws=1)
-    for measure in (limit, mixing, curves, growth):
+    for measure in (limit, mixing, curves, growth, families):
         if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
             measure(children)
     if not sys.argv[1:]:
