@@ -58,6 +58,11 @@ pub trait Density: Sync {
         false
     }
 
+    /// Whether the constant is linear in `log y`, so that a geometric mean can stand for many rows.
+    fn has_log_linear_constant(&self) -> bool {
+        false
+    }
+
     /// Where a chain starts under a vague prior.
     fn first_shape(&self, _: &[Observed]) -> f64 {
         4.0

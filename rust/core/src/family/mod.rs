@@ -8,7 +8,7 @@ mod link;
 mod shape;
 mod transformation;
 
-pub use density::{Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
+pub use density::{Density, Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
 pub use deviance::{Family, Terms};
 pub use interval::Noise;
 pub use link::Link;

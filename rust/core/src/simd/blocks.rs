@@ -1,6 +1,6 @@
 //! A few numbers for each subject, stored so that a pass can take eight subjects at a time.
 
-use super::{LANES, Lanes, Real};
+use super::{LANES, Lanes, Real, memory};
 use std::ops::{Index, IndexMut, Range};
 
 /// Equally many [`Lanes`] for each block of eight subjects. Indexing gives a block's.
@@ -16,7 +16,7 @@ pub type BlocksMut<'a> = Blocks<&'a mut [Lanes]>;
 
 impl Blocks {
     pub fn zeros(blocks: usize, width: usize) -> Self {
-        Self { entries: vec![Lanes::ZERO; blocks * width.max(1)], width, first: 0 }
+        Self { entries: memory::zeros(blocks * width.max(1)), width, first: 0 }
     }
 
     pub fn clear(&mut self) {

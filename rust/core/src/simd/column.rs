@@ -1,6 +1,6 @@
 //! A number for each row, stored so that a pass can take eight at a time.
 
-use super::{LANES, Lanes, Level, Real, vectorised};
+use super::{LANES, Lanes, Level, Real, memory, vectorised};
 use std::ops::{Index, IndexMut};
 
 /// Entries past the last row start as zero.
@@ -9,7 +9,7 @@ pub struct Column(pub Vec<Lanes>);
 
 impl Column {
     pub fn zeros(rows: usize) -> Self {
-        Self(vec![Lanes::ZERO; rows.div_ceil(LANES)])
+        Self(memory::zeros(rows.div_ceil(LANES)))
     }
 
     pub fn values(&self) -> impl Iterator<Item = f64> {

@@ -8,6 +8,7 @@ mod blocks;
 mod column;
 mod elementary;
 mod lanes;
+pub mod memory;
 pub mod tiles;
 
 pub use blocks::{Blocks, BlocksMut};

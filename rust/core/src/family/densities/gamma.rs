@@ -12,6 +12,10 @@ impl Density for Gamma {
         true
     }
 
+    fn has_log_linear_constant(&self) -> bool {
+        true
+    }
+
     fn constant(&self, at: &Likelihood, Observed { y, weight, .. }: Observed) -> f64 {
         let shape = weight * at.shape;
         shape * (shape * y).ln() - y.ln() - lgamma(shape)

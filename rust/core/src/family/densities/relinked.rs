@@ -38,6 +38,10 @@ impl<D: Density> Density for Bounded<D> {
         self.0.has_shape()
     }
 
+    fn has_log_linear_constant(&self) -> bool {
+        self.0.has_log_linear_constant()
+    }
+
     fn first_guess(&self, row: Observed) -> f64 {
         self.0.first_guess(row).clamp(1e-6, 0.9)
     }

@@ -5,11 +5,15 @@ use crate::linalg::with_dim;
 use crate::mixed::columns::Statistics;
 use crate::mixed::spreads::SubjectSpreads;
 use crate::mixed::{Centre, TermState};
-use crate::simd::{Blocks, BlocksMut, LANES, Lanes, Real, multiply_row, unrolled, vectorised};
+use crate::simd::{
+    Blocks, BlocksMut, LANES, Lanes, Real, memory, multiply_row, unrolled, vectorised,
+};
 use std::ops::Range;
 
 /// Whitened rows wait until a column of them has about this many `Lanes`.
 const BATCH_HEIGHT: usize = 32;
+/// So many `Lanes` stay in a cache between sweeps.
+const CACHED: usize = 1 << 15;
 
 /// The sums over one segment.
 pub struct CrossProducts {
@@ -63,6 +67,7 @@ impl CrossProducts {
         let (level, height, all) = (centre.term.segments.level, statistics.height, gains.numbers());
         let (in_batch, a) = (BATCH_HEIGHT.div_ceil(height), statistics.widths.cluster);
         let row_length = a + statistics.n_coefficients + 1;
+        let is_large = statistics.n_blocks() * height * row_length > CACHED;
         for first in all.clone().step_by(in_batch) {
             let blocks = first..all.end.min(first + in_batch);
             with_dim!(hot statistics.widths.subject, |dim| vectorised!(level, {
@@ -74,6 +79,19 @@ impl CrossProducts {
                 let labelled =
                     blocks.clone().zip(state.partition.labels().chunks(LANES).skip(first));
                 for (place, (block, labels)) in labelled.enumerate() {
+                    // These sums read nothing new, so the next batch can arrive meanwhile.
+                    if let Some(next) =
+                        Some(block + in_batch).filter(|next| is_large && all.contains(next))
+                    {
+                        for table in [
+                            &statistics.shared,
+                            &statistics.triangles,
+                            &statistics.cluster,
+                            residuals,
+                        ] {
+                            memory::prefetch(&table[next]);
+                        }
+                    }
                     unrolled!(
                         [1, 2, 3, 4],
                         height,

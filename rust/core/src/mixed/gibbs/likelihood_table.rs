@@ -2,7 +2,7 @@
 
 use crate::mixed::{Cluster, Scorer, Segments};
 use crate::random::Generator;
-use crate::simd::{LANES, Lanes, Level, LogProduct, Real, vectorised};
+use crate::simd::{LANES, Lanes, Level, LogProduct, Real, memory, vectorised};
 use std::ops::Range;
 
 /// A likelihood stays within `exp(±LOG_RANGE)` of the subject's best when the table was filled, so
@@ -115,8 +115,8 @@ impl Segment<'_> {
 
 impl LikelihoodTable {
     pub fn new(blocks: usize, reserved: usize) -> Self {
-        let (entries, zeros) = (Vec::with_capacity(blocks * reserved), vec![Lanes::ZERO; blocks]);
-        Self { entries, columns: 0, tops: zeros.clone(), totals: zeros }
+        let [tops, totals] = [blocks; 2].map(memory::zeros);
+        Self { entries: memory::reserved(blocks * reserved), columns: 0, tops, totals }
     }
 
     fn segments(&mut self, segments: &Segments) -> impl Iterator<Item = Segment<'_>> {

@@ -18,7 +18,7 @@ use super::metropolis::Acceptance;
 use super::{Chain, Common, Data, Moves, Segments, Specification};
 use crate::Result;
 use crate::error::{is_positive, require};
-use crate::family::{Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
+use crate::family::{Density, Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
 use crate::mcmc::slice_step;
 use crate::prior::{PositivePrior, UniformPrior};
 use crate::random::Generator;
@@ -42,6 +42,25 @@ pub struct Outcome {
     tallies: Vec<(Observed, f64)>,
 }
 
+/// Rows with the same constants as all of these, and how many each stands for.
+fn tally(rows: &[Observed], density: &dyn Density) -> Vec<(Observed, f64)> {
+    let is_log_linear = density.has_log_linear_constant();
+    let key = |row: &Observed| {
+        let y = if is_log_linear || density.has_variance() { 0.0 } else { row.y };
+        [y, row.weight, row.trials].map(f64::to_bits)
+    };
+    let mut rows = rows.to_vec();
+    rows.sort_by_key(key);
+    let one_for_all = |run: &[Observed]| {
+        let mean_log = || run.iter().map(|row| row.y.ln()).sum::<f64>() / run.len() as f64;
+        (
+            Observed { y: if is_log_linear { mean_log().exp() } else { run[0].y }, ..run[0] },
+            run.len() as f64,
+        )
+    };
+    rows.chunk_by(|a, b| key(a) == key(b)).map(one_for_all).collect()
+}
+
 impl Outcome {
     pub fn new(
         data: &Data,
@@ -60,10 +79,7 @@ impl Outcome {
         let row =
             |row: usize| Observed { y: response[row], weight: weights[row], trials: trials[row] };
         let observed: Vec<_> = (0..kept_rows).map(row).collect();
-        let mut keys = observed.clone();
-        keys.iter_mut().filter(|_| family.density.has_variance()).for_each(|key| key.y = 0.0);
-        keys.sort_unstable_by_key(|key| [key.y, key.weight, key.trials].map(f64::to_bits));
-        let tallies = keys.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f64)).collect();
+        let tallies = tally(&observed, family.density);
         let [mut values, weights, offset]: [Column; 3] =
             [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
         let (errors, shape) = (errors.transpose()?, priors.shape.clone());

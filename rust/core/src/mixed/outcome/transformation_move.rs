@@ -4,14 +4,17 @@
 //! place within its cell and moves with `g`, which makes every row a point with a Jacobian. The first
 //! term's unpenalised effects are integrated out, since they too would hold `g` to its shape.
 
-use super::Latent;
+use super::{Latent, WorkingRows};
 use crate::family::{Curve, Place};
 use crate::linalg::{Dim, Ldl, MAX_DIM, with_dim};
 use crate::mcmc::Hamiltonian;
+use crate::mixed::columns::Members;
 use crate::mixed::{Chain, Model, Term};
-use crate::simd::unrolled;
+use crate::simd::{LANES, unrolled};
+use std::ops::Range;
 
 const LEAPS: usize = 3;
+const MOST_PARTS: usize = 32;
 
 /// A row's latent value, as a function of the curve.
 #[derive(Clone, Copy, Default)]
@@ -44,21 +47,56 @@ pub struct TransformationMove {
     /// By cell, the rows that have its slope as their Jacobian.
     counts: Vec<f64>,
     residuals: Vec<f64>,
-    gradient: Curve,
+    /// Each thread takes so many subjects at a time. Each such part has sums by the curve's entries.
+    part_length: usize,
+    sums: Vec<Curve>,
+}
+
+/// Cuts a table with `width` entries for each row into those of each part's subjects.
+fn by_part<'a, T: Send>(
+    (members, length): (&'a Members, usize),
+    (mut table, width): (&'a mut [T], usize),
+) -> impl Iterator<Item = (Range<usize>, &'a mut [T])> + Send {
+    (0..members.count()).step_by(length).map(move |first| {
+        let subjects = first..members.count().min(first + length);
+        let rows = members.before(subjects.end) - members.before(first);
+        (subjects, table.split_off_mut(..rows * width).unwrap_or_default())
+    })
+}
+
+fn cleared(sums: &mut [Curve]) -> &mut [Curve] {
+    for Curve { values, slopes } in &mut *sums {
+        values.fill(0.0);
+        slopes.fill(0.0);
+    }
+    sums
+}
+
+/// Leaves the total in the first.
+fn add_up(sums: &mut [Curve]) {
+    if let [total, others @ ..] = sums {
+        for Curve { values, slopes } in others {
+            let entries = total.values.iter_mut().chain(&mut total.slopes);
+            entries.zip(values.iter().chain(&*slopes)).for_each(|(sum, term)| *sum += term);
+        }
+    }
 }
 
 impl TransformationMove {
     pub fn new(model: &Model) -> Self {
         let map = model.outcome.latent.as_ref().map(|latent| &latent.transformation);
         let (size, gradient) = map.map(|map| (map.size(), map.curve(&[]))).unwrap_or_default();
-        let rows = model.outcome.n_rows() * size.min(1);
+        let (rows, subjects) =
+            (model.outcome.n_rows() * size.min(1), model.terms[0].columns.members.count());
+        let part_length = subjects.div_ceil(MOST_PARTS).max(model.terms[0].segments.length * LANES);
         Self {
             hamiltonian: Hamiltonian::new(size, (rows.max(1) as f64).sqrt().recip()),
             anchors: vec![Anchor::default(); rows],
             loadings: vec![0.0; rows * model.terms[0].widths.subject],
             counts: gradient.slopes.clone(),
             residuals: vec![0.0; rows],
-            gradient,
+            part_length,
+            sums: vec![gradient; subjects.div_ceil(part_length).max(1)],
         }
     }
 }
@@ -72,37 +110,46 @@ struct Target<'a> {
     counts: &'a [f64],
     residuals: &'a mut [f64],
     curve: &'a mut Curve,
-    by: &'a mut Curve,
+    part_length: usize,
+    sums: &'a mut [Curve],
 }
 
 impl Target<'_> {
     fn log_density(&mut self, parameters: &[f64], gradient: &mut [f64]) -> f64 {
-        let Self { latent, term, anchors, loadings, counts, residuals, curve, by } = self;
+        let Self { latent, term, anchors, loadings, counts, residuals, curve, part_length, sums } =
+            self;
         latent.transformation.write(parameters, curve);
-        by.values.fill(0.0);
-        by.slopes.fill(0.0);
-        let (b, mut misfit, mut end) = (term.widths.subject, 0.0, 0);
-        unrolled!(
-            [0, 1, 2],
-            b,
-            for subject in 0..term.columns.members.count() {
-                let (rows, shown) =
-                    (end..end + term.columns.members.of(subject).len(), &mut [0.0; MAX_DIM][..b]);
-                end = rows.end;
-                for row in rows.clone() {
-                    residuals[row] = anchors[row].value(curve) - anchors[row].predictor;
-                    (0..b).for_each(|i| shown[i] += loadings[row * b + i] * residuals[row]);
+        let (b, members, mut misfit) = (term.widths.subject, &term.columns.members, 0.0);
+        let part = |((subjects, residuals), by): ((Range<usize>, &mut [f64]), &mut Curve)| {
+            let (first, mut misfit, mut end) = (members.before(subjects.start), 0.0, 0);
+            let (anchors, loadings) = (&anchors[first..], &loadings[first * b..]);
+            unrolled!(
+                [0, 1, 2],
+                b,
+                for subject in subjects {
+                    let (rows, shown) =
+                        (end..end + members.of(subject).len(), &mut [0.0; MAX_DIM][..b]);
+                    end = rows.end;
+                    for row in rows.clone() {
+                        residuals[row] = anchors[row].value(curve) - anchors[row].predictor;
+                        (0..b).for_each(|i| shown[i] += loadings[row * b + i] * residuals[row]);
+                    }
+                    for row in rows {
+                        let Anchor { place, is_loose, precision, .. } = anchors[row];
+                        let mut pull = precision * residuals[row];
+                        (0..b).for_each(|i| pull -= loadings[row * b + i] * shown[i]);
+                        misfit += pull * residuals[row];
+                        by.values[place.knot()] -= pull;
+                        by.slopes[place.cell] -= if is_loose { 0.0 } else { pull * place.distance };
+                    }
                 }
-                for row in rows {
-                    let Anchor { place, is_loose, precision, .. } = anchors[row];
-                    let mut pull = precision * residuals[row];
-                    (0..b).for_each(|i| pull -= loadings[row * b + i] * shown[i]);
-                    misfit += pull * residuals[row];
-                    by.values[place.knot()] -= pull;
-                    by.slopes[place.cell] -= if is_loose { 0.0 } else { pull * place.distance };
-                }
-            }
-        );
+            );
+            misfit
+        };
+        let parts = by_part((members, *part_length), (residuals, 1)).zip(cleared(sums));
+        term.segments.threads.fold(parts, &part, |part| misfit += part);
+        add_up(sums);
+        let by = &mut sums[0];
         let mut log = -0.5 * (misfit + parameters.iter().map(|x| x * x).sum::<f64>());
         for ((by, slope), count) in by.slopes.iter_mut().zip(&curve.slopes).zip(*counts) {
             (*by, log) = (*by * slope + count, log + count * slope.ln());
@@ -123,8 +170,15 @@ impl Chain<'_> {
         self.anchor_rows(latent);
         with_dim!([0, 1, 2, 3], term.widths.subject, |dim| self.integrate_effects(dim));
         let (parameters, space) = (&mut self.state.common.transformation, &mut self.rows.latent);
-        let TransformationMove { hamiltonian, anchors, loadings, counts, residuals, gradient: by } =
-            &mut space.transformation;
+        let TransformationMove {
+            hamiltonian,
+            anchors,
+            loadings,
+            counts,
+            residuals,
+            part_length,
+            sums,
+        } = &mut space.transformation;
         let mut target = Target {
             latent,
             term,
@@ -133,7 +187,8 @@ impl Chain<'_> {
             counts,
             residuals,
             curve: &mut space.curve,
-            by,
+            part_length: *part_length,
+            sums,
         };
         let leaps = LEAPS.min(parameters.len());
         hamiltonian.travel(parameters, leaps, warming_up, &mut self.rng, &mut |at, gradient| {
@@ -146,58 +201,71 @@ impl Chain<'_> {
     }
 
     fn anchor_rows(&mut self, latent: &Latent) {
-        let (model, rows, last) = (self.model, &mut self.rows, latent.transformation.knots.len());
-        rows.latent.transformation.counts.fill(0.0);
-        for (at, row) in model.terms[0].columns.members.all().enumerate() {
-            let ([lower, upper], curve, value) =
-                (latent.places[row], &rows.latent.curve, rows.targets[row]);
-            let mut place = if lower == upper { lower } else { curve.place_of(value, lower.cell) };
-            let is_loose = (place.cell == 0 && lower.distance.is_infinite() && upper.cell > 0)
-                || (place.cell == last
-                    && upper.distance.is_infinite()
-                    && (lower.cell < last || lower.distance == 0.0));
-            if is_loose {
-                place.distance = value - curve.values[place.knot()];
+        let (model, last, variance) =
+            (self.model, latent.transformation.knots.len(), self.state.common.error_variance);
+        let WorkingRows { targets, precisions, weights, current, latent: space, .. } =
+            &mut self.rows;
+        let (curve, TransformationMove { anchors, counts, part_length, sums, .. }) =
+            (&space.curve, &mut space.transformation);
+        let members = &model.terms[0].columns.members;
+        let parts = by_part((members, *part_length), (anchors, 1)).zip(cleared(sums));
+        model.terms[0].segments.threads.for_each(parts, &|((subjects, anchors), counts)| {
+            for (row, anchor) in subjects.flat_map(|subject| members.of(subject)).zip(anchors) {
+                let ([lower, upper], value) = (latent.places[row], targets[row]);
+                let mut place =
+                    if lower == upper { lower } else { curve.place_of(value, lower.cell) };
+                let is_loose = (place.cell == 0 && lower.distance.is_infinite() && upper.cell > 0)
+                    || (place.cell == last
+                        && upper.distance.is_infinite()
+                        && (lower.cell < last || lower.distance == 0.0));
+                if is_loose {
+                    place.distance = value - curve.values[place.knot()];
+                }
+                let precision =
+                    precisions[row] * weights[row] / (model.outcome.weights[row] * variance);
+                counts.slopes[place.cell] += f64::from(!is_loose);
+                *anchor = Anchor { place, is_loose, predictor: current.etas[row], precision };
             }
-            let precision = rows.precisions[row] * rows.share(&model.outcome, row)
-                / self.state.common.error_variance;
-            let space = &mut rows.latent.transformation;
-            space.counts[place.cell] += f64::from(!is_loose);
-            space.anchors[at] =
-                Anchor { place, is_loose, predictor: rows.current.etas[row], precision };
-        }
+        });
+        add_up(sums);
+        counts.copy_from_slice(&sums[0].slopes);
     }
 
     /// With `F = B S` and the precisions `P`, `H` is `P F` times an inverse root of `I + F'P F`.
     fn integrate_effects<const Q: usize>(&mut self, dim: Dim<Q>) {
         let (term, state, b) = (&self.model.terms[0], &self.state.terms[0], dim.get());
         let centre = term.centre(&self.state.common, &state.within_root);
-        let (TransformationMove { anchors, loadings, .. }, mut first) =
-            (&mut self.rows.latent.transformation, 0);
-        for subject in 0..term.n_subjects() * b.min(1) {
-            let (root, rows) = (
-                centre.times::<f64, Q>(dim, state.ratios_of(subject)).root,
-                term.columns.members.of(subject),
-            );
-            let (effects, places) =
-                (dim.vector(|i| state.effects.get(subject, i)), first..first + rows.len());
-            let mut information = dim.matrix(|i, j| f64::from(i == j));
-            for (at, row) in places.clone().zip(rows) {
-                let z = dim.load(term.columns.row(row));
-                let loading = dim.apply_transposed(&root, &z);
-                let weighted = dim.vector(|i| anchors[at].precision * loading[i]);
-                anchors[at].predictor -= dim.dot(&z, &effects);
-                dim.add_outer(&mut information, &weighted, &loading);
-                dim.store(&weighted, &mut loadings[at * b..]);
-            }
-            let whitener = Ldl::new(dim, &information).whitener();
-            first = places.end;
-            for at in places {
-                dim.store(
-                    &dim.apply(&whitener, &dim.load(&loadings[at * b..])),
-                    &mut loadings[at * b..],
+        let TransformationMove { anchors, loadings, part_length, .. } =
+            &mut self.rows.latent.transformation;
+        let cut = (&term.columns.members, *part_length);
+        let parts = by_part(cut, (anchors, 1)).zip(by_part(cut, (loadings, b))).filter(|_| b > 0);
+        term.segments.threads.for_each(parts, &|((subjects, anchors), (_, loadings))| {
+            let mut first = 0;
+            for subject in subjects {
+                let (root, rows) = (
+                    centre.times::<f64, Q>(dim, state.ratios_of(subject)).root,
+                    term.columns.members.of(subject),
                 );
+                let (effects, places) =
+                    (dim.vector(|i| state.effects.get(subject, i)), first..first + rows.len());
+                let mut information = dim.matrix(|i, j| f64::from(i == j));
+                for (at, row) in places.clone().zip(rows) {
+                    let z = dim.load(term.columns.row(row));
+                    let loading = dim.apply_transposed(&root, &z);
+                    let weighted = dim.vector(|i| anchors[at].precision * loading[i]);
+                    anchors[at].predictor -= dim.dot(&z, &effects);
+                    dim.add_outer(&mut information, &weighted, &loading);
+                    dim.store(&weighted, &mut loadings[at * b..]);
+                }
+                let whitener = Ldl::new(dim, &information).whitener();
+                first = places.end;
+                for at in places {
+                    dim.store(
+                        &dim.apply(&whitener, &dim.load(&loadings[at * b..])),
+                        &mut loadings[at * b..],
+                    );
+                }
             }
-        }
+        });
     }
 }

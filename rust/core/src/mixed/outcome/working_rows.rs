@@ -10,7 +10,6 @@ use crate::mixed::{Common, Model, Term, TermState};
 use crate::simd::{Blocks, Column, LANES, Lanes, Level, Real, vectorised};
 
 /// The rows at one value of the parameters.
-#[derive(Clone)]
 pub struct Evaluation {
     pub etas: Column,
     /// `log R`, the log of the likelihood over its approximation, and its slope in η.
@@ -58,9 +57,12 @@ pub struct WorkingRows {
 
 impl WorkingRows {
     pub fn new(model: &Model) -> Self {
-        let (outcome, zeros) = (&model.outcome, Column::zeros(model.outcome.n_rows()));
+        let outcome = &model.outcome;
         let errors = outcome.errors.as_ref().map(|errors| errors.space(&model.terms[0]));
-        let current = Evaluation { etas: zeros.clone(), excess: zeros.clone(), slopes: zeros };
+        let [current, trial] = [(); 2].map(|()| {
+            let [etas, excess, slopes] = [outcome.n_rows(); 3].map(Column::zeros);
+            Evaluation { etas, excess, slopes }
+        });
         Self {
             targets: outcome.values.clone(),
             precisions: outcome.weights.clone(),
@@ -69,7 +71,7 @@ impl WorkingRows {
             approximation: Approximation::new(outcome),
             errors: errors.unwrap_or_default(),
             latent: LatentSpace::new(model),
-            trial: current.clone(),
+            trial,
             current,
             rest: outcome.offset.clone(),
             acceptance: Acceptance::default(),

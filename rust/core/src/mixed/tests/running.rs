@@ -13,6 +13,7 @@ use crate::mixed::state::State;
 use crate::mixed::{
     Checkpoint, Data, Draws, JointChain, Moves, Settings, Specification, TermDraws, fit,
 };
+use crate::pass_threads::PassThreads;
 use crate::prior::PositivePrior;
 use crate::process::Process;
 use crate::random::Generator;
@@ -208,6 +209,22 @@ fn a_chain_that_rereads_rows_resumes_on_other_threads_as_if_unbroken() {
         );
         earlier[1].approximation_score.push(0.0);
         assert!(ends(60, 1, &earlier).is_err());
+    }
+}
+
+#[test]
+fn threads_inside_a_chain_that_rereads_rows_change_nothing() {
+    for simulation in simulations() {
+        let [alone, helped] = [0, 2].map(|helpers| {
+            let (mut model, mut rng) = (simulation.model(settings(1).moves), Generator::new(4, 1));
+            assert!(model.outcome.segments.ranges().len() > 1);
+            model.share_passes(PassThreads::new(1, helpers).unwrap());
+            let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);
+            chain.find_start().unwrap();
+            (0..60).for_each(|sweep| chain.sweep(sweep < 30).unwrap());
+            (chain.log_likelihood(), chain.state.common.coefficients)
+        });
+        assert_eq!(alone, helped, "{:?}", simulation.law);
     }
 }
 

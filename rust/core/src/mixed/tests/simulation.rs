@@ -85,7 +85,7 @@ pub struct Truth {
 }
 
 pub fn settings(draws: usize) -> Settings {
-    let moves = Moves { split_merge_rate: 1.0, ..Moves::default() };
+    let moves = Moves { split_merge_rate: 1.0, least_segment: 1, ..Moves::default() };
     Settings {
         first_chain: 0,
         schedule: Schedule { warmup: 30, draws, thin: 1 },
