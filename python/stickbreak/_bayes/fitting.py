@@ -104,7 +104,8 @@ def bayes(
         What to do with a row that lacks a used value. Dropping warns.
     chains, draws, warmup, thin : int
         Each chain discards ``warmup`` iterations, then keeps every ``thin``-th until it has
-        ``draws``.
+        ``draws``. With 64,000 Gaussian subjects or more, short runs on samples of them take the
+        place of four fifths of the warm-up.
     seed : int, optional
         Gives the same draws on any number of threads. ``fit.seed`` has the one used.
     threads : int, optional

@@ -1,6 +1,5 @@
 """The call that fits a density mixture."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,15 +15,19 @@ from stickbreak._mixture.result import MixtureFit
 from stickbreak._mixture.samples import MixtureDraws
 from stickbreak._mixture.specification import MixtureSpecification
 from stickbreak._posterior.runner import Progress, run_chains
-from stickbreak._posterior.sampling import Settings, check_progress, subject_stride
+from stickbreak._posterior.sampling import (
+    Settings,
+    check_progress,
+    subject_stride,
+    warmup_after_samples,
+)
 from stickbreak._process.laws import Process
 
 # An iteration makes up to so many sweeps, as long as they visit at most so many points.
 _MOST_SWEEPS = 10
 _VISITS = 5000
-# With so many points a chain starts from runs on ever larger samples of them. Those take the place
-# of most of the warm-up, and leave this share of it.
-_MANY_POINTS, _WARMUP_LEFT = 32_000, 0.2
+# From so many points on, a chain has run on a large sample of them before its warm-up.
+_MANY_POINTS = 32_000
 # The atoms expected in a stored density.
 _ATOMS = 40
 
@@ -111,9 +114,10 @@ def _sized(settings: Settings, plan: MixturePlan) -> Settings:
     stride = subject_stride(
         settings.chains, settings.draws, 4 * count + 8 * _ATOMS * (1 + size + size**2)
     )
+    warmup = settings.warmup * sweeps
     return replace(
         settings,
-        warmup=math.ceil(settings.warmup * (sweeps if count < _MANY_POINTS else _WARMUP_LEFT)),
+        warmup=warmup_after_samples(warmup) if count >= _MANY_POINTS else warmup,
         thin=settings.thin * sweeps,
         subject_stride=stride,
     )

@@ -52,6 +52,11 @@ class Settings:
         )
 
 
+def warmup_after_samples(warmup: int) -> int:
+    """The sweeps left for all the data, where a chain starts from runs on large samples."""
+    return -(-warmup // 5)
+
+
 def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:
     """The least power of two that keeps the subjects' draws within their budget."""
     wanted = max(_SUBJECT_BYTES, 2 * _LEAST_SUBJECT_DRAWS * bytes_per_draw)

@@ -21,7 +21,7 @@ from stickbreak._bayes.preparing.event import EventRequest
 from stickbreak._bayes.preparing.outcome import OutcomeRows, require_plain
 from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.sample.running import stride_for
-from stickbreak._bayes.sample.sweeps import sweeps_per_iteration
+from stickbreak._bayes.sample.sweeps import starts_from_samples, sweeps_per_iteration
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import MembershipModel, Sharing
 from stickbreak._bayes.specify.specification import JointData
@@ -36,7 +36,7 @@ from stickbreak._design.formula import Formula, parse_formula
 from stickbreak._design.frames import is_dask_frame
 from stickbreak._design.rows import rows_of_other_outcomes
 from stickbreak._design.subject_rows import SubjectRows
-from stickbreak._posterior.sampling import Settings
+from stickbreak._posterior.sampling import Settings, warmup_after_samples
 from stickbreak._process.laws import Finite
 from stickbreak.priors import Whitened
 
@@ -59,6 +59,8 @@ class Prepared:
     def in_sweeps(self, asked: Settings) -> Settings:
         stride = stride_for([self.model, *self.sharing.models], asked.chains, asked.draws)
         warmup, thin = asked.warmup * self.sweeps, asked.thin * self.sweeps
+        if not self.sharing and starts_from_samples(self.model):
+            warmup = warmup_after_samples(warmup)
         return replace(asked, warmup=warmup, thin=thin, subject_stride=stride)
 
 

@@ -21,6 +21,8 @@ _COST_OF_CURVES = 2.5
 # A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
 # is one: the rows that a draw is worth, and its most sweeps.
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
+# Four times the last stage of the core's start.
+_MANY_SUBJECTS = 64_000
 # So many subjects with large counts leave a sweep without clusters nothing to do twice.
 _ENOUGH_SUBJECTS = 30
 _COUNTS = ("poisson", "negative_binomial")
@@ -33,6 +35,11 @@ def sweeps_per_iteration(models: Sequence[Model]) -> int:
     """The costs of outcomes that share the clusters add up."""
     each = [_sweeps_of(model, len(models) == 1) for model in models]
     return each[0] if len(each) == 1 else math.ceil(1 / sum(1 / sweeps for sweeps in each))
+
+
+def starts_from_samples(model: Model) -> bool:
+    """Whether a chain has run on a large sample of the subjects before its warm-up."""
+    return not model.rereads_rows and model.group is not None and model.n_subjects >= _MANY_SUBJECTS
 
 
 def _sweeps_of(model: Model, is_alone: bool) -> int:

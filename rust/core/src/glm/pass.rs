@@ -173,7 +173,7 @@ fn add_up(
                     absorb(&mut sums.triangle, &mut buffer);
                 }
             } else {
-                sums.gram.add_batch(&weighted, height);
+                sums.gram.add_batch(&weighted, height, &[]);
             }
         }
     }

@@ -1,5 +1,6 @@
 //! Cross-products of a tall matrix whose rows arrive in batches.
 
+use crate::simd::memory::prefetch;
 use crate::simd::{Lanes, Real};
 use std::ops::Index;
 
@@ -39,8 +40,10 @@ impl Gram {
 
     /// Adds the rows of a batch that is stored column by column, of which the first `height`
     /// entries count. Three columns meet four others in each pass, which keeps the adders busy.
+    /// The `upcoming` entries are fetched from memory meanwhile.
     #[inline(always)]
-    pub fn add_batch(&mut self, batch: &[Lanes], height: usize) {
+    pub fn add_batch(&mut self, batch: &[Lanes], height: usize, upcoming: &[Lanes]) {
+        let mut upcoming = upcoming.iter();
         let (size, stride) = (self.size, batch.len() / self.size);
         let column = |j: usize| &batch[j.min(size - 1) * stride..][..height];
         for top in (0..size).step_by(4) {
@@ -58,6 +61,9 @@ impl Gram {
                         )*};
                     }
                     each!(0 1 2 3);
+                    if let Some(entry) = upcoming.next() {
+                        prefetch(entry);
+                    }
                 }
                 // The copy keeps the sums below from splitting the vectors above.
                 for (i, of_row) in (top..size).zip(&std::hint::black_box(tile)) {
@@ -94,7 +100,7 @@ mod tests {
                 .map(|row| batch.chunks(stride).map(|x| x[row / LANES][row % LANES]).collect())
                 .collect();
             let (mut at_once, mut by_row) = (Gram::new(size), Gram::new(size));
-            vectorised!(level, at_once.add_batch(&batch, height));
+            vectorised!(level, at_once.add_batch(&batch, height, &[]));
             vectorised!(level, rows.iter().for_each(|row| by_row.add_row(row, -2.0)));
             for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
                 let plain: f64 = rows.iter().map(|row| row[i] * row[j]).sum();

@@ -3,6 +3,7 @@
 use super::columns::Statistics;
 use super::{Atom, Quadratics, Segments, Term, TermState};
 use crate::linalg::MAX_DIM;
+use crate::simd::memory::prefetch;
 use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
 use std::sync::Arc;
 
@@ -77,10 +78,14 @@ impl Subjects {
             vectorised!(segments.level, {
                 for block in residuals.numbers() {
                     let (rows, residuals) = (&statistics.shared[block], &mut residuals[block]);
+                    let ahead = statistics.shared.span(block + 2..block + 3);
                     for (i, residual) in residuals.iter_mut().enumerate() {
                         let (row, mut fitted) = (&rows[i * (p + 1)..][..p + 1], Lanes::ZERO);
                         for j in 0..p {
                             fitted = row[j].mul_add(coefficients[j], fitted);
+                            if let Some(entry) = ahead.get(i * (p + 1) + j) {
+                                prefetch(entry);
+                            }
                         }
                         *residual = row[p] - fitted;
                     }

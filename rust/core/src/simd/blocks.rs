@@ -33,6 +33,13 @@ impl Blocks {
         Self { entries: chosen.copied().collect(), ..*self }
     }
 
+    /// The entries of some blocks, as far as there are any.
+    pub fn span(&self, blocks: Range<usize>) -> &[Lanes] {
+        let [start, end] =
+            [blocks.start, blocks.end].map(|block| self.entries.len().min(block * self.width));
+        &self.entries[start..end]
+    }
+
     /// Runs of so many blocks.
     pub fn parts(&mut self, length: usize) -> impl Iterator<Item = BlocksMut<'_>> + Send {
         let (width, parts) = (self.width, self.entries.chunks_mut(length * self.width.max(1)));

@@ -27,12 +27,12 @@ pub fn zeros(length: usize) -> Vec<Lanes> {
     table
 }
 
-/// Starts to fetch entries that a later loop will read.
+/// Starts to fetch an entry that a later loop will read.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub fn prefetch(entries: &[Lanes]) {
+pub fn prefetch(entry: &Lanes) {
     #[cfg(target_arch = "x86_64")]
-    for entry in entries {
+    {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
         // SAFETY: every x86-64 processor has the instruction, and it reads nothing.
         unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(entry).cast()) };

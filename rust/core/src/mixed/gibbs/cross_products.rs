@@ -75,22 +75,18 @@ impl CrossProducts {
                 self.whiten(spreads, (statistics, residuals), blocks.clone())
             }));
             vectorised!(level, {
-                self.gram.add_batch(&self.batch, blocks.len() * height);
+                let next = blocks.end..blocks.end + in_batch * usize::from(is_large);
+                self.gram.add_batch(
+                    &self.batch,
+                    blocks.len() * height,
+                    statistics.shared.span(next),
+                );
                 let labelled =
                     blocks.clone().zip(state.partition.labels().chunks(LANES).skip(first));
                 for (place, (block, labels)) in labelled.enumerate() {
-                    // These sums read nothing new, so the next batch can arrive meanwhile.
-                    if let Some(next) =
-                        Some(block + in_batch).filter(|next| is_large && all.contains(next))
-                    {
-                        for table in [
-                            &statistics.shared,
-                            &statistics.triangles,
-                            &statistics.cluster,
-                            residuals,
-                        ] {
-                            memory::prefetch(&table[next]);
-                        }
+                    let next = block + in_batch..block + in_batch + usize::from(is_large);
+                    for table in [&statistics.triangles, &statistics.cluster, residuals] {
+                        table.span(next.clone()).iter().for_each(memory::prefetch);
                     }
                     unrolled!(
                         [1, 2, 3, 4],
