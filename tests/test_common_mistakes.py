@@ -43,7 +43,9 @@ def test_bands_of_uncertain_subjects_follow_their_rule():
     inside = abs(effects - centres).argmin(axis=2)[:, :, None] == np.arange(5)
     np.testing.assert_allclose(bands.probabilities, inside.mean(axis=0), atol=0.021)
     np.testing.assert_allclose(bands.summary()["share"], inside.mean(axis=(0, 1)), atol=1e-3)
-    means = ((effects * inside).sum(axis=1) / inside.sum(axis=1)).mean(axis=0)
+    # A band that is empty in a draw stays at its centre.
+    sums, sizes = (effects * inside).sum(axis=1), inside.sum(axis=1)
+    means = np.where(sizes > 0, sums / np.maximum(sizes, 1), centres).mean(axis=0)
     np.testing.assert_allclose(bands.summary()["Intercept"], means, atol=1e-3)
 
 

@@ -234,7 +234,7 @@ def peak_of_loading(path):
     ],
 )
 def test_a_file_that_asks_for_more_than_it_declares_is_refused_unbuilt(change, message, tmp_path):
-    peak, error = peak_of_loading(repacked(tmp_path, change, checksum=True))
+    peak, error = peak_of_loading(repacked(tmp_path, change, True, DATA / "format_1/glm.zip"))
     assert message in error
     assert peak < 2e7
 

@@ -91,8 +91,10 @@ def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
     }
     switched = replace(drawn, labels=np.array(labels, np.uint32), **moved)
     other = replace(fit, _samples=replace(fit._samples, terms=(switched,)))
+    # R-hat ranks the distances from the median, of which two are always tied but for rounding.
+    np.testing.assert_allclose(list(other.draws.values()), list(fit.draws.values()), atol=1e-12)
     for ask in (
-        lambda f: f.summary(),
+        lambda f: f.summary().drop(columns="r_hat"),
         lambda f: f.clusters().summary(),
         lambda f: f.cluster_curves(),
     ):

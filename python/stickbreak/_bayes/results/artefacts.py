@@ -24,8 +24,13 @@ _FANNING_WITHIN, _FANNING_OVERALL = 0.1, 0.25
 _MOST_ROWS = 20_000
 
 
-def artefact_warning(model: Model, fitted_means: Callable[[pd.DataFrame], Floats]) -> str | None:
-    """``fitted_means`` gives some rows' linear predictors, at the level of the subject."""
+def artefact_warning(
+    model: Model, fitted_means: Callable[[pd.DataFrame], Floats], sigmas: Floats | None
+) -> str | None:
+    """``fitted_means`` gives some rows' linear predictors, at the level of the subject.
+
+    Where clusters differ in σ, ``sigmas`` has each subject's, in any unit.
+    """
     if (
         model.outcome.family != "gaussian"
         or not model.outcome.is_linear
@@ -36,7 +41,7 @@ def artefact_warning(model: Model, fitted_means: Callable[[pd.DataFrame], Floats
     table = sampled_rows(model)
     y = model.outcome.observed(model.design, table)
     signs = _few_levels(model, y) or _piles(model, y)
-    if not _few_levels(model, y) and (skew := skew_sign(model, table, fitted_means)):
+    if not _few_levels(model, y) and (skew := skew_sign(model, table, fitted_means, sigmas)):
         signs.append((skew, "transform='spline'"))
     if not signs:
         return None
@@ -91,7 +96,10 @@ def _piles(model: Model, y: Floats) -> list[tuple[str, str]]:
 
 
 def skew_sign(
-    model: Model, table: pd.DataFrame, fitted_means: Callable[[pd.DataFrame], Floats]
+    model: Model,
+    table: pd.DataFrame,
+    fitted_means: Callable[[pd.DataFrame], Floats],
+    sigmas: Floats | None = None,
 ) -> str | None:
     """In words, why the response calls for a transform."""
     scale = model.outcome.scale
@@ -108,7 +116,9 @@ def skew_sign(
     fitted, error = fitted_means(table), 1 / len(table) ** 0.5
     residuals = model.outcome.observed(model.design, table) - fitted
     residuals *= model.observations.weights(table) ** 0.5
-    low, middle, high = np.quantile(residuals, [0.05, 0.5, 0.95])
+    # Unless they are standardised, the tails are those of the noisiest cluster alone.
+    standardised = residuals if sigmas is None else residuals / sigmas[subjects]
+    low, middle, high = np.quantile(standardised, [0.05, 0.5, 0.95])
     if abs(high + low - 2 * middle) > (high - low) * max(_PLAIN_SKEW, 4 * _SKEW_ERROR * error):
         side = "right" if high + low > 2 * middle else "left"
         return f"is skewed to the {side} within subjects"

@@ -107,6 +107,11 @@ def _continuum(found: ClassPartition) -> str:
 
 def _as_asked(found: ClassPartition) -> str:
     setting = "k" if found.source == "k" else f"Finite({found.posterior.finite_count})"
+    if found.k == 1 and found.source == "Finite" and found.posterior.finite_count != 1:
+        return (
+            f"One class. {setting} allows more, but one cluster is every subject's likeliest. "
+            "Setting a number is no evidence for it."
+        )
     if found.k == 1:
         return f"One class, as {setting} leaves no more. That is no evidence against classes."
     text = (

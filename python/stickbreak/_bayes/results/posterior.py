@@ -241,7 +241,7 @@ class Posterior:
     @cached_property
     def artefact_warnings(self) -> list[str]:
         each = (
-            artefacts.artefact_warning(p.model, p.subject_predictors)
+            artefacts.artefact_warning(p.model, p.subject_predictors, p.spreads.relative_sigmas())
             for p in self.outcomes.values()
         )
         return list(filter(None, each))

@@ -12,6 +12,7 @@ from stickbreak._bayes.specify.model import Model
 
 # The share of the pooled σ below which a cluster's has collapsed.
 _COLLAPSED = 0.03
+_ROUGH_DRAWS = 20
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,14 @@ class SpreadDraws:
         """Stored draw by fitted subject."""
         labels = self._drawn.labels[np.ix_(np.searchsorted(self.samples.stored, draws), subjects)]
         return np.asarray(self._drawn.spreads[self._starts[draws, None] + labels, 0])
+
+    def relative_sigmas(self) -> Floats | None:
+        """Roughly each subject's σ over the centre's, if clusters differ in that."""
+        if not self.has_sigmas:
+            return None
+        draws = self.samples.stored[:: -(-len(self.samples.stored) // _ROUGH_DRAWS)]
+        ratios = self.error_ratios_of(np.arange(self.model.n_subjects), draws)
+        return np.asarray(np.sqrt(np.median(ratios, axis=0)))
 
     def moments(self, draws: Integers) -> dict[str, tuple[Floats, Floats]]:
         """Each cluster's means and variances in some draws, in the data's units: of what clusters

@@ -179,7 +179,7 @@ impl BroadSplits<'_> {
     }
 
     /// Up to terms with neither the heavy atoms nor Σ.
-    fn log_likelihood<const Q: usize>(
+    pub fn log_likelihood<const Q: usize>(
         &self,
         dim: Dim<Q>,
         atoms: &[HeavyAtom],

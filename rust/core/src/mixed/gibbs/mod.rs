@@ -19,14 +19,14 @@ mod splitter;
 mod variances;
 
 pub use allocation::{AllocationSpace, LabelMoves, Proposal};
-#[cfg(test)]
-pub use cluster_kernel::ClusterKernel;
 pub use cluster_kernel::Trials;
 pub use coefficients::JointDraw;
 pub use heavy_atoms::HeavyAtoms;
 pub use ratio_walk::RatioSpace;
 pub use variances::VarianceMove;
 pub use variances::log_density;
+#[cfg(test)]
+pub use {broad_splits::BroadSplits, cluster_kernel::ClusterKernel, likelihood_table::HeavyAtom};
 
 use super::Turn;
 use crate::Result;

@@ -343,7 +343,8 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         let Component { dim, size, centre, root, .. } = component;
         self.approximate(index, component);
         let total = self.apply(&Rule::new(dim, size, Some(rng)));
-        let at = rng.categorical(self.terms.iter().flat_map(|&term| (term - total).exp().values()));
+        let chances = |&term: &Lanes| vectorised!(Level::new(), (term - total).exp()).values();
+        let at = rng.categorical(self.terms.iter().flat_map(chances));
         let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
         let mut centre = *centre;
         if cluster.is_none() && (0..dim.get()).all(|i| root[i][i] > 0.0) {

@@ -4,6 +4,7 @@
 //! matrices with a row for each observation, and on the priors' generative definitions.
 
 mod algebra;
+mod broad_splits;
 mod enumeration;
 mod enumeration_spreads;
 mod geweke;
