@@ -2,7 +2,7 @@
 
 Parameters and data are drawn from the prior. If the sampler is right, the truth's rank among the
 draws is uniform. The priors of thresholds and of estimated transforms are set from the data, so
-those cases draw from a fixed law and are only approximately uniform.
+those cases draw these from a fixed law and are only approximately uniform.
 """
 
 import argparse
@@ -148,9 +148,14 @@ def draw_from_prior(case: Case, rng: np.random.Generator) -> tuple[pd.DataFrame,
     return pd.DataFrame({"id": subject, "t": t, "x": x, "y": y, "shift": shift}), truth
 
 
-def priors_of(case: Case) -> dict[str, Any] | None:
+def priors_of(case: Case, y: pd.Series) -> dict[str, Any]:
     if case.estimates_transform:
-        return None
+        # The true transform is the logarithm, over its standard deviation in the data.
+        unit = np.log(y).std(ddof=0)
+        return {name: Normal(0, COEFFICIENTS[name].sd / unit) for name in ("t", "x")} | {
+            "sigma2": InverseGamma(SIGMA2.shape, SIGMA2.scale / unit**2),
+            "id": InverseWishart(WITHIN.df, np.divide(WITHIN.scale, unit**2)),
+        }
     priors: dict[str, Any] = dict(COEFFICIENTS)
     if case.family == "ordinal":
         del priors["Intercept"]
@@ -172,7 +177,7 @@ def ranks_of(name: str, seed: int) -> dict[str, int]:
         data["shift"].any()
     )
     run = {"chains": 1, "warmup": 30, "draws": KEPT, "thin": 3, "threads": 1, "seed": seed}
-    fit = sb.bayes(formula, data, priors=priors_of(case), **case.options, **run)
+    fit = sb.bayes(formula, data, priors=priors_of(case, data["y"]), **case.options, **run)
     draws = dict(fit.draws) | {"a row's predictor": fit.predict_draws(data[:1], kind="link")}
     if case.estimates_transform:
         # The latent scale has a unit of its own.
@@ -195,11 +200,12 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=300)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("cases", nargs="*", default=list(CASES))
     asked, tables = parser.parse_args(), {}
     with ProcessPoolExecutor(2) as pool:
         for name in asked.cases:
-            seeds = range(asked.replicates)
+            seeds = range(asked.first_seed, asked.first_seed + asked.replicates)
             ranks = pool.map(ranks_of, [name] * len(seeds), seeds, chunksize=5)
             table = tables[name] = uniformity(pd.DataFrame(ranks))
             low, high = table["90% cover"].agg(["min", "max"])

@@ -90,7 +90,7 @@ def main() -> None:
         # The priors differ a little, which allows for a quarter of an sd.
         if (table[f"{peer} gap"].abs() > 0.25 + 4 * errors).any():
             raise SystemExit(f"the posterior of {peer} disagrees")
-        record("the main job", peer, "ESS/s", rates["stickbreak"], rates[peer])
+        record("the BMI benchmark", peer, "ESS/s", rates["stickbreak"], rates[peer])
 
 
 if __name__ == "__main__":

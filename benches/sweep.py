@@ -76,7 +76,7 @@ def limit(cohort: pd.DataFrame) -> None:
     print({name: round(count) for name, count in counts.items()})
     print(f"{work / 1e6:.1f} million operations, and a peak of {rate / 1e9:.0f} billion a second")
     costs = 1000 * per_sweep(cohort, 3000), 1000 * work / rate
-    record("a sweep of the main job", "its operations at the core's peak", "ms", *costs)
+    record("a sweep of the BMI benchmark", "its operations at the core's peak", "ms", *costs)
 
 
 def mixing(cohort: pd.DataFrame) -> None:
@@ -106,7 +106,7 @@ def curves(cohort: pd.DataFrame) -> None:
             for seed in (1, 2, 3)
         ]
         job = f"a sweep with curves and spreads by cluster, {name}"
-        record(job, "the main job's", "ms", *1000 * np.median(pairs, axis=0))
+        record(job, "the BMI benchmark's", "ms", *1000 * np.median(pairs, axis=0))
 
 
 def growth(cohort: pd.DataFrame) -> None:

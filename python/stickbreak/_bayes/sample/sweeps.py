@@ -13,8 +13,9 @@ _MOST_SWEEPS = 10
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
 # By whether the model has a mixture, whose make-up mixes more slowly.
 _SUBJECTS_PER_DRAW = {False: 700, True: 5000}
-# The same where the core can make broad splits, which mix several times as fast.
-_SUBJECTS_WITH_BROAD_SPLITS = 1500
+# The same where the core can make broad splits. With up to so many effects those mix several times
+# as fast, and with more they are seldom taken.
+_SUBJECTS_WITH_BROAD_SPLITS, _MOST_BROAD_EFFECTS = 1500, 2
 # A subject costs about so many times as much under curves or separate spreads. A process that
 # finds its own number of clusters still needs all the sweeps.
 _COST_OF_CURVES = 2.5
@@ -77,7 +78,8 @@ def _has_broad_splits(model: Model) -> bool:
         return False
     is_free = isinstance(term.within.prior, InverseWishart | HuangWand)
     columns = len(model.design.groups[0].columns)
-    return is_free and len(term.within.basis) == len(term.mixture.base.basis) == columns
+    are_alike = len(term.within.basis) == len(term.mixture.base.basis) == columns
+    return is_free and are_alike and columns <= _MOST_BROAD_EFFECTS
 
 
 def _censored_share(model: Model) -> float:
