@@ -30,14 +30,17 @@ def parameters(function):
     return str(inspect.Signature([p for p in plain if p.name not in ("self", "cls")]))
 
 
+def is_made_by_users(kind):
+    is_result = hasattr(kind, "save") and kind is not sb.DiscriminantAnalysis
+    return not (is_result or issubclass(kind, BaseException) or kind is sb.Draws)
+
+
 def signatures():
     for name, public in public_names():
         if not inspect.isclass(public):
             yield name + parameters(public)
             continue
-        is_result = hasattr(public, "save") and public is not sb.DiscriminantAnalysis
-        is_made = not (is_result or issubclass(public, BaseException) or public is sb.Draws)
-        yield name + (parameters(public) if is_made else "")
+        yield name + (parameters(public) if is_made_by_users(public) else "")
         for member in members(public):
             value = getattr(public, member, None)
             yield f"{name}.{member}" + (parameters(value) if callable(value) else "")

@@ -186,7 +186,7 @@ def test_a_workers_doubt_or_refusal_reaches_the_user(client, tmp_path):
     ("call", "message"),
     [
         (lambda d: sb.bayes("count ~ t", d, family="poisson"), "needs a Gaussian model"),
-        (lambda d: sb.bayes("y ~ (1 | id) + (1 | site)", d), "at most one group term"),
+        (lambda d: sb.bayes("y ~ (1 | id) + (1 | site)", d), "at most one random-effects term"),
         (lambda d: sb.bayes("y ~ s(t, spacing='quantile')", d), "List the knots"),
         (lambda d: sb.bayes("id ~ (1 | id)", d), "constant within each id"),
         (lambda d: sb.glm("y ~ t", d, weights=np.ones(720)), "must be the name of a column"),

@@ -22,7 +22,7 @@ REQUESTS = {
     "sb.simulate.growth_cohort(10**9)": "would need .* GB.*fewer",
     "sb.processes.restaurant(10**12)": "n must be|would need",
     f"sb.loglinear('{NAMES}', table)": "cells would need .* GB.*Merge",
-    "sb.glm('y ~ C(row)', table)": "50,001 columns.*group term",
+    "sb.glm('y ~ C(row)', table)": "50,001 columns.*random-effects term",
     "sb.multinomial('row ~ y', table)": "coefficients.*Merge",
     f"sb.glm('y ~ ({NAMES} + row + I(y > 0) + abs(y) + sin(y) + cos(y))^20', table)": "terms",
     "sb.bayes('y ~ (C(f0) * C(f1) | f2)', table)": "at most 24",

@@ -14,8 +14,20 @@ class Result(Printable):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this result to one file, which :func:`stickbreak.load` reads.
 
-        A fit's file holds the columns of the data that it used. If saving fails, a file that was
-        at ``path`` stays whole.
+        A fit's file holds the columns of the data that it used.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. If saving fails, a file that was there stays whole.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> import pathlib, tempfile
+        >>> fit = sb.glm("reaction ~ day", sb.datasets.load("sleepstudy"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(pathlib.Path(folder, "fit.zip"))
         """
         _files.save(self, path)
 

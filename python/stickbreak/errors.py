@@ -32,8 +32,21 @@ def _names(owner: str, by: Any) -> Any:
 class AR1(Value):
     """Errors at two times correlate by ``rho ** gap``, so visits may be uneven or missing.
 
-    ``by`` names the column or columns that tell the series apart. By default each subject of the
-    first group term has its own, and without a group term all rows form one.
+    Parameters
+    ----------
+    time : str
+        The column of times.
+    by : str or list, optional
+        The columns that tell the series apart. By default each subject has its own, and without
+        random effects all rows form one.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> errors = sb.errors.AR1("day", by="subject")
+    >>> fit = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), errors=errors, seed=1)
+    >>> round(float(fit.draws["rho"].mean()), 1)
+    0.8
     """
 
     time: str
@@ -48,7 +61,21 @@ class AR1(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Equicorrelated(Value):
-    """Any two errors of one level of ``by`` correlate by ``rho``; by default those of a subject."""
+    """Any two errors of one group correlate by ``rho``: compound symmetry.
+
+    Parameters
+    ----------
+    by : str or list, optional
+        The columns that define the groups; by default the subjects.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> errors = sb.errors.Equicorrelated("subject")
+    >>> fit = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), errors=errors, seed=1)
+    >>> round(float(fit.draws["rho"].mean()), 1)
+    0.6
+    """
 
     by: Any = None
 
@@ -59,7 +86,21 @@ class Equicorrelated(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Unequal(Value):
-    """Each level of ``by`` has an error variance of its own."""
+    """Each group has an error variance of its own.
+
+    Parameters
+    ----------
+    by : str or list
+        The columns that define the groups.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> chicks = sb.datasets.load("chickweight").query("day == 10")
+    >>> fit = sb.bayes("weight ~ diet", chicks, errors=sb.errors.Unequal("diet"), seed=1)
+    >>> len(fit.summary().filter(like="sigma[", axis=0))
+    4
+    """
 
     by: Any
 
@@ -105,7 +146,20 @@ class Unstructured(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Known(Value):
-    """The errors' correlation matrix, with a row for each row of the data, in its order."""
+    """Errors with a known correlation.
+
+    Parameters
+    ----------
+    matrix : matrix
+        With a row for each row of the data, in its order.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> errors = sb.errors.Known([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    >>> sb.conjugate.linear("y ~ 1", {"y": [1, 2, 4]}, errors=errors).coef.round(2).tolist()
+    [2.57]
+    """
 
     matrix: Any
 

@@ -22,9 +22,14 @@ def ess(x: ArrayLike, kind: str = "bulk") -> float:
 
     Parameters
     ----------
-    x : array of shape (chains, draws)
+    x : array
+        Of shape (chains, draws).
     kind : {"bulk", "tail", "mean"}
         Of the ranks, of the 5% and 95% quantiles, or of the mean.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -37,7 +42,16 @@ def ess(x: ArrayLike, kind: str = "bulk") -> float:
 
 @names_its_keywords
 def r_hat(x: ArrayLike) -> float:
-    """The rank-normalised split R-hat of an array of shape (chains, draws).
+    """The rank-normalised split R-hat.
+
+    Parameters
+    ----------
+    x : array
+        Of shape (chains, draws).
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -50,7 +64,17 @@ def r_hat(x: ArrayLike) -> float:
 
 @names_its_keywords
 def autocorrelation(x: ArrayLike) -> Floats:
-    """Each chain's autocorrelation at the lags 0, 1, 2, ..., in an array shaped like ``x``.
+    """Each chain's autocorrelation.
+
+    Parameters
+    ----------
+    x : array
+        One chain, or an array of shape (chains, draws).
+
+    Returns
+    -------
+    ndarray
+        Shaped like ``x``, for the lags 0, 1, 2 and so on.
 
     Examples
     --------

@@ -41,7 +41,21 @@ __all__ = [
 @saved("prior.normal", "mean sd")
 @dataclass(frozen=True, repr=False, eq=False)
 class Normal(Value):
-    """A normal prior on a coefficient."""
+    """A normal prior on a coefficient.
+
+    Parameters
+    ----------
+    mean, sd : float
+        In the units of the coefficient.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"day": sb.priors.Normal(10, 5)}
+    >>> fit = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), priors=priors, seed=1)
+    >>> fit.priors["day"]
+    Normal(mean=10, sd=5)
+    """
 
     mean: float
     sd: float
@@ -54,7 +68,13 @@ class Normal(Value):
 @saved("prior.flat")
 @dataclass(frozen=True, repr=False, eq=False)
 class Flat(Value):
-    """An improper uniform prior on a coefficient."""
+    """An improper uniform prior on a coefficient.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"day": sb.priors.Flat()}
+    """
 
 
 @methods_name_their_keywords
@@ -63,10 +83,20 @@ class Flat(Value):
 class Whitened(Value):
     """The default for ``"coef"``: a normal prior on each column once it is centred and whitened.
 
-    ``sd`` is in the response's units. It is the prior's sd for the change in the response over one
-    standard deviation of a column, after the earlier columns are regressed out of it. The mean
-    response has the sd ``mean_sd``, by default the same, around the sample's mean. Under a link,
-    all of this holds for the linear predictor.
+    With a non-Gaussian family, read "linear predictor" for "response".
+
+    Parameters
+    ----------
+    sd : float
+        In the response's units: the prior's standard deviation for the change in the response over
+        one standard deviation of a column, after the earlier columns are regressed out of it.
+    mean_sd : float, optional
+        That of the mean response around the sample's mean; by default the same.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"coef": sb.priors.Whitened(25, mean_sd=100)}
     """
 
     sd: float
@@ -80,7 +110,20 @@ class Whitened(Value):
 @saved("prior.multivariate_normal", "mean cov")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultivariateNormal(Value):
-    """A joint normal prior for ``"coef"``, on its coefficients in the summary's order."""
+    """A joint normal prior for ``"coef"``, on its coefficients in the summary's order.
+
+    Parameters
+    ----------
+    mean : vector
+        Of the coefficients.
+    cov : matrix
+        Their covariance.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"coef": sb.priors.MultivariateNormal([250, 10], [[400, 0], [0, 25]])}
+    """
 
     mean: Any
     cov: Any
@@ -97,7 +140,18 @@ class MultivariateNormal(Value):
 @saved("prior.inverse_gamma", "shape scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseGamma(Value):
-    """On a variance, with density proportional to ``v^(−shape−1) exp(−scale / v)``."""
+    """On a variance, with density proportional to ``v^(−shape−1) exp(−scale / v)``.
+
+    Parameters
+    ----------
+    shape, scale : float
+        Both positive. The mean is ``scale / (shape − 1)``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"sigma2": sb.priors.InverseGamma(3, 1200)}
+    """
 
     shape: float
     scale: float
@@ -110,7 +164,18 @@ class InverseGamma(Value):
 @saved("prior.half_t", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class HalfT(Value):
-    """A half-t prior on the square root of a variance."""
+    """A half-t prior on the square root of a variance.
+
+    Parameters
+    ----------
+    df, scale : float
+        The degrees of freedom, and the scale in the units of the standard deviation.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"sigma2": sb.priors.HalfT(3, 50)}
+    """
 
     df: float
     scale: float
@@ -122,7 +187,13 @@ class HalfT(Value):
 @saved("prior.jeffreys")
 @dataclass(frozen=True, repr=False, eq=False)
 class Jeffreys(Value):
-    """The improper prior ``1 / σ²``, for ``"sigma2"``."""
+    """The improper prior ``1 / σ²``, for ``"sigma2"``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"sigma2": sb.priors.Jeffreys()}
+    """
 
 
 @methods_name_their_keywords
@@ -131,7 +202,19 @@ class Jeffreys(Value):
 class Hierarchical(Value):
     """A normal prior on a coefficient, whose mean and variance have priors of their own.
 
-    With ``shared``, all coefficients under equal such priors have one mean and one variance.
+    Parameters
+    ----------
+    mean : Normal or float
+        The mean's prior, or its value.
+    variance : InverseGamma, HalfT or float
+        The variance's prior, or its value.
+    shared : bool
+        Whether all coefficients under equal such priors have one mean and one variance.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"coef": sb.priors.Hierarchical(0, sb.priors.HalfT(3, 1), shared=True)}
     """
 
     mean: Normal | float = field(default_factory=lambda: Normal(0, 10))
@@ -154,9 +237,19 @@ class Hierarchical(Value):
 @saved("prior.inverse_wishart", "df scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseWishart(Value):
-    """On a covariance of q effects, with mean ``scale / (df − q − 1)``.
+    """An inverse Wishart prior on a covariance of q effects, with mean ``scale / (df − q − 1)``.
 
-    ``scale`` is a matrix, its diagonal, or one number for the whole diagonal.
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom.
+    scale : matrix, vector or number
+        The scale matrix, its diagonal, or one number for the whole diagonal.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"subject": sb.priors.InverseWishart(4, [600, 35])}
     """
 
     df: float
@@ -171,10 +264,22 @@ class InverseWishart(Value):
 @saved("prior.huang_wand", "df scale basis")
 @dataclass(frozen=True, repr=False, eq=False)
 class HuangWand(Value):
-    """On a covariance: half-t standard deviations and, at ``df=2``, uniform correlations.
+    """Huang and Wand's prior on a covariance, with half-t standard deviations.
 
-    ``scale`` is one number, or one for each effect. With an upper triangular ``basis`` the prior
-    is on the covariance of ``u``, where the effects are ``basis @ u``.
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom. At 2 the correlations are uniform.
+    scale : number or vector
+        The scale of all standard deviations, or of each.
+    basis : matrix, optional
+        Upper triangular. The prior is then on the covariance of ``u``, where the effects are
+        ``basis @ u``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"subject": sb.priors.HuangWand(2, [50, 10])}
     """
 
     df: float
@@ -196,7 +301,18 @@ class HuangWand(Value):
 @saved("prior.gamma", "shape rate")
 @dataclass(frozen=True, repr=False, eq=False)
 class Gamma(Value):
-    """A gamma prior with mean ``shape / rate``."""
+    """A gamma prior with mean ``shape / rate``.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Both positive.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"concentration": sb.priors.Gamma(2, 4)}
+    """
 
     shape: float
     rate: float
@@ -209,7 +325,20 @@ class Gamma(Value):
 @saved("prior.grid", "values weights")
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid(Value):
-    """A prior on a few positive values, equally likely unless ``weights`` says otherwise."""
+    """A prior on a few positive values.
+
+    Parameters
+    ----------
+    values : vector
+        The values.
+    weights : vector, optional
+        Their relative probabilities; by default equal.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"concentration": sb.priors.Grid([0.1, 0.5, 2])}
+    """
 
     values: Any
     weights: Any = None
@@ -229,7 +358,18 @@ class Grid(Value):
 @saved("prior.uniform", "lower upper")
 @dataclass(frozen=True, repr=False, eq=False)
 class Uniform(Value):
-    """A uniform prior, for ``"rho"`` and ``"zero_inflation"``."""
+    """A uniform prior, for ``"rho"`` and ``"zero_inflation"``.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The ends of its range.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"rho": sb.priors.Uniform(0, 0.9)}
+    """
 
     lower: float
     upper: float
@@ -245,7 +385,15 @@ class Uniform(Value):
 class Conjugate(Value):
     """For a density mixture's ``"base"``: a cluster's mean has its own covariance over ``kappa``.
 
-    ``kappa`` is a number, a :class:`Gamma` or a :class:`Grid`. Small values spread the clusters.
+    Parameters
+    ----------
+    kappa : float, Gamma or Grid
+        Its value or its prior. Small values spread the clusters.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"base": sb.priors.Conjugate(0.05)}
     """
 
     kappa: float | Gamma | Grid = field(default_factory=lambda: Gamma(1, 20))
@@ -261,8 +409,19 @@ class Conjugate(Value):
 class HierarchicalWishart(Value):
     """For separate covariances: each is ``InverseWishart(df, Ψ)``, and they learn Ψ together.
 
-    Ψ is Wishart with ``scale_df`` degrees of freedom and the mean ``scale``: a matrix, its
-    diagonal, or one number for the whole diagonal.
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom of each covariance.
+    scale : matrix, vector or number
+        The mean of Ψ, its diagonal, or one number for the whole diagonal.
+    scale_df : float
+        The degrees of freedom of the Wishart prior on Ψ.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> priors = {"sigma2": sb.priors.HierarchicalWishart(5, [0.2, 40], 3)}
     """
 
     df: float

@@ -28,17 +28,62 @@ __all__ = ["Generator"]
 
 @methods_name_their_keywords
 class Generator(Stream):
-    """One stream of draws. ``seed`` repeats it, and NumPy's global state is left alone.
+    """One stream of random draws, which leaves NumPy's global state alone.
 
-    Where a method takes ``log``, the logarithms stay finite and exact at shapes so small that
-    the draws themselves would round to zero.
+    Parameters
+    ----------
+    seed : int, optional
+        The same seed gives the same result.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> bool(sb.random.Generator(1).normal() == sb.random.Generator(1).normal())
+    True
     """
 
     def uniform(self, size: Any = None) -> Any:
-        """Strictly between 0 and 1."""
+        """Uniform draws, strictly between 0 and 1.
+
+        Parameters
+        ----------
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.uniform((2, 3)).shape
+        (2, 3)
+        """
         return self._draw("uniform", draw_shape(size))[()]
 
     def normal(self, mean: Any = 0.0, sd: Any = 1.0, size: Any = None) -> Any:
+        """Normal draws.
+
+        Parameters
+        ----------
+        mean, sd : number or array
+            The mean and the standard deviation.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.normal(100, 15, 10_000).mean()))
+        100
+        """
         mean, sd = numbers_in("mean", mean), positive("sd", sd)
         return mean + sd * self._draw("normal", draw_shape(size, mean.shape, sd.shape))
 
@@ -50,7 +95,28 @@ class Generator(Stream):
         upper: Any = np.inf,
         size: Any = None,
     ) -> Any:
-        """``mean`` and ``sd`` are those before truncation. Exact in the far tails too."""
+        """Truncated normal draws, which are exact in the far tails too.
+
+        Parameters
+        ----------
+        mean, sd : number or array
+            Those before truncation.
+        lower, upper : number or array
+            The bounds, which may be infinite.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> bool((rng.truncated_normal(lower=10, size=100) > 10).all())
+        True
+        """
         mean, sd = numbers_in("mean", mean), positive("sd", sd)
         lower, upper = (
             numbers_in("lower", lower, infinite=True),
@@ -66,7 +132,28 @@ class Generator(Stream):
         return np.clip(mean + sd * draws, lower, upper)
 
     def gamma(self, shape: Any, rate: Any = 1.0, size: Any = None, *, log: bool = False) -> Any:
-        """With mean ``shape / rate``."""
+        """Gamma draws, with mean ``shape / rate``.
+
+        Parameters
+        ----------
+        shape, rate : number or array
+            Both positive.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.gamma(6, 2, 10_000).mean()), 1)
+        3.0
+        """
         shape, rate = positive("shape", shape), positive("rate", rate)
         logs = self._draw("log_gamma", draw_shape(size, shape.shape, rate.shape), shape)
         return _unless(log, logs - np.log(rate))
@@ -74,29 +161,134 @@ class Generator(Stream):
     def inverse_gamma(
         self, shape: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
     ) -> Any:
-        """With mean ``scale / (shape − 1)``."""
+        """Inverse gamma draws, with mean ``scale / (shape − 1)``.
+
+        Parameters
+        ----------
+        shape, scale : number or array
+            Both positive.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.inverse_gamma(5, 8, 100_000).mean()), 1)
+        2.0
+        """
         return _unless(log, -self.gamma(shape, positive("scale", scale), size, log=True))
 
     def scaled_inverse_chi2(
         self, df: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
     ) -> Any:
-        """``df · scale / χ²(df)``: ``scale`` is a variance."""
+        """Draws of ``df · scale / χ²(df)``.
+
+        Parameters
+        ----------
+        df, scale : number or array
+            The degrees of freedom, and a variance.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.scaled_inverse_chi2(10, 4, 100_000).mean()), 1)
+        5.0
+        """
         df, scale = positive("df", df), positive("scale", scale)
         return self.inverse_gamma(
             df / 2, df * scale / 2, draw_shape(size, df.shape, scale.shape), log=log
         )
 
     def beta(self, a: Any, b: Any, size: Any = None, *, log: bool = False) -> Any:
+        """Beta draws, with mean ``a / (a + b)``.
+
+        Parameters
+        ----------
+        a, b : number or array
+            The shapes.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.beta(2, 6, 100_000).mean()), 2)
+        0.25
+        """
         a, b = positive("a", a), positive("b", b)
         return _unless(log, self._log_beta(a, b, draw_shape(size, a.shape, b.shape))[0])
 
     def polya_gamma(self, shape: Any, tilt: Any = 0.0, size: Any = None) -> Any:
-        """Exact up to shape 64. Beyond it, the far end of its series is matched in two moments."""
+        """Pólya-Gamma draws.
+
+        They are exact up to a shape of 64. Beyond it, the far end of the series is matched in two
+        moments.
+
+        Parameters
+        ----------
+        shape, tilt : number or array
+            The parameters b and c of ``PG(b, c)``.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> round(float(rng.polya_gamma(4, 0, 10_000).mean()), 1)
+        1.0
+        """
         shape, tilt = positive("shape", shape), numbers_in("tilt", tilt)
         return self._draw("polya_gamma", draw_shape(size, shape.shape, tilt.shape), shape, tilt)[()]
 
     def categorical(self, weights: Any, size: Any = None) -> Any:
-        """Places in one vector of weights, which need not sum to 1."""
+        """Draws of places in a vector.
+
+        Parameters
+        ----------
+        weights : vector
+            The relative probability of each place. They need not sum to 1.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.categorical([0, 3, 0], 4).tolist()
+        [1, 1, 1, 1]
+        """
         weights = numbers_in("weights", weights)
         if weights.ndim != 1 or weights.min() < 0 or weights.max() == 0:
             raise InputError(
@@ -107,7 +299,28 @@ class Generator(Stream):
         return np.searchsorted(ends, self.uniform(size) * ends[-1])
 
     def dirichlet(self, alpha: Any, size: Any = None, *, log: bool = False) -> Any:
-        """Shares along the last axis."""
+        """Dirichlet draws, with the shares along the last axis.
+
+        Parameters
+        ----------
+        alpha : vector
+            The concentrations.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.dirichlet([2, 3, 5], 10_000).mean(axis=0).round(1).tolist()
+        [0.2, 0.3, 0.5]
+        """
         alpha = np.atleast_1d(positive("alpha", alpha))
         logs = self._draw(
             "log_gamma", draw_shape(size, alpha.shape[:-1], event_shape=alpha.shape[-1:]), alpha
@@ -116,8 +329,27 @@ class Generator(Stream):
         return _unless(log, logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
 
     def generalized_dirichlet(self, a: Any, b: Any, size: Any = None, *, log: bool = False) -> Any:
-        """Connor and Mosimann's: sticks ``Beta(a[h], b[h])``, and a last share with what they
-        leave.
+        """Connor and Mosimann's shares: those of some sticks, and a last one with what they leave.
+
+        Parameters
+        ----------
+        a, b : vector
+            The sticks are ``Beta(a[h], b[h])``.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+        log : bool
+            Whether to return logarithms, which stay exact where a draw would round to zero.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.generalized_dirichlet([1, 1], [2, 1], 4).shape
+        (4, 3)
         """
         a, b = np.atleast_1d(positive("a", a)), np.atleast_1d(positive("b", b))
         *batch, sticks = draw_shape(None, a.shape, b.shape)
@@ -130,7 +362,28 @@ class Generator(Stream):
     def multivariate_normal(
         self, mean: Any, cov: Any = None, size: Any = None, *, precision: Any = None
     ) -> Any:
-        """From a covariance, or from its inverse, ``precision``."""
+        """Multivariate normal draws.
+
+        Parameters
+        ----------
+        mean : vector
+            The mean.
+        cov, precision : matrix, optional
+            The covariance, or else its inverse.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.multivariate_normal([0, 1], [[2, 1], [1, 2]], 3).shape
+        (3, 2)
+        """
         if (cov is None) == (precision is None):
             raise InputError("give multivariate_normal either cov or precision.")
         root: Any = (
@@ -142,20 +395,85 @@ class Generator(Stream):
         return mean + noise
 
     def multivariate_t(self, df: Any, mean: Any, scale: Any, size: Any = None) -> Any:
-        """With covariance ``scale · df / (df − 2)``."""
+        """Multivariate t draws, with covariance ``scale · df / (df − 2)``.
+
+        Parameters
+        ----------
+        df : float
+            The degrees of freedom.
+        mean : vector
+            The centre.
+        scale : matrix
+            Positive definite.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.multivariate_t(4, [0, 1], [[2, 1], [1, 2]], 3).shape
+        (3, 2)
+        """
         df = positive("df", df)
         mean, noise = self._correlated(mean, roots("scale", scale), size, df.shape)
         variances = np.asarray(self.scaled_inverse_chi2(df, size=noise.shape[:-1]))
         return mean + np.sqrt(variances)[..., None] * noise
 
     def wishart(self, df: Any, scale: Any, size: Any = None) -> Any:
-        """With mean ``df · scale``."""
+        """Wishart draws, with mean ``df · scale``.
+
+        Parameters
+        ----------
+        df : float
+            The degrees of freedom.
+        scale : matrix
+            Positive definite.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.wishart(5, [[2, 1], [1, 2]], 3).shape
+        (3, 2, 2)
+        """
         root = roots("scale", scale)
         factor = root @ self._bartlett(df, root.shape, size)
         return factor @ factor.swapaxes(-1, -2)
 
     def inverse_wishart(self, df: Any, scale: Any, size: Any = None) -> Any:
-        """In d dimensions, with mean ``scale / (df − d − 1)``."""
+        """Inverse Wishart draws in d dimensions, with mean ``scale / (df − d − 1)``.
+
+        Parameters
+        ----------
+        df : float
+            The degrees of freedom.
+        scale : matrix
+            Positive definite.
+        size : int or tuple, optional
+            The shape of the sample. By default there is one draw for each value of the parameters.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> rng = sb.random.Generator(1)
+        >>> rng.inverse_wishart(5, [[2, 1], [1, 2]], 3).shape
+        (3, 2, 2)
+        """
         root = roots("scale", scale)
         bartlett = self._bartlett(df, root.shape, size)
         if bartlett.size and bartlett[..., -1, -1].min() < 1e-150:

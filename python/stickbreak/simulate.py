@@ -32,7 +32,9 @@ def growth_cohort(
     Parameters
     ----------
     n_subjects : int
+        The number of children.
     seed : int, optional
+        The same seed gives the same result.
     no_peak_share : float
         Above 0, there are two groups instead. Group 0 follows the mean curve, which peaks in the
         first year, and its children differ mainly in level: the sds are 1 and 0.06. Group 1 has
@@ -102,7 +104,9 @@ def class_study(
     Parameters
     ----------
     n_subjects : int
+        The number of patients.
     seed : int, optional
+        The same seed gives the same result.
     separation : float
         How far apart the classes' scores lie.
     dropout : bool

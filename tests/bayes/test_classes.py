@@ -110,7 +110,7 @@ def test_k_falls_back_on_bands_where_there_is_one_cluster():
     fit = quiet("y ~ dpm(1 + t | id)", data, priors={"concentration": 1e-3}, **SHORT)
     three = fit.classes(k=3)
     assert three.k == 3
-    assert "bands of the subjects' effects" in words(three)
+    assert "bands of the random effects" in words(three)
     assert three.curves([0])["mean"].std() > 0.5
     with pytest.raises(sb.InputError, match=r"Finite\(3\)"):
         three.classify(data)

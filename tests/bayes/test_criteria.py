@@ -137,7 +137,7 @@ def test_a_comparison_pairs_rows_by_their_index(sleep):
     [
         (lambda d: quick("reaction ~ 1", d[1:]), {}, "different rows"),
         (lambda d: quick("log(reaction) ~ 1", d), {}, "different responses"),
-        (lambda d: quick("reaction ~ 1", d), {"by": "subject"}, "needs a group term"),
+        (lambda d: quick("reaction ~ 1", d), {"by": "subject"}, "needs a random-effects term"),
         (lambda d: quick("reaction ~ 1", d).dic(), {"criterion": "loo"}, "is dic by row"),
         (lambda d: d, {}, "not a Bayesian fit"),
         (lambda d: d, {"by": "subjects"}, "Did you mean 'subject'"),

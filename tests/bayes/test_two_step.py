@@ -275,7 +275,10 @@ def test_a_class_without_events_is_named(certain, formula, family, spared):
     [
         (lambda c: c.predictors("x + t", VISITS), "column 't' varies within a subject, such as 0"),
         (lambda c: c.predictors("kind ~ x", VISITS), "has no response.*Write 'x' alone"),
-        (lambda c: c.predictors("s(x)", VISITS), r"takes no group term, s\(\).*ns\(x, df=3\)"),
+        (
+            lambda c: c.predictors("s(x)", VISITS),
+            r"takes no random-effects term, s\(\).*ns\(x, df=3\)",
+        ),
         (lambda c: c.predictors("0 + x", VISITS), "needs its intercept"),
         (lambda c: c.predictors("xx", VISITS), "no column 'xx'"),
         (lambda c: c.predictors("x", VISITS.drop(columns="id")), "no column 'id'"),

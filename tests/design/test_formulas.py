@@ -186,7 +186,7 @@ def test_a_formula_never_runs_code(term, data, tmp_path):
         ("y ~ s(x):a", "by=group"),
         ("y ~ s(a)", "where numbers are needed"),
         ("y ~ s(x) + s(x, knots=5)", "two smooths"),
-        ("y ~ (offset(x) | id)", "cannot stand inside a group term"),
+        ("y ~ (offset(x) | id)", "cannot stand inside a random-effects term"),
         ("y ~ tp(x)", "knots as a list"),
         ("y ~ dp(1 | id) + dpm(1 | a)", "at most one"),
         ("y ~ dpm(1 + x)", "one bar"),

@@ -111,7 +111,7 @@ def test_wald_and_likelihood_ratio_tests():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("reaction ~ day", "needs a group term"),
+        ("reaction ~ day", "needs a random-effects term"),
         ("reaction ~ dpm(1 | subject)", "latent_classes"),
         ("reaction ~ (1 | subject) + (1 | day)", "one grouping factor"),
         ("reaction ~ (1 | subject) + (1 + day | subject)", "repeat an effect"),

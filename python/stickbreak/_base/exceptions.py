@@ -12,7 +12,17 @@ _PACKAGE = str(Path(__file__).parent.parent)
 
 
 class InputError(ValueError):
-    """The data, the formula or an argument cannot be used. The message gives the way out."""
+    """The data, the formula or an argument cannot be used. The message gives the way out.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> try:
+    ...     sb.glm("reaction ~ dya", sb.datasets.load("sleepstudy"))
+    ... except sb.InputError as error:
+    ...     print("'dya'" in str(error))
+    True
+    """
 
 
 class NotNumbersError(InputError):
@@ -20,11 +30,29 @@ class NotNumbersError(InputError):
 
 
 class FitError(RuntimeError):
-    """The computation broke down."""
+    """The computation broke down.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> try:
+    ...     fit = sb.glm("reaction ~ day", sb.datasets.load("sleepstudy"))
+    ... except sb.FitError as error:
+    ...     print(f"This fit failed: {error}")
+    """
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a sampler. ``fit`` holds the draws so far, or None during warm-up."""
+    """Ctrl-C stopped a sampler. ``fit`` holds the draws so far, or None during warm-up.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> try:
+    ...     fit = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), seed=1)
+    ... except sb.Interrupted as stop:
+    ...     fit = stop.fit
+    """
 
     def __init__(self, message: str, fit: Any = None) -> None:
         super().__init__(message)
@@ -32,19 +60,56 @@ class Interrupted(KeyboardInterrupt):
 
 
 class StickbreakWarning(UserWarning):
-    """The base of all our warnings."""
+    """The base of all our warnings.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=sb.StickbreakWarning):
+    ...     fit = sb.glm("reaction ~ day", sb.datasets.load("sleepstudy"))
+    """
 
 
 class DataWarning(StickbreakWarning):
-    """Something in the data was left out, or looks like a mistake."""
+    """Something in the data was left out, or looks like a mistake.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=sb.DataWarning):
+    ...     fit = sb.glm("y ~ 1", {"y": [1.2, None, 3.1, 2.4]})
+    >>> fit.n_dropped
+    1
+    """
 
 
 class ConvergenceWarning(StickbreakWarning):
-    """The result may not describe the posterior well."""
+    """The result may not describe the posterior well.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
+    ...     trial = sb.bayes("reaction ~ day", sb.datasets.load("sleepstudy"), draws=20)
+    """
 
 
 class SeparationWarning(StickbreakWarning):
-    """A column predicts the outcome perfectly."""
+    """A column predicts the outcome perfectly.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> import warnings
+    >>> data = {"x": [1, 2, 3, 4], "y": [0, 0, 1, 1]}
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = sb.glm("y ~ x", data, family="binomial")
+    >>> caught[0].category.__name__
+    'SeparationWarning'
+    """
 
 
 PendingWarning: TypeAlias = tuple[str, type[StickbreakWarning]]

@@ -48,15 +48,15 @@ def bayes(
     Parameters
     ----------
     formula : str or list of str
-        lme4's language, with smooths ``s(x)`` and any group terms ``(1 + x | id)``. One term
-        may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
+        lme4's language, with smooths ``s(x)`` and any random-effects terms ``(1 + x | id)``. One
+        term may be ``dpm(1 + x | id)`` for a mixture of normals, or ``dp(1 + x | id)`` for clusters
         whose subjects share one value. In ``dp(s(t) | id) + (1 + t | id)`` each cluster has a curve
         of its own, and its subjects differ in level and slope. A list has a formula for each of
         several outcomes, which share the subjects' clusters. The arguments from ``family`` to
         ``priors``, and ``covariance`` and ``sigma``, may then be dicts by outcome.
     data : pandas, Polars or Arrow frame, or dict of columns
-        A row per measurement. A Gaussian model with at most one group term also takes a Dask
-        frame, which it never collects.
+        A row per measurement. A Gaussian model with at most one random-effects term also takes a
+        Dask frame, which it never collects.
     family : str
         ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"``,
         ``"zero_inflated_poisson"``, ``"zero_inflated_negative_binomial"``, ``"gamma"`` or
@@ -87,7 +87,7 @@ def bayes(
     truncation : int, optional
         Use blocked Gibbs sampling on so many sticks, in place of the exact urn.
     covariance : {"shared", "scaled", "separate"}
-        Of the subjects' effects inside a cluster: one for all clusters, one up to a factor, or one
+        Of the random effects inside a cluster: one for all clusters, one up to a factor, or one
         for each.
     sigma : {"shared", "separate"}
         Whether each cluster has its own error standard deviation.
@@ -115,6 +115,10 @@ def bayes(
         Runs each chain as a job there, and gives the same draws.
     progress : bool or "auto"
         Whether to show a progress bar; by default in a terminal or a notebook.
+
+    Returns
+    -------
+    BayesFit
 
     Raises
     ------

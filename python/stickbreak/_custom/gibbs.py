@@ -43,6 +43,10 @@ def gibbs(
     starts, chains, draws, warmup, thin, seed, progress
         As in :func:`metropolis`.
 
+    Returns
+    -------
+    Chains
+
     Examples
     --------
     >>> import stickbreak as sb

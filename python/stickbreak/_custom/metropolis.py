@@ -40,17 +40,24 @@ def metropolis(
     log_density : function
         Of a point shaped like ``start``. It returns ``-inf`` outside the support.
     start : number, array or dict of these
+        Where the chains begin.
     proposal : "joint", "coordinates", distribution or function
         A random walk on all coordinates at once, or on each in turn; both are tuned in warm-up,
         from ``step``. A continuous SciPy distribution, or anything with its ``rvs`` and ``logpdf``,
         gives independent proposals. A function ``(point, rng)`` returns a new point and
         ``log q(point | new) - log q(new | point)``.
+    step : float
+        The first size of a random walk's steps.
     names : list of str, optional
         One for each number in ``start``.
     starts : list, optional
         A start for each chain. Far apart, they make R-hat a sharper test.
     chains, draws, warmup, thin, seed, progress
         As in :func:`stickbreak.bayes`.
+
+    Returns
+    -------
+    Chains
 
     Examples
     --------

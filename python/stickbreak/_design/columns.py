@@ -117,7 +117,7 @@ def _refuse_too_many(terms: Sequence[Term], factors: Mapping[str, Factor]) -> No
         raise InputError(
             f"the terms would make about {sum(widths.values()):,} columns, and a model holds "
             f"{MOST_COLUMNS:,}. The widest is {widest}. If it identifies subjects, make it a "
-            "group term such as (1 | id); otherwise merge levels or drop terms."
+            "random-effects term such as (1 | id); otherwise merge levels or drop terms."
         )
 
 

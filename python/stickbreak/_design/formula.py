@@ -282,7 +282,9 @@ class _Parser:
                 raise InputError("'.' stands for the other columns, but the data has none.")
             return [expressions.spelled(name) for name in self._rest]
         if piece in ("|", "||"):
-            raise InputError("a group term needs its own brackets, as in y ~ x + (1 + x | id).")
+            raise InputError(
+                "a random-effects term needs its own brackets, as in y ~ x + (1 + x | id)."
+            )
         if piece in _COMPARISONS:
             raise InputError(f"a comparison by {piece} needs I(), as in y ~ I(x {piece} 2).")
         if piece.startswith("(") and not {"|", "||"} & set(_pieces(piece[1:-1])):
@@ -356,15 +358,17 @@ class _Parser:
             if special is None:
                 terms.append(term)
             elif special[:2] != "s(":
-                raise InputError(f"{quoted(special)} cannot stand inside a group term.")
+                raise InputError(f"{quoted(special)} cannot stand inside a random-effects term.")
             elif smooth is not None:
                 raise InputError(
-                    f"{quoted(text)} has two smooths, and a group term takes one. Give the other a "
+                    f"{quoted(text)} has two smooths, and a random-effects term takes one. "
+                    "Give the other a "
                     "few columns of its own, as with ns(x, df=3)."
                 )
             elif len(term) > 1 or (smooth := SmoothRequest.read(special)).by is not None:
                 raise InputError(
-                    f"inside a group term, {quoted(special)} takes no by= and no interaction. "
+                    f"inside a random-effects term, {quoted(special)} takes no by= and no "
+                    "interaction. "
                     "Write those outside the term, and the plain smooth inside."
                 )
             else:

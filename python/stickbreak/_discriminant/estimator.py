@@ -77,7 +77,29 @@ class DiscriminantAnalysis(Estimator, Result):
         self.rank = rank
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Learn from a matrix or frame of features, and each row's class. The rule keeps a copy."""
+        """Learn the rule. It keeps a copy of the rows.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+        y : vector
+            Each row's class.
+
+        Returns
+        -------
+        DiscriminantAnalysis
+            This rule.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.classes_.tolist()
+        ['setosa', 'versicolor', 'virginica']
+        """
         self._fitted = Rule.fit(
             Training.read(X, y), self.covariance, self.priors, self.costs, self.shrinkage, self.rank
         )
@@ -96,7 +118,8 @@ class DiscriminantAnalysis(Estimator, Result):
         ----------
         means : matrix, DataFrame or dict
             Class by feature.
-        covariance : matrix, or a list or dict with one for each class
+        covariance : {"model", "sandwich"}, optional
+            The covariance of the estimates. It is the sandwich if ``cluster`` is given.
         priors, costs
             As for the class itself, but in the order of ``means``.
 
@@ -122,6 +145,7 @@ class DiscriminantAnalysis(Estimator, Result):
         Parameters
         ----------
         X : matrix or frame
+            A row for each case and a column for each feature.
 
         Returns
         -------
@@ -162,6 +186,7 @@ class DiscriminantAnalysis(Estimator, Result):
         Parameters
         ----------
         X : matrix or frame
+            A row for each case and a column for each feature.
 
         Returns
         -------
@@ -199,20 +224,88 @@ class DiscriminantAnalysis(Estimator, Result):
         return self._rule.mean_cost(self.confusion(method), self._rule.decision.losses, True)
 
     def predict(self, X: Any) -> Any:
-        """An array of each row's chosen class."""
+        """Each row's chosen class.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.predict(flowers[:1]).tolist()
+        ['setosa']
+        """
         return self.classes_[self._rule.decision.choose(self._rule.log_densities(X))]
 
     def predict_proba(self, X: Any) -> Floats:
-        """Row by class, in the order of ``classes_``: the posterior probabilities."""
+        """The posterior probabilities of the classes.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+
+        Returns
+        -------
+        ndarray
+            Row by class, in the order of ``classes_``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.predict_proba(flowers[:1]).round(2).tolist()
+        [[1.0, 0.0, 0.0]]
+        """
         return self._rule.decision.posterior(self._rule.log_densities(X))
 
     def transform(self, X: Any) -> Any:
-        """The rows on Fisher's directions, which have variance 1 within classes."""
+        """The rows on Fisher's directions, which have variance 1 within classes.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+
+        Returns
+        -------
+        ndarray or frame
+            Row by direction.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.transform(flowers).shape
+        (150, 2)
+        """
         values = self._normal("transform").project(self._rule.training.read_new(X))
         return self._as_output(values, self.get_feature_names_out(), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """The names of the columns of :meth:`transform`.
+
+        Parameters
+        ----------
+        input_features : optional
+            The features' names, as scikit-learn passes them.
+
+        Returns
+        -------
+        ndarray
 
         Examples
         --------
@@ -234,10 +327,56 @@ class DiscriminantAnalysis(Estimator, Result):
         return np.array([f"discriminantanalysis{j}" for j in range(count)], dtype=object)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """:meth:`fit`, and then :meth:`transform` of the same rows.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+        y : vector
+            Each row's class.
+
+        Returns
+        -------
+        ndarray or frame
+            Row by discriminant direction.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> sb.DiscriminantAnalysis().fit_transform(flowers, species).shape
+        (150, 2)
+        """
         return self.fit(X, y).transform(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of the rows that are assigned to their own class."""
+        """The share of the rows that are assigned to their own class.
+
+        Parameters
+        ----------
+        X : matrix or frame
+            A row for each case and a column for each feature.
+        y : vector
+            Each row's true class.
+        sample_weight : vector, optional
+            Each row's weight.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.score(flowers, species)
+        0.98
+        """
         chosen = self._rule.decision.choose(self._rule.log_densities(X))
         right = positions_in(self._rule.training.classes, read_target(y, X, len(chosen))) == chosen
         sample_weight = in_order_of(labels_of(y), sample_weight, "sample_weight")
@@ -253,43 +392,117 @@ class DiscriminantAnalysis(Estimator, Result):
     def error_rate(self, method: str = "leave_one_out") -> float:
         """The share of wrong assignments.
 
-        "leave_one_out" judges each row by the rule that the others give under the same priors, and
-        "apparent" by the rule itself. "plug_in" is the rate in a population with the fitted
-        distributions and priors.
+        Parameters
+        ----------
+        method : {"leave_one_out", "apparent", "plug_in"}
+            The first judges each row by the rule that the others give under the same priors, and
+            the second by the rule itself. The third is the rate in a population with the fitted
+            distributions and priors.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.error_rate()
+        0.02
         """
         return self._rule.error_rate(self.confusion(method), by_priors=method == "plug_in")
 
     def confusion(self, method: str = "leave_one_out") -> pd.DataFrame:
-        """True by chosen class: the counts behind :meth:`error_rate`, or expected counts."""
+        """The counts behind :meth:`error_rate`, or expected counts.
+
+        Parameters
+        ----------
+        method : {"leave_one_out", "apparent", "plug_in"}
+            As in :meth:`error_rate`.
+
+        Returns
+        -------
+        DataFrame
+            True class by chosen class.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> rule.confusion().to_numpy().tolist()
+        [[50, 0, 0], [0, 48, 2], [0, 1, 49]]
+        """
         return self._rule.confusion(method)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The classes and their regions, on up to two features or on Fisher's directions."""
+        """The classes and their regions, on up to two features or on Fisher's directions.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> figure = rule.plot()
+        """
         from stickbreak._discriminant.figures import plot_regions
 
         return plot_regions(self._rule, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted rule, with its rows, to a file that :func:`stickbreak.load` reads."""
+        """Write the fitted rule, with its rows, to a file that :func:`stickbreak.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> iris = sb.datasets.load("iris")
+        >>> flowers, species = iris.drop(columns="species"), iris["species"]
+        >>> rule = sb.DiscriminantAnalysis().fit(flowers, species)
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rule.save(pathlib.Path(folder, "rule.zip"))
+        """
         _ = self._rule
         super().save(path)
 
     @property
     def classes_(self) -> Any:
+        """The classes, in sorted order."""
         return self._rule.training.classes.to_numpy(copy=True)
 
     @property
     def n_features_in_(self) -> int:
+        """The number of features."""
         return len(self._rule.training.names)
 
     @property
     def feature_names_in_(self) -> Any:
+        """The features' names, if they came in a frame."""
         if not self._rule.training.named:
             raise _NotOfThisRuleError("the features had no names.")
         return np.array(self._rule.training.names, dtype=object)
 
     @property
     def priors_(self) -> Floats:
+        """The prior probability of each class."""
         return self._rule.decision.priors.copy()
 
     @property
@@ -328,6 +541,7 @@ class DiscriminantAnalysis(Estimator, Result):
 
     @property
     def intercept_(self) -> Floats:
+        """The constants of the linear discriminant functions."""
         normal = self._normal("intercept_")
         return np.asarray(
             np.log(normal.priors)

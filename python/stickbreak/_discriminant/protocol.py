@@ -24,9 +24,43 @@ _OUTPUTS = ("default", "pandas", "polars")
 
 class Estimator:
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments that this estimator was made with.
+
+        Parameters
+        ----------
+        deep : bool
+            Taken for scikit-learn's sake. There are no nested estimators.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> "priors" in sb.DiscriminantAnalysis().get_params()
+        True
+        """
         return {name: getattr(self, name) for name in self._defaults()}
 
     def set_params(self, **params: Any) -> Self:
+        """Change arguments of this estimator, which must then be fitted again.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        Self
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.DiscriminantAnalysis().set_params(priors=[0.5, 0.5]).get_params()["priors"]
+        [0.5, 0.5]
+        """
         for name, value in params.items():
             if name not in self._defaults():
                 raise InputError(unknown("a parameter's name", name, self._defaults()))
@@ -34,7 +68,16 @@ class Estimator:
         return self
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Choose what ``transform`` returns: "default" for an array, "pandas" or "polars".
+        """Choose what ``transform`` returns.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            The default is an array.
+
+        Returns
+        -------
+        Self
 
         Examples
         --------
@@ -52,6 +95,10 @@ class Estimator:
     def get_metadata_routing(self) -> Any:
         """What scikit-learn may route to ``score``. Only its meta-estimators need this.
 
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+
         Examples
         --------
         >>> import stickbreak as sb
@@ -66,7 +113,16 @@ class Estimator:
         return request
 
     def set_score_request(self, *, sample_weight: bool | str | None = None) -> Self:
-        """Say whether scikit-learn is to route ``sample_weight`` to ``score``, or by what name.
+        """Say whether scikit-learn is to route ``sample_weight`` to ``score``.
+
+        Parameters
+        ----------
+        sample_weight : bool or str, optional
+            Whether to route it, or the name by which it comes.
+
+        Returns
+        -------
+        Self
 
         Examples
         --------

@@ -26,6 +26,16 @@ def save(result: object, path: object) -> None:
 def load(path: str | os.PathLike[str]) -> Any:
     """The result that ``save(path)`` wrote. Nothing in the file is unpickled or run.
 
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    object
+        A result of the type that was saved.
+
     Raises
     ------
     InputError

@@ -31,12 +31,50 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         return diagnosis.about_solution(self)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row per coefficient: ``estimate, se, statistic, p_value, lower, upper``, all Wald's."""
+        """The coefficients, with Wald's tests and confidence intervals.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, statistic, p_value, lower, upper``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> round(float(fit.summary().loc["smoke", "p_value"]), 3)
+        0.032
+        """
         estimates, df = self._solution.coefficients, self._reference_df
         return testing.estimate_table(estimates, self._errors, self._labels, probability(prob), df)
 
     def intervals(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """``estimate, lower, upper``, by ``"wald"`` or from the likelihood's ``"profile"``."""
+        """Confidence intervals of the coefficients.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        method : {"wald", "profile"}
+            From the standard errors, or from the profile likelihood.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, lower, upper``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> fit.intervals(method="profile").loc["smoke"].round(2).tolist()
+        [0.69, 0.06, 1.33]
+        """
         table = self.summary(prob)[["estimate", "lower", "upper"]].copy()
         if choice("method", method, ("wald", "profile")) == "profile":
             self._warn_if_sandwich("a profile")
@@ -44,11 +82,27 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         return table
 
     def test(self, hypothesis: Any, method: str = "wald") -> HypothesisTest:
-        """Test a linear hypothesis, by ``"wald"``, ``"lr"`` (likelihood ratio) or ``"score"``.
+        """Test a linear hypothesis.
 
-        ``hypothesis`` is a term's name, a list of names, text such as
-        ``"age = 0, smoke = 2 * hypertension"``, or ``(C, xi)`` for ``C @ coefficients = xi``.
-        It can also be a fit of the same rows with fewer terms.
+        Parameters
+        ----------
+        hypothesis : str, list, pair or fit
+            A term's name, a list of names, text such as ``"age = 0, smoke = 2 * hypertension"``, or
+            ``(C, xi)`` for ``C @ coefficients = xi``. It can also be a fit of the same rows with
+            fewer terms.
+        method : {"wald", "lr", "score"}
+            Wald's, the likelihood ratio or the score test.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> round(fit.test(["age", "smoke"], method="lr").p_value, 3)
+        0.025
         """
         if isinstance(hypothesis, LikelihoodFit):
             hypothesis = self._beyond(hypothesis)
@@ -63,8 +117,22 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
     def anova(self, kind: str = "sequential") -> pd.DataFrame:
         """The analysis of deviance: a likelihood ratio test for each term.
 
-        ``"sequential"`` adds the terms in order. ``"marginal"`` adds each to all that do not
-        contain it. ``deviance`` is the gain, and ``residual_deviance`` what is left with the term.
+        Parameters
+        ----------
+        kind : {"sequential", "marginal"}
+            Whether the terms are added in order, or each to all that do not contain it.
+
+        Returns
+        -------
+        DataFrame
+            By term. ``deviance`` is the gain, and ``residual_deviance`` what is left with the term.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> fit.anova()["deviance"].round(2).dropna().to_dict()
+        {'age': 2.76, 'smoke': 4.64}
         """
         if isinstance(kind, LikelihoodFit):
             raise InputError("to compare nested fits, call larger.test(smaller, method='lr').")
@@ -79,7 +147,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         enter: float = 0.05,
         stay: float = 0.05,
     ) -> Self:
-        """The fit of the terms chosen from this model's, on its rows, with the steps in ``path``.
+        """Choose among this model's terms, on its rows.
 
         Parameters
         ----------
@@ -88,6 +156,20 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         criterion : {"test", "aic", "bic"}
             With ``"test"``, a term enters at a score test's p-value below ``enter``, and leaves at
             a Wald test's above ``stay``.
+        enter, stay : float
+            The p-values of that rule.
+
+        Returns
+        -------
+        Self
+            The fit of the chosen terms, with the steps in ``path``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> fit.select().formula
+        'low ~ smoke'
         """
         return selection.select(self, direction, criterion, enter, stay)._checked()
 

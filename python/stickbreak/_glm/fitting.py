@@ -57,7 +57,7 @@ def glm(
     Parameters
     ----------
     formula : str
-        Without smooths or group terms. A binomial response is 0 or 1, has two levels, is
+        Without smooths or random-effects terms. A binomial response is 0 or 1, has two levels, is
         ``cbind(successes, failures)``, or counts the successes among ``trials``.
     data : pandas, Polars, Arrow or Dask frame, or dict of columns
         A Dask frame is read once in each step, and never collected.
@@ -77,6 +77,12 @@ def glm(
         Pool binomial rows with equal covariates, which allows a test of fit.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
+    threads : int, optional
+        How many threads to use; by default all that the machine offers.
+
+    Returns
+    -------
+    GlmFit
 
     Examples
     --------
@@ -123,8 +129,33 @@ def glm_arrays(
 ) -> GlmFit:
     """:func:`glm` for a ready matrix of numbers, which is copied once.
 
-    The columns keep a frame's names, or are called ``x0``, ``x1``, ... An intercept comes first
-    unless ``intercept=False``.
+    Parameters
+    ----------
+    x : matrix or frame
+        The covariates. They keep a frame's names, or are called ``x0``, ``x1`` and so on.
+    y : vector
+        The response.
+    family : str
+        As in :func:`glm`.
+    link : str, optional
+        The link function, as in :func:`glm`.
+    intercept : bool
+        Whether an intercept comes before the columns.
+    trials, weights, offset : vector, optional
+        The binomial trials, the weights that divide the variance, and a known part of the linear
+        predictor.
+    covariance : {"model", "sandwich"}, optional
+        The covariance of the estimates. It is the sandwich if ``cluster`` is given.
+    cluster : str or array, optional
+        Rows with the same value may be correlated.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+    threads : int, optional
+        How many threads to use; by default all that the machine offers.
+
+    Returns
+    -------
+    GlmFit
 
     Examples
     --------
@@ -167,10 +198,30 @@ def multinomial(
     missing: str = "drop",
     threads: int | None = None,
 ) -> MultinomialFit:
-    """Fit the log odds of each class against ``reference``, by default the first.
+    """Fit a multinomial logit by maximum likelihood.
 
-    The response is a column of classes, or ``cbind(a, b, c)`` for a group's count of each.
-    ``weights`` counts the cases in a row. The other arguments are as in :func:`glm`.
+    Parameters
+    ----------
+    formula : str
+        The response is a column of classes, or ``cbind(a, b, c)`` for a group's count of each.
+    data : frame
+        A pandas, Polars or Arrow frame, or a dict of columns.
+    weights : str or array, optional
+        The number of cases in each row.
+    reference : optional
+        The class that the others' log odds are against; by default the first.
+    covariance : {"model", "sandwich"}, optional
+        The covariance of the estimates. It is the sandwich if ``cluster`` is given.
+    cluster : str or array, optional
+        Rows with the same value may be correlated.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+    threads : int, optional
+        How many threads to use; by default all that the machine offers.
+
+    Returns
+    -------
+    MultinomialFit
 
     Examples
     --------
@@ -258,7 +309,8 @@ def _design_of(
     )
     if design.smooths or design.groups:
         raise InputError(
-            "smooths and group terms need bayes(). Here, use ns(), poly() or tp() for a curve, and "
+            "smooths and random-effects terms need bayes(). Here, use ns(), poly() or tp() "
+            "for a curve, and "
             "cluster= for correlated rows."
         )
     return design, rows

@@ -114,6 +114,7 @@ class Maximum(ABC):
 
     @property
     def formula(self) -> str:
+        """The model's formula."""
         design = self._sample.design
         return design.formula if design and self.path is None else self._sample.formula()
 
@@ -129,10 +130,12 @@ class Maximum(ABC):
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return len(self._sample.x)
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return self._sample.n_dropped
 
     @property
@@ -142,10 +145,12 @@ class Maximum(ABC):
 
     @property
     def deviance(self) -> float:
+        """Twice the log-likelihood's distance from that of the saturated model."""
         return self._solution.deviance
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
         return pd.DataFrame(self._cov_root @ self._cov_root.T, self._labels, self._labels)
 
     @property
@@ -155,6 +160,7 @@ class Maximum(ABC):
 
     @property
     def bic(self) -> float | None:
+        """The Bayesian information criterion."""
         penalty = math.log(self._cases) * self._n_parameters
         return None if self.loglik is None else penalty - 2 * self.loglik
 

@@ -24,13 +24,23 @@ if TYPE_CHECKING:
 @saved("glm.multinomial_fit", "sample solution sandwich path classes first")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultinomialFit(LikelihoodFit):
-    """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``."""
+    """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> homes = sb.datasets.load("housing")
+    >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+    >>> fit.reference
+    'high'
+    """
 
     classes: "pd.Index[Any]"
     _first: int
 
     @property
     def reference(self) -> Any:
+        """The class that the others are compared with."""
         return self.classes[self._first]
 
     @property
@@ -40,22 +50,65 @@ class MultinomialFit(LikelihoodFit):
 
     @property
     def se(self) -> pd.DataFrame:
+        """The standard errors of the coefficients."""
         return self._by_class(self._errors)
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the maximum."""
         return -self.deviance / 2
 
     @cached_property
     def null_deviance(self) -> float:
+        """The deviance of the model with intercepts alone."""
         return self._with_terms([]).deviance
 
     def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """The exponentiated :meth:`intervals`, without the intercepts."""
+        """Odds ratios: the exponentiated :meth:`intervals`, without the intercepts.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        method : {"wald", "profile"}
+            As in :meth:`intervals`.
+
+        Returns
+        -------
+        DataFrame
+            Each ratio with its confidence interval.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+        >>> fit.ratios().shape
+        (2, 3)
+        """
         return measures.ratios(self, prob, method, "odds_ratio")
 
     def predict(self, new: Any = None) -> pd.DataFrame:
-        """Each row's probability of each class."""
+        """Each row's probability of each class.
+
+        Parameters
+        ----------
+        new : frame, optional
+            The rows to predict; by default the fitted ones.
+
+        Returns
+        -------
+        DataFrame
+            Row by class.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+        >>> fit.predict().iloc[0].round(2).tolist()
+        [0.38, 0.37, 0.25]
+        """
         rows, x, _ = read_new(self._sample, new)
         chances = self._chances_of(x)
         return rows.on_index(
@@ -63,23 +116,66 @@ class MultinomialFit(LikelihoodFit):
         )
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
-        """The size of each row's misfit, by the kinds of :meth:`GlmFit.residuals`.
+        """The size of each row's misfit.
 
-        ``"response"`` is one less the probability of the row's class or, of a group, the share
-        of its cases that would have to change class for a perfect fit.
+        Parameters
+        ----------
+        kind : str
+            As in :meth:`GlmFit.residuals`. ``"response"`` is one less the probability of the row's
+            class or, of a group, the share of its cases that would have to change class for a
+            perfect fit.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+        >>> fit.residuals().shape
+        (72,)
         """
         return measures.residuals(self, self._residuals, kind, lambda: self._leverage)
 
     def influence(self) -> pd.DataFrame:
-        """By row: ``leverage`` (the trace of its block of the hat matrix), ``cooks_distance`` and
-        ``standardized_residual``. The last two use the mean of the block's diagonal.
+        """How much each row bears on the fit.
+
+        Returns
+        -------
+        DataFrame
+            ``leverage`` is the trace of the row's block of the hat matrix. ``cooks_distance`` and
+            ``standardized_residual`` use the mean of the block's diagonal.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+        >>> list(fit.influence())
+        ['leverage', 'cooks_distance', 'standardized_residual']
         """
         return measures.influence(
             self, self._leverage, self._residuals["pearson"], self._residuals["deviance"]
         )
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """The deviance's and Pearson's test, over the distinct rows of the covariates."""
+        """The deviance's and Pearson's test, over the distinct rows of the covariates.
+
+        Returns
+        -------
+        DataFrame
+            The statistic, its degrees of freedom and the p-value of each test.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact + type", homes, weights="count")
+        >>> fit.goodness_of_fit().shape
+        (2, 3)
+        """
         (first, patterns), rows = self._sample.patterns(), self._rows
         counts = np.zeros((len(first), rows.count))
         np.add.at(counts, patterns, rows.weights[:, None] * rows.table)
@@ -95,7 +191,19 @@ class MultinomialFit(LikelihoodFit):
         )
 
     def plot_diagnostics(self) -> "Figure":
-        """Each row's Cook's distance against its leverage."""
+        """Each row's Cook's distance against its leverage.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> homes = sb.datasets.load("housing")
+        >>> fit = sb.multinomial("satisfaction ~ contact", homes, weights="count")
+        >>> figure = fit.plot_diagnostics()
+        """
         from stickbreak._plots.residuals import draw_influence
 
         return draw_influence(self.influence()[self._sample.used], None)

@@ -50,20 +50,31 @@ class _Rows(NamedTuple):
 @saved("glm.fit", "sample solution sandwich path family")
 @dataclass(frozen=True, repr=False, eq=False)
 class GlmFit(LikelihoodFit):
-    """A fitted GLM, as :func:`stickbreak.glm` returns it. Print it for a report."""
+    """A fitted GLM, as :func:`stickbreak.glm` returns it. Print it for a report.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+    >>> fit.coef.round(2).to_dict()
+    {'Intercept': 0.06, 'age': -0.05, 'smoke': 0.69}
+    """
 
     family: str
 
     @property
     def link(self) -> str:
+        """The name of the link function."""
         return self._regression.link
 
     @property
     def coef(self) -> "pd.Series[float]":
+        """The estimated coefficients."""
         return pd.Series(self._solution.coefficients, self._labels, name="coef", copy=True)
 
     @property
     def se(self) -> "pd.Series[float]":
+        """The standard errors of the coefficients."""
         return pd.Series(self._errors, self._labels, name="se")
 
     @property
@@ -73,10 +84,12 @@ class GlmFit(LikelihoodFit):
 
     @property
     def df_residual(self) -> int:
+        """The residual degrees of freedom."""
         return self.n_obs - len(self._solution.coefficients)
 
     @property
     def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
         return float(self._rows.pearson @ self._rows.pearson)
 
     @property
@@ -96,10 +109,31 @@ class GlmFit(LikelihoodFit):
 
     @cached_property
     def loglik(self) -> float | None:
+        """The log-likelihood at the maximum."""
         return self._loglik_of(self._solution) if FAMILIES[self.family].has_likelihood else None
 
     def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """The exponentiated :meth:`intervals`, without the intercept: odds, rate or risk ratios."""
+        """Odds, rate or risk ratios: the exponentiated :meth:`intervals`, without the intercept.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        method : {"wald", "profile"}
+            As in :meth:`intervals`.
+
+        Returns
+        -------
+        DataFrame
+            Each ratio with its confidence interval.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> fit.ratios().loc["smoke"].round(2).tolist()
+        [2.0, 1.06, 3.75]
+        """
         if self.link not in RATIO_LINKS:
             raise InputError(
                 f"coefficients are log ratios under the links {listed(RATIO_LINKS)}, not "
@@ -111,10 +145,30 @@ class GlmFit(LikelihoodFit):
     def predict(
         self, new: Any = None, kind: str = "mean", *, prob: float = 0.95, offset: Any = None
     ) -> pd.DataFrame:
-        """``mean, se, lower, upper`` of the ``"mean"`` or the ``"link"``, for each row.
+        """Predictions, with confidence intervals that are formed on the scale of the link.
 
-        A binomial mean is a probability. The interval is formed on the link's scale. ``offset`` is
-        for the new rows of a fit from ``glm_arrays``.
+        Parameters
+        ----------
+        new : frame, optional
+            The rows to predict; by default the fitted ones.
+        kind : {"mean", "link"}
+            The expected response, which for the binomial is a probability, or the linear predictor.
+        prob : float
+            The level of the intervals.
+        offset : array, optional
+            For the new rows of a fit from ``glm_arrays``.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, se, lower, upper`` for each row.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> fit.predict({"age": [25, 25], "smoke": [0, 1]})["mean"].round(2).tolist()
+        [0.23, 0.38]
         """
         choice("kind", kind, ("mean", "link"))
         rows, x, shifts = read_new(self._sample, new, offset)
@@ -133,19 +187,64 @@ class GlmFit(LikelihoodFit):
         return rows.on_index(np.column_stack([eta, se, *ends]), ["mean", "se", "lower", "upper"])
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
-        """``"deviance"`` or ``"pearson"``, also as ``"standardized_..."``, or ``"response"``."""
+        """The residual of each row.
+
+        Parameters
+        ----------
+        kind : str
+            ``"deviance"``, ``"pearson"``, ``"standardized_deviance"``, ``"standardized_pearson"``
+            or ``"response"``.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> round(float((fit.residuals() ** 2).sum()), 1) == round(fit.deviance, 1)
+        True
+        """
         rows = self._rows
         gaps = self._regression.y - rows.mean
         plain = {"response": gaps, "pearson": rows.pearson, "deviance": rows.deviance_residual}
         return measures.residuals(self, plain, kind, lambda: self._leverage)
 
     def influence(self) -> pd.DataFrame:
-        """By row: ``leverage, cooks_distance`` and the deviance's ``standardized_residual``."""
+        """How much each row bears on the fit.
+
+        Returns
+        -------
+        DataFrame
+            ``leverage``, ``cooks_distance`` and the deviance's ``standardized_residual``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> round(float(fit.influence()["leverage"].sum()))
+        3
+        """
         rows = self._rows
         return measures.influence(self, self._leverage, rows.pearson, rows.deviance_residual)
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """The deviance's and Pearson's test against the saturated model, for counts."""
+        """The deviance's and Pearson's test against the saturated model, for counts.
+
+        Returns
+        -------
+        DataFrame
+            The statistic, its degrees of freedom and the p-value of each test.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> cars = sb.datasets.load("insurance")
+        >>> fit = sb.glm("claims ~ car + age + offset(log(holders))", cars, family="poisson")
+        >>> fit.goodness_of_fit().shape
+        (2, 3)
+        """
         rows, means = self._regression, self._rows.mean
         if FAMILIES[self.family].free_dispersion:
             raise InputError(
@@ -161,7 +260,18 @@ class GlmFit(LikelihoodFit):
         return measures.goodness(self.deviance, self.pearson_chi2, self.df_residual, means)
 
     def plot_diagnostics(self) -> "Figure":
-        """Residuals against the predictor, their normal quantiles, their spread, and leverage."""
+        """Residuals against the predictor, their normal quantiles, their spread, and leverage.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+        >>> figure = fit.plot_diagnostics()
+        """
         from stickbreak._plots.residuals import draw_diagnostics
 
         used, table = self._sample.used, self.influence()

@@ -23,7 +23,14 @@ _MOST_PRINTED = 20
 @saved("hierarchy.kmeans_fit", "labels centres rows within_ss between_ss seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class KMeansFit(Result):
-    """The best of several runs of k-means. ``within_ss`` and ``between_ss`` are its scatter."""
+    """The best of several runs of k-means. ``within_ss`` and ``between_ss`` are its scatter.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.kmeans([1, 2, 3, 11, 13], 2, seed=1).labels.tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _labels: Labels
     _centres: pd.DataFrame
@@ -39,6 +46,7 @@ class KMeansFit(Result):
 
     @property
     def centres(self) -> pd.DataFrame:
+        """Each cluster's mean."""
         return self._centres.copy()
 
     def _blocks(self) -> list[Block]:
@@ -69,9 +77,26 @@ def kmeans(
     max_iterations: int = 1000,
     missing: str = "drop",
 ) -> KMeansFit:
-    """Exactly ``k`` clusters, by Lloyd's iteration from several k-means++ ``starts``.
+    """Exactly ``k`` clusters, by Lloyd's iteration.
 
-    The columns are taken in their own units.
+    Parameters
+    ----------
+    data : vector, matrix or frame
+        A row for each point. The columns are taken in their own units.
+    k : int
+        The number of clusters.
+    seed : int, optional
+        The same seed gives the same result.
+    starts : int
+        The number of k-means++ starts, of which the best is kept.
+    max_iterations : int
+        The most steps from each start.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+
+    Returns
+    -------
+    KMeansFit
 
     Examples
     --------

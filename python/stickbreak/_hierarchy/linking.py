@@ -34,15 +34,22 @@ def distances(
 
     Parameters
     ----------
-    data : vector, matrix or frame
+    data : frame
+        A pandas, Polars or Arrow frame, or a dict of columns.
     metric : str
         For numbers: "euclidean", "cityblock", "chebyshev" and "minkowski" (``p``), each with
         ``standardize``; "mahalanobis" (``cov``); "correlation". For 0 and 1: "matching" and
         "jaccard" (``u``); "phi". For categories: "matching" (``weighted``) and "ordinal"
         (``measure``). For mixed columns and missing values: "gower" (``weights``).
     threads : int, optional
+        How many threads to use; by default all that the machine offers.
     **options
         Those of the metric, as named above.
+
+    Returns
+    -------
+    ndarray
+        The upper triangle of the matrix of distances, row by row.
 
     Examples
     --------
@@ -84,7 +91,15 @@ def hclust(
         Of "lance_williams". Two merged clusters lie at ``α₁ d₁ + α₂ d₂ + β d₁₂ + γ |d₁ − d₂|`` from
         a third, where the first is the one with the earlier row.
     missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
     threads : int, optional
+        How many threads to use; by default all that the machine offers.
+    **options
+        Those of the metric.
+
+    Returns
+    -------
+    Tree
 
     Examples
     --------

@@ -37,7 +37,15 @@ _MOST_PRINTED = 8
 @saved("hierarchy.tree", "linkage space rows method metric threads")
 @dataclass(frozen=True, repr=False, eq=False)
 class Tree(Result):
-    """The tree of :func:`stickbreak.hclust`."""
+    """The tree of :func:`stickbreak.hclust`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> tree = sb.hclust([1, 2, 10, 11, 12, 30], method="average")
+    >>> tree.n_obs, tree.cut(3).tolist()
+    (6, [1, 1, 0, 0, 0, 2])
+    """
 
     _linkage: Floats
     _space: Space
@@ -53,10 +61,12 @@ class Tree(Result):
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return len(self._linkage) + 1
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return len(self._rows.index) - self.n_obs
 
     @property
@@ -72,10 +82,26 @@ class Tree(Result):
         return self._correlation
 
     def cut(self, k: int | None = None, height: float | None = None) -> "pd.Series[int]":
-        """Each row's group, with 0 the largest.
+        """Cut the tree into groups.
 
-        ``k`` undoes the last ``k − 1`` merges, and so gives exactly ``k`` groups. ``height`` keeps
-        the groups in which no merge is higher.
+        Parameters
+        ----------
+        k : int, optional
+            The number of groups, which undoes the last ``k − 1`` merges.
+        height : float, optional
+            In place of ``k``: keep the groups in which no merge is higher.
+
+        Returns
+        -------
+        Series
+            Each row's group, with 0 the largest.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> tree = sb.hclust([1, 2, 10, 11, 12, 30], method="average")
+        >>> tree.cut(height=5).tolist()
+        [1, 1, 0, 0, 0, 2]
         """
         if (k is None) == (height is None):
             raise InputError("cut() takes either k or height.")
@@ -87,11 +113,26 @@ class Tree(Result):
         return pd.Series(labels, self._rows.ids, name="cluster").astype("int64")
 
     def cuts(self, k: Any = None) -> pd.DataFrame:
-        """A row for each number of groups in ``k``, by default from 2 to 10, to choose among them.
+        """Compare numbers of groups, to choose among them.
 
-        ``height`` is that of the next merge. ``within_ss`` and ``between_ss`` are the scatter: sums
-        of squares for Euclidean distances, and else the same sums of the squared distances.
-        ``silhouette`` is the mean width; higher is better.
+        Parameters
+        ----------
+        k : list of int, optional
+            By default from 2 to 10.
+
+        Returns
+        -------
+        DataFrame
+            ``height`` is that of the next merge. ``within_ss`` and ``between_ss`` are sums of
+            squares for Euclidean distances, and otherwise the same sums of the squared distances.
+            ``silhouette`` is the mean width; higher is better.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> tree = sb.hclust([1, 2, 10, 11, 12, 30], method="average")
+        >>> tree.cuts([2, 3])["silhouette"].round(2).tolist()
+        [0.6, 0.73]
         """
         asked = range(2, min(self.n_obs, 10) + 1) if k is None else k
         sizes = np.unique(
@@ -113,14 +154,49 @@ class Tree(Result):
         return pd.DataFrame(table, pd.Index(sizes, name="k")).iloc[1:]
 
     def silhouettes(self, k: int) -> "pd.Series[float]":
-        """Each row's width, from −1 to 1: how much nearer its own group is than the next."""
+        """How much nearer each row is to its own group than to the next.
+
+        Parameters
+        ----------
+        k : int
+            The number of groups.
+
+        Returns
+        -------
+        Series
+            The silhouette widths, from −1 to 1.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> tree = sb.hclust([1, 2, 10, 11, 12, 30], method="average")
+        >>> tree.silhouettes(3).round(1).tolist()
+        [0.9, 0.9, 0.8, 0.9, 0.9, 0.0]
+        """
         widths = self._judge([whole_number("k", k, 2, self.n_obs)])[:, 0, 0]
         return pd.Series(widths, self._rows.ids, name="silhouette")
 
     def plot(self, k: int | None = None, *, leaves: int = 50, ax: "Axes | None" = None) -> "Figure":
-        """The dendrogram, coloured by the cut into ``k`` groups.
+        """Plot the dendrogram.
 
-        A larger tree is shown down to so many ``leaves``, each with the count of its rows.
+        Parameters
+        ----------
+        k : int, optional
+            Colour the cut into so many groups.
+        leaves : int
+            A larger tree is shown down to so many leaves, each with the count of its rows.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> tree = sb.hclust([1, 2, 10, 11, 12, 30], method="average")
+        >>> figure = tree.plot(k=3)
         """
         from stickbreak._plots.dendrogram import draw_dendrogram
 

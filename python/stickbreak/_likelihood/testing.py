@@ -18,10 +18,18 @@ METHODS = {"wald": "Wald", "lr": "Likelihood ratio", "score": "Score"}
 @saved("likelihood.hypothesis_test", "method hypothesis statistic df df_denominator")
 @dataclass(frozen=True, repr=False, eq=False)
 class HypothesisTest(Result):
-    """``statistic`` is on the chi-squared scale.
+    """The result of a test.
 
-    If the dispersion was estimated, ``statistic / df`` is referred to an F distribution with
-    ``df_denominator`` degrees of freedom.
+    ``statistic`` is on the chi-squared scale. If the dispersion was estimated, ``statistic / df``
+    is referred to an F distribution with ``df_denominator`` degrees of freedom.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.glm("low ~ age + smoke", sb.datasets.load("birthweight"), family="binomial")
+    >>> test = fit.test("smoke")
+    >>> round(test.statistic, 2), test.df
+    (4.62, 1)
     """
 
     method: str
@@ -32,6 +40,7 @@ class HypothesisTest(Result):
 
     @property
     def p_value(self) -> float:
+        """The probability of so large a statistic under the hypothesis."""
         return float(upper_tail(self.statistic, self.df, self.df_denominator))
 
     def _blocks(self) -> list[Block]:

@@ -28,17 +28,29 @@ def loglinear(
 
     Parameters
     ----------
+    formula : str
+        The model's highest terms.
     data : frame, Series or array
         A row per case or, with ``counts``, per cell; the table has the formula's factors, and an
         absent cell counts 0. A Series has counts by its index. An array has an axis per factor.
+    counts : str, optional
+        The column of counts, if the data have a row for each cell.
     names : list of str, optional
         Of an array's axes; by default ``a``, ``b``, ``c``, ...
     sampling : {"poisson", "multinomial", "product"}
         Whether the design fixed nothing, the total, or the margin of the factors in ``fixed``.
+    fixed : str or list, optional
+        The factors whose margin the design fixed.
     structural_zeros : list of dicts, or boolean array, optional
         Cells that cannot occur. ``{"class": "Crew", "age": "Child"}`` covers all such cells.
     add, add_to : float, {"all", "empty"}
         A constant to add to the possible cells.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+
+    Returns
+    -------
+    LoglinearFit
 
     Examples
     --------

@@ -43,7 +43,16 @@ _MOST_TILES = 2000
 @saved("loglinear.fit", "table estimate path")
 @dataclass(frozen=True, repr=False, eq=False)
 class LoglinearFit(Result):
-    """A fitted log-linear model. ``path`` has the steps of the search that led to it, if any."""
+    """A fitted log-linear model. ``path`` has the steps of the search that led to it, if any.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> berkeley = sb.datasets.load("admissions")
+    >>> fit = sb.loglinear("admit*dept + gender*dept + admit*gender", berkeley, counts="count")
+    >>> round(fit.deviance, 1)
+    20.2
+    """
 
     _table: Table
     _estimate: TableEstimate
@@ -51,6 +60,7 @@ class LoglinearFit(Result):
 
     @property
     def formula(self) -> str:
+        """The model's formula."""
         return hierarchy.spelled(self._estimate.model, self._table.names)
 
     @property
@@ -61,14 +71,17 @@ class LoglinearFit(Result):
 
     @property
     def converged(self) -> bool:
+        """Whether the fitted margins reached the observed ones."""
         return self._estimate.converged
 
     @property
     def deviance(self) -> float:
+        """Twice the log-likelihood's distance from that of the saturated model."""
         return self._estimate.deviance
 
     @property
     def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
         return float((_pearson(self._table.counts, self._estimate.fitted) ** 2).sum())
 
     @property
@@ -83,10 +96,12 @@ class LoglinearFit(Result):
 
     @property
     def observed(self) -> "pd.Series[float]":
+        """The count of each cell."""
         return self._by_cell(self._table.counts, "observed")
 
     @property
     def fitted(self) -> "pd.Series[float]":
+        """The expected count of each cell."""
         return self._by_cell(self._estimate.fitted, "fitted")
 
     @property
@@ -119,8 +134,28 @@ class LoglinearFit(Result):
     ) -> pd.DataFrame:
         """The fitted odds ratios of two factors against their first levels, given all the others.
 
-        There is a set for each level of the factors in ``within``, and of any that the model lets
-        change the ratio. ``se`` is that of the logarithm.
+        Parameters
+        ----------
+        a, b : str
+            The two factors.
+        within : str or list, optional
+            Factors at each of whose levels a set is wanted. Any that the model lets change the
+            ratio are added.
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ratios with their confidence intervals. ``se`` is that of the logarithm.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> berkeley = sb.datasets.load("admissions")
+        >>> fit = sb.loglinear("admit*dept + gender*dept + admit*gender", berkeley, counts="count")
+        >>> fit.odds_ratios("admit", "gender")["odds_ratio"].round(2).tolist()
+        [1.11]
         """
         table, model = self._table, self._estimate.model
         if len(set(pair := (table.axis(a), table.axis(b)))) == 1:
@@ -151,7 +186,25 @@ class LoglinearFit(Result):
         return _determined(pd.DataFrame(columns, index), known, "odds ratios")
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
-        """By cell, of the kinds of :meth:`GlmFit.residuals`. A cell that must fit exactly has 0."""
+        """The residual of each cell. A cell that must fit exactly has 0.
+
+        Parameters
+        ----------
+        kind : str
+            As in :meth:`GlmFit.residuals`.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> berkeley = sb.datasets.load("admissions")
+        >>> fit = sb.loglinear("admit*dept + gender*dept + admit*gender", berkeley, counts="count")
+        >>> round(float(fit.residuals("pearson").abs().max()), 1)
+        2.9
+        """
         counts, fitted = self._table.counts.ravel(), self._estimate.fitted.ravel()
         ratios = np.divide(counts, fitted, out=np.ones_like(fitted), where=counts > 0)
         terms = np.maximum(2 * (counts * np.log(ratios) - counts + fitted), 0)
@@ -168,7 +221,25 @@ class LoglinearFit(Result):
         return self._by_cell(values, kind)
 
     def test(self, smaller: "LoglinearFit | str") -> HypothesisTest:
-        """The likelihood ratio test of a nested model, given as its formula or its fit."""
+        """The likelihood ratio test of a nested model.
+
+        Parameters
+        ----------
+        smaller : str or LoglinearFit
+            Its formula or its fit.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> berkeley = sb.datasets.load("admissions")
+        >>> fit = sb.loglinear("admit*dept + gender*dept + admit*gender", berkeley, counts="count")
+        >>> round(fit.test("admit*dept + gender*dept").p_value, 2)
+        0.22
+        """
         table = self._table
         if isinstance(smaller, LoglinearFit):
             self._require_table_of(smaller)
@@ -204,7 +275,26 @@ class LoglinearFit(Result):
         return order_tests(self._table, partial(checked_estimate, self._table))
 
     def plot_mosaic(self, factors: Any = None, *, ax: "Axes | None" = None) -> "Figure":
-        """The counts as areas, shaded by Pearson residual, over up to four ``factors`` in order."""
+        """Plot the counts as areas, shaded by their Pearson residuals.
+
+        Parameters
+        ----------
+        factors : list of str, optional
+            Up to four, in the order in which they cut the areas.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> berkeley = sb.datasets.load("admissions")
+        >>> fit = sb.loglinear("admit*dept + gender*dept + admit*gender", berkeley, counts="count")
+        >>> figure = fit.plot_mosaic(["gender", "admit"])
+        """
         from stickbreak._plots.mosaic import draw_mosaic
 
         table = self._table

@@ -43,6 +43,10 @@ def loglinear_search(
 
     Parameters
     ----------
+    data : frame, Series or array
+        As in :func:`loglinear`.
+    counts : str, optional
+        The column of counts, if the data have a row for each cell.
     method : {"backward", "forward", "stepwise"}
         Goodman's steps, from the lowest order of interaction that the table needs.
     alpha : float
@@ -55,8 +59,14 @@ def loglinear_search(
         By default all columns but ``counts``.
     models : list of str, optional
         Your own nested chain, the largest first, to descend in place of a search.
+    names, sampling, fixed, structural_zeros, add, add_to : optional
+        As in :func:`loglinear`.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
 
-    The other arguments are those of :func:`loglinear`.
+    Returns
+    -------
+    LoglinearFit
 
     Examples
     --------

@@ -186,7 +186,7 @@ class LatentEstimate:
         if len(singular := np.flatnonzero((roots < _COLLAPSED_ROOT * sigmas[:, None]).any(axis=1))):
             whose = f" in class {listed(singular)}" * (len(singular) < self.k)
             messages.append(
-                f"a variance of the subjects' effects has collapsed to 0{whose}, or a correlation "
+                f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
                 "to ±1, so its standard error means little. Keep fewer effects or classes."
             )
         found: list[PendingWarning] = [(message, ConvergenceWarning) for message in messages]

@@ -62,30 +62,37 @@ class LatentClassFit(AttributeHints, Result):
 
     @property
     def formula(self) -> str:
+        """The model's formula."""
         return self._model.rows.design.formula
 
     @property
     def k(self) -> int:
+        """The number of classes."""
         return len(self._summits)
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return self._model.rows.observations.n_used
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return self._model.rows.observations.n_dropped
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the maximum."""
         return self._summits[-1].log + self._model.rows.log_jacobian
 
     @property
     def n_parameters(self) -> int:
+        """The number of parameters that were estimated."""
         return int(self._model.places(self.k).max())
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return 2 * (self.n_parameters - self.loglik)
 
     @property
@@ -112,6 +119,14 @@ class LatentClassFit(AttributeHints, Result):
         DataFrame
             ``estimate, se, lower, upper``. The coefficients of ``membership=`` are in
             ``classes().membership()``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> round(float(fit.summary().loc["class 1: share", "estimate"]), 1)
+        0.3
         """
         return self._source.estimate.summary(probability(prob))
 
@@ -121,6 +136,14 @@ class LatentClassFit(AttributeHints, Result):
         Returns
         -------
         Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> round(fit.classes().entropy, 1)
+        0.8
         """
         return Classes(self._source)
 
@@ -130,6 +153,7 @@ class LatentClassFit(AttributeHints, Result):
         Parameters
         ----------
         new : frame, optional
+            The rows to predict; by default the fitted data.
         level : {"subject", "cluster", "population"}
             With a subject's own effects and probabilities of the classes, with its probabilities
             alone, or with the classes' shares. An id that is not in the fit gets the last.
@@ -138,6 +162,14 @@ class LatentClassFit(AttributeHints, Result):
         -------
         DataFrame
             ``mean``, and then the prediction if the subject is in ``class 0``, ``class 1``, ...
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.predict().shape[0] == len(patients)
+        True
         """
         choice("level", level, ("subject", "cluster", "population"))
         model, estimate = self._model, self._source.estimate
@@ -172,12 +204,21 @@ class LatentClassFit(AttributeHints, Result):
         seed : int, optional
             By default the fit's.
         threads : int, optional
+            How many threads to use; by default all that the machine offers.
         executor : concurrent.futures.Executor or Dask client, optional
             Runs each data set as a job there, and gives the same result.
 
         Returns
         -------
         LatentClassBootstrap
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.bootstrap_test(19).p_value
+        0.05
         """
         n, seed = (
             whole_number("n", n, 1, _MOST_REPLICATES),
@@ -202,6 +243,13 @@ class LatentClassFit(AttributeHints, Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> figure = fit.plot()
         """
         return self.classes().plot(x, ax=ax)
 
@@ -330,6 +378,13 @@ class LatentClassFits(Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fits = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=[1, 2], seed=1)
+        >>> figure = fits.plot()
         """
         from stickbreak._plots.criteria import draw_criteria
 

@@ -56,7 +56,7 @@ def latent_classes(
     k : int, or several such as ``range(1, 6)``
         The number of classes.
     covariance : {"shared", "scaled", "separate"}
-        Of the subjects' effects: one for all classes, one up to a factor, or one for each.
+        Of the random effects: one for all classes, one up to a factor, or one for each.
     sigma : {"shared", "separate"}
         Whether each class has its own error standard deviation.
     membership : str, optional
@@ -67,6 +67,7 @@ def latent_classes(
     seed : int, optional
         Gives the same fit on any number of threads.
     threads : int, optional
+        How many threads to use; by default all that the machine offers.
     executor : concurrent.futures.Executor or Dask client, optional
         Runs the starts as jobs there.
     missing : {"drop", "raise"}
@@ -140,7 +141,8 @@ def _check_design(design: Design, covariance: str) -> None:
     if len(design.groups) != 1 or design.groups[0].kind == "normal":
         raise InputError(
             "latent_classes needs one dp() or dpm() term, such as dpm(1 + t | id), and no other "
-            "group term but a normal one beside dp() on the same id. For one class, lmm() takes "
+            "random-effects term but a normal one beside dp() on the same id. For one class, "
+            "lmm() takes "
             "(1 + t | id); for more terms, use bayes()."
         )
     group = design.groups[0]

@@ -71,22 +71,27 @@ class LmmFit(AttributeHints, Result):
 
     @property
     def formula(self) -> str:
+        """The model's formula."""
         return self._rows.design.formula
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return self._rows.observations.n_used
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return self._rows.observations.n_dropped
 
     @property
     def n_parameters(self) -> int:
+        """The number of parameters that were estimated."""
         return len(self._rows.kept) + len(self._rows.free) + len(self._estimate.sds) + 1
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return 2 * (self.n_parameters - self.loglik)
 
     @property
@@ -96,11 +101,13 @@ class LmmFit(AttributeHints, Result):
 
     @property
     def coef(self) -> "pd.Series[float]":
+        """The estimated coefficients."""
         rows, fixed = self._rows, self._estimate.coefficients[self._n_penalised :]
         return pd.Series(rows.origin + rows.scale * rows.basis @ fixed, rows.names, name="estimate")
 
     @property
     def se(self) -> "pd.Series[float]":
+        """The standard errors of the coefficients."""
         return pd.Series(np.linalg.norm(self._root, axis=1), self._rows.names, name="se")
 
     @property
@@ -110,7 +117,7 @@ class LmmFit(AttributeHints, Result):
 
     @property
     def random_cov(self) -> pd.DataFrame:
-        """The covariance of the subjects' effects."""
+        """The covariance of the random effects."""
         root = self._to_effects[:, : len(self._rows.effects)] @ self._estimate.root * self._sd
         return pd.DataFrame(root @ root.T, self._rows.effects, self._rows.effects)
 
@@ -146,6 +153,13 @@ class LmmFit(AttributeHints, Result):
         -------
         DataFrame
             ``estimate, se, statistic, p_value, lower, upper``, all Wald's.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> fit.summary()["se"].round(2).tolist()
+        [6.82, 1.55]
         """
         return testing.estimate_table(self.coef, self.se, self._rows.names, probability(prob), None)
 
@@ -161,6 +175,13 @@ class LmmFit(AttributeHints, Result):
         -------
         DataFrame
             ``mean, sd, lower, upper`` by id and term. A smooth's penalised part has no rows.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> fit.random_effects().shape
+        (36, 4)
         """
         (maps, covs), rows, to_user = self._conditionals, self._rows, self._to_effects
         means = (maps[:-1] @ np.append(-self._estimate.coefficients, 1) @ to_user.T).ravel()
@@ -180,6 +201,7 @@ class LmmFit(AttributeHints, Result):
         Parameters
         ----------
         new : frame, optional
+            The rows to predict; by default the fitted data.
         level : {"subject", "population"}
             With each subject's own effects, or for the average subject. An id that is not in the
             fit has the average's mean, and the subjects' spread in its ``se``.
@@ -190,6 +212,13 @@ class LmmFit(AttributeHints, Result):
         -------
         DataFrame
             ``mean, se, lower, upper``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> fit.predict({"day": [0, 9]}, level="population")["mean"].round().tolist()
+        [251.0, 346.0]
         """
         by_subject = choice("level", level, ("subject", "population")) == "subject"
         (rows, subjects), estimate = self._rows.to_predict(new, by_subject), self._estimate
@@ -211,11 +240,19 @@ class LmmFit(AttributeHints, Result):
         Parameters
         ----------
         level : {"subject", "population"}
+            Whether the prediction includes the random effects.
 
         Returns
         -------
         Series
             On the data's index, and missing for a row that was left out.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> round(float(fit.residuals().std()), 1)
+        23.5
         """
         rows = self._rows.observations
         observed = on_index(
@@ -238,6 +275,13 @@ class LmmFit(AttributeHints, Result):
         Returns
         -------
         HypothesisTest
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> round(fit.test("day").statistic, 1)
+        45.9
         """
         if isinstance(hypothesis, LmmFit):
             return self._against(hypothesis)
@@ -265,6 +309,12 @@ class LmmFit(AttributeHints, Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.lmm("reaction ~ day + (1 + day | subject)", sb.datasets.load("sleepstudy"))
+        >>> figure = fit.plot()
         """
         from stickbreak._plots.criteria import draw_residuals
 

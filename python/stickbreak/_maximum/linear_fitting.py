@@ -79,7 +79,9 @@ def lmm(
 def _check_groups(design: Design) -> None:
     groups = design.groups
     if not groups:
-        raise InputError("lmm needs a group term, such as (1 | id). Without one, use glm().")
+        raise InputError(
+            "lmm needs a random-effects term, such as (1 | id). Without one, use glm()."
+        )
     if any(group.kind != "normal" for group in groups):
         raise InputError("dp() and dpm() need bayes() or latent_classes(). Here, write (1 | id).")
     if len(names := list(dict.fromkeys(group.name for group in groups))) > 1:
@@ -88,6 +90,7 @@ def _check_groups(design: Design) -> None:
     smooths = [part.smooth for group in groups for part in group.each_part if part.penalised]
     if len(set(effects)) < len(effects) or len(smooths) > 1:
         raise InputError(
-            f"the group terms of {names[0]!r} repeat an effect, or have several smooths. Keep one; "
+            f"the random-effects terms of {names[0]!r} repeat an effect, or have several "
+            "smooths. Keep one; "
             "0 + leaves out a term's intercept."
         )

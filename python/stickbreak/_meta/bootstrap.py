@@ -50,6 +50,13 @@ class MetaBootstrap(Result):
 
     ``statistic`` is twice the gain in log-likelihood, and ``share_collapsed`` the share of the
     replicates that had no use for so many components.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.meta(sb.datasets.load("betablocker"))
+    >>> fit.bootstrap(50, seed=1).components
+    2
     """
 
     _estimates: "pd.Series[float]"
@@ -66,12 +73,29 @@ class MetaBootstrap(Result):
 
     @property
     def p_value(self) -> float:
+        """That of the test against one more component."""
         statistics = self._replicates["statistic"]
         return float((1 + (statistics >= self.statistic - _TIED).sum()) / (1 + len(statistics)))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The ``estimate`` and a percentile interval of each point and weight, the mean and the
-        variance.
+        """Percentile intervals of each point and weight, the mean and the variance.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate`` and the interval of each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> list(fit.bootstrap(50, seed=1).summary())
+        ['estimate', 'lower', 'upper']
         """
         tail, draws = (1 - probability(prob)) / 2, self._replicates[self._estimates.index]
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="inverted_cdf")

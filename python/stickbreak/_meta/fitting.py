@@ -68,6 +68,11 @@ def meta(
     centre : str, optional
         The column of names. By default "centre" if there is one, and else the index.
     missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+
+    Returns
+    -------
+    MetaFit
 
     Examples
     --------
@@ -110,10 +115,22 @@ def meta_effects(
     max_iterations: int | None = None,
     missing: str = "drop",
 ) -> MetaFit:
-    """The normal model of :func:`meta`, on ready effect sizes and their variances.
+    """The normal model of :func:`meta`, on ready effect sizes.
 
-    Results are in the column ``effect``. The support also has its exponential, ``risk_ratio``,
-    for estimates that are log ratios.
+    Parameters
+    ----------
+    estimate, variance : vector
+        Each study's effect and its variance.
+    components, algorithm, start, max_iterations : optional
+        As in :func:`meta`.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+
+    Returns
+    -------
+    MetaFit
+        Results are in the column ``effect``. The support also has its exponential, ``risk_ratio``,
+        for estimates that are log ratios.
 
     Examples
     --------

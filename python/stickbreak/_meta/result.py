@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 @saved("meta.fit", "centres estimate algorithm asked")
 @dataclass(frozen=True, repr=False, eq=False)
 class MetaFit(MetaSolution, Result):
-    """The estimated distribution of effects over centres, from :func:`stickbreak.meta`."""
+    """The estimated distribution of effects over centres, from :func:`stickbreak.meta`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.meta(sb.datasets.load("betablocker"))
+    >>> fit.components, fit.n_centres
+    (2, 22)
+    """
 
     def bootstrap(
         self,
@@ -29,27 +37,96 @@ class MetaFit(MetaSolution, Result):
         executor: Any = None,
         progress: bool | str = "auto",
     ) -> MetaBootstrap:
-        """Draw ``n`` data sets from this fit, and fit each: for intervals, and to test one more
-        component.
+        """Refit to data sets drawn from this fit, for intervals and to test one more component.
 
-        A seed gives the same result on any threads, ``concurrent.futures`` executor or Dask client.
+        Parameters
+        ----------
+        n : int
+            The number of data sets.
+        seed : int, optional
+            The same seed gives the same result.
+        threads : int, optional
+            How many threads to use; by default all that the machine offers.
+        executor : Executor or Dask client, optional
+            Where to run the work. The result is the same as without one.
+        progress : bool or "auto"
+            Whether to show a progress bar. "auto" does so in a terminal or a notebook.
+
+        Returns
+        -------
+        MetaBootstrap
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> fit.bootstrap(50, seed=1).p_value > 0.05
+        True
         """
         return resample(self, n, seed, threads, executor, progress)
 
     def plot_gradient(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The gradient function, which touches 1 at each component of the maximum."""
+        """The gradient function, which touches 1 at each component of the maximum.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> figure = fit.plot_gradient()
+        """
         from stickbreak._meta.figures import plot_gradient
 
         return plot_gradient(self, ax)
 
     def plot_forest(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Each centre's estimate with its 95% interval, its shrunken estimate and its component."""
+        """Each centre's estimate with its 95% interval, its shrunken estimate and its component.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> figure = fit.plot_forest()
+        """
         from stickbreak._meta.figures import plot_forest
 
         return plot_forest(self, ax)
 
     def plot_labbe(self, *, ax: "Axes | None" = None) -> "Figure":
-        """L'Abbé's plot of the treated against the control risks, with the components."""
+        """L'Abbé's plot of the treated against the control risks, with the components.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> figure = fit.plot_labbe()
+        """
         from stickbreak._meta.figures import plot_labbe
 
         return plot_labbe(self, ax)

@@ -29,18 +29,22 @@ class MetaSolution:
 
     @property
     def model(self) -> str:
+        """The name of the model for a centre's data."""
         return self._centres.model
 
     @property
     def n_centres(self) -> int:
+        """The number of centres that were used."""
         return len(self._centres.names)
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return self._centres.n_dropped
 
     @property
     def components(self) -> int:
+        """The number of support points."""
         return len(self._estimate.weights)
 
     @property
@@ -54,6 +58,7 @@ class MetaSolution:
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the maximum."""
         return self._estimate.loglik
 
     @property
@@ -101,9 +106,20 @@ class MetaSolution:
         return pooled_table(self._centres)
 
     def classify(self) -> pd.DataFrame:
-        """A row per centre: its probability of each component, the likeliest ``component``, its own
-        ``observed`` estimate, and its ``risk_ratio`` (or ``effect``) shrunken to its posterior
-        mean.
+        """Each centre's probabilities of the components, and its shrunken estimate.
+
+        Returns
+        -------
+        DataFrame
+            The probability of each component, the likeliest ``component``, the centre's own
+            ``observed`` estimate, and the posterior mean of its ``risk_ratio`` or ``effect``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> fit.classify().shape[0]
+        22
         """
         centres, shares = self._centres, self._shares
         values = centres.shown(centres.effect_of(self._estimate.points))
@@ -116,10 +132,26 @@ class MetaSolution:
         return table.assign(**{centres.measure: terms.sum(axis=1)})
 
     def gradient(self, at: Any) -> Floats:
-        """The gradient function at risk ratios, or at effects for :func:`stickbreak.meta_effects`.
+        """The gradient function, which is nowhere above 1 at the maximum.
 
-        The binomial model takes pairs (control risk, treated risk), and the Poisson model pairs
-        (control rate, risk ratio). Each also takes a table with the columns of :attr:`support`.
+        Parameters
+        ----------
+        at : vector, pairs or table
+            Risk ratios, or effects for :func:`stickbreak.meta_effects`. The binomial model takes
+            pairs (control risk, treated risk), and the Poisson model pairs (control rate, risk
+            ratio). Each also takes a table with the columns of :attr:`support`.
+
+        Returns
+        -------
+        ndarray
+            Its value at each point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.meta(sb.datasets.load("betablocker"))
+        >>> fit.gradient(fit.support).round(3).tolist()
+        [1.0, 1.0]
         """
         return self._gradient(read_points(at, self._centres, "at"))
 

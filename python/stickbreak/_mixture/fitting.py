@@ -76,13 +76,22 @@ def mixture(
     candidates : int
         The fresh atoms that "auxiliary" offers each point.
     missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
     chains, draws, warmup, thin : int
         ``draws`` counts the kept draws of each chain. From 32,000 points on, short runs on samples
         of them take the place of four fifths of the warm-up.
-    seed, threads : int, optional
+    seed : int, optional
+        The same seed gives the same result.
+    threads : int, optional
+        How many threads to use; by default all that the machine offers.
     executor : optional
         A ``concurrent.futures.Executor`` or Dask client for the chains. The draws are the same.
     progress : bool or "auto"
+        Whether to show a progress bar. "auto" does so in a terminal or a notebook.
+
+    Returns
+    -------
+    MixtureFit
 
     Examples
     --------

@@ -41,7 +41,15 @@ _FARTHEST = 1e100
 @saved("mixture.fit", "plan samples settings")
 @dataclass(frozen=True, repr=False, eq=False)
 class MixtureFit(Result):
-    """The posterior of a density mixture, from :func:`stickbreak.mixture`."""
+    """The posterior of a density mixture, from :func:`stickbreak.mixture`.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+    >>> fit.n_obs, fit.algorithm
+    (100, 'auto')
+    """
 
     _plan: MixturePlan
     _samples: MixtureDraws
@@ -59,6 +67,7 @@ class MixtureFit(Result):
 
     @property
     def algorithm(self) -> str:
+        """The name of the sampler."""
         return self._plan.algorithm
 
     @property
@@ -76,7 +85,7 @@ class MixtureFit(Result):
 
     @property
     def truncation_error(self) -> float:
-        """A bound on the prior chance that any point falls on the last stick or beyond.
+        """A bound on the prior probability that any point falls on the last stick or beyond.
 
         It also bounds the total variation between the data's truncated and whole prior laws.
         """
@@ -89,26 +98,63 @@ class MixtureFit(Result):
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return len(self._plan.points.values)
 
     @property
     def n_dropped(self) -> int:
+        """The number of rows that were left out."""
         return len(self._plan.points.rows.index) - self.n_obs
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this fit."""
         return self._settings.seed
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row per parameter. ``mean(x)`` and ``sd(x)`` are the moments of the occupied
-        components.
+        """The posterior of each parameter, with its convergence diagnostics.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            As :meth:`BayesFit.summary`. ``mean(x)`` and ``sd(x)`` are the moments of the occupied
+            components.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> round(float(fit.summary().loc["mean(waiting)", "mean"]), -1)
+        70.0
         """
         return self.draws.summary(prob)
 
     def density(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-        """The posterior ``mean`` of the density at each point, with a pointwise band.
+        """The posterior mean of the density, with a pointwise credible band.
 
-        In one dimension, ``at`` defaults to a grid over the data.
+        Parameters
+        ----------
+        at : vector, matrix or frame, optional
+            The points. In one dimension the default is a grid over the data.
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.density([55, 80])["mean"].round(2).tolist()
+        [0.02, 0.04]
         """
         names = self._plan.points.names
         if at is None and len(names) > 1:
@@ -120,12 +166,49 @@ class MixtureFit(Result):
         return on_all_rows(np.exp(logs), rows, ["mean", "lower", "upper"])
 
     def log_density(self, at: Any) -> "pd.Series[float]":
-        """The log of the posterior mean density: the score of points that were held out."""
+        """The log of the posterior mean density, which scores points that were held out.
+
+        Parameters
+        ----------
+        at : vector, matrix or frame
+            The points.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.log_density([55, 80]).round().tolist()
+        [-4.0, -3.0]
+        """
         values, rows = self._plan.points.read_new(at, "at")
         return on_all_rows(self._evaluate(values)[:, :1], rows, ["log_density"])["log_density"]
 
     def sample(self, n: int = 1, *, seed: int | None = None) -> "pd.Series[float] | pd.DataFrame":
-        """New points from the posterior predictive distribution: a Series in one dimension."""
+        """New points from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        Series or DataFrame
+            A Series in one dimension.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.sample(5, seed=1).shape
+        (5,)
+        """
         plan, drawn, n = self._plan, self._samples, whole_number("n", n)
         size, rng = len(plan.scale), Generator(self.seed if seed is None else seed)
         require_memory(8.0 * n * (size + 3) ** 2, f"{n:,} points", "Draw fewer at a time.")
@@ -142,7 +225,23 @@ class MixtureFit(Result):
     def clusters(self, *, loss: str = "vi", k: int | None = None) -> Clusters:
         """The partition of the points that best sums up the posterior.
 
-        ``loss`` is "vi", "binder" or "kmeans". With ``k``, it is the best of exactly that size.
+        Parameters
+        ----------
+        loss : {"vi", "binder", "kmeans"}
+            What is minimised, as in :meth:`BayesFit.clusters`.
+        k : int, optional
+            The exact number of clusters.
+
+        Returns
+        -------
+        Clusters
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.clusters(k=2).k
+        2
         """
         if (key := repr((loss, k))) not in self._found:
             labels, names = self._partitions.point_partition(loss, k), list(self._plan.points.names)
@@ -151,16 +250,67 @@ class MixtureFit(Result):
         return self._found[key]
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
-        """Row by row of the data: the posterior probability of sharing a cluster."""
+        """The posterior probability that two points share a cluster.
+
+        Parameters
+        ----------
+        ids : list, optional
+            Labels of the data's rows; by default all.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.coclustering([0, 1]).round().to_numpy().tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         return self._partitions.coclustering(ids)
 
     def cluster_counts(self) -> pd.DataFrame:
-        """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``."""
+        """The prior and the posterior distribution of the number of mixture components.
+
+        Returns
+        -------
+        DataFrame
+            The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> list(fit.cluster_counts())
+        ['prior', 'posterior']
+        """
         drawn = self.draws["n_clusters"].ravel().astype(np.uint32)
         return count_table(self._plan.process, self._plan.concentration, self.n_obs, drawn)
 
     def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
-        """Each new point's probability of each cluster, and last of being like ``"none"``."""
+        """The probabilities of new points' clusters.
+
+        Parameters
+        ----------
+        new : vector, matrix or frame
+            With the fitted columns.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+
+        Returns
+        -------
+        DataFrame
+            Point by cluster. The last column is the probability of being like ``"none"``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.classify([50, 85]).idxmax(axis=1).tolist()
+        [1, 0]
+        """
         clusters = self._clusters_or_best(clusters)
         values, rows = self._plan.points.read_new(new, "new")
         groups = np.full(len(self._samples.weights), clusters.k, np.uint32)
@@ -177,9 +327,28 @@ class MixtureFit(Result):
         prob: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The density of one column with its band, or the contours of two, over the clustered data.
+        """Plot the density of one column with its band, or the contours of two, over the data.
 
-        ``columns`` defaults to the first two.
+        Parameters
+        ----------
+        columns : name or pair of names, optional
+            By default the first two.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        prob : float
+            The level of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> figure = fit.plot_density()
         """
         from stickbreak._plots.mixtures import draw_contours, draw_density
 
@@ -199,7 +368,23 @@ class MixtureFit(Result):
         return draw_contours(points, shown, grid, heights, ax)
 
     def plot_trace(self, names: Any = None) -> "Figure":
-        """Each chain's draws and their density, for some rows of the summary or the first 20."""
+        """Plot each chain's draws and their density.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            Rows of the summary; by default the first 20.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> figure = fit.plot_trace("n_clusters")
+        """
         return self.draws._plot_trace(names)
 
     @cached_property

@@ -21,8 +21,15 @@ if TYPE_CHECKING:
 @saved("mcmc.chains", "arrays title acceptance seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class Chains(Result, Draws):
-    """Named draws, and the ``seed`` that repeats them. ``acceptance`` has the share of proposals
-    taken after warm-up: of each coordinate, or of ``"all"`` together.
+    """The draws of :func:`metropolis` or :func:`gibbs`, by name, and the ``seed`` that repeats
+    them.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> chains = sb.mcmc.metropolis(lambda x: -0.5 * x**2, 0.0, names=["mu"], seed=1)
+    >>> chains["mu"].shape
+    (4, 5000)
     """
 
     _arrays: dict[str, Floats]
@@ -37,10 +44,27 @@ class Chains(Result, Draws):
 
     @property
     def acceptance(self) -> "pd.Series[float]":
+        """The share of proposals taken after warm-up: of each coordinate, or of ``"all"``."""
         return pd.Series(self._acceptance, dtype=float, name="acceptance")
 
     def plot_trace(self, names: Any = None) -> "Figure":
-        """Each chain's draws and their density, for some parameters or the first 20."""
+        """Plot each chain's draws and their density.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The parameters; by default the first 20.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chains = sb.mcmc.metropolis(lambda x: -0.5 * x**2, 0.0, names=["mu"], seed=1)
+        >>> figure = chains.plot_trace()
+        """
         return self._plot_trace(names)
 
     def _warnings(self) -> list[PendingWarning]:

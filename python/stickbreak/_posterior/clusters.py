@@ -36,6 +36,13 @@ class Clusters(Result):
     """The clusters of a fit, numbered from the largest.
 
     Each draw's clusters are matched to these by overlap, so label switching cannot show.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+    >>> fit.clusters(k=2).labels.value_counts().index.tolist()
+    [0, 1]
     """
 
     _partitions: Partitions
@@ -116,13 +123,29 @@ class Clusters(Result):
         return {"share": self._shares} | centres | self._spreads
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row per cluster.
+        """The size, share and centre of each cluster.
 
-        ``size`` counts its subjects, and ``certainty`` is their mean probability of belonging to
-        it. ``share`` is its part of the population. Each effect is the cluster's centre, as a
-        departure from the average subject or, in a density mixture, in the data's own coordinates.
-        Where clusters differ in spread, ``sigma`` is the errors' standard deviation and ``sd(...)``
-        that of its subjects' effects. ``..._lower`` and ``..._upper`` are central intervals.
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``size`` counts a cluster's subjects, and ``certainty`` is their mean probability of
+            belonging to it. ``share`` is its part of the population. Each effect is the cluster's
+            centre, as a departure from the average subject or, in a density mixture, in the data's
+            own coordinates. Where clusters differ in spread, ``sigma`` is the errors' standard
+            deviation and ``sd(...)`` that of the random effects. ``..._lower`` and ``..._upper``
+            are credible intervals.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> fit = sb.mixture(sb.datasets.load("faithful")["waiting"][:100], seed=1)
+        >>> fit.clusters(k=2).summary()["waiting"].round(-1).tolist()[0]
+        80.0
         """
         table = pd.DataFrame({"size": self._sizes}, self._numbers)
         table["certainty"] = np.bincount(self._labels, self._sureness) / self._sizes
@@ -143,6 +166,8 @@ class Clusters(Result):
             With the ids as a column or as its index, and a row for each subject or each visit.
         columns : name or list of names, optional
             By default all that are constant within each subject.
+        prob : float
+            The level of the intervals.
 
         Returns
         -------
@@ -150,6 +175,14 @@ class Clusters(Result):
             ``mean, sd, lower, upper`` by variable and cluster. Membership varies from draw to
             draw, and the spread holds that uncertainty as well as that of sampling the subjects.
             The latter is too small in a cluster of a few subjects, and zero for one.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> fit.clusters().profile(children, "sex").columns.tolist()
+        ['mean', 'sd', 'lower', 'upper']
         """
         drawn, prob = self._partitions, probability(prob)
         variables = subject_variables(drawn.subjects, data, columns)

@@ -47,7 +47,7 @@ def convergence_warning(
     elif table["r_hat"].max() > 1.1:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "
-            "down: simplify the group term or give firmer priors"
+            "down: simplify the random-effects term or give firmer priors"
         )
     else:
         advice += f", or go on with fit = fit.extend({(factor - 1) * kept})"

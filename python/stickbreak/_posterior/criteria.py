@@ -26,7 +26,17 @@ _MOST_WAIC_PENALTY = 0.4
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class Criterion(Result):
-    """What ``loo``, ``waic`` or ``dic`` returns. ``name`` says which, and ``by`` of what units."""
+    """What ``loo``, ``waic`` or ``dic`` returns. ``name`` says which, and ``by`` of what units.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+    >>> criterion = fit.loo()
+    >>> criterion.name, criterion.by, len(criterion.pointwise)
+    ('loo', 'row', 180)
+    """
 
     name: str
     by: str
@@ -60,6 +70,7 @@ class Criterion(Result):
 
     @property
     def effective_parameters(self) -> float:
+        """The effective number of parameters."""
         return float(self._within.sum()) - self.elpd
 
     @property
@@ -125,8 +136,9 @@ def compare(
     Parameters
     ----------
     fits : dict
-        By name: fits, or the results of their ``loo``, ``waic`` or ``dic``. Fits can also be passed
-        one by one, and then go by their formulas.
+        By name: fits, or the results of their ``loo``, ``waic`` or ``dic``.
+    *more
+        Further fits, if they are passed one by one. They then go by their formulas.
     by : {"row", "subject"}
         What to leave out; by default a row. Compare normal, ``dp`` and ``dpm`` effects by subject.
     criterion : {"loo", "waic", "dic"}

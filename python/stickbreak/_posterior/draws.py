@@ -41,7 +41,16 @@ def chosen_names(what: str, names: Any, known: list[str]) -> list[str]:
 
 
 class Draws(Mapping[str, Floats]):
-    """A read-only array of shape (chains, draws) for each parameter."""
+    """A read-only array of shape (chains, draws) for each parameter.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+    >>> fit.draws["day"].shape
+    (4, 1000)
+    """
 
     def __init__(self, arrays: Mapping[str, Floats]) -> None:
         self._arrays = {name: np.array(draws, dtype=np.float64) for name, draws in arrays.items()}
@@ -64,6 +73,7 @@ class Draws(Mapping[str, Floats]):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of chains, and of draws in each."""
         return next(iter(self._arrays.values())).shape
 
     @cached_property
@@ -92,7 +102,26 @@ class Draws(Mapping[str, Floats]):
         return draw_traces(named, 1, note)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row per parameter: moments, the central interval of mass ``prob``, and diagnostics."""
+        """The posterior of each parameter, with its convergence diagnostics.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The mean, the standard deviation, the median and the central credible interval, the
+            effective sample sizes and R-hat.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chains = sb.mcmc.metropolis(lambda x: -0.5 * x**2, 0.0, names=["mu"], seed=1)
+        >>> round(float(chains.summary().loc["mu", "sd"]), 1)
+        1.0
+        """
         pooled = np.array([draws.ravel() for draws in self.values()]).T
         table = pd.DataFrame(
             _core.describe(pooled, probability(prob)), list(self), INTERVAL_COLUMNS

@@ -14,15 +14,35 @@ MOST_STICKS = 1000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dirichlet(Value):
-    """Sticks ``Beta(1, α)``. The concentration α takes the prior ``"concentration"``."""
+    """The Dirichlet process, whose sticks are ``Beta(1, α)``.
+
+    The concentration α takes the prior ``"concentration"``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.n_clusters(100, sb.processes.Dirichlet(), concentration=2).mean, 1)
+    8.4
+    """
 
 
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class PitmanYor(Value):
-    """Sticks ``Beta(1 − d, α + hd)`` for a discount d in [0, 1): more small clusters as d grows.
+    """The Pitman-Yor process, whose sticks are ``Beta(1 − d, α + hd)``.
 
     A fixed α may be anything above −d.
+
+    Parameters
+    ----------
+    discount : float
+        d, from 0 up to 1. There are more small clusters as it grows.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.n_clusters(100, sb.processes.PitmanYor(0.25)).mean, 1)
+    10.0
     """
 
     discount: float
@@ -39,7 +59,21 @@ class PitmanYor(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class BetaTwoParameter(Value):
-    """Sticks ``Beta(a, b)``. By default truncated where 1e-4 of the mass is left."""
+    """A stick-breaking process with sticks ``Beta(a, b)``.
+
+    By default it is truncated where 1e-4 of the mass is left.
+
+    Parameters
+    ----------
+    a, b : float
+        The sticks' shapes.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.n_clusters(100, sb.processes.BetaTwoParameter(2, 2)).mean)
+    6
+    """
 
     a: float
     b: float
@@ -52,7 +86,20 @@ class BetaTwoParameter(Value):
 @saved("process.sticks", "a b")
 @dataclass(frozen=True, repr=False, eq=False)
 class Sticks(Value):
-    """Sticks ``Beta(a[h], b[h])``, and by default one more that takes what they leave."""
+    """A process with sticks ``Beta(a[h], b[h])``, and by default one more that takes what they
+    leave.
+
+    Parameters
+    ----------
+    a, b : vector
+        The shapes of each stick.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> len(sb.processes.stick_breaking(sb.processes.Sticks([1, 1], [2, 1]), seed=1).weights)
+    3
+    """
 
     a: Any
     b: Any

@@ -36,7 +36,15 @@ _MOST_STICKS = 10**6
 @saved("process.random_measure", "weights atoms base title")
 @dataclass(frozen=True, repr=False, eq=False)
 class RandomMeasure(Result):
-    """A discrete distribution: its ``weights``, which sum to 1, on its ``atoms``."""
+    """A discrete distribution: its ``weights``, which sum to 1, on its ``atoms``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> measure = sb.processes.stick_breaking(concentration=2, seed=1)
+    >>> round(float(measure.weights.sum()), 6)
+    1.0
+    """
 
     weights: Floats
     atoms: Floats
@@ -45,22 +53,75 @@ class RandomMeasure(Result):
 
     @property
     def mean(self) -> float:
+        """The mean of the atoms under their weights."""
         return float(self.weights @ self.atoms)
 
     def cdf(self, at: Any) -> Any:
-        """The mass at or below each value."""
+        """The mass at or below each value.
+
+        Parameters
+        ----------
+        at : number or vector
+            The values.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> measure = sb.processes.stick_breaking(concentration=2, seed=1)
+        >>> round(float(measure.cdf(100)), 6)
+        1.0
+        """
         order = np.argsort(self.atoms)
         places = np.searchsorted(self.atoms[order], numbers_in("at", at, infinite=True), "right")
         return np.minimum(np.r_[0, self.weights[order].cumsum()][places], 1)
 
     def sample(self, n: int = 1, *, seed: int | None = None) -> Floats:
-        """Independent draws from this one measure."""
+        """Independent draws from this one measure.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> measure = sb.processes.stick_breaking(concentration=2, seed=1)
+        >>> measure.sample(5, seed=1).shape
+        (5,)
+        """
         return np.asarray(
             self.atoms[Generator(seed).categorical(self.weights, whole_number("n", n))]
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Each atom's weight."""
+        """Each atom's weight.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> measure = sb.processes.stick_breaking(concentration=2, seed=1)
+        >>> figure = measure.plot()
+        """
         from stickbreak._plots.processes import draw_measure
 
         return draw_measure(self.atoms, self.weights, ax)
@@ -116,12 +177,24 @@ def stick_breaking(
     process : optional
         The default is the Dirichlet process.
     concentration : float
+        α. A larger one spreads the mass over more atoms.
     base : distribution, optional
         Of the atoms: a ``Normal``, ``Gamma``, ``InverseGamma`` or ``Uniform`` from
         :mod:`stickbreak.priors`, or a frozen SciPy distribution. The default is standard normal.
     truncation : int, optional
         The number of atoms. By default the last takes less than 1e-8 of the mass.
     seed : int, optional
+        The same seed gives the same result.
+
+    Returns
+    -------
+    RandomMeasure
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(float(sb.processes.stick_breaking(concentration=2, seed=1).weights.sum()), 6)
+    1.0
     """
     law, measure, rng = (
         process_spec(process, truncation, MASS_LEFT),

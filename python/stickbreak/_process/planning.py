@@ -41,28 +41,53 @@ _MOST_STICKS = 1000
 @saved("process.cluster_count", "chances title")
 @dataclass(frozen=True, repr=False, eq=False)
 class ClusterCount(Result):
-    """The prior distribution of the number of clusters."""
+    """The prior distribution of the number of clusters.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.n_clusters(100, concentration=1).mean, 2)
+    5.19
+    """
 
     _chances: Floats
     _title: str
 
     @property
     def probabilities(self) -> "pd.Series[float]":
-        """Of 1, 2, ... clusters. Counts beyond the last have a negligible chance."""
+        """Of 1, 2, ... clusters. Counts beyond the last have a negligible probability."""
         index = pd.RangeIndex(1, len(self._chances) + 1, name="n_clusters")
         return pd.Series(self._chances, index, name="probability", copy=True)
 
     @property
     def mean(self) -> float:
+        """The expected number of clusters."""
         return float(self._chances @ np.arange(1, len(self._chances) + 1))
 
     @property
     def sd(self) -> float:
+        """The standard deviation of the number of clusters."""
         return float(
             np.sqrt(self._chances @ (np.arange(1, len(self._chances) + 1) - self.mean) ** 2)
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the probability of each number of clusters.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> figure = sb.processes.n_clusters(100).plot()
+        """
         from stickbreak._plots.processes import draw_counts
 
         return draw_counts(self.probabilities, ax)
@@ -83,10 +108,30 @@ def n_clusters(
     concentration: float | Gamma | Grid = 1.0,
     truncation: int | None = None,
 ) -> ClusterCount:
-    """The prior of the number of clusters among ``n`` points.
+    """The prior of the number of clusters.
 
-    ``concentration`` is a number or a prior. The result is exact for the Dirichlet and Pitman-Yor
-    processes, and simulated on finitely many sticks.
+    It is exact for the Dirichlet and Pitman-Yor processes, and simulated on finitely many sticks.
+
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    process : optional
+        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+    concentration : float, Gamma or Grid
+        Its value or its prior.
+    truncation : int, optional
+        The number of sticks, if the process is to be truncated.
+
+    Returns
+    -------
+    ClusterCount
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.n_clusters(100, concentration=sb.priors.Gamma(2, 4)).mean, 1)
+    3.2
     """
     n, law = whole_number("n", n, 1, _MOST_POINTS), process_spec(process, truncation, MASS_LEFT)
     prior = concentration_spec(law, concentration)
@@ -111,7 +156,27 @@ def n_clusters(
 
 @names_its_keywords
 def concentration_for(expected: float, n: int, process: Process | None = None) -> float:
-    """The concentration at which ``n`` points form ``expected`` clusters on average."""
+    """The concentration at which some points form a given number of clusters on average.
+
+    Parameters
+    ----------
+    expected : float
+        That number of clusters.
+    n : int
+        The number of points.
+    process : optional
+        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> round(sb.processes.concentration_for(5, n=100), 2)
+    0.95
+    """
     from scipy.optimize import brentq
 
     n, law = whole_number("n", n, 2, _MOST_POINTS), process_spec(process, None)
@@ -155,10 +220,29 @@ def truncation_for(
     *,
     concentration: float | Gamma | Grid = 1.0,
 ) -> int:
-    """The fewest sticks whose last holds any of ``n`` points with a chance of at most ``error``.
+    """The fewest sticks at which truncation does little harm.
 
-    That chance also bounds the total variation between the truncated and the whole model's laws
-    of the data.
+    Parameters
+    ----------
+    error : float
+        The greatest probability that the last stick holds any point. It also bounds the total
+        variation between the truncated and the whole model's distributions of the data.
+    n : int
+        The number of points.
+    process : optional
+        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+    concentration : float, Gamma or Grid
+        Its value or its prior.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.processes.truncation_for(0.001, n=1000)
+    21
     """
     error, n = number("error", error, 0, 1), whole_number("n", n)
     law = process_spec(process, _MOST_STICKS if isinstance(process, BetaTwoParameter) else None)

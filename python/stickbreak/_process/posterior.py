@@ -27,7 +27,16 @@ if TYPE_CHECKING:
 @saved("process.posterior", "sorted name prior_concentration base")
 @dataclass(frozen=True, repr=False, eq=False)
 class ProcessPosterior(Result):
-    """Again a Dirichlet process, whose base mixes the prior's with the sample."""
+    """The posterior of a distribution: a Dirichlet process whose base mixes the prior's with the
+    sample.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.processes.posterior([0.2, 0.5, 1.4], concentration=2)
+    >>> posterior.cdf([1])["mean"].round(2).tolist()
+    [0.74]
+    """
 
     _sorted: Floats
     _name: str
@@ -40,7 +49,27 @@ class ProcessPosterior(Result):
         return self._prior_concentration + len(self._sorted)
 
     def cdf(self, at: Any, *, prob: float = 0.95) -> pd.DataFrame:
-        """The distribution function's ``mean, sd, lower, upper`` at each value: an exact beta."""
+        """The posterior of the distribution function, which at each value is an exact beta.
+
+        Parameters
+        ----------
+        at : number or vector
+            The values.
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` at each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.processes.posterior([0.2, 0.5, 1.4], concentration=2)
+        >>> posterior.cdf([0, 1])["mean"].round(2).tolist()
+        [0.2, 0.74]
+        """
         from scipy.special import betaincinv
 
         at, tail = np.ravel(numbers_in("at", at, infinite=True)), (1 - probability(prob)) / 2
@@ -54,7 +83,24 @@ class ProcessPosterior(Result):
         return pd.DataFrame(table, pd.Index(at, name=self._name))
 
     def draw(self, *, seed: int | None = None) -> RandomMeasure:
-        """One distribution from the posterior."""
+        """One distribution from the posterior.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        RandomMeasure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.processes.posterior([0.2, 0.5, 1.4], concentration=2)
+        >>> round(float(posterior.draw(seed=1).weights.sum()), 6)
+        1.0
+        """
         rng, (values, counts) = Generator(seed), np.unique(self._sorted, return_counts=True)
         shares = rng.dirichlet(np.r_[counts, self._prior_concentration])
         fresh = break_stick(Urn(0.0, None), self._prior_concentration, rng)
@@ -67,7 +113,25 @@ class ProcessPosterior(Result):
         )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-        """The distribution function with its band, beside the prior's and the sample's."""
+        """The distribution function with its band, beside the prior's and the sample's.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.processes.posterior([0.2, 0.5, 1.4], concentration=2)
+        >>> figure = posterior.plot()
+        """
         from stickbreak._plots.processes import MOST_MARKS, draw_distribution
 
         y, law = self._sorted, self._base.law
@@ -92,9 +156,28 @@ class ProcessPosterior(Result):
 def posterior(
     y: Any, *, concentration: float = 1.0, base: Any = None, missing: str = "drop"
 ) -> ProcessPosterior:
-    """The posterior of the distribution of ``y``, under a Dirichlet process on ``base``.
+    """The posterior of a sample's distribution under a Dirichlet process prior.
 
-    ``base`` is as in :func:`stick_breaking`; the default is standard normal.
+    Parameters
+    ----------
+    y : vector
+        The sample.
+    concentration : float
+        α: how many observations the base distribution is worth.
+    base : optional
+        The base distribution, as in :func:`stick_breaking`; by default standard normal.
+    missing : {"drop", "raise"}
+        What to do with a row that lacks a value. Dropping warns.
+
+    Returns
+    -------
+    ProcessPosterior
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.processes.posterior([0.2, 0.5, 1.4], concentration=2).cdf([1])["mean"].round(2).tolist()
+    [0.74]
     """
     points = Points.read(y, "y", missing)
     if len(points.names) > 1:

@@ -29,7 +29,14 @@ _MOST_DRAWS = 10**7
 @saved("process.seating", "labels atoms title")
 @dataclass(frozen=True, repr=False, eq=False)
 class Seating(Result):
-    """Each draw's cluster in ``labels``, numbered as they appear, and each cluster's atom."""
+    """Each draw's cluster in ``labels``, numbered as they appear, and each cluster's atom.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> int(sb.processes.restaurant(20, seed=1).sizes.sum())
+    20
+    """
 
     labels: Integers
     atoms: Floats
@@ -42,6 +49,7 @@ class Seating(Result):
 
     @property
     def sizes(self) -> Integers:
+        """The number of members of each cluster."""
         return np.bincount(self.labels)
 
     @property
@@ -50,7 +58,22 @@ class Seating(Result):
         return len(self.atoms)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The cluster that each draw in turn joins."""
+        """The cluster that each draw in turn joins.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> figure = sb.processes.restaurant(20, seed=1).plot()
+        """
         from stickbreak._plots.processes import draw_seating
 
         return draw_seating(self.labels, ax)
@@ -72,10 +95,33 @@ def polya_urn(
     base: Any = None,
     seed: int | None = None,
 ) -> Seating:
-    """``n`` draws, each a copy of an earlier one or else new from ``base``. See ``.values``.
+    """Draws that are each a copy of an earlier one, or else new from the base distribution.
 
-    The arguments are those of :func:`stick_breaking`. A process without an urn is drawn from its
-    sticks.
+    A process without an urn is drawn from its sticks.
+
+    Parameters
+    ----------
+    n : int
+        The number of draws.
+    process : optional
+        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+    concentration : float
+        α. A larger one gives more distinct values.
+    base : optional
+        The base distribution, as in :func:`stick_breaking`; by default standard normal.
+    seed : int, optional
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Seating
+        Its ``values`` are the draws.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> len(sb.processes.polya_urn(20, seed=1).values)
+    20
     """
     n = whole_number("n", n, 1, _MOST_DRAWS)
     law, measure, rng = (
@@ -95,5 +141,28 @@ def polya_urn(
 def restaurant(
     n: int, process: Process | None = None, *, concentration: float = 1.0, seed: int | None = None
 ) -> Seating:
-    """The Chinese restaurant: the tables of ``n`` customers. See ``.labels`` and ``.sizes``."""
+    """The Chinese restaurant process: a random partition of some customers into tables.
+
+    Parameters
+    ----------
+    n : int
+        The number of customers.
+    process : optional
+        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+    concentration : float
+        α. A larger one gives more tables.
+    seed : int, optional
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Seating
+        With each customer's table in ``labels``, and the tables' ``sizes``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> len(sb.processes.restaurant(20, seed=1).labels)
+    20
+    """
     return polya_urn(n, process, concentration=concentration, seed=seed)

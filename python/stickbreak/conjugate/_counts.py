@@ -76,7 +76,15 @@ def _require_proper(shapes: Floats, lacking: list[str]) -> None:
 @saved("conjugate.beta_posterior", "prior seen log_ways until_successes")
 @dataclass(frozen=True, repr=False, eq=False)
 class BetaPosterior(ExactPosterior):
-    """``Beta(a, b)`` for the chance ``p`` of a success."""
+    """The posterior ``Beta(a, b)`` of the probability ``p`` of a success.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.conjugate.binomial(7, 20)
+    >>> posterior.a, posterior.b
+    (8.0, 14.0)
+    """
 
     _prior: Floats
     # The successes and the failures.
@@ -86,10 +94,12 @@ class BetaPosterior(ExactPosterior):
 
     @property
     def a(self) -> float:
+        """The first shape: the prior's plus the successes."""
         return float(self._prior[0] + self._seen[0])
 
     @property
     def b(self) -> float:
+        """The second shape: the prior's plus the failures."""
         return float(self._prior[1] + self._seen[1])
 
     @property
@@ -99,7 +109,23 @@ class BetaPosterior(ExactPosterior):
         return self._log_ways + _log_beta(self._prior + self._seen) - _log_beta(self._prior)
 
     def update(self, successes: Any, trials: Any) -> "BetaPosterior":
-        """The posterior after these data too."""
+        """The posterior after these data too.
+
+        Parameters
+        ----------
+        successes, trials : int or vector
+            The further data.
+
+        Returns
+        -------
+        BetaPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.conjugate.binomial(7, 20).update(3, 5).a
+        11.0
+        """
         trials = in_order_of(labels_of(successes), trials, "trials")
         hits, total = _paired(
             "successes and trials", _counts("successes", successes), _counts("trials", trials)
@@ -122,8 +148,23 @@ class BetaPosterior(ExactPosterior):
         return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
 
     def predictive(self, n: int = 1) -> Any:
-        """A frozen SciPy distribution: of the successes in ``n`` more trials or, for the negative
-        binomial, of the failures before ``n`` more successes.
+        """The distribution of further data.
+
+        Parameters
+        ----------
+        n : int
+            The number of further trials or, for the negative binomial, of further successes.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            Of the successes or, for the negative binomial, of the failures before them.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> round(float(sb.conjugate.binomial(7, 20).predictive(10).mean()), 2)
+        3.64
         """
         from scipy import stats
 
@@ -167,10 +208,18 @@ def _beta_prior(prior: Any, jeffreys: tuple[float, float]) -> Floats:
 
 @names_its_keywords
 def binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
-    """A probability, from the successes in fixed numbers of trials.
+    """The posterior of a probability, from the successes in fixed numbers of trials.
 
-    ``prior`` is a beta's ``(a, b)``, a :class:`Beta`, or ``"uniform"``, ``"haldane"`` (0, 0) or
-    ``"jeffreys"`` (½, ½).
+    Parameters
+    ----------
+    successes, trials : int or vector
+        The counts of one sample or of several.
+    prior : pair, Beta or str
+        A beta's ``(a, b)``, or ``"uniform"``, ``"haldane"`` (0, 0) or ``"jeffreys"`` (½, ½).
+
+    Returns
+    -------
+    BetaPosterior
 
     Examples
     --------
@@ -185,9 +234,18 @@ def binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
 
 @names_its_keywords
 def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaPosterior:
-    """A probability, from the trials that it took to reach fixed numbers of successes.
+    """The posterior of a probability, from the trials that it took to reach some successes.
 
-    ``prior`` is as in :func:`binomial`, but Jeffreys' is (0, ½).
+    Parameters
+    ----------
+    successes, trials : int or vector
+        The successes were fixed in advance.
+    prior : pair, Beta or str
+        As in :func:`binomial`, but Jeffreys' is (0, ½).
+
+    Returns
+    -------
+    BetaPosterior
 
     Examples
     --------
@@ -203,7 +261,15 @@ def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaP
 @saved("conjugate.gamma_posterior", "prior seen log_ways")
 @dataclass(frozen=True, repr=False, eq=False)
 class GammaPosterior(ExactPosterior):
-    """``Gamma(shape, rate)`` for the events per unit of exposure."""
+    """The posterior ``Gamma(shape, rate)`` of the events per unit of exposure.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.conjugate.poisson([3, 5], exposure=[2, 2])
+    >>> posterior.shape, posterior.rate
+    (8.5, 4.0)
+    """
 
     _prior: Floats
     # The events and the exposure.
@@ -212,10 +278,12 @@ class GammaPosterior(ExactPosterior):
 
     @property
     def shape(self) -> float:
+        """The prior's shape plus the events."""
         return float(self._prior[0] + self._seen[0])
 
     @property
     def rate(self) -> float:
+        """The prior's rate plus the exposure."""
         return float(self._prior[1] + self._seen[1])
 
     @property
@@ -229,7 +297,23 @@ class GammaPosterior(ExactPosterior):
         return float(self._log_ways + after - before)
 
     def update(self, counts: Any, exposure: Any = 1) -> "GammaPosterior":
-        """The posterior after these data too."""
+        """The posterior after these data too.
+
+        Parameters
+        ----------
+        counts, exposure : number or vector
+            The further counts, and the exposure of each.
+
+        Returns
+        -------
+        GammaPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.conjugate.poisson([3, 5]).update(4).shape
+        12.5
+        """
         exposure = in_order_of(labels_of(counts), exposure, "exposure")
         times = np.atleast_1d(numbers_in("exposure", exposure, positive=True))
         events, times = _paired("counts and exposure", _counts("counts", counts), times)
@@ -239,7 +323,24 @@ class GammaPosterior(ExactPosterior):
         return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
 
     def predictive(self, exposure: float = 1) -> Any:
-        """The count over so much more exposure, as SciPy's frozen negative binomial."""
+        """The distribution of a further count.
+
+        Parameters
+        ----------
+        exposure : float
+            Its exposure.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            A negative binomial one.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> round(float(sb.conjugate.poisson([3, 5]).predictive(2).mean()), 1)
+        8.5
+        """
         from scipy import stats
 
         return stats.nbinom(self.shape, self.rate / (self.rate + number("exposure", exposure, 0)))
@@ -266,10 +367,19 @@ class GammaPosterior(ExactPosterior):
 
 @names_its_keywords
 def poisson(counts: Any, exposure: Any = 1, prior: Any = "jeffreys") -> GammaPosterior:
-    """A rate, from counts and the exposure of each.
+    """The posterior of a rate.
 
-    ``prior`` is a gamma's ``(shape, rate)``, a :class:`stickbreak.priors.Gamma`, or ``"uniform"``
-    (1, 0), ``"haldane"`` (0, 0) or ``"jeffreys"`` (½, 0).
+    Parameters
+    ----------
+    counts, exposure : number or vector
+        The events, and the exposure of each count.
+    prior : pair, Gamma or str
+        A gamma's ``(shape, rate)``, or ``"uniform"`` (1, 0), ``"haldane"`` (0, 0) or ``"jeffreys"``
+        (½, 0).
+
+    Returns
+    -------
+    GammaPosterior
 
     Examples
     --------
@@ -288,7 +398,15 @@ def poisson(counts: Any, exposure: Any = 1, prior: Any = "jeffreys") -> GammaPos
 @saved("conjugate.dirichlet_posterior", "names prior seen log_ways")
 @dataclass(frozen=True, repr=False, eq=False)
 class DirichletPosterior(ExactPosterior):
-    """A Dirichlet distribution for the shares of some categories."""
+    """A Dirichlet distribution for the shares of some categories.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.conjugate.multinomial({"yes": 5, "no": 2, "unsure": 0})
+    >>> posterior.concentrations.tolist()
+    [6.0, 3.0, 1.0]
+    """
 
     _names: tuple[str, ...]
     _prior: Floats
@@ -297,6 +415,7 @@ class DirichletPosterior(ExactPosterior):
 
     @property
     def concentrations(self) -> "pd.Series[float]":
+        """The prior's concentrations plus the counts."""
         return pd.Series(self._prior + self._seen, list(self._names), name="concentration")
 
     @property
@@ -306,7 +425,24 @@ class DirichletPosterior(ExactPosterior):
         return self._log_ways + _log_beta(self._prior + self._seen) - _log_beta(self._prior)
 
     def update(self, counts: Any) -> "DirichletPosterior":
-        """The posterior after these counts too. Labelled ones are matched by their labels."""
+        """The posterior after these counts too.
+
+        Parameters
+        ----------
+        counts : list, dict or Series
+            Labelled counts are matched by their labels.
+
+        Returns
+        -------
+        DirichletPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.multinomial({"yes": 5, "no": 2, "unsure": 0})
+        >>> posterior.update([1, 1, 4]).concentrations.tolist()
+        [7.0, 4.0, 5.0]
+        """
         table = np.atleast_2d(_counts("counts", _in_order("counts", counts, self._names)))
         seen = self._seen + table.sum(axis=0)
         _require_proper(self._prior + seen, [repr(name) for name in self._names])
@@ -314,7 +450,25 @@ class DirichletPosterior(ExactPosterior):
         return replace(self, _seen=seen, _log_ways=self._log_ways + ways)
 
     def predictive(self, n: int = 1) -> Any:
-        """The counts among ``n`` more, as SciPy's frozen Dirichlet-multinomial."""
+        """The distribution of further counts.
+
+        Parameters
+        ----------
+        n : int
+            The number of further cases.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            A Dirichlet-multinomial one.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.multinomial({"yes": 5, "no": 2, "unsure": 0})
+        >>> posterior.predictive(10).mean().round().tolist()
+        [6.0, 3.0, 1.0]
+        """
         from scipy import stats
 
         return stats.dirichlet_multinomial(self._prior + self._seen, np.array(whole_number("n", n)))
@@ -322,8 +476,30 @@ class DirichletPosterior(ExactPosterior):
     def contrast(
         self, weights: Any, *, n: int = 100_000, prob: float = 0.95, seed: int | None = 0
     ) -> "pd.Series[float]":
-        """A weighted sum of the shares, from ``n`` draws: its summary, and ``above_zero``, the
-        chance that it is positive. ``weights`` has one for each category, or is a dict for some.
+        """The posterior of a weighted sum of the shares, by simulation.
+
+        Parameters
+        ----------
+        weights : vector or dict
+            One for each category, or a dict for some.
+        n : int
+            The number of draws.
+        prob : float
+            The level of the intervals.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        Series
+            Its summary, and ``above_zero``, the probability that it is positive.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.multinomial({"yes": 5, "no": 2, "unsure": 0})
+        >>> round(float(posterior.contrast({"yes": 1, "no": -1})["mean"]), 1)
+        0.3
         """
         factors = numbers_in("weights", _in_order("weights", weights, self._names))
         draws = self.sample(n, seed=seed).to_numpy() @ factors.ravel()
@@ -371,10 +547,19 @@ def _in_order(name: str, values: Any, names: tuple[str, ...]) -> Any:
 
 @names_its_keywords
 def multinomial(counts: Any, prior: Any = "uniform") -> DirichletPosterior:
-    """Shares of categories, from their counts: a list, dict or Series, or a row per sample.
+    """The posterior of the shares of some categories.
 
-    ``prior`` has a Dirichlet's concentrations, one for all, or is ``"uniform"`` (1), ``"haldane"``
-    (0) or ``"jeffreys"`` (½).
+    Parameters
+    ----------
+    counts : list, dict, Series or matrix
+        The count of each category, or a row of them for each sample.
+    prior : number, vector or str
+        A Dirichlet's concentrations, one for all, or ``"uniform"`` (1), ``"haldane"`` (0) or
+        ``"jeffreys"`` (½).
+
+    Returns
+    -------
+    DirichletPosterior
 
     Examples
     --------

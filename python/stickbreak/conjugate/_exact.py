@@ -46,9 +46,25 @@ class ExactPosterior(Result):
         )
 
     def summary(self, prob: float = 0.95, *, interval: str = "central") -> pd.DataFrame:
-        """A row per parameter: ``mean, sd, lower, median, upper``.
+        """The posterior of each parameter.
 
-        The interval has the mass ``prob``. It is ``"central"``, or ``"hdi"`` for the shortest one.
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        interval : {"central", "hdi"}
+            The central credible interval, or the shortest one.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, median, upper``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.conjugate.binomial(7, 20).summary(interval="hdi").loc["p"].round(2).tolist()
+        [0.36, 0.1, 0.17, 0.36, 0.56]
         """
         shortest = choice("interval", interval, ("central", "hdi")) == "hdi"
         table = self._summary(probability(prob), shortest)
@@ -64,14 +80,51 @@ class ExactPosterior(Result):
         return pd.DataFrame(list(rows.values()), list(rows), COLUMNS)
 
     def sample(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
-        """``n`` joint draws, with a column for each parameter."""
+        """Joint draws from the posterior.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        DataFrame
+            A column for each parameter.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8])
+        >>> posterior.sample(100, seed=1).shape
+        (100, 3)
+        """
         n = whole_number("n", n)
         require_memory(64.0 * n * len(self._marginals()), f"{n:,} draws", "Ask for fewer.")
         return pd.DataFrame(self._draw(n, Generator(seed)))
 
     def plot(self, names: Any = None, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-        """The density of some parameters with their central intervals: by default of up to 12 or,
-        given ``ax``, of the first.
+        """Plot posterior densities with their central credible intervals.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The parameters; by default up to 12 or, given ``ax``, the first.
+        prob : float
+            The level of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> figure = sb.conjugate.binomial(7, 20).plot()
         """
         from stickbreak._plots.marginals import draw_marginals
 

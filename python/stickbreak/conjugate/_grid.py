@@ -24,7 +24,16 @@ _HIGHEST_EDGE = 1e-3
 @saved("conjugate.grid_posterior", "names axes logs")
 @dataclass(frozen=True, repr=False, eq=False)
 class GridPosterior(ExactPosterior):
-    """A density on the grid that the ``axes`` span."""
+    """A density on the grid that the ``axes`` span.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> import numpy as np
+    >>> posterior = sb.conjugate.grid(lambda mu: -0.5 * mu**2, np.linspace(-6, 6, 601))
+    >>> round(float(posterior.summary().loc["x", "sd"]), 2)
+    1.0
+    """
 
     _names: tuple[str, ...]
     axes: tuple[Floats, ...]
@@ -46,7 +55,26 @@ class GridPosterior(ExactPosterior):
         return np.exp(self._logs - self.log_evidence)
 
     def update(self, log_likelihood: Callable[..., Any]) -> "GridPosterior":
-        """The posterior once this function, of the same parameters, is added to the log density."""
+        """The posterior after further data.
+
+        Parameters
+        ----------
+        log_likelihood : function
+            Of the same parameters. It is added to the log density.
+
+        Returns
+        -------
+        GridPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> import numpy as np
+        >>> posterior = sb.conjugate.grid(lambda mu: -0.5 * mu**2, np.linspace(-6, 6, 601))
+        >>> later = posterior.update(lambda mu: -0.5 * (2 - mu) ** 2)
+        >>> round(float(later.summary().loc["x", "mean"]), 2)
+        1.0
+        """
         logs = self._logs + _evaluate(log_likelihood, self.axes)
         if logs.max() == -np.inf:
             raise InputError("the density is 0 on the whole grid. Move the axes to its support.")
@@ -63,7 +91,31 @@ class GridPosterior(ExactPosterior):
     def predictive(
         self, simulate: Callable[..., Any], n: int = 10_000, *, seed: int | None = None
     ) -> Any:
-        """Draws of new data: ``simulate(rng, *parameters)``, given arrays of ``n`` draws."""
+        """Draws of new data.
+
+        Parameters
+        ----------
+        simulate : function
+            ``simulate(rng, *parameters)`` gets an array of draws of each parameter, and returns the
+            data.
+        n : int
+            The number of draws.
+        seed : int, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        object
+            What ``simulate`` returns.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> import numpy as np
+        >>> posterior = sb.conjugate.grid(lambda mu: -0.5 * mu**2, np.linspace(-6, 6, 601))
+        >>> round(float(posterior.predictive(lambda rng, mu: rng.normal(mu), seed=1).var()))
+        2
+        """
         if not callable(simulate):
             raise InputError(f"simulate must be a function, not {quoted(simulate)}.")
         seed = seed_or_fresh(seed)
@@ -137,7 +189,19 @@ def grid(
 ) -> GridPosterior:
     """Normalise a log density of one or two parameters, by the trapezoid rule.
 
-    ``log_density`` takes one argument for each axis: arrays if it can, and else single numbers.
+    Parameters
+    ----------
+    log_density : function
+        With one argument for each axis. It gets arrays if it can take them, and otherwise single
+        numbers.
+    *axes : vector
+        The grid's points for each parameter.
+    names : list of str, optional
+        The parameters' names.
+
+    Returns
+    -------
+    GridPosterior
 
     Examples
     --------

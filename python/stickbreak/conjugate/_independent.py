@@ -74,8 +74,18 @@ class NormalMixture:
 @saved("conjugate.independent_posterior", "data prior_text centre precision df scale seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class IndependentPosterior(ExactPosterior):
-    """``draws`` are from Gibbs sampling. For one variable, all else comes from the variance's
-    marginal on a grid, so each checks the other. For several, all comes from the draws.
+    """The posterior of a normal mean and variance under independent priors.
+
+    ``draws`` are from Gibbs sampling. For one variable, all else comes from the variance's marginal
+    on a grid, so each checks the other. For several, all comes from the draws.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> prior = {"mean": sb.priors.Normal(5, 2), "sigma2": sb.priors.InverseGamma(3, 2)}
+    >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8], prior=prior, seed=1)
+    >>> round(float(posterior.summary().loc["mean", "mean"]), 1)
+    5.1
     """
 
     _data: Moments
@@ -130,6 +140,7 @@ class IndependentPosterior(ExactPosterior):
 
     @cached_property
     def draws(self) -> Chains:
+        """The Gibbs sampler's draws."""
         return Chains(self._data.named(*self._gibbs), "Gibbs sampling", {}, self.seed)
 
     def _log_joint(self, log_variances: Floats) -> Floats:
@@ -194,11 +205,42 @@ class IndependentPosterior(ExactPosterior):
         return float(joint - logsumexp(log_normal(point - means, spreads), b=weights))
 
     def update(self, y: Any) -> "IndependentPosterior":
-        """The posterior after these data too."""
+        """The posterior after these data too.
+
+        Parameters
+        ----------
+        y : vector, matrix or frame
+            The further observations.
+
+        Returns
+        -------
+        IndependentPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> prior = {"mean": sb.priors.Normal(5, 2), "sigma2": sb.priors.InverseGamma(3, 2)}
+        >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8], prior=prior, seed=1)
+        >>> round(float(posterior.update([7.0, 7.4]).summary().loc["mean", "mean"]), 1)
+        5.8
+        """
         return replace(self, _data=self._data.plus(y))._checked()
 
     def predictive(self) -> NormalMixture:
-        """One more observation."""
+        """The distribution of one more observation.
+
+        Returns
+        -------
+        NormalMixture
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> prior = {"mean": sb.priors.Normal(5, 2), "sigma2": sb.priors.InverseGamma(3, 2)}
+        >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8], prior=prior, seed=1)
+        >>> posterior.predictive().rvs(3, random_state=1).shape
+        (3,)
+        """
         weights, covs, means, spreads = self._mixture
         return NormalMixture(weights, means, covs + spreads)
 

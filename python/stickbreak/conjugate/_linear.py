@@ -74,7 +74,16 @@ class Batch:
 @saved("conjugate.linear_posterior", "design batches prior_text prior_rows shape scale")
 @dataclass(frozen=True, repr=False, eq=False)
 class LinearPosterior(ExactPosterior):
-    """The coefficients are multivariate t or, if σ² is known, normal."""
+    """The posterior of a linear model, whose coefficients are multivariate t or, if σ² is known,
+    normal.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.conjugate.linear("reaction ~ day", sb.datasets.load("sleepstudy"))
+    >>> posterior.coef.round(1).tolist()
+    [251.4, 10.5]
+    """
 
     _design: Design
     _batches: tuple[Batch, ...]
@@ -87,6 +96,7 @@ class LinearPosterior(ExactPosterior):
 
     @property
     def n_obs(self) -> int:
+        """The number of rows that were used."""
         return sum(len(batch.rows) for batch in self._batches)
 
     @property
@@ -170,6 +180,26 @@ class LinearPosterior(ExactPosterior):
         """The posterior after these rows too, whose errors are independent of the earlier ones.
 
         Levels, knots and the constants of ``scale()`` or ``poly()`` stay those of the first data.
+
+        Parameters
+        ----------
+        data : frame
+            The further rows.
+        weights, errors : optional
+            Of those rows, as in :func:`linear`.
+        missing : {"drop", "raise"}
+            What to do with a row that lacks a value. Dropping warns.
+
+        Returns
+        -------
+        LinearPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.linear("reaction ~ day", sb.datasets.load("sleepstudy"))
+        >>> posterior.update({"day": [10, 11], "reaction": [350, 372]}).n_obs
+        182
         """
         names = [*self._design.response.columns(), *self._design.covariates()]
         rows = select_rows(Source(data), names, [], weights, missing)
@@ -178,7 +208,31 @@ class LinearPosterior(ExactPosterior):
     def predict(
         self, new: Any, *, kind: str = "mean", weights: Any = None, prob: float = 0.95
     ) -> pd.DataFrame:
-        """``mean, sd, lower, upper`` of each new row's mean, or of an ``"observation"``."""
+        """Predictions with credible intervals.
+
+        Parameters
+        ----------
+        new : frame
+            The rows to predict.
+        kind : {"mean", "observation"}
+            The expected response, or one measurement with its error.
+        weights : str or array, optional
+            They divide the variance of the new observations.
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` for each row.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.linear("reaction ~ day", sb.datasets.load("sleepstudy"))
+        >>> posterior.predict({"day": [0, 9]})["mean"].round().tolist()
+        [251.0, 346.0]
+        """
         noisy = choice("kind", kind, ("mean", "observation")) == "observation"
         table, usable = rows_to_predict(Source(new, "new"), self._design.covariates())
         matrices, (centre, root, variance) = self._design.matrices(table[usable]), self._posterior
@@ -200,10 +254,31 @@ class LinearPosterior(ExactPosterior):
     def predictive(
         self, new: Any, *, weights: Any = None, errors: Any = None, cross: Any = None
     ) -> Any:
-        """The joint law of the responses in ``new``, as a frozen SciPy multivariate t or normal.
+        """The joint distribution of new responses.
 
-        ``errors=Known(matrix)`` correlates their errors with each other, and ``cross`` with those
-        of the fitted rows: it has a row for each new row, and a column for each fitted one.
+        Parameters
+        ----------
+        new : frame
+            Their covariates.
+        weights : str or array, optional
+            They divide the variances of the new errors.
+        errors : Known, optional
+            The correlation of the new errors with each other.
+        cross : matrix, optional
+            Their correlation with the fitted rows' errors: a row for each new row, and a column for
+            each fitted one.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            Multivariate t or normal.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.linear("reaction ~ day", sb.datasets.load("sleepstudy"))
+        >>> posterior.predictive({"day": [0, 9]}).loc.round().tolist()
+        [251.0, 346.0]
         """
         from scipy.linalg import solve_triangular
 
@@ -306,6 +381,10 @@ def linear(
 
     Parameters
     ----------
+    formula : str
+        Such as ``"y ~ x + group"``, without random effects.
+    data : frame
+        A pandas, Polars or Arrow frame, or a dict of columns.
     prior : optional
         By default flat on the coefficients and ``1 / σ²``, whose intervals are the classical ones.
         Otherwise a :class:`NormalInverseGamma` or, if ``variance`` is known, a ``Normal`` for each
@@ -317,6 +396,10 @@ def linear(
     weights, errors, missing
         As in :func:`stickbreak.bayes`. Of the error structures, only ``Known`` has a closed form.
 
+    Returns
+    -------
+    LinearPosterior
+
     Examples
     --------
     >>> import stickbreak as sb
@@ -326,7 +409,8 @@ def linear(
     design, rows = build_design(formula, data, weights=weights, missing=missing)
     if design.smooths or design.groups or len(design.response.parts) > 1 or not design.fixed:
         raise InputError(
-            "linear needs at least one fixed column, and takes no smooth, group term or cbind(). "
+            "linear needs at least one fixed column, and takes no smooth, random-effects term "
+            "or cbind(). "
             "Those need bayes()."
         )
     size, text = len(design.fixed), repr(prior)

@@ -34,7 +34,15 @@ from stickbreak.random import Generator
 @saved("conjugate.normal_posterior", "data prior_text centre count df scale precision")
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalPosterior(ExactPosterior):
-    """For the mean ``μ`` and the covariance ``Σ``, of which one may be known."""
+    """The posterior of a normal mean ``μ`` and covariance ``Σ``, of which one may be known.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8])
+    >>> posterior.summary().index.tolist()
+    ['mean', 'sigma2', 'sigma']
+    """
 
     _data: Moments
     _prior_text: str
@@ -115,11 +123,41 @@ class NormalPosterior(ExactPosterior):
         )
 
     def update(self, y: Any) -> "NormalPosterior":
-        """The posterior after these data too."""
+        """The posterior after these data too.
+
+        Parameters
+        ----------
+        y : vector, matrix or frame
+            The further observations.
+
+        Returns
+        -------
+        NormalPosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8])
+        >>> round(float(posterior.update([7.0, 7.4]).summary().loc["mean", "mean"]), 1)
+        5.8
+        """
         return replace(self, _data=self._data.plus(y))
 
     def predictive(self) -> Any:
-        """One more observation, as a frozen SciPy t or normal distribution."""
+        """The distribution of one more observation.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            Student's t, or normal if the variance is known.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.normal([4.1, 5.2, 6.3, 4.8])
+        >>> round(float(posterior.predictive().mean()), 2)
+        5.1
+        """
         from scipy import stats
 
         centre, shape, df, scale = self._posterior
@@ -130,9 +168,23 @@ class NormalPosterior(ExactPosterior):
         return stats.norm(centre.item(), sd) if math.isinf(df) else stats.t(df, centre.item(), sd)
 
     def conditional(self, given: Mapping[Any, float] | None = None) -> Any:
-        """The joint posterior of the means that are not ``given``, as a frozen SciPy distribution.
+        """The joint posterior of some means, given the others.
 
-        ``given`` has values by column. Without it, this is the posterior of all means.
+        Parameters
+        ----------
+        given : dict, optional
+            Values of means, by column. Without it, this is the posterior of all means.
+
+        Returns
+        -------
+        frozen SciPy distribution
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> posterior = sb.conjugate.multivariate_normal(sb.datasets.load("faithful"))
+        >>> posterior.conditional({"eruptions": 3.5}).rvs(5, random_state=1).size
+        5
         """
         (centre, shape, df, _), labels = self._posterior, self._data.labels or ()
         if not isinstance(given, Mapping | None):
@@ -270,12 +322,25 @@ def normal(
     prior: Any = None,
     seed: int | None = None,
 ) -> Any:
-    """The mean and variance of normal data, of which one may be known.
+    """The posterior of a normal mean and variance, of which one may be known.
 
-    ``prior`` is by default flat on the mean and ``1 / σ²``. With a known variance it may be a
-    ``Normal``, and with a known mean an ``InverseGamma``. With neither it may be a
-    :class:`NormalInverseChi2`, or the independent ``{"mean": Normal, "sigma2": InverseGamma}``,
-    which gives an :class:`IndependentPosterior` and uses ``seed``.
+    Parameters
+    ----------
+    y : vector
+        The observations.
+    mean, variance : float, optional
+        The one that is known.
+    prior : optional
+        By default flat on the mean and ``1 / σ²``. With a known variance it may be a ``Normal``,
+        and with a known mean an ``InverseGamma``. With neither it may be a
+        :class:`NormalInverseChi2`, or the independent ``{"mean": Normal, "sigma2": InverseGamma}``.
+    seed : int, optional
+        For the Gibbs sampler that independent priors need.
+
+    Returns
+    -------
+    NormalPosterior or IndependentPosterior
+        The second under independent priors.
 
     Examples
     --------
@@ -290,12 +355,26 @@ def normal(
 def multivariate_normal(
     y: Any, *, mean: Any = None, cov: Any = None, prior: Any = None, seed: int | None = None
 ) -> Any:
-    """The mean and covariance of the rows of a frame or matrix, of which one may be known.
+    """The posterior of a mean vector and a covariance, of which one may be known.
 
-    ``prior`` is by default Jeffreys' ``|Σ|^(−(d + 1) / 2)``. With a known covariance it may be a
-    ``MultivariateNormal``, and with a known mean an ``InverseWishart``. With neither it may be a
-    :class:`NormalInverseWishart`, or the independent ``{"mean": MultivariateNormal, "cov":
-    InverseWishart}``, which gives an :class:`IndependentPosterior` and uses ``seed``.
+    Parameters
+    ----------
+    y : frame or matrix
+        A row for each observation.
+    mean, cov : optional
+        The one that is known.
+    prior : optional
+        By default Jeffreys' ``|Σ|^(−(d + 1) / 2)``. With a known covariance it may be a
+        ``MultivariateNormal``, and with a known mean an ``InverseWishart``. With neither it may be
+        a :class:`NormalInverseWishart`, or the independent ``{"mean": MultivariateNormal, "cov":
+        InverseWishart}``.
+    seed : int, optional
+        For the Gibbs sampler that independent priors need.
+
+    Returns
+    -------
+    NormalPosterior or IndependentPosterior
+        The second under independent priors.
 
     Examples
     --------

@@ -11,7 +11,19 @@ from stickbreak._base.values import Value
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Beta(Value):
-    """On a probability, with mean ``a / (a + b)``."""
+    """A beta prior on a probability, with mean ``a / (a + b)``.
+
+    Parameters
+    ----------
+    a, b : float
+        The shapes, which count as earlier successes and failures.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sb.conjugate.binomial(7, 20, prior=sb.conjugate.Beta(2, 8)).a
+    9.0
+    """
 
     a: float
     b: float
@@ -21,7 +33,16 @@ class Beta(Value):
 
     @classmethod
     def from_moments(cls, mean: float, variance: float) -> "Beta":
-        """The one with this mean and variance.
+        """The beta distribution with a given mean and variance.
+
+        Parameters
+        ----------
+        mean, variance : float
+            The variance must be below ``mean * (1 - mean)``.
+
+        Returns
+        -------
+        Beta
 
         Examples
         --------
@@ -37,7 +58,25 @@ class Beta(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseChi2(Value):
-    """``σ²`` is ``df · variance`` over a χ² with ``df``, and ``μ ~ N(mean, σ² / count)``."""
+    """The conjugate prior of a normal mean and variance.
+
+    ``σ²`` is ``df · variance`` over a χ² with ``df`` degrees of freedom, and ``μ ~ N(mean, σ² /
+    count)``.
+
+    Parameters
+    ----------
+    mean, count : float
+        The guess of μ, and how many observations it is worth.
+    df, variance : float
+        How many observations the guess of σ² is worth, and that guess.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> prior = sb.conjugate.NormalInverseChi2(0, 4, 2, 1)
+    >>> float(sb.conjugate.normal([4, 5, 6, 5], prior=prior).summary().loc["mean", "mean"])
+    2.5
+    """
 
     mean: float
     count: float
@@ -52,7 +91,28 @@ class NormalInverseChi2(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseWishart(Value):
-    """``Σ ~ InverseWishart(df, scale)``, and ``μ ~ N(mean, Σ / count)``."""
+    """The conjugate prior of a mean vector and a covariance.
+
+    ``Σ ~ InverseWishart(df, scale)``, and ``μ ~ N(mean, Σ / count)``.
+
+    Parameters
+    ----------
+    mean : vector
+        The guess of μ.
+    count : float
+        How many observations that is worth.
+    df : float
+        The degrees of freedom of Σ.
+    scale : matrix
+        Its scale.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> prior = sb.conjugate.NormalInverseWishart([3, 70], 1, 4, [[1, 0], [0, 100]])
+    >>> sb.conjugate.multivariate_normal(sb.datasets.load("faithful"), prior=prior).cov.shape
+    (2, 2)
+    """
 
     mean: Any
     count: float
@@ -70,9 +130,26 @@ class NormalInverseWishart(Value):
 @methods_name_their_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class NormalInverseGamma(Value):
-    """``σ² ~ InverseGamma(shape, scale)``, and the coefficients are ``N(mean, σ² · cov)``.
+    """The conjugate prior of a linear model.
 
-    ``mean`` is a vector or one number, and ``cov`` a matrix, its diagonal or one number.
+    ``σ² ~ InverseGamma(shape, scale)``, and the coefficients are ``N(mean, σ² · cov)``.
+
+    Parameters
+    ----------
+    mean : vector or number
+        The coefficients' mean.
+    cov : matrix, vector or number
+        Their covariance over σ², its diagonal, or one number for the whole diagonal.
+    shape, scale : float
+        Those of σ².
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> prior = sb.conjugate.NormalInverseGamma(0, 100, 2, 1000)
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> sb.conjugate.linear("reaction ~ day", sleep, prior=prior).coef.round().tolist()
+    [251.0, 10.0]
     """
 
     mean: Any

@@ -43,7 +43,23 @@ class TablePosterior(DirichletPosterior):
     _levels: tuple["pd.Index[Any]", ...]
 
     def update(self, counts: Any) -> "TablePosterior":
-        """The posterior after another table of the same rows and columns."""
+        """The posterior after another table too.
+
+        Parameters
+        ----------
+        counts : table
+            With the same rows and columns.
+
+        Returns
+        -------
+        TablePosterior
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.conjugate.table([[3, 1], [1, 2]]).update([[5, 0], [1, 4]]).concentrations.tolist()
+        [8.5, 1.5, 2.5, 6.5]
+        """
         cells, levels = _read(counts)
         if list(map(list, levels)) != list(map(list, self._levels)):
             raise InputError("counts must have the rows and columns of the first table, in order.")
@@ -65,12 +81,19 @@ class TablePosterior(DirichletPosterior):
         prob : float
             The mass of the central credible intervals.
         seed : int, optional
+            The same seed gives the same result.
 
         Returns
         -------
         DataFrame
             The median ``odds_ratio`` with ``lower`` and ``upper``, the probability that it is
             ``above_one``, and the exact ``log_mean`` and ``log_sd`` of its logarithm.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sb.conjugate.table([[30, 10], [15, 25]]).odds_ratios()["odds_ratio"].round().tolist()
+        [5.0]
         """
         from scipy import special
 

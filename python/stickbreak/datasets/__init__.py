@@ -87,13 +87,33 @@ _CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names that :func:`load` takes."""
+    """The names that :func:`load` takes.
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> "sleepstudy" in sb.datasets.names()
+    True
+    """
     return list(_CATALOGUE)
 
 
 @names_its_keywords
 def load(name: str) -> pd.DataFrame:
     """A fresh copy of a data set.
+
+    Parameters
+    ----------
+    name : str
+        One of :func:`names`.
+
+    Returns
+    -------
+    DataFrame
 
     Examples
     --------
@@ -108,6 +128,15 @@ def load(name: str) -> pd.DataFrame:
 @names_its_keywords
 def describe(name: str) -> str:
     """What a data set holds, and whom to credit.
+
+    Parameters
+    ----------
+    name : str
+        One of :func:`names`.
+
+    Returns
+    -------
+    str
 
     Examples
     --------

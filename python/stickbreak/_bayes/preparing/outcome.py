@@ -115,7 +115,8 @@ class OutcomeRows:
 def require_plain(holds: bool) -> None:
     if not holds:
         raise InputError(
-            "a Dask frame needs a Gaussian model with at most one group term and no errors=, "
+            "a Dask frame needs a Gaussian model with at most one random-effects term and no "
+            "errors=, "
             "limits=, transform=, membership=, event= or second outcome, since any other needs the "
             "rows in memory. Pass data.compute(); executor= can still run the chains on the "
             "cluster."

@@ -97,6 +97,15 @@ class ClassOutcome(AttributeHints, Result):
         -------
         DataFrame
             ``estimate, se, lower, upper`` by class. The reference's hazard ratio is 1.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> walk = fit.classes().outcome("walk ~ age", patients)
+        >>> walk.summary()["estimate"].round(-1).tolist()
+        [50.0, 40.0]
         """
         rows = np.eye(self._k)
         if self._survival is not None:
@@ -123,6 +132,15 @@ class ClassOutcome(AttributeHints, Result):
         DataFrame
             By ``class`` and ``versus``: ``estimate, se, lower, upper``, the ``odds_ratio``,
             ``rate_ratio`` or ``hazard_ratio``, and ``p_value``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> walk = fit.classes().outcome("walk ~ age", patients)
+        >>> walk.contrasts()["estimate"].round(-1).tolist()
+        [-10.0]
         """
         pairs = [pair[::-1] for pair in itertools.combinations(range(self._k), 2)]
         rows = -np.diff(np.eye(self._k)[np.array(pairs)], axis=1)[:, 0]
@@ -141,6 +159,15 @@ class ClassOutcome(AttributeHints, Result):
         -------
         DataFrame
             By term, with the columns of :meth:`contrasts`.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> walk = fit.classes().outcome("walk ~ age", patients)
+        >>> walk.coefficients().index.tolist()
+        ['age']
         """
         rows = np.eye(self._k + len(self._names))[self._k :]
         return self._with_ratios(self._combinations(rows, pd.Index(self._names, name="term"), prob))
@@ -151,6 +178,15 @@ class ClassOutcome(AttributeHints, Result):
         Returns
         -------
         HypothesisTest
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> walk = fit.classes().outcome("walk ~ age", patients)
+        >>> walk.test().p_value < 0.001
+        True
         """
         root, gaps = (np.diff(each[: self._k], axis=0) for each in (self._root, self._estimates))
         words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
@@ -170,6 +206,15 @@ class ClassOutcome(AttributeHints, Result):
         -------
         DataFrame
             ``estimate, se, lower, upper`` by class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> death = fit.classes().outcome("Surv(followed, died) ~ age", patients)
+        >>> death.survival(at=[5])["estimate"].round(1).tolist()
+        [0.8, 0.4]
         """
         if (observed := self._survival) is None:
             raise InputError("survival() is for an event, such as 'Surv(time, died) ~ 1'.")
@@ -207,6 +252,14 @@ class ClassOutcome(AttributeHints, Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> walk = fit.classes().outcome("walk ~ age", patients)
+        >>> figure = walk.plot()
         """
         from stickbreak._plots.estimates import draw_by_class, draw_survival
 

@@ -76,6 +76,15 @@ class ClassPredictors(AttributeHints, Result):
         -------
         DataFrame
             By class and term: ``estimate, se, lower, upper`` on the log scale, and ``odds_ratio``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> who = fit.classes().predictors("smoker + age", patients)
+        >>> who.summary().index.tolist()
+        [(1, 'Intercept'), (1, 'smoker'), (1, 'age')]
         """
         table = self._table(probability(prob))[["estimate", "se", "lower", "upper"]]
         return table.assign(odds_ratio=np.exp(table["estimate"].clip(upper=700)))
@@ -91,6 +100,15 @@ class ClassPredictors(AttributeHints, Result):
         Returns
         -------
         HypothesisTest
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> who = fit.classes().predictors("smoker + age", patients)
+        >>> who.test("smoker").df
+        1
         """
         size, names = len(self._names), [f"{h}:{n}" for h in self._classes for n in self._names]
         terms = {name: [place] for place, name in enumerate(self._names)} | self._terms
@@ -115,6 +133,14 @@ class ClassPredictors(AttributeHints, Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> who = fit.classes().predictors("smoker + age", patients)
+        >>> figure = who.plot()
         """
         from stickbreak._plots.estimates import draw_ratios
 

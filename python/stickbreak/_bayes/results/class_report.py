@@ -95,7 +95,7 @@ def _continuum(found: ClassPartition) -> str:
         return f"there are no distinct classes. {_NO_SPREAD}"
     if peaked := found.finding.peaked:
         return (
-            f"the subjects' effects have more than one peak in {in_words(peaked)}, as "
+            f"the random effects have more than one peak in {in_words(peaked)}, as "
             "plot_effects() shows, but too many subjects could belong to either for the classes "
             "to count as distinct."
         )
@@ -125,7 +125,7 @@ def _as_asked(found: ClassPartition) -> str:
         )
     if found.clusters._banded:
         text += (
-            " The mixture has fewer clusters than that, so they are bands of the subjects' effects."
+            " The mixture has fewer clusters than that, so they are bands of the random effects."
         )
     if not found.overlapping:
         text += " They are distinct."

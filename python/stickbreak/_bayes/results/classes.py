@@ -97,6 +97,14 @@ class Classes(AttributeHints, Result):
         -------
         DataFrame
             A row for each assigned class. Its diagonal should be near 1.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().classification_table().round(1).to_numpy().tolist()
+        [[1.0, 0.0], [0.1, 0.9]]
         """
         return self._partition.classification_table()
 
@@ -117,6 +125,14 @@ class Classes(AttributeHints, Result):
             the root mean square distance of its members' curves from the class's, and ``sigma``
             the errors' standard deviation where the family has one. These two are on the scale of
             the model, that is, after any link or transform. Several outcomes have a pair each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().summary()["share"].round(1).tolist()
+        [0.7, 0.3]
         """
         return self._partition.summary(probability(prob))
 
@@ -149,6 +165,14 @@ class Classes(AttributeHints, Result):
         -------
         DataFrame
             ``mean, sd, lower, upper`` by class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().curves(at=[0, 6])["mean"].round().tolist()
+        [30.0, 29.0, 28.0, 20.0]
         """
         prob = probability(prob)
         if outcome is None and isinstance(self._partition, MaximumSource):
@@ -188,6 +212,13 @@ class Classes(AttributeHints, Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> figure = fit.classes().plot()
         """
         from stickbreak._bayes.results import figures
 
@@ -220,6 +251,16 @@ class Classes(AttributeHints, Result):
         -------
         DataFrame
             Id by class.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().classify({"patient": [1, 1], "year": [0, 4], "score": [30, 29]}).round(1)
+        class      0    1
+        patient
+        1        1.0  0.0
         """
         if isinstance(found := self._partition, MaximumSource):
             return found.classify(new)
@@ -388,6 +429,15 @@ class Classes(AttributeHints, Result):
         -------
         DataFrame
             ``mean, sd, lower, upper`` by class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(200, seed=2)
+        >>> options = {"k": 2, "event": "Surv(followed, died) ~ 1", "seed": 1}
+        >>> fit = sb.trajectories(patients, "score", "year", "patient", **options)
+        >>> fit.classes().survival(at=[5])["mean"].is_monotonic_decreasing
+        True
         """
         return ClassHazards.of(self._sampled("survival"), "survival").survival(
             at, probability(prob)

@@ -122,7 +122,7 @@ def plot_effects(
     scattered = [] if group.by_subject is None else group.by_subject.effects
     covs, is_dp = to_user @ covs @ to_user.T, any(name not in scattered for name in shown)
     if not total.diagonal().all():
-        raise InputError("the subjects' effects are all alike in every draw: there is no density.")
+        raise InputError("the random effects are all alike in every draw: there is no density.")
     mixtures = Mixtures(
         names=[f"{owner or group.name}: {name}" for name in shown],
         starts=(ends - drawn.n_clusters + np.arange(len(ends))).tolist(),

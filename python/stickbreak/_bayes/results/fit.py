@@ -13,18 +13,14 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import (
-    choice,
     flag,
-    number,
     probability,
     thread_count,
     whole_number,
 )
 from stickbreak._base.exceptions import (
-    ConvergenceWarning,
     InputError,
     PendingWarning,
-    warn,
 )
 from stickbreak._base.executors import check_executor
 from stickbreak._base.printing import Block
@@ -34,17 +30,17 @@ from stickbreak._bayes.results import (
     effects,
     export,
     parameters,
-    pointwise,
     report,
     reported,
 )
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_predictors import ClassPredictors
-from stickbreak._bayes.results.classes import Classes
+from stickbreak._bayes.results.cluster_methods import Groupings
+from stickbreak._bayes.results.criterion_methods import Criteria
 from stickbreak._bayes.results.measure import MeasureDraws, measure_draws
 from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
-from stickbreak._bayes.results.risk import risks
+from stickbreak._bayes.results.prediction_methods import Predictions
 from stickbreak._bayes.sample import running
 from stickbreak._bayes.sample.prior_draws import add_outcome_draws
 from stickbreak._bayes.sample.samples import ChainResult, Samples, count_draws
@@ -55,20 +51,27 @@ from stickbreak._bayes.specify.specification import JointData
 from stickbreak._files import saved
 from stickbreak._files.writing import checked_path, replacing
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
-from stickbreak._posterior import Clusters, Criterion, Draws
+from stickbreak._posterior import Draws
 from stickbreak._posterior.runner import run_chains
 from stickbreak._posterior.sampling import Settings, check_progress
-from stickbreak._process.counts import count_table
 from stickbreak._result import Result
 
 
 @saved("bayes.fit", "model settings samples call sharing others")
 @dataclass(frozen=True, repr=False, eq=False)
-class BayesFit(Plots, AttributeHints, Result):
+class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report.
 
     With several outcomes, a method that takes ``outcome`` answers for all unless one is named: its
     table then has the outcome as the first level of its index, and its plot a panel for each.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+    >>> round(float(fit.summary().loc["day", "mean"]))
+    10
     """
 
     _model: Model
@@ -142,15 +145,15 @@ class BayesFit(Plots, AttributeHints, Result):
 
     @property
     def stored_draws(self) -> Integers:
-        """The places in ``draws[name].ravel()`` for which labels and subject effects are kept."""
+        """The places in ``draws[name].ravel()`` for which labels and random effects are kept."""
         return self._samples.stored.copy()
 
     @property
     def log_likelihood(self) -> Floats:
         """By chain and draw: given the clusters, with the subjects' own effects integrated out.
 
-        With another family, limits, a transform, several group terms or estimated error structures
-        it is given all effects. It is the sum over several outcomes and any event.
+        With another family, limits, a transform, several random-effects terms or estimated error
+        structures it is given all effects. It is the sum over several outcomes and any event.
         """
         self._posterior.require_data("log_likelihood")
         each = [parameters.log_likelihood(p.model, p.samples) for p in self._posterior.parts]
@@ -164,16 +167,52 @@ class BayesFit(Plots, AttributeHints, Result):
         return self._posterior.acceptance
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row per parameter: ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``.
+        """The posterior of each parameter, with its convergence diagnostics.
 
-        ``lower`` and ``upper`` bound the central interval of mass ``prob``.
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``. The credible interval is
+            the central one.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.summary().index.tolist()
+        ['Intercept', 'day', 'sigma', 'sd(subject: Intercept)']
         """
         return self.draws.summary(prob)
 
     def ratios(self, prob: float = 0.95) -> pd.DataFrame:
-        """The exponentiated coefficients' medians and intervals: odds, hazard or rate ratios.
+        """The exponentiated coefficients: odds, hazard or rate ratios.
 
-        With group terms they compare two rows of subjects with the same effects.
+        With random effects they are conditional: they compare two rows with the same random
+        effects.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The posterior median and the credible interval of each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> births = sb.datasets.load("birthweight")
+        >>> fit = sb.bayes("low ~ smoke", births, family="binomial", seed=1)
+        >>> fit.ratios().index.tolist()
+        ['smoke']
         """
         posterior, table = self._posterior, self.summary(prob)
         names = list(posterior.hazard_draws)
@@ -201,13 +240,35 @@ class BayesFit(Plots, AttributeHints, Result):
         outcome: str | None = None,
         diagnostics: bool = False,
     ) -> pd.DataFrame:
-        """Each subject's departure from the average subject, indexed by id and term.
+        """Each subject's random effects: its departure from the average subject.
 
-        The columns are ``mean, sd, lower, upper`` and, for ``dpm``, ``centre``: the posterior mean
-        of the centre of the subject's cluster. ``group`` is a group's name or a term's text; by
-        default the group with a process, or else the one with most subjects. A smooth's
-        penalised part has no rows: :meth:`predict` gives a subject's whole curve.
-        ``diagnostics`` adds ``median, ess_bulk, r_hat``, from the :attr:`stored_draws`.
+        The penalised part of a smooth has no rows. :meth:`predict` gives a subject's whole curve.
+
+        Parameters
+        ----------
+        group : str, optional
+            A grouping factor's name or a term's text; by default the one with a mixture, or else
+            the one with most levels.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        diagnostics : bool
+            Whether to add ``median, ess_bulk, r_hat``, from the :attr:`stored_draws`.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by id and term. A ``dpm`` term adds ``centre``, the posterior
+            mean of the centre of the subject's cluster.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.random_effects().shape
+        (18, 4)
         """
         asked = probability(prob), flag("diagnostics", diagnostics)
         (posterior := self._posterior).group("random_effects")
@@ -222,11 +283,33 @@ class BayesFit(Plots, AttributeHints, Result):
     def smooth(
         self, name: str, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
     ) -> pd.DataFrame:
-        """A smooth's curve, such as ``"s(age)"``, centred on its mean over the data.
+        """A smooth's curve, centred on its mean over the data.
 
-        The index has the points ``at``, by default 100 across the data's range. The columns are
-        ``mean, sd``, the pointwise band ``lower, upper``, and ``lower_simultaneous,
-        upper_simultaneous``, which hold the curve at all these points with probability ``prob``.
+        Parameters
+        ----------
+        name : str
+            The smooth, such as ``"s(age)"``.
+        at : list, optional
+            The points; by default 100 across the data's range.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+
+        Returns
+        -------
+        DataFrame
+            By point: ``mean, sd``, the pointwise band ``lower, upper``, and the band
+            ``lower_simultaneous, upper_simultaneous``, which covers the curve at all these points
+            at once.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> fit.smooth("s(day)", at=[0, 9])["mean"].gt(0).tolist()
+        [False, True]
         """
         posterior, prob = self._posterior, probability(prob)
         tables = {
@@ -331,243 +414,6 @@ class BayesFit(Plots, AttributeHints, Result):
         }
         return self._posterior.by_outcome(tables, outcome)
 
-    def predict(
-        self,
-        new: Any = None,
-        *,
-        level: str = "subject",
-        kind: str = "mean",
-        given: Any = None,
-        prob: float = 0.95,
-        seed: int | None = None,
-        outcome: str | None = None,
-    ) -> pd.DataFrame:
-        """``mean, sd, lower, upper`` for each row of ``new``, or of the fitted data.
-
-        Without ``new``, a row that the fit left out is missing; pass the data to predict it too.
-
-        Parameters
-        ----------
-        level : {"subject", "cluster", "population"}
-            Whose effects to use: the subject's own, its cluster's centre, or the average
-            subject's. Under a link, the last is not the average response, such as a prevalence:
-            for that, take the ``mean`` of an id that is not in the fit. Such a subject is a new
-            draw from the population. Other group terms, and correlated errors, count only at the
-            subject's level.
-        kind : {"mean", "link", "observation", "probability"}
-            The expected measurement (of a binomial response, the probability), the linear
-            predictor, or a single measurement (the successes among the row's trials). Measurements
-            lie on the response's own scale, within its limits; ordinal levels that are not numbers
-            count from 0. ``"probability"`` gives instead a column for each ordinal level.
-        given : frame, optional
-            The visits so far, with the response, of subjects that were not in the fit. Each gets
-            the forecast that a refit with it added would give. ``new`` defaults to these rows.
-            The population level belongs to no subject, and does not use them.
-        seed : int, optional
-            For new subjects and errors; by default the fit's.
-        outcome : str, optional
-            One of several. The visits that are ``given`` may be those of any.
-        """
-        posterior, prob = self._posterior, probability(prob)
-        wants_levels = isinstance(kind, str) and kind == "probability"
-        names = posterior.chosen(
-            outcome, lambda m: not wants_levels or m.outcome.family == "ordinal"
-        )
-        tables = {
-            name: posterior.prediction(
-                new, level, kind, given=given, seed=seed, outcome=name
-            ).summary(prob)
-            for name in names
-        }
-        return posterior.by_outcome(tables, outcome)
-
-    def predict_draws(
-        self,
-        new: Any = None,
-        *,
-        level: str = "subject",
-        kind: str = "mean",
-        given: Any = None,
-        draws: int | None = None,
-        seed: int | None = None,
-        outcome: str | None = None,
-    ) -> Floats:
-        """What :meth:`predict` sums up, as an array of shape (draws, rows).
-
-        It has every draw, chain after chain, or :attr:`stored_draws` if it needs the effects of a
-        fitted subject. ``draws`` takes so many of these, evenly spaced. Probabilities have the
-        levels on a third axis. Of several outcomes, one must be named.
-        """
-        posterior, name = self._posterior, self._posterior.only(outcome)
-        return posterior.prediction(new, level, kind, given=given, seed=seed, outcome=name).draws(
-            draws
-        )
-
-    def residuals(
-        self, *, level: str = "subject", outcome: str | None = None
-    ) -> "pd.Series[float]":
-        """The response less its posterior mean, on the data's index; missing for a row left out."""
-        each = {}
-        for name, part in self._posterior.chosen(outcome).items():
-            fitted = self.predict(level=level, outcome=name)["mean"]
-            observed = np.full(len(fitted), np.nan)
-            observed[part.model.observations.used] = part.model.response.y
-            each[name] = pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
-        return self._posterior.by_outcome(each, outcome)
-
-    def risk(
-        self, new: Any, horizon: float, *, start: float | str | None = None, prob: float = 0.95
-    ) -> pd.DataFrame:
-        """New subjects' probabilities of the fit's ``event=`` within a horizon, given their visits.
-
-        Parameters
-        ----------
-        new : frame
-            The visits so far, with the event's covariates and any time of entry. Each id counts as
-            a new subject. The event's own time and status are not read.
-        horizon : float
-            How far to look ahead, in the unit of the event's time.
-        start : float or str, optional
-            A time, or a column of times, up to which the subjects have had no event. By default
-            it is each one's last visit.
-        prob : float
-            The mass of the central credible interval.
-
-        Returns
-        -------
-        DataFrame
-            By id: ``start``, and ``mean, sd, lower, upper`` of the risk from then on.
-
-        Examples
-        --------
-        >>> import stickbreak as sb
-        >>> patients = sb.simulate.class_study(400, seed=2)
-        >>> fit = sb.trajectories(
-        ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
-        ... )
-        >>> new = {"patient": [1, 1, 2, 2], "year": [0, 2, 0, 2], "score": [30, 30, 28, 22]}
-        >>> fit.risk(new, horizon=3)["mean"].is_monotonic_increasing
-        True
-        """
-        horizon = number("horizon", horizon, 0, 1e150)
-        return risks(self._posterior, self._posterior.long(new), horizon, start, probability(prob))
-
-    def classes(self, k: int | None = None) -> Classes:
-        """Whether there are kinds of subject, how many, and what they are like.
-
-        In each draw, the mixture's clusters that overlap are joined into classes. Under
-        ``Finite(k)`` nothing is joined, and the printed result says which classes overlap.
-
-        Parameters
-        ----------
-        k : int, optional
-            Stop the joining at so many classes of a useful size, even if they overlap.
-
-        Returns
-        -------
-        Classes
-
-        Examples
-        --------
-        >>> import stickbreak as sb
-        >>> sleep = sb.datasets.load("sleepstudy")
-        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
-        >>> fit.classes().k, fit.classes(k=2).k
-        (1, 2)
-        """
-        self._posterior.mixture()
-        return Classes(self._clustering.classes(k))
-
-    def clusters(
-        self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"
-    ) -> Clusters:
-        """The partition of the subjects that best sums up the posterior.
-
-        Parameters
-        ----------
-        loss : {"vi", "binder", "kmeans", "bands", "mode"}
-            Minimise the expected variation of information, or Binder's loss, which keeps more
-            small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
-            cuts a continuum: it also runs k-means, but judges membership by where a subject's own
-            effects fall, and not by its component. ``"mode"`` is the partition drawn most often.
-        k : int, optional
-            Find the best partition of exactly this size. Bands are three by default. Under
-            ``Finite(k)``, the default gives each subject the likeliest of those k clusters.
-        on : {"effects", "centres"}
-            For k-means: each subject's own effects, or the centre of its cluster.
-        units : {"curves", "data"}
-            For k-means: distances between curves, or between coefficients in the data's units.
-        """
-        choice("on", on, ("effects", "centres"))
-        choice("units", units, ("curves", "data"))
-        found = self._clustering.find(loss, k, (on, units))
-        for message in found._warnings() if k is not None or loss == "kmeans" else []:
-            warn(message, ConvergenceWarning)
-        return found
-
-    def coclustering(self, ids: Any = None) -> pd.DataFrame:
-        """Id by id: the posterior probability that two subjects share a cluster."""
-        return self._posterior.partitions.coclustering(ids)
-
-    def cluster_curves(
-        self,
-        x: str | None = None,
-        at: Any = None,
-        *,
-        clusters: Clusters | None = None,
-        prob: float = 0.95,
-        outcome: str | None = None,
-    ) -> pd.DataFrame:
-        """``mean, sd, lower, upper`` of the curve of each cluster's centre along the column ``x``.
-
-        Under a link, that is the cluster's typical subject and not its average response. Other
-        covariates are averaged over the data, before any link. ``x`` defaults to the group term's
-        covariate, ``at`` to 100 points across its range, and ``clusters`` to ``self.clusters()``.
-        """
-        posterior, found, tables = self._posterior, self._clustering.given_or_best(clusters), {}
-        for name, part in posterior.chosen(outcome).items():
-            own, along = posterior.own_clusters(found, name), curves.time_column(part.model, x)
-            tables[name] = curves.cluster_curves(
-                part.model, part.samples, own, along, at, probability(prob)
-            )
-        return posterior.by_outcome(tables, outcome)
-
-    def cluster_counts(self) -> pd.DataFrame:
-        """The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
-
-        The prior is exact for an urn, and simulated under truncation.
-        """
-        mixture, drawn = self._posterior.mixture(), self._samples.first.n_clusters
-        return count_table(mixture.process, mixture.concentration, self._model.n_subjects, drawn)
-
-    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
-        """Id by cluster: the probabilities for new subjects, from their visits so far.
-
-        The last column, ``"none"``, is the chance that a subject is like none of the clusters.
-        Each id counts as a new subject, and is judged by its rows in ``new`` alone.
-        """
-        if (clusters := self._clustering.given_or_best(clusters))._banded:
-            raise InputError(
-                "bands take no new subjects. Use predict(given=), or leave out clusters."
-            )
-        return self._posterior.classify(clusters, new)
-
-    def loo(self, by: str = "row") -> Criterion:
-        """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
-
-        ``by="row"`` scores one more visit of a known subject. ``by="subject"`` scores all visits
-        of a new one, which is the fair way to compare normal, ``dp`` and ``dpm`` effects.
-        """
-        return self._criterion("loo", by)
-
-    def waic(self, by: str = "row") -> Criterion:
-        """The widely applicable information criterion, on the same densities as :meth:`loo`."""
-        return self._criterion("waic", by)
-
-    def dic(self) -> Criterion:
-        """The deviance information criterion, given the subjects' effects. DIC is its ``value``."""
-        return self._criterion("dic", "row")
-
     def extend(
         self,
         draws: int,
@@ -576,7 +422,32 @@ class BayesFit(Plots, AttributeHints, Result):
         executor: Any = None,
         progress: bool | str = "auto",
     ) -> "BayesFit":
-        """A new fit with ``draws`` more in each chain, exactly as one longer run makes them."""
+        """Continue the chains, exactly as one longer run would.
+
+        Parameters
+        ----------
+        draws : int
+            How many draws to add to each chain.
+        threads : int, optional
+            How many threads to use; by default all that the machine offers.
+        executor : Executor or Dask client, optional
+            Where to run the work. The result is the same as without one.
+        progress : bool or "auto"
+            Whether to show a progress bar. "auto" does so in a terminal or a notebook.
+
+        Returns
+        -------
+        BayesFit
+            A new fit with all the draws. This one is unchanged.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.extend(500).draws.shape
+        (4, 1500)
+        """
         model, (chains, kept) = self._model, self.draws.shape
         total = kept + whole_number("draws", draws)
         check_progress(progress)
@@ -630,11 +501,26 @@ class BayesFit(Plots, AttributeHints, Result):
             file.write(report_page(self._clustering, analyses).encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
-        """The fit as an ``xarray.DataTree`` in ArviZ's layout. It needs xarray.
+        """The fit in ArviZ's layout. It needs xarray.
 
-        Its groups are ``posterior``, ``observed_data``, ``subject_effects`` and ``log_likelihood``;
-        further group terms are ``subject_effects_1`` and so on. The log-likelihood is by ``"row"``
-        or ``"subject"``, as in :meth:`loo`, or left out for ``None``.
+        Parameters
+        ----------
+        log_likelihood : {"row", "subject", None}
+            The unit of the log-likelihood, as in :meth:`loo`. ``None`` leaves it out.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups ``posterior``, ``observed_data``, ``subject_effects`` and
+            ``log_likelihood``. Further random-effects terms are ``subject_effects_1`` and so on.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> "posterior" in fit.to_datatree()
+        True
         """
         return export.to_datatree(self._posterior, None if self._model.is_prior else log_likelihood)
 
@@ -643,13 +529,6 @@ class BayesFit(Plots, AttributeHints, Result):
         return Posterior(
             self._model, self._settings, self._samples, self._call, self._sharing, self._others
         )
-
-    def _criterion(self, name: str, by: str) -> Criterion:
-        self._posterior.require_data(name)
-        criterion = pointwise.criterion(self._posterior.joint, name, by, self._posterior.threads)
-        if (message := criterion._warning()) is not None:
-            warn(message, ConvergenceWarning)
-        return criterion
 
     def _verify(self) -> None:
         for part in self._posterior.parts:

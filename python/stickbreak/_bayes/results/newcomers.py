@@ -212,7 +212,8 @@ def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) 
     if len(unlike := ids[effective_draws < min(_ENOUGH_DRAWS, _ENOUGH_SHARE * n_draws)].unique()):
         warn(
             f"the visits of {ids.name} {listed(unlike)} are so unlike the fitted data, or say so "
-            "much about a new level of another group term, that the answer rests on few draws "
+            "much about a new level of another random-effects term, that the answer rests on "
+            "few draws "
             f"(down to {effective_draws.min():.0f}). Check these visits, or add them to the data "
             "and fit again.",
             ConvergenceWarning,

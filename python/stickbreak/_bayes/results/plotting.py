@@ -3,14 +3,12 @@
 Several outcomes are drawn one below another, unless ``outcome`` names one.
 """
 
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from stickbreak._base.checks import probability, whole_number
-from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.curves import has_smooth, has_transform
-from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.fit_base import FitBase
 from stickbreak._posterior import Clusters
 
 if TYPE_CHECKING:
@@ -18,19 +16,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Plots(ABC):
-    @cached_property
-    @abstractmethod
-    def _posterior(self) -> Posterior: ...
-
-    @cached_property
-    def _clustering(self) -> Clustering:
-        return Clustering(self._posterior)
-
+class Plots(FitBase):
     def plot_trace(self, names: Any = None, *, subject: Any = None) -> "Figure":
-        """Each chain's draws and their density, for some rows of the summary or the first 20.
+        """Plot each chain's draws and their density.
 
-        With an id as ``subject``, it shows that subject's effects, which ``names`` then selects.
+        Parameters
+        ----------
+        names : str or list, optional
+            Rows of the summary, by default the first 20; or effects of the ``subject``.
+        subject : optional
+            The id of a subject whose random effects are to be shown.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_trace(["day", "sigma"])
         """
         from stickbreak._bayes.results import figures
 
@@ -39,7 +45,28 @@ class Plots(ABC):
     def plot_autocorrelation(
         self, names: Any = None, *, lags: int = 40, ax: "Axes | None" = None
     ) -> "Figure":
-        """Each chain's autocorrelation, for some rows of the summary or the first 20."""
+        """Plot each chain's autocorrelation.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            Rows of the summary; by default the first 20.
+        lags : int
+            The longest lag.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_autocorrelation("day")
+        """
         from stickbreak._bayes.results import figures
 
         return figures.plot_autocorrelation(self._posterior, names, whole_number("lags", lags), ax)
@@ -52,7 +79,30 @@ class Plots(ABC):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """One smooth, or all, with pointwise and simultaneous bands."""
+        """Plot smooths with their pointwise and simultaneous credible bands.
+
+        Parameters
+        ----------
+        name : str, optional
+            One smooth, such as ``"s(age)"``; by default all.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_smooth()
+        """
         from stickbreak._bayes.results import figures
 
         parts = self._posterior.chosen(outcome, partial(has_smooth, name=name)).values()
@@ -63,6 +113,19 @@ class Plots(ABC):
         self, *, prob: float = 0.95, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Figure":
         """:meth:`transformation` with its band, over marks at the data's values.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
 
         Examples
         --------
@@ -86,10 +149,31 @@ class Plots(ABC):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The density of the subjects' effects, singly and in pairs, against the best normal.
+        """Plot the density of the random effects, singly and in pairs, against the best normal one.
 
-        ``names`` selects effects, by default the first four. The points of ``dp`` are spread by a
-        tenth of the effects' standard deviation.
+        The points of a ``dp`` term are spread by a tenth of the effects' standard deviation.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The effects; by default the first four.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_effects()
         """
         from stickbreak._bayes.results import figures
 
@@ -109,9 +193,33 @@ class Plots(ABC):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Some subjects' data and fitted curves along ``x``; by default twelve, from low to high.
+        """Plot some subjects' data and fitted curves.
 
         Between visits, other covariates keep their latest value.
+
+        Parameters
+        ----------
+        ids : list, optional
+            The subjects; by default twelve, from low to high.
+        x : str, optional
+            The column that the curves run along.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_subjects(x="day")
         """
         from stickbreak._bayes.results import figures
 
@@ -129,7 +237,32 @@ class Plots(ABC):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """:meth:`cluster_curves` with their bands, over the subjects' paths."""
+        """Plot :meth:`cluster_curves` with their bands, over the subjects' paths.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column that the curves run along.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> figure = fit.plot_clusters()
+        """
         from stickbreak._bayes.results import figures
 
         posterior, found = self._posterior, self._clustering.given_or_best(clusters)
@@ -148,7 +281,28 @@ class Plots(ABC):
     def plot_coclustering(
         self, ids: Any = None, *, clusters: Clusters | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """:meth:`coclustering` of up to 500 subjects, sorted by cluster and the surest first."""
+        """Plot :meth:`coclustering`, sorted by cluster and with the surest subjects first.
+
+        Parameters
+        ----------
+        ids : list, optional
+            The subjects; by default up to 500.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> figure = fit.plot_coclustering()
+        """
         from stickbreak._bayes.results import figures
 
         return figures.plot_coclustering(
@@ -163,10 +317,32 @@ class Plots(ABC):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The data against replicates from the model: their densities, or quantiles along ``x``.
+        """Plot the data against replicates from the model: a posterior predictive check.
 
-        ``new_subjects`` draws each replicate's subjects afresh, which also checks the effects'
-        distribution. Of large data, 20,000 random rows are used.
+        Of large data, 20,000 random rows are used.
+
+        Parameters
+        ----------
+        x : str, optional
+            A column along which quantiles are compared. Without it, densities are.
+        new_subjects : bool
+            Whether each replicate has new subjects, which also checks the distribution of the
+            random effects.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_check("day")
         """
         from stickbreak._bayes.results import figures
 

@@ -51,7 +51,7 @@ def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
     if choice("by", by, ("row", "subject")) == "row":
         return table.index, observed
     if model.subjects is None:
-        raise InputError("leaving subjects out needs a group term, such as (1 | id).")
+        raise InputError("leaving subjects out needs a random-effects term, such as (1 | id).")
     sums = np.bincount(model.subjects.find(table), observed, len(model.subjects))
     return model.subjects.ids, sums.astype(np.float64)
 

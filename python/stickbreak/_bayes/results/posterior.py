@@ -171,12 +171,16 @@ class Posterior:
 
     def group(self, needed_by: str) -> Group:
         if self.model.group is None:
-            raise InputError(f"{needed_by}() needs a group term, such as (1 | id), in the formula.")
+            raise InputError(
+                f"{needed_by}() needs a random-effects term, such as (1 | id), in the formula."
+            )
         return self.model.group
 
     def mixture(self) -> Mixture:
         if self.model.specification.mixture is None:
-            raise InputError("this model has no clusters. Write dpm(...) around its group term.")
+            raise InputError(
+                "this model has no clusters. Write dpm(...) around its random-effects term."
+            )
         return self.model.specification.mixture
 
     @property

@@ -99,7 +99,8 @@ class Prediction:
             raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
         if request.given is not None and model.subjects is None:
             raise InputError(
-                "given needs a group term, such as (1 | id), in the formula, or errors with by=."
+                "given needs a random-effects term, such as (1 | id), in the formula, or "
+                "errors with by=."
             )
         self.model, self.samples, self.request = model, samples, request
         self.ids = None if request.level == "population" else model.subjects

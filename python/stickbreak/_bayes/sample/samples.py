@@ -153,7 +153,7 @@ class Samples:
     def warn_if_few_stored(self) -> None:
         if self.stride > 1 and len(self.stored) < _ENOUGH_STORED:
             warn(
-                f"to save memory, the subjects' effects are stored for only {len(self.stored)} "
+                f"to save memory, the random effects are stored for only {len(self.stored)} "
                 "draws, so their intervals are rough and too narrow. random_effects() has a mean "
                 "and an sd from all draws.",
                 ConvergenceWarning,

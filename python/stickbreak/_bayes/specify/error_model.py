@@ -56,7 +56,7 @@ class ErrorRequest:
         if given and family != "gaussian":
             raise InputError(
                 f"errors={type(given[0]).__name__} needs the family 'gaussian', not {family!r}. "
-                "A group term such as (1 | id) also makes a subject's rows correlate."
+                "A random-effects term such as (1 | id) also makes a subject's rows correlate."
             )
         if given and link != "identity":
             raise InputError(f"errors= needs the identity link, not {link!r}. Leave out either.")
@@ -105,7 +105,7 @@ class ErrorModel:
             blocks = design.groups[0].subjects
         elif isinstance(correlation, Equicorrelated | Unstructured):
             kind = type(correlation).__name__
-            raise InputError(f"without a group term, {kind} needs by=, such as by='id'.")
+            raise InputError(f"without a random-effects term, {kind} needs by=, such as by='id'.")
         levels = None if request.unequal is None else Subjects.learn(table, _by(request.unequal))
         if isinstance(correlation, Unstructured) and levels and len(levels) > _core.MOST_OCCASIONS:
             raise InputError(
@@ -137,7 +137,7 @@ class ErrorModel:
                     f"{self.kind} correlates rows of different {group.name}, but beside "
                     f"{group.text} a correlation must stay within each. "
                     + ("Drop that term" if self.blocks is None else f"Add {group.name!r} to by")
-                    + ", or use a group term in place of the correlation."
+                    + ", or use a random-effects term in place of the correlation."
                 )
             same = (
                 self.is_estimated

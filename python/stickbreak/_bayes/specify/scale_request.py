@@ -71,7 +71,8 @@ class ScaleRequest:
             )
         if has_errors:
             raise InputError(
-                f"{what} cannot be combined with errors=. A group term such as (s(t) | id) also "
+                f"{what} cannot be combined with errors=. A random-effects term such as (s(t) "
+                "| id) also "
                 "makes a subject's rows correlate."
             )
         if is_interval and self.has_limits:

@@ -45,7 +45,8 @@ def used_columns(
     terms = quoted(formula.partition("~")[2].strip())
     if parsed.groups or parsed.smooths or parsed.interval or (parsed.offsets and not takes_offset):
         raise InputError(
-            f"{terms} has one row for each subject, and takes no group term, s() or interval()"
+            f"{terms} has one row for each subject, and takes no random-effects term, s() or "
+            "interval()"
             f"{', and no offset' * (not takes_offset)}. For a curve, write ns(x, df=3)."
         )
     if () not in parsed.terms:
