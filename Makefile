@@ -6,7 +6,7 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --lo
 # The bindings are checked against the project's own Python.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format bench studies fuzz docs tools
+.PHONY: demo test lint format bench studies fuzz docs outputs tools
 
 demo: $(VENV)/built
 	$(BIN)/python examples/gapminder.py
@@ -47,6 +47,9 @@ fuzz: $(VENV)/built $(VENV)/fuzz
 
 docs: $(VENV)/built $(VENV)/docs
 	$(BIN)/mkdocs build --strict --site-dir build/manual
+
+outputs: $(VENV)/built
+	$(BIN)/python tests/manual.py
 
 tools:
 	@command -v cargo >/dev/null || { echo "Rust is missing: install it from https://rustup.rs"; exit 1; }

@@ -18,36 +18,47 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
-  - installation.md
-  - tutorial.md
-  - classes.md
-  - error-rates.md
-  - predictors.md
-  - joint.md
-  - maximum-likelihood.md
-  - coming-from.md
-  - formulas.md
-  - model.md
-  - priors.md
-  - diagnostics.md
-  - families.md
-  - scales.md
-  - clusters.md
-  - spreads.md
-  - checking.md
-  - files.md
-  - large-data.md
-  - mixtures.md
-  - processes.md
-  - exact.md
-  - glm.md
-  - loglinear.md
-  - meta.md
-  - discriminant.md
-  - hierarchy.md
-  - correctness.md
-  - simulation.md
-  - performance.md
-  - limits.md
-  - reference.md
+  - Home: index.md
+  - "Getting started":
+      - "Installation": installation.md
+      - "Tutorial": tutorial.md
+      - "Coming from other software": coming-from.md
+  - "Guides":
+      - "Are there classes at all?": guide-classes.md
+      - "An outcome with a floor": guide-floor.md
+      - "Who is in a class, and what becomes of them?": guide-predictors.md
+      - "Several outcomes and an event": joint.md
+      - "Reproducing an lme4 or lcmm analysis": maximum-likelihood.md
+      - "What to report in a paper": guide-reporting.md
+      - "When not to believe the classes": guide-doubts.md
+  - "Reference: mixed models":
+      - "Classes of trajectories": classes.md
+      - "Predictors and later outcomes": predictors.md
+      - "Formulas and data": formulas.md
+      - "Priors": priors.md
+      - "Convergence diagnostics": diagnostics.md
+      - "Families, random effects and errors": families.md
+      - "Censored, transformed and ordinal outcomes": scales.md
+      - "Clusters and new subjects": clusters.md
+      - "Clusters that differ in shape and spread": spreads.md
+      - "Model choice and plots": checking.md
+      - "Saving, extending and exporting": files.md
+      - "Large data": large-data.md
+      - "Limits": limits.md
+  - "Reference: the toolkit":
+      - "Density mixtures": mixtures.md
+      - "The Dirichlet process": processes.md
+      - "Exact posteriors": exact.md
+      - "GLMs and the multinomial logit": glm.md
+      - "Log-linear models": loglinear.md
+      - "Multi-centre trials": meta.md
+      - "Discriminant analysis": discriminant.md
+      - "Distances, trees and k-means": hierarchy.md
+      - "Functions and classes": reference.md
+  - "Methods":
+      - "Model and sampler": model.md
+      - "Error rates of the classes": error-rates.md
+      - "Correctness": correctness.md
+      - "Simulation study": simulation.md
+      - "Performance": performance.md
+      - "References": references.md

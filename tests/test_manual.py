@@ -1,23 +1,39 @@
-"""The examples, and every Python block of the manual, run without one of our warnings."""
+"""The examples run without one of our warnings, and print what the manual shows."""
 
 import re
 import runpy
-from pathlib import Path
 
 import pytest
+from manual import EXAMPLE, PAGES, ROOT, agreement, run, to_show
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+LEAST_AGREEMENT, WORD = 0.75, re.compile("[A-Za-z]+")
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )
-def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, capsys):
+def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(BLOCK.findall(page.read_text())), page.name, "exec"), {})
-    assert capsys.readouterr().out
+    examples = list(run(page))
+    assert any(printed for _, printed in examples)
+    for example, printed in examples:
+        if (shown := example["shown"]) is not None:
+            now = to_show(printed, shown)
+            # A finding opens with its verdict.
+            assert WORD.findall(now)[:2] == WORD.findall(shown)[:2], now
+            assert agreement(shown, now) >= LEAST_AGREEMENT, now
+
+
+def test_output_agrees_only_within_the_monte_carlo_error():
+    assert agreement("slope 10.4 (7.1, 13.6)", "slope 10.5 (7.3, 13.5)") == 1
+    assert agreement("slope 10.4 (7.1, 13.6)", "slope 15.2 (12.0, 18.3)") == 0.25
+    assert agreement("A continuum", "2 distinct classes") == 0
+
+
+def test_the_navigation_and_the_tables_of_contents_have_every_page():
+    for contents in ("mkdocs.yml", "README.md", "docs/index.md"):
+        listed = set(re.findall(r"[\w-]+\.md", (ROOT / contents).read_text()))
+        assert {page.name for page in ROOT.glob("docs/*.md")} - listed <= {"index.md"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
