@@ -56,8 +56,11 @@ nav:
       - "Distances, trees and k-means": hierarchy.md
       - "Functions and classes": reference.md
   - "Methods":
-      - "Model and sampler": model.md
+      - "The model": model.md
+      - "The sampler": sampler.md
+      - "Estimators and algorithms": estimators.md
       - "Error rates of the classes": error-rates.md
+      - "Recovery of classes and their effects": recovery.md
       - "Correctness": correctness.md
       - "Simulation study": simulation.md
       - "Performance": performance.md
