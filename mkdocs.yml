@@ -1,4 +1,10 @@
 site_name: stickbreak
+# So that the built manual can be read from its folder, without a server.
+use_directory_urls: false
+validation: {anchors: warn}
+hooks: [docs/hooks.py]
+exclude_docs: "*.py"
+extra_css: [manual.css]
 theme:
   name: readthedocs
   highlightjs: false
@@ -12,9 +18,11 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             filters: ["!^_"]
+            heading_level: 3
             inherited_members: true
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_source: false
 nav:

@@ -15,18 +15,8 @@ from table import record
 from threadpoolctl import threadpool_limits
 
 import stickbreak as sb
+from stickbreak._mixture.algorithms import ALGORITHMS
 
-ALGORITHMS = [
-    "auto",
-    "escobar",
-    "urn",
-    "collapsed",
-    "no_gaps",
-    "auxiliary",
-    "metropolis",
-    "blocked",
-    "slice",
-]
 SCORED = ["n_clusters", "log_likelihood"]
 THREADS = 2
 

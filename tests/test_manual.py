@@ -6,6 +6,8 @@ import runpy
 import pytest
 from manual import EXAMPLE, PAGES, ROOT, agreement, run, to_show
 
+import stickbreak as sb
+
 LEAST_AGREEMENT, WORD = 0.75, re.compile("[A-Za-z]+")
 
 
@@ -40,6 +42,17 @@ def test_the_navigation_and_the_tables_of_contents_have_every_page():
 def test_a_pages_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_bar_in_a_formula_splits_a_tables_cell(page):
+    for table in re.findall(r"(?:^\|.*\n)+", page.read_text(), re.MULTILINE):
+        assert len({len(re.split(r"(?<!\\)\|", row)) for row in table.splitlines()}) == 1, table
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: stickbreak\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.M)
+    assert sorted(listed) == sorted(sb.__all__)
 
 
 def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):

@@ -12,7 +12,7 @@ class Result(Printable):
         methods_name_their_keywords(cls)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write this result to one file, which :func:`stickbreak.load` reads.
+        """Write this result to one file, which ``stickbreak.load`` reads.
 
         A fit's file holds the columns of the data that it used.
 

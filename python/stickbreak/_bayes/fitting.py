@@ -77,12 +77,12 @@ def bayes(
         The model holds for this transform of a Gaussian response, and the last two are estimated.
         Predictions stay on the response's own scale.
     errors : optional
-        For a Gaussian response, from :mod:`stickbreak.errors`: a correlation, unequal variances,
+        For a Gaussian response, from ``stickbreak.errors``: a correlation, unequal variances,
         or a list of both.
     priors : dict or "vague", optional
-        From :mod:`stickbreak.priors`, in the data's units; ``fit.priors`` shows the keys.
+        From ``stickbreak.priors``, in the data's units; ``fit.priors`` shows the keys.
     process : optional
-        From :mod:`stickbreak.processes`. The default is the Dirichlet process, and ``Finite(k)``
+        From ``stickbreak.processes``. The default is the Dirichlet process, and ``Finite(k)``
         has k clusters.
     truncation : int, optional
         Use blocked Gibbs sampling on so many sticks, in place of the exact urn.

@@ -41,7 +41,7 @@ def gibbs(
     start : dict
         A number or array under each of those names.
     starts, chains, draws, warmup, thin, seed, progress
-        As in :func:`metropolis`.
+        As in ``metropolis``.
 
     Returns
     -------

@@ -53,7 +53,7 @@ def metropolis(
     starts : list, optional
         A start for each chain. Far apart, they make R-hat a sharper test.
     chains, draws, warmup, thin, seed, progress
-        As in :func:`stickbreak.bayes`.
+        As in ``stickbreak.bayes``.
 
     Returns
     -------

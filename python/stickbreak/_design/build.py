@@ -47,7 +47,7 @@ def build_design(
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
 
     A caller that takes censored responses passes the columns of its ``limits``, if any.
-    ``skipped`` is as in :func:`select_rows`.
+    ``skipped`` is as in ``select_rows``.
     """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)

@@ -96,7 +96,7 @@ class Design:
         return self.response.values(self.scope(table))
 
     def covariates(self) -> list[str]:
-        """The columns of the data that :meth:`matrices` reads."""
+        """The columns of the data that ``matrices`` reads."""
         texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]
         return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
 
@@ -174,7 +174,7 @@ class Design:
         return seen[multiplier(self.factors[smooth.by].values(scope), smooth.level) > 0]
 
     def mean_curve(self, smooth: Smooth, parts: Parts[pd.DataFrame]) -> Floats:
-        """The mean of :meth:`curve` over those rows."""
+        """The mean of ``curve`` over those rows."""
 
         def sums(table: pd.DataFrame) -> Floats:
             distinct, counts = np.unique(self.smooth_values(smooth, table), return_counts=True)

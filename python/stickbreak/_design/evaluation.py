@@ -41,7 +41,7 @@ class Scope:
         return self.whole.map(numbers).reduce(_ends, lambda ends: _ends(np.array(ends)))
 
     def distinct(self, text: str, most: int | None = None) -> "pd.Series[Any]":
-        """:meth:`column` without repeats, and cut off at ``most`` values."""
+        """``column`` without repeats, and cut off at ``most`` values."""
         return self.whole.reduce(
             lambda part: part.column(text).drop_duplicates().iloc[:most].to_frame(),
             lambda tables: distinct_rows(tables).iloc[:most],

@@ -111,7 +111,7 @@ class DiscriminantAnalysis(Estimator, Result):
     ) -> Self:
         """The rule for normal classes whose means and covariances are known.
 
-        It has no rows to leave out, so every error rate is the true one, and :meth:`confusion` has
+        It has no rows to leave out, so every error rate is the true one, and ``confusion`` has
         probabilities.
 
         Parameters
@@ -150,7 +150,7 @@ class DiscriminantAnalysis(Estimator, Result):
         Returns
         -------
         array
-            Row by class. It follows ``coef_`` or :meth:`quadratic_coefficients`.
+            Row by class. It follows ``coef_`` or ``quadratic_coefficients``.
 
         Examples
         --------
@@ -191,7 +191,7 @@ class DiscriminantAnalysis(Estimator, Result):
         Returns
         -------
         array
-            Row by chosen class. :meth:`predict` takes the least.
+            Row by chosen class. ``predict`` takes the least.
 
         Examples
         --------
@@ -208,7 +208,7 @@ class DiscriminantAnalysis(Estimator, Result):
         Parameters
         ----------
         method : {"leave_one_out", "apparent", "plug_in"}
-            How each class's mistakes are counted, as in :meth:`error_rate`.
+            How each class's mistakes are counted, as in ``error_rate``.
 
         Returns
         -------
@@ -296,7 +296,7 @@ class DiscriminantAnalysis(Estimator, Result):
         return self._as_output(values, self.get_feature_names_out(), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """The names of the columns of :meth:`transform`.
+        """The names of the columns of ``transform``.
 
         Parameters
         ----------
@@ -327,7 +327,7 @@ class DiscriminantAnalysis(Estimator, Result):
         return np.array([f"discriminantanalysis{j}" for j in range(count)], dtype=object)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """:meth:`fit`, and then :meth:`transform` of the same rows.
+        """``fit``, and then ``transform`` of the same rows.
 
         Parameters
         ----------
@@ -415,12 +415,12 @@ class DiscriminantAnalysis(Estimator, Result):
         return self._rule.error_rate(self.confusion(method), by_priors=method == "plug_in")
 
     def confusion(self, method: str = "leave_one_out") -> pd.DataFrame:
-        """The counts behind :meth:`error_rate`, or expected counts.
+        """The counts behind ``error_rate``, or expected counts.
 
         Parameters
         ----------
         method : {"leave_one_out", "apparent", "plug_in"}
-            As in :meth:`error_rate`.
+            As in ``error_rate``.
 
         Returns
         -------
@@ -439,7 +439,7 @@ class DiscriminantAnalysis(Estimator, Result):
         return self._rule.confusion(method)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The classes and their regions, on up to two features or on Fisher's directions.
+        """Plot the classes and their regions, on up to two features or on Fisher's directions.
 
         Parameters
         ----------
@@ -463,7 +463,7 @@ class DiscriminantAnalysis(Estimator, Result):
         return plot_regions(self._rule, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted rule, with its rows, to a file that :func:`stickbreak.load` reads.
+        """Write the fitted rule, with its rows, to a file that ``stickbreak.load`` reads.
 
         Parameters
         ----------
@@ -507,7 +507,7 @@ class DiscriminantAnalysis(Estimator, Result):
 
     @property
     def means_(self) -> Floats:
-        """Class by feature."""
+        """The mean of each feature, with a row for each class."""
         normal = self._normal("means_")
         return np.asarray(normal.means * normal.scale)
 
@@ -523,7 +523,7 @@ class DiscriminantAnalysis(Estimator, Result):
 
     @property
     def scalings_(self) -> Floats:
-        """Feature by direction: Fisher's directions."""
+        """Fisher's directions, with a row for each feature."""
         normal = self._normal("scalings_")
         return np.asarray(normal.fisher[0] / normal.scale[:, None])
 

@@ -153,9 +153,9 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         ----------
         direction : {"backward", "forward", "stepwise"}
             Drop from this model; add to the intercept; or try to drop after each addition.
-        criterion : {"test", "aic", "bic"}
-            With ``"test"``, a term enters at a score test's p-value below ``enter``, and leaves at
-            a Wald test's above ``stay``.
+        criterion : str
+            ``"aic"``, ``"bic"`` or ``"test"``. Under the last, a term enters at a score test's
+            p-value below ``enter``, and leaves at a Wald test's above ``stay``.
         enter, stay : float
             The p-values of that rule.
 

@@ -127,7 +127,7 @@ def glm_arrays(
     missing: str = "drop",
     threads: int | None = None,
 ) -> GlmFit:
-    """:func:`glm` for a ready matrix of numbers, which is copied once.
+    """``glm`` for a ready matrix of numbers, which is copied once.
 
     Parameters
     ----------
@@ -136,9 +136,9 @@ def glm_arrays(
     y : vector
         The response.
     family : str
-        As in :func:`glm`.
+        As in ``glm``.
     link : str, optional
-        The link function, as in :func:`glm`.
+        The link function, as in ``glm``.
     intercept : bool
         Whether an intercept comes before the columns.
     trials, weights, offset : vector, optional

@@ -120,7 +120,7 @@ class Maximum(ABC):
 
     @property
     def terms(self) -> list[str]:
-        """The names that :meth:`test` and :meth:`select` treat as wholes."""
+        """The names that ``test`` and ``select`` treat as wholes."""
         return [term.name for term in self._sample.terms if term.factors]
 
     @property
@@ -155,7 +155,7 @@ class Maximum(ABC):
 
     @property
     def aic(self) -> float | None:
-        """None for a quasi family, like ``bic`` and ``loglik``."""
+        """Akaike's information criterion. A quasi family has none, nor ``bic`` or ``loglik``."""
         return None if self.loglik is None else 2 * self._n_parameters - 2 * self.loglik
 
     @property

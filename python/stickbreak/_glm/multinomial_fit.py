@@ -45,7 +45,7 @@ class MultinomialFit(LikelihoodFit):
 
     @property
     def coef(self) -> pd.DataFrame:
-        """Coefficient by class: the log odds against the reference."""
+        """The log odds against the reference, with a column for each other class."""
         return self._by_class(self._solution.coefficients)
 
     @property
@@ -64,14 +64,14 @@ class MultinomialFit(LikelihoodFit):
         return self._with_terms([]).deviance
 
     def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """Odds ratios: the exponentiated :meth:`intervals`, without the intercepts.
+        """Odds ratios: the exponentiated ``intervals``, without the intercepts.
 
         Parameters
         ----------
         prob : float
             The level of the intervals.
         method : {"wald", "profile"}
-            As in :meth:`intervals`.
+            As in ``intervals``.
 
         Returns
         -------
@@ -121,7 +121,7 @@ class MultinomialFit(LikelihoodFit):
         Parameters
         ----------
         kind : str
-            As in :meth:`GlmFit.residuals`. ``"response"`` is one less the probability of the row's
+            As in ``GlmFit.residuals``. ``"response"`` is one less the probability of the row's
             class or, of a group, the share of its cases that would have to change class for a
             perfect fit.
 
@@ -191,7 +191,7 @@ class MultinomialFit(LikelihoodFit):
         )
 
     def plot_diagnostics(self) -> "Figure":
-        """Each row's Cook's distance against its leverage.
+        """Plot each row's Cook's distance against its leverage.
 
         Returns
         -------

@@ -50,7 +50,7 @@ class _Rows(NamedTuple):
 @saved("glm.fit", "sample solution sandwich path family")
 @dataclass(frozen=True, repr=False, eq=False)
 class GlmFit(LikelihoodFit):
-    """A fitted GLM, as :func:`stickbreak.glm` returns it. Print it for a report.
+    """A fitted GLM, as ``stickbreak.glm`` returns it. Print it for a report.
 
     Examples
     --------
@@ -99,7 +99,7 @@ class GlmFit(LikelihoodFit):
 
     @cached_property
     def null_deviance(self) -> float:
-        """Of the offset and, if the model has one, the intercept."""
+        """The deviance of the model with only the offset and any intercept."""
         return null_deviance_of(self._sample, self.shape)
 
     @property
@@ -113,14 +113,14 @@ class GlmFit(LikelihoodFit):
         return self._loglik_of(self._solution) if FAMILIES[self.family].has_likelihood else None
 
     def ratios(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """Odds, rate or risk ratios: the exponentiated :meth:`intervals`, without the intercept.
+        """Odds, rate or risk ratios: the exponentiated ``intervals``, without the intercept.
 
         Parameters
         ----------
         prob : float
             The level of the intervals.
         method : {"wald", "profile"}
-            As in :meth:`intervals`.
+            As in ``intervals``.
 
         Returns
         -------
@@ -260,7 +260,7 @@ class GlmFit(LikelihoodFit):
         return measures.goodness(self.deviance, self.pearson_chi2, self.df_residual, means)
 
     def plot_diagnostics(self) -> "Figure":
-        """Residuals against the predictor, their normal quantiles, their spread, and leverage.
+        """Plot the residuals against the predictor, normal quantiles and leverage.
 
         Returns
         -------

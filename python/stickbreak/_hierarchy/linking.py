@@ -84,7 +84,7 @@ def hclust(
         Euclidean distances, and take precomputed ones to be such. "flexible" and "lance_williams"
         are explained below. "divisive" splits from the top, as R's ``diana`` does.
     metric : str
-        As in :func:`distances`, with its ``**options``, or "precomputed".
+        As in ``distances``, with its ``**options``, or "precomputed".
     beta : float, optional
         Of "flexible", by default −0.25: the recursion below with ``α₁ = α₂ = (1 − β) / 2``.
     coefficients : four numbers, optional

@@ -37,7 +37,7 @@ _MOST_PRINTED = 8
 @saved("hierarchy.tree", "linkage space rows method metric threads")
 @dataclass(frozen=True, repr=False, eq=False)
 class Tree(Result):
-    """The tree of :func:`stickbreak.hclust`.
+    """The tree of ``stickbreak.hclust``.
 
     Examples
     --------
@@ -76,7 +76,7 @@ class Tree(Result):
 
     @property
     def cophenetic_correlation(self) -> float:
-        """Between the pairs' distances and the heights at which they first share a cluster."""
+        """The correlation of the pairs' distances with the heights at which they are merged."""
         if math.isnan(self._correlation):
             warn("the cophenetic correlation is NaN: all pairs join at one height.", DataWarning)
         return self._correlation

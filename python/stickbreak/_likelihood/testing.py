@@ -103,7 +103,7 @@ def estimate_table(
 
 
 def printed_estimates(table: pd.DataFrame, letter: str) -> pd.DataFrame:
-    """An :func:`estimate_table` at 95%, as text."""
+    """An ``estimate_table`` at 95%, as text."""
     text = pd.DataFrame(index=table.index)
     for column, title in {
         "estimate": "estimate",

@@ -91,7 +91,7 @@ class LoglinearFit(Result):
 
     @property
     def p_value(self) -> float:
-        """Of the deviance, against the saturated model."""
+        """The p-value of the deviance, which tests the model against the saturated one."""
         return float(upper_tail(self.deviance, self.df_residual))
 
     @property
@@ -191,7 +191,7 @@ class LoglinearFit(Result):
         Parameters
         ----------
         kind : str
-            As in :meth:`GlmFit.residuals`.
+            As in ``GlmFit.residuals``.
 
         Returns
         -------

@@ -44,7 +44,7 @@ def loglinear_search(
     Parameters
     ----------
     data : frame, Series or array
-        As in :func:`loglinear`.
+        As in ``loglinear``.
     counts : str, optional
         The column of counts, if the data have a row for each cell.
     method : {"backward", "forward", "stepwise"}
@@ -52,7 +52,7 @@ def loglinear_search(
     alpha : float
         The level of each step's test.
     base : str
-        Where the steps start. ``"down"`` goes down :meth:`LoglinearFit.order_tests` to the first
+        Where the steps start. ``"down"`` goes down ``LoglinearFit.order_tests`` to the first
         order that is needed, and ``"up"`` goes up it until one is not. Or a model of your own,
         such as ``"a*b + c"``, to which any factor that it lacks is added.
     factors : list of str, optional
@@ -60,7 +60,7 @@ def loglinear_search(
     models : list of str, optional
         Your own nested chain, the largest first, to descend in place of a search.
     names, sampling, fixed, structural_zeros, add, add_to : optional
-        As in :func:`loglinear`.
+        As in ``loglinear``.
     missing : {"drop", "raise"}
         What to do with a row that lacks a value. Dropping warns.
 

@@ -19,7 +19,7 @@ from stickbreak.random import Generator
 @saved("maximum.latent_bootstrap", "k statistic draws")
 @dataclass(frozen=True, repr=False, eq=False)
 class LatentClassBootstrap(Result):
-    """From :meth:`LatentClassFit.bootstrap_test`.
+    """From ``LatentClassFit.bootstrap_test``.
 
     ``statistic`` is twice the gain in log likelihood from k − 1 to ``k`` classes, and ``draws`` has
     the same for data drawn from the smaller fit.
@@ -39,7 +39,7 @@ class LatentClassBootstrap(Result):
 
     @property
     def p_value(self) -> float:
-        """The data count as one of the draws."""
+        """The bootstrap p-value, in which the data count as one of the replicates."""
         return float((1 + (self.draws >= self.statistic).sum()) / (1 + len(self.draws)))
 
     def _blocks(self) -> list[Block]:

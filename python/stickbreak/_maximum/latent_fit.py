@@ -40,7 +40,7 @@ _MOST_REPLICATES = 100_000
 @saved("maximum.latent_fit", "model summits starts seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class LatentClassFit(AttributeHints, Result):
-    """A latent class mixed model, from :func:`stickbreak.latent_classes`. Class 0 is the largest.
+    """A latent class mixed model, from ``stickbreak.latent_classes``. Class 0 is the largest.
 
     Examples
     --------
@@ -97,7 +97,7 @@ class LatentClassFit(AttributeHints, Result):
 
     @property
     def bic(self) -> float:
-        """It counts subjects, as lcmm's does."""
+        """The Bayesian information criterion. As in lcmm, its sample size is the subjects."""
         return self._penalised(len(self._model.covariates))
 
     @property
@@ -231,7 +231,7 @@ class LatentClassFit(AttributeHints, Result):
         return bootstrap(self._model, (self._summits[-2], self._summits[-1]), search, n)
 
     def plot(self, x: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
-        """The classes' mean curves over their members' paths, as :meth:`Classes.plot` draws them.
+        """Plot the classes' mean curves over their members' paths.
 
         Parameters
         ----------
@@ -368,7 +368,7 @@ class LatentClassFits(Result):
         return min(self._fits.values(), key=lambda fit: fit.bic)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The criteria of :attr:`table` by the number of classes.
+        """Plot the information criteria against the number of classes.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""The classes of a maximum, as :class:`Classes` asks for them."""
+"""The classes of a maximum, as ``Classes`` asks for them."""
 
 from dataclasses import dataclass
 from functools import cached_property

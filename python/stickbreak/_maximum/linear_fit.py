@@ -49,7 +49,7 @@ class LinearEstimate:
 @saved("maximum.lmm_fit", "method loglik rows estimate")
 @dataclass(frozen=True, repr=False, eq=False)
 class LmmFit(AttributeHints, Result):
-    """A linear mixed model, as :func:`stickbreak.lmm` returns it. Print it for a report.
+    """A linear mixed model, as ``stickbreak.lmm`` returns it. Print it for a report.
 
     ``loglik`` is the restricted one if ``method`` is ``"reml"``. Tests and intervals use the normal
     distribution, which is too hopeful with few subjects.
@@ -96,7 +96,7 @@ class LmmFit(AttributeHints, Result):
 
     @property
     def bic(self) -> float:
-        """It counts rows, as lme4's does."""
+        """The Bayesian information criterion. As in lme4, its sample size is the rows."""
         return float(np.log(self.n_obs) * self.n_parameters - 2 * self.loglik)
 
     @property
@@ -135,14 +135,14 @@ class LmmFit(AttributeHints, Result):
 
     @property
     def singular(self) -> bool:
-        """Whether the subjects' covariance is singular. A smooth that ends straight is not that."""
+        """Whether the covariance of the random effects is singular. Smooths are not counted."""
         has_bends = self._rows.parts[-1].penalised > 0
         return not self._estimate.root.diagonal().all() or (
             has_bends and not self._estimate.sds[-1]
         )
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The fixed effects.
+        """The fixed effects, with their standard errors, confidence intervals and tests.
 
         Parameters
         ----------
@@ -269,7 +269,7 @@ class LmmFit(AttributeHints, Result):
         Parameters
         ----------
         hypothesis : str, list, pair or LmmFit
-            As in :meth:`GlmFit.test`. A fit must be nested in this one. If it lacks a variance, the
+            As in ``GlmFit.test``. A fit must be nested in this one. If it lacks a variance, the
             p-value is too large, by a factor of up to about 2.
 
         Returns
@@ -299,7 +299,7 @@ class LmmFit(AttributeHints, Result):
         return HypothesisTest("wald", words, statistic, len(values))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The residuals against the fitted values.
+        """Plot the residuals against the fitted values.
 
         Parameters
         ----------

@@ -68,12 +68,12 @@ class MetaBootstrap(Result):
 
     @property
     def replicates(self) -> pd.DataFrame:
-        """A row per data set: the quantities of :meth:`summary`, and the test's ``statistic``."""
+        """A row per data set: the quantities of ``summary``, and the test's ``statistic``."""
         return self._replicates.copy()
 
     @property
     def p_value(self) -> float:
-        """That of the test against one more component."""
+        """The p-value of the test against a mixture with one more component."""
         statistics = self._replicates["statistic"]
         return float((1 + (statistics >= self.statistic - _TIED).sum()) / (1 + len(statistics)))
 

@@ -60,7 +60,7 @@ def meta(
     delta_method : bool
         Whether a corrected centre takes the delta method's variance from its raw counts.
     start : optional
-        Starting points, as for :meth:`MetaFit.gradient`. A table may have a ``weight`` column.
+        Starting points, as for ``MetaFit.gradient``. A table may have a ``weight`` column.
     max_iterations : int, optional
         Of a vertex method (2,000), or of each run of EM (100,000).
     events_treated, n_treated, events_control, n_control : str
@@ -115,14 +115,14 @@ def meta_effects(
     max_iterations: int | None = None,
     missing: str = "drop",
 ) -> MetaFit:
-    """The normal model of :func:`meta`, on ready effect sizes.
+    """The normal model of ``meta``, on ready effect sizes.
 
     Parameters
     ----------
     estimate, variance : vector
         Each study's effect and its variance.
     components, algorithm, start, max_iterations : optional
-        As in :func:`meta`.
+        As in ``meta``.
     missing : {"drop", "raise"}
         What to do with a row that lacks a value. Dropping warns.
 

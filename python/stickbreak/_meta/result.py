@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @saved("meta.fit", "centres estimate algorithm asked")
 @dataclass(frozen=True, repr=False, eq=False)
 class MetaFit(MetaSolution, Result):
-    """The estimated distribution of effects over centres, from :func:`stickbreak.meta`.
+    """The estimated distribution of effects over centres, from ``stickbreak.meta``.
 
     Examples
     --------
@@ -66,7 +66,7 @@ class MetaFit(MetaSolution, Result):
         return resample(self, n, seed, threads, executor, progress)
 
     def plot_gradient(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The gradient function, which touches 1 at each component of the maximum.
+        """Plot the gradient function, which touches 1 at each component of the maximum.
 
         Parameters
         ----------
@@ -88,7 +88,7 @@ class MetaFit(MetaSolution, Result):
         return plot_gradient(self, ax)
 
     def plot_forest(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Each centre's estimate with its 95% interval, its shrunken estimate and its component.
+        """Plot each centre's estimate and 95% interval, its shrunken estimate and its component.
 
         Parameters
         ----------

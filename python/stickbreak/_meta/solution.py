@@ -68,17 +68,17 @@ class MetaSolution:
 
     @property
     def loglik_gap(self) -> float:
-        """At most this much log-likelihood is missing to the best of all distributions."""
+        """A bound on how far the log likelihood lies below that of the best distribution."""
         return self.n_centres * self._estimate.log_max_gradient
 
     @property
     def mean(self) -> float:
-        """Of the risk ratio, or the effect, under the mixing distribution."""
+        """The mean of the risk ratio, or of the effect, under the mixing distribution."""
         return self._moments[0]
 
     @property
     def variance(self) -> float:
-        """Of the risk ratio, or the effect, under the mixing distribution."""
+        """The variance of the risk ratio, or of the effect, under the mixing distribution."""
         return self._moments[1]
 
     @property
@@ -137,9 +137,9 @@ class MetaSolution:
         Parameters
         ----------
         at : vector, pairs or table
-            Risk ratios, or effects for :func:`stickbreak.meta_effects`. The binomial model takes
+            Risk ratios, or effects for ``stickbreak.meta_effects``. The binomial model takes
             pairs (control risk, treated risk), and the Poisson model pairs (control rate, risk
-            ratio). Each also takes a table with the columns of :attr:`support`.
+            ratio). Each also takes a table with the columns of ``support``.
 
         Returns
         -------

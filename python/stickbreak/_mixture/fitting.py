@@ -68,7 +68,7 @@ def mixture(
         In the data's units: "mean" and "base" for the centre and the covariance of the clusters'
         means, "sigma2" for the covariance within clusters, and "concentration".
     process : optional
-        From :mod:`stickbreak.processes`. The default is the Dirichlet process.
+        From ``stickbreak.processes``. The default is the Dirichlet process.
     truncation : int, optional
         The number of sticks. "blocked" chooses one if there is none.
     resolution : "auto", number or one for each column

@@ -41,7 +41,7 @@ _FARTHEST = 1e100
 @saved("mixture.fit", "plan samples settings")
 @dataclass(frozen=True, repr=False, eq=False)
 class MixtureFit(Result):
-    """The posterior of a density mixture, from :func:`stickbreak.mixture`.
+    """The posterior of a density mixture, from ``stickbreak.mixture``.
 
     Examples
     --------
@@ -62,7 +62,7 @@ class MixtureFit(Result):
 
     @property
     def priors(self) -> dict[str, Any]:
-        """Those that were used, in the data's units."""
+        """The priors that were used, in the data's units."""
         return dict(self._plan.priors)
 
     @property
@@ -122,7 +122,7 @@ class MixtureFit(Result):
         Returns
         -------
         DataFrame
-            As :meth:`BayesFit.summary`. ``mean(x)`` and ``sd(x)`` are the moments of the occupied
+            As ``BayesFit.summary``. ``mean(x)`` and ``sd(x)`` are the moments of the occupied
             components.
 
         Examples
@@ -228,7 +228,7 @@ class MixtureFit(Result):
         Parameters
         ----------
         loss : {"vi", "binder", "kmeans"}
-            What is minimised, as in :meth:`BayesFit.clusters`.
+            What is minimised, as in ``BayesFit.clusters``.
         k : int, optional
             The exact number of clusters.
 

@@ -68,7 +68,7 @@ def stacked(plots: Sequence[Callable[[], Figure]]) -> Figure:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Inside :func:`stacked`, the plot's row stands in for a figure."""
+    """Inside ``stacked``, the plot's row stands in for a figure."""
     from matplotlib import pyplot
 
     if (row := _ROW.get()) is not None:

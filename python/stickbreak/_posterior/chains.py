@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @saved("mcmc.chains", "arrays title acceptance seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class Chains(Result, Draws):
-    """The draws of :func:`metropolis` or :func:`gibbs`, by name, and the ``seed`` that repeats
+    """The draws of ``metropolis`` or ``gibbs``, by name, and the ``seed`` that repeats
     them.
 
     Examples

@@ -99,7 +99,7 @@ class Clusters(Result):
 
     @property
     def probabilities(self) -> pd.DataFrame:
-        """Id by cluster: the posterior probability of membership."""
+        """Each subject's posterior probability of each cluster."""
         return pd.DataFrame(self._probabilities, self._ids, self._numbers, copy=True)
 
     @property

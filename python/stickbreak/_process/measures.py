@@ -105,7 +105,7 @@ class RandomMeasure(Result):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Each atom's weight.
+        """Plot each atom's weight.
 
         Parameters
         ----------
@@ -180,7 +180,7 @@ def stick_breaking(
         α. A larger one spreads the mass over more atoms.
     base : distribution, optional
         Of the atoms: a ``Normal``, ``Gamma``, ``InverseGamma`` or ``Uniform`` from
-        :mod:`stickbreak.priors`, or a frozen SciPy distribution. The default is standard normal.
+        ``stickbreak.priors``, or a frozen SciPy distribution. The default is standard normal.
     truncation : int, optional
         The number of atoms. By default the last takes less than 1e-8 of the mass.
     seed : int, optional

@@ -55,7 +55,7 @@ class ClusterCount(Result):
 
     @property
     def probabilities(self) -> "pd.Series[float]":
-        """Of 1, 2, ... clusters. Counts beyond the last have a negligible probability."""
+        """The probability of each number of clusters, up to where it becomes negligible."""
         index = pd.RangeIndex(1, len(self._chances) + 1, name="n_clusters")
         return pd.Series(self._chances, index, name="probability", copy=True)
 
@@ -117,7 +117,7 @@ def n_clusters(
     n : int
         The number of points.
     process : optional
-        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+        A process from ``stickbreak.processes``; by default the Dirichlet process.
     concentration : float, Gamma or Grid
         Its value or its prior.
     truncation : int, optional
@@ -165,7 +165,7 @@ def concentration_for(expected: float, n: int, process: Process | None = None) -
     n : int
         The number of points.
     process : optional
-        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+        A process from ``stickbreak.processes``; by default the Dirichlet process.
 
     Returns
     -------
@@ -230,7 +230,7 @@ def truncation_for(
     n : int
         The number of points.
     process : optional
-        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+        A process from ``stickbreak.processes``; by default the Dirichlet process.
     concentration : float, Gamma or Grid
         Its value or its prior.
 

@@ -45,7 +45,7 @@ class ProcessPosterior(Result):
 
     @property
     def concentration(self) -> float:
-        """The prior's, plus the number of observations."""
+        """The prior's concentration plus the number of observations."""
         return self._prior_concentration + len(self._sorted)
 
     def cdf(self, at: Any, *, prob: float = 0.95) -> pd.DataFrame:
@@ -113,7 +113,7 @@ class ProcessPosterior(Result):
         )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-        """The distribution function with its band, beside the prior's and the sample's.
+        """Plot the distribution function with its band, beside the prior's and the sample's.
 
         Parameters
         ----------
@@ -165,7 +165,7 @@ def posterior(
     concentration : float
         α: how many observations the base distribution is worth.
     base : optional
-        The base distribution, as in :func:`stick_breaking`; by default standard normal.
+        The base distribution, as in ``stick_breaking``; by default standard normal.
     missing : {"drop", "raise"}
         What to do with a row that lacks a value. Dropping warns.
 

@@ -58,7 +58,7 @@ class Seating(Result):
         return len(self.atoms)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The cluster that each draw in turn joins.
+        """Plot the cluster that each draw in turn joins.
 
         Parameters
         ----------
@@ -104,11 +104,11 @@ def polya_urn(
     n : int
         The number of draws.
     process : optional
-        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+        A process from ``stickbreak.processes``; by default the Dirichlet process.
     concentration : float
         α. A larger one gives more distinct values.
     base : optional
-        The base distribution, as in :func:`stick_breaking`; by default standard normal.
+        The base distribution, as in ``stick_breaking``; by default standard normal.
     seed : int, optional
         The same seed gives the same result.
 
@@ -148,7 +148,7 @@ def restaurant(
     n : int
         The number of customers.
     process : optional
-        A process from :mod:`stickbreak.processes`; by default the Dirichlet process.
+        A process from ``stickbreak.processes``; by default the Dirichlet process.
     concentration : float
         α. A larger one gives more tables.
     seed : int, optional

@@ -241,7 +241,7 @@ def negative_binomial(successes: Any, trials: Any, prior: Any = (1, 1)) -> BetaP
     successes, trials : int or vector
         The successes were fixed in advance.
     prior : pair, Beta or str
-        As in :func:`binomial`, but Jeffreys' is (0, ½).
+        As in ``binomial``, but Jeffreys' is (0, ½).
 
     Returns
     -------

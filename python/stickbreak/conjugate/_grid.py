@@ -51,7 +51,7 @@ class GridPosterior(ExactPosterior):
 
     @property
     def density(self) -> Floats:
-        """Normalised, with an axis for each parameter."""
+        """The normalised density, with an axis for each parameter."""
         return np.exp(self._logs - self.log_evidence)
 
     def update(self, log_likelihood: Callable[..., Any]) -> "GridPosterior":

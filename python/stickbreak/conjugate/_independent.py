@@ -191,7 +191,7 @@ class IndependentPosterior(ExactPosterior):
 
     @property
     def log_evidence(self) -> float:
-        """By the grid or, for several variables, by Chib's method."""
+        """The log density of the data, from a grid or, for several variables, by Chib's method."""
         from scipy.special import logsumexp
 
         if len(self._centre) == 1:

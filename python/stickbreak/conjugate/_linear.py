@@ -151,7 +151,7 @@ class LinearPosterior(ExactPosterior):
 
     @property
     def coefficients(self) -> Any:
-        """Their joint posterior, as a frozen SciPy distribution."""
+        """The joint posterior of the coefficients, as a frozen SciPy distribution."""
         centre, root, variance = self._posterior
         return joint_law(centre, variance * root @ root.T, self.df)
 
@@ -186,7 +186,7 @@ class LinearPosterior(ExactPosterior):
         data : frame
             The further rows.
         weights, errors : optional
-            Of those rows, as in :func:`linear`.
+            Of those rows, as in ``linear``.
         missing : {"drop", "raise"}
             What to do with a row that lacks a value. Dropping warns.
 
@@ -387,14 +387,14 @@ def linear(
         A pandas, Polars or Arrow frame, or a dict of columns.
     prior : optional
         By default flat on the coefficients and ``1 / σ²``, whose intervals are the classical ones.
-        Otherwise a :class:`NormalInverseGamma` or, if ``variance`` is known, a ``Normal`` for each
+        Otherwise a ``NormalInverseGamma`` or, if ``variance`` is known, a ``Normal`` for each
         coefficient or a ``MultivariateNormal``.
     ridge : float, optional
         In place of ``prior``: every coefficient but the intercept is ``N(0, σ² / ridge)``.
     variance : float, optional
         A known σ².
     weights, errors, missing
-        As in :func:`stickbreak.bayes`. Of the error structures, only ``Known`` has a closed form.
+        As in ``stickbreak.bayes``. Of the error structures, only ``Known`` has a closed form.
 
     Returns
     -------

@@ -333,7 +333,7 @@ def normal(
     prior : optional
         By default flat on the mean and ``1 / σ²``. With a known variance it may be a ``Normal``,
         and with a known mean an ``InverseGamma``. With neither it may be a
-        :class:`NormalInverseChi2`, or the independent ``{"mean": Normal, "sigma2": InverseGamma}``.
+        ``NormalInverseChi2``, or the independent ``{"mean": Normal, "sigma2": InverseGamma}``.
     seed : int, optional
         For the Gibbs sampler that independent priors need.
 
@@ -366,7 +366,7 @@ def multivariate_normal(
     prior : optional
         By default Jeffreys' ``|Σ|^(−(d + 1) / 2)``. With a known covariance it may be a
         ``MultivariateNormal``, and with a known mean an ``InverseWishart``. With neither it may be
-        a :class:`NormalInverseWishart`, or the independent ``{"mean": MultivariateNormal, "cov":
+        a ``NormalInverseWishart``, or the independent ``{"mean": MultivariateNormal, "cov":
         InverseWishart}``.
     seed : int, optional
         For the Gibbs sampler that independent priors need.

@@ -31,7 +31,7 @@ _MOST_PRINTED, _PRINTED_DRAWS = 24, 20_000
 @saved("conjugate.table_posterior", "names prior seen log_ways levels")
 @dataclass(frozen=True, repr=False, eq=False)
 class TablePosterior(DirichletPosterior):
-    """A Dirichlet distribution for the shares of a table's cells, from :func:`table`.
+    """A Dirichlet distribution for the shares of a table's cells, from ``table``.
 
     Examples
     --------
@@ -177,7 +177,7 @@ def table(counts: Any, prior: Any = "jeffreys") -> TablePosterior:
     counts : array, DataFrame or Series
         With two or more axes, as ``pd.crosstab`` or ``value_counts`` makes it.
     prior : str, number or array
-        The Dirichlet's concentration for all cells or each, or a name as in :func:`multinomial`.
+        The Dirichlet's concentration for all cells or each, or a name as in ``multinomial``.
 
     Returns
     -------

@@ -87,7 +87,7 @@ _CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names that :func:`load` takes.
+    """The names that ``load`` takes.
 
     Returns
     -------
@@ -109,7 +109,7 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        One of :func:`names`.
+        One of ``names``.
 
     Returns
     -------
@@ -132,7 +132,7 @@ def describe(name: str) -> str:
     Parameters
     ----------
     name : str
-        One of :func:`names`.
+        One of ``names``.
 
     Returns
     -------

@@ -58,7 +58,7 @@ def trajectories(
 ) -> BayesFit:
     """Find out whether subjects follow distinct kinds of course, and what these are.
 
-    It chooses a call of :func:`bayes` from the data: a curve for each cluster; a level, a slope and
+    It chooses a call of ``bayes`` from the data: a curve for each cluster; a level, a slope and
     bends for each subject; separate spreads; and less of each where the visits cannot support it.
     The printed fit gives the finding, the classes, each choice with its reason, and that call.
 
@@ -77,12 +77,12 @@ def trajectories(
     covariates : list of str
         Columns that shift the outcome alike in every class.
     family : str
-        As in :func:`bayes`. By default two values are yes or no, up to ten are ordered categories,
+        As in ``bayes``. By default two values are yes or no, up to ten are ordered categories,
         and more are Gaussian. A count must name its family.
     limits : pair or None
-        As in :func:`bayes`. By default a pile of values at either end is a floor or a ceiling.
+        As in ``bayes``. By default a pile of values at either end is a floor or a ceiling.
     transform : {"auto", "log", "boxcox", "spline", None}
-        As in :func:`bayes`. By default a score or a skewed outcome gets ``"spline"``.
+        As in ``bayes``. By default a score or a skewed outcome gets ``"spline"``.
     k : int, optional
         Fit exactly so many classes, by ``Finite(k)``.
     membership : str, optional
@@ -91,7 +91,7 @@ def trajectories(
         An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``.
     **sampling
         ``seed, chains, draws, warmup, thin, threads, executor, progress``, and also ``covariance,
-        sigma, link, priors, missing``, as in :func:`bayes`. Without ``draws`` the chains run until
+        sigma, link, priors, missing``, as in ``bayes``. Without ``draws`` the chains run until
         the printed shares, means and coefficients have converged, or for six times their first
         length (24 times with up to 2,000 rows), and then it warns.
 

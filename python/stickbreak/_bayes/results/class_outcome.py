@@ -40,7 +40,7 @@ _LARGEST_LOG = 300
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
-    """An outcome's mean, risk, rate or hazard in each class, from :meth:`Classes.outcome`.
+    """An outcome's mean, risk, rate or hazard in each class, from ``Classes.outcome``.
 
     ``family`` is ``"survival"`` for the time to an event.
 
@@ -75,14 +75,14 @@ class ClassOutcome(AttributeHints, Result):
 
     @property
     def sigma(self) -> "pd.Series[float] | None":
-        """Of a Gaussian outcome, its residual standard deviation in each class."""
+        """For a Gaussian outcome, the residual standard deviation in each class."""
         if self._sigmas is None:
             return None
         return pd.Series(self._sigmas, self._classes, name="sigma", copy=True)
 
     @property
     def breaks(self) -> Floats | None:
-        """Of an event, the ends of the pieces of time in which the hazard is constant."""
+        """For an event, the ends of the intervals in which the hazard is constant."""
         return None if self._survival is None else self._survival.breaks.copy()
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -120,7 +120,7 @@ class ClassOutcome(AttributeHints, Result):
         return values.assign(se=slopes * table["se"])[_COLUMNS]
 
     def contrasts(self, prob: float = 0.95) -> pd.DataFrame:
-        """Each class against each earlier one: the difference of means, or else the log ratio.
+        """Compare each pair of classes, by the difference of their means or a log ratio.
 
         Parameters
         ----------
@@ -148,7 +148,7 @@ class ClassOutcome(AttributeHints, Result):
         return self._with_ratios(self._combinations(rows, index, prob))
 
     def coefficients(self, prob: float = 0.95) -> pd.DataFrame:
-        """Those of the covariates, which are the same in every class.
+        """The coefficients of the covariates, which are the same in every class.
 
         Parameters
         ----------
@@ -158,7 +158,7 @@ class ClassOutcome(AttributeHints, Result):
         Returns
         -------
         DataFrame
-            By term, with the columns of :meth:`contrasts`.
+            By term, with the columns of ``contrasts``.
 
         Examples
         --------
@@ -237,7 +237,7 @@ class ClassOutcome(AttributeHints, Result):
         return pd.DataFrame(np.column_stack(values), index, _COLUMNS)
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-        """:meth:`summary` with its intervals or, of an event, :meth:`survival` with its bands.
+        """Plot each class's estimate with its interval or, for an event, its survival curve.
 
         The thin steps beside the latter are Kaplan-Meier curves, with subjects weighted by their
         probabilities and no adjustment. A wide gap casts doubt on proportional hazards.

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassPredictors(AttributeHints, Result):
-    """A multinomial logit for class, from :meth:`Classes.predictors` or :meth:`Classes.membership`.
+    """A multinomial logit for class, from ``Classes.predictors`` or ``Classes.membership``.
 
     Examples
     --------
@@ -121,7 +121,7 @@ class ClassPredictors(AttributeHints, Result):
         return HypothesisTest("wald", words, statistic, len(values))
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
-        """The odds ratios with their intervals.
+        """Plot the odds ratios with their confidence intervals.
 
         Parameters
         ----------

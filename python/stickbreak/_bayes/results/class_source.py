@@ -1,4 +1,4 @@
-"""What :class:`Classes` needs of a fit, whether it was sampled or maximised."""
+"""What ``Classes`` needs of a fit, whether it was sampled or maximised."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
@@ -94,7 +94,7 @@ class ClassSource(ABC):
 
 
 class MaximumSource(ClassSource):
-    """Of a likelihood's maximum. It answers these itself, as :class:`Classes` describes them."""
+    """Of a likelihood's maximum. It answers these itself, as ``Classes`` describes them."""
 
     @abstractmethod
     def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame: ...

@@ -32,8 +32,8 @@ _MOST_IN_ONE_PANEL = 4
 class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
 
-    A class is a set of the mixture's clusters that overlap. :meth:`BayesFit.classes` makes it.
-    :meth:`LatentClassFit.classes` does too. Its intervals are confidence intervals, and its verdict
+    A class is a set of the mixture's clusters that overlap. ``BayesFit.classes`` makes it.
+    ``LatentClassFit.classes`` does too. Its intervals are confidence intervals, and its verdict
     is "cannot tell", since a maximum does not say whether classes are distinct.
 
     Examples
@@ -81,7 +81,7 @@ class Classes(AttributeHints, Result):
 
     @property
     def probabilities(self) -> pd.DataFrame:
-        """Id by class: the posterior probability of each, given that the subject is in one."""
+        """Each subject's posterior probability of each class, given that it is in one."""
         found = self._partition
         return pd.DataFrame(found.probabilities, found.ids, found.numbers, copy=True)
 
@@ -109,7 +109,7 @@ class Classes(AttributeHints, Result):
         return self._partition.classification_table()
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row for each class.
+        """Each class's size, share, sharpness of classification and spread.
 
         Parameters
         ----------
@@ -191,7 +191,7 @@ class Classes(AttributeHints, Result):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """:meth:`curves` with their bands, over the members' paths.
+        """Plot the classes' mean curves with their bands, over the members' paths.
 
         A curve ends where its class's visits end, and unusual subjects are thin grey lines. Of a
         yes/no or ordinal outcome, the class's observed means take the place of the paths.
@@ -341,7 +341,7 @@ class Classes(AttributeHints, Result):
         breaks: Any = None,
         robust: bool = False,
     ) -> ClassOutcome:
-        """What becomes of each class: a later outcome, by the estimator of :meth:`predictors`.
+        """What becomes of each class: a later outcome, by the estimator of ``predictors``.
 
         Parameters
         ----------
@@ -416,7 +416,7 @@ class Classes(AttributeHints, Result):
         return hazards.table(self._class(reference), probability(prob))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
-        """Each class's probability of not having had the fit's ``event=``; see :meth:`hazards`.
+        """Each class's probability of not having had the fit's ``event=``; see ``hazards``.
 
         Parameters
         ----------

@@ -163,7 +163,7 @@ class Groupings(FitBase):
     def cluster_counts(self) -> pd.DataFrame:
         """The prior and the posterior distribution of the number of mixture components.
 
-        That number counts every tiny component, so it exceeds the number of :meth:`classes`. The
+        That number counts every tiny component, so it exceeds the number of ``classes``. The
         prior is simulated under truncation, and is otherwise exact.
 
         Returns

@@ -37,12 +37,12 @@ class Criteria(FitBase):
         return self._criterion("loo", by)
 
     def waic(self, by: str = "row") -> Criterion:
-        """The widely applicable information criterion, on the same densities as :meth:`loo`.
+        """The widely applicable information criterion, on the same densities as ``loo``.
 
         Parameters
         ----------
         by : {"row", "subject"}
-            The unit, as in :meth:`loo`.
+            The unit, as in ``loo``.
 
         Returns
         -------

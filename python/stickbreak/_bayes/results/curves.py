@@ -158,7 +158,7 @@ def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
 
 
 def centre_coefficients(model: Model, samples: Samples, clusters: Clusters) -> Floats:
-    """By stored draw and cluster, those of the two kinds of :func:`average_rows` side by side."""
+    """By stored draw and cluster, those of the two kinds of ``average_rows`` side by side."""
     common = parameters.coefficients(model, samples)[samples.stored]
     common = np.column_stack([common, np.ones(len(common))])
     whole = (

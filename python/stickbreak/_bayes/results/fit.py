@@ -60,7 +60,7 @@ from stickbreak._result import Result
 @saved("bayes.fit", "model settings samples call sharing others")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
-    """A fitted model, as :func:`stickbreak.bayes` returns it. Print it for a report.
+    """A fitted model, as ``stickbreak.bayes`` returns it. Print it for a report.
 
     With several outcomes, a method that takes ``outcome`` answers for all unless one is named: its
     table then has the outcome as the first level of its index, and its plot a panel for each.
@@ -113,18 +113,18 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
     @property
     def formula(self) -> str | list[str]:
-        """A list, if there are several outcomes."""
+        """The model's formula, or a list of them if there are several outcomes."""
         return self._posterior.formula
 
     @property
     def n_obs(self) -> int:
-        """The rows in the fit, for any outcome."""
+        """The number of rows that were used for at least one outcome."""
         rows = [part.model.observations for part in self._posterior.outcomes.values()]
         return rows[0].n_used if len(rows) == 1 else int(np.any([r.used for r in rows], 0).sum())
 
     @property
     def n_dropped(self) -> int:
-        """The rows left out, for a missing value or a weight of 0."""
+        """The number of rows that were left out, for a missing value or a weight of 0."""
         rows = self._model.observations
         return rows.n_used + rows.n_dropped - self.n_obs
 
@@ -150,7 +150,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
     @property
     def log_likelihood(self) -> Floats:
-        """By chain and draw: given the clusters, with the subjects' own effects integrated out.
+        """The log likelihood of each draw, given the clusters but not the subjects' random effects.
 
         With another family, limits, a transform, several random-effects terms or estimated error
         structures it is given all effects. It is the sum over several outcomes and any event.
@@ -163,7 +163,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
     @property
     def acceptance(self) -> "pd.Series[float]":
-        """After warm-up, the share of proposals taken by each move that a link or errors bring."""
+        """The acceptance rate of each Metropolis move after the warm-up, if the model has any."""
         return self._posterior.acceptance
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -242,7 +242,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     ) -> pd.DataFrame:
         """Each subject's random effects: its departure from the average subject.
 
-        The penalised part of a smooth has no rows. :meth:`predict` gives a subject's whole curve.
+        The penalised part of a smooth has no rows. ``predict`` gives a subject's whole curve.
 
         Parameters
         ----------
@@ -254,7 +254,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         outcome : str, optional
             The name of one outcome, if the fit has several.
         diagnostics : bool
-            Whether to add ``median, ess_bulk, r_hat``, from the :attr:`stored_draws`.
+            Whether to add ``median, ess_bulk, r_hat``, from the ``stored_draws``.
 
         Returns
         -------
@@ -323,7 +323,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     def smooth_draws(
         self, name: str, at: Any = None, *, outcome: str | None = None
     ) -> pd.DataFrame:
-        """What :meth:`smooth` sums up, for functions of a curve such as the place of its peak.
+        """The draws of a smooth, for functions of it such as the place of its peak.
 
         Parameters
         ----------
@@ -506,7 +506,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         Parameters
         ----------
         log_likelihood : {"row", "subject", None}
-            The unit of the log-likelihood, as in :meth:`loo`. ``None`` leaves it out.
+            The unit of the log-likelihood, as in ``loo``. ``None`` leaves it out.
 
         Returns
         -------

@@ -10,7 +10,7 @@ from stickbreak._bayes.results.posterior import Posterior
 
 
 class MeasureDraws(NamedTuple):
-    """As :meth:`BayesFit.measure_draws` explains."""
+    """As ``BayesFit.measure_draws`` explains."""
 
     atoms: pd.DataFrame
     weights: "pd.Series[float]"

@@ -112,7 +112,7 @@ class Plots(FitBase):
     def plot_transformation(
         self, *, prob: float = 0.95, outcome: str | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """:meth:`transformation` with its band, over marks at the data's values.
+        """Plot the estimated transform with its credible band.
 
         Parameters
         ----------
@@ -237,7 +237,7 @@ class Plots(FitBase):
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot :meth:`cluster_curves` with their bands, over the subjects' paths.
+        """Plot ``cluster_curves`` with their bands, over the subjects' paths.
 
         Parameters
         ----------
@@ -281,7 +281,7 @@ class Plots(FitBase):
     def plot_coclustering(
         self, ids: Any = None, *, clusters: Clusters | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """Plot :meth:`coclustering`, sorted by cluster and with the surest subjects first.
+        """Plot ``coclustering``, sorted by cluster and with the surest subjects first.
 
         Parameters
         ----------

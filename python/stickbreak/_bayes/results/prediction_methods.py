@@ -92,17 +92,17 @@ class Predictions(FitBase):
         seed: int | None = None,
         outcome: str | None = None,
     ) -> Floats:
-        """The posterior draws that :meth:`predict` sums up.
+        """The posterior draws that ``predict`` sums up.
 
         Parameters
         ----------
         new : frame, optional
             The rows to predict; by default the fitted data.
         level, kind, given : optional
-            As in :meth:`predict`.
+            As in ``predict``.
         draws : int, optional
             How many draws to take, evenly spaced. By default it takes every draw, chain after
-            chain, or :attr:`stored_draws` if it needs the effects of a fitted subject.
+            chain, or ``stored_draws`` if it needs the effects of a fitted subject.
         seed : int, optional
             The same seed gives the same result.
         outcome : str, optional
@@ -134,7 +134,7 @@ class Predictions(FitBase):
         Parameters
         ----------
         level : {"subject", "cluster", "population"}
-            Whose random effects to use, as in :meth:`predict`.
+            Whose random effects to use, as in ``predict``.
         outcome : str, optional
             The name of one outcome, if the fit has several.
 

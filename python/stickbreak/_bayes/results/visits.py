@@ -116,7 +116,7 @@ class Visits:
 
 @dataclass(frozen=True)
 class JointVisits:
-    """The same subjects' rows of each outcome, and their :meth:`JointDraws.covariates`."""
+    """The same subjects' rows of each outcome, and their ``JointDraws.covariates``."""
 
     outcomes: list[tuple[PopulationDraws, Visits]]
     covariates: tuple[Floats, Floats] | None = None

@@ -54,7 +54,7 @@ def piece_table(subjects: pd.DataFrame, follow_up: FollowUp, breaks: Floats) -> 
 @saved("bayes.event_model", "text response subjects follow_up breaks model covariates time")
 @dataclass(frozen=True)
 class EventModel:
-    """``follow_up`` is known for some ``subjects``, and ``model`` is of their :func:`piece_table`.
+    """``follow_up`` is known for some ``subjects``, and ``model`` is of their ``piece_table``.
     ``time`` is the visits' column, if it is known and runs on the event's clock.
     """
 
