@@ -149,7 +149,7 @@ def families(_: pd.DataFrame) -> None:
         options = {"limits": (-1, None)} if name == "censored" else {"family": name}
         fit = timed("y ~ t + x + (1 + t | id)", data, chains=1, warmup=10, draws=1, **options)[1]
         both = [1000 * per_further_sweep(fit, 40, threads) for threads in (2, 1)]
-        record(f"a {name} sweep of 50,000 subjects, 1 chain, 2 threads", "1 thread", "ms", *both)
+        record(f"a sweep of 50,000 subjects, {name}, 1 chain, 2 threads", "1 thread", "ms", *both)
         shared, alone = (fit.extend(2, threads=threads).draws["x"] for threads in (2, 1))
         if not np.array_equal(shared, alone):
             raise SystemExit("the threads change the draws")

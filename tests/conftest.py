@@ -1,4 +1,5 @@
 import importlib
+import os
 import warnings
 
 import matplotlib
@@ -14,6 +15,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # The workers already fill the cores, and idle BLAS threads spin. They inherit this.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # ArviZ's first import of a day writes a file, over which two workers would collide.
     if not hasattr(config, "workerinput"):
         with warnings.catch_warnings(action="ignore"):

@@ -1,10 +1,11 @@
-"""The manual's examples and the output that it shows. Run as a script, it rewrites that output."""
+"""The manual's examples and their output and pictures. Run as a script, it rewrites these."""
 
 import contextlib
 import difflib
 import io
 import os
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -15,8 +16,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*(ROOT / f"{name}.md" for name in ("README", "CONTRIBUTING", "CHANGELOG"))]
 PAGES += sorted(ROOT.glob("docs/*.md"))
 EXAMPLE = re.compile(
-    r"^```python\n(?P<code>.*?)^```\n(\n```text\n(?P<shown>.*?)^```)?", re.M | re.S
+    r"^```python\n(?P<code>.*?)^```\n(\n```text\n(?P<shown>.*?)^```\n)?"
+    r"(\n!\[[^\]]*\]\((?P<picture>[^)]*)\))?",
+    re.M | re.S,
 )
+SAVED = re.compile(r'savefig\("(.*?)"')
 TOKEN = re.compile(r"-?\d+\.?\d*|[^\W\d]+")
 WIDE = ("display.width", 100, "display.max_columns", 20)
 
@@ -58,8 +62,12 @@ def agreement(shown, printed):
 
 
 def rewrite(page):
-    text = page.read_text()
-    for example, printed in reversed(list(run(page))):
+    text, examples = page.read_text(), []
+    for example, printed in run(page):
+        examples.append((example, printed))
+        if example["picture"] and (saved := SAVED.search(example["code"])):
+            shutil.copy(saved[1], page.parent / example["picture"])
+    for example, printed in reversed(examples):
         if example["shown"] is not None:
             start, end = example.span("shown")
             text = text[:start] + to_show(printed, example["shown"]) + text[end:]

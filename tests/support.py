@@ -29,6 +29,10 @@ def quick(formula, data, **options):
     return quiet(formula, data, **{"chains": 2, "warmup": 20, "draws": 50} | options)
 
 
+def words(result):
+    return " ".join(str(result).split())
+
+
 def lines(effects, seed, visits=6, sd=1.0):
     """Subjects whose intercepts and slopes are the rows of ``effects``."""
     rng = np.random.default_rng([seed, 99])

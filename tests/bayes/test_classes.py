@@ -8,7 +8,7 @@ import populations
 import pytest
 from matplotlib import pyplot
 from scipy import special, stats
-from support import lines, normal_effects, quick, quiet, rising_and_falling, two_groups
+from support import lines, normal_effects, quick, quiet, rising_and_falling, two_groups, words
 
 import stickbreak as sb
 
@@ -23,10 +23,6 @@ def drawn():
 @pytest.fixture(scope="module")
 def fit(drawn):
     return quiet("y ~ x + dpm(1 + t | id)", drawn.data, **SHORT)
-
-
-def words(result):
-    return " ".join(str(result).split())
 
 
 def thick_lines(ax):
@@ -205,8 +201,9 @@ def test_a_yes_no_outcome_shows_observed_shares():
     (ax,) = classes.plot().axes
     points = [line for line in ax.lines if line.get_linestyle() == "None"]
     assert len(points) + len(thick_lines(ax)) == len(ax.lines) == 4
-    observed = data.groupby([classes.labels[data["id"]].to_numpy(), "t"])["y"].mean()
-    np.testing.assert_allclose(np.concatenate([line.get_ydata() for line in points]), observed)
+    weights, visits = classes.probabilities, data.pivot(index="id", columns="t", values="y")
+    observed = (visits.T @ weights / weights.sum()).T
+    np.testing.assert_allclose([line.get_ydata() for line in points], observed)
 
 
 def test_plot_clusters_draws_any_number_of_clusters():

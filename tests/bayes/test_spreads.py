@@ -74,7 +74,7 @@ def test_one_cluster_is_the_normal_model():
     for name in ("t", "sigma", "sd(id: Intercept)"):
         assert_same_mean(one.draws[name], normal.draws[name])
     assert one.clusters().k == 1
-    assert "Finite(1)" in str(one)
+    assert "One class, as no more were allowed" in str(one)
 
 
 def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():

@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 import populations
 import pytest
-from support import lines, normal_effects, quick, two_groups
+from support import lines, normal_effects, quick, two_groups, words
 
 import stickbreak as sb
 
@@ -24,10 +24,6 @@ TRICK = "<script>document.title = 'ran'</script> $x$ & <img src=x>"
 
 def tiny(data, y="y", time="t", id="id", **options):
     return sb.trajectories(data, y, time, id, **TINY | options)
-
-
-def words(result):
-    return " ".join(str(result).split())
 
 
 def repeated(fit, data):
@@ -86,7 +82,7 @@ def test_a_score_with_a_pile_gets_a_transform_however_it_is_coded():
     data = lines(normal_effects(80, 0) * [2, 1], 0).eval("y = y + 4")
     score = data["y"].round().clip(upper=30)
     for y in (score, score**2 / 7):
-        assert "is a score" in words(tiny(data.assign(y=y)))
+        assert "is taken for a score" in words(tiny(data.assign(y=y)))
 
 
 @pytest.mark.parametrize("levels", [["no", "yes"], [1, 2], [False, True]])
@@ -124,7 +120,7 @@ def test_a_run_that_reaches_its_limit_warns(monkeypatch):
     monkeypatch.setattr("stickbreak._bayes.choose.trajectories._LONGEST_OF_FEW", 1)
     with pytest.warns(sb.ConvergenceWarning, match="effective sample size is too low"):
         fit = sb.trajectories(two_groups(), "y", "t", "id", chains=1, seed=1)
-    assert "the limit of 200 draws" in words(fit)
+    assert "if 200 draws each are not enough" in words(fit)
 
 
 def test_a_calendar_year_is_counted_from_inside_the_data():
@@ -227,7 +223,7 @@ def test_a_mean_count_stays_near_the_data():
 
 def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
     fit = tiny(two_groups(), k=3, draws=100, warmup=50)
-    assert "Finite(3) allows 3, but only these are any subject's likeliest" in words(fit)
+    assert "The model allows 3, but only these are any subject's likeliest" in words(fit)
     fit.report(tmp_path / "report.html")
     assert "set to 3, and not estimated; 2 of them had members" in (
         tmp_path / "report.html"
@@ -332,7 +328,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written):
     assert all(source.startswith("data:image/png;base64,") for source in sources)
     assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
     assert f"Trajectories of {TRICK}" in page.text
-    for item in ("360 visits", "missing at random", "Priors", "R-hat", "seed was 1", "sb.bayes("):
+    for item in ("360 visits", "seen at every time", "Priors", "R-hat", "seed was 1", "sb.bayes("):
         assert item in page.text
     methods = page.text.split("Methods")[-1]
     assert "360 measurements" in methods

@@ -251,6 +251,7 @@ def test_a_separating_predictor_is_named(certain):
         result = certain.predictors("x + rare", table)
     assert np.isfinite(result.summary()).all(axis=None)
     assert result.summary().loc[(2, "rare"), "se"] > 100 > result.summary().loc[(2, "x"), "se"]
+    assert str(result).count("not estimable") == 1
     with pytest.warns(sb.SeparationWarning, match="^separation: 'same' can predict yes"):
         certain.outcome("yes ~ same", table.assign(same=table["yes"] & (X > 55)), family="binomial")
 
@@ -273,7 +274,10 @@ def test_a_class_without_events_is_named(certain, formula, family, spared):
 @pytest.mark.parametrize(
     ("ask", "message"),
     [
-        (lambda c: c.predictors("x + t", VISITS), "column 't' varies within a subject, such as 0"),
+        (
+            lambda c: c.predictors("x + t", VISITS),
+            "column 't' varies within a subject, such as id 0",
+        ),
         (lambda c: c.predictors("kind ~ x", VISITS), "has no response.*Write 'x' alone"),
         (
             lambda c: c.predictors("s(x)", VISITS),
@@ -283,7 +287,7 @@ def test_a_class_without_events_is_named(certain, formula, family, spared):
         (lambda c: c.predictors("xx", VISITS), "no column 'xx'"),
         (lambda c: c.predictors("x", VISITS.drop(columns="id")), "no column 'id'"),
         (lambda c: c.predictors("x", VISITS, reference=3), "reference must be .* 0 to 2"),
-        (lambda c: c.outcome("z", VISITS), "must read 'z ~ 1'"),
+        (lambda c: c.outcome("z ~", VISITS), "must read 'z ~ 1'"),
         (lambda c: c.outcome("y ~ 1", VISITS), "column 'y' varies within a subject"),
         (lambda c: c.outcome("kind ~ 1", VISITS), "determine kind exactly"),
         (lambda c: c.outcome("I(z * kind) ~ 1", VISITS), "class 0.*sigma='shared'"),
@@ -328,7 +332,8 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     fit.report(path := tmp_path / "report.html", include=results)
     page = path.read_text(encoding="utf-8")
     assert "<b>" not in page
-    assert page.count("two-step estimator") == 3
+    results, methods = page.split("<h2>Methods</h2>")
+    assert results.count("two-step estimator") == methods.count("Bakk and Kuha (2018)") == 3
 
 
 @pytest.mark.parametrize(("response", "family"), [("z", "gaussian"), ("count", "poisson")])
@@ -375,3 +380,16 @@ def test_an_outcome_in_words_names_its_event(certain):
         certain.outcome("Surv(exit, state) ~ 1", table)
     with pytest.raises(sb.InputError, match="holds dates, but Surv"):
         certain.outcome("Surv(day, died) ~ 1", table.assign(day=pd.Timestamp("2020-01-01")))
+
+
+def test_a_bare_outcome_has_no_covariates(certain):
+    assert_same(*(certain.outcome(formula, SUBJECTS).summary() for formula in ("z", "z ~ 1")))
+
+
+def test_an_outcome_that_moves_the_shares_warns(unsure):
+    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
+    is_low = classes.probabilities[1].to_numpy() > 0.05
+    table = patients.assign(z=np.random.default_rng(0).normal(6 * is_low))
+    with pytest.warns(sb.DataWarning, match="allowing for z moves the share of class 0"):
+        classes.outcome("z ~ 1", table)
+    assert "Warning" not in str(classes.outcome("z ~ 1", table, robust=True))

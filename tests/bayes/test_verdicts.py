@@ -4,16 +4,12 @@ import numpy as np
 import pandas as pd
 import populations
 import pytest
-from support import adjusted_rand, lines, normal_effects, quiet, two_groups
+from support import adjusted_rand, lines, normal_effects, quiet, two_groups, words
 
 import stickbreak as sb
 
 FORMULA = "y ~ dpm(1 + t | id)"
 SHORT = {"warmup": 100, "draws": 200}
-
-
-def words(result):
-    return " ".join(str(result).split())
 
 
 def short_run(data, **options):
@@ -99,7 +95,8 @@ def test_each_scenario_of_the_study_gets_its_number_of_classes(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "respect"), [("volatility", "spread."), ("peaks", "shape"), ("rare", "level")]
+    ("name", "respect"),
+    [("volatility", "in the spread of their errors."), ("peaks", "shape"), ("rare", "level")],
 )
 def test_the_finding_names_how_the_classes_differ(name, respect):
     data = populations.draw(name, 1, 400).data

@@ -205,7 +205,7 @@ def test_the_density_of_the_galaxies_integrates_to_one_and_gives_the_samples():
     table = fit.density(x)
     assert np.trapezoid(table["mean"], x) == pytest.approx(1, abs=1e-3)
     assert (table["lower"] <= table["upper"]).all()
-    below = np.r_[0, np.cumsum(np.diff(x) * table["mean"].rolling(2).mean()[1:])]
+    below = np.r_[0, np.cumsum(np.diff(x) * table["mean"].rolling(2).mean().iloc[1:])]
     assert stats.kstest(fit.sample(5000, seed=2), lambda y: np.interp(y, x, below)).pvalue > 1e-3
     np.testing.assert_allclose(np.exp(fit.log_density(x)), table["mean"])
 

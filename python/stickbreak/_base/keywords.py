@@ -82,6 +82,8 @@ def _offer(keyword: str, known: Collection[str]) -> str:
     for their, term in _IN_THE_FORMULA.items():
         if keyword in their.split() and "formula" in known:
             return f"Write that in the formula, as in {term}."
+    if keyword == "family" and "formula" in known:
+        return "Its family is fixed. For a mixed model of another, use sb.bayes."
     if close := near_match(keyword, known):
         return f"Did you mean {close!r}?"
     return f"Its arguments are {listed(known, 30)}." if known else "It takes no arguments."

@@ -11,6 +11,8 @@ import pandas as pd
 # A paragraph, whose lines are kept, or a table of ready text.
 Block: TypeAlias = str | pd.DataFrame
 
+# Starts an item of a list, inside a paragraph.
+BULLET = "\n  - "
 _WIDTH = 100
 # A spread below this share of a value is the arithmetic's own.
 ROUNDING = 1e-12
@@ -42,7 +44,9 @@ def _with_one_header(table: pd.DataFrame) -> pd.DataFrame:
 
 def _as_text(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
-        return _with_one_header(block).to_string(line_width=_WIDTH + 20)
+        # pandas leaves one space between headings, where those of several words would run together.
+        apart = block.rename(columns=" {}".format)
+        return _with_one_header(apart).to_string(line_width=_WIDTH + 20)
     if isinstance(block, Code):
         return block
     return "\n".join(_wrapped(line) for line in block.split("\n"))
@@ -60,7 +64,9 @@ def as_html(block: Block) -> str:
     elif isinstance(block, Code):
         markup = f"<pre>{html.escape(block)}</pre>"
     else:
-        markup = f'<p style="white-space: pre-wrap">{html.escape(block)}</p>'
+        text, *items = html.escape(block).split(BULLET)
+        markup = f'<p style="white-space: pre-wrap">{text}</p>'
+        markup += f"<ul><li>{'</li><li>'.join(items)}</li></ul>" * bool(items)
     return markup.replace("$", "<span>$</span>")
 
 

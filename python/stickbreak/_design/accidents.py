@@ -195,7 +195,8 @@ def warn_if_ids_restart(
             warn(
                 f"the same {name!r} appears under several values of {site!r}, each time with "
                 f"another {trait!r}, and counts as one subject. If the ids start again in each, "
-                f"write {spelled(site)}:{spelled(name)} after the bar.",
+                f"write {spelled(site)}:{spelled(name)} after the bar or, for trajectories(), pass "
+                f"as id a column such as data.groupby({[site, name]}).ngroup().",
                 DataWarning,
             )
             return

@@ -73,10 +73,12 @@ class SubjectRows:
             values = column.to_numpy(dtype=float)
             differs &= ~np.isclose(values, values[first][back], rtol=1e-12, atol=0)
         if differs.any():
+            whose = ":".join(self.keys) or "subject"
+            example = f"{whose} {quoted(self.subjects.ids[places[differs][0]])}"
+            cure = f" If the rows are in order of time, data.groupby({self.keys}).first() does so."
             raise VariesError(
-                f"column {name!r} varies within a subject, such as "
-                f"{quoted(self.subjects.ids[places[differs][0]])}. Reduce it to one value for "
-                "each, such as the first or the mean."
+                f"column {name!r} varies within a subject, such as {example}. Reduce it to one "
+                f"value for each, such as the first.{cure * bool(self.keys)}"
             )
         return column.iloc[first], owners
 

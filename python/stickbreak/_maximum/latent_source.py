@@ -13,7 +13,7 @@ from stickbreak._base.printing import Block, rounded, with_interval
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_predictors import ClassPredictors
-from stickbreak._bayes.results.class_source import MaximumSource
+from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._design import Source, Subjects
 from stickbreak._design.rows import select_rows
@@ -122,7 +122,7 @@ class LatentSource(MaximumSource):
         index = pd.MultiIndex.from_product([self.numbers, axis.labels(points)])
         return pd.DataFrame(with_limits(mean, sd, prob), index, INTERVAL_COLUMNS)
 
-    def plot(self, x: str | None, prob: float, in_panels: bool, ax: "Axes | None") -> "Figure":
+    def plot(self, x: str | None, prob: float, layout: ClassLayout, ax: "Axes | None") -> "Figure":
         from stickbreak._bayes.results.figures import draw_classes
         from stickbreak._plots.paths import Paths
 
@@ -132,7 +132,8 @@ class LatentSource(MaximumSource):
             rows.fitted.subjects.astype(np.intp),
         )
         paths = Paths(axis.values, y, subjects, axis.name, rows.design.response.name, axis.is_dates)
-        return draw_classes(self, (axis, paths, self.curves(x, None, prob)), in_panels, ax)
+        drawn = axis.grid(curves.GRID_POINTS), paths, self.curves(x, None, prob)
+        return draw_classes(self, drawn, layout, ax)
 
     def classify(self, new: Any) -> pd.DataFrame:
         model, table = self.estimate.model, self.estimate.summit.table
@@ -181,8 +182,8 @@ class LatentSource(MaximumSource):
         if self.k == 1:
             return ["One class, as k=1 leaves no more. That is no evidence against classes."]
         found: list[Block] = [
-            f"{self.k} classes by maximum likelihood. k has set their number, and is no evidence "
-            f"for it. The entropy is {self.entropy:.2f}.",
+            f"{self.k} classes by maximum likelihood. Their number was set, which is no evidence "
+            f"that there are so many. The entropy is {self.entropy:.2f}.",
             self.table(),
         ]
         if (axis := curves.time_axis(self.estimate.model.rows, None)) is not None:

@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, cast
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture
+from stickbreak._base.types import Floats
 
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -152,3 +155,9 @@ def as_picture(figure: Figure, caption: str) -> Picture:
     figure.savefig(png := io.BytesIO(), format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
     pyplot.close(figure)
     return Picture(png.getvalue(), round(100 * figure.get_figwidth()), caption)
+
+
+def whole_ticks(ax: Axes, x: Floats) -> None:
+    """Yearly data get no tick at half a year."""
+    if (x == x.round()).all() and np.ptp(x) >= 2:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

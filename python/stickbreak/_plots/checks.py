@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
-from stickbreak._plots.canvas import COLOURS, legend_beside, literal, panel
+from stickbreak._plots.canvas import COLOURS, legend_beside, literal, panel, whole_ticks
 from stickbreak._plots.densities import smoothed
 
 _MOST_LINES, _MOST_COUNTS, _MOST_SCORES = 50, 20, 31
@@ -36,7 +36,9 @@ def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None
         edges = np.unique(
             np.append(np.quantile(y, np.arange(1, _MOST_BINS) / _MOST_BINS).round(), 0)
         )
-    ranges = _whole_ranges(edges, max(y.max(), replicates.max()))
+    ranges = _whole_ranges(
+        edges, np.inf if replicates.max(initial=y.max()) > edges[-1] else edges[-1]
+    )
     return draw_share_check(y, replicates, ranges, y_name, ax)
 
 
@@ -70,10 +72,10 @@ def draw_share_check(
     both, edges = np.vstack([y, replicates]), [-np.inf, *list(ranges.values())[1:], np.inf]
     shares = -np.diff([(both >= edge).mean(axis=1) for edge in edges], axis=0)
     lower, upper = np.quantile(shares[:, 1:], [0.025, 0.975], axis=1)
-    places, crowding = np.arange(len(ranges)), len("".join(ranges))
+    places, crowding = np.arange(len(ranges)), len(ranges) * max(map(len, ranges))
     ax.bar(places, shares[:, 0], color=COLOURS[5], label="data")
     ax.vlines(places, lower, upper, color="black", label="95% of replicates")
-    ax.set_xticks(places, map(literal, ranges), rotation=90 * (crowding > 40))
+    ax.set_xticks(places, map(literal, ranges), rotation=90 * (crowding > 56))
     ax.set(xlabel=literal(y_name), ylabel="share of rows")
     legend_beside(ax)
     return figure
@@ -109,7 +111,15 @@ def draw_quantile_check(
         lower, upper = np.quantile(values[1:], [0.025, 0.975], axis=0)
         ax.fill_between(centres, lower, upper, color=colour, alpha=0.25, lw=0)
         ax.plot(centres, values[0], "o-", color=colour, ms=4, label=label)
-    ax.fill_between([], [], color="grey", alpha=0.25, lw=0, label="95% of replicates")
+    whole_ticks(ax, x)
+    ax.fill_between(
+        [],
+        [],
+        color=COLOURS[0] if discrete else "grey",
+        alpha=0.25,
+        lw=0,
+        label="95% of replicates",
+    )
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     legend_beside(ax, "data")
     return figure

@@ -14,16 +14,19 @@ from stickbreak._plots.canvas import GREY, legend_beside, marker, note, panel, p
 from stickbreak._plots.paths import Paths
 
 _MOST_PATHS, _MOST_IN_A_PANEL, _LEAST_PER_CLUSTER = 300, 120, 10
-_UNUSUAL = "#404040"
+_UNUSUAL, _FEW_LEVELS = "#404040", 10
 
 
 @dataclass(frozen=True)
 class ClusterCurve:
-    """``band`` has ``lower, mean, upper`` at the points of ``grid``."""
+    """``band`` has ``lower, mean, upper`` at the points of ``grid``. ``memberships`` has each
+    subject's probability, where that is known.
+    """
 
     name: str
     grid: Floats
     band: pd.DataFrame
+    memberships: Floats | None = None
 
 
 def draw_clusters(
@@ -38,7 +41,7 @@ def draw_clusters(
         shown += _draw_cluster(ax, paths, (number, members, most), curve)
     shown += _draw_unusual(ax, paths, np.flatnonzero(labels < 0))
     _finish(ax, paths)
-    if remark := _remark(paths, shown, len(labels)):
+    if remark := _remark(paths, curves, shown, len(labels)):
         note(ax, remark)
     legend_beside(ax, title)
     return figure
@@ -60,7 +63,7 @@ def draw_cluster_panels(
         axes[-1].set_title(axes[-1].get_legend_handles_labels()[1][0], fontsize="medium")
     for each in axes:
         _finish(each, paths)
-    if remarks := "; ".join(filter(None, [title, _remark(paths, shown, len(labels))])):
+    if remarks := "; ".join(filter(None, [title, _remark(paths, curves, shown, len(labels))])):
         figure.suptitle(remarks, fontsize="small", color="dimgrey")
     return figure
 
@@ -73,7 +76,10 @@ def _draw_cluster(
     line, chosen = style(number), evenly(members, most)
     if paths.is_coarse:
         look = {"mec": line["color"], "mfc": "white", "ms": 5, "zorder": 3}
-        ax.plot(*paths.means(members), marker(number), **look)
+        # Means of the assigned members alone would lie further apart than the curves.
+        assigned = np.bincount(members, minlength=paths.subjects.max() + 1).astype(float)
+        weights = assigned if curve.memberships is None else curve.memberships
+        ax.plot(*paths.means(members, weights), marker(number), **look)
     else:
         paths.draw(ax, chosen, line["color"], 0.25)
     # Only from the members' first visit to their last, and without a say in the axes' limits.
@@ -87,6 +93,10 @@ def _draw_cluster(
     point = "o" if len(x) == 1 else ""
     ax.plot(x, mean, lw=2.4, marker=point, path_effects=halo, label=curve.name, **line)
     ax.dataLim.set(limits)
+    if paths.is_coarse:
+        # The band of a rare class of counts can be endless.
+        for edge in (mean, np.minimum(upper, 2 * mean.max(initial=0))):
+            ax.update_datalim(np.column_stack([x, edge]))
     return len(chosen)
 
 
@@ -100,12 +110,17 @@ def _draw_unusual(ax: Axes, paths: Paths, unusual: Integers) -> int:
 
 def _finish(ax: Axes, paths: Paths) -> None:
     if paths.is_coarse:
-        ax.update_datalim([(paths.x.min(), paths.y.min()), (paths.x.max(), paths.y.max())])
+        # A few levels are shown whole, but not the long tail of a count.
+        top = paths.y.max() if len(np.unique(paths.y)) <= _FEW_LEVELS else 1.05 * ax.dataLim.y1
+        ax.update_datalim(
+            [(paths.x.min(), paths.y.min()), (paths.x.max(), min(top, paths.y.max()))]
+        )
     ax.autoscale_view()
     paths.label(ax)
 
 
-def _remark(paths: Paths, shown: int, total: int) -> str | None:
+def _remark(paths: Paths, curves: list[ClusterCurve], shown: int, total: int) -> str | None:
     if paths.is_coarse:
-        return "points are the observed means"
+        is_weighted = len(curves) > 1 and curves[0].memberships is not None
+        return "points are the observed means" + ", weighted by membership" * is_weighted
     return f"paths of {shown:,} of the {total:,} subjects" if shown < total else None

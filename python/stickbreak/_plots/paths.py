@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import literal, show_dates
+from stickbreak._plots.canvas import literal, show_dates, whole_ticks
 
 _MOST_BINS, _LEAST_PER_BIN = 12, 25
 
@@ -19,7 +19,7 @@ class Paths:
     x_name: str
     y_name: str
     is_dates: bool = False
-    # Whether y has so few values that lines between them would be mere zigzags.
+    # Whether means stand for the paths, which would be mere zigzags or would dwarf the curves.
     is_coarse: bool = False
 
     def draw(self, ax: Axes, chosen: Integers, colour: str, alpha: float) -> None:
@@ -34,17 +34,26 @@ class Paths:
             self.x[alone], self.y[alone], ".", color=colour, alpha=alpha, markersize=3, zorder=1
         )
 
-    def means(self, chosen: Integers) -> tuple[Floats, Floats]:
-        """Of the chosen subjects' x and y, at each visit time or else in bins of time."""
-        rows = np.flatnonzero(np.isin(self.subjects, chosen))
-        x, y = self.x[rows], self.y[rows]
+    def means(self, chosen: Integers, weights: Floats) -> tuple[Floats, Floats]:
+        """Of x and y at each visit time, or else in bins of time, with a weight for each subject.
+
+        They end where the visits of the ``chosen`` subjects do.
+        """
+        times, w = self.x[np.isin(self.subjects, chosen)], weights[self.subjects]
+        rows = (
+            (w > 0) & (times.min(initial=np.inf) <= self.x) & (self.x <= times.max(initial=-np.inf))
+        )
+        x, y, w = self.x[rows], self.y[rows], w[rows]
         if len(edges := np.unique(x)) > _MOST_BINS:
-            count = min(max(len(x) // _LEAST_PER_BIN, 1), _MOST_BINS)
-            edges = np.quantile(x, np.arange(count) / count)
-        _, bins, counts = np.unique(np.digitize(x, edges), return_inverse=True, return_counts=True)
-        return np.bincount(bins, x) / counts, np.bincount(bins, y) / counts
+            count = min(max(len(times) // _LEAST_PER_BIN, 1), _MOST_BINS)
+            edges = np.quantile(times, np.arange(count) / count)
+        bins = np.unique(np.digitize(x, edges), return_inverse=True)[1]
+        totals = np.bincount(bins, w)
+        return np.bincount(bins, w * x) / totals, np.bincount(bins, w * y) / totals
 
     def label(self, ax: Axes) -> None:
         if self.is_dates:
             show_dates(ax)
+        else:
+            whole_ticks(ax, self.x)
         ax.set(xlabel=literal(self.x_name), ylabel=literal(self.y_name))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._posterior.draws import LEAST_FOR_DIAGNOSTICS, Draws
 
@@ -26,8 +27,7 @@ def convergence_warning(
         )
     table = draws.summary()
     most_r_hat, least_ess = np.array([_LOOSE if name in auxiliary else _STRICT for name in draws]).T
-    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
-    ess[table["lower"] == table["upper"]] = np.inf
+    ess = _least_ess(table)
     apart = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
     scarce = ess[ess < least_ess].sort_values()
     findings = []
@@ -52,6 +52,17 @@ def convergence_warning(
     else:
         advice += f", or go on with fit = fit.extend({(factor - 1) * kept})"
     return f"{', and '.join(findings)}. {advice}."
+
+
+def misses_limits(table: pd.DataFrame, is_strict: bool) -> "pd.Series[bool]":
+    """For each row of a summary."""
+    most_r_hat, least_ess = _STRICT if is_strict else _LOOSE
+    return (table["r_hat"] > most_r_hat) | (_least_ess(table) < least_ess)
+
+
+def _least_ess(table: pd.DataFrame) -> "pd.Series[float]":
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    return ess.mask(table["lower"] == table["upper"], np.inf)
 
 
 def _others(count: int) -> str:

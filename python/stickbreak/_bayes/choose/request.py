@@ -9,6 +9,11 @@ from stickbreak._bayes.choose.terms import Terms, spread_note
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing.request import ModelRequest, by_outcome_name
 
+_MIXTURE = (
+    "The model is a mixture. Its components are called clusters, and a class is made of clusters "
+    "that overlap."
+)
+
 
 def choose_request(
     outcomes: list[RepeatedMeasures], scale: dict[str, Any], given: dict[str, Any]
@@ -19,7 +24,7 @@ def choose_request(
     columns, requests, notes = (
         {each.y: [each.y] for each in outcomes},
         {},
-        outcomes[0].layout_notes(),
+        [_MIXTURE, *outcomes[0].layout_notes()],
     )
     is_joint, of_terms = len(outcomes) > 1, {}
     for visits in outcomes:
@@ -47,7 +52,7 @@ def choose_request(
         of_terms[visits.y] = [
             *visits.clock[1],
             *terms.notes,
-            spread_note(request.covariance, request.sigma),
+            spread_note(request.covariance, request.sigma, measured.family),
         ]
     for name, each in of_terms.items():
         is_common = [all(note in other for other in of_terms.values()) for note in each]

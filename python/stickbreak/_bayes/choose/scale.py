@@ -111,19 +111,27 @@ def _transform(data: RepeatedMeasures, y: Floats, limits: Any) -> tuple[str | No
     is_whole = bool((y == y.round()).all())
     has_steps = len(np.unique(y)) <= min(WIDEST_SCORE + 1, len(y) / _ROWS_PER_STEP)
     if limits is not None and (has_steps or (is_whole and np.ptp(y) <= WIDEST_SCORE)):
-        reason: str | None = "is a score, whose steps need not be equal"
+        reason: str | None = "is taken for a score, whose steps need not be equal"
     else:
         reason = _pilot_reason(data, limits, is_whole)
-    as_count = " If it is a count, pass family='poisson' or 'negative_binomial'."
+    as_count = " If it is a count, pass family='negative_binomial' or family='poisson'."
     as_count *= bool(is_whole and y.min() in (0, 1))
     if reason is None:
         return None, (
             f"A pilot fit found no skew within subjects, so {data.y} keeps its own scale. "
             f"transform= overrides that.{as_count}"
         )
+    ends = (
+        f" Its range, {y.min():g} to {y.max():g}, counts as that of the scale unless limits= gives "
+        "both ends."
+    ) * bool(
+        is_whole
+        and np.ptp(y) <= WIDEST_SCORE
+        and (limits is None or any(end is None for end in np.ravel(np.array(limits, object))))
+    )
     return "spline", (
         f"{data.y} {reason}, so a transform to normal errors is estimated with the rest. "
-        f"transform= overrides that.{as_count}"
+        f"transform= overrides that.{ends}{as_count}"
     )
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._design.expressions import power, spelled
 
-# The average subject's visits that a slope, a σ for each cluster, and a subject's bends need.
-_FOR_SLOPES, _FOR_SIGMAS, _FOR_BENDS = 2.3, 3.5, 4.5
+# The average subject's visits that a slope, a σ for each cluster, and a subject's own curve need.
+_FOR_SLOPES, _FOR_SIGMAS, _FOR_CURVES = 2.3, 3.5, 4.5
 _TIMES_FOR_A_SMOOTH = 5
-# Smaller counts are too noisy to show a subject's bends.
+# Smaller counts are too noisy to show a subject's own curve.
 _PRECISE_COUNT = 10
 
 
@@ -35,8 +35,8 @@ class Terms:
         else:
             by_cluster, curve = f"1 + {time}", "a line"
         is_coarse = family in ("binomial", "ordinal") or mean < _PRECISE_COUNT
-        if visits >= _FOR_BENDS and not is_coarse:
-            by_subject, effects = f"s({time})", "a level, a slope and bends"
+        if visits >= _FOR_CURVES and not is_coarse:
+            by_subject, effects = f"s({time})", "a smooth curve"
         elif visits >= _FOR_SLOPES:
             by_subject, effects = f"1 + {time}", "a level and a slope"
         else:
@@ -45,15 +45,16 @@ class Terms:
         has_sigma = family in ("gaussian", "student")
         sigma = "separate" if has_sigma and visits >= _FOR_SIGMAS else "shared"
         note = (
-            f"With {visits:.1f} visits a subject at {data.n_times:,} distinct times, each cluster "
-            f"has {curve}, and each subject {effects} of its own. For other terms, edit the call."
+            f"With {round(visits, 1):g} visits a subject at {data.n_times:,} distinct times, each "
+            f"cluster has {curve}, and each subject {effects} of its own. For other terms, edit "
+            "the call."
         )
         return cls(by_cluster, by_subject, covariance, sigma, [note])
 
     def formula(self, data: RepeatedMeasures, response: str) -> str:
         subject = spelled(data.id)
         terms = [f"dp({self.by_cluster} | {subject})", f"({self.by_subject} | {subject})"]
-        return f"{response} ~ {' + '.join([*map(spelled, data.covariates), *terms])}"
+        return f"{response} ~ {' + '.join([*data.covariates, *terms])}"
 
     def without_clusters(self, data: RepeatedMeasures) -> str:
         """The formula of one population, in which subjects differ as much as they can."""
@@ -61,8 +62,10 @@ class Terms:
         return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
 
 
-def spread_note(covariance: str, sigma: str) -> str:
+def spread_note(covariance: str, sigma: str, family: str) -> str:
     own = ["in how far their subjects scatter"] * (covariance != "shared")
     own += ["in the size of their errors"] * (sigma != "shared")
     choice = f"may differ {' and '.join(own)}" if own else "share one spread"
-    return f"Clusters {choice}. covariance= and sigma= override that."
+    takes_sigma = family in ("gaussian", "student", "ordinal")
+    arguments = "covariance= and sigma= override" if takes_sigma else "covariance= overrides"
+    return f"Clusters {choice}. {arguments} that."

@@ -58,8 +58,8 @@ def trajectories(
 ) -> BayesFit:
     """Find out whether subjects follow distinct kinds of course, and what these are.
 
-    It chooses a call of ``bayes`` from the data: a curve for each cluster; a level, a slope and
-    bends for each subject; separate spreads; and less of each where the visits cannot support it.
+    It chooses a call of ``bayes`` from the data. If the visits can support it, each cluster has a
+    smooth curve and its own variances, and each subject has a smooth curve around its cluster's.
     The printed fit gives the finding, the classes, each choice with its reason, and that call.
 
     Parameters
@@ -67,15 +67,15 @@ def trajectories(
     data : pandas, Polars or Arrow frame, or dict of columns
         Long, with a row for each visit, or wide, with a row for each subject.
     y : str or list of str
-        The outcome's column or, of wide data, one column for each visit. A list beside one column
-        of times names several outcomes, and
-        ``family``, ``limits`` and ``transform`` may then be dicts by outcome.
+        The outcome's column. For wide data, a list with the outcome's column for each visit. If
+        ``time`` is one column, a list names several outcomes, and ``family``, ``limits`` and
+        ``transform`` may then be dicts by outcome.
     time : str or list
-        A column of numbers, durations or dates. Of wide data, a number or a column for each visit.
+        A column of numbers, durations or dates. For wide data, a number or a column for each visit.
     id : str, optional
         The column that names the subject. Wide data can use their index instead.
     covariates : list of str
-        Columns that shift the outcome alike in every class.
+        Columns that shift the outcome alike in every class, or terms such as ``"treated:week"``.
     family : str
         As in ``bayes``. By default two values are yes or no, up to ten are ordered categories,
         and more are Gaussian. A count must name its family.
@@ -84,7 +84,8 @@ def trajectories(
     transform : {"auto", "log", "boxcox", "spline", None}
         As in ``bayes``. By default a score or a skewed outcome gets ``"spline"``.
     k : int, optional
-        Fit exactly so many classes, by ``Finite(k)``.
+        Fit the usual latent class model with so many components, ``Finite(k)``. A component that is
+        no subject's likeliest is not counted as a class.
     membership : str, optional
         With ``k``, covariates that predict the class inside the fit, such as ``"sex + age"``.
     event : str, optional
@@ -146,8 +147,8 @@ def trajectories(
 
     if "draws" not in sampling:
         choices.append(
-            "The chains ran until the printed quantities had converged, or to the limit of "
-            f"{most:,} draws each. draws= overrides that."
+            "The chains run until the printed shares, means and coefficients have converged. A "
+            f"warning says so if {most:,} draws each are not enough. draws= overrides that."
         )
     call = Call(
         request.argument_texts(asked), tuple(choices), visits.time, visits.wide, visits.preamble

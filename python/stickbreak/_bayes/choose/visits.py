@@ -1,5 +1,6 @@
 """The user's repeated measurements as long data, and what their visits can support."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,15 +16,19 @@ from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centre
 from stickbreak._bayes.specify.wide import WideLayout
 from stickbreak._design import Source, dates
 from stickbreak._design.expressions import spelled
+from stickbreak._design.formula import parse_formula
 from stickbreak._design.rows import select_rows
 
 # Dates that span fewer days than this are counted in days, and else in years.
 _DAYS_FOR_YEARS = 730
+_OPERATOR, _ANY = re.compile(r"[:*+(]"), "any_response_"
 
 
 @dataclass(frozen=True)
 class RepeatedMeasures:
-    """``data`` is long, and ``table`` has the used columns of its complete rows."""
+    """``data`` is long, and ``table`` has the used columns of its complete rows. ``covariates``
+    has terms, as a formula spells them.
+    """
 
     data: Any
     table: pd.DataFrame
@@ -51,7 +56,8 @@ class RepeatedMeasures:
                 "covariates is one list for all outcomes. To give each its own, pass sb.bayes a "
                 "list of formulas."
             )
-        others, wide, preamble = texts("covariates", covariates), None, ""
+        wide, preamble = None, ""
+        terms, others = _covariate_terms(texts("covariates", covariates), Source(data).names, time)
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
             further = [name for name in carried(Source(data).names) if name != id]
@@ -79,7 +85,7 @@ class RepeatedMeasures:
                 table = select_rows(
                     Source(data), [outcome, time, id, *others], [], None, "drop"
                 ).fitted
-            found.append(cls(data, table, outcome, time, id, others, wide, preamble))
+            found.append(cls(data, table, outcome, time, id, terms, wide, preamble))
             if found[-1].visits.max() < 2 or found[-1].n_times < 2:
                 raise InputError(
                     f"no {id} has a value of {outcome} at two times, so there are no trajectories. "
@@ -129,8 +135,9 @@ class RepeatedMeasures:
         entries = pd.Series(values).groupby(self.subjects).min()
         if np.ptp(np.quantile(entries, [0.1, 0.9])) > np.ptp(values) / 5:
             notes.append(
-                f"Subjects enter at different values of {self.time}, so each curve joins early and "
-                "late entrants. To let them differ in level, add the time of entry to covariates."
+                f"Subjects enter at different values of {self.time}, and early and late entrants "
+                "share the same curves. To let them differ in level, add the time of entry to "
+                "covariates."
             )
         return name, notes
 
@@ -148,3 +155,20 @@ def _column(argument: str, name: Any) -> str:
     if pd.api.types.is_list_like(name) or name is None:
         raise InputError(f"{argument} must be the name of a column, not {quoted(name)}.")
     return str(name)
+
+
+def _covariate_terms(
+    entries: list[str], names: list[str], time: Any
+) -> tuple[list[str], list[str]]:
+    """Each entry as a term, and the columns that they use beside the time."""
+    # The long form of wide data has a column of times that the user's frame lacks.
+    clock = ["time"] * ("time" not in names) if pd.api.types.is_list_like(time) else [str(time)]
+    columns = [entry for entry in entries if entry in names or not _OPERATOR.search(entry)]
+    terms = [spelled(entry) if entry in columns else entry for entry in entries]
+    for entry in [entry for entry in entries if entry not in columns]:
+        with kept_warnings():
+            parsed = parse_formula(f"{_ANY} ~ {entry}", [*names, *clock, _ANY], [])
+        if parsed.groups:
+            raise InputError(f"covariates takes no random-effects term. Pass {entry!r} to bayes().")
+        columns += [name for name in parsed.columns() if name not in (_ANY, *clock, *columns)]
+    return terms, columns

@@ -1,4 +1,4 @@
-"""Signs that a Gaussian model misreads its response, which a mixture would explain by clusters."""
+"""Signs that a model misreads its response, which a mixture would explain by clusters."""
 
 from collections.abc import Callable
 
@@ -49,6 +49,24 @@ def artefact_warning(
     return (
         f"{model.design.response.name} {', and '.join(findings)}. A mixture explains that by "
         f"clusters, so these may be artefacts. Fit again with {' and '.join(cures)}."
+    )
+
+
+def overdispersion_warning(
+    model: Model, predictors: Callable[[pd.DataFrame], Floats]
+) -> str | None:
+    """The subjects' own effects shrink the residuals, so Poisson counts give a ratio below 1."""
+    if model.outcome.family != "poisson" or model.outcome.link != "log":
+        return None
+    table = sampled_rows(model)
+    y, means = model.outcome.observed(model.design, table), np.exp(predictors(table))
+    ratio = ((y - means) ** 2).sum() / means.sum()
+    if ratio < 1 + 4 * np.sqrt((means + 2 * means**2).sum()) / means.sum():
+        return None
+    return (
+        f"{model.design.response.name} varies {ratio:.1f} times as much within subjects as Poisson "
+        "counts do. A mixture explains that by clusters, so the classes may be artefacts. Fit "
+        "again with family='negative_binomial'."
     )
 
 

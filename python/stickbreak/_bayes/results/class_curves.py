@@ -7,6 +7,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import require_memory
+from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.posterior import Posterior
@@ -17,6 +18,7 @@ from stickbreak._posterior import Clusters
 
 # A cluster's members are averaged over so many quantiles of their linear predictor.
 _NODES = 15
+_BAND_DRAWS = 50
 
 
 def class_curve_draws(
@@ -50,12 +52,27 @@ def class_curve_draws(
         spreads = posterior.spreads
         variances = (whitened @ spreads.covariances(draws) * whitened).sum(axis=2).T
         pooled = (samples.error_variance * spreads.pooled_error_ratios)[draws[at_empty]]
-        sds = np.pad(np.sqrt(np.maximum(variances, 0)), ((0, 0), (0, len(empty))))
+        among = np.zeros((len(x), len(empty)))
+        if clusters._banded:
+            by_band = (whitened @ _band_covariances(posterior, clusters) * whitened).sum(axis=2)
+            among = by_band[classes].T
+        sds = np.sqrt(np.maximum(np.hstack([variances, among]), 0))
         errors = draws[np.append(at, at_empty)], np.append(spreads.error_variances(draws), pooled)
         means = _mean_responses(posterior, errors, means, sds)
     sums = np.zeros((len(totals), len(x)))
     np.add.at(sums, np.append(cells, empty), (means * np.append(shares, np.ones(len(empty)))).T)
     return sums.reshape(clusters.k, len(draws), len(x)).transpose(0, 2, 1)
+
+
+def _band_covariances(posterior: Posterior, bands: Clusters) -> Floats:
+    """Of the random effects of each band's members, over some of the draws."""
+    effects, drawn = posterior.samples.first.effects, bands._partitions
+    places = evenly(np.arange(len(effects)), max(min(_BAND_DRAWS, 10**6 // effects.shape[1]), 1))
+    cells = (drawn.starts[places, None] + drawn.labels[places]).ravel()
+    table = pd.DataFrame(effects[places].reshape(len(cells), -1), dtype=float)
+    gaps, owners = (table - table.groupby(cells).transform("mean")).to_numpy(), bands._owners[cells]
+    members = (gaps[owners == h] for h in range(bands.k))
+    return np.array([each.T @ each / max(len(each), 1) for each in members])
 
 
 def _mean_responses(

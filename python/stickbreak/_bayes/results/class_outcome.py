@@ -31,12 +31,13 @@ _MEASURES = {
 }
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 _LARGEST_LOG = 300
+WEIGHTED = "the robust (BCH) estimator"
 
 
 @saved(
     "bayes.class_outcome",
     "formula family reference n_subjects name k names estimates root sigmas survival description "
-    "doubts",
+    "doubts class_sizes",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
@@ -72,6 +73,8 @@ class ClassOutcome(AttributeHints, Result):
     _survival: ObservedSurvival | None
     _description: str
     _doubts: list[str]
+    # By these a report knows which classes are meant.
+    _class_sizes: list[int] | None = None
 
     @property
     def sigma(self) -> "pd.Series[float] | None":
@@ -267,6 +270,10 @@ class ClassOutcome(AttributeHints, Result):
             return draw_by_class(self.summary(prob), f"{self._measure} of {self._name}", ax)
         bands = self.survival(prob=prob)
         return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
+
+    @property
+    def _is_robust(self) -> bool:
+        return WEIGHTED in self._description
 
     @property
     def _measure(self) -> str:

@@ -18,7 +18,8 @@ from stickbreak._bayes.results.effects import mean_effects
 from stickbreak._bayes.results.joining import Finding
 from stickbreak._bayes.results.pointwise import fitted_subjects
 from stickbreak._bayes.results.posterior import Posterior
-from stickbreak._bayes.specify.axis import Axis
+from stickbreak._bayes.specify.axis import MOST_WAVES, Axis
+from stickbreak._design.expressions import spelled
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._posterior import Clusters, Draws
@@ -58,6 +59,34 @@ class ClassPartition(ClassSource):
     @property
     def may_be_cuts(self) -> bool:
         return bool(self.overlapping)
+
+    @property
+    def instead_of_classes(self) -> str:
+        text = "To learn how they bear on the outcome, fit again with them as covariates. "
+        if self.source == "Finite" or self.finding.verdict == "one population":
+            return text + self.group_based_call
+        return text + "To describe the subjects in two overlapping groups, call classes(k=2)."
+
+    @property
+    def group_based_call(self) -> str:
+        """Without random effects inside the classes, any differences between subjects make some."""
+        model, count = self.posterior.model, self.posterior.finite_count or self.k
+        group, time = self.posterior.group("classes"), self.time
+        if group.by_subject is None:
+            return ""
+        slope = "" if time is None or time.is_dates else f" + {spelled(time.name)}"
+        keys = ":".join(map(spelled, group.subjects.levels))
+        return (
+            "For a group-based trajectory model, which has no random effects within its classes, "
+            f"give sb.bayes the term dp(1{slope} | {keys}) alone, with family="
+            f"{model.outcome.family!r} and process=sb.processes.Finite({max(count, 2)})."
+        )
+
+    @property
+    def shown_spreads(self) -> list[str]:
+        """A single cluster without random effects has no spread, but for that between draws."""
+        has_none = self.source == "Finite" and self.posterior.group("classes").by_subject is None
+        return [name for name in self.spreads.columns if name != "spread" or not has_none]
 
     @property
     def event_columns(self) -> list[str]:
@@ -112,7 +141,8 @@ class ClassPartition(ClassSource):
     def require_clusters(self, problem: str) -> None:
         if self.clusters._banded:
             raise InputError(
-                f"these classes are bands of the fitted subjects, and {problem}. Fit "
+                f"these classes are bands of the fitted subjects, and {problem}. "
+                f"{self.group_based_call} To keep the model and set its number of clusters, fit "
                 f"Finite({self.k}), as k={self.k} does in trajectories()."
             )
 
@@ -190,9 +220,9 @@ class ClassPartition(ClassSource):
         model, chosen = self.posterior.model, self.posterior.time if x is None else x
         return curves.axis_of(model, curves.time_column(model, chosen))
 
-    @cached_property
+    @property
     def time(self) -> Axis | None:
-        return curves.time_axis(self.posterior.model, self.posterior.time)
+        return self.posterior.time_axis
 
     def curve_draws(self, axis: Axis, x: Floats, in_all_draws: bool = False) -> Floats:
         """Class by point by stored draw."""
@@ -204,7 +234,7 @@ class ClassPartition(ClassSource):
     def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
         axis = self.axis(x)
         points = curves.points_on(axis, at, self.k * len(self.posterior.samples.stored))
-        draws = self.curve_draws(axis, points)
+        draws = self.curve_draws(axis, points, in_all_draws=len(points) <= MOST_WAVES)
         index = pd.MultiIndex.from_product([self.numbers, axis.labels(points)])
         return pd.DataFrame(_core.describe(np.vstack(list(draws)).T, prob), index, INTERVAL_COLUMNS)
 
@@ -237,10 +267,11 @@ class ClassPartition(ClassSource):
     @cached_property
     def reported(self) -> Draws:
         """The stored draws of the printed shares and means."""
+        by_chain = self.posterior.samples.by_chain
         shares = self.clusters._shares.T[: self.k if self.k > 1 else 0]
-        named = {f"share of class {h}": draws for h, draws in enumerate(shares)}
+        named = {f"share of class {h}": by_chain(draws) for h, draws in enumerate(shares)}
         for outcome, part in self.outcomes.items():
             for (h, time), draws in part.landmarks.items():
                 name = f"mean{f' of class {h}' * (self.k > 1)} at {time}"
-                named[self.posterior.named(outcome, name)] = draws
-        return Draws({name: self.posterior.samples.by_chain(each) for name, each in named.items()})
+                named[self.posterior.named(outcome, name)] = by_chain(draws)
+        return Draws(named)

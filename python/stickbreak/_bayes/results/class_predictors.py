@@ -9,7 +9,13 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import counted, listed, probability
-from stickbreak._base.exceptions import InputError, PendingWarning, SeparationWarning, warn
+from stickbreak._base.exceptions import (
+    DataWarning,
+    InputError,
+    PendingWarning,
+    SeparationWarning,
+    warn,
+)
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import two_step
@@ -32,9 +38,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+# Under separation, an interval of log odds runs beyond this on both sides.
+_ENDLESS = 100
+# With this standard error for one sd of a covariate, an odds ratio's interval spans a factor 2,500.
+_UNDETERMINED = 2
+
+
 @saved(
     "bayes.class_predictors",
-    "formula reference n_subjects classes names terms estimates root draws description doubts",
+    "formula reference n_subjects classes names terms estimates root draws description doubts "
+    "class_sizes",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassPredictors(AttributeHints, Result):
@@ -63,6 +76,8 @@ class ClassPredictors(AttributeHints, Result):
     _draws: Floats | None
     _description: str
     _doubts: list[str]
+    # By these a report knows which classes are meant.
+    _class_sizes: list[int] | None = None
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The log odds of each class against the reference.
@@ -163,6 +178,9 @@ class ClassPredictors(AttributeHints, Result):
         ratios = ratio_with_interval(table[["estimate", "lower", "upper"]])
         is_ratio = table.index.get_level_values("term") != self._names[0]
         text.insert(4, "odds ratio", np.where(is_ratio, ratios, ""))
+        is_endless = (table["lower"] < -_ENDLESS) & (table["upper"] > _ENDLESS) & is_ratio
+        text.loc[is_endless & bool(self._doubts)] = ["not estimable", *[""] * (text.shape[1] - 1)]
+        text = text.rename(index="class {}".format, level="class")
         title = (
             f"Predictors of class: {self.formula}\nLog odds of each class against class "
             f"{self.reference}, with 95% intervals. {self._description}"
@@ -180,7 +198,7 @@ def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) ->
     others = [h for h in range(found.k) if h != reference]
     densities = found.densities()[sample.are_used][:, :, [reference, *others]]
     step = _log_odds((densities, found.draw_scale), columns, columns.whitened(sample.table))
-    doubts = separation(step, columns) or step.doubts()
+    doubts = separation(step, columns) or step.doubts() or _undetermined(step, columns)
     doubts += two_step.direct_effects(sample, columns, step.probabilities)
     for message, category in doubts:
         warn(message, category)
@@ -196,6 +214,7 @@ def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) ->
         None,
         sample.description(),
         [message for message, _ in doubts],
+        found.sizes.tolist(),
     )
 
 
@@ -219,6 +238,21 @@ def separation(
         f"separation: {listed(names)} can rule out a class for some subjects, so {consequence}."
     )
     return [(message, SeparationWarning)]
+
+
+def _undetermined(step: two_step.SecondStep, columns: SubjectColumns) -> list[PendingWarning]:
+    """The whitened columns decide, so that a term that is merely not centred does not count."""
+    roots = step.root.reshape(-1, len(columns.kept), step.root.shape[1])
+    whitened = np.linalg.norm(np.linalg.solve(columns.basis, roots)[:, 1:], axis=2)
+    errors = np.linalg.norm(roots, axis=2).max(axis=0) * columns.sds
+    names = [columns.names[j] for j in np.flatnonzero(errors > _UNDETERMINED)]
+    if not names or not (whitened > _UNDETERMINED).any():
+        return []
+    message = (
+        f"the data say next to nothing about some odds ratios of {listed(names)}, since too few "
+        "subjects are surely in their class. Do not quote these. Use fewer classes or covariates."
+    )
+    return [(message, DataWarning)]
 
 
 def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
@@ -268,4 +302,5 @@ def in_one_step(found: ClassPartition, reference: int) -> ClassPredictors:
         f"{counted(count, 'subject')}. These are posterior means, sds and credible intervals from "
         "the fit itself.",
         [],
+        found.sizes.tolist(),
     )

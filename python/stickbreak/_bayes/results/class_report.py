@@ -1,34 +1,29 @@
 """The answer, in words and figures, to "which kinds of subject are there?"."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
-from stickbreak._base.types import Floats
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import in_one_step
+from stickbreak._bayes.results.class_wording import MOST_DESCRIBED, course_sentences, differences
 from stickbreak._bayes.results.hazards import hazard_blocks
-from stickbreak._bayes.results.study import mean_name, observed_values
+from stickbreak._bayes.results.study import is_yes_or_no, mean_name, model_scale
 
-_MOST_DESCRIBED, _COURSE_POINTS, _MOST_TURNS = 12, 61, 2
-# A rise or a fall is worth a word from this share of the outcome's standard deviation.
-_NOTABLE_CHANGE = 0.2
-# Two classes differ in a respect that holds this share of their squared distance; and in spread, by
-# this ratio of standard deviations.
-_NOTABLE_SHARE, _NOTABLE_RATIO = 0.15, 1.6
 _CERTAIN_COUNT = 0.5
+# From this share of subjects who leave before the last printed time, the means say how these count.
+_NOTABLE_DROPOUT = 0.25
 _NO_SPREAD = (
     "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
     "them into pieces; dpm() suits such data better."
 )
 _OFFER = (
-    "classes(k=2) or classes(k=3) cuts the subjects into classes that overlap; report those as a "
-    "description, with their entropy."
+    "To describe the subjects in groups all the same, call classes(k=2) or classes(k=3), and "
+    "report(path, k=2) for a report on them."
 )
+_COARSE = "Yes/no visits say little about each subject, so classes that lie close would not show."
 
 
 def blocks(found: ClassPartition) -> list[Block]:
@@ -36,8 +31,8 @@ def blocks(found: ClassPartition) -> list[Block]:
     if found.k == 1:
         whole = "All" if (found.labels == 0).all() else "In the one class:"
         described = [f"{whole} {text}" for text in _descriptions(found)]
-    if hidden := len(described[_MOST_DESCRIBED:]):
-        described[_MOST_DESCRIBED:] = [f"And {hidden} more, which summary() lists."]
+    if hidden := len(described[MOST_DESCRIBED:]):
+        described[MOST_DESCRIBED:] = [f"And {hidden} more, which summary() lists."]
     if len(unusual := found.clusters._ids[found.labels < 0]):
         described.append(
             f"In no class: {counted(len(unusual), 'unusual subject')} ({listed(unusual)})."
@@ -55,13 +50,17 @@ def blocks(found: ClassPartition) -> list[Block]:
 
 
 def finding(found: ClassPartition) -> str:
-    return _verdict(found) if found.source == "data" else _as_asked(found)
+    if found.source != "data":
+        return _as_asked(found)
+    is_divided = found.finding.verdict == "cannot tell" and not found.finding.lacks_information
+    return verdict(found) + f" {_OFFER}" * (found.finding.verdict == "continuum" or is_divided)
 
 
-def _verdict(found: ClassPartition) -> str:
-    verdict, counts = found.finding.verdict, found.finding.count_probabilities
+def verdict(found: ClassPartition) -> str:
+    """Without advice on what to call next."""
+    kind, counts = found.finding.verdict, found.finding.count_probabilities
     several = f"The posterior probability of several distinct classes is {1 - counts[0]:.2f}"
-    if verdict == "classes":
+    if kind == "classes":
         exactly = counts[found.k - 1]
         text = (
             f"{found.k} distinct classes, which differ in {differences(found)}. {several}, and "
@@ -72,22 +71,20 @@ def _verdict(found: ClassPartition) -> str:
             text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
         text += f" The entropy is {found.entropy:.2f}."
         return text + f" {_NO_SPREAD}" * (found.posterior.group("classes").by_subject is None)
-    if verdict == "one population":
+    caveat = f" {_COARSE}" * all(is_yes_or_no(part.model) for part in found.posterior.parts)
+    if kind == "one population":
         return (
-            "One population: there are no distinct classes, and one cluster describes the "
-            f"subjects. {several}."
+            "One population: there are no distinct classes, and one normal distribution describes "
+            f"how the subjects differ. {several}.{caveat}"
         )
-    if verdict == "continuum":
-        return f"A continuum: {_continuum(found)} {several}. {_OFFER}"
+    if kind == "continuum":
+        return f"A continuum: {_continuum(found)} {several}.{caveat}"
     if found.finding.lacks_information:
         return (
             "The data cannot tell whether there are classes: there are too few subjects, or the "
             f"visits say too little about each, to show classes if there were any. {several}."
         )
-    return (
-        "The data cannot tell whether there are classes: the draws are divided. "
-        f"{several}. {_OFFER}"
-    )
+    return f"The data cannot tell whether there are classes: the draws are divided. {several}."
 
 
 def _continuum(found: ClassPartition) -> str:
@@ -95,37 +92,34 @@ def _continuum(found: ClassPartition) -> str:
         return f"there are no distinct classes. {_NO_SPREAD}"
     if peaked := found.finding.peaked:
         return (
-            f"the random effects have more than one peak in {in_words(peaked)}, as "
-            "plot_effects() shows, but too many subjects could belong to either for the classes "
-            "to count as distinct."
+            f"the density of the random effects has more than one peak in {in_words(peaked)}, but "
+            "too many subjects could belong to either for the classes to count as distinct."
         )
     return (
-        "there are no distinct classes, but the subjects are not one normal population either. "
-        "They may be skewed, or in classes that overlap, and such data cannot show which."
+        "no gap divides the subjects into distinct classes, but their random effects are not "
+        "normal either. They may be skewed, or come from classes that overlap, and such data "
+        "cannot show which."
     )
 
 
 def _as_asked(found: ClassPartition) -> str:
-    setting = "k" if found.source == "k" else f"Finite({found.posterior.finite_count})"
-    if found.k == 1 and found.source == "Finite" and found.posterior.finite_count != 1:
+    asked = found.posterior.finite_count if found.source == "Finite" else found.k
+    if found.k == 1 and asked != 1:
         return (
-            f"One class. {setting} allows more, but one cluster is every subject's likeliest. "
-            "Setting a number is no evidence for it."
+            f"One class. The model allows {asked}, but the same one is every subject's likeliest, "
+            "since its random effects describe how the subjects differ. Setting a number is no "
+            f"evidence for it. {found.group_based_call}"
         )
     if found.k == 1:
-        return f"One class, as {setting} leaves no more. That is no evidence against classes."
-    text = (
-        f"{found.k} classes, which differ in {differences(found)}. {setting} has set their "
-        "number, and is no evidence for it."
-    )
-    if found.source == "Finite" and found.k != (allowed := found.posterior.finite_count):
-        text = (
-            f"{found.k} classes, which differ in {differences(found)}. {setting} allows {allowed}, "
-            "but only these are any subject's likeliest. Setting a number is no evidence for it."
-        )
+        return "One class, as no more were allowed. That is no evidence against classes."
+    text = f"{found.k} classes, which differ in {differences(found)}. "
+    if found.k != asked:
+        text += f"The model allows {asked}, but only these are any subject's likeliest. "
+    text += f"Their number was set to {asked}, which is no evidence that there are so many."
     if found.clusters._banded:
         text += (
-            " The mixture has fewer clusters than that, so they are bands of the random effects."
+            " The fit has no such groups, so they are bands of the random effects, much like "
+            "quantiles."
         )
     if not found.overlapping:
         text += " They are distinct."
@@ -137,104 +131,30 @@ def _as_asked(found: ClassPartition) -> str:
     return f"{text} The entropy is {found.entropy:.2f}."
 
 
-def differences(found: ClassPartition) -> str:
-    """The respects in which some pair of classes differs."""
-    if len(outcomes := found.outcomes) > 1:
-        each = {name: _differences(part, False) for name, part in outcomes.items()}
-        if any(each.values()):
-            return ", and in ".join(f"the {what} of {name}" for name, what in each.items() if what)
-        return "their outcomes together, but little in any one"
-    return _differences(next(iter(outcomes.values())), True)
-
-
-def _differences(found: ClassPartition, is_only_outcome: bool) -> str:
-    (means, variances), respects, named = found.effect_moments, _respects(found), set()
-    spreads = found.spreads.to_numpy()
-    for a, b in itertools.combinations(range(min(found.k, _MOST_DESCRIBED)), 2):
-        squares = pd.Series((means[a] - means[b]) ** 2).groupby(respects).sum()
-        is_spread = (
-            spreads[[a, b]].max(axis=0) > _NOTABLE_RATIO * spreads[[a, b]].min(axis=0)
-        ).any()
-        named |= {"spread"} if is_spread else set()
-        # Beside another difference, one in the means counts only if it exceeds the scatter.
-        if (is_only_outcome and not is_spread) or squares.sum() > (
-            variances[a] + variances[b]
-        ).sum() / 2:
-            named |= set(squares.index[squares >= _NOTABLE_SHARE * squares.sum()])
-    return in_words([name for name in dict.fromkeys([*respects, "spread"]) if name in named])
-
-
-def _respects(found: ClassPartition) -> list[str]:
-    """What each column of the mixture's term adds to those before it."""
-    design, names = found.posterior.model.design, []
-    for column in design.groups[0].columns:
-        is_time = found.time is not None and design.numeric_covariates([column]) == [
-            found.time.name
-        ]
-        name = "trend" if is_time else f"the effect of {column.name}" if column.parts else "level"
-        names.append("shape" if name in names else name)
-    return names
-
-
 def _descriptions(found: ClassPartition) -> list[str]:
     sizes = [counted(size, "subject") for size in found.clusters._sizes[: found.k]]
     if found.k > 1:
-        sizes = [
-            f"{size} ({percent(share)})" for size, share in zip(sizes, found.shares, strict=True)
-        ]
-    courses = [_courses(part) for part in found.outcomes.values()]
+        form = "{} ({})" if found.sizes_show_shares else "{} assigned, and an estimated share of {}"
+        sizes = list(map(form.format, sizes, map(percent, found.shares)))
+    courses = [course_sentences(part) for part in found.outcomes.values()]
     return [
         " ".join([f"{size}.", *texts])
         for size, *texts in zip(sizes, *filter(None, courses), strict=True)
     ]
 
 
-def _courses(found: ClassPartition) -> list[str]:
-    """A sentence for each class, if the outcome runs along a time."""
-    if (axis := found.time) is None:
-        return []
-    # The very first and last visits are few, and would be quoted with a false precision.
-    model, times = found.posterior.model, axis.landmarks()
-    grid = np.linspace(times[0], times[-1], _COURSE_POINTS)
-    scale = float(observed_values(model).std())
-    subject, texts = mean_name(model), []
-    for mean, span in zip(found.curve_draws(axis, grid).mean(axis=2), found.spans, strict=True):
-        x = np.unique(grid.clip(*span))
-        y = np.interp(x, grid, mean)
-        if len(turns := _turns(y, _NOTABLE_CHANGE * scale)) < 2:
-            texts.append(f"{subject} stays near {rounded(y.mean(), scale)}.")
-            continue
-        at = [f"{rounded(y[turn], scale)} at {axis.name} {axis.text(x[turn])}" for turn in turns]
-        verbs = ["rises" if step > 0 else "falls" for step in np.diff(y[turns])]
-        steps = [f"{verbs[0]} from {at[0]} to {at[1]}"]
-        steps += [f"{verb} to {end}" for verb, end in zip(verbs[1:], at[2:], strict=True)]
-        texts.append(f"{subject} {', then '.join(steps)}.")
-    return texts
-
-
-def _turns(y: Floats, least: float) -> list[int]:
-    """A curve's ends and its largest turns, or nothing if it hardly changes."""
-    rising = np.diff(y) > 0
-    turns = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(y) - 1]
-    while len(turns) > 2:
-        steps = abs(np.diff(y[turns]))
-        if steps.min() >= least and len(turns) <= _MOST_TURNS + 2:
-            break
-        at = int(steps.argmin())
-        del turns[max(at, 1) : min(at + 2, len(turns) - 1)]
-    return turns if np.ptp(y[turns]) >= least else []
-
-
 def tables(found: ClassPartition) -> list[Block]:
-    shown = slice(_MOST_DESCRIBED)
+    shown = slice(MOST_DESCRIBED)
     summary = found.summary(0.95)[shown]
     table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
     table["share"] = with_interval(summary[["share", "share_lower", "share_upper"]])
     table["average probability"] = summary["average_probability"].map("{:.2f}".format)
-    if len(found.outcomes) == 1:
-        for name in summary.filter(["spread", "sigma"]):
+    found_tables: list[Block] = []
+    if found.k > 1:
+        shown_spreads = found.shown_spreads if len(found.outcomes) == 1 else []
+        for name in shown_spreads:
             table[name] = [rounded(value, value) for value in summary[name]]
-    found_tables: list[Block] = [table] * (found.k > 1)
+        found_tables = [table, _key(found, shown_spreads)]
     timed = [part for part in found.outcomes.values() if part.landmarks]
     for part in timed:
         found_tables += _means(part)
@@ -251,6 +171,16 @@ def tables(found: ClassPartition) -> list[Block]:
     return found_tables
 
 
+def _key(found: ClassPartition, spreads: list[str]) -> str:
+    text = (
+        "size counts the subjects assigned to a class, and share estimates its part of the "
+        "population."
+    )
+    meanings = {"spread": "its members' curves around its own", "sigma": "the errors"}
+    sds = " and ".join(f"{name} is the sd of {meanings[name]}" for name in spreads)
+    return text + f" {sds}, on {model_scale(found.posterior.model)}." * bool(spreads)
+
+
 def _means(found: ClassPartition) -> list[Block]:
     described = _core.describe(np.column_stack(list(found.landmarks.values())), 0.95)
     cells = pd.Series(
@@ -258,6 +188,16 @@ def _means(found: ClassPartition) -> list[Block]:
         pd.MultiIndex.from_tuples(found.landmarks),
     )
     means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
-    means = means.reindex(found.numbers, fill_value="")[:_MOST_DESCRIBED]
-    title = f"{mean_name(found.posterior.model)}, with 95% credible intervals:"
+    means = means.reindex(found.numbers, fill_value="")[:MOST_DESCRIBED]
+    title = f"{mean_name(found.posterior.model)}, with 95% credible intervals"
+    title += (
+        ". Subjects who left earlier count as if they had stayed:" if _many_leave(found) else ":"
+    )
     return [title, means.set_axis(["all"]) if found.k == 1 else means]
+
+
+def _many_leave(found: ClassPartition) -> bool:
+    assert found.time is not None
+    times, table = found.time.values, found.posterior.model.observations.sample
+    last = pd.Series(times).groupby(found.posterior.group("classes").subjects.find(table)).max()
+    return bool((last < found.time.landmarks()[-1] - np.ptp(times) / 5).mean() > _NOTABLE_DROPOUT)

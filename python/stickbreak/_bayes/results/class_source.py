@@ -1,7 +1,7 @@
 """What ``Classes`` needs of a fit, whether it was sampled or maximised."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,16 @@ from stickbreak._design.subject_rows import SubjectRows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+_SAME_SHARE = 0.02
+
+
+class ClassLayout(NamedTuple):
+    """Whether each class has a panel, and whether its members' paths are drawn or their means."""
+
+    in_panels: bool
+    has_paths: bool | None
 
 
 class ClassSource(ABC):
@@ -69,6 +79,20 @@ class ClassSource(ABC):
         return False
 
     @property
+    def instead_of_classes(self) -> str:
+        """What to do with other variables if there is one class."""
+        return "Put them in the model as covariates, or fit several classes."
+
+    @property
+    def sizes(self) -> Integers:
+        return np.bincount(self.labels + 1, minlength=self.k + 1)[1:]
+
+    @property
+    def sizes_show_shares(self) -> bool:
+        """Where classes overlap, a small one is the likeliest for fewer subjects than it holds."""
+        return bool(abs(self.sizes / len(self.labels) - self.shares).max() < _SAME_SHARE)
+
+    @property
     def numbers(self) -> "pd.Index[int]":
         return pd.RangeIndex(self.k, name="class")
 
@@ -84,8 +108,7 @@ class ClassSource(ABC):
 
     def membership_table(self, shares: Floats) -> pd.DataFrame:
         """``shares`` has each class's estimate and interval."""
-        sizes = np.bincount(self.labels[self.labels >= 0], minlength=self.k)
-        table = pd.DataFrame({"size": sizes}, self.numbers)
+        table = pd.DataFrame({"size": self.sizes}, self.numbers)
         table[["share", "share_lower", "share_upper"]] = shares
         table["average_probability"] = sure = np.diag(self.classification_table())
         right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
@@ -100,7 +123,9 @@ class MaximumSource(ClassSource):
     def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame: ...
 
     @abstractmethod
-    def plot(self, x: str | None, prob: float, in_panels: bool, ax: "Axes | None") -> "Figure": ...
+    def plot(
+        self, x: str | None, prob: float, layout: ClassLayout, ax: "Axes | None"
+    ) -> "Figure": ...
 
     @abstractmethod
     def classify(self, new: Any) -> pd.DataFrame: ...

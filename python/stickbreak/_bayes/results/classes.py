@@ -14,7 +14,7 @@ from stickbreak._bayes.results import class_predictors, class_report, later_outc
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import ClassPredictors
-from stickbreak._bayes.results.class_source import MaximumSource
+from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
 from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._files import saved
 from stickbreak._result import Result
@@ -187,14 +187,16 @@ class Classes(AttributeHints, Result):
         x: str | None = None,
         *,
         panels: bool | None = None,
+        paths: bool | None = None,
         prob: float = 0.95,
         outcome: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot the classes' mean curves with their bands, over the members' paths.
 
-        A curve ends where its class's visits end, and unusual subjects are thin grey lines. Of a
-        yes/no or ordinal outcome, the class's observed means take the place of the paths.
+        A curve ends where its class's visits end, and unusual subjects are thin grey lines. For a
+        yes/no, ordinal or count outcome, observed means take the place of the paths. In these means
+        each subject is weighted by its probability of the class.
 
         Parameters
         ----------
@@ -202,6 +204,8 @@ class Classes(AttributeHints, Result):
             The column that the curves run along.
         panels : bool, optional
             Whether each class gets a panel of its own; by default if there are more than four.
+        paths : bool, optional
+            Whether to draw the members' paths or their observed means, whatever the outcome.
         prob : float
             The mass of the bands.
         outcome : str, optional
@@ -224,12 +228,15 @@ class Classes(AttributeHints, Result):
 
         if panels is None:
             panels = ax is None and self.k > _MOST_IN_ONE_PANEL
-        prob, panels = probability(prob), flag("panels", panels)
+        prob = probability(prob)
+        layout = ClassLayout(
+            flag("panels", panels), paths if paths is None else flag("paths", paths)
+        )
         if outcome is None and isinstance(self._partition, MaximumSource):
-            return self._partition.plot(x, prob, panels, ax)
+            return self._partition.plot(x, prob, layout, ax)
         found = self._sampled("outcome")
         plots = [
-            partial(figures.plot_classes, found.outcomes[name], x, prob, panels)
+            partial(figures.plot_classes, found.outcomes[name], x, prob, layout)
             for name in found.posterior.chosen(outcome)
         ]
         if found.posterior.sharing.event and not (outcome or ax or found.clusters._banded):

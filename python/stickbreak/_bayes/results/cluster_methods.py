@@ -15,6 +15,7 @@ from stickbreak._base.exceptions import (
 )
 from stickbreak._bayes.results import (
     curves,
+    reported,
 )
 from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.fit_base import FitBase
@@ -32,7 +33,8 @@ class Groupings(FitBase):
         Parameters
         ----------
         k : int, optional
-            Stop the joining at so many classes of a useful size, even if they overlap.
+            Stop the joining at so many classes of a useful size, even if they overlap. That
+            describes a continuum in groups, without another fit.
 
         Returns
         -------
@@ -47,7 +49,10 @@ class Groupings(FitBase):
         (1, 2)
         """
         self._posterior.mixture()
-        return Classes(self._clustering.classes(k))
+        found = self._clustering.classes(k)
+        for message, category in reported.cut_warnings(found):
+            warn(message, category)
+        return Classes(found)
 
     def clusters(
         self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"

@@ -57,13 +57,15 @@ class Clustering:
         self.posterior.require_data("classes")
         if k is not None:
             k = whole_number("k", k, 1, min(self.posterior.model.n_subjects, _MOST_BANDS))
+        if k == self.posterior.finite_count:
+            k = None
         if k not in self._classes:
             self._classes[k] = self._find_classes(k)
         return self._classes[k]
 
     def _find_classes(self, asked: int | None) -> ClassPartition:
         posterior, joining, finding = self.posterior, self.joining, self.joining.finding
-        if posterior.finite_count is not None and asked in (None, posterior.finite_count):
+        if posterior.finite_count is not None and asked is None:
             clusters, source = self.find(), "Finite"
             k = clusters.k
         elif asked is None:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,11 +18,11 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_partition import ClassPartition
-from stickbreak._bayes.results.class_source import ClassSource
+from stickbreak._bayes.results.class_source import ClassLayout, ClassSource
 from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.posterior import Posterior
-from stickbreak._bayes.results.study import mean_name, observed_values
+from stickbreak._bayes.results.study import is_count, is_yes_or_no, mean_name, observed_values
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._plots import chains, checks
@@ -187,34 +188,50 @@ def plot_clusters(
     axis = curves.axis_of(model, curves.time_column(model, x))
     bands = curves.cluster_curves(model, posterior.samples, clusters, axis.name, None, prob)
     title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
-    drawn = _curves_of(
-        bands, axis, [f"{h} ({counted(size, 'subject')})" for h, size in enumerate(clusters._sizes)]
-    )
+    names = [f"{h} ({counted(size, 'subject')})" for h, size in enumerate(clusters._sizes)]
+    drawn = _curves_of(bands, axis.grid(curves.GRID_POINTS), names)
     return draw_clusters(
         paths_along(posterior, axis), clusters._labels.astype(np.intp), drawn, title, ax
     )
 
 
 def plot_classes(
-    found: ClassPartition, x: str | None, prob: float, in_panels: bool, ax: Axes | None
+    found: ClassPartition, x: str | None, prob: float, layout: ClassLayout, ax: Axes | None
 ) -> Figure:
     axis = found.axis(x)
-    drawn = axis, paths_along(found.posterior, axis), found.curves(x, None, prob)
-    return draw_classes(found, drawn, in_panels, ax)
+    paths = paths_along(found.posterior, axis)
+    if is_count(found.posterior.model):
+        paths = replace(paths, is_coarse=True)
+    # Between a few waves a spline follows its prior, and its band would bulge.
+    grid = axis.grid(curves.GRID_POINTS) if axis.waves is None else axis.waves
+    return draw_classes(found, (grid, paths, found.curves(x, axis.labels(grid), prob)), layout, ax)
 
 
 def draw_classes(
-    found: ClassSource, drawn: tuple[Axis, Paths, pd.DataFrame], in_panels: bool, ax: Axes | None
+    found: ClassSource,
+    drawn: tuple[Floats, Paths, pd.DataFrame],
+    layout: ClassLayout,
+    ax: Axes | None,
 ) -> Figure:
-    (axis, paths, bands), sizes = drawn, np.bincount(found.labels + 1, minlength=found.k + 1)[1:]
-    names = [
-        f"Class {h}: {percent(share)} (n = {sizes[h]:,})" for h, share in enumerate(found.shares)
-    ]
+    (grid, paths, bands), sizes = drawn, found.sizes
+    if layout.has_paths is not None:
+        paths = replace(paths, is_coarse=not layout.has_paths)
+    form = (
+        "Class {}: {} (n = {:,})"
+        if found.sizes_show_shares
+        else "Class {}: share {}, {:,} assigned"
+    )
+    names = [form.format(h, percent(share), sizes[h]) for h, share in enumerate(found.shares)]
     if found.k == 1:
         names = [f"Mean (n = {sizes[0]:,})"]
+    weights = found.probabilities.T * (found.labels >= 0)
+    lines = [
+        replace(c, memberships=w)
+        for c, w in zip(_curves_of(bands, grid, names), weights, strict=True)
+    ]
     title = "overlapping classes" if found.may_be_cuts else None
-    draw = draw_cluster_panels if in_panels and found.k > 1 else draw_clusters
-    return draw(paths, found.labels, _curves_of(bands, axis, names), title, ax)
+    draw = draw_cluster_panels if layout.in_panels and found.k > 1 else draw_clusters
+    return draw(paths, found.labels, lines, title, ax)
 
 
 def plot_survival(found: ClassPartition, prob: float, ax: Axes | None) -> Figure:
@@ -226,8 +243,7 @@ def plot_survival(found: ClassPartition, prob: float, ax: Axes | None) -> Figure
     return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
 
 
-def _curves_of(bands: pd.DataFrame, axis: Axis, names: list[str]) -> list[ClusterCurve]:
-    grid = axis.grid(curves.GRID_POINTS)
+def _curves_of(bands: pd.DataFrame, grid: Floats, names: list[str]) -> list[ClusterCurve]:
     return [ClusterCurve(name, grid, bands.loc[[h]]) for h, name in enumerate(names)]
 
 
@@ -290,9 +306,8 @@ def paths_along(posterior: Posterior, axis: Axis) -> Paths:
         subjects=posterior.group("plot").subjects.find(table),
         x_name=axis.name,
         y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1)
-        if response.outcomes is None
-        else mean_name(model),
+        if response.outcomes is None and not is_yes_or_no(model)
+        else mean_name(model).replace("The ", "", 1 * is_yes_or_no(model)),
         is_dates=axis.is_dates,
-        is_coarse=model.outcome.family == "ordinal"
-        or (model.outcome.family == "binomial" and bool(np.isin(y, (0, 1)).all())),
+        is_coarse=model.outcome.family == "ordinal" or is_yes_or_no(model),
     )

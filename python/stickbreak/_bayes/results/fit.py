@@ -466,7 +466,9 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         data = self._sharing.data(model)
         return self._sample((model, self._sharing), data, run, earlier, progress, executor)
 
-    def report(self, path: str | os.PathLike[str], *, include: Any = ()) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, k: int | None = None, include: Any = ()
+    ) -> None:
         """Write the analysis up as one HTML file, which needs no other file and no network.
 
         It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
@@ -476,6 +478,9 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         ----------
         path : str or path
             If writing fails, a file that was there stays whole.
+        k : int, optional
+            Describe ``classes(k)``, after the verdict on whether there are distinct classes. By
+            default the report has the classes that ``include`` is about, or else ``classes()``.
         include : list, optional
             Results of the classes' ``predictors()`` and ``outcome()``, for a section of their own.
 
@@ -498,7 +503,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
                 "include must list results of the classes' predictors() and outcome()."
             )
         with replacing(checked_path(path)) as file:
-            file.write(report_page(self._clustering, analyses).encode(errors="replace"))
+            file.write(report_page(self._clustering, k, analyses).encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit in ArviZ's layout. It needs xarray.

@@ -15,7 +15,7 @@ from stickbreak._base.exceptions import (
 )
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import two_step
-from stickbreak._bayes.results.class_outcome import ClassOutcome
+from stickbreak._bayes.results.class_outcome import WEIGHTED, ClassOutcome
 from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.results.observed_survival import (
     ObservedSurvival,
@@ -36,7 +36,7 @@ from stickbreak._design.survival import FollowUp, SurvivalResponse
 from stickbreak._likelihood.families import warn_if_offset_is_exposure
 
 _UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
-_WEIGHTED = "the robust (BCH) estimator"
+
 # An outcome's distribution is wrong beyond so many standard errors. Unless the entropy is below the
 # second, that cannot bias a mean.
 _PLAIN_MISFIT, _UNCERTAIN = 3.3, 0.995
@@ -68,6 +68,8 @@ def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> Class
     choice("sigma", request.sigma, ("separate", "shared"))
     rows = two_step.subject_rows(found, data)
     sides = sides_of(request.formula, rows.source.names)
+    if len(sides) == 1 and sides[0].strip(" `") in rows.source.names:
+        sides = [*sides, "1"]
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(
             "formula must read 'z ~ 1', 'z ~ covariates' or 'Surv(time, died) ~ covariates', not "
@@ -106,6 +108,8 @@ def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> Class
     doubts += [] if doubts else step.doubts()
     if not (request.is_robust or event or doubts):
         doubts += _misfit(given, whole.parameters[first:], step.probabilities, found.entropy)
+    if is_new and not (request.is_robust or doubts):
+        doubts += two_step.moved_shares(sample, step, given.name)
     if not is_new:
         message = (
             f"{given.name} has helped to form these classes through event=, so they are bound to "
@@ -130,8 +134,9 @@ def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> Class
         None
         if event is None or follow_up is None
         else ObservedSurvival(event.exit.strip("`"), breaks, follow_up, step.probabilities),
-        sample.description(_WEIGHTED) if request.is_robust else sample.description(),
+        sample.description(WEIGHTED) if request.is_robust else sample.description(),
         [message for message, _ in doubts],
+        found.sizes.tolist(),
     )
 
 

@@ -1,17 +1,23 @@
 """A paragraph for a paper's methods section, made from the fit."""
 
 from importlib import metadata
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
 from stickbreak._base.printing import in_words, percent
+from stickbreak._bayes.results import reported, study
+from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import Sharing
 from stickbreak._process.specification import process_name
+
+Analysis: TypeAlias = ClassPredictors | ClassOutcome
 
 _FINDINGS = {
     "one population": "The subjects formed one population, without distinct classes",
@@ -25,7 +31,10 @@ def software() -> str:
 
 
 def methods_paragraph(
-    posterior: Posterior, found: ClassPartition | None, diagnostics: pd.DataFrame
+    posterior: Posterior,
+    found: ClassPartition | None,
+    diagnostics: pd.DataFrame,
+    analyses: list[Analysis],
 ) -> str:
     """``diagnostics`` is the summary of the quantities that are reported."""
     model, (chains, draws) = posterior.model, posterior.draws.shape
@@ -44,22 +53,47 @@ def methods_paragraph(
         sentences += [
             lead + (text[0].lower() if lead else text[0]) + text[1:] for text in _scale(part.model)
         ]
-    if model.group is not None:
+    if all(study.is_complete(part.model, part.time_axis) for part in posterior.outcomes.values()):
+        sentences.append("Every subject was seen at every time.")
+    elif model.group is not None:
         sentences.append("All visits were used, and missed ones taken as missing at random.")
     if found is not None:
         sentences += _mixture(found) + _shared(posterior.sharing)
     settings = posterior.settings
+    thinned = f", one in every {settings.thin} sweeps" * (settings.thin > 1)
     sentences.append(
-        f"We ran {counted(chains, 'Markov chain')} from dispersed starting points, and kept "
-        f"{counted(draws, 'draw')} of each, {counted(settings.thin, 'sweep')} apart, after "
-        f"{settings.warmup:,} sweeps of warm-up (seed {settings.seed})."
+        f"We ran {counted(chains, 'Markov chain')} from dispersed starting points. After "
+        f"{settings.warmup:,} sweeps of the sampler as warm-up, we kept "
+        f"{counted(draws, 'draw')} of each{thinned} (seed {settings.seed})."
     )
     if diagnostics["r_hat"].notna().any():
-        sentences.append(
-            f"Over the reported quantities, the largest R-hat was {diagnostics['r_hat'].max():.3f} "
-            f"and the smallest bulk effective sample size {diagnostics['ess_bulk'].min():,.0f}."
-        )
-    return " ".join(sentences + ([] if found is None else _result(found)))
+        sentences += _convergence(posterior, diagnostics)
+    sentences += [] if found is None else _result(found)
+    return " ".join(sentences + list(dict.fromkeys(map(_analysis, analyses))))
+
+
+def _convergence(posterior: Posterior, diagnostics: pd.DataFrame) -> list[str]:
+    which = "all parameters"
+    if reported.was_chosen(posterior):
+        which = "the reported shares, means and coefficients of covariates"
+    return [
+        f"Over {which}, the largest R-hat was {diagnostics['r_hat'].max():.3f} and the smallest "
+        f"bulk effective sample size {diagnostics['ess_bulk'].min():,.0f}.",
+        *reported.slower_parameters(posterior),
+    ]
+
+
+def _analysis(result: Analysis) -> str:
+    estimator = "the two-step estimator of Bakk and Kuha (2018)"
+    if isinstance(result, ClassOutcome):
+        if result._is_robust:
+            estimator = "the weighted estimator of Bolck, Croon and Hagenaars (2004)"
+        what = f"The classes were related to a later outcome ({result.formula})"
+    elif result._draws is None:
+        what = f"Class membership was related to {result.formula} in a multinomial logit"
+    else:
+        return "The odds of class membership are posterior means from the same fit."
+    return f"{what} by {estimator}, which allows for misclassification."
 
 
 def _scale(model: Model) -> list[str]:
@@ -93,14 +127,21 @@ def _mixture(found: ClassPartition) -> list[str]:
     sentences = [f"Subjects came from {kind}. Each cluster had its own {in_words(own)}."]
     if found.source == "data":
         sentences.append(
-            "In each posterior draw, clusters were joined into classes unless their members' "
-            "probabilities overlapped little and a gap lay between them, which gives a posterior "
-            "for the number of classes."
+            "In each posterior draw, clusters were merged into one class if they overlapped, as "
+            "judged by the subjects' membership probabilities and by the lack of a gap between "
+            "them. That gives a posterior distribution of the number of distinct classes."
         )
     else:
         asked = count if found.source == "Finite" else found.k
         fewer = f"; {found.k} of them had members" * (found.k != asked)
         sentences.append(f"The number of classes was set to {asked}, and not estimated{fewer}.")
+        if found.source == "k":
+            how = (
+                "cutting the random effects into bands"
+                if found.clusters._banded
+                else "merging the clusters that overlapped most"
+            )
+            sentences.append(f"The classes were formed after the fit, by {how}.")
     return sentences
 
 
@@ -122,13 +163,18 @@ def _shared(sharing: Sharing) -> list[str]:
 
 def _result(found: ClassPartition) -> list[str]:
     counts = found.finding.count_probabilities
+    several = f"(posterior probability of several classes {1 - counts[0]:.2f})"
     if found.k == 1:
-        finding = _FINDINGS.get(found.finding.verdict, "One class was fitted")
-        return [f"{finding} (posterior probability of several classes {1 - counts[0]:.2f})."]
+        return [f"{_FINDINGS.get(found.finding.verdict, 'One class was fitted')} {several}."]
     if found.source == "data":
         probability = f"posterior probability {counts[found.k - 1]:.2f}"
         start = f"We found {found.k} distinct classes ({probability}), with"
     else:
-        start = f"The classes {'overlapped' if found.overlapping else 'were distinct'}, and had"
+        state = "overlapped" if found.overlapping else "were distinct"
+        start = f"The {found.k} classes that we describe {state}, and had"
     shares = in_words([percent(share) for share in found.shares])
-    return [f"{start} shares of {shares} and a relative entropy of {found.entropy:.2f}."]
+    sentences = [f"{start} shares of {shares} and a relative entropy of {found.entropy:.2f}."]
+    if found.source != "k":
+        return sentences
+    verdict = _FINDINGS.get(found.finding.verdict, "The subjects formed distinct classes")
+    return [f"{verdict} {several}.", *sentences]

@@ -4,63 +4,92 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture, html_page
 from stickbreak._base.printing import Block, in_words
-from stickbreak._bayes.results import class_report, curves, figures, report, reported, study
-from stickbreak._bayes.results.class_outcome import ClassOutcome
+from stickbreak._bayes.results import class_report, figures, report, reported, study
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.classes import Classes
 from stickbreak._bayes.results.clustering import Clustering
-from stickbreak._bayes.results.methods import methods_paragraph, software
+from stickbreak._bayes.results.methods import Analysis, methods_paragraph, software
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._plots.canvas import as_picture
 from stickbreak._plots.chains import draw_traces
 from stickbreak._posterior import Draws
+from stickbreak._posterior.convergence import misses_limits
 from stickbreak._posterior.draws import estimates_table
 
 Section: TypeAlias = list[Block | Picture]
 
 _MOST_TRACES, _MOST_PANELS = 4, 12
+_ITERATIONS = " The call's warmup and thin count iterations, and one can be several sweeps."
 _NO_ROWS = "A fit to a Dask frame does not keep the rows that this needs."
 
 
-def report_page(clustering: Clustering, analyses: list[ClassPredictors | ClassOutcome]) -> str:
+def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis]) -> str:
     posterior, model = clustering.posterior, clustering.posterior.model
-    found = None if model.specification.mixture is None else clustering.classes()
+    found = None
+    if model.specification.mixture is not None or k is not None or analyses:
+        posterior.mixture()
+        k = _number_of_classes(clustering, k, analyses)
+        found = clustering.classes(k)
 
     draws = [posterior.draws]
     if reported.was_chosen(posterior):
-        draws = reported.reported_draws(clustering)
+        draws = reported.reported_draws(clustering, k)
     elif found is not None and len(found.reported):
         draws.insert(0, found.reported)
     diagnostics = pd.concat([each.summary() for each in draws])
-    warnings = [f"Warning: {message}" for message, _ in reported.warnings_of(clustering)]
-    finding: Section = [report.heading(posterior)] if found is None else _finding(found)
+    doubts = reported.warnings_of(clustering) + (reported.cut_warnings(found) if found else [])
+    warnings = [f"Warning: {message}" for message, _ in doubts]
+    finding = (
+        [report.heading(posterior)] if found is None else _finding(clustering.classes(), found)
+    )
     by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.sharing.event)
     sections: dict[str, Section] = {
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
         "Covariates and later outcomes": [part for each in analyses for part in _analysis(each)],
-        "Time and visits": by_outcome(lambda part, _: study.visit_blocks(part.model, _time(part))),
+        "Time and visits": by_outcome(
+            lambda part, _: study.visit_blocks(part.model, part.time_axis)
+        ),
         "Missing data": by_outcome(
-            lambda part, own: study.missing_blocks(part.model, _time(part), own, has_event)
+            lambda part, own: study.missing_blocks(part.model, part.time_axis, own, has_event)
         ),
         "Distribution of the outcome": by_outcome(lambda part, _: study.outcome_blocks(part.model)),
         "Model and priors": _model(posterior),
         "Convergence": _convergence(posterior, draws[0], diagnostics),
-        "Checks of the fit": by_outcome(lambda part, _: _checks(part, _time(part))),
+        "Checks of the fit": by_outcome(lambda part, _: _checks(part, part.time_axis)),
         "Version, seed and call": [
-            f"This report was written by {software()}. The seed was {posterior.settings.seed}.",
+            f"This report was written by {software()}. The seed was {posterior.settings.seed}."
+            + _ITERATIONS * (posterior.settings.thin > 1),
             report.call_code(posterior),
         ],
-        "Methods": [methods_paragraph(posterior, found, diagnostics)],
+        "Methods": [methods_paragraph(posterior, found, diagnostics, analyses)],
     }
-    name, is_timed = in_words(list(posterior.outcomes)), found is not None and _time(posterior)
+    name, is_timed = in_words(list(posterior.outcomes)), found is not None and posterior.time_axis
     return html_page(f"Trajectories of {name}" if is_timed else f"A model of {name}", sections)
+
+
+def _number_of_classes(
+    clustering: Clustering, k: int | None, analyses: list[Analysis]
+) -> int | None:
+    """Odds of a class mean nothing to a reader unless the report shows that class."""
+    for each in analyses:
+        if each._class_sizes is None:
+            continue
+        k = len(each._class_sizes) if k is None else k
+        if each._class_sizes != clustering.classes(k).sizes.tolist():
+            raise InputError(
+                f"{each.formula!r} in include is about other classes than this report's "
+                f"classes(k={k}). Compute all of include from the same classes of this fit."
+            )
+    return k
 
 
 def _by_outcome(
@@ -77,26 +106,31 @@ def _by_outcome(
     return section
 
 
-def _analysis(result: ClassPredictors | ClassOutcome) -> Section:
-    caption = f"{result.formula}: the estimates with their 95% intervals."
+def _analysis(result: Analysis) -> Section:
+    what = "Odds ratios of class for" if isinstance(result, ClassPredictors) else "By class,"
+    caption = f"{what} {result.formula}, with 95% intervals."
     return [*result._blocks(), as_picture(result.plot(), caption)]
 
 
-def _time(posterior: Posterior) -> Axis | None:
-    return curves.time_axis(posterior.model, posterior.time)
-
-
-def _finding(found: ClassPartition) -> Section:
-    finding, descriptions, *tables = class_report.blocks(found)
+def _finding(own: ClassPartition, found: ClassPartition) -> Section:
+    """The fit's ``own`` classes give the verdict, and those ``found`` at any k the description."""
+    _, descriptions, *tables = class_report.blocks(found)
+    finding = "\n\n".join(
+        class_report.verdict(each) if each.source == "data" else class_report.finding(each)
+        for each in ([found] if found is own else [own, found])
+    )
     pictures: Section = []
     is_timed = all(part.time is not None for part in found.outcomes.values())
     if is_timed:
         whose = "Each class's mean" if found.k > 1 else "The mean"
         figure = Classes(found).plot(panels=False)
         pictures = [as_picture(figure, f"{whose} with its 95% credible band, over the data.")]
-    if is_timed and 1 < found.k <= _MOST_PANELS:
-        figure = Classes(found).plot(panels=True)
-        pictures.append(as_picture(figure, "The same, with a panel for each class."))
+    models = [part.model for part in found.posterior.parts]
+    has_counts = all(map(study.is_count, models))
+    is_coarse = all(study.is_yes_or_no(m) or m.outcome.family == "ordinal" for m in models)
+    if is_timed and 1 - has_counts < found.k <= _MOST_PANELS and not is_coarse:
+        figure = Classes(found).plot(panels=True, paths=has_counts or None)
+        pictures.append(as_picture(figure, "The same, over the paths of each class's members."))
     covariates = (
         report.covariate_blocks(found.posterior) if reported.was_chosen(found.posterior) else []
     )
@@ -106,7 +140,8 @@ def _finding(found: ClassPartition) -> Section:
 def _classification(found: ClassPartition) -> Section:
     counts = Classes(found).k_probabilities.map("{:.2f}".format).to_frame().T
     section: Section = [
-        "The posterior probability of each number of distinct classes:",
+        "The number of classes above was set, and not estimated. " * (found.source != "data")
+        + "Classes that overlap count as one in the posterior of the number of distinct classes:",
         counts.rename_axis("classes"),
     ]
     if found.k == 1:
@@ -134,24 +169,36 @@ def _model(posterior: Posterior) -> Section:
 
 
 def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) -> Section:
-    text = (
-        "R-hat should be at most 1.01, and both effective sample sizes at least 400. The classes' "
-        "shares and means use only the draws in which each subject's cluster was stored."
-        if posterior.model.specification.mixture is not None
-        else "R-hat should be at most 1.01, and both effective sample sizes at least 400."
-    )
+    text = "R-hat should be at most 1.01, and both effective sample sizes at least 400."
+    if posterior.model.specification.mixture is not None:
+        text += (
+            " The classes' shares and means use only the draws in which each subject's cluster "
+            "was stored."
+        )
+    table = estimates_table(diagnostics.copy())[["ess_bulk", "ess_tail", "r_hat"]]
+    if (is_rough := misses_limits(diagnostics, is_strict=True)).any():
+        is_unsound = misses_limits(diagnostics, is_strict=False)
+        table["remark"] = np.select([is_unsound, is_rough], ["not converged", "rough"], "")
+        text += (
+            f" These limits are missed by {is_rough.sum()} of the {len(table)} rows. A row is "
+            "rough if its R-hat is at most 1.05 and it has at least 100 effective draws: the ends "
+            "of its interval may still move. Otherwise it has not converged, and should not be "
+            "quoted. fit.extend() adds draws."
+        )
     worst = diagnostics["ess_bulk"].sort_values().index
     traces = {
         name: shown[name] for name in [name for name in worst if name in shown][:_MOST_TRACES]
     }
     stride = 1 if shown is posterior.draws else posterior.samples.stride
     caption = "The chains of the quantities with the fewest effective draws."
-    table = estimates_table(diagnostics.copy())[["ess_bulk", "ess_tail", "r_hat"]]
     return [text, table, as_picture(draw_traces(traces, stride, None), caption)]
 
 
 def _checks(posterior: Posterior, axis: Axis | None) -> Section:
-    caption = "The outcome's distribution, beside that in data sets simulated from the fit."
+    caption = (
+        "The outcome's distribution, beside that in data sets simulated from the fit. The model "
+        "misses a feature of the data where these lie well outside the simulated range."
+    )
     section: Section = [as_picture(figures.plot_check(posterior, None, False, None), caption)]
     if axis is not None:
         caption = (

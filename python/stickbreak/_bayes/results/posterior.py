@@ -17,11 +17,12 @@ from stickbreak._base.exceptions import (
     SeparationWarning,
 )
 from stickbreak._base.types import Floats
-from stickbreak._bayes.results import artefacts, effects, newcomers, parameters
+from stickbreak._bayes.results import artefacts, curves, effects, newcomers, parameters
 from stickbreak._bayes.results.joint import JointDraws
 from stickbreak._bayes.results.prediction import Prediction, PredictionRequest
 from stickbreak._bayes.results.spreads import SpreadDraws
 from stickbreak._bayes.sample.samples import Samples
+from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.separation import separation_warning
@@ -109,6 +110,10 @@ class Posterior:
     def named(self, outcome: str, name: str) -> str:
         """What one outcome's parameter is called among those of all."""
         return f"{outcome}: {name}" if self.sharing.outcomes else name
+
+    @cached_property
+    def time_axis(self) -> Axis | None:
+        return curves.time_axis(self.model, self.time)
 
     @cached_property
     def draws(self) -> Draws:

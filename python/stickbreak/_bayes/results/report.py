@@ -3,21 +3,30 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.checks import counted, listed
-from stickbreak._base.printing import Block, Code
+from stickbreak._base.printing import BULLET, Block, Code, with_interval
 from stickbreak._base.values import prior_text
 from stickbreak._bayes.results import class_report, reported
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.study import model_scale
 from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._bayes.specify.call import Call
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design.expressions import spelled
+from stickbreak._likelihood.families import RATIO_LINKS
 from stickbreak._posterior.chains import acceptance_line
+from stickbreak._posterior.convergence import misses_limits
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._process.specification import process_name
 from stickbreak.priors import HuangWand, Whitened
+
+_FAMILY_PARAMETERS = {
+    "shape": "A smaller one means a more dispersed outcome.",
+    "zero_inflation": "That is the probability of an extra zero.",
+}
 
 
 def blocks(clustering: Clustering) -> list[Block]:
@@ -31,6 +40,10 @@ def blocks(clustering: Clustering) -> list[Block]:
         found = [finding, *(f"Warning: {doubt}" for doubt in doubts), *details]
     if reported.was_chosen(posterior):
         found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
+        found += [
+            f"{text} Run longer before you quote those. The call below warns of them."
+            for text in reported.slower_parameters(posterior)
+        ]
         found += [
             "This call repeats the fit, and fit.summary() has all its parameters:",
             call_code(posterior),
@@ -54,16 +67,32 @@ def parameter_blocks(posterior: Posterior) -> list[Block]:
 
 
 def covariate_blocks(posterior: Posterior) -> list[Block]:
-    if not len(draws := reported.covariate_draws(posterior)):
-        return []
-    return ["Covariates, with the same effect in every class:", estimates_table(draws.summary())]
+    """Also the family's own parameters, such as the dispersion of a count."""
+    found: list[Block] = []
+    if len(draws := reported.covariate_draws(posterior)):
+        title = "Covariates, with the same effect in every class"
+        if not (posterior.sharing.outcomes or posterior.sharing.event):
+            title += f", on {model_scale(posterior.model)}"
+            title += " (fit.ratios() exponentiates them)" * (
+                posterior.model.outcome.link in RATIO_LINKS
+            )
+        found += [f"{title}:", estimates_table(draws.summary())]
+    for outcome, part in posterior.outcomes.items():
+        for name in sorted(_FAMILY_PARAMETERS.keys() & (set(part.draws) - set(part.model.names))):
+            (text,) = with_interval(
+                pd.DataFrame([np.quantile(part.draws[name], [0.5, 0.025, 0.975])])
+            )
+            said = [f"The family's {posterior.named(outcome, name)} is {text}."]
+            said.append(_FAMILY_PARAMETERS[name])
+            if misses_limits(part.draws.summary(), is_strict=False)[name]:
+                said.append("Its chains have not converged, so run longer before you quote it.")
+            found.append(" ".join(said))
+    return found
 
 
 def choice_blocks(posterior: Posterior) -> list[Block]:
     choices = () if posterior.call is None else posterior.call.choices
-    return ["\n".join(["What was chosen, and why", *(f"  - {each}" for each in choices)])] * bool(
-        choices
-    )
+    return [BULLET.join(["What was chosen, and why", *choices])] * bool(choices)
 
 
 def call_code(posterior: Posterior) -> Code:

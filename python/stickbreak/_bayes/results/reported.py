@@ -1,13 +1,19 @@
 """The quantities that the report of ``trajectories`` prints, and whether they have converged."""
 
-from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
 from stickbreak._base.types import Floats
+from stickbreak._bayes.results.artefacts import overdispersion_warning
+from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import separation_in_fit
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.hazards import event_warnings
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.results.study import is_yes_or_no
 from stickbreak._posterior import Draws
 from stickbreak._posterior.convergence import convergence_warning
+
+# Beyond this R-hat, a parameter that is not printed still gets a word.
+_UNMIXED = 1.05
 
 
 def was_chosen(posterior: Posterior) -> bool:
@@ -15,7 +21,7 @@ def was_chosen(posterior: Posterior) -> bool:
 
 
 def covariate_draws(posterior: Posterior) -> Draws:
-    """The coefficients that have nothing to do with time."""
+    """The coefficients other than those of the common course over time."""
     named: dict[str, Floats] = {}
     for outcome, part in posterior.outcomes.items():
         model = part.model
@@ -24,14 +30,17 @@ def covariate_draws(posterior: Posterior) -> Draws:
             for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True))
             if column.parts
             and j not in model.coordinates.aliased
-            and posterior.time not in model.design.numeric_covariates([column])
+            and (
+                len(column.parts) > 1
+                or posterior.time not in model.design.numeric_covariates([column])
+            )
         }
     return Draws(named | posterior.hazard_draws)
 
 
-def reported_draws(clustering: Clustering) -> list[Draws]:
+def reported_draws(clustering: Clustering, k: int | None = None) -> list[Draws]:
     """Those of the classes, which are only stored draws, and those of any covariates."""
-    both = clustering.classes().reported, covariate_draws(clustering.posterior)
+    both = clustering.classes(k).reported, covariate_draws(clustering.posterior)
     return [draws for draws in both if len(draws)]
 
 
@@ -49,6 +58,42 @@ def convergence_of(clustering: Clustering) -> str | None:
     return next(filter(None, messages), None)
 
 
+def slower_parameters(posterior: Posterior) -> list[str]:
+    """A sentence on those that ``trajectories`` does not wait for, if their chains disagree."""
+    if (
+        not was_chosen(posterior)
+        or not (worst := posterior.draws.summary()["r_hat"].max()) > _UNMIXED
+    ):
+        return []
+    return [f"Other parameters of the model mixed more slowly, with an R-hat of up to {worst:.2f}."]
+
+
+def cut_warnings(found: ClassPartition) -> list[PendingWarning]:
+    """The run of ``trajectories`` was lengthened for its own classes, and not for those of a k."""
+    posterior = found.posterior
+    if found.source != "k" or found.k == 1 or not was_chosen(posterior):
+        return []
+    draws = found.reported
+    message = convergence_warning(draws, list(draws), kept=posterior.settings.draws)
+    if message is None:
+        return []
+    # Yes/no visits hardly tell a subject's random effects from its cluster's.
+    if all(is_yes_or_no(part.model) for part in posterior.parts):
+        message = f"{message} {found.group_based_call}".rstrip()
+    return [(f"with k={found.k}, {message}", ConvergenceWarning)]
+
+
+def _overdispersion(clustering: Clustering) -> list[PendingWarning]:
+    """Of Poisson counts in which ``trajectories`` has found classes."""
+    posterior = clustering.posterior
+    if not was_chosen(posterior) or clustering.classes().k == 1:
+        return []
+    each = (
+        overdispersion_warning(p.model, p.subject_predictors) for p in posterior.outcomes.values()
+    )
+    return [(message, DataWarning) for message in each if message]
+
+
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
     posterior, of_classes = clustering.posterior, []
     if posterior.model.is_prior:
@@ -58,4 +103,4 @@ def warnings_of(clustering: Clustering) -> list[PendingWarning]:
         ]
     if posterior.sharing.event or posterior.sharing.membership:
         of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
-    return of_classes + posterior.warnings(convergence_of(clustering))
+    return of_classes + _overdispersion(clustering) + posterior.warnings(convergence_of(clustering))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, quoted
 from stickbreak._base.printing import Block, percent, rounded
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
@@ -18,9 +18,10 @@ def visit_blocks(model: Model, axis: Axis | None) -> list[Block]:
         return [f"The fit has {counted(model.observations.n_used, 'row')}, and no subjects."]
     subjects = model.subjects.find(model.observations.fitted)
     counts = np.unique(subjects, return_counts=True)[1]
+    each = f"from {counts.min():,} to {counts.max():,} each, with a median of {np.median(counts):g}"
     text = (
         f"{counted(len(counts), 'subject')} ({model.subjects.name}) have {len(subjects):,} visits: "
-        f"from {counts.min():,} to {counts.max():,} each, with a median of {np.median(counts):g}."
+        f"{each if np.ptp(counts) else f'{counts[0]:,} each'}."
     )
     if axis is None:
         return [text]
@@ -38,11 +39,23 @@ def visit_blocks(model: Model, axis: Axis | None) -> list[Block]:
         }
     )
     text += (
-        f" Time is {axis.name}, from {axis.text(times.min())} to {axis.text(times.max())}, and "
+        f" They run from {axis.name} {axis.text(times.min())} to {axis.text(times.max())}, and "
         "each visit enters at its own time. The table has each subject's first visit, second "
         f"visit and so on{f', up to {_MOST_VISITS}' * bool(counts.max() > _MOST_VISITS)}."
     )
     return [text, table.rename_axis("visit")]
+
+
+def _seen_in_waves(subjects: Integers, axis: Axis) -> "pd.Series[int]":
+    return pd.Series(subjects).groupby(axis.values).nunique()
+
+
+def is_complete(model: Model, axis: Axis | None) -> bool:
+    """Whether every subject was seen in every wave."""
+    if model.subjects is None or model.condensed is not None or axis is None or axis.waves is None:
+        return False
+    seen = _seen_in_waves(model.subjects.find(model.observations.fitted), axis)
+    return bool((seen == len(model.subjects)).all())
 
 
 def missing_blocks(
@@ -61,13 +74,18 @@ def missing_blocks(
     if model.subjects is None:
         return [text]
     subjects = model.subjects.find(rows.fitted)
-    if axis is not None and (n_times := len(np.unique(axis.values))) <= _MOST_VISITS:
-        made = len(np.unique(np.column_stack([subjects, axis.values]), axis=0))
-        possible = n_times * len(model.subjects)
-        text += (
-            f" Had each subject been seen at all {n_times} times there would be {possible:,} "
-            f"visits, of which {possible - made:,} are missing."
+    attendance: list[Block] = []
+    if axis is not None and (times := axis.waves) is not None:
+        if is_complete(model, axis) and not has_event:
+            return [f"{text} Every subject was seen at all {len(times)} times."]
+        seen = _seen_in_waves(subjects, axis)
+        shown = pd.DataFrame(
+            [seen.map("{:,}".format).tolist()], ["subjects"], list(map(axis.text, times))
         )
+        attendance = [
+            f"Of the {len(model.subjects):,} subjects, so many were seen at each time:",
+            shown.rename_axis(axis.name),
+        ]
     text += (
         " All of a subject's other visits count, and nothing is imputed. That is valid if visits "
         "are missing at random: whether one takes place may depend on what was seen before, but "
@@ -76,14 +94,19 @@ def missing_blocks(
     )
     text += " Through the event, dropout may also depend on the subject's cluster." * has_event
     if found is None or found.k == 1 or found.time is None:
-        return [text]
+        return [text, *attendance]
     follow_up = pd.Series(found.time.values).groupby(subjects).agg(["size", "min", "max"])
     means = follow_up.groupby(found.labels[follow_up.index]).mean()
     means = means[means.index >= 0].rename_axis("class")
     by_class = pd.DataFrame({"mean visits": means["size"].map("{:.1f}".format)})
     for end, column in (("first", "min"), ("last", "max")):
         by_class[f"mean {end} {found.time.name}"] = [found.time.text(x) for x in means[column]]
-    return [f"{text} The table shows whether the classes were followed alike.", by_class]
+    return [
+        text,
+        *attendance,
+        "This table shows whether the classes were followed alike:",
+        by_class,
+    ]
 
 
 def outcome_blocks(model: Model) -> list[Block]:
@@ -111,9 +134,31 @@ def observed_values(model: Model) -> Floats:
 def mean_name(model: Model) -> str:
     """What a curve shows, to start a sentence with."""
     response, is_ordinal = model.design.response, model.outcome.family == "ordinal"
+    if model.outcome.family == "binomial" and response.outcomes is None and is_yes_or_no(model):
+        return f"The probability of {response.name}"
     if response.outcomes is None or (is_ordinal and response.outcomes.levels.dtype.kind in "iuf"):
         return f"Mean {response.name}"
     first, *others = map(quoted, response.outcomes.levels)
     if not is_ordinal:
         return f"The share of {others[0]} in {response.name}"
     return f"Mean {response.name} (from 0 for {first} to {len(others)} for {others[-1]})"
+
+
+def is_yes_or_no(model: Model) -> bool:
+    return model.outcome.family == "binomial" and bool(
+        np.isin(observed_values(model), (0, 1)).all()
+    )
+
+
+def model_scale(model: Model) -> str:
+    """That of the coefficients and the random effects, to follow the word "on"."""
+    outcome, name = model.outcome, model.design.response.name
+    transform = None if outcome.scale is None else outcome.scale.transform
+    if transform not in (None, "log"):
+        return f"the transformed scale, on which {name} has a standard deviation of 1"
+    link = transform or {"logit": "log odds"}.get(outcome.link, outcome.link)
+    return f"the scale of {name}" if link == "identity" else f"the {link} scale"
+
+
+def is_count(model: Model) -> bool:
+    return model.outcome.is_discrete and model.outcome.family not in ("binomial", "ordinal")

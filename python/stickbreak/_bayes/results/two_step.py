@@ -16,6 +16,7 @@ from stickbreak._base.exceptions import (
     PendingWarning,
     warn,
 )
+from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.specify.subject_columns import SubjectColumns
@@ -27,6 +28,8 @@ _LEAST_INFORMATION = 1e-5
 # A covariate shifts the trajectory if its correlation with the level or the trend inside classes
 # is beyond the first, and beyond so many standard errors.
 _PLAIN_SHIFT, _SHIFT_ERRORS = 0.1, 3.5
+# A share has moved if by this much, and by as many of its standard errors.
+_PLAIN_MOVE = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,8 @@ class LaterOutcome:
 def subject_rows(found: ClassSource, data: Any) -> SubjectRows:
     if found.k == 1:
         raise InputError(
-            "there is one class only, so there is nothing to relate to other variables. Put them "
-            "in the model as covariates, or call classes(k=2) to describe cuts of the population."
+            "there is one class only, so there is nothing to relate to other variables. "
+            + found.instead_of_classes
         )
     return found.subject_rows(data)
 
@@ -153,6 +156,26 @@ class SecondStep:
         return [] if self.has_converged else [(message, ConvergenceWarning)]
 
 
+def moved_shares(sample: Sample, step: SecondStep, name: str) -> list[PendingWarning]:
+    """The second step estimates the shares anew. They move if its outcome follows the visits within
+    the classes too, and the classes' estimates then do not average to the outcome's mean.
+    """
+    before, after = (
+        sample.found.probabilities[sample.are_used].mean(axis=0),
+        step.probabilities.mean(axis=0),
+    )
+    errors = np.sqrt(before * (1 - before) / len(sample.table))
+    if (abs(after - before) <= np.maximum(_PLAIN_MOVE, _SHIFT_ERRORS * errors)).all():
+        return []
+    h = int((before - after).argmax())
+    message = (
+        f"allowing for {name} moves the share of class {h} from {percent(before[h])} to "
+        f"{percent(after[h])}. So it seems to follow the visits within the classes too, and these "
+        "estimates describe other groups than the fitted ones. robust=True keeps the classes."
+    )
+    return [(message, DataWarning)]
+
+
 def direct_effects(
     sample: Sample, columns: SubjectColumns, weights: Floats
 ) -> list[PendingWarning]:
@@ -177,7 +200,8 @@ def direct_effects(
             message = (
                 f"{listed(shifting)} seems to shift {outcome} within the classes too, but is not "
                 "in its model. The classes take up part of that shift, which biases these "
-                "estimates. Fit again with it among the covariates."
+                "estimates. Fit again with it among the covariates or, for a treatment that starts "
+                "after the first visit, with its interaction with time."
             )
             found.append((message, DataWarning))
     return found

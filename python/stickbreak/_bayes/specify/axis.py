@@ -12,6 +12,7 @@ from stickbreak._base.types import Floats
 from stickbreak._design import dates
 from stickbreak._design.evaluation import Scope
 
+MOST_WAVES = 15
 _DAYS_WITH_HOURS = 14
 
 
@@ -31,6 +32,12 @@ class Axis:
 
     def grid(self, points: int) -> Floats:
         return np.linspace(self.values.min(), self.values.max(), points)
+
+    @property
+    def waves(self) -> Floats | None:
+        """The times of the visits, if there are so few that the data say little between them."""
+        times = np.unique(self.values)
+        return times if len(times) <= MOST_WAVES else None
 
     def labels(self, x: Floats) -> "pd.Index[Any]":
         """As the column would hold them."""

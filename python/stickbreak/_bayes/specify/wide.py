@@ -1,5 +1,6 @@
 """Data with a row for each subject and a column for each visit."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -108,9 +109,14 @@ class WideLayout:
 
 
 def _stem(names: list[str]) -> str:
-    """What all the names are without their visit's number, or else nothing."""
-    stems = {name.rstrip("0123456789_.- ") for name in names}
-    return stems.pop() if len(stems) == 1 else ""
+    """What all the names are without their visit's number or label, or else nothing."""
+    for stems in (
+        {name.rstrip("0123456789_.- ") for name in names},
+        {re.split(r"[\W_\d]", name)[0] for name in names},
+    ):
+        if len(stems) == 1:
+            return stems.pop()
+    return ""
 
 
 def _free_name(name: str, taken: list[str]) -> str:
