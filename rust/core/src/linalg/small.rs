@@ -44,7 +44,8 @@ pub struct Dim<const Q: usize>(usize);
 impl<const Q: usize> Dim<Q> {
     #[inline(always)]
     pub(crate) fn of(size: usize) -> Self {
-        debug_assert!(size == Q || (Q > EXACT && size < Q));
+        #[cfg(test)]
+        assert!(size == Q || (Q > EXACT && size < Q));
         Self(size)
     }
 

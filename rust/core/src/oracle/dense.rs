@@ -42,8 +42,13 @@ pub fn sandwich(bread: &Array2<f64>, filling: &Array2<f64>) -> Array2<f64> {
 
 /// The log density of `N(0, cov)`.
 pub fn log_normal(x: &Array1<f64>, cov: &Array2<f64>) -> f64 {
-    let log_determinant = 2.0 * cholesky(cov).diag().mapv(f64::ln).sum();
-    -0.5 * (x.len() as f64 * TAU.ln() + log_determinant + x.dot(&inverse(cov).dot(x)))
+    let (root, mut whitened) = (cholesky(cov), x.clone());
+    for i in 0..x.len() {
+        let known: f64 = (0..i).map(|k| root[[i, k]] * whitened[k]).sum();
+        whitened[i] = (x[i] - known) / root[[i, i]];
+    }
+    let log_determinant = 2.0 * root.diag().mapv(f64::ln).sum();
+    -0.5 * (x.len() as f64 * TAU.ln() + log_determinant + whitened.dot(&whitened))
 }
 
 /// `count` rows, each `N(0, cov)`.
