@@ -23,4 +23,12 @@ fit.plot_clusters("age").savefig(io.BytesIO())
 with tempfile.TemporaryDirectory() as folder:
     fit.save(Path(folder, "fit.zip"))
     assert str(sb.load(Path(folder, "fit.zip"))) == str(fit)
+
+countries = sb.datasets.load("gapminder")
+fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country", seed=1)
+print(fit)
+assert fit.classes().verdict == "classes"
+with tempfile.TemporaryDirectory() as folder:
+    fit.report(path := Path(folder, "report.html"))
+    assert "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
 assert sb.glm("low ~ age + C(race)", sb.datasets.load("birthweight"), family="binomial").converged
