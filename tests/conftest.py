@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import warnings
@@ -21,6 +22,11 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         with warnings.catch_warnings(action="ignore"):
             importlib.import_module("arviz")
+
+
+def pytest_collection_finish():
+    # Otherwise each full garbage collection walks through all the imported modules and the tests.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -7,6 +7,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from distributed import Client, LocalCluster
 from support import quick, two_groups
 
 import stickbreak as sb
-from stickbreak._design import parts
+from stickbreak._design import dask_parts, parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 MIXTURE = "y ~ s(t) + site + scale(x) + dpm(1 + t | id)"
@@ -24,7 +25,11 @@ MIXTURE = "y ~ s(t) + site + scale(x) + dpm(1 + t | id)"
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as made:
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        Client(cluster) as made,
+    ):
         yield made
 
 
@@ -49,8 +54,15 @@ def stored(data, folder, partitions=11):
 
 
 @pytest.fixture(scope="module")
-def frame(client, tmp_path_factory):
-    return stored(visits(), tmp_path_factory.mktemp("visits"))
+def four_partitions(client, tmp_path_factory):
+    return stored(visits(), tmp_path_factory.mktemp("visits"), partitions=4)
+
+
+@pytest.fixture
+def frame(four_partitions, monkeypatch):
+    """A pass costs by the partition. These few are still combined on two levels, as many are."""
+    monkeypatch.setattr(dask_parts, "_FAN_IN", 3)
+    return four_partitions
 
 
 def assert_close(found, expected):
@@ -219,7 +231,7 @@ def test_a_stopped_worker_costs_time_and_not_the_result(client, frame, tmp_path)
     def fatal_once(part, calls=str(tmp_path / "calls")):
         with open(calls, "a") as file:
             file.write(".")
-        if os.path.getsize(calls) >= 40 and not os.path.exists(calls + ".died"):
+        if os.path.getsize(calls) >= 15 and not os.path.exists(calls + ".died"):
             open(calls + ".died", "w").close()
             os._exit(1)
         return part

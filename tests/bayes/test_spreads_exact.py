@@ -80,11 +80,18 @@ def prior_covariances(case, fit):
     return labels, curves, errors[..., None] * np.eye(20)
 
 
+def block(covs, rows, columns):
+    return covs.reshape(SIZE, -1).take(20 * rows[:, None] + columns, axis=1)
+
+
 def densities(covs, rows):
-    root = np.linalg.cholesky(covs[:, rows][:, :, rows])
-    whitened = np.linalg.solve(root, (Y - FIXED @ MEAN)[rows, None])
-    logs = stats.norm.logpdf(whitened).sum(axis=(1, 2)) - np.log(root.diagonal(0, 1, 2)).sum(axis=1)
-    return np.exp(logs)
+    root = np.linalg.cholesky(block(covs, rows, rows))
+    # Forward substitution in all draws at once. NumPy's solve would factor each triangle again.
+    whitened = np.zeros(root.shape[:2])
+    for i, deviation in enumerate((Y - FIXED @ MEAN)[rows]):
+        whitened[:, i] = (deviation - np.einsum("dj,dj->d", root[:, i], whitened)) / root[:, i, i]
+    logs = stats.norm.logpdf(whitened) - np.log(root.diagonal(0, 1, 2))
+    return np.exp(logs.sum(axis=1))
 
 
 def assert_weighted_mean(found, values, weights, error):
@@ -96,10 +103,11 @@ def assert_weighted_mean(found, values, weights, error):
 
 def assert_predicted(fit, covs, rows, known, **options):
     _, curves, errors = covs
-    cross, weights = curves[:, rows][:, :, known], densities(curves + errors, known)
-    gains = cross @ np.linalg.inv((curves + errors)[:, known][:, :, known])
+    cross, both = block(curves, rows, known), curves + errors
+    gains = np.linalg.solve(block(both, known, known), cross.swapaxes(1, 2)).swapaxes(1, 2)
+    weights = densities(both, known)
     means = (FIXED @ MEAN)[rows] + gains @ (Y - FIXED @ MEAN)[known]
-    for kind, total in (("mean", curves), ("observation", curves + errors)):
+    for kind, total in (("mean", curves), ("observation", both)):
         found = fit.predict(DATA.loc[rows], kind=kind, **options)
         mean, sd = found["mean"].to_numpy(), found["sd"].to_numpy()
         squares = total[:, rows, rows] - (gains * cross).sum(axis=2) + (means - mean) ** 2
@@ -124,7 +132,7 @@ def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family
 def test_left_out_densities_are_the_exact_ones(case, family):
     fit = fitted(case, family, DATA)
     _, curves, errors = prior_covariances(case, fit)
-    whole = densities(curves + errors, np.arange(20))
+    whole = densities(both := curves + errors, np.arange(20))
     for by, units in {"subject": ID, "row": np.arange(20)}.items():
         (logs,) = fit.to_datatree(log_likelihood=by)["log_likelihood"].values()
         # Only a ratio with a finite variance has a Monte Carlo error.
@@ -132,7 +140,7 @@ def test_left_out_densities_are_the_exact_ones(case, family):
         assert len(light) >= 3
         for unit in light[:: 1 if by == "subject" else 3]:
             others, ratios = (
-                densities(curves + errors, np.flatnonzero(units != unit)),
+                densities(both, np.flatnonzero(units != unit)),
                 np.exp(-logs.to_numpy()[:, :, unit]),
             )
             # Beyond three effects the quadrature's nodes are random, and good to a tenth.
