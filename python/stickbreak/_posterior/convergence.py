@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._posterior.draws import LEAST_FOR_DIAGNOSTICS, Draws
 
-# The largest R-hat and the least ESS: of an estimate to publish, and of a mixture's inner parts.
-_STRICT = (1.01, 400)
-_LOOSE = (1.05, 100)
+
+class Limits(NamedTuple):
+    most_r_hat: float
+    least_ess: int
+
+
+# Of an estimate to publish, and of a mixture's inner parts.
+STRICT, LOOSE = Limits(1.01, 400), Limits(1.05, 100)
 
 
 def convergence_warning(
@@ -26,7 +32,7 @@ def convergence_warning(
             "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
         )
     table = draws.summary()
-    most_r_hat, least_ess = np.array([_LOOSE if name in auxiliary else _STRICT for name in draws]).T
+    most_r_hat, least_ess = np.array([LOOSE if name in auxiliary else STRICT for name in draws]).T
     ess = _least_ess(table)
     apart = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
     scarce = ess[ess < least_ess].sort_values()
@@ -54,10 +60,9 @@ def convergence_warning(
     return f"{', and '.join(findings)}. {advice}."
 
 
-def misses_limits(table: pd.DataFrame, is_strict: bool) -> "pd.Series[bool]":
+def misses_limits(table: pd.DataFrame, limits: Limits) -> "pd.Series[bool]":
     """For each row of a summary."""
-    most_r_hat, least_ess = _STRICT if is_strict else _LOOSE
-    return (table["r_hat"] > most_r_hat) | (_least_ess(table) < least_ess)
+    return (table["r_hat"] > limits.most_r_hat) | (_least_ess(table) < limits.least_ess)
 
 
 def _least_ess(table: pd.DataFrame) -> "pd.Series[float]":

@@ -21,7 +21,7 @@ from stickbreak._bayes.specify.axis import Axis
 from stickbreak._plots.canvas import as_picture
 from stickbreak._plots.chains import draw_traces
 from stickbreak._posterior import Draws
-from stickbreak._posterior.convergence import misses_limits
+from stickbreak._posterior.convergence import LOOSE, STRICT, misses_limits
 from stickbreak._posterior.draws import estimates_table
 
 Section: TypeAlias = list[Block | Picture]
@@ -169,21 +169,24 @@ def _model(posterior: Posterior) -> Section:
 
 
 def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) -> Section:
-    text = "R-hat should be at most 1.01, and both effective sample sizes at least 400."
+    text = (
+        f"R-hat should be at most {STRICT.most_r_hat}, and both effective sample sizes at least "
+        f"{STRICT.least_ess}."
+    )
     if posterior.model.specification.mixture is not None:
         text += (
             " The classes' shares and means use only the draws in which each subject's cluster "
             "was stored."
         )
     table = estimates_table(diagnostics.copy())[["ess_bulk", "ess_tail", "r_hat"]]
-    if (is_rough := misses_limits(diagnostics, is_strict=True)).any():
-        is_unsound = misses_limits(diagnostics, is_strict=False)
+    if (is_rough := misses_limits(diagnostics, STRICT)).any():
+        is_unsound = misses_limits(diagnostics, LOOSE)
         table["remark"] = np.select([is_unsound, is_rough], ["not converged", "rough"], "")
         text += (
             f" These limits are missed by {is_rough.sum()} of the {len(table)} rows. A row is "
-            "rough if its R-hat is at most 1.05 and it has at least 100 effective draws: the ends "
-            "of its interval may still move. Otherwise it has not converged, and should not be "
-            "quoted. fit.extend() adds draws."
+            f"rough if its R-hat is at most {LOOSE.most_r_hat} and it has at least "
+            f"{LOOSE.least_ess} effective draws: the ends of its interval may still move. "
+            "Otherwise it has not converged, and should not be quoted. fit.extend() adds draws."
         )
     worst = diagnostics["ess_bulk"].sort_values().index
     traces = {

@@ -18,7 +18,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._design.expressions import spelled
 from stickbreak._likelihood.families import RATIO_LINKS
 from stickbreak._posterior.chains import acceptance_line
-from stickbreak._posterior.convergence import misses_limits
+from stickbreak._posterior.convergence import LOOSE, misses_limits
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._process.specification import process_name
 from stickbreak.priors import HuangWand, Whitened
@@ -84,7 +84,7 @@ def covariate_blocks(posterior: Posterior) -> list[Block]:
             )
             said = [f"The family's {posterior.named(outcome, name)} is {text}."]
             said.append(_FAMILY_PARAMETERS[name])
-            if misses_limits(part.draws.summary(), is_strict=False)[name]:
+            if misses_limits(part.draws.summary(), LOOSE)[name]:
                 said.append("Its chains have not converged, so run longer before you quote it.")
             found.append(" ".join(said))
     return found

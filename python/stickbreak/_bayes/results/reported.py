@@ -10,10 +10,7 @@ from stickbreak._bayes.results.hazards import event_warnings
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.study import is_yes_or_no
 from stickbreak._posterior import Draws
-from stickbreak._posterior.convergence import convergence_warning
-
-# Beyond this R-hat, a parameter that is not printed still gets a word.
-_UNMIXED = 1.05
+from stickbreak._posterior.convergence import LOOSE, convergence_warning
 
 
 def was_chosen(posterior: Posterior) -> bool:
@@ -62,7 +59,7 @@ def slower_parameters(posterior: Posterior) -> list[str]:
     """A sentence on those that ``trajectories`` does not wait for, if their chains disagree."""
     if (
         not was_chosen(posterior)
-        or not (worst := posterior.draws.summary()["r_hat"].max()) > _UNMIXED
+        or not (worst := posterior.draws.summary()["r_hat"].max()) > LOOSE.most_r_hat
     ):
         return []
     return [f"Other parameters of the model mixed more slowly, with an R-hat of up to {worst:.2f}."]
