@@ -1,10 +1,12 @@
 """Predictors and outcomes of the classes, against plain regressions and a numerical maximum."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
-from support import lines, normal_effects, quick, quiet
+from support import lines, normal_effects, quick, quiet, words
 
 import stickbreak as sb
 from stickbreak._bayes.results import two_step
@@ -380,6 +382,20 @@ def test_an_outcome_in_words_names_its_event(certain):
         certain.outcome("Surv(exit, state) ~ 1", table)
     with pytest.raises(sb.InputError, match="holds dates, but Surv"):
         certain.outcome("Surv(day, died) ~ 1", table.assign(day=pd.Timestamp("2020-01-01")))
+
+
+@pytest.mark.parametrize(
+    ("terms", "levels", "named"),
+    [
+        ("g + x", ["a", "b", "c"], ["g is 'a'."]),
+        ("g + g:x", ["c", "a", "b"], ["g is 'c'."]),
+        ("g:x", ["a", "b", "c"], []),
+    ],
+)
+def test_a_factors_reference_level_is_named(certain, terms, levels, named):
+    data = SUBJECTS.assign(g=pd.Categorical(SUBJECTS["g"], levels))
+    for result in (certain.predictors(terms, data), certain.outcome(f"z ~ {terms}", data)):
+        assert re.findall(r"The reference level of (.*?\.)", words(result)) == named
 
 
 def test_a_bare_outcome_has_no_covariates(certain):

@@ -212,7 +212,7 @@ def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) ->
         step.parameters,
         step.root,
         None,
-        sample.description(),
+        sample.description() + columns.reference_note,
         [message for message, _ in doubts],
         found.sizes.tolist(),
     )
@@ -300,7 +300,7 @@ def in_one_step(found: ClassPartition, reference: int) -> ClassPredictors:
         root,
         values,
         f"{counted(count, 'subject')}. These are posterior means, sds and credible intervals from "
-        "the fit itself.",
+        f"the fit itself.{membership.columns.reference_note}",
         [],
         found.sizes.tolist(),
     )

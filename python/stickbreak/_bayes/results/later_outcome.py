@@ -134,7 +134,8 @@ def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> Class
         None
         if event is None or follow_up is None
         else ObservedSurvival(event.exit.strip("`"), breaks, follow_up, step.probabilities),
-        sample.description(WEIGHTED) if request.is_robust else sample.description(),
+        (sample.description(WEIGHTED) if request.is_robust else sample.description())
+        + columns.reference_note,
         [message for message, _ in doubts],
         found.sizes.tolist(),
     )

@@ -11,6 +11,7 @@ from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, build_design
 from stickbreak._design.accidents import warn_of_aliased
+from stickbreak._design.factors import Categorical
 from stickbreak._design.formula import parse_formula, sides_of
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -90,6 +91,21 @@ class SubjectColumns:
             for term, columns in self.design.terms().items()
         }
         return {name: columns for name, columns in places.items() if columns}
+
+    @property
+    def reference_note(self) -> str:
+        """A sentence to append on each factor whose first level has no column in some term."""
+        reduced = {
+            text
+            for term, places in self.design.terms().items()
+            for text in term
+            if all(self.design.fixed[j].parts[text] > 0 for j in places)
+        }
+        return "".join(
+            f" The reference level of {factor.name} is {quoted(factor.levels[0])}."
+            for text, factor in self.design.factors.items()
+            if isinstance(factor, Categorical) and text in reduced
+        )
 
     @property
     def sds(self) -> Floats:
