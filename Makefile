@@ -6,14 +6,23 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --lo
 # The bindings are checked against the project's own Python.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format bench studies fuzz docs outputs tools
+CARGO_TEST := cargo test --locked -p stickbreak-core
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+.PHONY: demo test test-slow test-all lint format bench studies fuzz docs outputs tools
 
 demo: $(VENV)/built
 	$(BIN)/python examples/gapminder.py
 
 test: $(VENV)/built $(VENV)/dev
-	cargo test --locked -p stickbreak-core
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(CARGO_TEST)
+	$(PYTEST) --tier quick
+
+test-slow: $(VENV)/built $(VENV)/dev
+	$(CARGO_TEST) --lib -- --ignored
+	$(PYTEST) --tier slow
+
+test-all: test test-slow
 
 lint: $(VENV)/built $(VENV)/dev
 	@cargo fmt --version >/dev/null && cargo clippy --version >/dev/null || \

@@ -69,6 +69,7 @@ def assert_close(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
@@ -90,6 +91,7 @@ def test_a_glm_equals_the_one_in_memory(frame, formula, options):
     assert str(remote).splitlines()[-3:] == str(local).splitlines()[-3:]
 
 
+@pytest.mark.slow
 def test_tests_and_selection_read_the_frame_again(frame, tmp_path):
     remote, local = (sb.glm("count ~ t + x", data, family="poisson") for data in (frame, visits()))
     assert_close(remote.anova(), local.anova())
@@ -106,6 +108,7 @@ def test_tests_and_selection_read_the_frame_again(frame, tmp_path):
         loaded.anova()
 
 
+@pytest.mark.slow
 def test_categories_keep_their_order_where_partitions_know_different_ones(client, tmp_path):
     data = visits().assign(o=lambda d: pd.Categorical.from_codes(1 * (d["k"] > 1), ["well", "ill"]))
     data[:300].to_parquet(tmp_path / "0.parquet")
@@ -120,11 +123,13 @@ def test_categories_keep_their_order_where_partitions_know_different_ones(client
         fits[0].anova()
 
 
+@pytest.mark.slow
 def test_separation_is_found_across_partitions(frame):
     with pytest.warns(sb.SeparationWarning, match="'t' predicts"):
         sb.glm("I(t > 2) ~ t", frame.repartition(npartitions=2), family="binomial")
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
@@ -145,6 +150,7 @@ def test_a_bayesian_fit_has_the_likelihood_of_the_one_in_memory(frame, formula, 
     np.testing.assert_allclose(remote.log_likelihood, local.log_likelihood, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mixture_agrees_with_the_one_in_memory(frame, tmp_path):
     remote, local = (sb.bayes(MIXTURE, data, seed=1) for data in (frame, visits()))
     ours, theirs = remote.summary(), local.summary()
@@ -168,6 +174,7 @@ def test_a_mixture_agrees_with_the_one_in_memory(frame, tmp_path):
     np.testing.assert_equal(dict(sb.load(tmp_path / "fit.zip").extend(5).draws), dict(longer.draws))
 
 
+@pytest.mark.slow
 def test_dropped_rows_are_told_as_in_memory(client, tmp_path):
     data = visits()
     # One subject loses all its rows, and so does the first partition.
@@ -182,6 +189,7 @@ def test_dropped_rows_are_told_as_in_memory(client, tmp_path):
     assert told[0] == told[1]
 
 
+@pytest.mark.slow
 def test_a_workers_doubt_or_refusal_reaches_the_user(client, tmp_path):
     data = visits()
     data.loc[:70, ["n", "k"]], data.loc[700, "x"] = 0, np.inf
@@ -194,6 +202,7 @@ def test_a_workers_doubt_or_refusal_reaches_the_user(client, tmp_path):
         sb.glm("k ~ t", frame.partitions[:1], family="gamma")
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -212,6 +221,7 @@ def test_what_cannot_be_summed_is_refused(frame, call, message):
         call(frame)
 
 
+@pytest.mark.slow
 def test_the_clients_memory_does_not_grow_with_the_rows(client, tmp_path):
     def peak(each):
         frame = stored(visits(200, each), tmp_path, partitions=4)
@@ -227,6 +237,7 @@ def test_the_clients_memory_does_not_grow_with_the_rows(client, tmp_path):
     assert peak(2000) < peak(100) + 1e6
 
 
+@pytest.mark.slow
 def test_a_stopped_worker_costs_time_and_not_the_result(client, frame, tmp_path):
     def fatal_once(part, calls=str(tmp_path / "calls")):
         with open(calls, "a") as file:
@@ -243,6 +254,7 @@ def test_a_stopped_worker_costs_time_and_not_the_result(client, frame, tmp_path)
     assert str(fit) == str(sb.glm("count ~ t", frame, family="poisson"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "family"),
     [("y ~ s(t) + dpm(1 + t | id)", "gaussian"), ("count ~ t + (1 | id) + (1 | n)", "poisson")],
@@ -259,6 +271,7 @@ def test_draws_through_an_executor_equal_local_draws(client, formula, family):
     np.testing.assert_equal(dict(longer.draws), dict(local.extend(9).draws))
 
 
+@pytest.mark.slow
 def test_mixtures_and_bootstraps_on_the_cluster_equal_local_ones(client):
     points, meta = two_groups()["y"], sb.meta(sb.datasets.load("betablocker"))
     with warnings.catch_warnings(action="ignore"):

@@ -53,6 +53,7 @@ def reloaded(result, folder):
     return sb.load(folder / "result.zip")
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(("formula", "options"), MODELS)
 def test_a_loaded_or_unpickled_fit_extends_to_one_longer_run(formula, options, tmp_path):
     fit, longer = (quick(formula, two_groups(), draws=draws, **options) for draws in (31, 50))
@@ -61,6 +62,7 @@ def test_a_loaded_or_unpickled_fit_extends_to_one_longer_run(formula, options, t
         assert_same_fit(copy.extend(7, threads=1).extend(12), longer)
 
 
+@pytest.mark.slow
 def test_a_fit_extended_in_a_new_process_is_one_longer_run(tmp_path):
     quick(FORMULA, two_groups(), draws=30).save(path := tmp_path / "fit.zip")
     script = "import sys, stickbreak as sb; sb.load(sys.argv[1]).extend(20).save(sys.argv[1])"
@@ -95,6 +97,7 @@ LABELS = {
 }
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("kind", LABELS)
 def test_ids_and_indexes_keep_their_values_and_types(kind, tmp_path):
     data = two_groups().assign(id=lambda d: LABELS[kind][d["id"]].array)
@@ -176,6 +179,7 @@ def test_an_altered_file_is_refused(change, checksum, message, tmp_path):
         sb.load(repacked(tmp_path, change, checksum))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
 def test_a_cut_or_damaged_file_is_refused_or_unharmed(tmp_path_factory, share, flips):

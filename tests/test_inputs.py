@@ -65,6 +65,7 @@ FORMS = {
 ABOUT_IDS = ("text ids", "ids with gaps", "dates as ids")
 
 
+@pytest.mark.slow(quick_every=13)
 @pytest.mark.parametrize(
     ("form", "name"),
     [(f, name) for f in FORMS for name in entries("id" if f in ABOUT_IDS else "x")],
@@ -99,6 +100,7 @@ def test_the_order_of_the_rows_does_not_matter(name):
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(
     ("column", "name"),
     [(column, name) for column in ("x", "g", "id", "w") for name in entries(column)],
@@ -162,6 +164,7 @@ def test_a_duration_counts_in_days(name):
     np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("twin", ["Top", "top ", "to\u200bp", "\x1b[1mtop"])
 @pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
 def test_levels_that_differ_in_case_or_spaces_are_named(name, twin):
@@ -223,6 +226,7 @@ DEGENERATE = {
 }
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize("name", ENTRIES)
 @pytest.mark.parametrize("fault", DEGENERATE)
 def test_degenerate_data_gives_an_input_error_a_warning_or_numbers(fault, name):
@@ -261,6 +265,7 @@ def every_result():
     return [run(name, clean()) for name in ENTRIES]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_every_function_works_in_two_threads_and_in_a_forked_worker():
     expected = every_result()

@@ -91,6 +91,7 @@ def without_finding(text, fit):
     return "\n\n".join([heading, estimates, *rest[end:]])
 
 
+@pytest.mark.slow(quick_every=3)
 @each(FILES)
 def test_a_kept_file_opens_whole_and_is_saved_in_the_newest_format(path, tmp_path):
     assert f"format_{header(path)['format']}" == path.parent.name
@@ -100,6 +101,7 @@ def test_a_kept_file_opens_whole_and_is_saved_in_the_newest_format(path, tmp_pat
     assert_whole(sb.load(again), path)
 
 
+@pytest.mark.slow(quick_every=15)
 @each(MIXED_MODELS)
 def test_a_kept_mixed_model_plots_and_extends(path, tmp_path):
     fit = sb.load(path)
@@ -114,6 +116,7 @@ def test_a_kept_mixed_model_plots_and_extends(path, tmp_path):
         assert np.isfinite(longer.draws[name]).all()
 
 
+@pytest.mark.slow(quick_every=5)
 @each([path for path in MIXED_MODELS if "n_clusters" in beside(path, ".txt")])
 def test_a_kept_mixture_gets_classes(path):
     classes = (fit := sb.load(path)).classes()

@@ -11,6 +11,7 @@ import stickbreak as sb
 LEAST_AGREEMENT, WORD = 0.75, re.compile("[A-Za-z]+")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )
@@ -55,6 +56,7 @@ def test_the_reference_has_every_public_name():
     assert sorted(listed) == sorted(sb.__all__)
 
 
+@pytest.mark.slow
 def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/gapminder.py"))
@@ -63,6 +65,7 @@ def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkey
     assert (tmp_path / "build/gapminder.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_pictures_of_the_processes_can_be_made_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/process_pictures.py"))

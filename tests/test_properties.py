@@ -142,6 +142,7 @@ def test_every_public_function_has_a_call_to_spoil():
     }
 
 
+@pytest.mark.slow(quick_every=15)
 @pytest.mark.parametrize("name", CALLS)
 def test_a_function_survives_any_argument(name):
     assert_survives(PUBLIC[name], good(name))
@@ -199,6 +200,7 @@ OTHER_RESULTS = {
 }
 
 
+@pytest.mark.slow(quick_every=13)
 @pytest.mark.parametrize("name", [*CALLS, *OTHER_RESULTS])
 def test_a_results_methods_survive_any_argument(name):
     result = result_of(name)
@@ -212,6 +214,7 @@ def test_a_results_methods_survive_any_argument(name):
             assert_survives(getattr(result, member), required(getattr(result, member)))
 
 
+@pytest.mark.slow(quick_every=15)
 @settings(max_examples=25)
 @given(
     st.lists(

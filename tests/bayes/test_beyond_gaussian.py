@@ -22,6 +22,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_default_fits_converge_without_a_warning_and_agree_with_r(case):
     (name, formula, options), expected = CASES[case], reference(case)
@@ -37,6 +38,7 @@ def test_default_fits_converge_without_a_warning_and_agree_with_r(case):
         assert abs(summary.loc[row, "median"] - value) < summary.loc[row, "sd"] / 2, row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_dpm_finds_the_rising_and_the_falling(family):
     fit = quiet(
@@ -55,6 +57,7 @@ def test_dpm_finds_the_rising_and_the_falling(family):
     assert adjusted_rand(fit.classify(newcomers).idxmax(axis=1), np.arange(40) % 2) > 0.75
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
 def test_a_separated_regression_has_a_converged_posterior_and_says_why(link):
     x = np.random.default_rng(1).normal(size=(60, 2))
@@ -66,6 +69,7 @@ def test_a_separated_regression_has_a_converged_posterior_and_says_why(link):
         sb.bayes("y ~ x + z", data, family="binomial", link=link, priors={"x": sb.priors.Flat()})
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
 def test_counts_in_the_hundred_thousands_mix(family):
     rng = np.random.default_rng(2)
@@ -78,6 +82,7 @@ def test_counts_in_the_hundred_thousands_mix(family):
     assert abs(summary.loc["t", "mean"] - 0.1) < 4 * summary.loc["t", "sd"]
 
 
+@pytest.mark.slow
 def test_one_event_in_a_thousand_mixes():
     rng = np.random.default_rng(3)
     x, clinic = rng.normal(size=20_000), np.arange(20_000) % 40

@@ -57,6 +57,7 @@ def test_shares_spreads_and_curves_are_those_of_the_truth(fit, drawn):
     assert (bands.xs(5, level="t")["sd"] > 0.8 * 0.5 / np.sqrt([240, 160])).all()
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(
     ("name", "options"),
     [

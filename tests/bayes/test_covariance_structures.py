@@ -90,6 +90,7 @@ def test_the_slope_and_the_forecasts_are_those_of_the_dense_normal(name):
         np.testing.assert_allclose(table["sd"], np.sqrt(spread.diagonal()), rtol=0.06)
 
 
+@pytest.mark.slow(quick_every=7)
 @pytest.mark.parametrize("name", MODELS)
 def test_left_out_rows_and_subjects_have_the_dense_normals_densities(name):
     exact = len(MODELS[name][0]) < 2

@@ -15,6 +15,7 @@ def log_likelihoods(fit, by):
     return values.to_numpy()
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(
     ("kind", "case"), [("", None), ("dp", "fixed"), ("dpm", "grid"), ("dpm", "truncated")]
 )
@@ -53,6 +54,7 @@ def test_psis_and_waic_are_arvizs(by, sleep):
     assert ours.elpd == pytest.approx(theirs["elpd_waic"] - theirs["p_waic"] / 1999)
 
 
+@pytest.mark.slow
 def test_loo_agrees_with_real_refits():
     data, formula = lines(normal_effects(12, 0), 0, visits=4), "y ~ t + (1 | id)"
     fit = quiet(formula, data, warmup=50)
@@ -95,6 +97,7 @@ def test_dic_and_waic_are_the_textbook_sums():
     np.testing.assert_allclose(plain.waic().pointwise, expected)
 
 
+@pytest.mark.slow
 def test_subjects_left_out_prefer_the_mixture_on_the_cohort(cohort_fit):
     normal = quiet(COHORT.replace("dpm", ""), sb.datasets.load("cohort"), warmup=200, draws=250)
     table = sb.compare({"normal": normal, "dpm": cohort_fit}, by="subject")
@@ -110,6 +113,7 @@ def test_a_subject_of_one_row_is_left_out_like_that_row_among_many_clusters():
     np.testing.assert_allclose(by_row, log_likelihoods(fit, "subject")[:, :, 1::2], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_rare_changes_of_cluster_do_not_spoil_leaving_rows_out(cohort_fit):
     assert (cohort_fit.loo().pareto_k > 0.7).mean() < 0.01
 

@@ -43,6 +43,7 @@ def fit_of(name, terms, **options):
     return quick(f"y ~ offset(t / 9) + {terms}", DATA, weights="w", **OPTIONS[name] | options)
 
 
+@pytest.mark.slow(quick_every=11)
 @pytest.mark.parametrize("terms", TERMS + CURVES)
 @pytest.mark.parametrize("name", OPTIONS)
 def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
@@ -80,6 +81,7 @@ def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
         )
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize("name", ["logit", "gamma", "ar1", "score", "ordinal"])
 def test_plots_and_the_export_work_on_the_responses_scale(name):
     fit = fit_of(name, TERMS[-1])
@@ -102,6 +104,7 @@ def test_plots_and_the_export_work_on_the_responses_scale(name):
     )
 
 
+@pytest.mark.slow(quick_every=8)
 @pytest.mark.parametrize("terms", [*CURVES, "dp(0 + t | id) + (1 | id)"])
 @pytest.mark.parametrize("name", ["student", "poisson"])
 def test_curves_by_cluster_or_subject_are_plotted_and_exported(name, terms):

@@ -135,6 +135,7 @@ def test_a_prior_on_the_variance_of_a_slope(prior, margin):
     assert_log_sd(fit.draws["sd(id: t)"], margin, lambda sd: log_evidence(noise + sd**2 * pattern))
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("bar", ["|", "||"])
 @pytest.mark.parametrize("prior", [HuangWand(5, [30, 2]), InverseWishart(7, 4 * WITHIN)])
 def test_data_without_information_return_a_covariances_prior(prior, bar):
@@ -190,6 +191,7 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
     assert_normal(fit.predict(DATA.assign(id=-1)), average, shared + np.diag(Z @ WITHIN @ Z.T))
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize("kind", ["dp", "dpm"])
 @pytest.mark.parametrize("case", PROCESSES)
 def test_a_mixture_matches_the_sum_over_all_partitions(case, kind):

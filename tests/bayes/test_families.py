@@ -62,6 +62,7 @@ def study(family, link, sizes=(1, 2, 5, 12)):
     return rows.assign(y=law(family, link, eta, rows).rvs(random_state=rng)), options
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize(("family", "link"), LAWS)
 def test_an_intercept_and_a_shape_have_the_posterior_of_quadrature(family, link):
     (rows, options), priors = (
@@ -90,6 +91,7 @@ def test_an_intercept_and_a_shape_have_the_posterior_of_quadrature(family, link)
     np.testing.assert_allclose(fit.dic().pointwise, 2 * each.mean(axis=(0, 1)) - at_mean, rtol=1e-8)
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(("family", "link"), LAWS)
 def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family, link):
     rows, options = study(family, link)

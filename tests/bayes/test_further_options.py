@@ -27,6 +27,7 @@ def assert_law(draws, law):
         assert_mean(draws < law.ppf(chance), chance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"sigma": "separate", "covariance": "separate"}, {"truncation": 30}]
 )
@@ -228,6 +229,7 @@ def test_other_links_have_the_posterior_of_a_grid(family, link):
         assert_mean(fit.draws["sigma"], (weights * shape**-0.5).sum())
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_a_gaussian_log_link_agrees_with_maximum_likelihood_in_any_unit(unit):
     data = SLEEP.assign(reaction=unit * SLEEP["reaction"])
@@ -244,6 +246,7 @@ def test_a_gaussian_log_link_agrees_with_maximum_likelihood_in_any_unit(unit):
         quick("day ~ 1", data, family="poisson", link="identity")
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("truncation", [None, 200])
 def test_a_negative_pitman_yor_strength_gives_the_exact_posterior(truncation):
     y, process, (alpha, d) = (

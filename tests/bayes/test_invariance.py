@@ -22,6 +22,7 @@ def original(data):
     return quiet(FORMULA, data, warmup=200, draws=500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "shift"), [(1000, 5000), (1e-6, 0)])
 def test_units_row_order_and_text_ids_do_not_change_the_fit(factor, shift, data, original):
     changed = data.assign(bmi=data["bmi"] * factor + shift, child="c" + data["child"].astype(str))

@@ -155,6 +155,7 @@ def test_a_row_or_a_subject_that_lacks_one_outcome_counts_for_the_other(fit):
     )
 
 
+@pytest.mark.slow
 def test_each_outcome_has_its_rows_in_the_tables_and_its_panel_in_the_plots(fit):
     assert {"y: sigma", "count: t", "hazard: x", "n_clusters"} <= set(fit.summary().index)
     assert list(fit.ratios().index) == ["count: t", "hazard: x"]
@@ -173,6 +174,7 @@ def test_each_outcome_has_its_rows_in_the_tables_and_its_panel_in_the_plots(fit)
     assert fit.clusters(loss="bands").k == 3
 
 
+@pytest.mark.slow
 def test_a_joint_fit_is_saved_extended_repeated_and_run_on_an_executor(fit, tmp_path):
     fit.save(path := tmp_path / "fit.zip")
     loaded = sb.load(path)
@@ -259,6 +261,7 @@ def test_membership_among_known_classes_has_the_posterior_of_a_logistic_regressi
         assert found.loc[term, "se"] == pytest.approx(sd, rel=4 / 4000**0.5)
 
 
+@pytest.mark.slow
 def test_two_outcomes_whose_classes_cross_give_four_and_the_printed_call_repeats_the_fit():
     data = two_outcomes(300, 1, gaps=(5.5, 1.5))
     fit = sb.trajectories(data, ["a", "b"], "t", "id", seed=1, chains=2, draws=150)
@@ -274,6 +277,7 @@ def test_two_outcomes_whose_classes_cross_give_four_and_the_printed_call_repeats
     np.testing.assert_array_equal(names["fit"].draws["b: sigma"], fit.draws["b: sigma"])
 
 
+@pytest.mark.slow
 def test_one_population_with_two_correlated_outcomes_is_one_class():
     data = two_outcomes(300, 1, correlation=0.8)
     fit = sb.trajectories(data, ["a", "b"], "t", "id", seed=1, chains=2, draws=150)

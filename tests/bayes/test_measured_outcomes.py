@@ -37,6 +37,7 @@ FEW = STUDY[:90].assign(
 FEW["floor"] = np.where(FEW["id"] % 3, 0.1 * FEW["id"], np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CALLS)
 def test_posterior_means_are_within_half_a_standard_error_of_rs_estimates(case):
     formula, options = CALLS[case]

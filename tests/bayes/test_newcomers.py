@@ -28,6 +28,7 @@ ERROR = 4.5 / np.sqrt(16_000 / 4)
 MODELS = [("", None), ("dp", "fixed"), ("dpm", "gamma"), ("dpm", "grid"), ("dpm", "sticks")]
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize(("kind", "case"), MODELS)
 def test_a_forecast_is_the_exact_posterior_with_the_newcomer_added(kind, case):
     fit = known_variances(kind, case, DATA.loc[OLD], weights="w", draws=4000)
@@ -49,6 +50,7 @@ def test_a_forecast_is_the_exact_posterior_with_the_newcomer_added(kind, case):
         np.testing.assert_array_less(abs(found["sd"] / sd - 1), ERROR)
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(("kind", "case"), MODELS[1:])
 def test_the_chance_of_no_cluster_is_that_of_sitting_alone_in_a_refit(kind, case):
     fit = known_variances(kind, case, DATA.loc[OLD], draws=4000)
@@ -72,6 +74,7 @@ def test_newcomers_go_to_their_group_or_to_none(grouped_fit):
     pd.testing.assert_frame_equal(alone, found.loc[["low"]], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_forecasts_of_children_left_out_cover_and_beat_normal_effects():
     cohort = sb.datasets.load("cohort").sort_values(["child", "age"])
     children = np.random.default_rng(0).choice(cohort["child"].unique(), 500, replace=False)

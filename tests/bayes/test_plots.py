@@ -128,6 +128,7 @@ PLOTS = [
 ]
 
 
+@pytest.mark.slow(quick_every=13)
 @pytest.mark.parametrize("kind", ["dp", "dpm"])
 @pytest.mark.parametrize("plot", PLOTS)
 def test_labels_stay_text_and_legends_hide_nothing(plot, kind):

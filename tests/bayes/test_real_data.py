@@ -18,6 +18,7 @@ def pbc_lines(data):
     return RandomLines(np.log(data["bilirubin"].to_numpy()), x, x[:, 1], data["patient"].to_numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "formula", "oracle_of"),
     [
@@ -56,6 +57,7 @@ def test_the_chicks_curve_agrees_with_mgcv():
     np.testing.assert_allclose(curve["sd"] / mgcv["se"], 1.1, atol=0.15)
 
 
+@pytest.mark.slow
 def test_pbc_has_no_sharp_groups_and_the_report_says_so():
     formula = "log(bilirubin) ~ s(years) + age + sex + dpm(1 + years | patient)"
     fit = quiet(formula, sb.datasets.load("pbc"))

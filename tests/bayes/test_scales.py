@@ -27,6 +27,7 @@ def text_of(fit):
     return " ".join(str(fit).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["floor_and_ceiling", "skewed_outcome", "ordinal"])
 def test_the_guards_argument_turns_artefacts_into_one_population(name):
     data = populations.draw(name, 0).data
@@ -43,6 +44,7 @@ def test_the_guards_argument_turns_artefacts_into_one_population(name):
     assert abs(ratio.mean() - 0.2) < 3 * ratio.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

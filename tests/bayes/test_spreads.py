@@ -18,6 +18,7 @@ SHORT = {"chains": 2, "warmup": 300, "draws": 300}
 SMALL = populations.draw("peaks", 0, n=60).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["peaks", "unequal_spread", "volatility", "count_groups"])
 @pytest.mark.parametrize("is_finite", [True, False])
 def test_classes_that_differ_in_shape_or_spread_are_found(name, is_finite):
@@ -31,6 +32,7 @@ def test_classes_that_differ_in_shape_or_spread_are_found(name, is_finite):
     assert fit.classes().verdict == "classes"
 
 
+@pytest.mark.slow
 def test_a_clusters_spreads_are_those_of_its_members_fitted_alone():
     population = populations.draw("volatility", 0)
     data = population.data.assign(y=lambda d: d["y"] + 20 * d["id"].map(population.truth))
@@ -108,6 +110,7 @@ def test_finite_says_when_its_clusters_cut_one_population():
     assert fit.classes().verdict != "classes"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", [None, Finite(4)])
 def test_a_lone_subject_and_one_whose_values_are_all_equal_cause_no_collapse(process):
     data = populations.draw("lines", 0, n=120).data
@@ -130,6 +133,7 @@ def test_many_subjects_whose_values_never_change_draw_a_warning():
     assert np.isfinite(fit.summary()["mean"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subjects", ["1 + t", "s(t)"])
 def test_other_units_and_origins_change_nothing(subjects):
     formula = f"y ~ x + dp(s(t) | id) + ({subjects} | id)"

@@ -116,6 +116,7 @@ def assert_predicted(fit, covs, rows, known, **options):
         assert_weighted_mean(sd**2, squares, weights, 2 * sd**2 / DRAWS**0.5)
 
 
+@pytest.mark.slow
 @each_model
 def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family):
     fit = fitted(case, family, DATA.loc[OLD])
@@ -128,6 +129,7 @@ def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family
     assert_weighted_mean(found.loc[5, "none"], alone, weights, 0.5 / DRAWS**0.5)
 
 
+@pytest.mark.slow
 @each_model
 def test_left_out_densities_are_the_exact_ones(case, family):
     fit = fitted(case, family, DATA)
@@ -148,6 +150,7 @@ def test_left_out_densities_are_the_exact_ones(case, family):
             assert_weighted_mean(ratios.mean(), others / whole, whole, mcse(ratios) + rule)
 
 
+@pytest.mark.slow
 def test_the_plugged_in_deviance_has_each_subjects_sigma():
     fit = fitted("lines", "gaussian", DATA)
     ratios = fit._posterior.spreads.error_ratios_of(ID, fit.stored_draws)

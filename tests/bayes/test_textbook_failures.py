@@ -10,6 +10,7 @@ from stickbreak._bayes.sample import sweeps
 from stickbreak.priors import Gamma, InverseGamma, Normal
 
 
+@pytest.mark.slow
 def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monkeypatch):
     monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 1)
     fit = quiet(COHORT, sb.datasets.load("cohort"))
@@ -17,6 +18,7 @@ def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monk
     assert fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "name"),
     [
@@ -29,6 +31,7 @@ def test_default_settings_converge(formula, name):
     assert sb.bayes(formula, sb.datasets.load(name), seed=1)._warnings() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knots", [[0.5, 1], [0.05, 0.15, 0.4, 0.75, 1.5, 3, 4.5]])
 def test_allocation_moves_under_subject_level_splines(knots):
     formula = f"bmi ~ s(age) + sex + mother_bmi + dpm(1 + tp(age, knots={knots}) | child)"

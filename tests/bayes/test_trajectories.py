@@ -44,6 +44,7 @@ def wide_table():
     return table.assign(arm=np.arange(60) % 2)
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
@@ -106,6 +107,7 @@ def test_few_visits_get_a_smaller_model_that_still_finds_the_classes(visits, for
     assert fit.classes().summary()["size"].tolist() == [40, 20]
 
 
+@pytest.mark.slow
 def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it():
     data = populations.draw("lines", 0, 90).data
     fit = sb.trajectories(data, "y", "t", "id", covariates="x", chains=1, seed=1)
@@ -130,6 +132,7 @@ def test_a_calendar_year_is_counted_from_inside_the_data():
     assert abs(fit.summary().loc["Intercept", "mean"]) < 10
 
 
+@pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(
     "spell",
     [
@@ -221,6 +224,7 @@ def test_a_mean_count_stays_near_the_data():
     assert (curves["mean"] < 2 * seizures["seizures"].mean()).all()
 
 
+@pytest.mark.slow
 def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
     fit = tiny(two_groups(), k=3, draws=100, warmup=50)
     assert "The model allows 3, but only these are any subject's likeliest" in words(fit)
@@ -352,6 +356,7 @@ def test_a_browser_shows_every_picture_at_a_phones_width(written, tmp_path):
     assert "<title>5,true,Trajectories</title>" in shown.stdout
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

@@ -19,6 +19,7 @@ def short_run(data, **options):
         )
 
 
+@pytest.mark.slow
 def test_normal_subjects_come_out_as_one_population():
     fits = [quiet(FORMULA, lines(normal_effects(300, seed), seed), seed=seed) for seed in range(10)]
     assert sum((fit.clusters().labels == 0).mean() > 0.95 for fit in fits) >= 9
@@ -39,6 +40,7 @@ def test_far_groups_are_distinct_classes(grouped_fit):
     assert grouped_fit.classes().k_probabilities[2] > 0.95
 
 
+@pytest.mark.slow
 def test_the_pieces_that_dp_cuts_from_a_continuum_are_no_classes():
     options = {"warmup": 200, "draws": 200}
     continuum = quiet("y ~ dp(1 + t | id)", lines(normal_effects(300, 0), 0), **options)
@@ -46,6 +48,7 @@ def test_the_pieces_that_dp_cuts_from_a_continuum_are_no_classes():
     assert quiet("y ~ dp(1 + t | id)", two_groups(), **options).classes().k == 2
 
 
+@pytest.mark.slow
 def test_a_precise_continuum_of_peak_times_is_not_cut_into_classes():
     rng, t = np.random.default_rng(0), np.linspace(0, 10, 8)
     peaks, levels = rng.uniform(2, 8, (400, 1)), rng.normal(0, 0.5, (400, 1))
@@ -80,6 +83,7 @@ def test_a_few_far_subjects_are_unusual_and_no_class():
     assert "3 unusual subjects (3, 50, 120)" in words(fit)
 
 
+@pytest.mark.slow(quick_every=13)
 @pytest.mark.parametrize("name", [*populations.ONE_POPULATION, *populations.GROUPS])
 @pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
 def test_each_scenario_of_the_study_gets_its_number_of_classes(name):
@@ -94,6 +98,7 @@ def test_each_scenario_of_the_study_gets_its_number_of_classes(name):
         assert classes.verdict != "cannot tell"
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(
     ("name", "respect"),
     [("volatility", "in the spread of their errors."), ("peaks", "shape"), ("rare", "level")],
@@ -105,6 +110,7 @@ def test_the_finding_names_how_the_classes_differ(name, respect):
     assert (finding.count("level") + finding.count("spread")) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lines", "skewed_effects"])
 def test_units_origins_row_order_and_ids_do_not_change_the_verdict(name):
     data = populations.draw(name, 2, 200).data
@@ -119,6 +125,7 @@ def test_units_origins_row_order_and_ids_do_not_change_the_verdict(name):
     assert agree.mean() > 0.98
 
 
+@pytest.mark.slow
 def test_membership_probabilities_are_calibrated():
     given, right = [], []
     for seed in range(4):

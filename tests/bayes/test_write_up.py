@@ -70,6 +70,7 @@ def continuum():
     return fit, fit.classes(k=2).predictors("age", data)
 
 
+@pytest.mark.slow
 def test_a_report_on_cuts_gives_the_verdict_first(continuum, tmp_path):
     fit, who = continuum
     page = page_of(fit, tmp_path, include=[who])
@@ -179,11 +180,13 @@ def test_a_printed_fit_says_how_slowly_the_other_parameters_mixed(continuum):
     assert f"with an R-hat of up to {fit.summary()['r_hat'].max():.2f}" in words(fit)
 
 
+@pytest.mark.slow
 def test_the_methods_speak_of_missed_visits_only_if_there_are_any(one_population, trial, tmp_path):
     assert "missing at random" not in page_of(one_population, tmp_path)
     assert "missing at random" in page_of(quick("y ~ t + (1 | id)", trial[1:]), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_report_on_a_set_number_gives_its_finding_once(tmp_path):
     data = two_groups().assign(age=lambda d: d["id"] % 7)
     fit = quick("y ~ dpm(1 + t | id)", data, process=sb.processes.Finite(2))

@@ -108,6 +108,7 @@ def test_a_reduced_rank_classifies_in_the_first_direction():
     )
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
 @pytest.mark.parametrize("shrinkage", [0, 0.3])
 @pytest.mark.parametrize(
@@ -186,6 +187,7 @@ def test_an_unseen_combination_warns_and_gets_the_priors():
         np.testing.assert_allclose(rule.predict_proba([[0, 1]]), [[1 / 3, 2 / 3]])
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.filterwarnings("ignore:Estimator DiscriminantAnalysis does not inherit")
 @pytest.mark.parametrize(
     "options", [{}, {"covariance": "diagonal"}, {"covariance": "separate", "shrinkage": 0.1}]

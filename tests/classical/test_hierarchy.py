@@ -54,6 +54,7 @@ def naive_distance(method, rows, first, second):
     }[method]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_on_tied_points_each_merge_joins_a_closest_pair(method):
     for seed, top in enumerate([1, 2, 3, 3, 4, 5]):

@@ -74,6 +74,7 @@ def containers(table, order):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.integers(0, 1000),

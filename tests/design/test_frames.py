@@ -58,6 +58,7 @@ SAME_DATA = {
 }
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize("form", SAME_DATA)
 def test_every_kind_of_frame_gives_the_same_draws(form, data):
     pd.testing.assert_frame_equal(

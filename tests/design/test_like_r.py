@@ -28,6 +28,7 @@ def space(terms):
     return [rank, np.square(TABLE["y"] - matrix @ coefficients).sum()], bool(caught)
 
 
+@pytest.mark.slow
 def test_no_random_formula_silently_gives_another_space():
     found = {terms: space(terms) for terms in R["spaces"]}
     silent = [terms for terms, (_, said) in found.items() if not said]

@@ -58,6 +58,7 @@ def dense_logs(p):
     return np.column_stack(logs)
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

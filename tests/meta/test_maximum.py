@@ -126,6 +126,7 @@ def random_table(seed):
     return trials(np.c_[events[0], sizes[0], events[1], sizes[1]])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
 @pytest.mark.parametrize(
     ("model", "correction"),

@@ -97,6 +97,7 @@ def assert_partitions(fit, partitions, weights):
         assert fit.coclustering().iloc[i, j] == pytest.approx(together.mean())
 
 
+@pytest.mark.slow(quick_every=6)
 @pytest.mark.parametrize("covariance", MODELS)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_seven_points_have_the_enumerated_posterior(algorithm, covariance):
@@ -185,6 +186,7 @@ def replicates(data, algorithm):
     return np.array(rows)
 
 
+@pytest.mark.slow(quick_every=14)
 @pytest.mark.parametrize("algorithm", ALGORITHMS[1:])
 @pytest.mark.parametrize("data", ["galaxies", "faithful"])
 def test_the_algorithms_agree_on_real_data(data, algorithm):
@@ -291,6 +293,7 @@ def test_a_heap_of_zeros_warns_and_is_a_cluster():
         assert adjusted_rand(short(y).clusters().labels, y == 0) > 0.95
 
 
+@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(
     ("size", "options"),
     [(3, {}), (5, {"covariance": "shared"}), (5, {"priors": {"base": 9.0}}), (12, {}), (24, {})],
@@ -302,6 +305,7 @@ def test_groups_are_found_in_several_dimensions(size, options):
     assert adjusted_rand(short(points, **options).clusters().labels, truth) > 0.98
 
 
+@pytest.mark.slow
 def test_threads_and_an_executor_give_the_same_draws():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         fits = [short(SEVEN, threads=1), short(SEVEN, threads=2), short(SEVEN, executor=pool)]
@@ -309,6 +313,7 @@ def test_threads_and_an_executor_give_the_same_draws():
         np.testing.assert_equal(dict(fit.draws), dict(fits[0].draws))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10, 20])
 def test_one_normal_in_many_dimensions_is_one_cluster(size):
     fit = short(np.random.default_rng(0).normal(size=(200, size)), warmup=100, draws=200)

@@ -21,6 +21,7 @@ def chance_of(labels, alpha, discount):
     return chance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [0, 0.4])
 def test_the_restaurant_and_the_count_follow_the_enumerated_law(discount):
     partitions, options = all_partitions(5), {"process": PitmanYor(discount), "concentration": 1.5}
@@ -34,6 +35,7 @@ def test_the_restaurant_and_the_count_follow_the_enumerated_law(discount):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "tie"),
     [(Dirichlet(), 1 / 3), (PitmanYor(0.2), 0.8 / 3), (BetaTwoParameter(2, 3), 3 / 9)],

@@ -23,6 +23,7 @@ class Exponential:
         return -x / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("proposal", ["joint", "coordinates", multiply, Exponential()])
 def test_every_proposal_samples_a_gamma(proposal):
     chains = sb.mcmc.metropolis(log_gamma, 1.0, proposal=proposal, seed=1)
@@ -31,6 +32,7 @@ def test_every_proposal_samples_a_gamma(proposal):
     assert chains.acceptance.item() == pytest.approx(moved, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("proposal", ["joint", "coordinates"])
 def test_walks_tune_themselves_to_unequal_scales(proposal):
     def log_density(point):
