@@ -1,13 +1,14 @@
-"""What every result can do: print itself, and be saved."""
+"""What every result can do: print itself with its warnings, and be saved."""
 
 import os
 
 from stickbreak import _files
 from stickbreak._base.keywords import methods_name_their_keywords
-from stickbreak._base.printing import Printable
+from stickbreak._base.lasting_warnings import HasWarnings
+from stickbreak._base.printing import Block, Printable
 
 
-class Result(Printable):
+class Result(HasWarnings, Printable):
     def __init_subclass__(cls) -> None:
         methods_name_their_keywords(cls)
 
@@ -30,6 +31,11 @@ class Result(Printable):
         ...     fit.save(pathlib.Path(folder, "fit.zip"))
         """
         _files.save(self, path)
+
+    def _printed_blocks(self) -> list[Block]:
+        blocks = self._blocks()
+        said = "\n".join(block for block in blocks if isinstance(block, str))
+        return blocks + [f"Warning: {text}" for text in self._lasting_warnings if text not in said]
 
     def _verify(self) -> None:
         """Raises if a loaded result does not hold together."""

@@ -114,6 +114,8 @@ class SeparationWarning(StickbreakWarning):
 
 PendingWarning: TypeAlias = tuple[str, type[StickbreakWarning]]
 _KEPT: ContextVar[list[PendingWarning] | None] = ContextVar("kept warnings", default=None)
+# While a public call runs, the messages that have reached the user.
+ISSUED: ContextVar[list[str] | None] = ContextVar("issued warnings", default=None)
 
 
 @contextmanager
@@ -132,6 +134,8 @@ def warn(message: str, category: type[StickbreakWarning]) -> None:
     if (pending := _KEPT.get()) is not None:
         pending.append((message, category))
         return
+    if (issued := ISSUED.get()) is not None:
+        issued.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

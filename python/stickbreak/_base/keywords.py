@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import ParamSpec, TypeVar
 
 from stickbreak._base.checks import listed, near_match
+from stickbreak._base.lasting_warnings import with_lasting_warnings
 
 _Parameters = ParamSpec("_Parameters")
 _Made = TypeVar("_Made")
@@ -43,15 +44,18 @@ _IN_THE_FORMULA = {
 
 
 def names_its_keywords(function: Callable[_Parameters, _Made]) -> Callable[_Parameters, _Made]:
-    parameters = inspect.signature(function).parameters.values()
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        return function
-    known = [parameter.name for parameter in parameters if parameter.name != "self"]
+    """Marks a public function. Its result also keeps the warnings of the call."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    known = [name for name in parameters if name != "self"]
+    name = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
     def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Made:
-        require_known_keywords(function.__qualname__.removesuffix(".__init__"), keywords, known)
-        return function(*arguments, **keywords)
+        if not takes_any:
+            require_known_keywords(name, keywords, known)
+        source = arguments[0] if "self" in parameters and arguments else None
+        return with_lasting_warnings(lambda: function(*arguments, **keywords), source)
 
     return checked
 

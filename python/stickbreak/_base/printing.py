@@ -27,12 +27,15 @@ class Printable(ABC):
     @abstractmethod
     def _blocks(self) -> list[Block]: ...
 
+    def _printed_blocks(self) -> list[Block]:
+        return self._blocks()
+
     def __repr__(self) -> str:
-        return "\n\n".join(_as_text(block) for block in self._blocks())
+        return "\n\n".join(_as_text(block) for block in self._printed_blocks())
 
     def _repr_html_(self) -> str:
         # These classes keep MathJax from reading a label's dollar signs as mathematics.
-        body = "".join(as_html(block) for block in self._blocks())
+        body = "".join(as_html(block) for block in self._printed_blocks())
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 

@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.lasting_warnings import HasWarnings
 from stickbreak._files import tables
 from stickbreak._files.records import BY_TAG, BY_TYPE
 
+# A field that the record of any result may have.
+_WARNINGS = "lasting_warnings"
 # By tag: the type, its parts, and the function that rebuilds it from them. Subtypes come first.
 _COMPOSED: dict[str, tuple[Any, Callable[[Any], Sequence[Any]], Callable[..., Any]]] = {
     "tuple": (tuple, list, lambda *items: items),
@@ -56,7 +59,10 @@ class Encoder:
         for kind in type(value).__mro__:
             if (record := BY_TYPE.get(kind)) is not None:
                 fields = record.attributes.items()
-                return {record.tag: {name: self.encode(getattr(value, at)) for name, at in fields}}
+                content = {name: self.encode(getattr(value, at)) for name, at in fields}
+                if isinstance(value, HasWarnings) and value._lasting_warnings:
+                    content[_WARNINGS] = list(value._lasting_warnings)
+                return {record.tag: content}
         for tag, (kind, parts, _) in _COMPOSED.items():
             if isinstance(value, kind):
                 return {tag: [self.encode(part) for part in parts(value)]}
@@ -80,4 +86,8 @@ def decode(tree: Any, arrays: Sequence[NDArray[Any]]) -> Any:
     if tag == "dict":
         return fields
     record = BY_TAG[tag]
-    return record.build(**{record.attributes[name]: value for name, value in fields.items()})
+    messages = fields.pop(_WARNINGS, [])
+    built = record.build(**{record.attributes[name]: value for name, value in fields.items()})
+    if messages:
+        built._keep(map(str, messages))
+    return built

@@ -1,0 +1,50 @@
+"""The warnings of a call stay with its result, and pass on to the results that are made from it."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from stickbreak._base.exceptions import ISSUED, Interrupted, PendingWarning
+
+_Made = TypeVar("_Made")
+
+
+class HasWarnings:
+    # Those that it cannot work out again from its own content, such as of rows that were left out.
+    _lasting_warnings: tuple[str, ...] = ()
+
+    def _warnings(self) -> list[PendingWarning]:
+        """Those that follow from its content. A longer run or a refit has others."""
+        return []
+
+    def _keep(self, messages: Iterable[str]) -> None:
+        kept = tuple(dict.fromkeys([*self._lasting_warnings, *messages]))
+        object.__setattr__(self, "_lasting_warnings", kept)
+
+
+def with_lasting_warnings(call: Callable[[], _Made], source: object) -> _Made:
+    """Makes a user's call, which may be of a method of ``source``."""
+    if ISSUED.get() is not None:
+        return call()
+    issued: list[str] = []
+    token = ISSUED.set(issued)
+    try:
+        made = call()
+        _hand_over(issued, source, made)
+        return made
+    except Interrupted as stop:
+        _hand_over(issued, source, stop.fit)
+        raise
+    finally:
+        ISSUED.reset(token)
+
+
+def _hand_over(issued: list[str], source: object, made: object) -> None:
+    if not isinstance(made, HasWarnings):
+        return
+    messages = list(issued)
+    if isinstance(source, HasWarnings) and source is not made:
+        of_content = [] if type(source) is type(made) else source._warnings()
+        messages[:0] = [*source._lasting_warnings, *(message for message, _ in of_content)]
+    if messages:
+        own = {message for message, _ in made._warnings()}
+        made._keep(message for message in messages if message not in own)
