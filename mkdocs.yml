@@ -41,7 +41,7 @@ nav:
       - "When not to believe the classes": guide-doubts.md
   - "Reference: mixed models":
       - "Classes of trajectories": classes.md
-      - "Predictors and later outcomes": predictors.md
+      - "Predictors and distal outcomes": predictors.md
       - "Formulas and data": formulas.md
       - "Priors": priors.md
       - "Convergence diagnostics": diagnostics.md

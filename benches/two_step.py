@@ -1,107 +1,178 @@
-"""Bias and coverage of the classes' predictors and outcomes, beside assigning and then regressing.
+"""Level, bias, coverage and power of the classes' predictors and distal outcomes.
 
     python benches/two_step.py [studies] [setting ...]
 
-It ends with the time that both calls take as the subjects grow.
+Each effect is estimated by default, under robust=False, and from the true classes. The last defines
+its true value. Finished studies are kept in build/two_step, so a run resumes. It ends with the time
+that both calls take as the subjects grow.
 """
 
-import contextlib
 import copy
 import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import stickbreak as sb
 
-SUBJECTS, STUDIES = 500, 500
-# The classes' separation, and whether their number is left to the Dirichlet process.
-SETTINGS = {"open": (0.88, True), "finite": (0.88, False), "unclear": (0.66, False)}
-TRUTH = {"log odds ratio": 1.0, "difference of means": -10.0, "log hazard ratio": 1.0}
-NULLS = ["null predictor", "null outcome", "skewed null outcome"]
+SUBJECTS = 500
+STUDIES = 500
+# The first step, and the classes' separation.
+SETTINGS = {
+    "maximum": ("maximum", 0.88),
+    "unclear": ("maximum", 0.7),
+    "finite": ("finite", 0.88),
+    "open": ("open", 0.88),
+}
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
+GROWTH = "score ~ dpm(1 + year | patient)"
+SAVED = Path("build/two_step")
+# What `male`, which has no effect on class, and `smoker`, which has, add to the level and the slope.
+SHIFTS = {
+    "none": ((0, 0), (0, 0)),
+    "male's level, smoker's slope": ((-2, 0), (0, -0.3)),
+    "male's slope, smoker's level": ((0, -0.3), (-2, 0)),
+}
 
 
-def classes_of(data, is_open, seed):
-    if is_open:
-        return sb.trajectories(data, "score", "year", "patient", seed=seed, **RUN).classes(k=2)
-    formula, process = "score ~ dpm(1 + year | patient)", sb.processes.Finite(2)
-    return sb.bayes(formula, data, process=process, thin=2, seed=seed, **RUN).classes()
+def classes_of(visits, first_step, seed):
+    if first_step == "maximum":
+        return sb.latent_classes(GROWTH, visits, k=2, starts=3, seed=seed, threads=1).classes()
+    if first_step == "open":
+        return sb.trajectories(visits, "score", "year", "patient", seed=seed, **RUN).classes(k=2)
+    process = sb.processes.Finite(2)
+    return sb.bayes(GROWTH, visits, process=process, thin=2, seed=seed, **RUN).classes()
 
 
-def in_two_steps(classes, patients, robust=False):
-    who = classes.predictors("smoker + age", patients).summary()
-    later = [
-        classes.outcome(f"{response} ~ age", patients, robust=robust).contrasts().iloc[0]
-        for response in ("walk", "Surv(followed, died)", "noise", "exp(noise)")
-    ]
-    return [who.loc[1, "smoker"], later[0], later[1], who.loc[1, "age"], *later[2:]]
+def distal_outcomes(patients, rng):
+    """By name: the family, and the values for a given effect of class."""
+    n, group = len(patients), patients["true_class"].to_numpy()
+    own = patients["score"] - patients.groupby("true_class")["score"].transform("mean")
+    own = (own / own.std()).to_numpy()
+
+    def counts(logs):
+        return rng.negative_binomial(1, 1 / (1 + 3 * np.exp(logs)))
+
+    def times(logs):
+        return 8 * (rng.exponential(size=n) / np.exp(logs)) ** (1 / 1.5)
+
+    def binary(logs):
+        return 1 * (rng.random(n) < special.expit(logs - 1))
+
+    return {
+        "normal": ("gaussian", lambda d: rng.normal(d * group)),
+        "log-normal": ("gaussian", lambda d: rng.lognormal(0.7 * d * group)),
+        "overdispersed": ("poisson", lambda d: counts(0.7 * d * group)),
+        "binary": ("binomial", lambda d: binary(d * group)),
+        "hazard": ("survival", lambda d: times(d * group)),
+        "normal, own level": ("gaussian", lambda d: rng.normal(d * group + 0.5 * own, 0.87)),
+        "counts, own level": ("poisson", lambda d: counts(0.7 * d * group - 0.4 * own)),
+        "binary, own level": ("binomial", lambda d: binary(d * group - 0.7 * own)),
+        "hazard, own level": ("survival", lambda d: times(d * group - 0.5 * own)),
+    }
 
 
-def by_assigning(classes, patients):
-    table = patients.join(classes.labels.rename("assigned"), on="patient").query("assigned >= 0")
-    breaks = classes.outcome("Surv(followed, died) ~ 1", patients).breaks
-    pieces = table.merge(pd.DataFrame({"start": breaks[:-1], "end": breaks[1:]}), how="cross")
-    pieces = pieces.query("followed > start").assign(
-        exposure=lambda d: np.minimum(d["followed"], d["end"]) - d["start"],
-        died=lambda d: d["died"] * (d["followed"] <= d["end"]),
+def known_hazard_ratio(patients):
+    cuts = np.linspace(0, 8, 9)
+    pieces = patients.merge(pd.DataFrame({"start": cuts[:-1], "end": cuts[1:]}), how="cross")
+    pieces = pieces.query("exit > start").assign(
+        exposure=lambda d: np.minimum(d["exit"], d["end"]) - d["start"],
+        z=lambda d: 1 * (d["z"] <= d["end"]),
     )
-    who = sb.glm("assigned ~ smoker + age", table, family="binomial").summary()
-    hazard = "died ~ assigned + age + C(start) + offset(log(exposure))"
-    walk, death, *noises = (
-        fit.summary().loc["assigned"]
-        for fit in (
-            sb.glm("walk ~ assigned + age", table, covariance="sandwich"),
-            sb.glm(hazard, pieces, family="poisson"),
-            sb.glm("noise ~ assigned + age", table),
-            sb.glm("exp(noise) ~ assigned + age", table),
-        )
-    )
-    return [who.loc["smoker"], walk, death, who.loc["age"], *noises]
+    formula = "z ~ true_class + C(start) + offset(log(exposure))"
+    return sb.glm(formula, pieces, family="poisson", threads=1).coef["true_class"]
+
+
+def outcome_rows(classes, patients, family, terms="1"):
+    if family == "survival":
+        patients = patients.assign(exit=patients["z"].clip(upper=8), event=patients["z"] < 8)
+        formula, family, known = "Surv(exit, event) ~ 1", "gaussian", known_hazard_ratio(patients)
+    else:
+        formula = f"z ~ {terms}"
+        known = sb.glm(f"{formula} + true_class", patients, family=family, threads=1)
+        known = known.coef["true_class"]
+    for robust in (True, False):
+        result = classes.outcome(formula, patients, family=family, robust=robust)
+        yield robust, known, result.contrasts().iloc[0]
+
+
+def predictor_rows(classes, patients, terms):
+    known = sb.glm(f"true_class ~ {' + '.join(terms)}", patients, family="binomial", threads=1).coef
+    for robust in (True, False):
+        table = classes.predictors(" + ".join(terms), patients, robust=robust).summary()
+        for term in terms:
+            yield term, (robust, known[term], table.loc[1, term])
+
+
+def effects_of(classes, patients, shift, rng):
+    """The name of each effect, its size, and its estimates."""
+    for term, row in predictor_rows(classes, patients, ["male", "smoker"]):
+        yield f"{term}; shifts: {shift}", "null" if term == "male" else "true", row
+    if shift != "none":
+        for row in outcome_rows(classes, patients.assign(z=patients["walk"]), "gaussian", "smoker"):
+            yield f"walk, adjusted for smoker; shifts: {shift}", "true", row
+        return
+    weak = 1 * (rng.random(len(patients)) < special.expit(0.6 * patients["true_class"]))
+    for _, row in predictor_rows(classes, patients.assign(weak=weak), ["weak"]):
+        yield "predictor", "weak", row
+    for name, (family, draw) in distal_outcomes(patients, rng).items():
+        sizes = {"null": 0, "true": 1}
+        if name in ("normal", "binary", "hazard"):
+            sizes["weak"] = {"normal": 0.3, "binary": 0.6, "hazard": 0.35}[name]
+        for size, effect in sizes.items():
+            for row in outcome_rows(classes, patients.assign(z=draw(effect)), family):
+                yield name, size, row
 
 
 def one_study(setting, seed):
+    if (file := SAVED / f"{setting}_{seed}.csv").exists():
+        return pd.read_csv(file, keep_default_na=False)
     warnings.simplefilter("ignore", sb.StickbreakWarning)
-    separation, is_open = SETTINGS[setting]
-    data = sb.simulate.class_study(SUBJECTS, seed, separation=separation, dropout=False)
-    classes = classes_of(data, is_open, seed)
-    patients = data.drop_duplicates("patient")
-    patients = patients.assign(noise=np.random.default_rng([seed, 1]).normal(size=SUBJECTS))
-    try:
-        found = {"two steps": in_two_steps(classes, patients)}
-    except sb.InputError:
-        return []
-    with contextlib.suppress(sb.FitError):
-        found["robust"] = in_two_steps(classes, patients, robust=True)
-    found["assigned"] = by_assigning(classes, patients)
-    # Class 1 is the smaller, which by chance may be the one that keeps its score.
-    sign = np.sign(-np.diff(classes.curves(at=[3])["mean"]).item())
-    return [
-        (seed, classes.entropy, effect, method, sign * row["estimate"], row["se"])
-        for method, rows in found.items()
-        for effect, row in zip([*TRUTH, *NULLS], rows, strict=True)
-        if method != "robust" or effect not in ("log odds ratio", "null predictor")
-    ]
+    first_step, separation = SETTINGS[setting]
+    rng, rows = np.random.default_rng([seed, 1]), []
+    for shift, (of_male, of_smoker) in SHIFTS.items():
+        visits = sb.simulate.class_study(SUBJECTS, seed, separation=separation, dropout=False)
+        visits["male"] = np.repeat(1 * (rng.random(SUBJECTS) < 0.5), 7)
+        for name, (level, slope) in {"male": of_male, "smoker": of_smoker}.items():
+            visits["score"] += visits[name] * (level + slope * visits["year"])
+        classes = classes_of(visits, first_step, seed)
+        patients = visits.groupby("patient", as_index=False).mean()
+        # Class 1 is the smaller, which by chance may be the one that keeps its score.
+        sign = np.sign(-np.diff(classes.curves(at=[3])["mean"])).sum()
+        try:
+            for name, size, (robust, known, row) in effects_of(classes, patients, shift, rng):
+                ends = sorted(sign * row[["lower", "upper"]])
+                estimate = sign * row["estimate"]
+                rows.append((name, size, robust, classes.entropy, known, estimate, *ends))
+        except sb.InputError:
+            rows.append((f"refused; shifts: {shift}", "", True, classes.entropy, 0, 0, 0, 0))
+    columns = ["effect", "size", "robust", "entropy", "known", "estimate", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=columns)
+    table.to_csv(file, index=False)
+    return table
 
 
 def study(setting, count):
+    SAVED.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(2) as pool:
-        rows = [row for rows in pool.map(partial(one_study, setting), range(count)) for row in rows]
-    table = pd.DataFrame(rows, columns=["seed", "entropy", "effect", "method", "estimate", "se"])
-    truth = table["effect"].map(TRUTH)
-    table["bias, %"] = 100 * (table["estimate"] / truth - 1)
-    table["covered, %"] = 100.0 * (abs(table["estimate"] - truth.fillna(0)) <= 1.96 * table["se"])
-    groups = table.groupby(["effect", "method"], sort=False)
-    summary = groups[["bias, %", "covered, %"]].mean()
-    summary.insert(1, "its error", groups["bias, %"].sem())
-    summary["studies"] = groups.size()
-    summary["se over sd"] = groups["se"].mean() / groups["estimate"].std()
-    print(f"\n{setting}: {table['seed'].nunique()} of {count} studies had two classes;", end=" ")
-    print(f"mean entropy {table['entropy'].mean():.2f}\n{summary.round(2).to_string()}", flush=True)
+        table = pd.concat(pool.map(partial(one_study, setting), range(count)), ignore_index=True)
+    keys = ["effect", "size", "robust"]
+    truth = table.groupby(keys)["known"].transform("mean").where(table["size"] != "null", 0)
+    table["rejects"] = 100.0 * (table["lower"] * table["upper"] > 0)
+    table["bias"] = 100 * (table["estimate"] / truth.replace(0, np.nan) - 1)
+    table["covers"] = 100.0 * truth.between(table["lower"], table["upper"])
+    groups = table.groupby(keys, sort=False)
+    summary = groups[["rejects", "bias", "covers"]].mean().assign(sd=100 * groups["estimate"].std())
+    parts = {name: summary.xs(name == "default", level="robust") for name in ("default", "plain")}
+    parts["studies"] = groups["entropy"].agg(["size", "mean"]).xs(True, level="robust")
+    summary = pd.concat(parts, axis=1)
+    print(f"\n{setting}, in percent:\n{summary.round(2).to_string()}", flush=True)
 
 
 def times():

@@ -10,7 +10,15 @@ from stickbreak._base.exceptions import (
     SeparationWarning,
     StickbreakWarning,
 )
-from stickbreak._bayes import BayesFit, Classes, ClassOutcome, ClassPredictors, bayes, trajectories
+from stickbreak._bayes import (
+    BayesFit,
+    Classes,
+    ClassOutcome,
+    ClassPredictors,
+    CompetingRisks,
+    bayes,
+    trajectories,
+)
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
@@ -35,6 +43,7 @@ __all__ = [
     "ClassPredictors",
     "Classes",
     "Clusters",
+    "CompetingRisks",
     "ConvergenceWarning",
     "Criterion",
     "DataWarning",

@@ -92,7 +92,7 @@ def growth_cohort(
 def class_study(
     n_subjects: int = 500, seed: int | None = None, *, separation: float = 1.0, dropout: bool = True
 ) -> pd.DataFrame:
-    """A yearly score in two classes of patient, with a predictor of class and two later outcomes.
+    """A yearly score in two classes of patient, with a predictor of class and two distal outcomes.
 
     Class 1 has the log odds ``−1 + smoker``, whatever the ``age``. The score is ``30 − 0.2 year``
     in class 0, and ``separation · (2 + year)`` lower in class 1. Patients' levels and slopes have

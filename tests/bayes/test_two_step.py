@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
+from statsmodels.stats.oneway import anova_generic
 from support import lines, normal_effects, quick, quiet, words
 
 import stickbreak as sb
 from stickbreak._bayes.results import two_step
+from stickbreak._bayes.results.evidence import evidence_of
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.visits import columns_of
 
@@ -81,12 +83,19 @@ def test_known_classes_give_the_multinomial_logit(certain, reference):
         ("count ~ x + offset(log(exposure))", "poisson", {}),
     ],
 )
-def test_known_classes_give_the_glm(certain, formula, family, options):
-    ours = certain.outcome(formula, SUBJECTS, family=family, **options)
-    theirs = sb.glm(f"{formula} + C(kind)", SUBJECTS, family=family)
+@pytest.mark.parametrize("robust", [True, False])
+def test_known_classes_give_the_glm(certain, formula, family, options, robust):
+    ours = certain.outcome(formula, SUBJECTS, family=family, robust=robust, **options)
+    covariance = "sandwich" if robust else "model"
+    theirs = sb.glm(f"{formula} + C(kind)", SUBJECTS, family=family, covariance=covariance)
     assert_same(ours.contrasts().xs(0, level="versus"), theirs.summary().loc[DIFFERENCES])
     assert_same(ours.coefficients(), theirs.summary().loc[ours.coefficients().index])
-    assert ours.test().statistic == pytest.approx(theirs.test("C(kind)").statistic, rel=1e-6)
+    test = ours.test()
+    # Welch's statistic is Wald's over 1 + 2 (k − 2) / (3 df).
+    statistic = test.statistic * (1 + 2 / (3 * test.df_denominator) if robust else 1)
+    assert statistic == pytest.approx(
+        theirs.test("C(kind)").statistic, rel=1e-4 if robust else 1e-6
+    )
     means = pd.get_dummies(SUBJECTS["g"], prefix="g[T", prefix_sep=".").mean().add_suffix("]")
     means = {"Intercept": 1, "x": X.mean(), **means}
     at_means = sum(theirs.coef[name] * means[name] for name in means if name in theirs.coef)
@@ -96,7 +105,7 @@ def test_known_classes_give_the_glm(certain, formula, family, options):
 
 
 def test_known_classes_have_their_own_means_variances_and_risks(certain):
-    result, groups = certain.outcome("z ~ 1", VISITS), SUBJECTS.groupby("kind")
+    result, groups = certain.outcome("z ~ 1", VISITS, robust=False), SUBJECTS.groupby("kind")
     assert list(result.summary()) == ["estimate", "se", "lower", "upper"]
     assert_same(result.summary(), {"estimate": groups["z"].mean(), "se": groups["z"].sem()})
     np.testing.assert_allclose(result.sigma, groups["z"].std(), rtol=1e-6)
@@ -105,10 +114,28 @@ def test_known_classes_have_their_own_means_variances_and_risks(certain):
     assert_same(risks.summary(), {"estimate": shares, "se": errors})
 
 
+def test_known_classes_get_welchs_tests(certain):
+    result, groups = certain.outcome("z ~ 1", VISITS), SUBJECTS.groupby("kind")["z"]
+    np.testing.assert_allclose(result.sigma, groups.std(), rtol=1e-3)
+    # A sandwich divides by n, where Welch divides by n − 1.
+    moments = groups.mean(), groups.var(ddof=0), groups.size()
+    theirs = anova_generic(*map(np.array, moments), use_var="unequal")
+    assert result.test().statistic / 2 == pytest.approx(theirs.statistic, rel=1e-6)
+    assert result.test().df_denominator == round(theirs.df_denom)
+    pair = [[moments[0][h], np.sqrt(moments[1][h]), moments[2][h]] for h in (0, 1)]
+    p_value = stats.ttest_ind_from_stats(*pair[0], *pair[1], equal_var=False).pvalue
+    assert result.contrasts().loc[(1, 0), "p_value"] == pytest.approx(p_value, rel=1e-5)
+
+
 @pytest.mark.parametrize(("entry", "breaks"), [("entry", None), (None, [1.5, 3]), (None, [])])
 def test_known_classes_give_the_poisson_fit_of_the_piecewise_hazard(certain, entry, breaks):
     formula = f"Surv({'entry, ' * bool(entry)}exit, died) ~ x"
-    ours = certain.outcome(formula, SUBJECTS, breaks=breaks)
+    ours = certain.outcome(formula, SUBJECTS, breaks=breaks, robust=False)
+    by_default = certain.outcome(formula, SUBJECTS, breaks=breaks)
+    for table in (sb.ClassOutcome.summary, sb.ClassOutcome.coefficients, sb.ClassOutcome.survival):
+        np.testing.assert_allclose(
+            table(by_default)["estimate"], table(ours)["estimate"], rtol=1e-5
+        )
     pieces = pd.DataFrame({"start": ours.breaks[:-1], "end": ours.breaks[1:]})
     rows = SUBJECTS.merge(pieces, how="cross").assign(x=lambda d: d["x"] - X.mean())
     rows["time"] = rows[["exit", "end"]].min(axis=1) - rows[["start", entry or "start"]].max(axis=1)
@@ -150,7 +177,11 @@ def test_the_classes_densities_equal_a_dense_computation():
     for h, within in enumerate(spreads.covariances(draws[:1])):
         mean = shared @ drawn.coefficients[0] + z @ drawn.atoms[h]
         law = stats.multivariate_normal(mean, z @ within @ z.T + errors[h] * np.eye(6))
-        densities[:, owners[h]] = law.pdf(data["y"].to_numpy().reshape(30, 6))
+        y = data["y"].to_numpy().reshape(30, 6)
+        densities[:, owners[h]] = law.pdf(y)
+        (own,), solved = found.own_effects(), np.linalg.solve(law.cov, z)
+        np.testing.assert_allclose(own.scores[:, 0, owners[h]], (y - mean) @ solved, rtol=1e-7)
+        np.testing.assert_allclose(own.informations[3, 0, owners[h]], z.T @ solved, rtol=1e-7)
     expected = densities / (densities[:, owners[:2]] @ drawn.weights)[:, None]
     np.testing.assert_allclose(found.densities()[:, 0], expected, rtol=1e-8)
 
@@ -178,10 +209,10 @@ def test_the_second_step_equals_a_numerical_maximum_with_its_two_part_covariance
         return special.logsumexp(logs, b=densities, axis=1).sum() + penalty * 4 / 3
 
     link = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}.get(family)
-    rows = np.arange(N, dtype=np.uint32), x[:, 1:], y, np.ones(N), np.zeros(N)
-    step = two_step.SecondStep.fit(
-        (densities, 1.0), x, family and two_step.LaterOutcome(family, link, *rows, True)
-    )
+    rows = np.arange(N, dtype=np.uint32), np.zeros(N, np.uint32), x[:, 1:], y, np.ones(N), 0.0 * X
+    problem = two_step.TwoStep(*evidence_of(densities, [], np.eye(3)[KIND]), np.eye(3)[KIND], x)
+    outcome = family and two_step.DistalOutcome(family, link, *rows, True)
+    step = two_step.SecondStep.maximise(problem, 1.0, outcome)
     mean, steps = densities.mean(axis=1), 1e-4 * np.eye(len(step.parameters))
     best = optimize.minimize(lambda theta: -log_likelihood(theta, mean), 0 * step.parameters).x
     np.testing.assert_allclose(step.parameters, best, atol=2e-4)
@@ -191,7 +222,8 @@ def test_the_second_step_equals_a_numerical_maximum_with_its_two_part_covariance
         return np.subtract(*ends) / 2e-4
 
     within = np.linalg.inv([(score(best - s, mean) - score(best + s, mean)) / 2e-4 for s in steps])
-    scatter = np.cov([score(best, densities[:, draw]) for draw in range(6)], rowvar=False)
+    nudged = [mean + (densities[:, draw] - mean) / 100 for draw in range(6)]
+    scatter = np.cov([100 * score(best, each) for each in nudged], rowvar=False)
     expected = within + within @ scatter @ within
     np.testing.assert_allclose(step.root @ step.root.T, expected, atol=2e-3 * expected.max())
 
@@ -208,26 +240,10 @@ def test_unsure_classes_give_the_true_effects_where_assigning_shrinks_them(unsur
     for row, truth in zip(found, [1, -10, 1], strict=True):
         assert abs(row["estimate"] - truth) < 3 * row["se"]
     means = data.groupby("patient")["walk"].first().groupby(classes.labels).mean()
-    assert means[1] - means[0] > -10 + 3 * found[1]["se"]
+    plain = classes.outcome("walk ~ age", data, robust=False).contrasts().iloc[0]
+    assert abs(plain["estimate"] + 10) < 3 * plain["se"]
+    assert means[1] - means[0] > -10 + 3 * plain["se"]
     np.testing.assert_allclose(classes.outcome("walk ~ age", data).sigma, [6, 12], rtol=0.1)
-
-
-def test_a_covariate_that_shifts_the_trajectory_warns_unless_it_is_in_the_fit():
-    data = sb.simulate.class_study(500, seed=2, dropout=False)
-    data["score"] += 1.5 * data["smoker"]
-    without, including = (
-        quiet(
-            f"score ~ {terms}dpm(1 + year | patient)",
-            data,
-            process=sb.processes.Finite(2),
-            draws=100,
-            warmup=100,
-        )
-        for terms in ("", "smoker + ")
-    )
-    with pytest.warns(sb.DataWarning, match="^'smoker' seems to shift score within the classes"):
-        without.classes().predictors("smoker + age", data)
-    assert "Warning" not in str(including.classes().predictors("smoker + age", data))
 
 
 def test_any_layout_of_the_second_table_gives_the_same_answer(certain):
@@ -251,9 +267,14 @@ def test_a_separating_predictor_is_named(certain):
     table = SUBJECTS.assign(rare=(KIND != 2) & (np.arange(N) % 3 == 0))
     with pytest.warns(sb.SeparationWarning, match="^separation: 'rare' can rule out a class"):
         result = certain.predictors("x + rare", table)
-    assert np.isfinite(result.summary()).all(axis=None)
-    assert result.summary().loc[(2, "rare"), "se"] > 100 > result.summary().loc[(2, "x"), "se"]
-    assert str(result).count("not estimable") == 1
+    assert result.test("rare").p_value < 0.05
+    assert "kept finite by Firth's penalty" in words(result)
+    with pytest.warns(sb.SeparationWarning):
+        alone = certain.predictors("rare", table).summary().loc[(2, "rare")]
+    # Firth's penalty adds a half to each cell of a saturated model.
+    cells = pd.crosstab(table["rare"], KIND).to_numpy()[:, [0, 2]] + 0.5
+    assert alone["estimate"] == pytest.approx(np.diff(np.diff(np.log(cells)), axis=0).item())
+    assert alone["se"] == pytest.approx(np.sqrt((1 / cells).sum()))
     with pytest.warns(sb.SeparationWarning, match="^separation: 'same' can predict yes"):
         certain.outcome("yes ~ same", table.assign(same=table["yes"] & (X > 55)), family="binomial")
 
@@ -270,6 +291,7 @@ def test_a_class_without_events_is_named(certain, formula, family, spared):
     assert not result.summary().isna().any(axis=None)
     assert not result.contrasts().isna().any(axis=None)
     assert f"class {spared} has the event" in str(result)
+    assert result.test().p_value < 0.01
     assert result.plot().axes[0].has_data()
 
 
@@ -292,7 +314,7 @@ def test_a_class_without_events_is_named(certain, formula, family, spared):
         (lambda c: c.outcome("z ~", VISITS), "must read 'z ~ 1'"),
         (lambda c: c.outcome("y ~ 1", VISITS), "column 'y' varies within a subject"),
         (lambda c: c.outcome("kind ~ 1", VISITS), "determine kind exactly"),
-        (lambda c: c.outcome("I(z * kind) ~ 1", VISITS), "class 0.*sigma='shared'"),
+        (lambda c: c.outcome("I(z * kind) ~ 1", VISITS, robust=False), "class 0.*sigma='shared'"),
         (lambda c: c.outcome("Surv(exit, count) ~ 1", VISITS), "count is neither 0 .* nor 1"),
         (lambda c: c.outcome("Surv(exit, entry, died) ~ 1", VISITS), "entry is not after exit"),
         (lambda c: c.outcome("Surv(exit, died) ~ 1", VISITS, family="poisson"), "takes no family"),
@@ -335,36 +357,19 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     page = path.read_text(encoding="utf-8")
     assert "<b>" not in page
     results, methods = page.split("<h2>Methods</h2>")
-    assert results.count("two-step estimator") == methods.count("Bakk and Kuha (2018)") == 3
+    assert results.count("two-step estimator") == methods.count("two-step estimator") == 3
 
 
-@pytest.mark.parametrize(("response", "family"), [("z", "gaussian"), ("count", "poisson")])
-def test_known_classes_make_the_robust_estimator_a_glm_with_a_sandwich(certain, response, family):
-    ours = certain.outcome(f"{response} ~ x", SUBJECTS, family=family, robust=True)
-    formula = f"{response} ~ C(kind) + x"
-    theirs = sb.glm(formula, SUBJECTS, family=family, covariance="sandwich").summary()
-    assert_same(ours.contrasts().iloc[:2], theirs.loc[DIFFERENCES])
-    assert_same(ours.coefficients(), theirs.loc[["x"]])
-    assert "robust (BCH)" in str(ours)
-
-
-def test_robust_means_are_the_regression_on_the_probabilities(unsure):
-    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
-    joint = classes._partition.densities().mean(axis=1) * classes._partition.shares
-    expected = np.linalg.lstsq(joint / joint.sum(axis=1, keepdims=True), patients["walk"])[0]
-    ours = classes.outcome("walk ~ 1", patients, robust=True).summary()
-    np.testing.assert_allclose(ours["estimate"], expected, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("family", "shape"), [("gaussian", "normal"), ("poisson", "Poisson counts")]
-)
-def test_skewed_noise_warns_and_the_robust_estimator_finds_nothing_in_it(unsure, family, shape):
-    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
-    patients = patients.assign(cost=np.random.default_rng(1).negative_binomial(0.5, 0.05, 2000))
-    with pytest.warns(sb.DataWarning, match=f"{shape} within the classes.*robust=True"):
-        assert classes.outcome("cost ~ 1", patients, family=family).test().p_value < 1e-6
-    assert classes.outcome("cost ~ 1", patients, family=family, robust=True).test().p_value > 0.001
+def test_a_class_of_one_has_no_variance_of_its_own(certain):
+    table = SUBJECTS.assign(z=SUBJECTS["z"].where(SUBJECTS["id"] <= 190))
+    with pytest.warns(sb.DataWarning, match="left out 49 of 240 subjects"):
+        shared = certain.outcome("z ~ 1", table, robust=False, sigma="shared")
+    assert_same(shared.contrasts()[:2], sb.glm("z ~ C(kind)", table.dropna()).summary()[1:])
+    with (
+        pytest.warns(sb.DataWarning),
+        pytest.raises(sb.InputError, match="class 2.*Pass robust=False and sigma='shared'"),
+    ):
+        certain.outcome("z ~ 1", table)
 
 
 def test_the_pieces_follow_a_hazard_that_rises_with_age(certain):
@@ -400,12 +405,3 @@ def test_a_factors_reference_level_is_named(certain, terms, levels, named):
 
 def test_a_bare_outcome_has_no_covariates(certain):
     assert_same(*(certain.outcome(formula, SUBJECTS).summary() for formula in ("z", "z ~ 1")))
-
-
-def test_an_outcome_that_moves_the_shares_warns(unsure):
-    classes, patients = unsure[0].classes(), unsure[1].drop_duplicates("patient")
-    is_low = classes.probabilities[1].to_numpy() > 0.05
-    table = patients.assign(z=np.random.default_rng(0).normal(6 * is_low))
-    with pytest.warns(sb.DataWarning, match="allowing for z moves the share of class 0"):
-        classes.outcome("z ~ 1", table)
-    assert "Warning" not in str(classes.outcome("z ~ 1", table, robust=True))

@@ -15,26 +15,25 @@ def subjects():
     return pd.DataFrame({"id": range(60), "age": rng.normal(50, 9, 60), "sex": sex})
 
 
-def test_sure_clusters_have_their_own_means_and_bootstrap_errors(grouped_fit):
+def test_sure_clusters_have_their_own_means_and_standard_errors(grouped_fit):
     visits = two_groups().merge(subjects()).sample(frac=1, random_state=0)
     profile = grouped_fit.clusters().profile(visits)
     assert list(profile.index.unique("variable")) == ["age", "sex[f]", "sex[m]"]
     table = subjects().assign(**{"sex[m]": lambda d: d["sex"] == "m"})
     for name in ("age", "sex[m]"):
         groups = table.groupby(table["id"] >= 40)[name]
-        error = groups.std(ddof=0) / np.sqrt(groups.size() + 1)
-        np.testing.assert_allclose(profile.loc[name, "sd"], error, rtol=4.5 / np.sqrt(2 * 4000))
-        np.testing.assert_array_less(
-            abs(profile.loc[name, "mean"] - groups.mean().to_numpy()), error / 20
-        )
+        np.testing.assert_allclose(profile.loc[name, "mean"], groups.mean())
+        # The one own effect for each 20 subjects takes its share of the leverage.
+        np.testing.assert_allclose(profile.loc[name, "sd"], groups.sem(), rtol=0.05)
 
 
-def test_unsure_members_count_by_their_probability(cohort_fit):
-    clusters = cohort_fit.clusters()
-    marker = (clusters.labels == 1).rename("marker")
-    profile, chances = clusters.profile(marker).loc["marker"], clusters.probabilities[1]
-    assert profile.loc[1, "mean"] == pytest.approx(chances @ marker / chances.sum(), abs=0.005)
-    assert profile.loc[1, "lower"] < profile.loc[1, "upper"] < 1
+def test_unsure_members_do_not_shrink_the_differences(cohort_fit):
+    truth = sb.datasets.load("cohort_truth")
+    profile = cohort_fit.clusters().profile(truth.assign(second=truth["group"] == 1), "second")
+    assigned = (truth.set_index("child")["group"] == 1).groupby(cohort_fit.clusters().labels).mean()
+    share = profile.loc[("second[True]" if "second[True]" in profile.index else "second", 1)]
+    assert assigned[1] < share["lower"]
+    assert 1 - 3 * share["sd"] < share["mean"] <= share["upper"] <= 1
 
 
 def test_gaps_warn_and_unusable_columns_are_named(grouped_fit):

@@ -1,14 +1,15 @@
 """The time to an event: ``Surv()``, and the pieces of time in which a hazard is constant."""
 
 import ast
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import numbers_in, quoted, shape_of
+from stickbreak._base.checks import listed, numbers_in, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates, dialect, expressions
@@ -18,6 +19,8 @@ from stickbreak._files import saved
 _EVENTS_PER_PIECE, _MOST_EVEN_PIECES, _MOST_PIECES = 15, 8, 12
 # A piece is halved if its halves' hazards differ by this deviance.
 _UNEVEN = 3.84
+# A column with more values than these is a count or a measurement, and not a status.
+_MOST_CODES = 8
 
 
 @dataclass(frozen=True)
@@ -106,14 +109,12 @@ class SurvivalResponse:
     @classmethod
     def parse(cls, text: str) -> "SurvivalResponse | None":
         """None unless a formula's left-hand side is ``Surv()``."""
-        match expressions.tree_of(text, {}) if text.strip() else None:
+        match call := dialect.read(text) if re.match(r"\s*Surv\s*\(", text) else None:
             case ast.Call(ast.Name("Surv"), arguments, keywords):
                 # The arguments have the names that R gives them.
                 has_entry = len(arguments) + len(keywords) > 2
                 names = ("time", *["time2"] * has_entry, "event")
-                *entry, leaving, status = map(
-                    expressions.bind(dialect.read(text), names, {}).get, names
-                )
+                *entry, leaving, status = map(expressions.bind(call, names, {}).get, names)
                 return cls(entry[0] if entry else None, str(leaving), str(status))
         return None
 
@@ -127,6 +128,34 @@ class SurvivalResponse:
 
     def entries(self, table: pd.DataFrame) -> Floats:
         return np.zeros(len(table)) if self.entry is None else Scope(table, {}).numbers(self.entry)
+
+    def read_causes(self, table: pd.DataFrame) -> dict[str, FollowUp]:
+        """By name, the follow-up for each of a status's codes 1, 2, ..., where 0 is censoring."""
+        column = table.get(self.status.strip("`"))
+        codes = [] if column is None or column.dtype.kind not in "iuf" else sorted(column.unique())
+        if not (2 < len(codes) <= _MOST_CODES and codes == list(range(len(codes)))):
+            return {self.name: self.read(table)}
+        causes = [replace(self, status=f"{self.status} == {code}") for code in range(1, len(codes))]
+        return {cause.status: cause.read(table) for cause in causes}
+
+    def doubt_about_censoring(self, table: pd.DataFrame) -> str | None:
+        """Why there is no probability of the event, if those without it have several codes."""
+        names = expressions.columns_in(self.status)
+        if len(table[names].drop_duplicates()) > _MOST_CODES:
+            return None
+        others = table.loc[Scope(table, {}).numbers(self.status) == 0, names].drop_duplicates()
+        if len(others) < 2:
+            return None
+        codes = listed(others[names[0]].sort_values()) if len(names) == 1 else "several values"
+        column = expressions.spelled(names[0]) if len(names) == 1 else "cause"
+        return (
+            f"those without the event {self.status} have {codes} in {listed(names)}, so another "
+            "event may compete with it, and its hazard alone gives no probability. If one competes, "
+            f"code {column} as 0 for censoring and 1, 2, ... for the events, and call "
+            f"classes.outcome({f'{replace(self, status=column).name} ~ 1'!r}, data).incidence(). "
+            "If they all only end the follow-up, use as the status a column that is 1 for the event "
+            "and 0 for all others."
+        )
 
     def read(self, table: pd.DataFrame) -> FollowUp:
         """Of a table with a complete row for each subject."""
@@ -150,7 +179,8 @@ class SurvivalResponse:
             np.isin(status, (0, 1)),
             self.status,
             "is neither 0 for censored nor 1 for the event",
-            f"Name the event's code, as in {event}.",
+            f"Name the event's code, as in {event}. For competing events in outcome(), use 0 for "
+            "censoring and 1, 2, ... for the events.",
         )
         start = "0" if self.entry is None else self.entry
         scope.require(

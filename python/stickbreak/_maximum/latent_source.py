@@ -13,7 +13,7 @@ from stickbreak._base.printing import Block, rounded, with_interval
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_predictors import ClassPredictors
-from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
+from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource, OwnEffects
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._design import Source, Subjects
 from stickbreak._design.rows import select_rows
@@ -21,6 +21,7 @@ from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import with_limits
 from stickbreak._maximum.latent_estimate import LatentEstimate
+from stickbreak._maximum.own_effects import own_effects
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 if TYPE_CHECKING:
@@ -78,9 +79,13 @@ class LatentSource(MaximumSource):
         return SubjectRows.read(self.estimate.model.rows.subjects, data)
 
     @cached_property
-    def _densities(self) -> Floats:
+    def _drawn_tables(self) -> Floats:
         steps = _STEP * self.estimate.curved_root.T
-        logs = self.estimate.log_densities(self.estimate.tables_at(np.vstack([steps, -steps])))
+        return self.estimate.tables_at(np.vstack([steps, -steps]))
+
+    @cached_property
+    def _densities(self) -> Floats:
+        logs = self.estimate.log_densities(self._drawn_tables)
         return np.asarray(np.exp(logs - logs.max(axis=2, keepdims=True)))
 
     def densities(self, with_event: bool = True) -> Floats:
@@ -90,17 +95,12 @@ class LatentSource(MaximumSource):
     def draw_scale(self) -> float:
         return float(np.sqrt(self.estimate.curved_root.shape[1] - 0.5) / _STEP)
 
-    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
-        estimate, rows = self.estimate, self.estimate.model.rows
-        own = np.einsum("nh,nhj->nj", self.probabilities, estimate.effects)[:, :2]
-        centres = (
-            self.probabilities @ estimate.model.means(estimate.summit.table)[:, : rows.n_by_class]
-        )
-        if own.shape[1] == 0 or rows.effects[:2] != rows.names[: rows.n_by_class][: own.shape[1]]:
-            return {}
-        return {
-            rows.design.response.name: (own + centres[:, : own.shape[1]], rows.design.covariates())
-        }
+    @cached_property
+    def _own_effects(self) -> OwnEffects:
+        return own_effects(self.estimate, self._drawn_tables)
+
+    def own_effects(self, with_event: bool = True) -> list[OwnEffects]:
+        return [self._own_effects]
 
     def _axis(self, x: str | None) -> Axis:
         rows = self.estimate.model.rows

@@ -54,21 +54,36 @@ def draw_by_class(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     return figure
 
 
-def draw_survival(
-    bands: pd.DataFrame, steps: pd.DataFrame, ends: Floats, ax: Axes | None
-) -> Figure:
-    """``bands`` is by class and time, and ``steps`` time by class. A curve stops at its end."""
-    figure, ax = panel(ax)
+def _draw_bands(bands: pd.DataFrame, ends: Floats, ax: Axes) -> None:
+    """``bands`` is by class and time. A curve stops at its end."""
     for number, end in enumerate(ends):
         band, line = bands.xs(number), style(number)
-        band, seen = band[band.index <= end], steps[number][steps.index <= end]
+        band = band[band.index <= end]
         x, label = band.index.to_numpy(), f"Class {number}" if len(ends) > 1 else "All"
         ax.fill_between(x, band["lower"], band["upper"], color=line["color"], alpha=0.2, lw=0)
         ax.plot(x, band["estimate"], lw=2.2, label=label, **line)
+    ax.set_xlabel(literal(bands.index.names[1]))
+    legend_beside(ax)
+
+
+def draw_survival(
+    bands: pd.DataFrame, steps: pd.DataFrame, ends: Floats, ax: Axes | None
+) -> Figure:
+    """``steps`` is time by class."""
+    figure, ax = panel(ax)
+    _draw_bands(bands, ends, ax)
+    for number, end in enumerate(ends):
+        seen = steps[number][steps.index <= end]
         heights = np.append(1, seen)
         times = [bands.index[0][1], *seen.index, end]
-        ax.step(times, [*heights, heights[-1]], where="post", color=line["color"], lw=0.7)
-    ax.set(xlabel=literal(bands.index.names[1]), ylabel="probability of no event", ylim=(0, 1.02))
+        ax.step(times, [*heights, heights[-1]], where="post", color=style(number)["color"], lw=0.7)
+    ax.set(ylabel="probability of no event", ylim=(0, 1.02))
     note(ax, "thin steps are weighted Kaplan-Meier curves")
-    legend_beside(ax)
+    return figure
+
+
+def draw_incidence(bands: pd.DataFrame, cause: str, ends: Floats, ax: Axes | None) -> Figure:
+    figure, ax = panel(ax)
+    _draw_bands(bands, ends, ax)
+    ax.set(ylabel=literal(f"cumulative incidence of {cause}"), ylim=(0, None))
     return figure

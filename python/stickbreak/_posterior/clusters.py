@@ -15,7 +15,7 @@ from stickbreak._design import RowIds
 from stickbreak._files import saved
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._posterior.profiles import subject_variables
+from stickbreak._posterior.profiles import cluster_means, subject_variables
 from stickbreak._result import Result
 
 _MOST_PRINTED = 12
@@ -157,8 +157,8 @@ class Clusters(Result):
     def profile(self, data: Any, columns: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each cluster's mean of subject-level columns, or its share at each level of a factor.
 
-        It describes the clusters, and understates their differences where membership is uncertain.
-        To estimate and test those, use ``fit.classes().predictors()`` and ``outcome()``.
+        Like ``Classes.outcome``, it regresses each column on the membership probabilities and the
+        subjects' own effects, and so allows for misclassification.
 
         Parameters
         ----------
@@ -172,9 +172,9 @@ class Clusters(Result):
         Returns
         -------
         DataFrame
-            ``mean, sd, lower, upper`` by variable and cluster. Membership varies from draw to
-            draw, and the spread holds that uncertainty as well as that of sampling the subjects.
-            The latter is too small in a cluster of a few subjects, and zero for one.
+            ``mean, sd, lower, upper`` by variable and cluster. ``sd`` is the standard error, and
+            includes the uncertainty of the clusters. A mean and its interval stay within the
+            column's range, and the interval is all of that for a cluster of one subject.
 
         Examples
         --------
@@ -187,7 +187,7 @@ class Clusters(Result):
         drawn, prob = self._partitions, probability(prob)
         variables = subject_variables(drawn.subjects, data, columns)
         rows = [
-            _core.profile(drawn.labels, self._labels, self._owners, values, prob)
+            cluster_means(drawn, self._owners, self._probabilities, values, prob)
             for values in variables.values()
         ]
         index = pd.MultiIndex.from_product(

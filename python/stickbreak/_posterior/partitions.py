@@ -29,12 +29,13 @@ class Matching(NamedTuple):
     centres: Floats
 
 
-@saved("posterior.partitions", "subjects labels n_clusters atoms weights points")
+@saved("posterior.partitions", "subjects labels n_clusters atoms weights points metric")
 @dataclass(frozen=True)
 class Partitions:
     """``labels`` is draw by subject. ``atoms`` and ``weights`` list each draw's clusters in turn.
 
     ``points`` has each subject's posterior mean, in coordinates where distances make sense.
+    ``metric`` takes an atom there. Points that were observed need none.
     """
 
     subjects: Subjects | RowIds
@@ -43,6 +44,7 @@ class Partitions:
     atoms: Floats
     weights: Floats
     points: Floats
+    metric: Floats | None = None
 
     @property
     def ids(self) -> "pd.Index[Any]":

@@ -54,13 +54,13 @@ mod _core {
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
     use super::predictive::{
-        class_densities, classify, digest_log_likelihoods, digest_predictor, left_out_memberships,
-        risks, transformed,
+        class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
+        left_out_memberships, risks, transformed,
     };
     #[pymodule_export]
     use super::process::{
         coclustering, join_clusters, kmeans, match_clusters, most_frequent_partition,
-        place_in_bands, point_partition, prior_counts, profile,
+        place_in_bands, point_partition, prior_counts,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

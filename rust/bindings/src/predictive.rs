@@ -308,6 +308,22 @@ pub fn class_densities<'py>(
 }
 
 #[pyfunction]
+pub fn class_derivatives<'py>(
+    py: Python<'py>,
+    visits: JointVisitsArg,
+    owners: PyReadonlyArray1<u32>,
+    k: usize,
+    columns: Vec<usize>,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let (visits, classes) = (visits.view()?, (owners.as_array(), k));
+    let table = interruptible(py, threads, |workers| {
+        predictive::class_derivatives(&visits, classes, &columns, workers)
+    })?;
+    Ok(table.into_pyarray(py))
+}
+
+#[pyfunction]
 pub fn digest_log_likelihoods<'py>(
     py: Python<'py>,
     pointwise: PointwiseArg,

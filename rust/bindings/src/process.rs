@@ -148,23 +148,6 @@ pub fn coclustering<'py>(
 }
 
 #[pyfunction]
-pub fn profile<'py>(
-    py: Python<'py>,
-    labels: PyReadonlyArray2<u32>,
-    partition: PyReadonlyArray1<u32>,
-    owners: PyReadonlyArray1<u32>,
-    values: PyReadonlyArray1<f64>,
-    probability: f64,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let (labels, partition) = (labels.as_array(), partition.as_array());
-    let (owners, values) = (owners.as_array(), values.as_array());
-    let table = detached(py, || {
-        process::profile::profile(&LabelDraws::new(labels)?, partition, owners, values, probability)
-    })?;
-    Ok(table.into_pyarray(py))
-}
-
-#[pyfunction]
 pub fn prior_counts(
     py: Python<'_>,
     law: ProcessArg,

@@ -82,8 +82,17 @@ class EventRequest:
         model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
         known = np.flatnonzero(found.is_complete)
         time = _visit_time(outcomes, pd.DataFrame(vars(follow_up), known), self.response)
+        refusal = self.response.doubt_about_censoring(found.table)
         return EventModel(
-            self.text, self.response, known, follow_up, breaks, model, self.covariates, time
+            self.text,
+            self.response,
+            known,
+            follow_up,
+            breaks,
+            model,
+            self.covariates,
+            time,
+            refusal,
         )
 
 

@@ -1,4 +1,4 @@
-"""What becomes of the classes: the result of relating them to a later outcome."""
+"""What becomes of the classes: the result of relating them to a distal outcome."""
 
 import itertools
 from dataclasses import dataclass
@@ -12,7 +12,9 @@ from stickbreak._base.checks import probability
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
 from stickbreak._base.types import Floats
+from stickbreak._bayes.results.incidence import CauseHazard, incidence_table, survival_table
 from stickbreak._bayes.results.observed_survival import ObservedSurvival
+from stickbreak._bayes.results.two_step import UNNAMED_ESTIMATOR
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.testing import HypothesisTest
@@ -31,13 +33,12 @@ _MEASURES = {
 }
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 _LARGEST_LOG = 300
-WEIGHTED = "the robust (BCH) estimator"
 
 
 @saved(
     "bayes.class_outcome",
     "formula family reference n_subjects name k names estimates root sigmas survival description "
-    "doubts class_sizes",
+    "doubts class_sizes estimator class_dfs refusal",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
@@ -75,6 +76,11 @@ class ClassOutcome(AttributeHints, Result):
     _doubts: list[str]
     # By these a report knows which classes are meant.
     _class_sizes: list[int] | None = None
+    _estimator: str = UNNAMED_ESTIMATOR
+    # Of each class's variance, if that is a sandwich.
+    _class_dfs: Floats | None = None
+    # Why an event's hazards give no probabilities.
+    _refusal: str | None = None
 
     @property
     def sigma(self) -> "pd.Series[float] | None":
@@ -178,6 +184,8 @@ class ClassOutcome(AttributeHints, Result):
     def test(self) -> HypothesisTest:
         """Wald's test that all classes have the same outcome, given the covariates.
 
+        With sandwich errors it is an F test, as in Welch's analysis of variance.
+
         Returns
         -------
         HypothesisTest
@@ -193,7 +201,13 @@ class ClassOutcome(AttributeHints, Result):
         """
         root, gaps = (np.diff(each[: self._k], axis=0) for each in (self._root, self._estimates))
         words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
-        return HypothesisTest("wald", words, testing.wald_statistic(root, gaps), self._k - 1)
+        statistic, k = testing.wald_statistic(root, gaps), self._k
+        if self._class_dfs is None:
+            return HypothesisTest("wald", words, statistic, k - 1)
+        weights = 1 / self._class_variances
+        excess = ((1 - weights / weights.sum()) ** 2 / self._class_dfs).sum() / (k**2 - 1)
+        statistic /= 1 + 2 * (k - 2) * excess
+        return HypothesisTest("wald", words, statistic, k - 1, max(round(1 / (3 * excess)), 1))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of having had no event, at the covariates' means.
@@ -219,31 +233,40 @@ class ClassOutcome(AttributeHints, Result):
         >>> death.survival(at=[5])["estimate"].round(1).tolist()
         [0.8, 0.4]
         """
-        if (observed := self._survival) is None:
-            raise InputError("survival() is for an event, such as 'Surv(time, died) ~ 1'.")
-        times, later = observed.grid(at), self._estimates[self._k + len(self._names) :]
-        # The log of a cumulative hazard is the class's predictor plus a part that all share.
-        parts = observed.time_in_pieces(times) * np.exp(np.append(0, later))
-        totals = np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
-        shared = np.hstack([np.zeros((len(times), len(self._names))), parts[:, 1:] / totals])
-        rows = np.hstack(
-            [np.eye(self._k).repeat(len(times), axis=0), np.tile(shared, (self._k, 1))]
-        )
-        logs = (self._estimates[: self._k, None] + np.log(totals.T)).ravel()
-        errors = np.linalg.norm(rows @ self._root, axis=1) * np.tile(
-            times > observed.breaks[0], self._k
-        )
-        reach = testing.critical_value(probability(prob)) * errors
-        hazard, most, least = np.exp(np.minimum([logs, logs + reach, logs - reach], _LARGEST_LOG))
-        values = [np.exp(-hazard), np.exp(-hazard) * hazard * errors, np.exp(-most), np.exp(-least)]
-        index = pd.MultiIndex.from_product([self._classes, pd.Index(times, name=observed.time)])
-        return pd.DataFrame(np.column_stack(values), index, _COLUMNS)
+        return survival_table([self._hazard], at, probability(prob))
+
+    def incidence(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's probability of having had the event, at the covariates' means.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            The times; by default 101 across the follow-up. The curves start at the first entry.
+        prob : float
+            The coverage of the pointwise intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, lower, upper`` by cause, which is 1, class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> death = fit.classes().outcome("Surv(followed, died) ~ age", patients)
+        >>> death.incidence(at=[5])["estimate"].round(1).tolist()
+        [0.2, 0.6]
+        """
+        return incidence_table({1: self._hazard}, at, probability(prob))
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Plot each class's estimate with its interval or, for an event, its survival curve.
 
         The thin steps beside the latter are Kaplan-Meier curves, with subjects weighted by their
-        probabilities and no adjustment. A wide gap casts doubt on proportional hazards.
+        probabilities and no adjustment. A wide gap casts doubt on proportional hazards. Where
+        another event may compete, it plots the hazard ratios.
 
         Parameters
         ----------
@@ -266,14 +289,24 @@ class ClassOutcome(AttributeHints, Result):
         """
         from stickbreak._plots.estimates import draw_by_class, draw_survival
 
-        if (observed := self._survival) is None:
+        if (observed := self._survival) is None or self._refusal:
             return draw_by_class(self.summary(prob), f"{self._measure} of {self._name}", ax)
         bands = self.survival(prob=prob)
         return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
 
     @property
-    def _is_robust(self) -> bool:
-        return WEIGHTED in self._description
+    def _hazard(self) -> CauseHazard:
+        if self._survival is None:
+            raise InputError("this is for an event, such as 'Surv(time, died) ~ 1'.")
+        if self._refusal:
+            raise InputError(self._refusal)
+        of_covariates = np.arange(self._k, self._k + len(self._names))
+        logs, root = (np.delete(x, of_covariates, axis=0) for x in (self._estimates, self._root))
+        return CauseHazard(self._survival, logs, root)
+
+    @property
+    def _class_variances(self) -> Floats:
+        return np.maximum((self._root[: self._k] ** 2).sum(axis=1), 1e-300)
 
     @property
     def _measure(self) -> str:
@@ -287,7 +320,16 @@ class ClassOutcome(AttributeHints, Result):
         """Of the first parameters."""
         estimates, root = (rows @ each[: rows.shape[1]] for each in (self._estimates, self._root))
         errors = np.linalg.norm(root, axis=1)
-        return testing.estimate_table(estimates, errors, index, probability(prob), None)
+        return testing.estimate_table(estimates, errors, index, probability(prob), self._dfs(rows))
+
+    def _dfs(self, rows: Floats) -> Floats | None:
+        """Welch's for a combination of classes, and the residual ones for a coefficient."""
+        if self._class_dfs is None:
+            return None
+        parts = rows[:, : self._k] ** 2 * self._class_variances
+        shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
+        residual = max(self._class_dfs.sum() - len(self._names), 1)
+        return np.asarray(1 / np.maximum(shares**2 @ (1 / self._class_dfs), 1 / residual))
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         name, shown = _MEASURES[self.family][1], table[_COLUMNS]
@@ -300,25 +342,36 @@ class ClassOutcome(AttributeHints, Result):
         p_values = list(map(testing.p_text, table["p_value"]))
         return pd.DataFrame({(name or title).replace("_", " "): cells, "p": p_values}, table.index)
 
-    def _blocks(self) -> list[Block]:
-        values, adjusted = self.summary().drop(columns="se"), " at the covariates' means"
-        what = f"Each class's {self._measure} of {self._name}{adjusted * bool(self._names)}"
+    def _tables(self) -> list[Block]:
+        values = self.summary().drop(columns="se")
         table = pd.DataFrame({self._measure: with_interval(values)}, self._classes)
         if self._sigmas is not None:
             table["sigma"] = [rounded(sigma, sigma / 10) for sigma in self._sigmas]
         if (observed := self._survival) is not None:
-            what = f"Hazard ratios against class {self.reference}"
             table[self._measure] = ratio_with_interval(values.map(np.log))
             table.loc[self.reference, self._measure] = "1"
             events = observed.follow_up.has_event @ observed.probabilities
             table["expected events"] = [f"{count:,.1f}" for count in events]
-        found: list[Block] = [
+        blocks: list[Block] = [table, *self.test()._blocks()]
+        if self._survival is None or self._k > 2:
+            contrasts = self._printed(self.contrasts(), "difference")
+            names = [f"{one} against {other}" for one, other in contrasts.index]
+            blocks.append(contrasts.set_axis(pd.Index(names, name="class")))
+        if self._names:
+            blocks.append(self._printed(self.coefficients(), "coefficient"))
+        return blocks
+
+    def _blocks(self) -> list[Block]:
+        if self._survival is None:
+            what = f"Each class's {self._measure} of {self._name}"
+            if self._names:
+                what += " at the covariates' means"
+        elif self._refusal:
+            what = f"Cause-specific hazard ratios against class {self.reference}"
+        else:
+            what = f"Hazard ratios against class {self.reference}"
+        return [
             f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {self._description}",
-            table,
-            *self.test()._blocks(),
+            *self._tables(),
+            *(f"Warning: {message}" for message in self._doubts),
         ]
-        contrasts = self._printed(self.contrasts(), "difference")
-        contrasts.index = pd.Index([f"{a} against {b}" for a, b in contrasts.index], name="class")
-        found += [contrasts] * (self._survival is None or self._k > 2)
-        found += [self._printed(self.coefficients(), "coefficient")] * bool(self._names)
-        return found + [f"Warning: {message}" for message in self._doubts]

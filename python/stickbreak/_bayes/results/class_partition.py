@@ -13,9 +13,9 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results import curves
 from stickbreak._bayes.results.class_curves import class_curve_draws
-from stickbreak._bayes.results.class_source import ClassSource
-from stickbreak._bayes.results.effects import mean_effects
+from stickbreak._bayes.results.class_source import ClassSource, OwnEffects
 from stickbreak._bayes.results.joining import Finding
+from stickbreak._bayes.results.own_effects import own_effects
 from stickbreak._bayes.results.pointwise import fitted_subjects
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.axis import MOST_WAVES, Axis
@@ -29,7 +29,7 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 _CURVE_DRAWS = {True: 2000, False: 300}
 _EFFECT_DRAWS = 50
 # The fewest and the most draws of the densities, and how many numbers these may hold.
-_DENSITY_DRAWS, _MOST_DENSITIES = (20, 100), 20_000_000
+_DENSITY_DRAWS, _MOST_DENSITIES = (20, 100), 3_000_000
 
 
 @saved("bayes.class_partition", "posterior finding clusters k source overlapping")
@@ -103,22 +103,28 @@ class ClassPartition(ClassSource):
     def _densities(self) -> dict[bool, Floats]:
         return {}
 
+    @cached_property
+    def _density_draws(self) -> tuple[Integers, Labels]:
+        affordable = _MOST_DENSITIES // (self.posterior.model.n_subjects * self.k)
+        return self.whole_draws(int(np.clip(affordable, *_DENSITY_DRAWS)))
+
     def densities(self, with_event: bool = True) -> Floats:
         if with_event not in self._densities:
             posterior, count = self.posterior, self.posterior.model.n_subjects
-            affordable = _MOST_DENSITIES // (count * self.k)
-            draws, owners = self.whole_draws(int(np.clip(affordable, *_DENSITY_DRAWS)))
+            draws, owners = self._density_draws
             joint = posterior.joint if with_event else replace(posterior.joint, event=None)
             given, _ = fitted_subjects(joint, draws, np.arange(count))
             table = _core.class_densities(given, owners, self.k, posterior.threads)
             self._densities[with_event] = table.reshape(count, len(draws), self.k)
         return self._densities[with_event]
 
-    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
-        return {
-            name: (mean_effects(part.model, part.samples)[:, :2], part.model.design.covariates())
-            for name, part in self.posterior.outcomes.items()
-        }
+    @cached_property
+    def _own_effects(self) -> list[OwnEffects]:
+        draws, owners = self._density_draws
+        return own_effects(self.posterior.joint, draws, owners, self.k, self.posterior.threads)
+
+    def own_effects(self, with_event: bool = True) -> list[OwnEffects]:
+        return self._own_effects[: None if with_event else len(self.posterior.outcomes)]
 
     @cached_property
     def _outcomes(self) -> dict[str, "ClassPartition"]:

@@ -42,12 +42,17 @@ if TYPE_CHECKING:
 _ENDLESS = 100
 # With this standard error for one sd of a covariate, an odds ratio's interval spans a factor 2,500.
 _UNDETERMINED = 2
+_ROBUST = (
+    "the two-step estimator of Bakk and Kuha (2018), which allows for misclassification, with direct "
+    "effects of the covariates on each subject's level and trend"
+)
+_PENALISED = "the odds ratios are kept finite by Firth's penalty. Report the counts too"
 
 
 @saved(
     "bayes.class_predictors",
     "formula reference n_subjects classes names terms estimates root draws description doubts "
-    "class_sizes",
+    "class_sizes estimator",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassPredictors(AttributeHints, Result):
@@ -78,6 +83,7 @@ class ClassPredictors(AttributeHints, Result):
     _doubts: list[str]
     # By these a report knows which classes are meant.
     _class_sizes: list[int] | None = None
+    _estimator: str = two_step.UNNAMED_ESTIMATOR
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The log odds of each class against the reference.
@@ -189,40 +195,48 @@ class ClassPredictors(AttributeHints, Result):
         return [title, shown, *(f"Warning: {message}" for message in self._doubts)]
 
 
-def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) -> ClassPredictors:
-    rows = two_step.subject_rows(found, data)
+def in_two_steps(
+    source: ClassSource, formula: Any, data: Any, *, reference: int, is_robust: bool
+) -> ClassPredictors:
+    rows = two_step.subject_rows(source, data)
     terms = right_side(formula, rows.source.names, "formula")
     names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
-    sample = two_step.Sample.of(found, rows, names)
+    sample = two_step.Sample.of(source, rows, names)
     columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys)
-    others = [h for h in range(found.k) if h != reference]
-    densities = found.densities()[sample.are_used][:, :, [reference, *others]]
-    step = _log_odds((densities, found.draw_scale), columns, columns.whitened(sample.table))
-    doubts = separation(step, columns) or step.doubts() or _undetermined(step, columns)
-    doubts += two_step.direct_effects(sample, columns, step.probabilities)
-    for message, category in doubts:
+    others = [h for h in range(source.k) if h != reference]
+    problem = two_step.TwoStep.of(
+        source, sample.are_used, columns.whitened(sample.table), is_robust=is_robust
+    ).in_order([reference, *others])
+    step = _log_odds(problem, source.draw_scale, columns)
+    if doubts := separation(step, columns, _PENALISED):
+        step = _log_odds(problem.penalised(), source.draw_scale, columns)
+    doubts += step.doubts()
+    for message, category in doubts or _undetermined(step, columns):
         warn(message, category)
+    estimator = _ROBUST if is_robust else two_step.CLASSICAL
     return ClassPredictors(
-        " ".join(formula.split()),
-        reference,
-        len(sample.table),
-        others,
-        columns.names,
-        columns.terms,
-        step.parameters,
-        step.root,
-        None,
-        sample.description() + columns.reference_note,
-        [message for message, _ in doubts],
-        found.sizes.tolist(),
+        formula=" ".join(formula.split()),
+        reference=reference,
+        n_subjects=len(sample.table),
+        _classes=others,
+        _names=columns.names,
+        _terms=columns.terms,
+        _estimates=step.parameters,
+        _root=step.root,
+        _draws=None,
+        _description=sample.description(estimator) + columns.reference_note,
+        _doubts=[],
+        _class_sizes=source.sizes.tolist(),
+        _estimator=estimator,
     )
 
 
 def _log_odds(
-    draws: tuple[Floats, float], columns: SubjectColumns, whitened: Floats
+    problem: two_step.TwoStep, draw_scale: float, columns: SubjectColumns
 ) -> two_step.SecondStep:
-    to_user = np.kron(np.eye(draws[0].shape[2] - 1), columns.basis).astype(np.float64)
-    return two_step.SecondStep.fit(draws, whitened, None).mapped(to_user)
+    n_others = problem.probabilities.shape[1] - 1
+    to_user = np.kron(np.eye(n_others), columns.basis).astype(np.float64)
+    return two_step.SecondStep.maximise(problem, draw_scale).mapped(to_user)
 
 
 def separation(
@@ -259,7 +273,9 @@ def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
     """Among the covariates of ``membership=``."""
     if (membership := found.posterior.sharing.membership) is None or found.k == 1:
         return []
-    step = _log_odds((found.densities(), 1.0), membership.columns, membership.rows)
+    everyone = np.ones(len(membership.rows), bool)
+    problem = two_step.TwoStep.of(found, everyone, membership.rows, is_robust=False)
+    step = _log_odds(problem, found.draw_scale, membership.columns)
     return separation(
         step,
         membership.columns,

@@ -16,6 +16,18 @@ if TYPE_CHECKING:
 
 
 _SAME_SHARE = 0.02
+# Of each outcome: a level, a trend and a bend. Each costs the second step some precision.
+MOST_OWN_EFFECTS = 3
+
+
+class OwnEffects(NamedTuple):
+    """Subject by draw by class: the score of the class's centre along some columns, and the
+    information about it. Subjects have random effects on the first ``n_random`` of those.
+    """
+
+    scores: Floats
+    informations: Floats
+    n_random: int
 
 
 class ClassLayout(NamedTuple):
@@ -60,8 +72,8 @@ class ClassSource(ABC):
         """Subject by draw by class: the density of its visits there, up to a factor."""
 
     @abstractmethod
-    def own_effects(self) -> dict[str, tuple[Floats, list[str]]]:
-        """By outcome: each subject's level and trend, and the covariates in its model."""
+    def own_effects(self, with_event: bool = True) -> list[OwnEffects]:
+        """By outcome, in the draws of the densities."""
 
     @property
     def draw_scale(self) -> float:

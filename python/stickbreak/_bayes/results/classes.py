@@ -10,11 +10,12 @@ from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import flag, listed, probability, whole_number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.printing import Block
-from stickbreak._bayes.results import class_predictors, class_report, later_outcome
+from stickbreak._bayes.results import class_predictors, class_report, distal_outcome
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
+from stickbreak._bayes.results.competing_risks import CompetingRisks
 from stickbreak._bayes.results.hazards import ClassHazards
 from stickbreak._files import saved
 from stickbreak._result import Result
@@ -239,7 +240,8 @@ class Classes(AttributeHints, Result):
             partial(figures.plot_classes, found.outcomes[name], x, prob, layout)
             for name in found.posterior.chosen(outcome)
         ]
-        if found.posterior.sharing.event and not (outcome or ax or found.clusters._banded):
+        event = found.posterior.sharing.event
+        if event and not (event.refusal or outcome or ax or found.clusters._banded):
             plots.append(partial(figures.plot_survival, found, prob))
         return figures.one_below_another(plots, ax)
 
@@ -282,11 +284,13 @@ class Classes(AttributeHints, Result):
             )
         return pd.DataFrame(found.given_a_class(values), table.index, found.numbers)
 
-    def predictors(self, formula: str, data: Any, *, reference: int = 0) -> ClassPredictors:
+    def predictors(
+        self, formula: str, data: Any, *, reference: int = 0, robust: bool = True
+    ) -> ClassPredictors:
         """Who is in each class: a multinomial logit that allows for misclassification.
 
-        It uses Bakk and Kuha's two-step estimator. The classes stay as they were fitted, and the
-        intervals include their uncertainty.
+        It uses Bakk and Kuha's two-step estimator, and the intervals include the uncertainty of the
+        classes.
 
         Parameters
         ----------
@@ -296,6 +300,10 @@ class Classes(AttributeHints, Result):
             With the ids as a column or as its index, and a row for each subject or for each visit.
         reference : int
             The class that the others are compared with.
+        robust : bool
+            Whether a covariate may also shift a subject's level and trend within its class. False
+            assumes that none does, as lcmm's two-step method does. That is more precise where
+            classes overlap, but mistakes any such shift for an effect on class.
 
         Returns
         -------
@@ -309,7 +317,13 @@ class Classes(AttributeHints, Result):
         >>> classes.predictors("smoker", patients).test("smoker").p_value < 0.01
         True
         """
-        return class_predictors.in_two_steps(self._partition, formula, data, self._class(reference))
+        return class_predictors.in_two_steps(
+            self._partition,
+            formula,
+            data,
+            reference=self._class(reference),
+            is_robust=flag("robust", robust),
+        )
 
     def membership(self, *, reference: int = 0) -> ClassPredictors:
         """The multinomial logit that ``membership=`` has put into the fit itself.
@@ -346,35 +360,38 @@ class Classes(AttributeHints, Result):
         sigma: str = "separate",
         reference: int = 0,
         breaks: Any = None,
-        robust: bool = False,
-    ) -> ClassOutcome:
-        """What becomes of each class: a later outcome, by the estimator of ``predictors``.
+        robust: bool = True,
+    ) -> ClassOutcome | CompetingRisks:
+        """What becomes of each class: a distal outcome, allowing for misclassification.
+
+        It estimates what a GLM of the outcome would, if the classes were known.
 
         Parameters
         ----------
         formula : str
             ``"z ~ 1"`` or, to adjust for covariates, ``"z ~ age + sex"``. The time to an event is
             ``"Surv(time, died) ~ age"``, or ``"Surv(entry, exit, died) ~ age"`` with delayed entry.
-            Its hazards are proportional, and constant within pieces of time.
+            Its hazards are proportional, and constant within pieces of time. The status is 0 for
+            censoring and 1 for the event, or 1, 2, ... for events that compete.
         data : frame
             With the ids as a column or as its index, and a row for each subject or for each visit.
         family : {"gaussian", "binomial", "poisson"}
             For means, risks or rates. A rate takes ``offset(log(exposure))``.
         sigma : {"separate", "shared"}
-            Whether a Gaussian outcome has its own variance in each class. Sharing one biases the
-            means if they differ.
+            Whether a Gaussian outcome's ``sigma`` is each class's own. The estimates depend on that
+            only under ``robust=False``.
         reference : int
             The class whose hazard ratio is 1.
         breaks : list of float, optional
             Where the hazard may change. By default the events set up to 12 pieces.
         robust : bool
-            Whether to weight the subjects as Bolck, Croon and Hagenaars do, with sandwich standard
-            errors. That assumes no distribution, so it suits skewed outcomes and overdispersed
-            counts. It is less precise, and ignores ``sigma``.
+            By default no distribution is assumed, the outcome may follow each subject's own level
+            and trend, and the covariates may shift those. False gives Bakk and Kuha's likelihood,
+            which is more precise, but finds differences that are not there if any of this is so.
 
         Returns
         -------
-        ClassOutcome
+        ClassOutcome or CompetingRisks
 
         Examples
         --------
@@ -384,10 +401,10 @@ class Classes(AttributeHints, Result):
         >>> classes.outcome("walk ~ age", patients).summary()["estimate"].round(-1).tolist()
         [50.0, 40.0]
         """
-        request = later_outcome.OutcomeRequest(
+        request = distal_outcome.OutcomeRequest(
             formula, family, sigma, self._class(reference), breaks, flag("robust", robust)
         )
-        return later_outcome.fit_outcome(self._partition, request, data)
+        return distal_outcome.fit_outcome(self._partition, request, data)
 
     def hazards(self, *, reference: int = 0, prob: float = 0.95) -> pd.DataFrame:
         """Each class's hazard of the fit's ``event=``, at the means of its covariates.
@@ -446,9 +463,9 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().survival(at=[5])["mean"].is_monotonic_decreasing
         True
         """
-        return ClassHazards.of(self._sampled("survival"), "survival").survival(
-            at, probability(prob)
-        )
+        partition = self._sampled("survival")
+        partition.posterior.event("survival").require_probabilities()
+        return ClassHazards.of(partition, "survival").survival(at, probability(prob))
 
     def _class(self, reference: object) -> int:
         return whole_number("reference", reference, 0, self.k - 1)

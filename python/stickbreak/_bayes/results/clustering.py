@@ -177,6 +177,7 @@ def _bands(partitions: Partitions, effects: Singles, k: int, metric: Floats) -> 
         atoms=atoms[occupied],
         weights=sizes[occupied] / n_subjects,
         points=partitions.points,
+        metric=metric,
     )
     return Clusters(
         _partitions=drawn,

@@ -95,6 +95,8 @@ def _of_term(
 
 def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partitions:
     """Its atoms and points have the outcomes' columns side by side."""
+    from scipy.linalg import block_diag
+
     stored, draws = outcomes[0][1].stored, outcomes[0][1].first
     listed = draws.clusters_of(stored)
     return Partitions(
@@ -104,6 +106,7 @@ def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partition
         atoms=np.hstack([samples.first.atoms[listed] for _, samples in outcomes]),
         weights=draws.weights[listed],
         points=np.hstack([mean_effects(*each) for each in outcomes]),
+        metric=block_diag(*(model.coordinates.metric() for model, _ in outcomes)),
     )
 
 

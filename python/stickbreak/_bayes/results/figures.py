@@ -42,13 +42,13 @@ _MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
 _REPLICATES, _REPLICATED_ROWS = 200, 20_000
 
 
-def one_below_another(plots: Sequence[Callable[[Axes | None], Figure]], ax: Axes | None) -> Figure:
+def one_below_another(
+    plots: Sequence[Callable[[Axes | None], Figure]], ax: Axes | None, each: str = "outcome"
+) -> Figure:
     if len(plots) == 1:
         return plots[0](ax)
     if ax is not None:
-        raise InputError(
-            "this plot has a panel for each outcome, and ax is for one. Pass outcome=."
-        )
+        raise InputError(f"this plot has a panel for each {each}, and ax is for one. Pass {each}=.")
     return stacked([partial(plot, None) for plot in plots])
 
 

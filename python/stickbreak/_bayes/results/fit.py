@@ -33,11 +33,10 @@ from stickbreak._bayes.results import (
     report,
     reported,
 )
-from stickbreak._bayes.results.class_outcome import ClassOutcome
-from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.cluster_methods import Groupings
 from stickbreak._bayes.results.criterion_methods import Criteria
 from stickbreak._bayes.results.measure import MeasureDraws, measure_draws
+from stickbreak._bayes.results.methods import Analysis
 from stickbreak._bayes.results.plotting import Plots
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.prediction_methods import Predictions
@@ -498,7 +497,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
         self._posterior.require_data("report")
         analyses = list(include) if isinstance(include, list | tuple) else [include]
-        if not all(isinstance(each, ClassPredictors | ClassOutcome) for each in analyses):
+        if not all(isinstance(each, Analysis) for each in analyses):
             raise InputError(
                 "include must list results of the classes' predictors() and outcome()."
             )

@@ -12,12 +12,13 @@ from stickbreak._bayes.results import reported, study
 from stickbreak._bayes.results.class_outcome import ClassOutcome
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import ClassPredictors
+from stickbreak._bayes.results.competing_risks import CompetingRisks
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import Sharing
 from stickbreak._process.specification import process_name
 
-Analysis: TypeAlias = ClassPredictors | ClassOutcome
+Analysis: TypeAlias = ClassPredictors | ClassOutcome | CompetingRisks
 
 _FINDINGS = {
     "one population": "The subjects formed one population, without distinct classes",
@@ -84,16 +85,13 @@ def _convergence(posterior: Posterior, diagnostics: pd.DataFrame) -> list[str]:
 
 
 def _analysis(result: Analysis) -> str:
-    estimator = "the two-step estimator of Bakk and Kuha (2018)"
-    if isinstance(result, ClassOutcome):
-        if result._is_robust:
-            estimator = "the weighted estimator of Bolck, Croon and Hagenaars (2004)"
-        what = f"The classes were related to a later outcome ({result.formula})"
+    if not isinstance(result, ClassPredictors):
+        what = f"The classes were related to a distal outcome ({result.formula})"
     elif result._draws is None:
         what = f"Class membership was related to {result.formula} in a multinomial logit"
     else:
         return "The odds of class membership are posterior means from the same fit."
-    return f"{what} by {estimator}, which allows for misclassification."
+    return f"{what} by {result._estimator}."
 
 
 def _scale(model: Model) -> list[str]:

@@ -68,6 +68,8 @@ def classes_without(labels: Integers, has_it: Mask, k: int) -> list[int]:
     return [h for h in range(k) if not has_it[labels == h].any()]
 
 
-def no_events_warning(classes: list[int], consequence: str) -> list[PendingWarning]:
-    message = f"no member of class {listed(classes)} has the event, so {consequence}."
+def no_events_warning(
+    classes: list[int], consequence: str, event: str = "the event"
+) -> list[PendingWarning]:
+    message = f"no member of class {listed(classes)} has {event}, so {consequence}."
     return [(message, DataWarning)] if classes else []

@@ -54,7 +54,7 @@ def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis])
     sections: dict[str, Section] = {
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
-        "Covariates and later outcomes": [part for each in analyses for part in _analysis(each)],
+        "Covariates and distal outcomes": [part for each in analyses for part in _analysis(each)],
         "Time and visits": by_outcome(
             lambda part, _: study.visit_blocks(part.model, part.time_axis)
         ),

@@ -17,6 +17,7 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: float) -> pd.DataFrame:
     event, draws = posterior.event("risk"), posterior.samples.stored
+    event.require_probabilities()
     if start is None and event.time is None:
         raise InputError(
             f"the visits' times do not seem to run on the clock of {event.response.exit}. Pass "

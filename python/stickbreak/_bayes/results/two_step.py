@@ -1,4 +1,4 @@
-"""The two-step estimator: the classes stay as they were fitted, and a second model is maximised."""
+"""The two-step estimator: the classes are fitted first, and then related to other variables."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,34 +11,35 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
-    FitError,
     InputError,
     PendingWarning,
     warn,
 )
-from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._bayes.results.class_source import ClassSource
-from stickbreak._bayes.specify.subject_columns import SubjectColumns
-from stickbreak._design.expressions import columns_in
+from stickbreak._bayes.results.evidence import evidence_of
 from stickbreak._design.subject_rows import SubjectRows
 
 # On whitened columns, the likelihood has no maximum along a direction with less information.
 _LEAST_INFORMATION = 1e-5
-# A covariate shifts the trajectory if its correlation with the level or the trend inside classes
-# is beyond the first, and beyond so many standard errors.
-_PLAIN_SHIFT, _SHIFT_ERRORS = 0.1, 3.5
-# A share has moved if by this much, and by as many of its standard errors.
-_PLAIN_MOVE = 0.05
+# Firth's: under separation each cell of a saturated model gains so many observations.
+_PSEUDO_COUNT = 0.5
+# A class is no longer the fitted one if its size changes by this factor, and by so many subjects.
+_MOST_GROWTH = 2
+_FEW_SUBJECTS = 5
+CLASSICAL = "the two-step estimator of Bakk and Kuha (2018), which allows for misclassification"
+# For a saved result that does not say which.
+UNNAMED_ESTIMATOR = "an estimator that allows for misclassification"
 
 
 @dataclass(frozen=True)
-class LaterOutcome:
+class DistalOutcome:
     """As the core's struct of this name explains."""
 
     family: str
     link: str
     subjects: Labels
+    causes: Labels
     columns: Floats
     response: Floats
     weights: Floats
@@ -46,56 +47,110 @@ class LaterOutcome:
     has_own_sigmas: bool = False
 
 
-def subject_rows(found: ClassSource, data: Any) -> SubjectRows:
-    if found.k == 1:
+@dataclass(frozen=True)
+class TwoStep:
+    """As the core's struct of this name explains."""
+
+    evidence: Floats
+    variance_directions: Floats
+    probabilities: Floats
+    covariates: Floats
+    has_direct_effects: bool = False
+    pseudo_count: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        source: ClassSource,
+        subjects: Mask,
+        covariates: Floats,
+        *,
+        is_robust: bool,
+        with_event: bool = True,
+    ) -> "TwoStep":
+        """``covariates`` are whitened, and have a row for each of the chosen ``subjects``."""
+        effects = source.own_effects(with_event) if is_robust else []
+        members = source.probabilities * (source.labels >= 0)[:, None]
+        evidence, directions = evidence_of(source.densities(with_event), effects, members)
+        if not subjects.all():
+            evidence = evidence[subjects]
+        probabilities = source.probabilities[subjects]
+        return cls(
+            evidence, directions, probabilities, covariates, is_robust and covariates.shape[1] > 1
+        )
+
+    def in_order(self, classes: list[int]) -> "TwoStep":
+        evidence, probabilities = self.evidence[:, :, classes], self.probabilities[:, classes]
+        return replace(self, evidence=evidence, probabilities=probabilities)
+
+    def penalised(self) -> "TwoStep":
+        return replace(self, pseudo_count=_PSEUDO_COUNT)
+
+    def require_same_classes(self, probabilities: Floats) -> None:
+        """Given the ``probabilities`` that the second step ends with."""
+        if not self.has_direct_effects:
+            return
+        sizes = [self.probabilities.sum(axis=0), probabilities.sum(axis=0)]
+        if (np.max(sizes, axis=0) > _MOST_GROWTH * np.min(sizes, axis=0) + _FEW_SUBJECTS).any():
+            raise InputError(
+                "these classes dissolve once the covariates may shift the subjects' level and "
+                "trend, so they may be no more than those shifts. Fit again with the covariates in "
+                "the model. If you know that they have no such effect, pass robust=False."
+            )
+
+
+def subject_rows(source: ClassSource, data: Any) -> SubjectRows:
+    if source.k == 1:
         raise InputError(
             "there is one class only, so there is nothing to relate to other variables. "
-            + found.instead_of_classes
+            + source.instead_of_classes
         )
-    return found.subject_rows(data)
+    return source.subject_rows(data)
 
 
 @dataclass(frozen=True)
 class Sample:
     """The fitted subjects that ``are_used``, and a ``table`` with a row for each of them."""
 
-    found: ClassSource
+    source: ClassSource
     table: pd.DataFrame
     are_used: Mask
 
     @classmethod
-    def of(cls, found: ClassSource, rows: SubjectRows, columns: list[str]) -> "Sample":
+    def of(cls, source: ClassSource, rows: SubjectRows, columns: list[str]) -> "Sample":
         complete = rows.table(columns)
-        are_used = complete.is_complete & (found.labels >= 0)
+        are_used = complete.is_complete & (source.labels >= 0)
         if complete.gaps:
             lost = f"{(~complete.is_complete).sum():,} of {counted(len(are_used), 'subject')}"
             warn(f"left out {lost}: {complete.gaps}.", DataWarning)
-        if len(empty := np.setdiff1d(found.numbers, found.labels[are_used])):
+        if len(empty := np.setdiff1d(source.numbers, source.labels[are_used])):
             raise InputError(
                 f"no member of class {listed(empty)} has all of {listed(columns)}. Fill them in."
             )
-        return cls(found, complete.table[are_used[complete.is_complete]], are_used)
+        return cls(source, complete.table[are_used[complete.is_complete]], are_used)
 
     @property
     def labels(self) -> Any:
-        return self.found.labels[self.are_used]
+        return self.source.labels[self.are_used]
 
-    def description(self, estimator: str = "the two-step estimator") -> str:
-        found, unusual = self.found, int((self.found.labels < 0).sum())
-        text = f"{counted(len(self.table), 'subject')}"
-        text += f", without {counted(unusual, 'unusual one')}" * bool(unusual)
+    def description(self, estimator: str) -> str:
+        text = counted(len(self.table), "subject")
+        if unusual := int((self.source.labels < 0).sum()):
+            text += f", without {counted(unusual, 'unusual one')}"
         text += (
-            f"; entropy {found.entropy:.2f}. By {estimator}, which allows for "
-            "misclassification. The intervals include the uncertainty of the classes."
+            f"; entropy {self.source.entropy:.2f}. By {estimator}. The intervals include the "
+            "uncertainty of the classes."
         )
-        cuts = " Some of these classes overlap, and may be cuts of one population."
-        return text + cuts * found.may_be_cuts
+        if self.source.may_be_cuts:
+            text += " Some of these classes overlap, and may be cuts of one population."
+        return text
 
 
 @dataclass(frozen=True)
 class SecondStep:
     """``root @ root.T`` is the covariance of the parameters. Along the columns of ``runaway`` the
-    likelihood rises for ever. ``probabilities`` are the classes', given everything.
+    likelihood rises for ever. ``probabilities`` are the classes', given all that bears on them, and
+    ``means`` what a mean model expects of each subject in each class.
     """
 
     parameters: Floats
@@ -103,38 +158,49 @@ class SecondStep:
     runaway: Floats
     probabilities: Floats
     has_converged: bool
+    means: Floats | None = None
 
     @classmethod
-    def fit(
-        cls,
-        draws: tuple[Floats, float],
-        covariates: Floats,
-        outcome: LaterOutcome | None,
-        shares: list[float] | None = None,
+    def maximise(
+        cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome | None = None
     ) -> "SecondStep":
-        """``draws`` has a source's densities and its draw scale. The classes' ``shares`` ask for
-        the weighted estimator.
-        """
-        try:
-            made, has_converged = _core.fit_second_step(draws[0], covariates, outcome, shares)
-        except FitError:
-            if shares is None:
-                raise
-            has_converged = False
-        if shares is not None and not has_converged:
-            raise FitError(
-                "robust=True finds no estimate: its weights leave some class a rate or a risk "
-                "below zero. That class has too few events, or the classes are too uncertain."
-            )
-        values, vectors = np.linalg.eigh(made["information"])
+        """Of the log odds, any direct effects, and then the outcome's parameters."""
+        estimate, has_converged = _core.fit_second_step(problem, outcome, None)
+        problem.require_same_classes(estimate["probabilities"])
+        values, vectors = np.linalg.eigh(estimate["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        scores = draws[1] * (made["draw_scores"] - made["draw_scores"].mean(axis=0))
-        between = within @ within.T @ scores.T / np.sqrt(max(len(scores) - 1, 1))
-        if shares is not None:
-            within = within @ within.T @ made["subject_scores"].T
-        root = np.linalg.qr(np.hstack([within, between]).T).R.T
-        runaway = vectors[:, values < _LEAST_INFORMATION]
-        return cls(made["parameters"], root, runaway, made["probabilities"], has_converged)
+        between = within @ within.T @ _scatter(estimate["draw_scores"], draw_scale)
+        return cls(
+            estimate["parameters"],
+            _square_root(within, between),
+            vectors[:, values < _LEAST_INFORMATION],
+            estimate["probabilities"],
+            has_converged,
+        )
+
+    @classmethod
+    def solve(
+        cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome, family: str
+    ) -> "SecondStep":
+        """Of the marginal model's parameters alone."""
+        estimate, has_converged = _core.fit_second_step(problem, outcome, family)
+        problem.require_same_classes(estimate["probabilities"])
+        n_intercepts = (outcome.causes.max() + 1) * problem.probabilities.shape[1]
+        marginal = slice(-int(n_intercepts + outcome.columns.shape[1]), None)
+        information = estimate["information"]
+        sensitivity = np.linalg.inv(information)[marginal]
+        values, vectors = np.linalg.eigh(estimate["score_variance"])
+        within = sensitivity @ vectors * np.sqrt(np.maximum(values, 0))
+        between = sensitivity @ _scatter(estimate["draw_scores"], draw_scale)
+        values, vectors = np.linalg.eigh(information[marginal, marginal])
+        return cls(
+            estimate["parameters"][marginal],
+            _square_root(within, between),
+            vectors[:, values < _LEAST_INFORMATION],
+            estimate["probabilities"],
+            has_converged,
+            estimate["means"],
+        )
 
     def mapped(self, matrix: Floats, first: int = 0) -> "SecondStep":
         """Of linear combinations of the parameters from the ``first`` on."""
@@ -156,65 +222,12 @@ class SecondStep:
         return [] if self.has_converged else [(message, ConvergenceWarning)]
 
 
-def moved_shares(sample: Sample, step: SecondStep, name: str) -> list[PendingWarning]:
-    """The second step estimates the shares anew. They move if its outcome follows the visits within
-    the classes too, and the classes' estimates then do not average to the outcome's mean.
-    """
-    before, after = (
-        sample.found.probabilities[sample.are_used].mean(axis=0),
-        step.probabilities.mean(axis=0),
-    )
-    errors = np.sqrt(before * (1 - before) / len(sample.table))
-    if (abs(after - before) <= np.maximum(_PLAIN_MOVE, _SHIFT_ERRORS * errors)).all():
-        return []
-    h = int((before - after).argmax())
-    message = (
-        f"allowing for {name} moves the share of class {h} from {percent(before[h])} to "
-        f"{percent(after[h])}. So it seems to follow the visits within the classes too, and these "
-        "estimates describe other groups than the fitted ones. robust=True keeps the classes."
-    )
-    return [(message, DataWarning)]
+def _scatter(draw_scores: Floats, draw_scale: float) -> Floats:
+    """A root of the covariance that the first step's uncertainty gives the scores."""
+    centred = draw_scale * (draw_scores - draw_scores.mean(axis=0))
+    return np.asarray(centred.T / np.sqrt(max(len(centred) - 1, 1)))
 
 
-def direct_effects(
-    sample: Sample, columns: SubjectColumns, weights: Floats
-) -> list[PendingWarning]:
-    """Of covariates that shift an outcome inside the classes, and are not in its formula.
-
-    Without such a shift, they are unrelated to the subjects' effects once the classes are known, or
-    are weighted by their probabilities given everything.
-    """
-    design = columns.design
-    found: list[PendingWarning] = []
-    x = design.matrices(sample.table).fixed
-    for outcome, (every, modelled) in sample.found.own_effects().items():
-        effects = every[sample.are_used]
-        shifting = [
-            design.term_name(term)
-            for term, places in design.terms().items()
-            if not {name for text in term for name in columns_in(design.factors[text].x)}
-            <= set(modelled)
-            and _is_related(x[:, places], effects, weights)
-        ]
-        if shifting:
-            message = (
-                f"{listed(shifting)} seems to shift {outcome} within the classes too, but is not "
-                "in its model. The classes take up part of that shift, which biases these "
-                "estimates. Fit again with it among the covariates or, for a treatment that starts "
-                "after the first visit, with its interaction with time."
-            )
-            found.append((message, DataWarning))
-    return found
-
-
-def _is_related(x: Floats, effects: Floats, weights: Floats) -> bool:
-    def centred(values: Floats) -> Floats:
-        """Subject by class by column, each times the root of its weight."""
-        means = weights.T @ values / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
-        return np.asarray((values[:, None] - means) * np.sqrt(weights)[:, :, None])
-
-    x, effects = centred(x), centred(effects)
-    products = np.einsum("nki,nkj->nij", x, effects)
-    sizes = np.outer(*(np.sqrt((each**2).sum(axis=(0, 1))) for each in (x, effects)))
-    least = np.maximum(_PLAIN_SHIFT * sizes, _SHIFT_ERRORS * np.linalg.norm(products, axis=0))
-    return bool((abs(products.sum(axis=0)) > least).any())
+def _square_root(*roots: Floats) -> Floats:
+    """Of the sum of these roots' squares."""
+    return np.asarray(np.linalg.qr(np.hstack(roots).T).R.T)

@@ -51,7 +51,7 @@ def piece_table(subjects: pd.DataFrame, follow_up: FollowUp, breaks: Floats) -> 
     return subjects.iloc[pieces.subjects].assign(**added)
 
 
-@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time")
+@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time refusal")
 @dataclass(frozen=True)
 class EventModel:
     """``follow_up`` is known for some ``subjects``, and ``model`` is of their ``piece_table``.
@@ -66,6 +66,12 @@ class EventModel:
     model: Model
     covariates: list[str]
     time: str | None
+    # Why its hazards give no probabilities.
+    refusal: str | None = None
+
+    def require_probabilities(self) -> None:
+        if self.refusal:
+            raise InputError(self.refusal)
 
     @property
     def coefficients(self) -> list[str]:

@@ -16,7 +16,6 @@ mod membership;
 mod membership_logit;
 mod partition;
 pub mod point_partition;
-pub mod profile;
 pub mod split_merge;
 mod sticks;
 mod urn;

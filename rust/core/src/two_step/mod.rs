@@ -1,111 +1,199 @@
 //! The second step of Bakk and Kuha's (2018) estimator: who is in a class, and what becomes of them.
 //!
 //! With `L[i, c]` the density of subject i's visits in class c, averaged over draws of the first
-//! step, it maximises
+//! step, [`TwoStep::maximise`] maximises
 //!
 //! ```text
 //! Σ_i log Σ_c π_c(x_i) L[i, c] f(z_i | c)
 //! ```
 //!
 //! `π` is a multinomial logit, and `f` a GLM with an intercept for each class, or absent. The
-//! parameters are each later class's log odds against the first, and then the GLM's.
+//! covariates may also move `L`, by their `direct_effects`. [`TwoStep::solve`] leaves out `f`, and
+//! relates the outcome to the resulting probabilities by its `mean_model`.
 //!
-//! A single draw is too sure of the classes, so the mean of the draws' own estimates would be shrunk.
 //! How the draws' scores scatter gives the first step's part of the uncertainty.
 
-mod later_outcome;
+mod anchor;
+mod direct_effects;
+mod distal_outcome;
+mod evidence;
 mod likelihood;
+mod mean_model;
 
-mod weighted;
+pub use distal_outcome::DistalOutcome;
+pub use mean_model::Response;
 
-pub use later_outcome::LaterOutcome;
-
-use crate::error::{is_positive, require};
-use crate::newton::{Derivatives, climb};
+use crate::Result;
+use crate::newton::{Summit, climb};
 use crate::workers::GoOn;
-use crate::{Error, Result};
-use later_outcome::OutcomeRows;
-use likelihood::Likelihood;
-use ndarray::{Array1, Array2, ArrayView2, ArrayView3};
+use distal_outcome::OutcomeRows;
+use evidence::DRAW_STEP;
+use likelihood::{Likelihood, Memberships};
+use mean_model::{Equations, MeanModel};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayView4, Axis, concatenate, s};
 
-use weighted::Weighted;
+/// Of the standardised parameters, for derivatives by central differences.
+const DIFFERENCE_STEP: f64 = 1e-5;
+/// Firth's, for the log odds on which an outcome only rests. They then never run off to infinity.
+const STEADYING_COUNT: f64 = 0.5;
 
 #[derive(Clone, Copy)]
 pub struct TwoStep<'a> {
-    /// Subject by draw by class, each over the density in all classes together.
-    pub densities: ArrayView3<'a, f64>,
-    /// Subject by column of the multinomial logit.
+    /// Subject by draw by class: the log density of its visits, up to a constant. Then come the score of
+    /// the class's centre along each own effect, and the information about that, row by row.
+    pub evidence: ArrayView4<'a, f64>,
+    /// Direction by own effect: those along which the effects' variance is estimated again.
+    pub variance_directions: ArrayView2<'a, f64>,
+    /// Subject by class, as the first step has them.
+    pub probabilities: ArrayView2<'a, f64>,
+    /// Subject by column of the multinomial logit: a 1, and then whitened ones.
     pub covariates: ArrayView2<'a, f64>,
-    pub outcome: Option<LaterOutcome<'a>>,
+    pub has_direct_effects: bool,
+    /// What each cell of a saturated model gains, as by Firth's penalty. It is 0 without separation.
+    pub pseudo_count: f64,
 }
 
+/// The covariance of the parameters is `H⁻¹ (V + S) H⁻ᵀ`, where `S` is that of the draws' scores and
+/// holds the first step's uncertainty.
 pub struct Estimate {
     pub parameters: Array1<f64>,
-    /// The observed information `H`. The estimate's covariance is `H⁻¹ + H⁻¹ S H⁻¹`, where `S` is that
-    /// of the draws' scores, and holds the first step's uncertainty.
+    /// `H`: minus the derivatives of the equations.
     pub information: Array2<f64>,
+    /// `V`. Of a likelihood, it is `H`.
+    pub score_variance: Array2<f64>,
     pub draw_scores: Array2<f64>,
-    /// Of the weighted estimator, whose first `H⁻¹` gives way to their sandwich. Otherwise it is empty.
-    pub subject_scores: Array2<f64>,
     /// Subject by class, given all that the estimator lets bear on them.
     pub probabilities: Array2<f64>,
+    /// Subject by class: what the mean model expects of the outcome. A likelihood has none.
+    pub means: Array2<f64>,
     pub has_converged: bool,
 }
 
-impl TwoStep<'_> {
-    fn check(self) -> Result<()> {
-        let (subjects, draws, k) = self.densities.dim();
-        let fits = subjects > 0 && draws > 0 && k > 1 && self.covariates.nrows() == subjects;
-        let usable = self.densities.iter().all(|density| (0.0..f64::INFINITY).contains(density))
-            && self.covariates.iter().all(|x| x.is_finite());
-        require(fits && usable, "the densities do not fit the covariates")
+impl<'a> TwoStep<'a> {
+    fn rows_of(self, outcome: DistalOutcome<'a>) -> Result<OutcomeRows<'a>> {
+        OutcomeRows::new(outcome, self.evidence.dim().0, self.evidence.dim().2)
     }
 
-    pub fn maximise(self, go_on: GoOn) -> Result<Estimate> {
-        self.check()?;
-        let likelihood = Likelihood::new(self)?;
-        Estimate::find(likelihood.size(), &|at, by_draw| likelihood.evaluate(at, by_draw), go_on)
-    }
-
-    /// Of the outcome alone, by weights, for classes of these shares. There are no log odds.
-    pub fn weigh(self, shares: &[f64], go_on: GoOn) -> Result<Estimate> {
-        self.check()?;
-        let (subjects, _, k) = self.densities.dim();
-        require(
-            shares.len() == k && shares.iter().copied().all(is_positive),
-            "each class needs a share",
-        )?;
-        let outcome = self.outcome.ok_or(Error::Input("weights need an outcome"))?;
-        let weighted =
-            Weighted::new(self.densities, shares, OutcomeRows::new(outcome, subjects, k)?)?;
-        Estimate::find(weighted.size(), &|at, by_draw| weighted.evaluate(at, by_draw), go_on)
-    }
-}
-
-/// The arrays are those of [`Estimate`]. The draws' scores have no rows unless they were asked for.
-pub struct Evaluation {
-    derivatives: Derivatives,
-    probabilities: Array2<f64>,
-    draw_scores: Array2<f64>,
-    subject_scores: Array2<f64>,
-}
-
-impl Estimate {
-    fn find(
-        size: usize,
-        evaluate: &dyn Fn(&[f64], bool) -> Evaluation,
+    /// Draw by parameter, from the scores a step towards each draw.
+    fn draw_scores(
+        self,
+        total: &dyn Fn(Option<usize>) -> Array1<f64>,
         go_on: GoOn,
-    ) -> Result<Self> {
-        let summit = climb(vec![0.0; size], 0, &|at| evaluate(at, false).derivatives, go_on)?;
-        let Evaluation { derivatives, probabilities, draw_scores, subject_scores } =
-            evaluate(&summit.at, true);
-        Ok(Self {
-            information: derivatives.step(false)?.1,
-            has_converged: summit.has_converged && summit.is_strict,
+    ) -> Result<Array2<f64>> {
+        let centre = total(None);
+        let mut scores = Array2::zeros((self.evidence.dim().1, centre.len()));
+        for (draw, mut row) in scores.outer_iter_mut().enumerate() {
+            go_on()?;
+            row.assign(&((total(Some(draw)) - &centre) / DRAW_STEP));
+        }
+        Ok(scores)
+    }
+
+    /// The parameters are each later class's log odds against the first, any direct effects, and
+    /// then the outcome's.
+    pub fn maximise(self, outcome: Option<DistalOutcome<'a>>, go_on: GoOn) -> Result<Estimate> {
+        let rows = outcome.map(|outcome| self.rows_of(outcome)).transpose()?;
+        let mut likelihood = Likelihood::new(self, rows)?;
+        let summit = likelihood.maximise(go_on)?;
+        let information = likelihood.derivatives(&summit.at).step(false)?.1;
+        let total = |draw| likelihood.memberships(&summit.at, draw).scores.sum_axis(Axis(0));
+        Ok(Estimate {
+            score_variance: information.clone(),
+            information,
+            draw_scores: self.draw_scores(&total, go_on)?,
+            probabilities: likelihood.memberships(&summit.at, None).probabilities,
+            means: Array2::zeros((0, 0)),
+            has_converged: is_maximum(&summit),
             parameters: summit.at.into(),
-            draw_scores,
-            subject_scores,
-            probabilities,
         })
+    }
+
+    /// The parameters are those of [`Self::maximise`] without an outcome, then the working model's,
+    /// and last the marginal model's. The pseudo-count is for the outcome.
+    pub fn solve(
+        self,
+        outcome: DistalOutcome<'a>,
+        response: Response,
+        go_on: GoOn,
+    ) -> Result<Estimate> {
+        let mut classes = Likelihood::new(Self { pseudo_count: STEADYING_COUNT, ..self }, None)?;
+        let odds = classes.maximise(go_on)?;
+        let memberships = classes.memberships(&odds.at, None);
+        let model =
+            MeanModel::new(self.rows_of(outcome)?, response, &memberships, self.pseudo_count);
+        let of_working = |at: &[f64]| model.working_derivatives(&memberships, at);
+        let working = climb(vec![0.0; model.working_size()], 0, &of_working, go_on)?;
+        let of_marginal = |at: &[f64]| model.marginal_derivatives(&memberships, &working.at, at);
+        let marginal = climb(working.at[..model.marginal_size()].to_vec(), 0, &of_marginal, go_on)?;
+
+        let first_working = odds.at.len();
+        let first_marginal = first_working + working.at.len();
+        let parameters = [&odds.at[..], &working.at, &marginal.at].concat();
+        let stacked = |memberships: &Memberships, at: &[f64]| {
+            let equations = model.equations(memberships, &at[first_working..]);
+            (concatenate![Axis(1), memberships.scores, equations.scores], equations)
+        };
+        let total = |at: &[f64], draw| {
+            stacked(&classes.memberships(&at[..first_working], draw), at).0.sum_axis(Axis(0))
+        };
+
+        // Each block of equations has its own information, and depends on the parameters before it.
+        let mut information = Array2::zeros((parameters.len(), parameters.len()));
+        for at in 0..first_marginal {
+            go_on()?;
+            let [up, down] = [DIFFERENCE_STEP, -DIFFERENCE_STEP].map(|step| {
+                let mut moved = parameters.clone();
+                moved[at] += step;
+                if at < first_working {
+                    total(&moved, None)
+                } else {
+                    stacked(&memberships, &moved).0.sum_axis(Axis(0))
+                }
+            });
+            information.column_mut(at).assign(&((down - up) / (2.0 * DIFFERENCE_STEP)));
+        }
+        let blocks = [
+            (0, classes.derivatives(&odds.at)),
+            (first_working, of_working(&working.at)),
+            (first_marginal, of_marginal(&marginal.at)),
+        ];
+        for (first, derivatives) in blocks {
+            let own = first..first + derivatives.score.len();
+            information.slice_mut(s![own.clone(), own]).assign(&derivatives.step(false)?.1);
+        }
+
+        let (scores, Equations { probabilities, means, .. }) = stacked(&memberships, &parameters);
+        let mut score_variance = scores.t().dot(&scores);
+        model.add_pseudo_variance(first_working, &mut score_variance);
+        Ok(Estimate {
+            information,
+            score_variance,
+            draw_scores: self.draw_scores(&|draw| total(&parameters, draw), go_on)?,
+            probabilities,
+            means,
+            has_converged: [&odds, &working, &marginal].into_iter().all(is_maximum),
+            parameters: parameters.into(),
+        })
+    }
+}
+
+fn is_maximum(summit: &Summit) -> bool {
+    summit.has_converged && summit.is_strict
+}
+
+/// Adds `factor x x'`.
+fn add_square(factor: f64, x: ArrayView1<f64>, sums: &mut Array2<f64>) {
+    for (mut row, entry) in sums.outer_iter_mut().zip(x).filter(|(_, entry)| **entry != 0.0) {
+        row.scaled_add(factor * entry, &x);
+    }
+}
+
+/// Of the `scores`, which are class by parameter. It is a sum over the pairs of classes.
+fn subtract_variance(probabilities: &[f64], scores: ArrayView2<f64>, sums: &mut Array2<f64>) {
+    for c in 0..probabilities.len() {
+        for b in 0..c {
+            let gap = &scores.row(c) - &scores.row(b);
+            add_square(-probabilities[c] * probabilities[b], gap.view(), sums);
+        }
     }
 }

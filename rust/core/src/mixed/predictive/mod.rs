@@ -5,6 +5,7 @@
 //! as drawn.
 
 mod class_densities;
+mod class_derivatives;
 mod forecast;
 mod gaussian_subject;
 mod left_out_members;
@@ -22,6 +23,7 @@ mod scale;
 mod visits;
 
 pub use class_densities::class_densities;
+pub use class_derivatives::class_derivatives;
 pub use left_out_members::left_out_memberships;
 pub use newcomers::{classify, risks};
 pub use outcomes::JointVisits;

@@ -1,5 +1,5 @@
-//! The GLM of an outcome given the class. Its parameters are an intercept for each class, the columns'
-//! coefficients, and the logarithm of any σ.
+//! The GLM of an outcome given the class. Its parameters are an intercept for each cause and class, the
+//! columns' coefficients, and the logarithm of any σ.
 
 use crate::Result;
 use crate::error::{is_positive, require};
@@ -10,11 +10,13 @@ use std::ops::Range;
 
 /// The response and the weights are those of [`crate::family::Observed`].
 #[derive(Clone, Copy)]
-pub struct LaterOutcome<'a> {
+pub struct DistalOutcome<'a> {
     /// It must have its canonical link.
     pub family: SampledFamily,
     /// Each row's subject, in rising order. The time to an event has a row for each of its pieces.
     pub subjects: ArrayView1<'a, u32>,
+    /// Each row's cause, among those that compete. Any other outcome has only the cause 0.
+    pub causes: ArrayView1<'a, u32>,
     pub columns: ArrayView2<'a, f64>,
     pub response: ArrayView1<'a, f64>,
     pub weights: ArrayView1<'a, f64>,
@@ -23,10 +25,11 @@ pub struct LaterOutcome<'a> {
     pub has_own_sigmas: bool,
 }
 
-/// A checked [`LaterOutcome`].
+/// A checked [`DistalOutcome`].
 pub struct OutcomeRows<'a> {
-    given: LaterOutcome<'a>,
+    pub given: DistalOutcome<'a>,
     k: usize,
+    n_causes: usize,
     sigmas: usize,
     starts: Vec<usize>,
     response: Column,
@@ -41,15 +44,17 @@ pub struct Expanded<'e, 'a> {
 }
 
 impl<'a> OutcomeRows<'a> {
-    pub fn new(given: LaterOutcome<'a>, subjects: usize, k: usize) -> Result<Self> {
-        let LaterOutcome { columns, response, weights, offset, .. } = given;
+    pub fn new(given: DistalOutcome<'a>, subjects: usize, k: usize) -> Result<Self> {
+        let DistalOutcome { columns, response, weights, offset, .. } = given;
         let units = given.subjects.to_vec();
-        let fits = [columns.nrows(), response.len(), weights.len(), offset.len()]
-            == [units.len(); 4]
-            && units.is_sorted()
-            && units.last().is_some_and(|&last| (last as usize) < subjects)
-            && columns.iter().chain(response).chain(offset).all(|x| x.is_finite())
-            && weights.iter().copied().all(is_positive);
+        let fits =
+            [columns.nrows(), response.len(), weights.len(), offset.len(), given.causes.len()]
+                == [units.len(); 5]
+                && given.causes.iter().all(|&cause| (cause as usize) < units.len())
+                && units.is_sorted()
+                && units.last().is_some_and(|&last| (last as usize) < subjects)
+                && columns.iter().chain(response).chain(offset).all(|x| x.is_finite())
+                && weights.iter().copied().all(is_positive);
         require(fits, "the outcome does not fit the subjects")?;
         let starts =
             (0..=subjects).map(|i| units.partition_point(|&unit| (unit as usize) < i)).collect();
@@ -57,11 +62,29 @@ impl<'a> OutcomeRows<'a> {
             * if given.has_own_sigmas { k } else { 1 };
         let [response, weights] =
             [response, weights].map(|values| values.iter().copied().collect());
-        Ok(Self { given, k, sigmas, starts, response, weights })
+        let n_causes = 1 + given.causes.iter().copied().max().unwrap_or(0) as usize;
+        Ok(Self { given, k, n_causes, sigmas, starts, response, weights })
     }
 
-    fn n_coefficients(&self) -> usize {
-        self.k + self.given.columns.ncols()
+    pub fn of(&self, subject: usize) -> Range<usize> {
+        self.starts[subject]..self.starts[subject + 1]
+    }
+
+    pub fn n_causes(&self) -> usize {
+        self.n_causes
+    }
+
+    pub fn n_intercepts(&self) -> usize {
+        self.n_causes * self.k
+    }
+
+    /// Its place among the parameters.
+    pub fn intercept(&self, row: usize, class: usize) -> usize {
+        self.given.causes[row] as usize * self.k + class
+    }
+
+    pub fn n_coefficients(&self) -> usize {
+        self.n_intercepts() + self.given.columns.ncols()
     }
 
     pub fn size(&self) -> usize {
@@ -80,10 +103,12 @@ impl<'a> OutcomeRows<'a> {
     }
 
     pub fn at<'e>(&'e self, parameters: &'e [f64]) -> Expanded<'e, 'a> {
-        let slopes = aview1(&parameters[self.k..self.n_coefficients()]);
+        let slopes = aview1(&parameters[self.n_intercepts()..self.n_coefficients()]);
         let common = self.given.columns.dot(&slopes) + self.given.offset;
         let of_class = |class: usize| {
-            let etas: Column = common.iter().map(|eta| eta + parameters[class]).collect();
+            let etas: Column = (0..common.len())
+                .map(|row| common[row] + parameters[self.intercept(row, class)])
+                .collect();
             let variance =
                 self.place_of_sigma(class).map_or(1.0, |place| (2.0 * parameters[place]).exp());
             let mut expansions = vec![Expansion::ZERO; etas.0.len()];
@@ -96,10 +121,6 @@ impl<'a> OutcomeRows<'a> {
 }
 
 impl Expanded<'_, '_> {
-    fn rows_of(&self, subject: usize) -> Range<usize> {
-        self.rows.starts[subject]..self.rows.starts[subject + 1]
-    }
-
     fn row(&self, class: usize, row: usize) -> [f64; 3] {
         let Expansion { log, score, information } = &self.by_class[class][row / LANES];
         [log, score, information].map(|lanes| lanes[row % LANES])
@@ -107,12 +128,17 @@ impl Expanded<'_, '_> {
 
     /// Returns the subject's log density in a class, and adds its score.
     pub fn log_density(&self, subject: usize, class: usize, mut scores: ArrayViewMut1<f64>) -> f64 {
-        let (OutcomeRows { given, k, .. }, mut total) = (self.rows, 0.0);
-        for row in self.rows_of(subject) {
+        let (given, slopes) = (&self.rows.given, self.rows.n_intercepts());
+        let mut total = 0.0;
+        for row in self.rows.of(subject) {
             let [log, score, _] = self.row(class, row);
             total += log;
-            scores[class] += score;
-            given.columns.row(row).indexed_iter().for_each(|(j, x)| scores[k + j] += score * x);
+            scores[self.rows.intercept(row, class)] += score;
+            given
+                .columns
+                .row(row)
+                .indexed_iter()
+                .for_each(|(j, x)| scores[slopes + j] += score * x);
             if let Some(place) = self.rows.place_of_sigma(class) {
                 total -= self.parameters[place];
                 scores[place] -= 2.0 * log + 1.0;
@@ -129,8 +155,8 @@ impl Expanded<'_, '_> {
         first: usize,
         [expected, excess]: [&mut Array2<f64>; 2],
     ) {
-        let (OutcomeRows { given, k, .. }, slopes) = (self.rows, first + self.rows.k);
-        for row in self.rows_of(subject) {
+        let (OutcomeRows { given, k, .. }, slopes) = (self.rows, first + self.rows.n_intercepts());
+        for row in self.rows.of(subject) {
             let (x, mut total) = (given.columns.row(row), 0.0);
             let add_both = |table: &mut Array2<f64>, place: usize, factor: f64| {
                 for (j, x) in x.indexed_iter() {
@@ -142,13 +168,14 @@ impl Expanded<'_, '_> {
                 let [log, score, information] =
                     self.row(class, row).map(|term| probabilities[class] * term);
                 total += information;
-                expected[(first + class, first + class)] += information;
-                add_both(expected, first + class, information);
+                let intercept = first + self.rows.intercept(row, class);
+                expected[(intercept, intercept)] += information;
+                add_both(expected, intercept, information);
                 if let Some(place) = self.rows.place_of_sigma(class).map(|place| first + place) {
                     expected[(place, place)] += 2.0 * probabilities[class];
                     excess[(place, place)] -= 4.0 * log + 2.0 * probabilities[class];
-                    excess[(place, first + class)] += 2.0 * score;
-                    excess[(first + class, place)] += 2.0 * score;
+                    excess[(place, intercept)] += 2.0 * score;
+                    excess[(intercept, place)] += 2.0 * score;
                     add_both(excess, place, 2.0 * score);
                 }
             }

@@ -1,0 +1,38 @@
+"""How each subject's visits bear on its own level and trend, in each class of a posterior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._base.types import Integers, Labels
+from stickbreak._bayes.results.class_source import MOST_OWN_EFFECTS, OwnEffects
+from stickbreak._bayes.results.joint import JointDraws
+from stickbreak._bayes.results.pointwise import fitted_subjects
+from stickbreak._design import Group
+
+
+def own_effects(
+    joint: JointDraws, draws: Integers, owners: Labels, k: int, threads: int
+) -> list[OwnEffects]:
+    """Of each outcome, and last of any event. ``owners`` has the class of each drawn cluster."""
+    n_subjects = joint.outcomes[0][0].n_subjects
+    visits = fitted_subjects(joint, draws, np.arange(n_subjects))[0].visits
+    effects = []
+    for (model, _), outcome in zip(joint.every, visits.outcomes, strict=True):
+        columns, n_random = _leading_columns(model.design.groups[0])
+        alone = replace(visits, outcomes=[outcome])
+        table = _core.class_derivatives(alone, owners, k, columns, threads)
+        table = table.reshape(n_subjects, len(draws), k, 1 + len(columns), len(columns))
+        effects.append(OwnEffects(table[..., 0, :], table[..., 1:, :], n_random))
+    return effects
+
+
+def _leading_columns(group: Group) -> tuple[list[int], int]:
+    """The subjects' unpenalised columns, then the clusters' others; and how many the first are."""
+    places: dict[str, int] = {}
+    for part in filter(None, [group.by_subject, group.by_cluster]):
+        for place, name in enumerate(part.effects, part.start):
+            places.setdefault(name, place)
+    n_random = 0 if group.by_subject is None else len(group.by_subject.effects)
+    return list(places.values())[:MOST_OWN_EFFECTS], min(n_random, MOST_OWN_EFFECTS)
