@@ -259,7 +259,7 @@ def test_forged_counts_are_refused(tmp_path):
 
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
     fit, path = sb.load(KEPT), tmp_path / "fit.zip"
-    path.write_text("precious")
+    path.write_bytes(KEPT.read_bytes())
     path.chmod(0o600)
     odd = quick("y ~ t", two_groups().set_axis([frozenset([i]) for i in range(360)]))
     with pytest.raises(sb.InputError, match="which is a frozenset"):
@@ -272,7 +272,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         patch.setattr("os.fsync", full)
         with pytest.raises(OSError, match="no space"):
             fit.save(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [KEPT.read_bytes()]
     fit.save(path)
     assert path.stat().st_mode & 0o777 == 0o600
     with pytest.raises(sb.InputError, match="a folder that exists"):

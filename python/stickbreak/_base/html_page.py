@@ -4,12 +4,19 @@ import base64
 import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import BinaryIO
 
 import pandas as pd
 
 from stickbreak._base.printing import Block, as_html
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# Reports of every release are recognised by this opening, so it must not change.
+_OPENING = (
+    '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+    f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; margin: 0 auto;
   max-width: 50rem; padding: 1rem; overflow-wrap: anywhere; }
@@ -49,12 +56,15 @@ def html_page(title: str, sections: Mapping[str, Sequence[Block | Picture]]) -> 
         if parts
     )
     return (
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{html.escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
+        f"{_OPENING}<title>{html.escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
         f"<body>\n<h1>{html.escape(title)}</h1>\n{body}</body>\n</html>\n"
     )
+
+
+def is_html_page(file: BinaryIO) -> bool:
+    """Whether ``html_page`` made the file. Git may have given it Windows' line ends since."""
+    opening = _OPENING.encode()
+    return file.read(2 * len(opening)).replace(b"\r\n", b"\n").startswith(opening)
 
 
 def _markup(part: Block | Picture) -> str:

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import math
+import re
 import tokenize
 import zipfile
 import zlib
@@ -22,6 +23,9 @@ from stickbreak._files.writing import replacing
 
 FORMAT = 2
 _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
+_MEMBER = re.compile(rf"{re.escape(_INDEX)}|{re.escape(_CHECKSUM)}|arrays/\d+\.npy")
+# In a zip, the first member's name starts at this byte.
+_FIRST_NAME = 30
 # Parsed and then decoded, JSON takes up to this many times the memory of its text.
 _JSON_GROWTH = 50
 _UNREADABLE = (
@@ -35,8 +39,19 @@ def _array_name(place: int) -> str:
 
 
 def write(path: Path, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:
-    with replacing(path) as file:
+    with replacing(path, "saved result", _is_saved_result) as file:
         _fill(file, tree, arrays)
+
+
+def _is_saved_result(file: BinaryIO) -> bool:
+    """Also one that is cut short, but not one to which a user has added files."""
+    try:
+        with zipfile.ZipFile(file) as zipped:
+            names = zipped.namelist()
+    except _UNREADABLE:
+        file.seek(_FIRST_NAME)
+        return file.read(len(_INDEX)) == _INDEX.encode()
+    return _INDEX in names and all(map(_MEMBER.fullmatch, names))
 
 
 def _fill(file: BinaryIO, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:

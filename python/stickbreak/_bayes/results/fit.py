@@ -23,6 +23,7 @@ from stickbreak._base.exceptions import (
     PendingWarning,
 )
 from stickbreak._base.executors import check_executor
+from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results import (
@@ -502,7 +503,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
             raise InputError(
                 "include must list results of the classes' predictors() and outcome()."
             )
-        with replacing(checked_path(path)) as file:
+        with replacing(checked_path(path), "report", is_html_page) as file:
             file.write(report_page(self._clustering, k, analyses).encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
