@@ -69,7 +69,7 @@ def test_fits_are_compared_one_by_one_and_not_across_kinds_of_family():
     table = sb.compare(a, b)
     assert table.loc["low ~ smoke", "elpd"] == b.loo().elpd
     assert "loo by row" in str(table)
-    with pytest.warns(sb.DataWarning, match="cannot be compared"):
+    with pytest.raises(sb.InputError, match="cannot be ranked"):
         sb.compare(b, quick("low ~ smoke", BIRTHS))
     limits = np.exp(np.quantile(b.draws["smoke"], [0.5, 0.025, 0.975]))
     np.testing.assert_allclose(b.ratios(), [limits])

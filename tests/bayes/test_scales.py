@@ -181,9 +181,9 @@ def test_only_fits_that_censor_the_same_rows_are_compared():
         quick("y ~ t", DATA.assign(y=DATA["y"].clip(0)), **options)
         for options in ({}, {"limits": (0, None)})
     ]
-    with pytest.warns(sb.DataWarning, match="do not censor the same rows"):
+    with pytest.raises(sb.InputError, match="do not censor the same rows"):
         sb.compare(*fits)
-    with pytest.warns(sb.DataWarning, match="probabilities of counts"):
+    with pytest.raises(sb.InputError, match="probabilities of whole numbers"):
         sb.compare(quick("score ~ t", DATA), quick("score ~ t", DATA, transform="spline"))
 
 

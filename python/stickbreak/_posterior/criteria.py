@@ -9,20 +9,54 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice, counted, listed, quoted
-from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._base.exceptions import InputError, kept_warnings, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, rounded
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._files import saved
 from stickbreak._result import Result
 
 _TITLES = {"loo": "Leave-one-out (PSIS)", "waic": "WAIC", "dic": "DIC"}
 # Above this variance of one unit's log-likelihood, WAIC is a poor stand-in for leaving it out.
 _MOST_WAIC_PENALTY = 0.4
+# Sums that differ by less than this share of the largest are equal but for rounding.
+_ROUNDING = 1e-9
+_OTHER_ROWS = "have different rows for the same subjects. Fit both to one frame of complete rows."
+_OTHER_RESPONSES = (
+    "have different responses under the same labels. Fit both to one frame of complete rows, with "
+    "the response on one scale and any event= in both. In place of log(y), write y and pass "
+    "transform='log'."
+)
+_OTHER_KINDS = (
+    "cannot be ranked: one gives probabilities of whole numbers or levels, and the other "
+    "densities. To score a normal model of whole numbers y by its probabilities, fit "
+    "interval(low, high) with the columns low = y - 0.5 and high = y + 0.5."
+)
+_OTHER_CENSORING = (
+    "cannot be ranked: they do not censor the same rows in the same way, so they give the "
+    "probabilities of different events. Give both the same limits or intervals."
+)
+_OTHER_WEIGHTS = (
+    "cannot be ranked: a weight counts the rows of a discrete response, and theirs differ. Give "
+    "both the same weights."
+)
+# The sums by unit in which two models must agree, and what is wrong if they do not.
+_TALLIES = {
+    "rows": _OTHER_ROWS,
+    "squares": _OTHER_RESPONSES,
+    "time_at_risk": _OTHER_RESPONSES,
+    "whole_rows": _OTHER_KINDS,
+    "whole_squares": _OTHER_KINDS,
+    "left_censored": _OTHER_CENSORING,
+    "right_censored": _OTHER_CENSORING,
+    "interval_widths": _OTHER_CENSORING,
+    "frequencies": _OTHER_WEIGHTS,
+}
 
 
 @saved(
-    "posterior.criterion", "name by units within outside shapes observed n_draws discrete censored"
+    "posterior.criterion",
+    "name by units within outside shapes observed n_draws discrete censored tallies",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class Criterion(Result):
@@ -52,6 +86,8 @@ class Criterion(Result):
     _discrete: bool | None = None
     # Among densities, the rows that have the probability of an interval instead.
     _censored: int = 0
+    # By unit, those of ``_TALLIES`` that are not zero throughout.
+    _tallies: dict[str, Floats] | None = None
 
     @property
     def elpd(self) -> float:
@@ -110,9 +146,11 @@ class Criterion(Result):
         )
 
     def _blocks(self) -> list[Block]:
+        units = counted(len(self._units), self.by)
+        if self.by == "subject":
+            units += f" (the levels of {self._units.name})"
         lines = [
-            f"{_TITLES[self.name]} over {counted(len(self._units), self.by)}, "
-            f"from {counted(self._n_draws, 'draw')}",
+            f"{_TITLES[self.name]} over {units}, from {counted(self._n_draws, 'draw')}",
             f"elpd {rounded(self.elpd, min(self.se, 1))} (se {rounded(self.se, min(self.se, 1))}); "
             f"on the deviance scale {self.value:.1f}; "
             f"{self.effective_parameters:.1f} effective parameters",
@@ -150,6 +188,12 @@ def compare(
         ``elpd`` and ``se``; ``elpd_diff``, the loss against the best model, and its paired standard
         error ``se_diff``; ``effective_parameters``; and the number of ``unreliable`` units.
 
+    Raises
+    ------
+    InputError
+        If the models do not score the same observations: their rows, responses, censoring or
+        frequency weights differ, or one gives probabilities and another densities.
+
     Examples
     --------
     >>> import stickbreak as sb
@@ -170,18 +214,6 @@ def compare(
     by = choice("by", usual[0] if by is None else by, ("row", "subject"))
     criterion = choice("criterion", usual[1] if criterion is None else criterion, _TITLES)
     found = {name: _criterion_of(name, fit, criterion, by) for name, fit in fits.items()}
-    if {True, False} <= {criterion._discrete for criterion in found.values()}:
-        warn(
-            "some of these models give probabilities of counts, and others densities, so their "
-            "elpd cannot be compared. Compare families of one kind, and use plot_check() across.",
-            DataWarning,
-        )
-    elif len({criterion._censored for criterion in found.values()}) > 1:
-        warn(
-            "these models do not censor the same rows, so some give a probability where others "
-            "give a density, and their elpd cannot be compared. Give all the same limits.",
-            DataWarning,
-        )
     ranked = sorted(found, key=lambda name: -found[name].elpd)
     best, rows = found[ranked[0]], []
     for name in ranked:
@@ -230,10 +262,26 @@ def _aligned(criterion: Criterion, best: Criterion, names: str) -> Floats:
             f"({len(criterion._units):,} and {len(best._units):,} {criterion.by}s). "
             "Fit both to one frame of complete rows."
         )
-    slack = 1e-9 * abs(best._observed).max()
-    if not np.allclose(criterion._observed[places], best._observed, rtol=0, atol=slack):
-        raise InputError(
-            f"{names} have different responses under the same labels. Fit both to one frame of "
-            "complete rows, with the response on one scale and any event= in both."
-        )
+    if not _agree(criterion._observed[places], best._observed):
+        raise InputError(f"{names} {_OTHER_RESPONSES}")
+    if (obstacle := _obstacle(criterion, best, places)) is not None:
+        raise InputError(f"{names} {obstacle}")
     return criterion._outside[places]
+
+
+def _obstacle(criterion: Criterion, best: Criterion, places: Integers) -> str | None:
+    """Why the two do not score the same observations, although their responses add up alike."""
+    if criterion._tallies is None or best._tallies is None:
+        # A saved criterion may have only these totals.
+        if {criterion._discrete, best._discrete} == {True, False}:
+            return _OTHER_KINDS
+        return None if criterion._censored == best._censored else _OTHER_CENSORING
+    zeros = np.zeros(len(places))
+    for name, obstacle in _TALLIES.items():
+        if not _agree(criterion._tallies.get(name, zeros)[places], best._tallies.get(name, zeros)):
+            return obstacle
+    return None
+
+
+def _agree(first: Floats, second: Floats) -> bool:
+    return bool(np.allclose(first, second, rtol=0, atol=_ROUNDING * abs(second).max()))

@@ -11,8 +11,10 @@ from stickbreak._base.checks import choice
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results.joint import JointDraws
+from stickbreak._bayes.results.own_terms import with_own_terms
 from stickbreak._bayes.results.population import PopulationDraws
 from stickbreak._bayes.results.spreads import SpreadDraws
+from stickbreak._bayes.results.tallies import tallies
 from stickbreak._bayes.results.visits import (
     GivenTerm,
     JointVisits,
@@ -60,7 +62,15 @@ def digest(joint: JointDraws, by: str, wanted: "_core.Digest", threads: int) -> 
     """In the stored draws: of the first outcome's rows, or of the subjects with all outcomes."""
     model, samples = joint.outcomes[0]
     given, order = fitted_subjects(joint, samples.stored, None)
-    given = replace(given, by_subject=by == "subject")
+    outcomes = [
+        with_own_terms(each, drawn, population, visits, by)
+        for (each, drawn), (population, visits) in zip(
+            joint.every, given.visits.outcomes, strict=True
+        )
+    ]
+    given = replace(
+        given, visits=replace(given.visits, outcomes=outcomes), by_subject=by == "subject"
+    )
     table = _core.digest_log_likelihoods(given, wanted, threads)
     if by == "subject" and joint.event is not None:
         densities = slice(None if isinstance(wanted, _core.Digest.Whole) else 2)
@@ -167,6 +177,7 @@ def criterion(joint: JointDraws, name: str, by: str, threads: int) -> Criterion:
         len(samples.stored),
         all(model.outcome.is_whole for model in models),
         sum(map(_censored_rows, models)),
+        tallies(joint, by),
     )
 
 
