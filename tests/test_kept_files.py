@@ -39,6 +39,8 @@ QUESTIONS = {
     "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
 }
+# A claim of harm without evidence, and an interval that took the centres' variance as known.
+UNFOUNDED_IN_META = r"In an estimated[^.]*\.[^.]*\.|(?m:(?<=\d) +\S+ +\S+$(?=\n\nQ =))"
 
 
 def header(path):
@@ -71,6 +73,8 @@ def assert_whole(result, path):
     then = beside(path, ".txt")
     if isinstance(result, sb.BayesFit) and "n_clusters" in result.draws:
         then = without_finding(then, result)
+    if isinstance(result, sb.MetaFit):
+        then = re.sub(UNFOUNDED_IN_META, "", then)
     assert_printed(then, result)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import reference, trials
+from support import reference, trials, words
 
 import stickbreak as sb
 
@@ -83,14 +83,14 @@ def densest_gradient(fit, counts):
 def test_the_beta_blockers_give_the_published_result():
     fit = sb.meta(sb.datasets.load("betablocker"))
     np.testing.assert_allclose(fit.support, [[0.7685, 0.9054], [1.1290, 0.0946]], atol=5e-5)
-    assert "In an estimated 9% of the centres" in str(fit)
+    assert "1.129 9.5%" in words(fit)
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gemgfu"])
 @pytest.mark.parametrize(("data", "model"), CASES)
 def test_the_reference_maxima_are_reached_and_certified(data, model, algorithm):
     table, expected = sb.datasets.load(data), reference("maxima", "meta_analyses")[data][model]
-    fit = sb.meta(table, model=model, algorithm=algorithm)
+    fit = sb.meta(table, model=model, algorithm=algorithm, correction=0.5)
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-5)
     assert densest_gradient(fit, cells(table)) - 1e-9 <= fit.max_gradient <= 1 + 1e-6
     for name in ("risk_ratio", "weight"):
@@ -107,7 +107,13 @@ def test_the_reference_maxima_are_reached_and_certified(data, model, algorithm):
 def test_the_vertex_methods_get_close_and_say_how_close(data, model, algorithm):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = sb.meta(sb.datasets.load(data), model=model, algorithm=algorithm, max_iterations=500)
+        fit = sb.meta(
+            sb.datasets.load(data),
+            model=model,
+            algorithm=algorithm,
+            correction=0.5,
+            max_iterations=500,
+        )
     gap = reference("maxima", "meta_analyses")[data][model]["loglik"] - fit.loglik
     assert -1e-6 < gap < min(fit.loglik_gap + 1e-8, 0.15)
     assert (fit.max_gradient > 1 + 1e-6) == any(
@@ -175,6 +181,14 @@ def test_no_start_of_em_beats_the_path(model):
     ] == pytest.approx(path["loglik"].tolist())
 
 
+@pytest.mark.parametrize("model", MODELS[1:])
+def test_the_count_models_add_nothing_by_default(model):
+    table = sb.datasets.load("catheters")
+    fit, raw = sb.meta(table, model=model), cells(table, 0)
+    assert fit.loglik == pytest.approx(special.logsumexp(log_joint(fit, raw), axis=1).sum())
+    assert densest_gradient(fit, raw) <= 1 + 1e-6
+
+
 def test_the_exchange_escapes_where_em_is_stuck():
     estimates, start = [-0.2, 0.2, 0.9, 1.1, 9.9, 10.1, 19.9, 20.1], [0, 1, 15]
     stuck, freed = (
@@ -191,8 +205,9 @@ def test_the_exchange_escapes_where_em_is_stuck():
 def test_classes_moments_and_the_gradient_follow_from_the_support(model):
     table = sb.datasets.load("catheters")
     fit = sb.meta(table, model=model, components=2)
+    counts = cells(table, 0.5 if model == "normal" else 0)
     shares, (ratios, weights) = (
-        special.softmax(log_joint(fit, cells(table)), axis=1),
+        special.softmax(log_joint(fit, counts), axis=1),
         fit.support.to_numpy().T[:2],
     )
     classes = fit.classify()
@@ -203,7 +218,6 @@ def test_classes_moments_and_the_gradient_follow_from_the_support(model):
         (weights @ ratios, np.cov(ratios, aweights=weights, ddof=0).item())
     )
     np.testing.assert_allclose(fit.gradient(fit.support), 1, atol=1e-7)
-    counts = cells(table)
     if model in ("normal", "profile"):
         at, logs = 0.7, log_ratio(model, counts, 0.7)
     else:

@@ -25,8 +25,8 @@ def test_one_centre_or_identical_ones_give_their_own_ratio(model, copies):
 
 def test_a_trial_without_events_is_corrected_and_named_or_else_says_nothing():
     rows = [[10, 100, 20, 100], [30, 90, 20, 100], [0, 50, 0, 50]]
-    assert "0.5 is added to each cell of centre 2" in str(sb.meta(trials(rows)))
-    with_it, without = (sb.meta(trials(chosen), correction=0) for chosen in (rows, rows[:2]))
+    assert "0.5 is added to each cell of centre 2" in str(sb.meta(trials(rows), correction=0.5))
+    with_it, without = (sb.meta(trials(chosen)) for chosen in (rows, rows[:2]))
     pd.testing.assert_frame_equal(with_it.support, without.support, rtol=1e-6)
     np.testing.assert_allclose(
         with_it.classify().loc[2, [0, 1]], without.support["weight"], rtol=1e-6
@@ -39,14 +39,16 @@ def test_without_a_correction_a_point_can_lie_on_the_boundary(model):
         fit = sb.meta(
             trials([[0, 900, 90, 900], [90, 900, 90, 900], [90, 900, 0, 900]]),
             model=model,
-            correction=0,
         )
     np.testing.assert_allclose(
         fit.support[["risk_ratio", "weight"]], [[0, 1 / 3], [1, 1 / 3], [np.inf, 1 / 3]], atol=1e-6
     )
     np.testing.assert_allclose(fit.classify()["risk_ratio"], [0, 1, np.inf], atol=1e-6)
     with pytest.warns(sb.DataWarning, match="too narrow"):
-        assert not fit.bootstrap(20, seed=1).summary().isna().any(axis=None)
+        intervals = fit.bootstrap(20, seed=1).summary()
+    assert not intervals.isna().any(axis=None)
+    open_ones = intervals.loc[["risk_ratio[0]", "risk_ratio[2]", "mean"], ["lower", "upper"]]
+    assert open_ones.to_numpy().tolist() == [[0, np.inf]] * 3
     for plot in (fit.plot_gradient, fit.plot_forest, fit.plot_labbe):
         plot().canvas.draw()
 
@@ -65,8 +67,6 @@ def test_other_frames_names_and_orders_give_the_same_fit():
             ).n_dropped
             == 1
         )
-    with pytest.warns(sb.DataWarning, match="row of totals"):
-        sb.meta(pd.concat([BLOCKERS, BLOCKERS.sum().to_frame().T]))
 
 
 def test_doubtful_fits_warn():
@@ -159,6 +159,20 @@ def test_the_bootstrap_of_far_components_has_binomial_weights():
     assert stats.ttest_1samp((mean - fit.mean) ** 2, (fit.variance + 0.1) / 40).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("is_ratio", [False, True])
+def test_the_bootstrap_of_few_precise_studies_has_students_interval_for_the_mean(is_ratio):
+    table = trials([[events, 10**7, 10**6, 10**7] for events in range(960_000, 1_060_000, 20_000)])
+    logs = np.log(table["events_treated"] / table["events_control"])
+    fit = sb.meta(table) if is_ratio else sb.meta_effects(logs, [1e-6] * 5)
+    limits = fit.bootstrap(1000, seed=1).summary().loc["mean", ["lower", "upper"]]
+    # The means of five values lie on a lattice. The tolerance is one and a half widened steps.
+    np.testing.assert_allclose(
+        np.log(limits) if is_ratio else limits,
+        stats.ttest_1samp(logs, 0).confidence_interval(),
+        atol=np.ptp(logs) / 8,
+    )
+
+
 def test_threads_and_an_executor_give_the_same_replicates():
     fit = sb.meta(BLOCKERS)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -202,6 +216,6 @@ def test_a_count_model_takes_an_arm_with_only_events_as_it_is(model):
 )
 def test_a_correction_that_moves_a_risk_names_its_centre(rows, model):
     with pytest.warns(sb.DataWarning, match="0.5 is added to each cell of centre 0,"):
-        fit = sb.meta(trials(rows), model=model)
+        fit = sb.meta(trials(rows), model=model, correction=0.5)
     assert (fit.support.filter(like="risk_") > 0).all(axis=None)
     assert "boundary" not in str(fit)

@@ -43,7 +43,7 @@ class Resampling:
     threads: int
 
 
-@saved("meta.bootstrap", "estimates replicates components statistic share_collapsed seed")
+@saved("meta.bootstrap", "estimates replicates components statistic share_collapsed seed n_centres")
 @dataclass(frozen=True, repr=False, eq=False)
 class MetaBootstrap(Result):
     """Intervals for a fit of ``components`` groups, and the test of that against one more.
@@ -65,6 +65,8 @@ class MetaBootstrap(Result):
     statistic: float
     share_collapsed: float
     seed: int
+    # Unless the centres were taken to share one effect.
+    _n_centres: int | None = None
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -79,6 +81,9 @@ class MetaBootstrap(Result):
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Percentile intervals of each point and weight, the mean and the variance.
+
+        Those of the mean and the variance are widened for the number of centres. An estimate on the
+        boundary, such as a risk ratio of 0, gets the whole range as its interval.
 
         Parameters
         ----------
@@ -99,7 +104,11 @@ class MetaBootstrap(Result):
         """
         tail, draws = (1 - probability(prob)) / 2, self._replicates[self._estimates.index]
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="inverted_cdf")
-        return pd.DataFrame({"estimate": self._estimates, "lower": lower, "upper": upper})
+        table = pd.DataFrame({"estimate": self._estimates, "lower": lower, "upper": upper})
+        is_ratio = "effect[0]" not in table.index
+        if self._n_centres is not None and self._n_centres > 1:
+            table = _widened(table, self._n_centres, tail, is_ratio)
+        return _opened(table) if is_ratio else table
 
     def _blocks(self) -> list[Block]:
         size = self.components
@@ -125,17 +134,49 @@ class MetaBootstrap(Result):
         ]
 
 
+def _widened(table: pd.DataFrame, n_centres: int, tail: float, is_ratio: bool) -> pd.DataFrame:
+    """Replicates take the estimated variation of k centres for the true one. So the limits move out
+    by ``√(k / (k − 1)) t / z``: on the scale of the effects, and of the standard deviation.
+    """
+    from scipy import special
+
+    df = n_centres - 1
+    factor = np.sqrt(n_centres / df) * special.stdtrit(df, tail) / special.ndtri(tail)
+    table, limits = table.copy(), ["lower", "upper"]
+    mean, variance = table["estimate"][["mean", "variance"]]
+    if not np.isfinite(mean) or (is_ratio and mean == 0):
+        return table
+    means, variances = table.loc[["mean", "variance"], limits].to_numpy()
+    with np.errstate(over="ignore"):
+        means = mean * (means / mean) ** factor if is_ratio else mean + factor * (means - mean)
+    sds = np.sqrt(variance) + factor * (np.sqrt(variances) - np.sqrt(variance))
+    table.loc[["mean", "variance"], limits] = np.array([means, sds.clip(0) ** 2])
+    return table
+
+
+def _opened(table: pd.DataFrame) -> pd.DataFrame:
+    """On the boundary every replicate repeats the estimate, which says nothing of its error."""
+    estimates = table["estimate"]
+    is_risk = table.index.str.match("risk_treated|risk_control")
+    largest = np.where(is_risk, 1, np.inf)
+    is_open = (estimates == largest) | ((estimates == 0) & (table.index != "variance"))
+    return table.assign(
+        lower=table["lower"].mask(is_open, 0), upper=np.where(is_open, largest, table["upper"])
+    )
+
+
 def resample(
     fit: MetaSolution, n: int, seed: object, threads: object, executor: Any, progress: bool | str
 ) -> MetaBootstrap:
+    fit = fit._summarised
     n, size = whole_number("n", n), fit.components
     require_memory(1000.0 * n * size, f"{n:,} replicates", "Draw fewer.")
     check_progress(progress)
     check_executor(executor)
     if np.isinf(fit._estimate.points).any():
         warn(
-            "a component on the boundary gives the same zeros in every replicate, so the intervals"
-            " are too narrow. Bootstrap a fit with a correction.",
+            "a component on the boundary gives the same zeros in every replicate. Percentiles "
+            "would be too narrow, so its intervals are left open.",
             DataWarning,
         )
     plan = Resampling(
@@ -170,6 +211,7 @@ def resample(
         _statistic(fit),
         collapsed,
         plan.seed,
+        None if fit._asked == 1 else fit.n_centres,
     )
 
 

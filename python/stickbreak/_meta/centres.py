@@ -11,9 +11,6 @@ from stickbreak import _core
 from stickbreak._base.types import Floats, Mask
 from stickbreak._files import saved
 
-# What the classical estimates and the plots add where the model adds nothing.
-_USUAL_CORRECTION = 0.5
-
 
 @saved("meta.effects", "estimates variances")
 @dataclass(frozen=True)
@@ -21,8 +18,27 @@ class Effects:
     estimates: Floats
     variances: Floats
 
+    def mean(self, tau2: float = 0.0) -> float:
+        """With the weights ``1 / (v + τ²)``."""
+        return float(np.average(self.estimates, weights=1 / (self.variances + tau2)))
 
-@saved("meta.counts", "events sizes model correction corrects_full_arms")
+    def misfit(self, tau2: float = 0.0) -> float:
+        """The weighted sum of squares around that mean. Without a τ², it is Cochran's Q."""
+        if len(self.estimates) == 1:
+            return 0.0
+        return float(((self.estimates - self.mean(tau2)) ** 2 / (self.variances + tau2)).sum())
+
+    @property
+    def tau2(self) -> float:
+        """DerSimonian and Laird's ``(Q − df) / (Σw − Σw² / Σw)``, or 0."""
+        weights = 1 / self.variances
+        excess = self.misfit() - (len(weights) - 1)
+        # As a sum over pairs, so that one heavy centre cancels no digits.
+        spread = 2 * weights[1:] @ weights.cumsum()[:-1] / weights.sum()
+        return float(excess / spread) if excess > 0 else 0.0
+
+
+@saved("meta.counts", "events sizes model correction corrects_full_arms poisson_variance")
 @dataclass(frozen=True)
 class Counts:
     """Raw counts by arm and centre, the control arm first. In a full arm, all had the event."""
@@ -32,6 +48,7 @@ class Counts:
     model: str
     correction: float
     corrects_full_arms: bool = True
+    poisson_variance: bool = False
 
     @property
     def corrected(self) -> Mask:
@@ -44,14 +61,31 @@ class Counts:
         """Whether a centre has an arm with no events or only events."""
         return np.asarray(((self.events == 0) | (self.events == self.sizes)).any(axis=0))
 
+    @property
+    def has_events(self) -> Mask:
+        return np.asarray(self.events.any(axis=0))
+
+    @property
+    def pools_scores(self) -> bool:
+        """Whether the pooled estimates take score statistics, for want of sound log ratios."""
+        return self.correction == 0 and self.model != "normal" and bool(self.on_edge.any())
+
     @cached_property
     def cells(self) -> Floats:
-        """The events and the sizes, corrected."""
-        added = self.correction or _USUAL_CORRECTION * (self.model != "normal")
-        return np.array(_core.corrected_cells(self.events, self.sizes, added))
+        """The events and the sizes, corrected.
 
-    def log_ratios(self, poisson: bool, delta_method: bool) -> Effects:
-        events, sizes = self.cells
+        Without a correction they only show each centre's own ratio. One event is then shared out
+        by the arms' sizes, so that a centre without events has the ratio 1.
+        """
+        if self.correction > 0:
+            return np.array(_core.corrected_cells(self.events, self.sizes, self.correction))
+        added = self.sizes / self.sizes.sum(axis=0) * self.on_edge
+        return np.array([self.events + added, self.sizes + 2 * added])
+
+    def log_ratios(self, delta_method: bool) -> Effects:
+        poisson = self.poisson_variance
+        is_raw = self.model == "normal" and self.correction == 0
+        events, sizes = (self.events, self.sizes) if is_raw else self.cells
         variances = 1 / events - (0 if poisson else 1 / sizes)
         if delta_method:
             risks = (self.events + 0.5) / (self.sizes + 1)
@@ -83,6 +117,13 @@ class Centres:
     @property
     def measure(self) -> str:
         return "effect" if self.counts is None else "risk_ratio"
+
+    @property
+    def n_pooled(self) -> int:
+        """The number of centres in the pooled estimates."""
+        if self.counts is not None and self.counts.pools_scores:
+            return int(self.counts.has_events.sum())
+        return len(self.names)
 
     @property
     def data(self) -> Effects | Counts:

@@ -19,6 +19,7 @@ from stickbreak._meta.result import MetaFit
 _FIXED = ("em", "emgfu")
 _VERTEX = ("vdm", "vem")
 _MOST_COMPONENTS = 100
+_NORMAL_CORRECTION = 0.5
 
 
 @names_its_keywords
@@ -28,7 +29,7 @@ def meta(
     model: str = "profile",
     components: int | None = None,
     algorithm: str = "auto",
-    correction: float = 0.5,
+    correction: float | None = None,
     variance: str = "binomial",
     delta_method: bool = False,
     start: Any = None,
@@ -52,9 +53,10 @@ def meta(
         A fixed number of groups. By default, as many as the likelihood's maximum has.
     algorithm : {"auto", "em", "emgfu", "gemgfu", "vdm", "vem"}
         "em" and "emgfu" need ``components`` or ``start``; the last three take no ``components``.
-    correction : float
+    correction : float, optional
         Added to all four cells of a centre that has an arm with no events. An arm with only events
         is corrected too in the normal model, and in the binomial if a risk would be estimated as 1.
+        By default nothing is added, but for 0.5 in the normal model, which refuses rare events.
     variance : {"binomial", "poisson"}
         Of a log risk ratio, for the normal model and the pooled estimates.
     delta_method : bool
@@ -82,8 +84,10 @@ def meta(
     """
     choice("model", model, ("profile", "normal", "binomial", "poisson"))
     poisson = choice("variance", variance, ("binomial", "poisson")) == "poisson"
-    if (correction := number("correction", correction)) != 0:
-        number("correction, unless 0,", correction, 1e-4, 10)
+    if correction is None:
+        added = _NORMAL_CORRECTION if model == "normal" else 0.0
+    elif (added := number("correction", correction)) != 0:
+        number("correction, unless 0,", added, 1e-4, 10)
     columns = {
         "events_treated": events_treated,
         "n_treated": n_treated,
@@ -91,14 +95,14 @@ def meta(
         "n_control": n_control,
     }
     names, cells, dropped = reading.read_trials(data, columns, centre, missing)
-    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, correction, model == "normal")
-    if model == "normal" and correction == 0:
-        reading.require_finite_ratios(counts, names, poisson)
-    centres = Centres(
-        names, counts.log_ratios(poisson, flag("delta_method", delta_method)), counts, dropped
-    )
+    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, added, model == "normal", poisson)
+    if model == "normal" and correction is None:
+        reading.require_common_events(counts)
+    if model == "normal" and added == 0:
+        reading.require_finite_ratios(counts, names)
+    centres = Centres(names, counts.log_ratios(flag("delta_method", delta_method)), counts, dropped)
     fit = _fit(centres, components, algorithm, start, max_iterations)
-    if model == "binomial" and correction > 0 and np.isposinf(fit._estimate.points).any():
+    if model == "binomial" and added > 0 and np.isposinf(fit._estimate.points).any():
         centres = replace(centres, counts=replace(counts, corrects_full_arms=True))
         fit = _fit(centres, components, algorithm, start, max_iterations)
     return _with_warnings(fit)

@@ -1,52 +1,118 @@
-"""The classical estimates of one common effect."""
+"""The classical estimates of a common effect, and of the mean of normal effects."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._meta.centres import Centres, Counts
+from stickbreak._base.printing import ROUNDING
+from stickbreak._base.types import Floats
+from stickbreak._meta import scores
+from stickbreak._meta.centres import Centres, Counts, Effects
+
+METHODS = {
+    "mantel_haenszel": "Mantel-Haenszel",
+    "inverse_variance": "inverse variance",
+    "dersimonian_laird": "DerSimonian-Laird",
+}
+_TAIL = 0.025
+# No table of counts bounds a log ratio further out.
+_LARGEST_LOG_RATIO = 60
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """On the scale of the effects, with its 95% interval and its test of no effect."""
+
+    value: float
+    lower: float
+    upper: float
+    p_value: float
+    tau2: float = 0.0
+
+    @classmethod
+    def of(
+        cls, value: float, variance: float, df: float = np.inf, tau2: float = 0.0
+    ) -> "_Estimate":
+        from scipy import special
+
+        error = np.sqrt(variance)
+        reach = -error * (special.ndtri(_TAIL) if np.isinf(df) else special.stdtrit(df, _TAIL))
+        p_value = 2 * special.stdtr(df, -abs(value) / error)
+        return cls(value, value - reach, value + reach, p_value, tau2)
 
 
 def pooled_table(centres: Centres) -> pd.DataFrame:
+    counts, rows, inflation = centres.counts, {}, 1.0
+    common = random = centres.effects
+    if counts is not None:
+        has_ratio = counts.events.any(axis=1).all()
+        rows["mantel_haenszel"] = first = _mantel_haenszel(counts) if has_ratio else _exact(counts)
+        if counts.pools_scores and not has_ratio:
+            return _table(centres, dict.fromkeys(METHODS, first), 0.0, inflation)
+        if counts.pools_scores:
+            common = scores.common_scores(counts, first.value)
+            random = scores.random_scores(counts, common)
+            inflation = scores.inflation_of_q(counts, common.mean())
+    rows["inverse_variance"] = _Estimate.of(common.mean(), 1 / (1 / common.variances).sum())
+    rows["dersimonian_laird"] = _hartung_knapp(random)
+    return _table(centres, rows, common.misfit(), inflation)
+
+
+def _table(
+    centres: Centres, rows: dict[str, _Estimate], q: float, inflation: float
+) -> pd.DataFrame:
+    """Q is referred to the scaled chi-squared whose variance is ``inflation`` times the usual."""
     from scipy import special
 
-    estimates, variances = centres.effects.estimates, centres.effects.variances
-
-    def weighted(tau2: float) -> tuple[float, float, float]:
-        weights = 1 / (variances + tau2)
-        return weights @ estimates / weights.sum(), 1 / weights.sum(), tau2
-
-    weights, df = 1 / variances, len(variances) - 1
-    q = weights @ (estimates - weighted(0)[0]) ** 2 if df else 0.0
-    # Σw − Σw² / Σw, as a sum over pairs so that one heavy centre cancels no digits.
-    spread = 2 * weights[1:] @ weights.cumsum()[:-1] / weights.sum()
-    rows = {} if centres.counts is None else {"mantel_haenszel": _mantel_haenszel(centres.counts)}
-    rows |= {
-        "inverse_variance": weighted(0),
-        "dersimonian_laird": weighted((q - df) / spread if q > df else 0),
-    }
-    effect, variance, tau2 = np.array(list(rows.values())).T
-    reach = special.ndtri(0.975) * np.sqrt(variance)
-    table = {centres.measure: effect, "lower": effect - reach, "upper": effect + reach}
-    return pd.DataFrame(
-        {name: centres.shown(column) for name, column in table.items()},
-        pd.Index(list(rows), name="method"),
-    ).assign(
-        p_value=2 * special.ndtr(-abs(effect) / np.sqrt(variance)),
-        tau2=tau2,
+    df = centres.n_pooled - 1
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"))
+    on_scale = ["value", "lower", "upper"]
+    table[on_scale] = centres.shown(table[on_scale])
+    return table.rename(columns={"value": centres.measure}).assign(
         q=q,
-        q_p_value=special.chdtrc(df, q) if df else 1.0,
+        q_p_value=special.chdtrc(df / inflation, q / inflation) if df else 1.0,
         i2_percent=100 * (q - df) / q if q > df else 0.0,
     )
 
 
-def _mantel_haenszel(counts: Counts) -> tuple[float, float, float]:
-    """With Greenland and Robins' variance, on the raw counts if they give a finite ratio."""
-    raw = (
-        counts.events.any(axis=1).all()
-        and ((counts.events > 0) & (counts.events < counts.sizes)).any()
-    )
-    events, sizes = (counts.events, counts.sizes) if raw else counts.cells
+def _hartung_knapp(effects: Effects) -> _Estimate:
+    """The variance ``1 / Σw`` is scaled by the weighted misfit over its df, and goes with t."""
+    tau2 = effects.tau2
+    df = len(effects.estimates) - 1
+    mean = effects.mean(tau2)
+    variance = 1 / (1 / (effects.variances + tau2)).sum()
+    # One estimate, or identical ones, would give an interval without width.
+    if (misfit := effects.misfit(tau2)) < ROUNDING:
+        return _Estimate.of(mean, variance)
+    return _Estimate.of(mean, variance * misfit / df, df, tau2)
+
+
+def _mantel_haenszel(counts: Counts) -> _Estimate:
+    """With Greenland and Robins' variance, which is 0 unless some patient was spared the event."""
+    is_all = (counts.events == counts.sizes)[:, counts.has_events].all()
+    events, sizes = counts.cells if is_all else (counts.events, counts.sizes)
     total = sizes.sum(axis=0)
     control, treated = (events * sizes[::-1] / total).sum(axis=1)
     spread = (sizes.prod(axis=0) * events.sum(axis=0) - events.prod(axis=0) * total) / total**2
-    return np.log(treated / control), spread.sum() / (treated * control), 0.0
+    return _Estimate.of(np.log(treated / control), spread.sum() / (treated * control))
+
+
+def _exact(counts: Counts) -> _Estimate:
+    """One arm has all the events. The limit is the ratio at which that has a chance of 2.5%."""
+    from scipy import optimize
+
+    empty = int(counts.events[0].any())
+    totals: Floats = counts.events.sum(axis=0)
+    odds = counts.sizes[empty] / counts.sizes[1 - empty]
+
+    def log_chance(log_ratio: float) -> float:
+        return float(-totals @ np.log1p(odds * np.exp(log_ratio)))
+
+    limit = optimize.brentq(
+        lambda at: log_chance(at) - np.log(_TAIL), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO
+    )
+    p_value = min(2 * np.exp(log_chance(0)), 1)
+    if empty == 1:
+        return _Estimate(-np.inf, -np.inf, limit, p_value)
+    return _Estimate(np.inf, -limit, np.inf, p_value)

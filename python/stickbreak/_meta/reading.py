@@ -14,11 +14,15 @@ from stickbreak._design.accidents import warn_of_codes
 from stickbreak._design.points import numbers_of
 from stickbreak._design.rows import select_rows
 from stickbreak._design.variables import folded
+from stickbreak._meta import double_counting
 from stickbreak._meta.centres import Centres, Counts, Effects
 
 _MOST_PATIENTS = 1e9
 _LARGEST_EFFECT = 1e50
-_MARGINS = ("total", "totals", "overall", "sum", "all")
+# If more of the centres need a correction, it decides the normal model's result.
+_MOST_CORRECTED = 1 / 3
+# A count such as 99 is suspected as a code only if its risk is so many times the other centres'.
+_OUTLYING_RISK = 4
 
 
 def read_trials(
@@ -32,10 +36,12 @@ def read_trials(
         )
     rows = select_rows(source, column_names, (), None, missing)
     label = "centre" if centre is None and "centre" in source.names else centre
-    names = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
-    names = _checked_names(names[rows.used], rows.fitted.index, is_column=label is not None)
+    every = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
+    names = every[rows.used]
     counts = numbers_of(rows.fitted).T
-    warn_of_codes(rows.fitted, column_names[::2])
+    warn_of_codes(
+        rows.fitted, [column_names[j] for j in (0, 2) if _may_be_coded(*counts[j : j + 2])]
+    )
     for name, values in zip(column_names, counts, strict=True):
         whole = (values >= 0) & (values == values.round()) & (values <= _MOST_PATIENTS)
         _require(
@@ -53,25 +59,36 @@ def read_trials(
         )
     if not (counts[0] + counts[2]).any():
         raise InputError("no centre has an event, so the data say nothing about the risk ratio.")
-    totals = (2 * counts == counts.sum(axis=1, keepdims=True)).all(axis=0) & (len(names) > 2)
-    if (
-        margins := totals
-        | names.map(lambda name: str(name).strip().casefold() in _MARGINS).to_numpy(bool)
-    ).any():
-        warn(
-            f"centre {listed(names[margins])} looks like a row of totals, and counts as a centre."
-            " Remove it if it is none.",
-            DataWarning,
-        )
+    double_counting.refuse_totals(every, _with_gaps_as_zeros(rows.table), rows.used)
+    double_counting.refuse_copies(counts, counts[1] + counts[3])
+    if _are_names(names, is_column=label is not None):
+        double_counting.refuse_shared_arms(names, counts)
+        names = _checked_names(names, rows.fitted.index if label is not None else None)
     return names, counts, len(rows.used) - len(names)
 
 
-def _checked_names(
-    names: "pd.Index[Any]", rows: "pd.Index[Any]", is_column: bool
-) -> "pd.Index[Any]":
+def _may_be_coded(events: Floats, sizes: Floats) -> bool:
+    """A large trial's events lie far above the others' too, but its risk does not."""
+    top = events == events.max()
+    is_outlying = events[top].sum() * sizes[~top].sum() > (
+        _OUTLYING_RISK * events[~top].sum() * sizes[top].sum()
+    )
+    return bool(is_outlying or events.min() < 0)
+
+
+def _with_gaps_as_zeros(table: pd.DataFrame) -> Floats:
+    """Column by row. The rows that are left out have not been checked, and may hold anything."""
+    numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan).T
+    return np.where((numbers >= 0) & (numbers <= _MOST_PATIENTS), numbers, 0)
+
+
+def _are_names(names: "pd.Index[Any]", is_column: bool) -> bool:
     """An index without a name may well repeat, as after ``pd.concat``."""
-    if isinstance(names, pd.MultiIndex) or not (is_column or names.name is not None):
-        return names
+    return not isinstance(names, pd.MultiIndex) and (is_column or names.name is not None)
+
+
+def _checked_names(names: "pd.Index[Any]", rows: "pd.Index[Any] | None") -> "pd.Index[Any]":
+    """``rows`` has the data's index, unless the names are that."""
     known = names.dropna()
     if len(twice := known[known.astype(object).map(folded).duplicated()].unique()):
         warn(
@@ -81,7 +98,7 @@ def _checked_names(
         )
     if not (blank := np.asarray(names.isna())).any():
         return names
-    places = rows if is_column else pd.RangeIndex(len(rows))
+    places = pd.RangeIndex(len(names)) if rows is None else rows
     warn(
         f"the centre has no name in row {listed(places[blank])}, and counts like any other. Remove "
         "such a row if it holds totals or notes.",
@@ -100,9 +117,20 @@ def _require(
         )
 
 
-def require_finite_ratios(counts: Counts, names: "pd.Index[Any]", poisson: bool) -> None:
+def require_common_events(counts: Counts) -> None:
+    """For the normal model with its default correction."""
+    lacking, count = int(counts.on_edge.sum()), len(counts.on_edge)
+    if lacking > max(_MOST_CORRECTED * count, 1):
+        raise InputError(
+            f"{lacking:,} of {count:,} centres have an arm with no events or only events. Their "
+            "log risk ratios are not normal, and a correction biases them. Pass model='profile', "
+            "which takes the counts as they are, or correction=0.5 to add that all the same."
+        )
+
+
+def require_finite_ratios(counts: Counts, names: "pd.Index[Any]") -> None:
     """For the normal model without a correction."""
-    certain = (counts.events == counts.sizes).all(axis=0) & (not poisson)
+    certain = (counts.events == counts.sizes).all(axis=0) & (not counts.poisson_variance)
     if (lacking := (counts.events == 0).any(axis=0) | certain).any():
         raise InputError(
             f"with correction=0, centre {listed(names[lacking])} has no finite log risk ratio with "
@@ -115,12 +143,16 @@ def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     table = (source := Source(given)).read(given)
     labelled = table if source.labels is None else table.set_axis(source.labels)
     rows = select_rows(Source(labelled), list(given), (), None, missing)
-    names = _checked_names(rows.fitted.index, rows.fitted.index, is_column=False)
+    names = rows.fitted.index
     estimates, variances = numbers_of(rows.fitted).T.copy()
     warn_of_codes(rows.fitted, ["estimate"])
     _require(abs(estimates) < _LARGEST_EFFECT, names, "estimate is too large", estimates)
     usable = (variances > _LARGEST_EFFECT**-2) & (variances < _LARGEST_EFFECT**2)
     _require(usable, names, "variance must be positive, but is out of range", variances)
+    double_counting.refuse_summaries(names, estimates, variances)
+    double_counting.refuse_copies(np.array([estimates, variances]), variances)
+    if _are_names(names, is_column=False):
+        names = _checked_names(names, None)
     return Centres(names, Effects(estimates, variances), None, len(rows.used) - len(names))
 
 

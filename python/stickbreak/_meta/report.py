@@ -9,8 +9,10 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, StickbreakWarning, warn
 from stickbreak._base.printing import Block
+from stickbreak._meta import harm
 from stickbreak._meta.centres import Centres, Counts
-from stickbreak._meta.solution import MetaSolution
+from stickbreak._meta.pooled import METHODS
+from stickbreak._meta.solution import LEVEL, MetaSolution
 
 # With more, the path is left until it is asked for.
 _FEW_CENTRES = 200
@@ -18,14 +20,9 @@ _MOST_ROWS = 30
 # The report names every corrected centre. Above this change in a risk, the call warns too.
 _NOTABLE_SHIFT = 0.01
 _ON_BOUNDARY = (
-    "a component lies on the boundary, where an arm has no events or only events. Its risk ratio "
-    "can be 0 or infinite, and counts as 1 if both risks are 0. A correction avoids this."
+    "a component lies on the boundary: its controls have no events and its treated patients have "
+    "some. Its risk ratio is infinite, and so is the mean."
 )
-_METHODS = {
-    "mantel_haenszel": "Mantel-Haenszel",
-    "inverse_variance": "inverse variance",
-    "dersimonian_laird": "DerSimonian-Laird",
-}
 
 
 def pending_warnings(fit: MetaSolution) -> Iterator[tuple[str, type[StickbreakWarning]]]:
@@ -45,7 +42,7 @@ def pending_warnings(fit: MetaSolution) -> Iterator[tuple[str, type[StickbreakWa
             yield f"{lost}: no further one raises the likelihood.", DataWarning
         else:
             yield f"{lost}: others merged or vanished. Try algorithm='auto'.", ConvergenceWarning
-    if np.isinf(estimate.points).any():
+    if np.isinf(fit._values).any() and np.isinf(fit.mean):
         yield _ON_BOUNDARY, DataWarning
 
 
@@ -54,7 +51,7 @@ def warn_of_correction(centres: Centres) -> None:
         return
     moved = abs(np.divide(*counts.cells) - counts.events / counts.sizes).max(axis=0)
     if (counts.corrected & (moved > _NOTABLE_SHIFT)).any():
-        way_out = "correction=0" + " and model='profile'" * (counts.model == "normal")
+        way_out = "correction=0 and model='profile'" if counts.model == "normal" else "correction=0"
         warn(
             f"{_correction(counts, centres.names[counts.corrected])}. That moves a risk by up to "
             f"{100 * moved[counts.corrected].max():.0f} percentage points. For the raw counts, "
@@ -70,8 +67,15 @@ def _correction(counts: Counts, names: "pd.Index[Any]") -> str:
 
 
 def blocks(fit: MetaSolution) -> list[Block]:
-    found = [_heading(fit), *_components(fit), *_choice(fit), *_pooled(fit)]
-    return found + [f"Warning: {message}" for message, _ in pending_warnings(fit)]
+    pooled = fit.pooled
+    q_p_value = float(pooled["q_p_value"].iloc[0])
+    return [
+        _heading(fit),
+        *_components(fit, q_p_value),
+        *_choice(fit, q_p_value < LEVEL),
+        *_pooled(fit, pooled),
+        *(f"Warning: {message}" for message, _ in pending_warnings(fit)),
+    ]
 
 
 def _heading(fit: MetaSolution) -> str:
@@ -89,16 +93,10 @@ def _heading(fit: MetaSolution) -> str:
         )
         if counts.corrected.any():
             lines.append(f"{_correction(counts, centres.names[counts.corrected])}.")
-        if (raw := counts.on_edge & ~counts.corrected).any() and fit.model != "normal":
-            lines.append(
-                "The mixture uses the raw counts. Observed ratios and inverse variances add"
-                f" {counts.correction or 0.5:g} to each cell of centre"
-                f" {listed(centres.names[raw])}."
-            )
     return "\n".join(lines)
 
 
-def _components(fit: MetaSolution) -> list[Block]:
+def _components(fit: MetaSolution, q_p_value: float) -> list[Block]:
     support, measure = fit.support, fit._centres.measure
     name, members = measure.replace("_", " "), fit._shares.argmax(axis=1)
     table = pd.DataFrame(
@@ -112,22 +110,7 @@ def _components(fit: MetaSolution) -> list[Block]:
             "{:#.3g}".format
         )
     table["centres"] = np.bincount(members, minlength=fit.components)
-    lines = [
-        f"Over the centres, the {name} has mean {fit.mean:.3g} and standard deviation"
-        f" {fit.variance**0.5:.2g}."
-    ]
-    if measure == "risk_ratio" and 0 < (above := support[measure] > 1).sum() < fit.components:
-        chances = fit._shares[:, above].sum(axis=1)
-        likely = fit._centres.names[(chances > 0.5) & (fit._centres.effects.estimates > 0)]
-        who = (
-            f"This is more likely than not in centre {listed(likely)}."
-            if len(likely)
-            else "In no single centre is that more likely than not."
-        )
-        lines.append(
-            f"In an estimated {support['weight'][above].sum():.0%} of the centres, treated patients"
-            f" have more events than controls. {who}"
-        )
+    lines = [_moments(fit), *_differences(fit, q_p_value)]
     if fit._estimate.is_maximum:
         lines.append(
             f"No distribution fits better: the gradient function peaks at {fit.max_gradient:.6f}."
@@ -145,7 +128,50 @@ def _components(fit: MetaSolution) -> list[Block]:
     ]
 
 
-def _choice(fit: MetaSolution) -> list[Block]:
+def _moments(fit: MetaSolution) -> str:
+    name = fit._centres.measure.replace("_", " ")
+    moments = f"the {name} has mean {fit.mean:.3g} and standard deviation {fit.variance**0.5:.2g}."
+    if fit._summarised is fit:
+        return f"Over the centres, {moments}"
+    return (
+        "Some counts are too small for these components to be stable. In the simpler fit of "
+        f"{counted(fit._summarised.components, 'component')}, {moments}"
+    )
+
+
+def _differences(fit: MetaSolution, q_p_value: float) -> list[str]:
+    if fit.components == 1:
+        return []
+    name = fit._centres.measure.replace("_", " ")
+    if q_p_value >= LEVEL:
+        return [
+            f"The centres' {name}s vary no more than chance allows (Q test, p = {q_p_value:.2g}), "
+            f"so the components are no evidence of different {name}s."
+        ]
+    differs = (
+        f"The {name} differs between the centres (Q test, p = {q_p_value:.2g}). The components "
+        "describe that variation, and need not be distinct kinds of centre."
+    )
+    return [differs, *_harm(fit)]
+
+
+def _harm(fit: MetaSolution) -> list[str]:
+    counts, above = fit._centres.counts, fit._values > 1
+    if counts is None or above.all() or not above.any():
+        return []
+    p_values = harm.centre_p_values(counts)
+    if (p_value := harm.harm_p_value(p_values)) >= LEVEL:
+        return [f"The data do not show that any centre's ratio is above 1 (p = {p_value:.2g})."]
+    claim = (
+        f"In an estimated {fit._estimate.weights[above].sum():.0%} of the centres, treated "
+        f"patients have more events than controls (test of no harm anywhere, p = {p_value:.2g})."
+    )
+    if (is_plain := p_values < LEVEL / fit.n_centres).any():
+        claim += f" The counts show it for centre {listed(fit._centres.names[is_plain])}."
+    return [claim]
+
+
+def _choice(fit: MetaSolution, do_differ: bool) -> list[Block]:
     if fit.n_centres > _FEW_CENTRES:
         return ["The maximum can have more components than there are real groups. See fit.path."]
     path = fit.path.set_index("components")
@@ -154,7 +180,13 @@ def _choice(fit: MetaSolution) -> list[Block]:
     table = path[["loglik", "aic", "bic"]].map("{:.2f}".format)
     best = int(path.index.to_numpy()[path["bic"].argmin()])
     verdict = f"BIC prefers {counted(best, 'component')}"
-    if best < fit.components:
+    if best > 1 and fit._centres.has_arms:
+        verdict += ", which in this model also follow the control risk"
+    elif best > 1 and not do_differ:
+        verdict += ", but the Q test does not bear that out"
+    elif best == 1 and do_differ:
+        verdict += ", so the data do not tell the components apart"
+    elif best < fit.components:
         verdict += (
             ", so "
             + ("the differences between the centres" if best == 1 else "the further ones")
@@ -163,18 +195,33 @@ def _choice(fit: MetaSolution) -> list[Block]:
     return [table[:_MOST_ROWS], verdict + "."]
 
 
-def _pooled(fit: MetaSolution) -> list[Block]:
-    pooled, measure = fit.pooled, fit._centres.measure
+def _pooled(fit: MetaSolution, pooled: pd.DataFrame) -> list[Block]:
+    centres, measure = fit._centres, fit._centres.measure
     table = (
         pooled[[measure, "lower", "upper"]]
         .map("{:#.3g}".format)
         .set_axis([measure.replace("_", " "), "2.5%", "97.5%"], axis=1)
     )
     last = pooled.iloc[-1]
-    return [
-        table.rename(index=_METHODS).rename_axis("pooled by"),
-        (
-            f"Q = {last['q']:.2f} on {fit.n_centres - 1:,} degrees of freedom (p ="
-            f" {last['q_p_value']:.2g}); I² = {last['i2_percent']:.0f}%; τ² = {last['tau2']:.3g}"
-        ),
+    lines = [
+        f"Q = {last['q']:.2f} on {centres.n_pooled - 1:,} degrees of freedom (p ="
+        f" {last['q_p_value']:.2g}); I² = {last['i2_percent']:.0f}%; tau² = {last['tau2']:.3g}",
+        *_how_pooled(centres),
     ]
+    return [table.rename(index=METHODS).rename_axis("pooled by"), "\n".join(lines)]
+
+
+def _how_pooled(centres: Centres) -> Iterator[str]:
+    counts = centres.counts
+    if counts is not None and counts.pools_scores and not counts.events.any(axis=1).all():
+        yield "One arm has all the events, so the interval is the exact one of a common ratio."
+        return
+    yield "Only DerSimonian-Laird lets the centres differ. Its interval is Hartung and Knapp's."
+    if counts is None or not counts.pools_scores:
+        return
+    yield (
+        f"In {counted(int(counts.on_edge.sum()), 'centre')} an arm has no events or only events. "
+        "Nothing is added to the counts: the last two rows and Q pool score statistics."
+    )
+    if eventless := len(centres.names) - centres.n_pooled:
+        yield f"The pooling leaves out {counted(eventless, 'centre')} without any event."

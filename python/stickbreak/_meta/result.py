@@ -39,6 +39,8 @@ class MetaFit(MetaSolution, Result):
     ) -> MetaBootstrap:
         """Refit to data sets drawn from this fit, for intervals and to test one more component.
 
+        If small counts make ``mean`` take the fit that BIC prefers, the bootstrap is of that fit.
+
         Parameters
         ----------
         n : int

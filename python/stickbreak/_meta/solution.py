@@ -17,6 +17,8 @@ from stickbreak._meta.reading import read_points
 # The core holds a point on the boundary at a finite distance, where impossible centres keep a
 # trace.
 _TRACE = 1e-6
+# Of the tests behind the claims that centres differ, and that some are harmed.
+LEVEL = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,12 +75,18 @@ class MetaSolution:
 
     @property
     def mean(self) -> float:
-        """The mean of the risk ratio, or of the effect, under the mixing distribution."""
+        """The mean of the risk ratio, or of the effect, under the mixing distribution.
+
+        If an arm has no events or only events, the maximum follows chance to ratios such as 0 and
+        infinity. Unless ``components`` or a ``correction`` was given, the distribution is then that
+        of the fit in ``path`` with the least BIC. That may have an infinite ratio only if the Q
+        test finds differences between the centres.
+        """
         return self._moments[0]
 
     @property
     def variance(self) -> float:
-        """The variance of the risk ratio, or of the effect, under the mixing distribution."""
+        """The variance of the risk ratio, or of the effect, under the same distribution."""
         return self._moments[1]
 
     @property
@@ -102,7 +110,11 @@ class MetaSolution:
 
     @property
     def pooled(self) -> pd.DataFrame:
-        """The classical estimates with 95% intervals, and Cochran's Q with I² in each row."""
+        """The classical estimates with 95% intervals, and Cochran's Q with I² in each row.
+
+        The interval of ``dersimonian_laird`` is Hartung and Knapp's. The other two rows assume that
+        all centres share one effect.
+        """
         return pooled_table(self._centres)
 
     def classify(self) -> pd.DataFrame:
@@ -112,7 +124,8 @@ class MetaSolution:
         -------
         DataFrame
             The probability of each component, the likeliest ``component``, the centre's own
-            ``observed`` estimate, and the posterior mean of its ``risk_ratio`` or ``effect``.
+            ``observed`` estimate, and the posterior mean of its ``risk_ratio`` or ``effect``
+            under the distribution that ``mean`` describes.
 
         Examples
         --------
@@ -122,14 +135,12 @@ class MetaSolution:
         22
         """
         centres, shares = self._centres, self._shares
-        values = centres.shown(centres.effect_of(self._estimate.points))
-        terms = np.where(np.isfinite(values) | (shares > _TRACE), values, 0) * shares
         table = pd.DataFrame(shares, centres.names, copy=True)
         table["component"], table["observed"] = (
             shares.argmax(axis=1),
             centres.shown(centres.effects.estimates),
         )
-        return table.assign(**{centres.measure: terms.sum(axis=1)})
+        return table.assign(**{centres.measure: self._summarised._shrunken})
 
     def gradient(self, at: Any) -> Floats:
         """The gradient function, which is nowhere above 1 at the maximum.
@@ -155,11 +166,37 @@ class MetaSolution:
         """
         return self._gradient(read_points(at, self._centres, "at"))
 
+    @cached_property
+    def _summarised(self) -> "MetaSolution":
+        """The fit behind the moments, the shrunken estimates and the bootstrap."""
+        counts = self._centres.counts
+        if counts is None or not counts.pools_scores or self._asked is not None:
+            return self
+        bic = self.path["bic"].to_numpy()
+        if self.pooled["q_p_value"].iloc[0] >= LEVEL:
+            effects = (self._centres.effect_of(fit.points) for fit in self._path)
+            bic = np.where([np.isposinf(each).any() for each in effects], np.inf, bic)
+        best = self._path[int(bic.argmin())]
+        if len(best.weights) >= self.components:
+            return self
+        return MetaSolution(self._centres, best, self.algorithm, len(best.weights))
+
+    @property
+    def _values(self) -> Floats:
+        return np.asarray(self._centres.shown(self._centres.effect_of(self._estimate.points)))
+
     @property
     def _moments(self) -> tuple[float, float]:
-        values = self._centres.shown(self._centres.effect_of(self._estimate.points))
-        mean, variance = moments(values, self._estimate.weights, np.zeros(len(values), np.intp))
+        fit = self._summarised
+        owners = np.zeros(fit.components, np.intp)
+        mean, variance = moments(fit._values, fit._estimate.weights, owners)
         return float(mean[0]), float(variance[0])
+
+    @property
+    def _shrunken(self) -> Floats:
+        values, shares = self._values, self._shares
+        terms = np.where(np.isfinite(values) | (shares > _TRACE), values, 0) * shares
+        return np.asarray(terms.sum(axis=1))
 
     @cached_property
     def _shares(self) -> Floats:
