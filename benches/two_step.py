@@ -2,8 +2,7 @@
 
     python benches/two_step.py [studies] [setting ...]
 
-Each effect is estimated by default, under robust=False, and from the true classes. The last defines
-its true value. Finished studies are kept in build/two_step, so a run resumes. It ends with the time
+An effect's true value is its mean estimate from the true classes. Finished studies are kept in build/two_step, so a run resumes. It ends with the time
 that both calls take as the subjects grow.
 """
 
@@ -22,14 +21,15 @@ from scipy import special
 import stickbreak as sb
 
 SUBJECTS = 500
-STUDIES = 500
-# The first step, and the classes' separation.
+# The first step, the classes' separation, the values of robust=, and the number of studies.
 SETTINGS = {
-    "maximum": ("maximum", 0.88),
-    "unclear": ("maximum", 0.7),
-    "finite": ("finite", 0.88),
-    "open": ("open", 0.88),
+    "maximum": ("maximum", 0.88, (True, False), 500),
+    "unclear": ("maximum", 0.7, (True,), 500),
+    "finite": ("finite", 0.88, (True,), 200),
+    "open": ("open", 0.88, (True,), 100),
 }
+# With a smaller class, the first step has found a few outliers in place of the two classes.
+LEAST_SHARE = 0.1
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
 GROWTH = "score ~ dpm(1 + year | patient)"
 SAVED = Path("build/two_step")
@@ -89,7 +89,7 @@ def known_hazard_ratio(patients):
     return sb.glm(formula, pieces, family="poisson", threads=1).coef["true_class"]
 
 
-def outcome_rows(classes, patients, family, terms="1"):
+def outcome_rows(classes, patients, robusts, family, terms="1"):
     if family == "survival":
         patients = patients.assign(exit=patients["z"].clip(upper=8), event=patients["z"] < 8)
         formula, family, known = "Surv(exit, event) ~ 1", "gaussian", known_hazard_ratio(patients)
@@ -97,36 +97,38 @@ def outcome_rows(classes, patients, family, terms="1"):
         formula = f"z ~ {terms}"
         known = sb.glm(f"{formula} + true_class", patients, family=family, threads=1)
         known = known.coef["true_class"]
-    for robust in (True, False):
+    for robust in robusts:
         result = classes.outcome(formula, patients, family=family, robust=robust)
         yield robust, known, result.contrasts().iloc[0]
 
 
-def predictor_rows(classes, patients, terms):
+def predictor_rows(classes, patients, robusts, terms):
     known = sb.glm(f"true_class ~ {' + '.join(terms)}", patients, family="binomial", threads=1).coef
-    for robust in (True, False):
+    for robust in robusts:
         table = classes.predictors(" + ".join(terms), patients, robust=robust).summary()
         for term in terms:
             yield term, (robust, known[term], table.loc[1, term])
 
 
-def effects_of(classes, patients, shift, rng):
+def effects_of(classes, patients, robusts, shift, rng):
     """The name of each effect, its size, and its estimates."""
-    for term, row in predictor_rows(classes, patients, ["male", "smoker"]):
+    for term, row in predictor_rows(classes, patients, robusts, ["male", "smoker"]):
         yield f"{term}; shifts: {shift}", "null" if term == "male" else "true", row
     if shift != "none":
-        for row in outcome_rows(classes, patients.assign(z=patients["walk"]), "gaussian", "smoker"):
+        for row in outcome_rows(
+            classes, patients.assign(z=patients["walk"]), robusts, "gaussian", "smoker"
+        ):
             yield f"walk, adjusted for smoker; shifts: {shift}", "true", row
         return
     weak = 1 * (rng.random(len(patients)) < special.expit(0.6 * patients["true_class"]))
-    for _, row in predictor_rows(classes, patients.assign(weak=weak), ["weak"]):
+    for _, row in predictor_rows(classes, patients.assign(weak=weak), robusts, ["weak"]):
         yield "predictor", "weak", row
     for name, (family, draw) in distal_outcomes(patients, rng).items():
         sizes = {"null": 0, "true": 1}
         if name in ("normal", "binary", "hazard"):
             sizes["weak"] = {"normal": 0.3, "binary": 0.6, "hazard": 0.35}[name]
         for size, effect in sizes.items():
-            for row in outcome_rows(classes, patients.assign(z=draw(effect)), family):
+            for row in outcome_rows(classes, patients.assign(z=draw(effect)), robusts, family):
                 yield name, size, row
 
 
@@ -134,7 +136,7 @@ def one_study(setting, seed):
     if (file := SAVED / f"{setting}_{seed}.csv").exists():
         return pd.read_csv(file, keep_default_na=False)
     warnings.simplefilter("ignore", sb.StickbreakWarning)
-    first_step, separation = SETTINGS[setting]
+    first_step, separation, robusts, _ = SETTINGS[setting]
     rng, rows = np.random.default_rng([seed, 1]), []
     for shift, (of_male, of_smoker) in SHIFTS.items():
         visits = sb.simulate.class_study(SUBJECTS, seed, separation=separation, dropout=False)
@@ -145,14 +147,27 @@ def one_study(setting, seed):
         patients = visits.groupby("patient", as_index=False).mean()
         # Class 1 is the smaller, which by chance may be the one that keeps its score.
         sign = np.sign(-np.diff(classes.curves(at=[3])["mean"])).sum()
+        fit = classes.entropy, classes.summary()["share"].min()
         try:
-            for name, size, (robust, known, row) in effects_of(classes, patients, shift, rng):
+            for name, size, (robust, known, row) in effects_of(
+                classes, patients, robusts, shift, rng
+            ):
                 ends = sorted(sign * row[["lower", "upper"]])
                 estimate = sign * row["estimate"]
-                rows.append((name, size, robust, classes.entropy, known, estimate, *ends))
+                rows.append((name, size, robust, *fit, known, estimate, *ends))
         except sb.InputError:
-            rows.append((f"refused; shifts: {shift}", "", True, classes.entropy, 0, 0, 0, 0))
-    columns = ["effect", "size", "robust", "entropy", "known", "estimate", "lower", "upper"]
+            rows.append((f"refused; shifts: {shift}", "", True, *fit, 0, 0, 0, 0))
+    columns = [
+        "effect",
+        "size",
+        "robust",
+        "entropy",
+        "share",
+        "known",
+        "estimate",
+        "lower",
+        "upper",
+    ]
     table = pd.DataFrame(rows, columns=columns)
     table.to_csv(file, index=False)
     return table
@@ -165,14 +180,17 @@ def study(setting, count):
     keys = ["effect", "size", "robust"]
     truth = table.groupby(keys)["known"].transform("mean").where(table["size"] != "null", 0)
     table["rejects"] = 100.0 * (table["lower"] * table["upper"] > 0)
-    table["bias"] = 100 * (table["estimate"] / truth.replace(0, np.nan) - 1)
-    table["covers"] = 100.0 * truth.between(table["lower"], table["upper"])
+    # Any study can reject a true null, but only one that has the classes can estimate their effect.
+    has_classes = table["share"] >= LEAST_SHARE
+    table["bias"] = 100 * (table["estimate"] / truth.replace(0, np.nan) - 1).where(has_classes)
+    table["covers"] = (100.0 * truth.between(table["lower"], table["upper"])).where(has_classes)
     groups = table.groupby(keys, sort=False)
-    summary = groups[["rejects", "bias", "covers"]].mean().assign(sd=100 * groups["estimate"].std())
-    parts = {name: summary.xs(name == "default", level="robust") for name in ("default", "plain")}
-    parts["studies"] = groups["entropy"].agg(["size", "mean"]).xs(True, level="robust")
-    summary = pd.concat(parts, axis=1)
-    print(f"\n{setting}, in percent:\n{summary.round(2).to_string()}", flush=True)
+    summary = groups[["rejects", "bias", "covers"]].mean()
+    summary.insert(2, "its error", groups["bias"].sem())
+    summary["studies"] = groups.size()
+    summary["with classes"] = groups["covers"].count()
+    print(f"\n{setting}, mean entropy {table['entropy'].mean():.2f}, in percent:")
+    print(summary.round(1).sort_index(level="robust", sort_remaining=False).to_string(), flush=True)
 
 
 def times():
@@ -199,4 +217,7 @@ def times():
 
 if __name__ == "__main__":
     for name in sys.argv[2:] or [*SETTINGS, "times"]:
-        times() if name == "times" else study(name, int(sys.argv[1]) if sys.argv[1:] else STUDIES)
+        if name == "times":
+            times()
+        else:
+            study(name, int(sys.argv[1]) if sys.argv[1:] else SETTINGS[name][-1])

@@ -115,6 +115,23 @@ def test_direct_effects_give_the_odds_of_the_model_that_has_them_in_one_step(shi
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.05)
 
 
+def test_a_slope_in_a_term_of_its_own_is_an_own_effect_too():
+    visits, _ = study(3, 300)
+    visits["score"] -= visits["true_class"] * (4 - 0.88 * visits["year"])
+    joined, apart = (
+        quiet(f"score ~ year + {terms}", visits, process=sb.processes.Finite(2), draws=200)
+        .classes()
+        ._partition.own_effects()[0]
+        for terms in (
+            "dp(1 | patient) + (1 + year || patient)",
+            "dpm(1 | patient) + (0 + year | patient)",
+        )
+    )
+    assert joined.n_random == apart.n_random == 2
+    scores = [each.scores.mean(axis=1)[:, 0] for each in (joined, apart)]
+    assert np.corrcoef(scores[0][:, 0], scores[1][:, 0])[0, 1] > 0.98
+
+
 @pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_classes_of_a_binary_outcome_stay_the_fitted_ones(seed):

@@ -16,7 +16,7 @@ from stickbreak._bayes.results.class_curves import class_curve_draws
 from stickbreak._bayes.results.class_source import ClassSource, OwnEffects
 from stickbreak._bayes.results.joining import Finding
 from stickbreak._bayes.results.own_effects import own_effects
-from stickbreak._bayes.results.pointwise import fitted_subjects
+from stickbreak._bayes.results.pointwise import fitted_subjects, with_whole_subjects
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.axis import MOST_WAVES, Axis
 from stickbreak._design.expressions import spelled
@@ -114,6 +114,7 @@ class ClassPartition(ClassSource):
             draws, owners = self._density_draws
             joint = posterior.joint if with_event else replace(posterior.joint, event=None)
             given, _ = fitted_subjects(joint, draws, np.arange(count))
+            given = with_whole_subjects(given, joint, draws, "row")
             table = _core.class_densities(given, owners, self.k, posterior.threads)
             self._densities[with_event] = table.reshape(count, len(draws), self.k)
         return self._densities[with_event]

@@ -41,18 +41,23 @@ class _OwnTerm:
 
 
 def with_own_terms(
-    model: Model, samples: Samples, population: PopulationDraws, visits: Visits, by: str
+    model: Model,
+    samples: Samples,
+    draws: Integers,
+    outcome: tuple[PopulationDraws, Visits],
+    by: str,
 ) -> tuple[PopulationDraws, Visits]:
-    """The same model in the stored draws, with the subjects' own terms as a part of the first.
+    """The same model in some stored draws, with the subjects' own terms as a part of the first.
 
     A subject that is left out must take all its effects along. For a row that only steadies the
     estimate, so it is done where it is cheap: for the terms that have one level per subject.
     """
+    population, visits = outcome
     subjects = visits.rows.subjects
     own: dict[int, _OwnTerm] = {}
     for place, given in enumerate(visits.given_terms, 1):
         if nested(given.units.astype(np.intp), subjects.astype(np.intp)):
-            cov = samples.terms[place].within_cov[samples.stored]
+            cov = samples.terms[place].within_cov[draws]
             own[place] = _OwnTerm(given, _slots(given.units, subjects), cov)
     if by == "row":
         own = {place: term for place, term in own.items() if term.n_slots == 1}

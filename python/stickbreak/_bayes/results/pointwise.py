@@ -62,20 +62,23 @@ def digest(joint: JointDraws, by: str, wanted: "_core.Digest", threads: int) -> 
     """In the stored draws: of the first outcome's rows, or of the subjects with all outcomes."""
     model, samples = joint.outcomes[0]
     given, order = fitted_subjects(joint, samples.stored, None)
-    outcomes = [
-        with_own_terms(each, drawn, population, visits, by)
-        for (each, drawn), (population, visits) in zip(
-            joint.every, given.visits.outcomes, strict=True
-        )
-    ]
     given = replace(
-        given, visits=replace(given.visits, outcomes=outcomes), by_subject=by == "subject"
+        with_whole_subjects(given, joint, samples.stored, by), by_subject=by == "subject"
     )
     table = _core.digest_log_likelihoods(given, wanted, threads)
     if by == "subject" and joint.event is not None:
         densities = slice(None if isinstance(wanted, _core.Digest.Whole) else 2)
         table[:, densities] -= joint.event[0].log_last_exposures[:, None]
     return table if by == "subject" or model.errors is None else table[np.argsort(order)]
+
+
+def with_whole_subjects(given: Pointwise, joint: JointDraws, draws: Integers, by: str) -> Pointwise:
+    """With each subject's own further terms integrated out, as ``with_own_terms`` does."""
+    outcomes = [
+        with_own_terms(model, samples, draws, outcome, by)
+        for (model, samples), outcome in zip(joint.every, given.visits.outcomes, strict=True)
+    ]
+    return replace(given, visits=replace(given.visits, outcomes=outcomes))
 
 
 def left_out_memberships(

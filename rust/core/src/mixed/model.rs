@@ -138,7 +138,10 @@ impl Model {
         data.nestings.iter().try_for_each(|nesting| nesting.check(&terms))?;
         let allowed = usize::from(data.family.density.has_variance());
         let plain = terms[allowed..].iter().all(|term| term.ratios.error.is_none());
-        require(plain, "only the first term of a family with σ² can have it by cluster")?;
+        require(
+            plain,
+            "only the first term of a family with the error variance can have it by cluster",
+        )?;
         let has_variance = data.family.density.has_variance() && data.structure.is_none();
         let kept_rows = if rereads_rows { data.count } else { 0 };
         Ok(Self {
