@@ -120,9 +120,28 @@ def test_categories_keep_their_order_where_partitions_know_different_ones(client
         fits[0].anova()
 
 
-def test_separation_is_found_across_partitions(frame):
+def test_separation_is_found_across_partitions(frame, tmp_path):
     with pytest.warns(sb.SeparationWarning, match="'t' predicts"):
-        sb.glm("I(t > 2) ~ t", frame.repartition(npartitions=2), family="binomial")
+        fit = sb.glm("I(t > 2) ~ t", frame.repartition(npartitions=2), family="binomial")
+    assert (fit.test("t").method, fit.test("t").statistic) == (
+        "lr",
+        pytest.approx(fit.null_deviance),
+    )
+    fit.save(tmp_path / "fit.zip")
+    assert "without a finite estimate" in str(sb.load(tmp_path / "fit.zip"))
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"cluster": "id"}])
+def test_the_covariance_of_counts_is_chosen_as_in_memory_and_saved(frame, options, tmp_path):
+    remote, local = (
+        sb.glm("I(3 * count) ~ t + site", data, family="poisson", **options)
+        for data in (frame, visits())
+    )
+    remote.save(tmp_path / "fit.zip")
+    loaded = sb.load(tmp_path / "fit.zip")
+    assert_close(loaded.summary(), local.summary())
+    assert_close(loaded.test("site").p_value, local.test("site").p_value)
+    assert str(loaded).splitlines()[2] == str(local).splitlines()[2] != ""
 
 
 @pytest.mark.parametrize(

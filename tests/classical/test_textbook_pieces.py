@@ -109,7 +109,7 @@ def test_costs_inverse_to_the_priors_give_the_maximum_likelihood_rule():
 
 
 def test_a_matrix_of_counts_gives_nnets_fit_and_that_of_the_long_table():
-    fit = sb.multinomial("cbind(high, low, medium) ~ contact", GROUPS)
+    fit = sb.multinomial("cbind(high, low, medium) ~ contact", GROUPS, covariance="model")
     np.testing.assert_allclose(
         [fit.coef.T, fit.se.T],
         [REFERENCE["multinom"]["coef"], REFERENCE["multinom"]["se"]],

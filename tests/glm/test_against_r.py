@@ -21,9 +21,12 @@ def in_rs_names(values):
 def test_a_glm_is_rs(case):
     r = GLMS[case]
     formula, family, link, name = CALL.match(r["r_call"]).groups()
-    fit = sb.glm(
-        formula, sb.datasets.load(name), family=family.lower().replace(".", "_"), link=link
+    # Only overdispersed counts must ask for the errors that R prints.
+    covariance = (
+        "model" if (name, family) in [("cbpp", "binomial"), ("epilepsy", "poisson")] else None
     )
+    family = family.lower().replace(".", "_")
+    fit = sb.glm(formula, sb.datasets.load(name), family=family, link=link, covariance=covariance)
     assert fit.converged
     for table in ("coef", "se"):
         assert in_rs_names(getattr(fit, table)) == pytest.approx(r[table], rel=1e-6)
@@ -62,7 +65,6 @@ def test_the_multinomial_logit_is_rs():
             assert in_rs_names(getattr(fit, table)[label]) == pytest.approx(values, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*below 5")
 @pytest.mark.parametrize("r", reference("loglinear", "likelihood_models"), ids=lambda r: r["model"])
 def test_a_loglinear_model_is_rs(r):
     fit = sb.loglinear(r["model"], sb.datasets.load(r["data"]), counts="count")

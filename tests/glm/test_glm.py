@@ -63,7 +63,8 @@ def test_separation_names_the_column(link):
         with pytest.warns(sb.SeparationWarning, match=f"separation: '{name}' predicts"):
             fit = logit(formula, quasi, link=link)
         assert not fit.converged
-        assert np.isfinite(fit.summary().to_numpy()).all()
+        assert not fit.summary().isna().any(axis=None)
+        assert np.isinf(fit.summary().loc[name, "estimate"])
 
 
 def test_an_empty_level_separates_counts_and_classes_and_has_a_one_sided_profile():
@@ -158,7 +159,7 @@ def test_grouped_equals_ungrouped_and_two_classes_equal_the_logit(cells, link):
     single = pd.DataFrame(
         [(x, y) for x, (s, f) in enumerate(cells) for y in [1] * s + [0] * f], columns=["x", "y"]
     )
-    grouped = logit("cbind(s, f) ~ x", groups, link=link)
+    grouped = logit("cbind(s, f) ~ x", groups, link=link, covariance="model")
     assume(grouped.deviance > 1e-6)
     close(logit("y ~ x", single, link=link).summary(), grouped.summary(), atol=1e-6)
     for same in (
@@ -203,16 +204,14 @@ def test_the_negative_binomial_maximises_its_likelihood_in_the_shape_too():
 def test_sandwiches_and_predictions_are_statsmodels():
     formula = "seizures ~ treatment + log(baseline)"
     model, ids = sm.GLM(*columns(formula, SEIZURES), sm.families.Poisson()), SEIZURES.index // 4
-    fit = sb.glm(formula, SEIZURES, family="poisson", covariance="sandwich")
+    fit = sb.glm(formula, SEIZURES, family="poisson", covariance="hc0")
     close(fit.cov, model.fit(cov_type="HC0", tol=1e-12).cov_params(), rtol=1e-6)
-    fit = sb.glm(formula, SEIZURES, family="poisson", cluster=ids)
+    fit = sb.glm(formula, SEIZURES, family="poisson", cluster=ids, covariance="hc0")
     theirs = model.fit(
         cov_type="cluster", cov_kwds={"groups": np.array(ids), "use_correction": False}, tol=1e-12
     )
     close(fit.cov * 58 / 59, theirs.cov_params(), rtol=1e-6)
-    with pytest.warns(sb.StickbreakWarning, match="not on the sandwich"):
-        fit.test("treatment", "lr")
-    plain = sb.glm(formula, SEIZURES, family="poisson")
+    plain = sb.glm(formula, SEIZURES, family="poisson", covariance="model")
     close(
         plain.predict(SEIZURES[::-1])[::-1],
         model.fit(tol=1e-12).get_prediction().summary_frame(),
@@ -322,7 +321,6 @@ def test_selection_keeps_margins_and_rows_and_ends_at_the_true_terms(direction, 
     assert chosen.path["deviance"].iloc[-1] == pytest.approx(direct.deviance)
     if direction == "backward":
         assert list(chosen.path["term"]) == ["", "g:noise", "noise"]
-    assert "too optimistic" in str(chosen)
 
 
 def test_the_multinomial_equals_its_poisson_surrogate_and_its_single_rows():
@@ -447,9 +445,13 @@ def test_complete_separation_leaves_profiles_open_and_keeps_the_term_in_selectio
     assert fit.select("backward").terms == ["x"]
 
 
-def test_predictions_of_a_fit_with_an_empty_cell_warn():
+def test_only_combinations_that_the_data_determine_are_predicted():
     data = BABIES[(BABIES["race"] != "black") | (BABIES["smoke"] == 0)]
     with pytest.warns(sb.DataWarning, match="aliased"):
         fit = sb.glm("weight ~ race * smoke", data)
-    with pytest.warns(sb.DataWarning, match="prediction is arbitrary"):
-        fit.predict({"race": ["black"], "smoke": [1]})
+    close(fit.predict(data)["mean"], data.groupby(["race", "smoke"])["weight"].transform("mean"))
+    with pytest.raises(sb.InputError, match="cannot predict 1 row of new"):
+        fit.predict({"race": ["black", "white"], "smoke": [1, 1]})
+    assert (
+        len(sb.glm("weight ~ race + smoke", data).predict({"race": ["black"], "smoke": [1]})) == 1
+    )

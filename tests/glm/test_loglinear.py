@@ -10,7 +10,6 @@ from scipy import stats
 
 import stickbreak as sb
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*below 5")
 BERKELEY, TITANIC = sb.datasets.load("admissions"), sb.datasets.load("titanic")
 PAIRS = "admit*gender + admit*dept + gender*dept"
 close = np.testing.assert_allclose
@@ -51,7 +50,9 @@ def test_a_two_by_two_table_has_woolfs_odds_ratio_and_a_quarter_of_it_as_its_eff
 
 def test_odds_ratios_are_those_of_the_logit_or_of_each_layer():
     wide = BERKELEY.pivot(index=["gender", "dept"], columns="admit", values="count").reset_index()
-    logit = sb.glm("cbind(Rejected, Admitted) ~ gender + dept", wide, family="binomial")
+    logit = sb.glm(
+        "cbind(Rejected, Admitted) ~ gender + dept", wide, family="binomial", covariance="model"
+    )
     common = berkeley().odds_ratios("admit", "gender")
     close(common[["odds_ratio", "lower", "upper"]], logit.ratios()[:1], rtol=1e-6)
     close(
@@ -105,17 +106,12 @@ def test_zeros_that_empty_no_margin_can_still_force_a_fit_of_zero():
     fit = sb.loglinear("(a + b + c)**2", counts)
     assert (fit.converged, fit.df_residual) == (True, 0)
     close(fit.fitted, counts.ravel(), atol=1e-8)
-    with pytest.warns(sb.DataWarning, match="left out 1 of 1 odds ratios"):
-        fit.odds_ratios("a", "b")
+    with pytest.warns(sb.SeparationWarning, match="1 of 1 odds ratios"):
+        assert list(fit.odds_ratios("a", "b").iloc[0][["odds_ratio", "lower"]]) == [0, 0]
     close(
         sb.loglinear("a*b*c", counts, add=0.5, add_to="empty").fitted,
         np.maximum(counts, 0.5).ravel(),
     )
-
-
-def test_small_fitted_counts_warn():
-    with pytest.warns(sb.DataWarning, match="2 of 4 fitted counts are below 5"):
-        sb.loglinear("a + b", [[1, 30], [3, 20]])
 
 
 def test_nested_deviances_add_up_along_a_chain():

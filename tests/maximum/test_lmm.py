@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
+from statsmodels.tools import numdiff
+from support import reference
 
 import stickbreak as sb
 
@@ -16,7 +18,13 @@ SLEEP = (
     sb.datasets.load("sleepstudy")
     .eval("w = 1 + day % 3")
     .eval("noise = sin(subject * 7 + day * 3.3)")
+    .assign(arm=lambda d: d["subject"] % 2, site=lambda d: np.array(list("abc"))[d["subject"] % 3])
 )
+FEW = {
+    "sleep": SLEEP,
+    "six": SLEEP.query("subject <= 332 and (subject + day) % 7 != 0"),
+    "chicks": sb.datasets.load("chickweight").query("chick % 4 == 2").astype({"diet": str}),
+}
 LINES = "reaction ~ day + (1 + day | subject)"
 
 
@@ -44,8 +52,89 @@ def test_it_agrees_with_lme4(case, method):
         np.testing.assert_allclose(values, theirs[name], rtol=1e-4, atol=1e-6, err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore:a singular fit")
+@pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.parametrize(
+    "case", reference("lmer", "small_samples"), ids=lambda case: case["ml"]["formula"]
+)
+def test_degrees_of_freedom_and_p_values_are_lmertests(case, method):
+    r = case[method]
+    weights = "w" if r["weighted"] else None
+    fit = sb.lmm(r["formula"], FEW[r["data"]], method=method, weights=weights)
+    assert fit.singular == r["singular"]
+    table = fit.summary()
+    test = fit.test((np.eye(len(table))[-r["tested"] :], 0))
+    np.testing.assert_allclose(table[["df", "lower"]].T, [r["df"], r["lower"]], rtol=1e-4)
+    np.testing.assert_allclose(
+        [test.statistic / test.df, test.df_denominator], r["joint"][:2], 1e-4
+    )
+    np.testing.assert_allclose(
+        np.log([*table["p_value"], test.p_value]), np.log([*r["p_value"], r["joint"][2]]), 1e-4
+    )
+    if "site" not in r["formula"] and r["data"] != "chicks":
+        ones = fit.predict({"day": [1], "arm": [1], "noise": [1]}, level="population")
+        limits = ones[["lower", "upper"]].iloc[0] - ("offset" in r["formula"])
+        np.testing.assert_allclose(limits, r["total"], rtol=1e-4)
+
+
+def six_subjects():
+    rng, ids = np.random.default_rng(0), np.arange(6).repeat(5)
+    y = rng.normal(size=6)[ids] + 0.5 * rng.normal(size=30) + 1.5 * (ids % 2)
+    return pd.DataFrame({"id": ids, "arm": ids % 2, "t": np.arange(30) % 5, "y": y})
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+def test_six_subjects_get_the_t_test_of_their_means(method):
+    data = six_subjects()
+    means = data.groupby("id")["y"].mean()
+    exact = stats.ttest_ind(means[1::2], means[::2])
+    fit, smaller = (sb.lmm(f"y ~ {x} + (1 | id)", data, method=method) for x in ("arm", "1"))
+    assert fit.test(smaller).p_value == pytest.approx(exact.pvalue, rel=1e-5)
+    if method == "reml":
+        expected = [exact.pvalue, *exact.confidence_interval(), 4]
+        np.testing.assert_allclose(fit.summary().loc["arm"][3:], expected, rtol=1e-5)
+
+
+def test_a_fit_that_lacks_an_effect_and_a_variance_adds_their_tests():
+    fit, between, least = (
+        sb.lmm(f"reaction ~ {terms}", FEW["six"], method="ml")
+        for terms in ("day + (1 + day | subject)", "1 + (1 + day | subject)", "1 + (1 | subject)")
+    )
+    of_slope = stats.chi2.isf(fit.test(between).p_value, 1)
+    test = fit.test(least)
+    assert (test.statistic, test.df) == pytest.approx(
+        (of_slope + 2 * (between.loglik - least.loglik), 3)
+    )
+
+
+def test_the_interval_of_an_effect_allows_for_the_error_of_the_mean():
+    fit = sb.lmm("y ~ 1 + (1 | id)", six_subjects())
+    first, between = fit.random_effects().iloc[0], fit.random_cov.iloc[0, 0]
+    shrinkage = between / (between + fit.sigma**2 / 5)
+    error = np.hypot(first["sd"], shrinkage * fit.se["Intercept"])
+    # The variance is a mixture of two mean squares, on 5 and 24 degrees of freedom.
+    assert stats.t.ppf(0.975, 29) < (first["upper"] - first["mean"]) / error < stats.t.ppf(0.975, 5)
+
+
+def test_a_combination_that_the_data_lack_is_not_predicted():
+    with pytest.warns(sb.DataWarning, match="aliased"):
+        fit = sb.lmm("reaction ~ arm * C(w) + (1 | subject)", SLEEP.query("arm == 0 or w < 3"))
+    assert len(fit.predict({"arm": [0, 1], "w": [3, 2]}, level="population")) == 2
+    with pytest.raises(sb.InputError, match="cannot predict 1 row of new"):
+        fit.predict({"arm": [0, 1], "w": [3, 3]}, level="population")
+
+
 def test_the_references_include_both_kinds_of_singular_fit():
     assert [case["ml"]["singular"] for case in REFERENCE["lmer"][-2:]] == [True, True]
+
+
+def dense_df(solved, best):
+    """Satterthwaite's, by statsmodels' differences in the logs of all standard deviations."""
+    information = -numdiff.approx_hess(best, lambda logs: solved(logs)[0], 1e-3)
+    slopes = numdiff.approx_fprime(
+        best, lambda logs: np.log(np.diag(solved(logs)[3])), 1e-3, centered=True
+    )
+    return 2 / np.diag(slopes @ np.linalg.pinv(information, 1e-7) @ slopes.T)
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
@@ -70,6 +159,7 @@ def test_smooths_and_bends_reach_the_dense_maximum_and_its_predictions(method):
     log, beta, inverse, spread = solved(best)
     assert fit.loglik == pytest.approx(log, abs=1e-6)
     np.testing.assert_allclose([fit.coef, fit.se], [beta, np.sqrt(np.diag(spread))], rtol=1e-4)
+    np.testing.assert_allclose(fit.summary()["df"], dense_df(solved, best), rtol=2e-3)
     signal = np.tensordot(np.exp(2 * best[:-1]), parts[:-1], 1)
     left = x - signal @ inverse @ x
     variances = np.diag(signal - signal @ inverse @ signal + left @ spread @ left.T)
@@ -104,8 +194,8 @@ def test_wald_and_likelihood_ratio_tests():
         ((fit.coef["day"] - 10) / fit.se["day"]) ** 2
     )
     assert (fit.test(flat).df, fit.test(flat).statistic) == (2, 2 * (fit.loglik - flat.loglik))
-    with pytest.raises(sb.InputError, match="method='ml'"):
-        fit.test(sb.lmm("reaction ~ 1 + (1 + day | subject)", SLEEP))
+    with pytest.raises(sb.InputError, match="differ in their offsets"):
+        fit.test(sb.lmm("reaction ~ offset(10 * day) + (1 + day | subject)", SLEEP))
 
 
 @pytest.mark.parametrize(

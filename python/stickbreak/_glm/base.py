@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
@@ -33,6 +34,9 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The coefficients, with Wald's tests and confidence intervals.
 
+        Under separation, a coefficient without a finite estimate has the likelihood ratio test and
+        the profile interval. After ``select``, all have Bonferroni's correction.
+
         Parameters
         ----------
         prob : float
@@ -41,7 +45,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         Returns
         -------
         DataFrame
-            ``estimate, se, statistic, p_value, lower, upper``.
+            ``estimate, se, statistic, p_value, lower, upper``, and a sandwich's ``df``.
 
         Examples
         --------
@@ -50,8 +54,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         >>> round(float(fit.summary().loc["smoke", "p_value"]), 3)
         0.032
         """
-        estimates, df = self._solution.coefficients, self._reference_df
-        return testing.estimate_table(estimates, self._errors, self._labels, probability(prob), df)
+        return inference.coefficient_table(self, probability(prob))
 
     def intervals(self, prob: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """Confidence intervals of the coefficients.
@@ -75,11 +78,11 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         >>> fit.intervals(method="profile").loc["smoke"].round(2).tolist()
         [0.69, 0.06, 1.33]
         """
-        table = self.summary(prob)[["estimate", "lower", "upper"]].copy()
-        if choice("method", method, ("wald", "profile")) == "profile":
-            self._warn_if_sandwich("a profile")
-            table[["lower", "upper"]] = inference.profile_limits(self, prob)
-        return table
+        choice("method", method, ("wald", "profile"))
+        table = self.summary(prob)
+        if method == "profile":
+            table[["lower", "upper"]] = inference.profile_limits(self, table)
+        return table[["estimate", "lower", "upper"]].copy()
 
     def test(self, hypothesis: Any, method: str = "wald") -> HypothesisTest:
         """Test a linear hypothesis.
@@ -91,7 +94,8 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
             ``(C, xi)`` for ``C @ coefficients = xi``. It can also be a fit of the same rows with
             fewer terms.
         method : {"wald", "lr", "score"}
-            Wald's, the likelihood ratio or the score test.
+            Wald's, the likelihood ratio or the score test. Each allows for a sandwich. Under
+            separation, the likelihood ratio takes the place of Wald's.
 
         Returns
         -------
@@ -106,16 +110,14 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         """
         if isinstance(hypothesis, LikelihoodFit):
             hypothesis = self._beyond(hypothesis)
-        if choice("method", method, METHODS) != "wald":
-            self._warn_if_sandwich("that test")
+        choice("method", method, METHODS)
         names = [":".join(map(str, n)) if isinstance(n, tuple) else n for n in self._labels]
         sets = {name: self._places([name]) for name in self._names} | self._term_places()
         matrix, values, words = read_hypothesis(hypothesis, names, sets)
-        statistic = inference.statistic(self, matrix, values, method)
-        return HypothesisTest(method, words, statistic, len(values), self._reference_df)
+        return inference.test(self, matrix, values, method, words)
 
     def anova(self, kind: str = "sequential") -> pd.DataFrame:
-        """The analysis of deviance: a likelihood ratio test for each term.
+        """The analysis of deviance: each term's likelihood ratio test, as ``test`` makes it.
 
         Parameters
         ----------
@@ -136,7 +138,6 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         """
         if isinstance(kind, LikelihoodFit):
             raise InputError("to compare nested fits, call larger.test(smaller, method='lr').")
-        self._warn_if_sandwich("the analysis of deviance")
         return inference.anova(self, choice("kind", kind, ("sequential", "marginal")))
 
     def select(
@@ -162,7 +163,8 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         Returns
         -------
         Self
-            The fit of the chosen terms, with the steps in ``path``.
+            The fit of the chosen terms, with the steps in ``path``. Its tests and its coefficients'
+            intervals have Bonferroni's correction for the number of this model's terms.
 
         Examples
         --------
@@ -194,40 +196,62 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
     def _verify(self) -> None:
         if self._sample.design is not None:
             self._sample.design.verify()
-        self.summary()
+        inference.wald_table(self, 0.95)
 
     def _report(self, title: str, remarks: list[str], measures: list[str]) -> list[Block]:
-        sample = self._sample
-        rows = counted(self.n_obs, "row") + f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
+        rows = counted(self.n_obs, "row")
+        if self.n_dropped:
+            rows += f" ({self.n_dropped:,} left out)"
         lines = [
             f"{title}: {self.formula}",
             f"{rows}; {counted(self._solution.steps, 'scoring step')}",
             *remarks,
         ]
-        if sample.aliased:
-            lines.append(f"Aliased, and left out: {listed(sample.aliased, 20)}")
-        if self._sandwich:
-            count = self._n_clusters
-            lines.append(
-                "Sandwich standard errors" + f", from {count} clusters" * (count is not None)
-            )
+        if self._sample.aliased:
+            lines.append(f"Aliased, and left out: {listed(self._sample.aliased, 20)}")
+        lines += self._covariance_remarks()
         if self.loglik is not None:
             measures = [
                 *measures,
                 f"Log-likelihood {self.loglik:.2f}; AIC {self.aic:.2f}; BIC {self.bic:.2f}",
             ]
-        table = testing.printed_estimates(
-            self.summary(), "z" if self._reference_df is None else "t"
-        )
-        blocks: list[Block] = [
-            "\n".join(lines),
-            *([table] if len(table) else []),
-            "\n".join(measures),
-        ]
+        blocks: list[Block] = ["\n".join(lines), *self._estimate_blocks(), "\n".join(measures)]
         if self.path is not None:
-            note = (
-                "The terms were selected on these data, so the p-values and intervals above are "
-                "too optimistic."
-            )
+            note = testing.selection_note(self._n_candidates)
             blocks += [note, testing.printed_path(self.path)]
         return blocks + [f"Warning: {message}" for message, _ in self._warnings]
+
+    def _covariance_remarks(self) -> list[str]:
+        if self._overdispersion is not None:
+            dispersion, df = self._overdispersion
+            return [
+                "The counts are overdispersed, so tests and intervals use Pearson's dispersion, "
+                f"{dispersion:.4g} on {df:,.0f} df, as a quasi family's do. covariance='model' "
+                "keeps it at 1."
+            ]
+        if not self._sandwich:
+            return []
+        text = "Sandwich standard errors"
+        if self._is_corrected:
+            kind = "HC2" if self._n_clusters is None else "CR2"
+            text += f" ({kind}) with Satterthwaite's degrees of freedom"
+        if self._n_clusters is not None:
+            text += f", from {self._n_clusters} clusters"
+        return [text]
+
+    def _estimate_blocks(self) -> list[Block]:
+        if not len(self._labels):
+            return []
+        if not self._solution.is_maximum:
+            reached = pd.Series(self._solution.coefficients, self._labels, name="last step")
+            return [reached.map("{:z.4g}".format).to_frame()]
+        letter = "t" if self._is_corrected or self._error_df is not None else "z"
+        unbounded = self._profile.unbounded(np.eye(len(self._labels)))
+        if not unbounded.any() or self._profile.is_quick(unbounded.sum()):
+            return [testing.printed_estimates(self.summary(), letter)]
+        note = (
+            f"Left out: {counted(unbounded.sum(), 'coefficient')} without a finite estimate, whose "
+            "tests and intervals take long. summary() works them out."
+        )
+        table = inference.wald_table(self, 0.95)[~unbounded]
+        return [testing.printed_estimates(table, letter), note] if len(table) else [note]

@@ -30,7 +30,8 @@ class ModelTerm:
 
 @saved(
     "glm.data",
-    "x names terms aliased likelihood response_name index used n_dropped clusters design threads",
+    "x names terms aliased likelihood response_name index used n_dropped clusters design threads "
+    "triangle",
 )
 @dataclass(frozen=True)
 class FitData:
@@ -48,6 +49,8 @@ class FitData:
     clusters: Integers | None
     design: Design | None
     threads: int
+    # Where the rows are elsewhere, a square matrix with their cross-products.
+    triangle: Floats | None = None
 
     @property
     def chosen(self) -> list[int]:

@@ -26,36 +26,33 @@ def about_solution(fit: Maximum) -> list[PendingWarning]:
             )
             text = (
                 f"separation: {cause} {fit._sample.response_name} perfectly in some rows, so some "
-                "estimates are infinite, and their printed values and Wald tests mean nothing. "
-                "Merge "
-                "levels or drop the term; likelihood ratio tests and profile intervals still hold."
+                "estimates are infinite. They get likelihood ratio tests and profile intervals."
             )
-            return [(text, SeparationWarning)]
+            return [(text, SeparationWarning), *_about_sandwich(fit)]
         case "boundary":
             text = (
-                "the fit did not converge: it pushes a mean to the edge of its range, where "
-                "standard "
-                "errors do not hold. Use the family's default link."
+                "the fit did not converge: it pushes a mean to the edge of its range, so it has no "
+                "tests or intervals. Use the family's default link."
             )
             return [(text, ConvergenceWarning)]
         case "unfinished":
             text = (
-                f"the fit did not converge in {counted(fit._solution.steps, 'step')}. Check the "
-                "data "
-                "for extreme values, or try another link."
+                f"the fit did not converge in {counted(fit._solution.steps, 'step')}, so it has no "
+                "tests or intervals. Check the data for extreme values, or try another link."
             )
             return [(text, ConvergenceWarning)]
-    return _about_sandwich(fit) if fit._sandwich and fit._reference_df != 0 else []
+    return _about_sandwich(fit)
 
 
 def _about_sandwich(fit: Maximum) -> list[PendingWarning]:
-    usual = np.linalg.norm(fit._solution.root, axis=1) * fit._dispersion**0.5
-    if not (collapsed := fit._errors < 1e-6 * usual).any():
+    if not fit._sandwich:
+        return []
+    unbounded = fit._profile.unbounded(np.eye(len(fit._labels)))
+    if not (count := int((np.isinf(fit._errors) & ~unbounded).sum())):
         return []
     text = (
-        f"the sandwich standard error of {listed(fit._labels[collapsed])} is zero and means "
-        "nothing, since the model fits each cluster's or row's own level. Drop that term, or use "
-        "covariance='model'."
+        f"the sandwich has no standard error for {counted(count, 'coefficient')}, shown as inf, "
+        "since one cluster or row alone determines a part of each. The others hold."
     )
     return [(text, DataWarning)]
 

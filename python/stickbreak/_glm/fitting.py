@@ -16,10 +16,13 @@ from stickbreak._design.expressions import spelled
 from stickbreak._design.factors import display_name
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData, ModelTerm, terms_of
+from stickbreak._glm.dispersion import has_sampling_weights, holds_groups
+from stickbreak._glm.maximum import SANDWICHES
 from stickbreak._glm.multinomial_fit import MultinomialFit
 from stickbreak._glm.partitioned import PartitionedGlmFit, PartitionReader, total_partitions
 from stickbreak._glm.result import GlmFit
 from stickbreak._likelihood.families import (
+    FAMILIES,
     link_to_maximise,
     read_response,
     trials_source,
@@ -69,8 +72,11 @@ def glm(
         ``"inverse"``, ``"inverse_squared"`` or ``"exp"``. The default is R's.
     trials, weights : str or array, optional
         A row's variance is divided by its weight. ``trials`` may also be one number.
-    covariance : {"model", "sandwich"}, optional
-        By default the model's own, or the sandwich if ``cluster`` is given.
+    covariance : {"model", "sandwich", "hc0"}, optional
+        The model's own; the sandwich with its correction for small samples (HC2, or CR2 with
+        clusters); or the sandwich without it. The default is ``"sandwich"`` if ``cluster`` is
+        given, or if counts have weights that are not whole. Otherwise it is the model's, times
+        Pearson's dispersion if binomial or Poisson counts are overdispersed.
     cluster : str or array, optional
         Rows with the same value may be correlated.
     group : bool
@@ -91,7 +97,8 @@ def glm(
     >>> round(float(fit.ratios().loc["smoke", "odds_ratio"]), 2)
     2.0
     """
-    link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
+    link = link_to_maximise(family, link)
+    covariance = _asked_covariance(covariance, cluster)
     group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
     design, rows = _design_of(formula, data, weights, extras, missing)
@@ -102,13 +109,19 @@ def glm(
         if group:
             raise InputError("group=True is not for a Dask frame. Pool it with groupby first.")
         reader = PartitionReader(design, family, link, trials, weights, cluster)
-        return _partitioned_fit(rows, reader, sandwich, threads)._checked()
+        return _partitioned_fit(rows, reader, covariance, threads)._checked()
     rows = without_empty_rows(design, rows, trials)
     response = read_response(design, rows, trials)
     matrices = design.matrices(rows.fitted)
     likelihood = response.regression(family, link, matrices.offset)
     sample = _usable(_sample(design, rows, matrices.fixed, likelihood, cluster, threads))
-    return GlmFit._of(_pooled(sample, likelihood) if group else sample, sandwich, family)._checked()
+    covariance = _for_weights(covariance, family, likelihood)
+    if group:
+        sample = _pooled(sample, likelihood)
+        if covariance is None and not holds_groups(likelihood):
+            # Pooling single cases can show a lack of fit, but cannot make them overdispersed.
+            covariance = "model"
+    return GlmFit._of(sample, covariance, family)._checked()
 
 
 @names_its_keywords
@@ -144,8 +157,8 @@ def glm_arrays(
     trials, weights, offset : vector, optional
         The binomial trials, the weights that divide the variance, and a known part of the linear
         predictor.
-    covariance : {"model", "sandwich"}, optional
-        The covariance of the estimates. It is the sandwich if ``cluster`` is given.
+    covariance : {"model", "sandwich", "hc0"}, optional
+        The covariance of the estimates, as in ``glm``.
     cluster : str or array, optional
         Rows with the same value may be correlated.
     missing : {"drop", "raise"}
@@ -163,18 +176,21 @@ def glm_arrays(
     >>> sb.glm_arrays([[0], [1], [2], [3]], [1, 2, 6, 7]).coef.round(1).to_dict()
     {'Intercept': 0.7, 'x0': 2.2}
     """
-    link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
+    link = link_to_maximise(family, link)
+    covariance = _asked_covariance(covariance, cluster)
     vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
     given = arrays.read(x, vectors, flag("intercept", intercept), missing)
     terms = [ModelTerm(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
     if intercept:
         terms[0] = ModelTerm("Intercept", "", (), (0,))
+    likelihood = given.response.regression(family, link, given.offset)
+    covariance = _for_weights(covariance, family, likelihood)
     sample = FitData(
         x=given.x,
         names=given.names,
         terms=tuple(terms),
         aliased=(),
-        likelihood=given.response.regression(family, link, given.offset),
+        likelihood=likelihood,
         response_name=given.response.name,
         index=given.index,
         used=given.used,
@@ -183,7 +199,7 @@ def glm_arrays(
         design=None,
         threads=thread_count(threads),
     )
-    return GlmFit._of(_usable(sample), sandwich, family)._checked()
+    return GlmFit._of(_usable(sample), covariance, family)._checked()
 
 
 @names_its_keywords
@@ -210,8 +226,8 @@ def multinomial(
         The number of cases in each row.
     reference : optional
         The class that the others' log odds are against; by default the first.
-    covariance : {"model", "sandwich"}, optional
-        The covariance of the estimates. It is the sandwich if ``cluster`` is given.
+    covariance : {"model", "sandwich", "hc0"}, optional
+        The covariance of the estimates, as in ``glm``.
     cluster : str or array, optional
         Rows with the same value may be correlated.
     missing : {"drop", "raise"}
@@ -230,7 +246,7 @@ def multinomial(
     >>> list(sb.multinomial("satisfaction ~ contact", homes, weights="count").coef)
     ['low', 'medium']
     """
-    sandwich = _is_sandwich(covariance, cluster)
+    covariance = _asked_covariance(covariance, cluster)
     design, rows = _design_of(formula, data, weights, {"cluster": cluster}, missing, classes=True)
     if design.offsets:
         raise InputError("multinomial takes no offset. Give counts as weights, or in cbind().")
@@ -249,6 +265,9 @@ def multinomial(
     first = 0 if reference is None else list(classes).index(reference)
     weights, shares = rows.weights(rows.fitted), None
     if counts is not None:
+        if covariance is None and (weights != 1).any():
+            # Weighted groups would pass for larger ones, and so for overdispersed.
+            covariance = "model"
         counts = counts[:, [first, *np.delete(np.arange(len(classes)), first)]]
         labels, weights, shares = (
             counts.argmax(axis=1),
@@ -261,7 +280,9 @@ def multinomial(
     likelihood = MultinomialResponse(len(classes), labels.astype(np.uint32), weights, shares)
     x = design.matrices(rows.fitted).fixed
     sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
-    return MultinomialFit._of(sample, sandwich, classes, first)._checked()
+    if covariance is None and has_sampling_weights(likelihood):
+        covariance = "sandwich"
+    return MultinomialFit._of(sample, covariance, classes, first)._checked()
 
 
 def _class_counts(design: Design, rows: Observations) -> tuple[Observations, Floats]:
@@ -282,12 +303,20 @@ def _class_counts(design: Design, rows: Observations) -> tuple[Observations, Flo
     return replace(rows, used=used), counts[has_cases]
 
 
-def _is_sandwich(covariance: str | None, cluster: Any) -> bool:
+def _asked_covariance(covariance: str | None, cluster: Any) -> str | None:
+    """None leaves the choice to the data."""
     if covariance is None:
-        return cluster is not None
-    if choice("covariance", covariance, ("model", "sandwich")) == "model" and cluster is not None:
+        return None if cluster is None else "sandwich"
+    if choice("covariance", covariance, ("model", *SANDWICHES)) == "model" and cluster is not None:
         raise InputError("cluster needs covariance='sandwich'.")
-    return covariance == "sandwich"
+    return covariance
+
+
+def _for_weights(covariance: str | None, family: str, rows: Regression) -> str | None:
+    """A family with a fixed dispersion takes weights as numbers of rows, which these may not be."""
+    if covariance is None and not FAMILIES[family].free_dispersion and has_sampling_weights(rows):
+        return "sandwich"
+    return covariance
 
 
 def _design_of(
@@ -348,7 +377,7 @@ def _sample(
 
 
 def _partitioned_fit(
-    rows: DaskObservations, reader: PartitionReader, sandwich: bool, threads: int | None
+    rows: DaskObservations, reader: PartitionReader, covariance: str | None, threads: int | None
 ) -> GlmFit:
     parts, likelihood, column_totals = total_partitions(rows, reader)
     sample = replace(
@@ -356,13 +385,18 @@ def _partitioned_fit(
         index=pd.RangeIndex(0),
         used=rows.used[:0],
         n_dropped=rows.n_dropped + rows.n_used - column_totals.n_rows,
+        triangle=column_totals.triangle,
     )
-    sample = _usable(sample, column_totals.triangle)
-    return PartitionedGlmFit._of_parts(sample, sandwich, reader.family, parts)
+    sample = _usable(sample)
+    if covariance is None and reader.weights is not None:
+        family = reader.family
+        if parts.total(lambda part: _for_weights(None, family, part.regression) is not None):
+            covariance = "sandwich"
+    return PartitionedGlmFit._of_parts(sample, covariance, reader, parts)
 
 
-def _usable(sample: FitData, triangle: Floats | None = None) -> FitData:
-    """Without its aliased columns. A triangle can stand for the rows."""
+def _usable(sample: FitData) -> FitData:
+    """Without its aliased columns."""
     if (size := len(sample.names) * sample.likelihood.predictors) > _MOST_COEFFICIENTS:
         raise InputError(
             f"the model would have {size:,} coefficients, and at most {_MOST_COEFFICIENTS:,} are "
@@ -370,7 +404,7 @@ def _usable(sample: FitData, triangle: Floats | None = None) -> FitData:
         )
     if sample.clusters is not None and sample.clusters.max() == 0:
         raise InputError("cluster has a single value, and a sandwich needs several.")
-    x = sample.x if triangle is None else triangle
+    x = sample.x if sample.triangle is None else sample.triangle
     if not (x.size and (aliased := aliased_columns(x, sample.threads))):
         return sample
     names = tuple(sample.names[j] for j in aliased)

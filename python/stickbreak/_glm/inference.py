@@ -1,4 +1,4 @@
-"""Test statistics, profile intervals and the analysis of deviance."""
+"""Tests, intervals and the analysis of deviance, under any covariance and under separation."""
 
 import math
 from dataclasses import replace
@@ -6,106 +6,194 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._glm.maximum import Maximum
-from stickbreak._likelihood.solver import MultinomialResponse, solve
-from stickbreak._likelihood.testing import critical_value, upper_tail, wald_statistic
+from stickbreak._glm.sandwich import Sandwich
+from stickbreak._likelihood.profile import estimates_at_infinity
+from stickbreak._likelihood.solver import MultinomialResponse, Solution, solve
+from stickbreak._likelihood.testing import (
+    HypothesisTest,
+    UntestableError,
+    critical_value,
+    estimate_table,
+    wald_statistic,
+)
 
-# A profile that has not reached its limit after so many doubled steps never does.
-_MOST_DOUBLINGS = 20
+_CURE = "Use the family's default link, or check the data for extreme values."
 
 
-def statistic(fit: Maximum, matrix: Floats, values: Floats, method: str) -> float:
+def require_maximum(fit: Maximum) -> None:
+    if not fit._solution.is_maximum:
+        cure = _CURE
+        if getattr(fit._sample.likelihood, "distribution", None) == "binomial":
+            cure += " For risk ratios, use family='poisson' with covariance='sandwich'."
+        raise InputError(f"the fit did not converge, so it has no tests or intervals. {cure}")
+
+
+def test(fit: Maximum, matrix: Floats, values: Floats, method: str, words: str) -> HypothesisTest:
+    """Under separation, the likelihood ratio takes the place of a Wald test that has no meaning."""
+    require_maximum(fit)
+    is_unbounded = bool(fit._profile.unbounded(matrix).any())
+    if is_unbounded and method == "wald":
+        method = "lr"
+    gaps = matrix @ fit._solution.coefficients - values
     if method == "wald":
-        return wald_statistic(matrix @ fit._cov_root, matrix @ fit._solution.coefficients - values)
-    if (under := fit._constrained(matrix, values)) is None:
-        raise InputError(
-            "under this hypothesis no fit keeps the means in range. Use method='wald'."
+        statistic = wald_statistic(matrix @ fit._solution.root, gaps)
+    else:
+        under = _fit_under(fit, matrix, values)
+        statistic = fit._profile.gain(under) if method == "lr" else _around(fit, under).decrement
+    if not fit._sandwich:
+        scale, df = fit._variance_scale, fit._error_df
+    elif is_unbounded:
+        scale, df = _scale_under_separation(fit, matrix, under)
+    else:
+        scale, df = _robust_scale(fit, fit._robust, matrix @ fit._solution.root, gaps)
+    return HypothesisTest(method, words, statistic / scale, len(values), df, fit._comparisons)
+
+
+def _fit_under(fit: Maximum, matrix: Floats, values: Floats) -> Solution:
+    under = fit._profile.under(matrix, values)
+    if under is None or not (under.is_maximum or fit._profile.gain(under) == 0):
+        raise UntestableError(
+            "under this hypothesis no fit converges with its means in range. Use method='wald'."
         )
-    if under.outcome in ("boundary", "unfinished"):
-        warn(
-            "the fit under the hypothesis did not converge, so the test is doubtful.",
-            ConvergenceWarning,
-        )
-    if method == "lr":
-        return max(fit._loss(under) - fit._loss(fit._solution), 0) / fit._dispersion
+    return under
+
+
+def _around(fit: Maximum, under: Solution) -> Solution:
+    """The whole model's score and information at a constrained fit."""
     likelihood = fit._sample.likelihood
     if not isinstance(likelihood, MultinomialResponse):
         likelihood = replace(likelihood, shape=under.shape)
     there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
-    return math.inf if there is None else there.decrement / fit._dispersion
+    if there is None:
+        raise UntestableError("under this hypothesis the score is not finite. Use method='lr'.")
+    return there
 
 
-def profile_limits(fit: Maximum, prob: float) -> Floats:
-    critical = critical_value(prob, fit._reference_df)
-    size = len(fit._solution.coefficients)
-    return np.array(
-        [[_limit(fit, j, side * critical) for side in (-1, 1)] for j in range(size)]
-    ).reshape(size, 2)
+def _robust_scale(
+    fit: Maximum, sandwich: Sandwich, loadings: Floats, gaps: Floats
+) -> tuple[float, float | None]:
+    """What turns the model's Wald statistic into the sandwich's, and the F's denominator df.
+
+    Any other statistic is divided by the same design effect, as Rao and Scott's is.
+    """
+    if sandwich.is_blind_to(loadings, fit._dispersion).any():
+        raise UntestableError(
+            "the sandwich cannot test this hypothesis, since one cluster or row alone determines a "
+            "part of it. That needs several, or covariance='model' without cluster."
+        )
+    direction = gaps if gaps.any() else np.ones(len(gaps))
+    scale = wald_statistic(loadings, direction) / wald_statistic(
+        loadings @ sandwich.meat.T, direction
+    )
+    if sandwich.leverage is None:
+        return scale, fit._reference_df
+    wishart_df = sandwich.leverage.joint_df(loadings)
+    if (df := wishart_df - len(gaps) + 1) <= 0:
+        raise UntestableError(
+            f"{sandwich.n_clusters:,} clusters or rows are too few for the sandwich to test "
+            f"{counted(len(gaps), 'equation')} of this hypothesis together. Test fewer at once."
+        )
+    return scale * wishart_df / df, df
 
 
-def _limit(fit: Maximum, place: int, critical: float) -> float:
-    """Where the signed root of the likelihood ratio statistic reaches ``critical``."""
-    from scipy.optimize import brentq
-
-    solution = fit._solution
-    estimate, row = solution.coefficients[place], np.eye(1, len(solution.coefficients), place)
-
-    def excess(distance: float) -> float:
-        under = fit._constrained(row, np.array([estimate + distance]))
-        gain = 1e6 if under is None else (fit._loss(under) - fit._loss(solution)) / fit._dispersion
-        return math.sqrt(max(gain, 0)) - abs(critical)
-
-    error = float(np.linalg.norm(solution.root[place])) * math.sqrt(fit._dispersion)
-    near, far = 0.0, critical * error
-    if solution.outcome == "separated" and abs(far) > 100 * abs(estimate):
-        if _is_unbounded(fit, place, critical):
-            return math.copysign(math.inf, critical)
-        # The estimate is on its way to infinity, and its standard error is no guide.
-        far = math.copysign(max(abs(estimate), 1e-3) / 4, critical)
-    for _ in range(_MOST_DOUBLINGS):
-        if excess(far) >= 0:
-            distance = brentq(excess, near, far, xtol=1e-9 * abs(far))
-            if abs(excess(distance)) > 1e-3:
-                warn(
-                    f"the profile of {fit._labels[place]} breaks off before its limit, which is "
-                    "therefore too narrow.",
-                    ConvergenceWarning,
-                )
-            return float(estimate + distance)
-        near, far = far, 2 * far
-    return math.copysign(math.inf, critical)
+def _scale_under_separation(
+    fit: Maximum, matrix: Floats, under: Solution
+) -> tuple[float, float | None]:
+    """Separated rows have no residuals, so the sandwich is that at the hypothesis."""
+    there = _around(fit, under)
+    step = fit._columns.to_user(fit._sample.likelihood.predictors) @ there.drift
+    scale, df = _robust_scale(fit, fit._sandwich_at(there), matrix @ there.root, matrix @ step)
+    return max(scale, 1), df
 
 
-def _is_unbounded(fit: Maximum, place: int, side: float) -> bool:
-    """Whether a separated fit's coefficient can run to one side at no cost."""
-    solution = fit._solution
-    loadings = fit._columns.to_user(fit._sample.likelihood.predictors)[place]
-    speed = math.copysign(1, side) * loadings @ solution.drift
-    if speed > 1e-4 * abs(loadings).max() * abs(solution.drift).max():
-        return True
-    # If the other columns separate every row, they can outweigh any value of this one.
-    without = fit._constrained(np.eye(1, len(loadings), place), np.zeros(1))
-    return without is not None and without.outcome == "separated" and without.deviance < 1e-6
+def wald_table(fit: Maximum, prob: float) -> pd.DataFrame:
+    df = fit._df_of(np.eye(len(fit._labels)))
+    coefficients = fit._solution.coefficients
+    return estimate_table(coefficients, fit._errors, fit._labels, prob, df, fit._comparisons)
+
+
+def coefficient_table(fit: Maximum, prob: float) -> pd.DataFrame:
+    """Wald's, but for coefficients that have no finite estimate."""
+    require_maximum(fit)
+    table, units = wald_table(fit, prob), np.eye(len(fit._labels))
+    for place in np.flatnonzero(fit._profile.unbounded(units)):
+        estimate = fit._solution.coefficients[place]
+        result, lower, upper = without_estimate(fit, units[place], prob, fit._comparisons)
+        row = {
+            "estimate": float(estimates_at_infinity(estimate, lower, upper)),
+            "statistic": math.copysign(math.sqrt(result.statistic), estimate),
+            "p_value": result.p_value,
+            "lower": lower,
+            "upper": upper,
+        }
+        if "df" in table and result.df_denominator is not None:
+            row["df"] = result.df_denominator
+        for column, value in row.items():
+            table.iat[int(place), list(table).index(column)] = value
+    return table
+
+
+def without_estimate(
+    fit: Maximum, contrast: Floats, prob: float, comparisons: int
+) -> tuple[HypothesisTest, float, float]:
+    """Of an unbounded contrast: the likelihood ratio test of 0, and the limits that go with it."""
+    under = _fit_under(fit, contrast[None], np.zeros(1))
+    scale, df = fit._variance_scale, fit._error_df
+    if fit._sandwich:
+        try:
+            scale, df = _scale_under_separation(fit, contrast[None], under)
+        except UntestableError:
+            return HypothesisTest("lr", "", 0.0, 1), -math.inf, math.inf
+    critical = critical_value(prob, df, comparisons) * math.sqrt(scale)
+    result = HypothesisTest("lr", "", fit._profile.gain(under) / scale, 1, df, comparisons)
+    return result, *fit._profile.limits(contrast, critical)
+
+
+def profile_limits(fit: Maximum, table: pd.DataFrame) -> Floats:
+    """In place of the Wald limits of ``table``, with the same critical values and variances."""
+    limits, units = table[["lower", "upper"]].to_numpy(copy=True), np.eye(len(table))
+    criticals = np.ptp(limits, axis=1) / (2 * np.linalg.norm(fit._solution.root, axis=1))
+    for place in np.flatnonzero(np.isfinite(table["se"])):
+        limits[place] = fit._profile.limits(units[place], criticals[place])
+    return limits
+
+
+def term_test(fit: Maximum, name: str, method: str) -> HypothesisTest:
+    matrix = np.eye(len(fit._labels))[fit._term_places()[name]]
+    return test(fit, matrix, np.zeros(len(matrix)), method, name)
 
 
 def anova(fit: Maximum, kind: str) -> pd.DataFrame:
-    terms, rows = [term for term in fit._sample.terms if term.factors], []
-    smaller = fit._with_terms([]) if kind == "sequential" else fit
+    require_maximum(fit)
+    terms, rows = [term for term in fit._sample.terms if term.factors], {}
+    larger = fit._with_terms([]) if kind == "sequential" else fit
     for place, term in enumerate(terms):
-        beside = (
-            terms[: place + 1] if kind == "sequential" else [t for t in terms if not term.within(t)]
-        )
-        larger = fit._with_terms([other.name for other in beside])
-        if kind == "marginal":
-            smaller = fit._with_terms([other.name for other in beside if other != term])
-        if {smaller._solution.outcome, larger._solution.outcome} & {"boundary", "unfinished"}:
-            warn(f"a fit for the test of {term.name!r} did not converge.", ConvergenceWarning)
+        if kind == "sequential":
+            smaller, larger = larger, fit._with_terms(fit.terms[: place + 1])
+        else:
+            beside = [other.name for other in terms if not term.within(other)]
+            larger = fit._with_terms(beside)
+            smaller = fit._with_terms([name for name in beside if name != term.name])
+        if not (smaller._solution.is_maximum and larger._solution.is_maximum):
+            raise InputError(f"a fit for the test of {term.name!r} did not converge. {_CURE}")
         df = len(term.columns) * fit._sample.likelihood.predictors
-        gain = max(fit._loss(smaller._solution) - fit._loss(larger._solution), 0)
-        p_value = upper_tail(gain / fit._dispersion, df, fit._reference_df)
-        rows.append([df, gain, larger.deviance, p_value])
-        smaller = larger
+        gain = larger._profile.gain(smaller._solution)
+        statistic = gain / fit._variance_scale
+        result = HypothesisTest("lr", term.name, statistic, df, fit._error_df, fit._comparisons)
+        if fit._sandwich:
+            try:
+                result = term_test(larger, term.name, "lr")
+            except UntestableError:
+                continue
+        rows[term.name] = [df, gain, larger.deviance, result.p_value]
+    if untested := [name for name in fit.terms if name not in rows]:
+        warn(
+            f"left out {listed(untested)}: the sandwich has too few clusters or rows for a test.",
+            DataWarning,
+        )
     columns = ["df", "deviance", "residual_deviance", "p_value"]
-    return pd.DataFrame(rows, pd.Index(fit.terms, name="term"), columns)
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns)

@@ -2,19 +2,25 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.checks import threads_here
-from stickbreak._base.exceptions import InputError, StickbreakWarning, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._glm.data import FitData
+from stickbreak._glm.dispersion import Excess
+from stickbreak._glm.sandwich import Sandwich
+from stickbreak._likelihood.profile import Profile
 from stickbreak._likelihood.solver import ScaledColumns, Solution, solve
+
+# The fields that every saved fit has.
+SAVED_FIELDS = "sample solution sandwich path is_corrected overdispersion n_candidates"
+SANDWICHES = ("sandwich", "hc0")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,10 +31,23 @@ class Maximum(ABC):
     _solution: Solution
     _sandwich: bool
     path: pd.DataFrame | None
+    # Whether a sandwich is corrected for small samples.
+    _is_corrected: bool = field(default=False, kw_only=True)
+    # A dispersion that the family lacks but the counts show, and its degrees of freedom.
+    _overdispersion: tuple[float, float] | None = field(default=None, kw_only=True)
+    # How many terms a selection chose among.
+    _n_candidates: int | None = field(default=None, kw_only=True)
 
     @classmethod
-    def _of(cls, sample: FitData, sandwich: bool, *extras: Any) -> Self:
-        return cls(sample, solved(sample), sandwich, None, *extras)
+    def _of(cls, sample: FitData, covariance: str | None, *extras: Any) -> Self:
+        sandwich, is_corrected = covariance in SANDWICHES, covariance == "sandwich"
+        fit = cls(sample, solved(sample), sandwich, None, *extras, _is_corrected=is_corrected)
+        return fit._allowing_overdispersion() if covariance is None else fit
+
+    def _allowing_overdispersion(self) -> Self:
+        if (excess := self._excess()) is None:
+            return self
+        return replace(self, _overdispersion=excess.overdispersion(len(self._labels)))
 
     def _with_terms(self, names: list[str]) -> Self:
         if len((sample := self._sample.with_terms(names)).terms) == len(self._sample.terms):
@@ -50,8 +69,11 @@ class Maximum(ABC):
     def loglik(self) -> float | None: ...
 
     @abstractmethod
-    def _row_scores(self) -> tuple[Floats, Floats]:
-        """Row by predictor: the scores; and by row, the number of independent cases they sum."""
+    def _sandwich_at(self, solution: Solution) -> Sandwich: ...
+
+    @abstractmethod
+    def _excess(self) -> Excess | None:
+        """None unless the rows are counts that could vary more than their family allows."""
 
     @property
     def _dispersion(self) -> float:
@@ -61,6 +83,23 @@ class Maximum(ABC):
     def _reference_df(self) -> int | None:
         """For t and F distributions, if the dispersion is estimated."""
         return None
+
+    @property
+    def _variance_scale(self) -> float:
+        """The dispersion of the tests and intervals."""
+        scale = self._dispersion if self._overdispersion is None else self._overdispersion[0]
+        # Separated rows have no residuals, and so would shrink the estimate.
+        return max(scale, 1) if self._solution.outcome == "separated" else scale
+
+    @property
+    def _error_df(self) -> float | None:
+        """Of that dispersion, if it is estimated."""
+        return self._reference_df if self._overdispersion is None else self._overdispersion[1]
+
+    @property
+    def _comparisons(self) -> int:
+        """For Bonferroni's correction."""
+        return self._n_candidates or 1
 
     @property
     def _n_parameters(self) -> int:
@@ -85,32 +124,43 @@ class Maximum(ABC):
         return x if len(chosen) == x.shape[1] else x[:, chosen]
 
     @cached_property
+    def _profile(self) -> Profile:
+        likelihood = self._sample.likelihood
+        return Profile(likelihood, self._columns, self._threads, self._solution, self._loss)
+
+    @cached_property
+    def _robust(self) -> Sandwich:
+        return self._sandwich_at(self._solution)
+
+    @cached_property
     def _cov_root(self) -> Floats:
         root = self._solution.root
         if not self._sandwich:
-            return root * math.sqrt(self._dispersion)
-        return root @ self._meat.T
-
-    @property
-    def _meat(self) -> Floats:
-        """A root of the covariance of the scores, in standard errors."""
-        root = self._solution.root
-        (scores, cases), clusters = self._row_scores(), self._sample.clusters
-        rows = (scores[:, :, None] * self._x[:, None]).reshape(len(scores), -1) @ root
-        if clusters is None:
-            rows /= np.sqrt(cases)[:, None]
-        else:
-            rows = pd.DataFrame(rows).groupby(clusters).sum().to_numpy()
-            rows = rows * math.sqrt(len(rows) / (len(rows) - 1))
-        return _core.triangular_factor(rows)
+            return root * math.sqrt(self._variance_scale)
+        return root @ self._robust.meat.T
 
     @property
     def _n_clusters(self) -> int | None:
         return None if self._sample.clusters is None else int(self._sample.clusters.max()) + 1
 
-    @property
+    @cached_property
     def _errors(self) -> Floats:
-        return np.asarray(np.linalg.norm(self._cov_root, axis=1))
+        return self._errors_of(np.eye(len(self._labels)))
+
+    def _errors_of(self, contrasts: Floats) -> Floats:
+        """Infinite under separation, and where the sandwich has nothing to go by."""
+        unknown = self._profile.unbounded(contrasts)
+        if self._sandwich:
+            unknown |= self._robust.is_blind_to(contrasts @ self._solution.root, self._dispersion)
+        return np.where(unknown, np.inf, np.linalg.norm(contrasts @ self._cov_root, axis=1))
+
+    def _df_of(self, contrasts: Floats, most_clusters: int | None = None) -> float | Floats | None:
+        """For each contrast's t. Clusters beyond ``most_clusters`` count as alike."""
+        if not self._sandwich or (leverage := self._robust.leverage) is None:
+            return self._error_df
+        if most_clusters is not None:
+            leverage = leverage.pooled(most_clusters)
+        return leverage.df(contrasts @ self._solution.root)
 
     @property
     def formula(self) -> str:
@@ -173,22 +223,9 @@ class Maximum(ABC):
         names = self._sample.names
         return {t.name: self._places([names[j] for j in t.columns]) for t in self._sample.terms}
 
-    def _constrained(self, matrix: Floats, values: Floats) -> Solution | None:
-        return solve(
-            self._sample.likelihood, self._columns, self._threads, constraint=(matrix, values)
-        )
-
     def _loss(self, solution: Solution) -> float:
         """Minus twice the log-likelihood, up to a constant and the dispersion."""
         return solution.deviance
-
-    def _warn_if_sandwich(self, what: str) -> None:
-        if self._sandwich:
-            warn(
-                f"{what} relies on the model's own variances, and not on the sandwich. Only Wald "
-                "tests and intervals use that.",
-                StickbreakWarning,
-            )
 
 
 def solved(sample: FitData) -> Solution:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice
-from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._glm.base import LikelihoodFit
-from stickbreak._likelihood.testing import upper_tail
+from stickbreak._likelihood import goodness
 
 _BLOCK_NUMBERS = 2**22
 
@@ -67,13 +67,23 @@ def influence(
     return fit._sample.on_index(values, ["leverage", "cooks_distance", "standardized_residual"])
 
 
-def goodness(deviance: float, pearson: float, df: int, expected: Floats) -> pd.DataFrame:
-    if df > 0 and (share := float((expected < 5).mean())) > 0.2:
-        warn(
-            f"{share:.0%} of the expected counts are below 5, so the tests of fit are rough. "
-            "Merge groups.",
-            DataWarning,
+def require_independent_rows(fit: LikelihoodFit) -> None:
+    if fit._n_clusters is not None:
+        raise InputError(
+            "a test of fit takes the rows as independent, and cluster says that they are not. "
+            "Fit a model with more terms, and test those."
         )
-    statistics = np.array([deviance, pearson])
-    columns = {"statistic": statistics, "df": df, "p_value": upper_tail(statistics, df)}
+
+
+def require_large_counts(expected: Floats) -> None:
+    if goodness.is_sparse(expected):
+        raise InputError(
+            f"{(expected < goodness.SMALL_COUNT).mean():.0%} of the expected counts are below "
+            f"{goodness.SMALL_COUNT}, too many for this model's test of fit. Fit a model with more "
+            "terms, and test those."
+        )
+
+
+def tests_of_fit(statistics: Floats, df: int, p_values: Floats) -> pd.DataFrame:
+    columns = {"statistic": statistics, "df": df, "p_value": p_values}
     return pd.DataFrame(columns, ["deviance", "pearson"])

@@ -12,16 +12,20 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._glm import measures
+from stickbreak._glm import measures, scored_rows
 from stickbreak._glm.base import LikelihoodFit
+from stickbreak._glm.dispersion import Excess, has_sampling_weights
+from stickbreak._glm.maximum import SAVED_FIELDS
 from stickbreak._glm.new_rows import read_new
-from stickbreak._likelihood.solver import MultinomialResponse
+from stickbreak._glm.sandwich import Sandwich, corrected_sandwich, plain_sandwich
+from stickbreak._likelihood.solver import MultinomialResponse, Solution
+from stickbreak._likelihood.testing import upper_tail
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@saved("glm.multinomial_fit", "sample solution sandwich path classes first")
+@saved("glm.multinomial_fit", f"{SAVED_FIELDS} classes first")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultinomialFit(LikelihoodFit):
     """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``.
@@ -110,7 +114,7 @@ class MultinomialFit(LikelihoodFit):
         [0.38, 0.37, 0.25]
         """
         rows, x, _ = read_new(self._sample, new)
-        chances = self._chances_of(x)
+        chances = self._chances_of(x, self._solution)
         return rows.on_index(
             np.insert(chances[:, 1:], self._first, chances[:, 0], axis=1), self.classes
         )
@@ -176,6 +180,7 @@ class MultinomialFit(LikelihoodFit):
         >>> fit.goodness_of_fit().shape
         (2, 3)
         """
+        measures.require_independent_rows(self)
         (first, patterns), rows = self._sample.patterns(), self._rows
         counts = np.zeros((len(first), rows.count))
         np.add.at(counts, patterns, rows.weights[:, None] * rows.table)
@@ -186,9 +191,10 @@ class MultinomialFit(LikelihoodFit):
         expected = counts.sum(axis=1, keepdims=True) * self._chances[first]
         deviance = 2 * (counts * np.log(np.where(counts > 0, counts / expected, 1))).sum()
         df = len(first) * rows.predictors - len(self._labels)
-        return measures.goodness(
-            max(deviance, 0), ((counts - expected) ** 2 / expected).sum(), df, expected
-        )
+        if df:
+            measures.require_large_counts(expected)
+        statistics = np.array([max(deviance, 0), ((counts - expected) ** 2 / expected).sum()])
+        return measures.tests_of_fit(statistics, df, upper_tail(statistics, df))
 
     def plot_diagnostics(self) -> "Figure":
         """Plot each row's Cook's distance against its leverage.
@@ -225,15 +231,16 @@ class MultinomialFit(LikelihoodFit):
         table = values.reshape(self._rows.predictors, -1).T
         return pd.DataFrame(table, self._names, self.classes.delete(self._first), copy=True)
 
-    def _chances_of(self, x: Floats) -> Floats:
+    def _chances_of(self, x: Floats, solution: Solution) -> Floats:
         """With the reference first."""
-        etas = np.insert(x @ self.coef.to_numpy(), 0, 0, axis=1)
+        coefficients = solution.coefficients.reshape(self._rows.predictors, -1)
+        etas = np.insert(x @ coefficients.T, 0, 0, axis=1)
         odds = np.exp(np.maximum(etas - etas.max(axis=1, keepdims=True), -700))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     @cached_property
     def _chances(self) -> Floats:
-        return self._chances_of(self._x)
+        return self._chances_of(self._x, self._solution)
 
     @cached_property
     def _residuals(self) -> dict[str, Floats]:
@@ -255,11 +262,29 @@ class MultinomialFit(LikelihoodFit):
         information = chances * (np.eye(self._rows.predictors) - chances.transpose(0, 2, 1))
         return self._rows.weights * measures.leverage(self._x, self._solution.root, information)
 
-    def _row_scores(self) -> tuple[Floats, Floats]:
-        rows = self._rows
-        scores = rows.weights[:, None] * (rows.table - self._chances)[:, 1:]
+    def _sandwich_at(self, solution: Solution) -> Sandwich:
+        x, response, clusters = self._x, self._rows, self._sample.clusters
+        units = np.arange(self.n_obs) if clusters is None else clusters
         # A group of counts is one unit of a sandwich, as a binomial row is.
-        return scores, rows.weights if rows.shares is None else np.ones(len(scores))
+        counts_cases = response.shares is None and not has_sampling_weights(response)
+        copies = response.weights if counts_cases and clusters is None else np.ones(self.n_obs)
+
+        def scored(rows: slice) -> scored_rows.ScoredRows:
+            chances = self._chances_of(x[rows], solution)
+            return scored_rows.of_classes(
+                x[rows], response.take(rows), chances, units[rows], copies[rows], solution
+            )
+
+        parts = scored_rows.row_slices(self.n_obs).map(scored)
+        if self._is_corrected:
+            return corrected_sandwich(parts)
+        return plain_sandwich(parts, is_clustered=clusters is not None)
+
+    def _excess(self) -> Excess | None:
+        rows = self._rows
+        if rows.shares is None or (rows.shares.max(axis=1) == 1).all():
+            return None
+        return Excess.of_groups(rows.shares, self._chances, rows.weights, np.ones(self.n_obs))
 
     def _blocks(self) -> list[Block]:
         remarks = [

@@ -1,5 +1,6 @@
 """The columns and the offset of rows to predict for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from stickbreak._base.checks import listed, numbers_in
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
-from stickbreak._design import Source
+from stickbreak._design import Design, Source
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData
+from stickbreak._likelihood.estimability import require_estimable
 from stickbreak._likelihood.solver import Partitioned, Regression
 
 
@@ -27,19 +29,14 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
         raise InputError(ROWS_NOT_KEPT)
     if new is None:
         return sample, sample.x[:, sample.chosen], fitted_offset
-    if sample.aliased:
-        warn(
-            f"the fit left out {listed(sample.aliased)} as aliased, so its prediction is "
-            "arbitrary for a combination of values that the data lack.",
-            DataWarning,
-        )
     if (design := sample.design) is not None:
-        columns = tuple(design.fixed[j] for j in sample.chosen)
-        factors = {text: design.factors[text] for column in columns for text in column.parts}
-        design = replace(design, fixed=columns, factors=factors)
-        table, usable = rows_to_predict(Source(new, "new"), design.covariates())
+        source = Source(new, "new")
+        aliased = _aliased_among(sample, design, source.names)
+        design = _with_columns(design, sample.chosen + aliased)
+        table, usable = rows_to_predict(source, design.covariates())
         matrices = design.matrices(table[usable])
-        return replace(sample, index=table.index, used=usable), matrices.fixed, matrices.offset
+        x = _estimable(sample, matrices.fixed, aliased)
+        return replace(sample, index=table.index, used=usable), x, matrices.offset
     given = sample.names[sample.has_intercept :]
     by_name = given != tuple(f"x{j}" for j in range(len(given)))
     x, _, index = arrays.matrix(new, sample.has_intercept, given if by_name else None)
@@ -55,4 +52,27 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
             f"the prediction is missing in {(~usable).sum():,} rows that lack a value.", DataWarning
         )
     shifts = np.broadcast_to(shifts, len(x))[usable]
-    return replace(sample, index=index, used=usable), x[usable][:, sample.chosen], shifts
+    aliased = [sample.names.index(name) for name in sample.aliased]
+    x = _estimable(sample, x[usable][:, sample.chosen + aliased], aliased)
+    return replace(sample, index=index, used=usable), x, shifts
+
+
+def _with_columns(design: Design, places: list[int]) -> Design:
+    columns = tuple(design.fixed[j] for j in places)
+    factors = {text: design.factors[text] for column in columns for text in column.parts}
+    return replace(design, fixed=columns, factors=factors)
+
+
+def _aliased_among(sample: FitData, design: Design, given: Sequence[str]) -> list[int]:
+    """The aliased columns whose values new rows give."""
+    places = [sample.names.index(name) for name in sample.aliased]
+    return [j for j in places if set(_with_columns(design, [j]).covariates()) <= set(given)]
+
+
+def _estimable(sample: FitData, x: Floats, aliased: list[int]) -> Floats:
+    """Of the chosen columns and then the ``aliased``, the chosen."""
+    if aliased:
+        fitted = sample.x if sample.triangle is None else sample.triangle
+        names = [sample.names[j] for j in aliased]
+        require_estimable(fitted[:, sample.chosen + aliased], x, names)
+    return x[:, : len(sample.chosen)]

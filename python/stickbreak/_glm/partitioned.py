@@ -1,6 +1,5 @@
 """``glm`` on a Dask frame: every question is a sum over the partitions."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NoReturn, Self, cast
@@ -15,9 +14,13 @@ from stickbreak._design import DaskObservations, Design, Observations
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.parts import Parts, stacked_triangle
 from stickbreak._files import UNSAVED, saved
+from stickbreak._glm import dispersion, scored_rows
+from stickbreak._glm.cluster_leverage import ClusterLeverage
 from stickbreak._glm.data import FitData
-from stickbreak._glm.maximum import solved
+from stickbreak._glm.dispersion import Excess
+from stickbreak._glm.maximum import SANDWICHES, SAVED_FIELDS, solved
 from stickbreak._glm.result import GlmFit, null_deviance_of
+from stickbreak._glm.sandwich import Sandwich, sandwich_of
 from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
 from stickbreak._likelihood.solver import (
     Partitioned,
@@ -113,7 +116,7 @@ def _matrix_and_rows(part: PartitionRows) -> tuple[Floats, Regression]:
     return part.x, part.regression
 
 
-@saved("glm.totals", "pearson_chi2 largest_gap loglik meat n_clusters")
+@saved("glm.totals", "pearson_chi2 largest_gap loglik meat n_clusters leverage")
 @dataclass(frozen=True)
 class Totals:
     """What a report needs of the rows, at the solution."""
@@ -123,9 +126,11 @@ class Totals:
     loglik: float
     meat: Floats | None
     n_clusters: int | None
+    # The fields of a ClusterLeverage.
+    leverage: dict[str, Floats] | None = None
 
 
-@saved("glm.partitioned_fit", "sample solution sandwich path family null_deviance totals")
+@saved("glm.partitioned_fit", f"{SAVED_FIELDS} family null_deviance totals")
 @dataclass(frozen=True, repr=False, eq=False)
 class PartitionedGlmFit(GlmFit):
     """Tests, profiles and selection read the frame again. Nothing by row is possible."""
@@ -136,14 +141,29 @@ class PartitionedGlmFit(GlmFit):
 
     @classmethod
     def _of_parts(
-        cls, sample: FitData, sandwich: bool, family: str, parts: Parts[PartitionRows]
+        cls,
+        sample: FitData,
+        covariance: str | None,
+        reader: PartitionReader,
+        parts: Parts[PartitionRows],
     ) -> Self:
         solution = solved(sample)
-        null, totals = (
-            null_deviance_of(sample, solution.shape),
-            _totals(sample, solution, parts, sandwich),
+        sandwich, is_corrected = covariance in SANDWICHES, covariance == "sandwich"
+        robust = None
+        if sandwich:
+            robust = _sandwich(sample, solution, parts, reader.cluster is not None, is_corrected)
+        fit = cls(
+            _sample=sample,
+            _solution=solution,
+            _sandwich=sandwich,
+            path=None,
+            family=reader.family,
+            _null_deviance=null_deviance_of(sample, solution.shape),
+            _totals=_totals(sample, solution, parts, robust, reader.cluster is not None),
+            _parts=parts,
+            _is_corrected=is_corrected,
         )
-        return cls(sample, solution, sandwich, None, family, null, totals, parts)
+        return fit._allowing_overdispersion() if covariance is None else fit
 
     def _with_terms(self, names: list[str]) -> Self:
         if (fit := super()._with_terms(names)) is self or self._parts is None:
@@ -153,8 +173,21 @@ class PartitionedGlmFit(GlmFit):
         null = (
             self._null_deviance if self.shape is None else null_deviance_of(sample, solution.shape)
         )
-        totals = _totals(sample, solution, self._parts, self._sandwich)
+        robust = fit._sandwich_at(solution) if self._sandwich else None
+        totals = _totals(sample, solution, self._parts, robust, self._n_clusters is not None)
         return replace(fit, _null_deviance=null, _totals=totals)
+
+    def _sandwich_at(self, solution: Solution) -> Sandwich:
+        # Only a fit that has its parts can have come by another solution.
+        parts = cast(Parts[PartitionRows], self._parts)
+        is_clustered = self._n_clusters is not None
+        return _sandwich(self._sample, solution, parts, is_clustered, self._is_corrected)
+
+    def _excess(self) -> Excess | None:
+        parts = cast(Parts[PartitionRows], self._parts)
+        if self.family == "poisson" or (self.family == "binomial" and parts.total(_holds_groups)):
+            return parts.reduce(partial(_excess, self._sample.chosen, self._solution), Excess.merge)
+        return None
 
     @property
     def n_obs(self) -> int:
@@ -164,9 +197,11 @@ class PartitionedGlmFit(GlmFit):
     def pearson_chi2(self) -> float:
         return self._totals.pearson_chi2
 
-    @property
-    def _meat(self) -> Floats:
-        return cast(Floats, self._totals.meat)
+    @cached_property
+    def _robust(self) -> Sandwich:
+        totals = self._totals
+        leverage = None if totals.leverage is None else ClusterLeverage(**totals.leverage)
+        return Sandwich(cast(Floats, totals.meat), totals.n_clusters or self.n_obs, leverage)
 
     @property
     def _n_clusters(self) -> int | None:
@@ -210,20 +245,47 @@ def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
 
 
 def _totals(
-    sample: FitData, solution: Solution, parts: Parts[PartitionRows], sandwich: bool
+    sample: FitData,
+    solution: Solution,
+    parts: Parts[PartitionRows],
+    robust: Sandwich | None,
+    is_clustered: bool,
 ) -> Totals:
-    chosen = sample.chosen
-    squares, gap, size = parts.reduce(partial(_sizes, chosen, solution), _merged_sizes)
-    meat, n_clusters = None, None
-    if sandwich:
-        scores = parts.reduce(partial(_pooled_scores, chosen, solution), _merged_scores)
-        if isinstance(scores, pd.DataFrame):
-            if (n_clusters := len(scores)) == 1:
-                raise InputError("cluster has a single value, and a sandwich needs several.")
-            scores = scores.to_numpy() * math.sqrt(n_clusters / (n_clusters - 1))
-        meat = _core.triangular_factor(scores)
+    squares, gap, size = parts.reduce(partial(_sizes, sample.chosen, solution), _merged_sizes)
     loglik = _log_likelihood(cast(Partitioned, sample.likelihood), solution)
-    return Totals(float(squares), float(gap / max(size, 1e-300)), loglik, meat, n_clusters)
+    totals = Totals(float(squares), float(gap / max(size, 1e-300)), loglik, None, None)
+    if robust is None:
+        return totals
+    return replace(
+        totals,
+        meat=robust.meat,
+        n_clusters=robust.n_clusters if is_clustered else None,
+        leverage=None if robust.leverage is None else vars(robust.leverage),
+    )
+
+
+def _sandwich(
+    sample: FitData,
+    solution: Solution,
+    parts: Parts[PartitionRows],
+    is_clustered: bool,
+    is_corrected: bool,
+) -> Sandwich:
+    scored = parts.map(partial(_scored, sample.chosen, solution))
+    return sandwich_of(scored, is_clustered, is_corrected)
+
+
+def _scored(chosen: list[int], solution: Solution, part: PartitionRows) -> scored_rows.ScoredRows:
+    clusters = None if part.clusters is None else part.clusters.to_numpy()
+    return scored_rows.of_regression(part.x[:, chosen], part.regression, clusters, solution)
+
+
+def _holds_groups(part: PartitionRows) -> bool:
+    return dispersion.holds_groups(part.regression)
+
+
+def _excess(chosen: list[int], solution: Solution, part: PartitionRows) -> Excess:
+    return Excess.of_regression(part.regression, _described(part.x[:, chosen], solution, part)[0])
 
 
 def _described(x: Floats, solution: Solution, part: PartitionRows) -> Floats:
@@ -239,20 +301,3 @@ def _sizes(chosen: list[int], solution: Solution, part: PartitionRows) -> Floats
 
 def _merged_sizes(sizes: list[Floats]) -> Floats:
     return np.append(np.sum(sizes, axis=0)[0], np.max(sizes, axis=0)[1:])
-
-
-def _pooled_scores(
-    chosen: list[int], solution: Solution, part: PartitionRows
-) -> Floats | pd.DataFrame:
-    """In standard errors: their sums by cluster, or else their triangle."""
-    x = part.x[:, chosen]
-    scores = _described(x, solution, part)[1][:, None] * x @ solution.root
-    if part.clusters is None:
-        return _core.triangular_factor(scores)
-    return pd.DataFrame(scores).groupby(part.clusters.to_numpy(), sort=False).sum()
-
-
-def _merged_scores(scores: list[Any]) -> Floats | pd.DataFrame:
-    if isinstance(scores[0], pd.DataFrame):
-        return pd.DataFrame(pd.concat(scores).groupby(level=0, sort=False).sum())
-    return stacked_triangle(scores)

@@ -20,10 +20,14 @@ from stickbreak._base.exceptions import (
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._glm import diagnosis, measures
+from stickbreak._glm import diagnosis, dispersion, inference, measures, scored_rows
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.data import FitData
+from stickbreak._glm.dispersion import Excess
+from stickbreak._glm.maximum import SAVED_FIELDS
 from stickbreak._glm.new_rows import read_new
+from stickbreak._glm.sandwich import Sandwich, sandwich_of
+from stickbreak._likelihood import goodness
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
 from stickbreak._likelihood.solver import Partitioned, Regression, ScaledColumns, Solution, solve
 from stickbreak._likelihood.testing import critical_value
@@ -33,6 +37,12 @@ if TYPE_CHECKING:
 
 # Under these links a predictor cannot change its sign.
 _ONE_SIDED = ("sqrt", "inverse", "inverse_squared", "exp")
+# The predictions' degrees of freedom take as many clusters one by one as so many multiplications
+# allow for the fitted rows, and at least _LEAST_CLUSTERS.
+_PREDICTION_WORK = 10**8
+_LEAST_CLUSTERS = 16
+# So many distinct rows without a finite predictor get profile intervals, however long that takes.
+_ALWAYS_PROFILED = 10
 
 
 class _Rows(NamedTuple):
@@ -47,7 +57,7 @@ class _Rows(NamedTuple):
         return np.copysign(np.sqrt(self.deviance), self.pearson)
 
 
-@saved("glm.fit", "sample solution sandwich path family")
+@saved("glm.fit", f"{SAVED_FIELDS} family")
 @dataclass(frozen=True, repr=False, eq=False)
 class GlmFit(LikelihoodFit):
     """A fitted GLM, as ``stickbreak.glm`` returns it. Print it for a report.
@@ -69,7 +79,7 @@ class GlmFit(LikelihoodFit):
 
     @property
     def coef(self) -> "pd.Series[float]":
-        """The estimated coefficients."""
+        """The estimated coefficients. An infinite one has the value where the search stopped."""
         return pd.Series(self._solution.coefficients, self._labels, name="coef", copy=True)
 
     @property
@@ -79,7 +89,7 @@ class GlmFit(LikelihoodFit):
 
     @property
     def shape(self) -> float | None:
-        """The negative binomial's θ, for the variance ``μ + μ² / θ``."""
+        """The negative binomial's shape, for the variance ``mean + mean² / shape``."""
         return self._solution.shape
 
     @property
@@ -172,17 +182,15 @@ class GlmFit(LikelihoodFit):
         """
         choice("kind", kind, ("mean", "link"))
         rows, x, shifts = read_new(self._sample, new, offset)
-        eta, se = (
-            x @ self._solution.coefficients + shifts,
-            np.linalg.norm(x @ self._cov_root, axis=1),
-        )
-        ends = eta + np.outer([-1, 1], se) * critical_value(probability(prob), self._reference_df)
+        inference.require_maximum(self)
+        eta, se = x @ self._solution.coefficients + shifts, self._errors_of(x)
+        ends = self._limits(x, se, probability(prob)) + shifts
         if kind == "mean":
             if self.link in _ONE_SIDED:
                 ends = np.where(ends * eta > 0, ends, np.copysign(0, eta))
             ends = np.sort([_core.inverse_link(self.link, end)[:, 0] for end in ends], axis=0)
             eta, slope = _core.inverse_link(self.link, eta).T
-            se = se * abs(slope)
+            se = se * np.where(np.isinf(se), 1, abs(slope))
             self._warn_if_impossible(eta)
         return rows.on_index(np.column_stack([eta, se, *ends]), ["mean", "se", "lower", "upper"])
 
@@ -246,18 +254,24 @@ class GlmFit(LikelihoodFit):
         (2, 3)
         """
         rows, means = self._regression, self._rows.mean
+        measures.require_independent_rows(self)
         if FAMILIES[self.family].free_dispersion:
             raise InputError(
                 f"the family {self.family!r} estimates its dispersion, so it has no test of fit."
             )
+        statistics, df = np.array([self.deviance, self.pearson_chi2]), self.df_residual
+        trials = None
         if self.family == "binomial":
             if np.isin(rows.y, (0, 1)).all() and (rows.trials <= 1).all():
                 raise InputError(
                     "a test of fit needs grouped data. Fit with group=True, and covariates of "
                     "few values."
                 )
-            means = np.outer(rows.weights, [1, 1]) * np.column_stack([means, 1 - means])
-        return measures.goodness(self.deviance, self.pearson_chi2, self.df_residual, means)
+            trials = rows.weights
+        elif self.shape is not None:
+            measures.require_large_counts(means)
+        p_values = goodness.p_values(statistics, df, rows.weights * means, trials)
+        return measures.tests_of_fit(statistics, df, p_values)
 
     def plot_diagnostics(self) -> "Figure":
         """Plot the residuals against the predictor, normal quantiles and leverage.
@@ -276,7 +290,7 @@ class GlmFit(LikelihoodFit):
 
         used, table = self._sample.used, self.influence()
         table["predictor"], table["residual"] = (
-            self.predict(kind="link")["mean"].to_numpy(),
+            self._sample.on_index(self._predictor[:, None], ["eta"])["eta"].to_numpy(),
             self.residuals().to_numpy(),
         )
         return draw_diagnostics(table[used], self._sample.response_name)
@@ -329,8 +343,40 @@ class GlmFit(LikelihoodFit):
             self._x, self._solution.root, self._rows.information[:, None, None]
         )
 
-    def _row_scores(self) -> tuple[Floats, Floats]:
-        return self._rows.score[:, None], np.ones(self.n_obs)
+    @property
+    def _predictor(self) -> Floats:
+        return self._x @ self._solution.coefficients + self._regression.offset
+
+    def _limits(self, x: Floats, errors: Floats, prob: float) -> Floats:
+        """The lower and the upper of each ``x @ coefficients``."""
+        affordable = _PREDICTION_WORK // (self.n_obs * max(x.shape[1], 1) ** 2)
+        df = self._df_of(x, max(affordable, _LEAST_CLUSTERS))
+        reach = critical_value(prob, df) * errors
+        ends = x @ self._solution.coefficients + np.outer([-1, 1], reach)
+        if (unbounded := self._profile.unbounded(x)).any():
+            distinct, places = np.unique(x[unbounded], axis=0, return_inverse=True)
+            if len(distinct) <= _ALWAYS_PROFILED or self._profile.is_quick(len(distinct)):
+                limits = [inference.without_estimate(self, row, prob, 1)[1:] for row in distinct]
+                ends[:, unbounded] = np.transpose(limits)[:, places.ravel()]
+        return np.asarray(ends)
+
+    def _sandwich_at(self, solution: Solution) -> Sandwich:
+        x, clusters = self._x, self._sample.clusters
+
+        def scored(rows: slice) -> scored_rows.ScoredRows:
+            own = None if clusters is None else clusters[rows]
+            return scored_rows.of_regression(x[rows], self._regression.take(rows), own, solution)
+
+        parts = scored_rows.row_slices(self.n_obs).map(scored)
+        return sandwich_of(parts, clusters is not None, self._is_corrected)
+
+    def _excess(self) -> Excess | None:
+        rows = self._regression
+        if self.family == "poisson" or (
+            self.family == "binomial" and dispersion.holds_groups(rows)
+        ):
+            return Excess.of_regression(rows, self._rows.mean)
+        return None
 
     def _loglik_of(self, solution: Solution) -> float:
         return _core.log_likelihood(
@@ -387,7 +433,7 @@ class GlmFit(LikelihoodFit):
         if self.family in ("gaussian", "gamma", "inverse_gaussian"):
             lines[-1] += f"; R² {self.r_squared:.4f}"
         if self.shape is not None:
-            lines.append(f"Shape {self.shape:.5g}, for the variance μ + μ² / shape")
+            lines.append(f"Shape {self.shape:.5g}, for the variance mean + mean² / shape")
         return self._report(f"GLM ({self.family}, {self.link} link)", remarks, lines)
 
 

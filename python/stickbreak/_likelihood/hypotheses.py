@@ -36,7 +36,10 @@ def read_hypothesis(
                 f"C needs a column for each of {listed(names, 20)}, and xi a value for each of "
                 "its rows."
             )
-        rows, words = np.column_stack([matrix, -np.broadcast_to(values, len(matrix))]), "C β = ξ"
+        rows, words = (
+            np.column_stack([matrix, -np.broadcast_to(values, len(matrix))]),
+            "C beta = xi",
+        )
     else:
         raise InputError(
             "a hypothesis is a term's name, text such as 'a = 2 * b', or (C, xi), not "

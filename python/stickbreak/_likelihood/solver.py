@@ -43,9 +43,9 @@ class Regression:
     def predictors(self) -> int:
         return 1
 
-    def every(self, stride: int) -> "Regression":
+    def take(self, rows: slice) -> "Regression":
         y, weights, trials, offset = (
-            x[::stride] for x in (self.y, self.weights, self.trials, self.offset)
+            x[rows] for x in (self.y, self.weights, self.trials, self.offset)
         )
         return replace(self, y=y, weights=weights, trials=trials, offset=offset)
 
@@ -69,11 +69,9 @@ class MultinomialResponse:
         """Row by class, the shares."""
         return np.eye(self.count)[self.labels] if self.shares is None else self.shares
 
-    def every(self, stride: int) -> "MultinomialResponse":
-        shares = None if self.shares is None else self.shares[::stride]
-        return MultinomialResponse(
-            self.count, self.labels[::stride], self.weights[::stride], shares
-        )
+    def take(self, rows: slice) -> "MultinomialResponse":
+        shares = None if self.shares is None else self.shares[rows]
+        return MultinomialResponse(self.count, self.labels[rows], self.weights[rows], shares)
 
 
 @saved("likelihood.partitioned", "distribution link n_rows total_weight shape fingerprint")
@@ -190,6 +188,11 @@ class Solution:
     outcome: str
     shape: float | None
 
+    @property
+    def is_maximum(self) -> bool:
+        """Whether the likelihood is as high as it gets, be that at infinity."""
+        return self.outcome in ("converged", "separated")
+
     def running(self, chosen: Sequence[int]) -> set[int]:
         """Under separation, those of the fit's columns whose coefficients run away."""
         sizes = abs(self.drift).reshape(-1, len(chosen)).max(axis=0)
@@ -245,5 +248,7 @@ def _pilot(likelihood: Regression | MultinomialResponse, problem: Problem, threa
     if any(_core.aliased(few, threads)):
         return None
     short = replace(problem, columns=few, most_steps=12)
-    found = _core.maximise_likelihood(likelihood.every(_PILOT_STRIDE), short, threads)
+    found = _core.maximise_likelihood(
+        likelihood.take(slice(0, None, _PILOT_STRIDE)), short, threads
+    )
     return found["coefficients"] if found and found["outcome"] == "converged" else None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, rounded
 from stickbreak._base.types import Floats
@@ -15,13 +16,18 @@ from stickbreak._result import Result
 METHODS = {"wald": "Wald", "lr": "Likelihood ratio", "score": "Score"}
 
 
-@saved("likelihood.hypothesis_test", "method hypothesis statistic df df_denominator")
+class UntestableError(InputError):
+    """The data cannot test a hypothesis that was read without fault."""
+
+
+@saved("likelihood.hypothesis_test", "method hypothesis statistic df df_denominator comparisons")
 @dataclass(frozen=True, repr=False, eq=False)
 class HypothesisTest(Result):
     """The result of a test.
 
-    ``statistic`` is on the chi-squared scale. If the dispersion was estimated, ``statistic / df``
-    is referred to an F distribution with ``df_denominator`` degrees of freedom.
+    ``statistic`` is on the chi-squared scale. If a variance was estimated, ``statistic / df`` is
+    referred to an F distribution with ``df_denominator`` degrees of freedom. After a selection,
+    ``p_value`` has Bonferroni's correction for the number of ``comparisons``.
 
     Examples
     --------
@@ -36,24 +42,26 @@ class HypothesisTest(Result):
     hypothesis: str
     statistic: float
     df: int
-    df_denominator: int | None = None
+    df_denominator: float | None = None
+    comparisons: int = 1
 
     @property
     def p_value(self) -> float:
         """The probability of so large a statistic under the hypothesis."""
-        return float(upper_tail(self.statistic, self.df, self.df_denominator))
+        plain = upper_tail(self.statistic, self.df, self.df_denominator)
+        return float(bonferroni(plain, self.comparisons))
 
     def _blocks(self) -> list[Block]:
         text = f"chi-squared {self.statistic:.4g} on {self.df} df"
         if self.df_denominator is not None:
             text = (
                 f"F {self.statistic / max(self.df, 1):.4g} on {self.df} and "
-                f"{self.df_denominator:,} df"
+                f"{df_text(self.df_denominator)} df"
             )
-        return [
-            f"{METHODS[self.method]} test of {self.hypothesis}\n{text}, p-value "
-            f"{p_text(self.p_value)}"
-        ]
+        text += f", p-value {p_text(self.p_value)}"
+        if self.comparisons > 1:
+            text += f", with Bonferroni's correction for {self.comparisons:,} candidate terms"
+        return [f"{METHODS[self.method]} test of {self.hypothesis}\n{text}"]
 
 
 def wald_statistic(root: Floats, gaps: Floats) -> float:
@@ -61,14 +69,14 @@ def wald_statistic(root: Floats, gaps: Floats) -> float:
     lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
     solution, _, rank, _ = np.linalg.lstsq(root / lengths[:, None], gaps / lengths, rcond=1e-12)
     if rank < len(gaps):
-        raise InputError(
+        raise UntestableError(
             "the covariance is singular for this hypothesis, as with fewer clusters than "
             "equations. Test fewer at once."
         )
     return float(solution @ solution)
 
 
-def upper_tail(statistic: Any, df: int, df_denominator: int | None = None) -> Any:
+def upper_tail(statistic: Any, df: float, df_denominator: float | Floats | None = None) -> Any:
     from scipy import special
 
     if df == 0:
@@ -78,13 +86,24 @@ def upper_tail(statistic: Any, df: int, df_denominator: int | None = None) -> An
     return special.fdtrc(df, df_denominator, np.maximum(statistic, 0) / df)
 
 
-def critical_value(prob: float, df: int | None = None) -> float:
-    """The normal or Student quantile that bounds a central interval."""
+def as_chi_squared(test: HypothesisTest) -> float:
+    """The chi-squared statistic that has this test's uncorrected p-value."""
     from scipy import special
 
-    return float(
-        special.ndtri((1 + prob) / 2) if df is None else special.stdtrit(df, (1 + prob) / 2)
-    )
+    plain = upper_tail(test.statistic, test.df, test.df_denominator)
+    return float(special.chdtri(test.df, plain)) if plain > 0 else test.statistic
+
+
+def bonferroni(p_values: Any, comparisons: int) -> Any:
+    return np.minimum(p_values * comparisons, 1)
+
+
+def critical_value(prob: float, df: float | Floats | None = None, comparisons: int = 1) -> Any:
+    """The normal or Student quantile that bounds a central interval, or each of several at once."""
+    from scipy import special
+
+    tail = (1 - prob) / (2 * comparisons)
+    return -(special.ndtri(tail) if df is None else special.stdtrit(df, tail))
 
 
 def with_limits(means: Floats, sds: Floats, prob: float) -> Floats:
@@ -94,12 +113,28 @@ def with_limits(means: Floats, sds: Floats, prob: float) -> Floats:
 
 
 def estimate_table(
-    estimates: Any, errors: Any, index: Any, prob: float, df: int | None
+    estimates: Any,
+    errors: Any,
+    index: Any,
+    prob: float,
+    df: float | Floats | None,
+    comparisons: int = 1,
 ) -> pd.DataFrame:
-    statistics, reach = estimates / np.maximum(errors, 1e-300), critical_value(prob, df) * errors
-    columns = {"estimate": estimates, "se": errors, "statistic": statistics}
-    columns |= {"p_value": upper_tail(np.minimum(abs(statistics), 1e150) ** 2, 1, df)}
-    return pd.DataFrame(columns | {"lower": estimates - reach, "upper": estimates + reach}, index)
+    """If each estimate has degrees of freedom of its own, they are a last column."""
+    statistics = estimates / np.maximum(errors, 1e-300)
+    p_values = upper_tail(np.minimum(abs(statistics), 1e150) ** 2, 1, df)
+    reach = critical_value(prob, df, comparisons) * errors
+    columns = {
+        "estimate": estimates,
+        "se": errors,
+        "statistic": statistics,
+        "p_value": bonferroni(p_values, comparisons),
+        "lower": estimates - reach,
+        "upper": estimates + reach,
+    }
+    if isinstance(df, np.ndarray):
+        columns["df"] = df
+    return pd.DataFrame(columns, index)
 
 
 def printed_estimates(table: pd.DataFrame, letter: str) -> pd.DataFrame:
@@ -112,11 +147,26 @@ def printed_estimates(table: pd.DataFrame, letter: str) -> pd.DataFrame:
         "upper": "97.5%",
     }.items():
         text[title] = list(map(rounded, table[column], table["se"] / 10))
+    if "df" in table:
+        text["df"] = list(map(df_text, table["df"]))
     text[letter] = [
         f"{value:z.2f}" if abs(value) < 1e6 else f"{value:.2g}" for value in table["statistic"]
     ]
     text["p"] = list(map(p_text, table["p_value"]))
     return text
+
+
+def selection_note(n_candidates: int | None) -> str:
+    """A file without that number holds a selection that was not corrected."""
+    if n_candidates is None:
+        return (
+            "The terms were selected on these data, and this saved fit's p-values and intervals "
+            "are too optimistic. Fit and select again to correct them."
+        )
+    return (
+        "The terms were selected on these data, so their p-values and intervals have Bonferroni's "
+        f"correction for {counted(n_candidates, 'candidate term')}. The steps are uncorrected."
+    )
 
 
 def printed_path(path: pd.DataFrame) -> pd.DataFrame:
@@ -125,6 +175,10 @@ def printed_path(path: pd.DataFrame) -> pd.DataFrame:
             "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)
         )
     )
+
+
+def df_text(df: float) -> str:
+    return f"{df:,.1f}".removesuffix(".0")
 
 
 def p_text(p: float) -> str:

@@ -44,16 +44,18 @@ def estimate(table: Table, model: Model) -> TableEstimate:
     deviance = (
         2 * (counts[seen] * np.log(counts[seen] / fitted[seen])).sum() - 2 * (counts - fitted).sum()
     )
-    if contains(model, range(counts.ndim)):
-        rank = int(support.sum())
-    elif support.all():
-        rank = _size(counts.shape, model)
-    else:
-        x = design(counts.shape, model)[support.ravel()]
-        rank = x.shape[1] - len(aliased_columns(x, thread_count(None)))
-    return TableEstimate(
-        model, fitted, max(float(deviance), 0), int(support.sum()) - rank, converged
-    )
+    df = int(support.sum()) - rank_on(support, model)
+    return TableEstimate(model, fitted, max(float(deviance), 0), df, converged)
+
+
+def rank_on(support: Mask, model: Model) -> int:
+    """The number of the model's parameters that these cells determine."""
+    if contains(model, range(support.ndim)):
+        return int(support.sum())
+    if support.all():
+        return _size(support.shape, model)
+    x = design(support.shape, model)[support.ravel()]
+    return int(x.shape[1] - len(aliased_columns(x, thread_count(None))))
 
 
 def checked_estimate(table: Table, model: Model) -> TableEstimate:

@@ -3,11 +3,10 @@
 import itertools
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
-from stickbreak._likelihood.testing import upper_tail
 from stickbreak._loglinear import hierarchy
+from stickbreak._loglinear.comparison import fit_p_values, gain, nested_test
 from stickbreak._loglinear.estimation import TableEstimate
 from stickbreak._loglinear.hierarchy import Model
 from stickbreak._loglinear.table import Table
@@ -21,17 +20,14 @@ def of_order(table: Table, order: int) -> Model:
 
 def order_tests(table: Table, fit: Callable[[Model], TableEstimate]) -> pd.DataFrame:
     fits = [fit(of_order(table, order)) for order in range(len(table.names) + 1)]
-    deviances, dfs = (
-        np.array([each.deviance for each in fits]),
-        np.array([each.df for each in fits]),
-    )
-    gains, spent = np.maximum(-np.diff(deviances), 0), np.maximum(-np.diff(dfs), 0)
+    steps = list(zip(fits[1:], fits, strict=False))
+    tests = [nested_test(larger, smaller) for larger, smaller in steps]
     columns = {
-        "change": gains,
-        "df_change": spent,
-        "p_change": list(map(upper_tail, gains, spent)),
-        "deviance": deviances[1:],
-        "df": dfs[1:],
-        "p_value": list(map(upper_tail, deviances[1:], dfs[1:])),
+        "change": [gain(larger, smaller) for larger, smaller in steps],
+        "df_change": [test.df for test in tests],
+        "p_change": [test.p_value for test in tests],
+        "deviance": [each.deviance for each in fits[1:]],
+        "df": [each.df for each in fits[1:]],
+        "p_value": [fit_p_values(table.counts, each)[0] for each in fits[1:]],
     }
     return pd.DataFrame(columns, pd.RangeIndex(1, len(fits), name="order"))

@@ -11,23 +11,18 @@ import pandas as pd
 from stickbreak._base.checks import choice, probability
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
-    DataWarning,
     InputError,
     StickbreakWarning,
     warn,
 )
 from stickbreak._base.printing import Block
-from stickbreak._base.types import Floats, Mask
+from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._likelihood.testing import (
-    HypothesisTest,
-    critical_value,
-    estimate_table,
-    p_text,
-    printed_path,
-    upper_tail,
-)
-from stickbreak._loglinear import estimation, hierarchy
+from stickbreak._likelihood import goodness
+from stickbreak._likelihood.testing import HypothesisTest, p_text, printed_path, selection_note
+from stickbreak._loglinear import comparison, estimation, hierarchy
+from stickbreak._loglinear.comparison import margin, pearson_residuals
+from stickbreak._loglinear.contrasts import contrast_table
 from stickbreak._loglinear.estimation import Parameters, TableEstimate, checked_estimate
 from stickbreak._loglinear.orders import order_tests
 from stickbreak._loglinear.table import Table
@@ -40,7 +35,7 @@ if TYPE_CHECKING:
 _MOST_TILES = 2000
 
 
-@saved("loglinear.fit", "table estimate path")
+@saved("loglinear.fit", "table estimate path n_candidates")
 @dataclass(frozen=True, repr=False, eq=False)
 class LoglinearFit(Result):
     """A fitted log-linear model. ``path`` has the steps of the search that led to it, if any.
@@ -57,6 +52,7 @@ class LoglinearFit(Result):
     _table: Table
     _estimate: TableEstimate
     path: pd.DataFrame | None
+    _n_candidates: int | None = None
 
     @property
     def formula(self) -> str:
@@ -82,7 +78,7 @@ class LoglinearFit(Result):
     @property
     def pearson_chi2(self) -> float:
         """The sum of the squared Pearson residuals."""
-        return float((_pearson(self._table.counts, self._estimate.fitted) ** 2).sum())
+        return float((pearson_residuals(self._table.counts, self._estimate.fitted) ** 2).sum())
 
     @property
     def df_residual(self) -> int:
@@ -92,7 +88,7 @@ class LoglinearFit(Result):
     @property
     def p_value(self) -> float:
         """The p-value of the deviance, which tests the model against the saturated one."""
-        return float(upper_tail(self.deviance, self.df_residual))
+        return float(comparison.fit_p_values(self._table.counts, self._estimate)[0])
 
     @property
     def observed(self) -> "pd.Series[float]":
@@ -106,9 +102,10 @@ class LoglinearFit(Result):
 
     @property
     def effects(self) -> pd.DataFrame:
-        """By term and level: effects that sum to zero over each factor, with 95% Wald intervals.
+        """By term and level: effects that sum to zero over each factor, with 95% intervals.
 
-        Terms that the sampling fixed are not parameters, and are left out.
+        Terms that the sampling fixed are not parameters, and are left out. An effect that empty
+        cells make infinite has the likelihood ratio test and the profile interval.
         """
         table, size, start = self._table, len(self._parameters.values), 0
         rows, terms, levels = [np.empty((0, size))], [], []
@@ -125,9 +122,8 @@ class LoglinearFit(Result):
                     for cell in itertools.product(*(table.levels[n] for n in names))
                 ]
             start += term_coding.shape[1]
-        values, errors, known = self._parameters.contrasts(np.vstack(rows))
         index = pd.MultiIndex.from_arrays([terms, levels], names=["term", "level"])
-        return _determined(estimate_table(values, errors, index, 0.95, None), known, "effects")
+        return self._contrasts(np.vstack(rows), index, 0.95, "effects")
 
     def odds_ratios(
         self, a: str, b: str, within: Any = None, *, prob: float = 0.95
@@ -147,7 +143,8 @@ class LoglinearFit(Result):
         Returns
         -------
         DataFrame
-            The ratios with their confidence intervals. ``se`` is that of the logarithm.
+            The ratios with their confidence intervals. ``se`` is that of the logarithm. A ratio of
+            0 or infinity has the profile interval.
 
         Examples
         --------
@@ -167,23 +164,15 @@ class LoglinearFit(Result):
         x = np.moveaxis(x, axes, range(len(axes)))
         x = x.reshape(*x.shape[: len(axes)], -1, x.shape[-1])[..., 0, :]
         x = x[..., 1:, :, :] - x[..., :1, :, :]
-        logs, errors, known = self._parameters.contrasts(
-            (x[..., 1:, :] - x[..., :1, :]).reshape(-1, x.shape[-1])
-        )
-        reach, names = (
-            critical_value(probability(prob)) * errors,
-            [table.names[axis] for axis in axes],
-        )
+        rows = (x[..., 1:, :] - x[..., :1, :]).reshape(-1, x.shape[-1])
+        names = [table.names[axis] for axis in axes]
         index = pd.MultiIndex.from_product(
             [table.levels[n][int(n in (a, b)) :] for n in names], names=names
         )
-        columns = {
-            "odds_ratio": np.exp(logs),
-            "se": errors,
-            "lower": np.exp(logs - reach),
-            "upper": np.exp(logs + reach),
-        }
-        return _determined(pd.DataFrame(columns, index), known, "odds ratios")
+        logs = self._contrasts(rows, index, probability(prob), "odds ratios")
+        ratios = logs[["estimate", "lower", "upper"]].apply(np.exp)
+        ratios.insert(1, "se", logs["se"])
+        return ratios.rename(columns={"estimate": "odds_ratio"})
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
         """The residual of each cell. A cell that must fit exactly has 0.
@@ -210,7 +199,7 @@ class LoglinearFit(Result):
         terms = np.maximum(2 * (counts * np.log(ratios) - counts + fitted), 0)
         plain = {
             "response": counts - fitted,
-            "pearson": _pearson(counts, fitted),
+            "pearson": pearson_residuals(counts, fitted),
             "deviance": np.sign(counts - fitted) * np.sqrt(terms),
         }
         choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
@@ -251,9 +240,7 @@ class LoglinearFit(Result):
             )
         other = estimation.estimate(table, model)
         words = f"{hierarchy.spelled(model, table.names)} within {self.formula}"
-        return HypothesisTest(
-            "lr", words, max(other.deviance - self.deviance, 0), max(other.df - self.df_residual, 0)
-        )
+        return comparison.nested_test(self._estimate, other, words, self._n_candidates or 1)
 
     def order_tests(self) -> pd.DataFrame:
         """The simultaneous tests that all interactions of k factors are zero, for this fit's table.
@@ -261,7 +248,7 @@ class LoglinearFit(Result):
         Returns
         -------
         DataFrame
-            By order k: ``change, df_change, p_change`` test M(k − 1) against M(k), which has all
+            By order k: ``change, df_change, p_change`` test M(k - 1) against M(k), which has all
             interactions of k factors. ``deviance, df, p_value`` are M(k)'s own fit.
 
         Examples
@@ -314,9 +301,12 @@ class LoglinearFit(Result):
                 f"a mosaic shows 1 to 4 factors and {_MOST_TILES:,} cells. Choose some with "
                 "factors=."
             )
-        counts, fitted = (_margin(x, axes) for x in (table.counts, self._estimate.fitted))
+        counts, fitted = (margin(x, axes) for x in (table.counts, self._estimate.fitted))
         return draw_mosaic(
-            counts, _pearson(counts, fitted), {name: table.levels[name] for name in names}, ax
+            counts,
+            pearson_residuals(counts, fitted),
+            {name: table.levels[name] for name in names},
+            ax,
         )
 
     def _require_table_of(self, other: "LoglinearFit") -> None:
@@ -332,24 +322,25 @@ class LoglinearFit(Result):
     def _parameters(self) -> Parameters:
         return Parameters.of(self._estimate)
 
+    def _contrasts(self, rows: Floats, index: Any, prob: float, what: str) -> pd.DataFrame:
+        comparisons = self._n_candidates or 1
+        return contrast_table(
+            self._table,
+            self._parameters,
+            rows,
+            index,
+            prob=prob,
+            comparisons=comparisons,
+            what=what,
+        )
+
     def _by_cell(self, values: Floats, name: str) -> "pd.Series[float]":
         return pd.Series(values.flatten(), self._table.index, name=name)
 
     def _warnings(self) -> list[tuple[str, type[StickbreakWarning]]]:
-        fitted, found = self._estimate.fitted, list[tuple[str, type[StickbreakWarning]]]()
-        if not self.converged:
-            found.append(
-                ("the fitted margins did not converge. Merge sparse levels.", ConvergenceWarning)
-            )
-        if self.df_residual > 0 and (small := int(((fitted > 0) & (fitted < 5)).sum())):
-            found.append(
-                (
-                    f"{small:,} of {(fitted > 0).sum():,} fitted counts are below 5, so the "
-                    "p-values are rough.",
-                    DataWarning,
-                )
-            )
-        return found
+        if self.converged:
+            return []
+        return [("the fitted margins did not converge. Merge sparse levels.", ConvergenceWarning)]
 
     def _checked(self) -> "LoglinearFit":
         for message, category in self._warnings():
@@ -381,7 +372,7 @@ class LoglinearFit(Result):
         tests = {
             "statistic": [f"{x:.3f}" for x in statistics],
             "df": self.df_residual,
-            "p": [p_text(upper_tail(x, self.df_residual)) for x in statistics],
+            "p": list(map(p_text, comparison.fit_p_values(table.counts, self._estimate))),
         }
         blocks: list[Block] = [
             "\n".join(lines),
@@ -390,26 +381,14 @@ class LoglinearFit(Result):
         ]
         if self.path is not None:
             blocks += [
-                "The model was selected on these data, so its p-values are too optimistic.",
+                selection_note(self._n_candidates),
                 printed_path(self._steps(self.path)),
             ]
+        expected = self._estimate.fitted[self._estimate.fitted > 0]
+        if self.df_residual and (small := int((expected < goodness.SMALL_COUNT).sum())):
+            text = f"{small:,} of {len(expected):,} fitted counts are below {goodness.SMALL_COUNT}"
+            if goodness.is_sparse(expected):
+                blocks.append(f"{text}, and the p-values allow for that.")
+            else:
+                blocks.append(f"{text}, few enough for the chi-squared distribution.")
         return blocks + [f"Warning: {message}" for message, _ in self._warnings()]
-
-
-def _margin(cells: Floats, axes: list[int]) -> Floats:
-    first = np.moveaxis(cells, axes, range(len(axes)))
-    return np.asarray(first.sum(axis=tuple(range(len(axes), cells.ndim))))
-
-
-def _pearson(counts: Floats, fitted: Floats) -> Floats:
-    return (counts - fitted) / np.sqrt(np.where(fitted > 0, fitted, 1))
-
-
-def _determined(table: pd.DataFrame, known: Mask, what: str) -> pd.DataFrame:
-    if not known.all():
-        warn(
-            f"left out {(~known).sum():,} of {len(known):,} {what}, which cells fitted as 0 leave "
-            "infinite or undetermined. To estimate them, fit with add=0.5 or merge levels.",
-            DataWarning,
-        )
-    return table[known]

@@ -10,8 +10,7 @@ import pandas as pd
 from stickbreak._base.checks import choice, number, texts
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._likelihood.testing import upper_tail
-from stickbreak._loglinear import hierarchy
+from stickbreak._loglinear import comparison, hierarchy
 from stickbreak._loglinear.estimation import checked_estimate
 from stickbreak._loglinear.hierarchy import Model, Term
 from stickbreak._loglinear.orders import of_order
@@ -67,6 +66,7 @@ def loglinear_search(
     Returns
     -------
     LoglinearFit
+        Its tests and intervals have Bonferroni's correction for the number of candidate terms.
 
     Examples
     --------
@@ -100,7 +100,18 @@ def loglinear_search(
     else:
         search.run(method, base)
     path = pd.DataFrame(search.rows).rename_axis("step")
-    return LoglinearFit(table, search.fit(search.visited[-1]), path)._checked()
+    estimate = search.fit(search.visited[-1])
+    return LoglinearFit(table, estimate, path, _count_candidates(table, models))._checked()
+
+
+def _count_candidates(table: Table, chain: list[str] | None) -> int:
+    """The terms whose presence the data decide: any interaction, or those that a chain drops."""
+    if chain is None:
+        largest = of_order(table, len(table.names))
+        smallest = of_order(table, 1)
+    else:
+        largest, smallest = table.model(chain[0]), table.model(chain[-1])
+    return max(len(hierarchy.all_terms(largest)) - len(hierarchy.all_terms(smallest)), 1)
 
 
 class _Search:
@@ -154,12 +165,12 @@ class _Search:
         return next((k for k in range(1, self.size) if not is_needed(k + 1)), self.size)
 
     def _p_value(self, model: Model) -> float:
-        return float(upper_tail(self.fit(model).deviance, self.fit(model).df))
+        return float(comparison.fit_p_values(self.table.counts, self.fit(model))[0])
 
     def _gain(self, larger: Model, smaller: Model) -> tuple[float, int, float]:
-        gain = max(self.fit(smaller).deviance - self.fit(larger).deviance, 0)
-        df = max(self.fit(smaller).df - self.fit(larger).df, 0)
-        return gain, df, float(upper_tail(gain, df))
+        fits = self.fit(larger), self.fit(smaller)
+        test = comparison.nested_test(*fits)
+        return comparison.gain(*fits), test.df, test.p_value
 
     def _enter(self, action: str, model: Model, gain: tuple[float, ...] = ()) -> None:
         self.visited.append(model)

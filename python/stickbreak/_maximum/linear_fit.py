@@ -1,5 +1,6 @@
 """The result of ``lmm``."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import choice, counted, probability
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
@@ -16,8 +16,12 @@ from stickbreak._base.types import Floats
 from stickbreak._design.rows import on_index
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
+from stickbreak._likelihood.estimability import require_estimable
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._maximum.linear_estimate import LinearEstimate, maximise
+from stickbreak._maximum.linear_prediction import LinearPredictor
+from stickbreak._maximum.linear_satterthwaite import Satterthwaite, denominator_df
 from stickbreak._maximum.rows import GaussianRows
 from stickbreak._result import Result
 
@@ -25,34 +29,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Near a variance of zero the degrees of freedom vanish, and the t quantile would be boundless.
+_LEAST_PREDICTION_DF = 1
 _SINGULAR = (
     "a singular fit: a variance is estimated at zero, or a correlation at ±1. The fixed effects "
     "still hold. Drop that effect, or use bayes(), which averages over small variances."
 )
 
 
-@saved(
-    "maximum.linear_estimate", "root sds coefficients coefficient_root error_variance has_converged"
-)
-@dataclass(frozen=True)
-class LinearEstimate:
-    """As the core's struct of this name explains."""
-
-    root: Floats
-    sds: Floats
-    coefficients: Floats
-    coefficient_root: Floats
-    error_variance: float
-    has_converged: bool
-
-
-@saved("maximum.lmm_fit", "method loglik rows estimate")
+@saved("maximum.lmm_fit", "method loglik rows estimate has_df")
 @dataclass(frozen=True, repr=False, eq=False)
 class LmmFit(AttributeHints, Result):
     """A linear mixed model, as ``stickbreak.lmm`` returns it. Print it for a report.
 
-    ``loglik`` is the restricted one if ``method`` is ``"reml"``. Tests and intervals use the normal
-    distribution, which is too hopeful with few subjects.
+    ``loglik`` is the restricted one if ``method`` is ``"reml"``. Tests and intervals use the t and
+    F distributions, with Satterthwaite's degrees of freedom.
 
     Examples
     --------
@@ -68,6 +59,8 @@ class LmmFit(AttributeHints, Result):
     loglik: float
     _rows: GaussianRows
     _estimate: LinearEstimate
+    # A file without this field keeps the normal distribution, and so its printed numbers.
+    _has_df: bool = False
 
     @property
     def formula(self) -> str:
@@ -102,13 +95,13 @@ class LmmFit(AttributeHints, Result):
     @property
     def coef(self) -> "pd.Series[float]":
         """The estimated coefficients."""
-        rows, fixed = self._rows, self._estimate.coefficients[self._n_penalised :]
-        return pd.Series(rows.origin + rows.scale * rows.basis @ fixed, rows.names, name="estimate")
+        return pd.Series(self._predictor.coefficients, self._rows.names, name="estimate")
 
     @property
     def se(self) -> "pd.Series[float]":
         """The standard errors of the coefficients."""
-        return pd.Series(np.linalg.norm(self._root, axis=1), self._rows.names, name="se")
+        errors = np.linalg.norm(self._predictor.coefficient_root, axis=1)
+        return pd.Series(errors, self._rows.names, name="se")
 
     @property
     def sigma(self) -> float:
@@ -118,7 +111,8 @@ class LmmFit(AttributeHints, Result):
     @property
     def random_cov(self) -> pd.DataFrame:
         """The covariance of the random effects."""
-        root = self._to_effects[:, : len(self._rows.effects)] @ self._estimate.root * self._sd
+        to_effects = self._predictor.to_effects[:, : len(self._rows.effects)]
+        root = to_effects @ self._estimate.root * self._sd
         return pd.DataFrame(root @ root.T, self._rows.effects, self._rows.effects)
 
     @property
@@ -152,7 +146,7 @@ class LmmFit(AttributeHints, Result):
         Returns
         -------
         DataFrame
-            ``estimate, se, statistic, p_value, lower, upper``, all Wald's.
+            ``estimate, se, statistic, p_value, lower, upper``, and Satterthwaite's ``df``.
 
         Examples
         --------
@@ -161,7 +155,8 @@ class LmmFit(AttributeHints, Result):
         >>> fit.summary()["se"].round(2).tolist()
         [6.82, 1.55]
         """
-        return testing.estimate_table(self.coef, self.se, self._rows.names, probability(prob), None)
+        df = self._df(lambda at: at.contrast_variances(np.eye(len(self._rows.kept))))
+        return testing.estimate_table(self.coef, self.se, self._rows.names, probability(prob), df)
 
     def random_effects(self, *, prob: float = 0.95) -> pd.DataFrame:
         """Each subject's effects given the estimates: the best linear unbiased predictions.
@@ -169,12 +164,13 @@ class LmmFit(AttributeHints, Result):
         Parameters
         ----------
         prob : float
-            The mass of the intervals.
+            The coverage of the intervals, which also allow for the errors of the estimates.
 
         Returns
         -------
         DataFrame
-            ``mean, sd, lower, upper`` by id and term. A smooth's penalised part has no rows.
+            ``mean, sd, lower, upper`` by id and term. As in lme4, ``sd`` takes the estimates as
+            known. A smooth's penalised part has no rows.
 
         Examples
         --------
@@ -183,15 +179,14 @@ class LmmFit(AttributeHints, Result):
         >>> fit.random_effects().shape
         (36, 4)
         """
-        (maps, covs), rows, to_user = self._conditionals, self._rows, self._to_effects
-        means = (maps[:-1] @ np.append(-self._estimate.coefficients, 1) @ to_user.T).ravel()
-        variances = np.einsum("ij,njk,ik->ni", to_user, covs[:-1], to_user).ravel()
+        rows, means = self._rows, self._predictor.effect_means()
         index = pd.MultiIndex.from_product(
             [rows.subjects.ids, rows.effects], names=[rows.subjects.name, "term"]
         )
-        return pd.DataFrame(
-            _with_limits(means, variances, prob), index, ["mean", "sd", "lower", "upper"]
-        )
+        reach = self._errors_and_reach(LinearPredictor.effect_error_variances, prob)[1]
+        sds = np.sqrt(np.maximum(self._predictor.effect_variances(), 0))
+        columns = {"mean": means, "sd": sds, "lower": means - reach, "upper": means + reach}
+        return pd.DataFrame(columns, index)
 
     def predict(
         self, new: Any = None, *, level: str = "subject", prob: float = 0.95
@@ -206,7 +201,7 @@ class LmmFit(AttributeHints, Result):
             With each subject's own effects, or for the average subject. An id that is not in the
             fit has the average's mean, and the subjects' spread in its ``se``.
         prob : float
-            The coverage of the intervals, which take the variances as known.
+            The coverage of the intervals.
 
         Returns
         -------
@@ -221,17 +216,14 @@ class LmmFit(AttributeHints, Result):
         [251.0, 346.0]
         """
         by_subject = choice("level", level, ("subject", "population")) == "subject"
-        (rows, subjects), estimate = self._rows.to_predict(new, by_subject), self._estimate
-        (x, z, means), variances = self._rows.columns(rows.fitted), np.zeros(rows.n_used)
-        (maps, covs), scale = self._conditionals, self._rows.scale
-        for j in range(z.shape[1] * by_subject):
-            x, means = (
-                x - z[:, [j]] * maps[subjects, j, :-1],
-                means + scale * z[:, j] * maps[subjects, j, -1],
-            )
-            variances += z[:, j] * (covs[subjects, j] * z).sum(axis=1)
-        variances += np.square(self._sd * x @ estimate.coefficient_root).sum(axis=1)
-        values = _with_limits(means + scale * x @ estimate.coefficients, scale**2 * variances, prob)
+        rows, subjects = self._rows.to_predict(new, by_subject)
+        if new is not None:
+            self._require_estimable(rows.fitted)
+        x, z, origin = self._rows.columns(rows.fitted)
+        z = z if by_subject else z[:, :0]
+        means = origin + self._predictor.means(x, z, subjects)
+        se, reach = self._errors_and_reach(lambda at: at.variances(x, z, subjects), prob)
+        values = np.column_stack([means, se, means - reach, means + reach])
         return on_index(rows.table.index, rows.used, values, ["mean", "se", "lower", "upper"])
 
     def residuals(self, *, level: str = "subject") -> "pd.Series[float]":
@@ -255,22 +247,18 @@ class LmmFit(AttributeHints, Result):
         23.5
         """
         rows = self._rows.observations
-        observed = on_index(
-            rows.table.index,
-            rows.used,
-            self._rows.design.observed(rows.fitted)[:, None],
-            ["residual"],
-        )
-        return observed["residual"] - self.predict(level=level)["mean"].to_numpy()
+        gaps = self._rows.design.observed(rows.fitted) - self._fitted(level)
+        return on_index(rows.table.index, rows.used, gaps[:, None], ["residual"])["residual"]
 
     def test(self, hypothesis: Any) -> HypothesisTest:
-        """Wald's test of the fixed effects, or the likelihood ratio test of a smaller fit.
+        """The F test of some fixed effects, or the test of a smaller fit.
 
         Parameters
         ----------
         hypothesis : str, list, pair or LmmFit
-            As in ``GlmFit.test``. A fit must be nested in this one. If it lacks a variance, the
-            p-value is too large, by a factor of up to about 2.
+            As in ``GlmFit.test``. A fit must be nested in this one. The fixed effects that it
+            lacks get the F test by REML, and the variances the likelihood ratio test, which is
+            conservative.
 
         Returns
         -------
@@ -293,10 +281,7 @@ class LmmFit(AttributeHints, Result):
         matrix, values, words = read_hypothesis(
             hypothesis, self._rows.names, {name: places for name, places in terms.items() if places}
         )
-        statistic = testing.wald_statistic(
-            matrix @ self._root, matrix @ self.coef.to_numpy() - values
-        )
-        return HypothesisTest("wald", words, statistic, len(values))
+        return self._wald_test(matrix, values, words)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the residuals against the fitted values.
@@ -318,10 +303,18 @@ class LmmFit(AttributeHints, Result):
         """
         from stickbreak._plots.criteria import draw_residuals
 
-        fitted, residuals = self.predict()["mean"].dropna(), self.residuals().dropna()
+        fitted, residuals = self._fitted("subject"), self.residuals().dropna()
         return draw_residuals(
-            fitted.to_numpy(), np.asarray(residuals, float), self._rows.design.response.name, ax
+            fitted, np.asarray(residuals, float), self._rows.design.response.name, ax
         )
+
+    def _wald_test(self, matrix: Floats, values: Floats, words: str) -> HypothesisTest:
+        root = matrix @ self._predictor.coefficient_root
+        statistic = testing.wald_statistic(root, matrix @ self.coef.to_numpy() - values)
+        independent = np.linalg.svd(root, full_matrices=False)[0].T @ matrix
+        each = self._df(lambda at: at.contrast_variances(independent))
+        df = None if each is None else denominator_df(each)
+        return HypothesisTest("wald", words, statistic, len(values), df)
 
     def _against(self, smaller: "LmmFit") -> HypothesisTest:
         ours, theirs = (
@@ -336,42 +329,77 @@ class LmmFit(AttributeHints, Result):
         )
         if df < 1 or not fewer <= names:
             raise InputError(f"{smaller.formula} is not {self.formula} with some terms left out.")
-        if smaller.method != self.method or (
-            self.method == "reml" and self._rows.names != smaller._rows.names
-        ):
-            raise InputError("to compare these fits, make both with method='ml'.")
-        return HypothesisTest("lr", smaller.formula, max(2 * (self.loglik - smaller.loglik), 0), df)
+        if sorted(self._rows.design.offsets) != sorted(smaller._rows.design.offsets):
+            raise InputError("the fits differ in their offsets. Write the hypothesis as 'x = 2'.")
+        lacking = np.isin(self._rows.names, smaller._rows.names, invert=True)
+        statistic = 0.0
+        if lacking.any():
+            # The likelihood ratio of fixed effects is too large with few subjects, and ML's
+            # standard errors too small.
+            matrix = np.eye(len(lacking))[lacking]
+            by_reml = self._refitted(self._rows, "reml")
+            of_fixed = by_reml._wald_test(matrix, np.zeros(len(matrix)), smaller.formula)
+            if of_fixed.df == df:
+                return of_fixed
+            statistic = testing.as_chi_squared(of_fixed)
+        between = self._refitted(self._rows_with(smaller._rows.names), smaller.method)
+        statistic += max(2 * (between.loglik - smaller.loglik), 0)
+        return HypothesisTest("lr", smaller.formula, statistic, df)
+
+    def _rows_with(self, names: list[str]) -> GaussianRows:
+        """With only these fixed columns."""
+        if len(names) == len(self._rows.names):
+            return self._rows
+        design = self._rows.design
+        fixed = tuple(column for column in design.fixed if column.name in names)
+        return GaussianRows.learn(replace(design, fixed=fixed), self._rows.observations)
+
+    def _refitted(self, rows: GaussianRows, method: str) -> "LmmFit":
+        if rows is self._rows and method == self.method:
+            return self
+        loglik, estimate = maximise(rows, method)
+        return LmmFit(method, loglik, rows, estimate, self._has_df)
+
+    def _require_estimable(self, table: pd.DataFrame) -> None:
+        design, kept = self._rows.design, self._rows.kept
+        if aliased := [j for j in range(len(design.fixed)) if j not in kept]:
+            fitted, new = (
+                design.matrices(rows).fixed[:, kept + aliased]
+                for rows in (self._rows.observations.fitted, table)
+            )
+            require_estimable(fitted, new, [design.fixed[j].name for j in aliased])
+
+    def _fitted(self, level: str) -> Floats:
+        by_subject = choice("level", level, ("subject", "population")) == "subject"
+        rows, subjects = self._rows.to_predict(None, by_subject)
+        x, z, origin = self._rows.columns(rows.fitted)
+        return origin + self._predictor.means(x, z if by_subject else z[:, :0], subjects)
+
+    @cached_property
+    def _predictor(self) -> LinearPredictor:
+        return LinearPredictor(self._rows, self._estimate)
+
+    @cached_property
+    def _satterthwaite(self) -> Satterthwaite:
+        return Satterthwaite.of(self._rows, self.method, self._estimate)
+
+    def _df(self, variances_of: Callable[[LinearPredictor], Floats]) -> Floats | None:
+        if not self._has_df:
+            return None
+        return self._satterthwaite.df(lambda at: variances_of(LinearPredictor(self._rows, at)))
+
+    def _errors_and_reach(
+        self, variances_of: Callable[[LinearPredictor], Floats], prob: float
+    ) -> tuple[Floats, Floats]:
+        """Standard errors, and half the widths of the intervals."""
+        errors = np.sqrt(np.maximum(variances_of(self._predictor), 0))
+        df = self._df(variances_of)
+        df = None if df is None else np.maximum(df, _LEAST_PREDICTION_DF)
+        return errors, testing.critical_value(probability(prob), df) * errors
 
     @property
     def _sd(self) -> float:
-        return float(np.sqrt(self._estimate.error_variance))
-
-    @property
-    def _n_penalised(self) -> int:
-        return len(self._estimate.coefficients) - len(self._rows.kept)
-
-    @property
-    def _root(self) -> Floats:
-        """Of the fixed effects' covariance."""
-        root = self._estimate.coefficient_root[self._n_penalised :]
-        return np.asarray(self._rows.scale * self._sd * self._rows.basis @ root)
-
-    @property
-    def _to_effects(self) -> Floats:
-        return self._rows.scale * self._rows.effect_basis[: len(self._rows.effects)]
-
-    @cached_property
-    def _conditionals(self) -> tuple[Floats, Floats]:
-        """By subject, and last for a new one: its effects' mean for each column of ``[x y]`` as the
-        residuals, and their covariance.
-        """
-        rows, root, bends = self._rows.fitted, self._estimate.root, self._rows.parts[-1].penalised
-        q, bend_variance = rows.varying.shape[1], self._estimate.sds[-1] ** 2 if bends else 0.0
-        cov = bend_variance * np.eye(q)
-        cov[: len(root), : len(root)] = root @ root.T
-        every = replace(rows, shared=np.hstack([rows.varying, rows.shared]))
-        maps = np.pad(_core.expected_effects(every, root, bend_variance), ((0, 1), (0, 0), (0, 0)))
-        return maps[:, :, q:], self._estimate.error_variance * (cov - maps[:, :, :q] @ cov)
+        return self._predictor.sd
 
     @property
     def _warnings(self) -> list[PendingWarning]:
@@ -388,17 +416,24 @@ class LmmFit(AttributeHints, Result):
 
     def _blocks(self) -> list[Block]:
         subjects, method = self._rows.subjects, self.method.upper()
-        left_out = f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
+        rows = counted(self.n_obs, "row")
+        if self.n_dropped:
+            rows += f" ({self.n_dropped:,} left out)"
+        reference = (
+            "The degrees of freedom are Satterthwaite's."
+            if self._has_df
+            else "This saved fit uses the normal distribution. Fit again for degrees of freedom."
+        )
+        blocks: list[Block] = [
+            f"Linear mixed model by {method}: {self.formula}\n"
+            f"{rows} of {len(subjects):,} subjects ({subjects.name}). {reference}"
+        ]
+        if self._rows.kept:
+            blocks.append(testing.printed_estimates(self.summary(), "t" if self._has_df else "z"))
         return [
-            f"Linear mixed model by {method}: {self.formula}\n{counted(self.n_obs, 'row')}"
-            f"{left_out} of {len(subjects):,} subjects ({subjects.name})",
-            *[testing.printed_estimates(self.summary(), "z")] * bool(self._rows.kept),
+            *blocks,
             self.spread.map("{:z.4g}".format).to_frame(),
             f"{'Restricted log' if method == 'REML' else 'Log'}-likelihood {self.loglik:.2f}; "
             f"AIC {self.aic:.2f}; BIC {self.bic:.2f}",
             *(f"Warning: {message}" for message, _ in self._warnings),
         ]
-
-
-def _with_limits(means: Floats, variances: Floats, prob: float) -> Floats:
-    return testing.with_limits(means, np.sqrt(np.maximum(variances, 0)), probability(prob))

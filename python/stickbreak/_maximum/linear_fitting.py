@@ -1,29 +1,14 @@
 """``lmm``: the linear mixed model by REML or ML."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from stickbreak import _core
 from stickbreak._base.checks import choice, listed
 from stickbreak._base.exceptions import InputError, warn
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Design, build_design
-from stickbreak._maximum.linear_fit import LinearEstimate, LmmFit
+from stickbreak._maximum.linear_estimate import maximise
+from stickbreak._maximum.linear_fit import LmmFit
 from stickbreak._maximum.rows import GaussianRows
-
-
-@dataclass(frozen=True)
-class LinearMixed:
-    """As the core's struct of this name explains."""
-
-    rows: Rows
-    n_bends: int
-    free: list[tuple[int, int]]
-    smooth_widths: list[int]
-    is_restricted: bool
 
 
 @names_its_keywords
@@ -31,6 +16,8 @@ def lmm(
     formula: str, data: Any, *, method: str = "reml", weights: Any = None, missing: str = "drop"
 ) -> LmmFit:
     """Fit a linear mixed model with one grouping factor, as lme4's ``lmer`` does.
+
+    Its tests and intervals have Satterthwaite's degrees of freedom, as lmerTest's do.
 
     Parameters
     ----------
@@ -40,7 +27,7 @@ def lmm(
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement.
     method : {"reml", "ml"}
-        Only ML fits can be compared if their fixed effects differ.
+        Only the AIC and BIC of ML fits can be compared if their fixed effects differ.
     weights : str or array, optional
         They divide the errors' variance.
     missing : {"drop", "raise"}
@@ -60,17 +47,9 @@ def lmm(
     method = choice("method", method.lower() if isinstance(method, str) else method, ("reml", "ml"))
     design, observations = build_design(formula, data, weights=weights, missing=missing)
     _check_groups(design)
-    rows, widths = (
-        GaussianRows.learn(design, observations),
-        [s.spline.width for s in design.smooths],
-    )
-    model = LinearMixed(rows.fitted, rows.parts[-1].penalised, rows.free, widths, method == "reml")
-    arrays, (log, variance, has_converged) = _core.fit_linear_mixed(model)
-    log += rows.log_jacobian
-    if method == "reml":
-        log += float(np.log(rows.scale * abs(rows.basis.diagonal())).sum())
-    estimate = LinearEstimate(**arrays, error_variance=variance, has_converged=has_converged)
-    fit = LmmFit(method, log, rows, estimate)
+    rows = GaussianRows.learn(design, observations)
+    loglik, estimate = maximise(rows, method)
+    fit = LmmFit(method, loglik, rows, estimate, _has_df=True)
     for message, category in fit._warnings:
         warn(message, category)
     return fit

@@ -3,7 +3,8 @@
 use crate::call::{detached, interruptible};
 use ndarray::Array2;
 use numpy::{
-    IntoPyArray, PyArray2, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
+    IntoPyArray, PyArray2, PyArray3, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadonlyArrayDyn,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -154,6 +155,23 @@ pub fn describe_rows<'py>(
 ) -> PyResult<Table<'py>> {
     let (regression, etas) = (regression.view(), etas.as_array());
     Ok(detached(py, || regression?.describe_rows(etas))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn cluster_cross_products<'py>(
+    py: Python<'py>,
+    rows: PyReadonlyArray2<f64>,
+    weights: PyReadonlyArray2<f64>,
+    clusters: PyReadonlyArray1<u32>,
+    n_clusters: usize,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let (rows, weights, clusters) = (rows.as_array(), weights.as_array(), clusters.as_array());
+    let sums = interruptible(py, 1, |workers| {
+        workers.one(&|stop| {
+            glm::cluster_cross_products(rows, weights, clusters, n_clusters, &|| stop.check())
+        })
+    })?;
+    Ok(sums.into_pyarray(py))
 }
 
 #[pyfunction]

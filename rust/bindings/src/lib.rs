@@ -27,7 +27,8 @@ mod _core {
     use super::discriminant::{class_moments, linear_scores, score_classes};
     #[pymodule_export]
     use super::glm::{
-        aliased, describe_rows, fit_margins, inverse_link, log_likelihood, maximise_likelihood,
+        aliased, cluster_cross_products, describe_rows, fit_margins, inverse_link, log_likelihood,
+        maximise_likelihood,
     };
     #[pymodule_export]
     use super::hierarchy::{
@@ -37,7 +38,7 @@ mod _core {
     #[pymodule_export]
     use super::maximum::{
         expected_effects, fit_linear_mixed, latent_information, latent_log_densities,
-        search_latent_classes,
+        linear_mixed_neighbours, search_latent_classes,
     };
     #[pymodule_export]
     use super::mcmc::{

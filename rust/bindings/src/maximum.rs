@@ -6,7 +6,7 @@ use crate::mixed_results::Fields;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use stickbreak_core::mixed::maximum::{
-    self, LatentClasses, LinearEstimate, LinearMixed, Scatter, Search,
+    self, LatentClasses, LinearEstimate, LinearMixed, Neighbours, Scatter, Search,
 };
 
 #[derive(FromPyObject)]
@@ -18,18 +18,47 @@ pub struct LinearMixedArg<'py> {
     is_restricted: bool,
 }
 
-#[pyfunction]
-pub fn fit_linear_mixed<'py>(
-    py: Python<'py>,
-    given: LinearMixedArg,
-) -> PyResult<(Fields<'py>, (f64, f64, bool))> {
-    let LinearMixedArg { rows, n_bends, free, smooth_widths, is_restricted } = given;
-    let model = LinearMixed { rows: rows.view(), n_bends, free, smooth_widths, is_restricted };
-    let estimate =
-        interruptible(py, 1, |workers| workers.one(&|stop| model.maximise(&|| stop.check())))?;
+impl LinearMixedArg<'_> {
+    fn view(&self) -> LinearMixed<'_> {
+        LinearMixed {
+            rows: self.rows.view(),
+            n_bends: self.n_bends,
+            free: self.free.clone(),
+            smooth_widths: self.smooth_widths.clone(),
+            is_restricted: self.is_restricted,
+        }
+    }
+}
+
+type Estimate<'py> = (Fields<'py>, (f64, f64, bool));
+
+fn export_estimate(py: Python<'_>, estimate: LinearEstimate) -> PyResult<Estimate<'_>> {
     let measures;
     let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; measures => measures);
     Ok((arrays, measures))
+}
+
+#[pyfunction]
+pub fn fit_linear_mixed<'py>(py: Python<'py>, given: LinearMixedArg) -> PyResult<Estimate<'py>> {
+    let model = given.view();
+    let estimate =
+        interruptible(py, 1, |workers| workers.one(&|stop| model.maximise(&|| stop.check())))?;
+    export_estimate(py, estimate)
+}
+
+#[pyfunction]
+pub fn linear_mixed_neighbours<'py>(
+    py: Python<'py>,
+    given: LinearMixedArg,
+    roots: Vec<f64>,
+    step: f64,
+) -> PyResult<(Bound<'py, PyArray2<f64>>, Vec<Estimate<'py>>)> {
+    let model = given.view();
+    let Neighbours { information, estimates } = interruptible(py, 1, |workers| {
+        workers.one(&|stop| model.neighbours(&roots, step, &|| stop.check()))
+    })?;
+    let estimates = estimates.into_iter().map(|estimate| export_estimate(py, estimate));
+    Ok((information.into_pyarray(py), estimates.collect::<PyResult<_>>()?))
 }
 
 /// `root` and `bend_variance` are relative to the errors'.

@@ -4,6 +4,7 @@
 //! It sees the rows only through `queries`.
 
 mod aliasing;
+mod clusters;
 mod columns;
 mod fitting;
 mod multinomial;
@@ -13,6 +14,7 @@ mod regression;
 mod scoring;
 
 pub use aliasing::aliased;
+pub use clusters::cluster_cross_products;
 pub use columns::ScaledColumns;
 pub use fitting::RegressionFitter;
 pub use multinomial::MultinomialResponse;

@@ -14,6 +14,14 @@ const CONVERGED: f64 = 1e-17;
 const NEARLY: f64 = 1e-9;
 const FLAT: f64 = 1e-10;
 const MOST_HALVINGS: usize = 40;
+/// Under constraints, no coefficient moves further than this plus the size of the largest.
+const TRUSTED: f64 = 30.0;
+/// The ridges that shorten a longer step: from the least, each so many times the one before.
+const LEAST_RIDGE: f64 = 1e-12;
+const RIDGE_GROWTH: f64 = 10.0;
+const RIDGES: i32 = 20;
+/// A smaller score is zero.
+const STATIONARY: f64 = 1e-7;
 
 /// The coefficients, of the centred and scaled columns, are `origin + basis · θ`.
 #[derive(Clone, Copy)]
@@ -88,6 +96,33 @@ impl Problem<'_> {
         (self.basis.map_or_else(|| step.clone(), |basis| basis.dot(&step)), decrement, root)
     }
 
+    /// The best of some steps of Levenberg and Marquardt, if any lowers the deviance. A constraint
+    /// on a separated fit leaves directions with next to no information, which swamp a plain step.
+    fn damped(
+        &self,
+        ask: Ask,
+        coefficients: &Array1<f64>,
+        pass: &Pass,
+        radius: f64,
+    ) -> Result<Option<(Array1<f64>, Pass)>> {
+        let size = coefficients.len();
+        let mut rows = Array2::zeros((2 * size, size));
+        rows.slice_mut(s![..size, ..]).assign(&pass.root);
+        let mut best: Option<(Array1<f64>, Pass)> = None;
+        for power in 0..RIDGES {
+            let ridge = LEAST_RIDGE * RIDGE_GROWTH.powi(power);
+            rows.slice_mut(s![size.., ..]).diag_mut().fill(ridge.sqrt());
+            let root = triangular_factor(rows.view());
+            let step = self.step(&Pass { root, score: pass.score.clone(), ..*pass }).0;
+            let candidate = coefficients + &(&step * (radius / largest(&step)).min(1.0));
+            let least = best.as_ref().map_or(pass.deviance, |(_, there)| there.deviance);
+            if let Some(next) = pass_at(ask, &candidate)?.filter(|next| next.deviance < least) {
+                best = Some((candidate, next));
+            }
+        }
+        Ok(best)
+    }
+
     /// `None` if `start` is out of range. `noise` is the dispersion, roughly, at a deviance.
     pub(super) fn climb(
         &self,
@@ -112,7 +147,20 @@ impl Problem<'_> {
                         .then_some(Termination::Converged)
                         .or((steps >= self.most_steps).then_some(Termination::Unfinished))
                 };
-            if outcome.is_none() {
+            let radius = TRUSTED + largest(&coefficients);
+            if let Some(basis) = self.basis
+                && outcome.is_none()
+                && largest(&step) > radius
+            {
+                cut_short = false;
+                if largest(&pass.score.dot(&basis)) < STATIONARY {
+                    outcome = Some(Termination::Separated);
+                } else if let Some(better) = self.damped(ask, &coefficients, &pass, radius)? {
+                    (coefficients, pass) = better;
+                } else {
+                    outcome = Some(Termination::Unfinished);
+                }
+            } else if outcome.is_none() {
                 let (highest, mut length) =
                     (pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size, 1.0);
                 (outcome, cut_short) = (Some(Termination::Unfinished), false);
@@ -152,6 +200,10 @@ impl Problem<'_> {
 fn is_endless(ask: Ask, step: &Array1<f64>, slack: f64) -> Result<bool> {
     let [reach, resistance] = ask(Query::Reach, &step.to_vec())?.peaks()?;
     Ok(reach > 1e-3 && resistance <= slack * reach)
+}
+
+fn largest(values: &Array1<f64>) -> f64 {
+    values.fold(0.0, |most, value| value.abs().max(most))
 }
 
 fn pass_at(ask: Ask, coefficients: &Array1<f64>) -> Result<Option<Pass>> {

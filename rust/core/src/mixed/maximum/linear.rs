@@ -49,6 +49,14 @@ pub struct LinearEstimate {
     pub measures: (f64, f64, bool),
 }
 
+/// What Satterthwaite's degrees of freedom need to know of the maximum's surroundings.
+pub struct Neighbours {
+    /// Of the profiled likelihood, by central differences.
+    pub information: Array2<f64>,
+    /// For each parameter, the estimates a step above it and a step below.
+    pub estimates: Vec<LinearEstimate>,
+}
+
 struct Profile<'m, 'a> {
     model: &'m LinearMixed<'a>,
     statistics: Statistics,
@@ -63,8 +71,51 @@ struct Point {
     log: f64,
 }
 
-impl LinearMixed<'_> {
+impl<'a> LinearMixed<'a> {
     pub fn maximise(&self, go_on: GoOn) -> Result<LinearEstimate> {
+        let profile = self.profile()?;
+        let mut start: Vec<_> = self.free.iter().map(|(i, j)| 0.7 * f64::from(i == j)).collect();
+        start.resize(self.n_parameters(), 0.7);
+        let summit = climb(start, 0, &|at| profile.derivatives(at), go_on)?;
+        let at: Vec<_> =
+            summit.at.iter().map(|&x| if x.abs() < VANISHED { 0.0 } else { x }).collect();
+        profile.estimate(&at, summit.has_converged)
+    }
+
+    /// `roots` has the free entries of the estimate's `root`, and then its `sds`.
+    pub fn neighbours(&self, roots: &[f64], step: f64, go_on: GoOn) -> Result<Neighbours> {
+        let (profile, size) = (self.profile()?, self.n_parameters());
+        require(roots.len() == size, "the estimate does not fit the model")?;
+        let moved = |moves: &[(usize, f64)]| {
+            let mut point: Vec<_> = roots.iter().map(|root| root.asinh()).collect();
+            moves.iter().for_each(|&(i, sign)| point[i] += sign * step);
+            point
+        };
+        let mut information = Array2::zeros((size, size));
+        let mut estimates = Vec::new();
+        for i in 0..size {
+            for j in 0..=i {
+                go_on()?;
+                let mut difference = 0.0;
+                for (first, second) in [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)] {
+                    let corner = profile.at(&moved(&[(i, first), (j, second)]))?;
+                    difference += first * second * corner.log;
+                }
+                information[(i, j)] = -difference / (4.0 * step * step);
+                information[(j, i)] = information[(i, j)];
+            }
+            for sign in [1.0, -1.0] {
+                estimates.push(profile.estimate(&moved(&[(i, sign)]), true)?);
+            }
+        }
+        Ok(Neighbours { information, estimates })
+    }
+
+    fn n_parameters(&self) -> usize {
+        self.free.len() + self.smooth_widths.len() + usize::from(self.n_bends > 0)
+    }
+
+    fn profile(&self) -> Result<Profile<'_, 'a>> {
         let (p, penalised) = (self.rows.shared.ncols(), self.smooth_widths.iter().sum::<usize>());
         let b = self.rows.varying.ncols().saturating_sub(self.n_bends);
         let fits = penalised <= p
@@ -72,18 +123,15 @@ impl LinearMixed<'_> {
             && self.free.iter().all(|&(i, j)| j <= i && i < b);
         require(fits, "the model does not fit its rows")?;
         let df = (self.rows.count - usize::from(self.is_restricted) * (p - penalised)) as f64;
-        let profile = Profile {
-            model: self,
-            statistics: statistics_of(self.rows, b, self.n_bends, true)?,
-            df,
-        };
-        let mut start: Vec<_> = self.free.iter().map(|(i, j)| 0.7 * f64::from(i == j)).collect();
-        start.resize(start.len() + self.smooth_widths.len() + usize::from(self.n_bends > 0), 0.7);
-        let summit = climb(start, 0, &|at| profile.derivatives(at), go_on)?;
-        let at: Vec<_> =
-            summit.at.iter().map(|&x| if x.abs() < VANISHED { 0.0 } else { x }).collect();
+        let statistics = statistics_of(self.rows, b, self.n_bends, true)?;
+        Ok(Profile { model: self, statistics, df })
+    }
+}
 
-        let Point { scatter, factors, upper, log } = profile.at(&at)?;
+impl Profile<'_, '_> {
+    fn estimate(&self, at: &[f64], has_converged: bool) -> Result<LinearEstimate> {
+        let p = self.model.rows.shared.ncols();
+        let Point { scatter, factors, upper, log } = self.at(at)?;
         let (triangle, mut coefficient_root) =
             (Upper { rows: &upper, width: p + 1 }, Array2::zeros((p, p)));
         for (j, mut column) in coefficient_root.axis_iter_mut(Axis(1)).enumerate() {
@@ -94,15 +142,13 @@ impl LinearMixed<'_> {
         let rotated: Array1<_> = (0..p).map(|i| upper[i * (p + 1) + p]).collect();
         Ok(LinearEstimate {
             root: scatter.root,
-            sds: at[self.free.len()..].iter().map(|x| x.sinh().abs()).collect(),
+            sds: at[self.model.free.len()..].iter().map(|x| x.sinh().abs()).collect(),
             coefficients: coefficient_root.dot(&rotated),
             coefficient_root,
-            measures: (log, upper[upper.len() - 1].powi(2) / df, summit.has_converged),
+            measures: (log, upper[upper.len() - 1].powi(2) / self.df, has_converged),
         })
     }
-}
 
-impl Profile<'_, '_> {
     fn at(&self, parameters: &[f64]) -> Result<Point> {
         let (Self { model, statistics, df }, mut roots) =
             (self, parameters.iter().map(|x| x.sinh()));

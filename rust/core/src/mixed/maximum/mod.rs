@@ -8,6 +8,6 @@ mod scatter;
 mod search;
 
 pub use classes::LatentClasses;
-pub use linear::{LinearEstimate, LinearMixed};
+pub use linear::{LinearEstimate, LinearMixed, Neighbours};
 pub use scatter::{Scatter, expected_effects};
 pub use search::Search;
