@@ -86,7 +86,7 @@ def test_known_classes_give_the_multinomial_logit(certain, reference):
 @pytest.mark.parametrize("robust", [True, False])
 def test_known_classes_give_the_glm(certain, formula, family, options, robust):
     ours = certain.outcome(formula, SUBJECTS, family=family, robust=robust, **options)
-    covariance = "sandwich" if robust else "model"
+    covariance = "hc0" if robust else "model"
     theirs = sb.glm(f"{formula} + C(kind)", SUBJECTS, family=family, covariance=covariance)
     assert_same(ours.contrasts().xs(0, level="versus"), theirs.summary().loc[DIFFERENCES])
     assert_same(ours.coefficients(), theirs.summary().loc[ours.coefficients().index])
