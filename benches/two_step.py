@@ -2,8 +2,8 @@
 
     python benches/two_step.py [studies] [setting ...]
 
-An effect's true value is its mean estimate from the true classes. Finished studies are kept in build/two_step, so a run resumes. It ends with the time
-that both calls take as the subjects grow.
+An effect's true value is its mean estimate from the true classes. Finished studies are kept in
+build/two_step, so a run resumes. It ends with the time of both calls as the subjects grow.
 """
 
 import copy
@@ -33,7 +33,7 @@ LEAST_SHARE = 0.1
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
 GROWTH = "score ~ dpm(1 + year | patient)"
 SAVED = Path("build/two_step")
-# What `male`, which has no effect on class, and `smoker`, which has, add to the level and the slope.
+# What `male`, which has no effect on class, and `smoker`, which has, add to the level and slope.
 SHIFTS = {
     "none": ((0, 0), (0, 0)),
     "male's level, smoker's slope": ((-2, 0), (0, -0.3)),

@@ -42,6 +42,12 @@ def to_show(printed, shown):
     return "\n\n".join(printed.split("\n\n")[: shown.count("\n\n") + 1]) + "\n...\n"
 
 
+def opening(text):
+    """The first two words. A finding opens with its verdict, and so with any number of classes."""
+    count = re.match(r"\d+(?= (distinct )?(class|cluster))", text)
+    return count and count[0], re.findall("[A-Za-z]+", text)[:2]
+
+
 def _is_near(shown, printed):
     if shown[-1].isalpha() or printed[-1].isalpha():
         return shown == printed

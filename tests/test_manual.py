@@ -4,11 +4,11 @@ import re
 import runpy
 
 import pytest
-from manual import EXAMPLE, PAGES, ROOT, agreement, run, to_show
+from manual import EXAMPLE, PAGES, ROOT, agreement, opening, run, to_show
 
 import stickbreak as sb
 
-LEAST_AGREEMENT, WORD = 0.75, re.compile("[A-Za-z]+")
+LEAST_AGREEMENT = 0.75
 
 
 @pytest.mark.slow
@@ -22,8 +22,7 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     for example, printed in examples:
         if (shown := example["shown"]) is not None:
             now = to_show(printed, shown)
-            # A finding opens with its verdict.
-            assert WORD.findall(now)[:2] == WORD.findall(shown)[:2], now
+            assert opening(now) == opening(shown), now
             assert agreement(shown, now) >= LEAST_AGREEMENT, now
 
 
@@ -31,6 +30,13 @@ def test_output_agrees_only_within_the_monte_carlo_error():
     assert agreement("slope 10.4 (7.1, 13.6)", "slope 10.5 (7.3, 13.5)") == 1
     assert agreement("slope 10.4 (7.1, 13.6)", "slope 15.2 (12.0, 18.3)") == 0.25
     assert agreement("A continuum", "2 distinct classes") == 0
+
+
+def test_a_verdict_with_another_number_of_classes_is_another_opening():
+    assert opening("3 distinct classes, which") != opening("4 distinct classes, which")
+    assert opening("3 distinct classes, which") == opening("3 distinct classes. The")
+    assert opening("A continuum") != opening("One population")
+    assert opening("mean 10.4 sd 2.1") == opening("mean 10.5 sd 2.0")
 
 
 def test_the_navigation_and_the_tables_of_contents_have_every_page():
@@ -60,7 +66,8 @@ def test_the_reference_has_every_public_name():
 def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/gapminder.py"))
-    assert re.match(r"\d distinct classes", capsys.readouterr().out)
+    shown = EXAMPLE.search((ROOT / "README.md").read_text())["shown"]
+    assert opening(capsys.readouterr().out) == opening(shown)
     assert "<h2>Methods</h2>" in (tmp_path / "build/gapminder.html").read_text(encoding="utf-8")
     assert (tmp_path / "build/gapminder.png").read_bytes().startswith(b"\x89PNG")
 

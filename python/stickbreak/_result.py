@@ -20,7 +20,8 @@ class Result(HasWarnings, Printable):
         Parameters
         ----------
         path : str or path
-            Where to write. If saving fails, a file that was there stays whole.
+            Where to write. Only an earlier saved result is replaced, and it stays whole if saving
+            fails. Any other file there is refused.
 
         Examples
         --------

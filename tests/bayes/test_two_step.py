@@ -367,7 +367,7 @@ def test_a_class_of_one_has_no_variance_of_its_own(certain):
     assert_same(shared.contrasts()[:2], sb.glm("z ~ C(kind)", table.dropna()).summary()[1:])
     with (
         pytest.warns(sb.DataWarning),
-        pytest.raises(sb.InputError, match="class 2.*Pass robust=False and sigma='shared'"),
+        pytest.raises(sb.InputError, match=r"class 2.*Pass robust=False and sigma='shared'"),
     ):
         certain.outcome("z ~ 1", table)
 

@@ -6,7 +6,6 @@ import math
 import numbers
 import operator
 import os
-import re
 import secrets
 import sys
 import unicodedata
@@ -35,15 +34,6 @@ def listed(values: Iterable[object], most: int = 8) -> str:
     values = list(values)
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(quoted(value) for value in values[:most]) + rest
-
-
-def with_ids(ids: Iterable[object], most: int = 8) -> str:
-    """The one way in which a warning or a print names subjects, so that a report can leave them out."""
-    return f" [ids: {listed(ids, most).replace(']', ')')}]"
-
-
-def without_ids(text: str) -> str:
-    return re.sub(r" \[ids: [^\]]*\]", "", text)
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from stickbreak._base.identifiers import with_ids
+
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
@@ -139,4 +141,4 @@ def warn(message: str, category: type[StickbreakWarning]) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(with_ids(message), category, stacklevel=level)

@@ -8,6 +8,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from stickbreak._base.identifiers import with_ids
+
 # A paragraph, whose lines are kept, or a table of ready text.
 Block: TypeAlias = str | pd.DataFrame
 
@@ -52,7 +54,7 @@ def _as_text(block: Block) -> str:
         return _with_one_header(apart).to_string(line_width=_WIDTH + 20)
     if isinstance(block, Code):
         return block
-    return "\n".join(_wrapped(line) for line in block.split("\n"))
+    return "\n".join(_wrapped(line) for line in with_ids(block).split("\n"))
 
 
 def _wrapped(line: str) -> str:
@@ -67,7 +69,7 @@ def as_html(block: Block) -> str:
     elif isinstance(block, Code):
         markup = f"<pre>{html.escape(block)}</pre>"
     else:
-        text, *items = html.escape(block).split(BULLET)
+        text, *items = html.escape(with_ids(block)).split(BULLET)
         markup = f'<p style="white-space: pre-wrap">{text}</p>'
         markup += f"<ul><li>{'</li><li>'.join(items)}</li></ul>" * bool(items)
     return markup.replace("$", "<span>$</span>")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak._base.checks import choice, counted, listed, quoted, shape_of
 from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.identifiers import identifying
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.evaluation import Scope
@@ -193,7 +194,8 @@ def lost_subjects(table: pd.DataFrame, used: Mask, names: list[str]) -> str:
     if len(lost) == 0:
         return ""
     shown = [key[0] if len(key) == 1 else key for key in lost]
-    return f" No row is left for {':'.join(names)} {listed(shown)}."
+    whom = identifying(f"{':'.join(names)} {listed(shown)}", counted(len(shown), "subject"))
+    return f" No row is left for {whom}."
 
 
 def on_index(index: "pd.Index[Any]", used: Mask, values: Floats, columns: Any) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.identifiers import identifying, with_ids
 from stickbreak._base.types import Integers, Mask
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.groups import Subjects
@@ -91,12 +92,13 @@ class SubjectRows:
         reasons = {"the data has no row": ~is_present}
         reasons |= {f"{name!r} is missing": is_present & ~known for name, known in has.items()}
         gaps = ", and ".join(
-            f"{reason} for {counted(int(lacks.sum()), 'subject')} ({listed(ids[lacks], 5)})"
+            f"{reason} for {counted(int(lacks.sum()), 'subject')}"
+            + identifying(f" ({listed(ids[lacks], 5)})")
             for reason, lacks in reasons.items()
             if lacks.any()
         )
         if not (is_complete := np.all([is_present, *has.values()], axis=0)).any():
-            raise InputError(f"no subject has all of {listed(names)}: {gaps}.")
+            raise InputError(f"no subject has all of {listed(names)}: {with_ids(gaps)}.")
         kept = {
             name: column[is_complete[owners]].reset_index(drop=True)
             for name, (column, owners) in columns.items()

@@ -148,13 +148,13 @@ class SurvivalResponse:
             return None
         codes = listed(others[names[0]].sort_values()) if len(names) == 1 else "several values"
         column = expressions.spelled(names[0]) if len(names) == 1 else "cause"
+        formula = f"{replace(self, status=column).name} ~ 1"
         return (
             f"those without the event {self.status} have {codes} in {listed(names)}, so another "
-            "event may compete with it, and its hazard alone gives no probability. If one competes, "
-            f"code {column} as 0 for censoring and 1, 2, ... for the events, and call "
-            f"classes.outcome({f'{replace(self, status=column).name} ~ 1'!r}, data).incidence(). "
-            "If they all only end the follow-up, use as the status a column that is 1 for the event "
-            "and 0 for all others."
+            "event may compete with it, and its hazard alone gives no probability. If one "
+            f"competes, code {column} as 0 for censoring and 1, 2, ... for the events, and call "
+            f"classes.outcome({formula!r}, data).incidence(). If they all only end the follow-up, "
+            "use as the status a column that is 1 for the event and 0 for all others."
         )
 
     def read(self, table: pd.DataFrame) -> FollowUp:

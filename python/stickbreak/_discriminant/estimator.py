@@ -103,6 +103,7 @@ class DiscriminantAnalysis(Estimator, Result):
         self._fitted = Rule.fit(
             Training.read(X, y), self.covariance, self.priors, self.costs, self.shrinkage, self.rank
         )
+        self._lasting_warnings = ()
         return self
 
     @classmethod

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -23,11 +22,10 @@ from stickbreak._result import Result
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodFit(Maximum, AttributeHints, Result):
     def _checked(self) -> Self:
-        for message, category in self._warnings:
+        for message, category in self._warnings():
             warn(message, category)
         return self
 
-    @cached_property
     def _warnings(self) -> list[PendingWarning]:
         return diagnosis.about_solution(self)
 
@@ -219,7 +217,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         if self.path is not None:
             note = testing.selection_note(self._n_candidates)
             blocks += [note, testing.printed_path(self.path)]
-        return blocks + [f"Warning: {message}" for message, _ in self._warnings]
+        return blocks + [f"Warning: {message}" for message, _ in self._warnings()]
 
     def _covariance_remarks(self) -> list[str]:
         if self._overdispersion is not None:

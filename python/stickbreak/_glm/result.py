@@ -397,7 +397,6 @@ class GlmFit(LikelihoodFit):
                 DataWarning,
             )
 
-    @cached_property
     def _warnings(self) -> list[PendingWarning]:
         found = diagnosis.about_solution(self)
         if self._reference_df is not None and not found and self._largest_gap <= 1e-13:

@@ -1,5 +1,6 @@
 """The results of ``latent_classes``: for one number of classes, and for several."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from stickbreak._base.checks import (
     thread_count,
     whole_number,
 )
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.executors import check_executor
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._bayes import Classes
@@ -291,6 +292,9 @@ class LatentClassFit(AttributeHints, Result):
         self._model.rows.design.verify()
         super()._verify()
 
+    def _warnings(self) -> list[PendingWarning]:
+        return self._source.estimate.warnings()
+
     def _blocks(self) -> list[Block]:
         summit, summary, source = self._summits[-1], self.summary(), self._source
         summary = summary[: len(summary) - self.k * (self.k > 1)]
@@ -320,7 +324,7 @@ class LatentClassFit(AttributeHints, Result):
             *found,
             measures,
             CAUTION,
-            *(f"Warning: {message}" for message, _ in source.estimate.warnings()),
+            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]
 
 
@@ -396,7 +400,12 @@ class LatentClassFits(Result):
             k: replace(self._largest, _summits=self._largest._summits[:k]) for k in self._counts
         }
 
-    def _warnings(self) -> list[tuple[str, Any]]:
+    def _keep(self, messages: Iterable[str]) -> None:
+        super()._keep(messages)
+        for fit in self:
+            fit._keep(self._lasting_warnings)
+
+    def _warnings(self) -> list[PendingWarning]:
         return [
             (f"with k={fit.k}, {message}", category)
             for fit in self

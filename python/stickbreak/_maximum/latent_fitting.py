@@ -111,7 +111,7 @@ def latent_classes(
 
     fit = LatentClassFit(model, tuple(model.summits(counts[-1], search)), count, search.seed)
     fits = LatentClassFits(fit, tuple(counts))
-    for message, category in fits._warnings() if several else fit._source.estimate.warnings():
+    for message, category in (fits if several else fit)._warnings():
         warn(message, category)
     return fits if several else fit
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.identifiers import with_ids
 from stickbreak._base.printing import Block, rounded, with_interval
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.results import curves
@@ -145,7 +146,7 @@ class LatentSource(MaximumSource):
         if model.columns is not None:
             found = SubjectRows.read(subjects, new, "new").table(model.columns.design.covariates())
             if found.gaps:
-                raise InputError(f"in membership, {found.gaps}. Fill that in.")
+                raise InputError(f"in membership, {with_ids(found.gaps)}. Fill that in.")
             covariates = model.columns.whitened(found.table)
         problem = model.problem(self.k, model.rows.of_table(visits, subjects.find(visits)))
         if not np.isfinite(logs := _core.latent_log_densities(problem, table[None])[:, 0]).all():

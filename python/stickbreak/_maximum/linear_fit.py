@@ -401,7 +401,6 @@ class LmmFit(AttributeHints, Result):
     def _sd(self) -> float:
         return self._predictor.sd
 
-    @property
     def _warnings(self) -> list[PendingWarning]:
         unfinished = (
             "the search did not reach a maximum, so the estimates are doubtful. The subjects' "
@@ -435,5 +434,5 @@ class LmmFit(AttributeHints, Result):
             self.spread.map("{:z.4g}".format).to_frame(),
             f"{'Restricted log' if method == 'REML' else 'Log'}-likelihood {self.loglik:.2f}; "
             f"AIC {self.aic:.2f}; BIC {self.bic:.2f}",
-            *(f"Warning: {message}" for message, _ in self._warnings),
+            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]

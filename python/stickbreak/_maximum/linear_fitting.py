@@ -50,7 +50,7 @@ def lmm(
     rows = GaussianRows.learn(design, observations)
     loglik, estimate = maximise(rows, method)
     fit = LmmFit(method, loglik, rows, estimate, _has_df=True)
-    for message, category in fit._warnings:
+    for message, category in fit._warnings():
         warn(message, category)
     return fit
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._files import saved
 from stickbreak._meta import report
@@ -132,6 +133,9 @@ class MetaFit(MetaSolution, Result):
         from stickbreak._meta.figures import plot_labbe
 
         return plot_labbe(self, ax)
+
+    def _warnings(self) -> list[PendingWarning]:
+        return list(report.pending_warnings(self))
 
     def _blocks(self) -> list[Block]:
         return report.blocks(self)

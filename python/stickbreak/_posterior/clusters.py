@@ -8,7 +8,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import counted, probability
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
 from stickbreak._base.printing import Block, with_interval
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
@@ -228,21 +228,22 @@ class Clusters(Result):
                 "and centres, with 95% intervals."
             )
         caveats = [ARBITRARY] * self._arbitrary + [
-            f"Warning: {warning}" for warning in self._warnings()
+            f"Warning: {warning}" for warning, _ in self._warnings()
         ]
         return [title, *self._table(), *caveats]
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self) -> list[PendingWarning]:
         astray = (self._probabilities.argmax(axis=1) != self._labels).mean()
         empty = (self._shares > 0).mean(axis=0) < 0.5
         if self._banded or (astray < _MOST_ASTRAY and not empty.any()):
             return []
         cure = "Leave out k and loss or, to" if self._forced else "To"
-        return [
+        message = (
             "the mixture's components do not follow this partition, so its shares, centres and "
             f"curves do not describe the members that it names. {cure} cut a continuum of "
             "subjects, pass loss='bands'."
-        ]
+        )
+        return [(message, ConvergenceWarning)]
 
 
 def checked_clusters(clusters: object, partitions: Partitions) -> Clusters:

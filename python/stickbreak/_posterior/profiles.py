@@ -76,8 +76,8 @@ def cluster_means(
 ) -> Floats:
     """By cluster: the mean of the ``values`` that are not NaN, its standard error and its interval.
 
-    It fits ``E[z | data] = Σ_k P[i, k] μ_k + γ' E[b | data]``, where b is a subject's departure from
-    its cluster's centre. ``owners`` has the cluster of each drawn one.
+    It fits ``E[z | data] = Σ_k P[i, k] μ_k + γ' E[b | data]``, where b is a subject's departure
+    from its cluster's centre. ``owners`` has the cluster of each drawn one.
     """
     from scipy import special
 

@@ -7,7 +7,7 @@ from typing import Any
 from stickbreak._base.checks import whole_number
 from stickbreak._base.exceptions import kept_warnings, warn
 from stickbreak._base.executors import check_executor
-from stickbreak._base.keywords import require_known_keywords
+from stickbreak._base.keywords import names_its_keywords, require_known_keywords
 from stickbreak._bayes.choose.request import choose_request
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing.joint import prepare, subject_columns
@@ -41,6 +41,7 @@ _GROWTH, _LONGEST = 0.6, 6
 _FEW_ROWS, _LONGEST_OF_FEW = 2000, 24
 
 
+@names_its_keywords
 def trajectories(
     data: Any,
     y: Any,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.identifiers import identifying, with_ids
 from stickbreak._bayes.preparing.outcome import OutcomeRows
 from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.results.curves import time_column
@@ -60,7 +61,9 @@ class EventRequest:
         """``request`` has the process, and the event's own priors."""
         found, subjects = rows.table(self.columns), outcomes[0].design.groups[0].subjects
         if found.gaps and request.missing == "raise":
-            raise InputError(f"in event, {found.gaps}. Fill that in, or pass missing='drop'.")
+            raise InputError(
+                f"in event, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
+            )
         if found.gaps:
             warn(f"in event, {found.gaps}. Only their visits count.", DataWarning)
         follow_up = self.response.read(found.table)
@@ -122,9 +125,10 @@ def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalRespo
     on_clock = (~is_early).mean() >= _MOSTLY
     on_clock &= visits["at"].max() >= _LEAST_REACH * times["exit"].median()
     if on_clock and len(late := visits.loc[is_late & visits["has_event"].astype(bool), "subject"]):
+        ids = subjects.ids[np.unique(late)]
+        whose = identifying(f"{subjects.name} {listed(ids)}", counted(len(ids), "subject"))
         warn(
-            f"{counted(len(late), 'visit')} of {subjects.name} "
-            f"{listed(subjects.ids[np.unique(late)])} came after the event, by {name} and "
+            f"{counted(len(late), 'visit')} of {whose} came after the event, by {name} and "
             f"{event.exit}. They count like any other. If the event ends the visits, correct "
             "those rows, or check that both times have the same unit and origin.",
             DataWarning,

@@ -16,6 +16,7 @@ from stickbreak._base.exceptions import (
     kept_warnings,
     warn,
 )
+from stickbreak._base.identifiers import with_ids
 from stickbreak._base.types import Floats, Mask
 from stickbreak._bayes.preparing.event import EventRequest
 from stickbreak._bayes.preparing.outcome import OutcomeRows, require_plain
@@ -193,7 +194,9 @@ class MembershipRequest:
             subjects = Subjects.learn(ids[complete_rows(ids)], tuple(self.ids))
         rows = SubjectRows.read(subjects, data)
         if (found := rows.table(self.columns)).gaps and missing == "raise":
-            raise InputError(f"in membership, {found.gaps}. Fill that in, or pass missing='drop'.")
+            raise InputError(
+                f"in membership, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
+            )
         if found.gaps:
             warn(f"in membership, {found.gaps}. All their rows are left out.", DataWarning)
         return np.isin(rows.places, np.flatnonzero(~found.is_complete))

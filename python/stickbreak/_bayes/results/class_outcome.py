@@ -306,7 +306,7 @@ class ClassOutcome(AttributeHints, Result):
 
     @property
     def _class_variances(self) -> Floats:
-        return np.maximum((self._root[: self._k] ** 2).sum(axis=1), 1e-300)
+        return np.asarray(np.maximum((self._root[: self._k] ** 2).sum(axis=1), 1e-300))
 
     @property
     def _measure(self) -> str:

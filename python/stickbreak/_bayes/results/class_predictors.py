@@ -43,8 +43,8 @@ _ENDLESS = 100
 # With this standard error for one sd of a covariate, an odds ratio's interval spans a factor 2,500.
 _UNDETERMINED = 2
 _ROBUST = (
-    "the two-step estimator of Bakk and Kuha (2018), which allows for misclassification, with direct "
-    "effects of the covariates on each subject's level and trend"
+    "the two-step estimator of Bakk and Kuha (2018), which allows for misclassification, with "
+    "direct effects of the covariates on each subject's level and trend"
 )
 _PENALISED = "the odds ratios are kept finite by Firth's penalty. Report the counts too"
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed
+from stickbreak._base.identifiers import identifying
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import in_one_step
@@ -34,9 +35,8 @@ def blocks(found: ClassPartition) -> list[Block]:
     if hidden := len(described[MOST_DESCRIBED:]):
         described[MOST_DESCRIBED:] = [f"And {hidden} more, which summary() lists."]
     if len(unusual := found.clusters._ids[found.labels < 0]):
-        described.append(
-            f"In no class: {counted(len(unusual), 'unusual subject')} ({listed(unusual)})."
-        )
+        names = identifying(f" ({listed(unusual)})")
+        described.append(f"In no class: {counted(len(unusual), 'unusual subject')}{names}.")
     membership = []
     if found.posterior.sharing.membership and found.k > 1 and found.source == "Finite":
         membership = in_one_step(found, 0)._blocks()

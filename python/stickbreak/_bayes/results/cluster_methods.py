@@ -9,7 +9,6 @@ from stickbreak._base.checks import (
     probability,
 )
 from stickbreak._base.exceptions import (
-    ConvergenceWarning,
     InputError,
     warn,
 )
@@ -90,8 +89,8 @@ class Groupings(FitBase):
         choice("on", on, ("effects", "centres"))
         choice("units", units, ("curves", "data"))
         found = self._clustering.find(loss, k, (on, units))
-        for message in found._warnings() if k is not None or loss == "kmeans" else []:
-            warn(message, ConvergenceWarning)
+        for message, category in found._warnings() if k is not None or loss == "kmeans" else []:
+            warn(message, category)
         return found
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:

@@ -239,7 +239,7 @@ class CompetingRisks(Result):
         if cause is not None:
             codes = [whole_number("cause", cause, 1, len(codes))]
         plots = [
-            partial(draw_incidence, bands.xs(code), self._causes[code - 1]._name, ends)
+            partial(draw_incidence, bands.loc[[code]].droplevel("cause"), self._causes[code - 1]._name, ends)
             for code in codes
         ]
         return one_below_another(plots, ax, "cause")

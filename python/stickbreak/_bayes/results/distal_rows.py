@@ -1,4 +1,4 @@
-"""A distal outcome as rows of a GLM: one for each subject, or for each piece of its time at risk."""
+"""A distal outcome as rows of a GLM: one for each subject, or each piece of its time at risk."""
 
 from dataclasses import dataclass, replace
 
@@ -35,7 +35,7 @@ class Cause:
 
 @dataclass(frozen=True)
 class DistalRows:
-    """Each cause has a block of the ``outcome``'s columns: the covariates', then its later pieces'."""
+    """Each cause has a block of columns: the covariates', and then its later pieces'."""
 
     outcome: DistalOutcome
     causes: list[Cause]

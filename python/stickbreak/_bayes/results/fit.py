@@ -472,12 +472,13 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         """Write the analysis up as one HTML file, which needs no other file and no network.
 
         It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
-        for a methods section. Its figures show the subjects' data, and it names unusual subjects.
+        for a methods section. It names no subject, but its figures show the subjects' data.
 
         Parameters
         ----------
         path : str or path
-            If writing fails, a file that was there stays whole.
+            Only an earlier report is replaced, and it stays whole if writing fails. Any other file
+            there is refused.
         k : int, optional
             Describe ``classes(k)``, after the verdict on whether there are distinct classes. By
             default the report has the classes that ``include`` is about, or else ``classes()``.
@@ -503,7 +504,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
                 "include must list results of the classes' predictors() and outcome()."
             )
         with replacing(checked_path(path), "report", is_html_page) as file:
-            file.write(report_page(self._clustering, k, analyses).encode(errors="replace"))
+            page = report_page(self._clustering, k, analyses, self._lasting_warnings)
+            file.write(page.encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
         """The fit in ArviZ's layout. It needs xarray.

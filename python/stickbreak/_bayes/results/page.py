@@ -9,6 +9,7 @@ import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture, html_page
+from stickbreak._base.identifiers import without_ids
 from stickbreak._base.printing import Block, in_words
 from stickbreak._bayes.results import class_report, figures, report, reported, study
 from stickbreak._bayes.results.class_partition import ClassPartition
@@ -31,7 +32,9 @@ _ITERATIONS = " The call's warmup and thin count iterations, and one can be seve
 _NO_ROWS = "A fit to a Dask frame does not keep the rows that this needs."
 
 
-def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis]) -> str:
+def report_page(
+    clustering: Clustering, k: int | None, analyses: list[Analysis], lasting_warnings: Sequence[str]
+) -> str:
     posterior, model = clustering.posterior, clustering.posterior.model
     found = None
     if model.specification.mixture is not None or k is not None or analyses:
@@ -46,7 +49,8 @@ def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis])
         draws.insert(0, found.reported)
     diagnostics = pd.concat([each.summary() for each in draws])
     doubts = reported.warnings_of(clustering) + (reported.cut_warnings(found) if found else [])
-    warnings = [f"Warning: {message}" for message, _ in doubts]
+    messages = [*lasting_warnings, *(message for message, _ in doubts)]
+    warnings = [f"Warning: {message}" for message in messages]
     finding = (
         [report.heading(posterior)] if found is None else _finding(clustering.classes(), found)
     )
@@ -54,7 +58,9 @@ def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis])
     sections: dict[str, Section] = {
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
-        "Covariates and distal outcomes": [part for each in analyses for part in _analysis(each)],
+        "Covariates and distal outcomes": [
+            part for each in analyses for part in _analysis(each, warnings)
+        ],
         "Time and visits": by_outcome(
             lambda part, _: study.visit_blocks(part.model, part.time_axis)
         ),
@@ -73,7 +79,13 @@ def report_page(clustering: Clustering, k: int | None, analyses: list[Analysis])
         "Methods": [methods_paragraph(posterior, found, diagnostics, analyses)],
     }
     name, is_timed = in_words(list(posterior.outcomes)), found is not None and posterior.time_axis
-    return html_page(f"Trajectories of {name}" if is_timed else f"A model of {name}", sections)
+    title = f"Trajectories of {name}" if is_timed else f"A model of {name}"
+    return html_page(title, {heading: _anonymous(parts) for heading, parts in sections.items()})
+
+
+def _anonymous(section: Section) -> Section:
+    """A report is passed around, so it names no subject. Code must stay as it is."""
+    return [without_ids(part) if type(part) is str else part for part in section]
 
 
 def _number_of_classes(
@@ -106,10 +118,14 @@ def _by_outcome(
     return section
 
 
-def _analysis(result: Analysis) -> Section:
+def _analysis(result: Analysis, said: list[str]) -> Section:
+    """Without the warnings that it has from the fit, which were ``said`` already."""
     what = "Odds ratios of class for" if isinstance(result, ClassPredictors) else "By class,"
     caption = f"{what} {result.formula}, with 95% intervals."
-    return [*result._blocks(), as_picture(result.plot(), caption)]
+    blocks = [
+        each for each in result._printed_blocks() if not (isinstance(each, str) and each in said)
+    ]
+    return [*blocks, as_picture(result.plot(), caption)]
 
 
 def _finding(own: ClassPartition, found: ClassPartition) -> Section:
