@@ -226,6 +226,7 @@ def test_small_groups_are_rejected_at_the_nominal_rate():
 def test_a_sparse_multinomial_has_no_test_of_fit():
     with pytest.raises(sb.InputError, match="expected counts are below 5"):
         sb.multinomial("race ~ age", BABIES).goodness_of_fit()
+    assert sb.multinomial("race ~ age + I(age**2)", BABIES).test("I(age**2)").df == 2
 
 
 def test_every_print_can_be_written_in_the_encoding_of_windows():

@@ -141,13 +141,13 @@ def without_estimate(
     fit: Maximum, contrast: Floats, prob: float, comparisons: int
 ) -> tuple[HypothesisTest, float, float]:
     """Of an unbounded contrast: the likelihood ratio test of 0, and the limits that go with it."""
-    under = _fit_under(fit, contrast[None], np.zeros(1))
     scale, df = fit._variance_scale, fit._error_df
-    if fit._sandwich:
-        try:
+    try:
+        under = _fit_under(fit, contrast[None], np.zeros(1))
+        if fit._sandwich:
             scale, df = _scale_under_separation(fit, contrast[None], under)
-        except UntestableError:
-            return HypothesisTest("lr", "", 0.0, 1), -math.inf, math.inf
+    except UntestableError:
+        return HypothesisTest("lr", "", 0.0, 1), -math.inf, math.inf
     critical = critical_value(prob, df, comparisons) * math.sqrt(scale)
     result = HypothesisTest("lr", "", fit._profile.gain(under) / scale, 1, df, comparisons)
     return result, *fit._profile.limits(contrast, critical)

@@ -126,12 +126,15 @@ class Profile:
                 far = near - step if abs(near - step) < abs(estimate) else estimate
             if (excess(far) > 0) != is_beyond:
                 limit = brentq(excess, near, far, xtol=1e-9 * abs(step))
-                if abs(excess(limit)) > MISSED * max(abs(critical), 1):
-                    raise InputError(
-                        "a profile likelihood breaks off before its limit, where a mean leaves "
-                        "its range. Use the family's default link."
-                    )
-                return float(limit)
+                if abs(excess(limit)) <= MISSED * max(abs(critical), 1):
+                    return float(limit)
+                if self.solution.outcome == "separated":
+                    # The fits fail far out, where no value has been ruled out.
+                    break
+                raise InputError(
+                    "a profile likelihood breaks off before its limit, where a mean leaves its "
+                    "range. Use the family's default link."
+                )
             near, step = far, 2 * step
         return side * math.inf
 
