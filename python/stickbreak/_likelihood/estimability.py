@@ -27,7 +27,7 @@ def require_estimable(fitted: Floats, new: Floats, aliased: Sequence[str]) -> No
     # A selection may have dropped the columns that spanned an aliased one.
     broken = breaks(new) & ~breaks(fitted).any(axis=0)
     if count := int(broken.any(axis=1).sum()):
-        names = [aliased[j] for j in np.flatnonzero(broken.any(axis=0))]
+        names = [aliased[int(j)] for j in np.flatnonzero(broken.any(axis=0))]
         raise InputError(
             f"the fit cannot predict {counted(count, 'row')} of new, whose combination of values "
             f"the data lack: it left out {listed(names)} as aliased. Leave those rows out, or fit "

@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 # Near a variance of zero the degrees of freedom vanish, and the t quantile would be boundless.
 _LEAST_PREDICTION_DF = 1
 _SINGULAR = (
-    "a singular fit: a variance is estimated at zero, or a correlation at ±1. The fixed effects "
-    "still hold. Drop that effect, or use bayes(), which averages over small variances."
+    "a singular fit: a variance is estimated at zero, or a correlation at ±1. Drop that "
+    "effect, or use bayes(), which averages over small variances."
 )
 
 
