@@ -48,7 +48,8 @@ bench: $(VENV)/built $(VENV)/bench
 
 studies: $(VENV)/built $(VENV)/bench
 	$(MEASURE) benches/main_job.py --jags
-	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales trajectories error_rates two_step joint; do \
+	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales trajectories error_rates two_step joint \
+		meta_rates small_samples; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
 
 fuzz: $(VENV)/built $(VENV)/fuzz

@@ -59,8 +59,8 @@ def test_a_warning_is_printed_once_saved_and_passed_on(name, tmp_path):
 def test_a_rule_that_is_fitted_again_forgets_the_warnings_of_its_earlier_data():
     iris, rule = sb.datasets.load("iris"), sb.DiscriminantAnalysis()
     features = iris.drop(columns="species")
-    with pytest.warns(sb.DataWarning):
-        rule.fit(features.assign(constant=1), iris["species"])
+    with pytest.warns(sb.DataWarning, match="different indexes"):
+        rule.fit(features.set_axis(features.index + 1000), iris["species"])
     assert "Warning" in str(rule)
     assert "Warning" not in str(rule.fit(features, iris["species"]))
 

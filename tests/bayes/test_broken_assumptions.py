@@ -145,6 +145,20 @@ def test_classes_of_a_binary_outcome_stay_the_fitted_ones(seed):
     assert abs(intercept["estimate"] - np.log(shares[1] / shares[0])) < 2 * intercept["se"] < 1
 
 
+def test_a_covariate_that_is_made_of_the_visits_is_refused_unless_it_is_meant():
+    classes, patients = plain_study(1)
+    with pytest.raises(sb.InputError, match=r"made of the visits themselves.*robust=False"):
+        classes.predictors("score", patients)
+    assert classes.predictors("score", patients, robust=False).test("score").p_value < 1e-6
+
+
+def test_classes_that_were_a_covariates_shift_in_part_are_mended_by_putting_it_in_the_model():
+    visits, patients = study(1, level=-6)
+    whole = maximum(visits, f"{GROWTH} + male + smoker")
+    odds = whole.predictors("male + smoker", patients).summary().loc[1]
+    np.testing.assert_array_less(abs(odds["estimate"] - [-1, 0, 1]), 3 * odds["se"])
+
+
 N = 150
 
 

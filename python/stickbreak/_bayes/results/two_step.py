@@ -11,6 +11,7 @@ from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
     DataWarning,
+    FitError,
     InputError,
     PendingWarning,
     warn,
@@ -27,6 +28,11 @@ _PSEUDO_COUNT = 0.5
 # A class is no longer the fitted one if its size changes by this factor, and by so many subjects.
 _MOST_GROWTH = 2
 _FEW_SUBJECTS = 5
+_DISSOLVED = (
+    "these classes dissolve once the covariates may shift each subject's level and trend, so they "
+    "may be no more than those shifts. Fit again with the covariates in the model, and leave out "
+    "any that is made of the visits themselves. If none has such an effect, pass robust=False."
+)
 CLASSICAL = "the two-step estimator of Bakk and Kuha (2018), which allows for misclassification"
 # For a saved result that does not say which.
 UNNAMED_ESTIMATOR = "an estimator that allows for misclassification"
@@ -86,17 +92,21 @@ class TwoStep:
     def penalised(self) -> "TwoStep":
         return replace(self, pseudo_count=_PSEUDO_COUNT)
 
-    def require_same_classes(self, probabilities: Floats) -> None:
-        """Given the ``probabilities`` that the second step ends with."""
-        if not self.has_direct_effects:
-            return
-        sizes = [self.probabilities.sum(axis=0), probabilities.sum(axis=0)]
-        if (np.max(sizes, axis=0) > _MOST_GROWTH * np.min(sizes, axis=0) + _FEW_SUBJECTS).any():
-            raise InputError(
-                "these classes dissolve once the covariates may shift the subjects' level and "
-                "trend, so they may be no more than those shifts. Fit again with the covariates in "
-                "the model. If you know that they have no such effect, pass robust=False."
-            )
+    def estimate(
+        self, outcome: DistalOutcome | None, mean_model: str | None
+    ) -> tuple[dict[str, Floats], bool]:
+        """The core's arrays, and whether it has converged."""
+        try:
+            estimate, has_converged = _core.fit_second_step(self, outcome, mean_model)
+        except FitError:
+            if self.has_direct_effects:
+                raise InputError(_DISSOLVED) from None
+            raise
+        sizes = [self.probabilities.sum(axis=0), estimate["probabilities"].sum(axis=0)]
+        has_moved = np.max(sizes, axis=0) > _MOST_GROWTH * np.min(sizes, axis=0) + _FEW_SUBJECTS
+        if self.has_direct_effects and has_moved.any():
+            raise InputError(_DISSOLVED)
+        return estimate, has_converged
 
 
 def subject_rows(source: ClassSource, data: Any) -> SubjectRows:
@@ -165,8 +175,7 @@ class SecondStep:
         cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome | None = None
     ) -> "SecondStep":
         """Of the log odds, any direct effects, and then the outcome's parameters."""
-        estimate, has_converged = _core.fit_second_step(problem, outcome, None)
-        problem.require_same_classes(estimate["probabilities"])
+        estimate, has_converged = problem.estimate(outcome, None)
         values, vectors = np.linalg.eigh(estimate["information"])
         within = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         between = within @ within.T @ _scatter(estimate["draw_scores"], draw_scale)
@@ -183,8 +192,7 @@ class SecondStep:
         cls, problem: TwoStep, draw_scale: float, outcome: DistalOutcome, family: str
     ) -> "SecondStep":
         """Of the marginal model's parameters alone."""
-        estimate, has_converged = _core.fit_second_step(problem, outcome, family)
-        problem.require_same_classes(estimate["probabilities"])
+        estimate, has_converged = problem.estimate(outcome, family)
         n_intercepts = (outcome.causes.max() + 1) * problem.probabilities.shape[1]
         marginal = slice(-int(n_intercepts + outcome.columns.shape[1]), None)
         information = estimate["information"]

@@ -15,6 +15,10 @@
 use crate::linalg::dense::dot;
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut1};
 
+/// As a variance shrinks to this share of itself, the density of any but a perfect fit vanishes.
+const LEAST_RATIO: f64 = 1e-6;
+const VANISHED: f64 = -1e10;
+
 pub struct DirectEffects {
     k: usize,
     n_shifts: usize,
@@ -54,7 +58,7 @@ impl DirectEffects {
     }
 
     /// Moves a subject's `[s I]` in a class to these parameters. Returns the change of its log
-    /// density, which is NaN if they leave it a negative variance.
+    /// density.
     pub fn adjust(
         &self,
         parameters: &[f64],
@@ -80,6 +84,11 @@ impl DirectEffects {
         for (v, u) in gains.chain(changes().filter(|(_, u)| **u < 0.0)) {
             apply(information, v, pull);
             let ratio = 1.0 + u * dot(v, pull);
+            if ratio < LEAST_RATIO {
+                score.fill(0.0);
+                information.fill(0.0);
+                return VANISHED;
+            }
             let along = dot(v, score);
             log += 0.5 * (u * along * along / ratio - ratio.ln());
             for i in 0..q {

@@ -265,9 +265,11 @@ impl<'a> Likelihood<'a> {
         }
         let [softer @ .., stiffest] = STIFFNESSES;
         for stiffness in softer {
-            let (summit, drift) = self.anchored(start.clone(), stiffness, go_on)?;
-            if is_maximum(&summit) && drift <= MOST_DRIFT {
-                return Ok(summit);
+            match self.anchored(start.clone(), stiffness, go_on) {
+                Ok((summit, drift)) if is_maximum(&summit) && drift <= MOST_DRIFT => {
+                    return Ok(summit);
+                }
+                _ => go_on()?,
             }
         }
         Ok(self.anchored(start, stiffest, go_on)?.0)
