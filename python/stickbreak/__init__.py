@@ -11,6 +11,7 @@ from stickbreak._base.exceptions import (
     StickbreakWarning,
 )
 from stickbreak._bayes import BayesFit, Classes, ClassOutcome, ClassPredictors, bayes, trajectories
+from stickbreak._design.accepted import as_is
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
@@ -58,6 +59,7 @@ __all__ = [
     "SeparationWarning",
     "StickbreakWarning",
     "Tree",
+    "as_is",
     "bayes",
     "compare",
     "conjugate",

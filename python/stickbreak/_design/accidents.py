@@ -1,37 +1,44 @@
-"""Marks that common accidents leave in data that can still be fitted. Each only warns."""
+"""Refuses data that bear the marks of a common accident, unless ``as_is`` has accepted them."""
 
 import contextlib
-import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted, listed
+from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.types import Floats
-from stickbreak._design.containers import EXACT_IN_FLOAT
-from stickbreak._design.expressions import spelled
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats, Integers
+from stickbreak._design import dates, expressions
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.design import Design
+from stickbreak._design.factors import Categorical
 from stickbreak._design.frames import Source
-from stickbreak._design.groups import Subjects
-from stickbreak._design.text_columns import cure_of_dates
+from stickbreak._design.headers import misread_header
+from stickbreak._design.rows import Observations
+from stickbreak._design.signs import codes, ids, tables
+from stickbreak._design.signs.far_values import (
+    LEAST_VALUES,
+    Column,
+    Tails,
+    far_new_values,
+    far_values,
+)
+from stickbreak._design.signs.labels import doubtful_labels
+from stickbreak._design.signs.repeats import MOST_ROWS, repeated_rows
+from stickbreak._design.variables import as_numbers
 
-_HIGH_CODES = {10**digits - less for digits in range(2, 9) for less in (1, 2, 3)}
-_HIGH_CODES |= {77, 88, 777, 888, 7777, 8888, 99.9, 99.99, 999.9, 999.99, 9999.9}
-_CODES = np.array([*_HIGH_CODES, *(-code for code in _HIGH_CODES), -9, -8, -7, -1, 9])
-# A fraction may have been stored as float32.
-_CODES = np.append(_CODES, _CODES[_CODES % 1 != 0].astype(np.float32))
-# These are ordinary values too, and must stand out more: far, and in a few of the rows.
-_COMMON = (-1, 9)
-_EXACT_IN_FLOAT32 = 2**24
-# Larger tables are judged by a part.
-_MOST_ROWS = 20_000
-# With fewer distinct rows, chance or a table of counts can repeat them all alike.
-_LEAST_DISTINCT = 20
-_SUBJECTS_TRIED = 200
-_SITE = re.compile(r"site|cent(re|er)|clinic|hospital|school|study|cohort|trial|country", re.I)
-_TRAIT = re.compile(r"sex|gender|male|female|born|dob|.*birth.*", re.I)
+# The least and the greatest value of each column that was searched, by which new rows are judged.
+Spans = dict[str, Floats]
+
+# Each further column is another chance of a far value, so beyond so many the leap grows.
+_FEW_COLUMNS = 10
+_SUBJECTS_TRIED = 400
+# A table of counts has no more columns.
+_MOST_FACTORS = 25
 
 
 def warn_of_aliased(names: Iterable[str]) -> None:
@@ -42,181 +49,264 @@ def warn_of_aliased(names: Iterable[str]) -> None:
     )
 
 
-def warn_of_points(table: pd.DataFrame) -> None:
-    """For data without a formula."""
-    warn_of_codes(table, table.columns)
-    if table.shape[1] > 1:
-        warn_of_repeats(table, table.columns[0])
+def screen_labels(source: Source, table: pd.DataFrame) -> None:
+    for name in table.columns:
+        if table[name].dtype.kind == "O" and not source.accepted.covers(name):
+            source.refuse(doubtful_labels(name, table[name].dropna().unique()), name)
 
 
-def warn_of_codes(table: pd.DataFrame, names: Iterable[str]) -> None:
-    """Such as −99 or 999 for a missing value, or 20200115 for a date."""
-    for name in names:
-        if (column := table[name]).dtype.kind in "iuf" and len(column):
-            _warn_of_codes(name, column)
+def screen_codes(source: Source, table: pd.DataFrame, names: Iterable[str]) -> None:
+    """For counts, which may well differ by orders of magnitude."""
+    for column in _columns(source, table, names):
+        source.refuse(codes.missing_codes(column), column.name)
 
 
-def _warn_of_codes(name: str, column: "pd.Series[Any]") -> None:
-    is_plain = isinstance(column.dtype, np.dtype)
-    values = column.to_numpy() if is_plain else column.to_numpy(dtype=float, na_value=np.nan)
-    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)], dtype=float)
-    if 19000101 <= ends[0] < ends[1] <= 21001231:
-        _warn_if_dates(name, np.unique(values[:_MOST_ROWS]))
-    if not _is_code(ends).any():
+def screen_columns(source: Source, table: pd.DataFrame) -> None:
+    """Each column on its own. It may lack values."""
+    screen_labels(source, table)
+    for column in _columns(source, table, table.columns):
+        _screen_numbers(source, column, "plain", table.shape[1])
+
+
+def screen_points(source: Source, table: pd.DataFrame, is_sample: bool = True) -> None:
+    """For data without a formula. Copies do harm only if the table ``is_sample``."""
+    if source.accepted.covers():
         return
-    distinct = np.asarray(column.dropna().unique(), dtype=np.float64)
-    codes, rest = distinct[_is_code(distinct)], distinct[~_is_code(distinct)]
-    if len(rest) < 2 or not np.isfinite(rest).all():
-        return
-    low, high = rest.min(), rest.max()
-    # A negative value among positive ones stands out sooner.
-    is_common = np.isin(codes, _COMMON)
-    below = (low - codes) > (high - low) * np.where((low >= 0) & ~is_common, 0.25, 2)
-    is_far = (below & (codes < 0)) | (codes - high > 2 * (high - low))
-    is_far &= ~is_common | [3 <= np.sum(values == code) <= len(values) / 5 for code in codes]
-    if len(far := np.sort(codes[is_far])):
-        shown = ", ".join(f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in far)
-        warn(
-            f"column {name!r} is {shown} in {counted(int(np.isin(values, far).sum()), 'row')}, and "
-            f"otherwise from {low:g} to {high:g}. It counts as a number. If it marks a missing "
-            f"value, read the file with na_values={{{name!r}: [{shown}]}}.",
-            DataWarning,
-        )
+    source.refuse(misread_header([n for n in table.columns if not source.accepted.covers(n)]))
+    source.refuse(tables.distances_as_points(table))
+    _screen_totals(source, table, table.columns)
+    screen_columns(source, table)
+    if is_sample:
+        source.refuse(repeated_rows(table, table.columns[0]))
 
 
-def _is_code(values: Floats) -> Any:
-    return np.isin(values, _CODES)
+def screen_arrays(
+    x: pd.DataFrame, vectors: pd.DataFrame, given: Mapping[str, Any], tails: Tails | None
+) -> None:
+    """For a regression without a formula. ``given`` has the user's own arguments."""
+    of_x, of_y = (Source(unwrapped(given[name])[1].on(x), name) for name in ("x", "y"))
+    of_x.refuse(misread_header([name for name in x.columns if not of_x.accepted.covers(name)]))
+    screen_columns(of_x, x)
+    screen_labels(of_y, vectors[["y"]])
+    screen_counts(of_y, vectors[["y"]], "heavy" if "offset" in vectors and tails else tails)
+    if "cluster" in vectors:
+        of_cluster = Source({"cluster": given["cluster"]}, "cluster")
+        screen_labels(of_cluster, of_cluster.read(["cluster"]))
+        _screen_rounding(of_cluster, vectors, [["cluster"]])
+    if not of_x.accepted.covers():
+        table = pd.concat([vectors.rename(columns="({})".format), x], axis=1)
+        of_x.refuse(repeated_rows(table, "(y)"))
 
 
-def _warn_if_dates(name: str, values: Floats) -> None:
-    months, days = values // 100 % 100, values % 100
-    if (np.isin(months, range(1, 13)) & np.isin(days, range(1, 32))).all():
-        dates = f"pd.to_datetime(data[{name!r}].astype('Int64').astype('string'), format='%Y%m%d')"
-        warn(
-            f"column {name!r} looks like dates, such as {values[0]:.0f}, and counts as numbers. "
-            f"{cure_of_dates(dates)}",
-            DataWarning,
-        )
+def screen_counts(source: Source, table: pd.DataFrame, tails: Tails | None) -> None:
+    """For events in the first column, and their trials or exposure in the second."""
+    _screen_totals(source, table, table.columns)
+    for column in _columns(source, table, table.columns[:1]):
+        _screen_numbers(source, column, tails, 1)
 
 
-def warn_of_rounded_ids(ids: "pd.Series[Any]", was_float32: bool) -> None:
-    exact = _EXACT_IN_FLOAT32 if was_float32 else EXACT_IN_FLOAT
-    if ids.dtype.kind == "f" and max(ids.max(), -ids.min()) >= exact:
-        warn(
-            f"column {ids.name!r} holds ids as floats, which round whole numbers above {exact:,}, "
-            "so different ids may have become one. Read the file with "
-            f"dtype={{{ids.name!r}: str}}.",
-            DataWarning,
-        )
+def screen_cells(source: Source, table: pd.DataFrame, counts: str | None) -> None:
+    """For a table of factors, with or without a column of ``counts``."""
+    screen_labels(source, table)
+    if not source.accepted.covers():
+        if counts is None:
+            _screen_unused_counts(source, list(table.columns), [], "counts")
+        source.refuse(repeated_rows(table, counts or table.columns[0], partial(_whole, source)))
 
 
-def warn_of_repeats(table: pd.DataFrame, outcome: str, source: Source | None = None) -> None:
-    """A table appended to itself, or rows that a merge has multiplied."""
-    if (rows := _rows_to_compare(table, outcome)) is None:
-        return
-    rows = rows.reset_index(drop=True)
-    copies = rows.groupby(list(rows), observed=True, sort=False, dropna=False).size()
-    times = int(np.gcd.reduce(copies))
-    if times > 1 and len(copies) >= _LEAST_DISTINCT:
-        found = f"every row stands {'twice' if times == 2 else f'{times} times'} or more"
-    elif len(rows) == len(table) and _repeats_beyond_chance(rows, outcome, copies):
-        found = f"{counted(len(rows) - len(copies), 'row')} repeat an earlier one"
+def screen_model(
+    design: Design,
+    source: Source,
+    rows: Observations,
+    tails: Tails | None,
+    extras: Mapping[str, Any],
+) -> Spans:
+    """``tails`` are the response's, unless it is a class without order or a count of trials."""
+    table, response, cluster = rows.sample, design.response, extras.get("cluster")
+    clusters = [] if cluster is None else [cluster if isinstance(cluster, str) else "(cluster)"]
+    keys = [list(group.subjects.levels) for group in design.groups] + [clusters] * len(clusters)
+    outcomes, covariates = response.columns(), design.numeric_covariates()
+    if response.interval is not None or (response.outcomes is not None and tails is None):
+        measured = covariates
     else:
-        return
-    if source is not None and _differ_elsewhere(source, rows.shape[1], len(rows) - len(copies)):
-        return
-    warn(
-        f"{found}, and each copy counts, which makes intervals too "
-        "narrow. If the copies come from appending or merging, pass data.drop_duplicates().",
-        DataWarning,
+        measured = list(dict.fromkeys([*outcomes, *covariates]))
+
+    screen_labels(source, _labels_of(design, table))
+    _screen_totals(source, table, measured)
+    spans, extremes = {}, rows.with_extremes
+    for column in _columns(source, extremes, measured, extremes[keys[0][-1]] if keys else None):
+        _screen_numbers(source, column, _tails_of(design, column, tails), len(measured))
+        spans[column.name] = column.ends
+    _screen_rows(design, source, rows, keys)
+    if rows.weights_column is None and extras.get("trials") is None and len(response.parts) == 1:
+        _screen_cases(design, source, table)
+    return spans
+
+
+def screen_new(source: Source, table: pd.DataFrame, spans: Spans) -> None:
+    """New rows, against the fitted ones."""
+    for column in _columns(source, table, [name for name in spans if name in table]):
+        if np.ptp(known := spans[column.name]) > 0:
+            source.refuse(codes.missing_codes(column, known), column.name)
+            source.refuse(far_new_values(column, known), column.name)
+
+
+def screen_new_rows(design: Design, source: Source, rows: Observations) -> None:
+    """Those to predict or, if they have the response, to learn from."""
+    table = rows.fitted
+    keys = [list(group.subjects.levels) for group in design.groups]
+    keys = [names for names in keys if set(names) <= set(table.columns)]
+    screen_new(source, table, design.spans)
+    if len(table) and set(design.response.columns()) <= set(table.columns):
+        screen_labels(source, table[list({name for names in keys for name in names})])
+        _screen_rows(design, source, rows, keys)
+    else:
+        _screen_rounding(source, table, keys)
+
+
+def spans_of(table: pd.DataFrame) -> Spans:
+    columns = _columns(Source(table), table, table.columns)
+    return {column.name: column.ends for column in columns if len(table) >= LEAST_VALUES}
+
+
+def _columns(
+    source: Source, table: pd.DataFrame, names: Iterable[str], ids: "pd.Series[Any] | None" = None
+) -> Iterable[Column]:
+    """Those of numbers, durations or dates that are not accepted, with their finite values."""
+    for name in names:
+        if source.accepted.covers(name) or table[name].dtype.kind not in "iufmM":
+            continue
+        series, own = table[name], ids
+        if series.hasnans:
+            series, own = series.dropna(), None
+        holds_dates = series.dtype.kind == "M"
+        values = dates.as_days(series) if holds_dates else as_numbers(series)
+        # An infinite value is refused for what it is, where it is used.
+        if len(values):
+            column = Column(name, values, series.index, own, holds_dates)
+            if (abs(column.ends) < 1e150).all():
+                yield column
+
+
+def _screen_numbers(source: Source, column: Column, tails: Tails | None, count: int) -> None:
+    if not column.holds_dates:
+        source.refuse(codes.missing_codes(column) or codes.dates_as_digits(column), column.name)
+    if tails is not None:
+        source.refuse(far_values(column, tails, max(count / _FEW_COLUMNS, 1)), column.name)
+
+
+def _tails_of(design: Design, column: Column, of_response: Tails | None) -> Tails | None:
+    """A follow-up may be cut as short as a day, and a population may be a nation's."""
+    if any(column.name in expressions.columns_in(text) for text in design.offsets):
+        return "heavy"
+    texts = [*design.response.parts, *(each.x for each in design.factors.values())]
+    texts += [smooth.x for smooth in design.smooths]
+    if any(column.name in expressions.logged_in(text) for text in texts):
+        return "log"
+    if column.name not in design.response.columns():
+        return "plain"
+    return "heavy" if design.offsets and of_response else of_response
+
+
+def _labels_of(design: Design, table: pd.DataFrame) -> pd.DataFrame:
+    """The columns of text that the design reads as labels."""
+    factors = [*design.factors.values(), design.response.outcomes]
+    texts = [factor.x for factor in factors if isinstance(factor, Categorical)]
+    names = {name for text in texts for name in expressions.columns_in(text)}
+    dated = set(design.numeric_covariates()) - names
+    return table[[name for name in table.columns if name not in dated]]
+
+
+def _screen_totals(source: Source, table: pd.DataFrame, names: Iterable[str]) -> None:
+    if len(table) <= MOST_ROWS and not source.accepted.covers():
+        measured = [column.name for column in _columns(source, table, names)]
+        numbers = [name for name in measured if table[name].dtype.kind in "iuf"]
+        source.refuse(tables.rows_of_totals(table, numbers))
+
+
+def _screen_rows(design: Design, source: Source, rows: Observations, keys: list[list[str]]) -> None:
+    table, outcome = rows.sample, design.response.columns()[0]
+    _screen_rounding(source, table, keys)
+    if not source.accepted.covers():
+        whole = partial(_whole, source)
+        source.refuse(repeated_rows(table, outcome, whole, keys[0] if keys else ()))
+    for name in dict.fromkeys(names[0] for names in keys if len(names) == 1):
+        if not source.accepted.covers(name):
+            source.refuse(_restarted_ids(design, source, rows, name), name)
+
+
+def _screen_rounding(source: Source, table: pd.DataFrame, keys: list[list[str]]) -> None:
+    for name in dict.fromkeys(name for names in keys for name in names):
+        source.refuse(ids.rounded_ids(table[name], name in source.single_precision), name)
+
+
+def _restarted_ids(design: Design, source: Source, rows: Observations, name: str) -> str | None:
+    table = rows.sample
+    subjects = table[name].iloc[evenly(np.arange(len(table)), _SUBJECTS_TRIED)]
+    if len(table) > MOST_ROWS:
+        places = np.flatnonzero(table[name].isin(subjects))[:MOST_ROWS]
+    else:
+        places = np.arange(len(table))
+    visits = table.iloc[places].reset_index(drop=True)
+    # A term that has its own effects for each site has allowed for it.
+    allowed = {name, *design.response.columns()}
+    for group in (group for group in design.groups if name in group.subjects.levels):
+        texts = [design.factors[text] for column in group.columns for text in column.parts]
+        levelled = [factor.x for factor in texts if isinstance(factor, Categorical)]
+        allowed.update(group.subjects.levels, *map(expressions.columns_in, levelled))
+    others = [other for other in source.names if other not in allowed]
+    read = partial(_beside, visits, source, np.flatnonzero(rows.used)[places])
+    return ids.restarted_ids(
+        visits, name, design.observed(visits), design.covariates(), others, read
     )
 
 
-def _differ_elsewhere(source: Source, used: int, repeats: int) -> bool:
-    """Whether columns that the model leaves out tell most of the repeats apart.
-
-    A Dask frame shows only its header here, so any further column might.
-    """
-    try:
-        whole = source.read(source.names)
-    except InputError:
-        return False
-    return whole.shape[1] > used and bool(whole.duplicated().sum() < repeats / 2)
+def _beside(
+    visits: pd.DataFrame, source: Source, places: Integers, names: Sequence[str]
+) -> pd.DataFrame:
+    """The visits with further columns of the data, if these are at hand."""
+    further = _readable(source, [name for name in names if name not in visits], places)
+    return visits.join(further.reset_index(drop=True)) if len(further) else visits
 
 
-def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
-    """All; of a large table, those that share one of a few outcomes. None if none can repeat."""
-    values = table[outcome]
-    if len(table) <= _MOST_ROWS:
-        return None if values.is_unique or len(table) < _LEAST_DISTINCT else table
-    probes = values.iloc[:: len(table) // (2 * _LEAST_DISTINCT)]
-    if not 1 < (values == probes.iloc[0]).sum() <= _MOST_ROWS // len(probes):
-        return None
-    rows = table[values.isin(probes).to_numpy()]
-    return rows if len(rows) <= _MOST_ROWS else None
-
-
-def _repeats_beyond_chance(rows: pd.DataFrame, outcome: str, copies: "pd.Series[int]") -> bool:
-    """Rows that agree in all else tie by chance about as often as the outcome is coarse."""
-    others = [name for name in rows if name != outcome]
-    if rows[outcome].dtype.kind not in "iuf" or len(copies) == len(rows) or not others:
-        return False
-    distinct = np.unique(rows[outcome].to_numpy(dtype=float))
-    tied = rows.loc[rows.duplicated().to_numpy(), outcome].nunique()
-    if tied < max(8, 0.05 * len(copies)) or not np.isfinite(distinct).all():
-        return False
-    spread = np.subtract(*np.quantile(distinct, [0.75, 0.25]))
-    cells = rows.groupby(others, observed=True, sort=False, dropna=False).size()
-    pairs = (cells * (cells - 1)).sum() / 2
-    return bool(tied > 50 * pairs * np.diff(distinct).min() / spread)
-
-
-def warn_if_ids_restart(
-    subjects: Subjects, table: pd.DataFrame, source: Source, outcomes: Collection[str]
-) -> None:
-    """An id that meets several sites may be a crossed design. It is not if a trait differs too."""
-    name, step = subjects.name, len(subjects) // _SUBJECTS_TRIED + 1
-    sites = [other for other in source.names if _SITE.match(other)]
-    traits = [other for other in source.names if _TRAIT.fullmatch(other)]
-    if sites and len(table) <= _MOST_ROWS and {*sites, *traits} - set(table):
+def _readable(source: Source, names: Sequence[str], places: Integers | None = None) -> pd.DataFrame:
+    """Columns that the model does not use may hold anything."""
+    columns = {}
+    for name in names:
         with contextlib.suppress(InputError):
-            used = [other for other in table.columns if other in source.names]
-            whole = source.read(dict.fromkeys([*used, *sites, *traits]))
-            table = whole.dropna() if len(whole) else table
-    others = [other for other in table.columns if other != name and other not in outcomes]
-    sites = [other for other in others if other in sites or table[other].dtype.kind == "O"]
-    if not sites or len(others) < 2:
+            columns[name] = source.read([name], places)[name].array
+    return pd.DataFrame(columns)
+
+
+def _whole(source: Source) -> pd.DataFrame:
+    return _readable(source, source.names)
+
+
+def _screen_cases(design: Design, source: Source, table: pd.DataFrame) -> None:
+    """A response of classes may come with a count of each, as in R's tables."""
+    outcome = table[design.response.columns()[0]]
+    if len(table) > MOST_ROWS or design.response.interval is not None:
         return
-    rows = table[table[name].isin(subjects.ids[::step]).to_numpy()].iloc[:_MOST_ROWS]
-    rows = rows.reset_index(drop=True)
-    for site in sites:
-        rest = [other for other in others if other != site]
-        if (trait := _trait_of_each_site(rows, name, site, rest)) is not None:
-            warn(
-                f"the same {name!r} appears under several values of {site!r}, each time with "
-                f"another {trait!r}, and counts as one subject. If the ids start again in each, "
-                f"write {spelled(site)}:{spelled(name)} after the bar or, for trajectories(), pass "
-                f"as id a column such as data.groupby({[site, name]}).ngroup().",
-                DataWarning,
-            )
-            return
+    if design.response.outcomes is None and not outcome.isin([0, 1]).all():
+        return
+    sizes = outcome.value_counts().loc[lambda sizes: sizes > 0]
+    if any(map(tables.is_named_as_counts, source.names)) or sizes.min() >= 0.75 * sizes.max():
+        responses = design.response.columns()
+        others = [name for name in table.columns if name not in responses]
+        _screen_unused_counts(source, responses, others, "weights", unused=True)
 
 
-def _trait_of_each_site(rows: pd.DataFrame, name: str, site: str, rest: list[str]) -> str | None:
-    """A column that is fixed for an id at one site, and unrelated to that id's at another."""
-    cells = rows.groupby([name, site], observed=True, sort=False)
-    if not 1.5 * rows[name].nunique() <= cells.ngroups <= len(rows) / 2:
-        return None
-    fixed = [other for other, most in cells[rest].nunique().max().items() if most == 1]
-    for trait, values in cells[fixed].first().items():
-        by_id = values.groupby(level=0, observed=True)
-        if (by_id.nunique() > 1).mean() < 0.25:
-            continue
-        if _TRAIT.fullmatch(str(trait)):
-            return str(trait)
-        # A period or a dose has few values, and one subject's baselines resemble each other.
-        has_many = values.nunique() > max(2 * rows[site].nunique(), cells.ngroups**0.5)
-        is_measured = has_many and values.dtype.kind in "iuf" and _SITE.match(site)
-        if is_measured and by_id.var().mean() > 0.6 * values.var():
-            return str(trait)
-    return None
+def _screen_unused_counts(
+    source: Source, responses: list[str], others: list[str], argument: str, unused: bool = False
+) -> None:
+    if len(source.names) > _MOST_FACTORS or len(source.read([])) > MOST_ROWS:
+        return
+    if unused and not set(source.names) - {*responses, *others}:
+        return
+    name = tables.column_of_counts(_whole(source), responses, others)
+    if name is not None and not (unused and name in responses):
+        source.refuse(
+            f"the data have a row for each cell of a table, and each would count as one case. If "
+            f"{name!r} holds the counts, pass {argument}={name!r}.",
+            name,
+        )

@@ -1,4 +1,6 @@
-"""The algebra of terms, by R's rules. Where a piece has no effect there, it warns."""
+"""The algebra of terms, by R's rules. But a power of one term is arithmetic, and a piece that
+would have no effect is refused.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,13 +8,13 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from stickbreak._base.checks import quoted
-from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
-from stickbreak._design.expressions import NUMBER
+from stickbreak._base.exceptions import InputError
+from stickbreak._design.expressions import NUMBER, WHOLE_TERMS, power
 
 # A product of factors, each an expression. The intercept is the empty one.
 Term: TypeAlias = tuple[str, ...]
-# An operator, a bracket or a number; or the factors of a sum, such as the columns behind ".".
-Token: TypeAlias = str | list[str]
+# An operator, a bracket or a number; the factors of one piece; or the columns behind ".".
+Token: TypeAlias = str | list[str] | tuple[str, ...]
 
 MOST_COLUMNS = 2000
 _MOST_STEPS = 200_000
@@ -45,13 +47,11 @@ def expand(tokens: Sequence[Token], text: str) -> tuple[list[Term], list[Term]]:
     if expansion.waiting:
         raise expansion.unreadable()
     if "%in%" in tokens:
-        with kept_warnings():
-            in_r = _Expansion(tokens, text, in_brings_outer=False).sum()
+        in_r = _Expansion(tokens, text, in_brings_outer=False).sum()
         if extra := [term for key, term in whole.terms.items() if key and key not in in_r.terms]:
-            warn(
-                f"in {expansion.text}, %in% also brings the term {':'.join(extra[0])}, which in R "
-                "it does not. Write b/a for a %in% b with b, and a:b for it alone.",
-                DataWarning,
+            raise InputError(
+                f"in {expansion.text}, %in% brings the term {':'.join(extra[0])} in Python, and in "
+                "R it does not. Write b/a for a %in% b with b, and a:b for it alone."
             )
     intercept: list[Term] = [] if whole.intercept is False else [()]
     return intercept + sorted(filter(None, whole), key=len), expansion.absent
@@ -77,15 +77,13 @@ class _Expansion:
             while self._next_is("+", "-"):
                 minus ^= self.waiting.pop() == "-"
             if minus and self._next_is_other_number():
-                warn(
+                raise InputError(
                     f"'- {self.waiting.pop()}' has no effect in {self.text}, where a minus removes "
-                    "a term. To subtract, put the arithmetic inside I().",
-                    DataWarning,
+                    "a term. To subtract, put the arithmetic inside I()."
                 )
-            else:
-                part = self._product(0)
-                self._join(total, part, minus)
-                total.multiplied = part.multiplied if is_first else frozenset()
+            part = self._product(0)
+            self._join(total, part, minus)
+            total.multiplied = part.multiplied if is_first else frozenset()
             is_first = False
         return total
 
@@ -110,7 +108,10 @@ class _Expansion:
 
     def _multiplied(self, operator: str, left: _Operand, right: _Operand) -> _Operand:
         if twice := left.multiplied & right.multiplied:
-            self._warn_of_power(min(twice), "2")
+            raise InputError(
+                f"in {self.text}, {min(twice)} is crossed with itself, which in R has no effect. "
+                f"Write it once or, for its square, write I({min(twice)}**2)."
+            )
         if operator == "%in%":
             left, right = right, left
         outer = left
@@ -130,12 +131,11 @@ class _Expansion:
             made.intercept = True
         plain = keeps_operands and marks == {True} and all(any(part) for part in operands)
         if marks and not plain:
-            fitted = " + ".join(":".join(term) for term in made if term) or "nothing"
-            warn(
+            fitted = " + ".join(":".join(term) for term in made if term) or "1"
+            raise InputError(
                 f"{self.text} has a 0 or 1 inside a product of terms, which R and Python read "
-                f"differently. Here that product gives {quoted(fitted)}. Write its terms out, or "
-                "put arithmetic inside I().",
-                DataWarning,
+                f"differently. Write its terms out, as in {quoted(fitted)}, or put arithmetic "
+                "inside I()."
             )
 
     def _power(self) -> _Operand:
@@ -145,8 +145,9 @@ class _Expansion:
             exponent = str(self.waiting.pop()) if self.waiting else ""
             if not (re.fullmatch(r"[0-9]{1,2}", exponent) and 1 <= int(exponent) <= _HIGHEST_POWER):
                 raise self.unreadable()
-            if len(terms := list(filter(None, base))) == 1 and int(exponent) > 1:
-                self._warn_of_power(" * ".join(terms[0]), exponent)
+            if base.multiplied and len(base.terms) == 1:
+                base = self._raised(next(iter(base)), int(exponent))
+                continue
             made = _Operand().add(base)
             for _ in range(int(exponent) - 1):
                 made = _Operand().add(self._crossed(made, base))
@@ -154,8 +155,17 @@ class _Expansion:
             base = made
         return base
 
+    def _raised(self, term: Term, exponent: int) -> _Operand:
+        """In R, t^2 is only t, which nobody means."""
+        if whole := [text for text in term if text.partition("(")[0] in ("", *WHOLE_TERMS)]:
+            raise InputError(f"{quoted(whole[0])} has no power. Remove it in {self.text}.")
+        powers = tuple(power(text, exponent) for text in term)
+        return _Operand(multiplied=frozenset(powers)).add([powers])
+
     def _single(self) -> _Operand:
         token = self.waiting.pop() if self.waiting else ""
+        if isinstance(token, tuple):
+            return _Operand().add((factor,) for factor in token)
         if isinstance(token, list):
             lone = frozenset(token if len(token) == 1 else ())
             return _Operand(multiplied=lone).add((factor,) for factor in token)
@@ -189,11 +199,3 @@ class _Expansion:
     def _next_is_other_number(self) -> bool:
         token = str(self.waiting[-1]) if self.waiting else ""
         return token not in ("0", "1") and bool(re.fullmatch(NUMBER, token))
-
-    def _warn_of_power(self, base: str, exponent: str) -> None:
-        operand = f"({base})" if " * " in base else base
-        warn(
-            f"in {self.text}, {base} is crossed with itself, which as in R is only {base}: no "
-            f"power was fitted. For that, add the term I({operand}**{exponent}).",
-            DataWarning,
-        )

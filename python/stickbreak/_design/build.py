@@ -1,10 +1,9 @@
 """Learning a design from a formula and the data it is first used on."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
@@ -29,6 +28,7 @@ from stickbreak._design.frames import Source, is_dask_frame
 from stickbreak._design.group_terms import learn_groups
 from stickbreak._design.response import Response
 from stickbreak._design.rows import Observations, select_rows
+from stickbreak._design.signs.far_values import Tails
 from stickbreak._design.splines import SmoothRequest, Spline
 
 
@@ -43,11 +43,12 @@ def build_design(
     takes_dask: bool = False,
     limits: Ends | None = None,
     skipped: Mask | None = None,
+    tails: Tails | None = "plain",
 ) -> tuple[Design, Observations]:
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
 
     A caller that takes censored responses passes the columns of its ``limits``, if any.
-    ``skipped`` is as in ``select_rows``.
+    ``skipped`` is as in ``select_rows``, and ``tails`` as in ``screen_model``.
     """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
@@ -63,8 +64,8 @@ def build_design(
     )
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(" ".join(text.split()), classes)
-    _warn_of_accidents(design, source, scope.table, (extras or {}).get("cluster"))
-    return design, rows
+    spans = accidents.screen_model(design, source, rows, tails, extras or {})
+    return replace(design, spans=spans), rows
 
 
 def _ends_of(formula: Formula, limits: Ends | None, is_plain: bool) -> Ends:
@@ -75,21 +76,6 @@ def _ends_of(formula: Formula, limits: Ends | None, is_plain: bool) -> Ends:
             "interval() is a response for bayes(), with the Gaussian family and a frame in memory."
         )
     return Ends(*formula.interval, are_response=True)
-
-
-def _warn_of_accidents(design: Design, source: Source, table: pd.DataFrame, cluster: Any) -> None:
-    outcomes = design.response.columns()
-    measured = design.numeric_covariates() + outcomes * (
-        design.response.outcomes is None and design.response.interval is None
-    )
-    accidents.warn_of_codes(table, dict.fromkeys(measured))
-    accidents.warn_of_repeats(table, outcomes[0], source)
-    ids = [name for group in design.groups for name in group.subjects.levels]
-    for name in dict.fromkeys(ids + [cluster] * isinstance(cluster, str)):
-        accidents.warn_of_rounded_ids(table[name], name in source.single_precision)
-    for group in design.groups:
-        if len(group.subjects.levels) == 1:
-            accidents.warn_if_ids_restart(group.subjects, table, source, outcomes)
 
 
 class _Builder:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
+from stickbreak._design.spellings import with_one_spelling
 
 # Up to here, a float holds every whole number.
 EXACT_IN_FLOAT = 2**53
@@ -37,7 +38,7 @@ def is_single_precision(column: "pd.Series[Any]") -> bool:
 
 
 def tidy(column: Any) -> Any:
-    """In one of few types, with blank text made missing."""
+    """In one of few types, with blank text made missing and stray spaces set aside."""
     name = column.name
     if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
         column = pd.Series(_native(column.to_numpy()))
@@ -56,8 +57,7 @@ def tidy(column: Any) -> Any:
         distinct = set(column.dropna().unique())
     except TypeError:
         raise InputError(f"column {name!r} holds lists. Give it one value a row.") from None
-    blanks = [value for value in distinct if isinstance(value, str) and not value.strip()]
-    return column.mask(column.isin(blanks)) if blanks else column
+    return with_one_spelling(column, distinct)
 
 
 def plain_index(index: "pd.Index[Any]") -> "pd.Index[Any]":

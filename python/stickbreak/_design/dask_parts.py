@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak._base.exceptions import InputError, PendingWarning, kept_warnings, warn
 from stickbreak._base.executors import Pickled, run_pickled
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.frames import Source
 from stickbreak._design.parts import Made, Parts
 
@@ -21,7 +22,8 @@ _MOST_WARNINGS = 3
 
 def header_of(frame: Any) -> Source:
     """The columns, without rows."""
-    return Source(frame._meta)
+    frame, accepted = unwrapped(frame)
+    return Source(accepted.on(frame._meta))
 
 
 @dataclass(frozen=True)

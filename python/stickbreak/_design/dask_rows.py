@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any
 
@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 
 from stickbreak._base.checks import choice
 from stickbreak._base.exceptions import InputError
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.dask_parts import DaskParts, header_of
 from stickbreak._design.frames import Source
 from stickbreak._design.parts import distinct_rows, stacked
 from stickbreak._design.rows import Observations, RowTally, lost_subjects, usable_rows
+from stickbreak._design.spellings import plain, respelled
 from stickbreak._files import UNSAVED, saved
 
 _SAMPLED_ROWS = 10_000
+# From each end of each column: more than could be slips in a sample of that size.
+_EXTREME_ROWS = 40
 ROWS_NOT_KEPT = (
     "this needs the fitted rows, which a fit to a Dask frame does not keep. predict(new) takes any "
     "rows in memory, and to_datatree() takes log_likelihood=None. For residuals and checks, fit a "
@@ -33,6 +37,7 @@ class DaskObservations(Observations):
 
     counts: tuple[int, int]
     partitions: DaskParts | None = field(default=None, metadata=UNSAVED)
+    extremes: pd.DataFrame | None = field(default=None, metadata=UNSAVED)
 
     @property
     def fitted(self) -> pd.DataFrame:
@@ -47,6 +52,12 @@ class DaskObservations(Observations):
     @property
     def sample(self) -> pd.DataFrame:
         return self.table
+
+    @property
+    def with_extremes(self) -> pd.DataFrame:
+        if self.extremes is None or self.n_used == len(self.table):
+            return self.table
+        return stacked([self.table, self.extremes])
 
     @property
     def n_used(self) -> int:
@@ -64,13 +75,15 @@ class _RowSample:
     tally: RowTally
     sample: pd.DataFrame
     hashes: NDArray[Any]
+    extremes: pd.DataFrame
 
     @classmethod
     def of(cls, weights: str | None, missing: str, table: pd.DataFrame) -> "_RowSample":
         rows, tally = usable_rows(table, weights, missing)
         # The place makes equal rows draw different lots.
         numbered = rows.fitted.reset_index(drop=True)
-        return cls(tally, numbered, pd.util.hash_pandas_object(numbered).to_numpy())._thinned()
+        hashes = pd.util.hash_pandas_object(numbered).to_numpy()
+        return cls(tally, numbered, hashes, numbered)._thinned()
 
     @classmethod
     def merge(cls, samples: list["_RowSample"]) -> "_RowSample":
@@ -78,11 +91,24 @@ class _RowSample:
             reduce(operator.add, (sample.tally for sample in samples)),
             stacked([sample.sample for sample in samples]),
             np.concatenate([sample.hashes for sample in samples]),
+            stacked([sample.extremes for sample in samples]),
         )._thinned()
 
     def _thinned(self) -> "_RowSample":
         kept = np.sort(np.argsort(self.hashes, kind="stable")[:_SAMPLED_ROWS])
-        return replace(self, sample=self.sample.iloc[kept], hashes=self.hashes[kept])
+        return _RowSample(
+            self.tally, self.sample.iloc[kept], self.hashes[kept], _extremes(self.extremes)
+        )
+
+
+def _extremes(table: pd.DataFrame) -> pd.DataFrame:
+    if len(table) <= 2 * _EXTREME_ROWS:
+        return table
+    is_kept = np.zeros(len(table), dtype=bool)
+    for name in (name for name in table if table[name].dtype.kind in "iuf"):
+        order = np.argpartition(table[name].to_numpy(dtype=float), [_EXTREME_ROWS, -_EXTREME_ROWS])
+        is_kept[order[:_EXTREME_ROWS]] = is_kept[order[-_EXTREME_ROWS:]] = True
+    return table[is_kept]
 
 
 def observe_dask_frame(
@@ -99,6 +125,7 @@ def observe_dask_frame(
         raise InputError(f"with a Dask frame, {arrays[0]} must be the name of a column.")
     names = list(dict.fromkeys([*columns, *filter(None, arguments.values())]))
     header_of(frame).read(names)
+    frame = unwrapped(frame)[0]
     partitions = frame[[key for key in frame.columns if str(key) in names]].to_delayed()
     every = DaskParts(partitions, partial(_read, names))
     drawn = every.reduce(partial(_RowSample.of, weights, missing), _RowSample.merge)
@@ -106,11 +133,17 @@ def observe_dask_frame(
     tally.report(partial(_lost, every, weights), ids)
     counts = (tally.n_used, tally.n_rows - tally.n_used)
     fitted = every.narrowed(partial(_fitted, weights))
-    return DaskObservations(sample, np.ones(len(sample), dtype=bool), weights, counts, fitted)
+    used = np.ones(len(sample), dtype=bool)
+    return DaskObservations(sample, used, weights, counts, fitted, drawn.extremes)
 
 
 def _read(names: list[str], partition: pd.DataFrame) -> pd.DataFrame:
-    return Source(partition).read(names)
+    """A partition cannot know how the others spell a label, so each takes the plain spelling."""
+    table = Source(partition).read(names)
+    for name in (name for name in names if table[name].dtype.kind == "O"):
+        labels = table[name].dropna().unique()
+        table[name] = respelled(table[name], {k: plain(k) for k in labels if plain(k) != k})
+    return table
 
 
 def _fitted(weights: str | None, table: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -76,9 +76,13 @@ class Matrices:
         return np.column_stack([self.fixed, self.penalised, self.departures, self.offset])
 
 
-@saved("design.design", "formula response factors learned fixed smooths groups offsets")
+@saved("design.design", "formula response factors learned fixed smooths groups offsets spans")
 @dataclass(frozen=True)
 class Design:
+    """``spans`` has the least and the greatest fitted value of each column of numbers, but for
+    those that ``as_is`` accepted.
+    """
+
     formula: str
     response: Response
     factors: dict[str, Factor]
@@ -87,6 +91,7 @@ class Design:
     smooths: tuple[Smooth, ...]
     groups: tuple[Group, ...]
     offsets: tuple[str, ...]
+    spans: dict[str, Floats] = field(default_factory=dict)
 
     def scope(self, table: pd.DataFrame) -> Scope:
         return Scope(table, dict(self.learned))

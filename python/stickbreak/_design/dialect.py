@@ -9,7 +9,7 @@ from collections.abc import Collection
 from functools import reduce
 
 from stickbreak._base.checks import quoted
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._design import expressions
 from stickbreak._design.expressions import NUMBER, TEXT, WORD, function_of
 
@@ -76,11 +76,10 @@ def _with_backticks(formula: str, columns: Collection[str]) -> str:
         if re.fullmatch(r"[\w.]+", name) or not all(part in columns for part in parts):
             return f"`{name}`"
         if "(" not in name:
-            warn(
-                f"the formula reads {name} as an operation on {' and '.join(parts)}, but the data "
-                f"also has a column of that name. For the column, write `{name}`; otherwise, "
-                "space the operation differently.",
-                DataWarning,
+            raise InputError(
+                f"in the formula, {name} can be an operation on {' and '.join(parts)}, but the "
+                f"data also has a column of that name. For the column, write `{name}`; otherwise, "
+                "space the operation differently."
             )
         return name
 

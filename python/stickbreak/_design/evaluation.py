@@ -14,6 +14,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import dates, expressions
 from stickbreak._design.parts import Parts, distinct_rows, slices
+from stickbreak._design.spellings import plain
 from stickbreak._design.variables import as_numbers
 
 # Squares and their sums must stay finite.
@@ -129,7 +130,9 @@ class Scope:
         return np.where(undefined, np.nan, function(*arguments))
 
     def _equals(self, name: str, text: str) -> Mask:
-        return (self.table[name].astype(object) == text).to_numpy(dtype=bool)
+        column = self.table[name].astype(object)
+        spellings = [label for label in column.unique() if plain(label) == plain(text)]
+        return column.isin(spellings).to_numpy(dtype=bool)
 
     def _compare(self, key: str, name: str, text: str, agree: bool) -> Floats:
         def occurs() -> Floats:

@@ -187,6 +187,12 @@ def compared_in(text: str) -> list[str]:
     return [found[0] for found in map(text_comparison, nodes) if found]
 
 
+def logged_in(text: str) -> list[str]:
+    """The columns that an expression takes a logarithm of."""
+    calls = (node for node in ast.walk(parse(text)) if str(function_of(node)).startswith("log"))
+    return [name for call in calls for name in _columns(call)]
+
+
 def operation(node: ast.expr) -> tuple[Callable[..., Any] | None, list[ast.expr]]:
     """A node's function and operands. Those of ``_OTHERS`` have no fixed function."""
     match node:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stickbreak._base.checks import near_match, numbers_in, quoted, whole_number
-from stickbreak._base.exceptions import DataWarning, InputError, kept_warnings, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._design import algebra, dialect, expressions
 from stickbreak._design.algebra import Term, Token
 from stickbreak._design.expressions import NUMBER, TEXT, WORD
@@ -90,8 +90,7 @@ def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] =
     )
     # A first pass finds the response, ids and offsets, which "." does not stand for.
     first = Formula(response=formula.response)
-    with kept_warnings():
-        _Parser(first, columns, ["."]).add_right_side(sides[1])
+    _Parser(first, columns, ["."]).add_right_side(sides[1])
     taken = {*taken, *_columns_of([*first.response, *first.offsets])}
     taken.update(name for group in first.groups for name in group.variables)
     rest = [name for name in columns if name not in taken]
@@ -135,9 +134,9 @@ def _response(text: str) -> tuple[str, ...]:
                 "the repeated measurements, or to the outcome() of a fit's classes."
             )
         case ast.BinOp(ast.Name(), ast.BitOr(), ast.Name()):
-            _warn_of_response(text, "1 where either is not 0", "For trials, write y | trials(n).")
+            raise _one_response(text, "1 where either is not 0", "For trials, write y | trials(n).")
         case ast.BinOp(left, ast.Add(), right) if _has_column(left) and _has_column(right):
-            _warn_of_response(text, "their sum", "For several outcomes, list their formulas.")
+            raise _one_response(text, "their sum", "For several outcomes, list their formulas.")
     node = dialect.read(text)
     if expressions.function_of(node) == "cbind":
         more = [f"count {j + 1}" for j in range(2, len(getattr(node, "args", ())))]
@@ -151,11 +150,10 @@ def _has_column(node: ast.expr) -> bool:
     return not expressions.is_constant(dialect.read(ast.unparse(node)))
 
 
-def _warn_of_response(text: str, meaning: str, otherwise: str) -> None:
-    warn(
-        f"the response {text} is fitted as one outcome, {meaning}. If that is meant, write "
-        f"I({text}). {otherwise}",
-        DataWarning,
+def _one_response(text: str, meaning: str, otherwise: str) -> InputError:
+    return InputError(
+        f"the response {text} would be one outcome, {meaning}. If that is meant, write "
+        f"I({text}). {otherwise}"
     )
 
 
@@ -178,10 +176,10 @@ def _check_response_on_the_right(formula: Formula) -> None:
         raise InputError(f"the response {name} is also a term. Remove it on the right.")
     used, is_built = _columns_of(formula.response), formula.response[0].startswith("I(")
     if len(used) == 1 and not is_built and used[0] in formula.covariates():
-        warn(
-            f"column {used[0]!r} stands on both sides of the formula, so the response is explained "
-            "by itself. Remove it on the right.",
-            DataWarning,
+        raise InputError(
+            f"column {used[0]!r} stands on both sides of the formula, so the response would be "
+            "explained by itself. Remove it on the right or, if that is meant, write "
+            f"I({formula.response[0]}) on the left."
         )
 
 
@@ -239,10 +237,10 @@ class _Parser:
     def _terms(self, text: str) -> list[Term]:
         terms, absent = algebra.expand(list(self._tokens(text)), text)
         for term in absent:
-            self._warn_of_absent(term, has_dot="." in re.findall(_PIECE, text))
+            self._refuse_absent(term, has_dot="." in re.findall(_PIECE, text))
         return terms
 
-    def _warn_of_absent(self, term: Term, has_dot: bool) -> None:
+    def _refuse_absent(self, term: Term, has_dot: bool) -> None:
         text = ":".join(term)
         used = _columns_of([factor for factor in term if factor not in self._specials])
         if text.startswith("offset("):
@@ -256,10 +254,9 @@ class _Parser:
         else:
             cure = "To fit it, write + in place of -."
             cure += " To subtract, put the arithmetic inside I()." * bool(used)
-        warn(
+        raise InputError(
             f"'- {text}' has no effect: a minus removes a term, and that is not among those before "
-            f"it. {cure}",
-            DataWarning,
+            f"it. {cure}"
         )
 
     def _tokens(self, text: str) -> Iterator[Token]:
@@ -270,7 +267,7 @@ class _Parser:
                 yield from ("(", *self._tokens(piece[1:-1]), ")")
             else:
                 self._seen.update(factors := self._factors(piece))
-                yield factors
+                yield tuple(factors) if piece == "." else factors
 
     def _special(self, text: str, add: Callable[[str], None]) -> list[str]:
         self._specials[text] = add

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Mask
+from stickbreak._base.types import Integers, Mask
 from stickbreak._design import containers, headers
+from stickbreak._design.accepted import Acceptance, refusal, unwrapped
 
 # From version 3 on, pandas itself copies a column once either owner changes it.
 _MUST_COPY = int(pd.__version__.partition(".")[0]) < 3
@@ -20,21 +21,35 @@ class Source:
 
     ``labels`` is the index that labelled values are aligned with: a frame's own, or that of a
     dict's first Series. ``single_precision`` names the columns read so far that were float32.
+    ``accepted`` is what ``as_is`` has exempted from the search for mistakes.
     """
 
     def __init__(self, data: Any, argument: str = "data") -> None:
+        data, self.accepted = unwrapped(data)
+        if isinstance(data, Mapping):
+            marked = [str(name) for name in data if unwrapped(data[name])[1]]
+            self.accepted |= Acceptance(frozenset(marked))
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
         if not isinstance(data, pd.DataFrame | Mapping):
             data = _eager_frame(data, argument)
-        self._data, self._argument = data, "the data" if argument == "data" else argument
+        self._data = data
+        self.argument = argument
         self._keys = list(data if isinstance(data, Mapping) else data.columns)
         self.names = [str(key) for key in self._keys]
         self.single_precision: set[str] = set()
         self.labels = containers.plain_index(data.index) if isinstance(data, pd.DataFrame) else None
 
-    def read(self, names: Iterable[str]) -> pd.DataFrame:
-        """The named columns on the data's own index, with blank text made missing."""
+    def refuse(self, cause: str | None, column: str | None = None) -> None:
+        """If there is a cause, and that column or the whole table has not been accepted."""
+        if cause is not None and not self.accepted.covers(column):
+            raise refusal(cause, self.argument, column)
+
+    def read(self, names: Iterable[str], rows: Integers | None = None) -> pd.DataFrame:
+        """The named columns on the data's own index, with blank text made missing.
+
+        ``rows`` picks some by their places. A Dask frame's header has none to pick.
+        """
         names = list(names)
         given = {name: self._values(name, names) for name in names}
         if isinstance(self._data, Mapping):
@@ -44,6 +59,9 @@ class Source:
             name for name in columns if containers.is_single_precision(columns[name])
         )
         index = self._index(columns)
+        if rows is not None and len(index):
+            index = index[rows]
+            columns = {name: column.iloc[rows] for name, column in columns.items()}
         plain = {
             name: containers.tidy(column.rename(name)).reset_index(drop=True)
             for name, column in columns.items()
@@ -76,7 +94,8 @@ class Source:
     def _values(self, name: str, used: Collection[str]) -> Any:
         if name not in self.names:
             cause = headers.why_absent(name, self.names, used, self._top())
-            raise InputError(f"{self._argument} has no column {name!r}. {cause}")
+            owner = "the data" if self.argument == "data" else self.argument
+            raise InputError(f"{owner} has no column {name!r}. {cause}")
         if self.names.count(name) > 1:
             raise InputError(f"several columns are called {name!r}. Rename or drop all but one.")
         return self._at(self.names.index(name))
@@ -85,7 +104,7 @@ class Source:
         if isinstance(self._data, pd.DataFrame):
             return self._data.iloc[:, place]
         values = self._data[self._keys[place]]
-        return values if isinstance(self._data, Mapping) else values.to_native()
+        return unwrapped(values)[0] if isinstance(self._data, Mapping) else values.to_native()
 
     def _top(self) -> pd.DataFrame:
         if isinstance(self._data, pd.DataFrame):
@@ -110,11 +129,13 @@ def in_order_of(labels: "pd.Index[Any] | None", values: Any, name: str) -> Any:
 
 
 def labels_of(values: Any) -> "pd.Index[Any] | None":
+    values = unwrapped(values)[0]
     return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
 
 
 def is_dask_frame(data: object) -> bool:
-    return type(data).__module__.startswith("dask") and type(data).__name__ == "DataFrame"
+    kind = type(unwrapped(data)[0])
+    return kind.__module__.startswith("dask") and kind.__name__ == "DataFrame"
 
 
 def complete_rows(table: pd.DataFrame) -> Mask:

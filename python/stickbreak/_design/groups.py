@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import listed, quoted
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design.columns import Column
-from stickbreak._design.variables import folded, levels_of, positions_in
+from stickbreak._design.spellings import folded
+from stickbreak._design.variables import levels_of, positions_in
 from stickbreak._files import saved
 
 
@@ -80,10 +81,10 @@ def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
                 f"{levels.dtype}, spelled in that way."
             )
         if len(alike):
-            warn(
-                f"in column {column.name!r}, the id {listed(alike)} differs from a known one only "
-                "in case, outer spaces, leading zeros or the like. It counts as another subject.",
-                DataWarning,
+            raise InputError(
+                f"in column {column.name!r}, the id {listed(alike)} differs from one in the fit "
+                "only in case, a final period or leading zeros. Spell it as the fit does or, if it "
+                "is another subject, give it another id."
             )
     return places
 

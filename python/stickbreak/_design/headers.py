@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from stickbreak._base.checks import listed, near_match
-from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._design.expressions import spelled
 
 # The real header is looked for in so many rows.
@@ -30,18 +29,17 @@ def why_absent(name: str, names: list[str], used: Collection[str], top: pd.DataF
     return f"Did you mean {close!r}?{spelling}"
 
 
-def warn_if_misread(names: list[str]) -> None:
+def misread_header(names: list[str]) -> str | None:
     """Without a formula every column is used, so no missing name gives a bad reading away."""
-    nameless = [name for name in names if name and _NAMELESS.fullmatch(name)]
     if hint := _separator_line(names) or _separator(names, ";\t"):
-        warn(f"the data looks misread. {hint}", DataWarning)
-    elif nameless:
-        warn(
-            f"column {listed(nameless)} had no name in its file, and counts like any other. If it "
-            "holds row numbers, read the file with index_col=0; if it is empty, drop it; if a "
-            "title stands above the names, read the file with skiprows=1.",
-            DataWarning,
+        return f"the data looks misread. {hint}"
+    if nameless := [name for name in names if name and _NAMELESS.fullmatch(name)]:
+        return (
+            f"column {listed(nameless)} had no name in its file. If it holds row numbers, read the "
+            "file with index_col=0; if it is empty, drop it; if a title stands above the names, "
+            "read the file with skiprows=1."
         )
+    return None
 
 
 def _header_below(name: str, names: list[str], top: pd.DataFrame) -> str | None:

@@ -12,26 +12,27 @@ from stickbreak._base.checks import counted, listed, numbers_in, quoted, shape_o
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import accidents
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.frames import Source
-from stickbreak._design.headers import warn_if_misread
 from stickbreak._design.rows import rows_to_predict, select_rows
 from stickbreak._files import saved
 
 
 def point_source(data: Any, argument: str) -> tuple[Source, bool]:
     """The data as columns, and whether their names are the user's own."""
+    data, accepted = unwrapped(data)
     if isinstance(data, pd.Series):
-        return Source(data.to_frame("y" if data.name is None else str(data.name)), argument), False
+        frame = data.to_frame("y" if data.name is None else str(data.name))
+        return Source(accepted.on(frame), argument), False
     if (
         isinstance(data, Mapping)
         or hasattr(data, "columns")
         or getattr(getattr(data, "dtype", None), "names", None)
     ):
-        source = Source(data, argument)
+        source = Source(accepted.on(data), argument)
         if not source.names:
             raise InputError(f"{argument} has no columns.")
-        warn_if_misread(source.names)
         return source, True
     try:
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
@@ -47,7 +48,7 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
     columns = (
         {"y": array} if array.ndim == 1 else {f"x{j}": column for j, column in enumerate(array.T)}
     )
-    return Source(columns, argument), False
+    return Source(accepted.on(columns), argument), False
 
 
 def numbers_of(table: pd.DataFrame) -> Floats:
@@ -76,6 +77,7 @@ def observed_numbers(name: str, values: Any) -> Floats:
 
 def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) -> Source:
     """New points under the fit's names: found by name if both have names, and else by place."""
+    data, accepted = unwrapped(data)
     if isinstance(data, pd.Series) and len(names) > 1:
         data = data.to_frame().T
     elif np.isscalar(data) or (
@@ -85,7 +87,7 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
         and np.isscalar(data[0])
     ):
         data = [data]
-    source, is_named = point_source(data, argument)
+    source, is_named = point_source(accepted.on(data), argument)
     if is_named and (named or set(names) <= set(source.names)):
         return source
     if len(source.names) != len(names):
@@ -93,7 +95,8 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
             f"{argument} has {counted(len(source.names), 'column')}, but the fit has "
             f"{len(names)}: {listed(names)}."
         )
-    return Source(source.read(source.names).set_axis(list(names), axis=1), argument)
+    renamed = source.read(source.names).set_axis(list(names), axis=1)
+    return Source(accepted.on(renamed), argument)
 
 
 @saved("design.row_ids", "index used")
@@ -135,13 +138,19 @@ class Points:
         source, named = point_source(data, argument)
         kept = select_rows(source, source.names, (), None, missing)
         rows = RowIds(kept.table.index, kept.used)
-        accidents.warn_of_points(kept.fitted)
+        accidents.screen_points(source, kept.fitted)
         return cls(numbers_of(kept.fitted), tuple(source.names), named, rows)
 
-    def read_new(self, data: Any, argument: str) -> tuple[Floats, RowIds]:
-        """The complete rows of new points. The others get a warning."""
+    def read_new(self, data: Any, argument: str, is_data: bool = False) -> tuple[Floats, RowIds]:
+        """The complete rows of new points. The others get a warning.
+
+        Unless it ``is_data``, the points are places to evaluate at, and may lie anywhere.
+        """
         source = new_source(data, self.names, self.named, argument)
         table, usable = rows_to_predict(source, self.names)
+        if is_data:
+            fitted = pd.DataFrame(self.values, columns=list(self.names), copy=False)
+            accidents.screen_new(source, table, accidents.spans_of(fitted))
         return numbers_of(table[usable]), RowIds(table.index, usable)
 
 

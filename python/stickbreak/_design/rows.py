@@ -48,6 +48,11 @@ class Observations:
         return self.fitted
 
     @property
+    def with_extremes(self) -> pd.DataFrame:
+        """The sample, and any rows outside it that have a column's least or greatest values."""
+        return self.sample
+
+    @property
     def n_used(self) -> int:
         return int(self.used.sum())
 
@@ -79,7 +84,7 @@ class RowTally:
         )
 
     def report(self, lost: Callable[[list[str]], str], ids: Sequence[tuple[str, ...]]) -> None:
-        """``lost`` tells which subjects of some id columns have no row left."""
+        """``lost`` tells how many subjects of some id columns have no row left."""
         if self.n_used == 0:
             raise InputError(
                 f"none of the {self.n_rows:,} rows is usable: {_counts(self.reasons)}."
@@ -192,8 +197,7 @@ def lost_subjects(table: pd.DataFrame, used: Mask, names: list[str]) -> str:
     lost = ids[~used & complete_rows(table[names])].unique().difference(ids[used], sort=False)
     if len(lost) == 0:
         return ""
-    shown = [key[0] if len(key) == 1 else key for key in lost]
-    return f" No row is left for {':'.join(names)} {listed(shown)}."
+    return f" No row is left for {counted(len(lost), 'value')} of {':'.join(names)!r}."
 
 
 def on_index(index: "pd.Index[Any]", used: Mask, values: Floats, columns: Any) -> pd.DataFrame:

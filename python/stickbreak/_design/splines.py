@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from stickbreak._base.checks import choice, numbers_in, whole_number
-from stickbreak._base.exceptions import InputError, StickbreakWarning, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import expressions
 from stickbreak._design.evaluation import Scope
@@ -57,10 +57,9 @@ class SmoothRequest:
         order = 2 if given["order"] is None else given["order"]
         order = whole_number(f"order in {text}", order, 1, 3)
         if basis == "tp" and given["order"] not in (None, degree + 1):
-            warn(
+            raise InputError(
                 f"order has no effect in {text}: truncated powers leave the polynomial of their "
-                f"degree unpenalised. For order {order}, write degree={order - 1}.",
-                StickbreakWarning,
+                f"degree unpenalised. For order {order}, write degree={order - 1}."
             )
         sized = given["sized"]
         return cls(given["x"], given["by"], knots, spacing, degree, order, basis, sized)

@@ -46,10 +46,8 @@ def check_text_as_factor(column: "pd.Series[Any]") -> None:
     elif 2 * numbers > len(texts):
         raise InputError(f"{not_numbers(column)} {as_factor}")
     elif cure := _elapsed_time(column, texts):
-        warn(
-            f"column {column.name!r} holds dates such as {texts[0]!r}, and each is fitted as a "
-            f"level of its own. {cure} {as_factor}",
-            DataWarning,
+        raise InputError(
+            f"column {column.name!r} holds dates such as {texts[0]!r}. {cure} {as_factor}"
         )
 
 
@@ -120,7 +118,8 @@ def _cure_of_strays(name: str, stray: list[str], is_first: bool) -> str:
 def _cure_of_signs(access: str, text: str) -> str:
     if _BEYOND.fullmatch(text):
         return (
-            f"That looks like a detection limit. pd.to_numeric({access}.str.lstrip('<>≤≥= ')) puts "
+            "That looks like a detection limit. "
+            rf"pd.to_numeric({access}.str.lstrip('<>\u2264\u2265= ')) puts "
             "such values at their limit, and bayes() takes them as censored there with limits=."
         )
     if re.fullmatch(r"\s*-?\d*,\d+\s*", text):
@@ -132,7 +131,8 @@ def _cure_of_signs(access: str, text: str) -> str:
         comma = " and decimal=','" * (mark[1] != "," and "," in text)
         return f"If the file groups thousands, read it with thousands={mark[1]!r}{comma}."
     if "−" in text:
-        return f"That minus is a typesetter's: use pd.to_numeric({access}.str.replace('−', '-'))."
+        cure = rf"pd.to_numeric({access}.str.replace('\u2212', '-'))"
+        return f"That minus is a typesetter's: use {cure}."
     return "Remove the signs and units, then convert it with pd.to_numeric."
 
 

@@ -1,21 +1,14 @@
 """Reading one column as numbers or as levels, and refusing what is neither."""
 
 import decimal
-import re
-import unicodedata
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed
-from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.text_columns import MISSING_CODES, check_text_as_factor, not_numbers
-
-_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\u200b-\u200f\ufeff]")
-_PADDED = re.compile(r"0*(\d+)(?:\.0)?")
+from stickbreak._design.spellings import plain
+from stickbreak._design.text_columns import check_text_as_factor, not_numbers
 
 
 def is_text(column: "pd.Series[Any]") -> bool:
@@ -55,38 +48,7 @@ def levels_of(column: "pd.Series[Any]") -> "pd.Index[Any]":
             levels = levels.sort_values()
         except TypeError:
             levels = pd.Index(sorted(levels, key=str), dtype=object)
-    if levels.dtype.kind == "O":
-        _warn_of_doubtful_levels(column.name, levels)
     return levels
-
-
-def folded(level: object) -> str:
-    """Without what a reader overlooks: case, outer spaces, a final period, Unicode's forms,
-    characters that do not print, and the zeros around a whole number.
-    """
-    text = _UNSEEN.sub("", unicodedata.normalize("NFKC", str(level))).strip().casefold()
-    number = _PADDED.fullmatch(text)
-    return number[1] if number else text.removesuffix(".") or text
-
-
-def _warn_of_doubtful_levels(name: object, levels: "pd.Index[Any]") -> None:
-    spellings = defaultdict(list)
-    for level in levels:
-        spellings[folded(level)].append(level)
-    if twins := [level for alike in spellings.values() if len(alike) > 1 for level in alike]:
-        warn(
-            f"column {name!r} has values that differ only in case, outer spaces, a final period,"
-            f" unseen characters, leading zeros, Unicode form or type: {listed(twins)}."
-            " They count as different. If they are not, recode them, or clean the column with"
-            " .astype(str).str.normalize('NFKC').str.strip(' .').str.lower().",
-            DataWarning,
-        )
-    if codes := [spellings[code][0] for code in sorted(MISSING_CODES & spellings.keys())]:
-        warn(
-            f"column {name!r} has the value {listed(codes)}, which counts like any other. "
-            f"If it marks a missing value, read the file with na_values=[{listed(codes)}].",
-            DataWarning,
-        )
 
 
 def positions_in(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
@@ -98,6 +60,10 @@ def positions_in(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
         places = levels.get_indexer(distinct)
     if (places < 0).any() and levels.dtype.kind == distinct.dtype.kind == "f":
         places = np.where(places < 0, _places_as_float32(levels, distinct), places)
+    if (places < 0).any() and levels.dtype.kind == distinct.dtype.kind == "O":
+        # Another table may space its labels differently.
+        spelled = {plain(level): place for place, level in enumerate(levels)}
+        places[places < 0] = [spelled.get(plain(label), -1) for label in distinct[places < 0]]
     return np.asarray(places[codes], dtype=np.intp)
 
 

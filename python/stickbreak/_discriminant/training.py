@@ -1,6 +1,7 @@
 """The rows that a rule learns from, and new rows read the same way."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_labels, screen_new, screen_points, spans_of
 from stickbreak._design.frames import labels_of
 from stickbreak._design.points import new_source, point_source
 from stickbreak._design.variables import levels_of, positions_in
@@ -33,11 +35,13 @@ class Training:
 
     @classmethod
     def read(cls, features: Any, target: Any, is_data: bool = True) -> "Training":
+        features, accepted = unwrapped(features)
         features = check_features(features, None)
-        source, named = point_source(features, "X")
+        source, named = point_source(accepted.on(features), "X")
         table = _complete(source.read(source.names))
         column = read_target(target, features, len(table))
-        warn_of_codes(table, table.columns if is_data else [])
+        if is_data:
+            screen_points(source, table)
         if (
             column.dtype.kind == "f"
             and not (np.isfinite(column) & (column == column.round())).all()
@@ -63,12 +67,23 @@ class Training:
         return np.bincount(self.labels).astype(np.float64)
 
     def read_new(self, features: Any) -> pd.DataFrame:
-        source = new_source(check_features(features, len(self.names)), self.names, self.named, "X")
-        return _complete(source.read(self.names))
+        features, accepted = unwrapped(features)
+        features = accepted.on(check_features(features, len(self.names)))
+        source = new_source(features, self.names, self.named, "X")
+        table = _complete(source.read(self.names))
+        screen_new(source, table, self._spans)
+        return table
+
+    @cached_property
+    def _spans(self) -> dict[str, Floats]:
+        return spans_of(self.table) if self.is_data else {}
 
 
 def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
-    column = Source({"y": (target := check_target(target))}).read(["y"])["y"]
+    target, accepted = unwrapped(target)
+    source = Source(accepted.on({"y": (target := check_target(target))}), "y")
+    column = source.read(["y"])["y"]
+    screen_labels(source, column.to_frame())
     if len(column) != rows:
         raise InputError(f"X has {counted(rows, 'row')}, but y has {len(column):,}.")
     ours, theirs = labels_of(features), labels_of(target)
@@ -77,6 +92,11 @@ def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
         if ours.is_unique and theirs.isin(ours).all():
             raise InputError(
                 "X and y have the same index in different orders. Align them, or pass y.to_numpy()."
+            )
+        if not ours.equals(pd.RangeIndex(rows)):
+            raise InputError(
+                "X and y have different indexes. Take both from one frame or, to pair them by "
+                "position, pass y.to_numpy()."
             )
         warn(
             "X and y have different indexes, and are paired by position. If that is meant, pass "

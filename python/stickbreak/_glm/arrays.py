@@ -11,16 +11,15 @@ from stickbreak._base.checks import is_number, listed, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_arrays
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.response import Response
 from stickbreak._design.rows import select_rows
+from stickbreak._design.signs.far_values import Tails
 from stickbreak._design.variables import as_numbers
 from stickbreak._likelihood.families import ResponseValues
-
-# A wide matrix is screened for codes in about so many rows.
-_SCREENED_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ def matrix(
     x: Any, intercept: bool, wanted: Sequence[str] | None = None
 ) -> tuple[Floats, tuple[str, ...], "pd.Index[Any]"]:
     """A copy that may hold NaN, its names and its index. Of a frame, the ``wanted`` columns."""
+    x = unwrapped(x)[0]
     if hasattr(x, "columns") or isinstance(x, dict):
         source = Source(x, "x")
         table = source.read(source.names if wanted is None else wanted)
@@ -87,7 +87,11 @@ def complete(x: Floats, names: Sequence[str], index: "pd.Index[Any]") -> Mask:
     return np.asarray(finite)
 
 
-def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arrays:
+def read(
+    x: Any, vectors: dict[str, Any], intercept: bool, missing: str, tails: Tails | None
+) -> Arrays:
+    arguments = {"x": x, **vectors}
+    vectors = {name: unwrapped(values)[0] for name, values in vectors.items()}
     whole, names, index = matrix(x, intercept)
     given = {
         name: np.full(len(whole), v) if is_number(v) else v
@@ -116,9 +120,9 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         Source(table), list(table.columns), [], "weights" if "weights" in table else None, missing
     )
     scope = Scope(rows.fitted, {})
-    some = pd.DataFrame(whole[:: len(whole) // _SCREENED_ROWS + 1], columns=list(names))
-    warn_of_codes(some, names)
-    warn_of_codes(scope.table, ["y"])
+    used = whole if rows.used.all() else whole[rows.used]
+    columns = pd.DataFrame(used, scope.table.index, list(names), copy=False).iloc[:, intercept:]
+    screen_arrays(columns, scope.table.drop(columns="x"), arguments, tails)
     trials = scope.numbers("trials") if "trials" in given else None
     y = Response.learn(("y",), scope).values(scope)
     response = ResponseValues(
@@ -130,7 +134,7 @@ def read(x: Any, vectors: dict[str, Any], intercept: bool, missing: str) -> Arra
         "y",
     )
     return Arrays(
-        x=whole if rows.used.all() else whole[rows.used],
+        x=used,
         names=names,
         response=response,
         offset=scope.numbers("offset") if "offset" in given else np.zeros(len(y)),

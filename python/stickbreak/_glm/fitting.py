@@ -11,19 +11,22 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Observations, build_design
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.expressions import spelled
 from stickbreak._design.factors import display_name
+from stickbreak._design.signs.far_values import Tails
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData, ModelTerm, terms_of
 from stickbreak._glm.multinomial_fit import MultinomialFit
 from stickbreak._glm.partitioned import PartitionedGlmFit, PartitionReader, total_partitions
 from stickbreak._glm.result import GlmFit
+from stickbreak._likelihood.exposure import refuse_unlogged_array, refuse_unlogged_exposure
 from stickbreak._likelihood.families import (
+    FAMILIES,
     link_to_maximise,
     read_response,
     trials_source,
-    warn_if_offset_is_exposure,
     warn_if_two_outcomes,
     without_empty_rows,
 )
@@ -94,9 +97,9 @@ def glm(
     link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
     group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
-    design, rows = _design_of(formula, data, weights, extras, missing)
+    design, rows = _design_of(formula, data, weights, extras, missing, tails=FAMILIES[family].tails)
     warn_if_two_outcomes(design, family)
-    warn_if_offset_is_exposure(design, rows.sample, link)
+    refuse_unlogged_exposure(design, rows.sample, link)
     trials = trials_source(design, trials)
     if isinstance(rows, DaskObservations):
         if group:
@@ -165,7 +168,9 @@ def glm_arrays(
     """
     link, sandwich = link_to_maximise(family, link), _is_sandwich(covariance, cluster)
     vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
-    given = arrays.read(x, vectors, flag("intercept", intercept), missing)
+    given = arrays.read(x, vectors, flag("intercept", intercept), missing, FAMILIES[family].tails)
+    if not unwrapped(offset)[1]:
+        refuse_unlogged_array(given.offset, given.x, given.response.values, link)
     terms = [ModelTerm(name, spelled(name), (name,), (j,)) for j, name in enumerate(given.names)]
     if intercept:
         terms[0] = ModelTerm("Intercept", "", (), (0,))
@@ -297,6 +302,7 @@ def _design_of(
     extras: dict[str, Any],
     missing: str,
     classes: bool = False,
+    tails: Tails | None = None,
 ) -> tuple[Design, Observations]:
     design, rows = build_design(
         formula,
@@ -306,6 +312,7 @@ def _design_of(
         missing=missing,
         classes=classes,
         takes_dask=not classes,
+        tails=tails,
     )
     if design.smooths or design.groups:
         raise InputError(

@@ -4,11 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.checks import listed, numbers_in
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_new, spans_of
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._glm import arrays
@@ -37,7 +40,9 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
         columns = tuple(design.fixed[j] for j in sample.chosen)
         factors = {text: design.factors[text] for column in columns for text in column.parts}
         design = replace(design, fixed=columns, factors=factors)
-        table, usable = rows_to_predict(Source(new, "new"), design.covariates())
+        source = Source(new, "new")
+        table, usable = rows_to_predict(source, design.covariates())
+        screen_new(source, table, design.spans)
         matrices = design.matrices(table[usable])
         return replace(sample, index=table.index, used=usable), matrices.fixed, matrices.offset
     given = sample.names[sample.has_intercept :]
@@ -45,6 +50,8 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
     x, _, index = arrays.matrix(new, sample.has_intercept, given if by_name else None)
     if x.shape[1] != len(sample.names):
         raise InputError(f"new must have a column for each of {listed(given)}.")
+    fitted, table = (pd.DataFrame(m, columns=list(sample.names), copy=False) for m in (sample.x, x))
+    screen_new(Source(unwrapped(new)[1].on(table), "new"), table.set_axis(index), spans_of(fitted))
     if offset is None and fitted_offset.any():
         raise InputError("the fit has an offset. Pass that of the new rows as offset=, or 0.")
     shifts = numbers_in("offset", 0 if offset is None else offset)

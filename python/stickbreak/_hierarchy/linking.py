@@ -15,7 +15,6 @@ from stickbreak._hierarchy.reading import (
     read_matrix,
     read_rows,
     require_room_for_pairs,
-    warn_if_distances,
 )
 from stickbreak._hierarchy.spaces import CappedSpace, MinkowskiSpace, PrecomputedSpace, Space
 from stickbreak._hierarchy.tree import Tree
@@ -113,7 +112,6 @@ def hclust(
     space: Space
     if choice("metric", metric, [*METRICS, "precomputed"]) != "precomputed":
         space, rows = read_rows(data, metric, options, missing)
-        warn_if_distances(data)
     elif options:
         raise InputError(f"precomputed distances take no options, such as {listed(options)}.")
     else:
@@ -154,7 +152,7 @@ def _recursion(method: str, beta: Any, coefficients: Any) -> list[float] | None:
     if coefficients is not None and (
         coefficients := numbers_in("coefficients", coefficients)
     ).shape != (4,):
-        raise InputError("coefficients must be the four numbers α₁, α₂, β and γ.")
+        raise InputError("coefficients must be the four numbers alpha1, alpha2, beta and gamma.")
     return None if coefficients is None else list(coefficients)
 
 

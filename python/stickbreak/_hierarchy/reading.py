@@ -1,6 +1,5 @@
 """Points under a metric, or a ready matrix of distances."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +10,11 @@ from stickbreak._base.checks import counted, quoted, require_memory
 from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import RowIds
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_points
 from stickbreak._design.points import numbers_of, point_source
 from stickbreak._design.rows import select_rows
+from stickbreak._design.signs.tables import points_of
 from stickbreak._hierarchy.metrics import space_of
 from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
 
@@ -40,8 +41,7 @@ def read_rows(
         kept = select_rows(source, source.names, (), None, missing)
         table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
     _require_pair(len(table))
-    if metric != "precomputed":
-        warn_of_codes(table, table.columns)
+    screen_points(source, table, is_sample=False)
     try:
         space = space_of(table, metric, options)
     except NotNumbersError as error:
@@ -61,26 +61,9 @@ def warn_if_one_column_decides(values: Floats, names: Any, way_out: str) -> None
         )
 
 
-def warn_if_distances(data: Any) -> None:
-    if (
-        not isinstance(data, np.ndarray | pd.DataFrame)
-        or len(data) < 4
-        or data.shape[1:] not in ((), data.shape[:1])
-    ):
-        return
-    array = np.asarray(data)
-    if array.dtype.kind in "iuf" and (array >= 0).all():
-        square = array.ndim == 2 and not array.diagonal().any() and np.array_equal(array, array.T)
-        if square or (array.ndim == 1 and _points_of(len(array)) > 5):
-            warn(
-                "data has the shape of a distance matrix, but counts as points. If it holds"
-                " distances, pass metric='precomputed'.",
-                DataWarning,
-            )
-
-
 def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
     """A copy, in condensed form."""
+    data = unwrapped(data)[0]
     try:
         array = np.ma.filled(np.asanyarray(data, dtype=np.float64), np.nan)
     except (TypeError, ValueError):
@@ -89,7 +72,7 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
             " names, make it the index."
         ) from None
     count = (
-        _points_of(len(array))
+        points_of(len(array))
         if array.ndim == 1
         else len(array) * (array.shape == array.shape[:1] * 2)
         if array.ndim
@@ -98,7 +81,7 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
     if count == 0:
         raise InputError(
             "with metric='precomputed', data must be a square matrix or SciPy's condensed vector"
-            f" of n (n − 1) / 2 pairs, but its shape is {array.shape}."
+            f" of n (n - 1) / 2 pairs, but its shape is {array.shape}."
         )
     _require_pair(count)
     index = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(count)
@@ -135,7 +118,7 @@ def _condensed(square: Floats, index: "pd.Index[Any]") -> Floats:
     upper, tolerance = ~np.tri(len(square), dtype=bool), 1e-10 * square.max()
     if square.diagonal().max() > tolerance:
         raise InputError(
-            "a matrix of distances has zeros on its diagonal. For similarities s, pass 1 − s."
+            "a matrix of distances has zeros on its diagonal. For similarities s, pass 1 - s."
         )
     pairs = square[upper]
     if (uneven := abs(pairs - square.T[upper]) > tolerance).any():
@@ -145,12 +128,6 @@ def _condensed(square: Floats, index: "pd.Index[Any]") -> Floats:
             " columns in the order of its rows, or average it with its transpose."
         )
     return np.asarray(pairs)
-
-
-def _points_of(pairs: int) -> int:
-    """Or 0, if no number of points has so many."""
-    count = (1 + math.isqrt(1 + 8 * pairs)) // 2
-    return count * (count * (count - 1) == 2 * pairs)
 
 
 def _pair_at(place: int, count: int) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """The one table of families, and the responses that each allows."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,8 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
 from stickbreak._design.evaluation import Scope
-from stickbreak._design.expressions import columns_in, spelled
+from stickbreak._design.expressions import spelled
+from stickbreak._design.signs.far_values import Tails
 from stickbreak._likelihood.solver import Regression
 from stickbreak.priors import Gamma
 
@@ -36,6 +36,7 @@ class Family:
     ``link`` is the default of ``glm``, which takes any link but no family without one. ``bayes``
     takes the ``sampled_links``, of which the first is the default: others would allow only some
     values of the linear predictor. ``shape`` has the key and the default of that parameter's prior.
+    ``tails`` tells which responses are too far out to believe; counts of trials have none.
     """
 
     distribution: str
@@ -48,10 +49,11 @@ class Family:
     has_likelihood: bool = True
     has_extra_zeros: bool = False
     other_names: tuple[str, ...] = ()
+    tails: Tails | None = "plain"
 
 
 _BOUNDED = ("logit", "probit", "cloglog")
-_BINOMIAL = Family("binomial", "binomial", "logit", is_discrete=True)
+_BINOMIAL = Family("binomial", "binomial", "logit", is_discrete=True, tails=None)
 _POISSON = Family("poisson", "Poisson", "log", is_discrete=True)
 # The priors of the two "shape"s are nearly flat on the logarithm.
 FAMILIES = {
@@ -64,7 +66,13 @@ FAMILIES = {
         other_names=("normal",),
     ),
     "student": Family(
-        "student", "Student-t", None, ("identity",), ("df", Gamma(2, 0.1)), other_names=("t",)
+        "student",
+        "Student-t",
+        None,
+        ("identity",),
+        ("df", Gamma(2, 0.1)),
+        other_names=("t",),
+        tails="heavy",
     ),
     "binomial": replace(_BINOMIAL, sampled_links=_BOUNDED, other_names=("bernoulli",)),
     "poisson": replace(_POISSON, sampled_links=("log", *_BOUNDED)),
@@ -76,6 +84,7 @@ FAMILIES = {
         ("shape", Gamma(0.1, 1e-3)),
         is_discrete=True,
         other_names=("negbinomial",),
+        tails="log",
     ),
     "gamma": Family(
         "gamma",
@@ -84,6 +93,7 @@ FAMILIES = {
         ("log", *_BOUNDED),
         ("shape", Gamma(0.1, 1e-5)),
         free_dispersion=True,
+        tails="log",
     ),
     "ordinal": Family(
         "ordinal",
@@ -94,7 +104,7 @@ FAMILIES = {
         other_names=("cumulative",),
     ),
     "inverse_gaussian": Family(
-        "inverse_gaussian", "inverse Gaussian", "inverse_squared", free_dispersion=True
+        "inverse_gaussian", "inverse Gaussian", "inverse_squared", free_dispersion=True, tails="log"
     ),
     "quasibinomial": replace(_BINOMIAL, free_dispersion=True, has_likelihood=False),
     "quasipoisson": replace(_POISSON, free_dispersion=True, has_likelihood=False),
@@ -169,7 +179,7 @@ class ResponseValues:
                 self.require(y > 0, f"is not positive, as the family {family!r} needs,")
             elif family != "gaussian":
                 self.require(y >= 0, "is a negative count")
-                self._expect_whole(y, family)
+                self._require_whole(y, family)
             return Regression(row.distribution, link, y, self.weights, np.ones(len(y)), offset)
         if trials is None or (trials == 1).all():
             self._require_shares()
@@ -179,7 +189,9 @@ class ResponseValues:
             self.require(y >= 0, "is a negative count")
             self.require(y <= trials, "exceeds the number of trials")
             y, weights = y / trials, self.weights * trials
-        self._expect_whole((y * trials)[(y > 0) & (y < 1)], family)
+        # A proportion may have been rounded to two places.
+        slack = np.where(self.values < 1, 0.005 * trials * (trials > 1), 0)
+        self._require_whole(np.where(y < 1, y * trials, 0), family, slack)
         return Regression("binomial", link, y, weights, trials, offset)
 
     def _require_shares(self) -> None:
@@ -191,12 +203,14 @@ class ResponseValues:
             self.scope.require(shares, self.text, problem, cure)
         self.require(shares, problem)
 
-    def _expect_whole(self, counts: Floats, family: str) -> None:
-        if FAMILIES[family].has_likelihood and (odd := abs(counts - counts.round()) > 1e-3).any():
-            warn(
-                f"{self.name} gives counts that are not whole, such as {counts[odd][0]:g}, so the "
-                f"{family} likelihood does not hold. Give counts, or use a quasi family.",
-                DataWarning,
+    def _require_whole(self, counts: Floats, family: str, slack: Floats | float = 0) -> None:
+        if FAMILIES[family].has_likelihood:
+            quasi = "quasibinomial" if family == "binomial" else "quasipoisson"
+            self.scope.require(
+                abs(counts - counts.round()) <= np.maximum(slack, 1e-3),
+                self.text,
+                f"gives a count that is not whole, as the {family} likelihood needs,",
+                f"Give the counts, with their trials or exposure, or pass family={quasi!r}.",
             )
 
 
@@ -207,32 +221,6 @@ def warn_if_two_outcomes(design: Design, family: str) -> None:
             "Pass family='binomial' or, for a linear probability model, make it 0 and 1.",
             DataWarning,
         )
-
-
-def warn_if_offset_is_exposure(design: Design, table: pd.DataFrame, link: str) -> None:
-    """A logarithm is rarely a whole number, and the response rises with its exponential."""
-    for text in design.offsets if link in ("log", "cloglog") else ():
-        if re.search("log|ln", text, re.IGNORECASE) or len(columns_in(text)) != 1:
-            continue
-        offset, y = design.scope(table).numbers(text), design.observed(table)
-        if offset.min() <= 0 or np.ptp(offset) == 0 or y.min() < 0 or not y.any():
-            continue
-        if (offset == offset.round()).all() or _fits_better_logged(y, offset):
-            warn(
-                f"offset({text}) is added on the {link} scale, but {text} runs from "
-                f"{offset.min():g} to {offset.max():g} as an exposure would. If it is one, write "
-                f"offset(log({text})).",
-                DataWarning,
-            )
-
-
-def _fits_better_logged(y: Floats, offset: Floats) -> bool:
-    def deviance(exposure: Floats) -> float:
-        means = (exposure * y.sum() / exposure.sum()).clip(1e-300)
-        return float(2 * y[y > 0] @ np.log(y[y > 0] / means[y > 0]))
-
-    logged = deviance(offset)
-    return deviance(np.exp(offset - offset.max())) > logged + 30 * max(logged / len(y), 1)
 
 
 def trials_source(design: Design, trials: Any) -> float | str | None:

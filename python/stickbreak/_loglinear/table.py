@@ -18,19 +18,21 @@ from stickbreak._base.checks import (
     require_memory,
     unknown,
 )
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
+from stickbreak._design.accepted import refusal, unwrapped
+from stickbreak._design.accidents import screen_cells
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.rows import select_rows
+from stickbreak._design.signs.tables import margin_in
 from stickbreak._design.variables import levels_of, positions_in
 from stickbreak._files import saved
 from stickbreak._loglinear import hierarchy
 from stickbreak._loglinear.hierarchy import Model
 
 _MOST_FACTORS = 20
-_COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 
 
 @saved("loglinear.table", "levels counts possible sampling fixed remark")
@@ -89,13 +91,14 @@ class TableRequest:
 
     @property
     def is_array(self) -> bool:
-        return isinstance(self.data, list | tuple) or (
-            isinstance(self.data, np.ndarray) and not self.data.dtype.names
+        data = unwrapped(self.data)[0]
+        return isinstance(data, list | tuple) or (
+            isinstance(data, np.ndarray) and not data.dtype.names
         )
 
     def available(self) -> list[str]:
         if self.is_array:
-            count = numbers_in("the table", self.data).ndim
+            count = numbers_in("the table", unwrapped(self.data)[0]).ndim
             names = list(string.ascii_lowercase[:count] if self.names is None else self.names)
             if (
                 len(set(names)) != count
@@ -117,12 +120,7 @@ class TableRequest:
         possible, remark = ~_structural(levels, counts, self.structural_zeros), ""
         if (counts < 0).any() or not 0 < counts.sum() < 1e150:
             raise InputError("the counts must not be negative, and some must be positive.")
-        if (odd := counts != counts.round()).any():
-            warn(
-                f"some counts are not whole, such as {counts[odd][0]:g}, so the tests may not "
-                "hold.",
-                DataWarning,
-            )
+        self._screen(levels, counts)
         choice("add_to", self.add_to, ("all", "empty"))
         if number("add", self.add) != 0:
             chosen = possible & ((counts == 0) | (self.add_to == "all"))
@@ -130,27 +128,40 @@ class TableRequest:
             remark = f"{self.add:g} was added to {chosen.sum():,} cells."
         return Table(levels, counts, possible, self.sampling, self._fixed(list(levels)), remark)
 
+    def _screen(self, levels: dict[str, "pd.Index[Any]"], counts: Floats) -> None:
+        accepted = unwrapped(self.data)[1]
+        if accepted.covers(self.counts):
+            return
+        if (odd := abs(counts - counts.round()) > 1e-6).any():
+            cause = (
+                f"some counts are not whole, such as {counts[odd][0]:g}, and the tests hold only "
+                "for numbers of cases. If they are shares or weighted, pass the cases' numbers."
+            )
+            raise refusal(cause, "data", self.counts)
+        # Cases that are counted here have no margins among them.
+        is_counted = self.is_array or self._source()[1] is not None
+        named = [labels.rename(name) for name, labels in levels.items()]
+        if is_counted and (cause := margin_in(counts, named)):
+            raise refusal(cause, "data", self.counts)
+
     def _source(self) -> tuple[Source, str | None]:
-        if isinstance(self.data, pd.Series):
-            return Source(self.data.rename("(counts)").reset_index()), "(counts)"
+        data, accepted = unwrapped(self.data)
+        if isinstance(data, pd.Series):
+            return Source(accepted.on(data.rename("(counts)").reset_index())), "(counts)"
         if not isinstance(self.counts, str | None):
             raise InputError(f"counts must be a column's name, not {quoted(self.counts)}.")
         return Source(self.data), self.counts
 
     def _array(self) -> tuple[dict[str, "pd.Index[Any]"], Floats]:
-        counts = numbers_in("the table", self.data)
+        counts = numbers_in("the table", unwrapped(self.data)[0])
         return dict(zip(self.available(), map(pd.RangeIndex, counts.shape), strict=True)), counts
 
     def _rows(self, factors: Sequence[str]) -> tuple[dict[str, "pd.Index[Any]"], Floats]:
         source, name = self._source()
         if name in factors:
             raise InputError(f"{name!r} holds the counts, and cannot also be a factor.")
-        if name is None and (likely := [n for n in source.names if n.lower() in _COUNT_NAMES]):
-            warn(
-                f"each row counts once. If {likely[0]!r} holds counts, pass counts={likely[0]!r}.",
-                DataWarning,
-            )
         rows = select_rows(source, [*factors, *filter(None, [name])], [], None, self.missing).fitted
+        screen_cells(source, rows, name)
         weights = None
         if name is not None:
             weights = Scope(rows, {}).column_numbers(name)

@@ -16,6 +16,7 @@ from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._design import Source, Subjects
+from stickbreak._design.accidents import screen_new_rows
 from stickbreak._design.rows import select_rows
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
@@ -139,7 +140,10 @@ class LatentSource(MaximumSource):
         model, table = self.estimate.model, self.estimate.summit.table
         design, keys = model.rows.design, tuple(model.rows.subjects.levels)
         names = [*design.response.columns(), *design.covariates(), *keys]
-        visits = select_rows(Source(new, "new"), names, [keys], None, "drop").fitted
+        source = Source(new, "new")
+        rows = select_rows(source, names, [keys], None, "drop")
+        screen_new_rows(design, source, rows)
+        visits = rows.fitted
         subjects = Subjects.learn(visits, keys)
         covariates = np.ones((len(subjects), 1))
         if model.columns is not None:

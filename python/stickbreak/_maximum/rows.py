@@ -14,7 +14,7 @@ from stickbreak._bayes.results.resolution import block_diagonal
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Design, Matrices, Observations, Part, Source, Subjects
-from stickbreak._design.accidents import warn_of_aliased
+from stickbreak._design.accidents import screen_new_rows, warn_of_aliased
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
@@ -162,7 +162,9 @@ class GaussianRows:
         rows = self.observations
         if new is not None:
             names = [*self.design.covariates(), *list(self.subjects.levels) * by_subject]
-            rows = Observations(*rows_to_predict(Source(new, "new"), names), None)
+            source = Source(new, "new")
+            rows = Observations(*rows_to_predict(source, names), None)
+            screen_new_rows(self.design, source, rows)
         return rows, self.subjects.find(rows.fitted) if by_subject else np.full(rows.n_used, -1)
 
     def spread_of(self, root: Floats) -> dict[str, float]:

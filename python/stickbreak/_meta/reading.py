@@ -10,10 +10,10 @@ from stickbreak._base.checks import listed, numbers_in, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accidents import screen_codes, screen_columns
 from stickbreak._design.points import numbers_of
 from stickbreak._design.rows import select_rows
-from stickbreak._design.variables import folded
+from stickbreak._design.spellings import folded
 from stickbreak._meta.centres import Centres, Counts, Effects
 
 _MOST_PATIENTS = 1e9
@@ -35,7 +35,7 @@ def read_trials(
     names = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
     names = _checked_names(names[rows.used], rows.fitted.index, is_column=label is not None)
     counts = numbers_of(rows.fitted).T
-    warn_of_codes(rows.fitted, column_names[::2])
+    screen_codes(source, rows.fitted, column_names[::2])
     for name, values in zip(column_names, counts, strict=True):
         whole = (values >= 0) & (values == values.round()) & (values <= _MOST_PATIENTS)
         _require(
@@ -112,12 +112,12 @@ def require_finite_ratios(counts: Counts, names: "pd.Index[Any]", poisson: bool)
 
 def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     given = {"estimate": estimate, "variance": variance}
-    table = (source := Source(given)).read(given)
+    table = (source := Source(given, "estimate")).read(given)
     labelled = table if source.labels is None else table.set_axis(source.labels)
     rows = select_rows(Source(labelled), list(given), (), None, missing)
     names = _checked_names(rows.fitted.index, rows.fitted.index, is_column=False)
     estimates, variances = numbers_of(rows.fitted).T.copy()
-    warn_of_codes(rows.fitted, ["estimate"])
+    screen_columns(source, rows.fitted[["estimate"]])
     _require(abs(estimates) < _LARGEST_EFFECT, names, "estimate is too large", estimates)
     usable = (variances > _LARGEST_EFFECT**-2) & (variances < _LARGEST_EFFECT**2)
     _require(usable, names, "variance must be positive, but is out of range", variances)

@@ -312,7 +312,7 @@ class MixtureFit(Result):
         [1, 0]
         """
         clusters = self._clusters_or_best(clusters)
-        values, rows = self._plan.points.read_new(new, "new")
+        values, rows = self._plan.points.read_new(new, "new", is_data=True)
         groups = np.full(len(self._samples.weights), clusters.k, np.uint32)
         groups[self._samples.occupied] = clusters._owners
         shares = self._evaluate(values, groups=groups)[:, 3:]

@@ -9,6 +9,7 @@ from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import RowIds, Subjects
+from stickbreak._design.accidents import screen_columns
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.subject_rows import SubjectRows, VariesError
 from stickbreak._design.variables import is_categorical, levels_of, positions_in
@@ -27,7 +28,9 @@ def subject_variables(subjects: Subjects | RowIds, data: Any, columns: Any) -> d
     gaps = []
     for name in names:
         try:
-            variables = _variables(*rows.column(name), len(subjects))
+            column, owners = rows.column(name)
+            screen_columns(rows.source, column.to_frame())
+            variables = _variables(column, owners, len(subjects))
         except InputError as error:
             if columns is not None:
                 raise InputError(str(error)) from None

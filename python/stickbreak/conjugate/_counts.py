@@ -20,8 +20,13 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._base.values import brief
+from stickbreak._design import Source
+from stickbreak._design.accepted import refusal, unwrapped
+from stickbreak._design.accidents import screen_counts
 from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.points import observed_numbers
+from stickbreak._design.signs.far_values import Tails
+from stickbreak._design.signs.tables import margin_in
 from stickbreak._files import saved
 from stickbreak.conjugate import _marginals
 from stickbreak.conjugate._exact import COLUMNS, ExactPosterior
@@ -34,10 +39,18 @@ _NAMED = {"uniform": 1.0, "haldane": 0.0, "jeffreys": 0.5}
 
 
 def _counts(name: str, values: Any) -> Floats:
-    counts = np.atleast_1d(observed_numbers(name, values))
+    counts = np.atleast_1d(observed_numbers(name, unwrapped(values)[0]))
     if (odd := (counts < 0) | (counts != counts.round())).any():
         raise InputError(f"{name} must be whole and not negative, but holds {counts[odd][0]:g}.")
     return counts
+
+
+def _screen(given: Any, tails: Tails | None, **counts: Floats) -> None:
+    """The first of the ``counts`` was ``given``."""
+    table = pd.DataFrame({name: values.ravel() for name, values in counts.items()})
+    if (labels := labels_of(given)) is not None and len(labels) == len(table):
+        table = table.set_axis(labels)
+    screen_counts(Source(unwrapped(given)[1].on(table), next(iter(counts))), table, tails)
 
 
 def _paired(names: str, first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -130,6 +143,7 @@ class BetaPosterior(ExactPosterior):
         hits, total = _paired(
             "successes and trials", _counts("successes", successes), _counts("trials", trials)
         )
+        _screen(successes, None, successes=hits, trials=total)
         if (over := hits > total).any():
             raise InputError(
                 f"successes ({hits[over][0]:g}) cannot exceed trials ({total[over][0]:g})."
@@ -317,6 +331,7 @@ class GammaPosterior(ExactPosterior):
         exposure = in_order_of(labels_of(counts), exposure, "exposure")
         times = np.atleast_1d(numbers_in("exposure", exposure, positive=True))
         events, times = _paired("counts and exposure", _counts("counts", counts), times)
+        _screen(counts, "heavy" if np.ptp(times) else "plain", counts=events, exposure=times)
         seen = self._seen + np.array([events.sum(), times.sum()])
         _require_proper(self._prior + seen, ["event", "exposure"])
         ways = float(np.sum(events * np.log(times))) - _log_factorials(events)
@@ -443,7 +458,11 @@ class DirichletPosterior(ExactPosterior):
         >>> posterior.update([1, 1, 4]).concentrations.tolist()
         [7.0, 4.0, 5.0]
         """
+        counts, accepted = unwrapped(counts)
         table = np.atleast_2d(_counts("counts", _in_order("counts", counts, self._names)))
+        levels = [pd.RangeIndex(len(table)), pd.Index(self._names, name="counts")]
+        if not accepted and (cause := margin_in(table, levels)):
+            raise refusal(cause, "counts")
         seen = self._seen + table.sum(axis=0)
         _require_proper(self._prior + seen, [repr(name) for name in self._names])
         ways = _log_factorials(table.sum(axis=1)) - _log_factorials(table)
@@ -568,7 +587,8 @@ def multinomial(counts: Any, prior: Any = "uniform") -> DirichletPosterior:
     >>> answers.summary()["mean"].round(1).tolist()
     [0.6, 0.3, 0.1]
     """
-    names = _labels(counts) or tuple(f"p[{j}]" for j in range(_counts("counts", counts).shape[-1]))
+    names = _labels(unwrapped(counts)[0])
+    names = names or tuple(f"p[{j}]" for j in range(_counts("counts", counts).shape[-1]))
     if len(set(names)) < max(len(names), 2):
         raise InputError(f"counts needs at least two categories, each once, not {listed(names)}.")
     if isinstance(prior, str):

@@ -23,6 +23,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations, Source, build_design
+from stickbreak._design.accidents import screen_new, screen_new_rows
 from stickbreak._design.frames import in_order_of, labels_of
 from stickbreak._design.rows import rows_to_predict, select_rows
 from stickbreak._files import saved
@@ -202,7 +203,9 @@ class LinearPosterior(ExactPosterior):
         182
         """
         names = [*self._design.response.columns(), *self._design.covariates()]
-        rows = select_rows(Source(data), names, [], weights, missing)
+        source = Source(data)
+        rows = select_rows(source, names, [], weights, missing)
+        screen_new_rows(self._design, source, rows)
         return replace(self, _batches=(*self._batches, Batch.of(self._design, rows, errors)))
 
     def predict(
@@ -234,7 +237,9 @@ class LinearPosterior(ExactPosterior):
         [251.0, 346.0]
         """
         noisy = choice("kind", kind, ("mean", "observation")) == "observation"
-        table, usable = rows_to_predict(Source(new, "new"), self._design.covariates())
+        source = Source(new, "new")
+        table, usable = rows_to_predict(source, self._design.covariates())
+        screen_new(source, table, self._design.spans)
         matrices, (centre, root, variance) = self._design.matrices(table[usable]), self._posterior
         noise_shares = noisy / _weights(new, weights, len(table))[usable]
         means, scales = (
@@ -282,7 +287,9 @@ class LinearPosterior(ExactPosterior):
         """
         from scipy.linalg import solve_triangular
 
-        table = Source(new, "new").read(self._design.covariates())
+        source = Source(new, "new")
+        table = source.read(self._design.covariates())
+        screen_new(source, table, self._design.spans)
         if len(table) == 0 or table.isna().any(axis=None):
             raise InputError("a joint law needs rows, all complete. predict() takes any.")
         count, (centre, root, variance) = len(table), self._posterior

@@ -13,7 +13,8 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_points
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.points import observed_numbers
 from stickbreak._files import saved
@@ -32,6 +33,7 @@ class Moments:
     @classmethod
     def of(cls, y: Any, single: bool) -> "Moments":
         labels = None
+        y, accepted = unwrapped(y)
         if not single and (hasattr(y, "columns") or isinstance(y, dict)):
             source = Source(y, "y")
             if not source.names:
@@ -44,8 +46,8 @@ class Moments:
             raise InputError("y has missing values. Drop them first.")
         rows = np.atleast_1d(observed_numbers("y", y))
         if rows.ndim == 2 - single:
-            table = pd.DataFrame(rows, columns=["y"] if single else labels)
-            warn_of_codes(table, table.columns)
+            table = pd.DataFrame(rows, columns=["y"] if single else labels).rename(columns=str)
+            screen_points(Source(accepted.on(table), "y"), table)
         if rows.ndim != 2 - single:
             wanted = (
                 "a vector; for a table, use multivariate_normal()"
@@ -60,7 +62,7 @@ class Moments:
 
     def plus(self, y: Any) -> "Moments":
         other = self.of(y, self.labels is None)
-        order = list(range(len(other.mean)))
+        y, order = unwrapped(y)[0], list(range(len(other.mean)))
         if self.labels and other.labels and (hasattr(y, "columns") or isinstance(y, dict)):
             same = set(self.labels) == set(other.labels)
             order = [other.labels.index(label) for label in self.labels] if same else []

@@ -16,11 +16,13 @@ from stickbreak._base.checks import (
     require_memory,
     whole_number,
 )
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._design import Source
+from stickbreak._design.accepted import as_is, refusal, unwrapped
 from stickbreak._design.points import observed_numbers
+from stickbreak._design.signs.tables import margin_in
 from stickbreak._files import saved
 from stickbreak.conjugate._counts import DirichletPosterior, multinomial
 from stickbreak.random import Generator
@@ -131,6 +133,7 @@ class TablePosterior(DirichletPosterior):
 
 def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
     """The cells in order, and each axis's levels."""
+    counts, accepted = unwrapped(counts)
     if isinstance(counts, pd.Series) and counts.index.nlevels > 1 and counts.index.is_unique:
         levels = tuple(counts.index.unique(axis) for axis in range(counts.index.nlevels))
         values = numbers_in(
@@ -155,16 +158,8 @@ def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
             "one list of categories, use multinomial()."
         )
     cells = values.reshape(tuple(map(len, levels)))
-    if (
-        min(cells.shape[:2]) > 2
-        and cells.any()
-        and all(np.array_equal(2 * cells.take(-1, axis), cells.sum(axis)) for axis in (0, 1))
-    ):
-        warn(
-            "the last row and column are the totals of the others, but count as data. If they are "
-            "margins, leave them out.",
-            DataWarning,
-        )
+    if not accepted and (cause := margin_in(cells, levels)):
+        raise refusal(cause, "counts")
     return cells.ravel(), levels
 
 
@@ -197,7 +192,7 @@ def table(counts: Any, prior: Any = "jeffreys") -> TablePosterior:
             raise InputError("prior must have the rows and columns of counts, in order.")
     elif not isinstance(prior, str) and (prior := numbers_in("prior", prior)).ndim:
         prior = prior.ravel()
-    flat = multinomial(cells, prior)
+    flat = multinomial(as_is(cells), prior)
     names = tuple(f"p[{', '.join(map(str, cell))}]" for cell in pd.MultiIndex.from_product(levels))
     if len(set(names)) < len(names):
         raise InputError("counts has two rows or columns that are spelled alike. Rename one.")

@@ -14,6 +14,7 @@ from stickbreak._bayes.fitting import bayes
 from stickbreak._bayes.results import artefacts
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.scale_request import WIDEST_SCORE
+from stickbreak._design.accepted import as_is
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import spelled
 from stickbreak._design.text_columns import check_text_as_factor
@@ -143,7 +144,7 @@ def _pilot_reason(data: RepeatedMeasures, limits: Any, is_whole: bool) -> str | 
         table = data.data
     formula = Terms.choose(data, "gaussian", np.inf).without_clusters(data)
     with kept_warnings():
-        pilot = bayes(formula, table, limits=limits, **_PILOT)._posterior
+        pilot = bayes(formula, as_is(table), limits=limits, **_PILOT)._posterior
         rows = artefacts.sampled_rows(pilot.model)
         skew = artefacts.skew_sign(pilot.model, rows, pilot.subject_predictors)
     if skew is None and is_whole and pilot.draws["sigma"].mean() < 1:

@@ -15,6 +15,7 @@ from stickbreak._base.types import Integers
 from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._bayes.specify.wide import WideLayout
 from stickbreak._design import Source, dates
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.expressions import spelled
 from stickbreak._design.formula import parse_formula
 from stickbreak._design.rows import select_rows
@@ -62,13 +63,16 @@ class RepeatedMeasures:
         if pd.api.types.is_list_like(time):
             further = [name for name in carried(Source(data).names) if name != id]
             wide = WideLayout.read(y, time, id, list(dict.fromkeys(others + further)))
-            preamble = wide.code(data)
+            preamble = wide.code(unwrapped(data)[0])
             data, (id, time, y) = wide.long(Source(data)), wide.names
         elif id is None:
             raise InputError(
                 "id must name the column that tells whose each row is. For data with a row for "
                 "each subject, pass lists as y and time."
             )
+        if accepted := unwrapped(data)[1]:
+            variable = "data" if wide is None else "long"
+            preamble += f"{variable} = {accepted.code(variable)}\n"
         outcomes = texts("y", y) if pd.api.types.is_list_like(y) else [_column("y", y)]
         if not outcomes:
             raise InputError("y must name at least one column.")
@@ -144,7 +148,8 @@ class RepeatedMeasures:
     def layout_notes(self) -> list[str]:
         if self.wide is None:
             return []
-        missed = len(self.wide.outcomes) * self.data[self.id].nunique() - self.data[self.y].count()
+        long = unwrapped(self.data)[0]
+        missed = len(self.wide.outcomes) * long[self.id].nunique() - long[self.y].count()
         return [
             f"The data are wide: {len(self.wide.outcomes)} columns are the visits of {self.y}, and "
             f"{counted(missed, 'empty cell')} count as missed visits."

@@ -15,6 +15,7 @@ from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
 from stickbreak._bayes.specify.subject_columns import used_columns, with_any_response
+from stickbreak._design.accepted import as_is
 from stickbreak._design.expressions import power, spelled
 from stickbreak._design.formula import sides_of
 from stickbreak._design.subject_rows import SubjectRows
@@ -79,6 +80,8 @@ class EventRequest:
         )
         table = found.table[list(dict.fromkeys([*self.covariates, *subjects.levels]))]
         pieces = piece_table(table, follow_up, breaks)
+        # Only the covariates are the user's, and have not been searched for mistakes yet.
+        pieces = rows.source.accepted.on(as_is(pieces, *pieces.columns.drop(self.covariates)))
         model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
         known = np.flatnonzero(found.is_complete)
         time = _visit_time(outcomes, pd.DataFrame(vars(follow_up), known), self.response)

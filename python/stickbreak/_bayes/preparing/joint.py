@@ -201,7 +201,7 @@ class MembershipRequest:
     def learn(self, rows: SubjectRows) -> tuple[SubjectColumns, Floats]:
         """Also returns the subjects' whitened columns."""
         table = rows.table(self.columns).table
-        columns = SubjectColumns.learn(with_any_response(self.terms), table, self.ids)
+        columns = SubjectColumns.learn(with_any_response(self.terms), table, self.ids, rows.source)
         return columns, columns.whitened(table)
 
     def build(self, rows: SubjectRows, prior: Whitened) -> MembershipModel:

@@ -24,9 +24,10 @@ from stickbreak._bayes.specify.specification import SamplerData
 from stickbreak._bayes.specify.spreads import SpreadRequest
 from stickbreak._design import DaskObservations, Design, Observations, Subjects, build_design
 from stickbreak._design.frames import is_dask_frame
+from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._likelihood.families import (
+    FAMILIES,
     trials_source,
-    warn_if_offset_is_exposure,
     without_empty_rows,
 )
 from stickbreak._posterior.sampling import Settings
@@ -68,7 +69,9 @@ class OutcomeRows:
             takes_dask=True,
             limits=measured.columns,
             skipped=skipped,
+            tails="log" if measured.transform == "log" else FAMILIES[outcome.family].tails,
         )
+        refuse_unlogged_exposure(design, observations.sample, outcome.link)
         outcome = outcome.learn(design, observations, trials_source(design, trials))
         if isinstance(observations, DaskObservations):
             require_plain(len(design.groups) < 2)
@@ -103,7 +106,6 @@ class OutcomeRows:
         )
         if not request.prior_only:
             warn_if_unidentified(model)
-        warn_if_offset_is_exposure(design, observations.sample, self.outcome.link)
         rows = sampler_data(model)
         model = with_process(model, law, rows, given, asked.threads)
         model = replace(model, priors=keys.in_order(model.priors), is_prior=request.prior_only)

@@ -194,7 +194,7 @@ def in_two_steps(found: ClassSource, formula: Any, data: Any, reference: int) ->
     terms = right_side(formula, rows.source.names, "formula")
     names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
     sample = two_step.Sample.of(found, rows, names)
-    columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys)
+    columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys, rows.source)
     others = [h for h in range(found.k) if h != reference]
     densities = found.densities()[sample.are_used][:, :, [reference, *others]]
     step = _log_odds((densities, found.draw_scale), columns, columns.whitened(sample.table))

@@ -33,7 +33,7 @@ from stickbreak._bayes.specify.subject_columns import (
 from stickbreak._design import Observations
 from stickbreak._design.formula import sides_of
 from stickbreak._design.survival import FollowUp, SurvivalResponse
-from stickbreak._likelihood.families import warn_if_offset_is_exposure
+from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 
 _UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
 
@@ -82,7 +82,7 @@ def fit_outcome(found: ClassSource, request: OutcomeRequest, data: Any) -> Class
     times = [] if event is None else event.columns()
     names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
     sample = Sample.of(found, rows, names + times)
-    columns = SubjectColumns.learn(formula, sample.table, rows.keys + times)
+    columns = SubjectColumns.learn(formula, sample.table, rows.keys + times, rows.source)
     covariates, follow_up = columns.whitened(sample.table), None
     if event is None:
         given = _measured_rows(sample, columns, request)
@@ -147,7 +147,7 @@ def _measured_rows(sample: Sample, columns: SubjectColumns, request: OutcomeRequ
     if design.response.event is not None:
         name = f"{name} = {design.response.event}"
     family = Outcome.named(request.family, None).learn(design, rows, None)
-    warn_if_offset_is_exposure(design, table, family.link)
+    refuse_unlogged_exposure(design, table, family.link)
     if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
         raise InputError(f"{name} has subjects without trials. Leave them out of data.")
     y, offset = response.y, design.matrices(table).offset

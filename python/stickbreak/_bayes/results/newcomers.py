@@ -25,6 +25,7 @@ from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import piece_table
 from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.accidents import screen_new_rows
 from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.rows import rows_of_other_outcomes, select_rows
 from stickbreak._design.subject_rows import SubjectRows, SubjectTable
@@ -50,6 +51,7 @@ def _read_visits(
     ends = design.response.ends if design.response.interval else limit_columns(model, source)
     weights = weights_column(model, source)
     rows = select_rows(source, names, [ids], weights, "drop", ends=ends, skipped=skipped)
+    screen_new_rows(design, source, rows)
     return without_empty_rows(design, rows, model.outcome.trials)
 
 

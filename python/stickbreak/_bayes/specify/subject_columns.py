@@ -9,7 +9,7 @@ import pandas as pd
 from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Floats
-from stickbreak._design import Design, build_design
+from stickbreak._design import Design, Source, build_design
 from stickbreak._design.accidents import warn_of_aliased
 from stickbreak._design.factors import Categorical
 from stickbreak._design.formula import parse_formula, sides_of
@@ -67,11 +67,13 @@ class SubjectColumns:
     basis: Floats
 
     @classmethod
-    def learn(cls, formula: str, table: pd.DataFrame, ids: Collection[str]) -> "SubjectColumns":
-        """``table`` has a complete row for each subject."""
+    def learn(
+        cls, formula: str, table: pd.DataFrame, ids: Collection[str], source: Source
+    ) -> "SubjectColumns":
+        """``table`` has a complete row for each subject, and was read from ``source``."""
         numbered = table.assign(**{_NUMBER: np.arange(len(table), dtype=float)})
         extras = {name: name for name in [_NUMBER, *ids]}
-        design, _ = build_design(formula, numbered, extras=extras)
+        design, _ = build_design(formula, source.accepted.on(numbered), extras=extras)
         x = design.matrices(table).fixed
         if aliased := aliased_columns(x, 1):
             warn_of_aliased(design.fixed[j].name for j in aliased)

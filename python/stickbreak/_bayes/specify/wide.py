@@ -11,6 +11,7 @@ import pandas as pd
 from stickbreak._base.checks import is_number, listed, numbers_in, quoted, texts
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import Source
+from stickbreak._design.accepted import Acceptance, unwrapped
 from stickbreak._files import saved
 
 
@@ -46,7 +47,7 @@ class WideLayout:
         names.append(_free_name(_stem(outcomes) or "y", taken + names))
         return cls(outcomes, times, id_column, covariates, (names[0], names[1], names[2]))
 
-    def long(self, source: Source, later_optional: bool = False) -> pd.DataFrame:
+    def long(self, source: Source, later_optional: bool = False) -> Any:
         """An empty cell is a missed visit. A subject without any value keeps one row, so that its
         loss is reported.
         """
@@ -79,15 +80,19 @@ class WideLayout:
             part = pd.DataFrame({id_name: ids.array, time_name: at, y_name: table[outcome]})
             is_kept = table[outcome].notna().to_numpy() | (is_empty & np.bool_(place == 0))
             parts.append(part.join(table[covariates])[is_kept])
-        return pd.concat([part for part in parts if len(part)] or parts)
+        origins = {y_name: self.outcomes, time_name: list(map(str, self.times))}
+        stacked = [name for name in origins if any(map(source.accepted.covers, origins[name]))]
+        accepted = source.accepted | Acceptance(frozenset(stacked))
+        return accepted.on(pd.concat([part for part in parts if len(part)] or parts))
 
     def with_ids(self, data: Any) -> Any:
         """A table of subjects whose index has the ids, as that of the wide data had."""
         source = Source(data)
         if self.id_column is not None or self.names[0] in source.names:
             return data
+        data = unwrapped(data)[0]
         table = data if isinstance(data, pd.DataFrame) else source.read(source.names)
-        return table.assign(**{self.names[0]: table.index.to_flat_index()})
+        return source.accepted.on(table.assign(**{self.names[0]: table.index.to_flat_index()}))
 
     def code(self, data: Any) -> str:
         """That makes the same rows from the user's ``data``."""

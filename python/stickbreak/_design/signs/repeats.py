@@ -1,0 +1,97 @@
+"""A table appended to itself, or rows that a merge has multiplied."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import counted
+
+# Larger tables are judged by a part.
+MOST_ROWS = 20_000
+# With fewer distinct rows, chance or a table of counts can repeat them all alike,
+_LEAST_DISTINCT = 20
+# but hardly so many equally often.
+_LEAST_EQUAL = 8
+# The column that tells rows apart best is looked for among so many, in so many rows.
+_COLUMNS_TRIED = 6
+_ROWS_TRIED = 500
+
+
+def repeated_rows(
+    table: pd.DataFrame,
+    outcome: str,
+    whole: Callable[[], pd.DataFrame] | None = None,
+    ids: Collection[str] = (),
+) -> str | None:
+    """``table`` has the model's columns. ``whole`` reads all, which may tell its rows apart."""
+    if (rows := _rows_to_compare(table, outcome)) is None:
+        return None
+    copies = _copies(rows)
+    repeats = len(rows) - len(copies)
+    is_multiple = np.gcd.reduce(copies) > 1
+    is_partly = len(rows) == len(table) and repeats > 0
+    is_partly = is_partly and _beyond_chance(rows, outcome, copies, ids)
+    if not (is_multiple or is_partly):
+        return None
+    if whole is not None and (wider := whole()).shape[1] > table.shape[1]:
+        if (rows := _rows_to_compare(wider, outcome)) is None:
+            return None
+        copies = _copies(rows)
+        is_partly = is_partly and len(rows) - len(copies) >= repeats / 2
+    times = int(np.gcd.reduce(copies))
+    if times > 1 and len(copies) >= (_LEAST_DISTINCT if np.ptp(copies) else _LEAST_EQUAL):
+        sign = f"every row stands {'twice' if times == 2 else f'{times} times'} or more"
+    elif is_partly:
+        sign = f"{counted(len(rows) - len(copies), 'row')} repeat an earlier one in every column"
+    else:
+        return None
+    return (
+        f"{sign}, and each copy would count as new evidence. If the copies come from appending or "
+        "merging, pass data.drop_duplicates()."
+    )
+
+
+def _copies(rows: pd.DataFrame) -> np.ndarray:
+    """How often each distinct row stands."""
+    return np.unique(pd.util.hash_pandas_object(rows, index=False), return_counts=True)[1]
+
+
+def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
+    """All; of a large table, those that share one of a few values. None if none can repeat."""
+    if len(table) < 2 * _LEAST_EQUAL:
+        return None
+    names = [name for name in dict.fromkeys([outcome, *table][:_COLUMNS_TRIED]) if name in table]
+    if len(table) <= MOST_ROWS:
+        return None if any(table[name].is_unique for name in names) else table
+    some = table.iloc[:: len(table) // _ROWS_TRIED]
+    values = table[max(names, key=lambda name: some[name].nunique())]
+    probes = values.iloc[:: len(table) // (2 * _LEAST_DISTINCT)].dropna()
+    if not 1 < (count := values.isin(probes.iloc[:1]).sum()) <= MOST_ROWS:
+        return None
+    return table[values.isin(probes.iloc[: MOST_ROWS // count]).to_numpy()]
+
+
+def _beyond_chance(
+    rows: pd.DataFrame, outcome: str, copies: np.ndarray, ids: Collection[str]
+) -> bool:
+    """Rows that agree in all else tie by chance about as often as the outcome is coarse."""
+    others = [name for name in rows if name != outcome]
+    tied = int((copies > 1).sum())
+    if not others or tied < max(_LEAST_EQUAL, 0.02 * len(copies)):
+        return False
+    cells = _copies(rows[others])
+    if ids and len(cells) == len(copies) and tied >= _LEAST_DISTINCT:
+        # Visits that stand twice always agree, although a subject's visits differ.
+        repeated = rows[rows.duplicated(keep=False).to_numpy()]
+        if len(_copies(repeated[[*ids, outcome]])) > 1.5 * len(_copies(repeated[list(ids)])):
+            return True
+    if rows[outcome].dtype.kind not in "iuf":
+        return False
+    distinct = np.unique(rows[outcome].to_numpy(dtype=float))
+    tied = rows.loc[rows.duplicated().to_numpy(), outcome].nunique()
+    if tied < max(_LEAST_EQUAL, 0.02 * len(copies)) or not np.isfinite(distinct).all():
+        return False
+    spread = np.subtract(*np.quantile(distinct, [0.75, 0.25]))
+    pairs = (cells * (cells - 1)).sum() / 2
+    return bool(tied > 50 * pairs * np.diff(distinct).min() / spread)
