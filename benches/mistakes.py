@@ -19,7 +19,9 @@ SOUND = {
     "log-normal, sigma 1": lambda rng, n: rng.lognormal(3, 1, n),
     "log-normal, sigma 2": lambda rng, n: rng.lognormal(3, 2, n),
     "the same, rounded": lambda rng, n: rng.lognormal(2, 2, n).round(),
-    "costs, 70% of them 0": lambda rng, n: (rng.lognormal(6, 1.5, n) * (rng.random(n) < 0.3)).round(),
+    "costs, 70% of them 0": lambda rng, n: (
+        rng.lognormal(6, 1.5, n) * (rng.random(n) < 0.3)
+    ).round(),
     "gamma, shape 0.3": lambda rng, n: rng.gamma(0.3, 100, n),
     "counts, shape 0.5": lambda rng, n: rng.negative_binomial(0.5, 0.05, n),
     "counts, shape 0.1": lambda rng, n: rng.negative_binomial(0.1, 0.03, n),

@@ -175,7 +175,7 @@ def test_dropped_rows_are_told_as_in_memory(client, tmp_path):
     data.loc[100:110, "w"] = 0
     told = []
     for frame in (stored(data, tmp_path), data):
-        with pytest.warns(sb.DataWarning, match="No row is left for id 7") as caught:
+        with pytest.warns(sb.DataWarning, match="No row is left for 1 value of 'id'") as caught:
             fit = quick("y ~ t + (1 | id)", frame, weights="w", draws=5)
         said = [str(w.message) for w in caught if w.category is sb.DataWarning]
         told.append((said, fit.n_obs, fit.n_dropped))

@@ -162,12 +162,54 @@ def test_a_duration_counts_in_days(name):
     np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.parametrize("twin", ["Top", "top ", "to\u200bp", "\x1b[1mtop"])
 @pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
-def test_levels_that_differ_in_case_or_spaces_are_named(name, twin):
-    data = clean().assign(g=lambda d: d["g"].mask((d["g"] == "top") & (d.index < 24), twin))
-    with pytest.warns(sb.DataWarning, match=f"differ only in case.*{re.escape(repr(twin))}"):
+def test_levels_that_differ_in_case_are_refused(name):
+    data = clean().assign(g=lambda d: d["g"].mask((d["g"] == "top") & (d.index < 24), "Top"))
+    with pytest.raises(sb.InputError, match=r"differ only in case.*'Top'"):
         run(name, data)
+
+
+@pytest.mark.parametrize("name", entries("g"))
+def test_stray_spaces_and_unseen_characters_make_no_level(name):
+    data = clean()
+    data.loc[[2, 5, 8, 11], "g"] = ["top ", "\xa0top", "to\u200bp", "\x1b[1mtop"]
+    np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", entries("id"))
+def test_stray_spaces_make_no_subject(name):
+    data = clean().assign(
+        id=lambda d: np.where(d.index % 2, " p", "p") + d["id"].map("{:02}".format)
+    )
+    np.testing.assert_allclose(run(name, data), numbers(fitted(name)), rtol=1e-7, atol=1e-10)
+
+
+# In these, `x` is a count of a table's cell or of trials, and may have any size.
+ANY_SIZE = ("multinomial, counts", "table", "loglinear", "loglinear_search")
+BOUNDED = ("glm, trials", "meta", "binomial")
+# These are asked for a function's value at `x`, which is no datum.
+PLACES = ("mixture.density",)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"), [(999, "is 999 in 1 row.*na_values"), (31_000, "is 31000 in row 5")]
+)
+@pytest.mark.parametrize("name", [n for n in entries() if n not in ANY_SIZE + BOUNDED + PLACES])
+def test_a_code_or_a_slip_is_refused(name, value, message):
+    with pytest.raises(sb.InputError, match=rf"{message}.*If you mean it, pass sb\.as_is\("):
+        run(name, with_value("x", value)(clean()))
+
+
+@pytest.mark.parametrize("name", [*entries("id"), "linear", "multinomial", "mixture", "glm_arrays"])
+def test_a_table_appended_to_itself_is_refused(name):
+    with pytest.raises(sb.InputError, match="every row stands twice"):
+        run(name, pd.concat([clean()] * 2, ignore_index=True))
+
+
+@pytest.mark.parametrize("name", entries("id"))
+def test_ids_that_a_float_has_rounded_are_refused(name):
+    with pytest.raises(sb.InputError, match="different ids may have become one"):
+        run(name, clean().assign(id=lambda d: (10**17 + 8 * d["id"]).astype(float)))
 
 
 @pytest.mark.parametrize("name", entries("g", lambda entry: entry.new))
@@ -193,7 +235,6 @@ BY_NAME = [*SAMPLED[:3], "glm", "multinomial", "loglinear", "meta", "linear", "b
         (lambda d: pd.DataFrame({";".join(d): ["1;2"] * 48}), "sep=';'"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the data looks misread")
 def test_a_column_that_is_not_found_gets_a_hint(name, spoil, message):
     with pytest.raises(sb.InputError, match=message):
         run(name, spoil(clean()))
@@ -204,9 +245,9 @@ def test_a_column_that_is_not_found_gets_a_hint(name, spoil, message):
     ("options", "message"),
     [({"sep": ";", "decimal": ",", "index": False}, "sep=';'"), ({}, "index_col=0")],
 )
-def test_a_misread_file_of_points_warns(call, options, message):
+def test_a_misread_file_of_points_is_refused(call, options, message):
     data = pd.read_csv(io.StringIO((clean()[["x", "w"]] + 0.25).to_csv(**options)))
-    with pytest.warns(sb.DataWarning, match=message):
+    with pytest.raises(sb.InputError, match=message):
         call(data)
 
 
@@ -223,26 +264,49 @@ DEGENERATE = {
 }
 
 
+FITS = {name for name, entry in ENTRIES.items() if not entry.new}
+LEARNING = {name for name, entry in ENTRIES.items() if entry.new and entry.gaps == "dropped"}
+MIXED = {"bayes", "bayes, counts", "bayes, AR1", "trajectories", "lmm", "latent_classes"}
+SUMS = {"loglinear", "loglinear_search", "meta", "meta_effects", "process", "poisson", "binomial"}
+NEED_A_SCATTER = {"bayes", "mixture", "linear", "multivariate_normal", "discriminant"}
+NEED_X_TO_VARY = NEED_A_SCATTER | {"bayes, AR1", "trajectories", "normal"}
+NEED_ERRORS = {"classes.outcome", "lmm", "latent_classes"}
+REFUSING = {
+    "no rows": FITS | LEARNING,
+    "one row": FITS - SUMS - {"multinomial, counts", "glm, trials"},
+    "one subject": MIXED | {"classes.outcome", "glm", "linear", "discriminant"},
+    "constant": NEED_X_TO_VARY,
+    "all constant": NEED_X_TO_VARY | NEED_ERRORS,
+    "duplicated": NEED_A_SCATTER | NEED_ERRORS,
+    # New rows in other units than the fit's.
+    "millions": LEARNING | {"mixture.classify", "discriminant.predict"},
+    "millionths": set(),
+    "all missing": FITS | LEARNING | {"discriminant.predict"},
+}
+
+
 @pytest.mark.parametrize("name", ENTRIES)
 @pytest.mark.parametrize("fault", DEGENERATE)
-def test_degenerate_data_gives_an_input_error_a_warning_or_numbers(fault, name):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", sb.DataWarning)
-        warnings.simplefilter("always", sb.SeparationWarning)
-        try:
-            found = run(name, DEGENERATE[fault](clean()))
-        except sb.InputError:
-            assert "million" not in fault
-            return
-    assert caught or not np.isnan(found).any()
+@pytest.mark.filterwarnings("ignore::stickbreak.StickbreakWarning")
+def test_degenerate_data_is_refused_or_gives_numbers_as_listed(fault, name):
+    data = DEGENERATE[fault](clean())
+    if name in REFUSING[fault]:
+        with pytest.raises(sb.InputError):
+            run(name, data)
+        return
+    found = run(name, data)
+    assert (found.size == 0) == (fault == "no rows")
+    np.testing.assert_array_equal(np.isnan(found), fault == "all missing")
 
 
-@pytest.mark.parametrize("name", entries("g", lambda entry: not entry.new))
+# A log-linear model prints no levels.
+@pytest.mark.parametrize("name", sorted(FITS.intersection(entries("g")) - SUMS))
 def test_labels_are_shown_as_typed(name):
-    result = ENTRIES[name].call(clean().replace({"top": "<b>$x$"}))
+    result = ENTRIES[name].call(clean().replace({"top": "top<b>$x$"}))
     assert "<b>" not in result._repr_html_()
     shown = html.unescape(re.sub("<.*?>", "", result._repr_html_()))
-    assert ("<b>$x$" in shown) == ("<b>$x$" in str(result))
+    assert "top<b>$x$" in shown
+    assert "top<b>$x$" in str(result)
 
 
 RESULTS = [name for name in entries(where=lambda entry: not entry.new) if name != "distances"]

@@ -32,6 +32,7 @@ def log_density(x):
 
 # A good call of each function. Its parameters are then spoilt one at a time.
 CALLS = {
+    "as_is": {"data": DATA},
     "bayes": {"formula": MIXED, "data": DATA, **SHORT},
     "compare": {"fits": lambda: {"a": fitted("bayes"), "b": fitted("bayes")}},
     "conjugate.binomial": {"successes": 3, "trials": 9},
@@ -82,7 +83,43 @@ REQUIRED = {
     **{"shape": 2.0, "scale": np.eye(1), "rate": 1.0, "mean": 0.5, "sd": 1.0, "cov": np.eye(1)},
     **{"lower": 0.0, "upper": 0.5, "values": [1, 2], "discount": 0.2, "time": "x", "by": "g"},
     **{"matrix": np.eye(2), "weights": [1, 0, -1], "alpha": [1, 2], "counts": [1, 2, 3]},
-    **{"formula": "m ~ n", "term": "x", "occasion": "g", "means": [0, 1]},
+    **{"term": "x", "occasion": "g", "means": [0, 1]},
+}
+# The arguments of constructors and methods for which those will not do.
+OWN = {
+    **{name: {"scale": 1.0} for name in ("NormalInverseGamma", "HalfT", "InverseGamma")},
+    "Sticks": {"a": [1, 1], "b": [2, 2]},
+    "conjugate.grid: predictive": {"simulate": lambda rng, x: x},
+    "conjugate.grid: update": {"log_likelihood": log_density},
+    "conjugate.multivariate_normal: update": {"y": POINTS},
+    "conjugate.table: contrast": {"weights": [1, 0, 0, -1]},
+    "conjugate.table: update": {"counts": [[1, 2], [3, 4]]},
+    "discriminant: score": {"y": DATA["g"]},
+    "generator: categorical": {"weights": [1, 2]},
+    "generator: multivariate_normal": {"mean": [0.5], "cov": np.eye(1)},
+    "hclust: cut": {"k": 2},
+    "joint fit: measure_draws": {"outcome": "y"},
+    "joint fit: predict_draws": {"outcome": "y"},
+    "trajectories: smooth": {"name": "s(k)"},
+    "trajectories: smooth_draws": {"name": "s(k)"},
+}
+for _name in ("loglinear", "loglinear_search"):
+    OWN[f"{_name}: odds_ratios"] = {"a": "g", "b": "h"}
+    OWN[f"{_name}: test"] = {"smaller": "g"}
+SUBJECTS = pd.DataFrame({"id": range(12), "z": DATA["y"][:12], "u": DATA["x"][:12]})
+for _name in ("classes", "joint classes", "latent classes"):
+    OWN[f"{_name}: outcome"] = {"formula": "z ~ 1", "data": SUBJECTS}
+    OWN[f"{_name}: predictors"] = {"formula": "u", "data": SUBJECTS}
+# Methods that need another kind of model. Each is spoilt on a result that has what it needs.
+NEEDS_ANOTHER_MODEL = {
+    "bayes": "ratios risk transformation",
+    "trajectories": "ratios risk transformation",
+    "joint fit": "smooth smooth_draws transformation",
+    "classes": "hazards membership survival",
+    "latent classes": "hazards membership survival",
+    "glm_arrays": "goodness_of_fit ratios",
+    "multinomial": "goodness_of_fit",
+    "discriminant": "quadratic_coefficients",
 }
 PUBLIC = dict(public_names())
 
@@ -116,6 +153,9 @@ def good(name):
 
 
 def assert_survives(function, arguments):
+    with warnings.catch_warnings(action="ignore"):
+        # A call that is refused as it stands would never reach the spoilt argument.
+        call(function, arguments)
     failures = []
     for name, parameter in inspect.signature(function).parameters.items():
         for value in (
@@ -147,10 +187,10 @@ def test_a_function_survives_any_argument(name):
     assert_survives(PUBLIC[name], good(name))
 
 
-def required(function):
+def required(function, key):
     parameters = inspect.signature(function).parameters.values()
     wanted = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
-    return {name: REQUIRED.get(name, 1.0) for name in wanted}
+    return {name: REQUIRED.get(name, 1.0) for name in wanted} | OWN.get(key, {})
 
 
 @pytest.mark.parametrize(
@@ -162,7 +202,7 @@ def required(function):
     ],
 )
 def test_a_constructor_survives_any_argument(name):
-    assert_survives(PUBLIC[name], required(PUBLIC[name]))
+    assert_survives(PUBLIC[name], required(PUBLIC[name], PUBLIC[name].__name__))
 
 
 @cache
@@ -209,7 +249,29 @@ def test_a_results_methods_survive_any_argument(name):
     slow = ("plot", "report", "save", "fit", "set_params", "get", "to_datatree")
     for member in members(type(result)):
         if inspect.isfunction(getattr(type(result), member, None)) and not member.startswith(slow):
-            assert_survives(getattr(result, member), required(getattr(result, member)))
+            method = getattr(result, member)
+            arguments = required(method, f"{name}: {member}")
+            if member in NEEDS_ANOTHER_MODEL.get(name, "").split():
+                with pytest.raises(sb.InputError):
+                    call(method, arguments)
+            else:
+                assert_survives(method, arguments)
+
+
+@pytest.mark.parametrize(
+    ("make", "member"),
+    [
+        (lambda: sb.bayes("x ~ g", DATA, transform="boxcox", **SHORT), "transformation"),
+        (lambda: sb.multinomial("g ~ h + w", DATA), "goodness_of_fit"),
+        (
+            lambda: sb.DiscriminantAnalysis("separate").fit(POINTS, DATA["g"]),
+            "quadratic_coefficients",
+        ),
+    ],
+)
+def test_a_method_of_a_special_model_survives_any_argument(make, member):
+    method = getattr(make(), member)
+    assert_survives(method, required(method, member))
 
 
 @settings(max_examples=25)

@@ -233,7 +233,7 @@ def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
 def test_a_subject_without_values_and_a_visit_without_a_time_are_reported():
     table = wide_table()
     table.iloc[7, :6] = np.nan
-    with pytest.warns(sb.DataWarning, match="No row is left for id 7"):
+    with pytest.warns(sb.DataWarning, match="No row is left for 1 value of 'id'"):
         tiny(table, list(table)[:6], range(6), None)
     data = two_groups()
     with pytest.warns(sb.DataWarning, match="'t' is missing in 1") as caught:

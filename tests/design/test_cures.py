@@ -106,7 +106,8 @@ MONDAYS = DAYS.dt.to_period("W").dt.start_time
         *((MONTHS.dt.strftime(s), MONTHS.dt.to_timestamp()) for s in ("%Y-%m", "%b-%y", "%m/%Y")),
         (DAYS, DAYS),
         (DAYS.dt.date, DAYS),
-        (DAYS.dt.strftime("%Y%m%d").astype(int), DAYS),
+        *((DAYS.dt.strftime(s).astype(int), DAYS) for s in ("%Y%m%d", "%d%m%Y", "%m%d%Y")),
+        (DAYS.dt.strftime("%Y%m%d%H%M%S").astype(int), DAYS),
         (DAYS.dt.strftime("%G-W%V"), MONDAYS),
         (QUARTERS.dt.strftime("Q%q %Y"), QUARTERS.dt.to_timestamp()),
         (DAYS.dt.strftime("%d%b%Y").mask(D.index == 9, "unknown"), DAYS.drop(9)),
@@ -126,7 +127,8 @@ def test_dates_become_elapsed_time(visit, dates):
 @pytest.mark.parametrize(
     ("formula", "pattern", "template", "meant", "family"),
     [
-        ("y ~ t^3", r"(I\(.*\))", "y ~ {}", "y ~ I(t*t*t)", "gaussian"),
+        ("log(x) ~ x", r"write (.*) on", "{} ~ x", "I(log(x) + 0) ~ x", "gaussian"),
+        ("y ~ (1 + t):x", r"as in '(.*)'", "y ~ {}", "y ~ x + t:x", "gaussian"),
         ("y ~ t*t", r"(I\(.*\))", "y ~ {}", "y ~ I(t*t)", "gaussian"),
         (
             "y ~ x - offset(t + k)",
@@ -138,8 +140,8 @@ def test_dates_become_elapsed_time(visit, dates):
         ("y + t ~ x", r"write (I\(.*?\))", "{} ~ x", "I(t + y) ~ x", "gaussian"),
         ("y ~ t:I(k > 2)", r"write (.*)\.", "y ~ t:{}", "y ~ t + t:I(k > 2)", "gaussian"),
         ("y ~ t-k", r"write (`.*`)", "y ~ {}", "y ~ I(t - k)", "gaussian"),
-        ("k ~ offset(n)", r"write (.*)\.", "k ~ {}", "k ~ offset(log(t + 1))", "poisson"),
-        ("k ~ offset(years)", r"write (.*)\.", "k ~ {}", "k ~ offset(log(x))", "poisson"),
+        ("k ~ offset(n)", r"write (.*?)\. ", "k ~ {}", "k ~ offset(log(t + 1))", "poisson"),
+        ("k ~ offset(years)", r"write (.*?)\. ", "k ~ {}", "k ~ offset(log(x))", "poisson"),
         ("two ~ t", r"write (.*) for", "{} ~ t", "k > 2 ~ t", "binomial"),
     ],
 )
@@ -167,7 +169,7 @@ def test_another_way_to_write_a_mixed_model(term, pattern, meant):
 
 def test_dropping_the_copies():
     data = pd.concat([D, D])
-    assert_slope(eval(offered(r"pass (.*)\.", lambda: sb.glm("y ~ x", data)), {"data": data}))
+    assert_slope(eval(offered(r"pass (.*?)\. ", lambda: sb.glm("y ~ x", data)), {"data": data}))
 
 
 def test_long_ids_read_as_text():
@@ -177,4 +179,4 @@ def test_long_ids_read_as_text():
         data = pd.read_csv(io.StringIO(text), **options).dropna()
         return sb.bayes("y ~ (1 | id)", data, **SHORT)
 
-    assert len(fit(**eval(f"dict({offered(r'with (.*)[.]', fit)})")).random_effects()) == 12
+    assert len(fit(**eval(f"dict({offered(r'with (.*?)[.] ', fit)})")).random_effects()) == 12

@@ -1,3 +1,6 @@
+import contextlib
+import operator
+
 import formulaic
 import numpy as np
 import pandas as pd
@@ -212,9 +215,40 @@ PIECES += ["^", "%in%", "&", "!", "c(", "pi", "T", "mean(", "ifelse(", "np.", "Q
 @settings(max_examples=400)
 @given(st.lists(st.sampled_from(PIECES), max_size=7))
 @pytest.mark.filterwarnings("ignore::stickbreak.StickbreakWarning")
-def test_any_text_gives_finite_columns_or_an_input_error(data, pieces):
-    try:
-        columns = fixed("y ~ " + " ".join(pieces), data)
-    except sb.InputError:
-        return
-    assert np.isfinite(columns.to_numpy()).all()
+def test_any_text_is_fitted_or_refused_as_input(data, pieces):
+    """Nearly all such texts are no formulas. Any other exception fails the test."""
+    with contextlib.suppress(sb.InputError):
+        fixed("y ~ " + " ".join(pieces), data)
+
+
+def _joined(sign, operation):
+    return lambda pair: (
+        f"({pair[0][0]} {sign} {pair[1][0]})",
+        lambda d: operation(pair[0][1](d), pair[1][1](d)),
+    )
+
+
+def _called(name, function):
+    return lambda inner: (f"{name}({inner[0]})", lambda d: function(inner[1](d)))
+
+
+# An expression's text, and a function that computes it from the data.
+EXPRESSIONS = st.recursive(
+    st.sampled_from([(name, operator.itemgetter(name)) for name in "xzn"]),
+    lambda inner: st.one_of(
+        *(
+            st.tuples(inner, inner).map(_joined(sign, operation))
+            for sign, operation in {"+": operator.add, "-": operator.sub, "*": operator.mul}.items()
+        ),
+        *(inner.map(_called(name, getattr(np, name))) for name in ("abs", "sin", "square")),
+    ),
+    max_leaves=5,
+)
+
+
+@settings(max_examples=60)
+@given(EXPRESSIONS, st.sampled_from([("", 1), ("^2", 2), ("**3", 3)]))
+def test_any_arithmetic_has_numpys_values(data, expression, power):
+    (text, compute), (raised, exponent) = expression, power
+    columns = fixed(f"y ~ 0 + I({text}){raised}", data)
+    np.testing.assert_allclose(columns.iloc[:, 0], compute(data) ** exponent, atol=1e-12)

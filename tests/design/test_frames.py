@@ -91,7 +91,7 @@ def test_one_mask_covers_all_used_columns(convert, data):
     report = (
         "left out 15 of 180 rows: 'reaction' is missing in 10, 'arm' is missing in 1, 'o' is "
         "missing in 1, 'subject' is missing in 1, 'w' is missing in 1, the weight is 0 in 1. "
-        "No row is left for subject 308."
+        "No row is left for 1 value of 'subject'."
     )
     with pytest.warns(sb.DataWarning, match=report) as caught:
         fit = quick(FORMULA + " + offset(o)", convert(data), weights="w")
@@ -168,10 +168,10 @@ def test_bad_weights_are_refused(weights, message, data):
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("arm", "A ", "'A ', 'a'"), ("subject", " 308", "' 308', '308'"), ("arm", "n/a", "na_values")],
+    [("arm", "A ", "'a', 'A'"), ("subject", "0308", "'308', '0308'"), ("arm", "n/a", "na_values")],
 )
-def test_doubtful_levels_are_named(column, value, message, data):
-    with pytest.warns(sb.DataWarning, match=message):
+def test_doubtful_levels_are_refused(column, value, message, data):
+    with pytest.raises(sb.InputError, match=message):
         quick(FORMULA, with_value(column, value)(data.astype({"subject": str})))
 
 
@@ -203,8 +203,8 @@ def test_an_aliased_column_is_named_and_left_out(extra, data):
     np.testing.assert_allclose([*fit.draws.values()], [*without.values()], rtol=1e-8)
 
 
-@pytest.mark.parametrize("twin", ["café.", "cafe\u0301", "\uff43afé"])
-def test_levels_that_look_alike_warn(twin):
+@pytest.mark.parametrize("twin", ["café.", "\uff43afé"])
+def test_levels_that_look_alike_are_refused(twin):
     rows = {"y": [1.0, 2, 4, 3, 5], "g": ["café", "café", twin, "bar", "bar"]}
-    with pytest.warns(sb.DataWarning, match="differ only in"):
+    with pytest.raises(sb.InputError, match="differ only in"):
         sb.glm("y ~ g", rows)

@@ -68,15 +68,20 @@ def screen_columns(source: Source, table: pd.DataFrame) -> None:
         _screen_numbers(source, column, "plain", table.shape[1])
 
 
-def screen_points(source: Source, table: pd.DataFrame, is_sample: bool = True) -> None:
-    """For data without a formula. Copies do harm only if the table ``is_sample``."""
+def screen_points(source: Source, table: pd.DataFrame, takes_copies: bool = False) -> None:
+    """For data without a formula."""
     if source.accepted.covers():
         return
     source.refuse(misread_header([n for n in table.columns if not source.accepted.covers(n)]))
     source.refuse(tables.distances_as_points(table))
     _screen_totals(source, table, table.columns)
     screen_columns(source, table)
-    if is_sample:
+    if not takes_copies:
+        screen_copies(source, table)
+
+
+def screen_copies(source: Source, table: pd.DataFrame) -> None:
+    if not source.accepted.covers():
         source.refuse(repeated_rows(table, table.columns[0]))
 
 
@@ -93,9 +98,7 @@ def screen_arrays(
         of_cluster = Source({"cluster": given["cluster"]}, "cluster")
         screen_labels(of_cluster, of_cluster.read(["cluster"]))
         _screen_rounding(of_cluster, vectors, [["cluster"]])
-    if not of_x.accepted.covers():
-        table = pd.concat([vectors.rename(columns="({})".format), x], axis=1)
-        of_x.refuse(repeated_rows(table, "(y)"))
+    screen_copies(of_x, pd.concat([vectors.rename(columns="({})".format), x], axis=1))
 
 
 def screen_counts(source: Source, table: pd.DataFrame, tails: Tails | None) -> None:
@@ -118,14 +121,18 @@ def screen_model(
     design: Design,
     source: Source,
     rows: Observations,
-    tails: Tails | None,
     extras: Mapping[str, Any],
+    tails: Tails | None,
+    screened: Sequence[str],
 ) -> Spans:
-    """``tails`` are the response's, unless it is a class without order or a count of trials."""
+    """``tails`` are the response's, unless it is a class without order or a count of trials.
+    ``screened`` has any quantities that the model reads beside its formula's.
+    """
     table, response, cluster = rows.sample, design.response, extras.get("cluster")
     clusters = [] if cluster is None else [cluster if isinstance(cluster, str) else "(cluster)"]
     keys = [list(group.subjects.levels) for group in design.groups] + [clusters] * len(clusters)
-    outcomes, covariates = response.columns(), design.numeric_covariates()
+    outcomes = response.columns()
+    covariates = list(dict.fromkeys([*design.numeric_covariates(), *screened]))
     if response.interval is not None or (response.outcomes is not None and tails is None):
         measured = covariates
     else:

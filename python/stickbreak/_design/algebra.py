@@ -145,8 +145,8 @@ class _Expansion:
             exponent = str(self.waiting.pop()) if self.waiting else ""
             if not (re.fullmatch(r"[0-9]{1,2}", exponent) and 1 <= int(exponent) <= _HIGHEST_POWER):
                 raise self.unreadable()
-            if base.multiplied and len(base.terms) == 1:
-                base = self._raised(next(iter(base)), int(exponent))
+            if len(list(filter(None, base))) == 1 and int(exponent) > 1:
+                base = self._raised(base, int(exponent))
                 continue
             made = _Operand().add(base)
             for _ in range(int(exponent) - 1):
@@ -155,12 +155,16 @@ class _Expansion:
             base = made
         return base
 
-    def _raised(self, term: Term, exponent: int) -> _Operand:
+    def _raised(self, base: _Operand, exponent: int) -> _Operand:
         """In R, t^2 is only t, which nobody means."""
-        if whole := [text for text in term if text.partition("(")[0] in ("", *WHOLE_TERMS)]:
-            raise InputError(f"{quoted(whole[0])} has no power. Remove it in {self.text}.")
-        powers = tuple(power(text, exponent) for text in term)
-        return _Operand(multiplied=frozenset(powers)).add([powers])
+        factor = min(base.multiplied, default="")
+        if list(base) != [(factor,)] or factor.partition("(")[0] in ("", *WHOLE_TERMS):
+            raise InputError(
+                f"in {self.text}, a power crosses one term with itself, which has no effect. "
+                "Remove the power, or put the arithmetic inside I(), as in I((x + 1)**2)."
+            )
+        raised = power(factor, exponent)
+        return _Operand(multiplied=frozenset([raised])).add([(raised,)])
 
     def _single(self) -> _Operand:
         token = self.waiting.pop() if self.waiting else ""

@@ -1,6 +1,6 @@
 """Learning a design from a formula and the data it is first used on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -44,11 +44,12 @@ def build_design(
     limits: Ends | None = None,
     skipped: Mask | None = None,
     tails: Tails | None = "plain",
+    screened: Sequence[str] = (),
 ) -> tuple[Design, Observations]:
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
 
     A caller that takes censored responses passes the columns of its ``limits``, if any.
-    ``skipped`` is as in ``select_rows``, and ``tails`` as in ``screen_model``.
+    ``skipped`` is as in ``select_rows``, and ``tails`` and ``screened`` as in ``screen_model``.
     """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
@@ -64,7 +65,7 @@ def build_design(
     )
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(" ".join(text.split()), classes)
-    spans = accidents.screen_model(design, source, rows, tails, extras or {})
+    spans = accidents.screen_model(design, source, rows, extras or {}, tails, screened)
     return replace(design, spans=spans), rows
 
 

@@ -12,7 +12,13 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
 from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import screen_labels, screen_new, screen_points, spans_of
+from stickbreak._design.accidents import (
+    screen_copies,
+    screen_labels,
+    screen_new,
+    screen_points,
+    spans_of,
+)
 from stickbreak._design.frames import labels_of
 from stickbreak._design.points import new_source, point_source
 from stickbreak._design.variables import levels_of, positions_in
@@ -41,7 +47,8 @@ class Training:
         table = _complete(source.read(source.names))
         column = read_target(target, features, len(table))
         if is_data:
-            screen_points(source, table)
+            screen_points(source, table, takes_copies=True)
+            screen_copies(source, table.assign(**{"(class)": column.array}))
         if (
             column.dtype.kind == "f"
             and not (np.isfinite(column) & (column == column.round())).all()

@@ -121,7 +121,9 @@ def read(
     )
     scope = Scope(rows.fitted, {})
     used = whole if rows.used.all() else whole[rows.used]
-    columns = pd.DataFrame(used, scope.table.index, list(names), copy=False).iloc[:, intercept:]
+    columns = pd.DataFrame(used, scope.table.index, list(names), copy=False).iloc[
+        :, int(intercept) :
+    ]
     screen_arrays(columns, scope.table.drop(columns="x"), arguments, tails)
     trials = scope.numbers("trials") if "trials" in given else None
     y = Response.learn(("y",), scope).values(scope)

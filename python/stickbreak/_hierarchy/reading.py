@@ -41,7 +41,7 @@ def read_rows(
         kept = select_rows(source, source.names, (), None, missing)
         table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
     _require_pair(len(table))
-    screen_points(source, table, is_sample=False)
+    screen_points(source, table, takes_copies=True)
     try:
         space = space_of(table, metric, options)
     except NotNumbersError as error:

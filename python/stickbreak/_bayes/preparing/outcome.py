@@ -70,6 +70,7 @@ class OutcomeRows:
             limits=measured.columns,
             skipped=skipped,
             tails="log" if measured.transform == "log" else FAMILIES[outcome.family].tails,
+            screened=wanted.columns(),
         )
         refuse_unlogged_exposure(design, observations.sample, outcome.link)
         outcome = outcome.learn(design, observations, trials_source(design, trials))

@@ -26,8 +26,8 @@ _APART = 0.25
 # A pile is also so many times further from its neighbour than the next values are from theirs.
 _ISOLATION = 5
 _NEIGHBOURS = 10
-# That of normal data. A lone value in a longer tail must lie further out in proportion.
-_USUAL_TAIL = 3
+# A lone value beyond a longer tail than this must lie further out in proportion.
+_SHORT_TAIL = 1.5
 
 # By the least and the greatest number that a date in that format can be.
 _DATE_FORMATS = {
@@ -85,7 +85,8 @@ def _stands_out(code: float, column: Column, others: Floats, known: Floats | Non
     if cases > 1 or known is not None or (abs(code) > 100 and abs(code) in _PLAINEST):
         return bool(gap > _FAR)
     inside = column.values[(column.values >= low) & (column.values <= high)]
-    return bool(gap > _FAR * max(tail_length(inside) / _USUAL_TAIL, 1))
+    needed = _FAR * max(tail_length(inside) / _SHORT_TAIL, 1)
+    return bool(gap > needed * (1 if abs(code) in _PLAINEST else 2))
 
 
 def _is_planned(column: Column, rows: Mask, others: Floats) -> bool:

@@ -29,9 +29,9 @@ _LEAST_LEAP = 8
 _SMALL_SAMPLE = 12
 # A leap that is too long even for Student's t.
 _HEAVY_LEAP = 100
-# On the log scale, a far value is at least this multiple of the next one,
-_LEAST_FACTOR = 20
-# and beyond the others by so many times their range.
+# A tiny value is so many times smaller than the next one,
+_LEAST_FACTOR = 30
+# and on the log scale lies below the others by so many times their range.
 _LOG_RANGES = 1.5
 # In a column of skewed values, a leap must be this share of their range on the log scale.
 _LOG_SHARE = 0.7
@@ -77,7 +77,7 @@ def far_values(column: Column, tails: Tails = "plain", caution: float = 1) -> st
         return None
     far = _after_a_leap(column, tails, caution)
     if far is None and column.ends[0] > 0 and tails != "heavy" and not column.holds_dates:
-        far = _far_on_the_log_scale(column, tails, caution)
+        far = _tiny(column, tails, caution)
     return None if far is None else _described(column, far, column.values[~far])
 
 
@@ -145,22 +145,21 @@ def _after_a_leap(column: Column, tails: Tails, caution: float) -> Mask | None:
     return None
 
 
-def _far_on_the_log_scale(column: Column, tails: Tails, caution: float) -> Mask | None:
+def _tiny(column: Column, tails: Tails, caution: float) -> Mask | None:
     """Such as a height of 1.7 among heights in centimetres."""
-    low, high = np.quantile(evenly(column.values, _SAMPLED), [0.15, 0.85], method="nearest")
-    factor = _LEAST_FACTOR * caution
-    if low / factor <= column.ends[0] and column.ends[1] <= high * factor:
+    if column.ends[1] <= (factor := _LEAST_FACTOR * caution) * column.ends[0]:
         return None
-    far = (column.values < low / factor) | (column.values > high * factor)
+    low = np.quantile(evenly(column.values, _SAMPLED), _LARGEST_SHARE, method="higher")
+    if not (far := column.values < low / factor).any():
+        return None
     others = column.values[~far]
-    least, most = others.min(), others.max()
-    ranges = _LOG_RANGES * (1 + _SMALL_SAMPLE / len(others))
-    gaps = np.maximum(np.log(least / column.values[far]), np.log(column.values[far] / most))
-    is_apart = gaps.min() > max(np.log(factor), ranges * np.log(most / least))
+    spread, gap = others.max() / others.min(), others.min() / column.values[far].max()
     # Small values are common beside a spread of positive ones, and do harm only as logarithms.
-    is_harmless = column.ends[1] == most > _TIGHT * least and tails != "log"
+    if spread > _TIGHT and tails != "log":
+        return None
+    is_apart = gap > max(factor, spread ** (_LOG_RANGES * (1 + _SMALL_SAMPLE / len(others))))
     has_spread = len(np.unique(evenly(others, _SAMPLED))) >= LEAST_VALUES
-    return far if is_apart and has_spread and not is_harmless and _are_few(column, far) else None
+    return far if is_apart and has_spread and _are_few(column, far) else None
 
 
 def _are_few(column: Column, far: Mask) -> bool:

@@ -54,7 +54,7 @@ def restarted_ids(
     others: Sequence[str],
     read: Callable[[Sequence[str]], pd.DataFrame],
 ) -> str | None:
-    """``visits`` has all rows of some ids. ``read`` gets any ``others`` of their columns.
+    """``visits`` has all rows of some ids. ``read`` adds any ``others`` of their columns.
 
     An id in two sites may be one subject who moved, or one in a crossover trial. The first is not
     in both at the same time, and both resemble themselves from site to site.
@@ -68,16 +68,22 @@ def restarted_ids(
     if not sites and not any(_are_times(visits, name, time) for time in times):
         return None
     table = read(others if times else [*sites, *covariates, *filter(_TRAIT.fullmatch, others)])
-    for site in sorted(table.columns, key=lambda other: other not in sites):
-        if site in others and 1 < table[site].nunique() <= len(table) / 4:
-            cells = _Cells.of(table.assign(**{name: visits[name]}), name, site, y)
-            if sign := cells.sign(times, is_site=site in sites):
+    levels = table.nunique()
+    for site in sorted(table.columns, key=lambda other: (other not in sites, levels[other])):
+        if site in others and 1 < levels[site] <= len(table) / 4:
+            if site not in sites and not _tells_visits_apart(table, [name, site], times):
+                continue
+            if sign := _Cells.of(table, name, site, y).sign(times, is_site=site in sites):
                 return (
                     f"the same {name!r} appears under several values of {site!r}, {sign}. If the "
                     f"ids start again in each, write {spelled(site)}:{spelled(name)} after the bar "
                     f"or make the id data.groupby({[site, name]}).ngroup()."
                 )
     return None
+
+
+def _tells_visits_apart(table: pd.DataFrame, keys: list[str], times: Sequence[str]) -> bool:
+    return any(table.duplicated([*keys, time]).mean() < 0.01 for time in times if time not in keys)
 
 
 def _are_times(visits: pd.DataFrame, name: str, time: str) -> bool:

@@ -29,6 +29,6 @@ def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
     return (
         f"column {name!r} has values that differ only in case, a final period, leading zeros or "
         f"type: {listed(label for alike in twins for label in alike)}. If they are the same, "
-        f"spell them alike, as data[{name!r}].replace({dict.fromkeys(twins[0][1:], twins[0][0])}) "
-        "does for the first."
+        f"spell them alike, as .replace({dict.fromkeys(twins[0][1:], twins[0][0])}) does for the "
+        "first."
     )

@@ -13,6 +13,8 @@ MOST_ROWS = 20_000
 _LEAST_DISTINCT = 20
 # but hardly so many equally often.
 _LEAST_EQUAL = 8
+# A lone column that repeats more often is taken from a design, and not appended to itself.
+_MOST_APPENDED = 3
 # The column that tells rows apart best is looked for among so many, in so many rows.
 _COLUMNS_TRIED = 6
 _ROWS_TRIED = 500
@@ -40,6 +42,8 @@ def repeated_rows(
         copies = _copies(rows)
         is_partly = is_partly and len(rows) - len(copies) >= repeats / 2
     times = int(np.gcd.reduce(copies))
+    if rows.shape[1] == 1 and times > _MOST_APPENDED:
+        return None
     if times > 1 and len(copies) >= (_LEAST_DISTINCT if np.ptp(copies) else _LEAST_EQUAL):
         sign = f"every row stands {'twice' if times == 2 else f'{times} times'} or more"
     elif is_partly:
