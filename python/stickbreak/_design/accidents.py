@@ -52,7 +52,9 @@ def warn_of_aliased(names: Iterable[str]) -> None:
 def screen_labels(source: Source, table: pd.DataFrame) -> None:
     for name in table.columns:
         if table[name].dtype.kind == "O" and not source.accepted.covers(name):
-            source.refuse(doubtful_labels(name, table[name].dropna().unique()), name)
+            source.refuse(
+                doubtful_labels(name, table[name].drop_duplicates().dropna().tolist()), name
+            )
 
 
 def screen_codes(source: Source, table: pd.DataFrame, names: Iterable[str]) -> None:
@@ -153,7 +155,8 @@ def screen_model(
 def screen_new(source: Source, table: pd.DataFrame, spans: Spans) -> None:
     """New rows, against the fitted ones."""
     for column in _columns(source, table, [name for name in spans if name in table]):
-        if np.ptp(known := spans[column.name]) > 0:
+        low, high = known = spans[column.name]
+        if low < high and (column.ends[0] < low or column.ends[1] > high):
             source.refuse(codes.missing_codes(column, known), column.name)
             source.refuse(far_new_values(column, known), column.name)
 
@@ -171,9 +174,20 @@ def screen_new_rows(design: Design, source: Source, rows: Observations) -> None:
         _screen_rounding(source, table, keys)
 
 
-def spans_of(table: pd.DataFrame) -> Spans:
-    columns = _columns(Source(table), table, table.columns)
-    return {column.name: column.ends for column in columns if len(table) >= LEAST_VALUES}
+def screen_new_points(source: Source, table: pd.DataFrame, fitted: pd.DataFrame) -> None:
+    """For a fit that keeps its points, and no spans. Most columns lie within a sample's."""
+
+    def spans(rows: pd.DataFrame) -> Spans:
+        return {column.name: column.ends for column in _columns(Source(rows), rows, rows.columns)}
+
+    some, new = spans(fitted.iloc[:: len(fitted) // MOST_ROWS + 1]), spans(table)
+    beyond = [
+        name
+        for name in some.keys() & new.keys()
+        if new[name][0] < some[name][0] or new[name][1] > some[name][1]
+    ]
+    if beyond and len(fitted) >= LEAST_VALUES:
+        screen_new(source, table, spans(fitted[sorted(beyond)]))
 
 
 def _columns(
@@ -183,16 +197,20 @@ def _columns(
     for name in names:
         if source.accepted.covers(name) or table[name].dtype.kind not in "iufmM":
             continue
-        series, own = table[name], ids
-        if series.hasnans:
-            series, own = series.dropna(), None
-        holds_dates = series.dtype.kind == "M"
-        values = dates.as_days(series) if holds_dates else as_numbers(series)
+        column = _column(name, table[name], ids)
+        if np.isnan(column.ends).any():
+            column = _column(name, table[name].dropna(), None)
         # An infinite value is refused for what it is, where it is used.
-        if len(values):
-            column = Column(name, values, series.index, own, holds_dates)
-            if (abs(column.ends) < 1e150).all():
-                yield column
+        if (abs(column.ends) < 1e150).all():
+            yield column
+
+
+def _column(name: str, series: "pd.Series[Any]", ids: "pd.Series[Any] | None") -> Column:
+    if not isinstance(series.dtype, np.dtype) or series.dtype.kind == "M":
+        series, ids = (series.dropna(), None) if series.hasnans else (series, ids)
+    holds_dates = series.dtype.kind == "M"
+    values = dates.as_days(series) if holds_dates else as_numbers(series)
+    return Column(name, np.ascontiguousarray(values), series.index, ids, holds_dates)
 
 
 def _screen_numbers(source: Source, column: Column, tails: Tails | None, count: int) -> None:

@@ -189,8 +189,9 @@ def compared_in(text: str) -> list[str]:
 
 def logged_in(text: str) -> list[str]:
     """The columns that an expression takes a logarithm of."""
-    calls = (node for node in ast.walk(parse(text)) if str(function_of(node)).startswith("log"))
-    return [name for call in calls for name in _columns(call)]
+    calls = (node for node in ast.walk(parse(text)) if isinstance(node, ast.Call))
+    logs = (call for call in calls if str(function_of(call)).startswith("log"))
+    return [name for call in logs for name in _columns(call)]
 
 
 def operation(node: ast.expr) -> tuple[Callable[..., Any] | None, list[ast.expr]]:

@@ -150,7 +150,7 @@ class Points:
         table, usable = rows_to_predict(source, self.names)
         if is_data:
             fitted = pd.DataFrame(self.values, columns=list(self.names), copy=False)
-            accidents.screen_new(source, table, accidents.spans_of(fitted))
+            accidents.screen_new_points(source, table, fitted)
         return numbers_of(table[usable]), RowIds(table.index, usable)
 
 

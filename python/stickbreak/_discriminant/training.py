@@ -1,7 +1,6 @@
 """The rows that a rule learns from, and new rows read the same way."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from stickbreak._design.accepted import unwrapped
 from stickbreak._design.accidents import (
     screen_copies,
     screen_labels,
-    screen_new,
+    screen_new_points,
     screen_points,
-    spans_of,
 )
 from stickbreak._design.frames import labels_of
 from stickbreak._design.points import new_source, point_source
@@ -78,12 +76,9 @@ class Training:
         features = accepted.on(check_features(features, len(self.names)))
         source = new_source(features, self.names, self.named, "X")
         table = _complete(source.read(self.names))
-        screen_new(source, table, self._spans)
+        if self.is_data:
+            screen_new_points(source, table, self.table)
         return table
-
-    @cached_property
-    def _spans(self) -> dict[str, Floats]:
-        return spans_of(self.table) if self.is_data else {}
 
 
 def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":

@@ -11,7 +11,7 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
 from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import screen_new, spans_of
+from stickbreak._design.accidents import screen_new, screen_new_points
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT
 from stickbreak._design.rows import rows_to_predict
 from stickbreak._glm import arrays
@@ -51,7 +51,7 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
     if x.shape[1] != len(sample.names):
         raise InputError(f"new must have a column for each of {listed(given)}.")
     fitted, table = (pd.DataFrame(m, columns=list(sample.names), copy=False) for m in (sample.x, x))
-    screen_new(Source(unwrapped(new)[1].on(table), "new"), table.set_axis(index), spans_of(fitted))
+    screen_new_points(Source(unwrapped(new)[1].on(table), "new"), table.set_axis(index), fitted)
     if offset is None and fitted_offset.any():
         raise InputError("the fit has an offset. Pass that of the new rows as offset=, or 0.")
     shifts = numbers_in("offset", 0 if offset is None else offset)

@@ -14,6 +14,7 @@ from stickbreak._base.printing import Block
 from stickbreak._base.types import Labels
 from stickbreak._design import Points, RowIds
 from stickbreak._files import saved
+from stickbreak._hierarchy.pairs import refuse_pairs
 from stickbreak._hierarchy.reading import warn_if_one_column_decides
 from stickbreak._result import Result
 
@@ -107,6 +108,7 @@ def kmeans(
     """
     points, seed = Points.read(data, "data", missing), seed_or_fresh(seed)
     k, mean = whole_number("k", k, 1, len(points.values)), points.values.mean(axis=0)
+    refuse_pairs(data, points.values)
     warn_if_one_column_decides(points.values, points.names, "Pass data / data.std().")
     effort = whole_number("starts", starts), whole_number("max_iterations", max_iterations)
     labels, centres, within, converged = _core.kmeans(points.values - mean, k, seed, *effort)

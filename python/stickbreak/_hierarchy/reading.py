@@ -14,8 +14,8 @@ from stickbreak._design.accepted import unwrapped
 from stickbreak._design.accidents import screen_points
 from stickbreak._design.points import numbers_of, point_source
 from stickbreak._design.rows import select_rows
-from stickbreak._design.signs.tables import points_of
 from stickbreak._hierarchy.metrics import space_of
+from stickbreak._hierarchy.pairs import points_of, refuse_pairs
 from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
 
 _LARGEST = 1e140
@@ -46,6 +46,8 @@ def read_rows(
         space = space_of(table, metric, options)
     except NotNumbersError as error:
         raise InputError(f"{error} For columns of mixed kinds, use metric='gower'.") from None
+    if table.shape[1] == 1 and metric != "gower" and table.dtypes.iloc[0].kind in "iuf":
+        refuse_pairs(data, numbers_of(table))
     if metric == "euclidean" and "standardize" not in options:
         warn_if_one_column_decides(numbers_of(table), table.columns, "Pass standardize=True.")
     return space, rows

@@ -460,7 +460,7 @@ class DirichletPosterior(ExactPosterior):
         """
         counts, accepted = unwrapped(counts)
         table = np.atleast_2d(_counts("counts", _in_order("counts", counts, self._names)))
-        levels = [pd.RangeIndex(len(table)), pd.Index(self._names, name="counts")]
+        levels = pd.RangeIndex(len(table)), pd.Index(self._names, name="counts")
         if not accepted and (cause := margin_in(table, levels)):
             raise refusal(cause, "counts")
         seen = self._seen + table.sum(axis=0)

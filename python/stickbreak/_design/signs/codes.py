@@ -37,12 +37,12 @@ _DATE_FORMATS = {
     "%Y%m%d%H%M": (190001010000, 210012312359),
     "%Y%m%d%H%M%S": (19000101000000, 21001231235959),
 }
-_DATES_TRIED = 200
+_VALUES_TRIED = 200
 
 
 def missing_codes(column: Column, known: Floats | None = None) -> str | None:
     """Such as -99 or 999. For new rows, the ends of the fitted values are ``known``."""
-    if not np.isin(column.ends, _CODES).any():
+    if not np.isin(column.ends, _CODES).any() or _lies_near_a_sample(column):
         return None
     distinct = np.sort(pd.unique(column.values))
     is_code = np.isin(distinct, _CODES)
@@ -60,6 +60,16 @@ def missing_codes(column: Column, known: Floats | None = None) -> str | None:
         f"{others[-1]:g}. If that marks a missing value, read the file with "
         f"na_values={{{column.name!r}: [{shown}]}}."
     )
+
+
+def _lies_near_a_sample(column: Column) -> bool:
+    """A quick way out for a long column that ends at 9 or 99 as a matter of course."""
+    some = evenly(column.values, _VALUES_TRIED)
+    some = some[~np.isin(some, _CODES)]
+    if len(some) == 0 or -column.ends[0] in _PLAINEST:
+        return False
+    gap = max(some.min() - column.ends[0], column.ends[1] - some.max())
+    return bool(gap <= _APART * np.ptp(some))
 
 
 def _stands_out(code: float, column: Column, others: Floats, known: Floats | None) -> bool:
@@ -101,7 +111,7 @@ def dates_as_digits(column: Column) -> str | None:
     """Such as 20201115, which the next month follows after a gap of 71."""
     low, high = column.ends
     formats = [text for text, ends in _DATE_FORMATS.items() if ends[0] <= low < high <= ends[1]]
-    if not formats or ((some := np.unique(evenly(column.values, _DATES_TRIED))) % 1).any():
+    if not formats or ((some := np.unique(evenly(column.values, _VALUES_TRIED))) % 1).any():
         return None
     digits = pd.Series(some.astype(np.int64)).astype(str).str.zfill(8)
     formats = [text for text in formats if _are_dates(digits, text)]

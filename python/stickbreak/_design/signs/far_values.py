@@ -23,6 +23,8 @@ Tails: TypeAlias = Literal["plain", "log", "heavy"]
 LEAST_VALUES = 8
 # The centre and the usual distances from it come from so many values.
 _SAMPLED = 10_000
+# A leap is looked for among about so many of the outermost values.
+_TAIL_ROWS = 20_000
 # A far value is at least so many times as far from the median as the next one.
 _LEAST_LEAP = 8
 # With n values, the leap is raised to the power 1 + this / n.
@@ -58,7 +60,7 @@ class Column:
 
     @cached_property
     def ends(self) -> Floats:
-        return np.array([self.values.min(), self.values.max()])
+        return np.array([self.values.min(initial=np.inf), self.values.max(initial=-np.inf)])
 
     def cases(self, rows: Mask) -> int:
         """The subjects that have these rows, or else the rows."""
@@ -126,10 +128,11 @@ def _after_a_leap(column: Column, tails: Tails, caution: float) -> Mask | None:
     centre, usual = _usual_distances(column.values)
     if len(usual) < LEAST_VALUES:
         return None
-    start = np.quantile(usual, 0.7, method="lower")
+    # Only the outermost values can be few.
+    start = np.quantile(usual, 1 - min(0.3, _TAIL_ROWS / len(column.values)), method="lower")
     if abs(column.ends - centre).max() <= _LEAST_LEAP * start:
         return None
-    distances = abs(column.values - centre)
+    distances = np.abs(offsets := column.values - centre, out=offsets)
     tail = np.sort(distances[distances >= start])
     for place in np.flatnonzero(tail[1:] > _LEAST_LEAP * tail[:-1]):
         edge, leap = tail[place], tail[place + 1] / tail[place]
@@ -141,7 +144,7 @@ def _after_a_leap(column: Column, tails: Tails, caution: float) -> Mask | None:
             others = column.values[~far]
             needed = max(needed, (others.max() / others.min()) ** _LOG_SHARE)
         if leap > caution * needed and _are_few(column, far):
-            return far
+            return np.asarray(far)
     return None
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from stickbreak._base.checks import listed
-from stickbreak._design.spellings import folded, plain
+from stickbreak._design.spellings import folded
 from stickbreak._design.text_columns import MISSING_CODES
 
 # In AA, Aa and aa the case is the allele.
@@ -14,7 +14,7 @@ _GENOTYPE = re.compile(r"(([a-z])/?\2)+")
 
 def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
     spellings = defaultdict(list)
-    for label in dict.fromkeys(map(plain, labels)):
+    for label in labels:
         spellings[folded(label)].append(label)
     if codes := [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]:
         return (

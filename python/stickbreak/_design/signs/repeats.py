@@ -71,7 +71,7 @@ def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
     some = table.iloc[:: len(table) // _ROWS_TRIED]
     values = table[max(names, key=lambda name: some[name].nunique())]
     probes = values.iloc[:: len(table) // (2 * _LEAST_DISTINCT)].dropna()
-    if not 1 < (count := values.isin(probes.iloc[:1]).sum()) <= MOST_ROWS:
+    if probes.empty or not 1 < (count := (values == probes.iloc[0]).sum()) <= MOST_ROWS:
         return None
     return table[values.isin(probes.iloc[: MOST_ROWS // count]).to_numpy()]
 

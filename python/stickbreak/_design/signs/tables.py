@@ -65,7 +65,7 @@ def rows_of_totals(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
     values = np.column_stack(list(sums.values()))
     # A sum that was typed or exported is rounded.
     is_sum = np.isclose(2 * values, values.sum(axis=0), rtol=2e-5, atol=0) & (values != 0)
-    for row in np.flatnonzero(is_sum.any(axis=1)):
+    for row in np.flatnonzero(is_sum.any(axis=1)).tolist():
         is_named = any(map(_is_total, [table.index[row], *table.iloc[row]]))
         totals = np.unique(abs(values[row, is_sum[row]]))
         chance = np.prod(np.where(totals % 1 > 0, 1e-4, 1 / (totals * len(table))))
@@ -75,7 +75,7 @@ def rows_of_totals(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
                 f"row {quoted(table.index[row])} holds the total of the other rows in column "
                 f"{name!r}. If it is a row of totals, remove it."
             )
-    for name in (name for name in table if table[name].dtype.kind == "O"):
+    for name in (name for name in table.columns if table[name].dtype.kind == "O"):
         labels = table[name].dropna().unique()
         for label in filter(_is_total, labels if len(labels) > 2 else ()):
             own = values[(table[name] == label).to_numpy(dtype=bool, na_value=False)].sum(axis=0)
@@ -97,7 +97,7 @@ def column_of_counts(
     """Of a table with a row for each cell, not each case: the combinations of the other columns
     stand once, and for each level of the ``responses``.
     """
-    distinct = whole.nunique()
+    distinct = whole.nunique().to_dict()
     names = sorted(whole.columns, key=lambda name: (not is_named_as_counts(name), -distinct[name]))
     for name in names:
         is_named = is_named_as_counts(name)
@@ -108,13 +108,13 @@ def column_of_counts(
         # Row numbers and percentages are no factors.
         keys = [
             other
-            for other in whole
+            for other in whole.columns
             if other != name
             and (other in responses or other in covariates or 2 * distinct[other] <= len(whole))
         ]
         if not keys or whole.duplicated(keys).any():
             continue
-        is_full = len(whole) >= _FULL * math.prod(int(distinct[key]) for key in keys)
+        is_full = len(whole) >= _FULL * math.prod(distinct[key] for key in keys)
         crossed = [key for key in keys if key in responses]
         if is_full or (is_named and crossed and _is_crossed(whole[keys], crossed)):
             return name
@@ -139,15 +139,11 @@ def _is_crossed(cells: pd.DataFrame, responses: Sequence[str]) -> bool:
 
 
 def distances_as_points(table: pd.DataFrame) -> str | None:
-    """A square or condensed matrix of distances, or a square one of similarities."""
-    names = [name for name in table if table[name].dtype.kind in "iuf"]
-    if len(table) >= 3 and len(names) == len(table):
-        kind = _kind_of_square(table[names].to_numpy(dtype=float, na_value=0))
-    elif table.shape[1] == len(names) == 1 and _are_pairs(table[names[0]].to_numpy(dtype=float)):
-        kind = "distances"
-    else:
+    """A square matrix of distances or similarities."""
+    names = [name for name in table.columns if table[name].dtype.kind in "iuf"]
+    if not 3 <= len(names) == len(table):
         return None
-    if kind is None:
+    if (kind := _kind_of_square(table[names].to_numpy(dtype=float, na_value=0))) is None:
         return None
     return (
         f"the data are a matrix of {kind} between points, and not the points themselves. Pass the "
@@ -156,13 +152,10 @@ def distances_as_points(table: pd.DataFrame) -> str | None:
 
 
 def _kind_of_square(square: Floats) -> str | None:
-    lower, upper = (
-        square[np.tril_indices_from(square, -1)],
-        square.T[np.tril_indices_from(square, -1)],
-    )
-    diagonal = square.diagonal()
-    is_triangle = len(square) > 3 and (
-        (lower.all() and not upper.any()) or (upper.all() and not lower.any())
+    below = np.tril_indices_from(square, -1)
+    lower, upper, diagonal = square[below], square.T[below], square.diagonal()
+    is_triangle = (
+        len(square) > 3 and bool((lower + upper).all()) and not (lower.any() and upper.any())
     )
     if not (np.allclose(lower, upper) or is_triangle) or not np.isfinite(square).all():
         return None
@@ -172,30 +165,3 @@ def _kind_of_square(square: Floats) -> str | None:
         return "distances"
     is_similarity = math.isclose(diagonal[0], 1) and abs(square).max() <= 1 + 1e-9
     return "similarities" if is_similarity and len(np.unique(lower + upper)) > 2 else None
-
-
-def points_of(pairs: int) -> int:
-    """Or 0, if no number of points has so many."""
-    count = (1 + math.isqrt(1 + 8 * pairs)) // 2
-    return count * (count * (count - 1) == 2 * pairs)
-
-
-def _are_pairs(values: Floats) -> bool:
-    """Distances obey the triangle inequality in their own order, and not when shuffled."""
-    count, steps = points_of(len(values)), np.diff(values)
-    if count < 6 or not values.min() >= 0 or (steps <= 0).all() or (steps >= 0).all():
-        return False
-    rng = np.random.default_rng(0)
-    triples = np.unique(np.sort(rng.integers(count, size=(20_000, 3))), axis=0)
-    first, second, third = triples[(np.diff(triples) > 0).all(axis=1)].T
-
-    def place(i: Any, j: Any) -> Any:
-        return count * i - i * (i + 1) // 2 + j - i - 1
-
-    def broken(sides: Floats) -> int:
-        return int((2 * sides.max(axis=0) > sides.sum(axis=0) * (1 + 1e-6)).sum())
-
-    sides = values[np.array([place(first, second), place(first, third), place(second, third)])]
-    shuffled = np.mean([broken(rng.choice(values, sides.shape)) for _ in range(10)])
-    # One value takes part in as many triangles as there are other points.
-    return broken(sides) == 0 and shuffled > max(min(count, len(first) / 100), 6)
