@@ -158,9 +158,8 @@ def assert_survives(function, arguments):
         call(function, arguments)
     failures = []
     for name, parameter in inspect.signature(function).parameters.items():
-        for value in (
-            ODD_ARGUMENTS if parameter.kind != parameter.VAR_KEYWORD and name != "more" else []
-        ):
+        is_named = parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        for value in ODD_ARGUMENTS if is_named or name == "axes" else []:
             try:
                 result = attempt(function, arguments | {name: value})
                 assert not (isinstance(result, float) and np.isnan(result))

@@ -190,7 +190,7 @@ def test_grouped_counted_and_single_rows_give_one_posterior():
             "link of 'poisson' cannot be 'sqrt'.*'log'",
         ),
         ("cases ~ 1", {"family": "negbinomial"}, "that is 'negative_binomial'"),
-        ("cases ~ offset(9 * size)", {"family": "poisson"}, r"offset\(log\(exposure"),
+        ("cases ~ offset(9 * size)", {"family": "poisson"}, r"offset\(log\(9 \* size"),
         ("cases ~ 1", {"family": "gamma"}, "not positive"),
         ("cases ~ 1", {"family": "binomial"}, "not from 0 to 1"),
         ("size ~ 1", {"family": "binomial", "trials": "cases"}, "exceeds the number of trials"),

@@ -63,7 +63,8 @@ def test_the_base_measure_learns_from_the_atoms_and_not_from_the_subjects():
     effects = np.zeros((303, 2))
     effects[300:, 0] = 10
     priors = {"Intercept": 0, "base": InverseGamma(3, 40), "concentration": 1e-6, "sigma2": 1e-4}
-    fit = quiet("y ~ dp(1 | id)", lines(effects, 0, sd=0.01), priors=priors, warmup=50, draws=500)
+    data = sb.as_is(lines(effects, 0, sd=0.01), "y")
+    fit = quiet("y ~ dp(1 | id)", data, priors=priors, warmup=50, draws=500)
     base = (
         fit._samples.by_chain(fit._samples.first.base_cov)
         * fit._model.coordinates.to_user.item() ** 2

@@ -131,7 +131,7 @@ def test_labels_follow_the_index_and_the_input_stays_whole():
     sb.hclust(pairs, metric="precomputed", method="ward")
     np.testing.assert_array_equal(pairs, pdist(table))
     for mistaken in (square, pairs):
-        with pytest.warns(sb.DataWarning, match="metric='precomputed'"):
+        with pytest.raises(sb.InputError, match="metric='precomputed'"):
             sb.hclust(mistaken)
     table.iloc[4, 0] = np.nan
     with pytest.warns(sb.DataWarning, match="left out 1 of 12"):

@@ -197,8 +197,8 @@ def test_local_odds_ratios_multiply_to_the_one_against_the_first_cell():
     np.testing.assert_allclose(local.groupby("contact", observed=True).sum(), first[-2:])
 
 
-def test_a_table_with_its_margins_warns():
-    with pytest.warns(sb.DataWarning, match="totals of the others"):
+def test_a_table_with_its_margins_is_refused():
+    with pytest.raises(sb.InputError, match="totals of the others"):
         sb.conjugate.table(pd.crosstab(HOMES["type"], HOMES["contact"], margins=True))
 
 

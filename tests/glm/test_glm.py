@@ -88,7 +88,7 @@ def test_saturated_models_and_far_rows_do_not_warn():
     assert (
         logit("cbind(s, f) ~ g", {"s": [1, 999], "f": [999, 1], "g": ["a", "b"]}).df_residual == 0
     )
-    far = pd.concat([BABIES, BABIES[:1].assign(mother_weight=1e6)])
+    far = sb.as_is(pd.concat([BABIES, BABIES[:1].assign(mother_weight=1e6)]))
     for link in ("logit", "probit", "cloglog"):
         close(logit(data=far, link=link).coef, logit(link=link).coef, rtol=1e-6)
 

@@ -75,7 +75,7 @@ def test_rows_counts_and_series_give_one_table_and_absent_cells_count_zero():
         fitted,
     )
     close(sb.loglinear(formula, seen.set_index(list(seen)[:4])["count"]).fitted, fitted)
-    with pytest.warns(sb.DataWarning, match="pass counts='count'"):
+    with pytest.raises(sb.InputError, match="pass counts='count'"):
         sb.loglinear(formula, TITANIC)
 
 

@@ -141,8 +141,8 @@ class TableRequest:
         # Cases that are counted here have no margins among them.
         is_counted = self.is_array or self._source()[1] is not None
         named = [labels.rename(name) for name, labels in levels.items()]
-        if is_counted and (cause := margin_in(counts, named)):
-            raise refusal(cause, "data", self.counts)
+        if is_counted and (margin := margin_in(counts, named)):
+            raise refusal(margin, "data", self.counts)
 
     def _source(self) -> tuple[Source, str | None]:
         data, accepted = unwrapped(self.data)

@@ -31,12 +31,15 @@ _LEAST_LEAP = 8
 _SMALL_SAMPLE = 12
 # A leap that is too long even for Student's t.
 _HEAVY_LEAP = 100
+# Logarithms are symmetric if they reach at most so many times as far above their median as below.
+_SYMMETRY = 1.3
+_SMALL_LOG_SAMPLE = 60
 # A tiny value is so many times smaller than the next one,
 _LEAST_FACTOR = 30
 # and on the log scale lies below the others by so many times their range.
 _LOG_RANGES = 1.5
 # In a column of skewed values, a leap must be this share of their range on the log scale.
-_LOG_SHARE = 0.7
+_LOG_SHARE = 0.5
 # Positive values are tight if the largest is below this multiple of the least.
 _TIGHT = 3
 # Slips are few: so many rows or subjects, or this share of a large table,
@@ -140,12 +143,19 @@ def _after_a_leap(column: Column, tails: Tails, caution: float) -> Mask | None:
         needed = (_LEAST_LEAP * edge / np.quantile(near, 0.75)) ** (1 + _SMALL_SAMPLE / len(near))
         if tails == "heavy":
             needed *= _HEAVY_LEAP / _LEAST_LEAP
-        elif tails == "log" and column.ends[0] > 0:
-            others = column.values[~far]
-            needed = max(needed, (others.max() / others.min()) ** _LOG_SHARE)
+        elif column.ends[0] > 0:
+            needed = _for_positive_values(needed, column.values[~far], centre, tails)
         if leap > caution * needed and _are_few(column, far):
             return np.asarray(far)
     return None
+
+
+def _for_positive_values(needed: float, others: Floats, median: float, tails: Tails) -> float:
+    """Values that are symmetric on the log scale have a tail that thins out fast."""
+    above, below = others.max() / median, median / others.min()
+    if above < below**_SYMMETRY:
+        needed = min(needed, max(above ** (1 + _SMALL_LOG_SAMPLE / len(others)), _LEAST_FACTOR))
+    return max(needed, min(above * below, above**2) ** _LOG_SHARE) if tails == "log" else needed
 
 
 def _tiny(column: Column, tails: Tails, caution: float) -> Mask | None:

@@ -4,8 +4,10 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stickbreak._base.checks import counted
+from stickbreak._base.types import Integers
 
 # Larger tables are judged by a part.
 MOST_ROWS = 20_000
@@ -56,9 +58,13 @@ def repeated_rows(
     )
 
 
-def _copies(rows: pd.DataFrame) -> np.ndarray:
+def _copies(rows: pd.DataFrame) -> Integers:
     """How often each distinct row stands."""
-    return np.unique(pd.util.hash_pandas_object(rows, index=False), return_counts=True)[1]
+    return np.unique(_hashes(rows), return_counts=True)[1]
+
+
+def _hashes(rows: pd.DataFrame) -> NDArray[np.uint64]:
+    return pd.util.hash_pandas_object(rows, index=False).to_numpy(dtype=np.uint64)
 
 
 def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
@@ -77,7 +83,7 @@ def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
 
 
 def _beyond_chance(
-    rows: pd.DataFrame, outcome: str, copies: np.ndarray, ids: Collection[str]
+    rows: pd.DataFrame, outcome: str, copies: Integers, ids: Collection[str]
 ) -> bool:
     """Rows that agree in all else tie by chance about as often as the outcome is coarse."""
     others = [name for name in rows if name != outcome]
@@ -96,6 +102,8 @@ def _beyond_chance(
     tied = rows.loc[rows.duplicated().to_numpy(), outcome].nunique()
     if tied < max(_LEAST_EQUAL, 0.02 * len(copies)) or not np.isfinite(distinct).all():
         return False
-    spread = np.subtract(*np.quantile(distinct, [0.75, 0.25]))
+    # Rows that agree in all else may scatter far less than the outcome does.
+    steps = rows[outcome].astype(float).groupby(_hashes(rows[others])).diff().abs()
+    spread = np.fmin(np.subtract(*np.quantile(distinct, [0.75, 0.25])), steps[steps > 0].median())
     pairs = (cells * (cells - 1)).sum() / 2
     return bool(tied > 50 * pairs * np.diff(distinct).min() / spread)

@@ -32,8 +32,10 @@ def margin_in(cells: Floats, levels: Sequence["pd.Index[Any]"]) -> str | None:
             if is_named and math.isclose(by_level[place].sum(), halves.sum()):
                 chance = 0
             elif np.allclose(by_level[place], halves, rtol=1e-9) and _may_be_margin(labels, place):
-                # The difference of two equal Poisson counts is 0 with about this probability.
-                chance *= np.prod(1 / np.sqrt(1 + 4 * np.pi * halves))
+                # The difference of two equal Poisson counts is 0 with about this probability. In
+                # expected counts, such as those in the ratios 1:2:3, it is 0 by design.
+                if np.linalg.matrix_rank(by_level) > 1:
+                    chance *= np.prod(1 / np.sqrt(1 + 4 * np.pi * halves))
             else:
                 continue
             margins.append((axis, labels.name, label))
