@@ -187,6 +187,8 @@ def test_stray_spaces_make_no_subject(name):
 # In these, `x` is a count of a table's cell or of trials, and may have any size.
 ANY_SIZE = ("multinomial, counts", "table", "loglinear", "loglinear_search")
 BOUNDED = ("glm, trials", "meta", "binomial")
+FITS_TO_ROWS = {*entries("id"), "linear", "multinomial", "glm_arrays", "loglinear", "discriminant"}
+FITS_TO_ROWS |= {"mixture", "process", "normal", "multivariate_normal"}
 # These are asked for a function's value at `x`, which is no datum.
 PLACES = ("mixture.density",)
 
@@ -200,7 +202,7 @@ def test_a_code_or_a_slip_is_refused(name, value, message):
         run(name, with_value("x", value)(clean()))
 
 
-@pytest.mark.parametrize("name", [*entries("id"), "linear", "multinomial", "mixture", "glm_arrays"])
+@pytest.mark.parametrize("name", sorted(FITS_TO_ROWS))
 def test_a_table_appended_to_itself_is_refused(name):
     with pytest.raises(sb.InputError, match="every row stands twice"):
         run(name, pd.concat([clean()] * 2, ignore_index=True))

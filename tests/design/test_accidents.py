@@ -272,8 +272,12 @@ def test_patients_who_move_and_crossover_trials_are_not_refused(seed):
     period = data["t"] // 3
     crossover = data.assign(period=period, drug=(period + data["id"]) % 2, t=data["t"] % 3)
     crossover["y"] += 2 * crossover["drug"] + rng.normal(0, 2, 80)[2 * data["id"] + period]
-    for each in (moved, wandering, crossover, crossover.rename(columns={"drug": "site"})):
-        assert sb.lmm("y ~ t + (1 | id)", each).n_obs == len(data)
+    # Lines that cross in the middle make a subject's early and late values opposite.
+    irregular = data["t"] + rng.random(len(data))
+    crossing = data.assign(site=data["t"] // 3, t=irregular)
+    crossing["y"] = rng.normal(0, 3, 40)[data["id"]] * (irregular - 3) + rng.normal(size=len(data))
+    for each in (moved, wandering, crossing, crossover, crossover.rename(columns={"drug": "site"})):
+        assert sb.glm("y ~ t", each, cluster="id").n_obs == len(data)
 
 
 def test_ids_that_a_spreadsheet_has_cut_short_are_refused():

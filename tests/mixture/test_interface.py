@@ -149,10 +149,10 @@ def test_what_cannot_be_fitted_is_refused_by_name(y, options, message):
     "y", [[1.0, 2.0], [0, 1] * 20, np.r_[np.linspace(0, 1, 50), 1e7], 1e-100 * np.arange(9) ** 2]
 )
 def test_awkward_points_give_finite_answers(y, algorithm):
-    fit = short(y, algorithm=algorithm)
+    fit = short(sb.as_is(y), algorithm=algorithm)
     assert np.isfinite(fit.summary()[["mean", "sd"]]).all(axis=None)
     assert np.isfinite(fit.density([0, 1e140])).all(axis=None)
-    np.testing.assert_allclose(fit.classify([0.5, -1e140]).sum(axis=1), 1)
+    np.testing.assert_allclose(fit.classify(sb.as_is([0.5, -1e140])).sum(axis=1), 1)
 
 
 def test_plots_show_the_density_under_the_users_names():

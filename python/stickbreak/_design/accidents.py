@@ -83,8 +83,9 @@ def screen_points(source: Source, table: pd.DataFrame, takes_copies: bool = Fals
 
 
 def screen_copies(source: Source, table: pd.DataFrame) -> None:
+    """Any further columns of the source may tell the table's rows apart."""
     if not source.accepted.covers():
-        source.refuse(repeated_rows(table, table.columns[0]))
+        source.refuse(repeated_rows(table, table.columns[0], partial(_whole, source)))
 
 
 def screen_arrays(
@@ -113,10 +114,9 @@ def screen_counts(source: Source, table: pd.DataFrame, tails: Tails | None) -> N
 def screen_cells(source: Source, table: pd.DataFrame, counts: str | None) -> None:
     """For a table of factors, with or without a column of ``counts``."""
     screen_labels(source, table)
-    if not source.accepted.covers():
-        if counts is None:
-            _screen_unused_counts(source, list(table.columns), [], "counts")
-        source.refuse(repeated_rows(table, counts or table.columns[0], partial(_whole, source)))
+    if counts is None and not source.accepted.covers():
+        _screen_unused_counts(source, list(table.columns), [], "counts")
+    screen_copies(source, table)
 
 
 def screen_model(

@@ -47,7 +47,7 @@ def is_exposure(offset: Floats, x: Floats, y: Floats, others: Floats) -> bool:
     """A logarithm is rarely a whole number, and the response rises with its exponential."""
     if offset.min() < 0 or not offset.any() or y.min() < 0 or not y.any():
         return False
-    if (offset == offset.round()).all() or offset.max() > _LARGEST_LOG:
+    if (offset[offset > 0] % 1 == 0).mean() > 0.5 or offset.max() > _LARGEST_LOG:
         return True
     rows = offset > 0
     offset, y, others = offset[rows], y[rows], others[rows]

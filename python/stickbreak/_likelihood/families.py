@@ -190,7 +190,7 @@ class ResponseValues:
             self.require(y <= trials, "exceeds the number of trials")
             y, weights = y / trials, self.weights * trials
         # A proportion may have been rounded to two places.
-        slack = np.where(self.values < 1, 0.005 * trials * (trials > 1), 0)
+        slack = np.where(self.values < 1, 0.00501 * trials * (trials > 1), 0)
         self._require_whole(np.where(y < 1, y * trials, 0), family, slack)
         return Regression("binomial", link, y, weights, trials, offset)
 

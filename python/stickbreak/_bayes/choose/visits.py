@@ -22,7 +22,7 @@ from stickbreak._design.rows import select_rows
 
 # Dates that span fewer days than this are counted in days, and else in years.
 _DAYS_FOR_YEARS = 730
-_OPERATOR, _ANY = re.compile(r"[:*+(]"), "any_response_"
+_OPERATOR, _ANY = re.compile(r"[:*+(^]"), "any_response_"
 
 
 @dataclass(frozen=True)

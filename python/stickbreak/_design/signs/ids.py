@@ -59,15 +59,15 @@ def restarted_ids(
     An id in two sites may be one subject who moved, or one in a crossover trial. The first is not
     in both at the same time, and both resemble themselves from site to site.
     """
-    times = [
-        time
-        for time in covariates
-        if visits[time].dtype.kind in "iufmM" and visits.duplicated([name, time]).any()
-    ]
+    numbers = [time for time in covariates if visits[time].dtype.kind in "iufmM"]
+    distinct = {time: len(visits.drop_duplicates([name, time])) for time in numbers}
+    # A time varies within subjects, as a baseline covariate does not.
+    times = [time for time in numbers if distinct[time] >= 1.5 * visits[name].nunique()]
+    has_clashes = any(distinct[time] < len(visits) for time in times)
     sites = [other for other in others if _SITE.fullmatch(other)]
-    if not sites and not any(_are_times(visits, name, time) for time in times):
+    if not (sites or has_clashes):
         return None
-    table = read(others if times else [*sites, *covariates, *filter(_TRAIT.fullmatch, others)])
+    table = read(others if has_clashes else [*sites, *filter(_TRAIT.fullmatch, others)])
     levels = table.nunique()
     for site in sorted(table.columns, key=lambda other: (other not in sites, levels[other])):
         if site in others and 1 < levels[site] <= len(table) / 4:
@@ -84,11 +84,6 @@ def restarted_ids(
 
 def _tells_visits_apart(table: pd.DataFrame, keys: list[str], times: Sequence[str]) -> bool:
     return any(table.duplicated([*keys, time]).mean() < 0.01 for time in times if time not in keys)
-
-
-def _are_times(visits: pd.DataFrame, name: str, time: str) -> bool:
-    """Whether it varies within subjects, as a baseline covariate does not."""
-    return len(visits.drop_duplicates([name, time])) >= 1.5 * visits[name].nunique()
 
 
 @dataclass(frozen=True)
@@ -125,7 +120,8 @@ class _Cells:
         is_unrelated = shared >= _LEAST_FOR_EVIDENCE and across + 2 * error < within / 2
         if time is not None and not is_alike and (is_site or is_unrelated):
             return f"at the same {time!r} and with unrelated outcomes"
-        if is_site and is_unrelated and not is_alike and not self._are_successive(times):
+        is_distinct = shared >= _LEAST_FOR_EVIDENCE and within > 0.5 and not is_alike
+        if is_site and is_distinct and not self._are_successive(times):
             return "with unrelated outcomes"
         return None
 
@@ -148,7 +144,7 @@ class _Cells:
 
     def _are_successive(self, times: Sequence[str]) -> bool:
         """Whether most subjects leave one site before they enter the next."""
-        for time in times:
+        for time in (time for time in times if time != self.site):
             stays = self._by_cell[time].agg(["min", "max"]).groupby(level=0, observed=True)
             if (stays["max"].min() <= stays["min"].max()).mean() > 0.5:
                 return True

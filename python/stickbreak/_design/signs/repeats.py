@@ -38,7 +38,7 @@ def repeated_rows(
     is_partly = is_partly and _beyond_chance(rows, outcome, copies, ids)
     if not (is_multiple or is_partly):
         return None
-    if whole is not None and (wider := whole()).shape[1] > table.shape[1]:
+    if whole is not None and not set(wider := whole()) <= set(table):
         if (rows := _rows_to_compare(wider, outcome)) is None:
             return None
         copies = _copies(rows)
