@@ -64,7 +64,7 @@ def _copies(rows: pd.DataFrame) -> Integers:
 
 
 def _hashes(rows: pd.DataFrame) -> NDArray[np.uint64]:
-    return pd.util.hash_pandas_object(rows, index=False).to_numpy(dtype=np.uint64)
+    return np.asarray(pd.util.hash_pandas_object(rows, index=False), dtype=np.uint64)
 
 
 def _rows_to_compare(table: pd.DataFrame, outcome: str) -> pd.DataFrame | None:
