@@ -19,6 +19,7 @@ from stickbreak._bayes import (
     bayes,
     trajectories,
 )
+from stickbreak._design.accepted import as_is
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
@@ -67,6 +68,7 @@ __all__ = [
     "SeparationWarning",
     "StickbreakWarning",
     "Tree",
+    "as_is",
     "bayes",
     "compare",
     "conjugate",

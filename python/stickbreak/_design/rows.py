@@ -49,6 +49,11 @@ class Observations:
         return self.fitted
 
     @property
+    def with_extremes(self) -> pd.DataFrame:
+        """The sample, and any rows outside it that have a column's least or greatest values."""
+        return self.sample
+
+    @property
     def n_used(self) -> int:
         return int(self.used.sum())
 
@@ -80,7 +85,7 @@ class RowTally:
         )
 
     def report(self, lost: Callable[[list[str]], str], ids: Sequence[tuple[str, ...]]) -> None:
-        """``lost`` tells which subjects of some id columns have no row left."""
+        """``lost`` tells how many subjects of some id columns have no row left."""
         if self.n_used == 0:
             raise InputError(
                 f"none of the {self.n_rows:,} rows is usable: {_counts(self.reasons)}."

@@ -11,6 +11,7 @@ from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.identifiers import identifying, with_ids
 from stickbreak._base.types import Integers, Mask
+from stickbreak._design.accepted import unwrapped
 from stickbreak._design.frames import Source, complete_rows
 from stickbreak._design.groups import Subjects
 from stickbreak._design.points import RowIds
@@ -108,9 +109,10 @@ class SubjectRows:
 
 
 def _with_ids_as_columns(data: Any, names: list[str]) -> Any:
-    if isinstance(data, pd.Series):
-        data = data.to_frame()
-    if isinstance(data, pd.DataFrame):
-        indexed = [name for name in names if name in data.index.names and name not in data]
-        return data.reset_index(indexed) if indexed else data
-    return data
+    table, accepted = unwrapped(data)
+    if isinstance(table, pd.Series):
+        table = table.to_frame()
+    if isinstance(table, pd.DataFrame):
+        indexed = [name for name in names if name in table.index.names and name not in table]
+        table = table.reset_index(indexed) if indexed else table
+    return accepted.on(table)

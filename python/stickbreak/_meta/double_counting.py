@@ -1,4 +1,4 @@
-"""Rows that count patients a second time: totals, copies and shared arms. Each is refused."""
+"""Rows that count patients a second time. Each search returns the cause of a refusal, or None."""
 
 from typing import Any
 
@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import listed
-from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design.variables import folded
+from stickbreak._design.spellings import folded
 
 _NAME_OF_TOTALS = r"(?:grand |sub-? ?)?totals?\b.*|overall|sum|all|pooled|combined"
 # A subtotal is believed if tables like this one would have such a row by chance less often.
@@ -20,7 +19,7 @@ _ESTIMATE_ROUNDING = 0.05
 _FEW = 3
 
 
-def refuse_totals(names: "pd.Index[Any]", counts: Floats, used: Mask) -> None:
+def totals(names: "pd.Index[Any]", counts: Floats, used: Mask) -> str | None:
     """``counts`` is column by row. It has the incomplete rows too, which totals cover."""
     sizes = counts[1::2]
     is_total = (2 * counts == counts.sum(axis=1, keepdims=True)).all(axis=0) & (len(names) >= _FEW)
@@ -29,11 +28,11 @@ def refuse_totals(names: "pd.Index[Any]", counts: Floats, used: Mask) -> None:
     is_total |= _is_subtotal(counts) | _is_subtotal(counts[:, ::-1])[::-1]
     is_total |= _is_named_as_total(names) & is_large
     if (is_total := is_total & used).any():
-        raise InputError(
+        return (
             f"centre {listed(names[is_total])} holds totals of other rows, whose patients would "
-            "count twice. Remove such rows. If it is a trial of its own, pass the trials' log risk "
-            "ratios and variances, without names, to meta_effects()."
+            "count twice. Remove such rows."
         )
+    return None
 
 
 def _is_subtotal(counts: Floats) -> Mask:
@@ -54,7 +53,7 @@ def _is_named_as_total(names: "pd.Index[Any]") -> Mask:
     return texts.str.fullmatch(_NAME_OF_TOTALS, case=False, na=False).to_numpy(bool)
 
 
-def refuse_summaries(names: "pd.Index[Any]", estimates: Floats, variances: Floats) -> None:
+def summaries(names: "pd.Index[Any]", estimates: Floats, variances: Floats) -> str | None:
     """A study that is the inverse-variance mean of the others, or is named as a summary."""
     weights = 1 / variances
     mean = np.average(estimates, weights=weights)
@@ -63,31 +62,33 @@ def refuse_summaries(names: "pd.Index[Any]", estimates: Floats, variances: Float
     is_summary &= 2 * abs(estimates - mean) < _ESTIMATE_ROUNDING * np.sqrt(variances)
     is_summary &= len(names) > _FEW
     if (is_summary := is_summary | _is_named_as_total(names)).any():
-        raise InputError(
+        return (
             f"study {listed(names[is_summary])} is the pooled estimate of the others, by its "
-            "numbers or its name, and they would count twice. Remove it or, if only its name "
-            "misleads, rename it."
+            "numbers or its name, and they would count twice. Remove it."
         )
+    return None
 
 
-def refuse_copies(values: Floats, precisions: Floats) -> None:
+def copies(values: Floats, precisions: Floats) -> str | None:
     """A table appended to itself. ``values`` is column by row, and has the ``precisions``."""
-    copies = np.unique(values, axis=1, return_counts=True)[1]
-    if (times := np.gcd.reduce(copies)) > 1 and len(np.unique(precisions)) > _FEW:
-        raise InputError(
+    counts = np.unique(values, axis=1, return_counts=True)[1]
+    if (times := np.gcd.reduce(counts)) > 1 and len(np.unique(precisions)) > _FEW:
+        return (
             f"every row stands {times} times or more, as in a table that was appended to itself, "
             "and the copies are no further evidence. Keep one row for each centre."
         )
+    return None
 
 
-def refuse_shared_arms(names: "pd.Index[Any]", counts: Floats) -> None:
+def shared_arms(names: "pd.Index[Any]", counts: Floats) -> str | None:
     """Rows of one name with the same arm: a copy, or two treatments beside one control group."""
     keys = names.astype(object).map(folded)
     for events, sizes in (counts[:2], counts[2:]):
         arms = pd.DataFrame({"name": keys, "events": events, "size": sizes})
         if (again := arms.duplicated().to_numpy() & names.notna()).any():
-            raise InputError(
+            return (
                 f"centre {listed(names[again].unique())} has the same arm in several rows, whose "
                 "patients would count twice. Keep one row, and in it add up any treated arms that "
                 "share the controls. If they are different trials, give them different names."
             )
+    return None

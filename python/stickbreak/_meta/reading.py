@@ -10,10 +10,10 @@ from stickbreak._base.checks import listed, numbers_in, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
-from stickbreak._design.accidents import warn_of_codes
+from stickbreak._design.accidents import screen_codes, screen_columns
 from stickbreak._design.points import numbers_of
 from stickbreak._design.rows import select_rows
-from stickbreak._design.variables import folded
+from stickbreak._design.spellings import folded
 from stickbreak._meta import double_counting
 from stickbreak._meta.centres import Centres, Counts, Effects
 
@@ -39,9 +39,8 @@ def read_trials(
     every = rows.table.index if label is None else pd.Index(source.read([str(label)])[str(label)])
     names = every[rows.used]
     counts = numbers_of(rows.fitted).T
-    warn_of_codes(
-        rows.fitted, [column_names[j] for j in (0, 2) if _may_be_coded(*counts[j : j + 2])]
-    )
+    suspects = [column_names[j] for j in (0, 2) if _may_be_coded(*counts[j : j + 2])]
+    screen_codes(source, rows.fitted, suspects)
     for name, values in zip(column_names, counts, strict=True):
         whole = (values >= 0) & (values == values.round()) & (values <= _MOST_PATIENTS)
         _require(
@@ -59,10 +58,10 @@ def read_trials(
         )
     if not (counts[0] + counts[2]).any():
         raise InputError("no centre has an event, so the data say nothing about the risk ratio.")
-    double_counting.refuse_totals(every, _with_gaps_as_zeros(rows.table), rows.used)
-    double_counting.refuse_copies(counts, counts[1] + counts[3])
+    source.refuse(double_counting.totals(every, _with_gaps_as_zeros(rows.table), rows.used))
+    source.refuse(double_counting.copies(counts, counts[1] + counts[3]))
     if _are_names(names, is_column=label is not None):
-        double_counting.refuse_shared_arms(names, counts)
+        source.refuse(double_counting.shared_arms(names, counts))
         names = _checked_names(names, rows.fitted.index if label is not None else None)
     return names, counts, len(rows.used) - len(names)
 
@@ -140,17 +139,17 @@ def require_finite_ratios(counts: Counts, names: "pd.Index[Any]") -> None:
 
 def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     given = {"estimate": estimate, "variance": variance}
-    table = (source := Source(given)).read(given)
+    table = (source := Source(given, "estimate")).read(given)
     labelled = table if source.labels is None else table.set_axis(source.labels)
     rows = select_rows(Source(labelled), list(given), (), None, missing)
     names = rows.fitted.index
     estimates, variances = numbers_of(rows.fitted).T.copy()
-    warn_of_codes(rows.fitted, ["estimate"])
+    screen_columns(source, rows.fitted[["estimate"]])
     _require(abs(estimates) < _LARGEST_EFFECT, names, "estimate is too large", estimates)
     usable = (variances > _LARGEST_EFFECT**-2) & (variances < _LARGEST_EFFECT**2)
     _require(usable, names, "variance must be positive, but is out of range", variances)
-    double_counting.refuse_summaries(names, estimates, variances)
-    double_counting.refuse_copies(np.array([estimates, variances]), variances)
+    source.refuse(double_counting.summaries(names, estimates, variances))
+    source.refuse(double_counting.copies(np.array([estimates, variances]), variances))
     if _are_names(names, is_column=False):
         names = _checked_names(names, None)
     return Centres(names, Effects(estimates, variances), None, len(rows.used) - len(names))

@@ -202,7 +202,7 @@ def in_two_steps(
     terms = right_side(formula, rows.source.names, "formula")
     names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
     sample = two_step.Sample.of(source, rows, names)
-    columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys)
+    columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys, rows.source)
     others = [h for h in range(source.k) if h != reference]
     problem = two_step.TwoStep.of(
         source, sample.are_used, columns.whitened(sample.table), is_robust=is_robust

@@ -116,7 +116,11 @@ def _read(
     times = [] if event is None else event.columns()
     names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
     sample = Sample.of(source, rows, names + times)
-    return sample, SubjectColumns.learn(formula, sample.table, rows.keys + times), event
+    return (
+        sample,
+        SubjectColumns.learn(formula, sample.table, rows.keys + times, rows.source),
+        event,
+    )
 
 
 def _with_entry(covariates: Floats, entry: Floats) -> Floats:

@@ -12,7 +12,7 @@ from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.subject_columns import SubjectColumns
 from stickbreak._design import Observations
 from stickbreak._design.survival import FollowUp
-from stickbreak._likelihood.families import warn_if_offset_is_exposure
+from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 
 # Fewer members that share one value may do so by chance, and a sandwich gives them no error.
 _LEAST_TIED_MEMBERS = 5
@@ -49,7 +49,7 @@ def measured_rows(
     if design.response.event is not None:
         name = f"{name} = {design.response.event}"
     family = Outcome.named(family_name, None).learn(design, rows, None)
-    warn_if_offset_is_exposure(design, table, family.link)
+    refuse_unlogged_exposure(design, table, family.link)
     if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
         raise InputError(f"{name} has subjects without trials. Leave them out of data.")
     y, offset = response.y, design.matrices(table).offset
