@@ -42,8 +42,8 @@ def one_study(name: str, seed: int) -> dict:
     if name == "mostly_floor":
         data = data.assign(y=data["y"].clip(OPTIONS[name]["limits"][0]))
     # The guard needs few draws.
-    plain = fitted(data, seed=seed, chains=2, warmup=200, draws=100)[1]
-    row = {"scenario": name, "guard warns": sb.DataWarning in plain}
+    plain = fitted(data, seed=seed, chains=2, warmup=200, draws=100)[0]
+    row = {"scenario": name, "cannot tell": plain.classes().verdict == "cannot tell"}
     if OPTIONS[name] is None:
         return row
     began = time.perf_counter()

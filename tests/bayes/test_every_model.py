@@ -9,7 +9,7 @@ import stickbreak as sb
 from stickbreak.errors import AR1, Equicorrelated, Known, Unequal
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::stickbreak.ConvergenceWarning", "ignore:.*may be artefacts"
+    "ignore::stickbreak.ConvergenceWarning", "ignore:the classes may be artefacts"
 )
 DATA = rising_and_falling("poisson", n=12).assign(
     site=lambda d: d["id"] % 3, late=lambda d: d["t"] > 0, n=20, w=lambda d: 1 + d["id"] % 2

@@ -222,7 +222,9 @@ def test_a_subject_without_trials_is_left_out_with_a_warning():
         fit.predict(herds[["herd"]], kind="observation")
 
 
-def test_students_t_warns_when_it_collapses_onto_ties():
+def test_students_t_is_refused_when_it_collapses_onto_ties():
     y = np.r_[np.zeros(120), np.random.default_rng(0).normal(size=120)]
-    with pytest.warns(sb.ConvergenceWarning, match="sigma has collapsed"):
+    with pytest.raises(sb.InputError, match=r"collapses to 0.*priors={'df': 5}"):
         sb.bayes("y ~ 1", {"y": y}, family="student", seed=1)
+    sigma = quiet("y ~ 1", {"y": y}, family="student", priors={"df": 5}).draws["sigma"]
+    assert abs(sigma.mean() - stats.t.fit(y, fdf=5)[2]) < sigma.std()

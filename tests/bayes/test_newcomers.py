@@ -137,7 +137,7 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
         grouped_fit.predict(visits, given=visits.assign(id=0))
     with pytest.raises(sb.InputError, match="given has no column 'y'"):
         grouped_fit.predict(visits, given=visits.drop(columns="y"))
-    with pytest.warns(sb.DataWarning, match=r"none of its subjects \(98\)"):
+    with pytest.raises(sb.InputError, match=r"none of the subjects in given \(98\) is in new"):
         grouped_fit.predict(visits, given=visits.assign(id=98))
     with pytest.warns(sb.DataWarning, match="left out 1 of 6 rows"):
         grouped_fit.classify(visits.assign(y=visits["y"].mask(visits["t"] == 0)))
@@ -145,6 +145,26 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
     for ask in (grouped_fit.classify, lambda rows: grouped_fit.predict(given=rows)):
         with pytest.warns(sb.ConvergenceWarning, match="id 99 are so unlike"):
             assert np.isfinite(ask(wild).to_numpy()).all()
+
+
+def test_new_rows_need_the_weights_that_set_their_variance():
+    data = two_groups().assign(w=400.0)
+    fit, visits = quick("y ~ dpm(1 + t | id)", data, weights="w"), data[:6].assign(id=99)
+    for ask in (fit.classify, lambda rows: fit.predict(rows, kind="observation")):
+        with pytest.raises(sb.InputError, match="in a column named 'w'"):
+            ask(visits.drop(columns="w"))
+    assert fit.classify(visits).idxmax(axis=1).tolist() == [0]
+    # The errors have an sd of 1, which a weight of 1 would make 20.
+    assert fit.predict(data[:6], kind="observation")["sd"].between(0.8, 1.4).all()
+
+
+def test_new_rows_need_no_weights_that_only_count_rows():
+    data = two_groups().assign(y=lambda d: d["y"] > 5, w=1 + np.arange(360) % 2)
+    fit = quick("y ~ t + (1 | id)", data, family="binomial", weights="w")
+    visits = data[:6].assign(id=99, w=1)
+    pd.testing.assert_frame_equal(
+        fit.predict(given=visits.drop(columns="w")), fit.predict(given=visits)
+    )
 
 
 def test_fewer_draws_of_a_forecast_are_some_of_the_reweighted_ones(grouped_fit):

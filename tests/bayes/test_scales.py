@@ -30,12 +30,9 @@ def text_of(fit):
 @pytest.mark.parametrize("name", ["floor_and_ceiling", "skewed_outcome", "ordinal"])
 def test_the_guards_argument_turns_artefacts_into_one_population(name):
     data = populations.draw(name, 0).data
-    with pytest.warns(sb.DataWarning, match="may be artefacts") as caught:
-        plain = quiet(LINES, data, **SHORT)
-    assert text_of(plain).index("may be artefacts") < text_of(plain).index(
-        "Bayesian Gaussian model"
-    )
-    cure = re.search(r"Fit again with (.*?)(?: and |\.$)", str(caught.pop(sb.DataWarning).message))
+    plain = quiet(LINES, data, **SHORT)
+    assert plain.classes().verdict == "cannot tell"
+    cure = re.search(r"Fit again with (.*?)\. ", text_of(plain))
     fit = quiet(LINES, data, **eval(f"dict({cure[1]})"), **SHORT)
     assert (fit.clusters().labels == 0).mean() >= 0.95
     # On any latent scale, the true slope is a fifth of sigma.
@@ -60,6 +57,34 @@ def test_classes_are_found_and_new_subjects_join_them(name, options):
         adjusted_rand(labels, population.truth)
         > adjusted_rand(population.oracle, population.truth) - 0.05
     )
+
+
+def skewed_whole_numbers():
+    rng, (subject, t) = np.random.default_rng(0), np.divmod(np.arange(450), 3)
+    logs = rng.normal(rng.normal(2.5, 0.3, 150)[subject], 0.3)
+    return pd.DataFrame({"id": subject, "t": t, "y": np.exp(logs).round()})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_end_without_a_pile_is_no_limit(sign):
+    data = skewed_whole_numbers()
+    extreme = data["y"].max()
+    fit = quiet("y ~ (1 | id)", data.eval("y = @sign * y"), transform="spline", **SHORT)
+    assert "Censored" not in text_of(fit)
+    given = {"id": [999] * 2, "y": [sign * 90.0] * 2}
+    ahead = fit.predict({"id": [999]}, given=given, kind="observation") * sign
+    # Under the true model its next value has the median exp(2.5 + 2 / 3 * (log(90) - 2.5)).
+    assert ahead[["lower", "upper"]].min(axis=None) < 46 < ahead[["lower", "upper"]].max(axis=None)
+    assert ahead[["lower", "upper"]].max(axis=None) > extreme
+
+
+def test_a_score_ends_where_it_piles_up():
+    data = skewed_whole_numbers().assign(y=lambda d: d["y"].clip(upper=20))
+    fit = quick("y ~ (1 | id)", data, transform="spline")
+    assert f"Censored: {(data['y'] == 20).sum()} rows at the ceiling 20 " in text_of(fit)
+    drawn = fit.predict_draws(kind="observation")
+    assert drawn.max() == 20
+    assert drawn.min() < data["y"].min()
 
 
 def test_a_value_beyond_a_limit_counts_as_censored_there():

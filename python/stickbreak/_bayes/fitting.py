@@ -8,7 +8,6 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._bayes.preparing.joint import prepare
 from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.results.fit import BayesFit
-from stickbreak._bayes.specify.call import Call
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Process
 
@@ -143,6 +142,6 @@ def bayes(
     check_progress(progress)
     check_executor(executor)
     prepared = prepare(request, data, asked)
-    run = prepared.in_sweeps(asked), Call(request.argument_texts(asked))
+    run = prepared.in_sweeps(asked), request.call(asked, data)
     models = prepared.model, prepared.sharing
     return BayesFit._sample(models, prepared.data, run, (), progress, executor)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
+from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, rounded, with_interval
 from stickbreak._base.types import Floats, Integers
-from stickbreak._bayes.results import curves
+from stickbreak._bayes.results import course, curves
 from stickbreak._bayes.results.class_predictors import ClassPredictors
 from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource
 from stickbreak._bayes.specify.axis import Axis
@@ -106,21 +107,25 @@ class LatentSource(MaximumSource):
         rows = self.estimate.model.rows
         return curves.axis_of(rows, curves.time_column(rows, x))
 
-    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
-        estimate, rows, axis = self.estimate, self.estimate.model.rows, self._axis(x)
-        points = curves.points_on(axis, at, 4 * self.k * len(estimate.root))
+    def _means(self, axis: Axis, points: Floats) -> tuple[Floats, Floats]:
+        """By class and point, and a root of their covariance."""
+        estimate, rows = self.estimate, self.estimate.model.rows
         shared, varying = curves.average_rows(rows, axis, points)
         columns = rows.mean_columns(shared[:, :-1], varying)
 
         def means(table: Floats) -> Floats:
             return np.asarray(estimate.coefficients(table) @ columns.T + shared[:, -1]).ravel()
 
-        mean, sd = (
-            means(estimate.summit.table),
-            np.linalg.norm(estimate.uncertainty_of(means), axis=1),
-        )
+        root = estimate.uncertainty_of(means).reshape(self.k, len(points), -1)
+        return means(estimate.summit.table).reshape(self.k, -1), root
+
+    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
+        axis = self._axis(x)
+        points = curves.points_on(axis, at, 4 * self.k * len(self.estimate.root))
+        means, root = self._means(axis, points)
+        limits = with_limits(means.ravel(), np.linalg.norm(root, axis=2).ravel(), prob)
         index = pd.MultiIndex.from_product([self.numbers, axis.labels(points)])
-        return pd.DataFrame(with_limits(mean, sd, prob), index, INTERVAL_COLUMNS)
+        return pd.DataFrame(limits, index, INTERVAL_COLUMNS)
 
     def plot(self, x: str | None, prob: float, layout: ClassLayout, ax: "Axes | None") -> "Figure":
         from stickbreak._bayes.results.figures import draw_classes
@@ -166,7 +171,8 @@ class LatentSource(MaximumSource):
         return ClassPredictors(
             str(model.membership), reference, len(self.ids), others, columns.names, columns.terms,
             log_odds(self.estimate.summit.table), self.estimate.uncertainty_of(log_odds), None,
-            f"{len(self.ids):,} subjects. These are from the fit itself.", [],
+            f"{len(self.ids):,} subjects. These are from the fit itself.{columns.reference_note}",
+            [],
         )  # fmt: skip
 
     def table(self) -> pd.DataFrame:
@@ -181,17 +187,47 @@ class LatentSource(MaximumSource):
     def blocks(self) -> list[Block]:
         if self.k == 1:
             return ["One class, as k=1 leaves no more. That is no evidence against classes."]
-        found: list[Block] = [
+        finding = (
             f"{self.k} classes by maximum likelihood. Their number was set, which is no evidence "
-            f"that there are so many. The entropy is {self.entropy:.2f}.",
+            f"that there are so many. The entropy is {self.entropy:.2f}."
+        )
+        if (axis := curves.time_axis(self.estimate.model.rows, None)) is None:
+            return [finding, self.table(), CAUTION]
+        return [
+            finding,
+            "\n".join(self._description(axis, h) for h in range(self.k)),
             self.table(),
+            f"Mean {self.estimate.model.rows.design.response.name}, with 95% confidence intervals:",
+            self._table_of_means(axis),
+            CAUTION,
         ]
-        if (axis := curves.time_axis(self.estimate.model.rows, None)) is not None:
-            times, name = axis.landmarks(), self.estimate.model.rows.design.response.name
-            cells = with_interval(self.curves(None, axis.labels(times), 0.95).drop(columns="sd"))
-            names = [f"{axis.name} {axis.text(time)}" for time in times]
-            found += [
-                f"Mean {name}, with 95% confidence intervals:",
-                pd.DataFrame(np.reshape(cells, (self.k, -1)), self.numbers, names),
-            ]
-        return [*found, CAUTION]
+
+    @cached_property
+    def _row_subjects(self) -> Integers:
+        rows = self.estimate.model.rows
+        return rows.subjects.find(rows.observations.sample)
+
+    def _description(self, axis: Axis, h: int) -> str:
+        rows = self.estimate.model.rows
+        is_member = self.labels[self._row_subjects] == h
+        times = course.followed_times(axis, self._row_subjects, is_member)
+        means, root = (each[h] for each in self._means(axis, times))
+        curve = course.EstimatedCurve(times, means, root)
+        turns = course.turns_of(curve)
+        values = rows.design.observed(rows.observations.sample)[is_member]
+        text = course.course_text(
+            course.EstimatedCurve(times[turns], means[turns], root[turns]),
+            axis,
+            course.stays(curve, values, is_rate=False),
+        )
+        size = counted(self.sizes[h], "subject")
+        return f"Class {h}: {size}. Mean {rows.design.response.name} {text}"
+
+    def _table_of_means(self, axis: Axis) -> pd.DataFrame:
+        """A cell is empty where the class has no visits."""
+        times = axis.landmarks()
+        cells = with_interval(self.curves(None, axis.labels(times), 0.95).drop(columns="sd"))
+        is_seen = axis.is_spanned(times, axis.spans(self.labels[self._row_subjects], self.k))
+        names = [f"{axis.name} {axis.text(time)}" for time in times]
+        shown = np.where(is_seen, np.reshape(cells, (self.k, -1)), "")
+        return pd.DataFrame(shown, self.numbers, names)

@@ -8,6 +8,7 @@ from stickbreak._bayes.choose.scale import choose_scale, mean_count
 from stickbreak._bayes.choose.terms import Terms, spread_note
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing.request import ModelRequest, by_outcome_name
+from stickbreak._bayes.specify.outcome import Outcome
 
 _MIXTURE = (
     "The model is a mixture. Its components are called clusters, and a class is made of clusters "
@@ -35,11 +36,14 @@ def choose_request(
             if is_joint and isinstance(value, Mapping)
             else value
             for name, value in (
-                scale | {name: given.get(name) for name in ("covariance", "sigma")}
+                scale | {name: given.get(name) for name in ("link", "covariance", "sigma")}
             ).items()
         }
-        measured = choose_scale(visits, asked["family"], asked["limits"], asked["transform"])
-        terms = Terms.choose(visits, measured.family, mean_count(visits, measured.family))
+        measured = choose_scale(
+            visits, asked["family"], asked["link"], asked["limits"], asked["transform"]
+        )
+        outcome = Outcome.named(measured.family, asked["link"])
+        terms = Terms.choose(visits, outcome, mean_count(visits, measured.family))
         requests[visits.y] = request = ModelRequest(
             terms.formula(visits, measured.response),
             measured.family,
@@ -52,7 +56,7 @@ def choose_request(
         of_terms[visits.y] = [
             *visits.clock[1],
             *terms.notes,
-            spread_note(request.covariance, request.sigma, measured.family),
+            spread_note(request.covariance, request.sigma, outcome),
         ]
     for name, each in of_terms.items():
         is_common = [all(note in other for other in of_terms.values()) for note in each]

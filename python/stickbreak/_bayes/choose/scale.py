@@ -12,6 +12,7 @@ from stickbreak._bayes.choose.terms import Terms
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.fitting import bayes
 from stickbreak._bayes.results import artefacts
+from stickbreak._bayes.specify import piles
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.scale_request import WIDEST_SCORE
 from stickbreak._design.evaluation import Scope
@@ -32,6 +33,8 @@ _PILOT: dict[str, Any] = {
 _PILOT_SUBJECTS = 2000
 # The values of a score recur so often, on average.
 _ROWS_PER_STEP = 10
+# Fewer distinct values have no steps between their ends to compare.
+_MIN_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,17 @@ def mean_count(data: RepeatedMeasures, family: str) -> float:
     return float(_numbers(data).mean()) if is_count else np.inf
 
 
-def choose_scale(data: RepeatedMeasures, family: str, limits: Any, transform: Any) -> ChosenScale:
+def choose_scale(
+    data: RepeatedMeasures, family: str, link: Any, limits: Any, transform: Any
+) -> ChosenScale:
+    """Whatever is chosen here goes with the arguments that the user has passed."""
     column, response = data.table[data.y], spelled(data.y)
     notes: list[str] = []
     if _is_auto(family):
         is_asked = any(not _is_auto(each) and each is not None for each in (limits, transform))
-        family, notes = ("gaussian", []) if is_asked else _family(data)
-    if Outcome.named(family, None).family != "gaussian":
+        family, notes = ("gaussian", []) if is_asked else _family(data, link)
+    is_linear = Outcome.named(family, link).is_linear
+    if family != "gaussian" or not is_linear or column.nunique() < _MIN_STEPS:
         is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
         if is_coded and not column.isin([0, 1]).all():
             response = f"C({response})"
@@ -80,13 +87,14 @@ def _numbers(data: RepeatedMeasures) -> Floats:
     return Scope(data.table, {}).column_numbers(data.y)
 
 
-def _family(data: RepeatedMeasures) -> tuple[str, list[str]]:
+def _family(data: RepeatedMeasures, link: Any) -> tuple[str, list[str]]:
     column, override = data.table[data.y], "family= overrides that"
     if is_text(column) and not isinstance(column.dtype, pd.CategoricalDtype):
         check_text_as_factor(column)
     if (count := column.nunique()) == 2:
         return "binomial", [f"{data.y} has two values, so it is modelled as yes or no. {override}."]
-    if is_text(column) or (count > 2 and artefacts.has_few_levels(_numbers(data))):
+    takes_link = link is None or link in FAMILIES["ordinal"].sampled_links
+    if is_text(column) or (count > 2 and takes_link and piles.has_few_levels(_numbers(data))):
         return "ordinal", [
             f"{data.y} has {count} values, so it is modelled as ordered categories. {override}, "
             "as family='poisson' does for a count."
@@ -96,13 +104,13 @@ def _family(data: RepeatedMeasures) -> tuple[str, list[str]]:
 
 def _limits(name: str, y: Floats) -> tuple[Any, list[str]]:
     ends = float(y.min()), float(y.max())
-    piles = [artefacts.pile_at(y, end) if ends[0] < ends[1] else None for end in ends]
-    if not any(piles):
+    piled = [piles.pile_at(y, end) if ends[0] < ends[1] else None for end in ends]
+    if not any(piled):
         return None, []
-    limits = tuple(pile and artefacts.as_typed(end) for pile, end in zip(piles, ends, strict=True))
-    kinds = [kind for kind, pile in zip(("a floor", "a ceiling"), piles, strict=True) if pile]
+    limits = tuple(pile and piles.as_typed(end) for pile, end in zip(piled, ends, strict=True))
+    kinds = [kind for kind, pile in zip(("a floor", "a ceiling"), piled, strict=True) if pile]
     return limits, [
-        f"{name} piles up at {' and '.join(filter(None, piles))}, which is taken as "
+        f"{name} piles up at {' and '.join(filter(None, piled))}, which is taken as "
         f"{' and '.join(kinds)}. limits= overrides that."
     ]
 
@@ -121,17 +129,9 @@ def _transform(data: RepeatedMeasures, y: Floats, limits: Any) -> tuple[str | No
             f"A pilot fit found no skew within subjects, so {data.y} keeps its own scale. "
             f"transform= overrides that.{as_count}"
         )
-    ends = (
-        f" Its range, {y.min():g} to {y.max():g}, counts as that of the scale unless limits= gives "
-        "both ends."
-    ) * bool(
-        is_whole
-        and np.ptp(y) <= WIDEST_SCORE
-        and (limits is None or any(end is None for end in np.ravel(np.array(limits, object))))
-    )
     return "spline", (
         f"{data.y} {reason}, so a transform to normal errors is estimated with the rest. "
-        f"transform= overrides that.{ends}{as_count}"
+        f"transform= overrides that.{as_count}"
     )
 
 
@@ -141,7 +141,7 @@ def _pilot_reason(data: RepeatedMeasures, limits: Any, is_whole: bool) -> str | 
     table = data.table[np.isin(data.subjects, chosen)]
     if pd.api.types.is_list_like(limits) and any(isinstance(end, str) for end in limits):
         table = data.data
-    formula = Terms.choose(data, "gaussian", np.inf).without_clusters(data)
+    formula = Terms.choose(data, Outcome(), np.inf).without_clusters(data)
     with kept_warnings():
         pilot = bayes(formula, table, limits=limits, **_PILOT)._posterior
         rows = artefacts.sampled_rows(pilot.model)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from stickbreak._bayes.choose.visits import RepeatedMeasures
+from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._design.expressions import power, spelled
 
 # The average subject's visits that a slope, a σ for each cluster, and a subject's own curve need.
@@ -23,8 +24,9 @@ class Terms:
     notes: list[str]
 
     @classmethod
-    def choose(cls, data: RepeatedMeasures, family: str, mean: float) -> "Terms":
+    def choose(cls, data: RepeatedMeasures, outcome: Outcome, mean: float) -> "Terms":
         """``mean`` is that of the response, if it is a count."""
+        family = outcome.family
         time, visits = data.clock[0], float(data.visits.mean())
         if data.n_times >= _TIMES_FOR_A_SMOOTH:
             by_cluster, curve = f"s({time})", "a smooth curve"
@@ -42,8 +44,7 @@ class Terms:
         else:
             by_subject, effects = "1", "a level"
         covariance = "separate" if visits >= _FOR_SLOPES and family != "binomial" else "shared"
-        has_sigma = family in ("gaussian", "student")
-        sigma = "separate" if has_sigma and visits >= _FOR_SIGMAS else "shared"
+        sigma = "separate" if outcome.is_linear and visits >= _FOR_SIGMAS else "shared"
         note = (
             f"With {round(visits, 1):g} visits a subject at {data.n_times:,} distinct times, each "
             f"cluster has {curve}, and each subject {effects} of its own. For other terms, edit "
@@ -62,10 +63,9 @@ class Terms:
         return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
 
 
-def spread_note(covariance: str, sigma: str, family: str) -> str:
+def spread_note(covariance: str, sigma: str, outcome: Outcome) -> str:
     own = ["in how far their subjects scatter"] * (covariance != "shared")
     own += ["in the size of their errors"] * (sigma != "shared")
     choice = f"may differ {' and '.join(own)}" if own else "share one spread"
-    takes_sigma = family in ("gaussian", "student", "ordinal")
-    arguments = "covariance= and sigma= override" if takes_sigma else "covariance= overrides"
+    arguments = "covariance= and sigma= override" if outcome.has_sigma else "covariance= overrides"
     return f"Clusters {choice}. {arguments} that."

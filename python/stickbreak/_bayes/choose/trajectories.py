@@ -12,8 +12,8 @@ from stickbreak._bayes.choose.request import choose_request
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing.joint import prepare, subject_columns
 from stickbreak._bayes.results import reported
+from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.fit import BayesFit
-from stickbreak._bayes.specify.call import Call
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 
@@ -72,6 +72,8 @@ def trajectories(
         ``transform`` may then be dicts by outcome.
     time : str or list
         A column of numbers, durations or dates. For wide data, a number or a column for each visit.
+        Dates and calendar years are refused if subjects enter at different times: pass the time
+        since entry, or that since the study's start.
     id : str, optional
         The column that names the subject. Wide data can use their index instead.
     covariates : list of str
@@ -150,16 +152,24 @@ def trajectories(
             "The chains run until the printed shares, means and coefficients have converged. A "
             f"warning says so if {most:,} draws each are not enough. draws= overrides that."
         )
-    call = Call(
-        request.argument_texts(asked), tuple(choices), visits.time, visits.wide, visits.preamble
+    call = replace(
+        request.call(asked, visits.data),
+        choices=tuple(choices),
+        time=visits.time,
+        wide=visits.wide,
+        preamble=visits.preamble,
     )
 
     with kept_warnings():
         models, settings = (model, prepared.sharing), prepared.in_sweeps(asked)
         fit = BayesFit._sample(models, prepared.data, (settings, call), (), progress, executor)
-        while (kept := fit._settings.draws) < most and reported.convergence_of(fit._clustering):
+        while (kept := fit._settings.draws) < most and _needs_more_draws(fit._clustering):
             more = min(int(_GROWTH * kept), most - kept)
             fit = fit.extend(more, executor=executor, progress=progress)
     for message, category in fit._warnings():
         warn(message, category)
     return fit
+
+
+def _needs_more_draws(clustering: Clustering) -> bool:
+    return clustering.joining.finding.chains_disagree or bool(reported.convergence_of(clustering))

@@ -12,6 +12,7 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed, quoted, texts
 from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Integers
+from stickbreak._bayes.choose.entry import require_one_clock
 from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._bayes.specify.wide import WideLayout
 from stickbreak._design import Source, dates
@@ -56,7 +57,7 @@ class RepeatedMeasures:
                 "covariates is one list for all outcomes. To give each its own, pass sb.bayes a "
                 "list of formulas."
             )
-        wide, preamble = None, ""
+        given, wide, preamble = data, None, ""
         terms, others = _covariate_terms(texts("covariates", covariates), Source(data).names, time)
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
@@ -92,6 +93,10 @@ class RepeatedMeasures:
                     "Check id and time. For one value a subject, use mixture(), or the outcome() "
                     "of another variable's classes."
                 )
+        # A subject has entered once any of its outcomes is measured.
+        seen = pd.concat([each.table[[id, time]] for each in found])
+        subjects = pd.factorize(seen[id])[0]
+        require_one_clock(Axis.of(seen, time), subjects, id, given, wide is not None)
         return found
 
     @cached_property
@@ -120,8 +125,7 @@ class RepeatedMeasures:
             origin = str(dates.as_dates(np.floor(values.min(keepdims=True)))[0].date())
             name = f"{unit}_since({name}, {origin!r})"
             notes.append(
-                f"{self.time} holds dates, so time is the calendar's, in {unit} since {origin}. "
-                "For the time since each subject's entry, pass a column of that as time."
+                f"{self.time} holds dates, so time is the calendar's, in {unit} since {origin}."
                 + " Times are shown in UTC."
                 * isinstance(self.table[self.time].dtype, pd.DatetimeTZDtype)
             )

@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import pandas as pd
+
 from stickbreak import _core
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
-from stickbreak._bayes.specify.call import argument_text
+from stickbreak._bayes.specify.call import BY_ROW, Call, argument_text
 from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.sharing import outcome_named
+from stickbreak._design import Source
 from stickbreak._design.formula import Formula
+from stickbreak._design.frames import in_order_of
 from stickbreak._design.response import Response
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
@@ -46,11 +50,14 @@ class ModelRequest:
     event: str | None = None
     prior_only: bool = False
 
-    def argument_texts(self, asked: Settings) -> dict[str, str]:
+    def call(self, asked: Settings, data: Any) -> Call:
         defaults = {field.name: field.default for field in fields(self)[1:]} | _DEFAULT_RUN
         given = vars(self) | vars(asked)
+        given |= {name: _in_order_of_rows(name, given[name], data) for name in BY_ROW}
         texts = {name: argument_text(name, given[name]) for name in defaults}
-        return {name: text for name, text in texts.items() if text != repr(defaults[name])}
+        changed = {name: text for name, text in texts.items() if text != repr(defaults[name])}
+        formulas = [str(text) for text in self.formulas]
+        return Call(changed, formula=formulas if self.is_listed else formulas[0])
 
     @property
     def is_listed(self) -> bool:
@@ -99,6 +106,15 @@ class ModelRequest:
             for name in [name for name in names if not has_sigma[name]]:
                 requests[name] = replace(requests[name], sigma="shared")
         return requests
+
+
+def _in_order_of_rows(argument: str, given: Any, data: Any) -> Any:
+    """A Series is paired with the rows by its index, which its printed values lack."""
+    if isinstance(given, Mapping):
+        return {name: _in_order_of_rows(argument, each, data) for name, each in given.items()}
+    if isinstance(given, pd.Series):
+        return in_order_of(Source(data).labels, given, argument)
+    return given
 
 
 def by_outcome_name(

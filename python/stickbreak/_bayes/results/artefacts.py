@@ -1,20 +1,17 @@
-"""Signs that a model misreads its response, which a mixture would explain by clusters."""
+"""Signs that a model misreads its data, which a mixture would explain by clusters."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.printing import percent
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.printing import in_words
+from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.specify.model import Model
+from stickbreak._bayes.specify.piles import as_typed, has_few_levels, pile_at
 
-# A pile has this share of the rows, and so many.
-_PILE_SHARE, _PILE_ROWS = 0.04, 8
-# Or, in place of that share, so many times the rows of any of the next few values.
-_PILE_RATIO, _NEIGHBOURS = 8, 5
-# So many distinct values are few, if each has so many rows on average.
-_FEW_LEVELS, _ROWS_PER_LEVEL = 10, 5
 # Skew is the difference of the residuals' two 5% tails, from their median, over their sum. Under
 # normal errors its standard error is about 0.85 / √n. It is plain beyond this, and 4 of those.
 _PLAIN_SKEW, _SKEW_ERROR = 0.1, 0.85
@@ -22,52 +19,108 @@ _PLAIN_SKEW, _SKEW_ERROR = 0.1, 0.85
 # rows. Classes of unlike shape can cause the first alone, and classes of unlike spread the second.
 _FANNING_WITHIN, _FANNING_OVERALL = 0.1, 0.25
 _MOST_ROWS = 20_000
+# Classes that explain this share of the variance of the times of entry are waves of entry. The two
+# halves of an even stream of entrants explain three quarters.
+_ENTRY_EXPLAINED = 0.6
+# A standard deviation of the times of entry below this share of that of all times is mere jitter.
+_ENTRY_JITTER = 0.05
 
 
-def artefact_warning(
-    model: Model, fitted_means: Callable[[pd.DataFrame], Floats], sigmas: Floats | None
-) -> str | None:
-    """``fitted_means`` gives some rows' linear predictors, at the level of the subject.
+@dataclass(frozen=True)
+class Sign:
+    """What a response does, and the arguments of ``bayes`` that model it, as they are typed."""
 
-    Where clusters differ in σ, ``sigmas`` has each subject's, in any unit.
-    """
-    if (
-        model.outcome.family != "gaussian"
-        or not model.outcome.is_linear
-        or model.is_prior
-        or model.specification.mixture is None
-    ):
+    description: str
+    cure: dict[str, str]
+
+
+def misread_scale(posterior: Posterior) -> str | None:
+    """The cause and the way out, if some outcome is not modelled as it was measured."""
+    causes = []
+    cures: dict[str, dict[str, str]] = {}
+    for name, part in posterior.outcomes.items():
+        if signs := _signs(part):
+            causes.append(f"{name} {' and '.join(sign.description for sign in signs)}")
+        for sign in signs:
+            for argument, value in sign.cure.items():
+                cures.setdefault(argument, {})[name] = value
+    if not causes:
         return None
-    table = sampled_rows(model)
-    y = model.outcome.observed(model.design, table)
-    signs = _few_levels(model, y) or _piles(model, y)
-    if not _few_levels(model, y) and (skew := skew_sign(model, table, fitted_means, sigmas)):
-        signs.append((skew, "transform='spline'"))
-    if not signs:
-        return None
-    findings, cures = zip(*signs, strict=True)
+    arguments = []
+    for argument, by_outcome in cures.items():
+        if posterior.sharing.outcomes:
+            entries = ", ".join(f"{name!r}: {value}" for name, value in by_outcome.items())
+            arguments.append(f"{argument}={{{entries}}}")
+        else:
+            (value,) = by_outcome.values()
+            arguments.append(f"{argument}={value}")
     return (
-        f"{model.design.response.name} {', and '.join(findings)}. A mixture explains that by "
-        f"clusters, so these may be artefacts. Fit again with {' and '.join(cures)}."
+        f"{in_words(causes)}, which a mixture mistakes for classes. Fit again with "
+        f"{', '.join(arguments)}."
     )
 
 
-def overdispersion_warning(
-    model: Model, predictors: Callable[[pd.DataFrame], Floats]
-) -> str | None:
+def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) -> str | None:
+    """The cause and the way out, if the classes only tell when their members entered.
+
+    ``classes`` has those of some ``subjects``, by draw.
+    """
+    model = posterior.model
+    if (axis := posterior.time_axis) is None or model.condensed is not None:
+        return None
+    owners = posterior.group("classes").subjects.find(model.observations.sample)
+    entries = pd.Series(axis.values).groupby(owners).min().reindex(subjects).to_numpy()
+    is_seen = ~np.isnan(entries)
+    entries, classes = entries[is_seen], classes[:, is_seen]
+    if not is_seen.any() or entries.std() <= _ENTRY_JITTER * axis.values.std():
+        return None
+    draws = np.repeat(np.arange(len(classes)), len(entries))
+    by_class = pd.Series(np.tile(entries, len(classes))).groupby([draws, classes.ravel()])
+    if by_class.transform("mean").var(ddof=0) < _ENTRY_EXPLAINED * entries.var():
+        return None
+    return (
+        f"the groups that it finds are the subjects who entered at different values of "
+        f"{axis.name}. Count time from each subject's entry or, if early and late entrants differ "
+        "in level, add the time of entry to the covariates."
+    )
+
+
+def _signs(posterior: Posterior) -> list[Sign]:
+    model = posterior.model
+    if model.outcome.is_discrete:
+        return _overdispersion(model, posterior.subject_predictors)
+    table = sampled_rows(model)
+    y = model.outcome.observed(model.design, table)
+    # Only a plain Gaussian model takes limits or a transform, and no ordinal one takes errors=.
+    plain = {} if model.errors is None else {"errors": "None"}
+    if not model.outcome.is_linear:
+        plain["link"] = "None"
+    if model.outcome.scale is None and has_few_levels(y):
+        levels = f"has only {len(np.unique(y))} distinct values"
+        return [Sign(levels, {"family": "'ordinal'"} | plain)]
+    if model.outcome.family != "gaussian":
+        plain["family"] = "'gaussian'"
+    if not model.outcome.is_linear:
+        plain["transform"] = "'spline'"
+    signs = [Sign(pile.description, pile.cure | plain) for pile in _piles(model, table, y)]
+    if model.outcome.family == "gaussian" and model.outcome.is_linear:
+        sigmas = posterior.spreads.relative_sigmas()
+        if skew := skew_sign(model, table, posterior.subject_predictors, sigmas):
+            signs.append(Sign(skew, {"transform": "'spline'"} | plain))
+    return signs
+
+
+def _overdispersion(model: Model, predictors: Callable[[pd.DataFrame], Floats]) -> list[Sign]:
     """The subjects' own effects shrink the residuals, so Poisson counts give a ratio below 1."""
     if model.outcome.family != "poisson" or model.outcome.link != "log":
-        return None
+        return []
     table = sampled_rows(model)
     y, means = model.outcome.observed(model.design, table), np.exp(predictors(table))
     ratio = ((y - means) ** 2).sum() / means.sum()
     if ratio < 1 + 4 * np.sqrt((means + 2 * means**2).sum()) / means.sum():
-        return None
-    return (
-        f"{model.design.response.name} varies {ratio:.1f} times as much within subjects as Poisson "
-        "counts do. A mixture explains that by clusters, so the classes may be artefacts. Fit "
-        "again with family='negative_binomial'."
-    )
+        return []
+    description = f"varies {ratio:.1f} times as much within subjects as Poisson counts do"
+    return [Sign(description, {"family": "'negative_binomial'"})]
 
 
 def sampled_rows(model: Model) -> pd.DataFrame:
@@ -77,40 +130,26 @@ def sampled_rows(model: Model) -> pd.DataFrame:
     return table.iloc[np.random.default_rng(0).permutation(len(table))[:_MOST_ROWS]]
 
 
-def has_few_levels(y: Floats) -> bool:
-    return len(np.unique(y)) <= min(_FEW_LEVELS, len(y) / _ROWS_PER_LEVEL)
-
-
-def pile_at(y: Floats, end: float) -> str | None:
-    """A value that many rows share, or far more than share any of its neighbours, in words."""
-    values, counts = np.unique(y, return_counts=True)
-    count, *beside = counts[np.argsort(abs(values - end))[: 1 + _NEIGHBOURS]]
-    if count < max(min(_PILE_SHARE * len(y), _PILE_RATIO * max(beside, default=0)), _PILE_ROWS):
-        return None
-    return f"{end:g} ({percent(count / len(y))} of the rows)"
-
-
-def as_typed(end: float) -> float:
-    return int(end) if end.is_integer() else end
-
-
-def _few_levels(model: Model, y: Floats) -> list[tuple[str, str]]:
-    if model.outcome.scale is not None or not has_few_levels(y):
-        return []
-    return [(f"has only {len(np.unique(y))} distinct values", "family='ordinal'")]
-
-
-def _piles(model: Model, y: Floats) -> list[tuple[str, str]]:
-    scale = model.outcome.scale
+def _piles(model: Model, table: pd.DataFrame, y: Floats) -> list[Sign]:
+    """At an end whose rows the model takes for exact."""
     if model.design.response.interval is not None:
         return []
-    given = (-np.inf, np.inf) if scale is None else scale.limits
-    limits, piles = [repr(end) if np.isfinite(end) else "None" for end in given], []
+    limits = ["None", "None"]
+    is_censored = np.zeros((len(y), 2), bool)
+    if (scale := model.outcome.scale) is not None:
+        is_censored = np.isinf(scale.bounds(model.design, table))
+        limits = [
+            repr(column or (as_typed(limit) if np.isfinite(limit) else None))
+            for column, limit in zip(scale.limit_columns, scale.limits, strict=True)
+        ]
+    piles = []
     for side, end in enumerate((float(y.min()), float(y.max()))):
-        if np.isinf(given[side]) and (pile := pile_at(y, end)):
+        if not is_censored[y == end, side].any() and (pile := pile_at(y, end)):
             limits[side] = repr(as_typed(end))
             piles.append(pile)
-    return [(f"piles up at {' and '.join(piles)}", f"limits=({', '.join(limits)})")] * bool(piles)
+    if not piles:
+        return []
+    return [Sign(f"piles up at {' and '.join(piles)}", {"limits": f"({', '.join(limits)})"})]
 
 
 def skew_sign(

@@ -28,6 +28,10 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 # The draws of a curve, by whether the mean is the linear predictor. If not, it needs quadrature.
 _CURVE_DRAWS = {True: 2000, False: 300}
 _EFFECT_DRAWS = 50
+# Chains that disagree are run again for so many times their draws,
+_LONGER_RUN = 4
+# and for no fewer than by default.
+_MIN_LONGER_RUN = 1000
 # The fewest and the most draws of the densities, and how many numbers these may hold.
 _DENSITY_DRAWS, _MOST_DENSITIES = (20, 100), 20_000_000
 
@@ -58,10 +62,23 @@ class ClassPartition(ClassSource):
 
     @property
     def may_be_cuts(self) -> bool:
-        return bool(self.overlapping)
+        return bool(self.overlapping) or self.finding.is_unreliable
+
+    @property
+    def why_unreliable(self) -> str:
+        """The cause and the way out, to follow a colon."""
+        if self.finding.artefact is not None:
+            return self.finding.artefact
+        draws = max(_LONGER_RUN * self.posterior.settings.draws, _MIN_LONGER_RUN)
+        return (
+            f"its chains disagree on them. Fit again with warmup={draws}, draws={draws}. If they "
+            "still disagree, simplify the random-effects term."
+        )
 
     @property
     def instead_of_classes(self) -> str:
+        if self.finding.is_unreliable:
+            return f"The fit cannot tell whether there are classes: {self.why_unreliable}"
         text = "To learn how they bear on the outcome, fit again with them as covariates. "
         if self.source == "Finite" or self.finding.verdict == "one population":
             return text + self.group_based_call
@@ -199,6 +216,31 @@ class ClassPartition(ClassSource):
         """Class by direction: the mean and the variance of the members' effects. The directions
         follow the term's columns, and squares along them add up to a curve's mean square.
         """
+        by_class = self._members_effects.groupby("class")
+        means, variances = (
+            moment.reindex(self.numbers, fill_value=0.0).to_numpy()
+            for moment in (by_class.mean(), by_class.var(ddof=0))
+        )
+        return means, variances
+
+    @cached_property
+    def drawn_effect_moments(self) -> tuple[Floats, Floats]:
+        """The same by class and draw. A class without members in a draw has its overall moments."""
+        effects = self._members_effects
+        by_draw = effects.groupby(["class", "draw"])
+        draws = effects.index.unique("draw")
+        cells = pd.MultiIndex.from_product([self.numbers, draws])
+        moments = []
+        for drawn, overall in zip(
+            (by_draw.mean(), by_draw.var(ddof=0)), self.effect_moments, strict=True
+        ):
+            values = drawn.reindex(cells).to_numpy().reshape(self.k, len(draws), -1)
+            moments.append(np.where(np.isnan(values), overall[:, None], values))
+        return moments[0], moments[1]
+
+    @property
+    def _members_effects(self) -> pd.DataFrame:
+        """A row for each subject in each of some draws, by its class there."""
         coordinates, effects = (
             self.posterior.model.coordinates,
             self.posterior.samples.first.effects,
@@ -208,13 +250,9 @@ class ClassPartition(ClassSource):
             np.arange(len(effects)), max(min(_EFFECT_DRAWS, 10**6 // len(self.labels)), 1)
         )
         owners = self.clusters._owners[drawn.starts[places, None] + drawn.labels[places]]
-        table = pd.DataFrame(effects[places].reshape(owners.size, -1) @ metric.T)
-        by_class = table.groupby(owners.ravel())
-        means, variances = (
-            moment.reindex(self.numbers, fill_value=0.0).to_numpy()
-            for moment in (by_class.mean(), by_class.var(ddof=0))
-        )
-        return means, variances
+        draws = np.repeat(np.arange(len(places)), owners.shape[1])
+        index = pd.MultiIndex.from_arrays([owners.ravel(), draws], names=["class", "draw"])
+        return pd.DataFrame(effects[places].reshape(owners.size, -1) @ metric.T, index)
 
     def axis(self, x: str | None = None) -> Axis:
         model, chosen = self.posterior.model, self.posterior.time if x is None else x
@@ -239,26 +277,28 @@ class ClassPartition(ClassSource):
         return pd.DataFrame(_core.describe(np.vstack(list(draws)).T, prob), index, INTERVAL_COLUMNS)
 
     @cached_property
-    def row_labels(self) -> Integers:
+    def row_subjects(self) -> Integers:
         table = self.posterior.model.observations.sample
-        return self.labels[self.posterior.group("classes").subjects.find(table)]
+        return self.posterior.group("classes").subjects.find(table)
+
+    @cached_property
+    def row_labels(self) -> Integers:
+        return self.labels[self.row_subjects]
 
     @cached_property
     def spans(self) -> Floats:
         """By class, the times of its first and its last visit."""
         assert self.time is not None
-        times = pd.Series(self.time.values)
-        spans = times.groupby(self.row_labels).agg(["min", "max"]).reindex(self.numbers)
-        return spans.fillna({"min": times.min(), "max": times.max()}).to_numpy()
+        return self.time.spans(self.row_labels, self.k)
 
     @cached_property
     def landmarks(self) -> dict[tuple[int, str], Floats]:
         """The stored draws of each class's mean, at the printed times that its visits span."""
         if (axis := self.time) is None:
             return {}
-        x, slack = axis.landmarks(), 0.02 * np.ptp(axis.values)
+        x = axis.landmarks()
         draws = self.curve_draws(axis, x, in_all_draws=True)
-        is_seen = (self.spans[:, :1] - slack <= x) & (x <= self.spans[:, 1:] + slack)
+        is_seen = axis.is_spanned(x, self.spans)
         return {
             (h, f"{axis.name} {axis.text(x[j])}"): draws[h, j]
             for j, h in np.argwhere(is_seen.T).tolist()

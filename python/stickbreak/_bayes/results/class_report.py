@@ -52,18 +52,22 @@ def blocks(found: ClassPartition) -> list[Block]:
 def finding(found: ClassPartition) -> str:
     if found.source != "data":
         return _as_asked(found)
+    if found.finding.is_unreliable:
+        return verdict(found)
     is_divided = found.finding.verdict == "cannot tell" and not found.finding.lacks_information
     return verdict(found) + f" {_OFFER}" * (found.finding.verdict == "continuum" or is_divided)
 
 
 def verdict(found: ClassPartition) -> str:
     """Without advice on what to call next."""
+    if found.finding.is_unreliable:
+        return f"This fit cannot tell whether there are classes: {found.why_unreliable}"
     kind, counts = found.finding.verdict, found.finding.count_probabilities
     several = f"The posterior probability of several distinct classes is {1 - counts[0]:.2f}"
     if kind == "classes":
         exactly = counts[found.k - 1]
         text = (
-            f"{found.k} distinct classes, which differ in {differences(found)}. {several}, and "
+            f"{found.k} distinct classes, {differences(found)}. {several}, and "
             f"that of exactly {found.k} is {exactly:.2f}."
         )
         if exactly < _CERTAIN_COUNT:
@@ -112,7 +116,7 @@ def _as_asked(found: ClassPartition) -> str:
         )
     if found.k == 1:
         return "One class, as no more were allowed. That is no evidence against classes."
-    text = f"{found.k} classes, which differ in {differences(found)}. "
+    text = f"{found.k} classes, {differences(found)}. "
     if found.k != asked:
         text += f"The model allows {asked}, but only these are any subject's likeliest. "
     text += f"Their number was set to {asked}, which is no evidence that there are so many."
@@ -121,7 +125,9 @@ def _as_asked(found: ClassPartition) -> str:
             " The fit has no such groups, so they are bands of the random effects, much like "
             "quantiles."
         )
-    if not found.overlapping:
+    if found.finding.is_unreliable:
+        text += f" This fit cannot tell whether they are distinct: {found.why_unreliable}"
+    elif not found.overlapping:
         text += " They are distinct."
     elif len(found.overlapping) == found.k * (found.k - 1) // 2:
         text += " They overlap, and may be cuts of one population."
@@ -198,6 +204,6 @@ def _means(found: ClassPartition) -> list[Block]:
 
 def _many_leave(found: ClassPartition) -> bool:
     assert found.time is not None
-    times, table = found.time.values, found.posterior.model.observations.sample
-    last = pd.Series(times).groupby(found.posterior.group("classes").subjects.find(table)).max()
+    times = found.time.values
+    last = pd.Series(times).groupby(found.row_subjects).max()
     return bool((last < found.time.landmarks()[-1] - np.ptp(times) / 5).mean() > _NOTABLE_DROPOUT)

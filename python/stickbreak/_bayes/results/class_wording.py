@@ -1,133 +1,147 @@
-"""How classes differ, and which course each takes, in words."""
+"""How sampled classes differ, and which course each takes, in words."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.printing import in_words, rounded
+from stickbreak._base.printing import in_words
 from stickbreak._base.types import Floats
+from stickbreak._bayes.results import course
 from stickbreak._bayes.results.class_partition import ClassPartition
+from stickbreak._bayes.results.course import Change, SampledCurve
 from stickbreak._bayes.results.study import mean_name, observed_values
+from stickbreak._likelihood.testing import critical_value
 
-MOST_DESCRIBED, _COURSE_POINTS, _MOST_TURNS = 12, 61, 2
-# A rise or a fall is worth a word from this share of the outcome's standard deviation. A smaller
-# one is, if it has the second's posterior probability and is the third's share of the level.
-_NOTABLE_CHANGE, _SURE_CHANGE, _NOTABLE_RELATIVE_CHANGE = 0.2, 0.95, 0.2
-# Two classes differ in a respect that holds this share of their squared distance; and in spread, by
-# this ratio of standard deviations.
-_NOTABLE_SHARE, _NOTABLE_RATIO = 0.15, 1.6
-# They differ in trend, too, if the gap between their curves changes by this share of its largest
+MOST_DESCRIBED = 12
+# A clear difference in the means is named if it holds this share of the classes' squared distance.
+_NOTABLE_SHARE = 0.15
+# A clear difference in spread is named from this ratio of standard deviations.
+_NOTABLE_RATIO = 1.6
+# Classes differ in trend, too, if the gap between their curves changes by this share of its largest
 # value and of the outcome's standard deviation.
 _DIVERGENCE = 0.5
 
 
-def differences(found: ClassPartition) -> str:
-    """The respects in which some pair of classes differs."""
-    if len(outcomes := found.outcomes) > 1:
-        each = {name: _differences(part, False) for name, part in outcomes.items()}
-        if any(each.values()):
-            return ", and in ".join(f"the {what} of {name}" for name, what in each.items() if what)
-        return "their outcomes together, but little in any one"
-    return _differences(next(iter(outcomes.values())), True)
+def differences(classes: ClassPartition) -> str:
+    """A clause on the respects in which some pair of classes clearly differs."""
+    outcomes = classes.outcomes
+    each = {name: _differences(part, len(outcomes) == 1) for name, part in outcomes.items()}
+    if len(outcomes) == 1:
+        (respects,) = each.values()
+    else:
+        respects = ", and in ".join(f"the {what} of {name}" for name, what in each.items() if what)
+    return f"which differ in {respects}" if respects else "which differ clearly in no one respect"
 
 
-def _differences(found: ClassPartition, is_only_outcome: bool) -> str:
-    (means, variances), respects, named = found.effect_moments, _respects(found), set()
-    spreads, kinds_of_spread = found.spreads[found.shown_spreads], set()
-    for a, b in itertools.combinations(range(min(found.k, MOST_DESCRIBED)), 2):
+def _differences(classes: ClassPartition, is_only_outcome: bool) -> str:
+    respects = _respects(classes)
+    means, variances = classes.effect_moments
+    named: set[str] = set()
+    kinds_of_spread: set[str] = set()
+    for a, b in itertools.combinations(range(min(classes.k, MOST_DESCRIBED)), 2):
         squares = pd.Series((means[a] - means[b]) ** 2).groupby(respects).sum()
-        pair = spreads.iloc[[a, b]]
-        wider = pair.columns[pair.max() > _NOTABLE_RATIO * pair.min()]
-        kinds_of_spread |= set(wider)
+        wider = {kind for kind in classes.shown_spreads if _differ_in_spread(classes, kind, a, b)}
+        kinds_of_spread |= wider
         # Beside another difference, one in the means counts only if it exceeds the scatter.
-        if (is_only_outcome and wider.empty) or squares.sum() > (
-            variances[a] + variances[b]
-        ).sum() / 2:
-            named |= set(squares.index[squares >= _NOTABLE_SHARE * squares.sum()])
-        named |= {"trend"} if _diverge(found, a, b) else set()
-    of_errors = "the spread of their errors" if is_only_outcome else "error variance"
-    spread = of_errors if kinds_of_spread == {"sigma"} else "spread"
-    return in_words(
-        [n for n in dict.fromkeys(respects) if n in named] + [spread] * bool(kinds_of_spread)
-    )
+        scatter = (variances[a] + variances[b]).sum() / 2
+        if (is_only_outcome and not wider) or squares.sum() > scatter:
+            notable = squares.index[squares >= _NOTABLE_SHARE * squares.sum()]
+            named |= set(notable) & _clear_respects(classes, respects, a, b)
+        if _diverge(classes, a, b):
+            named.add("trend")
+    words = [respect for respect in dict.fromkeys(respects) if respect in named]
+    if kinds_of_spread == {"sigma"}:
+        words.append("the spread of their errors" if is_only_outcome else "error variance")
+    elif kinds_of_spread:
+        words.append("spread")
+    return in_words(words)
 
 
-def _diverge(found: ClassPartition, a: int, b: int) -> bool:
+def _clear_respects(classes: ClassPartition, respects: list[str], a: int, b: int) -> set[str]:
+    """Those in which the 95% interval of two classes' difference excludes zero. A respect with
+    several directions shares the 5% among them.
+    """
+    means, variances = classes.drawn_effect_moments
+    gaps = means[a] - means[b]
+    # A draw has the members' mean, and the class's own is uncertain around that.
+    sampling = variances[a] / classes.sizes[a] + variances[b] / classes.sizes[b]
+    errors = np.sqrt(gaps.var(axis=0) + sampling.mean(axis=0))
+    return {
+        respect
+        for respect, gap, error in zip(respects, gaps.mean(axis=0), errors, strict=True)
+        if abs(gap) > critical_value(1 - 0.05 / respects.count(respect)) * error
+    }
+
+
+def _differ_in_spread(classes: ClassPartition, kind: str, a: int, b: int) -> bool:
+    """By a notable ratio, whose 95% interval excludes 1."""
+    pair = classes.spreads[kind].iloc[[a, b]]
+    if pair.max() <= _NOTABLE_RATIO * pair.min():
+        return False
+    if kind == "sigma":
+        sigmas = classes.clusters._spreads["sigma"]
+        return Change.of_draws(sigmas[:, a] - sigmas[:, b]).excludes_zero
+    sds = np.sqrt(classes.drawn_effect_moments[1][[a, b]].sum(axis=2))
+    gaps = sds[0] - sds[1]
+    sampling = (pair**2 / (2 * classes.sizes[[a, b]])).sum()
+    return bool(abs(gaps.mean()) > critical_value(0.95) * np.sqrt(gaps.var() + sampling))
+
+
+def _diverge(classes: ClassPartition, a: int, b: int) -> bool:
     """Curves that start together and part also differ in mean level, which would hide that."""
-    means = {key: draws.mean() for key, draws in found.landmarks.items()}
+    means = classes.landmarks
     gaps = [
-        mean - means[b, time] for (h, time), mean in means.items() if h == a and (b, time) in means
+        draws - means[b, time]
+        for (h, time), draws in means.items()
+        if h == a and (b, time) in means
     ]
     if len(gaps) < 2:
         return False
-    sd = observed_values(found.posterior.model).std()
-    return bool(abs(gaps[-1] - gaps[0]) > _DIVERGENCE * max(sd, *np.abs(gaps)))
+    change = Change.of_draws(gaps[-1] - gaps[0])
+    largest = max(observed_values(classes.posterior.model).std(), *np.abs(np.mean(gaps, axis=1)))
+    return change.excludes_zero and bool(abs(change.estimate) > _DIVERGENCE * largest)
 
 
-def _respects(found: ClassPartition) -> list[str]:
+def _respects(classes: ClassPartition) -> list[str]:
     """What each column of the mixture's term adds to those before it."""
-    design, names = found.posterior.model.design, []
+    design, names = classes.posterior.model.design, []
     for column in design.groups[0].columns:
-        is_time = found.time is not None and design.numeric_covariates([column]) == [
-            found.time.name
+        is_time = classes.time is not None and design.numeric_covariates([column]) == [
+            classes.time.name
         ]
         name = "trend" if is_time else f"the effect of {column.name}" if column.parts else "level"
         names.append("shape" if name in names else name)
     return names
 
 
-def course_sentences(found: ClassPartition) -> list[str]:
+def course_sentences(classes: ClassPartition) -> list[str]:
     """A sentence for each class, if the outcome runs along a time."""
-    if (axis := found.time) is None:
+    if (axis := classes.time) is None:
         return []
-    # The very first and last visits are few, and would be quoted with a false precision.
-    model, times = found.posterior.model, axis.landmarks()
-    grid = np.linspace(times[0], times[-1], _COURSE_POINTS)
-    if (waves := axis.waves) is not None:
-        grid = np.unique(waves.clip(times[0], times[-1]))
-    scale = float(observed_values(model).std())
-    subject, texts = mean_name(model), []
-    for h, (draws, span) in enumerate(zip(found.curve_draws(axis, grid), found.spans, strict=True)):
-        x = np.unique(grid.clip(*span))
-        y, labels = (
-            np.interp(x, grid, draws.mean(axis=1)),
-            [f"{axis.name} {axis.text(t)}" for t in x],
-        )
-        turns = _turns(y, _NOTABLE_CHANGE * scale)
-        if not turns and not model.outcome.is_linear and _is_sure_change(draws, grid, x, scale):
-            turns = [0, len(x) - 1]
-        if len(turns) < 2:
-            texts.append(f"{subject} stays near {rounded(y.mean(), scale)}.")
-            continue
-        # The table of means uses more draws, and the two should agree.
-        quoted = [np.mean(found.landmarks.get((h, labels[turn]), y[turn])) for turn in turns]
-        at = [
-            f"{rounded(float(v), scale)} at {labels[t]}" for v, t in zip(quoted, turns, strict=True)
-        ]
-        verbs = ["rises" if step > 0 else "falls" for step in np.diff(y[turns])]
-        steps = [f"{verbs[0]} from {at[0]} to {at[1]}"]
-        steps += [f"{verb} to {end}" for verb, end in zip(verbs[1:], at[2:], strict=True)]
-        texts.append(f"{subject} {', then '.join(steps)}.")
-    return texts
+    model = classes.posterior.model
+    values = observed_values(model)
+    members = [classes.row_labels == h for h in range(classes.k)]
+    times = [course.followed_times(axis, classes.row_subjects, rows) for rows in members]
+    # Some of the draws find the turns. The figures come from all, as the table of means does.
+    curves = _curves(classes, times, in_all_draws=False)
+    turns = [curve.times[course.turns_of(curve)] for curve in curves]
+    quoted = _curves(classes, turns, in_all_draws=True)
+    sentences = []
+    for curve, at_turns, rows in zip(curves, quoted, members, strict=True):
+        is_steady = course.stays(curve, values[rows], is_rate=not model.outcome.is_linear)
+        sentences.append(f"{mean_name(model)} {course.course_text(at_turns, axis, is_steady)}")
+    return sentences
 
 
-def _is_sure_change(draws: Floats, grid: Floats, x: Floats, scale: float) -> bool:
-    """A low rate or risk can double, and still move little beside the outcome's sd."""
-    first, last = draws[abs(grid[:, None] - x[[0, -1]]).argmin(axis=0)]
-    rises, ends = (last > first).mean(), np.array([first.mean(), last.mean()])
-    is_large = np.ptp(ends) > max(_NOTABLE_RELATIVE_CHANGE * abs(ends).max(), scale / 20)
-    return bool(is_large and max(rises, 1 - rises) >= _SURE_CHANGE)
-
-
-def _turns(y: Floats, least: float) -> list[int]:
-    """A curve's ends and its largest turns, or nothing if it hardly changes."""
-    rising = np.diff(y) > 0
-    turns = [0, *(np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist(), len(y) - 1]
-    while len(turns) > 2:
-        steps = abs(np.diff(y[turns]))
-        if steps.min() >= least and len(turns) <= _MOST_TURNS + 2:
-            break
-        at = int(steps.argmin())
-        del turns[max(at, 1) : min(at + 2, len(turns) - 1)]
-    return turns if np.ptp(y[turns]) >= least else []
+def _curves(classes: ClassPartition, times: list[Floats], in_all_draws: bool) -> list[SampledCurve]:
+    """Each class's, at its own times."""
+    assert classes.time is not None
+    grid = np.unique(np.concatenate(times))
+    curves = []
+    for own, draws in zip(
+        times, classes.curve_draws(classes.time, grid, in_all_draws), strict=True
+    ):
+        own_draws = draws[np.searchsorted(grid, own)]
+        curves.append(SampledCurve(own, own_draws.mean(axis=1), own_draws))
+    return curves

@@ -34,7 +34,7 @@ class Classes(AttributeHints, Result):
 
     A class is a set of the mixture's clusters that overlap. ``BayesFit.classes`` makes it.
     ``LatentClassFit.classes`` does too. Its intervals are confidence intervals, and its verdict
-    is "cannot tell", since a maximum does not say whether classes are distinct.
+    is "not tested", since a maximum does not say whether classes are distinct.
 
     Examples
     --------
@@ -58,9 +58,11 @@ class Classes(AttributeHints, Result):
         """``"classes"``, ``"continuum"``, ``"one population"`` or ``"cannot tell"``.
 
         It is what the draws say, also where ``k`` or ``Finite(k)`` has set the number of classes.
+        A fit whose chains disagree, or that misreads the scale of its outcome, cannot tell. The
+        verdict of a maximum likelihood fit is ``"not tested"``.
         """
         found = self._partition
-        return found.finding.verdict if isinstance(found, ClassPartition) else "cannot tell"
+        return found.finding.verdict if isinstance(found, ClassPartition) else "not tested"
 
     @property
     def k(self) -> int:

@@ -10,6 +10,8 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
+from stickbreak._bayes.results import artefacts
+from stickbreak._bayes.results.chain_agreement import chains_disagree
 from stickbreak._bayes.results.pointwise import left_out_memberships
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.resolution import Resolution, block_diagonal
@@ -19,6 +21,8 @@ from stickbreak._posterior.partitions import Partitions
 # The joining reads so many draws, or fewer where they have more clusters than this in all.
 _DRAWS, _LEAST_DRAWS, _MOST_CLUSTERS = 200, 40, 5000
 _MOST_SUBJECTS = 2500
+# The chains are compared on the pairs among so many subjects.
+_COMPARED_SUBJECTS = 200
 # What concerns every subject reads fewer draws where they would hold more labels than this.
 _MOST_LABELS, _LEAST_LABELLED_DRAWS = 20_000_000, 10
 # The search for the classes' members starts from so many of the draws.
@@ -56,18 +60,28 @@ class DrawnClasses(NamedTuple):
     counts: Labels
 
 
-@saved("bayes.finding", "verdict count_probabilities lacks_information peaked")
+@saved(
+    "bayes.finding", "verdict count_probabilities lacks_information peaked artefact chains_disagree"
+)
 @dataclass(frozen=True)
 class Finding:
     """``count_probabilities`` is the posterior of one class, two classes and so on.
 
-    ``peaked`` names the effects whose density has several peaks.
+    ``peaked`` names the effects whose density has several peaks. ``artefact`` has the cause and the
+    way out, where the clusters may stand for something that the model lacks.
     """
 
     verdict: str
     count_probabilities: Floats
     lacks_information: bool
     peaked: list[str]
+    artefact: str | None = None
+    chains_disagree: bool = False
+
+    @property
+    def is_unreliable(self) -> bool:
+        """Whether the fit, and not the data, is why it cannot tell."""
+        return self.artefact is not None or self.chains_disagree
 
     @property
     def k(self) -> int:
@@ -170,7 +184,20 @@ class Joining:
             largest = np.maximum.reduceat(self.clusters.sizes, self._starts)
             suffices = (largest >= _NEARLY_ALL * self.posterior.model.n_subjects).mean()
             verdict = "one population" if suffices >= _PLAUSIBLE and not peaked else "continuum"
-        return Finding(verdict, probabilities, lacks_information, peaked)
+        # Where one cluster suffices, the mixture has made nothing of a misread scale.
+        artefact = None if verdict == "one population" else artefacts.misread_scale(self.posterior)
+        if artefact is None and verdict == "classes":
+            artefact = artefacts.waves_of_entry(self.posterior, *self._classes_of(_MOST_SUBJECTS))
+        _, classes = self._classes_of(_COMPARED_SUBJECTS)
+        disagree = chains_disagree(self.posterior.samples.chains, self.distinct.counts, classes)
+        finding = Finding(verdict, probabilities, lacks_information, peaked, artefact, disagree)
+        return replace(finding, verdict="cannot tell") if finding.is_unreliable else finding
+
+    def _classes_of(self, most: int) -> tuple[Integers, Labels]:
+        """Some random subjects, and their distinct classes by draw."""
+        subjects = np.random.default_rng(0).permutation(self.posterior.model.n_subjects)[:most]
+        labels = self.posterior.partitions.labels[np.ix_(self.places, subjects)]
+        return subjects, self.distinct.classes[self._starts[:, None] + labels]
 
     @cached_property
     def _starts(self) -> Integers:

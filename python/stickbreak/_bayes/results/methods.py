@@ -164,17 +164,25 @@ def _shared(sharing: Sharing) -> list[str]:
 def _result(found: ClassPartition) -> list[str]:
     counts = found.finding.count_probabilities
     several = f"(posterior probability of several classes {1 - counts[0]:.2f})"
+    otherwise = "One class was fitted" if found.k == 1 else "The subjects formed distinct classes"
+    verdict = f"{_FINDINGS.get(found.finding.verdict, otherwise)} {several}."
+    if found.finding.is_unreliable:
+        cause = "its chains disagreed"
+        if found.finding.artefact is not None:
+            cause = "its clusters may have been artefacts of the model"
+        verdict = f"The fit could not tell whether there are distinct classes, since {cause}."
     if found.k == 1:
-        return [f"{_FINDINGS.get(found.finding.verdict, 'One class was fitted')} {several}."]
+        return [verdict]
     if found.source == "data":
         probability = f"posterior probability {counts[found.k - 1]:.2f}"
         start = f"We found {found.k} distinct classes ({probability}), with"
+    elif found.finding.is_unreliable:
+        start = f"The {found.k} classes that we describe had"
     else:
         state = "overlapped" if found.overlapping else "were distinct"
         start = f"The {found.k} classes that we describe {state}, and had"
     shares = in_words([percent(share) for share in found.shares])
     sentences = [f"{start} shares of {shares} and a relative entropy of {found.entropy:.2f}."]
-    if found.source != "k":
-        return sentences
-    verdict = _FINDINGS.get(found.finding.verdict, "The subjects formed distinct classes")
-    return [f"{verdict} {several}.", *sentences]
+    if found.source == "k" or found.finding.is_unreliable:
+        return [verdict, *sentences]
+    return sentences

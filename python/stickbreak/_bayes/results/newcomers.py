@@ -188,16 +188,16 @@ def limit_columns(model: Model, source: Source) -> Ends:
 
 
 def weights_column(model: Model, source: Source) -> str | None:
-    """The fit's column of weights, if new rows have it."""
+    """The fit's column of weights. New rows need it, unless it only counts rows."""
     name = model.observations.weights_column
     if name is None or name in source.names:
         return name
-    warn(
-        "the fit has weights, but these rows have none, so each gets 1. To give theirs, add a "
-        f"column named {name!r}.",
-        DataWarning,
+    if model.outcome.weights_count_rows:
+        return None
+    raise InputError(
+        "the fit has weights, which set the variance of each measurement, but these rows have "
+        f"none. Add theirs in a column named {name!r}, on the scale of the fit's."
     )
-    return None
 
 
 def classify(clusters: Clusters, history: VisitHistory, seed: int, threads: int) -> pd.DataFrame:

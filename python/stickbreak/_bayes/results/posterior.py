@@ -11,13 +11,12 @@ import pandas as pd
 from stickbreak._base.checks import listed, seed_or_fresh, threads_here
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
-    DataWarning,
     InputError,
     PendingWarning,
     SeparationWarning,
 )
 from stickbreak._base.types import Floats
-from stickbreak._bayes.results import artefacts, curves, effects, newcomers, parameters
+from stickbreak._bayes.results import curves, effects, newcomers, parameters
 from stickbreak._bayes.results.joint import JointDraws
 from stickbreak._bayes.results.prediction import Prediction, PredictionRequest
 from stickbreak._bayes.results.spreads import SpreadDraws
@@ -247,14 +246,6 @@ class Posterior:
         count = min(_RESIDUAL_DRAWS, len(self.samples.stored))
         return np.asarray(self.prediction(rows, kind="link").draws(count).mean(axis=0))
 
-    @cached_property
-    def artefact_warnings(self) -> list[str]:
-        each = (
-            artefacts.artefact_warning(p.model, p.subject_predictors, p.spreads.relative_sigmas())
-            for p in self.outcomes.values()
-        )
-        return list(filter(None, each))
-
     @property
     def convergence_warning(self) -> str | None:
         """Of all the parameters."""
@@ -267,13 +258,10 @@ class Posterior:
 
     def warnings(self, convergence: str | None) -> list[PendingWarning]:
         model, samples = self.model, self.samples
-        messages = [
-            message and self.named(name, message)
+        messages: list[str | None] = [
+            self.named(name, message)
             for name, part in self.outcomes.items()
-            for message in (
-                part.model.outcome.collapse_warning(part.samples.error_variance),
-                part.spreads.collapse_warning(),
-            )
+            if (message := part.spreads.collapse_warning())
         ]
         messages.append(convergence)
         mixture, on_last_stick = model.specification.mixture, samples.first.last_stick_used
@@ -281,7 +269,6 @@ class Posterior:
             messages.append(truncation_warning(mixture.process, float(on_last_stick.mean())))
         found = [
             *((separation_warning(part.model), SeparationWarning) for part in self.parts),
-            *((message, DataWarning) for message in self.artefact_warnings),
             *((message, ConvergenceWarning) for message in messages),
         ]
         return [(message, category) for message, category in found if message]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, listed, require_memory, whole_number
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
 from stickbreak._bayes.results import newcomers, parameters
@@ -188,7 +188,7 @@ class Prediction:
             )
         if self.needs_errors:
             # A weight that counts rows says nothing about one measurement.
-            if not model.outcome.is_discrete or model.outcome.proportions:
+            if not model.outcome.weights_count_rows:
                 names += filter(None, [newcomers.weights_column(model, source)])
             trials = model.outcome.trial_columns(model.design)
             if absent := [name for name in trials if name not in source.names]:
@@ -233,7 +233,10 @@ class Prediction:
             )
         if len(self.rows) and (history.subjects.find(self.rows) < 0).all():
             ids = listed(history.subjects.ids)
-            warn(f"given has no effect: none of its subjects ({ids}) is in new.", DataWarning)
+            raise InputError(
+                f"none of the subjects in given ({ids}) is in new, so their visits would have no "
+                f"effect. Give both the same {self.ids.name}, or leave out given."
+            )
         if self.by_subject:
             newcomers.warn_if_shared(self.model, history, self.rows)
         return history

@@ -32,12 +32,11 @@ _FAMILY_PARAMETERS = {
 def blocks(clustering: Clustering) -> list[Block]:
     posterior = clustering.posterior
     found: list[Block] = []
-    model, doubts = posterior.model, posterior.artefact_warnings
+    model = posterior.model
     if model.is_prior:
         found = ["Draws from the prior alone. The response has only set the default priors' scale."]
     elif model.specification.mixture is not None:
-        finding, *details = class_report.blocks(clustering.classes())
-        found = [finding, *(f"Warning: {doubt}" for doubt in doubts), *details]
+        found = class_report.blocks(clustering.classes())
     if reported.was_chosen(posterior):
         found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
         found += [
@@ -51,8 +50,7 @@ def blocks(clustering: Clustering) -> list[Block]:
     else:
         found += [heading(posterior), *parameter_blocks(posterior), priors(posterior)]
         found += acceptance_line(posterior.acceptance)
-    warnings = [message for message, _ in reported.warnings_of(clustering) if message not in doubts]
-    return found + [f"Warning: {message}" for message in warnings]
+    return found + [f"Warning: {message}" for message, _ in reported.warnings_of(clustering)]
 
 
 def parameter_blocks(posterior: Posterior) -> list[Block]:

@@ -2,7 +2,7 @@
 
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
 from stickbreak._base.types import Floats
-from stickbreak._bayes.results.artefacts import overdispersion_warning
+from stickbreak._bayes.results import artefacts
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import separation_in_fit
 from stickbreak._bayes.results.clustering import Clustering
@@ -80,15 +80,14 @@ def cut_warnings(found: ClassPartition) -> list[PendingWarning]:
     return [(f"with k={found.k}, {message}", ConvergenceWarning)]
 
 
-def _overdispersion(clustering: Clustering) -> list[PendingWarning]:
-    """Of Poisson counts in which ``trajectories`` has found classes."""
+def _artefact_warnings(clustering: Clustering) -> list[PendingWarning]:
+    """``Finite(k)`` gives its classes whatever the verdict."""
     posterior = clustering.posterior
-    if not was_chosen(posterior) or clustering.classes().k == 1:
+    if posterior.model.specification.mixture is None or posterior.finite_count in (None, 1):
         return []
-    each = (
-        overdispersion_warning(p.model, p.subject_predictors) for p in posterior.outcomes.values()
-    )
-    return [(message, DataWarning) for message in each if message]
+    if (cause := artefacts.misread_scale(posterior)) is None:
+        return []
+    return [(f"the classes may be artefacts: {cause}", DataWarning)]
 
 
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
@@ -100,4 +99,5 @@ def warnings_of(clustering: Clustering) -> list[PendingWarning]:
         ]
     if posterior.sharing.event or posterior.sharing.membership:
         of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
-    return of_classes + _overdispersion(clustering) + posterior.warnings(convergence_of(clustering))
+    of_classes += _artefact_warnings(clustering)
+    return of_classes + posterior.warnings(convergence_of(clustering))

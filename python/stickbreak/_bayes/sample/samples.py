@@ -94,6 +94,7 @@ class Samples:
             {name: _joined(name, by_chain, earlier, part, stride) for name in list(by_chain[0])}
             for part, by_chain in enumerate(zip(*parts, strict=True))
         )
+        model.outcome.require_no_collapse(model.design.response.name, common["error_variance"])
         total, specification = len(common["error_variance"]), model.specification
         stored, errors = len(ends) * -(-total // len(ends) // stride), model.errors
         structured, scale = errors is not None and model.rereads_rows, model.outcome.scale

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.printing import rounded
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates
 from stickbreak._design.evaluation import Scope
 
 MOST_WAVES = 15
 _DAYS_WITH_HOURS = 14
+# Visits speak for a time that lies within this share of the whole range from them.
+_SLACK = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,27 @@ class Axis:
         low, high = np.quantile(self.values, [0.02, 0.98], method="nearest")
         # Between waves of visits, the nearest wave is better known than the middle itself.
         quantiles = np.quantile(self.values, np.linspace(0.1, 0.9, 9), method="nearest")
-        x = np.array([low, quantiles[abs(quantiles - (low + high) / 2).argmin()], high])
+        middle = quantiles[abs(quantiles - (low + high) / 2).argmin()]
+        return np.unique(self.as_printed(np.array([low, middle, high])))
+
+    def spans(self, classes: Integers, k: int) -> Floats:
+        """By class, the times of its first and its last visit. ``classes`` has each row's."""
+        times = pd.Series(self.values)
+        spans = times.groupby(classes).agg(["min", "max"]).reindex(range(k))
+        return spans.fillna({"min": times.min(), "max": times.max()}).to_numpy()
+
+    def is_spanned(self, x: Floats, spans: Floats) -> Mask:
+        """Class by time."""
+        slack = _SLACK * np.ptp(self.values)
+        return np.asarray((spans[:, :1] - slack <= x) & (x <= spans[:, 1:] + slack))
+
+    def as_printed(self, x: Floats) -> Floats:
+        """The times that their ``text`` names, within the data."""
         if self.is_dates:
             shown = x if self._needs_hours else np.floor(x)
         else:
             shown = np.array([float(self.text(each)) for each in x])
-        return np.unique(shown.clip(self.values.min(), self.values.max()))
+        return np.asarray(shown.clip(self.values.min(), self.values.max()))
 
 
 def centre_if_far_from_zero(values: Floats) -> float | None:

@@ -1,20 +1,33 @@
 """The call of ``bayes`` that made a fit, kept as text so that a report can show it."""
 
+import math
+import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from stickbreak._base.printing import Code
 from stickbreak._base.values import Value
 from stickbreak._bayes.specify.wide import WideLayout
 from stickbreak._files import saved
 from stickbreak._posterior.sampling import Settings
+from stickbreak._process.laws import Process
+
+# These arguments may have a value for each row of the data.
+BY_ROW = ("weights", "trials")
+# A larger array is not written out. It stands under its argument's name.
+_MOST_WRITTEN = 100_000
 
 
-@saved("bayes.call", "arguments choices time wide preamble")
+@saved("bayes.call", "arguments choices time wide preamble formula")
 @dataclass(frozen=True)
 class Call:
     """``arguments`` has the text of those that are not at their defaults, but for the draws and
-    the seed. The other fields belong to a call that ``trajectories`` chose.
+    the seed, and ``formula`` is as it was typed. The other fields belong to a call that
+    ``trajectories`` chose.
     """
 
     arguments: dict[str, str]
@@ -22,13 +35,15 @@ class Call:
     time: str | None = None
     wide: WideLayout | None = None
     preamble: str = ""
+    formula: str | list[str] | None = None
 
     @property
     def was_chosen(self) -> bool:
         return bool(self.choices)
 
-    def code(self, formula: str | list[str], settings: Settings) -> Code:
+    def code(self, fitted_formula: str | list[str], settings: Settings) -> Code:
         named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}
+        formula = self.formula or fitted_formula
         each = "".join(f"        {text!r},\n" for text in formula)
         first = repr(formula) if isinstance(formula, str) else f"[\n{each}    ]"
         lines = [first, "data" if self.wide is None else "long"]
@@ -38,16 +53,34 @@ class Call:
 
 
 def argument_text(name: str, value: Any) -> str:
-    """Arrays are not written out: they stand under the argument's name."""
+    """Code that gives exactly the value, and needs no module but ``sb``."""
     if isinstance(value, Value):
-        module = {"process": "processes"}.get(name, name)
-        return f"sb.{module}.{value!r}"
-    if isinstance(value, dict):
-        entries = (f"{key!r}: {argument_text(name, each)}" for key, each in value.items())
+        module = "processes" if isinstance(value, Process) else type(value).__module__.split(".")[1]
+        given = (
+            f"{field}={argument_text(field, each)}"
+            for field, each in value._fields().items()
+            if each is not None
+        )
+        return f"sb.{module}.{type(value).__name__}({', '.join(given)})"
+    if isinstance(value, Mapping):
+        entries = (f"{argument_text(name, k)}: {argument_text(name, v)}" for k, v in value.items())
         return f"{{{', '.join(entries)}}}"
-    if isinstance(value, list | tuple) and name not in ("weights", "trials"):
-        entries_text = ", ".join(argument_text(name, each) for each in value)
-        return f"({entries_text})" if name == "limits" else f"[{entries_text}]"
-    if hasattr(value, "tolist") and (name in ("limits", "priors") or value.ndim == 0):
-        return argument_text(name, value.tolist())
-    return repr(value) if value is None or isinstance(value, str | int | float) else name
+    if isinstance(value, str):
+        return repr(str(value))
+    if value is None:
+        return "None"
+    if isinstance(value, bool | np.bool_):
+        return repr(bool(value))
+    if isinstance(value, numbers.Integral):
+        return repr(int(value))
+    if isinstance(value, numbers.Real):
+        return repr(float(value)) if math.isfinite(value) else f"float('{float(value)}')"
+    if name == "limits":
+        return f"({', '.join(argument_text(name, end) for end in value)})"
+    if isinstance(value, list | tuple) and name not in BY_ROW:
+        return f"[{', '.join(argument_text(name, each) for each in value)}]"
+    # All else is an array of numbers, in some container.
+    array = pd.Series(value).to_numpy(float, na_value=np.nan) if name in BY_ROW else value
+    if np.size(array) > _MOST_WRITTEN:
+        return name
+    return argument_text("entries", np.asarray(array, float).tolist())

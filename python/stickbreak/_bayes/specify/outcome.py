@@ -77,6 +77,11 @@ class Outcome:
         return self.is_discrete or (self.scale is not None and self.scale.is_whole)
 
     @property
+    def weights_count_rows(self) -> bool:
+        """Other weights are precisions or trials, and bear on a single measurement."""
+        return self.is_discrete and not self.proportions
+
+    @property
     def has_extra_zeros(self) -> bool:
         return FAMILIES[self.family].has_extra_zeros
 
@@ -184,15 +189,14 @@ class Outcome:
         }
         return np.asarray(offset + links[self.link](mean) - np.average(offset, weights=weights))
 
-    def collapse_warning(self, variance: Floats) -> str | None:
+    def require_no_collapse(self, name: str, variance: Floats) -> None:
         """Given draws of σ² over the response's variance."""
-        if self.family != "student" or np.median(variance) > _COLLAPSED:
-            return None
-        return (
-            "sigma has collapsed to nearly 0: the t distribution has settled on tied or exactly "
-            "fitted responses, and the estimates mean nothing. Fix df, as in priors={'df': 5}, or "
-            "model the ties apart."
-        )
+        if self.family == "student" and np.median(variance) <= _COLLAPSED:
+            raise InputError(
+                f"so many values of {name} are tied or fitted exactly that the sigma of the t "
+                "distribution collapses to 0. Fix df, as in priors={'df': 5}, or model the ties "
+                "apart."
+            )
 
     def row_noise(self, response: Regression, shape: Floats) -> float:
         """Under a link, roughly the variance that one row leaves in its linear predictor."""

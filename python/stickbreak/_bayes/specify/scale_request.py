@@ -11,6 +11,7 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._bayes.specify import transformation
 from stickbreak._bayes.specify.outcome import Outcome
+from stickbreak._bayes.specify.piles import MIN_PILE_ROWS, pile_at
 from stickbreak._bayes.specify.scale import Scale, require_logarithm
 from stickbreak._design import Design, Observations
 from stickbreak._design.ends import NO_ENDS, Ends
@@ -101,10 +102,9 @@ class ScaleRequest:
         )
         is_log = self.transform in ("log", "boxcox")
         if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= WIDEST_SCORE:
-            low, high = (
-                float(seen if np.isinf(end) else end)
-                for end, seen in ((low, y.min()), (high, y.max()))
-            )
+            low, high = _ends_of_score(y, low, high)
+            # Between ends, a score is nearer a line than a power. A logarithm makes a floor of 1.
+            is_log = (low, high) == _OPEN and bool(y.min() > 1)
         elif self.transform == "spline":
             is_log = bool(y.min() > 0)
         if is_log and is_whole and np.isinf(low):
@@ -112,6 +112,18 @@ class ScaleRequest:
             require_logarithm(design.scope(table), y, design.response.parts[0])
             low = 1.0
         return Scale(self.transform, transformation.known(is_log), (low, high), columns, is_whole)
+
+
+def _ends_of_score(y: Floats, low: float, high: float) -> tuple[float, float]:
+    """An end that is not stated is where the values pile up, and otherwise open."""
+    least, greatest = float(y.min()), float(y.max())
+    # Whole numbers that often reach 0 and never pass it are not predicted to turn negative.
+    stops_at_zero = least == 0 and (y == 0).sum() >= MIN_PILE_ROWS
+    if np.isinf(low) and (stops_at_zero or pile_at(y, least)):
+        low = least
+    if np.isinf(high) and pile_at(y, greatest):
+        high = greatest
+    return low, high
 
 
 def _limit(given: Any, open_end: float) -> float:

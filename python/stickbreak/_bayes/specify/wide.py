@@ -91,8 +91,6 @@ class WideLayout:
 
     def code(self, data: Any) -> str:
         """That makes the same rows from the user's ``data``."""
-        frame = "data" if isinstance(data, pd.DataFrame) else "data.to_pandas()"
-        frame = "pd.DataFrame(data)" if isinstance(data, Mapping | np.ndarray) else frame
         id_name, time_name, y_name = self.names
         columns = {
             id_name: "wide.index" if self.id_column is None else f"wide[{self.id_column!r}]",
@@ -101,11 +99,18 @@ class WideLayout:
         } | {name: f"wide[{name!r}]" for name in self.covariates}
         entries = ", ".join(f"{name!r}: {code}" for name, code in columns.items())
         return (
-            f"import pandas as pd\nwide = {frame}.rename(columns=str)\n"
+            f"import pandas as pd\nwide = {as_pandas_code(data)}.rename(columns=str)\n"
             f"visits = zip({self.outcomes!r}, {self.times!r})\n"
             f"long = pd.concat(\n    pd.DataFrame({{{entries}}})\n    for y, time in visits\n"
             f").dropna(subset={y_name!r})\n"
         )
+
+
+def as_pandas_code(data: Any) -> str:
+    """That makes a pandas frame of the user's ``data``."""
+    if isinstance(data, Mapping | np.ndarray):
+        return "pd.DataFrame(data)"
+    return "data" if isinstance(data, pd.DataFrame) else "data.to_pandas()"
 
 
 def _stem(names: list[str]) -> str:

@@ -1,0 +1,30 @@
+"""Whether the chains have found the same classes."""
+
+import numpy as np
+
+from stickbreak._base.types import Floats, Labels, Mask
+
+# Two chains disagree if the shares of their draws in which something holds differ by this much.
+_OPPOSED = 2 / 3
+# They may do so on this share of the pairs of subjects, as on those near a border.
+_MOST_DISPUTED_PAIRS = 0.05
+# A chain with fewer draws is pooled with its neighbours.
+_MIN_DRAWS = 10
+
+
+def chains_disagree(n_chains: int, counts: Labels, classes: Labels) -> bool:
+    """On whether there are several classes, or on which subjects share one.
+
+    The draws run chain after chain. ``counts`` has each one's number of classes, and ``classes``
+    some subjects' class in each. A single chain is compared with itself, half against half.
+    """
+    n_runs = max(min(n_chains, len(counts) // _MIN_DRAWS), min(2, len(counts)))
+
+    def range_over_chains(holds: Mask) -> Floats:
+        shares = [run.mean(axis=0) for run in np.array_split(holds, n_runs)]
+        return np.asarray(np.ptp(shares, axis=0))
+
+    is_disputed = range_over_chains(classes[:, :, None] == classes[:, None]) >= _OPPOSED
+    return bool(
+        range_over_chains(counts > 1) >= _OPPOSED or is_disputed.mean() > _MOST_DISPUTED_PAIRS
+    )
