@@ -10,7 +10,7 @@ import pytest
 from support import lines, normal_effects, quiet, two_groups, words
 
 import stickbreak as sb
-from stickbreak._bayes.results.chain_agreement import chains_disagree
+from stickbreak._bayes.results.chain_agreement import classes_disagree, parameters_disagree
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 LINES = "y ~ dpm(1 + t | id)"
@@ -125,12 +125,12 @@ HALVES, ALTERNATE, ONE = np.arange(40) // 20, np.arange(40) % 2, np.zeros(40, in
 )
 def test_chains_disagree_on_whether_there_are_classes_or_on_their_members(runs, expected):
     classes = np.repeat(runs, 30, axis=0)
-    assert chains_disagree(len(runs), classes.max(axis=1) + 1, classes) == expected
+    assert classes_disagree(len(runs), classes.max(axis=1) + 1, classes) == expected
 
 
 def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
     classes = np.tile([HALVES, ONE], (60, 1))
-    assert not chains_disagree(4, classes.max(axis=1) + 1, classes)
+    assert not classes_disagree(4, classes.max(axis=1) + 1, classes)
 
 
 def two_waves(n=120, late=60):

@@ -218,7 +218,7 @@ class LatentSource(MaximumSource):
         text = course.course_text(
             course.EstimatedCurve(times[turns], means[turns], root[turns]),
             axis,
-            course.stays(curve, values, is_rate=False),
+            course.stays(curve, values),
         )
         size = counted(self.sizes[h], "subject")
         return f"Class {h}: {size}. Mean {rows.design.response.name} {text}"

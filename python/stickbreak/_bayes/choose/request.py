@@ -17,10 +17,14 @@ _MIXTURE = (
 
 
 def choose_request(
-    outcomes: list[RepeatedMeasures], scale: dict[str, Any], given: dict[str, Any]
+    outcomes: list[RepeatedMeasures],
+    scale: dict[str, Any],
+    given: dict[str, Any],
+    skews: Mapping[str, str | None],
 ) -> tuple[ModelRequest, list[str]]:
     """``scale`` has the family, the limits and the transform, and ``given`` any arguments that
-    stand as they are. Also returns the reasons for the choices.
+    stand as they are. ``skews`` has what an earlier fit has shown of each outcome. Also returns the
+    reasons for the choices.
     """
     columns, requests, notes = (
         {each.y: [each.y] for each in outcomes},
@@ -40,7 +44,12 @@ def choose_request(
             ).items()
         }
         measured = choose_scale(
-            visits, asked["family"], asked["link"], asked["limits"], asked["transform"]
+            visits,
+            asked["family"],
+            asked["link"],
+            asked["limits"],
+            asked["transform"],
+            skews.get(visits.y),
         )
         outcome = Outcome.named(measured.family, asked["link"])
         terms = Terms.choose(visits, outcome, mean_count(visits, measured.family))

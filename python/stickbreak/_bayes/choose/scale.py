@@ -59,9 +59,12 @@ def mean_count(data: RepeatedMeasures, family: str) -> float:
 
 
 def choose_scale(
-    data: RepeatedMeasures, family: str, link: Any, limits: Any, transform: Any
+    data: RepeatedMeasures, family: str, link: Any, limits: Any, transform: Any, skew: str | None
 ) -> ChosenScale:
-    """Whatever is chosen here goes with the arguments that the user has passed."""
+    """Whatever is chosen here goes with the arguments that the user has passed.
+
+    ``skew`` has any sign of it that an earlier fit has shown.
+    """
     column, response = data.table[data.y], spelled(data.y)
     notes: list[str] = []
     if _is_auto(family):
@@ -78,7 +81,7 @@ def choose_scale(
     if _is_auto(limits):
         limits, notes = _limits(data.y, y)
     if _is_auto(transform):
-        transform, note = _transform(data, y, limits)
+        transform, note = _transform(data, y, limits, skew)
         notes = [*notes, note]
     return ChosenScale(response, family, limits, transform, notes)
 
@@ -115,13 +118,15 @@ def _limits(name: str, y: Floats) -> tuple[Any, list[str]]:
     ]
 
 
-def _transform(data: RepeatedMeasures, y: Floats, limits: Any) -> tuple[str | None, str]:
+def _transform(
+    data: RepeatedMeasures, y: Floats, limits: Any, skew: str | None
+) -> tuple[str | None, str]:
     is_whole = bool((y == y.round()).all())
     has_steps = len(np.unique(y)) <= min(WIDEST_SCORE + 1, len(y) / _ROWS_PER_STEP)
     if limits is not None and (has_steps or (is_whole and np.ptp(y) <= WIDEST_SCORE)):
         reason: str | None = "is taken for a score, whose steps need not be equal"
     else:
-        reason = _pilot_reason(data, limits, is_whole)
+        reason = skew or _pilot_reason(data, limits, is_whole)
     as_count = " If it is a count, pass family='negative_binomial' or family='poisson'."
     as_count *= bool(is_whole and y.min() in (0, 1))
     if reason is None:

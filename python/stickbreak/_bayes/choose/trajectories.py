@@ -11,7 +11,8 @@ from stickbreak._base.keywords import require_known_keywords
 from stickbreak._bayes.choose.request import choose_request
 from stickbreak._bayes.choose.visits import RepeatedMeasures
 from stickbreak._bayes.preparing.joint import prepare, subject_columns
-from stickbreak._bayes.results import reported
+from stickbreak._bayes.preparing.request import ModelRequest
+from stickbreak._bayes.results import artefacts, reported
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.fit import BayesFit
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -123,21 +124,40 @@ def trajectories(
         "seed": None,
     }
     asked = Settings.checked(**{name: sampling.get(name, run[name]) for name in run})
-    check_progress(progress := sampling.get("progress", "auto"))
-    check_executor(executor := sampling.get("executor"))
+    check_progress(sampling.get("progress", "auto"))
+    check_executor(sampling.get("executor"))
     process = None if k is None else Finite(whole_number("k", k))
 
     carried = partial(subject_columns, membership, event)
     outcomes = RepeatedMeasures.read(data, y, time, id, covariates, carried)
     given = {name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
-    request, choices = choose_request(
-        outcomes,
-        {"family": family, "limits": limits, "transform": transform},
-        given | {"process": process, "membership": membership, "event": event},
-    )
-    visits = outcomes[0]
-    prepared = prepare(request, visits.data, asked)
+    given |= {"process": process, "membership": membership, "event": event}
+    scale = {"family": family, "limits": limits, "transform": transform}
+    request, choices = choose_request(outcomes, scale, given, {})
+    fit = _converged_fit(request, choices, outcomes[0], asked, sampling)
+    if fit._clustering.joining.finding.artefact is not None:
+        # Classes can hide a skew from the pilot, which fits one population.
+        parts = zip(outcomes, fit._posterior.outcomes.values(), strict=True)
+        skews = {visits.y: artefacts.remaining_skew(part) for visits, part in parts}
+        revised, choices = choose_request(outcomes, scale, given, skews)
+        if revised.transform != request.transform:
+            with kept_warnings():
+                fit = _converged_fit(revised, choices, outcomes[0], asked, sampling)
+    for message, category in fit._warnings():
+        warn(message, category)
+    return fit
 
+
+def _converged_fit(
+    request: ModelRequest,
+    choices: list[str],
+    visits: RepeatedMeasures,
+    asked: Settings,
+    sampling: dict[str, Any],
+) -> BayesFit:
+    """It warns of the data, but not yet of the draws. ``sampling`` is as the user passed it."""
+    progress, executor = sampling.get("progress", "auto"), sampling.get("executor")
+    prepared = prepare(request, visits.data, asked)
     model, sweeps = prepared.model, prepared.sweeps
     lengths = {
         "warmup": _WARMUP_SWEEPS // sweeps,
@@ -166,8 +186,6 @@ def trajectories(
         while (kept := fit._settings.draws) < most and _needs_more_draws(fit._clustering):
             more = min(int(_GROWTH * kept), most - kept)
             fit = fit.extend(more, executor=executor, progress=progress)
-    for message, category in fit._warnings():
-        warn(message, category)
     return fit
 
 

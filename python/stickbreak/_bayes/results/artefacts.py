@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from stickbreak._base.printing import in_words
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._bayes.results.posterior import Posterior
+from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.piles import as_typed, has_few_levels, pile_at
 
@@ -24,6 +26,14 @@ _MOST_ROWS = 20_000
 _ENTRY_EXPLAINED = 0.6
 # A standard deviation of the times of entry below this share of that of all times is mere jitter.
 _ENTRY_JITTER = 0.05
+# With more clusters than this to a class, the gaps between pieces pass for gaps between classes.
+_MOST_PIECES = 10
+# A cluster's mean residual is taken in so many stretches of time.
+_STRETCHES = 8
+# The mean of fewer rows would take in their own errors.
+_MIN_CELL_ROWS = 10
+# A limit cuts the residuals of a row whose fitted value is within so many of their sds from it.
+_NEAR_LIMIT = 2.5
 
 
 @dataclass(frozen=True)
@@ -85,10 +95,61 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
     )
 
 
+def pieces_of_classes(posterior: Posterior, n_classes: float) -> str | None:
+    """The cause and the way out, if clusters without spread have had to cut the classes up."""
+    if any(part.group("classes").by_subject for part in posterior.outcomes.values()):
+        return None
+    drawn = posterior.samples.first
+    shares = drawn.sizes / posterior.model.n_subjects
+    # So many clusters of equal size would have the same entropy.
+    n_clusters = np.exp(-(shares @ np.log(shares)) / len(drawn.n_clusters))
+    if n_clusters <= _MOST_PIECES * n_classes:
+        return None
+    return (
+        "the clusters of dp() have no spread, so it has cut the subjects into many pieces. Write "
+        "dpm for dp."
+    )
+
+
+def remaining_skew(posterior: Posterior) -> str | None:
+    """In words, why the response of a fitted mixture calls for a transform."""
+    model, scale = posterior.model, posterior.model.outcome.scale
+    if model.outcome.family != "gaussian" or not model.outcome.is_linear:
+        return None
+    if scale is not None and scale.transform is not None:
+        return None
+    table = sampled_rows(model)
+    if scale is not None:
+        fitted = posterior.subject_predictors(table)
+        reach = _NEAR_LIMIT * posterior.draws["sigma"].mean()
+        floors, ceilings = scale.limits_in(table).T
+        table = table[(floors + reach < fitted) & (fitted < ceilings - reach)]
+    sigmas = posterior.spreads.relative_sigmas()
+    return skew_sign(model, table, partial(_fitted_means, posterior), sigmas)
+
+
+def _fitted_means(posterior: Posterior, table: pd.DataFrame) -> Floats:
+    """Under the identity or the log link. They take in each cluster's mean residual over time,
+    since a curve that is too stiff for its cluster is no fault of the scale.
+    """
+    model, predictors = posterior.model, posterior.subject_predictors(table)
+    clusters = posterior.samples.first.labels[-1][posterior.group("classes").subjects.find(table)]
+    cells = [clusters]
+    if (axis := posterior.time_axis) is not None:
+        edges = np.quantile(axis.values, np.arange(1, _STRETCHES) / _STRETCHES)
+        cells.append(np.searchsorted(edges, Axis.of(table, axis.name).values))
+    means = predictors if model.outcome.is_linear else np.exp(predictors)
+    rows = pd.DataFrame({"seen": model.outcome.observed(model.design, table), "fitted": means})
+    by_cell = rows.groupby(cells)
+    seen, fitted = by_cell.transform("mean").to_numpy().T
+    corrected = means + seen - fitted if model.outcome.is_linear else means * seen / fitted
+    return np.where(by_cell["seen"].transform("size") >= _MIN_CELL_ROWS, corrected, means)
+
+
 def _signs(posterior: Posterior) -> list[Sign]:
     model = posterior.model
     if model.outcome.is_discrete:
-        return _overdispersion(model, posterior.subject_predictors)
+        return _overdispersion(posterior)
     table = sampled_rows(model)
     y = model.outcome.observed(model.design, table)
     # Only a plain Gaussian model takes limits or a transform, and no ordinal one takes errors=.
@@ -103,19 +164,18 @@ def _signs(posterior: Posterior) -> list[Sign]:
     if not model.outcome.is_linear:
         plain["transform"] = "'spline'"
     signs = [Sign(pile.description, pile.cure | plain) for pile in _piles(model, table, y)]
-    if model.outcome.family == "gaussian" and model.outcome.is_linear:
-        sigmas = posterior.spreads.relative_sigmas()
-        if skew := skew_sign(model, table, posterior.subject_predictors, sigmas):
-            signs.append(Sign(skew, {"transform": "'spline'"} | plain))
+    if skew := remaining_skew(posterior):
+        signs.append(Sign(skew, {"transform": "'spline'"} | plain))
     return signs
 
 
-def _overdispersion(model: Model, predictors: Callable[[pd.DataFrame], Floats]) -> list[Sign]:
+def _overdispersion(posterior: Posterior) -> list[Sign]:
     """The subjects' own effects shrink the residuals, so Poisson counts give a ratio below 1."""
+    model = posterior.model
     if model.outcome.family != "poisson" or model.outcome.link != "log":
         return []
     table = sampled_rows(model)
-    y, means = model.outcome.observed(model.design, table), np.exp(predictors(table))
+    y, means = model.outcome.observed(model.design, table), _fitted_means(posterior, table)
     ratio = ((y - means) ** 2).sum() / means.sum()
     if ratio < 1 + 4 * np.sqrt((means + 2 * means**2).sum()) / means.sum():
         return []

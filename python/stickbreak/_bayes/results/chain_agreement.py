@@ -1,8 +1,10 @@
-"""Whether the chains have found the same classes."""
+"""Whether the chains have found the same classes, and the same parameters."""
 
 import numpy as np
 
 from stickbreak._base.types import Floats, Labels, Mask
+from stickbreak._bayes.results.parameters import is_auxiliary
+from stickbreak._posterior import Draws
 
 # Two chains disagree if the shares of their draws in which something holds differ by this much.
 _OPPOSED = 2 / 3
@@ -10,9 +12,21 @@ _OPPOSED = 2 / 3
 _MOST_DISPUTED_PAIRS = 0.05
 # A chain with fewer draws is pooled with its neighbours.
 _MIN_DRAWS = 10
+# Chains with an R-hat above this sit in different places.
+_MOST_R_HAT = 1.1
+# In a short run, slow mixing alone takes R-hat up to 1 plus this over the draws of a chain,
+_SLOWNESS = 25
+# or this, for the parameters of the mixture's make-up.
+_AUXILIARY_SLOWNESS = 100
 
 
-def chains_disagree(n_chains: int, counts: Labels, classes: Labels) -> bool:
+def parameters_disagree(draws: Draws) -> bool:
+    slowness = np.where([is_auxiliary(name) for name in draws], _AUXILIARY_SLOWNESS, _SLOWNESS)
+    limits = np.maximum(_MOST_R_HAT, 1 + slowness / draws.shape[1])
+    return bool((draws.summary()["r_hat"] > limits).any())
+
+
+def classes_disagree(n_chains: int, counts: Labels, classes: Labels) -> bool:
     """On whether there are several classes, or on which subjects share one.
 
     The draws run chain after chain. ``counts`` has each one's number of classes, and ``classes``

@@ -71,7 +71,7 @@ class ClassPartition(ClassSource):
             return self.finding.artefact
         draws = max(_LONGER_RUN * self.posterior.settings.draws, _MIN_LONGER_RUN)
         return (
-            f"its chains disagree on them. Fit again with warmup={draws}, draws={draws}. If they "
+            f"its chains disagree. Fit again with warmup={draws}, draws={draws}. If they "
             "still disagree, simplify the random-effects term."
         )
 

@@ -73,8 +73,7 @@ def verdict(found: ClassPartition) -> str:
         if exactly < _CERTAIN_COUNT:
             low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]) + 1
             text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
-        text += f" The entropy is {found.entropy:.2f}."
-        return text + f" {_NO_SPREAD}" * (found.posterior.group("classes").by_subject is None)
+        return f"{text} The entropy is {found.entropy:.2f}."
     caveat = f" {_COARSE}" * all(is_yes_or_no(part.model) for part in found.posterior.parts)
     if kind == "one population":
         return (

@@ -129,7 +129,7 @@ def course_sentences(classes: ClassPartition) -> list[str]:
     quoted = _curves(classes, turns, in_all_draws=True)
     sentences = []
     for curve, at_turns, rows in zip(curves, quoted, members, strict=True):
-        is_steady = course.stays(curve, values[rows], is_rate=not model.outcome.is_linear)
+        is_steady = course.stays(curve, values[rows])
         sentences.append(f"{mean_name(model)} {course.course_text(at_turns, axis, is_steady)}")
     return sentences
 

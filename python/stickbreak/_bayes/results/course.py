@@ -25,7 +25,7 @@ _TURN_ERRORS = 3
 _TURN_SHARE = 0.1
 # A mean stays if its intervals rule out a change of this share of the sd of the class's values
 _STAYS_SD_SHARE = 0.25
-# and, of a rate or a risk, one of this share of its level.
+# and, if these cannot be negative, as a rate or a risk, one of this share of its level.
 _STAYS_LEVEL_SHARE = 0.2
 
 
@@ -135,10 +135,12 @@ def _turning(means: Floats, places: list[int]) -> list[int]:
     return sorted({places[0], *inner, places[-1]})
 
 
-def stays(curve: MeanCurve, values: Floats, is_rate: bool) -> bool:
+def stays(curve: MeanCurve, values: Floats) -> bool:
     """Whether no time can differ much from the first. ``values`` are the class's observations."""
-    margin = _STAYS_SD_SHARE * float(values.std()) if len(values) else 0.0
-    if is_rate:
+    if not len(values):
+        return False
+    margin = _STAYS_SD_SHARE * float(values.std())
+    if values.min() >= 0:
         margin = min(margin, _STAYS_LEVEL_SHARE * float(curve.means.mean()))
     changes = (curve.change(0, end) for end in range(1, len(curve.means)))
     return all(-margin < change.lower and change.upper < margin for change in changes)

@@ -11,7 +11,7 @@ from stickbreak import _core
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._bayes.results import artefacts
-from stickbreak._bayes.results.chain_agreement import chains_disagree
+from stickbreak._bayes.results.chain_agreement import classes_disagree, parameters_disagree
 from stickbreak._bayes.results.pointwise import left_out_memberships
 from stickbreak._bayes.results.posterior import Posterior
 from stickbreak._bayes.results.resolution import Resolution, block_diagonal
@@ -184,14 +184,23 @@ class Joining:
             largest = np.maximum.reduceat(self.clusters.sizes, self._starts)
             suffices = (largest >= _NEARLY_ALL * self.posterior.model.n_subjects).mean()
             verdict = "one population" if suffices >= _PLAUSIBLE and not peaked else "continuum"
-        # Where one cluster suffices, the mixture has made nothing of a misread scale.
-        artefact = None if verdict == "one population" else artefacts.misread_scale(self.posterior)
-        if artefact is None and verdict == "classes":
-            artefact = artefacts.waves_of_entry(self.posterior, *self._classes_of(_MOST_SUBJECTS))
+        artefact = self._artefact(verdict)
         _, classes = self._classes_of(_COMPARED_SUBJECTS)
-        disagree = chains_disagree(self.posterior.samples.chains, self.distinct.counts, classes)
+        disagree = classes_disagree(self.posterior.samples.chains, self.distinct.counts, classes)
+        # Chains that are stuck can all have classes, which one that mixes would dissolve.
+        disagree |= verdict == "classes" and parameters_disagree(self.posterior.draws)
         finding = Finding(verdict, probabilities, lacks_information, peaked, artefact, disagree)
         return replace(finding, verdict="cannot tell") if finding.is_unreliable else finding
+
+    def _artefact(self, verdict: str) -> str | None:
+        # Where one cluster suffices, the mixture has made nothing of a misread scale.
+        if verdict == "one population":
+            return None
+        if (cause := artefacts.misread_scale(self.posterior)) or verdict != "classes":
+            return cause
+        return artefacts.waves_of_entry(
+            self.posterior, *self._classes_of(_MOST_SUBJECTS)
+        ) or artefacts.pieces_of_classes(self.posterior, float(self.distinct.counts.mean()))
 
     def _classes_of(self, most: int) -> tuple[Integers, Labels]:
         """Some random subjects, and their distinct classes by draw."""
