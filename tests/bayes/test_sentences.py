@@ -85,7 +85,7 @@ def test_a_course_ends_where_the_visits_of_its_class_thin_out(fit):
 
 def test_a_maximum_gives_no_mean_where_a_class_has_no_visits():
     printed = str(maximised(far_groups().query("id < 100 or t <= 3")))
-    rows = printed.split("confidence intervals:")[1].strip().splitlines()[1:3]
+    rows = printed.split("as if they had stayed:")[1].strip().splitlines()[1:3]
     assert [row.count("(") for row in rows] == [3, 2]
 
 

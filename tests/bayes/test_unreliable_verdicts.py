@@ -6,11 +6,13 @@ import re
 import numpy as np
 import pandas as pd
 import polars as pl
+import populations
 import pytest
 from support import lines, normal_effects, quiet, two_groups, words
 
 import stickbreak as sb
 from stickbreak._bayes.results.chain_agreement import classes_disagree, parameters_disagree
+from stickbreak._posterior import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 LINES = "y ~ dpm(1 + t | id)"
@@ -131,6 +133,47 @@ def test_chains_disagree_on_whether_there_are_classes_or_on_their_members(runs, 
 def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
     classes = np.tile([HALVES, ONE], (60, 1))
     assert not classes_disagree(4, classes.max(axis=1) + 1, classes)
+
+
+@pytest.mark.parametrize("name", ["sigma", "n_clusters"])
+def test_a_chain_that_sits_apart_disagrees_in_any_parameter(name):
+    draws = np.random.default_rng(0).normal(size=(4, 1000))
+    assert not parameters_disagree(Draws({name: draws}))
+    draws[0] += 1.5
+    assert parameters_disagree(Draws({name: draws}))
+
+
+@pytest.mark.slow
+def test_chains_that_disagree_give_no_verdict_until_they_have_run_longer():
+    data, formula = populations.draw("shapes", 0, 1500).data, "y ~ x + dpm(1 + t | id)"
+    fit = quiet(formula, data, chains=8, warmup=0, draws=10)
+    assert (fit.classes().verdict, fit.classes().k) == ("cannot tell", 1)
+    assert "its chains disagree" in words(fit)
+    assert quiet(formula, data, chains=2, **offered(fit)).classes().verdict == "classes"
+
+
+@pytest.mark.slow
+def test_the_pieces_of_a_precise_population_are_no_classes():
+    data = lines(normal_effects(150, 1) * [0.7, 0.3], 1, visits=30, sd=0.5)
+    fit = quiet("y ~ dp(1 + t | id)", data, **SHORT)
+    assert fit.classes().verdict == "cannot tell"
+    assert "Write dpm for dp" in words(fit)
+    assert quiet(LINES, data, **SHORT).classes().verdict == "one population"
+
+
+def test_a_curve_that_is_too_stiff_is_no_overdispersion():
+    data = populations.draw("count_groups", 0, 300).data
+    fit = quiet("y ~ x + dpm(1 + t | id)", data, family="poisson", **SHORT)
+    assert fit.classes().verdict == "classes"
+
+
+@pytest.mark.slow
+def test_trajectories_transforms_a_skew_that_its_pilot_has_missed(monkeypatch):
+    monkeypatch.setattr("stickbreak._bayes.choose.scale._pilot_reason", lambda *_: None)
+    data = populations.draw("skewed_groups", 0, 200).data
+    fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], **SHORT)
+    assert "    transform='spline'," in str(fit)
+    assert (fit.classes().verdict, fit.classes().k) == ("classes", 3)
 
 
 def two_waves(n=120, late=60):

@@ -193,11 +193,12 @@ class LatentSource(MaximumSource):
         )
         if (axis := curves.time_axis(self.estimate.model.rows, None)) is None:
             return [finding, self.table(), CAUTION]
+        name = f"Mean {self.estimate.model.rows.design.response.name}"
         return [
             finding,
             "\n".join(self._description(axis, h) for h in range(self.k)),
             self.table(),
-            f"Mean {self.estimate.model.rows.design.response.name}, with 95% confidence intervals:",
+            course.title_of_means(name, "confidence", axis, self._row_subjects),
             self._table_of_means(axis),
             CAUTION,
         ]

@@ -25,7 +25,7 @@ _MOST_ROWS = 20_000
 # halves of an even stream of entrants explain three quarters.
 _ENTRY_EXPLAINED = 0.6
 # A standard deviation of the times of entry below this share of that of all times is mere jitter.
-_ENTRY_JITTER = 0.05
+_ENTRY_JITTER = 0.15
 # With more clusters than this to a class, the gaps between pieces pass for gaps between classes.
 _MOST_PIECES = 10
 # A cluster's mean residual is taken in so many stretches of time.

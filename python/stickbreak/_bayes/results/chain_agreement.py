@@ -7,7 +7,8 @@ from stickbreak._bayes.results.parameters import is_auxiliary
 from stickbreak._posterior import Draws
 
 # Two chains disagree if the shares of their draws in which something holds differ by this much.
-_OPPOSED = 2 / 3
+# Chains that differ by less pass between both answers, and their pooled draws weigh these.
+_OPPOSED = 0.8
 # They may do so on this share of the pairs of subjects, as on those near a border.
 _MOST_DISPUTED_PAIRS = 0.05
 # A chain with fewer draws is pooled with its neighbours.

@@ -6,6 +6,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._bayes.results import course
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import in_one_step
 from stickbreak._bayes.results.class_wording import MOST_DESCRIBED, course_sentences, differences
@@ -13,8 +14,6 @@ from stickbreak._bayes.results.hazards import hazard_blocks
 from stickbreak._bayes.results.study import is_yes_or_no, mean_name, model_scale
 
 _CERTAIN_COUNT = 0.5
-# From this share of subjects who leave before the last printed time, the means say how these count.
-_NOTABLE_DROPOUT = 0.25
 _NO_SPREAD = (
     "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
     "them into pieces; dpm() suits such data better."
@@ -194,15 +193,7 @@ def _means(found: ClassPartition) -> list[Block]:
     )
     means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
     means = means.reindex(found.numbers, fill_value="")[:MOST_DESCRIBED]
-    title = f"{mean_name(found.posterior.model)}, with 95% credible intervals"
-    title += (
-        ". Subjects who left earlier count as if they had stayed:" if _many_leave(found) else ":"
-    )
-    return [title, means.set_axis(["all"]) if found.k == 1 else means]
-
-
-def _many_leave(found: ClassPartition) -> bool:
     assert found.time is not None
-    times = found.time.values
-    last = pd.Series(times).groupby(found.row_subjects).max()
-    return bool((last < found.time.landmarks()[-1] - np.ptp(times) / 5).mean() > _NOTABLE_DROPOUT)
+    name = mean_name(found.posterior.model)
+    title = course.title_of_means(name, "credible", found.time, found.row_subjects)
+    return [title, means.set_axis(["all"]) if found.k == 1 else means]

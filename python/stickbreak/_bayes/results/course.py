@@ -27,6 +27,8 @@ _TURN_SHARE = 0.1
 _STAYS_SD_SHARE = 0.25
 # and, if these cannot be negative, as a rate or a risk, one of this share of its level.
 _STAYS_LEVEL_SHARE = 0.2
+# From this share of subjects who leave before the last printed time, the means say how these count.
+_NOTABLE_DROPOUT = 0.25
 
 
 class Change(NamedTuple):
@@ -106,6 +108,15 @@ def followed_times(axis: Axis, subjects: Integers, is_member: Mask) -> Floats:
     inner = axis.grid(_POINTS) if axis.waves is None else axis.waves
     times = np.append(inner[(start < inner) & (inner < end)], [start, end])
     return np.unique(times if axis.waves is not None else axis.as_printed(times))
+
+
+def title_of_means(name: str, kind: str, axis: Axis, subjects: Integers) -> str:
+    """Above a table at the ``landmarks``, whose intervals are of some ``kind``."""
+    title = f"{name}, with 95% {kind} intervals"
+    exits = pd.Series(axis.values).groupby(subjects).max()
+    if (exits < axis.landmarks()[-1] - np.ptp(axis.values) / 5).mean() > _NOTABLE_DROPOUT:
+        return f"{title}. Subjects who left earlier count as if they had stayed:"
+    return f"{title}:"
 
 
 def turns_of(curve: MeanCurve) -> list[int]:
