@@ -233,3 +233,11 @@ def test_waves_of_entry_are_no_classes_on_any_clock():
 def test_classes_that_cross_the_waves_of_entry_are_found():
     data = two_groups().eval("t = t + 2 * (id % 2)")
     assert quiet(LINES, data, **SHORT).classes().summary()["size"].tolist() == [40, 20]
+
+
+def test_classes_that_follow_a_covariate_are_no_waves_of_entry():
+    rng = np.random.default_rng(0)
+    data = lines(np.column_stack([rng.normal(20 * (np.arange(90) < 30), 0.5), np.zeros(90)]), 0)
+    data["x"] = rng.normal(4 * (np.arange(90) < 30))[data["id"]]
+    fit = quiet("y ~ x + dpm(1 | id)", data, priors={"x": sb.priors.Normal(0, 0.1)}, **SHORT)
+    assert fit.classes().summary()["size"].tolist() == [60, 30]

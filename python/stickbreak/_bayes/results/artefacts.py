@@ -79,7 +79,11 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
     if (axis := posterior.time_axis) is None or model.condensed is not None:
         return None
     owners = posterior.group("classes").subjects.find(model.observations.sample)
-    entries = pd.Series(axis.values).groupby(owners).min().reindex(subjects).to_numpy()
+    times = pd.Series(axis.values).groupby(owners)
+    # A column that never changes within a subject is a covariate, and no time.
+    if times.min().equals(times.max()):
+        return None
+    entries = times.min().reindex(subjects).to_numpy()
     is_seen = ~np.isnan(entries)
     entries, classes = entries[is_seen], classes[:, is_seen]
     if not is_seen.any() or entries.std() <= _ENTRY_JITTER * axis.values.std():
@@ -89,7 +93,7 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
     if by_class.transform("mean").var(ddof=0) < _ENTRY_EXPLAINED * entries.var():
         return None
     return (
-        f"the groups that it finds are the subjects who entered at different values of "
+        "the groups that it finds are the subjects who entered at different values of "
         f"{axis.name}. Count time from each subject's entry or, if early and late entrants differ "
         "in level, add the time of entry to the covariates."
     )
