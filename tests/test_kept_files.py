@@ -75,7 +75,10 @@ def assert_whole(result, path):
         then = without_finding(then, result)
     if isinstance(result, sb.MetaFit):
         then = re.sub(UNFOUNDED_IN_META, "", then)
-    assert_printed(then, result)
+    # The sentences on each class's course are wording, and the tables beside them have the means.
+    assert_printed(
+        re.sub(r"Mean\s\S+\s(rises|falls|stays)\s.*?\d\.(?!\d)", "", then, flags=re.S), result
+    )
 
 
 def assert_printed(text, result):

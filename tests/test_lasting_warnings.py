@@ -60,7 +60,7 @@ def test_a_rule_that_is_fitted_again_forgets_the_warnings_of_its_earlier_data():
     iris, rule = sb.datasets.load("iris"), sb.DiscriminantAnalysis()
     features = iris.drop(columns="species")
     with pytest.warns(sb.DataWarning, match="different indexes"):
-        rule.fit(features.set_axis(features.index + 1000), iris["species"])
+        rule.fit(features, iris["species"].set_axis(iris.index + 1000))
     assert "Warning" in str(rule)
     assert "Warning" not in str(rule.fit(features, iris["species"]))
 

@@ -94,6 +94,13 @@ def joint():
     return fit, data
 
 
+def competing_risks():
+    data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient <= 150")
+    fit = sb.latent_classes("log(bilirubin) ~ dpm(1 + years | patient)", data, k=2, seed=1)
+    data = data.assign(status=data["died"] + 2 * data["transplanted"])
+    return fit.classes().outcome("Surv(followed, status) ~ age", data)
+
+
 SINGLE_ANSWERS = {
     sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
     sb.LatentClassBootstrap: ("p_value", lambda test: test.p_value),
@@ -107,7 +114,8 @@ def keep(fit, path):
         if isinstance(fit, kind):
             path.with_suffix(".json").write_text(json.dumps({question: answer(fit)}) + "\n")
             return
-    if isinstance(fit, sb.ClassPredictors | sb.ClassOutcome | sb.LmmFit | sb.LatentClassFit):
+    of_classes = sb.ClassPredictors | sb.ClassOutcome | sb.CompetingRisks
+    if isinstance(fit, of_classes | sb.LmmFit | sb.LatentClassFit):
         table = fit.summary()[["estimate", "se"]].to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps({"estimates": table}) + "\n")
         return
@@ -134,6 +142,7 @@ if __name__ == "__main__":
             joint()[0].classes().outcome("Surv(followed, died) ~ 1", joint()[1])
         ),
     }
+    fits["competing_risks"] = competing_risks
     latent = partial(sb.latent_classes, "reaction ~ dpm(1 + day | subject)", SLEEP, seed=1)
     fits |= {
         "lmm": lambda: sb.lmm("reaction ~ s(day, knots=4) + (1 + day | subject)", SLEEP),

@@ -92,7 +92,7 @@ def test_one_mask_covers_all_used_columns(convert, data):
     report = (
         "left out 15 of 180 rows: 'reaction' is missing in 10, 'arm' is missing in 1, 'o' is "
         "missing in 1, 'subject' is missing in 1, 'w' is missing in 1, the weight is 0 in 1. "
-        "No row is left for 1 value of 'subject'."
+        "No row is left for subject 308."
     )
     with pytest.warns(sb.DataWarning, match=report) as caught:
         fit = quick(FORMULA + " + offset(o)", convert(data), weights="w")

@@ -7,6 +7,7 @@ from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.identifiers import identifying
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._bayes.results import course
 from stickbreak._bayes.results.class_partition import ClassPartition
 from stickbreak._bayes.results.class_predictors import in_one_step
 from stickbreak._bayes.results.class_wording import MOST_DESCRIBED, course_sentences, differences
@@ -14,8 +15,6 @@ from stickbreak._bayes.results.hazards import hazard_blocks
 from stickbreak._bayes.results.study import is_yes_or_no, mean_name, model_scale
 
 _CERTAIN_COUNT = 0.5
-# From this share of subjects who leave before the last printed time, the means say how these count.
-_NOTABLE_DROPOUT = 0.25
 _NO_SPREAD = (
     "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
     "them into pieces; dpm() suits such data better."
@@ -52,25 +51,28 @@ def blocks(found: ClassPartition) -> list[Block]:
 def finding(found: ClassPartition) -> str:
     if found.source != "data":
         return _as_asked(found)
+    if found.finding.is_unreliable:
+        return verdict(found)
     is_divided = found.finding.verdict == "cannot tell" and not found.finding.lacks_information
     return verdict(found) + f" {_OFFER}" * (found.finding.verdict == "continuum" or is_divided)
 
 
 def verdict(found: ClassPartition) -> str:
     """Without advice on what to call next."""
+    if found.finding.is_unreliable:
+        return f"This fit cannot tell whether there are classes: {found.why_unreliable}"
     kind, counts = found.finding.verdict, found.finding.count_probabilities
     several = f"The posterior probability of several distinct classes is {1 - counts[0]:.2f}"
     if kind == "classes":
         exactly = counts[found.k - 1]
         text = (
-            f"{found.k} distinct classes, which differ in {differences(found)}. {several}, and "
+            f"{found.k} distinct classes, {differences(found)}. {several}, and "
             f"that of exactly {found.k} is {exactly:.2f}."
         )
         if exactly < _CERTAIN_COUNT:
             low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]) + 1
             text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
-        text += f" The entropy is {found.entropy:.2f}."
-        return text + f" {_NO_SPREAD}" * (found.posterior.group("classes").by_subject is None)
+        return f"{text} The entropy is {found.entropy:.2f}."
     caveat = f" {_COARSE}" * all(is_yes_or_no(part.model) for part in found.posterior.parts)
     if kind == "one population":
         return (
@@ -112,7 +114,7 @@ def _as_asked(found: ClassPartition) -> str:
         )
     if found.k == 1:
         return "One class, as no more were allowed. That is no evidence against classes."
-    text = f"{found.k} classes, which differ in {differences(found)}. "
+    text = f"{found.k} classes, {differences(found)}. "
     if found.k != asked:
         text += f"The model allows {asked}, but only these are any subject's likeliest. "
     text += f"Their number was set to {asked}, which is no evidence that there are so many."
@@ -121,7 +123,9 @@ def _as_asked(found: ClassPartition) -> str:
             " The fit has no such groups, so they are bands of the random effects, much like "
             "quantiles."
         )
-    if not found.overlapping:
+    if found.finding.is_unreliable:
+        text += f" This fit cannot tell whether they are distinct: {found.why_unreliable}"
+    elif not found.overlapping:
         text += " They are distinct."
     elif len(found.overlapping) == found.k * (found.k - 1) // 2:
         text += " They overlap, and may be cuts of one population."
@@ -189,15 +193,7 @@ def _means(found: ClassPartition) -> list[Block]:
     )
     means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
     means = means.reindex(found.numbers, fill_value="")[:MOST_DESCRIBED]
-    title = f"{mean_name(found.posterior.model)}, with 95% credible intervals"
-    title += (
-        ". Subjects who left earlier count as if they had stayed:" if _many_leave(found) else ":"
-    )
-    return [title, means.set_axis(["all"]) if found.k == 1 else means]
-
-
-def _many_leave(found: ClassPartition) -> bool:
     assert found.time is not None
-    times, table = found.time.values, found.posterior.model.observations.sample
-    last = pd.Series(times).groupby(found.posterior.group("classes").subjects.find(table)).max()
-    return bool((last < found.time.landmarks()[-1] - np.ptp(times) / 5).mean() > _NOTABLE_DROPOUT)
+    name = mean_name(found.posterior.model)
+    title = course.title_of_means(name, "credible", found.time, found.row_subjects)
+    return [title, means.set_axis(["all"]) if found.k == 1 else means]
