@@ -169,14 +169,18 @@ def test_a_row_of_totals_is_refused(parts, name):
         sb.meta(pd.concat(parts, ignore_index=True))
 
 
-def test_a_trial_that_happens_to_be_a_sum_can_be_fitted_by_its_log_ratio():
+def test_a_trial_that_happens_to_be_a_sum_can_be_vouched_for():
     table = trials([[10, 100, 20, 100], [14, 100, 16, 100], [24, 200, 36, 200]])
-    with pytest.raises(sb.InputError, match="meta_effects"):
+    with pytest.raises(sb.InputError, match=r"sb\.as_is\(data\)"):
         sb.meta(table)
     a, n, c, m = table.to_numpy().T
     logs, variances = np.log(a * m / (c * n)), 1 / a - 1 / n + 1 / c - 1 / m
-    fit = sb.meta_effects(logs, variances)
-    assert fit.pooled["effect"].iloc[0] == pytest.approx(np.average(logs, weights=1 / variances))
+    ratio = sb.meta(sb.as_is(table)).pooled.loc["inverse_variance", "risk_ratio"]
+    assert np.log(ratio) == pytest.approx(np.average(logs, weights=1 / variances))
+    named = pd.Series(logs, ["a", "b", "Overall"])
+    with pytest.raises(sb.InputError, match=r"sb\.as_is\(estimate\)"):
+        sb.meta_effects(named, variances)
+    assert sb.meta_effects(sb.as_is(named), variances).n_centres == 3
 
 
 def test_round_sizes_and_few_events_add_up_by_chance_and_are_no_totals():
