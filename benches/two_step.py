@@ -28,8 +28,8 @@ SETTINGS = {
     "finite": ("finite", 0.88, (True,), 200),
     "open": ("open", 0.88, (True,), 100),
 }
-# With a smaller class, the first step has found a few outliers in place of the two classes.
-LEAST_SHARE = 0.1
+# If its probabilities correlate less with the true classes, the first step has found something else.
+LEAST_AGREEMENT = 0.5
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
 GROWTH = "score ~ dpm(1 + year | patient)"
 SAVED = Path("build/two_step")
@@ -147,7 +147,10 @@ def one_study(setting, seed):
         patients = visits.groupby("patient", as_index=False).mean()
         # Class 1 is the smaller, which by chance may be the one that keeps its score.
         sign = np.sign(-np.diff(classes.curves(at=[3])["mean"])).sum()
-        fit = classes.entropy, classes.summary()["share"].min()
+        fit = (
+            classes.entropy,
+            abs(np.corrcoef(classes.probabilities[1], patients["true_class"])[0, 1]),
+        )
         try:
             for name, size, (robust, known, row) in effects_of(
                 classes, patients, robusts, shift, rng

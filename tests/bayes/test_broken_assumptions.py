@@ -79,6 +79,18 @@ def test_a_covariate_that_only_shifts_the_score_is_seldom_a_predictor(shift):
     assert rejected <= MOST_REJECTED
 
 
+@pytest.mark.slow
+def test_a_profile_covers_the_means_of_a_variable_that_follows_the_level():
+    misses = 0
+    for seed in range(STUDIES):
+        visits, patients = study(seed)
+        fit = quiet(GROWTH, visits, process=sb.processes.Finite(2), chains=1, warmup=150, draws=200)
+        noise = 0.3 * np.random.default_rng(seed).normal(size=len(patients))
+        profile = fit.clusters().profile(patients.assign(z=patients["own"] + noise), "z")
+        misses += (profile["lower"] * profile["upper"] > 0).to_numpy()
+    assert misses.max() <= MOST_REJECTED
+
+
 @pytest.fixture(scope="module")
 def large():
     visits, patients = study(1, 3000)

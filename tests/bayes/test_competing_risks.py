@@ -15,6 +15,7 @@ TIME = np.minimum(np.minimum(DEMENTIA, DEATH), 10)
 STATUS = np.where(TIME == 10, 0, np.where(DEMENTIA < DEATH, 1, 2))
 PEOPLE = pd.DataFrame({"id": range(N), "time": TIME, "status": STATUS, "age": RNG.normal(size=N)})
 PEOPLE["state"] = np.array(["well", "demented", "dead"])[STATUS]
+PEOPLE["many"] = np.where(STATUS == 2, 2 + PEOPLE["id"] % 20, STATUS)
 FORMULA = "y ~ dpm(1 + t | id)"
 
 
@@ -58,7 +59,9 @@ def test_known_classes_have_each_causes_own_hazards(certain):
         assert result.test(cause).statistic == pytest.approx(alone.test().statistic, rel=1e-4)
 
 
-@pytest.mark.parametrize("status", ["status == 1", "state == 'demented'", "status %in% c(2)"])
+@pytest.mark.parametrize(
+    "status", ["status == 1", "state == 'demented'", "status %in% c(2)", "many == 1"]
+)
 def test_one_cause_alone_gives_hazards_and_no_probability(certain, status):
     result = certain.outcome(f"Surv(time, {status}) ~ 1", PEOPLE)
     assert "Cause-specific hazard ratios" in words(result)

@@ -52,9 +52,9 @@ def unsure():
     return quiet(formula, data, process=process, chains=2, warmup=150, draws=200), data
 
 
-def assert_same(ours, theirs):
-    for column in ("estimate", "se"):
-        np.testing.assert_allclose(ours[column], theirs[column], rtol=1e-6, atol=1e-8)
+def assert_same(ours, theirs, slack=1e-6):
+    np.testing.assert_allclose(ours["estimate"], theirs["estimate"], rtol=1e-6, atol=1e-8)
+    np.testing.assert_allclose(ours["se"], theirs["se"], rtol=slack, atol=1e-8)
 
 
 @pytest.mark.parametrize("reference", [0, 2])
@@ -86,16 +86,13 @@ def test_known_classes_give_the_multinomial_logit(certain, reference):
 @pytest.mark.parametrize("robust", [True, False])
 def test_known_classes_give_the_glm(certain, formula, family, options, robust):
     ours = certain.outcome(formula, SUBJECTS, family=family, robust=robust, **options)
-    covariance = "hc0" if robust else "model"
+    covariance = "sandwich" if robust else "model"
     theirs = sb.glm(f"{formula} + C(kind)", SUBJECTS, family=family, covariance=covariance)
-    assert_same(ours.contrasts().xs(0, level="versus"), theirs.summary().loc[DIFFERENCES])
-    assert_same(ours.coefficients(), theirs.summary().loc[ours.coefficients().index])
-    test = ours.test()
-    # Welch's statistic is Wald's over 1 + 2 (k − 2) / (3 df).
-    statistic = test.statistic * (1 + 2 / (3 * test.df_denominator) if robust else 1)
-    assert statistic == pytest.approx(
-        theirs.test("C(kind)").statistic, rel=1e-4 if robust else 1e-6
-    )
+    # Leverage raises a sandwich's errors by 1 to 2% here: in glm row by row, and in ours as a whole.
+    slack = 0.005 if robust else 1e-6
+    assert_same(ours.contrasts().xs(0, level="versus"), theirs.summary().loc[DIFFERENCES], slack)
+    assert_same(ours.coefficients(), theirs.summary().loc[ours.coefficients().index], slack)
+    assert ours.test().statistic == pytest.approx(theirs.test("C(kind)").statistic, rel=2 * slack)
     means = pd.get_dummies(SUBJECTS["g"], prefix="g[T", prefix_sep=".").mean().add_suffix("]")
     means = {"Intercept": 1, "x": X.mean(), **means}
     at_means = sum(theirs.coef[name] * means[name] for name in means if name in theirs.coef)
@@ -109,7 +106,8 @@ def test_known_classes_have_their_own_means_variances_and_risks(certain):
     assert list(result.summary()) == ["estimate", "se", "lower", "upper"]
     assert_same(result.summary(), {"estimate": groups["z"].mean(), "se": groups["z"].sem()})
     np.testing.assert_allclose(result.sigma, groups["z"].std(), rtol=1e-6)
-    risks, shares = certain.outcome("yes ~ 1", VISITS, family="binomial"), groups["yes"].mean()
+    risks = certain.outcome("yes ~ 1", VISITS, family="binomial", robust=False)
+    shares = groups["yes"].mean()
     errors = np.sqrt(shares * (1 - shares) / groups.size())
     assert_same(risks.summary(), {"estimate": shares, "se": errors})
 
@@ -117,8 +115,7 @@ def test_known_classes_have_their_own_means_variances_and_risks(certain):
 def test_known_classes_get_welchs_tests(certain):
     result, groups = certain.outcome("z ~ 1", VISITS), SUBJECTS.groupby("kind")["z"]
     np.testing.assert_allclose(result.sigma, groups.std(), rtol=1e-3)
-    # A sandwich divides by n, where Welch divides by n − 1.
-    moments = groups.mean(), groups.var(ddof=0), groups.size()
+    moments = groups.mean(), groups.var(), groups.size()
     theirs = anova_generic(*map(np.array, moments), use_var="unequal")
     assert result.test().statistic / 2 == pytest.approx(theirs.statistic, rel=1e-6)
     assert result.test().df_denominator == round(theirs.df_denom)
@@ -358,6 +355,18 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     assert "<b>" not in page
     results, methods = page.split("<h2>Methods</h2>")
     assert results.count("two-step estimator") == methods.count("two-step estimator") == 3
+
+
+@pytest.mark.slow(quick_every=3)
+@pytest.mark.parametrize("members", [1, 2, 3])
+def test_a_rare_level_of_a_covariate_seldom_has_a_false_effect(certain, members):
+    table = SUBJECTS.assign(rare=SUBJECTS["id"] < members)
+    noises = np.random.default_rng(members).normal(size=(20, N))
+    p_values = [
+        certain.outcome("z ~ rare", table.assign(z=z)).coefficients()["p_value"].item()
+        for z in noises
+    ]
+    assert (np.array(p_values) < 0.05).sum() <= stats.binom.ppf(0.999, len(noises), 0.05)
 
 
 def test_a_class_of_one_has_no_variance_of_its_own(certain):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 from support import quick, two_groups
 
 import stickbreak as sb
@@ -31,9 +31,28 @@ def test_unsure_members_do_not_shrink_the_differences(cohort_fit):
     truth = sb.datasets.load("cohort_truth")
     profile = cohort_fit.clusters().profile(truth.assign(second=truth["group"] == 1), "second")
     assigned = (truth.set_index("child")["group"] == 1).groupby(cohort_fit.clusters().labels).mean()
-    share = profile.loc[("second[True]" if "second[True]" in profile.index else "second", 1)]
+    share = profile.loc[profile.index[-1][0], 1]
     assert assigned[1] < share["lower"]
     assert 1 - 3 * share["sd"] < share["mean"] <= share["upper"] <= 1
+
+
+def test_a_share_of_nought_has_wilsons_interval_and_a_lone_value_the_whole_range(grouped_fit):
+    table = subjects().assign(rare=lambda d: 1 * (d["id"] == 50))
+    row = grouped_fit.clusters().profile(table, "rare").loc["rare", 0]
+    critical = stats.t.ppf(0.975, 39)
+    assert row[["mean", "lower"]].tolist() == pytest.approx([0, 0], abs=1e-12)
+    assert row["upper"] == pytest.approx(critical**2 / (40 + critical**2))
+    with pytest.warns(sb.DataWarning, match="'age' for 19 subjects"):
+        row = grouped_fit.clusters().profile(table[:41], "age").loc["age", 1]
+    ages = table["age"][:41]
+    assert row.drop("sd").tolist() == pytest.approx([ages[40], ages.min(), ages.max()])
+
+
+def test_clusters_that_cut_the_components_are_described_by_their_members(grouped_fit):
+    with pytest.warns(sb.ConvergenceWarning, match="do not follow this partition"):
+        clusters = grouped_fit.clusters(loss="kmeans", k=4)
+    means = subjects()["age"].groupby(clusters.labels).mean()
+    np.testing.assert_allclose(clusters.profile(subjects(), "age")["mean"], means)
 
 
 def test_gaps_warn_and_unusable_columns_are_named(grouped_fit):

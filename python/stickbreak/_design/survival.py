@@ -21,6 +21,7 @@ _EVENTS_PER_PIECE, _MOST_EVEN_PIECES, _MOST_PIECES = 15, 8, 12
 _UNEVEN = 3.84
 # A column with more values than these is a count or a measurement, and not a status.
 _MOST_CODES = 8
+_CODING = f"0 for censoring and 1, 2, ... for up to {_MOST_CODES - 1} events"
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ class SurvivalResponse:
     def doubt_about_censoring(self, table: pd.DataFrame) -> str | None:
         """Why there is no probability of the event, if those without it have several codes."""
         names = expressions.columns_in(self.status)
-        if len(table[names].drop_duplicates()) > _MOST_CODES:
+        is_threshold = re.search("[<>]", self.status) is not None
+        if is_threshold and len(table[names].drop_duplicates()) > _MOST_CODES:
             return None
         others = table.loc[Scope(table, {}).numbers(self.status) == 0, names].drop_duplicates()
         if len(others) < 2:
@@ -152,7 +154,7 @@ class SurvivalResponse:
         return (
             f"those without the event {self.status} have {codes} in {listed(names)}, so another "
             "event may compete with it, and its hazard alone gives no probability. If one "
-            f"competes, code {column} as 0 for censoring and 1, 2, ... for the events, and call "
+            f"competes, code {column} as {_CODING}, and call "
             f"classes.outcome({formula!r}, data).incidence(). If they all only end the follow-up, "
             "use as the status a column that is 1 for the event and 0 for all others."
         )
@@ -179,8 +181,8 @@ class SurvivalResponse:
             np.isin(status, (0, 1)),
             self.status,
             "is neither 0 for censored nor 1 for the event",
-            f"Name the event's code, as in {event}. For competing events in outcome(), use 0 for "
-            "censoring and 1, 2, ... for the events.",
+            f"Name the event's code, as in {event}. For competing events, outcome() takes "
+            f"{_CODING}.",
         )
         start = "0" if self.entry is None else self.entry
         scope.require(

@@ -13,9 +13,10 @@ from stickbreak._base.printing import Block, with_interval
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
 from stickbreak._files import saved
+from stickbreak._posterior.cluster_means import Membership
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak._posterior.partitions import Partitions
-from stickbreak._posterior.profiles import cluster_means, subject_variables
+from stickbreak._posterior.profiles import subject_variables
 from stickbreak._result import Result
 
 _MOST_PRINTED = 12
@@ -115,6 +116,11 @@ class Clusters(Result):
         """Each subject's probability of being in its own cluster."""
         return self._probabilities[np.arange(len(self._labels)), self._labels]
 
+    @property
+    def _astray(self) -> float:
+        """The share of the subjects that are likelier to be in another cluster than their own."""
+        return float((self._probabilities.argmax(axis=1) != self._labels).mean())
+
     def _estimates(self) -> dict[str, Floats]:
         """Draw by cluster, under the name of their column."""
         taken = ("size", "share", "certainty", "share_lower", "share_upper", *self._spreads)
@@ -186,10 +192,12 @@ class Clusters(Result):
         """
         drawn, prob = self._partitions, probability(prob)
         variables = subject_variables(drawn.subjects, data, columns)
-        rows = [
-            cluster_means(drawn, self._owners, self._probabilities, values, prob)
-            for values in variables.values()
-        ]
+        # A cluster that the mixture's components do not follow is the set of its own members.
+        is_lost = self._probabilities.sum(axis=0) < self._sizes / 2
+        is_known = is_lost[self._labels] | (self._astray >= _MOST_ASTRAY and not self._banded)
+        membership = Membership.of(drawn, self._owners, self._probabilities)
+        membership = membership.with_known(self._labels, is_known)
+        rows = [membership.means(values, prob) for values in variables.values()]
         index = pd.MultiIndex.from_product(
             [list(variables), range(self.k)], names=["variable", "cluster"]
         )
@@ -233,9 +241,8 @@ class Clusters(Result):
         return [title, *self._table(), *caveats]
 
     def _warnings(self) -> list[PendingWarning]:
-        astray = (self._probabilities.argmax(axis=1) != self._labels).mean()
         empty = (self._shares > 0).mean(axis=0) < 0.5
-        if self._banded or (astray < _MOST_ASTRAY and not empty.any()):
+        if self._banded or (self._astray < _MOST_ASTRAY and not empty.any()):
             return []
         cure = "Leave out k and loss or, to" if self._forced else "To"
         message = (

@@ -38,7 +38,7 @@ _LARGEST_LOG = 300
 @saved(
     "bayes.class_outcome",
     "formula family reference n_subjects name k names estimates root sigmas survival description "
-    "doubts class_sizes estimator class_dfs refusal",
+    "doubts class_sizes estimator dfs refusal",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
@@ -77,8 +77,8 @@ class ClassOutcome(AttributeHints, Result):
     # By these a report knows which classes are meant.
     _class_sizes: list[int] | None = None
     _estimator: str = UNNAMED_ESTIMATOR
-    # Of each class's variance, if that is a sandwich.
-    _class_dfs: Floats | None = None
+    # Of the classes' and the coefficients' variances, if those are a sandwich's.
+    _dfs: Floats | None = None
     # Why an event's hazards give no probabilities.
     _refusal: str | None = None
 
@@ -202,10 +202,10 @@ class ClassOutcome(AttributeHints, Result):
         root, gaps = (np.diff(each[: self._k], axis=0) for each in (self._root, self._estimates))
         words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
         statistic, k = testing.wald_statistic(root, gaps), self._k
-        if self._class_dfs is None:
+        if self._dfs is None:
             return HypothesisTest("wald", words, statistic, k - 1)
-        weights = 1 / self._class_variances
-        excess = ((1 - weights / weights.sum()) ** 2 / self._class_dfs).sum() / (k**2 - 1)
+        weights = 1 / self._variances[:k]
+        excess = ((1 - weights / weights.sum()) ** 2 / self._dfs[:k]).sum() / (k**2 - 1)
         statistic /= 1 + 2 * (k - 2) * excess
         return HypothesisTest("wald", words, statistic, k - 1, max(round(1 / (3 * excess)), 1))
 
@@ -305,8 +305,8 @@ class ClassOutcome(AttributeHints, Result):
         return CauseHazard(self._survival, logs, root)
 
     @property
-    def _class_variances(self) -> Floats:
-        return np.asarray(np.maximum((self._root[: self._k] ** 2).sum(axis=1), 1e-300))
+    def _variances(self) -> Floats:
+        return np.asarray(np.maximum((self._root**2).sum(axis=1), 1e-300))
 
     @property
     def _measure(self) -> str:
@@ -320,16 +320,17 @@ class ClassOutcome(AttributeHints, Result):
         """Of the first parameters."""
         estimates, root = (rows @ each[: rows.shape[1]] for each in (self._estimates, self._root))
         errors = np.linalg.norm(root, axis=1)
-        return testing.estimate_table(estimates, errors, index, probability(prob), self._dfs(rows))
+        return testing.estimate_table(
+            estimates, errors, index, probability(prob), self._welch_dfs(rows)
+        )
 
-    def _dfs(self, rows: Floats) -> Floats | None:
-        """Welch's for a combination of classes, and the residual ones for a coefficient."""
-        if self._class_dfs is None:
+    def _welch_dfs(self, rows: Floats) -> Floats | None:
+        if self._dfs is None:
             return None
-        parts = rows[:, : self._k] ** 2 * self._class_variances
+        parts = rows**2 * self._variances[: rows.shape[1]]
         shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
-        residual = max(self._class_dfs.sum() - len(self._names), 1)
-        return np.asarray(1 / np.maximum(shares**2 @ (1 / self._class_dfs), 1 / residual))
+        inverses = shares**2 @ (1 / self._dfs[: rows.shape[1]])
+        return np.asarray(1 / np.maximum(inverses, 1 / self.n_subjects))
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         name, shown = _MEASURES[self.family][1], table[_COLUMNS]

@@ -184,6 +184,7 @@ class ClassPredictors(AttributeHints, Result):
         ratios = ratio_with_interval(table[["estimate", "lower", "upper"]])
         is_ratio = table.index.get_level_values("term") != self._names[0]
         text.insert(4, "odds ratio", np.where(is_ratio, ratios, ""))
+        # A saved result may have met separation without a penalty.
         is_endless = (table["lower"] < -_ENDLESS) & (table["upper"] > _ENDLESS) & is_ratio
         text.loc[is_endless & bool(self._doubts)] = ["not estimable", *[""] * (text.shape[1] - 1)]
         text = text.rename(index="class {}".format, level="class")

@@ -218,14 +218,30 @@ class _Estimation:
             return np.full(self.k, np.sqrt(squares.sum() / dfs.sum()))
         return np.asarray(np.sqrt(squares / dfs))
 
+    def small_sample_terms(self, step: SecondStep) -> tuple[Floats, Floats]:
+        """For each class and coefficient: the factor by which a sandwich's error falls short, and
+        its degrees of freedom. They are those of a linear model with one variance, so m − 1 for a
+        class or a level with m subjects.
+        """
+        columns = self.columns.whitened(self.sample.table)[:, 1:]
+        x = np.hstack([step.probabilities, columns])
+        weights = np.linalg.pinv(x)
+        left = np.maximum(1 - np.einsum("ij,ji->i", x, weights), 1e-12)
+        weights[self.k :] = self.columns.basis[1:, 1:] @ weights[self.k :]
+        squares = weights**2 / (weights**2).sum(axis=1, keepdims=True)
+        seen = squares @ left
+        return 1 / np.sqrt(seen), np.maximum(seen**2 / (squares**2 @ left), 1)
+
     def results(self, step: SecondStep, event: SurvivalResponse | None) -> list[ClassOutcome]:
         """One for each cause. Their roots have the same columns, so they covary as they should."""
         estimator = _ROBUST if self.request.is_robust else two_step.CLASSICAL
         sigmas, results = self.sigmas(step), []
-        class_dfs = np.maximum(step.probabilities.sum(axis=0) - 1, 1)
+        factors, dfs = self.small_sample_terms(step) if self.request.is_robust else ([], None)
         for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
             estimates = cause.scale * own.parameters
             estimates[: self.k] += cause.origin
+            root = cause.scale * own.root
+            root[: len(factors)] *= np.reshape(factors, (-1, 1))
             observed = None
             if event is not None and cause.follow_up is not None and cause.breaks is not None:
                 time = event.exit.strip("`")
@@ -239,14 +255,14 @@ class _Estimation:
                 _k=self.k,
                 _names=self.columns.names[1:],
                 _estimates=estimates,
-                _root=cause.scale * own.root,
+                _root=root,
                 _sigmas=None if sigmas is None else cause.scale * sigmas,
                 _survival=observed,
                 _description=self.sample.description(estimator) + self.columns.reference_note,
                 _doubts=[],
                 _class_sizes=self.sample.source.sizes.tolist(),
                 _estimator=estimator,
-                _class_dfs=class_dfs if self.request.is_robust else None,
+                _dfs=dfs,
             )
             results.append(result)
         return results

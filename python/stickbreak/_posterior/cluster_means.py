@@ -1,0 +1,121 @@
+"""The clusters' means of an outside variable z, allowing for misclassification.
+
+They come from the regression ``E[z | data] = Σ_k P[i, k] μ_k + γ' E[b | data]``, where P has the
+probabilities of membership and b is a subject's departure from its cluster's centre.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats, Labels, Mask
+from stickbreak._posterior.partitions import Partitions
+
+# The drawn partitions that the clusters' own uncertainty is judged by, and their entries in all.
+_MOST_DRAWS = 400
+_LEAST_DRAWS = 20
+_MOST_LABELS = 5_000_000
+# Each own effect that the regression allows for needs so many subjects.
+_SUBJECTS_PER_EFFECT = 20
+# Along a direction with less than this share of the points' spread, subjects have no own effect.
+_LEAST_SPREAD = 0.05
+# A cluster whose members have this mean probability is as good as known.
+_SURE = 0.99
+
+
+@dataclass(frozen=True)
+class Membership:
+    """``drawn`` has the subjects' clusters by draw. ``atoms`` has the clusters' centres among the
+    ``points``, unless those were observed.
+    """
+
+    probabilities: Floats
+    drawn: Labels
+    points: Floats
+    atoms: Floats | None
+
+    @classmethod
+    def of(cls, partitions: Partitions, owners: Labels, probabilities: Floats) -> "Membership":
+        """``owners`` has the cluster of each drawn one."""
+        count = np.clip(_MOST_LABELS // len(probabilities), _LEAST_DRAWS, _MOST_DRAWS)
+        draws = evenly(np.arange(len(partitions.labels)), int(count))
+        drawn = owners[partitions.starts[draws, None] + partitions.labels[draws]]
+        atoms = None
+        if partitions.metric is not None:
+            shares = np.eye(probabilities.shape[1])[owners] * partitions.weights[:, None]
+            shares /= np.maximum(shares.sum(axis=0), 1e-300)
+            atoms = shares.T @ partitions.atoms @ partitions.metric.T
+        return cls(probabilities, drawn, partitions.points, atoms)
+
+    def with_known(self, labels: Labels, is_known: Mask) -> "Membership":
+        certain = np.eye(self.probabilities.shape[1])[labels]
+        probabilities = np.where(is_known[:, None], certain, self.probabilities)
+        drawn = np.where(is_known, labels, self.drawn)
+        return replace(self, probabilities=probabilities, drawn=drawn)
+
+    def means(self, values: Floats, prob: float) -> Floats:
+        """By cluster: the mean of the ``values`` that are not NaN, its error and its interval."""
+        used = ~np.isnan(values)
+        z = values[used]
+        chances = self.probabilities[used]
+        chances = chances * (chances.sum(axis=0) >= 0.5)
+        sizes = np.maximum(chances.sum(axis=0), 0.5)
+        among_used = Membership(chances, self.drawn[:, used], self.points[used], self.atoms)
+        means, variances = among_used._regression(z - z.mean(), sizes)
+        means = np.clip(z.mean() + means, z.min(), z.max())
+        has_scatter = sizes >= 1.5
+        errors = np.where(has_scatter, np.sqrt(variances), z.std())
+        lower, upper = _interval(z, means, errors, sizes, prob)
+        lower[~has_scatter], upper[~has_scatter] = z.min(), z.max()
+        return np.column_stack([means, errors, lower, upper])
+
+    def _centres(self, sizes: Floats) -> Floats:
+        centres: Floats = self.probabilities.T @ self.points / sizes[:, None]
+        if self.atoms is not None:
+            # A posterior mean is drawn towards the clusters that the subject may not be in.
+            is_unsure = (self.probabilities**2).sum(axis=0) < _SURE * sizes
+            centres[is_unsure] = self.atoms[is_unsure]
+        return centres
+
+    def _regression(self, z: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """The clusters' means, and the variances of those estimates."""
+        chances, points, k = self.probabilities, self.points, len(sizes)
+        centres = self._centres(sizes)
+        departures = points - chances @ centres
+        _, spreads, axes = np.linalg.svd(departures, full_matrices=False)
+        varies = spreads > _LEAST_SPREAD * np.linalg.norm(points - points.mean(axis=0))
+        axes = (axes[varies] / spreads[varies, None])[: len(z) // _SUBJECTS_PER_EFFECT]
+
+        x = np.hstack([chances, departures @ axes.T])
+        weights = np.linalg.pinv(x, rcond=1e-10)
+        means, slopes = np.split(coefficients := weights @ z, [k])
+        leverages = np.einsum("ij,ji->i", x, weights)
+        squares = (z - x @ coefficients) ** 2 / np.maximum(1 - leverages, 1e-10)
+        variances = weights[:k] ** 2 @ squares
+        # Subject by cluster: what its own effects would add to z there.
+        at_centres = centres @ axes.T @ slopes
+        own = (points @ axes.T @ slopes)[:, None] - at_centres
+        variances += (chances * own**2).sum(axis=0) / sizes**2
+
+        # Drawn labels err with the clusters' parameters, and by a chance that the residuals show too.
+        intercepts = (means - at_centres)[self.drawn]
+        of_members = np.column_stack([(self.drawn == h) @ own[:, h] for h in range(k)]) / sizes
+        by_draw = intercepts @ weights[:k].T - of_members
+        by_chance = weights[:k] ** 2 @ intercepts.var(axis=0)
+        return means, variances + np.maximum(by_draw.var(axis=0) - by_chance, 0)
+
+
+def _interval(z: Floats, means: Floats, errors: Floats, sizes: Floats, prob: float) -> Floats:
+    """Student's or, for a share, Wilson's at the sample size that has the same error."""
+    from scipy import special
+
+    critical = special.stdtrit(np.maximum(sizes - 1, 1), (1 + prob) / 2)
+    sides = np.array([[-1], [1]])
+    if not np.isin(z, (0, 1)).all():
+        return np.asarray(np.clip(means + sides * critical * errors, z.min(), z.max()))
+    inside = (means * sizes + 0.5) / (sizes + 1)
+    effective = np.minimum(sizes, inside * (1 - inside) / np.maximum(errors**2, 1e-300))
+    pull = critical**2 / effective
+    reach = np.sqrt(pull * (means * (1 - means) + pull / 4))
+    return np.asarray(np.clip((means + pull / 2 + sides * reach) / (1 + pull), 0, 1))
