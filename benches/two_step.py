@@ -165,7 +165,7 @@ def one_study(setting, seed):
         "size",
         "robust",
         "entropy",
-        "share",
+        "agreement",
         "known",
         "estimate",
         "lower",
@@ -184,7 +184,7 @@ def study(setting, count):
     truth = table.groupby(keys)["known"].transform("mean").where(table["size"] != "null", 0)
     table["rejects"] = 100.0 * (table["lower"] * table["upper"] > 0)
     # Any study can reject a true null, but only one that has the classes can estimate their effect.
-    has_classes = table["share"] >= LEAST_SHARE
+    has_classes = table["agreement"] >= LEAST_AGREEMENT
     table["bias"] = 100 * (table["estimate"] / truth.replace(0, np.nan) - 1).where(has_classes)
     table["covers"] = (100.0 * truth.between(table["lower"], table["upper"])).where(has_classes)
     groups = table.groupby(keys, sort=False)
