@@ -138,9 +138,10 @@ def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
 @pytest.mark.parametrize("name", ["sigma", "n_clusters"])
 def test_a_chain_that_sits_apart_disagrees_in_any_parameter(name):
     draws = np.random.default_rng(0).normal(size=(4, 1000))
-    assert not parameters_disagree(Draws({name: draws}))
+    assert not parameters_disagree(Draws({name: draws}), 100)
     draws[0] += 1.5
-    assert parameters_disagree(Draws({name: draws}))
+    assert parameters_disagree(Draws({name: draws}), 100)
+    assert not parameters_disagree(Draws({name: draws}), 5000)
 
 
 @pytest.mark.slow

@@ -19,11 +19,15 @@ _MOST_R_HAT = 1.1
 _SLOWNESS = 25
 # or this, for the parameters of the mixture's make-up.
 _AUXILIARY_SLOWNESS = 100
+# Both grow with the square of the subjects beyond so many. In a large study, chains that agree on
+# every class still differ for long on how to cut it into clusters.
+_MANY_SUBJECTS = 500
 
 
-def parameters_disagree(draws: Draws) -> bool:
+def parameters_disagree(draws: Draws, n_subjects: int) -> bool:
     slowness = np.where([is_auxiliary(name) for name in draws], _AUXILIARY_SLOWNESS, _SLOWNESS)
-    limits = np.maximum(_MOST_R_HAT, 1 + slowness / draws.shape[1])
+    growth = max(n_subjects / _MANY_SUBJECTS, 1) ** 2
+    limits = np.maximum(_MOST_R_HAT, 1 + growth * slowness / draws.shape[1])
     return bool((draws.summary()["r_hat"] > limits).any())
 
 

@@ -188,7 +188,8 @@ class Joining:
         _, classes = self._classes_of(_COMPARED_SUBJECTS)
         disagree = classes_disagree(self.posterior.samples.chains, self.distinct.counts, classes)
         # Chains that are stuck can all have classes, which one that mixes would dissolve.
-        disagree |= verdict == "classes" and parameters_disagree(self.posterior.draws)
+        if verdict == "classes":
+            disagree |= parameters_disagree(self.posterior.draws, self.posterior.model.n_subjects)
         finding = Finding(verdict, probabilities, lacks_information, peaked, artefact, disagree)
         return replace(finding, verdict="cannot tell") if finding.is_unreliable else finding
 
