@@ -263,7 +263,12 @@ def test_a_results_methods_survive_any_argument(name):
     ("make", "member"),
     [
         (lambda: sb.bayes("x ~ g", DATA, transform="boxcox", **SHORT), "transformation"),
-        (lambda: sb.multinomial("g ~ h + w", DATA), "goodness_of_fit"),
+        (
+            lambda: sb.multinomial(
+                "satisfaction ~ contact", sb.datasets.load("housing"), weights="count"
+            ),
+            "goodness_of_fit",
+        ),
         (
             lambda: sb.DiscriminantAnalysis("separate").fit(POINTS, DATA["g"]),
             "quadratic_coefficients",

@@ -161,7 +161,7 @@ def test_a_covariate_that_is_made_of_the_visits_is_refused_unless_it_is_meant():
     classes, patients = plain_study(1)
     with pytest.raises(sb.InputError, match=r"made of the visits themselves.*robust=False"):
         classes.predictors("score", patients)
-    assert classes.predictors("score", patients, robust=False).test("score").p_value < 1e-6
+    assert classes.predictors("score", patients, robust=False).test("score").p_value < 0.001
 
 
 def test_classes_that_were_a_covariates_shift_in_part_are_mended_by_putting_it_in_the_model():

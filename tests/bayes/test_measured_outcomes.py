@@ -106,10 +106,11 @@ def row_laws(case, fit):
     return density, 1
 
 
+CENSORED = ("limits", "boxcox")
 SCALES = {
     "limits": ("y", {"limits": ("floor", 2)}),
     "boxcox": ("size", {"limits": (15, 30), "transform": "boxcox"}),
-    "score": ("score", {"transform": "spline"}),
+    "score": ("score", {"limits": (0, 9), "transform": "spline"}),
     "probit": ("grade", ORDINAL),
     "logit": ("grade", ORDINAL | {"link": "logit"}),
     "inflated": ("wide", {"family": "zero_inflated_negative_binomial"}),
@@ -123,11 +124,11 @@ def test_left_out_densities_are_integrals_of_what_was_observed(case):
         f"{name} ~ t + (1 | id)", FEW, weights="w", chains=1, draws=1, warmup=100, **options
     )
     (density, counts), y = row_laws(case, fit), FEW[name].to_numpy()
-    if "limits" in options:
+    if case in CENSORED:
         y = np.minimum(
             np.fmax(y, FEW.get(options["limits"][0], options["limits"][0])), options["limits"][1]
         )
-    y = np.asarray(y, float if "limits" in options else int)
+    y = np.asarray(y, float if case in CENSORED else int)
     nodes = np.linspace(-8, 8, 801)[:, None]
     etas = (
         fit.predict_draws(FEW, level="population", kind="link")
@@ -152,7 +153,7 @@ def test_means_and_observations_follow_the_rows_law(case):
         f"{name} ~ t + (1 | id)", FEW, weights="w", chains=1, draws=1, warmup=100, **options
     )
     density, etas = row_laws(case, fit)[0], fit.predict_draws(kind="link")[0]
-    if "limits" in options:
+    if case in CENSORED:
         floor = np.broadcast_to(FEW["floor"].fillna(-np.inf) if case == "limits" else 15, len(FEW))
         ceiling = options["limits"][1]
         # The mean is the ceiling less the integral of the distribution function.

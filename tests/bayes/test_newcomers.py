@@ -146,8 +146,10 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
         grouped_fit.classify(visits.assign(y=visits["y"].mask(visits["t"] == 0)))
     wild = visits.assign(y=[0, 1e6] * 3)
     for ask in (grouped_fit.classify, lambda rows: grouped_fit.predict(given=rows)):
+        with pytest.raises(sb.InputError, match="column 'y' is 1e.06"):
+            ask(wild)
         with pytest.warns(sb.ConvergenceWarning, match="id 99 are so unlike"):
-            assert np.isfinite(ask(wild).to_numpy()).all()
+            assert np.isfinite(ask(sb.as_is(wild, "y")).to_numpy()).all()
 
 
 def test_new_rows_need_the_weights_that_set_their_variance():
@@ -179,7 +181,8 @@ def test_fewer_draws_of_a_forecast_are_some_of_the_reweighted_ones(grouped_fit):
 def test_an_id_that_nearly_matches_a_known_one_warns():
     data = two_groups().assign(id=lambda d: "P" + d["id"].astype(str))
     fit = quick("y ~ t + (1 | id)", data)
-    with pytest.warns(sb.DataWarning, match="'p3', 'P4 ' differs from a known one"):
-        fit.predict({"id": ["P3", "p3", "P4 "], "t": [0, 0, 0]})
+    with pytest.warns(sb.DataWarning, match="the id 'p3' differs from a known one"):
+        means = fit.predict({"id": ["P3", "p3", "P4 ", "P4"], "t": [0, 0, 0, 0]})["mean"]
+    assert means[2] == means[3]
     with pytest.warns(sb.DataWarning, match="'n' differs"):
         fit.predict({"id": ["N", "n"], "t": [0, 0]}, given=data[:2].assign(id="N"))

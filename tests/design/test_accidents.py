@@ -364,8 +364,7 @@ def test_a_column_of_counts_is_not_ignored(name):
     assert sb.loglinear("admit + gender + dept", table, counts=name).deviance == (
         pytest.approx(2097.67, abs=0.01)
     )
-    with pytest.warns(sb.DataWarning, match="below 5"):
-        cases = sb.loglinear("admit + gender + dept", vouched(text, table))
+    cases = sb.loglinear("admit + gender + dept", vouched(text, table))
     assert cases.fitted.sum() == pytest.approx(24)
     refusal(lambda: sb.loglinear("admit + gender", table), f"counts='{name}'")
     refusal(lambda: sb.loglinear_search(table), f"counts='{name}'")

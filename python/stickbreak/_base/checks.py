@@ -103,7 +103,7 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
     if (
         isinstance(value, int | float | np.integer | np.floating)
         and is_number(value)
-        and max(above, -1e308) < value < min(below, 1e308)
+        and max(above, -1e308) < np.asarray(value).item() < min(below, 1e308)
     ):
         return float(value)
     limits = [f" above {above:g}"] * (above > -math.inf)

@@ -15,6 +15,7 @@ from stickbreak._design.dask_rows import observe_dask_frame
 from stickbreak._design.design import Design, Smooth, multiplier
 from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.evaluation import Scope
+from stickbreak._design.expressions import on_one_line
 from stickbreak._design.factors import (
     Categorical,
     Factor,
@@ -64,7 +65,7 @@ def build_design(
         else select_rows(source, *wanted, ends, skipped)
     )
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
-    design = _Builder(formula, scope).build(" ".join(text.split()), classes)
+    design = _Builder(formula, scope).build(on_one_line(text), classes)
     spans = accidents.screen_model(design, source, rows, extras or {}, tails, screened)
     return replace(design, spans=spans), rows
 

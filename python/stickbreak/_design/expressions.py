@@ -77,6 +77,11 @@ def spelled(column: str) -> str:
     return column if re.fullmatch(WORD, column) and column not in _CONSTANTS else f"`{column}`"
 
 
+def on_one_line(text: str) -> str:
+    """A formula as it is shown. Quoted names and labels keep their spaces."""
+    return re.sub(rf"(`[^`]+`|{TEXT})|\s+", lambda match: match[1] or " ", text).strip()
+
+
 def column_of(name: ast.Name) -> str:
     return name.id[1:-1] if name.id.startswith("`") else name.id
 

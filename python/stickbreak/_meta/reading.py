@@ -148,8 +148,8 @@ def read_effects(estimate: Any, variance: Any, missing: str) -> Centres:
     _require(abs(estimates) < _LARGEST_EFFECT, names, "estimate is too large", estimates)
     usable = (variances > _LARGEST_EFFECT**-2) & (variances < _LARGEST_EFFECT**2)
     _require(usable, names, "variance must be positive, but is out of range", variances)
-    source.refuse(double_counting.summaries(names, estimates, variances))
-    source.refuse(double_counting.copies(np.array([estimates, variances]), variances))
+    source.refuse(double_counting.summaries(names, estimates, variances), "estimate")
+    source.refuse(double_counting.copies(np.array([estimates, variances]), variances), "estimate")
     if _are_names(names, is_column=False):
         names = _checked_names(names, None)
     return Centres(names, Effects(estimates, variances), None, len(rows.used) - len(names))

@@ -107,15 +107,15 @@ class Membership:
 
 
 def _interval(z: Floats, means: Floats, errors: Floats, sizes: Floats, prob: float) -> Floats:
-    """Student's or, for a share, Wilson's at the sample size that has the same error."""
+    """Student's. That of a share also covers Wilson's, which has a width where all are alike."""
     from scipy import special
 
     critical = special.stdtrit(np.maximum(sizes - 1, 1), (1 + prob) / 2)
     sides = np.array([[-1], [1]])
-    if not np.isin(z, (0, 1)).all():
-        return np.asarray(np.clip(means + sides * critical * errors, z.min(), z.max()))
-    inside = (means * sizes + 0.5) / (sizes + 1)
-    effective = np.minimum(sizes, inside * (1 - inside) / np.maximum(errors**2, 1e-300))
-    pull = critical**2 / effective
-    reach = np.sqrt(pull * (means * (1 - means) + pull / 4))
-    return np.asarray(np.clip((means + pull / 2 + sides * reach) / (1 + pull), 0, 1))
+    ends = means + sides * critical * errors
+    if np.isin(z, (0, 1)).all():
+        pull = critical**2 / sizes
+        reach = np.sqrt(pull * (means * (1 - means) + pull / 4))
+        wilson = (means + pull / 2 + sides * reach) / (1 + pull)
+        ends = sides * np.maximum(sides * ends, sides * wilson)
+    return np.asarray(np.clip(ends, z.min(), z.max()))

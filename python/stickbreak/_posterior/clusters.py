@@ -23,7 +23,7 @@ _MOST_PRINTED = 12
 # The share of the subjects that may be likelier to belong to another cluster than their own.
 _MOST_ASTRAY = 0.2
 ARBITRARY = (
-    "The data show no distinct classes: these are cuts of a continuum, not kinds of subject."
+    "The fit shows no distinct classes: these may be cuts of a continuum, not kinds of subject."
 )
 
 

@@ -17,7 +17,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
 from stickbreak._bayes.specify.subject_columns import used_columns, with_any_response
 from stickbreak._design.accepted import as_is
-from stickbreak._design.expressions import power, spelled
+from stickbreak._design.expressions import on_one_line, power, spelled
 from stickbreak._design.formula import sides_of
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._design.survival import SurvivalResponse
@@ -50,7 +50,7 @@ class EventRequest:
             )
         terms, taken = "".join(others).strip() or "1", [*ids, *response.columns()]
         covariates = used_columns(with_any_response(terms), columns, taken)
-        return cls(" ".join(text.split()), response, terms, covariates)
+        return cls(on_one_line(text), response, terms, covariates)
 
     @property
     def columns(self) -> list[str]:

@@ -27,6 +27,7 @@ from stickbreak._bayes.specify.subject_columns import (
     used_columns,
     with_any_response,
 )
+from stickbreak._design.expressions import on_one_line
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.hypotheses import read_hypothesis
@@ -216,7 +217,7 @@ def in_two_steps(
         warn(message, category)
     estimator = _ROBUST if is_robust else two_step.CLASSICAL
     return ClassPredictors(
-        formula=" ".join(formula.split()),
+        formula=on_one_line(formula),
         reference=reference,
         n_subjects=len(sample.table),
         _classes=others,

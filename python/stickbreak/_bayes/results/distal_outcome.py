@@ -30,6 +30,7 @@ from stickbreak._bayes.specify.subject_columns import (
     used_columns,
     with_any_response,
 )
+from stickbreak._design.expressions import on_one_line
 from stickbreak._design.formula import sides_of
 from stickbreak._design.survival import SurvivalResponse
 
@@ -247,7 +248,7 @@ class _Estimation:
                 time = event.exit.strip("`")
                 observed = ObservedSurvival(time, cause.breaks, cause.follow_up, step.probabilities)
             result = ClassOutcome(
-                formula=" ".join(self.request.formula.split()),
+                formula=on_one_line(self.request.formula),
                 family=self.family,
                 reference=self.request.reference,
                 n_subjects=len(self.sample.table),

@@ -160,6 +160,8 @@ def _classification(found: ClassPartition) -> Section:
         + "Classes that overlap count as one in the posterior of the number of distinct classes:",
         counts.rename_axis("classes"),
     ]
+    if found.finding.is_unreliable:
+        section = ["This fit gives no trustworthy posterior of the number of distinct classes."]
     if found.k == 1:
         return section
     table = found.classification_table().map("{:.3f}".format).add_prefix("class ")
