@@ -91,6 +91,15 @@ def test_a_profile_covers_the_means_of_a_variable_that_follows_the_level():
     assert misses.max() <= MOST_REJECTED
 
 
+@pytest.mark.slow
+def test_a_profile_has_the_difference_between_clusters_that_overlap_heavily():
+    visits = sb.simulate.class_study(1000, 0, separation=0.66, dropout=False)
+    profile = (
+        quiet(GROWTH, visits, process=sb.processes.Finite(2)).clusters().profile(visits, "walk")
+    )
+    assert np.ptp(profile["mean"]) == pytest.approx(10, abs=2)
+
+
 @pytest.fixture(scope="module")
 def large():
     visits, patients = study(1, 3000)
@@ -98,6 +107,7 @@ def large():
     return quiet(GROWTH, visits, process=process, chains=2, warmup=100, draws=100), patients
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.parametrize("name", NULLS)
 def test_only_the_plain_estimator_finds_an_effect_in_a_large_study_without_one(large, name):
     classes, patients = large[0].classes(), large[1]
@@ -116,6 +126,7 @@ def test_a_profile_has_the_means_of_the_true_classes(large):
     np.testing.assert_allclose(profile["sd"], outcome["se"], rtol=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [{}, {"level": -2}, {"slope": 0.3}])
 def test_direct_effects_give_the_odds_of_the_model_that_has_them_in_one_step(shift):
     visits, patients = study(2, 2000, **shift)
@@ -127,6 +138,7 @@ def test_direct_effects_give_the_odds_of_the_model_that_has_them_in_one_step(shi
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_slope_in_a_term_of_its_own_is_an_own_effect_too():
     visits, _ = study(3, 300)
     visits["score"] -= visits["true_class"] * (4 - 0.88 * visits["year"])

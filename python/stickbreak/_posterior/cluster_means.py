@@ -1,7 +1,8 @@
 """The clusters' means of an outside variable z, allowing for misclassification.
 
 They come from the regression ``E[z | data] = Σ_k P[i, k] μ_k + γ' E[b | data]``, where P has the
-probabilities of membership and b is a subject's departure from its cluster's centre.
+probabilities of membership and b is a subject's departure from its cluster's centre. Most variables
+hardly follow b, so γ is shrunk by empirical Bayes. The errors are those without shrinkage.
 """
 
 from dataclasses import dataclass, replace
@@ -103,7 +104,13 @@ class Membership:
         of_members = np.column_stack([(self.drawn == h) @ own[:, h] for h in range(k)]) / sizes
         by_draw = intercepts @ weights[:k].T - of_members
         by_chance = weights[:k] ** 2 @ intercepts.var(axis=0)
-        return means, variances + np.maximum(by_draw.var(axis=0) - by_chance, 0)
+        variances += np.maximum(by_draw.var(axis=0) - by_chance, 0)
+
+        plain = np.linalg.lstsq(chances, z, rcond=1e-10)[0]
+        explained = ((x @ coefficients - chances @ plain) ** 2).sum()
+        by_noise = len(slopes) * squares.mean()
+        kept = 1 - by_noise / explained if explained > by_noise else 0.0
+        return plain + kept * (means - plain), variances
 
 
 def _interval(z: Floats, means: Floats, errors: Floats, sizes: Floats, prob: float) -> Floats:
