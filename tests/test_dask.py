@@ -135,6 +135,7 @@ def test_separation_is_found_across_partitions(frame, tmp_path):
     assert "without a finite estimate" in str(sb.load(tmp_path / "fit.zip"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"cluster": "id"}])
 def test_the_covariance_of_counts_is_chosen_as_in_memory_and_saved(frame, options, tmp_path):
     remote, local = (

@@ -43,6 +43,7 @@ DERIVED = {
 }
 
 
+@pytest.mark.slow(quick_every=5)
 @pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 @pytest.mark.parametrize("name", FITS)
 def test_a_warning_is_printed_once_saved_and_passed_on(name, tmp_path):
@@ -65,6 +66,7 @@ def test_a_rule_that_is_fitted_again_forgets_the_warnings_of_its_earlier_data():
     assert "Warning" not in str(rule.fit(features, iris["species"]))
 
 
+@pytest.mark.slow
 def test_classes_have_the_fits_warning_of_convergence_until_a_longer_run_cures_it():
     with pytest.warns(sb.ConvergenceWarning) as raised:
         fit = sb.trajectories(two_groups(), "y", "t", "id", draws=10, seed=1)
@@ -74,6 +76,7 @@ def test_classes_have_the_fits_warning_of_convergence_until_a_longer_run_cures_i
     assert "Warning" not in str(longer) + str(longer.classes())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def test_a_report_has_every_warning_once_and_counts_the_subjects_that_they_name(tmp_path):
     data = with_a_lost_subject().assign(exit=lambda d: 6.0 + d["x"], died=lambda d: d["x"] % 2)

@@ -33,6 +33,7 @@ def unprintable(source):
     ]
 
 
+@pytest.mark.slow
 def test_no_text_outside_the_plots_has_a_character_that_cp1252_lacks():
     paths = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent.name != "_plots"]
     offending = [

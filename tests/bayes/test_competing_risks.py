@@ -92,6 +92,7 @@ def test_codes_that_do_not_count_up_from_censoring_are_refused(certain, codes):
         certain.outcome("Surv(time, status) ~ 1", PEOPLE.assign(status=np.array(codes)[STATUS]))
 
 
+@pytest.mark.slow
 def test_a_joint_fit_gives_no_probability_either_and_its_report_has_the_incidences(tmp_path):
     visits = visits_at(30).query("id < 150 and t < time")
     fit = quick(FORMULA, visits, process=sb.processes.Finite(2), event="Surv(time, status == 1)")

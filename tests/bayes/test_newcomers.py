@@ -178,11 +178,11 @@ def test_fewer_draws_of_a_forecast_are_some_of_the_reweighted_ones(grouped_fit):
     np.testing.assert_array_equal(few, every[500::1000])
 
 
-def test_an_id_that_nearly_matches_a_known_one_warns():
+def test_an_id_that_nearly_matches_a_known_one_is_refused_unless_only_spaces_differ():
     data = two_groups().assign(id=lambda d: "P" + d["id"].astype(str))
     fit = quick("y ~ t + (1 | id)", data)
-    with pytest.warns(sb.DataWarning, match="the id 'p3' differs from a known one"):
-        means = fit.predict({"id": ["P3", "p3", "P4 ", "P4"], "t": [0, 0, 0, 0]})["mean"]
-    assert means[2] == means[3]
-    with pytest.warns(sb.DataWarning, match="'n' differs"):
+    with pytest.raises(sb.InputError, match="the id 'p3' differs from one in the fit"):
+        fit.predict({"id": ["P3", "p3"], "t": [0, 0]})
+    with pytest.raises(sb.InputError, match="the id 'n' differs"):
         fit.predict({"id": ["N", "n"], "t": [0, 0]}, given=data[:2].assign(id="N"))
+    assert fit.predict({"id": ["P4 ", "P4"], "t": [0, 0]})["mean"].nunique() == 1

@@ -225,6 +225,7 @@ def test_the_second_step_equals_a_numerical_maximum_with_its_two_part_covariance
     np.testing.assert_allclose(step.root @ step.root.T, expected, atol=2e-3 * expected.max())
 
 
+@pytest.mark.slow
 def test_unsure_classes_give_the_true_effects_where_assigning_shrinks_them(unsure):
     fit, data = unsure
     classes = fit.classes()

@@ -57,6 +57,7 @@ def test_the_report_of_a_floor_claims_no_distinct_classes(floor_fit, k, tmp_path
     assert not re.search(r"(are|were) distinct\b(?!:| classes)|\d distinct classes", page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sign", "options", "limits"),
     [

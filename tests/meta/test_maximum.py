@@ -155,6 +155,7 @@ def test_no_dense_grid_beats_the_certificate_and_the_path_never_falls(model, cor
                 assert densest_gradient(either, counts) <= either.max_gradient * (1 + 1e-7)
 
 
+@pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("model", ["profile", "binomial"])
 def test_no_start_of_em_beats_the_path(model):
     table, rng = sb.datasets.load("bcg"), np.random.default_rng(0)

@@ -87,21 +87,25 @@ pub fn assert_visited(
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_dirichlet_urn_alone_is_exact() {
     assert_exact(DIRICHLET, true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn dirichlet_split_merge_alone_is_exact() {
     assert_exact(DIRICHLET, false, 3.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_dirichlet_urn_with_split_merge_is_exact() {
     assert_exact(DIRICHLET, true, 0.7);
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_heavy_atoms_alone_is_exact() {
     let alone = Moves { allocate: false, split_merge_rate: 0.0, ..Moves::default() };
     assert_moves_exact(DIRICHLET, Moves { heavy_atom_steps: 20, ..alone });
@@ -113,41 +117,49 @@ fn the_default_moves_together_are_exact() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_pitman_yor_urn_alone_is_exact() {
     assert_exact(PITMAN_YOR, true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn pitman_yor_split_merge_alone_is_exact() {
     assert_exact(PITMAN_YOR, false, 3.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_pitman_yor_urn_with_split_merge_is_exact() {
     assert_exact(PITMAN_YOR, true, 0.7);
 }
 
 #[test]
+#[ignore = "slow"]
 fn blocked_gibbs_is_exact_on_dirichlet_sticks() {
     assert_exact(truncated(0.0, 4), true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn blocked_gibbs_is_exact_on_pitman_yor_sticks() {
     assert_exact(truncated(0.35, 4), true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn blocked_gibbs_is_exact_on_two_parameter_beta_sticks() {
     assert_exact(given_sticks(&[0.6; 3], &[1.8; 3]), true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn blocked_gibbs_is_exact_on_uneven_sticks() {
     assert_exact(uneven_sticks(), true, 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn split_merge_alone_is_exact_on_sticks() {
     assert_exact(uneven_sticks(), false, 3.0);
 }

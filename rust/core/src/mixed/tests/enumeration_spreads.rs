@@ -128,6 +128,7 @@ const SPLIT: (bool, f64, usize) = (false, 3.0, 0);
 const HEAVY: (bool, f64, usize) = (false, 0.0, 12);
 
 #[test]
+#[ignore = "slow"]
 fn separate_sigmas_are_exact_under_each_move() {
     assert_exact(
         dp().with_sigmas(),
@@ -136,6 +137,7 @@ fn separate_sigmas_are_exact_under_each_move() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
     let curved =
         dp().with_departures(1, Fixed(0.5)).with_effects(fixed(1, 0.4)).with_bends(1, Fixed(0.3));
@@ -146,12 +148,14 @@ fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn separate_variances_of_levels_and_bends_are_exact() {
     let bent = dp().with_effects(fixed(1, 0.4)).with_bends(2, Fixed(0.6));
     assert_exact(bent.with_covariances(CovarianceKind::Variances), &[(DIRICHLET, (true, 0.25, 6))]);
 }
 
 #[test]
+#[ignore = "slow"]
 fn separate_covariances_are_exact_under_each_move() {
     let spec = dp().with_effects(fixed(2, 0.4)).with_covariances(CovarianceKind::Separate);
     assert_exact(

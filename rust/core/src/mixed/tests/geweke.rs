@@ -89,6 +89,7 @@ fn smooths_and_hierarchies_without_a_group_term_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fixed_variances_beside_free_ones_keep_the_joint_law() {
     let mut spec = regression(additive_coefficients(), VariancePrior::Fixed(0.7));
     spec.coefficients.smooths[0].variance = VariancePrior::Fixed(0.4);
@@ -108,52 +109,61 @@ fn three_uncorrelated_normal_effects_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_dp_intercept_keeps_the_joint_law() {
     assert_invariant(Update::Sweep, plain(HALF_T).with_atoms(diagonal(1), DIRICHLET, GAMMA));
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_pitman_yor_dp_term_keeps_the_joint_law() {
     let spec = plain(INVERSE_GAMMA).with_atoms(huang_wand(2), PITMAN_YOR, GAMMA);
     assert_invariant(Update::Sweep, spec);
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_truncated_dp_term_keeps_the_joint_law() {
     let spec = plain(INVERSE_GAMMA).with_atoms(inverse_wishart(2), truncated(0.0, 5), GAMMA);
     assert_invariant(Update::Sweep, spec);
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_dpm_term_with_smooths_and_hierarchies_keeps_the_joint_law() {
     assert_invariant(Update::Sweep, whole_model(2, DIRICHLET));
 }
 
 #[test]
+#[ignore = "slow"]
 fn three_dpm_effects_with_a_grid_concentration_keep_the_joint_law() {
     let spec = plain(INVERSE_GAMMA).with_effects(huang_wand(3));
     assert_invariant(Update::Sweep, spec.with_atoms(diagonal(3), PITMAN_YOR, grid()));
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_dpm_term_on_pitman_yor_sticks_keeps_the_joint_law() {
     let spec = plain(HALF_T).with_effects(fixed(2, 0.3));
     assert_invariant(Update::Sweep, spec.with_atoms(huang_wand(2), truncated(0.35, 4), grid()));
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_dpm_term_on_given_sticks_keeps_the_joint_law() {
     let spec = plain(INVERSE_GAMMA).with_effects(diagonal(1));
     assert_invariant(Update::Sweep, spec.with_atoms(fixed(1, 1.2), uneven_sticks(), GAMMA));
 }
 
 #[test]
+#[ignore = "slow"]
 fn five_dpm_effects_keep_the_joint_law() {
     let spec = plain(INVERSE_GAMMA).with_effects(inverse_wishart(5));
     assert_invariant(Update::Sweep, spec.with_atoms(inverse_wishart(5), DIRICHLET, GAMMA));
 }
 
 #[test]
+#[ignore = "slow"]
 fn clusters_and_subjects_that_differ_on_other_columns_keep_the_joint_law() {
     assert_invariant(Update::Sweep, apart(3, 2, DIRICHLET));
     assert_invariant(Update::Sweep, apart(1, 2, truncated(0.0, 4)));
@@ -161,6 +171,7 @@ fn clusters_and_subjects_that_differ_on_other_columns_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_variance_move_alone_keeps_the_joint_law() {
     for (error, within) in
         [(HALF_T, huang_wand(2)), (INVERSE_GAMMA, inverse_wishart(3)), (HALF_T, diagonal(2))]
@@ -170,6 +181,7 @@ fn the_variance_move_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn interweaving_alone_keeps_the_joint_law() {
     for within in [huang_wand(2), inverse_wishart(3), diagonal(2)] {
         let update = Update::GivenEffects(|chain| chain.turn(0).interweave_covariance());
@@ -178,6 +190,7 @@ fn interweaving_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_heavy_atoms_alone_keeps_the_joint_law() {
     for (q, concentration) in [(1, 0.6), (3, 2.5)] {
         let spec = plain(INVERSE_GAMMA).with_effects(fixed(q, 0.2));
@@ -190,6 +203,7 @@ fn moving_the_heavy_atoms_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn broad_splits_keep_the_joint_law() {
     let moves = Moves { broad_steps: 20, heavy_atom_steps: 1, ..Moves::default() };
     for (q, within, concentration) in
@@ -202,6 +216,7 @@ fn broad_splits_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_overrelaxed_draw_alone_keeps_the_joint_law() {
     let update = Update::Marginal(|turn| turn.draw_coefficients_and_atoms(-0.9).unwrap());
     assert_invariant(update, whole_model(2, DIRICHLET));

@@ -22,6 +22,7 @@ fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_labels_with_their_effects_alone_keeps_the_joint_law() {
     for priors in [dpm(1), apart(2, 1, DIRICHLET), curved_counts(DIRICHLET)] {
         assert_alone(priors, |turn| turn.labels().move_with_effects().unwrap());
@@ -29,6 +30,7 @@ fn moving_labels_with_their_effects_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_labels_blindly_alone_keeps_the_joint_law() {
     for priors in [dpm(1), curved_counts(DIRICHLET)] {
         assert_alone(priors, |turn| turn.labels().move_blindly().unwrap());
@@ -36,6 +38,7 @@ fn moving_labels_blindly_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn splitting_and_merging_alone_keeps_the_joint_law() {
     for priors in [dpm(1), curved_counts(finite(3))] {
         assert_alone(priors, |turn| turn.labels().split_or_merge_with_effects(1.0));
@@ -43,6 +46,7 @@ fn splitting_and_merging_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_covariances_moves_alone_keep_the_joint_law() {
     assert_alone(normal(1), |turn| turn.move_covariance(false));
     assert_alone(normal(2), |turn| turn.move_covariance(false));
@@ -55,6 +59,7 @@ fn the_effects_moves_alone_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_ratios_walk_alone_keeps_the_joint_law() {
     assert_alone(curved_counts(DIRICHLET), |turn| turn.walk_ratios_with_effects());
 }

@@ -211,6 +211,7 @@ pub fn with_gaps(law: Law, priors: Specification) -> Simulation {
 }
 
 #[test]
+#[ignore = "slow"]
 fn covariates_of_membership_keep_the_joint_law() {
     for outcome in [
         Simulation::new(Law::Gaussian, curves(finite(3))),
@@ -221,6 +222,7 @@ fn covariates_of_membership_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn two_outcomes_of_different_families_keep_the_joint_law() {
     let outcomes = vec![
         Simulation::new(Law::Gaussian, curves(DIRICHLET)),
@@ -230,6 +232,7 @@ fn two_outcomes_of_different_families_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_binomial_and_a_censored_outcome_on_sticks_keep_the_joint_law() {
     let sticks = || dpm(1).under(truncated(0.0, 4));
     let outcomes = vec![with_gaps(Law::Binomial("logit"), sticks()), censored(sticks())];
@@ -237,6 +240,7 @@ fn a_binomial_and_a_censored_outcome_on_sticks_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn splitting_and_merging_the_clusters_of_two_outcomes_alone_keeps_the_joint_law() {
     for process in [DIRICHLET, finite(3)] {
         let outcomes = vec![
@@ -251,6 +255,7 @@ fn splitting_and_merging_the_clusters_of_two_outcomes_alone_keeps_the_joint_law(
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_event_keeps_the_joint_law() {
     let marker =
         |process| JointSimulation::new(vec![Simulation::new(Law::Gaussian, dpm(1).under(process))]);

@@ -42,12 +42,14 @@ pub fn ordinal(noise: Noise, priors: Specification) -> Simulation {
 }
 
 #[test]
+#[ignore = "slow"]
 fn censoring_keeps_the_joint_law() {
     assert_invariant(censored(regression(normal_coefficients(2), HALF_T)), 0.0);
     assert_invariant(censored(curves(DIRICHLET)).with_term(diagonal(1), true), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn transformations_keep_the_joint_law() {
     assert_invariant(transformed(dpm(2)), 0.0);
     assert_invariant(score(curves(finite(3)).with_bends(1, HALF_T)), 0.0);
@@ -55,12 +57,14 @@ fn transformations_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn ordered_levels_keep_the_joint_law() {
     assert_invariant(ordinal(Noise::Normal, normal(2)).with_term(diagonal(1), false), 0.0);
     assert_invariant(ordinal(Noise::Logistic, dpm(1).with_sigmas()), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_open_subjects_alone_keeps_the_joint_law() {
     for process in [PITMAN_YOR, uneven_sticks()] {
         assert_kept(censored(curves(process).with_bends(1, HALF_T)), 0.0, &|chain| {
@@ -72,6 +76,7 @@ fn moving_the_open_subjects_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_open_clusters_alone_keeps_the_joint_law() {
     for priors in [curves(DIRICHLET), apart(1, 2, finite(3))] {
         assert_kept(censored(priors), 0.0, &|chain| {
@@ -83,6 +88,7 @@ fn moving_the_open_clusters_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_transformation_alone_keeps_the_joint_law() {
     for simulation in
         [transformed(curves(DIRICHLET)), score(normal(1)), ordinal(Noise::Logistic, normal(2))]

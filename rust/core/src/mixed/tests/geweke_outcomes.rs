@@ -81,12 +81,14 @@ pub fn dpm(q: usize) -> Specification {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_logit_keeps_the_joint_law() {
     assert_invariant(Simulation::new(LOGIT, dpm(2)), 0.0);
     assert_invariant(Simulation::new(LOGIT, normal(1)), 1.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_probit_keeps_the_joint_law() {
     let probit = Law::Binomial("probit");
     assert_invariant(
@@ -97,11 +99,13 @@ fn the_probit_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_cloglog_with_smooths_and_hierarchies_keeps_the_joint_law() {
     assert_invariant(Simulation::new(Law::Binomial("cloglog"), whole_model(1, DIRICHLET)), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_poisson_keeps_the_joint_law() {
     assert_invariant(Simulation::new(Law::Poisson, plain()), 0.0);
     assert_invariant(
@@ -114,16 +118,19 @@ fn the_poisson_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn counts_whose_clusters_and_subjects_differ_on_other_columns_keep_the_joint_law() {
     assert_invariant(Simulation::new(Law::Poisson, apart(1, 2, DIRICHLET)), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_negative_binomial_keeps_the_joint_law() {
     assert_invariant(Simulation::new(Law::NegativeBinomial, normal(2)), 0.5);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_gamma_keeps_the_joint_law() {
     assert_invariant(
         Simulation::new(Law::Gamma, plain().with_atoms(inverse_wishart(1), DIRICHLET, GAMMA)),
@@ -133,11 +140,13 @@ fn the_gamma_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn students_t_keeps_the_joint_law() {
     assert_invariant(Simulation::new(Law::Student, dpm(2)), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn nested_and_crossed_terms_keep_the_joint_law() {
     assert_invariant(
         Simulation::new(Law::Gaussian, dpm(2))
@@ -153,6 +162,7 @@ fn nested_and_crossed_terms_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn serial_errors_keep_the_joint_law() {
     assert_invariant(Simulation::new(Law::Gaussian, plain()).with_errors(Errors::Serial, 1), 0.0);
     let nested = Simulation::new(Law::Gaussian, dpm(1)).with_term(diagonal(1), true);
@@ -160,6 +170,7 @@ fn serial_errors_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn exchangeable_errors_keep_the_joint_law() {
     assert_invariant(
         Simulation::new(Law::Gaussian, normal(2)).with_errors(Errors::Exchangeable, 2),
@@ -176,11 +187,13 @@ fn unequal_variances_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_known_correlation_keeps_the_joint_law() {
     assert_invariant(Simulation::new(Law::Gaussian, normal(1)).with_errors(Errors::Known, 2), 0.0);
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_errors_walk_alone_keeps_the_joint_law() {
     assert_kept(
         Simulation::new(Law::Gaussian, plain()).with_errors(Errors::Serial, 2),
@@ -197,6 +210,7 @@ pub fn curved_counts(process: Process) -> Specification {
 }
 
 #[test]
+#[ignore = "slow"]
 fn curves_and_separate_covariances_keep_the_joint_law_under_a_link() {
     assert_invariant(Simulation::new(Law::Poisson, curved_counts(DIRICHLET)), 0.0);
     let scaled = curved_counts(finite(3)).with_covariances(CovarianceKind::Scaled);
@@ -204,6 +218,7 @@ fn curves_and_separate_covariances_keep_the_joint_law_under_a_link() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn separate_sigmas_keep_the_joint_law_beside_tails_terms_and_correlations() {
     let gaussian = || Simulation::new(Law::Gaussian, curves(DIRICHLET));
     assert_invariant(Simulation::new(Law::Student, curves(finite(3))), 0.0);
@@ -215,6 +230,7 @@ fn separate_sigmas_keep_the_joint_law_beside_tails_terms_and_correlations() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn extra_zeros_keep_the_joint_law() {
     assert_invariant(Simulation::new(Law::ZeroInflatedPoisson, dpm(1)), 0.0);
     assert_invariant(Simulation::new(Law::ZeroInflatedNegativeBinomial, normal(2)), 0.5);

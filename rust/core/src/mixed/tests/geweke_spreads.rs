@@ -12,6 +12,7 @@ fn bent(b: usize, bends: usize) -> Specification {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_kind_of_spread_keeps_the_joint_law() {
     for spec in spreads(DIRICHLET) {
         assert_invariant(Update::Sweep, spec);
@@ -19,11 +20,13 @@ fn each_kind_of_spread_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn curves_in_a_finite_mixture_keep_the_joint_law() {
     assert_invariant(Update::Sweep, curves(finite(3)));
 }
 
 #[test]
+#[ignore = "slow"]
 fn subjects_curves_keep_the_joint_law() {
     assert_invariant(Update::Sweep, bent(2, 2));
     let both = bent(2, 2)
@@ -33,6 +36,7 @@ fn subjects_curves_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_variance_move_alone_keeps_the_joint_law_under_bends_and_ratios() {
     let [curved, scaled, ..] = spreads(DIRICHLET);
     for spec in [bent(1, 3), curved, scaled] {
@@ -41,6 +45,7 @@ fn the_variance_move_alone_keeps_the_joint_law_under_bends_and_ratios() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_ratios_walk_alone_keeps_the_joint_law() {
     for spec in spreads(DIRICHLET).into_iter().take(3) {
         assert_invariant(Update::Marginal(|turn| turn.walk_ratios()), spec);
@@ -48,6 +53,7 @@ fn the_ratios_walk_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_spreads_draws_given_the_effects_alone_keep_the_joint_law() {
     let update = Update::GivenEffects(|chain| {
         chain.turn(0).draw_hyperparameters();
@@ -59,6 +65,7 @@ fn the_spreads_draws_given_the_effects_alone_keep_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_departures_variance_move_alone_keeps_the_joint_law() {
     let update = Update::Marginal(|turn| turn.draw_coefficients_and_atoms(0.0).unwrap());
     assert_invariant(update, curves(DIRICHLET));
@@ -71,6 +78,7 @@ fn the_departures_variance_move_alone_keeps_the_joint_law() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_urn_alone_keeps_the_joint_law_of_the_spreads() {
     let moves = Moves { split_merge_rate: 0.0, heavy_atom_steps: 0, ..Moves::default() };
     assert_invariant_under(
@@ -81,6 +89,7 @@ fn the_urn_alone_keeps_the_joint_law_of_the_spreads() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn split_merge_alone_keeps_the_joint_law_of_the_spreads() {
     for process in [DIRICHLET, uneven_sticks()] {
         assert_invariant(
@@ -91,6 +100,7 @@ fn split_merge_alone_keeps_the_joint_law_of_the_spreads() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn moving_the_heavy_atoms_alone_keeps_the_joint_law_of_the_spreads() {
     for mut spec in spreads(DIRICHLET).into_iter().take(2) {
         spec.terms[0].mixture.as_mut().unwrap().concentration = PositivePrior::fixed(1.4);

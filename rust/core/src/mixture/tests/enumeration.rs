@@ -101,6 +101,7 @@ fn visits_partitions_as_the_posterior_says(algorithm: Algorithm) {
 for_each_algorithm!(visits_partitions_as_the_posterior_says);
 
 #[test]
+#[ignore = "slow"]
 fn split_merge_alone_is_exact() {
     assert_exact(Algorithm::Auto, |chain, model| {
         let &crate::process::Process::Urn { discount } = model.process else { unreachable!() };
