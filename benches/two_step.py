@@ -28,7 +28,7 @@ SETTINGS = {
     "finite": ("finite", 0.88, (True,), 200),
     "open": ("open", 0.88, (True,), 100),
 }
-# If its probabilities correlate less with the true classes, the first step has found something else.
+# A first step whose probabilities correlate less with the true classes has found something else.
 LEAST_AGREEMENT = 0.5
 RUN = {"chains": 2, "threads": 1, "warmup": 100, "draws": 150}
 GROWTH = "score ~ dpm(1 + year | patient)"

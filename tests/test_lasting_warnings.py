@@ -76,7 +76,6 @@ def test_classes_have_the_fits_warning_of_convergence_until_a_longer_run_cures_i
     assert "Warning" not in str(longer) + str(longer.classes())
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def test_a_report_has_every_warning_once_and_counts_the_subjects_that_they_name(tmp_path):
     data = with_a_lost_subject().assign(exit=lambda d: 6.0 + d["x"], died=lambda d: d["x"] % 2)

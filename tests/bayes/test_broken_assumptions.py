@@ -156,7 +156,7 @@ def test_a_slope_in_a_term_of_its_own_is_an_own_effect_too():
     assert np.corrcoef(scores[0][:, 0], scores[1][:, 0])[0, 1] > 0.98
 
 
-@pytest.mark.slow(quick_every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_classes_of_a_binary_outcome_stay_the_fitted_ones(seed):
     nails = sb.datasets.load("toenail")

@@ -146,7 +146,7 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
         grouped_fit.classify(visits.assign(y=visits["y"].mask(visits["t"] == 0)))
     wild = visits.assign(y=[0, 1e6] * 3)
     for ask in (grouped_fit.classify, lambda rows: grouped_fit.predict(given=rows)):
-        with pytest.raises(sb.InputError, match="column 'y' is 1e.06"):
+        with pytest.raises(sb.InputError, match=r"column 'y' is 1e\+06"):
             ask(wild)
         with pytest.warns(sb.ConvergenceWarning, match="id 99 are so unlike"):
             assert np.isfinite(ask(sb.as_is(wild, "y")).to_numpy()).all()

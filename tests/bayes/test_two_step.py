@@ -88,7 +88,7 @@ def test_known_classes_give_the_glm(certain, formula, family, options, robust):
     ours = certain.outcome(formula, SUBJECTS, family=family, robust=robust, **options)
     covariance = "sandwich" if robust else "model"
     theirs = sb.glm(f"{formula} + C(kind)", SUBJECTS, family=family, covariance=covariance)
-    # Leverage raises a sandwich's errors by 1 to 2% here: in glm row by row, and in ours as a whole.
+    # Leverage raises a sandwich's errors by 1 to 2% here: by row in glm, as a whole in ours.
     slack = 0.005 if robust else 1e-6
     assert_same(ours.contrasts().xs(0, level="versus"), theirs.summary().loc[DIFFERENCES], slack)
     assert_same(ours.coefficients(), theirs.summary().loc[ours.coefficients().index], slack)

@@ -99,7 +99,7 @@ class Membership:
         own = (points @ axes.T @ slopes)[:, None] - at_centres
         variances += (chances * own**2).sum(axis=0) / sizes**2
 
-        # Drawn labels err with the clusters' parameters, and by a chance that the residuals show too.
+        # Drawn labels err with the clusters' parameters, and by chance, which residuals show too.
         intercepts = (means - at_centres)[self.drawn]
         of_members = np.column_stack([(self.drawn == h) @ own[:, h] for h in range(k)]) / sizes
         by_draw = intercepts @ weights[:k].T - of_members

@@ -237,12 +237,14 @@ class _Estimation:
         """One for each cause. Their roots have the same columns, so they covary as they should."""
         estimator = _ROBUST if self.request.is_robust else two_step.CLASSICAL
         sigmas, results = self.sigmas(step), []
-        factors, dfs = self.small_sample_terms(step) if self.request.is_robust else ([], None)
+        factors, dfs = np.ones(0), None
+        if self.request.is_robust:
+            factors, dfs = self.small_sample_terms(step)
         for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
             estimates = cause.scale * own.parameters
             estimates[: self.k] += cause.origin
             root = cause.scale * own.root
-            root[: len(factors)] *= np.reshape(factors, (-1, 1))
+            root[: len(factors)] *= factors[:, None]
             observed = None
             if event is not None and cause.follow_up is not None and cause.breaks is not None:
                 time = event.exit.strip("`")
