@@ -48,6 +48,16 @@ def test_a_share_of_nought_has_wilsons_interval_and_a_lone_value_the_whole_range
     assert row.drop("sd").tolist() == pytest.approx([ages[40], ages.min(), ages.max()])
 
 
+def test_a_cluster_of_one_unsure_member_has_that_members_value():
+    visits = sb.datasets.load("epilepsy")
+    fit = quick("seizures ~ dp(1 | patient)", visits, family="poisson")
+    clusters, ages = fit.clusters(), visits.groupby("patient")["age"].first()
+    small = clusters.summary().query("size == 1 and certainty < 0.9").index
+    assert len(small) >= 1
+    means = clusters.profile(visits, "age").loc["age", "mean"]
+    np.testing.assert_allclose(means[small], ages.groupby(clusters.labels).mean()[small])
+
+
 def test_clusters_that_cut_the_components_are_described_by_their_members(grouped_fit):
     with pytest.warns(sb.ConvergenceWarning, match="do not follow this partition"):
         clusters = grouped_fit.clusters(loss="kmeans", k=4)

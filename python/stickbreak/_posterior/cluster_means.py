@@ -49,10 +49,14 @@ class Membership:
             atoms = shares.T @ partitions.atoms @ partitions.metric.T
         return cls(probabilities, drawn, partitions.points, atoms)
 
-    def with_known(self, labels: Labels, is_known: Mask) -> "Membership":
-        certain = np.eye(self.probabilities.shape[1])[labels]
-        probabilities = np.where(is_known[:, None], certain, self.probabilities)
-        drawn = np.where(is_known, labels, self.drawn)
+    def with_fixed(self, labels: Labels, is_fixed: Mask) -> "Membership":
+        """Each cluster that ``is_fixed`` has just the subjects that the ``labels`` give it."""
+        others = self.probabilities * ~is_fixed
+        totals = others.sum(axis=1, keepdims=True)
+        is_known = is_fixed[labels] | (totals[:, 0] == 0)
+        certain = np.eye(len(is_fixed))[labels]
+        probabilities = np.where(is_known[:, None], certain, others / np.maximum(totals, 1e-300))
+        drawn = np.where(is_known | is_fixed[self.drawn], labels, self.drawn)
         return replace(self, probabilities=probabilities, drawn=drawn)
 
     def means(self, values: Floats, prob: float) -> Floats:
@@ -69,7 +73,9 @@ class Membership:
         errors = np.where(has_scatter, np.sqrt(variances), z.std())
         lower, upper = _interval(z, means, errors, sizes, prob)
         lower[~has_scatter], upper[~has_scatter] = z.min(), z.max()
-        return np.column_stack([means, errors, lower, upper])
+        table = np.column_stack([means, errors, lower, upper])
+        # A rounding error in place of 0 would put its whole column in scientific notation.
+        return np.where(np.abs(table) < 1e-12 * z.std(), 0.0, table)
 
     def _centres(self, sizes: Floats) -> Floats:
         centres: Floats = self.probabilities.T @ self.points / sizes[:, None]

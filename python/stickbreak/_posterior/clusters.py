@@ -19,6 +19,7 @@ from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.profiles import subject_variables
 from stickbreak._result import Result
 
+_LEAST_SURE_MEMBERS = 3
 _MOST_PRINTED = 12
 # The share of the subjects that may be likelier to belong to another cluster than their own.
 _MOST_ASTRAY = 0.2
@@ -192,11 +193,13 @@ class Clusters(Result):
         """
         drawn, prob = self._partitions, probability(prob)
         variables = subject_variables(drawn.subjects, data, columns)
-        # A cluster that the mixture's components do not follow is the set of its own members.
-        is_lost = self._probabilities.sum(axis=0) < self._sizes / 2
-        is_known = is_lost[self._labels] | (self._astray >= _MOST_ASTRAY and not self._banded)
+        # A cluster is the set of its own members if the mixture's components do not follow it, or
+        # if it has too few sure members for a regression, which would extrapolate from one.
+        is_fixed = self._probabilities.sum(axis=0) < self._sizes / 2
+        is_fixed |= (self._probabilities**2).sum(axis=0) < _LEAST_SURE_MEMBERS
+        is_fixed |= self._astray >= _MOST_ASTRAY and not self._banded
         membership = Membership.of(drawn, self._owners, self._probabilities)
-        membership = membership.with_known(self._labels, is_known)
+        membership = membership.with_fixed(self._labels, is_fixed)
         rows = [membership.means(values, prob) for values in variables.values()]
         index = pd.MultiIndex.from_product(
             [list(variables), range(self.k)], names=["variable", "cluster"]
