@@ -81,6 +81,8 @@ def test_a_few_far_subjects_are_unusual_and_no_class():
     assert fit.classes().k == 1
     assert fit.classes().labels.loc[lambda labels: labels < 0].index.tolist() == [3, 50, 120]
     assert "3 unusual subjects (3, 50, 120)" in words(fit)
+    assert "\nthe one class " in str(fit)
+    assert "\nall " not in str(fit)
 
 
 @pytest.mark.slow(quick_every=13)

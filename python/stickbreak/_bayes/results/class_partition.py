@@ -190,6 +190,12 @@ class ClassPartition(ClassSource):
     def shares(self) -> Floats:
         return np.asarray(self.clusters._shares.mean(axis=0)[: self.k])
 
+    def with_row_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table by class, for print. A lone class is "all" only if no subject is outside it."""
+        if self.k > 1:
+            return table
+        return table.set_axis(["all" if (self.labels == 0).all() else "the one class"])
+
     def given_a_class(self, probabilities: Floats) -> Floats:
         """A subject that no draw puts in any class gets the classes' shares."""
         inside = probabilities[:, : self.k]

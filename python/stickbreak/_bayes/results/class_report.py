@@ -196,4 +196,4 @@ def _means(found: ClassPartition) -> list[Block]:
     assert found.time is not None
     name = mean_name(found.posterior.model)
     title = course.title_of_means(name, "credible", found.time, found.row_subjects)
-    return [title, means.set_axis(["all"]) if found.k == 1 else means]
+    return [title, found.with_row_names(means)]

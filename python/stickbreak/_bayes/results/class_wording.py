@@ -31,7 +31,7 @@ def differences(classes: ClassPartition) -> str:
         (respects,) = each.values()
     else:
         respects = ", and in ".join(f"the {what} of {name}" for name, what in each.items() if what)
-    return f"which differ in {respects}" if respects else "which differ clearly in no one respect"
+    return f"which differ in {respects or 'no single respect that stands out'}"
 
 
 def _differences(classes: ClassPartition, is_only_outcome: bool) -> str:

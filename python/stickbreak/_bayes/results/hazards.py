@@ -136,7 +136,7 @@ def hazard_blocks(found: ClassPartition) -> list[Block]:
         + ". A ratio compares two classes at the same times" * (found.k > 1)
         + ":"
     )
-    return [title, text.set_axis(["all"]) if found.k == 1 else text]
+    return [title, found.with_row_names(text)]
 
 
 def event_warnings(found: ClassPartition) -> list[PendingWarning]:
