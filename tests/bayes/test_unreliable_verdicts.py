@@ -49,6 +49,13 @@ def test_a_floor_gives_no_verdict_anywhere(floor_fit, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_second_step_on_a_floor_says_why_its_classes_are_in_doubt(floor_fit):
+    subjects = pd.DataFrame({"id": range(200), "x": np.arange(200) % 2})
+    said = words(floor_fit.classes(k=2).predictors("x", subjects))
+    assert "cannot tell whether the classes are distinct: y piles up" in said
+    assert "classes overlap" not in said
+
+
 @pytest.mark.parametrize("k", [None, 2])
 def test_the_report_of_a_floor_claims_no_distinct_classes(floor_fit, k, tmp_path):
     floor_fit.report(path := tmp_path / "report.html", k=k)

@@ -61,8 +61,11 @@ class ClassPartition(ClassSource):
         return self.clusters._ids
 
     @property
-    def may_be_cuts(self) -> bool:
-        return bool(self.overlapping) or self.finding.is_unreliable
+    def doubt(self) -> str:
+        if self.finding.is_unreliable:
+            return f"This fit cannot tell whether the classes are distinct: {self.why_unreliable}"
+        overlap = "Some of these classes overlap, and may be cuts of one population."
+        return overlap if self.overlapping else ""
 
     @property
     def why_unreliable(self) -> str:

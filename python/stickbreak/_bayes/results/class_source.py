@@ -86,9 +86,9 @@ class ClassSource(ABC):
         return []
 
     @property
-    def may_be_cuts(self) -> bool:
-        """Whether some of the classes are known to overlap."""
-        return False
+    def doubt(self) -> str:
+        """A sentence, if the fit gives reason to doubt that the classes are distinct."""
+        return ""
 
     @property
     def instead_of_classes(self) -> str:

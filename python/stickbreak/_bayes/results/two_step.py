@@ -151,9 +151,7 @@ class Sample:
             f"; entropy {self.source.entropy:.2f}. By {estimator}. The intervals include the "
             "uncertainty of the classes."
         )
-        if self.source.may_be_cuts:
-            text += " Some of these classes overlap, and may be cuts of one population."
-        return text
+        return f"{text} {self.source.doubt}".rstrip()
 
 
 @dataclass(frozen=True)
