@@ -68,6 +68,12 @@ class ClassPartition(ClassSource):
         return overlap if self.overlapping else ""
 
     @property
+    def legend_title(self) -> str | None:
+        if self.finding.is_unreliable:
+            return "classes in doubt"
+        return "overlapping classes" if self.overlapping else None
+
+    @property
     def why_unreliable(self) -> str:
         """The cause and the way out, to follow a colon."""
         if self.finding.artefact is not None:

@@ -91,6 +91,11 @@ class ClassSource(ABC):
         return ""
 
     @property
+    def legend_title(self) -> str | None:
+        """That doubt in brief."""
+        return None
+
+    @property
     def instead_of_classes(self) -> str:
         """What to do with other variables if there is one class."""
         return "Put them in the model as covariates, or fit several classes."

@@ -229,11 +229,8 @@ def draw_classes(
         replace(c, memberships=w)
         for c, w in zip(_curves_of(bands, grid, names), weights, strict=True)
     ]
-    title = "overlapping classes" if found.overlapping else None
-    if found.finding.is_unreliable:
-        title = "classes in doubt"
     draw = draw_cluster_panels if layout.in_panels and found.k > 1 else draw_clusters
-    return draw(paths, found.labels, lines, title, ax)
+    return draw(paths, found.labels, lines, found.legend_title, ax)
 
 
 def plot_survival(found: ClassPartition, prob: float, ax: Axes | None) -> Figure:
