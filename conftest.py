@@ -1,8 +1,16 @@
-"""The two tiers of the tests. This file stands at the top so that it also sorts the doctests."""
+"""What the doctests share with the other tests: the two tiers, and the closing of figures."""
 
 from collections import Counter
 
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
 
 
 def pytest_addoption(parser):
