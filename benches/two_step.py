@@ -25,7 +25,7 @@ SUBJECTS = 500
 SETTINGS = {
     "maximum": ("maximum", 0.88, (True, False), 500),
     "unclear": ("maximum", 0.7, (True,), 500),
-    "finite": ("finite", 0.88, (True,), 200),
+    "finite": ("finite", 0.88, (True,), 500),
     "open": ("open", 0.88, (True,), 100),
 }
 # A first step whose probabilities correlate less with the true classes has found something else.
