@@ -31,7 +31,8 @@ class CompetingRisks(Result):
     --------
     >>> import stickbreak as sb
     >>> patients = sb.simulate.class_study(300, seed=2)
-    >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+    >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+    >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
     >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
     >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ 1", patients)
     >>> deaths.incidence(at=[5]).index.names
@@ -67,7 +68,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.summary().index.tolist()
@@ -92,7 +94,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.contrasts()["hazard_ratio"].gt(1).tolist()
@@ -117,7 +120,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.coefficients().index.tolist()
@@ -141,7 +145,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.test(2).df
@@ -168,7 +173,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.incidence(at=[0, 5])["estimate"].gt(0).tolist()[:2]
@@ -196,7 +202,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> deaths.survival(at=[5])["estimate"].is_monotonic_decreasing
@@ -226,7 +233,8 @@ class CompetingRisks(Result):
         --------
         >>> import stickbreak as sb
         >>> patients = sb.simulate.class_study(300, seed=2)
-        >>> patients["cause"] = patients["died"] * (1 + patients["patient"] % 2)
+        >>> of_other_cause = patients["died"].eq(1) & patients["patient"].mod(2).eq(1)
+        >>> patients["cause"] = patients["died"].mask(of_other_cause, 2)
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> deaths = fit.classes().outcome("Surv(followed, cause) ~ age", patients)
         >>> figure = deaths.plot()
