@@ -41,8 +41,6 @@ _ONE_SIDED = ("sqrt", "inverse", "inverse_squared", "exp")
 # allow for the fitted rows, and at least _LEAST_CLUSTERS.
 _PREDICTION_WORK = 10**8
 _LEAST_CLUSTERS = 16
-# So many distinct rows without a finite predictor get profile intervals, however long that takes.
-_ALWAYS_PROFILED = 10
 
 
 class _Rows(NamedTuple):
@@ -355,7 +353,7 @@ class GlmFit(LikelihoodFit):
         ends = x @ self._solution.coefficients + np.outer([-1, 1], reach)
         if (unbounded := self._profile.unbounded(x)).any():
             distinct, places = np.unique(x[unbounded], axis=0, return_inverse=True)
-            if len(distinct) <= _ALWAYS_PROFILED or self._profile.is_quick(len(distinct)):
+            if self._profile.is_affordable(len(distinct)):
                 limits = [inference.without_estimate(self, row, prob, 1)[1:] for row in distinct]
                 ends[:, unbounded] = np.transpose(limits)[:, places.ravel()]
         return np.asarray(ends)

@@ -33,6 +33,8 @@ MISSED = 1e-3
 ROW_WORK = 500
 PASS_WORK = 2e5
 QUICK_WORK = 1e8
+# So many distinct contrasts get profile intervals, however long that takes.
+ALWAYS_PROFILED = 10
 
 
 def _deviance(solution: Solution) -> float:
@@ -86,6 +88,10 @@ class Profile:
         """Whether the limits of so many contrasts take no more than some seconds."""
         work = len(self.columns.x) * (len(self.solution.coefficients) ** 2 + ROW_WORK) + PASS_WORK
         return not isinstance(self.likelihood, Partitioned) and n_contrasts * work <= QUICK_WORK
+
+    def is_affordable(self, n_contrasts: int) -> bool:
+        """Whether so many contrasts get limits when the user asks for them."""
+        return n_contrasts <= ALWAYS_PROFILED or self.is_quick(n_contrasts)
 
     def limits(self, contrast: Floats, critical: float) -> tuple[float, float]:
         """Where the root of the gain over the fit with that value reaches ``critical``."""

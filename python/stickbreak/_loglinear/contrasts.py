@@ -16,8 +16,6 @@ from stickbreak._loglinear.table import Table
 
 # A contrast that the possible cells' rows miss by more is no parameter of the model.
 NOT_SPANNED = 1e-7
-# So many distinct contrasts get profile intervals, however long that takes.
-ALWAYS_PROFILED = 10
 
 
 def contrast_table(
@@ -65,7 +63,7 @@ def _profiled(table: Table, design: Floats, rows: Floats, critical: float) -> Fl
     if (solution := solve(counts, columns, threads)) is not None and solution.is_maximum:
         profile = Profile(counts, columns, threads, solution)
         spanned = abs(distinct - distinct @ np.linalg.pinv(x) @ x).max(axis=1) < NOT_SPANNED
-        if spanned.sum() <= ALWAYS_PROFILED or profile.is_quick(spanned.sum()):
+        if profile.is_affordable(spanned.sum()):
             for place in np.flatnonzero(spanned):
                 contrast = distinct[place, chosen]
                 results[place] = profile.gain_at(contrast, 0), *profile.limits(contrast, critical)
