@@ -131,8 +131,9 @@ def screen_model(
     ``screened`` has any quantities that the model reads beside its formula's.
     """
     table, response, cluster = rows.sample, design.response, extras.get("cluster")
-    clusters = [] if cluster is None else [cluster if isinstance(cluster, str) else "(cluster)"]
-    keys = [list(group.subjects.levels) for group in design.groups] + [clusters] * len(clusters)
+    keys = [list(group.subjects.levels) for group in design.groups]
+    if cluster is not None:
+        keys.append([cluster if isinstance(cluster, str) else "(cluster)"])
     outcomes = response.columns()
     covariates = list(dict.fromkeys([*design.numeric_covariates(), *screened]))
     if response.interval is not None or (response.outcomes is not None and tails is None):

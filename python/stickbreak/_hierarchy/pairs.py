@@ -28,7 +28,7 @@ def refuse_pairs(data: Any, points: Floats) -> None:
 def points_of(pairs: int) -> int:
     """Or 0, if no number of points has so many."""
     count = (1 + math.isqrt(1 + 8 * pairs)) // 2
-    return count * (count * (count - 1) == 2 * pairs)
+    return count if count * (count - 1) == 2 * pairs else 0
 
 
 def _are_pairs(values: Floats) -> bool:
