@@ -42,7 +42,8 @@ nav:
   - "Reference: mixed models":
       - "Classes of trajectories": classes.md
       - "Predictors and distal outcomes": predictors.md
-      - "Formulas and data": formulas.md
+      - "Formulas": formulas.md
+      - "Your data": data.md
       - "Priors": priors.md
       - "Convergence diagnostics": diagnostics.md
       - "Families, random effects and errors": families.md

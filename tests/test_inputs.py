@@ -196,7 +196,7 @@ PLACES = ("mixture.density",)
 
 
 @pytest.mark.parametrize(
-    ("value", "message"), [(999, "is 999 in 1 row.*na_values"), (31_000, "is 31000 in row 5")]
+    ("value", "message"), [(999, "is 999 in 1 row.*missing"), (31_000, "is 31000 in row 5")]
 )
 @pytest.mark.parametrize("name", [n for n in entries() if n not in ANY_SIZE + BOUNDED + PLACES])
 def test_a_code_or_a_slip_is_refused(name, value, message):

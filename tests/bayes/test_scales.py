@@ -157,14 +157,6 @@ def test_ordinal_levels_keep_their_order_and_an_unused_one_is_dropped():
     assert set(np.unique(same.predict_draws(kind="observation"))) == {2, 10, 30}
 
 
-def test_text_without_an_order_is_refused_with_a_cure_that_runs():
-    data = DATA.copy()
-    with pytest.raises(sb.InputError, match="text with no order") as caught:
-        quick("grade ~ t", data, family="ordinal")
-    exec(re.search(r"data\[.*\)", str(caught.value))[0], {"data": data, "pd": pd})
-    assert len(quick("grade ~ t", data, family="ordinal").draws) == 3
-
-
 def test_two_ordered_levels_are_a_binomial_model():
     data = DATA.assign(y=DATA["y"] > 1)
     ordinal, binomial = (

@@ -81,6 +81,17 @@ def wide():
     return sb.trajectories(table, list(table), [0, 1, 2, 3, 4], **SHORT)
 
 
+def change():
+    """From a baseline, at labelled visits, and with a covariate that was recorded once."""
+    first = SLEEP.groupby("subject")["reaction"].transform("first")
+    data = SLEEP.assign(
+        reaction=SLEEP["reaction"] - first,
+        day=SLEEP["day"].map("Day {}".format),
+        first=first.where(SLEEP["day"] == 0),
+    )
+    return sb.trajectories(data, "reaction", "day", "subject", covariates=["first"], **SHORT)
+
+
 def joint():
     data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient <= 40")
     fit = sb.bayes(
@@ -143,6 +154,7 @@ if __name__ == "__main__":
         ),
     }
     fits["competing_risks"] = competing_risks
+    fits["change"] = change
     latent = partial(sb.latent_classes, "reaction ~ dpm(1 + day | subject)", SLEEP, seed=1)
     fits |= {
         "lmm": lambda: sb.lmm("reaction ~ s(day, knots=4) + (1 + day | subject)", SLEEP),

@@ -56,8 +56,6 @@ KEPT = D["x"][D.index % 20 != 3]
         (CSV.replace(",", ";"), D["x"]),
         (CSV.replace("\n", "\nno.,weeks,count,mg,kg,no.\n", 1), D["x"]),
         (with_x(with_rows("refused")), KEPT),
-        (with_x(with_rows(-9999)), KEPT),
-        (with_x(with_rows(99999)), KEPT),
         (with_x(D["x"].map("{:,}".format)), D["x"]),
         (COMMAS.assign(x=COMMAS["x"].str.replace(r"^(\d)", r"\1.", regex=True)).to_csv(), D["x"]),
         (COMMAS.to_csv(), D["x"]),
@@ -89,6 +87,13 @@ def test_a_conversion_to_numbers(values, x):
     pattern = r"(pd\.to_numeric\(.*?\))(?:\. | puts|;)"
     cure = offered(pattern, lambda: sb.glm("y ~ x", data))
     assert_slope(data.assign(x=eval(cure, {"pd": pd, "data": data})), x)
+
+
+@pytest.mark.parametrize("code", [-9999, 99999])
+def test_a_code_is_made_missing(code):
+    data = D.assign(x=with_rows(code).astype(float))
+    exec(offered(r"set (data.*?)\. If", lambda: sb.glm("y ~ x", data)), {"data": data})
+    assert_slope(data, KEPT)
 
 
 DAYS = pd.Series(pd.to_datetime("2019-01-01") + pd.to_timedelta(D["id"] * 37 + D["t"], unit="D"))

@@ -102,9 +102,41 @@ def test_a_fit_that_lacks_an_effect_and_a_variance_adds_their_tests():
     )
     of_slope = stats.chi2.isf(fit.test(between).p_value, 1)
     test = fit.test(least)
-    assert (test.statistic, test.df) == pytest.approx(
-        (of_slope + 2 * (between.loglik - least.loglik), 3)
+    assert (test.statistic, test.df) == pytest.approx((2 * (fit.loglik - least.loglik), 3))
+    corrected = of_slope + 2 * (between.loglik - least.loglik)
+    assert test.p_value == pytest.approx(stats.chi2.sf(corrected, 3))
+
+
+@pytest.mark.parametrize(
+    ("larger", "smaller", "plainly", "df"),
+    [
+        ("poly(day, 2)", "day", "day + I(day**2)", 1),
+        ("C(day)", "day", "day + poly(day, 9)", 8),
+        ("ns(day, df=3)", "day", "day + ns(day, df=3)", 2),
+        ("day * odd + I(day**2)", "odd * day", "odd * day + I(day**2)", 1),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:left out")
+def test_nested_fits_may_spell_their_terms_differently(larger, smaller, plainly, df):
+    data = SLEEP.assign(odd=SLEEP["subject"] % 2)
+    fit, less, plain = (
+        sb.lmm(f"reaction ~ {terms} + (1 | subject)", data, method="ml")
+        for terms in (larger, smaller, plainly)
     )
+    test = fit.test(less)
+    assert (test.statistic, test.df) == pytest.approx((2 * (fit.loglik - less.loglik), df))
+    by_reml = sb.lmm(plain.formula, data)
+    further = [name for name in by_reml.coef.index if name not in less.coef.index]
+    wald = by_reml.test((np.eye(len(by_reml.coef))[by_reml.coef.index.isin(further)], 0))
+    assert test.p_value == pytest.approx(wald.p_value, rel=1e-3)
+    with pytest.raises(sb.InputError, match="with some terms left out"):
+        fit.test(sb.lmm("reaction ~ I(day * subject) + (1 | subject)", data, method="ml"))
+
+
+@pytest.mark.parametrize("fit", [sb.lmm, sb.bayes])
+def test_a_column_of_ones_beside_the_intercept_is_refused(fit):
+    with pytest.raises(sb.InputError, match=r"'one' in .* is a constant multiple of 'Intercept'"):
+        fit("reaction ~ day + (1 | subject) + (0 + one | subject)", SLEEP.assign(one=1))
 
 
 def test_the_interval_of_an_effect_allows_for_the_error_of_the_mean():

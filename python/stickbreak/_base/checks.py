@@ -19,6 +19,8 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 
 _GUESSED_MEMORY = 64 * 10**9
+# A range takes no memory until it is spelled out.
+_LONGEST_RANGE = 10**7
 
 
 def quoted(value: object) -> str:
@@ -69,8 +71,16 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def require_short_range(name: str, value: object) -> None:
+    if isinstance(value, range) and value[_LONGEST_RANGE:]:
+        raise InputError(
+            f"{name} is {value}, and a range may have up to {_LONGEST_RANGE:,} entries. Shorten it."
+        )
+
+
 def texts(name: str, value: object) -> list[str]:
     """One or several names."""
+    require_short_range(name, value)
     if not isinstance(value, Iterable) or isinstance(value, bytes):
         raise InputError(f"{name} must be a list of text, not {quoted(value)}.")
     return [value] if isinstance(value, str) else [str(item) for item in value]
@@ -78,6 +88,7 @@ def texts(name: str, value: object) -> list[str]:
 
 def shape_of(value: Any) -> tuple[int, ...]:
     """Ragged lists and lazy arrays have a shape that equals no other."""
+    require_short_range("an argument", value)
     try:
         return tuple(map(operator.index, np.shape(value)))
     except (TypeError, ValueError):
@@ -115,6 +126,7 @@ def numbers_in(
     name: str, value: object, *, positive: bool = False, infinite: bool = False
 ) -> Floats:
     """A fresh, read-only array of numbers, which are finite unless they may be ``infinite``."""
+    require_short_range(name, value)
     try:
         timed = np.asarray(value).dtype.kind in "mM"
         array = np.array(np.nan if timed else value, dtype=np.float64)

@@ -1,7 +1,8 @@
 """Refuses data that bear the marks of a common accident, unless ``as_is`` has accepted them."""
 
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,14 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import dates, expressions
-from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accepted import Acceptance, refusal, unwrapped
 from stickbreak._design.design import Design
 from stickbreak._design.factors import Categorical
 from stickbreak._design.frames import Source
 from stickbreak._design.headers import misread_header
 from stickbreak._design.rows import Observations
-from stickbreak._design.signs import codes, ids, tables
+from stickbreak._design.signs import codes, ids, piles, tables, visits
+from stickbreak._design.signs.digit_dates import dates_as_digits
 from stickbreak._design.signs.far_values import (
     LEAST_VALUES,
     Column,
@@ -27,7 +29,7 @@ from stickbreak._design.signs.far_values import (
     far_new_values,
     far_values,
 )
-from stickbreak._design.signs.labels import doubtful_labels
+from stickbreak._design.signs.labels import doubtful_labels, no_answer
 from stickbreak._design.signs.repeats import MOST_ROWS, repeated_rows
 from stickbreak._design.variables import as_numbers
 
@@ -117,6 +119,54 @@ def screen_cells(source: Source, table: pd.DataFrame, counts: str | None) -> Non
     if counts is None and not source.accepted.covers():
         _screen_unused_counts(source, list(table.columns), [], "counts")
     screen_copies(source, table)
+
+
+def screen_summaries(source: Source, table: pd.DataFrame, names: Sequence[str]) -> None:
+    """For a wide table, under which a spreadsheet may have its totals or its means."""
+    _screen_totals(source, table, names)
+    if not source.accepted.covers():
+        numbers = [name for name in names if table[name].dtype.kind in "iuf"]
+        source.refuse(tables.row_of_means(table, numbers))
+
+
+def screen_waves(
+    source: Source, waves: pd.DataFrame, stacked: "pd.Series[Any]", tails: Tails | None
+) -> None:
+    """The columns of one variable in a wide table. They are judged as one, and accepted as one."""
+    if any(map(source.accepted.covers, waves.columns)):
+        return
+    origins = np.repeat(waves.columns.to_numpy(), len(waves))
+    stacked = stacked.set_axis(waves.index[np.tile(np.arange(len(waves)), waves.shape[1])])
+    if stacked.dtype.kind == "O":
+        screen_labels(source, waves)
+        source.refuse(no_answer(stacked, origins), waves.columns[0])
+    is_known = stacked.notna().to_numpy()
+    subjects = pd.Series(np.tile(np.arange(len(waves)), waves.shape[1])[is_known])
+    name = waves.columns[0]
+    for column in _columns(source, stacked[is_known].to_frame(name), [name], subjects):
+        _screen_numbers(source, replace(column, origins=origins[is_known]), tails, 1)
+
+
+def screen_piles(design: Design, accepted: Acceptance, table: pd.DataFrame) -> None:
+    """For a mixture of a measured response. ``table`` has the rows that are not censored."""
+    mixtures = [group for group in design.groups if group.kind != "normal"]
+    names = design.response.columns()
+    if not mixtures or len(names) > 1 or accepted.covers(names[0]):
+        return
+    if table[names[0]].dtype.kind in "iuf" and len(table):
+        table = table.iloc[_rows_of_some_subjects(table, list(mixtures[0].subjects.levels)[-1])]
+        y, subjects = as_numbers(table[names[0]]), mixtures[0].subjects.find(table)
+        if cause := piles.inner_pile(names[0], y, subjects):
+            raise refusal(cause, "data", names[0])
+
+
+def screen_answers(design: Design, accepted: Acceptance, table: pd.DataFrame) -> None:
+    """For a response whose labels are the steps of a scale."""
+    name = design.response.columns()[0]
+    if table[name].dtype.kind != "O" or accepted.covers(name):
+        return
+    if cause := no_answer(table[name], np.full(len(table), name)):
+        raise refusal(cause, "data", name)
 
 
 def screen_model(
@@ -216,7 +266,7 @@ def _column(name: str, series: "pd.Series[Any]", ids: "pd.Series[Any] | None") -
 
 def _screen_numbers(source: Source, column: Column, tails: Tails | None, count: int) -> None:
     if not column.holds_dates:
-        source.refuse(codes.missing_codes(column) or codes.dates_as_digits(column), column.name)
+        source.refuse(codes.missing_codes(column) or dates_as_digits(column), column.name)
     if tails is not None:
         source.refuse(far_values(column, tails, max(count / _FEW_COLUMNS, 1)), column.name)
 
@@ -256,9 +306,38 @@ def _screen_rows(design: Design, source: Source, rows: Observations, keys: list[
     if not source.accepted.covers():
         whole = partial(_whole, source)
         source.refuse(repeated_rows(table, outcome, whole, keys[0] if keys else ()))
-    for name in dict.fromkeys(names[0] for names in keys if len(names) == 1):
-        if not source.accepted.covers(name):
-            source.refuse(_restarted_ids(design, source, rows, name), name)
+    for names in dict.fromkeys(map(tuple, keys)):
+        if any(map(source.accepted.covers, names)):
+            continue
+        places = _rows_of_some_subjects(table, names[-1])
+        some = table.iloc[places].reset_index(drop=True)
+        read = partial(_beside, some, source, np.flatnonzero(rows.used)[places])
+        if len(names) == 1:
+            source.refuse(_restarted_ids(design, source.names, some, read, names[0]), names[0])
+        if (
+            all(list(names) == each for each in keys)
+            and design.groups
+            and rows.weights_column is None
+        ):
+            source.refuse(_several_values(design, some, partial(read, source.names)), names[0])
+
+
+def _rows_of_some_subjects(table: pd.DataFrame, name: str) -> Integers:
+    """All, unless the table is long."""
+    if len(table) <= MOST_ROWS:
+        return np.arange(len(table))
+    subjects = table[name].iloc[evenly(np.arange(len(table)), _SUBJECTS_TRIED)]
+    return np.flatnonzero(table[name].isin(subjects))[:MOST_ROWS]
+
+
+def _several_values(
+    design: Design, table: pd.DataFrame, read: Callable[[], pd.DataFrame]
+) -> str | None:
+    keys = list(design.groups[0].subjects.levels)
+    covariates = [name for name in design.covariates() if name not in keys]
+    seeks_classes = any(group.kind != "normal" for group in design.groups)
+    y = design.observed(table)
+    return visits.several_values(table, y, keys, covariates, read, seeks_classes=seeks_classes)
 
 
 def _screen_rounding(source: Source, table: pd.DataFrame, keys: list[list[str]]) -> None:
@@ -266,33 +345,29 @@ def _screen_rounding(source: Source, table: pd.DataFrame, keys: list[list[str]])
         source.refuse(ids.rounded_ids(table[name], name in source.single_precision), name)
 
 
-def _restarted_ids(design: Design, source: Source, rows: Observations, name: str) -> str | None:
-    table = rows.sample
-    subjects = table[name].iloc[evenly(np.arange(len(table)), _SUBJECTS_TRIED)]
-    if len(table) > MOST_ROWS:
-        places = np.flatnonzero(table[name].isin(subjects))[:MOST_ROWS]
-    else:
-        places = np.arange(len(table))
-    visits = table.iloc[places].reset_index(drop=True)
+def _restarted_ids(
+    design: Design,
+    columns: list[str],
+    table: pd.DataFrame,
+    read: Callable[[Sequence[str]], pd.DataFrame],
+    name: str,
+) -> str | None:
     # A term that has its own effects for each site has allowed for it.
     allowed = {name, *design.response.columns()}
     for group in (group for group in design.groups if name in group.subjects.levels):
         texts = [design.factors[text] for column in group.columns for text in column.parts]
         levelled = [factor.x for factor in texts if isinstance(factor, Categorical)]
         allowed.update(group.subjects.levels, *map(expressions.columns_in, levelled))
-    others = [other for other in source.names if other not in allowed]
-    read = partial(_beside, visits, source, np.flatnonzero(rows.used)[places])
-    return ids.restarted_ids(
-        visits, name, design.observed(visits), design.covariates(), others, read
-    )
+    others = [other for other in columns if other not in allowed]
+    return ids.restarted_ids(table, name, design.observed(table), design.covariates(), others, read)
 
 
 def _beside(
-    visits: pd.DataFrame, source: Source, places: Integers, names: Sequence[str]
+    table: pd.DataFrame, source: Source, places: Integers, names: Sequence[str]
 ) -> pd.DataFrame:
-    """The visits with further columns of the data, if these are at hand."""
-    further = _readable(source, [name for name in names if name not in visits], places)
-    return visits.join(further.reset_index(drop=True)) if len(further) else visits
+    """Some rows with further columns of the data, if these are at hand."""
+    further = _readable(source, [name for name in names if name not in table], places)
+    return table.join(further.reset_index(drop=True)) if len(further) else table
 
 
 def _readable(source: Source, names: Sequence[str], places: Integers | None = None) -> pd.DataFrame:

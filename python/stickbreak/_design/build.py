@@ -27,10 +27,12 @@ from stickbreak._design.factors import (
 from stickbreak._design.formula import Formula, parse_formula
 from stickbreak._design.frames import Source, is_dask_frame
 from stickbreak._design.group_terms import learn_groups
+from stickbreak._design.repeated_effects import refuse_repeated_effects
 from stickbreak._design.response import Response
-from stickbreak._design.rows import Observations, select_rows
+from stickbreak._design.rows import Observations, read_columns
 from stickbreak._design.signs.far_values import Tails
 from stickbreak._design.splines import SmoothRequest, Spline
+from stickbreak._design.visit_structure import VisitStructure
 
 
 def build_design(
@@ -50,7 +52,7 @@ def build_design(
     """``extras`` has more columns or arrays by argument. ``classes`` is for a factor response.
 
     A caller that takes censored responses passes the columns of its ``limits``, if any.
-    ``skipped`` is as in ``select_rows``, and ``tails`` and ``screened`` as in ``screen_model``.
+    ``skipped`` is as in ``selected_rows``, and ``tails`` and ``screened`` as in ``screen_model``.
     """
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
@@ -58,16 +60,28 @@ def build_design(
     formula = parse_formula(text, source.names, taken + (limits or NO_ENDS).columns)
     ends = _ends_of(formula, limits, is_plain=is_remote or classes)
     ids = [group.variables for group in formula.groups]
-    wanted = (formula.columns(), ids, weights, missing, extras)
-    rows = (
-        observe_dask_frame(data, *wanted)
-        if is_remote
-        else select_rows(source, *wanted, ends, skipped)
-    )
+    rows: Observations
+    if is_remote:
+        visits = VisitStructure()
+        rows = observe_dask_frame(data, formula.columns(), ids, weights, missing, extras)
+    else:
+        table, weights_column = read_columns(source, formula.columns(), weights, extras, ends)
+        cluster = (extras or {}).get("cluster")
+        keys = [(cluster,)] if isinstance(cluster, str) else ids
+        visits = VisitStructure.learn(source, table, keys, formula.covariates(), _measured(formula))
+        rows = visits.select(table, weights_column, ids, missing, skipped)
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(on_one_line(text), classes)
+    refuse_repeated_effects(design, rows.sample)
     spans = accidents.screen_model(design, source, rows, extras or {}, tails, screened)
-    return replace(design, spans=spans), rows
+    return replace(design, spans=spans, visits=visits), rows
+
+
+def _measured(formula: Formula) -> str | None:
+    """The response of a mixed model, if it is one expression of numbers."""
+    first = formula.response[0]
+    is_factor = expressions.function_of(expressions.parse(first)) == "C"
+    return first if formula.groups and len(formula.response) == 1 and not is_factor else None
 
 
 def _ends_of(formula: Formula, limits: Ends | None, is_plain: bool) -> Ends:

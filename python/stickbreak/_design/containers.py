@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.checks import require_short_range
 from stickbreak._base.exceptions import InputError
 from stickbreak._design.spellings import with_one_spelling
 
@@ -15,6 +16,7 @@ EXACT_IN_FLOAT = 2**53
 
 
 def as_series(name: str, values: Any) -> "pd.Series[Any]":
+    require_short_range(f"column {name!r}", values)
     library = type(values).__module__.partition(".")[0]
     if isinstance(values, pd.Series):
         return values

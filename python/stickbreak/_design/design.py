@@ -26,6 +26,7 @@ from stickbreak._design.groups import Group
 from stickbreak._design.parts import Parts
 from stickbreak._design.response import Response
 from stickbreak._design.splines import Spline
+from stickbreak._design.visit_structure import VisitStructure
 from stickbreak._files import saved
 
 
@@ -76,7 +77,9 @@ class Matrices:
         return np.column_stack([self.fixed, self.penalised, self.departures, self.offset])
 
 
-@saved("design.design", "formula response factors learned fixed smooths groups offsets spans")
+@saved(
+    "design.design", "formula response factors learned fixed smooths groups offsets spans visits"
+)
 @dataclass(frozen=True)
 class Design:
     """``spans`` has the least and the greatest fitted value of each column of numbers, but for
@@ -92,6 +95,7 @@ class Design:
     groups: tuple[Group, ...]
     offsets: tuple[str, ...]
     spans: dict[str, Floats] = field(default_factory=dict)
+    visits: VisitStructure = field(default_factory=VisitStructure)
 
     def scope(self, table: pd.DataFrame) -> Scope:
         return Scope(table, dict(self.learned))
@@ -119,17 +123,21 @@ class Design:
         """Listing an expression's columns checks it against what a formula may hold."""
         self.covariates()
         self.response.columns()
+        if self.visits.baseline is not None:
+            expressions.columns_in(self.visits.baseline.response)
 
     def numeric_covariates(self, columns: Iterable[Column] | None = None) -> list[str]:
         """The covariates that enter only as numbers: all, or those behind some columns."""
         levelled = [f.x for f in self.factors.values() if isinstance(f, Categorical)]
         discrete = {name for text in levelled for name in expressions.columns_in(text)}
         discrete.update(n for f in self.factors.values() for n in expressions.compared_in(f.x))
-        names = self.covariates()
-        if columns is not None:
-            texts = [self.factors[text].x for column in columns for text in column.parts]
-            names = [n for n in names if any(n in expressions.columns_in(text) for text in texts)]
+        names = self.covariates() if columns is None else self.covariates_of(columns)
         return [name for name in names if name not in discrete]
+
+    def covariates_of(self, columns: Iterable[Column]) -> list[str]:
+        texts = [self.factors[text].x for column in columns for text in column.parts]
+        used = {name for text in texts for name in expressions.columns_in(text)}
+        return [name for name in self.covariates() if name in used]
 
     def penalised_slices(self) -> list[slice]:
         ends = np.cumsum([0] + [smooth.spline.width for smooth in self.smooths]).tolist()

@@ -11,11 +11,11 @@ from functools import reduce
 from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import expressions
-from stickbreak._design.expressions import NUMBER, TEXT, WORD, function_of
+from stickbreak._design.expressions import IN_BACKTICKS, NUMBER, TEXT, WORD, function_of
 
-_QUOTED = rf"`[^`]+`|{TEXT}"
+_QUOTED = rf"{IN_BACKTICKS}|{TEXT}"
 _NAME = re.compile(
-    rf"{_QUOTED}|{NUMBER}|(?:np\.|numpy\.|math\.|splines::|stats::)?"
+    rf"{_QUOTED}|{NUMBER}|(?:np\.|numpy\.|math\.|splines::|stats::|survival::)?"
     rf"(?P<name>{WORD}(?:\.\w+)*)(?P<use>\s*(?:\(|=(?!=)))?"
 )
 _FUNCTIONS = {
@@ -38,6 +38,7 @@ _KEYWORDS = {
 _CONSTANTS = {"T": "True", "F": "False", "pi": "pi()"}
 # Python's words bind as loosely as R's signs do.
 _OPERATORS = {"&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ", "%in%": "@"}
+_UNITS_IN_DAYS = {"days": 1, "weeks": 7}
 
 
 def respelled(formula: str, columns: Collection[str]) -> str:
@@ -55,7 +56,18 @@ def respelled(formula: str, columns: Collection[str]) -> str:
         is_attribute = "__" in whole or whole.partition(".")[0] in columns
         return f"`{whole}`" if "." in whole and not is_attribute else whole
 
-    return _NAME.sub(respell, _with_backticks(formula, columns))
+    return _NAME.sub(respell, _with_backticks(_with_doubled_backticks(formula, columns), columns))
+
+
+def _with_doubled_backticks(formula: str, columns: Collection[str]) -> str:
+    """A name that holds one may stand as it is, in backticks, or escaped as in R."""
+    spellings: dict[str, str] = {}
+    for name in columns:
+        if "`" in name:
+            ours, escaped = expressions.spelled(name), name.replace("`", "\\`")
+            spellings |= dict.fromkeys([ours, f"`{escaped}`", f"`{name}`", name], ours)
+    pattern = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
+    return re.sub(pattern, lambda name: spellings[name[0]], formula) if spellings else formula
 
 
 def _with_backticks(formula: str, columns: Collection[str]) -> str:
@@ -86,6 +98,11 @@ def _with_backticks(formula: str, columns: Collection[str]) -> str:
     names = "|".join(map(re.escape, sorted(odd, key=len, reverse=True)))
     pattern = rf"{_QUOTED}|(?<![\w.])(?P<name>{names})(?![\w.(])"
     return re.sub(pattern, mark, formula) if odd else formula
+
+
+def as_written(text: str) -> ast.expr:
+    """The tree of a response, in which ``|`` may set apart an addition such as ``trials(n)``."""
+    return expressions.tree_of(text, {"!": "~", "%in%": "@", "&&": "&", "||": "|"})
 
 
 def read(text: str) -> ast.expr:
@@ -138,6 +155,11 @@ class _Rewriter(ast.NodeTransformer):
                 return _call("I", [ast.BinOp(x, ast.Pow(), ast.Constant(2))])
             case "power", [x, exponent], []:
                 return _call("I", [ast.BinOp(x, ast.Pow(), exponent)])
+            case "difftime", [later, earlier], [ast.keyword("units", ast.Constant(str(units)))] if (
+                units in _UNITS_IN_DAYS
+            ):
+                days = ast.BinOp(later, ast.Sub(), earlier)
+                return _call("I", [ast.BinOp(days, ast.Div(), ast.Constant(_UNITS_IN_DAYS[units]))])
             case ("log", [x, base], []) | ("log", [x], [ast.keyword("base", base)]):
                 return _call("I", [ast.BinOp(_call("log", [x]), ast.Div(), _call("log", [base]))])
             case ("relevel", [x, first], []) | ("relevel", [x], [ast.keyword("reference", first)]):

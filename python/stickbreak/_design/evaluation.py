@@ -112,6 +112,11 @@ class Scope:
         if elapsed := expressions.elapsed_time(node):
             name, origin, unit = elapsed
             return (dates.as_days(self.table[name]) - dates.origin_in_days(origin)) / unit
+        if (names := expressions.difference_of_columns(node)) and all(
+            dates.holds_dates(self.table[name]) for name in names
+        ):
+            later, earlier = (dates.as_days(self.table[name]) for name in names)
+            return later - earlier
         if (constant := expressions.constant_of(node)) is not None:
             return np.full(len(self.table), constant)
         function, operands = expressions.operation(node)

@@ -20,8 +20,10 @@ from stickbreak._design.dates import ELAPSED
 WORD = r"[^\W\d]\w*"
 TEXT = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# A backtick inside such a name stands twice.
+IN_BACKTICKS = r"`(?:[^`]|``)+`"
 _TOKEN = re.compile(
-    rf"`(?P<odd>[^`]+)`|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?"
+    rf"(?P<odd>{IN_BACKTICKS})|{TEXT}|{NUMBER}|(?P<word>{WORD})(?P<use>\s*(\(|=(?!=)))?"
     r"|\^|&&?|\|\|?|!(?!=)|%in%"
 )
 _CONSTANTS = {"True": "True", "TRUE": "True", "False": "False", "FALSE": "False", "None": "None"}
@@ -69,21 +71,34 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
 }
 _OUR_NAME_FOR = {"ln": "log", "cr": "ns", "rcs": "ns", "ordered": "C", "std": "sd"}
+_OUR_NAME_FOR |= {"difftime": "the difference of the dates, which is in days,"}
 _OUR_NAME_FOR |= {"standardize": "scale", "cut": "comparisons such as I(x > 2)"}
 
 
 def spelled(column: str) -> str:
     """A column's name as a formula must spell it."""
-    return column if re.fullmatch(WORD, column) and column not in _CONSTANTS else f"`{column}`"
+    if re.fullmatch(WORD, column) and column not in _CONSTANTS:
+        return column
+    return f"`{column.replace('`', '``')}`"
+
+
+def unspelled(name: str) -> str:
+    return name[1:-1].replace("``", "`") if name.startswith("`") else name
 
 
 def on_one_line(text: str) -> str:
     """A formula as it is shown. Quoted names and labels keep their spaces."""
-    return re.sub(rf"(`[^`]+`|{TEXT})|\s+", lambda match: match[1] or " ", text).strip()
+    return re.sub(rf"({IN_BACKTICKS}|{TEXT})|\s+", lambda match: match[1] or " ", text).strip()
 
 
 def column_of(name: ast.Name) -> str:
-    return name.id[1:-1] if name.id.startswith("`") else name.id
+    return unspelled(name.id)
+
+
+def bare_column(text: str) -> str | None:
+    """The column that an expression is, if it is no more."""
+    node = parse(text)
+    return column_of(node) if isinstance(node, ast.Name) else None
 
 
 @lru_cache(maxsize=1024)
@@ -104,7 +119,7 @@ def tree_of(text: str, operators: Mapping[str, str]) -> ast.expr:
         if token["word"] in _CONSTANTS:
             return _CONSTANTS[token["word"]]
         alias = f"_column{len(spellings)}"
-        spellings[alias] = spelled(token["odd"] or token["word"])
+        spellings[alias] = spelled(unspelled(token["odd"] or token["word"]))
         return alias
 
     try:
@@ -183,6 +198,13 @@ def elapsed_time(node: ast.expr) -> tuple[str, str, float] | None:
                 f"{name}() takes a column and a quoted date, as in {name}(visit, '2020-01-31'), "
                 f"but got {quoted(ast.unparse(node))}."
             )
+    return None
+
+
+def difference_of_columns(node: ast.expr) -> tuple[str, str] | None:
+    match node:
+        case ast.BinOp(ast.Name() as later, ast.Sub(), ast.Name() as earlier):
+            return column_of(later), column_of(earlier)
     return None
 
 

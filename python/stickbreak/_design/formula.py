@@ -9,12 +9,13 @@ from stickbreak._base.checks import near_match, numbers_in, quoted, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import algebra, dialect, expressions
 from stickbreak._design.algebra import Term, Token
-from stickbreak._design.expressions import NUMBER, TEXT, WORD
+from stickbreak._design.expressions import IN_BACKTICKS, NUMBER, TEXT, WORD
 from stickbreak._design.factors import columns_of_factor, display_name
 from stickbreak._design.splines import MOST_DEGREE, SmoothRequest
 
 _PIECE = re.compile(
-    rf"\s+|`[^`]+`|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||&&|\*\*|[<>=!]=|.", re.DOTALL
+    rf"\s+|{IN_BACKTICKS}|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||&&|\*\*|[<>=!]=|.",
+    re.DOTALL,
 )
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "**", "^", "%in%")
 _COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
@@ -104,7 +105,7 @@ def parse_formula(text: object, columns: Sequence[str], taken: Collection[str] =
 
 
 def _interval(text: str) -> tuple[str, ...]:
-    match expressions.tree_of(text, {}):
+    match dialect.as_written(text):
         case ast.Call(ast.Name("interval")):
             ends = expressions.bind(dialect.read(text), ("low", "high"), {}).values()
             if len(set(ends)) == 2 and all(
@@ -119,7 +120,7 @@ def _interval(text: str) -> tuple[str, ...]:
 
 
 def _response(text: str) -> tuple[str, ...]:
-    match expressions.tree_of(text, {}):
+    match dialect.as_written(text):
         case ast.BinOp(successes, ast.BitOr(), ast.Call(ast.Name("trials"), [trials], [])):
             text = "cbind({0}, ({1}) - ({0}))".format(ast.unparse(successes), ast.unparse(trials))
         case ast.BinOp(_, ast.BitOr(), ast.Call(ast.Name("weights" | "se" | "cens" as addition))):
@@ -199,7 +200,10 @@ def _pieces(text: str) -> Iterator[str]:
         if not 0 <= depth <= _MOST_NESTING:
             break
     if depth:
-        raise InputError(f"the brackets in {quoted(text.strip())} do not match, or nest too deep.")
+        raise InputError(
+            f"the brackets in {quoted(text.strip())} do not match, or nest over {_MOST_NESTING} "
+            "deep."
+        )
     if piece:
         yield piece
 

@@ -68,6 +68,12 @@ class Source:
         }
         return pd.DataFrame(plain, index=pd.RangeIndex(len(index)), copy=_MUST_COPY).set_axis(index)
 
+    def with_columns(self, columns: Mapping[str, "pd.Series[Any]"]) -> Any:
+        """The data with some columns added or replaced, which are in the order of its rows."""
+        table = self._data if isinstance(self._data, pd.DataFrame) else self.read(self.names)
+        replaced = {name: column.array for name, column in columns.items()}
+        return self.accepted.on(table.rename(columns=str).assign(**replaced))
+
     def _aligned(self, given: dict[str, Any]) -> dict[str, Any]:
         series = sorted((n for n in given if isinstance(given[n], pd.Series)), key=self.names.index)
         if self.labels is None and series:

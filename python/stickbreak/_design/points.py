@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted, listed, numbers_in, quoted, shape_of
+from stickbreak._base.checks import (
+    counted,
+    listed,
+    numbers_in,
+    quoted,
+    require_short_range,
+    shape_of,
+)
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import accidents
@@ -22,6 +29,7 @@ from stickbreak._files import saved
 def point_source(data: Any, argument: str) -> tuple[Source, bool]:
     """The data as columns, and whether their names are the user's own."""
     data, accepted = unwrapped(data)
+    require_short_range(argument, data)
     if isinstance(data, pd.Series):
         frame = data.to_frame("y" if data.name is None else str(data.name))
         return Source(accepted.on(frame), argument), False

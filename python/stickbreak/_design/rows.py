@@ -103,13 +103,19 @@ def select_rows(
     weights: Any,
     missing: str,
     extras: Mapping[str, Any] | None = None,
-    ends: Ends = NO_ENDS,
-    skipped: Mask | None = None,
 ) -> Observations:
-    """An argument that is an array becomes the column ``(argument)``. The caller answers for any
-    ``skipped`` rows, which are left out without a word.
-    """
-    choice("missing", missing, ("drop", "raise"))
+    table, weights_column = read_columns(source, columns, weights, extras)
+    return selected_rows(table, weights_column, ids, missing, None)
+
+
+def read_columns(
+    source: Source,
+    columns: Sequence[str],
+    weights: Any,
+    extras: Mapping[str, Any] | None = None,
+    ends: Ends = NO_ENDS,
+) -> tuple[pd.DataFrame, str | None]:
+    """And the weights' column. An argument that is an array becomes the column ``(argument)``."""
     arguments = {"weights": weights, **(extras or {})}
     named = [given for given in arguments.values() if isinstance(given, str)]
     table = ends.opened(source.read(dict.fromkeys([*columns, *named, *ends.columns])))
@@ -119,8 +125,20 @@ def select_rows(
         if not isinstance(given, str | None):
             table = _with_array(table, source.labels, argument, given)
             arguments[argument] = f"({argument})"
+    return table, arguments["weights"]
+
+
+def selected_rows(
+    table: pd.DataFrame,
+    weights_column: str | None,
+    ids: Sequence[tuple[str, ...]],
+    missing: str,
+    skipped: Mask | None,
+) -> Observations:
+    """The caller answers for any ``skipped`` rows, which are left out without a word."""
+    choice("missing", missing, ("drop", "raise"))
     meant = table if skipped is None else table[~skipped]
-    rows, tally = usable_rows(meant, arguments["weights"], missing)
+    rows, tally = usable_rows(meant, weights_column, missing)
     tally.report(lambda names: lost_subjects(meant, rows.used, names), ids)
     if skipped is None:
         return rows
@@ -167,15 +185,17 @@ def _counts(reasons: Counter[str]) -> str:
     return ", ".join(f"{reason} in {count:,}" for reason, count in reasons.items() if count)
 
 
-def rows_to_predict(
-    source: Source, names: Sequence[str], ends: Ends = NO_ENDS
-) -> tuple[pd.DataFrame, Mask]:
+def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame, Mask]:
     """All the rows, and which of them can be predicted."""
-    table = ends.opened(source.read(dict.fromkeys([*names, *ends.columns])))
+    table = source.read(dict.fromkeys(names))
+    return table, predictable_rows(table)
+
+
+def predictable_rows(table: pd.DataFrame) -> Mask:
     if not (usable := complete_rows(table)).all():
         gaps, rows = listed(table.columns[table.isna().any()]), counted((~usable).sum(), "row")
         warn(f"the prediction is missing in {rows}, for lack of a value in {gaps}.", DataWarning)
-    return table, usable
+    return usable
 
 
 def _with_array(

@@ -1,8 +1,8 @@
 """Columns that have one value for each subject, from a frame with one row for each or with many."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,16 @@ from stickbreak._design.points import RowIds
 
 class VariesError(InputError):
     """A column has several values for one subject."""
+
+
+class SubjectValues(NamedTuple):
+    """A column's values, and the subject that owns each, in rising order."""
+
+    values: "pd.Series[Any]"
+    owners: Integers
+
+    def on_subjects(self) -> "pd.Series[Any]":
+        return self.values.set_axis(self.owners)
 
 
 @dataclass(frozen=True)
@@ -61,8 +71,11 @@ class SubjectRows:
     def keys(self) -> list[str]:
         return list(self.subjects.levels) if isinstance(self.subjects, Subjects) else []
 
-    def column(self, name: str) -> "tuple[pd.Series[Any], Integers]":
-        """The value of each subject that has one in any row, and those subjects."""
+    def subject_text(self, place: int) -> str:
+        return f"{':'.join(self.keys) or 'subject'} {quoted(self.subjects.ids[place])}"
+
+    def column(self, name: str) -> SubjectValues:
+        """The value of each subject that has one in any row."""
         column = self.source.read([name])[name]
         usable = (self.places >= 0) & column.notna().to_numpy()
         column, places = column[usable], self.places[usable]
@@ -75,23 +88,33 @@ class SubjectRows:
             values = column.to_numpy(dtype=float)
             differs &= ~np.isclose(values, values[first][back], rtol=1e-12, atol=0)
         if differs.any():
-            whose = ":".join(self.keys) or "subject"
-            example = f"{whose} {quoted(self.subjects.ids[places[differs][0]])}"
-            cure = f" If the rows are in order of time, data.groupby({self.keys}).first() does so."
+            cure = "Make a column that has one value for each subject."
+            if self.keys:
+                cure += (
+                    " For its first value, in rows that are in order of time, set "
+                    f"data[{name!r}] = data.groupby({self.keys})[{name!r}].transform('first')."
+                )
             raise VariesError(
-                f"column {name!r} varies within a subject, such as {example}. Reduce it to one "
-                f"value for each, such as the first.{cure * bool(self.keys)}"
+                f"column {name!r} varies within a subject, such as "
+                f"{self.subject_text(places[differs][0])}. {cure}"
             )
-        return column.iloc[first], owners
+        return SubjectValues(column.iloc[first], owners)
 
-    def table(self, names: Sequence[str]) -> SubjectTable:
-        """Indexed by id, and with the ids' own columns too."""
-        ids = self.subjects.ids
-        columns = {name: self.column(name) for name in dict.fromkeys([*names, *self.keys])}
+    def table(
+        self, names: Sequence[str], known: Mapping[str, SubjectValues] | None = None
+    ) -> SubjectTable:
+        """Indexed by id, and with the ids' own columns too. Some columns may be ``known``."""
+        ids, known = self.subjects.ids, known or {}
+        columns = {
+            name: known[name] if name in known else self.column(name)
+            for name in dict.fromkeys([*names, *self.keys])
+        }
         is_present = np.isin(np.arange(len(ids)), self.places)
-        has = {name: np.isin(np.arange(len(ids)), each[1]) for name, each in columns.items()}
+        has = {name: np.isin(np.arange(len(ids)), each.owners) for name, each in columns.items()}
         reasons = {"the data has no row": ~is_present}
-        reasons |= {f"{name!r} is missing": is_present & ~known for name, known in has.items()}
+        reasons |= {
+            f"{name!r} is missing": is_present & ~is_known for name, is_known in has.items()
+        }
         gaps = ", and ".join(
             f"{reason} for {counted(int(lacks.sum()), 'subject')}"
             + identifying(f" ({listed(ids[lacks], 5)})")

@@ -14,6 +14,8 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates, dialect, expressions
 from stickbreak._design.evaluation import Scope
+from stickbreak._design.statuses import is_named_for_censoring, means_censored
+from stickbreak._design.variables import is_text
 from stickbreak._files import saved
 
 _EVENTS_PER_PIECE, _MOST_EVEN_PIECES, _MOST_PIECES = 15, 8, 12
@@ -22,6 +24,9 @@ _UNEVEN = 3.84
 # A column with more values than these is a count or a measurement, and not a status.
 _MOST_CODES = 8
 _CODING = f"0 for censoring and 1, 2, ... for up to {_MOST_CODES - 1} events"
+# The column of a table of subjects that has the start of their first spells.
+FIRST_ENTRY = "(entry)"
+_SURV = re.compile(r"\s*Surv\s*\(")
 
 
 @dataclass(frozen=True)
@@ -110,11 +115,13 @@ class SurvivalResponse:
     @classmethod
     def parse(cls, text: str) -> "SurvivalResponse | None":
         """None unless a formula's left-hand side is ``Surv()``."""
-        match call := dialect.read(text) if re.match(r"\s*Surv\s*\(", text) else None:
-            case ast.Call(ast.Name("Surv"), arguments, keywords):
+        match call := dialect.read(text) if _SURV.match(text) else None:
+            case ast.Call(ast.Name("Surv") as function, arguments, keywords):
+                keywords = [keyword for keyword in keywords if not _is_default_type(keyword)]
+                call = ast.Call(function, arguments, keywords)
                 # The arguments have the names that R gives them.
                 has_entry = len(arguments) + len(keywords) > 2
-                names = ("time", *["time2"] * has_entry, "event")
+                names = ("time", "time2", "event") if has_entry else ("time", "event")
                 *entry, leaving, status = map(expressions.bind(call, names, {}).get, names)
                 return cls(entry[0] if entry else None, str(leaving), str(status))
         return None
@@ -124,15 +131,30 @@ class SurvivalResponse:
         return f"Surv({', '.join(filter(None, [self.entry, self.exit, self.status]))})"
 
     def columns(self) -> list[str]:
-        texts = filter(None, [self.entry, self.exit, self.status])
+        return list(dict.fromkeys([*self.time_columns, *expressions.columns_in(self.status)]))
+
+    @property
+    def time_columns(self) -> list[str]:
+        texts = filter(None, [self.entry, self.exit])
         return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
 
+    @property
+    def time_name(self) -> str:
+        return expressions.bare_column(self.exit) or self.exit
+
+    @property
+    def status_column(self) -> str | None:
+        """Unless the status is computed."""
+        return expressions.bare_column(self.status)
+
     def entries(self, table: pd.DataFrame) -> Floats:
+        if FIRST_ENTRY in table:
+            return np.asarray(table[FIRST_ENTRY], np.float64)
         return np.zeros(len(table)) if self.entry is None else Scope(table, {}).numbers(self.entry)
 
     def read_causes(self, table: pd.DataFrame) -> dict[str, FollowUp]:
         """By name, the follow-up for each of a status's codes 1, 2, ..., where 0 is censoring."""
-        column = table.get(self.status.strip("`"))
+        column = table.get(self.status_column)
         codes = [] if column is None or column.dtype.kind not in "iuf" else sorted(column.unique())
         if not (2 < len(codes) <= _MOST_CODES and codes == list(range(len(codes)))):
             return {self.name: self.read(table)}
@@ -142,6 +164,8 @@ class SurvivalResponse:
     def doubt_about_censoring(self, table: pd.DataFrame) -> str | None:
         """Why there is no probability of the event, if those without it have several codes."""
         names = expressions.columns_in(self.status)
+        if all(map(is_named_for_censoring, names)):
+            return None
         is_threshold = re.search("[<>]", self.status) is not None
         if is_threshold and len(table[names].drop_duplicates()) > _MOST_CODES:
             return None
@@ -159,31 +183,51 @@ class SurvivalResponse:
             "use as the status a column that is 1 for the event and 0 for all others."
         )
 
-    def read(self, table: pd.DataFrame) -> FollowUp:
-        """Of a table with a complete row for each subject."""
-        scope = Scope(table, {})
-        for time in (name.strip("`") for name in (self.entry or "", self.exit)):
-            if time in table and dates.holds_dates(table[time]):
-                raise InputError(
-                    f"{quoted(time)} holds dates, but Surv() needs the time since each subject's "
-                    "own start. Subtract the date of that start first."
-                )
-        if (codes := table.get(self.status.strip("`"))) is not None and isinstance(
-            codes.iloc[0], str
-        ):
+    def require_numbers(self, table: pd.DataFrame) -> None:
+        """The table may lack values."""
+        times = map(expressions.bare_column, filter(None, [self.entry, self.exit]))
+        dated = [name for name in times if name and dates.holds_dates(table[name])]
+        if dated:
+            origin = self.entry if len(dated) == 2 else "start_date"
+            since = replace(self, entry=None, exit=f"{self.exit} - {origin}")
             raise InputError(
-                f"{quoted(codes.name)} holds text such as {quoted(codes.iloc[0])}. Name the "
-                f"event's code, as in Surv({self.exit}, {self.status} == {codes.iloc[0]!r})."
+                f"{quoted(dated[-1])} holds dates, but Surv() needs the time since each subject's "
+                f"own start. Subtract the date of that start, as in {since.name}, which gives days."
             )
-        entry, leaving, status = self.entries(table), *map(scope.numbers, (self.exit, self.status))
-        event = f"Surv({self.exit}, {self.status} == {status.max():g})"
+        if self.status_column is not None and is_text(status := table[self.status_column].dropna()):
+            labels = status.drop_duplicates().tolist()
+            raise InputError(
+                f"{quoted(status.name)} holds the labels {listed(labels)}. "
+                + self._how_to_name_the_event(labels)
+            )
+
+    def require_zero_or_one(self, table: pd.DataFrame) -> None:
+        scope = Scope(table, {})
+        status = scope.numbers(self.status)
+        codes = [int(code) if code.is_integer() else code for code in np.unique(status).tolist()]
         scope.require(
             np.isin(status, (0, 1)),
             self.status,
             "is neither 0 for censored nor 1 for the event",
-            f"Name the event's code, as in {event}. For competing events, outcome() takes "
+            f"{self._how_to_name_the_event(codes)} For competing events, outcome() takes "
             f"{_CODING}.",
         )
+
+    def _how_to_name_the_event(self, codes: list[Any]) -> str:
+        """Nothing says which of 1 and 2 it is: R has 2 for the event, and SPSS often 1."""
+        candidates = [code for code in codes if not means_censored(code)]
+        calls = [replace(self, status=f"{self.status} == {code!r}").name for code in candidates]
+        if len(calls) == 1:
+            return f"Name the event's code, as in {calls[0]}."
+        if not calls or len(calls) > _MOST_CODES:
+            return f"Name the event's code, by comparing {self.status} with it inside Surv()."
+        return f"Name the event's code, with whichever is right of {' and '.join(calls)}."
+
+    def read(self, table: pd.DataFrame) -> FollowUp:
+        """Of a table with a complete row for each subject."""
+        self.require_zero_or_one(table)
+        scope = Scope(table, {})
+        entry, leaving, status = self.entries(table), *map(scope.numbers, (self.exit, self.status))
         start = "0" if self.entry is None else self.entry
         scope.require(
             (leaving > entry) | ((leaving == entry) & (status == 0)),
@@ -194,3 +238,8 @@ class SurvivalResponse:
         if not status.any():
             raise InputError(f"no subject has the event {quoted(self.status)}: there is no hazard.")
         return FollowUp(entry, leaving, status == 1)
+
+
+def _is_default_type(keyword: ast.keyword) -> bool:
+    """R infers these from the number of arguments."""
+    return keyword.arg == "type" and ast.unparse(keyword.value) in ("'right'", "'counting'")

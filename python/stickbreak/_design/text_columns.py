@@ -8,12 +8,19 @@ from typing import Any
 import pandas as pd
 
 from stickbreak._base.checks import is_number, listed, quoted
-from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
+from stickbreak._base.exceptions import InputError, NotNumbersError
 from stickbreak._design.expressions import spelled
+from stickbreak._design.visit_labels import times_of_labels
 
 MISSING_CODES = frozenset({"na", "n/a", "#n/a", "nan", "null", ".", "?", "<na>"})
 _NUMBER = re.compile(r"\s*[<>≤≥$€£(]?=?\s*[-+−]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[%€)]?\s*")
 _BEYOND = re.compile(r"\s*[<>≤≥]=?\s*-?\.?\d[\d.]*\s*")
+_UNDETECTED = re.compile(
+    r"\s*([<>≤≥]=?\s*[a-z]+|b[lq][lqd]|bloq|bdl|[lu]?lo[dq]|n\.?d\.?|tnd|(un|non.?|not )detect\w*"
+    r"|(below|above) .*)\s*",
+    re.IGNORECASE,
+)
+_SPECIAL_MISSING = re.compile(r"\.?[a-zA-Z_]")
 _BAND = re.compile(rf"{_BEYOND.pattern}|\s*\d+\s*(\+|[a-d]|([-–]|to)\s*\d+\+?|(or|and) [a-z]+)\s*")
 _DATE = re.compile(r"\s*(\d{4}-\d\d?-\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|\d\d?/\d\d?/\d\d)([ T].*)?")
 # A space stands for any separator.
@@ -31,7 +38,7 @@ _DATES_TRIED = 2000
 
 
 def check_text_as_factor(column: "pd.Series[Any]") -> None:
-    """Refuses or doubts text that is about to become a factor."""
+    """Refuses doubtful text that is about to become a factor."""
     if column.dtype.kind != "O":
         return
     values = column.dropna().unique().tolist()
@@ -40,7 +47,7 @@ def check_text_as_factor(column: "pd.Series[Any]") -> None:
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     numbers = sum(bool(_NUMBER.fullmatch(text) or _DATE.fullmatch(text)) for text in texts)
     if declared and (len(values) <= _FEW_LEVELS or not any(isinstance(v, str) for v in values)):
-        _warn_of_value_labels(column.name, values, as_factor)
+        _refuse_value_labels(column.name, values, as_factor)
     elif _are_bands(texts):
         return
     elif 2 * numbers > len(texts):
@@ -60,18 +67,34 @@ def _are_bands(texts: list[str]) -> bool:
     return len(rest) < len(texts) <= _FEW_BANDS and are_whole and not are_months
 
 
-def _warn_of_value_labels(name: object, values: list[Any], as_factor: str) -> None:
+def _refuse_value_labels(name: object, values: list[Any], as_factor: str) -> None:
     labels = [value for value in values if isinstance(value, str) and not _parses(value)]
     count = len(values) - len(labels)
     is_mixed = any(map(is_number, values)) or count > max(len(labels), 8)
     if labels and is_mixed and not any(map(_BAND.fullmatch, labels)):
-        warn(
-            f"column {name!r} has numbers beside the labels {listed(labels)}, and each is fitted "
-            f"as a level of its own. If the labels mark missing values, convert it with "
-            f"pd.to_numeric(data[{name!r}].astype(object), errors='coerce'); to get their codes, "
-            f"read the file with convert_categoricals=False. {as_factor}",
-            DataWarning,
+        raise InputError(
+            f"column {name!r} has numbers beside the labels {listed(labels)}, and each would be a "
+            f"level of its own. {_cure_of_labels(name)} {as_factor}"
         )
+
+
+def _cure_of_labels(name: object) -> str:
+    """For a column that a statistical package has labelled in part."""
+    return (
+        f"If the labels mark missing values, convert it with pd.to_numeric(data[{name!r}]"
+        ".astype(object), errors='coerce'); to get their codes, read the file with "
+        "convert_categoricals=False."
+    )
+
+
+def columns_are(names: list[str]) -> str:
+    return f"column {names[0]!r} is" if len(names) == 1 else f"the columns {listed(names)} are"
+
+
+def making_missing(names: list[str], values: str) -> str:
+    """The advice, which holds for a frame from any kind of file."""
+    access = f"data[{names[0]!r}]" if len(names) == 1 else f"data[{names!r}]"
+    return f"set {access} = {access}.mask({access}.isin([{values}]))"
 
 
 def not_numbers(column: "pd.Series[Any]") -> InputError:
@@ -89,16 +112,37 @@ def not_numbers(column: "pd.Series[Any]") -> InputError:
             f"{subject} numbers stored as {stored}, such as {texts[0]!r}. "
             f"Convert it with pd.to_numeric({access}.astype(object), errors='coerce')."
         )
+    if len(stray) < len(texts) and (undetected := list(filter(_UNDETECTED.fullmatch, stray))):
+        cure = _cure_of_undetected(access, undetected[0])
+        return InputError(f"{subject} text such as {undetected[0]!r}. {cure}")
+    if len(stray) > 1 and (times := times_of_labels(texts)):
+        return NotNumbersError(
+            f"{subject} labels such as {quoted(stray[0])}, where numbers are needed. If they are "
+            f"times, use {access}.astype(str).map({times}).astype(float)."
+        )
     if len(stray) == len(texts):
         return NotNumbersError(
             f"{subject} text such as {quoted(stray[0])}, where numbers are needed."
         )
     if stray:
-        return InputError(
-            f"{subject} numbers, but also text such as {quoted(stray[0])}. "
-            f"{_cure_of_strays(str(column.name), stray, stray[0] == texts[0])}"
-        )
+        # SAS and Stata have missing values of their own, such as .a, which pyreadstat makes 'a'.
+        are_special = all(_SPECIAL_MISSING.fullmatch(text) for text in stray)
+        if are_special or isinstance(column.dtype, pd.CategoricalDtype):
+            cure = _cure_of_labels(column.name)
+        else:
+            cure = _cure_of_strays(str(column.name), stray, stray[0] == texts[0])
+        return InputError(f"{subject} numbers, but also text such as {quoted(stray[0])}. {cure}")
     return InputError(f"{subject} text such as {odd[0]!r}. {_cure_of_signs(access, odd[0])}")
+
+
+def _cure_of_undetected(access: str, text: str) -> str:
+    is_high = re.match(r"\s*([>≥]|above|ulo)", text, re.IGNORECASE) is not None
+    limits = "(None, limit)" if is_high else "(limit, None)"
+    return (
+        "Those values lie beyond a limit of detection, and leaving them out would bias the fit. "
+        f"Put them at that limit, with pd.to_numeric({access}.astype(object).replace({text!r}, "
+        f"limit)). With limits={limits}, trajectories() and bayes() take them as censored there."
+    )
 
 
 def _cure_of_strays(name: str, stray: list[str], is_first: bool) -> str:

@@ -14,7 +14,6 @@ from stickbreak._design import Design, Source
 from stickbreak._design.accepted import unwrapped
 from stickbreak._design.accidents import screen_new, screen_new_points
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT
-from stickbreak._design.rows import rows_to_predict
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData
 from stickbreak._likelihood.estimability import require_estimable
@@ -36,7 +35,7 @@ def read_new(sample: FitData, new: Any, offset: Any = None) -> tuple[FitData, Fl
         source = Source(new, "new")
         aliased = _aliased_among(sample, design, source.names)
         design = _with_columns(design, sample.chosen + aliased)
-        table, usable = rows_to_predict(source, design.covariates())
+        table, usable = design.visits.rows_to_predict(source, design.covariates())
         screen_new(source, table, design.spans)
         matrices = design.matrices(table[usable])
         x = _estimable(sample, matrices.fixed, aliased)

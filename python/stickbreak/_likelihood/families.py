@@ -268,3 +268,7 @@ def without_empty_rows(
     used = rows.used.copy()
     used[used] = tried
     return replace(rows, used=used)
+
+
+def expected_tails(family: str, transform: object) -> Tails | None:
+    return "log" if isinstance(transform, str) and transform == "log" else FAMILIES[family].tails

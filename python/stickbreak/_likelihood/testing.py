@@ -20,14 +20,18 @@ class UntestableError(InputError):
     """The data cannot test a hypothesis that was read without fault."""
 
 
-@saved("likelihood.hypothesis_test", "method hypothesis statistic df df_denominator comparisons")
+@saved(
+    "likelihood.hypothesis_test",
+    "method hypothesis statistic df df_denominator comparisons small_sample",
+)
 @dataclass(frozen=True, repr=False, eq=False)
 class HypothesisTest(Result):
     """The result of a test.
 
     ``statistic`` is on the chi-squared scale. If a variance was estimated, ``statistic / df`` is
     referred to an F distribution with ``df_denominator`` degrees of freedom. After a selection,
-    ``p_value`` has Bonferroni's correction for the number of ``comparisons``.
+    ``p_value`` has Bonferroni's correction for the number of ``comparisons``. A likelihood ratio
+    that is too large with few subjects takes its ``p_value`` from the ``small_sample`` test.
 
     Examples
     --------
@@ -44,20 +48,27 @@ class HypothesisTest(Result):
     df: int
     df_denominator: float | None = None
     comparisons: int = 1
+    small_sample: "HypothesisTest | None" = None
 
     @property
     def p_value(self) -> float:
         """The probability of so large a statistic under the hypothesis."""
+        if self.small_sample is not None:
+            return self.small_sample.p_value
         plain = upper_tail(self.statistic, self.df, self.df_denominator)
         return float(bonferroni(plain, self.comparisons))
 
+    @property
+    def _statistic_text(self) -> str:
+        if self.df_denominator is None:
+            return f"chi-squared {self.statistic:.4g} on {self.df} df"
+        ratio = self.statistic / max(self.df, 1)
+        return f"F {ratio:.4g} on {self.df} and {df_text(self.df_denominator)} df"
+
     def _blocks(self) -> list[Block]:
-        text = f"chi-squared {self.statistic:.4g} on {self.df} df"
-        if self.df_denominator is not None:
-            text = (
-                f"F {self.statistic / max(self.df, 1):.4g} on {self.df} and "
-                f"{df_text(self.df_denominator)} df"
-            )
+        text = self._statistic_text
+        if self.small_sample is not None:
+            text += f"; corrected for the number of subjects, {self.small_sample._statistic_text}"
         text += f", p-value {p_text(self.p_value)}"
         if self.comparisons > 1:
             text += f", with Bonferroni's correction for {self.comparisons:,} candidate terms"

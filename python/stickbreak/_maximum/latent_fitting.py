@@ -19,6 +19,8 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._bayes.preparing.joint import MembershipRequest
 from stickbreak._bayes.specify.subject_columns import right_side, used_columns, with_any_response
 from stickbreak._design import Design, Source, build_design
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_piles
 from stickbreak._design.formula import parse_formula
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._maximum.latent_fit import LatentClassFit, LatentClassFits
@@ -99,6 +101,7 @@ def latent_classes(
     skipped = None if request is None else request.incomplete_rows(data, missing)
     design, observations = build_design(formula, data, missing=missing, skipped=skipped)
     _check_design(design, covariance)
+    screen_piles(design, unwrapped(data)[1], observations.fitted)
     rows = GaussianRows.learn(design, observations)
     columns, covariates = None, np.ones((len(rows.subjects), 1))
     if request is not None:

@@ -19,7 +19,7 @@ from stickbreak._bayes.results.class_source import ClassLayout, MaximumSource, O
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._design import Source, Subjects
 from stickbreak._design.accidents import screen_new_rows
-from stickbreak._design.rows import select_rows
+from stickbreak._design.rows import read_columns
 from stickbreak._design.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import with_limits
@@ -138,7 +138,8 @@ class LatentSource(MaximumSource):
             rows.design.observed(rows.observations.fitted),
             rows.fitted.subjects.astype(np.intp),
         )
-        paths = Paths(axis.values, y, subjects, axis.name, rows.design.response.name, axis.is_dates)
+        name = rows.design.response.name
+        paths = Paths(axis.values, y, subjects, axis.name, name, axis.is_dates, ticks=axis.ticks)
         drawn = axis.grid(curves.GRID_POINTS), paths, self.curves(x, None, prob)
         return draw_classes(self, drawn, layout, ax)
 
@@ -147,7 +148,7 @@ class LatentSource(MaximumSource):
         design, keys = model.rows.design, tuple(model.rows.subjects.levels)
         names = [*design.response.columns(), *design.covariates(), *keys]
         source = Source(new, "new")
-        rows = select_rows(source, names, [keys], None, "drop")
+        rows = design.visits.select(*read_columns(source, names, None), [keys], "drop", None)
         screen_new_rows(design, source, rows)
         visits = rows.fitted
         subjects = Subjects.learn(visits, keys)

@@ -1,7 +1,7 @@
 """The result of ``lmm``."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from stickbreak._likelihood import testing
 from stickbreak._likelihood.estimability import require_estimable
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._maximum import nesting
 from stickbreak._maximum.linear_estimate import LinearEstimate, maximise
 from stickbreak._maximum.linear_prediction import LinearPredictor
 from stickbreak._maximum.linear_satterthwaite import Satterthwaite, denominator_df
@@ -256,9 +257,10 @@ class LmmFit(AttributeHints, Result):
         Parameters
         ----------
         hypothesis : str, list, pair or LmmFit
-            As in ``GlmFit.test``. A fit must be nested in this one. The fixed effects that it
-            lacks get the F test by REML, and the variances the likelihood ratio test, which is
-            conservative.
+            As in ``GlmFit.test``. A fit must be nested in this one, as a line is in a spline. The
+            fixed effects that it lacks get the F test by REML, and the variances the likelihood
+            ratio test, which is conservative. Of two fits by ML, ``statistic`` is the likelihood
+            ratio.
 
         Returns
         -------
@@ -317,42 +319,33 @@ class LmmFit(AttributeHints, Result):
         return HypothesisTest("wald", words, statistic, len(values), df)
 
     def _against(self, smaller: "LmmFit") -> HypothesisTest:
-        ours, theirs = (
-            np.sort([rows.design.observed(rows.observations.fitted), rows.weights])
-            for rows in (self._rows, smaller._rows)
-        )
-        if not np.array_equal(ours, theirs):
-            raise InputError("the fits differ in their rows, response or weights. Use one frame.")
-        df, (names, fewer) = (
-            self.n_parameters - smaller.n_parameters,
-            ({*fit._rows.names, *fit.spread.index} for fit in (self, smaller)),
-        )
-        if df < 1 or not fewer <= names:
+        df = self.n_parameters - smaller.n_parameters
+        between = nesting.with_fixed_terms_of(smaller._rows, self._rows)
+        matrix = None if between is None else nesting.restrictions(between, self._rows)
+        has_its_variances = set(smaller.spread.index) <= set(self.spread.index)
+        if between is None or matrix is None or df < 1 or not has_its_variances:
             raise InputError(f"{smaller.formula} is not {self.formula} with some terms left out.")
-        if sorted(self._rows.design.offsets) != sorted(smaller._rows.design.offsets):
-            raise InputError("the fits differ in their offsets. Write the hypothesis as 'x = 2'.")
-        lacking = np.isin(self._rows.names, smaller._rows.names, invert=True)
-        statistic = 0.0
-        if lacking.any():
+        test = self._nested_test(smaller, between, matrix)
+        if len(matrix) and self.method == smaller.method == "ml":
+            ratio = max(2 * (self.loglik - smaller.loglik), 0)
+            return HypothesisTest("lr", smaller.formula, ratio, df, small_sample=test)
+        return test
+
+    def _nested_test(
+        self, smaller: "LmmFit", between: GaussianRows, matrix: Floats
+    ) -> HypothesisTest:
+        """``between`` has the smaller fit's fixed terms, under which ``matrix``'s rows are 0."""
+        df, statistic = self.n_parameters - smaller.n_parameters, 0.0
+        if len(matrix):
             # The likelihood ratio of fixed effects is too large with few subjects, and ML's
             # standard errors too small.
-            matrix = np.eye(len(lacking))[lacking]
             by_reml = self._refitted(self._rows, "reml")
             of_fixed = by_reml._wald_test(matrix, np.zeros(len(matrix)), smaller.formula)
             if of_fixed.df == df:
                 return of_fixed
             statistic = testing.as_chi_squared(of_fixed)
-        between = self._refitted(self._rows_with(smaller._rows.names), smaller.method)
-        statistic += max(2 * (between.loglik - smaller.loglik), 0)
+        statistic += max(2 * (self._refitted(between, smaller.method).loglik - smaller.loglik), 0)
         return HypothesisTest("lr", smaller.formula, statistic, df)
-
-    def _rows_with(self, names: list[str]) -> GaussianRows:
-        """With only these fixed columns."""
-        if len(names) == len(self._rows.names):
-            return self._rows
-        design = self._rows.design
-        fixed = tuple(column for column in design.fixed if column.name in names)
-        return GaussianRows.learn(replace(design, fixed=fixed), self._rows.observations)
 
     def _refitted(self, rows: GaussianRows, method: str) -> "LmmFit":
         if rows is self._rows and method == self.method:

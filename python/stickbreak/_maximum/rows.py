@@ -15,7 +15,6 @@ from stickbreak._bayes.specify.outcome import Outcome
 from stickbreak._bayes.specify.specification import Rows
 from stickbreak._design import Design, Matrices, Observations, Part, Source, Subjects
 from stickbreak._design.accidents import screen_new_rows, warn_of_aliased
-from stickbreak._design.rows import rows_to_predict
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
 from stickbreak._posterior.variance_priors import invert_upper
@@ -163,7 +162,7 @@ class GaussianRows:
         if new is not None:
             names = [*self.design.covariates(), *list(self.subjects.levels) * by_subject]
             source = Source(new, "new")
-            rows = Observations(*rows_to_predict(source, names), None)
+            rows = Observations(*self.design.visits.rows_to_predict(source, names), None)
             screen_new_rows(self.design, source, rows)
         return rows, self.subjects.find(rows.fitted) if by_subject else np.full(rows.n_used, -1)
 

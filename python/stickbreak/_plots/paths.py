@@ -1,6 +1,6 @@
 """The subjects' measurements, joined into a line for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +21,8 @@ class Paths:
     is_dates: bool = False
     # Whether means stand for the paths, which would be mere zigzags or would dwarf the curves.
     is_coarse: bool = False
+    # The name of each level, if x is a factor.
+    ticks: dict[float, str] = field(default_factory=dict)
 
     def draw(self, ax: Axes, chosen: Integers, colour: str, alpha: float) -> None:
         """One broken line for all the chosen subjects, and a dot for any with a single row."""
@@ -54,6 +56,8 @@ class Paths:
     def label(self, ax: Axes) -> None:
         if self.is_dates:
             show_dates(ax)
+        elif self.ticks:
+            ax.set_xticks(list(self.ticks), list(map(literal, self.ticks.values())))
         else:
             whole_ticks(ax, self.x)
         ax.set(xlabel=literal(self.x_name), ylabel=literal(self.y_name))

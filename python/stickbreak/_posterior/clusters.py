@@ -192,7 +192,7 @@ class Clusters(Result):
         ['mean', 'sd', 'lower', 'upper']
         """
         drawn, prob = self._partitions, probability(prob)
-        variables = subject_variables(drawn.subjects, data, columns)
+        variables = subject_variables(drawn.subject_rows(data), columns)
         # A cluster is the set of its own members if the mixture's components do not follow it, or
         # if it has too few sure members for a regression, which would extrapolate from one.
         is_fixed = self._probabilities.sum(axis=0) < self._sizes / 2

@@ -13,6 +13,8 @@ from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._base.spacing import starts_of
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import RowIds, Subjects
+from stickbreak._design.subject_rows import SubjectRows
+from stickbreak._design.wide import WideLayout
 from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
@@ -29,13 +31,14 @@ class Matching(NamedTuple):
     centres: Floats
 
 
-@saved("posterior.partitions", "subjects labels n_clusters atoms weights points metric")
+@saved("posterior.partitions", "subjects labels n_clusters atoms weights points metric wide")
 @dataclass(frozen=True)
 class Partitions:
     """``labels`` is draw by subject. ``atoms`` and ``weights`` list each draw's clusters in turn.
 
     ``points`` has each subject's posterior mean, in coordinates where distances make sense.
-    ``metric`` takes an atom there. Points that were observed need none.
+    ``metric`` takes an atom there. Points that were observed need none. ``wide`` is the layout
+    of any wide table that named the subjects.
     """
 
     subjects: Subjects | RowIds
@@ -45,10 +48,17 @@ class Partitions:
     weights: Floats
     points: Floats
     metric: Floats | None = None
+    wide: WideLayout | None = None
 
     @property
     def ids(self) -> "pd.Index[Any]":
         return self.subjects.ids
+
+    def subject_rows(self, data: Any) -> SubjectRows:
+        """Of any later table."""
+        return SubjectRows.read(
+            self.subjects, data if self.wide is None else self.wide.with_ids(data)
+        )
 
     @cached_property
     def starts(self) -> Integers:

@@ -8,7 +8,6 @@ import pandas as pd
 from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design import RowIds, Subjects
 from stickbreak._design.accidents import screen_columns
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.subject_rows import SubjectRows, VariesError
@@ -17,9 +16,8 @@ from stickbreak._design.variables import is_categorical, levels_of, positions_in
 _MOST_LEVELS = 50
 
 
-def subject_variables(subjects: Subjects | RowIds, data: Any, columns: Any) -> dict[str, Floats]:
+def subject_variables(rows: SubjectRows, columns: Any) -> dict[str, Floats]:
     """A number, or NaN, for each subject. A factor gives a variable for each of its levels."""
-    rows = SubjectRows.read(subjects, data)
     if columns is None:
         names = [name for name in rows.source.names if name not in rows.keys]
     else:
@@ -30,7 +28,7 @@ def subject_variables(subjects: Subjects | RowIds, data: Any, columns: Any) -> d
         try:
             column, owners = rows.column(name)
             screen_columns(rows.source, column.to_frame())
-            variables = _variables(column, owners, len(subjects))
+            variables = _variables(column, owners, len(rows.subjects))
         except InputError as error:
             if columns is not None:
                 raise InputError(str(error)) from None

@@ -8,8 +8,8 @@ import pandas as pd
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
 from stickbreak._bayes.specify.axis import Axis
-from stickbreak._bayes.specify.wide import as_pandas_code
 from stickbreak._design.dates import ELAPSED
+from stickbreak._design.wide import as_pandas_code
 
 # Numbers that all lie between these are calendar years.
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100

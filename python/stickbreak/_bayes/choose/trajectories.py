@@ -15,6 +15,9 @@ from stickbreak._bayes.preparing.request import ModelRequest
 from stickbreak._bayes.results import artefacts, reported
 from stickbreak._bayes.results.clustering import Clustering
 from stickbreak._bayes.results.fit import BayesFit
+from stickbreak._bayes.specify.outcome import Outcome
+from stickbreak._design.signs.far_values import Tails
+from stickbreak._likelihood.families import expected_tails
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 
@@ -73,11 +76,12 @@ def trajectories(
         ``time`` is one column, a list names several outcomes, and ``family``, ``limits`` and
         ``transform`` may then be dicts by outcome.
     time : str or list
-        A column of numbers, durations or dates. For wide data, a number or a column for each visit.
-        Dates and calendar years are refused if subjects enter at different times: pass the time
-        since entry, or that since the study's start.
+        A column of numbers, durations, dates or labels such as ``"Month 3"``. For wide data, a
+        number, a label or a column for each visit. Dates and calendar years are refused if subjects
+        enter at different times: pass the time since entry, or that since the study's start.
     id : str, optional
-        The column that names the subject. Wide data can use their index instead.
+        The column that names the subject. Wide data can use their index instead. Later tables are
+        matched by it.
     covariates : list of str
         Columns that shift the outcome alike in every class, or terms such as ``"treated:week"``.
     family : str
@@ -130,7 +134,9 @@ def trajectories(
     process = None if k is None else Finite(whole_number("k", k))
 
     carried = partial(subject_columns, membership, event)
-    outcomes = RepeatedMeasures.read(data, y, time, id, covariates, carried)
+    outcomes = RepeatedMeasures.read(
+        data, y, time, id, covariates, carried, _tails(family, transform)
+    )
     given = {name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
     given |= {"process": process, "membership": membership, "event": event}
     scale = {"family": family, "limits": limits, "transform": transform}
@@ -147,6 +153,12 @@ def trajectories(
     for message, category in fit._warnings():
         warn(message, category)
     return fit
+
+
+def _tails(family: Any, transform: Any) -> Tails | None:
+    if isinstance(family, str) and family != "auto":
+        return expected_tails(Outcome.named(family, None).family, transform)
+    return expected_tails("gaussian", transform)
 
 
 def _converged_fit(
@@ -178,6 +190,7 @@ def _converged_fit(
         choices=tuple(choices),
         time=visits.time,
         wide=visits.wide,
+        labels=visits.labels,
         preamble=visits.preamble,
     )
 

@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak import _core
 from stickbreak._base.checks import counted, listed, quoted, texts
 from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Integers
 from stickbreak._bayes.choose.entry import require_one_clock
 from stickbreak._bayes.specify.axis import Axis, centre_if_far_from_zero, centred
-from stickbreak._bayes.specify.wide import WideLayout
 from stickbreak._design import Source, dates
 from stickbreak._design.accepted import unwrapped
 from stickbreak._design.expressions import spelled
 from stickbreak._design.formula import parse_formula
-from stickbreak._design.rows import select_rows
+from stickbreak._design.labelled_times import VisitLabels
+from stickbreak._design.rows import read_columns
+from stickbreak._design.signs.far_values import Tails
+from stickbreak._design.visit_structure import Baseline, VisitStructure
+from stickbreak._design.wide import WideLayout, as_pandas_code
 
 # Dates that span fewer days than this are counted in days, and else in years.
 _DAYS_FOR_YEARS = 730
@@ -39,7 +43,8 @@ class RepeatedMeasures:
     id: str
     covariates: list[str]
     wide: WideLayout | None
-    # The code that makes wide data long.
+    labels: VisitLabels | None
+    # The code that makes wide data long, or labels times.
     preamble: str
 
     @classmethod
@@ -51,32 +56,43 @@ class RepeatedMeasures:
         id: Any,
         covariates: Any,
         carried: Callable[[list[str]], list[str]],
+        tails: Tails | None,
     ) -> list["RepeatedMeasures"]:
-        """One for each outcome. ``carried`` picks the further columns that wide data must keep."""
+        """One for each outcome. ``carried`` picks the further columns that wide data must keep,
+        and ``tails`` says what the family expects of their outcome.
+        """
         if isinstance(covariates, Mapping):
             raise InputError(
                 "covariates is one list for all outcomes. To give each its own, pass sb.bayes a "
                 "list of formulas."
             )
-        given, wide, preamble = data, None, ""
-        terms, others = _covariate_terms(texts("covariates", covariates), Source(data).names, time)
+        given, wide, labels, preamble = data, None, None, ""
+        source = Source(data)
+        terms, others = _covariate_terms(texts("covariates", covariates), source.names, time)
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
-            further = [name for name in carried(Source(data).names) if name != id]
-            wide = WideLayout.read(y, time, id, list(dict.fromkeys(others + further)))
+            further = [name for name in carried(source.names) if name != id]
+            wide = WideLayout.read(source, y, time, id, list(dict.fromkeys(others + further)))
+            wide.screen(source, tails)
             preamble = wide.code(unwrapped(data)[0])
-            data, (id, time, y) = wide.long(Source(data)), wide.names
+            data, (id, time, y) = wide.long(source), wide.names
         elif id is None:
             raise InputError(
                 "id must name the column that tells whose each row is. For data with a row for "
                 "each subject, pass lists as y and time."
             )
+        elif labels := VisitLabels.learn(source, _column("time", time)):
+            preamble = labels.code(as_pandas_code(unwrapped(data)[0]))
+            data = labels.as_times(source)
         if accepted := unwrapped(data)[1]:
             variable = "data" if wide is None else "long"
             preamble += f"{variable} = {accepted.code(variable)}\n"
         outcomes = texts("y", y) if pd.api.types.is_list_like(y) else [_column("y", y)]
-        if not outcomes:
-            raise InputError("y must name at least one column.")
+        if not 1 <= len(outcomes) < _core.MOST_OUTCOMES:
+            raise InputError(
+                f"y must name from 1 to {_core.MOST_OUTCOMES - 1} outcomes, not {len(outcomes):,}. "
+                "If its columns are the visits of one outcome, list their times as time."
+            )
         names = [*outcomes, time := _column("time", time), id, *others]
         if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
             raise InputError(
@@ -85,17 +101,14 @@ class RepeatedMeasures:
             )
         found = []
         for outcome in outcomes:
-            # The fit itself reports the rows that it leaves out.
-            with kept_warnings():
-                table = select_rows(
-                    Source(data), [outcome, time, id, *others], [], None, "drop"
-                ).fitted
-            found.append(cls(data, table, outcome, time, id, terms, wide, preamble))
+            table, baseline = _usable_visits(Source(data), outcome, time, id, others)
+            found.append(cls(data, table, outcome, time, id, terms, wide, labels, preamble))
             if found[-1].visits.max() < 2 or found[-1].n_times < 2:
+                cause = "Check id and time" if baseline is None else f"Here {baseline.text}"
                 raise InputError(
-                    f"no {id} has a value of {outcome} at two times, so there are no trajectories. "
-                    "Check id and time. For one value a subject, use mixture(), or the outcome() "
-                    "of another variable's classes."
+                    f"no {id} has a value of {outcome} at two times, so there are no "
+                    f"trajectories. {cause}. For one value a subject, use mixture(), or the "
+                    "outcome() of another variable's classes."
                 )
         # A subject has entered once any of its outcomes is measured.
         seen = pd.concat([each.table[[id, time]] for each in found])
@@ -150,6 +163,8 @@ class RepeatedMeasures:
         return name, notes
 
     def layout_notes(self) -> list[str]:
+        if self.labels is not None:
+            return [self.labels.note]
         if self.wide is None:
             return []
         long = unwrapped(self.data)[0]
@@ -158,6 +173,16 @@ class RepeatedMeasures:
             f"The data are wide: {len(self.wide.outcomes)} columns are the visits of {self.y}, and "
             f"{counted(missed, 'empty cell')} count as missed visits."
         ]
+
+
+def _usable_visits(
+    source: Source, outcome: str, time: str, id: str, covariates: list[str]
+) -> tuple[pd.DataFrame, Baseline | None]:
+    """Those that the fit will use. It reports the rows that it leaves out."""
+    table, _ = read_columns(source, [outcome, time, id, *covariates], None)
+    structure = VisitStructure.learn(source, table, [[id]], [time, *covariates], spelled(outcome))
+    with kept_warnings():
+        return structure.select(table, None, [], "drop", None).fitted, structure.baseline
 
 
 def _column(argument: str, name: Any) -> str:

@@ -11,12 +11,13 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.identifiers import identifying, with_ids
 from stickbreak._bayes.preparing.outcome import OutcomeRows
 from stickbreak._bayes.preparing.request import ModelRequest
-from stickbreak._bayes.results.curves import time_column
+from stickbreak._bayes.results.curves import time_axis
 from stickbreak._bayes.specify.axis import Axis
 from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sharing import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
 from stickbreak._bayes.specify.subject_columns import used_columns, with_any_response
 from stickbreak._design.accepted import as_is
+from stickbreak._design.event_rows import event_table
 from stickbreak._design.expressions import on_one_line, power, spelled
 from stickbreak._design.formula import sides_of
 from stickbreak._design.subject_rows import SubjectRows
@@ -60,7 +61,8 @@ class EventRequest:
         self, request: ModelRequest, rows: SubjectRows, outcomes: list[Model], asked: Settings
     ) -> EventModel:
         """``request`` has the process, and the event's own priors."""
-        found, subjects = rows.table(self.columns), outcomes[0].design.groups[0].subjects
+        found = event_table(rows, self.response, self.covariates)
+        subjects = outcomes[0].design.groups[0].subjects
         if found.gaps and request.missing == "raise":
             raise InputError(
                 f"in event, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
@@ -107,13 +109,11 @@ def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalRespo
 
     ``times`` has the follow-up, indexed by the subjects' places.
     """
-    try:
-        name = time_column(outcomes[0], None)
-    except InputError:
+    axis = time_axis(outcomes[0], None)
+    if axis is None or axis.is_dates:
         return None
+    name = axis.name
     tables = [model.observations.fitted for model in outcomes]
-    if Axis.of(tables[0], name).is_dates:
-        return None
     subjects = outcomes[0].design.groups[0].subjects
     visits = pd.concat(
         pd.DataFrame({"subject": subjects.find(table), "at": Axis.of(table, name).values})

@@ -4,6 +4,8 @@ import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from stickbreak import _core
 from stickbreak._base.checks import is_number, listed
 from stickbreak._base.exceptions import InputError
@@ -23,10 +25,12 @@ from stickbreak._bayes.specify.scale_request import ScaleRequest
 from stickbreak._bayes.specify.specification import SamplerData
 from stickbreak._bayes.specify.spreads import SpreadRequest
 from stickbreak._design import DaskObservations, Design, Observations, Subjects, build_design
+from stickbreak._design.accepted import unwrapped
+from stickbreak._design.accidents import screen_answers, screen_piles
 from stickbreak._design.frames import is_dask_frame
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._likelihood.families import (
-    FAMILIES,
+    expected_tails,
     trials_source,
     without_empty_rows,
 )
@@ -69,7 +73,7 @@ class OutcomeRows:
             takes_dask=True,
             limits=measured.columns,
             skipped=skipped,
-            tails="log" if measured.transform == "log" else FAMILIES[outcome.family].tails,
+            tails=expected_tails(outcome.family, measured.transform),
             screened=wanted.columns(),
         )
         refuse_unlogged_exposure(design, observations.sample, outcome.link)
@@ -78,8 +82,16 @@ class OutcomeRows:
             require_plain(len(design.groups) < 2)
         else:
             observations = without_empty_rows(design, observations, outcome.trials)
+        if outcome.family == "ordinal":
+            screen_answers(design, unwrapped(data)[1], observations.sample)
         scale = measured.learn(outcome, design, observations, bool(errors))
         design = _with_ordered_groups(design, observations)
+        if outcome.family in ("gaussian", "student") and design.response.interval is None:
+            table = observations.sample
+            if scale is not None:
+                is_uncensored = np.isfinite(scale.bounds(design, table)).all(axis=1)
+                table = table.iloc[np.flatnonzero(is_uncensored)]
+            screen_piles(design, unwrapped(data)[1], table)
         return cls(request, design, observations, replace(outcome, scale=scale), wanted, spreads)
 
     def among(self, subjects: Subjects) -> "OutcomeRows":

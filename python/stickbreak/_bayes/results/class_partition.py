@@ -121,9 +121,7 @@ class ClassPartition(ClassSource):
 
     def subject_rows(self, data: Any) -> SubjectRows:
         self.require_clusters("have no likelihood of their own")
-        if (call := self.posterior.call) is not None and call.wide is not None:
-            data = call.wide.with_ids(data)
-        return SubjectRows.read(self.posterior.group("classes").subjects, data)
+        return self.posterior.partitions.subject_rows(data)
 
     @cached_property
     def _densities(self) -> dict[bool, Floats]:

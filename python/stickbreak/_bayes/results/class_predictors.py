@@ -203,7 +203,7 @@ def in_two_steps(
     rows = two_step.subject_rows(source, data)
     terms = right_side(formula, rows.source.names, "formula")
     names = used_columns(with_any_response(terms), rows.source.names, rows.keys)
-    sample = two_step.Sample.of(source, rows, names)
+    sample = two_step.Sample.of(source, rows.table(names))
     columns = SubjectColumns.learn(with_any_response(terms), sample.table, rows.keys, rows.source)
     others = [h for h in range(source.k) if h != reference]
     problem = two_step.TwoStep.of(

@@ -276,7 +276,7 @@ class Classes(AttributeHints, Result):
         if isinstance(found := self._partition, MaximumSource):
             return found.classify(new)
         found.require_clusters("take no new ones")
-        table = found.posterior.classify(found.clusters, found.posterior.long(new))
+        table = found.posterior.classify(found.clusters, new)
         values = table.to_numpy()
         if len(unlike := table.index[values[:, : self.k].sum(axis=1) < 0.5]):
             warn(

@@ -178,6 +178,7 @@ def _bands(partitions: Partitions, effects: Singles, k: int, metric: Floats) -> 
         weights=sizes[occupied] / n_subjects,
         points=partitions.points,
         metric=metric,
+        wide=partitions.wide,
     )
     return Clusters(
         _partitions=drawn,

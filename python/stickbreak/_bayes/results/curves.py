@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import listed, numbers_in, require_memory, unknown
+from stickbreak._base.checks import listed, numbers_in, require_memory, require_short_range, unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._bayes.results import parameters
@@ -101,6 +101,7 @@ def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -
 
 
 def _points(at: Any, n_draws: int) -> Floats:
+    require_short_range("at", at)
     if pd.api.types.infer_dtype(at if pd.api.types.is_list_like(at) else [at]).startswith(
         "timedelta"
     ):
@@ -124,35 +125,52 @@ def time_column(model: FittedRows, name: str | None) -> str:
     part = group.by_cluster
     candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
     candidates = candidates or design.numeric_covariates(group.columns)
+    candidates = candidates or _visit_factors(model, design.covariates_of(group.columns))
     candidates = candidates or [name for name in every if name in smoothed] or every
+    candidates = candidates or _visit_factors(model, design.covariates())
     if not candidates:
         raise InputError(
-            "a curve needs a covariate that enters the model only as a number, and there is none. "
-            "Add the time of each visit to the formula."
+            "a curve needs a covariate to run along, and there is none. Add the time of each visit "
+            "to the formula."
         )
     if len(candidates) > 1:
         raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
     return candidates[0]
 
 
+def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
+    """Those that are factors, and vary within subjects."""
+    table, numeric = model.observations.sample, model.design.numeric_covariates()
+    keys = list(model.design.groups[0].subjects.levels)
+    n_subjects = len(table.drop_duplicates(keys))
+    factors = [name for name in names if name not in numeric and name not in keys]
+    return [name for name in factors if len(table.drop_duplicates([*keys, name])) > n_subjects]
+
+
 def axis_of(model: FittedRows, name: str) -> Axis:
-    """A numeric column of the model, over the fitted rows."""
-    choices = model.design.numeric_covariates()
+    """A column of the model, over the fitted rows."""
+    choices, table = model.design.covariates(), model.observations.sample
     if not isinstance(name, str) or name not in choices:
-        raise InputError(unknown("x, a numeric column of the model,", name, choices))
-    return Axis.of(model.observations.sample, name)
+        raise InputError(unknown("x, a column of the model,", name, choices))
+    if name in model.design.numeric_covariates():
+        return Axis.of(table, name)
+    return Axis.of_factor(table, name)
 
 
 def time_axis(model: FittedRows, name: str | None) -> Axis | None:
-    """None unless a column is named, or the model has one that curves would run along."""
+    """None unless a column of numbers is named, or is the one that curves would run along."""
     try:
-        return axis_of(model, time_column(model, name)) if model.design.groups else None
+        axis = axis_of(model, time_column(model, name)) if model.design.groups else None
     except InputError:
         return None
+    return axis if axis is not None and axis.levels is None else None
 
 
 def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
-    if at is not None and axis.is_dates:
+    require_short_range("at", at)
+    if at is not None and axis.levels is not None:
+        at = axis.numbers_of_levels(at)
+    elif at is not None and axis.is_dates:
         at = dates.as_days(pd.Series(at if pd.api.types.is_list_like(at) else [at], name="at"))
     return _points(axis.grid(GRID_POINTS) if at is None else at, n_draws)
 

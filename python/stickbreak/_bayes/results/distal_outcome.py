@@ -30,7 +30,8 @@ from stickbreak._bayes.specify.subject_columns import (
     used_columns,
     with_any_response,
 )
-from stickbreak._design.expressions import on_one_line
+from stickbreak._design.event_rows import event_table
+from stickbreak._design.expressions import on_one_line, unspelled
 from stickbreak._design.formula import sides_of
 from stickbreak._design.survival import SurvivalResponse
 
@@ -103,7 +104,7 @@ def _read(
     choice("sigma", request.sigma, ("separate", "shared"))
     rows = two_step.subject_rows(source, data)
     sides = sides_of(request.formula, rows.source.names)
-    if len(sides) == 1 and sides[0].strip(" `") in rows.source.names:
+    if len(sides) == 1 and unspelled(sides[0].strip()) in rows.source.names:
         sides = [*sides, "1"]
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(
@@ -116,7 +117,8 @@ def _read(
     formula = " ~ ".join(sides) if event is None else with_any_response(sides[1])
     times = [] if event is None else event.columns()
     names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
-    sample = Sample.of(source, rows, names + times)
+    subjects = rows.table(names) if event is None else event_table(rows, event, names)
+    sample = Sample.of(source, subjects)
     return (
         sample,
         SubjectColumns.learn(formula, sample.table, rows.keys + times, rows.source),
@@ -247,7 +249,7 @@ class _Estimation:
             root[: len(factors)] *= factors[:, None]
             observed = None
             if event is not None and cause.follow_up is not None and cause.breaks is not None:
-                time = event.exit.strip("`")
+                time = event.time_name
                 observed = ObservedSurvival(time, cause.breaks, cause.follow_up, step.probabilities)
             result = ClassOutcome(
                 formula=on_one_line(self.request.formula),

@@ -11,6 +11,7 @@ from stickbreak._bayes.results.prediction import Predictor
 from stickbreak._bayes.sample.samples import Samples
 from stickbreak._bayes.specify.model import Model
 from stickbreak._design import Group
+from stickbreak._design.wide import WideLayout
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, LEAST_FOR_DIAGNOSTICS
 from stickbreak._posterior.partitions import Partitions
 
@@ -93,7 +94,9 @@ def _of_term(
     return table
 
 
-def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partitions:
+def partitions(
+    group: Group, outcomes: list[tuple[Model, Samples]], wide: WideLayout | None
+) -> Partitions:
     """Its atoms and points have the outcomes' columns side by side."""
     from scipy.linalg import block_diag
 
@@ -107,6 +110,7 @@ def partitions(group: Group, outcomes: list[tuple[Model, Samples]]) -> Partition
         weights=draws.weights[listed],
         points=np.hstack([mean_effects(*each) for each in outcomes]),
         metric=block_diag(*(model.coordinates.metric() for model, _ in outcomes)),
+        wide=wide,
     )
 
 

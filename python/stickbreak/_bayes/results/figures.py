@@ -308,5 +308,6 @@ def paths_along(posterior: Posterior, axis: Axis) -> Paths:
         if response.outcomes is None and not is_yes_or_no(model)
         else mean_name(model).replace("The ", "", 1 * is_yes_or_no(model)),
         is_dates=axis.is_dates,
+        ticks=axis.ticks,
         is_coarse=model.outcome.family == "ordinal" or is_yes_or_no(model),
     )

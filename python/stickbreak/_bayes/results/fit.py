@@ -124,7 +124,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
     @property
     def n_dropped(self) -> int:
-        """The number of rows that were left out, for a missing value or a weight of 0."""
+        """The number of rows that were left out, as for a missing value or a weight of 0."""
         rows = self._model.observations
         return rows.n_used + rows.n_dropped - self.n_obs
 

@@ -53,7 +53,7 @@ class ClassHazards:
             found.labels[event.subjects, None] >= 0
         )
         observed = ObservedSurvival(
-            event.response.exit.strip("`"), event.breaks, event.follow_up, probabilities
+            event.response.time_name, event.breaks, event.follow_up, probabilities
         )
         inside = owners < found.k
         return cls(

@@ -27,9 +27,10 @@ from stickbreak._bayes.specify.sharing import piece_table
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.accidents import screen_new_rows
 from stickbreak._design.ends import NO_ENDS, Ends
-from stickbreak._design.rows import rows_of_other_outcomes, select_rows
+from stickbreak._design.event_rows import values_at_entry
+from stickbreak._design.rows import read_columns, rows_of_other_outcomes
 from stickbreak._design.subject_rows import SubjectRows, SubjectTable
-from stickbreak._design.survival import FollowUp
+from stickbreak._design.survival import FollowUp, SurvivalResponse
 from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._posterior import Clusters
 
@@ -49,8 +50,8 @@ def _read_visits(
     ]
     names += [] if errors is None else errors.columns()
     ends = design.response.ends if design.response.interval else limit_columns(model, source)
-    weights = weights_column(model, source)
-    rows = select_rows(source, names, [ids], weights, "drop", ends=ends, skipped=skipped)
+    table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
+    rows = design.visits.select(table, weights, [ids], "drop", skipped)
     screen_new_rows(design, source, rows)
     return without_empty_rows(design, rows, model.outcome.trials)
 
@@ -90,8 +91,13 @@ class VisitHistory:
     def rows(self) -> Observations | None:
         return self.outcomes[0]
 
-    def of_subjects(self, columns: list[str], consequence: str) -> SubjectTable:
-        found = SubjectRows.read(self.subjects, self.data, self.argument).table(columns)
+    def of_subjects(
+        self, columns: list[str], consequence: str, event: SurvivalResponse | None = None
+    ) -> SubjectTable:
+        """With the columns of any ``event``'s entry too."""
+        rows = SubjectRows.read(self.subjects, self.data, self.argument)
+        at_entry = {} if event is None else values_at_entry(rows, event)
+        found = rows.table([*columns, *at_entry], at_entry)
         if found.gaps:
             warn(f"in {self.argument}, {found.gaps}. {consequence}", DataWarning)
         return found
@@ -147,7 +153,7 @@ class VisitHistory:
         measured = self.measured(draws, seed, first_terms)
         if self.joint.event is None or (event := self.joint.event[0]).time is None:
             return measured
-        found = self.of_subjects(event.columns_at_entry, "Only their visits count.")
+        found = self.of_subjects(event.covariates, "Only their visits count.", event.response)
         survived = self.survived(
             draws, found.table, self.last_visits(event.time)[found.is_complete]
         )

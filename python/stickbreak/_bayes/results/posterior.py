@@ -27,7 +27,7 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.separation import separation_warning
 from stickbreak._bayes.specify.sharing import EventModel, Sharing, outcome_named
 from stickbreak._bayes.specify.specification import Mixture
-from stickbreak._design import Group, Source
+from stickbreak._design import Group
 from stickbreak._files import saved
 from stickbreak._posterior import Clusters, Draws
 from stickbreak._posterior.convergence import convergence_warning
@@ -195,7 +195,8 @@ class Posterior:
     @cached_property
     def partitions(self) -> Partitions:
         self.mixture()
-        return effects.partitions(self.group("clusters"), self.joint.outcomes)
+        wide = None if self.call is None else self.call.wide
+        return effects.partitions(self.group("clusters"), self.joint.outcomes, wide)
 
     @cached_property
     def spreads(self) -> SpreadDraws:
@@ -213,6 +214,9 @@ class Posterior:
         outcome: str | None = None,
     ) -> Prediction:
         seed = seed_or_fresh(self.settings.seed if seed is None else seed)
+        given = self.as_fitted(given, "given")
+        if new is not None and self.call is not None:
+            new = self.call.with_times(new, "new")
         request = PredictionRequest(new, level, kind, given, seed, self.threads, all_new)
         place = 0 if outcome is None else list(self.outcomes).index(outcome)
         return Prediction(self.joint.led_by(place), request)
@@ -228,17 +232,13 @@ class Posterior:
         sigma = clusters._spreads.get(self.named(outcome, "sigma"))
         return replace(clusters, _atoms=atoms, _spreads={} if sigma is None else {"sigma": sigma})
 
-    def long(self, new: Any) -> Any:
-        """New subjects of a fit to wide data may be wide too."""
-        if self.call is None or (wide := self.call.wide) is None:
-            return new
-        source = Source(new, "new")
-        is_long = set(wide.outcomes).isdisjoint(source.names)
-        return new if is_long else wide.long(source, later_optional=True)
+    def as_fitted(self, new: Any, argument: str = "new") -> Any:
+        """New rows may be laid out as the table that ``trajectories`` was given."""
+        return new if self.call is None or new is None else self.call.as_fitted(new, argument)
 
     def classify(self, clusters: Clusters, new: Any) -> pd.DataFrame:
         subjects = self.group("classify").subjects
-        history = newcomers.VisitHistory.read(self.joint, subjects, new, "new")
+        history = newcomers.VisitHistory.read(self.joint, subjects, self.as_fitted(new), "new")
         return newcomers.classify(clusters, history, self.settings.seed, self.threads)
 
     def subject_predictors(self, rows: pd.DataFrame) -> Floats:

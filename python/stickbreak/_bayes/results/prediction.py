@@ -30,7 +30,6 @@ from stickbreak._bayes.specify.error_model import Structure, combined
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.accidents import screen_new_rows
 from stickbreak._design.dask_rows import ROWS_NOT_KEPT, DaskObservations
-from stickbreak._design.rows import rows_to_predict
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 
@@ -200,7 +199,8 @@ class Prediction:
             names += trials + (
                 [] if model.errors is None else model.errors.columns(self.correlated)
             )
-        table, usable = rows_to_predict(source, names + ids, newcomers.limit_columns(model, source))
+        ends = newcomers.limit_columns(model, source)
+        table, usable = model.design.visits.rows_to_predict(source, names + ids, ends)
         screen_new_rows(model.design, source, Observations(table, usable, None))
         return table, usable
 

@@ -194,4 +194,6 @@ class Predictions(FitBase):
         True
         """
         horizon = number("horizon", horizon, 0, 1e150)
-        return risks(self._posterior, self._posterior.long(new), horizon, start, probability(prob))
+        return risks(
+            self._posterior, self._posterior.as_fitted(new), horizon, start, probability(prob)
+        )

@@ -24,8 +24,8 @@ def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: floa
             "start, a number or a column, to say up to when the subjects have had no event."
         )
     history = VisitHistory.read(posterior.joint, posterior.group("risk").subjects, new, "new")
-    columns = event.columns_at_entry + [start] * isinstance(start, str)
-    found = history.of_subjects(columns, "They are left out.")
+    columns = [*event.covariates, start] if isinstance(start, str) else event.covariates
+    found = history.of_subjects(columns, "They are left out.", event.response)
     table, entry = found.table, event.response.entries(found.table)
     if isinstance(start, str):
         starts = Scope(table, {}).column_numbers(start)

@@ -70,6 +70,8 @@ def missing_blocks(
         other = (
             "their weight is 0" if rows.weights_column else "they or their subjects lack a value"
         )
+        if (baseline := model.design.visits.baseline) is not None:
+            reasons = "; ".join(filter(None, [baseline.text, reasons]))
         text = f"{count} were left out: {reasons or other}."
     if model.subjects is None:
         return [text]

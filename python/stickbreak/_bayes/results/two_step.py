@@ -19,7 +19,7 @@ from stickbreak._base.exceptions import (
 from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._bayes.results.class_source import ClassSource
 from stickbreak._bayes.results.evidence import evidence_of
-from stickbreak._design.subject_rows import SubjectRows
+from stickbreak._design.subject_rows import SubjectRows, SubjectTable
 
 # On whitened columns, the likelihood has no maximum along a direction with less information.
 _LEAST_INFORMATION = 1e-5
@@ -127,15 +127,15 @@ class Sample:
     are_used: Mask
 
     @classmethod
-    def of(cls, source: ClassSource, rows: SubjectRows, columns: list[str]) -> "Sample":
-        complete = rows.table(columns)
+    def of(cls, source: ClassSource, complete: SubjectTable) -> "Sample":
         are_used = complete.is_complete & (source.labels >= 0)
         if complete.gaps:
             lost = f"{(~complete.is_complete).sum():,} of {counted(len(are_used), 'subject')}"
             warn(f"left out {lost}: {complete.gaps}.", DataWarning)
         if len(empty := np.setdiff1d(source.numbers, source.labels[are_used])):
             raise InputError(
-                f"no member of class {listed(empty)} has all of {listed(columns)}. Fill them in."
+                f"no member of class {listed(empty)} has all of {listed(complete.table)}. Fill "
+                "them in."
             )
         return cls(source, complete.table[are_used[complete.is_complete]], are_used)
 

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import rounded
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates
 from stickbreak._design.evaluation import Scope
+from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._design.visit_labels import times_of_labels
 
 MOST_WAVES = 15
 _DAYS_WITH_HOURS = 14
@@ -20,11 +24,15 @@ _SLACK = 0.02
 
 @dataclass(frozen=True)
 class Axis:
-    """``values`` has each row's number. Dates and durations count in days."""
+    """``values`` has each row's number. Dates and durations count in days.
+
+    A factor has no values but its ``levels``, by their numbers.
+    """
 
     name: str
     values: Floats
     is_dates: bool
+    levels: "pd.Series[Any] | None" = None
 
     @classmethod
     def of(cls, table: pd.DataFrame, name: str) -> "Axis":
@@ -32,7 +40,22 @@ class Axis:
             return cls(name, dates.as_days(table[name]), True)
         return cls(name, Scope(table, {}).column_numbers(name), False)
 
+    @classmethod
+    def of_factor(cls, table: pd.DataFrame, name: str) -> "Axis":
+        """Levels stand at the numbers that they are or name, and otherwise at 0, 1, 2, ..."""
+        levels = levels_of(table[name])
+        if levels.dtype.kind in "iuf":
+            numbers = levels.to_numpy(dtype=float)
+        elif (times := times_of_labels(levels)) is not None:
+            numbers = np.array([times[level] for level in levels], float)
+        else:
+            numbers = np.arange(len(levels), dtype=float)
+        values = numbers[positions_in(levels, table[name])]
+        return cls(name, values, False, pd.Series(levels, numbers).sort_index())
+
     def grid(self, points: int) -> Floats:
+        if self.levels is not None:
+            return self.levels.index.to_numpy()
         return np.linspace(self.values.min(), self.values.max(), points)
 
     @property
@@ -43,7 +66,28 @@ class Axis:
 
     def labels(self, x: Floats) -> "pd.Index[Any]":
         """As the column would hold them."""
+        if self.levels is not None:
+            levels: pd.Index[Any] = pd.Index(self.levels.reindex(x), name=self.name)
+            return levels
         return (dates.as_dates(x) if self.is_dates else pd.Index(x)).rename(self.name)
+
+    def numbers_of_levels(self, given: Any) -> Floats:
+        assert self.levels is not None
+        asked = pd.Series(given if pd.api.types.is_list_like(given) else [given])
+        places = positions_in(pd.Index(self.levels), asked)
+        if not len(places) or (places < 0).any():
+            raise InputError(
+                f"{self.name} is a factor, so at must be among its levels: "
+                f"{listed(self.levels, 20)}."
+            )
+        return np.asarray(self.levels.index.to_numpy()[places])
+
+    @property
+    def ticks(self) -> dict[float, str]:
+        """The names of any levels that are no numbers."""
+        if self.levels is None or self.levels.dtype.kind in "iuf":
+            return {}
+        return dict(zip(self.levels.index, map(str, self.levels), strict=True))
 
     @property
     def _needs_hours(self) -> bool:

@@ -11,7 +11,9 @@ import pandas as pd
 
 from stickbreak._base.printing import Code
 from stickbreak._base.values import Value
-from stickbreak._bayes.specify.wide import WideLayout
+from stickbreak._design import Source
+from stickbreak._design.labelled_times import VisitLabels
+from stickbreak._design.wide import WideLayout
 from stickbreak._files import saved
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
@@ -22,12 +24,12 @@ BY_ROW = ("weights", "trials")
 _MOST_WRITTEN = 100_000
 
 
-@saved("bayes.call", "arguments choices time wide preamble formula")
+@saved("bayes.call", "arguments choices time wide preamble formula labels")
 @dataclass(frozen=True)
 class Call:
     """``arguments`` has the text of those that are not at their defaults, but for the draws and
     the seed, and ``formula`` is as it was typed. The other fields belong to a call that
-    ``trajectories`` chose.
+    ``trajectories`` chose. ``labels`` has the time that each label in its column stands for.
     """
 
     arguments: dict[str, str]
@@ -36,10 +38,22 @@ class Call:
     wide: WideLayout | None = None
     preamble: str = ""
     formula: str | list[str] | None = None
+    labels: VisitLabels | None = None
 
     @property
     def was_chosen(self) -> bool:
         return bool(self.choices)
+
+    def as_fitted(self, new: Any, argument: str) -> Any:
+        """New subjects' visits, which may be wide or labelled as the fitted ones were."""
+        if self.wide is not None:
+            source = Source(new, argument)
+            if not set(self.wide.outcomes).isdisjoint(source.names):
+                return self.wide.long(source, later_optional=True)
+        return self.with_times(new, argument)
+
+    def with_times(self, new: Any, argument: str) -> Any:
+        return new if self.labels is None else self.labels.as_times(Source(new, argument))
 
     def code(self, fitted_formula: str | list[str], settings: Settings) -> Code:
         named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}

@@ -1,5 +1,6 @@
 """From ``limits=``, ``transform=`` and the fitted rows to the response's scale."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -154,11 +155,7 @@ def _ordinal(design: Design, rows: Observations, link: str) -> Scale:
     is_numeric = levels.dtype.kind in "biuf"
     is_declared = isinstance(column.dtype, pd.CategoricalDtype)
     if not (is_numeric or (is_declared and column.cat.ordered)):
-        raise InputError(
-            f"the response {name} is text with no order. Give it one, from low to high: "
-            f"data[{name!r}] = pd.Categorical(data[{name!r}], {list(levels[:_MOST_LEVELS])}, "
-            "ordered=True)."
-        )
+        raise InputError(_how_to_order(name, levels.tolist()))
     if len(levels) > _MOST_LEVELS:
         raise InputError(
             f"the response {name} has {len(levels):,} levels, and family='ordinal' takes up to "
@@ -180,4 +177,18 @@ def _ordinal(design: Design, rows: Observations, link: str) -> Scale:
         limits=(0.0, len(levels) - 1.0),
         is_whole=True,
         levels=levels.to_numpy(float) if is_numeric else np.arange(len(levels), dtype=float),
+    )
+
+
+def _how_to_order(name: str, labels: list[Any]) -> str:
+    """Only numbers in the labels can tell their order. The alphabet's is seldom the scale's."""
+    numbers = [re.match(r"\W*?(-?\d+)", str(label)) for label in labels]
+    by_number = {int(n[1]): label for n, label in zip(numbers, labels, strict=True) if n}
+    steps = "labels"
+    if len(by_number) == len(labels) <= _MOST_LEVELS:
+        steps = repr([by_number[number] for number in sorted(by_number)])
+    return (
+        f"the response {name} has the labels {listed(labels)}, and no order. List them from low to "
+        f"high, in data[{name!r}] = pd.Categorical(data[{name!r}], {steps}, ordered=True). A file "
+        "from SPSS or Stata has their codes, if pandas reads it with convert_categoricals=False."
     )

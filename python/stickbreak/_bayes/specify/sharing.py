@@ -13,7 +13,6 @@ from stickbreak._bayes.specify.model import Model
 from stickbreak._bayes.specify.sampler_data import sampler_data
 from stickbreak._bayes.specify.specification import JointData
 from stickbreak._bayes.specify.subject_columns import SubjectColumns
-from stickbreak._design.expressions import columns_in
 from stickbreak._design.survival import FollowUp, SurvivalResponse
 from stickbreak._files import saved
 from stickbreak._posterior.draws import match_name
@@ -82,11 +81,6 @@ class EventModel:
             for name, column in zip(model.names, model.design.fixed, strict=True)
             if column.parts and PIECE not in model.design.numeric_covariates([column])
         ]
-
-    @property
-    def columns_at_entry(self) -> list[str]:
-        entry = self.response.entry
-        return [*self.covariates, *([] if entry is None else columns_in(entry))]
 
     @property
     def log_last_exposures(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Numbers that are no quantities: codes for a missing value, and dates written as digits."""
+"""Numbers that are no quantities, but codes for a missing value."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,13 @@ from stickbreak._base.checks import counted
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design.signs.far_values import Column, tail_length
-from stickbreak._design.text_columns import cure_of_dates
+from stickbreak._design.text_columns import columns_are, making_missing
 
-_NINES = np.array([10.0**digits - 1 for digits in range(2, 10)])
+NINES = np.array([10.0**digits - 1 for digits in range(2, 10)])
 _FRACTIONS = np.array([99.9, 99.99, 999.9, 999.99, 9999.9])
 # A fraction may have been stored as float32.
-_PLAINEST = np.r_[_NINES, _FRACTIONS, _FRACTIONS.astype(np.float32)]
-_HIGH = np.r_[_PLAINEST, _NINES - 1, _NINES - 2, _NINES / 9 * 8, _NINES / 9 * 7]
+_PLAINEST = np.r_[NINES, _FRACTIONS, _FRACTIONS.astype(np.float32)]
+_HIGH = np.r_[_PLAINEST, NINES - 1, NINES - 2, NINES / 9 * 8, NINES / 9 * 7]
 _CODES = np.r_[_HIGH, -_HIGH, -9, -8, -7, -1, 9]
 # These are ordinary values too, and must stand in a few of the rows, not in one or in many.
 _ORDINARY = (-1, 9)
@@ -29,37 +29,51 @@ _NEIGHBOURS = 10
 # A lone value beyond a longer tail than this must lie further out in proportion.
 _SHORT_TAIL = 1.5
 
-# By the least and the greatest number that a date in that format can be.
-_DATE_FORMATS = {
-    "%Y%m%d": (19000101, 21001231),
-    "%d%m%Y": (1011900, 31122100),
-    "%m%d%Y": (1011900, 12312100),
-    "%Y%m%d%H%M": (190001010000, 210012312359),
-    "%Y%m%d%H%M%S": (19000101000000, 21001231235959),
-}
+# Surveys code "don't know" and its kin just beyond a scale of whole numbers, with these.
+_SURVEY_CODES = np.r_[-9:0, 7:10, 96:100]
+# At most this share of the rows have one such code, and twice as many have several.
+_SHARE_OF_A_CODE = 1 / 6
+# A tail of whole numbers would skip the values that the codes leave empty this seldom.
+_MAX_PROBABILITY = 1e-3
+# No tail ends at a value that has so many rows, to go on after so many empty ones.
+_ROWS_AT_AN_END = 20
+_EMPTY_STEPS = 2
+# Nor does a scale of so many steps have so many times more rows at 0 and at 1 than at -1.
+_LONG_SCALE = 10
+_CLIFF = 5
 _VALUES_TRIED = 200
 
 
 def missing_codes(column: Column, known: Floats | None = None) -> str | None:
     """Such as -99 or 999. For new rows, the ends of the fitted values are ``known``."""
-    if not np.isin(column.ends, _CODES).any() or _lies_near_a_sample(column):
+    codes = {*_far_codes(column, known), *_survey_codes(column)}
+    if known is not None:
+        codes = {code for code in codes if not known[0] <= code <= known[1]}
+    if not codes:
         return None
+    rows = np.isin(column.values, list(codes))
+    others = np.append(column.values[~rows], [] if known is None else known)
+    shown = ", ".join(
+        repr(code) if code % 1 else f"{code:.0f}" for code in map(float, sorted(codes))
+    )
+    names = column.names(rows)
+    return (
+        f"{columns_are(names)} {shown} in {counted(int(rows.sum()), 'row')}, and otherwise "
+        f"from {others.min():g} to {others.max():g}. If that marks a missing value, "
+        f"{making_missing(names, shown)}."
+    )
+
+
+def _far_codes(column: Column, known: Floats | None) -> list[float]:
+    if not np.isin(column.ends, _CODES).any() or _lies_near_a_sample(column):
+        return []
     distinct = np.sort(pd.unique(column.values))
     is_code = np.isin(distinct, _CODES)
     others = np.union1d(distinct[~is_code], [] if known is None else known)
     if len(others) < 2:
-        return None
+        return []
     outside = distinct[is_code & ((distinct < others[0]) | (distinct > others[-1]))]
-    codes = [code for code in outside if _stands_out(code, column, others, known)]
-    if not codes:
-        return None
-    shown = ", ".join(f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in codes)
-    rows = counted(int(np.isin(column.values, codes).sum()), "row")
-    return (
-        f"column {column.name!r} is {shown} in {rows}, and otherwise from {others[0]:g} to "
-        f"{others[-1]:g}. If that marks a missing value, read the file with "
-        f"na_values={{{column.name!r}: [{shown}]}}."
-    )
+    return [code for code in outside if _stands_out(code, column, others, known)]
 
 
 def _lies_near_a_sample(column: Column) -> bool:
@@ -107,24 +121,52 @@ def _is_planned(column: Column, rows: Mask, others: Floats) -> bool:
     return column.ids is not None and 2 * column.cases(rows) > column.cases(np.ones_like(rows))
 
 
-def dates_as_digits(column: Column) -> str | None:
-    """Such as 20201115, which the next month follows after a gap of 71."""
-    low, high = column.ends
-    formats = [text for text, ends in _DATE_FORMATS.items() if ends[0] <= low < high <= ends[1]]
-    if not formats or ((some := np.unique(evenly(column.values, _VALUES_TRIED))) % 1).any():
-        return None
-    digits = pd.Series(some.astype(np.int64)).astype(str).str.zfill(8)
-    formats = [text for text in formats if _are_dates(digits, text)]
-    if not formats:
-        return None
-    texts = f"data[{column.name!r}].astype('Int64').astype('string').str.zfill(8)"
-    cure = cure_of_dates(f"pd.to_datetime({texts}, format={formats[0]!r})")
-    if formats[:2] == ["%d%m%Y", "%m%d%Y"]:
-        cure += " If the month comes first, use format='%m%d%Y'."
-    return f"column {column.name!r} holds dates as numbers, such as {digits[0]}. {cure}"
+def _survey_codes(column: Column) -> list[float]:
+    """A few values beyond either end of the others, which these do not thin out towards."""
+    is_low, is_high = np.isin(column.ends, _SURVEY_CODES) & (column.ends * [-1, 1] > 0)
+    if not (is_low or is_high):
+        return []
+    counts = pd.Series(column.values).value_counts().sort_index()
+    answers = counts.index[~counts.index.isin(_SURVEY_CODES)].to_numpy()
+    if len(answers) < 2:
+        return []
+    below = counts.index[counts.index < answers[0]].to_numpy()
+    above = counts.index[counts.index > answers[-1]].to_numpy()
+    # On a scale up to 7, that is an answer.
+    goes_on = above == answers[-1] + 1 + np.arange(len(above))
+    ends = [(below[below < 0], min([*below[below > 0], answers[0]]))] if answers[0] >= 0 else []
+    ends.append((above[~goes_on & (above > 0)], answers[-1] + goes_on.sum()))
+    return [
+        code
+        for codes, end in ends
+        if len(codes) and _are_apart(codes, end, counts, column)
+        for code in codes.tolist()
+    ]
 
 
-def _are_dates(digits: "pd.Series[str]", date_format: str) -> bool:
-    dates = pd.to_datetime(digits, format=date_format, errors="coerce")
-    is_exact = dates.dt.strftime(date_format) == digits
-    return bool((is_exact & dates.dt.year.between(1900, 2100)).all())
+def _are_apart(codes: Floats, end: float, counts: "pd.Series[int]", column: Column) -> bool:
+    """``end`` is the nearest of the other values, and ``counts`` has the rows of each value."""
+    rows = np.isin(column.values, codes)
+    others = counts.index.difference(codes.tolist()).to_numpy()
+    if rows.mean() > _SHARE_OF_A_CODE * min(len(codes), 2) or _is_planned(column, rows, others):
+        return False
+    cases, steps = column.cases(rows), abs(codes - end)
+    if (others % 1 > 0).mean() > 0.5:
+        # Measurements that pass below 0 would not do so only in whole numbers.
+        return bool(codes[0] < 0 and cases >= _PILE and len(others) >= _LONG_SCALE)
+    if np.median(np.diff(others)) != 1 or _is_a_time(column):
+        return False
+    if (len(codes) / steps.max()) ** cases < _MAX_PROBABILITY:
+        return True
+    if steps.min() > _EMPTY_STEPS and column.cases(column.values == end) >= _ROWS_AT_AN_END:
+        return True
+    is_cliff = min(counts.get(0, 0), counts.get(1, 0)) >= _CLIFF * counts.reindex(codes).max()
+    return bool(codes[0] < 0 and cases >= _PILE and others[-1] >= _LONG_SCALE and is_cliff)
+
+
+def _is_a_time(column: Column) -> bool:
+    """No subject has a value twice, although it has several."""
+    if column.ids is None:
+        return False
+    visits = pd.DataFrame({"id": column.ids.array, "value": column.values})
+    return bool(visits.duplicated().mean() < 0.01 < 0.5 < visits["id"].duplicated().mean())

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stickbreak._base.checks import counted, quoted
 from stickbreak._base.spacing import evenly
@@ -53,13 +54,21 @@ _NEW_LEAP = 50
 
 @dataclass(frozen=True)
 class Column:
-    """Finite ``values``, with their rows' ``labels`` and any ``ids`` of their subjects."""
+    """Finite ``values``, with their rows' ``labels`` and any ``ids`` of their subjects.
+
+    If they were stacked from several columns, ``origins`` has each one's.
+    """
 
     name: str
     values: Floats
     labels: "pd.Index[Any]"
     ids: "pd.Series[Any] | None" = None
     holds_dates: bool = False
+    origins: NDArray[Any] | None = None
+
+    def names(self, rows: Mask) -> list[str]:
+        """The user's columns that have these rows."""
+        return [self.name] if self.origins is None else pd.unique(self.origins[rows]).tolist()
 
     @cached_property
     def ends(self) -> Floats:
@@ -105,7 +114,7 @@ def _described(column: Column, far: Mask, others: Floats) -> str:
     more = f", and as far out in {counted(count - 1, 'more row')}" if count > 1 else ""
     low, high = column.text(others.min()), column.text(others.max())
     return (
-        f"column {column.name!r} is {column.text(column.values[first])} in row "
+        f"column {column.names(far)[0]!r} is {column.text(column.values[first])} in row "
         f"{quoted(column.labels[first])}{more}, but otherwise from {low} to {high}. If that is a "
         "slip of the pen or another unit, correct it or make it missing."
     )

@@ -3,13 +3,26 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import takewhile
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
 
 from stickbreak._base.checks import listed
 from stickbreak._design.spellings import folded
-from stickbreak._design.text_columns import MISSING_CODES
+from stickbreak._design.text_columns import MISSING_CODES, columns_are, making_missing
+from stickbreak._design.variables import levels_of
 
 # In AA, Aa and aa the case is the allele.
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+")
+_NO_ANSWER = re.compile(
+    r"(.*\W)?(refus(ed?|al)|declined|prefer not.*|(do|does)( not|n.?t) (know|apply|remember)|dk|nap"
+    r"|can.?n?o?t (say|choose|tell)|no (answer|response|data|information)|unknown|missing"
+    r"|(in|not )applicable|iap|not (sure|known|asked|answered|stated|ascertained|assessed|done"
+    r"|recorded|reported|available|in universe)|niu|(valid|legitimate) skip|skipped|proxy"
+    r"|non.?(response|interview)|keine angabe|weiss nicht|ne sait pas|no sabe|no contesta)(\W.*)?"
+)
 
 
 def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
@@ -18,8 +31,8 @@ def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
         spellings[folded(label)].append(label)
     if codes := [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]:
         return (
-            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, read "
-            f"the file with na_values={{{name!r}: {codes}}}."
+            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, "
+            f"{making_missing([name], listed(codes, len(codes)))}."
         )
     twins = [
         alike for key, alike in spellings.items() if len(alike) > 1 and not _GENOTYPE.fullmatch(key)
@@ -32,3 +45,27 @@ def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
         f"spell them alike, as .replace({dict.fromkeys(twins[0][1:], twins[0][0])}) does for the "
         "first."
     )
+
+
+def no_answer(column: "pd.Series[Any]", origins: NDArray[Any]) -> str | None:
+    """Labels such as "Refused" among the steps of a scale. ``origins`` has each row's column.
+
+    Between two steps of an ordered scale, "don't know" is its middle.
+    """
+    levels = levels_of(column.dropna()).tolist()
+    labels = list(filter(_is_no_answer, levels))
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        outer = [*takewhile(_is_no_answer, levels), *takewhile(_is_no_answer, levels[::-1])]
+        labels = [label for label in labels if label in outer]
+    if not labels:
+        return None
+    names = pd.unique(origins[column.isin(labels).to_numpy()]).tolist()
+    shown = listed(labels, len(labels))
+    return (
+        f"{columns_are(names)} {shown} in some rows, which would be a step of the scale. If "
+        f"that means that there is no answer, {making_missing(names, shown)}."
+    )
+
+
+def _is_no_answer(label: object) -> bool:
+    return _NO_ANSWER.fullmatch(folded(label)) is not None

@@ -12,11 +12,15 @@ from stickbreak._base.checks import quoted
 from stickbreak._base.types import Floats
 
 _TOTAL = re.compile(r"\W*((grand|sub)\W?)?(totals?|all|sum|overall|margins?)\b.*", re.IGNORECASE)
+_MEAN = re.compile(r"\W*(mean|average|avg|median|sd|stdev|std)\W*", re.IGNORECASE)
 _COUNT = re.compile(r"(.*[_. ])?(n|counts?|freq|frequency|size|number|total|cases)", re.IGNORECASE)
 # An unnamed margin is believed if chance would make its sums come out so seldom.
 _CHANCE = 1e-5
 # The cells of a table fill this share of all combinations, unless their counts are named as such.
 _FULL = 0.75
+# An unnamed row of means is believed if it has so many, and stands among so many last rows.
+_MIN_MEANS = 3
+_LAST_ROWS = 3
 
 
 def margin_in(cells: Floats, levels: Sequence["pd.Index[Any]"]) -> str | None:
@@ -60,7 +64,7 @@ def _may_be_margin(labels: "pd.Index[Any]", place: int) -> bool:
 
 def rows_of_totals(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
     """Rows in which the ``measured`` columns hold the sums of the other rows."""
-    sums = {name: table[name].to_numpy(dtype=float) for name in measured}
+    sums = {name: table[name].to_numpy(dtype=float, na_value=0) for name in measured}
     sums = {name: values for name, values in sums.items() if np.count_nonzero(values) > 3}
     if not sums:
         return None
@@ -87,6 +91,25 @@ def rows_of_totals(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
                     f"they are margins, pass data[data[{name!r}] != {label!r}]."
                 )
     return None
+
+
+def row_of_means(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
+    """A row that is named as a summary, or whose ``measured`` columns hold the others' means."""
+    names = table.drop(columns=measured).assign(index=table.index.to_flat_index())
+    texts = names.select_dtypes(exclude="number").astype(str)
+    is_summary = texts.map(_MEAN.fullmatch, na_action="ignore").notna().to_numpy().any(axis=1)
+    values = table[list(measured)].astype(float)
+    # A spreadsheet saves a mean as it shows it, with a few decimals.
+    is_near = (values - values.mean()).abs() < 0.005 * values.std()
+    is_mean = is_near.all(axis=1).to_numpy()
+    if len(measured) >= _MIN_MEANS and is_mean.sum() == 1 and is_mean[-_LAST_ROWS:].any():
+        is_summary = is_summary | is_mean
+    if not is_summary.any():
+        return None
+    return (
+        f"row {quoted(table.index[int(is_summary.argmax())])} is a summary of the other rows, "
+        "such as their mean, and would count as a subject. Remove it."
+    )
 
 
 def is_named_as_counts(name: str) -> bool:

@@ -1,0 +1,230 @@
+"""What a long table leaves unsaid: covariates that stand once, and a baseline that was defined.
+
+Both are learned from the fitted rows, and then hold for new ones.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import counted, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.spacing import evenly
+from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design import dates, expressions
+from stickbreak._design.ends import NO_ENDS, Ends
+from stickbreak._design.evaluation import Scope
+from stickbreak._design.frames import Source, complete_rows
+from stickbreak._design.rows import Observations, lost_subjects, predictable_rows, selected_rows
+from stickbreak._design.variables import as_numbers, is_text
+from stickbreak._files import saved
+
+# A covariate was recorded once if it is blank in this share of its subjects' rows.
+_BLANK_SHARE = 0.3
+# A baseline is looked for in the rows of so many subjects, of a table longer than so many rows.
+_SUBJECTS_TRIED = 100
+_ROWS_TRIED = 5000
+# This share of the first visits have its value, where subjects enter at different times.
+_SHARE_OF_FIRST_VISITS = 0.9
+# So many rows would agree this seldom, if they were like the other rows.
+_MAX_PROBABILITY = 1e-6
+# An end of the range that this share of the other rows reach is a floor or a ceiling.
+_SHARE_AT_A_LIMIT = 0.02
+_ROUNDING = 1e-9
+
+
+@saved("design.baseline", "response value ids time at is_first")
+@dataclass(frozen=True)
+class Baseline:
+    """The ``response`` has this ``value`` by definition: where ``time`` is ``at`` that one, unless
+    it is None, and at each subject's earliest visit if it ``is_first``.
+    """
+
+    response: str
+    value: float
+    ids: list[str]
+    time: str
+    at: Any
+    is_first: bool
+
+    def rows(self, table: pd.DataFrame) -> Mask:
+        """Of complete rows."""
+        is_baseline = np.zeros(len(table), bool)
+        if self.at is not None:
+            is_baseline |= (table[self.time] == self.at).to_numpy(dtype=bool)
+        if self.is_first and (times := _times(table[self.time])) is not None:
+            is_baseline |= _is_first(times, _subjects(table, self.ids))
+        return is_baseline & _equals(Scope(table, {}).numbers(self.response), self.value)
+
+    @property
+    def text(self) -> str:
+        when = "each subject's first visit" if self.at is None else f"{self.time} {quoted(self.at)}"
+        name = expressions.bare_column(self.response) or self.response
+        return f"{name} is {self.value:g} by definition at {when}, as a change from baseline is"
+
+
+@saved("design.visit_structure", "recorded_once baseline")
+@dataclass(frozen=True)
+class VisitStructure:
+    """``recorded_once`` has, by covariate, the ids for all of whose rows its one value stands."""
+
+    recorded_once: dict[str, list[str]] = field(default_factory=dict)
+    baseline: Baseline | None = None
+
+    @classmethod
+    def learn(
+        cls,
+        source: Source,
+        table: pd.DataFrame,
+        keys: Sequence[Sequence[str]],
+        covariates: Collection[str],
+        response: str | None,
+    ) -> "VisitStructure":
+        """``keys`` has the id columns of each grouping. Only a ``response`` can have a baseline."""
+        ids = {name for names in keys for name in names}
+        covariates = [name for name in covariates if name not in ids]
+        structure = cls(_recorded_once(table, keys, covariates))
+        if response is None or any(map(source.accepted.covers, expressions.columns_in(response))):
+            return structure
+        table = structure.filled(table)
+        baselines = (_baseline(table, list(names), covariates, response) for names in keys)
+        return cls(structure.recorded_once, next(filter(None, baselines), None))
+
+    def rows_to_predict(
+        self, source: Source, names: Sequence[str], ends: Ends = NO_ENDS
+    ) -> tuple[pd.DataFrame, Mask]:
+        """All the rows, and which of them can be predicted."""
+        wanted = list(dict.fromkeys([*names, *ends.columns]))
+        ids = [name for ids in self.recorded_once.values() for name in ids if name in source.names]
+        table = ends.opened(self.filled(source.read(dict.fromkeys(wanted + ids)))[wanted])
+        return table, predictable_rows(table)
+
+    def filled(self, table: pd.DataFrame) -> pd.DataFrame:
+        for name, ids in self.recorded_once.items():
+            if {name, *ids} <= set(table.columns):
+                firsts = table[name].groupby(_subjects(table, ids)).transform("first")
+                is_blank = table[name].isna().to_numpy() & complete_rows(table[ids])
+                table = table.assign(**{name: table[name].mask(is_blank, firsts.array)})
+        return table
+
+    def select(
+        self,
+        table: pd.DataFrame,
+        weights_column: str | None,
+        ids: Sequence[tuple[str, ...]],
+        missing: str,
+        skipped: Mask | None,
+    ) -> Observations:
+        """As ``selected_rows``, and without the rows at the baseline."""
+        rows = selected_rows(self.filled(table), weights_column, ids, missing, skipped)
+        if self.baseline is None:
+            return rows
+        visits = rows.fitted
+        is_kept = ~self.baseline.rows(visits)
+        if is_kept.all():
+            return rows
+        left_out = f"{counted(int((~is_kept).sum()), 'row')}"
+        cause = f"{self.baseline.text}, and says nothing there of the subject"
+        if not is_kept.any():
+            raise InputError(f"all {left_out} are at the baseline: {cause}. Add a later visit.")
+        lost = lost_subjects(visits, is_kept, self.baseline.ids)
+        warn(f"left out {left_out}: {cause}.{lost}", DataWarning)
+        used = rows.used.copy()
+        used[used] = is_kept
+        return Observations(rows.table, used, weights_column)
+
+
+def _subjects(table: pd.DataFrame, ids: Sequence[str]) -> Integers:
+    by_subject = (
+        table[list(ids)]
+        .reset_index(drop=True)
+        .groupby(list(ids), observed=True, dropna=False, sort=False)
+    )
+    return np.asarray(by_subject.ngroup(), np.intp)
+
+
+def _recorded_once(
+    table: pd.DataFrame, keys: Sequence[Sequence[str]], covariates: Sequence[str]
+) -> dict[str, list[str]]:
+    ids_of = {}
+    for name in covariates:
+        if not keys or table[name].isna().mean() < _BLANK_SHARE:
+            continue
+        for ids in keys:
+            by_subject = table[name].groupby(_subjects(table, ids))
+            counts, sizes = by_subject.count(), by_subject.size()
+            has_value = counts > 0
+            is_blank = counts.sum() <= (1 - _BLANK_SHARE) * sizes[has_value].sum()
+            if is_blank and has_value.mean() >= 0.5 and by_subject.nunique().max() == 1:
+                ids_of[name] = list(ids)
+                break
+    return ids_of
+
+
+def _baseline(
+    table: pd.DataFrame, ids: list[str], covariates: Sequence[str], response: str
+) -> Baseline | None:
+    names = expressions.columns_in(response)
+    if not covariates or any(table[name].dtype.kind not in "iuf" for name in names):
+        return None
+    if len(table) > _ROWS_TRIED:
+        subjects = table[ids[-1]]
+        tried = subjects.iloc[evenly(np.arange(len(table)), _SUBJECTS_TRIED)]
+        table = table[subjects.isin(tried).to_numpy()]
+    table = table.dropna()
+    if table.empty:
+        return None
+    y, owners = Scope(table, {}).numbers(response), _subjects(table, ids)
+    for time in covariates:
+        if len(table.drop_duplicates([time, *names])) == table[time].nunique() < len(y) / 2:
+            # Subjects differ at no time, which the fit itself refuses.
+            continue
+        at, rows_at = _time_of_one_value(table[time], y, owners)
+        times = _times(table[time])
+        firsts = np.zeros(len(y), bool) if times is None else _is_first(times, owners)
+        rows = firsts if at is None else rows_at
+        if not rows.any() or rows.sum() > 1.1 * len(np.unique(owners[rows])):
+            continue
+        value = float(np.median(y[rows]).round(9))
+        is_first = firsts.any() and _equals(y[firsts], value).mean() >= _SHARE_OF_FIRST_VISITS
+        if (at is not None or is_first) and _is_by_definition(value, y[rows], y[~rows]):
+            return Baseline(response, value, ids, time, at, bool(is_first))
+    return None
+
+
+def _time_of_one_value(column: "pd.Series[Any]", y: Floats, owners: Integers) -> tuple[Any, Mask]:
+    """A time that most subjects have and at which all agree, or else None; and its rows."""
+    codes, times = pd.factorize(column)
+    by_time = pd.Series(y).groupby(codes)
+    agree = by_time.max() - by_time.min() <= _ROUNDING * abs(y).max()
+    sizes = by_time.size().where(agree, 0).to_numpy()
+    place = int(sizes.argmax())
+    return (times.tolist()[place] if 2 * sizes[place] > owners.max() else None), codes == place
+
+
+def _is_by_definition(value: float, at_baseline: Floats, others: Floats) -> bool:
+    if not len(others):
+        return False
+    share = (_equals(others, value).sum() + 1) / (len(others) + 2)
+    is_at_an_end = not others.min() < value < others.max()
+    if is_at_an_end and _equals(others, value).mean() >= _SHARE_AT_A_LIMIT:
+        return False
+    agree = _equals(at_baseline, value)
+    return bool((agree.all() or share < 0.5) and share ** agree.sum() < _MAX_PROBABILITY)
+
+
+def _times(column: "pd.Series[Any]") -> Floats | None:
+    if dates.holds_dates(column):
+        return dates.as_days(column)
+    return None if is_text(column) or column.dtype.kind == "c" else as_numbers(column)
+
+
+def _is_first(times: Floats, owners: Integers) -> Mask:
+    return np.asarray(times == pd.Series(times).groupby(owners).transform("min"), bool)
+
+
+def _equals(values: Floats, value: float) -> Mask:
+    return np.isclose(values, value, rtol=_ROUNDING, atol=_ROUNDING * abs(values).max(initial=0))
