@@ -2,6 +2,7 @@
 `as_is` overrules the refusal.
 """
 
+import io
 import re
 
 import dask.dataframe as dd
@@ -220,10 +221,10 @@ def test_genotypes_may_differ_in_case():
     assert len(sb.glm("y ~ g", D.assign(g=np.take(["AA", "Aa", "aa"], D["id"] % 3))).coef) == 3
 
 
-def test_text_for_a_missing_value_is_cured_as_the_message_says():
-    data = D.assign(sex=D["sex"].mask(D["id"] == 0, "?"))
-    text = refusal(lambda: sb.glm("y ~ sex", data), r"'\?'")
-    exec(re.search(r"set (data.*?)\. If", text)[1], {"data": data})
+def test_text_for_a_missing_value_is_read_as_the_message_says():
+    file = D.assign(sex=D["sex"].mask(D["id"] == 0, "?")).to_csv(index=False)
+    text = refusal(lambda: sb.glm("y ~ sex", pd.read_csv(io.StringIO(file))), r"'\?'")
+    data = pd.read_csv(io.StringIO(file), na_values=eval(re.search(r"\{.*\}", text)[0]))
     with pytest.warns(sb.DataWarning, match="left out 5"):
         np.testing.assert_allclose(sb.glm("y ~ sex", data).coef, sb.glm("y ~ sex", D[5:]).coef)
 

@@ -141,7 +141,7 @@ def changed(column, value):
         (
             "Surv(end - begin, died)",
             DATED.assign(end=DATED["end"].where(IS_DEAD, "2099-12-31")),
-            "end - begin is .* for|'end' is 2099-12-31",
+            "'end' has the date 2099-12-31",
         ),
     ],
 )

@@ -169,7 +169,7 @@ def test_bad_weights_are_refused(weights, message, data):
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("arm", "A ", "'a', 'A '"), ("subject", "0308", "'308', '0308'"), ("arm", "n/a", "missing")],
+    [("arm", "A ", "'a', 'A '"), ("subject", "0308", "'308', '0308'"), ("arm", "n/a", "na_values")],
 )
 def test_doubtful_levels_are_refused(column, value, message, data):
     with pytest.raises(sb.InputError, match=message):

@@ -62,7 +62,7 @@ def assert_same(results, expected):
     (labels, table), (right_labels, right) = results, expected
     np.testing.assert_array_equal(labels.index, right_labels.index)
     np.testing.assert_array_equal(labels, right_labels)
-    assert (abs(table[:, 0] - right[:, 0]) < 0.7 * right[:, 1]).all()
+    assert (abs(table[:, 0] - right[:, 0]) <= 0.7 * right[:, 1]).all()
 
 
 @pytest.mark.parametrize("examples", [1, pytest.param(4, marks=pytest.mark.slow)])

@@ -66,6 +66,13 @@ def test_every_mixed_model_and_its_new_subjects_leave_it_out(tmp_path):
     assert_same_draws(fit_wide(widened(data), **SHORT), fit_long(by_wave(data), **SHORT))
 
 
+@pytest.mark.parametrize("delay", [0, 0.001])
+def test_the_baseline_of_a_long_table_is_found_too(delay):
+    data = change(one_population(n=1500))
+    with pytest.warns(sb.DataWarning, match="left out 1,500 rows"):
+        sb.lmm("score ~ year + (1 | id)", data.assign(year=data["year"] + delay * data["id"]))
+
+
 def test_a_change_since_entry_at_any_age():
     data = change(VISITS).assign(year=VISITS["year"] + VISITS["id"] / 50)
     with pytest.warns(sb.DataWarning, match="at each subject's first visit"):

@@ -16,6 +16,13 @@ def evenly(items: NDArray[_Entry], most: int) -> NDArray[_Entry]:
     return items[(2 * np.arange(count) + 1) * len(items) // max(2 * count, 1)]
 
 
+def scattered(count: int, most: int) -> Integers:
+    """All the places, or always the same few. Even steps could meet one visit of every subject."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
 def starts_of(counts: Integers | Labels) -> Integers:
     """Where each of some runs begins, if they are listed in turn."""
     return np.cumsum(counts, dtype=np.intp) - counts.astype(np.intp)

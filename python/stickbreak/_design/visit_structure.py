@@ -12,7 +12,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.spacing import evenly
+from stickbreak._base.spacing import scattered
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates, expressions
 from stickbreak._design.ends import NO_ENDS, Ends
@@ -27,6 +27,9 @@ _BLANK_SHARE = 0.3
 # A baseline is looked for in the rows of so many subjects, of a table longer than so many rows.
 _SUBJECTS_TRIED = 100
 _ROWS_TRIED = 5000
+# There it has this share of the rows, and a value such as these unless all have it at one time.
+_MIN_SHARE_OF_ROWS = 0.005
+_NO_CHANGE = (0, 1, 100)
 # This share of the first visits have its value, where subjects enter at different times.
 _SHARE_OF_FIRST_VISITS = 0.9
 # So many rows would agree this seldom, if they were like the other rows.
@@ -149,9 +152,9 @@ def _subjects(table: pd.DataFrame, ids: Sequence[str]) -> Integers:
 def _recorded_once(
     table: pd.DataFrame, keys: Sequence[Sequence[str]], covariates: Sequence[str]
 ) -> dict[str, list[str]]:
-    ids_of = {}
+    ids_of, some = {}, table.iloc[scattered(len(table), _ROWS_TRIED)]
     for name in covariates:
-        if not keys or table[name].isna().mean() < _BLANK_SHARE:
+        if not keys or some[name].isna().mean() < _BLANK_SHARE / 2:
             continue
         for ids in keys:
             by_subject = table[name].groupby(_subjects(table, ids))
@@ -171,9 +174,11 @@ def _baseline(
     if not covariates or any(table[name].dtype.kind not in "iuf" for name in names):
         return None
     if len(table) > _ROWS_TRIED:
-        subjects = table[ids[-1]]
-        tried = subjects.iloc[evenly(np.arange(len(table)), _SUBJECTS_TRIED)]
-        table = table[subjects.isin(tried).to_numpy()]
+        some = table.iloc[scattered(len(table), _ROWS_TRIED)].dropna()
+        if not _may_have_a_baseline(some, covariates, response):
+            return None
+        tried = some[ids[-1]].iloc[scattered(len(some), _SUBJECTS_TRIED)]
+        table = table[table[ids[-1]].isin(tried).to_numpy()]
     table = table.dropna()
     if table.empty:
         return None
@@ -193,6 +198,18 @@ def _baseline(
         if (at is not None or is_first) and _is_by_definition(value, y[rows], y[~rows]):
             return Baseline(response, value, ids, time, at, bool(is_first))
     return None
+
+
+def _may_have_a_baseline(some: pd.DataFrame, covariates: Sequence[str], response: str) -> bool:
+    """From some rows of a long table: a time at which all agree, or many a change of nothing."""
+    y = pd.Series(Scope(some, {}).numbers(response))
+    if y.round(9).isin(_NO_CHANGE).mean() >= _MIN_SHARE_OF_ROWS:
+        return True
+    by_times = (y.groupby(pd.factorize(some[name])[0]) for name in covariates)
+    return any(
+        ((each.nunique() == 1) & (each.size() >= _MIN_SHARE_OF_ROWS * len(y))).any()
+        for each in by_times
+    )
 
 
 def _time_of_one_value(column: "pd.Series[Any]", y: Floats, owners: Integers) -> tuple[Any, Mask]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted
-from stickbreak._base.spacing import evenly
+from stickbreak._base.spacing import evenly, scattered
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design.signs.far_values import Column, tail_length
 from stickbreak._design.text_columns import columns_are, making_missing
@@ -42,6 +42,7 @@ _EMPTY_STEPS = 2
 _LONG_SCALE = 10
 _CLIFF = 5
 _VALUES_TRIED = 200
+_ROWS_TRIED = 2000
 
 
 def missing_codes(column: Column, known: Floats | None = None) -> str | None:
@@ -124,7 +125,7 @@ def _is_planned(column: Column, rows: Mask, others: Floats) -> bool:
 def _survey_codes(column: Column) -> list[float]:
     """A few values beyond either end of the others, which these do not thin out towards."""
     is_low, is_high = np.isin(column.ends, _SURVEY_CODES) & (column.ends * [-1, 1] > 0)
-    if not (is_low or is_high):
+    if not (is_low or (is_high and not _has_every_last_step(column))):
         return []
     counts = pd.Series(column.values).value_counts().sort_index()
     answers = counts.index[~counts.index.isin(_SURVEY_CODES)].to_numpy()
@@ -142,6 +143,12 @@ def _survey_codes(column: Column) -> list[float]:
         if len(codes) and _are_apart(codes, end, counts, column)
         for code in codes.tolist()
     ]
+
+
+def _has_every_last_step(column: Column) -> bool:
+    """A quick way out for a long column whose values run up to 9 or 99 without a gap."""
+    some = column.values[scattered(len(column.values), _ROWS_TRIED)]
+    return bool(np.isin(column.ends[1] - np.arange(5), some).all())
 
 
 def _are_apart(codes: Floats, end: float, counts: "pd.Series[int]", column: Column) -> bool:

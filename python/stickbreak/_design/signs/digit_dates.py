@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.spacing import evenly
+from stickbreak._base.spacing import evenly, scattered
 from stickbreak._base.types import Floats
 from stickbreak._design.signs.far_values import Column
 from stickbreak._design.text_columns import cure_of_dates
@@ -35,8 +35,7 @@ def _periods(column: Column) -> str | None:
         first, last = column.ends // factor
         if not _FIRST_YEAR <= first < last <= _LAST_YEAR:
             continue
-        # Even steps alone can meet the same visit of each subject.
-        some = np.union1d(column.values[:_VALUES_TRIED], evenly(column.values, _VALUES_TRIED))
+        some = np.unique(column.values[scattered(len(column.values), _VALUES_TRIED)])
         in_year = f"% {factor}" if factor > 1 else "% 1 * 100"
         numbers = some % factor if factor > 1 else some % 1 * 100
         if len(some) < _MIN_PERIODS or not _count_periods(numbers, count, factor):

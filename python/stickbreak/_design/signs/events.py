@@ -10,6 +10,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.types import Mask
+from stickbreak._design import dates
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import columns_in
 from stickbreak._design.frames import complete_rows
@@ -25,6 +26,12 @@ _UNEVEN_BLANKS = 1e-4
 _MIN_CODED = 3
 # A study may close for all at once, but not so many times later than any other follow-up ends.
 _LATEST_CLOSING = 10
+# Registries end an open spell on a date such as 2099-12-31 or 9999-12-31.
+_NEVER = dates.origin_in_days("2099-01-01")
+_LAST_CONTACT = (
+    "If that is a code, give each of those subjects the time of its last contact, since the "
+    "hazards depend on how long they were at risk."
+)
 
 
 def censoring_flag(response: SurvivalResponse) -> str | None:
@@ -92,6 +99,13 @@ def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tup
     """A time such as 0 or 9999, which most of the censored have and no one with the event."""
     scope = Scope(subjects, {})
     times, is_event = scope.numbers(response.exit), scope.numbers(response.status) != 0
+    for name in response.time_columns:
+        if (
+            dates.holds_dates(subjects[name])
+            and (days := dates.as_days(subjects[name])).max() >= _NEVER
+        ):
+            never = dates.as_dates(days[[days.argmax()]])[0].date()
+            return f"column {name!r} has the date {never}. {_LAST_CONTACT}", name
     values, counts = np.unique(times[~is_event], return_counts=True)
     if not is_event.any() or counts.max(initial=0) < max(_MIN_CODED, counts.sum() / 2):
         return None
@@ -104,6 +118,5 @@ def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tup
         return None
     return (
         f"{response.exit} is {code:g} for {counted(int(is_coded.sum()), 'censored subject')}, and "
-        f"otherwise up to {latest:g}. If that is a code, give each of them the time of its last "
-        "contact, since the hazards depend on how long they were at risk."
+        f"otherwise up to {latest:g}. {_LAST_CONTACT}"
     ), columns_in(response.exit)[0]

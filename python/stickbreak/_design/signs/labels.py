@@ -31,8 +31,8 @@ def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
         spellings[folded(label)].append(label)
     if codes := [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]:
         return (
-            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, "
-            f"{making_missing([name], listed(codes, len(codes)))}."
+            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, read "
+            f"the file with na_values={{{name!r}: {codes}}}."
         )
     twins = [
         alike for key, alike in spellings.items() if len(alike) > 1 and not _GENOTYPE.fullmatch(key)
