@@ -54,6 +54,16 @@ def test_labels_for_no_answer_are_no_steps_of_the_scale(labels):
     refusal(lambda: fit_wide(wide), "the columns 'score0', .* step of the scale")
 
 
+def test_a_score_whose_only_label_is_for_no_answer_keeps_its_numbers():
+    table = ANSWERS.assign(score=coded(VISITS["score"].round().astype(int), [-9]))
+    data = through_stata(table, {"score": {-9: "Refused"}})
+    data = cured(refusal(lambda: fit_long(data), "'Refused'"), data)
+    start = fit_long(data, k=2).classes().curves([0])["mean"]
+    np.testing.assert_allclose(start, VISITS["score"][VISITS["year"] == 0].mean(), atol=0.5)
+    anchored = through_stata(table[~IS_CODED], {"score": {20: "Usual"}})
+    refusal(lambda: fit_long(anchored), "convert_categoricals=False")
+
+
 def test_dont_know_in_the_middle_of_a_scale_is_a_step():
     data = through_stata(ANSWERS, {"score": OFTEN | {3: "Don't know"}})
     assert_same_draws(fit_long(data, **SHORT), fit_long(ANSWERS, **SHORT))
@@ -68,6 +78,7 @@ DEPRESSION = pd.Series(np.random.default_rng(1).negative_binomial(2, 0.2, len(VI
     [
         (ANSWERS["score"], [8, 9]),
         (ANSWERS["score"], [7]),
+        (ANSWERS["score"], [-10, -11]),
         (ANSWERS["score"], [-1, -2]),
         (ANSWERS["score"] + 2, [9]),
         (1 + (VISITS["score"] > 19), [8]),
@@ -93,6 +104,7 @@ def test_codes_just_beyond_a_scale_are_refused(values, codes):
     "values",
     [
         np.tile([0, 1, 2, 4, 8], 100),
+        np.repeat([0, 1, 2, 3, 4, 8], 84)[:500],
         np.tile([-1, 1, 2, 3, 4], 100),
         np.random.default_rng(1).poisson(2.5, 500),
         np.random.default_rng(1).normal(4, 2, 500).round(),

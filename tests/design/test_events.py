@@ -112,6 +112,27 @@ def changed(column, value):
         ("Surv(start, stop, event)", changed("stop", np.nan), "id 2 lacks one of"),
         ("Surv(start, stop, event)", changed("event", 1), "Events that recur"),
         ("Surv(stop - start, event)", SPELLS, "length of each row's own spell"),
+        (
+            "Surv(followed, event)",
+            SPELLS.assign(followed=SPELLS["followed"].where(SPELLS["died"] + SPELLS["id"] % 2 > 0)),
+            "'followed' is missing for 2. of the 54 censored",
+        ),
+        (
+            "Surv(stop, event)",
+            SPELLS.assign(stop=SPELLS["stop"].mask(IS_LAST & (SPELLS["died"] == 0))),
+            "'stop' is missing for 54 of the 54 censored",
+        ),
+        ("Surv(age, stop, event)", SPELLS.assign(age=SPELLS["start"]), "'age' varies"),
+        (
+            "Surv(days, died)",
+            SUBJECTS.assign(days=(365 * SUBJECTS["followed"]).where(IS_DEAD, 999)),
+            "days is 999 for 54 censored",
+        ),
+        (
+            "Surv(followed, died)",
+            SUBJECTS.assign(died=SUBJECTS["died"].where(IS_DEAD | (SUBJECTS["id"] % 8 == 0))),
+            "'died' has no value for",
+        ),
         ("Surv(year, died)", VISITS, "does not say when the event came"),
         ("Surv(stop, event)", SPELLS.assign(event=SPELLS["event"] + 1), "event == 1.*event == 2"),
         (
@@ -129,7 +150,7 @@ def changed(column, value):
             SUBJECTS.assign(followed=SUBJECTS["followed"].mask(IS_DEAD)),
             "46 of the 46 with the event",
         ),
-        ("Surv(followed, died)", SUBJECTS[IS_DEAD], "'died' has no value for 54 subjects"),
+        ("Surv(followed, died)", SUBJECTS[IS_DEAD], "no row for 54 subjects"),
         *(
             (
                 "Surv(followed, died)",
@@ -181,12 +202,23 @@ def test_a_few_blanks_are_left_out(column):
         )
 
 
+@pytest.mark.filterwarnings("ignore:left out 15")
+def test_a_table_may_lack_some_subjects_whatever_its_codes():
+    some = SUBJECTS[:85]
+    np.testing.assert_allclose(
+        estimates("Surv(followed, died == 2)", some.assign(died=some["died"] + 1)),
+        estimates("Surv(followed, died)", some),
+    )
+
+
 def test_a_study_that_closes_for_all_at_once_is_sound():
     closed = SUBJECTS.assign(followed=SUBJECTS["followed"].where(IS_DEAD, 20))
     assert np.isfinite(estimates("Surv(followed, died)", closed)).all()
 
 
-@pytest.mark.parametrize("name", ["CNSR", "censored", "OS_cens", "alive"])
+@pytest.mark.parametrize(
+    "name", ["CNSR", "censored", "OS_cens", "alive", "isCensored", "event_free"]
+)
 def test_a_flag_of_censoring_must_say_which_code_is_the_event(name):
     data = SUBJECTS.assign(**{name: 1 - SUBJECTS["died"]})
     message = refusal(lambda: estimates(f"Surv(followed, {name})", data), name)
@@ -202,6 +234,8 @@ def test_several_reasons_for_censoring_leave_a_probability_of_survival():
         outcome("Surv(followed, CNSR == 0) ~ 1", data).survival([8]),
         outcome("Surv(followed, died) ~ 1", data).survival([8]),
     )
+    causes = outcome("Surv(followed, cens == 1) ~ 1", STATES.rename(columns={"code": "cens"}))
+    refusal(causes.survival, "another event may compete")
 
 
 @pytest.mark.parametrize("labels", [["Alive", "Dead"], ["no", "yes"], ["censored", "Died"]])
@@ -209,6 +243,12 @@ def test_a_status_in_words_is_offered_its_event(labels):
     data = SUBJECTS.assign(status=pd.Categorical.from_codes(SUBJECTS["died"], labels))
     (response,) = offered(refusal(lambda: estimates("Surv(followed, status)", data), labels[1]))
     assert_clean(response, data)
+
+
+def test_yes_and_no_for_being_alive_are_both_offered():
+    data = SUBJECTS.assign(alive=SUBJECTS["died"].map({0: "yes", 1: "no"}))
+    responses = offered(refusal(lambda: estimates("Surv(followed, alive)", data), "whichever"))
+    assert_clean(next(each for each in responses if "'no'" in each), data)
 
 
 def test_dates_are_offered_their_difference():

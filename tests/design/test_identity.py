@@ -38,6 +38,12 @@ def test_without_an_id_another_table_is_refused(numbered, later):
     refusal(lambda: numbered.clusters().profile(later, "age"), "Fit again with id=")
 
 
+def test_row_numbers_with_a_gap_are_no_ids():
+    classes = fit_wide(TABLE.drop(7)).classes()
+    later = SHUFFLED.reset_index(drop=True).drop(index=7, columns=WAVES)
+    refusal(lambda: classes.predictors("age", later), "Fit again with id=")
+
+
 def test_row_numbers_are_not_called_by_the_name_of_a_column(numbered):
     assert numbered.classes().labels.index.name == "row"
 
@@ -48,7 +54,12 @@ def test_a_named_index_holds_the_ids(id):
     later = SHUFFLED.rename(columns={"id": "patient"})
     assert_paired(fit, later)
     assert_paired(fit, later.set_index("patient"))
-    refusal(lambda: fit.classes().outcome("walk ~ 1", SUBJECTS), "knows its subjects by 'patient'")
+    for other in (SUBJECTS, SUBJECTS.drop(7)):
+        refusal(lambda other=other: fit.classes().outcome("walk ~ 1", other), "by 'patient'")
+
+
+def test_an_index_that_is_also_a_column_holds_the_ids():
+    assert_paired(fit_wide(TABLE.set_index("id", drop=False)), SHUFFLED.reset_index(drop=True))
 
 
 @pytest.mark.parametrize("ids", [1000 + 7 * TABLE["id"], "P" + TABLE["id"].astype(str)])

@@ -42,6 +42,7 @@ def change(data):
     [
         (VISITS["score"] - baseline(VISITS), 0),
         ((VISITS["score"] - baseline(VISITS)).round(), 0),
+        (VISITS["score"] - baseline(VISITS).astype("float32"), 0),
         (100 * VISITS["score"] / baseline(VISITS), 100),
     ],
 )
@@ -58,6 +59,7 @@ def test_every_mixed_model_and_its_new_subjects_leave_it_out(tmp_path):
     data = change(VISITS)
     formula = "score ~ year * falls + (1 + year | id)"
     assert sb.lmm(formula, data).loglik == sb.lmm(formula, data[LATER]).loglik
+    assert sb.lmm("scale(score) ~ falls + (1 | id)", data).n_obs == 400
     assert sb.lmm(formula, sb.as_is(data, "score")).n_obs == 500
     for fit in (by_likelihood(data), fit_long(data, **SHORT)):
         fit.save(path := tmp_path / "fit.zip")
@@ -73,9 +75,16 @@ def test_the_baseline_of_a_long_table_is_found_too(delay):
         sb.lmm("score ~ year + (1 | id)", data.assign(year=data["year"] + delay * data["id"]))
 
 
+@AT_BASELINE
+def test_a_new_subject_keeps_a_first_follow_up_without_change():
+    classify = by_likelihood(change(VISITS).round()).classes().classify
+    new = pd.DataFrame({"id": 900, "year": [0, 3, 4], "score": [0, 0, -5]})
+    pd.testing.assert_frame_equal(classify(new), classify(new[1:]))
+
+
 def test_a_change_since_entry_at_any_age():
     data = change(VISITS).assign(year=VISITS["year"] + VISITS["id"] / 50)
-    with pytest.warns(sb.DataWarning, match="at each subject's first visit"):
+    with pytest.warns(sb.DataWarning, match="at each subject's baseline visit"):
         assert by_likelihood(data).loglik == by_likelihood(data[LATER]).loglik
 
 
@@ -130,9 +139,17 @@ def test_a_second_ceiling_of_whole_numbers_needs_each_rows_own_limit():
     assert fit_long(data, limits=(None, "limit")).classes().verdict != "classes"
 
 
+@pytest.mark.slow
+def test_a_wide_table_has_each_subjects_limit_in_a_column():
+    table = widened(two_ceilings())
+    refusal(lambda: fit_wide(table), "the columns 'score0', .* are 53 in")
+    table = table.assign(limit=np.where(table.index % 2, 60, 53))
+    assert fit_wide(table, k=None, limits=(None, "limit")).classes().verdict != "classes"
+
+
 def test_a_value_that_was_filled_in_is_refused():
     data = VISITS.assign(score=VISITS["score"].mask(VISITS.index % 9 == 0, 18.25))
-    refusal(lambda: fit_long(data), "18.25 in 11% of the rows.*filled in")
+    refusal(lambda: fit_long(data), "18.25 in 11% of the visits.*filled in")
 
 
 def test_values_that_are_heaped_on_round_numbers_are_sound():
@@ -150,6 +167,8 @@ def test_two_outcomes_in_one_column_are_not_pooled():
     refusal(lambda: fit_long(data), "one for each 'test' of 'memory', 'speed'")
     refusal(lambda: sb.lmm("score ~ year + (1 | id)", data), "one for each 'test'")
     refusal(lambda: fit_long(data.drop(columns="test")), "2 values at nearly every year")
+    seldom = data[(data["test"] == "memory") | (data["year"] % 2 == 0)]
+    refusal(lambda: fit_long(seldom), "one for each 'test'")
     assert fit_long(data, covariates=["test"], **SHORT).n_obs == 1000
 
 

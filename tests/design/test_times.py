@@ -41,6 +41,8 @@ def test_labels_are_read_as_the_times_that_they_name(labels, times, tmp_path):
     [
         ["Screening", "Baseline", "Week 2", "Week 4", "End of study"],
         ["Baseline", "Visit 2", "Visit 3", "Visit 4", "Visit 5"],
+        ["Baseline", "Month-3 visit", "Month-6 visit", "Month-9 visit", "Month-12 visit"],
+        ["FY98", "FY99", "FY00", "FY01", "FY02"],
         ["15m", "30m", "1h", "2h", "4h"],
     ],
 )
@@ -71,6 +73,7 @@ def test_periods_as_numbers_are_offered_even_steps(numbers, in_a_year):
     np.testing.assert_allclose((years - years[0]) * in_a_year, WAVE, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.* is recorded once for each id")
 def test_a_covariate_that_was_recorded_once_stands_for_all_its_subjects_rows():
     clean = VISITS.assign(arm=np.array(["a", "b"])[VISITS["id"] % 2])
     data = clean.assign(age=clean["age"].where(WAVE == 0), arm=clean["arm"].where(WAVE == 4))
@@ -86,10 +89,17 @@ def test_a_covariate_that_was_recorded_once_stands_for_all_its_subjects_rows():
         pd.testing.assert_frame_equal(model.predict(data), model.predict(clean))
 
 
-def test_a_covariate_that_changes_is_not_filled_in():
-    data = VISITS.assign(weight=(VISITS["age"] + WAVE).where(WAVE % 2 == 0))
-    with pytest.warns(sb.DataWarning, match="'weight' is missing in 200"):
-        assert sb.lmm("score ~ weight + (1 | id)", data).n_obs == 300
+@pytest.mark.parametrize(
+    ("data", "rows"),
+    [
+        (VISITS.assign(dose=(VISITS["age"] + WAVE).where(WAVE % 2 == 0)), 300),
+        (VISITS.assign(dose=VISITS["age"].where(WAVE > 2)), 200),
+        (sb.as_is(VISITS.assign(dose=VISITS["age"].where(WAVE == 0)), "dose"), 100),
+    ],
+)
+def test_any_other_covariate_is_not_filled_in(data, rows):
+    with pytest.warns(sb.DataWarning, match="'dose' is missing in"):
+        assert sb.glm("score ~ dose", data, cluster="id").n_obs == rows
 
 
 @pytest.mark.parametrize("times", [[0, 1, 2, 3, 4], ["baseline", "M3", "M6", "M12", "M24"]])

@@ -48,6 +48,7 @@ def test_columns_in_the_order_of_their_text_are_offered_the_right_order():
         ["bdi_baseline", "bdi_m12", "bdi_m3", "bdi_m6", "bdi_m9"],
         ["T1_bdi", "T10_bdi", "T2_bdi", "T3_bdi", "T4_bdi"],
         ["phq9", "phq9_m3", "phq9_m6", "phq9_w2", "phq9_w6"],
+        ["cd4_screen", "cd4_w12", "cd4_w24", "cd4_w4", "cd4_w8"],
         ["y4", "y3", "y2", "y1", "y0"],
     ],
 )
@@ -66,6 +67,10 @@ def test_outcomes_and_times_in_different_orders_are_refused():
         ([2001, 2002, 2003, 2004, 2005], range(5)),
         (["inc98", "inc99", "inc00", "inc01", "inc02"], range(5)),
         (["day1", "day2", "week1", "week2", "month1"], range(5)),
+        ([f"cd4_{visit}" for visit in range(1, 6)], range(5)),
+        (["fall19", "spring20", "fall20", "spring21", "fall21"], range(5)),
+        (["bmi_0", "bmi_05", "bmi_1", "bmi_15", "bmi_2"], range(5)),
+        (["y_-2", "y_-1", "y_0", "y_1", "y_2"], range(5)),
         (["birth", "infant", "child", "youth", "adult"], range(5)),
         (WAVES, ["baseline", "Year 1", "Year 2", "Year 3", "Year 4"]),
         (list("01234"), list("01234")),
@@ -120,7 +125,7 @@ def test_a_wave_without_values_is_no_visit():
 
 def graded(table):
     """Each wave has only its own levels, as Stata's are read."""
-    levels = ["bad", "poor", "fair", "good", "best"]
+    levels = ["bad", "poor", "average", "good", "best"]
     return table.apply(
         lambda wave: pd.cut(
             wave, [0, 14, 17, 19.5, 21.5, 40], labels=levels

@@ -1,6 +1,5 @@
 """Refuses data that bear the marks of a common accident, unless ``as_is`` has accepted them."""
 
-import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import listed
-from stickbreak._base.exceptions import DataWarning, InputError, warn
-from stickbreak._base.spacing import evenly
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.spacing import evenly, scattered
+from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import dates, expressions
 from stickbreak._design.accepted import Acceptance, refusal, unwrapped
 from stickbreak._design.design import Design
@@ -54,9 +53,7 @@ def warn_of_aliased(names: Iterable[str]) -> None:
 def screen_labels(source: Source, table: pd.DataFrame) -> None:
     for name in table.columns:
         if table[name].dtype.kind == "O" and not source.accepted.covers(name):
-            source.refuse(
-                doubtful_labels(name, table[name].drop_duplicates().dropna().tolist()), name
-            )
+            source.refuse(doubtful_labels(table[name].drop_duplicates().dropna()), name)
 
 
 def screen_codes(source: Source, table: pd.DataFrame, names: Iterable[str]) -> None:
@@ -126,7 +123,7 @@ def screen_summaries(source: Source, table: pd.DataFrame, names: Sequence[str]) 
     _screen_totals(source, table, names)
     if not source.accepted.covers():
         numbers = [name for name in names if table[name].dtype.kind in "iuf"]
-        source.refuse(tables.row_of_means(table, numbers))
+        source.refuse(tables.row_of_means(table.drop(columns=names), table[numbers]))
 
 
 def screen_waves(
@@ -147,16 +144,31 @@ def screen_waves(
         _screen_numbers(source, replace(column, origins=origins[is_known]), tails, 1)
 
 
-def screen_piles(design: Design, accepted: Acceptance, table: pd.DataFrame) -> None:
-    """For a mixture of a measured response. ``table`` has the rows that are not censored."""
+def screen_piles_of_waves(source: Source, waves: pd.DataFrame) -> None:
+    names = list(waves.columns)
+    if any(map(source.accepted.covers, names)) or any(d.kind not in "iuf" for d in waves.dtypes):
+        return
+    cells = waves.iloc[scattered(len(waves), MOST_ROWS)].to_numpy(float, na_value=np.nan)
+    # A wave in which all agree is a baseline.
+    is_known = ~np.isnan(cells) & (waves.astype(float).round(4).nunique() > 1).to_numpy()
+    y, subjects = cells[is_known], np.nonzero(is_known)[0]
+    source.refuse(piles.inner_pile(names, y, subjects, np.zeros(len(y), bool)), names[0])
+
+
+def screen_piles(
+    design: Design, accepted: Acceptance, table: pd.DataFrame, is_censored: Mask | None = None
+) -> None:
+    """For a mixture of a measured response."""
     mixtures = [group for group in design.groups if group.kind != "normal"]
     names = design.response.columns()
     if not mixtures or len(names) > 1 or accepted.covers(names[0]):
         return
-    if table[names[0]].dtype.kind in "iuf" and len(table):
-        table = table.iloc[_rows_of_some_subjects(table, list(mixtures[0].subjects.levels)[-1])]
+    if table[names[0]].dtype.kind in "iuf":
+        rows = _rows_of_some_subjects(table, list(mixtures[0].subjects.levels)[-1])
+        censored = np.zeros(len(rows), bool) if is_censored is None else is_censored[rows]
+        table = table.iloc[rows]
         y, subjects = as_numbers(table[names[0]]), mixtures[0].subjects.find(table)
-        if cause := piles.inner_pile(names[0], y, subjects):
+        if cause := piles.inner_pile(names, y, subjects, censored):
             raise refusal(cause, "data", names[0])
 
 
@@ -366,21 +378,12 @@ def _beside(
     table: pd.DataFrame, source: Source, places: Integers, names: Sequence[str]
 ) -> pd.DataFrame:
     """Some rows with further columns of the data, if these are at hand."""
-    further = _readable(source, [name for name in names if name not in table], places)
+    further = source.readable([name for name in names if name not in table], places)
     return table.join(further.reset_index(drop=True)) if len(further) else table
 
 
-def _readable(source: Source, names: Sequence[str], places: Integers | None = None) -> pd.DataFrame:
-    """Columns that the model does not use may hold anything."""
-    columns = {}
-    for name in names:
-        with contextlib.suppress(InputError):
-            columns[name] = source.read([name], places)[name].array
-    return pd.DataFrame(columns)
-
-
 def _whole(source: Source) -> pd.DataFrame:
-    return _readable(source, source.names)
+    return source.readable(source.names)
 
 
 def _screen_cases(design: Design, source: Source, table: pd.DataFrame) -> None:

@@ -69,6 +69,7 @@ def build_design(
         cluster = (extras or {}).get("cluster")
         keys = [(cluster,)] if isinstance(cluster, str) else ids
         visits = VisitStructure.learn(source, table, keys, formula.covariates(), _measured(formula))
+        visits.warn_of_filling()
         rows = visits.select(table, weights_column, ids, missing, skipped)
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(on_one_line(text), classes)

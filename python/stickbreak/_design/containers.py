@@ -53,6 +53,8 @@ def tidy(column: Any) -> Any:
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     if column.dtype == object:
         column = _typed(column)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype == object:
+        column = _with_numbers_as_levels(column)
     if column.dtype.kind != "O":
         return column
     try:
@@ -146,6 +148,13 @@ def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
     except (ArithmeticError, TypeError, ValueError):
         pass
     return column
+
+
+def _with_numbers_as_levels(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """If no row has any of the labels that stand among them."""
+    used = column.cat.remove_unused_categories()
+    levels = used.cat.categories.infer_objects()
+    return used.cat.rename_categories(levels.tolist()) if levels.dtype.kind in "iuf" else column
 
 
 def _is_real(kind: type) -> bool:

@@ -25,6 +25,7 @@ _FUNCTIONS = {
     "ceil": "ceiling",
     "factor": "C",
     "if_else": "ifelse",
+    "is.na": "is_na",
     "maximum": "pmax",
     "minimum": "pmin",
     "where": "ifelse",

@@ -12,7 +12,7 @@ from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import accidents
 from stickbreak._design.evaluation import Scope
 from stickbreak._design.expressions import columns_in
-from stickbreak._design.frames import complete_rows
+from stickbreak._design.frames import complete_rows, with_columns
 from stickbreak._design.signs import events
 from stickbreak._design.subject_rows import SubjectRows, SubjectTable, SubjectValues, VariesError
 from stickbreak._design.survival import FIRST_ENTRY, SurvivalResponse
@@ -25,18 +25,19 @@ def event_table(
     rows: SubjectRows, response: SurvivalResponse, covariates: Sequence[str]
 ) -> SubjectTable:
     """With the covariates, and the response's columns as they stand where follow-up ends."""
-    if (flag := response.status_column) is not None:
-        rows.source.refuse(events.censoring_flag(response), flag)
     history = _History.read(rows, response.columns())
+    response.require_numbers(history.table)
+    rows.source.refuse(events.censoring_flag(response), response.status_column)
     if history.varying:
-        response.require_numbers(history.table)
+        for name in set(covariates).intersection(history.varying):
+            # Refuses it. Its value where follow-up ends would give that time away.
+            rows.column(name)
         columns, entries = history.closing_values(response)
     else:
         columns, entries = history.constant, None
     by_subject = {name: each.on_subjects() for name, each in columns.items()}
-    known = pd.DataFrame(by_subject).reindex(range(len(rows.subjects)))
-    response.require_numbers(known)
-    if blanks := events.telling_blanks(response, known):
+    known = pd.DataFrame(by_subject).reindex(np.unique(history.owners))
+    if blanks := events.telling_blanks(response, known, len(rows.subjects)):
         rows.source.refuse(*blanks)
 
     subjects = rows.table([*columns, *covariates], columns)
@@ -131,8 +132,8 @@ class _History:
         )
         if has_spells:
             spread._require_spells(response, has_time, has_status)
-        elif moving and (has_status & ~has_time).any():
-            spread._require_times_of_events(response, has_status & ~has_time)
+        elif (has_status & ~has_time).any():
+            spread.where(has_status)._require_times(response, is_timed=bool(moving))
         timed = spread.where(has_time)
         known = spread.where(has_time & has_status)
         if not len(known.table):
@@ -151,7 +152,7 @@ class _History:
             for name in names
             if name in self.constant
         }
-        return replace(self, table=self.table.assign(**filled))
+        return replace(self, table=with_columns(self.table, filled))
 
     def _whose(self, rows: Mask) -> str:
         return self.rows.subject_text(self.owners[rows][0])
@@ -181,14 +182,20 @@ class _History:
                 "for each subject."
             )
 
-    def _require_times_of_events(self, response: SurvivalResponse, is_untimed: Mask) -> None:
-        """A missed visit may lack its time, but not the one row that has the event."""
-        untimed = self.where(is_untimed)
-        if (is_event := untimed.numbers(response.status) != 0).any():
-            raise InputError(
-                f"a row of {untimed._whose(is_event)} has the event, but no {response.exit}. Fill "
-                "that in, or remove the row."
-            )
+    def _require_times(self, response: SurvivalResponse, *, is_timed: bool) -> None:
+        """Of rows with a status. A missed visit may lack its time, but not one with the event."""
+        is_event = self.numbers(response.status) != 0
+        has_event = np.bincount(self.owners, is_event)[np.unique(self.owners)] > 0
+        for name in response.time_columns:
+            is_blank = self.table[name].isna().to_numpy()
+            if is_timed and (is_blank & is_event).any():
+                raise InputError(
+                    f"a row of {self._whose(is_blank & is_event)} has the event, but no {name}. "
+                    "Fill that in, or remove the row."
+                )
+            has_blank = np.isin(np.unique(self.owners), self.owners[is_blank])
+            if not is_timed or has_blank[~has_event].all():
+                self.rows.source.refuse(events.blank_time(name, has_blank, has_event), name)
 
     def _closing_rows(
         self, response: SurvivalResponse, *, is_timed: bool, has_spells: bool
@@ -208,7 +215,8 @@ class _History:
             raise InputError(
                 f"{ordered._whose(reverts)} has a row without the event {response.status} after "
                 "one with it. Events that recur cannot be fitted. For the time to the first, "
-                "remove each subject's rows after it."
+                "remove each subject's rows after it. If the times are the lengths of spells, add "
+                "them up."
             )
         if not is_timed and (clashes := follows_event & (codes != np.roll(codes, 1))).any():
             raise InputError(

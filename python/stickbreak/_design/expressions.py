@@ -72,6 +72,7 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 }
 _OUR_NAME_FOR = {"ln": "log", "cr": "ns", "rcs": "ns", "ordered": "C", "std": "sd"}
 _OUR_NAME_FOR |= {"difftime": "the difference of the dates, which is in days,"}
+_OUR_NAME_FOR |= {"is_na": "a column made with .isna()"}
 _OUR_NAME_FOR |= {"standardize": "scale", "cut": "comparisons such as I(x > 2)"}
 
 

@@ -70,9 +70,17 @@ class Source:
 
     def with_columns(self, columns: Mapping[str, "pd.Series[Any]"]) -> Any:
         """The data with some columns added or replaced, which are in the order of its rows."""
-        table = self._data if isinstance(self._data, pd.DataFrame) else self.read(self.names)
+        table = self._data if isinstance(self._data, pd.DataFrame) else self.readable(self.names)
         replaced = {name: column.array for name, column in columns.items()}
-        return self.accepted.on(table.rename(columns=str).assign(**replaced))
+        return self.accepted.on(with_columns(table.rename(columns=str), replaced))
+
+    def readable(self, names: Iterable[str], rows: Integers | None = None) -> pd.DataFrame:
+        """Those that can be read. Columns that no model uses may hold anything."""
+        columns = {}
+        for name in names:
+            with contextlib.suppress(InputError):
+                columns[name] = self.read([name], rows)[name].array
+        return pd.DataFrame(columns)
 
     def _aligned(self, given: dict[str, Any]) -> dict[str, Any]:
         series = sorted((n for n in given if isinstance(given[n], pd.Series)), key=self.names.index)
@@ -132,6 +140,14 @@ def in_order_of(labels: "pd.Index[Any] | None", values: Any, name: str) -> Any:
         f"{name} has another index than the rest of the data, so its rows cannot be matched. Put "
         f"all in one data frame or, to pair them by position, pass {name} with .to_numpy()."
     )
+
+
+def with_columns(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """As ``assign``, which takes no column that is called "self"."""
+    table = table.copy(deep=False)
+    for name, values in columns.items():
+        table[name] = values
+    return table
 
 
 def labels_of(values: Any) -> "pd.Index[Any] | None":

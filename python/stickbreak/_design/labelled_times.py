@@ -11,7 +11,7 @@ from stickbreak._design import dates
 from stickbreak._design.frames import Source
 from stickbreak._design.spellings import plain
 from stickbreak._design.text_columns import not_numbers
-from stickbreak._design.variables import is_text
+from stickbreak._design.variables import is_text, levels_of
 from stickbreak._design.visit_labels import times_of_labels
 from stickbreak._files import saved
 
@@ -29,8 +29,10 @@ class VisitLabels:
         column = source.read([name])[name].dropna()
         if column.empty or not is_text(column) or dates.holds_dates(column):
             return None
-        labels = column.drop_duplicates().tolist()
-        if (times := times_of_labels(labels)) is not None:
+        labels = levels_of(column).tolist()
+        times = times_of_labels(labels)
+        is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
+        if times is not None and (list(times) == labels or not is_ordered):
             return cls(name, list(times), list(times.values()))
         if not isinstance(error := not_numbers(column), NotNumbersError):
             raise error

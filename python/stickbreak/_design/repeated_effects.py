@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import scattered
 from stickbreak._design.design import Design
 
 _ROWS_TRIED = 20_000
@@ -24,7 +25,7 @@ def refuse_repeated_effects(design: Design, table: pd.DataFrame) -> None:
     ]
     if not pairs:
         return
-    varying = design.matrices(table.iloc[:: len(table) // _ROWS_TRIED + 1]).varying
+    varying = design.matrices(table.iloc[scattered(len(table), _ROWS_TRIED)]).varying
     for (i, first), (j, second) in pairs:
         ours, theirs = varying[i][:, first.places], varying[j][:, second.places]
         lengths = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))

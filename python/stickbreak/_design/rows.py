@@ -61,6 +61,12 @@ class Observations:
     def n_dropped(self) -> int:
         return len(self.used) - self.n_used
 
+    def among(self, is_kept: Mask) -> "Observations":
+        """With only some of the fitted rows."""
+        used = self.used.copy()
+        used[used] = is_kept
+        return Observations(self.table, used, self.weights_column)
+
     def weights(self, table: pd.DataFrame) -> Floats:
         """The weights of complete rows; 1 where the table has no such column."""
         if self.weights_column is None or self.weights_column not in table:
@@ -140,11 +146,9 @@ def selected_rows(
     meant = table if skipped is None else table[~skipped]
     rows, tally = usable_rows(meant, weights_column, missing)
     tally.report(lambda names: lost_subjects(meant, rows.used, names), ids)
-    if skipped is None:
-        return rows
-    used = ~skipped
-    used[used] = rows.used
-    return Observations(table, used, rows.weights_column)
+    return (
+        rows if skipped is None else Observations(table, ~skipped, weights_column).among(rows.used)
+    )
 
 
 def rows_of_other_outcomes(source: Source, responses: Sequence[Sequence[str]]) -> list[Mask]:

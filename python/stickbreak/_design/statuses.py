@@ -5,17 +5,16 @@ import re
 from stickbreak._design.spellings import folded
 
 _FLAG_OF_CENSORING = re.compile(
-    r"(.*[\W_])?(cnsr|cens|censor|censored|censoring|alive|living|survived)(\d*|[\W_].*)",
-    re.IGNORECASE,
+    r"cnsr|cens|alive|living|survived|survivor|event.?free", re.IGNORECASE
 )
 _CENSORED = re.compile(
     r"(\d+\W+)?(0|false|n|no|none|(right.)?cens(or|ored)?|(still )?alive|living|surviv(ed|or)"
-    r"|no .*|event.free|at risk)"
+    r"|no .*|event.free|at risk|ongoing)"
 )
 
 
 def is_named_for_censoring(column: str) -> bool:
-    return _FLAG_OF_CENSORING.fullmatch(column) is not None
+    return _FLAG_OF_CENSORING.search(column) is not None
 
 
 def means_censored(status: object) -> bool:

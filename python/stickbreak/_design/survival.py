@@ -164,7 +164,7 @@ class SurvivalResponse:
     def doubt_about_censoring(self, table: pd.DataFrame) -> str | None:
         """Why there is no probability of the event, if those without it have several codes."""
         names = expressions.columns_in(self.status)
-        if all(map(is_named_for_censoring, names)):
+        if is_named_for_censoring(names[0]) and self.status.endswith(" == 0"):
             return None
         is_threshold = re.search("[<>]", self.status) is not None
         if is_threshold and len(table[names].drop_duplicates()) > _MOST_CODES:
@@ -215,7 +215,8 @@ class SurvivalResponse:
 
     def _how_to_name_the_event(self, codes: list[Any]) -> str:
         """Nothing says which of 1 and 2 it is: R has 2 for the event, and SPSS often 1."""
-        candidates = [code for code in codes if not means_censored(code)]
+        is_turned = is_named_for_censoring(self.status)
+        candidates = [code for code in codes if is_turned or not means_censored(code)]
         calls = [replace(self, status=f"{self.status} == {code!r}").name for code in candidates]
         if len(calls) == 1:
             return f"Name the event's code, as in {calls[0]}."

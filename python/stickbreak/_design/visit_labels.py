@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 from stickbreak._design.spellings import plain
 
 _BASELINE = re.compile(r"baseline|base|bl|entry|enroll?ment|randomi[sz]ation|birth")
 _NUMBERED = re.compile(
-    r"(?P<before>[^\W\d_]*)[\s_.]*(?P<number>(?:(?<![^\s_])-)?\d+(?:\.\d+)?|-\d+(?=\s))[\s_-]*"
+    r"(?P<before>[^\W\d_]*)[\s_.]*(?P<number>(?:(?<![^\s_])-)?\d+(?:\.\d+)?)[\s_-]*"
     r"(?P<after>[^\W\d_]*)(?:[\s_](?:follow.?up|fu|visit))?"
 )
 _DAYS_IN = {
+    re.compile(r"min|mins|minutes?"): 1 / 1440,
     re.compile(r"h|hrs?|hours?"): 1 / 24,
     re.compile(r"d|days?"): 1.0,
     re.compile(r"w|wks?|weeks?"): 7.0,
@@ -21,6 +23,8 @@ _DAYS_IN = {
 }
 # A larger number is a calendar year, beside which the baseline is not 0.
 _LARGEST_AFTER_BASELINE = 1000
+# Labels of two digits with a longer gap, such as FY98 and FY02, have passed the turn of a century.
+_HALF_A_CENTURY = 50
 
 
 def times_of_labels(labels: Iterable[Any]) -> dict[Any, float] | None:
@@ -46,7 +50,10 @@ def times_of_labels(labels: Iterable[Any]) -> dict[Any, float] | None:
         if first > _LARGEST_AFTER_BASELINE or (counts_visits and first != 1):
             return None
         times |= dict.fromkeys(baselines, 0.0)
-    if len(set(times.values())) < len(times):
+    are_years = all(re.search(r"(?<!\d)\d\d$", str(label)) for label in times)
+    are_years &= all(_days_in(word) in (None, 365.25) for word in sizes)
+    steps = [later - earlier for earlier, later in pairwise(sorted(times.values()))]
+    if 0 in steps or (are_years and max(steps, default=0) > _HALF_A_CENTURY):
         return None
     in_order = sorted(times.items(), key=lambda pair: pair[1])
     return {label: int(time) if time.is_integer() else time for label, time in in_order}

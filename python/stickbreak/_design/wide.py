@@ -54,18 +54,18 @@ class WideLayout:
         source.refuse(waves.out_of_order(outcomes, times))
 
         index = table.index
-        if id_column is not None and id_column not in source.names and id_column == index.name:
-            id_column = None
-        is_named = isinstance(index.name, str) and index.name not in source.names
-        id_name = id_column or (str(index.name) if is_named else _free_id(source.names))
+        index_name = index.name if isinstance(index.name, str) else None
+        if id_column in (None, index_name):
+            id_column = index_name if index_name in source.names else None
+        id_name = id_column or index_name or _free_id(source.names)
         time_stem = _stem([time for time in times if isinstance(time, str)])
         time_name = _free_name(time_stem or "time", [*covariates, id_name])
         y_name = _free_name(_stem(outcomes) or "y", [*covariates, id_name, time_name])
-        is_numbered = id_column is None and index.name is None and index.dtype.kind in "iu"
+        is_numbered = id_column is None and index_name is None and index.dtype.kind in "iu"
         names = (id_name, time_name, y_name)
         return cls(outcomes, times, id_column, covariates, names, table if is_numbered else None)
 
-    def screen(self, source: Source, tails: Tails | None) -> None:
+    def screen(self, source: Source, tails: Tails | None, *, has_limits: bool) -> None:
         """Before the columns are stacked, so that a refusal can name the user's own."""
         time_columns = [time for time in self.times if isinstance(time, str)]
         ids = [] if self.id_column is None else [self.id_column]
@@ -74,6 +74,8 @@ class WideLayout:
             if names:
                 table = source.read(names)
                 accidents.screen_waves(source, table, stacked_waves(table), own_tails)
+        if not has_limits:
+            accidents.screen_piles_of_waves(source, source.read(self.outcomes))
 
     def long(self, source: Source, later_optional: bool = False) -> Any:
         """An empty cell is a missed visit. A subject without any value keeps one row, so that its
@@ -131,7 +133,7 @@ class WideLayout:
         if self.numbered_rows is not None:
             ids = source.read([name])[name] if name in source.names else index
             self._require_same_rows(source, pd.Index(ids))
-        elif not has_ids and index.name is None and _counts_rows(index):
+        elif not has_ids and index.name is None and index.dtype.kind in "iu":
             raise InputError(
                 f"the fit knows its subjects by {name!r}, which the index of its table held. Give "
                 "data that column, or that index."
@@ -146,7 +148,9 @@ class WideLayout:
             later = source.read(names)[is_known]
             are_same = is_known.any() and _agree(later, fitted.loc[numbers[is_known], names])
         else:
-            are_same = not _counts_rows(fitted.index) and set(numbers) == set(fitted.index)
+            # Two tables do not agree by chance on numbers that leave most others out.
+            are_sparse = fitted.index.max() > 2 * len(fitted)
+            are_same = are_sparse and set(numbers) == set(fitted.index)
         if not are_same:
             raise InputError(
                 "the fit had no id, so it knows its subjects only by the numbers of their rows, "
@@ -195,13 +199,6 @@ def _times(given: list[Any], columns: list[str]) -> list[str] | list[float]:
         )
     times = times_of_labels(given) if set(given).isdisjoint(columns) else None
     return given if times is None else [float(times[label]) for label in given]
-
-
-def _counts_rows(index: "pd.Index[Any]") -> bool:
-    """From 0 as pandas does, or from 1 as R does, in any order."""
-    if index.dtype.kind not in "iu" or not len(index):
-        return False
-    return bool(index.min() in (0, 1) and index.max() - index.min() == len(index) - 1)
 
 
 def _agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:

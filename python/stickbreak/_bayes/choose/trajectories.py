@@ -135,7 +135,7 @@ def trajectories(
 
     carried = partial(subject_columns, membership, event)
     outcomes = RepeatedMeasures.read(
-        data, y, time, id, covariates, carried, _tails(family, transform)
+        data, y, time, id, covariates, carried, _tails(family, transform), limits
     )
     given = {name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
     given |= {"process": process, "membership": membership, "event": event}

@@ -57,6 +57,7 @@ class RepeatedMeasures:
         covariates: Any,
         carried: Callable[[list[str]], list[str]],
         tails: Tails | None,
+        limits: Any,
     ) -> list["RepeatedMeasures"]:
         """One for each outcome. ``carried`` picks the further columns that wide data must keep,
         and ``tails`` says what the family expects of their outcome.
@@ -71,9 +72,11 @@ class RepeatedMeasures:
         terms, others = _covariate_terms(texts("covariates", covariates), source.names, time)
         id = None if id is None else _column("id", id)
         if pd.api.types.is_list_like(time):
-            further = [name for name in carried(source.names) if name != id]
+            ends = list(limits) if isinstance(limits, list | tuple) else []
+            further = [*carried(source.names), *(end for end in ends if isinstance(end, str))]
+            further = [name for name in further if name != id]
             wide = WideLayout.read(source, y, time, id, list(dict.fromkeys(others + further)))
-            wide.screen(source, tails)
+            wide.screen(source, tails, has_limits=bool(ends))
             preamble = wide.code(unwrapped(data)[0])
             data, (id, time, y) = wide.long(source), wide.names
         elif id is None:
@@ -105,6 +108,8 @@ class RepeatedMeasures:
             found.append(cls(data, table, outcome, time, id, terms, wide, labels, preamble))
             if found[-1].visits.max() < 2 or found[-1].n_times < 2:
                 cause = "Check id and time" if baseline is None else f"Here {baseline.text}"
+                if Source(data).read([id])[id].isna().mean() >= 0.5:
+                    cause = f"Most rows lack {id!r}. If it heads each subject's rows, use .ffill()"
                 raise InputError(
                     f"no {id} has a value of {outcome} at two times, so there are no "
                     f"trajectories. {cause}. For one value a subject, use mixture(), or the "

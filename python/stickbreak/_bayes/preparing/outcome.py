@@ -4,8 +4,6 @@ import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from stickbreak import _core
 from stickbreak._base.checks import is_number, listed
 from stickbreak._base.exceptions import InputError
@@ -88,10 +86,8 @@ class OutcomeRows:
         design = _with_ordered_groups(design, observations)
         if outcome.family in ("gaussian", "student") and design.response.interval is None:
             table = observations.sample
-            if scale is not None:
-                is_uncensored = np.isfinite(scale.bounds(design, table)).all(axis=1)
-                table = table.iloc[np.flatnonzero(is_uncensored)]
-            screen_piles(design, unwrapped(data)[1], table)
+            is_censored = None if scale is None else scale.is_censored(design, table)
+            screen_piles(design, unwrapped(data)[1], table, is_censored)
         return cls(request, design, observations, replace(outcome, scale=scale), wanted, spreads)
 
     def among(self, subjects: Subjects) -> "OutcomeRows":

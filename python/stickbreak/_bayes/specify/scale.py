@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Mask
 from stickbreak._bayes.specify.transformation import Transformation
 from stickbreak._design import Design
 from stickbreak._design.ends import Ends
@@ -80,6 +80,9 @@ class Scale:
             require_logarithm(scope, bounds[:, 1], text)
             bounds[bounds[:, 0] <= 0, 0] = -np.inf
         return bounds
+
+    def is_censored(self, design: Design, table: pd.DataFrame) -> Mask:
+        return np.asarray(np.isinf(self.bounds(design, table)).any(axis=1))
 
     def guess(self, design: Design, table: pd.DataFrame) -> Floats:
         """A latent value for each row: its middle, or its one finite end."""

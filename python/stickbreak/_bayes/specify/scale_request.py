@@ -17,9 +17,12 @@ from stickbreak._bayes.specify.scale import Scale, require_logarithm
 from stickbreak._design import Design, Observations
 from stickbreak._design.ends import NO_ENDS, Ends
 from stickbreak._design.expressions import spelled
+from stickbreak._design.text_columns import not_numbers
 
 _OPEN = (-np.inf, np.inf)
 _MOST_LEVELS = 50
+# A scale with labels on its ends has up to so many numbers between them.
+_FEW_STEPS = 9
 # Whole numbers beyond the first are points. Those within the second of each other make a score.
 _LARGEST_WHOLE, WIDEST_SCORE = 1e4, 100
 
@@ -154,6 +157,9 @@ def _ordinal(design: Design, rows: Observations, link: str) -> Scale:
     column, levels = design.scope(table).column(factor.x), factor.levels
     is_numeric = levels.dtype.kind in "biuf"
     is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if not is_numeric and sum(map(is_number, levels)) > _FEW_STEPS:
+        # The numbers would give way to the levels' ranks.
+        raise not_numbers(column)
     if not (is_numeric or (is_declared and column.cat.ordered)):
         raise InputError(_how_to_order(name, levels.tolist()))
     if len(levels) > _MOST_LEVELS:

@@ -30,9 +30,9 @@ _NEIGHBOURS = 10
 _SHORT_TAIL = 1.5
 
 # Surveys code "don't know" and its kin just beyond a scale of whole numbers, with these.
-_SURVEY_CODES = np.r_[-9:0, 7:10, 96:100]
-# At most this share of the rows have one such code, and twice as many have several.
-_SHARE_OF_A_CODE = 1 / 6
+_SURVEY_CODES = np.r_[-21, -20, -11:0, 7:10, 96:100]
+# At most this share of the rows have such codes.
+_SHARE_OF_CODES = 1 / 3
 # A tail of whole numbers would skip the values that the codes leave empty this seldom.
 _MAX_PROBABILITY = 1e-3
 # No tail ends at a value that has so many rows, to go on after so many empty ones.
@@ -136,6 +136,9 @@ def _survey_codes(column: Column) -> list[float]:
     # On a scale up to 7, that is an answer.
     goes_on = above == answers[-1] + 1 + np.arange(len(above))
     ends = [(below[below < 0], min([*below[below > 0], answers[0]]))] if answers[0] >= 0 else []
+    if answers[0] == 0 and above.tolist() == [7]:
+        # Days in a week.
+        goes_on[:] = True
     ends.append((above[~goes_on & (above > 0)], answers[-1] + goes_on.sum()))
     return [
         code
@@ -155,7 +158,10 @@ def _are_apart(codes: Floats, end: float, counts: "pd.Series[int]", column: Colu
     """``end`` is the nearest of the other values, and ``counts`` has the rows of each value."""
     rows = np.isin(column.values, codes)
     others = counts.index.difference(codes.tolist()).to_numpy()
-    if rows.mean() > _SHARE_OF_A_CODE * min(len(codes), 2) or _is_planned(column, rows, others):
+    if rows.mean() > _SHARE_OF_CODES or _is_planned(column, rows, others):
+        return False
+    if counts.max() <= 1.1 * counts.min():
+        # The levels of a design, such as doses.
         return False
     cases, steps = column.cases(rows), abs(codes - end)
     if (others % 1 > 0).mean() > 0.5:

@@ -20,6 +20,8 @@ from stickbreak._design.survival import SurvivalResponse
 
 # A status that is blank for this share of the subjects may be blank for the censored.
 _MANY_BLANKS = 0.1
+# A table may hold only the events if it lacks this share of the subjects, or of their statuses.
+_MANY_ABSENT = 1 / 3
 # Blanks go with the status if chance would divide them so unevenly this seldom.
 _UNEVEN_BLANKS = 1e-4
 # So many censored subjects at one time can show that it is a code.
@@ -45,18 +47,33 @@ def censoring_flag(response: SurvivalResponse) -> str | None:
     )
 
 
-def telling_blanks(response: SurvivalResponse, subjects: pd.DataFrame) -> tuple[str, str] | None:
-    """Blanks whose subjects cannot be left out, since their status is the reason for them."""
+def telling_blanks(
+    response: SurvivalResponse, subjects: pd.DataFrame, n_fitted: int
+) -> tuple[str, str] | None:
+    """Blanks whose subjects cannot be left out, since their status is the reason for them.
+
+    ``subjects`` has a row for those of the fitted ones that the data have.
+    """
     names = columns_in(response.status)
     has_status = complete_rows(subjects[names])
     known = subjects[has_status]
     is_event = Scope(known, {}).numbers(response.status) != 0
-    if not has_status.all():
-        has_own_code = known[names][~is_event].drop_duplicates().map(means_censored).any(axis=None)
-        if is_event.all() or (not has_own_code and (~has_status).mean() >= _MANY_BLANKS):
-            return _blank_status(subjects[names], has_status)
+    has_own_code = any(means_censored(code) for name in names for code in known[name].unique())
+
+    def hide_the_censored(count: int, many: float) -> bool:
+        return count > 0 and (is_event.all() or (not has_own_code and count >= many * n_fitted))
+
+    blanks = int((~has_status).sum())
+    if hide_the_censored(blanks, _MANY_BLANKS) or blanks >= _MANY_ABSENT * n_fitted:
+        return _blank_status(subjects[names], has_status)
+    if hide_the_censored(absent := n_fitted - len(subjects), _MANY_ABSENT):
+        return (
+            f"the data have no row for {counted(absent, 'subject')}, and {names[0]!r} has no code "
+            "for censoring. If the table lists only the events, add a row for each of the others, "
+            "with its time of last contact."
+        ), names[0]
     for name in response.time_columns:
-        if cause := _blank_time(name, known[name].isna().to_numpy(), is_event):
+        if cause := blank_time(name, known[name].isna().to_numpy(), is_event):
             return cause, name
     return None
 
@@ -76,7 +93,7 @@ def _blank_status(status: pd.DataFrame, has_status: Mask) -> tuple[str, str]:
     ), name
 
 
-def _blank_time(name: str, is_blank: Mask, is_event: Mask) -> str | None:
+def blank_time(name: str, is_blank: Mask, is_event: Mask) -> str | None:
     if not is_blank.any() or is_event.all() or not is_event.any():
         return None
     from scipy.stats import fisher_exact
@@ -114,7 +131,7 @@ def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tup
     if (is_coded & is_event).any():
         return None
     latest = times[~is_coded].max()
-    if not (code <= 0 or code > _LATEST_CLOSING * latest or (code in NINES and code > latest)):
+    if not (code <= 0 or code > _LATEST_CLOSING * latest or code in NINES):
         return None
     return (
         f"{response.exit} is {code:g} for {counted(int(is_coded.sum()), 'censored subject')}, and "

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from itertools import takewhile
 from typing import Any
 
@@ -16,23 +15,30 @@ from stickbreak._design.variables import levels_of
 
 # In AA, Aa and aa the case is the allele.
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+")
+# Beside the first, the second are the bad end of a clinical scale.
+_BETTER = re.compile(r"improved|(partial|complete|good) response")
+_WORSE = re.compile(r"declined|no.response|non.?response")
 _NO_ANSWER = re.compile(
-    r"(.*\W)?(refus(ed?|al)|declined|prefer not.*|(do|does)( not|n.?t) (know|apply|remember)|dk|nap"
-    r"|can.?n?o?t (say|choose|tell)|no (answer|response|data|information)|unknown|missing"
-    r"|(in|not )applicable|iap|not (sure|known|asked|answered|stated|ascertained|assessed|done"
-    r"|recorded|reported|available|in universe)|niu|(valid|legitimate) skip|skipped|proxy"
-    r"|non.?(response|interview)|keine angabe|weiss nicht|ne sait pas|no sabe|no contesta)(\W.*)?"
+    r"(.*\W)?(ref|refus(ed?|al)|declined|prefer not|does not wish|unsure|dk|unknown|missing"
+    r"|(do|does)( not|n.?t) (know|apply|remember)|can.?n?o?t (say|choose|tell)"
+    r"|no (answer|opinion|response|data|information)|non.?(response|interview)"
+    r"|(in|not )appl(icable)?|iap|nap|niu|(valid|legitimate) skip|skipped|proxy"
+    r"|not (sure|known|asked|answered|stated|ascertained|assessed|done|interviewed|administered"
+    r"|recorded|reported|available|in universe)"
+    r"|keine angabe|weiss nicht|ne sait pas|no sabe|no contesta)(\W.*)?"
 )
 
 
-def doubtful_labels(name: str, labels: Iterable[object]) -> str | None:
-    spellings = defaultdict(list)
-    for label in labels:
+def doubtful_labels(distinct: "pd.Series[Any]") -> str | None:
+    name, spellings = str(distinct.name), defaultdict(list)
+    for label in distinct.tolist():
         spellings[folded(label)].append(label)
     if codes := [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]:
+        cure = f"read the file with na_values={{{name!r}: {codes}}}"
+        if isinstance(distinct.dtype, pd.CategoricalDtype):
+            cure = making_missing([name], listed(codes, len(codes)))
         return (
-            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, read "
-            f"the file with na_values={{{name!r}: {codes}}}."
+            f"column {name!r} has the value {listed(codes)}. If that marks a missing value, {cure}."
         )
     twins = [
         alike for key, alike in spellings.items() if len(alike) > 1 and not _GENOTYPE.fullmatch(key)
@@ -54,6 +60,8 @@ def no_answer(column: "pd.Series[Any]", origins: NDArray[Any]) -> str | None:
     """
     levels = levels_of(column.dropna()).tolist()
     labels = list(filter(_is_no_answer, levels))
+    if any(_BETTER.search(folded(level)) for level in levels):
+        labels = [label for label in labels if not _WORSE.fullmatch(folded(label))]
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         outer = [*takewhile(_is_no_answer, levels), *takewhile(_is_no_answer, levels[::-1])]
         labels = [label for label in labels if label in outer]

@@ -18,9 +18,10 @@ _COUNT = re.compile(r"(.*[_. ])?(n|counts?|freq|frequency|size|number|total|case
 _CHANCE = 1e-5
 # The cells of a table fill this share of all combinations, unless their counts are named as such.
 _FULL = 0.75
-# An unnamed row of means is believed if it has so many, and stands among so many last rows.
+# An unnamed row of means is believed if it has so many.
 _MIN_MEANS = 3
-_LAST_ROWS = 3
+# Summaries stand among so many last rows.
+_LAST_ROWS = 4
 
 
 def margin_in(cells: Floats, levels: Sequence["pd.Index[Any]"]) -> str | None:
@@ -93,21 +94,23 @@ def rows_of_totals(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
     return None
 
 
-def row_of_means(table: pd.DataFrame, measured: Sequence[str]) -> str | None:
-    """A row that is named as a summary, or whose ``measured`` columns hold the others' means."""
-    names = table.drop(columns=measured).assign(index=table.index.to_flat_index())
-    texts = names.select_dtypes(exclude="number").astype(str)
-    is_summary = texts.map(_MEAN.fullmatch, na_action="ignore").notna().to_numpy().any(axis=1)
-    values = table[list(measured)].astype(float)
+def row_of_means(ids: pd.DataFrame, measured: pd.DataFrame) -> str | None:
+    """One of the last rows, which is named as a summary or holds the means of the others."""
+    names = ids.assign(index=ids.index.to_flat_index()).astype(str)
+    is_summary = (
+        names.map(_MEAN.fullmatch, na_action="ignore").notna().any(axis=1).to_numpy(copy=True)
+    )
+    is_summary[:-_LAST_ROWS] = False
+    values = measured.astype(float)
     # A spreadsheet saves a mean as it shows it, with a few decimals.
     is_near = (values - values.mean()).abs() < 0.005 * values.std()
     is_mean = is_near.all(axis=1).to_numpy()
-    if len(measured) >= _MIN_MEANS and is_mean.sum() == 1 and is_mean[-_LAST_ROWS:].any():
+    if measured.shape[1] >= _MIN_MEANS and is_mean.sum() == 1 and is_mean[-_LAST_ROWS:].any():
         is_summary = is_summary | is_mean
     if not is_summary.any():
         return None
     return (
-        f"row {quoted(table.index[int(is_summary.argmax())])} is a summary of the other rows, "
+        f"row {quoted(ids.index[int(is_summary.argmax())])} is a summary of the other rows, "
         "such as their mean, and would count as a subject. Remove it."
     )
 

@@ -9,6 +9,8 @@ from stickbreak._base.types import Floats
 
 # This share of the visits have the same number of rows.
 _MOST_VISITS = 0.75
+# One outcome may be measured at only this share of the other's visits.
+_SOME_VISITS = 0.2
 # More rows than this at each time are more likely a clinic's patients than a subject's outcomes.
 _MAX_ROWS_OF_A_SUBJECT = 5
 # A column tells different outcomes apart if it explains this share of the variance within visits.
@@ -31,9 +33,11 @@ def several_values(
     """
     cells = visits.groupby([*keys, *covariates], observed=True, sort=False).ngroup()
     sizes = cells.value_counts()
-    count = int(sizes.mode().iloc[0])
-    if count == 1 or len(sizes) < _MIN_VISITS or (sizes == count).mean() < _MOST_VISITS:
+    several = sizes[sizes > 1]
+    if len(several) < max(_MIN_VISITS, _SOME_VISITS * len(sizes)):
         return None
+    count = int(several.mode().iloc[0])
+    is_regular = (sizes == count).mean() >= _MOST_VISITS
     n_subjects = len(visits.drop_duplicates(keys))
     times = [
         name
@@ -41,10 +45,12 @@ def several_values(
         if len(visits.drop_duplicates([*keys, name])) >= 1.5 * n_subjects
     ]
     departures = pd.Series(y) - pd.Series(y).groupby(cells).transform("mean")
+    departures = departures[cells.isin(several.index)]
     if not times or not departures.any():
         return None
-    cause = f"each {':'.join(keys)} has {count} values at nearly every {times[0]}"
-    is_doubtful = seeks_classes and count <= _MAX_ROWS_OF_A_SUBJECT
+    how_often = "nearly every" if is_regular else "many a"
+    cause = f"each {':'.join(keys)} has {count} values at {how_often} {times[0]}"
+    is_doubtful = seeks_classes and is_regular and count <= _MAX_ROWS_OF_A_SUBJECT
     table = read()
     for name in table.columns.difference(visits.columns, sort=False):
         labels = table[name]

@@ -8,9 +8,12 @@ from stickbreak._base.checks import listed
 from stickbreak._design.visit_labels import times_of_labels
 
 _DIGITS = re.compile(r"\d+")
-_WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?")
-# Two digits that fall by more than this are years, and have passed the turn of a century.
-_HALF_A_CENTURY = 50
+_WORD = re.compile(r"[^\W\d_]+|(?:(?<=[_\s])-)?\d+(?:\.\d+)?")
+_PART_OF_A_TIME = re.compile(
+    r"spring|summer|fall|autumn|winter|pre|post|before|after|am|pm|morning|evening"
+    r"|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec",
+    re.IGNORECASE,
+)
 
 
 def several_outcomes(columns: Sequence[str], times: Sequence[object]) -> str | None:
@@ -35,45 +38,51 @@ def several_outcomes(columns: Sequence[str], times: Sequence[object]) -> str | N
 
 
 def _are_parallel(first: list[str], second: list[str]) -> bool:
-    """Days 1 and 2 before weeks 1 and 2 are one series."""
+    """Days 1 and 2 before weeks 1 and 2 are one series, and so are springs and falls."""
+    words = [set(_WORD.findall(_DIGITS.sub(" ", names[0]))) for names in (first, second)]
+    if all(map(_PART_OF_A_TIME.fullmatch, words[0] ^ words[1])):
+        return False
     numbers = [{tuple(_DIGITS.findall(name)) for name in names} for names in (first, second)]
     shared = len(numbers[0] & numbers[1])
-    return shared > 1 and _visit_numbers([*first, *second]) is None
+    return shared > 1 and not _visit_numbers([*first, *second])
 
 
-def out_of_order(columns: Sequence[str], times: Sequence[str] | Sequence[float]) -> str | None:
+def out_of_order(columns: Sequence[str], times: Sequence[str | float]) -> str | None:
     """By the numbers in their names. The times are numbers, or columns with such names too."""
     numbers = _visit_numbers(columns)
-    given = [time for time in times if not isinstance(time, str)] or _visit_numbers(times)
-    if numbers is None or given is None or len(set(given)) < len(given):
+    given = {place: time for place, time in enumerate(times) if not isinstance(time, str)}
+    given = given or _visit_numbers(times)
+    timed = {place: given[place] for place in numbers if place in given}
+    # Names seldom have a minus, so the years before an event count backwards.
+    by_number = sorted(timed, key=numbers.__getitem__)
+    by_time = sorted(timed, key=timed.__getitem__)
+    if by_number in (by_time, sorted(timed, key=lambda place: abs(timed[place]))):
         return None
-    # Names have no minus, so the years before an event count backwards.
-    if any(_ranks(numbers) == _ranks(each) for each in (given, [abs(time) for time in given])):
-        return None
-    in_time = [numbers[place] for place in _ranks(given)]
-    falls = [(early, late) for early, late in pairwise(in_time) if late < early]
-    if len(falls) == 1 and max(numbers) < 100 and falls[0][0] - falls[0][1] > _HALF_A_CENTURY:
-        return None
-    early, late = (columns[numbers.index(number)] for number in falls[0])
-    by_rank = dict(zip(_ranks(given), (columns[place] for place in _ranks(numbers)), strict=True))
+    early, late = next(pair for pair in pairwise(by_time) if numbers[pair[1]] < numbers[pair[0]])
+    moves = dict(zip(by_time, by_number, strict=True))
+    in_order = [columns[moves.get(place, place)] for place in range(len(columns))]
     return (
-        f"by the times given, column {early!r} comes before {late!r}, as when names are sorted as "
-        f"text. For the order of their numbers, pass y={[by_rank[j] for j in sorted(by_rank)]}."
+        f"by the times given, column {columns[early]!r} comes before {columns[late]!r}, as when "
+        f"names are sorted as text. For the order of their numbers, pass y={in_order}."
     )
 
 
-def _ranks(values: Sequence[float]) -> list[int]:
-    """The places of the values, from the least to the greatest."""
-    return sorted(range(len(values)), key=values.__getitem__)
-
-
-def _visit_numbers(names: Sequence[object]) -> list[float] | None:
-    """What the names say of their times, once what they all share is taken away."""
+def _visit_numbers(names: Sequence[object]) -> dict[int, float]:
+    """By place, what the names say of their times, once what they all share is taken away."""
     words = [_WORD.findall(str(name)) for name in names]
-    shared = set.intersection(*map(set, words))
+    for end in (0, -1):
+        while all(words) and len({each[end] for each in words}) == 1:
+            for each in words:
+                del each[end]
     # The baseline often has the bare name.
-    labels = [" ".join(w for w in each if w not in shared) or "baseline" for each in words]
-    times = times_of_labels(labels)
-    if times is None or len(times) < len(names):
-        return None
-    return [times[label] for label in labels]
+    labels = [" ".join(each) or "baseline" for each in words]
+    # In bmi_05 before bmi_1, the point is left out.
+    digits = [number for label in labels for number in _DIGITS.findall(label)]
+    if any(number[0] == "0" != number for number in digits) and len(set(map(len, digits))) > 1:
+        return {}
+    # A screening has no number.
+    timed = [label for label in labels if _DIGITS.search(label)]
+    times = times_of_labels(labels) or times_of_labels(timed) or {}
+    if len(set(labels)) < len(labels):
+        return {}
+    return {place: times[label] for place, label in enumerate(labels) if label in times}
