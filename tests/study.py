@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import stickbreak as sb
-from stickbreak._bayes.results.report import call_code
+from stickbreak._report.text import call_code
 
 QUICK = {"chains": 2, "draws": 150, "warmup": 150, "threads": 1, "progress": False, "seed": 1}
 LINES = "score ~ dpm(1 + year | id)"

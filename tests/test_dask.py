@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from support import quick, two_groups
 
 import stickbreak as sb
-from stickbreak._design import dask_parts, parts
+from stickbreak._design.frames import dask_parts, parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 MIXTURE = "y ~ s(t) + site + scale(x) + dpm(1 + t | id)"

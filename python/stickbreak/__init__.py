@@ -10,33 +10,28 @@ from stickbreak._base.exceptions import (
     SeparationWarning,
     StickbreakWarning,
 )
-from stickbreak._bayes import (
-    BayesFit,
-    Classes,
-    ClassOutcome,
-    ClassPredictors,
-    CompetingRisks,
-    bayes,
-    trajectories,
-)
-from stickbreak._design.accepted import as_is
+from stickbreak._classes.classes import Classes
+from stickbreak._classes.external.competing_risks import CompetingRisks
+from stickbreak._classes.external.outcome import ClassOutcome
+from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._design.frames.accepted import as_is
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
+from stickbreak._fits.bayes.fit import BayesFit
+from stickbreak._fits.bayes.fitting import bayes
+from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap
+from stickbreak._fits.latent_classes.fit import LatentClassFit, LatentClassFits
+from stickbreak._fits.latent_classes.fitting import latent_classes
+from stickbreak._fits.lmm.fit import LmmFit
+from stickbreak._fits.lmm.fitting import lmm
 from stickbreak._glm import GlmFit, MultinomialFit, glm, glm_arrays, multinomial
 from stickbreak._hierarchy import KMeansFit, Tree, distances, hclust, kmeans
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._loglinear import LoglinearFit, loglinear, loglinear_search
-from stickbreak._maximum import (
-    LatentClassBootstrap,
-    LatentClassFit,
-    LatentClassFits,
-    LmmFit,
-    latent_classes,
-    lmm,
-)
 from stickbreak._meta import MetaBootstrap, MetaFit, meta, meta_effects
 from stickbreak._mixture import MixtureFit, mixture
 from stickbreak._posterior import Clusters, Criterion, Draws, compare
+from stickbreak._trajectories.call import trajectories
 
 __all__ = [
     "BayesFit",

@@ -5,15 +5,8 @@ from numpy import uint8
 from numpy.typing import NDArray
 
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
-from stickbreak._bayes.results.joining import DrawnClusters
-from stickbreak._bayes.results.pointwise import Pointwise
-from stickbreak._bayes.results.prediction import Predictor
-from stickbreak._bayes.results.two_step import DistalOutcome, TwoStep
-from stickbreak._bayes.results.visits import JointVisits
-from stickbreak._bayes.sample.checkpoint import Checkpoint
-from stickbreak._bayes.sample.samples import ChainResult
-from stickbreak._bayes.specify.specification import JointData, Rows
-from stickbreak._bayes.specify.transformation import Transformation
+from stickbreak._classes.external.two_step import DistalOutcome, TwoStep
+from stickbreak._classes.rule.joining import DrawnClusters
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._hierarchy.spaces import Space
 from stickbreak._likelihood.solver import (
@@ -24,11 +17,18 @@ from stickbreak._likelihood.solver import (
     Regression,
     ScaledColumns,
 )
-from stickbreak._maximum.latent_model import LatentClasses
-from stickbreak._maximum.linear_estimate import LinearMixed
 from stickbreak._meta.bootstrap import Resampling
 from stickbreak._meta.centres import Counts, Effects
 from stickbreak._meta.estimate import SupportPoints
+from stickbreak._mixed.maximum.latent_model import LatentClasses
+from stickbreak._mixed.maximum.linear_estimate import LinearMixed
+from stickbreak._mixed.model.families.transformation import Transformation
+from stickbreak._mixed.model.specification import JointData, Rows
+from stickbreak._mixed.predict.pointwise import Pointwise
+from stickbreak._mixed.predict.prediction import Predictor
+from stickbreak._mixed.predict.visits import JointVisits
+from stickbreak._mixed.sample.checkpoint import Checkpoint
+from stickbreak._mixed.sample.samples import ChainResult
 from stickbreak._mixture import specification as mixture
 from stickbreak._mixture.samples import MixtureDraws
 from stickbreak._posterior.sampling import Settings

@@ -6,7 +6,7 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._design.frames.variables import levels_of, positions_in
 from stickbreak._discriminant.decision import Decision
 from stickbreak._discriminant.training import Training
 from stickbreak.random import Generator

@@ -10,8 +10,8 @@ from stickbreak._base.checks import numbers_in, texts
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
-from stickbreak._design.frames import in_order_of, labels_of
-from stickbreak._design.variables import positions_in
+from stickbreak._design.frames.source import in_order_of, labels_of
+from stickbreak._design.frames.variables import positions_in
 from stickbreak._discriminant.known import labelled, rows_with_moments
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted

@@ -10,7 +10,7 @@ from stickbreak import _core
 from stickbreak._base.checks import listed, quoted, require_memory
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Labels
-from stickbreak._design.points import numbers_of
+from stickbreak._design.frames.points import numbers_of
 from stickbreak._discriminant.decision import Decision
 from stickbreak._discriminant.training import Training
 

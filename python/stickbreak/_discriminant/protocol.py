@@ -17,7 +17,7 @@ import pandas as pd
 from stickbreak._base.checks import choice, quoted, shape_of, unknown
 from stickbreak._base.exceptions import DataWarning, InputError
 from stickbreak._base.types import Floats
-from stickbreak._design.frames import labels_of
+from stickbreak._design.frames.source import labels_of
 
 _OUTPUTS = ("default", "pandas", "polars")
 

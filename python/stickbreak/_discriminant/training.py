@@ -10,16 +10,16 @@ from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
-from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import (
+from stickbreak._design.checks.accidents import (
     screen_copies,
     screen_labels,
     screen_new_points,
     screen_points,
 )
-from stickbreak._design.frames import labels_of
-from stickbreak._design.points import new_source, point_source
-from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.frames.points import new_source, point_source
+from stickbreak._design.frames.source import labels_of
+from stickbreak._design.frames.variables import levels_of, positions_in
 from stickbreak._discriminant.protocol import check_features, check_target
 from stickbreak._files import saved
 

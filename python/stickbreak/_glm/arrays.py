@@ -11,14 +11,14 @@ from stickbreak._base.checks import is_number, listed, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
-from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import screen_arrays
-from stickbreak._design.evaluation import Scope
-from stickbreak._design.frames import in_order_of, labels_of
-from stickbreak._design.response import Response
-from stickbreak._design.rows import select_rows
-from stickbreak._design.signs.far_values import Tails
-from stickbreak._design.variables import as_numbers
+from stickbreak._design.checks.accidents import screen_arrays
+from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.frames.rows import select_rows
+from stickbreak._design.frames.source import in_order_of, labels_of
+from stickbreak._design.frames.variables import as_numbers
+from stickbreak._design.matrix.response import Response
 from stickbreak._likelihood.families import ResponseValues
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Design
-from stickbreak._design.rows import on_index
+from stickbreak._design.frames.rows import on_index
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import Likelihood
 

@@ -11,11 +11,11 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Observations, build_design
-from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import warn_of_aliased
-from stickbreak._design.expressions import spelled
-from stickbreak._design.factors import display_name
-from stickbreak._design.signs.far_values import Tails
+from stickbreak._design.checks.accidents import warn_of_aliased
+from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.matrix.factors import display_name
 from stickbreak._glm import arrays
 from stickbreak._glm.data import FitData, ModelTerm, terms_of
 from stickbreak._glm.dispersion import has_sampling_weights, holds_groups

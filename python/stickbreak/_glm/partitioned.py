@@ -11,8 +11,8 @@ from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import DaskObservations, Design, Observations
-from stickbreak._design.dask_rows import ROWS_NOT_KEPT
-from stickbreak._design.parts import Parts, stacked_triangle
+from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT
+from stickbreak._design.frames.parts import Parts, stacked_triangle
 from stickbreak._files import UNSAVED, saved
 from stickbreak._glm import dispersion, scored_rows
 from stickbreak._glm.cluster_leverage import ClusterLeverage

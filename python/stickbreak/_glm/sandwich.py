@@ -23,7 +23,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design.parts import Parts, stacked_triangle
+from stickbreak._design.frames.parts import Parts, stacked_triangle
 from stickbreak._glm.cluster_leverage import ClusterLeverage
 from stickbreak._glm.scored_rows import ScoredRows
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.parts import SLICE_ROWS, Listed
+from stickbreak._design.frames.parts import SLICE_ROWS, Listed
 from stickbreak._likelihood.solver import MultinomialResponse, Regression, Solution
 
 

@@ -18,8 +18,8 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design.points import numbers_of
-from stickbreak._design.variables import is_categorical, levels_of, positions_in
+from stickbreak._design.frames.points import numbers_of
+from stickbreak._design.frames.variables import is_categorical, levels_of, positions_in
 from stickbreak._hierarchy.spaces import BinarySpace, CappedSpace, MinkowskiSpace, Space
 from stickbreak.priors import covariance_matrix
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.accepted import refusal, unwrapped
+from stickbreak._design.frames.accepted import refusal, unwrapped
 
 _POINTS_TRIED = 25
 # Far below any usual level, since values in a cycle have such effects by chance.

@@ -10,10 +10,10 @@ from stickbreak._base.checks import counted, quoted, require_memory
 from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import RowIds
-from stickbreak._design.accepted import unwrapped
-from stickbreak._design.accidents import screen_points
-from stickbreak._design.points import numbers_of, point_source
-from stickbreak._design.rows import select_rows
+from stickbreak._design.checks.accidents import screen_points
+from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.frames.points import numbers_of, point_source
+from stickbreak._design.frames.rows import select_rows
 from stickbreak._hierarchy.metrics import space_of
 from stickbreak._hierarchy.pairs import points_of, refuse_pairs
 from stickbreak._hierarchy.spaces import PrecomputedSpace, Space

@@ -5,8 +5,8 @@ import pandas as pd
 
 from stickbreak._base.types import Floats
 from stickbreak._design import Design
-from stickbreak._design.accepted import refusal
-from stickbreak._design.expressions import columns_in, logged_in
+from stickbreak._design.formula.expressions import columns_in, logged_in
+from stickbreak._design.frames.accepted import refusal
 from stickbreak._likelihood.solver import Regression, ScaledColumns, aliased_columns, solve
 
 _LINKS = ("log", "cloglog")

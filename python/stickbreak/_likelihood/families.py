@@ -10,9 +10,9 @@ from stickbreak._base.checks import choice, is_number, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
-from stickbreak._design.evaluation import Scope
-from stickbreak._design.expressions import spelled
-from stickbreak._design.signs.far_values import Tails
+from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.expressions import spelled
 from stickbreak._likelihood.solver import Regression
 from stickbreak.priors import Gamma
 

@@ -10,7 +10,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Labels
-from stickbreak._design.parts import Parts, stacked_triangle
+from stickbreak._design.frames.parts import Parts, stacked_triangle
 from stickbreak._files import UNSAVED, saved
 
 # What some rows tell the core: sums, largest values, and a root of cross-products.

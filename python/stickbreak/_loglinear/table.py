@@ -21,13 +21,13 @@ from stickbreak._base.checks import (
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
-from stickbreak._design.accepted import refusal, unwrapped
-from stickbreak._design.accidents import screen_cells
-from stickbreak._design.evaluation import Scope
-from stickbreak._design.expressions import spelled
-from stickbreak._design.rows import select_rows
-from stickbreak._design.signs.tables import margin_in
-from stickbreak._design.variables import levels_of, positions_in
+from stickbreak._design.checks.accidents import screen_cells
+from stickbreak._design.checks.signs.tables import margin_in
+from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.frames.accepted import refusal, unwrapped
+from stickbreak._design.frames.rows import select_rows
+from stickbreak._design.frames.variables import levels_of, positions_in
 from stickbreak._files import saved
 from stickbreak._loglinear import hierarchy
 from stickbreak._loglinear.hierarchy import Model

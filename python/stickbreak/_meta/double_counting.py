@@ -7,7 +7,7 @@ import pandas as pd
 
 from stickbreak._base.checks import listed
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design.spellings import folded
+from stickbreak._design.frames.spellings import folded
 
 _NAME_OF_TOTALS = r"(?:grand |sub-? ?)?totals?\b.*|overall|sum|all|pooled|combined"
 # A subtotal is believed if tables like this one would have such a row by chance less often.

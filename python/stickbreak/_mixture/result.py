@@ -13,7 +13,7 @@ from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingW
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
-from stickbreak._design.points import on_all_rows
+from stickbreak._design.frames.points import on_all_rows
 from stickbreak._files import saved
 from stickbreak._mixture import report
 from stickbreak._mixture.plan import MixturePlan

@@ -13,8 +13,8 @@ from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
 from stickbreak._base.spacing import starts_of
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import RowIds, Subjects
-from stickbreak._design.subject_rows import SubjectRows
-from stickbreak._design.wide import WideLayout
+from stickbreak._design.studies.subject_rows import SubjectRows
+from stickbreak._design.studies.wide import WideLayout
 from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.

@@ -21,12 +21,12 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._base.values import brief
 from stickbreak._design import Source
-from stickbreak._design.accepted import refusal, unwrapped
-from stickbreak._design.accidents import screen_counts
-from stickbreak._design.frames import in_order_of, labels_of
-from stickbreak._design.points import observed_numbers
-from stickbreak._design.signs.far_values import Tails
-from stickbreak._design.signs.tables import margin_in
+from stickbreak._design.checks.accidents import screen_counts
+from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.checks.signs.tables import margin_in
+from stickbreak._design.frames.accepted import refusal, unwrapped
+from stickbreak._design.frames.points import observed_numbers
+from stickbreak._design.frames.source import in_order_of, labels_of
 from stickbreak._files import saved
 from stickbreak.conjugate import _marginals
 from stickbreak.conjugate._exact import COLUMNS, ExactPosterior

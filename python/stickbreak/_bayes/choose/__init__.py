@@ -1,1 +1,0 @@
-"""``trajectories``: choosing a call of ``bayes`` from the data, and running it to convergence."""

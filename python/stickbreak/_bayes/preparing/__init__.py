@@ -1,1 +1,0 @@
-"""From the arguments of ``bayes`` and the data to a model that is ready to be sampled."""

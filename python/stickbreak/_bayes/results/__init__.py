@@ -1,1 +1,0 @@
-"""A fit, and what its draws say: predictions, criteria, clusters and figures."""

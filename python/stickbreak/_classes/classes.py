@@ -1,0 +1,484 @@
+"""The classes of a fit: how many kinds of subject there are, and what each is like."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import flag, listed, probability, whole_number
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.printing import Block
+from stickbreak._classes import text as class_report
+from stickbreak._classes.external import distal_outcome
+from stickbreak._classes.external import predictors as class_predictors
+from stickbreak._classes.external.competing_risks import CompetingRisks
+from stickbreak._classes.external.outcome import ClassOutcome
+from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.sampled.hazards import ClassHazards
+from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._classes.source import ClassLayout, MaximumSource
+from stickbreak._files import saved
+from stickbreak._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_MOST_IN_ONE_PANEL = 4
+
+
+@saved("bayes.classes", "partition")
+@dataclass(frozen=True, repr=False, eq=False)
+class Classes(AttributeHints, Result):
+    """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
+
+    A class is a set of the mixture's clusters that overlap. ``BayesFit.classes`` makes it.
+    ``LatentClassFit.classes`` does too. Its intervals are confidence intervals, and its verdict
+    is "not tested", since a maximum does not say whether classes are distinct.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> children, _ = sb.simulate.growth_cohort(300, seed=1, no_peak_share=0.1)
+    >>> classes = sb.trajectories(children, "bmi", "age", "child", seed=1).classes()
+    >>> classes.verdict, classes.k
+    ('classes', 2)
+    >>> classes.summary()["share"].round(1).tolist()
+    [0.9, 0.1]
+    >>> classes.curves(at=[5])["mean"].gt(18).tolist()
+    [False, True]
+    >>> classes.classify(children[children["child"] == 1]).round().to_numpy().tolist()
+    [[1.0, 0.0]]
+    """
+
+    _partition: ClassPartition | MaximumSource
+
+    @property
+    def verdict(self) -> str:
+        """``"classes"``, ``"continuum"``, ``"one population"`` or ``"cannot tell"``.
+
+        It is what the draws say, also where ``k`` or ``Finite(k)`` has set the number of classes.
+        A fit whose chains disagree, or that misreads the scale of its outcome, cannot tell. The
+        verdict of a maximum likelihood fit is ``"not tested"``.
+        """
+        found = self._partition
+        return found.finding.verdict if isinstance(found, ClassPartition) else "not tested"
+
+    @property
+    def k(self) -> int:
+        """The number of classes, which is 1 where there are none to tell apart."""
+        return self._partition.k
+
+    @property
+    def k_probabilities(self) -> "pd.Series[float]":
+        """The posterior probability of each number of distinct classes."""
+        values = self._sampled("k_probabilities").finding.count_probabilities
+        index = pd.RangeIndex(1, len(values) + 1, name="k")
+        return pd.Series(values, index, name="probability", copy=True)
+
+    @property
+    def labels(self) -> "pd.Series[int]":
+        """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1."""
+        return pd.Series(self._partition.labels, self._partition.ids, name="class", copy=True)
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """Each subject's posterior probability of each class, given that it is in one."""
+        found = self._partition
+        return pd.DataFrame(found.probabilities, found.ids, found.numbers, copy=True)
+
+    @property
+    def entropy(self) -> float:
+        """The relative entropy: 1 if every subject's class is certain, and 0 if all are even."""
+        return self._partition.entropy
+
+    def classification_table(self) -> pd.DataFrame:
+        """The mean probability of each class among the subjects assigned to each.
+
+        Returns
+        -------
+        DataFrame
+            A row for each assigned class. Its diagonal should be near 1.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().classification_table().round(1).to_numpy().tolist()
+        [[1.0, 0.0], [0.1, 0.9]]
+        """
+        return self._partition.classification_table()
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's size, share, sharpness of classification and spread.
+
+        Parameters
+        ----------
+        prob : float
+            The mass of the central credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``size`` counts the subjects assigned, and ``share, share_lower, share_upper`` are the
+            class's part of the population. ``average_probability`` is its subjects' mean posterior
+            probability, and ``odds_correct`` those odds over the odds of its share. ``spread`` is
+            the root mean square distance of its members' curves from the class's, and ``sigma``
+            the errors' standard deviation where the family has one. These two are on the scale of
+            the model, that is, after any link or transform. Several outcomes have a pair each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().summary()["share"].round(1).tolist()
+        [0.7, 0.3]
+        """
+        return self._partition.summary(probability(prob))
+
+    def curves(
+        self,
+        at: Any = None,
+        *,
+        x: str | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+    ) -> pd.DataFrame:
+        """Each class's mean response over time, on the scale on which it was measured.
+
+        The mean is over the class's members, at the data's average of the other covariates. Of a
+        yes/no outcome it is the share of yeses. Under a transform or a log link, values beyond the
+        range of the data count as its ends.
+
+        Parameters
+        ----------
+        at : list, optional
+            The times; by default 100 across the data's range.
+        x : str, optional
+            The column that the curves run along; by default that of the mixture's term.
+        prob : float
+            The mass of the pointwise credible band.
+        outcome : str, optional
+            One of several. By default all, with the outcome as the first level of the index.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().curves(at=[0, 6])["mean"].round().tolist()
+        [30.0, 29.0, 28.0, 20.0]
+        """
+        prob = probability(prob)
+        if outcome is None and isinstance(self._partition, MaximumSource):
+            return self._partition.curves(x, at, prob)
+        found = self._sampled("outcome")
+        chosen = found.posterior.chosen(outcome)
+        tables = {name: found.outcomes[name].curves(x, at, prob) for name in chosen}
+        return found.posterior.by_outcome(tables, outcome)
+
+    def plot(
+        self,
+        x: str | None = None,
+        *,
+        panels: bool | None = None,
+        paths: bool | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the classes' mean curves with their bands, over the members' paths.
+
+        A curve ends where its class's visits end, and unusual subjects are thin grey lines. For a
+        yes/no, ordinal or count outcome, observed means take the place of the paths. In these means
+        each subject is weighted by its probability of the class.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column that the curves run along.
+        panels : bool, optional
+            Whether each class gets a panel of its own; by default if there are more than four.
+        paths : bool, optional
+            Whether to draw the members' paths or their observed means, whatever the outcome.
+        prob : float
+            The mass of the bands.
+        outcome : str, optional
+            One outcome alone. By default each has a panel, and so has any event's survival.
+        ax : matplotlib Axes, optional
+            Where to draw a single panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> figure = fit.classes().plot()
+        """
+        from stickbreak._report import figures
+
+        if panels is None:
+            panels = ax is None and self.k > _MOST_IN_ONE_PANEL
+        prob = probability(prob)
+        layout = ClassLayout(
+            flag("panels", panels), paths if paths is None else flag("paths", paths)
+        )
+        if outcome is None and isinstance(self._partition, MaximumSource):
+            return self._partition.plot(x, prob, layout, ax)
+        found = self._sampled("outcome")
+        plots = [
+            partial(figures.plot_classes, found.outcomes[name], x, prob, layout)
+            for name in found.posterior.chosen(outcome)
+        ]
+        event = found.posterior.sharing.event
+        if event and not (event.refusal or outcome or ax or found.clusters._banded):
+            plots.append(partial(figures.plot_survival, found, prob))
+        return figures.one_below_another(plots, ax)
+
+    def classify(self, new: Any) -> pd.DataFrame:
+        """The probabilities of new subjects' classes, from their visits so far.
+
+        Parameters
+        ----------
+        new : frame
+            Laid out as the fitted data. Each id counts as a new subject, and is judged by its own
+            rows alone. One that is probably in none of the classes draws a warning. Any of several
+            outcomes may be absent. The covariates of ``membership=`` count and, under ``event=``,
+            so does having had no event before the last visit.
+
+        Returns
+        -------
+        DataFrame
+            Id by class.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.classes().classify({"patient": [1, 1], "year": [0, 4], "score": [30, 29]}).round(1)
+        class      0    1
+        patient
+        1        1.0  0.0
+        """
+        if isinstance(found := self._partition, MaximumSource):
+            return found.classify(new)
+        found.require_clusters("take no new ones")
+        table = found.posterior.classify(found.clusters, new)
+        values = table.to_numpy()
+        if len(unlike := table.index[values[:, : self.k].sum(axis=1) < 0.5]):
+            warn(
+                f"{table.index.name} {listed(unlike)} is probably in none of the classes. Its row "
+                "only says which is the nearest.",
+                DataWarning,
+            )
+        return pd.DataFrame(found.given_a_class(values), table.index, found.numbers)
+
+    def predictors(
+        self, formula: str, data: Any, *, reference: int = 0, robust: bool = True
+    ) -> ClassPredictors:
+        """Who is in each class: a multinomial logit that allows for misclassification.
+
+        It uses Bakk and Kuha's two-step estimator, and the intervals include the uncertainty of the
+        classes.
+
+        Parameters
+        ----------
+        formula : str
+            The covariates, such as ``"sex + smoking"``.
+        data : frame
+            With the ids as a column or as its index, and a row for each subject or for each visit.
+        reference : int
+            The class that the others are compared with.
+        robust : bool
+            Whether a covariate may also shift a subject's level and trend within its class. False
+            assumes that none does, as lcmm's two-step method does. That is more precise where
+            classes overlap, but mistakes any such shift for an effect on class.
+
+        Returns
+        -------
+        ClassPredictors
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(400, seed=2)
+        >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+        >>> classes.predictors("smoker", patients).test("smoker").p_value < 0.01
+        True
+        """
+        return class_predictors.in_two_steps(
+            self._partition,
+            formula,
+            data,
+            reference=self._class(reference),
+            is_robust=flag("robust", robust),
+        )
+
+    def membership(self, *, reference: int = 0) -> ClassPredictors:
+        """The multinomial logit that ``membership=`` has put into the fit itself.
+
+        Parameters
+        ----------
+        reference : int
+            The class that the others are compared with.
+
+        Returns
+        -------
+        ClassPredictors
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(400, seed=2)
+        >>> fit = sb.trajectories(
+        ...     patients, "score", "year", "patient", k=2, membership="smoker", seed=1
+        ... )
+        >>> bool(fit.classes().membership().summary().loc[(1, "smoker"), "lower"] > 0)
+        True
+        """
+        if isinstance(found := self._partition, MaximumSource):
+            return cast(ClassPredictors, found.membership(self._class(reference)))
+        return class_predictors.in_one_step(found, self._class(reference))
+
+    def outcome(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        family: str = "gaussian",
+        sigma: str = "separate",
+        reference: int = 0,
+        breaks: Any = None,
+        robust: bool = True,
+    ) -> ClassOutcome | CompetingRisks:
+        """What becomes of each class: a distal outcome, allowing for misclassification.
+
+        It estimates what a GLM of the outcome would, if the classes were known.
+
+        Parameters
+        ----------
+        formula : str
+            ``"z ~ 1"`` or, to adjust for covariates, ``"z ~ age + sex"``. The time to an event is
+            ``"Surv(time, died) ~ age"``, or ``"Surv(entry, exit, died) ~ age"`` with delayed entry.
+            Its hazards are proportional, and constant within pieces of time. The status is 0 for
+            censoring and 1 for the event, or 1, 2, ... for events that compete.
+        data : frame
+            With the ids as a column or as its index, and a row for each subject or for each visit.
+        family : {"gaussian", "binomial", "poisson"}
+            For means, risks or rates. A rate takes ``offset(log(exposure))``.
+        sigma : {"separate", "shared"}
+            Whether a Gaussian outcome's ``sigma`` is each class's own. The estimates depend on that
+            only under ``robust=False``.
+        reference : int
+            The class whose hazard ratio is 1.
+        breaks : list of float, optional
+            Where the hazard may change. By default the events set up to 12 pieces.
+        robust : bool
+            By default no distribution is assumed, the outcome may follow each subject's own level
+            and trend, and the covariates may shift those. False gives Bakk and Kuha's likelihood,
+            which is more precise, but finds differences that are not there if any of this is so.
+
+        Returns
+        -------
+        ClassOutcome or CompetingRisks
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(400, seed=2)
+        >>> classes = sb.trajectories(patients, "score", "year", "patient", k=2, seed=1).classes()
+        >>> classes.outcome("walk ~ age", patients).summary()["estimate"].round(-1).tolist()
+        [50.0, 40.0]
+        """
+        request = distal_outcome.OutcomeRequest(
+            formula, family, sigma, self._class(reference), breaks, flag("robust", robust)
+        )
+        return distal_outcome.fit_outcome(self._partition, request, data)
+
+    def hazards(self, *, reference: int = 0, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's hazard of the fit's ``event=``, at the means of its covariates.
+
+        Parameters
+        ----------
+        reference : int
+            The class whose hazard ratio is 1.
+        prob : float
+            The mass of the central credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            By class, its expected ``events`` and ``time_at_risk``; the posterior median of its
+            ``hazard``, averaged over that time; and that of its ``hazard_ratio``, averaged over
+            the time in which both classes are at risk. The last two have a ``_lower`` and an
+            ``_upper`` end.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(400, seed=2)
+        >>> fit = sb.trajectories(
+        ...     patients, "score", "year", "patient", k=2, event="Surv(followed, died)", seed=1
+        ... )
+        >>> bool(fit.classes().hazards().loc[1, "hazard_ratio_lower"] > 1)
+        True
+        >>> fit.classes().survival(at=[0])["mean"].tolist()
+        [1.0, 1.0]
+        """
+        hazards = ClassHazards.of(self._sampled("hazards"), "hazards")
+        return hazards.table(self._class(reference), probability(prob))
+
+    def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
+        """Each class's probability of not having had the fit's ``event=``; see ``hazards``.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            The times; by default 101 across the follow-up. The curves start at the first entry.
+        prob : float
+            The mass of the pointwise credible band.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by class and time.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(200, seed=2)
+        >>> options = {"k": 2, "event": "Surv(followed, died) ~ 1", "seed": 1}
+        >>> fit = sb.trajectories(patients, "score", "year", "patient", **options)
+        >>> fit.classes().survival(at=[5])["mean"].is_monotonic_decreasing
+        True
+        """
+        partition = self._sampled("survival")
+        partition.posterior.event("survival").require_probabilities()
+        return ClassHazards.of(partition, "survival").survival(at, probability(prob))
+
+    def _class(self, reference: object) -> int:
+        return whole_number("reference", reference, 0, self.k - 1)
+
+    def _sampled(self, needed_by: str) -> ClassPartition:
+        if not isinstance(self._partition, ClassPartition):
+            raise InputError(f"{needed_by} needs a fit of trajectories() or bayes().")
+        return self._partition
+
+    def _blocks(self) -> list[Block]:
+        found = self._partition
+        return found.blocks() if isinstance(found, MaximumSource) else class_report.blocks(found)

@@ -1,0 +1,1 @@
+"""The classes' predictors and distal outcomes."""

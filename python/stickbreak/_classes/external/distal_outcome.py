@@ -1,0 +1,269 @@
+"""Fitting a distal outcome of each subject to the classes, by the two-step estimator."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stickbreak._base.checks import choice, listed, quoted
+from stickbreak._base.exceptions import (
+    DataWarning,
+    InputError,
+    PendingWarning,
+    SeparationWarning,
+    warn,
+)
+from stickbreak._base.types import Floats
+from stickbreak._classes.external import two_step
+from stickbreak._classes.external.competing_risks import CompetingRisks
+from stickbreak._classes.external.distal_rows import Cause, DistalRows, event_rows, measured_rows
+from stickbreak._classes.external.observed_survival import (
+    ObservedSurvival,
+    classes_without,
+    no_events_warning,
+)
+from stickbreak._classes.external.outcome import ClassOutcome
+from stickbreak._classes.external.two_step import Sample, SecondStep, TwoStep
+from stickbreak._classes.source import ClassSource
+from stickbreak._design.formula.expressions import on_one_line, unspelled
+from stickbreak._design.formula.parsing import sides_of
+from stickbreak._design.studies.event_rows import event_table
+from stickbreak._design.studies.survival import SurvivalResponse
+from stickbreak._mixed.model.subject_columns import SubjectColumns, used_columns, with_any_response
+
+_ROBUST = (
+    "a two-step estimator with sandwich errors, which allows for misclassification and for an "
+    "outcome that follows each subject's own level and trend"
+)
+_PENALISED = "half an event is added to each class, as by Firth's penalty. Report the counts too"
+_UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
+
+
+@dataclass(frozen=True)
+class OutcomeRequest:
+    formula: Any
+    family: str
+    sigma: str
+    reference: int
+    breaks: Any
+    is_robust: bool
+
+
+def fit_outcome(
+    source: ClassSource, request: OutcomeRequest, data: Any
+) -> ClassOutcome | CompetingRisks:
+    sample, columns, event = _read(source, request, data)
+    covariates = columns.whitened(sample.table)
+    if event is None:
+        rows = measured_rows(
+            sample, columns, request.family, sigma=request.sigma, is_robust=request.is_robust
+        )
+    else:
+        follow_ups = event.read_causes(sample.table)
+        rows = event_rows(covariates, follow_ups, request.breaks)
+        covariates = _with_entry(covariates, event.entries(sample.table))
+
+    # An event that the fit has seen must not count twice.
+    response = columns.design.response if event is None else event
+    is_new = set(source.event_columns).isdisjoint(response.columns())
+    problem = TwoStep.of(
+        source, sample.are_used, covariates, is_robust=request.is_robust, with_event=is_new
+    )
+    family = request.family if event is None else "survival"
+    estimation = _Estimation(sample, columns, rows, family, request)
+    step = estimation.fit(problem)
+    doubts = estimation.separation(step)
+    if doubts and request.is_robust:
+        step = estimation.fit(problem.penalised())
+    if request.is_robust or not doubts:
+        doubts += step.doubts()
+    if not is_new:
+        message = (
+            f"{response.name} has helped to form these classes through event=, so they are bound "
+            "to differ in it. Report hazards() instead, or fit without event=."
+        )
+        doubts.append((message, DataWarning))
+    for message, category in doubts:
+        warn(message, category)
+
+    results = estimation.results(step, event)
+    if len(results) > 1:
+        return CompetingRisks(results)
+    refusal = None if event is None else event.doubt_about_censoring(sample.table)
+    return replace(results[0], _refusal=refusal)
+
+
+def _read(
+    source: ClassSource, request: OutcomeRequest, data: Any
+) -> tuple[Sample, SubjectColumns, SurvivalResponse | None]:
+    choice("family", request.family, ("gaussian", "binomial", "poisson"))
+    choice("sigma", request.sigma, ("separate", "shared"))
+    rows = two_step.subject_rows(source, data)
+    sides = sides_of(request.formula, rows.source.names)
+    if len(sides) == 1 and unspelled(sides[0].strip()) in rows.source.names:
+        sides = [*sides, "1"]
+    if len(sides) != 2 or not all(side.strip() for side in sides):
+        raise InputError(
+            "formula must read 'z ~ 1', 'z ~ covariates' or 'Surv(time, died) ~ covariates', not "
+            f"{quoted(request.formula)}."
+        )
+    event = SurvivalResponse.parse(sides[0])
+    if request.family != "gaussian" if event else request.breaks is not None:
+        raise InputError("Surv() takes no family, and only Surv() takes breaks. Leave that out.")
+    formula = " ~ ".join(sides) if event is None else with_any_response(sides[1])
+    times = [] if event is None else event.columns()
+    names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
+    subjects = rows.table(names) if event is None else event_table(rows, event, names)
+    sample = Sample.of(source, subjects)
+    return (
+        sample,
+        SubjectColumns.learn(formula, sample.table, rows.keys + times, rows.source),
+        event,
+    )
+
+
+def _with_entry(covariates: Floats, entry: Floats) -> Floats:
+    """Those who enter late have survived so far, so their classes have other shares."""
+    left = entry - covariates @ (covariates.T @ entry) / len(entry)
+    if left.std() <= 1e-6 * abs(entry).max():
+        return covariates
+    return np.column_stack([covariates, left / left.std()])
+
+
+@dataclass(frozen=True)
+class _Estimation:
+    sample: Sample
+    columns: SubjectColumns
+    rows: DistalRows
+    family: str
+    request: OutcomeRequest
+
+    @property
+    def k(self) -> int:
+        return self.sample.source.k
+
+    @property
+    def n_coefficients(self) -> int:
+        return self.k * len(self.rows.causes) + int(self.rows.outcome.columns.shape[1])
+
+    def fit(self, problem: TwoStep) -> SecondStep:
+        """Of the outcome's parameters alone, of which the logs of any σ are the last."""
+        scale, outcome = self.sample.source.draw_scale, self.rows.outcome
+        if self.request.is_robust:
+            return SecondStep.solve(problem, scale, outcome, self.family)
+        step = SecondStep.maximise(problem, scale, outcome)
+        n_log_odds = (self.k - 1) * problem.covariates.shape[1]
+        return step.mapped(np.eye(len(step.parameters) - n_log_odds), n_log_odds)
+
+    def by_cause(self, step: SecondStep) -> list[SecondStep]:
+        """Each class's intercept, the user's coefficients, and any later pieces' log hazards."""
+        p, every = len(self.columns.kept) - 1, np.eye(self.n_coefficients)
+        first, steps = self.k * len(self.rows.causes), []
+        for number, cause in enumerate(self.rows.causes):
+            n_later = 0 if cause.breaks is None else len(cause.breaks) - 2
+            intercepts = every[number * self.k :][: self.k]
+            coefficients = self.columns.basis[1:, 1:] @ every[first:][:p]
+            pieces = every[first + p :][:n_later]
+            steps.append(step.mapped(np.vstack([intercepts, coefficients, pieces])))
+            first += p + n_later
+        return steps
+
+    def separation(self, step: SecondStep) -> list[PendingWarning]:
+        pairs = zip(self.rows.causes, self.by_cause(step), strict=True)
+        return [doubt for cause, own in pairs for doubt in self._separation(cause, own)]
+
+    def _separation(self, cause: Cause, step: SecondStep) -> list[PendingWarning]:
+        k, names = self.k, self.columns.names[1:]
+        consequence = _PENALISED if self.request.is_robust else _UNBOUNDED
+        doubts = []
+        if cause.has_event is not None:
+            event = "the event" if len(self.rows.causes) == 1 else cause.name
+            spared = classes_without(self.sample.labels, cause.has_event, k)
+            doubts = no_events_warning(spared, consequence, event)
+        scales = np.ones(len(step.parameters))
+        scales[k:][: len(names)] = self.columns.sds[1:]
+        runs = step.running(scales)
+        if separating := [name for j, name in enumerate(names) if runs[k + j]]:
+            problem = f"{listed(separating)} can predict {cause.name} perfectly"
+        elif runs[:k].any() and not doubts:
+            lacking = "no values" if self.family == "gaussian" else "no events, or only events,"
+            problem = (
+                f"once misclassification is allowed for, class {listed(np.flatnonzero(runs[:k]))} "
+                f"seems to have {lacking} of {cause.name}"
+            )
+        else:
+            return doubts
+        return [*doubts, (f"separation: {problem}, so {consequence}.", SeparationWarning)]
+
+    def sigmas(self, step: SecondStep) -> Floats | None:
+        """Of a Gaussian outcome, in the core's units."""
+        if self.family != "gaussian":
+            return None
+        if step.means is None:
+            logs = step.parameters[self.n_coefficients :].clip(max=300)
+            return np.exp(np.resize(logs, self.k))
+        from scipy.optimize import nnls
+
+        outcome, probabilities = self.rows.outcome, step.probabilities
+        mixed = (probabilities * step.means).sum(axis=1)
+        between = (probabilities * (step.means - mixed[:, None]) ** 2).sum(axis=1)
+        errors = nnls(probabilities, (outcome.response - mixed) ** 2 - between)[0]
+        intercepts, slopes = np.split(step.parameters, [self.k])
+        own_effects = step.means - intercepts - (outcome.columns @ slopes)[:, None]
+        sizes = probabilities.sum(axis=0)
+        squares = sizes * errors + (probabilities * own_effects**2).sum(axis=0)
+        dfs = np.maximum(sizes - self.n_coefficients / self.k, 1)
+        if not outcome.has_own_sigmas:
+            return np.full(self.k, np.sqrt(squares.sum() / dfs.sum()))
+        return np.asarray(np.sqrt(squares / dfs))
+
+    def small_sample_terms(self, step: SecondStep) -> tuple[Floats, Floats]:
+        """For each class and coefficient: the factor by which a sandwich's error falls short, and
+        its degrees of freedom. They are those of a linear model with one variance, so m − 1 for a
+        class or a level with m subjects.
+        """
+        columns = self.columns.whitened(self.sample.table)[:, 1:]
+        x = np.hstack([step.probabilities, columns])
+        weights = np.linalg.pinv(x)
+        left = np.maximum(1 - np.einsum("ij,ji->i", x, weights), 1e-12)
+        weights[self.k :] = self.columns.basis[1:, 1:] @ weights[self.k :]
+        squares = weights**2 / (weights**2).sum(axis=1, keepdims=True)
+        seen = squares @ left
+        return 1 / np.sqrt(seen), np.maximum(seen**2 / (squares**2 @ left), 1)
+
+    def results(self, step: SecondStep, event: SurvivalResponse | None) -> list[ClassOutcome]:
+        """One for each cause. Their roots have the same columns, so they covary as they should."""
+        estimator = _ROBUST if self.request.is_robust else two_step.CLASSICAL
+        sigmas, results = self.sigmas(step), []
+        factors, dfs = np.ones(0), None
+        if self.request.is_robust:
+            factors, dfs = self.small_sample_terms(step)
+        for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
+            estimates = cause.scale * own.parameters
+            estimates[: self.k] += cause.origin
+            root = cause.scale * own.root
+            root[: len(factors)] *= factors[:, None]
+            observed = None
+            if event is not None and cause.follow_up is not None and cause.breaks is not None:
+                time = event.time_name
+                observed = ObservedSurvival(time, cause.breaks, cause.follow_up, step.probabilities)
+            result = ClassOutcome(
+                formula=on_one_line(self.request.formula),
+                family=self.family,
+                reference=self.request.reference,
+                n_subjects=len(self.sample.table),
+                _name=cause.name,
+                _k=self.k,
+                _names=self.columns.names[1:],
+                _estimates=estimates,
+                _root=root,
+                _sigmas=None if sigmas is None else cause.scale * sigmas,
+                _survival=observed,
+                _description=self.sample.description(estimator) + self.columns.reference_note,
+                _doubts=[],
+                _class_sizes=self.sample.source.sizes.tolist(),
+                _estimator=estimator,
+                _dfs=dfs,
+            )
+            results.append(result)
+        return results

@@ -1,0 +1,75 @@
+"""The follow-up and the events in each class, with subjects weighted by their probabilities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import listed, numbers_in
+from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning
+from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design.studies.survival import FollowUp
+from stickbreak._files import saved
+
+_GRID_POINTS, _FIRST_AT_RISK = 101, 10
+
+
+@saved("bayes.observed_survival", "time breaks follow_up probabilities")
+@dataclass(frozen=True)
+class ObservedSurvival:
+    """``time`` names the axis. ``probabilities`` is subject by class."""
+
+    time: str
+    breaks: Floats
+    follow_up: FollowUp
+    probabilities: Floats
+
+    def grid(self, at: Any) -> Floats:
+        if at is None:
+            return np.linspace(self.breaks[0], self.breaks[-1], _GRID_POINTS)
+        times = numbers_in("at", at).ravel()
+        if times.min() < self.breaks[0] or times.max() > self.breaks[-1]:
+            raise InputError(
+                f"at must lie within the follow-up, from {self.breaks[0]:g} to "
+                f"{self.breaks[-1]:g}, but it runs from {times.min():g} to {times.max():g}."
+            )
+        return times
+
+    def time_in_pieces(self, times: Floats) -> Floats:
+        """Time by piece: how much of it has passed."""
+        return np.clip(times[:, None] - self.breaks[:-1], 0, np.diff(self.breaks))
+
+    def kaplan_meier(self) -> pd.DataFrame:
+        """Event time by class, with each subject weighted by its probability of the class."""
+        entry, leaving, has_event = vars(self.follow_up).values()
+        times = np.unique(leaving[has_event])
+        weights = pd.DataFrame(self.probabilities)
+
+        def before(ends: Floats) -> Floats:
+            by_time = weights.groupby(np.searchsorted(times, ends, side="right")).sum()
+            return by_time.reindex(range(len(times)), fill_value=0).cumsum().to_numpy()
+
+        events = weights[has_event].groupby(leaving[has_event]).sum()
+        at_risk = np.maximum(before(entry) - before(leaving), 1e-300)
+        # Under delayed entry, one early event among few would pull the whole curve down.
+        events *= np.maximum.accumulate(at_risk) >= np.minimum(_FIRST_AT_RISK, at_risk.max(axis=0))
+        return pd.DataFrame((1 - events / at_risk).clip(0, 1).cumprod())
+
+    @property
+    def last_seen(self) -> Floats:
+        """By class, the last time at which about one of its members is still followed."""
+        order = np.argsort(-self.follow_up.exit)
+        places = (self.probabilities[order].cumsum(axis=0) >= 0.5).argmax(axis=0)
+        return np.asarray(self.follow_up.exit[order][places])
+
+
+def classes_without(labels: Integers, has_it: Mask, k: int) -> list[int]:
+    return [h for h in range(k) if not has_it[labels == h].any()]
+
+
+def no_events_warning(
+    classes: list[int], consequence: str, event: str = "the event"
+) -> list[PendingWarning]:
+    message = f"no member of class {listed(classes)} has {event}, so {consequence}."
+    return [(message, DataWarning)] if classes else []

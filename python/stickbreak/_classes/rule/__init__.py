@@ -1,0 +1,1 @@
+"""From a mixture's clusters to the verdict."""

@@ -1,0 +1,1 @@
+"""The refusal of data that bear the marks of a mistake."""

@@ -1,0 +1,1 @@
+"""From users' tables to rows: containers, text, dates and Dask frames."""

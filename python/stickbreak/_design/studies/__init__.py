@@ -1,0 +1,1 @@
+"""The layouts of study files: wide tables, labelled visits, subjects' columns and events."""

@@ -1,0 +1,1 @@
+"""The public functions that fit a mixed model, and their results."""

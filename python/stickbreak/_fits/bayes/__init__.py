@@ -1,0 +1,1 @@
+"""``bayes`` and its result."""

@@ -1,0 +1,218 @@
+"""The methods of a fit that concern its classes and clusters."""
+
+from typing import Any
+
+import pandas as pd
+
+from stickbreak._base.checks import (
+    choice,
+    probability,
+)
+from stickbreak._base.exceptions import (
+    InputError,
+    warn,
+)
+from stickbreak._classes.classes import Classes
+from stickbreak._fits.bayes.fit_base import FitBase
+from stickbreak._mixed.predict import curves
+from stickbreak._posterior import Clusters
+from stickbreak._process.counts import count_table
+from stickbreak._report import convergence as reported
+
+
+class Groupings(FitBase):
+    def classes(self, k: int | None = None) -> Classes:
+        """Whether there are kinds of subject, how many, and what they are like.
+
+        In each draw, the mixture's clusters that overlap are joined into classes. Under
+        ``Finite(k)`` nothing is joined, and the printed result says which classes overlap.
+
+        Parameters
+        ----------
+        k : int, optional
+            Stop the joining at so many classes of a useful size, even if they overlap. That
+            describes a continuum in groups, without another fit.
+
+        Returns
+        -------
+        Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
+        >>> fit.classes().k, fit.classes(k=2).k
+        (1, 2)
+        """
+        self._posterior.mixture()
+        found = self._clustering.classes(k)
+        for message, category in reported.cut_warnings(found):
+            warn(message, category)
+        return Classes(found)
+
+    def clusters(
+        self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"
+    ) -> Clusters:
+        """The partition of the subjects that best sums up the posterior.
+
+        Parameters
+        ----------
+        loss : {"vi", "binder", "kmeans", "bands", "mode"}
+            Minimise the expected variation of information, or Binder's loss, which keeps more
+            small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
+            cuts a continuum: it also runs k-means, but judges membership by where a subject's own
+            effects fall, and not by its component. ``"mode"`` is the partition drawn most often.
+        k : int, optional
+            Find the best partition of exactly this size. Bands are three by default. Under
+            ``Finite(k)``, the default gives each subject the likeliest of those k clusters.
+        on : {"effects", "centres"}
+            For k-means: each subject's own effects, or the centre of its cluster.
+        units : {"curves", "data"}
+            For k-means: distances between curves, or between coefficients in the data's units.
+
+        Returns
+        -------
+        Clusters
+            Each subject's cluster and its probabilities, and a summary of each cluster.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> fit.clusters(k=2).k
+        2
+        """
+        choice("on", on, ("effects", "centres"))
+        choice("units", units, ("curves", "data"))
+        found = self._clustering.find(loss, k, (on, units))
+        for message, category in found._warnings() if k is not None or loss == "kmeans" else []:
+            warn(message, category)
+        return found
+
+    def coclustering(self, ids: Any = None) -> pd.DataFrame:
+        """The posterior probability that two subjects share a cluster.
+
+        Parameters
+        ----------
+        ids : list, optional
+            The subjects; by default all.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each id.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> fit.coclustering([1, 2, 3]).shape
+        (3, 3)
+        """
+        return self._posterior.partitions.coclustering(ids)
+
+    def cluster_curves(
+        self,
+        x: str | None = None,
+        at: Any = None,
+        *,
+        clusters: Clusters | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+    ) -> pd.DataFrame:
+        """The curve of each cluster's centre, with a credible band.
+
+        With a non-Gaussian family, that is the cluster's typical subject and not its average
+        response. Other covariates are averaged over the data on the scale of the linear predictor.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column that the curves run along; by default the covariate of the mixture's term.
+        at : list, optional
+            Its values; by default 100 across the data's range.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by cluster and point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> fit.cluster_curves(at=[5]).loc[0, "mean"].round().tolist()
+        [15.0]
+        """
+        posterior, found, tables = self._posterior, self._clustering.given_or_best(clusters), {}
+        for name, part in posterior.chosen(outcome).items():
+            own, along = posterior.own_clusters(found, name), curves.time_column(part.model, x)
+            tables[name] = curves.cluster_curves(
+                part.model, part.samples, own, along, at, probability(prob)
+            )
+        return posterior.by_outcome(tables, outcome)
+
+    def cluster_counts(self) -> pd.DataFrame:
+        """The prior and the posterior distribution of the number of mixture components.
+
+        That number counts every tiny component, so it exceeds the number of ``classes``. The
+        prior is simulated under truncation, and is otherwise exact.
+
+        Returns
+        -------
+        DataFrame
+            The ``prior`` and ``posterior`` probability of each value of ``n_clusters``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> list(fit.cluster_counts())
+        ['prior', 'posterior']
+        """
+        mixture, drawn = self._posterior.mixture(), self._posterior.samples.first.n_clusters
+        return count_table(
+            mixture.process, mixture.concentration, self._posterior.model.n_subjects, drawn
+        )
+
+    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
+        """The probabilities of new subjects' clusters, given their visits so far.
+
+        Parameters
+        ----------
+        new : frame
+            Laid out as the fitted data. Each id counts as a new subject, and is judged by its own
+            rows alone.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each id and a column for each cluster. The last column, ``"none"``, is the
+            probability that the subject is like none of them.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> fit.classify(children[children["child"] == 1]).columns[-1]
+        'none'
+        """
+        if (clusters := self._clustering.given_or_best(clusters))._banded:
+            raise InputError(
+                "bands take no new subjects. Use predict(given=), or leave out clusters."
+            )
+        return self._posterior.classify(clusters, new)

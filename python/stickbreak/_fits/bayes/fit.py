@@ -1,0 +1,546 @@
+"""The result of ``bayes``. Its methods check their arguments and leave the work to other files."""
+
+import copy
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import (
+    flag,
+    probability,
+    thread_count,
+    whole_number,
+)
+from stickbreak._base.exceptions import (
+    InputError,
+    PendingWarning,
+)
+from stickbreak._base.executors import check_executor
+from stickbreak._base.html_page import is_html_page
+from stickbreak._base.printing import Block
+from stickbreak._base.types import Floats, Integers
+from stickbreak._files import saved
+from stickbreak._files.writing import checked_path, replacing
+from stickbreak._fits.bayes import export
+from stickbreak._fits.bayes.cluster_methods import Groupings
+from stickbreak._fits.bayes.criterion_methods import Criteria
+from stickbreak._fits.bayes.plot_methods import Plots
+from stickbreak._fits.bayes.prediction_methods import Predictions
+from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
+from stickbreak._mixed.model.call import Call
+from stickbreak._mixed.model.joint import Sharing
+from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.specification import JointData
+from stickbreak._mixed.posterior import effects, parameters
+from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
+from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict import curves
+from stickbreak._mixed.sample import running
+from stickbreak._mixed.sample.prior_draws import add_outcome_draws
+from stickbreak._mixed.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._posterior import Draws
+from stickbreak._posterior.runner import run_chains
+from stickbreak._posterior.sampling import Settings, check_progress
+from stickbreak._report import convergence as reported
+from stickbreak._report import text as report
+from stickbreak._report.methods import Analysis
+from stickbreak._result import Result
+
+
+@saved("bayes.fit", "model settings samples call sharing others")
+@dataclass(frozen=True, repr=False, eq=False)
+class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
+    """A fitted model, as ``stickbreak.bayes`` returns it. Print it for a report.
+
+    With several outcomes, a method that takes ``outcome`` answers for all unless one is named: its
+    table then has the outcome as the first level of its index, and its plot a panel for each.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+    >>> round(float(fit.summary().loc["day", "mean"]))
+    10
+    """
+
+    _model: Model
+    _settings: Settings
+    _samples: Samples
+    _call: Call | None = None
+    _sharing: Sharing = field(default_factory=Sharing)
+    _others: tuple[Samples, ...] = ()
+
+    @classmethod
+    def _sample(
+        cls,
+        models: tuple[Model, Sharing],
+        data: JointData,
+        run: tuple[Settings, Call | None],
+        earlier: Sequence[Samples],
+        progress: bool | str,
+        executor: Any,
+    ) -> "BayesFit":
+        (model, sharing), (settings, call) = models, run
+
+        def pool(chains: list[list[ChainResult]]) -> BayesFit | None:
+            if not earlier and count_draws(chains[0][0]) == 0:
+                return None
+            by_outcome = [list(each) for each in zip(*chains, strict=True)]
+            chains.clear()
+            if model.is_prior:
+                done = len(earlier[0]) // earlier[0].chains if earlier else 0
+                add_outcome_draws(by_outcome, [model, *sharing.models], settings.seed, done)
+            first, *others = (
+                Samples.pool(results, each, settings.subject_stride, before)
+                for results, each, before in zip_longest(
+                    by_outcome, [model, *sharing.models], earlier
+                )
+            )
+            return cls(model, settings, first, call, sharing, tuple(others))
+
+        return run_chains(running.sampler(data, earlier), pool, settings, progress, executor)
+
+    @property
+    def formula(self) -> str | list[str]:
+        """The model's formula, or a list of them if there are several outcomes."""
+        return self._posterior.formula
+
+    @property
+    def n_obs(self) -> int:
+        """The number of rows that were used for at least one outcome."""
+        rows = [part.model.observations for part in self._posterior.outcomes.values()]
+        return rows[0].n_used if len(rows) == 1 else int(np.any([r.used for r in rows], 0).sum())
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows that were left out, as for a missing value or a weight of 0."""
+        rows = self._model.observations
+        return rows.n_used + rows.n_dropped - self.n_obs
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._settings.seed
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """Every prior used, in the data's units. It can be edited and passed back as ``priors``."""
+        return copy.deepcopy(self._posterior.priors)
+
+    @property
+    def draws(self) -> Draws:
+        """An array of shape (chains, draws) for each row of the summary."""
+        return self._posterior.draws
+
+    @property
+    def stored_draws(self) -> Integers:
+        """The places in ``draws[name].ravel()`` for which labels and random effects are kept."""
+        return self._samples.stored.copy()
+
+    @property
+    def log_likelihood(self) -> Floats:
+        """The log likelihood of each draw, given the clusters but not the subjects' random effects.
+
+        With another family, limits, a transform, several random-effects terms or estimated error
+        structures it is given all effects. It is the sum over several outcomes and any event.
+        """
+        self._posterior.require_data("log_likelihood")
+        each = [parameters.log_likelihood(p.model, p.samples) for p in self._posterior.parts]
+        if (event := self._sharing.event) is not None:
+            each[-1] = each[-1] - event.log_last_exposures.sum()
+        return self._samples.by_chain(np.sum(each, axis=0))
+
+    @property
+    def acceptance(self) -> "pd.Series[float]":
+        """The acceptance rate of each Metropolis move after the warm-up, if the model has any."""
+        return self._posterior.acceptance
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The posterior of each parameter, with its convergence diagnostics.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, median, upper, ess_bulk, ess_tail, r_hat``. The credible interval is
+            the central one.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.summary().index.tolist()
+        ['Intercept', 'day', 'sigma', 'sd(subject: Intercept)']
+        """
+        return self.draws.summary(prob)
+
+    def ratios(self, prob: float = 0.95) -> pd.DataFrame:
+        """The exponentiated coefficients: odds, hazard or rate ratios.
+
+        With random effects they are conditional: they compare two rows with the same random
+        effects.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The posterior median and the credible interval of each.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> births = sb.datasets.load("birthweight")
+        >>> fit = sb.bayes("low ~ smoke", births, family="binomial", seed=1)
+        >>> fit.ratios().index.tolist()
+        ['smoke']
+        """
+        posterior, table = self._posterior, self.summary(prob)
+        names = list(posterior.hazard_draws)
+        linked = {
+            n: p.model for n, p in posterior.outcomes.items() if p.model.outcome.link in RATIO_LINKS
+        }
+        if not linked and self._sharing.event is None:
+            link = self._model.outcome.link
+            raise InputError(f"coefficients are not log ratios under the {link} link.")
+        titles = {"hazard_ratio"} if self._sharing.event else set()
+        for outcome, model in linked.items():
+            titles.add(ratio_name(FAMILIES[model.outcome.family].distribution, model.outcome.link))
+            pairs = zip(model.names, model.design.fixed, strict=True)
+            names += [posterior.named(outcome, name) for name, column in pairs if column.parts]
+        table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
+        title = titles.pop() if len(titles) == 1 else "ratio"
+        with np.errstate(over="ignore"):
+            return table.rename(columns={"median": title}).apply(np.exp)
+
+    def random_effects(
+        self,
+        group: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        diagnostics: bool = False,
+    ) -> pd.DataFrame:
+        """Each subject's random effects: its departure from the average subject.
+
+        The penalised part of a smooth has no rows. ``predict`` gives a subject's whole curve.
+
+        Parameters
+        ----------
+        group : str, optional
+            A grouping factor's name or a term's text; by default the one with a mixture, or else
+            the one with most levels.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        diagnostics : bool
+            Whether to add ``median, ess_bulk, r_hat``, from the ``stored_draws``.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` by id and term. A ``dpm`` term adds ``centre``, the posterior
+            mean of the centre of the subject's cluster.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.random_effects().shape
+        (18, 4)
+        """
+        asked = probability(prob), flag("diagnostics", diagnostics)
+        (posterior := self._posterior).group("random_effects")
+        tables = {
+            name: effects.of_group(part.model, part.samples, group, asked, posterior.threads)
+            for name, part in posterior.chosen(
+                outcome, partial(effects.has_group, name=group)
+            ).items()
+        }
+        return posterior.by_outcome(tables, outcome)
+
+    def smooth(
+        self, name: str, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
+    ) -> pd.DataFrame:
+        """A smooth's curve, centred on its mean over the data.
+
+        Parameters
+        ----------
+        name : str
+            The smooth, such as ``"s(age)"``.
+        at : list, optional
+            The points; by default 100 across the data's range.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+
+        Returns
+        -------
+        DataFrame
+            By point: ``mean, sd``, the pointwise band ``lower, upper``, and the band
+            ``lower_simultaneous, upper_simultaneous``, which covers the curve at all these points
+            at once.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> fit.smooth("s(day)", at=[0, 9])["mean"].gt(0).tolist()
+        [False, True]
+        """
+        posterior, prob = self._posterior, probability(prob)
+        tables = {
+            each: curves.smooth_curve(
+                p.model, p.samples, curves.find_smooth(p.model, name), at, prob
+            )
+            for each, p in posterior.chosen(outcome, partial(curves.has_smooth, name=name)).items()
+        }
+        return posterior.by_outcome(tables, outcome)
+
+    def smooth_draws(
+        self, name: str, at: Any = None, *, outcome: str | None = None
+    ) -> pd.DataFrame:
+        """The draws of a smooth, for functions of it such as the place of its peak.
+
+        Parameters
+        ----------
+        name : str
+            Such as ``"s(age)"``.
+        at : list of float, optional
+            The points; by default 100 across the data's range.
+        outcome : str, optional
+            Of several outcomes, one must be named.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, chain after chain, and a column for each point.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> float(fit.smooth_draws("s(day)").idxmax(axis=1).median())
+        9.0
+        """
+        part = self._posterior.outcomes[self._posterior.only(outcome)]
+        return curves.smooth_draws(
+            part.model, part.samples, curves.find_smooth(part.model, name), at
+        )
+
+    def measure_draws(self, *, outcome: str | None = None) -> MeasureDraws:
+        """Draws of the random measure G of a ``dp`` or ``dpm`` term.
+
+        Atoms are departures from the average subject, without any smooth's penalised part. Only
+        those with members are listed. The weight that they leave lies on draws from the base.
+
+        Parameters
+        ----------
+        outcome : str, optional
+            Of several outcomes, one must be named.
+
+        Returns
+        -------
+        named tuple
+            ``atoms`` and ``weights`` by draw and atom, the base measure's ``base_mean`` by draw,
+            and its ``base_cov`` by draw and term.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
+        >>> measure = fit.measure_draws()
+        >>> list(measure.atoms), bool(measure.weights.groupby("draw").sum().mean() > 0.9)
+        (['Intercept', 'day'], True)
+        """
+        self._posterior.mixture()
+        return measure_draws(self._posterior.outcomes[self._posterior.only(outcome)])
+
+    def transformation(
+        self, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
+    ) -> pd.DataFrame:
+        """The transform from the response to the scale of the coefficients.
+
+        Parameters
+        ----------
+        at : list of float, optional
+            Values of the response; by default up to 100 across its range.
+        prob : float
+            The mass of the pointwise band.
+        outcome : str, optional
+            One of several.
+
+        Returns
+        -------
+        DataFrame
+            ``mean, sd, lower, upper`` of the transformed value, indexed by the response.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chicks = sb.datasets.load("chickweight")
+        >>> fit = sb.bayes("weight ~ day + (1 + day | chick)", chicks, transform="boxcox", seed=1)
+        >>> fit.transformation([50, 100, 200])["mean"].round(1).tolist()
+        [-1.2, -0.2, 1.2]
+        """
+        tables = {
+            name: curves.transformation_curve(part.model, part.samples, at, probability(prob))
+            for name, part in self._posterior.chosen(outcome, curves.has_transform).items()
+        }
+        return self._posterior.by_outcome(tables, outcome)
+
+    def extend(
+        self,
+        draws: int,
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | str = "auto",
+    ) -> "BayesFit":
+        """Continue the chains, exactly as one longer run would.
+
+        Parameters
+        ----------
+        draws : int
+            How many draws to add to each chain.
+        threads : int, optional
+            How many threads to use; by default all that the machine offers.
+        executor : Executor or Dask client, optional
+            Where to run the work. The result is the same as without one.
+        progress : bool or "auto"
+            Whether to show a progress bar. "auto" does so in a terminal or a notebook.
+
+        Returns
+        -------
+        BayesFit
+            A new fit with all the draws. This one is unchanged.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> fit.extend(500).draws.shape
+        (4, 1500)
+        """
+        model, (chains, kept) = self._model, self.draws.shape
+        total = kept + whole_number("draws", draws)
+        check_progress(progress)
+        check_executor(executor)
+        running.require_room_for_draws(model.design, chains * total)
+        settings = replace(
+            self._settings,
+            draws=total,
+            threads=self._posterior.threads if threads is None else thread_count(threads),
+            subject_stride=max(
+                running.stride_for([model, *self._sharing.models], chains, total),
+                self._samples.stride,
+            ),
+        )
+        run, earlier = (settings, self._call), (self._samples, *self._others)
+        data = self._sharing.data(model)
+        return self._sample((model, self._sharing), data, run, earlier, progress, executor)
+
+    def report(
+        self, path: str | os.PathLike[str], *, k: int | None = None, include: Any = ()
+    ) -> None:
+        """Write the analysis up as one HTML file, which needs no other file and no network.
+
+        It has what the GRoLTS checklist asks of a study of trajectories, and ends with a paragraph
+        for a methods section. It names no subject, but its figures show the subjects' data.
+
+        Parameters
+        ----------
+        path : str or path
+            Only an earlier report is replaced, and it stays whole if writing fails. Any other file
+            there is refused.
+        k : int, optional
+            Describe ``classes(k)``, after the verdict on whether there are distinct classes. By
+            default the report has the classes that ``include`` is about, or else ``classes()``.
+        include : list, optional
+            Results of the classes' ``predictors()`` and ``outcome()``, for a section of their own.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.trajectories(sleep, "reaction", "day", "subject", seed=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.report(path := pathlib.Path(folder, "sleep.html"))
+        ...     "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
+        True
+        """
+        from stickbreak._report.page import report_page
+
+        self._posterior.require_data("report")
+        analyses = list(include) if isinstance(include, list | tuple) else [include]
+        if not all(isinstance(each, Analysis) for each in analyses):
+            raise InputError(
+                "include must list results of the classes' predictors() and outcome()."
+            )
+        with replacing(checked_path(path), "report", is_html_page) as file:
+            page = report_page(self._clustering, k, analyses, self._lasting_warnings)
+            file.write(page.encode(errors="replace"))
+
+    def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
+        """The fit in ArviZ's layout. It needs xarray.
+
+        Parameters
+        ----------
+        log_likelihood : {"row", "subject", None}
+            The unit of the log-likelihood, as in ``loo``. ``None`` leaves it out.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups ``posterior``, ``observed_data``, ``subject_effects`` and
+            ``log_likelihood``. Further random-effects terms are ``subject_effects_1`` and so on.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> "posterior" in fit.to_datatree()
+        True
+        """
+        return export.to_datatree(self._posterior, None if self._model.is_prior else log_likelihood)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(
+            self._model, self._settings, self._samples, self._call, self._sharing, self._others
+        )
+
+    def _verify(self) -> None:
+        for part in self._posterior.parts:
+            part.model.design.verify()
+        self.summary()
+
+    def _warnings(self) -> list[PendingWarning]:
+        return reported.warnings_of(self._clustering)
+
+    def _blocks(self) -> list[Block]:
+        return report.blocks(self._clustering)

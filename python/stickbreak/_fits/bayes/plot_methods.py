@@ -1,0 +1,351 @@
+"""The plot methods of a fit. Each returns the figure, and imports matplotlib only when called.
+
+Several outcomes are drawn one below another, unless ``outcome`` names one.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from stickbreak._base.checks import probability, whole_number
+from stickbreak._fits.bayes.fit_base import FitBase
+from stickbreak._mixed.predict.curves import has_smooth, has_transform
+from stickbreak._posterior import Clusters
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Plots(FitBase):
+    def plot_trace(self, names: Any = None, *, subject: Any = None) -> "Figure":
+        """Plot each chain's draws and their density.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            Rows of the summary, by default the first 20; or effects of the ``subject``.
+        subject : optional
+            The id of a subject whose random effects are to be shown.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_trace(["day", "sigma"])
+        """
+        from stickbreak._report import figures
+
+        return figures.plot_trace(self._posterior, names, subject)
+
+    def plot_autocorrelation(
+        self, names: Any = None, *, lags: int = 40, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Plot each chain's autocorrelation.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            Rows of the summary; by default the first 20.
+        lags : int
+            The longest lag.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_autocorrelation("day")
+        """
+        from stickbreak._report import figures
+
+        return figures.plot_autocorrelation(self._posterior, names, whole_number("lags", lags), ax)
+
+    def plot_smooth(
+        self,
+        name: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot smooths with their pointwise and simultaneous credible bands.
+
+        Parameters
+        ----------
+        name : str, optional
+            One smooth, such as ``"s(age)"``; by default all.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ s(day) + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_smooth()
+        """
+        from stickbreak._report import figures
+
+        parts = self._posterior.chosen(outcome, partial(has_smooth, name=name)).values()
+        plots = [partial(figures.plot_smooth, part, name, probability(prob)) for part in parts]
+        return figures.one_below_another(plots, ax)
+
+    def plot_transformation(
+        self, *, prob: float = 0.95, outcome: str | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Plot the estimated transform with its credible band.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> chicks = sb.datasets.load("chickweight")
+        >>> fit = sb.bayes("weight ~ day", chicks, transform="spline", seed=1)
+        >>> fit.plot_transformation().axes[0].get_xlabel()
+        'weight'
+        """
+        from stickbreak._report import figures
+
+        parts = self._posterior.chosen(outcome, has_transform).values()
+        plots = [partial(figures.plot_transformation, part, probability(prob)) for part in parts]
+        return figures.one_below_another(plots, ax)
+
+    def plot_effects(
+        self,
+        names: Any = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the density of the random effects, singly and in pairs, against the best normal one.
+
+        The points of a ``dp`` term are spread by a tenth of the effects' standard deviation.
+
+        Parameters
+        ----------
+        names : str or list, optional
+            The effects; by default the first four.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_effects()
+        """
+        from stickbreak._report import figures
+
+        is_joint, prob = bool(self._posterior.sharing.outcomes), probability(prob)
+        plots = [
+            partial(figures.plot_effects, part, names, prob, name if is_joint else None)
+            for name, part in self._posterior.chosen(outcome).items()
+        ]
+        return figures.one_below_another(plots, ax)
+
+    def plot_subjects(
+        self,
+        ids: Any = None,
+        x: str | None = None,
+        *,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot some subjects' data and fitted curves.
+
+        Between visits, other covariates keep their latest value.
+
+        Parameters
+        ----------
+        ids : list, optional
+            The subjects; by default twelve, from low to high.
+        x : str, optional
+            The column that the curves run along.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_subjects(x="day")
+        """
+        from stickbreak._report import figures
+
+        parts = self._posterior.chosen(outcome).values()
+        prob, stops = probability(prob), self._posterior.sharing.event is not None
+        plots = [partial(figures.plot_subjects, part, ids, x, prob, stops) for part in parts]
+        return figures.one_below_another(plots, ax)
+
+    def plot_clusters(
+        self,
+        x: str | None = None,
+        *,
+        clusters: Clusters | None = None,
+        prob: float = 0.95,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot ``cluster_curves`` with their bands, over the subjects' paths.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column that the curves run along.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        prob : float
+            The level of the intervals.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> figure = fit.plot_clusters()
+        """
+        from stickbreak._report import figures
+
+        posterior, found = self._posterior, self._clustering.given_or_best(clusters)
+        plots = [
+            partial(
+                figures.plot_clusters,
+                part,
+                x,
+                posterior.own_clusters(found, name),
+                probability(prob),
+            )
+            for name, part in posterior.chosen(outcome).items()
+        ]
+        return figures.one_below_another(plots, ax)
+
+    def plot_coclustering(
+        self, ids: Any = None, *, clusters: Clusters | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Plot ``coclustering``, sorted by cluster and with the surest subjects first.
+
+        Parameters
+        ----------
+        ids : list, optional
+            The subjects; by default up to 500.
+        clusters : Clusters, optional
+            The partition to use; by default that of ``clusters()``.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
+        >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
+        >>> figure = fit.plot_coclustering()
+        """
+        from stickbreak._report import figures
+
+        return figures.plot_coclustering(
+            self._posterior, ids, self._clustering.given_or_best(clusters), ax
+        )
+
+    def plot_check(
+        self,
+        x: str | None = None,
+        *,
+        new_subjects: bool = False,
+        outcome: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the data against replicates from the model: a posterior predictive check.
+
+        Of large data, 20,000 random rows are used.
+
+        Parameters
+        ----------
+        x : str, optional
+            A column along which quantiles are compared. Without it, densities are.
+        new_subjects : bool
+            Whether each replicate has new subjects, which also checks the distribution of the
+            random effects.
+        outcome : str, optional
+            The name of one outcome, if the fit has several.
+        ax : matplotlib Axes, optional
+            Where to draw, if the plot has one panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 | subject)", sleep, seed=1)
+        >>> figure = fit.plot_check("day")
+        """
+        from stickbreak._report import figures
+
+        parts = self._posterior.chosen(outcome).values()
+        plots = [partial(figures.plot_check, part, x, bool(new_subjects)) for part in parts]
+        return figures.one_below_another(plots, ax)

@@ -1,0 +1,1 @@
+"""``latent_classes`` and its results."""

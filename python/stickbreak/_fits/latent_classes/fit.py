@@ -1,0 +1,434 @@
+"""The results of ``latent_classes``: for one number of classes, and for several."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.attribute_hints import AttributeHints
+from stickbreak._base.checks import (
+    choice,
+    counted,
+    listed,
+    probability,
+    quoted,
+    seed_or_fresh,
+    thread_count,
+    whole_number,
+)
+from stickbreak._base.exceptions import InputError, PendingWarning
+from stickbreak._base.executors import check_executor
+from stickbreak._base.printing import Block, percent, rounded
+from stickbreak._classes.classes import Classes
+from stickbreak._classes.maximised.source import CAUTION, LatentSource
+from stickbreak._design.frames.rows import on_index
+from stickbreak._files import saved
+from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
+from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent_model import LatentModel, Search, Summit
+from stickbreak._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_REPLICATES = 100_000
+
+
+@saved("maximum.latent_fit", "model summits starts seed")
+@dataclass(frozen=True, repr=False, eq=False)
+class LatentClassFit(AttributeHints, Result):
+    """A latent class mixed model, from ``stickbreak.latent_classes``. Class 0 is the largest.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> patients = sb.simulate.class_study(400, seed=2)
+    >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+    >>> fit.n_parameters, fit.classes().k, list(fit.predict())
+    (9, 2, ['mean', 'class 0', 'class 1'])
+    >>> bool(fit.summary().loc["class 1: year", "upper"] < 0)
+    True
+    """
+
+    _model: LatentModel
+    # For 1 to k classes.
+    _summits: tuple[Summit, ...]
+    # As asked for, or None for the default.
+    _starts: int | None
+    seed: int
+
+    @property
+    def formula(self) -> str:
+        """The model's formula."""
+        return self._model.rows.design.formula
+
+    @property
+    def k(self) -> int:
+        """The number of classes."""
+        return len(self._summits)
+
+    @property
+    def n_obs(self) -> int:
+        """The number of rows that were used."""
+        return self._model.rows.observations.n_used
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows that were left out."""
+        return self._model.rows.observations.n_dropped
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the maximum."""
+        return self._summits[-1].log + self._model.rows.log_jacobian
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters that were estimated."""
+        return int(self._model.places(self.k).max())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * (self.n_parameters - self.loglik)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion. As in lcmm, its sample size is the subjects."""
+        return self._penalised(len(self._model.covariates))
+
+    @property
+    def starts(self) -> "pd.Series[float]":
+        """The log likelihood that each start ended at. One above ``loglik`` has not converged."""
+        logs = np.nan_to_num(self._summits[-1].logs, nan=-np.inf) + self._model.rows.log_jacobian
+        return pd.Series(logs, name="loglik").rename_axis("start")
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row per parameter, such as ``class 1: year``, ``sd(id: year)`` or ``class 1: share``.
+
+        Parameters
+        ----------
+        prob : float
+            The coverage of the intervals, which come from the observed information.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate, se, lower, upper``. The coefficients of ``membership=`` are in
+            ``classes().membership()``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> round(float(fit.summary().loc["class 1: share", "estimate"]), 1)
+        0.3
+        """
+        return self._source.estimate.summary(probability(prob))
+
+    def classes(self) -> Classes:
+        """The classes' members, curves, predictors and outcomes.
+
+        Returns
+        -------
+        Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> round(fit.classes().entropy, 1)
+        0.8
+        """
+        return Classes(self._source)
+
+    def predict(self, new: Any = None, *, level: str = "subject") -> pd.DataFrame:
+        """The expected response in each row of ``new``, or of the fitted data.
+
+        Parameters
+        ----------
+        new : frame, optional
+            The rows to predict; by default the fitted data.
+        level : {"subject", "cluster", "population"}
+            With a subject's own effects and probabilities of the classes, with its probabilities
+            alone, or with the classes' shares. An id that is not in the fit gets the last.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, and then the prediction if the subject is in ``class 0``, ``class 1``, ...
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.predict().shape[0] == len(patients)
+        True
+        """
+        choice("level", level, ("subject", "cluster", "population"))
+        model, estimate = self._model, self._source.estimate
+        rows, subjects = model.rows.to_predict(new, level != "population")
+        x, z, origin = model.rows.columns(rows.fitted)
+        by_class = x @ model.means(estimate.summit.table).T
+        if level == "subject":
+            by_class += np.einsum(
+                "nhj,nj->nh", estimate.effects[subjects], z * (subjects >= 0)[:, None]
+            )
+        by_class = origin[:, None] + model.rows.scale * by_class
+        weights = np.vstack([estimate.probabilities, estimate.shares])[subjects]
+        values = np.column_stack([(weights * by_class).sum(axis=1), by_class])
+        return on_index(
+            rows.table.index, rows.used, values, ["mean", *(f"class {h}" for h in range(self.k))]
+        )
+
+    def bootstrap_test(
+        self,
+        n: int = 199,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+    ) -> LatentClassBootstrap:
+        """Test k classes against k − 1, by refitting both to data drawn from the latter.
+
+        Parameters
+        ----------
+        n : int
+            The data sets to draw. Each is searched as the data were.
+        seed : int, optional
+            By default the fit's.
+        threads : int, optional
+            How many threads to use; by default all that the machine offers.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Runs each data set as a job there, and gives the same result.
+
+        Returns
+        -------
+        LatentClassBootstrap
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> fit.bootstrap_test(19).p_value
+        0.05
+        """
+        n, seed = (
+            whole_number("n", n, 1, _MOST_REPLICATES),
+            seed_or_fresh(self.seed if seed is None else seed),
+        )
+        check_executor(executor)
+        search = Search(self._starts, seed, thread_count(threads), executor)
+        if self.k == 1:
+            raise InputError("one class has no smaller fit to be tested against. Fit k=2.")
+        return bootstrap(self._model, (self._summits[-2], self._summits[-1]), search, n)
+
+    def plot(self, x: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the classes' mean curves over their members' paths.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column that the curves run along.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
+        >>> figure = fit.plot()
+        """
+        return self.classes().plot(x, ax=ax)
+
+    @cached_property
+    def _source(self) -> LatentSource:
+        return LatentSource(LatentEstimate(self._model, self._summits[-1]))
+
+    def _penalised(self, count: float) -> float:
+        return float(np.log(count) * self.n_parameters - 2 * self.loglik)
+
+    def _measures(self) -> dict[str, Any]:
+        source, count = self._source, len(self._model.covariates)
+        return {
+            "loglik": self.loglik,
+            "n_parameters": self.n_parameters,
+            "aic": self.aic,
+            "bic": self.bic,
+            "sabic": self._penalised((count + 2) / 24),
+            "icl": self.bic - 2 * np.log(source.probabilities.max(axis=1)).sum(),
+            "entropy": source.entropy,
+            "smallest_share": source.shares.min(),
+            "replicated": self._summits[-1].replicated,
+        }
+
+    def _heading(self) -> str:
+        model, left_out = self._model, f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
+        spreads = [
+            f"{name}={value!r}"
+            for name, value in {"covariance": model.covariance, "sigma": model.sigma}.items()
+            if value != "shared"
+        ]
+        return (
+            f"Latent class mixed model: {'; '.join([self.formula, *spreads])}\n"
+            f"{counted(self.n_obs, 'row')}{left_out} of {len(model.covariates):,} subjects "
+            f"({model.rows.subjects.name}); seed {self.seed}"
+        )
+
+    def _verify(self) -> None:
+        self._model.rows.design.verify()
+        super()._verify()
+
+    def _warnings(self) -> list[PendingWarning]:
+        return self._source.estimate.warnings()
+
+    def _blocks(self) -> list[Block]:
+        summit, summary, source = self._summits[-1], self.summary(), self._source
+        summary = summary[: len(summary) - self.k * (self.k > 1)]
+        digits = np.maximum(summary["se"] / 10, 1e-4 * summary["estimate"].abs().clip(upper=1))
+        table = pd.DataFrame(
+            {name: list(map(rounded, summary[name], digits)) for name in summary},
+            summary.index,
+        )
+        measures = (
+            f"Log-likelihood {self.loglik:.2f} with {counted(self.n_parameters, 'parameter')}; "
+            f"AIC {self.aic:.2f}; BIC {self.bic:.2f}"
+        )
+        found: list[Block] = [
+            self._heading(),
+            table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
+        ]
+        if self.k > 1:
+            measures += (
+                f"; entropy {source.entropy:.2f}\nThe maximum was reached from {summit.replicated} "
+                f"of {counted(len(summit.logs), 'start')}."
+            )
+            found += [
+                source.table(),
+                *(source.membership(0)._blocks() if self._model.columns else []),
+            ]
+        return [
+            *found,
+            measures,
+            CAUTION,
+            *(f"Warning: {message}" for message, _ in self._warnings()),
+        ]
+
+
+@saved("maximum.latent_fits", "largest counts")
+@dataclass(frozen=True, repr=False, eq=False)
+class LatentClassFits(Result):
+    """Latent class models for several numbers of classes. ``fits[k]`` is one of them.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> patients = sb.simulate.class_study(400, seed=2)
+    >>> fits = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=[1, 2], seed=1)
+    >>> fits.best.k, fits.table["n_parameters"].tolist(), fits[1].k
+    (2, [6, 9], 1)
+    """
+
+    _largest: LatentClassFit
+    _counts: tuple[int, ...]
+
+    def __getitem__(self, k: int) -> LatentClassFit:
+        if not isinstance(k, int | np.integer) or k not in self._fits:
+            raise InputError(f"there are fits of k = {listed(self._counts, 20)}, not {quoted(k)}.")
+        return self._fits[k]
+
+    def __iter__(self) -> Any:
+        return iter(self._fits.values())
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By k: ``loglik, n_parameters, aic, bic, sabic, icl, entropy, smallest_share``, and in
+        ``replicated`` the starts that reached the maximum.
+
+        ``sabic`` counts (n + 2) / 24 subjects. ``icl`` adds to BIC −2 times the log probability of
+        each subject's likeliest class.
+        """
+        return pd.DataFrame([fit._measures() for fit in self], pd.Index(self._counts, name="k"))
+
+    @property
+    def best(self) -> LatentClassFit:
+        """The fit with the least BIC."""
+        return min(self._fits.values(), key=lambda fit: fit.bic)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the information criteria against the number of classes.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fits = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=[1, 2], seed=1)
+        >>> figure = fits.plot()
+        """
+        from stickbreak._plots.criteria import draw_criteria
+
+        return draw_criteria(self.table[["bic", "sabic", "aic", "icl"]], ax)
+
+    @cached_property
+    def _fits(self) -> dict[int, LatentClassFit]:
+        return {
+            k: replace(self._largest, _summits=self._largest._summits[:k]) for k in self._counts
+        }
+
+    def _keep(self, messages: Iterable[str]) -> None:
+        super()._keep(messages)
+        for fit in self:
+            fit._keep(self._lasting_warnings)
+
+    def _warnings(self) -> list[PendingWarning]:
+        return [
+            (f"with k={fit.k}, {message}", category)
+            for fit in self
+            for message, category in fit._source.estimate.warnings()
+        ]
+
+    def _verify(self) -> None:
+        self._largest._verify()
+
+    def _blocks(self) -> list[Block]:
+        table = self.table
+        text = table.drop(columns=["n_parameters", "smallest_share", "replicated"]).map(
+            "{:.2f}".format
+        )
+        text.insert(1, "parameters", table["n_parameters"].astype(str))
+        text["smallest"] = table["smallest_share"].map(percent)
+        text["replicated"] = [
+            f"{count} of {len(fit.starts)}"
+            for count, fit in zip(table["replicated"], self, strict=True)
+        ]
+        return [
+            self._largest._heading(),
+            text,
+            f"BIC is least at k={self.best.k}. {CAUTION}",
+            *(f"Warning: {message}" for message, _ in self._warnings()),
+        ]

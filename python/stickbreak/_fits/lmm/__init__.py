@@ -1,0 +1,1 @@
+"""``lmm`` and its result."""

@@ -1,0 +1,211 @@
+"""The whole model: its outcomes, and whatever else shares their clusters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import choice, listed, quoted
+from stickbreak._base.exceptions import (
+    DataWarning,
+    InputError,
+    Interrupted,
+    kept_warnings,
+    warn,
+)
+from stickbreak._base.identifiers import with_ids
+from stickbreak._base.types import Floats, Mask
+from stickbreak._design import Source, Subjects, complete_rows
+from stickbreak._design.formula.parsing import Formula, parse_formula
+from stickbreak._design.frames.rows import rows_of_other_outcomes
+from stickbreak._design.frames.source import is_dask_frame
+from stickbreak._design.studies.subject_rows import SubjectRows
+from stickbreak._mixed.build.event import EventRequest
+from stickbreak._mixed.build.outcome import OutcomeRows, require_plain
+from stickbreak._mixed.build.request import ModelRequest
+from stickbreak._mixed.model.joint import MembershipModel, Sharing
+from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.specification import JointData
+from stickbreak._mixed.model.subject_columns import (
+    SubjectColumns,
+    right_side,
+    used_columns,
+    with_any_response,
+)
+from stickbreak._mixed.sample.running import stride_for
+from stickbreak._mixed.sample.sweeps import starts_from_samples, sweeps_per_iteration
+from stickbreak._posterior.sampling import Settings, warmup_after_samples
+from stickbreak._process.laws import Finite
+from stickbreak.priors import Whitened
+
+_Made = TypeVar("_Made")
+
+_MEMBERSHIP_PRIOR = Whitened(2.5)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    model: Model
+    sharing: Sharing
+    data: JointData
+
+    @property
+    def sweeps(self) -> int:
+        """In an iteration."""
+        return sweeps_per_iteration([self.model, *self.sharing.models])
+
+    def in_sweeps(self, asked: Settings) -> Settings:
+        stride = stride_for([self.model, *self.sharing.models], asked.chains, asked.draws)
+        warmup, thin = asked.warmup * self.sweeps, asked.thin * self.sweeps
+        if not self.sharing and starts_from_samples(self.model):
+            warmup = warmup_after_samples(warmup)
+        return replace(asked, warmup=warmup, thin=thin, subject_stride=stride)
+
+
+def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
+    try:
+        if request.is_listed or request.membership is not None or request.event is not None:
+            return _prepare_joint(request, data, asked)
+        model, rows = OutcomeRows.read(request, data).build(asked)
+    except KeyboardInterrupt:
+        raise Interrupted("stopped before sampling began.") from None
+    return Prepared(model, Sharing(), JointData([(rows, model.specification)]))
+
+
+def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
+    require_plain(not is_dask_frame(data))
+    choice("missing", request.missing, ("drop", "raise"))
+    source, (request, priors) = Source(data), request.without_shared_priors()
+    with kept_warnings():
+        parsed = [parse_formula(text, source.names) for text in request.formulas]
+    requests, ids = request.by_outcome(parsed), _common_ids(request.formulas, parsed)
+    if "concentration" in priors:
+        requests = {name: _with_concentration(each, priors) for name, each in requests.items()}
+    event = None if request.event is None else EventRequest.read(request.event, source.names, ids)
+    membership = MembershipRequest.read(request, source.names, ids)
+
+    responses = [formula.response_columns() for formula in parsed]
+    source.read(name for columns in responses for name in columns)
+    excluded = False if membership is None else membership.incomplete_rows(data, request.missing)
+    read, about = {}, partial(_about, len(requests) > 1)
+    for name, skipped in zip(requests, rows_of_other_outcomes(source, responses), strict=True):
+        if skipped.all():
+            raise InputError(f"{name} has no value in any row. Leave out its formula.")
+        read[name] = about(
+            name, partial(OutcomeRows.read, requests[name], data, skipped | excluded)
+        )
+    if len({each.design.response.name for each in read.values()}) < len(read):
+        raise InputError(f"the formulas must have different responses, not {listed(read)}.")
+    seen = pd.concat([each.observations.fitted[ids] for each in read.values()])
+    subjects = Subjects.learn(seen, tuple(ids))
+    models = [
+        about(name, partial(each.among(subjects).build, asked))[0] for name, each in read.items()
+    ]
+
+    rows, sharing = SubjectRows.read(subjects, data), Sharing(tuple(models[1:]))
+    if event is not None:
+        of_event = ModelRequest("", priors=priors.get("event", {}), missing=request.missing)
+        of_event = replace(
+            of_event,
+            process=request.process,
+            truncation=request.truncation,
+            prior_only=request.prior_only,
+        )
+        sharing = replace(sharing, event=event.build(of_event, rows, models, asked))
+    if membership is not None:
+        prior = priors.get("membership", _MEMBERSHIP_PRIOR)
+        sharing = replace(sharing, membership=membership.build(rows, prior))
+    return Prepared(models[0], sharing, sharing.data(models[0]))
+
+
+def subject_columns(membership: Any, event: Any, columns: list[str]) -> list[str]:
+    """Those that ``membership=`` and ``event=`` read."""
+    used = [] if event is None else EventRequest.read(event, columns, []).columns
+    if membership is not None:
+        terms = right_side(membership, columns, "membership")
+        used += used_columns(with_any_response(terms), columns, [])
+    return used
+
+
+def _about(is_one_of_several: bool, outcome: str, task: Callable[[], _Made]) -> _Made:
+    """Makes errors and warnings say which outcome they concern."""
+    start = f"in the model of {outcome}, " * is_one_of_several
+    try:
+        with kept_warnings() as pending:
+            return task()
+    except InputError as error:
+        raise InputError(f"{start}{error}") from None
+    finally:
+        for message, category in pending:
+            warn(start + message, category)
+
+
+def _common_ids(texts: list[str], parsed: list[Formula]) -> list[str]:
+    found = []
+    for text, formula in zip(texts, parsed, strict=True):
+        if not (mixtures := [group for group in formula.groups if group.kind != "normal"]):
+            raise InputError(
+                "a list of formulas, membership= and event= are linked by the subjects' clusters, "
+                f"so each formula needs a dp() or dpm() term. {quoted(text)} has none."
+            )
+        found.append(mixtures[0].variables)
+    if len(set(found)) > 1:
+        names = listed(dict.fromkeys(":".join(each) for each in found))
+        raise InputError(f"the outcomes must cluster the same subjects, but have the ids {names}.")
+    return list(found[0])
+
+
+def _with_concentration(request: ModelRequest, shared: dict[str, Any]) -> ModelRequest:
+    if not isinstance(request.priors, Mapping | None):
+        raise InputError("beside the prior 'concentration', each outcome's priors must be a dict.")
+    priors = {**(request.priors or {}), "concentration": shared["concentration"]}
+    return replace(request, priors=priors)
+
+
+@dataclass(frozen=True)
+class MembershipRequest:
+    terms: str
+    columns: list[str]
+    ids: list[str]
+
+    @classmethod
+    def read(
+        cls, request: ModelRequest, columns: list[str], ids: list[str]
+    ) -> "MembershipRequest | None":
+        if request.membership is None:
+            return None
+        terms = right_side(request.membership, columns, "membership")
+        if not isinstance(request.process, Finite):
+            raise InputError(
+                "membership needs a set number of classes: process=sb.processes.Finite(k), or k= "
+                "in trajectories(). Otherwise fit without it, and call classes().predictors()."
+            )
+        if request.process.k == 1:
+            raise InputError("with one class there is no membership to predict. Leave it out.")
+        return cls(terms, used_columns(with_any_response(terms), columns, ids), ids)
+
+    def incomplete_rows(self, data: Any, missing: str) -> Mask:
+        """All rows of the subjects that lack a covariate."""
+        ids = Source(data).read(self.ids)
+        with kept_warnings():
+            subjects = Subjects.learn(ids[complete_rows(ids)], tuple(self.ids))
+        rows = SubjectRows.read(subjects, data)
+        if (found := rows.table(self.columns)).gaps and missing == "raise":
+            raise InputError(
+                f"in membership, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
+            )
+        if found.gaps:
+            warn(f"in membership, {found.gaps}. All their rows are left out.", DataWarning)
+        return np.isin(rows.places, np.flatnonzero(~found.is_complete))
+
+    def learn(self, rows: SubjectRows) -> tuple[SubjectColumns, Floats]:
+        """Also returns the subjects' whitened columns."""
+        table = rows.table(self.columns).table
+        columns = SubjectColumns.learn(with_any_response(self.terms), table, self.ids, rows.source)
+        return columns, columns.whitened(table)
+
+    def build(self, rows: SubjectRows, prior: Whitened) -> MembershipModel:
+        return MembershipModel(self.terms, *self.learn(rows), prior)

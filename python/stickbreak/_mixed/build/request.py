@@ -1,0 +1,124 @@
+"""The arguments of ``bayes`` that say what is fitted, and each outcome's share of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import InputError
+from stickbreak._design import Source
+from stickbreak._design.formula.parsing import Formula
+from stickbreak._design.frames.source import in_order_of
+from stickbreak._design.matrix.response import Response
+from stickbreak._mixed.model.call import BY_ROW, Call, argument_text
+from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.joint import outcome_named
+from stickbreak._posterior.sampling import Settings
+from stickbreak._process.laws import Process
+from stickbreak.priors import Whitened
+
+_DEFAULT_RUN = {"chains": 4, "warmup": 1000, "thin": 1}
+# With several outcomes, each of these may be a dict by outcome.
+_BY_OUTCOME = (
+    "family", "link", "trials", "weights", "limits", "transform", "errors", "priors", "covariance",
+    "sigma",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ModelRequest:
+    """Nothing is checked yet."""
+
+    formula: Any
+    family: Any = "gaussian"
+    link: Any = None
+    trials: Any = None
+    weights: Any = None
+    limits: Any = None
+    transform: Any = None
+    errors: Any = None
+    priors: Any = None
+    process: Process | None = None
+    truncation: int | None = None
+    covariance: Any = "shared"
+    sigma: Any = "shared"
+    missing: str = "drop"
+    membership: str | None = None
+    event: str | None = None
+    prior_only: bool = False
+
+    def call(self, asked: Settings, data: Any) -> Call:
+        defaults = {field.name: field.default for field in fields(self)[1:]} | _DEFAULT_RUN
+        given = vars(self) | vars(asked)
+        given |= {name: _in_order_of_rows(name, given[name], data) for name in BY_ROW}
+        texts = {name: argument_text(name, given[name]) for name in defaults}
+        changed = {name: text for name, text in texts.items() if text != repr(defaults[name])}
+        formulas = [str(text) for text in self.formulas]
+        return Call(changed, formula=formulas if self.is_listed else formulas[0])
+
+    @property
+    def is_listed(self) -> bool:
+        return isinstance(self.formula, list | tuple)
+
+    @property
+    def formulas(self) -> list[Any]:
+        formulas, most = self.formula if self.is_listed else [self.formula], _core.MOST_OUTCOMES - 1
+        if not 1 <= len(formulas) <= most:
+            raise InputError(f"formula must list from 1 to {most} outcomes, not {len(formulas)}.")
+        return list(formulas)
+
+    def without_shared_priors(self) -> tuple["ModelRequest", dict[str, Any]]:
+        """Those that belong to no outcome come second. A column may have such a name too, but its
+        coefficient takes another kind of prior.
+        """
+        if not isinstance(self.priors, Mapping):
+            return self, {}
+        kinds: dict[str, Any] = {"concentration": object} if self.is_listed else {}
+        kinds |= {"membership": Whitened} if self.membership is not None else {}
+        kinds |= {"event": Mapping} if self.event is not None else {}
+        shared = {key: p for key, p in self.priors.items() if isinstance(p, kinds.get(key, ()))}
+        others = {key: prior for key, prior in self.priors.items() if key not in shared}
+        return replace(self, priors=others), shared
+
+    def by_outcome(self, parsed: list[Formula]) -> dict[str, "ModelRequest"]:
+        names = [Response(each.response, None, each.interval).name for each in parsed]
+        if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+            raise InputError(f"two formulas have the response {listed(twice)}. Keep one for each.")
+        if not self.is_listed:
+            return {names[0]: self}
+        columns = {name: each.response_columns() for name, each in zip(names, parsed, strict=True)}
+        each: dict[str, dict[str, Any]] = {
+            name: {"formula": text} for name, text in zip(names, self.formulas, strict=True)
+        }
+        for field in fields(self):
+            if field.name in _BY_OUTCOME and isinstance(
+                given := getattr(self, field.name), Mapping
+            ):
+                values = by_outcome_name(field.name, given, columns)
+                for name in names:
+                    each[name][field.name] = values.get(name, field.default)
+        requests = {name: replace(self, **arguments) for name, arguments in each.items()}
+        has_sigma = {n: Outcome.named(r.family, r.link).has_sigma for n, r in requests.items()}
+        if isinstance(self.sigma, str) and any(has_sigma.values()):
+            for name in [name for name in names if not has_sigma[name]]:
+                requests[name] = replace(requests[name], sigma="shared")
+        return requests
+
+
+def _in_order_of_rows(argument: str, given: Any, data: Any) -> Any:
+    """A Series is paired with the rows by its index, which its printed values lack."""
+    if isinstance(given, Mapping):
+        return {name: _in_order_of_rows(argument, each, data) for name, each in given.items()}
+    if isinstance(given, pd.Series):
+        return in_order_of(Source(data).labels, given, argument)
+    return given
+
+
+def by_outcome_name(
+    argument: str, given: Mapping[Any, Any], columns: Mapping[str, list[str]]
+) -> dict[str, Any]:
+    what = f"with several outcomes, a key of {argument}"
+    return {outcome_named(what, key, columns): value for key, value in given.items()}

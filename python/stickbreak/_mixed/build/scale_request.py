@@ -1,0 +1,200 @@
+"""From ``limits=``, ``transform=`` and the fitted rows to the response's scale."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import choice, is_number, listed, number, quoted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Floats
+from stickbreak._design import Design, Observations
+from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.frames.ends import NO_ENDS, Ends
+from stickbreak._design.frames.text_columns import not_numbers
+from stickbreak._mixed.model.families import transformation
+from stickbreak._mixed.model.families.piles import MIN_PILE_ROWS, pile_at
+from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.scale import Scale, require_logarithm
+
+_OPEN = (-np.inf, np.inf)
+_MOST_LEVELS = 50
+# A scale with labels on its ends has up to so many numbers between them.
+_FEW_STEPS = 9
+# Whole numbers beyond the first are points. Those within the second of each other make a score.
+_LARGEST_WHOLE, WIDEST_SCORE = 1e4, 100
+
+
+@dataclass(frozen=True)
+class ScaleRequest:
+    limits: tuple[float, float] = _OPEN
+    columns: Ends = NO_ENDS
+    transform: str | None = None
+
+    @classmethod
+    def read(cls, limits: Any, transform: Any) -> "ScaleRequest":
+        if transform is not None:
+            choice("transform", transform, ("log", "boxcox", "spline"))
+        if limits is None:
+            return cls(transform=transform)
+        if not isinstance(limits, tuple | list | np.ndarray) or np.shape(
+            np.array(limits, object)
+        ) != (2,):
+            raise InputError(
+                f"limits must be a pair (floor, ceiling), such as (0, None), not {quoted(limits)}."
+            )
+        low, high = map(_limit, limits, _OPEN)
+        if low >= high:
+            raise InputError(f"limits must be (floor, ceiling), but {low:g} is not below {high:g}.")
+        names = [end if isinstance(end, str) else None for end in limits]
+        return cls((low, high), Ends(names[0], names[1]), transform)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.limits != _OPEN or bool(self.columns.columns)
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.has_limits and self.transform is None
+
+    def learn(
+        self, outcome: Outcome, design: Design, rows: Observations, has_errors: bool
+    ) -> Scale | None:
+        is_interval = design.response.interval is not None
+        if self.is_plain and not is_interval:
+            return _ordinal(design, rows, outcome.link) if outcome.family == "ordinal" else None
+        what = "interval()" if is_interval else "limits" if self.has_limits else "transform"
+        if outcome.family != "gaussian":
+            raise InputError(
+                f"{what} needs the family 'gaussian', not {outcome.family!r}. Leave out either."
+            )
+        if not outcome.is_linear:
+            raise InputError(
+                f"{what} needs the identity link, not {outcome.link!r}. Leave out either."
+            )
+        if has_errors:
+            raise InputError(
+                f"{what} cannot be combined with errors=. A random-effects term such as (s(t) "
+                "| id) also "
+                "makes a subject's rows correlate."
+            )
+        if is_interval and self.has_limits:
+            raise InputError("give either interval() or limits. An open end is a missing value.")
+        scale = self._measured(design, rows.fitted)
+        bounds = scale.bounds(design, rows.fitted)
+        for side, end in enumerate(("floor", "ceiling")):
+            if np.isinf(bounds[:, side]).all():
+                raise InputError(
+                    f"the response {design.response.name} is at its {end} in every row: there is "
+                    "nothing to fit. Check the limits."
+                )
+        if self.transform in (None, "log"):
+            return scale
+        return replace(scale, transformation=_estimated(scale, bounds, design.response.name))
+
+    def _measured(self, design: Design, table: pd.DataFrame) -> Scale:
+        """With the identity or the logarithm, on which any estimate builds."""
+        columns, y = (self.columns.lower, self.columns.upper), design.observed(table)
+        scale = Scale(self.transform, transformation.known(False), self.limits, columns)
+        limits = scale.limits_in(table)
+        low, high, y = float(limits[:, 0].min()), float(limits[:, 1].max()), y.clip(*limits.T)
+        numbers = np.append(y, limits[np.isfinite(limits)])
+        is_whole = design.response.interval is None and bool(
+            (numbers == numbers.round()).all() and abs(numbers).max() <= _LARGEST_WHOLE
+        )
+        is_log = self.transform in ("log", "boxcox")
+        if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= WIDEST_SCORE:
+            low, high = _ends_of_score(y, low, high)
+            # Between ends, a score is nearer a line than a power. A logarithm makes a floor of 1.
+            is_log = (low, high) == _OPEN and bool(y.min() > 1)
+        elif self.transform == "spline":
+            is_log = bool(y.min() > 0)
+        if is_log and is_whole and np.isinf(low):
+            # The lowest whole number that has a logarithm takes in all below it.
+            require_logarithm(design.scope(table), y, design.response.parts[0])
+            low = 1.0
+        return Scale(self.transform, transformation.known(is_log), (low, high), columns, is_whole)
+
+
+def _ends_of_score(y: Floats, low: float, high: float) -> tuple[float, float]:
+    """An end that is not stated is where the values pile up, and otherwise open."""
+    least, greatest = float(y.min()), float(y.max())
+    # Whole numbers that often reach 0 and never pass it are not predicted to turn negative.
+    stops_at_zero = least == 0 and (y == 0).sum() >= MIN_PILE_ROWS
+    if np.isinf(low) and (stops_at_zero or pile_at(y, least)):
+        low = least
+    if np.isinf(high) and pile_at(y, greatest):
+        high = greatest
+    return low, high
+
+
+def _limit(given: Any, open_end: float) -> float:
+    if given is None or isinstance(given, str) or (is_number(given) and given == open_end):
+        return open_end
+    if not is_number(given):
+        raise InputError(f"a limit is a number, a column's name or None, not {quoted(given)}.")
+    return number("a limit", given, -1e150, 1e150)
+
+
+def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transformation:
+    is_log, ends = scale.transformation.is_log, bounds[np.isfinite(bounds)]
+    if len(np.unique(ends)) < 3:
+        raise InputError(
+            f"the response {name} has too few distinct values to estimate a transform. Leave that "
+            "out, and pass family='ordinal' or 'binomial'."
+        )
+    is_score = scale.is_whole and np.ptp(ends) <= WIDEST_SCORE
+    return transformation.estimated(
+        str(scale.transform), np.log(ends) if is_log else ends, is_log, bool(is_score)
+    )
+
+
+def _ordinal(design: Design, rows: Observations, link: str) -> Scale:
+    table, name, factor = rows.fitted, design.response.name, design.response.outcomes
+    assert factor is not None
+    column, levels = design.scope(table).column(factor.x), factor.levels
+    is_numeric = levels.dtype.kind in "biuf"
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if not is_numeric and sum(map(is_number, levels)) > _FEW_STEPS:
+        # The numbers would give way to the levels' ranks.
+        raise not_numbers(column)
+    if not (is_numeric or (is_declared and column.cat.ordered)):
+        raise InputError(_how_to_order(name, levels.tolist()))
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"the response {name} has {len(levels):,} levels, and family='ordinal' takes up to "
+            f"{_MOST_LEVELS}. Leave out family, and pass transform='spline'."
+        )
+    if all(each.parts for each in design.fixed):
+        raise InputError("an ordinal model's thresholds are its intercepts. Remove the 0 + or - 1.")
+    weights = rows.weights(table)
+    if rows.weights_column is not None:
+        design.scope(table).require(
+            weights == weights.round(), spelled(rows.weights_column), "is not a whole count of rows"
+        )
+    counts = np.bincount(design.observed(table).astype(int), weights, len(levels))
+    if is_declared and len(unused := column.cat.categories.difference(levels, sort=False)):
+        warn(f"left out the levels of {name} that no row has: {listed(unused)}.", DataWarning)
+    return Scale(
+        transform=None,
+        transformation=transformation.thresholds(counts / counts.sum(), link),
+        limits=(0.0, len(levels) - 1.0),
+        is_whole=True,
+        levels=levels.to_numpy(float) if is_numeric else np.arange(len(levels), dtype=float),
+    )
+
+
+def _how_to_order(name: str, labels: list[Any]) -> str:
+    """Only numbers in the labels can tell their order. The alphabet's is seldom the scale's."""
+    numbers = [re.match(r"\W*?(-?\d+)", str(label)) for label in labels]
+    by_number = {int(n[1]): label for n, label in zip(numbers, labels, strict=True) if n}
+    steps = "labels"
+    if len(by_number) == len(labels) <= _MOST_LEVELS:
+        steps = repr([by_number[number] for number in sorted(by_number)])
+    return (
+        f"the response {name} has the labels {listed(labels)}, and no order. List them from low to "
+        f"high, in data[{name!r}] = pd.Categorical(data[{name!r}], {steps}, ordered=True). A file "
+        "from SPSS or Stata has their codes, if pandas reads it with convert_categoricals=False."
+    )

@@ -1,0 +1,91 @@
+"""Whether the clusters differ in spread, and the priors that tie their spreads together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stickbreak import _core
+from stickbreak._base.checks import choice, is_number, number, quoted
+from stickbreak._base.exceptions import InputError
+from stickbreak._design import Design, Part
+from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.specification import Spreads
+from stickbreak._posterior.variance_priors import Covariance
+
+_ERROR_SHAPE = 3.0
+# Beyond the number of effects.
+_COVARIANCE_DF = 4.0
+
+
+@dataclass(frozen=True)
+class SpreadRequest:
+    covariance: str = "shared"
+    sigma: str = "shared"
+
+    @classmethod
+    def read(cls, covariance: object, sigma: object, outcome: Outcome) -> "SpreadRequest":
+        request = cls(
+            choice("covariance", covariance, ("shared", "scaled", "separate")),
+            choice("sigma", sigma, ("shared", "separate")),
+        )
+        if request.sigma == "separate" and not outcome.has_sigma:
+            raise InputError(
+                f"sigma='separate' needs a Gaussian, Student or ordinal response, and the "
+                f"{outcome.family} family has no sigma. Leave it out; covariance='separate' lets "
+                "clusters differ in how far their subjects scatter."
+            )
+        return request
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that it adds to ``priors``."""
+        return ["sigma2_shape"] * (self.sigma != "shared") + ["covariance_df"] * (
+            self.covariance != "shared"
+        )
+
+    def check(self, design: Design) -> None:
+        group = design.groups[0] if design.groups else None
+        for name, value in (("covariance", self.covariance), ("sigma", self.sigma)):
+            if value != "shared" and (group is None or group.by_cluster is None):
+                raise InputError(
+                    f"{name}={value!r} lets clusters differ, so it needs a dp() or dpm() term "
+                    "in the formula."
+                )
+        if group is None or self.covariance == "shared":
+            return
+        if group.by_subject is None:
+            raise InputError(
+                f"covariance={self.covariance!r} is that of the subjects inside a cluster, and in "
+                f"{group.text} they do not differ. Write dpm for dp, or add + (1 | {group.name})."
+            )
+        if self.covariance == "separate" and len(group.by_subject.effects) > _core.MOST_SEPARATE:
+            raise InputError(
+                f"covariance='separate' takes up to {_core.MOST_SEPARATE} effects a subject, "
+                f"and {group.by_subject.text} has {len(group.by_subject.effects)}. Pass "
+                "covariance='scaled', or use s() for a curve."
+            )
+
+    def defaults(self, subjects: Part | None) -> dict[str, float]:
+        return {"sigma2_shape": _ERROR_SHAPE, "covariance_df": _size(subjects) + _COVARIANCE_DF}
+
+    def specify(
+        self, priors: dict[str, Any], subjects: Part | None, within: Covariance | None
+    ) -> Spreads:
+        # Below these limits the prior would have no mean, which is the centre.
+        least = {"sigma2_shape": 1, "covariance_df": _size(subjects) + 1}
+        for key in self.keys:
+            if not is_number(priors[key]):
+                raise InputError(f"the prior {key!r} is a number, not {quoted(priors[key])}.")
+        values = {
+            key: number(f"the prior {key!r}", priors[key], least[key], 1e6) for key in self.keys
+        }
+        is_diagonal = subjects is not None and subjects.diagonal
+        return Spreads(
+            error_shape=values.get("sigma2_shape"),
+            covariance_df=values.get("covariance_df"),
+            is_scaled=self.covariance == "scaled",
+            is_diagonal=is_diagonal or (within is not None and isinstance(within.prior, tuple)),
+        )
+
+
+def _size(subjects: Part | None) -> int:
+    return 0 if subjects is None else len(subjects.effects)

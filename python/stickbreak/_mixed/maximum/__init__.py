@@ -1,0 +1,1 @@
+"""The linear mixed model and latent classes, by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""The response's family, and the scale on which it was measured."""

@@ -1,0 +1,112 @@
+"""A model: its design and data, the sampler's coordinates, and its priors in both."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stickbreak._base.types import Floats
+from stickbreak._design import Design, Group, Observations, Smooth, Subjects
+from stickbreak._files import saved
+from stickbreak._likelihood.solver import Regression
+from stickbreak._mixed.model.coordinates import Coordinates
+from stickbreak._mixed.model.error_model import ErrorModel
+from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.specification import CondensedRows, Specification
+
+
+@saved("bayes.condensed_frame", "rows log_weights mean_curves")
+@dataclass(frozen=True)
+class CondensedFrame:
+    """What is kept of a Dask frame: its condensed rows, and sums that later questions need."""
+
+    rows: CondensedRows
+    log_weights: float
+    mean_curves: dict[str, Floats]
+
+
+@saved(
+    "bayes.model",
+    "design observations coordinates names priors specification outcome errors separated "
+    "condensed is_prior",
+)
+@dataclass(frozen=True)
+class Model:
+    """``names`` has each fixed column's reported name, and ``priors`` is in the data's units.
+
+    The design's first group term is the one with a process, or else the one with most subjects.
+    ``separated`` names the fixed columns that predict the response perfectly.
+    """
+
+    design: Design
+    observations: Observations
+    coordinates: Coordinates
+    names: tuple[str, ...]
+    priors: dict[str, Any]
+    specification: Specification
+    outcome: Outcome = field(default_factory=Outcome)
+    errors: ErrorModel | None = None
+    separated: tuple[str, ...] = ()
+    condensed: CondensedFrame | None = None
+    # Whether the sampler is to see no rows.
+    is_prior: bool = False
+
+    @property
+    def group(self) -> Group | None:
+        return self.design.groups[0] if self.design.groups else None
+
+    @property
+    def subjects(self) -> Subjects | None:
+        """Those of the first group term, or else the blocks of correlated errors."""
+        if self.group is not None:
+            return self.group.subjects
+        return None if self.errors is None else self.errors.blocks
+
+    @property
+    def n_subjects(self) -> int:
+        return 0 if self.group is None else len(self.group.subjects)
+
+    def to_effects(self, names: list[str], term: int = 0) -> Floats:
+        """Name by column: from the sampler's coordinates to some effects in the data's units."""
+        coordinates = self.coordinates
+        return self.design.groups[term].summing(names) @ (
+            coordinates.scale * coordinates.bases[term]
+        )
+
+    @property
+    def rereads_rows(self) -> bool:
+        """Whether the sampler has to go back to the rows in each sweep."""
+        structured = self.errors is not None and (
+            self.errors.has_rho or self.errors.levels is not None
+        )
+        is_gaussian = self.outcome.family == "gaussian" and self.outcome.is_plain
+        return not is_gaussian or len(self.design.groups) > 1 or structured
+
+    @cached_property
+    def response(self) -> Regression:
+        """Of the fitted rows."""
+        return self.outcome.read(self.design, self.observations)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Of the fitted rows, by end. Only an outcome with a scale has them."""
+        assert self.outcome.scale is not None
+        return self.outcome.scale.bounds(self.design, self.observations.fitted)
+
+    @property
+    def log_weights(self) -> float:
+        if self.condensed is not None:
+            return self.condensed.log_weights
+        return float(np.log(self.response.weights).sum())
+
+    def mean_curve(self, smooth: Smooth) -> Floats:
+        if self.condensed is not None:
+            return self.condensed.mean_curves[smooth.name]
+        return self.design.mean_curve(smooth, self.observations.parts)
+
+    def row_noise(self, variance: Floats, shape: Floats) -> float:
+        """Roughly the variance that one row leaves in its linear predictor, given some draws."""
+        if self.outcome.is_linear:
+            return float(variance.mean())
+        return self.outcome.row_noise(self.response, shape)

@@ -1,0 +1,167 @@
+"""What crosses into the core, in the sampler's coordinates. The bindings read these fields."""
+
+from dataclasses import dataclass, replace
+
+from stickbreak._base.types import Floats, Labels
+from stickbreak._files import saved
+from stickbreak._mixed.model.error_model import Structure
+from stickbreak._mixed.model.families.scale import Intervals
+from stickbreak._posterior.variance_priors import Covariance, Variance
+from stickbreak._process.laws import Sticks
+from stickbreak._process.specification import Urn
+from stickbreak.priors import Gamma, Grid
+
+
+@dataclass(frozen=True)
+class Rows:
+    response: Floats
+    shared: Floats
+    varying: Floats
+    subjects: Labels
+    # The measurements that the rows stand for, if they are condensed.
+    count: int | None = None
+    # At least so many subjects are numbered. Some may have no rows.
+    n_subjects: int = 0
+
+
+@saved("bayes.condensed_rows", "table subjects n_effects count visits")
+@dataclass(frozen=True)
+class CondensedRows:
+    """Few rows ``[z w y]`` with the likelihood of ``count`` measurements.
+
+    Where each subject keeps its own residuals, ``visits`` counts its measurements.
+    """
+
+    table: Floats
+    subjects: Labels
+    n_effects: int
+    count: int
+    visits: Labels | None = None
+
+    @property
+    def rows(self) -> Rows:
+        table, q = self.table, self.n_effects
+        return Rows(table[:, -1], table[:, q:-1], table[:, :q], self.subjects, self.count)
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Two terms by their places, and a direction in each that gives the same column."""
+
+    coarse: int
+    fine: int
+    directions: tuple[list[float], list[float]]
+
+
+@dataclass(frozen=True)
+class SamplerData:
+    """``varying`` and ``subjects`` are by term. ``count`` and ``visits`` are of condensed rows."""
+
+    family: str
+    link: str
+    response: Floats
+    weights: Floats
+    trials: Floats
+    offset: Floats
+    shared: Floats
+    varying: list[Floats]
+    subjects: list[Labels]
+    nestings: list[Nesting]
+    structure: Structure | None
+    count: int
+    visits: Labels | None = None
+    intervals: Intervals | None = None
+    # At least so many of each term are numbered.
+    n_subjects: tuple[int, ...] = ()
+
+
+@saved("bayes.ridge", "start stop variance")
+@dataclass(frozen=True)
+class Ridge:
+    start: int
+    stop: int
+    variance: Variance
+
+
+@saved("bayes.hierarchy", "origin loadings mean_variance variance")
+@dataclass(frozen=True)
+class Hierarchy:
+    """``origin + loadings @ ω`` are normal around one mean, which is ``N(0, mean_variance)``."""
+
+    origin: Floats
+    loadings: Floats
+    mean_variance: float
+    variance: Variance
+
+
+@saved("bayes.mixture", "base process concentration departures")
+@dataclass(frozen=True)
+class Mixture:
+    base: Covariance
+    process: Urn | Sticks
+    concentration: float | Gamma | Grid
+    departures: Ridge | None = None
+
+
+@saved("bayes.spreads", "error_shape covariance_df is_scaled is_diagonal")
+@dataclass(frozen=True)
+class Spreads:
+    """The priors of the clusters' own σ² and Σ around their centres; None for what they share."""
+
+    error_shape: float | None = None
+    covariance_df: float | None = None
+    is_scaled: bool = False
+    is_diagonal: bool = False
+
+    @property
+    def vary(self) -> bool:
+        return self.error_shape is not None or self.covariance_df is not None
+
+
+@saved("bayes.term_prior", "within mixture bends spreads")
+@dataclass(frozen=True)
+class TermPrior:
+    within: Covariance | None
+    mixture: Mixture | None = None
+    bends: Ridge | None = None
+    spreads: Spreads = Spreads()
+
+
+@saved(
+    "bayes.specification", "precision shift smooths hierarchies error terms shape rho zero_chance"
+)
+@dataclass(frozen=True)
+class Specification:
+    precision: Floats
+    shift: Floats
+    smooths: tuple[Ridge, ...]
+    hierarchies: tuple[Hierarchy, ...]
+    error: Variance
+    # A model without a group term has one without priors.
+    terms: tuple[TermPrior, ...]
+    # Of the family's shape, and the range of ρ.
+    shape: float | Gamma | Grid = 1.0
+    rho: tuple[float, float] = (0.0, 0.0)
+    zero_chance: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def mixture(self) -> Mixture | None:
+        """Only the first term can have one."""
+        return self.terms[0].mixture
+
+    @property
+    def spreads(self) -> Spreads:
+        return self.terms[0].spreads
+
+    def with_first_term(self, prior: TermPrior) -> "Specification":
+        return replace(self, terms=(prior, *self.terms[1:]))
+
+
+@dataclass(frozen=True)
+class JointData:
+    """The outcomes that share the clusters, and any covariates of membership with the prior sd of
+    their coefficients.
+    """
+
+    outcomes: list[tuple[SamplerData, Specification]]
+    covariates: tuple[Floats, float] | None = None

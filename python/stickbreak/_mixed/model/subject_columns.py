@@ -1,0 +1,118 @@
+"""A right-hand side whose covariates have one value for each subject, as whitened columns."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import quoted
+from stickbreak._base.exceptions import InputError, kept_warnings
+from stickbreak._base.types import Floats
+from stickbreak._design import Design, Source, build_design
+from stickbreak._design.checks.accidents import warn_of_aliased
+from stickbreak._design.formula.parsing import parse_formula, sides_of
+from stickbreak._design.matrix.factors import Categorical
+from stickbreak._files import saved
+from stickbreak._likelihood.solver import aliased_columns
+from stickbreak._posterior.variance_priors import invert_upper
+
+# A column that numbers the subjects. It is the response of a formula that has none.
+_NUMBER = "(subject)"
+
+
+def right_side(text: object, columns: Sequence[str], argument: str) -> str:
+    """Of a formula that has no response, and may start with ``~``."""
+    if not isinstance(text, str) or not text.strip(" ~"):
+        raise InputError(f"{argument} must be text such as 'sex + age', not {quoted(text)}.")
+    *before, terms = sides_of(text, columns, argument)
+    if "".join(before).strip():
+        raise InputError(
+            f"{argument} has no response, since that is the class. Write {quoted(terms)} alone."
+        )
+    return terms
+
+
+def with_any_response(terms: str) -> str:
+    return f"`{_NUMBER}` ~ {terms}"
+
+
+def used_columns(
+    formula: str, columns: Sequence[str], taken: Collection[str], takes_offset: bool = False
+) -> list[str]:
+    """Also refuses what a table of subjects cannot have."""
+    with kept_warnings():
+        parsed = parse_formula(formula, columns, taken)
+    terms = quoted(formula.partition("~")[2].strip())
+    if parsed.groups or parsed.smooths or parsed.interval or (parsed.offsets and not takes_offset):
+        raise InputError(
+            f"{terms} has one row for each subject, and takes no random-effects term, s() or "
+            "interval()"
+            f"{', and no offset' * (not takes_offset)}. For a curve, write ns(x, df=3)."
+        )
+    if () not in parsed.terms:
+        raise InputError(f"{terms} needs its intercept. Remove the 0 or the - 1.")
+    return [name for name in parsed.columns() if name != _NUMBER]
+
+
+@saved("bayes.subject_columns", "design kept basis")
+@dataclass(frozen=True)
+class SubjectColumns:
+    """The ``kept`` columns times ``basis`` are a 1, and then have mean 0 and the identity as their
+    covariance. So ``basis`` takes their coefficients to the user's.
+    """
+
+    design: Design
+    kept: list[int]
+    basis: Floats
+
+    @classmethod
+    def learn(
+        cls, formula: str, table: pd.DataFrame, ids: Collection[str], source: Source
+    ) -> "SubjectColumns":
+        """``table`` has a complete row for each subject, and was read from ``source``."""
+        numbered = table.assign(**{_NUMBER: np.arange(len(table), dtype=float)})
+        extras = {name: name for name in [_NUMBER, *ids]}
+        design, _ = build_design(formula, source.accepted.on(numbered), extras=extras)
+        x = design.matrices(table).fixed
+        if aliased := aliased_columns(x, 1):
+            warn_of_aliased(design.fixed[j].name for j in aliased)
+        kept = [j for j in range(x.shape[1]) if j not in aliased]
+        root = np.linalg.qr(x[:, kept] / np.sqrt(len(x))).R
+        return cls(design, kept, invert_upper(root * np.sign(root.diagonal())[:, None]))
+
+    @property
+    def names(self) -> list[str]:
+        return [self.design.fixed[j].name for j in self.kept]
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """Each term's places among the kept columns."""
+        places = {
+            self.design.term_name(term): [self.kept.index(j) for j in columns if j in self.kept]
+            for term, columns in self.design.terms().items()
+        }
+        return {name: columns for name, columns in places.items() if columns}
+
+    @property
+    def reference_note(self) -> str:
+        """A sentence to append on each factor whose first level has no column in some term."""
+        reduced = {
+            text
+            for term, places in self.design.terms().items()
+            for text in term
+            if all(self.design.fixed[j].parts[text] > 0 for j in places)
+        }
+        return "".join(
+            f" The reference level of {factor.name} is {quoted(factor.levels[0])}."
+            for text, factor in self.design.factors.items()
+            if isinstance(factor, Categorical) and text in reduced
+        )
+
+    @property
+    def sds(self) -> Floats:
+        """Of the kept columns."""
+        return np.asarray(np.linalg.norm(invert_upper(self.basis)[1:], axis=0))
+
+    def whitened(self, table: pd.DataFrame) -> Floats:
+        return self.design.matrices(table).fixed[:, self.kept] @ self.basis

@@ -1,0 +1,1 @@
+"""What the draws say of the parameters, the random effects and the clusters."""

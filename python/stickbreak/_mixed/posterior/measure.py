@@ -1,0 +1,45 @@
+"""Draws of the random measure from which the clusters' centres come."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.spacing import starts_of
+from stickbreak._mixed.posterior.posterior import Posterior
+
+
+class MeasureDraws(NamedTuple):
+    """As ``BayesFit.measure_draws`` explains."""
+
+    atoms: pd.DataFrame
+    weights: "pd.Series[float]"
+    base_mean: pd.DataFrame
+    base_cov: pd.DataFrame
+
+
+def measure_draws(posterior: Posterior) -> MeasureDraws:
+    model, drawn, part = (
+        posterior.model,
+        posterior.samples.first,
+        posterior.group("measure_draws").each_part[0],
+    )
+    names, to_user, counts = (
+        part.effects,
+        model.to_effects(part.effects),
+        drawn.n_clusters.astype(np.intp),
+    )
+    draws = np.repeat(np.arange(len(counts)), counts)
+    clusters = np.arange(len(draws)) - starts_of(counts)[draws]
+    index = pd.MultiIndex.from_arrays([draws, clusters], names=["draw", "atom"])
+    covs = (to_user @ drawn.base_cov @ to_user.T).reshape(-1, len(names))
+    return MeasureDraws(
+        pd.DataFrame(drawn.atoms @ to_user.T, index, names),
+        pd.Series(drawn.weights, index, name="weight", copy=True),
+        pd.DataFrame(-drawn.measure_mean @ to_user.T, columns=names).rename_axis("draw"),
+        pd.DataFrame(
+            covs,
+            pd.MultiIndex.from_product([range(len(counts)), names], names=["draw", "term"]),
+            names,
+        ),
+    )

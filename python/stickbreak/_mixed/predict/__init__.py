@@ -1,0 +1,1 @@
+"""Predictions, curves, new subjects and left-out densities."""

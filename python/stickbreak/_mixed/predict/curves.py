@@ -1,0 +1,239 @@
+"""Curves with credible bands: of a smooth, and of each cluster."""
+
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import listed, numbers_in, require_memory, require_short_range, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
+from stickbreak._design import Design, Observations, Smooth
+from stickbreak._design.frames import dates
+from stickbreak._mixed.model.axis import Axis
+from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.posterior import parameters
+from stickbreak._mixed.predict.prediction import Measurement, Predictor
+from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
+from stickbreak._mixed.sample.samples import Samples
+from stickbreak._posterior import Clusters
+from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
+
+GRID_POINTS = 100
+# A cluster's curve averages over at most so many rows' other covariates.
+_MOST_PROFILES = 1000
+
+
+class FittedRows(Protocol):
+    """What the curves of any mixed model run along."""
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def observations(self) -> Observations: ...
+
+
+def _smooth_named(model: Model, name: str) -> str | None:
+    """By its full name, or by its covariate's."""
+    names = [smooth.name for smooth in model.design.smooths]
+    return match_name(name, names) or match_name(f"s({name})", names)
+
+
+def has_smooth(model: Model, name: str | None) -> bool:
+    return bool(model.design.smooths if name is None else _smooth_named(model, name))
+
+
+def has_transform(model: Model) -> bool:
+    return model.outcome.scale is not None and model.outcome.scale.transform is not None
+
+
+def find_smooth(model: Model, name: str) -> Smooth:
+    smooths = {smooth.name: smooth for smooth in model.design.smooths}
+    if not smooths:
+        raise InputError("the model has no smooth. Write s(x) in the formula for one.")
+    if (found := _smooth_named(model, name)) is None:
+        raise InputError(unknown("name", name, smooths))
+    return smooths[found]
+
+
+def smooth_draws(model: Model, samples: Samples, smooth: Smooth, at: Any) -> pd.DataFrame:
+    x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
+    rows = model.design.curve(smooth, x)
+    # A curve that multiplies a number is a coefficient, and its level has a meaning.
+    if smooth.by is None or smooth.level is not None:
+        rows -= model.mean_curve(smooth)
+    draws = parameters.coefficients(model, samples) @ rows.T
+    return pd.DataFrame(draws, columns=pd.Index(x, name=smooth.x_name)).rename_axis("draw")
+
+
+def smooth_curve(
+    model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
+) -> pd.DataFrame:
+    draws = (drawn := smooth_draws(model, samples, smooth, at)).to_numpy()
+    table = pd.DataFrame(_core.describe(draws, prob), drawn.columns, INTERVAL_COLUMNS)
+    mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
+    furthest = (np.abs(draws - mean) / np.maximum(sd, np.finfo(float).tiny)).max(axis=1)
+    reach = np.quantile(furthest, prob) * sd
+    table["lower_simultaneous"] = np.minimum(mean - reach, table["lower"])
+    table["upper_simultaneous"] = np.maximum(mean + reach, table["upper"])
+    return table
+
+
+def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -> pd.DataFrame:
+    if (scale := model.outcome.scale) is None or scale.transform is None:
+        thresholds = " The thresholds of an ordinal response are in summary()." * (
+            model.outcome.family == "ordinal"
+        )
+        raise InputError(f"the model has no transform. Pass transform= to bayes().{thresholds}")
+    seen = model.response.y
+    if at is None:
+        # A whole number at a floor of zero has no logarithm.
+        seen = seen[seen > 0] if scale.transformation.is_log else seen
+        at = np.linspace(seen.min(), seen.max(), GRID_POINTS)
+        at = np.unique(at.round()) if scale.is_whole else at
+    y = _points(at, len(samples))
+    if scale.transformation.is_log and y.min() <= 0:
+        raise InputError(f"at must be positive under this transform, but it has {y.min():g}.")
+    described = _core.describe(scale.transformation.at(y, samples.transformation), prob)
+    return pd.DataFrame(described, pd.Index(y, name=model.design.response.name), INTERVAL_COLUMNS)
+
+
+def _points(at: Any, n_draws: int) -> Floats:
+    require_short_range("at", at)
+    if pd.api.types.infer_dtype(at if pd.api.types.is_list_like(at) else [at]).startswith(
+        "timedelta"
+    ):
+        at = pd.to_timedelta(at) / pd.Timedelta(days=1)
+    x = np.atleast_1d(numbers_in("at", at))
+    if abs(x).max() >= 1e150:
+        raise InputError("at has a value beyond 1e150. Ask for points near the data.")
+    if x.ndim != 1:
+        raise InputError(f"at must be a list of numbers, but its shape is {x.shape}.")
+    require_memory(24.0 * len(x) * n_draws, f"a curve at {len(x):,} points", "Ask for fewer.")
+    return x
+
+
+def time_column(model: FittedRows, name: str | None) -> str:
+    """The column to draw curves along: by default the group term's, or else the smooths'."""
+    if name is not None:
+        return name
+    design = model.design
+    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
+    group = design.groups[0]
+    part = group.by_cluster
+    candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
+    candidates = candidates or design.numeric_covariates(group.columns)
+    candidates = candidates or _visit_factors(model, design.covariates_of(group.columns))
+    candidates = candidates or [name for name in every if name in smoothed] or every
+    candidates = candidates or _visit_factors(model, design.covariates())
+    if not candidates:
+        raise InputError(
+            "a curve needs a covariate to run along, and there is none. Add the time of each visit "
+            "to the formula."
+        )
+    if len(candidates) > 1:
+        raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
+    return candidates[0]
+
+
+def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
+    """Those that are factors, and vary within subjects."""
+    table, numeric = model.observations.sample, model.design.numeric_covariates()
+    keys = list(model.design.groups[0].subjects.levels)
+    n_subjects = len(table.drop_duplicates(keys))
+    factors = [name for name in names if name not in numeric and name not in keys]
+    return [name for name in factors if len(table.drop_duplicates([*keys, name])) > n_subjects]
+
+
+def axis_of(model: FittedRows, name: str) -> Axis:
+    """A column of the model, over the fitted rows."""
+    choices, table = model.design.covariates(), model.observations.sample
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(unknown("x, a column of the model,", name, choices))
+    if name in model.design.numeric_covariates():
+        return Axis.of(table, name)
+    return Axis.of_factor(table, name)
+
+
+def time_axis(model: FittedRows, name: str | None) -> Axis | None:
+    """None unless a column of numbers is named, or is the one that curves would run along."""
+    try:
+        axis = axis_of(model, time_column(model, name)) if model.design.groups else None
+    except InputError:
+        return None
+    return axis if axis is not None and axis.levels is None else None
+
+
+def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
+    require_short_range("at", at)
+    if at is not None and axis.levels is not None:
+        at = axis.numbers_of_levels(at)
+    elif at is not None and axis.is_dates:
+        at = dates.as_days(pd.Series(at if pd.api.types.is_list_like(at) else [at], name="at"))
+    return _points(axis.grid(GRID_POINTS) if at is None else at, n_draws)
+
+
+def centre_coefficients(model: Model, samples: Samples, clusters: Clusters) -> Floats:
+    """By stored draw and cluster, those of the two kinds of ``average_rows`` side by side."""
+    common = parameters.coefficients(model, samples)[samples.stored]
+    common = np.column_stack([common, np.ones(len(common))])
+    whole = (
+        clusters._centres
+        if clusters._atoms is None
+        else clusters._atoms @ model.coordinates.to_user.T
+    )
+    return np.concatenate([np.repeat(common[:, None], clusters.k, axis=1), whole], axis=2)
+
+
+def cluster_curves(
+    model: Model, samples: Samples, clusters: Clusters, name: str, at: Any, prob: float
+) -> pd.DataFrame:
+    """Each cluster's mean response along one column, at the data's average other covariates."""
+    axis = axis_of(model, name)
+    x = points_on(axis, at, len(samples))
+    rows, coefficients = (
+        np.hstack(average_rows(model, axis, x)),
+        centre_coefficients(model, samples, clusters),
+    )
+    bands, ones, sigmas = [], np.ones(len(x)), clusters._spreads.get("sigma")
+    by_row = ones, ones, ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
+    response = ResponseDraws.of(model, samples, samples.stored, by_row, None)
+    for cluster in range(clusters.k):
+        if sigmas is not None:
+            response = replace(response, error_variance=sigmas[:, cluster] ** 2)
+        predictor = Predictor(
+            shared=rows,
+            coefficients=coefficients[:, cluster],
+            varying=np.empty((len(x), 0)),
+            units=np.zeros(len(x), np.uint32),
+            effects=np.empty((len(coefficients), 1, 0), np.float32),
+            measurement=None
+            if model.outcome.is_plain
+            else Measurement(response, "mean", np.nan * ones),
+        )
+        bands.append(_core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)[0])
+    index = pd.MultiIndex.from_product([range(clusters.k), axis.labels(x)], names=["cluster", name])
+    return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
+
+
+def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floats]:
+    """The mean rows of the average subject and of the group term, with a column at x."""
+    table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
+    table[axis.name] = 0.0
+    kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
+    _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
+    if len(first) > _MOST_PROFILES:
+        spread = (np.arange(_MOST_PROFILES) + 0.5) * len(table) / _MOST_PROFILES
+        first, counts = np.argsort(kinds)[spread.astype(int)], np.ones(_MOST_PROFILES, dtype=int)
+    rows = table.iloc[np.tile(first, len(x))].copy()
+    rows[axis.name] = axis.labels(np.repeat(x, len(first)))
+    matrices = model.design.matrices(rows)
+
+    shares = counts / counts.sum()
+    return (
+        shares @ matrices.population.reshape(len(x), len(first), -1),
+        shares @ matrices.varying[0].reshape(len(x), len(first), -1),
+    )

@@ -1,0 +1,228 @@
+"""Subjects that were not in the fit: their visits, and the clusters that these point to."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import listed
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, InputError, warn
+from stickbreak._base.types import Floats, Integers, Mask
+from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.checks.accidents import screen_new_rows
+from stickbreak._design.frames.ends import NO_ENDS, Ends
+from stickbreak._design.frames.rows import read_columns, rows_of_other_outcomes
+from stickbreak._design.studies.event_rows import values_at_entry
+from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
+from stickbreak._design.studies.survival import FollowUp, SurvivalResponse
+from stickbreak._likelihood.families import without_empty_rows
+from stickbreak._mixed.model.axis import Axis
+from stickbreak._mixed.model.joint import piece_table
+from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.predict.population import PopulationDraws
+from stickbreak._mixed.predict.visits import (
+    GivenTerm,
+    JointVisits,
+    Visits,
+    no_visits,
+    numbered,
+    other_terms,
+    visits_of,
+)
+from stickbreak._posterior import Clusters
+
+# A newcomer's visits reweight the draws. With fewer effective ones, and a smaller share, we warn.
+_ENOUGH_DRAWS, _ENOUGH_SHARE = 50, 0.1
+
+
+def _read_visits(
+    model: Model, source: Source, ids: tuple[str, ...], skipped: Mask | None
+) -> Observations:
+    design, errors = model.design, model.errors
+    names = [
+        *design.response.columns(),
+        *model.outcome.trial_columns(design),
+        *design.covariates(),
+        *id_columns(model),
+    ]
+    names += [] if errors is None else errors.columns()
+    ends = design.response.ends if design.response.interval else limit_columns(model, source)
+    table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
+    rows = design.visits.select(table, weights, [ids], "drop", skipped)
+    screen_new_rows(design, source, rows)
+    return without_empty_rows(design, rows, model.outcome.trials)
+
+
+@dataclass(frozen=True)
+class VisitHistory:
+    """The visits so far: of each outcome, its rows or None. ``ids`` has those of all rows."""
+
+    joint: JointDraws
+    subjects: Subjects
+    outcomes: list[Observations | None]
+    ids: pd.DataFrame
+    data: Any
+    argument: str
+
+    @classmethod
+    def read(cls, joint: JointDraws, fitted: Subjects, data: Any, argument: str) -> "VisitHistory":
+        models = [model for model, _ in joint.outcomes]
+        if any(model.errors is not None and model.errors.matrix is not None for model in models):
+            raise InputError(
+                f"the visits in {argument} cannot be used beside errors=Known, whose matrix covers "
+                "only the fitted rows. Add them to the data and the matrix, and fit again."
+            )
+        source, names = Source(data, argument), tuple(fitted.levels)
+        outcomes: list[Observations | None] = []
+        if len(models) == 1:
+            outcomes.append(_read_visits(models[0], source, names, None))
+        else:
+            lacks = rows_of_other_outcomes(source, [m.design.response.columns() for m in models])
+            for model, skipped in zip(models, lacks, strict=True):
+                is_unseen = len(skipped) and skipped.all()
+                outcomes.append(None if is_unseen else _read_visits(model, source, names, skipped))
+        ids = pd.concat([rows.fitted[list(names)] for rows in outcomes if rows is not None])
+        return cls(joint, Subjects.learn(ids, names), outcomes, ids, data, argument)
+
+    @property
+    def rows(self) -> Observations | None:
+        return self.outcomes[0]
+
+    def of_subjects(
+        self, columns: list[str], consequence: str, event: SurvivalResponse | None = None
+    ) -> SubjectTable:
+        """With the columns of any ``event``'s entry too."""
+        rows = SubjectRows.read(self.subjects, self.data, self.argument)
+        at_entry = {} if event is None else values_at_entry(rows, event)
+        found = rows.table([*columns, *at_entry], at_entry)
+        if found.gaps:
+            warn(f"in {self.argument}, {found.gaps}. {consequence}", DataWarning)
+        return found
+
+    def last_visits(self, time: str) -> Floats:
+        """Minus infinity for a subject that has none with this column."""
+        last = np.full(len(self.subjects), -np.inf)
+        for table in (rows.fitted for rows in self.outcomes if rows is not None):
+            if time in table:
+                np.maximum.at(last, self.subjects.find(table), Axis.of(table, time).values)
+        return last
+
+    def measured(
+        self, draws: Integers, seed: int, first_terms: list[GivenTerm] | None = None
+    ) -> JointVisits:
+        """Without any event. ``first_terms`` has any further terms of the first outcome."""
+        outcomes = []
+        for place, (model, samples) in enumerate(self.joint.outcomes):
+            if (rows := self.outcomes[place]) is None:
+                visits = no_visits(model, samples, draws)
+            else:
+                terms = first_terms if place == 0 else None
+                terms = terms or other_terms(model, samples, draws, rows.fitted, seed=seed)
+                units = self.subjects.find(rows.fitted)
+                visits, _ = visits_of(model, samples, draws, rows, units, terms)
+            posterior = PopulationDraws.of(model, samples, draws)
+            outcomes.append((posterior, numbered(visits, len(self.subjects))))
+        if (membership := self.joint.membership) is None:
+            return JointVisits(outcomes)
+        names = membership.columns.design.covariates()
+        found = self.of_subjects(names, "They start from the classes' overall shares.")
+        whitened = np.full((len(self.subjects), membership.rows.shape[1]), np.nan)
+        whitened[found.is_complete] = membership.columns.whitened(found.table)
+        return JointVisits(outcomes, self.joint.covariates(whitened, draws))
+
+    def survived(
+        self, draws: Integers, table: pd.DataFrame, until: Floats
+    ) -> tuple[PopulationDraws, Visits]:
+        """That the subjects in a table have had no event from their entry until some times."""
+        assert self.joint.event is not None
+        event, samples = self.joint.event
+        follow_up = FollowUp(event.response.entries(table), until, np.zeros(len(table), bool))
+        visits = no_visits(event.model, samples, draws)
+        if len(pieces := piece_table(table, follow_up, event.breaks)):
+            rows, units = Observations.of(pieces, None), self.subjects.find(pieces)
+            visits, _ = visits_of(event.model, samples, draws, rows, units, [])
+        return PopulationDraws.of(event.model, samples, draws), visits
+
+    def visits(
+        self, draws: Integers, seed: int, first_terms: list[GivenTerm] | None = None
+    ) -> JointVisits:
+        """All that is known: a subject has had no event before its last visit."""
+        measured = self.measured(draws, seed, first_terms)
+        if self.joint.event is None or (event := self.joint.event[0]).time is None:
+            return measured
+        found = self.of_subjects(event.covariates, "Only their visits count.", event.response)
+        survived = self.survived(
+            draws, found.table, self.last_visits(event.time)[found.is_complete]
+        )
+        return replace(measured, outcomes=[*measured.outcomes, survived])
+
+
+def warn_if_shared(model: Model, history: VisitHistory, rows: pd.DataFrame) -> None:
+    """Of a new level of another term that one subject's visits inform, and another's rows need."""
+    if history.rows is None:
+        return
+    seen, first = history.rows.fitted, list(history.subjects.levels)
+    for group in model.design.groups[1:]:
+        names = list(group.subjects.levels)
+        columns = list(dict.fromkeys([*names, *first]))
+        informed = seen.loc[group.subjects.find(seen) < 0, columns].astype(object)
+        both = pd.concat(
+            [informed, rows[columns].astype(object).merge(informed[names].drop_duplicates())]
+        )
+        if both.drop_duplicates().duplicated(names).any():
+            warn(
+                f"several subjects share a new level of {group.name}, but each is judged by its "
+                "own "
+                "visits alone. To let them inform each other, add given to the data and fit again.",
+                DataWarning,
+            )
+
+
+def id_columns(model: Model) -> list[str]:
+    every = [model.subjects, *(group.subjects for group in model.design.groups)]
+    return list(
+        dict.fromkeys(
+            name for structure in every if structure is not None for name in structure.levels
+        )
+    )
+
+
+def limit_columns(model: Model, source: Source) -> Ends:
+    """Those of the fit that new rows have. Without one, a row gets the widest limit in the fit."""
+    return NO_ENDS if model.outcome.scale is None else model.outcome.scale.ends.among(source.names)
+
+
+def weights_column(model: Model, source: Source) -> str | None:
+    """The fit's column of weights. New rows need it, unless it only counts rows."""
+    name = model.observations.weights_column
+    if name is None or name in source.names:
+        return name
+    if model.outcome.weights_count_rows:
+        return None
+    raise InputError(
+        "the fit has weights, which set the variance of each measurement, but these rows have "
+        f"none. Add theirs in a column named {name!r}, on the scale of the fit's."
+    )
+
+
+def classify(clusters: Clusters, history: VisitHistory, seed: int, threads: int) -> pd.DataFrame:
+    draws = history.joint.outcomes[0][1].stored
+    table = _core.classify(history.visits(draws, seed), clusters._owners, clusters.k, threads)
+    warn_if_unlike(history.subjects.ids, table[:, -1], len(draws))
+    columns = pd.Index([*range(clusters.k), "none"], name="cluster")
+    return pd.DataFrame(np.minimum(table[:, :-1], 1), history.subjects.ids, columns)
+
+
+def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) -> None:
+    if len(unlike := ids[effective_draws < min(_ENOUGH_DRAWS, _ENOUGH_SHARE * n_draws)].unique()):
+        warn(
+            f"the visits of {ids.name} {listed(unlike)} are so unlike the fitted data, or say so "
+            "much about a new level of another random-effects term, that the answer rests on "
+            "few draws "
+            f"(down to {effective_draws.min():.0f}). Check these visits, or add them to the data "
+            "and fit again.",
+            ConvergenceWarning,
+        )

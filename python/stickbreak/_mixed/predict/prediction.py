@@ -1,0 +1,404 @@
+"""Predictions for any rows, at the level of the subject, its cluster or the population."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.checks import choice, listed, require_memory, whole_number
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import evenly, starts_of
+from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
+from stickbreak._design import Observations, Source, Subjects
+from stickbreak._design.checks.accidents import screen_new_rows
+from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
+from stickbreak._mixed.model.error_model import Structure, combined
+from stickbreak._mixed.posterior import parameters
+from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.posterior.spreads import SpreadDraws
+from stickbreak._mixed.predict import newcomers
+from stickbreak._mixed.predict.newcomers import VisitHistory
+from stickbreak._mixed.predict.population import PopulationDraws
+from stickbreak._mixed.predict.visits import (
+    GivenTerm,
+    JointVisits,
+    ResponseDraws,
+    ScaleRows,
+    columns_of,
+    no_visits,
+    other_terms,
+)
+from stickbreak._posterior.draws import INTERVAL_COLUMNS
+
+
+@dataclass(frozen=True)
+class Newcomers:
+    """Units are the subjects of ``visits``, and any with a higher number have no visits."""
+
+    visits: JointVisits
+    centres_only: bool
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """``seen`` has the response of rows that only inform correlated errors, and else NaN."""
+
+    response: ResponseDraws
+    kind: str
+    seen: Floats
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Row r in draw s is ``shared[r] · coefficients[s] + varying[r] · effects[s, units[r]]``, plus
+    the ``given_terms``. A ``measurement`` turns that into the response's mean, or a draw of it.
+    """
+
+    shared: Floats
+    coefficients: Floats
+    varying: Floats
+    units: Labels
+    effects: Singles | Newcomers
+    given_terms: tuple[GivenTerm, ...] = ()
+    measurement: Measurement | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class PredictionRequest:
+    """With ``all_new``, subjects of the fit count as new ones without visits.
+
+    A ``kind`` of "probability" asks for that of the ordinal level with this ``code``.
+    """
+
+    new: Any
+    level: str
+    kind: str
+    given: Any
+    seed: int
+    threads: int
+    all_new: bool = False
+    code: int = 0
+
+
+class Prediction:
+    """Of the first outcome. The others count only among the visits that are ``given``."""
+
+    def __init__(self, joint: JointDraws, request: PredictionRequest) -> None:
+        self.joint, (model, samples) = joint, joint.outcomes[0]
+        choice("level", request.level, ("subject", "cluster", "population"))
+        choice("kind", request.kind, ("link", "mean", "observation", "probability"))
+        if request.kind == "probability" and model.outcome.family != "ordinal":
+            raise InputError(
+                "kind='probability' is for the levels of family='ordinal'. Of a binomial response, "
+                "kind='mean' is the probability."
+            )
+        if request.level == "cluster" and model.specification.mixture is None:
+            raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
+        if request.given is not None and model.subjects is None:
+            raise InputError(
+                "given needs a random-effects term, such as (1 | id), in the formula, or "
+                "errors with by=."
+            )
+        self.model, self.samples, self.request = model, samples, request
+        self.ids = None if request.level == "population" else model.subjects
+        self.by_subject, self.noisy = request.level == "subject", request.kind == "observation"
+        self.correlated = (
+            self.by_subject
+            and request.kind != "link"
+            and model.errors is not None
+            and model.errors.is_estimated
+        )
+        # Through limits or a transformation, a mean depends on the errors' size too.
+        self.needs_errors = (
+            self.noisy
+            or self.correlated
+            or (model.outcome.scale is not None and request.kind != "link")
+        )
+        self.table, self.usable = self._read(request.given if request.new is None else request.new)
+        self.rows = self.table[self.usable]
+        self.subjects = np.full(len(self.rows), -1)
+        if self.ids is not None and not request.all_new:
+            self.subjects = self.ids.find(self.rows)
+        self.needs_stored = len(samples.terms) > 1 and self.ids is not None
+
+    def _each_level(self) -> list["Prediction"]:
+        assert self.model.outcome.scale is not None
+        each = [copy.copy(self) for _ in self.model.outcome.scale.levels]
+        for code, prediction in enumerate(each):
+            prediction.request = replace(self.request, code=code)
+        return each
+
+    def summary(self, prob: float) -> pd.DataFrame:
+        if self.request.kind != "probability":
+            return self._summary(prob)
+        response = self.model.design.response
+        assert response.outcomes is not None
+        means = np.column_stack([level._summary(prob)["mean"] for level in self._each_level()])
+        return pd.DataFrame(means, self.table.index, response.outcomes.levels.rename(response.name))
+
+    def draws(self, count: int | None) -> Floats:
+        if self.request.kind != "probability":
+            return self._draws(count, 1)
+        levels = self._each_level()
+        return np.stack([level._draws(count, len(levels)) for level in levels], axis=2)
+
+    def _summary(self, prob: float) -> pd.DataFrame:
+        stored = self.samples.stored
+        every = stored if self.needs_stored else np.arange(len(self.samples))
+        if self.needs_stored or (self.subjects >= 0).any():
+            self.samples.warn_if_few_stored()
+        table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
+        return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
+
+    def _draws(self, count: int | None, copies: int) -> Floats:
+        stored = self.needs_stored or (self.subjects >= 0).any()
+        draws = self.samples.stored if stored else np.arange(len(self.samples))
+        count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
+        if self.request.given is None:
+            # Visits reweight the draws, and need all of them for that.
+            draws = evenly(draws, count)
+        what = f"{len(draws):,} draws of {len(self.table):,} rows"
+        require_memory(
+            16.0 * copies * len(draws) * len(self.table), what, "Pass fewer rows, or draws=."
+        )
+        whole = self._digest(_core.Digest.Whole(), len(draws), draws, draws).T
+        return whole if count == len(draws) else evenly(whole, count)
+
+    def _read(self, new: Any) -> tuple[pd.DataFrame, Mask]:
+        """The table to predict for, and which of its rows can be predicted."""
+        model = self.model
+        if new is None and isinstance(model.observations, DaskObservations):
+            raise InputError(ROWS_NOT_KEPT)
+        if new is None:
+            return model.observations.table, model.observations.used
+        source, names = Source(new, "new"), model.design.covariates()
+        ids = (
+            newcomers.id_columns(model)
+            if self.by_subject
+            else [*(self.ids.levels if self.ids else [])]
+        )
+        if absent := [name for name in ids if name not in source.names]:
+            source.read(names)
+            raise InputError(
+                f"new has no column {absent[0]!r} to tell whose rows these are. Add it, or "
+                "pass level='population' for the average subject."
+            )
+        if self.needs_errors:
+            # A weight that counts rows says nothing about one measurement.
+            if not model.outcome.weights_count_rows:
+                names += filter(None, [newcomers.weights_column(model, source)])
+            trials = model.outcome.trial_columns(model.design)
+            if absent := [name for name in trials if name not in source.names]:
+                raise InputError(
+                    f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
+                    "kind='mean' for the probability."
+                )
+            names += trials + (
+                [] if model.errors is None else model.errors.columns(self.correlated)
+            )
+        ends = newcomers.limit_columns(model, source)
+        table, usable = model.design.visits.rows_to_predict(source, names + ids, ends)
+        screen_new_rows(model.design, source, Observations(table, usable, None))
+        return table, usable
+
+    def _digest(
+        self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers
+    ) -> Floats:
+        history, result = self._history(), np.full((len(self.table), width), np.nan)
+        for fitted, draws in ((True, known_draws), (False, other_draws)):
+            if not (chosen := (self.subjects >= 0) == fitted).any():
+                continue
+            rows, earlier = self.rows[chosen], None if fitted else history
+            apart = isinstance(wanted, _core.Digest.Whole)
+            predictor, order = self._predictor(rows, fitted, draws, earlier, apart)
+            table, support = _core.digest_predictor(predictor, wanted, self.request.threads)
+            places = np.argsort(order)[: len(rows)]
+            result[np.flatnonzero(self.usable)[chosen]] = table[places]
+            if earlier is not None:
+                seen_before = places[predictor.units[places] < len(earlier.subjects)]
+                ids = earlier.subjects.ids[predictor.units[seen_before]]
+                newcomers.warn_if_unlike(ids, support[seen_before, 0], len(draws))
+        return result
+
+    def _history(self) -> VisitHistory | None:
+        if self.ids is None or self.request.given is None:
+            return None
+        history = VisitHistory.read(self.joint, self.ids, self.request.given, "given")
+        fitted = self.ids.find(history.ids)
+        if (fitted >= 0).any():
+            ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
+            raise InputError(
+                f"given has visits of {self.ids.name} {ids}, which the fit already holds. Give "
+                "new subjects ids of their own; for more visits of an old one, fit again."
+            )
+        if len(self.rows) and (history.subjects.find(self.rows) < 0).all():
+            ids = listed(history.subjects.ids)
+            raise InputError(
+                f"none of the subjects in given ({ids}) is in new, so their visits would have no "
+                f"effect. Give both the same {self.ids.name}, or leave out given."
+            )
+        if self.by_subject:
+            newcomers.warn_if_shared(self.model, history, self.rows)
+        return history
+
+    def _past(
+        self, rows: pd.DataFrame, fitted: bool, history: VisitHistory | None
+    ) -> Observations | None:
+        """The rows with a response that bear on these."""
+        observations = self.model.observations
+        if history is not None:
+            return history.rows
+        if not self.correlated or self.request.all_new:
+            return None
+        if self.ids is None:
+            return observations
+        if not fitted:
+            return None
+        table = observations.fitted
+        of_same_subjects = np.isin(self.ids.find(table), self.ids.find(rows))
+        return Observations(table, of_same_subjects, observations.weights_column)
+
+    def _predictor(
+        self,
+        rows: pd.DataFrame,
+        fitted: bool,
+        draws: Integers,
+        history: VisitHistory | None,
+        apart: bool,
+    ) -> tuple[Predictor, Integers]:
+        """Also returns its rows' places among these rows and, after them, any past ones."""
+        model, samples, request = self.model, self.samples, self.request
+        past, posterior = (
+            self._past(rows, fitted, history),
+            PopulationDraws.of(model, samples, draws),
+        )
+        both = rows if past is None else pd.concat([rows, past.fitted])
+        table = both if self.correlated else rows
+        given_terms = []
+        if self.by_subject or history is not None:
+            separate = apart or history is not None
+            given_terms = other_terms(
+                model,
+                samples,
+                draws,
+                both,
+                seed=request.seed,
+                apart=separate,
+                all_new=request.all_new,
+            )
+        effects: Singles | Newcomers
+        if self.ids is None:
+            effects, units = np.empty((len(draws), 1, 0), np.float32), np.zeros(len(table), np.intp)
+        elif fitted:
+            effects, units = self._fitted_effects(self.ids.find(table), draws, posterior)
+        else:
+            earlier_terms = [term.take(np.arange(len(rows), len(both))) for term in given_terms]
+            if history is None:
+                visits = JointVisits([(posterior, no_visits(model, samples, draws))])
+            else:
+                visits = history.visits(draws, request.seed, earlier_terms)
+            effects = Newcomers(visits, not self.by_subject)
+            units = _new_units(self.ids, table, history, apart)
+        order, measurement = self._measurement(
+            rows, past if self.correlated else None, table, units, draws
+        )
+        if measurement is not None and not isinstance(effects, Newcomers):
+            measurement = self._with_cluster_ratios(measurement, table.iloc[order], draws)
+        shared, varying = columns_of(model, model.design.matrices(table))
+        return Predictor(
+            shared=shared[order],
+            coefficients=posterior.coefficients
+            if measurement
+            else parameters.without_threshold(model, posterior.coefficients),
+            varying=varying[order, : 0 if self.ids is None else None],
+            units=units[order].astype(np.uint32),
+            effects=effects,
+            given_terms=tuple(term.take(order) for term in given_terms if self.by_subject),
+            measurement=measurement,
+            seed=request.seed,
+        ), order
+
+    def _measurement(
+        self,
+        rows: pd.DataFrame,
+        past: Observations | None,
+        table: pd.DataFrame,
+        units: Integers,
+        draws: Integers,
+    ) -> tuple[Integers, Measurement | None]:
+        """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
+        model, order = self.model, np.arange(len(table))
+        if self.request.kind == "link" or (model.outcome.is_linear and not self.needs_errors):
+            return order, None
+        weights, trials, seen = (
+            np.ones(len(table)),
+            np.ones(len(table)),
+            np.full(len(table), np.nan),
+        )
+        if self.needs_errors:
+            weights[: len(rows)] = model.observations.weights(rows)
+            trials = model.outcome.trials_in(model.design, table, weights)
+            if not (weights.all() and trials.all()):
+                raise InputError(
+                    "a row of weight 0, or without trials, has no predictive distribution. Use "
+                    "kind='link'."
+                )
+        if past is not None:
+            weights[len(rows) :], seen[len(rows) :] = (
+                past.weights(past.fitted),
+                model.design.observed(past.fitted),
+            )
+        structure: Structure | None = None
+        if model.errors is not None and self.correlated:
+            order, structure = model.errors.arrange(table, units, ~np.isnan(seen))
+        elif model.errors is not None:
+            structure = model.errors.independent(table)
+        bounds = None
+        if self.request.kind == "probability" and model.outcome.scale is not None:
+            edges = np.concatenate([[-np.inf], model.outcome.scale.transformation.knots, [np.inf]])
+            bounds = np.tile(edges[self.request.code :][:2], (len(table), 1))
+        by_row = weights[order], trials[order], ScaleRows.of(model, table, bounds)
+        response = ResponseDraws.of(model, self.samples, draws, by_row, structure)
+        return order, Measurement(response, self.request.kind, seen[order])
+
+    def _with_cluster_ratios(
+        self, measurement: Measurement, rows: pd.DataFrame, draws: Integers
+    ) -> Measurement:
+        """A fitted subject has its cluster's σ, and the average subject the pooled one."""
+        if not (spreads := SpreadDraws(self.model, self.samples)).has_sigmas:
+            return measurement
+        if self.ids is None:
+            units, ratios = np.zeros(len(rows), np.intp), spreads.pooled_error_ratios[draws, None]
+        else:
+            distinct, units = np.unique(self.ids.find(rows), return_inverse=True)
+            ratios = spreads.error_ratios_of(distinct, draws)
+        response = replace(measurement.response, cluster_ratios=(units.astype(np.uint32), ratios))
+        return replace(measurement, response=response)
+
+    def _fitted_effects(
+        self, subjects: Integers, draws: Integers, posterior: PopulationDraws
+    ) -> tuple[Singles, Integers]:
+        samples = self.samples
+        if self.by_subject:
+            return samples.stored_effects(0, draws), subjects
+        distinct, units = np.unique(subjects, return_inverse=True)
+        starts = starts_of(posterior.n_clusters)
+        clusters = (
+            starts[:, None]
+            + samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]
+        )
+        return posterior.atoms.astype(np.float32)[clusters], units
+
+
+def _new_units(
+    ids: Subjects, rows: pd.DataFrame, history: VisitHistory | None, apart: bool
+) -> Integers:
+    """Subjects without visits are all alike, and share a unit unless they must be ``apart``."""
+    units = np.full(len(rows), -1) if history is None else history.subjects.find(rows)
+    first = 0 if history is None else len(history.subjects)
+    others = combined(*(rows[name].to_numpy() for name in ids.levels)) if apart else 0
+    return np.where(units >= 0, units, first + others)

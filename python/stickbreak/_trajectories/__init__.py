@@ -1,0 +1,1 @@
+"""``trajectories``: reading the data, choosing a model, and running it until it has settled."""

@@ -1,0 +1,174 @@
+"""The arithmetic behind the classes, against dense computations and constructed cases."""
+
+from dataclasses import replace
+
+import numpy as np
+import populations
+import pytest
+from scipy import special, stats
+from support import quick
+
+from stickbreak import _core
+from stickbreak._classes.rule.joining import DrawnClusters
+from stickbreak._mixed.model.condensing import condense_frame
+from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.predict.pointwise import left_out_memberships
+from stickbreak._mixed.predict.population import PopulationDraws
+from stickbreak._mixed.predict.visits import columns_of
+
+SEPARATE = {"covariance": "separate", "sigma": "separate"}
+DATA = populations.draw("lines", 0, 24, 6).data
+
+
+def dense_memberships(fit, draw):
+    """A subject's density given its cluster's other members is a ratio of two normal densities."""
+    model, samples, spreads = fit._model, fit._samples, fit._posterior.spreads
+    at = np.array([draw])
+    drawn, labels = PopulationDraws.of(model, samples, at), samples.first.labels[draw]
+    shared, z = columns_of(model, model.design.matrices(DATA))
+    residuals, ids = DATA["y"].to_numpy() - shared @ drawn.coefficients[0], DATA["id"].to_numpy()
+    within, errors = (
+        spreads.covariances(at),
+        spreads.error_variances(at) * model.coordinates.scale**2,
+    )
+
+    def covariance(rows, h):
+        same = ids[rows, None] == ids[rows]
+        return z[rows] @ within[h] @ z[rows].T * same + errors[h] * np.eye(rows.sum())
+
+    def log_density(rows, h, is_integrated):
+        mean, base = (
+            (drawn.base_mean[0], drawn.base_cov[0])
+            if is_integrated
+            else (drawn.atoms[h], 0 * within[h])
+        )
+        law = stats.multivariate_normal(
+            z[rows] @ mean, covariance(rows, h) + z[rows] @ base @ z[rows].T
+        )
+        return law.logpdf(residuals[rows])
+
+    sizes, table = np.bincount(labels), []
+    information, products = np.zeros((2, *within.shape))
+    for i, own in enumerate(labels):
+        rows, mates = ids == i, labels[ids] == own
+        logs = [np.log(size) + log_density(rows, h, False) for h, size in enumerate(sizes)]
+        logs[own] = -np.inf
+        if sizes[own] > 1:
+            ratio = log_density(mates, own, True) - log_density(mates & ~rows, own, True)
+            logs[own] = np.log(sizes[own] - 1) + ratio
+        table.append(logs)
+        solved = np.linalg.solve(covariance(rows, own), z[rows]).T
+        score = solved @ (residuals[rows] - z[rows] @ drawn.atoms[own])
+        information[own] += solved @ z[rows]
+        products[own] += np.outer(score, score)
+    return special.softmax(table, axis=1), sizes, information, products
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + dpm(1 + t | id)", {}),
+        ("y ~ x + dp(s(t) | id) + (1 + t | id)", SEPARATE),
+        ("y ~ x + dp(s(t) | id) + (s(t) | id)", SEPARATE),
+        ("y ~ x + dp(0 + t | id) + (1 | id)", {}),
+        # No row is censored, so Laplace's approximation is exact.
+        ("y ~ x + dp(s(t) | id) + (1 + t | id)", SEPARATE | {"limits": (-50, None)}),
+    ],
+)
+def test_left_out_memberships_equal_a_dense_computation(formula, options):
+    fit = quick(formula, DATA, **options)
+    # With a tiny concentration no subject would open a cluster, which the dense form leaves out.
+    first = replace(fit._samples.first, concentration=0 * fit._samples.first.concentration + 1e-200)
+    fit = replace(fit, _samples=replace(fit._samples, terms=(first,)))
+    draws = np.argsort(first.n_clusters, kind="stable")[[20, -1]]
+    for draw in draws:
+        found = left_out_memberships(fit._posterior.joint, np.array([draw]), np.arange(24), 2)
+        expected = dense_memberships(fit, draw)
+        assert expected[0].shape[1] > 1
+        # Newton's method stops just short of the mode, where the scores are taken.
+        tolerance = 0.1 if "limits" in options else 1e-7
+        np.testing.assert_allclose(found[0], expected[0], atol=tolerance / 10)
+        for ours, theirs in zip(found[1:], expected[1:], strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=tolerance * abs(theirs).max())
+
+
+@pytest.mark.parametrize("options", [{}, SEPARATE])
+def test_condensed_rows_give_the_same_memberships(options):
+    fit = quick(
+        "y ~ x + s(t) + dpm(1 + t | id)",
+        DATA.assign(w=1.0 + DATA.index % 3),
+        weights="w",
+        **options,
+    )
+    condensed = replace(fit._model, condensed=condense_frame(fit._model))
+    asked = np.arange(0, 100, 9), np.arange(0, 24, 2), 1
+    joints = [JointDraws([(model, fit._samples)]) for model in (fit._model, condensed)]
+    pairs = zip(*(left_out_memberships(joint, *asked) for joint in joints), strict=True)
+    for from_rows, from_condensed in pairs:
+        np.testing.assert_allclose(from_condensed, from_rows, rtol=1e-6, atol=1e-9)
+
+
+def joined(members, sd=1.0, wanted=None, latent_sd=None):
+    """One draw whose clusters have these members on a line, and the variance sd²."""
+    means, sizes = np.array([x.mean() for x in members]), np.array([len(x) for x in members])
+    logs = np.log(sizes) + stats.norm.logpdf(np.concatenate(members)[:, None], means, sd)
+    clusters = DrawnClusters(
+        n_clusters=np.array([len(members)], np.uint32),
+        sizes=sizes.astype(np.uint32),
+        means=means[:, None],
+        covariances=np.full((len(means), 1, 1), (latent_sd or sd) ** 2),
+        atoms=means[:, None],
+        probabilities=special.softmax(logs, axis=1),
+        counts=sizes.astype(float),
+        informations=sizes[:, None, None] / sd**2,
+        score_products=np.array([len(x) * x.var() for x in members])[:, None, None] / sd**4,
+    )
+    classes, is_unusual, _ = _core.join_clusters(clusters, 8, wanted, 1)
+    return np.where(is_unusual, -1, classes.astype(int)).tolist()
+
+
+def normal(mean, n):
+    return stats.norm.ppf((np.arange(n) + 0.5) / n, mean)
+
+
+def test_two_equal_normal_classes_are_distinct_from_about_3_2_standard_deviations():
+    assert joined([normal(0, 2000), normal(3.1, 2000)]) == [0, 0]
+    assert joined([normal(0, 2000), normal(3.3, 2000)]) == [0, 1]
+
+
+def test_a_small_sample_needs_a_wider_gap():
+    assert joined([normal(0, 25), normal(3.7, 25)]) == [0, 0]
+    assert joined([normal(0, 25), normal(4.3, 25)]) == [0, 1]
+
+
+def test_a_dip_in_the_effects_parts_classes_that_overlap_more():
+    members = [normal(0, 2500), normal(3.5, 500)]
+    assert joined(members) == [0, 0]
+    assert joined(members, latent_sd=0.7) == [0, 1]
+
+
+def test_slices_that_hardly_overlap_are_linked_and_a_true_gap_is_kept():
+    slices = np.split(np.linspace(0, 36, 360), 6)
+    assert joined(slices) == [0] * 6
+    assert joined([*slices, np.linspace(42, 48, 60)]) == [0] * 6 + [1]
+
+
+def test_a_small_cluster_between_two_classes_does_not_bridge_them():
+    classes = joined([normal(0, 300), normal(3.6, 12), normal(7.2, 300)])
+    assert classes[0] != classes[2]
+
+
+def test_a_set_of_fewer_than_eight_is_unusual():
+    assert joined([normal(0, 100), normal(20, 7), normal(40, 8)]) == [0, -1, 1]
+
+
+def test_the_joining_can_stop_early_or_go_on():
+    members = [normal(0, 200), normal(1, 200), normal(3.5, 200), normal(20, 200)]
+    assert joined(members) == [0, 0, 0, 1]
+    assert joined(members, wanted=(3, 8)) == [0, 0, 1, 2]
+    assert joined(members, wanted=(1, 8)) == [0, 0, 0, 0]
+
+
+def test_clusters_that_do_not_fit_their_draws_are_refused():
+    with pytest.raises(ValueError, match="do not fit the draws"):
+        joined([normal(0, 10), normal(5, 10)], wanted=(0, 8))

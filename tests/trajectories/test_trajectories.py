@@ -1,0 +1,378 @@
+"""What ``trajectories`` chooses, reads, prints and writes."""
+
+import html.parser
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import populations
+import pytest
+from support import lines, normal_effects, quick, two_groups, words
+
+import stickbreak as sb
+
+pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
+TINY = {"chains": 2, "warmup": 10, "draws": 10, "seed": 1}
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+TRICK = "<script>document.title = 'ran'</script> $x$ & <img src=x>"
+
+
+def tiny(data, y="y", time="t", id="id", **options):
+    return sb.trajectories(data, y, time, id, **TINY | options)
+
+
+def repeated(fit, data):
+    """What the printed code gives."""
+    text, names = str(fit), {"sb": sb, "data": data}
+    (code,) = [block for block in text.split("\n\n") if "fit = sb.bayes(" in block]
+    exec(code, names)
+    return names["fit"]
+
+
+def assert_same_draws(first, second):
+    np.testing.assert_array_equal([*first.draws.values()], [*second.draws.values()])
+
+
+def wide_table():
+    table = two_groups().pivot(index="id", columns="t", values="y").add_prefix("score_")
+    table.iloc[::5, 4] = np.nan
+    return table.assign(arm=np.arange(60) % 2)
+
+
+@pytest.mark.slow(quick_every=4)
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("normal", {}),
+        ("peaks", {}),
+        ("unequal_spread", {}),
+        ("outliers", {}),
+        ("floor_and_ceiling", {"limits": "(0, 3)"}),
+        ("groups_on_a_floor", {"limits": "(0, None)"}),
+        ("skewed_outcome", {"transform": "'spline'"}),
+        ("skewed_groups", {"transform": "'spline'"}),
+        ("ordinal", {"family": "'ordinal'"}),
+        ("binary", {"family": "'binomial'"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
+def test_the_scale_is_read_from_the_data(name, arguments):
+    fit = tiny(populations.draw(name, 1, 200).data, chains=1, warmup=2, draws=4)
+    assert (
+        dict(re.findall(r"^    (family|limits|transform)=(.*),$", str(fit), re.MULTILINE))
+        == arguments
+    )
+    assert all(f"{argument}= overrides that" in words(fit) for argument in arguments)
+
+
+@pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
+def test_each_choice_can_be_overridden():
+    data = populations.draw("floor_and_ceiling", 1, 60).data
+    fit = tiny(data, limits=None, transform=None, sigma="shared", k=2)
+    assert not re.search(r"    (limits|transform|sigma)=", str(fit))
+    assert "process=sb.processes.Finite(k=2" in str(fit)
+    assert_same_draws(fit, repeated(fit, data))
+
+
+def test_a_score_with_a_pile_gets_a_transform_however_it_is_coded():
+    data = lines(normal_effects(80, 0) * [2, 1], 0).eval("y = y + 4")
+    score = data["y"].round().clip(upper=30)
+    for y in (score, score**2 / 7):
+        assert "is taken for a score" in words(tiny(data.assign(y=y)))
+
+
+@pytest.mark.parametrize("levels", [["no", "yes"], [1, 2], [False, True]])
+def test_any_two_values_are_yes_and_no(levels):
+    data = populations.draw("binary", 0, 60).data
+    assert_same_draws(tiny(data.assign(y=np.array(levels)[data["y"]])), tiny(data))
+
+
+@pytest.mark.parametrize(
+    ("visits", "formula"),
+    [
+        (2, "y ~ dp(1 + t | id) + (1 | id)"),
+        (3, "y ~ dp(1 + t + I(t ** 2) | id) + (1 + t | id)"),
+        (4, "y ~ dp(1 + t + I(t ** 2) + I(t ** 3) | id) + (1 + t | id)"),
+        (5, "y ~ dp(s(t) | id) + (s(t) | id)"),
+    ],
+)
+def test_few_visits_get_a_smaller_model_that_still_finds_the_classes(visits, formula):
+    fit = tiny(two_groups().query("t < @visits"), draws=50, warmup=50)
+    assert fit.formula == formula
+    assert fit.classes().summary()["size"].tolist() == [40, 20]
+
+
+@pytest.mark.slow
+def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it():
+    data = populations.draw("lines", 0, 90).data
+    fit = sb.trajectories(data, "y", "t", "id", covariates="x", chains=1, seed=1)
+    assert fit.draws.shape[1] > 400
+    assert "Warning" not in str(fit)
+    assert fit.summary().loc["x", "ess_bulk"] >= 400
+    assert_same_draws(fit, repeated(fit, data))
+    assert f"draws={fit.draws.shape[1] + 5}," in str(fit.extend(5))
+
+
+def test_a_run_that_reaches_its_limit_warns(monkeypatch):
+    monkeypatch.setattr("stickbreak._trajectories.call._LONGEST_OF_FEW", 1)
+    with pytest.warns(sb.ConvergenceWarning, match="effective sample size is too low"):
+        fit = sb.trajectories(two_groups(), "y", "t", "id", chains=1, seed=1)
+    assert "if 200 draws each are not enough" in words(fit)
+
+
+def test_a_calendar_year_is_counted_from_inside_the_data():
+    fit = tiny(two_groups().eval("t = 2001 + 2 * t"), draws=50)
+    assert "s(I(t - 2006))" in fit.formula
+    assert "at t 2011" in words(fit)
+    assert abs(fit.summary().loc["Intercept", "mean"]) < 10
+
+
+@pytest.mark.slow(quick_every=4)
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda dates: dates,
+        lambda dates: dates.dt.strftime("%Y-%m-%d"),
+        lambda dates: dates.dt.date,
+        lambda dates: dates.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+    ],
+)
+def test_dates_serve_as_time_everywhere(spell, tmp_path):
+    data = two_groups()
+    dated = data.assign(t=spell(pd.Timestamp("2020-02-01") + pd.to_timedelta(30 * data["t"], "D")))
+    fit, days = tiny(dated), tiny(data.eval("t = 30 * t"))
+    assert "days_since(t, '2020-02-01')" in fit.formula
+    assert_same_draws(fit, days)
+    curves = fit.classes().curves(["2020-03-02"])
+    assert curves.index[0] == (0, pd.Timestamp("2020-03-02"))
+    np.testing.assert_allclose(curves, days.classes().curves([30]))
+    assert (
+        fit.classes()
+        .classify(dated[:3])
+        .equals(days.classes().classify(data[:3].eval("t = 30 * t")))
+    )
+    assert "at t 2020-06-30" in words(fit)
+    fit.save(tmp_path / "fit.zip")
+    figure = sb.load(tmp_path / "fit.zip").plot_subjects([0])
+    figure.canvas.draw()
+    assert any("2020" in label.get_text() for label in figure.axes[0].get_xticklabels())
+
+
+def test_subjects_may_enter_at_different_ages():
+    rng, data = np.random.default_rng(0), two_groups(90)
+    data["age"] = data["t"] + rng.uniform(60, 75, 90)[data["id"]]
+    data["y"] = rng.normal(np.where(data["id"] < 60, 30, 20 - 0.5 * (data["age"] - 60)))
+    fit = tiny(data, time="age", draws=50, warmup=50)
+    assert "enter at different values of age" in words(fit)
+    assert fit.classes().summary()["size"].tolist() == [60, 30]
+
+
+@pytest.mark.parametrize("has_time_columns", [False, True])
+def test_wide_data_give_the_fit_of_their_long_form(has_time_columns):
+    table, time, id = wide_table(), [0, 1, 2, 3, 4, 5], None
+    visits = list(table.filter(like="score"))
+    if has_time_columns:
+        time, id = [f"age{j}" for j in time], "id"
+        table = table.reset_index().assign(
+            **{name: j + table.index / 99 for j, name in enumerate(time)}
+        )
+    fit = tiny(table, visits, time, id, covariates=["arm"], draws=40, warmup=40)
+    assert (fit.n_obs, fit.n_dropped) == (348, 0)
+    assert "12 empty cells" in words(fit)
+    assert_same_draws(fit, repeated(fit, table))
+    classes = fit.classes()
+    early = classes.classify(table.drop(columns=visits[3:]))
+    assert early.idxmax(axis=1).tolist() == classes.labels.tolist() == [0] * 40 + [1] * 20
+
+
+def test_the_printed_call_repeats_wide_data_of_any_container_and_labels():
+    table = two_groups().pivot(index="id", columns="t", values="y").set_axis(range(6), axis=1)
+    texts = table.add_prefix("y")
+    for data in (table, pl.from_pandas(texts), {name: texts[name].tolist() for name in texts}):
+        fit = tiny(data, list(table if data is table else texts), range(6), None)
+        assert_same_draws(fit, repeated(fit, data))
+
+
+def test_hours_within_a_day_and_durations_are_printed_as_such():
+    data = two_groups()
+    hours = pd.to_timedelta(data["t"], "h")
+    assert "at t 2020-01-01 13:00" in words(
+        tiny(data.assign(t=pd.Timestamp("2020-01-01 08:00") + hours))
+    )
+    assert "t holds durations, which are counted in days" in words(tiny(data.assign(t=hours)))
+
+
+def test_the_words_name_the_outcomes_levels():
+    data = two_groups()
+    yes_no = data.assign(y=np.where(data["y"] > 5, "well", "ill"))
+    assert "The share of 'well' in y" in words(tiny(yes_no))
+    graded = data.assign(y=pd.cut(data["y"], 3, labels=["low", "mid", "high"]))
+    assert "Mean y (from 0 for 'low' to 2 for 'high')" in words(tiny(graded))
+
+
+def test_a_mean_count_stays_near_the_data():
+    seizures = sb.datasets.load("epilepsy")
+    fit = tiny(seizures, "seizures", "period", "patient", family="poisson", draws=200, warmup=50)
+    curves = fit.classes(k=1).curves([1, 4])
+    assert (curves["lower"] < curves["mean"]).all()
+    assert (curves["mean"] < curves["upper"]).all()
+    assert (curves["mean"] < 2 * seizures["seizures"].mean()).all()
+
+
+@pytest.mark.slow
+def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
+    fit = tiny(two_groups(), k=3, draws=100, warmup=50)
+    assert "The model allows 3, but only these are any subject's likeliest" in words(fit)
+    fit.report(tmp_path / "report.html")
+    assert "set to 3, and not estimated; 2 of them had members" in (
+        tmp_path / "report.html"
+    ).read_text("utf-8")
+
+
+def test_a_subject_without_values_and_a_visit_without_a_time_are_reported():
+    table = wide_table()
+    table.iloc[7, :6] = np.nan
+    with pytest.warns(sb.DataWarning, match="No row is left for id 7"):
+        tiny(table, list(table)[:6], range(6), None)
+    data = two_groups()
+    with pytest.warns(sb.DataWarning, match="'t' is missing in 1") as caught:
+        tiny(data.assign(t=data["t"].mask(data.index == 4)))
+    assert sum(each.category is sb.DataWarning for each in caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"id": None}, "id must name the column"),
+        ({"y": "yy"}, "no column 'yy'"),
+        ({"y": ["y", "t"]}, "'t' stands twice"),
+        ({"y": ["y"], "time": [0, 1]}, "another column for each"),
+        ({"y": ["y", "t"], "time": [0, "t"]}, "numbers or else columns"),
+        ({"y": ["y", "t"], "time": [0, 1]}, "column 'id' repeats"),
+        ({"covariates": ["t"]}, "'t' stands twice"),
+        ({"id": "y", "y": "id"}, "no y has a value of id at two times"),
+        ({"family": "poison"}, "Did you mean 'poisson'"),
+        ({"limits": 3}, "limits must be a pair"),
+        ({"k": 0}, "k must be a whole number"),
+    ],
+)
+def test_a_bad_call_is_refused_with_the_way_out(arguments, message):
+    with pytest.raises(sb.InputError, match=message):
+        tiny(two_groups(), **arguments)
+
+
+def test_another_packages_keyword_gets_ours():
+    with pytest.raises(TypeError, match="Did you mean 'k'"):
+        tiny(two_groups(), ng=2)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("years_since(t, '2020-01-01')", "must hold dates"),
+        ("years_since(day, 'May')", "written as '2020-01-31'"),
+        ("years_since(day)", "a column and a quoted date"),
+        ("days_since(wrong, '2020-01-01')", "'2020-02-30', which is no date"),
+    ],
+)
+def test_elapsed_time_needs_dates(term, message):
+    with pytest.raises(sb.InputError, match=message):
+        quick(f"y ~ {term}", two_groups().assign(day="2020-02-03", wrong="2020-02-30"))
+
+
+def test_the_class_without_a_peak_keeps_rising_and_is_off_by_default():
+    data, truth = sb.simulate.growth_cohort(4000, seed=1, no_peak_share=0.25)
+    assert abs(truth["group"].mean() - 0.25) < 4 * np.sqrt(0.25 * 0.75 / 4000)
+    waves = np.digitize(data["age"], [0.2, 0.4, 0.75, 1.5, 3, 4.6])
+    means = data.groupby([truth["group"].to_numpy()[data["child"] - 1], waves])["bmi"].mean()
+    assert means[1].is_monotonic_increasing
+    assert means[0].idxmax() in (2, 3)
+    assert sb.simulate.growth_cohort(500, seed=1)[1]["group"].nunique() == 3
+    with pytest.raises(sb.InputError, match="no_peak_share"):
+        sb.simulate.growth_cohort(10, no_peak_share=-0.1)
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    data = (
+        two_groups()
+        .rename(columns={"y": TRICK})
+        .assign(arm=lambda d: np.where(d["id"] % 2, TRICK, "!"))
+    )
+    fit = tiny(data, y=TRICK, covariates=["arm"], draws=50, warmup=50)
+    fit.report(path := tmp_path_factory.mktemp("report") / "report.html")
+    return fit, path
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text(written):
+    fit, path = written
+    page = Page(path.read_text(encoding="utf-8"))
+    sources = [
+        value for _, each in page.tags for name, value in each.items() if name in ("src", "href")
+    ]
+    assert len(sources) == 5
+    assert all(source.startswith("data:image/png;base64,") for source in sources)
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
+    assert f"Trajectories of {TRICK}" in page.text
+    for item in ("360 visits", "seen at every time", "Priors", "R-hat", "seed was 1", "sb.bayes("):
+        assert item in page.text
+    methods = page.text.split("Methods")[-1]
+    assert "360 measurements" in methods
+    assert f"a relative entropy of {fit.classes().entropy:.2f}." in methods
+
+
+@pytest.mark.skipif(BROWSER is None, reason="no Chromium is installed")
+def test_a_browser_shows_every_picture_at_a_phones_width(written, tmp_path):
+    shutil.copy(written[1], tmp_path / "report.html")
+    (tmp_path / "phone.html").write_text(
+        """<iframe src="report.html" style="width: 360px" onload="
+        const page = this.contentDocument, root = page.documentElement;
+        const shown = [...page.images].filter(image => image.naturalWidth > 0).length;
+        document.title = [shown, root.scrollWidth <= root.clientWidth, page.title.slice(0, 12)];
+        "></iframe>"""
+    )
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
+    command = [BROWSER, *flags.split(), "--allow-file-access-from-files"]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "phone.html").as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    assert "<title>5,true,Trajectories</title>" in shown.stdout
+
+
+@pytest.mark.slow(quick_every=3)
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ t", {}),
+        ("y ~ t + (1 | id)", {"errors": sb.errors.AR1("t")}),
+        ("I(y > 5) ~ C(t) + dp(1 | id)", {"family": "binomial"}),
+    ],
+)
+def test_any_fit_has_a_report_with_its_call(formula, options, tmp_path):
+    quick(formula, two_groups(), **options).report(tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    names = {"sb": sb, "data": two_groups()}
+    exec(re.search(r"fit = sb.bayes\(.*?\n\)", page.text, re.DOTALL)[0], names)
+    assert_same_draws(names["fit"], quick(formula, two_groups(), **options))
+
+
+def test_a_report_needs_a_folder_that_exists(written, tmp_path):
+    with pytest.raises(sb.InputError, match="a folder that exists"):
+        written[0].report(tmp_path / "absent" / "report.html")
