@@ -16,11 +16,18 @@ LAYERS = [
     "_design",
     "errors _likelihood _posterior",
     "_process",
-    "_bayes _custom _discriminant _glm _hierarchy _loglinear _meta _mixture conjugate",
-    "_maximum mcmc processes",
+    "_mixed _custom _discriminant _glm _hierarchy _loglinear _meta _mixture conjugate",
+    "_classes mcmc processes",
+    "_report",
+    "_fits",
+    "_trajectories",
     "__init__",
 ]
-BAYES_LAYERS = ["specify", "sample", "results", "preparing", "fitting", "choose", "__init__"]
+# The same inside a part. Its own files, which are not listed, stand above its folders.
+INNER_LAYERS = {
+    "_mixed": ["model", "sample maximum", "build posterior", "predict"],
+    "_fits": ["bayes lmm latent_classes"],
+}
 
 
 def imports(source):
@@ -47,9 +54,10 @@ def resolved(name):
 def points_up(importer, imported):
     if importer[0] != imported[0]:
         return height(LAYERS, imported[0]) >= height(LAYERS, importer[0])
-    if importer[0] == "_bayes":
-        return height(BAYES_LAYERS, imported[1]) > height(BAYES_LAYERS, importer[1])
-    return False
+    layers = INNER_LAYERS.get(importer[0])
+    if layers is None or importer[1] == imported[1] or len(importer) == 2:
+        return False
+    return height(layers, imported[1]) >= height(layers, importer[1])
 
 
 def height(layers, part):
@@ -75,11 +83,13 @@ def test_no_imports_form_a_circle():
 @pytest.mark.parametrize(
     ("importer", "source"),
     [
-        ("_plots.curves", "from stickbreak._bayes.results.fit import BayesFit"),
-        ("_design.design", "def late():\n    import stickbreak"),
+        ("_plots.curves", "from stickbreak._fits.bayes.fit import BayesFit"),
+        ("_design.matrix.design", "def late():\n    import stickbreak"),
         ("_meta.fit", "from stickbreak import _glm"),
         ("_base.checks", "from stickbreak import load"),
-        ("_bayes.specify.model", "from stickbreak._bayes.sample import samples"),
+        ("_mixed.model.model", "from stickbreak._mixed.sample import samples"),
+        ("_mixed.predict.curves", "from stickbreak._classes import classes"),
+        ("_fits.lmm.fit", "from stickbreak._fits.bayes import fit"),
     ],
 )
 def test_an_import_that_points_up_is_caught(importer, source):

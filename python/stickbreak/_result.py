@@ -36,7 +36,8 @@ class Result(HasWarnings, Printable):
     def _printed_blocks(self) -> list[Block]:
         blocks = self._blocks()
         said = "\n".join(block for block in blocks if isinstance(block, str))
-        return blocks + [f"Warning: {text}" for text in self._lasting_warnings if text not in said]
+        lines = self._warning_lines()
+        return blocks + [line for line in lines if line.removeprefix("Warning: ") not in said]
 
     def _verify(self) -> None:
         """Raises if a loaded result does not hold together."""

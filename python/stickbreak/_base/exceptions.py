@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -129,6 +129,11 @@ def kept_warnings() -> Iterator[list[PendingWarning]]:
         yield pending
     finally:
         _KEPT.reset(token)
+
+
+def warn_all(pending: Iterable[PendingWarning], prefix: str = "") -> None:
+    for message, category in pending:
+        warn(prefix + message, category)
 
 
 def warn(message: str, category: type[StickbreakWarning]) -> None:

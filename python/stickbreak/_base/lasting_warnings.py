@@ -1,9 +1,9 @@
 """The warnings of a call stay with its result, and pass on to the results that are made from it."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Self, TypeVar
 
-from stickbreak._base.exceptions import ISSUED, Interrupted, PendingWarning
+from stickbreak._base.exceptions import ISSUED, Interrupted, PendingWarning, warn_all
 
 _Made = TypeVar("_Made")
 
@@ -15,6 +15,15 @@ class HasWarnings:
     def _warnings(self) -> list[PendingWarning]:
         """Those that follow from its content. A longer run or a refit has others."""
         return []
+
+    def _warned(self) -> Self:
+        """Issues those, as the result goes to the user."""
+        warn_all(self._warnings())
+        return self
+
+    def _warning_lines(self) -> list[str]:
+        messages = [*(message for message, _ in self._warnings()), *self._lasting_warnings]
+        return [f"Warning: {message}" for message in dict.fromkeys(messages)]
 
     def _keep(self, messages: Iterable[str]) -> None:
         kept = tuple(dict.fromkeys([*self._lasting_warnings, *messages]))

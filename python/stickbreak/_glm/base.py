@@ -9,7 +9,7 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import choice, counted, listed, probability
-from stickbreak._base.exceptions import InputError, PendingWarning, warn
+from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._glm import diagnosis, inference, selection
 from stickbreak._glm.maximum import Maximum
@@ -21,11 +21,6 @@ from stickbreak._result import Result
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodFit(Maximum, AttributeHints, Result):
-    def _checked(self) -> Self:
-        for message, category in self._warnings():
-            warn(message, category)
-        return self
-
     def _warnings(self) -> list[PendingWarning]:
         return diagnosis.about_solution(self)
 
@@ -171,7 +166,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         >>> fit.select().formula
         'low ~ smoke'
         """
-        return selection.select(self, direction, criterion, enter, stay)._checked()
+        return selection.select(self, direction, criterion, enter, stay)._warned()
 
     def _beyond(self, smaller: "LikelihoodFit") -> list[str]:
         """The terms that a nested fit lacks."""
@@ -217,7 +212,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         if self.path is not None:
             note = testing.selection_note(self._n_candidates)
             blocks += [note, testing.printed_path(self.path)]
-        return blocks + [f"Warning: {message}" for message, _ in self._warnings()]
+        return blocks
 
     def _covariance_remarks(self) -> list[str]:
         if self._overdispersion is not None:

@@ -111,7 +111,7 @@ def glm(
         if group:
             raise InputError("group=True is not for a Dask frame. Pool it with groupby first.")
         reader = PartitionReader(design, family, link, trials, weights, cluster)
-        return _partitioned_fit(rows, reader, covariance, threads)._checked()
+        return _partitioned_fit(rows, reader, covariance, threads)._warned()
     rows = without_empty_rows(design, rows, trials)
     response = read_response(design, rows, trials)
     matrices = design.matrices(rows.fitted)
@@ -123,7 +123,7 @@ def glm(
         if covariance is None and not holds_groups(likelihood):
             # Pooling single cases can show a lack of fit, but cannot make them overdispersed.
             covariance = "model"
-    return GlmFit._of(sample, covariance, family)._checked()
+    return GlmFit._of(sample, covariance, family)._warned()
 
 
 @names_its_keywords
@@ -203,7 +203,7 @@ def glm_arrays(
         design=None,
         threads=thread_count(threads),
     )
-    return GlmFit._of(_usable(sample), covariance, family)._checked()
+    return GlmFit._of(_usable(sample), covariance, family)._warned()
 
 
 @names_its_keywords
@@ -286,7 +286,7 @@ def multinomial(
     sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
     if covariance is None and has_sampling_weights(likelihood):
         covariance = "sandwich"
-    return MultinomialFit._of(sample, covariance, classes, first)._checked()
+    return MultinomialFit._of(sample, covariance, classes, first)._warned()
 
 
 def _class_counts(design: Design, rows: Observations) -> tuple[Observations, Floats]:

@@ -319,7 +319,7 @@ class GlmFit(LikelihoodFit):
                 f"the model has a coefficient for each of its {self.n_obs:,} rows, so the "
                 "dispersion cannot be estimated. Drop terms, or add rows."
             )
-        return super()._checked()
+        return super()._warned()
 
     @cached_property
     def _dispersion(self) -> float:

@@ -65,4 +65,4 @@ def loglinear(
     )
     terms = read_terms(formula, request.available())
     table = request.read(list(dict.fromkeys(name for term in terms for name in term)))
-    return LoglinearFit(table, estimate(table, table.model(formula)), None)._checked()
+    return LoglinearFit(table, estimate(table, table.model(formula)), None)._warned()

@@ -13,7 +13,6 @@ from stickbreak._base.exceptions import (
     ConvergenceWarning,
     InputError,
     StickbreakWarning,
-    warn,
 )
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
@@ -342,11 +341,6 @@ class LoglinearFit(Result):
             return []
         return [("the fitted margins did not converge. Merge sparse levels.", ConvergenceWarning)]
 
-    def _checked(self) -> "LoglinearFit":
-        for message, category in self._warnings():
-            warn(message, category)
-        return self
-
     @staticmethod
     def _steps(path: pd.DataFrame) -> pd.DataFrame:
         """A search's actions tell its models; a chain's do not."""
@@ -391,4 +385,4 @@ class LoglinearFit(Result):
                 blocks.append(f"{text}, and the p-values allow for that.")
             else:
                 blocks.append(f"{text}, few enough for the chi-squared distribution.")
-        return blocks + [f"Warning: {message}" for message, _ in self._warnings()]
+        return blocks

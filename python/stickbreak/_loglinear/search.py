@@ -101,7 +101,7 @@ def loglinear_search(
         search.run(method, base)
     path = pd.DataFrame(search.rows).rename_axis("step")
     estimate = search.fit(search.visited[-1])
-    return LoglinearFit(table, estimate, path, _count_candidates(table, models))._checked()
+    return LoglinearFit(table, estimate, path, _count_candidates(table, models))._warned()
 
 
 def _count_candidates(table: Table, chain: list[str] | None) -> int:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import choice, flag, number, numbers_in, whole_number
-from stickbreak._base.exceptions import InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._meta import reading
 from stickbreak._meta.centres import Centres, Counts
 from stickbreak._meta.estimate import MixingEstimate, SupportPoints
-from stickbreak._meta.report import pending_warnings, warn_of_correction
+from stickbreak._meta.report import warn_of_correction
 from stickbreak._meta.result import MetaFit
 
 _FIXED = ("em", "emgfu")
@@ -174,9 +174,7 @@ def _fit(
 
 def _with_warnings(fit: MetaFit) -> MetaFit:
     warn_of_correction(fit._centres)
-    for message, category in pending_warnings(fit):
-        warn(message, category)
-    return fit
+    return fit._warned()
 
 
 def _start(start: Any, centres: Centres) -> SupportPoints:

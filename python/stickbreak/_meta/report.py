@@ -74,7 +74,6 @@ def blocks(fit: MetaSolution) -> list[Block]:
         *_components(fit, q_p_value),
         *_choice(fit, q_p_value < LEVEL),
         *_pooled(fit, pooled),
-        *(f"Warning: {message}" for message, _ in pending_warnings(fit)),
     ]
 
 

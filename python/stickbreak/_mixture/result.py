@@ -442,9 +442,8 @@ class MixtureFit(Result):
         return [
             report.heading(self._plan, self.draws.shape, self.seed),
             estimates_table(self.summary()),
-            *self.clusters()._blocks(),
+            *self.clusters()._printed_blocks(),
             report.priors(self._plan, error),
-            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]
 
     def _verify(self) -> None:

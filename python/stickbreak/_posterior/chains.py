@@ -82,7 +82,7 @@ class Chains(Result, Draws):
         )
         found: list[Block] = [heading, estimates_table(self.summary())]
         found += acceptance_line(self.acceptance)
-        return found + [f"Warning: {message}" for message, _ in self._warnings()]
+        return found
 
 
 def acceptance_line(rates: "pd.Series[float]") -> list[str]:

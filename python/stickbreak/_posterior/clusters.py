@@ -238,10 +238,7 @@ class Clusters(Result):
                 f"{counted(self.k, 'cluster')} of {counted(len(self._ids), 'point')}: their shares "
                 "and centres, with 95% intervals."
             )
-        caveats = [ARBITRARY] * self._arbitrary + [
-            f"Warning: {warning}" for warning, _ in self._warnings()
-        ]
-        return [title, *self._table(), *caveats]
+        return [title, *self._table(), *([ARBITRARY] if self._arbitrary else [])]
 
     def _warnings(self) -> list[PendingWarning]:
         empty = (self._shares > 0).mean(axis=0) < 0.5

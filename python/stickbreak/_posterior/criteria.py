@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice, counted, listed, quoted
-from stickbreak._base.exceptions import InputError, kept_warnings, warn
+from stickbreak._base.exceptions import InputError, kept_warnings, warn_all
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, rounded
 from stickbreak._base.types import Floats, Integers
@@ -235,8 +235,7 @@ def _criterion_of(name: object, fit: Any, criterion: str, by: str) -> Criterion:
     if hasattr(fit, "_criterion"):
         with kept_warnings() as pending:
             fit = fit._criterion(criterion, by)
-        for message, category in pending:
-            warn(f"in the model {quoted(name)}, {message}", category)
+        warn_all(pending, f"in the model {quoted(name)}, ")
     if not isinstance(fit, Criterion):
         raise InputError(
             f"{quoted(name)} is a {type(fit).__name__}, and not a Bayesian fit. For GLMs, "

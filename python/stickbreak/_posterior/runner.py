@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 from stickbreak._base.checks import counted, threads_here
-from stickbreak._base.exceptions import Interrupted, PendingWarning, warn
+from stickbreak._base.exceptions import Interrupted
 from stickbreak._base.executors import run_jobs
 from stickbreak._posterior.draws import Draws
 from stickbreak._posterior.sampling import Settings, progress_bar
@@ -16,7 +16,7 @@ class Sampled(Protocol):
     @property
     def draws(self) -> Draws: ...
 
-    def _warnings(self) -> list[PendingWarning]: ...
+    def _warned(self) -> Self: ...
 
 
 Chain = TypeVar("Chain")
@@ -47,9 +47,7 @@ def run_chains(
     if stopped_by is not None:
         kept = counted(fit.draws.shape[1], "draw")
         raise Interrupted(f"stopped; this error's .fit has the draws so far, {kept} a chain.", fit)
-    for message, category in fit._warnings():
-        warn(message, category)
-    return fit
+    return fit._warned()
 
 
 def run_one_chain(sampler: Sampler[Chain], settings: Settings, number: int) -> Chain:

@@ -51,7 +51,7 @@ def blocks(clustering: Clustering) -> list[Block]:
     else:
         found += [heading(posterior), *parameter_blocks(posterior), priors(posterior)]
         found += acceptance_line(posterior.acceptance)
-    return found + [f"Warning: {message}" for message, _ in reported.warnings_of(clustering)]
+    return found
 
 
 def parameter_blocks(posterior: Posterior) -> list[Block]:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from stickbreak._base.checks import whole_number
-from stickbreak._base.exceptions import kept_warnings, warn
+from stickbreak._base.exceptions import kept_warnings
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords, require_known_keywords
 from stickbreak._classes.rule import artefacts
@@ -15,7 +15,7 @@ from stickbreak._fits.bayes.fit import BayesFit
 from stickbreak._likelihood.families import expected_tails
 from stickbreak._mixed.build.joint import prepare, subject_columns
 from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 from stickbreak._report import convergence as reported
@@ -151,14 +151,12 @@ def trajectories(
         if revised.transform != request.transform:
             with kept_warnings():
                 fit = _converged_fit(revised, choices, outcomes[0], asked, sampling)
-    for message, category in fit._warnings():
-        warn(message, category)
-    return fit
+    return fit._warned()
 
 
 def _tails(family: Any, transform: Any) -> Tails | None:
     if isinstance(family, str) and family != "auto":
-        return expected_tails(Outcome.named(family, None).family, transform)
+        return expected_tails(ResponseFamily.named(family, None).family, transform)
     return expected_tails("gaussian", transform)
 
 

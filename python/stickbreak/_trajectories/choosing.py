@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from stickbreak._mixed.build.request import ModelRequest, by_outcome_name
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._trajectories.reading import RepeatedMeasures
 from stickbreak._trajectories.scale import choose_scale, mean_count
 from stickbreak._trajectories.terms import Terms, spread_note
@@ -51,7 +51,7 @@ def choose_request(
             asked["transform"],
             skews.get(visits.y),
         )
-        outcome = Outcome.named(measured.family, asked["link"])
+        outcome = ResponseFamily.named(measured.family, asked["link"])
         terms = Terms.choose(visits, outcome, mean_count(visits, measured.family))
         requests[visits.y] = request = ModelRequest(
             terms.formula(visits, measured.response),

@@ -18,7 +18,7 @@ from stickbreak._fits.bayes.fitting import bayes
 from stickbreak._likelihood.families import FAMILIES
 from stickbreak._mixed.build.scale_request import WIDEST_SCORE
 from stickbreak._mixed.model.families import piles
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._trajectories.reading import RepeatedMeasures
 from stickbreak._trajectories.terms import Terms
 
@@ -71,7 +71,7 @@ def choose_scale(
     if _is_auto(family):
         is_asked = any(not _is_auto(each) and each is not None for each in (limits, transform))
         family, notes = ("gaussian", []) if is_asked else _family(data, link)
-    is_linear = Outcome.named(family, link).is_linear
+    is_linear = ResponseFamily.named(family, link).is_linear
     if family != "gaussian" or not is_linear or column.nunique() < _MIN_STEPS:
         is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
         if is_coded and not column.isin([0, 1]).all():
@@ -147,7 +147,7 @@ def _pilot_reason(data: RepeatedMeasures, limits: Any, is_whole: bool) -> str | 
     table = data.table[np.isin(data.subjects, chosen)]
     if pd.api.types.is_list_like(limits) and any(isinstance(end, str) for end in limits):
         table = data.data
-    formula = Terms.choose(data, Outcome(), np.inf).without_clusters(data)
+    formula = Terms.choose(data, ResponseFamily(), np.inf).without_clusters(data)
     with kept_warnings():
         pilot = bayes(formula, as_is(table), limits=limits, **_PILOT)._posterior
         rows = artefacts.sampled_rows(pilot.model)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stickbreak._design.formula.expressions import power, spelled
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._trajectories.reading import RepeatedMeasures
 
 # The average subject's visits that a slope, a σ for each cluster, and a subject's own curve need.
@@ -24,7 +24,7 @@ class Terms:
     notes: list[str]
 
     @classmethod
-    def choose(cls, data: RepeatedMeasures, outcome: Outcome, mean: float) -> "Terms":
+    def choose(cls, data: RepeatedMeasures, outcome: ResponseFamily, mean: float) -> "Terms":
         """``mean`` is that of the response, if it is a count."""
         family = outcome.family
         time, visits = data.clock[0], float(data.visits.mean())
@@ -63,7 +63,7 @@ class Terms:
         return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
 
 
-def spread_note(covariance: str, sigma: str, outcome: Outcome) -> str:
+def spread_note(covariance: str, sigma: str, outcome: ResponseFamily) -> str:
     own = ["in how far their subjects scatter"] * (covariance != "shared")
     own += ["in the size of their errors"] * (sigma != "shared")
     choice = f"may differ {' and '.join(own)}" if own else "share one spread"

@@ -11,7 +11,7 @@ from stickbreak._base.exceptions import (
     InputError,
     PendingWarning,
     SeparationWarning,
-    warn,
+    warn_all,
 )
 from stickbreak._base.types import Floats
 from stickbreak._classes.external import two_step
@@ -83,8 +83,7 @@ def fit_outcome(
             "to differ in it. Report hazards() instead, or fit without event=."
         )
         doubts.append((message, DataWarning))
-    for message, category in doubts:
-        warn(message, category)
+    warn_all(doubts)
 
     results = estimation.results(step, event)
     if len(results) > 1:

@@ -14,7 +14,7 @@ from stickbreak._base.exceptions import (
     InputError,
     PendingWarning,
     SeparationWarning,
-    warn,
+    warn_all,
 )
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._base.types import Floats
@@ -213,8 +213,7 @@ def in_two_steps(
     if doubts := separation(step, columns, _PENALISED):
         step = _log_odds(problem.penalised(), source.draw_scale, columns)
     doubts += step.doubts()
-    for message, category in doubts or _undetermined(step, columns):
-        warn(message, category)
+    warn_all(doubts or _undetermined(step, columns))
     estimator = _ROBUST if is_robust else two_step.CLASSICAL
     return ClassPredictors(
         formula=on_one_line(formula),

@@ -12,7 +12,7 @@ from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.rule import artefacts
 from stickbreak._classes.rule.chain_agreement import classes_disagree, parameters_disagree
-from stickbreak._classes.rule.separability import Resolution, block_diagonal
+from stickbreak._classes.rule.separability import Separability, block_diagonal
 from stickbreak._files import saved
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
@@ -64,7 +64,7 @@ class DrawnClasses(NamedTuple):
     "bayes.finding", "verdict count_probabilities lacks_information peaked artefact chains_disagree"
 )
 @dataclass(frozen=True)
-class Finding:
+class Verdict:
     """``count_probabilities`` is the posterior of one class, two classes and so on.
 
     ``peaked`` names the effects whose density has several peaks. ``artefact`` has the cause and the
@@ -102,7 +102,9 @@ class Joining:
         )
         self.draws = samples.stored[self.places]
         self.least_size = max(min(_CLASS_SIZE, max(_SHARE_OF_FEW * n, 3)), _CLASS_SHARE * n)
-        self.outcomes = {name: Resolution(p, self.draws) for name, p in posterior.outcomes.items()}
+        self.outcomes = {
+            name: Separability(p, self.draws) for name, p in posterior.outcomes.items()
+        }
 
     @cached_property
     def clusters(self) -> DrawnClusters:
@@ -167,7 +169,7 @@ class Joining:
         return next((drawn for drawn in attempts if (drawn.counts == k).mean() >= 0.5), None)
 
     @cached_property
-    def finding(self) -> Finding:
+    def finding(self) -> Verdict:
         probabilities = np.bincount(self.distinct.counts)[1:] / len(self.draws)
         too_few = self.posterior.model.n_subjects < 2 * self.least_size
         lacks_information = too_few or all(o.lacks_information() for o in self.outcomes.values())
@@ -190,7 +192,7 @@ class Joining:
         # Chains that are stuck can all have classes, which one that mixes would dissolve.
         if verdict == "classes":
             disagree |= parameters_disagree(self.posterior.draws, self.posterior.model.n_subjects)
-        finding = Finding(verdict, probabilities, lacks_information, peaked, artefact, disagree)
+        finding = Verdict(verdict, probabilities, lacks_information, peaked, artefact, disagree)
         return replace(finding, verdict="cannot tell") if finding.is_unreliable else finding
 
     def _artefact(self, verdict: str) -> str | None:

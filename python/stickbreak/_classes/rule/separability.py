@@ -33,7 +33,7 @@ def block_diagonal(stacks: list[Floats]) -> Floats:
 
 
 @dataclass(frozen=True)
-class Resolution:
+class Separability:
     posterior: Posterior
     draws: Integers
 

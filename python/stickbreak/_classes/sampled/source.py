@@ -11,7 +11,7 @@ from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Labels
-from stickbreak._classes.rule.joining import Finding
+from stickbreak._classes.rule.joining import Verdict
 from stickbreak._classes.sampled.curves import class_curve_draws
 from stickbreak._classes.sampled.own_effects import own_effects
 from stickbreak._classes.source import ClassSource, OwnEffects
@@ -46,7 +46,7 @@ class ClassPartition(ClassSource):
     """
 
     posterior: Posterior
-    finding: Finding
+    finding: Verdict
     clusters: Clusters
     k: int
     source: str

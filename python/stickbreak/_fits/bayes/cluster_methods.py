@@ -10,7 +10,7 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.exceptions import (
     InputError,
-    warn,
+    warn_all,
 )
 from stickbreak._classes.classes import Classes
 from stickbreak._fits.bayes.fit_base import FitBase
@@ -47,8 +47,7 @@ class Groupings(FitBase):
         """
         self._posterior.mixture()
         found = self._clustering.classes(k)
-        for message, category in reported.cut_warnings(found):
-            warn(message, category)
+        warn_all(reported.cut_warnings(found))
         return Classes(found)
 
     def clusters(
@@ -87,9 +86,7 @@ class Groupings(FitBase):
         choice("on", on, ("effects", "centres"))
         choice("units", units, ("curves", "data"))
         found = self._clustering.find(loss, k, (on, units))
-        for message, category in found._warnings() if k is not None or loss == "kmeans" else []:
-            warn(message, category)
-        return found
+        return found._warned() if k is not None or loss == "kmeans" else found
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
         """The posterior probability that two subjects share a cluster.

@@ -10,7 +10,7 @@ from stickbreak._base.executors import run_jobs
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.latent_model import LatentModel, Search, Summit
+from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._result import Result
 from stickbreak.random import Generator
@@ -52,7 +52,7 @@ class LatentClassBootstrap(Result):
 
 
 def bootstrap(
-    model: LatentModel, summits: tuple[Summit, Summit], search: Search, n: int
+    model: LatentModel, summits: tuple[Optimum, Optimum], search: Search, n: int
 ) -> LatentClassBootstrap:
     """``summits`` has the smaller fit's, and the larger's."""
     if search.executor is None:
@@ -63,7 +63,7 @@ def bootstrap(
     return LatentClassBootstrap(len(summits[1].table), _gain(*summits), np.array(draws))
 
 
-def _gain(smaller: Summit, larger: Summit) -> float:
+def _gain(smaller: Optimum, larger: Optimum) -> float:
     return max(2 * (larger.log - smaller.log), 0.0)
 
 

@@ -28,7 +28,7 @@ from stickbreak._design.frames.rows import on_index
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
 from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
-from stickbreak._mixed.maximum.latent_model import LatentModel, Search, Summit
+from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class LatentClassFit(AttributeHints, Result):
 
     _model: LatentModel
     # For 1 to k classes.
-    _summits: tuple[Summit, ...]
+    _summits: tuple[Optimum, ...]
     # As asked for, or None for the default.
     _starts: int | None
     seed: int
@@ -324,7 +324,6 @@ class LatentClassFit(AttributeHints, Result):
             *found,
             measures,
             CAUTION,
-            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]
 
 
@@ -430,5 +429,4 @@ class LatentClassFits(Result):
             self._largest._heading(),
             text,
             f"BIC is least at k={self.best.k}. {CAUTION}",
-            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]

@@ -13,7 +13,7 @@ from stickbreak._base.checks import (
     thread_count,
     whole_number,
 )
-from stickbreak._base.exceptions import InputError, kept_warnings, warn
+from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import Design, Source, build_design
@@ -114,9 +114,7 @@ def latent_classes(
 
     fit = LatentClassFit(model, tuple(model.summits(counts[-1], search)), count, search.seed)
     fits = LatentClassFits(fit, tuple(counts))
-    for message, category in (fits if several else fit)._warnings():
-        warn(message, category)
-    return fits if several else fit
+    return (fits if several else fit)._warned()
 
 
 def _several(k: Any) -> list[Any]:

@@ -427,5 +427,4 @@ class LmmFit(AttributeHints, Result):
             self.spread.map("{:z.4g}".format).to_frame(),
             f"{'Restricted log' if method == 'REML' else 'Log'}-likelihood {self.loglik:.2f}; "
             f"AIC {self.aic:.2f}; BIC {self.bic:.2f}",
-            *(f"Warning: {message}" for message, _ in self._warnings()),
         ]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stickbreak._base.checks import choice, listed
-from stickbreak._base.exceptions import InputError, warn
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import Design, build_design
 from stickbreak._fits.lmm.fit import LmmFit
@@ -50,9 +50,7 @@ def lmm(
     rows = GaussianRows.learn(design, observations)
     loglik, estimate = maximise(rows, method)
     fit = LmmFit(method, loglik, rows, estimate, _has_df=True)
-    for message, category in fit._warnings():
-        warn(message, category)
-    return fit
+    return fit._warned()
 
 
 def _check_groups(design: Design) -> None:

@@ -15,7 +15,7 @@ from stickbreak._mixed.build.spread_request import SpreadRequest
 from stickbreak._mixed.model.condensing import condense_frame
 from stickbreak._mixed.model.coordinates import Coordinates, FixedPart, find_coordinates
 from stickbreak._mixed.model.error_model import ErrorModel
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import PriorKeys, smooth_key
 from stickbreak._mixed.model.separation import separating_columns
@@ -36,7 +36,7 @@ _LINK_SPREAD = 2.5
 class ModelInputs:
     design: Design
     observations: Observations
-    outcome: Outcome
+    outcome: ResponseFamily
     errors: ErrorModel | None
     spreads: SpreadRequest
 
@@ -75,7 +75,7 @@ def build_model(inputs: ModelInputs, keys: PriorKeys, chosen: dict[str, Any]) ->
 
 
 def _fixed_part(
-    design: Design, outcome: Outcome, weights: str | None, table: pd.DataFrame
+    design: Design, outcome: ResponseFamily, weights: str | None, table: pd.DataFrame
 ) -> FixedPart:
     matrices = design.matrices(table)
     response = outcome.read(design, Observations.of(table, weights))
@@ -121,7 +121,7 @@ def _if_one_each(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
     return whole if (whole := distinct_rows(known))["subject"].is_unique else None
 
 
-def prior_spread(outcome: Outcome, coordinates: Coordinates) -> float:
+def prior_spread(outcome: ResponseFamily, coordinates: Coordinates) -> float:
     return coordinates.scale if outcome.is_linear else _LINK_SPREAD
 
 

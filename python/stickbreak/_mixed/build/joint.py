@@ -15,6 +15,7 @@ from stickbreak._base.exceptions import (
     Interrupted,
     kept_warnings,
     warn,
+    warn_all,
 )
 from stickbreak._base.identifiers import with_ids
 from stickbreak._base.types import Floats, Mask
@@ -139,8 +140,7 @@ def _about(is_one_of_several: bool, outcome: str, task: Callable[[], _Made]) -> 
     except InputError as error:
         raise InputError(f"{start}{error}") from None
     finally:
-        for message, category in pending:
-            warn(start + message, category)
+        warn_all(pending, start)
 
 
 def _common_ids(texts: list[str], parsed: list[Formula]) -> list[str]:

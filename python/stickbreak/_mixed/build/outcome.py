@@ -25,7 +25,7 @@ from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.build.scale_request import ScaleRequest
 from stickbreak._mixed.build.spread_request import SpreadRequest
 from stickbreak._mixed.model.error_model import ErrorModel, ErrorRequest, nested
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import PriorKeys
 from stickbreak._mixed.model.sampler_data import sampler_data
@@ -42,13 +42,13 @@ class OutcomeRows:
     request: ModelRequest
     design: Design
     observations: Observations
-    outcome: Outcome
+    outcome: ResponseFamily
     errors: ErrorRequest
     spreads: SpreadRequest
 
     @classmethod
     def read(cls, request: ModelRequest, data: Any, skipped: Mask | None = None) -> "OutcomeRows":
-        outcome, errors = Outcome.named(request.family, request.link), request.errors
+        outcome, errors = ResponseFamily.named(request.family, request.link), request.errors
         wanted = ErrorRequest.read(errors, request.family, outcome.link)
         spreads = SpreadRequest.read(request.covariance, request.sigma, outcome)
         measured, trials = ScaleRequest.read(request.limits, request.transform), request.trials

@@ -16,7 +16,7 @@ from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._design.frames.text_columns import not_numbers
 from stickbreak._mixed.model.families import transformation
 from stickbreak._mixed.model.families.piles import MIN_PILE_ROWS, pile_at
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.scale import Scale, require_logarithm
 
 _OPEN = (-np.inf, np.inf)
@@ -60,7 +60,7 @@ class ScaleRequest:
         return not self.has_limits and self.transform is None
 
     def learn(
-        self, outcome: Outcome, design: Design, rows: Observations, has_errors: bool
+        self, outcome: ResponseFamily, design: Design, rows: Observations, has_errors: bool
     ) -> Scale | None:
         is_interval = design.response.interval is not None
         if self.is_plain and not is_interval:

@@ -7,7 +7,7 @@ from stickbreak import _core
 from stickbreak._base.checks import choice, is_number, number, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import Design, Part
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import Spreads
 from stickbreak._posterior.variance_priors import Covariance
 
@@ -22,7 +22,7 @@ class SpreadRequest:
     sigma: str = "shared"
 
     @classmethod
-    def read(cls, covariance: object, sigma: object, outcome: Outcome) -> "SpreadRequest":
+    def read(cls, covariance: object, sigma: object, outcome: ResponseFamily) -> "SpreadRequest":
         request = cls(
             choice("covariance", covariance, ("shared", "scaled", "separate")),
             choice("sigma", sigma, ("shared", "separate")),

@@ -15,7 +15,7 @@ from stickbreak._classes.external.predictors import separation
 from stickbreak._classes.external.two_step import SecondStep
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import critical_value
-from stickbreak._mixed.maximum.latent_model import LatentModel, Summit
+from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum
 
 # Of the core's parameters: a step for derivatives, and the least information that a direction has.
 _STEP, _LEAST_INFORMATION = 1e-6, 1e-6
@@ -28,7 +28,7 @@ _COLLAPSED_ROOT, _COLLAPSED_SIGMA = 1e-3, 0.02
 @dataclass(frozen=True, eq=False)
 class LatentEstimate:
     model: LatentModel
-    summit: Summit
+    summit: Optimum
 
     @property
     def k(self) -> int:

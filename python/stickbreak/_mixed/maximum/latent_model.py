@@ -45,7 +45,7 @@ class Search:
 
 @saved("maximum.summit", "table logs have_converged")
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     """The best start's parameters by class, and where each start ended, in the core's units."""
 
     table: Floats
@@ -132,9 +132,9 @@ class LatentModel:
         covariates = self.covariates[: 1 if self.columns is None else None]
         return np.asarray(self.chances(table, covariates).mean(axis=0))
 
-    def summits(self, most: int, search: Search, rows: Rows | None = None) -> list[Summit]:
+    def summits(self, most: int, search: Search, rows: Rows | None = None) -> list[Optimum]:
         """For 1 to ``most`` classes. Half of the starts add a class to the maximum before."""
-        found: list[Summit] = []
+        found: list[Optimum] = []
         for k in range(1, most + 1):
             earlier = (found[0].table, found[-1].table) if found else None
             summit = _climb(self.problem(k, rows), earlier, search)
@@ -145,7 +145,9 @@ class LatentModel:
         return found
 
 
-def _climb(problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search: Search) -> Summit:
+def _climb(
+    problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search: Search
+) -> Optimum:
     k, ends = len(problem.places), []
     count = 1 if k == 1 else search.starts or _STARTS_PER_CLASS * k
     for first in range(0, count * (1 if k == 1 or search.starts else _MOST_ROUNDS), count):
@@ -167,7 +169,7 @@ def _climb(problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search
                 f"no start for {k} classes has a finite likelihood. The classes may fit the data "
                 "exactly. Ask for fewer, or share their spread."
             )
-        summit = Summit(tables[_best(logs, have_converged)], logs, have_converged)
+        summit = Optimum(tables[_best(logs, have_converged)], logs, have_converged)
         if summit.replicated >= _REPLICATES:
             break
     return summit

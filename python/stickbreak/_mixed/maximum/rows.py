@@ -15,7 +15,7 @@ from stickbreak._design import Design, Matrices, Observations, Part, Source, Sub
 from stickbreak._design.checks.accidents import screen_new_rows, warn_of_aliased
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._posterior.variance_priors import invert_upper
 
@@ -62,7 +62,7 @@ class GaussianRows:
         table, name = rows.fitted, design.response.name
         subjects = design.groups[0].subjects.among(table)
         design = replace(design, groups=tuple(replace(g, subjects=subjects) for g in design.groups))
-        response = Outcome().learn(design, rows, None).read(design, rows)
+        response = ResponseFamily().learn(design, rows, None).read(design, rows)
         matrices, roots = design.matrices(table), np.sqrt(response.weights / response.weights.sum())
         x, y = (
             _mean_columns(design, matrices.fixed, matrices.varying[0]),

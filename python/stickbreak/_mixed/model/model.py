@@ -12,7 +12,7 @@ from stickbreak._files import saved
 from stickbreak._likelihood.solver import Regression
 from stickbreak._mixed.model.coordinates import Coordinates
 from stickbreak._mixed.model.error_model import ErrorModel
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import CondensedRows, Specification
 
 
@@ -45,7 +45,7 @@ class Model:
     names: tuple[str, ...]
     priors: dict[str, Any]
     specification: Specification
-    outcome: Outcome = field(default_factory=Outcome)
+    outcome: ResponseFamily = field(default_factory=ResponseFamily)
     errors: ErrorModel | None = None
     separated: tuple[str, ...] = ()
     condensed: CondensedFrame | None = None

@@ -8,7 +8,7 @@ from stickbreak._base.checks import is_number, number, quoted, unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import Design, Group, Part
 from stickbreak._mixed.model.error_model import ErrorModel
-from stickbreak._mixed.model.families.response_family import Outcome
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._posterior.draws import match_name
 from stickbreak._posterior.variance_priors import wrong_kind
 from stickbreak.priors import (
@@ -35,7 +35,11 @@ class PriorKeys:
 
     @classmethod
     def of(
-        cls, design: Design, outcome: Outcome, errors: ErrorModel | None, of_mixture: list[str]
+        cls,
+        design: Design,
+        outcome: ResponseFamily,
+        errors: ErrorModel | None,
+        of_mixture: list[str],
     ) -> "PriorKeys":
         """``of_mixture`` has the keys that the process and the clusters' spreads bring."""
         others, rows = (

@@ -31,7 +31,7 @@ _ORDINAL_NOISE = {"probit": 1.3, "logit": 4.4}
 
 @saved("bayes.outcome", "family link trials proportions scale")
 @dataclass(frozen=True)
-class Outcome:
+class ResponseFamily:
     """``trials`` is one number or a column. With ``proportions``, the weights are the trials.
 
     A censored, transformed or ordinal response has a ``scale``.
@@ -44,10 +44,12 @@ class Outcome:
     scale: Scale | None = None
 
     @classmethod
-    def named(cls, family: str, link: str | None) -> "Outcome":
+    def named(cls, family: str, link: str | None) -> "ResponseFamily":
         return cls(family, link_to_sample(family, link))
 
-    def learn(self, design: Design, rows: Observations, trials: float | str | None) -> "Outcome":
+    def learn(
+        self, design: Design, rows: Observations, trials: float | str | None
+    ) -> "ResponseFamily":
         if self.family != "binomial" and (trials is not None or len(design.response.parts) > 1):
             raise InputError(
                 f"{design.response.name} has trials, so it is binomial, but the family is "
