@@ -59,7 +59,7 @@ def report_page(
     )
     by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.sharing.event)
     sections: dict[str, Section] = {
-        "Verdict": [finding[0], *warnings, *finding[1:]],
+        "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
         "Covariates and distal outcomes": [
             part for each in analyses for part in _analysis(each, warnings)
