@@ -36,8 +36,7 @@ class Result(HasWarnings, Printable):
     def _printed_blocks(self) -> list[Block]:
         blocks = self._blocks()
         said = "\n".join(block for block in blocks if isinstance(block, str))
-        lines = self._warning_lines()
-        return blocks + [line for line in lines if line.removeprefix("Warning: ") not in said]
+        return [*blocks, *self._warning_lines(said)]
 
     def _verify(self) -> None:
         """Raises if a loaded result does not hold together."""

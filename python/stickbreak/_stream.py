@@ -11,7 +11,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 
 # Ctrl-C is heard between batches.
-_BATCH = 100_000
+_BATCH_SIZE = 100_000
 
 
 class Stream:
@@ -25,15 +25,12 @@ class Stream:
     def _draw(
         self, law: str, shape: tuple[int, ...], first: Any = 0.0, second: Any = 0.0
     ) -> Floats:
-        parameters = [
-            np.broadcast_to(parameter, shape).reshape(-1) for parameter in (first, second)
-        ]
+        firsts = np.broadcast_to(first, shape).reshape(-1)
+        seconds = np.broadcast_to(second, shape).reshape(-1)
         draws = np.empty(math.prod(shape))
-        for start in range(0, len(draws), _BATCH):
-            batch = slice(start, start + _BATCH)
-            draws[batch] = _core.random_batch(
-                self._state, law, parameters[0][batch], parameters[1][batch]
-            )
+        for start in range(0, len(draws), _BATCH_SIZE):
+            batch = slice(start, start + _BATCH_SIZE)
+            draws[batch] = _core.random_batch(self._state, law, firsts[batch], seconds[batch])
         return draws.reshape(shape)
 
 
@@ -41,8 +38,10 @@ def draw_shape(
     size: Any, *shapes: tuple[int, ...], event_shape: tuple[int, ...] = ()
 ) -> tuple[int, ...]:
     """``size`` or else the parameters' joint shape, followed by ``event_shape``, one draw's."""
-    lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
-    asked = tuple(whole_number("size", length, 0) for length in lengths)
+    asked: tuple[int, ...] = ()
+    if size is not None:
+        lengths = size if isinstance(size, tuple | list) else [size]
+        asked = tuple(whole_number("size", length, 0) for length in lengths)
     require_memory(32.0 * math.prod(asked + event_shape), f"size={size}", "Draw fewer at a time.")
     try:
         shape = np.broadcast_shapes(asked, *shapes)
@@ -64,9 +63,8 @@ def roots(name: str, value: object) -> Floats:
     try:
         root = np.linalg.cholesky(matrices)
         sds = np.linalg.norm(root, axis=-1)
-        if (
-            abs(matrices - matrices.swapaxes(-1, -2)) <= 1e-8 * sds[..., None] * sds[..., None, :]
-        ).all():
+        asymmetry = abs(matrices - matrices.swapaxes(-1, -2))
+        if (asymmetry <= 1e-8 * sds[..., None] * sds[..., None, :]).all():
             return np.asarray(root, dtype=np.float64)
     except np.linalg.LinAlgError:
         pass

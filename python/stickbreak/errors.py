@@ -20,7 +20,7 @@ from stickbreak._base.values import Value
 __all__ = ["AR1", "Equicorrelated", "Known", "Unequal", "Unstructured"]
 
 
-def _names(owner: str, by: Any) -> Any:
+def _column_names(owner: str, by: Any) -> Any:
     several = isinstance(by, list | tuple) and by and all(isinstance(name, str) for name in by)
     if not (several or isinstance(by, str)):
         raise InputError(f"{owner}'s by must name a column, or a list of them, not {quoted(by)}.")
@@ -55,7 +55,7 @@ class AR1(Value):
     def __post_init__(self) -> None:
         if not isinstance(self.time, str):
             raise InputError(f"AR1's time must name a column, not {quoted(self.time)}.")
-        self._set(by=None if self.by is None else _names("AR1", self.by))
+        self._set(by=None if self.by is None else _column_names("AR1", self.by))
 
 
 @methods_name_their_keywords
@@ -80,7 +80,7 @@ class Equicorrelated(Value):
     by: Any = None
 
     def __post_init__(self) -> None:
-        self._set(by=None if self.by is None else _names("Equicorrelated", self.by))
+        self._set(by=None if self.by is None else _column_names("Equicorrelated", self.by))
 
 
 @methods_name_their_keywords
@@ -105,7 +105,7 @@ class Unequal(Value):
     by: Any
 
     def __post_init__(self) -> None:
-        self._set(by=_names("Unequal", self.by))
+        self._set(by=_column_names("Unequal", self.by))
 
 
 @methods_name_their_keywords
@@ -140,7 +140,7 @@ class Unstructured(Value):
             raise InputError(
                 f"Unstructured's occasion must name a column, not {quoted(self.occasion)}."
             )
-        self._set(by=None if self.by is None else _names("Unstructured", self.by))
+        self._set(by=None if self.by is None else _column_names("Unstructured", self.by))
 
 
 @methods_name_their_keywords

@@ -103,7 +103,9 @@ class Whitened(Value):
     mean_sd: float | None = None
 
     def __post_init__(self) -> None:
-        self._set_positive("sd", *["mean_sd"] * (self.mean_sd is not None))
+        self._set_positive("sd")
+        if self.mean_sd is not None:
+            self._set_positive("mean_sd")
 
 
 @methods_name_their_keywords

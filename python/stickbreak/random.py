@@ -84,7 +84,8 @@ class Generator(Stream):
         >>> round(float(rng.normal(100, 15, 10_000).mean()))
         100
         """
-        mean, sd = numbers_in("mean", mean), positive("sd", sd)
+        mean = numbers_in("mean", mean)
+        sd = positive("sd", sd)
         return mean + sd * self._draw("normal", draw_shape(size, mean.shape, sd.shape))
 
     def truncated_normal(
@@ -117,11 +118,10 @@ class Generator(Stream):
         >>> bool((rng.truncated_normal(lower=10, size=100) > 10).all())
         True
         """
-        mean, sd = numbers_in("mean", mean), positive("sd", sd)
-        lower, upper = (
-            numbers_in("lower", lower, infinite=True),
-            numbers_in("upper", upper, infinite=True),
-        )
+        mean = numbers_in("mean", mean)
+        sd = positive("sd", sd)
+        lower = numbers_in("lower", lower, infinite=True)
+        upper = numbers_in("upper", upper, infinite=True)
         shape = draw_shape(size, mean.shape, sd.shape, lower.shape, upper.shape)
         if not (lower < upper).all():
             raise InputError(
@@ -154,9 +154,10 @@ class Generator(Stream):
         >>> round(float(rng.gamma(6, 2, 10_000).mean()), 1)
         3.0
         """
-        shape, rate = positive("shape", shape), positive("rate", rate)
+        shape = positive("shape", shape)
+        rate = positive("rate", rate)
         logs = self._draw("log_gamma", draw_shape(size, shape.shape, rate.shape), shape)
-        return _unless(log, logs - np.log(rate))
+        return _exp_unless(log, logs - np.log(rate))
 
     def inverse_gamma(
         self, shape: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
@@ -183,7 +184,7 @@ class Generator(Stream):
         >>> round(float(rng.inverse_gamma(5, 8, 100_000).mean()), 1)
         2.0
         """
-        return _unless(log, -self.gamma(shape, positive("scale", scale), size, log=True))
+        return _exp_unless(log, -self.gamma(shape, positive("scale", scale), size, log=True))
 
     def scaled_inverse_chi2(
         self, df: Any, scale: Any = 1.0, size: Any = None, *, log: bool = False
@@ -210,7 +211,8 @@ class Generator(Stream):
         >>> round(float(rng.scaled_inverse_chi2(10, 4, 100_000).mean()), 1)
         5.0
         """
-        df, scale = positive("df", df), positive("scale", scale)
+        df = positive("df", df)
+        scale = positive("scale", scale)
         return self.inverse_gamma(
             df / 2, df * scale / 2, draw_shape(size, df.shape, scale.shape), log=log
         )
@@ -239,7 +241,7 @@ class Generator(Stream):
         0.25
         """
         a, b = positive("a", a), positive("b", b)
-        return _unless(log, self._log_beta(a, b, draw_shape(size, a.shape, b.shape))[0])
+        return _exp_unless(log, self._log_beta(a, b, draw_shape(size, a.shape, b.shape))[0])
 
     def polya_gamma(self, shape: Any, tilt: Any = 0.0, size: Any = None) -> Any:
         """Pólya-Gamma draws.
@@ -265,7 +267,8 @@ class Generator(Stream):
         >>> round(float(rng.polya_gamma(4, 0, 10_000).mean()), 1)
         1.0
         """
-        shape, tilt = positive("shape", shape), numbers_in("tilt", tilt)
+        shape = positive("shape", shape)
+        tilt = numbers_in("tilt", tilt)
         return self._draw("polya_gamma", draw_shape(size, shape.shape, tilt.shape), shape, tilt)[()]
 
     def categorical(self, weights: Any, size: Any = None) -> Any:
@@ -322,11 +325,10 @@ class Generator(Stream):
         [0.2, 0.3, 0.5]
         """
         alpha = np.atleast_1d(positive("alpha", alpha))
-        logs = self._draw(
-            "log_gamma", draw_shape(size, alpha.shape[:-1], event_shape=alpha.shape[-1:]), alpha
-        )
+        shape = draw_shape(size, alpha.shape[:-1], event_shape=alpha.shape[-1:])
+        logs = self._draw("log_gamma", shape, alpha)
         logs -= logs.max(axis=-1, keepdims=True)
-        return _unless(log, logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
+        return _exp_unless(log, logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True))
 
     def generalized_dirichlet(self, a: Any, b: Any, size: Any = None, *, log: bool = False) -> Any:
         """Connor and Mosimann's shares: those of some sticks, and a last one with what they leave.
@@ -355,9 +357,9 @@ class Generator(Stream):
         *batch, sticks = draw_shape(None, a.shape, b.shape)
         taken, rest = self._log_beta(a, b, draw_shape(size, tuple(batch), event_shape=(sticks,)))
         edge = np.zeros((*taken.shape[:-1], 1))
-        return _unless(
-            log, np.concatenate([taken, edge], -1) + np.concatenate([edge, rest.cumsum(-1)], -1)
-        )
+        log_sticks = np.concatenate([taken, edge], -1)
+        log_left = np.concatenate([edge, rest.cumsum(-1)], -1)
+        return _exp_unless(log, log_sticks + log_left)
 
     def multivariate_normal(
         self, mean: Any, cov: Any = None, size: Any = None, *, precision: Any = None
@@ -386,11 +388,11 @@ class Generator(Stream):
         """
         if (cov is None) == (precision is None):
             raise InputError("give multivariate_normal either cov or precision.")
-        root: Any = (
-            roots("cov", cov)
-            if precision is None
-            else np.linalg.inv(roots("precision", precision)).swapaxes(-1, -2)
-        )
+        root: Any
+        if precision is None:
+            root = roots("cov", cov)
+        else:
+            root = np.linalg.inv(roots("precision", precision)).swapaxes(-1, -2)
         mean, noise = self._correlated(mean, root, size, ())
         return mean + noise
 
@@ -489,31 +491,30 @@ class Generator(Stream):
     def _correlated(
         self, mean: Any, root: Floats, size: Any, other: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
-        mean, width = numbers_in("mean", mean), root.shape[-1:]
+        mean = numbers_in("mean", mean)
+        width = root.shape[-1:]
         if mean.shape[-1:] not in ((), width):
             raise InputError(
                 f"mean has the shape {mean.shape}, but the matrix has {width[0]} rows."
             )
-        noise = self._draw(
-            "normal", draw_shape(size, mean.shape[:-1], root.shape[:-2], other, event_shape=width)
-        )
+        shape = draw_shape(size, mean.shape[:-1], root.shape[:-2], other, event_shape=width)
+        noise = self._draw("normal", shape)
         return mean, np.einsum("...ij,...j->...i", root, noise)
 
     def _bartlett(self, df: Any, like: tuple[int, ...], size: Any) -> Floats:
         """The lower triangular root of a Wishart draw with the identity as its scale."""
-        df, places = positive("df", df), np.arange(like[-1])
+        df = positive("df", df)
+        places = np.arange(like[-1])
         if df.min() <= places[-1]:
             raise InputError(f"df must exceed {places[-1]} for this scale, not {df.min():g}.")
-        root = np.tril(
-            self._draw("normal", draw_shape(size, df.shape, like[:-2], event_shape=like[-2:]))
-        )
-        root[..., places, places] = np.sqrt(
-            self.gamma((df[..., None] - places) / 2, 0.5, root.shape[:-1])
-        )
+        shape = draw_shape(size, df.shape, like[:-2], event_shape=like[-2:])
+        root = np.tril(self._draw("normal", shape))
+        chi_squares = self.gamma((df[..., None] - places) / 2, 0.5, root.shape[:-1])
+        root[..., places, places] = np.sqrt(chi_squares)
         return root
 
 
-def _unless(log: bool, logs: Any) -> Any:
+def _exp_unless(log: bool, logs: Any) -> Any:
     if not flag("log", log) and np.max(logs, initial=0) > np.log(np.finfo(float).max):
         raise InputError(
             "a draw exceeds the largest float. Raise the shape or df, or pass log=True where the"

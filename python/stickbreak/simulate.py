@@ -8,13 +8,19 @@ from stickbreak._base.keywords import names_its_keywords
 
 __all__ = ["class_study", "growth_cohort"]
 
+# The planned visits, in years.
 _VISIT_AGES = np.array([0, 0.02, 0.09, 0.28, 0.52, 1, 2, 4, 5.2])
+# How far each strays from its plan.
 _VISIT_SDS = np.array([0, 0.005, 0.015, 0.03, 0.05, 0.06, 0.1, 0.15, 0.2])
+# The probability of each visit after birth.
 _ATTENDANCE = 0.935
-_SHARES = np.array([0.75, 0.15, 0.10])
-_CENTRES = np.array([[-0.30, -0.10], [2.0, -0.20], [-0.75, 1.05]])
+_GROUP_SHARES = np.array([0.75, 0.15, 0.10])
+# Each group's intercept and slope.
+_GROUP_CENTRES = np.array([[-0.30, -0.10], [2.0, -0.20], [-0.75, 1.05]])
+# Of the intercept and the slope around those.
 _WITHIN_SDS = np.array([0.5, 0.12])
-_LEVEL_SDS = np.array([1.0, 0.06])
+# The same in a cohort that has a group without a peak.
+_NO_PEAK_SDS = np.array([1.0, 0.06])
 
 
 @names_its_keywords
@@ -57,12 +63,13 @@ def growth_cohort(
     n = whole_number("n_subjects", n_subjects)
     require_memory(1500.0 * n, f"a cohort of {n:,} children", "Simulate fewer.")
     rng = np.random.default_rng(seed_or_fresh(seed))
-    if no_peak := number("no_peak_share", no_peak_share, below=1):
+    no_peak = number("no_peak_share", no_peak_share, below=1)
+    if no_peak:
         group = (rng.random(n) < number("no_peak_share", no_peak, 0, 1)).astype(np.int64)
-        effects = _LEVEL_SDS * rng.standard_normal((n, 2))
+        effects = _NO_PEAK_SDS * rng.standard_normal((n, 2))
     else:
-        group = rng.choice(len(_SHARES), size=n, p=_SHARES)
-        effects = _CENTRES[group] + _WITHIN_SDS * rng.standard_normal((n, 2))
+        group = rng.choice(len(_GROUP_SHARES), size=n, p=_GROUP_SHARES)
+        effects = _GROUP_CENTRES[group] + _WITHIN_SDS * rng.standard_normal((n, 2))
     sex, smoking, urban = (rng.random((3, n)) < [[0.51], [0.145], [0.78]]).astype(np.int64)
     mother_bmi = np.round(np.maximum(rng.normal(22.5, 3.7, n), 15), 1)
 
@@ -127,19 +134,29 @@ def class_study(
     require_memory(1500.0 * n, f"a study of {n:,} patients", "Simulate fewer.")
     gap = number("separation", separation, -1e100, 1e100)
     rng = np.random.default_rng(seed_or_fresh(seed))
-    smoker, age = (rng.random(n) < 0.4).astype(np.int64), rng.normal(70, 5, n).round(1)
+    smoker = (rng.random(n) < 0.4).astype(np.int64)
+    age = rng.normal(70, 5, n).round(1)
     group = (rng.logistic(size=n) < smoker - 1).astype(np.int64)
     walk = rng.normal(50 - 10 * group - 0.5 * (age - 70), 6 + 6 * group)
     death = 12 * (rng.exponential(size=n) / np.exp(group + 0.05 * (age - 70))) ** (1 / 1.5)
-    followed = np.maximum(np.minimum(death, end := rng.uniform(6, 10, n)), 0.001).round(3)
+    end = rng.uniform(6, 10, n)
+    followed = np.maximum(np.minimum(death, end), 0.001).round(3)
     patient, year = np.divmod(np.arange(7 * n), 7)
     level, slope = (rng.normal(size=(n, 2)) * [1.5, 0.25])[patient].T
     mean = 30 + level + (slope - 0.2) * year - gap * group[patient] * (2 + year)
     visits = pd.DataFrame(
-        {"patient": patient + 1, "year": year, "score": rng.normal(mean, 1.2).round(2)}
+        {
+            "patient": patient + 1,
+            "year": year,
+            "score": rng.normal(mean, 1.2).round(2),
+            "smoker": smoker[patient],
+            "age": age[patient],
+            "walk": walk.round(1)[patient],
+            "followed": followed[patient],
+            "died": (death < end).astype(np.int64)[patient],
+            "true_class": group[patient],
+        }
     )
-    own = {"smoker": smoker, "age": age, "walk": walk.round(1), "followed": followed}
-    own |= {"died": (death < end).astype(np.int64), "true_class": group}
-    visits = visits.assign(**{name: values[patient] for name, values in own.items()})
-    is_seen = (year < followed[patient]) | (not flag("dropout", dropout))
-    return visits[is_seen].reset_index(drop=True)
+    if flag("dropout", dropout):
+        visits = visits[year < followed[patient]]
+    return visits.reset_index(drop=True)

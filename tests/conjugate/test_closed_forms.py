@@ -14,8 +14,10 @@ ROWS = pd.DataFrame(
     np.random.default_rng(2).normal(size=(12, 3)) @ np.triu(np.ones((3, 3))), columns=list("abc")
 )
 SCALE = np.array([[2, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 3]])
-P, RATE = np.linspace(1e-9, 1 - 1e-9, 20001), np.linspace(1e-9, 15, 20001)
-MU, V = np.linspace(-6, 12, 901), np.geomspace(0.3, 3000, 1501)
+P = np.linspace(1e-9, 1 - 1e-9, 20001)
+RATE = np.linspace(1e-9, 15, 20001)
+MU = np.linspace(-6, 12, 901)
+V = np.geomspace(0.3, 3000, 1501)
 INDEPENDENT = {"mean": Normal(1, 1.5), "sigma2": InverseGamma(3, 5)}
 BOTH = {"mean": MultivariateNormal([1, 0, -1], SCALE), "cov": InverseWishart(6, SCALE)}
 
@@ -26,10 +28,8 @@ def normal_likelihood(mu, v):
 
 def assert_summary(row, x, heights):
     heights = heights / integrate.trapezoid(heights, x)
-    mean, below = (
-        integrate.trapezoid(x * heights, x),
-        integrate.cumulative_trapezoid(heights, x, initial=0),
-    )
+    mean = integrate.trapezoid(x * heights, x)
+    below = integrate.cumulative_trapezoid(heights, x, initial=0)
     sd = np.sqrt(integrate.trapezoid((x - mean) ** 2 * heights, x))
     np.testing.assert_allclose(
         row, [mean, sd, *np.interp([0.025, 0.5, 0.975], below, x)], atol=2e-3 * sd
@@ -75,7 +75,8 @@ SINGLE = {
 @pytest.mark.parametrize("case", SINGLE)
 def test_one_parameter_has_the_summary_mode_and_evidence_of_integration(case):
     make, name, x, joint = SINGLE[case]
-    posterior, heights = make(), joint(x)
+    posterior = make()
+    heights = joint(x)
     assert_summary(posterior.summary().loc[name], x, heights)
     assert posterior.log_evidence == pytest.approx(
         np.log(integrate.trapezoid(heights, x)), abs=1e-4
@@ -105,8 +106,10 @@ def test_one_parameter_has_the_summary_mode_and_evidence_of_integration(case):
     ],
 )
 def test_a_normals_mean_and_variance_have_the_posterior_of_integration(prior, log_prior):
-    posterior, (mu, v) = c.normal(Y, prior=prior, seed=1), np.meshgrid(MU, V, indexing="ij")
-    joint, summary = np.exp(log_prior(mu, v) + normal_likelihood(mu, v)), posterior.summary()
+    posterior = c.normal(Y, prior=prior, seed=1)
+    mu, v = np.meshgrid(MU, V, indexing="ij")
+    joint = np.exp(log_prior(mu, v) + normal_likelihood(mu, v))
+    summary = posterior.summary()
     by_variance = integrate.trapezoid(joint, MU, axis=0)
     assert_summary(summary.loc["mean"], MU, integrate.trapezoid(joint, V))
     assert_summary(summary.loc["sigma2"], V, by_variance)
@@ -128,17 +131,16 @@ def test_a_normals_mean_and_variance_have_the_posterior_of_integration(prior, lo
 
 def test_gibbs_sampling_agrees_with_the_variances_marginal_on_a_grid():
     posterior = c.normal(Y, prior=INDEPENDENT, seed=1)
-    drawn, exact = posterior.draws.summary(), posterior.summary()
+    drawn = posterior.draws.summary()
+    exact = posterior.summary()
     assert (abs(drawn["mean"] - exact["mean"]) < 4 * exact["sd"] / np.sqrt(drawn["ess_bulk"])).all()
     np.testing.assert_allclose(drawn[exact.columns], exact, rtol=0.04)
 
 
 def test_independent_priors_in_three_dimensions_agree_with_importance_sampling():
-    posterior, rng, n = (
-        c.multivariate_normal(ROWS, prior=BOTH, seed=1),
-        np.random.default_rng(1),
-        len(ROWS),
-    )
+    posterior = c.multivariate_normal(ROWS, prior=BOTH, seed=1)
+    rng = np.random.default_rng(1)
+    n = len(ROWS)
     proposal = stats.multivariate_t(ROWS.mean(), ROWS.cov() / n, 4, seed=rng)
     mu = proposal.rvs(200_000)
     gaps = ROWS.to_numpy() - mu[:, None]
@@ -146,7 +148,8 @@ def test_independent_priors_in_three_dimensions_agree_with_importance_sampling()
     logs = stats.multivariate_normal([1, 0, -1], SCALE).logpdf(mu) - proposal.logpdf(mu)
     logs += 3 * np.linalg.slogdet(SCALE)[1] - 9 * np.linalg.slogdet(scales)[1] - 18 * np.log(np.pi)
     logs += special.multigammaln(9, 3) - special.multigammaln(3, 3)
-    weights, drawn = special.softmax(logs), posterior.draws.summary()
+    weights = special.softmax(logs)
+    drawn = posterior.draws.summary()
     covs = np.tensordot(weights, scales, 1) / 14
     expected = {
         "mean[a]": weights @ mu[:, 0],
@@ -167,18 +170,18 @@ WISHART = c.NormalInverseWishart([1, 0, -1], 2, 6, SCALE)
 
 
 def test_multivariate_evidence_is_prior_times_likelihood_over_posterior():
-    mu, cov, n = np.array([0.2, -0.1, 0.3]), SCALE + 1, len(ROWS)
+    mu = np.array([0.2, -0.1, 0.3])
+    cov = SCALE + 1
+    n = len(ROWS)
     likelihood = stats.multivariate_normal(mu, cov).logpdf(ROWS).sum()
     known = c.multivariate_normal(ROWS, cov=cov, prior=BOTH["mean"])
     prior = stats.multivariate_normal([1, 0, -1], SCALE).logpdf(mu)
     assert known.log_evidence == pytest.approx(prior + likelihood - known.conditional().logpdf(mu))
 
     # Given μ, Σ is inverse Wishart.
-    posterior, gap, gaps = (
-        c.multivariate_normal(ROWS, prior=WISHART),
-        mu - WISHART.mean,
-        ROWS.to_numpy() - mu,
-    )
+    posterior = c.multivariate_normal(ROWS, prior=WISHART)
+    gap = mu - WISHART.mean
+    gaps = ROWS.to_numpy() - mu
     prior = stats.invwishart(6, SCALE).logpdf(cov) + stats.multivariate_normal(
         WISHART.mean, cov / 2
     ).logpdf(mu)
@@ -189,7 +192,8 @@ def test_multivariate_evidence_is_prior_times_likelihood_over_posterior():
 
 
 def test_jeffreys_prior_leaves_the_covariance_n_minus_one_degrees_of_freedom():
-    posterior, scatter = c.multivariate_normal(ROWS), ROWS.cov().to_numpy() * 11
+    posterior = c.multivariate_normal(ROWS)
+    scatter = ROWS.cov().to_numpy() * 11
     np.testing.assert_allclose(posterior.cov, stats.invwishart(11, scatter).mean())
     whole, part = posterior.conditional(), posterior.conditional({"b": 0.9})
     margin = stats.t(9, ROWS["b"].mean(), np.sqrt(scatter[1, 1] / 12 / 9))
@@ -223,7 +227,8 @@ def test_named_priors_are_the_usual_ones():
 
 
 # How to make a posterior from a slice of the data, and the predictive density of its last unit.
-HITS, TRIES = np.array([1, 3, 2, 4] * 3), np.array([4, 5, 9, 6] * 3)
+HITS = np.array([1, 3, 2, 4] * 3)
+TRIES = np.array([4, 5, 9, 6] * 3)
 TABLE = np.column_stack([HITS, TRIES, HITS % 2])
 BATCHES = {
     "binomial": (
@@ -288,7 +293,8 @@ BATCHES = {
 @pytest.mark.parametrize("case", BATCHES)
 def test_two_batches_equal_one_and_the_evidence_grows_by_the_predictive(case):
     make, data, options, log_predictive = BATCHES[case]
-    once, before = make(*data, **options), make(*(part[:-1] for part in data), **options)
+    once = make(*data, **options)
+    before = make(*(part[:-1] for part in data), **options)
     twice = make(*(part[:5] for part in data), **options).update(*(part[5:] for part in data))
     np.testing.assert_allclose(twice.summary(), once.summary(), rtol=1e-7)
     assert twice.log_evidence == pytest.approx(once.log_evidence)
@@ -351,3 +357,10 @@ def test_a_grid_takes_a_function_of_single_numbers_and_predicts():
 def test_bad_data_and_improper_posteriors_are_refused(call, message):
     with pytest.raises(sb.InputError, match=message):
         call()
+
+
+def test_a_grid_stops_warning_once_it_is_fine_enough():
+    with pytest.warns(sb.ConvergenceWarning, match="too coarse"):
+        narrow = c.grid(lambda mu: -50 * mu**2, np.linspace(-6, 6, 25))
+    assert str(narrow).count("too coarse") == 1
+    assert "too coarse" not in str(narrow.update(lambda mu: 49.5 * mu**2))

@@ -1,3 +1,5 @@
+"""The exact linear model, against classical results and its joint law."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,8 @@ DATA = pd.DataFrame(
 X = sm.add_constant(DATA[["x", "z"]]).to_numpy()
 SERIAL = 0.6 ** abs(np.subtract.outer(np.arange(24), np.arange(24)))
 ERRORS = SERIAL / np.sqrt(np.outer(DATA["w"], DATA["w"]))
-MEAN, COV = np.array([1, 0, -0.2]), np.diag([3.0, 1, 2]) + 0.3
+MEAN = np.array([1, 0, -0.2])
+COV = np.diag([3.0, 1, 2]) + 0.3
 
 
 def test_flat_priors_give_the_classical_intervals():
@@ -55,7 +58,8 @@ def test_bayes_with_flat_priors_gives_the_exact_posterior():
 @pytest.mark.parametrize("known", [False, True])
 def test_evidence_and_correlated_forecasts_come_from_one_joint_law(known):
     def joint(count):
-        centre, shape = X[:count] @ MEAN, (ERRORS + X @ COV @ X.T)[:count, :count] * 1.5
+        centre = X[:count] @ MEAN
+        shape = (ERRORS + X @ COV @ X.T)[:count, :count] * 1.5
         law = (
             stats.multivariate_normal(centre, shape)
             if known

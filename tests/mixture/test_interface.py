@@ -1,3 +1,5 @@
+"""What a density mixture takes, refuses and returns."""
+
 import numpy as np
 import pandas as pd
 import polars as pl

@@ -89,11 +89,12 @@ def posterior_of_partitions(y, evidence, prior):
 
 
 def assert_partitions(fit, partitions, weights):
-    chances, drawn = weights / weights.sum(), fit._samples.labels.reshape(4, -1, len(SEVEN))
-    assert_mean(fit.draws["n_clusters"], chances @ (partitions.max(axis=1) + 1), 4.5)
+    probabilities = weights / weights.sum()
+    drawn = fit._samples.labels.reshape(4, -1, len(SEVEN))
+    assert_mean(fit.draws["n_clusters"], probabilities @ (partitions.max(axis=1) + 1), 4.5)
     for i, j in [(0, 1), (2, 5), (3, 4), (3, 5), (4, 6)]:
         together = 1.0 * (drawn[..., i] == drawn[..., j])
-        assert_mean(together, chances @ (partitions[:, i] == partitions[:, j]), 4.5)
+        assert_mean(together, probabilities @ (partitions[:, i] == partitions[:, j]), 4.5)
         assert fit.coclustering().iloc[i, j] == pytest.approx(together.mean())
 
 
@@ -130,13 +131,14 @@ def test_the_slice_sampler_has_the_posterior_of_endless_beta_sticks():
 
 def test_a_concentration_on_a_grid_has_its_exact_posterior():
     priors, evidence = MODELS["shared"]
-    values, chances = np.array([0.2, 1, 5]), np.array([0.5, 0.3, 0.2])
-    fit = sb.mixture(SEVEN, priors=priors | {"concentration": Grid(values, chances)}, seed=1)
+    values = np.array([0.2, 1, 5])
+    probabilities = np.array([0.5, 0.3, 0.2])
+    fit = sb.mixture(SEVEN, priors=priors | {"concentration": Grid(values, probabilities)}, seed=1)
     for j, alpha in enumerate(values):
-        chances[j] *= posterior_of_partitions(
+        probabilities[j] *= posterior_of_partitions(
             SEVEN, evidence, functools.partial(urn_prior, alpha=alpha)
         )[1].sum()
-    assert_mean(fit.draws["concentration"], chances @ values / chances.sum())
+    assert_mean(fit.draws["concentration"], probabilities @ values / probabilities.sum())
     assert fit.cluster_counts()["prior"][1] == pytest.approx(
         [0.5, 0.3, 0.2] @ np.array([urn_prior(np.array([7]), alpha) for alpha in values])
     )
@@ -144,12 +146,11 @@ def test_a_concentration_on_a_grid_has_its_exact_posterior():
 
 @pytest.mark.parametrize("process", [None, PitmanYor(0.6)])
 def test_the_mean_density_is_the_ratio_of_two_evidences(process):
-    (priors, evidence), y = MODELS["separate"], SEVEN[:5]
+    priors, evidence = MODELS["separate"]
+    y = SEVEN[:5]
     prior = functools.partial(urn_prior, alpha=0.8, discount=process.discount if process else 0)
-    at, options = (
-        np.array([30, 45, 57, 69, 95.0]),
-        {"priors": priors | {"concentration": 0.8}, "process": process},
-    )
+    at = np.array([30, 45, 57, 69, 95.0])
+    options = {"priors": priors | {"concentration": 0.8}, "process": process}
     evidences = [posterior_of_partitions(np.r_[y, new], evidence, prior)[1].sum() for new in at]
     exact = evidences / posterior_of_partitions(y, evidence, prior)[1].sum()
     runs = np.array(
@@ -163,7 +164,8 @@ def test_the_mean_density_is_the_ratio_of_two_evidences(process):
 
 def test_a_prior_on_the_base_mean_is_in_the_datas_units():
     priors = {"mean": Normal(50, 12), "base": 200, "sigma2": 30, "concentration": 1e-12}
-    fit, noise = sb.mixture(SEVEN[:3], priors=priors, seed=1), 200 + 30 / 3
+    fit = sb.mixture(SEVEN[:3], priors=priors, seed=1)
+    noise = 200 + 30 / 3
     variance = 1 / (1 / 144 + 1 / noise)
     assert_moments(
         fit.draws["base_mean(y)"], variance * (50 / 144 + SEVEN[:3].mean() / noise), variance
@@ -221,7 +223,9 @@ def test_the_density_of_two_columns_integrates_to_one():
 
 def test_densities_bands_and_classes_are_those_of_the_stored_atoms():
     fit = short(sb.datasets.load("faithful"), draws=10)
-    drawn, plan, at = fit._samples, fit._plan, np.array([[2, 55], [3.1, 67], [4.5, 80], [9, 20]])
+    drawn = fit._samples
+    plan = fit._plan
+    at = np.array([[2, 55], [3.1, 67], [4.5, 80], [9, 20]])
     parts = np.array(
         [
             weight
@@ -231,7 +235,8 @@ def test_densities_bands_and_classes_are_those_of_the_stored_atoms():
             for weight, centre, cov in zip(drawn.weights, drawn.centres, drawn.covs, strict=True)
         ]
     )
-    heights, table = pd.DataFrame(parts).groupby(drawn.owners).sum(), fit.density(at, prob=0.8)
+    heights = pd.DataFrame(parts).groupby(drawn.owners).sum()
+    table = fit.density(at, prob=0.8)
     np.testing.assert_allclose(table["mean"], heights.mean())
     np.testing.assert_allclose(
         np.log(table["upper"][:3]), np.quantile(np.log(heights.iloc[:, :3]), 0.9, axis=0)
@@ -248,12 +253,12 @@ def test_densities_bands_and_classes_are_those_of_the_stored_atoms():
     np.testing.assert_allclose(
         fit.draws["sd(waiting)"].ravel(), (square - mean**2) ** 0.5 * plan.scale[1]
     )
-    chances = fit.classify(at)
+    probabilities = fit.classify(at)
     np.testing.assert_allclose(
-        chances["none"], parts[~drawn.occupied].sum(axis=0) / parts.sum(axis=0), atol=1e-12
+        probabilities["none"], parts[~drawn.occupied].sum(axis=0) / parts.sum(axis=0), atol=1e-12
     )
-    np.testing.assert_allclose(chances.sum(axis=1), 1)
-    assert (chances[1][0], chances[0][2]) == pytest.approx((1, 1), abs=0.05)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    assert (probabilities[1][0], probabilities[0][2]) == pytest.approx((1, 1), abs=0.05)
 
 
 def test_faithful_has_short_and_long_eruptions(faithful):
@@ -300,7 +305,8 @@ def test_a_heap_of_zeros_warns_and_is_a_cluster():
 )
 def test_groups_are_found_in_several_dimensions(size, options):
     # With fewer points the posterior itself prefers one covariance to three.
-    rng, truth = np.random.default_rng(0), np.arange(max(600, 5 * size**2)) % 3
+    rng = np.random.default_rng(0)
+    truth = np.arange(max(600, 5 * size**2)) % 3
     points = 6 * np.eye(size)[truth] + rng.normal(size=(len(truth), size))
     assert adjusted_rand(short(points, **options).clusters().labels, truth) > 0.98
 
@@ -336,13 +342,17 @@ def test_uneven_steps_and_unguarded_ties_warn():
 @pytest.mark.parametrize("algorithm", ["auto", "collapsed", "auxiliary"])
 def test_seven_points_in_five_dimensions_have_the_enumerated_posterior(algorithm):
     def evidence(points):
-        chance, kappa, df, mean, scale = 1.0, 0.7, 8, np.zeros(5), 3 * np.eye(5)
+        density = 1.0
+        kappa = 0.7
+        df = 8
+        mean = np.zeros(5)
+        scale = 3 * np.eye(5)
         for point in points:
             spread = scale * (kappa + 1) / (kappa * (df - 4))
-            chance *= stats.multivariate_t(mean, spread, df - 4).pdf(point)
+            density *= stats.multivariate_t(mean, spread, df - 4).pdf(point)
             scale = scale + kappa / (kappa + 1) * np.outer(point - mean, point - mean)
             mean, kappa, df = mean + (point - mean) / (kappa + 1), kappa + 1, df + 1
-        return chance
+        return density
 
     y = np.random.default_rng(0).normal(size=(7, 5))
     priors = {

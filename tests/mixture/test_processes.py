@@ -1,3 +1,5 @@
+"""The processes before any data, against their known laws."""
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -13,25 +15,26 @@ def assert_average(values, expected):
     assert (abs(np.mean(values, axis=0) - expected) <= 4.5 * stats.sem(values)).all()
 
 
-def chance_of(labels, alpha, discount):
-    chance = 1.0
+def probability_of(labels, alpha, discount):
+    probability = 1.0
     for i, label in enumerate(labels[1:], 1):
         same = np.sum(labels[:i] == label)
-        chance *= (same - discount if same else alpha + discount * label) / (alpha + i)
-    return chance
+        probability *= (same - discount if same else alpha + discount * label) / (alpha + i)
+    return probability
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("discount", [0, 0.4])
 def test_the_restaurant_and_the_count_follow_the_enumerated_law(discount):
-    partitions, options = all_partitions(5), {"process": PitmanYor(discount), "concentration": 1.5}
-    chances = np.array([chance_of(labels, 1.5, discount) for labels in partitions])
+    partitions = all_partitions(5)
+    options = {"process": PitmanYor(discount), "concentration": 1.5}
+    probabilities = np.array([probability_of(labels, 1.5, discount) for labels in partitions])
     drawn = np.array([processes.restaurant(5, seed=seed, **options).labels for seed in range(2500)])
     seen = (drawn[:, None] == partitions).all(axis=2).sum(axis=0)
-    assert stats.chisquare(seen, chances * len(drawn)).pvalue > 1e-3
+    assert stats.chisquare(seen, probabilities * len(drawn)).pvalue > 1e-3
     np.testing.assert_allclose(
         processes.n_clusters(5, **options).probabilities,
-        np.bincount(partitions.max(axis=1), chances),
+        np.bincount(partitions.max(axis=1), probabilities),
     )
 
 
@@ -41,8 +44,9 @@ def test_the_restaurant_and_the_count_follow_the_enumerated_law(discount):
     [(Dirichlet(), 1 / 3), (PitmanYor(0.2), 0.8 / 3), (BetaTwoParameter(2, 3), 3 / 9)],
 )
 def test_a_measure_and_its_urn_have_the_moments_of_their_process(process, tie):
-    """``tie`` is the chance that two draws share an atom."""
-    options, mass = {"concentration": 2, "base": stats.expon(scale=2)}, stats.expon(scale=2).cdf(1)
+    """``tie`` is the probability that two draws share an atom."""
+    options = {"concentration": 2, "base": stats.expon(scale=2)}
+    mass = stats.expon(scale=2).cdf(1)
     measures = [processes.stick_breaking(process, seed=seed, **options) for seed in range(600)]
     assert max(abs(measure.weights.sum() - 1) for measure in measures) < 1e-12
     below = np.array([measure.cdf(1) for measure in measures])
@@ -112,7 +116,8 @@ def test_a_plain_posterior_is_beta_at_each_point_and_so_are_its_draws():
     ],
 )
 def test_each_result_is_saved_and_drawn(make, tmp_path):
-    (result := make()).save(tmp_path / "result.zip")
+    result = make()
+    result.save(tmp_path / "result.zip")
     copy = sb.load(tmp_path / "result.zip")
     assert str(copy) == str(result)
     assert copy.plot().axes[0].has_data()

@@ -1,3 +1,5 @@
+"""The public generator draws from the laws that it names."""
+
 import pickle
 
 import numpy as np
@@ -38,7 +40,8 @@ def test_each_column_follows_its_own_parameter(name, law):
 
 
 def test_logarithms_are_right_where_the_draws_would_vanish():
-    rng, tiny = Generator(1), 1e-3
+    rng = Generator(1)
+    tiny = 1e-3
     for logs in (rng.gamma(tiny, size=N, log=True), -rng.inverse_gamma(tiny, size=N, log=True)):
         assert_law(logs, stats.loggamma(tiny).cdf)
     assert_law(
@@ -60,7 +63,9 @@ def test_logarithms_are_right_where_the_draws_would_vanish():
 
 @pytest.mark.parametrize("factor", [1, 1e6])
 def test_shares_have_beta_margins_and_sticks(factor):
-    a, b, rng = factor * np.array([0.6, 2, 1]), factor * np.array([3, 1, 0.9]), Generator(1)
+    a = factor * np.array([0.6, 2, 1])
+    b = factor * np.array([3, 1, 0.9])
+    rng = Generator(1)
     shares = rng.dirichlet(a, N)
     assert_law(shares[:, 0] + shares[:, 2], stats.beta(a[0] + a[2], a[1]).cdf)
     shares = rng.generalized_dirichlet(a, b, N)
@@ -102,8 +107,11 @@ def test_polya_gamma_draws_have_their_moments(shape):
 
 @pytest.mark.parametrize("df", [2.5, 7, 1e6])
 def test_vectors_and_matrices_have_the_right_projections(df):
-    rng, mean, a = Generator(1), np.array([1.0, -2, 3]), DIRECTION
-    spread, precision = a @ COV @ a, np.linalg.inv(COV)
+    rng = Generator(1)
+    mean = np.array([1.0, -2, 3])
+    a = DIRECTION
+    spread = a @ COV @ a
+    precision = np.linalg.inv(COV)
     for draws in (
         rng.multivariate_normal(mean, COV, N),
         rng.multivariate_normal(mean, precision=precision, size=N),
@@ -118,7 +126,8 @@ def test_vectors_and_matrices_have_the_right_projections(df):
 
 
 def test_parameters_broadcast_and_a_seed_repeats():
-    rng, stack = Generator(1), np.array([COV, 100 * COV])
+    rng = Generator(1)
+    stack = np.array([COV, 100 * COV])
     assert_average(rng.wishart([3, 9], stack, (N, 2))[..., 0, 0], [6, 1800])
     assert rng.multivariate_t([[3], [4], [5]], 0, stack).shape == (3, 2, 3)
     assert rng.dirichlet(np.ones((4, 3)), size=(0, 4)).shape == (0, 4, 3)

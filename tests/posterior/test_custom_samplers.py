@@ -1,3 +1,5 @@
+"""Metropolis and Gibbs sampling of a user's own model."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -36,7 +38,8 @@ def test_every_proposal_samples_a_gamma(proposal):
 @pytest.mark.parametrize("proposal", ["joint", "coordinates"])
 def test_walks_tune_themselves_to_unequal_scales(proposal):
     def log_density(point):
-        a, (b, c) = point["a"], point["b"]
+        a = point["a"]
+        b, c = point["b"]
         return -0.5 * ((a / 100) ** 2 + (b - 3) ** 2 + ((c - b / 100) / 0.02) ** 2)
 
     chains = sb.mcmc.metropolis(log_density, {"a": 0, "b": [0, 0]}, proposal=proposal, seed=1)

@@ -1,3 +1,5 @@
+"""Convergence diagnostics, and the warnings that follow from them."""
+
 import arviz
 import numpy as np
 import pytest
@@ -56,11 +58,11 @@ def test_a_short_run_warns_and_says_what_to_do(sleep):
 def test_chains_that_disagree_warn():
     from stickbreak._posterior.convergence import convergence_warning
 
-    doubt = convergence_warning(
+    message = convergence_warning(
         sb.Draws({"fine": CASES["independent"][:, :200], "x": CASES["apart"]}), []
     )
-    assert "R-hat is too high for x (" in doubt
-    assert "firmer priors" in doubt
+    assert "R-hat is too high for x (" in message
+    assert "firmer priors" in message
 
 
 def test_one_draw_is_too_few_to_judge(sleep):

@@ -1,3 +1,5 @@
+"""The clusters' means of outside variables."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,7 +53,8 @@ def test_a_share_of_nought_has_wilsons_interval_and_a_lone_value_the_whole_range
 def test_a_cluster_of_one_unsure_member_has_that_members_value():
     visits = sb.datasets.load("epilepsy")
     fit = quick("seizures ~ dp(1 | patient)", visits, family="poisson")
-    clusters, ages = fit.clusters(), visits.groupby("patient")["age"].first()
+    clusters = fit.clusters()
+    ages = visits.groupby("patient")["age"].first()
     small = clusters.summary().query("size == 1 and certainty < 0.9").index
     assert len(small) >= 1
     means = clusters.profile(visits, "age").loc["age", "mean"]
@@ -66,7 +69,8 @@ def test_clusters_that_cut_the_components_are_described_by_their_members(grouped
 
 
 def test_gaps_warn_and_unusable_columns_are_named(grouped_fit):
-    clusters, table = grouped_fit.clusters(), subjects()
+    clusters = grouped_fit.clusters()
+    table = subjects()
     with pytest.warns(sb.DataWarning, match="'age' for 2 subjects"):
         profile = clusters.profile(table[1:].assign(age=table["age"].mask(table["id"] == 5)), "age")
     assert profile.loc[("age", 0), "mean"] == pytest.approx(
@@ -93,7 +97,8 @@ def test_the_prior_number_of_clusters_has_its_closed_form_mean(concentration, di
 
 
 def test_a_clusters_curve_is_the_population_curve_plus_its_centre(grouped_fit):
-    curves, summary = grouped_fit.cluster_curves(at=[0, 2]), grouped_fit.clusters().summary()
+    curves = grouped_fit.cluster_curves(at=[0, 2])
+    summary = grouped_fit.clusters().summary()
     population = grouped_fit.predict({"t": [2]}, level="population")["mean"].item()
     expected = population + summary["Intercept"] + 2 * summary["t"]
     np.testing.assert_allclose(curves.xs(2, level="t")["mean"], expected)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-# The first that a fit has is offered.
+# Their names, and ours for the same thing. The first of ours that a fit has is offered.
 _OURS = {
     ("params", "fe_params", "fixef", "coef"): ("coef", "summary()"),
     ("bse", "se"): ("se", "summary()"),
@@ -24,6 +24,13 @@ class AttributeHints:
 
         def __getattr__(self, name: str) -> None:
             message = f"{type(self).__name__!r} object has no attribute {name!r}"
-            offers = [our for names, ours in _OURS.items() if name in names for our in ours]
-            found = [offer for offer in offers if hasattr(type(self), offer.removesuffix("()"))]
-            raise AttributeError(f"{message}. Use {found[0]}." if found else message)
+            offer = _counterpart(type(self), name)
+            raise AttributeError(f"{message}. Use {offer}." if offer else message)
+
+
+def _counterpart(kind: type, name: str) -> str | None:
+    for theirs, ours in _OURS.items():
+        for offer in ours:
+            if name in theirs and hasattr(kind, offer.removesuffix("()")):
+                return offer
+    return None

@@ -18,9 +18,10 @@ import numpy as np
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 
+# In bytes, where the system does not tell.
 _GUESSED_MEMORY = 64 * 10**9
 # A range takes no memory until it is spelled out.
-_LONGEST_RANGE = 10**7
+_MAX_RANGE_LENGTH = 10**7
 
 
 def quoted(value: object) -> str:
@@ -72,9 +73,10 @@ def flag(name: str, value: object) -> bool:
 
 
 def require_short_range(name: str, value: object) -> None:
-    if isinstance(value, range) and value[_LONGEST_RANGE:]:
+    if isinstance(value, range) and value[_MAX_RANGE_LENGTH:]:
         raise InputError(
-            f"{name} is {value}, and a range may have up to {_LONGEST_RANGE:,} entries. Shorten it."
+            f"{name} is {value}, and a range may have up to {_MAX_RANGE_LENGTH:,} entries. "
+            "Shorten it."
         )
 
 
@@ -117,8 +119,11 @@ def number(name: str, value: object, above: float = -math.inf, below: float = ma
         and max(above, -1e308) < np.asarray(value).item() < min(below, 1e308)
     ):
         return float(value)
-    limits = [f" above {above:g}"] * (above > -math.inf)
-    limits += [f" below {below:g}"] * (below < math.inf)
+    limits = []
+    if above > -math.inf:
+        limits.append(f" above {above:g}")
+    if below < math.inf:
+        limits.append(f" below {below:g}")
     raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {quoted(value)}.")
 
 
@@ -128,13 +133,15 @@ def numbers_in(
     """A fresh, read-only array of numbers, which are finite unless they may be ``infinite``."""
     require_short_range(name, value)
     try:
-        timed = np.asarray(value).dtype.kind in "mM"
-        array = np.array(np.nan if timed else value, dtype=np.float64)
+        is_time = np.asarray(value).dtype.kind in "mM"
+        array = np.array(np.nan if is_time else value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         array = np.array(np.nan)
     usable = ~np.isnan(array) if infinite else np.isfinite(array)
     if not (array.size and usable.all() and (not positive or (array > 0).all())):
-        kind = "positive, finite" if positive else "real" if infinite else "finite"
+        kind = "real" if infinite else "finite"
+        if positive:
+            kind = "positive, finite"
         raise InputError(f"{name} must hold {kind} numbers, not {quoted(value)}.")
     array.flags.writeable = False
     return array
@@ -163,7 +170,10 @@ def threads_here(threads: int) -> int:
 
 def require_memory(n_bytes: float, what: str, alternative: str) -> None:
     """Refuse, before allocating, a request that the memory cannot hold."""
-    if n_bytes > 1e6 and n_bytes > (memory := _memory()):
+    if n_bytes <= 1e6:
+        return
+    memory = _memory()
+    if n_bytes > memory:
         raise InputError(
             f"{what} would need {_gigabytes(n_bytes)}, and this process may use "
             f"{_gigabytes(memory)}. {alternative}"

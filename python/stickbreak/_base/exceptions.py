@@ -115,6 +115,7 @@ class SeparationWarning(StickbreakWarning):
 
 
 PendingWarning: TypeAlias = tuple[str, type[StickbreakWarning]]
+# Inside ``kept_warnings``, the list that takes the warnings in the user's place.
 _KEPT: ContextVar[list[PendingWarning] | None] = ContextVar("kept warnings", default=None)
 # While a public call runs, the messages that have reached the user.
 ISSUED: ContextVar[list[str] | None] = ContextVar("issued warnings", default=None)
@@ -143,7 +144,9 @@ def warn(message: str, category: type[StickbreakWarning]) -> None:
         return
     if (issued := ISSUED.get()) is not None:
         issued.append(message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(with_ids(message), category, stacklevel=level)

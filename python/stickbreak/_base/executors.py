@@ -52,14 +52,17 @@ def run_jobs(
     """In the order of ``numbers``. An error or Ctrl-C cancels the jobs that have not begun."""
     # A process pool hands jobs to a queue from which none can be cancelled, so they wait here.
     at_once = getattr(executor, "_max_workers", None) if isinstance(executor, Executor) else None
+    at_once = at_once or len(numbers)
     futures: list[Any] = []
     made: list[Made] = []
     try:
         while len(made) < len(numbers):
             running = [future for future in futures[len(made) :] if not future.done()]
-            for number in numbers[len(futures) :][: (at_once or len(numbers)) - len(running)]:
-                running.append(executor.submit(run_pickled, Pickled(job), number))
-                futures.append(running[-1])
+            waiting = numbers[len(futures) :]
+            for number in waiting[: at_once - len(running)]:
+                submitted = executor.submit(run_pickled, Pickled(job), number)
+                running.append(submitted)
+                futures.append(submitted)
             if len(futures) < len(numbers) and not futures[len(made)].done():
                 wait(running, return_when=FIRST_COMPLETED)
             else:

@@ -72,7 +72,8 @@ def _markup(part: Block | Picture) -> str:
         return f'<div class="table">{as_html(part)}</div>\n'
     if not isinstance(part, Picture):
         return f"{as_html(part)}\n"
-    source, caption = base64.b64encode(part.png).decode(), html.escape(part.caption)
+    source = base64.b64encode(part.png).decode()
+    caption = html.escape(part.caption)
     return (
         f'<figure><img width="{part.width}" alt="{caption}" src="data:image/png;base64,{source}">'
         f"<figcaption>{caption}</figcaption></figure>\n"

@@ -37,6 +37,7 @@ _THEIRS = {
     "sd scale": "sigma std",
     "df": "nu dof",
 }
+# The keywords of other packages that are terms of our formulas.
 _IN_THE_FORMULA = {
     "offset exposure": "offset(log(exposure))",
     "groups random re_formula subject id mixture": "(1 + x | id) or dpm(1 + x | id)",
@@ -78,13 +79,12 @@ def methods_name_their_keywords(kind: _Class) -> _Class:
 
 
 def _offer(keyword: str, known: Collection[str]) -> str:
-    ours = [
-        n for names, their in _THEIRS.items() if keyword in their.split() for n in names.split()
-    ]
-    if close := next((name for name in ours if name in known), None):
-        return f"Did you mean {close!r}?"
-    for their, term in _IN_THE_FORMULA.items():
-        if keyword in their.split() and "formula" in known:
+    for ours, theirs in _THEIRS.items():
+        taken = [name for name in ours.split() if name in known]
+        if taken and keyword in theirs.split():
+            return f"Did you mean {taken[0]!r}?"
+    for theirs, term in _IN_THE_FORMULA.items():
+        if keyword in theirs.split() and "formula" in known:
             return f"Write that in the formula, as in {term}."
     if keyword == "family" and "formula" in known:
         return "Its family is fixed. For a mixed model of another, use sb.bayes."

@@ -21,9 +21,10 @@ class HasWarnings:
         warn_all(self._warnings())
         return self
 
-    def _warning_lines(self) -> list[str]:
-        messages = [*(message for message, _ in self._warnings()), *self._lasting_warnings]
-        return [f"Warning: {message}" for message in dict.fromkeys(messages)]
+    def _warning_lines(self, said: str = "") -> list[str]:
+        """Each warning once, without those that are part of what was ``said`` already."""
+        messages = dict.fromkeys([*_messages(self), *self._lasting_warnings])
+        return [f"Warning: {message}" for message in messages if message not in said]
 
     def _keep(self, messages: Iterable[str]) -> None:
         kept = tuple(dict.fromkeys([*self._lasting_warnings, *messages]))
@@ -50,10 +51,17 @@ def with_lasting_warnings(call: Callable[[], _Made], source: object) -> _Made:
 def _hand_over(issued: list[str], source: object, made: object) -> None:
     if not isinstance(made, HasWarnings):
         return
-    messages = list(issued)
+    messages: list[str] = []
     if isinstance(source, HasWarnings) and source is not made:
-        of_content = [] if type(source) is type(made) else source._warnings()
-        messages[:0] = [*source._lasting_warnings, *(message for message, _ in of_content)]
+        messages += source._lasting_warnings
+        # A result of the same kind works these out anew.
+        if type(source) is not type(made):
+            messages += _messages(source)
+    messages += issued
     if messages:
-        own = {message for message, _ in made._warnings()}
+        own = _messages(made)
         made._keep(message for message in messages if message not in own)
+
+
+def _messages(result: HasWarnings) -> list[str]:
+    return [message for message, _ in result._warnings()]

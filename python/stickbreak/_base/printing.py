@@ -15,10 +15,12 @@ Block: TypeAlias = str | pd.DataFrame
 
 # Starts an item of a list, inside a paragraph.
 BULLET = "\n  - "
+# In characters.
 _WIDTH = 100
 # A spread below this share of a value is the arithmetic's own.
 ROUNDING = 1e-12
-_ENDLESS_LOG = 30
+# A ratio whose logarithm lies further from 0 is printed as 0 or inf.
+_MAX_LOG_RATIO = 30
 
 
 class Code(str):
@@ -71,7 +73,8 @@ def as_html(block: Block) -> str:
     else:
         text, *items = html.escape(with_ids(block)).split(BULLET)
         markup = f'<p style="white-space: pre-wrap">{text}</p>'
-        markup += f"<ul><li>{'</li><li>'.join(items)}</li></ul>" * bool(items)
+        if items:
+            markup += f"<ul><li>{'</li><li>'.join(items)}</li></ul>"
     return markup.replace("$", "<span>$</span>")
 
 
@@ -90,10 +93,11 @@ def rounded(value: float, precision: float) -> str:
 
 def with_interval(estimates: pd.DataFrame) -> list[str]:
     """Rows of estimate, lower and upper end as "1.2 (0.9, 1.5)"."""
-    return [
-        "{} ({}, {})".format(*(rounded(value, row[2] - row[1]) for value in row))
-        for row in estimates.to_numpy().tolist()
-    ]
+    cells = []
+    for row in estimates.to_numpy().tolist():
+        width = row[2] - row[1]
+        cells.append("{} ({}, {})".format(*(rounded(value, width) for value in row)))
+    return cells
 
 
 def ratio_with_interval(logs: pd.DataFrame) -> list[str]:
@@ -102,14 +106,15 @@ def ratio_with_interval(logs: pd.DataFrame) -> list[str]:
 
 
 def _ratio(log: float) -> str:
-    if abs(log) > _ENDLESS_LOG:
+    if abs(log) > _MAX_LOG_RATIO:
         return "inf" if log > 0 else "0"
     return f"{math.exp(log):#.3g}".rstrip(".")
 
 
 def in_words(items: list[str]) -> str:
     """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    parts = [", ".join(items[:-1]), *items[-1:]]
+    return " and ".join(part for part in parts if part)
 
 
 def percent(share: float) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from stickbreak._base.checks import number
 
-_LONGEST_PRIOR = 160
+# In characters. A prior with a large matrix is cut here.
+_MAX_PRIOR_LENGTH = 160
 
 
 def brief(value: Any) -> str:
@@ -56,6 +57,8 @@ class Value:
 
 
 def prior_text(prior: Any) -> str:
-    listing = isinstance(prior, list | tuple) and isinstance(prior[0], Value)
-    text = repr(prior) if isinstance(prior, Value) or listing else f"fixed at {brief(prior)}"
-    return text if len(text) <= _LONGEST_PRIOR else text[:_LONGEST_PRIOR] + " ..."
+    is_list_of_priors = isinstance(prior, list | tuple) and isinstance(prior[0], Value)
+    text = (
+        repr(prior) if isinstance(prior, Value) or is_list_of_priors else f"fixed at {brief(prior)}"
+    )
+    return text if len(text) <= _MAX_PRIOR_LENGTH else text[:_MAX_PRIOR_LENGTH] + " ..."

@@ -55,7 +55,7 @@ def gibbs(
     >>> list(sb.mcmc.gibbs(steps, {"a": 0, "b": 0}, seed=1))
     ['a', 'b']
     """
-    settings = Settings.checked(chains, warmup, draws, thin, 1, seed)
+    settings = Settings.checked(chains, warmup, draws, thin, threads=1, seed=seed)
     if not (isinstance(conditionals, Mapping) and all(map(callable, conditionals.values()))):
         raise InputError(
             "conditionals must be a dict of functions (state, rng) by name, not "
@@ -64,12 +64,15 @@ def gibbs(
     if not isinstance(start, Mapping) or start.keys() != conditionals.keys():
         raise InputError(f"start must be a dict with a value for each of {listed(conditionals)}.")
     layout, points = read_starts(start, starts, None, settings.chains)
-    states = [
-        {name: np.array(value)[()] for name, value in chain_start.items()}
-        for chain_start in ([start] * settings.chains if starts is None else starts)
-    ]
+    chain_starts = [start] * settings.chains if starts is None else starts
+    states = [_copied(chain_start) for chain_start in chain_starts]
     scan = _Scan(layout, conditionals, states, generators(settings))
-    return run("Gibbs sampling", scan, _core.Kernel.Gibbs(), (layout, points), settings, progress)
+    return run("Gibbs sampling", scan, _core.Kernel.Gibbs(), layout, points, settings, progress)
+
+
+def _copied(state: Mapping[str, Any]) -> dict[str, Any]:
+    """As NumPy's numbers and arrays."""
+    return {name: np.array(value)[()] for name, value in state.items()}
 
 
 @dataclass(frozen=True)
@@ -82,9 +85,9 @@ class _Scan:
     rngs: list[np.random.Generator]
 
     def propose(self, chain: int, flat: Floats) -> tuple[Floats, float]:
+        state = self.states[chain]
         for name, conditional in self.conditionals.items():
-            drawn = self.states[chain][name] = conditional(
-                dict(self.states[chain]), self.rngs[chain]
-            )
+            drawn = conditional(dict(state), self.rngs[chain])
+            state[name] = drawn
             flat[self.layout.places[name]] = self.layout.part(name, drawn, f"the draw of {name!r}")
         return flat, 0.0

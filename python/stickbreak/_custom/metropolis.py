@@ -66,28 +66,29 @@ def metropolis(
     >>> round(float(chains["mu"].mean()))
     3
     """
-    settings, step = Settings.checked(chains, warmup, draws, thin, 1, seed), number("step", step, 0)
+    settings = Settings.checked(chains, warmup, draws, thin, threads=1, seed=seed)
+    step = number("step", step, 0)
     layout, points = read_starts(start, starts, names, settings.chains)
     if not callable(log_density):
         raise InputError(f"log_density must be a function, not {quoted(log_density)}.")
     target = _Target(layout, log_density, proposal, generators(settings))
-    if outside := [point for point in points if target.log_density(point) == -math.inf]:
-        raise InputError(
-            f"log_density is -inf at the start {quoted(layout.point(outside[0]))}. Start inside "
-            "its support."
-        )
+    for point in points:
+        if target.log_density(point) == -math.inf:
+            raise InputError(
+                f"log_density is -inf at the start {quoted(layout.point(point))}. Start inside "
+                "its support."
+            )
     walks = {"joint": _core.Kernel.Joint(step), "coordinates": _core.Kernel.Coordinates(step)}
     is_walk = isinstance(proposal, str) and proposal in walks
     if not (is_walk or target.is_independent or callable(proposal)):
         raise InputError(
             "proposal must be 'joint', 'coordinates', a continuous SciPy distribution or a "
-            "function "
-            f"(point, rng), not {quoted(proposal)}."
+            f"function (point, rng), not {quoted(proposal)}."
         )
-    if target.is_independent and not all(map(math.isfinite, map(target.log_proposal, points))):
+    if target.is_independent and not all(math.isfinite(target.log_proposal(p)) for p in points):
         raise InputError("the proposal's density is 0 at the start, so the chain could not leave.")
     kernel = walks[proposal] if is_walk else _core.Kernel.Proposed()
-    return run("Metropolis-Hastings", target, kernel, (layout, points), settings, progress)
+    return run("Metropolis-Hastings", target, kernel, layout, points, settings, progress)
 
 
 @dataclass(frozen=True)
@@ -123,9 +124,9 @@ class _Target:
                 f"the proposal must return (new point, log ratio), not {quoted(made)}. The ratio "
                 "of a symmetric proposal is 0."
             )
-        return self.layout.flat(made[0], "the proposed point"), self._logarithm(
-            "the proposal's log ratio", made[1], flat
-        )
+        point, log_ratio = made
+        new = self.layout.flat(point, "the proposed point")
+        return new, self._logarithm("the proposal's log ratio", log_ratio, flat)
 
     def _logarithm(self, source: str, value: Any, flat: Floats) -> float:
         array = np.asarray(value)

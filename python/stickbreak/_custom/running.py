@@ -25,26 +25,19 @@ class ParameterLayout:
             key: numbers_in(f"start's {key}" if self.is_dict else "start", value).shape
             for key, value in given.items()
         }
-        self.names = [
-            f"{key}[{', '.join(map(str, index))}]" if shape else str(key)
-            for key, shape in self.shapes.items()
-            for index in np.ndindex(shape)
-        ]
-        chosen_names = self.names if names is None else texts("names", names)
-        if (
-            not chosen_names
-            or len(set(chosen_names)) != len(self.names)
-            or len(chosen_names) != len(self.names)
-        ):
+        self.names: list[str] = []
+        self.places: dict[Any, slice] = {}
+        for key, shape in self.shapes.items():
+            first = len(self.names)
+            self.names += _entry_names(key, shape)
+            self.places[key] = slice(first, len(self.names))
+        chosen = self.names if names is None else texts("names", names)
+        if not chosen or not len(set(chosen)) == len(chosen) == len(self.names):
             raise InputError(
                 f"start has {len(self.names)} numbers, and each needs a name of its own, not "
-                f"{listed(chosen_names)}."
+                f"{listed(chosen)}."
             )
-        self.names, ends = (
-            chosen_names,
-            np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()]),
-        )
-        self.places = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
+        self.names = chosen
 
     def point(self, flat: Floats) -> Any:
         parts = {
@@ -62,10 +55,17 @@ class ParameterLayout:
         return np.concatenate([self.part(key, parts[key], source) for key in self.shapes])
 
     def part(self, key: Any, value: Any, source: str) -> Floats:
-        numbers, shape = numbers_in(source, value), self.shapes[key]
+        numbers = numbers_in(source, value)
+        shape = self.shapes[key]
         if numbers.shape != shape and not numbers.size == math.prod(shape) == 1:
             raise InputError(f"{source} has the shape {numbers.shape}, but the start has {shape}.")
         return numbers.ravel()
+
+
+def _entry_names(key: Any, shape: tuple[int, ...]) -> list[str]:
+    if not shape:
+        return [str(key)]
+    return [f"{key}[{', '.join(map(str, index))}]" for index in np.ndindex(shape)]
 
 
 def read_starts(
@@ -74,10 +74,8 @@ def read_starts(
     layout = ParameterLayout(start, names)
     if starts is not None and (not hasattr(starts, "__len__") or len(starts) != chains):
         raise InputError(f"starts must hold a point like start for each of the {chains} chains.")
-    return layout, [
-        layout.flat(chain_start, "a start")
-        for chain_start in ([start] * chains if starts is None else starts)
-    ]
+    chain_starts = [start] * chains if starts is None else starts
+    return layout, [layout.flat(chain_start, "a start") for chain_start in chain_starts]
 
 
 def generators(settings: Settings) -> list[np.random.Generator]:
@@ -88,11 +86,12 @@ def run(
     title: str,
     target: object,
     kernel: "_core.Kernel",
-    start: tuple[ParameterLayout, list[Floats]],
+    layout: ParameterLayout,
+    points: list[Floats],
     settings: Settings,
     progress: bool | str,
 ) -> Chains:
-    (layout, points), total = start, settings.chains * settings.draws
+    total = settings.chains * settings.draws
     check_progress(progress)
     require_memory(
         32.0 * total * len(layout.names), f"{total:,} draws", "Keep fewer, and raise thin."

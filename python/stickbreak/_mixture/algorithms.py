@@ -12,12 +12,16 @@ from stickbreak.priors import Gamma, Grid
 _NEED_CONJUGACY = ("escobar", "urn", "collapsed")
 _NEED_AN_URN = (*_NEED_CONJUGACY, "no_gaps", "auxiliary", "metropolis")
 ALGORITHMS = ("auto", *_NEED_AN_URN, "blocked", "slice")
-_MOST_SLICED_DISCOUNT = 0.5
+# Under a larger discount, a slice would need too many sticks.
+_MAX_SLICE_DISCOUNT = 0.5
 # For a slice, sticks that leave this little are as good as endless.
-_ENDLESS = 1e-12
-# The default of "blocked": sticks enough for this error, within these limits.
+_SLICE_MASS_LEFT = 1e-12
+# By default, "blocked" takes sticks enough for this error.
 _TRUNCATION_ERROR = 1e-3
-_STICKS = (20, 200)
+# Leaves room for more clusters than the prior expects.
+_MIN_BLOCKED_STICKS = 20
+# A sweep's time grows with the sticks.
+_MAX_BLOCKED_STICKS = 200
 
 
 def process_for(
@@ -28,7 +32,7 @@ def process_for(
     count: int,
 ) -> Urn | Sticks:
     if choice("algorithm", algorithm, ALGORITHMS) == "slice":
-        law = process_spec(process, truncation, _ENDLESS)
+        law = process_spec(process, truncation, _SLICE_MASS_LEFT)
     else:
         law = process_spec(process, truncation)
     if isinstance(law, Sticks) or law.truncation is not None:
@@ -42,19 +46,15 @@ def process_for(
                 f"the algorithm {algorithm!r} draws from a Pólya urn, which {cause} does not have. "
                 "Choose 'auto', 'blocked' or 'slice'."
             )
-    elif algorithm == "slice" and law.discount > _MOST_SLICED_DISCOUNT:
+    elif algorithm == "slice" and law.discount > _MAX_SLICE_DISCOUNT:
         raise InputError(
-            f"the algorithm 'slice' takes a discount of up to {_MOST_SLICED_DISCOUNT}, not "
+            f"the algorithm 'slice' takes a discount of up to {_MAX_SLICE_DISCOUNT}, not "
             f"{law.discount:g}: it would need too many sticks. Choose 'auto'."
         )
     elif algorithm == "blocked":
-        errors = truncation_errors(law, concentration, count, _STICKS[1])
-        return replace(
-            law,
-            truncation=min(
-                max(2 + int((errors > _TRUNCATION_ERROR).sum()), _STICKS[0]), _STICKS[1]
-            ),
-        )
+        errors = truncation_errors(law, concentration, count, _MAX_BLOCKED_STICKS)
+        needed = 2 + int((errors > _TRUNCATION_ERROR).sum())
+        return replace(law, truncation=min(max(needed, _MIN_BLOCKED_STICKS), _MAX_BLOCKED_STICKS))
     return law
 
 

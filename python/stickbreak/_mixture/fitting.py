@@ -23,13 +23,14 @@ from stickbreak._posterior.sampling import (
 )
 from stickbreak._process.laws import Process
 
-# An iteration makes up to so many sweeps, as long as they visit at most so many points.
-_MOST_SWEEPS = 10
-_VISITS = 5000
+# On few points, an iteration makes several sweeps, which together visit up to so many.
+_VISITS_PER_ITERATION = 5000
+# However few the points are.
+_MAX_SWEEPS_PER_ITERATION = 10
 # From so many points on, a chain has run on a large sample of them before its warm-up.
-_MANY_POINTS = 32_000
-# The atoms expected in a stored density.
-_ATOMS = 40
+_MIN_POINTS_FOR_SAMPLES = 32_000
+# In a stored density.
+_EXPECTED_ATOMS = 40
 
 
 @names_its_keywords
@@ -104,7 +105,15 @@ def mixture(
     check_progress(progress)
     check_executor(executor)
     points = Points.read(y, "y", missing)
-    plan = make_plan(points, algorithm, covariance, priors, process, truncation, resolution)
+    plan = make_plan(
+        points,
+        algorithm=algorithm,
+        covariance=covariance,
+        priors=priors,
+        process=process,
+        truncation=truncation,
+        resolution=resolution,
+    )
     specification = plan.specification(whole_number("candidates", candidates, 1, 1000))
     settings = _sized(settings, plan)
 
@@ -117,16 +126,16 @@ def mixture(
 
 
 def _sized(settings: Settings, plan: MixturePlan) -> Settings:
-    (count, size), total = plan.points.values.shape, settings.chains * settings.draws
+    count, size = plan.points.values.shape
+    total = settings.chains * settings.draws
     require_memory(200.0 * (size + 1) * total, f"{total:,} draws", "Keep fewer, and raise thin.")
-    sweeps = min(max(_VISITS // count, 1), _MOST_SWEEPS)
-    stride = subject_stride(
-        settings.chains, settings.draws, 4 * count + 8 * _ATOMS * (1 + size + size**2)
-    )
+    sweeps = min(max(_VISITS_PER_ITERATION // count, 1), _MAX_SWEEPS_PER_ITERATION)
+    bytes_per_draw = 4 * count + 8 * _EXPECTED_ATOMS * (1 + size + size**2)
+    stride = subject_stride(settings.chains, settings.draws, bytes_per_draw)
     warmup = settings.warmup * sweeps
     return replace(
         settings,
-        warmup=warmup_after_samples(warmup) if count >= _MANY_POINTS else warmup,
+        warmup=warmup_after_samples(warmup) if count >= _MIN_POINTS_FOR_SAMPLES else warmup,
         thin=settings.thin * sweeps,
         subject_stride=stride,
     )

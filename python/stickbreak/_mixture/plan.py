@@ -57,20 +57,21 @@ class MixturePlan:
         cell = ((self.resolution / self.scale) ** 2 / 12).tolist()
         mean, precision = translator.mean(self.priors["mean"])
         return MixtureSpecification(
-            mean,
-            precision,
-            centres,
-            spread,
-            cell,
-            self.process,
-            self.concentration,
-            self.algorithm,
-            candidates,
+            mean=mean,
+            mean_precision=precision,
+            centres=centres,
+            spread=spread,
+            cell=cell,
+            process=self.process,
+            concentration=self.concentration,
+            algorithm=self.algorithm,
+            candidates=candidates,
         )
 
 
 def make_plan(
     points: Points,
+    *,
     algorithm: str,
     covariance: str,
     priors: object,
@@ -79,19 +80,29 @@ def make_plan(
     resolution: object,
 ) -> MixturePlan:
     separate = choice("covariance", covariance, ("separate", "shared")) == "separate"
-    given = given_priors(priors, isinstance(asked := process_spec(process, truncation), Urn))
+    asked = process_spec(process, truncation)
+    given = given_priors(priors, has_concentration=isinstance(asked, Urn))
     law = algorithms.process_for(
         algorithm, process, truncation, _concentration(asked, given), len(points.values)
     )
     units.check_points(points)
     # Dividing first keeps the squares of tiny values from vanishing.
-    origin, width = points.values.mean(axis=0), np.ptp(points.values, axis=0)
+    origin = points.values.mean(axis=0)
+    width = np.ptp(points.values, axis=0)
     scale = ((points.values - origin) / width).std(axis=0, ddof=1) * width
     correlation = units.correlation_of((points.values - origin) / scale, points.names)
-    known = is_fixed(given.get("sigma2"))
-    steps = units.resolution_of(points, resolution, needed=not known)
-    chosen = default_priors(origin, scale, correlation, separate) | given
-    return MixturePlan(points, origin, scale, steps, separate and not known, chosen, law, algorithm)
+    is_variance_known = is_fixed(given.get("sigma2"))
+    steps = units.resolution_of(points, resolution, needed=not is_variance_known)
+    return MixturePlan(
+        points=points,
+        origin=origin,
+        scale=scale,
+        resolution=steps,
+        separate=separate and not is_variance_known,
+        priors=default_priors(origin, scale, correlation, separate) | given,
+        process=law,
+        algorithm=algorithm,
+    )
 
 
 def _concentration(law: Urn | Sticks, priors: dict[str, Any]) -> float | Gamma | Grid:

@@ -7,10 +7,13 @@ from stickbreak._process.specification import process_name
 
 
 def heading(plan: MixturePlan, shape: tuple[int, ...], seed: int) -> str:
-    points, (chains, draws) = plan.points, shape
+    points = plan.points
+    chains, draws = shape
     kind = "separate covariances" if plan.separate else "a shared covariance"
     dropped = len(points.rows.index) - len(points.values)
-    data = counted(len(points.values), "point") + f" ({dropped:,} left out)" * (dropped > 0)
+    data = counted(len(points.values), "point")
+    if dropped > 0:
+        data += f" ({dropped:,} left out)"
     lines = [
         f"Mixture of normals with {kind}: {', '.join(points.names)}",
         (
@@ -19,13 +22,14 @@ def heading(plan: MixturePlan, shape: tuple[int, ...], seed: int) -> str:
         ),
     ]
     by_column = zip(points.names, plan.resolution, strict=True)
-    if steps := [f"{name} to {step:.3g}" for name, step in by_column if step]:
+    steps = [f"{name} to {step:.3g}" for name, step in by_column if step]
+    if steps:
         lines.append(f"Taken as rounded: {', '.join(steps)}")
     return "\n".join(lines)
 
 
-def priors(plan: MixturePlan, truncation_error: float | None) -> str:
+def priors(plan: MixturePlan, truncation_error: float) -> str:
     lines = ["Priors (the defaults take their scale from the data; see fit.priors)"]
     lines += [f"  {key}: {prior_text(prior)}" for key, prior in plan.priors.items()]
-    bound = "" if truncation_error is None else f"; truncation error at most {truncation_error:.2g}"
+    bound = f"; truncation error at most {truncation_error:.2g}" if truncation_error else ""
     return "\n".join([*lines, f"  process: {process_name(plan.process)}{bound}"])

@@ -17,7 +17,7 @@ from stickbreak._design.frames.points import on_all_rows
 from stickbreak._files import saved
 from stickbreak._mixture import report
 from stickbreak._mixture.plan import MixturePlan
-from stickbreak._mixture.samples import MAIN_ROWS, MixtureDraws
+from stickbreak._mixture.samples import MixtureDraws, main_parameters
 from stickbreak._posterior.clusters import Clusters, checked_clusters
 from stickbreak._posterior.convergence import convergence_warning
 from stickbreak._posterior.draws import Draws, chosen_names, estimates_table
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Standardised points further out than this are all alike, and their squares could overflow.
-_FARTHEST = 1e100
+_MAX_DISTANCE = 1e100
 
 
 @saved("mixture.fit", "plan samples settings")
@@ -209,8 +209,11 @@ class MixtureFit(Result):
         >>> fit.sample(5, seed=1).shape
         (5,)
         """
-        plan, drawn, n = self._plan, self._samples, whole_number("n", n)
-        size, rng = len(plan.scale), Generator(self.seed if seed is None else seed)
+        plan = self._plan
+        drawn = self._samples
+        n = whole_number("n", n)
+        size = len(plan.scale)
+        rng = Generator(self.seed if seed is None else seed)
         require_memory(8.0 * n * (size + 3) ** 2, f"{n:,} points", "Draw fewer at a time.")
         atoms = rng.categorical(drawn.weights, size=n)
         noise = np.einsum(
@@ -243,11 +246,13 @@ class MixtureFit(Result):
         >>> fit.clusters(k=2).k
         2
         """
-        if (key := repr((loss, k))) not in self._found:
-            labels, names = self._partitions.point_partition(loss, k), list(self._plan.points.names)
-            found = Clusters._match(self._partitions, labels, False, {})
-            self._found[key] = replace(found, _effects=tuple(names))
-        return self._found[key]
+        # The arguments are not checked yet, and may be unhashable.
+        key = repr((loss, k))
+        if key not in self._cached_clusters:
+            labels = self._partitions.point_partition(loss, k)
+            clusters = Clusters._match(self._partitions, labels, one_to_one=False, moments={})
+            self._cached_clusters[key] = replace(clusters, _effects=tuple(self._plan.points.names))
+        return self._cached_clusters[key]
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
         """The posterior probability that two points share a cluster.
@@ -352,20 +357,22 @@ class MixtureFit(Result):
         """
         from stickbreak._plots.mixtures import draw_contours, draw_density
 
-        labels, prob = self._clusters_or_best(clusters)._labels, probability(prob)
+        labels = self._clusters_or_best(clusters)._labels
+        prob = probability(prob)
         names = list(self._plan.points.names)
         shown = names[:2] if columns is None else chosen_names("a column's name", columns, names)
         if len(shown) > 2:
             raise InputError(f"columns must name one or two columns, not {len(shown)}.")
         places = [names.index(name) for name in shown]
-        points = self._plan.points.values[:, places], labels
+        points = self._plan.points.values[:, places]
         if len(shown) == 1:
-            x, step = self._grid(places[0], 500)[:, None], self._plan.resolution[places[0]]
-            band = np.exp(self._evaluate(x, prob, margin=(places, 4000))[:, :3])
-            return draw_density(points, shown[0], step, np.hstack([x, band]), prob, ax)
+            x = self._grid(places[0], 500)[:, None]
+            band = np.exp(self._evaluate(x, prob, columns=places)[:, :3])
+            step = self._plan.resolution[places[0]]
+            return draw_density(points, labels, shown[0], step, np.hstack([x, band]), prob, ax)
         grid = np.stack(np.meshgrid(*(self._grid(place, 100) for place in places)), axis=-1)
-        heights = np.exp(self._evaluate(grid.reshape(-1, 2), margin=(places, 400))[:, 0])
-        return draw_contours(points, shown, grid, heights, ax)
+        logs = self._evaluate(grid.reshape(-1, 2), columns=places, max_draws=400)[:, 0]
+        return draw_contours(points, labels, shown, grid, np.exp(logs), ax)
 
     def plot_trace(self, names: Any = None) -> "Figure":
         """Plot each chain's draws and their density.
@@ -392,58 +399,69 @@ class MixtureFit(Result):
         return self._samples.partitions(self._plan)
 
     @cached_property
-    def _found(self) -> dict[str, Clusters]:
+    def _cached_clusters(self) -> dict[str, Clusters]:
         return {}
 
     def _clusters_or_best(self, clusters: Clusters | None) -> Clusters:
         return self.clusters() if clusters is None else checked_clusters(clusters, self._partitions)
 
     def _grid(self, column: int, count: int) -> Floats:
-        values, margin = self._plan.points.values[:, column], 0.75 * self._plan.scale[column]
+        values = self._plan.points.values[:, column]
+        margin = 0.75 * self._plan.scale[column]
         return np.linspace(values.min() - margin, values.max() + margin, count)
 
     def _evaluate(
         self,
         at: Floats,
         prob: float = 0.5,
+        *,
         groups: Labels | None = None,
-        margin: tuple[list[int], int] | None = None,
+        columns: list[int] | None = None,
+        max_draws: int = 4000,
     ) -> Floats:
-        """The logs of the mean density and its band, and then the shares of the atoms' groups."""
-        drawn = self._samples if margin is None else self._samples.margin(*margin)
-        columns = slice(None) if margin is None else margin[0]
-        origin, scale = self._plan.origin[columns], self._plan.scale[columns]
-        groups = np.zeros(len(drawn.weights), np.uint32) if groups is None else groups
-        standardised = np.clip((at - origin) / scale, -_FARTHEST, _FARTHEST)
-        table = _core.mixture_density(
-            drawn, groups, standardised, prob, threads_here(self._settings.threads)
-        )
+        """The logs of the mean density and its band, and then the shares of the atoms' groups.
+
+        With ``columns`` it is their marginal density, from up to ``max_draws`` draws.
+        """
+        drawn = self._samples
+        origin, scale = self._plan.origin, self._plan.scale
+        if columns is not None:
+            drawn = drawn.margin(columns, max_draws)
+            origin, scale = origin[columns], scale[columns]
+        if groups is None:
+            groups = np.zeros(len(drawn.weights), np.uint32)
+        standardised = np.clip((at - origin) / scale, -_MAX_DISTANCE, _MAX_DISTANCE)
+        threads = threads_here(self._settings.threads)
+        table = _core.mixture_density(drawn, groups, standardised, prob, threads)
         table[:, :3] -= np.log(scale).sum()
         return table
 
     def _warnings(self) -> list[PendingWarning]:
-        inner = [name for name in self.draws if not name.startswith(MAIN_ROWS)]
-        way_out = " and a longer warmup" + ", or with algorithm='auto'" * (self.algorithm != "auto")
-        pending = [
+        main = main_parameters(self._plan)
+        inner = [name for name in self.draws if name not in main]
+        way_out = " and a longer warmup"
+        if self.algorithm != "auto":
+            way_out += ", or with algorithm='auto'"
+        messages = [
             convergence_warning(self.draws, inner, way_out),
             truncation_warning(self._plan.process, self._samples.share_on_last_stick),
         ]
-        size, clusters = len(self._plan.scale), self.draws["n_clusters"].mean()
+        size = len(self._plan.scale)
+        clusters = self.draws["n_clusters"].mean()
         if self._plan.separate and size > 2 and clusters * (size + 1) > self.n_obs:
-            pending.append(
+            messages.append(
                 f"about {clusters:.0f} components share {self.n_obs:,} points, too few for each to"
                 f" have a covariance of {size} columns, so they may mean nothing. Pass"
                 " covariance='shared', or fewer columns."
             )
-        return [(message, ConvergenceWarning) for message in pending if message is not None]
+        return [(message, ConvergenceWarning) for message in messages if message is not None]
 
     def _blocks(self) -> list[Block]:
-        error = self.truncation_error or None
         return [
             report.heading(self._plan, self.draws.shape, self.seed),
             estimates_table(self.summary()),
             *self.clusters()._printed_blocks(),
-            report.priors(self._plan, error),
+            report.priors(self._plan, self.truncation_error),
         ]
 
     def _verify(self) -> None:

@@ -1,5 +1,6 @@
 """A mixture's draws as the core made them, and under their names in the data's units."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,6 @@ from stickbreak._mixture.plan import MixturePlan
 from stickbreak._mixture.specification import is_fixed
 from stickbreak._posterior.partitions import Partitions
 from stickbreak.priors import Conjugate
-
-MAIN_ROWS = ("mean(", "sd(", "log_likelihood")
 
 
 @saved("mixture.draws", "named share_on_last_stick labels n_atoms weights centres covs")
@@ -35,18 +34,21 @@ class MixtureDraws:
     @classmethod
     def pool(cls, chains: list[dict[str, Any]], plan: MixturePlan) -> "MixtureDraws":
         count, size = plan.points.values.shape
-        made = {key: np.concatenate([chain[key] for chain in chains]) for key in chains[0]}
+        pooled = {}
+        for key in chains[0]:
+            pooled[key] = np.concatenate([chain[key] for chain in chains])
         named = {
-            name: 1.0 * draws.reshape(len(chains), -1) for name, draws in _named(made, plan).items()
+            name: draws.reshape(len(chains), -1).astype(np.float64)
+            for name, draws in _named(pooled, plan).items()
         }
         return cls(
-            named,
-            float(made["last_stick_used"].mean()),
-            made["labels"].reshape(-1, count),
-            made["n_atoms"],
-            made["weights"],
-            made["centres"].reshape(-1, size),
-            made["covs"].reshape(-1, size, size),
+            named=named,
+            share_on_last_stick=float(pooled["last_stick_used"].mean()),
+            labels=pooled["labels"].reshape(-1, count),
+            n_atoms=pooled["n_atoms"],
+            weights=pooled["weights"],
+            centres=pooled["centres"].reshape(-1, size),
+            covs=pooled["covs"].reshape(-1, size, size),
         )
 
     @cached_property
@@ -74,9 +76,9 @@ class MixtureDraws:
             plan.standardised,
         )
 
-    def margin(self, columns: list[int], most_draws: int) -> "MixtureDraws":
+    def margin(self, columns: list[int], max_draws: int) -> "MixtureDraws":
         """The densities of some columns, in evenly spaced draws."""
-        step = -(-len(self.n_atoms) // most_draws)
+        step = math.ceil(len(self.n_atoms) / max_draws)
         kept = self.owners % step == 0
         return replace(
             self,
@@ -88,33 +90,39 @@ class MixtureDraws:
         )
 
 
-def _named(made: dict[str, Any], plan: MixturePlan) -> dict[str, Any]:
-    def by_column(title: str, key: str) -> dict[str, Floats]:
-        draws = made[key].reshape(-1, len(plan.scale))
-        draws = (
-            np.sqrt(draws) * plan.scale if "variance" in key else draws * plan.scale + plan.origin
-        )
-        return {
-            f"{title}({name})": column
-            for name, column in zip(plan.points.names, draws.T, strict=True)
-        }
+def main_parameters(plan: MixturePlan) -> list[str]:
+    """Those that describe the density, and not the mixture's inner parts."""
+    return [*_names("mean", plan), *_names("sd", plan), "log_likelihood"]
 
-    priors, base = plan.priors, plan.priors["base"]
-    named = (
-        by_column("mean", "mean")
-        | by_column("sd", "variance")
-        | by_column("sd_within", "within_variance")
-    )
-    if not is_fixed(priors["mean"]):
-        named |= by_column("base_mean", "base_mean")
+
+def _names(title: str, plan: MixturePlan) -> list[str]:
+    return [f"{title}({name})" for name in plan.points.names]
+
+
+def _named(pooled: dict[str, Any], plan: MixturePlan) -> dict[str, Any]:
+    """The core's draws under the summary's names, and in the data's units."""
+    size = len(plan.scale)
+
+    def means(title: str, key: str) -> dict[str, Floats]:
+        draws = pooled[key].reshape(-1, size) * plan.scale + plan.origin
+        return dict(zip(_names(title, plan), draws.T, strict=True))
+
+    def sds(title: str, key: str) -> dict[str, Floats]:
+        draws = np.sqrt(pooled[key].reshape(-1, size)) * plan.scale
+        return dict(zip(_names(title, plan), draws.T, strict=True))
+
+    named = means("mean", "mean") | sds("sd", "variance") | sds("sd_within", "within_variance")
+    if not is_fixed(plan.priors["mean"]):
+        named |= means("base_mean", "base_mean")
+    base = plan.priors["base"]
     if isinstance(base, Conjugate):
-        named |= {} if is_fixed(base.kappa) else {"kappa": made["kappa"]}
+        if not is_fixed(base.kappa):
+            named["kappa"] = pooled["kappa"]
     elif not is_fixed(base):
-        named |= by_column("base_sd", "base_variance")
-    if "concentration" in priors:
-        named["concentration"] = made["concentration"]
+        named |= sds("base_sd", "base_variance")
+    if "concentration" in plan.priors:
+        named["concentration"] = pooled["concentration"]
+    named["n_clusters"] = pooled["n_clusters"]
     log_volume = len(plan.points.values) * np.log(plan.scale).sum()
-    return named | {
-        "n_clusters": made["n_clusters"],
-        "log_likelihood": made["log_likelihood"] - log_volume,
-    }
+    named["log_likelihood"] = pooled["log_likelihood"] - log_volume
+    return named

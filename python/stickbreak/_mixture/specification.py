@@ -51,25 +51,27 @@ class MixtureSpecification:
 
 
 def given_priors(priors: object, has_concentration: bool) -> dict[str, Any]:
-    keys = ["mean", "base", "sigma2", *["concentration"] * has_concentration]
+    defaults = {"concentration": DEFAULT_CONCENTRATION} if has_concentration else {}
+    keys = ["mean", "base", "sigma2", *defaults]
     if not isinstance(priors, Mapping | None):
         raise InputError(f"priors must be a dict, not {quoted(priors)}.")
     for key in priors or {}:
         if key not in keys:
             raise InputError(unknown("a key of priors in this model", key, keys))
-    return ({"concentration": DEFAULT_CONCENTRATION} if has_concentration else {}) | dict(
-        priors or {}
-    )
+    return defaults | dict(priors or {})
 
 
 def is_fixed(prior: object) -> bool:
-    listing = isinstance(prior, list | tuple) and any(isinstance(part, Value) for part in prior)
-    return not (listing or isinstance(prior, Value | str | type | None))
+    is_list_of_priors = isinstance(prior, list | tuple) and any(
+        isinstance(part, Value) for part in prior
+    )
+    return not (is_list_of_priors or isinstance(prior, Value | str | type | None))
 
 
 def default_priors(mean: Floats, sd: Floats, correlation: Floats, separate: bool) -> dict[str, Any]:
     """Heavy tails and a small κ keep single points from fitting well as clusters of their own."""
-    size, cov = len(sd), correlation * np.outer(sd, sd)
+    size = len(sd)
+    cov = correlation * np.outer(sd, sd)
     return {
         "mean": Normal(mean[0], sd[0]) if size == 1 else MultivariateNormal(mean, cov),
         "base": Conjugate() if separate else HuangWand(2, sd),
@@ -98,11 +100,13 @@ class PriorTranslator:
             case Flat():
                 return np.zeros(size), np.zeros((size, size))
             case Normal(mean, sd):
-                centre, cov = np.array(mean), self._matrix("the prior 'mean'", sd**2)
+                centre = np.array(mean)
+                cov = self._matrix("the prior 'mean'", sd**2)
             case MultivariateNormal(centre, given):
                 cov = self._matrix("the cov of the prior 'mean'", given)
             case _ if is_fixed(prior):
-                centre, cov = numbers_in("a fixed 'mean'", prior), None
+                centre = numbers_in("a fixed 'mean'", prior)
+                cov = None
             case _:
                 raise wrong_kind("mean", prior, (Normal, MultivariateNormal, Flat))
         if centre.shape not in ((), (size,)):
@@ -121,7 +125,9 @@ class PriorTranslator:
         if isinstance(prior, InverseGamma) and size == 1:
             prior = InverseWishart(2 * prior.shape, 2 * prior.scale)
         if not isinstance(prior, InverseWishart | HierarchicalWishart):
-            kinds = (HierarchicalWishart, InverseWishart) + (InverseGamma,) * (size == 1)
+            kinds: tuple[type, ...] = (HierarchicalWishart, InverseWishart)
+            if size == 1:
+                kinds += (InverseGamma,)
             raise InputError(f"with covariance='separate', {wrong_kind('sigma2', prior, kinds)}")
         df = number("df of the prior 'sigma2'", prior.df, size - 1)
         if size > 1 and df < size - 0.5:
@@ -131,10 +137,9 @@ class PriorTranslator:
             )
         scale = self._matrix("the scale of the prior 'sigma2'", prior.scale)
         if isinstance(prior, InverseWishart):
-            return Separate(df, scale, None)
-        return Separate(
-            df, scale, number("scale_df of the prior 'sigma2'", prior.scale_df, size - 1)
-        )
+            return Separate(df, scale, scale_df=None)
+        scale_df = number("scale_df of the prior 'sigma2'", prior.scale_df, size - 1)
+        return Separate(df, scale, scale_df)
 
     def _matrix(self, name: str, value: object) -> Floats:
         return np.asarray(

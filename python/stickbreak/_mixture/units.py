@@ -8,11 +8,14 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Points
 
-# A heap holds this share of the points, and so many times as many as either neighbouring value.
-_HEAP_SHARE = 0.05
-_HEAP_RATIO = 10
-# Tied values so many steps from any other are not rounded to that step.
-_APART = 2
+# A heap of tied values holds at least this share of the points.
+_MIN_HEAP_SHARE = 0.05
+# A few ties in a small sample are no heap.
+_MIN_HEAP_SIZE = 10
+# A heap has so many times as many points as either neighbouring value.
+_MIN_HEAP_RATIO = 10
+# Tied values further from any other, in steps, are not rounded to that step.
+_MAX_GAP_IN_STEPS = 2
 
 
 def check_points(points: Points) -> None:
@@ -27,8 +30,9 @@ def check_points(points: Points) -> None:
             f"y has {counted(count, 'usable row')} of {counted(size, 'column')}. A mixture needs "
             "more rows than columns."
         )
-    if (constant := np.ptp(points.values, axis=0) < 1e-140).any():
-        names = np.array(points.names)[constant]
+    is_constant = np.ptp(points.values, axis=0) < 1e-140
+    if is_constant.any():
+        names = np.array(points.names)[is_constant]
         raise InputError(
             f"column {listed(names)} is constant, or varies by less than 1e-140. Remove or"
             " rescale it."
@@ -51,12 +55,10 @@ def resolution_of(points: Points, given: object, needed: bool) -> Floats:
     """The step to which each column is rounded. "auto" finds one in a column with ties."""
     size = len(points.names)
     if isinstance(given, str) and given == "auto":
-        return np.array(
-            [
-                _step(*column) if needed else 0.0
-                for column in zip(points.values.T, points.names, strict=True)
-            ]
-        )
+        if not needed:
+            return np.zeros(size)
+        columns = zip(points.values.T, points.names, strict=True)
+        return np.array([_step(column, name) for column, name in columns])
     steps = numbers_in("resolution, unless 'auto',", given)
     if steps.shape not in ((), (size,)) or steps.min() < 0:
         raise InputError(
@@ -67,7 +69,10 @@ def resolution_of(points: Points, given: object, needed: bool) -> Floats:
     if (steps > 1e6 * np.ptp(points.values, axis=0)).any():
         raise InputError(f"resolution {quoted(given)} is far wider than the data. Check its units.")
     for column, name, step in zip(points.values.T, points.names, steps, strict=True):
-        if needed and step == 0 and (tied := len(column) - len(np.unique(column))):
+        if not needed or step > 0:
+            continue
+        tied = len(column) - len(np.unique(column))
+        if tied:
             warn(
                 f"column {name!r} repeats a value in {counted(tied, 'row')}, and with resolution=0"
                 " a variance can collapse on such ties. Leave resolution out.",
@@ -87,11 +92,11 @@ def _step(column: Floats, name: str) -> float:
     neighbours = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
     gaps = np.r_[np.inf, gaps[starts[1:] - 1], np.inf]
     step = float(np.quantile(gaps[1:-1], 0.25, method="lower"))
-    common = counts >= max(_HEAP_SHARE * len(column), _HEAP_RATIO)
-    apart = common & (np.minimum(gaps[1:], gaps[:-1]) > _APART * step)
-    heaps = apart | (common & (counts >= _HEAP_RATIO * neighbours))
+    common = counts >= max(_MIN_HEAP_SHARE * len(column), _MIN_HEAP_SIZE)
+    apart = common & (np.minimum(gaps[1:], gaps[:-1]) > _MAX_GAP_IN_STEPS * step)
+    heaps = apart | (common & (counts >= _MIN_HEAP_RATIO * neighbours))
     if heaps.any():
-        top = int((counts * heaps).argmax())
+        top = int(np.where(heaps, counts, 0).argmax())
         warn(
             f"column {name!r} equals {ordered[starts[top]]:g} in {counts[top]:,} of the rows, and "
             "a density can show that only as a narrow spike. If the value is a code or a limit of "

@@ -1,9 +1,11 @@
 """What all plots share: the figure, the colours, and labels that stay as the user typed them."""
 
 import io
+import math
 import sys
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -19,22 +21,38 @@ from stickbreak._base.types import Floats
 # Okabe and Ito's colours, which stay distinct under colour blindness, without the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
-_LEGEND_ROWS = 18
-_PICTURE_DPI, _PICTURE_SCALE = 200, 0.85
-_ROW_SCALE = 0.8
-# The row that is being drawn, and the sizes that the rows so far have asked for.
-_ROW: ContextVar[tuple[SubFigure, list[tuple[float, float]]] | None] = ContextVar(
-    "row", default=None
-)
-
-
 # With the colours they give 35 styles, and they tell curves apart in grey print.
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.4)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (9, 1.4)))
 _MARKERS = "osD^v"
+# A longer legend gets another column.
+_MAX_LEGEND_ROWS = 18
+# Enough for print.
+_PICTURE_DPI = 200
+# A narrower figure has larger letters on a phone.
+_PICTURE_SCALE = 0.85
+# A plot in a stack gets this share of its own height.
+_ROW_SCALE = 0.8
+
+
+@dataclass
+class _Row:
+    """A plot's place in a stack, and the size in inches that the plot has asked for."""
+
+    figure: SubFigure
+    width: float = 0.0
+    height: float = 0.0
+
+
+# The row that is being drawn.
+_ROW: ContextVar[_Row | None] = ContextVar("row", default=None)
+
+
+def colour_of(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
 
 
 def style(number: int) -> dict[str, Any]:
-    return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+    return {"color": colour_of(number), "linestyle": _DASHES[number % len(_DASHES)]}
 
 
 def marker(number: int) -> str:
@@ -57,16 +75,17 @@ def stacked(plots: Sequence[Callable[[], Figure]]) -> Figure:
     """One figure with each of the plots in a row of its own."""
     figure = new_figure(1, 1)
     grid = figure.add_gridspec(len(plots), 1)
-    sizes: list[tuple[float, float]] = []
-    for row, plot in enumerate(plots):
-        token = _ROW.set((figure.add_subfigure(grid[row]), sizes))
+    rows = []
+    for place, plot in enumerate(plots):
+        rows.append(_Row(figure.add_subfigure(grid[place])))
+        token = _ROW.set(rows[-1])
         try:
             plot()
         finally:
             _ROW.reset(token)
-    widths, heights = zip(*sizes, strict=True)
+    heights = [row.height for row in rows]
     grid.set_height_ratios(heights)
-    figure.set_size_inches(max(widths), _ROW_SCALE * sum(heights))
+    figure.set_size_inches(max(row.width for row in rows), _ROW_SCALE * sum(heights))
     return figure
 
 
@@ -75,8 +94,8 @@ def new_figure(width: float, height: float) -> Figure:
     from matplotlib import pyplot
 
     if (row := _ROW.get()) is not None:
-        row[1].append((width, height))
-        return cast(Figure, row[0])
+        row.width, row.height = width, height
+        return cast(Figure, row.figure)
 
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
     if "ipykernel" in sys.modules and "inline" in pyplot.get_backend():
@@ -87,10 +106,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 def panel(ax: Axes | None, width: float = 8.0, height: float = 4.8) -> tuple[Figure, Axes]:
     if ax is None:
-        ax = (figure := new_figure(width, height)).add_subplot()
+        figure = new_figure(width, height)
+        ax = figure.add_subplot()
         ax.spines[["top", "right"]].set_visible(False)
         return figure, ax
-    if not isinstance(ax, Axes) or (whole := ax.get_figure(root=True)) is None:
+    whole = ax.get_figure(root=True) if isinstance(ax, Axes) else None
+    if whole is None:
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return whole, ax
 
@@ -104,8 +125,9 @@ def panels(
         return figure, [only]
     if ax is not None:
         raise InputError(f"this plot has {count} panels, and ax is for one Axes. {way_out}.")
-    columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
-    rows, (width, height) = -(-count // columns), (3.9, 3.1) if columns <= 2 else (2.9, 2.3)
+    columns = columns or _column_count(count)
+    rows = math.ceil(count / columns)
+    width, height = (3.9, 3.1) if columns <= 2 else (2.9, 2.3)
     figure = new_figure(width * columns, height * rows + 0.5)
     axes: list[Axes] = []
     for place in range(count):
@@ -113,6 +135,14 @@ def panels(
         axes.append(figure.add_subplot(rows, columns, place + 1, sharex=first, sharey=first))
         axes[-1].spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def _column_count(n_panels: int) -> int:
+    if n_panels <= 3:
+        return n_panels
+    if n_panels == 4:
+        return 2
+    return 3 if n_panels <= 9 else 4
 
 
 def note(ax: Axes, text: str) -> None:
@@ -123,7 +153,8 @@ def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> 
     """Under the figure or, if the user gave the axes, under those."""
     if ax is None:
         inches = 0.7 + 0.075 * max(len(str(handle.get_label())) for handle in handles)
-        width = figure.get_figwidth() if (row := _ROW.get()) is None else row[1][-1][0]
+        row = _ROW.get()
+        width = figure.get_figwidth() if row is None else row.width
         columns = min(len(handles), int(width / inches))
         figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
     else:
@@ -133,7 +164,8 @@ def legend_below(figure: Figure, ax: Axes | None, handles: Sequence[Artist]) -> 
 
 
 def legend_beside(ax: Axes, title: str | None = None) -> None:
-    columns = -(-len(ax.get_legend_handles_labels()[0]) // _LEGEND_ROWS)
+    handles, _ = ax.get_legend_handles_labels()
+    columns = math.ceil(len(handles) / _MAX_LEGEND_ROWS)
     ax.legend(
         title=title,
         loc="upper left",
@@ -150,9 +182,9 @@ def as_picture(figure: Figure, caption: str) -> Picture:
     """Closes the figure."""
     from matplotlib import pyplot
 
-    # A narrower figure has larger letters on a phone.
     figure.set_size_inches(figure.get_size_inches() * _PICTURE_SCALE)
-    figure.savefig(png := io.BytesIO(), format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_PICTURE_DPI, metadata={"Software": None})
     pyplot.close(figure)
     return Picture(png.getvalue(), round(100 * figure.get_figwidth()), caption)
 

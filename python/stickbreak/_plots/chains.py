@@ -12,9 +12,12 @@ from stickbreak import _core
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, new_figure, panels
-from stickbreak._plots.densities import smoothed
+from stickbreak._plots.smoothing import smoothed
 
-_MOST_POINTS = 5000
+# A longer trace is thinned.
+_MAX_TRACE_POINTS = 5000
+# With fewer distinct values, a parameter's density is a dot for each.
+_MIN_CONTINUOUS_VALUES = 50
 
 
 def draw_traces(named: Mapping[str, Floats], stride: int, note: str | None) -> Figure:
@@ -22,11 +25,12 @@ def draw_traces(named: Mapping[str, Floats], stride: int, note: str | None) -> F
     figure = new_figure(9, 0.7 + 1.45 * len(named))
     grid = figure.subplots(len(named), 2, squeeze=False, width_ratios=[4, 1], sharey="row")
     for (name, chains), (trace, density) in zip(named.items(), grid, strict=True):
-        shown = evenly(np.arange(chains.shape[1]), _MOST_POINTS)
+        shown = evenly(np.arange(chains.shape[1]), _MAX_TRACE_POINTS)
         values, heights = _densities(chains)
+        dot = "." if len(values) < _MIN_CONTINUOUS_VALUES else ""
         for chain, height, colour in zip(chains, heights, itertools.cycle(COLOURS), strict=False):
             trace.plot(shown * stride, chain[shown], color=colour, lw=0.5, alpha=0.6)
-            density.plot(height, values, color=colour, lw=1, marker="." * (len(values) < 50))
+            density.plot(height, values, color=colour, lw=1, marker=dot)
         trace.set_title(literal(name), loc="left", fontsize="medium")
         trace.spines[["top", "right"]].set_visible(False)
         density.spines[["top", "right", "bottom"]].set_visible(False)
@@ -39,7 +43,8 @@ def draw_traces(named: Mapping[str, Floats], stride: int, note: str | None) -> F
 
 def _densities(chains: Floats) -> tuple[Floats, Floats]:
     distinct = np.unique(chains)
-    if len(distinct) < 50 and (len(distinct) == 1 or 4 * len(distinct) < chains.size):
+    has_ties = len(distinct) == 1 or 4 * len(distinct) < chains.size
+    if has_ties and len(distinct) < _MIN_CONTINUOUS_VALUES:
         return distinct, (chains[:, :, None] == distinct).mean(axis=1)
     return smoothed(chains, chains[0])
 

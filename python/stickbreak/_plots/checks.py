@@ -10,16 +10,26 @@ from matplotlib.figure import Figure
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, legend_beside, literal, panel, whole_ticks
-from stickbreak._plots.densities import smoothed
+from stickbreak._plots.smoothing import smoothed
 
-_MOST_LINES, _MOST_COUNTS, _MOST_SCORES = 50, 20, 31
-_MOST_BINS, _LEAST_PER_BIN = 12, 20
+# The replicates whose densities are drawn.
+_MAX_LINES = 50
+# Counts below this have a bar each, and larger ones share bars.
+_MAX_SINGLE_COUNTS = 20
+# A score with more values than this has bars for ranges.
+_MAX_SCORE_BARS = 31
+# Of a response or a covariate that is cut into ranges.
+_MAX_BINS = 12
+# Quantiles of fewer rows are mostly noise.
+_MIN_ROWS_PER_BIN = 20
+# Labels with more characters in all are turned upright.
+_MAX_TICK_CHARACTERS = 56
 _QUANTILES = (0.1, 0.5, 0.9)
 
 
 def draw_density_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
-    grid, heights = smoothed(np.vstack([y, evenly(replicates, _MOST_LINES)]), y)
+    grid, heights = smoothed(np.vstack([y, evenly(replicates, _MAX_LINES)]), y)
     lines = ax.plot(grid, heights[1:].T, color=COLOURS[5], lw=0.6, alpha=0.5)
     lines[0].set_label(f"{len(lines)} replicates")
     ax.plot(grid, heights[0], color="black", lw=1.8, label="data")
@@ -30,38 +40,41 @@ def draw_density_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | No
 
 def draw_count_check(y: Floats, replicates: Floats, y_name: str, ax: Axes | None) -> Figure:
     """The share of rows with each count or, where there are many, in each range of counts."""
-    if y.max() < _MOST_COUNTS:
+    if y.max() < _MAX_SINGLE_COUNTS:
         edges = np.arange(y.max() + 1)
     else:
-        edges = np.unique(
-            np.append(np.quantile(y, np.arange(1, _MOST_BINS) / _MOST_BINS).round(), 0)
-        )
-    ranges = _whole_ranges(
-        edges, np.inf if replicates.max(initial=y.max()) > edges[-1] else edges[-1]
-    )
-    return draw_share_check(y, replicates, ranges, y_name, ax)
+        quantiles = np.quantile(y, np.arange(1, _MAX_BINS) / _MAX_BINS)
+        edges = np.unique(np.append(quantiles.round(), 0))
+    last = np.inf if replicates.max(initial=y.max()) > edges[-1] else edges[-1]
+    return draw_share_check(y, replicates, _whole_ranges(edges, last), y_name, ax)
 
 
 def _whole_ranges(starts: Floats, last: float) -> dict[str, float]:
-    ends = zip(starts, [*(starts[1:] - 1), last], strict=True)
-    return {
-        f"{low:.0f}" + (" or more" if high > 1e9 else f" to {high:.0f}" * bool(high > low)): low
-        for low, high in ends
-    }
+    ends = [*(starts[1:] - 1), last]
+    return {_range_label(low, high): low for low, high in zip(starts, ends, strict=True)}
+
+
+def _range_label(low: float, high: float) -> str:
+    if high > 1e9:
+        return f"{low:.0f} or more"
+    return f"{low:.0f} to {high:.0f}" if high > low else f"{low:.0f}"
 
 
 def ranges_between(y: Floats, limits: tuple[float, float], is_whole: bool) -> dict[str, float]:
     """Each range's label and start. A floor and a ceiling are ranges of their own."""
-    (floor, ceiling), low, high = limits, y.min(), y.max()
+    floor, ceiling = limits
+    low, high = y.min(), y.max()
     if is_whole:
-        step = np.ceil((high - low + 1) / _MOST_SCORES)
-        starts = np.append(np.arange(low + (low == floor), high + 1, step), [floor, ceiling])
+        step = np.ceil((high - low + 1) / _MAX_SCORE_BARS)
+        above_floor = low + 1 if low == floor else low
+        starts = np.append(np.arange(above_floor, high + 1, step), [floor, ceiling])
         starts = np.unique(starts[np.isfinite(starts)])
         return _whole_ranges(starts, starts[-1])
-    starts = np.linspace(floor if np.isfinite(floor) else low, high, _MOST_BINS + 1)
+    starts = np.linspace(floor if np.isfinite(floor) else low, high, _MAX_BINS + 1)
     ranges = {f"{a:.3g} to {b:.3g}": np.nextafter(a, b) for a, b in itertools.pairwise(starts)}
-    first, last = ({f"{end:g}": end} if np.isfinite(end) else {} for end in limits)
-    return first | ranges | last
+    at_floor = {f"{floor:g}": floor} if np.isfinite(floor) else {}
+    at_ceiling = {f"{ceiling:g}": ceiling} if np.isfinite(ceiling) else {}
+    return at_floor | ranges | at_ceiling
 
 
 def draw_share_check(
@@ -69,13 +82,15 @@ def draw_share_check(
 ) -> Figure:
     """The share of rows in each range, by its label and start. The outer ones are endless."""
     figure, ax = panel(ax)
-    both, edges = np.vstack([y, replicates]), [-np.inf, *list(ranges.values())[1:], np.inf]
+    both = np.vstack([y, replicates])
+    edges = [-np.inf, *list(ranges.values())[1:], np.inf]
     shares = -np.diff([(both >= edge).mean(axis=1) for edge in edges], axis=0)
     lower, upper = np.quantile(shares[:, 1:], [0.025, 0.975], axis=1)
-    places, crowding = np.arange(len(ranges)), len(ranges) * max(map(len, ranges))
+    places = np.arange(len(ranges))
+    is_crowded = len(ranges) * max(map(len, ranges)) > _MAX_TICK_CHARACTERS
     ax.bar(places, shares[:, 0], color=COLOURS[5], label="data")
     ax.vlines(places, lower, upper, color="black", label="95% of replicates")
-    ax.set_xticks(places, map(literal, ranges), rotation=90 * (crowding > 56))
+    ax.set_xticks(places, map(literal, ranges), rotation=90 if is_crowded else 0)
     ax.set(xlabel=literal(y_name), ylabel="share of rows")
     legend_beside(ax)
     return figure
@@ -94,32 +109,28 @@ def draw_quantile_check(
     Of ``discrete`` data, whose quantiles jump, it shows the mean.
     """
     figure, ax = panel(ax)
-    count = min(max(len(x) // _LEAST_PER_BIN, 2), _MOST_BINS)
-    if len(edges := np.unique(x)) > _MOST_BINS:
+    count = min(max(len(x) // _MIN_ROWS_PER_BIN, 2), _MAX_BINS)
+    edges = np.unique(x)
+    if len(edges) > _MAX_BINS:
         edges = np.quantile(x, np.arange(count) / count)
     bins = np.digitize(x, edges)
     members = [bins == number for number in np.unique(bins)]
-    centres, both = [np.median(x[member]) for member in members], np.vstack([y, replicates])
+    centres = [np.median(x[member]) for member in members]
+    both = np.vstack([y, replicates])
     if discrete:
-        labels, each = ["mean"], [both[:, member].mean(axis=1)[None] for member in members]
+        labels = ["mean"]
+        by_bin = [both[:, member].mean(axis=1)[None] for member in members]
     else:
         labels = [f"{level:.0%} quantile" for level in _QUANTILES]
-        each = [np.quantile(both[:, member], _QUANTILES, axis=1) for member in members]
-    for label, values, colour in reversed(
-        list(zip(labels, np.stack(each, axis=-1), COLOURS, strict=False))
-    ):
+        by_bin = [np.quantile(both[:, member], _QUANTILES, axis=1) for member in members]
+    lines = list(zip(labels, np.stack(by_bin, axis=-1), COLOURS, strict=False))
+    for label, values, colour in reversed(lines):
         lower, upper = np.quantile(values[1:], [0.025, 0.975], axis=0)
         ax.fill_between(centres, lower, upper, color=colour, alpha=0.25, lw=0)
         ax.plot(centres, values[0], "o-", color=colour, ms=4, label=label)
     whole_ticks(ax, x)
-    ax.fill_between(
-        [],
-        [],
-        color=COLOURS[0] if discrete else "grey",
-        alpha=0.25,
-        lw=0,
-        label="95% of replicates",
-    )
+    swatch = COLOURS[0] if discrete else "grey"
+    ax.fill_between([], [], color=swatch, alpha=0.25, lw=0, label="95% of replicates")
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     legend_beside(ax, "data")
     return figure

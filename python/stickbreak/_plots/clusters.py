@@ -13,8 +13,15 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._plots.canvas import GREY, legend_beside, marker, note, panel, panels, style
 from stickbreak._plots.paths import Paths
 
-_MOST_PATHS, _MOST_IN_A_PANEL, _LEAST_PER_CLUSTER = 300, 120, 10
-_UNUSUAL, _FEW_LEVELS = "#404040", 10
+# More paths in one panel would hide the curves. The clusters share them by size.
+_MAX_PATHS = 300
+# However small its share.
+_MIN_PATHS_PER_CLUSTER = 10
+# Where each cluster has a panel of its own.
+_MAX_PATHS_PER_PANEL = 120
+# A coarse response with up to so many levels is shown whole, unlike the long tail of a count.
+_MAX_LEVELS_SHOWN_WHOLE = 10
+_UNUSUAL_COLOUR = "#404040"
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,8 @@ def draw_clusters(
     shown = 0
     for number, curve in enumerate(curves):
         members = np.flatnonzero(labels == number)
-        most = max(_MOST_PATHS * len(members) // len(labels), _LEAST_PER_CLUSTER)
-        shown += _draw_cluster(ax, paths, (number, members, most), curve)
+        max_paths = max(_MAX_PATHS * len(members) // len(labels), _MIN_PATHS_PER_CLUSTER)
+        shown += _draw_cluster(ax, paths, curve, number, members, max_paths)
     shown += _draw_unusual(ax, paths, np.flatnonzero(labels < 0))
     _finish(ax, paths)
     if remark := _remark(paths, curves, shown, len(labels)):
@@ -50,30 +57,32 @@ def draw_clusters(
 def draw_cluster_panels(
     paths: Paths, labels: Integers, curves: list[ClusterCurve], title: str | None, ax: Axes | None
 ) -> Figure:
-    unusual = np.flatnonzero((labels < 0) & (not paths.is_coarse))
-    count = len(curves) + bool(len(unusual))
+    unusual = np.flatnonzero(labels < 0)
+    shows_unusual = len(unusual) > 0 and not paths.is_coarse
+    count = len(curves) + 1 if shows_unusual else len(curves)
     figure, axes = panels(count, ax, way_out="Pass panels=False", shared=True)
     shown = 0
     for number, (curve, each) in enumerate(zip(curves, axes, strict=False)):
         members = np.flatnonzero(labels == number)
-        shown += _draw_cluster(each, paths, (number, members, _MOST_IN_A_PANEL), curve)
+        shown += _draw_cluster(each, paths, curve, number, members, _MAX_PATHS_PER_PANEL)
         each.set_title(curve.name, fontsize="medium")
-    if len(unusual):
+    if shows_unusual:
         shown += _draw_unusual(axes[-1], paths, unusual)
-        axes[-1].set_title(axes[-1].get_legend_handles_labels()[1][0], fontsize="medium")
+        axes[-1].set_title(_unusual_label(unusual), fontsize="medium")
     for each in axes:
         _finish(each, paths)
-    if remarks := "; ".join(filter(None, [title, _remark(paths, curves, shown, len(labels))])):
-        figure.suptitle(remarks, fontsize="small", color="dimgrey")
+    remarks = [text for text in (title, _remark(paths, curves, shown, len(labels))) if text]
+    if remarks:
+        figure.suptitle("; ".join(remarks), fontsize="small", color="dimgrey")
     return figure
 
 
 def _draw_cluster(
-    ax: Axes, paths: Paths, cluster: tuple[int, Integers, int], curve: ClusterCurve
+    ax: Axes, paths: Paths, curve: ClusterCurve, number: int, members: Integers, max_paths: int
 ) -> int:
-    """``cluster`` has its number, its members, and the most to draw. Returns how many were."""
-    number, members, most = cluster
-    line, chosen = style(number), evenly(members, most)
+    """Returns the number of paths that it chose."""
+    line = style(number)
+    chosen = evenly(members, max_paths)
     if paths.is_coarse:
         look = {"mec": line["color"], "mfc": "white", "ms": 5, "zorder": 3}
         # Means of the assigned members alone would lie further apart than the curves.
@@ -83,7 +92,8 @@ def _draw_cluster(
     else:
         paths.draw(ax, chosen, line["color"], 0.25)
     # Only from the members' first visit to their last, and without a say in the axes' limits.
-    times, limits = paths.x[np.isin(paths.subjects, members)], ax.dataLim.frozen()
+    times = paths.x[np.isin(paths.subjects, members)]
+    limits = ax.dataLim.frozen()
     x = np.unique(curve.grid.clip(times.min(), times.max())) if len(times) else curve.grid[:0]
     lower, mean, upper = (
         np.interp(x, curve.grid, curve.band[name]) for name in ("lower", "mean", "upper")
@@ -101,26 +111,30 @@ def _draw_cluster(
 
 
 def _draw_unusual(ax: Axes, paths: Paths, unusual: Integers) -> int:
-    chosen = evenly(unusual, _MOST_IN_A_PANEL)
+    chosen = evenly(unusual, _MAX_PATHS_PER_PANEL)
     if len(chosen) and not paths.is_coarse:
-        paths.draw(ax, chosen, _UNUSUAL, 0.6)
-        ax.plot([], [], color=GREY, lw=0.8, label=f"Unusual (n = {len(unusual):,})")
+        paths.draw(ax, chosen, _UNUSUAL_COLOUR, 0.6)
+        ax.plot([], [], color=GREY, lw=0.8, label=_unusual_label(unusual))
     return len(chosen)
+
+
+def _unusual_label(unusual: Integers) -> str:
+    return f"Unusual (n = {len(unusual):,})"
 
 
 def _finish(ax: Axes, paths: Paths) -> None:
     if paths.is_coarse:
-        # A few levels are shown whole, but not the long tail of a count.
-        top = paths.y.max() if len(np.unique(paths.y)) <= _FEW_LEVELS else 1.05 * ax.dataLim.y1
-        ax.update_datalim(
-            [(paths.x.min(), paths.y.min()), (paths.x.max(), min(top, paths.y.max()))]
-        )
+        top = paths.y.max()
+        if len(np.unique(paths.y)) > _MAX_LEVELS_SHOWN_WHOLE:
+            top = min(1.05 * ax.dataLim.y1, top)
+        ax.update_datalim([(paths.x.min(), paths.y.min()), (paths.x.max(), top)])
     ax.autoscale_view()
     paths.label(ax)
 
 
 def _remark(paths: Paths, curves: list[ClusterCurve], shown: int, total: int) -> str | None:
     if paths.is_coarse:
-        is_weighted = len(curves) > 1 and curves[0].memberships is not None
-        return "points are the observed means" + ", weighted by membership" * is_weighted
+        if len(curves) > 1 and curves[0].memberships is not None:
+            return "points are the observed means, weighted by membership"
+        return "points are the observed means"
     return f"paths of {shown:,} of the {total:,} subjects" if shown < total else None

@@ -13,7 +13,8 @@ from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, panels
 from stickbreak._plots.paths import Paths
 
-_MOST_TICKS = 300
+# In the rug of a covariate's values.
+_MAX_RUG_TICKS = 300
 
 
 def _draw_band(ax: Axes, x: Floats, band: pd.DataFrame, label: str, band_label: str) -> None:
@@ -29,7 +30,8 @@ def draw_smooths(
     """Each smooth has its bands, and the values of its covariate in the data."""
     figure, axes = panels(len(curves), ax, way_out="Name one smooth")
     for (name, (band, seen)), panel in zip(curves.items(), axes, strict=True):
-        x, level = band.index.to_numpy(), f"{100 * prob:g}%"
+        x = band.index.to_numpy()
+        level = f"{100 * prob:g}%"
         panel.axhline(0, color=GREY, lw=0.6)
         _draw_band(panel, x, band, "posterior mean", f"{level} pointwise")
         panel.plot(
@@ -44,8 +46,8 @@ def draw_smooths(
 
 
 def _mark_values(ax: Axes, seen: Floats) -> None:
-    ticks = evenly(np.sort(seen), _MOST_TICKS)
-    ax.plot(ticks, 0 * ticks + 0.015, "|", color=GREY, transform=ax.get_xaxis_transform())
+    ticks = evenly(np.sort(seen), _MAX_RUG_TICKS)
+    ax.plot(ticks, np.full(len(ticks), 0.015), "|", color=GREY, transform=ax.get_xaxis_transform())
 
 
 def draw_transformation(band: pd.DataFrame, seen: Floats, prob: float, ax: Axes | None) -> Figure:

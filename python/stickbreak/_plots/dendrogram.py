@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from stickbreak import _core
 from stickbreak._base.types import Floats, Labels
-from stickbreak._plots.canvas import COLOURS, GREY, literal, note, panel
+from stickbreak._plots.canvas import COLOURS, GREY, colour_of, literal, note, panel
 
-_MOST_NAMED = 200
-_LONGEST_NAME = 40
+# More leaves go without names.
+_MAX_NAMED_LEAVES = 200
+# In characters.
+_MAX_NAME_LENGTH = 40
 
 
 def draw_dendrogram(
@@ -24,35 +26,44 @@ def draw_dendrogram(
     leaves: int,
     ax: Axes | None,
 ) -> Figure:
-    count, shown = len(ids), min(leaves, len(ids))
-    merges, starts = linkage[1 - shown :], _core.node_starts(linkage)
-    children, first = merges[:, :2].astype(np.intp), 2 * count - shown
-    tips = children[children < first]
-    tips, order = tips[np.argsort(starts[tips])], np.argsort(starts[:count])
+    count = len(ids)
+    shown = min(leaves, count)
+    merges = linkage[1 - shown :]
+    children = merges[:, :2].astype(np.intp)
+    # Nodes are numbered as in SciPy: the rows, and then the merges.
+    first_merge = 2 * count - shown
+    starts = _core.node_starts(linkage)
+    tips = children[children < first_merge]
+    tips = tips[np.argsort(starts[tips])]
+    order = np.argsort(starts[:count])
     sizes = np.r_[np.ones(count, np.intp), linkage[:, 3].astype(np.intp)]
 
-    def colour(node: int) -> str:
+    def node_colour(node: int) -> str:
         if groups is None:
             return COLOURS[0]
-        ends = groups[order[[starts[node], starts[node] + sizes[node] - 1]]]
-        return COLOURS[int(ends[0]) % len(COLOURS)] if ends[0] == ends[1] else GREY
+        first = groups[order[starts[node]]]
+        last = groups[order[starts[node] + sizes[node] - 1]]
+        return colour_of(int(first)) if first == last else GREY
 
     places = {int(tip): (0.0, float(row)) for row, tip in enumerate(tips)}
     lines = []
-    colours: list[str] = []
-    for node, pair, height in zip(
-        range(first, 2 * count - 1), children.tolist(), merges[:, 2], strict=True
-    ):
-        places[node] = (height, (places[pair[0]][1] + places[pair[1]][1]) / 2)
-        lines += [[places[child], (height, places[child][1]), places[node]] for child in pair]
-        colours += map(colour, pair)
-    figure, ax = panel(ax, 8, 1.5 + 0.16 * (shown if shown <= _MOST_NAMED else 40))
+    colours = []
+    for node, (left, right) in enumerate(children.tolist(), first_merge):
+        height = merges[node - first_merge, 2]
+        places[node] = (height, (places[left][1] + places[right][1]) / 2)
+        for child in (left, right):
+            lines.append([places[child], (height, places[child][1]), places[node]])
+            colours.append(node_colour(child))
+
+    is_named = shown <= _MAX_NAMED_LEAVES
+    figure, ax = panel(ax, 8, 1.5 + 0.16 * (shown if is_named else 40))
     ax.add_collection(LineCollection(lines, colors=colours, linewidths=1.2))
-    named = tips[: shown * (shown <= _MOST_NAMED)]
-    names = [
-        str(ids[tip])[:_LONGEST_NAME] if tip < count else f"({sizes[tip]:,} rows)" for tip in named
-    ]
-    ax.set_yticks(range(len(names)), [literal(name) for name in names], fontsize="small")
+    names = []
+    if is_named:
+        for tip in tips:
+            name = str(ids[tip])[:_MAX_NAME_LENGTH] if tip < count else f"({sizes[tip]:,} rows)"
+            names.append(literal(name))
+    ax.set_yticks(range(len(names)), names, fontsize="small")
     ax.set(
         xlabel=f"height ({method} linkage)",
         xlim=(0, 1.03 * merges[:, 2].max() or 1),

@@ -1,4 +1,4 @@
-"""Densities of a sample, and of the subjects' effects singly and in pairs."""
+"""The density of the subjects' effects, singly and in pairs."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,32 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.ndimage import gaussian_filter1d
 
 from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, legend_below, literal, panels
-
-_BINS = 400
-_MASSES = np.array([0.95, 0.8, 0.5])
-
-
-def smoothed(samples: Floats, like: Floats) -> tuple[Floats, Floats]:
-    """A grid, and on it a kernel density for each row of ``samples``, scaled to suit ``like``."""
-    low, first, third, high = np.quantile(like, [0.001, 0.25, 0.75, 0.999])
-    spread = min(like.std(), (third - first) / 1.34) or like.std() or 1.0
-    width = 0.9 * spread * len(like) ** -0.2
-    margin = max(4 * width, 0.1 * (high - low))
-    edges = np.linspace(low - margin, high + margin, _BINS + 1)
-    step = edges[1] - edges[0]
-    counts = np.array([np.histogram(row, edges)[0] for row in samples], dtype=np.float64)
-    heights = gaussian_filter1d(counts, width / step, mode="constant") / (step * samples.shape[1])
-    return edges[1:] - step / 2, heights
-
-
-def levels_holding(heights: Floats) -> Floats:
-    """The contours of a density on a grid that hold 95%, 80% and 50% of its mass."""
-    falling = np.sort(heights)[::-1]
-    return np.unique(falling[np.searchsorted(falling.cumsum(), _MASSES * falling.sum())])
+from stickbreak._plots.smoothing import CONTOUR_MASSES, levels_holding
 
 
 @dataclass(frozen=True)
@@ -45,8 +23,9 @@ class Mixtures:
     weights: Floats
     means: Floats
     covs: Floats
-    # The covariance of all subjects, and some subjects' posterior means.
+    # The covariance of all subjects.
     total: Floats
+    # Some subjects' posterior means.
     points: Floats
     label: str
 
@@ -60,7 +39,8 @@ class Mixtures:
     def joint(self, pair: list[int], whitener: Floats, grid: Floats) -> Floats:
         """The mean density, up to a factor, at points where the pair has been whitened."""
         covs = whitener @ self.covs[:, pair][:, :, pair] @ whitener.T + 1e-6 * np.eye(2)
-        precisions, means = np.linalg.inv(covs), self.means[:, pair] @ whitener.T
+        precisions = np.linalg.inv(covs)
+        means = self.means[:, pair] @ whitener.T
         x, y = grid[:, :1] - means[:, 0], grid[:, 1:] - means[:, 1]
         squares = precisions[:, 0, 0] * x**2 + precisions[:, 1, 1] * y**2
         squares += 2 * precisions[:, 0, 1] * x * y
@@ -87,7 +67,8 @@ def draw_effects(mixtures: Mixtures, prob: float, ax: Axes | None) -> Figure:
 
 
 def _draw_margin(ax: Axes, mixtures: Mixtures, effect: int, prob: float) -> None:
-    sd, points = np.sqrt(mixtures.total[effect, effect]), mixtures.points[:, effect]
+    sd = np.sqrt(mixtures.total[effect, effect])
+    points = mixtures.points[:, effect]
     x = np.linspace(
         min(-3.5 * sd, points.min() - sd / 2), max(3.5 * sd, points.max() + sd / 2), 250
     )
@@ -98,7 +79,9 @@ def _draw_margin(ax: Axes, mixtures: Mixtures, effect: int, prob: float) -> None
     ax.fill_between(x, lower, upper, color=COLOURS[0], alpha=0.2, lw=0, label=band)
     normal = np.exp(-((x / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
     ax.plot(x, normal, color=COLOURS[1], ls="--", label="best normal")
-    ax.plot(points, 0 * points, "|", color=GREY, alpha=0.5, label="subjects' posterior means")
+    ax.plot(
+        points, np.zeros(len(points)), "|", color=GREY, alpha=0.5, label="subjects' posterior means"
+    )
 
 
 def _draw_pair(ax: Axes, mixtures: Mixtures, pair: list[int]) -> None:
@@ -111,7 +94,7 @@ def _draw_pair(ax: Axes, mixtures: Mixtures, pair: list[int]) -> None:
     x, y = np.moveaxis(grid @ root.T, -1, 0)
     ax.plot(*mixtures.points[:, pair].T, ".", color=GREY, alpha=0.5, markersize=3, zorder=1)
     angles = np.linspace(0, 2 * np.pi, 100)
-    for radius in np.sqrt(-2 * np.log1p(-_MASSES)):
+    for radius in np.sqrt(-2 * np.log1p(-CONTOUR_MASSES)):
         ellipse = radius * root @ np.array([np.cos(angles), np.sin(angles)])
         ax.plot(*ellipse, color=COLOURS[1], ls="--", lw=0.9)
     ax.margins(0.15)

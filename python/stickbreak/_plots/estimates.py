@@ -7,34 +7,44 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from stickbreak._base.types import Floats
-from stickbreak._plots.canvas import GREY, legend_beside, literal, marker, note, panel, style
+from stickbreak._plots.canvas import (
+    GREY,
+    colour_of,
+    legend_beside,
+    literal,
+    marker,
+    note,
+    panel,
+    style,
+)
 
 # The axis of ratios ends here, and longer intervals run off it.
-_WIDEST_LOG = np.log(300)
+_MAX_LOG_RATIO = np.log(300)
 
 
 def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     """``logs`` has ``estimate, lower, upper`` by class and term."""
-    classes, terms = (logs.index.unique(level) for level in (0, 1))
+    classes = logs.index.unique(0)
+    terms = logs.index.unique(1)
     figure, ax = panel(ax, 7.0, min(1.4 + len(terms) * (0.25 + 0.2 * len(classes)), 40))
     values = (
-        logs[["lower", "estimate", "upper"]].clip(-2 * _WIDEST_LOG, 2 * _WIDEST_LOG).apply(np.exp)
+        logs[["lower", "estimate", "upper"]]
+        .clip(-2 * _MAX_LOG_RATIO, 2 * _MAX_LOG_RATIO)
+        .apply(np.exp)
     )
     for place, number in enumerate(classes):
         lower, estimate, upper = values.loc[[number]].to_numpy().T
         y = np.arange(len(terms)) + 0.6 * (place - (len(classes) - 1) / 2) / len(classes)
-        colour = style(number)["color"]
+        colour = colour_of(number)
         ax.hlines(y, lower, upper, color=colour, lw=1.6)
         ax.plot(estimate, y, marker(number), color=colour, label=f"Class {number}")
     ends = np.clip(
-        [min(logs["lower"].min(), 0), max(logs["upper"].max(), 0)], -_WIDEST_LOG, _WIDEST_LOG
+        [min(logs["lower"].min(), 0), max(logs["upper"].max(), 0)], -_MAX_LOG_RATIO, _MAX_LOG_RATIO
     )
     span = max(float(np.ptp(ends)), 0.01)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set(xscale="log", xlim=np.exp(ends + 0.05 * span * np.array([-1, 1])), xlabel=label)
-    ax.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if span > 6 else (1, 2, 5) if span > 2.5 else (1, 1.5, 2, 3, 5, 7))
-    )
+    ax.xaxis.set_major_locator(LogLocator(subs=_ticks_per_decade(span)))
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yticks(range(len(terms)), map(literal, terms))
@@ -43,10 +53,16 @@ def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     return figure
 
 
+def _ticks_per_decade(log_span: float) -> tuple[float, ...]:
+    if log_span > 6:
+        return (1,)
+    return (1, 2, 5) if log_span > 2.5 else (1, 1.5, 2, 3, 5, 7)
+
+
 def draw_by_class(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     figure, ax = panel(ax, min(2.4 + 0.9 * len(table), 12), 3.8)
     for number, (estimate, lower, upper) in enumerate(table.drop(columns="se").to_numpy()):
-        colour = style(number)["color"]
+        colour = colour_of(number)
         ax.plot(number, estimate, marker(number), color=colour)
         ax.vlines(number, lower, min(upper, 1e100), color=colour, lw=1.6)
     ax.set_xticks(range(len(table)), [f"Class {number}" for number in table.index])
@@ -57,9 +73,11 @@ def draw_by_class(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
 def _draw_bands(bands: pd.DataFrame, ends: Floats, ax: Axes) -> None:
     """``bands`` is by class and time. A curve stops at its end."""
     for number, end in enumerate(ends):
-        band, line = bands.xs(number), style(number)
+        band = bands.xs(number)
+        line = style(number)
         band = band[band.index <= end]
-        x, label = band.index.to_numpy(), f"Class {number}" if len(ends) > 1 else "All"
+        x = band.index.to_numpy()
+        label = f"Class {number}" if len(ends) > 1 else "All"
         ax.fill_between(x, band["lower"], band["upper"], color=line["color"], alpha=0.2, lw=0)
         ax.plot(x, band["estimate"], lw=2.2, label=label, **line)
     ax.set_xlabel(literal(bands.index.names[1]))
@@ -76,7 +94,7 @@ def draw_survival(
         seen = steps[number][steps.index <= end]
         heights = np.append(1, seen)
         times = [bands.index[0][1], *seen.index, end]
-        ax.step(times, [*heights, heights[-1]], where="post", color=style(number)["color"], lw=0.7)
+        ax.step(times, [*heights, heights[-1]], where="post", color=colour_of(number), lw=0.7)
     ax.set(ylabel="probability of no event", ylim=(0, 1.02))
     note(ax, "thin steps are weighted Kaplan-Meier curves")
     return figure

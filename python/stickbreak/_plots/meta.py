@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, literal, note, panel
+from stickbreak._plots.canvas import COLOURS, GREY, colour_of, legend_beside, literal, note, panel
 
-_MOST_NAMED = 60
-_MOST_IN_LEGEND = 12
+# More centres go without names, sorted by their estimates.
+_MAX_NAMED_CENTRES = 60
+# Later components are left out of the legend.
+_MAX_LEGEND_ENTRIES = 12
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ def draw_gradient_surface(
     risks: Floats, heights: Floats, components: Floats, maximum: float, ax: Axes | None
 ) -> Figure:
     """Along their last axis, ``risks`` and ``components`` have the control and the treated risk."""
-    (figure, ax), (x, y) = panel(ax), np.moveaxis(risks, -1, 0)
+    figure, ax = panel(ax)
+    x, y = np.moveaxis(risks, -1, 0)
     image = ax.pcolormesh(
         x, y, heights, cmap="Blues", vmin=0, vmax=min(maximum, 5), shading="gouraud"
     )
@@ -69,21 +72,23 @@ def draw_forest(
     centres: pd.DataFrame, components: Floats, axis: EffectAxis, ax: Axes | None
 ) -> Figure:
     """``centres`` has the columns ``observed, lower, upper, shrunken, component``."""
-    count, named = len(centres), len(centres) <= _MOST_NAMED
-    figure, ax = panel(ax, 8.5, 2 + 0.22 * min(count, _MOST_NAMED))
-    rows = np.arange(count) if named else centres["observed"].to_numpy().argsort().argsort()
-    ax.axvline(float(axis.is_ratio), color="black", lw=0.6)
-    ax.hlines(rows, centres["lower"], centres["upper"], color=GREY, lw=1 if named else 0.2)
+    count = len(centres)
+    is_named = len(centres) <= _MAX_NAMED_CENTRES
+    figure, ax = panel(ax, 8.5, 2 + 0.22 * min(count, _MAX_NAMED_CENTRES))
+    rows = np.arange(count) if is_named else centres["observed"].to_numpy().argsort().argsort()
+    ax.axvline(1.0 if axis.is_ratio else 0.0, color="black", lw=0.6)
+    ax.hlines(rows, centres["lower"], centres["upper"], color=GREY, lw=1 if is_named else 0.2)
     ax.plot(
         centres["observed"],
         rows,
         "s",
         color=GREY,
-        markersize=4 if named else 1,
+        markersize=4 if is_named else 1,
         label="observed, 95% interval",
     )
     for j, value in enumerate(components):
-        members, style = centres["component"].to_numpy() == j, _component_style(j, value)
+        members = centres["component"].to_numpy() == j
+        style = _component_style(j, value)
         if np.isfinite(value):
             ax.axvline(value, lw=0.8, ls="--", **style)
         ax.plot(
@@ -91,11 +96,14 @@ def draw_forest(
             rows[members],
             "o",
             color=style["color"],
-            markersize=5 if named else 1,
+            markersize=5 if is_named else 1,
         )
     ax.plot([], [], "o", color="black", label="shrunken, by component")
-    ax.set_yticks(rows if named else [], [literal(name) for name in centres.index if named])
-    ax.set(ylim=(count - 0.3, -0.7), ylabel="centre" if named else f"{count:,} centres, sorted")
+    if is_named:
+        ax.set_yticks(rows, [literal(name) for name in centres.index])
+    else:
+        ax.set_yticks([], [])
+    ax.set(ylim=(count - 0.3, -0.7), ylabel="centre" if is_named else f"{count:,} centres, sorted")
     axis.apply(ax)
     legend_beside(ax)
     return figure
@@ -112,7 +120,8 @@ def draw_labbe(
     """A component is a point if it ``has_arms``, and else a line of one risk ratio."""
     figure, ax = panel(ax, 7.5, 5.2)
     ax.axline((0, 0), slope=1, color=GREY, lw=0.8, label="no effect")
-    sizes, colours = 10 + 300 * patients / patients.max(), np.take(COLOURS, members, mode="wrap")
+    sizes = 10 + 300 * patients / patients.max()
+    colours = np.take(COLOURS, members, mode="wrap")
     ax.scatter(risks[0], risks[1], s=sizes, c=colours, alpha=0.5, lw=0, clip_on=False)
     for j, row in enumerate(support.to_dict("records")):
         style = _component_style(j, row["risk_ratio"])
@@ -130,8 +139,8 @@ def draw_labbe(
 
 
 def _component_style(number: int, value: float) -> dict[str, Any]:
-    label = f"component {number}: {value:.3g}" if number < _MOST_IN_LEGEND else "_"
-    return {"color": COLOURS[number % len(COLOURS)], "label": label}
+    label = f"component {number}: {value:.3g}" if number < _MAX_LEGEND_ENTRIES else "_"
+    return {"color": colour_of(number), "label": label}
 
 
 def _ratio_scale(ax: Axes, name: str) -> None:

@@ -6,13 +6,15 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.types import Floats, Labels
 from stickbreak._plots.canvas import COLOURS, GREY, legend_beside, literal, note, panel
-from stickbreak._plots.densities import levels_holding
+from stickbreak._plots.smoothing import levels_holding
 
-_MOST_POINTS = 5000
+# Of more points, a sample is drawn.
+_MAX_POINTS = 5000
 
 
 def draw_density(
-    points: tuple[Floats, Labels],
+    points: Floats,
+    labels: Labels,
     name: str,
     step: float,
     band: Floats,
@@ -20,26 +22,23 @@ def draw_density(
     ax: Axes | None,
 ) -> Figure:
     """The columns of ``band`` are x, the mean and the ends. The points are rounded to ``step``."""
-    (figure, ax), (values, labels), (x, mean, lower, upper) = panel(ax), points, band.T
-    ax.hist(
-        values,
-        _bins(values[:, 0], step).tolist(),
-        density=True,
-        color="#E3E3E3",
-    )
+    figure, ax = panel(ax)
+    x, mean, lower, upper = band.T
+    ax.hist(points, _bins(points[:, 0], step).tolist(), density=True, color="#E3E3E3")
     ax.plot(x, mean, color="black", label="posterior mean")
     ax.fill_between(x, lower, upper, color=GREY, alpha=0.45, lw=0, label=f"{100 * prob:g}% band")
-    _draw_points(ax, np.pad(values, ((0, 0), (0, 1))), labels, "|")
+    on_the_axis = np.column_stack([points, np.zeros(len(points))])
+    _draw_points(ax, on_the_axis, labels, marker="|", size=12)
     ax.set(xlabel=literal(name), ylabel="density")
     legend_beside(ax)
     return figure
 
 
 def draw_contours(
-    points: tuple[Floats, Labels], names: list[str], grid: Floats, heights: Floats, ax: Axes | None
+    points: Floats, labels: Labels, names: list[str], grid: Floats, heights: Floats, ax: Axes | None
 ) -> Figure:
-    (figure, ax), (values, labels) = panel(ax), points
-    _draw_points(ax, values, labels, ".")
+    figure, ax = panel(ax)
+    _draw_points(ax, points, labels, marker=".", size=4)
     ax.contour(
         grid[..., 0],
         grid[..., 1],
@@ -61,16 +60,12 @@ def _bins(values: Floats, step: float) -> Floats:
     return np.asarray(values.min() - step / 2 + width * np.arange(np.ptp(values) // width + 3))
 
 
-def _draw_points(ax: Axes, points: Floats, labels: Labels, marker: str) -> None:
-    shown = np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS]
+def _draw_points(ax: Axes, points: Floats, labels: Labels, marker: str, size: int) -> None:
+    shown = np.random.default_rng(0).permutation(len(points))[:_MAX_POINTS]
     colours = [*COLOURS[:-1], GREY]
-    points, labels = points[shown], np.minimum(labels[shown], len(colours) - 1)
+    points = points[shown]
+    labels = np.minimum(labels[shown], len(colours) - 1)
     for cluster in np.unique(labels):
         label = f"cluster {cluster}" if cluster < len(colours) - 1 else "smaller clusters"
-        ax.plot(
-            *points[labels == cluster].T,
-            marker,
-            color=colours[cluster],
-            markersize=12 if marker == "|" else 4,
-            label=label,
-        )
+        x, y = points[labels == cluster].T
+        ax.plot(x, y, marker, color=colours[cluster], markersize=size, label=label)

@@ -8,7 +8,10 @@ from matplotlib.axes import Axes
 from stickbreak._base.types import Floats, Integers
 from stickbreak._plots.canvas import literal, show_dates, whole_ticks
 
-_MOST_BINS, _LEAST_PER_BIN = 12, 25
+# With more visit times than this, means are of bins of time.
+_MAX_BINS = 12
+# Means of fewer rows are mostly noise.
+_MIN_ROWS_PER_BIN = 25
 
 
 @dataclass(frozen=True)
@@ -41,13 +44,14 @@ class Paths:
 
         They end where the visits of the ``chosen`` subjects do.
         """
-        times, w = self.x[np.isin(self.subjects, chosen)], weights[self.subjects]
-        rows = (
-            (w > 0) & (times.min(initial=np.inf) <= self.x) & (self.x <= times.max(initial=-np.inf))
-        )
-        x, y, w = self.x[rows], self.y[rows], w[rows]
-        if len(edges := np.unique(x)) > _MOST_BINS:
-            count = min(max(len(times) // _LEAST_PER_BIN, 1), _MOST_BINS)
+        times = self.x[np.isin(self.subjects, chosen)]
+        first, last = times.min(initial=np.inf), times.max(initial=-np.inf)
+        rows = (weights[self.subjects] > 0) & (first <= self.x) & (self.x <= last)
+        x, y = self.x[rows], self.y[rows]
+        w = weights[self.subjects[rows]]
+        edges = np.unique(x)
+        if len(edges) > _MAX_BINS:
+            count = min(max(len(times) // _MIN_ROWS_PER_BIN, 1), _MAX_BINS)
             edges = np.quantile(times, np.arange(count) / count)
         bins = np.unique(np.digitize(x, edges), return_inverse=True)[1]
         totals = np.bincount(bins, w)

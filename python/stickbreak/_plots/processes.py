@@ -1,5 +1,7 @@
 """Pictures of measures, seatings, cluster counts and a plain posterior."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,12 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from stickbreak._base.types import Floats, Integers
 from stickbreak._plots.canvas import COLOURS, GREY, literal, panel
 
-MOST_MARKS = 5000
+# More atoms or draws than this cannot be told apart.
+MAX_MARKS = 5000
 
 
 def draw_measure(atoms: Floats, weights: Floats, ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
-    shown = np.argsort(-weights)[:MOST_MARKS]
+    shown = np.argsort(-weights)[:MAX_MARKS]
     atoms, weights = atoms[shown], weights[shown]
     ax.vlines(atoms, 0, weights, color=COLOURS[0], lw=1)
     ax.plot(atoms, weights, ".", color=COLOURS[0], markersize=4)
@@ -24,17 +27,22 @@ def draw_measure(atoms: Floats, weights: Floats, ax: Axes | None) -> Figure:
 
 def draw_seating(labels: Integers, ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
-    turns = np.arange(0, len(labels), -(-len(labels) // MOST_MARKS))
+    turns = np.arange(0, len(labels), math.ceil(len(labels) / MAX_MARKS))
     ax.scatter(turns + 1, labels[turns], s=12, c=np.take(COLOURS, labels[turns], mode="wrap"))
     ax.set(xlabel="draw", ylabel="cluster")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
-def draw_counts(chances: "pd.Series[float]", ax: Axes | None) -> Figure:
+def draw_counts(probabilities: "pd.Series[float]", ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
-    chances = chances[chances > 1e-3 * chances.max()]
-    ax.bar(chances.index, chances, color=COLOURS[0], width=0.8 if len(chances) < 100 else 1)
+    probabilities = probabilities[probabilities > 1e-3 * probabilities.max()]
+    ax.bar(
+        probabilities.index,
+        probabilities,
+        color=COLOURS[0],
+        width=0.8 if len(probabilities) < 100 else 1,
+    )
     ax.set(xlabel="number of clusters", ylabel="prior probability")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
@@ -44,7 +52,8 @@ def draw_distribution(
     table: pd.DataFrame, prior: Floats, y: Floats, name: str, prob: float, ax: Axes | None
 ) -> Figure:
     """``table`` has the posterior's band, and ``prior`` the prior's mean. ``y`` is sorted."""
-    (figure, ax), x = panel(ax), table.index.to_numpy()
+    figure, ax = panel(ax)
+    x = table.index.to_numpy()
     ax.step(x, table["mean"], where="post", color=COLOURS[0], label="posterior mean")
     ax.fill_between(
         x,

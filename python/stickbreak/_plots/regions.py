@@ -11,10 +11,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._plots.canvas import COLOURS, legend_beside, literal, note, panel
+from stickbreak._plots.canvas import COLOURS, colour_of, legend_beside, literal, note, panel
 
-_MOST_POINTS = 5000
-_MOST_NAMED = 20
+# Of more points, a sample is drawn.
+_MAX_POINTS = 5000
+# Later classes are left out of the legend.
+_MAX_LEGEND_ENTRIES = 20
 _MARKERS = "os^Dv"
 
 
@@ -31,13 +33,17 @@ class Plane:
 
 
 def draw_plane(plane: Plane, classes: "pd.Index[Any]", ax: Axes | None) -> Figure:
-    (figure, ax), points, edges = panel(ax), plane.points, plane.edges
-    flat, names = points.shape[1] == 1, [literal(name) for name in plane.names]
+    figure, ax = panel(ax)
+    points = plane.points
+    edges = plane.edges
+    is_flat = points.shape[1] == 1
+    names = [literal(name) for name in plane.names]
     if plane.remark is not None:
         note(ax, plane.remark)
-    rng, count = np.random.default_rng(0), len(classes)
-    heights = plane.labels + rng.uniform(-0.25, 0.25, len(points)) if flat else points[:, 1]
-    bottom, top = (-0.5, count - 0.5) if flat else edges[1, [0, -1]]
+    rng = np.random.default_rng(0)
+    count = len(classes)
+    heights = plane.labels + rng.uniform(-0.25, 0.25, len(points)) if is_flat else points[:, 1]
+    bottom, top = (-0.5, count - 0.5) if is_flat else edges[1, [0, -1]]
     ax.imshow(
         to_rgba_array(COLOURS, 0.15)[plane.chosen % len(COLOURS)],
         origin="lower",
@@ -45,19 +51,20 @@ def draw_plane(plane: Plane, classes: "pd.Index[Any]", ax: Axes | None) -> Figur
         extent=(edges[0, 0], edges[0, -1], bottom, top),
         interpolation="nearest",
     )
-    shown = rng.permutation(len(points))[:_MOST_POINTS]
+    shown = rng.permutation(len(points))[:_MAX_POINTS]
     for j, name in enumerate(classes):
-        members, marker = shown[plane.labels[shown] == j], _MARKERS[j % len(_MARKERS)]
+        members = shown[plane.labels[shown] == j]
+        marker = _MARKERS[j % len(_MARKERS)]
         ax.plot(
             points[members, 0],
             heights[members],
             marker,
-            color=COLOURS[j % len(COLOURS)],
+            color=colour_of(j),
             markersize=4,
-            label=literal(name) if j < _MOST_NAMED else "_",
+            label=literal(name) if j < _MAX_LEGEND_ENTRIES else "_",
         )
-    ax.set(xlabel=names[0], ylabel="" if flat else names[1])
-    if flat:
+    ax.set(xlabel=names[0], ylabel="" if is_flat else names[1])
+    if is_flat:
         ax.set_yticks([])
     legend_beside(ax, "class")
     return figure
@@ -72,13 +79,14 @@ def draw_cells(
     ax: Axes | None,
 ) -> Figure:
     """``table`` has the levels of the commonest cells, and ``counts`` their rows by class."""
-    (figure, ax), rows = panel(ax), np.arange(len(table))
+    figure, ax = panel(ax)
+    rows = np.arange(len(table))
     for j, name in enumerate(classes):
         ax.barh(
             rows,
             counts[:, j],
             left=counts[:, :j].sum(axis=1),
-            color=COLOURS[j % len(COLOURS)],
+            color=colour_of(j),
             label=literal(name),
         )
     names = [

@@ -10,15 +10,18 @@ from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._plots.canvas import COLOURS, GREY, literal, note, panel, panels
 
-_MOST_POINTS, _EXTREMES, _NAMED = 5000, 200, 3
+# More rows are thinned.
+_MAX_POINTS = 5000
+# So many of the largest residuals are shown in any case.
+_N_EXTREME_POINTS = 200
+# The most influential rows get their labels.
+_N_NAMED_POINTS = 3
 
 
 def draw_diagnostics(rows: pd.DataFrame, y_name: str) -> Figure:
-    figure, (trend, quantiles, spread, influence) = panels(4, None, "")
-    x, standardised = (
-        rows["predictor"].to_numpy(),
-        rows["standardized_residual"].fillna(0).to_numpy(),
-    )
+    figure, (trend, quantiles, spread, influence) = panels(4, None, way_out="")
+    x = rows["predictor"].to_numpy()
+    standardised = rows["standardized_residual"].fillna(0).to_numpy()
     for ax, y, label in (
         (trend, rows["residual"].to_numpy(), "deviance residual"),
         (spread, np.sqrt(abs(standardised)), "√|standardised residual|"),
@@ -39,7 +42,7 @@ def draw_influence(rows: pd.DataFrame, ax: Axes | None) -> Figure:
     figure, ax = panel(ax)
     x, y = rows["leverage"].to_numpy(), rows["cooks_distance"].fillna(0).to_numpy()
     _scatter(ax, x, y)
-    for row in np.argsort(-y)[:_NAMED]:
+    for row in np.argsort(-y)[:_N_NAMED_POINTS]:
         ax.annotate(
             literal(rows.index[row]),
             (x[row], y[row]),
@@ -54,7 +57,9 @@ def draw_influence(rows: pd.DataFrame, ax: Axes | None) -> Figure:
 
 def _scatter(ax: Axes, x: Floats, y: Floats) -> None:
     """Of many rows, an even sample and the most extreme."""
-    shown = np.union1d(evenly(np.arange(len(x)), _MOST_POINTS), np.argsort(-abs(y))[:_EXTREMES])
+    shown = np.union1d(
+        evenly(np.arange(len(x)), _MAX_POINTS), np.argsort(-abs(y))[:_N_EXTREME_POINTS]
+    )
     ax.plot(x[shown], y[shown], ".", color=COLOURS[0], alpha=0.6, markersize=4)
     if len(shown) < len(x):
         note(ax, f"{len(shown):,} of {len(x):,} rows")

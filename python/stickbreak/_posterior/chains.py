@@ -70,7 +70,8 @@ class Chains(Result, Draws):
     def _warnings(self) -> list[PendingWarning]:
         way_out = " and a longer warmup. Centred covariates and parameters of one scale also help"
         message = convergence_warning(self, (), way_out)
-        if stuck := [name for name, rate in self._acceptance.items() if rate == 0]:
+        stuck = [name for name, rate in self._acceptance.items() if rate == 0]
+        if stuck:
             message = f"no proposal was accepted for {stuck[0]!r}. Check the proposal, or its step."
         return [(message, ConvergenceWarning)] if message else []
 
@@ -80,9 +81,7 @@ class Chains(Result, Draws):
             f"{self._title}: {counted(chains, 'chain')} of {counted(draws, 'draw')}; seed "
             f"{self.seed}"
         )
-        found: list[Block] = [heading, estimates_table(self.summary())]
-        found += acceptance_line(self.acceptance)
-        return found
+        return [heading, estimates_table(self.summary()), *acceptance_line(self.acceptance)]
 
 
 def acceptance_line(rates: "pd.Series[float]") -> list[str]:

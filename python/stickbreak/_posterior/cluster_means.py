@@ -9,20 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._posterior.partitions import Partitions
 
-# The drawn partitions that the clusters' own uncertainty is judged by, and their entries in all.
-_MOST_DRAWS = 400
-_LEAST_DRAWS = 20
-_MOST_LABELS = 5_000_000
+# The drawn partitions that the clusters' own uncertainty is judged by.
+_MAX_DRAWS = 400
+# Fewer draws are taken where their labels would number more than this.
+_MAX_LABELS = 5_000_000
+# However many the subjects are.
+_MIN_DRAWS = 20
 # Each own effect that the regression allows for needs so many subjects.
 _SUBJECTS_PER_EFFECT = 20
 # Along a direction with less than this share of the points' spread, subjects have no own effect.
-_LEAST_SPREAD = 0.05
+_MIN_SPREAD_SHARE = 0.05
 # A cluster whose members have this mean probability is as good as known.
-_SURE = 0.99
+_SURE_PROBABILITY = 0.99
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Membership:
     @classmethod
     def of(cls, partitions: Partitions, owners: Labels, probabilities: Floats) -> "Membership":
         """``owners`` has the cluster of each drawn one."""
-        count = np.clip(_MOST_LABELS // len(probabilities), _LEAST_DRAWS, _MOST_DRAWS)
+        count = np.clip(_MAX_LABELS // len(probabilities), _MIN_DRAWS, _MAX_DRAWS)
         draws = evenly(np.arange(len(partitions.labels)), int(count))
         drawn = owners[partitions.starts[draws, None] + partitions.labels[draws]]
         atoms = None
@@ -63,10 +66,10 @@ class Membership:
         """By cluster: the mean of the ``values`` that are not NaN, its error and its interval."""
         used = ~np.isnan(values)
         z = values[used]
-        chances = self.probabilities[used]
-        chances = chances * (chances.sum(axis=0) >= 0.5)
-        sizes = np.maximum(chances.sum(axis=0), 0.5)
-        among_used = Membership(chances, self.drawn[:, used], self.points[used], self.atoms)
+        probabilities = self.probabilities[used]
+        probabilities = probabilities * (probabilities.sum(axis=0) >= 0.5)
+        sizes = np.maximum(probabilities.sum(axis=0), 0.5)
+        among_used = Membership(probabilities, self.drawn[:, used], self.points[used], self.atoms)
         means, variances = among_used._regression(z - z.mean(), sizes)
         means = np.clip(z.mean() + means, z.min(), z.max())
         has_scatter = sizes >= 1.5
@@ -81,39 +84,42 @@ class Membership:
         centres: Floats = self.probabilities.T @ self.points / sizes[:, None]
         if self.atoms is not None:
             # A posterior mean is drawn towards the clusters that the subject may not be in.
-            is_unsure = (self.probabilities**2).sum(axis=0) < _SURE * sizes
+            is_unsure = (self.probabilities**2).sum(axis=0) < _SURE_PROBABILITY * sizes
             centres[is_unsure] = self.atoms[is_unsure]
         return centres
 
     def _regression(self, z: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         """The clusters' means, and the variances of those estimates."""
-        chances, points, k = self.probabilities, self.points, len(sizes)
+        probabilities = self.probabilities
+        points = self.points
+        k = len(sizes)
         centres = self._centres(sizes)
-        departures = points - chances @ centres
+        departures = points - probabilities @ centres
         _, spreads, axes = np.linalg.svd(departures, full_matrices=False)
-        varies = spreads > _LEAST_SPREAD * np.linalg.norm(points - points.mean(axis=0))
+        varies = spreads > _MIN_SPREAD_SHARE * np.linalg.norm(points - points.mean(axis=0))
         axes = (axes[varies] / spreads[varies, None])[: len(z) // _SUBJECTS_PER_EFFECT]
 
-        x = np.hstack([chances, departures @ axes.T])
+        x = np.hstack([probabilities, departures @ axes.T])
         weights = np.linalg.pinv(x, rcond=1e-10)
-        means, slopes = np.split(coefficients := weights @ z, [k])
+        coefficients = weights @ z
+        means, slopes = np.split(coefficients, [k])
         leverages = np.einsum("ij,ji->i", x, weights)
         squares = (z - x @ coefficients) ** 2 / np.maximum(1 - leverages, 1e-10)
         variances = weights[:k] ** 2 @ squares
         # Subject by cluster: what its own effects would add to z there.
         at_centres = centres @ axes.T @ slopes
         own = (points @ axes.T @ slopes)[:, None] - at_centres
-        variances += (chances * own**2).sum(axis=0) / sizes**2
+        variances += (probabilities * own**2).sum(axis=0) / sizes**2
 
-        # Drawn labels err with the clusters' parameters, and by chance, which residuals show too.
+        # Drawn labels err with the clusters' parameters, and at random, which residuals show too.
         intercepts = (means - at_centres)[self.drawn]
         of_members = np.column_stack([(self.drawn == h) @ own[:, h] for h in range(k)]) / sizes
         by_draw = intercepts @ weights[:k].T - of_members
-        by_chance = weights[:k] ** 2 @ intercepts.var(axis=0)
-        variances += np.maximum(by_draw.var(axis=0) - by_chance, 0)
+        by_sampling = weights[:k] ** 2 @ intercepts.var(axis=0)
+        variances += np.maximum(by_draw.var(axis=0) - by_sampling, 0)
 
-        plain = np.linalg.lstsq(chances, z, rcond=1e-10)[0]
-        explained = ((x @ coefficients - chances @ plain) ** 2).sum()
+        plain = np.linalg.lstsq(probabilities, z, rcond=1e-10)[0]
+        explained = ((x @ coefficients - probabilities @ plain) ** 2).sum()
         by_noise = len(slopes) * squares.mean()
         kept = 1 - by_noise / explained if explained > by_noise else 0.0
         return plain + kept * (means - plain), variances
@@ -121,9 +127,7 @@ class Membership:
 
 def _interval(z: Floats, means: Floats, errors: Floats, sizes: Floats, prob: float) -> Floats:
     """Student's. That of a share also covers Wilson's, which has a width where all are alike."""
-    from scipy import special
-
-    critical = special.stdtrit(np.maximum(sizes - 1, 1), (1 + prob) / 2)
+    critical = critical_value(prob, np.maximum(sizes - 1, 1))
     sides = np.array([[-1], [1]])
     ends = means + sides * critical * errors
     if np.isin(z, (0, 1)).all():

@@ -19,11 +19,13 @@ from stickbreak._posterior.partitions import Partitions
 from stickbreak._posterior.profiles import subject_variables
 from stickbreak._result import Result
 
-_LEAST_SURE_MEMBERS = 3
-_MOST_PRINTED = 12
+# A regression on fewer sure members, counted as Σ p², would extrapolate from one.
+_MIN_SURE_MEMBERS = 3
+# Smaller clusters are only counted.
+_MAX_PRINTED_CLUSTERS = 12
 # The share of the subjects that may be likelier to belong to another cluster than their own.
-_MOST_ASTRAY = 0.2
-ARBITRARY = (
+_MAX_MISASSIGNED_SHARE = 0.2
+_NO_DISTINCT_CLASSES = (
     "The fit shows no distinct classes: these may be cuts of a continuum, not kinds of subject."
 )
 
@@ -52,12 +54,14 @@ class Clusters(Result):
     # The point cluster of each drawn cluster.
     _owners: Labels
     _probabilities: Floats
-    # Draw by cluster, and draw by cluster by effect in the user's units.
+    # Draw by cluster.
     _shares: Floats
+    # Draw by cluster by effect, in the user's units.
     _centres: Floats
     _effects: tuple[str, ...]
-    # Whether these are cuts of a continuum, and whether they were drawn as bands of the effects.
+    # Whether these are cuts of a continuum.
     _arbitrary: bool = False
+    # Whether they were drawn as bands of the effects.
     _banded: bool = False
     # The centres in the sampler's coordinates, where a term has other columns than the effects.
     _atoms: Floats | None = None
@@ -77,13 +81,25 @@ class Clusters(Result):
         """Its centres are in the atoms' coordinates, and have no names yet. ``moments`` has the
         drawn clusters' means and variances, of which a cluster's spread is the total.
         """
-        raw = [each for mean, variance in moments.values() for each in (mean, variance + mean**2)]
-        widened = replace(partitions, atoms=np.column_stack([partitions.atoms, *raw]))
+        raw_moments = []
+        for mean, variance in moments.values():
+            raw_moments += [mean, variance + mean**2]
+        widened = replace(partitions, atoms=np.column_stack([partitions.atoms, *raw_moments]))
         owners, probabilities, shares, means = widened.match(labels, one_to_one)
         centres, pooled = np.split(means, [partitions.atoms.shape[1]], axis=2)
-        sds = np.sqrt(np.maximum(pooled[..., 1::2] - pooled[..., ::2] ** 2, 0))
+        first, second = pooled[..., ::2], pooled[..., 1::2]
+        sds = np.sqrt(np.maximum(second - first**2, 0))
         spreads = dict(zip(moments, np.moveaxis(sds, 2, 0), strict=True))
-        return cls(partitions, labels, owners, probabilities, shares, centres, (), _spreads=spreads)
+        return cls(
+            _partitions=partitions,
+            _labels=labels,
+            _owners=owners,
+            _probabilities=probabilities,
+            _shares=shares,
+            _centres=centres,
+            _effects=(),
+            _spreads=spreads,
+        )
 
     @property
     def _ids(self) -> "pd.Index[Any]":
@@ -118,7 +134,7 @@ class Clusters(Result):
         return self._probabilities[np.arange(len(self._labels)), self._labels]
 
     @property
-    def _astray(self) -> float:
+    def _misassigned_share(self) -> float:
         """The share of the subjects that are likelier to be in another cluster than their own."""
         return float((self._probabilities.argmax(axis=1) != self._labels).mean())
 
@@ -191,13 +207,14 @@ class Clusters(Result):
         >>> fit.clusters().profile(children, "sex").columns.tolist()
         ['mean', 'sd', 'lower', 'upper']
         """
-        drawn, prob = self._partitions, probability(prob)
+        drawn = self._partitions
+        prob = probability(prob)
         variables = subject_variables(drawn.subject_rows(data), columns)
         # A cluster is the set of its own members if the mixture's components do not follow it, or
-        # if it has too few sure members for a regression, which would extrapolate from one.
+        # if it has too few sure members.
         is_fixed = self._probabilities.sum(axis=0) < self._sizes / 2
-        is_fixed |= (self._probabilities**2).sum(axis=0) < _LEAST_SURE_MEMBERS
-        is_fixed |= self._astray >= _MOST_ASTRAY and not self._banded
+        is_fixed |= (self._probabilities**2).sum(axis=0) < _MIN_SURE_MEMBERS
+        is_fixed |= self._misassigned_share >= _MAX_MISASSIGNED_SHARE and not self._banded
         membership = Membership.of(drawn, self._owners, self._probabilities)
         membership = membership.with_fixed(self._labels, is_fixed)
         rows = [membership.means(values, prob) for values in variables.values()]
@@ -215,34 +232,39 @@ class Clusters(Result):
         return pd.DataFrame(cells, summary.index)
 
     def _table(self) -> list[Block]:
-        summary = self.summary()[:_MOST_PRINTED]
+        summary = self.summary()[:_MAX_PRINTED_CLUSTERS]
         table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
         table["certainty"] = summary["certainty"].map("{:.2f}".format)
-        estimates = self._with_intervals()[:_MOST_PRINTED]
-        # The spreads get a table of their own, so that neither is too wide to read.
+        estimates = self._with_intervals()[:_MAX_PRINTED_CLUSTERS]
         spreads = list(self._spreads)
-        tables: list[Block] = [
-            table.join(estimates.drop(columns=spreads)),
-            *[estimates[spreads]] * bool(spreads),
-        ]
-        hidden = self.k - len(table)
-        return tables + [f"and {counted(hidden, 'smaller cluster')}."] * bool(hidden)
+        blocks: list[Block] = [table.join(estimates.drop(columns=spreads))]
+        if spreads:
+            # In a table of their own, so that neither is too wide to read.
+            blocks.append(estimates[spreads])
+        if len(table) < self.k:
+            blocks.append(f"and {counted(self.k - len(table), 'smaller cluster')}.")
+        return blocks
 
     def _blocks(self) -> list[Block]:
-        title = (
-            f"{counted(self.k, 'cluster')} of {self._ids.name}. Effects are departures from the "
-            "average subject, with 95% intervals."
-        )
+        clusters = counted(self.k, "cluster")
         if isinstance(self._partitions.subjects, RowIds):
+            points = counted(len(self._ids), "point")
+            title = f"{clusters} of {points}: their shares and centres, with 95% intervals."
+        else:
             title = (
-                f"{counted(self.k, 'cluster')} of {counted(len(self._ids), 'point')}: their shares "
-                "and centres, with 95% intervals."
+                f"{clusters} of {self._ids.name}. Effects are departures from the average subject, "
+                "with 95% intervals."
             )
-        return [title, *self._table(), *([ARBITRARY] if self._arbitrary else [])]
+        blocks = [title, *self._table()]
+        if self._arbitrary:
+            blocks.append(_NO_DISTINCT_CLASSES)
+        return blocks
 
     def _warnings(self) -> list[PendingWarning]:
-        empty = (self._shares > 0).mean(axis=0) < 0.5
-        if self._banded or (self._astray < _MOST_ASTRAY and not empty.any()):
+        is_mostly_empty = (self._shares > 0).mean(axis=0) < 0.5
+        if self._banded or (
+            self._misassigned_share < _MAX_MISASSIGNED_SHARE and not is_mostly_empty.any()
+        ):
             return []
         cure = "Leave out k and loss or, to" if self._forced else "To"
         message = (

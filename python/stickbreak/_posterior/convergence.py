@@ -15,8 +15,14 @@ class Limits(NamedTuple):
     least_ess: int
 
 
-# Of an estimate to publish, and of a mixture's inner parts.
-STRICT, LOOSE = Limits(1.01, 400), Limits(1.05, 100)
+# For an estimate to publish.
+STRICT = Limits(most_r_hat=1.01, least_ess=400)
+# For a mixture's inner parts.
+LOOSE = Limits(most_r_hat=1.05, least_ess=100)
+# Above this R-hat, more draws of the same chains are unlikely to help.
+_MAX_R_HAT_TO_EXTEND = 1.1
+# Further parameters are only counted.
+_MAX_NAMED_PARAMETERS = 3
 
 
 def convergence_warning(
@@ -32,25 +38,24 @@ def convergence_warning(
             "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
         )
     table = draws.summary()
-    most_r_hat, least_ess = np.array([LOOSE if name in auxiliary else STRICT for name in draws]).T
-    ess = _least_ess(table)
-    apart = table["r_hat"][table["r_hat"] > most_r_hat].sort_values(ascending=False)
-    scarce = ess[ess < least_ess].sort_values()
+    limits = [LOOSE if name in auxiliary else STRICT for name in draws]
+    max_r_hat, min_ess = np.array(limits).T
+    ess = _smaller_ess(table)
+    too_high = table["r_hat"][table["r_hat"] > max_r_hat].sort_values(ascending=False)
+    too_low = ess[ess < min_ess].sort_values()
     findings = []
-    if len(apart):
-        worst = ", ".join(f"{name} ({value:.3f})" for name, value in apart[:3].items())
-        findings.append(f"R-hat is too high for {worst}{_others(len(apart))}")
-    if len(scarce):
-        worst = ", ".join(f"{name} ({value:.0f})" for name, value in scarce[:3].items())
-        findings.append(f"the effective sample size is too low for {worst}{_others(len(scarce))}")
+    if len(too_high):
+        findings.append(f"R-hat is too high for {_worst(too_high, decimals=3)}")
+    if len(too_low):
+        findings.append(f"the effective sample size is too low for {_worst(too_low, decimals=0)}")
     if not findings:
         return None
-    factor = min(max(math.ceil(1.5 * (least_ess / ess).max()), 3), 20)
+    factor = min(max(math.ceil(1.5 * (min_ess / ess).max()), 3), 20)
     kept = kept or draws.shape[1]
     advice = f"Fit again with draws={factor * kept}"
     if way_out is not None:
         advice += way_out
-    elif table["r_hat"].max() > 1.1:
+    elif table["r_hat"].max() > _MAX_R_HAT_TO_EXTEND:
         advice += (
             " and a longer warmup. If the chains still disagree, the data do not pin this model "
             "down: simplify the random-effects term or give firmer priors"
@@ -62,13 +67,15 @@ def convergence_warning(
 
 def misses_limits(table: pd.DataFrame, limits: Limits) -> "pd.Series[bool]":
     """For each row of a summary."""
-    return (table["r_hat"] > limits.most_r_hat) | (_least_ess(table) < limits.least_ess)
+    return (table["r_hat"] > limits.most_r_hat) | (_smaller_ess(table) < limits.least_ess)
 
 
-def _least_ess(table: pd.DataFrame) -> "pd.Series[float]":
+def _smaller_ess(table: pd.DataFrame) -> "pd.Series[float]":
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     return ess.mask(table["lower"] == table["upper"], np.inf)
 
 
-def _others(count: int) -> str:
-    return f" and {count - 3} more" if count > 3 else ""
+def _worst(values: "pd.Series[float]", decimals: int) -> str:
+    named = values[:_MAX_NAMED_PARAMETERS]
+    text = ", ".join(f"{name} ({value:.{decimals}f})" for name, value in named.items())
+    return f"{text} and {len(values) - len(named)} more" if len(values) > len(named) else text

@@ -16,8 +16,10 @@ from stickbreak._base.types import Floats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Each half of a split chain needs two draws.
 LEAST_FOR_DIAGNOSTICS = 4
-_MOST_SHOWN = 20
+# Unless the user names the parameters.
+_MAX_PLOTTED_PARAMETERS = 20
 INTERVAL_COLUMNS = ["mean", "sd", "lower", "upper"]
 
 
@@ -56,9 +58,10 @@ class Draws(Mapping[str, Floats]):
         self._arrays = {name: np.array(draws, dtype=np.float64) for name, draws in arrays.items()}
 
     def __getitem__(self, name: str) -> Floats:
-        if (found := match_name(name, self._arrays)) is None:
+        known = match_name(name, self._arrays)
+        if known is None:
             raise KeyError(unknown("a parameter's name", name, self._arrays))
-        view = self._arrays[found].view()
+        view = self._arrays[known].view()
         view.flags.writeable = False
         return view
 
@@ -74,26 +77,30 @@ class Draws(Mapping[str, Floats]):
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of chains, and of draws in each."""
-        return next(iter(self._arrays.values())).shape
+        first, *_ = self._arrays.values()
+        return first.shape
 
     @cached_property
     def _diagnostics(self) -> Floats:
         if self.shape[1] < LEAST_FOR_DIAGNOSTICS:
             return np.full((len(self), 3), np.nan)
-        measures = (_core.ess_bulk, _core.ess_tail, _core.r_hat)
-        return np.array([[measure(draws) for measure in measures] for draws in self.values()])
+        return np.array(
+            [
+                [_core.ess_bulk(draws), _core.ess_tail(draws), _core.r_hat(draws)]
+                for draws in self.values()
+            ]
+        )
 
     def _shown(self, names: Any) -> tuple[dict[str, Floats], str | None]:
         """The draws for a plot, and a note if some are left out unasked."""
-        every = list(self)
-        shown = (
-            every[:_MOST_SHOWN]
-            if names is None
-            else chosen_names("a parameter's name", names, every)
-        )
-        note = f"The first {len(shown)} of {len(every)} parameters. Name others to see them."
-        cut = names is None and len(shown) < len(every)
-        return {name: self[name] for name in shown}, note if cut else None
+        note = None
+        if names is None:
+            shown = list(self)[:_MAX_PLOTTED_PARAMETERS]
+            if len(shown) < len(self):
+                note = f"The first {len(shown)} of {len(self)} parameters. Name others to see them."
+        else:
+            shown = chosen_names("a parameter's name", names, list(self))
+        return {name: self[name] for name in shown}, note
 
     def _plot_trace(self, names: Any) -> "Figure":
         from stickbreak._plots.chains import draw_traces

@@ -13,7 +13,8 @@ from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames.variables import is_categorical, levels_of, positions_in
 from stickbreak._design.studies.subject_rows import SubjectRows, VariesError
 
-_MOST_LEVELS = 50
+# Each level is a variable of the profile.
+_MAX_LEVELS = 50
 
 
 def subject_variables(rows: SubjectRows, columns: Any) -> dict[str, Floats]:
@@ -22,7 +23,7 @@ def subject_variables(rows: SubjectRows, columns: Any) -> dict[str, Floats]:
         names = [name for name in rows.source.names if name not in rows.keys]
     else:
         names = list(map(str, columns if pd.api.types.is_list_like(columns) else [columns]))
-    found: dict[str, Floats] = {}
+    usable: dict[str, Floats] = {}
     gaps = []
     for name in names:
         try:
@@ -35,27 +36,29 @@ def subject_variables(rows: SubjectRows, columns: Any) -> dict[str, Floats]:
             if not isinstance(error, VariesError):
                 warn(f"the profile leaves out a column: {error}", DataWarning)
             continue
-        if lacking := int(np.isnan(next(iter(variables.values()))).sum()):
+        lacking = int(np.isnan(list(variables.values())).any(axis=0).sum())
+        if lacking:
             gaps.append(f"{name!r} for {counted(lacking, 'subject')}")
-        found |= variables
-    if not found:
+        usable |= variables
+    if not usable:
         raise InputError(
             f"data has no usable column that is constant within {':'.join(rows.keys) or 'a point'}."
         )
     if gaps:
         warn(f"the profile uses the values there are, and lacks {', '.join(gaps)}.", DataWarning)
-    return found
+    return usable
 
 
 def _variables(column: "pd.Series[Any]", owners: Integers, count: int) -> dict[str, Floats]:
     name = str(column.name)
-    if not is_categorical(column):
-        values = {name: Scope(column.to_frame(), {}).column_numbers(name)}
-    elif len(levels := levels_of(column)) <= _MOST_LEVELS:
+    if is_categorical(column):
+        levels = levels_of(column)
+        if len(levels) > _MAX_LEVELS:
+            raise InputError(f"column {name!r} has over {_MAX_LEVELS} levels. Merge some.")
         codes = positions_in(levels, column)
-        values = {f"{name}[{level}]": 1.0 * (codes == j) for j, level in enumerate(levels)}
+        values = {f"{name}[{level}]": (codes == j).astype(float) for j, level in enumerate(levels)}
     else:
-        raise InputError(f"column {name!r} has over {_MOST_LEVELS} levels. Merge some.")
+        values = {name: Scope(column.to_frame(), {}).column_numbers(name)}
     whole = np.full((len(values), count), np.nan)
     whole[:, owners] = list(values.values())
     return dict(zip(values, whole, strict=True))

@@ -39,10 +39,12 @@ def run_chains(
             chains, stopped_by = sampler(settings, 0, report)
         else:
             job = partial(run_one_chain, sampler, settings)
-            chains, stopped_by = run_jobs(executor, job, range(settings.chains), report), None
+            chains = run_jobs(executor, job, range(settings.chains), report)
+            stopped_by = None
     if stopped_by is not None and not isinstance(stopped_by, KeyboardInterrupt):
         raise stopped_by
-    if (fit := pool(chains)) is None:
+    fit = pool(chains)
+    if fit is None:
         raise Interrupted("stopped during warm-up, before any draw was kept.")
     if stopped_by is not None:
         kept = counted(fit.draws.shape[1], "draw")

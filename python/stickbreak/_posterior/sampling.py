@@ -1,5 +1,6 @@
 """How long and where chains run, and the progress bar that follows them."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,12 +10,14 @@ from stickbreak._base.checks import quoted, seed_or_fresh, thread_count, whole_n
 from stickbreak._base.exceptions import InputError
 from stickbreak._files import saved
 
-# Labels and subject effects are stored within this many bytes, or else for this many draws.
+# The usual budget for the stored labels and subject effects.
 _SUBJECT_BYTES = 64 * 2**20
-_LEAST_SUBJECT_DRAWS = 100
-# But never in more than this.
-_MOST_SUBJECT_BYTES = 512 * 2**20
-_MOST_CHAINS = 1000
+# The budget grows until it holds so many draws of them.
+_MIN_SUBJECT_DRAWS = 100
+# It never grows beyond this.
+_MAX_SUBJECT_BYTES = 512 * 2**20
+# More is taken for a typing error.
+_MAX_CHAINS = 1000
 
 
 @saved("posterior.settings", "chains warmup draws thin threads seed subject_stride")
@@ -42,27 +45,27 @@ class Settings:
     ) -> "Settings":
         """From a user's arguments, with one sweep for an iteration and no subject thinning."""
         return cls(
-            whole_number("chains", chains, 1, _MOST_CHAINS),
-            whole_number("warmup", warmup, 0, 10**9),
-            whole_number("draws", draws),
-            whole_number("thin", thin, 1, 10**6),
-            thread_count(threads),
-            seed_or_fresh(seed),
-            1,
+            chains=whole_number("chains", chains, 1, _MAX_CHAINS),
+            warmup=whole_number("warmup", warmup, 0, 10**9),
+            draws=whole_number("draws", draws),
+            thin=whole_number("thin", thin, 1, 10**6),
+            threads=thread_count(threads),
+            seed=seed_or_fresh(seed),
+            subject_stride=1,
         )
 
 
 def warmup_after_samples(warmup: int) -> int:
     """The sweeps left for all the data, where a chain starts from runs on large samples."""
-    return -(-warmup // 5)
+    return math.ceil(warmup / 5)
 
 
 def subject_stride(chains: int, draws: int, bytes_per_draw: int) -> int:
     """The least power of two that keeps the subjects' draws within their budget."""
-    wanted = max(_SUBJECT_BYTES, 2 * _LEAST_SUBJECT_DRAWS * bytes_per_draw)
-    affordable = min(wanted, _MOST_SUBJECT_BYTES) // max(bytes_per_draw, 1)
+    wanted = max(_SUBJECT_BYTES, 2 * _MIN_SUBJECT_DRAWS * bytes_per_draw)
+    affordable = min(wanted, _MAX_SUBJECT_BYTES) // max(bytes_per_draw, 1)
     stride = 1
-    while chains * -(-draws // stride) > affordable and stride < draws:
+    while chains * math.ceil(draws / stride) > affordable and stride < draws:
         stride *= 2
     return stride
 

@@ -75,7 +75,8 @@ def variance_spec(key: str, prior: object, factor: float) -> Variance:
             return ImproperInverseGamma()
     if is_number(prior):
         return number(f"the fixed variance {key!r}", prior, 0) * factor**2
-    raise wrong_kind(key, prior, (InverseGamma, HalfT) + (Jeffreys,) * (key == "sigma2"))
+    kinds = (InverseGamma, HalfT, Jeffreys) if key == "sigma2" else (InverseGamma, HalfT)
+    raise wrong_kind(key, prior, kinds)
 
 
 def default_within(group: Coordinated, basis: Floats, spread: float) -> HuangWand:
@@ -103,7 +104,8 @@ def covariance_spec(key: str, prior: object, group: Coordinated, to_user: Floats
     if isinstance(prior, list | tuple) and all(isinstance(p, InverseGamma | HalfT) for p in prior):
         if len(prior) != size:
             raise InputError(f"the prior {key!r} needs an entry for each of {group.effects}.")
-        return Covariance(tuple(map(variance_spec, [key] * size, prior, factors.tolist())), basis)
+        pairs = zip(prior, factors.tolist(), strict=True)
+        return Covariance(tuple(variance_spec(key, each, factor) for each, factor in pairs), basis)
     if isinstance(prior, Value | str | type | None):
         raise wrong_kind(key, prior, (HuangWand, InverseWishart, InverseGamma, HalfT))
     fixed = covariance_matrix(f"the fixed covariance {key!r}", prior, size)

@@ -32,16 +32,16 @@ class BaseMeasure:
                 return cls("invgamma", {"a": shape, "scale": scale})
             case Uniform(lower, upper):
                 return cls("uniform", {"loc": lower, "scale": upper - lower})
-        family = _family(getattr(getattr(base, "dist", None), "name", base))
+        unfrozen = getattr(base, "dist", None)
+        family = _family(getattr(unfrozen, "name", base))
         if not hasattr(base, "args"):
             raise InputError(
                 f"base must be a distribution, such as Normal(0, 1), not {quoted(base)}."
             )
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = dict(zip(names, base.args, strict=False)) | base.kwds
-        measure = cls(
-            family.name, {key: number(f"base's {key}", value) for key, value in given.items()}
-        )
+        parameters = {key: number(f"base's {key}", value) for key, value in given.items()}
+        measure = cls(family.name, parameters)
         if not np.isfinite(measure.law.median()):
             raise InputError(f"base has parameters out of range: {measure}.")
         return measure

@@ -9,7 +9,8 @@ from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
 from stickbreak._files import saved
 
-MOST_STICKS = 1000
+# Of a truncation, or of a finite mixture.
+MAX_STICKS = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,7 +143,7 @@ class Finite(Value):
     concentration: float = 1.0
 
     def __post_init__(self) -> None:
-        self._set(k=whole_number("Finite's k", self.k, 1, MOST_STICKS))
+        self._set(k=whole_number("Finite's k", self.k, 1, MAX_STICKS))
         self._set_positive("concentration")
 
 

@@ -16,7 +16,7 @@ from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process, Sticks
 from stickbreak._process.specification import (
     Urn,
-    least_concentration,
+    min_concentration,
     process_name,
     process_spec,
     stick_shapes,
@@ -28,9 +28,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Without a truncation, a stick is broken until this little is left, or so many times.
+# Without a truncation, a stick is broken until this little is left.
 MASS_LEFT = 1e-8
-_MOST_STICKS = 10**6
+# A heavy tail may never get there.
+_MAX_BREAKS = 10**6
 
 
 @saved("process.random_measure", "weights atoms base title")
@@ -136,23 +137,26 @@ class RandomMeasure(Result):
 
 
 def title_of(law: Urn | Sticks, concentration: float) -> str:
-    return process_name(law) + f", concentration {concentration:g}" * isinstance(law, Urn)
+    name = process_name(law)
+    return f"{name}, concentration {concentration:g}" if isinstance(law, Urn) else name
 
 
 def break_stick(law: Urn | Sticks, concentration: float, rng: Generator) -> Floats:
     """The weights. The last takes what the others leave."""
     if isinstance(law, Sticks) or law.truncation is not None:
-        return np.asarray(
-            rng.generalized_dirichlet(*stick_shapes(law, concentration, _MOST_STICKS))
-        )
-    weights, left, broken = np.empty(0), 1.0, 0
-    while left > MASS_LEFT and broken < _MOST_STICKS:
-        a, b = stick_shapes(law, concentration, min(max(10 * broken, 100), _MOST_STICKS))
+        return np.asarray(rng.generalized_dirichlet(*stick_shapes(law, concentration, _MAX_BREAKS)))
+    weights = np.empty(0)
+    left = 1.0
+    broken = 0
+    while left > MASS_LEFT and broken < _MAX_BREAKS:
+        a, b = stick_shapes(law, concentration, min(max(10 * broken, 100), _MAX_BREAKS))
         more = left * rng.generalized_dirichlet(a[broken:], b[broken:])
-        weights, left, broken = np.r_[weights, more[:-1]], more[-1], len(a)
+        weights = np.r_[weights, more[:-1]]
+        left = more[-1]
+        broken = len(a)
     if left > 1e-3:
         warn(
-            f"{_MOST_STICKS:,} sticks leave {left:.1%} of the mass, which the last atom takes. "
+            f"{_MAX_BREAKS:,} sticks leave {left:.1%} of the mass, which the last atom takes. "
             "polya_urn() draws from this process without a truncation.",
             ConvergenceWarning,
         )
@@ -196,16 +200,10 @@ def stick_breaking(
     >>> round(float(sb.processes.stick_breaking(concentration=2, seed=1).weights.sum()), 6)
     1.0
     """
-    law, measure, rng = (
-        process_spec(process, truncation, MASS_LEFT),
-        BaseMeasure.of(base),
-        Generator(seed),
-    )
-    concentration = number("concentration", concentration, least_concentration(law))
+    law = process_spec(process, truncation, MASS_LEFT)
+    measure = BaseMeasure.of(base)
+    rng = Generator(seed)
+    concentration = number("concentration", concentration, min_concentration(law))
     weights = break_stick(law, concentration, rng)
-    return RandomMeasure(
-        weights,
-        measure.draw(len(weights), rng),
-        measure,
-        f"A random measure: {title_of(law, concentration)}",
-    )
+    title = f"A random measure: {title_of(law, concentration)}"
+    return RandomMeasure(weights, measure.draw(len(weights), rng), measure, title)

@@ -15,7 +15,7 @@ from stickbreak._base.types import Floats
 from stickbreak._base.values import prior_text
 from stickbreak._files import saved
 from stickbreak._process.counts import concentration_nodes
-from stickbreak._process.laws import BetaTwoParameter, Process, Sticks
+from stickbreak._process.laws import MAX_STICKS, BetaTwoParameter, Process, Sticks
 from stickbreak._process.measures import MASS_LEFT
 from stickbreak._process.specification import (
     Urn,
@@ -31,14 +31,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_POINTS = 10**7
+# Time and memory grow with the points.
+_MAX_POINTS = 10**7
 # The recursion takes a step for each point and count.
-_MOST_STEPS = 4 * 10**8
-_NEGLIGIBLE = 1e-9
-_MOST_STICKS = 1000
+_MAX_STEPS = 4 * 10**8
+# The probability that may be left uncounted, for each 100 points.
+_TAIL_PROBABILITY = 1e-9
+# The search for a concentration runs over its logarithm, this far either side of 0.
+_MAX_LOG_CONCENTRATION = 60
 
 
-@saved("process.cluster_count", "chances title")
+@saved("process.cluster_count", "title", chances="_probabilities")
 @dataclass(frozen=True, repr=False, eq=False)
 class ClusterCount(Result):
     """The prior distribution of the number of clusters.
@@ -50,26 +53,25 @@ class ClusterCount(Result):
     5.19
     """
 
-    _chances: Floats
+    _probabilities: Floats
     _title: str
 
     @property
     def probabilities(self) -> "pd.Series[float]":
         """The probability of each number of clusters, up to where it becomes negligible."""
-        index = pd.RangeIndex(1, len(self._chances) + 1, name="n_clusters")
-        return pd.Series(self._chances, index, name="probability", copy=True)
+        index = pd.RangeIndex(1, len(self._probabilities) + 1, name="n_clusters")
+        return pd.Series(self._probabilities, index, name="probability", copy=True)
 
     @property
     def mean(self) -> float:
         """The expected number of clusters."""
-        return float(self._chances @ np.arange(1, len(self._chances) + 1))
+        return float(self._probabilities @ np.arange(1, len(self._probabilities) + 1))
 
     @property
     def sd(self) -> float:
         """The standard deviation of the number of clusters."""
-        return float(
-            np.sqrt(self._chances @ (np.arange(1, len(self._chances) + 1) - self.mean) ** 2)
-        )
+        counts = np.arange(1, len(self._probabilities) + 1)
+        return float(np.sqrt(self._probabilities @ (counts - self.mean) ** 2))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the probability of each number of clusters.
@@ -93,7 +95,7 @@ class ClusterCount(Result):
         return draw_counts(self.probabilities, ax)
 
     def _blocks(self) -> list[Block]:
-        lower, upper = 1 + np.searchsorted(self._chances.cumsum(), [0.025, 0.975])
+        lower, upper = 1 + np.searchsorted(self._probabilities.cumsum(), [0.025, 0.975])
         return [
             f"{self._title}\nmean {self.mean:.2f}, sd {self.sd:.2f}; 95% interval {lower} to"
             f" {upper}"
@@ -133,25 +135,34 @@ def n_clusters(
     >>> round(sb.processes.n_clusters(100, concentration=sb.priors.Gamma(2, 4)).mean, 1)
     3.2
     """
-    n, law = whole_number("n", n, 1, _MOST_POINTS), process_spec(process, truncation, MASS_LEFT)
+    n = whole_number("n", n, 1, _MAX_POINTS)
+    law = process_spec(process, truncation, MASS_LEFT)
     prior = concentration_spec(law, concentration)
-    nodes, limit = concentration_nodes(prior), min(n, _MOST_STEPS // n)
-    most = min(limit, 250)
-    while (chances := _core.prior_counts(law, nodes, n, most)).sum() < 1 - _NEGLIGIBLE * max(
-        1, n / 100
-    ) and most < n:
-        if most == limit:
-            raise InputError(
-                f"n={n:,} points may well form over {most:,} clusters, which are too many to count."
-                " Lower n or the concentration."
-            )
-        most = min(4 * most, limit)
+    probabilities = _count_probabilities(law, prior, n)
     title = f"Clusters among {counted(n, 'point')}: {process_name(law)}"
-    title += f", concentration {prior_text(prior)}" * isinstance(law, Urn)
-    return ClusterCount(
-        chances / chances.sum(),
-        title + " (simulated)" * (isinstance(law, Sticks) or truncation is not None),
-    )
+    if isinstance(law, Urn):
+        title += f", concentration {prior_text(prior)}"
+    if isinstance(law, Sticks) or truncation is not None:
+        title += " (simulated)"
+    return ClusterCount(probabilities / probabilities.sum(), title)
+
+
+def _count_probabilities(law: Urn | Sticks, prior: float | Gamma | Grid, n: int) -> Floats:
+    """Of 1, 2, ... clusters, for as many as hold nearly all the mass."""
+    nodes = concentration_nodes(prior)
+    enough = 1 - _TAIL_PROBABILITY * max(1, n / 100)
+    limit = min(n, _MAX_STEPS // n)
+    largest = min(limit, 250)
+    while True:
+        probabilities = _core.prior_counts(law, nodes, n, largest)
+        if not (probabilities.sum() < enough and largest < n):
+            return probabilities
+        if largest == limit:
+            raise InputError(
+                f"n={n:,} points may well form over {largest:,} clusters, which are too many to "
+                "count. Lower n or the concentration."
+            )
+        largest = min(4 * largest, limit)
 
 
 @names_its_keywords
@@ -179,37 +190,38 @@ def concentration_for(expected: float, n: int, process: Process | None = None) -
     """
     from scipy.optimize import brentq
 
-    n, law = whole_number("n", n, 2, _MOST_POINTS), process_spec(process, None)
+    n = whole_number("n", n, 2, _MAX_POINTS)
+    law = process_spec(process, None)
     if not isinstance(law, Urn):
         raise InputError(
             f"{type(process).__name__} has no concentration. Use Dirichlet() or"
             " PitmanYor(discount)."
         )
-    seated, discount = np.arange(1, n), law.discount
+    seated = np.arange(1, n)
+    discount = law.discount
 
     def mean(log_concentration: float) -> float:
         # The expected opening weight, α + kd, grows by the factor 1 + d / (α + i) with each point.
         alpha = np.exp(log_concentration) - discount
         if discount == 0:
             return 1 + float((alpha / (alpha + seated)).sum())
-        return 1 + float(
-            np.exp(log_concentration)
-            / discount
-            * np.expm1(np.log1p(discount / (alpha + seated)).sum())
-        )
+        growth = np.expm1(np.log1p(discount / (alpha + seated)).sum())
+        return 1 + float(np.exp(log_concentration) / discount * growth)
 
-    target = number(f"expected, for this process and n={n:,},", expected, mean(-60), mean(60))
-    return float(np.exp(brentq(lambda log: mean(log) - target, -60, 60, xtol=1e-13))) - discount
+    low, high = -_MAX_LOG_CONCENTRATION, _MAX_LOG_CONCENTRATION
+    target = number(f"expected, for this process and n={n:,},", expected, mean(low), mean(high))
+    log_concentration = brentq(lambda log: mean(log) - target, low, high, xtol=1e-13)
+    return float(np.exp(log_concentration)) - discount
 
 
 def truncation_errors(
-    law: Urn | Sticks, concentration: float | Gamma | Grid, n: int, most: int
+    law: Urn | Sticks, concentration: float | Gamma | Grid, n: int, max_sticks: int
 ) -> Floats:
-    """For 2 to ``most`` sticks: ``n`` times the last one's expected weight, and at most 1."""
-    values, chances = np.array(concentration_nodes(concentration)).T
-    a, b = stick_shapes(law, values[:, None], most - 1)
+    """For 2 to ``max_sticks`` sticks: ``n`` times the last one's expected weight, and at most 1."""
+    values, probabilities = np.array(concentration_nodes(concentration)).T
+    a, b = stick_shapes(law, values[:, None], max_sticks - 1)
     left = np.cumprod(b / (a + b), axis=-1)
-    return np.asarray(np.minimum(n * (chances @ left if left.ndim == 2 else left), 1))
+    return np.asarray(np.minimum(n * (probabilities @ left if left.ndim == 2 else left), 1))
 
 
 @names_its_keywords
@@ -244,9 +256,10 @@ def truncation_for(
     >>> sb.processes.truncation_for(0.001, n=1000)
     21
     """
-    error, n = number("error", error, 0, 1), whole_number("n", n)
-    law = process_spec(process, _MOST_STICKS if isinstance(process, BetaTwoParameter) else None)
-    errors = truncation_errors(law, concentration_spec(law, concentration), n, _MOST_STICKS)
+    error = number("error", error, 0, 1)
+    n = whole_number("n", n)
+    law = process_spec(process, MAX_STICKS if isinstance(process, BetaTwoParameter) else None)
+    errors = truncation_errors(law, concentration_spec(law, concentration), n, MAX_STICKS)
     if errors[-1] > error:
         raise InputError(
             f"{len(errors) + 1:,} sticks still leave an error of {errors[-1]:.2g}. Allow a larger"

@@ -1,5 +1,6 @@
 """The posterior of a distribution under a plain Dirichlet process prior."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -72,8 +73,10 @@ class ProcessPosterior(Result):
         """
         from scipy.special import betaincinv
 
-        at, tail = np.ravel(numbers_in("at", at, infinite=True)), (1 - probability(prob)) / 2
-        below, law = np.searchsorted(self._sorted, at, "right"), self._base.law
+        at = np.ravel(numbers_in("at", at, infinite=True))
+        tail = (1 - probability(prob)) / 2
+        below = np.searchsorted(self._sorted, at, "right")
+        law = self._base.law
         a = below + self._prior_concentration * law.cdf(at)
         b = len(self._sorted) - below + self._prior_concentration * law.sf(at)
         table = {"mean": a / (a + b), "sd": np.sqrt(a / (a + b) * (b / (a + b)) / (a + b + 1))}
@@ -101,13 +104,12 @@ class ProcessPosterior(Result):
         >>> round(float(posterior.draw(seed=1).weights.sum()), 6)
         1.0
         """
-        rng, (values, counts) = Generator(seed), np.unique(self._sorted, return_counts=True)
+        rng = Generator(seed)
+        values, counts = np.unique(self._sorted, return_counts=True)
         shares = rng.dirichlet(np.r_[counts, self._prior_concentration])
-        fresh = break_stick(Urn(0.0, None), self._prior_concentration, rng)
-        weights, atoms = (
-            np.r_[shares[:-1], shares[-1] * fresh],
-            np.r_[values, self._base.draw(len(fresh), rng)],
-        )
+        fresh = break_stick(Urn(discount=0.0, truncation=None), self._prior_concentration, rng)
+        weights = np.r_[shares[:-1], shares[-1] * fresh]
+        atoms = np.r_[values, self._base.draw(len(fresh), rng)]
         return RandomMeasure(
             weights, atoms, self._base, "A draw from a Dirichlet process's posterior"
         )
@@ -132,11 +134,12 @@ class ProcessPosterior(Result):
         >>> posterior = sb.processes.posterior([0.2, 0.5, 1.4], concentration=2)
         >>> figure = posterior.plot()
         """
-        from stickbreak._plots.processes import MOST_MARKS, draw_distribution
+        from stickbreak._plots.processes import MAX_MARKS, draw_distribution
 
-        y, law = self._sorted, self._base.law
+        y = self._sorted
+        law = self._base.law
         x = np.linspace(min(y[0], law.ppf(0.01)), max(y[-1], law.ppf(0.99)), 500)
-        x = np.union1d(x, y[:: -(-len(y) // MOST_MARKS)])
+        x = np.union1d(x, y[:: math.ceil(len(y) / MAX_MARKS)])
         table = self.cdf(x, prob=prob).set_axis(x)
         return draw_distribution(table, law.cdf(x), y, self._name, prob, ax)
 
@@ -185,8 +188,8 @@ def posterior(
             f"y must be one column, not {len(points.names)}. For several, see stickbreak.mixture."
         )
     return ProcessPosterior(
-        np.sort(points.values[:, 0]),
-        points.names[0],
-        number("concentration", concentration, 0),
-        BaseMeasure.of(base),
+        _sorted=np.sort(points.values[:, 0]),
+        _name=points.names[0],
+        _prior_concentration=number("concentration", concentration, 0),
+        _base=BaseMeasure.of(base),
     )

@@ -15,7 +15,7 @@ from stickbreak._files import saved
 from stickbreak._process.base import BaseMeasure
 from stickbreak._process.laws import Process
 from stickbreak._process.measures import MASS_LEFT, break_stick, title_of
-from stickbreak._process.specification import Urn, least_concentration, process_spec
+from stickbreak._process.specification import Urn, min_concentration, process_spec
 from stickbreak._result import Result
 from stickbreak.random import Generator
 
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_DRAWS = 10**7
+# Time and memory grow with the draws.
+_MAX_DRAWS = 10**7
 
 
 @saved("process.seating", "labels atoms title")
@@ -123,13 +124,11 @@ def polya_urn(
     >>> len(sb.processes.polya_urn(20, seed=1).values)
     20
     """
-    n = whole_number("n", n, 1, _MOST_DRAWS)
-    law, measure, rng = (
-        process_spec(process, None, MASS_LEFT),
-        BaseMeasure.of(base),
-        Generator(seed),
-    )
-    concentration = number("concentration", concentration, least_concentration(law))
+    n = whole_number("n", n, 1, _MAX_DRAWS)
+    law = process_spec(process, None, MASS_LEFT)
+    measure = BaseMeasure.of(base)
+    rng = Generator(seed)
+    concentration = number("concentration", concentration, min_concentration(law))
     if isinstance(law, Urn):
         labels = _core.seat_customers(rng._state, concentration, law.discount, n).astype(np.intp)
     else:

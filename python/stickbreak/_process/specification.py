@@ -11,7 +11,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._process.laws import (
-    MOST_STICKS,
+    MAX_STICKS,
     BetaTwoParameter,
     Dirichlet,
     Finite,
@@ -21,7 +21,10 @@ from stickbreak._process.laws import (
 from stickbreak.priors import Gamma, Grid
 
 DEFAULT_CONCENTRATION = Gamma(2, 4)
-_MASS_LEFT = 1e-4
+# What the default truncation leaves to its last stick.
+_DEFAULT_MASS_LEFT = 1e-4
+# The last stick may be in use in this share of the draws without a warning.
+_MAX_SHARE_ON_LAST_STICK = 0.01
 
 
 @saved("process.urn", "discount truncation")
@@ -48,16 +51,16 @@ class FiniteSticks(Sticks):
 
 
 def process_spec(
-    process: object, truncation: object, mass_left: float = _MASS_LEFT
+    process: object, truncation: object, mass_left: float = _DEFAULT_MASS_LEFT
 ) -> Urn | Sticks:
-    count = None if truncation is None else whole_number("truncation", truncation, 2, MOST_STICKS)
+    count = None if truncation is None else whole_number("truncation", truncation, 2, MAX_STICKS)
     match process:
         case None | Dirichlet():
             return Urn(0.0, count)
         case PitmanYor(discount):
             return Urn(discount, count)
         case BetaTwoParameter(a, b):
-            enough = math.ceil(min(-math.log(mass_left) / math.log1p(a / b), MOST_STICKS - 1))
+            enough = math.ceil(min(-math.log(mass_left) / math.log1p(a / b), MAX_STICKS - 1))
             free = enough if count is None else count - 1
             return Sticks(np.full(free, a), np.full(free, b))
         case Finite(k, concentration):
@@ -67,8 +70,8 @@ def process_spec(
                 np.full(k - 1, concentration), concentration * np.arange(k - 1, 0, -1.0)
             )
         case Sticks(a, b):
-            most = min(len(a) + 1, MOST_STICKS)
-            free = whole_number("truncation of these Sticks", count or len(a) + 1, 2, most) - 1
+            available = min(len(a) + 1, MAX_STICKS)
+            free = whole_number("truncation of these Sticks", count or len(a) + 1, 2, available) - 1
             return Sticks(a[:free], b[:free])
     raise InputError(
         "process must be Dirichlet(), Finite(k), PitmanYor(discount), BetaTwoParameter(a, b) or "
@@ -93,7 +96,9 @@ def process_name(process: Urn | Sticks) -> str:
         shapes = f"Beta({process.a[0]:g}, {process.b[0]:g})" if even else "with their own shapes"
         return f"{len(process.a) + 1} sticks {shapes}"
     name = f"Pitman-Yor, discount {process.discount:g}" if process.discount else "Dirichlet"
-    return name + f", truncated at {process.truncation} sticks" * (process.truncation is not None)
+    if process.truncation is not None:
+        name += f", truncated at {process.truncation} sticks"
+    return name
 
 
 def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
@@ -108,19 +113,19 @@ def positive_spec(key: str, prior: Any) -> Gamma | Grid | float:
     raise InputError(f"the prior {key!r} is a Gamma, a Grid or a number, not {prior!r}.")
 
 
-def least_concentration(process: Urn | Sticks) -> float:
+def min_concentration(process: Urn | Sticks) -> float:
     """Under Pitman and Yor's discount d, a concentration may be anything above −d."""
     return 0.0 - process.discount if isinstance(process, Urn) else 0
 
 
 def concentration_spec(process: Urn | Sticks, prior: Any) -> Gamma | Grid | float:
     if is_number(prior):
-        return number("a fixed concentration", prior, least_concentration(process))
+        return number("a fixed concentration", prior, min_concentration(process))
     return positive_spec("concentration", prior)
 
 
 def truncation_warning(process: Urn | Sticks, share_on_last_stick: float) -> str | None:
-    if share_on_last_stick <= 0.01 or isinstance(process, FiniteSticks):
+    if share_on_last_stick <= _MAX_SHARE_ON_LAST_STICK or isinstance(process, FiniteSticks):
         return None
     sticks = process.truncation if isinstance(process, Urn) else len(process.a) + 1
     way_out = "Raise truncation, or fit without one" if isinstance(process, Urn) else "Give it more"

@@ -4,15 +4,9 @@ Each has ``summary()``, ``mode``, ``sample(n, seed=)``, ``predictive(...)``, ``u
 ``log_evidence`` and ``plot()``.
 """
 
-from stickbreak.conjugate._counts import (
-    BetaPosterior,
-    DirichletPosterior,
-    GammaPosterior,
-    binomial,
-    multinomial,
-    negative_binomial,
-    poisson,
-)
+from stickbreak.conjugate._beta import BetaPosterior, binomial, negative_binomial
+from stickbreak.conjugate._dirichlet import DirichletPosterior, multinomial
+from stickbreak.conjugate._gamma import GammaPosterior, poisson
 from stickbreak.conjugate._grid import GridPosterior, grid
 from stickbreak.conjugate._independent import IndependentPosterior
 from stickbreak.conjugate._linear import LinearPosterior, linear

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _NO_MOMENTS = "With so little data some moments do not exist. The quantiles still hold."
 COLUMNS = ["mean", "sd", "lower", "median", "upper"]
-_MOST_PANELS = 12
+# Unless the user names the parameters.
+_MAX_PANELS = 12
 
 
 class ExactPosterior(Result):
@@ -126,35 +127,36 @@ class ExactPosterior(Result):
         >>> import stickbreak as sb
         >>> figure = sb.conjugate.binomial(7, 20).plot()
         """
-        from stickbreak._plots.marginals import draw_marginals
+        from stickbreak._plots.marginals import MarginalCurve, draw_marginals
 
-        every, tail = self._marginals(), (1 - probability(prob)) / 2
-        first = list(every)[: _MOST_PANELS if ax is None else 1]
+        marginals = self._marginals()
+        tail = (1 - probability(prob)) / 2
+        if names is None:
+            shown = list(marginals)[: _MAX_PANELS if ax is None else 1]
+        else:
+            shown = chosen_names("a parameter's name", names, list(marginals))
+        left_out = min(tail / 2, 0.002)
         curves = {}
-        for name in (
-            first if names is None else chosen_names("a parameter's name", names, list(every))
-        ):
-            marginal, reach = every[name], min(tail / 2, 0.002)
-            x = np.linspace(marginal.quantile(reach), marginal.quantile(1 - reach), 400)
-            curves[name] = x, marginal.density(x), marginal.interval(prob, shortest=False)
+        for name in shown:
+            marginal = marginals[name]
+            x = np.linspace(marginal.quantile(left_out), marginal.quantile(1 - left_out), 400)
+            interval = marginal.interval(prob, shortest=False)
+            curves[name] = MarginalCurve(x, marginal.density(x), interval)
         return draw_marginals(curves, prob, ax)
 
     def _blocks(self) -> list[Block]:
-        summary = self._summary(0.95, False).assign(mode=self.mode)
+        summary = self._summary(0.95, shortest=False).assign(mode=self.mode)
         spread = (summary["upper"] - summary["lower"]) / 4
         table = pd.DataFrame(
             {name: list(map(rounded, summary[name], spread)) for name in summary}, summary.index
         )
-        found: list[Block] = [
-            self._heading(),
-            table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
-        ]
+        table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+        blocks: list[Block] = [self._heading(), table]
         if not np.isfinite(summary[["mean", "sd"]]).all(axis=None):
-            found.append(_NO_MOMENTS)
+            blocks.append(_NO_MOMENTS)
         evidence = self.log_evidence
-        return [
-            *found,
-            "The prior is improper, so there is no evidence."
-            if evidence is None
-            else f"Log evidence: {evidence:.3f}",
-        ]
+        if evidence is None:
+            blocks.append("The prior is improper, so there is no evidence.")
+        else:
+            blocks.append(f"Log evidence: {evidence:.3f}")
+        return blocks

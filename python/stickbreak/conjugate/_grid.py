@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stickbreak._base.checks import listed, numbers_in, quoted, require_memory, seed_or_fresh, texts
-from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
@@ -17,8 +17,10 @@ from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, cell_widths, tabulated
 from stickbreak.random import Generator
 
-_MOST_IN_ONE_CELL = 0.3
-_HIGHEST_EDGE = 1e-3
+# With more of the mass at one point, the grid is too coarse.
+_MAX_MASS_AT_A_POINT = 0.3
+# As a share of the peak. An axis that ends on a higher density may have cut it off.
+_MAX_EDGE_HEIGHT = 1e-3
 
 
 @saved("conjugate.grid_posterior", "names axes logs")
@@ -78,15 +80,7 @@ class GridPosterior(ExactPosterior):
         logs = self._logs + _evaluate(log_likelihood, self.axes)
         if logs.max() == -np.inf:
             raise InputError("the density is 0 on the whole grid. Move the axes to its support.")
-        updated = replace(self, _logs=logs)
-        for name, axis, heights in zip(self._names, self.axes, updated._heights(), strict=True):
-            if (most := (heights * cell_widths(axis)).max()) > _MOST_IN_ONE_CELL:
-                warn(
-                    f"the grid is too coarse for {name!r}: one point holds {most:.0%} of the mass. "
-                    f"Use more points near {axis[np.argmax(heights)]:g}.",
-                    ConvergenceWarning,
-                )
-        return updated
+        return replace(self, _logs=logs)._warned()
 
     def predictive(
         self, simulate: Callable[..., Any], n: int = 10_000, *, seed: int | None = None
@@ -143,21 +137,34 @@ class GridPosterior(ExactPosterior):
         return drawn
 
     def _heading(self) -> str:
-        return (
-            f"Posterior on a grid of {' by '.join(f'{len(axis):,}' for axis in self.axes)} points"
-        )
+        sizes = " by ".join(f"{len(axis):,}" for axis in self.axes)
+        return f"Posterior on a grid of {sizes} points"
+
+    def _warnings(self) -> list[PendingWarning]:
+        pending: list[PendingWarning] = []
+        for name, axis, heights in zip(self._names, self.axes, self._heights(), strict=True):
+            mass = (heights * cell_widths(axis)).max()
+            if mass > _MAX_MASS_AT_A_POINT:
+                message = (
+                    f"the grid is too coarse for {name!r}: one point holds {mass:.0%} of the mass. "
+                    f"Use more points near {axis[np.argmax(heights)]:g}."
+                )
+                pending.append((message, ConvergenceWarning))
+        return pending
 
     def _blocks(self) -> list[Block]:
         cut = [
             name
             for name, heights in zip(self._names, self._heights(), strict=True)
-            if max(heights[0], heights[-1]) > _HIGHEST_EDGE * heights.max()
+            if max(heights[0], heights[-1]) > _MAX_EDGE_HEIGHT * heights.max()
         ]
-        note = (
-            f"The density of {listed(cut)} is not near 0 at an end of its axis. Widen it, unless "
-            "the parameter ends there too."
-        )
-        return super()._blocks() + [note] * bool(cut)
+        blocks = super()._blocks()
+        if cut:
+            blocks.append(
+                f"The density of {listed(cut)} is not near 0 at an end of its axis. Widen it, "
+                "unless the parameter ends there too."
+            )
+        return blocks
 
 
 def _evaluate(function: Callable[..., Any], axes: tuple[Floats, ...]) -> Floats:
@@ -166,15 +173,18 @@ def _evaluate(function: Callable[..., Any], axes: tuple[Floats, ...]) -> Floats:
     points = np.meshgrid(*axes, indexing="ij")
     with np.errstate(divide="ignore"):
         # A function written for single points may broadcast over its data by accident.
-        corner = function(*(axis[len(axis) // 2] for axis in axes))
+        at_middle = function(*(axis[len(axis) // 2] for axis in axes))
         try:
             logs = np.asarray(function(*points), np.float64)
         except (TypeError, ValueError):
             logs = np.empty(0)
         middle = tuple(len(axis) // 2 for axis in axes)
-        if logs.shape != points[0].shape or not np.allclose(logs[middle], corner, equal_nan=True):
+        if logs.shape != points[0].shape or not np.allclose(
+            logs[middle], at_middle, equal_nan=True
+        ):
             logs = np.vectorize(function, otypes=[np.float64])(*points)
-    if not (valid := logs < np.inf).all():
+    valid = logs < np.inf
+    if not valid.all():
         where = ", ".join(f"{point[~valid][0]:g}" for point in points)
         raise InputError(
             f"the log density is {logs[~valid][0]} at ({where}). Return -inf outside the support, "

@@ -9,7 +9,7 @@ import numpy as np
 
 from stickbreak import _core
 from stickbreak._base.checks import numbers_in, seed_or_fresh
-from stickbreak._base.exceptions import ConvergenceWarning, InputError, warn
+from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._posterior.chains import Chains
@@ -20,10 +20,12 @@ from stickbreak.conjugate._moments import Moments, log_normal
 from stickbreak.random import Generator
 
 _GIBBS = Settings(chains=4, warmup=500, draws=5000, thin=1, threads=1, seed=0, subject_stride=1)
-_GRID_POINTS, _BINS = 4001, 50
-
-
-_BATCH = 2**22
+# Of a grid over the log variance, or over the mean.
+_GRID_POINTS = 4001
+# Of the histogram that stands for the density of some draws.
+_HISTOGRAM_BINS = 50
+# Densities of points by components that are held at once.
+_BATCH_SIZE = 2**22
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,20 @@ class NormalMixture:
         return np.squeeze(self._weights @ self._means)[()]
 
     def pdf(self, x: Any) -> Any:
-        points, d = numbers_in("x", x), self._means.shape[1]
+        points = numbers_in("x", x)
+        d = self._means.shape[1]
         if d > 1 and points.shape[-1:] != (d,):
             raise InputError(f"x must have {d} columns, but its shape is {points.shape}.")
 
-        rows, shape = points.reshape(-1, d), points.shape[: -1 if d > 1 else None]
-        batches = np.array_split(rows, 1 + len(rows) * len(self._weights) // _BATCH)
+        rows = points.reshape(-1, d)
+        shape = points.shape[: -1 if d > 1 else None]
+        batches = np.array_split(rows, 1 + len(rows) * len(self._weights) // _BATCH_SIZE)
         logs = (_core.log_normal_densities(batch, self._means, self._covs) for batch in batches)
         return np.concatenate([np.exp(each) @ self._weights for each in logs]).reshape(shape)[()]
 
     def rvs(self, size: int = 1, random_state: Any = None) -> Floats:
-        return np.squeeze(
-            self._draw(size, Generator(int(np.random.default_rng(random_state).integers(2**63))))
-        )
+        seed = int(np.random.default_rng(random_state).integers(2**63))
+        return np.squeeze(self._draw(size, Generator(seed)))
 
     def _draw(self, size: int, rng: Generator) -> Floats:
         parts = rng.categorical(self._weights, size)
@@ -110,32 +113,41 @@ class IndependentPosterior(ExactPosterior):
                 f"independent priors take at most {_core.MAX_EFFECTS} columns. Use a "
                 "NormalInverseWishart."
             )
-        return cls(data, text, *mean, *spread, seed_or_fresh(seed))._checked()
+        centre, precision = mean
+        df, scale = spread
+        return cls(
+            data,
+            text,
+            _centre=centre,
+            _precision=precision,
+            _df=df,
+            _scale=scale,
+            seed=seed_or_fresh(seed),
+        )._warned()
 
-    def _checked(self) -> "IndependentPosterior":
-        if len(self._centre) > 1 and self.draws._warnings():
-            warn(
-                "the Gibbs chains disagree, as they do where the prior of the mean clashes with "
-                "the data and the posterior has two modes. Check that prior.",
-                ConvergenceWarning,
-            )
-        return self
+    def _warnings(self) -> list[PendingWarning]:
+        if len(self._centre) == 1 or not self.draws._warnings():
+            return []
+        message = (
+            "the Gibbs chains disagree, as they do where the prior of the mean clashes with the "
+            "data and the posterior has two modes. Check that prior."
+        )
+        return [(message, ConvergenceWarning)]
 
     @cached_property
     def _gibbs(self) -> tuple[Floats, Floats]:
         """The means and the covariances, by chain and draw."""
-        data, d = self._data, len(self._centre)
+        data = self._data
+        d = len(self._centre)
         model = GibbsModel(
-            data.count,
-            data.mean - self._centre,
-            self._precision,
-            self._df + data.count,
-            self._scale + data.scatter,
+            count=data.count,
+            mean=data.mean - self._centre,
+            precision=self._precision,
+            df=self._df + data.count,
+            scale=self._scale + data.scatter,
         )
-        drawn = np.reshape(
-            _core.sample_normal(model, replace(_GIBBS, seed=self.seed)),
-            (_GIBBS.chains, _GIBBS.draws, -1),
-        )
+        flat = _core.sample_normal(model, replace(_GIBBS, seed=self.seed))
+        drawn = np.reshape(flat, (_GIBBS.chains, _GIBBS.draws, -1))
         return self._centre + drawn[..., :d], drawn[..., d:].reshape(*drawn.shape[:2], d, d)
 
     @cached_property
@@ -145,7 +157,9 @@ class IndependentPosterior(ExactPosterior):
 
     def _log_joint(self, log_variances: Floats) -> Floats:
         """Of one variable's data and the log of its variance."""
-        data, shape, scale = self._data, self._df / 2, self._scale.item() / 2
+        data = self._data
+        shape = self._df / 2
+        scale = self._scale.item() / 2
         constant = (
             shape * math.log(scale)
             - math.lgamma(shape)
@@ -153,9 +167,9 @@ class IndependentPosterior(ExactPosterior):
             - (data.count - 1) / 2 * math.log(2 * math.pi)
         )
         spread = 1 / self._precision + np.exp(log_variances)[:, None, None] / data.count
-        of_variance = -(shape + (data.count - 1) / 2) * log_variances - (
-            scale + data.scatter.item() / 2
-        ) * np.exp(-log_variances)
+        shape_after = shape + (data.count - 1) / 2
+        scale_after = scale + data.scatter.item() / 2
+        of_variance = -shape_after * log_variances - scale_after * np.exp(-log_variances)
         return np.asarray(constant + of_variance + log_normal(data.mean - self._centre, spread))
 
     @cached_property
@@ -166,26 +180,24 @@ class IndependentPosterior(ExactPosterior):
         for _ in range(3):
             logs = self._log_joint(points)
             inside = np.flatnonzero(logs > logs.max() - 40)
-            points = np.linspace(
-                points[max(inside[0] - 1, 0)],
-                points[min(inside[-1] + 1, len(points) - 1)],
-                _GRID_POINTS,
-            )
+            first, last = max(inside[0] - 1, 0), min(inside[-1] + 1, len(points) - 1)
+            points = np.linspace(points[first], points[last], _GRID_POINTS)
         return points, self._log_joint(points)
 
     @cached_property
     def _mixture(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Weighted values of Σ, and the mean and covariance of μ given each."""
-        data, d = self._data, len(self._centre)
+        data = self._data
+        d = len(self._centre)
         if d == 1:
             points, logs = self._grid
-            weights, covs = np.exp(logs - logs.max()), np.exp(points)[:, None, None]
+            weights = np.exp(logs - logs.max())
+            covs = np.exp(points)[:, None, None]
         else:
             covs = self._gibbs[1].reshape(-1, d, d)
             weights = np.ones(len(covs))
-        spreads = np.linalg.inv(self._precision + data.count * np.linalg.inv(covs)).astype(
-            np.float64
-        )
+        precisions = self._precision + data.count * np.linalg.inv(covs)
+        spreads = np.linalg.inv(precisions).astype(np.float64)
         means = data.mean + spreads @ (self._precision @ (self._centre - data.mean))
         return weights / weights.sum(), covs, means, spreads
 
@@ -198,9 +210,8 @@ class IndependentPosterior(ExactPosterior):
             return float(logsumexp(self._grid[1], b=cell_widths(self._grid[0])))
         weights, _, means, spreads = self._mixture
         point = weights @ means
-        joint = self._data.log_evidence(
-            (self._df, self._scale), self._scale + self._data.scatter_around(point)
-        )
+        scale_after = self._scale + self._data.scatter_around(point)
+        joint = self._data.log_evidence(self._df, self._scale, scale_after)
         joint += log_normal(point - self._centre, np.linalg.inv(self._precision).astype(np.float64))
         return float(joint - logsumexp(log_normal(point - means, spreads), b=weights))
 
@@ -224,7 +235,7 @@ class IndependentPosterior(ExactPosterior):
         >>> round(float(posterior.update([7.0, 7.4]).summary().loc["mean", "mean"]), 1)
         5.8
         """
-        return replace(self, _data=self._data.plus(y))._checked()
+        return replace(self, _data=self._data.plus(y))._warned()
 
     def predictive(self) -> NormalMixture:
         """The distribution of one more observation.
@@ -248,35 +259,27 @@ class IndependentPosterior(ExactPosterior):
         if len(self._centre) > 1:
             return {name: _from_draws(draws.ravel()) for name, draws in self.draws.items()}
         weights, covs, means, spreads = (part.ravel() for part in self._mixture)
-        # Given μ the variance integrates out. Points crowd where the data and the prior put μ.
-        steps = np.sinh(
-            np.linspace(-1, 1, _GRID_POINTS)
-            * np.arcsinh(9 * math.sqrt(spreads.max() / spreads.min()))
-        )
+        data = self._data
+        # Points crowd where the data and the prior put μ.
+        reach = np.arcsinh(9 * math.sqrt(spreads.max() / spreads.min()))
+        steps = np.sinh(np.linspace(-1, 1, _GRID_POINTS) * reach)
         centres = (weights @ means, means[0], means[-1])
         points = np.unique(np.add.outer(centres, steps * math.sqrt(spreads.min())))
-        squares = (self._scale + self._data.scatter).item() + self._data.count * (
-            points - self._data.mean
-        ) ** 2
-        logs = (
-            -(
-                self._precision.item() * (points - self._centre) ** 2
-                + (self._df + self._data.count) * np.log(squares)
-            )
-            / 2
-        )
-        found = [
-            tabulated(points, np.exp(logs - logs.max())),
-            tabulated(covs, weights / covs),
-            tabulated(covs**0.5, weights / covs**0.5),
-        ]
-        names = [name for kind in ("mean", "sigma2", "sigma") for name in self._data.names(kind)]
-        return dict(zip(names, found, strict=True))
+        # Given μ the variance integrates out.
+        squares = (self._scale + data.scatter).item() + data.count * (points - data.mean) ** 2
+        of_prior = self._precision.item() * (points - self._centre) ** 2
+        logs = -(of_prior + (self._df + data.count) * np.log(squares)) / 2
+        return {
+            data.names("mean")[0]: tabulated(points, np.exp(logs - logs.max())),
+            data.names("sigma2")[0]: tabulated(covs, weights / covs),
+            data.names("sigma")[0]: tabulated(covs**0.5, weights / covs**0.5),
+        }
 
     def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
         """Draws μ given a value of Σ, and then Σ given μ."""
-
-        (weights, _, means, spreads), data, d = self._mixture, self._data, len(self._centre)
+        weights, _, means, spreads = self._mixture
+        data = self._data
+        d = len(self._centre)
         drawn = NormalMixture(weights, means, spreads)._draw(n, rng)
         gaps = drawn - data.mean
         roots = np.linalg.cholesky(
@@ -293,7 +296,7 @@ class IndependentPosterior(ExactPosterior):
 
 
 def _from_draws(draws: Floats) -> Marginal:
-    heights, edges = np.histogram(draws, _BINS, tuple(np.quantile(draws, [0.001, 0.999])))
+    heights, edges = np.histogram(draws, _HISTOGRAM_BINS, tuple(np.quantile(draws, [0.001, 0.999])))
     binned = tabulated((edges[1:] + edges[:-1]) / 2, heights.astype(np.float64))
     return replace(
         binned,

@@ -32,9 +32,9 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
 from stickbreak.conjugate._moments import joint_law, vector
-from stickbreak.conjugate._priors import NormalInverseGamma
+from stickbreak.conjugate._priors import NormalInverseGamma, is_vague
 from stickbreak.errors import Known
-from stickbreak.priors import Flat, Jeffreys, MultivariateNormal, Normal, covariance_matrix
+from stickbreak.priors import MultivariateNormal, Normal, covariance_matrix
 from stickbreak.random import Generator
 
 
@@ -60,11 +60,10 @@ class Batch:
                 "the others."
             )
         table = observations.fitted
-        matrices, roots = design.matrices(table), np.sqrt(observations.weights(table))
-        rows = (
-            np.column_stack([matrices.fixed, design.observed(table) - matrices.offset])
-            * roots[:, None]
-        )
+        matrices = design.matrices(table)
+        roots = np.sqrt(observations.weights(table))
+        response = design.observed(table) - matrices.offset
+        rows = np.column_stack([matrices.fixed, response]) * roots[:, None]
         if errors is None:
             return cls(rows, float(np.log(roots).sum()), None)
         root = np.linalg.cholesky(errors._among(observations.used))
@@ -123,14 +122,13 @@ class LinearPosterior(ExactPosterior):
         """The centre; a root of the shape matrix, less σ; and σ² or its scale over its shape."""
         root = np.linalg.inv(self._triangle[:-1, :-1]).astype(np.float64)
         squares = 2 * self._scale + self._triangle[-1, -1] ** 2
-        return (
-            root @ self._triangle[:-1, -1],
-            root,
-            self._scale if math.isinf(self._shape) else squares / self.df,
-        )
+        variance = self._scale if math.isinf(self._shape) else squares / self.df
+        return root @ self._triangle[:-1, -1], root, variance
 
     def _checked(self) -> "LinearPosterior":
-        if len(self._prior_rows) == 0 and (aliased := aliased_columns(self._rows[:, :-1], 1)):
+        is_flat = len(self._prior_rows) == 0
+        aliased = aliased_columns(self._rows[:, :-1], 1) if is_flat else []
+        if aliased:
             raise InputError(
                 f"{listed(self._names[j] for j in aliased)} is constant or a combination of other "
                 "columns, so a flat prior leaves it undetermined. Remove it, or give ridge= or a "
@@ -160,17 +158,18 @@ class LinearPosterior(ExactPosterior):
     def log_evidence(self) -> float | None:
         if self._scale == 0 or len(self._prior_rows) < len(self._names):
             return None
-        volumes = (
-            np.linalg.slogdet(self._prior_rows[:, :-1]).logabsdet
-            + np.linalg.slogdet(self._posterior[1]).logabsdet
-        )
-        volumes += sum(batch.log_volume for batch in self._batches) - self.n_obs / 2 * math.log(
-            2 * math.pi
-        )
-        half, shape = self._triangle[-1, -1] ** 2 / 2, self._shape + self.n_obs / 2
+        _, root, _ = self._posterior
+        volumes = np.linalg.slogdet(self._prior_rows[:, :-1]).logabsdet
+        volumes += np.linalg.slogdet(root).logabsdet
+        whitening = sum(batch.log_volume for batch in self._batches)
+        volumes += whitening - self.n_obs / 2 * math.log(2 * math.pi)
+        half_squares = self._triangle[-1, -1] ** 2 / 2
+        shape = self._shape + self.n_obs / 2
         if math.isinf(shape):
-            return float(volumes - self.n_obs / 2 * math.log(self._scale) - half / self._scale)
-        after = math.lgamma(shape) - shape * math.log(self._scale + half)
+            return float(
+                volumes - self.n_obs / 2 * math.log(self._scale) - half_squares / self._scale
+            )
+        after = math.lgamma(shape) - shape * math.log(self._scale + half_squares)
         return float(
             volumes + after - math.lgamma(self._shape) + self._shape * math.log(self._scale)
         )
@@ -236,25 +235,23 @@ class LinearPosterior(ExactPosterior):
         >>> posterior.predict({"day": [0, 9]})["mean"].round().tolist()
         [251.0, 346.0]
         """
-        noisy = choice("kind", kind, ("mean", "observation")) == "observation"
+        choice("kind", kind, ("mean", "observation"))
         source = Source(new, "new")
         table, usable = rows_to_predict(source, self._design.covariates())
         screen_new(source, table, self._design.spans)
-        matrices, (centre, root, variance) = self._design.matrices(table[usable]), self._posterior
-        noise_shares = noisy / _weights(new, weights, len(table))[usable]
-        means, scales = (
-            matrices.offset + matrices.fixed @ centre,
-            np.sqrt(variance * (((matrices.fixed @ root) ** 2).sum(axis=1) + noise_shares)),
-        )
+        matrices = self._design.matrices(table[usable])
+        centre, root, variance = self._posterior
+        weights = _weights(new, weights, len(table))[usable]
+        means = matrices.offset + matrices.fixed @ centre
+        relative_variances = ((matrices.fixed @ root) ** 2).sum(axis=1)
+        if kind == "observation":
+            relative_variances += 1 / weights
+        scales = np.sqrt(variance * relative_variances)
         standard = location(0.0, 1.0, self.df)
-        reach, result = (
-            standard.quantile((1 + probability(prob)) / 2) * scales,
-            np.full((len(table), 4), np.nan),
-        )
-        result[usable] = np.column_stack(
-            [means, standard.sd * scales, means - reach, means + reach]
-        )
-        return pd.DataFrame(result, table.index, INTERVAL_COLUMNS)
+        reach = standard.quantile((1 + probability(prob)) / 2) * scales
+        rows = np.full((len(table), 4), np.nan)
+        rows[usable] = np.column_stack([means, standard.sd * scales, means - reach, means + reach])
+        return pd.DataFrame(rows, table.index, INTERVAL_COLUMNS)
 
     def predictive(
         self, new: Any, *, weights: Any = None, errors: Any = None, cross: Any = None
@@ -285,69 +282,75 @@ class LinearPosterior(ExactPosterior):
         >>> posterior.predictive({"day": [0, 9]}).loc.round().tolist()
         [251.0, 346.0]
         """
-        from scipy.linalg import solve_triangular
-
         source = Source(new, "new")
         table = source.read(self._design.covariates())
         screen_new(source, table, self._design.spans)
         if len(table) == 0 or table.isna().any(axis=None):
             raise InputError("a joint law needs rows, all complete. predict() takes any.")
-        count, (centre, root, variance) = len(table), self._posterior
+        count = len(table)
+        centre, root, variance = self._posterior
         require_memory(
             32.0 * count**2, f"the joint law of {count:,} rows", "Use predict() for each alone."
         )
-        matrices, sds = self._design.matrices(table), _weights(new, weights, count) ** -0.5
-        x, offset = matrices.fixed, matrices.offset
+        matrices = self._design.matrices(table)
+        sds = _weights(new, weights, count) ** -0.5
+        x = matrices.fixed
+        offset = matrices.offset
         if not isinstance(errors, Known | None):
             raise InputError(f"errors here is None or Known(matrix), not {quoted(errors)}.")
         error_correlation = np.eye(count) if errors is None else errors._among(np.ones(count, bool))
         if cross is not None:
-            links = np.atleast_2d(numbers_in("cross", cross))
-            if links.shape != (count, self.n_obs):
-                raise InputError(
-                    f"cross must be {count} by {self.n_obs}, but its shape is {links.shape}."
-                )
-            parts = np.hsplit(
-                links, np.cumsum([len(batch.rows) for batch in self._batches[:-1]], dtype=int)
-            )
-            links = np.hstack(
-                [
-                    part
-                    if batch.root is None
-                    else solve_triangular(batch.root, part.T, lower=True).T
-                    for part, batch in zip(parts, self._batches, strict=True)
-                ]
-            )
-            error_correlation, carried = (
-                error_correlation - links @ links.T,
-                sds[:, None] * links @ self._rows[len(self._prior_rows) :],
-            )
+            links = self._whitened_cross(cross, count)
+            error_correlation = error_correlation - links @ links.T
+            carried = sds[:, None] * links @ self._rows[len(self._prior_rows) :]
             if np.linalg.eigvalsh(error_correlation)[0] < -1e-9:
                 raise InputError(
                     "cross and errors do not form a correlation matrix with the fitted rows'."
                 )
-            x, offset = x - carried[:, :-1], offset + carried[:, -1]
+            x = x - carried[:, :-1]
+            offset = offset + carried[:, -1]
         shape = error_correlation * np.outer(sds, sds) + (x @ root) @ (x @ root).T
         return joint_law(offset + x @ centre, variance * shape, self.df)
+
+    def _whitened_cross(self, cross: Any, count: int) -> Floats:
+        """The correlation of ``count`` new errors with those of the whitened rows."""
+        from scipy.linalg import solve_triangular
+
+        links = np.atleast_2d(numbers_in("cross", cross))
+        if links.shape != (count, self.n_obs):
+            raise InputError(
+                f"cross must be {count} by {self.n_obs}, but its shape is {links.shape}."
+            )
+        ends = np.cumsum([len(batch.rows) for batch in self._batches[:-1]], dtype=int)
+        parts = []
+        for part, batch in zip(np.hsplit(links, ends), self._batches, strict=True):
+            if batch.root is None:
+                parts.append(part)
+            else:
+                parts.append(solve_triangular(batch.root, part.T, lower=True).T)
+        return np.hstack(parts)
 
     def _marginals(self) -> dict[str, Marginal]:
         centre, root, variance = self._posterior
         scales = np.sqrt(variance * (root**2).sum(axis=1))
-        found = {
+        marginals = {
             name: location(centre[j], scales[j], self.df) for j, name in enumerate(self._names)
         }
         if not math.isinf(self.df):
-            found["sigma2"], found["sigma"] = variance_and_root(self.df / 2, variance * self.df / 2)
-        return found
+            marginals["sigma2"], marginals["sigma"] = variance_and_root(
+                self.df / 2, variance * self.df / 2
+            )
+        return marginals
 
     def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
-        (centre, root, variance), known = self._posterior, math.isinf(self.df)
+        centre, root, variance = self._posterior
+        known = math.isinf(self.df)
         variances = (
             np.full(n, variance) if known else variance * rng.scaled_inverse_chi2(self.df, size=n)
         )
         drawn = centre[:, None] + root @ rng.normal(size=(len(centre), n)) * np.sqrt(variances)
-        found = dict(zip(self._names, drawn, strict=True))
-        return found if known else found | {"sigma2": variances, "sigma": np.sqrt(variances)}
+        draws = dict(zip(self._names, drawn, strict=True))
+        return draws if known else draws | {"sigma2": variances, "sigma": np.sqrt(variances)}
 
     def _verify(self) -> None:
         self._design.verify()
@@ -362,9 +365,8 @@ def _weights(new: Any, weights: Any, count: int) -> Floats:
     if isinstance(weights, str):
         weights = Source(new, "new").read([weights])[weights]
     weights = in_order_of(labels_of(new), weights, "weights")
-    return vector(
-        "weights", numbers_in("weights", 1 if weights is None else weights, positive=True), count
-    )
+    weights = numbers_in("weights", 1 if weights is None else weights, positive=True)
+    return vector("weights", weights, count)
 
 
 def _prior_rows(mean: Any, cov: Any, size: int) -> Floats:
@@ -417,37 +419,38 @@ def linear(
     if design.smooths or design.groups or len(design.response.parts) > 1 or not design.fixed:
         raise InputError(
             "linear needs at least one fixed column, and takes no smooth, random-effects term "
-            "or cbind(). "
-            "Those need bayes()."
+            "or cbind(). Those need bayes()."
         )
-    size, text = len(design.fixed), repr(prior)
-    spread = (0.0, 0.0) if variance is None else (math.inf, number("variance", variance, 0))
+    size = len(design.fixed)
+    text = repr(prior)
+    shape, scale = (0.0, 0.0) if variance is None else (math.inf, number("variance", variance, 0))
     if ridge is not None and prior is not None:
         raise InputError("give either prior or ridge, and not both.")
     if ridge is not None:
         shrunk = [j for j, column in enumerate(design.fixed) if column.parts]
-        prior_rows, text = (
-            math.sqrt(number("ridge", ridge, 0)) * np.eye(size, size + 1)[shrunk],
-            f"ridge {ridge:g}",
-        )
-    elif (
-        prior is None
-        or isinstance(prior, Flat | Jeffreys)
-        or (isinstance(prior, str) and prior == "jeffreys")
-    ):
-        prior_rows, text = np.empty((0, size + 1)), "flat" + ", and 1 / sigma2" * (variance is None)
+        prior_rows = math.sqrt(number("ridge", ridge, 0)) * np.eye(size, size + 1)[shrunk]
+        text = f"ridge {ridge:g}"
+    elif is_vague(prior):
+        prior_rows = np.empty((0, size + 1))
+        text = "flat, and 1 / sigma2" if variance is None else "flat"
     elif isinstance(prior, NormalInverseGamma) and variance is None:
-        prior_rows, spread = _prior_rows(prior.mean, prior.cov, size), (prior.shape, prior.scale)
+        prior_rows = _prior_rows(prior.mean, prior.cov, size)
+        shape, scale = prior.shape, prior.scale
     elif isinstance(prior, Normal | MultivariateNormal) and variance is not None:
         cov = prior.sd**2 if isinstance(prior, Normal) else prior.cov
-        prior_rows = _prior_rows(prior.mean, cov / spread[1], size)
+        prior_rows = _prior_rows(prior.mean, cov / scale, size)
     else:
         raise InputError(
             f"prior cannot be {quoted(prior)}. It is None, a NormalInverseGamma or, with "
-            "variance=, a "
-            "Normal or MultivariateNormal. For independent priors, use bayes()."
+            "variance=, a Normal or MultivariateNormal. For independent priors, use bayes()."
         )
-    text += "" if variance is None else f"; sigma2 is {variance:g}"
+    if variance is not None:
+        text += f"; sigma2 is {variance:g}"
     return LinearPosterior(
-        design, (Batch.of(design, rows, errors),), text, prior_rows, *spread
+        _design=design,
+        _batches=(Batch.of(design, rows, errors),),
+        _prior_text=text,
+        _prior_rows=prior_rows,
+        _shape=shape,
+        _scale=scale,
     )._checked()

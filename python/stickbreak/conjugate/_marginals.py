@@ -23,13 +23,8 @@ class Marginal:
     @classmethod
     def of(cls, law: Any, mode: float) -> "Marginal":
         """From a frozen SciPy distribution."""
-        return cls(
-            float(law.mean()),
-            float(np.nan_to_num(law.std(), nan=np.inf, posinf=np.inf)),
-            mode,
-            law.ppf,
-            law.pdf,
-        )
+        sd = float(np.nan_to_num(law.std(), nan=np.inf, posinf=np.inf))
+        return cls(mean=float(law.mean()), sd=sd, mode=mode, quantile=law.ppf, density=law.pdf)
 
     def interval(self, prob: float, shortest: bool) -> tuple[float, float]:
         from scipy.optimize import minimize_scalar
@@ -42,15 +37,20 @@ class Marginal:
             tails = np.linspace(0, 1 - prob, 101)
             best = int(np.argmin(width(tails)))
             around = tails[max(best - 1, 0)], tails[min(best + 1, 100)]
-            found = minimize_scalar(width, bounds=around, options={"xatol": 1e-13}).x
-            tail = min(float(tails[best]), float(found), key=width)
+            refined = minimize_scalar(width, bounds=around, options={"xatol": 1e-13}).x
+            tail = min(float(tails[best]), float(refined), key=width)
         return float(self.quantile(tail)), float(self.quantile(min(tail + prob, 1)))
 
 
 def beta(a: float, b: float) -> Marginal:
     from scipy import stats
 
-    mode = (a - 1) / (a + b - 2) if min(a, b) > 1 else 0.5 if a == b == 1 else float(a > b)
+    if min(a, b) > 1:
+        mode = (a - 1) / (a + b - 2)
+    elif a == b == 1:
+        mode = 0.5
+    else:
+        mode = 1.0 if a > b else 0.0
     return Marginal.of(stats.beta(a, b), mode)
 
 
@@ -64,7 +64,8 @@ def log_odds(a: float, b: float) -> Marginal:
         with np.errstate(divide="ignore"):
             return np.log(stats.beta.ppf(p, a, b)) - np.log(stats.beta.isf(p, b, a))
 
-    mean, variance = special.digamma(a) - special.digamma(b), special.polygamma(1, [a, b]).sum()
+    mean = special.digamma(a) - special.digamma(b)
+    variance = special.polygamma(1, [a, b]).sum()
     return Marginal(float(mean), math.sqrt(variance), math.log(a / b), quantile, density)
 
 
@@ -86,9 +87,14 @@ def variance_and_root(shape: float, scale: float) -> tuple[Marginal, Marginal]:
     mean = math.sqrt(scale) / float(special.poch(shape - 0.5, 0.5)) if shape > 0.5 else math.inf
     sd = math.sqrt(max(variance.mean - mean**2, 0)) if shape > 1 else math.inf
     mode = math.sqrt(scale / (shape + 0.5))
-    return variance, Marginal(
-        mean, sd, mode, lambda p: np.sqrt(law.ppf(p)), lambda x: 2 * x * law.pdf(x**2)
+    root = Marginal(
+        mean=mean,
+        sd=sd,
+        mode=mode,
+        quantile=lambda p: np.sqrt(law.ppf(p)),
+        density=lambda x: 2 * x * law.pdf(x**2),
     )
+    return variance, root
 
 
 def cell_widths(points: Floats) -> Floats:
@@ -103,9 +109,9 @@ def tabulated(points: Floats, heights: Floats) -> Marginal:
     below = np.concatenate([[0], np.cumsum(np.diff(points) * (heights[1:] + heights[:-1]) / 2)])
     mean = float(masses @ points)
     return Marginal(
-        mean,
-        math.sqrt(masses @ (points - mean) ** 2),
-        float(points[np.argmax(heights)]),
-        lambda p: np.interp(p, below, points),
-        lambda x: np.interp(x, points, heights, left=0, right=0),
+        mean=mean,
+        sd=math.sqrt(masses @ (points - mean) ** 2),
+        mode=float(points[np.argmax(heights)]),
+        quantile=lambda p: np.interp(p, below, points),
+        density=lambda x: np.interp(x, points, heights, left=0, right=0),
     )

@@ -34,36 +34,30 @@ class Moments:
     def of(cls, y: Any, single: bool) -> "Moments":
         labels = None
         y, accepted = unwrapped(y)
-        if not single and (hasattr(y, "columns") or isinstance(y, dict)):
-            source = Source(y, "y")
-            if not source.names:
-                raise InputError("y has no columns.")
-            labels, table = tuple(source.names), source.read(source.names)
-            if len(gaps := table.columns[table.isna().any()]):
-                raise InputError(f"y has missing values in {listed(gaps)}. Drop those rows first.")
-            y = np.column_stack([Scope(table, {}).column_numbers(name) for name in labels])
+        if not single and _has_columns(y):
+            labels, y = _read_columns(y)
         if isinstance(y, pd.Series | np.ndarray | list) and np.any(pd.isna(y)):
             raise InputError("y has missing values. Drop them first.")
         rows = np.atleast_1d(observed_numbers("y", y))
-        if rows.ndim == 2 - single:
-            table = pd.DataFrame(rows, columns=["y"] if single else labels).rename(columns=str)
-            screen_points(Source(accepted.on(table), "y"), table)
-        if rows.ndim != 2 - single:
+        if rows.ndim != (1 if single else 2):
             wanted = (
                 "a vector; for a table, use multivariate_normal()"
                 if single
                 else "a table with a row for each observation"
             )
             raise InputError(f"y has the shape {rows.shape}, but must be {wanted}.")
+        table = pd.DataFrame(rows, columns=["y"] if single else labels).rename(columns=str)
+        screen_points(Source(accepted.on(table), "y"), table)
         rows = rows.reshape(len(rows), -1)
-        labels = None if single else labels or tuple(map(str, range(rows.shape[1])))
+        if not single and labels is None:
+            labels = tuple(map(str, range(rows.shape[1])))
         mean = rows.mean(axis=0)
         return cls(labels, len(rows), mean, (rows - mean).T @ (rows - mean))
 
     def plus(self, y: Any) -> "Moments":
-        other = self.of(y, self.labels is None)
-        y, order = unwrapped(y)[0], list(range(len(other.mean)))
-        if self.labels and other.labels and (hasattr(y, "columns") or isinstance(y, dict)):
+        other = self.of(y, single=self.labels is None)
+        order = list(range(len(other.mean)))
+        if self.labels and other.labels and _has_columns(unwrapped(y)[0]):
             same = set(self.labels) == set(other.labels)
             order = [other.labels.index(label) for label in self.labels] if same else []
         if len(order) != len(self.mean):
@@ -72,7 +66,8 @@ class Moments:
 
     def pooled(self, count: float, mean: Floats, scatter: Floats) -> "Moments":
         """With more data, or a prior that is worth as much."""
-        total, gap = self.count + count, mean - self.mean
+        total = self.count + count
+        gap = mean - self.mean
         scatter = self.scatter + scatter + np.outer(gap, gap) * self.count * count / total
         return Moments(self.labels, total, self.mean + gap * count / total, scatter)
 
@@ -82,30 +77,31 @@ class Moments:
     def names(self, kind: str) -> list[str]:
         return [kind] if self.labels is None else [f"{kind}[{label}]" for label in self.labels]
 
+    def spread_names(self) -> list[tuple[str, str]]:
+        """Of each variable's variance and standard deviation."""
+        return list(zip(self.names("sigma2"), self.names("sigma"), strict=True))
+
     def named(self, means: Floats | None, covs: Floats | None) -> dict[str, Floats]:
         """Draws of the means, variances, sds and covariances, from their last axes."""
-        found = (
-            {}
-            if means is None
-            else dict(zip(self.names("mean"), np.moveaxis(means, -1, 0), strict=True))
-        )
+        draws: dict[str, Floats] = {}
+        if means is not None:
+            draws.update(zip(self.names("mean"), np.moveaxis(means, -1, 0), strict=True))
         if covs is not None:
-            for j, (square, root) in enumerate(
-                zip(self.names("sigma2"), self.names("sigma"), strict=True)
-            ):
-                found |= {square: covs[..., j, j], root: np.sqrt(covs[..., j, j])}
+            for j, (variance, sd) in enumerate(self.spread_names()):
+                draws[variance] = covs[..., j, j]
+                draws[sd] = np.sqrt(covs[..., j, j])
             for (i, first), (j, second) in itertools.combinations(enumerate(self.labels or ()), 2):
-                found[f"cov[{first}, {second}]"] = covs[..., i, j]
-        return found
+                draws[f"cov[{first}, {second}]"] = covs[..., i, j]
+        return draws
 
-    def log_evidence(self, prior: tuple[float, Floats], scale: Floats) -> Any:
-        """With an inverse Wishart ``prior`` integrated out, given the posterior's scale."""
+    def log_evidence(self, df: float, prior_scale: Floats, scale: Floats) -> Any:
+        """With an inverse Wishart prior integrated out, given the posterior's ``scale``."""
         from scipy.special import multigammaln
 
-        (df, before), d = prior, len(self.mean)
+        d = len(self.mean)
         ratio = multigammaln((df + self.count) / 2, d) - multigammaln(df / 2, d)
         volumes = (
-            df * np.linalg.slogdet(before).logabsdet
+            df * np.linalg.slogdet(prior_scale).logabsdet
             - (df + self.count) * np.linalg.slogdet(scale).logabsdet
         )
         return ratio + (volumes - self.count * d * math.log(math.pi)) / 2
@@ -113,6 +109,22 @@ class Moments:
     def describe(self) -> str:
         variables = "" if self.labels is None else f" of {len(self.labels)} variables"
         return f"Normal data: n = {self.count:,.0f}{variables}"
+
+
+def _has_columns(y: Any) -> bool:
+    return hasattr(y, "columns") or isinstance(y, dict)
+
+
+def _read_columns(y: Any) -> tuple[tuple[str, ...], Floats]:
+    source = Source(y, "y")
+    if not source.names:
+        raise InputError("y has no columns.")
+    table = source.read(source.names)
+    incomplete = table.columns[table.isna().any()]
+    if len(incomplete):
+        raise InputError(f"y has missing values in {listed(incomplete)}. Drop those rows first.")
+    columns = [Scope(table, {}).column_numbers(name) for name in source.names]
+    return tuple(source.names), np.column_stack(columns)
 
 
 def vector(name: str, value: Any, size: int) -> Floats:

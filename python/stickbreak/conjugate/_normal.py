@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,24 @@ from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._independent import IndependentPosterior
 from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
 from stickbreak.conjugate._moments import Moments, joint_law, log_normal, vector
-from stickbreak.conjugate._priors import NormalInverseChi2, NormalInverseWishart
+from stickbreak.conjugate._priors import NormalInverseChi2, NormalInverseWishart, is_vague
 from stickbreak.priors import (
-    Flat,
     InverseGamma,
     InverseWishart,
-    Jeffreys,
     MultivariateNormal,
     Normal,
     covariance_matrix,
 )
 from stickbreak.random import Generator
+
+
+class _Parameters(NamedTuple):
+    """μ is Student's t with ``centre``, ``shape`` and ``df``. ``scale`` is that of Σ."""
+
+    centre: Floats
+    shape: Floats
+    df: float
+    scale: Floats
 
 
 @saved("conjugate.normal_posterior", "data prior_text centre count df scale precision")
@@ -55,34 +62,29 @@ class NormalPosterior(ExactPosterior):
     _precision: Floats
 
     @cached_property
-    def _posterior(self) -> tuple[Floats, Floats, float, Floats]:
-        """The centre and the shape matrix of μ, their degrees of freedom, and Σ's scale."""
-        data, d = self._data, len(self._centre)
+    def _posterior(self) -> _Parameters:
+        data = self._data
+        d = len(self._centre)
         if math.isinf(self._df):
             data_precision = data.count * np.linalg.inv(self._scale)
             cov = np.linalg.inv(self._precision + data_precision).astype(np.float64)
-            return (
-                data.mean + cov @ self._precision @ (self._centre - data.mean),
-                cov,
-                math.inf,
-                self._scale,
-            )
+            centre = data.mean + cov @ self._precision @ (self._centre - data.mean)
+            return _Parameters(centre, cov, math.inf, self._scale)
         df = self._df + data.count - d + 1
         if math.isinf(self._count):
-            return (
-                self._centre,
-                np.zeros((d, d)),
-                df,
-                self._scale + data.scatter_around(self._centre),
-            )
+            scale = self._scale + data.scatter_around(self._centre)
+            return _Parameters(self._centre, np.zeros((d, d)), df, scale)
         both = data.pooled(self._count, self._centre, self._scale)
-        return both.mean, both.scatter / (both.count * max(df, 1e-300)), df, both.scatter
+        shape = both.scatter / (both.count * max(df, 1e-300))
+        return _Parameters(both.mean, shape, df, both.scatter)
 
     def _checked(self) -> "NormalPosterior":
-        df, scale = self._posterior[2:]
+        _, _, df, scale = self._posterior
         sd = np.sqrt(scale.diagonal())
-        spread = df > 0 and (sd > 1e-14 * abs(self._data.mean) * (not self._scale.any())).all()
-        if not (spread and np.linalg.eigvalsh(scale / sd / sd[:, None])[0] > 1e-13):
+        # Without a prior scale, a spread as small as the mean's rounding is none.
+        min_sd = 0.0 if self._scale.any() else 1e-14 * abs(self._data.mean)
+        has_spread = df > 0 and (sd > min_sd).all()
+        if not (has_spread and np.linalg.eigvalsh(scale / sd / sd[:, None])[0] > 1e-13):
             raise InputError(
                 "the posterior is improper: y needs more rows than columns, and no column may be "
                 "constant or a combination of others. Otherwise give a proper prior."
@@ -91,31 +93,26 @@ class NormalPosterior(ExactPosterior):
 
     @property
     def log_evidence(self) -> float | None:
-        data, d = self._data, len(self._centre)
+        data = self._data
+        d = len(self._centre)
         if math.isinf(self._df):
             if not self._precision.any():
                 return None
-            around = -(data.count - 1) * np.linalg.slogdet(
-                2 * np.pi * self._scale
-            ).logabsdet - d * math.log(data.count)
-            around -= np.trace(np.linalg.solve(self._scale, data.scatter))
-            return float(
-                around / 2
-                + log_normal(
-                    data.mean - self._centre,
-                    np.linalg.inv(self._precision) + self._scale / data.count,
-                )
-            )
+            log_determinant = np.linalg.slogdet(2 * np.pi * self._scale).logabsdet
+            around_mean = -(data.count - 1) * log_determinant - d * math.log(data.count)
+            around_mean -= np.trace(np.linalg.solve(self._scale, data.scatter))
+            cov_of_mean = np.linalg.inv(self._precision) + self._scale / data.count
+            return float(around_mean / 2 + log_normal(data.mean - self._centre, cov_of_mean))
         if not self._scale.any():
             return None
-        return float(
-            data.log_evidence((self._df, self._scale), self._posterior[3])
-        ) - d / 2 * math.log1p(data.count / self._count)
+        given_mean = float(data.log_evidence(self._df, self._scale, self._posterior.scale))
+        return given_mean - d / 2 * math.log1p(data.count / self._count)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The posterior mean of Σ."""
-        (*_, df, scale), labels = self._posterior, list(self._data.labels or ["y"])
+        _, _, df, scale = self._posterior
+        labels = list(self._data.labels or ["y"])
         if df <= 2:
             raise InputError("with so little data the covariance has no mean. Use sample().")
         return pd.DataFrame(
@@ -186,22 +183,22 @@ class NormalPosterior(ExactPosterior):
         >>> posterior.conditional({"eruptions": 3.5}).rvs(5, random_state=1).size
         5
         """
-        (centre, shape, df, _), labels = self._posterior, self._data.labels or ()
+        centre, shape, df, _ = self._posterior
+        labels = self._data.labels or ()
         if not isinstance(given, Mapping | None):
             raise InputError(f"given must be a dict of values by column, not {quoted(given)}.")
         values = {
             str(label): number(f"the given {label!r}", value)
             for label, value in (given or {}).items()
         }
-        if strange := [label for label in values if label not in labels]:
-            raise InputError(unknown("a key of given", strange[0], labels))
+        for label in values:
+            if label not in labels:
+                raise InputError(unknown("a key of given", label, labels))
         if len(values) == len(centre) or not shape.any():
             raise InputError("no mean is left unknown.")
         held = np.array([labels.index(label) for label in values], np.intp)
-        rest, gap = (
-            np.setdiff1d(range(len(centre)), held),
-            np.array(list(values.values())) - centre[held],
-        )
+        rest = np.setdiff1d(range(len(centre)), held)
+        gap = np.array(list(values.values())) - centre[held]
         inverse = np.linalg.inv(shape[np.ix_(held, held)])
         slopes = shape[np.ix_(rest, held)] @ inverse
         left = shape[np.ix_(rest, rest)] - slopes @ shape[np.ix_(held, rest)]
@@ -209,20 +206,19 @@ class NormalPosterior(ExactPosterior):
         return joint_law(centre[rest] + slopes @ gap, widening * left, df + len(held))
 
     def _marginals(self) -> dict[str, Marginal]:
-        (centre, shape, df, scale), data, found = self._posterior, self._data, {}
+        centre, shape, df, scale = self._posterior
+        marginals = {}
         if not math.isinf(self._count):
-            found = {
-                name: location(centre[j], math.sqrt(shape[j, j]), df)
-                for j, name in enumerate(data.names("mean"))
-            }
+            for j, name in enumerate(self._data.names("mean")):
+                marginals[name] = location(centre[j], math.sqrt(shape[j, j]), df)
         if not math.isinf(df):
-            for j, names in enumerate(zip(data.names("sigma2"), data.names("sigma"), strict=True)):
-                found |= zip(names, variance_and_root(df / 2, scale[j, j] / 2), strict=True)
-        return found
+            for j, (variance, sd) in enumerate(self._data.spread_names()):
+                marginals[variance], marginals[sd] = variance_and_root(df / 2, scale[j, j] / 2)
+        return marginals
 
     def _draw(self, n: int, rng: Generator) -> dict[str, Any]:
-
-        (centre, shape, df, scale), d = self._posterior, len(self._centre)
+        centre, shape, df, scale = self._posterior
+        d = len(self._centre)
         covs = None
         if not math.isinf(df):
             covs = rng.inverse_wishart(df + d - 1, scale, n)
@@ -241,9 +237,8 @@ def _mean_prior(prior: Any, d: int) -> tuple[Floats, Floats] | None:
     if isinstance(prior, Normal):
         return np.full(d, prior.mean), np.eye(d) / prior.sd**2
     if isinstance(prior, MultivariateNormal):
-        return vector("the prior's mean", prior.mean, d), np.linalg.inv(
-            covariance_matrix("the prior's cov", prior.cov, d)
-        )
+        centre = vector("the prior's mean", prior.mean, d)
+        return centre, np.linalg.inv(covariance_matrix("the prior's cov", prior.cov, d))
     return None
 
 
@@ -252,65 +247,99 @@ def _spread_prior(prior: Any, d: int) -> tuple[float, Floats] | None:
     if isinstance(prior, InverseGamma) and d == 1:
         return 2 * prior.shape, np.array([[2 * prior.scale]])
     if isinstance(prior, InverseWishart | NormalInverseWishart):
-        return number("the prior's df", prior.df, d - 1), covariance_matrix(
-            "the prior's scale", prior.scale, d
-        )
+        return _wishart_parameters(prior, d)
     return None
 
 
+def _wishart_parameters(
+    prior: InverseWishart | NormalInverseWishart, d: int
+) -> tuple[float, Floats]:
+    df = number("the prior's df", prior.df, d - 1)
+    return df, covariance_matrix("the prior's scale", prior.scale, d)
+
+
 def _posterior(data: Moments, mean: Any, cov: Any, prior: Any, seed: Any) -> Any:
-    d, text = (
-        len(data.mean),
-        "Jeffreys'" if prior is None or isinstance(prior, str) else repr(prior),
-    )
-    vague = (
-        prior is None
-        or isinstance(prior, Jeffreys | Flat)
-        or (isinstance(prior, str) and prior == "jeffreys")
-    )
-    origin, zeros = np.zeros(d), np.zeros((d, d))
-    if isinstance(prior, NormalInverseChi2) and d == 1:
+    text = "Jeffreys'" if isinstance(prior, str | None) else repr(prior)
+    if isinstance(prior, NormalInverseChi2) and len(data.mean) == 1:
         prior = NormalInverseWishart(prior.mean, prior.count, prior.df, prior.df * prior.variance)
     if mean is not None and cov is not None:
         raise InputError("with both the mean and the variance known, nothing is left to estimate.")
     if cov is not None:
-        kinds, known = (
-            "Normal or MultivariateNormal",
-            covariance_matrix("the known variance", cov, d),
-        )
-        if mean_prior := (origin, zeros) if vague else _mean_prior(prior, d):
-            return NormalPosterior(
-                data,
-                f"{'flat' if vague else text}; the variance is known",
-                mean_prior[0],
-                0.0,
-                math.inf,
-                known,
-                mean_prior[1],
-            )
-    elif mean is not None:
-        kinds, known = "InverseGamma or InverseWishart", vector("the known mean", mean, d)
-        if spread := (0.0, zeros) if vague else _spread_prior(prior, d):
-            return NormalPosterior(
-                data, f"{text}; the mean is known", known, math.inf, *spread, zeros
-            )._checked()
+        return _given_variance(data, cov, prior, text)
+    if mean is not None:
+        return _given_mean(data, mean, prior, text)
+    return _given_neither(data, prior, text, seed)
+
+
+def _given_variance(data: Moments, cov: Any, prior: Any, text: str) -> NormalPosterior:
+    d = len(data.mean)
+    known = covariance_matrix("the known variance", cov, d)
+    if is_vague(prior):
+        centre, precision = np.zeros(d), np.zeros((d, d))
+        text = "flat"
+    elif mean_prior := _mean_prior(prior, d):
+        centre, precision = mean_prior
     else:
-        key = "sigma2" if data.labels is None else "cov"
-        kinds = (
-            f"NormalInverse{'Chi2' if d == 1 else 'Wishart'} or a dict of independent priors "
-            f"under 'mean' and {key!r}"
+        raise _wrong_prior(prior, "Normal or MultivariateNormal")
+    return NormalPosterior(
+        data,
+        f"{text}; the variance is known",
+        _centre=centre,
+        _count=0.0,
+        _df=math.inf,
+        _scale=known,
+        _precision=precision,
+    )
+
+
+def _given_mean(data: Moments, mean: Any, prior: Any, text: str) -> NormalPosterior:
+    d = len(data.mean)
+    known = vector("the known mean", mean, d)
+    zeros = np.zeros((d, d))
+    spread_prior = (0.0, zeros) if is_vague(prior) else _spread_prior(prior, d)
+    if spread_prior is None:
+        raise _wrong_prior(prior, "InverseGamma or InverseWishart")
+    df, scale = spread_prior
+    return NormalPosterior(
+        data,
+        f"{text}; the mean is known",
+        _centre=known,
+        _count=math.inf,
+        _df=df,
+        _scale=scale,
+        _precision=zeros,
+    )._checked()
+
+
+def _given_neither(
+    data: Moments, prior: Any, text: str, seed: Any
+) -> NormalPosterior | IndependentPosterior:
+    d = len(data.mean)
+    zeros = np.zeros((d, d))
+    if is_vague(prior):
+        return NormalPosterior(
+            data, text, _centre=np.zeros(d), _count=0.0, _df=-1.0, _scale=zeros, _precision=zeros
+        )._checked()
+    if isinstance(prior, NormalInverseWishart):
+        df, scale = _wishart_parameters(prior, d)
+        centre = vector("the prior's mean", prior.mean, d)
+        return NormalPosterior(
+            data, text, _centre=centre, _count=prior.count, _df=df, _scale=scale, _precision=zeros
         )
-        if vague:
-            return NormalPosterior(data, text, origin, 0.0, -1.0, zeros, zeros)._checked()
-        if isinstance(prior, NormalInverseWishart) and (spread := _spread_prior(prior, d)):
-            return NormalPosterior(
-                data, text, vector("the prior's mean", prior.mean, d), prior.count, *spread, zeros
-            )
-        if isinstance(prior, Mapping) and set(prior) == {"mean", key}:
-            mean_prior, spread = _mean_prior(prior["mean"], d), _spread_prior(prior[key], d)
-            if mean_prior and spread:
-                return IndependentPosterior._of(data, text, mean_prior, spread, seed)
-    raise InputError(f"prior cannot be {quoted(prior)}. Here it is None, {kinds}.")
+    key = "sigma2" if data.labels is None else "cov"
+    if isinstance(prior, Mapping) and set(prior) == {"mean", key}:
+        mean_prior = _mean_prior(prior["mean"], d)
+        spread_prior = _spread_prior(prior[key], d)
+        if mean_prior and spread_prior:
+            return IndependentPosterior._of(data, text, mean_prior, spread_prior, seed)
+    conjugate = "NormalInverseChi2" if d == 1 else "NormalInverseWishart"
+    raise _wrong_prior(
+        prior, f"{conjugate} or a dict of independent priors under 'mean' and {key!r}"
+    )
+
+
+def _wrong_prior(prior: Any, kinds: str) -> InputError:
+    return InputError(f"prior cannot be {quoted(prior)}. Here it is None, {kinds}.")
 
 
 @names_its_keywords

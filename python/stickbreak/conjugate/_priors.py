@@ -6,6 +6,7 @@ from typing import Any
 from stickbreak._base.checks import number, numbers_in
 from stickbreak._base.keywords import methods_name_their_keywords
 from stickbreak._base.values import Value
+from stickbreak.priors import Flat, Jeffreys
 
 
 @methods_name_their_keywords
@@ -163,3 +164,10 @@ class NormalInverseGamma(Value):
             cov=numbers_in("NormalInverseGamma's cov", self.cov),
         )
         self._set_positive("shape", "scale")
+
+
+def is_vague(prior: object) -> bool:
+    """Whether it asks for the default: flat on the means, and Jeffreys' on the variance."""
+    if isinstance(prior, str):
+        return prior == "jeffreys"
+    return isinstance(prior, Flat | Jeffreys | None)

@@ -1,6 +1,6 @@
 """A Dirichlet prior on the cells of a contingency table, and the posterior of its odds ratios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,10 +24,13 @@ from stickbreak._design.checks.signs.tables import margin_in
 from stickbreak._design.frames.accepted import as_is, refusal, unwrapped
 from stickbreak._design.frames.points import observed_numbers
 from stickbreak._files import saved
-from stickbreak.conjugate._counts import DirichletPosterior, multinomial
+from stickbreak.conjugate._dirichlet import DirichletPosterior, multinomial
 from stickbreak.random import Generator
 
-_MOST_PRINTED, _PRINTED_DRAWS = 24, 20_000
+# A table with more cells is printed without its odds ratios.
+_MAX_PRINTED_CELLS = 24
+# Behind the printed odds ratios. Fewer than the default keep printing quick.
+_PRINTED_DRAWS = 20_000
 
 
 @saved("conjugate.table_posterior", "names prior seen log_ways levels")
@@ -63,7 +66,7 @@ class TablePosterior(DirichletPosterior):
         [8.5, 1.5, 2.5, 6.5]
         """
         cells, levels = _read(counts)
-        if list(map(list, levels)) != list(map(list, self._levels)):
+        if not _same_levels(levels, self._levels):
             raise InputError("counts must have the rows and columns of the first table, in order.")
         updated = super().update(cells)
         assert isinstance(updated, TablePosterior)
@@ -99,20 +102,20 @@ class TablePosterior(DirichletPosterior):
         """
         from scipy import special
 
-        shapes, shape = self._prior + self._seen, tuple(map(len, self._levels))
-        cells = np.arange(len(shapes)).reshape(shape)
-        versus = (
-            slice(1) if choice("kind", kind, ("reference", "local")) == "reference" else slice(-1)
-        )
+        shapes = self._prior + self._seen
+        cells = np.arange(len(shapes)).reshape([len(level) for level in self._levels])
+        choice("kind", kind, ("reference", "local"))
+        versus = slice(1) if kind == "reference" else slice(-1)
         corners = cells[1:, 1:], cells[versus, versus], cells[1:, versus], cells[versus, 1:]
-        places, signs = np.stack(np.broadcast_arrays(*corners)).reshape(4, -1).T, [1, 1, -1, -1]
+        # A row for each odds ratio, with its four cells.
+        places = np.stack(np.broadcast_arrays(*corners)).reshape(4, -1).T
+        signs = [1, 1, -1, -1]
         require_memory(24.0 * whole_number("n", n, 2) * places.size, f"{n:,} draws", "Lower n.")
         logs = Generator(seed).dirichlet(shapes, n, log=True)[:, places] @ signs
         ends = _core.describe(logs, probability(prob))[:, 2:]
         ratios = np.exp(np.column_stack([np.median(logs, axis=0), ends]).clip(-700, 700))
-        index = pd.MultiIndex.from_product(
-            [level[axis < 2 :] for axis, level in enumerate(self._levels)]
-        )
+        rows, columns, *strata = self._levels
+        index = pd.MultiIndex.from_product([rows[1:], columns[1:], *strata])
         return pd.DataFrame(ratios, index, ["odds_ratio", "lower", "upper"]).assign(
             above_one=(logs > 0).mean(axis=0),
             log_mean=special.digamma(shapes[places]) @ signs,
@@ -120,7 +123,7 @@ class TablePosterior(DirichletPosterior):
         )
 
     def _blocks(self) -> list[Block]:
-        if len(self._names) > _MOST_PRINTED:
+        if len(self._names) > _MAX_PRINTED_CELLS:
             return super()._blocks()
         ratios = self.odds_ratios(n=_PRINTED_DRAWS)[["odds_ratio", "lower", "upper"]]
         table = pd.DataFrame({"odds ratio": ratio_with_interval(ratios.map(np.log))}, ratios.index)
@@ -129,6 +132,10 @@ class TablePosterior(DirichletPosterior):
             "Against the first row and column, with 95% credible intervals:",
             table,
         ]
+
+
+def _same_levels(first: Sequence["pd.Index[Any]"], second: Sequence["pd.Index[Any]"]) -> bool:
+    return [list(level) for level in first] == [list(level) for level in second]
 
 
 def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
@@ -140,15 +147,14 @@ def _read(counts: Any) -> tuple[Any, tuple["pd.Index[Any]", ...]]:
             "counts", counts.reindex(pd.MultiIndex.from_product(levels), fill_value=0)
         )
     elif isinstance(counts, Mapping) or hasattr(counts, "columns"):
-        frame = (source := Source(counts, "counts")).read(source.names)
+        source = Source(counts, "counts")
+        frame = source.read(source.names)
         values = np.transpose([observed_numbers(name, frame[name]) for name in source.names])
         rows = frame.index.to_flat_index() if frame.index.is_unique else pd.RangeIndex(len(frame))
-        levels = (
-            rows,
-            counts.columns.to_flat_index()
-            if isinstance(counts, pd.DataFrame)
-            else pd.Index(source.names),
-        )
+        if isinstance(counts, pd.DataFrame):
+            levels = (rows, counts.columns.to_flat_index())
+        else:
+            levels = (rows, pd.Index(source.names))
     else:
         values = numbers_in("counts", counts)
         levels = tuple(map(pd.RangeIndex, values.shape))
@@ -188,10 +194,12 @@ def table(counts: Any, prior: Any = "jeffreys") -> TablePosterior:
     cells, levels = _read(counts)
     if isinstance(prior, pd.DataFrame | pd.Series):
         prior, of_prior = _read(prior)
-        if list(map(list, of_prior)) != list(map(list, levels)):
+        if not _same_levels(of_prior, levels):
             raise InputError("prior must have the rows and columns of counts, in order.")
-    elif not isinstance(prior, str) and (prior := numbers_in("prior", prior)).ndim:
-        prior = prior.ravel()
+    elif not isinstance(prior, str):
+        prior = numbers_in("prior", prior)
+        if prior.ndim:
+            prior = prior.ravel()
     flat = multinomial(as_is(cells), prior)
     names = tuple(f"p[{', '.join(map(str, cell))}]" for cell in pd.MultiIndex.from_product(levels))
     if len(set(names)) < len(names):
