@@ -21,9 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def offered(pattern, call):
     with pytest.raises((sb.InputError, sb.DataWarning)) as caught:
         call()
-    found = re.search(pattern, str(caught.value))
-    assert found, caught.value
-    return found[1]
+    cure = re.search(pattern, str(caught.value))
+    assert cure, caught.value
+    return cure[1]
 
 
 def assert_slope(data, x=D["x"], name="x"):
@@ -100,7 +100,7 @@ DAYS = pd.Series(pd.to_datetime("2019-01-01") + pd.to_timedelta(D["id"] * 37 + D
 MONTHS, QUARTERS = DAYS.dt.to_period("M"), DAYS.dt.to_period("Q")
 STYLES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y/%m/%d", "%d%b%Y", "%d-%b-%y"]
 STYLES += ["%B %d, %Y", "%d %b %Y", "%d/%m/%Y %H:%M", "%Y-%m-%dT%H:%M:%S"]
-STYLES += ["%d%b%Y:%H:%M:%S", "%a, %d %b %Y"]
+STYLES += ["%d%b%Y:%H:%M:%S", "%a, %d %b %Y", "%m/%d/%y", "%b %d, %Y"]
 MONDAYS = DAYS.dt.to_period("W").dt.start_time
 
 
@@ -109,6 +109,9 @@ MONDAYS = DAYS.dt.to_period("W").dt.start_time
     [
         *((DAYS.dt.strftime(style), DAYS) for style in STYLES),
         *((MONTHS.dt.strftime(s), MONTHS.dt.to_timestamp()) for s in ("%Y-%m", "%b-%y", "%m/%Y")),
+        (DAYS.dt.strftime("%d%b%Y").str.upper(), DAYS),
+        (DAYS.dt.strftime("%Y-%m-%dT12:00:00") + np.where(D["t"], "+01:00", "+02:00"), DAYS),
+        (MONTHS.dt.strftime("%Y-%m-01"), MONTHS.dt.to_timestamp()),
         (DAYS, DAYS),
         (DAYS.dt.date, DAYS),
         *((DAYS.dt.strftime(s).astype(int), DAYS) for s in ("%Y%m%d", "%d%m%Y", "%m%d%Y")),
@@ -127,6 +130,26 @@ def test_dates_become_elapsed_time(visit, dates):
         offered(r"(t = .*\.dt\.days)", lambda: sb.glm("y ~ visit", data)), {"pd": pd, "data": data}
     )
     assert_slope(data, (dates - dates.min()).dt.days, "days")
+
+
+@pytest.mark.parametrize(
+    "visit",
+    [
+        DAYS.dt.strftime("%d/%m/%Y").mask(D.index == 9, "31/02/2019"),
+        DAYS.dt.strftime("%d/%m/%Y").mask(D.index >= 30, DAYS.dt.strftime("%m/%d/%Y")),
+        DAYS.dt.strftime("%d.%m.%y %H:%M"),
+    ],
+    ids=["a slip", "two orders", "a rare spelling"],
+)
+def test_dates_without_a_known_format_get_no_code(visit):
+    with pytest.raises(sb.InputError, match="holds dates") as caught:
+        sb.glm("y ~ visit", D.assign(visit=visit))
+    assert "t = " not in str(caught.value)
+
+
+def test_a_cure_says_what_it_assumes_of_the_order_and_the_century():
+    with pytest.raises(sb.InputError, match=r"first, use format='%m/%d/%y'.* 1969 to 2068"):
+        sb.glm("y ~ born", D.assign(born=[f"0{1 + t}/02/6{t}" for t in D["t"]]))
 
 
 @pytest.mark.parametrize(

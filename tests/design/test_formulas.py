@@ -57,6 +57,22 @@ def test_names_and_values_are_formulaics(terms, data):
     np.testing.assert_allclose(ours, expected.astype(float), atol=1e-12)
 
 
+@pytest.mark.slow(quick_every=5)
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.filterwarnings("ignore:the term .* where R would leave some out")
+def test_random_terms_have_formulaics_columns_in_its_order(seed, data):
+    rng = np.random.default_rng(seed)
+    data = data.assign(c=rng.choice(["k", "l"], 60), d=rng.choice(["m", "n"], 60))
+    for _ in range(10):
+        sizes = rng.integers(1, 6, rng.integers(1, 7))
+        products = [":".join(rng.choice(list("abcdxz"), size, replace=False)) for size in sizes]
+        terms = " + ".join([rng.choice(["0", "1"]), *products])
+        expected = formulaic.model_matrix(terms, data)
+        ours = fixed(f"y ~ {terms}", data)
+        assert list(ours) == list(expected), terms
+        np.testing.assert_allclose(ours, expected.astype(float), atol=1e-12)
+
+
 def test_a_dot_leaves_out_the_response_ids_and_offsets(data):
     columns = fixed("log(y) ~ . - a + offset(z) + (1 | id)", data.drop(columns="odd name"))
     assert list(columns) == ["Intercept", "x", "class", "b[T.v]", "n"]

@@ -9,6 +9,7 @@ import pytest
 from support import quick
 
 import stickbreak as sb
+from stickbreak._design.frames.ends import Ends
 
 FORMULA = "reaction ~ day + arm + (1 | subject)"
 
@@ -209,3 +210,8 @@ def test_levels_that_look_alike_are_refused(twin):
     rows = {"y": [1.0, 2, 4, 3, 5], "g": ["café", "café", twin, "bar", "bar"]}
     with pytest.raises(sb.InputError, match="differ only in"):
         sb.glm("y ~ g", rows)
+
+
+def test_an_end_of_an_interval_may_be_called_self():
+    table = pd.DataFrame({"self": [1.0, np.nan], "high": [2.0, 3.0]})
+    assert Ends("self", "high").opened(table)["self"].tolist() == [1, -np.inf]

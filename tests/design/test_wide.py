@@ -106,6 +106,7 @@ def test_two_outcomes_in_one_list_are_refused(times):
         (pd.concat([TABLE, TABLE.mean().round(2).to_frame(101).T]), "row 101"),
     ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_refusal_names_the_users_own_column_or_row(table, cause):
     refusal(lambda: fit_wide(table), cause)
 

@@ -1,1 +1,1 @@
-"""The refusal of data that bear the marks of a mistake."""
+"""The refusal of data that bear the marks of a mistake, unless ``as_is`` has accepted them."""

@@ -9,6 +9,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import scattered
 from stickbreak._design.matrix.design import Design
 
+# The columns are compared in so many rows.
 _ROWS_TRIED = 20_000
 # Columns are proportional if their cosine is this near to 1.
 _ROUNDING = 1e-12
@@ -16,17 +17,14 @@ _ROUNDING = 1e-12
 
 def refuse_repeated_effects(design: Design, table: pd.DataFrame) -> None:
     """Such as a column of ones beside the intercept. Only the sum of their variances shows."""
-    parts = [(j, part) for j, group in enumerate(design.groups) if (part := group.by_subject)]
-    pairs = [
-        (first, second)
-        for first, second in itertools.combinations(parts, 2)
-        if set(design.groups[first[0]].subjects.levels)
-        == set(design.groups[second[0]].subjects.levels)
-    ]
+    ids = [set(group.subjects.levels) for group in design.groups]
+    parts = {j: group.by_subject for j, group in enumerate(design.groups) if group.by_subject}
+    pairs = [(i, j) for i, j in itertools.combinations(parts, 2) if ids[i] == ids[j]]
     if not pairs:
         return
     varying = design.matrices(table.iloc[scattered(len(table), _ROWS_TRIED)]).varying
-    for (i, first), (j, second) in pairs:
+    for i, j in pairs:
+        first, second = parts[i], parts[j]
         ours, theirs = varying[i][:, first.places], varying[j][:, second.places]
         lengths = np.outer(np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0))
         for a, b in np.argwhere(abs(ours.T @ theirs) > (1 - _ROUNDING) * lengths).tolist():

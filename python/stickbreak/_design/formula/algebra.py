@@ -16,10 +16,13 @@ Term: TypeAlias = tuple[str, ...]
 # An operator, a bracket or a number; the factors of one piece; or the columns behind ".".
 Token: TypeAlias = str | list[str] | tuple[str, ...]
 
-MOST_COLUMNS = 2000
-_MOST_STEPS = 200_000
-_HIGHEST_POWER = 20
-# From the loosest.
+# The widest design matrix.
+MAX_COLUMNS = 2000
+# An expansion gives up once it has made so many terms, repeats included.
+_MAX_STEPS = 200_000
+# As in (a + b)**20.
+_MAX_EXPONENT = 20
+# The operators of products, from the one that binds most loosely.
 _PRODUCTS = (("*", "/"), ("%in%",), (":",))
 
 
@@ -48,7 +51,8 @@ def expand(tokens: Sequence[Token], text: str) -> tuple[list[Term], list[Term]]:
         raise expansion.unreadable()
     if "%in%" in tokens:
         in_r = _Expansion(tokens, text, in_brings_outer=False).sum()
-        if extra := [term for key, term in whole.terms.items() if key and key not in in_r.terms]:
+        extra = [term for key, term in whole.terms.items() if key and key not in in_r.terms]
+        if extra:
             raise InputError(
                 f"in {expansion.text}, %in% brings the term {':'.join(extra[0])} in Python, and in "
                 "R it does not. Write b/a for a %in% b with b, and a:b for it alone."
@@ -60,7 +64,8 @@ def expand(tokens: Sequence[Token], text: str) -> tuple[list[Term], list[Term]]:
 class _Expansion:
     def __init__(self, tokens: Sequence[Token], text: str, in_brings_outer: bool) -> None:
         self.with_outer = ("*", "/", "%in%") if in_brings_outer else ("*", "/")
-        self.waiting, self.text = list(reversed(tokens)), quoted(text.strip())
+        self.waiting = list(reversed(tokens))
+        self.text = quoted(text.strip())
         self.absent: list[Term] = []
         self.steps = 0
 
@@ -71,7 +76,8 @@ class _Expansion:
         )
 
     def sum(self) -> _Operand:
-        total, is_first = _Operand(), True
+        total = _Operand()
+        is_first = True
         while is_first or self._next_is("+", "-"):
             minus = False
             while self._next_is("+", "-"):
@@ -91,12 +97,19 @@ class _Expansion:
         self._spend(len(part.terms))
         if not minus:
             total.add(part)
-        elif not [total.terms.pop(key) for key in part.terms if key and key in total.terms]:
-            self.absent += list(filter(None, part))[:1]
+        else:
+            self._remove(total, part)
         if part.intercept is not None:
             total.intercept = part.intercept != minus
             if not total.intercept:
                 total.terms.pop(frozenset(), None)
+
+    def _remove(self, total: _Operand, part: _Operand) -> None:
+        present = [key for key in part.terms if key and key in total.terms]
+        for key in present:
+            del total.terms[key]
+        if not present:
+            self.absent += [term for term in part if term][:1]
 
     def _product(self, depth: int) -> _Operand:
         if depth == len(_PRODUCTS):
@@ -118,7 +131,10 @@ class _Expansion:
         if operator in ("/", "%in%"):
             outer = _Operand().add([tuple(factor for term in left for factor in term)])
         made = _Operand(multiplied=left.multiplied | right.multiplied)
-        made.add(left if operator in self.with_outer else ()).add(right if operator == "*" else ())
+        if operator in self.with_outer:
+            made.add(left)
+        if operator == "*":
+            made.add(right)
         made.add(self._crossed(outer, right))
         self._pass_intercept(made, (left, right), keeps_operands=operator == "*")
         return made
@@ -143,7 +159,7 @@ class _Expansion:
         while self._next_is("**", "^"):
             self.waiting.pop()
             exponent = str(self.waiting.pop()) if self.waiting else ""
-            if not (re.fullmatch(r"[0-9]{1,2}", exponent) and 1 <= int(exponent) <= _HIGHEST_POWER):
+            if not (re.fullmatch(r"[0-9]{1,2}", exponent) and 1 <= int(exponent) <= _MAX_EXPONENT):
                 raise self.unreadable()
             if len(list(filter(None, base))) == 1 and int(exponent) > 1:
                 base = self._raised(base, int(exponent))
@@ -179,8 +195,10 @@ class _Expansion:
                 raise self.unreadable()
             self.waiting.pop()
             return inner
-        if token in ("0", "1"):
-            return _Operand(intercept=token == "1").add([()] * int(token))
+        if token == "0":
+            return _Operand(intercept=False)
+        if token == "1":
+            return _Operand(intercept=True).add([()])
         if re.fullmatch(NUMBER, token):
             raise InputError(f"{self.text} holds a bare number. Put arithmetic inside I().")
         raise self.unreadable()
@@ -191,10 +209,10 @@ class _Expansion:
 
     def _spend(self, terms: int) -> None:
         self.steps += terms
-        if terms > 5 * MOST_COLUMNS or self.steps > _MOST_STEPS:
+        if terms > 5 * MAX_COLUMNS or self.steps > _MAX_STEPS:
             raise InputError(
                 f"the formula could expand to {self.steps:,} terms or more, and a model holds "
-                f"{MOST_COLUMNS:,}. Write fewer or lower interactions."
+                f"{MAX_COLUMNS:,}. Write fewer or lower interactions."
             )
 
     def _next_is(self, *operators: str) -> bool:

@@ -46,7 +46,8 @@ def respelled(formula: str, columns: Collection[str]) -> str:
     """With our names for functions and constants, and with odd columns in backticks."""
 
     def respell(token: re.Match[str]) -> str:
-        name, use = token["name"], token["use"]
+        name = token["name"]
+        use = token["use"]
         if name is None:
             return token[0]
         if use:
@@ -65,7 +66,8 @@ def _with_doubled_backticks(formula: str, columns: Collection[str]) -> str:
     spellings: dict[str, str] = {}
     for name in columns:
         if "`" in name:
-            ours, escaped = expressions.spelled(name), name.replace("`", "\\`")
+            ours = expressions.spelled(name)
+            escaped = name.replace("`", "\\`")
             spellings |= dict.fromkeys([ours, f"`{escaped}`", f"`{name}`", name], ours)
     pattern = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
     return re.sub(pattern, lambda name: spellings[name[0]], formula) if spellings else formula
@@ -81,10 +83,10 @@ def _with_backticks(formula: str, columns: Collection[str]) -> str:
         and not re.fullmatch(rf"{WORD}|{NUMBER}|.*[`~].*", name)
     ]
 
-    def mark(found: re.Match[str]) -> str:
-        name = found["name"]
+    def mark(token: re.Match[str]) -> str:
+        name = token["name"]
         if name is None:
-            return found[0]
+            return token[0]
         parts = re.findall(rf"({WORD})\b(?!\s*\()", re.sub(rf"{TEXT}|\b{NUMBER}\b", "", name))
         if re.fullmatch(r"[\w.]+", name) or not all(part in columns for part in parts):
             return f"`{name}`"

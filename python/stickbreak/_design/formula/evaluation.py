@@ -14,12 +14,11 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design.formula import expressions
 from stickbreak._design.frames import dates
+from stickbreak._design.frames.containers import MAX_MAGNITUDE
 from stickbreak._design.frames.parts import Parts, distinct_rows, slices
 from stickbreak._design.frames.spellings import plain
 from stickbreak._design.frames.variables import as_numbers
 
-# Squares and their sums must stay finite.
-_LARGEST = 1e150
 _CORRECT = "Correct or remove those rows."
 
 
@@ -42,11 +41,11 @@ class Scope:
     def span(self, numbers: "Callable[[Scope], Floats]") -> tuple[float, float]:
         return self.whole.map(numbers).reduce(_ends, lambda ends: _ends(np.array(ends)))
 
-    def distinct(self, text: str, most: int | None = None) -> "pd.Series[Any]":
-        """``column`` without repeats, and cut off at ``most`` values."""
+    def distinct(self, text: str, max_values: int | None = None) -> "pd.Series[Any]":
+        """``column`` without repeats, and cut off at ``max_values`` values."""
         return self.whole.reduce(
-            lambda part: part.column(text).drop_duplicates().iloc[:most].to_frame(),
-            lambda tables: distinct_rows(tables).iloc[:most],
+            lambda part: part.column(text).drop_duplicates().iloc[:max_values].to_frame(),
+            lambda tables: distinct_rows(tables).iloc[:max_values],
         ).iloc[:, 0]
 
     def distinct_rows(self, names: Sequence[str]) -> pd.DataFrame:
@@ -58,9 +57,9 @@ class Scope:
         """The expression's values, which are finite."""
         with np.errstate(all="ignore"):
             values = self._value(expressions.parse(text))
-        if not -_LARGEST < values.min(initial=0) <= values.max(initial=0) < _LARGEST:
+        if not -MAX_MAGNITUDE < values.min(initial=0) <= values.max(initial=0) < MAX_MAGNITUDE:
             problem = "is too large" if np.isfinite(values).all() else "is infinite or undefined"
-            self.require(np.abs(values) < _LARGEST, text, problem)
+            self.require(np.abs(values) < MAX_MAGNITUDE, text, problem)
         return values
 
     def all_numbers(self, text: str, way_out: str) -> Floats:
@@ -91,7 +90,8 @@ class Scope:
         """Refuse, by naming the first row where an expression breaks a rule."""
         if holds.all():
             return
-        row, names = int(np.argmin(holds)), expressions.columns_in(text)
+        row = int(np.argmin(holds))
+        names = expressions.columns_in(text)
         where = ", ".join(f"{name!r} is {quoted(self.table[name].iloc[row])}" for name in names)
         raise InputError(
             f"{text} {otherwise} in {int((~holds).sum()):,} of the rows, first in row "
@@ -113,9 +113,8 @@ class Scope:
         if elapsed := expressions.elapsed_time(node):
             name, origin, unit = elapsed
             return (dates.as_days(self.table[name]) - dates.origin_in_days(origin)) / unit
-        if (names := expressions.difference_of_columns(node)) and all(
-            dates.holds_dates(self.table[name]) for name in names
-        ):
+        names = expressions.difference_of_columns(node)
+        if names and all(dates.holds_dates(self.table[name]) for name in names):
             later, earlier = (dates.as_days(self.table[name]) for name in names)
             return later - earlier
         if (constant := expressions.constant_of(node)) is not None:
@@ -142,7 +141,8 @@ class Scope:
 
     def _compare(self, key: str, name: str, text: str, agree: bool) -> Floats:
         def occurs() -> Floats:
-            return np.array([float(self.whole.total(lambda p: p._equals(name, text).sum()) > 0)])
+            count = self.whole.total(lambda part: part._equals(name, text).sum())
+            return np.array([float(count > 0)])
 
         if not self.remember(key, occurs)[0]:
             values = listed(self.distinct(expressions.spelled(name), 1000))
@@ -159,13 +159,15 @@ class Scope:
 
     def _constants(self, call: ast.expr) -> Floats:
         """A summary; or what to subtract and what to divide by."""
-        function, text = expressions.function_of(call), ast.unparse(call)
+        function = expressions.function_of(call)
+        text = ast.unparse(call)
         operand = ast.unparse(expressions.operation(call)[1][0])
         inner = partial(Scope.numbers, text=operand)
         if function == "median":
             return np.quantile(self.all_numbers(operand, "Write the median as a number."), [0.5])
         if function in ("min", "max"):
-            return np.array([self.span(inner)[function == "max"]])
+            low, high = self.span(inner)
+            return np.array([low if function == "min" else high])
         values = self.whole.map(inner)
         count, total = values.total(lambda values: np.array([len(values), values.sum()]))
         mean = total / count

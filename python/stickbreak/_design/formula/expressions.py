@@ -70,10 +70,17 @@ OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_OUR_NAME_FOR = {"ln": "log", "cr": "ns", "rcs": "ns", "ordered": "C", "std": "sd"}
-_OUR_NAME_FOR |= {"difftime": "the difference of the dates, which is in days,"}
-_OUR_NAME_FOR |= {"is_na": "a column made with .isna()"}
-_OUR_NAME_FOR |= {"standardize": "scale", "cut": "comparisons such as I(x > 2)"}
+_OUR_NAME_FOR = {
+    "cr": "ns",
+    "cut": "comparisons such as I(x > 2)",
+    "difftime": "the difference of the dates, which is in days,",
+    "is_na": "a column made with .isna()",
+    "ln": "log",
+    "ordered": "C",
+    "rcs": "ns",
+    "standardize": "scale",
+    "std": "sd",
+}
 
 
 def spelled(column: str) -> str:
@@ -133,13 +140,13 @@ def tree_of(text: str, operators: Mapping[str, str]) -> ast.expr:
         ) from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute):
-            raise InputError(dotted_name(text))
+            raise InputError(_dotted_name(text))
         if isinstance(node, ast.Name):
             node.id = spellings.get(node.id, node.id)
     return tree
 
 
-def dotted_name(text: str) -> str:
+def _dotted_name(text: str) -> str:
     return (
         f"{quoted(text)} reaches for an attribute, which a formula may not. Call functions by "
         "their plain names, as in log(x), and put a column with a dot in its name in backticks."
@@ -212,7 +219,7 @@ def difference_of_columns(node: ast.expr) -> tuple[str, str] | None:
 def compared_in(text: str) -> list[str]:
     """The columns that an expression compares with text."""
     nodes = (node for node in ast.walk(parse(text)) if isinstance(node, ast.Compare))
-    return [found[0] for found in map(text_comparison, nodes) if found]
+    return [comparison[0] for comparison in map(text_comparison, nodes) if comparison]
 
 
 def logged_in(text: str) -> list[str]:
@@ -283,7 +290,8 @@ def bind(call: ast.expr, inputs: tuple[str, ...], options: Mapping[str, Any]) ->
     Inputs, and the option ``by``, become checked expressions. Other options must be literals.
     """
     assert isinstance(call, ast.Call)
-    text, names = quoted(ast.unparse(call)), [*inputs, *options]
+    text = quoted(ast.unparse(call))
+    names = [*inputs, *options]
     given = dict(zip(names, call.args, strict=False))
     for keyword in call.keywords:
         if keyword.arg not in names or keyword.arg in given:

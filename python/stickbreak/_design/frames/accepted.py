@@ -28,7 +28,8 @@ class Acceptance:
     def on(self, data: Any) -> Any:
         """Carries it over to a table that was made from the accepted one."""
         data, own = unwrapped(data)
-        return AsIs(data, both) if (both := self | own) else data
+        both = self | own
+        return AsIs(data, both) if both else data
 
     def code(self, variable: str) -> str:
         """The call that accepts the same."""

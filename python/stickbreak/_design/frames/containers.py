@@ -13,6 +13,8 @@ from stickbreak._design.frames.spellings import with_one_spelling
 
 # Up to here, a float holds every whole number.
 EXACT_IN_FLOAT = 2**53
+# Below this, squares and their sums stay finite.
+MAX_MAGNITUDE = 1e150
 
 
 def as_series(name: str, values: Any) -> "pd.Series[Any]":
@@ -91,7 +93,8 @@ def _from_polars(column: Any) -> "pd.Series[Any]":
     if kind == "Categorical":
         return pd.Series(pd.Categorical(column.to_list()))
     if kind in ("Datetime", "Duration"):
-        times, zone = pd.Series(column.to_numpy()), getattr(column.dtype, "time_zone", None)
+        times = pd.Series(column.to_numpy())
+        zone = getattr(column.dtype, "time_zone", None)
         return times if zone is None else times.dt.tz_localize("UTC").dt.tz_convert(zone)
     is_plain = column.dtype.is_integer() and not (column.null_count() or kind.endswith("128"))
     if is_plain or column.dtype.is_float():
@@ -111,7 +114,8 @@ def _from_arrow(column: Any) -> "pd.Series[Any]":
         codes = _positions(decoded, declared)
         levels = pd.Index(_from_arrow(as_series("levels", declared)))
         if levels.hasnans:
-            codes, levels = levels.dropna().get_indexer(decoded.to_pandas()), levels.dropna()
+            levels = levels.dropna()
+            codes = levels.get_indexer(decoded.to_pandas())
         return pd.Series(pd.Categorical.from_codes(codes, levels, values.type.ordered))
     is_plain = column.dtype.kind in "biu" and not values.null_count
     is_time = pa.types.is_timestamp(values.type) or pa.types.is_duration(values.type)
@@ -181,7 +185,8 @@ def _whole_numbers(values: "pd.Series[Any]") -> "pd.Series[Any]":
 
 def _numbers(values: "pd.Series[Any]") -> "pd.Series[Any]":
     """Floats, unless those could merge two ids."""
-    floats, known = values.astype(float), values.dropna()
+    floats = values.astype(float)
+    known = values.dropna()
     if np.isinf(floats).any():
         return floats
     if (floats.abs() >= EXACT_IN_FLOAT).any() and all(value == int(value) for value in known):

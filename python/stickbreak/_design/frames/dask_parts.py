@@ -16,8 +16,8 @@ from stickbreak._design.frames.source import Source
 
 # Results are combined so many at a time, on the workers.
 _FAN_IN = 8
-# Partitions tend to raise the same doubt, each with numbers of its own.
-_MOST_WARNINGS = 3
+# Partitions tend to raise the same warning, each with numbers of its own.
+_MAX_WARNINGS = 3
 
 
 def header_of(frame: Any) -> Source:
@@ -51,15 +51,15 @@ class DaskParts(Parts[pd.DataFrame]):
         from dask.delayed import delayed
 
         # As tasks of their own, the jobs are sent once and not with each partition.
-        jobs = partial(_ask, self.read, job), partial(_merge, combine)
-        ask, merge = (delayed(Pickled(job), pure=False, traverse=False) for job in jobs)
+        ask = delayed(Pickled(partial(_ask, self.read, job)), pure=False, traverse=False)
+        merge = delayed(Pickled(partial(_merge, combine)), pure=False, traverse=False)
         call = delayed(run_pickled, pure=False)
         level = [call(ask, number, part) for number, part in enumerate(self.partitions)]
         while len(level) > 1:
             level = [call(merge, *level[at : at + _FAN_IN]) for at in range(0, len(level), _FAN_IN)]
         answer: _PartResult = level[0].compute().value
         for message, category in answer.pending:
-            if message not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            if message not in self._warned and len(self._warned) < _MAX_WARNINGS:
                 self._warned.add(message)
                 warn(message, category)
         if not answer.made:
@@ -73,7 +73,8 @@ def _read_some(
     select: Callable[[pd.DataFrame], pd.DataFrame],
     partition: pd.DataFrame,
 ) -> pd.DataFrame:
-    return select(table) if len(table := read(partition)) else table
+    table = read(partition)
+    return select(table) if len(table) else table
 
 
 def _ask(
@@ -94,4 +95,4 @@ def _ask(
 def _merge(combine: Callable[[list[Any]], Any], *answers: _PartResult) -> _PartResult:
     made = [piece for answer in answers for piece in answer.made]
     pending = itertools.chain.from_iterable(answer.pending for answer in answers)
-    return _PartResult([combine(made)] if len(made) > 1 else made, list(pending)[:_MOST_WARNINGS])
+    return _PartResult([combine(made)] if len(made) > 1 else made, list(pending)[:_MAX_WARNINGS])

@@ -20,6 +20,7 @@ from stickbreak._design.frames.source import Source
 from stickbreak._design.frames.spellings import plain, respelled
 from stickbreak._files import UNSAVED, saved
 
+# The size of the sample that stands for the rows.
 _SAMPLED_ROWS = 10_000
 # From each end of each column: more than could be slips in a sample of that size.
 _EXTREME_ROWS = 40
@@ -88,10 +89,10 @@ class _RowSample:
     @classmethod
     def merge(cls, samples: list["_RowSample"]) -> "_RowSample":
         return cls(
-            reduce(operator.add, (sample.tally for sample in samples)),
-            stacked([sample.sample for sample in samples]),
-            np.concatenate([sample.hashes for sample in samples]),
-            stacked([sample.extremes for sample in samples]),
+            tally=reduce(operator.add, (sample.tally for sample in samples)),
+            sample=stacked([sample.sample for sample in samples]),
+            hashes=np.concatenate([sample.hashes for sample in samples]),
+            extremes=stacked([sample.extremes for sample in samples]),
         )._thinned()
 
     def _thinned(self) -> "_RowSample":
@@ -105,9 +106,12 @@ def _extremes(table: pd.DataFrame) -> pd.DataFrame:
     if len(table) <= 2 * _EXTREME_ROWS:
         return table
     is_kept = np.zeros(len(table), dtype=bool)
-    for name in (name for name in table if table[name].dtype.kind in "iuf"):
-        order = np.argpartition(table[name].to_numpy(dtype=float), [_EXTREME_ROWS, -_EXTREME_ROWS])
-        is_kept[order[:_EXTREME_ROWS]] = is_kept[order[-_EXTREME_ROWS:]] = True
+    for name in table:
+        if table[name].dtype.kind in "iuf":
+            values = table[name].to_numpy(dtype=float)
+            order = np.argpartition(values, [_EXTREME_ROWS, -_EXTREME_ROWS])
+            is_kept[order[:_EXTREME_ROWS]] = True
+            is_kept[order[-_EXTREME_ROWS:]] = True
     return table[is_kept]
 
 
@@ -121,28 +125,35 @@ def observe_dask_frame(
 ) -> DaskObservations:
     choice("missing", missing, ("drop", "raise"))
     arguments = {"weights": weights, **(extras or {})}
-    if arrays := [name for name, given in arguments.items() if not isinstance(given, str | None)]:
-        raise InputError(f"with a Dask frame, {arrays[0]} must be the name of a column.")
+    for argument, given in arguments.items():
+        if not isinstance(given, str | None):
+            raise InputError(f"with a Dask frame, {argument} must be the name of a column.")
     names = list(dict.fromkeys([*columns, *filter(None, arguments.values())]))
     header_of(frame).read(names)
     frame = unwrapped(frame)[0]
     partitions = frame[[key for key in frame.columns if str(key) in names]].to_delayed()
     every = DaskParts(partitions, partial(_read, names))
     drawn = every.reduce(partial(_RowSample.of, weights, missing), _RowSample.merge)
-    tally, sample = drawn.tally, drawn.sample.reset_index(drop=True)
+    tally = drawn.tally
     tally.report(partial(_lost, every, weights), ids)
-    counts = (tally.n_used, tally.n_rows - tally.n_used)
-    fitted = every.narrowed(partial(_fitted, weights))
-    used = np.ones(len(sample), dtype=bool)
-    return DaskObservations(sample, used, weights, counts, fitted, drawn.extremes)
+    return DaskObservations(
+        table=drawn.sample.reset_index(drop=True),
+        used=np.ones(len(drawn.sample), dtype=bool),
+        weights_column=weights,
+        counts=(tally.n_used, tally.n_rows - tally.n_used),
+        partitions=every.narrowed(partial(_fitted, weights)),
+        extremes=drawn.extremes,
+    )
 
 
 def _read(names: list[str], partition: pd.DataFrame) -> pd.DataFrame:
     """A partition cannot know how the others spell a label, so each takes the plain spelling."""
     table = Source(partition).read(names)
-    for name in (name for name in names if table[name].dtype.kind == "O"):
-        labels = table[name].dropna().unique()
-        table[name] = respelled(table[name], {k: plain(k) for k in labels if plain(k) != k})
+    for name in names:
+        if table[name].dtype.kind == "O":
+            labels = table[name].dropna().unique()
+            changes = {label: plain(label) for label in labels if plain(label) != label}
+            table[name] = respelled(table[name], changes)
     return table
 
 

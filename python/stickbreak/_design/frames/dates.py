@@ -14,7 +14,8 @@ from stickbreak._base.types import Floats
 ELAPSED = {"days_since": 1.0, "years_since": 365.25}
 # Only this spelling cannot confuse days with months.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?")
-_EPOCH, _DAY = pd.Timestamp(0).as_unit("s"), pd.Timedelta(days=1).as_unit("s")
+_EPOCH = pd.Timestamp(0).as_unit("s")
+_DAY = pd.Timedelta(days=1).as_unit("s")
 
 
 def holds_dates(column: "pd.Series[Any]") -> bool:

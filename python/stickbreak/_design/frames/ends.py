@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.types import Floats
+from stickbreak._design.frames.source import with_columns
 from stickbreak._design.frames.variables import as_numbers
 
 
@@ -40,9 +41,10 @@ class Ends:
         if not self.columns:
             return table
         ends = self.values(table, (-np.inf, np.inf))
-        ends[self.are_response & (ends == [-np.inf, np.inf]).all(axis=1)] = np.nan
+        if self.are_response:
+            ends[(ends == [-np.inf, np.inf]).all(axis=1)] = np.nan
         sides = zip((self.lower, self.upper), ends.T, strict=True)
-        return table.assign(**{name: values for name, values in sides if name and name in table})
+        return with_columns(table, {name: end for name, end in sides if name and name in table})
 
 
 NO_ENDS = Ends()

@@ -21,7 +21,8 @@ def why_absent(name: str, names: list[str], used: Collection[str], top: pd.DataF
         return "It is in the index: pass data.reset_index()."
     if hint := _header_below(name, names, top) or _separator(names, _SEPARATORS):
         return hint
-    if (close := near_match(name, [other for other in names if other not in used])) is None:
+    close = near_match(name, [other for other in names if other not in used])
+    if close is None:
         return f"Its columns are {listed(names, 20)}."
     if "\ufeff" in close or close.startswith("ï»¿"):
         return f"{close!r} starts with a byte-order mark: read the file with encoding='utf-8-sig'."
@@ -60,9 +61,10 @@ def _header_below(name: str, names: list[str], top: pd.DataFrame) -> str | None:
 
 
 def _separator_line(names: list[str]) -> str | None:
-    if not (line := re.fullmatch(r"\ufeff?sep=(.?)", names[0] if names else "")):
+    line = re.fullmatch(r"\ufeff?sep=(.?)", names[0] if names else "")
+    if line is None:
         return None
-    separator = f" and sep={line[1]!r}" * bool(line[1].strip(","))
+    separator = "" if line[1] in ("", ",") else f" and sep={line[1]!r}"
     return f"Its first line only names the separator: read the file with skiprows=1{separator}."
 
 

@@ -90,8 +90,12 @@ def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """A column stays categorical where the tables know different categories."""
     filled = [table for table in tables if len(table)] or tables[:1]
     # Floats beside whole numbers would round the large ones.
-    mixed = {name: object for name in filled[0] if _would_round([t[name] for t in filled])}
-    whole = pd.concat([t.astype(mixed) if mixed else t for t in filled], ignore_index=True)
+    as_objects = {
+        name: object for name in filled[0] if _would_round([table[name] for table in filled])
+    }
+    if as_objects:
+        filled = [table.astype(as_objects) for table in filled]
+    whole = pd.concat(filled, ignore_index=True)
     for name in whole:
         declared = all(isinstance(table[name].dtype, pd.CategoricalDtype) for table in tables)
         if declared and not isinstance(whole[name].dtype, pd.CategoricalDtype):

@@ -18,10 +18,12 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design.checks import accidents
+from stickbreak._design.checks.new_rows import screen_new_points
+from stickbreak._design.checks.plain_tables import screen_points
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames.accepted import unwrapped
-from stickbreak._design.frames.rows import rows_to_predict, select_rows
+from stickbreak._design.frames.containers import MAX_MAGNITUDE
+from stickbreak._design.frames.rows import on_index, rows_to_predict, select_rows
 from stickbreak._design.frames.source import Source
 from stickbreak._files import saved
 
@@ -33,11 +35,8 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
     if isinstance(data, pd.Series):
         frame = data.to_frame("y" if data.name is None else str(data.name))
         return Source(accepted.on(frame), argument), False
-    if (
-        isinstance(data, Mapping)
-        or hasattr(data, "columns")
-        or getattr(getattr(data, "dtype", None), "names", None)
-    ):
+    is_record_array = getattr(getattr(data, "dtype", None), "names", None)
+    if isinstance(data, Mapping) or hasattr(data, "columns") or is_record_array:
         source = Source(accepted.on(data), argument)
         if not source.names:
             raise InputError(f"{argument} has no columns.")
@@ -53,9 +52,10 @@ def point_source(data: Any, argument: str) -> tuple[Source, bool]:
             f"{argument} must be a vector, a matrix with a row for each point, or a frame, not "
             f"{quoted(data)}."
         )
-    columns = (
-        {"y": array} if array.ndim == 1 else {f"x{j}": column for j, column in enumerate(array.T)}
-    )
+    if array.ndim == 1:
+        columns = {"y": array}
+    else:
+        columns = {f"x{j}": column for j, column in enumerate(array.T)}
     return Source(accepted.on(columns), argument), False
 
 
@@ -70,7 +70,8 @@ def observed_numbers(name: str, values: Any) -> Floats:
     try:
         numbers = numbers_in(name, values)
     except InputError:
-        if len(shape := shape_of(values)) != 1 or shape == (0,):
+        shape = shape_of(values)
+        if len(shape) != 1 or shape == (0,):
             raise
         table = Source({name: values}).read([name])
         if gaps := int(table[name].isna().sum()):
@@ -78,22 +79,17 @@ def observed_numbers(name: str, values: Any) -> Floats:
                 f"{name} has {counted(gaps, 'missing value')}. Drop those first."
             ) from None
         numbers = numbers_of(table)[:, 0]
-    if abs(numbers).max() >= 1e150:
+    if abs(numbers).max() >= MAX_MAGNITUDE:
         raise InputError(f"{name} has a value beyond 1e150. Rescale it.")
     return numbers
 
 
 def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) -> Source:
-    """New points under the fit's names: found by name if both have names, and else by place."""
+    """New points under the fit's names: matched by name if both have names, and else by place."""
     data, accepted = unwrapped(data)
     if isinstance(data, pd.Series) and len(names) > 1:
         data = data.to_frame().T
-    elif np.isscalar(data) or (
-        len(names) > 1
-        and isinstance(data, list | tuple | np.ndarray)
-        and shape_of(data)[:1] not in ((), (0,))
-        and np.isscalar(data[0])
-    ):
+    elif np.isscalar(data) or (len(names) > 1 and _is_vector(data)):
         data = [data]
     source, is_named = point_source(accepted.on(data), argument)
     if is_named and (named or set(names) <= set(source.names)):
@@ -105,6 +101,13 @@ def new_source(data: Any, names: tuple[str, ...], named: bool, argument: str) ->
         )
     renamed = source.read(source.names).set_axis(list(names), axis=1)
     return Source(accepted.on(renamed), argument)
+
+
+def _is_vector(data: Any) -> bool:
+    if not isinstance(data, list | tuple | np.ndarray):
+        return False
+    has_entries = shape_of(data)[:1] not in ((), (0,))
+    return has_entries and np.isscalar(data[0])
 
 
 @saved("design.row_ids", "index used")
@@ -146,7 +149,7 @@ class Points:
         source, named = point_source(data, argument)
         kept = select_rows(source, source.names, (), None, missing)
         rows = RowIds(kept.table.index, kept.used)
-        accidents.screen_points(source, kept.fitted)
+        screen_points(source, kept.fitted)
         return cls(numbers_of(kept.fitted), tuple(source.names), named, rows)
 
     def read_new(self, data: Any, argument: str, is_data: bool = False) -> tuple[Floats, RowIds]:
@@ -158,12 +161,10 @@ class Points:
         table, usable = rows_to_predict(source, self.names)
         if is_data:
             fitted = pd.DataFrame(self.values, columns=list(self.names), copy=False)
-            accidents.screen_new_points(source, table, fitted)
+            screen_new_points(source, table, fitted)
         return numbers_of(table[usable]), RowIds(table.index, usable)
 
 
 def on_all_rows(values: Floats, rows: RowIds, columns: Any) -> pd.DataFrame:
     """A table of the used rows' values, with missing ones in the others."""
-    whole = np.full((len(rows.index), values.shape[1]), np.nan)
-    whole[rows.used] = values
-    return pd.DataFrame(whole, rows.index, columns)
+    return on_index(rows.index, rows.used, values, columns)

@@ -71,7 +71,8 @@ class Observations:
         """The weights of complete rows; 1 where the table has no such column."""
         if self.weights_column is None or self.weights_column not in table:
             return np.ones(len(table))
-        scope, text = Scope(table, {}), spelled(self.weights_column)
+        scope = Scope(table, {})
+        text = spelled(self.weights_column)
         weights = scope.numbers(text)
         scope.require(weights >= 0, text, "is a negative weight")
         return weights
@@ -146,9 +147,9 @@ def selected_rows(
     meant = table if skipped is None else table[~skipped]
     rows, tally = usable_rows(meant, weights_column, missing)
     tally.report(lambda names: lost_subjects(meant, rows.used, names), ids)
-    return (
-        rows if skipped is None else Observations(table, ~skipped, weights_column).among(rows.used)
-    )
+    if skipped is None:
+        return rows
+    return Observations(table, ~skipped, weights_column).among(rows.used)
 
 
 def rows_of_other_outcomes(source: Source, responses: Sequence[Sequence[str]]) -> list[Mask]:
@@ -156,12 +157,13 @@ def rows_of_other_outcomes(source: Source, responses: Sequence[Sequence[str]]) -
     the first that has any, so that they are reported once.
     """
     count = len(source.read([]))
-    lacks = [
-        np.array(source.read(columns).isna().all(axis=1), dtype=bool)
-        if set(columns) <= set(source.names)
-        else np.ones(count, dtype=bool)
-        for columns in responses
-    ]
+
+    def rows_without(columns: Sequence[str]) -> Mask:
+        if not set(columns) <= set(source.names):
+            return np.ones(count, dtype=bool)
+        return np.array(source.read(columns).isna().all(axis=1), dtype=bool)
+
+    lacks = [rows_without(columns) for columns in responses]
     first = int(np.argmin([each.all() for each in lacks]))
     lacks[first] &= ~np.all(lacks, axis=0)
     return lacks
@@ -179,9 +181,11 @@ def usable_rows(
             f"the data has missing values, first in row {first}: {_counts(gaps)} of the "
             "rows. Fill them in, or pass missing='drop'."
         )
-    if weights_column is not None and (weightless := rows.weights(rows.fitted) == 0).any():
-        rows.used[rows.used] = ~weightless
-        gaps["the weight is 0"] = int(weightless.sum())
+    if weights_column is not None:
+        is_weightless = rows.weights(rows.fitted) == 0
+        if is_weightless.any():
+            rows = rows.among(~is_weightless)
+            gaps["the weight is 0"] = int(is_weightless.sum())
     return rows, RowTally(len(table), rows.n_used, gaps)
 
 
@@ -196,8 +200,10 @@ def rows_to_predict(source: Source, names: Sequence[str]) -> tuple[pd.DataFrame,
 
 
 def predictable_rows(table: pd.DataFrame) -> Mask:
-    if not (usable := complete_rows(table)).all():
-        gaps, rows = listed(table.columns[table.isna().any()]), counted((~usable).sum(), "row")
+    usable = complete_rows(table)
+    if not usable.all():
+        gaps = listed(table.columns[table.isna().any()])
+        rows = counted((~usable).sum(), "row")
         warn(f"the prediction is missing in {rows}, for lack of a value in {gaps}.", DataWarning)
     return usable
 

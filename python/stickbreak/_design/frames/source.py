@@ -83,12 +83,14 @@ class Source:
         return pd.DataFrame(columns)
 
     def _aligned(self, given: dict[str, Any]) -> dict[str, Any]:
-        series = sorted((n for n in given if isinstance(given[n], pd.Series)), key=self.names.index)
+        series = [name for name in given if isinstance(given[name], pd.Series)]
+        series.sort(key=self.names.index)
         if self.labels is None and series:
             self.labels = given[series[0]].index
         aligned = {name: in_order_of(self.labels, given[name], name) for name in given}
         moved = [name for name in series if aligned[name] is not given[name]]
-        if moved and (plain := [name for name in given if name not in series]):
+        plain = [name for name in given if name not in series]
+        if moved and plain:
             raise InputError(
                 f"{moved[0]!r} has its index in another order than the other columns, and "
                 f"{plain[0]!r} has none. Put the columns in one data frame first."
@@ -134,8 +136,10 @@ def in_order_of(labels: "pd.Index[Any] | None", values: Any, name: str) -> Any:
     if labels is None or not isinstance(values, pd.Series) or values.index.equals(labels):
         return values
     is_paired = len(values) == len(labels) and labels.is_unique and values.index.is_unique
-    if is_paired and ((places := values.index.get_indexer(labels)) >= 0).all():
-        return values.iloc[places]
+    if is_paired:
+        places = values.index.get_indexer(labels)
+        if (places >= 0).all():
+            return values.iloc[places]
     raise InputError(
         f"{name} has another index than the rest of the data, so its rows cannot be matched. Put "
         f"all in one data frame or, to pair them by position, pass {name} with .to_numpy()."

@@ -36,13 +36,13 @@ def with_one_spelling(column: "pd.Series[Any]", distinct: Iterable[Any]) -> "pd.
     One that is always spelled alike keeps its spaces, so that results can be joined to the data.
     """
     labels = list(distinct)
-    odd = {label: text for label in labels if (text := plain(label)) != label or text == ""}
+    pairs = zip(labels, map(plain, labels), strict=True)
+    odd = {label: text for label, text in pairs if text != label or text == ""}
     if not odd:
         return column
     spellings = Counter(odd.get(label, label) for label in labels)
-    return respelled(
-        column, {k: text for k, text in odd.items() if spellings[text] > 1 or not text}
-    )
+    changes = {label: text for label, text in odd.items() if spellings[text] > 1 or not text}
+    return respelled(column, changes)
 
 
 def respelled(column: "pd.Series[Any]", changes: dict[Any, str]) -> "pd.Series[Any]":

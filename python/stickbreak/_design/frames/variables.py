@@ -22,9 +22,10 @@ def is_text(column: "pd.Series[Any]") -> bool:
 
 def is_categorical(column: "pd.Series[Any]") -> bool:
     """Whether a covariate is a factor. Numbers or dates stored as text are refused."""
-    if found := is_text(column):
-        check_text_as_factor(column)
-    return found
+    if not is_text(column):
+        return False
+    check_text_as_factor(column)
+    return True
 
 
 def as_numbers(column: "pd.Series[Any]") -> Floats:
@@ -69,10 +70,13 @@ def positions_in(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
 
 def _places_as_float32(levels: "pd.Index[Any]", values: "pd.Index[Any]") -> Integers:
     """A fraction matches the float32 that prints like it."""
-    known, new = levels.to_numpy(dtype=float), values.to_numpy(dtype=float)
+    known = levels.to_numpy(dtype=float)
+    new = values.to_numpy(dtype=float)
     with np.errstate(over="ignore"):
-        short_known, short_new = known.astype(np.float32), new.astype(np.float32)
-    if not (index := pd.Index(short_known)).is_unique:
+        short_known = known.astype(np.float32)
+        short_new = new.astype(np.float32)
+    index = pd.Index(short_known)
+    if not index.is_unique:
         return np.full(len(new), -1)
     places = index.get_indexer(pd.Index(short_new))
     is_short = (short_new == new) | (short_known == known)[places]

@@ -7,32 +7,34 @@ from typing import Any
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
-from stickbreak._design.checks import accidents
+from stickbreak._design.checks.model_rows import screen_model
 from stickbreak._design.checks.repeated_effects import refuse_repeated_effects
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.formula import expressions
-from stickbreak._design.formula.algebra import MOST_COLUMNS, Term
+from stickbreak._design.formula.algebra import MAX_COLUMNS, Term
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import on_one_line
+from stickbreak._design.formula.factor_calls import display_name
 from stickbreak._design.formula.parsing import Formula, parse_formula
+from stickbreak._design.formula.smooths import SmoothRequest
 from stickbreak._design.frames.dask_parts import header_of
 from stickbreak._design.frames.dask_rows import observe_dask_frame
 from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._design.frames.rows import Observations, read_columns
 from stickbreak._design.frames.source import Source, is_dask_frame
-from stickbreak._design.matrix.columns import code_terms, warn_if_unlike_r
+from stickbreak._design.matrix.columns import code_terms
 from stickbreak._design.matrix.design import Design, Smooth, multiplier
 from stickbreak._design.matrix.factors import (
     Categorical,
     Factor,
     Polynomial,
     StraightenedPower,
-    display_name,
     learn_factor,
 )
 from stickbreak._design.matrix.group_terms import learn_groups
 from stickbreak._design.matrix.response import Response
-from stickbreak._design.matrix.splines import SmoothRequest, Spline
+from stickbreak._design.matrix.splines import Spline
+from stickbreak._design.matrix.unlike_r import warn_if_unlike_r
 from stickbreak._design.studies.visit_structure import VisitStructure
 
 
@@ -55,9 +57,10 @@ def build_design(
     A caller that takes censored responses passes the columns of its ``limits``, if any.
     ``skipped`` is as in ``selected_rows``, and ``tails`` and ``screened`` as in ``screen_model``.
     """
+    extras = extras or {}
     is_remote = takes_dask and is_dask_frame(data)
     source = header_of(data) if is_remote else Source(data)
-    taken = [name for name in (weights, *(extras or {}).values()) if isinstance(name, str)]
+    taken = [name for name in (weights, *extras.values()) if isinstance(name, str)]
     formula = parse_formula(text, source.names, taken + (limits or NO_ENDS).columns)
     ends = _ends_of(formula, limits, is_plain=is_remote or classes)
     ids = [group.variables for group in formula.groups]
@@ -67,7 +70,7 @@ def build_design(
         rows = observe_dask_frame(data, formula.columns(), ids, weights, missing, extras)
     else:
         table, weights_column = read_columns(source, formula.columns(), weights, extras, ends)
-        cluster = (extras or {}).get("cluster")
+        cluster = extras.get("cluster")
         keys = [(cluster,)] if isinstance(cluster, str) else ids
         visits = VisitStructure.learn(source, table, keys, formula.covariates(), _measured(formula))
         visits.warn_of_filling()
@@ -75,7 +78,7 @@ def build_design(
     scope = Scope(rows.sample, {}, rows.parts if is_remote else None)
     design = _Builder(formula, scope).build(on_one_line(text), classes)
     refuse_repeated_effects(design, rows.sample)
-    spans = accidents.screen_model(design, source, rows, extras or {}, tails, screened)
+    spans = screen_model(design, source, rows, extras, tails, screened)
     return replace(design, spans=spans, visits=visits), rows
 
 
@@ -98,18 +101,21 @@ def _ends_of(formula: Formula, limits: Ends | None, is_plain: bool) -> Ends:
 
 class _Builder:
     def __init__(self, formula: Formula, scope: Scope) -> None:
-        self.formula, self.scope = formula, scope
+        self.formula = formula
+        self.scope = scope
         self.factors: dict[str, Factor] = {}
 
     def build(self, text: str, classes: bool) -> Design:
-        formula, scope = self.formula, self.scope
+        formula = self.formula
+        scope = self.scope
         if formula.interval is not None:
             response = Response(formula.response[:1], None, formula.interval)
         else:
             response = Response.learn(formula.response, scope, classes)
         smooths = [smooth for request in formula.smooths for smooth in self._smooths(request)]
-        for request in filter(None, (group.smooth for group in formula.groups)):
-            self._polynomial(request)
+        for group in formula.groups:
+            if group.smooth is not None:
+                self._polynomial(group.smooth)
         terms = self._fixed_terms(smooths)
         for term in terms + [term for group in formula.groups for term in group.terms]:
             for factor in term:
@@ -152,9 +158,9 @@ class _Builder:
                 brought += polynomial
             if smooth.by is not None:
                 brought += [(*term, smooth.by) for term in polynomial]
-        brought += [
-            t for group in self.formula.groups if group.kind != "normal" for t in group.terms
-        ]
+        for group in self.formula.groups:
+            if group.kind != "normal":
+                brought += group.terms
         terms = self.formula.terms + [term for term in brought if term]
         spans_constant = any(
             all(isinstance(self._factor(factor), Categorical) for factor in term) for term in terms
@@ -176,11 +182,12 @@ class _Builder:
         return powers, span
 
     def _smooths(self, request: SmoothRequest) -> list[Smooth]:
-        scope, name = self.scope, f"s({display_name(request.x)})"
+        scope = self.scope
+        name = f"s({display_name(request.x)})"
         powers, span = self._polynomial(request)
         if request.by is None:
             spline = Spline.learn(request, scope, span)
-            return [Smooth(name, request.x, None, None, spline, powers)]
+            return [Smooth(name, request.x, by=None, level=None, spline=spline, powers=powers)]
         by = self._factor(request.by)
         if isinstance(by, Polynomial) or request.by == request.x:
             raise InputError(f"by in {name} must be another column: a factor or a number.")
@@ -189,9 +196,9 @@ class _Builder:
             level = place if isinstance(by, Categorical) else None
             spline = Spline.learn(request, scope, span, partial(_multiplier, by, level))
             smooths.append(Smooth(f"{name}:{label}", request.x, request.by, level, spline, powers))
-            if len(smooths) * spline.width > MOST_COLUMNS:
+            if len(smooths) * spline.width > MAX_COLUMNS:
                 raise InputError(
-                    f"{name} by {by.name} would make over {MOST_COLUMNS:,} columns. For a curve in "
+                    f"{name} by {by.name} would make over {MAX_COLUMNS:,} columns. For a curve in "
                     f"each subject, write (s({request.x}) | {request.by})."
                 )
         return smooths

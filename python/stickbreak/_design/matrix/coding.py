@@ -1,13 +1,13 @@
 """Which factors of a term leave out their first level.
 
-formulaic chooses. It sees only aliases (``v0``, ``v1``, ...), so it has nothing to evaluate.
+A factor with all its levels spans the constant and its reduced columns: A = 1 + a. So a term spans
+a sum of products of reduced factors, as in A:B = 1 + a + b + a:b. It keeps the products that no
+earlier term spans, and joins them again where it can, as in a + a:b = a:B.
 """
 
 import itertools
-from collections.abc import Collection, Sequence
-from typing import Any, TypeAlias
-
-import pandas as pd
+from collections.abc import Collection, Iterable, Sequence
+from typing import TypeAlias
 
 from stickbreak._design.formula.algebra import Term
 
@@ -16,40 +16,39 @@ Coding: TypeAlias = tuple[tuple[str, bool], ...]
 
 
 def codings(terms: Sequence[Term], categorical: Collection[str]) -> list[Coding]:
-    """Products of full or reduced factors that span the terms, none of them twice."""
-    if not any(factor in categorical for term in terms for factor in term):
-        return [tuple((factor, False) for factor in term) for term in terms]
-    from formulaic import model_matrix
-
-    factors = list(dict.fromkeys(factor for term in terms for factor in term))
-    aliases = {factor: f"v{place}" for place, factor in enumerate(factors)}
-    sample = {aliases[f]: pd.Categorical(["a", "b"]) if f in categorical else 1.0 for f in factors}
-    text = " + ".join(":".join(aliases[factor] for factor in term) or "1" for term in terms)
-    matrix: Any = model_matrix("0 + " + text, pd.DataFrame(sample), context={})
-    return [
-        tuple((factors[int(part.factor.expr[1:])], part.reduced) for part in scoped.factors)
-        for term in matrix.model_spec.structure
-        for scoped in term.scoped_terms
-    ]
-
-
-def reduced_products(term: Term, full: Collection[str]) -> set[frozenset[str]]:
-    """What a term spans, as products of reduced factors, if some factors have all their levels."""
-    choices = [((factor,), ()) if factor in full else ((factor,),) for factor in term]
-    return {frozenset(itertools.chain(*chosen)) for chosen in itertools.product(*choices)}
-
-
-def full_factors_in_r(terms: Sequence[Term], levelled: set[str]) -> dict[Term, set[str]]:
-    """R reduces a factor if any earlier term holds the rest of its term.
-
-    Without an intercept, the first factor of all keeps its levels.
-    """
-    earlier: list[set[str]] = [set()]
-    full, lacks_constant = {}, () not in terms
+    """Products of full or reduced factors that span the terms, and nothing twice."""
+    spanned: set[frozenset[str]] = set()
+    coded: list[Coding] = []
     for term in terms:
-        factors = levelled.intersection(term)
-        full[term] = {f for f in factors if not any(map((set(term) - {f}).issubset, earlier))}
-        if lacks_constant and factors:
-            full[term], lacks_constant = factors, False
-        earlier.append(set(term))
-    return full
+        products = reduced_products(term, categorical)
+        new = [product for product in products if frozenset(product) not in spanned]
+        spanned.update(map(frozenset, new))
+        coded += _joined(
+            tuple((factor, factor in categorical) for factor in product) for product in new
+        )
+    return coded
+
+
+def reduced_products(term: Term, full: Collection[str]) -> list[Term]:
+    """What a term spans if some factors have all their levels, the shorter products first."""
+    choices = [[(factor,), ()] if factor in full else [(factor,)] for factor in term]
+    products = [tuple(itertools.chain(*chosen)) for chosen in itertools.product(*choices)]
+    return sorted(products, key=len)
+
+
+def _joined(products: Iterable[Coding]) -> list[Coding]:
+    """Each takes in those before it that lack only one of its reduced factors, earliest first."""
+    kept: list[Coding] = []
+    for product in products:
+        while rests := _rests_among(kept, product):
+            kept.remove(rests[0])
+            # The one factor that the rest lacks gets all its levels.
+            product = tuple(part if part in rests[0] else (part[0], False) for part in product)
+        kept.append(product)
+    return kept
+
+
+def _rests_among(others: Sequence[Coding], product: Coding) -> list[Coding]:
+    """Those that are the product without one of its reduced factors."""
+    rests = {product[:j] + product[j + 1 :] for j, (_, reduced) in enumerate(product) if reduced}
+    return [other for other in others if other in rests]

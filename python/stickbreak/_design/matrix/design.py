@@ -14,6 +14,8 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design.formula import expressions
 from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.factor_calls import display_name
+from stickbreak._design.frames.containers import MAX_MAGNITUDE
 from stickbreak._design.frames.parts import Parts
 from stickbreak._design.matrix.columns import Column, fill
 from stickbreak._design.matrix.factors import (
@@ -21,7 +23,6 @@ from stickbreak._design.matrix.factors import (
     Factor,
     PenalisedColumns,
     StraightenedPower,
-    display_name,
 )
 from stickbreak._design.matrix.groups import Group
 from stickbreak._design.matrix.response import Response
@@ -106,15 +107,17 @@ class Design:
 
     def covariates(self) -> list[str]:
         """The columns of the data that ``matrices`` reads."""
-        texts = [*(f.x for f in self.factors.values()), *(s.x for s in self.smooths), *self.offsets]
+        texts = [factor.x for factor in self.factors.values()]
+        texts += [smooth.x for smooth in self.smooths]
+        texts += self.offsets
         return list(dict.fromkeys(name for text in texts for name in expressions.columns_in(text)))
 
     def terms(self) -> dict[tuple[str, ...], list[int]]:
         """The fixed columns of each term, which is a tuple of factors."""
-        found: dict[tuple[str, ...], list[int]] = {}
+        places: dict[tuple[str, ...], list[int]] = {}
         for place, column in enumerate(self.fixed):
-            found.setdefault(tuple(column.parts), []).append(place)
-        return found
+            places.setdefault(tuple(column.parts), []).append(place)
+        return places
 
     def term_name(self, term: tuple[str, ...]) -> str:
         return ":".join(self.factors[factor].name for factor in term) or "Intercept"
@@ -128,9 +131,11 @@ class Design:
 
     def numeric_covariates(self, columns: Iterable[Column] | None = None) -> list[str]:
         """The covariates that enter only as numbers: all, or those behind some columns."""
-        levelled = [f.x for f in self.factors.values() if isinstance(f, Categorical)]
-        discrete = {name for text in levelled for name in expressions.columns_in(text)}
-        discrete.update(n for f in self.factors.values() for n in expressions.compared_in(f.x))
+        discrete: set[str] = set()
+        for factor in self.factors.values():
+            if isinstance(factor, Categorical):
+                discrete.update(expressions.columns_in(factor.x))
+            discrete.update(expressions.compared_in(factor.x))
         names = self.covariates() if columns is None else self.covariates_of(columns)
         return [name for name in names if name not in discrete]
 
@@ -145,7 +150,8 @@ class Design:
 
     def matrices(self, table: pd.DataFrame) -> Matrices:
         """The arrays for complete rows. A row's values do not depend on the other rows."""
-        scope, n_rows = self.scope(table), len(table)
+        scope = self.scope(table)
+        n_rows = len(table)
         penalised_width = sum(smooth.spline.width for smooth in self.smooths)
         width = len(self.fixed) + penalised_width + sum(len(group.columns) for group in self.groups)
         what = f"a design of {n_rows:,} rows and {width:,} columns"
@@ -161,10 +167,12 @@ class Design:
         with np.errstate(over="ignore", invalid="ignore"):
             fixed = fill(self.fixed, values, n_rows)
             varying = tuple(fill(group.columns, values, n_rows) for group in self.groups)
-        for columns, matrix in zip(self._column_sets(), (fixed, *varying), strict=True):
-            _refuse_overflow(columns, matrix)
+        _refuse_overflow(self.fixed, fixed)
+        for group, matrix in zip(self.groups, varying, strict=True):
+            _refuse_overflow(group.columns, matrix)
+        smoothed = {smooth.x for smooth in self.smooths}
         for factor in self.factors.values():
-            if isinstance(factor, PenalisedColumns) and all(s.x != factor.x for s in self.smooths):
+            if isinstance(factor, PenalisedColumns) and factor.x not in smoothed:
                 _warn_if_beyond(factor, scope.numbers(factor.x))
         text = self.departure_smooth()
         departures = np.empty((n_rows, 0)) if text is None else np.asarray(values[text], float)
@@ -172,8 +180,11 @@ class Design:
 
     def departure_smooth(self) -> str | None:
         """The factor that has the clusters' penalised columns."""
-        curved = (g for g in self.groups if g.by_cluster is not None and g.by_cluster.penalised)
-        return next((text for group in curved for text in group.columns[-1].parts), None)
+        for group in self.groups:
+            if group.by_cluster is not None and group.by_cluster.penalised:
+                (text,) = group.columns[-1].parts
+                return text
+        return None
 
     def offset(self, table: pd.DataFrame) -> Floats:
         return sum(map(self.scope(table).numbers, self.offsets), np.zeros(len(table)))
@@ -195,9 +206,6 @@ class Design:
 
         total = parts.total(sums)
         return np.asarray(total[:-1] / total[-1])
-
-    def _column_sets(self) -> Iterable[tuple[Column, ...]]:
-        return (self.fixed, *(group.columns for group in self.groups))
 
     def curve(self, smooth: Smooth, x: Floats) -> Floats:
         """The fixed and rough columns of one smooth's whole curve, with zeros in all others.
@@ -227,7 +235,8 @@ class Design:
         fixed[:, of_smooth] = fill([self.fixed[place] for place in of_smooth], values, len(x))
         included = {part.name for part in (smooth, *common)}
         penalised = [other.spline.at(x) * (other.name in included) for other in self.smooths]
-        if isinstance(mean := self.factors.get(self.departure_smooth() or ""), PenalisedColumns):
+        mean = self.factors.get(self.departure_smooth() or "")
+        if isinstance(mean, PenalisedColumns):
             is_curve = smooth.by is None or smooth.level is not None
             penalised.append(mean.spline.at(x) * (is_curve and mean.x == smooth.x))
         return np.hstack([fixed, *penalised])
@@ -239,10 +248,13 @@ def multiplier(by: NDArray[Any], level: int | None) -> Floats:
 
 
 def _warn_if_beyond(smooth: Smooth | PenalisedColumns, x: Floats) -> None:
+    if isinstance(smooth, Smooth) and smooth.level not in (None, 0):
+        # The curve of the first level has warned for all.
+        return
     low, high = smooth.spline.span
-    is_first = isinstance(smooth, PenalisedColumns) or smooth.level in (None, 0)
     rounding = 1e-9 * (high - low)
-    if is_first and (beyond := (x < low - rounding) | (x > high + rounding)).any():
+    beyond = (x < low - rounding) | (x > high + rounding)
+    if beyond.any():
         warn(
             f"{smooth.x} lies outside the fitted range, {low:g} to {high:g}, in {beyond.sum():,} "
             f"of the rows (such as {x[beyond][0]:g}). There the curve goes on as a straight line.",
@@ -253,5 +265,5 @@ def _warn_if_beyond(smooth: Smooth | PenalisedColumns, x: Floats) -> None:
 def _refuse_overflow(columns: tuple[Column, ...], matrix: Floats) -> None:
     largest = np.maximum(matrix.max(axis=0, initial=0), -matrix.min(axis=0, initial=0))
     for column, size in zip(columns, largest, strict=True):
-        if not size < 1e150:
+        if not size < MAX_MAGNITUDE:
             raise InputError(f"the values of {column.name} are too large. Rescale its columns.")

@@ -1,6 +1,5 @@
 """The multiplicands of a term, frozen: numbers, levels and orthogonal polynomials."""
 
-import ast
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,18 +13,17 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design.formula import expressions
 from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.factor_calls import call_of_factor
+from stickbreak._design.formula.factor_calls import columns_of_factor as columns_of_factor
+from stickbreak._design.formula.factor_calls import display_name as display_name
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text, levels_of, positions_in
-from stickbreak._design.matrix import regression_splines
 from stickbreak._design.matrix.regression_splines import RegressionSpline
 from stickbreak._design.matrix.splines import Spline
 from stickbreak._files import saved
 
-_OPTIONS: dict[str | None, dict[str, Any]] = {
-    "C": {"levels": None, "reference": None},
-    "poly": {"degree": 1, "raw": False},
-    **regression_splines.OPTIONS,
-}
+# The highest degree of poly().
+_MAX_POLY_DEGREE = 20
 
 
 @saved("design.numeric", "name x")
@@ -58,7 +56,8 @@ class StraightenedPower:
         return self.at(scope.numbers(self.x))
 
     def at(self, x: Floats) -> Floats:
-        inside, k = np.clip(x, *self.span), self.exponent
+        inside = np.clip(x, *self.span)
+        k = self.exponent
         return (inside**k + k * inside ** (k - 1) * (x - inside))[:, None]
 
 
@@ -89,7 +88,8 @@ class Polynomial:
     raw: bool
 
     def labels(self, reduced: bool) -> dict[int, str]:
-        return {k: f"{self.name}[{k + 1 - self.raw}]" for k in range(self.degree)}
+        first = 0 if self.raw else 1
+        return {k: f"{self.name}[{first + k}]" for k in range(self.degree)}
 
     def values(self, scope: Scope) -> Floats:
         if self.raw:
@@ -106,7 +106,8 @@ class Polynomial:
             )
             return float(total[0])
 
-        x, step = scope.numbers(self.x), 0.0
+        x = scope.numbers(self.x)
+        step = 0.0
         level = constant("[0]", lambda part: len(part.table), -0.5)
         columns = [np.zeros_like(x), np.full_like(x, level)]
         for k in range(1, degree + 1):
@@ -136,8 +137,8 @@ class Categorical:
 
     def labels(self, reduced: bool) -> dict[int, str]:
         mark = "T." if reduced else ""
-        # A factor of one level keeps its column, so that it is named when found to be aliased.
-        first = int(reduced and len(self.levels) > 1)
+        # A factor of one level keeps its column, so that it is named among the aliased.
+        first = 1 if reduced and len(self.levels) > 1 else 0
         return {k: f"{self.name}[{mark}{self.levels[k]}]" for k in range(first, len(self.levels))}
 
     def values(self, scope: Scope) -> Integers:
@@ -156,61 +157,46 @@ Factor = (
 )
 
 
-def _arguments(text: str) -> tuple[str | None, dict[str, Any]]:
-    node = expressions.parse(text)
-    function = expressions.function_of(node)
-    if function in _OPTIONS:
-        return function, expressions.bind(node, ("x",), _OPTIONS[function])
-    return None, {"x": expressions.checked(node)}
-
-
-def columns_of_factor(text: str) -> list[str]:
-    return expressions.columns_in(_arguments(text)[1]["x"])
-
-
-def display_name(text: str) -> str:
-    """A bare column goes by its own name, without backticks."""
-    node = expressions.parse(text)
-    return expressions.column_of(node) if isinstance(node, ast.Name) else text.replace("pi()", "pi")
-
-
 def learn_factor(text: str, name: str, scope: Scope) -> Factor:
-    function, options = _arguments(text)
+    function, options = call_of_factor(text)
     x = options["x"]
     if function == "poly":
-        degree = whole_number(f"degree in {text}", options["degree"], 1, 20)
-        if degree >= (distinct := len(scope.distinct(f"I({x})", degree + 1))):
+        degree = whole_number(f"degree in {text}", options["degree"], 1, _MAX_POLY_DEGREE)
+        distinct = len(scope.distinct(f"I({x})", degree + 1))
+        if degree >= distinct:
             raise InputError(f"{x} has {distinct} distinct values, too few for {text}.")
         return Polynomial(name, x, degree, bool(options["raw"]))
     if function == "C":
         return Categorical(name, x, _ordered(levels_of(scope.distinct(x)), text, **options))
-    if function in regression_splines.OPTIONS:
+    if function in ("bs", "ns"):
         return RegressionSpline.learn(name, function == "ns", options, scope)
     if not is_text(scope.column(x)):
         return Numeric(name, x)
-    check_text_as_factor(values := scope.distinct(x))
+    values = scope.distinct(x)
+    check_text_as_factor(values)
     return Categorical(name, x, levels_of(values))
 
 
 def _ordered(
-    found: "pd.Index[Any]", text: str, x: str, levels: Any, reference: Any
+    observed: "pd.Index[Any]", text: str, x: str, levels: Any, reference: Any
 ) -> "pd.Index[Any]":
-    order = list(found)
+    order = list(observed)
 
-    def as_found(given: Any) -> Any:
+    def as_observed(given: Any) -> Any:
         """0.1 also names the float32 that prints so."""
-        place = positions_in(found, pd.Series([given]))[0] if isinstance(given, float) else -1
-        return given if place < 0 else found[place]
+        place = positions_in(observed, pd.Series([given]))[0] if isinstance(given, float) else -1
+        return given if place < 0 else observed[place]
 
     if levels is not None:
         if not isinstance(levels, list | tuple):
             raise InputError(f"levels in {text} must be a list, not {quoted(levels)}.")
-        levels = [as_found(level) for level in levels]
+        levels = [as_observed(level) for level in levels]
         if left_out := [level for level in order if level not in levels]:
             raise InputError(f"{x} has the value {listed(left_out)}. Add it to levels in {text}.")
         order.sort(key=levels.index)
-    if (reference := as_found(reference)) is not None:
+    if reference is not None:
+        reference = as_observed(reference)
         if reference not in order:
             raise InputError(f"the reference in {text} is not among its levels: {listed(order)}.")
         order.sort(key=lambda level: bool(level != reference))
-    return found[found.get_indexer(pd.Index(order))]
+    return observed[observed.get_indexer(pd.Index(order))]

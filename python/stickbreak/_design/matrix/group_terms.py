@@ -9,11 +9,13 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.factor_calls import display_name
 from stickbreak._design.formula.parsing import GroupRequest
+from stickbreak._design.formula.smooths import SmoothRequest
 from stickbreak._design.matrix.columns import Column, code_terms
-from stickbreak._design.matrix.factors import Factor, PenalisedColumns, display_name
+from stickbreak._design.matrix.factors import Factor, PenalisedColumns
 from stickbreak._design.matrix.groups import Group, Part, Subjects
-from stickbreak._design.matrix.splines import SmoothRequest, Spline
+from stickbreak._design.matrix.splines import Spline
 
 # A smooth inside a group term has as many basis functions as a subject has visits, within these.
 _BASIS_SIZES = (4, 12)
@@ -31,9 +33,17 @@ class _Term:
         return self.columns + self.penalised
 
     def part(self, start: int = 0) -> Part:
-        request, names = self.request, [column.name for column in self.columns]
+        request = self.request
+        names = [column.name for column in self.columns]
         smooth = _name(request.smooth) if self.penalised and request.smooth else None
-        return Part(request.text, request.diagonal, names, start, smooth, len(self.penalised))
+        return Part(
+            text=request.text,
+            diagonal=request.diagonal,
+            effects=names,
+            start=start,
+            smooth=smooth,
+            penalised=len(self.penalised),
+        )
 
     def overlaps(self, other: "_Term") -> bool:
         return any(column in other.columns for column in self.columns)
@@ -57,14 +67,20 @@ def _partner(clusters: _Term, terms: Sequence[_Term]) -> _Term | None:
     """The normal term on the same id: one that shares a column, or else the first."""
     ids = set(clusters.request.variables)
     alike = [term for term in terms if term is not clusters and set(term.request.variables) == ids]
+    for term in alike:
+        if term.overlaps(clusters):
+            return term
     # Terms that share no column stay apart if together they exceed the sampler's limit.
     room = _core.MAX_EFFECTS - len(clusters.all_columns)
-    found = [term for term in alike if term.overlaps(clusters)]
-    return next(iter(found + [term for term in alike if len(term.all_columns) <= room]), None)
+    for term in alike:
+        if len(term.all_columns) <= room:
+            return term
+    return None
 
 
 def _alone(term: _Term) -> Group:
-    request, parts = term.request, None
+    request = term.request
+    parts = None
     if term.penalised:
         # Inside the clusters of dpm, subjects differ on the smooth's polynomial only.
         by_subject = replace(term, penalised=()) if request.kind == "dpm" else term
@@ -73,22 +89,33 @@ def _alone(term: _Term) -> Group:
             None if request.kind == "normal" else term.part(),
         )
     return Group(
-        request.kind, request.text, request.diagonal, term.all_columns, term.subjects, parts
+        kind=request.kind,
+        text=request.text,
+        diagonal=request.diagonal,
+        columns=term.all_columns,
+        subjects=term.subjects,
+        parts=parts,
     )
 
 
 def _joined(clusters: _Term, subjects: _Term) -> Group:
     first, last = subjects.all_columns, clusters.all_columns
     columns = last if last[: len(first)] == first else first + last
-    parts = subjects.part(), clusters.part(len(columns) - len(last))
-    text = f"{clusters.request.text} + {subjects.request.text}"
-    return Group("dpm", text, subjects.request.diagonal, columns, clusters.subjects, parts)
+    return Group(
+        kind="dpm",
+        text=f"{clusters.request.text} + {subjects.request.text}",
+        diagonal=subjects.request.diagonal,
+        columns=columns,
+        subjects=clusters.subjects,
+        parts=(subjects.part(), clusters.part(start=len(columns) - len(last))),
+    )
 
 
 def _learn_term(request: GroupRequest, factors: dict[str, Factor], scope: Scope) -> _Term:
     subjects = Subjects.learn(scope.distinct_rows(request.variables), request.variables)
     columns = code_terms(request.terms, factors)
-    if (smooth := request.smooth) is None:
+    smooth = request.smooth
+    if smooth is None:
         return _Term(request, subjects, columns, ())
     # Equal smooths on one id get one key, so that their columns are seen to be the same.
     key = f"{smooth} | {sorted(request.variables)}"
@@ -96,7 +123,8 @@ def _learn_term(request: GroupRequest, factors: dict[str, Factor], scope: Scope)
         factors[key] = PenalisedColumns(
             _name(smooth), smooth.x, _spline(request, smooth, subjects, scope)
         )
-    penalised = tuple(Column(name, {key: k}) for k, name in factors[key].labels(False).items())
+    labels = factors[key].labels(reduced=False)
+    penalised = tuple(Column(name, {key: k}) for k, name in labels.items())
     return _Term(request, subjects, columns, penalised)
 
 

@@ -65,28 +65,32 @@ class Subjects:
 def _places(levels: "pd.Index[Any]", column: "pd.Series[Any]") -> Integers:
     places = positions_in(levels, column)
     if (places < 0).any():
-        new = pd.Index(list(column[places < 0].unique()), tupleize_cols=False)
-        twins = new[new.astype(str).isin(levels.astype(str))]
-        alike = new[new.map(folded).isin(levels.map(folded))]
-        if (new.inferred_type == "string") != (levels.inferred_type == "string"):
-            twins = twins.append(alike)
-        if new.dtype.kind == levels.dtype.kind == "M" and hasattr(new.dtype, "tz") != hasattr(
-            levels.dtype, "tz"
-        ):
-            twins = new
-        if len(twins):
-            raise InputError(
-                f"column {column.name!r} has the id {quoted(twins[0])}, which the fit stores as "
-                f"another type, as it does {quoted(levels[0])}. Convert the column to "
-                f"{levels.dtype}, spelled in that way."
-            )
-        if len(alike):
-            raise InputError(
-                f"in column {column.name!r}, the id {listed(alike)} differs from one in the fit "
-                "only in case, a final period or leading zeros. Spell it as the fit does or, if it "
-                "is another subject, give it another id."
-            )
+        _refuse_respelled(levels, column[places < 0])
     return places
+
+
+def _refuse_respelled(levels: "pd.Index[Any]", unknown: "pd.Series[Any]") -> None:
+    """Ids that would count as new subjects only for their type or their spelling."""
+    new = pd.Index(list(unknown.unique()), tupleize_cols=False)
+    twins = new[new.astype(str).isin(levels.astype(str))]
+    alike = new[new.map(folded).isin(levels.map(folded))]
+    if (new.inferred_type == "string") != (levels.inferred_type == "string"):
+        twins = twins.append(alike)
+    are_dates = new.dtype.kind == levels.dtype.kind == "M"
+    if are_dates and hasattr(new.dtype, "tz") != hasattr(levels.dtype, "tz"):
+        twins = new
+    if len(twins):
+        raise InputError(
+            f"column {unknown.name!r} has the id {quoted(twins[0])}, which the fit stores as "
+            f"another type, as it does {quoted(levels[0])}. Convert the column to "
+            f"{levels.dtype}, spelled in that way."
+        )
+    if len(alike):
+        raise InputError(
+            f"in column {unknown.name!r}, the id {listed(alike)} differs from one in the fit "
+            "only in case, a final period or leading zeros. Spell it as the fit does or, if it "
+            "is another subject, give it another id."
+        )
 
 
 @saved("design.part", "text diagonal effects start smooth penalised")
@@ -174,7 +178,10 @@ class Group:
         """Those that a user means by the id, or by a term's text."""
         if name in (self.name, self.text):
             return self.effects
-        return next((part.effects for part in self.each_part if part.text == name), [])
+        for part in self.each_part:
+            if part.text == name:
+                return part.effects
+        return []
 
     def summing(self, names: list[str]) -> Floats:
         """Name by column: 1 where a column's coefficient is a part of that effect."""

@@ -11,10 +11,12 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design.formula import expressions
 from stickbreak._design.formula.evaluation import Scope
+from stickbreak._design.formula.factor_calls import display_name
+from stickbreak._design.frames.containers import MAX_MAGNITUDE
 from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text, levels_of
-from stickbreak._design.matrix.factors import Categorical, display_name, learn_factor
+from stickbreak._design.matrix.factors import Categorical, learn_factor
 from stickbreak._files import saved
 
 
@@ -41,7 +43,8 @@ class Response:
         if is_marked:
             factor = learn_factor(parts[0], parts[0], scope)
             assert isinstance(factor, Categorical)
-            parts, levels = (factor.x,), factor.levels
+            parts = (factor.x,)
+            levels = factor.levels
         elif len(parts) == 1 and (classes or _has_outcomes(scope.column(parts[0]))):
             column = scope.distinct(parts[0])
             if not classes:
@@ -78,7 +81,8 @@ class Response:
     def columns(self) -> list[str]:
         if self.interval is not None:
             return list(self.interval)
-        return list(dict.fromkeys(n for part in self.parts for n in expressions.columns_in(part)))
+        names = [name for part in self.parts for name in expressions.columns_in(part)]
+        return list(dict.fromkeys(names))
 
     def values(self, scope: Scope) -> Floats:
         """The response, which for ``cbind`` is the successes, and for an interval its middle."""
@@ -92,10 +96,11 @@ class Response:
     def bounds(self, scope: Scope) -> Floats:
         """Of an interval, row by end."""
         bounds = self.ends.values(scope.table, (np.nan, np.nan))
-        (low, high), (lower, upper) = map(expressions.spelled, self.columns()), bounds.T
+        low, high = map(expressions.spelled, self.columns())
+        lower, upper = bounds.T
         scope.require(lower <= upper, f"{low} > {high}", "holds, so that the bounds cross,")
-        scope.require((lower == -np.inf) | (abs(lower) < 1e150), low, "is too large")
-        scope.require((upper == np.inf) | (abs(upper) < 1e150), high, "is too large")
+        scope.require((lower == -np.inf) | (abs(lower) < MAX_MAGNITUDE), low, "is too large")
+        scope.require((upper == np.inf) | (abs(upper) < MAX_MAGNITUDE), high, "is too large")
         return bounds
 
     def trials(self, scope: Scope) -> Floats | None:

@@ -9,8 +9,8 @@ import pandas as pd
 from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design.checks import accidents
 from stickbreak._design.checks.signs import events
+from stickbreak._design.checks.single_columns import screen_counts
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import columns_in
 from stickbreak._design.frames.source import complete_rows, with_columns
@@ -33,13 +33,14 @@ def event_table(
     history = _History.read(rows, response.columns())
     response.require_numbers(history.table)
     rows.source.refuse(events.censoring_flag(response), response.status_column)
-    if history.varying:
-        for name in set(covariates).intersection(history.varying):
+    for name in covariates:
+        if name in history.varying:
             # Refuses it. Its value where follow-up ends would give that time away.
             rows.column(name)
+    columns = history.constant
+    entries = None
+    if history.varying:
         columns, entries = history.closing_values(response)
-    else:
-        columns, entries = history.constant, None
     by_subject = {name: each.on_subjects() for name, each in columns.items()}
     known = pd.DataFrame(by_subject).reindex(np.unique(history.owners))
     if blanks := events.telling_blanks(response, known, len(rows.subjects)):
@@ -49,7 +50,7 @@ def event_table(
     if code := events.code_for_censored(response, subjects.table):
         rows.source.refuse(*code)
     for name in response.time_columns:
-        accidents.screen_counts(rows.source, subjects.table[[name]], "heavy")
+        screen_counts(rows.source, subjects.table[[name]], "heavy")
     if entries is None:
         return subjects
     first = entries.reindex(np.flatnonzero(subjects.is_complete)).to_numpy()
@@ -129,18 +130,17 @@ class _History:
                 "vary within a subject. Write Surv(start, stop, event), with both times counted "
                 "from the subject's own origin."
             )
-        spread = self._with_constants_in_every_row(response.time_columns)
-        has_time = complete_rows(spread.table[response.time_columns])
-        has_status = complete_rows(spread.table[columns_in(response.status)])
-        has_spells = response.entry is not None and not set(columns_in(response.entry)) <= set(
-            self.constant
-        )
+        filled = self._with_constants_in_every_row(response.time_columns)
+        has_time = complete_rows(filled.table[response.time_columns])
+        has_status = complete_rows(filled.table[columns_in(response.status)])
+        entry_columns = [] if response.entry is None else columns_in(response.entry)
+        has_spells = any(name in self.varying for name in entry_columns)
         if has_spells:
-            spread._require_spells(response, has_time, has_status)
+            filled._require_spells(response, has_time, has_status)
         elif (has_status & ~has_time).any():
-            spread.where(has_status)._require_times(response, is_timed=bool(moving))
-        timed = spread.where(has_time)
-        known = spread.where(has_time & has_status)
+            filled.where(has_status)._require_times(response, is_timed=bool(moving))
+        timed = filled.where(has_time)
+        known = filled.where(has_time & has_status)
         if not len(known.table):
             raise InputError(f"no row has all of {listed(response.columns())}. Fill them in.")
         closing = known._closing_rows(response, is_timed=bool(moving), has_spells=has_spells)
@@ -202,28 +202,33 @@ class _History:
             if not is_timed or has_blank[~has_event].all():
                 self.rows.source.refuse(events.blank_time(name, has_blank, has_event), name)
 
+    def _in_order_of_time(self, response: SurvivalResponse) -> "_History":
+        """Of rows at one time, an event or a rare code comes after those with the usual code."""
+        codes = self.numbers(response.status)
+        names = columns_in(response.status)
+        frequencies = self.table.groupby(names, observed=True)[names[0]].transform("size")
+        return self.sorted_by(self.numbers(response.exit), codes != 0, -frequencies.to_numpy())
+
     def _closing_rows(
         self, response: SurvivalResponse, *, is_timed: bool, has_spells: bool
     ) -> "_History":
         """Unless the rows are timed, each has its subject's whole follow-up, in any order."""
-        codes = self.numbers(response.status)
-        if codes.all():
+        if self.numbers(response.status).all():
             response.require_zero_or_one(self.table)
-        # Of rows at one time, one that tells of something comes after those with the usual code.
-        names = columns_in(response.status)
-        usualness = self.table.groupby(names, observed=True)[names[0]].transform("size")
-        ordered = self.sorted_by(self.numbers(response.exit), codes != 0, -usualness.to_numpy())
+        ordered = self._in_order_of_time(response)
         codes = ordered.numbers(response.status)
         is_event = codes != 0
         follows_event = np.roll(is_event, 1) & ~ordered.is_first
-        if (reverts := follows_event & ~is_event).any():
+        reverts = follows_event & ~is_event
+        if reverts.any():
             raise InputError(
                 f"{ordered._whose(reverts)} has a row without the event {response.status} after "
                 "one with it. Events that recur cannot be fitted. For the time to the first, "
                 "remove each subject's rows after it. If the times are the lengths of spells, add "
                 "them up."
             )
-        if not is_timed and (clashes := follows_event & (codes != np.roll(codes, 1))).any():
+        clashes = follows_event & (codes != np.roll(codes, 1))
+        if not is_timed and clashes.any():
             raise InputError(
                 f"{ordered._whose(clashes)} has several events in {response.status}, and one "
                 f"{response.exit}. Keep the event that ended its follow-up."

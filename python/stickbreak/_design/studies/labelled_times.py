@@ -34,7 +34,8 @@ class VisitLabels:
         is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
         if times is not None and (list(times) == labels or not is_ordered):
             return cls(name, list(times), list(times.values()))
-        if not isinstance(error := not_numbers(column), NotNumbersError):
+        error = not_numbers(column)
+        if not isinstance(error, NotNumbersError):
             raise error
         raise InputError(
             f"column {name!r} has the labels {listed(labels)}, which do not say when each visit "

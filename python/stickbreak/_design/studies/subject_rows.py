@@ -57,7 +57,8 @@ class SubjectRows:
         source = Source(_with_ids_as_columns(data, keys), argument)
         ids = source.read(keys)
         if isinstance(subjects, Subjects):
-            places, known = np.full(len(ids), -1), complete_rows(ids)
+            places = np.full(len(ids), -1)
+            known = complete_rows(ids)
             places[known] = subjects.find(ids[known])
         else:
             places = subjects.places(ids.index)
@@ -78,7 +79,8 @@ class SubjectRows:
         """The value of each subject that has one in any row."""
         column = self.source.read([name])[name]
         usable = (self.places >= 0) & column.notna().to_numpy()
-        column, places = column[usable], self.places[usable]
+        column = column[usable]
+        places = self.places[usable]
         if len(column) == 0:
             raise InputError(f"column {name!r} has no value for any subject of the fit.")
         owners, first, back = np.unique(places, return_index=True, return_inverse=True)
@@ -104,24 +106,25 @@ class SubjectRows:
         self, names: Sequence[str], known: Mapping[str, SubjectValues] | None = None
     ) -> SubjectTable:
         """Indexed by id, and with the ids' own columns too. Some columns may be ``known``."""
-        ids, known = self.subjects.ids, known or {}
+        ids = self.subjects.ids
+        known = known or {}
         columns = {
             name: known[name] if name in known else self.column(name)
             for name in dict.fromkeys([*names, *self.keys])
         }
-        is_present = np.isin(np.arange(len(ids)), self.places)
-        has = {name: np.isin(np.arange(len(ids)), each.owners) for name, each in columns.items()}
-        reasons = {"the data has no row": ~is_present}
-        reasons |= {
-            f"{name!r} is missing": is_present & ~is_known for name, is_known in has.items()
-        }
+        everyone = np.arange(len(ids))
+        is_present = np.isin(everyone, self.places)
+        lacking = {"the data has no row": ~is_present}
+        for name, each in columns.items():
+            lacking[f"{name!r} is missing"] = is_present & ~np.isin(everyone, each.owners)
         gaps = ", and ".join(
             f"{reason} for {counted(int(lacks.sum()), 'subject')}"
             + identifying(f" ({listed(ids[lacks], 5)})")
-            for reason, lacks in reasons.items()
+            for reason, lacks in lacking.items()
             if lacks.any()
         )
-        if not (is_complete := np.all([is_present, *has.values()], axis=0)).any():
+        is_complete = ~np.any(list(lacking.values()), axis=0)
+        if not is_complete.any():
             raise InputError(f"no subject has all of {listed(names)}: {with_ids(gaps)}.")
         kept = {
             name: column[is_complete[owners]].reset_index(drop=True)

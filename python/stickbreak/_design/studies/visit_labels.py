@@ -22,14 +22,16 @@ _DAYS_IN = {
     re.compile(r"y|yrs?|years?"): 365.25,
 }
 # A larger number is a calendar year, beside which the baseline is not 0.
-_LARGEST_AFTER_BASELINE = 1000
+_MAX_TIME_AFTER_BASELINE = 1000
 # Labels of two digits with a longer gap, such as FY98 and FY02, have passed the turn of a century.
 _HALF_A_CENTURY = 50
 
 
 def times_of_labels(labels: Iterable[Any]) -> dict[Any, float] | None:
     """In order of time, and in the unit that most have. None unless each has one clear time."""
-    words, numbers, baselines = {}, {}, []
+    words = {}
+    numbers = {}
+    baselines = []
     for label in labels:
         text = plain(str(label)).casefold()
         parts = _NUMBERED.fullmatch(text)
@@ -40,14 +42,15 @@ def times_of_labels(labels: Iterable[Any]) -> dict[Any, float] | None:
         else:
             words[label] = parts["before"] or parts["after"]
             numbers[label] = float(parts["number"])
-    if not words or (sizes := _unit_sizes(list(words.values()))) is None:
+    sizes = _unit_sizes(list(words.values())) if words else None
+    if sizes is None:
         return None
     times = {label: round(numbers[label] * sizes[words[label]], 6) for label in words}
     if baselines:
         # Visit 2 may be the first after the baseline, or the second.
         counts_visits = any(word and _days_in(word) is None for word in sizes)
         first = min(times.values())
-        if first > _LARGEST_AFTER_BASELINE or (counts_visits and first != 1):
+        if first > _MAX_TIME_AFTER_BASELINE or (counts_visits and first != 1):
             return None
         times |= dict.fromkeys(baselines, 0.0)
     are_years = all(re.search(r"(?<!\d)\d\d$", str(label)) for label in times)
@@ -60,7 +63,10 @@ def times_of_labels(labels: Iterable[Any]) -> dict[Any, float] | None:
 
 
 def _days_in(word: str) -> float | None:
-    return next((days for unit, days in _DAYS_IN.items() if unit.fullmatch(word)), None)
+    for unit, days in _DAYS_IN.items():
+        if unit.fullmatch(word):
+            return days
+    return None
 
 
 def _unit_sizes(words: list[str]) -> dict[str, float] | None:
@@ -68,9 +74,14 @@ def _unit_sizes(words: list[str]) -> dict[str, float] | None:
     counts = Counter(sorted(words))
     if len(counts) == 1:
         return dict.fromkeys(counts, 1.0)
-    days = {word: length for word in counts if (length := _days_in(word)) is not None}
-    may_be_minutes = "m" in days and min(days.values()) < 1
-    if len(days) < len(counts) or may_be_minutes:
+    days = {}
+    for word in counts:
+        length = _days_in(word)
+        if length is None:
+            return None
+        days[word] = length
+    if "m" in days and min(days.values()) < 1:
+        # Beside hours, it may be minutes.
         return None
     usual = days[counts.most_common(1)[0][0]]
     return {word: length / usual for word, length in days.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stickbreak._base.checks import is_number, listed, numbers_in, quoted, texts
 from stickbreak._base.exceptions import InputError
-from stickbreak._design.checks import accidents
+from stickbreak._design.checks import wide_tables
 from stickbreak._design.checks.signs import waves
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.frames.accepted import Acceptance
@@ -62,20 +62,26 @@ class WideLayout:
         time_name = _free_name(time_stem or "time", [*covariates, id_name])
         y_name = _free_name(_stem(outcomes) or "y", [*covariates, id_name, time_name])
         is_numbered = id_column is None and index_name is None and index.dtype.kind in "iu"
-        names = (id_name, time_name, y_name)
-        return cls(outcomes, times, id_column, covariates, names, table if is_numbered else None)
+        return cls(
+            outcomes=outcomes,
+            times=times,
+            id_column=id_column,
+            covariates=covariates,
+            names=(id_name, time_name, y_name),
+            numbered_rows=table if is_numbered else None,
+        )
 
     def screen(self, source: Source, tails: Tails | None, *, has_limits: bool) -> None:
         """Before the columns are stacked, so that a refusal can name the user's own."""
         time_columns = [time for time in self.times if isinstance(time, str)]
         ids = [] if self.id_column is None else [self.id_column]
-        accidents.screen_summaries(source, source.read([*ids, *self.outcomes]), self.outcomes)
+        wide_tables.screen_summaries(source, source.read([*ids, *self.outcomes]), self.outcomes)
         for names, own_tails in ((self.outcomes, tails), (time_columns, "plain")):
             if names:
                 table = source.read(names)
-                accidents.screen_waves(source, table, stacked_waves(table), own_tails)
+                wide_tables.screen_waves(source, table, stacked_waves(table), own_tails)
         if not has_limits:
-            accidents.screen_piles_of_waves(source, source.read(self.outcomes))
+            wide_tables.screen_piles_of_waves(source, source.read(self.outcomes))
 
     def long(self, source: Source, later_optional: bool = False) -> Any:
         """An empty cell is a missed visit. A subject without any value keeps one row, so that its
@@ -113,10 +119,13 @@ class WideLayout:
         name = self.id_column or self.names[0]
         index = source.read([]).index
         if name in source.names or (self.id_column is not None and name != index.name):
-            ids, where = source.read([name])[name], f"column {name!r}"
+            ids = source.read([name])[name]
+            where = f"column {name!r}"
         else:
-            ids, where = index.to_flat_index().to_series(), "the index"
-        if (repeated := ids.duplicated() & ids.notna()).any():
+            ids = index.to_flat_index().to_series()
+            where = "the index"
+        repeated = ids.duplicated() & ids.notna()
+        if repeated.any():
             raise InputError(
                 f"wide data have one row for each subject, but {where} repeats "
                 f"{listed(ids[repeated].unique())}. Pass a column of distinct ids as id."
@@ -125,7 +134,8 @@ class WideLayout:
 
     def with_ids(self, data: Any) -> Any:
         """A later table, with the fit's ids as a column or as its named index."""
-        source, name = Source(data), self.names[0]
+        source = Source(data)
+        name = self.names[0]
         if self.id_column is not None:
             return data
         index = source.read([]).index
@@ -176,7 +186,8 @@ class WideLayout:
         )
         dtype = stacked_waves(Source(data).read(self.outcomes)).dtype
         if isinstance(dtype, pd.CategoricalDtype):
-            column, levels = f"long[{y_name!r}]", dtype.categories.tolist()
+            column = f"long[{y_name!r}]"
+            levels = dtype.categories.tolist()
             code += f"{column} = pd.Categorical({column}, {levels!r}, ordered={dtype.ordered})\n"
         return code
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from stickbreak._base.spacing import evenly, scattered
 from stickbreak._base.types import Floats
-from stickbreak._design.checks.signs.far_values import Column
-from stickbreak._design.frames.text_columns import cure_of_dates
+from stickbreak._design.checks.signs.column import Column
+from stickbreak._design.frames.text_dates import cure_of_dates
 
 # By the least and the greatest number that a date in that format can be.
 _DATE_FORMATS = {
@@ -16,11 +16,15 @@ _DATE_FORMATS = {
     "%Y%m%d%H%M": (190001010000, 210012312359),
     "%Y%m%d%H%M%S": (19000101000000, 21001231235959),
 }
+# A column is judged by so many of its values.
 _VALUES_TRIED = 200
-# By what a year is multiplied before the period's number is added, and its periods in a year.
+# The periods, the factor in year * factor + period, and their number in a year.
 _PERIODS = (("quarters", 10, 4), ("months", 100, 12), ("weeks", 100, 53), ("months", 1, 12))
+# A number that gives an earlier year is no date.
 _FIRST_YEAR = 1900
+# Nor is one that gives a later year.
 _LAST_YEAR = 2100
+# Fewer distinct values look like periods by accident.
 _MIN_PERIODS = 3
 
 
@@ -38,7 +42,7 @@ def _periods(column: Column) -> str | None:
         some = np.unique(column.values[scattered(len(column.values), _VALUES_TRIED)])
         in_year = f"% {factor}" if factor > 1 else "% 1 * 100"
         numbers = some % factor if factor > 1 else some % 1 * 100
-        if len(some) < _MIN_PERIODS or not _count_periods(numbers, count, factor):
+        if len(some) < _MIN_PERIODS or not _are_periods(numbers, count, factor):
             continue
         access = f"data[{column.name!r}]"
         return (
@@ -49,7 +53,7 @@ def _periods(column: Column) -> str | None:
     return None
 
 
-def _count_periods(numbers: Floats, count: int, factor: int) -> bool:
+def _are_periods(numbers: Floats, count: int, factor: int) -> bool:
     whole = numbers.round()
     # Single precision holds 2020.12 only roughly.
     are_whole = (abs(numbers - whole) < (0.02 if factor == 1 else 1e-9)).all()
@@ -59,7 +63,10 @@ def _count_periods(numbers: Floats, count: int, factor: int) -> bool:
 def _days(column: Column) -> str | None:
     low, high = column.ends
     formats = [text for text, ends in _DATE_FORMATS.items() if ends[0] <= low < high <= ends[1]]
-    if not formats or ((some := np.unique(evenly(column.values, _VALUES_TRIED))) % 1).any():
+    if not formats:
+        return None
+    some = np.unique(evenly(column.values, _VALUES_TRIED))
+    if (some % 1).any():
         return None
     digits = pd.Series(some.astype(np.int64)).astype(str).str.zfill(8)
     formats = [text for text in formats if _are_dates(digits, text)]
@@ -75,4 +82,4 @@ def _days(column: Column) -> str | None:
 def _are_dates(digits: "pd.Series[str]", date_format: str) -> bool:
     dates = pd.to_datetime(digits, format=date_format, errors="coerce")
     is_exact = dates.dt.strftime(date_format) == digits
-    return bool((is_exact & dates.dt.year.between(1900, 2100)).all())
+    return bool((is_exact & dates.dt.year.between(_FIRST_YEAR, _LAST_YEAR)).all())

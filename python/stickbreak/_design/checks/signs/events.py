@@ -22,12 +22,12 @@ from stickbreak._design.studies.survival import SurvivalResponse
 _MANY_BLANKS = 0.1
 # A table may hold only the events if it lacks this share of the subjects, or of their statuses.
 _MANY_ABSENT = 1 / 3
-# Blanks go with the status if chance would divide them so unevenly this seldom.
-_UNEVEN_BLANKS = 1e-4
+# Blanks go with the status if Fisher's exact test gives at most this.
+_MAX_P_VALUE = 1e-4
 # So many censored subjects at one time can show that it is a code.
 _MIN_CODED = 3
 # A study may close for all at once, but not so many times later than any other follow-up ends.
-_LATEST_CLOSING = 10
+_MAX_CLOSING_RATIO = 10
 # Registries end an open spell on a date such as 2099-12-31 or 9999-12-31.
 _NEVER = dates.origin_in_days("2099-01-01")
 _LAST_CONTACT = (
@@ -38,7 +38,8 @@ _LAST_CONTACT = (
 
 def censoring_flag(response: SurvivalResponse) -> str | None:
     """Only the name tells it from a flag for the event, and even that is used both ways."""
-    if (name := response.status_column) is None or not is_named_for_censoring(name):
+    name = response.status_column
+    if name is None or not is_named_for_censoring(name):
         return None
     turned, plain = (replace(response, status=f"{response.status} == {code}") for code in (0, 1))
     return (
@@ -66,7 +67,8 @@ def telling_blanks(
     blanks = int((~has_status).sum())
     if hide_the_censored(blanks, _MANY_BLANKS) or blanks >= _MANY_ABSENT * n_fitted:
         return _blank_status(subjects[names], has_status)
-    if hide_the_censored(absent := n_fitted - len(subjects), _MANY_ABSENT):
+    absent = n_fitted - len(subjects)
+    if hide_the_censored(absent, _MANY_ABSENT):
         return (
             f"the data have no row for {counted(absent, 'subject')}, and {names[0]!r} has no code "
             "for censoring. If the table lists only the events, add a row for each of the others, "
@@ -101,7 +103,7 @@ def blank_time(name: str, is_blank: Mask, is_event: Mask) -> str | None:
     groups = {"censored subjects": is_blank[~is_event], "with the event": is_blank[is_event]}
     counts = np.array([[each.sum(), (~each).sum()] for each in groups.values()])
     loses_a_group = any(each.all() for each in groups.values())
-    if not loses_a_group and fisher_exact(counts).pvalue > _UNEVEN_BLANKS:
+    if not loses_a_group and fisher_exact(counts).pvalue > _MAX_P_VALUE:
         return None
     shares = ", and for ".join(
         f"{each.sum():,} of the {len(each):,} {who}" for who, each in groups.items()
@@ -115,12 +117,13 @@ def blank_time(name: str, is_blank: Mask, is_event: Mask) -> str | None:
 def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tuple[str, str] | None:
     """A time such as 0 or 9999, which most of the censored have and no one with the event."""
     scope = Scope(subjects, {})
-    times, is_event = scope.numbers(response.exit), scope.numbers(response.status) != 0
+    times = scope.numbers(response.exit)
+    is_event = scope.numbers(response.status) != 0
     for name in response.time_columns:
-        if (
-            dates.holds_dates(subjects[name])
-            and (days := dates.as_days(subjects[name])).max() >= _NEVER
-        ):
+        if not dates.holds_dates(subjects[name]):
+            continue
+        days = dates.as_days(subjects[name])
+        if days.max() >= _NEVER:
             never = dates.as_dates(days[[days.argmax()]])[0].date()
             return f"column {name!r} has the date {never}. {_LAST_CONTACT}", name
     values, counts = np.unique(times[~is_event], return_counts=True)
@@ -131,7 +134,7 @@ def code_for_censored(response: SurvivalResponse, subjects: pd.DataFrame) -> tup
     if (is_coded & is_event).any():
         return None
     latest = times[~is_coded].max()
-    if not (code <= 0 or code > _LATEST_CLOSING * latest or code in NINES):
+    if not (code <= 0 or code > _MAX_CLOSING_RATIO * latest or code in NINES):
         return None
     return (
         f"{response.exit} is {code:g} for {counted(int(is_coded.sum()), 'censored subject')}, and "

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.types import Floats
+from stickbreak._design.checks.signs.visits import MIN_TIMES_PER_SUBJECT
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.containers import EXACT_IN_FLOAT
 
+# Up to here, a float32 holds every whole number.
 _EXACT_IN_FLOAT32 = 2**24
 # A spreadsheet shows a number from here on as 1.23457E+11, and saves those six digits.
 _LONG_IN_A_SPREADSHEET = 1e11
@@ -22,10 +24,12 @@ _SITE = re.compile(
     re.IGNORECASE,
 )
 _TRAIT = re.compile(r"sex|gender|male|female|born|dob|.*birth.*", re.IGNORECASE)
-# So many ids must stand in several sites,
-_LEAST_SHARED = 3
-# and so many to show that a column of any other name separates subjects.
-_LEAST_FOR_EVIDENCE = 20
+# So many ids must stand in several values of a column that is named as a site.
+_MIN_SHARED = 3
+# Under any other name, or to show that outcomes are unrelated, it takes so many.
+_MIN_FOR_EVIDENCE = 20
+# A site has on average so many rows.
+_MIN_ROWS_PER_SITE = 4
 
 
 def rounded_ids(ids: "pd.Series[Any]", was_float32: bool) -> str | None:
@@ -62,7 +66,9 @@ def restarted_ids(
     numbers = [time for time in covariates if visits[time].dtype.kind in "iufmM"]
     distinct = {time: len(visits.drop_duplicates([name, time])) for time in numbers}
     # A time varies within subjects, as a baseline covariate does not.
-    times = [time for time in numbers if distinct[time] >= 1.5 * visits[name].nunique()]
+    times = [
+        time for time in numbers if distinct[time] >= MIN_TIMES_PER_SUBJECT * visits[name].nunique()
+    ]
     has_clashes = any(distinct[time] < len(visits) for time in times)
     sites = [other for other in others if _SITE.fullmatch(other)]
     if not (sites or has_clashes):
@@ -70,15 +76,16 @@ def restarted_ids(
     table = read(others if has_clashes else [*sites, *filter(_TRAIT.fullmatch, others)])
     levels = table.nunique()
     for site in sorted(table.columns, key=lambda other: (other not in sites, levels[other])):
-        if site in others and 1 < levels[site] <= len(table) / 4:
-            if site not in sites and not _tells_visits_apart(table, [name, site], times):
-                continue
-            if sign := _Cells.of(table, name, site, y).sign(times, is_site=site in sites):
-                return (
-                    f"the same {name!r} appears under several values of {site!r}, {sign}. If the "
-                    f"ids start again in each, write {spelled(site)}:{spelled(name)} after the bar "
-                    f"or make the id data.groupby({[site, name]}).ngroup()."
-                )
+        if site not in others or not 1 < levels[site] <= len(table) / _MIN_ROWS_PER_SITE:
+            continue
+        if site not in sites and not _tells_visits_apart(table, [name, site], times):
+            continue
+        if sign := _Cells.of(table, name, site, y).sign(times, is_site=site in sites):
+            return (
+                f"the same {name!r} appears under several values of {site!r}, {sign}. If the "
+                f"ids start again in each, write {spelled(site)}:{spelled(name)} after the bar "
+                f"or make the id data.groupby({[site, name]}).ngroup()."
+            )
     return None
 
 
@@ -108,19 +115,20 @@ class _Cells:
     def sign(self, times: Sequence[str], is_site: bool) -> str | None:
         """What shows that an id's cells are different subjects."""
         shared = self.rows[self.name].nunique()
-        if shared < (_LEAST_SHARED if is_site else _LEAST_FOR_EVIDENCE):
+        if shared < (_MIN_SHARED if is_site else _MIN_FOR_EVIDENCE):
             return None
-        if is_site and (trait := self._differing_trait()):
+        trait = self._differing_trait() if is_site else None
+        if trait:
             return f"each time with another {trait!r}"
         time = next(filter(self._is_simultaneous, times), None)
         if time is None and not is_site:
             return None
         within, across, error = self._correlations(time)
         is_alike = across > 3.5 * error or across > max(within / 3, 1.65 * error)
-        is_unrelated = shared >= _LEAST_FOR_EVIDENCE and across + 2 * error < within / 2
+        is_unrelated = shared >= _MIN_FOR_EVIDENCE and across + 2 * error < within / 2
         if time is not None and not is_alike and (is_site or is_unrelated):
             return f"at the same {time!r} and with unrelated outcomes"
-        is_distinct = shared >= _LEAST_FOR_EVIDENCE and within > 0.5 and not is_alike
+        is_distinct = shared >= _MIN_FOR_EVIDENCE and within > 0.5 and not is_alike
         if is_site and is_distinct and not self._are_successive(times):
             return "with unrelated outcomes"
         return None
@@ -135,7 +143,7 @@ class _Cells:
 
     def _is_simultaneous(self, time: str) -> bool:
         """Whether a cell has each time once, and most that could be in another cell too are."""
-        if time == self.site or self._by_cell.ngroups > len(self.rows) / 1.5:
+        if time == self.site or self._by_cell.ngroups > len(self.rows) / MIN_TIMES_PER_SUBJECT:
             return False
         once = self.rows.dropna(subset=time).drop_duplicates([self.name, self.site, time])
         in_largest = self._by_cell.size().groupby(level=0, observed=True).max().sum()
@@ -144,7 +152,9 @@ class _Cells:
 
     def _are_successive(self, times: Sequence[str]) -> bool:
         """Whether most subjects leave one site before they enter the next."""
-        for time in (time for time in times if time != self.site):
+        for time in times:
+            if time == self.site:
+                continue
             stays = self._by_cell[time].agg(["min", "max"]).groupby(level=0, observed=True)
             if (stays["max"].min() <= stays["min"].max()).mean() > 0.5:
                 return True
@@ -159,11 +169,13 @@ class _Cells:
         if time is not None and self.rows[time].nunique() < len(ranks) / 5:
             ranks -= ranks.groupby(self.rows[time]).transform("mean")
         cells = ranks.groupby([self.rows[self.name], self.rows[self.site]], observed=True)
-        means, noise = cells.mean(), (cells.var() / cells.size()).mean()
+        means = cells.mean()
+        noise = (cells.var() / cells.size()).mean()
         variance = float(np.square(means).mean())
         if not variance > 0:
             return 0.0, 0.0, 1.0
         by_id = means.groupby(level=0, observed=True)
         pairs = float((by_id.size() * (by_id.size() - 1)).sum())
         across = (np.square(by_id.sum()).sum() - np.square(means).sum()) / pairs / variance
-        return float(np.nan_to_num(1 - noise / variance)), float(across), (2 / pairs) ** 0.5
+        within = np.nan_to_num(1 - noise / variance)
+        return float(within), float(across), (2 / pairs) ** 0.5

@@ -9,14 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stickbreak._base.checks import listed
+from stickbreak._design.checks.signs.advice import columns_are, making_missing
 from stickbreak._design.frames.spellings import folded
-from stickbreak._design.frames.text_columns import MISSING_CODES, columns_are, making_missing
+from stickbreak._design.frames.text_columns import MISSING_CODES
 from stickbreak._design.frames.variables import levels_of
 
 # In AA, Aa and aa the case is the allele.
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+")
-# Beside the first, the second are the bad end of a clinical scale.
+# The good end of a clinical scale.
 _BETTER = re.compile(r"improved|(partial|complete|good) response")
+# Beside a good end, these are the bad end, and no lack of an answer.
 _WORSE = re.compile(r"declined|no.response|non.?response")
 _NO_ANSWER = re.compile(
     r"(.*\W)?(ref|refus(ed?|al)|declined|prefer not|does not wish|unsure|dk|unknown|missing"
@@ -29,11 +31,13 @@ _NO_ANSWER = re.compile(
 )
 
 
-def doubtful_labels(distinct: "pd.Series[Any]") -> str | None:
-    name, spellings = str(distinct.name), defaultdict(list)
+def suspect_labels(distinct: "pd.Series[Any]") -> str | None:
+    name = str(distinct.name)
+    spellings = defaultdict(list)
     for label in distinct.tolist():
         spellings[folded(label)].append(label)
-    if codes := [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]:
+    codes = [label for code in sorted(MISSING_CODES) for label in spellings.get(code, ())]
+    if codes:
         cure = f"read the file with na_values={{{name!r}: {codes}}}"
         if isinstance(distinct.dtype, pd.CategoricalDtype):
             cure = making_missing([name], listed(codes, len(codes)))

@@ -6,17 +6,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design.frames.text_columns import columns_are
+from stickbreak._design.checks.signs.advice import columns_are
 
 # Fewer distinct values are the levels of a scale, and any of them may be common.
 _MIN_VALUES = 12
-# A peak has so many times the rows of the values next to it, of which so many count on each side.
+# A peak has so many times the rows of its neighbours.
 _PEAK_RATIO = 2
+# So many values on each side are its neighbours.
 _NEIGHBOURS = 2
-# It also exceeds them by so many Poisson standard deviations.
+# A peak also exceeds them by so many Poisson standard deviations.
 _PEAK_SDS = 5
-# Fewer rows, or a smaller share of them, are too few to make a class.
+# Fewer rows are too few to make a class.
 _MIN_ROWS = 8
+# So is a smaller share of the rows.
 _MIN_SHARE = 0.02
 # At a limit that the model knows, less than this share of the rows are other laboratories' values.
 _SHARE_MEASURED = 0.3
@@ -26,9 +28,9 @@ _SHARE_ROUND = 0.4
 _MAX_PEAKS = 2
 # At a limit, at most this share of its subjects' rows lie beyond it.
 _MAX_SHARE_BEYOND = 0.01
-# Any other peak must be so many times as high as its neighbours,
+# A peak that is so many times as high as its neighbours is a pile, even if it is no limit.
 _PILE_RATIO = 8
-# or have this share of its rows from subjects that stay on one side, as in rounded values.
+# So is one with this share of its rows from subjects that stay on one side of it.
 _SHARE_ON_ONE_SIDE = 0.75
 
 
@@ -38,31 +40,27 @@ def inner_pile(names: list[str], y: Floats, subjects: Integers, is_censored: Mas
     if len(values) < _MIN_VALUES or _are_heaped(values[1:-1], counts[1:-1]):
         return None
     # The ends may be piles themselves, and are no one's neighbours.
-    inner = np.pad(counts[1:-1], _NEIGHBOURS)
-    beside = np.delete(sliding_window_view(inner, 2 * _NEIGHBOURS + 1), _NEIGHBOURS, 1).max(axis=1)
     values, counts = values[1:-1], counts[1:-1]
+    beside = _highest_neighbours(counts)
     is_peak = counts >= np.maximum(_PEAK_RATIO * beside, beside + _PEAK_SDS * np.sqrt(beside))
     is_peak &= counts >= _MIN_ROWS
-    is_large = is_peak & (counts >= _MIN_SHARE * len(y))
     # Subjects whose value never changes are a kind of their own, if no others share it.
     changes = np.isin(subjects, subjects[y != pd.Series(y).groupby(subjects).transform("first")])
     measured = y[changes & ~is_censored]
-    is_large[is_large] = [
-        (measured == value).sum() >= max(_MIN_ROWS, _SHARE_MEASURED * count)
-        for value, count in zip(values[is_large], counts[is_large], strict=True)
+    large = [
+        place
+        for place in np.flatnonzero(is_peak & (counts >= _MIN_SHARE * len(y)))
+        if (measured == values[place]).sum() >= max(_MIN_ROWS, _SHARE_MEASURED * counts[place])
     ]
     for end, sign in (("floor", 1), ("ceiling", -1)):
-        limits = [
-            value for value in values[is_large] if _is_floor(sign * value, sign * y, subjects)
-        ]
+        limits = [value for value in values[large] if _is_floor(sign * value, sign * y, subjects)]
         if limits and len(names) == 1:
             return _limit_text(names[0], y, limits, end)
+    is_steep = counts >= _PILE_RATIO * beside
     piles = [
-        value
-        for value, count, nearby in zip(
-            values[is_large], counts[is_large], beside[is_large], strict=True
-        )
-        if count >= _PILE_RATIO * nearby or _is_mostly_a_limit(value, y, subjects)
+        values[place]
+        for place in large
+        if is_steep[place] or _is_mostly_a_limit(values[place], y, subjects)
     ]
     if not piles or is_peak.sum() > _MAX_PEAKS:
         return None
@@ -71,6 +69,11 @@ def inner_pile(names: list[str], y: Floats, subjects: Integers, is_censored: Mas
         "each row's own in a column, and name that in limits= of trajectories() or bayes(). If it "
         "was filled in for missing values, make these missing again."
     )
+
+
+def _highest_neighbours(counts: Integers) -> Integers:
+    windows = sliding_window_view(np.pad(counts, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+    return np.asarray(np.delete(windows, _NEIGHBOURS, axis=1).max(axis=1))
 
 
 def _are_heaped(values: Floats, counts: Integers) -> bool:

@@ -7,14 +7,17 @@ import pandas as pd
 from stickbreak._base.checks import listed
 from stickbreak._base.types import Floats
 
-# This share of the visits have the same number of rows.
-_MOST_VISITS = 0.75
+# A covariate with so many values for each subject, on average, may be a time.
+MIN_TIMES_PER_SUBJECT = 1.5
+# Visits are regular if this share of them have the same number of rows.
+_MIN_SHARE_REGULAR = 0.75
 # One outcome may be measured at only this share of the other's visits.
-_SOME_VISITS = 0.2
+_MIN_SHARE_OF_VISITS = 0.2
 # More rows than this at each time are more likely a clinic's patients than a subject's outcomes.
 _MAX_ROWS_OF_A_SUBJECT = 5
 # A column tells different outcomes apart if it explains this share of the variance within visits.
 _SHARE_EXPLAINED = 0.9
+# Fewer visits with several rows show nothing.
 _MIN_VISITS = 16
 
 
@@ -34,15 +37,15 @@ def several_values(
     cells = visits.groupby([*keys, *covariates], observed=True, sort=False).ngroup()
     sizes = cells.value_counts()
     several = sizes[sizes > 1]
-    if len(several) < max(_MIN_VISITS, _SOME_VISITS * len(sizes)):
+    if len(several) < max(_MIN_VISITS, _MIN_SHARE_OF_VISITS * len(sizes)):
         return None
     count = int(several.mode().iloc[0])
-    is_regular = (sizes == count).mean() >= _MOST_VISITS
+    is_regular = (sizes == count).mean() >= _MIN_SHARE_REGULAR
     n_subjects = len(visits.drop_duplicates(keys))
     times = [
         name
         for name in covariates
-        if len(visits.drop_duplicates([*keys, name])) >= 1.5 * n_subjects
+        if len(visits.drop_duplicates([*keys, name])) >= MIN_TIMES_PER_SUBJECT * n_subjects
     ]
     departures = pd.Series(y) - pd.Series(y).groupby(cells).transform("mean")
     departures = departures[cells.isin(several.index)]
@@ -50,21 +53,21 @@ def several_values(
         return None
     how_often = "nearly every" if is_regular else "many a"
     cause = f"each {':'.join(keys)} has {count} values at {how_often} {times[0]}"
-    is_doubtful = seeks_classes and is_regular and count <= _MAX_ROWS_OF_A_SUBJECT
+    would_mislead = seeks_classes and is_regular and count <= _MAX_ROWS_OF_A_SUBJECT
     table = read()
     for name in table.columns.difference(visits.columns, sort=False):
         labels = table[name]
         if labels.nunique() != count or pd.concat([cells, labels], axis=1).duplicated().any():
             continue
         left = departures - departures.groupby(labels, observed=True).transform("mean")
-        if is_doubtful or left.var() < (1 - _SHARE_EXPLAINED) * departures.var():
+        if would_mislead or left.var() < (1 - _SHARE_EXPLAINED) * departures.var():
             return (
                 f"{cause}, one for each {name!r} of {listed(labels.dropna().unique())}, and they "
                 "would be pooled. If they are different outcomes, keep the rows of one, or give "
                 f"each its own column. If they are the same, add {name!r} to the covariates."
             )
     # A covariate with two values, such as before and after, may well have several visits at each.
-    if not is_doubtful or all(visits[name].nunique() < 3 for name in times):
+    if not would_mislead or all(visits[name].nunique() < 3 for name in times):
         return None
     return (
         f"{cause}, and they would be pooled. If they are different outcomes, give each its own "

@@ -27,8 +27,9 @@ def several_outcomes(columns: Sequence[str], times: Sequence[object]) -> str | N
     if twins:
         cause = f"the columns {listed(twins[0])} have the same time"
     else:
-        alike = (pair for pair in combinations(series.values(), 2) if _are_parallel(*pair))
-        if (pair := next(alike, None)) is None:
+        parallel = (pair for pair in combinations(series.values(), 2) if _are_parallel(*pair))
+        pair = next(parallel, None)
+        if pair is None:
             return None
         cause = f"y has the columns {listed(pair[0], 3)}, and also {listed(pair[1], 3)}"
     return (
@@ -78,11 +79,12 @@ def _visit_numbers(names: Sequence[object]) -> dict[int, float]:
     labels = [" ".join(each) or "baseline" for each in words]
     # In bmi_05 before bmi_1, the point is left out.
     digits = [number for label in labels for number in _DIGITS.findall(label)]
-    if any(number[0] == "0" != number for number in digits) and len(set(map(len, digits))) > 1:
+    has_leading_zero = any(number.startswith("0") and number != "0" for number in digits)
+    if has_leading_zero and len(set(map(len, digits))) > 1:
+        return {}
+    if len(set(labels)) < len(labels):
         return {}
     # A screening has no number.
     timed = [label for label in labels if _DIGITS.search(label)]
     times = times_of_labels(labels) or times_of_labels(timed) or {}
-    if len(set(labels)) < len(labels):
-        return {}
     return {place: times[label] for place, label in enumerate(labels) if label in times}
