@@ -11,8 +11,6 @@ TOKEN = re.compile(
     rf"\s+|{IN_BACKTICKS}|{TEXT}|{NUMBER}|{WORD}(?:\.\w+)*|%in%|\|\||&&|\*\*|[<>=!]=|.",
     re.DOTALL,
 )
-
-
 # Deeper brackets would exhaust Python's stack.
 _MAX_NESTING = 50
 

@@ -117,7 +117,8 @@ class Scope:
         if names and all(dates.holds_dates(self.table[name]) for name in names):
             later, earlier = (dates.as_days(self.table[name]) for name in names)
             return later - earlier
-        if (constant := expressions.constant_of(node)) is not None:
+        constant = expressions.constant_of(node)
+        if constant is not None:
             return np.full(len(self.table), constant)
         function, operands = expressions.operation(node)
         arguments = [self._value(operand) for operand in operands]

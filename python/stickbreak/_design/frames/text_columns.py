@@ -89,19 +89,20 @@ def not_numbers(column: "pd.Series[Any]") -> InputError:
         return InputError(f"{subject} complex numbers. Use their real part or their size.")
     odd = [text for text in texts if not _parses(text)]
     stray = [text for text in odd if not _NUMBER.fullmatch(text)]
-    if odd and (cure := cure_if_dates(column, texts)):
-        return InputError(f"{subject} dates such as {texts[0]!r}. {cure}")
     if not odd:
         stored = "categories" if isinstance(column.dtype, pd.CategoricalDtype) else "text"
         return InputError(
             f"{subject} numbers stored as {stored}, such as {texts[0]!r}. "
             f"Convert it with pd.to_numeric({access}.astype(object), errors='coerce')."
         )
+    if cure := cure_if_dates(column, texts):
+        return InputError(f"{subject} dates such as {texts[0]!r}. {cure}")
     undetected = [text for text in stray if _UNDETECTED.fullmatch(text)]
     if undetected and len(stray) < len(texts):
         cure = _cure_of_undetected(access, undetected[0])
         return InputError(f"{subject} text such as {undetected[0]!r}. {cure}")
-    if len(stray) > 1 and (times := times_of_labels(texts)):
+    times = times_of_labels(texts) if len(stray) > 1 else None
+    if times:
         return NotNumbersError(
             f"{subject} labels such as {quoted(stray[0])}, where numbers are needed. If they are "
             f"times, use {access}.astype(str).map({times}).astype(float)."

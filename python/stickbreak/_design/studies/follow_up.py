@@ -13,16 +13,10 @@ from stickbreak._files import saved
 
 # By default, time is first cut into pieces with about so many events each.
 _EVENTS_PER_PIECE = 15
-
-
 # That first cut makes at most so many pieces.
 _MAX_EVEN_PIECES = 8
-
-
 # Halving them stops at so many.
 _MAX_PIECES = 12
-
-
 # A piece is halved if that gains this deviance, the 95% point of chi-squared with 1 df.
 _MIN_DEVIANCE = 3.84
 

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 _COUNT = re.compile(r"(.*[_. ])?(n|counts?|freq|frequency|size|number|total|cases)", re.IGNORECASE)
-
-
 # The cells of a table fill this share of all combinations, unless their counts are named as such.
 _MIN_SHARE_OF_CELLS = 0.75
 
