@@ -18,19 +18,22 @@ import stickbreak as sb
 
 Rule = sb.DiscriminantAnalysis
 IRIS = sb.datasets.load("iris")
-X, Y = IRIS.drop(columns="species"), IRIS["species"]
+X = IRIS.drop(columns="species")
+Y = IRIS["species"]
 NORMAL = ["spherical", "diagonal", "pooled", "separate"]
 COSTS = [[0, 1, 4], [2, 0, 1], [1, 5, 0]]
 
 
 def overlapping(sizes=(9, 12, 15)):
-    rng, y = np.random.default_rng(0), np.repeat([5, 10, 20], sizes)
+    rng = np.random.default_rng(0)
+    y = np.repeat([5, 10, 20], sizes)
     x = (rng.normal(size=(len(y), 3)) + np.c_[y == 5, y == 10, y / 20]) @ np.tri(3)
     return x * [1, 3, 0.5], y
 
 
 def levels():
-    rng, y = np.random.default_rng(0), np.repeat([5, 10, 20], [15, 20, 25])
+    rng = np.random.default_rng(0)
+    y = np.repeat([5, 10, 20], [15, 20, 25])
     return (
         pd.DataFrame(
             {
@@ -65,7 +68,8 @@ def test_iris_agrees_with_r():
 @pytest.mark.parametrize("shrinkage", [0, 0.3])
 @pytest.mark.parametrize("covariance", NORMAL)
 def test_probabilities_and_choices_follow_from_the_normal_densities(covariance, shrinkage):
-    (x, y), priors = overlapping(), np.array([0.5, 0.2, 0.3])
+    x, y = overlapping()
+    priors = np.array([0.5, 0.2, 0.3])
     groups = [x[y == label] for label in (5, 10, 20)]
     pooled = sum((len(group) - 1) * np.cov(group.T) for group in groups) / (len(y) - 3)
     sphere = np.trace(pooled) / 3 * np.eye(3)
@@ -118,7 +122,8 @@ def test_a_reduced_rank_classifies_in_the_first_direction():
 )
 def test_leaving_one_out_equals_refits_with_the_same_priors(covariance, rank, shrinkage):
     x, y = levels() if covariance == "categorical" else overlapping()
-    x, options = pd.DataFrame(x), {"costs": COSTS, "shrinkage": shrinkage, "rank": rank}
+    x = pd.DataFrame(x)
+    options = {"costs": COSTS, "shrinkage": shrinkage, "rank": rank}
     rule = Rule(covariance, **options).fit(x, y)
     refits = [
         Rule(covariance, rule.priors_, **options)
@@ -141,18 +146,22 @@ def test_a_class_of_one_is_missed_when_left_out():
     ("covariance", "classes"), [("pooled", 2), ("diagonal", 3), ("separate", 3)]
 )
 def test_the_plug_in_rate_is_that_of_data_from_the_fitted_normals(covariance, classes):
-    (x, y), count = overlapping(), 100_000
-    x, y = x[y <= 10 * (classes - 1)], y[y <= 10 * (classes - 1)]
+    x, y = overlapping()
+    count = 100_000
+    x = x[y <= 10 * (classes - 1)]
+    y = y[y <= 10 * (classes - 1)]
     rule = Rule(covariance, np.arange(1, classes + 1), np.array(COSTS)[:classes, :classes]).fit(
         x, y
     )
-    rng, covs = np.random.default_rng(1), np.broadcast_to(rule.covariance_, (classes, 3, 3))
+    rng = np.random.default_rng(1)
+    covs = np.broadcast_to(rule.covariance_, (classes, 3, 3))
     chosen = [
         rule.predict(rng.multivariate_normal(mean, cov, count))
         for mean, cov in zip(rule.means_, covs, strict=True)
     ]
     shares = (np.array(chosen)[..., None] == rule.classes_).mean(axis=1)
-    table, error = rule.confusion("plug_in"), 4.5 * 0.5 / count**0.5
+    table = rule.confusion("plug_in")
+    error = 4.5 * 0.5 / count**0.5
     np.testing.assert_allclose(table.div(table.sum(axis=1), axis=0), shares, atol=error)
     assert rule.error_rate("plug_in") == pytest.approx(
         rule.priors_ @ (1 - shares.diagonal()), abs=error
@@ -164,15 +173,16 @@ def test_the_multinomial_rule_counts_combinations(shrinkage):
     x, y = levels()
     cells = pd.DataFrame(itertools.product(["u", "v"], range(3), [False, True]), columns=x.columns)
     matches = cells.to_numpy()[:, None] == x.to_numpy()
-    chances = np.transpose(
+    probabilities = np.transpose(
         [
             (1 - shrinkage) * matches[:, y == label].all(axis=2).mean(axis=1)
             + shrinkage * matches[:, y == label].mean(axis=1).prod(axis=1)
             for label in (5, 10, 20)
         ]
     )
-    rule, seen = Rule("categorical", shrinkage=shrinkage).fit(x, y), chances.any(axis=1)
-    joint = chances[seen] * rule.priors_
+    rule = Rule("categorical", shrinkage=shrinkage).fit(x, y)
+    seen = probabilities.any(axis=1)
+    joint = probabilities[seen] * rule.priors_
     np.testing.assert_allclose(
         rule.predict_proba(cells[seen]), joint / joint.sum(axis=1, keepdims=True)
     )
@@ -299,7 +309,8 @@ def test_a_rule_is_saved_pickled_and_drawn(covariance, width, tmp_path):
 def test_the_plots_regions_are_the_rules_own():
     rule = Rule().fit(X, Y)
     image = rule.plot().axes[0].images[0]
-    (left, right, bottom, top), (x, y) = image.get_extent(), rule.transform(X).T
+    left, right, bottom, top = image.get_extent()
+    x, y = rule.transform(X).T
     colours = image.get_array()[
         ((y - bottom) / (top - bottom) * 299).round().astype(int),
         ((x - left) / (right - left) * 299).round().astype(int),

@@ -9,11 +9,9 @@ from scipy.spatial.distance import pdist
 import stickbreak as sb
 
 RNG = np.random.default_rng(0)
-POINTS, BITS, CODES = (
-    RNG.normal(size=(75, 5)) * [1, 2, 30, 4, 5],
-    RNG.random((75, 150)) < 0.3,
-    RNG.integers(0, [2, 3, 5], (40, 3)),
-)
+POINTS = RNG.normal(size=(75, 5)) * [1, 2, 30, 4, 5]
+BITS = RNG.random((75, 150)) < 0.3
+CODES = RNG.integers(0, [2, 3, 5], (40, 3))
 
 
 def naive(rows, distance):
@@ -80,7 +78,8 @@ def test_constant_binary_rows_follow_the_stated_rule():
 
 
 def test_categories_match_or_are_ranked():
-    words, sizes = pd.DataFrame(np.array(list("edcba"))[CODES]), np.array([2, 3, 5])
+    words = pd.DataFrame(np.array(list("edcba"))[CODES])
+    sizes = np.array([2, 3, 5])
     np.testing.assert_allclose(sb.distances(words, "matching"), pdist(CODES, "hamming"))
     np.testing.assert_allclose(
         sb.distances(words, "matching", weighted=True), pdist(CODES, "hamming", w=sizes)
@@ -101,7 +100,9 @@ def test_categories_match_or_are_ranked():
 
 def test_gowers_distance_skips_what_is_missing():
     rows = np.c_[POINTS[:40, 2], CODES]
-    rows[::3, 0], rows[::4, 2], rows[::5, 3] = np.nan, np.nan, np.nan
+    rows[::3, 0] = np.nan
+    rows[::4, 2] = np.nan
+    rows[::5, 3] = np.nan
     table = pd.DataFrame(
         {
             "x": rows[:, 0],
@@ -110,7 +111,8 @@ def test_gowers_distance_skips_what_is_missing():
             "grade": pd.Categorical(rows[:, 3], ordered=True),
         }
     )
-    ranges, weights = np.nanmax(rows, axis=0) - np.nanmin(rows, axis=0), np.array([2, 1, 1, 1])
+    ranges = np.nanmax(rows, axis=0) - np.nanmin(rows, axis=0)
+    weights = np.array([2, 1, 1, 1])
 
     def gower(a, b):
         parts = np.where([0, 0, 1, 0], np.sign(abs(a - b)), abs(a - b) / ranges)

@@ -125,7 +125,8 @@ def test_scatter_and_silhouettes_are_the_usual_ones():
 
 def test_labels_follow_the_index_and_the_input_stays_whole():
     table = pd.DataFrame(points(12), [f"${i}$" for i in range(12)])
-    square, pairs = pd.DataFrame(squareform(pdist(table)), table.index, table.index), pdist(table)
+    square = pd.DataFrame(squareform(pdist(table)), table.index, table.index)
+    pairs = pdist(table)
     pd.testing.assert_series_equal(
         sb.hclust(square, metric="precomputed").cut(3), sb.hclust(table).cut(3)
     )
@@ -163,7 +164,8 @@ def test_a_deep_tree_is_cut_printed_and_drawn():
     ],
 )
 def test_results_are_saved(make, tmp_path):
-    (result := make(points(20))).save(tmp_path / "saved.zip")
+    result = make(points(20))
+    result.save(tmp_path / "saved.zip")
     assert str(sb.load(tmp_path / "saved.zip")) == str(result)
     assert "nan" not in str(result)
 

@@ -14,7 +14,8 @@ import stickbreak as sb
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/maximum_likelihood.json").read_text())
 POINTS = np.array(REFERENCE["points"])
 IRIS = sb.datasets.load("iris")
-FEATURES, SPECIES = IRIS.drop(columns="species"), IRIS["species"]
+FEATURES = IRIS.drop(columns="species")
+SPECIES = IRIS["species"]
 HOMES = sb.datasets.load("housing")
 GROUPS = HOMES.pivot_table(
     "count", ["influence", "type", "contact"], "satisfaction", observed=True
@@ -52,11 +53,9 @@ def test_tied_points_divide_and_odd_coefficients_are_refused():
 
 
 def test_a_known_linear_rule_has_the_textbook_errors_and_costs():
-    cov, costs, priors = (
-        np.array([[2, 1], [1, 3]]),
-        np.array([[0, 1], [5, 0]]),
-        np.array([0.7, 0.3]),
-    )
+    cov = np.array([[2, 1], [1, 3]])
+    costs = np.array([[0, 1], [5, 0]])
+    priors = np.array([0.7, 0.3])
     rule = sb.DiscriminantAnalysis.from_moments(
         {"a": [0, 0], "b": [1, 3]}, cov, priors=priors, costs=costs
     )
@@ -91,7 +90,8 @@ def test_quadratic_scores_and_coefficients_are_the_normal_log_densities(is_known
     logs = [
         stats.multivariate_normal(rows.mean(), rows.cov()).logpdf(FEATURES) for _, rows in groups
     ]
-    expected, x = np.column_stack(logs) + 2 * np.log(2 * np.pi) - np.log(3), FEATURES.to_numpy()
+    expected = np.column_stack(logs) + 2 * np.log(2 * np.pi) - np.log(3)
+    x = FEATURES.to_numpy()
     np.testing.assert_allclose(rule.discriminant_scores(FEATURES), expected, atol=1e-8)
     squares, slopes, constants = rule.quadratic_coefficients()
     np.testing.assert_allclose(
@@ -144,7 +144,8 @@ def test_the_tests_of_order_k_are_those_of_poisson_models():
     ).order_tests()
     terms = ["1", *(f"(satisfaction + influence + type + contact)^{k}" for k in (1, 2, 3))]
     fits = [sb.glm(f"count ~ {text}", HOMES, family="poisson") for text in terms]
-    deviances, dfs = [fit.deviance for fit in fits] + [0], [fit.df_residual for fit in fits] + [0]
+    deviances = [fit.deviance for fit in fits] + [0]
+    dfs = [fit.df_residual for fit in fits] + [0]
     np.testing.assert_allclose(
         table[["change", "df_change"]].T, -np.diff([deviances, dfs]), atol=1e-5
     )
@@ -166,8 +167,9 @@ def test_a_search_starts_from_the_order_found_going_down_or_up_or_from_a_given_b
 
 
 def test_a_tables_odds_ratio_is_that_of_two_independent_betas():
-    found = sb.conjugate.table(pd.DataFrame([[12, 5], [3, 9]]), prior=1).odds_ratios().iloc[0]
-    first, second = stats.beta(13, 6), stats.beta(4, 10)
+    summary = sb.conjugate.table(pd.DataFrame([[12, 5], [3, 9]]), prior=1).odds_ratios().iloc[0]
+    first = stats.beta(13, 6)
+    second = stats.beta(4, 10)
 
     def below(ratio):
         return integrate.quad(
@@ -176,13 +178,13 @@ def test_a_tables_odds_ratio_is_that_of_two_independent_betas():
             1,
         )[0]
 
-    for ratio, chance in [
-        (found["lower"], 0.025),
-        (found["odds_ratio"], 0.5),
-        (1, 1 - found["above_one"]),
+    for ratio, probability in [
+        (summary["lower"], 0.025),
+        (summary["odds_ratio"], 0.5),
+        (1, 1 - summary["above_one"]),
     ]:
-        assert abs(below(ratio) - chance) < 4 * np.sqrt(chance * (1 - chance) / 1e5)
-    assert found["log_mean"] == pytest.approx(
+        assert abs(below(ratio) - probability) < 4 * np.sqrt(probability * (1 - probability) / 1e5)
+    assert summary["log_mean"] == pytest.approx(
         first.expect(special.logit) - second.expect(special.logit)
     )
 

@@ -49,15 +49,16 @@ def test_a_glm_is_rs(case):
     if test := r.get("test"):
         (term,) = [term for term in fit.terms if test["zero"][0].startswith(term)]
         for method in ("lr", "score", "wald"):
-            found = fit.test(term, method)
-            assert (found.statistic, found.df) == pytest.approx(
+            result = fit.test(term, method)
+            assert (result.statistic, result.df) == pytest.approx(
                 (test[method], len(test["zero"])), rel=1e-6
             )
     assert f"{fit.deviance:.6g}" in str(fit)
 
 
 def test_the_multinomial_logit_is_rs():
-    r, homes = reference("multinomial", "likelihood_models"), sb.datasets.load("housing")
+    r = reference("multinomial", "likelihood_models")
+    homes = sb.datasets.load("housing")
     fit = sb.multinomial("satisfaction ~ influence + type + contact", homes, weights="count")
     assert (fit.reference, fit.loglik) == (r["reference"], pytest.approx(r["loglik"], rel=1e-9))
     for table in ("coef", "se"):

@@ -14,8 +14,10 @@ import stickbreak as sb
 from stickbreak import _core
 from stickbreak._likelihood import solver
 
-BABIES, CLAIMS = sb.datasets.load("birthweight"), sb.datasets.load("insurance")
-HOMES, SEIZURES = sb.datasets.load("housing"), sb.datasets.load("epilepsy")
+BABIES = sb.datasets.load("birthweight")
+CLAIMS = sb.datasets.load("insurance")
+HOMES = sb.datasets.load("housing")
+SEIZURES = sb.datasets.load("epilepsy")
 LOW = "low ~ age + mother_weight + race + smoke + hypertension"
 close = np.testing.assert_allclose
 
@@ -132,7 +134,8 @@ def test_zero_weights_equal_removed_rows():
 
 
 def test_the_null_deviance_keeps_the_offset():
-    claims, holders = CLAIMS["claims"], CLAIMS["holders"]
+    claims = CLAIMS["claims"]
+    holders = CLAIMS["holders"]
     for start, mean in {"1": holders * claims.sum() / holders.sum(), "0": holders}.items():
         fit = sb.glm(f"claims ~ {start} + car + offset(log(holders))", CLAIMS, family="poisson")
         assert fit.null_deviance == pytest.approx(2 * special.kl_div(claims, mean).sum())
@@ -173,7 +176,8 @@ def test_grouped_equals_ungrouped_and_two_classes_equal_the_logit(cells, link):
             [*grouped.coef, grouped.deviance, grouped.aic],
             atol=1e-6,
         )
-    classes, binary = sb.multinomial("y ~ x", single), logit("y ~ x", single)
+    classes = sb.multinomial("y ~ x", single)
+    binary = logit("y ~ x", single)
     close(classes.summary(), binary.summary(), atol=1e-6)
     close(classes.influence().abs(), binary.influence().abs(), atol=1e-6)
     close(classes.predict()[1], binary.predict()["mean"], atol=1e-6)
@@ -184,7 +188,8 @@ def test_grouped_equals_ungrouped_and_two_classes_equal_the_logit(cells, link):
 
 def test_the_negative_binomial_maximises_its_likelihood_in_the_shape_too():
     formula = "seizures ~ treatment + log(baseline)"
-    fit, (y, x) = sb.glm(formula, SEIZURES, family="negative_binomial"), columns(formula, SEIZURES)
+    fit = sb.glm(formula, SEIZURES, family="negative_binomial")
+    y, x = columns(formula, SEIZURES)
 
     def by_statsmodels(x):
         model = sm.NegativeBinomial(y, x)
@@ -203,7 +208,8 @@ def test_the_negative_binomial_maximises_its_likelihood_in_the_shape_too():
 
 def test_sandwiches_and_predictions_are_statsmodels():
     formula = "seizures ~ treatment + log(baseline)"
-    model, ids = sm.GLM(*columns(formula, SEIZURES), sm.families.Poisson()), SEIZURES.index // 4
+    model = sm.GLM(*columns(formula, SEIZURES), sm.families.Poisson())
+    ids = SEIZURES.index // 4
     fit = sb.glm(formula, SEIZURES, family="poisson", covariance="hc0")
     close(fit.cov, model.fit(cov_type="HC0", tol=1e-12).cov_params(), rtol=1e-6)
     fit = sb.glm(formula, SEIZURES, family="poisson", cluster=ids, covariance="hc0")
@@ -225,10 +231,8 @@ def test_sandwiches_and_predictions_are_statsmodels():
 
 
 def test_a_general_hypothesis_equals_the_model_that_builds_it_in():
-    fit, text = (
-        logit(),
-        "age = -0.1, smoke = 2 * hypertension, race[T.white] == race[T.other], -age = 0.1",
-    )
+    fit = logit()
+    text = "age = -0.1, smoke = 2 * hypertension, race[T.white] == race[T.other], -age = 0.1"
     built = logit(
         "low ~ mother_weight + I(race != 'black') + I(2 * smoke + hypertension) + offset(-0.1 * "
         "age)"
@@ -236,14 +240,13 @@ def test_a_general_hypothesis_equals_the_model_that_builds_it_in():
     lr = fit.test(text, "lr")
     assert (lr.statistic, lr.df) == pytest.approx((built.deviance - fit.deviance, 3))
     assert lr.p_value == pytest.approx(stats.chi2.sf(lr.statistic, 3))
-    matrix, values = (
-        np.array([[0, 1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, -2], [0, 0, 0, 1, -1, 0, 0]]),
-        [-0.1, 0, 0],
-    )
+    matrix = np.array([[0, 1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, -2], [0, 0, 0, 1, -1, 0, 0]])
+    values = [-0.1, 0, 0]
     gaps = matrix @ fit.coef - values
     wald = gaps @ np.linalg.solve(matrix @ fit.cov.to_numpy() @ matrix.T, gaps)
     close([fit.test(text).statistic, fit.test((matrix, values)).statistic], wald)
-    x, mean = columns(LOW, BABIES)[1].to_numpy(), built.predict()["mean"].to_numpy()
+    x = columns(LOW, BABIES)[1].to_numpy()
+    mean = built.predict()["mean"].to_numpy()
     score = x.T @ (BABIES["low"] - mean)
     assert fit.test(text, "score").statistic == pytest.approx(
         score @ np.linalg.solve(x.T * mean * (1 - mean) @ x, score)
@@ -281,7 +284,8 @@ def test_profile_limits_reach_the_critical_value_and_are_exact_for_a_gaussian():
 
 def test_the_analysis_of_deviance_is_statsmodels_of_variance():
     formula = "weight ~ age + race * smoke"
-    fit, theirs = sb.glm(formula, BABIES), sm.OLS.from_formula(formula, BABIES).fit()
+    fit = sb.glm(formula, BABIES)
+    theirs = sm.OLS.from_formula(formula, BABIES).fit()
     for kind, number in {"sequential": 1, "marginal": 2}.items():
         table = sm.stats.anova_lm(theirs, typ=number)
         rows = fit.terms if number == 2 else ["race:smoke"]

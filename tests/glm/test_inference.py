@@ -9,7 +9,8 @@ from support import words
 import stickbreak as sb
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.SeparationWarning")
-BABIES, HERDS = sb.datasets.load("birthweight"), sb.datasets.load("cbpp")
+BABIES = sb.datasets.load("birthweight")
+HERDS = sb.datasets.load("cbpp")
 NONE_AND_MOST = pd.DataFrame({"x": [0] * 20 + [1] * 20, "y": [0] * 20 + [1] * 14 + [0] * 6})
 G_TEST = stats.chi2_contingency([[20, 0], [6, 14]], correction=False, lambda_="log-likelihood")
 close = np.testing.assert_allclose
@@ -64,7 +65,8 @@ def test_tiny_separated_studies_have_limits_at_the_critical_value(seed):
     y = x[:, 0] > np.median(x[:, 0])
     fit = sb.glm_arrays(x, y, family="binomial")
     assert not fit.predict().isna().any(axis=None)
-    others, signs = np.column_stack([np.ones(12), x[:, 1:]]), 2 * y - 1
+    others = np.column_stack([np.ones(12), x[:, 1:]])
+    signs = 2 * y - 1
     pinned = fit.summary().loc["x0", "lower"] * (x[:, 0] - 50)
     least = optimize.minimize(
         lambda rest: -2 * special.log_expit(signs * (others @ rest + pinned)).sum(), np.zeros(3)
@@ -194,7 +196,8 @@ def test_selection_corrects_the_multinomial_and_separation():
 def test_a_search_corrects_for_every_interaction(tmp_path):
     counts = np.einsum("ab,c->abc", [[30, 15], [12, 25]], [1, 1])
     sb.loglinear_search(counts).save(tmp_path / "fit.zip")
-    chosen, plain = sb.load(tmp_path / "fit.zip"), sb.loglinear("a*b + c", counts)
+    chosen = sb.load(tmp_path / "fit.zip")
+    plain = sb.loglinear("a*b + c", counts)
     close(chosen.effects["p_value"], np.minimum(4 * plain.effects["p_value"], 1))
     close(chosen.odds_ratios("a", "b"), plain.odds_ratios("a", "b", prob=1 - 0.05 / 4))
     close(chosen.test("a + b + c").p_value, 4 * plain.test("a + b + c").p_value)
@@ -215,7 +218,8 @@ def test_sparse_tables_are_rejected_at_the_nominal_rate():
 
 
 def test_small_groups_are_rejected_at_the_nominal_rate():
-    rng, x = np.random.default_rng(0), np.linspace(-1, 1, 300)
+    rng = np.random.default_rng(0)
+    x = np.linspace(-1, 1, 300)
     fits = (
         sb.glm("y ~ x", {"x": x, "y": y}, family="binomial", trials=3)
         for y in rng.binomial(3, special.expit(x), (60, 300))

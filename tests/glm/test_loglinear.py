@@ -10,7 +10,8 @@ from scipy import stats
 
 import stickbreak as sb
 
-BERKELEY, TITANIC = sb.datasets.load("admissions"), sb.datasets.load("titanic")
+BERKELEY = sb.datasets.load("admissions")
+TITANIC = sb.datasets.load("titanic")
 PAIRS = "admit*gender + admit*dept + gender*dept"
 close = np.testing.assert_allclose
 
@@ -26,10 +27,8 @@ def berkeley(formula=PAIRS, **options):
 )
 def test_a_loglinear_fit_equals_the_poisson_glm(counts, formula):
     cells = pd.DataFrame(itertools.product("xy", "xyz", "xy"), columns=list("abc")).assign(y=counts)
-    fit, glm = (
-        sb.loglinear(formula, np.reshape(counts, (2, 3, 2))),
-        sb.glm(f"y ~ {formula}", cells, family="poisson"),
-    )
+    fit = sb.loglinear(formula, np.reshape(counts, (2, 3, 2)))
+    glm = sb.glm(f"y ~ {formula}", cells, family="poisson")
     close(fit.fitted, glm.predict()["mean"], rtol=1e-7)
     close([fit.deviance, fit.df_residual], [glm.deviance, glm.df_residual], atol=1e-7)
     for kind in ("deviance", "response", "standardized_pearson"):
@@ -37,11 +36,9 @@ def test_a_loglinear_fit_equals_the_poisson_glm(counts, formula):
 
 
 def test_a_two_by_two_table_has_woolfs_odds_ratio_and_a_quarter_of_it_as_its_effect():
-    fit, log, se = (
-        sb.loglinear("a*b", [[10, 20], [30, 15]]),
-        np.log(10 * 15 / 600),
-        np.sqrt(1 / 10 + 1 / 20 + 1 / 30 + 1 / 15),
-    )
+    fit = sb.loglinear("a*b", [[10, 20], [30, 15]])
+    log = np.log(10 * 15 / 600)
+    se = np.sqrt(1 / 10 + 1 / 20 + 1 / 30 + 1 / 15)
     close(fit.odds_ratios("a", "b").iloc[0][:2], [np.exp(log), se])
     close(fit.effects.loc["a:b", "estimate"], np.array([1, -1, -1, 1]) * log / 4)
     close(fit.effects["se"], se / 4)
@@ -67,7 +64,8 @@ def test_odds_ratios_are_those_of_the_logit_or_of_each_layer():
 
 
 def test_rows_counts_and_series_give_one_table_and_absent_cells_count_zero():
-    formula, seen = "class*sex + age*survived", TITANIC[TITANIC["count"] > 0]
+    formula = "class*sex + age*survived"
+    seen = TITANIC[TITANIC["count"] > 0]
     fitted = sb.loglinear(formula, TITANIC, counts="count").fitted
     close(
         sb.loglinear(
@@ -81,7 +79,8 @@ def test_rows_counts_and_series_give_one_table_and_absent_cells_count_zero():
 
 
 def test_sampling_schemes_share_the_fit_and_drop_what_they_fix():
-    poisson, product = berkeley(), berkeley(sampling="product", fixed="gender*dept")
+    poisson = berkeley()
+    product = berkeley(sampling="product", fixed="gender*dept")
     assert set(product.effects.index.unique("term")) == {"admit", "admit:gender", "admit:dept"}
     close(product.effects, poisson.effects.loc[product.effects.index])
     assert len(berkeley(sampling="multinomial").effects) == len(poisson.effects) - 1
@@ -152,9 +151,9 @@ def chain_table():
 
 @pytest.mark.parametrize("method", ["backward", "forward", "stepwise"])
 def test_the_search_finds_the_model_that_made_the_table(method):
-    found = sb.loglinear_search(chain_table(), method=method)
-    assert found.formula == "a*b + b*c + d"
-    assert len(found.path) == (5 if method == "backward" else 3)
+    chosen = sb.loglinear_search(chain_table(), method=method)
+    assert chosen.formula == "a*b + b*c + d"
+    assert len(chosen.path) == (5 if method == "backward" else 3)
     assert (
         "a*d"
         in sb.loglinear_search(
@@ -164,14 +163,14 @@ def test_the_search_finds_the_model_that_made_the_table(method):
 
 
 def test_a_chain_is_descended_until_a_step_is_rejected():
-    found = sb.loglinear_search(
+    chosen = sb.loglinear_search(
         chain_table(), models=["a*b*c + d", "a*b + b*c + d", "a*b + c + d", "a + b + c + d"]
     )
-    assert (found.formula, list(found.path["action"])) == (
+    assert (chosen.formula, list(chosen.path["action"])) == (
         "a*b + b*c + d",
         ["start", "accept", "reject"],
     )
-    assert found.path["overall_level"].iloc[-1] == pytest.approx(1 - 0.95**2)
+    assert chosen.path["overall_level"].iloc[-1] == pytest.approx(1 - 0.95**2)
 
 
 @pytest.mark.parametrize(
@@ -194,10 +193,10 @@ def test_bad_input_is_refused_by_name(call, message):
 
 
 def test_a_saved_search_draws_tiles_in_proportion_to_the_counts(tmp_path):
-    found = sb.loglinear_search(TITANIC.rename(columns={"sex": r"$\bad{$"}), counts="count")
-    found.save(tmp_path / "fit.zip")
+    chosen = sb.loglinear_search(TITANIC.rename(columns={"sex": r"$\bad{$"}), counts="count")
+    chosen.save(tmp_path / "fit.zip")
     copy = sb.load(tmp_path / "fit.zip")
-    assert str(copy) == str(found)
+    assert str(copy) == str(chosen)
     figure = copy.plot_mosaic()
     figure.savefig(io.BytesIO())
     areas = np.array(
@@ -206,12 +205,13 @@ def test_a_saved_search_draws_tiles_in_proportion_to_the_counts(tmp_path):
             for tile in figure.axes[0].collections[0].get_paths()
         ]
     )
-    close(areas / areas.sum(), found.observed / found.observed.sum(), atol=1e-5)
+    close(areas / areas.sum(), chosen.observed / chosen.observed.sum(), atol=1e-5)
 
 
 def test_very_uneven_counts_still_get_the_observed_margins():
     counts = np.full((2, 2, 2), 1e7)
-    counts[0, 0, 0], counts[1, 1, 1] = 3, 1
+    counts[0, 0, 0] = 3
+    counts[1, 1, 1] = 1
     fit = sb.loglinear("(a + b + c)**2", counts)
     # Equal odds ratios in both layers leave the two small cells equal, and their sum is kept.
     close(fit.fitted.to_numpy()[[0, -1]], 2, rtol=1e-5)

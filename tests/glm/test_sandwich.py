@@ -28,7 +28,8 @@ close = np.testing.assert_allclose
 
 def trial(seed, count, size=30):
     """Clusters that differ, in two arms that do not."""
-    rng, ids = np.random.default_rng([count, seed]), np.arange(count).repeat(size)
+    rng = np.random.default_rng([count, seed])
+    ids = np.arange(count).repeat(size)
     y = 0.7 * rng.normal(size=count)[ids] + rng.normal(size=len(ids))
     return pd.DataFrame({"id": ids, "arm": ids % 2, "x": rng.normal(size=len(ids)), "y": y})
 
@@ -38,7 +39,8 @@ def trial(seed, count, size=30):
     "r", reference("clubSandwich", "small_samples"), ids=lambda r: r["formula"]
 )
 def test_errors_and_tests_are_clubsandwichs(r):
-    data, options = DATA[r["data"]], {name: r[name] for name in ("family", "link", "cluster")}
+    data = DATA[r["data"]]
+    options = {name: r[name] for name in ("family", "link", "cluster")}
     fit = sb.glm(r["formula"], data, weights="w" if r["weighted"] else None, **options)
     table = fit.summary()
     # A cluster's own level has no robust error, though clubSandwich prints one.
@@ -94,7 +96,8 @@ def test_selection_does_not_take_the_clusters_differences_for_an_effect(directio
 
 
 def test_two_classes_have_the_sandwich_of_the_logit_and_counts_that_of_their_cases():
-    babies, homes = DATA["babies"], sb.datasets.load("housing").assign(block=np.arange(72) % 7)
+    babies = DATA["babies"]
+    homes = sb.datasets.load("housing").assign(block=np.arange(72) % 7)
     close(
         sb.multinomial("low ~ age + smoke", babies, cluster="ward").summary(),
         sb.glm("low ~ age + smoke", babies, family="binomial", cluster="ward").summary(),
@@ -128,7 +131,7 @@ def test_slices_passes_and_pooling_keep_the_result(monkeypatch, options):
     monkeypatch.setattr(scored_rows, "SLICE_ROWS", 500)
     monkeypatch.setattr(sandwich, "PASS_NUMBERS", 1)
     close(table(), whole, rtol=1e-9)
-    monkeypatch.setattr(sandwich, "MOST_EXACT", 50)
+    monkeypatch.setattr(sandwich, "MAX_EXACT", 50)
     # The largest leverage is about 2%, and so bounds the correction itself.
     close(table()[["se", "lower", "upper"]], whole[["se", "lower", "upper"]], atol=0.002)
 

@@ -89,7 +89,8 @@ def test_the_beta_blockers_give_the_published_result():
 @pytest.mark.parametrize("algorithm", ["auto", "gemgfu"])
 @pytest.mark.parametrize(("data", "model"), CASES)
 def test_the_reference_maxima_are_reached_and_certified(data, model, algorithm):
-    table, expected = sb.datasets.load(data), reference("maxima", "meta_analyses")[data][model]
+    table = sb.datasets.load(data)
+    expected = reference("maxima", "meta_analyses")[data][model]
     fit = sb.meta(table, model=model, algorithm=algorithm, correction=0.5)
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-5)
     assert densest_gradient(fit, cells(table)) - 1e-9 <= fit.max_gradient <= 1 + 1e-6
@@ -158,11 +159,10 @@ def test_no_dense_grid_beats_the_certificate_and_the_path_never_falls(model, cor
 @pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("model", ["profile", "binomial"])
 def test_no_start_of_em_beats_the_path(model):
-    table, rng = sb.datasets.load("bcg"), np.random.default_rng(0)
-    path, (x_t, n_t, x_c, n_c) = (
-        sb.meta(table, model=model).path.set_index("components"),
-        cells(table),
-    )
+    table = sb.datasets.load("bcg")
+    rng = np.random.default_rng(0)
+    path = sb.meta(table, model=model).path.set_index("components")
+    x_t, n_t, x_c, n_c = cells(table)
     raw = np.c_[x_c / n_c, x_t / n_t] if model == "binomial" else (x_t / n_t * n_c / x_c).ravel()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.StickbreakWarning)
@@ -186,13 +186,15 @@ def test_no_start_of_em_beats_the_path(model):
 @pytest.mark.parametrize("model", MODELS[1:])
 def test_the_count_models_add_nothing_by_default(model):
     table = sb.datasets.load("catheters")
-    fit, raw = sb.meta(table, model=model), cells(table, 0)
+    fit = sb.meta(table, model=model)
+    raw = cells(table, 0)
     assert fit.loglik == pytest.approx(special.logsumexp(log_joint(fit, raw), axis=1).sum())
     assert densest_gradient(fit, raw) <= 1 + 1e-6
 
 
 def test_the_exchange_escapes_where_em_is_stuck():
-    estimates, start = [-0.2, 0.2, 0.9, 1.1, 9.9, 10.1, 19.9, 20.1], [0, 1, 15]
+    estimates = [-0.2, 0.2, 0.9, 1.1, 9.9, 10.1, 19.9, 20.1]
+    start = [0, 1, 15]
     stuck, freed = (
         sb.meta_effects(estimates, [0.04] * 8, algorithm=name, start=start)
         for name in ("em", "emgfu")
@@ -208,10 +210,8 @@ def test_classes_moments_and_the_gradient_follow_from_the_support(model):
     table = sb.datasets.load("catheters")
     fit = sb.meta(table, model=model, components=2)
     counts = cells(table, 0.5 if model == "normal" else 0)
-    shares, (ratios, weights) = (
-        special.softmax(log_joint(fit, counts), axis=1),
-        fit.support.to_numpy().T[:2],
-    )
+    shares = special.softmax(log_joint(fit, counts), axis=1)
+    ratios, weights = fit.support.to_numpy().T[:2]
     classes = fit.classify()
     np.testing.assert_allclose(classes[[0, 1]], shares, atol=1e-12)
     np.testing.assert_allclose(classes["risk_ratio"], shares @ ratios)
@@ -221,7 +221,8 @@ def test_classes_moments_and_the_gradient_follow_from_the_support(model):
     )
     np.testing.assert_allclose(fit.gradient(fit.support), 1, atol=1e-7)
     if model in ("normal", "profile"):
-        at, logs = 0.7, log_ratio(model, counts, 0.7)
+        at = 0.7
+        logs = log_ratio(model, counts, 0.7)
     else:
         at = [0.1, 0.07 if model == "binomial" else 0.7]
         logs = log_arm(model, *counts[:2], 0.07) + log_arm(model, *counts[2:], 0.1)
@@ -233,10 +234,8 @@ def test_classes_moments_and_the_gradient_follow_from_the_support(model):
 
 @pytest.mark.parametrize("data", ["betablocker", "bcg"])
 def test_the_pooled_estimates_are_metafors(data):
-    pooled, expected = (
-        sb.meta(sb.datasets.load(data)).pooled,
-        reference("pooled", "meta_analyses")[data],
-    )
+    pooled = sb.meta(sb.datasets.load(data)).pooled
+    expected = reference("pooled", "meta_analyses")[data]
     for method in ("mantel_haenszel", "dersimonian_laird"):
         assert pooled.loc[method, list(expected[method])].to_dict() == pytest.approx(
             expected[method], rel=1e-9
@@ -251,7 +250,9 @@ def test_the_pooled_estimates_are_metafors(data):
 @pytest.mark.parametrize("delta_method", [False, True])
 @pytest.mark.parametrize("variance", ["binomial", "poisson"])
 def test_the_normal_models_variances_are_as_defined(variance, delta_method):
-    x, n, binomial = np.array([0, 4]), np.array([20, 30]), variance == "binomial"
+    x = np.array([0, 4])
+    n = np.array([20, 30])
+    binomial = variance == "binomial"
     p = (x + 0.5) / (n + 1)
     each = (
         n * p * (1 - p * binomial) / (n * p + 0.5) ** 2
@@ -266,11 +267,10 @@ def test_the_normal_models_variances_are_as_defined(variance, delta_method):
 
 @pytest.mark.parametrize("scale", [1e-8, 1e8])
 def test_effects_may_have_any_units(scale):
-    y, v = (
-        pd.Series([-0.3, 0.1, 0.2, 1.4, 1.9], list("abcde")),
-        np.array([0.05, 0.1, 0.2, 0.1, 0.3]),
-    )
-    fit, other = sb.meta_effects(y, v), sb.meta_effects((y + 100) * scale, v * scale**2)
+    y = pd.Series([-0.3, 0.1, 0.2, 1.4, 1.9], list("abcde"))
+    v = np.array([0.05, 0.1, 0.2, 0.1, 0.3])
+    fit = sb.meta_effects(y, v)
+    other = sb.meta_effects((y + 100) * scale, v * scale**2)
     np.testing.assert_allclose(
         other.classify()["effect"] / scale - 100, fit.classify()["effect"], atol=1e-6
     )

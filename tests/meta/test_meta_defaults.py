@@ -39,7 +39,8 @@ def test_the_pooled_intervals_are_metafors_with_knapp_and_hartung(case):
 
 
 def test_empty_arms_are_pooled_by_their_scores_unless_a_correction_is_given():
-    assert_pooled(fit := sb.meta(CATHETERS), "catheters")
+    fit = sb.meta(CATHETERS)
+    assert_pooled(fit, "catheters")
     assert "leaves out 1 centre without any event" in words(fit)
     assert_pooled(sb.meta(CATHETERS, correction=0.5), "corrected")
 
@@ -76,7 +77,8 @@ def test_rare_events_in_unequal_arms_give_the_ratio_of_the_risks(model):
     [(50, 150, 0.005, 1), (100, 100, 0.01, 0.5), (30, 300, 0.01, 1), (50, 50, 0.98, 0.97)],
 )
 def test_every_estimate_holds_when_events_or_their_absence_are_rare(design):
-    fits, ratio = [sb.meta(simulated(seed, 30, *design)) for seed in range(200)], design[-1]
+    fits = [sb.meta(simulated(seed, 30, *design)) for seed in range(200)]
+    ratio = design[-1]
     tables = [fit.pooled for fit in fits]
     estimates = [[fit.mean, *table["risk_ratio"]] for fit, table in zip(fits, tables, strict=True)]
     for logs in np.log(estimates).T:
@@ -92,9 +94,11 @@ def test_an_arm_without_any_event_gets_the_exact_interval():
     table = trials([[0, 50, 2, 150], [0, 20, 1, 60], [0, 10, 0, 10]])
     exact = stats.binomtest(0, 3, 0.25)
     share = exact.proportion_ci().high
-    upper, columns = 3 * share / (1 - share), ["risk_ratio", "lower", "upper", "p_value"]
+    upper = 3 * share / (1 - share)
+    columns = ["risk_ratio", "lower", "upper", "p_value"]
     expected = [0, 0, upper, 2 * 0.75**3]
-    np.testing.assert_allclose((fit := sb.meta(table)).pooled[columns], [expected] * 3)
+    fit = sb.meta(table)
+    np.testing.assert_allclose(fit.pooled[columns], [expected] * 3)
     assert "One arm has all the events" in words(fit)
     with pytest.warns(sb.DataWarning, match="on the boundary"):
         swapped = sb.meta(trials(table.to_numpy()[:, [2, 3, 0, 1]]))
@@ -174,7 +178,8 @@ def test_a_trial_that_happens_to_be_a_sum_can_be_vouched_for():
     with pytest.raises(sb.InputError, match=r"sb\.as_is\(data\)"):
         sb.meta(table)
     a, n, c, m = table.to_numpy().T
-    logs, variances = np.log(a * m / (c * n)), 1 / a - 1 / n + 1 / c - 1 / m
+    logs = np.log(a * m / (c * n))
+    variances = 1 / a - 1 / n + 1 / c - 1 / m
     ratio = sb.meta(sb.as_is(table)).pooled.loc["inverse_variance", "risk_ratio"]
     assert np.log(ratio) == pytest.approx(np.average(logs, weights=1 / variances))
     named = pd.Series(logs, ["a", "b", "Overall"])

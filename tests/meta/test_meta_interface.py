@@ -129,7 +129,8 @@ def test_the_bootstrap_of_one_large_component_has_the_classical_spread(model):
 
 
 def test_the_bootstrap_test_holds_its_level_and_has_power():
-    rng, variances = np.random.default_rng(0), np.linspace(0.5, 2, 12)
+    rng = np.random.default_rng(0)
+    variances = np.linspace(0.5, 2, 12)
     null = (
         sb.meta_effects(np.zeros(12), variances, components=1)
         .bootstrap(500, seed=1)

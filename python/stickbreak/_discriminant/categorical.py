@@ -1,4 +1,4 @@
-"""The multinomial rule: each class has a chance of each combination of the features' levels."""
+"""The multinomial rule: each class has a probability for each combination of levels."""
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,15 @@ from stickbreak._discriminant.training import Training
 from stickbreak.random import Generator
 
 # Beyond so many combinations, the plug-in rate simulates that many rows.
-_MOST_CELLS = 2**18
+_MAX_CELLS = 2**18
 
 
 class MultinomialClasses:
-    """Shrinkage mixes in the chances that independent features would give."""
+    """Shrinkage mixes in the probabilities that independent features would give."""
 
     def __init__(self, training: Training, shrinkage: float) -> None:
-        self.training, self.shrinkage = training, shrinkage
+        self.training = training
+        self.shrinkage = shrinkage
         self.levels = {name: levels_of(training.table[name]) for name in training.names}
         for name, levels in self.levels.items():
             if levels.dtype.kind == "f" and (levels != levels.to_numpy().round()).any():
@@ -35,7 +36,7 @@ class MultinomialClasses:
         self.margins = [self._counted(column) for column in self.codes.T]
 
     def log_densities(self, table: pd.DataFrame) -> Floats:
-        logs = self._logs(self._codes(table))
+        logs = self._log_probabilities(self._codes(table))
         if unseen := int(np.isneginf(logs).all(axis=1).sum()):
             warn(
                 f"no class has the combination of levels in {counted(unseen, 'row')}, so the priors"
@@ -45,34 +46,34 @@ class MultinomialClasses:
         return logs
 
     def left_out(self) -> Floats:
-        return self._logs(self.codes, np.eye(len(self.training.classes))[self.training.labels])
+        return self._log_probabilities(
+            self.codes, np.eye(len(self.training.classes))[self.training.labels]
+        )
 
     def plug_in(self, decision: Decision) -> Floats:
-        sizes, labels = self.training.sizes, self.training.labels
+        sizes = self.training.sizes
+        labels = self.training.labels
+        chosen = decision.choose(self._log_probabilities(self.codes))
         seen = np.zeros((len(sizes), len(sizes)))
-        np.add.at(seen, (labels, decision.choose(self._logs(self.codes))), 1 / sizes[labels])
-        return (
-            seen
-            if self.shrinkage == 0
-            else (1 - self.shrinkage) * seen + self.shrinkage * self._if_independent(decision)
-        )
+        np.add.at(seen, (labels, chosen), 1 / sizes[labels])
+        if self.shrinkage == 0:
+            return seen
+        return (1 - self.shrinkage) * seen + self.shrinkage * self._if_independent(decision)
 
     def _if_independent(self, decision: Decision) -> Floats:
-        shape, sizes = [len(margin) for margin in self.margins], self.training.sizes
-        if np.prod(shape, dtype=float) <= _MOST_CELLS:
+        shape = [len(margin) for margin in self.margins]
+        n_classes = len(self.training.classes)
+        if np.prod(shape, dtype=float) <= _MAX_CELLS:
             cells = np.indices(shape).reshape(len(shape), -1).T
-            return np.asarray(
-                np.exp(self._log_products(cells, 0.0)).T
-                @ np.eye(len(sizes))[decision.choose(self._logs(cells))]
-            )
+            probabilities = np.exp(self._log_products(cells, 0.0))
+            chosen = decision.choose(self._log_probabilities(cells))
+            return np.asarray(probabilities.T @ np.eye(n_classes)[chosen])
         rng = Generator(0)
-        drawn = (
-            np.column_stack(
-                [rng.categorical(margin[:, label], _MOST_CELLS) for margin in self.margins]
-            )
-            for label in range(len(sizes))
-        )
-        return np.array([decision.shares(self._logs(batch)) for batch in drawn])
+        shares = []
+        for label in range(n_classes):
+            columns = [rng.categorical(margin[:, label], _MAX_CELLS) for margin in self.margins]
+            shares.append(decision.shares(self._log_probabilities(np.column_stack(columns))))
+        return np.array(shares)
 
     def _counted(self, places: Integers) -> Floats:
         """Place by class."""
@@ -94,28 +95,19 @@ class MultinomialClasses:
         return codes
 
     def _log_shares(self, counts: Floats, removed: Floats | float) -> Floats:
+        sizes = np.maximum(self.training.sizes - removed, 1)
         with np.errstate(divide="ignore"):
-            return np.asarray(
-                np.log((counts - removed) / np.maximum(self.training.sizes - removed, 1))
-            )
+            return np.asarray(np.log((counts - removed) / sizes))
 
     def _log_products(self, codes: Integers, removed: Floats | float) -> Floats:
-        return np.asarray(
-            sum(
-                self._log_shares(margin[column], removed)
-                for margin, column in zip(self.margins, codes.T, strict=True)
-            )
-        )
+        features = zip(self.margins, codes.T, strict=True)
+        logs = (self._log_shares(margin[column], removed) for margin, column in features)
+        return np.asarray(sum(logs))
 
-    def _logs(self, codes: Integers, removed: Floats | float = 0.0) -> Floats:
+    def _log_probabilities(self, codes: Integers, removed: Floats | float = 0.0) -> Floats:
         """``removed`` is row by class: what to take from each count."""
-        joint = self._log_shares(
-            self.counts[self.cells.get_indexer(pd.MultiIndex.from_arrays(list(codes.T)))], removed
-        )
+        places = self.cells.get_indexer(pd.MultiIndex.from_arrays(list(codes.T)))
         with np.errstate(divide="ignore"):
-            return np.asarray(
-                np.logaddexp(
-                    np.log1p(-self.shrinkage) + joint,
-                    np.log(self.shrinkage) + self._log_products(codes, removed),
-                )
-            )
+            joint = np.log1p(-self.shrinkage) + self._log_shares(self.counts[places], removed)
+            independent = np.log(self.shrinkage) + self._log_products(codes, removed)
+            return np.asarray(np.logaddexp(joint, independent))

@@ -24,29 +24,8 @@ class Decision:
 
     @classmethod
     def read(cls, priors: Any, costs: Any, training: Training) -> "Decision":
-        classes, count = training.classes, len(training.classes)
-        if isinstance(priors, str):
-            choice("priors, as text,", priors, ("equal",))
-            priors = np.ones(count)
-        elif isinstance(priors, Mapping | pd.Series):
-            priors = pd.Series(priors).iloc[_places("priors", pd.Series(priors).index, classes)]
-        shares = numbers_in("priors", training.sizes if priors is None else priors, positive=True)
-        if shares.shape != (count,):
-            raise InputError(f"priors needs an entry for each of the classes {listed(classes)}.")
-        if isinstance(costs, str):
-            choice("costs, as text,", costs, ("inverse_priors",))
-            costs = (1 - np.eye(count)) * shares.sum() / shares[:, None]
-        elif isinstance(costs, pd.DataFrame):
-            costs = costs.iloc[
-                _places("costs' index", costs.index, classes),
-                _places("costs' columns", costs.columns, classes),
-            ]
-        if costs is not None and (costs := numbers_in("costs", costs)).shape != (count, count):
-            raise InputError(
-                f"costs must be {count} by {count}, true by chosen class in the order"
-                f" {listed(classes)}, not {quoted(costs.tolist())}."
-            )
-        return cls(shares / shares.sum(), costs)
+        weights = _read_priors(priors, training)
+        return cls(weights / weights.sum(), _read_costs(costs, weights, training.classes))
 
     @property
     def losses(self) -> Floats:
@@ -62,15 +41,50 @@ class Decision:
     def choose(self, log_densities: Floats) -> Integers:
         """Of equally good classes, the first."""
         posterior = self.posterior(log_densities)
-        return np.asarray(
-            (-posterior if self.costs is None else posterior @ self.costs).argmin(axis=1)
-        )
+        expected_costs = -posterior if self.costs is None else posterior @ self.costs
+        return np.asarray(expected_costs.argmin(axis=1))
 
     def shares(self, log_densities: Floats) -> Floats:
         """Of some rows, by their chosen class."""
-        return np.bincount(self.choose(log_densities), minlength=len(self.priors)) / len(
-            log_densities
+        counts = np.bincount(self.choose(log_densities), minlength=len(self.priors))
+        return counts / len(log_densities)
+
+
+def _read_priors(priors: Any, training: Training) -> Floats:
+    """They need not add up to 1."""
+    classes = training.classes
+    if priors is None:
+        priors = training.sizes
+    elif isinstance(priors, str):
+        choice("priors, as text,", priors, ("equal",))
+        priors = np.ones(len(classes))
+    elif isinstance(priors, Mapping | pd.Series):
+        priors = pd.Series(priors)
+        priors = priors.iloc[_places("priors", priors.index, classes)]
+    weights = numbers_in("priors", priors, positive=True)
+    if weights.shape != (len(classes),):
+        raise InputError(f"priors needs an entry for each of the classes {listed(classes)}.")
+    return weights
+
+
+def _read_costs(costs: Any, priors: Floats, classes: "pd.Index[Any]") -> Floats | None:
+    if costs is None:
+        return None
+    count = len(classes)
+    if isinstance(costs, str):
+        choice("costs, as text,", costs, ("inverse_priors",))
+        costs = (1 - np.eye(count)) * priors.sum() / priors[:, None]
+    elif isinstance(costs, pd.DataFrame):
+        rows = _places("costs' index", costs.index, classes)
+        columns = _places("costs' columns", costs.columns, classes)
+        costs = costs.iloc[rows, columns]
+    matrix = numbers_in("costs", costs)
+    if matrix.shape != (count, count):
+        raise InputError(
+            f"costs must be {count} by {count}, true by chosen class in the order"
+            f" {listed(classes)}, not {quoted(matrix.tolist())}."
         )
+    return matrix
 
 
 def _places(name: str, given: "pd.Index[Any]", classes: "pd.Index[Any]") -> Any:

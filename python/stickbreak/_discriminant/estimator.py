@@ -1,6 +1,7 @@
 """The estimator that users hold."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._design.frames.source import in_order_of, labels_of
 from stickbreak._design.frames.variables import positions_in
+from stickbreak._discriminant import report
 from stickbreak._discriminant.known import labelled, rows_with_moments
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
@@ -101,7 +103,12 @@ class DiscriminantAnalysis(Estimator, Result):
         ['setosa', 'versicolor', 'virginica']
         """
         self._fitted = Rule.fit(
-            Training.read(X, y), self.covariance, self.priors, self.costs, self.shrinkage, self.rank
+            Training.read(X, y),
+            covariance=self.covariance,
+            priors=self.priors,
+            costs=self.costs,
+            shrinkage=self.shrinkage,
+            rank=self.rank,
         )
         self._lasting_warnings = ()
         return self
@@ -119,8 +126,8 @@ class DiscriminantAnalysis(Estimator, Result):
         ----------
         means : matrix, DataFrame or dict
             Class by feature.
-        covariance : {"model", "sandwich"}, optional
-            The covariance of the estimates. It is the sandwich if ``cluster`` is given.
+        covariance : matrix, or a list or dict of matrices
+            Within the classes: one that they share, or one for each.
         priors, costs
             As for the class itself, but in the order of ``means``.
 
@@ -136,9 +143,15 @@ class DiscriminantAnalysis(Estimator, Result):
         0.159
         """
         training, is_separate, classes = rows_with_moments(means, covariance)
-        priors, costs = labelled(priors, classes), labelled(costs, classes)
-        kind = "separate" if is_separate else "pooled"
-        return cls._of(Rule.fit(training, kind, priors, costs, 0.0, None))
+        rule = Rule.fit(
+            training,
+            covariance="separate" if is_separate else "pooled",
+            priors=labelled(priors, classes),
+            costs=labelled(costs, classes),
+            shrinkage=0.0,
+            rank=None,
+        )
+        return cls._of(rule)
 
     def discriminant_scores(self, X: Any) -> Floats:
         """Each class's log prior plus its log density, but for a term that all classes share.
@@ -177,7 +190,8 @@ class DiscriminantAnalysis(Estimator, Result):
         >>> rule.quadratic_coefficients()[0].round(3).ravel().tolist()
         [-0.5, -0.125]
         """
-        if not (normal := self._normal("quadratic_coefficients")).separate:
+        normal = self._normal("quadratic_coefficients")
+        if not normal.separate:
             raise InputError("a shared covariance gives a linear rule. Use coef_ and intercept_.")
         return normal.quadratic_terms()
 
@@ -222,7 +236,8 @@ class DiscriminantAnalysis(Estimator, Result):
         >>> round(rule.expected_cost(), 3)
         0.317
         """
-        return self._rule.mean_cost(self.confusion(method), self._rule.decision.losses, True)
+        losses = self._rule.decision.losses
+        return self._rule.mean_cost(self.confusion(method), losses, by_priors=True)
 
     def predict(self, X: Any) -> Any:
         """Each row's chosen class.
@@ -317,9 +332,9 @@ class DiscriminantAnalysis(Estimator, Result):
         ['discriminantanalysis0', 'discriminantanalysis1']
         """
         training = self._rule.training
-        given = (
-            training.names if input_features is None else texts("input_features", input_features)
-        )
+        given: Sequence[str] = training.names
+        if input_features is not None:
+            given = texts("input_features", input_features)
         if len(given) != len(training.names):
             raise InputError(f"input_features should have length equal to {len(training.names)}.")
         if training.named and tuple(given) != training.names:
@@ -381,11 +396,10 @@ class DiscriminantAnalysis(Estimator, Result):
         chosen = self._rule.decision.choose(self._rule.log_densities(X))
         right = positions_in(self._rule.training.classes, read_target(y, X, len(chosen))) == chosen
         sample_weight = in_order_of(labels_of(y), sample_weight, "sample_weight")
-        weights = (
-            np.ones(len(right))
-            if sample_weight is None
-            else numbers_in("sample_weight", sample_weight)
-        )
+        if sample_weight is None:
+            weights = np.ones(len(right))
+        else:
+            weights = numbers_in("sample_weight", sample_weight)
         if weights.shape != right.shape or not weights.sum() > 0:
             raise InputError("score() needs rows, and one weight for each if there are any.")
         return float(np.average(right, weights=weights))
@@ -516,22 +530,21 @@ class DiscriminantAnalysis(Estimator, Result):
     def covariance_(self) -> Floats:
         """The shared matrix, or one for each class, after shrinkage."""
         normal = self._normal("covariance_")
-        each = [normal.power(spread, 1) for spread in normal.spreads]
-        covs = np.array(
-            [np.diag(spread) if spread.ndim == 1 else spread for spread in each]
-        ) * np.outer(normal.scale, normal.scale)
+        scaled = [normal.power(scatter, 1) for scatter in normal.spreads]
+        matrices = [np.diag(cov) if cov.ndim == 1 else cov for cov in scaled]
+        covs = np.array(matrices) * np.outer(normal.scale, normal.scale)
         return np.asarray(covs if normal.separate else covs[0])
 
     @property
     def scalings_(self) -> Floats:
         """Fisher's directions, with a row for each feature."""
         normal = self._normal("scalings_")
-        return np.asarray(normal.fisher[0] / normal.scale[:, None])
+        return np.asarray(normal.fisher.directions / normal.scale[:, None])
 
     @property
     def explained_variance_ratio_(self) -> Floats:
         """Each direction's share of the separation."""
-        return self._normal("explained_variance_ratio_").fisher[1].copy()
+        return self._normal("explained_variance_ratio_").fisher.shares.copy()
 
     @property
     def coef_(self) -> Floats:
@@ -557,7 +570,11 @@ class DiscriminantAnalysis(Estimator, Result):
     def _of(cls, rule: Rule) -> Self:
         """A saved rule, with its priors as numbers."""
         estimator = cls(
-            rule.covariance, rule.decision.priors, rule.decision.costs, rule.shrinkage, rule.rank
+            covariance=rule.covariance,
+            priors=rule.decision.priors,
+            costs=rule.decision.costs,
+            shrinkage=rule.shrinkage,
+            rank=rule.rank,
         )
         estimator._fitted = rule
         return estimator
@@ -569,12 +586,13 @@ class DiscriminantAnalysis(Estimator, Result):
         return self._fitted
 
     def _normal(self, needed_by: str) -> NormalClasses:
-        if not isinstance(densities := self._rule.densities, NormalClasses):
+        densities = self._rule.densities
+        if not isinstance(densities, NormalClasses):
             raise _NotOfThisRuleError(f"{needed_by} needs numeric features, not levels.")
         return densities
 
     def _blocks(self) -> list[Block]:
-        return self._rule.blocks() if self.__sklearn_is_fitted__() else [self._as_call()]
+        return report.blocks(self._rule) if self.__sklearn_is_fitted__() else [self._as_call()]
 
 
 register(

@@ -14,46 +14,54 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CELLS = 30
+# Of the combinations of levels, the plot shows the most frequent.
+_MAX_SHOWN_CELLS = 30
 
 
 def plot_regions(rule: Rule, ax: "Axes | None") -> "Figure":
-    model, classes = rule.densities, rule.training.classes
+    model = rule.densities
+    classes = rule.training.classes
     if not isinstance(model, MultinomialClasses):
         return draw_plane(_plane(rule, model), classes, ax)
-    shown = np.argsort(-model.counts[:-1].sum(axis=1), kind="stable")[:_MOST_CELLS]
-    by_column = zip(model.levels.items(), np.array(model.cells[shown].tolist()).T, strict=True)
-    table = pd.DataFrame({name: levels[codes] for (name, levels), codes in by_column})
+    shown = np.argsort(-model.counts[:-1].sum(axis=1), kind="stable")[:_MAX_SHOWN_CELLS]
+    codes = np.array(model.cells[shown].tolist())
+    table = pd.DataFrame(
+        {name: levels[codes[:, j]] for j, (name, levels) in enumerate(model.levels.items())}
+    )
     chosen = list(classes[rule.decision.choose(model.log_densities(table))])
     return draw_cells(table, model.counts[shown], chosen, classes, len(model.cells), ax)
 
 
 def _plane(rule: Rule, normal: NormalClasses) -> Plane:
-    training, remark = rule.training, None
+    training = rule.training
+    remark = None
     if len(training.names) <= 2:
-        points, names = normal.rows * normal.scale, list(training.names)
-        origin, basis = np.zeros(len(names)), np.eye(len(names))
+        points = normal.rows * normal.scale
+        names = list(training.names)
+        origin = np.zeros(len(names))
+        basis = np.eye(len(names))
     else:
-        directions, shares = normal.fisher[0][:, :2], normal.fisher[1][:2]
-        points, origin = (normal.rows - normal.centre) @ directions, normal.centre * normal.scale
+        directions = normal.fisher.directions[:, :2]
+        points = (normal.rows - normal.centre) @ directions
         names = [
-            f"direction {j} ({share:.1%} of the separation)" for j, share in enumerate(shares, 1)
+            f"direction {j} ({share:.1%} of the separation)"
+            for j, share in enumerate(normal.fisher.shares[:2], 1)
         ]
+        origin = normal.centre * normal.scale
         # Steps that change one direction's score by 1, and no other's.
         basis = normal.unwhiten(normal.unwhiten(directions.T)) * normal.scale
-        if normal.separate or normal.fisher[0].shape[1] > 2:
+        if normal.separate or normal.fisher.directions.shape[1] > 2:
             remark = "the regions are those of the plane through the data's centre"
-    margin = 0.05 * np.ptp(points, axis=0) + (np.ptp(points, axis=0) == 0)
-    edges = np.linspace(
-        points.min(axis=0) - margin, points.max(axis=0) + margin, 300 if len(origin) < 100 else 60
-    ).T
-    grid = np.stack(np.meshgrid(*edges), axis=-1)
-    table = pd.DataFrame(
-        origin + grid.reshape(-1, len(edges)) @ basis, columns=list(training.names)
-    )
-    chosen = rule.decision.choose(normal.log_densities(table)).reshape(-1, edges.shape[1])
+    widths = np.ptp(points, axis=0)
+    margin = np.where(widths == 0, 1, 0.05 * widths)
+    n_steps = 300 if len(origin) < 100 else 60
+    edges = np.linspace(points.min(axis=0) - margin, points.max(axis=0) + margin, n_steps).T
+    grid = np.stack(np.meshgrid(*edges), axis=-1).reshape(-1, len(edges))
+    table = pd.DataFrame(origin + grid @ basis, columns=list(training.names))
+    chosen = rule.decision.choose(normal.log_densities(table)).reshape(-1, n_steps)
     labels = training.labels.astype(np.intp)
     if not training.is_data:
         points = pd.DataFrame(points).groupby(labels).mean().to_numpy()
-        labels, remark = np.arange(len(points)), "the points are the classes' means"
+        labels = np.arange(len(points))
+        remark = "the points are the classes' means"
     return Plane(points, labels, names, edges, chosen, remark)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import listed, numbers_in, require_memory, shape_of
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._discriminant.training import Training
 from stickbreak._stream import roots
 
@@ -23,34 +24,40 @@ def rows_with_moments(means: Any, covariance: Any) -> tuple[Training, bool, "pd.
         raise InputError(
             "means needs one row for each of several classes, and a column per feature."
         )
-    (count, width), classes = (
-        centres.shape,
-        pd.RangeIndex(len(centres)) if table is None else table.index,
-    )
-    if isinstance(covariance, Mapping):
-        if set(covariance) != set(classes):
-            raise InputError(f"covariance must be labelled by the classes {listed(classes)}.")
-        covariance = [covariance[name] for name in classes]
-    if table is not None and isinstance(covariance, list | tuple):
-        covariance = [_in_order(each, table.columns) for each in covariance]
-    matrices = numbers_in(
-        "covariance", covariance if table is None else _in_order(covariance, table.columns)
-    )
-    matrices = matrices[..., None, None] if width == 1 and matrices.ndim < 2 else matrices
-    if matrices.shape not in ((width, width), (count, width, width)):
-        raise InputError(
-            f"covariance must be {width} by {width}, or one such matrix for each of the {count} "
-            f"classes, but its shape is {matrices.shape}."
-        )
+    count, width = centres.shape
+    classes = pd.RangeIndex(count) if table is None else table.index
+    features = pd.RangeIndex(width) if table is None else table.columns
+    matrices = _read_covariances(covariance, classes, features)
     require_memory(64.0 * count * width**2, "these covariances", "Use fewer features.")
-    steps = np.broadcast_to(roots("covariance", matrices).mT, (count, width, width)) * np.sqrt(
-        width - 0.5
-    )
+    # A class's rows are its mean plus and minus each step, which gives it just this covariance.
+    steps = np.broadcast_to(roots("covariance", matrices).mT, (count, width, width))
+    steps = steps * np.sqrt(width - 0.5)
     rows: Any = (centres[:, None] + np.hstack([steps, -steps])).reshape(-1, width)
     if table is not None and all(isinstance(name, str) for name in table.columns):
         rows = pd.DataFrame(rows, columns=table.columns)
     training = Training.read(rows, classes.repeat(2 * width).to_numpy(), is_data=False)
     return training, matrices.ndim == 3, classes
+
+
+def _read_covariances(given: Any, classes: "pd.Index[Any]", features: "pd.Index[Any]") -> Floats:
+    """One matrix, or one for each class."""
+    if isinstance(given, Mapping):
+        if set(given) != set(classes):
+            raise InputError(f"covariance must be labelled by the classes {listed(classes)}.")
+        given = [given[name] for name in classes]
+    if isinstance(given, list | tuple):
+        given = [_in_order(each, features) for each in given]
+    matrices = numbers_in("covariance", _in_order(given, features))
+    count = len(classes)
+    width = len(features)
+    if width == 1 and matrices.ndim < 2:
+        matrices = matrices[..., None, None]
+    if matrices.shape not in ((width, width), (count, width, width)):
+        raise InputError(
+            f"covariance must be {width} by {width}, or one such matrix for each of the {count} "
+            f"classes, but its shape is {matrices.shape}."
+        )
+    return matrices
 
 
 def labelled(values: Any, classes: "pd.Index[Any]") -> Any:
@@ -59,11 +66,9 @@ def labelled(values: Any, classes: "pd.Index[Any]") -> Any:
         return values
     if shape_of(values) == (len(classes),):
         return pd.Series(values, classes)
-    return (
-        pd.DataFrame(values, classes, classes)
-        if shape_of(values) == (len(classes),) * 2
-        else values
-    )
+    if shape_of(values) == (len(classes), len(classes)):
+        return pd.DataFrame(values, classes, classes)
+    return values
 
 
 def _in_order(matrix: Any, features: "pd.Index[Any]") -> Any:

@@ -147,13 +147,14 @@ class Estimator:
         output = getattr(self, "_sklearn_output_config", {}).get("transform", default)
         if output == "polars":
             return importlib.import_module("polars").DataFrame(values, list(names), orient="row")
-        return pd.DataFrame(values, labels_of(features), names) if output == "pandas" else values
+        if output == "pandas":
+            return pd.DataFrame(values, labels_of(features), names)
+        return values
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
-        return {
-            name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()
-        }
+        parameters = inspect.signature(cls).parameters
+        return {name: parameter.default for name, parameter in parameters.items()}
 
     def _as_call(self) -> str:
         given = [
@@ -174,13 +175,13 @@ class Estimator:
         )
 
 
-def _theirs(name: str, otherwise: type) -> Any:
+def _sklearn_class(name: str, otherwise: type) -> Any:
     return getattr(sys.modules.get("sklearn.exceptions"), name, otherwise)
 
 
 def not_fitted() -> Exception:
     """Also an ``AttributeError``, so that ``hasattr`` is false for what only a fit has."""
-    bases = (InputError, _theirs("NotFittedError", AttributeError))
+    bases = (InputError, _sklearn_class("NotFittedError", AttributeError))
     kind = type("NotFittedError", bases, {"__reduce__": lambda _: (not_fitted, ())})
     return kind("this rule is not fitted yet. Call fit(X, y) first.")  # type: ignore[no-any-return]
 
@@ -192,11 +193,7 @@ def check_features(features: Any, width: int | None) -> Any:
     if hasattr(features, "columns") or isinstance(features, dict):
         return features
     try:
-        array = (
-            features
-            if isinstance(features, np.ndarray)
-            else np.asarray(features, dtype=None if hasattr(features, "__array__") else object)
-        )
+        array = _as_array(features)
     except (TypeError, ValueError):
         return features
     if array.dtype.kind == "c":
@@ -218,15 +215,22 @@ def check_features(features: Any, width: int | None) -> Any:
     return array
 
 
+def _as_array(features: Any) -> Any:
+    if isinstance(features, np.ndarray):
+        return features
+    return np.asarray(features, dtype=None if hasattr(features, "__array__") else object)
+
+
 def check_target(target: Any) -> Any:
     if target is None:
         raise InputError("the rule requires y to be passed, but the target y is None.")
     if not hasattr(target, "__len__"):
         target = np.asarray(target)
-    if len(shape := shape_of(target)) == 2 and shape[1] == 1:
+    shape = shape_of(target)
+    if len(shape) == 2 and shape[1] == 1:
         message = (
             "A column-vector y was passed when a 1d array was expected. It counts as a vector."
         )
-        warnings.warn(message, _theirs("DataConversionWarning", DataWarning), stacklevel=6)
+        warnings.warn(message, _sklearn_class("DataConversionWarning", DataWarning), stacklevel=6)
         return target.iloc[:, 0] if hasattr(target, "iloc") else np.asarray(target)[:, 0]
     return target

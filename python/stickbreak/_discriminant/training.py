@@ -47,21 +47,17 @@ class Training:
         if is_data:
             screen_points(source, table, takes_copies=True)
             screen_copies(source, table.assign(**{"(class)": column.array}))
-        if (
-            column.dtype.kind == "f"
-            and not (np.isfinite(column) & (column == column.round())).all()
-        ):
+        if _is_continuous(column):
             raise InputError(
                 f"Unknown label type: y holds continuous numbers such as {listed(column[:3])}."
                 " Classes are whole numbers or text."
             )
         classes = levels_of(pd.Series(np.asarray(column), name="y"))
         if len(classes) < 2:
-            found = f"one class, {quoted(classes[0])}" if len(classes) else "no rows"
-            raise InputError(f"y has {found}, and a rule needs at least two classes.")
-        return cls(
-            table.copy(), named, classes, positions_in(classes, column).astype(np.uint32), is_data
-        )
+            content = f"one class, {quoted(classes[0])}" if len(classes) else "no rows"
+            raise InputError(f"y has {content}, and a rule needs at least two classes.")
+        labels = positions_in(classes, column).astype(np.uint32)
+        return cls(table.copy(), named, classes, labels, is_data)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -81,9 +77,16 @@ class Training:
         return table
 
 
+def _is_continuous(column: "pd.Series[Any]") -> bool:
+    if column.dtype.kind != "f":
+        return False
+    return not (np.isfinite(column) & (column == column.round())).all()
+
+
 def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
     target, accepted = unwrapped(target)
-    source = Source(accepted.on({"y": (target := check_target(target))}), "y")
+    target = check_target(target)
+    source = Source(accepted.on({"y": target}), "y")
     column = source.read(["y"])["y"]
     screen_labels(source, column.to_frame())
     if len(column) != rows:
@@ -109,7 +112,8 @@ def read_target(target: Any, features: Any, rows: int) -> "pd.Series[Any]":
 
 
 def _complete(table: pd.DataFrame) -> pd.DataFrame:
-    if (gaps := table.isna().to_numpy()).any():
+    gaps = table.isna().to_numpy()
+    if gaps.any():
         row, column = np.argwhere(gaps)[0]
         raise InputError(
             f"column {table.columns[column]!r} is missing (NaN) in row {quoted(table.index[row])},"

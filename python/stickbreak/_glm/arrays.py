@@ -38,26 +38,33 @@ def matrix(
 ) -> tuple[Floats, tuple[str, ...], "pd.Index[Any]"]:
     """A copy that may hold NaN, its names and its index. Of a frame, the ``wanted`` columns."""
     x = unwrapped(x)[0]
+    constants = ["Intercept"] if intercept else []
+    first = len(constants)
     if hasattr(x, "columns") or isinstance(x, dict):
         source = Source(x, "x")
         table = source.read(source.names if wanted is None else wanted)
-        names, index = list(table.columns), table.index
-        whole = np.ones((len(table), intercept + len(names)), order="F")
-        for place, name in enumerate(names, intercept):
+        names = list(table.columns)
+        index = table.index
+        whole = np.ones((len(table), first + len(names)), order="F")
+        for place, name in enumerate(names, first):
             known = table[name].notna().to_numpy()
             whole[:, place] = np.nan
             whole[known, place] = as_numbers(table[name][known])
     else:
         values = _numbers(x)
-        names = [f"x{j}" for j in range(values.shape[1])]
+        names = default_names(values.shape[1])
         index = x.index if isinstance(x, pd.Series) else pd.RangeIndex(len(values))
-        whole = np.empty(
-            (len(values), intercept + len(names)), order="F" if np.isfortran(values) else "C"
-        )
-        whole[:, :intercept], whole[:, intercept:] = 1, values
+        shape = (len(values), first + len(names))
+        whole = np.empty(shape, order="F" if np.isfortran(values) else "C")
+        whole[:, :first] = 1
+        whole[:, first:] = values
     if intercept and "Intercept" in names:
         raise InputError("x already has a column 'Intercept'. Pass intercept=False.")
-    return whole, ("Intercept",) * intercept + tuple(names), index
+    return whole, (*constants, *names), index
+
+
+def default_names(count: int) -> list[str]:
+    return [f"x{j}" for j in range(count)]
 
 
 def _numbers(x: Any) -> Any:
@@ -90,53 +97,29 @@ def complete(x: Floats, names: Sequence[str], index: "pd.Index[Any]") -> Mask:
 def read(
     x: Any, vectors: dict[str, Any], intercept: bool, missing: str, tails: Tails | None
 ) -> Arrays:
-    arguments = {"x": x, **vectors}
-    vectors = {name: unwrapped(values)[0] for name, values in vectors.items()}
     whole, names, index = matrix(x, intercept)
-    given = {
-        name: np.full(len(whole), v) if is_number(v) else v
-        for name, v in vectors.items()
-        if v is not None
-    }
-    if wrong := [
-        name for name in vectors if name in given and shape_of(given[name]) != (len(whole),)
-    ]:
-        raise InputError(
-            f"{listed(wrong)} must hold one value for each of the {len(whole):,} rows of x."
-        )
-    labels = next(
-        (found for v in (x, *given.values()) if (found := labels_of(v)) is not None), None
-    )
-    aligned = {name: in_order_of(labels, values, name) for name, values in given.items()}
-    if labels_of(x) is None and (moved := [n for n in given if aligned[n] is not given[n]]):
-        raise InputError(f"{moved[0]} has its index in another order than the other vectors.")
-    given = aligned
+    given = _aligned(x, _one_for_each_row(vectors, len(whole)))
+    # One column stands for the matrix, and is missing where any of its columns is.
     given["x"] = np.where(complete(whole, names, index), 0.0, np.nan)
     table = Source(given).read(["y", *given]).set_axis(index)
     if "trials" in given:
         # A row without trials counts as little as one without weight.
-        table["weights"] = table.get("weights", 1.0) * ((table["trials"] != 0) | (table["y"] != 0))
-    rows = select_rows(
-        Source(table), list(table.columns), [], "weights" if "weights" in table else None, missing
-    )
+        has_cases = (table["trials"] != 0) | (table["y"] != 0)
+        table["weights"] = table.get("weights", 1.0) * has_cases
+    weight_column = "weights" if "weights" in table else None
+    rows = select_rows(Source(table), list(table.columns), [], weight_column, missing)
     scope = Scope(rows.fitted, {})
-    used = whole if rows.used.all() else whole[rows.used]
-    columns = pd.DataFrame(used, scope.table.index, list(names), copy=False).iloc[
-        :, int(intercept) :
-    ]
-    screen_arrays(columns, scope.table.drop(columns="x"), arguments, tails)
+    fitted_x = whole if rows.used.all() else whole[rows.used]
+    columns = pd.DataFrame(fitted_x, scope.table.index, list(names), copy=False)
+    covariates = columns.iloc[:, 1:] if intercept else columns
+    screen_arrays(covariates, scope.table.drop(columns="x"), {"x": x, **vectors}, tails)
     trials = scope.numbers("trials") if "trials" in given else None
     y = Response.learn(("y",), scope).values(scope)
     response = ResponseValues(
-        "y",
-        y,
-        trials,
-        rows.weights(scope.table),
-        scope,
-        "y",
+        name="y", values=y, trials=trials, weights=rows.weights(scope.table), scope=scope, text="y"
     )
     return Arrays(
-        x=used,
+        x=fitted_x,
         names=names,
         response=response,
         offset=scope.numbers("offset") if "offset" in given else np.zeros(len(y)),
@@ -144,3 +127,29 @@ def read(
         index=index,
         used=rows.used,
     )
+
+
+def _one_for_each_row(vectors: dict[str, Any], n_rows: int) -> dict[str, Any]:
+    """The vectors that were given. A single number holds for every row."""
+    given = {}
+    for name, argument in vectors.items():
+        values = unwrapped(argument)[0]
+        if values is not None:
+            given[name] = np.full(n_rows, values) if is_number(values) else values
+    wrong = [name for name, values in given.items() if shape_of(values) != (n_rows,)]
+    if wrong:
+        raise InputError(
+            f"{listed(wrong)} must hold one value for each of the {n_rows:,} rows of x."
+        )
+    return given
+
+
+def _aligned(x: Any, vectors: dict[str, Any]) -> dict[str, Any]:
+    """In the order of the first argument that has an index."""
+    indexes = [labels_of(values) for values in (x, *vectors.values())]
+    labels = next((index for index in indexes if index is not None), None)
+    aligned = {name: in_order_of(labels, values, name) for name, values in vectors.items()}
+    moved = [name for name in vectors if aligned[name] is not vectors[name]]
+    if moved and labels_of(x) is None:
+        raise InputError(f"{moved[0]} has its index in another order than the other vectors.")
+    return aligned

@@ -1,19 +1,16 @@
-"""The tables, tests, selection and report that GLM and multinomial fits share."""
+"""The tables, tests and selection that GLM and multinomial fits share."""
 
 import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
-from stickbreak._base.checks import choice, counted, listed, probability
+from stickbreak._base.checks import choice, probability
 from stickbreak._base.exceptions import InputError, PendingWarning
-from stickbreak._base.printing import Block
 from stickbreak._glm import diagnosis, inference, selection
 from stickbreak._glm.maximum import Maximum
-from stickbreak._likelihood import testing
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import METHODS, HypothesisTest
 from stickbreak._result import Result
@@ -22,7 +19,7 @@ from stickbreak._result import Result
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodFit(Maximum, AttributeHints, Result):
     def _warnings(self) -> list[PendingWarning]:
-        return diagnosis.about_solution(self)
+        return diagnosis.solution_warnings(self)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The coefficients, with Wald's tests and confidence intervals.
@@ -102,9 +99,12 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         0.025
         """
         if isinstance(hypothesis, LikelihoodFit):
-            hypothesis = self._beyond(hypothesis)
+            hypothesis = self._terms_beyond(hypothesis)
         choice("method", method, METHODS)
-        names = [":".join(map(str, n)) if isinstance(n, tuple) else n for n in self._labels]
+        names = [
+            ":".join(map(str, label)) if isinstance(label, tuple) else label
+            for label in self._labels
+        ]
         sets = {name: self._places([name]) for name in self._names} | self._term_places()
         matrix, values, words = read_hypothesis(hypothesis, names, sets)
         return inference.test(self, matrix, values, method, words)
@@ -168,7 +168,7 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         """
         return selection.select(self, direction, criterion, enter, stay)._warned()
 
-    def _beyond(self, smaller: "LikelihoodFit") -> list[str]:
+    def _terms_beyond(self, smaller: "LikelihoodFit") -> list[str]:
         """The terms that a nested fit lacks."""
         lacking = [term for term in self.terms if term not in smaller.terms]
         if not (lacking and set(smaller._names) <= set(self._names)):
@@ -176,10 +176,9 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
                 f"{smaller.formula} is not {self.formula} with some terms left out. Test the "
                 "smaller fit within the larger, or compare their aic."
             )
-        same = self._with_terms(smaller.terms)
-        if same.n_obs != smaller.n_obs or not math.isclose(
-            same.deviance, smaller.deviance, rel_tol=1e-6
-        ):
+        refit = self._with_terms(smaller.terms)
+        has_same_deviance = math.isclose(refit.deviance, smaller.deviance, rel_tol=1e-6)
+        if refit.n_obs != smaller.n_obs or not has_same_deviance:
             raise InputError(
                 f"the fits differ in their rows ({self.n_obs:,} and {smaller.n_obs:,}), response, "
                 f"family or weights. To test on this fit's rows, pass the terms: {lacking}."
@@ -190,61 +189,3 @@ class LikelihoodFit(Maximum, AttributeHints, Result):
         if self._sample.design is not None:
             self._sample.design.verify()
         inference.wald_table(self, 0.95)
-
-    def _report(self, title: str, remarks: list[str], measures: list[str]) -> list[Block]:
-        rows = counted(self.n_obs, "row")
-        if self.n_dropped:
-            rows += f" ({self.n_dropped:,} left out)"
-        lines = [
-            f"{title}: {self.formula}",
-            f"{rows}; {counted(self._solution.steps, 'scoring step')}",
-            *remarks,
-        ]
-        if self._sample.aliased:
-            lines.append(f"Aliased, and left out: {listed(self._sample.aliased, 20)}")
-        lines += self._covariance_remarks()
-        if self.loglik is not None:
-            measures = [
-                *measures,
-                f"Log-likelihood {self.loglik:.2f}; AIC {self.aic:.2f}; BIC {self.bic:.2f}",
-            ]
-        blocks: list[Block] = ["\n".join(lines), *self._estimate_blocks(), "\n".join(measures)]
-        if self.path is not None:
-            note = testing.selection_note(self._n_candidates)
-            blocks += [note, testing.printed_path(self.path)]
-        return blocks
-
-    def _covariance_remarks(self) -> list[str]:
-        if self._overdispersion is not None:
-            dispersion, df = self._overdispersion
-            return [
-                "The counts are overdispersed, so tests and intervals use Pearson's dispersion, "
-                f"{dispersion:.4g} on {df:,.0f} df, as a quasi family's do. covariance='model' "
-                "keeps it at 1."
-            ]
-        if not self._sandwich:
-            return []
-        text = "Sandwich standard errors"
-        if self._is_corrected:
-            kind = "HC2" if self._n_clusters is None else "CR2"
-            text += f" ({kind}) with Satterthwaite's degrees of freedom"
-        if self._n_clusters is not None:
-            text += f", from {self._n_clusters} clusters"
-        return [text]
-
-    def _estimate_blocks(self) -> list[Block]:
-        if not len(self._labels):
-            return []
-        if not self._solution.is_maximum:
-            reached = pd.Series(self._solution.coefficients, self._labels, name="last step")
-            return [reached.map("{:z.4g}".format).to_frame()]
-        letter = "t" if self._is_corrected or self._error_df is not None else "z"
-        unbounded = self._profile.unbounded(np.eye(len(self._labels)))
-        if not unbounded.any() or self._profile.is_quick(unbounded.sum()):
-            return [testing.printed_estimates(self.summary(), letter)]
-        note = (
-            f"Left out: {counted(unbounded.sum(), 'coefficient')} without a finite estimate, whose "
-            "tests and intervals take long. summary() works them out."
-        )
-        table = inference.wald_table(self, 0.95)[~unbounded]
-        return [testing.printed_estimates(table, letter), note] if len(table) else [note]

@@ -13,9 +13,9 @@ from stickbreak._base.types import Floats, Mask
 # Contrasts are taken in blocks of about so many numbers.
 BLOCK_NUMBERS = 2**20
 # A contrast with a larger share of its variance in the blind directions has no robust error.
-BLIND_SHARE = 1e-4
+MAX_BLIND_SHARE = 1e-4
 # Less leverage than this is rounding.
-NEGLIGIBLE = 1e-13
+MIN_LEVERAGE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ClusterLeverage:
     def with_rest(self, squared_leverage: float) -> "ClusterLeverage":
         """With further clusters as if alike, given the sum of their squared leverages."""
         left = np.eye(len(self.blind)) - self.blind - np.tensordot(self.copies, self.own, 1)
-        if min(squared_leverage, np.trace(left)) < NEGLIGIBLE:
+        if min(squared_leverage, np.trace(left)) < MIN_LEVERAGE:
             return self
         count = np.trace(left) ** 2 / squared_leverage
         each = left[None] / count
@@ -52,7 +52,7 @@ class ClusterLeverage:
 
     def is_blind_to(self, contrasts: Floats) -> Mask:
         unseen = ((contrasts @ self.blind) * contrasts).sum(axis=1)
-        return np.asarray(unseen > BLIND_SHARE * np.square(contrasts).sum(axis=1))
+        return np.asarray(unseen > MAX_BLIND_SHARE * np.square(contrasts).sum(axis=1))
 
     def df(self, contrasts: Floats) -> Floats:
         """Of each contrast: ``(Σ_g P_gg)² / Σ_gh P_gh²``, for the scores' covariances P."""
@@ -67,7 +67,8 @@ class ClusterLeverage:
         basis = np.linalg.qr(contrasts.T)[0]
         mean = basis.T @ np.tensordot(self.copies, self.own, 1) @ basis
         basis = basis @ np.linalg.inv(np.linalg.cholesky(mean)).T
-        own, spill = basis.T @ self.own @ basis, self.spill @ basis
+        own = basis.T @ self.own @ basis
+        spill = self.spill @ basis
         variance = self.copies @ (_moments(own) - _moments(spill.transpose(0, 2, 1) @ spill))
         for row in spill.transpose(1, 0, 2):
             products = np.tensordot(row.T * self.copies, spill, 1)

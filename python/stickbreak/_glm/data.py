@@ -60,6 +60,16 @@ class FitData:
     def has_intercept(self) -> bool:
         return any(not term.factors for term in self.terms)
 
+    @property
+    def covariate_terms(self) -> list[ModelTerm]:
+        """All but the intercept."""
+        return [term for term in self.terms if term.factors]
+
+    @property
+    def spanning_rows(self) -> Floats:
+        """Rows in which the columns depend on each other as they do in the data."""
+        return self.x if self.triangle is None else self.triangle
+
     def with_terms(self, names: Collection[str]) -> "FitData":
         """The intercept stays."""
         kept = [term for term in self.terms if term.name in names or not term.factors]
@@ -67,16 +77,20 @@ class FitData:
 
     def formula(self) -> str:
         """Written out from the terms."""
-        parts = [term.text for term in self.terms if term.factors]
-        parts += [f"offset({text})" for text in (self.design.offsets if self.design else ())]
-        left = self.design.formula.partition("~")[0].strip() if self.design else self.response_name
-        return f"{left} ~ {' + '.join(['0'] * (not self.has_intercept) + parts) or '1'}"
+        parts = [] if self.has_intercept else ["0"]
+        parts += [term.text for term in self.covariate_terms]
+        response = self.response_name
+        if self.design is not None:
+            parts += [f"offset({text})" for text in self.design.offsets]
+            response = self.design.formula.partition("~")[0].strip()
+        return f"{response} ~ {' + '.join(parts) or '1'}"
 
     def on_index(self, values: Floats, columns: Any) -> pd.DataFrame:
         return on_index(self.index, self.used, values, columns)
 
     def patterns(self, *others: Floats) -> tuple[Integers, Integers]:
         """For equal rows of the covariates: each pattern's first row, and each row's pattern."""
+        # The zeros leave something to group by in a model without columns.
         table = pd.DataFrame(
             np.column_stack([self.x[:, self.chosen], np.zeros(len(self.x)), *others])
         )

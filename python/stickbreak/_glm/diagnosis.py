@@ -9,26 +9,25 @@ from stickbreak._base.exceptions import (
     PendingWarning,
     SeparationWarning,
 )
+from stickbreak._glm.data import ModelTerm
 from stickbreak._glm.maximum import Maximum
 from stickbreak._likelihood.solver import ScaledColumns, solve
 
-_MOST_TRIED_ALONE = 30
+# So many terms are refitted one by one, to see whether they separate by themselves.
+_MAX_TRIED_ALONE = 30
 
 
-def about_solution(fit: Maximum) -> list[PendingWarning]:
+def solution_warnings(fit: Maximum) -> list[PendingWarning]:
     match fit._solution.outcome:
         case "separated":
             names = _separating(fit)
-            cause = (
-                f"{listed(names)} predict" + "s" * (len(names) == 1)
-                if names
-                else "the intercept alone predicts"
-            )
+            verb = "predicts" if len(names) == 1 else "predict"
+            cause = f"{listed(names)} {verb}" if names else "the intercept alone predicts"
             text = (
                 f"separation: {cause} {fit._sample.response_name} perfectly in some rows, so some "
                 "estimates are infinite. They get likelihood ratio tests and profile intervals."
             )
-            return [(text, SeparationWarning), *_about_sandwich(fit)]
+            return [(text, SeparationWarning), *_sandwich_warnings(fit)]
         case "boundary":
             text = (
                 "the fit did not converge: it pushes a mean to the edge of its range, so it has no "
@@ -41,14 +40,14 @@ def about_solution(fit: Maximum) -> list[PendingWarning]:
                 "tests or intervals. Check the data for extreme values, or try another link."
             )
             return [(text, ConvergenceWarning)]
-    return _about_sandwich(fit)
+    return _sandwich_warnings(fit)
 
 
-def _about_sandwich(fit: Maximum) -> list[PendingWarning]:
+def _sandwich_warnings(fit: Maximum) -> list[PendingWarning]:
     if not fit._sandwich:
         return []
-    unbounded = fit._profile.unbounded(np.eye(len(fit._labels)))
-    if not (count := int((np.isinf(fit._errors) & ~unbounded).sum())):
+    count = int((np.isinf(fit._errors) & ~fit._is_unbounded).sum())
+    if not count:
         return []
     text = (
         f"the sandwich has no standard error for {counted(count, 'coefficient')}, shown as inf, "
@@ -60,12 +59,20 @@ def _about_sandwich(fit: Maximum) -> list[PendingWarning]:
 def _separating(fit: Maximum) -> list[str]:
     """The columns that run away. If some terms separate by themselves, only theirs."""
     sample = fit._sample
-    running = fit._solution.running(sample.chosen)
-    suspects = [term for term in sample.terms if term.factors and running & set(term.columns)]
+    diverging = fit._solution.running(sample.chosen)
+    suspects = [term for term in sample.covariate_terms if diverging & set(term.columns)]
     alone: set[int] = set()
-    for term in suspects[:_MOST_TRIED_ALONE] if len(suspects) > 1 else []:
-        chosen = sample.with_terms([term.name]).chosen
-        refit = solve(sample.likelihood, ScaledColumns.of(sample.x, chosen), fit._threads)
-        if refit is not None and refit.outcome == "separated":
-            alone |= refit.running(chosen) & set(term.columns)
-    return [sample.names[j] for term in suspects for j in term.columns if j in (alone or running)]
+    if len(suspects) > 1:
+        for term in suspects[:_MAX_TRIED_ALONE]:
+            alone |= _separating_alone(fit, term)
+    blamed = alone or diverging
+    return [sample.names[j] for term in suspects for j in term.columns if j in blamed]
+
+
+def _separating_alone(fit: Maximum, term: ModelTerm) -> set[int]:
+    sample = fit._sample
+    chosen = sample.with_terms([term.name]).chosen
+    refit = solve(sample.likelihood, ScaledColumns.of(sample.x, chosen), fit._threads)
+    if refit is None or not refit.is_separated:
+        return set()
+    return refit.running(chosen) & set(term.columns)

@@ -11,7 +11,7 @@ from stickbreak._likelihood.testing import upper_tail
 # Of the test for overdispersion: so few sound fits get intervals that are wider than they need be.
 LEVEL = 0.01
 # A weight this near to a whole number is one.
-WHOLE = 1e-6
+WHOLE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,21 @@ class Excess:
         if rows.distribution == "poisson":
             pearson, excess = _terms(rows.y, means)
             total = float(rows.weights.sum())
-            return cls(float(rows.weights @ pearson), total, float(rows.weights @ excess), total)
-        shares, chances = (np.column_stack([p, 1 - p]) for p in (rows.y, means))
-        return cls.of_groups(shares, chances, rows.trials, rows.weights / rows.trials)
+            return cls(
+                pearson=float(rows.weights @ pearson),
+                free_counts=total,
+                excess=float(rows.weights @ excess),
+                information=total,
+            )
+        shares = np.column_stack([rows.y, 1 - rows.y])
+        probabilities = np.column_stack([means, 1 - means])
+        return cls.of_groups(shares, probabilities, rows.trials, rows.weights / rows.trials)
 
     @classmethod
-    def of_groups(cls, shares: Floats, chances: Floats, sizes: Floats, copies: Floats) -> "Excess":
-        pearson, excess = _terms(sizes[:, None] * shares, sizes[:, None] * chances)
+    def of_groups(
+        cls, shares: Floats, probabilities: Floats, sizes: Floats, copies: Floats
+    ) -> "Excess":
+        pearson, excess = _terms(sizes[:, None] * shares, sizes[:, None] * probabilities)
         free = copies * (shares.shape[1] - 1)
         return cls(
             pearson=copies @ pearson.sum(axis=1),
@@ -78,4 +86,4 @@ def has_sampling_weights(rows: Regression | MultinomialResponse) -> bool:
     """Whether some row of counts has a weight that cannot be a number of such rows."""
     if isinstance(rows, MultinomialResponse) and rows.shares is not None:
         return False
-    return bool((abs(rows.weights - np.maximum(rows.weights.round(), 1)) > WHOLE).any())
+    return bool((abs(rows.weights - np.maximum(rows.weights.round(), 1)) > WHOLE_TOLERANCE).any())

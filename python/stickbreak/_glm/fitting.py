@@ -3,23 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, counted, flag, is_number, listed, quoted, thread_count
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.checks import flag, is_number, thread_count
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._base.types import Floats, Integers
-from stickbreak._design import DaskObservations, Design, Observations, build_design
-from stickbreak._design.checks.accidents import warn_of_aliased
-from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design import DaskObservations
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.matrix.factors import display_name
-from stickbreak._glm import arrays
-from stickbreak._glm.data import FitData, ModelTerm, terms_of
+from stickbreak._glm import arrays, reading
+from stickbreak._glm.covariance import asked_covariance, weights_need_sandwich
+from stickbreak._glm.data import FitData, ModelTerm
 from stickbreak._glm.dispersion import has_sampling_weights, holds_groups
-from stickbreak._glm.maximum import SANDWICHES
 from stickbreak._glm.multinomial_fit import MultinomialFit
 from stickbreak._glm.partitioned import PartitionedGlmFit, PartitionReader, total_partitions
 from stickbreak._glm.result import GlmFit
@@ -32,14 +28,6 @@ from stickbreak._likelihood.families import (
     warn_if_two_outcomes,
     without_empty_rows,
 )
-from stickbreak._likelihood.solver import (
-    Likelihood,
-    MultinomialResponse,
-    Regression,
-    aliased_columns,
-)
-
-_MOST_COEFFICIENTS = 2000
 
 
 @names_its_keywords
@@ -100,10 +88,11 @@ def glm(
     2.0
     """
     link = link_to_maximise(family, link)
-    covariance = _asked_covariance(covariance, cluster)
+    covariance = asked_covariance(covariance, cluster)
     group = flag("group", group)
     extras = {"trials": None if is_number(trials) else trials, "cluster": cluster}
-    design, rows = _design_of(formula, data, weights, extras, missing, tails=FAMILIES[family].tails)
+    tails = FAMILIES[family].tails
+    design, rows = reading.design_of(formula, data, weights, extras, missing, tails=tails)
     warn_if_two_outcomes(design, family)
     refuse_unlogged_exposure(design, rows.sample, link)
     trials = trials_source(design, trials)
@@ -116,10 +105,12 @@ def glm(
     response = read_response(design, rows, trials)
     matrices = design.matrices(rows.fitted)
     likelihood = response.regression(family, link, matrices.offset)
-    sample = _usable(_sample(design, rows, matrices.fixed, likelihood, cluster, threads))
-    covariance = _for_weights(covariance, family, likelihood)
+    sample = reading.sample_of(design, rows, matrices.fixed, likelihood, cluster, threads)
+    sample = reading.usable(sample)
+    if covariance is None and weights_need_sandwich(family, likelihood):
+        covariance = "sandwich"
     if group:
-        sample = _pooled(sample, likelihood)
+        sample = reading.pooled(sample, likelihood)
         if covariance is None and not holds_groups(likelihood):
             # Pooling single cases can show a lack of fit, but cannot make them overdispersed.
             covariance = "model"
@@ -179,7 +170,7 @@ def glm_arrays(
     {'Intercept': 0.7, 'x0': 2.2}
     """
     link = link_to_maximise(family, link)
-    covariance = _asked_covariance(covariance, cluster)
+    covariance = asked_covariance(covariance, cluster)
     vectors = {"y": y, "trials": trials, "weights": weights, "offset": offset, "cluster": cluster}
     given = arrays.read(x, vectors, flag("intercept", intercept), missing, FAMILIES[family].tails)
     if not unwrapped(offset)[1]:
@@ -188,7 +179,8 @@ def glm_arrays(
     if intercept:
         terms[0] = ModelTerm("Intercept", "", (), (0,))
     likelihood = given.response.regression(family, link, given.offset)
-    covariance = _for_weights(covariance, family, likelihood)
+    if covariance is None and weights_need_sandwich(family, likelihood):
+        covariance = "sandwich"
     sample = FitData(
         x=given.x,
         names=given.names,
@@ -203,7 +195,7 @@ def glm_arrays(
         design=None,
         threads=thread_count(threads),
     )
-    return GlmFit._of(_usable(sample), covariance, family)._warned()
+    return GlmFit._of(reading.usable(sample), covariance, family)._warned()
 
 
 @names_its_keywords
@@ -250,136 +242,33 @@ def multinomial(
     >>> list(sb.multinomial("satisfaction ~ contact", homes, weights="count").coef)
     ['low', 'medium']
     """
-    covariance = _asked_covariance(covariance, cluster)
-    design, rows = _design_of(formula, data, weights, {"cluster": cluster}, missing, classes=True)
+    covariance = asked_covariance(covariance, cluster)
+    design, rows = reading.design_of(
+        formula, data, weights, {"cluster": cluster}, missing, classes=True
+    )
     if design.offsets:
         raise InputError("multinomial takes no offset. Give counts as weights, or in cbind().")
-    outcomes, counts = design.response.outcomes, None
+    outcomes = design.response.outcomes
     if outcomes is None:
-        rows, counts = _class_counts(design, rows)
-    classes = (
-        pd.Index(map(display_name, design.response.parts)) if outcomes is None else outcomes.levels
-    )
-    if reference is not None and (
-        not pd.api.types.is_scalar(reference) or reference not in list(classes)
-    ):
-        raise InputError(
-            f"reference cannot be {quoted(reference)}. The classes are {listed(classes)}."
-        )
-    first = 0 if reference is None else list(classes).index(reference)
-    weights, shares = rows.weights(rows.fitted), None
-    if counts is not None:
+        rows, counts = reading.class_counts(design, rows)
+        classes = pd.Index(map(display_name, design.response.parts))
+    else:
+        classes = outcomes.levels
+    first = reading.reference_place(reference, classes)
+    weights = rows.weights(rows.fitted)
+    if outcomes is None:
+        likelihood = reading.response_of_groups(counts, weights, first)
         if covariance is None and (weights != 1).any():
             # Weighted groups would pass for larger ones, and so for overdispersed.
             covariance = "model"
-        counts = counts[:, [first, *np.delete(np.arange(len(classes)), first)]]
-        labels, weights, shares = (
-            counts.argmax(axis=1),
-            weights * counts.sum(axis=1),
-            counts / counts.sum(axis=1, keepdims=True),
-        )
-    elif outcomes is not None:
+    else:
         codes = outcomes.values(design.scope(rows.fitted))
-        labels = np.where(codes == first, 0, codes + (codes < first))
-    likelihood = MultinomialResponse(len(classes), labels.astype(np.uint32), weights, shares)
+        likelihood = reading.response_of_cases(codes, len(classes), weights, first)
     x = design.matrices(rows.fitted).fixed
-    sample = _usable(_sample(design, rows, x, likelihood, cluster, threads))
+    sample = reading.usable(reading.sample_of(design, rows, x, likelihood, cluster, threads))
     if covariance is None and has_sampling_weights(likelihood):
         covariance = "sandwich"
     return MultinomialFit._of(sample, covariance, classes, first)._warned()
-
-
-def _class_counts(design: Design, rows: Observations) -> tuple[Observations, Floats]:
-    """Without the rows that count nobody."""
-    scope, parts = design.scope(rows.fitted), design.response.parts
-    counts = np.column_stack([scope.numbers(part) for part in parts])
-    for part, column in zip(parts, counts.T, strict=True):
-        scope.require(column >= 0, part, "is a negative count")
-        if not column.any() or parts.count(part) > 1:
-            raise InputError(f"in cbind(), {part} counts nobody or stands twice. Leave it out.")
-    used = rows.used.copy()
-    used[rows.used] = has_cases = counts.any(axis=1)
-    if not has_cases.all():
-        warn(
-            f"left out {counted(int((~has_cases).sum()), 'row')} whose counts are all 0.",
-            DataWarning,
-        )
-    return replace(rows, used=used), counts[has_cases]
-
-
-def _asked_covariance(covariance: str | None, cluster: Any) -> str | None:
-    """None leaves the choice to the data."""
-    if covariance is None:
-        return None if cluster is None else "sandwich"
-    if choice("covariance", covariance, ("model", *SANDWICHES)) == "model" and cluster is not None:
-        raise InputError("cluster needs covariance='sandwich'.")
-    return covariance
-
-
-def _for_weights(covariance: str | None, family: str, rows: Regression) -> str | None:
-    """A family with a fixed dispersion takes weights as numbers of rows, which these may not be."""
-    if covariance is None and not FAMILIES[family].free_dispersion and has_sampling_weights(rows):
-        return "sandwich"
-    return covariance
-
-
-def _design_of(
-    formula: str,
-    data: Any,
-    weights: Any,
-    extras: dict[str, Any],
-    missing: str,
-    classes: bool = False,
-    tails: Tails | None = None,
-) -> tuple[Design, Observations]:
-    design, rows = build_design(
-        formula,
-        data,
-        weights=weights,
-        extras=extras,
-        missing=missing,
-        classes=classes,
-        takes_dask=not classes,
-        tails=tails,
-    )
-    if design.smooths or design.groups:
-        raise InputError(
-            "smooths and random-effects terms need bayes(). Here, use ns(), poly() or tp() "
-            "for a curve, and "
-            "cluster= for correlated rows."
-        )
-    return design, rows
-
-
-def _column_name(argument: str, given: Any) -> str:
-    return given if isinstance(given, str) else f"({argument})"
-
-
-def _sample(
-    design: Design,
-    rows: Observations,
-    x: Any,
-    likelihood: Likelihood,
-    cluster: Any,
-    threads: int | None,
-) -> FitData:
-    clusters: Integers | None = None
-    if cluster is not None:
-        clusters = pd.factorize(rows.fitted[_column_name("cluster", cluster)])[0]
-    return FitData(
-        x=x,
-        names=tuple(column.name for column in design.fixed),
-        terms=tuple(terms_of(design)),
-        aliased=(),
-        likelihood=likelihood,
-        response_name=design.response.name,
-        index=rows.table.index,
-        used=rows.used,
-        n_dropped=rows.n_dropped,
-        clusters=clusters,
-        design=design,
-        threads=thread_count(threads),
-    )
 
 
 def _partitioned_fit(
@@ -387,47 +276,15 @@ def _partitioned_fit(
 ) -> GlmFit:
     parts, likelihood, column_totals = total_partitions(rows, reader)
     sample = replace(
-        _sample(reader.design, rows, column_totals.sketch, likelihood, None, threads),
+        reading.sample_of(reader.design, rows, column_totals.sketch, likelihood, None, threads),
         index=pd.RangeIndex(0),
         used=rows.used[:0],
         n_dropped=rows.n_dropped + rows.n_used - column_totals.n_rows,
         triangle=column_totals.triangle,
     )
-    sample = _usable(sample)
+    sample = reading.usable(sample)
     if covariance is None and reader.weights is not None:
         family = reader.family
-        if parts.total(lambda part: _for_weights(None, family, part.regression) is not None):
+        if parts.total(lambda part: weights_need_sandwich(family, part.regression)):
             covariance = "sandwich"
     return PartitionedGlmFit._of_parts(sample, covariance, reader, parts)
-
-
-def _usable(sample: FitData) -> FitData:
-    """Without its aliased columns."""
-    if (size := len(sample.names) * sample.likelihood.predictors) > _MOST_COEFFICIENTS:
-        raise InputError(
-            f"the model would have {size:,} coefficients, and at most {_MOST_COEFFICIENTS:,} are "
-            "possible. Merge levels or classes, or drop terms."
-        )
-    if sample.clusters is not None and sample.clusters.max() == 0:
-        raise InputError("cluster has a single value, and a sandwich needs several.")
-    x = sample.x if sample.triangle is None else sample.triangle
-    if not (x.size and (aliased := aliased_columns(x, sample.threads))):
-        return sample
-    names = tuple(sample.names[j] for j in aliased)
-    warn_of_aliased(names)
-    terms = [
-        replace(t, columns=tuple(j for j in t.columns if j not in aliased)) for t in sample.terms
-    ]
-    return replace(sample, terms=tuple(term for term in terms if term.columns), aliased=names)
-
-
-def _pooled(sample: FitData, rows: Regression) -> FitData:
-    """Each pattern of the covariates as one row, under the label of its first."""
-    if rows.distribution != "binomial" or sample.clusters is not None:
-        raise InputError("group=True needs a binomial family, and no cluster.")
-    first, patterns = sample.patterns(rows.offset)
-    trials = np.bincount(patterns, rows.weights).astype(np.float64)
-    y = np.minimum(np.bincount(patterns, rows.weights * rows.y) / trials, 1)
-    pooled = replace(rows, y=y, weights=trials, trials=trials, offset=rows.offset[first])
-    index, used = sample.index[sample.used][first], np.ones(len(first), dtype=bool)
-    return replace(sample, x=sample.x[first], likelihood=pooled, index=index, used=used)

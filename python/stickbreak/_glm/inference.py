@@ -21,13 +21,17 @@ from stickbreak._likelihood.testing import (
     wald_statistic,
 )
 
-_CURE = "Use the family's default link, or check the data for extreme values."
+_CONVERGENCE_CURE = "Use the family's default link, or check the data for extreme values."
 
 
 def require_maximum(fit: Maximum) -> None:
     if not fit._solution.is_maximum:
-        cure = _CURE
-        if getattr(fit._sample.likelihood, "distribution", None) == "binomial":
+        cure = _CONVERGENCE_CURE
+        likelihood = fit._sample.likelihood
+        if (
+            not isinstance(likelihood, MultinomialResponse)
+            and likelihood.distribution == "binomial"
+        ):
             cure += " For risk ratios, use family='poisson' with covariance='sandwich'."
         raise InputError(f"the fit did not converge, so it has no tests or intervals. {cure}")
 
@@ -43,7 +47,10 @@ def test(fit: Maximum, matrix: Floats, values: Floats, method: str, words: str) 
         statistic = wald_statistic(matrix @ fit._solution.root, gaps)
     else:
         under = _fit_under(fit, matrix, values)
-        statistic = fit._profile.gain(under) if method == "lr" else _around(fit, under).decrement
+        if method == "lr":
+            statistic = fit._profile.gain(under)
+        else:
+            statistic = _evaluated_at(fit, under).decrement
     if not fit._sandwich:
         scale, df = fit._variance_scale, fit._error_df
     elif is_unbounded:
@@ -62,15 +69,17 @@ def _fit_under(fit: Maximum, matrix: Floats, values: Floats) -> Solution:
     return under
 
 
-def _around(fit: Maximum, under: Solution) -> Solution:
+def _evaluated_at(fit: Maximum, under: Solution) -> Solution:
     """The whole model's score and information at a constrained fit."""
     likelihood = fit._sample.likelihood
     if not isinstance(likelihood, MultinomialResponse):
         likelihood = replace(likelihood, shape=under.shape)
-    there = solve(likelihood, fit._columns, fit._threads, start=under.coefficients, most_steps=0)
-    if there is None:
+    at_hypothesis = solve(
+        likelihood, fit._columns, fit._threads, start=under.coefficients, max_steps=0
+    )
+    if at_hypothesis is None:
         raise UntestableError("under this hypothesis the score is not finite. Use method='lr'.")
-    return there
+    return at_hypothesis
 
 
 def _robust_scale(
@@ -86,13 +95,14 @@ def _robust_scale(
             "part of it. That needs several, or covariance='model' without cluster."
         )
     direction = gaps if gaps.any() else np.ones(len(gaps))
-    scale = wald_statistic(loadings, direction) / wald_statistic(
-        loadings @ sandwich.meat.T, direction
-    )
+    of_model = wald_statistic(loadings, direction)
+    of_sandwich = wald_statistic(loadings @ sandwich.meat.T, direction)
+    scale = of_model / of_sandwich
     if sandwich.leverage is None:
         return scale, fit._reference_df
     wishart_df = sandwich.leverage.joint_df(loadings)
-    if (df := wishart_df - len(gaps) + 1) <= 0:
+    df = wishart_df - len(gaps) + 1
+    if df <= 0:
         raise UntestableError(
             f"{sandwich.n_clusters:,} clusters or rows are too few for the sandwich to test "
             f"{counted(len(gaps), 'equation')} of this hypothesis together. Test fewer at once."
@@ -104,9 +114,11 @@ def _scale_under_separation(
     fit: Maximum, matrix: Floats, under: Solution
 ) -> tuple[float, float | None]:
     """Separated rows have no residuals, so the sandwich is that at the hypothesis."""
-    there = _around(fit, under)
-    step = fit._columns.to_user(fit._sample.likelihood.predictors) @ there.drift
-    scale, df = _robust_scale(fit, fit._sandwich_at(there), matrix @ there.root, matrix @ step)
+    at_hypothesis = _evaluated_at(fit, under)
+    step = fit._columns.to_user(fit._sample.likelihood.predictors) @ at_hypothesis.drift
+    scale, df = _robust_scale(
+        fit, fit._sandwich_at(at_hypothesis), matrix @ at_hypothesis.root, matrix @ step
+    )
     return max(scale, 1), df
 
 
@@ -119,8 +131,9 @@ def wald_table(fit: Maximum, prob: float) -> pd.DataFrame:
 def coefficient_table(fit: Maximum, prob: float) -> pd.DataFrame:
     """Wald's, but for coefficients that have no finite estimate."""
     require_maximum(fit)
-    table, units = wald_table(fit, prob), np.eye(len(fit._labels))
-    for place in np.flatnonzero(fit._profile.unbounded(units)):
+    table = wald_table(fit, prob)
+    units = np.eye(len(fit._labels))
+    for place in np.flatnonzero(fit._is_unbounded):
         estimate = fit._solution.coefficients[place]
         result, lower, upper = without_estimate(fit, units[place], prob, fit._comparisons)
         row = {
@@ -155,7 +168,8 @@ def without_estimate(
 
 def profile_limits(fit: Maximum, table: pd.DataFrame) -> Floats:
     """In place of the Wald limits of ``table``, with the same critical values and variances."""
-    limits, units = table[["lower", "upper"]].to_numpy(copy=True), np.eye(len(table))
+    limits = table[["lower", "upper"]].to_numpy(copy=True)
+    units = np.eye(len(table))
     criticals = np.ptp(limits, axis=1) / (2 * np.linalg.norm(fit._solution.root, axis=1))
     for place in np.flatnonzero(np.isfinite(table["se"])):
         limits[place] = fit._profile.limits(units[place], criticals[place])
@@ -169,17 +183,21 @@ def term_test(fit: Maximum, name: str, method: str) -> HypothesisTest:
 
 def anova(fit: Maximum, kind: str) -> pd.DataFrame:
     require_maximum(fit)
-    terms, rows = [term for term in fit._sample.terms if term.factors], {}
+    terms = fit._sample.covariate_terms
+    rows = {}
     larger = fit._with_terms([]) if kind == "sequential" else fit
     for place, term in enumerate(terms):
         if kind == "sequential":
-            smaller, larger = larger, fit._with_terms(fit.terms[: place + 1])
+            smaller = larger
+            larger = fit._with_terms(fit.terms[: place + 1])
         else:
             beside = [other.name for other in terms if not term.within(other)]
             larger = fit._with_terms(beside)
             smaller = fit._with_terms([name for name in beside if name != term.name])
         if not (smaller._solution.is_maximum and larger._solution.is_maximum):
-            raise InputError(f"a fit for the test of {term.name!r} did not converge. {_CURE}")
+            raise InputError(
+                f"a fit for the test of {term.name!r} did not converge. {_CONVERGENCE_CURE}"
+            )
         df = len(term.columns) * fit._sample.likelihood.predictors
         gain = larger._profile.gain(smaller._solution)
         statistic = gain / fit._variance_scale
@@ -190,7 +208,8 @@ def anova(fit: Maximum, kind: str) -> pd.DataFrame:
             except UntestableError:
                 continue
         rows[term.name] = [df, gain, larger.deviance, result.p_value]
-    if untested := [name for name in fit.terms if name not in rows]:
+    untested = [name for name in fit.terms if name not in rows]
+    if untested:
         warn(
             f"left out {listed(untested)}: the sandwich has too few clusters or rows for a test.",
             DataWarning,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stickbreak._base.checks import threads_here
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Mask
 from stickbreak._glm.data import FitData
 from stickbreak._glm.dispersion import Excess
 from stickbreak._glm.sandwich import Sandwich
@@ -20,6 +20,7 @@ from stickbreak._likelihood.solver import ScaledColumns, Solution, solve
 
 # The fields that every saved fit has.
 SAVED_FIELDS = "sample solution sandwich path is_corrected overdispersion n_candidates"
+# The sandwich with its correction for small samples, and without.
 SANDWICHES = ("sandwich", "hc0")
 
 
@@ -40,17 +41,20 @@ class Maximum(ABC):
 
     @classmethod
     def _of(cls, sample: FitData, covariance: str | None, *extras: Any) -> Self:
-        sandwich, is_corrected = covariance in SANDWICHES, covariance == "sandwich"
+        sandwich = covariance in SANDWICHES
+        is_corrected = covariance == "sandwich"
         fit = cls(sample, solved(sample), sandwich, None, *extras, _is_corrected=is_corrected)
         return fit._allowing_overdispersion() if covariance is None else fit
 
     def _allowing_overdispersion(self) -> Self:
-        if (excess := self._excess()) is None:
+        excess = self._excess()
+        if excess is None:
             return self
         return replace(self, _overdispersion=excess.overdispersion(len(self._labels)))
 
     def _with_terms(self, names: list[str]) -> Self:
-        if len((sample := self._sample.with_terms(names)).terms) == len(self._sample.terms):
+        sample = self._sample.with_terms(names)
+        if len(sample.terms) == len(self._sample.terms):
             return self
         return replace(self, _sample=sample, _solution=solved(sample), path=None)
 
@@ -89,7 +93,7 @@ class Maximum(ABC):
         """The dispersion of the tests and intervals."""
         scale = self._dispersion if self._overdispersion is None else self._overdispersion[0]
         # Separated rows have no residuals, and so would shrink the estimate.
-        return max(scale, 1) if self._solution.outcome == "separated" else scale
+        return max(scale, 1) if self._solution.is_separated else scale
 
     @property
     def _error_df(self) -> float | None:
@@ -120,13 +124,19 @@ class Maximum(ABC):
 
     @property
     def _x(self) -> Floats:
-        x, chosen = self._sample.x, self._sample.chosen
+        x = self._sample.x
+        chosen = self._sample.chosen
         return x if len(chosen) == x.shape[1] else x[:, chosen]
 
     @cached_property
     def _profile(self) -> Profile:
         likelihood = self._sample.likelihood
         return Profile(likelihood, self._columns, self._threads, self._solution, self._loss)
+
+    @property
+    def _is_unbounded(self) -> Mask:
+        """Which coefficients have no finite estimate."""
+        return self._profile.unbounded(np.eye(len(self._labels)))
 
     @cached_property
     def _robust(self) -> Sandwich:
@@ -154,12 +164,13 @@ class Maximum(ABC):
             unknown |= self._robust.is_blind_to(contrasts @ self._solution.root, self._dispersion)
         return np.where(unknown, np.inf, np.linalg.norm(contrasts @ self._cov_root, axis=1))
 
-    def _df_of(self, contrasts: Floats, most_clusters: int | None = None) -> float | Floats | None:
-        """For each contrast's t. Clusters beyond ``most_clusters`` count as alike."""
-        if not self._sandwich or (leverage := self._robust.leverage) is None:
+    def _df_of(self, contrasts: Floats, max_clusters: int | None = None) -> float | Floats | None:
+        """For each contrast's t. Clusters beyond ``max_clusters`` count as alike."""
+        leverage = self._robust.leverage if self._sandwich else None
+        if leverage is None:
             return self._error_df
-        if most_clusters is not None:
-            leverage = leverage.pooled(most_clusters)
+        if max_clusters is not None:
+            leverage = leverage.pooled(max_clusters)
         return leverage.df(contrasts @ self._solution.root)
 
     @property
@@ -171,7 +182,7 @@ class Maximum(ABC):
     @property
     def terms(self) -> list[str]:
         """The names that ``test`` and ``select`` treat as wholes."""
-        return [term.name for term in self._sample.terms if term.factors]
+        return [term.name for term in self._sample.covariate_terms]
 
     @property
     def aliased(self) -> list[str]:
@@ -220,8 +231,10 @@ class Maximum(ABC):
         return [int(start + place) for start in starts for place in tested]
 
     def _term_places(self) -> dict[str, list[int]]:
-        names = self._sample.names
-        return {t.name: self._places([names[j] for j in t.columns]) for t in self._sample.terms}
+        places = {}
+        for term in self._sample.terms:
+            places[term.name] = self._places([self._sample.names[j] for j in term.columns])
+        return places
 
     def _loss(self, solution: Solution) -> float:
         """Minus twice the log-likelihood, up to a constant and the dispersion."""
@@ -229,10 +242,9 @@ class Maximum(ABC):
 
 
 def solved(sample: FitData) -> Solution:
-    threads = threads_here(sample.threads)
-    if (
-        solution := solve(sample.likelihood, ScaledColumns.of(sample.x, sample.chosen), threads)
-    ) is None:
+    columns = ScaledColumns.of(sample.x, sample.chosen)
+    solution = solve(sample.likelihood, columns, threads_here(sample.threads))
+    if solution is None:
         raise InputError(
             f"found no coefficients that keep every mean of {sample.response_name} in its range. "
             "Use the family's default link, or add an intercept."

@@ -11,6 +11,7 @@ from stickbreak._base.types import Floats
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._likelihood import goodness
 
+# Leverages are worked out in blocks of about so many numbers.
 _BLOCK_NUMBERS = 2**22
 
 
@@ -26,20 +27,19 @@ def leverage(x: Floats, root: Floats, information: Floats) -> Floats:
     roots = root.reshape(information.shape[1], x.shape[1], len(root))
     count = 1 + information[:, 0].size * len(root) // _BLOCK_NUMBERS
     parts = []
-    for rows, row_information in zip(
-        np.array_split(x, count), np.array_split(information, count), strict=True
-    ):
+    blocks = zip(np.array_split(x, count), np.array_split(information, count), strict=True)
+    for rows, row_information in blocks:
         loadings = rows @ roots
-        parts.append(
-            (np.einsum("knr,lnr->nkl", loadings, loadings) * row_information).sum(axis=(1, 2))
-        )
+        covariances = np.einsum("knr,lnr->nkl", loadings, loadings)
+        parts.append((covariances * row_information).sum(axis=(1, 2)))
     return np.concatenate(parts)
 
 
-def _rest(fit: LikelihoodFit, leverages: Floats) -> Floats:
+def _one_less_leverage(fit: LikelihoodFit, leverages: Floats) -> Floats:
     """``1 − h``, which is missing where a row determines its own fit."""
     rest = 1 - leverages / fit._sample.likelihood.predictors
-    if (alone := rest < 1e-10).any():
+    alone = rest < 1e-10
+    if alone.any():
         warn(
             f"{alone.sum():,} of the rows determine their own fit (leverage 1), so their "
             "standardised residuals and Cook's distances are missing.",
@@ -54,14 +54,15 @@ def residuals(
     choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
     values = plain[kind.removeprefix("standardized_")]
     if kind not in plain:
-        values = values / np.sqrt(fit._dispersion * _rest(fit, leverages()))
+        values = values / np.sqrt(fit._dispersion * _one_less_leverage(fit, leverages()))
     return fit._sample.on_index(values[:, None], [kind])[kind]
 
 
 def influence(
     fit: LikelihoodFit, leverages: Floats, pearson: Floats, deviance: Floats
 ) -> pd.DataFrame:
-    rest, size = _rest(fit, leverages), max(len(fit._labels), 1)
+    rest = _one_less_leverage(fit, leverages)
+    size = max(len(fit._labels), 1)
     cook = (pearson / rest) ** 2 * (1 - rest) / (fit._dispersion * size)
     values = np.column_stack([leverages, cook, deviance / np.sqrt(fit._dispersion * rest)])
     return fit._sample.on_index(values, ["leverage", "cooks_distance", "standardized_residual"])

@@ -12,7 +12,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._glm import measures, scored_rows
+from stickbreak._glm import measures, report, scored_rows
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.dispersion import Excess, has_sampling_weights
 from stickbreak._glm.maximum import SAVED_FIELDS
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@saved("glm.multinomial_fit", f"{SAVED_FIELDS} classes first")
+@saved("glm.multinomial_fit", f"{SAVED_FIELDS} classes first", first="_reference_place")
 @dataclass(frozen=True, repr=False, eq=False)
 class MultinomialFit(LikelihoodFit):
     """A fitted multinomial logit. In a hypothesis, one class's coefficient is ``class:name``.
@@ -40,12 +40,12 @@ class MultinomialFit(LikelihoodFit):
     """
 
     classes: "pd.Index[Any]"
-    _first: int
+    _reference_place: int
 
     @property
     def reference(self) -> Any:
         """The class that the others are compared with."""
-        return self.classes[self._first]
+        return self.classes[self._reference_place]
 
     @property
     def coef(self) -> pd.DataFrame:
@@ -114,10 +114,10 @@ class MultinomialFit(LikelihoodFit):
         [0.38, 0.37, 0.25]
         """
         rows, x, _ = read_new(self._sample, new)
-        chances = self._chances_of(x, self._solution)
-        return rows.on_index(
-            np.insert(chances[:, 1:], self._first, chances[:, 0], axis=1), self.classes
-        )
+        probabilities = self._probabilities_of(x, self._solution)
+        others = probabilities[:, 1:]
+        in_order = np.insert(others, self._reference_place, probabilities[:, 0], axis=1)
+        return rows.on_index(in_order, self.classes)
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
         """The size of each row's misfit.
@@ -181,19 +181,21 @@ class MultinomialFit(LikelihoodFit):
         (2, 3)
         """
         measures.require_independent_rows(self)
-        (first, patterns), rows = self._sample.patterns(), self._rows
+        rows = self._rows
+        first, patterns = self._sample.patterns()
         counts = np.zeros((len(first), rows.count))
         np.add.at(counts, patterns, rows.weights[:, None] * rows.table)
         if counts.sum(axis=1).max() <= 1:
             raise InputError(
                 "a test of fit needs grouped data, but no two cases share their covariates."
             )
-        expected = counts.sum(axis=1, keepdims=True) * self._chances[first]
+        expected = counts.sum(axis=1, keepdims=True) * self._probabilities[first]
         deviance = 2 * (counts * np.log(np.where(counts > 0, counts / expected, 1))).sum()
         df = len(first) * rows.predictors - len(self._labels)
         if df:
             measures.require_large_counts(expected)
-        statistics = np.array([max(deviance, 0), ((counts - expected) ** 2 / expected).sum()])
+        pearson = ((counts - expected) ** 2 / expected).sum()
+        statistics = np.array([max(deviance, 0), pearson])
         return measures.tests_of_fit(statistics, df, upper_tail(statistics, df))
 
     def plot_diagnostics(self) -> "Figure":
@@ -220,7 +222,7 @@ class MultinomialFit(LikelihoodFit):
 
     @property
     def _labels(self) -> "pd.Index[Any]":
-        levels: list[Any] = [self.classes.delete(self._first), self._names]
+        levels: list[Any] = [self.classes.delete(self._reference_place), self._names]
         return pd.MultiIndex.from_product(levels, names=["class", "coefficient"])
 
     @property
@@ -229,9 +231,11 @@ class MultinomialFit(LikelihoodFit):
 
     def _by_class(self, values: Floats) -> pd.DataFrame:
         table = values.reshape(self._rows.predictors, -1).T
-        return pd.DataFrame(table, self._names, self.classes.delete(self._first), copy=True)
+        return pd.DataFrame(
+            table, self._names, self.classes.delete(self._reference_place), copy=True
+        )
 
-    def _chances_of(self, x: Floats, solution: Solution) -> Floats:
+    def _probabilities_of(self, x: Floats, solution: Solution) -> Floats:
         """With the reference first."""
         coefficients = solution.coefficients.reshape(self._rows.predictors, -1)
         etas = np.insert(x @ coefficients.T, 0, 0, axis=1)
@@ -239,17 +243,18 @@ class MultinomialFit(LikelihoodFit):
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     @cached_property
-    def _chances(self) -> Floats:
-        return self._chances_of(self._x, self._solution)
+    def _probabilities(self) -> Floats:
+        return self._probabilities_of(self._x, self._solution)
 
     @cached_property
     def _residuals(self) -> dict[str, Floats]:
-        shares, chances, weights = self._rows.table, self._chances, self._rows.weights
-        pearson = weights * ((shares - chances) ** 2 / chances).sum(axis=1)
-        deviance = (
-            2 * weights * (shares * np.log(np.where(shares > 0, shares / chances, 1))).sum(axis=1)
-        )
-        response = abs(shares - chances).sum(axis=1) / 2
+        shares = self._rows.table
+        weights = self._rows.weights
+        probabilities = self._probabilities
+        pearson = weights * ((shares - probabilities) ** 2 / probabilities).sum(axis=1)
+        log_ratios = np.log(np.where(shares > 0, shares / probabilities, 1))
+        deviance = 2 * weights * (shares * log_ratios).sum(axis=1)
+        response = abs(shares - probabilities).sum(axis=1) / 2
         return {
             "response": response,
             "pearson": np.sqrt(pearson),
@@ -258,21 +263,24 @@ class MultinomialFit(LikelihoodFit):
 
     @cached_property
     def _leverage(self) -> Floats:
-        chances = self._chances[:, 1:, None]
-        information = chances * (np.eye(self._rows.predictors) - chances.transpose(0, 2, 1))
+        probabilities = self._probabilities[:, 1:, None]
+        identity = np.eye(self._rows.predictors)
+        information = probabilities * (identity - probabilities.transpose(0, 2, 1))
         return self._rows.weights * measures.leverage(self._x, self._solution.root, information)
 
     def _sandwich_at(self, solution: Solution) -> Sandwich:
-        x, response, clusters = self._x, self._rows, self._sample.clusters
+        x = self._x
+        response = self._rows
+        clusters = self._sample.clusters
         units = np.arange(self.n_obs) if clusters is None else clusters
         # A group of counts is one unit of a sandwich, as a binomial row is.
         counts_cases = response.shares is None and not has_sampling_weights(response)
         copies = response.weights if counts_cases and clusters is None else np.ones(self.n_obs)
 
         def scored(rows: slice) -> scored_rows.ScoredRows:
-            chances = self._chances_of(x[rows], solution)
+            probabilities = self._probabilities_of(x[rows], solution)
             return scored_rows.of_classes(
-                x[rows], response.take(rows), chances, units[rows], copies[rows], solution
+                x[rows], response.take(rows), probabilities, units[rows], copies[rows], solution
             )
 
         parts = scored_rows.row_slices(self.n_obs).map(scored)
@@ -284,11 +292,11 @@ class MultinomialFit(LikelihoodFit):
         rows = self._rows
         if rows.shares is None or (rows.shares.max(axis=1) == 1).all():
             return None
-        return Excess.of_groups(rows.shares, self._chances, rows.weights, np.ones(self.n_obs))
+        return Excess.of_groups(rows.shares, self._probabilities, rows.weights, np.ones(self.n_obs))
 
     def _blocks(self) -> list[Block]:
         remarks = [
             f"{self._cases:,.10g} cases. Log odds of each class against {listed([self.reference])}."
         ]
         lines = [f"Deviance {self.deviance:.6g}; null deviance {self.null_deviance:.6g}"]
-        return self._report("Multinomial logit", remarks, lines)
+        return report.blocks(self, "Multinomial logit", remarks, lines)

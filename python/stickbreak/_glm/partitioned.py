@@ -20,6 +20,7 @@ from stickbreak._glm.data import FitData
 from stickbreak._glm.dispersion import Excess
 from stickbreak._glm.maximum import SANDWICHES, SAVED_FIELDS, solved
 from stickbreak._glm.result import GlmFit, null_deviance_of
+from stickbreak._glm.row_statistics import RowStatistics
 from stickbreak._glm.sandwich import Sandwich, sandwich_of
 from stickbreak._likelihood.families import FAMILIES, read_response, without_empty_rows
 from stickbreak._likelihood.solver import (
@@ -46,7 +47,7 @@ class PartitionReader:
     weights: str | None
     cluster: str | None
 
-    def tried(self, table: pd.DataFrame) -> pd.DataFrame:
+    def with_trials(self, table: pd.DataFrame) -> pd.DataFrame:
         rows = Observations.of(table, self.weights)
         return without_empty_rows(self.design, rows, self.trials, is_part=True).fitted
 
@@ -73,18 +74,22 @@ class ColumnTotals:
 
     @classmethod
     def of(cls, part: PartitionRows) -> "ColumnTotals":
-        x, totals = part.x, fingerprint_of(part.x, part.regression)
-        ends = x.min(axis=0), x.max(axis=0)
-        return cls(totals, _core.triangular_factor(x), x.sum(axis=0), *ends)
+        return cls(
+            fingerprint=fingerprint_of(part.x, part.regression),
+            triangle=_core.triangular_factor(part.x),
+            sums=part.x.sum(axis=0),
+            lowest=part.x.min(axis=0),
+            highest=part.x.max(axis=0),
+        )
 
     @classmethod
     def merge(cls, parts: list["ColumnTotals"]) -> "ColumnTotals":
         return cls(
-            np.sum([part.fingerprint for part in parts], axis=0),
-            stacked_triangle([part.triangle for part in parts]),
-            np.sum([part.sums for part in parts], axis=0),
-            np.min([part.lowest for part in parts], axis=0),
-            np.max([part.highest for part in parts], axis=0),
+            fingerprint=np.sum([part.fingerprint for part in parts], axis=0),
+            triangle=stacked_triangle([part.triangle for part in parts]),
+            sums=np.sum([part.sums for part in parts], axis=0),
+            lowest=np.min([part.lowest for part in parts], axis=0),
+            highest=np.max([part.highest for part in parts], axis=0),
         )
 
     @property
@@ -93,13 +98,14 @@ class ColumnTotals:
 
     @property
     def sketch(self) -> Floats:
+        """Two rows that stand for all: each column's mean, less and plus its range."""
         return np.asarray(self.sums / self.n_rows + np.outer([-1, 1], self.highest - self.lowest))
 
 
 def total_partitions(
     rows: DaskObservations, reader: PartitionReader
 ) -> tuple[Parts[PartitionRows], Partitioned, ColumnTotals]:
-    parts = rows.parts.narrowed(reader.tried).map(reader)
+    parts = rows.parts.narrowed(reader.with_trials).map(reader)
     column_totals = parts.reduce(ColumnTotals.of, ColumnTotals.merge)
     likelihood = Partitioned(
         distribution=FAMILIES[reader.family].distribution,
@@ -148,10 +154,12 @@ class PartitionedGlmFit(GlmFit):
         parts: Parts[PartitionRows],
     ) -> Self:
         solution = solved(sample)
-        sandwich, is_corrected = covariance in SANDWICHES, covariance == "sandwich"
+        sandwich = covariance in SANDWICHES
+        is_corrected = covariance == "sandwich"
+        is_clustered = reader.cluster is not None
         robust = None
         if sandwich:
-            robust = _sandwich(sample, solution, parts, reader.cluster is not None, is_corrected)
+            robust = _sandwich(sample, solution, parts, is_clustered, is_corrected)
         fit = cls(
             _sample=sample,
             _solution=solution,
@@ -159,35 +167,41 @@ class PartitionedGlmFit(GlmFit):
             path=None,
             family=reader.family,
             _null_deviance=null_deviance_of(sample, solution.shape),
-            _totals=_totals(sample, solution, parts, robust, reader.cluster is not None),
+            _totals=_totals(sample, solution, parts, robust, is_clustered),
             _parts=parts,
             _is_corrected=is_corrected,
         )
         return fit._allowing_overdispersion() if covariance is None else fit
 
     def _with_terms(self, names: list[str]) -> Self:
-        if (fit := super()._with_terms(names)) is self or self._parts is None:
+        fit = super()._with_terms(names)
+        if fit is self or self._parts is None:
             return fit
-        sample, solution = fit._sample, fit._solution
-        # Under another shape, the null model is another.
-        null = (
-            self._null_deviance if self.shape is None else null_deviance_of(sample, solution.shape)
-        )
+        sample = fit._sample
+        solution = fit._solution
+        null_deviance = self._null_deviance
+        if self.shape is not None:
+            # Under another shape, the null model is another.
+            null_deviance = null_deviance_of(sample, solution.shape)
         robust = fit._sandwich_at(solution) if self._sandwich else None
         totals = _totals(sample, solution, self._parts, robust, self._n_clusters is not None)
-        return replace(fit, _null_deviance=null, _totals=totals)
+        return replace(fit, _null_deviance=null_deviance, _totals=totals)
 
     def _sandwich_at(self, solution: Solution) -> Sandwich:
-        # Only a fit that has its parts can have come by another solution.
-        parts = cast(Parts[PartitionRows], self._parts)
         is_clustered = self._n_clusters is not None
-        return _sandwich(self._sample, solution, parts, is_clustered, self._is_corrected)
+        return _sandwich(self._sample, solution, self._partitions, is_clustered, self._is_corrected)
 
-    def _excess(self) -> Excess | None:
-        parts = cast(Parts[PartitionRows], self._parts)
-        if self.family == "poisson" or (self.family == "binomial" and parts.total(_holds_groups)):
-            return parts.reduce(partial(_excess, self._sample.chosen, self._solution), Excess.merge)
-        return None
+    def _holds_groups(self) -> bool:
+        return bool(self._partitions.total(_holds_groups))
+
+    def _excess_of_rows(self) -> Excess:
+        of_part = partial(_excess, self._sample.chosen, self._solution)
+        return self._partitions.reduce(of_part, Excess.merge)
+
+    @property
+    def _partitions(self) -> Parts[PartitionRows]:
+        # Only a fit that has its parts can have come by a new solution.
+        return cast(Parts[PartitionRows], self._parts)
 
     @property
     def n_obs(self) -> int:
@@ -227,18 +241,17 @@ class PartitionedGlmFit(GlmFit):
 
 
 def _log_likelihood(likelihood: Partitioned, solution: Solution) -> float:
-    n_rows, weight, deviance = (
-        likelihood.n_rows,
-        likelihood.total_weight,
-        max(solution.deviance, 1e-290),
-    )
+    n_rows = likelihood.n_rows
+    total_weight = likelihood.total_weight
+    deviance = max(solution.deviance, 1e-290)
 
     def of_part(part: tuple[Floats, Regression]) -> float:
         # With its share of the deviance, each part arrives at the dispersion of the whole.
         rows = replace(part[1], shape=solution.shape)
-        share = (
-            len(rows.y) / n_rows if rows.distribution == "gaussian" else rows.weights.sum() / weight
-        )
+        if rows.distribution == "gaussian":
+            share = len(rows.y) / n_rows
+        else:
+            share = rows.weights.sum() / total_weight
         return _core.log_likelihood(rows, deviance * share)
 
     return float(likelihood.rows.total(of_part))
@@ -253,7 +266,13 @@ def _totals(
 ) -> Totals:
     squares, gap, size = parts.reduce(partial(_sizes, sample.chosen, solution), _merged_sizes)
     loglik = _log_likelihood(cast(Partitioned, sample.likelihood), solution)
-    totals = Totals(float(squares), float(gap / max(size, 1e-300)), loglik, None, None)
+    totals = Totals(
+        pearson_chi2=float(squares),
+        largest_gap=float(gap / max(size, 1e-300)),
+        loglik=loglik,
+        meat=None,
+        n_clusters=None,
+    )
     if robust is None:
         return totals
     return replace(
@@ -285,18 +304,15 @@ def _holds_groups(part: PartitionRows) -> bool:
 
 
 def _excess(chosen: list[int], solution: Solution, part: PartitionRows) -> Excess:
-    return Excess.of_regression(part.regression, _described(part.x[:, chosen], solution, part)[0])
-
-
-def _described(x: Floats, solution: Solution, part: PartitionRows) -> Floats:
-    rows = replace(part.regression, shape=solution.shape)
-    return _core.describe_rows(rows, x @ solution.coefficients)
+    rows = RowStatistics.of(part.x[:, chosen], part.regression, solution)
+    return Excess.of_regression(part.regression, rows.mean)
 
 
 def _sizes(chosen: list[int], solution: Solution, part: PartitionRows) -> Floats:
     """Pearson's sum, the largest residual and the largest response."""
-    (mean, *_, pearson), y = _described(part.x[:, chosen], solution, part), part.regression.y
-    return np.array([pearson @ pearson, abs(mean - y).max(), abs(y).max()])
+    rows = RowStatistics.of(part.x[:, chosen], part.regression, solution)
+    y = part.regression.y
+    return np.array([rows.pearson @ rows.pearson, abs(rows.mean - y).max(), abs(y).max()])
 
 
 def _merged_sizes(sizes: list[Floats]) -> Floats:

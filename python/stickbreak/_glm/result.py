@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,13 @@ from stickbreak._base.exceptions import (
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._glm import diagnosis, dispersion, inference, measures, scored_rows
+from stickbreak._glm import dispersion, inference, measures, report, scored_rows
 from stickbreak._glm.base import LikelihoodFit
 from stickbreak._glm.data import FitData
 from stickbreak._glm.dispersion import Excess
 from stickbreak._glm.maximum import SAVED_FIELDS
 from stickbreak._glm.new_rows import read_new
+from stickbreak._glm.row_statistics import RowStatistics
 from stickbreak._glm.sandwich import Sandwich, sandwich_of
 from stickbreak._likelihood import goodness
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
@@ -36,23 +37,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Under these links a predictor cannot change its sign.
-_ONE_SIDED = ("sqrt", "inverse", "inverse_squared", "exp")
-# The predictions' degrees of freedom take as many clusters one by one as so many multiplications
-# allow for the fitted rows, and at least _LEAST_CLUSTERS.
+_ONE_SIDED_LINKS = ("sqrt", "inverse", "inverse_squared", "exp")
+# The predictions' df take as many clusters one by one as so many multiplications allow.
 _PREDICTION_WORK = 10**8
-_LEAST_CLUSTERS = 16
-
-
-class _Rows(NamedTuple):
-    mean: Floats
-    score: Floats
-    information: Floats
-    deviance: Floats
-    pearson: Floats
-
-    @property
-    def deviance_residual(self) -> Floats:
-        return np.copysign(np.sqrt(self.deviance), self.pearson)
+# They take this many one by one, whatever the work.
+_MIN_EXACT_CLUSTERS = 16
+# Residuals below this share of the largest response are rounding.
+_EXACT_FIT_GAP = 1e-13
 
 
 @saved("glm.fit", f"{SAVED_FIELDS} family")
@@ -179,18 +170,20 @@ class GlmFit(LikelihoodFit):
         [0.23, 0.38]
         """
         choice("kind", kind, ("mean", "link"))
-        rows, x, shifts = read_new(self._sample, new, offset)
+        rows, x, offsets = read_new(self._sample, new, offset)
         inference.require_maximum(self)
-        eta, se = x @ self._solution.coefficients + shifts, self._errors_of(x)
-        ends = self._limits(x, se, probability(prob)) + shifts
+        estimates = x @ self._solution.coefficients + offsets
+        se = self._errors_of(x)
+        ends = self._limits(x, se, probability(prob)) + offsets
         if kind == "mean":
-            if self.link in _ONE_SIDED:
-                ends = np.where(ends * eta > 0, ends, np.copysign(0, eta))
+            if self.link in _ONE_SIDED_LINKS:
+                ends = np.where(ends * estimates > 0, ends, np.copysign(0, estimates))
             ends = np.sort([_core.inverse_link(self.link, end)[:, 0] for end in ends], axis=0)
-            eta, slope = _core.inverse_link(self.link, eta).T
-            se = se * np.where(np.isinf(se), 1, abs(slope))
-            self._warn_if_impossible(eta)
-        return rows.on_index(np.column_stack([eta, se, *ends]), ["mean", "se", "lower", "upper"])
+            estimates, slopes = _core.inverse_link(self.link, estimates).T
+            se = se * np.where(np.isinf(se), 1, abs(slopes))
+            self._warn_if_impossible(estimates)
+        values = np.column_stack([estimates, se, *ends])
+        return rows.on_index(values, ["mean", "se", "lower", "upper"])
 
     def residuals(self, kind: str = "deviance") -> "pd.Series[float]":
         """The residual of each row.
@@ -251,13 +244,15 @@ class GlmFit(LikelihoodFit):
         >>> fit.goodness_of_fit().shape
         (2, 3)
         """
-        rows, means = self._regression, self._rows.mean
+        rows = self._regression
+        means = self._rows.mean
         measures.require_independent_rows(self)
         if FAMILIES[self.family].free_dispersion:
             raise InputError(
                 f"the family {self.family!r} estimates its dispersion, so it has no test of fit."
             )
-        statistics, df = np.array([self.deviance, self.pearson_chi2]), self.df_residual
+        statistics = np.array([self.deviance, self.pearson_chi2])
+        df = self.df_residual
         trials = None
         if self.family == "binomial":
             if np.isin(rows.y, (0, 1)).all() and (rows.trials <= 1).all():
@@ -286,12 +281,11 @@ class GlmFit(LikelihoodFit):
         """
         from stickbreak._plots.residuals import draw_diagnostics
 
-        used, table = self._sample.used, self.influence()
-        table["predictor"], table["residual"] = (
-            self._sample.on_index(self._predictor[:, None], ["eta"])["eta"].to_numpy(),
-            self.residuals().to_numpy(),
-        )
-        return draw_diagnostics(table[used], self._sample.response_name)
+        table = self.influence()
+        predictor = self._sample.on_index(self._predictor[:, None], ["eta"])["eta"]
+        table["predictor"] = predictor.to_numpy()
+        table["residual"] = self.residuals().to_numpy()
+        return draw_diagnostics(table[self._sample.used], self._sample.response_name)
 
     @property
     def _regression(self) -> Regression:
@@ -307,13 +301,15 @@ class GlmFit(LikelihoodFit):
 
     @property
     def _n_parameters(self) -> int:
-        return len(self._names) + (FAMILIES[self.family].free_dispersion or self.shape is not None)
+        if FAMILIES[self.family].free_dispersion or self.shape is not None:
+            return len(self._names) + 1
+        return len(self._names)
 
     @property
     def _reference_df(self) -> int | None:
         return self.df_residual if FAMILIES[self.family].free_dispersion else None
 
-    def _checked(self) -> Self:
+    def _warned(self) -> Self:
         if self._reference_df == 0:
             raise InputError(
                 f"the model has a coefficient for each of its {self.n_obs:,} rows, so the "
@@ -326,8 +322,8 @@ class GlmFit(LikelihoodFit):
         return max(self.pearson_chi2 / self.df_residual, 1e-290) if self._reference_df else 1.0
 
     @cached_property
-    def _rows(self) -> _Rows:
-        return _Rows(*_core.describe_rows(self._regression, self._x @ self._solution.coefficients))
+    def _rows(self) -> RowStatistics:
+        return RowStatistics.of(self._x, self._regression, self._solution)
 
     @property
     def _largest_gap(self) -> float:
@@ -348,10 +344,11 @@ class GlmFit(LikelihoodFit):
     def _limits(self, x: Floats, errors: Floats, prob: float) -> Floats:
         """The lower and the upper of each ``x @ coefficients``."""
         affordable = _PREDICTION_WORK // (self.n_obs * max(x.shape[1], 1) ** 2)
-        df = self._df_of(x, max(affordable, _LEAST_CLUSTERS))
+        df = self._df_of(x, max(affordable, _MIN_EXACT_CLUSTERS))
         reach = critical_value(prob, df) * errors
         ends = x @ self._solution.coefficients + np.outer([-1, 1], reach)
-        if (unbounded := self._profile.unbounded(x)).any():
+        unbounded = self._profile.unbounded(x)
+        if unbounded.any():
             distinct, places = np.unique(x[unbounded], axis=0, return_inverse=True)
             if self._profile.is_affordable(len(distinct)):
                 limits = [inference.without_estimate(self, row, prob, 1)[1:] for row in distinct]
@@ -359,7 +356,8 @@ class GlmFit(LikelihoodFit):
         return np.asarray(ends)
 
     def _sandwich_at(self, solution: Solution) -> Sandwich:
-        x, clusters = self._x, self._sample.clusters
+        x = self._x
+        clusters = self._sample.clusters
 
         def scored(rows: slice) -> scored_rows.ScoredRows:
             own = None if clusters is None else clusters[rows]
@@ -369,12 +367,15 @@ class GlmFit(LikelihoodFit):
         return sandwich_of(parts, clusters is not None, self._is_corrected)
 
     def _excess(self) -> Excess | None:
-        rows = self._regression
-        if self.family == "poisson" or (
-            self.family == "binomial" and dispersion.holds_groups(rows)
-        ):
-            return Excess.of_regression(rows, self._rows.mean)
+        if self.family == "poisson" or (self.family == "binomial" and self._holds_groups()):
+            return self._excess_of_rows()
         return None
+
+    def _holds_groups(self) -> bool:
+        return dispersion.holds_groups(self._regression)
+
+    def _excess_of_rows(self) -> Excess:
+        return Excess.of_regression(self._regression, self._rows.mean)
 
     def _loglik_of(self, solution: Solution) -> float:
         return _core.log_likelihood(
@@ -387,8 +388,11 @@ class GlmFit(LikelihoodFit):
 
     def _warn_if_impossible(self, means: Floats) -> None:
         distribution = self._regression.distribution
-        possible = (means >= 0) & (means <= (1 if distribution == "binomial" else np.inf))
-        if count := int((np.isnan(means) if distribution == "gaussian" else ~possible).sum()):
+        if distribution == "gaussian":
+            possible = ~np.isnan(means)
+        else:
+            possible = (means >= 0) & (means <= (1 if distribution == "binomial" else np.inf))
+        if count := int((~possible).sum()):
             warn(
                 f"under the link {self.link!r}, {count:,} of the rows get no mean that the family "
                 "allows: they lie beyond the fitted data.",
@@ -396,31 +400,28 @@ class GlmFit(LikelihoodFit):
             )
 
     def _warnings(self) -> list[PendingWarning]:
-        found = diagnosis.about_solution(self)
-        if self._reference_df is not None and not found and self._largest_gap <= 1e-13:
+        warnings = super()._warnings()
+        if not warnings and self._reference_df is not None and self._largest_gap <= _EXACT_FIT_GAP:
             text = (
                 f"the terms reproduce {self._sample.response_name} exactly, so the standard "
                 "errors are only rounding."
             )
-            found.append((text, DataWarning))
+            warnings.append((text, DataWarning))
         if self.shape is not None and self.shape > 0.99 * _core.LARGEST_SHAPE:
-            found.append(
-                (
-                    "the counts are not overdispersed, so the shape is at its upper limit. Use "
-                    "family='poisson'.",
-                    ConvergenceWarning,
-                )
+            text = (
+                "the counts are not overdispersed, so the shape is at its upper limit. Use "
+                "family='poisson'."
             )
-        return found
+            warnings.append((text, ConvergenceWarning))
+        return warnings
 
     def _blocks(self) -> list[Block]:
-        design, null_df = self._sample.design, self.n_obs - self._sample.has_intercept
-        event = None if design is None else design.response.event
-        remarks = (
-            []
-            if event is None
-            else [f"The event is {self._sample.response_name} = {listed([event])}."]
-        )
+        sample = self._sample
+        event = None if sample.design is None else sample.design.response.event
+        remarks = []
+        if event is not None:
+            remarks.append(f"The event is {sample.response_name} = {listed([event])}.")
+        null_df = self.n_obs - 1 if sample.has_intercept else self.n_obs
         lines = [
             f"Deviance {self.deviance:.6g} on {self.df_residual:,} df; null deviance "
             f"{self.null_deviance:.6g} on {null_df:,} df"
@@ -431,7 +432,7 @@ class GlmFit(LikelihoodFit):
             lines[-1] += f"; R² {self.r_squared:.4f}"
         if self.shape is not None:
             lines.append(f"Shape {self.shape:.5g}, for the variance mean + mean² / shape")
-        return self._report(f"GLM ({self.family}, {self.link} link)", remarks, lines)
+        return report.blocks(self, f"GLM ({self.family}, {self.link} link)", remarks, lines)
 
 
 def null_deviance_of(sample: FitData, shape: float | None) -> float:

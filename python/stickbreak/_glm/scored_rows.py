@@ -24,6 +24,14 @@ class ScoredRows:
     clusters: "pd.Index[Any] | None"
     copies: Floats
 
+    @property
+    def columns(self) -> Floats:
+        return self.values[:, :-1]
+
+    @property
+    def residuals(self) -> Floats:
+        return self.values[:, -1]
+
 
 def row_slices(n_rows: int) -> Listed[slice]:
     return Listed([slice(first, first + SLICE_ROWS) for first in range(0, n_rows, SLICE_ROWS)])
@@ -47,7 +55,7 @@ def of_regression(x: Floats, rows: Regression, clusters: Any, solution: Solution
 def of_classes(
     x: Floats,
     rows: MultinomialResponse,
-    chances: Floats,
+    probabilities: Floats,
     clusters: Integers,
     copies: Floats,
     solution: Solution,
@@ -56,15 +64,15 @@ def of_classes(
     weights = (rows.weights / copies)[:, None]
     loadings = x @ solution.root.reshape(rows.predictors, x.shape[1], -1)
     loadings = np.insert(loadings.transpose(1, 0, 2), 0, 0, axis=1)
-    loadings -= np.einsum("nk,nkp->np", chances, loadings)[:, None]
-    columns = np.sqrt(weights * chances)[:, :, None] * loadings
-    residuals = np.sqrt(weights / chances) * (rows.table - chances)
+    loadings -= np.einsum("nk,nkp->np", probabilities, loadings)[:, None]
+    columns = np.sqrt(weights * probabilities)[:, :, None] * loadings
+    residuals = np.sqrt(weights / probabilities) * (rows.table - probabilities)
     # The geometric mean of the eigenvalues of one case's covariance.
-    variances = np.maximum(np.exp(np.log(chances).sum(axis=1) / rows.predictors), 1e-150)
+    variances = np.maximum(np.exp(np.log(probabilities).sum(axis=1) / rows.predictors), 1e-150)
     if rows.shares is not None:
         variances /= rows.weights
     return ScoredRows(
-        values=np.dstack([columns, residuals]).reshape(chances.size, -1),
+        values=np.dstack([columns, residuals]).reshape(probabilities.size, -1),
         variances=variances.repeat(rows.count),
         clusters=pd.Index(clusters.repeat(rows.count)),
         copies=copies.repeat(rows.count),

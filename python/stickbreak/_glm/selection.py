@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -14,6 +15,8 @@ from stickbreak._glm.maximum import Maximum
 from stickbreak._likelihood.testing import HypothesisTest, UntestableError, as_chi_squared
 
 _Fit = TypeVar("_Fit", bound=Maximum)
+# By direction, what a step tries, in this order.
+_ACTIONS = {"backward": ["drop"], "forward": ["add"], "stepwise": ["drop", "add"]}
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class _Move(Generic[_Fit]):
 
 
 def select(full: _Fit, direction: str, criterion: str, enter: float, stay: float) -> _Fit:
-    choice("direction", direction, ("backward", "forward", "stepwise"))
+    choice("direction", direction, _ACTIONS)
     choice("criterion", criterion, ("test", "aic", "bic"))
     levels = {"add": number("enter", enter, 0, 1), "drop": number("stay", stay, 0, 1)}
     if criterion != "test" and full.loglik is None:
@@ -33,39 +36,46 @@ def select(full: _Fit, direction: str, criterion: str, enter: float, stay: float
     n_candidates = max(full._comparisons, len(full.terms))
     full = replace(full, _n_candidates=None)
     search = _Search(full, criterion, levels)
-    moves = [_Move("start", "", full if direction == "backward" else full._with_terms([]))]
-    actions = {"backward": ["drop"], "forward": ["add"], "stepwise": ["drop", "add"]}[direction]
-    while True:
-        search.visited.add(frozenset(moves[-1].fit.terms))
-        if (
-            move := next(filter(None, (search.best(moves[-1].fit, a) for a in actions)), None)
-        ) is None:
-            return replace(moves[-1].fit, path=_path(moves), _n_candidates=n_candidates)
+    start = full if direction == "backward" else full._with_terms([])
+    moves = [_Move("start", "", start)]
+    while move := search.next_move(moves[-1].fit, _ACTIONS[direction]):
         moves.append(move)
+    return replace(moves[-1].fit, path=_path(moves), _n_candidates=n_candidates)
 
 
 class _Search(Generic[_Fit]):
     def __init__(self, full: _Fit, criterion: str, levels: dict[str, float]) -> None:
-        self.full, self.criterion, self.levels = full, criterion, levels
+        self.full = full
+        self.criterion = criterion
+        self.levels = levels
         # No model is entered twice, so the search ends.
         self.visited: set[frozenset[str]] = set()
 
-    def best(self, current: _Fit, action: str) -> _Move[_Fit] | None:
-        if not (names := self._movable(set(current.terms), action)):
-            return None
+    def next_move(self, current: _Fit, actions: list[str]) -> _Move[_Fit] | None:
+        self.visited.add(frozenset(current.terms))
         has_own_variances = not self.full._sandwich and self.full._overdispersion is None
-        if self.criterion != "test" and has_own_variances:
-            moves = [_Move(action, name, self._after(current, name)) for name in names]
-            move = min(moves, key=lambda move: getattr(move.fit, self.criterion))
-            return (
-                move
-                if getattr(move.fit, self.criterion) < getattr(current, self.criterion)
-                else None
-            )
-        if not (tests := self._tests(current, names, action)):
+        by_criterion = self.criterion != "test" and has_own_variances
+        best = self._best_by_criterion if by_criterion else self._best_by_test
+        for action in actions:
+            names = self._movable(set(current.terms), action)
+            if names and (move := best(current, names, action)):
+                return move
+        return None
+
+    def _best_by_criterion(
+        self, current: _Fit, names: list[str], action: str
+    ) -> _Move[_Fit] | None:
+        criterion_of = attrgetter(self.criterion)
+        moves = [_Move(action, name, self._after(current, name)) for name in names]
+        best = min(moves, key=lambda move: criterion_of(move.fit))
+        return best if criterion_of(best.fit) < criterion_of(current) else None
+
+    def _best_by_test(self, current: _Fit, names: list[str], action: str) -> _Move[_Fit] | None:
+        tests = self._tests(current, names, action)
+        if not tests:
             return None
         ranked = sorted(tests, key=lambda name: self._weakness(tests[name], action))
-        name = ranked[0 if action == "add" else -1]
+        name = ranked[0] if action == "add" else ranked[-1]
         is_needed = self._weakness(tests[name], action)[0] < 0
         if is_needed != (action == "add"):
             return None
@@ -79,16 +89,14 @@ class _Search(Generic[_Fit]):
         """
         if self.criterion == "test":
             return test.p_value - self.levels[action], -test.statistic
-        penalty = (
-            2 if self.criterion == "aic" else math.log(self.full._n_clusters or self.full._cases)
-        )
+        sample_size = self.full._n_clusters or self.full._cases
+        penalty = 2 if self.criterion == "aic" else math.log(sample_size)
         return penalty * test.df - as_chi_squared(test), -test.statistic
 
     def _movable(self, present: set[str], action: str) -> list[str]:
-        terms = [term for term in self.full._sample.terms if term.factors]
-        inside, outside = (
-            [t for t in terms if (t.name in present) == side] for side in (True, False)
-        )
+        terms = self.full._sample.covariate_terms
+        inside = [term for term in terms if term.name in present]
+        outside = [term for term in terms if term.name not in present]
         if action == "add":
             free = [term for term in outside if not any(other.within(term) for other in outside)]
         else:
@@ -100,7 +108,9 @@ class _Search(Generic[_Fit]):
 
     def _tests(self, current: _Fit, names: list[str], action: str) -> dict[str, HypothesisTest]:
         """A term that the data cannot test stays where it is."""
-        method = {"add": "score", "drop": "wald"}[action] if self.criterion == "test" else "lr"
+        method = "lr"
+        if self.criterion == "test":
+            method = "score" if action == "add" else "wald"
         tests = {}
         for name in names:
             larger = self._after(current, name) if action == "add" else current
@@ -115,7 +125,8 @@ def _path(moves: list[_Move[_Fit]]) -> pd.DataFrame:
         row = {"action": move.action, "term": move.term, "deviance": move.fit.deviance}
         if move.fit.loglik is not None:
             row |= {"aic": move.fit.aic, "bic": move.fit.bic}
-        if (test := move.test) is not None:
+        test = move.test
+        if test is not None:
             row |= {"statistic": test.statistic, "df": test.df, "p_value": test.p_value}
         rows.append(row)
     return pd.DataFrame(rows).rename_axis("step")

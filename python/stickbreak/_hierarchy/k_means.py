@@ -18,7 +18,8 @@ from stickbreak._hierarchy.pairs import refuse_pairs
 from stickbreak._hierarchy.reading import warn_if_one_column_decides
 from stickbreak._result import Result
 
-_MOST_PRINTED = 20
+# The report lists the largest clusters, and counts the rest.
+_MAX_PRINTED_CLUSTERS = 20
 
 
 @saved("hierarchy.kmeans_fit", "labels centres rows within_ss between_ss seed")
@@ -51,8 +52,10 @@ class KMeansFit(Result):
         return self._centres.copy()
 
     def _blocks(self) -> list[Block]:
-        dropped, table = len(self._rows.index) - len(self._rows), self._centres.map("{:.4g}".format)
-        data = counted(len(self._rows), "row") + f" ({dropped:,} left out)" * (dropped > 0)
+        table = self._centres.map("{:.4g}".format)
+        data = counted(len(self._rows), "row")
+        if dropped := len(self._rows.index) - len(self._rows):
+            data += f" ({dropped:,} left out)"
         share = self.between_ss / ((self.between_ss + self.within_ss) or 1)
         heading = (
             f"k-means: {counted(len(table), 'cluster')} of {data}; seed {self.seed}\nThe sum of"
@@ -60,12 +63,11 @@ class KMeansFit(Result):
             " between them."
         )
         table.insert(0, "size", np.bincount(self._labels), allow_duplicates=True)
-        hidden = len(table) - _MOST_PRINTED
-        return [
-            heading,
-            table[:_MOST_PRINTED],
-            *[f"and {counted(hidden, 'smaller cluster')}."] * (hidden > 0),
-        ]
+        blocks: list[Block] = [heading, table[:_MAX_PRINTED_CLUSTERS]]
+        hidden = len(table) - _MAX_PRINTED_CLUSTERS
+        if hidden > 0:
+            blocks.append(f"and {counted(hidden, 'smaller cluster')}.")
+        return blocks
 
 
 @names_its_keywords
@@ -106,13 +108,19 @@ def kmeans(
     >>> fit.centres["y"].tolist(), fit.within_ss
     ([2.0, 12.0], 4.0)
     """
-    points, seed = Points.read(data, "data", missing), seed_or_fresh(seed)
-    k, mean = whole_number("k", k, 1, len(points.values)), points.values.mean(axis=0)
+    points = Points.read(data, "data", missing)
+    seed = seed_or_fresh(seed)
+    k = whole_number("k", k, 1, len(points.values))
+    mean = points.values.mean(axis=0)
     refuse_pairs(data, points.values)
     warn_if_one_column_decides(points.values, points.names, "Pass data / data.std().")
-    effort = whole_number("starts", starts), whole_number("max_iterations", max_iterations)
-    labels, centres, within, converged = _core.kmeans(points.values - mean, k, seed, *effort)
-    if (distinct := len(pd.DataFrame(points.values).drop_duplicates())) < k:
+    starts = whole_number("starts", starts)
+    max_iterations = whole_number("max_iterations", max_iterations)
+    labels, centres, within_ss, converged = _core.kmeans(
+        points.values - mean, k, seed, starts, max_iterations
+    )
+    distinct = len(pd.DataFrame(points.values).drop_duplicates())
+    if distinct < k:
         warn(
             f"the data has only {distinct:,} distinct rows, so some of the {k:,} clusters"
             " coincide.",
@@ -122,10 +130,10 @@ def kmeans(
         warn("k-means stopped before it converged. Raise max_iterations.", ConvergenceWarning)
     table = pd.DataFrame(centres + mean, columns=list(points.names)).rename_axis("cluster")
     return KMeansFit(
-        labels,
-        table,
-        points.rows,
-        within,
-        float(np.bincount(labels) @ (centres**2).sum(axis=1)),
-        seed,
+        _labels=labels,
+        _centres=table,
+        _rows=points.rows,
+        within_ss=within_ss,
+        between_ss=float(np.bincount(labels) @ (centres**2).sum(axis=1)),
+        seed=seed,
     )

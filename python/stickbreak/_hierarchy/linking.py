@@ -19,10 +19,15 @@ from stickbreak._hierarchy.reading import (
 from stickbreak._hierarchy.spaces import CappedSpace, MinkowskiSpace, PrecomputedSpace, Space
 from stickbreak._hierarchy.tree import Tree
 
+# These methods merge the clusters' centres, and so need Euclidean distances.
 _ON_CENTRES = ("ward", "centroid", "median")
+# These hold the whole square of distances.
 _ON_A_SQUARE = ("flexible", "lance_williams", "divisive")
-_MANY_COLUMNS = 64
 _METHODS = ("single", "complete", "average", "weighted", *_ON_CENTRES, *_ON_A_SQUARE)
+# With more columns, reading a distance from memory beats measuring it again.
+_MAX_REMEASURED_COLUMNS = 64
+# Lance and Williams' own choice for the flexible method.
+_DEFAULT_BETA = -0.25
 
 
 @names_its_keywords
@@ -108,20 +113,18 @@ def hclust(
     """
     choice("method", method, _METHODS)
     choice("missing", missing, ("drop", "raise"))
-    workers, recursion = thread_count(threads), _recursion(method, beta, coefficients)
+    threads = thread_count(threads)
+    recursion = _recursion(method, beta, coefficients)
+    choice("metric", metric, [*METRICS, "precomputed"])
     space: Space
-    if choice("metric", metric, [*METRICS, "precomputed"]) != "precomputed":
+    if metric != "precomputed":
         space, rows = read_rows(data, metric, options, missing)
     elif options:
         raise InputError(f"precomputed distances take no options, such as {listed(options)}.")
     else:
         space, rows = read_matrix(data)
-    if (
-        isinstance(space, MinkowskiSpace)
-        and space.order == 2
-        and not space.squared
-        and method in ("single", *_ON_CENTRES)
-    ):
+    links_points = method in ("single", *_ON_CENTRES)
+    if links_points and isinstance(space, MinkowskiSpace) and space.is_euclidean:
         # Centres keep more digits near the origin. One of the data's own values keeps whole numbers
         # whole.
         origin = 0 if method == "single" else np.quantile(space.values, 0.5, axis=0, method="lower")
@@ -132,34 +135,35 @@ def hclust(
             " method='average' or 'complete'."
         )
     elif method in _ON_A_SQUARE:
-        require_room_for_pairs(len(rows), 4)
+        require_room_for_pairs(len(rows), copies=4)
         linkage = _core.link_square(space, recursion)
     else:
-        linkage = _link(space, len(rows), method, workers)
-    return Tree(linkage, space, rows, method, metric, workers)
+        linkage = _link(space, len(rows), method, threads)
+    return Tree(linkage, space, rows, method, metric, threads)
 
 
 def _recursion(method: str, beta: Any, coefficients: Any) -> list[float] | None:
-    if (beta is not None and method != "flexible") or (coefficients is None) == (
-        method == "lance_williams"
-    ):
+    has_stray_beta = beta is not None and method != "flexible"
+    needs_coefficients = method == "lance_williams"
+    if has_stray_beta or needs_coefficients != (coefficients is not None):
         raise InputError(
             "beta goes with method='flexible', and coefficients with 'lance_williams'."
         )
     if method == "flexible":
-        beta = -0.25 if beta is None else number("beta", beta, -1 - 1e-12, 1)
+        beta = _DEFAULT_BETA if beta is None else number("beta", beta, -1 - 1e-12, 1)
         return [(1 - beta) / 2, (1 - beta) / 2, beta, 0.0]
-    if coefficients is not None and (
-        coefficients := numbers_in("coefficients", coefficients)
-    ).shape != (4,):
+    if coefficients is None:
+        return None
+    coefficients = numbers_in("coefficients", coefficients)
+    if coefficients.shape != (4,):
         raise InputError("coefficients must be the four numbers alpha1, alpha2, beta and gamma.")
-    return None if coefficients is None else list(coefficients)
+    return list(coefficients)
 
 
 def _link(space: Space, count: int, method: str, threads: int) -> Floats:
     if method == "single":
         return _core.link_metric(space, method, np.empty(0))
-    require_room_for_pairs(count, 1 + _is_costly(space))
+    require_room_for_pairs(count, copies=2 if _is_costly(space) else 1)
     if _is_costly(space):
         space = PrecomputedSpace(_pairs(space, count, threads), count)
     # NumPy asks the system for huge pages, which the core's own allocator does not.
@@ -169,8 +173,8 @@ def _link(space: Space, count: int, method: str, threads: int) -> Floats:
 def _is_costly(space: Space) -> bool:
     """Whether reading a distance from memory beats measuring it again."""
     if isinstance(space, MinkowskiSpace):
-        return space.values.shape[1] > _MANY_COLUMNS or space.order not in (1, 2, np.inf)
-    return isinstance(space, CappedSpace) and 4 * space.values.shape[1] > _MANY_COLUMNS
+        return space.values.shape[1] > _MAX_REMEASURED_COLUMNS or space.order not in (1, 2, np.inf)
+    return isinstance(space, CappedSpace) and 4 * space.values.shape[1] > _MAX_REMEASURED_COLUMNS
 
 
 def _pairs(space: Space, count: int, threads: int) -> Floats:

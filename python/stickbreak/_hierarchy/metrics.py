@@ -29,28 +29,26 @@ def space_of(table: pd.DataFrame, metric: str, options: Mapping[str, Any]) -> Sp
     build = METRICS[metric]
     known = list(inspect.signature(build).parameters)[1:]
     for name in options:
+        if not known:
+            raise InputError(f"the metric {metric!r} takes no options, such as {name!r}.")
         if name not in known:
-            raise InputError(
-                unknown(f"an option of {metric!r}", name, known)
-                if known
-                else f"the metric {metric!r} takes no options, such as {name!r}."
-            )
+            raise InputError(unknown(f"an option of {metric!r}", name, known))
     return build(table, **options)
 
 
 def _minkowski(table: pd.DataFrame, p: float = 2, standardize: bool | float = False) -> Space:
-    values, order = numbers_of(table), np.inf if p == np.inf else number("p", p, 0.01)
-    if standardize is not False:
-        power = number(
-            "standardize, unless True or False,",
-            (2 if order == np.inf else order) if standardize is True else standardize,
-            0,
-        )
-        _require_spread(table, values, "cannot be standardised")
-        gaps = (values - values.mean(axis=0)) / np.ptp(values, axis=0)
-        tops = abs(gaps).max(axis=0)
-        values = gaps / (tops * (abs(gaps / tops) ** power).mean(axis=0) ** (1 / power))
-    return MinkowskiSpace(values, order)
+    values = numbers_of(table)
+    order = np.inf if p == np.inf else number("p", p, 0.01)
+    if standardize is False:
+        return MinkowskiSpace(values, order)
+    if standardize is True:
+        standardize = 2 if order == np.inf else order
+    power = number("standardize, unless True or False,", standardize, 0)
+    _require_variation(table, values, "cannot be standardised")
+    gaps = (values - values.mean(axis=0)) / np.ptp(values, axis=0)
+    largest = abs(gaps).max(axis=0)
+    scales = largest * (abs(gaps / largest) ** power).mean(axis=0) ** (1 / power)
+    return MinkowskiSpace(gaps / scales, order)
 
 
 def _of_order(order: float) -> Callable[..., Space]:
@@ -60,8 +58,9 @@ def _of_order(order: float) -> Callable[..., Space]:
     return metric
 
 
-def _require_spread(table: pd.DataFrame, values: Floats, problem: str) -> None:
-    if (constant := np.ptp(values, axis=0) == 0).any():
+def _require_variation(table: pd.DataFrame, values: Floats, problem: str) -> None:
+    constant = np.ptp(values, axis=0) == 0
+    if constant.any():
         raise InputError(
             f"column {listed(table.columns[constant])} is constant, and {problem}. Remove it."
         )
@@ -77,7 +76,7 @@ def _mahalanobis(table: pd.DataFrame, cov: Any = None) -> Space:
             )
         cov = cov.loc[table.columns, table.columns]
     elif cov is None:
-        _require_spread(table, values, "has no variance")
+        _require_variation(table, values, "has no variance")
         try:
             cov = covariance_matrix("cov", np.cov(values.T), values.shape[1])
         except InputError:
@@ -86,14 +85,15 @@ def _mahalanobis(table: pd.DataFrame, cov: Any = None) -> Space:
                 " pass cov=."
             ) from None
     root = np.linalg.cholesky(covariance_matrix("cov", cov, values.shape[1]))
-    return MinkowskiSpace(
-        np.linalg.solve(root, (values - values.mean(axis=0)).T).T.astype(np.float64)
-    )
+    whitened = np.linalg.solve(root, (values - values.mean(axis=0)).T).T
+    return MinkowskiSpace(whitened.astype(np.float64))
 
 
 def _correlation(table: pd.DataFrame) -> Space:
     values = numbers_of(table)
-    if (constant := (widths := np.ptp(values, axis=1)) == 0).any():
+    widths = np.ptp(values, axis=1)
+    constant = widths == 0
+    if constant.any():
         raise InputError(
             f"row {listed(table.index[constant])} is constant, and has no correlation. Remove it."
         )
@@ -110,7 +110,8 @@ def _bits(table: pd.DataFrame) -> Mask | None:
 
 
 def _binary(table: pd.DataFrame, measure: str, u: float) -> Space:
-    if (bits := _bits(table)) is None:
+    bits = _bits(table)
+    if bits is None:
         name = next(name for name in table if _bits(table[[name]]) is None)
         raise InputError(
             f"the metric {measure!r} needs 0 and 1, or booleans, but column {name!r} holds"
@@ -137,12 +138,12 @@ def _codes(column: "pd.Series[Any]") -> Floats:
 
 
 def _matching(table: pd.DataFrame, u: float = 0.5, weighted: bool = False) -> Space:
-    if not weighted and (bits := _bits(table)) is not None:
+    bits = None if weighted else _bits(table)
+    if bits is not None:
         return BinarySpace(bits, "matching", number("u", u, 0, 1))
     codes = np.column_stack([_codes(table[name]) for name in table])
-    return CappedSpace(
-        codes, codes.max(axis=0) + 1 if weighted else np.ones(codes.shape[1]), number("u", u, 0, 1)
-    )
+    weights = codes.max(axis=0) + 1 if weighted else np.ones(codes.shape[1])
+    return CappedSpace(codes, weights, number("u", u, 0, 1))
 
 
 def _is_ordered(column: "pd.Series[Any]") -> bool:
@@ -156,35 +157,35 @@ def _ordinal(table: pd.DataFrame, measure: str = "matching", u: float = 0.5) -> 
                 f"column {name!r} has no order. Make it pd.Categorical(..., levels, ordered=True)."
             )
     codes = [_codes(table[name]) for name in table]
-    require_memory(
-        2.0 * len(table) * sum(code.max() for code in codes), "the indicators", "Merge levels."
-    )
+    n_indicators = sum(code.max() for code in codes)
+    require_memory(2.0 * len(table) * n_indicators, "the indicators", "Merge levels.")
     bits = np.hstack([code[:, None] > np.arange(code.max()) for code in codes])
-    return BinarySpace(
-        bits, choice("measure", measure, ("matching", "jaccard", "phi")), number("u", u, 0, 1)
-    )
+    measure = choice("measure", measure, ("matching", "jaccard", "phi"))
+    return BinarySpace(bits, measure, number("u", u, 0, 1))
 
 
 def _gower(table: pd.DataFrame, weights: Any = None) -> Space:
-    if isinstance(weights, Mapping | pd.Series):
-        named = {
-            choice("a key of weights", str(name), list(table.columns)): weight
-            for name, weight in weights.items()
-        }
-        weights = [named.get(name, 1) for name in table.columns]
-    each = (
-        np.ones(table.shape[1])
-        if weights is None
-        else numbers_in("weights", weights, positive=True)
-    )
-    if each.shape != table.shape[1:]:
-        raise InputError(
-            f"weights must have an entry for each of {listed(table.columns)}, not"
-            f" {quoted(weights)}."
-        )
+    weights = _column_weights(table, weights)
     values = np.column_stack([_scaled(table[name]) for name in table])
     _require_overlap(~np.isnan(values), table.index)
-    return CappedSpace(values, each / each.max(), 0.5)
+    return CappedSpace(values, weights / weights.max(), 0.5)
+
+
+def _column_weights(table: pd.DataFrame, given: Any) -> Floats:
+    if given is None:
+        return np.ones(table.shape[1])
+    if isinstance(given, Mapping | pd.Series):
+        named = {
+            choice("a key of weights", str(name), list(table.columns)): weight
+            for name, weight in given.items()
+        }
+        given = [named.get(name, 1) for name in table.columns]
+    weights = numbers_in("weights", given, positive=True)
+    if weights.shape != table.shape[1:]:
+        raise InputError(
+            f"weights must have an entry for each of {listed(table.columns)}, not {quoted(given)}."
+        )
+    return weights
 
 
 def _scaled(column: "pd.Series[Any]") -> Floats:
@@ -205,14 +206,17 @@ def _require_overlap(present: Mask, index: "pd.Index[Any]") -> None:
     """Two rows can lack a common column only if they have few between them."""
     if present.all(axis=0).any():
         return
-    if len(empty := np.flatnonzero(~present.any(axis=1))):
+    empty = np.flatnonzero(~present.any(axis=1))
+    if len(empty):
         raise InputError(f"row {listed(index[empty])} has no values. Remove it.")
     patterns, rows = np.unique(present, axis=0, return_index=True)
     counts = patterns.sum(axis=1)
     sparse = counts + counts.min() <= present.shape[1]
-    patterns, rows = patterns[sparse].astype(np.float32), rows[sparse]
+    patterns = patterns[sparse].astype(np.float32)
+    rows = rows[sparse]
     require_memory(5.0 * len(rows) ** 2, "checking the missing values", "Remove the emptiest rows.")
-    if len(pairs := np.argwhere(patterns @ patterns.T == 0)):
+    pairs = np.argwhere(patterns @ patterns.T == 0)
+    if len(pairs):
         first, second = index[rows[pairs[0]]]
         raise InputError(
             f"rows {quoted(first)} and {quoted(second)} have no column in which both have a value,"

@@ -9,14 +9,20 @@ import numpy as np
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design.frames.accepted import refusal, unwrapped
 
-_POINTS_TRIED = 25
+# Fewer points have too few triangles to tell.
+_MIN_POINTS = 6
+# Only the triangles among the first points are looked at.
+_MAX_POINTS_TRIED = 25
 # Far below any usual level, since values in a cycle have such effects by chance.
-_CHANCE = 1e-9
+_POINT_EFFECTS_LEVEL = 1e-9
+# Values that correlate more with their positions count as sorted.
+_MAX_ORDER_CORRELATION = 0.7
 
 
 def refuse_pairs(data: Any, points: Floats) -> None:
     """``points`` is the matrix that was read from ``data``."""
-    if points.shape[1] == 1 and not unwrapped(data)[1] and _are_pairs(points[:, 0]):
+    _, accepted = unwrapped(data)
+    if points.shape[1] == 1 and not accepted and _are_pairs(points[:, 0]):
         raise refusal(
             f"the {len(points):,} values are the distances between {points_of(len(points))} "
             "points, and not the points themselves. Pass the points or, to hclust(), the distances "
@@ -35,9 +41,10 @@ def _are_pairs(values: Floats) -> bool:
     """Distances obey the triangle inequality. So do any values that differ little, but these obey
     it when shuffled too, and have no points that are far from all others.
     """
-    if (count := points_of(len(values))) < 6 or not 0 <= values.min() < values.max() < 1e150:
+    count = points_of(len(values))
+    if count < _MIN_POINTS or not 0 <= values.min() < values.max() < 1e150:
         return False
-    tried = min(count, _POINTS_TRIED)
+    tried = min(count, _MAX_POINTS_TRIED)
     first, second = np.triu_indices(tried, 1)
     pairs = values[count * first - first * (first + 1) // 2 + second - first - 1]
     square = np.zeros((tried, tried))
@@ -50,7 +57,7 @@ def _are_pairs(values: Floats) -> bool:
     # One odd value can break as many triangles as there are other points.
     if np.mean([_broken_triangles(each) for each in shuffles]) > tried:
         return True
-    return _chance_of_point_effects(pairs, first, second) < _CHANCE
+    return _point_effects_p_value(pairs, first, second) < _POINT_EFFECTS_LEVEL
 
 
 def _broken_triangles(sides: Floats) -> int:
@@ -60,10 +67,10 @@ def _broken_triangles(sides: Floats) -> int:
 def _is_in_order(values: Floats) -> bool:
     """Sorted, or in groups that are."""
     scores = (values - values.mean()) / np.ptp(values)
-    return bool(abs(np.corrcoef(scores, np.arange(len(values)))[0, 1]) > 0.7)
+    return bool(abs(np.corrcoef(scores, np.arange(len(values)))[0, 1]) > _MAX_ORDER_CORRELATION)
 
 
-def _chance_of_point_effects(pairs: Floats, first: Integers, second: Integers) -> float:
+def _point_effects_p_value(pairs: Floats, first: Integers, second: Integers) -> float:
     """The p-value of the second points' effects on the distances from each first one."""
     from scipy import special
 

@@ -18,9 +18,10 @@ from stickbreak._hierarchy.metrics import space_of
 from stickbreak._hierarchy.pairs import points_of, refuse_pairs
 from stickbreak._hierarchy.spaces import PrecomputedSpace, Space
 
-_LARGEST = 1e140
-
-_DECISIVE_SHARE = 0.999
+# The squares of larger distances could overflow when they are summed.
+_MAX_DISTANCE = 1e140
+# A column with more of the total variance decides the distances alone.
+_MAX_VARIANCE_SHARE = 0.999
 
 
 def read_rows(
@@ -30,16 +31,13 @@ def read_rows(
     source, _ = point_source(data, "data")
     if metric == "gower" or missing is None:
         table = source.read(source.names)
-        if metric != "gower" and (gaps := table.isna().to_numpy()).any():
-            row, column = np.argwhere(gaps)[0]
-            raise InputError(
-                f"column {table.columns[column]!r} is missing in row {quoted(table.index[row])}."
-                " Drop such rows first, or use metric='gower', which skips missing values."
-            )
+        if metric != "gower":
+            _require_complete(table)
         rows = RowIds(table.index, np.ones(len(table), bool))
     else:
         kept = select_rows(source, source.names, (), None, missing)
-        table, rows = kept.fitted, RowIds(kept.table.index, kept.used)
+        table = kept.fitted
+        rows = RowIds(kept.table.index, kept.used)
     _require_pair(len(table))
     screen_points(source, table, takes_copies=True)
     try:
@@ -53,9 +51,19 @@ def read_rows(
     return space, rows
 
 
+def _require_complete(table: pd.DataFrame) -> None:
+    gaps = table.isna().to_numpy()
+    if gaps.any():
+        row, column = np.argwhere(gaps)[0]
+        raise InputError(
+            f"column {table.columns[column]!r} is missing in row {quoted(table.index[row])}."
+            " Drop such rows first, or use metric='gower', which skips missing values."
+        )
+
+
 def warn_if_one_column_decides(values: Floats, names: Any, way_out: str) -> None:
     variances = values.var(axis=0)
-    if (variances > 0).sum() > 1 and variances.max() > _DECISIVE_SHARE * variances.sum():
+    if (variances > 0).sum() > 1 and variances.max() > _MAX_VARIANCE_SHARE * variances.sum():
         warn(
             f"column {names[int(variances.argmax())]!r} has nearly all the variance, so its units "
             f"alone decide the distances. {way_out}",
@@ -73,13 +81,7 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
             "with metric='precomputed', data must hold only numbers. If a column has the rows'"
             " names, make it the index."
         ) from None
-    count = (
-        points_of(len(array))
-        if array.ndim == 1
-        else len(array) * (array.shape == array.shape[:1] * 2)
-        if array.ndim
-        else 0
-    )
+    count = _count_points(array)
     if count == 0:
         raise InputError(
             "with metric='precomputed', data must be a square matrix or SciPy's condensed vector"
@@ -87,11 +89,10 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
         )
     _require_pair(count)
     index = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(count)
-    if not (array.min() >= 0 and array.max() < _LARGEST):
-        place = int(np.argmin((array >= 0) & (array < _LARGEST)))
-        first, second = index[
-            list(divmod(place, count) if array.ndim == 2 else _pair_at(place, count))
-        ]
+    if not (array.min() >= 0 and array.max() < _MAX_DISTANCE):
+        place = int(np.argmin((array >= 0) & (array < _MAX_DISTANCE)))
+        pair = divmod(place, count) if array.ndim == 2 else _pair_at(place, count)
+        first, second = index[list(pair)]
         raise InputError(
             f"distances must be finite and not negative, but that between rows {quoted(first)} and"
             f" {quoted(second)} is {array.flat[place]:g}. Correct it, or remove one of the rows."
@@ -99,6 +100,14 @@ def read_matrix(data: Any) -> tuple[PrecomputedSpace, RowIds]:
     pairs = empty_pairs(count)
     pairs[:] = array if array.ndim == 1 else _condensed(array, index)
     return PrecomputedSpace(pairs, count), RowIds(index, np.ones(count, bool))
+
+
+def _count_points(array: Floats) -> int:
+    """Or 0, if the array is neither square nor condensed."""
+    if array.ndim == 1:
+        return points_of(len(array))
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1]
+    return len(array) if is_square else 0
 
 
 def require_room_for_pairs(count: int, copies: int) -> None:
@@ -112,18 +121,20 @@ def require_room_for_pairs(count: int, copies: int) -> None:
 
 
 def empty_pairs(count: int) -> Floats:
-    require_room_for_pairs(count, 1)
+    require_room_for_pairs(count, copies=1)
     return np.empty(count * (count - 1) // 2)
 
 
 def _condensed(square: Floats, index: "pd.Index[Any]") -> Floats:
-    upper, tolerance = ~np.tri(len(square), dtype=bool), 1e-10 * square.max()
+    upper = ~np.tri(len(square), dtype=bool)
+    tolerance = 1e-10 * square.max()
     if square.diagonal().max() > tolerance:
         raise InputError(
             "a matrix of distances has zeros on its diagonal. For similarities s, pass 1 - s."
         )
     pairs = square[upper]
-    if (uneven := abs(pairs - square.T[upper]) > tolerance).any():
+    uneven = abs(pairs - square.T[upper]) > tolerance
+    if uneven.any():
         first, second = index[list(_pair_at(int(uneven.argmax()), len(square)))]
         raise InputError(
             f"the matrix is not symmetric at rows {quoted(first)} and {quoted(second)}. Put its"

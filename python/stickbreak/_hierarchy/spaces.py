@@ -39,5 +39,9 @@ class MinkowskiSpace:
     order: float = 2.0
     squared: bool = False
 
+    @property
+    def is_euclidean(self) -> bool:
+        return self.order == 2 and not self.squared
+
 
 Space: TypeAlias = PrecomputedSpace | BinarySpace | CappedSpace | MinkowskiSpace

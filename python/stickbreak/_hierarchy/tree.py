@@ -30,8 +30,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # With more points, the report leaves out what needs all their distances.
-_FEW_POINTS = 5000
-_MOST_PRINTED = 8
+_MAX_POINTS_SCORED = 5000
+# The report shows the cuts into up to so many groups.
+_MAX_PRINTED_GROUPS = 8
 
 
 @saved("hierarchy.tree", "linkage space rows method metric threads")
@@ -105,11 +106,10 @@ class Tree(Result):
         """
         if (k is None) == (height is None):
             raise InputError("cut() takes either k or height.")
-        labels = (
-            self._labels(k)
-            if height is None
-            else _core.cut_tree(self._linkage, self.n_obs, number("height", height))
-        )
+        if height is None:
+            labels = self._labels(k)
+        else:
+            labels = _core.cut_tree(self._linkage, self.n_obs, number("height", height))
         return pd.Series(labels, self._rows.ids, name="cluster").astype("int64")
 
     def cuts(self, k: Any = None) -> pd.DataFrame:
@@ -134,17 +134,13 @@ class Tree(Result):
         >>> tree.cuts([2, 3])["silhouette"].round(2).tolist()
         [0.6, 0.73]
         """
-        asked = range(2, min(self.n_obs, 10) + 1) if k is None else k
-        sizes = np.unique(
-            [
-                1,
-                *(
-                    whole_number("k", count, 2, self.n_obs)
-                    for count in np.ravel(np.asarray(asked, dtype=object))
-                ),
-            ]
-        )
-        widths, within = self._judge(sizes.tolist()).sum(axis=0).T
+        if k is None:
+            k = range(2, min(self.n_obs, 10) + 1)
+        asked = np.ravel(np.asarray(k, dtype=object))
+        counts = [whole_number("k", count, 2, self.n_obs) for count in asked]
+        # The cut into one group gives the total sum of squares.
+        sizes = np.unique([1, *counts])
+        widths, within = self._scores_of_cuts(sizes.tolist()).sum(axis=0).T
         table = {
             "height": self._linkage[1 - sizes, 2],
             "within_ss": within,
@@ -173,7 +169,7 @@ class Tree(Result):
         >>> tree.silhouettes(3).round(1).tolist()
         [0.9, 0.9, 0.8, 0.9, 0.9, 0.0]
         """
-        widths = self._judge([whole_number("k", k, 2, self.n_obs)])[:, 0, 0]
+        widths = self._scores_of_cuts([whole_number("k", k, 2, self.n_obs)])[:, 0, 0]
         return pd.Series(widths, self._rows.ids, name="silhouette")
 
     def plot(self, k: int | None = None, *, leaves: int = 50, ax: "Axes | None" = None) -> "Figure":
@@ -214,11 +210,10 @@ class Tree(Result):
         return _core.cophenetic_correlation(self._space, self._linkage, threads_here(self._threads))
 
     def _labels(self, k: object) -> Labels:
-        return _core.cut_tree(
-            self._linkage, self.n_obs - whole_number("k", k, 1, self.n_obs), np.inf
-        )
+        merges = self.n_obs - whole_number("k", k, 1, self.n_obs)
+        return _core.cut_tree(self._linkage, merges, np.inf)
 
-    def _judge(self, sizes: list[int]) -> Floats:
+    def _scores_of_cuts(self, sizes: list[int]) -> Floats:
         """Row by cut: the silhouette width, and the row's part of the scatter within groups."""
         require_memory(48.0 * self.n_obs * len(sizes), f"{len(sizes):,} cuts", "Ask for fewer.")
         finest = self._labels(sizes[-1])
@@ -227,23 +222,21 @@ class Tree(Result):
         return _core.judge_cuts(self._space, finest, cuts, threads_here(self._threads))
 
     def _blocks(self) -> list[Block]:
-        data = counted(self.n_obs, "row") + f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
+        data = counted(self.n_obs, "row")
+        if self.n_dropped:
+            data += f" ({self.n_dropped:,} left out)"
         lines = [
             f"Hierarchical clustering of {data}: {self.method} linkage, {self.metric} distances"
         ]
-        sizes = pd.RangeIndex(2, min(self.n_obs, _MOST_PRINTED) + 1, name="k")
+        sizes = pd.RangeIndex(2, min(self.n_obs, _MAX_PRINTED_GROUPS) + 1, name="k")
         table = pd.DataFrame({"height": self._linkage[1 - sizes, 2]}, sizes).map("{:#.4g}".format)
-        if self.n_obs <= _FEW_POINTS:
+        if self.n_obs <= _MAX_POINTS_SCORED:
             cuts = self.cuts(sizes)
-            table["between"] = (
-                (cuts["between_ss"] / (cuts["between_ss"] + cuts["within_ss"]))
-                .fillna(0)
-                .map("{:.0%}".format)
-            )
+            between = cuts["between_ss"] / (cuts["between_ss"] + cuts["within_ss"])
+            table["between"] = between.fillna(0).map("{:.0%}".format)
             table["silhouette"] = cuts["silhouette"].map("{:.2f}".format)
-            lines += [f"Cophenetic correlation {self._correlation:.3f}"] * math.isfinite(
-                self._correlation
-            )
+            if math.isfinite(self._correlation):
+                lines.append(f"Cophenetic correlation {self._correlation:.3f}")
         table["sizes"] = [listed(np.bincount(self._labels(size))) for size in sizes]
         if inverted := int((np.diff(self._linkage[:, 2]) < 0).sum()):
             lines.append(f"The heights invert in {counted(inverted, 'merge')}.")

@@ -17,7 +17,8 @@ def require_estimable(fitted: Floats, new: Floats, aliased: Sequence[str]) -> No
     kept = fitted.shape[1] - len(aliased)
     sizes = abs(fitted).max(axis=0)
     sizes = np.where(sizes > 0, sizes, 1)
-    fitted, new = fitted / sizes, new / sizes
+    fitted = fitted / sizes
+    new = new / sizes
     relation = np.linalg.lstsq(fitted[:, :kept], fitted[:, kept:])[0]
 
     def breaks(rows: Floats) -> Mask:

@@ -11,35 +11,23 @@ from stickbreak._base.checks import listed, near_match, numbers_in, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 
-_LONGEST = 100_000
+# Of a hypothesis. A longer text is refused before it is parsed.
+_MAX_CHARACTERS = 100_000
 
 
 def read_hypothesis(
     hypothesis: Any, names: Sequence[str], sets: Mapping[str, Sequence[int]]
 ) -> tuple[Floats, Floats, str]:
     """``C`` with independent rows, ``ξ``, and words for it. ``sets`` names several coefficients."""
-    if (
-        isinstance(hypothesis, list | tuple)
-        and hypothesis
-        and all(isinstance(h, str) for h in hypothesis)
-    ):
+    is_sequence = isinstance(hypothesis, list | tuple)
+    if is_sequence and hypothesis and all(isinstance(part, str) for part in hypothesis):
         hypothesis = ", ".join(hypothesis)
     if isinstance(hypothesis, str):
-        rows, words = _Reader(names, sets).read(hypothesis), " ".join(hypothesis.split())
-    elif isinstance(hypothesis, tuple | list) and len(hypothesis) == 2:
-        matrix, values = (
-            np.atleast_2d(numbers_in("C", hypothesis[0])),
-            numbers_in("xi", hypothesis[1]),
-        )
-        if matrix.shape[1:] != (len(names),) or values.shape not in ((), (1,), (len(matrix),)):
-            raise InputError(
-                f"C needs a column for each of {listed(names, 20)}, and xi a value for each of "
-                "its rows."
-            )
-        rows, words = (
-            np.column_stack([matrix, -np.broadcast_to(values, len(matrix))]),
-            "C beta = xi",
-        )
+        rows = _Reader(names, sets).read(hypothesis)
+        words = " ".join(hypothesis.split())
+    elif is_sequence and len(hypothesis) == 2:
+        rows = _rows_of_pair(hypothesis, names)
+        words = "C beta = xi"
     else:
         raise InputError(
             "a hypothesis is a term's name, text such as 'a = 2 * b', or (C, xi), not "
@@ -49,9 +37,21 @@ def read_hypothesis(
     return rows[:, :-1], -rows[:, -1], words
 
 
+def _rows_of_pair(pair: Sequence[Any], names: Sequence[str]) -> Floats:
+    matrix = np.atleast_2d(numbers_in("C", pair[0]))
+    values = numbers_in("xi", pair[1])
+    if matrix.shape[1:] != (len(names),) or values.shape not in ((), (1,), (len(matrix),)):
+        raise InputError(
+            f"C needs a column for each of {listed(names, 20)}, and xi a value for each of "
+            "its rows."
+        )
+    return np.column_stack([matrix, -np.broadcast_to(values, len(matrix))])
+
+
 def _independent(rows: Floats, words: str) -> Floats:
     """Each row stands for ``row @ (β, 1) = 0``."""
-    kept, reduced = [], rows.copy()
+    kept = []
+    reduced = rows.copy()
     for place, row in enumerate(reduced):
         size = abs(rows[place])
         if abs(row[:-1]).max(initial=0) > 1e-12 * size[:-1].max(initial=0):
@@ -72,39 +72,37 @@ class _Reader:
         self._names = sorted(self._places, key=len, reverse=True)
 
     def read(self, text: str) -> Floats:
-        # Names hold brackets, commas and operators, so they are found before anything is parsed.
-        spellings = (
-            r"\s*".join(map(re.escape, re.findall(r"\w+|\S", name))) for name in self._names
-        )
-        pattern = "|".join(f"({spelling})" for spelling in spellings)
-        aliased = re.sub(
-            rf"`?(?<![\w.])(?:{pattern or '(?!)'})(?![\w.\[])`?",
-            lambda found: f" _{found.lastindex} ",
-            text[:_LONGEST],
-        )
+        if len(text) > _MAX_CHARACTERS:
+            raise self._unreadable(text)
+        equations = self._with_placeholders(text).replace("==", "=").split(",")
         try:
-            if len(text) > _LONGEST:
-                raise ValueError
             with np.errstate(all="raise"):
-                return np.vstack(
-                    [self._rows(part) for part in aliased.replace("==", "=").split(",")]
-                )
+                return np.vstack([self._rows(equation) for equation in equations])
         except (SyntaxError, ValueError, ArithmeticError, LookupError, RecursionError, MemoryError):
-            close = near_match(text.partition("=")[0][:200], self._names)
-            raise InputError(
-                "cannot read the hypothesis "
-                f"{quoted(text)}.{f' Did you mean {close!r}?' * bool(close)} "
-                "Name terms, or write linear equations such as 'a = 0, b = 2 * c' in the "
-                f"coefficients. The names are {listed(self._places, 40)}."
-            ) from None
+            raise self._unreadable(text) from None
 
-    def _rows(self, part: str) -> Floats:
-        sides = [ast.parse(side.strip(), mode="eval").body for side in part.split("=")]
-        if (
-            isinstance(sides[0], ast.Name)
-            and part.partition("=")[2].strip() in ("", "0")
-            and not part.strip().endswith("=")
-        ):
+    def _with_placeholders(self, text: str) -> str:
+        """Names hold brackets, commas and operators, so they become ``_1``, ``_2`` and so on."""
+        pattern = "|".join(f"({_with_any_spacing(name)})" for name in self._names)
+        return re.sub(
+            rf"`?(?<![\w.])(?:{pattern or '(?!)'})(?![\w.\[])`?",
+            lambda match: f" _{match.lastindex} ",
+            text,
+        )
+
+    def _unreadable(self, text: str) -> InputError:
+        close = near_match(text.partition("=")[0][:200], self._names)
+        hint = f" Did you mean {close!r}?" if close else ""
+        return InputError(
+            f"cannot read the hypothesis {quoted(text)}.{hint} "
+            "Name terms, or write linear equations such as 'a = 0, b = 2 * c' in the "
+            f"coefficients. The names are {listed(self._places, 40)}."
+        )
+
+    def _rows(self, equation: str) -> Floats:
+        sides = [ast.parse(side.strip(), mode="eval").body for side in equation.split("=")]
+        is_test_of_zero = len(sides) == 1 or equation.partition("=")[2].strip() == "0"
+        if isinstance(sides[0], ast.Name) and is_test_of_zero:
             return np.eye(self._size + 1)[list(self._named(sides[0]))]
         values = [self._value(side) for side in sides]
         return np.array(values) if len(values) == 1 else -np.diff(values, axis=0)
@@ -129,6 +127,11 @@ class _Reader:
             case _:
                 raise ValueError
         return value
+
+
+def _with_any_spacing(name: str) -> str:
+    tokens = re.findall(r"\w+|\S", name)
+    return r"\s*".join(map(re.escape, tokens))
 
 
 def _combined(left: Floats, operator: ast.operator, right: Floats) -> Floats:

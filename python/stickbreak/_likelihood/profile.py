@@ -17,21 +17,22 @@ from stickbreak._base.types import Floats, Mask
 from stickbreak._likelihood.solver import Likelihood, Partitioned, ScaledColumns, Solution, solve
 
 # A profile that has not reached its limit after so many doubled steps never does.
-MOST_DOUBLINGS = 40
+MAX_DOUBLINGS = 40
 # On columns scaled to about 1, a larger standard error marks a direction as flat.
 FLAT_ERROR = 1e3
 # A contrast leans on the flat directions if they make this share of its standard error.
 FLAT_SHARE = 0.1
 # Twice a log likelihood ratio that is smaller is the error of stopping short of infinity.
-NO_LOSS = 1e-6
+MIN_GAIN = 1e-6
 # Stands for the infinite gain over a value that no fit in range has.
 OUT_OF_RANGE = 1e6
 # A limit at which the root of the statistic misses the critical value by more was not reached.
-MISSED = 1e-3
-# In multiplications: a row's likelihood, the overhead of a pass, and a pass for each of the
-# contrasts that can be profiled in some seconds.
+LIMIT_TOLERANCE = 1e-3
+# The cost of one row's likelihood, in multiplications.
 ROW_WORK = 500
+# The overhead of a pass over the rows, in multiplications.
 PASS_WORK = 2e5
+# Profiles take some seconds if one pass for each contrast adds up to so many multiplications.
 QUICK_WORK = 1e8
 # So many distinct contrasts get profile intervals, however long that takes.
 ALWAYS_PROFILED = 10
@@ -57,7 +58,8 @@ class Profile:
 
     def gain(self, under: Solution) -> float:
         gain = self.loss(under) - self.loss(self.solution)
-        return gain if gain > (NO_LOSS if self.solution.outcome == "separated" else 0) else 0.0
+        threshold = MIN_GAIN if self.solution.is_separated else 0
+        return gain if gain > threshold else 0.0
 
     def gain_at(self, contrast: Floats, value: float) -> float:
         """Over the best fit with this value. It is OUT_OF_RANGE if there is none."""
@@ -71,14 +73,14 @@ class Profile:
         fits = [fit_from()]
         estimate = contrast @ self.solution.coefficients
         has_failed = fits[0] is None or not fits[0].is_maximum
-        if has_failed and self.solution.outcome == "separated" and estimate != 0:
+        if has_failed and self.solution.is_separated and estimate != 0:
             # Far out, only a multiple of the separating coefficients starts near enough.
             fits.append(fit_from(start=self.solution.coefficients * (value / estimate)))
         return min((self.gain(fit) for fit in fits if fit is not None), default=OUT_OF_RANGE)
 
     def unbounded(self, contrasts: Floats) -> Mask:
         """Which contrasts have no finite estimate."""
-        if self.solution.outcome != "separated":
+        if not self.solution.is_separated:
             return np.zeros(len(contrasts), dtype=bool)
         loadings = contrasts @ self.solution.root
         flat = np.linalg.norm(loadings @ self._flat_directions, axis=1)
@@ -110,7 +112,8 @@ class Profile:
     def _limit(self, contrast: Floats, critical: float) -> float:
         from scipy.optimize import brentq
 
-        estimate, side = float(contrast @ self.solution.coefficients), math.copysign(1, critical)
+        estimate = float(contrast @ self.solution.coefficients)
+        side = math.copysign(1, critical)
 
         @cache
         def excess(value: float) -> float:
@@ -126,27 +129,29 @@ class Profile:
             near = 0.0 if side * estimate < 0 else estimate
             step = side * float(abs(contrast @ self._to_user).max())
         is_beyond = excess(near) > 0
-        for _ in range(MOST_DOUBLINGS):
+        for _ in range(MAX_DOUBLINGS):
             far = near + step
             if is_beyond:
                 far = near - step if abs(near - step) < abs(estimate) else estimate
             if (excess(far) > 0) != is_beyond:
                 limit = brentq(excess, near, far, xtol=1e-9 * abs(step))
-                if abs(excess(limit)) <= MISSED * max(abs(critical), 1):
+                if abs(excess(limit)) <= LIMIT_TOLERANCE * max(abs(critical), 1):
                     return float(limit)
-                if self.solution.outcome == "separated":
+                if self.solution.is_separated:
                     # The fits fail far out, where no value has been ruled out.
                     break
                 raise InputError(
                     "a profile likelihood breaks off before its limit, where a mean leaves its "
                     "range. Use the family's default link."
                 )
-            near, step = far, 2 * step
+            near = far
+            step *= 2
         return side * math.inf
 
     def _runs_freely(self, contrast: Floats, side: float) -> bool:
         """Whether an unbounded contrast can run to one side at no cost."""
-        drift, loadings = self.solution.drift, contrast @ self._to_user
+        drift = self.solution.drift
+        loadings = contrast @ self._to_user
         speed = side * loadings @ drift
         if speed > 1e-4 * abs(loadings).max() * abs(drift).max():
             return True

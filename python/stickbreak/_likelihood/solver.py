@@ -16,11 +16,18 @@ from stickbreak._files import UNSAVED, saved
 # What some rows tell the core: sums, largest values, and a root of cross-products.
 Answer: TypeAlias = tuple[list[float], list[float], Floats]
 
-MOST_STEPS = 200
+# Of Fisher scoring. A fit that needs more is reported as unfinished.
+MAX_STEPS = 200
 # Centres and scales come from about so many rows.
 _SAMPLED_ROWS = 2000
-# With at least so many rows, and 1,000 for each coefficient, every 16th gives the start.
-_MANY_ROWS, _PILOT_STRIDE = 100_000, 16
+# From so many rows on, a pilot fit to a part of them gives the start.
+_MIN_ROWS_FOR_PILOT = 100_000
+# The pilot's start is close enough only with so many rows for each coefficient.
+_MIN_ROWS_PER_COEFFICIENT = 1000
+# The pilot takes one row in so many.
+_PILOT_STRIDE = 16
+# A pilot that needs more steps gives no start.
+_MAX_PILOT_STEPS = 12
 
 
 @saved("likelihood.regression", "distribution link y weights trials offset shape")
@@ -44,10 +51,21 @@ class Regression:
         return 1
 
     def take(self, rows: slice) -> "Regression":
-        y, weights, trials, offset = (
-            x[rows] for x in (self.y, self.weights, self.trials, self.offset)
+        return replace(
+            self,
+            y=self.y[rows],
+            weights=self.weights[rows],
+            trials=self.trials[rows],
+            offset=self.offset[rows],
         )
-        return replace(self, y=y, weights=weights, trials=trials, offset=offset)
+
+    @classmethod
+    def poisson(cls, counts: Floats, offset: Floats | None = None) -> "Regression":
+        """Unweighted, under the log link."""
+        ones = np.ones(len(counts))
+        if offset is None:
+            offset = np.zeros(len(counts))
+        return cls("poisson", "log", counts, weights=ones, trials=ones, offset=offset)
 
 
 @saved("likelihood.multinomial", "count labels weights shares")
@@ -110,10 +128,12 @@ class Partitioned:
             if self.fingerprint is None or not np.allclose(totals, self.fingerprint, 1e-9, 1e-9):
                 raise InputError("the Dask frame's rows have changed since the fit. Fit it again.")
             return totals[:3].tolist(), [], np.empty((0, 0))
-        return self.rows.reduce(
-            lambda part: _core.answer_query(part[1], replace(columns, x=part[0]), query, shape, at),
-            _combined,
-        )
+
+        def answer(part: tuple[Floats, Regression]) -> Answer:
+            x, rows = part
+            return _core.answer_query(rows, replace(columns, x=x), query, shape, at)
+
+        return self.rows.reduce(answer, _combined)
 
 
 def fingerprint_of(x: Floats, rows: Regression) -> Floats:
@@ -155,14 +175,16 @@ class ScaledColumns:
 
     def to_user(self, predictors: int) -> Floats:
         """The matrix that turns the core's coefficients into those of the columns as given."""
-        one = np.diag(1 / np.array(self.scales))
+        block = np.diag(1 / np.array(self.scales))
         if any(self.centres):
-            one[0] -= np.divide(self.centres, self.scales) / self.x[0, self.chosen[0]]
-        return np.kron(np.eye(predictors), one).astype(np.float64)
+            block[0] -= np.divide(self.centres, self.scales) / self.x[0, self.chosen[0]]
+        return np.kron(np.eye(predictors), block).astype(np.float64)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The coefficients are ``origin + basis @ free``. The bindings read these fields."""
+
     columns: ScaledColumns
     origin: Floats
     basis: Floats | None
@@ -193,6 +215,10 @@ class Solution:
         """Whether the likelihood is as high as it gets, be that at infinity."""
         return self.outcome in ("converged", "separated")
 
+    @property
+    def is_separated(self) -> bool:
+        return self.outcome == "separated"
+
     def running(self, chosen: Sequence[int]) -> set[int]:
         """Under separation, those of the fit's columns whose coefficients run away."""
         sizes = abs(self.drift).reshape(-1, len(chosen)).max(axis=0)
@@ -202,11 +228,14 @@ class Solution:
 def aliased_columns(x: Floats, threads: int) -> list[int]:
     """Those that the columns before them span."""
     columns = ScaledColumns.of(x, range(x.shape[1]))
-    if len(x) >= _MANY_ROWS and not any(
-        _core.aliased(replace(columns, x=x[::_PILOT_STRIDE]), threads)
-    ):
+    if len(x) >= _MIN_ROWS_FOR_PILOT and not any(_core.aliased(_thinned(columns), threads)):
         return []
     return np.flatnonzero(_core.aliased(columns, threads)).tolist()
+
+
+def independent_columns(x: Floats, threads: int) -> list[int]:
+    aliased = set(aliased_columns(x, threads))
+    return [j for j in range(x.shape[1]) if j not in aliased]
 
 
 def solve(
@@ -216,39 +245,51 @@ def solve(
     *,
     constraint: tuple[Floats, Floats] | None = None,
     start: Floats | None = None,
-    most_steps: int = MOST_STEPS,
+    max_steps: int = MAX_STEPS,
 ) -> Solution | None:
     """None if no start keeps the means in range. In ``(C, ξ)``, C must have full row rank."""
     to_user = columns.to_user(likelihood.predictors)
-    origin, basis = np.zeros(len(to_user)), None
+    origin = np.zeros(len(to_user))
+    basis = None
     if constraint is not None:
-        rotation, triangle = np.linalg.qr((constraint[0] @ to_user).T, mode="complete")
-        count = len(constraint[1])
-        origin = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, constraint[1])
+        matrix, values = constraint
+        rotation, triangle = np.linalg.qr((matrix @ to_user).T, mode="complete")
+        count = len(values)
+        origin = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, values)
         basis = rotation[:, count:]
-    problem = Problem(columns, origin, basis, None, most_steps)
     if start is not None:
-        problem = replace(problem, start=np.linalg.solve(to_user, start).astype(np.float64))
+        start = np.linalg.solve(to_user, start).astype(np.float64)
+    problem = Problem(columns, origin, basis, start, max_steps)
+    optimum = _maximise(likelihood, problem, threads)
+    if optimum is None:
+        return None
+    root = np.linalg.inv(optimum["root"])
+    optimum["root"] = to_user @ (root if basis is None else basis @ root)
+    optimum["coefficients"] = to_user @ optimum["coefficients"]
+    return Solution(drift=optimum.pop("step"), **optimum)
+
+
+def _maximise(likelihood: Likelihood, problem: Problem, threads: int) -> dict[str, Any] | None:
     if isinstance(likelihood, Partitioned):
-        found = _core.maximise_by_queries(likelihood, problem, partial(likelihood.ask, columns))
-    else:
-        if start is None and len(columns.x) >= max(_MANY_ROWS, 1000 * len(origin)):
-            problem = replace(problem, start=_pilot(likelihood, problem, threads))
-        found = _core.maximise_likelihood(likelihood, problem, threads)
-    if found is None:
-        return None
-    root = np.linalg.inv(found["root"])
-    found["root"] = to_user @ (root if basis is None else basis @ root)
-    found["coefficients"] = to_user @ found["coefficients"]
-    return Solution(drift=found.pop("step"), **found)
+        ask = partial(likelihood.ask, problem.columns)
+        return _core.maximise_by_queries(likelihood, problem, ask)
+    min_rows = max(_MIN_ROWS_FOR_PILOT, _MIN_ROWS_PER_COEFFICIENT * len(problem.origin))
+    if problem.start is None and len(problem.columns.x) >= min_rows:
+        problem = replace(problem, start=_pilot_start(likelihood, problem, threads))
+    return _core.maximise_likelihood(likelihood, problem, threads)
 
 
-def _pilot(likelihood: Regression | MultinomialResponse, problem: Problem, threads: int) -> Any:
-    few = replace(problem.columns, x=problem.columns.x[::_PILOT_STRIDE])
-    if any(_core.aliased(few, threads)):
+def _pilot_start(
+    likelihood: Regression | MultinomialResponse, problem: Problem, threads: int
+) -> Any:
+    columns = _thinned(problem.columns)
+    if any(_core.aliased(columns, threads)):
         return None
-    short = replace(problem, columns=few, most_steps=12)
-    found = _core.maximise_likelihood(
-        likelihood.take(slice(0, None, _PILOT_STRIDE)), short, threads
-    )
-    return found["coefficients"] if found and found["outcome"] == "converged" else None
+    rows = likelihood.take(slice(0, None, _PILOT_STRIDE))
+    pilot = replace(problem, columns=columns, most_steps=_MAX_PILOT_STEPS)
+    optimum = _core.maximise_likelihood(rows, pilot, threads)
+    return optimum["coefficients"] if optimum and optimum["outcome"] == "converged" else None
+
+
+def _thinned(columns: ScaledColumns) -> ScaledColumns:
+    return replace(columns, x=columns.x[::_PILOT_STRIDE])

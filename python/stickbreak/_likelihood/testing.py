@@ -151,12 +151,8 @@ def estimate_table(
 def printed_estimates(table: pd.DataFrame, letter: str) -> pd.DataFrame:
     """An ``estimate_table`` at 95%, as text."""
     text = pd.DataFrame(index=table.index)
-    for column, title in {
-        "estimate": "estimate",
-        "se": "se",
-        "lower": "2.5%",
-        "upper": "97.5%",
-    }.items():
+    titles = {"estimate": "estimate", "se": "se", "lower": "2.5%", "upper": "97.5%"}
+    for column, title in titles.items():
         text[title] = list(map(rounded, table[column], table["se"] / 10))
     if "df" in table:
         text["df"] = list(map(df_text, table["df"]))
@@ -181,11 +177,13 @@ def selection_note(n_candidates: int | None) -> str:
 
 
 def printed_path(path: pd.DataFrame) -> pd.DataFrame:
-    return path.map(
-        lambda value: (
-            "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)
-        )
-    )
+    return path.map(_cell_text)
+
+
+def _cell_text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def df_text(df: float) -> str:

@@ -5,12 +5,17 @@ import numpy as np
 from stickbreak._base.types import Floats
 from stickbreak._likelihood import goodness
 from stickbreak._likelihood.testing import HypothesisTest
-from stickbreak._loglinear.estimation import TableEstimate, rank_on, width
+from stickbreak._loglinear.design import width
+from stickbreak._loglinear.estimation import TableEstimate, rank_on
 from stickbreak._loglinear.hierarchy import all_terms, contains
 
 
 def pearson_residuals(counts: Floats, fitted: Floats) -> Floats:
     return (counts - fitted) / np.sqrt(np.where(fitted > 0, fitted, 1))
+
+
+def pearson_chi2(counts: Floats, fit: TableEstimate) -> float:
+    return float(np.square(pearson_residuals(counts, fit.fitted)).sum())
 
 
 def margin(cells: Floats, axes: list[int]) -> Floats:
@@ -20,8 +25,8 @@ def margin(cells: Floats, axes: list[int]) -> Floats:
 
 def fit_p_values(counts: Floats, fit: TableEstimate) -> Floats:
     """Of the deviance and of Pearson's statistic."""
-    pearson = np.square(pearson_residuals(counts, fit.fitted)).sum()
-    return goodness.p_values(np.array([fit.deviance, pearson]), fit.df, fit.fitted[fit.fitted > 0])
+    statistics = np.array([fit.deviance, pearson_chi2(counts, fit)])
+    return goodness.p_values(statistics, fit.df, fit.fitted[fit.fitted > 0])
 
 
 def gain(larger: TableEstimate, smaller: TableEstimate) -> float:

@@ -9,13 +9,18 @@ from stickbreak._base.checks import thread_count
 from stickbreak._base.exceptions import DataWarning, SeparationWarning, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._likelihood.profile import Profile, estimates_at_infinity
-from stickbreak._likelihood.solver import Regression, ScaledColumns, aliased_columns, solve
+from stickbreak._likelihood.solver import (
+    Regression,
+    ScaledColumns,
+    independent_columns,
+    solve,
+)
 from stickbreak._likelihood.testing import bonferroni, critical_value, estimate_table, upper_tail
-from stickbreak._loglinear.estimation import Parameters
+from stickbreak._loglinear.parameters import Parameters
 from stickbreak._loglinear.table import Table
 
 # A contrast that the possible cells' rows miss by more is no parameter of the model.
-NOT_SPANNED = 1e-7
+SPAN_TOLERANCE = 1e-7
 
 
 def contrast_table(
@@ -53,16 +58,18 @@ def contrast_table(
 
 def _profiled(table: Table, design: Floats, rows: Floats, critical: float) -> Floats:
     """Each row's likelihood ratio statistic and limits, as a Poisson GLM of the possible cells."""
-    possible, threads = table.possible.ravel(), thread_count(None)
-    x, ones = design[possible], np.ones(possible.sum())
-    chosen = np.delete(np.arange(x.shape[1]), aliased_columns(x, threads)).tolist()
-    counts = Regression("poisson", "log", table.counts.ravel()[possible], ones, ones, 0 * ones)
+    possible = table.possible.ravel()
+    threads = thread_count(None)
+    x = design[possible]
+    chosen = independent_columns(x, threads)
+    counts = Regression.poisson(table.counts.ravel()[possible])
     columns = ScaledColumns.of(x, chosen)
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
     results = np.tile([0, -math.inf, math.inf], (len(distinct), 1))
-    if (solution := solve(counts, columns, threads)) is not None and solution.is_maximum:
+    solution = solve(counts, columns, threads)
+    if solution is not None and solution.is_maximum:
         profile = Profile(counts, columns, threads, solution)
-        spanned = abs(distinct - distinct @ np.linalg.pinv(x) @ x).max(axis=1) < NOT_SPANNED
+        spanned = abs(distinct - distinct @ np.linalg.pinv(x) @ x).max(axis=1) < SPAN_TOLERANCE
         if profile.is_affordable(spanned.sum()):
             for place in np.flatnonzero(spanned):
                 contrast = distinct[place, chosen]

@@ -5,9 +5,9 @@ from typing import Any
 
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._loglinear.estimation import estimate
-from stickbreak._loglinear.hierarchy import read_terms
+from stickbreak._loglinear.hierarchy import factors_in
+from stickbreak._loglinear.reading import TableRequest
 from stickbreak._loglinear.result import LoglinearFit
-from stickbreak._loglinear.table import TableRequest
 
 
 @names_its_keywords
@@ -61,8 +61,15 @@ def loglinear(
     'Conditional independence of admit and gender, given dept.'
     """
     request = TableRequest(
-        data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing
+        data=data,
+        counts=counts,
+        names=names,
+        sampling=sampling,
+        fixed=fixed,
+        structural_zeros=structural_zeros,
+        add=add,
+        add_to=add_to,
+        missing=missing,
     )
-    terms = read_terms(formula, request.available())
-    table = request.read(list(dict.fromkeys(name for term in terms for name in term)))
+    table = request.read(factors_in(formula, request.available()))
     return LoglinearFit(table, estimate(table, table.model(formula)), None)._warned()

@@ -22,8 +22,9 @@ def read_terms(text: object, available: Sequence[str]) -> list[list[str]]:
             f"{quoted(text)}."
         )
     formula = parse_formula(f"`(cell)` ~ {text.strip().removeprefix('~')}", available)
-    plain = all([display_name(f)] == columns_of_factor(f) for term in formula.terms for f in term)
-    if not plain or formula.smooths or formula.groups or formula.offsets:
+    factors = [factor for term in formula.terms for factor in term]
+    are_columns = all([display_name(factor)] == columns_of_factor(factor) for factor in factors)
+    if not are_columns or formula.smooths or formula.groups or formula.offsets:
         raise InputError(
             f"the terms of {quoted(text)} must be columns and their interactions. For others, use "
             "glm()."
@@ -31,22 +32,24 @@ def read_terms(text: object, available: Sequence[str]) -> list[list[str]]:
     return [[display_name(factor) for factor in term] for term in formula.terms]
 
 
+def factors_in(text: object, available: Sequence[str]) -> list[str]:
+    """Each once, in the order of their first mention."""
+    return list(dict.fromkeys(itertools.chain(*read_terms(text, available))))
+
+
 def generators(terms: Iterable[Iterable[int]]) -> Model:
     sets = {frozenset(term) for term in terms} or {frozenset()}
-    return tuple(
-        sorted(tuple(sorted(set)) for set in sets if not any(set < other for other in sets))
-    )
+    largest = [axes for axes in sets if not any(axes < other for other in sets)]
+    return tuple(sorted(tuple(sorted(axes)) for axes in largest))
 
 
 def all_terms(model: Model) -> list[Term]:
     """Lower orders first, from the empty one."""
-    found = {
-        part
-        for term in model
-        for size in range(len(term) + 1)
-        for part in itertools.combinations(term, size)
-    }
-    return sorted(found, key=lambda term: (len(term), term))
+    terms: set[Term] = set()
+    for generator in model:
+        for size in range(len(generator) + 1):
+            terms.update(itertools.combinations(generator, size))
+    return sorted(terms, key=lambda term: (len(term), term))
 
 
 def contains(model: Model, term: Iterable[int]) -> bool:
@@ -54,61 +57,23 @@ def contains(model: Model, term: Iterable[int]) -> bool:
 
 
 def without(model: Model, term: Term) -> Model:
-    return generators(
-        [
-            *(generator for generator in model if generator != term),
-            *itertools.combinations(term, len(term) - 1),
-        ]
-    )
+    others = [generator for generator in model if generator != term]
+    return generators([*others, *_margins(term)])
+
+
+def _margins(term: Term) -> set[Term]:
+    return set(itertools.combinations(term, len(term) - 1))
 
 
 def extensions(model: Model, size: int) -> list[Term]:
     """The absent terms whose every margin is present."""
     present = set(all_terms(model))
     larger = {tuple(sorted({*term, axis})) for term in present for axis in range(size)} - present
-    return sorted(
-        term for term in larger if present >= set(itertools.combinations(term, len(term) - 1))
-    )
+    return sorted(term for term in larger if _margins(term) <= present)
 
 
 def spelled(model: Model, names: Sequence[str]) -> str:
-    return " + ".join(
-        "*".join(expressions.spelled(names[axis]) for axis in term) or "1" for term in model
-    )
-
-
-def independence(model: Model, names: Sequence[str]) -> str:
-    def words(axes: Iterable[int]) -> str:
-        *first, last = [names[axis] for axis in sorted(axes)]
-        return f"{', '.join(first)} and {last}" if first else last
-
-    axes, blocks = set(range(len(names))), [{axis} for axis in range(len(names))]
+    terms = []
     for term in model:
-        joined = set().union(*(block for block in blocks if block & set(term)))
-        blocks = [block for block in blocks if not block & joined] + [joined] * bool(joined)
-    blocks.sort(key=min)
-    found = []
-    if len(blocks) == len(axes) > 1:
-        found.append(f"Mutual independence of {words(axes)}.")
-    elif len(blocks) > 1:
-        sets = " and ".join(
-            f"({words(block)})" if len(block) > 1 else words(block) for block in blocks
-        )
-        found.append(f"Joint independence: {sets} are independent of each other.")
-    for block in blocks:
-        apart = [
-            pair for pair in itertools.combinations(sorted(block), 2) if not contains(model, pair)
-        ]
-        found += [
-            f"Conditional independence of {words(pair)}, given {words(block - set(pair))}."
-            for pair in apart
-        ]
-    if uniform := axes - {axis for term in model for axis in term}:
-        found.append(f"The levels of {words(uniform)} are equally likely.")
-    if found:
-        return " ".join(found)
-    if contains(model, axes):
-        return "No independence: the model is saturated."
-    order = max(map(len, model))
-    same = " Each pair's association is homogeneous across the other factors." * (order == 2)
-    return f"No independence, but no interaction of more than {order} factors.{same}"
+        terms.append("*".join(expressions.spelled(names[axis]) for axis in term) or "1")
+    return " + ".join(terms)

@@ -1,6 +1,5 @@
 """The result of ``loglinear``."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -12,18 +11,19 @@ from stickbreak._base.checks import choice, probability
 from stickbreak._base.exceptions import (
     ConvergenceWarning,
     InputError,
-    StickbreakWarning,
+    PendingWarning,
 )
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._likelihood import goodness
-from stickbreak._likelihood.testing import HypothesisTest, p_text, printed_path, selection_note
-from stickbreak._loglinear import comparison, estimation, hierarchy
+from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._loglinear import comparison, estimation, hierarchy, report
 from stickbreak._loglinear.comparison import margin, pearson_residuals
 from stickbreak._loglinear.contrasts import contrast_table
-from stickbreak._loglinear.estimation import Parameters, TableEstimate, checked_estimate
+from stickbreak._loglinear.estimation import TableEstimate, checked_estimate
+from stickbreak._loglinear.independence import in_sentences
 from stickbreak._loglinear.orders import order_tests
+from stickbreak._loglinear.parameters import Parameters, effect_contrasts, odds_ratio_contrasts
 from stickbreak._loglinear.table import Table
 from stickbreak._result import Result
 
@@ -31,7 +31,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_TILES = 2000
+# A mosaic that is cut more often cannot be read.
+_MAX_MOSAIC_FACTORS = 4
+# Nor can one with more cells.
+_MAX_TILES = 2000
 
 
 @saved("loglinear.fit", "table estimate path n_candidates")
@@ -61,8 +64,10 @@ class LoglinearFit(Result):
     @property
     def independence(self) -> str:
         """What the model says of the factors, in words."""
-        within = " This holds within the possible cells." * (not self._table.possible.all())
-        return hierarchy.independence(self._estimate.model, self._table.names) + within
+        text = in_sentences(self._estimate.model, self._table.names)
+        if not self._table.possible.all():
+            text += " This holds within the possible cells."
+        return text
 
     @property
     def converged(self) -> bool:
@@ -77,7 +82,7 @@ class LoglinearFit(Result):
     @property
     def pearson_chi2(self) -> float:
         """The sum of the squared Pearson residuals."""
-        return float((pearson_residuals(self._table.counts, self._estimate.fitted) ** 2).sum())
+        return comparison.pearson_chi2(self._table.counts, self._estimate)
 
     @property
     def df_residual(self) -> int:
@@ -106,23 +111,9 @@ class LoglinearFit(Result):
         Terms that the sampling fixed are not parameters, and are left out. An effect that empty
         cells make infinite has the likelihood ratio test and the profile interval.
         """
-        table, size, start = self._table, len(self._parameters.values), 0
-        rows, terms, levels = [np.empty((0, size))], [], []
-        for term in hierarchy.all_terms(self._estimate.model):
-            term_coding = estimation.coding(table.counts.shape, term, term)
-            if not hierarchy.contains(table.fixed, term) and term_coding.size:
-                names = [table.names[axis] for axis in term]
-                rows.append(
-                    np.pad(term_coding, ((0, 0), (start, size - start - term_coding.shape[1])))
-                )
-                terms += [":".join(names) or "Intercept"] * len(term_coding)
-                levels += [
-                    ":".join(map(str, cell))
-                    for cell in itertools.product(*(table.levels[n] for n in names))
-                ]
-            start += term_coding.shape[1]
-        index = pd.MultiIndex.from_arrays([terms, levels], names=["term", "level"])
-        return self._contrasts(np.vstack(rows), index, 0.95, "effects")
+        size = len(self._parameters.values)
+        rows, index = effect_contrasts(self._table, self._estimate.model, size)
+        return self._contrasts(rows, index, 0.95, "effects")
 
     def odds_ratios(
         self, a: str, b: str, within: Any = None, *, prob: float = 0.95
@@ -153,21 +144,20 @@ class LoglinearFit(Result):
         >>> fit.odds_ratios("admit", "gender")["odds_ratio"].round(2).tolist()
         [1.11]
         """
-        table, model = self._table, self._estimate.model
-        if len(set(pair := (table.axis(a), table.axis(b)))) == 1:
+        table = self._table
+        pair = [table.axis(a), table.axis(b)]
+        if a == b:
             raise InputError("an odds ratio needs two different factors.")
-        asked = within if pd.api.types.is_list_like(within) else [within] * (within is not None)
-        changing = {axis for term in model if set(pair) <= set(term) for axis in term}
-        axes = [*sorted((changing | {table.axis(name) for name in asked}) - set(pair)), *pair]
-        x = self._parameters.x.reshape(*table.counts.shape, -1)
-        x = np.moveaxis(x, axes, range(len(axes)))
-        x = x.reshape(*x.shape[: len(axes)], -1, x.shape[-1])[..., 0, :]
-        x = x[..., 1:, :, :] - x[..., :1, :, :]
-        rows = (x[..., 1:, :] - x[..., :1, :]).reshape(-1, x.shape[-1])
-        names = [table.names[axis] for axis in axes]
-        index = pd.MultiIndex.from_product(
-            [table.levels[n][int(n in (a, b)) :] for n in names], names=names
-        )
+        if within is None:
+            within = []
+        elif not pd.api.types.is_list_like(within):
+            within = [within]
+        strata = {table.axis(name) for name in within}
+        for term in self._estimate.model:
+            if set(pair) <= set(term):
+                strata.update(term)
+        axes = sorted(strata - set(pair)) + pair
+        rows, index = odds_ratio_contrasts(table, self._parameters.x, axes)
         logs = self._contrasts(rows, index, probability(prob), "odds ratios")
         ratios = logs[["estimate", "lower", "upper"]].apply(np.exp)
         ratios.insert(1, "se", logs["se"])
@@ -193,7 +183,8 @@ class LoglinearFit(Result):
         >>> round(float(fit.residuals("pearson").abs().max()), 1)
         2.9
         """
-        counts, fitted = self._table.counts.ravel(), self._estimate.fitted.ravel()
+        counts = self._table.counts.ravel()
+        fitted = self._estimate.fitted.ravel()
         ratios = np.divide(counts, fitted, out=np.ones_like(fitted), where=counts > 0)
         terms = np.maximum(2 * (counts * np.log(ratios) - counts + fitted), 0)
         plain = {
@@ -204,7 +195,8 @@ class LoglinearFit(Result):
         choice("kind", kind, [*plain, "standardized_deviance", "standardized_pearson"])
         values = plain[kind.removeprefix("standardized_")]
         if kind not in plain:
-            rest = 1 - fitted * self._parameters.contrasts(self._parameters.x)[1] ** 2
+            _, errors, _ = self._parameters.contrasts(self._parameters.x)
+            rest = 1 - fitted * errors**2
             values = values / np.sqrt(np.where(rest > 1e-9, rest, np.inf))
         return self._by_cell(values, kind)
 
@@ -284,36 +276,26 @@ class LoglinearFit(Result):
         from stickbreak._plots.mosaic import draw_mosaic
 
         table = self._table
-        names = (
-            table.names
-            if factors is None
-            else [factors]
-            if isinstance(factors, str)
-            else list(factors)
-        )
+        if factors is None:
+            factors = table.names
+        names = [factors] if isinstance(factors, str) else list(factors)
         axes = [table.axis(name) for name in names]
-        if (
-            not 1 <= len(set(axes)) == len(axes) <= 4
-            or np.take(table.counts.shape, axes).prod() > _MOST_TILES
-        ):
+        has_usable_factors = 1 <= len(set(axes)) == len(axes) <= _MAX_MOSAIC_FACTORS
+        if not has_usable_factors or np.take(table.counts.shape, axes).prod() > _MAX_TILES:
             raise InputError(
-                f"a mosaic shows 1 to 4 factors and {_MOST_TILES:,} cells. Choose some with "
-                "factors=."
+                f"a mosaic shows 1 to {_MAX_MOSAIC_FACTORS} factors and {_MAX_TILES:,} cells. "
+                "Choose some with factors=."
             )
-        counts, fitted = (margin(x, axes) for x in (table.counts, self._estimate.fitted))
-        return draw_mosaic(
-            counts,
-            pearson_residuals(counts, fitted),
-            {name: table.levels[name] for name in names},
-            ax,
-        )
+        counts = margin(table.counts, axes)
+        residuals = pearson_residuals(counts, margin(self._estimate.fitted, axes))
+        return draw_mosaic(counts, residuals, {name: table.levels[name] for name in names}, ax)
 
     def _require_table_of(self, other: "LoglinearFit") -> None:
         ours, theirs = self._table, other._table
         if sorted(ours.names) == sorted(theirs.names):
             order = [theirs.axis(name) for name in ours.names]
-            pairs = (ours.counts, theirs.counts), (ours.possible, theirs.possible)
-            if all(np.array_equal(mine, given.transpose(order)) for mine, given in pairs):
+            same_counts = np.array_equal(ours.counts, theirs.counts.transpose(order))
+            if same_counts and np.array_equal(ours.possible, theirs.possible.transpose(order)):
                 return
         raise InputError("the two fits are of different tables. Pass the smaller model's formula.")
 
@@ -336,53 +318,17 @@ class LoglinearFit(Result):
     def _by_cell(self, values: Floats, name: str) -> "pd.Series[float]":
         return pd.Series(values.flatten(), self._table.index, name=name)
 
-    def _warnings(self) -> list[tuple[str, type[StickbreakWarning]]]:
+    def _warnings(self) -> list[PendingWarning]:
         if self.converged:
             return []
         return [("the fitted margins did not converge. Merge sparse levels.", ConvergenceWarning)]
 
-    @staticmethod
-    def _steps(path: pd.DataFrame) -> pd.DataFrame:
-        """A search's actions tell its models; a chain's do not."""
-        return (path if "overall_level" in path else path.drop(columns="model")).round(9)
-
     def _blocks(self) -> list[Block]:
-        table = self._table
-        shape = " × ".join(f"{name} ({len(levels)})" for name, levels in table.levels.items())
-        fixed = f", with {hierarchy.spelled(table.fixed, table.names)} fixed" * (
-            table.sampling == "product"
-        )
-        lines = [
-            f"Log-linear model: {self.formula}",
-            f"{table.counts.sum():,.10g} cases in {shape}; {table.sampling} sampling{fixed}",
-        ]
-        lines += filter(None, [table.remark])
-        if zeros := int((self._estimate.fitted == 0).sum()):
-            lines.append(
-                f"{zeros:,} cells ({(~table.possible).sum():,} declared structural) are fitted as "
-                "0, and give no degrees of freedom."
-            )
-        statistics = [self.deviance, self.pearson_chi2]
-        tests = {
-            "statistic": [f"{x:.3f}" for x in statistics],
-            "df": self.df_residual,
-            "p": list(map(p_text, comparison.fit_p_values(table.counts, self._estimate))),
-        }
         blocks: list[Block] = [
-            "\n".join(lines),
-            pd.DataFrame(tests, ["deviance", "Pearson"]),
+            report.heading(self._table, self._estimate),
+            report.tests_of_fit(self._table, self._estimate),
             self.independence,
         ]
         if self.path is not None:
-            blocks += [
-                selection_note(self._n_candidates),
-                printed_path(self._steps(self.path)),
-            ]
-        expected = self._estimate.fitted[self._estimate.fitted > 0]
-        if self.df_residual and (small := int((expected < goodness.SMALL_COUNT).sum())):
-            text = f"{small:,} of {len(expected):,} fitted counts are below {goodness.SMALL_COUNT}"
-            if goodness.is_sparse(expected):
-                blocks.append(f"{text}, and the p-values allow for that.")
-            else:
-                blocks.append(f"{text}, few enough for the chi-squared distribution.")
-        return blocks
+            blocks += report.selection(self.path, self._n_candidates)
+        return blocks + report.small_counts(self._estimate)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,10 +14,12 @@ from stickbreak._loglinear import comparison, hierarchy
 from stickbreak._loglinear.estimation import checked_estimate
 from stickbreak._loglinear.hierarchy import Model, Term
 from stickbreak._loglinear.orders import of_order
+from stickbreak._loglinear.reading import TableRequest
 from stickbreak._loglinear.result import LoglinearFit
-from stickbreak._loglinear.table import Table, TableRequest
+from stickbreak._loglinear.table import Table
 
-_MOST_FACTORS = 10
+# Each further factor doubles the candidate terms.
+_MAX_SEARCHED_FACTORS = 10
 
 
 @names_its_keywords
@@ -81,21 +83,27 @@ def loglinear_search(
     if is_text or models == []:
         raise InputError("factors and models must be lists of text.")
     request = TableRequest(
-        data, counts, names, sampling, fixed, structural_zeros, add, add_to, missing
+        data=data,
+        counts=counts,
+        names=names,
+        sampling=sampling,
+        fixed=fixed,
+        structural_zeros=structural_zeros,
+        add=add,
+        add_to=add_to,
+        missing=missing,
     )
     if factors is None and models is not None:
-        factors = [
-            name for term in hierarchy.read_terms(models[0], request.available()) for name in term
-        ]
+        factors = hierarchy.factors_in(models[0], request.available())
     table = request.read(request.available() if factors is None else list(dict.fromkeys(factors)))
     search = _Search(table, number("alpha", alpha, 0, 1))
     if models is not None and not (isinstance(base, str) and base == "down"):
         raise InputError("models is a chain with a start of its own. Leave out base.")
     if models is not None:
         search.descend([table.model(text) for text in models])
-    elif len(table.names) > _MOST_FACTORS:
+    elif len(table.names) > _MAX_SEARCHED_FACTORS:
         raise InputError(
-            f"a search takes up to {_MOST_FACTORS} factors. Choose some with factors=."
+            f"a search takes up to {_MAX_SEARCHED_FACTORS} factors. Choose some with factors=."
         )
     else:
         search.run(method, base)
@@ -110,13 +118,24 @@ def _count_candidates(table: Table, chain: list[str] | None) -> int:
         largest = of_order(table, len(table.names))
         smallest = of_order(table, 1)
     else:
-        largest, smallest = table.model(chain[0]), table.model(chain[-1])
+        largest = table.model(chain[0])
+        smallest = table.model(chain[-1])
     return max(len(hierarchy.all_terms(largest)) - len(hierarchy.all_terms(smallest)), 1)
+
+
+class _Gain(NamedTuple):
+    """The test between two nested models, as the path's columns."""
+
+    change: float
+    df_change: int
+    p_change: float
 
 
 class _Search:
     def __init__(self, table: Table, alpha: float) -> None:
-        self.table, self.alpha, self.size = table, alpha, len(table.names)
+        self.table = table
+        self.alpha = alpha
+        self.size = len(table.names)
         self.fit = cache(partial(checked_estimate, table))
         self.visited: list[Model] = []
         self.rows: list[dict[str, Any]] = []
@@ -128,15 +147,16 @@ class _Search:
         else:
             start = hierarchy.generators([*self.table.model(base), *of_order(self.table, 1)])
         self._enter("start", start)
-        moves = {
-            "backward": [self._drop],
-            "forward": [self._add],
-            "stepwise": [self._drop, self._add],
-        }[method]
-        if method == "stepwise":
+        if method == "backward":
+            while self._drop():
+                pass
+        elif method == "forward":
+            while self._add():
+                pass
+        else:
             self._add()
-        while any(move() for move in moves):
-            pass
+            while self._drop() or self._add():
+                pass
 
     def descend(self, chain: list[Model]) -> None:
         """Only for a chain that is fixed beforehand is the level of all steps together known."""
@@ -146,7 +166,7 @@ class _Search:
         self._enter("start", chain[0])
         for step, (larger, smaller) in enumerate(itertools.pairwise(chain), 1):
             gain = self._gain(larger, smaller)
-            rejected = gain[2] < self.alpha or self._p_value(smaller) < self.alpha
+            rejected = gain.p_change < self.alpha or self._p_value(smaller) < self.alpha
             self._enter("reject" if rejected else "accept", smaller, gain)
             self.rows[-1]["overall_level"] = 1 - (1 - self.alpha) ** step
             if rejected:
@@ -154,35 +174,42 @@ class _Search:
                 break
 
     def _needed_order(self, direction: str) -> int:
-        level = 1 - (1 - self.alpha) ** (1 / self.size)
+        level: float = 1 - (1 - self.alpha) ** (1 / self.size)
 
         def is_needed(order: int) -> bool:
-            larger, smaller = of_order(self.table, order), of_order(self.table, order - 1)
-            return bool(self._gain(larger, smaller)[2] < level)
+            gain = self._gain(of_order(self.table, order), of_order(self.table, order - 1))
+            return gain.p_change < level
 
         if direction == "down":
-            return next(filter(is_needed, range(self.size, 1, -1)), 1)
-        return next((k for k in range(1, self.size) if not is_needed(k + 1)), self.size)
+            order = self.size
+            while order > 1 and not is_needed(order):
+                order -= 1
+        else:
+            order = 1
+            while order < self.size and is_needed(order + 1):
+                order += 1
+        return order
 
     def _p_value(self, model: Model) -> float:
         return float(comparison.fit_p_values(self.table.counts, self.fit(model))[0])
 
-    def _gain(self, larger: Model, smaller: Model) -> tuple[float, int, float]:
+    def _gain(self, larger: Model, smaller: Model) -> _Gain:
         fits = self.fit(larger), self.fit(smaller)
         test = comparison.nested_test(*fits)
-        return comparison.gain(*fits), test.df, test.p_value
+        return _Gain(comparison.gain(*fits), test.df, test.p_value)
 
-    def _enter(self, action: str, model: Model, gain: tuple[float, ...] = ()) -> None:
+    def _enter(self, action: str, model: Model, gain: _Gain | None = None) -> None:
         self.visited.append(model)
-        row = {"action": action, "model": hierarchy.spelled(model, self.table.names)}
-        measures = {
+        row = {
+            "action": action,
+            "model": hierarchy.spelled(model, self.table.names),
             "deviance": self.fit(model).deviance,
             "df": self.fit(model).df,
             "p_value": self._p_value(model),
         }
-        self.rows.append(
-            row | measures | dict(zip(("change", "df_change", "p_change"), gain, strict=False))
-        )
+        if gain is not None:
+            row |= gain._asdict()
+        self.rows.append(row)
 
     def _name(self, term: Term) -> str:
         return ":".join(self.table.names[axis] for axis in term)
@@ -193,31 +220,32 @@ class _Search:
             term: hierarchy.generators([*current, term])
             for term in hierarchy.extensions(current, self.size)
         }
-        if not (terms := [term for term in options if options[term] not in self.visited]):
+        terms = [term for term in options if options[term] not in self.visited]
+        if not terms:
             return False
         best = min(terms, key=lambda term: self.fit(options[term]).deviance)
         gain = self._gain(options[best], current)
-        if moved := gain[2] < self.alpha or self._p_value(current) < self.alpha:
+        if gain.p_change < self.alpha or self._p_value(current) < self.alpha:
             self._enter(f"add {self._name(best)}", options[best], gain)
-        return moved
+            return True
+        return False
 
     def _drop(self) -> bool:
         current = self.visited[-1]
-        free = [
-            term
+        options = {
+            term: hierarchy.without(current, term)
             for term in current
             if len(term) > 1 and not hierarchy.contains(self.table.fixed, term)
-        ]
-        options = {term: hierarchy.without(current, term) for term in free}
+        }
         gains = {
             term: self._gain(current, model)
             for term, model in options.items()
             if model not in self.visited
         }
-        if (
-            not gains
-            or gains[weakest := max(gains, key=lambda term: gains[term][2])][2] < self.alpha
-        ):
+        if not gains:
+            return False
+        weakest = max(gains, key=lambda term: gains[term].p_change)
+        if gains[weakest].p_change < self.alpha:
             return False
         self._enter(f"drop {self._name(weakest)}", options[weakest], gains[weakest])
         return True

@@ -1,5 +1,6 @@
 """The parametric bootstrap of a mixture meta-analysis."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,17 +20,19 @@ from stickbreak._base.checks import (
 from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._base.executors import check_executor, run_jobs
 from stickbreak._base.printing import Block
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._files import saved
+from stickbreak._likelihood.testing import critical_value
 from stickbreak._meta.centres import Counts, Effects
-from stickbreak._meta.estimate import SupportPoints, moments
+from stickbreak._meta.estimate import MixingEstimate, SupportPoints, moments
 from stickbreak._meta.solution import MetaSolution
 from stickbreak._posterior.sampling import check_progress, progress_bar
 from stickbreak._result import Result
 
-_JOBS = 50
+# An executor gets the replicates in at most so many batches.
+_MAX_JOBS = 50
 # Statistics that differ by less are tied.
-_TIED = 1e-6
+_TIE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,19 @@ class Resampling:
     unrestricted: bool
     seed: int
     threads: int
+
+
+@dataclass(frozen=True)
+class _Components:
+    """Of all replicates' fits, one after the other. ``owners`` has each one's replicate."""
+
+    owners: Integers
+    points: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "_Components":
+        return cls(owners=rows[:, 0].astype(np.intp), points=rows[:, 1:3], weights=rows[:, 3])
 
 
 @saved("meta.bootstrap", "estimates replicates components statistic share_collapsed seed n_centres")
@@ -77,7 +93,9 @@ class MetaBootstrap(Result):
     def p_value(self) -> float:
         """The p-value of the test against a mixture with one more component."""
         statistics = self._replicates["statistic"]
-        return float((1 + (statistics >= self.statistic - _TIED).sum()) / (1 + len(statistics)))
+        return float(
+            (1 + (statistics >= self.statistic - _TIE_TOLERANCE).sum()) / (1 + len(statistics))
+        )
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Percentile intervals of each point and weight, the mean and the variance.
@@ -102,13 +120,18 @@ class MetaBootstrap(Result):
         >>> list(fit.bootstrap(50, seed=1).summary())
         ['estimate', 'lower', 'upper']
         """
-        tail, draws = (1 - probability(prob)) / 2, self._replicates[self._estimates.index]
+        prob = probability(prob)
+        tail = (1 - prob) / 2
+        draws = self._replicates[self._estimates.index]
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="inverted_cdf")
         table = pd.DataFrame({"estimate": self._estimates, "lower": lower, "upper": upper})
-        is_ratio = "effect[0]" not in table.index
         if self._n_centres is not None and self._n_centres > 1:
-            table = _widened(table, self._n_centres, tail, is_ratio)
-        return _opened(table) if is_ratio else table
+            table = _widened(table, self._n_centres, prob, self._is_of_ratios)
+        return _open_at_boundary(table) if self._is_of_ratios else table
+
+    @property
+    def _is_of_ratios(self) -> bool:
+        return _label("effect", 0) not in self._estimates.index
 
     def _blocks(self) -> list[Block]:
         size = self.components
@@ -120,7 +143,7 @@ class MetaBootstrap(Result):
             f"{size} against {size + 1} components: likelihood ratio {self.statistic:.2f}, p ="
             f" {self.p_value:.3f}"
         ]
-        if self.statistic < _TIED:
+        if self.statistic < _TIE_TOLERANCE:
             lines[0] += " (no further component fits better)"
         if self.share_collapsed:
             lines.append(
@@ -134,15 +157,14 @@ class MetaBootstrap(Result):
         ]
 
 
-def _widened(table: pd.DataFrame, n_centres: int, tail: float, is_ratio: bool) -> pd.DataFrame:
+def _widened(table: pd.DataFrame, n_centres: int, prob: float, is_ratio: bool) -> pd.DataFrame:
     """Replicates take the estimated variation of k centres for the true one. So the limits move out
     by ``√(k / (k − 1)) t / z``: on the scale of the effects, and of the standard deviation.
     """
-    from scipy import special
-
     df = n_centres - 1
-    factor = np.sqrt(n_centres / df) * special.stdtrit(df, tail) / special.ndtri(tail)
-    table, limits = table.copy(), ["lower", "upper"]
+    factor = np.sqrt(n_centres / df) * critical_value(prob, df) / critical_value(prob)
+    table = table.copy()
+    limits = ["lower", "upper"]
     mean, variance = table["estimate"][["mean", "variance"]]
     if not np.isfinite(mean) or (is_ratio and mean == 0):
         return table
@@ -154,7 +176,7 @@ def _widened(table: pd.DataFrame, n_centres: int, tail: float, is_ratio: bool) -
     return table
 
 
-def _opened(table: pd.DataFrame) -> pd.DataFrame:
+def _open_at_boundary(table: pd.DataFrame) -> pd.DataFrame:
     """On the boundary every replicate repeats the estimate, which says nothing of its error."""
     estimates = table["estimate"]
     is_risk = table.index.str.match("risk_treated|risk_control")
@@ -169,8 +191,8 @@ def resample(
     fit: MetaSolution, n: int, seed: object, threads: object, executor: Any, progress: bool | str
 ) -> MetaBootstrap:
     fit = fit._summarised
-    n, size = whole_number("n", n), fit.components
-    require_memory(1000.0 * n * size, f"{n:,} replicates", "Draw fewer.")
+    n = whole_number("n", n)
+    require_memory(1000.0 * n * fit.components, f"{n:,} replicates", "Draw fewer.")
     check_progress(progress)
     check_executor(executor)
     if np.isinf(fit._estimate.points).any():
@@ -180,39 +202,44 @@ def resample(
             DataWarning,
         )
     plan = Resampling(
-        fit._centres.data,
-        fit._estimate.parts,
-        fit._asked is None,
-        seed_or_fresh(seed),
-        thread_count(threads),
+        data=fit._centres.data,
+        parts=fit._estimate.parts,
+        unrestricted=fit._asked is None,
+        seed=seed_or_fresh(seed),
+        threads=thread_count(threads),
     )
+    same_size, same_rule, statistics = _refits(plan, n, executor, progress)
+    points, weights, share_collapsed = _matched(fit, same_size)
+    replicates = _named(fit, points, weights)
+    values = fit._centres.shown(fit._centres.effect_of(same_rule.points))
+    replicates["mean"], replicates["variance"] = moments(
+        values, same_rule.weights, same_rule.owners
+    )
+    estimates = _named(fit, fit._estimate.points[None], fit._estimate.weights[None])
+    estimates = estimates.assign(mean=fit.mean, variance=fit.variance)
+    return MetaBootstrap(
+        _estimates=estimates.iloc[0].rename(None),
+        _replicates=replicates.assign(statistic=statistics),
+        components=fit.components,
+        statistic=_statistic(fit),
+        share_collapsed=share_collapsed,
+        seed=plan.seed,
+        _n_centres=None if fit._asked == 1 else fit.n_centres,
+    )
+
+
+def _refits(
+    plan: Resampling, n: int, executor: Any, progress: bool | str
+) -> tuple[_Components, _Components, Floats]:
+    """The fits with as many components, those by the same rule, and the test's statistics."""
     with progress_bar(progress) as move:
         if executor is None:
-            made = [_core.bootstrap_meta(plan, 0, n, move)]
+            batches = [_core.bootstrap_meta(plan, 0, n, move)]
         else:
-            batch = -(-n // _JOBS)
-            made = run_jobs(executor, partial(_batch, plan, batch, n), range(0, n, batch), move)
-    same_size, same_rule, statistics = (
-        np.concatenate(pieces) for pieces in zip(*made, strict=True)
-    )
-    points, weights, collapsed = _matched(fit, same_size)
-    table = _named(fit, points, weights)
-    values = fit._centres.shown(fit._centres.effect_of(same_rule[:, 1:3]))
-    table["mean"], table["variance"] = moments(
-        values, same_rule[:, 3], same_rule[:, 0].astype(np.intp)
-    )
-    estimates = _named(fit, fit._estimate.points[None], fit._estimate.weights[None]).assign(
-        mean=fit.mean, variance=fit.variance
-    )
-    return MetaBootstrap(
-        estimates.iloc[0].rename(None),
-        table.assign(statistic=statistics),
-        size,
-        _statistic(fit),
-        collapsed,
-        plan.seed,
-        None if fit._asked == 1 else fit.n_centres,
-    )
+            size = math.ceil(n / _MAX_JOBS)
+            batches = run_jobs(executor, partial(_batch, plan, size, n), range(0, n, size), move)
+    same_size, same_rule, statistics = map(np.concatenate, zip(*batches, strict=True))
+    return _Components.of(same_size), _Components.of(same_rule), statistics
 
 
 def _batch(plan: Resampling, batch: int, n: int, first: int) -> tuple[Floats, Floats, list[float]]:
@@ -222,45 +249,49 @@ def _batch(plan: Resampling, batch: int, n: int, first: int) -> tuple[Floats, Fl
 def _statistic(fit: MetaSolution) -> float:
     if fit._estimate.is_maximum:
         return 0.0
-    same, larger = (
-        _core.fit_meta(fit._centres.data, "auto", fit.components + more, fit._estimate.parts, 1)[2]
-        for more in (0, 1)
-    )
-    return float(2 * max(larger - same, 0))
+
+    def loglik(components: int) -> float:
+        fitted = _core.fit_meta(fit._centres.data, "auto", components, fit._estimate.parts, 1)
+        return MixingEstimate.of(fitted, fit._centres).loglik
+
+    return float(2 * max(loglik(fit.components + 1) - loglik(fit.components), 0))
 
 
-def _matched(fit: MetaSolution, rows: Floats) -> tuple[Floats, Floats, float]:
+def _matched(fit: MetaSolution, refits: _Components) -> tuple[Floats, Floats, float]:
     """Each replicate's points and weights, as the fit's components.
 
     They are matched by the rank of their effects. In a replicate with fewer, each of the fit's
     components takes the point at its own quantile, and that point's weight is shared out.
     """
-    owners, fitted_weights = rows[:, 0].astype(np.intp), fit._estimate.weights
-    rows = rows[np.lexsort((fit._centres.effect_of(rows[:, 1:3]), owners))]
-    sizes = np.bincount(owners)
+    order = np.lexsort((fit._centres.effect_of(refits.points), refits.owners))
+    points = refits.points[order]
+    weights = refits.weights[order]
+    sizes = np.bincount(refits.owners)
+    first = (sizes.cumsum() - sizes)[:, None]
+    last = sizes.cumsum()[:, None] - 1
+
+    fitted_weights = fit._estimate.weights
     middles = np.arange(len(sizes))[:, None] + fitted_weights.cumsum() - fitted_weights / 2
-    first, last = (sizes.cumsum() - sizes)[:, None], sizes.cumsum()[:, None] - 1
-    by_quantile = np.clip(np.searchsorted(rows[:, 3].cumsum(), middles), first, last)
-    places = np.where(
-        sizes[:, None] == len(fitted_weights), first + np.arange(len(fitted_weights)), by_quantile
-    )
+    by_quantile = np.clip(np.searchsorted(weights.cumsum(), middles), first, last)
+    by_rank = first + np.arange(fit.components)
+    places = np.where(sizes[:, None] == fit.components, by_rank, by_quantile)
+
     claimed = np.bincount(places.ravel(), np.tile(fitted_weights, len(sizes)))
-    weights = rows[places, 3] * fitted_weights / claimed[places]
-    return (
-        rows[places, 1:3],
-        weights / weights.sum(axis=1, keepdims=True),
-        float((sizes < len(fitted_weights)).mean()),
-    )
+    shared = weights[places] * fitted_weights / claimed[places]
+    share_collapsed = float((sizes < fit.components).mean())
+    return points[places], shared / shared.sum(axis=1, keepdims=True), share_collapsed
 
 
 def _named(fit: MetaSolution, points: Floats, weights: Floats) -> pd.DataFrame:
     columns = fit._centres.columns_of(points) | {"weight": weights}
     if fit._centres.counts is None:
         del columns["risk_ratio"]
-    return pd.DataFrame(
-        {
-            f"{name}[{j}]": column
-            for name, values in columns.items()
-            for j, column in enumerate(values.T)
-        }
-    )
+    table = {}
+    for name, values in columns.items():
+        for component, column in enumerate(values.T):
+            table[_label(name, component)] = column
+    return pd.DataFrame(table)
+
+
+def _label(name: str, component: int) -> str:
+    return f"{name}[{component}]"

@@ -34,8 +34,8 @@ class Effects:
         weights = 1 / self.variances
         excess = self.misfit() - (len(weights) - 1)
         # As a sum over pairs, so that one heavy centre cancels no digits.
-        spread = 2 * weights[1:] @ weights.cumsum()[:-1] / weights.sum()
-        return float(excess / spread) if excess > 0 else 0.0
+        divisor = 2 * weights[1:] @ weights.cumsum()[:-1] / weights.sum()
+        return float(excess / divisor) if excess > 0 else 0.0
 
 
 @saved("meta.counts", "events sizes model correction corrects_full_arms poisson_variance")
@@ -66,6 +66,10 @@ class Counts:
         return np.asarray(self.events.any(axis=0))
 
     @property
+    def has_events_in_both_arms(self) -> bool:
+        return bool(self.events.any(axis=1).all())
+
+    @property
     def pools_scores(self) -> bool:
         """Whether the pooled estimates take score statistics, for want of sound log ratios."""
         return self.correction == 0 and self.model != "normal" and bool(self.on_edge.any())
@@ -83,17 +87,19 @@ class Counts:
         return np.array([self.events + added, self.sizes + 2 * added])
 
     def log_ratios(self, delta_method: bool) -> Effects:
-        poisson = self.poisson_variance
         is_raw = self.model == "normal" and self.correction == 0
         events, sizes = (self.events, self.sizes) if is_raw else self.cells
-        variances = 1 / events - (0 if poisson else 1 / sizes)
+        variances = 1 / events if self.poisson_variance else 1 / events - 1 / sizes
         if delta_method:
-            risks = (self.events + 0.5) / (self.sizes + 1)
-            arm_variances = (
-                self.sizes * risks * (1 if poisson else 1 - risks) / (self.sizes * risks + 0.5) ** 2
-            )
-            variances = np.where(self.on_edge, arm_variances, variances)
+            variances = np.where(self.on_edge, self._delta_variances(), variances)
         return Effects(np.diff(np.log(events / sizes), axis=0)[0], variances.sum(axis=0))
+
+    def _delta_variances(self) -> Floats:
+        """Of each arm's ``log(events + 1/2)``."""
+        risks = (self.events + 0.5) / (self.sizes + 1)
+        expected = self.sizes * risks
+        event_variances = expected if self.poisson_variance else expected * (1 - risks)
+        return event_variances / (expected + 0.5) ** 2
 
 
 @saved("meta.centres", "names effects counts n_dropped")
@@ -117,6 +123,10 @@ class Centres:
     @property
     def measure(self) -> str:
         return "effect" if self.counts is None else "risk_ratio"
+
+    @property
+    def measure_in_words(self) -> str:
+        return "effect" if self.counts is None else "risk ratio"
 
     @property
     def n_pooled(self) -> int:
@@ -148,7 +158,9 @@ class Centres:
         """The columns of a support table, but for the weights."""
         effects = self.effect_of(points)
         with np.errstate(over="ignore"):
-            columns = {self.measure: effects} | {"risk_ratio": np.exp(effects)}
+            columns = {"risk_ratio": np.exp(effects)}
+        if self.counts is None:
+            columns = {"effect": effects} | columns
         if self.has_arms:
             risks = np.exp(self.log_risks(points))
             columns |= {"risk_treated": risks[..., 1], "risk_control": risks[..., 0]}

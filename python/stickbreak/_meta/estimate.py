@@ -10,9 +10,10 @@ from stickbreak._files import saved
 from stickbreak._meta.centres import Centres
 
 SupportPoints: TypeAlias = list[tuple[list[float], float]]
-# Of the gradient function, above 1.
-TOLERANCE = 1e-6
-_LARGEST_LOG = 700
+# At the maximum, the gradient function is no further above 1.
+_GRADIENT_TOLERANCE = 1e-6
+# The exponential of a larger number is near to overflow.
+_MAX_LOG = 700
 
 
 @saved("meta.mixing_estimate", "points weights loglik log_max_gradient stationary")
@@ -28,9 +29,10 @@ class MixingEstimate:
 
     @classmethod
     def of(cls, fitted: tuple[Any, ...], centres: Centres) -> "MixingEstimate":
-        points, weights = np.array(fitted[0]), np.array(fitted[1])
+        points, weights, loglik, log_max_gradient, stationary = fitted
+        points = np.array(points)
         order = np.argsort(centres.effect_of(points), kind="stable")
-        return cls(points[order], weights[order], *fitted[2:])
+        return cls(points[order], np.array(weights)[order], loglik, log_max_gradient, stationary)
 
     @property
     def parts(self) -> SupportPoints:
@@ -42,12 +44,12 @@ class MixingEstimate:
 
     @property
     def is_maximum(self) -> bool:
-        return self.max_gradient <= 1 + TOLERANCE
+        return self.max_gradient <= 1 + _GRADIENT_TOLERANCE
 
 
 def gradient_from(logs: Any) -> Any:
     """Held below the largest float, which a poor fit of precise centres can exceed."""
-    return np.exp(np.minimum(logs, _LARGEST_LOG))
+    return np.exp(np.minimum(logs, _MAX_LOG))
 
 
 def moments(values: Floats, weights: Floats, owners: Integers) -> tuple[Floats, Floats]:
@@ -55,7 +57,9 @@ def moments(values: Floats, weights: Floats, owners: Integers) -> tuple[Floats, 
     finite = np.where(np.isfinite(values), values, 0)
     means = np.bincount(owners, weights * finite)
     variances = np.bincount(owners, weights * (finite - means[owners]) ** 2)
-    endless = np.bincount(owners, np.isinf(values)) > 0
-    return np.where(endless, np.inf, means), np.where(
-        endless & (np.bincount(owners) > 1), np.inf, variances
+    has_infinite = np.bincount(owners, np.isinf(values)) > 0
+    has_several = np.bincount(owners) > 1
+    return (
+        np.where(has_infinite, np.inf, means),
+        np.where(has_infinite & has_several, np.inf, variances),
     )

@@ -12,13 +12,21 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._meta import reading
 from stickbreak._meta.centres import Centres, Counts
+from stickbreak._meta.diagnosis import warn_of_correction
 from stickbreak._meta.estimate import MixingEstimate, SupportPoints
-from stickbreak._meta.report import warn_of_correction
 from stickbreak._meta.result import MetaFit
 
-_FIXED = ("em", "emgfu")
-_VERTEX = ("vdm", "vem")
-_MOST_COMPONENTS = 100
+# These algorithms keep the number of components that they start with.
+_FIXED_SIZE_ALGORITHMS = ("em", "emgfu")
+# These move weight to the point where the gradient function is highest.
+_VERTEX_ALGORITHMS = ("vdm", "vem")
+# The default limit on the steps of a vertex method.
+_MAX_VERTEX_STEPS = 2000
+# The default limit on the steps of each run of EM.
+_MAX_EM_STEPS = 100_000
+# So many components can be asked for, or given as a start.
+_MAX_COMPONENTS = 100
+# The usual continuity correction, which only the normal model adds by default.
 _NORMAL_CORRECTION = 0.5
 
 
@@ -83,11 +91,8 @@ def meta(
     [[0.7685, 0.9054], [1.129, 0.0946]]
     """
     choice("model", model, ("profile", "normal", "binomial", "poisson"))
-    poisson = choice("variance", variance, ("binomial", "poisson")) == "poisson"
-    if correction is None:
-        added = _NORMAL_CORRECTION if model == "normal" else 0.0
-    elif (added := number("correction", correction)) != 0:
-        number("correction, unless 0,", added, 1e-4, 10)
+    choice("variance", variance, ("binomial", "poisson"))
+    added = _read_correction(correction, model)
     columns = {
         "events_treated": events_treated,
         "n_treated": n_treated,
@@ -95,7 +100,14 @@ def meta(
         "n_control": n_control,
     }
     names, cells, dropped = reading.read_trials(data, columns, centre, missing)
-    counts = Counts(cells[[2, 0]], cells[[3, 1]], model, added, model == "normal", poisson)
+    counts = Counts(
+        events=cells[[2, 0]],
+        sizes=cells[[3, 1]],
+        model=model,
+        correction=added,
+        corrects_full_arms=model == "normal",
+        poisson_variance=variance == "poisson",
+    )
     if model == "normal" and correction is None:
         reading.require_common_events(counts)
     if model == "normal" and added == 0:
@@ -146,30 +158,39 @@ def meta_effects(
     return _with_warnings(_fit(centres, components, algorithm, start, max_iterations))
 
 
+def _read_correction(correction: float | None, model: str) -> float:
+    if correction is None:
+        return _NORMAL_CORRECTION if model == "normal" else 0.0
+    added = number("correction", correction)
+    if added != 0:
+        number("correction, unless 0,", added, 1e-4, 10)
+    return added
+
+
 def _fit(
     centres: Centres, components: int | None, algorithm: str, start: Any, max_iterations: int | None
 ) -> MetaFit:
-    choice("algorithm", algorithm, ("auto", *_FIXED, "gemgfu", *_VERTEX))
+    choice("algorithm", algorithm, ("auto", *_FIXED_SIZE_ALGORITHMS, "gemgfu", *_VERTEX_ALGORITHMS))
     parts = _start(start, centres)
     if components is not None:
-        components = whole_number("components", components, 1, _MOST_COMPONENTS)
-        if algorithm not in ("auto", *_FIXED):
+        components = whole_number("components", components, 1, _MAX_COMPONENTS)
+        if algorithm not in ("auto", *_FIXED_SIZE_ALGORITHMS):
             raise InputError(
                 f"the algorithm {algorithm!r} finds the number of components itself. For a fixed"
                 " number, choose 'auto', 'em' or 'emgfu'."
             )
         if parts and len(parts) != components:
             raise InputError(f"start has {len(parts)} points, but components is {components}.")
-    elif algorithm in _FIXED:
+    elif algorithm in _FIXED_SIZE_ALGORITHMS:
         if not parts:
             raise InputError(f"the algorithm {algorithm!r} needs components= or start=.")
         components = len(parts)
-    default = 2000 if algorithm in _VERTEX else 100_000
-    steps = default if max_iterations is None else whole_number("max_iterations", max_iterations)
-    estimate = MixingEstimate.of(
-        _core.fit_meta(centres.data, algorithm, components, parts, steps), centres
-    )
-    return MetaFit(centres, estimate, algorithm, components)
+    if max_iterations is not None:
+        steps = whole_number("max_iterations", max_iterations)
+    else:
+        steps = _MAX_VERTEX_STEPS if algorithm in _VERTEX_ALGORITHMS else _MAX_EM_STEPS
+    fitted = _core.fit_meta(centres.data, algorithm, components, parts, steps)
+    return MetaFit(centres, MixingEstimate.of(fitted, centres), algorithm, components)
 
 
 def _with_warnings(fit: MetaFit) -> MetaFit:
@@ -181,13 +202,11 @@ def _start(start: Any, centres: Centres) -> SupportPoints:
     if start is None:
         return []
     points = reading.read_points(start, centres, "start")
-    whole_number("the number of starting points", len(points), 1, _MOST_COMPONENTS)
-    weighted = isinstance(start, pd.DataFrame | dict) and "weight" in start
-    weights = (
-        numbers_in("start's weight", start["weight"], positive=True)
-        if weighted
-        else np.ones(len(points))
-    )
+    whole_number("the number of starting points", len(points), 1, _MAX_COMPONENTS)
+    if isinstance(start, pd.DataFrame | dict) and "weight" in start:
+        weights = numbers_in("start's weight", start["weight"], positive=True)
+    else:
+        weights = np.ones(len(points))
     if weights.shape != (len(points),):
         raise InputError("start needs one weight for each point.")
     return list(zip(points.tolist(), weights.tolist(), strict=True))

@@ -10,7 +10,8 @@ def centre_p_values(counts: Counts) -> Floats:
     """Of Fisher's exact test of each centre, against a higher risk among the treated."""
     from scipy import stats
 
-    patients, events = counts.sizes.sum(axis=0), counts.events.sum(axis=0)
+    patients = counts.sizes.sum(axis=0)
+    events = counts.events.sum(axis=0)
     return np.asarray(stats.hypergeom.sf(counts.events[1] - 1, patients, events, counts.sizes[1]))
 
 

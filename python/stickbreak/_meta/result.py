@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._files import saved
-from stickbreak._meta import report
+from stickbreak._meta import diagnosis, report
 from stickbreak._meta.bootstrap import MetaBootstrap, resample
 from stickbreak._meta.solution import MetaSolution
 from stickbreak._result import Result
@@ -135,7 +135,7 @@ class MetaFit(MetaSolution, Result):
         return plot_labbe(self, ax)
 
     def _warnings(self) -> list[PendingWarning]:
-        return list(report.pending_warnings(self))
+        return diagnosis.solution_warnings(self)
 
     def _blocks(self) -> list[Block]:
         return report.blocks(self)

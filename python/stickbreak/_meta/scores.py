@@ -5,19 +5,21 @@ import numpy as np
 from stickbreak._base.types import Floats
 from stickbreak._meta.centres import Counts, Effects
 
-_MOST_STEPS = 500
+# Of the scoring iteration.
+_MAX_STEPS = 500
 # A step of the log ratios is held below this, since one from far away overshoots.
-_LONGEST_STEP = 1.0
-_SETTLED = 1e-10
+_MAX_STEP_LENGTH = 1.0
+# The iteration has converged when its steps are shorter.
+_STEP_TOLERANCE = 1e-10
 # Of the log risk ratio. No pooled estimate means anything beyond it.
-_LARGEST_TAU2 = 100.0
+_MAX_TAU2 = 100.0
 # With fewer patients spared the event, their number would make a weight follow its own effect.
-_LEAST_SPARED = 5
+_MIN_SPARED = 5
 
 
 def common_scores(counts: Counts, start: float) -> Effects:
     """At the one log ratio that is their inverse-variance mean."""
-    return _settled(counts, start, 0.0)
+    return _converged_effects(counts, start, 0.0)
 
 
 def random_scores(counts: Counts, common: Effects) -> Effects:
@@ -25,14 +27,14 @@ def random_scores(counts: Counts, common: Effects) -> Effects:
     from scipy import optimize
 
     def excess(tau2: float) -> float:
-        return _settled(counts, common.mean(), tau2).tau2 - tau2
+        return _converged_effects(counts, common.mean(), tau2).tau2 - tau2
 
     if excess(0.0) == 0:
         return common
-    tau2 = _LARGEST_TAU2
+    tau2 = _MAX_TAU2
     if excess(tau2) < 0:
-        tau2 = optimize.brentq(excess, 0.0, tau2, xtol=_SETTLED)
-    return _settled(counts, common.mean(), tau2)
+        tau2 = optimize.brentq(excess, 0.0, tau2, xtol=_STEP_TOLERANCE)
+    return _converged_effects(counts, common.mean(), tau2)
 
 
 def inflation_of_q(counts: Counts, log_ratio: float) -> float:
@@ -49,16 +51,16 @@ def inflation_of_q(counts: Counts, log_ratio: float) -> float:
     return float(1 + max(excess, 0) / (2 * max(len(totals) - 1, 1)))
 
 
-def _settled(counts: Counts, start: float, tau2: float) -> Effects:
+def _converged_effects(counts: Counts, start: float, tau2: float) -> Effects:
     """Each centre's is taken at its own log ratio, as shrunken towards their mean."""
     logs = np.full(counts.has_events.sum(), start)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         effects = _score_effects(counts, logs)
         mean = effects.mean(tau2)
         steps = mean + tau2 / (tau2 + effects.variances) * (effects.estimates - mean) - logs
-        if abs(steps).max() < _SETTLED:
+        if abs(steps).max() < _STEP_TOLERANCE:
             break
-        logs += steps.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        logs += steps.clip(-_MAX_STEP_LENGTH, _MAX_STEP_LENGTH)
     return effects
 
 
@@ -68,11 +70,14 @@ def _score_effects(counts: Counts, logs: Floats) -> Effects:
     The effect is ``θ + (x₁ − m π) / (m π (1 − π))``. It is unbiased at the true θ however few the
     events, and has the variance of a log ratio of the expected counts.
     """
-    events, sizes = counts.events[:, counts.has_events], counts.sizes[:, counts.has_events]
+    events = counts.events[:, counts.has_events]
+    sizes = counts.sizes[:, counts.has_events]
     expected = _expected_events(counts, logs)
     estimates = logs + (events[1] - expected[1]) * (1 / expected).sum(axis=0)
-    spared = (np.maximum(sizes - expected, _LEAST_SPARED) / sizes).clip(max=1)
-    return Effects(estimates, ((1 if counts.poisson_variance else spared) / expected).sum(axis=0))
+    if counts.poisson_variance:
+        return Effects(estimates, (1 / expected).sum(axis=0))
+    spared = (np.maximum(sizes - expected, _MIN_SPARED) / sizes).clip(max=1)
+    return Effects(estimates, (spared / expected).sum(axis=0))
 
 
 def _expected_events(counts: Counts, logs: Floats) -> Floats:

@@ -14,9 +14,9 @@ from stickbreak._meta.estimate import MixingEstimate, gradient_from, moments
 from stickbreak._meta.pooled import pooled_table
 from stickbreak._meta.reading import read_points
 
-# The core holds a point on the boundary at a finite distance, where impossible centres keep a
-# trace.
-_TRACE = 1e-6
+# The core holds a point on the boundary at a finite distance, so even a centre that cannot belong
+# to it has a probability of up to this.
+_BOUNDARY_PROBABILITY = 1e-6
 # Of the tests behind the claims that centres differ, and that some are harmed.
 LEVEL = 0.05
 
@@ -52,9 +52,8 @@ class MetaSolution:
     @property
     def support(self) -> pd.DataFrame:
         """A row per component, by rising ``risk_ratio``, with its ``weight`` and any risks."""
-        table = pd.DataFrame(
-            self._centres.columns_of(self._estimate.points), copy=True
-        ).rename_axis("component")
+        columns = self._centres.columns_of(self._estimate.points)
+        table = pd.DataFrame(columns, copy=True).rename_axis("component")
         table.insert(1, "weight", self._estimate.weights)
         return table
 
@@ -97,7 +96,8 @@ class MetaSolution:
         """
         sizes = np.array([len(fit.weights) for fit in self._path])
         loglik = np.array([fit.loglik for fit in self._path])
-        parameters = sizes * (2 + self._centres.has_arms) - 1
+        per_component = 3 if self._centres.has_arms else 2
+        parameters = sizes * per_component - 1
         return pd.DataFrame(
             {
                 "components": sizes,
@@ -134,12 +134,10 @@ class MetaSolution:
         >>> fit.classify().shape[0]
         22
         """
-        centres, shares = self._centres, self._shares
-        table = pd.DataFrame(shares, centres.names, copy=True)
-        table["component"], table["observed"] = (
-            shares.argmax(axis=1),
-            centres.shown(centres.effects.estimates),
-        )
+        centres = self._centres
+        table = pd.DataFrame(self._probabilities, centres.names, copy=True)
+        table["component"] = self._probabilities.argmax(axis=1)
+        table["observed"] = centres.shown(centres.effects.estimates)
         return table.assign(**{centres.measure: self._summarised._shrunken})
 
     def gradient(self, at: Any) -> Floats:
@@ -194,12 +192,13 @@ class MetaSolution:
 
     @property
     def _shrunken(self) -> Floats:
-        values, shares = self._values, self._shares
-        terms = np.where(np.isfinite(values) | (shares > _TRACE), values, 0) * shares
+        values = self._values
+        contributes = np.isfinite(values) | (self._probabilities > _BOUNDARY_PROBABILITY)
+        terms = np.where(contributes, values, 0) * self._probabilities
         return np.asarray(terms.sum(axis=1))
 
     @cached_property
-    def _shares(self) -> Floats:
+    def _probabilities(self) -> Floats:
         return np.array(_core.describe_meta(self._centres.data, self._estimate.parts, [])[0]).T
 
     @cached_property
