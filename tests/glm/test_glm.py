@@ -145,7 +145,7 @@ def test_a_fit_that_does_not_converge_says_so(monkeypatch):
     edge = {"x": np.arange(8), "y": [0, 0, 1, 0, 1, 1, 1, 1]}
     with pytest.warns(sb.ConvergenceWarning, match="edge of its range"):
         assert not logit("y ~ x", edge, link="log").converged
-    monkeypatch.setitem(solver.solve.__kwdefaults__, "most_steps", 1)
+    monkeypatch.setitem(solver.solve.__kwdefaults__, "max_steps", 1)
     with pytest.warns(sb.ConvergenceWarning, match="did not converge in 1 step"):
         assert "Warning: " in str(logit())
 
