@@ -64,15 +64,17 @@ def per_further_sweep(fit: sb.BayesFit, draws: int, threads: int) -> float:
         min(timeit.repeat(lambda n=n: fit.extend(n, threads=threads), number=1, repeat=2))
         for n in (1, 1 + draws)
     )
-    return (long - short) / (draws * fit._settings.thin)
+    return (long - short) / (draws * fit._posterior.settings.thin)
 
 
 def limit(cohort: pd.DataFrame) -> None:
     seconds, fit = timed(FORMULA, cohort, chains=1, threads=1, warmup=2500, draws=25_000)
-    sweeps = fit._samples.checkpoints[0].sweeps
+    sweeps = fit._posterior.first.samples.checkpoints[0].sweeps
     print(f"{sweeps:,} sweeps on one thread: {seconds:.1f} s")
-    counts = operations(fit._samples.coefficients.shape[1], 2, fit.draws["n_clusters"].mean())
-    work, rate = sum(counts.values()) * fit._model.n_subjects, peak_rate()
+    counts = operations(
+        fit._posterior.first.samples.coefficients.shape[1], 2, fit.draws["n_clusters"].mean()
+    )
+    work, rate = sum(counts.values()) * fit._posterior.first.model.n_subjects, peak_rate()
     print({name: round(count) for name, count in counts.items()})
     print(f"{work / 1e6:.1f} million operations, and a peak of {rate / 1e9:.0f} billion a second")
     costs = 1000 * per_sweep(cohort, 3000), 1000 * work / rate

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import stickbreak as sb
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._report.text import call_code
 
 QUICK = {"chains": 2, "draws": 150, "warmup": 150, "threads": 1, "progress": False, "seed": 1}
@@ -129,3 +131,14 @@ def rerun(fit, data):
     with warnings.catch_warnings(action="ignore"):
         exec(call_code(fit._posterior), names)
     return names["fit"]
+
+
+def with_outcome(fit, *, model=None, samples=None):
+    """A fit of one outcome, with another model or other samples."""
+    outcome = fit._posterior.first
+    changed = replace(
+        outcome,
+        model=outcome.model if model is None else model,
+        samples=outcome.samples if samples is None else samples,
+    )
+    return replace(fit, _posterior=Posterior.of_outcome(changed))

@@ -255,7 +255,7 @@ def test_forged_counts_are_refused(tmp_path):
     dataclasses.replace(seating, labels=np.full(5, 10**8)).save(path)
     with pytest.raises(sb.InputError, match="more clusters than members"):
         sb.load(path)
-    samples = sb.load(KEPT)._samples.first
+    samples = sb.load(KEPT)._posterior.first.samples.first
     _files.save(dataclasses.replace(samples, n_clusters=samples.n_clusters + 10**5), path)
     with pytest.raises(sb.InputError, match="more clusters than it holds"):
         sb.load(path)

@@ -1,6 +1,6 @@
 """Files that releases wrote. Beside each is what its release answered (.json) and printed (.txt).
 
-A file without answers of its own is the file of that name in format 1, saved again.
+A file without answers of its own is the file of that name in an earlier format, saved again.
 """
 
 import dataclasses
@@ -13,7 +13,7 @@ import pytest
 from support import DATA
 
 import stickbreak as sb
-from stickbreak._files import archive, format_1, records
+from stickbreak._files import archive, format_1, format_2, records
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 QUESTIONS = {
@@ -63,8 +63,9 @@ MIXED_MODELS = [path for path in FILES if tags(header(path)) & {"BayesFit", "bay
 
 
 def beside(path, suffix):
-    found = path.with_suffix(suffix)
-    return (found if found.exists() else DATA / "format_1" / found.name).read_text(encoding="utf-8")
+    number = int(path.parent.name.removeprefix("format_"))
+    candidates = [DATA / f"format_{n}" / f"{path.stem}{suffix}" for n in range(number, 0, -1)]
+    return next(each for each in candidates if each.exists()).read_text(encoding="utf-8")
 
 
 def assert_whole(result, path):
@@ -104,7 +105,7 @@ def test_a_kept_file_opens_whole_and_is_saved_in_the_newest_format(path, tmp_pat
     assert f"format_{header(path)['format']}" == path.parent.name
     assert_whole(result := sb.load(path), path)
     result.save(again := tmp_path / "again.zip")
-    assert header(again)["format"] == archive.FORMAT == 2
+    assert header(again)["format"] == archive.FORMAT == 3
     assert_whole(sb.load(again), path)
 
 
@@ -135,7 +136,16 @@ def test_a_kept_mixture_gets_classes(path):
 def test_the_kept_files_hold_every_record():
     kept = set().union(*(tags(header(path)) for path in FILES))
     assert set(records.BY_TAG) - kept == set()
-    assert set(format_1._TAGS.values()) - set(records.BY_TAG) == set()
+
+
+def test_the_migrations_lead_to_records_and_fields_that_exist():
+    def newest(tag):
+        return format_2.RENAMED_TAGS.get(tag, tag)
+
+    older = {*format_1._TAGS.values(), *format_2.RENAMED_TAGS, *format_2.RESHAPED}
+    assert set(map(newest, older)) - set(records.BY_TAG) == set()
+    for tag, names in format_2.RENAMED_FIELDS.items():
+        assert set(names.values()) <= set(records.BY_TAG[newest(tag)].attributes)
 
 
 def test_a_record_needs_a_new_tag_and_all_its_fields():

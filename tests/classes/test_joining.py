@@ -6,12 +6,12 @@ import numpy as np
 import populations
 import pytest
 from scipy import special, stats
+from study import with_outcome
 from support import quick
 
 from stickbreak import _core
 from stickbreak._classes.rule.joining import DrawnClusters
 from stickbreak._mixed.model.condensing import condense_frame
-from stickbreak._mixed.posterior.joint import JointDraws
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
@@ -22,7 +22,11 @@ DATA = populations.draw("lines", 0, 24, 6).data
 
 def dense_memberships(fit, draw):
     """A subject's density given its cluster's other members is a ratio of two normal densities."""
-    model, samples, spreads = fit._model, fit._samples, fit._posterior.spreads
+    model, samples, spreads = (
+        fit._posterior.first.model,
+        fit._posterior.first.samples,
+        fit._posterior.first.spreads,
+    )
     at = np.array([draw])
     drawn, labels = PopulationDraws.of(model, samples, at), samples.first.labels[draw]
     shared, z = columns_of(model, model.design.matrices(DATA))
@@ -78,11 +82,14 @@ def dense_memberships(fit, draw):
 def test_left_out_memberships_equal_a_dense_computation(formula, options):
     fit = quick(formula, DATA, **options)
     # With a tiny concentration no subject would open a cluster, which the dense form leaves out.
-    first = replace(fit._samples.first, concentration=0 * fit._samples.first.concentration + 1e-200)
-    fit = replace(fit, _samples=replace(fit._samples, terms=(first,)))
+    first = replace(
+        fit._posterior.first.samples.first,
+        concentration=0 * fit._posterior.first.samples.first.concentration + 1e-200,
+    )
+    fit = with_outcome(fit, samples=replace(fit._posterior.first.samples, terms=(first,)))
     draws = np.argsort(first.n_clusters, kind="stable")[[20, -1]]
     for draw in draws:
-        found = left_out_memberships(fit._posterior.joint, np.array([draw]), np.arange(24), 2)
+        found = left_out_memberships(fit._posterior, np.array([draw]), np.arange(24), 2)
         expected = dense_memberships(fit, draw)
         assert expected[0].shape[1] > 1
         # Newton's method stops just short of the mode, where the scores are taken.
@@ -100,10 +107,12 @@ def test_condensed_rows_give_the_same_memberships(options):
         weights="w",
         **options,
     )
-    condensed = replace(fit._model, condensed=condense_frame(fit._model))
+    condensed = replace(
+        fit._posterior.first.model, condensed=condense_frame(fit._posterior.first.model)
+    )
     asked = np.arange(0, 100, 9), np.arange(0, 24, 2), 1
-    joints = [JointDraws([(model, fit._samples)]) for model in (fit._model, condensed)]
-    pairs = zip(*(left_out_memberships(joint, *asked) for joint in joints), strict=True)
+    posteriors = [fit._posterior, with_outcome(fit, model=condensed)._posterior]
+    pairs = zip(*(left_out_memberships(each, *asked) for each in posteriors), strict=True)
     for from_rows, from_condensed in pairs:
         np.testing.assert_allclose(from_condensed, from_rows, rtol=1e-6, atol=1e-9)
 

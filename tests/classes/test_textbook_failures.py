@@ -14,7 +14,7 @@ from stickbreak.priors import Gamma, InverseGamma, Normal
 def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monkeypatch):
     monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 1)
     fit = quiet(COHORT, sb.datasets.load("cohort"))
-    assert fit._settings.thin == 1
+    assert fit._posterior.settings.thin == 1
     assert fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000
 
 
@@ -40,8 +40,13 @@ def test_allocation_moves_under_subject_level_splines(knots):
     clusters = fit.clusters()
     assert adjusted_rand(clusters.labels, sb.datasets.load("cohort_truth")["group"]) > 0.85
     # A child whose cluster is in doubt changes it from one draw to the next, as if independently.
-    doubtful = fit._samples.first.labels[:300, clusters.probabilities[0].between(0.3, 0.7)]
-    with_most = doubtful == stats.mode(fit._samples.first.labels[:300], axis=1, keepdims=True).mode
+    doubtful = fit._posterior.first.samples.first.labels[
+        :300, clusters.probabilities[0].between(0.3, 0.7)
+    ]
+    with_most = (
+        doubtful
+        == stats.mode(fit._posterior.first.samples.first.labels[:300], axis=1, keepdims=True).mode
+    )
     assert (with_most[1:] != with_most[:-1]).mean() > 0.35
 
 
@@ -69,8 +74,8 @@ def test_the_base_measure_learns_from_the_atoms_and_not_from_the_subjects():
     data = sb.as_is(lines(effects, 0, sd=0.01), "y")
     fit = quiet("y ~ dp(1 | id)", data, priors=priors, warmup=50, draws=500)
     base = (
-        fit._samples.by_chain(fit._samples.first.base_cov)
-        * fit._model.coordinates.to_user.item() ** 2
+        fit._posterior.first.samples.by_chain(fit._posterior.first.samples.first.base_cov)
+        * fit._posterior.first.model.coordinates.to_user.item() ** 2
     )
     assert_mean(1 / base, 4 / 90)
     assert np.ptp(fit.clusters().summary()["Intercept"]) == pytest.approx(10, abs=0.02)

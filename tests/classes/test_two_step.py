@@ -165,9 +165,12 @@ def test_the_steps_beside_known_classes_are_their_kaplan_meier_curves(certain):
 def test_the_classes_densities_equal_a_dense_computation():
     data = lines(normal_effects(30, 2) + np.outer(np.arange(30) % 2, [5, 0]), 2)
     fit = quick("y ~ t + dpm(1 | id)", data, process=sb.processes.Finite(2), sigma="separate")
-    found, model = fit.classes()._partition, fit._model
+    found, model = fit.classes()._partition, fit._posterior.first.model
     draws, owners = found.whole_draws(100)
-    drawn, spreads = PopulationDraws.of(model, fit._samples, draws[:1]), fit._posterior.spreads
+    drawn, spreads = (
+        PopulationDraws.of(model, fit._posterior.first.samples, draws[:1]),
+        fit._posterior.first.spreads,
+    )
     shared, z = columns_of(model, model.design.matrices(data[:6]))
     errors = spreads.error_variances(draws[:1]) * model.coordinates.scale**2
     densities = np.zeros((30, 2))

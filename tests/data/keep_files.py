@@ -1,7 +1,8 @@
 """Writes mixed models that the tests keep, with what the installed release says about them.
 
 Run it once with a release that is to be kept readable, and name the folder of its format. It adds
-only the files that are missing there.
+only the files that are missing there. All other files of the format before are saved again, and
+keep their answers where they are.
 """
 
 import json
@@ -144,6 +145,7 @@ def keep(fit, path):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
+    folder.mkdir(exist_ok=True)
     fits = {name: partial(sb.bayes, *call[:2], **SHORT, **call[2]) for name, call in MODELS.items()}
     fits |= {"interrupted": interrupted, "wide": wide, "classes": lambda: wide().classes(k=2)}
     fits |= {
@@ -167,3 +169,7 @@ if __name__ == "__main__":
         if not (path := folder / f"{name}.zip").exists():
             keep(fit(), path)
             path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")
+    number = int(folder.name.removeprefix("format_"))
+    for earlier in sorted(folder.with_name(f"format_{number - 1}").glob("*.zip")):
+        if not (folder / earlier.name).exists():
+            sb.load(earlier).save(folder / earlier.name)

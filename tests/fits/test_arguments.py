@@ -100,7 +100,7 @@ def test_a_fits_priors_can_be_passed_back(priors, bar):
     assert second.priors == first.priors
 
     def base_in_sampler_units(fit):
-        base = fit._model.specification.mixture.base
+        base = fit._posterior.first.model.specification.mixture.base
         prior = base.prior
         scale = np.diag([each.scale for each in prior]) if isinstance(prior, tuple) else prior.scale
         return base.basis @ scale @ base.basis.T

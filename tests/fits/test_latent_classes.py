@@ -175,7 +175,7 @@ def test_its_classes_have_curves_predictors_and_outcomes(fits):
 
 def test_the_bootstrap_draws_from_the_fitted_model(fits):
     fit, rng = fits[2], sb.random.Generator(1)
-    model, table, rows = fit._model, fit._summits[-1].table, fit._model.rows
+    model, table, rows = fit._model, fit._optima[-1].table, fit._model.rows
     origin = rows.columns(STUDY)[2]
     drawn = origin + rows.scale * np.array(
         [simulated(model, table, rng).response for _ in range(400)]

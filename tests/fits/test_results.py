@@ -131,10 +131,13 @@ def test_a_smooth_is_the_centred_population_curve(cohort_fit):
 
 def test_the_simultaneous_band_holds_its_share_of_whole_curves():
     fit = quiet("y ~ s(x)", wavy(), warmup=100)
-    band, design = fit.smooth("x", prob=0.8), fit._model.design
+    band, design = fit.smooth("x", prob=0.8), fit._posterior.first.model.design
     rows = design.curve(design.smooths[0], band.index.to_numpy())
     rows -= design.curve(design.smooths[0], wavy()["x"].to_numpy()).mean(axis=0)
-    drawn = curves.parameters.coefficients(fit._model, fit._samples) @ rows.T
+    drawn = (
+        curves.parameters.coefficients(fit._posterior.first.model, fit._posterior.first.samples)
+        @ rows.T
+    )
     inside = (drawn >= band["lower_simultaneous"].to_numpy()) & (
         drawn <= band["upper_simultaneous"].to_numpy()
     )
@@ -150,7 +153,7 @@ def test_more_knots_than_distinct_values_still_fit_the_means(distinct, sleep):
 
 
 def test_subject_draws_are_thinned_to_their_budget(cohort_fit):
-    samples = cohort_fit._samples.first
+    samples = cohort_fit._posterior.first.samples.first
     assert 2**25 < samples.labels.nbytes + samples.effects.nbytes <= 2**26
     assert cohort_fit.draws["sigma"].shape == (4, 1000)
 

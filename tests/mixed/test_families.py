@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from study import with_outcome
 from support import assert_mean, assert_moments, lines, normal_effects, quick, quiet, two_groups
 
 import stickbreak as sb
+from stickbreak._mixed.model.families.student import Student
 from stickbreak.priors import Gamma, Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -141,8 +143,10 @@ def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family
 def test_quadrature_over_a_nearly_normal_t_gives_the_closed_forms(term, tolerance):
     data = two_groups(12)
     fit = quick(f"y ~ t + {term}", data)
-    model = replace(fit._model, outcome=replace(fit._model.outcome, family="student"))
-    twin = replace(fit, _model=model, _samples=replace(fit._samples, shape=np.full(100, 1e7)))
+    model = replace(fit._posterior.first.model, family=Student("identity"))
+    twin = with_outcome(
+        fit, model=model, samples=replace(fit._posterior.first.samples, shape=np.full(100, 1e7))
+    )
     for by in ("row", "subject"):
         np.testing.assert_allclose(twin.waic(by).pointwise, fit.waic(by).pointwise, atol=tolerance)
     if "dp" in term:
@@ -154,8 +158,10 @@ def test_quadrature_over_a_nearly_normal_t_gives_the_closed_forms(term, toleranc
 def test_a_newcomers_centre_in_a_new_cluster_is_that_of_the_closed_form():
     priors = {"concentration": 50.0, "Intercept": 10.0, "sigma2": 1.0, "id": 1.0, "base": 4.0}
     fit = quiet("y ~ dpm(1 | id)", lines(normal_effects(2, 0) * [1, 0], 0), priors=priors)
-    model = replace(fit._model, outcome=replace(fit._model.outcome, family="student"))
-    twin = replace(fit, _model=model, _samples=replace(fit._samples, shape=np.full(4000, 1e7)))
+    model = replace(fit._posterior.first.model, family=Student("identity"))
+    twin = with_outcome(
+        fit, model=model, samples=replace(fit._posterior.first.samples, shape=np.full(4000, 1e7))
+    )
     given = pd.DataFrame({"id": [9], "y": [13.0]})
     exact, nodes = (
         either.predict_draws(level="cluster", given=given).reshape(4, -1) for either in (fit, twin)

@@ -300,7 +300,7 @@ def test_a_smooths_draws_are_those_of_the_predictions(fit):
 def test_the_measures_atoms_are_the_subjects_centres(fit):
     atoms, weights, base_mean, base_cov = fit.measure_draws()
     assert list(weights.groupby("draw").size()) == list(fit.draws["n_clusters"].ravel())
-    own = atoms.loc[list(enumerate(fit._samples.first.labels[:, 0]))].mean()
+    own = atoms.loc[list(enumerate(fit._posterior.first.samples.first.labels[:, 0]))].mean()
     np.testing.assert_allclose(own, fit.random_effects()["centre"][:2], rtol=1e-9)
     alpha = fit.draws["concentration"]
     assert_mean(weights.groupby("draw").sum().to_numpy().reshape(2, -1) - 12 / (12 + alpha), 0)
@@ -318,7 +318,9 @@ def test_each_subjects_diagnostics_are_those_of_its_draws(fit):
 
 
 def test_the_mode_is_the_partition_drawn_most_often(fit):
-    drawn = Counter(tuple(pd.factorize(labels)[0]) for labels in fit._samples.first.labels)
+    drawn = Counter(
+        tuple(pd.factorize(labels)[0]) for labels in fit._posterior.first.samples.first.labels
+    )
     assert tuple(pd.factorize(fit.clusters(loss="mode").labels)[0]) == drawn.most_common(1)[0][0]
 
 

@@ -10,7 +10,7 @@ from scipy import special, stats
 from support import adjusted_rand, early_dropout, quick, quiet, two_outcomes
 
 import stickbreak as sb
-from stickbreak._mixed.model.joint import LOG_EXPOSURE, PIECE, piece_positions
+from stickbreak._mixed.model.event import LOG_EXPOSURE, PIECE, piece_positions
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
 
@@ -72,7 +72,9 @@ def dense_logs(fit, rows):
 
 def dense_hazards(fit, rows, until):
     """Draw by cluster: a subject's cumulative hazard from its entry, and its last hazard."""
-    breaks = np.concatenate([[-np.inf], (given := fit._sharing.event.breaks)[1:-1], [np.inf]])
+    breaks = np.concatenate(
+        [[-np.inf], (given := fit._posterior.model.event.breaks)[1:-1], [np.inf]]
+    )
     pieces = rows.iloc[[0] * (len(given) - 1)].assign(
         **{PIECE: piece_positions(given), LOG_EXPOSURE: 0}
     )

@@ -62,7 +62,7 @@ def test_a_logarithm_is_the_fit_of_the_logged_response_with_its_jacobian():
 
 def latent(fit, responses):
     """Of a fit of one draw."""
-    if fit._model.outcome.scale.transform is None:
+    if fit._posterior.first.model.family.scale.transform is None:
         return responses
     return fit.transformation(responses)["mean"].to_numpy()
 

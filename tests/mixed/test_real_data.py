@@ -80,6 +80,6 @@ def test_the_cohorts_groups_are_recovered(cohort_fit):
 
 
 def test_the_cohorts_chains_agree_on_the_partition(cohort_fit):
-    chains = np.split(cohort_fit._samples.first.labels, 4)
+    chains = np.split(cohort_fit._posterior.first.samples.first.labels, 4)
     partitions = [_core.point_partition(labels, binder=False, start=None) for labels in chains]
     assert min(adjusted_rand(a, b) for a in partitions for b in partitions) > 0.9

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import populations
 import pytest
+from study import with_outcome
 from support import adjusted_rand, assert_same_mean, lines, quick, quiet, two_groups
 
 import stickbreak as sb
@@ -81,7 +82,7 @@ def test_one_cluster_is_the_normal_model():
 
 def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
     fit = quiet(CURVES, SMALL, process=Finite(3), **SEPARATE, **SHORT)
-    drawn, rng = fit._samples.first, np.random.default_rng(0)
+    drawn, rng = fit._posterior.first.samples.first, np.random.default_rng(0)
     counts = drawn.n_clusters.astype(int)
     orders = [rng.permutation(count) for count in counts]
     listed = np.concatenate(
@@ -92,7 +93,7 @@ def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
         name: getattr(drawn, name)[listed] for name in ("atoms", "weights", "sizes", "spreads")
     }
     switched = replace(drawn, labels=np.array(labels, np.uint32), **moved)
-    other = replace(fit, _samples=replace(fit._samples, terms=(switched,)))
+    other = with_outcome(fit, samples=replace(fit._posterior.first.samples, terms=(switched,)))
     # R-hat ranks the distances from the median, of which two are always tied but for rounding.
     np.testing.assert_allclose(list(other.draws.values()), list(fit.draws.values()), atol=1e-12)
     for ask in (
@@ -158,7 +159,7 @@ def test_the_priors_have_keys_and_can_be_passed_back():
     assert list(again.priors) == list(fit.priors)
     data = populations.draw("volatility", 0, n=100).data
     tied = quick(formula, data, priors={"sigma2_shape": 5e5, "base: s(t)": 0.04}, **SEPARATE)
-    assert np.ptp(tied._samples.first.spreads[:, 0]) < 0.02
+    assert np.ptp(tied._posterior.first.samples.first.spreads[:, 0]) < 0.02
     np.testing.assert_allclose(tied.draws["sd(base: s(t))"], 0.2)
 
 

@@ -65,7 +65,7 @@ def prior_covariances(case, fit):
     (_, a, b, covariance), rng = CASES[case], np.random.default_rng(1)
     labels, centre = prior_labels(case == "curves"), WITHIN[np.ix_(b, b)]
     rows = np.arange(SIZE)[:, None], labels[:, ID]
-    bends = fit._model.design.matrices(DATA).departures
+    bends = fit._posterior.first.model.design.matrices(DATA).departures
     between = Z[:, a] @ BASE[np.ix_(a, a)] @ Z[:, a].T + DEPARTURES * bends @ bends.T
     if covariance == "scaled":
         shared = Z[:, b] @ centre @ Z[:, b].T + BENDS * bends @ bends.T
@@ -153,7 +153,7 @@ def test_left_out_densities_are_the_exact_ones(case, family):
 @pytest.mark.slow
 def test_the_plugged_in_deviance_has_each_subjects_sigma():
     fit = fitted("lines", "gaussian", DATA)
-    ratios = fit._posterior.spreads.error_ratios_of(ID, fit.stored_draws)
+    ratios = fit._posterior.first.spreads.error_ratios_of(ID, fit.stored_draws)
     means, variances = fit.predict_draws(), 100 * ratios / W
     mean_deviance = -2 * stats.norm.logpdf(Y, means, variances**0.5).sum(axis=1).mean()
     at_mean = -2 * stats.norm.logpdf(Y, means.mean(axis=0), variances.mean(axis=0) ** 0.5).sum()

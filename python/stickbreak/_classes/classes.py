@@ -20,6 +20,8 @@ from stickbreak._classes.sampled.hazards import ClassHazards
 from stickbreak._classes.sampled.source import ClassPartition
 from stickbreak._classes.source import ClassLayout, MaximumSource
 from stickbreak._files import saved
+from stickbreak._mixed.posterior.selection import chosen_outcomes, stacked_by_outcome
+from stickbreak._mixed.predict import newcomers
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -183,9 +185,9 @@ class Classes(AttributeHints, Result):
         if outcome is None and isinstance(self._partition, MaximumSource):
             return self._partition.curves(x, at, prob)
         found = self._sampled("outcome")
-        chosen = found.posterior.chosen(outcome)
+        chosen = chosen_outcomes(found.posterior, outcome)
         tables = {name: found.outcomes[name].curves(x, at, prob) for name in chosen}
-        return found.posterior.by_outcome(tables, outcome)
+        return stacked_by_outcome(found.posterior, tables, outcome)
 
     def plot(
         self,
@@ -242,9 +244,9 @@ class Classes(AttributeHints, Result):
         found = self._sampled("outcome")
         plots = [
             partial(figures.plot_classes, found.outcomes[name], x, prob, layout)
-            for name in found.posterior.chosen(outcome)
+            for name in chosen_outcomes(found.posterior, outcome)
         ]
-        event = found.posterior.sharing.event
+        event = found.posterior.model.event
         if event and not (event.refusal or outcome or ax or found.clusters._banded):
             plots.append(partial(figures.plot_survival, found, prob))
         return figures.one_below_another(plots, ax)
@@ -278,7 +280,7 @@ class Classes(AttributeHints, Result):
         if isinstance(found := self._partition, MaximumSource):
             return found.classify(new)
         found.require_clusters("take no new ones")
-        table = found.posterior.classify(found.clusters, new)
+        table = newcomers.classify(found.posterior, found.clusters, new)
         values = table.to_numpy()
         if len(unlike := table.index[values[:, : self.k].sum(axis=1) < 0.5]):
             warn(
@@ -468,7 +470,7 @@ class Classes(AttributeHints, Result):
         True
         """
         partition = self._sampled("survival")
-        partition.posterior.event("survival").require_probabilities()
+        partition.posterior.model.require_event("survival").require_probabilities()
         return ClassHazards.of(partition, "survival").survival(at, probability(prob))
 
     def _class(self, reference: object) -> int:

@@ -37,7 +37,7 @@ def blocks(found: ClassPartition) -> list[Block]:
         names = identifying(f" ({listed(unusual)})")
         described.append(f"In no class: {counted(len(unusual), 'unusual subject')}{names}.")
     membership = []
-    if found.posterior.sharing.membership and found.k > 1 and found.source == "Finite":
+    if found.posterior.model.membership and found.k > 1 and found.source == "Finite":
         membership = in_one_step(found, 0)._blocks()
     return [
         finding(found),
@@ -90,7 +90,7 @@ def verdict(found: ClassPartition) -> str:
 
 
 def _continuum(found: ClassPartition) -> str:
-    if found.posterior.group("classes").by_subject is None:
+    if found.posterior.first.group("classes").by_subject is None:
         return f"there are no distinct classes. {_NO_SPREAD}"
     if peaked := found.finding.peaked:
         return (
@@ -105,7 +105,7 @@ def _continuum(found: ClassPartition) -> str:
 
 
 def _as_asked(found: ClassPartition) -> str:
-    asked = found.posterior.finite_count if found.source == "Finite" else found.k
+    asked = found.posterior.model.finite_count if found.source == "Finite" else found.k
     if found.k == 1 and asked != 1:
         return (
             f"One class. The model allows {asked}, but the same one is every subject's likeliest, "
@@ -182,7 +182,7 @@ def _key(found: ClassPartition, spreads: list[str]) -> str:
     )
     meanings = {"spread": "its members' curves around its own", "sigma": "the errors"}
     sds = " and ".join(f"{name} is the sd of {meanings[name]}" for name in spreads)
-    return text + f" {sds}, on {model_scale(found.posterior.model)}." * bool(spreads)
+    return text + f" {sds}, on {model_scale(found.posterior.first.model)}." * bool(spreads)
 
 
 def _means(found: ClassPartition) -> list[Block]:
@@ -194,6 +194,6 @@ def _means(found: ClassPartition) -> list[Block]:
     means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
     means = means.reindex(found.numbers, fill_value="")[:MOST_DESCRIBED]
     assert found.time is not None
-    name = mean_name(found.posterior.model)
+    name = mean_name(found.posterior.first.model)
     title = course.title_of_means(name, "credible", found.time, found.row_subjects)
     return [title, found.with_row_names(means)]

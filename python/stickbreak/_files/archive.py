@@ -21,7 +21,7 @@ from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
 from stickbreak._files.writing import replacing
 
-FORMAT = 2
+FORMAT = 3
 _INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
 _MEMBER = re.compile(rf"{re.escape(_INDEX)}|{re.escape(_CHECKSUM)}|arrays/\d+\.npy")
 # In a zip, the first member's name starts at this byte.

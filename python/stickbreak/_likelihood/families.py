@@ -1,4 +1,4 @@
-"""The one table of families, and the responses that each allows."""
+"""The families of a GLM, and the responses that each allows."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, is_number, listed
+from stickbreak._base.checks import choice, is_number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Design, Observations
@@ -14,7 +14,6 @@ from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._likelihood.solver import Regression
-from stickbreak.priors import Gamma
 
 LINKS = (
     "identity",
@@ -29,101 +28,38 @@ LINKS = (
 )
 
 
+# A count may differ from a whole number by so much, from rounding.
+_COUNT_SLACK = 1e-3
+
+
 @dataclass(frozen=True)
 class Family:
-    """``distribution`` is the core's name for it, and ``title`` a report's.
+    """``distribution`` is the core's name for it, and ``link`` its default.
 
-    ``link`` is the default of ``glm``, which takes any link but no family without one. ``bayes``
-    takes the ``sampled_links``, of which the first is the default: others would allow only some
-    values of the linear predictor. ``shape`` has the key and the default of that parameter's prior.
     ``tails`` tells which responses are too far out to believe; counts of trials have none.
     """
 
     distribution: str
-    title: str
-    link: str | None
-    sampled_links: tuple[str, ...] = ()
-    shape: tuple[str, Gamma] | None = None
-    is_discrete: bool = False
+    link: str
     free_dispersion: bool = False
     has_likelihood: bool = True
-    has_extra_zeros: bool = False
-    other_names: tuple[str, ...] = ()
     tails: Tails | None = "plain"
 
 
-_BOUNDED = ("logit", "probit", "cloglog")
-_BINOMIAL = Family("binomial", "binomial", "logit", is_discrete=True, tails=None)
-_POISSON = Family("poisson", "Poisson", "log", is_discrete=True)
-# The priors of the two "shape"s are nearly flat on the logarithm.
+_BINOMIAL = Family("binomial", "logit", tails=None)
+_POISSON = Family("poisson", "log")
 FAMILIES = {
-    "gaussian": Family(
-        "gaussian",
-        "Gaussian",
-        "identity",
-        ("identity", "log", *_BOUNDED),
-        free_dispersion=True,
-        other_names=("normal",),
-    ),
-    "student": Family(
-        "student",
-        "Student-t",
-        None,
-        ("identity",),
-        ("df", Gamma(2, 0.1)),
-        other_names=("t",),
-        tails="heavy",
-    ),
-    "binomial": replace(_BINOMIAL, sampled_links=_BOUNDED, other_names=("bernoulli",)),
-    "poisson": replace(_POISSON, sampled_links=("log", *_BOUNDED)),
-    "negative_binomial": Family(
-        "negative_binomial",
-        "negative binomial",
-        "log",
-        ("log", *_BOUNDED),
-        ("shape", Gamma(0.1, 1e-3)),
-        is_discrete=True,
-        other_names=("negbinomial",),
-        tails="log",
-    ),
-    "gamma": Family(
-        "gamma",
-        "gamma",
-        "inverse",
-        ("log", *_BOUNDED),
-        ("shape", Gamma(0.1, 1e-5)),
-        free_dispersion=True,
-        tails="log",
-    ),
-    "ordinal": Family(
-        "ordinal",
-        "ordinal",
-        None,
-        ("probit", "logit"),
-        is_discrete=True,
-        other_names=("cumulative",),
-    ),
+    "gaussian": Family("gaussian", "identity", free_dispersion=True),
+    "binomial": _BINOMIAL,
+    "poisson": _POISSON,
+    "negative_binomial": Family("negative_binomial", "log", tails="log"),
+    "gamma": Family("gamma", "inverse", free_dispersion=True, tails="log"),
     "inverse_gaussian": Family(
-        "inverse_gaussian", "inverse Gaussian", "inverse_squared", free_dispersion=True, tails="log"
+        "inverse_gaussian", "inverse_squared", free_dispersion=True, tails="log"
     ),
     "quasibinomial": replace(_BINOMIAL, free_dispersion=True, has_likelihood=False),
     "quasipoisson": replace(_POISSON, free_dispersion=True, has_likelihood=False),
 }
-FAMILIES |= {
-    f"zero_inflated_{name}": replace(
-        FAMILIES[name],
-        title=f"zero-inflated {FAMILIES[name].title}",
-        link=None,
-        sampled_links=("log",),
-        has_extra_zeros=True,
-        other_names=others,
-    )
-    for name, others in {
-        "poisson": ("zip",),
-        "negative_binomial": ("zinb", "zero_inflated_negbinomial"),
-    }.items()
-}
-
 
 # By link, what an exponentiated coefficient is a ratio of; under the log, by distribution.
 RATIO_LINKS = {"logit": "odds", "cloglog": "hazard", "log": "mean"}
@@ -136,24 +72,12 @@ def ratio_name(distribution: str, link: str) -> str:
 
 
 def link_to_maximise(family: str, link: str | None) -> str:
-    defaults = {name: entry.link for name, entry in FAMILIES.items() if entry.link is not None}
-    default = defaults[choice("family", family, defaults)]
+    default = FAMILIES[choice("family", family, FAMILIES)].link
     return default if link is None else choice("link", link, LINKS)
 
 
-def link_to_sample(family: str, link: str | None) -> str:
-    for name, entry in FAMILIES.items():
-        if isinstance(family, str) and family.lower() in entry.other_names:
-            raise InputError(f"family cannot be {family!r}. Here that is {name!r}.")
-    sampled = [name for name, entry in FAMILIES.items() if entry.sampled_links]
-    links = FAMILIES[choice("family", family, sampled)].sampled_links
-    if isinstance(link, str) and link in LINKS and link not in links:
-        raise InputError(
-            f"link of {family!r} cannot be {link!r} in bayes(), which takes {listed(links)}: its "
-            "normal priors and effects need a link that allows every value of the linear "
-            "predictor."
-        )
-    return links[0] if link is None else choice(f"link of {family!r}", link, links)
+def are_whole_counts(counts: Floats, slack: Floats | float = 0) -> Mask:
+    return np.asarray(abs(counts - counts.round()) <= np.maximum(slack, _COUNT_SLACK))
 
 
 @dataclass(frozen=True)
@@ -207,7 +131,7 @@ class ResponseValues:
         if FAMILIES[family].has_likelihood:
             quasi = "quasibinomial" if family == "binomial" else "quasipoisson"
             self.scope.require(
-                abs(counts - counts.round()) <= np.maximum(slack, 1e-3),
+                are_whole_counts(counts, slack),
                 self.text,
                 f"gives a count that is not whole, as the {family} likelihood needs,",
                 f"Give the counts, with their trials or exposure, or pass family={quasi!r}.",
@@ -215,7 +139,13 @@ class ResponseValues:
 
 
 def warn_if_two_outcomes(design: Design, family: str) -> None:
-    if design.response.outcomes is not None and family in ("gaussian", "student"):
+    if family == "gaussian":
+        warn_if_binary(design, family)
+
+
+def warn_if_binary(design: Design, family: str) -> None:
+    """For a ``family`` that takes any number."""
+    if design.response.outcomes is not None:
         warn(
             f"the response {design.response.name} has two outcomes, but the family is {family!r}. "
             "Pass family='binomial' or, for a linear probability model, make it 0 and 1.",
@@ -268,7 +198,3 @@ def without_empty_rows(
     used = rows.used.copy()
     used[used] = tried
     return replace(rows, used=used)
-
-
-def expected_tails(family: str, transform: object) -> Tails | None:
-    return "log" if isinstance(transform, str) and transform == "log" else FAMILIES[family].tails

@@ -7,6 +7,7 @@ from stickbreak._classes.rule import artefacts
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.sampled.hazards import event_warnings
 from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._mixed.posterior.diagnostics import parameter_convergence, posterior_warnings
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Draws
 from stickbreak._posterior.convergence import LOOSE, convergence_warning
@@ -23,13 +24,12 @@ def covariate_draws(posterior: Posterior) -> Draws:
     for outcome, part in posterior.outcomes.items():
         model = part.model
         named |= {
-            posterior.named(outcome, name): part.draws[name]
+            posterior.model.named(outcome, name): part.draws[name]
             for j, (name, column) in enumerate(zip(model.names, model.design.fixed, strict=True))
             if column.parts
             and j not in model.coordinates.aliased
             and (
-                len(column.parts) > 1
-                or posterior.time not in model.design.numeric_covariates([column])
+                len(column.parts) > 1 or part.time not in model.design.numeric_covariates([column])
             )
         }
     return Draws(named | posterior.hazard_draws)
@@ -45,7 +45,7 @@ def convergence_of(clustering: Clustering) -> str | None:
     """The warning about the printed quantities, if any."""
     posterior = clustering.posterior
     if not was_chosen(posterior):
-        return posterior.convergence_warning
+        return parameter_convergence(posterior)
     kept = posterior.settings.draws
     # Of many subjects so few draws are stored that the stricter limits would be out of reach.
     messages = (
@@ -83,7 +83,7 @@ def cut_warnings(found: ClassPartition) -> list[PendingWarning]:
 def _artefact_warnings(clustering: Clustering) -> list[PendingWarning]:
     """``Finite(k)`` gives its classes whatever the verdict."""
     posterior = clustering.posterior
-    if posterior.model.specification.mixture is None or posterior.finite_count in (None, 1):
+    if posterior.model.mixture is None or posterior.model.finite_count in (None, 1):
         return []
     if (cause := artefacts.misread_scale(posterior)) is None:
         return []
@@ -93,11 +93,9 @@ def _artefact_warnings(clustering: Clustering) -> list[PendingWarning]:
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
     posterior, of_classes = clustering.posterior, []
     if posterior.model.is_prior:
-        return [
-            (message, ConvergenceWarning)
-            for message in filter(None, [posterior.convergence_warning])
-        ]
-    if posterior.sharing.event or posterior.sharing.membership:
+        message = parameter_convergence(posterior)
+        return [] if message is None else [(message, ConvergenceWarning)]
+    if posterior.model.event or posterior.model.membership:
         of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
     of_classes += _artefact_warnings(clustering)
-    return of_classes + posterior.warnings(convergence_of(clustering))
+    return of_classes + posterior_warnings(posterior, convergence_of(clustering))

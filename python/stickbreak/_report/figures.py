@@ -21,9 +21,12 @@ from stickbreak._classes.sampled.source import ClassPartition
 from stickbreak._classes.source import ClassLayout, ClassSource
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.time_axis import axis_of, time_column
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.population import PopulationDraws
+from stickbreak._mixed.predict.prediction import Prediction
 from stickbreak._plots import chains, checks
 from stickbreak._plots.canvas import show_dates, stacked
 from stickbreak._plots.clusters import ClusterCurve, draw_cluster_panels, draw_clusters
@@ -35,7 +38,7 @@ from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import chosen_names
 from stickbreak._posterior.partitions import places_of
-from stickbreak._report.study import is_count, is_yes_or_no, mean_name, observed_values
+from stickbreak._report.study import is_categorical, is_yes_or_no, mean_name, observed_values
 
 _TRACES, _EFFECTS, _SUBJECTS = 60, 4, 12
 _MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
@@ -56,9 +59,9 @@ def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:
     if subject is None:
         named, note = posterior.draws._shown(names)
         return chains.draw_traces(named, 1, note)
-    subjects, samples = posterior.group("plot_trace").subjects, posterior.samples
+    subjects, samples = posterior.first.group("plot_trace").subjects, posterior.samples
     effects = {
-        posterior.named(outcome, effect): (part, effect)
+        posterior.model.named(outcome, effect): (part, effect)
         for outcome, part in posterior.outcomes.items()
         for effect in part.group("plot_trace").effects
     }
@@ -78,7 +81,9 @@ def plot_autocorrelation(posterior: Posterior, names: Any, lags: int, ax: Axes |
     return chains.draw_autocorrelations(named, lags, note, ax)
 
 
-def plot_smooth(posterior: Posterior, name: str | None, prob: float, ax: Axes | None) -> Figure:
+def plot_smooth(
+    posterior: OutcomePosterior, name: str | None, prob: float, ax: Axes | None
+) -> Figure:
     model = posterior.model
     smooths = model.design.smooths if name is None else ()
     drawn = {
@@ -88,21 +93,22 @@ def plot_smooth(posterior: Posterior, name: str | None, prob: float, ax: Axes | 
         )
         for smooth in smooths or [curves.find_smooth(model, str(name))]
     }
-    label, outcome = model.design.response.name, model.outcome
-    if outcome.scale is not None:
-        label = f"{'transformed' if outcome.scale.transform else 'latent'} {label}"
-    elif not outcome.is_linear:
-        label = f"{outcome.link} of {label}"
+    label = model.design.response.name
+    family = model.family
+    if family.scale is not None:
+        label = f"{'transformed' if family.scale.transform else 'latent'} {label}"
+    elif not family.is_linear:
+        label = f"{family.link} of {label}"
     return draw_smooths(drawn, label, prob, ax)
 
 
-def plot_transformation(posterior: Posterior, prob: float, ax: Axes | None) -> Figure:
+def plot_transformation(posterior: OutcomePosterior, prob: float, ax: Axes | None) -> Figure:
     band = curves.transformation_curve(posterior.model, posterior.samples, None, prob)
     return draw_transformation(band, posterior.model.response.y, prob, ax)
 
 
 def plot_effects(
-    posterior: Posterior, names: Any, prob: float, owner: str | None, ax: Axes | None
+    posterior: OutcomePosterior, names: Any, prob: float, owner: str | None, ax: Axes | None
 ) -> Figure:
     model, samples, group = posterior.model, posterior.samples, posterior.group("plot_effects")
     shown = (
@@ -142,7 +148,7 @@ def plot_effects(
 
 
 def plot_subjects(
-    posterior: Posterior, ids: Any, x: str | None, prob: float, stops: bool, ax: Axes | None
+    posterior: OutcomePosterior, ids: Any, x: str | None, prob: float, stops: bool, ax: Axes | None
 ) -> Figure:
     """A curve ``stops`` at the subject's last visit if an event may have followed."""
     model, group = posterior.model, posterior.group("plot_subjects")
@@ -160,10 +166,11 @@ def plot_subjects(
             f"{group.name} {listed(group.subjects.ids[unseen])} has no value of "
             f"{model.design.response.name} to draw. Name other ids, or pass outcome=."
         )
-    axis = curves.axis_of(model, curves.time_column(model, x))
+    axis = axis_of(model, time_column(model, x))
     paths, grid, drawn = paths_along(posterior, axis), axis.grid(curves.GRID_POINTS), []
     # The regression curve, without a forecast of correlated errors.
-    kind = "link" if model.outcome.is_plain else "mean"
+    kind = "link" if model.family.is_plain else "mean"
+    alone = Posterior.of_outcome(posterior)
     for place in places:
         subject_rows = np.flatnonzero(paths.subjects == place)
         subject_rows = subject_rows[np.argsort(paths.x[subject_rows])]
@@ -173,19 +180,19 @@ def plot_subjects(
         ]
         rows = table.iloc[latest].copy()
         rows[axis.name] = axis.labels(grid)
-        average = posterior.prediction(rows, "population").summary(prob)["mean"].to_numpy()
+        average = Prediction.of(alone, rows, "population").summary(prob)["mean"].to_numpy()
         title = f"{group.name} {group.subjects.ids[place]}"
-        band = posterior.prediction(rows, kind=kind).summary(prob)
+        band = Prediction.of(alone, rows, kind=kind).summary(prob)
         band.loc[stops & (grid > max(paths.x[subject_rows[-1]], grid[1]))] = np.nan
         drawn.append(SubjectCurve(int(place), title, band, average))
     return draw_subjects(paths, grid, drawn, prob, ax)
 
 
 def plot_clusters(
-    posterior: Posterior, x: str | None, clusters: Clusters, prob: float, ax: Axes | None
+    posterior: OutcomePosterior, x: str | None, clusters: Clusters, prob: float, ax: Axes | None
 ) -> Figure:
     model = posterior.model
-    axis = curves.axis_of(model, curves.time_column(model, x))
+    axis = axis_of(model, time_column(model, x))
     bands = curves.cluster_curves(model, posterior.samples, clusters, axis.name, None, prob)
     title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
     names = [f"{h} ({counted(size, 'subject')})" for h, size in enumerate(clusters._sizes)]
@@ -199,8 +206,8 @@ def plot_classes(
     found: ClassPartition, x: str | None, prob: float, layout: ClassLayout, ax: Axes | None
 ) -> Figure:
     axis = found.axis(x)
-    paths = paths_along(found.posterior, axis)
-    if is_count(found.posterior.model):
+    paths = paths_along(found.posterior.first, axis)
+    if found.posterior.first.model.family.is_count:
         paths = replace(paths, is_coarse=True)
     # Between a few waves a spline follows its prior, and its band would bulge.
     grid = axis.grid(curves.GRID_POINTS) if axis.waves is None else axis.waves
@@ -258,18 +265,21 @@ def plot_coclustering(
     )
 
 
-def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes | None) -> Figure:
+def plot_check(
+    posterior: OutcomePosterior, x: str | None, new_subjects: bool, ax: Axes | None
+) -> Figure:
     model, table = posterior.model, posterior.model.observations.fitted
     rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_REPLICATED_ROWS])
-    along = None if x is None else curves.axis_of(model, x)
+    along = None if x is None else axis_of(model, x)
     table, response = table.iloc[rows], model.design.response
-    prediction = posterior.prediction(table, kind="observation", all_new=new_subjects)
+    alone = Posterior.of_outcome(posterior)
+    prediction = Prediction.of(alone, table, kind="observation", all_new=new_subjects)
     count = min(_REPLICATES, len(posterior.samples.stored))
     replicates = prediction.draws(count)
-    y, scale = model.outcome.observed(model.design, table), model.outcome.scale
-    if model.outcome.proportions:
+    y, scale = model.family.observed(model.design, table), model.family.scale
+    if model.family.proportions:
         y = y * model.observations.weights(table)
-    discrete = model.outcome.is_discrete
+    discrete = model.family.is_discrete
     if along is None and scale is not None and (scale.is_whole or np.isfinite(scale.limits).any()):
         return checks.draw_share_check(y, replicates, _ranges(model, y), response.name, ax)
     if along is None and discrete:
@@ -284,9 +294,9 @@ def plot_check(posterior: Posterior, x: str | None, new_subjects: bool, ax: Axes
 
 
 def _ranges(model: Model, y: Floats) -> dict[str, float]:
-    assert model.outcome.scale is not None
-    scale, factor = model.outcome.scale, model.design.response.outcomes
-    if model.outcome.family == "ordinal" and factor is not None:
+    assert model.family.scale is not None
+    scale, factor = model.family.scale, model.design.response.outcomes
+    if model.family.has_thresholds and factor is not None:
         return dict(
             sorted(
                 zip(map(str, factor.levels), scale.levels, strict=True), key=lambda pair: pair[1]
@@ -295,7 +305,7 @@ def _ranges(model: Model, y: Floats) -> dict[str, float]:
     return checks.ranges_between(y, scale.limits, scale.is_whole)
 
 
-def paths_along(posterior: Posterior, axis: Axis) -> Paths:
+def paths_along(posterior: OutcomePosterior, axis: Axis) -> Paths:
     model, table = posterior.model, posterior.model.observations.sample
     response = model.design.response
     y = observed_values(model)
@@ -304,10 +314,10 @@ def paths_along(posterior: Posterior, axis: Axis) -> Paths:
         y=y,
         subjects=posterior.group("plot").subjects.find(table),
         x_name=axis.name,
-        y_name=response.name + " (share)" * bool(model.outcome.trials or len(response.parts) > 1)
+        y_name=response.name + " (share)" * bool(model.family.trials or len(response.parts) > 1)
         if response.outcomes is None and not is_yes_or_no(model)
         else mean_name(model).replace("The ", "", 1 * is_yes_or_no(model)),
         is_dates=axis.is_dates,
         ticks=axis.ticks,
-        is_coarse=model.outcome.family == "ordinal" or is_yes_or_no(model),
+        is_coarse=is_categorical(model),
     )

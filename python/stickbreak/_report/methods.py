@@ -12,7 +12,7 @@ from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._mixed.model.joint import Sharing
+from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._process.specification import process_name
@@ -39,7 +39,8 @@ def methods_paragraph(
     analyses: list[Analysis],
 ) -> str:
     """``diagnostics`` is the summary of the quantities that are reported."""
-    model, (chains, draws) = posterior.model, posterior.draws.shape
+    model = posterior.first.model
+    chains, draws = posterior.draws.shape
     each: list[str] = []
     for name, part in posterior.outcomes.items():
         data = f"{counted(part.model.observations.n_used, 'measurement')} of {name}"
@@ -47,11 +48,11 @@ def methods_paragraph(
             model.group is not None and not each
         )
         each.append(
-            f"{data} with a Bayesian {part.model.outcome.title}, {part.model.design.formula}"
+            f"{data} with a Bayesian {part.model.family.title}, {part.model.design.formula}"
         )
     sentences = [f"We analysed {', and '.join(each)}, in {software()}."]
     for name, part in posterior.outcomes.items():
-        lead = f"For {name}, " if posterior.sharing.outcomes else ""
+        lead = f"For {name}, " if posterior.model.has_several_outcomes else ""
         sentences += [
             lead + (text[0].lower() if lead else text[0]) + text[1:] for text in _scale(part.model)
         ]
@@ -60,7 +61,7 @@ def methods_paragraph(
     elif model.group is not None:
         sentences.append("All visits were used, and missed ones taken as missing at random.")
     if found is not None:
-        sentences += _mixture(found) + _shared(posterior.sharing)
+        sentences += _mixture(found) + _shared(posterior.model)
     settings = posterior.settings
     thinned = f", one in every {settings.thin} sweeps" * (settings.thin > 1)
     sentences.append(
@@ -96,7 +97,7 @@ def _analysis(result: Analysis) -> str:
 
 
 def _scale(model: Model) -> list[str]:
-    if (scale := model.outcome.scale) is None or model.outcome.family == "ordinal":
+    if (scale := model.family.scale) is None or model.family.has_thresholds:
         return []
     is_reached = [
         model.design.response.interval is None and np.isinf(end).any() for end in model.bounds.T
@@ -114,15 +115,18 @@ def _scale(model: Model) -> list[str]:
 
 def _mixture(found: ClassPartition) -> list[str]:
     posterior = found.posterior
-    spreads, group = posterior.model.specification.spreads, posterior.group("report")
+    spreads = posterior.first.model.specification.spreads
+    group = posterior.first.group("report")
     is_curved = group.by_cluster is not None and group.by_cluster.penalised
     own = ["penalised spline curve" if is_curved else "mean effects"]
     own += ["covariance of the random effects"] * (spreads.covariance_df is not None)
     own += ["error variance"] * (spreads.error_shape is not None)
-    if (count := posterior.finite_count) is not None:
+    if (count := posterior.model.finite_count) is not None:
         kind = f"a mixture of {counted(count, 'cluster')}"
     else:
-        kind = f"a stick-breaking mixture ({process_name(posterior.mixture().process)})"
+        kind = (
+            f"a stick-breaking mixture ({process_name(posterior.model.require_mixture().process)})"
+        )
     sentences = [f"Subjects came from {kind}. Each cluster had its own {in_words(own)}."]
     if found.source == "data":
         sentences.append(
@@ -144,19 +148,19 @@ def _mixture(found: ClassPartition) -> list[str]:
     return sentences
 
 
-def _shared(sharing: Sharing) -> list[str]:
-    sentences = ["The outcomes shared the clusters, and were independent given them."] * bool(
-        sharing.outcomes
-    )
-    if (event := sharing.event) is not None:
+def _shared(model: JointModel) -> list[str]:
+    sentences = []
+    if model.has_several_outcomes:
+        sentences.append("The outcomes shared the clusters, and were independent given them.")
+    if (event := model.event) is not None:
         own = "level and trend" if event.has_trends else "level"
         sentences.append(
             f"The time to the event, {event.text}, was modelled jointly, with a hazard that was "
             f"constant in {counted(len(event.breaks) - 1, 'piece')} of time and whose logarithm "
             f"had its own {own} in each cluster."
         )
-    if sharing.membership is not None:
-        sentences.append(f"Membership followed a multinomial logit in {sharing.membership.text}.")
+    if model.membership is not None:
+        sentences.append(f"Membership followed a multinomial logit in {model.membership.text}.")
     return sentences
 
 

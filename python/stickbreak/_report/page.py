@@ -17,6 +17,7 @@ from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.sampled.source import ClassPartition
 from stickbreak._mixed.model.axis import Axis
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._plots.canvas import as_picture
 from stickbreak._plots.chains import draw_traces
@@ -40,8 +41,8 @@ def report_page(
 ) -> str:
     posterior, model = clustering.posterior, clustering.posterior.model
     found = None
-    if model.specification.mixture is not None or k is not None or analyses:
-        posterior.mixture()
+    if model.mixture is not None or k is not None or analyses:
+        posterior.model.require_mixture()
         k = _number_of_classes(clustering, k, analyses)
         found = clustering.classes(k)
 
@@ -57,7 +58,7 @@ def report_page(
     finding = (
         [report.heading(posterior)] if found is None else _finding(clustering.classes(), found)
     )
-    by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.sharing.event)
+    by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.model.event)
     sections: dict[str, Section] = {
         "Finding": [finding[0], *warnings, *finding[1:]],
         "Number of classes and classification": [] if found is None else _classification(found),
@@ -81,7 +82,10 @@ def report_page(
         ],
         "Methods": [methods_paragraph(posterior, found, diagnostics, analyses)],
     }
-    name, is_timed = in_words(list(posterior.outcomes)), found is not None and posterior.time_axis
+    name, is_timed = (
+        in_words(list(posterior.outcomes)),
+        found is not None and posterior.first.time_axis,
+    )
     title = f"Trajectories of {name}" if is_timed else f"A model of {name}"
     return html_page(title, {heading: _anonymous(parts) for heading, parts in sections.items()})
 
@@ -110,13 +114,14 @@ def _number_of_classes(
 def _by_outcome(
     posterior: Posterior,
     found: ClassPartition | None,
-    describe: Callable[[Posterior, ClassPartition | None], Sequence[Block | Picture]],
+    describe: Callable[[OutcomePosterior, ClassPartition | None], Sequence[Block | Picture]],
 ) -> Section:
-    if posterior.model.condensed is not None:
+    if posterior.first.model.condensed is not None:
         return [_NO_ROWS]
     section: Section = []
     for name, part in posterior.outcomes.items():
-        section += [f"Of {name}:"] * bool(posterior.sharing.outcomes)
+        if posterior.model.has_several_outcomes:
+            section.append(f"Of {name}:")
         section += describe(part, None if found is None else found.outcomes[name])
     return section
 
@@ -144,9 +149,9 @@ def _finding(own: ClassPartition, found: ClassPartition) -> Section:
         whose = "Each class's mean" if found.k > 1 else "The mean"
         figure = Classes(found).plot(panels=False)
         pictures = [as_picture(figure, f"{whose} with its 95% credible band, over the data.")]
-    models = [part.model for part in found.posterior.parts]
-    has_counts = all(map(study.is_count, models))
-    is_coarse = all(study.is_yes_or_no(m) or m.outcome.family == "ordinal" for m in models)
+    models = found.posterior.model.parts
+    has_counts = all(model.family.is_count for model in models)
+    is_coarse = all(map(study.is_categorical, models))
     if is_timed and 1 - has_counts < found.k <= _MOST_PANELS and not is_coarse:
         figure = Classes(found).plot(panels=True, paths=has_counts or None)
         pictures.append(as_picture(figure, "The same, over the paths of each class's members."))
@@ -194,7 +199,7 @@ def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) 
         f"R-hat should be at most {STRICT.most_r_hat}, and both effective sample sizes at least "
         f"{STRICT.least_ess}."
     )
-    if posterior.model.specification.mixture is not None:
+    if posterior.model.mixture is not None:
         text += (
             " The classes' shares and means use only the draws in which each subject's cluster "
             "was stored."
@@ -218,7 +223,7 @@ def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) 
     return [text, table, as_picture(draw_traces(traces, stride, None), caption)]
 
 
-def _checks(posterior: Posterior, axis: Axis | None) -> Section:
+def _checks(posterior: OutcomePosterior, axis: Axis | None) -> Section:
     caption = (
         "The outcome's distribution, beside that in data sets simulated from the fit. The model "
         "misses a feature of the data where these lie well outside the simulated range."

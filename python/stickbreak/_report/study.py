@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted, quoted
+from stickbreak._base.checks import counted
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.sampled.source import ClassPartition
@@ -128,39 +128,34 @@ def outcome_blocks(model: Model) -> list[Block]:
 
 def observed_values(model: Model) -> Floats:
     """On the scale of the curves: of a binomial response, the shares."""
-    if model.outcome.family != "binomial":
-        return model.outcome.observed(model.design, model.observations.sample)
+    if not model.family.has_trials:
+        return model.family.observed(model.design, model.observations.sample)
     return model.response.y
 
 
 def mean_name(model: Model) -> str:
     """What a curve shows, to start a sentence with."""
-    response, is_ordinal = model.design.response, model.outcome.family == "ordinal"
-    if model.outcome.family == "binomial" and response.outcomes is None and is_yes_or_no(model):
+    response = model.design.response
+    if response.outcomes is None and is_yes_or_no(model):
         return f"The probability of {response.name}"
-    if response.outcomes is None or (is_ordinal and response.outcomes.levels.dtype.kind in "iuf"):
-        return f"Mean {response.name}"
-    first, *others = map(quoted, response.outcomes.levels)
-    if not is_ordinal:
-        return f"The share of {others[0]} in {response.name}"
-    return f"Mean {response.name} (from 0 for {first} to {len(others)} for {others[-1]})"
+    return model.family.mean_name(model.design)
 
 
 def is_yes_or_no(model: Model) -> bool:
-    return model.outcome.family == "binomial" and bool(
-        np.isin(observed_values(model), (0, 1)).all()
-    )
+    return model.family.has_trials and bool(np.isin(observed_values(model), (0, 1)).all())
+
+
+def is_categorical(model: Model) -> bool:
+    """Whether each row is one of a few levels, so that a subject's path shows little."""
+    return model.family.has_thresholds or is_yes_or_no(model)
 
 
 def model_scale(model: Model) -> str:
     """That of the coefficients and the random effects, to follow the word "on"."""
-    outcome, name = model.outcome, model.design.response.name
-    transform = None if outcome.scale is None else outcome.scale.transform
+    family = model.family
+    name = model.design.response.name
+    transform = None if family.scale is None else family.scale.transform
     if transform not in (None, "log"):
         return f"the transformed scale, on which {name} has a standard deviation of 1"
-    link = transform or {"logit": "log odds"}.get(outcome.link, outcome.link)
+    link = transform or {"logit": "log odds"}.get(family.link, family.link)
     return f"the scale of {name}" if link == "identity" else f"the {link} scale"
-
-
-def is_count(model: Model) -> bool:
-    return model.outcome.is_discrete and model.outcome.family not in ("binomial", "ordinal")

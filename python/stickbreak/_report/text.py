@@ -11,7 +11,6 @@ from stickbreak._base.values import prior_text
 from stickbreak._classes import text as class_report
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._design.formula.expressions import spelled
-from stickbreak._likelihood.families import RATIO_LINKS
 from stickbreak._mixed.model.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.model import Model
@@ -36,7 +35,7 @@ def blocks(clustering: Clustering) -> list[Block]:
     model = posterior.model
     if model.is_prior:
         found = ["Draws from the prior alone. The response has only set the default priors' scale."]
-    elif model.specification.mixture is not None:
+    elif model.mixture is not None:
         found = class_report.blocks(clustering.classes())
     if reported.was_chosen(posterior):
         found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
@@ -57,7 +56,7 @@ def blocks(clustering: Clustering) -> list[Block]:
 def parameter_blocks(posterior: Posterior) -> list[Block]:
     centring = [line for part in posterior.outcomes.values() for line in _centring(part.model)]
     found: list[Block] = [estimates_table(posterior.draws.summary()), *dict.fromkeys(centring)]
-    if posterior.model.specification.mixture is not None:
+    if posterior.model.mixture is not None:
         found.append(
             "n_clusters counts the mixture's components, however tiny or overlapping, so it can "
             "exceed the number of classes."
@@ -70,18 +69,17 @@ def covariate_blocks(posterior: Posterior) -> list[Block]:
     found: list[Block] = []
     if len(draws := reported.covariate_draws(posterior)):
         title = "Covariates, with the same effect in every class"
-        if not (posterior.sharing.outcomes or posterior.sharing.event):
-            title += f", on {model_scale(posterior.model)}"
-            title += " (fit.ratios() exponentiates them)" * (
-                posterior.model.outcome.link in RATIO_LINKS
-            )
+        if not (posterior.model.has_several_outcomes or posterior.model.event):
+            title += f", on {model_scale(posterior.first.model)}"
+            if posterior.first.model.family.ratio_name is not None:
+                title += " (fit.ratios() exponentiates them)"
         found += [f"{title}:", estimates_table(draws.summary())]
     for outcome, part in posterior.outcomes.items():
         for name in sorted(_FAMILY_PARAMETERS.keys() & (set(part.draws) - set(part.model.names))):
             (text,) = with_interval(
                 pd.DataFrame([np.quantile(part.draws[name], [0.5, 0.025, 0.975])])
             )
-            said = [f"The family's {posterior.named(outcome, name)} is {text}."]
+            said = [f"The family's {posterior.model.named(outcome, name)} is {text}."]
             said.append(_FAMILY_PARAMETERS[name])
             if misses_limits(part.draws.summary(), LOOSE)[name]:
                 said.append("Its chains have not converged, so run longer before you quote it.")
@@ -95,9 +93,9 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
 
 
 def call_code(posterior: Posterior) -> Code:
-    model = posterior.model
-    unrecorded = Call({"family": repr(model.outcome.family)})
-    code = (posterior.call or unrecorded).code(posterior.formula, posterior.settings)
+    model = posterior.first.model
+    unrecorded = Call({"family": repr(model.family.name)})
+    code = (posterior.call or unrecorded).code(posterior.model.formula, posterior.settings)
     return (
         code
         if posterior.call
@@ -122,9 +120,10 @@ def _centring(model: Model) -> list[str]:
 
 
 def heading(posterior: Posterior) -> str:
-    (chains, draws), sharing = posterior.draws.shape, posterior.sharing
+    model = posterior.model
+    chains, draws = posterior.draws.shape
     run = f"{counted(chains, 'chain')} of {counted(draws, 'draw')}; seed {posterior.settings.seed}"
-    if sharing.outcomes:
+    if model.has_several_outcomes:
         lines = [
             f"Bayesian model of {len(posterior.outcomes)} outcomes that share the clusters; {run}"
         ]
@@ -132,18 +131,17 @@ def heading(posterior: Posterior) -> str:
             title, *details = _outcome_lines(part.model, 0)
             lines += [title[0].upper() + title[1:], *(f"  {line}" for line in details)]
     else:
-        title, data, *details = _outcome_lines(
-            posterior.model, posterior.model.observations.n_dropped
-        )
+        (outcome,) = model.outcomes
+        title, data, *details = _outcome_lines(outcome, outcome.observations.n_dropped)
         lines = [f"Bayesian {title}", f"{data}; {run}", *details]
-    if (event := sharing.event) is not None:
+    if (event := model.event) is not None:
         lines.append(
             f"Event: {event.text}; {counted(int(event.follow_up.has_event.sum()), 'event')} in "
             f"{counted(len(event.subjects), 'subject')}; a piecewise constant hazard, in "
             f"{counted(len(event.breaks) - 1, 'piece')}"
         )
-    if sharing.membership is not None:
-        lines.append(f"Membership: a multinomial logit in {sharing.membership.text}")
+    if model.membership is not None:
+        lines.append(f"Membership: a multinomial logit in {model.membership.text}")
     return "\n".join(lines)
 
 
@@ -156,7 +154,7 @@ def _outcome_lines(model: Model, left_out: int) -> list[str]:
         data += f" of {seen:,} subjects ({model.subjects.name})"
     sizes = {group.name: len(group.subjects) for group in model.design.groups}
     data += "".join(f", {size:,} levels of {name}" for name, size in list(sizes.items())[1:])
-    lines = [f"{model.outcome.title}: {model.design.formula}", data]
+    lines = [f"{model.family.title}: {model.design.formula}", data]
     if model.errors is not None:
         lines.append(f"Errors: {model.errors.title}")
     if (spreads := model.specification.spreads).vary:
@@ -166,7 +164,7 @@ def _outcome_lines(model: Model, left_out: int) -> list[str]:
         )
         lines.append(f"Each cluster has its own {' and '.join(own)}; the summary pools them.")
     lines += _scale(model)
-    if (event := model.design.response.event) is not None and model.outcome.family != "ordinal":
+    if (event := model.design.response.event) is not None and not model.family.has_thresholds:
         lines.append(f"The response is 1 where it is {listed([event])}, and 0 otherwise.")
     if aliased := [model.names[j] for j in model.coordinates.aliased]:
         lines.append(f"Aliased, and left out: {listed(aliased, 20)}")
@@ -174,17 +172,10 @@ def _outcome_lines(model: Model, left_out: int) -> list[str]:
 
 
 def _scale(model: Model) -> list[str]:
-    scale, response = model.outcome.scale, model.design.response
-    if model.outcome.has_extra_zeros:
-        return ["The coefficients are on the log mean of the counts that are not extra zeros."]
-    if scale is None:
-        return []
-    if model.outcome.family == "ordinal" and response.outcomes is not None:
-        order = " < ".join(map(str, response.outcomes.levels))
-        return [
-            f"Levels: {order}",
-            f"The coefficients are on the {model.outcome.link} scale; positive means higher.",
-        ]
+    scale, response = model.family.scale, model.design.response
+    notes = model.family.coefficient_notes(model.design)
+    if notes or scale is None:
+        return notes
     table, name = model.observations.fitted, response.name
     bounds, lines = model.bounds, []
     counts = dict(zip(("on the left", "on the right"), np.isinf(bounds).sum(axis=0), strict=True))
@@ -220,19 +211,19 @@ def _scale(model: Model) -> list[str]:
 
 def priors(posterior: Posterior) -> str:
     lines = []
-    for key, given in posterior.priors.items():
+    for key, given in posterior.model.priors.items():
         each = (
             {f"{key}: {k}": p for k, p in given.items()}
             if isinstance(given, dict)
             else {key: given}
         )
         lines += [f"  {name}: {_prior(prior)}" for name, prior in each.items()]
-    if (mixture := posterior.model.specification.mixture) is not None:
+    if (mixture := posterior.model.mixture) is not None:
         name = process_name(mixture.process)
         # Covariates of membership take the place of the process's own weights.
-        lines.append(
-            f"  process: {name.partition(', with')[0] if posterior.sharing.membership else name}"
-        )
+        if posterior.model.membership is not None:
+            name = name.partition(", with")[0]
+        lines.append(f"  process: {name}")
     return "\n".join(
         ["Priors (the defaults take their scale from the data; see fit.priors)", *lines]
     )

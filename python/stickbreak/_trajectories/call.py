@@ -11,11 +11,11 @@ from stickbreak._base.keywords import names_its_keywords, require_known_keywords
 from stickbreak._classes.rule import artefacts
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._design.checks.signs.far_values import Tails
-from stickbreak._fits.bayes.fit import BayesFit
-from stickbreak._likelihood.families import expected_tails
+from stickbreak._fits.bayes.fit import BayesFit, fit_of
 from stickbreak._mixed.build.joint import prepare, subject_columns
 from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.gaussian import Gaussian
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
 from stickbreak._report import convergence as reported
@@ -155,9 +155,8 @@ def trajectories(
 
 
 def _tails(family: Any, transform: Any) -> Tails | None:
-    if isinstance(family, str) and family != "auto":
-        return expected_tails(ResponseFamily.named(family, None).family, transform)
-    return expected_tails("gaussian", transform)
+    is_named = isinstance(family, str) and family != "auto"
+    return family_named(family if is_named else Gaussian.name).expected_tails(transform)
 
 
 def _converged_fit(
@@ -170,13 +169,14 @@ def _converged_fit(
     """It warns of the data, but not yet of the draws. ``sampling`` is as the user passed it."""
     progress, executor = sampling.get("progress", "auto"), sampling.get("executor")
     prepared = prepare(request, visits.data, asked)
-    model, sweeps = prepared.model, prepared.sweeps
+    sweeps = prepared.sweeps
     lengths = {
         "warmup": _WARMUP_SWEEPS // sweeps,
         "draws": max(_FIRST_DRAWS, _FIRST_SWEEPS // sweeps),
     }
     asked = replace(asked, **{name: lengths[name] for name in lengths if name not in sampling})
-    longest = _LONGEST_OF_FEW if model.observations.n_used <= _FEW_ROWS else _LONGEST
+    n_rows = prepared.model.outcomes[0].observations.n_used
+    longest = _LONGEST_OF_FEW if n_rows <= _FEW_ROWS else _LONGEST
     most = asked.draws * (1 if "draws" in sampling else longest)
 
     if "draws" not in sampling:
@@ -194,9 +194,8 @@ def _converged_fit(
     )
 
     with kept_warnings():
-        models, settings = (model, prepared.sharing), prepared.in_sweeps(asked)
-        fit = BayesFit._sample(models, prepared.data, (settings, call), (), progress, executor)
-        while (kept := fit._settings.draws) < most and _needs_more_draws(fit._clustering):
+        fit = fit_of(prepared.run(asked), call, progress, executor)
+        while (kept := fit._posterior.settings.draws) < most and _needs_more_draws(fit._clustering):
             more = min(int(_GROWTH * kept), most - kept)
             fit = fit.extend(more, executor=executor, progress=progress)
     return fit

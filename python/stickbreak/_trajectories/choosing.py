@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from stickbreak._mixed.build.request import ModelRequest, by_outcome_name
-from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._trajectories.reading import RepeatedMeasures
 from stickbreak._trajectories.scale import choose_scale, mean_count
 from stickbreak._trajectories.terms import Terms, spread_note
@@ -51,8 +51,8 @@ def choose_request(
             asked["transform"],
             skews.get(visits.y),
         )
-        outcome = ResponseFamily.named(measured.family, asked["link"])
-        terms = Terms.choose(visits, outcome, mean_count(visits, measured.family))
+        family = family_named(measured.family, asked["link"])
+        terms = Terms.choose(visits, family, mean_count(visits, family))
         requests[visits.y] = request = ModelRequest(
             terms.formula(visits, measured.response),
             measured.family,
@@ -65,7 +65,7 @@ def choose_request(
         of_terms[visits.y] = [
             *visits.clock[1],
             *terms.notes,
-            spread_note(request.covariance, request.sigma, outcome),
+            spread_note(request.covariance, request.sigma, family),
         ]
     for name, each in of_terms.items():
         is_common = [all(note in other for other in of_terms.values()) for note in each]

@@ -1,6 +1,7 @@
 """How the outcome was measured: its family, any floor or ceiling, and any transform."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from stickbreak._design.frames.accepted import as_is
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text
 from stickbreak._fits.bayes.fitting import bayes
-from stickbreak._likelihood.families import FAMILIES
 from stickbreak._mixed.build.scale_request import WIDEST_SCORE
 from stickbreak._mixed.model.families import piles
+from stickbreak._mixed.model.families.gaussian import Gaussian
+from stickbreak._mixed.model.families.ordinal import Ordinal
 from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.table import family_named
+from stickbreak._mixed.predict.prediction import subject_predictors
 from stickbreak._trajectories.reading import RepeatedMeasures
 from stickbreak._trajectories.terms import Terms
 
@@ -53,10 +57,9 @@ def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def mean_count(data: RepeatedMeasures, family: str) -> float:
+def mean_count(data: RepeatedMeasures, family: ResponseFamily) -> float:
     """Infinite unless the outcome is a count."""
-    is_count = FAMILIES[family].is_discrete and family not in ("binomial", "ordinal")
-    return float(_numbers(data).mean()) if is_count else np.inf
+    return float(_numbers(data).mean()) if family.is_count else np.inf
 
 
 def choose_scale(
@@ -71,9 +74,9 @@ def choose_scale(
     if _is_auto(family):
         is_asked = any(not _is_auto(each) and each is not None for each in (limits, transform))
         family, notes = ("gaussian", []) if is_asked else _family(data, link)
-    is_linear = ResponseFamily.named(family, link).is_linear
-    if family != "gaussian" or not is_linear or column.nunique() < _MIN_STEPS:
-        is_coded = family == "binomial" and column.dtype.kind in "iuf" and column.nunique() == 2
+    chosen = family_named(family, link)
+    if not chosen.is_linear_normal or column.nunique() < _MIN_STEPS:
+        is_coded = chosen.has_trials and column.dtype.kind in "iuf" and column.nunique() == 2
         if is_coded and not column.isin([0, 1]).all():
             response = f"C({response})"
         limits, transform = (None if _is_auto(each) else each for each in (limits, transform))
@@ -97,7 +100,7 @@ def _family(data: RepeatedMeasures, link: Any) -> tuple[str, list[str]]:
         check_text_as_factor(column)
     if (count := column.nunique()) == 2:
         return "binomial", [f"{data.y} has two values, so it is modelled as yes or no. {override}."]
-    takes_link = link is None or link in FAMILIES["ordinal"].sampled_links
+    takes_link = link is None or link in Ordinal.links
     if is_text(column) or (count > 2 and takes_link and piles.has_few_levels(_numbers(data))):
         return "ordinal", [
             f"{data.y} has {count} values, so it is modelled as ordered categories. {override}, "
@@ -147,11 +150,11 @@ def _pilot_reason(data: RepeatedMeasures, limits: Any, is_whole: bool) -> str | 
     table = data.table[np.isin(data.subjects, chosen)]
     if pd.api.types.is_list_like(limits) and any(isinstance(end, str) for end in limits):
         table = data.data
-    formula = Terms.choose(data, ResponseFamily(), np.inf).without_clusters(data)
+    formula = Terms.choose(data, Gaussian("identity"), np.inf).without_clusters(data)
     with kept_warnings():
-        pilot = bayes(formula, as_is(table), limits=limits, **_PILOT)._posterior
+        pilot = bayes(formula, as_is(table), limits=limits, **_PILOT)._posterior.first
         rows = artefacts.sampled_rows(pilot.model)
-        skew = artefacts.skew_sign(pilot.model, rows, pilot.subject_predictors)
+        skew = artefacts.skew_sign(pilot.model, rows, partial(subject_predictors, pilot))
     if skew is None and is_whole and pilot.draws["sigma"].mean() < 1:
         return "is in whole numbers, whose steps are larger than its errors"
     return skew

@@ -24,9 +24,8 @@ class Terms:
     notes: list[str]
 
     @classmethod
-    def choose(cls, data: RepeatedMeasures, outcome: ResponseFamily, mean: float) -> "Terms":
+    def choose(cls, data: RepeatedMeasures, family: ResponseFamily, mean: float) -> "Terms":
         """``mean`` is that of the response, if it is a count."""
-        family = outcome.family
         time, visits = data.clock[0], float(data.visits.mean())
         if data.n_times >= _TIMES_FOR_A_SMOOTH:
             by_cluster, curve = f"s({time})", "a smooth curve"
@@ -36,15 +35,16 @@ class Terms:
                 by_cluster, curve = f"{by_cluster} + {power(time, 3)}", "a cubic curve"
         else:
             by_cluster, curve = f"1 + {time}", "a line"
-        is_coarse = family in ("binomial", "ordinal") or mean < _PRECISE_COUNT
+        is_coarse = family.is_coarse or mean < _PRECISE_COUNT
         if visits >= _FOR_CURVES and not is_coarse:
             by_subject, effects = f"s({time})", "a smooth curve"
         elif visits >= _FOR_SLOPES:
             by_subject, effects = f"1 + {time}", "a level and a slope"
         else:
             by_subject, effects = "1", "a level"
-        covariance = "separate" if visits >= _FOR_SLOPES and family != "binomial" else "shared"
-        sigma = "separate" if outcome.is_linear and visits >= _FOR_SIGMAS else "shared"
+        shows_scatter = visits >= _FOR_SLOPES and family.informs_cluster_covariance
+        covariance = "separate" if shows_scatter else "shared"
+        sigma = "separate" if family.is_linear and visits >= _FOR_SIGMAS else "shared"
         note = (
             f"With {round(visits, 1):g} visits a subject at {data.n_times:,} distinct times, each "
             f"cluster has {curve}, and each subject {effects} of its own. For other terms, edit "
@@ -63,9 +63,9 @@ class Terms:
         return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
 
 
-def spread_note(covariance: str, sigma: str, outcome: ResponseFamily) -> str:
+def spread_note(covariance: str, sigma: str, family: ResponseFamily) -> str:
     own = ["in how far their subjects scatter"] * (covariance != "shared")
     own += ["in the size of their errors"] * (sigma != "shared")
     choice = f"may differ {' and '.join(own)}" if own else "share one spread"
-    arguments = "covariance= and sigma= override" if outcome.has_sigma else "covariance= overrides"
+    arguments = "covariance= and sigma= override" if family.has_sigma else "covariance= overrides"
     return f"Clusters {choice}. {arguments} that."

@@ -29,6 +29,7 @@ from stickbreak._design.formula.expressions import on_one_line, unspelled
 from stickbreak._design.formula.parsing import sides_of
 from stickbreak._design.studies.event_rows import event_table
 from stickbreak._design.studies.survival import SurvivalResponse
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns, used_columns, with_any_response
 
 _ROBUST = (
@@ -107,7 +108,8 @@ def _read(
             f"{quoted(request.formula)}."
         )
     event = SurvivalResponse.parse(sides[0])
-    if request.family != "gaussian" if event else request.breaks is not None:
+    has_link = not family_named(request.family).is_linear
+    if (event and has_link) or (not event and request.breaks is not None):
         raise InputError("Surv() takes no family, and only Surv() takes breaks. Leave that out.")
     formula = " ~ ".join(sides) if event is None else with_any_response(sides[1])
     times = [] if event is None else event.columns()
@@ -140,6 +142,10 @@ class _Estimation:
     @property
     def k(self) -> int:
         return self.sample.source.k
+
+    @property
+    def is_of_means(self) -> bool:
+        return self.rows.outcome.link == "identity"
 
     @property
     def n_coefficients(self) -> int:
@@ -185,7 +191,7 @@ class _Estimation:
         if separating := [name for j, name in enumerate(names) if runs[k + j]]:
             problem = f"{listed(separating)} can predict {cause.name} perfectly"
         elif runs[:k].any() and not doubts:
-            lacking = "no values" if self.family == "gaussian" else "no events, or only events,"
+            lacking = "no values" if self.is_of_means else "no events, or only events,"
             problem = (
                 f"once misclassification is allowed for, class {listed(np.flatnonzero(runs[:k]))} "
                 f"seems to have {lacking} of {cause.name}"
@@ -196,7 +202,7 @@ class _Estimation:
 
     def sigmas(self, step: SecondStep) -> Floats | None:
         """Of a Gaussian outcome, in the core's units."""
-        if self.family != "gaussian":
+        if not self.is_of_means:
             return None
         if step.means is None:
             logs = step.parameters[self.n_coefficients :].clip(max=300)

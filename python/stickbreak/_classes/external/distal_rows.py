@@ -11,7 +11,7 @@ from stickbreak._classes.external.two_step import DistalOutcome, Sample
 from stickbreak._design import Observations
 from stickbreak._design.studies.survival import FollowUp
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
-from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 
 # Fewer members that share one value may do so by chance, and a sandwich gives them no error.
@@ -48,7 +48,7 @@ def measured_rows(
     rows, name = Observations.of(table, None), design.response.name
     if design.response.event is not None:
         name = f"{name} = {design.response.event}"
-    family = ResponseFamily.named(family_name, None).learn(design, rows, None)
+    family = family_named(family_name, None).learn(design, rows, None)
     refuse_unlogged_exposure(design, table, family.link)
     if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
         raise InputError(f"{name} has subjects without trials. Leave them out of data.")

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# By family: what a class's estimate is, and what an exponentiated contrast is.
+
+class _Measure(NamedTuple):
+    """What a class's estimate is, what an exponentiated contrast is, and the link to both."""
+
+    name: str
+    ratio: str | None
+    link: str
+
+
 _MEASURES = {
-    "gaussian": ("mean", None),
-    "binomial": ("risk", "odds_ratio"),
-    "poisson": ("rate", "rate_ratio"),
-    "survival": ("hazard ratio", "hazard_ratio"),
+    "gaussian": _Measure("mean", None, "identity"),
+    "binomial": _Measure("risk", "odds_ratio", "logit"),
+    "poisson": _Measure("rate", "rate_ratio", "log"),
+    "survival": _Measure("hazard ratio", "hazard_ratio", "log"),
 }
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 _LARGEST_LOG = 300
@@ -120,11 +128,12 @@ class ClassOutcome(AttributeHints, Result):
         if self._survival is not None:
             rows -= rows[self.reference].copy()
         table = self._combinations(rows, self._classes, prob)[_COLUMNS]
-        if self.family == "gaussian":
+        link = _MEASURES[self.family].link
+        if link == "identity":
             return table
         values = table.drop(columns="se").clip(-_LARGEST_LOG, _LARGEST_LOG).apply(np.exp)
         slopes = values["estimate"]
-        if self.family == "binomial":
+        if link == "logit":
             slopes, values = slopes / (1 + slopes) ** 2, values / (1 + values)
         return values.assign(se=slopes * table["se"])[_COLUMNS]
 
@@ -310,7 +319,7 @@ class ClassOutcome(AttributeHints, Result):
 
     @property
     def _measure(self) -> str:
-        return _MEASURES[self.family][0]
+        return _MEASURES[self.family].name
 
     @property
     def _classes(self) -> "pd.Index[int]":
@@ -333,12 +342,12 @@ class ClassOutcome(AttributeHints, Result):
         return np.asarray(1 / np.maximum(inverses, 1 / self.n_subjects))
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
-        name, shown = _MEASURES[self.family][1], table[_COLUMNS]
+        name, shown = _MEASURES[self.family].ratio, table[_COLUMNS]
         ratios = {} if name is None else {name: np.exp(table["estimate"].clip(upper=_LARGEST_LOG))}
         return shown.assign(**ratios, p_value=table["p_value"])
 
     def _printed(self, table: pd.DataFrame, title: str) -> pd.DataFrame:
-        name, values = _MEASURES[self.family][1], table[["estimate", "lower", "upper"]]
+        name, values = _MEASURES[self.family].ratio, table[["estimate", "lower", "upper"]]
         cells = with_interval(values) if name is None else ratio_with_interval(values)
         p_values = list(map(testing.p_text, table["p_value"]))
         return pd.DataFrame({(name or title).replace("_", " "): cells, "p": p_values}, table.index)

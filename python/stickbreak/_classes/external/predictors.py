@@ -13,7 +13,6 @@ from stickbreak._base.exceptions import (
     DataWarning,
     InputError,
     PendingWarning,
-    SeparationWarning,
     warn_all,
 )
 from stickbreak._base.printing import Block, ratio_with_interval
@@ -26,6 +25,7 @@ from stickbreak._files import saved
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._mixed.model.membership import membership_separation
 from stickbreak._mixed.model.subject_columns import (
     SubjectColumns,
     right_side,
@@ -210,7 +210,7 @@ def in_two_steps(
         source, sample.are_used, columns.whitened(sample.table), is_robust=is_robust
     ).in_order([reference, *others])
     step = _log_odds(problem, source.draw_scale, columns)
-    if doubts := separation(step, columns, _PENALISED):
+    if doubts := membership_separation(step.runaway, columns, _PENALISED):
         step = _log_odds(problem.penalised(), source.draw_scale, columns)
     doubts += step.doubts()
     warn_all(doubts or _undetermined(step, columns))
@@ -240,21 +240,6 @@ def _log_odds(
     return two_step.SecondStep.maximise(problem, draw_scale).mapped(to_user)
 
 
-def separation(
-    step: two_step.SecondStep,
-    columns: SubjectColumns,
-    consequence: str = "its odds ratio has no finite estimate. Merge levels or leave it out",
-) -> list[PendingWarning]:
-    sds = np.tile(columns.sds, len(step.parameters) // len(columns.kept))
-    runs = np.flatnonzero(step.running(sds).reshape(-1, len(columns.kept)).any(axis=0))
-    if not (names := [columns.names[j] for j in runs]):
-        return []
-    message = (
-        f"separation: {listed(names)} can rule out a class for some subjects, so {consequence}."
-    )
-    return [(message, SeparationWarning)]
-
-
 def _undetermined(step: two_step.SecondStep, columns: SubjectColumns) -> list[PendingWarning]:
     """The whitened columns decide, so that a term that is merely not centred does not count."""
     roots = step.root.reshape(-1, len(columns.kept), step.root.shape[1])
@@ -272,13 +257,13 @@ def _undetermined(step: two_step.SecondStep, columns: SubjectColumns) -> list[Pe
 
 def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
     """Among the covariates of ``membership=``."""
-    if (membership := found.posterior.sharing.membership) is None or found.k == 1:
+    if (membership := found.posterior.model.membership) is None or found.k == 1:
         return []
     everyone = np.ones(len(membership.rows), bool)
     problem = two_step.TwoStep.of(found, everyone, membership.rows, is_robust=False)
     step = _log_odds(problem, found.draw_scale, membership.columns)
-    return separation(
-        step,
+    return membership_separation(
+        step.runaway,
         membership.columns,
         "only the prior limits how large its odds ratio is. Report the prior with it",
     )
@@ -286,14 +271,14 @@ def separation_in_fit(found: ClassPartition) -> list[PendingWarning]:
 
 def in_one_step(found: ClassPartition, reference: int) -> ClassPredictors:
     """A class's coefficients in a draw are those of its largest cluster."""
-    if (membership := found.posterior.sharing.membership) is None:
+    if (membership := found.posterior.model.membership) is None:
         raise InputError("membership() needs a fit with membership=. Call predictors() instead.")
     if found.k == 1 or found.source != "Finite":
         raise InputError(
             "membership() is for the several classes of Finite(k) itself. For others, call "
             "predictors()."
         )
-    first, (draws, owners) = found.posterior.samples.first, found.whole_draws(10**9)
+    first, (draws, owners) = found.posterior.samples.clusters, found.whole_draws(10**9)
     listed_here, at = (
         first.clusters_of(draws),
         np.repeat(np.arange(len(draws)), first.n_clusters[draws]),

@@ -20,6 +20,7 @@ from stickbreak._base.types import Floats, Labels, Mask
 from stickbreak._classes.external.evidence import evidence_of
 from stickbreak._classes.source import ClassSource
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
+from stickbreak._mixed.model.membership import are_running
 
 # On whitened columns, the likelihood has no maximum along a direction with less information.
 _LEAST_INFORMATION = 1e-5
@@ -218,7 +219,7 @@ class SecondStep:
 
     def running(self, scales: Floats | float = 1.0) -> Mask:
         """Which parameters have no finite estimate, given the sizes of their columns."""
-        return np.asarray(np.linalg.norm(self.runaway, axis=1) * scales > 1e-2)
+        return are_running(self.runaway, scales)
 
     def doubts(self) -> list[PendingWarning]:
         message = (

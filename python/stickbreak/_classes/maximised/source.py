@@ -25,6 +25,7 @@ from stickbreak._files import saved
 from stickbreak._likelihood.testing import with_limits
 from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
 from stickbreak._mixed.model.axis import Axis
+from stickbreak._mixed.model.time_axis import axis_of, time_axis, time_column
 from stickbreak._mixed.predict import curves
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
@@ -66,7 +67,11 @@ class LatentSource(MaximumSource):
         return self.estimate.shares
 
     def summary(self, prob: float) -> pd.DataFrame:
-        model, parameters, shares = self.estimate.model, self.estimate.summit.table, np.ones((1, 3))
+        model, parameters, shares = (
+            self.estimate.model,
+            self.estimate.optimum.table,
+            np.ones((1, 3)),
+        )
         if self.k > 1:
             shares = self.estimate.summary(prob)[["estimate", "lower", "upper"]].to_numpy()[
                 -self.k :
@@ -108,7 +113,7 @@ class LatentSource(MaximumSource):
 
     def _axis(self, x: str | None) -> Axis:
         rows = self.estimate.model.rows
-        return curves.axis_of(rows, curves.time_column(rows, x))
+        return axis_of(rows, time_column(rows, x))
 
     def _means(self, axis: Axis, points: Floats) -> tuple[Floats, Floats]:
         """By class and point, and a root of their covariance."""
@@ -120,7 +125,7 @@ class LatentSource(MaximumSource):
             return np.asarray(estimate.coefficients(table) @ columns.T + shared[:, -1]).ravel()
 
         root = estimate.uncertainty_of(means).reshape(self.k, len(points), -1)
-        return means(estimate.summit.table).reshape(self.k, -1), root
+        return means(estimate.optimum.table).reshape(self.k, -1), root
 
     def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
         axis = self._axis(x)
@@ -145,7 +150,7 @@ class LatentSource(MaximumSource):
         return draw_classes(self, drawn, layout, ax)
 
     def classify(self, new: Any) -> pd.DataFrame:
-        model, table = self.estimate.model, self.estimate.summit.table
+        model, table = self.estimate.model, self.estimate.optimum.table
         design, keys = model.rows.design, tuple(model.rows.subjects.levels)
         names = [*design.response.columns(), *design.covariates(), *keys]
         source = Source(new, "new")
@@ -177,7 +182,7 @@ class LatentSource(MaximumSource):
 
         return ClassPredictors(
             str(model.membership), reference, len(self.ids), others, columns.names, columns.terms,
-            log_odds(self.estimate.summit.table), self.estimate.uncertainty_of(log_odds), None,
+            log_odds(self.estimate.optimum.table), self.estimate.uncertainty_of(log_odds), None,
             f"{len(self.ids):,} subjects. These are from the fit itself.{columns.reference_note}",
             [],
         )  # fmt: skip
@@ -198,7 +203,7 @@ class LatentSource(MaximumSource):
             f"{self.k} classes by maximum likelihood. Their number was set, which is no evidence "
             f"that there are so many. The entropy is {self.entropy:.2f}."
         )
-        if (axis := curves.time_axis(self.estimate.model.rows, None)) is None:
+        if (axis := time_axis(self.estimate.model.rows, None)) is None:
             return [finding, self.table(), CAUTION]
         name = f"Mean {self.estimate.model.rows.design.response.name}"
         return [

@@ -12,7 +12,9 @@ from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.families.piles import as_typed, has_few_levels, pile_at
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict.prediction import subject_predictors
 
 # Skew is the difference of the residuals' two 5% tails, from their median, over their sum. Under
 # normal errors its standard error is about 0.85 / √n. It is plain beyond this, and 4 of those.
@@ -58,7 +60,7 @@ def misread_scale(posterior: Posterior) -> str | None:
         return None
     arguments = []
     for argument, by_outcome in cures.items():
-        if posterior.sharing.outcomes:
+        if posterior.model.has_several_outcomes:
             entries = ", ".join(f"{name!r}: {value}" for name, value in by_outcome.items())
             arguments.append(f"{argument}={{{entries}}}")
         else:
@@ -75,10 +77,11 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
 
     ``classes`` has those of some ``subjects``, by draw.
     """
-    model = posterior.model
-    if (axis := posterior.time_axis) is None or model.condensed is not None:
+    model = posterior.first.model
+    axis = posterior.first.time_axis
+    if axis is None or model.condensed is not None:
         return None
-    owners = posterior.group("classes").subjects.find(model.observations.sample)
+    owners = posterior.first.group("classes").subjects.find(model.observations.sample)
     times = pd.Series(axis.values).groupby(owners)
     # A column that never changes within a subject is a covariate, and no time.
     if times.min().equals(times.max()):
@@ -103,7 +106,7 @@ def pieces_of_classes(posterior: Posterior, n_classes: float) -> str | None:
     """The cause and the way out, if clusters without spread have had to cut the classes up."""
     if any(part.group("classes").by_subject for part in posterior.outcomes.values()):
         return None
-    drawn = posterior.samples.first
+    drawn = posterior.samples.clusters
     shares = drawn.sizes / posterior.model.n_subjects
     # So many clusters of equal size would have the same entropy.
     n_clusters = np.exp(-(shares @ np.log(shares)) / len(drawn.n_clusters))
@@ -115,16 +118,16 @@ def pieces_of_classes(posterior: Posterior, n_classes: float) -> str | None:
     )
 
 
-def remaining_skew(posterior: Posterior) -> str | None:
+def remaining_skew(posterior: OutcomePosterior) -> str | None:
     """In words, why the response of a fitted mixture calls for a transform."""
-    model, scale = posterior.model, posterior.model.outcome.scale
-    if model.outcome.family != "gaussian" or not model.outcome.is_linear:
+    model, scale = posterior.model, posterior.model.family.scale
+    if not model.family.is_linear_normal:
         return None
     if scale is not None and scale.transform is not None:
         return None
     table = sampled_rows(model)
     if scale is not None:
-        fitted = posterior.subject_predictors(table)
+        fitted = subject_predictors(posterior, table)
         reach = _NEAR_LIMIT * posterior.draws["sigma"].mean()
         floors, ceilings = scale.limits_in(table).T
         table = table[(floors + reach < fitted) & (fitted < ceilings - reach)]
@@ -132,40 +135,40 @@ def remaining_skew(posterior: Posterior) -> str | None:
     return skew_sign(model, table, partial(_fitted_means, posterior), sigmas)
 
 
-def _fitted_means(posterior: Posterior, table: pd.DataFrame) -> Floats:
+def _fitted_means(posterior: OutcomePosterior, table: pd.DataFrame) -> Floats:
     """Under the identity or the log link. They take in each cluster's mean residual over time,
     since a curve that is too stiff for its cluster is no fault of the scale.
     """
-    model, predictors = posterior.model, posterior.subject_predictors(table)
+    model, predictors = posterior.model, subject_predictors(posterior, table)
     clusters = posterior.samples.first.labels[-1][posterior.group("classes").subjects.find(table)]
     cells = [clusters]
     if (axis := posterior.time_axis) is not None:
         edges = np.quantile(axis.values, np.arange(1, _STRETCHES) / _STRETCHES)
         cells.append(np.searchsorted(edges, Axis.of(table, axis.name).values))
-    means = predictors if model.outcome.is_linear else np.exp(predictors)
-    rows = pd.DataFrame({"seen": model.outcome.observed(model.design, table), "fitted": means})
+    means = predictors if model.family.is_linear else np.exp(predictors)
+    rows = pd.DataFrame({"seen": model.family.observed(model.design, table), "fitted": means})
     by_cell = rows.groupby(cells)
     seen, fitted = by_cell.transform("mean").to_numpy().T
-    corrected = means + seen - fitted if model.outcome.is_linear else means * seen / fitted
+    corrected = means + seen - fitted if model.family.is_linear else means * seen / fitted
     return np.where(by_cell["seen"].transform("size") >= _MIN_CELL_ROWS, corrected, means)
 
 
-def _signs(posterior: Posterior) -> list[Sign]:
+def _signs(posterior: OutcomePosterior) -> list[Sign]:
     model = posterior.model
-    if model.outcome.is_discrete:
+    if model.family.is_discrete:
         return _overdispersion(posterior)
     table = sampled_rows(model)
-    y = model.outcome.observed(model.design, table)
+    y = model.family.observed(model.design, table)
     # Only a plain Gaussian model takes limits or a transform, and no ordinal one takes errors=.
     plain = {} if model.errors is None else {"errors": "None"}
-    if not model.outcome.is_linear:
+    if not model.family.is_linear:
         plain["link"] = "None"
-    if model.outcome.scale is None and has_few_levels(y):
+    if model.family.scale is None and has_few_levels(y):
         levels = f"has only {len(np.unique(y))} distinct values"
         return [Sign(levels, {"family": "'ordinal'"} | plain)]
-    if model.outcome.family != "gaussian":
+    if not model.family.has_normal_errors:
         plain["family"] = "'gaussian'"
-    if not model.outcome.is_linear:
+    if not model.family.is_linear:
         plain["transform"] = "'spline'"
     signs = [Sign(pile.description, pile.cure | plain) for pile in _piles(model, table, y)]
     if skew := remaining_skew(posterior):
@@ -173,18 +176,20 @@ def _signs(posterior: Posterior) -> list[Sign]:
     return signs
 
 
-def _overdispersion(posterior: Posterior) -> list[Sign]:
+def _overdispersion(posterior: OutcomePosterior) -> list[Sign]:
     """The subjects' own effects shrink the residuals, so Poisson counts give a ratio below 1."""
     model = posterior.model
-    if model.outcome.family != "poisson" or model.outcome.link != "log":
+    if model.family.overdispersed_name is None or model.family.link != "log":
         return []
     table = sampled_rows(model)
-    y, means = model.outcome.observed(model.design, table), _fitted_means(posterior, table)
+    y, means = model.family.observed(model.design, table), _fitted_means(posterior, table)
     ratio = ((y - means) ** 2).sum() / means.sum()
     if ratio < 1 + 4 * np.sqrt((means + 2 * means**2).sum()) / means.sum():
         return []
-    description = f"varies {ratio:.1f} times as much within subjects as Poisson counts do"
-    return [Sign(description, {"family": "'negative_binomial'"})]
+    description = (
+        f"varies {ratio:.1f} times as much within subjects as {model.family.label} counts do"
+    )
+    return [Sign(description, {"family": repr(model.family.overdispersed_name)})]
 
 
 def sampled_rows(model: Model) -> pd.DataFrame:
@@ -200,7 +205,7 @@ def _piles(model: Model, table: pd.DataFrame, y: Floats) -> list[Sign]:
         return []
     limits = ["None", "None"]
     is_censored = np.zeros((len(y), 2), bool)
-    if (scale := model.outcome.scale) is not None:
+    if (scale := model.family.scale) is not None:
         is_censored = np.isinf(scale.bounds(model.design, table))
         limits = [
             repr(column or (as_typed(limit) if np.isfinite(limit) else None))
@@ -223,7 +228,7 @@ def skew_sign(
     sigmas: Floats | None = None,
 ) -> str | None:
     """In words, why the response calls for a transform."""
-    scale = model.outcome.scale
+    scale = model.family.scale
     if model.subjects is None or (scale is not None and scale.transform is not None):
         return None
     subjects = model.subjects.find(table)
@@ -235,7 +240,7 @@ def skew_sign(
     if not len(table):
         return None
     fitted, error = fitted_means(table), 1 / len(table) ** 0.5
-    residuals = model.outcome.observed(model.design, table) - fitted
+    residuals = model.family.observed(model.design, table) - fitted
     residuals *= model.observations.weights(table) ** 0.5
     # Unless they are standardised, the tails are those of the noisiest cluster alone.
     standardised = residuals if sigmas is None else residuals / sigmas[subjects]

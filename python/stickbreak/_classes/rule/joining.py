@@ -12,8 +12,9 @@ from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.rule import artefacts
 from stickbreak._classes.rule.chain_agreement import classes_disagree, parameters_disagree
-from stickbreak._classes.rule.separability import Separability, block_diagonal
+from stickbreak._classes.rule.separability import Separability
 from stickbreak._files import saved
+from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 from stickbreak._posterior.partitions import Partitions
@@ -90,11 +91,11 @@ class Verdict:
 
 class Joining:
     def __init__(self, posterior: Posterior) -> None:
-        posterior.mixture()
+        posterior.model.require_mixture()
         self.posterior, samples, n = posterior, posterior.samples, posterior.model.n_subjects
         # Each cluster has a few matrices over the columns of all outcomes.
         width = sum(part.samples.first.atoms.shape[1] for part in posterior.parts)
-        cost = samples.first.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
+        cost = samples.clusters.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
         affordable = int(_MOST_CLUSTERS / cost)
         # Among the stored draws.
         self.places = evenly(
@@ -112,7 +113,7 @@ class Joining:
 
     def _clusters_in(self, posterior: Posterior) -> DrawnClusters:
         """As all outcomes show them, or as one does."""
-        first = posterior.samples.first
+        first = posterior.samples.clusters
         # A known correlation matrix ties all rows together.
         errors = [part.model.errors for part in posterior.parts]
         is_whole = any(each is not None and each.matrix is not None for each in errors)
@@ -127,7 +128,7 @@ class Joining:
             np.hstack(means),
             block_diagonal(list(covariances)),
             np.hstack([part.samples.first.atoms[listed] for part in posterior.parts]),
-            *left_out_memberships(posterior.joint, self.draws, subjects, posterior.threads),
+            *left_out_memberships(posterior, self.draws, subjects, posterior.threads),
         )
 
     def _join(self, clusters: DrawnClusters, wanted: tuple[int, float] | None) -> DrawnClasses:
@@ -140,8 +141,10 @@ class Joining:
         have. So an outcome that alone shows classes in most draws divides the others too.
         """
         found = self._join(self.clusters, None)
-        for part in self.posterior.outcomes.values() if self.posterior.sharing.outcomes else ():
-            alone = self._join(self._clusters_in(part), None)
+        if not self.posterior.model.has_several_outcomes:
+            return found
+        for part in self.posterior.outcomes.values():
+            alone = self._join(self._clusters_in(Posterior.of_outcome(part)), None)
             if (alone.counts > 1).mean() > 0.5:
                 found = self._divided(found, alone.classes)
         return found
@@ -174,7 +177,7 @@ class Joining:
         too_few = self.posterior.model.n_subjects < 2 * self.least_size
         lacks_information = too_few or all(o.lacks_information() for o in self.outcomes.values())
         peaked = [
-            self.posterior.named(name, effect)
+            self.posterior.model.named(name, effect)
             for name, outcome in self.outcomes.items()
             for effect in outcome.peaked_effects()
         ]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 
 # The subjects' variance over that of the errors in their own estimates. Below the first, not even
 # two separate points would count as distinct. Below the second, given visits enough to see that,
@@ -19,22 +19,9 @@ _BLUR = 0.1
 _PLAIN_PEAK, _PLAIN_DIP = 0.15, 0.8
 
 
-def block_diagonal(stacks: list[Floats]) -> Floats:
-    """Of stacks of equally many matrices."""
-    return np.block(
-        [
-            [
-                each if i == j else np.zeros((*row.shape[:2], each.shape[2]))
-                for j, each in enumerate(stacks)
-            ]
-            for i, row in enumerate(stacks)
-        ]
-    )
-
-
 @dataclass(frozen=True)
 class Separability:
-    posterior: Posterior
+    posterior: OutcomePosterior
     draws: Integers
 
     @cached_property

@@ -11,10 +11,10 @@ from stickbreak._base.checks import choice, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Labels, Singles
 from stickbreak._classes.rule.joining import DrawnClasses, Joining
-from stickbreak._classes.rule.separability import block_diagonal
 from stickbreak._classes.sampled.source import ClassPartition
 from stickbreak._design import Group
-from stickbreak._mixed.posterior.effects import mean_effects
+from stickbreak._mixed.model.blocks import block_diagonal
+from stickbreak._mixed.posterior.partitions import mean_effects
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
@@ -36,7 +36,7 @@ class Clustering:
         self, loss: str = "vi", k: int | None = None, points: tuple[str, str] = _POINTS
     ) -> Clusters:
         """``points`` says what k-means runs on, and in which units."""
-        self.posterior.require_data("clusters")
+        self.posterior.model.require_data("clusters")
         if (key := repr((loss, k, points))) not in self._found:
             found = self._search(loss, k, points)
             is_arbitrary = found.k > 1 and self.joining.finding.verdict != "classes"
@@ -54,10 +54,10 @@ class Clustering:
         return Joining(self.posterior)
 
     def classes(self, k: int | None = None) -> ClassPartition:
-        self.posterior.require_data("classes")
+        self.posterior.model.require_data("classes")
         if k is not None:
             k = whole_number("k", k, 1, min(self.posterior.model.n_subjects, _MOST_BANDS))
-        if k == self.posterior.finite_count:
+        if k == self.posterior.model.finite_count:
             k = None
         if k not in self._classes:
             self._classes[k] = self._find_classes(k)
@@ -65,7 +65,7 @@ class Clustering:
 
     def _find_classes(self, asked: int | None) -> ClassPartition:
         posterior, joining, finding = self.posterior, self.joining, self.joining.finding
-        if posterior.finite_count is not None and asked is None:
+        if posterior.model.finite_count is not None and asked is None:
             clusters, source = self.find(), "Finite"
             k = clusters.k
         elif asked is None:
@@ -113,7 +113,7 @@ class Clustering:
         if points != _POINTS:
             if loss != "kmeans":
                 raise InputError("on and units are for loss='kmeans'. Leave them out.")
-            each = [mean_effects(p.model, p.samples, *points) for p in posterior.outcomes.values()]
+            each = [mean_effects(part, *points) for part in posterior.outcomes.values()]
             partitions = replace(partitions, points=np.hstack(each))
         if loss == "mode":
             return self._matched(partitions.most_frequent(k), False)
@@ -124,7 +124,7 @@ class Clustering:
             metric = block_diagonal([part.model.coordinates.metric()[None] for part in parts])[0]
             found = _bands(partitions, effects, k, metric)
             return self._in_units(found, lambda group: group.effects)
-        finite = posterior.finite_count
+        finite = posterior.model.finite_count
         if finite is not None and loss == "vi" and k in (None, finite):
             return self._matched(partitions.modal_partition(), True)
         return self._matched(partitions.point_partition(loss, k), False)
@@ -132,7 +132,7 @@ class Clustering:
     def _matched(self, labels: Labels, one_to_one: bool) -> Clusters:
         posterior = self.posterior
         moments = {
-            posterior.named(outcome, name): values
+            posterior.model.named(outcome, name): values
             for outcome, part in posterior.outcomes.items()
             for name, values in part.spreads.moments(posterior.samples.stored).items()
         }
@@ -143,9 +143,9 @@ class Clustering:
         posterior, names, to_user = self.posterior, [], []
         for outcome, part in posterior.outcomes.items():
             effects = shown(part.group("clusters"))
-            names += [posterior.named(outcome, name) for name in effects]
+            names += [posterior.model.named(outcome, name) for name in effects]
             to_user.append(part.model.to_effects(effects)[None])
-        is_plain = len(to_user) == 1 and posterior.group("clusters").parts is None
+        is_plain = len(to_user) == 1 and posterior.first.group("clusters").parts is None
         return replace(
             found,
             _centres=found._centres @ block_diagonal(to_user)[0].T,

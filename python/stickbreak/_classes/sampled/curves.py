@@ -10,7 +10,7 @@ from stickbreak._base.checks import require_memory
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.prediction import Measurement, Predictor
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
@@ -22,7 +22,7 @@ _BAND_DRAWS = 50
 
 
 def class_curve_draws(
-    posterior: Posterior, clusters: Clusters, axis: Axis, x: Floats, places: Integers
+    posterior: OutcomePosterior, clusters: Clusters, axis: Axis, x: Floats, places: Integers
 ) -> Floats:
     """Class by point by draw, for some ``places`` among the stored draws."""
     model, samples, first = posterior.model, posterior.samples, posterior.samples.first
@@ -48,7 +48,7 @@ def class_curve_draws(
             np.hstack([shared, varying]) @ coefficients[at_empty, classes].T,
         ]
     )
-    if not model.outcome.is_plain:
+    if not model.family.is_plain:
         spreads = posterior.spreads
         variances = (whitened @ spreads.covariances(draws) * whitened).sum(axis=2).T
         pooled = (samples.error_variance * spreads.pooled_error_ratios)[draws[at_empty]]
@@ -64,7 +64,7 @@ def class_curve_draws(
     return sums.reshape(clusters.k, len(draws), len(x)).transpose(0, 2, 1)
 
 
-def _band_covariances(posterior: Posterior, bands: Clusters) -> Floats:
+def _band_covariances(posterior: OutcomePosterior, bands: Clusters) -> Floats:
     """Of the random effects of each band's members, over some of the draws."""
     effects, drawn = posterior.samples.first.effects, bands._partitions
     places = evenly(np.arange(len(effects)), max(min(_BAND_DRAWS, 10**6 // effects.shape[1]), 1))
@@ -76,15 +76,15 @@ def _band_covariances(posterior: Posterior, bands: Clusters) -> Floats:
 
 
 def _mean_responses(
-    posterior: Posterior, clusters: tuple[Integers, Floats], means: Floats, sds: Floats
+    posterior: OutcomePosterior, clusters: tuple[Integers, Floats], means: Floats, sds: Floats
 ) -> Floats:
     """Point by cluster, for normal linear predictors. ``clusters`` has each one's draw and σ²."""
     model, (draws, variances), ones = posterior.model, clusters, np.ones(len(means))
     # The data say nothing of a scale beyond their range, where its tails could rule the mean.
     scale, seen = ScaleRows.of(model, pd.DataFrame(index=range(len(means)))), model.response.y
-    if scale is not None and model.outcome.scale is not None and model.outcome.scale.transform:
+    if scale is not None and model.family.scale is not None and model.family.scale.transform:
         scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (len(means), 1)))
-    highest = np.log(seen.max()) if model.outcome.link == "log" else np.inf
+    highest = np.log(seen.max()) if model.family.link == "log" else np.inf
     response = ResponseDraws.of(model, posterior.samples, draws, (ones, ones, scale), None)
     response = replace(response, error_variance=model.coordinates.error_scale**2 * variances)
     # Effects have single precision, so they hold only the departures from this.

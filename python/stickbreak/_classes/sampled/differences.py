@@ -99,13 +99,15 @@ def _diverge(classes: ClassPartition, a: int, b: int) -> bool:
     if len(gaps) < 2:
         return False
     change = Change.of_draws(gaps[-1] - gaps[0])
-    largest = max(observed_values(classes.posterior.model).std(), *np.abs(np.mean(gaps, axis=1)))
+    largest = max(
+        observed_values(classes.posterior.first.model).std(), *np.abs(np.mean(gaps, axis=1))
+    )
     return change.excludes_zero and bool(abs(change.estimate) > _DIVERGENCE * largest)
 
 
 def _respects(classes: ClassPartition) -> list[str]:
     """What each column of the mixture's term adds to those before it."""
-    design, names = classes.posterior.model.design, []
+    design, names = classes.posterior.first.model.design, []
     for column in design.groups[0].columns:
         is_time = classes.time is not None and design.numeric_covariates([column]) == [
             classes.time.name
@@ -119,7 +121,7 @@ def course_sentences(classes: ClassPartition) -> list[str]:
     """A sentence for each class, if the outcome runs along a time."""
     if (axis := classes.time) is None:
         return []
-    model = classes.posterior.model
+    model = classes.posterior.first.model
     values = observed_values(model)
     members = [classes.row_labels == h for h in range(classes.k)]
     times = [course.followed_times(axis, classes.row_subjects, rows) for rows in members]

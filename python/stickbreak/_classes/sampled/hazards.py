@@ -18,7 +18,7 @@ from stickbreak._classes.external.observed_survival import (
     no_events_warning,
 )
 from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._mixed.model.joint import LOG_EXPOSURE, PIECE, EventModel, piece_positions
+from stickbreak._mixed.model.event import LOG_EXPOSURE, PIECE, EventModel, piece_positions
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
@@ -40,7 +40,9 @@ class ClassHazards:
 
     @classmethod
     def of(cls, found: ClassPartition, needed_by: str) -> "ClassHazards":
-        event, samples = found.posterior.event(needed_by), found.posterior.others[-1]
+        event = found.posterior.model.require_event(needed_by)
+        samples = found.posterior.samples.event
+        assert samples is not None
         found.require_clusters("have no hazards of their own")
         draws, owners = found.whole_draws(_DRAWS)
         drawn = PopulationDraws.of(event.model, samples, draws)
@@ -120,7 +122,7 @@ def _mean_rows(event: EventModel) -> tuple[Floats, Floats]:
 
 
 def hazard_blocks(found: ClassPartition) -> list[Block]:
-    if (event := found.posterior.sharing.event) is None or found.clusters._banded:
+    if (event := found.posterior.model.event) is None or found.clusters._banded:
         return []
     table = ClassHazards.of(found, "hazards").table(0, 0.95)
     text = pd.DataFrame({"expected events": table["events"].map("{:,.1f}".format)})
@@ -140,7 +142,7 @@ def hazard_blocks(found: ClassPartition) -> list[Block]:
 
 
 def event_warnings(found: ClassPartition) -> list[PendingWarning]:
-    if (event := found.posterior.sharing.event) is None:
+    if (event := found.posterior.model.event) is None:
         return []
     classes = classes_without(found.labels[event.subjects], event.follow_up.has_event, found.k)
     doubts = no_events_warning(classes, "the data set only an upper limit to its hazard")

@@ -8,19 +8,19 @@ from stickbreak import _core
 from stickbreak._base.types import Integers, Labels
 from stickbreak._classes.source import MOST_OWN_EFFECTS, OwnEffects
 from stickbreak._design import Group
-from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import fitted_subjects, with_whole_subjects
 
 
 def own_effects(
-    joint: JointDraws, draws: Integers, owners: Labels, k: int, threads: int
+    posterior: Posterior, draws: Integers, owners: Labels, k: int, threads: int
 ) -> list[OwnEffects]:
     """Of each outcome, and last of any event. ``owners`` has the class of each drawn cluster."""
-    n_subjects = joint.outcomes[0][0].n_subjects
-    given, _ = fitted_subjects(joint, draws, np.arange(n_subjects))
-    visits = with_whole_subjects(given, joint, draws, "row").visits
+    n_subjects = posterior.model.n_subjects
+    given, _ = fitted_subjects(posterior, draws, np.arange(n_subjects))
+    visits = with_whole_subjects(given, posterior, draws, "row").visits
     effects = []
-    for (model, _), outcome in zip(joint.every, visits.outcomes, strict=True):
+    for model, outcome in zip(posterior.model.parts, visits.outcomes, strict=True):
         group = model.design.groups[0]
         n_joined = outcome[1].rows.varying.shape[1] - len(group.columns)
         columns, n_random = _leading_columns(group, n_joined)

@@ -19,7 +19,9 @@ from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._mixed.model.axis import MOST_WAVES, Axis
+from stickbreak._mixed.model.time_axis import axis_of, time_column
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.posterior.selection import own_clusters
 from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.pointwise import fitted_subjects, with_whole_subjects
 from stickbreak._posterior import Clusters, Draws
@@ -96,8 +98,9 @@ class ClassPartition(ClassSource):
     @property
     def group_based_call(self) -> str:
         """Without random effects inside the classes, any differences between subjects make some."""
-        model, count = self.posterior.model, self.posterior.finite_count or self.k
-        group, time = self.posterior.group("classes"), self.time
+        model = self.posterior.first.model
+        count = self.posterior.model.finite_count or self.k
+        group, time = self.posterior.first.group("classes"), self.time
         if group.by_subject is None:
             return ""
         slope = "" if time is None or time.is_dates else f" + {spelled(time.name)}"
@@ -105,18 +108,20 @@ class ClassPartition(ClassSource):
         return (
             "For a group-based trajectory model, which has no random effects within its classes, "
             f"give sb.bayes the term dp(1{slope} | {keys}) alone, with family="
-            f"{model.outcome.family!r} and process=sb.processes.Finite({max(count, 2)})."
+            f"{model.family.name!r} and process=sb.processes.Finite({max(count, 2)})."
         )
 
     @property
     def shown_spreads(self) -> list[str]:
         """A single cluster without random effects has no spread, but for that between draws."""
-        has_none = self.source == "Finite" and self.posterior.group("classes").by_subject is None
+        has_none = (
+            self.source == "Finite" and self.posterior.first.group("classes").by_subject is None
+        )
         return [name for name in self.spreads.columns if name != "spread" or not has_none]
 
     @property
     def event_columns(self) -> list[str]:
-        event = self.posterior.sharing.event
+        event = self.posterior.model.event
         return [] if event is None else event.response.columns()
 
     def subject_rows(self, data: Any) -> SubjectRows:
@@ -136,9 +141,10 @@ class ClassPartition(ClassSource):
         if with_event not in self._densities:
             posterior, count = self.posterior, self.posterior.model.n_subjects
             draws, owners = self._density_draws
-            joint = posterior.joint if with_event else replace(posterior.joint, event=None)
-            given, _ = fitted_subjects(joint, draws, np.arange(count))
-            given = with_whole_subjects(given, joint, draws, "row")
+            if not with_event:
+                posterior = posterior.without_event()
+            given, _ = fitted_subjects(posterior, draws, np.arange(count))
+            given = with_whole_subjects(given, posterior, draws, "row")
             table = _core.class_densities(given, owners, self.k, posterior.threads)
             self._densities[with_event] = table.reshape(count, len(draws), self.k)
         return self._densities[with_event]
@@ -146,7 +152,7 @@ class ClassPartition(ClassSource):
     @cached_property
     def _own_effects(self) -> list[OwnEffects]:
         draws, owners = self._density_draws
-        return own_effects(self.posterior.joint, draws, owners, self.k, self.posterior.threads)
+        return own_effects(self.posterior, draws, owners, self.k, self.posterior.threads)
 
     def own_effects(self, with_event: bool = True) -> list[OwnEffects]:
         return self._own_effects[: None if with_event else len(self.posterior.outcomes)]
@@ -155,7 +161,9 @@ class ClassPartition(ClassSource):
     def _outcomes(self) -> dict[str, "ClassPartition"]:
         return {
             name: replace(
-                self, posterior=part, clusters=self.posterior.own_clusters(self.clusters, name)
+                self,
+                posterior=Posterior.of_outcome(part),
+                clusters=own_clusters(self.posterior, self.clusters, name),
             )
             for name, part in self.posterior.outcomes.items()
         }
@@ -163,11 +171,9 @@ class ClassPartition(ClassSource):
     @property
     def outcomes(self) -> dict[str, "ClassPartition"]:
         """The same classes, as each outcome alone shows them."""
-        return (
-            self._outcomes
-            if self.posterior.sharing
-            else dict.fromkeys(self.posterior.outcomes, self)
-        )
+        if self.posterior.model.is_lone_outcome:
+            return dict.fromkeys(self.posterior.outcomes, self)
+        return self._outcomes
 
     def require_clusters(self, problem: str) -> None:
         if self.clusters._banded:
@@ -217,17 +223,19 @@ class ClassPartition(ClassSource):
         shares = _core.describe(self.clusters._shares[:, : self.k], prob)
         table = self.membership_table(shares[:, [0, 2, 3]])
         for outcome, part in self.outcomes.items():
-            table = table.join(part.spreads.rename(columns=partial(self.posterior.named, outcome)))
+            table = table.join(
+                part.spreads.rename(columns=partial(self.posterior.model.named, outcome))
+            )
         return table
 
     @cached_property
     def spreads(self) -> pd.DataFrame:
         table = pd.DataFrame({"spread": np.sqrt(self.effect_moments[1].sum(axis=1))}, self.numbers)
-        model = self.posterior.model
+        model = self.posterior.first.model
         if "sigma" in self.clusters._spreads:
             table["sigma"] = self.clusters._spreads["sigma"].mean(axis=0)[: self.k]
-        elif model.outcome.is_linear:
-            sigmas = np.sqrt(self.posterior.samples.error_variance)
+        elif model.family.is_linear:
+            sigmas = np.sqrt(self.posterior.first.samples.error_variance)
             table["sigma"] = model.coordinates.error_scale * sigmas.mean()
         return table
 
@@ -262,8 +270,8 @@ class ClassPartition(ClassSource):
     def _members_effects(self) -> pd.DataFrame:
         """A row for each subject in each of some draws, by its class there."""
         coordinates, effects = (
-            self.posterior.model.coordinates,
-            self.posterior.samples.first.effects,
+            self.posterior.first.model.coordinates,
+            self.posterior.first.samples.first.effects,
         )
         drawn, metric = self.clusters._partitions, coordinates.scale * coordinates.metric()
         places = evenly(
@@ -275,19 +283,20 @@ class ClassPartition(ClassSource):
         return pd.DataFrame(effects[places].reshape(owners.size, -1) @ metric.T, index)
 
     def axis(self, x: str | None = None) -> Axis:
-        model, chosen = self.posterior.model, self.posterior.time if x is None else x
-        return curves.axis_of(model, curves.time_column(model, chosen))
+        model = self.posterior.first.model
+        chosen = self.posterior.first.time if x is None else x
+        return axis_of(model, time_column(model, chosen))
 
     @property
     def time(self) -> Axis | None:
-        return self.posterior.time_axis
+        return self.posterior.first.time_axis
 
     def curve_draws(self, axis: Axis, x: Floats, in_all_draws: bool = False) -> Floats:
         """Class by point by stored draw."""
         places = np.arange(len(self.posterior.samples.stored))
         if not in_all_draws:
-            places = evenly(places, _CURVE_DRAWS[self.posterior.model.outcome.is_plain])
-        return class_curve_draws(self.posterior, self.clusters, axis, x, places)[: self.k]
+            places = evenly(places, _CURVE_DRAWS[self.posterior.first.model.family.is_plain])
+        return class_curve_draws(self.posterior.first, self.clusters, axis, x, places)[: self.k]
 
     def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame:
         axis = self.axis(x)
@@ -298,8 +307,8 @@ class ClassPartition(ClassSource):
 
     @cached_property
     def row_subjects(self) -> Integers:
-        table = self.posterior.model.observations.sample
-        return self.posterior.group("classes").subjects.find(table)
+        table = self.posterior.first.model.observations.sample
+        return self.posterior.first.group("classes").subjects.find(table)
 
     @cached_property
     def row_labels(self) -> Integers:
@@ -333,5 +342,5 @@ class ClassPartition(ClassSource):
         for outcome, part in self.outcomes.items():
             for (h, time), draws in part.landmarks.items():
                 name = f"mean{f' of class {h}' * (self.k > 1)} at {time}"
-                named[self.posterior.named(outcome, name)] = by_chain(draws)
+                named[self.posterior.model.named(outcome, name)] = by_chain(draws)
         return Draws(named)

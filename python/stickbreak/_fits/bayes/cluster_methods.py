@@ -14,7 +14,9 @@ from stickbreak._base.exceptions import (
 )
 from stickbreak._classes.classes import Classes
 from stickbreak._fits.bayes.fit_base import FitBase
-from stickbreak._mixed.predict import curves
+from stickbreak._mixed.model.time_axis import time_column
+from stickbreak._mixed.posterior.selection import chosen_outcomes, own_clusters, stacked_by_outcome
+from stickbreak._mixed.predict import curves, newcomers
 from stickbreak._posterior import Clusters
 from stickbreak._process.counts import count_table
 from stickbreak._report import convergence as reported
@@ -45,7 +47,7 @@ class Groupings(FitBase):
         >>> fit.classes().k, fit.classes(k=2).k
         (1, 2)
         """
-        self._posterior.mixture()
+        self._posterior.model.require_mixture()
         found = self._clustering.classes(k)
         warn_all(reported.cut_warnings(found))
         return Classes(found)
@@ -152,12 +154,12 @@ class Groupings(FitBase):
         [15.0]
         """
         posterior, found, tables = self._posterior, self._clustering.given_or_best(clusters), {}
-        for name, part in posterior.chosen(outcome).items():
-            own, along = posterior.own_clusters(found, name), curves.time_column(part.model, x)
+        for name, part in chosen_outcomes(posterior, outcome).items():
+            own, along = own_clusters(posterior, found, name), time_column(part.model, x)
             tables[name] = curves.cluster_curves(
                 part.model, part.samples, own, along, at, probability(prob)
             )
-        return posterior.by_outcome(tables, outcome)
+        return stacked_by_outcome(posterior, tables, outcome)
 
     def cluster_counts(self) -> pd.DataFrame:
         """The prior and the posterior distribution of the number of mixture components.
@@ -178,7 +180,8 @@ class Groupings(FitBase):
         >>> list(fit.cluster_counts())
         ['prior', 'posterior']
         """
-        mixture, drawn = self._posterior.mixture(), self._posterior.samples.first.n_clusters
+        mixture = self._posterior.model.require_mixture()
+        drawn = self._posterior.samples.clusters.n_clusters
         return count_table(
             mixture.process, mixture.concentration, self._posterior.model.n_subjects, drawn
         )
@@ -212,4 +215,4 @@ class Groupings(FitBase):
             raise InputError(
                 "bands take no new subjects. Use predict(given=), or leave out clusters."
             )
-        return self._posterior.classify(clusters, new)
+        return newcomers.classify(self._posterior, clusters, new)

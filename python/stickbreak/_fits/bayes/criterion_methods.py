@@ -75,8 +75,8 @@ class Criteria(FitBase):
         return self._criterion("dic", "row")
 
     def _criterion(self, name: str, by: str) -> Criterion:
-        self._posterior.require_data(name)
-        criterion = pointwise.criterion(self._posterior.joint, name, by, self._posterior.threads)
+        self._posterior.model.require_data(name)
+        criterion = pointwise.criterion(self._posterior, name, by, self._posterior.threads)
         if (message := criterion._warning()) is not None:
             warn(message, ConvergenceWarning)
         return criterion

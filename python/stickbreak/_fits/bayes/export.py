@@ -35,7 +35,7 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
         zip(_variables(list(posterior.outcomes)), posterior.outcomes.values(), strict=True)
     )
     rows = [f"row_{place}" for place in range(len(outcomes))] if len(outcomes) > 1 else ["row"]
-    if not isinstance(posterior.model.observations, DaskObservations):
+    if not isinstance(posterior.first.model.observations, DaskObservations):
         groups["observed_data"] = Dataset()
         for row, (name, part) in zip(rows, outcomes.items(), strict=True):
             index, observed = pointwise.units(part.model, "row")
@@ -71,12 +71,12 @@ def to_datatree(posterior: Posterior, by: str | None) -> Any:
 
 
 def _log_likelihoods(posterior: Posterior, outcome: int, by: str) -> "tuple[pd.Index[Any], Floats]":
-    joint = posterior.joint.led_by(outcome)
-    units, _ = pointwise.units(joint.outcomes[0][0], by)
+    posterior = posterior.led_by(outcome)
+    units, _ = pointwise.units(posterior.first.model, by)
     what = f"the log-likelihood of {len(units):,} {by}s"
     way_out = "Pass log_likelihood=None; loo() does not need the table."
     require_memory(16.0 * len(units) * len(posterior.samples.stored), what, way_out)
-    return units, pointwise.digest(joint, by, _core.Digest.Whole(), posterior.threads)
+    return units, pointwise.digest(posterior, by, _core.Digest.Whole(), posterior.threads)
 
 
 def _sets_of_effects(model: Model) -> list[tuple[int, list[str]]]:

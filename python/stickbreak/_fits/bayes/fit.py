@@ -2,10 +2,8 @@
 
 import copy
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import zip_longest
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,28 +31,22 @@ from stickbreak._fits.bayes.cluster_methods import Groupings
 from stickbreak._fits.bayes.criterion_methods import Criteria
 from stickbreak._fits.bayes.plot_methods import Plots
 from stickbreak._fits.bayes.prediction_methods import Predictions
-from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
 from stickbreak._mixed.model.call import Call
-from stickbreak._mixed.model.joint import Sharing
-from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.model.specification import JointData
-from stickbreak._mixed.posterior import effects, parameters
 from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
 from stickbreak._mixed.posterior.posterior import Posterior
-from stickbreak._mixed.predict import curves
-from stickbreak._mixed.sample import running
-from stickbreak._mixed.sample.prior_draws import add_outcome_draws
-from stickbreak._mixed.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._mixed.posterior.selection import chosen_outcomes, only_outcome, stacked_by_outcome
+from stickbreak._mixed.predict import curves, random_effects
+from stickbreak._mixed.sample.joint_samples import JointSamples
+from stickbreak._mixed.sample.running import Run
 from stickbreak._posterior import Draws
-from stickbreak._posterior.runner import run_chains
-from stickbreak._posterior.sampling import Settings, check_progress
+from stickbreak._posterior.sampling import check_progress
 from stickbreak._report import convergence as reported
 from stickbreak._report import text as report
 from stickbreak._report.methods import Analysis
 from stickbreak._result import Result
 
 
-@saved("bayes.fit", "model settings samples call sharing others")
+@saved("bayes.fit", "posterior")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     """A fitted model, as ``stickbreak.bayes`` returns it. Print it for a report.
@@ -71,69 +63,32 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     10
     """
 
-    _model: Model
-    _settings: Settings
-    _samples: Samples
-    _call: Call | None = None
-    _sharing: Sharing = field(default_factory=Sharing)
-    _others: tuple[Samples, ...] = ()
-
-    @classmethod
-    def _sample(
-        cls,
-        models: tuple[Model, Sharing],
-        data: JointData,
-        run: tuple[Settings, Call | None],
-        earlier: Sequence[Samples],
-        progress: bool | str,
-        executor: Any,
-    ) -> "BayesFit":
-        (model, sharing), (settings, call) = models, run
-
-        def pool(chains: list[list[ChainResult]]) -> BayesFit | None:
-            if not earlier and count_draws(chains[0][0]) == 0:
-                return None
-            by_outcome = [list(each) for each in zip(*chains, strict=True)]
-            chains.clear()
-            if model.is_prior:
-                done = len(earlier[0]) // earlier[0].chains if earlier else 0
-                add_outcome_draws(by_outcome, [model, *sharing.models], settings.seed, done)
-            first, *others = (
-                Samples.pool(results, each, settings.subject_stride, before)
-                for results, each, before in zip_longest(
-                    by_outcome, [model, *sharing.models], earlier
-                )
-            )
-            return cls(model, settings, first, call, sharing, tuple(others))
-
-        return run_chains(running.sampler(data, earlier), pool, settings, progress, executor)
-
     @property
     def formula(self) -> str | list[str]:
         """The model's formula, or a list of them if there are several outcomes."""
-        return self._posterior.formula
+        return self._posterior.model.formula
 
     @property
     def n_obs(self) -> int:
         """The number of rows that were used for at least one outcome."""
-        rows = [part.model.observations for part in self._posterior.outcomes.values()]
+        rows = [model.observations for model in self._posterior.model.outcomes]
         return rows[0].n_used if len(rows) == 1 else int(np.any([r.used for r in rows], 0).sum())
 
     @property
     def n_dropped(self) -> int:
         """The number of rows that were left out, as for a missing value or a weight of 0."""
-        rows = self._model.observations
+        rows = self._posterior.first.model.observations
         return rows.n_used + rows.n_dropped - self.n_obs
 
     @property
     def seed(self) -> int:
         """The seed that repeats this fit."""
-        return self._settings.seed
+        return self._posterior.settings.seed
 
     @property
     def priors(self) -> dict[str, Any]:
         """Every prior used, in the data's units. It can be edited and passed back as ``priors``."""
-        return copy.deepcopy(self._posterior.priors)
+        return copy.deepcopy(self._posterior.model.priors)
 
     @property
     def draws(self) -> Draws:
@@ -143,7 +98,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     @property
     def stored_draws(self) -> Integers:
         """The places in ``draws[name].ravel()`` for which labels and random effects are kept."""
-        return self._samples.stored.copy()
+        return self._posterior.samples.stored.copy()
 
     @property
     def log_likelihood(self) -> Floats:
@@ -152,11 +107,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         With another family, limits, a transform, several random-effects terms or estimated error
         structures it is given all effects. It is the sum over several outcomes and any event.
         """
-        self._posterior.require_data("log_likelihood")
-        each = [parameters.log_likelihood(p.model, p.samples) for p in self._posterior.parts]
-        if (event := self._sharing.event) is not None:
-            each[-1] = each[-1] - event.log_last_exposures.sum()
-        return self._samples.by_chain(np.sum(each, axis=0))
+        self._posterior.model.require_data("log_likelihood")
+        return self._posterior.log_likelihood
 
     @property
     def acceptance(self) -> "pd.Series[float]":
@@ -211,19 +163,19 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.ratios().index.tolist()
         ['smoke']
         """
-        posterior, table = self._posterior, self.summary(prob)
-        names = list(posterior.hazard_draws)
-        linked = {
-            n: p.model for n, p in posterior.outcomes.items() if p.model.outcome.link in RATIO_LINKS
-        }
-        if not linked and self._sharing.event is None:
-            link = self._model.outcome.link
+        joint = self._posterior.model
+        table = self.summary(prob)
+        names = list(self._posterior.hazard_draws)
+        titles = set() if joint.event is None else {"hazard_ratio"}
+        for outcome, part in self._posterior.outcomes.items():
+            model = part.model
+            if model.family.ratio_name is not None:
+                titles.add(model.family.ratio_name)
+                pairs = zip(model.names, model.design.fixed, strict=True)
+                names += [joint.named(outcome, name) for name, column in pairs if column.parts]
+        if not titles:
+            link = joint.outcomes[0].family.link
             raise InputError(f"coefficients are not log ratios under the {link} link.")
-        titles = {"hazard_ratio"} if self._sharing.event else set()
-        for outcome, model in linked.items():
-            titles.add(ratio_name(FAMILIES[model.outcome.family].distribution, model.outcome.link))
-            pairs = zip(model.names, model.design.fixed, strict=True)
-            names += [posterior.named(outcome, name) for name, column in pairs if column.parts]
         table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
         title = titles.pop() if len(titles) == 1 else "ratio"
         with np.errstate(over="ignore"):
@@ -267,15 +219,16 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.random_effects().shape
         (18, 4)
         """
-        asked = probability(prob), flag("diagnostics", diagnostics)
-        (posterior := self._posterior).group("random_effects")
+        prob = probability(prob)
+        diagnostics = flag("diagnostics", diagnostics)
+        posterior = self._posterior
+        posterior.first.group("random_effects")
+        parts = chosen_outcomes(posterior, outcome, partial(random_effects.has_group, name=group))
         tables = {
-            name: effects.of_group(part.model, part.samples, group, asked, posterior.threads)
-            for name, part in posterior.chosen(
-                outcome, partial(effects.has_group, name=group)
-            ).items()
+            name: random_effects.of_group(part, group, prob, diagnostics)
+            for name, part in parts.items()
         }
-        return posterior.by_outcome(tables, outcome)
+        return stacked_by_outcome(posterior, tables, outcome)
 
     def smooth(
         self, name: str, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
@@ -313,9 +266,11 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
             each: curves.smooth_curve(
                 p.model, p.samples, curves.find_smooth(p.model, name), at, prob
             )
-            for each, p in posterior.chosen(outcome, partial(curves.has_smooth, name=name)).items()
+            for each, p in chosen_outcomes(
+                posterior, outcome, partial(curves.has_smooth, name=name)
+            ).items()
         }
-        return posterior.by_outcome(tables, outcome)
+        return stacked_by_outcome(posterior, tables, outcome)
 
     def smooth_draws(
         self, name: str, at: Any = None, *, outcome: str | None = None
@@ -344,7 +299,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> float(fit.smooth_draws("s(day)").idxmax(axis=1).median())
         9.0
         """
-        part = self._posterior.outcomes[self._posterior.only(outcome)]
+        part = self._posterior.outcomes[only_outcome(self._posterior, outcome)]
         return curves.smooth_draws(
             part.model, part.samples, curves.find_smooth(part.model, name), at
         )
@@ -375,8 +330,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> list(measure.atoms), bool(measure.weights.groupby("draw").sum().mean() > 0.9)
         (['Intercept', 'day'], True)
         """
-        self._posterior.mixture()
-        return measure_draws(self._posterior.outcomes[self._posterior.only(outcome)])
+        self._posterior.model.require_mixture()
+        return measure_draws(self._posterior.outcomes[only_outcome(self._posterior, outcome)])
 
     def transformation(
         self, at: Any = None, *, prob: float = 0.95, outcome: str | None = None
@@ -407,9 +362,11 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         """
         tables = {
             name: curves.transformation_curve(part.model, part.samples, at, probability(prob))
-            for name, part in self._posterior.chosen(outcome, curves.has_transform).items()
+            for name, part in chosen_outcomes(
+                self._posterior, outcome, curves.has_transform
+            ).items()
         }
-        return self._posterior.by_outcome(tables, outcome)
+        return stacked_by_outcome(self._posterior, tables, outcome)
 
     def extend(
         self,
@@ -445,23 +402,13 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.extend(500).draws.shape
         (4, 1500)
         """
-        model, (chains, kept) = self._model, self.draws.shape
-        total = kept + whole_number("draws", draws)
+        posterior = self._posterior
+        more = whole_number("draws", draws)
         check_progress(progress)
         check_executor(executor)
-        running.require_room_for_draws(model.design, chains * total)
-        settings = replace(
-            self._settings,
-            draws=total,
-            threads=self._posterior.threads if threads is None else thread_count(threads),
-            subject_stride=max(
-                running.stride_for([model, *self._sharing.models], chains, total),
-                self._samples.stride,
-            ),
-        )
-        run, earlier = (settings, self._call), (self._samples, *self._others)
-        data = self._sharing.data(model)
-        return self._sample((model, self._sharing), data, run, earlier, progress, executor)
+        threads = posterior.threads if threads is None else thread_count(threads)
+        run = Run.extending(posterior.model, posterior.samples, posterior.settings, more, threads)
+        return fit_of(run, posterior.call, progress, executor)
 
     def report(
         self, path: str | os.PathLike[str], *, k: int | None = None, include: Any = ()
@@ -494,7 +441,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         """
         from stickbreak._report.page import report_page
 
-        self._posterior.require_data("report")
+        self._posterior.model.require_data("report")
         analyses = list(include) if isinstance(include, list | tuple) else [include]
         if not all(isinstance(each, Analysis) for each in analyses):
             raise InputError(
@@ -526,17 +473,12 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> "posterior" in fit.to_datatree()
         True
         """
-        return export.to_datatree(self._posterior, None if self._model.is_prior else log_likelihood)
-
-    @cached_property
-    def _posterior(self) -> Posterior:
-        return Posterior(
-            self._model, self._settings, self._samples, self._call, self._sharing, self._others
-        )
+        by = None if self._posterior.model.is_prior else log_likelihood
+        return export.to_datatree(self._posterior, by)
 
     def _verify(self) -> None:
-        for part in self._posterior.parts:
-            part.model.design.verify()
+        for model in self._posterior.model.parts:
+            model.design.verify()
         self.summary()
 
     def _warnings(self) -> list[PendingWarning]:
@@ -544,3 +486,10 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
     def _blocks(self) -> list[Block]:
         return report.blocks(self._clustering)
+
+
+def fit_of(run: Run, call: Call | None, progress: bool | str, executor: Any) -> BayesFit:
+    def as_fit(samples: JointSamples) -> BayesFit:
+        return BayesFit(Posterior(run.model, samples, run.settings, call))
+
+    return run.sample(as_fit, progress, executor)

@@ -5,7 +5,7 @@ from typing import Any
 from stickbreak._base.checks import flag
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._fits.bayes.fit import BayesFit
+from stickbreak._fits.bayes.fit import BayesFit, fit_of
 from stickbreak._mixed.build.joint import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -141,7 +141,5 @@ def bayes(
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
     check_executor(executor)
-    prepared = prepare(request, data, asked)
-    run = prepared.in_sweeps(asked), request.call(asked, data)
-    models = prepared.model, prepared.sharing
-    return BayesFit._sample(models, prepared.data, run, (), progress, executor)
+    run = prepare(request, data, asked).run(asked)
+    return fit_of(run, request.call(asked, data), progress, executor)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from stickbreak._base.checks import probability, whole_number
 from stickbreak._fits.bayes.fit_base import FitBase
+from stickbreak._mixed.posterior.selection import chosen_outcomes, own_clusters
 from stickbreak._mixed.predict.curves import has_smooth, has_transform
 from stickbreak._posterior import Clusters
 
@@ -105,7 +106,7 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        parts = self._posterior.chosen(outcome, partial(has_smooth, name=name)).values()
+        parts = chosen_outcomes(self._posterior, outcome, partial(has_smooth, name=name)).values()
         plots = [partial(figures.plot_smooth, part, name, probability(prob)) for part in parts]
         return figures.one_below_another(plots, ax)
 
@@ -137,7 +138,7 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        parts = self._posterior.chosen(outcome, has_transform).values()
+        parts = chosen_outcomes(self._posterior, outcome, has_transform).values()
         plots = [partial(figures.plot_transformation, part, probability(prob)) for part in parts]
         return figures.one_below_another(plots, ax)
 
@@ -177,10 +178,11 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        is_joint, prob = bool(self._posterior.sharing.outcomes), probability(prob)
+        is_joint = self._posterior.model.has_several_outcomes
+        prob = probability(prob)
         plots = [
             partial(figures.plot_effects, part, names, prob, name if is_joint else None)
-            for name, part in self._posterior.chosen(outcome).items()
+            for name, part in chosen_outcomes(self._posterior, outcome).items()
         ]
         return figures.one_below_another(plots, ax)
 
@@ -223,8 +225,8 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        parts = self._posterior.chosen(outcome).values()
-        prob, stops = probability(prob), self._posterior.sharing.event is not None
+        parts = chosen_outcomes(self._posterior, outcome).values()
+        prob, stops = probability(prob), self._posterior.model.event is not None
         plots = [partial(figures.plot_subjects, part, ids, x, prob, stops) for part in parts]
         return figures.one_below_another(plots, ax)
 
@@ -271,10 +273,10 @@ class Plots(FitBase):
                 figures.plot_clusters,
                 part,
                 x,
-                posterior.own_clusters(found, name),
+                own_clusters(posterior, found, name),
                 probability(prob),
             )
-            for name, part in posterior.chosen(outcome).items()
+            for name, part in chosen_outcomes(posterior, outcome).items()
         ]
         return figures.one_below_another(plots, ax)
 
@@ -346,6 +348,6 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        parts = self._posterior.chosen(outcome).values()
+        parts = chosen_outcomes(self._posterior, outcome).values()
         plots = [partial(figures.plot_check, part, x, bool(new_subjects)) for part in parts]
         return figures.one_below_another(plots, ax)

@@ -11,6 +11,8 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.types import Floats
 from stickbreak._fits.bayes.fit_base import FitBase
+from stickbreak._mixed.posterior.selection import chosen_outcomes, only_outcome, stacked_by_outcome
+from stickbreak._mixed.predict.prediction import Prediction
 from stickbreak._mixed.predict.risk import risks
 
 
@@ -70,16 +72,16 @@ class Predictions(FitBase):
         """
         posterior, prob = self._posterior, probability(prob)
         wants_levels = isinstance(kind, str) and kind == "probability"
-        names = posterior.chosen(
-            outcome, lambda m: not wants_levels or m.outcome.family == "ordinal"
+        names = chosen_outcomes(
+            posterior, outcome, lambda model: not wants_levels or model.family.has_thresholds
         )
-        tables = {
-            name: posterior.prediction(
-                new, level, kind, given=given, seed=seed, outcome=name
-            ).summary(prob)
-            for name in names
-        }
-        return posterior.by_outcome(tables, outcome)
+        tables = {}
+        for name in names:
+            prediction = Prediction.of(
+                posterior, new, level, kind, given=given, seed=seed, outcome=name
+            )
+            tables[name] = prediction.summary(prob)
+        return stacked_by_outcome(posterior, tables, outcome)
 
     def predict_draws(
         self,
@@ -121,10 +123,11 @@ class Predictions(FitBase):
         >>> fit.predict_draws(sleep[:3], kind="observation", draws=100).shape
         (100, 3)
         """
-        posterior, name = self._posterior, self._posterior.only(outcome)
-        return posterior.prediction(new, level, kind, given=given, seed=seed, outcome=name).draws(
-            draws
+        name = only_outcome(self._posterior, outcome)
+        prediction = Prediction.of(
+            self._posterior, new, level, kind, given=given, seed=seed, outcome=name
         )
+        return prediction.draws(draws)
 
     def residuals(
         self, *, level: str = "subject", outcome: str | None = None
@@ -152,12 +155,12 @@ class Predictions(FitBase):
         30.0
         """
         each = {}
-        for name, part in self._posterior.chosen(outcome).items():
+        for name, part in chosen_outcomes(self._posterior, outcome).items():
             fitted = self.predict(level=level, outcome=name)["mean"]
             observed = np.full(len(fitted), np.nan)
             observed[part.model.observations.used] = part.model.response.y
             each[name] = pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
-        return self._posterior.by_outcome(each, outcome)
+        return stacked_by_outcome(self._posterior, each, outcome)
 
     def risk(
         self, new: Any, horizon: float, *, start: float | str | None = None, prob: float = 0.95
@@ -194,6 +197,4 @@ class Predictions(FitBase):
         True
         """
         horizon = number("horizon", horizon, 0, 1e150)
-        return risks(
-            self._posterior, self._posterior.as_fitted(new), horizon, start, probability(prob)
-        )
+        return risks(self._posterior, new, horizon, start, probability(prob))

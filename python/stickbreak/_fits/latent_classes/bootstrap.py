@@ -52,15 +52,15 @@ class LatentClassBootstrap(Result):
 
 
 def bootstrap(
-    model: LatentModel, summits: tuple[Optimum, Optimum], search: Search, n: int
+    model: LatentModel, optima: tuple[Optimum, Optimum], search: Search, n: int
 ) -> LatentClassBootstrap:
-    """``summits`` has the smaller fit's, and the larger's."""
+    """``optima`` has the smaller fit's, and the larger's."""
     if search.executor is None:
-        draws = [_replicate(model, summits[0].table, search, number) for number in range(n)]
+        draws = [_replicate(model, optima[0].table, search, number) for number in range(n)]
     else:
-        job = partial(_replicate, model, summits[0].table, Search(search.starts, search.seed))
+        job = partial(_replicate, model, optima[0].table, Search(search.starts, search.seed))
         draws = run_jobs(search.executor, job, range(n), lambda _: None)
-    return LatentClassBootstrap(len(summits[1].table), _gain(*summits), np.array(draws))
+    return LatentClassBootstrap(len(optima[1].table), _gain(*optima), np.array(draws))
 
 
 def _gain(smaller: Optimum, larger: Optimum) -> float:
@@ -70,7 +70,7 @@ def _gain(smaller: Optimum, larger: Optimum) -> float:
 def _replicate(model: LatentModel, table: Floats, search: Search, number: int) -> float:
     seed = int(np.random.SeedSequence([search.seed, number]).generate_state(1)[0])
     rows = simulated(model, table, Generator(seed))
-    return _gain(*model.summits(len(table) + 1, replace(search, seed=seed), rows)[-2:])
+    return _gain(*model.optima(len(table) + 1, replace(search, seed=seed), rows)[-2:])
 
 
 def simulated(model: LatentModel, table: Floats, rng: Generator) -> Rows:

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _MOST_REPLICATES = 100_000
 
 
-@saved("maximum.latent_fit", "model summits starts seed")
+@saved("maximum.latent_fit", "model optima starts seed")
 @dataclass(frozen=True, repr=False, eq=False)
 class LatentClassFit(AttributeHints, Result):
     """A latent class mixed model, from ``stickbreak.latent_classes``. Class 0 is the largest.
@@ -56,7 +56,7 @@ class LatentClassFit(AttributeHints, Result):
 
     _model: LatentModel
     # For 1 to k classes.
-    _summits: tuple[Optimum, ...]
+    _optima: tuple[Optimum, ...]
     # As asked for, or None for the default.
     _starts: int | None
     seed: int
@@ -69,7 +69,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def k(self) -> int:
         """The number of classes."""
-        return len(self._summits)
+        return len(self._optima)
 
     @property
     def n_obs(self) -> int:
@@ -84,7 +84,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def loglik(self) -> float:
         """The log-likelihood at the maximum."""
-        return self._summits[-1].log + self._model.rows.log_jacobian
+        return self._optima[-1].log + self._model.rows.log_jacobian
 
     @property
     def n_parameters(self) -> int:
@@ -104,7 +104,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def starts(self) -> "pd.Series[float]":
         """The log likelihood that each start ended at. One above ``loglik`` has not converged."""
-        logs = np.nan_to_num(self._summits[-1].logs, nan=-np.inf) + self._model.rows.log_jacobian
+        logs = np.nan_to_num(self._optima[-1].logs, nan=-np.inf) + self._model.rows.log_jacobian
         return pd.Series(logs, name="loglik").rename_axis("start")
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -176,7 +176,7 @@ class LatentClassFit(AttributeHints, Result):
         model, estimate = self._model, self._source.estimate
         rows, subjects = model.rows.to_predict(new, level != "population")
         x, z, origin = model.rows.columns(rows.fitted)
-        by_class = x @ model.means(estimate.summit.table).T
+        by_class = x @ model.means(estimate.optimum.table).T
         if level == "subject":
             by_class += np.einsum(
                 "nhj,nj->nh", estimate.effects[subjects], z * (subjects >= 0)[:, None]
@@ -229,7 +229,7 @@ class LatentClassFit(AttributeHints, Result):
         search = Search(self._starts, seed, thread_count(threads), executor)
         if self.k == 1:
             raise InputError("one class has no smaller fit to be tested against. Fit k=2.")
-        return bootstrap(self._model, (self._summits[-2], self._summits[-1]), search, n)
+        return bootstrap(self._model, (self._optima[-2], self._optima[-1]), search, n)
 
     def plot(self, x: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the classes' mean curves over their members' paths.
@@ -256,7 +256,7 @@ class LatentClassFit(AttributeHints, Result):
 
     @cached_property
     def _source(self) -> LatentSource:
-        return LatentSource(LatentEstimate(self._model, self._summits[-1]))
+        return LatentSource(LatentEstimate(self._model, self._optima[-1]))
 
     def _penalised(self, count: float) -> float:
         return float(np.log(count) * self.n_parameters - 2 * self.loglik)
@@ -272,7 +272,7 @@ class LatentClassFit(AttributeHints, Result):
             "icl": self.bic - 2 * np.log(source.probabilities.max(axis=1)).sum(),
             "entropy": source.entropy,
             "smallest_share": source.shares.min(),
-            "replicated": self._summits[-1].replicated,
+            "replicated": self._optima[-1].replicated,
         }
 
     def _heading(self) -> str:
@@ -296,7 +296,7 @@ class LatentClassFit(AttributeHints, Result):
         return self._source.estimate.warnings()
 
     def _blocks(self) -> list[Block]:
-        summit, summary, source = self._summits[-1], self.summary(), self._source
+        optimum, summary, source = self._optima[-1], self.summary(), self._source
         summary = summary[: len(summary) - self.k * (self.k > 1)]
         digits = np.maximum(summary["se"] / 10, 1e-4 * summary["estimate"].abs().clip(upper=1))
         table = pd.DataFrame(
@@ -313,8 +313,8 @@ class LatentClassFit(AttributeHints, Result):
         ]
         if self.k > 1:
             measures += (
-                f"; entropy {source.entropy:.2f}\nThe maximum was reached from {summit.replicated} "
-                f"of {counted(len(summit.logs), 'start')}."
+                f"; entropy {source.entropy:.2f}\nThe maximum was reached from "
+                f"{optimum.replicated} of {counted(len(optimum.logs), 'start')}."
             )
             found += [
                 source.table(),
@@ -395,9 +395,7 @@ class LatentClassFits(Result):
 
     @cached_property
     def _fits(self) -> dict[int, LatentClassFit]:
-        return {
-            k: replace(self._largest, _summits=self._largest._summits[:k]) for k in self._counts
-        }
+        return {k: replace(self._largest, _optima=self._largest._optima[:k]) for k in self._counts}
 
     def _keep(self, messages: Iterable[str]) -> None:
         super()._keep(messages)

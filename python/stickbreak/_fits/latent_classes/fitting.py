@@ -112,7 +112,7 @@ def latent_classes(
     )
     _check_count(model, counts[-1])
 
-    fit = LatentClassFit(model, tuple(model.summits(counts[-1], search)), count, search.seed)
+    fit = LatentClassFit(model, tuple(model.optima(counts[-1], search)), count, search.seed)
     fits = LatentClassFits(fit, tuple(counts))
     return (fits if several else fit)._warned()
 

@@ -26,7 +26,7 @@ from stickbreak._posterior.variance_priors import (
     variance_spec,
 )
 from stickbreak._process.specification import DEFAULT_CONCENTRATION, positive_spec
-from stickbreak.priors import Gamma, HalfT, Uniform, Whitened
+from stickbreak.priors import HalfT, Uniform, Whitened
 
 # On a link's scale, this takes the place of the response's sd in the default priors.
 _LINK_SPREAD = 2.5
@@ -36,22 +36,22 @@ _LINK_SPREAD = 2.5
 class ModelInputs:
     design: Design
     observations: Observations
-    outcome: ResponseFamily
+    family: ResponseFamily
     errors: ErrorModel | None
     spreads: SpreadRequest
 
 
 def build_model(inputs: ModelInputs, keys: PriorKeys, chosen: dict[str, Any]) -> Model:
     """A process is still to be added, since its default base measure takes a pilot run."""
-    design, outcome, names = inputs.design, inputs.outcome, keys.coefficients
+    design, family, names = inputs.design, inputs.family, keys.coefficients
 
     rows, each = inputs.observations, coefficient_priors.prior_of_each(names, chosen)
     # A link's first guess needs all rows at once.
-    parts = rows.parts if outcome.is_linear else Listed([rows.fitted])
+    parts = rows.parts if family.is_linear else Listed([rows.fitted])
     fixed_parts = parts.map(
-        partial(_fixed_part, replace(design, smooths=()), outcome, rows.weights_column)
+        partial(_fixed_part, replace(design, smooths=()), family, rows.weights_column)
     )
-    coordinates = find_coordinates(design, fixed_parts, each, not outcome.is_linear)
+    coordinates = find_coordinates(design, fixed_parts, each, not family.is_linear)
     chosen = _defaults(inputs, keys, coordinates, chosen) | chosen
     specification = _without_process(inputs, keys, coordinates, chosen)
     model = Model(
@@ -61,7 +61,7 @@ def build_model(inputs: ModelInputs, keys: PriorKeys, chosen: dict[str, Any]) ->
         names,
         chosen,
         specification,
-        outcome,
+        family,
         inputs.errors,
     )
     if not isinstance(specification.error, float):
@@ -75,14 +75,14 @@ def build_model(inputs: ModelInputs, keys: PriorKeys, chosen: dict[str, Any]) ->
 
 
 def _fixed_part(
-    design: Design, outcome: ResponseFamily, weights: str | None, table: pd.DataFrame
+    design: Design, family: ResponseFamily, weights: str | None, table: pd.DataFrame
 ) -> FixedPart:
     matrices = design.matrices(table)
-    response = outcome.read(design, Observations.of(table, weights))
-    if outcome.is_linear:
-        y = response.y if outcome.scale is None else outcome.scale.guess(design, table)
+    response = family.read(design, Observations.of(table, weights))
+    if family.is_linear:
+        y = response.y if family.scale is None else family.scale.guess(design, table)
         return FixedPart(matrices, y, response.weights)
-    guess = outcome.flat_predictor(design.response.name, response, matrices.offset)
+    guess = family.flat_predictor(design.response.name, response, matrices.offset)
     return FixedPart(matrices, guess, response.weights)
 
 
@@ -121,8 +121,8 @@ def _if_one_each(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
     return whole if (whole := distinct_rows(known))["subject"].is_unique else None
 
 
-def prior_spread(outcome: ResponseFamily, coordinates: Coordinates) -> float:
-    return coordinates.scale if outcome.is_linear else _LINK_SPREAD
+def prior_spread(family: ResponseFamily, coordinates: Coordinates) -> float:
+    return coordinates.scale if family.is_linear else _LINK_SPREAD
 
 
 def default_bends(spread: float) -> HalfT:
@@ -153,11 +153,9 @@ def _term_prior(
 def _defaults(
     inputs: ModelInputs, keys: PriorKeys, coordinates: Coordinates, given: dict[str, Any]
 ) -> dict[str, Any]:
-    design, outcome, spread = (
-        inputs.design,
-        inputs.outcome,
-        prior_spread(inputs.outcome, coordinates),
-    )
+    design = inputs.design
+    family = inputs.family
+    spread = prior_spread(family, coordinates)
     defaults: dict[str, Any] = {
         "sigma2": HalfT(3, coordinates.error_scale),
         "concentration": DEFAULT_CONCENTRATION,
@@ -165,7 +163,7 @@ def _defaults(
     defaults |= {smooth.name: HalfT(3, spread / smooth.spline.scale) for smooth in design.smooths}
     if any(name not in given for name in keys.coefficients):
         defaults["coef"] = (
-            Whitened(10 * spread) if outcome.is_linear else Whitened(spread, 4 * spread)
+            Whitened(10 * spread) if family.is_linear else Whitened(spread, 4 * spread)
         )
     for key, group, basis in zip(keys.groups, design.groups, coordinates.bases, strict=False):
         if (part := group.by_subject) is not None:
@@ -173,12 +171,8 @@ def _defaults(
     defaults |= dict.fromkeys(keys.group_smooths, default_bends(spread))
     defaults |= inputs.spreads.defaults(design.groups[0].by_subject if design.groups else None)
     defaults["zero_inflation"] = Uniform(0, 1)
-    if outcome.shape is not None:
-        defaults |= [outcome.shape]
-    if "precision" in defaults:
-        # Nearly flat on log σ, down to a ten-thousandth of the response's standard deviation.
-        response = outcome.read(design, inputs.observations)
-        defaults["precision"] = Gamma(0.1, 1e-8 * float(response.y.var() * response.weights.mean()))
+    if family.shape_key is not None:
+        defaults[family.shape_key] = family.default_shape_prior(design, inputs.observations)
     if inputs.errors is not None and inputs.errors.has_rho:
         defaults["rho"] = inputs.errors.default_rho(inputs.observations.fitted)
     return {key: prior for key, prior in defaults.items() if key in keys.others}
@@ -202,14 +196,14 @@ def _without_process(
     if inputs.spreads.keys:
         spreads = inputs.spreads.specify(priors, design.groups[0].by_subject, terms[0].within)
         terms[0] = replace(terms[0], spreads=spreads)
-    shape = None if inputs.outcome.shape is None else inputs.outcome.shape[0]
+    shape = inputs.family.shape_key
     return Specification(
         precision=precision,
         shift=shift,
         smooths=tuple(ridges),
         hierarchies=coefficient_priors.hierarchies(names, priors, coordinates, size),
         error=variance_spec("sigma2", priors["sigma2"], 1 / coordinates.error_scale)
-        if inputs.outcome.is_linear
+        if inputs.family.is_linear
         else 1.0,
         terms=tuple(terms or [TermPrior(None)]),
         shape=1.0 if shape is None else positive_spec(shape, priors[shape]),

@@ -18,10 +18,10 @@ from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.build.outcome import OutcomeRows
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.joint import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
+from stickbreak._mixed.model.event import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.subject_columns import used_columns, with_any_response
-from stickbreak._mixed.predict.curves import time_axis
+from stickbreak._mixed.model.time_axis import time_axis
 from stickbreak._posterior.sampling import Settings
 from stickbreak.priors import InverseWishart
 

@@ -43,8 +43,8 @@ def warn_if_unidentified(model: Model) -> None:
 def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
     subjects, rests = group.subjects.find(table), "so that estimate rests on the prior."
     visits, q = int(np.bincount(subjects).max()), len(group.columns)
-    has_noise = model.outcome.has_dispersion and not isinstance(model.specification.error, float)
-    has_noise |= model.outcome.shape is not None and not model.outcome.is_linear
+    has_noise = model.family.has_dispersion and not isinstance(model.specification.error, float)
+    has_noise |= model.family.shape_key is not None and not model.family.is_linear
     if visits == 1 and (has_noise or _is_yes_or_no(model, table)):
         return (
             f"every subject of {group.name!r} has one row, which cannot tell the subjects' "
@@ -79,8 +79,8 @@ def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
 
 def _is_yes_or_no(model: Model, table: pd.DataFrame) -> bool:
     weights = model.observations.weights(table)
-    trials = model.outcome.trials_in(model.design, table, weights)
-    return model.outcome.family in ("binomial", "ordinal") and bool((trials == 1).all())
+    trials = model.family.trials_in(model.design, table, weights)
+    return model.family.is_coarse and bool((trials == 1).all())
 
 
 def _absorbing_factor(

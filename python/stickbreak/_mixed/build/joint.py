@@ -27,8 +27,8 @@ from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.build.event import EventRequest
 from stickbreak._mixed.build.outcome import OutcomeRows, require_plain
 from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.model.joint import MembershipModel, Sharing
-from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.joint import JointModel
+from stickbreak._mixed.model.membership import MembershipModel
 from stickbreak._mixed.model.specification import JointData
 from stickbreak._mixed.model.subject_columns import (
     SubjectColumns,
@@ -36,7 +36,7 @@ from stickbreak._mixed.model.subject_columns import (
     used_columns,
     with_any_response,
 )
-from stickbreak._mixed.sample.running import stride_for
+from stickbreak._mixed.sample.running import Run, stride_for
 from stickbreak._mixed.sample.sweeps import starts_from_samples, sweeps_per_iteration
 from stickbreak._posterior.sampling import Settings, warmup_after_samples
 from stickbreak._process.laws import Finite
@@ -49,21 +49,23 @@ _MEMBERSHIP_PRIOR = Whitened(2.5)
 
 @dataclass(frozen=True)
 class Prepared:
-    model: Model
-    sharing: Sharing
+    model: JointModel
     data: JointData
 
     @property
     def sweeps(self) -> int:
         """In an iteration."""
-        return sweeps_per_iteration([self.model, *self.sharing.models])
+        return sweeps_per_iteration(self.model.parts)
 
-    def in_sweeps(self, asked: Settings) -> Settings:
-        stride = stride_for([self.model, *self.sharing.models], asked.chains, asked.draws)
-        warmup, thin = asked.warmup * self.sweeps, asked.thin * self.sweeps
-        if not self.sharing and starts_from_samples(self.model):
+    def run(self, asked: Settings) -> Run:
+        """The ``asked`` settings count iterations."""
+        model, sweeps = self.model, self.sweeps
+        warmup = asked.warmup * sweeps
+        if model.is_lone_outcome and starts_from_samples(model.outcomes[0]):
             warmup = warmup_after_samples(warmup)
-        return replace(asked, warmup=warmup, thin=thin, subject_stride=stride)
+        stride = stride_for(model.parts, asked.chains, asked.draws)
+        settings = replace(asked, warmup=warmup, thin=asked.thin * sweeps, subject_stride=stride)
+        return Run(model, self.data, settings)
 
 
 def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
@@ -73,7 +75,7 @@ def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
         model, rows = OutcomeRows.read(request, data).build(asked)
     except KeyboardInterrupt:
         raise Interrupted("stopped before sampling began.") from None
-    return Prepared(model, Sharing(), JointData([(rows, model.specification)]))
+    return Prepared(JointModel((model,)), JointData([(rows, model.specification)]))
 
 
 def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
@@ -106,20 +108,22 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
         about(name, partial(each.among(subjects).build, asked))[0] for name, each in read.items()
     ]
 
-    rows, sharing = SubjectRows.read(subjects, data), Sharing(tuple(models[1:]))
+    rows = SubjectRows.read(subjects, data)
+    model = JointModel(tuple(models))
     if event is not None:
-        of_event = ModelRequest("", priors=priors.get("event", {}), missing=request.missing)
-        of_event = replace(
-            of_event,
+        of_event = ModelRequest(
+            formula="",
+            priors=priors.get("event", {}),
             process=request.process,
             truncation=request.truncation,
+            missing=request.missing,
             prior_only=request.prior_only,
         )
-        sharing = replace(sharing, event=event.build(of_event, rows, models, asked))
+        model = replace(model, event=event.build(of_event, rows, models, asked))
     if membership is not None:
         prior = priors.get("membership", _MEMBERSHIP_PRIOR)
-        sharing = replace(sharing, membership=membership.build(rows, prior))
-    return Prepared(models[0], sharing, sharing.data(models[0]))
+        model = replace(model, membership=membership.build(rows, prior))
+    return Prepared(model, model.data())
 
 
 def subject_columns(membership: Any, event: Any, columns: list[str]) -> list[str]:

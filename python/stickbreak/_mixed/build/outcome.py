@@ -9,12 +9,9 @@ from stickbreak._base.checks import is_number, listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Mask
 from stickbreak._design import DaskObservations, Design, Observations, Subjects, build_design
-from stickbreak._design.checks.accidents import screen_answers, screen_piles
-from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._likelihood.families import (
-    expected_tails,
     trials_source,
     without_empty_rows,
 )
@@ -26,6 +23,7 @@ from stickbreak._mixed.build.scale_request import ScaleRequest
 from stickbreak._mixed.build.spread_request import SpreadRequest
 from stickbreak._mixed.model.error_model import ErrorModel, ErrorRequest, nested
 from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import PriorKeys
 from stickbreak._mixed.model.sampler_data import sampler_data
@@ -42,53 +40,46 @@ class OutcomeRows:
     request: ModelRequest
     design: Design
     observations: Observations
-    outcome: ResponseFamily
+    family: ResponseFamily
     errors: ErrorRequest
     spreads: SpreadRequest
 
     @classmethod
     def read(cls, request: ModelRequest, data: Any, skipped: Mask | None = None) -> "OutcomeRows":
-        outcome, errors = ResponseFamily.named(request.family, request.link), request.errors
-        wanted = ErrorRequest.read(errors, request.family, outcome.link)
-        spreads = SpreadRequest.read(request.covariance, request.sigma, outcome)
-        measured, trials = ScaleRequest.read(request.limits, request.transform), request.trials
+        family = family_named(request.family, request.link)
+        errors = ErrorRequest.read(request.errors, family)
+        spreads = SpreadRequest.read(request.covariance, request.sigma, family)
+        measured = ScaleRequest.read(request.limits, request.transform)
         if is_dask_frame(data):
-            require_plain(
-                outcome.core_names == ("gaussian", "identity")
-                and errors is None
-                and measured.is_plain
-            )
+            require_plain(family.is_linear_normal and request.errors is None and measured.is_plain)
 
-        extras: dict[str, Any] = {f"errors: {name}": name for name in wanted.columns()}
-        extras["trials"] = None if is_number(trials) else trials
+        extras: dict[str, Any] = {f"errors: {name}": name for name in errors.columns()}
+        extras["trials"] = None if is_number(request.trials) else request.trials
         design, observations = build_design(
             request.formula,
             data,
             weights=request.weights,
             extras=extras,
             missing=request.missing,
-            classes=outcome.family == "ordinal",
+            classes=family.has_thresholds,
             takes_dask=True,
             limits=measured.columns,
             skipped=skipped,
-            tails=expected_tails(outcome.family, measured.transform),
-            screened=wanted.columns(),
+            tails=family.expected_tails(measured.transform),
+            screened=errors.columns(),
         )
-        refuse_unlogged_exposure(design, observations.sample, outcome.link)
-        outcome = outcome.learn(design, observations, trials_source(design, trials))
+        refuse_unlogged_exposure(design, observations.sample, family.link)
+        family = family.learn(design, observations, trials_source(design, request.trials))
         if isinstance(observations, DaskObservations):
             require_plain(len(design.groups) < 2)
         else:
-            observations = without_empty_rows(design, observations, outcome.trials)
-        if outcome.family == "ordinal":
-            screen_answers(design, unwrapped(data)[1], observations.sample)
-        scale = measured.learn(outcome, design, observations, bool(errors))
+            observations = without_empty_rows(design, observations, family.trials)
+        family.screen_codes(design, observations, data)
+        scale = measured.learn(family, design, observations, bool(request.errors))
+        family = replace(family, scale=scale)
         design = _with_ordered_groups(design, observations)
-        if outcome.family in ("gaussian", "student") and design.response.interval is None:
-            table = observations.sample
-            is_censored = None if scale is None else scale.is_censored(design, table)
-            screen_piles(design, unwrapped(data)[1], table, is_censored)
-        return cls(request, design, observations, replace(outcome, scale=scale), wanted, spreads)
+        family.screen_ends(design, observations, data)
+        return cls(request, design, observations, family, errors, spreads)
 
     def among(self, subjects: Subjects) -> "OutcomeRows":
         """With these as the subjects of its mixture, although some may have no rows."""
@@ -108,10 +99,10 @@ class OutcomeRows:
         require_room_for_draws(design, asked.chains * asked.draws)
         structure = ErrorModel.learn(self.errors, design, observations)
         of_mixture = ["concentration"] * isinstance(law, Urn) + self.spreads.keys
-        keys = PriorKeys.of(design, self.outcome, structure, of_mixture)
+        keys = PriorKeys.of(design, self.family, structure, of_mixture)
         given = keys.read(request.priors, design)
         model = build_model(
-            ModelInputs(design, observations, self.outcome, structure, self.spreads), keys, given
+            ModelInputs(design, observations, self.family, structure, self.spreads), keys, given
         )
         if not request.prior_only:
             warn_if_unidentified(model)

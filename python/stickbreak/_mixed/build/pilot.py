@@ -81,7 +81,7 @@ class _Pilot:
 
     @property
     def _spread(self) -> float:
-        return prior_spread(self.model.outcome, self.model.coordinates)
+        return prior_spread(self.model.family, self.model.coordinates)
 
     @cached_property
     def _draws(self) -> tuple[Arrays, list[Arrays]]:

@@ -14,7 +14,7 @@ from stickbreak._design.formula.parsing import Formula
 from stickbreak._design.frames.source import in_order_of
 from stickbreak._design.matrix.response import Response
 from stickbreak._mixed.model.call import BY_ROW, Call, argument_text
-from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.joint import outcome_named
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
@@ -101,9 +101,7 @@ class ModelRequest:
                 for name in names:
                     each[name][field.name] = values.get(name, field.default)
         requests = {name: replace(self, **arguments) for name, arguments in each.items()}
-        has_sigma = {
-            n: ResponseFamily.named(r.family, r.link).has_sigma for n, r in requests.items()
-        }
+        has_sigma = {n: family_named(r.family, r.link).has_sigma for n, r in requests.items()}
         if isinstance(self.sigma, str) and any(has_sigma.values()):
             for name in [name for name in names if not has_sigma[name]]:
                 requests[name] = replace(requests[name], sigma="shared")

@@ -1,28 +1,22 @@
 """From ``limits=``, ``transform=`` and the fitted rows to the response's scale."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, is_number, listed, number, quoted
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.checks import choice, is_number, number, quoted
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
-from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.ends import NO_ENDS, Ends
-from stickbreak._design.frames.text_columns import not_numbers
 from stickbreak._mixed.model.families import transformation
 from stickbreak._mixed.model.families.piles import MIN_PILE_ROWS, pile_at
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.scale import Scale, require_logarithm
 
 _OPEN = (-np.inf, np.inf)
-_MOST_LEVELS = 50
-# A scale with labels on its ends has up to so many numbers between them.
-_FEW_STEPS = 9
 # Whole numbers beyond the first are points. Those within the second of each other make a score.
 _LARGEST_WHOLE, WIDEST_SCORE = 1e4, 100
 
@@ -60,19 +54,19 @@ class ScaleRequest:
         return not self.has_limits and self.transform is None
 
     def learn(
-        self, outcome: ResponseFamily, design: Design, rows: Observations, has_errors: bool
+        self, family: ResponseFamily, design: Design, rows: Observations, has_errors: bool
     ) -> Scale | None:
         is_interval = design.response.interval is not None
         if self.is_plain and not is_interval:
-            return _ordinal(design, rows, outcome.link) if outcome.family == "ordinal" else None
+            return family.own_scale(design, rows)
         what = "interval()" if is_interval else "limits" if self.has_limits else "transform"
-        if outcome.family != "gaussian":
+        if not family.has_normal_errors:
             raise InputError(
-                f"{what} needs the family 'gaussian', not {outcome.family!r}. Leave out either."
+                f"{what} needs the family 'gaussian', not {family.name!r}. Leave out either."
             )
-        if not outcome.is_linear:
+        if not family.is_linear:
             raise InputError(
-                f"{what} needs the identity link, not {outcome.link!r}. Leave out either."
+                f"{what} needs the identity link, not {family.link!r}. Leave out either."
             )
         if has_errors:
             raise InputError(
@@ -148,53 +142,4 @@ def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transf
     is_score = scale.is_whole and np.ptp(ends) <= WIDEST_SCORE
     return transformation.estimated(
         str(scale.transform), np.log(ends) if is_log else ends, is_log, bool(is_score)
-    )
-
-
-def _ordinal(design: Design, rows: Observations, link: str) -> Scale:
-    table, name, factor = rows.fitted, design.response.name, design.response.outcomes
-    assert factor is not None
-    column, levels = design.scope(table).column(factor.x), factor.levels
-    is_numeric = levels.dtype.kind in "biuf"
-    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
-    if not is_numeric and sum(map(is_number, levels)) > _FEW_STEPS:
-        # The numbers would give way to the levels' ranks.
-        raise not_numbers(column)
-    if not (is_numeric or (is_declared and column.cat.ordered)):
-        raise InputError(_how_to_order(name, levels.tolist()))
-    if len(levels) > _MOST_LEVELS:
-        raise InputError(
-            f"the response {name} has {len(levels):,} levels, and family='ordinal' takes up to "
-            f"{_MOST_LEVELS}. Leave out family, and pass transform='spline'."
-        )
-    if all(each.parts for each in design.fixed):
-        raise InputError("an ordinal model's thresholds are its intercepts. Remove the 0 + or - 1.")
-    weights = rows.weights(table)
-    if rows.weights_column is not None:
-        design.scope(table).require(
-            weights == weights.round(), spelled(rows.weights_column), "is not a whole count of rows"
-        )
-    counts = np.bincount(design.observed(table).astype(int), weights, len(levels))
-    if is_declared and len(unused := column.cat.categories.difference(levels, sort=False)):
-        warn(f"left out the levels of {name} that no row has: {listed(unused)}.", DataWarning)
-    return Scale(
-        transform=None,
-        transformation=transformation.thresholds(counts / counts.sum(), link),
-        limits=(0.0, len(levels) - 1.0),
-        is_whole=True,
-        levels=levels.to_numpy(float) if is_numeric else np.arange(len(levels), dtype=float),
-    )
-
-
-def _how_to_order(name: str, labels: list[Any]) -> str:
-    """Only numbers in the labels can tell their order. The alphabet's is seldom the scale's."""
-    numbers = [re.match(r"\W*?(-?\d+)", str(label)) for label in labels]
-    by_number = {int(n[1]): label for n, label in zip(numbers, labels, strict=True) if n}
-    steps = "labels"
-    if len(by_number) == len(labels) <= _MOST_LEVELS:
-        steps = repr([by_number[number] for number in sorted(by_number)])
-    return (
-        f"the response {name} has the labels {listed(labels)}, and no order. List them from low to "
-        f"high, in data[{name!r}] = pd.Categorical(data[{name!r}], {steps}, ordered=True). A file "
-        "from SPSS or Stata has their codes, if pandas reads it with convert_categoricals=False."
     )

@@ -22,15 +22,15 @@ class SpreadRequest:
     sigma: str = "shared"
 
     @classmethod
-    def read(cls, covariance: object, sigma: object, outcome: ResponseFamily) -> "SpreadRequest":
+    def read(cls, covariance: object, sigma: object, family: ResponseFamily) -> "SpreadRequest":
         request = cls(
             choice("covariance", covariance, ("shared", "scaled", "separate")),
             choice("sigma", sigma, ("shared", "separate")),
         )
-        if request.sigma == "separate" and not outcome.has_sigma:
+        if request.sigma == "separate" and not family.has_sigma:
             raise InputError(
                 f"sigma='separate' needs a Gaussian, Student or ordinal response, and the "
-                f"{outcome.family} family has no sigma. Leave it out; covariance='separate' lets "
+                f"{family.name} family has no sigma. Leave it out; covariance='separate' lets "
                 "clusters differ in how far their subjects scatter."
             )
         return request

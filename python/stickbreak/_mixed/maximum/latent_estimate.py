@@ -11,11 +11,10 @@ from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
 from stickbreak._base.types import Floats, Mask
-from stickbreak._classes.external.predictors import separation
-from stickbreak._classes.external.two_step import SecondStep
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import critical_value
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum
+from stickbreak._mixed.model.membership import membership_separation
 
 # Of the core's parameters: a step for derivatives, and the least information that a direction has.
 _STEP, _LEAST_INFORMATION = 1e-6, 1e-6
@@ -24,15 +23,15 @@ _TINY_SHARE, _TINY_SIZE = 0.01, 5
 _COLLAPSED_ROOT, _COLLAPSED_SIGMA = 1e-3, 0.02
 
 
-@saved("maximum.latent_estimate", "model summit")
+@saved("maximum.latent_estimate", "model optimum")
 @dataclass(frozen=True, eq=False)
 class LatentEstimate:
     model: LatentModel
-    summit: Optimum
+    optimum: Optimum
 
     @property
     def k(self) -> int:
-        return len(self.summit.table)
+        return len(self.optimum.table)
 
     @cached_property
     def _maximum(self) -> tuple[Floats, Floats, Mask]:
@@ -40,7 +39,7 @@ class LatentEstimate:
         is flat. Those are endless in truth, and here only very long.
         """
         problem = self.model.problem(self.k)
-        parameters, information = _core.latent_information(problem, self.summit.table)
+        parameters, information = _core.latent_information(problem, self.optimum.table)
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
         root = vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
         return parameters, root, values <= _LEAST_INFORMATION
@@ -72,17 +71,17 @@ class LatentEstimate:
 
     @cached_property
     def probabilities(self) -> Floats:
-        logs = self.log_densities(self.summit.table[None])[:, 0]
-        return self.model.chances(self.summit.table, self.model.covariates, logs)
+        logs = self.log_densities(self.optimum.table[None])[:, 0]
+        return self.model.chances(self.optimum.table, self.model.covariates, logs)
 
     @cached_property
     def shares(self) -> Floats:
-        return self.model.shares(self.summit.table)
+        return self.model.shares(self.optimum.table)
 
     @cached_property
     def effects(self) -> Floats:
         """Subject by class by whitened effect: its conditional mean, if it is in that class."""
-        model, table, size = self.model, self.summit.table, len(self.model.rows.effects)
+        model, table, size = self.model, self.optimum.table, len(self.model.rows.effects)
         if size == 0:
             return np.empty((len(model.covariates), self.k, 0))
         rows = model.rows.fitted
@@ -139,7 +138,7 @@ class LatentEstimate:
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
-        named = self._named(self.summit.table)
+        named = self._named(self.optimum.table)
         root = self.uncertainty_of(lambda table: np.array([*self._named(table).values()]))
         columns = {"estimate": [*named.values()], "se": np.linalg.norm(root, axis=1)}
         return pd.DataFrame(
@@ -168,21 +167,21 @@ class LatentEstimate:
         return table.drop(columns="kind").assign(lower=ends[:, 0], upper=ends[:, 1])
 
     def warnings(self) -> list[PendingWarning]:
-        summit, model, messages = self.summit, self.model, []
-        if not summit.have_converged.any():
+        optimum, model, messages = self.optimum, self.model, []
+        if not optimum.have_converged.any():
             messages.append("no start has converged, so the estimates are doubtful.")
-        elif self.k > 1 and summit.replicated == 1:
+        elif self.k > 1 and optimum.replicated == 1:
             messages.append(
-                f"the best maximum was reached only once in {counted(len(summit.logs), 'start')}, "
+                f"the best maximum was reached only once in {counted(len(optimum.logs), 'start')}, "
                 "so a higher one may exist. Raise starts."
             )
-        sigmas = np.exp(summit.table[:, -1])
+        sigmas = np.exp(optimum.table[:, -1])
         if len(collapsed := np.flatnonzero(sigmas < _COLLAPSED_SIGMA * sigmas.max())):
             messages.append(
                 f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
                 "fits a few subjects almost exactly. Pass sigma='shared'."
             )
-        roots = abs(model.roots(summit.table).diagonal(0, 1, 2))
+        roots = abs(model.roots(optimum.table).diagonal(0, 1, 2))
         if len(singular := np.flatnonzero((roots < _COLLAPSED_ROOT * sigmas[:, None]).any(axis=1))):
             whose = f" in class {listed(singular)}" * (len(singular) < self.k)
             messages.append(
@@ -203,9 +202,7 @@ class LatentEstimate:
     def _separation(self) -> list[PendingWarning]:
         if (columns := self.model.columns) is None or self.k == 1:
             return []
-        parameters, root, is_flat = self._maximum
+        _, root, is_flat = self._maximum
         runaway = root[:, is_flat] * np.sqrt(_LEAST_INFORMATION)
-        step = SecondStep(parameters, root, runaway, self.probabilities, True)
-        return separation(
-            step.mapped(np.kron(np.eye(self.k - 1), columns.basis).astype(np.float64)), columns
-        )
+        to_user = np.kron(np.eye(self.k - 1), columns.basis).astype(np.float64)
+        return membership_separation(to_user @ runaway[: to_user.shape[1]], columns)

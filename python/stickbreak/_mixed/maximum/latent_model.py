@@ -43,7 +43,7 @@ class Search:
     executor: Any = None
 
 
-@saved("maximum.summit", "table logs have_converged")
+@saved("maximum.optimum", "table logs have_converged")
 @dataclass(frozen=True)
 class Optimum:
     """The best start's parameters by class, and where each start ended, in the core's units."""
@@ -132,20 +132,20 @@ class LatentModel:
         covariates = self.covariates[: 1 if self.columns is None else None]
         return np.asarray(self.chances(table, covariates).mean(axis=0))
 
-    def summits(self, most: int, search: Search, rows: Rows | None = None) -> list[Optimum]:
+    def optima(self, most: int, search: Search, rows: Rows | None = None) -> list[Optimum]:
         """For 1 to ``most`` classes. Half of the starts add a class to the maximum before."""
         found: list[Optimum] = []
         for k in range(1, most + 1):
             earlier = (found[0].table, found[-1].table) if found else None
-            summit = _climb(self.problem(k, rows), earlier, search)
+            optimum = _maximise(self.problem(k, rows), earlier, search)
             # Classes of equal shares go by their first coefficient, and not by rounding.
-            shares = self.shares(summit.table).round(6)
-            order = np.lexsort((self.means(summit.table)[:, 0] * self.rows.basis[0, 0], -shares))
-            found.append(replace(summit, table=summit.table[order]))
+            shares = self.shares(optimum.table).round(6)
+            order = np.lexsort((self.means(optimum.table)[:, 0] * self.rows.basis[0, 0], -shares))
+            found.append(replace(optimum, table=optimum.table[order]))
         return found
 
 
-def _climb(
+def _maximise(
     problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search: Search
 ) -> Optimum:
     k, ends = len(problem.places), []
@@ -169,10 +169,10 @@ def _climb(
                 f"no start for {k} classes has a finite likelihood. The classes may fit the data "
                 "exactly. Ask for fewer, or share their spread."
             )
-        summit = Optimum(tables[_best(logs, have_converged)], logs, have_converged)
-        if summit.replicated >= _REPLICATES:
+        optimum = Optimum(tables[_best(logs, have_converged)], logs, have_converged)
+        if optimum.replicated >= _REPLICATES:
             break
-    return summit
+    return optimum
 
 
 def _from_starts(

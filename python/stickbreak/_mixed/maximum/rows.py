@@ -10,12 +10,12 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
-from stickbreak._classes.rule.separability import block_diagonal
 from stickbreak._design import Design, Matrices, Observations, Part, Source, Subjects
 from stickbreak._design.checks.accidents import screen_new_rows, warn_of_aliased
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
-from stickbreak._mixed.model.families.response_family import ResponseFamily
+from stickbreak._mixed.model.blocks import block_diagonal
+from stickbreak._mixed.model.families.gaussian import Gaussian
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._posterior.variance_priors import invert_upper
 
@@ -62,7 +62,7 @@ class GaussianRows:
         table, name = rows.fitted, design.response.name
         subjects = design.groups[0].subjects.among(table)
         design = replace(design, groups=tuple(replace(g, subjects=subjects) for g in design.groups))
-        response = ResponseFamily().learn(design, rows, None).read(design, rows)
+        response = Gaussian("identity").learn(design, rows, None).read(design, rows)
         matrices, roots = design.matrices(table), np.sqrt(response.weights / response.weights.sum())
         x, y = (
             _mean_columns(design, matrices.fixed, matrices.varying[0]),

@@ -13,6 +13,7 @@ from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._design import Design, Observations, Subjects
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._files import saved
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak.errors import AR1, Equicorrelated, Known, Unequal, Unstructured
 from stickbreak.priors import Uniform
 
@@ -37,7 +38,7 @@ class ErrorRequest:
     unequal: Unequal | None
 
     @classmethod
-    def read(cls, errors: Any, family: str, link: str) -> "ErrorRequest":
+    def read(cls, errors: Any, family: ResponseFamily) -> "ErrorRequest":
         given = (
             [] if errors is None else list(errors) if isinstance(errors, list | tuple) else [errors]
         )
@@ -53,13 +54,16 @@ class ErrorRequest:
                 "or Unequal(by) from stickbreak.errors, or a list of Unequal and one other, not "
                 f"{quoted(errors)}."
             )
-        if given and family != "gaussian":
+        if given and not family.has_normal_errors:
             raise InputError(
-                f"errors={type(given[0]).__name__} needs the family 'gaussian', not {family!r}. "
-                "A random-effects term such as (1 | id) also makes a subject's rows correlate."
+                f"errors={type(given[0]).__name__} needs the family 'gaussian', not "
+                f"{family.name!r}. A random-effects term such as (1 | id) also makes a subject's "
+                "rows correlate."
             )
-        if given and link != "identity":
-            raise InputError(f"errors= needs the identity link, not {link!r}. Leave out either.")
+        if given and not family.is_linear:
+            raise InputError(
+                f"errors= needs the identity link, not {family.link!r}. Leave out either."
+            )
         if correlations and isinstance(correlations[0], Unstructured):
             if unequal:
                 raise InputError(

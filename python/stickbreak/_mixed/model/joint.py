@@ -1,143 +1,120 @@
-"""What shares the clusters of a model's first outcome: other outcomes, an event and covariates."""
+"""A fit's whole model: its outcomes, and any event and covariates that share their clusters."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from stickbreak._base.checks import unknown
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats, Integers
-from stickbreak._design.studies.survival import FollowUp, SurvivalResponse
 from stickbreak._files import saved
+from stickbreak._mixed.model.event import EventModel
+from stickbreak._mixed.model.membership import MembershipModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.sampler_data import sampler_data
-from stickbreak._mixed.model.specification import JointData
-from stickbreak._mixed.model.subject_columns import SubjectColumns
+from stickbreak._mixed.model.specification import JointData, Mixture
 from stickbreak._posterior.draws import match_name
-from stickbreak.priors import Whitened
-
-# The columns that the pieces of the time at risk add to a subject's own.
-EVENT, LOG_EXPOSURE, PIECE = "the event", "(log exposure)", "(piece)"
+from stickbreak._process.specification import FiniteSticks
 
 
-def outcome_named(what: str, name: object, columns: Mapping[str, Sequence[str]]) -> str:
-    """Given each outcome's columns. A column stands for the one outcome that is made of it."""
-    if (found := match_name(name, columns)) is not None:
-        return found
-    if (
-        len(users := [each for each in columns if isinstance(name, str) and name in columns[each]])
-        != 1
-    ):
-        raise InputError(unknown(what, name, columns))
-    return users[0]
-
-
-def piece_positions(breaks: Floats) -> Floats:
-    """Evenly spaced from −1 to 1, so that a trend in them does not depend on the time's scale."""
-    return np.linspace(-1, 1, len(breaks) - 1)
-
-
-def piece_table(subjects: pd.DataFrame, follow_up: FollowUp, breaks: Floats) -> pd.DataFrame:
-    """The rows of the Poisson model whose likelihood is that of a piecewise constant hazard."""
-    pieces = follow_up.cut(breaks)
-    added = {
-        EVENT: pieces.events,
-        LOG_EXPOSURE: np.log(pieces.exposure),
-        PIECE: piece_positions(breaks)[pieces.pieces],
-    }
-    return subjects.iloc[pieces.subjects].assign(**added)
-
-
-@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time refusal")
+@saved("bayes.joint_model", "outcomes event membership")
 @dataclass(frozen=True)
-class EventModel:
-    """``follow_up`` is known for some ``subjects``, and ``model`` is of their ``piece_table``.
-    ``time`` is the visits' column, if it is known and runs on the event's clock.
-    """
+class JointModel:
+    """Most fits have one outcome and nothing else. All parts have the same subjects and process."""
 
-    text: str
-    response: SurvivalResponse
-    subjects: Integers
-    follow_up: FollowUp
-    breaks: Floats
-    model: Model
-    covariates: list[str]
-    time: str | None
-    # Why its hazards give no probabilities.
-    refusal: str | None = None
-
-    def require_probabilities(self) -> None:
-        if self.refusal:
-            raise InputError(self.refusal)
-
-    @property
-    def coefficients(self) -> list[str]:
-        """The names of the covariates', which are log hazard ratios."""
-        model = self.model
-        return [
-            name
-            for name, column in zip(model.names, model.design.fixed, strict=True)
-            if column.parts and PIECE not in model.design.numeric_covariates([column])
-        ]
-
-    @property
-    def log_last_exposures(self) -> Floats:
-        """By subject, what the likelihood of its Poisson rows has beyond that of its time."""
-        pieces = self.follow_up.cut(self.breaks)
-        logs = pieces.events * np.log(pieces.exposure)
-        return np.bincount(self.subjects[pieces.subjects], logs, self.model.n_subjects).astype(
-            float
-        )
-
-    @property
-    def has_trends(self) -> bool:
-        """Whether the clusters' hazards need not be proportional."""
-        return len(self.model.design.groups[0].columns) > 1
-
-
-@saved("bayes.membership_model", "text columns rows prior")
-@dataclass(frozen=True)
-class MembershipModel:
-    """``rows`` has each fitted subject's whitened columns. ``prior`` is that of the log odds
-    between any two clusters.
-    """
-
-    text: str
-    columns: SubjectColumns
-    rows: Floats
-    prior: Whitened
-
-    @property
-    def for_sampling(self) -> tuple[Floats, float]:
-        """The core's prior has one sd, on each cluster's own coefficients."""
-        return self.sampled(self.rows), self.prior.sd / np.sqrt(2)
-
-    def sampled(self, whitened: Floats) -> Floats:
-        """The columns, or their coefficients the other way round."""
-        factors = np.ones(whitened.shape[-1])
-        factors[0] = (self.prior.mean_sd or self.prior.sd) / self.prior.sd
-        return whitened * factors
-
-
-@saved("bayes.sharing", "outcomes event membership")
-@dataclass(frozen=True)
-class Sharing:
-    outcomes: tuple[Model, ...] = ()
+    outcomes: tuple[Model, ...]
     event: EventModel | None = None
     membership: MembershipModel | None = None
 
     @property
-    def models(self) -> list[Model]:
-        """In the order in which the core has them, after the first."""
-        return [*self.outcomes, *([] if self.event is None else [self.event.model])]
+    def parts(self) -> list[Model]:
+        """As the core lists them: the outcomes, and then the model of any event."""
+        return list(self.outcomes) if self.event is None else [*self.outcomes, self.event.model]
 
-    def __bool__(self) -> bool:
-        return bool(self.models) or self.membership is not None
+    @property
+    def has_several_outcomes(self) -> bool:
+        return len(self.outcomes) > 1
 
-    def data(self, first: Model) -> JointData:
-        outcomes = [(sampler_data(model), model.specification) for model in (first, *self.models)]
-        return JointData(
-            outcomes, None if self.membership is None else self.membership.for_sampling
-        )
+    @property
+    def is_lone_outcome(self) -> bool:
+        return len(self.parts) == 1 and self.membership is None
+
+    @property
+    def n_subjects(self) -> int:
+        return self.outcomes[0].n_subjects
+
+    @property
+    def is_prior(self) -> bool:
+        return self.outcomes[0].is_prior
+
+    @property
+    def mixture(self) -> Mixture | None:
+        """For its process and its concentration. Each part has a base measure of its own."""
+        return self.outcomes[0].specification.mixture
+
+    @property
+    def finite_count(self) -> int | None:
+        process = self.require_mixture().process
+        return process.k if isinstance(process, FiniteSticks) else None
+
+    @property
+    def formula(self) -> str | list[str]:
+        formulas = [model.design.formula for model in self.outcomes]
+        return formulas if self.has_several_outcomes else formulas[0]
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """As ``bayes`` takes them."""
+        of_first = self.outcomes[0].priors
+        priors = dict(of_first)
+        if self.has_several_outcomes:
+            priors = {model.design.response.name: _own_priors(model) for model in self.outcomes}
+            if "concentration" in of_first:
+                priors["concentration"] = of_first["concentration"]
+        if self.event is not None:
+            priors["event"] = _own_priors(self.event.model)
+        if self.membership is not None:
+            priors["membership"] = self.membership.prior
+        return priors
+
+    def named(self, outcome: str, name: str) -> str:
+        """What one outcome's parameter is called among those of all."""
+        return f"{outcome}: {name}" if self.has_several_outcomes else name
+
+    def data(self) -> JointData:
+        outcomes = [(sampler_data(model), model.specification) for model in self.parts]
+        covariates = None if self.membership is None else self.membership.for_sampling
+        return JointData(outcomes, covariates)
+
+    def require_mixture(self) -> Mixture:
+        if self.mixture is None:
+            raise InputError(
+                "this model has no clusters. Write dpm(...) around its random-effects term."
+            )
+        return self.mixture
+
+    def require_event(self, needed_by: str) -> EventModel:
+        if self.event is None:
+            raise InputError(
+                f"{needed_by}() needs a fit with event='Surv(time, died) ~ 1'. For an event that "
+                "is not in the fit, call classes().outcome() with that formula."
+            )
+        return self.event
+
+    def require_data(self, needed_by: str) -> None:
+        if self.is_prior:
+            raise InputError(f"{needed_by} needs a fit to the data. Leave out prior_only.")
+
+
+def _own_priors(model: Model) -> dict[str, Any]:
+    return {key: prior for key, prior in model.priors.items() if key != "concentration"}
+
+
+def outcome_named(what: str, name: object, columns: Mapping[str, Sequence[str]]) -> str:
+    """Given each outcome's columns. A column stands for the one outcome that is made of it."""
+    outcome = match_name(name, columns)
+    if outcome is not None:
+        return outcome
+    users = [each for each in columns if isinstance(name, str) and name in columns[each]]
+    if len(users) != 1:
+        raise InputError(unknown(what, name, columns))
+    return users[0]

@@ -1,6 +1,6 @@
 """A model: its design and data, the sampler's coordinates, and its priors in both."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +28,7 @@ class CondensedFrame:
 
 @saved(
     "bayes.model",
-    "design observations coordinates names priors specification outcome errors separated "
+    "design observations coordinates names priors specification family errors separated "
     "condensed is_prior",
 )
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Model:
     names: tuple[str, ...]
     priors: dict[str, Any]
     specification: Specification
-    outcome: ResponseFamily = field(default_factory=ResponseFamily)
+    family: ResponseFamily
     errors: ErrorModel | None = None
     separated: tuple[str, ...] = ()
     condensed: CondensedFrame | None = None
@@ -80,19 +80,19 @@ class Model:
         structured = self.errors is not None and (
             self.errors.has_rho or self.errors.levels is not None
         )
-        is_gaussian = self.outcome.family == "gaussian" and self.outcome.is_plain
+        is_gaussian = self.family.has_normal_errors and self.family.is_plain
         return not is_gaussian or len(self.design.groups) > 1 or structured
 
     @cached_property
     def response(self) -> Regression:
         """Of the fitted rows."""
-        return self.outcome.read(self.design, self.observations)
+        return self.family.read(self.design, self.observations)
 
     @cached_property
     def bounds(self) -> Floats:
-        """Of the fitted rows, by end. Only an outcome with a scale has them."""
-        assert self.outcome.scale is not None
-        return self.outcome.scale.bounds(self.design, self.observations.fitted)
+        """Of the fitted rows, by end. Only a family with a scale has them."""
+        assert self.family.scale is not None
+        return self.family.scale.bounds(self.design, self.observations.fitted)
 
     @property
     def log_weights(self) -> float:
@@ -107,6 +107,6 @@ class Model:
 
     def row_noise(self, variance: Floats, shape: Floats) -> float:
         """Roughly the variance that one row leaves in its linear predictor, given some draws."""
-        if self.outcome.is_linear:
+        if self.family.is_linear:
             return float(variance.mean())
-        return self.outcome.row_noise(self.response, shape)
+        return self.family.row_noise(self.response, shape)

@@ -37,35 +37,37 @@ class PriorKeys:
     def of(
         cls,
         design: Design,
-        outcome: ResponseFamily,
+        family: ResponseFamily,
         errors: ErrorModel | None,
         of_mixture: list[str],
     ) -> "PriorKeys":
         """``of_mixture`` has the keys that the process and the clusters' spreads bring."""
-        others, rows = (
-            ["coef", *["sigma2"] * outcome.is_linear],
-            ["sigma"] * (outcome.is_linear or outcome.family == "gaussian"),
-        )
-        rows += ["lambda"] * (outcome.scale is not None and outcome.scale.transform == "boxcox")
+        keys_of_family = [] if family.shape_key is None else [family.shape_key]
+        if family.has_extra_zeros:
+            keys_of_family.append("zero_inflation")
+        if errors is not None and errors.has_rho:
+            keys_of_family.append("rho")
+        taken = keys_of_family + of_mixture
+        groups = tuple(_group_key(design, group, taken) for group in design.groups)
+
+        others = ["coef", "sigma2"] if family.is_linear else ["coef"]
         others += [smooth.name for smooth in design.smooths]
-        shape_keys = [] if outcome.shape is None else [outcome.shape[0]]
-        shape_keys += ["zero_inflation"] * outcome.has_extra_zeros
-        shape_keys += ["rho"] * (errors is not None and errors.has_rho)
-        keys = tuple(_group_key(design, group, shape_keys + of_mixture) for group in design.groups)
-        smooths = []
-        for group, key in zip(design.groups, keys, strict=True):
-            if (part := group.by_subject) is not None:
-                smooths += (own := [smooth_key(group.name, part)] * bool(part.penalised))
-                others += [key, *own]
-            if (part := group.by_cluster) is not None:
-                smooths += (own := [smooth_key("base", part)] * bool(part.penalised))
-                others += ["base", *own, *of_mixture]
-                rows += ["n_clusters"]
-        others += shape_keys
+        group_smooths = []
+        for group, key in zip(design.groups, groups, strict=True):
+            if group.by_subject is not None:
+                smooths = _smooth_keys(group.name, group.by_subject)
+                others += [key, *smooths]
+                group_smooths += smooths
+            if group.by_cluster is not None:
+                smooths = _smooth_keys("base", group.by_cluster)
+                others += ["base", *smooths, *of_mixture]
+                group_smooths += smooths
+        others += keys_of_family
+
+        reserved = {*others, *_summary_rows(design, family)}
         names = [column.name for column in design.fixed]
-        taken = {*others, *rows}
-        coefficients = tuple(f"coef({n})" if n in taken else n for n in names)
-        return cls(coefficients, tuple(others), keys, tuple(smooths))
+        coefficients = tuple(f"coef({name})" if name in reserved else name for name in names)
+        return cls(coefficients, tuple(others), groups, tuple(group_smooths))
 
     def read(self, priors: object, design: Design) -> dict[str, Any]:
         """The priors given, under their exact keys."""
@@ -114,6 +116,22 @@ class PriorKeys:
 def smooth_key(owner: str, part: Part) -> str:
     """Of the variance of a smooth's penalised columns inside a group term."""
     return f"{owner}: {part.smooth}"
+
+
+def _smooth_keys(owner: str, part: Part) -> list[str]:
+    return [smooth_key(owner, part)] if part.penalised else []
+
+
+def _summary_rows(design: Design, family: ResponseFamily) -> list[str]:
+    """Those whose names a column could have too."""
+    rows = [] if family.shape_name is None else [family.shape_name]
+    if family.is_linear:
+        rows.append("sigma")
+    if family.scale is not None and family.scale.transform == "boxcox":
+        rows.append("lambda")
+    if any(group.by_cluster is not None for group in design.groups):
+        rows.append("n_clusters")
+    return rows
 
 
 def _is_joined(group: Group) -> bool:

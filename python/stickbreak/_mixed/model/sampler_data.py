@@ -73,17 +73,18 @@ def _every_row(model: Model) -> SamplerData:
     subjects = subjects or [np.zeros(len(table), np.intp)]
     varying = [coordinates.varying(matrices, term) for term in range(len(subjects))]
     shared, y, weights = coordinates.shared(matrices), observed.y, observed.weights
-    outcome, offset = model.outcome, matrices.offset + matrices.fixed @ coordinates.origin
+    family = model.family
+    offset = matrices.offset + matrices.fixed @ coordinates.origin
     order, structure = (
         (np.arange(len(y)), None) if model.errors is None else model.errors.arrange(table)
     )
-    if outcome.is_linear:
+    if family.is_linear:
         weights = weights / coordinates.mean_weight
-    if outcome.is_plain:
+    if family.is_plain:
         y, offset = coordinates.response(matrices, y), np.zeros(len(y))
     intervals = None
-    if outcome.scale is not None:
-        if outcome.family == "ordinal":
+    if family.scale is not None:
+        if family.weights_count_rows:
             # Each row that a weight stands for needs a latent value of its own.
             what = f"the {weights.sum():,.0f} rows that the weights count"
             require_memory(
@@ -91,12 +92,10 @@ def _every_row(model: Model) -> SamplerData:
             )
             order, weights = np.repeat(order, weights.astype(int)), np.ones(len(y))
         bounds = model.bounds[order]
-        intervals, offset = (
-            outcome.intervals(bounds, 1 / coordinates.scale),
-            offset / coordinates.scale,
-        )
+        intervals = family.intervals(bounds, 1 / coordinates.scale)
+        offset = offset / coordinates.scale
     return SamplerData(
-        *outcome.core_names,
+        *family.core_names,
         response=y[order],
         weights=weights[order],
         trials=observed.trials[order],

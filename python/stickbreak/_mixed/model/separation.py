@@ -16,18 +16,17 @@ from stickbreak.priors import Flat
 
 def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
     """``priors`` has one for each fixed column. Flat ones that leave no posterior are refused."""
-    if not model.outcome.is_discrete and model.outcome.scale is None:
+    if not model.family.is_discrete and model.family.scale is None:
         return ()
     matrices = replace(model.design, smooths=()).matrices(model.observations.fitted)
-    response, fixed = replace(model.response, offset=matrices.offset), matrices.fixed
-    if response.distribution == "negative_binomial":
-        response = replace(response, distribution="poisson")
+    response = model.family.for_separation(replace(model.response, offset=matrices.offset))
+    fixed = matrices.fixed
 
     always: list[int] = []
-    if model.outcome.scale is not None:
+    if model.family.scale is not None:
         if np.isfinite(model.bounds).all():
             return ()
-        response, fixed = _as_binary(model.bounds, fixed, model.outcome.family == "ordinal")
+        response, fixed = _as_binary(model.bounds, fixed, model.family.has_thresholds)
         always = list(range(len(priors), fixed.shape[1]))
 
     def running(chosen: list[int]) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.spacing import starts_of
-from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 
 
 class MeasureDraws(NamedTuple):
@@ -18,17 +18,11 @@ class MeasureDraws(NamedTuple):
     base_cov: pd.DataFrame
 
 
-def measure_draws(posterior: Posterior) -> MeasureDraws:
-    model, drawn, part = (
-        posterior.model,
-        posterior.samples.first,
-        posterior.group("measure_draws").each_part[0],
-    )
-    names, to_user, counts = (
-        part.effects,
-        model.to_effects(part.effects),
-        drawn.n_clusters.astype(np.intp),
-    )
+def measure_draws(outcome: OutcomePosterior) -> MeasureDraws:
+    drawn = outcome.samples.first
+    names = outcome.group("measure_draws").each_part[0].effects
+    to_user = outcome.model.to_effects(names)
+    counts = drawn.n_clusters.astype(np.intp)
     draws = np.repeat(np.arange(len(counts)), counts)
     clusters = np.arange(len(draws)) - starts_of(counts)[draws]
     index = pd.MultiIndex.from_arrays([draws, clusters], names=["draw", "atom"])

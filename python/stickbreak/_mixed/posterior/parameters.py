@@ -34,7 +34,7 @@ def _intercept(model: Model) -> int:
 
 def without_threshold(model: Model, values: Floats) -> Floats:
     """An ordinal model's intercept is reported as part of its thresholds."""
-    if model.outcome.family != "ordinal":
+    if not model.family.has_thresholds:
         return values
     return np.where(np.arange(values.shape[1]) == _intercept(model), 0, values)
 
@@ -42,8 +42,10 @@ def without_threshold(model: Model, values: Floats) -> Floats:
 def named_draws(model: Model, samples: Samples) -> Draws:
     coordinates, values = model.coordinates, coefficients(model, samples)
     named = {n: values[:, j] for j, n in enumerate(model.names) if j not in coordinates.aliased}
-    if model.outcome.family == "ordinal":
-        named = _thresholds(model, samples, named.pop(model.names[_intercept(model)])) | named
+    if model.family.has_thresholds:
+        intercept = named.pop(model.names[_intercept(model)])
+        thresholds = model.family.thresholds(model.design, samples.transformation)
+        named = {name: draws - intercept for name, draws in thresholds.items()} | named
     spreads = SpreadDraws(model, samples)
     named |= _response_parameters(model, samples, spreads.pooled_error_ratios)
     for smooth, variance in zip(model.design.smooths, samples.smooth_variances.T, strict=True):
@@ -64,34 +66,23 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
     if errors is not None and errors.levels is not None:
         levels = zip(errors.levels.ids, samples.level_variances.T, strict=True)
         named = {f"sigma[{level}]": scale * np.sqrt(variance) for level, variance in levels}
-    elif model.outcome.is_linear:
+    elif model.family.is_linear:
         named["sigma"] = scale * np.sqrt(samples.error_variance)
     if errors is not None and errors.has_rho:
         named["rho"] = samples.rho
     if errors is not None:
         pairs = zip(errors.pairs, samples.correlations.T, strict=True)
         named |= {f"rho[{first}, {second}]": draws for (first, second), draws in pairs}
-    if model.outcome.shape is not None and model.outcome.family == "gaussian":
-        named["sigma"] = samples.shape**-0.5
-    elif model.outcome.shape is not None:
-        named[model.outcome.shape[0]] = samples.shape
-    if model.outcome.has_extra_zeros:
+    if model.family.shape_name is not None:
+        named[model.family.shape_name] = model.family.reported_shape(samples.shape)
+    if model.family.has_extra_zeros:
         named["zero_inflation"] = samples.zero_chance
     return named | _transformation_parameters(model, samples)
 
 
-def _thresholds(model: Model, samples: Samples, intercept: Floats) -> dict[str, Floats]:
-    scale, factor = model.outcome.scale, model.design.response.outcomes
-    assert scale is not None
-    assert factor is not None
-    values = scale.transformation.at(scale.transformation.knots, samples.transformation)
-    pairs = zip(itertools.pairwise(factor.levels), values.T, strict=True)
-    return {f"threshold[{low}|{high}]": draws - intercept for (low, high), draws in pairs}
-
-
 def _transformation_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
     """Box and Cox's power, or a spline's values at the response's quartiles."""
-    scale = model.outcome.scale
+    scale = model.family.scale
     if scale is None or scale.transform in (None, "log"):
         return {}
     if scale.transform == "boxcox":
@@ -162,7 +153,7 @@ def _roots(covariances: Floats) -> Floats:
 def log_likelihood(model: Model, samples: Samples) -> Floats:
     """By draw, of the response in its own units."""
     count = model.observations.n_used
-    if model.outcome.scale is not None:
+    if model.family.scale is not None:
         log_volume = 0.0
     elif model.rereads_rows:
         log_volume = count * np.log(model.coordinates.scale)

@@ -1,19 +1,20 @@
 """Curves with credible bands: of a smooth, and of each cluster."""
 
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import listed, numbers_in, require_memory, require_short_range, unknown
+from stickbreak._base.checks import numbers_in, require_memory, require_short_range, unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
-from stickbreak._design import Design, Observations, Smooth
+from stickbreak._design import Smooth
 from stickbreak._design.frames import dates
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.time_axis import FittedRows, axis_of
 from stickbreak._mixed.posterior import parameters
 from stickbreak._mixed.predict.prediction import Measurement, Predictor
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
@@ -24,16 +25,6 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
 GRID_POINTS = 100
 # A cluster's curve averages over at most so many rows' other covariates.
 _MOST_PROFILES = 1000
-
-
-class FittedRows(Protocol):
-    """What the curves of any mixed model run along."""
-
-    @property
-    def design(self) -> Design: ...
-
-    @property
-    def observations(self) -> Observations: ...
 
 
 def _smooth_named(model: Model, name: str) -> str | None:
@@ -47,7 +38,7 @@ def has_smooth(model: Model, name: str | None) -> bool:
 
 
 def has_transform(model: Model) -> bool:
-    return model.outcome.scale is not None and model.outcome.scale.transform is not None
+    return model.family.scale is not None and model.family.scale.transform is not None
 
 
 def find_smooth(model: Model, name: str) -> Smooth:
@@ -83,11 +74,11 @@ def smooth_curve(
 
 
 def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -> pd.DataFrame:
-    if (scale := model.outcome.scale) is None or scale.transform is None:
-        thresholds = " The thresholds of an ordinal response are in summary()." * (
-            model.outcome.family == "ordinal"
-        )
-        raise InputError(f"the model has no transform. Pass transform= to bayes().{thresholds}")
+    if (scale := model.family.scale) is None or scale.transform is None:
+        message = "the model has no transform. Pass transform= to bayes()."
+        if model.family.has_thresholds:
+            message += " The thresholds of an ordinal response are in summary()."
+        raise InputError(message)
     seen = model.response.y
     if at is None:
         # A whole number at a floor of zero has no logarithm.
@@ -114,57 +105,6 @@ def _points(at: Any, n_draws: int) -> Floats:
         raise InputError(f"at must be a list of numbers, but its shape is {x.shape}.")
     require_memory(24.0 * len(x) * n_draws, f"a curve at {len(x):,} points", "Ask for fewer.")
     return x
-
-
-def time_column(model: FittedRows, name: str | None) -> str:
-    """The column to draw curves along: by default the group term's, or else the smooths'."""
-    if name is not None:
-        return name
-    design = model.design
-    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
-    group = design.groups[0]
-    part = group.by_cluster
-    candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
-    candidates = candidates or design.numeric_covariates(group.columns)
-    candidates = candidates or _visit_factors(model, design.covariates_of(group.columns))
-    candidates = candidates or [name for name in every if name in smoothed] or every
-    candidates = candidates or _visit_factors(model, design.covariates())
-    if not candidates:
-        raise InputError(
-            "a curve needs a covariate to run along, and there is none. Add the time of each visit "
-            "to the formula."
-        )
-    if len(candidates) > 1:
-        raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
-    return candidates[0]
-
-
-def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
-    """Those that are factors, and vary within subjects."""
-    table, numeric = model.observations.sample, model.design.numeric_covariates()
-    keys = list(model.design.groups[0].subjects.levels)
-    n_subjects = len(table.drop_duplicates(keys))
-    factors = [name for name in names if name not in numeric and name not in keys]
-    return [name for name in factors if len(table.drop_duplicates([*keys, name])) > n_subjects]
-
-
-def axis_of(model: FittedRows, name: str) -> Axis:
-    """A column of the model, over the fitted rows."""
-    choices, table = model.design.covariates(), model.observations.sample
-    if not isinstance(name, str) or name not in choices:
-        raise InputError(unknown("x, a column of the model,", name, choices))
-    if name in model.design.numeric_covariates():
-        return Axis.of(table, name)
-    return Axis.of_factor(table, name)
-
-
-def time_axis(model: FittedRows, name: str | None) -> Axis | None:
-    """None unless a column of numbers is named, or is the one that curves would run along."""
-    try:
-        axis = axis_of(model, time_column(model, name)) if model.design.groups else None
-    except InputError:
-        return None
-    return axis if axis is not None and axis.levels is None else None
 
 
 def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
@@ -211,7 +151,7 @@ def cluster_curves(
             units=np.zeros(len(x), np.uint32),
             effects=np.empty((len(coefficients), 1, 0), np.float32),
             measurement=None
-            if model.outcome.is_plain
+            if model.family.is_plain
             else Measurement(response, "mean", np.nan * ones),
         )
         bands.append(_core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)[0])

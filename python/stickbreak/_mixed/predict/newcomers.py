@@ -19,14 +19,15 @@ from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._design.studies.survival import FollowUp, SurvivalResponse
 from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.joint import piece_table
+from stickbreak._mixed.model.event import piece_table
 from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
     GivenTerm,
     JointVisits,
     Visits,
+    membership_covariates,
     no_visits,
     numbered,
     other_terms,
@@ -44,7 +45,7 @@ def _read_visits(
     design, errors = model.design, model.errors
     names = [
         *design.response.columns(),
-        *model.outcome.trial_columns(design),
+        *model.family.trial_columns(design),
         *design.covariates(),
         *id_columns(model),
     ]
@@ -53,14 +54,14 @@ def _read_visits(
     table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
     rows = design.visits.select(table, weights, [ids], "drop", skipped)
     screen_new_rows(design, source, rows)
-    return without_empty_rows(design, rows, model.outcome.trials)
+    return without_empty_rows(design, rows, model.family.trials)
 
 
 @dataclass(frozen=True)
 class VisitHistory:
     """The visits so far: of each outcome, its rows or None. ``ids`` has those of all rows."""
 
-    joint: JointDraws
+    posterior: Posterior
     subjects: Subjects
     outcomes: list[Observations | None]
     ids: pd.DataFrame
@@ -68,8 +69,10 @@ class VisitHistory:
     argument: str
 
     @classmethod
-    def read(cls, joint: JointDraws, fitted: Subjects, data: Any, argument: str) -> "VisitHistory":
-        models = [model for model, _ in joint.outcomes]
+    def read(
+        cls, posterior: Posterior, fitted: Subjects, data: Any, argument: str
+    ) -> "VisitHistory":
+        models = posterior.model.outcomes
         if any(model.errors is not None and model.errors.matrix is not None for model in models):
             raise InputError(
                 f"the visits in {argument} cannot be used beside errors=Known, whose matrix covers "
@@ -85,7 +88,7 @@ class VisitHistory:
                 is_unseen = len(skipped) and skipped.all()
                 outcomes.append(None if is_unseen else _read_visits(model, source, names, skipped))
         ids = pd.concat([rows.fitted[list(names)] for rows in outcomes if rows is not None])
-        return cls(joint, Subjects.learn(ids, names), outcomes, ids, data, argument)
+        return cls(posterior, Subjects.learn(ids, names), outcomes, ids, data, argument)
 
     @property
     def rows(self) -> Observations | None:
@@ -115,7 +118,8 @@ class VisitHistory:
     ) -> JointVisits:
         """Without any event. ``first_terms`` has any further terms of the first outcome."""
         outcomes = []
-        for place, (model, samples) in enumerate(self.joint.outcomes):
+        for place, outcome in enumerate(self.posterior.outcomes.values()):
+            model, samples = outcome.model, outcome.samples
             if (rows := self.outcomes[place]) is None:
                 visits = no_visits(model, samples, draws)
             else:
@@ -123,22 +127,23 @@ class VisitHistory:
                 terms = terms or other_terms(model, samples, draws, rows.fitted, seed=seed)
                 units = self.subjects.find(rows.fitted)
                 visits, _ = visits_of(model, samples, draws, rows, units, terms)
-            posterior = PopulationDraws.of(model, samples, draws)
-            outcomes.append((posterior, numbered(visits, len(self.subjects))))
-        if (membership := self.joint.membership) is None:
+            population = PopulationDraws.of(model, samples, draws)
+            outcomes.append((population, numbered(visits, len(self.subjects))))
+        if (membership := self.posterior.model.membership) is None:
             return JointVisits(outcomes)
         names = membership.columns.design.covariates()
         found = self.of_subjects(names, "They start from the classes' overall shares.")
         whitened = np.full((len(self.subjects), membership.rows.shape[1]), np.nan)
         whitened[found.is_complete] = membership.columns.whitened(found.table)
-        return JointVisits(outcomes, self.joint.covariates(whitened, draws))
+        return JointVisits(outcomes, membership_covariates(self.posterior, whitened, draws))
 
     def survived(
         self, draws: Integers, table: pd.DataFrame, until: Floats
     ) -> tuple[PopulationDraws, Visits]:
         """That the subjects in a table have had no event from their entry until some times."""
-        assert self.joint.event is not None
-        event, samples = self.joint.event
+        event, samples = self.posterior.model.event, self.posterior.samples.event
+        assert event is not None
+        assert samples is not None
         follow_up = FollowUp(event.response.entries(table), until, np.zeros(len(table), bool))
         visits = no_visits(event.model, samples, draws)
         if len(pieces := piece_table(table, follow_up, event.breaks)):
@@ -151,7 +156,8 @@ class VisitHistory:
     ) -> JointVisits:
         """All that is known: a subject has had no event before its last visit."""
         measured = self.measured(draws, seed, first_terms)
-        if self.joint.event is None or (event := self.joint.event[0]).time is None:
+        event = self.posterior.model.event
+        if event is None or event.time is None:
             return measured
         found = self.of_subjects(event.covariates, "Only their visits count.", event.response)
         survived = self.survived(
@@ -192,7 +198,7 @@ def id_columns(model: Model) -> list[str]:
 
 def limit_columns(model: Model, source: Source) -> Ends:
     """Those of the fit that new rows have. Without one, a row gets the widest limit in the fit."""
-    return NO_ENDS if model.outcome.scale is None else model.outcome.scale.ends.among(source.names)
+    return NO_ENDS if model.family.scale is None else model.family.scale.ends.among(source.names)
 
 
 def weights_column(model: Model, source: Source) -> str | None:
@@ -200,7 +206,7 @@ def weights_column(model: Model, source: Source) -> str | None:
     name = model.observations.weights_column
     if name is None or name in source.names:
         return name
-    if model.outcome.weights_count_rows:
+    if model.family.weights_count_rows:
         return None
     raise InputError(
         "the fit has weights, which set the variance of each measurement, but these rows have "
@@ -208,9 +214,19 @@ def weights_column(model: Model, source: Source) -> str | None:
     )
 
 
-def classify(clusters: Clusters, history: VisitHistory, seed: int, threads: int) -> pd.DataFrame:
-    draws = history.joint.outcomes[0][1].stored
-    table = _core.classify(history.visits(draws, seed), clusters._owners, clusters.k, threads)
+def as_fitted(posterior: Posterior, new: Any, argument: str = "new") -> Any:
+    """New rows may be laid out as the table that ``trajectories`` was given."""
+    if posterior.call is None or new is None:
+        return new
+    return posterior.call.as_fitted(new, argument)
+
+
+def classify(posterior: Posterior, clusters: Clusters, new: Any) -> pd.DataFrame:
+    subjects = posterior.first.group("classify").subjects
+    history = VisitHistory.read(posterior, subjects, as_fitted(posterior, new), "new")
+    draws = posterior.samples.stored
+    visits = history.visits(draws, posterior.settings.seed)
+    table = _core.classify(visits, clusters._owners, clusters.k, posterior.threads)
     warn_if_unlike(history.subjects.ids, table[:, -1], len(draws))
     columns = pd.Index([*range(clusters.k), "none"], name="cluster")
     return pd.DataFrame(np.minimum(table[:, :-1], 1), history.subjects.ids, columns)

@@ -8,6 +8,7 @@ from stickbreak import _core
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
+from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.model.error_model import nested
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.predict.population import PopulationDraws
@@ -100,23 +101,15 @@ def _with_leading_effects(population: PopulationDraws, cov: Floats) -> Populatio
         if not population.new_spreads.size:
             return spreads
         own = spreads[:, 2:].reshape(len(spreads), unpenalised, unpenalised)
-        return np.hstack([spreads[:, :2], _block_diagonal(leading, own).reshape(len(own), -1)])
+        return np.hstack([spreads[:, :2], block_diagonal([leading, own]).reshape(len(own), -1)])
 
     return replace(
         population,
-        within_cov=_block_diagonal(cov, population.within_cov),
+        within_cov=block_diagonal([cov, population.within_cov]),
         base_mean=np.pad(population.base_mean, before),
-        base_cov=_block_diagonal(np.zeros_like(cov), population.base_cov),
+        base_cov=block_diagonal([np.zeros_like(cov), population.base_cov]),
         atoms=np.pad(population.atoms, before),
         subject_widths=(added + unpenalised, penalised),
         new_spreads=widened(population.new_spreads, cov),
         spreads=widened(population.spreads, np.repeat(cov, population.n_clusters, axis=0)),
     )
-
-
-def _block_diagonal(first: Floats, second: Floats) -> Floats:
-    """Of two stacks of matrices."""
-    size = first.shape[1]
-    joined = np.pad(second, ((0, 0), (size, 0), (size, 0)))
-    joined[:, :size, :size] = first
-    return joined

@@ -12,7 +12,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Observations
 from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict.own_terms import with_own_terms
 from stickbreak._mixed.predict.population import PopulationDraws
@@ -22,6 +22,7 @@ from stickbreak._mixed.predict.visits import (
     JointVisits,
     Visits,
     condensed_visits,
+    membership_covariates,
     no_visits,
     numbered,
     other_terms,
@@ -49,7 +50,7 @@ class Pointwise:
 def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
     """Their labels, and the response or its sum."""
     table = model.observations.fitted
-    observed = model.outcome.observed(model.design, table)
+    observed = model.family.observed(model.design, table)
     if choice("by", by, ("row", "subject")) == "row":
         return table.index, observed
     if model.subjects is None:
@@ -58,46 +59,50 @@ def units(model: Model, by: str) -> "tuple[pd.Index[Any], Floats]":
     return model.subjects.ids, sums.astype(np.float64)
 
 
-def digest(joint: JointDraws, by: str, wanted: "_core.Digest", threads: int) -> Floats:
+def digest(posterior: Posterior, by: str, wanted: "_core.Digest", threads: int) -> Floats:
     """In the stored draws: of the first outcome's rows, or of the subjects with all outcomes."""
-    model, samples = joint.outcomes[0]
-    given, order = fitted_subjects(joint, samples.stored, None)
-    given = replace(
-        with_whole_subjects(given, joint, samples.stored, by), by_subject=by == "subject"
-    )
+    model = posterior.first.model
+    stored = posterior.samples.stored
+    given, order = fitted_subjects(posterior, stored, None)
+    given = replace(with_whole_subjects(given, posterior, stored, by), by_subject=by == "subject")
     table = _core.digest_log_likelihoods(given, wanted, threads)
-    if by == "subject" and joint.event is not None:
+    if by == "subject" and posterior.model.event is not None:
         densities = slice(None if isinstance(wanted, _core.Digest.Whole) else 2)
-        table[:, densities] -= joint.event[0].log_last_exposures[:, None]
+        table[:, densities] -= posterior.model.event.log_last_exposures[:, None]
     return table if by == "subject" or model.errors is None else table[np.argsort(order)]
 
 
-def with_whole_subjects(given: Pointwise, joint: JointDraws, draws: Integers, by: str) -> Pointwise:
+def with_whole_subjects(
+    given: Pointwise, posterior: Posterior, draws: Integers, by: str
+) -> Pointwise:
     """With each subject's own further terms integrated out, as ``with_own_terms`` does."""
     outcomes = [
-        with_own_terms(model, samples, draws, outcome, by)
-        for (model, samples), outcome in zip(joint.every, given.visits.outcomes, strict=True)
+        with_own_terms(part.model, part.samples, draws, outcome, by)
+        for part, outcome in zip(posterior.parts, given.visits.outcomes, strict=True)
     ]
     return replace(given, visits=replace(given.visits, outcomes=outcomes))
 
 
 def left_out_memberships(
-    joint: JointDraws, draws: Integers, subjects: Integers, threads: int
+    posterior: Posterior, draws: Integers, subjects: Integers, threads: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Subject by drawn cluster, and then the counts, informations and score products of the core's
     ``MemberSums``.
     """
-    return _core.left_out_memberships(fitted_subjects(joint, draws, subjects)[0], threads)
+    return _core.left_out_memberships(fitted_subjects(posterior, draws, subjects)[0], threads)
 
 
 def fitted_subjects(
-    joint: JointDraws, draws: Integers, chosen: Integers | None
+    posterior: Posterior, draws: Integers, chosen: Integers | None
 ) -> tuple[Pointwise, Integers]:
     """For some stored draws and the ``chosen`` subjects, both rising, or for all subjects. Also
     returns the order of the first outcome's rows.
     """
-    (model, samples), outcomes, orders = joint.outcomes[0], [], []
-    for each, drawn in joint.every:
+    model, samples = posterior.first.model, posterior.first.samples
+    outcomes = []
+    orders = []
+    for part in posterior.parts:
+        each, drawn = part.model, part.samples
         if each.condensed is not None and chosen is not None:
             outcomes.append(condensed_visits(each, drawn, draws, chosen))
             orders.append(np.empty(0, np.intp))
@@ -109,10 +114,13 @@ def fitted_subjects(
     subjects, labels = slice(None) if chosen is None else chosen, samples.first.labels
     if len(draws) < len(labels):
         labels = labels[np.searchsorted(samples.stored, draws)]
-    rows = None if joint.membership is None else joint.membership.rows[subjects]
-    visits_of_all = JointVisits(outcomes, None if rows is None else joint.covariates(rows, draws))
+    covariates = None
+    if posterior.model.membership is not None:
+        covariates = membership_covariates(
+            posterior, posterior.model.membership.rows[subjects], draws
+        )
     urn = _urn_of(model, samples, draws)
-    return Pointwise(visits_of_all, labels[:, subjects], *urn, True), orders[0]
+    return Pointwise(JointVisits(outcomes, covariates), labels[:, subjects], *urn, True), orders[0]
 
 
 def _urn_of(
@@ -144,24 +152,23 @@ def _fitted_visits(
     return visits_of(model, samples, draws, rows, subjects, given_terms)
 
 
-def criterion(joint: JointDraws, name: str, by: str, threads: int) -> Criterion:
+def criterion(posterior: Posterior, name: str, by: str, threads: int) -> Criterion:
     """A row is one measurement of one outcome. A subject has all its outcomes, and any event."""
-    models, samples = [model for model, _ in joint.outcomes], joint.outcomes[0][1]
+    models = posterior.model.outcomes
     if name == "dic" and by != "row":
         raise InputError("DIC is by row only. By subject, use loo or waic.")
     labels, observed = units(models[0], by)
     wanted = _core.Digest.Loo() if name == "loo" else _core.Digest.Waic()
     if by == "subject":
-        table = digest(joint, by, wanted, threads)
-        observed = np.sum([units(model, by)[1] for model, _ in joint.every], axis=0)
+        table = digest(posterior, by, wanted, threads)
+        observed = np.sum([units(model, by)[1] for model in posterior.model.parts], axis=0)
+    elif name == "dic":
+        parts = posterior.outcomes.values()
+        table = np.vstack([_plug_in(part.model, part.samples, threads) for part in parts])
     else:
+        places = range(len(models))
         table = np.vstack(
-            [
-                _plug_in(*joint.outcomes[place], threads)
-                if name == "dic"
-                else digest(joint.led_by(place), by, wanted, threads)
-                for place in range(len(models))
-            ]
+            [digest(posterior.led_by(place), by, wanted, threads) for place in places]
         )
     if by == "row" and len(models) > 1:
         each = {m.design.response.name: pd.Series(*units(m, by)[::-1]) for m in models}
@@ -177,15 +184,15 @@ def criterion(joint: JointDraws, name: str, by: str, threads: int) -> Criterion:
         outside,
         shapes,
         observed,
-        len(samples.stored),
-        all(model.outcome.is_whole for model in models),
+        len(posterior.samples.stored),
+        all(model.family.is_whole for model in models),
         sum(map(_censored_rows, models)),
-        tallies(joint, by),
+        tallies(posterior.model, by),
     )
 
 
 def _censored_rows(model: Model) -> int:
-    if (scale := model.outcome.scale) is None or scale.is_whole:
+    if (scale := model.family.scale) is None or scale.is_whole:
         return 0
     return int(np.not_equal(*model.bounds.T).sum())
 
@@ -197,7 +204,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
     """
     visits, order = _fitted_visits(model, samples, samples.stored, None)
     rows, response = visits.rows, visits.response
-    posterior = PopulationDraws.of(model, samples, samples.stored)
+    population = PopulationDraws.of(model, samples, samples.stored)
     given_terms = [
         GivenTerm(rows.varying, rows.subjects, samples.first.effects),
         *visits.given_terms,
@@ -208,7 +215,7 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
     rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
 
     def mean_log_density(reduce: Any) -> Floats:
-        coefficients = reduce(posterior.coefficients)
+        coefficients = reduce(population.coefficients)
         count, none = len(coefficients), np.empty(0, np.uint32)
         no_cov, no_mean = np.empty((count, 0, 0)), np.empty((count, 0))
         fixed = PopulationDraws(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import choice, listed, require_memory, whole_number
+from stickbreak._base.checks import choice, listed, require_memory, seed_or_fresh, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
@@ -17,7 +17,8 @@ from stickbreak._design.checks.accidents import screen_new_rows
 from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
 from stickbreak._mixed.model.error_model import Structure, combined
 from stickbreak._mixed.posterior import parameters
-from stickbreak._mixed.posterior.joint import JointDraws
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict import newcomers
 from stickbreak._mixed.predict.newcomers import VisitHistory
@@ -32,6 +33,9 @@ from stickbreak._mixed.predict.visits import (
     other_terms,
 )
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
+
+# So many draws give a mean that is good enough for residuals.
+_ROUGH_MEAN_DRAWS = 32
 
 
 @dataclass(frozen=True)
@@ -87,11 +91,12 @@ class PredictionRequest:
 class Prediction:
     """Of the first outcome. The others count only among the visits that are ``given``."""
 
-    def __init__(self, joint: JointDraws, request: PredictionRequest) -> None:
-        self.joint, (model, samples) = joint, joint.outcomes[0]
+    def __init__(self, posterior: Posterior, request: PredictionRequest) -> None:
+        self.posterior = posterior
+        model, samples = posterior.first.model, posterior.first.samples
         choice("level", request.level, ("subject", "cluster", "population"))
         choice("kind", request.kind, ("link", "mean", "observation", "probability"))
-        if request.kind == "probability" and model.outcome.family != "ordinal":
+        if request.kind == "probability" and not model.family.has_thresholds:
             raise InputError(
                 "kind='probability' is for the levels of family='ordinal'. Of a binomial response, "
                 "kind='mean' is the probability."
@@ -116,7 +121,7 @@ class Prediction:
         self.needs_errors = (
             self.noisy
             or self.correlated
-            or (model.outcome.scale is not None and request.kind != "link")
+            or (model.family.scale is not None and request.kind != "link")
         )
         self.table, self.usable = self._read(request.given if request.new is None else request.new)
         self.rows = self.table[self.usable]
@@ -125,9 +130,31 @@ class Prediction:
             self.subjects = self.ids.find(self.rows)
         self.needs_stored = len(samples.terms) > 1 and self.ids is not None
 
+    @classmethod
+    def of(
+        cls,
+        posterior: Posterior,
+        new: Any,
+        level: str = "subject",
+        kind: str = "mean",
+        *,
+        given: Any = None,
+        seed: Any = None,
+        all_new: bool = False,
+        outcome: str | None = None,
+    ) -> "Prediction":
+        """From the user's arguments, and by default of the first outcome."""
+        seed = seed_or_fresh(posterior.settings.seed if seed is None else seed)
+        given = newcomers.as_fitted(posterior, given, "given")
+        if new is not None and posterior.call is not None:
+            new = posterior.call.with_times(new, "new")
+        request = PredictionRequest(new, level, kind, given, seed, posterior.threads, all_new)
+        place = 0 if outcome is None else list(posterior.outcomes).index(outcome)
+        return cls(posterior.led_by(place), request)
+
     def _each_level(self) -> list["Prediction"]:
-        assert self.model.outcome.scale is not None
-        each = [copy.copy(self) for _ in self.model.outcome.scale.levels]
+        assert self.model.family.scale is not None
+        each = [copy.copy(self) for _ in self.model.family.scale.levels]
         for code, prediction in enumerate(each):
             prediction.request = replace(self.request, code=code)
         return each
@@ -189,9 +216,9 @@ class Prediction:
             )
         if self.needs_errors:
             # A weight that counts rows says nothing about one measurement.
-            if not model.outcome.weights_count_rows:
+            if not model.family.weights_count_rows:
                 names += filter(None, [newcomers.weights_column(model, source)])
-            trials = model.outcome.trial_columns(model.design)
+            trials = model.family.trial_columns(model.design)
             if absent := [name for name in trials if name not in source.names]:
                 raise InputError(
                     f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
@@ -227,7 +254,7 @@ class Prediction:
     def _history(self) -> VisitHistory | None:
         if self.ids is None or self.request.given is None:
             return None
-        history = VisitHistory.read(self.joint, self.ids, self.request.given, "given")
+        history = VisitHistory.read(self.posterior, self.ids, self.request.given, "given")
         fitted = self.ids.find(history.ids)
         if (fitted >= 0).any():
             ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
@@ -272,10 +299,8 @@ class Prediction:
     ) -> tuple[Predictor, Integers]:
         """Also returns its rows' places among these rows and, after them, any past ones."""
         model, samples, request = self.model, self.samples, self.request
-        past, posterior = (
-            self._past(rows, fitted, history),
-            PopulationDraws.of(model, samples, draws),
-        )
+        past = self._past(rows, fitted, history)
+        population = PopulationDraws.of(model, samples, draws)
         both = rows if past is None else pd.concat([rows, past.fitted])
         table = both if self.correlated else rows
         given_terms = []
@@ -294,11 +319,11 @@ class Prediction:
         if self.ids is None:
             effects, units = np.empty((len(draws), 1, 0), np.float32), np.zeros(len(table), np.intp)
         elif fitted:
-            effects, units = self._fitted_effects(self.ids.find(table), draws, posterior)
+            effects, units = self._fitted_effects(self.ids.find(table), draws, population)
         else:
             earlier_terms = [term.take(np.arange(len(rows), len(both))) for term in given_terms]
             if history is None:
-                visits = JointVisits([(posterior, no_visits(model, samples, draws))])
+                visits = JointVisits([(population, no_visits(model, samples, draws))])
             else:
                 visits = history.visits(draws, request.seed, earlier_terms)
             effects = Newcomers(visits, not self.by_subject)
@@ -311,9 +336,9 @@ class Prediction:
         shared, varying = columns_of(model, model.design.matrices(table))
         return Predictor(
             shared=shared[order],
-            coefficients=posterior.coefficients
+            coefficients=population.coefficients
             if measurement
-            else parameters.without_threshold(model, posterior.coefficients),
+            else parameters.without_threshold(model, population.coefficients),
             varying=varying[order, : 0 if self.ids is None else None],
             units=units[order].astype(np.uint32),
             effects=effects,
@@ -332,7 +357,7 @@ class Prediction:
     ) -> tuple[Integers, Measurement | None]:
         """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
         model, order = self.model, np.arange(len(table))
-        if self.request.kind == "link" or (model.outcome.is_linear and not self.needs_errors):
+        if self.request.kind == "link" or (model.family.is_linear and not self.needs_errors):
             return order, None
         weights, trials, seen = (
             np.ones(len(table)),
@@ -341,7 +366,7 @@ class Prediction:
         )
         if self.needs_errors:
             weights[: len(rows)] = model.observations.weights(rows)
-            trials = model.outcome.trials_in(model.design, table, weights)
+            trials = model.family.trials_in(model.design, table, weights)
             if not (weights.all() and trials.all()):
                 raise InputError(
                     "a row of weight 0, or without trials, has no predictive distribution. Use "
@@ -358,8 +383,8 @@ class Prediction:
         elif model.errors is not None:
             structure = model.errors.independent(table)
         bounds = None
-        if self.request.kind == "probability" and model.outcome.scale is not None:
-            edges = np.concatenate([[-np.inf], model.outcome.scale.transformation.knots, [np.inf]])
+        if self.request.kind == "probability" and model.family.scale is not None:
+            edges = np.concatenate([[-np.inf], model.family.scale.transformation.knots, [np.inf]])
             bounds = np.tile(edges[self.request.code :][:2], (len(table), 1))
         by_row = weights[order], trials[order], ScaleRows.of(model, table, bounds)
         response = ResponseDraws.of(model, self.samples, draws, by_row, structure)
@@ -380,18 +405,25 @@ class Prediction:
         return replace(measurement, response=response)
 
     def _fitted_effects(
-        self, subjects: Integers, draws: Integers, posterior: PopulationDraws
+        self, subjects: Integers, draws: Integers, population: PopulationDraws
     ) -> tuple[Singles, Integers]:
         samples = self.samples
         if self.by_subject:
             return samples.stored_effects(0, draws), subjects
         distinct, units = np.unique(subjects, return_inverse=True)
-        starts = starts_of(posterior.n_clusters)
+        starts = starts_of(population.n_clusters)
         clusters = (
             starts[:, None]
             + samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]
         )
-        return posterior.atoms.astype(np.float32)[clusters], units
+        return population.atoms.astype(np.float32)[clusters], units
+
+
+def subject_predictors(outcome: OutcomePosterior, rows: pd.DataFrame) -> Floats:
+    """Roughly the posterior mean of some fitted rows' linear predictors."""
+    prediction = Prediction.of(Posterior.of_outcome(outcome), rows, kind="link")
+    count = min(_ROUGH_MEAN_DRAWS, len(outcome.samples.stored))
+    return np.asarray(prediction.draws(count).mean(axis=0))
 
 
 def _new_units(

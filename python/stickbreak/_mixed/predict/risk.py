@@ -11,19 +11,21 @@ from stickbreak._base.checks import number
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._mixed.posterior.posterior import Posterior
-from stickbreak._mixed.predict.newcomers import VisitHistory, warn_if_unlike
+from stickbreak._mixed.predict.newcomers import VisitHistory, as_fitted, warn_if_unlike
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 
 def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: float) -> pd.DataFrame:
-    event, draws = posterior.event("risk"), posterior.samples.stored
+    new = as_fitted(posterior, new)
+    event = posterior.model.require_event("risk")
+    draws = posterior.samples.stored
     event.require_probabilities()
     if start is None and event.time is None:
         raise InputError(
             f"the visits' times do not seem to run on the clock of {event.response.exit}. Pass "
             "start, a number or a column, to say up to when the subjects have had no event."
         )
-    history = VisitHistory.read(posterior.joint, posterior.group("risk").subjects, new, "new")
+    history = VisitHistory.read(posterior, posterior.first.group("risk").subjects, new, "new")
     columns = [*event.covariates, start] if isinstance(start, str) else event.covariates
     found = history.of_subjects(columns, "They are left out.", event.response)
     table, entry = found.table, event.response.entries(found.table)

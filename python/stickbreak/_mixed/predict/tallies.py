@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.types import Floats
+from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.posterior.joint import JointDraws
 
 
-def tallies(joint: JointDraws, by: str) -> dict[str, Floats]:
+def tallies(joint: JointModel, by: str) -> dict[str, Floats]:
     """In the order of the criterion's units, and without those that are zero throughout."""
-    models = [model for model, _ in joint.outcomes]
+    models = joint.outcomes
     table = pd.concat(map(_of_rows, models), ignore_index=True)
     sums = {str(name): column.to_numpy(float) for name, column in table.items()}
     if by == "subject":
@@ -19,7 +19,7 @@ def tallies(joint: JointDraws, by: str) -> dict[str, Floats]:
         owners = np.concatenate([subjects.find(model.observations.fitted) for model in models])
         sums = {name: np.bincount(owners, values, len(subjects)) for name, values in sums.items()}
         if joint.event is not None:
-            event = joint.event[0]
+            event = joint.event
             pieces = event.follow_up.cut(event.breaks)
             owners = event.subjects[pieces.subjects]
             sums["time_at_risk"] = np.bincount(owners, pieces.exposure, len(subjects))
@@ -28,15 +28,15 @@ def tallies(joint: JointDraws, by: str) -> dict[str, Floats]:
 
 def _of_rows(model: Model) -> pd.DataFrame:
     """A row is whole if it has the probability of its value, as a count or a level has."""
-    outcome, table = model.outcome, model.observations.fitted
-    observed = outcome.observed(model.design, table)
-    is_whole = np.full(len(observed), outcome.is_whole)
+    family = model.family
+    table = model.observations.fitted
+    observed = family.observed(model.design, table)
+    is_whole = np.full(len(observed), family.is_whole)
     lower = upper = observed
-    if outcome.scale is not None and not outcome.is_whole:
+    if family.scale is not None and not family.is_whole:
         lower, upper = model.bounds.T
         is_whole = (upper - lower == 1) & (observed == observed.round())
     widths = upper - lower
-    weights_count_rows = outcome.is_discrete or outcome.family == "ordinal"
     return pd.DataFrame(
         {
             "rows": 1,
@@ -46,6 +46,8 @@ def _of_rows(model: Model) -> pd.DataFrame:
             "left_censored": np.isinf(lower),
             "right_censored": np.isinf(upper),
             "interval_widths": np.where(is_whole | np.isinf(widths), 0, widths),
-            "frequencies": model.observations.weights(table) - 1 if weights_count_rows else 0,
+            "frequencies": model.observations.weights(table) - 1
+            if family.weights_are_counts
+            else 0,
         }
     )

@@ -14,6 +14,7 @@ from stickbreak._mixed.model.families.scale import Intervals
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._mixed.posterior import parameters
+from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.sample.samples import Samples
 
@@ -43,9 +44,9 @@ class ScaleRows:
     def of(
         cls, model: Model, table: pd.DataFrame, bounds: Floats | None = None
     ) -> "ScaleRows | None":
-        if (scale := model.outcome.scale) is None:
+        if (scale := model.family.scale) is None:
             return None
-        intervals = model.outcome.intervals(np.ones((len(table), 2)) if bounds is None else bounds)
+        intervals = model.family.intervals(np.ones((len(table), 2)) if bounds is None else bounds)
         return cls(intervals, scale.limits_in(table), scale.is_whole, scale.levels)
 
 
@@ -88,7 +89,7 @@ class ResponseDraws:
             )
         levels, (weights, trials, scale) = samples.level_variances, by_row
         return cls(
-            *model.outcome.core_names,
+            *model.family.core_names,
             weights,
             trials,
             scale,
@@ -116,10 +117,20 @@ class Visits:
 
 @dataclass(frozen=True)
 class JointVisits:
-    """The same subjects' rows of each outcome, and their ``JointDraws.covariates``."""
+    """The same subjects' rows of each outcome, and any ``membership_covariates``."""
 
     outcomes: list[tuple[PopulationDraws, Visits]]
     covariates: tuple[Floats, Floats] | None = None
+
+
+def membership_covariates(
+    posterior: Posterior, whitened: Floats, draws: Integers
+) -> tuple[Floats, Floats]:
+    """Some subjects' columns of membership, and the coefficients of some draws' clusters."""
+    membership = posterior.model.membership
+    assert membership is not None
+    clusters = posterior.samples.clusters
+    return membership.sampled(whitened), clusters.membership[clusters.clusters_of(draws)]
 
 
 def numbered(visits: Visits, n_subjects: int) -> Visits:
@@ -148,7 +159,7 @@ def visits_of(
     given_terms: list[GivenTerm],
 ) -> tuple[Visits, Integers]:
     """The used rows with their response, in the order that is also returned."""
-    table, observed = rows.fitted, model.outcome.read(model.design, rows)
+    table, observed = rows.fitted, model.family.read(model.design, rows)
     order, structure = (
         (np.arange(len(table)), None)
         if model.errors is None
@@ -158,7 +169,7 @@ def visits_of(
     ordered = Rows(
         observed.y[order], shared[order], varying[order], subjects[order].astype(np.uint32)
     )
-    scale = model.outcome.scale
+    scale = model.family.scale
     measured = (
         None if scale is None else ScaleRows.of(model, table, scale.bounds(model.design, table))
     )

@@ -39,13 +39,13 @@ def _outcome_draws(model: Model, key: tuple[int, ...], count: int) -> dict[str, 
     """Under the names of the core's draws. Each has a stream, so that more draws extend fewer."""
     seeds = np.random.SeedSequence(list(key)).generate_state(6).tolist()
     shapes, zeros, latent, rhos, levels, pairs = (Generator(seed) for seed in seeds)
-    priors, outcome, errors, drawn = model.specification, model.outcome, model.errors, {}
-    if outcome.shape is not None:
+    priors, family, errors, drawn = model.specification, model.family, model.errors, {}
+    if family.shape_key is not None:
         drawn["shape"] = _positive(priors.shape, shapes, count)
-    if outcome.has_extra_zeros:
+    if family.has_extra_zeros:
         drawn["zero_chance"] = np.interp(zeros.uniform(count), (0, 1), priors.zero_chance)
-    if outcome.scale is not None:
-        drawn["transformation"] = latent.normal(size=(count, outcome.scale.transformation.size))
+    if family.scale is not None:
+        drawn["transformation"] = latent.normal(size=(count, family.scale.transformation.size))
     if errors is not None and model.rereads_rows:
         drawn["rho"] = np.interp(rhos.uniform(count), (0, 1), priors.rho)
         size = 1 if errors.levels is None else len(errors.levels)

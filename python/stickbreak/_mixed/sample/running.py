@@ -1,17 +1,71 @@
 """Running a model's chains, from their start or from where they stopped."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from stickbreak import _core
 from stickbreak._base.checks import require_memory
 from stickbreak._design import Design
+from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import JointData
 from stickbreak._mixed.sample.checkpoint import Checkpoint
-from stickbreak._mixed.sample.samples import ChainResult, Samples
-from stickbreak._posterior.runner import Progress, Sampler
+from stickbreak._mixed.sample.joint_samples import JointSamples
+from stickbreak._mixed.sample.prior_draws import add_outcome_draws
+from stickbreak._mixed.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._posterior.runner import Fit, Progress, Sampler, run_chains
 from stickbreak._posterior.sampling import Settings, subject_stride
+
+
+@dataclass(frozen=True)
+class Run:
+    """The ``settings`` count sweeps, and include any ``earlier`` draws."""
+
+    model: JointModel
+    data: JointData
+    settings: Settings
+    earlier: JointSamples | None = None
+
+    @classmethod
+    def extending(
+        cls, model: JointModel, earlier: JointSamples, settings: Settings, more: int, threads: int
+    ) -> "Run":
+        """For ``more`` draws in each chain, after those that were made with these settings."""
+        draws = earlier.draws_per_chain + more
+        require_room_for_draws(model.outcomes[0].design, earlier.chains * draws)
+        stride = max(stride_for(model.parts, earlier.chains, draws), earlier.stride)
+        settings = replace(settings, draws=draws, threads=threads, subject_stride=stride)
+        return cls(model, model.data(), settings, earlier)
+
+    def sample(
+        self, as_fit: Callable[[JointSamples], Fit], progress: bool | str, executor: Any
+    ) -> Fit:
+        """``as_fit`` makes the result, which an interruption carries too."""
+
+        def pool(chains: list[list[ChainResult]]) -> Fit | None:
+            if self.earlier is None and count_draws(chains[0][0]) == 0:
+                return None
+            return as_fit(self._pooled(chains))
+
+        earlier = [] if self.earlier is None else self.earlier.parts
+        return run_chains(sampler(self.data, earlier), pool, self.settings, progress, executor)
+
+    def _pooled(self, chains: list[list[ChainResult]]) -> JointSamples:
+        """Empties ``chains``, so that the large arrays are never held twice."""
+        by_part = [list(results) for results in zip(*chains, strict=True)]
+        chains.clear()
+        models = self.model.parts
+        if self.model.is_prior:
+            done = 0 if self.earlier is None else self.earlier.draws_per_chain
+            add_outcome_draws(by_part, models, self.settings.seed, done)
+        parts = []
+        for place, model in enumerate(models):
+            earlier = None if self.earlier is None else self.earlier.parts[place]
+            parts.append(Samples.pool(by_part[place], model, self.settings.subject_stride, earlier))
+        event = None if self.model.event is None else parts.pop()
+        return JointSamples(tuple(parts), event)
 
 
 def sampler(data: JointData, earlier: Sequence[Samples] = ()) -> Sampler[list[ChainResult]]:

@@ -94,21 +94,21 @@ class Samples:
             {name: _joined(name, by_chain, earlier, part, stride) for name in list(by_chain[0])}
             for part, by_chain in enumerate(zip(*parts, strict=True))
         )
-        model.outcome.require_no_collapse(model.design.response.name, common["error_variance"])
+        model.family.require_no_collapse(model.design.response.name, common["error_variance"])
         total, specification = len(common["error_variance"]), model.specification
         stored, errors = len(ends) * -(-total // len(ends) // stride), model.errors
-        structured, scale = errors is not None and model.rereads_rows, model.outcome.scale
+        structured, scale = errors is not None and model.rereads_rows, model.family.scale
         n_levels = len(errors.levels) if errors and errors.levels is not None else int(structured)
         _reshape(
             common,
             coefficients=(total, len(specification.shift)),
             smooth_variances=(total, len(specification.smooths)),
-            shape=(total * (model.outcome.shape is not None),),
+            shape=(total * (model.family.shape_key is not None),),
             rho=(total * structured,),
             level_variances=(total, n_levels),
             correlations=(total, len(errors.pairs)) if errors and errors.pairs else (0, 0),
             log_likelihood=(total,),
-            zero_chance=(total * model.outcome.has_extra_zeros,),
+            zero_chance=(total * model.family.has_extra_zeros,),
             transformation=(0, 0) if scale is None else (total, scale.transformation.size),
         )
         for term, (draws, prior) in enumerate(zip(terms, specification.terms, strict=True)):

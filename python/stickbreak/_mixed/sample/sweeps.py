@@ -26,7 +26,6 @@ _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
 _MANY_SUBJECTS = 64_000
 # So many subjects with large counts leave a sweep without clusters nothing to do twice.
 _ENOUGH_SUBJECTS = 30
-_COUNTS = ("poisson", "negative_binomial")
 # With more censored rows than this, clusters that no row can place come and go slowly, and an
 # iteration gets twice the sweeps.
 _MOSTLY_CENSORED = 0.5
@@ -54,7 +53,7 @@ def _sweeps_of(model: Model, is_alone: bool) -> int:
             most = round(1 + (most - 1) * float(np.mean(model.response.y == 0)))
         sweeps = min(max(rows / model.observations.n_used, 1), most)
         # Latent values slow a chain by as much as the rows leave them open.
-        sweeps *= 1 + 4 * censored + (model.outcome.family == "ordinal") / 2
+        sweeps *= 1 + 4 * censored + model.family.extra_sweeps
     elif model.group is None:
         sweeps = 1
     elif is_alone and not is_rich and _has_broad_splits(model):
@@ -68,7 +67,8 @@ def _sweeps_of(model: Model, is_alone: bool) -> int:
 
 def _has_many_counts(model: Model) -> bool:
     has_one_term = len(model.design.groups) == 1
-    return model.outcome.family in _COUNTS and has_one_term and model.n_subjects >= _ENOUGH_SUBJECTS
+    is_plain_count = model.family.is_count and not model.family.has_extra_zeros
+    return is_plain_count and has_one_term and model.n_subjects >= _ENOUGH_SUBJECTS
 
 
 def _has_broad_splits(model: Model) -> bool:
@@ -83,6 +83,6 @@ def _has_broad_splits(model: Model) -> bool:
 
 
 def _censored_share(model: Model) -> float:
-    if model.outcome.scale is None:
+    if model.family.scale is None:
         return 0.0
     return float(np.isinf(model.bounds).any(axis=1).mean())

@@ -1,1 +1,1 @@
-"""The response's family, and the scale on which it was measured."""
+"""The families of a response, one to a file, and the scale on which it was measured."""

@@ -1,91 +1,96 @@
-"""The family of a model's response: its links, its parameters, and how rows are read for it."""
+"""What a family knows. Each one overrides a little of this in its own file, and is in table.py."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import listed
+from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
-from stickbreak._files import saved
+from stickbreak._design.checks.accidents import screen_piles
+from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._likelihood.families import (
-    FAMILIES,
-    link_to_sample,
+    RATIO_LINKS,
+    ResponseValues,
+    ratio_name,
     read_response,
     read_trials,
-    warn_if_two_outcomes,
+    warn_if_binary,
 )
 from stickbreak._likelihood.solver import Regression
 from stickbreak._mixed.model.families.scale import Intervals, Scale
 from stickbreak.priors import Gamma
 
+# The links of a mean that lies between 0 and 1.
+BOUNDED_LINKS = ("logit", "probit", "cloglog")
 # No exposure or prior odds differ by the exponential of this.
-_WIDEST_OFFSET = 50
-_COLLAPSED = 1e-16
-# The latent error's variance, and a third more for the coarse levels.
-_ORDINAL_NOISE = {"probit": 1.3, "logit": 4.4}
+_MAX_OFFSET_RANGE = 50
 
 
-@saved("bayes.outcome", "family link trials proportions scale")
 @dataclass(frozen=True)
 class ResponseFamily:
-    """``trials`` is one number or a column. With ``proportions``, the weights are the trials.
+    """A family with its link, as one response has it.
 
-    A censored, transformed or ordinal response has a ``scale``.
+    ``trials`` is one number or a column. With ``proportions``, the weights are the trials. A
+    censored, transformed or ordinal response has a ``scale``.
     """
 
-    family: str = "gaussian"
-    link: str = "identity"
+    # As users, files and the core know it.
+    name: ClassVar[str]
+    # As a report prints it.
+    label: ClassVar[str]
+    # Other packages' names for it, which an error corrects.
+    other_names: ClassVar[tuple[str, ...]] = ()
+    # The default comes first. Each allows every value of the linear predictor.
+    links: ClassVar[tuple[str, ...]]
+    # The family of ``glm`` that allows the same responses.
+    distribution: ClassVar[str]
+    # Which responses are too far out to believe.
+    tails: ClassVar[Tails | None] = "plain"
+    # The key of its shape in ``priors``, and the default there.
+    shape_key: ClassVar[str | None] = None
+    shape_prior: ClassVar[Gamma]
+
+    is_unbounded: ClassVar[bool] = False
+    is_discrete: ClassVar[bool] = False
+    is_count: ClassVar[bool] = False
+    # Whether a row falls into one of a few categories, and so says little about its subject.
+    is_coarse: ClassVar[bool] = False
+    has_normal_errors: ClassVar[bool] = False
+    has_trials: ClassVar[bool] = False
+    has_extra_zeros: ClassVar[bool] = False
+    # Whether the response is a factor, whose levels are cut from a latent value.
+    has_thresholds: ClassVar[bool] = False
+    # Whether a subject's rows can show how far the members of its own cluster scatter.
+    informs_cluster_covariance: ClassVar[bool] = True
+    # The name of the family to fit instead, if the response varies more than this one allows.
+    overdispersed_name: ClassVar[str | None] = None
+    # The share of further sweeps that an iteration needs.
+    extra_sweeps: ClassVar[float] = 0.0
+
+    link: str
     trials: float | str | None = None
     proportions: bool = False
     scale: Scale | None = None
 
     @classmethod
-    def named(cls, family: str, link: str | None) -> "ResponseFamily":
-        return cls(family, link_to_sample(family, link))
+    def with_link(cls, link: str) -> "ResponseFamily":
+        return cls(link)
 
-    def learn(
-        self, design: Design, rows: Observations, trials: float | str | None
-    ) -> "ResponseFamily":
-        if self.family != "binomial" and (trials is not None or len(design.response.parts) > 1):
-            raise InputError(
-                f"{design.response.name} has trials, so it is binomial, but the family is "
-                f"{self.family!r}. Pass family='binomial'."
-            )
-        warn_if_two_outcomes(design, self.family)
-        single = self.family == "binomial" and trials is None and len(design.response.parts) == 1
-        y = design.observed(rows.sample)
-        return replace(self, trials=trials, proportions=single and bool(((y > 0) & (y < 1)).any()))
+    # What follows from the link and the scale.
 
     @property
     def is_linear(self) -> bool:
         return self.link == "identity"
 
     @property
-    def has_sigma(self) -> bool:
-        """Whether clusters can differ in the size of their errors."""
-        return self.is_linear or self.family == "ordinal"
-
-    @property
-    def is_discrete(self) -> bool:
-        return FAMILIES[self.family].is_discrete
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether rows have probabilities, and not densities."""
-        return self.is_discrete or (self.scale is not None and self.scale.is_whole)
-
-    @property
-    def weights_count_rows(self) -> bool:
-        """Other weights are precisions or trials, and bear on a single measurement."""
-        return self.is_discrete and not self.proportions
-
-    @property
-    def has_extra_zeros(self) -> bool:
-        return FAMILIES[self.family].has_extra_zeros
+    def is_linear_normal(self) -> bool:
+        """Only such a model takes limits, a transform or structured errors."""
+        return self.is_linear and self.has_normal_errors
 
     @property
     def is_plain(self) -> bool:
@@ -93,34 +98,83 @@ class ResponseFamily:
         return self.is_linear and self.scale is None
 
     @property
+    def is_whole(self) -> bool:
+        """Whether rows have probabilities, and not densities."""
+        return self.is_discrete or (self.scale is not None and self.scale.is_whole)
+
+    @property
+    def has_sigma(self) -> bool:
+        """Whether clusters can differ in the size of their errors."""
+        return self.is_linear or self.has_thresholds
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether the family has a variance that the mean does not determine."""
+        return self.is_linear or self.shape_key is not None
+
+    @property
+    def weights_are_counts(self) -> bool:
+        """Of rows, or of trials. Other weights are precisions."""
+        return self.is_discrete
+
+    @property
+    def weights_count_rows(self) -> bool:
+        """Precisions and trials bear on a single measurement, and these do not."""
+        return self.weights_are_counts and not self.proportions
+
+    @property
     def core_names(self) -> tuple[str, str]:
         """The family and the link of the rows that the core samples."""
-        return (self.family, self.link) if self.scale is None else ("gaussian", "identity")
+        return (self.name, self.link) if self.scale is None else ("gaussian", "identity")
 
     def intervals(self, bounds: Floats, unit: float = 1.0) -> Intervals:
         assert self.scale is not None
         return Intervals(bounds, self.scale.transformation, self.link == "logit", unit)
 
+    # Reading the response.
+
+    def expected_tails(self, transform: object) -> Tails | None:
+        return "log" if isinstance(transform, str) and transform == "log" else self.tails
+
+    def learn(self, design: Design, rows: Observations, trials: float | str | None) -> Self:
+        if trials is not None or len(design.response.parts) > 1:
+            raise InputError(
+                f"{design.response.name} has trials, so it is binomial, but the family is "
+                f"{self.name!r}. Pass family='binomial'."
+            )
+        if self.is_unbounded:
+            warn_if_binary(design, self.name)
+        return self
+
+    def screen_codes(self, design: Design, rows: Observations, data: Any) -> None:
+        """Looks for values that stand for no answer, before the scale is learned."""
+
+    def own_scale(self, design: Design, rows: Observations) -> Scale | None:
+        """That which it has without limits or a transform."""
+        return None
+
+    def screen_ends(self, design: Design, rows: Observations, data: Any) -> None:
+        """Looks for piles of values that neither the family nor its scale accounts for."""
+        if self.is_unbounded and design.response.interval is None:
+            table = rows.sample
+            is_censored = None if self.scale is None else self.scale.is_censored(design, table)
+            screen_piles(design, unwrapped(data)[1], table, is_censored)
+
+    def read(self, design: Design, rows: Observations) -> Regression:
+        """The checked response of the used rows, without an offset."""
+        response = read_response(design, rows, self.trials)
+        if self.scale is not None:
+            y = self.observed(design, rows.fitted)
+            return Regression("gaussian", "identity", y, response.weights, np.ones(len(y)), 0 * y)
+        self._require_support(response)
+        return response.regression(self.distribution, self.link, np.zeros(len(response.values)))
+
+    def _require_support(self, response: ResponseValues) -> None:
+        """Beyond what its ``distribution`` requires."""
+
     def observed(self, design: Design, table: pd.DataFrame) -> Floats:
         """On the scale of the predictions; of a binomial response, the successes."""
         return design.observed(table) if self.scale is None else self.scale.observed(design, table)
-
-    @property
-    def shape(self) -> tuple[str, Gamma] | None:
-        """The key and the default of the prior of the family's shape."""
-        if self.family == "gaussian" and not self.is_linear:
-            return "precision", Gamma(0.1, 0.1)
-        return FAMILIES[self.family].shape
-
-    @property
-    def has_dispersion(self) -> bool:
-        """Whether the family has a variance that the mean does not determine."""
-        return self.is_linear or self.shape is not None
-
-    @property
-    def title(self) -> str:
-        name = FAMILIES[self.family].title
-        return f"{name} model" + f" ({self.link} link)" * (not self.is_linear)
 
     def trial_columns(self, design: Design) -> list[str]:
         if len(design.response.parts) > 1:
@@ -134,56 +188,32 @@ class ResponseFamily:
         counts = read_trials(design, table, self.trials)
         return np.ones(len(table)) if counts is None else counts
 
-    def read(self, design: Design, rows: Observations) -> Regression:
-        """The checked response of the used rows, without an offset."""
-        response = read_response(design, rows, self.trials)
-        if self.scale is not None:
-            y = self.observed(design, rows.fitted)
-            return Regression("gaussian", "identity", y, response.weights, np.ones(len(y)), 0 * y)
-        if self.is_discrete:
-            counts = response.values * (response.weights if self.proportions else 1)
-            problem = (
-                "is not a whole number of successes among its trials,"
-                if self.family == "binomial"
-                else "is not a whole count"
-            )
-            response.require(abs(counts - counts.round()) <= 1e-3, problem)
-            if response.trials is not None:
-                whole = abs(response.trials - response.trials.round()) <= 1e-3
-                response.require(whole, "has a number of trials that is not whole")
-        family = "gaussian" if self.is_linear else self.family
-        return response.regression(family, self.link, np.zeros(len(response.values)))
+    # Building a model.
 
     def flat_predictor(self, name: str, response: Regression, offset: Floats) -> Floats:
-        """An offset plus one number, which about fits the mean response."""
+        """Under a link, an offset plus one number, which about fits the mean response."""
         from scipy import special
 
-        y, weights = response.y, response.weights
-        if self.family == "ordinal":
-            return np.asarray(offset - np.average(offset, weights=weights))
-        mean = np.average(y, weights=weights)
-        is_bounded = self.link != "log" and self.family != "binomial"
-        if (self.family == "gaussian" and mean <= 0) or (is_bounded and mean >= 1):
+        weights = response.weights
+        mean = float(np.average(response.y, weights=weights))
+        if not self._can_reach(mean):
             raise InputError(
                 f"the mean of {name} is {mean:g}, which the {self.link} link cannot reach. Choose "
                 "another link."
             )
-        if mean == 0 or (
-            mean == 1 if self.family == "binomial" else not self.is_discrete and np.ptp(y) == 0
-        ):
+        if self._is_constant(response.y, mean):
             raise InputError(
-                f"the response {name} is constant, at {listed(y[:1])}: there is nothing to fit."
+                f"the response {name} is constant, at {listed(response.y[:1])}: there is nothing "
+                "to fit."
             )
-        if np.ptp(offset) > _WIDEST_OFFSET:
+        if np.ptp(offset) > _MAX_OFFSET_RANGE:
             raise InputError(
                 f"the offset runs from {offset.min():g} to {offset.max():g}, but it is on the "
-                f"{self.link} "
-                "scale. For an exposure, write offset(log(exposure))."
+                f"{self.link} scale. For an exposure, write offset(log(exposure))."
             )
         if self.link == "log":
-            return np.asarray(
-                offset + np.log(mean) - special.logsumexp(offset, b=weights / weights.sum())
-            )
+            log_exposure = special.logsumexp(offset, b=weights / weights.sum())
+            return np.asarray(offset + np.log(mean) - log_exposure)
         links: dict[str, Any] = {
             "logit": special.logit,
             "probit": special.ndtri,
@@ -191,26 +221,66 @@ class ResponseFamily:
         }
         return np.asarray(offset + links[self.link](mean) - np.average(offset, weights=weights))
 
-    def require_no_collapse(self, name: str, variance: Floats) -> None:
-        """Given draws of σ² over the response's variance."""
-        if self.family == "student" and np.median(variance) <= _COLLAPSED:
-            raise InputError(
-                f"so many values of {name} are tied or fitted exactly that the sigma of the t "
-                "distribution collapses to 0. Fix df, as in priors={'df': 5}, or model the ties "
-                "apart."
-            )
+    def _can_reach(self, mean: float) -> bool:
+        return self.link not in BOUNDED_LINKS or mean < 1
+
+    def _is_constant(self, y: Floats, mean: float) -> bool:
+        """So that the likelihood has no maximum."""
+        return mean == 0 or bool(np.ptp(y) == 0)
+
+    def default_shape_prior(self, design: Design, rows: Observations) -> Gamma:
+        return self.shape_prior
+
+    def for_separation(self, response: Regression) -> Regression:
+        """A regression without a shape, whose coefficients run off where this family's do."""
+        return response
+
+    # Reading the draws.
 
     def row_noise(self, response: Regression, shape: Floats) -> float:
         """Under a link, roughly the variance that one row leaves in its linear predictor."""
-        if self.family == "ordinal":
-            return _ORDINAL_NOISE[self.link] / float(response.weights.mean())
-        mean, noise = np.average(response.y, weights=response.weights), 0.0
-        if self.family == "gaussian":
-            return float(1 / (np.median(shape) * mean**2 * response.weights.mean()))
-        if self.family == "binomial":
-            noise = 1 / (mean * (1 - mean)) / (1 if self.link == "logit" else 2.5)
-        elif self.family != "gamma":
-            noise = 1 / mean
-        return float(
-            (noise + (1 / np.median(shape) if len(shape) else 0)) / response.weights.mean()
-        )
+        noise = self._noise_at(np.average(response.y, weights=response.weights))
+        if len(shape):
+            noise += 1 / np.median(shape)
+        return float(noise / response.weights.mean())
+
+    def _noise_at(self, mean: float) -> float:
+        """The part of that variance which the mean determines."""
+        return 0.0
+
+    def require_no_collapse(self, name: str, variance: Floats) -> None:
+        """Given draws of σ² over the response's variance."""
+
+    @property
+    def shape_name(self) -> str | None:
+        """The row of the summary that has the ``reported_shape``."""
+        return self.shape_key
+
+    def reported_shape(self, shape: Floats) -> Floats:
+        return shape
+
+    def thresholds(self, design: Design, transformation: Floats) -> dict[str, Floats]:
+        """By name, and before the intercept is taken off, given draws of the transformation."""
+        return {}
+
+    # In words.
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} model" if self.is_linear else f"{self.label} model ({self.link} link)"
+
+    @property
+    def ratio_name(self) -> str | None:
+        """What an exponentiated coefficient is, if it has a meaning."""
+        return ratio_name(self.distribution, self.link) if self.link in RATIO_LINKS else None
+
+    def mean_name(self, design: Design) -> str:
+        """To start a sentence with."""
+        response = design.response
+        if response.outcomes is None:
+            return f"Mean {response.name}"
+        return f"The share of {quoted(list(response.outcomes.levels)[1])} in {response.name}"
+
+    def coefficient_notes(self, design: Design) -> list[str]:
+        """Lines on how to read the coefficients, where the link does not tell."""
+        return []

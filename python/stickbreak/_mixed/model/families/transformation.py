@@ -14,9 +14,6 @@ POWER_SD = 2.0
 _STEPS = 32
 # A spline's log slope adds so many cosines to a line. The k-th has this standard deviation over k.
 _WAVES, _WAVE_SD = 10, 0.7
-# An ordinal gap's logarithm is normal around that of the normal scores' gap times the widening.
-# It has a variance of its own, and one that all gaps share.
-_WIDENING, _GAP_VARIANCES = {"probit": 1.4, "logit": 2.4}, (1.0, 0.5)
 
 
 @saved("bayes.transformation", "is_log knots masses centre loadings pins_spread")
@@ -65,20 +62,3 @@ def estimated(kind: str, ends: Floats, is_log: bool, is_score: bool) -> Transfor
         waves = range(1, min(_WAVES, len(knots) - 2) + 1)
         loadings += [_WAVE_SD / k * np.cos(np.pi * k * places) for k in waves]
     return Transformation(is_log, knots, masses, 0 * middles, np.column_stack(loadings), True)
-
-
-def thresholds(shares: Floats, link: str) -> Transformation:
-    """Between the codes of levels with these shares of the rows."""
-    from scipy import special
-
-    gaps = np.diff(special.ndtri(shares.cumsum()[:-1])) * _WIDENING[link]
-    root = np.linalg.cholesky(_GAP_VARIANCES[0] * np.eye(len(gaps)) + _GAP_VARIANCES[1])
-    masses = shares[1:] + shares[:-1]
-    return Transformation(
-        is_log=False,
-        knots=np.arange(0.5, len(masses), dtype=np.float64),
-        masses=masses / masses.sum(),
-        centre=np.pad(np.log(gaps), 1),
-        loadings=np.pad(root, ((1, 1), (0, 0))),
-        pins_spread=False,
-    )

@@ -1,4 +1,4 @@
-"""The subjects' own effects, and their partitions, in the user's terms."""
+"""The subjects' own effects, with their intervals and in the user's terms."""
 
 import numpy as np
 import pandas as pd
@@ -6,14 +6,10 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import choice, require_memory
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats
-from stickbreak._design import Group
-from stickbreak._design.studies.wide import WideLayout
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict.prediction import Predictor
-from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, LEAST_FOR_DIAGNOSTICS
-from stickbreak._posterior.partitions import Partitions
 
 
 def _group_names(model: Model) -> list[str]:
@@ -27,17 +23,16 @@ def has_group(model: Model, name: object) -> bool:
 
 
 def of_group(
-    model: Model, samples: Samples, group: object, asked: tuple[float, bool], threads: int
+    outcome: OutcomePosterior, group: object, prob: float, with_diagnostics: bool
 ) -> pd.DataFrame:
-    """By a group's name or a term's text; by default the first group. ``asked`` has the intervals'
-    mass, and whether to add diagnostics.
-    """
+    """By a group's name or a term's text; by default the first group."""
+    model = outcome.model
     groups = model.design.groups
     name = groups[0].name if group is None else choice("group", group, _group_names(model))
     chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
     terms = [term for term in chosen if chosen[term]]
     tables = [
-        _of_term(model, (term, chosen[term]), samples, asked, threads)
+        _of_term(outcome, term, chosen[term], prob, with_diagnostics)
         for term in terms
         if groups[term].name == groups[terms[0]].name
     ]
@@ -47,14 +42,10 @@ def of_group(
 
 
 def _of_term(
-    model: Model,
-    effects: tuple[int, list[str]],
-    samples: Samples,
-    asked: tuple[float, bool],
-    threads: int,
+    outcome: OutcomePosterior, term: int, names: list[str], prob: float, with_diagnostics: bool
 ) -> pd.DataFrame:
     """Of a term's named effects. Means and sds use every draw; intervals the stored ones."""
-    term, names = effects
+    model, samples = outcome.model, outcome.samples
     group, stored = model.design.groups[term], samples.terms[term].effects
     samples.warn_if_few_stored()
     n, q, to_user = len(group.subjects), len(group.columns), model.to_effects(names, term)
@@ -66,11 +57,9 @@ def _of_term(
         units=np.repeat(np.arange(n, dtype=np.uint32), len(names)),
     )
     index = pd.MultiIndex.from_product([group.subjects.ids, names], names=[group.name, "term"])
-    described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(asked[0]), threads)
-    table, means = (
-        pd.DataFrame(described, index, INTERVAL_COLUMNS),
-        samples.subject_means("effect_sums", term),
-    )
+    described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), outcome.threads)
+    table = pd.DataFrame(described, index, INTERVAL_COLUMNS)
+    means = samples.subject_means("effect_sums", term)
     scatter = (
         samples.subject_means("effect_squares", term).reshape(n, q, q)
         - means[:, :, None] * means[:, None]
@@ -82,7 +71,7 @@ def _of_term(
     ).ravel()
     if group.kind == "dpm":
         table["centre"] = (samples.subject_means("centre_sums", term) @ to_user.T).ravel()
-    if asked[1]:
+    if with_diagnostics:
         if (each := len(stored) // samples.chains) < LEAST_FOR_DIAGNOSTICS:
             raise InputError(f"diagnostics need more than the {each} stored draws of each chain.")
         require_memory(
@@ -90,37 +79,5 @@ def _of_term(
         )
         draws = np.einsum("dnq,eq->ned", stored, to_user).reshape(len(table), samples.chains, -1)
         table["median"] = np.median(draws, axis=(1, 2))
-        table[["ess_bulk", "r_hat"]] = _core.diagnose_each(draws, threads)
+        table[["ess_bulk", "r_hat"]] = _core.diagnose_each(draws, outcome.threads)
     return table
-
-
-def partitions(
-    group: Group, outcomes: list[tuple[Model, Samples]], wide: WideLayout | None
-) -> Partitions:
-    """Its atoms and points have the outcomes' columns side by side."""
-    from scipy.linalg import block_diag
-
-    stored, draws = outcomes[0][1].stored, outcomes[0][1].first
-    listed = draws.clusters_of(stored)
-    return Partitions(
-        subjects=group.subjects,
-        labels=draws.labels,
-        n_clusters=draws.n_clusters[stored].astype(np.intp),
-        atoms=np.hstack([samples.first.atoms[listed] for _, samples in outcomes]),
-        weights=draws.weights[listed],
-        points=np.hstack([mean_effects(*each) for each in outcomes]),
-        metric=block_diag(*(model.coordinates.metric() for model, _ in outcomes)),
-        wide=wide,
-    )
-
-
-def mean_effects(
-    model: Model, samples: Samples, on: str = "effects", units: str = "curves"
-) -> Floats:
-    """By subject, the posterior mean of its effects or of its cluster's centre. Between "curves",
-    distances are those of the curves over the data, and the level comes first.
-    """
-    means = samples.subject_means("effect_sums" if on == "effects" else "centre_sums")
-    if units == "curves":
-        return means @ model.coordinates.metric().T
-    return means @ model.to_effects(model.design.groups[0].effects).T

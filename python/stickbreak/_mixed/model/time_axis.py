@@ -1,0 +1,69 @@
+"""Which of a model's columns is its time, or the one that its curves run along."""
+
+from typing import Protocol
+
+from stickbreak._base.checks import listed, unknown
+from stickbreak._base.exceptions import InputError
+from stickbreak._design import Design, Observations
+from stickbreak._mixed.model.axis import Axis
+
+
+class FittedRows(Protocol):
+    """What the curves of any mixed model run along."""
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def observations(self) -> Observations: ...
+
+
+def time_column(model: FittedRows, name: str | None) -> str:
+    """The column to draw curves along: by default the group term's, or else the smooths'."""
+    if name is not None:
+        return name
+    design = model.design
+    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
+    group = design.groups[0]
+    part = group.by_cluster
+    candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
+    candidates = candidates or design.numeric_covariates(group.columns)
+    candidates = candidates or _visit_factors(model, design.covariates_of(group.columns))
+    candidates = candidates or [name for name in every if name in smoothed] or every
+    candidates = candidates or _visit_factors(model, design.covariates())
+    if not candidates:
+        raise InputError(
+            "a curve needs a covariate to run along, and there is none. Add the time of each visit "
+            "to the formula."
+        )
+    if len(candidates) > 1:
+        raise InputError(f"x must name the column to draw curves along: {listed(candidates)}.")
+    return candidates[0]
+
+
+def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
+    """Those that are factors, and vary within subjects."""
+    table, numeric = model.observations.sample, model.design.numeric_covariates()
+    keys = list(model.design.groups[0].subjects.levels)
+    n_subjects = len(table.drop_duplicates(keys))
+    factors = [name for name in names if name not in numeric and name not in keys]
+    return [name for name in factors if len(table.drop_duplicates([*keys, name])) > n_subjects]
+
+
+def axis_of(model: FittedRows, name: str) -> Axis:
+    """A column of the model, over the fitted rows."""
+    choices, table = model.design.covariates(), model.observations.sample
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(unknown("x, a column of the model,", name, choices))
+    if name in model.design.numeric_covariates():
+        return Axis.of(table, name)
+    return Axis.of_factor(table, name)
+
+
+def time_axis(model: FittedRows, name: str | None) -> Axis | None:
+    """None unless a column of numbers is named, or is the one that curves would run along."""
+    try:
+        axis = axis_of(model, time_column(model, name)) if model.design.groups else None
+    except InputError:
+        return None
+    return axis if axis is not None and axis.levels is None else None
