@@ -124,9 +124,8 @@ def _mixture(found: ClassPartition) -> list[str]:
     if (count := posterior.model.finite_count) is not None:
         kind = f"a mixture of {counted(count, 'cluster')}"
     else:
-        kind = (
-            f"a stick-breaking mixture ({process_name(posterior.model.require_mixture().process)})"
-        )
+        process = posterior.model.require_mixture().process
+        kind = f"a stick-breaking mixture ({process_name(process)})"
     sentences = [f"Subjects came from {kind}. Each cluster had its own {in_words(own)}."]
     if found.source == "data":
         sentences.append(

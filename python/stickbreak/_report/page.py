@@ -82,10 +82,8 @@ def report_page(
         ],
         "Methods": [methods_paragraph(posterior, found, diagnostics, analyses)],
     }
-    name, is_timed = (
-        in_words(list(posterior.outcomes)),
-        found is not None and posterior.first.time_axis,
-    )
+    name = in_words(list(posterior.outcomes))
+    is_timed = found is not None and posterior.first.time_axis is not None
     title = f"Trajectories of {name}" if is_timed else f"A model of {name}"
     return html_page(title, {heading: _anonymous(parts) for heading, parts in sections.items()})
 

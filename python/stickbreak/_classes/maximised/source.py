@@ -67,11 +67,9 @@ class LatentSource(MaximumSource):
         return self.estimate.shares
 
     def summary(self, prob: float) -> pd.DataFrame:
-        model, parameters, shares = (
-            self.estimate.model,
-            self.estimate.optimum.table,
-            np.ones((1, 3)),
-        )
+        model = self.estimate.model
+        parameters = self.estimate.optimum.table
+        shares = np.ones((1, 3))
         if self.k > 1:
             shares = self.estimate.summary(prob)[["estimate", "lower", "upper"]].to_numpy()[
                 -self.k :

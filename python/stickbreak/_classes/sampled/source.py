@@ -269,10 +269,8 @@ class ClassPartition(ClassSource):
     @property
     def _members_effects(self) -> pd.DataFrame:
         """A row for each subject in each of some draws, by its class there."""
-        coordinates, effects = (
-            self.posterior.first.model.coordinates,
-            self.posterior.first.samples.first.effects,
-        )
+        coordinates = self.posterior.first.model.coordinates
+        effects = self.posterior.first.samples.first.effects
         drawn, metric = self.clusters._partitions, coordinates.scale * coordinates.metric()
         places = evenly(
             np.arange(len(effects)), max(min(_EFFECT_DRAWS, 10**6 // len(self.labels)), 1)

@@ -261,16 +261,13 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.smooth("s(day)", at=[0, 9])["mean"].gt(0).tolist()
         [False, True]
         """
-        posterior, prob = self._posterior, probability(prob)
-        tables = {
-            each: curves.smooth_curve(
-                p.model, p.samples, curves.find_smooth(p.model, name), at, prob
-            )
-            for each, p in chosen_outcomes(
-                posterior, outcome, partial(curves.has_smooth, name=name)
-            ).items()
-        }
-        return stacked_by_outcome(posterior, tables, outcome)
+        prob = probability(prob)
+        parts = chosen_outcomes(self._posterior, outcome, partial(curves.has_smooth, name=name))
+        tables = {}
+        for response, part in parts.items():
+            smooth = curves.find_smooth(part.model, name)
+            tables[response] = curves.smooth_curve(part.model, part.samples, smooth, at, prob)
+        return stacked_by_outcome(self._posterior, tables, outcome)
 
     def smooth_draws(
         self, name: str, at: Any = None, *, outcome: str | None = None
@@ -360,11 +357,10 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.transformation([50, 100, 200])["mean"].round(1).tolist()
         [-1.2, -0.2, 1.2]
         """
+        parts = chosen_outcomes(self._posterior, outcome, curves.has_transform)
         tables = {
             name: curves.transformation_curve(part.model, part.samples, at, probability(prob))
-            for name, part in chosen_outcomes(
-                self._posterior, outcome, curves.has_transform
-            ).items()
+            for name, part in parts.items()
         }
         return stacked_by_outcome(self._posterior, tables, outcome)
 

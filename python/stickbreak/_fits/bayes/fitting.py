@@ -135,9 +135,24 @@ def bayes(
     10
     """
     request = ModelRequest(
-        formula, family, link, trials, weights, limits, transform, errors, priors, process,
-        truncation, covariance, sigma, missing, membership, event, flag("prior_only", prior_only),
-    )  # fmt: skip
+        formula=formula,
+        family=family,
+        link=link,
+        trials=trials,
+        weights=weights,
+        limits=limits,
+        transform=transform,
+        errors=errors,
+        priors=priors,
+        process=process,
+        truncation=truncation,
+        covariance=covariance,
+        sigma=sigma,
+        missing=missing,
+        membership=membership,
+        event=event,
+        prior_only=flag("prior_only", prior_only),
+    )
     asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
     check_progress(progress)
     check_executor(executor)
