@@ -10,7 +10,7 @@ import pandas as pd
 
 import stickbreak as sb
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_columns
+from stickbreak._design.checks.single_columns import screen_columns
 
 SIZES = (10, 30, 100, 1000, 10_000)
 SOUND = {

@@ -24,11 +24,15 @@ class HasWarnings:
     def _warning_lines(self, said: str = "") -> list[str]:
         """Each warning once, without those that are part of what was ``said`` already."""
         messages = dict.fromkeys([*_messages(self), *self._lasting_warnings])
-        return [f"Warning: {message}" for message in messages if message not in said]
+        return warning_lines(message for message in messages if message not in said)
 
     def _keep(self, messages: Iterable[str]) -> None:
         kept = tuple(dict.fromkeys([*self._lasting_warnings, *messages]))
         object.__setattr__(self, "_lasting_warnings", kept)
+
+
+def warning_lines(messages: Iterable[str]) -> list[str]:
+    return [f"Warning: {message}" for message in messages]
 
 
 def with_lasting_warnings(call: Callable[[], _Made], source: object) -> _Made:

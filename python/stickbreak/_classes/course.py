@@ -8,9 +8,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import rounded
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._likelihood.testing import critical_value
 from stickbreak._mixed.model.axis import Axis
 
 _POINTS = 61

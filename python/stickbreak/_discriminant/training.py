@@ -10,12 +10,9 @@ from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import (
-    screen_copies,
-    screen_labels,
-    screen_new_points,
-    screen_points,
-)
+from stickbreak._design.checks.new_rows import screen_new_points
+from stickbreak._design.checks.plain_tables import screen_copies, screen_points
+from stickbreak._design.checks.single_columns import screen_labels
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.points import new_source, point_source
 from stickbreak._design.frames.source import labels_of

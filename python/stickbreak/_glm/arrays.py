@@ -11,7 +11,7 @@ from stickbreak._base.checks import is_number, listed, quoted, shape_of
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_arrays
+from stickbreak._design.checks.plain_tables import screen_arrays
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames.accepted import unwrapped

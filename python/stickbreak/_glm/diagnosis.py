@@ -59,7 +59,7 @@ def _sandwich_warnings(fit: Maximum) -> list[PendingWarning]:
 def _separating(fit: Maximum) -> list[str]:
     """The columns that run away. If some terms separate by themselves, only theirs."""
     sample = fit._sample
-    diverging = fit._solution.running(sample.chosen)
+    diverging = fit._solution.diverging(sample.chosen)
     suspects = [term for term in sample.covariate_terms if diverging & set(term.columns)]
     alone: set[int] = set()
     if len(suspects) > 1:
@@ -75,4 +75,4 @@ def _separating_alone(fit: Maximum, term: ModelTerm) -> set[int]:
     refit = solve(sample.likelihood, ScaledColumns.of(sample.x, chosen), fit._threads)
     if refit is None or not refit.is_separated:
         return set()
-    return refit.running(chosen) & set(term.columns)
+    return refit.diverging(chosen) & set(term.columns)

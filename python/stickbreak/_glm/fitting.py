@@ -10,8 +10,8 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import DaskObservations
 from stickbreak._design.formula.expressions import spelled
+from stickbreak._design.formula.factor_calls import display_name
 from stickbreak._design.frames.accepted import unwrapped
-from stickbreak._design.matrix.factors import display_name
 from stickbreak._glm import arrays, reading
 from stickbreak._glm.covariance import asked_covariance, weights_need_sandwich
 from stickbreak._glm.data import FitData, ModelTerm

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats
 from stickbreak._glm.maximum import Maximum
 from stickbreak._glm.sandwich import Sandwich
@@ -16,7 +17,6 @@ from stickbreak._likelihood.solver import MultinomialResponse, Solution, solve
 from stickbreak._likelihood.testing import (
     HypothesisTest,
     UntestableError,
-    critical_value,
     estimate_table,
     wald_statistic,
 )

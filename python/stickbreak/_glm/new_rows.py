@@ -11,7 +11,7 @@ from stickbreak._base.checks import listed, numbers_in
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Source
-from stickbreak._design.checks.accidents import screen_new, screen_new_points
+from stickbreak._design.checks.new_rows import screen_new, screen_new_points
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT
 from stickbreak._glm import arrays

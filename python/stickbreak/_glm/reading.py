@@ -10,8 +10,8 @@ from stickbreak._base.checks import counted, listed, quoted, thread_count
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Design, Observations, build_design
-from stickbreak._design.checks.accidents import warn_of_aliased
 from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._glm.data import FitData, terms_of
 from stickbreak._likelihood.solver import (
     Likelihood,

@@ -17,6 +17,7 @@ from stickbreak._base.exceptions import (
     PendingWarning,
     warn,
 )
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
@@ -31,7 +32,6 @@ from stickbreak._glm.sandwich import Sandwich, sandwich_of
 from stickbreak._likelihood import goodness
 from stickbreak._likelihood.families import FAMILIES, RATIO_LINKS, ratio_name
 from stickbreak._likelihood.solver import Partitioned, Regression, ScaledColumns, Solution, solve
-from stickbreak._likelihood.testing import critical_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from stickbreak._base.checks import counted, quoted, require_memory
 from stickbreak._base.exceptions import DataWarning, InputError, NotNumbersError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import RowIds
-from stickbreak._design.checks.accidents import screen_points
+from stickbreak._design.checks.plain_tables import screen_points
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.points import numbers_of, point_source
 from stickbreak._design.frames.rows import select_rows

@@ -219,7 +219,7 @@ class Solution:
     def is_separated(self) -> bool:
         return self.outcome == "separated"
 
-    def running(self, chosen: Sequence[int]) -> set[int]:
+    def diverging(self, chosen: Sequence[int]) -> set[int]:
         """Under separation, those of the fit's columns whose coefficients run away."""
         sizes = abs(self.drift).reshape(-1, len(chosen)).max(axis=0)
         return {j for j, size in zip(chosen, sizes, strict=True) if size > 1e-4 * sizes.max()}

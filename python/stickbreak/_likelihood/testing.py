@@ -8,6 +8,7 @@ import pandas as pd
 
 from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import Block, rounded
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
@@ -107,14 +108,6 @@ def as_chi_squared(test: HypothesisTest) -> float:
 
 def bonferroni(p_values: Any, comparisons: int) -> Any:
     return np.minimum(p_values * comparisons, 1)
-
-
-def critical_value(prob: float, df: float | Floats | None = None, comparisons: int = 1) -> Any:
-    """The normal or Student quantile that bounds a central interval, or each of several at once."""
-    from scipy import special
-
-    tail = (1 - prob) / (2 * comparisons)
-    return -(special.ndtri(tail) if df is None else special.stdtrit(df, tail))
 
 
 def with_limits(means: Floats, sds: Floats, prob: float) -> Floats:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stickbreak._base.checks import thread_count
 from stickbreak._base.exceptions import DataWarning, SeparationWarning, warn
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats, Mask
 from stickbreak._likelihood.profile import Profile, estimates_at_infinity
 from stickbreak._likelihood.solver import (
@@ -15,7 +16,7 @@ from stickbreak._likelihood.solver import (
     independent_columns,
     solve,
 )
-from stickbreak._likelihood.testing import bonferroni, critical_value, estimate_table, upper_tail
+from stickbreak._likelihood.testing import bonferroni, estimate_table, upper_tail
 from stickbreak._loglinear.parameters import Parameters
 from stickbreak._loglinear.table import Table
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._design.formula import expressions
+from stickbreak._design.formula.factor_calls import columns_of_factor, display_name
 from stickbreak._design.formula.parsing import parse_formula
-from stickbreak._design.matrix.factors import columns_of_factor, display_name
 
 Term: TypeAlias = tuple[int, ...]
 Model: TypeAlias = tuple[Term, ...]

@@ -20,8 +20,8 @@ from stickbreak._base.checks import (
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_cells
-from stickbreak._design.checks.signs.tables import margin_in
+from stickbreak._design.checks.plain_tables import screen_cells
+from stickbreak._design.checks.signs.totals import margin_in
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.accepted import refusal, unwrapped

@@ -19,10 +19,10 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.exceptions import DataWarning, warn
 from stickbreak._base.executors import check_executor, run_jobs
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
 from stickbreak._files import saved
-from stickbreak._likelihood.testing import critical_value
 from stickbreak._meta.centres import Counts, Effects
 from stickbreak._meta.estimate import MixingEstimate, SupportPoints, moments
 from stickbreak._meta.solution import MetaSolution

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import ROUNDING
 from stickbreak._base.types import Floats
-from stickbreak._likelihood.testing import critical_value
 from stickbreak._meta import scores
 from stickbreak._meta.centres import Centres, Counts, Effects
 

@@ -10,7 +10,7 @@ from stickbreak._base.checks import listed, numbers_in, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_codes, screen_columns
+from stickbreak._design.checks.single_columns import screen_codes, screen_columns
 from stickbreak._design.frames.points import numbers_of
 from stickbreak._design.frames.rows import select_rows
 from stickbreak._design.frames.spellings import folded

@@ -10,6 +10,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import probability, require_memory, threads_here, whole_number
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
+from stickbreak._base.lasting_warnings import warning_lines
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Labels
 from stickbreak._design import RowIds
@@ -457,10 +458,12 @@ class MixtureFit(Result):
         return [(message, ConvergenceWarning) for message in messages if message is not None]
 
     def _blocks(self) -> list[Block]:
+        clusters = self.clusters()
         return [
             report.heading(self._plan, self.draws.shape, self.seed),
             estimates_table(self.summary()),
-            *self.clusters()._printed_blocks(),
+            *clusters._blocks(),
+            *warning_lines(message for message, _ in clusters._warnings()),
             report.priors(self._plan, self.truncation_error),
         ]
 

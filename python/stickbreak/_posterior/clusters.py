@@ -129,7 +129,7 @@ class Clusters(Result):
         return np.bincount(self._labels, minlength=self.k)
 
     @property
-    def _sureness(self) -> Floats:
+    def _own_probabilities(self) -> Floats:
         """Each subject's probability of being in its own cluster."""
         return self._probabilities[np.arange(len(self._labels)), self._labels]
 
@@ -171,7 +171,7 @@ class Clusters(Result):
         80.0
         """
         table = pd.DataFrame({"size": self._sizes}, self._numbers)
-        table["certainty"] = np.bincount(self._labels, self._sureness) / self._sizes
+        table["certainty"] = np.bincount(self._labels, self._own_probabilities) / self._sizes
         for name, draws in self._estimates().items():
             described = _core.describe(draws, probability(prob))
             table[[name, f"{name}_lower", f"{name}_upper"]] = described[:, [0, 2, 3]]

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stickbreak._posterior.draws import LEAST_FOR_DIAGNOSTICS, Draws
+from stickbreak._posterior.draws import MIN_DRAWS_FOR_DIAGNOSTICS, Draws
 
 
 class Limits(NamedTuple):
-    most_r_hat: float
-    least_ess: int
+    max_r_hat: float
+    min_ess: int
 
 
 # For an estimate to publish.
-STRICT = Limits(most_r_hat=1.01, least_ess=400)
+STRICT = Limits(max_r_hat=1.01, min_ess=400)
 # For a mixture's inner parts.
-LOOSE = Limits(most_r_hat=1.05, least_ess=100)
+LOOSE = Limits(max_r_hat=1.05, min_ess=100)
 # Above this R-hat, more draws of the same chains are unlikely to help.
 _MAX_R_HAT_TO_EXTEND = 1.1
 # Further parameters are only counted.
@@ -33,7 +33,7 @@ def convergence_warning(
     A result that cannot be extended gives its own ``way_out``, which follows more draws.
     ``kept`` has the draws of a chain, if these are only some of them.
     """
-    if draws.shape[1] < LEAST_FOR_DIAGNOSTICS:
+    if draws.shape[1] < MIN_DRAWS_FOR_DIAGNOSTICS:
         return (
             "there are too few draws to judge convergence, so ESS and R-hat are NaN. Raise draws."
         )
@@ -67,7 +67,7 @@ def convergence_warning(
 
 def misses_limits(table: pd.DataFrame, limits: Limits) -> "pd.Series[bool]":
     """For each row of a summary."""
-    return (table["r_hat"] > limits.most_r_hat) | (_smaller_ess(table) < limits.least_ess)
+    return (table["r_hat"] > limits.max_r_hat) | (_smaller_ess(table) < limits.min_ess)
 
 
 def _smaller_ess(table: pd.DataFrame) -> "pd.Series[float]":

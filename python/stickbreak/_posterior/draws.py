@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Each half of a split chain needs two draws.
-LEAST_FOR_DIAGNOSTICS = 4
+MIN_DRAWS_FOR_DIAGNOSTICS = 4
 # Unless the user names the parameters.
 _MAX_PLOTTED_PARAMETERS = 20
 INTERVAL_COLUMNS = ["mean", "sd", "lower", "upper"]
@@ -82,7 +82,7 @@ class Draws(Mapping[str, Floats]):
 
     @cached_property
     def _diagnostics(self) -> Floats:
-        if self.shape[1] < LEAST_FOR_DIAGNOSTICS:
+        if self.shape[1] < MIN_DRAWS_FOR_DIAGNOSTICS:
             return np.full((len(self), 3), np.nan)
         return np.array(
             [

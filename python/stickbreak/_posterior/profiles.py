@@ -8,7 +8,7 @@ import pandas as pd
 from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.checks.accidents import screen_columns
+from stickbreak._design.checks.single_columns import screen_columns
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames.variables import is_categorical, levels_of, positions_in
 from stickbreak._design.studies.subject_rows import SubjectRows, VariesError

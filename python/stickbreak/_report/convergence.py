@@ -59,7 +59,7 @@ def slower_parameters(posterior: Posterior) -> list[str]:
     """A sentence on those that ``trajectories`` does not wait for, if their chains disagree."""
     if (
         not was_chosen(posterior)
-        or not (worst := posterior.draws.summary()["r_hat"].max()) > LOOSE.most_r_hat
+        or not (worst := posterior.draws.summary()["r_hat"].max()) > LOOSE.max_r_hat
     ):
         return []
     return [f"Other parameters of the model mixed more slowly, with an R-hat of up to {worst:.2f}."]

@@ -258,7 +258,7 @@ def plot_coclustering(
 ) -> Figure:
     every, labels = clusters._ids, clusters._labels
     places = np.arange(len(every)) if ids is None else places_of(ids, every)
-    order = places[np.lexsort((-clusters._sureness[places], labels[places]))]
+    order = places[np.lexsort((-clusters._own_probabilities[places], labels[places]))]
     shown = evenly(order, _MAPPED_SUBJECTS)
     return draw_coclustering(
         posterior.partitions.coclustering(every[shown]), labels[shown], len(every), ax

@@ -27,6 +27,7 @@ from stickbreak._posterior.draws import estimates_table
 from stickbreak._report import convergence as reported
 from stickbreak._report import figures, study
 from stickbreak._report import text as report
+from stickbreak._report.choices import choice_blocks
 from stickbreak._report.methods import Analysis, methods_paragraph, software
 
 Section: TypeAlias = list[Block | Picture]
@@ -183,7 +184,7 @@ def _classification(found: ClassPartition) -> Section:
 
 
 def _model(posterior: Posterior) -> Section:
-    section: Section = [report.heading(posterior), *report.choice_blocks(posterior)]
+    section: Section = [report.heading(posterior), *choice_blocks(posterior)]
     if reported.was_chosen(posterior):
         section.append(
             "These are all the model's parameters. The run was not lengthened for their sake, so "
@@ -194,8 +195,8 @@ def _model(posterior: Posterior) -> Section:
 
 def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) -> Section:
     text = (
-        f"R-hat should be at most {STRICT.most_r_hat}, and both effective sample sizes at least "
-        f"{STRICT.least_ess}."
+        f"R-hat should be at most {STRICT.max_r_hat}, and both effective sample sizes at least "
+        f"{STRICT.min_ess}."
     )
     if posterior.model.mixture is not None:
         text += (
@@ -208,8 +209,8 @@ def _convergence(posterior: Posterior, shown: Draws, diagnostics: pd.DataFrame) 
         table["remark"] = np.select([is_unsound, is_rough], ["not converged", "rough"], "")
         text += (
             f" These limits are missed by {is_rough.sum()} of the {len(table)} rows. A row is "
-            f"rough if its R-hat is at most {LOOSE.most_r_hat} and it has at least "
-            f"{LOOSE.least_ess} effective draws: the ends of its interval may still move. "
+            f"rough if its R-hat is at most {LOOSE.max_r_hat} and it has at least "
+            f"{LOOSE.min_ess} effective draws: the ends of its interval may still move. "
             "Otherwise it has not converged, and should not be quoted. fit.extend() adds draws."
         )
     worst = diagnostics["ess_bulk"].sort_values().index

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import counted, listed
-from stickbreak._base.printing import BULLET, Block, Code, with_interval
+from stickbreak._base.printing import Block, Code, with_interval
 from stickbreak._base.values import prior_text
 from stickbreak._classes import text as class_report
 from stickbreak._classes.sampled.clustering import Clustering
@@ -20,6 +20,7 @@ from stickbreak._posterior.convergence import LOOSE, misses_limits
 from stickbreak._posterior.draws import estimates_table
 from stickbreak._process.specification import process_name
 from stickbreak._report import convergence as reported
+from stickbreak._report.choices import choice_blocks
 from stickbreak._report.study import model_scale
 from stickbreak.priors import HuangWand, Whitened
 
@@ -85,11 +86,6 @@ def covariate_blocks(posterior: Posterior) -> list[Block]:
                 said.append("Its chains have not converged, so run longer before you quote it.")
             found.append(" ".join(said))
     return found
-
-
-def choice_blocks(posterior: Posterior) -> list[Block]:
-    choices = () if posterior.call is None else posterior.call.choices
-    return [BULLET.join(["What was chosen, and why", *choices])] * bool(choices)
 
 
 def call_code(posterior: Posterior) -> Code:

@@ -20,8 +20,9 @@ from stickbreak._design.formula.parsing import parse_formula
 from stickbreak._design.frames import dates
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.rows import read_columns
+from stickbreak._design.studies.baseline import Baseline
 from stickbreak._design.studies.labelled_times import VisitLabels
-from stickbreak._design.studies.visit_structure import Baseline, VisitStructure
+from stickbreak._design.studies.visit_structure import VisitStructure
 from stickbreak._design.studies.wide import WideLayout, as_pandas_code
 from stickbreak._mixed.model.axis import Axis, centre_if_far_from_zero, centred
 from stickbreak._trajectories.entry import require_one_clock

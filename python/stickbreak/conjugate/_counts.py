@@ -13,8 +13,8 @@ from stickbreak._base.checks import (
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_counts
 from stickbreak._design.checks.signs.far_values import Tails
+from stickbreak._design.checks.single_columns import screen_counts
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.points import observed_numbers
 from stickbreak._design.frames.source import labels_of

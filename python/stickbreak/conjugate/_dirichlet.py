@@ -18,7 +18,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._base.values import brief
-from stickbreak._design.checks.signs.tables import margin_in
+from stickbreak._design.checks.signs.totals import margin_in
 from stickbreak._design.frames.accepted import refusal, unwrapped
 from stickbreak._files import saved
 from stickbreak.conjugate import _marginals

@@ -23,7 +23,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations, Source, build_design
-from stickbreak._design.checks.accidents import screen_new, screen_new_rows
+from stickbreak._design.checks.new_rows import screen_new, screen_new_rows
 from stickbreak._design.frames.rows import rows_to_predict, select_rows
 from stickbreak._design.frames.source import in_order_of, labels_of
 from stickbreak._files import saved

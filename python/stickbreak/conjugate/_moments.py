@@ -13,7 +13,7 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Source
-from stickbreak._design.checks.accidents import screen_points
+from stickbreak._design.checks.plain_tables import screen_points
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.points import observed_numbers

@@ -20,7 +20,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block, ratio_with_interval
 from stickbreak._design import Source
-from stickbreak._design.checks.signs.tables import margin_in
+from stickbreak._design.checks.signs.totals import margin_in
 from stickbreak._design.frames.accepted import as_is, refusal, unwrapped
 from stickbreak._design.frames.points import observed_numbers
 from stickbreak._files import saved

@@ -89,7 +89,7 @@ def fit_outcome(
     results = estimation.results(step, event)
     if len(results) > 1:
         return CompetingRisks(results)
-    refusal = None if event is None else event.doubt_about_censoring(sample.table)
+    refusal = None if event is None else event.why_no_probability(sample.table)
     return replace(results[0], _refusal=refusal)
 
 
@@ -187,7 +187,7 @@ class _Estimation:
             doubts = no_events_warning(spared, consequence, event)
         scales = np.ones(len(step.parameters))
         scales[k:][: len(names)] = self.columns.sds[1:]
-        runs = step.running(scales)
+        runs = step.diverging(scales)
         if separating := [name for j, name in enumerate(names) if runs[k + j]]:
             problem = f"{listed(separating)} can predict {cause.name} perfectly"
         elif runs[:k].any() and not doubts:

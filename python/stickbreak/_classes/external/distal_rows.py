@@ -9,7 +9,7 @@ from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
 from stickbreak._classes.external.two_step import DistalOutcome, Sample
 from stickbreak._design import Observations
-from stickbreak._design.studies.survival import FollowUp
+from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns

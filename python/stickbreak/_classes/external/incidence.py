@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats
 from stickbreak._classes.external.observed_survival import ObservedSurvival
-from stickbreak._likelihood.testing import critical_value
 
 # In standard errors, for derivatives by central differences.
 _STEP = 1e-5

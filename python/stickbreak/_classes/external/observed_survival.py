@@ -9,7 +9,7 @@ import pandas as pd
 from stickbreak._base.checks import listed, numbers_in
 from stickbreak._base.exceptions import DataWarning, InputError, PendingWarning
 from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design.studies.survival import FollowUp
+from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._files import saved
 
 _GRID_POINTS, _FIRST_AT_RISK = 101, 10

@@ -217,7 +217,7 @@ class SecondStep:
         )
         return replace(self, parameters=parameters, root=root, runaway=runaway)
 
-    def running(self, scales: Floats | float = 1.0) -> Mask:
+    def diverging(self, scales: Floats | float = 1.0) -> Mask:
         """Which parameters have no finite estimate, given the sizes of their columns."""
         return are_running(self.runaway, scales)
 

@@ -18,7 +18,7 @@ from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.maximised.own_effects import own_effects
 from stickbreak._classes.source import ClassLayout, MaximumSource, OwnEffects
 from stickbreak._design import Source, Subjects
-from stickbreak._design.checks.accidents import screen_new_rows
+from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.rows import read_columns
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved

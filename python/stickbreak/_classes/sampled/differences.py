@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import in_words
 from stickbreak._base.types import Floats
 from stickbreak._classes import course
 from stickbreak._classes.course import Change, SampledCurve
 from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._likelihood.testing import critical_value
 from stickbreak._report.study import mean_name, observed_values
 
 MOST_DESCRIBED = 12

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._design.checks.signs import codes, ids, tables
+from stickbreak._design.checks.signs import codes, ids, totals
 from stickbreak._design.checks.signs.column import Column
 from stickbreak._design.checks.signs.digit_dates import dates_as_digits
 from stickbreak._design.checks.signs.far_values import Tails, far_values
@@ -51,7 +51,7 @@ def screen_totals(source: Source, table: pd.DataFrame, names: Iterable[str]) -> 
     if len(table) <= MAX_ROWS and not source.accepted.covers():
         measured = [column.name for column in numeric_columns(source, table, names)]
         numbers = [name for name in measured if table[name].dtype.kind in "iuf"]
-        source.refuse(tables.rows_of_totals(table, numbers))
+        source.refuse(totals.rows_of_totals(table, numbers))
 
 
 def screen_rounding(source: Source, table: pd.DataFrame, keys: list[list[str]]) -> None:

@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.spacing import scattered
-from stickbreak._design.checks.signs import (
-    piles,
-    tables,
-)
+from stickbreak._design.checks.signs import piles, totals
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.checks.signs.labels import no_answer
 from stickbreak._design.checks.signs.repeats import MAX_ROWS
@@ -29,7 +26,7 @@ def screen_summaries(source: Source, table: pd.DataFrame, names: Sequence[str]) 
     screen_totals(source, table, names)
     if not source.accepted.covers():
         numbers = [name for name in names if table[name].dtype.kind in "iuf"]
-        source.refuse(tables.row_of_means(table.drop(columns=names), table[numbers]))
+        source.refuse(totals.row_of_means(table.drop(columns=names), table[numbers]))
 
 
 def screen_waves(

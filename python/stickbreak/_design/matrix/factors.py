@@ -14,8 +14,6 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._design.formula import expressions
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.factor_calls import call_of_factor
-from stickbreak._design.formula.factor_calls import columns_of_factor as columns_of_factor
-from stickbreak._design.formula.factor_calls import display_name as display_name
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text, levels_of, positions_in
 from stickbreak._design.matrix.regression_splines import RegressionSpline

@@ -15,7 +15,7 @@ from stickbreak._design.formula import dialect, expressions
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.frames import dates
 from stickbreak._design.frames.variables import is_text
-from stickbreak._design.studies.follow_up import FollowUp as FollowUp
+from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._design.studies.statuses import is_named_for_censoring, means_censored
 from stickbreak._files import saved
 
@@ -88,7 +88,7 @@ class SurvivalResponse:
         causes = [replace(self, status=f"{self.status} == {code}") for code in range(1, len(codes))]
         return {cause.status: cause.read(table) for cause in causes}
 
-    def doubt_about_censoring(self, table: pd.DataFrame) -> str | None:
+    def why_no_probability(self, table: pd.DataFrame) -> str | None:
         """Why there is no probability of the event, if those without it have several codes."""
         names = expressions.columns_in(self.status)
         if is_named_for_censoring(names[0]) and self.status.endswith(" == 0"):

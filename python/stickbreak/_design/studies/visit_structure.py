@@ -20,8 +20,7 @@ from stickbreak._design.frames.rows import (
     selected_rows,
 )
 from stickbreak._design.frames.source import Source, with_columns
-from stickbreak._design.studies.baseline import Baseline as Baseline
-from stickbreak._design.studies.baseline import find_baseline
+from stickbreak._design.studies.baseline import Baseline, find_baseline
 from stickbreak._design.studies.recorded_once import in_every_row, recorded_once
 from stickbreak._files import saved
 

@@ -1,9 +1,5 @@
 """The methods of a fit that score it, for the choice of a model."""
 
-from stickbreak._base.exceptions import (
-    ConvergenceWarning,
-    warn,
-)
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.predict import pointwise
 from stickbreak._posterior import Criterion
@@ -76,7 +72,4 @@ class Criteria(FitBase):
 
     def _criterion(self, name: str, by: str) -> Criterion:
         self._posterior.model.require_data(name)
-        criterion = pointwise.criterion(self._posterior, name, by, self._posterior.threads)
-        if (message := criterion._warning()) is not None:
-            warn(message, ConvergenceWarning)
-        return criterion
+        return pointwise.criterion(self._posterior, name, by, self._posterior.threads)._warned()

@@ -17,7 +17,7 @@ from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import Design, Source, build_design
-from stickbreak._design.checks.accidents import screen_piles
+from stickbreak._design.checks.responses import screen_piles
 from stickbreak._design.formula.parsing import parse_formula
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.studies.subject_rows import SubjectRows

@@ -11,6 +11,7 @@ import pandas as pd
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import choice, counted, probability
 from stickbreak._base.exceptions import ConvergenceWarning, InputError, PendingWarning
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._design.frames.rows import on_index
@@ -388,7 +389,7 @@ class LmmFit(AttributeHints, Result):
         errors = np.sqrt(np.maximum(variances_of(self._predictor), 0))
         df = self._df(variances_of)
         df = None if df is None else np.maximum(df, _LEAST_PREDICTION_DF)
-        return errors, testing.critical_value(probability(prob), df) * errors
+        return errors, critical_value(probability(prob), df) * errors
 
     @property
     def _sd(self) -> float:

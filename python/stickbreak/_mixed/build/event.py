@@ -90,7 +90,7 @@ class EventRequest:
         model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
         known = np.flatnonzero(found.is_complete)
         time = _visit_time(outcomes, pd.DataFrame(vars(follow_up), known), self.response)
-        refusal = self.response.doubt_about_censoring(found.table)
+        refusal = self.response.why_no_probability(found.table)
         return EventModel(
             self.text,
             self.response,

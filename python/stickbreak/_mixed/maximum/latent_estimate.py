@@ -10,9 +10,9 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats, Mask
 from stickbreak._files import saved
-from stickbreak._likelihood.testing import critical_value
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum
 from stickbreak._mixed.model.membership import membership_separation
 

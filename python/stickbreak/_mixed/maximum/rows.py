@@ -11,7 +11,8 @@ from stickbreak import _core
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Design, Matrices, Observations, Part, Source, Subjects
-from stickbreak._design.checks.accidents import screen_new_rows, warn_of_aliased
+from stickbreak._design.checks.new_rows import screen_new_rows
+from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
 from stickbreak._mixed.model.blocks import block_diagonal

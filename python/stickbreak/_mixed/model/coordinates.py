@@ -14,8 +14,8 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Matrices
-from stickbreak._design.checks.accidents import warn_of_aliased
 from stickbreak._design.frames.parts import Parts
+from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._files import saved
 from stickbreak._posterior.variance_priors import invert_upper
 from stickbreak.priors import Flat, Hierarchical, Normal, Whitened

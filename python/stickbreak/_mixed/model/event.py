@@ -7,7 +7,8 @@ import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers
-from stickbreak._design.studies.survival import FollowUp, SurvivalResponse
+from stickbreak._design.studies.follow_up import FollowUp
+from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._files import saved
 from stickbreak._mixed.model.model import Model
 

@@ -29,12 +29,12 @@ def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
         response, fixed = _as_binary(model.bounds, fixed, model.family.has_thresholds)
         always = list(range(len(priors), fixed.shape[1]))
 
-    def running(chosen: list[int]) -> list[int]:
+    def diverging(chosen: list[int]) -> list[int]:
         chosen = chosen + always
         aliased = aliased_columns(fixed[:, chosen], 1) if chosen else []
         chosen = [j for place, j in enumerate(chosen) if place not in aliased]
         found = solve(response, ScaledColumns.of(fixed, chosen), 1) if chosen else None
-        runs = found.running(chosen) if found and found.outcome == "separated" else []
+        runs = found.diverging(chosen) if found and found.outcome == "separated" else []
         return sorted(j for j in runs if j not in always)
 
     if not (free := running([j for j, prior in enumerate(priors) if not isinstance(prior, float)])):

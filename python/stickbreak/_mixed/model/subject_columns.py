@@ -10,8 +10,8 @@ from stickbreak._base.checks import quoted
 from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Source, build_design
-from stickbreak._design.checks.accidents import warn_of_aliased
 from stickbreak._design.formula.parsing import parse_formula, sides_of
+from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._design.matrix.factors import Categorical
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns

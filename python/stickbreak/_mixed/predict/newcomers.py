@@ -11,12 +11,13 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Observations, Source, Subjects
-from stickbreak._design.checks.accidents import screen_new_rows
+from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._design.frames.rows import read_columns, rows_of_other_outcomes
 from stickbreak._design.studies.event_rows import values_at_entry
+from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
-from stickbreak._design.studies.survival import FollowUp, SurvivalResponse
+from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.event import piece_table

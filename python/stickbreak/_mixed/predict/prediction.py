@@ -13,7 +13,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
 from stickbreak._design import Observations, Source, Subjects
-from stickbreak._design.checks.accidents import screen_new_rows
+from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
 from stickbreak._mixed.model.error_model import Structure, combined
 from stickbreak._mixed.posterior import parameters

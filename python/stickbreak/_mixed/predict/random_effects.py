@@ -9,7 +9,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict.prediction import Predictor
-from stickbreak._posterior.draws import INTERVAL_COLUMNS, LEAST_FOR_DIAGNOSTICS
+from stickbreak._posterior.draws import INTERVAL_COLUMNS, MIN_DRAWS_FOR_DIAGNOSTICS
 
 
 def _group_names(model: Model) -> list[str]:
@@ -72,7 +72,7 @@ def _of_term(
     if group.kind == "dpm":
         table["centre"] = (samples.subject_means("centre_sums", term) @ to_user.T).ravel()
     if with_diagnostics:
-        if (each := len(stored) // samples.chains) < LEAST_FOR_DIAGNOSTICS:
+        if (each := len(stored) // samples.chains) < MIN_DRAWS_FOR_DIAGNOSTICS:
             raise InputError(f"diagnostics need more than the {each} stored draws of each chain.")
         require_memory(
             24.0 * len(table) * len(stored), "the effects' diagnostics", "Leave them out."

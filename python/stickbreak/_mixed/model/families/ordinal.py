@@ -11,7 +11,7 @@ from stickbreak._base.checks import is_number, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
-from stickbreak._design.checks.accidents import screen_answers
+from stickbreak._design.checks.responses import screen_answers
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.text_columns import not_numbers

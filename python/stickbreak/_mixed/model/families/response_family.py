@@ -10,7 +10,7 @@ from stickbreak._base.checks import listed, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Observations
-from stickbreak._design.checks.accidents import screen_piles
+from stickbreak._design.checks.responses import screen_piles
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._likelihood.families import (
