@@ -1,6 +1,7 @@
 """What ``trajectories`` chooses, reads, prints and writes."""
 
 import html.parser
+import json
 import re
 import shutil
 import subprocess
@@ -24,6 +25,11 @@ TRICK = "<script>document.title = 'ran'</script> $x$ & <img src=x>"
 
 def tiny(data, y="y", time="t", id="id", **options):
     return sb.trajectories(data, y, time, id, **TINY | options)
+
+
+def chosen(fit, part):
+    (outcome,) = fit.choices["outcomes"].values()
+    return outcome[part]
 
 
 def repeated(fit, data):
@@ -52,38 +58,48 @@ def wide_table():
         ("peaks", {}),
         ("unequal_spread", {}),
         ("outliers", {}),
-        ("floor_and_ceiling", {"limits": "(0, 3)"}),
-        ("groups_on_a_floor", {"limits": "(0, None)"}),
-        ("skewed_outcome", {"transform": "'spline'"}),
-        ("skewed_groups", {"transform": "'spline'"}),
-        ("ordinal", {"family": "'ordinal'"}),
-        ("binary", {"family": "'binomial'"}),
+        ("floor_and_ceiling", {"limits": (0, 3)}),
+        ("groups_on_a_floor", {"limits": (0, None)}),
+        ("skewed_outcome", {"transform": "spline"}),
+        ("skewed_groups", {"transform": "spline"}),
+        ("ordinal", {"family": "ordinal"}),
+        ("binary", {"family": "binomial"}),
     ],
 )
 @pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
 def test_the_scale_is_read_from_the_data(name, arguments):
     fit = tiny(populations.draw(name, 1, 200).data, chains=1, warmup=2, draws=4)
-    assert (
-        dict(re.findall(r"^    (family|limits|transform)=(.*),$", str(fit), re.MULTILINE))
-        == arguments
-    )
-    assert all(f"{argument}= overrides that" in words(fit) for argument in arguments)
+    expected = {"family": "gaussian", "limits": None, "transform": None} | arguments
+    assert {name: chosen(fit, "scale")[name] for name in expected} == expected
 
 
 @pytest.mark.filterwarnings("ignore::stickbreak.DataWarning")
 def test_each_choice_can_be_overridden():
     data = populations.draw("floor_and_ceiling", 1, 60).data
     fit = tiny(data, limits=None, transform=None, sigma="shared", k=2)
-    assert not re.search(r"    (limits|transform|sigma)=", str(fit))
-    assert "process=sb.processes.Finite(k=2" in str(fit)
+    scale = chosen(fit, "scale")
+    assert [scale[name] for name in ("limits", "floor", "transform", "transform_reason")] == [None] * 4
+    assert chosen(fit, "terms")["sigma"] == "shared"
     assert_same_draws(fit, repeated(fit, data))
+
+
+def test_the_choices_are_plain_data_that_a_file_keeps(tmp_path):
+    data = populations.draw("floor_and_ceiling", 1, 60).data
+    tiny(data).save(path := tmp_path / "fit.zip")
+    choices = sb.load(path).choices
+    assert json.loads(json.dumps(choices))["outcomes"]["y"]["scale"]["ceiling"] == {
+        "value": 3,
+        "share": pytest.approx((data["y"] == 3).mean()),
+    }
+    assert choices["outcomes"]["y"]["terms"]["mean_visits"] == len(data) / 60
+    assert quick("y ~ t", data).choices is None
 
 
 def test_a_score_with_a_pile_gets_a_transform_however_it_is_coded():
     data = lines(normal_effects(80, 0) * [2, 1], 0).eval("y = y + 4")
     score = data["y"].round().clip(upper=30)
     for y in (score, score**2 / 7):
-        assert "is taken for a score" in words(tiny(data.assign(y=y)))
+        assert chosen(tiny(data.assign(y=y)), "scale")["transform_reason"] == "score"
 
 
 @pytest.mark.parametrize("levels", [["no", "yes"], [1, 2], [False, True]])
@@ -119,10 +135,10 @@ def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it(
 
 
 def test_a_run_that_reaches_its_limit_warns(monkeypatch):
-    monkeypatch.setattr("stickbreak._trajectories.call._LONGEST_OF_FEW", 1)
+    monkeypatch.setattr("stickbreak._trajectories.settling._MAX_FACTOR_WITH_FEW_ROWS", 1)
     with pytest.warns(sb.ConvergenceWarning, match="effective sample size is too low"):
         fit = sb.trajectories(two_groups(), "y", "t", "id", chains=1, seed=1)
-    assert "if 200 draws each are not enough" in words(fit)
+    assert fit.choices["max_draws"] == fit.draws.shape[1] == 200
 
 
 def test_a_calendar_year_is_counted_from_inside_the_data():
@@ -168,7 +184,7 @@ def test_subjects_may_enter_at_different_ages():
     data["age"] = data["t"] + rng.uniform(60, 75, 90)[data["id"]]
     data["y"] = rng.normal(np.where(data["id"] < 60, 30, 20 - 0.5 * (data["age"] - 60)))
     fit = tiny(data, time="age", draws=50, warmup=50)
-    assert "enter at different values of age" in words(fit)
+    assert chosen(fit, "clock")["has_staggered_entry"]
     assert fit.classes().summary()["size"].tolist() == [60, 30]
 
 
@@ -183,7 +199,7 @@ def test_wide_data_give_the_fit_of_their_long_form(has_time_columns):
         )
     fit = tiny(table, visits, time, id, covariates=["arm"], draws=40, warmup=40)
     assert (fit.n_obs, fit.n_dropped) == (348, 0)
-    assert "12 empty cells" in words(fit)
+    assert fit.choices["empty_cells"] == 12
     assert_same_draws(fit, repeated(fit, table))
     classes = fit.classes()
     early = classes.classify(table.drop(columns=visits[3:]))
@@ -204,7 +220,7 @@ def test_hours_within_a_day_and_durations_are_printed_as_such():
     assert "at t 2020-01-01 13:00" in words(
         tiny(data.assign(t=pd.Timestamp("2020-01-01 08:00") + hours))
     )
-    assert "t holds durations, which are counted in days" in words(tiny(data.assign(t=hours)))
+    assert chosen(tiny(data.assign(t=hours)), "clock")["holds_durations"]
 
 
 def test_the_words_name_the_outcomes_levels():

@@ -54,14 +54,14 @@ def names_its_keywords(function: Callable[_Parameters, _Made]) -> Callable[_Para
     @functools.wraps(function)
     def checked(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Made:
         if not takes_any:
-            require_known_keywords(name, keywords, known)
+            _require_known_keywords(name, keywords, known)
         source = arguments[0] if "self" in parameters and arguments else None
         return with_lasting_warnings(lambda: function(*arguments, **keywords), source)
 
     return checked
 
 
-def require_known_keywords(name: str, keywords: Collection[str], known: Collection[str]) -> None:
+def _require_known_keywords(name: str, keywords: Collection[str], known: Collection[str]) -> None:
     for keyword in keywords:
         if keyword not in known:
             problem = f"{name}() got an unexpected keyword argument {keyword!r}."

@@ -1,10 +1,155 @@
 """What ``trajectories`` chose, and why, in sentences."""
 
+from stickbreak._base.checks import counted
 from stickbreak._base.printing import BULLET, Block
+from stickbreak._classes.rule.skew import SKEW_DESCRIPTIONS
+from stickbreak._mixed.model.call import Call
+from stickbreak._mixed.model.choices import (
+    Choices,
+    Clock,
+    ClusterCurve,
+    OutcomeChoices,
+    ScaleChoice,
+    SubjectEffects,
+    TermsChoice,
+)
 from stickbreak._mixed.posterior.posterior import Posterior
+
+_MIXTURE = (
+    "The model is a mixture. Its components are called clusters, and a class is made of clusters "
+    "that overlap."
+)
+_TRANSFORM_REASONS: dict[str, str] = {
+    "score": "is taken for a score, whose steps need not be equal",
+    "coarse steps": "is in whole numbers, whose steps are larger than its errors",
+    **SKEW_DESCRIPTIONS,
+}
+_CURVES: dict[ClusterCurve, str] = {
+    "smooth": "a smooth curve",
+    "cubic": "a cubic curve",
+    "quadratic": "a parabola",
+    "linear": "a line",
+}
+_EFFECTS: dict[SubjectEffects, str] = {
+    "smooth": "a smooth curve",
+    "slope": "a level and a slope",
+    "level": "a level",
+}
 
 
 def choice_blocks(posterior: Posterior) -> list[Block]:
-    if posterior.call is None or not posterior.call.choices:
+    call = posterior.call
+    if call is None or call.choices is None:
         return []
-    return [BULLET.join(["What was chosen, and why", *posterior.call.choices])]
+    sentences = call.choices.sentences or _sentences(call, call.choices)
+    return [BULLET.join(["What was chosen, and why", *sentences])]
+
+
+def _sentences(call: Call, choices: Choices) -> list[str]:
+    sentences = [_MIXTURE]
+    if call.labels is not None:
+        sentences.append(call.labels.note)
+    if call.wide is not None and choices.empty_cells is not None:
+        (outcome,) = choices.outcomes
+        sentences.append(
+            f"The data are wide: {len(call.wide.outcomes)} columns are the visits of {outcome}, "
+            f"and {counted(choices.empty_cells, 'empty cell')} count as missed visits."
+        )
+    for name, chosen in choices.outcomes.items():
+        sentences += _scale(name, chosen.scale)
+    sentences += _models(choices.outcomes)
+    if choices.max_draws is not None:
+        sentences.append(
+            "The chains run until the printed shares, means and coefficients have converged. A "
+            f"warning says so if {choices.max_draws:,} draws each are not enough. draws= overrides "
+            "that."
+        )
+    return sentences
+
+
+def _scale(name: str, scale: ScaleChoice) -> list[str]:
+    sentences = []
+    if scale.family_reason == "two values":
+        sentences.append(
+            f"{name} has two values, so it is modelled as yes or no. family= overrides that."
+        )
+    elif scale.family_reason == "few levels":
+        sentences.append(
+            f"{name} has {scale.n_values} values, so it is modelled as ordered categories. family= "
+            "overrides that, as family='poisson' does for a count."
+        )
+    ends = {"a floor": scale.floor, "a ceiling": scale.ceiling}
+    piles = {end: pile.text for end, pile in ends.items() if pile is not None}
+    if piles:
+        sentences.append(
+            f"{name} piles up at {' and '.join(piles.values())}, which is taken as "
+            f"{' and '.join(piles)}. limits= overrides that."
+        )
+    if scale.transform_reason is None:
+        return sentences
+    if scale.transform_reason == "no skew":
+        text = f"A pilot fit found no skew within subjects, so {name} keeps its own scale."
+    else:
+        reason = _TRANSFORM_REASONS[scale.transform_reason]
+        text = f"{name} {reason}, so a transform to normal errors is estimated with the rest."
+    text += " transform= overrides that."
+    if scale.may_be_count:
+        text += " If it is a count, pass family='negative_binomial' or family='poisson'."
+    return [*sentences, text]
+
+
+def _models(outcomes: dict[str, OutcomeChoices]) -> list[str]:
+    """What holds for every outcome is said once."""
+    by_outcome = {
+        name: [*_clock(chosen.clock), _curves(chosen.terms), _variances(chosen.terms)]
+        for name, chosen in outcomes.items()
+    }
+    sentences = []
+    for name, own in by_outcome.items():
+        for sentence in own:
+            is_common = all(sentence in others for others in by_outcome.values())
+            sentences.append(sentence if is_common else f"Of {name}: {sentence}")
+    return list(dict.fromkeys(sentences))
+
+
+def _clock(clock: Clock) -> list[str]:
+    sentences = []
+    if clock.origin is not None:
+        text = (
+            f"{clock.column} holds dates, so time is the calendar's, in {clock.unit} since "
+            f"{clock.origin}."
+        )
+        sentences.append(f"{text} Times are shown in UTC." if clock.is_in_utc else text)
+    if clock.centre is not None:
+        sentences.append(
+            f"Time is counted from {clock.column} {clock.centre:.15g}, which is inside the data."
+        )
+    if clock.holds_durations:
+        sentences.append(f"{clock.column} holds durations, which are counted in days.")
+    if clock.has_staggered_entry:
+        sentences.append(
+            f"Subjects enter at different values of {clock.column}, and early and late entrants "
+            "share the same curves. To let them differ in level, add the time of entry to "
+            "covariates."
+        )
+    return sentences
+
+
+def _curves(terms: TermsChoice) -> str:
+    return (
+        f"With {round(terms.mean_visits, 1):g} visits a subject at {terms.n_times:,} distinct "
+        f"times, each cluster has {_CURVES[terms.cluster_curve]}, and each subject "
+        f"{_EFFECTS[terms.subject_effects]} of its own. For other terms, edit the call."
+    )
+
+
+def _variances(terms: TermsChoice) -> str:
+    differences = []
+    if terms.covariance != "shared":
+        differences.append("in how far their subjects scatter")
+    if terms.sigma not in (None, "shared"):
+        differences.append("in the size of their errors")
+    choice = f"may differ {' and '.join(differences)}" if differences else "share one spread"
+    if terms.sigma is None:
+        return f"Clusters {choice}. covariance= overrides that."
+    return f"Clusters {choice}. covariance= and sigma= override that."

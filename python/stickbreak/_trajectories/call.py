@@ -1,49 +1,21 @@
-"""``trajectories``: the call, and the runs that go on until its report has converged."""
+"""``trajectories``: it reads the data, chooses a model, and runs that until it has settled."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from stickbreak._base.checks import whole_number
 from stickbreak._base.exceptions import kept_warnings
 from stickbreak._base.executors import check_executor
-from stickbreak._base.keywords import names_its_keywords, require_known_keywords
-from stickbreak._classes.rule import artefacts
-from stickbreak._classes.sampled.clustering import Clustering
-from stickbreak._design.checks.signs.far_values import Tails
-from stickbreak._fits.bayes.fit import BayesFit, fit_of
-from stickbreak._mixed.build.joint import prepare, subject_columns
-from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.model.families.gaussian import Gaussian
-from stickbreak._mixed.model.families.table import family_named
+from stickbreak._base.keywords import names_its_keywords
+from stickbreak._classes.rule.skew import remaining_skew
+from stickbreak._fits.bayes.fit import BayesFit
+from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
-from stickbreak._report import convergence as reported
-from stickbreak._trajectories.choosing import choose_request
-from stickbreak._trajectories.reading import RepeatedMeasures
-
-_OF_THE_MODEL = ("covariance", "sigma", "link", "priors", "missing")
-_OF_THE_RUN = ("chains", "draws", "warmup", "thin", "seed", "threads", "executor", "progress")
-_NAMED = (
-    "data",
-    "y",
-    "time",
-    "id",
-    "covariates",
-    "family",
-    "limits",
-    "transform",
-    "k",
-    "membership",
-    "event",
-)
-_WARMUP_SWEEPS = 450
-# A chain's first run has at least so many draws, and so many sweeps.
-_FIRST_DRAWS, _FIRST_SWEEPS = 200, 500
-# It is lengthened by this share at a time, up to so many times its length.
-_GROWTH, _LONGEST = 0.6, 6
-# Data of at most so many rows are cheap to sample, and get this limit instead.
-_FEW_ROWS, _LONGEST_OF_FEW = 2000, 24
+from stickbreak._trajectories.arguments import Overrides
+from stickbreak._trajectories.choosing import choose_model, request_for
+from stickbreak._trajectories.reading import read_study
+from stickbreak._trajectories.settling import MIN_FIRST_DRAWS, RunPlan, run_until_settled
 
 
 @names_its_keywords
@@ -60,7 +32,19 @@ def trajectories(
     k: int | None = None,
     membership: str | None = None,
     event: str | None = None,
-    **sampling: Any,
+    link: str | dict[str, str] | None = None,
+    covariance: str | dict[str, str] | None = None,
+    sigma: str | dict[str, str] | None = None,
+    priors: dict[str, Any] | str | None = None,
+    missing: str = "drop",
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | str = "auto",
 ) -> BayesFit:
     """Find out whether subjects follow distinct kinds of course, and what these are.
 
@@ -99,16 +83,24 @@ def trajectories(
         With ``k``, covariates that predict the class inside the fit, such as ``"sex + age"``.
     event : str, optional
         An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``.
-    **sampling
-        ``seed, chains, draws, warmup, thin, threads, executor, progress``, and also ``covariance,
-        sigma, link, priors, missing``, as in ``bayes``. Without ``draws`` the chains run until
-        the printed shares, means and coefficients have converged, or for six times their first
-        length (24 times with up to 2,000 rows), and then it warns.
+    link, priors, missing
+        As in ``bayes``.
+    covariance, sigma : str, optional
+        As in ``bayes``. By default the clusters have their own, if the visits can support that.
+    draws : int, optional
+        Of each chain. By default the chains run until the printed shares, means and coefficients
+        have converged, or for six times their first length (24 times with up to 2,000 rows), and
+        then it warns.
+    warmup : int, optional
+        By default, as many iterations as make 450 sweeps.
+    chains, thin, seed, threads, executor, progress
+        As in ``bayes``.
 
     Returns
     -------
     BayesFit
-        Its ``classes()`` has the classes, and its ``report(path)`` writes them up.
+        Its ``classes()`` has the classes, and its ``report(path)`` writes them up. Its
+        ``choices`` has what was chosen.
 
     Examples
     --------
@@ -120,86 +112,68 @@ def trajectories(
     >>> fit.classes().k
     2
     """
-    require_known_keywords("trajectories", sampling, (*_NAMED, *_OF_THE_MODEL, *_OF_THE_RUN))
-    run = {
-        "chains": 4,
-        "warmup": 0,
-        "draws": _FIRST_DRAWS,
-        "thin": 1,
-        "threads": None,
-        "seed": None,
-    }
-    asked = Settings.checked(**{name: sampling.get(name, run[name]) for name in run})
-    check_progress(sampling.get("progress", "auto"))
-    check_executor(sampling.get("executor"))
-    process = None if k is None else Finite(whole_number("k", k))
-
-    carried = partial(subject_columns, membership, event)
-    outcomes = RepeatedMeasures.read(
-        data, y, time, id, covariates, carried, _tails(family, transform), limits
+    settings = Settings.checked(
+        chains=chains,
+        warmup=0 if warmup is None else warmup,
+        draws=MIN_FIRST_DRAWS if draws is None else draws,
+        thin=thin,
+        threads=threads,
+        seed=seed,
     )
-    given = {name: sampling[name] for name in _OF_THE_MODEL if name in sampling}
-    given |= {"process": process, "membership": membership, "event": event}
-    scale = {"family": family, "limits": limits, "transform": transform}
-    request, choices = choose_request(outcomes, scale, given, {})
-    fit = _converged_fit(request, choices, outcomes[0], asked, sampling)
+    check_progress(progress)
+    check_executor(executor)
+    plan = RunPlan(
+        settings,
+        is_warmup_set=warmup is not None,
+        are_draws_set=draws is not None,
+        progress=progress,
+        executor=executor,
+    )
+    process = None if k is None else Finite(whole_number("k", k))
+    overrides = Overrides(
+        family=family,
+        limits=limits,
+        transform=transform,
+        link=link,
+        covariance=covariance,
+        sigma=sigma,
+    )
+    study = read_study(
+        data,
+        y,
+        time,
+        id,
+        covariates=covariates,
+        membership=membership,
+        event=event,
+        overrides=overrides,
+    )
+
+    def run(choices: Choices) -> BayesFit:
+        request = replace(
+            request_for(study, choices),
+            link=link,
+            priors=priors,
+            missing=missing,
+            process=process,
+            membership=membership,
+            event=event,
+        )
+        return run_until_settled(study, request, choices, plan)
+
+    choices = choose_model(study, overrides, skews={})
+    fit = run(choices)
     if fit._clustering.joining.finding.artefact is not None:
         # Classes can hide a skew from the pilot, which fits one population.
-        parts = zip(outcomes, fit._posterior.outcomes.values(), strict=True)
-        skews = {visits.y: artefacts.remaining_skew(part) for visits, part in parts}
-        revised, choices = choose_request(outcomes, scale, given, skews)
-        if revised.transform != request.transform:
+        parts = zip(choices.outcomes, fit._posterior.outcomes.values(), strict=True)
+        revised = choose_model(
+            study, overrides, {name: remaining_skew(part) for name, part in parts}
+        )
+        if _transforms(revised) != _transforms(choices):
             with kept_warnings():
-                fit = _converged_fit(revised, choices, outcomes[0], asked, sampling)
+                fit = run(revised)
     return fit._warned()
 
 
-def _tails(family: Any, transform: Any) -> Tails | None:
-    is_named = isinstance(family, str) and family != "auto"
-    return family_named(family if is_named else Gaussian.name).expected_tails(transform)
-
-
-def _converged_fit(
-    request: ModelRequest,
-    choices: list[str],
-    visits: RepeatedMeasures,
-    asked: Settings,
-    sampling: dict[str, Any],
-) -> BayesFit:
-    """It warns of the data, but not yet of the draws. ``sampling`` is as the user passed it."""
-    progress, executor = sampling.get("progress", "auto"), sampling.get("executor")
-    prepared = prepare(request, visits.data, asked)
-    sweeps = prepared.sweeps
-    lengths = {
-        "warmup": _WARMUP_SWEEPS // sweeps,
-        "draws": max(_FIRST_DRAWS, _FIRST_SWEEPS // sweeps),
-    }
-    asked = replace(asked, **{name: lengths[name] for name in lengths if name not in sampling})
-    n_rows = prepared.model.outcomes[0].observations.n_used
-    longest = _LONGEST_OF_FEW if n_rows <= _FEW_ROWS else _LONGEST
-    most = asked.draws * (1 if "draws" in sampling else longest)
-
-    if "draws" not in sampling:
-        choices.append(
-            "The chains run until the printed shares, means and coefficients have converged. A "
-            f"warning says so if {most:,} draws each are not enough. draws= overrides that."
-        )
-    call = replace(
-        request.call(asked, visits.data),
-        choices=tuple(choices),
-        time=visits.time,
-        wide=visits.wide,
-        labels=visits.labels,
-        preamble=visits.preamble,
-    )
-
-    with kept_warnings():
-        fit = fit_of(prepared.run(asked), call, progress, executor)
-        while (kept := fit._posterior.settings.draws) < most and _needs_more_draws(fit._clustering):
-            more = min(int(_GROWTH * kept), most - kept)
-            fit = fit.extend(more, executor=executor, progress=progress)
-    return fit
-
-
-def _needs_more_draws(clustering: Clustering) -> bool:
-    return clustering.joining.finding.chains_disagree or bool(reported.convergence_of(clustering))
+def _transforms(choices: Choices) -> list[Any]:
+    return [chosen.scale.transform for chosen in choices.outcomes.values()]

@@ -1,91 +1,75 @@
-"""The chosen terms and scale of each outcome, as one call of ``bayes``."""
+"""The choice of a model for each outcome, and the one call of ``bayes`` that fits them."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
-from stickbreak._mixed.build.request import ModelRequest, by_outcome_name
+from stickbreak._design.formula.expressions import spelled
+from stickbreak._mixed.build.request import ModelRequest
+from stickbreak._mixed.model.choices import Choices, OutcomeChoices, Skew
 from stickbreak._mixed.model.families.table import family_named
-from stickbreak._trajectories.reading import RepeatedMeasures
-from stickbreak._trajectories.scale import choose_scale, mean_count
-from stickbreak._trajectories.terms import Terms, spread_note
-
-_MIXTURE = (
-    "The model is a mixture. Its components are called clusters, and a class is made of clusters "
-    "that overlap."
-)
+from stickbreak._trajectories.arguments import Overrides
+from stickbreak._trajectories.clock import choose_clock, time_term
+from stickbreak._trajectories.reading import Study
+from stickbreak._trajectories.scale import choose_scale
+from stickbreak._trajectories.terms import choose_terms, cluster_term, subject_term
+from stickbreak._trajectories.visits import OutcomeVisits
 
 
-def choose_request(
-    outcomes: list[RepeatedMeasures],
-    scale: dict[str, Any],
-    given: dict[str, Any],
-    skews: Mapping[str, str | None],
-) -> tuple[ModelRequest, list[str]]:
-    """``scale`` has the family, the limits and the transform, and ``given`` any arguments that
-    stand as they are. ``skews`` has what an earlier fit has shown of each outcome. Also returns the
-    reasons for the choices.
-    """
-    columns, requests, notes = (
-        {each.y: [each.y] for each in outcomes},
-        {},
-        [_MIXTURE, *outcomes[0].layout_notes()],
-    )
-    is_joint, of_terms = len(outcomes) > 1, {}
-    for visits in outcomes:
-        asked: dict[str, Any] = {
-            name: by_outcome_name(name, value, columns).get(
-                visits.y, "auto" if name in scale else None
-            )
-            if is_joint and isinstance(value, Mapping)
-            else value
-            for name, value in (
-                scale | {name: given.get(name) for name in ("link", "covariance", "sigma")}
-            ).items()
-        }
-        measured = choose_scale(
-            visits,
-            asked["family"],
-            asked["link"],
-            asked["limits"],
-            asked["transform"],
-            skews.get(visits.y),
+def choose_model(study: Study, overrides: Overrides, skews: Mapping[str, Skew | None]) -> Choices:
+    """``skews`` has what an earlier fit has shown of each outcome."""
+    names = [visits.y for visits in study.outcomes]
+    outcomes = {}
+    for visits in study.outcomes:
+        own = overrides.of_outcome(visits.y, names)
+        scale = choose_scale(visits, study.data, own, skews.get(visits.y))
+        terms = choose_terms(visits, family_named(scale.family, own.link), own)
+        outcomes[visits.y] = OutcomeChoices(choose_clock(visits), scale, terms)
+    return Choices(outcomes, study.empty_cells)
+
+
+def request_for(study: Study, choices: Choices) -> ModelRequest:
+    requests = {}
+    for visits in study.outcomes:
+        chosen = choices.outcomes[visits.y]
+        requests[visits.y] = ModelRequest(
+            _formula(visits, study.covariates, chosen),
+            family=chosen.scale.family,
+            limits=chosen.scale.limits,
+            transform=chosen.scale.transform,
+            covariance=chosen.terms.covariance,
+            sigma="shared" if chosen.terms.sigma is None else chosen.terms.sigma,
         )
-        family = family_named(measured.family, asked["link"])
-        terms = Terms.choose(visits, family, mean_count(visits, family))
-        requests[visits.y] = request = ModelRequest(
-            terms.formula(visits, measured.response),
-            measured.family,
-            limits=measured.limits,
-            transform=measured.transform,
-            covariance=terms.covariance if asked["covariance"] is None else asked["covariance"],
-            sigma=terms.sigma if asked["sigma"] is None else asked["sigma"],
-        )
-        notes += measured.notes
-        of_terms[visits.y] = [
-            *visits.clock[1],
-            *terms.notes,
-            spread_note(request.covariance, request.sigma, family),
-        ]
-    for name, each in of_terms.items():
-        is_common = [all(note in other for other in of_terms.values()) for note in each]
-        notes += [
-            n if common else f"Of {name}: {n}" for n, common in zip(each, is_common, strict=True)
-        ]
-    chosen = _merged(requests) if is_joint else request
-    others = {name: value for name, value in given.items() if name not in ("covariance", "sigma")}
-    return replace(chosen, **others), list(dict.fromkeys(notes))
+    return _merged(requests) if len(requests) > 1 else requests[study.outcomes[0].y]
+
+
+def _formula(visits: OutcomeVisits, covariates: list[str], chosen: OutcomeChoices) -> str:
+    response = spelled(visits.y)
+    column = visits.table[visits.y]
+    is_binary = family_named(chosen.scale.family).has_trials and chosen.scale.n_values == 2
+    if is_binary and column.dtype.kind in "iuf" and not column.isin([0, 1]).all():
+        response = f"C({response})"
+    time = time_term(chosen.clock)
+    terms = [
+        *covariates,
+        cluster_term(chosen.terms.cluster_curve, time, spelled(visits.id)),
+        subject_term(chosen.terms.subject_effects, time, spelled(visits.id)),
+    ]
+    return f"{response} ~ {' + '.join(terms)}"
 
 
 def _merged(requests: dict[str, ModelRequest]) -> ModelRequest:
     """An argument that differs becomes a dict of the outcomes that do not have its default."""
-    arguments: dict[str, Any] = {}
-    for field in fields(ModelRequest)[1:]:
+    arguments: dict[str, Any] = {"formula": [request.formula for request in requests.values()]}
+    for field in fields(ModelRequest):
+        if field.name in arguments:
+            continue
         values = {name: getattr(request, field.name) for name, request in requests.items()}
-        if len(set(map(repr, values.values()))) == 1:
-            arguments[field.name] = next(iter(values.values()))
+        first, *others = values.values()
+        if all(repr(other) == repr(first) for other in others):
+            arguments[field.name] = first
         else:
             arguments[field.name] = {
-                n: v for n, v in values.items() if repr(v) != repr(field.default)
+                name: value for name, value in values.items() if repr(value) != repr(field.default)
             }
-    return ModelRequest([request.formula for request in requests.values()], **arguments)
+    return ModelRequest(**arguments)

@@ -1,71 +1,67 @@
-"""The terms and spreads of the model: as rich as the visits can support."""
+"""The terms and variances of the model: as rich as the visits can support."""
 
-from dataclasses import dataclass
-
-from stickbreak._design.formula.expressions import power, spelled
+from stickbreak._design.formula.expressions import power
+from stickbreak._mixed.model.choices import ClusterCurve, SubjectEffects, TermsChoice
 from stickbreak._mixed.model.families.response_family import ResponseFamily
-from stickbreak._trajectories.reading import RepeatedMeasures
+from stickbreak._trajectories.arguments import Overrides
+from stickbreak._trajectories.visits import OutcomeVisits
 
-# The average subject's visits that a slope, a σ for each cluster, and a subject's own curve need.
-_FOR_SLOPES, _FOR_SIGMAS, _FOR_CURVES = 2.3, 3.5, 4.5
-_TIMES_FOR_A_SMOOTH = 5
+# The average subject's visits that a slope of its own needs, and a covariance for each cluster.
+_MIN_VISITS_FOR_SLOPES = 2.3
+# Those that a σ for each cluster needs.
+_MIN_VISITS_FOR_SIGMAS = 3.5
+# Those that a subject's own curve needs.
+_MIN_VISITS_FOR_CURVES = 4.5
 # Smaller counts are too noisy to show a subject's own curve.
-_PRECISE_COUNT = 10
+_MIN_COUNT_FOR_CURVES = 10
+# With so few distinct times, a polynomial passes through them all.
+_POLYNOMIALS: dict[int, ClusterCurve] = {2: "linear", 3: "quadratic", 4: "cubic"}
+_DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What the clusters differ in and what their subjects do, as a formula has them."""
-
-    by_cluster: str
-    by_subject: str
-    covariance: str
-    sigma: str
-    notes: list[str]
-
-    @classmethod
-    def choose(cls, data: RepeatedMeasures, family: ResponseFamily, mean: float) -> "Terms":
-        """``mean`` is that of the response, if it is a count."""
-        time, visits = data.clock[0], float(data.visits.mean())
-        if data.n_times >= _TIMES_FOR_A_SMOOTH:
-            by_cluster, curve = f"s({time})", "a smooth curve"
-        elif data.n_times > 2:
-            by_cluster, curve = f"1 + {time} + {power(time, 2)}", "a parabola"
-            if data.n_times == 4:
-                by_cluster, curve = f"{by_cluster} + {power(time, 3)}", "a cubic curve"
-        else:
-            by_cluster, curve = f"1 + {time}", "a line"
-        is_coarse = family.is_coarse or mean < _PRECISE_COUNT
-        if visits >= _FOR_CURVES and not is_coarse:
-            by_subject, effects = f"s({time})", "a smooth curve"
-        elif visits >= _FOR_SLOPES:
-            by_subject, effects = f"1 + {time}", "a level and a slope"
-        else:
-            by_subject, effects = "1", "a level"
-        shows_scatter = visits >= _FOR_SLOPES and family.informs_cluster_covariance
+def choose_terms(
+    visits: OutcomeVisits, family: ResponseFamily, overrides: Overrides
+) -> TermsChoice:
+    mean_visits = float(visits.counts.mean())
+    covariance = overrides.covariance
+    if covariance is None:
+        shows_scatter = mean_visits >= _MIN_VISITS_FOR_SLOPES and family.informs_cluster_covariance
         covariance = "separate" if shows_scatter else "shared"
-        sigma = "separate" if family.is_linear and visits >= _FOR_SIGMAS else "shared"
-        note = (
-            f"With {round(visits, 1):g} visits a subject at {data.n_times:,} distinct times, each "
-            f"cluster has {curve}, and each subject {effects} of its own. For other terms, edit "
-            "the call."
-        )
-        return cls(by_cluster, by_subject, covariance, sigma, [note])
-
-    def formula(self, data: RepeatedMeasures, response: str) -> str:
-        subject = spelled(data.id)
-        terms = [f"dp({self.by_cluster} | {subject})", f"({self.by_subject} | {subject})"]
-        return f"{response} ~ {' + '.join([*data.covariates, *terms])}"
-
-    def without_clusters(self, data: RepeatedMeasures) -> str:
-        """The formula of one population, in which subjects differ as much as they can."""
-        common = self.by_cluster.removeprefix("1 + ")
-        return f"{spelled(data.y)} ~ {common} + ({self.by_subject} | {spelled(data.id)})"
+    sigma = overrides.sigma
+    if sigma is None and family.has_sigma:
+        shows_errors = mean_visits >= _MIN_VISITS_FOR_SIGMAS and family.is_linear
+        sigma = "separate" if shows_errors else "shared"
+    return TermsChoice(
+        mean_visits=mean_visits,
+        n_times=visits.n_times,
+        cluster_curve=_POLYNOMIALS.get(visits.n_times, "smooth"),
+        subject_effects=_subject_effects(visits, family, mean_visits),
+        covariance=covariance,
+        sigma=sigma,
+    )
 
 
-def spread_note(covariance: str, sigma: str, family: ResponseFamily) -> str:
-    own = ["in how far their subjects scatter"] * (covariance != "shared")
-    own += ["in the size of their errors"] * (sigma != "shared")
-    choice = f"may differ {' and '.join(own)}" if own else "share one spread"
-    arguments = "covariance= and sigma= override" if family.has_sigma else "covariance= overrides"
-    return f"Clusters {choice}. {arguments} that."
+def _subject_effects(
+    visits: OutcomeVisits, family: ResponseFamily, mean_visits: float
+) -> SubjectEffects:
+    has_small_counts = family.is_count and visits.values.mean() < _MIN_COUNT_FOR_CURVES
+    if mean_visits >= _MIN_VISITS_FOR_CURVES and not (family.is_coarse or has_small_counts):
+        return "smooth"
+    return "slope" if mean_visits >= _MIN_VISITS_FOR_SLOPES else "level"
+
+
+def curve_terms(curve: ClusterCurve, time: str) -> str:
+    """Without an intercept."""
+    if curve == "smooth":
+        return f"s({time})"
+    return " + ".join(power(time, degree + 1) for degree in range(_DEGREES[curve]))
+
+
+def cluster_term(curve: ClusterCurve, time: str, id: str) -> str:
+    terms = curve_terms(curve, time)
+    return f"dp({terms} | {id})" if curve == "smooth" else f"dp(1 + {terms} | {id})"
+
+
+def subject_term(effects: SubjectEffects, time: str, id: str) -> str:
+    terms = {"smooth": f"s({time})", "slope": f"1 + {time}", "level": "1"}
+    return f"({terms[effects]} | {id})"

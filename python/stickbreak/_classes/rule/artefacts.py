@@ -1,41 +1,26 @@
 """Signs that a model misreads its data, which a mixture would explain by clusters."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.printing import in_words
 from stickbreak._base.types import Floats, Integers, Labels
-from stickbreak._mixed.model.axis import Axis
+from stickbreak._classes.rule.residuals import fitted_means, sampled_rows
+from stickbreak._classes.rule.skew import SKEW_DESCRIPTIONS, remaining_skew
 from stickbreak._mixed.model.families.piles import as_typed, has_few_levels, pile_at
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
-from stickbreak._mixed.predict.prediction import subject_predictors
 
-# Skew is the difference of the residuals' two 5% tails, from their median, over their sum. Under
-# normal errors its standard error is about 0.85 / √n. It is plain beyond this, and 4 of those.
-_PLAIN_SKEW, _SKEW_ERROR = 0.1, 0.85
-# The residuals' size must correlate with the level so much within subjects, and so much over all
-# rows. Classes of unlike shape can cause the first alone, and classes of unlike spread the second.
-_FANNING_WITHIN, _FANNING_OVERALL = 0.1, 0.25
-_MOST_ROWS = 20_000
 # Classes that explain this share of the variance of the times of entry are waves of entry. The two
 # halves of an even stream of entrants explain three quarters.
 _ENTRY_EXPLAINED = 0.6
 # A standard deviation of the times of entry below this share of that of all times is mere jitter.
 _ENTRY_JITTER = 0.15
 # With more clusters than this to a class, the gaps between pieces pass for gaps between classes.
-_MOST_PIECES = 10
-# A cluster's mean residual is taken in so many stretches of time.
-_STRETCHES = 8
-# The mean of fewer rows would take in their own errors.
-_MIN_CELL_ROWS = 10
-# A limit cuts the residuals of a row whose fitted value is within so many of their sds from it.
-_NEAR_LIMIT = 2.5
+_MAX_CLUSTERS_PER_CLASS = 10
 
 
 @dataclass(frozen=True)
@@ -88,7 +73,8 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
         return None
     entries = times.min().reindex(subjects).to_numpy()
     is_seen = ~np.isnan(entries)
-    entries, classes = entries[is_seen], classes[:, is_seen]
+    entries = entries[is_seen]
+    classes = classes[:, is_seen]
     if not is_seen.any() or entries.std() <= _ENTRY_JITTER * axis.values.std():
         return None
     draws = np.repeat(np.arange(len(classes)), len(entries))
@@ -110,47 +96,12 @@ def pieces_of_classes(posterior: Posterior, n_classes: float) -> str | None:
     shares = drawn.sizes / posterior.model.n_subjects
     # So many clusters of equal size would have the same entropy.
     n_clusters = np.exp(-(shares @ np.log(shares)) / len(drawn.n_clusters))
-    if n_clusters <= _MOST_PIECES * n_classes:
+    if n_clusters <= _MAX_CLUSTERS_PER_CLASS * n_classes:
         return None
     return (
         "the clusters of dp() have no spread, so it has cut the subjects into many pieces. Write "
         "dpm for dp."
     )
-
-
-def remaining_skew(posterior: OutcomePosterior) -> str | None:
-    """In words, why the response of a fitted mixture calls for a transform."""
-    model, scale = posterior.model, posterior.model.family.scale
-    if not model.family.is_linear_normal:
-        return None
-    if scale is not None and scale.transform is not None:
-        return None
-    table = sampled_rows(model)
-    if scale is not None:
-        fitted = subject_predictors(posterior, table)
-        reach = _NEAR_LIMIT * posterior.draws["sigma"].mean()
-        floors, ceilings = scale.limits_in(table).T
-        table = table[(floors + reach < fitted) & (fitted < ceilings - reach)]
-    sigmas = posterior.spreads.relative_sigmas()
-    return skew_sign(model, table, partial(_fitted_means, posterior), sigmas)
-
-
-def _fitted_means(posterior: OutcomePosterior, table: pd.DataFrame) -> Floats:
-    """Under the identity or the log link. They take in each cluster's mean residual over time,
-    since a curve that is too stiff for its cluster is no fault of the scale.
-    """
-    model, predictors = posterior.model, subject_predictors(posterior, table)
-    clusters = posterior.samples.first.labels[-1][posterior.group("classes").subjects.find(table)]
-    cells = [clusters]
-    if (axis := posterior.time_axis) is not None:
-        edges = np.quantile(axis.values, np.arange(1, _STRETCHES) / _STRETCHES)
-        cells.append(np.searchsorted(edges, Axis.of(table, axis.name).values))
-    means = predictors if model.family.is_linear else np.exp(predictors)
-    rows = pd.DataFrame({"seen": model.family.observed(model.design, table), "fitted": means})
-    by_cell = rows.groupby(cells)
-    seen, fitted = by_cell.transform("mean").to_numpy().T
-    corrected = means + seen - fitted if model.family.is_linear else means * seen / fitted
-    return np.where(by_cell["seen"].transform("size") >= _MIN_CELL_ROWS, corrected, means)
 
 
 def _signs(posterior: OutcomePosterior) -> list[Sign]:
@@ -172,7 +123,7 @@ def _signs(posterior: OutcomePosterior) -> list[Sign]:
         plain["transform"] = "'spline'"
     signs = [Sign(pile.description, pile.cure | plain) for pile in _piles(model, table, y)]
     if skew := remaining_skew(posterior):
-        signs.append(Sign(skew, {"transform": "'spline'"} | plain))
+        signs.append(Sign(SKEW_DESCRIPTIONS[skew], {"transform": "'spline'"} | plain))
     return signs
 
 
@@ -182,7 +133,8 @@ def _overdispersion(posterior: OutcomePosterior) -> list[Sign]:
     if model.family.overdispersed_name is None or model.family.link != "log":
         return []
     table = sampled_rows(model)
-    y, means = model.family.observed(model.design, table), _fitted_means(posterior, table)
+    y = model.family.observed(model.design, table)
+    means = fitted_means(posterior, table)
     ratio = ((y - means) ** 2).sum() / means.sum()
     if ratio < 1 + 4 * np.sqrt((means + 2 * means**2).sum()) / means.sum():
         return []
@@ -190,13 +142,6 @@ def _overdispersion(posterior: OutcomePosterior) -> list[Sign]:
         f"varies {ratio:.1f} times as much within subjects as {model.family.label} counts do"
     )
     return [Sign(description, {"family": repr(model.family.overdispersed_name)})]
-
-
-def sampled_rows(model: Model) -> pd.DataFrame:
-    table = model.observations.sample
-    if len(table) <= _MOST_ROWS:
-        return table
-    return table.iloc[np.random.default_rng(0).permutation(len(table))[:_MOST_ROWS]]
 
 
 def _piles(model: Model, table: pd.DataFrame, y: Floats) -> list[Sign]:
@@ -215,53 +160,7 @@ def _piles(model: Model, table: pd.DataFrame, y: Floats) -> list[Sign]:
     for side, end in enumerate((float(y.min()), float(y.max()))):
         if not is_censored[y == end, side].any() and (pile := pile_at(y, end)):
             limits[side] = repr(as_typed(end))
-            piles.append(pile)
+            piles.append(pile.text)
     if not piles:
         return []
     return [Sign(f"piles up at {' and '.join(piles)}", {"limits": f"({', '.join(limits)})"})]
-
-
-def skew_sign(
-    model: Model,
-    table: pd.DataFrame,
-    fitted_means: Callable[[pd.DataFrame], Floats],
-    sigmas: Floats | None = None,
-) -> str | None:
-    """In words, why the response calls for a transform."""
-    scale = model.family.scale
-    if model.subjects is None or (scale is not None and scale.transform is not None):
-        return None
-    subjects = model.subjects.find(table)
-    if scale is not None:
-        # Censored rows have no residuals, and their subjects' others are a skewed selection.
-        is_open = np.isinf(scale.bounds(model.design, table)).any(axis=1)
-        kept = ~np.isin(subjects, subjects[is_open])
-        table, subjects = table[kept], subjects[kept]
-    if not len(table):
-        return None
-    fitted, error = fitted_means(table), 1 / len(table) ** 0.5
-    residuals = model.family.observed(model.design, table) - fitted
-    residuals *= model.observations.weights(table) ** 0.5
-    # Unless they are standardised, the tails are those of the noisiest cluster alone.
-    standardised = residuals if sigmas is None else residuals / sigmas[subjects]
-    low, middle, high = np.quantile(standardised, [0.05, 0.5, 0.95])
-    if abs(high + low - 2 * middle) > (high - low) * max(_PLAIN_SKEW, 4 * _SKEW_ERROR * error):
-        side = "right" if high + low > 2 * middle else "left"
-        return f"is skewed to the {side} within subjects"
-    overall = _correlation(*pd.DataFrame({0: fitted, 1: abs(residuals)}).rank().to_numpy(float).T)
-    within = np.sign(overall) * _fanning_within(subjects, fitted, abs(residuals))
-    if abs(overall) > _FANNING_OVERALL and within > max(_FANNING_WITHIN, 3 * error):
-        return f"scatters more where a subject's level is {'high' if overall > 0 else 'low'}"
-    return None
-
-
-def _fanning_within(subjects: Integers, fitted: Floats, sizes: Floats) -> float:
-    table = pd.DataFrame({"level": fitted, "size": sizes})
-    by_subject = table.groupby(subjects)
-    scores = (table - by_subject.transform("mean")) / by_subject.transform("std")
-    return _correlation(*np.nan_to_num(scores.to_numpy(), posinf=0, neginf=0).T)
-
-
-def _correlation(first: Floats, second: Floats) -> float:
-    first, second = first - first.mean(), second - second.mean()
-    return float(first @ second / max(np.linalg.norm(first) * np.linalg.norm(second), 1e-100))

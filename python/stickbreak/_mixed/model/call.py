@@ -15,13 +15,14 @@ from stickbreak._design import Source
 from stickbreak._design.studies.labelled_times import VisitLabels
 from stickbreak._design.studies.wide import WideLayout
 from stickbreak._files import saved
+from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
 
 # These arguments may have a value for each row of the data.
 BY_ROW = ("weights", "trials")
 # A larger array is not written out. It stands under its argument's name.
-_MOST_WRITTEN = 100_000
+_MAX_WRITTEN_NUMBERS = 100_000
 
 
 @saved("bayes.call", "arguments choices time wide preamble formula labels")
@@ -33,7 +34,7 @@ class Call:
     """
 
     arguments: dict[str, str]
-    choices: tuple[str, ...] = ()
+    choices: Choices | None = None
     time: str | None = None
     wide: WideLayout | None = None
     preamble: str = ""
@@ -42,7 +43,7 @@ class Call:
 
     @property
     def was_chosen(self) -> bool:
-        return bool(self.choices)
+        return self.choices is not None
 
     def as_fitted(self, new: Any, argument: str) -> Any:
         """New subjects' visits, which may be wide or labelled as the fitted ones were."""
@@ -58,9 +59,11 @@ class Call:
     def code(self, fitted_formula: str | list[str], settings: Settings) -> Code:
         named = self.arguments | {"draws": str(settings.draws), "seed": str(settings.seed)}
         formula = self.formula or fitted_formula
-        each = "".join(f"        {text!r},\n" for text in formula)
-        first = repr(formula) if isinstance(formula, str) else f"[\n{each}    ]"
-        lines = [first, "data" if self.wide is None else "long"]
+        if isinstance(formula, str):
+            formula_code = repr(formula)
+        else:
+            formula_code = "[\n" + "".join(f"        {text!r},\n" for text in formula) + "    ]"
+        lines = [formula_code, "data" if self.wide is None else "long"]
         lines += [f"{name}={text}" for name, text in named.items()]
         listing = "".join(f"    {line},\n" for line in lines)
         return Code(f"{self.preamble}fit = sb.bayes(\n{listing})")
@@ -95,6 +98,6 @@ def argument_text(name: str, value: Any) -> str:
         return f"[{', '.join(argument_text(name, each) for each in value)}]"
     # All else is an array of numbers, in some container.
     array = pd.Series(value).to_numpy(float, na_value=np.nan) if name in BY_ROW else value
-    if np.size(array) > _MOST_WRITTEN:
+    if np.size(array) > _MAX_WRITTEN_NUMBERS:
         return name
     return argument_text("entries", np.asarray(array, float).tolist())

@@ -37,7 +37,9 @@ def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
         runs = found.diverging(chosen) if found and found.outcome == "separated" else []
         return sorted(j for j in runs if j not in always)
 
-    if not (free := diverging([j for j, prior in enumerate(priors) if not isinstance(prior, float)])):
+    if not (
+        free := diverging([j for j, prior in enumerate(priors) if not isinstance(prior, float)])
+    ):
         return ()
     if flat := diverging([j for j, prior in enumerate(priors) if isinstance(prior, Flat)]):
         raise InputError(

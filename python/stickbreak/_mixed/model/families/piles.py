@@ -1,35 +1,49 @@
 """What a response's values show of its scale: a few levels, or a pile at either end."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats
+from stickbreak._files import saved
 
-# Fewer rows than this share a value by chance.
+# Fewer rows than this can share a value by accident.
 MIN_PILE_ROWS = 8
-# A pile has this share of the rows,
+# A value is a pile if it has this share of the rows.
 _PILE_SHARE = 0.04
-# or so many times the rows of any of its neighbours,
+# It is also one if it has so many times the rows of each of its neighbours.
 _PILE_RATIO = 8
-# which are so many of the nearest values.
-_NEIGHBOURS = 5
-# Up to so many distinct values are few,
-_FEW_LEVELS = 10
-# if each has so many rows on average.
-_ROWS_PER_LEVEL = 5
+_N_NEIGHBOURS = 5
+# More distinct values than this are measurements, and no ordered categories.
+_MAX_LEVELS = 10
+# With fewer rows for each, the values are few only because the data are.
+_MIN_ROWS_PER_LEVEL = 5
+
+
+@saved("choices.pile", "value share")
+@dataclass(frozen=True)
+class Pile:
+    value: float
+    share: float
+
+    @property
+    def text(self) -> str:
+        return f"{self.value:g} ({percent(self.share)} of the rows)"
 
 
 def has_few_levels(y: Floats) -> bool:
-    return len(np.unique(y)) <= min(_FEW_LEVELS, len(y) / _ROWS_PER_LEVEL)
+    return len(np.unique(y)) <= min(_MAX_LEVELS, len(y) / _MIN_ROWS_PER_LEVEL)
 
 
-def pile_at(y: Floats, end: float) -> str | None:
-    """A value that many rows share, or far more than share any of its neighbours, in words."""
+def pile_at(y: Floats, end: float) -> Pile | None:
+    """If many rows have that value, or far more than have any of its neighbours."""
     values, counts = np.unique(y, return_counts=True)
-    count, *beside = counts[np.argsort(abs(values - end))[: 1 + _NEIGHBOURS]]
-    if count < max(min(_PILE_SHARE * len(y), _PILE_RATIO * max(beside, default=0)), MIN_PILE_ROWS):
+    count, *neighbours = counts[np.argsort(abs(values - end))[: 1 + _N_NEIGHBOURS]]
+    needed = min(_PILE_SHARE * len(y), _PILE_RATIO * max(neighbours, default=0))
+    if count < max(needed, MIN_PILE_ROWS):
         return None
-    return f"{end:g} ({percent(count / len(y))} of the rows)"
+    return Pile(end, float(count / len(y)))
 
 
 def as_typed(end: float) -> float:

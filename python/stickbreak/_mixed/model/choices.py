@@ -1,0 +1,81 @@
+"""What ``trajectories`` chose, and on what evidence. ``_report/choices.py`` puts it into words."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from stickbreak._files import saved
+from stickbreak._mixed.model.families.piles import Pile
+
+FamilyReason: TypeAlias = Literal["two values", "few levels"]
+# What the residuals within subjects show, if a transform would make them more nearly normal.
+Skew: TypeAlias = Literal["right skew", "left skew", "scatter rises", "scatter falls"]
+TransformReason: TypeAlias = Skew | Literal["score", "coarse steps", "no skew"]
+ClusterCurve: TypeAlias = Literal["smooth", "cubic", "quadratic", "linear"]
+SubjectEffects: TypeAlias = Literal["smooth", "slope", "level"]
+
+
+@saved("choices.clock", "column unit origin centre is_in_utc holds_durations has_staggered_entry")
+@dataclass(frozen=True)
+class Clock:
+    """Dates count in a ``unit`` from an ``origin``, and numbers far from 0 from a ``centre``."""
+
+    column: str
+    unit: Literal["days", "years"] | None
+    origin: str | None
+    centre: float | None
+    is_in_utc: bool
+    holds_durations: bool
+    has_staggered_entry: bool
+
+
+@saved(
+    "choices.scale",
+    "family n_values family_reason limits floor ceiling transform transform_reason may_be_count",
+)
+@dataclass(frozen=True)
+class ScaleChoice:
+    """How an outcome was measured. What the user has set has no reason, and no pile."""
+
+    family: str
+    n_values: int
+    family_reason: FamilyReason | None = None
+    limits: Any = None
+    floor: Pile | None = None
+    ceiling: Pile | None = None
+    transform: Any = None
+    transform_reason: TransformReason | None = None
+    may_be_count: bool = False
+
+
+@saved("choices.terms", "mean_visits n_times cluster_curve subject_effects covariance sigma")
+@dataclass(frozen=True)
+class TermsChoice:
+    """``sigma`` is None if the family has none."""
+
+    mean_visits: float
+    n_times: int
+    cluster_curve: ClusterCurve
+    subject_effects: SubjectEffects
+    covariance: str
+    sigma: str | None
+
+
+@saved("choices.outcome", "clock scale terms")
+@dataclass(frozen=True)
+class OutcomeChoices:
+    clock: Clock
+    scale: ScaleChoice
+    terms: TermsChoice
+
+
+@saved("choices.choices", "outcomes empty_cells max_draws sentences")
+@dataclass(frozen=True)
+class Choices:
+    """``empty_cells`` counts those of a wide table, and ``max_draws`` is None if the user has set
+    the draws. A file of format 2 has only the ``sentences`` that it printed.
+    """
+
+    outcomes: dict[str, OutcomeChoices]
+    empty_cells: int | None = None
+    max_draws: int | None = None
+    sentences: tuple[str, ...] = ()
