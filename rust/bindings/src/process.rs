@@ -7,11 +7,12 @@ use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::prelude::*;
-use stickbreak_core::process::bands::{self, DrawnBands};
-use stickbreak_core::process::joining::{self, DrawnClusters, Members, Normals, Stopping};
-use stickbreak_core::process::kmeans::{Effort, ranked_kmeans};
-use stickbreak_core::process::point_partition::Loss;
-use stickbreak_core::process::{self, LabelDraws};
+use stickbreak_core::classes::joining::{self, DrawnClusters, Members, Normals, Stopping};
+use stickbreak_core::partitions::bands::{self, DrawnBands};
+use stickbreak_core::partitions::kmeans::{Effort, ranked_kmeans};
+use stickbreak_core::partitions::point_partition::Loss;
+use stickbreak_core::partitions::{self, LabelDraws};
+use stickbreak_core::process;
 
 #[pyfunction]
 #[pyo3(signature = (labels, *, binder, start))]
@@ -24,7 +25,7 @@ pub fn point_partition<'py>(
     let (labels, start) = (labels.as_array(), start.as_ref().map(|start| start.as_array()));
     let loss = if binder { Loss::Binder } else { Loss::VariationOfInformation };
     let search =
-        || process::point_partition::point_partition(&LabelDraws::new(labels)?, loss, start);
+        || partitions::point_partition::point_partition(&LabelDraws::new(labels)?, loss, start);
     Ok(detached(py, search)?.into_pyarray(py))
 }
 
@@ -70,7 +71,7 @@ pub fn match_clusters<'py>(
     let (labels, partition) = (labels.as_array(), partition.as_array());
     let (atoms, weights) = (atoms.as_array(), weights.as_array());
     let matching = detached(py, || {
-        process::matching::match_clusters(
+        partitions::matching::match_clusters(
             &LabelDraws::new(labels)?,
             partition,
             atoms,
@@ -142,7 +143,7 @@ pub fn coclustering<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let labels = labels.as_array();
     let chances = interruptible(py, 1, |workers| {
-        workers.one(&|stop| process::coclustering::coclustering(labels, stop))
+        workers.one(&|stop| partitions::coclustering::coclustering(labels, stop))
     })?;
     Ok(chances.into_pyarray(py))
 }
@@ -165,7 +166,7 @@ pub fn most_frequent_partition<'py>(
     labels: PyReadonlyArray2<u32>,
 ) -> PyResult<(Bound<'py, PyArray1<u32>>, usize)> {
     let labels = labels.as_array();
-    let (partition, count) = detached(py, || process::most_frequent(labels))?;
+    let (partition, count) = detached(py, || partitions::most_frequent(labels))?;
     Ok((partition.into_pyarray(py), count))
 }
 

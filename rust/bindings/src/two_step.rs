@@ -4,8 +4,8 @@ use crate::call::{export, interruptible, translated};
 use crate::mixed_results::Fields;
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4};
 use pyo3::prelude::*;
+use stickbreak_core::classes::two_step::{DistalOutcome, Estimate, Response, TwoStep};
 use stickbreak_core::family::SampledFamily;
-use stickbreak_core::two_step::{DistalOutcome, Estimate, Response, TwoStep};
 
 #[derive(FromPyObject)]
 pub struct TwoStepArg<'py> {

@@ -1,8 +1,9 @@
 //! The numerics of stickbreak. Nothing here knows Python.
 //!
 //! `mixed`, `mixture`, `meta`, `conjugate`, `glm`, `loglinear`, `discriminant`, `hierarchy` and
-//! `two_step` are methods. The other modules are tools that know no method.
+//! `classes` are methods. The other modules are tools that know no method.
 
+pub mod classes;
 pub mod conjugate;
 pub mod discriminant;
 mod error;
@@ -18,12 +19,12 @@ pub mod mixture;
 mod newton;
 #[cfg(test)]
 mod oracle;
+pub mod partitions;
 pub mod pass_threads;
 pub mod prior;
 pub mod process;
 pub mod random;
 pub mod simd;
-pub mod two_step;
 pub mod workers;
 
 pub use error::{Error, Result};

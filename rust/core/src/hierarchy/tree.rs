@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::error::require;
-use crate::process::point_partition::by_falling_size;
+use crate::partitions::point_partition::by_falling_size;
 use ndarray::{Array2, ArrayView2};
 
 /// The clusters of two points become one.

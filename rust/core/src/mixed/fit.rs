@@ -1,6 +1,6 @@
 //! The entry point: data and priors in, each chain's draws out.
 
-use super::record::{Recorder, Weights};
+use super::chain::record::{Recorder, Weights};
 use super::{Checkpoint, Data, Draws, JointChain, Model, Moves, Specification};
 use crate::Result;
 use crate::error::require;

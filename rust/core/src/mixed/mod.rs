@@ -13,62 +13,47 @@
 //! The `outcome` shows the engine rows of this Gaussian form: the data themselves, rows that are
 //! exact given a latent value each, or an approximation. The group terms take turns, each with the
 //! others as an offset. Exact rows get the updates of `gibbs`, and on approximate ones `metropolis`
-//! uses those as proposals. `chain` lists the steps.
+//! uses those as proposals. `labels` moves the subjects between clusters, and `chain` lists the steps.
 //!
-//! Several such models can share the labels `c`: see `joint`. An event is one of them, a Poisson model
-//! of the pieces of each subject's time at risk.
+//! Several such models can share the labels `c`: see `chain::joint`. An event is one of them, a
+//! Poisson model of the pieces of each subject's time at risk.
 
-mod bends;
 mod chain;
-mod checkpoint;
-mod coefficient_prior;
 mod columns;
-mod draws;
-mod effect_prior;
 mod fit;
 mod gibbs;
-mod joint;
-mod likelihood;
+mod labels;
 pub mod maximum;
 mod metropolis;
 mod model;
 mod outcome;
 pub mod predictive;
-mod ratios;
-mod record;
-mod scoring;
-mod segments;
-mod spreads;
-mod start;
-mod state;
-mod subjects;
-mod term;
+mod subject;
 #[cfg(test)]
 mod tests;
-mod turn;
 
-pub use checkpoint::{Checkpoint, TermCheckpoint};
-pub use coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
+pub use chain::checkpoint::{Checkpoint, TermCheckpoint};
+pub use chain::draws::{Draws, TermDraws};
+pub use chain::joint::MOST_OUTCOMES;
 pub use columns::{Condensed, Nesting, Rows, condense};
-pub use draws::{Draws, TermDraws};
-pub use effect_prior::{EffectSpec, Ridge};
 pub use fit::{Settings, fit};
-pub use joint::MOST_OUTCOMES;
 pub use metropolis::MOVES;
+pub use model::coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
+pub use model::effect_prior::{EffectSpec, Ridge};
+pub use model::ratios::{CovarianceKind, MOST_SEPARATE, SpreadSpec};
+pub use model::term::{Mixture, TermPrior};
 pub use model::{Data, Moves, Specification, TermData};
 pub use outcome::{Correlation, Intervals, MOST_OCCASIONS, Structure};
-pub use ratios::{CovarianceKind, MOST_SEPARATE, SpreadSpec};
-pub use term::{Mixture, TermPrior};
 
 use chain::Chain;
-use effect_prior::{BaseMeasure, EffectPrior};
-use joint::{ByOutcome, JointChain};
+use chain::joint::{ByOutcome, JointChain};
+use chain::state::{Atom, Cluster, Common, State, TermState, padded};
+use chain::turn::{TermSpace, Turn};
+use labels::scoring::{Quadratics, Scorer};
 use model::Model;
-use ratios::Ratios;
-use scoring::{Quadratics, Scorer};
-use segments::Segments;
-use spreads::Centre;
-use state::{Atom, Cluster, Common, State, TermState, padded};
-use subjects::Subjects;
-use term::{Term, Widths};
-use turn::{TermSpace, Turn};
+use model::effect_prior::{BaseMeasure, EffectPrior};
+use model::ratios::Ratios;
+use model::segments::Segments;
+use model::term::{Term, Widths};
+use subject::Subjects;
+use subject::spreads::Centre;

@@ -9,7 +9,7 @@ use super::model::{MixtureModel, WithinPrior};
 use super::points::Points;
 use super::sums::Sums;
 use crate::Result;
-use crate::process::kmeans::{Effort, kmeans};
+use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::{Partition, Process};
 use ndarray::Array2;
 

@@ -17,7 +17,7 @@ use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
 
 use crate::linalg::{Dim, Matrix};
-use crate::mixed::likelihood::Loadings;
+use crate::mixed::subject::likelihood::Loadings;
 use crate::mixed::{Segments, Widths};
 use crate::simd::{
     Blocks, BlocksMut, LANES, Lanes, Level, Real, lane_dot, multiply_row, vectorised,

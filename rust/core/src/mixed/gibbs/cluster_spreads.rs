@@ -5,8 +5,8 @@
 
 use crate::linalg::{Dim, Matrix};
 use crate::mcmc::slice_step;
-use crate::mixed::effect_prior::Scatter;
-use crate::mixed::ratios::{CovarianceRatios, InverseGamma};
+use crate::mixed::model::effect_prior::Scatter;
+use crate::mixed::model::ratios::{CovarianceRatios, InverseGamma};
 use crate::mixed::{Chain, CovarianceKind, Ratios, TermState, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, vectorised};

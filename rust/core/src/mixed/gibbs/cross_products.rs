@@ -3,7 +3,7 @@
 use crate::linalg::gram::Gram;
 use crate::linalg::with_dim;
 use crate::mixed::columns::Statistics;
-use crate::mixed::spreads::SubjectSpreads;
+use crate::mixed::subject::spreads::SubjectSpreads;
 use crate::mixed::{Centre, TermState};
 use crate::simd::{
     Blocks, BlocksMut, LANES, Lanes, Real, memory, multiply_row, unrolled, vectorised,

@@ -1,7 +1,7 @@
 //! The subject effects `e_i`, given everything else.
 
 use crate::linalg::{MAX_DIM, with_dim};
-use crate::mixed::bends::{BendsPosterior, straighten};
+use crate::mixed::subject::spline_effects::{BendsPosterior, straighten};
 use crate::mixed::{Subjects, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};

@@ -2,7 +2,7 @@
 
 use crate::linalg::{Dim, Vector, with_dim};
 use crate::mixed::Turn;
-use crate::mixed::effect_prior::Scatter;
+use crate::mixed::model::effect_prior::Scatter;
 use crate::simd::{Lanes, Real, lane_dot, vectorised};
 use std::ops::Range;
 

@@ -1,32 +1,19 @@
 //! The updates of one term and of ω, given rows that are exactly Gaussian. Each has a file.
 
-mod allocation;
-mod broad_splits;
-mod cluster_kernel;
 mod cluster_spreads;
 mod coefficients;
 mod cross_products;
 mod departures;
 mod effects;
-mod heavy_atoms;
 mod hyperparameters;
 mod interweaving;
-mod joint_kernel;
-mod likelihood_table;
 mod ratio_walk;
 mod smoothing;
-mod splitter;
 mod variances;
 
-pub use allocation::{AllocationSpace, LabelMoves, Proposal};
-pub use cluster_kernel::Trials;
 pub use coefficients::JointDraw;
-pub use heavy_atoms::HeavyAtoms;
 pub use ratio_walk::RatioSpace;
-pub use variances::VarianceMove;
-pub use variances::log_density;
-#[cfg(test)]
-pub use {broad_splits::BroadSplits, cluster_kernel::ClusterKernel, likelihood_table::HeavyAtom};
+pub use variances::{VarianceMove, log_density};
 
 use super::Turn;
 use crate::Result;

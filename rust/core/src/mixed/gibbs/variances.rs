@@ -2,7 +2,7 @@
 
 use crate::linalg::{Dim, Matrix, with_dim};
 use crate::mcmc::Hamiltonian;
-use crate::mixed::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
+use crate::mixed::subject::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
 use crate::mixed::{Centre, Model, Subjects, Term, TermState, Turn};
 use crate::prior::{Covariance, VariancePrior};
 use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};

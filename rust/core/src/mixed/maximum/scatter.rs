@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::{is_positive, require};
 use crate::linalg::{MAX_DIM, check_dimension, with_dim};
 use crate::mixed::columns::Statistics;
-use crate::mixed::likelihood::Spread;
+use crate::mixed::subject::likelihood::Spread;
 use crate::mixed::{Rows, Widths};
 use crate::simd::{LANES, Lanes, Level, Real, lane_dot, vectorised};
 use ndarray::{Array2, Array3};

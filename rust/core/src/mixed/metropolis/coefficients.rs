@@ -5,7 +5,7 @@ use crate::Result;
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mcmc::acceptance_chance;
 use crate::mixed::Turn;
-use crate::mixed::bends::straighten;
+use crate::mixed::subject::spline_effects::straighten;
 use crate::simd::{Lanes, Real, vectorised};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;

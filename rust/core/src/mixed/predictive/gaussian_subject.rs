@@ -5,7 +5,7 @@ use super::population::{Component, Evidence, Place, Population};
 use crate::linalg::rotation::absorb;
 use crate::linalg::{Matrix, Vector};
 use crate::mixed::Structure;
-use crate::mixed::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
+use crate::mixed::subject::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
 use crate::random::Generator;
 
 pub struct GaussianSubject<'a, const Q: usize> {

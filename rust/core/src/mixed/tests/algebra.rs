@@ -5,7 +5,8 @@
 use super::oracle::{Design, Parameters};
 use super::setup::*;
 use crate::linalg::{Dim, MAX_DIM};
-use crate::mixed::gibbs::{ClusterKernel, log_density};
+use crate::mixed::gibbs::log_density;
+use crate::mixed::labels::ClusterKernel;
 use crate::mixed::model::Model;
 
 use crate::mixed::tests::oracle::coefficients::coefficient_moments;

@@ -4,7 +4,7 @@
 use super::oracle::Design;
 use super::setup::*;
 use crate::linalg::Dim;
-use crate::mixed::gibbs::{BroadSplits, HeavyAtom};
+use crate::mixed::labels::{BroadSplits, HeavyAtom};
 use crate::mixed::{Chain, Moves, State, Turn};
 use crate::random::Generator;
 

@@ -5,7 +5,7 @@ use super::geweke_outcomes::{assert_kept, curved_counts, dpm, normal};
 use super::setup::{DIRICHLET, apart, finite};
 use super::simulation::{Law, Simulation};
 use crate::mixed::Specification;
-use crate::mixed::turn::Turn;
+use crate::mixed::chain::turn::Turn;
 
 fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
     assert_kept(Simulation::new(Law::Poisson, priors), 0.0, &|chain| {

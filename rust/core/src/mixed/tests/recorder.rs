@@ -6,7 +6,7 @@
 use super::oracle::{Design, Parameters};
 use super::setup::*;
 use crate::mixed::Moves;
-use crate::mixed::record::Recorder;
+use crate::mixed::chain::record::Recorder;
 use crate::oracle::dense::outer;
 use crate::oracle::labels::next_chances;
 use crate::oracle::tally::Tally;

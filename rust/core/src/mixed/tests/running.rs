@@ -9,7 +9,7 @@ use super::simulation::{Errors, Law, Simulation, settings};
 use crate::family::Noise;
 use crate::mcmc::Schedule;
 use crate::mixed::chain::Chain;
-use crate::mixed::state::State;
+use crate::mixed::chain::state::State;
 use crate::mixed::{
     Checkpoint, Data, Draws, JointChain, Moves, Settings, Specification, TermDraws, fit,
 };

@@ -4,8 +4,8 @@ use super::oracle::{self, Parameters};
 use crate::family::{Noise, SampledFamily};
 use crate::mcmc::Schedule;
 use crate::mixed::chain::Chain;
+use crate::mixed::chain::state::State;
 use crate::mixed::model::Model;
-use crate::mixed::state::State;
 use crate::mixed::{
     Correlation, Data, Intervals, Moves, Nesting, Settings, Specification, Structure, TermData,
     TermPrior,

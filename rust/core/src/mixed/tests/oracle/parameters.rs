@@ -4,8 +4,8 @@ use super::coefficients::coefficient_moments;
 use super::{Design, OwnSpread};
 use crate::linalg::{Dim, MAX_DIM};
 use crate::mixed::chain::Chain;
+use crate::mixed::chain::state::{State, padded};
 use crate::mixed::model::Model;
-use crate::mixed::state::{State, padded};
 use crate::mixed::{
     Cluster, CovarianceKind, EffectPrior, EffectSpec, Ratios, Specification, Term, TermPrior,
 };

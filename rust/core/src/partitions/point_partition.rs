@@ -4,10 +4,11 @@
 //! both losses are `Σ f(n_a) + Σ f(m_b) − 2 Σ f(n_ab)`: `f(x) = x log x` gives n times the
 //! variation of information, and `f(x) = x²` twice Binder's loss.
 
+use super::LabelDraws;
 use super::label_draws::count_clusters;
-use super::{LabelDraws, Partition};
 use crate::Result;
 use crate::error::require;
+use crate::process::Partition;
 use ndarray::{Array2, ArrayView1};
 
 /// So many draws are scored as candidates, and the best few of them are refined.

@@ -1,8 +1,8 @@
 //! The spread that holds for a cluster, or for each subject of a block: the centre times the ratios.
 
-use super::likelihood::Spread;
-use super::{Cluster, Common, Ratios, Term, TermState};
 use crate::linalg::{Dim, Matrix};
+use crate::mixed::subject::likelihood::Spread;
+use crate::mixed::{Cluster, Common, Ratios, Term, TermState};
 use crate::simd::{LANES, Lanes, Real};
 use std::ops::Range;
 

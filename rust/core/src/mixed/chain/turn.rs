@@ -1,10 +1,11 @@
 //! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
 
-use super::columns::Readers;
-use super::gibbs::{AllocationSpace, HeavyAtoms, JointDraw, RatioSpace, Trials, VarianceMove};
-use super::metropolis::Proposals;
-use super::outcome::WorkingRows;
-use super::{BaseMeasure, Centre, Common, Model, Segments, Subjects, Term, TermState};
+use crate::mixed::columns::Readers;
+use crate::mixed::gibbs::{JointDraw, RatioSpace, VarianceMove};
+use crate::mixed::labels::{AllocationSpace, HeavyAtoms, Trials};
+use crate::mixed::metropolis::Proposals;
+use crate::mixed::outcome::WorkingRows;
+use crate::mixed::{BaseMeasure, Centre, Common, Model, Segments, Subjects, Term, TermState};
 use crate::random::Generator;
 use std::sync::Arc;
 

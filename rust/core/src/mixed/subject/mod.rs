@@ -1,8 +1,12 @@
 //! What a chain derives from each subject's statistics, and the passes that refresh it.
 
-use super::columns::Statistics;
-use super::{Atom, Quadratics, Segments, Term, TermState};
+pub mod likelihood;
+pub mod spline_effects;
+pub mod spreads;
+
 use crate::linalg::MAX_DIM;
+use crate::mixed::columns::Statistics;
+use crate::mixed::{Atom, Quadratics, Segments, Term, TermState};
 use crate::simd::memory::prefetch;
 use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
 use std::sync::Arc;

@@ -1,10 +1,10 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use super::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
 use crate::linalg::dense::{Information, Solver, cholesky};
+use crate::mixed::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
+use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::Partition;
-use crate::process::kmeans::{Effort, kmeans};
 use crate::random::Generator;
 use crate::{Error, Result};
 use ndarray::{Array2, Axis, concatenate};
@@ -28,7 +28,7 @@ const LEAST_SAVING: usize = 4;
 
 impl State {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
-    pub(super) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
+    pub(in crate::mixed) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
         let (mut guess, prior) = (|| 0.5 * rng.normal().exp(), &model.coefficients);
         let terms = model.terms.iter().map(|term| TermState::dispersed(term, &mut guess)).collect();
         let (shape, rho, level_variances) = model.outcome.start();
@@ -90,7 +90,7 @@ impl TermState {
 }
 
 impl JointChain<'_> {
-    pub(super) fn find_start(&mut self) -> Result<()> {
+    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
         if !self.outcomes[0].model.shares_labels {
             return self.outcomes[0].find_start();
         }
@@ -130,7 +130,7 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
 
 impl Chain<'_> {
     /// Large data starts from the end of short runs on samples of its subjects.
-    pub(super) fn find_start(&mut self) -> Result<()> {
+    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
         // A sample can miss the only subjects that determine a coefficient.
         let reached = self.run_stages().ok().flatten();
         self.start_from(reached)

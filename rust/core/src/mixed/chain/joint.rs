@@ -3,10 +3,10 @@
 //! Given the labels the outcomes are independent, so each makes its own sweep. They meet in the middle
 //! of it, where the labels move under the product of their likelihoods.
 
-use super::gibbs::LabelMoves;
-use super::{Chain, Model, State};
 use crate::Result;
 use crate::error::require;
+use crate::mixed::labels::LabelMoves;
+use crate::mixed::{Chain, Model, State};
 use crate::process::{Covariates, MembershipLogit};
 use crate::random::Generator;
 use arrayvec::ArrayVec;

@@ -1,12 +1,12 @@
 //! One group term of the model: its priors, its columns and its subjects' statistics.
 
-use super::columns::{Statistics, TermColumns};
-use super::effect_prior::{EffectPrior, EffectSpec};
-use super::ratios::{CovarianceKind, RatioPrior, SpreadSpec};
-use super::{Moves, Rows, Segments};
 use crate::Result;
 use crate::error::require;
 use crate::linalg::check_dimension;
+use crate::mixed::columns::{Statistics, TermColumns};
+use crate::mixed::model::effect_prior::{EffectPrior, EffectSpec};
+use crate::mixed::model::ratios::{CovarianceKind, RatioPrior, SpreadSpec};
+use crate::mixed::{Moves, Rows, Segments};
 use crate::prior::PositivePrior;
 use crate::process::Process;
 use crate::simd::LANES;

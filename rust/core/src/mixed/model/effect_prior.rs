@@ -28,7 +28,7 @@ pub struct EffectSpec {
 }
 
 impl EffectSpec {
-    pub(super) fn none() -> Self {
+    pub(in crate::mixed) fn none() -> Self {
         let empty = || Array2::zeros((0, 0));
         CovarianceSpec { prior: CovariancePrior::Fixed(empty()), basis: empty() }.into()
     }

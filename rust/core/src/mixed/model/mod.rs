@@ -1,11 +1,17 @@
 //! The data and priors as they come in, and the immutable model that all chains share.
 
-use super::columns::SharedColumns;
-use super::outcome::Outcome;
-use super::{CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPrior};
+pub mod coefficient_prior;
+pub mod effect_prior;
+pub mod ratios;
+pub mod segments;
+pub mod term;
+
 use crate::Result;
 use crate::error::require;
 use crate::family::SampledFamily;
+use crate::mixed::columns::SharedColumns;
+use crate::mixed::outcome::Outcome;
+use crate::mixed::{CoefficientPrior, Intervals, Nesting, Rows, Structure, Term, TermPrior};
 use crate::pass_threads::PassThreads;
 use crate::prior::{PositivePrior, VariancePrior};
 use crate::simd::Level;

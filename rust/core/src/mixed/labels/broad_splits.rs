@@ -8,8 +8,8 @@
 use super::likelihood_table::HeavyAtom;
 use super::splitter::Splitter;
 use crate::linalg::{Dim, Matrix, Vector};
-use crate::mixed::likelihood::{Loadings, Spread, SubjectLikelihood};
-use crate::mixed::scoring::quadratic_at;
+use crate::mixed::labels::scoring::quadratic_at;
+use crate::mixed::subject::likelihood::{Loadings, Spread, SubjectLikelihood};
 use crate::mixed::{Atom, Common, Subjects, Term, TermState};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};

@@ -1,8 +1,16 @@
 //! One outcome's part of a chain: its state, its scratch space and its sweep.
 
-use super::outcome::{Predictors, WorkingRows};
-use super::{Model, State, TermSpace, Turn};
+pub mod checkpoint;
+pub mod draws;
+pub mod joint;
+pub mod record;
+mod start;
+pub mod state;
+pub mod turn;
+
 use crate::Result;
+use crate::mixed::outcome::{Predictors, WorkingRows};
+use crate::mixed::{Model, State, TermSpace, Turn};
 use crate::random::Generator;
 use crate::simd::{Level, vectorised};
 

@@ -18,7 +18,7 @@ use super::likelihood_table::{HeavyAtom, LikelihoodTable};
 use super::splitter::Splitter;
 use crate::Result;
 use crate::linalg::{Dim, Matrix, with_dim};
-use crate::mixed::ratios::RatioPrior;
+use crate::mixed::model::ratios::RatioPrior;
 use crate::mixed::{
     BaseMeasure, Cluster, Mixture, Model, Ratios, Scorer, Subjects, Term, TermState, Turn, padded,
 };

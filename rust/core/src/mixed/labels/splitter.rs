@@ -6,7 +6,7 @@
 
 use super::likelihood_table::HeavyAtom;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
-use crate::mixed::ratios::{Coordinate, RatioPrior};
+use crate::mixed::model::ratios::{Coordinate, RatioPrior};
 use crate::mixed::{Cluster, Ratios, padded};
 use crate::random::Generator;
 use std::f64::consts::TAU;

@@ -5,8 +5,8 @@
 //! without bends, that rest has the mean `H'V_i⁻¹t_i`, and its covariance has the root
 //! `I − H'L⁻ᵀ(L + L0)⁻¹H` (Andrews, 1968). So no matrix is larger than the triangle.
 
-use super::likelihood::{Loadings, Spread};
 use crate::linalg::{Matrix, Vector};
+use crate::mixed::subject::likelihood::{Loadings, Spread};
 use crate::simd::{Lanes, Real};
 
 pub struct BendsPosterior<'a, const Q: usize> {

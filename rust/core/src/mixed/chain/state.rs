@@ -1,8 +1,8 @@
 //! All that one sweep hands to the next. Latent values and weights are drawn afresh in each.
 
-use super::Ratios;
-use super::outcome::Dependence;
 use crate::linalg::MAX_DIM;
+use crate::mixed::Ratios;
+use crate::mixed::outcome::Dependence;
 use crate::process::Partition;
 use crate::simd::Blocks;
 use crate::{Error, Result};

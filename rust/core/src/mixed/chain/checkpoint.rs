@@ -1,9 +1,9 @@
 //! Where a chain stopped: all that it needs to go on as if it had not.
 
-use super::record::{Recorder, SubjectSums};
-use super::{Chain, Cluster, Ratios, Turn, padded};
 use crate::Result;
 use crate::error::{is_positive, require};
+use crate::mixed::chain::record::{Recorder, SubjectSums};
+use crate::mixed::{Chain, Cluster, Ratios, Turn, padded};
 use crate::process::{MembershipLogit, Partition};
 use crate::random::Generator;
 
@@ -72,7 +72,7 @@ fn copy(from: &[f64], into: &mut [f64]) -> Result<()> {
 }
 
 impl Checkpoint {
-    pub(super) fn take(
+    pub(in crate::mixed) fn take(
         (chain, logit): (&Chain, Option<&MembershipLogit>),
         recorder: &Recorder,
         sweeps: usize,
@@ -107,7 +107,7 @@ impl Checkpoint {
         }
     }
 
-    pub(super) fn restore(
+    pub(in crate::mixed) fn restore(
         &self,
         (chain, logit): (&mut Chain, Option<&mut MembershipLogit>),
         recorder: &mut Recorder,

@@ -10,10 +10,10 @@
 //! By Bartlett's decomposition, the entries of `K_h⁻¹` are independent. With the logarithms of the
 //! other ratios they make up a *position*, on which the Metropolis moves are made.
 
-use super::Widths;
 use crate::Result;
 use crate::error::require;
 use crate::linalg::{Dim, Matrix, with_dim};
+use crate::mixed::Widths;
 use crate::random::Generator;
 use libm::lgamma;
 use std::f64::consts::TAU;

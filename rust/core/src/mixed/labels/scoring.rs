@@ -1,8 +1,8 @@
 //! A block's log-likelihoods under any cluster, as the moves of the labels ask for them.
 
-use super::likelihood::Spread;
-use super::{Atom, Centre, Cluster, Ratios, Segments, Subjects};
 use crate::linalg::{MAX_DIM, with_dim};
+use crate::mixed::subject::likelihood::Spread;
+use crate::mixed::{Atom, Centre, Cluster, Ratios, Segments, Subjects};
 use crate::simd::{Blocks, Lanes, LogProduct, Real, lane_dot, multiply_row, unrolled, vectorised};
 use std::ops::Range;
 

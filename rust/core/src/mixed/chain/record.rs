@@ -1,11 +1,11 @@
 //! Turning a chain's state into a reported draw, without touching that state or its random stream.
 
-use super::subjects::gather_atoms;
-use super::{
+use crate::linalg::{Dim, MAX_DIM, Matrix, with_dim};
+use crate::mixed::subject::gather_atoms;
+use crate::mixed::{
     Atom, Centre, Chain, Draws, EffectPrior, Mixture, Model, Ratios, Term, TermDraws, TermState,
     padded,
 };
-use crate::linalg::{Dim, MAX_DIM, Matrix, with_dim};
 
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes, Real, unrolled, vectorised};

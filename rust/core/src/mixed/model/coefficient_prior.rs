@@ -37,7 +37,7 @@ pub struct Hierarchy {
 }
 
 impl CoefficientPrior {
-    pub(super) fn check(&self, size: usize) -> Result<()> {
+    pub(in crate::mixed) fn check(&self, size: usize) -> Result<()> {
         let fits = self.precision.dim() == (size, size)
             && self.shift.len() == size
             && self.precision.iter().chain(&self.shift).all(|x| x.is_finite())
@@ -53,7 +53,7 @@ impl CoefficientPrior {
     }
 
     /// Multiplies `gaussian` by all of the prior but the smooths' ridges.
-    pub(super) fn add_to(&self, gaussian: &mut Information, hierarchy_variances: &[f64]) {
+    pub(in crate::mixed) fn add_to(&self, gaussian: &mut Information, hierarchy_variances: &[f64]) {
         for ((i, j), entry) in self.precision.indexed_iter() {
             gaussian.precision[(j, i)] += entry;
         }
@@ -85,7 +85,12 @@ impl Hierarchy {
     }
 
     /// Draws μ given ω and v, then returns v given both.
-    pub(super) fn update(&self, variance: f64, coefficients: &[f64], rng: &mut Generator) -> f64 {
+    pub(in crate::mixed) fn update(
+        &self,
+        variance: f64,
+        coefficients: &[f64],
+        rng: &mut Generator,
+    ) -> f64 {
         let (count, coefficients) = (self.origin.len(), ArrayView1::from(coefficients));
         let values = (0..count).map(|k| self.origin[k] + self.loadings.row(k).dot(&coefficients));
         let weight = self.mean_variance / (variance + count as f64 * self.mean_variance);
