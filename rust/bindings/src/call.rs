@@ -51,11 +51,20 @@ pub fn interruptible<T: Send>(
     stopped_by.map_or(made, Err)
 }
 
-/// Moves every field of a struct of arrays into a dict, but for any that is set aside.
+/// Moves every field of a struct of arrays into a dict, but for any that is set aside. With `; ..`
+/// it moves only the fields that are named.
 macro_rules! export {
     ($py:expr, $value:expr, $kind:ident: $($field:ident)* $(; $other:ident => $aside:ident)?) => {{
-        let ($kind { $($field,)* $($other: other)? }, arrays) = ($value, pyo3::types::PyDict::new($py));
+        let $kind { $($field,)* $($other: other)? } = $value;
         $($aside = other;)?
+        export!(@dict $py, $($field)*)
+    }};
+    ($py:expr, $value:expr, $kind:ident: $($field:ident)*; ..) => {{
+        let $kind { $($field,)* .. } = $value;
+        export!(@dict $py, $($field)*)
+    }};
+    (@dict $py:expr, $($field:ident)*) => {{
+        let arrays = pyo3::types::PyDict::new($py);
         $(arrays.set_item(stringify!($field), $field.into_pyarray($py))?;)*
         arrays
     }};

@@ -19,7 +19,7 @@ pub fn class_moments<'py>(
 ) -> PyResult<(Table<'py>, Tables<'py>)> {
     let (rows, labels) = (rows.as_array(), labels.as_slice()?);
     let (means, scatters) =
-        detached(py, || discriminant::class_moments(rows, labels, classes, (separate, full)))?;
+        detached(py, || discriminant::class_moments(rows, labels, classes, separate, full))?;
     Ok((means.into_pyarray(py), scatters.into_pyarray(py)))
 }
 

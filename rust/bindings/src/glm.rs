@@ -97,7 +97,7 @@ pub fn maximise_likelihood<'py>(
     threads: usize,
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
     let (start, problem) = (problem.start.as_ref().map(|start| start.as_array()), problem.view());
-    let found = match &likelihood {
+    let fitted = match &likelihood {
         LikelihoodArg::MultinomialResponse(MultinomialArg { count, labels, weights, shares }) => {
             let classes = MultinomialResponse {
                 count: *count,
@@ -113,7 +113,7 @@ pub fn maximise_likelihood<'py>(
                 .map(|(fit, family)| (fit, shape_of(family)))
         }
     };
-    found.map(|(solution, shape)| export(py, solution, shape)).transpose()
+    fitted.map(|(solution, shape)| export(py, solution, shape)).transpose()
 }
 
 pub fn shape_of(family: Family) -> Option<f64> {

@@ -33,8 +33,8 @@ impl LinearMixedArg<'_> {
 type Estimate<'py> = (Fields<'py>, (f64, f64, bool));
 
 fn export_estimate(py: Python<'_>, estimate: LinearEstimate) -> PyResult<Estimate<'_>> {
-    let measures;
-    let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; measures => measures);
+    let measures = (estimate.log_likelihood, estimate.error_variance, estimate.has_converged);
+    let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; ..);
     Ok((arrays, measures))
 }
 
@@ -87,10 +87,12 @@ pub struct LatentClassesArg<'py> {
 
 impl LatentClassesArg<'_> {
     fn build(&self, py: Python) -> PyResult<LatentClasses> {
-        let (rows, covariates) = ((self.rows.view(), self.n_effects), self.covariates.as_array());
+        let rows = self.rows.view();
+        let n_effects = self.n_effects;
+        let covariates = self.covariates.as_array();
         let (free, places) =
             (self.free.clone(), self.places.as_array().mapv(|place| place as usize));
-        detached(py, || LatentClasses::new(rows, covariates, free, places))
+        detached(py, || LatentClasses::new(rows, n_effects, covariates, free, places))
     }
 }
 
@@ -106,10 +108,10 @@ pub fn search_latent_classes<'py>(
         given.build(py)?,
         earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array())),
     );
-    let found = interruptible(py, threads, |workers| {
-        model.search(earlier, (starts.0, &starts.1), workers)
-    })?;
-    Ok(export!(py, found, Search: tables logs have_converged))
+    let (seed, numbers) = starts;
+    let ends =
+        interruptible(py, threads, |workers| model.search(earlier, seed, &numbers, workers))?;
+    Ok(export!(py, ends, Search: tables logs have_converged))
 }
 
 #[pyfunction]

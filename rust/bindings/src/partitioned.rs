@@ -110,10 +110,11 @@ pub fn maximise_by_queries<'py>(
         })
     };
     let start = problem.start.as_ref().map(|start| start.as_array());
-    let found = Family::named(&given.distribution, given.shape.unwrap_or(1.0)).and_then(|family| {
-        let mut fitter = RegressionFitter::new(family, given.link.parse()?, ask_rows)?;
-        fitter.fit(&problem.view(), start, given.shape.is_none())
-    });
-    let found = found.map_err(|error| raised.unwrap_or_else(|| translated(error)))?;
-    found.map(|(solution, family)| export(py, solution, shape_of(family))).transpose()
+    let fitted =
+        Family::named(&given.distribution, given.shape.unwrap_or(1.0)).and_then(|family| {
+            let mut fitter = RegressionFitter::new(family, given.link.parse()?, ask_rows)?;
+            fitter.fit(&problem.view(), start, given.shape.is_none())
+        });
+    let fitted = fitted.map_err(|error| raised.unwrap_or_else(|| translated(error)))?;
+    fitted.map(|(solution, family)| export(py, solution, shape_of(family))).transpose()
 }

@@ -96,9 +96,11 @@ impl ResponseDrawsArg<'_> {
         let scale =
             self.scale.as_ref().map(|ScaleRowsArg { intervals, limits, is_whole, levels }| {
                 ScaleDraws::new(
-                    (intervals.view(), self.transformation.as_array()),
+                    intervals.view(),
+                    self.transformation.as_array(),
                     limits.as_array(),
-                    (*is_whole, levels.as_array()),
+                    *is_whole,
+                    levels.as_array(),
                 )
             });
         Ok(ResponseDraws {
@@ -300,9 +302,9 @@ pub fn class_densities<'py>(
     threads: usize,
 ) -> PyResult<Table<'py>> {
     let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
-    let classes = (owners.as_array(), k);
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |workers| {
-        predictive::class_densities(&visits, &memberships, classes, workers)
+        predictive::class_densities(&visits, &memberships, owners, k, workers)
     })?;
     Ok(table.into_pyarray(py))
 }
@@ -316,9 +318,10 @@ pub fn class_derivatives<'py>(
     columns: Vec<usize>,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, classes) = (visits.view()?, (owners.as_array(), k));
+    let visits = visits.view()?;
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |workers| {
-        predictive::class_derivatives(&visits, classes, &columns, workers)
+        predictive::class_derivatives(&visits, owners, k, &columns, workers)
     })?;
     Ok(table.into_pyarray(py))
 }
@@ -331,9 +334,9 @@ pub fn digest_log_likelihoods<'py>(
     threads: usize,
 ) -> PyResult<Table<'py>> {
     let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
-    let wanted = (if pointwise.by_subject { Unit::Subject } else { Unit::Row }, digest.into());
+    let unit = if pointwise.by_subject { Unit::Subject } else { Unit::Row };
     let table = interruptible(py, threads, |workers| {
-        predictive::log_likelihoods(&visits, &memberships, wanted, workers)
+        predictive::log_likelihoods(&visits, &memberships, unit, digest.into(), workers)
     })?;
     Ok(table.into_pyarray(py))
 }

@@ -76,7 +76,7 @@ pub fn sample_custom<'py>(
     let (callbacks, Settings { schedule, seed, .. }) =
         (Callbacks { target, raised: OnceLock::new() }, (&settings).into());
     let (chains, stopped_by) = watched(py, settings.threads, Some(&progress), |workers| {
-        custom::sample(&callbacks, kernel, starts, (schedule, seed), workers)
+        custom::sample(&callbacks, kernel, starts, schedule, seed, workers)
     });
     let chains = callbacks.raised.into_inner().map_or(chains, Err)?.into_iter();
     let chains =
@@ -104,7 +104,7 @@ pub fn sample_normal<'py>(
     let model = conjugate::Independent { count: model.count, mean, precision, df: model.df, scale };
     let Settings { schedule, seed, chains, .. } = (&settings).into();
     let chains = interruptible(py, settings.threads, |w| {
-        conjugate::sample(&model, chains, (schedule, seed), w)
+        conjugate::sample(&model, chains, schedule, seed, w)
     })?;
     Ok(chains.into_iter().map(|draws| draws.into_pyarray(py)).collect())
 }

@@ -37,7 +37,8 @@ struct NormalChain {
 pub fn sample(
     model: &Independent,
     chains: usize,
-    (schedule, seed): (Schedule, u64),
+    schedule: Schedule,
+    seed: u64,
     workers: &mut Workers,
 ) -> Result<Vec<Vec<f64>>> {
     let dim = Dim::<MAX_DIM>::of(check_dimension(model.mean.len())?);

@@ -19,7 +19,8 @@ pub fn class_moments(
     rows: ArrayView2<f64>,
     labels: &[u32],
     classes: usize,
-    (separate, full): (bool, bool),
+    separate: bool,
+    full: bool,
 ) -> Result<(Array2<f64>, Array3<f64>)> {
     require(
         labels.len() == rows.nrows() && labels.iter().all(|&label| (label as usize) < classes),
@@ -103,7 +104,8 @@ impl ClassCovariance {
     /// `removed` has c and the row's gap to its class's mean.
     fn new(
         spread: &ClassSpread,
-        (shrinkage, target): (f64, f64),
+        shrinkage: f64,
+        target: f64,
         removed: Option<(f64, ArrayView1<f64>)>,
     ) -> Self {
         let factor = (1.0 - shrinkage) / (spread.df - f64::from(removed.is_some())).max(1.0);
@@ -167,9 +169,12 @@ impl Classes<'_> {
             .spreads
             .iter()
             .fold((0.0, 0.0), |(trace, df), spread| (trace + spread.values.sum(), df + spread.df));
-        let whole = (self.shrinkage, trace / (df * width as f64));
-        let fitted: Vec<_> =
-            self.spreads.iter().map(|spread| ClassCovariance::new(spread, whole, None)).collect();
+        let target = trace / (df * width as f64);
+        let fitted: Vec<_> = self
+            .spreads
+            .iter()
+            .map(|spread| ClassCovariance::new(spread, self.shrinkage, target, None))
+            .collect();
         let (table, side) =
             (Array2::zeros((rows.nrows(), classes)), if with_products { classes } else { 0 });
         let mut scores = Scores {
@@ -194,14 +199,13 @@ impl Classes<'_> {
                 let refitted = class.filter(|&class| self.sizes[class] > 1.0).map(|class| {
                     let (growth, gap) =
                         (self.sizes[class] / (self.sizes[class] - 1.0), gaps[class].clone());
-                    let target = (
-                        self.shrinkage,
-                        (trace - growth * gap.dot(&gap)) / ((df - 1.0).max(1.0) * width as f64),
-                    );
+                    let target =
+                        (trace - growth * gap.dot(&gap)) / ((df - 1.0).max(1.0) * width as f64);
                     gaps[class] *= growth;
                     let refit = |(number, spread)| {
                         ClassCovariance::new(
                             spread,
+                            self.shrinkage,
                             target,
                             (shared || number == class).then(|| (growth, gap.view())),
                         )

@@ -57,8 +57,9 @@ pub fn climb(
             (there.log.is_finite() && there.log >= here.log - 1e-12 * here.log.abs())
                 .then_some((next, there))
         });
-        let is_stuck = better.map(|found| (at, here) = found).is_none();
-        if has_converged || is_stuck {
+        let Some(better) = better else { break };
+        (at, here) = better;
+        if has_converged {
             break;
         }
     }

@@ -7,18 +7,37 @@
 
 use ndarray::{Array1, ArrayView1, ArrayView2, ArrayView3, Axis};
 
-/// Slices stay below a distance of the first plus the second over the root of their size.
-const SLICE_DISTANCE: (f64, f64) = (2.85, 6.0);
-/// Up to so much more where the members scatter more than the model says, which it does in slices.
-const MOST_FOR_EXCESS: f64 = 1.0;
-/// So much more for each of the two that is a chain of slices already, among whose many borders
-/// some are wide by chance.
-const FOR_A_CHAIN: f64 = 0.8;
+/// Slices of `n` members each lie at a distance of `d < 2.85 + 6/√n` standard deviations.
+const SLICE_DISTANCE: SliceDistance = SliceDistance { in_large_samples: 2.85, sampling_error: 6.0 };
+/// The most that is added to `d` where the members scatter more than the model says, as in slices.
+const MAX_EXCESS_ALLOWANCE: f64 = 1.0;
+/// Added to `d` for each of the two that is a chain of slices already, among whose many borders
+/// some happen to be wide.
+const CHAIN_ALLOWANCE: f64 = 0.8;
 /// A set with less than this share of the subjects of those on both sides is a gap itself.
-const VALLEY: f64 = 1.0 / 3.0;
+const VALLEY_SHARE: f64 = 1.0 / 3.0;
 /// Sets that overlap less than this share of what their means explain differ in more than those.
-const EXPLAINED: f64 = 0.6;
-const LEAST_MEMBERS: f64 = 8.0;
+const MIN_EXPLAINED_OVERLAP: f64 = 0.6;
+/// Fewer members say nothing of how they scatter.
+const MIN_MEMBERS: f64 = 8.0;
+
+struct SliceDistance {
+    in_large_samples: f64,
+    sampling_error: f64,
+}
+
+/// Two sets, and by how much they lie further apart than slices would.
+struct Border {
+    sets: (usize, usize),
+    margin: f64,
+}
+
+/// Slices that have been linked.
+struct Chain {
+    largest_slice: f64,
+    /// What its length adds to the allowed margin.
+    allowance: f64,
+}
 
 /// By cluster: its atom, and sums over its members of the derivatives of their log densities by it.
 #[derive(Clone, Copy)]
@@ -65,9 +84,10 @@ impl Members<'_> {
         let explained =
             0.5 * (-modelled.powi(2) / 8.0).exp() / (1.0 + modelled.powi(2) / 5.0).sqrt();
         let size = 2.0 / sets.map(|set| self.count(set).recip()).iter().sum::<f64>();
-        let excess = (2.0 * (modelled / seen - 1.0)).clamp(0.0, MOST_FOR_EXCESS);
-        let margin = seen - SLICE_DISTANCE.0 - SLICE_DISTANCE.1 / size.sqrt() - excess;
-        (overlap >= EXPLAINED * explained && margin.is_finite()).then_some(margin)
+        let excess = (2.0 * (modelled / seen - 1.0)).clamp(0.0, MAX_EXCESS_ALLOWANCE);
+        let SliceDistance { in_large_samples, sampling_error } = SLICE_DISTANCE;
+        let margin = seen - in_large_samples - sampling_error / size.sqrt() - excess;
+        (overlap >= MIN_EXPLAINED_OVERLAP * explained && margin.is_finite()).then_some(margin)
     }
 
     /// The joins that put slices back together, closest first. A joined set keeps the first number.
@@ -77,33 +97,34 @@ impl Members<'_> {
         overlap: impl Fn((usize, usize)) -> f64,
     ) -> Vec<(usize, usize)> {
         let sizes: Vec<_> = sets.iter().map(|set| self.count(set)).collect();
-        let large: Vec<_> = (0..sets.len()).filter(|&a| sizes[a] >= LEAST_MEMBERS).collect();
-        let mut borders: Vec<_> = pairs(&large)
-            .filter_map(|(a, b)| Some((self.margin([&sets[a], &sets[b]], overlap((a, b)))?, a, b)))
-            .filter(|border| border.0 < 2.0 * FOR_A_CHAIN)
-            .collect();
-        borders.sort_by(|x, y| x.0.total_cmp(&y.0));
-        let (mut chains, mut links) = (Vec::from_iter(0..sets.len()), Vec::new());
+        let large: Vec<_> = (0..sets.len()).filter(|&a| sizes[a] >= MIN_MEMBERS).collect();
+        let border = |(a, b): (usize, usize)| {
+            let margin = self.margin([&sets[a], &sets[b]], overlap((a, b)))?;
+            (margin < 2.0 * CHAIN_ALLOWANCE).then_some(Border { sets: (a, b), margin })
+        };
+        let mut borders: Vec<_> = pairs(&large).filter_map(border).collect();
+        borders.sort_by(|x, y| x.margin.total_cmp(&y.margin));
+        let mut chains = Vec::from_iter(0..sets.len());
+        let mut links = Vec::new();
         loop {
-            // A chain's largest slice, and what its length adds to the allowed margin.
-            let describe = |set: usize| {
-                let slices =
-                    || large.iter().filter(|&&a| chains[a] == chains[set]).map(|&a| sizes[a]);
-                let peak = slices().fold(0.0, f64::max);
-                (
-                    peak,
-                    FOR_A_CHAIN
-                        * f64::from(slices().filter(|&size| size >= VALLEY * peak).count() > 1),
-                )
+            let chain_of = |set: usize| {
+                let slices = large.iter().filter(|&&a| chains[a] == chains[set]).map(|&a| sizes[a]);
+                let largest_slice = slices.clone().fold(0.0, f64::max);
+                let length = slices.filter(|&size| size >= VALLEY_SHARE * largest_slice).count();
+                Chain { largest_slice, allowance: if length > 1 { CHAIN_ALLOWANCE } else { 0.0 } }
             };
-            let is_link = |&&(margin, a, b): &&(f64, usize, usize)| {
-                chains[a] != chains[b] && {
-                    let [first, second] = [a, b].map(describe);
-                    margin < first.1 + second.1
-                        && sizes[a].min(sizes[b]) >= VALLEY * first.0.min(second.0)
+            let is_link = |&&Border { sets: (a, b), margin }: &&Border| {
+                if chains[a] == chains[b] {
+                    return false;
                 }
+                let [first, second] = [a, b].map(chain_of);
+                let lower_peak = first.largest_slice.min(second.largest_slice);
+                margin < first.allowance + second.allowance
+                    && sizes[a].min(sizes[b]) >= VALLEY_SHARE * lower_peak
             };
-            let Some(&(_, a, b)) = borders.iter().find(is_link) else { return links };
+            let Some(&Border { sets: (a, b), .. }) = borders.iter().find(is_link) else {
+                return links;
+            };
             let (kept, ended) = (chains[a], chains[b]);
             chains.iter_mut().filter(|chain| **chain == ended).for_each(|chain| *chain = kept);
             links.push((kept, ended));

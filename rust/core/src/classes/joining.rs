@@ -18,12 +18,22 @@ use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 use std::ops::Range;
 
-/// Two sets are one class from the second overlap on, and need no dip below the first.
-const OVERLAPS: (f64, f64) = (0.02, 0.15);
-/// In between, their dip must be below the one beside the first overlap that they stay under. Two
-/// equal normal classes have an overlap of 0.08 at a distance of 3.2 standard deviations.
-const BORDERS: [(f64, f64); 2] = [(0.08, 0.65), (OVERLAPS.1, 0.5)];
+/// Two sets that overlap less are distinct, and need no dip.
+const MIN_OVERLAP: f64 = 0.02;
+/// Two sets that overlap so much are one class, whatever their dip.
+const PLAIN_OVERLAP: f64 = 0.15;
+/// In between, the first border that they stay under holds. Two equal normal classes have an
+/// overlap of 0.08 at a distance of 3.2 standard deviations.
+const BORDERS: [Border; 2] =
+    [Border { overlap: 0.08, dip: 0.65 }, Border { overlap: PLAIN_OVERLAP, dip: 0.5 }];
+/// A smaller probability is left out of the overlaps.
 const NEGLIGIBLE: f64 = 1e-9;
+
+/// Sets with less than this overlap are distinct if their density falls below this share.
+struct Border {
+    overlap: f64,
+    dip: f64,
+}
 
 /// The clusters of some draws, listed in turn.
 pub struct DrawnClusters<'a> {
@@ -104,10 +114,10 @@ impl<'a> Sets<'a> {
     fn closest_not_distinct(&mut self) -> Option<(usize, usize)> {
         loop {
             let (a, b) = self
-                .closest(|pair| !self.known_distinct[pair] && self.overlap(pair) >= OVERLAPS.0)?;
-            let border = BORDERS.iter().find(|border| self.overlap((a, b)) < border.0);
+                .closest(|pair| !self.known_distinct[pair] && self.overlap(pair) >= MIN_OVERLAP)?;
+            let border = BORDERS.iter().find(|border| self.overlap((a, b)) < border.overlap);
             if border.is_none_or(|border| {
-                self.normals.dip(&self.clusters[a], &self.clusters[b]) >= border.1
+                self.normals.dip(&self.clusters[a], &self.clusters[b]) >= border.dip
             }) {
                 return Some((a, b));
             }
@@ -148,7 +158,7 @@ impl<'a> Sets<'a> {
                 reached = Some((sets.clone(), classes));
             }
         };
-        self.join_while(|sets| sets.closest(|pair| sets.overlap(pair) >= OVERLAPS.1), visit);
+        self.join_while(|sets| sets.closest(|pair| sets.overlap(pair) >= PLAIN_OVERLAP), visit);
         let mut links = members.links(&self.clusters, |pair| self.overlap(pair)).into_iter();
         self.join_while(|_| links.next(), visit);
         self.join_while(Self::closest_not_distinct, visit);
@@ -186,16 +196,16 @@ pub fn join_clusters(
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
         let (sets, classes) =
             Sets::new(drawn, starts[draw]..starts[draw + 1]).joined(drawn.members, stopping);
-        let mut found = vec![(0, false); sets.clusters.len()];
+        let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {
             let nearness = |class: &usize| sets.overlap((set, classes[*class]));
             let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
             let own = classes.iter().position(|&class| class == set);
             let is_unusual = own.is_none() && sets.size(set) < stopping.least_size;
             let class = own.or_else(nearest).unwrap_or(0) as u32;
-            sets.clusters[set].iter().for_each(|h| found[h - starts[draw]] = (class, is_unusual));
+            sets.clusters[set].iter().for_each(|h| places[h - starts[draw]] = (class, is_unusual));
         }
-        Ok((found, classes.len() as u32))
+        Ok((places, classes.len() as u32))
     })?;
     let (classes, is_unusual) = draws.iter().flat_map(|draw| draw.0.iter().copied()).unzip();
     Ok(Joined { classes, is_unusual, n_classes: draws.iter().map(|draw| draw.1).collect() })

@@ -120,9 +120,10 @@ impl SampledFamily {
     pub fn named(family: &str, link: &str) -> Result<Self> {
         let link = link.parse()?;
         let mut table = densities::TABLE.iter();
-        let found = table.find(|(name, links, _)| *name == family && links.contains(&link));
-        let found = found.ok_or(Error::Input("the family cannot be sampled with this link"))?;
-        Ok(Self { density: found.2, link })
+        let entry = table.find(|(name, links, _)| *name == family && links.contains(&link));
+        let &(_, _, density) =
+            entry.ok_or(Error::Input("the family cannot be sampled with this link"))?;
+        Ok(Self { density, link })
     }
 
     pub fn mean(self, eta: f64) -> f64 {
@@ -201,16 +202,24 @@ mod tests {
         ] {
             let likelihood = SampledFamily::named(names.0, names.1).unwrap().at(2.0, 1.7);
             let etas = Lanes::new([-9.0, -2.0, -0.3, 0.0, 0.1, 0.8, 1.5, 3.0]);
-            let mut found = [Expansion::ZERO; 2];
+            let mut expansions = [Expansion::ZERO; 2];
             let (ys, weights) = ([Lanes::splat(y); 2], [Lanes::splat(4.0); 2]);
-            likelihood.expand(&ys, &weights, &[etas, etas + 1e-6], &mut found);
+            likelihood.expand(&ys, &weights, &[etas, etas + 1e-6], &mut expansions);
             let terms = |lane| family.terms(likelihood.family.link, y, etas[lane]);
             for lane in 0..LANES {
                 let drop = 2.0 * precision * (terms(lane).deviance - terms(3).deviance);
-                assert!((found[0].log[3] - found[0].log[lane] - drop).abs() < 1e-9, "{names:?}");
-                assert!((found[0].score[lane] - 4.0 * precision * terms(lane).score).abs() < 1e-9);
-                let bend = (found[0].score[lane] - found[1].score[lane]) / 1e-6;
-                assert!((bend / found[0].information[lane] - 1.0).abs() < 1e-4, "{names:?}");
+                assert!(
+                    (expansions[0].log[3] - expansions[0].log[lane] - drop).abs() < 1e-9,
+                    "{names:?}"
+                );
+                assert!(
+                    (expansions[0].score[lane] - 4.0 * precision * terms(lane).score).abs() < 1e-9
+                );
+                let curvature = (expansions[0].score[lane] - expansions[1].score[lane]) / 1e-6;
+                assert!(
+                    (curvature / expansions[0].information[lane] - 1.0).abs() < 1e-4,
+                    "{names:?}"
+                );
             }
         }
     }

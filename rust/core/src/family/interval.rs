@@ -185,15 +185,15 @@ mod tests {
         for (noise, link) in [(Noise::Normal, Link::Probit), (Noise::Logistic, Link::Logit)] {
             for (a, b) in ends.iter().flat_map(|&a| ends.map(|b| (a, b))).filter(|(a, b)| a < b) {
                 let bounds = [a, b].map(|end| Lanes::splat(0.3 + end / 2.0));
-                let [found, next] = [0.3, 0.3 + 1e-6]
+                let [here, next] = [0.3, 0.3 + 1e-6]
                     .map(|eta| noise.expansion(bounds, Lanes::splat(2.0), Lanes::splat(eta)));
                 let tails = if a + b < 0.0 { [b, a] } else { [-a, -b] };
                 let [whole, part] = tails.map(|x| link.chances(x.clamp(-1e100, 1e100)).logs[0]);
                 let expected = whole + (-(part - whole).exp()).ln_1p();
-                assert!((found.log[0] - expected).abs() < 1e-11 * (1.0 - expected), "{a} to {b}");
-                assert!(((next.log[0] - found.log[0]) / 1e-6 - found.score[0]).abs() < 1e-4);
+                assert!((here.log[0] - expected).abs() < 1e-11 * (1.0 - expected), "{a} to {b}");
+                assert!(((next.log[0] - here.log[0]) / 1e-6 - here.score[0]).abs() < 1e-4);
                 assert!(
-                    ((found.score[0] - next.score[0]) / 1e-6 - found.information[0]).abs() < 1e-3
+                    ((here.score[0] - next.score[0]) / 1e-6 - here.information[0]).abs() < 1e-3
                 );
                 let between =
                     noise.chance_above(Lanes::splat(a)) - noise.chance_above(Lanes::splat(b));

@@ -48,7 +48,8 @@ pub fn sample(
     target: &dyn Target,
     kernel: Transition,
     starts: Vec<Vec<f64>>,
-    (schedule, seed): (Schedule, u64),
+    schedule: Schedule,
+    seed: u64,
     workers: &mut Workers,
 ) -> Result<Vec<CustomDraws>> {
     require(starts.iter().all(|start| !start.is_empty()), "a chain needs a start")?;

@@ -18,7 +18,10 @@ const STEPS_IN_A_ROUND: usize = 25;
 const MOST_ROUNDS: usize = 200;
 /// More points than this are not added.
 pub const MOST_POINTS: usize = 300;
-const DAMPINGS: (f64, f64) = (1e-9, 1e6);
+/// The damping falls no further after a good step.
+const MIN_DAMPING: f64 = 1e-9;
+/// A step that needs more is given up.
+const MAX_DAMPING: f64 = 1e6;
 
 /// The quadratic approximation, and the scale of each coordinate's damping.
 fn quadratic(likelihood: &CentreLikelihood, mixing: &Mixing) -> (Information, Vec<f64>) {
@@ -66,7 +69,7 @@ fn quadratic(likelihood: &CentreLikelihood, mixing: &Mixing) -> (Information, Ve
 fn step(likelihood: &CentreLikelihood, mixing: &Mixing, damping: &mut f64) -> Option<Mixing> {
     let (plain, scales) = quadratic(likelihood, mixing);
     let (mut damped, mut solver) = (Information::zeros(scales.len()), Solver::new(scales.len()));
-    while *damping < DAMPINGS.1 {
+    while *damping < MAX_DAMPING {
         damped.assign(&plain);
         scales
             .iter()
@@ -87,7 +90,7 @@ fn step(likelihood: &CentreLikelihood, mixing: &Mixing, damping: &mut f64) -> Op
                 },
             ));
             if next.loglik >= mixing.loglik - likelihood.noise {
-                *damping = (*damping / 6.0).max(DAMPINGS.0);
+                *damping = (*damping / 6.0).max(MIN_DAMPING);
                 return Some(next);
             }
         }

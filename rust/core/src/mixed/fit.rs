@@ -57,7 +57,7 @@ pub fn fit(
             (1..).map(|outcome| Generator::keyed(settings.seed, [stream as u64, outcome]));
         let streams = [Generator::new(settings.seed, stream)].into_iter().chain(further);
         let recorders = (models.iter().zip(streams.clone()))
-            .map(|(model, rng)| Recorder::new(model, (kept, subject_stride), rng.side_stream()));
+            .map(|(model, rng)| Recorder::new(model, kept, subject_stride, rng.side_stream()));
         let chain = JointChain::new(&models, covariates, streams)?;
         let mut run = Run { chain, recorders: recorders.collect(), weights: Weights::default() };
         earlier.get(number).map_or(Ok(()), |ends| run.restore(ends)).map(|()| run)
@@ -78,7 +78,7 @@ impl Run<'_> {
     fn restore(&mut self, ends: &[Checkpoint]) -> Result<()> {
         let JointChain { outcomes, membership } = &mut self.chain;
         for ((chain, recorder), end) in outcomes.iter_mut().zip(&mut self.recorders).zip(ends) {
-            end.restore((chain, membership.as_mut()), recorder)?;
+            end.restore(chain, membership.as_mut(), recorder)?;
         }
         let partition = |outcome: usize| &outcomes[outcome].state.terms[0].partition;
         let agree = (1..outcomes.len()).all(|outcome| partition(outcome) == partition(0));
@@ -88,7 +88,7 @@ impl Run<'_> {
     fn finish(self, sweeps: usize) -> Vec<(Draws, Checkpoint)> {
         let JointChain { outcomes, membership } = &self.chain;
         let finish = |(chain, recorder): (_, Recorder)| {
-            let end = Checkpoint::take((chain, membership.as_ref()), &recorder, sweeps);
+            let end = Checkpoint::take(chain, membership.as_ref(), &recorder, sweeps);
             (recorder.draws, end)
         };
         outcomes.iter().zip(self.recorders).map(finish).collect()

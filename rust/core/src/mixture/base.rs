@@ -148,7 +148,8 @@ impl<'a, const Q: usize> Base<'a, Q> {
     #[inline(always)]
     fn scale_given(&self, sums: &Sums<Q>, pull: (f64, &Vector<f64, Q>)) -> Matrix<f64, Q> {
         let dim = self.priors.dim;
-        let mut scale = sums.scatter(dim, &self.priors.cell, pull);
+        let (weight, centre) = pull;
+        let mut scale = sums.scatter(dim, &self.priors.cell, weight, centre);
         dim.add_matrix(&mut scale, &self.within.cov);
         scale
     }
@@ -162,7 +163,7 @@ impl<'a, const Q: usize> Base<'a, Q> {
         let (dim, n, within) = (self.priors.dim, sums.count, &self.within);
         let d = dim.get() as f64;
         if let (Some(between), None) = (&self.between, self.df) {
-            let scatter = sums.scatter(dim, &self.priors.cell, (0.0, &self.mean));
+            let scatter = sums.scatter(dim, &self.priors.cell, 0.0, &self.mean);
             let trace: f64 =
                 (0..dim.get()).map(|i| dim.dot(&scatter[i], &within.precision[i])).sum();
             let total = Ldl::new(dim, &dim.matrix(|i, j| n * between.cov[i][j] + within.cov[i][j]));
@@ -183,9 +184,13 @@ impl<'a, const Q: usize> Base<'a, Q> {
         let (mut centre, gap) = (self.mean, dim.vector(|i| sums.mean[i] - self.mean[i]));
         if let (Some(between), None) = (&self.between, self.df) {
             let precision = dim.matrix(|i, j| between.precision[i][j] + n * within.precision[i][j]);
-            let doubt = super::model::inverse(dim, &precision);
-            dim.add_scaled(&mut centre, n, &dim.apply(&doubt, &dim.apply(&within.precision, &gap)));
-            let cov = dim.matrix(|i, j| within.cov[i][j] + doubt[i][j]);
+            let centre_cov = super::model::inverse(dim, &precision);
+            dim.add_scaled(
+                &mut centre,
+                n,
+                &dim.apply(&centre_cov, &dim.apply(&within.precision, &gap)),
+            );
+            let cov = dim.matrix(|i, j| within.cov[i][j] + centre_cov[i][j]);
             let mut component = Component::normal(dim, centre, Ldl::new(dim, &cov).whitener());
             component.log_height -= self.cell_cost(&within.whitener);
             return component;

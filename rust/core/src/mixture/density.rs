@@ -64,7 +64,7 @@ fn evaluate_with<const Q: usize>(
     workers.for_each(points.blocks.len().div_ceil(BLOCKS_IN_A_TASK), &|task| {
         for block in (task * BLOCKS_IN_A_TASK..points.blocks.len()).take(BLOCKS_IN_A_TASK) {
             let (logs, shares) =
-                vectorised!(level, scan(densities, &components, (&points, block), groups));
+                vectorised!(level, scan(densities, &components, &points, block, groups));
             for (lane, point) in (block * LANES..points.count).take(LANES).enumerate() {
                 let mut lane_logs: Vec<f64> = logs.iter().map(|log| log[lane]).collect();
                 let log_mean = log_mean_exp(&lane_logs);
@@ -88,7 +88,8 @@ fn evaluate_with<const Q: usize>(
 fn scan<const Q: usize>(
     densities: Densities,
     components: &[Component<Q>],
-    (points, block): (&Points<Q>, usize),
+    points: &Points<Q>,
+    block: usize,
     groups: usize,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
     let (mut logs, mut shares, mut parts) = (Vec::new(), vec![Lanes::ZERO; groups], Vec::new());

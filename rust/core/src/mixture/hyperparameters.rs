@@ -103,8 +103,13 @@ impl<const Q: usize> MixtureChain<'_, Q> {
                 };
                 let mut scatter = dim.matrix(|i, j| kappa * of_means[i][j]);
                 for slot in partition.occupied() {
-                    let pull = (sums[slot].count, &atoms[slot].centre);
-                    dim.add_matrix(&mut scatter, &sums[slot].scatter(dim, &priors.cell, pull));
+                    let own = sums[slot].scatter(
+                        dim,
+                        &priors.cell,
+                        sums[slot].count,
+                        &atoms[slot].centre,
+                    );
+                    dim.add_matrix(&mut scatter, &own);
                 }
                 hyper.within = prior.update(
                     dim,

@@ -13,8 +13,18 @@ use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::{Partition, Process};
 use ndarray::Array2;
 
-/// The points and sweeps of each stage.
-const STAGES: [(usize, usize); 4] = [(500, 200), (2000, 200), (8000, 100), (32_000, 30)];
+/// A short run on a sample of the points.
+struct Stage {
+    size: usize,
+    sweeps: usize,
+}
+
+const STAGES: [Stage; 4] = [
+    Stage { size: 500, sweeps: 200 },
+    Stage { size: 2000, sweeps: 200 },
+    Stage { size: 8000, sweeps: 100 },
+    Stage { size: 32_000, sweeps: 30 },
+];
 /// For each dimension of a cluster with its own covariance. Smaller ones would fit their few points
 /// too well to merge.
 const LEAST_POINTS: usize = 3;
@@ -28,8 +38,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         let mut order: Vec<usize> = (0..count).collect();
         self.rng.shuffle(&mut order);
         let least = POINTS_PER_ENTRY * dim.get().pow(2);
-        let stages = STAGES.into_iter().filter(|&(size, _)| size >= least);
-        for (stage, (size, sweeps)) in stages.enumerate() {
+        let stages = STAGES.into_iter().filter(|stage| stage.size >= least);
+        for (stage, Stage { size, sweeps }) in stages.enumerate() {
             let points =
                 &Points::gather(dim, size.min(count), |place| model.points.at(order[place]));
             let process = &Process::Urn { discount: 0.0 };

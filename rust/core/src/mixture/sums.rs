@@ -43,7 +43,8 @@ impl<const Q: usize> Sums<Q> {
         &self,
         dim: Dim<Q>,
         cell: &Vector<f64, Q>,
-        (pull, centre): (f64, &Vector<f64, Q>),
+        pull: f64,
+        centre: &Vector<f64, Q>,
     ) -> Matrix<f64, Q> {
         let (gap, mut whole) = (dim.vector(|i| self.mean[i] - centre[i]), [[0.0; Q]; Q]);
         for i in 0..dim.get() {

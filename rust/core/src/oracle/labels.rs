@@ -53,9 +53,9 @@ pub fn enumerate(process: &Process, concentration: f64, count: usize) -> Vec<(Ve
         return vec![(Vec::new(), 1.0)];
     }
     let mut all = Vec::new();
-    for (earlier, probability) in enumerate(process, concentration, count - 1) {
+    for (earlier, of_earlier) in enumerate(process, concentration, count - 1) {
         for (label, chance) in next_chances(process, concentration, &earlier).iter().enumerate() {
-            all.push(([&earlier[..], &[label]].concat(), probability * chance));
+            all.push(([&earlier[..], &[label]].concat(), of_earlier * chance));
         }
     }
     all

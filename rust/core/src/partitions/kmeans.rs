@@ -59,9 +59,8 @@ fn search(
     require((1..=points.nrows()).contains(&k), "k must lie between 1 and the number of points")?;
     require(points.iter().all(|x| x.is_finite()), "k-means needs finite points")?;
     let tiles = Tiles::new(points);
-    let mut fit = || {
-        lloyd((points, &tiles), spread_centres(points, k, rng, go_on)?, effort.iterations, go_on)
-    };
+    let mut fit =
+        || lloyd(points, &tiles, spread_centres(points, k, rng, go_on)?, effort.iterations, go_on);
     let first = fit()?;
     (1..effort.starts).try_fold(first, |best, _| {
         fit().map(|next| if next.within_squares < best.within_squares { next } else { best })
@@ -93,7 +92,8 @@ fn spread_centres(
 }
 
 fn lloyd(
-    (points, tiles): (ArrayView2<f64>, &Tiles),
+    points: ArrayView2<f64>,
+    tiles: &Tiles,
     mut centres: Array2<f64>,
     iterations: usize,
     go_on: GoOn,

@@ -11,8 +11,9 @@ use crate::error::require;
 use crate::process::Partition;
 use ndarray::{Array2, ArrayView1};
 
-/// So many draws are scored as candidates, and the best few of them are refined.
+/// So many draws are scored as candidates.
 const CANDIDATES: usize = 32;
+/// The best so many of them are refined.
 const REFINED: usize = 3;
 const MOST_PASSES: usize = 50;
 /// A smaller gain is rounding, and taking it could cycle.

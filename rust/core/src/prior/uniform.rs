@@ -26,7 +26,8 @@ impl UniformPrior {
     /// A slice step of this `width` in the log odds.
     pub fn update(
         self,
-        (value, width): (f64, f64),
+        value: f64,
+        width: f64,
         rng: &mut Generator,
         mut log_likelihood: impl FnMut(f64) -> f64,
     ) -> f64 {

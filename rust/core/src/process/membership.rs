@@ -38,6 +38,13 @@ pub enum Membership<'a> {
     Weights(&'a dyn WeightPrior),
 }
 
+/// The prior of the labels, at one value of α.
+#[derive(Clone, Copy)]
+pub struct LabelPrior<'a> {
+    pub membership: Membership<'a>,
+    pub concentration: f64,
+}
+
 impl Process {
     /// The table of membership priors.
     pub fn membership(&self) -> Membership<'_> {

@@ -11,7 +11,7 @@ mod sticks;
 mod urn;
 
 pub use label_swaps::LabelSwaps;
-pub use membership::{Membership, Process, WeightPrior};
+pub use membership::{LabelPrior, Membership, Process, WeightPrior};
 pub use membership_logit::{Covariates, MembershipLogit};
 pub use partition::Partition;
 pub use sticks::Sticks;

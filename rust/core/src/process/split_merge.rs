@@ -1,6 +1,6 @@
 //! Sequentially allocated split-merge (Dahl and Newcomb, 2022), with the atoms integrated out.
 
-use super::{Membership, Partition, Urn};
+use super::{LabelPrior, Membership, Partition, Urn};
 use crate::random::Generator;
 
 /// A mixture whose clusters have a closed-form evidence, given any parameters that are not conjugate.
@@ -56,7 +56,7 @@ impl SplitMerge {
     /// Under weights, a split takes one of the vacant slots at random.
     pub fn propose<C: Conjugate>(
         &mut self,
-        (membership, concentration): (Membership, f64),
+        LabelPrior { membership, concentration }: LabelPrior,
         mixture: &mut C,
         partition: &mut Partition,
         rng: &mut Generator,

@@ -1,13 +1,14 @@
 //! The Pólya urn of the Pitman-Yor process, with concentration α and discount d.
 
-use super::Membership;
+use super::{LabelPrior, Membership};
 use crate::mcmc::summary::normalise_logs;
 use crate::random::Generator;
 use libm::lgamma;
 
-/// The unseen part of a random measure is broken into atoms until this little is left, or for
-/// this many sticks. The rest is shared by one last atom and the base measure.
+/// The unseen part of a random measure is broken into atoms until this little is left. The rest is
+/// shared by one last atom and the base measure.
 const NEGLIGIBLE_MASS: f64 = 1e-6;
+/// The breaking also ends after so many sticks.
 const MOST_FRESH_ATOMS: usize = 64;
 
 #[derive(Debug, Clone, Copy)]
@@ -17,8 +18,9 @@ pub struct Urn {
 }
 
 impl Urn {
-    pub fn membership(self) -> (Membership<'static>, f64) {
-        (Membership::Urn { discount: self.discount }, self.concentration)
+    pub fn label_prior(self) -> LabelPrior<'static> {
+        let Self { concentration, discount } = self;
+        LabelPrior { membership: Membership::Urn { discount }, concentration }
     }
 
     /// `n_h − d`, for a cluster of `size` other subjects; 0 for a vacant slot.
@@ -77,7 +79,8 @@ impl Urn {
     pub fn break_until(
         self,
         sizes: &[u32],
-        (negligible, most): (f64, usize),
+        negligible: f64,
+        most: usize,
         rng: &mut Generator,
         weights: &mut Vec<f64>,
     ) -> (f64, usize) {
@@ -102,7 +105,7 @@ impl Urn {
     /// The weights of a whole measure. Returns what is left unbroken.
     pub fn draw_weights(self, sizes: &[u32], rng: &mut Generator, weights: &mut Vec<f64>) -> f64 {
         let (left, stick) =
-            self.break_until(sizes, (NEGLIGIBLE_MASS, MOST_FRESH_ATOMS), rng, weights);
+            self.break_until(sizes, NEGLIGIBLE_MASS, MOST_FRESH_ATOMS, rng, weights);
         // Its square is the expected sum of squares of all later weights, so the measure's mean
         // keeps its variance.
         let last = left * ((1.0 - self.discount) / (1.0 + self.opening(stick))).sqrt();

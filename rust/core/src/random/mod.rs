@@ -17,6 +17,19 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 /// Keeps an inverse Wishart draw finite at hardly any degrees of freedom.
 const LEAST_ROOT: f64 = 1e-50;
 
+/// Positive numbers whose logarithm is uniform.
+#[derive(Clone, Copy)]
+pub struct LogUniform {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl LogUniform {
+    pub fn draw(self, rng: &mut Generator) -> f64 {
+        self.min * (self.max / self.min).powf(rng.uniform())
+    }
+}
+
 /// A named generator, so that a seed means the same in every version of `rand`.
 #[derive(Debug, Clone)]
 pub struct Generator(Xoshiro256PlusPlus);

@@ -124,7 +124,8 @@ impl DirectEffects {
     /// and the `excess` of the observed one over that.
     pub fn add_information(
         &self,
-        (class, weight): (usize, f64),
+        class: usize,
+        weight: f64,
         x: ArrayView1<f64>,
         derivatives: &[f64],
         first: usize,

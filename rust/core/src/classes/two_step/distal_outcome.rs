@@ -58,8 +58,11 @@ impl<'a> OutcomeRows<'a> {
         require(fits, "the outcome does not fit the subjects")?;
         let starts =
             (0..=subjects).map(|i| units.partition_point(|&unit| (unit as usize) < i)).collect();
-        let sigmas = usize::from(given.family.density.has_variance())
-            * if given.has_own_sigmas { k } else { 1 };
+        let sigmas = match (given.family.density.has_variance(), given.has_own_sigmas) {
+            (false, _) => 0,
+            (true, false) => 1,
+            (true, true) => k,
+        };
         let [response, weights] =
             [response, weights].map(|values| values.iter().copied().collect());
         let n_causes = 1 + given.causes.iter().copied().max().unwrap_or(0) as usize;
@@ -151,7 +154,8 @@ impl Expanded<'_, '_> {
     /// probabilities, and the `excess` of the observed one over it.
     pub fn add_information(
         &self,
-        (subject, probabilities): (usize, &[f64]),
+        subject: usize,
+        probabilities: &[f64],
         first: usize,
         [expected, excess]: [&mut Array2<f64>; 2],
     ) {

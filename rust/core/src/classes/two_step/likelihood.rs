@@ -108,7 +108,7 @@ impl<'a> Likelihood<'a> {
         let mut subject = self.blank_subject();
         let mut total = Array1::zeros(self.size());
         for (number, fitted) in self.problem.probabilities.outer_iter().enumerate() {
-            self.fill(&mut subject, (number, None), &zeros, None);
+            self.fill(&mut subject, number, None, &zeros, None);
             total += &fitted.dot(&subject.scores);
         }
         let mut baseline = total.slice(s![self.n_log_odds()..self.first_of_outcome()]).to_vec();
@@ -124,7 +124,8 @@ impl<'a> Likelihood<'a> {
     fn fill(
         &self,
         subject: &mut Subject,
-        (number, draw): (usize, Option<usize>),
+        number: usize,
+        draw: Option<usize>,
         parameters: &[f64],
         outcome: Option<&Expanded>,
     ) -> f64 {
@@ -172,7 +173,7 @@ impl<'a> Likelihood<'a> {
         let mut own_effects = Array3::zeros((subjects, k, q));
         let mut scores = Array2::zeros((subjects, self.size()));
         for (number, mut score) in scores.outer_iter_mut().enumerate() {
-            self.fill(&mut subject, (number, draw), parameters, outcome.as_ref());
+            self.fill(&mut subject, number, draw, parameters, outcome.as_ref());
             for (class, &probability) in subject.posterior.iter().enumerate() {
                 probabilities[(number, class)] = probability;
                 score.scaled_add(probability, &subject.scores.row(class));
@@ -193,7 +194,7 @@ impl<'a> Likelihood<'a> {
         let mut score = Array1::zeros(size);
         let mut subject = self.blank_subject();
         for (number, x) in covariates.outer_iter().enumerate() {
-            log += self.fill(&mut subject, (number, None), parameters, outcome.as_ref());
+            log += self.fill(&mut subject, number, None, parameters, outcome.as_ref());
             let Subject { prior, posterior, evidence, scores, .. } = &subject;
             // The covariates are whitened, so this is the pseudo-count times the leverage.
             let pseudo = self.problem.pseudo_count * x.dot(&x) / subjects as f64;
@@ -215,12 +216,12 @@ impl<'a> Likelihood<'a> {
             if let Some(effects) = &self.direct_effects {
                 for (class, &weight) in posterior.iter().enumerate() {
                     let (derivatives, sums) = (&evidence[class][1..], [&mut expected, &mut excess]);
-                    effects.add_information((class, weight), x, derivatives, first_direct, sums);
+                    effects.add_information(class, weight, x, derivatives, first_direct, sums);
                 }
             }
             if let Some(outcome) = &outcome {
                 let sums = [&mut expected, &mut excess];
-                outcome.add_information((number, posterior), first_of_outcome, sums);
+                outcome.add_information(number, posterior, first_of_outcome, sums);
             }
         }
         let direct = &parameters[first_direct..first_of_outcome];

@@ -93,11 +93,11 @@ fn one_by_one(link: Link, y: Lanes, weight: Lanes, eta: Lanes) -> Expansion {
         expansion.log[lane] = events * logs[0] + others * logs[1];
         expansion.score[lane] = events * hazards[0] - others * hazards[1];
         // The observed information: the expected one vanishes at an outcome that is unlikely.
-        let bends = match link {
+        let log_slopes = match link {
             Link::Probit => [hazards[0] + eta[lane], hazards[1] - eta[lane]],
             _ => [hazards[0] + hazards[1] - 1.0, 1.0],
         };
-        let curvature = events * hazards[0] * bends[0] + others * hazards[1] * bends[1];
+        let curvature = events * hazards[0] * log_slopes[0] + others * hazards[1] * log_slopes[1];
         expansion.information[lane] = curvature.max(0.0);
     }
     expansion

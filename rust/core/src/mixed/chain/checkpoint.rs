@@ -73,7 +73,8 @@ fn copy(from: &[f64], into: &mut [f64]) -> Result<()> {
 
 impl Checkpoint {
     pub(in crate::mixed) fn take(
-        (chain, logit): (&Chain, Option<&MembershipLogit>),
+        chain: &Chain,
+        logit: Option<&MembershipLogit>,
         recorder: &Recorder,
         sweeps: usize,
     ) -> Self {
@@ -109,7 +110,8 @@ impl Checkpoint {
 
     pub(in crate::mixed) fn restore(
         &self,
-        (chain, logit): (&mut Chain, Option<&mut MembershipLogit>),
+        chain: &mut Chain,
+        logit: Option<&mut MembershipLogit>,
         recorder: &mut Recorder,
     ) -> Result<()> {
         if let Some(logit) = logit {
@@ -199,7 +201,7 @@ impl TermCheckpoint {
             && sums.squares.set_by_subject(n, &self.effect_squares)
             && sums.centres.set_by_subject(n, &self.centre_sums);
         let ratios: Vec<_> = self.ratios.chunks(Ratios::LENGTH).map_while(Ratios::of).collect();
-        require(ratios.len() == slots * usize::from(term.ratios.varies()), FOREIGN)?;
+        require(ratios.len() == if term.ratios.varies() { slots } else { 0 }, FOREIGN)?;
         require(clustered && by_subject && self.log_step <= 0.0, FOREIGN)?;
         copy(&self.within_root, &mut state.within_root)?;
         copy(&self.base_root, &mut state.base_root)?;

@@ -41,7 +41,7 @@ pub struct SubjectSums {
 }
 
 impl Recorder {
-    pub fn new(model: &Model, (kept, subject_stride): (usize, usize), rng: Generator) -> Self {
+    pub fn new(model: &Model, kept: usize, subject_stride: usize, rng: Generator) -> Self {
         let sums = model.terms.iter().map(|Term { widths, segments, .. }| {
             let [effects, squares, centres] =
                 [1, widths.all, 1].map(|k| segments.zeros(k * widths.all));
@@ -106,7 +106,9 @@ impl Recorder {
             }
             draws.measure_mean.extend(&mean[..q]);
             let before = draws.effects.len();
-            draws.effects.resize(before + usize::from(keeps_subjects) * term.n_subjects() * q, 0.0);
+            if keeps_subjects {
+                draws.effects.resize(before + term.n_subjects() * q, 0.0);
+            }
             self.sums[index].add(term, state, &mean, &mut draws.effects[before..]);
         }
     }
@@ -116,7 +118,7 @@ impl Recorder {
 fn record_centre(Centre { term, root, .. }: Centre, into: &mut Vec<f64>) {
     let (widths, corner) = (term.widths, into.len());
     with_dim!(widths.subject, |dim| {
-        embed(dim, &dim.outer_square(&term.within.sampler_root(dim, root)), (0, widths.all), into)
+        embed(dim, &dim.outer_square(&term.within.sampler_root(dim, root)), 0, widths.all, into)
     });
     for i in widths.subject..widths.effects() {
         into[corner + i * (widths.all + 1)] = term.within.ridge_sd(root).powi(2);
@@ -135,7 +137,8 @@ fn record_spread(centre: Centre, ratios: &Ratios, into: &mut Vec<f64>) {
 fn embed<const Q: usize>(
     dim: Dim<Q>,
     matrix: &Matrix<f64, Q>,
-    (first, all): (usize, usize),
+    first: usize,
+    all: usize,
     into: &mut Vec<f64>,
 ) {
     let corner = into.len() + first * (all + 1);
@@ -174,8 +177,8 @@ impl Measure<'_> {
             dim.add_outer(&mut cov, &dim.vector(|i| weight * atom[i]), &atom);
         }
         dim.add_outer(&mut cov, &dim.vector(|i| -mean[i]), &mean);
-        embed(dim, &base_cov, (first, term.widths.all), &mut draws.base_cov);
-        embed(dim, &cov, (first, term.widths.all), &mut draws.measure_cov);
+        embed(dim, &base_cov, first, term.widths.all, &mut draws.base_cov);
+        embed(dim, &cov, first, term.widths.all, &mut draws.measure_cov);
         let mut whole = padded(&mean);
         whole.rotate_right(first);
         whole

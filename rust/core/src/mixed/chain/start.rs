@@ -2,6 +2,7 @@
 //! easier than splitting them.
 
 use crate::linalg::dense::{Information, Solver, cholesky};
+use crate::mixed::outcome::Outcome;
 use crate::mixed::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
 use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::Partition;
@@ -21,43 +22,40 @@ const FIRST_ZERO_ODDS: f64 = -1.5;
 const LATENT_SWEEPS: usize = 60;
 /// Rounds in which rows that are reread follow the state, as in Fisher scoring.
 const SCORING_ROUNDS: usize = 25;
-/// The subjects and sweeps of each stage. Surplus clusters die quickly only among few subjects.
-const STAGES: [(usize, usize); 2] = [(2000, 500), (16_000, 100)];
+/// Surplus clusters die quickly only among few subjects.
+const STAGES: [Stage; 2] =
+    [Stage { subjects: 2000, sweeps: 500 }, Stage { subjects: 16_000, sweeps: 100 }];
 /// A stage pays if the data has so many times its subjects.
 const LEAST_SAVING: usize = 4;
+
+/// A short run on a sample of the subjects.
+struct Stage {
+    subjects: usize,
+    sweeps: usize,
+}
 
 impl State {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
     pub(in crate::mixed) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
         let (mut guess, prior) = (|| 0.5 * rng.normal().exp(), &model.coefficients);
         let terms = model.terms.iter().map(|term| TermState::dispersed(term, &mut guess)).collect();
-        let (shape, rho, level_variances) = model.outcome.start();
+        let Outcome { errors, latent, .. } = &model.outcome;
+        let (rho, level_variances) =
+            errors.as_ref().map(|errors| errors.start()).unwrap_or_default();
+        let n_pairs = errors.as_ref().map_or(0, |errors| errors.structure.n_pairs());
+        let n_transformation = latent.as_ref().map_or(0, |latent| latent.transformation.size());
         let common = Common {
             coefficients: vec![0.0; model.n_coefficients()],
             error_variance: model.error.start(guess()),
             smooth_variances: prior.smooths.iter().map(|s| s.variance.start(guess())).collect(),
             // Starting wide lets the data place the coefficients, whatever their units.
             hierarchy_variances: prior.hierarchies.iter().map(|h| h.variance.start(1e6)).collect(),
-            shape,
+            shape: model.outcome.first_shape(),
             rho,
             level_variances,
-            correlations: vec![
-                0.0;
-                model
-                    .outcome
-                    .errors
-                    .as_ref()
-                    .map_or(0, |errors| errors.structure.n_pairs())
-            ],
+            correlations: vec![0.0; n_pairs],
             zero_chance: model.outcome.zero_chance.at(FIRST_ZERO_ODDS).0,
-            transformation: vec![
-                0.0;
-                model
-                    .outcome
-                    .latent
-                    .as_ref()
-                    .map_or(0, |latent| latent.transformation.size())
-            ],
+            transformation: vec![0.0; n_transformation],
         };
         Self { common, terms }
     }
@@ -115,9 +113,12 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
             .map_err(|_| Error::Input("the outcomes need the same subjects"))?;
         let k = FIRST_CLUSTERS + MORE_CLUSTERS * (outcomes.len() - 1);
         // Shared labels have fewer moves with which to leave a poor start.
-        let (starts, iterations) = if model.shares_labels { (5, 10) } else { (1, 3) };
-        let (k, effort) =
-            (k.min(term.n_subjects()).min(term.room()), Effort { starts, iterations });
+        let effort = if model.shares_labels {
+            Effort { starts: 5, iterations: 10 }
+        } else {
+            Effort { starts: 1, iterations: 3 }
+        };
+        let k = k.min(term.n_subjects()).min(term.room());
         let labels =
             kmeans(points.as_standard_layout().view(), k, effort, &mut outcomes[0].rng)?.labels;
         for mut turn in outcomes.iter_mut().map(|chain| chain.turn(0)) {
@@ -138,7 +139,7 @@ impl Chain<'_> {
 
     fn run_stages(&mut self) -> Result<Option<State>> {
         let (model, first, mut reached) = (self.model, &self.model.terms[0], None);
-        for (subjects, sweeps) in STAGES {
+        for Stage { subjects, sweeps } in STAGES {
             if model.rereads_rows || LEAST_SAVING * subjects > first.n_subjects() {
                 break;
             }

@@ -19,7 +19,8 @@ impl TermState {
     /// that of the centre's logarithm, given the factor's.
     fn recentre(
         &mut self,
-        (law, ratio): (InverseGamma, fn(&mut Ratios) -> &mut f64),
+        law: InverseGamma,
+        ratio: fn(&mut Ratios) -> &mut f64,
         rng: &mut Generator,
         mut log_prior: impl FnMut(f64) -> f64,
     ) -> f64 {
@@ -45,11 +46,8 @@ impl Chain<'_> {
         let Some(law) = model.terms[0].ratios.error.filter(|_| prior.is_free()) else { return };
         let log_prior =
             |log: f64| variances.iter().map(|each| prior.log_density(each.ln() + log)).sum();
-        let factor = self.state.terms[0].recentre(
-            (law, |ratios| &mut ratios.error),
-            &mut self.rng,
-            log_prior,
-        );
+        let factor =
+            self.state.terms[0].recentre(law, |ratios| &mut ratios.error, &mut self.rng, log_prior);
         variances.iter_mut().for_each(|variance| *variance *= factor);
     }
 }
@@ -75,7 +73,7 @@ impl Turn<'_> {
             if let Some(prior) = term.ratios.covariance {
                 let (dense, ridge) = (dim.sandwich(&whitener, &scatter), sums[2] / bend_variance);
                 let scatter = Scatter { count: size as usize, dense, ridge };
-                prior.update(dim, ratios, (&scatter, term.widths.bends), rng);
+                prior.update(dim, ratios, &scatter, term.widths.bends, rng);
             }
             // The bends' ratio is also that of a scaled Σ, and 1 under a shared one.
             squares += sums[1] / ratios.error;
@@ -138,7 +136,7 @@ impl Turn<'_> {
             root.iter_mut().zip(&unscaled).for_each(|(entry, x)| *entry = x * (0.5 * log).exp());
             within.log_density(root) + 0.5 * within.free.len() as f64 * log
         };
-        let factor = state.recentre((law, |ratios| &mut ratios.bends), self.rng, log_prior);
+        let factor = state.recentre(law, |ratios| &mut ratios.bends, self.rng, log_prior);
         unscaled.iter_mut().for_each(|entry| *entry *= factor.sqrt());
         state.within_root = unscaled;
         state
@@ -152,7 +150,7 @@ impl Turn<'_> {
         let (prior, start) =
             (self.term.within.ridge.variance, 2.0 * self.state.within_root[place].ln());
         let log_prior = |log: f64| prior.log_density(start + log);
-        let factor = self.state.recentre((law, |ratios| &mut ratios.bends), self.rng, log_prior);
+        let factor = self.state.recentre(law, |ratios| &mut ratios.bends, self.rng, log_prior);
         self.state.within_root[place] *= factor.sqrt();
     }
 
@@ -202,7 +200,8 @@ impl CovarianceRatios {
         self,
         dim: Dim<Q>,
         ratios: &mut Ratios,
-        (scatter, bends): (&Scatter<Q>, usize),
+        scatter: &Scatter<Q>,
+        bends: usize,
         rng: &mut Generator,
     ) {
         let (count, law, mut root) = (scatter.count as f64, self.margin, [[0.0; Q]; Q]);

@@ -194,7 +194,7 @@ impl Turn<'_> {
         let parts = gains.parts(segments.length).zip(quadratics.precisions.parts(segments.length));
         let centre = term.centre(common, &state.within_root);
         segments.threads.for_each(parts.zip(&mut joint.sums), &|(tables, sums)| {
-            sums.accumulate((statistics, residuals), (centre, state), tables.into())
+            sums.accumulate(statistics, residuals, centre, state, tables.into())
         });
         if let [total, others @ ..] = &mut joint.sums[..] {
             others.iter().for_each(|sums| total.add(sums));

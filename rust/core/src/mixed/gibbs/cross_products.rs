@@ -60,8 +60,10 @@ impl CrossProducts {
     /// Also refreshes the segment's `K_i` and `M_i`, if the tables have room for them.
     pub fn accumulate(
         &mut self,
-        (statistics, residuals): (&Statistics, &Blocks),
-        (centre, state): (Centre, &TermState),
+        statistics: &Statistics,
+        residuals: &Blocks,
+        centre: Centre,
+        state: &TermState,
         [mut gains, mut precisions]: [BlocksMut; 2],
     ) {
         let (level, height, all) = (centre.term.segments.level, statistics.height, gains.numbers());
@@ -72,10 +74,10 @@ impl CrossProducts {
             let blocks = first..all.end.min(first + in_batch);
             with_dim!(hot statistics.widths.subject, |dim| vectorised!(level, {
                 let spreads = &mut centre.by_subject(dim, state);
-                self.whiten(spreads, (statistics, residuals), blocks.clone())
+                self.whiten(spreads, statistics, residuals, blocks.clone())
             }));
             vectorised!(level, {
-                let next = blocks.end..blocks.end + in_batch * usize::from(is_large);
+                let next = blocks.end..blocks.end + if is_large { in_batch } else { 0 };
                 self.gram.add_batch(
                     &self.batch,
                     blocks.len() * height,
@@ -91,7 +93,7 @@ impl CrossProducts {
                     unrolled!(
                         [1, 2, 3, 4],
                         height,
-                        self.write_terms(statistics, (place, block), height)
+                        self.write_terms(statistics, place, block, height)
                     );
                     self.add_terms_by_cluster(labels);
                     for (kept, &gain) in
@@ -115,7 +117,8 @@ impl CrossProducts {
     fn whiten<const Q: usize>(
         &mut self,
         spreads: &mut SubjectSpreads<Q>,
-        (statistics, residuals): (&Statistics, &Blocks),
+        statistics: &Statistics,
+        residuals: &Blocks,
         blocks: Range<usize>,
     ) {
         let (height, stride) = (statistics.height, self.stride);
@@ -156,17 +159,12 @@ impl CrossProducts {
                 }
             }
             let gains = &mut self.gains[place * a * height..];
-            spread.solve((&loadings, &factor), (&statistics.cluster[block], a), gains);
+            spread.solve(&loadings, &factor, (&statistics.cluster[block], a), gains);
         }
     }
 
     #[inline(always)]
-    fn write_terms(
-        &mut self,
-        statistics: &Statistics,
-        (place, block): (usize, usize),
-        height: usize,
-    ) {
+    fn write_terms(&mut self, statistics: &Statistics, place: usize, block: usize, height: usize) {
         let (cluster, shared) = (&statistics.cluster[block], &statistics.shared[block]);
         let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
         for k in 0..a {

@@ -3,9 +3,10 @@
 
 use crate::Result;
 use crate::mixed::Turn;
+use crate::random::LogUniform;
 
-/// The standard deviation of a step in `log τ` is log-uniform over this range.
-const STEPS: (f64, f64) = (0.25, 2.0);
+/// The standard deviation of a step in `log τ`.
+const STEP_SD: LogUniform = LogUniform { min: 0.25, max: 2.0 };
 
 impl Turn<'_> {
     /// One Metropolis step, which `decide` makes given the log ratio on the Gaussian rows and, in the
@@ -25,7 +26,7 @@ impl Turn<'_> {
                 + base.ridge.variance.log_density(2.0 * root[place].ln()))
         };
         let (before, log_before) = (self.state.base_root[place], log_density(self)?);
-        let step = STEPS.0 * (STEPS.1 / STEPS.0).powf(self.rng.uniform());
+        let step = STEP_SD.draw(self.rng);
         self.state.base_root[place] *= (step * self.rng.normal()).exp();
         let log_after = self.integrate_atoms().and_then(|()| log_density(self));
         let accepted = log_after.is_ok_and(|log_after| decide(self, log_after - log_before));

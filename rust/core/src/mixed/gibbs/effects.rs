@@ -44,11 +44,18 @@ impl Turn<'_> {
             [&mut standardised, &mut effects],
             &|mut standardised, mut effects| {
                 with_dim!(hot b, |dim| vectorised!(segments.level, {
-                    centre.by_subject(dim, state).for_each(effects.numbers(), #[inline(always)] |block, spread| { let noise = dim.load(&standardised[block]);
-                        let posterior = spread.effects(&statistics.triangle(dim, block));
-                        let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
-                        dim.store(&drawn, &mut standardised[block]);
-                        dim.store(&spread.colour(&drawn), &mut effects[block]); }); }));
+                    centre.by_subject(dim, state).for_each(
+                        effects.numbers(),
+                        #[inline(always)]
+                        |block, spread| {
+                            let noise = dim.load(&standardised[block]);
+                            let posterior = spread.effects(&statistics.triangle(dim, block));
+                            let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
+                            dim.store(&drawn, &mut standardised[block]);
+                            dim.store(&spread.colour(&drawn), &mut effects[block]);
+                        },
+                    );
+                }));
                 vectorised!(
                     segments.level,
                     for block in effects.numbers().filter(|_| statistics.widths.bends > 0) {

@@ -73,9 +73,10 @@ impl Turn<'_> {
         };
         let (mut squares, mut scatter) =
             (0.0, Scatter { count: self.term.n_subjects(), ..Scatter::EMPTY });
-        segments.fold(&segment, |part| {
-            (squares, scatter.ridge) = (squares + part.0, scatter.ridge + part.2);
-            dim.add_matrix(&mut scatter.dense, &part.1);
+        segments.fold(&segment, |(of_errors, dense, ridge)| {
+            squares += of_errors;
+            scatter.ridge += ridge;
+            dim.add_matrix(&mut scatter.dense, &dense);
         });
         (squares, scatter)
     }

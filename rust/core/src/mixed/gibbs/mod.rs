@@ -13,7 +13,7 @@ mod variances;
 
 pub use coefficients::JointDraw;
 pub use ratio_walk::RatioSpace;
-pub use variances::{VarianceMove, log_density};
+pub use variances::{VarianceMove, VarianceTarget};
 
 use super::Turn;
 use crate::Result;

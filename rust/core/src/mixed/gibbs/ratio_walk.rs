@@ -6,11 +6,12 @@
 use super::cluster_spreads::LEADING_SUMS;
 use crate::linalg::with_dim;
 use crate::mixed::{Ratios, Term, Turn};
+use crate::random::LogUniform;
 use crate::simd::{Blocks, LANES, Real, vectorised};
 
-/// A step is log-uniform over this range, in standard deviations given the effects. How much wider
+/// The length of a step, in standard deviations given the effects. How much wider
 /// the posterior is without them differs by cluster, so it cannot be tuned.
-const STRETCH: (f64, f64) = (2.0, 12.0);
+const STRETCH: LogUniform = LogUniform { min: 2.0, max: 12.0 };
 
 /// Scratch space, which is empty unless the clusters differ in spread.
 pub struct RatioSpace {
@@ -27,7 +28,7 @@ pub struct RatioSpace {
 
 impl RatioSpace {
     pub fn new(term: &Term) -> Self {
-        let if_needed = |size: usize| size * usize::from(term.ratios.varies());
+        let if_needed = |size: usize| if term.ratios.varies() { size } else { 0 };
         let room = if_needed(term.room());
         let [current, proposed, log_ratios] = [(); 3].map(|()| Vec::with_capacity(room));
         Self {
@@ -74,7 +75,7 @@ impl Turn<'_> {
             let mut log_ratio = 0.0;
             if size > 0 {
                 let mut position = prior.position_of(&cluster.ratios);
-                let stretch = STRETCH.0 * (STRETCH.1 / STRETCH.0).powf(self.rng.uniform());
+                let stretch = STRETCH.draw(self.rng);
                 // No step should outreach the prior by far.
                 let information = (0.5 * stretch).powi(2) * coordinate.prior_information()
                     + f64::from(size) * coordinate.information;

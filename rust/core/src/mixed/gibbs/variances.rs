@@ -43,11 +43,20 @@ struct Marginal<const Q: usize> {
     bend_slope: f64,
 }
 
+/// One segment's part of a [`Marginal`].
+struct Sums<const Q: usize> {
+    misfit: f64,
+    log_determinant: f64,
+    slope: Matrix<f64, Q>,
+    bend_slope: f64,
+}
+
 impl<const Q: usize> Marginal<Q> {
     fn new(
         dim: Dim<Q>,
         centre: Centre,
-        (subjects, state): (&Subjects, &TermState),
+        subjects: &Subjects,
+        state: &TermState,
         with_slope: bool,
     ) -> Self {
         let (statistics, ratios) = (&subjects.statistics, &centre.term.ratios);
@@ -91,12 +100,12 @@ impl<const Q: usize> Marginal<Q> {
                     },
                 );
                 let log_determinant = (log_ratios - inverse_determinants.ln()).sum();
-                (
-                    misfit.sum(),
+                Sums {
+                    misfit: misfit.sum(),
                     log_determinant,
-                    dim.matrix(|i, j| slope[i][j].sum()),
-                    bend_slope.sum(),
-                )
+                    slope: dim.matrix(|i, j| slope[i][j].sum()),
+                    bend_slope: bend_slope.sum(),
+                }
             })
         };
         let (mut misfit, mut slope, mut bend_slope) =
@@ -104,9 +113,10 @@ impl<const Q: usize> Marginal<Q> {
         let beside = statistics.n_blocks() * LANES * dim.get();
         let mut log_determinant = log_constant(centre.error_variance, statistics.n_rows, beside);
         subjects.segments.fold(&segment, |part| {
-            (misfit, log_determinant, bend_slope) =
-                (misfit + part.0, log_determinant + part.1, bend_slope + part.3);
-            dim.add_matrix(&mut slope, &part.2);
+            misfit += part.misfit;
+            log_determinant += part.log_determinant;
+            bend_slope += part.bend_slope;
+            dim.add_matrix(&mut slope, &part.slope);
         });
         Self { log_likelihood: -0.5 * (log_determinant + misfit), misfit, slope, bend_slope }
     }
@@ -147,34 +157,48 @@ fn prior_slope(prior: VariancePrior, variance: f64) -> f64 {
     (prior.log_density(variance.ln() + NUDGE) - prior.log_density(variance.ln())) / NUDGE
 }
 
-/// The log posterior of a position, and its gradient. `root` brings the entries that are not free.
-pub fn log_density(
-    (model, term): (&Model, &Term),
-    given: (&Subjects, &TermState),
-    (root, fixed_variance): (&mut [f64], f64),
-    (position, gradient): (&[f64], &mut [f64]),
-) -> f64 {
-    let (within, free) = (&term.within, term.within.free.len());
-    let error_variance = position.get(free).map_or(fixed_variance, |log| log.exp());
-    let prior = within.unpack(position, root) + model.error.log_density(error_variance.ln());
-    with_dim!(hot term.widths.subject, |dim| {
-        let marginal = Marginal::new(dim, Centre { term, error_variance, root }, given, true);
-        let by_sampler_root = match term.ratios.covariance {
-            None => dim.product(&marginal.slope, &within.sampler_root(dim, root)),
-            Some(_) => dim.product(&marginal.slope, &dim.transpose(&within.whitener(dim, root))),
-        };
-        let of_within = gradient_by_root(dim, &within.dense, &dim.load_matrix(root), &by_sampler_root, gradient);
-        if let Some(place) = within.free_ridge() {
-            gradient[free - 1] = marginal.bend_slope + 2.0 * prior_slope(within.ridge.variance, root[place].powi(2));
-        }
-        if let Some(by_variance) = gradient.get_mut(free) {
-            // Scaling all variances together has a plain derivative, from which the others' is taken.
-            let of_effects = of_within + marginal.bend_slope;
-            *by_variance = 0.5 * (marginal.misfit - term.statistics.n_rows as f64 - of_effects)
-                + prior_slope(model.error, error_variance);
-        }
-        prior + marginal.log_likelihood
-    })
+/// The conditional posterior of a position.
+pub struct VarianceTarget<'a> {
+    pub model: &'a Model,
+    pub term: &'a Term,
+    pub subjects: &'a Subjects,
+    pub state: &'a TermState,
+    /// σ², for a position that lacks it.
+    pub error_variance: f64,
+}
+
+impl VarianceTarget<'_> {
+    /// Also writes the gradient. `root` brings the entries that are not free.
+    pub fn log_density(&self, root: &mut [f64], position: &[f64], gradient: &mut [f64]) -> f64 {
+        let Self { model, term, subjects, state, .. } = *self;
+        let within = &term.within;
+        let free = within.free.len();
+        let error_variance = position.get(free).map_or(self.error_variance, |log| log.exp());
+        let prior = within.unpack(position, root) + model.error.log_density(error_variance.ln());
+        let centre = Centre { term, error_variance, root };
+        with_dim!(hot term.widths.subject, |dim| {
+            let marginal = Marginal::new(dim, centre, subjects, state, true);
+            let factor = match term.ratios.covariance {
+                None => within.sampler_root(dim, root),
+                Some(_) => dim.transpose(&within.whitener(dim, root)),
+            };
+            let by_sampler_root = dim.product(&marginal.slope, &factor);
+            let dense_root = dim.load_matrix(root);
+            let of_within =
+                gradient_by_root(dim, &within.dense, &dense_root, &by_sampler_root, gradient);
+            if let Some(place) = within.free_ridge() {
+                let of_prior = prior_slope(within.ridge.variance, root[place].powi(2));
+                gradient[free - 1] = marginal.bend_slope + 2.0 * of_prior;
+            }
+            if let Some(by_variance) = gradient.get_mut(free) {
+                // Scaling all variances together has a plain derivative, from which the others' is taken.
+                let of_effects = of_within + marginal.bend_slope;
+                *by_variance = 0.5 * (marginal.misfit - term.statistics.n_rows as f64 - of_effects)
+                    + prior_slope(model.error, error_variance);
+            }
+            prior + marginal.log_likelihood
+        })
+    }
 }
 
 /// Also returns the likelihood's derivative by a common factor of the root.
@@ -199,8 +223,10 @@ fn gradient_by_root<const Q: usize>(
 impl Turn<'_> {
     /// Of the rows as they were read, given the labels and the clusters.
     pub fn marginal_log_likelihood(&self) -> f64 {
-        let given = (&self.space.subjects, &*self.state);
-        with_dim!(hot self.term.widths.subject, |dim| Marginal::new(dim, self.centre(), given, false).log_likelihood)
+        let subjects = &self.space.subjects;
+        with_dim!(hot self.term.widths.subject, |dim| {
+            Marginal::new(dim, self.centre(), subjects, self.state, false).log_likelihood
+        })
     }
 
     /// Sets the root from a position. Returns its log prior density plus the marginal log-likelihood.
@@ -222,17 +248,13 @@ impl Turn<'_> {
         let is_small = term.within.dense.free_entries().len() <= FEW_ENTRIES;
         let (trajectories, leaps) = if is_small { (1, 1) } else { (2, 5) };
         for _ in 0..trajectories {
-            let variance = common.error_variance;
-            let target = &mut |at: &[f64], gradient: &mut [f64]| {
-                log_density(
-                    (model, term),
-                    (&space.subjects, state),
-                    (root, variance),
-                    (at, gradient),
-                )
-            };
-            if hamiltonian.travel(position, leaps, warming_up, rng, target) {
-                common.error_variance = position.get(free).map_or(variance, |log| log.exp());
+            let error_variance = common.error_variance;
+            let target =
+                VarianceTarget { model, term, subjects: &space.subjects, state, error_variance };
+            let log_density =
+                &mut |at: &[f64], gradient: &mut [f64]| target.log_density(root, at, gradient);
+            if hamiltonian.travel(position, leaps, warming_up, rng, log_density) {
+                common.error_variance = position.get(free).map_or(error_variance, |log| log.exp());
                 term.within.unpack(position, &mut state.within_root);
             }
         }

@@ -8,7 +8,7 @@ use crate::mixed::metropolis::Correction;
 use crate::mixed::{ByOutcome, Scorer, Term, TermSpace, TermState, Turn};
 use crate::process::allocation::Allocator;
 use crate::process::split_merge::SplitMerge;
-use crate::process::{LabelSwaps, Membership, Partition, Urn};
+use crate::process::{LabelPrior, LabelSwaps, Membership, Partition, Urn};
 use crate::random::Generator;
 use crate::simd::{Blocks, vectorised};
 use std::ops::Range;
@@ -48,9 +48,10 @@ impl AllocationSpace {
     /// The urn visits `some` subjects; given weights, all are drawn.
     fn reallocate(
         &mut self,
-        (membership, concentration): (Membership, f64),
+        LabelPrior { membership, concentration }: LabelPrior,
         kernel: &mut JointKernel,
-        (partition, some): (&mut Partition, Range<usize>),
+        partition: &mut Partition,
+        some: Range<usize>,
         rng: &mut Generator,
     ) -> Result<()> {
         match membership {
@@ -89,11 +90,14 @@ impl AllocationSpace {
     }
 }
 
-type Task<'a, T> = &'a mut dyn FnMut(
-    (&mut AllocationSpace, (Membership, f64)),
-    (&mut JointKernel, &mut Partition),
-    &mut Generator,
-) -> T;
+/// What one move of the labels works on.
+struct Workspace<'w, 'k, 'a> {
+    space: &'w mut AllocationSpace,
+    prior: LabelPrior<'w>,
+    kernel: &'w mut JointKernel<'k, 'a>,
+    partition: &'w mut Partition,
+    rng: &'w mut Generator,
+}
 
 /// What a move of the labels makes of the rows of an outcome that has to be approximated.
 #[derive(Clone, Copy, PartialEq)]
@@ -116,7 +120,11 @@ pub struct LabelMoves<'t, 'a> {
 
 impl LabelMoves<'_, '_> {
     /// Runs a move, if the terms are mixtures.
-    fn with_kernel<T>(&mut self, proposal: Proposal, task: Task<T>) -> Option<T> {
+    fn with_kernel<T>(
+        &mut self,
+        proposal: Proposal,
+        task: &mut dyn FnMut(Workspace) -> T,
+    ) -> Option<T> {
         let (mut kernels, mut leader) = (ByOutcome::new(), None);
         for Turn { model, term, common, state, space, rows, rng } in self.turns.iter_mut() {
             let mixture = term.mixture.as_ref()?;
@@ -136,13 +144,16 @@ impl LabelMoves<'_, '_> {
                     }
                 });
             let scorer = Scorer { subjects, centre: term.centre(common, within_root) };
-            kernels.push(ClusterKernel::new(scorer, (clusters, base), trials, correction));
-            let prior = (mixture.process.membership(), *concentration);
-            leader.get_or_insert(((allocation, prior), partition, rng));
+            kernels.push(ClusterKernel::new(scorer, clusters, base, trials, correction));
+            let prior = LabelPrior {
+                membership: mixture.process.membership(),
+                concentration: *concentration,
+            };
+            leader.get_or_insert((allocation, prior, partition, rng));
         }
-        let (space, partition, rng) = leader?;
+        let (space, prior, partition, rng) = leader?;
         let kernel = &mut JointKernel { outcomes: &mut kernels, log_weights: self.log_weights };
-        let made = task(space, (kernel, partition), rng);
+        let made = task(Workspace { space, prior, kernel, partition, rng });
         drop(kernels);
         if let [first, others @ ..] = self.turns {
             others
@@ -156,20 +167,29 @@ impl LabelMoves<'_, '_> {
         if !self.turns[0].model.moves.allocate {
             return Ok(());
         }
-        let moved = self.with_kernel(proposal, &mut |(space, prior), (kernel, partition), rng| {
-            space.reallocate(prior, kernel, (partition, some.clone()), rng)
-        });
+        let moved =
+            self.with_kernel(proposal, &mut |Workspace {
+                                                 space,
+                                                 prior,
+                                                 kernel,
+                                                 partition,
+                                                 rng,
+                                             }| {
+                space.reallocate(prior, kernel, partition, some.clone(), rng)
+            });
         moved.unwrap_or(Ok(()))
     }
 
     /// Seats each subject on its own, at clusters of the given sizes.
     pub fn seat_subjects(&mut self, sizes: &[u32]) -> Result<()> {
-        let seated =
-            self.with_kernel(Proposal::Uncorrected, &mut |(space, _), (kernel, partition), rng| {
+        let seated = self.with_kernel(
+            Proposal::Uncorrected,
+            &mut |Workspace { space, kernel, partition, rng, .. }| {
                 space.log_weights.clear();
                 space.log_weights.extend(sizes.iter().map(|&size| f64::from(size).ln()));
                 space.draw_by_weights(kernel, partition, rng)
-            });
+            },
+        );
         seated.unwrap_or(Ok(()))
     }
 
@@ -178,7 +198,7 @@ impl LabelMoves<'_, '_> {
         for _ in 0..(rate + self.turns[0].rng.uniform()) as usize {
             self.with_kernel(
                 Proposal::Uncorrected,
-                &mut |(space, prior), (kernel, partition), rng| match kernel.outcomes {
+                &mut |Workspace { space, prior, kernel, partition, rng }| match kernel.outcomes {
                     [only] => with_dim!([1, 2, 3, 4], only.size(), |dim| {
                         space.split_merge.propose(prior, &mut only.conjugate(dim), partition, rng)
                     }),

@@ -11,14 +11,14 @@ use crate::linalg::{Dim, Matrix, Vector};
 use crate::mixed::labels::scoring::quadratic_at;
 use crate::mixed::subject::likelihood::{Loadings, Spread, SubjectLikelihood};
 use crate::mixed::{Atom, Common, Subjects, Term, TermState};
-use crate::random::Generator;
+use crate::random::{Generator, LogUniform};
 use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};
 use std::ops::Range;
 
 /// As in [`Splitter`]. The data notice these splits later, so δ is wider.
-const TIGHTNESS: (f64, f64) = (0.15, 0.6);
+const TIGHTNESS: LogUniform = LogUniform { min: 0.15, max: 0.6 };
 /// A split's odds beyond this range, as logarithms, decide before the data are read.
-const UNSCREENED: (f64, f64) = (-2.0, 0.0);
+const UNSCREENED: Range<f64> = -2.0..0.0;
 /// With more heavy atoms than this, there is no such move.
 const MOST_ATOMS: usize = 24;
 
@@ -89,7 +89,7 @@ impl BroadSplits<'_> {
                 continue;
             };
             let sign = if proposed.len() > heavy.len() { 1.0 } else { -1.0 };
-            let late = log_odds.clamp(UNSCREENED.0, UNSCREENED.1);
+            let late = log_odds.clamp(UNSCREENED.start, UNSCREENED.end);
             if proposed.len().max(heavy.len()) > MOST_ATOMS
                 || !rng.accepts(sign * (log_odds - late))
             {
@@ -118,7 +118,7 @@ impl BroadSplits<'_> {
         rng: &mut Generator,
     ) -> Option<(Matrix<f64, Q>, f64)> {
         let (dim, prior) = (splitter.dim, &self.term.within.dense);
-        let tightness = TIGHTNESS.0 * (TIGHTNESS.1 / TIGHTNESS.0).powf(rng.uniform());
+        let tightness = TIGHTNESS.draw(rng);
         let (splits, share) = (rng.uniform() < 0.5, rng.uniform());
         let mut take = |rng: &mut Generator| {
             let weights = atoms.iter().map(|component| component.weight);
@@ -135,7 +135,7 @@ impl BroadSplits<'_> {
         let (whole, parts, [merged, split]) = if splits {
             let whole = take(rng)?;
             splitter.mean_precision = self.mean_precision(dim, root);
-            let parts = splitter.split(&whole, (share, tightness), [0; 2], rng);
+            let parts = splitter.split(&whole, share, tightness, [0; 2], rng);
             atoms.extend(parts);
             (whole, parts, [*root, shifted(&parts, -1.0)?])
         } else {
@@ -204,7 +204,7 @@ impl BroadSplits<'_> {
                     }
                     let labels = &self.state.partition.labels()[block * LANES..];
                     for (lane, &slot) in
-                        labels.iter().take(LANES * usize::from(any_held)).enumerate()
+                        labels.iter().take(if any_held { LANES } else { 0 }).enumerate()
                     {
                         if !self.is_free[slot as usize] {
                             let own = quadratic.at(dim, &self.state.clusters[slot as usize].atom);

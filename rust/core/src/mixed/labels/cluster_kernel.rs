@@ -22,7 +22,7 @@ pub struct Trials {
 
 impl Trials {
     pub fn new(term: &Term) -> Self {
-        let size = term.widths.cluster * usize::from(term.ratios.varies());
+        let size = if term.ratios.varies() { term.widths.cluster } else { 0 };
         Self {
             ratios: [Ratios::ONE; 2],
             tables: [(); 2].map(|()| Quadratics::new(&term.segments, size)),
@@ -33,11 +33,12 @@ impl Trials {
     pub fn tabulate(
         &mut self,
         scorer: Scorer,
-        (side, ratios): (usize, Ratios),
+        side: usize,
+        ratios: Ratios,
         blocks: &mut dyn Iterator<Item = usize>,
     ) {
         self.ratios[side] = ratios;
-        scorer.tabulate(&ratios, blocks, (&mut self.tables[side], &mut self.gains));
+        scorer.tabulate(&ratios, blocks, &mut self.tables[side], &mut self.gains);
     }
 
     /// The one that holds for a side.
@@ -99,7 +100,8 @@ fn log_evidence<T: Real, const Q: usize>(
 impl<'a> ClusterKernel<'a> {
     pub fn new(
         scorer: Scorer<'a>,
-        (clusters, base): (&'a mut Vec<Cluster>, BaseMeasure),
+        clusters: &'a mut Vec<Cluster>,
+        base: BaseMeasure,
         trials: &'a mut Trials,
         correction: Option<Correction<'a>>,
     ) -> Self {
@@ -145,11 +147,11 @@ impl<'a> ClusterKernel<'a> {
 
     #[inline(always)]
     pub fn log_likelihood(&self, block: usize, slot: usize) -> Lanes {
-        let mut found = [Lanes::ZERO];
+        let mut logs = [Lanes::ZERO];
         if !self.is_blind {
-            self.scorer.write(&self.clusters[slot], block..block + 1, &mut found);
+            self.scorer.write(&self.clusters[slot], block..block + 1, &mut logs);
         }
-        found[0]
+        logs[0]
     }
 
     pub fn prepare(&mut self, block: usize, given_up: Option<usize>, rng: &mut Generator) {
@@ -164,7 +166,7 @@ impl<'a> ClusterKernel<'a> {
             None => self.scorer.centre.term.ratios.draw(rng),
         };
         let mut blocks = (!self.is_blind).then_some(block).into_iter();
-        self.trials.tabulate(self.scorer, (0, ratios), &mut blocks);
+        self.trials.tabulate(self.scorer, 0, ratios, &mut blocks);
     }
 
     #[inline(never)]
@@ -209,11 +211,11 @@ impl<const Q: usize> Conjugate for ConjugateAtoms<'_, Q> {
         if slots[0] == slots[1] {
             sides[1] = self.scorer.centre.term.ratios.draw(rng);
         }
-        for side in sides.into_iter().enumerate() {
+        for (side, ratios) in sides.into_iter().enumerate() {
             let in_play = |labels: &[u32]| labels.iter().any(|&h| slots.contains(&(h as usize)));
             let blocks = partition.labels().chunks(LANES).enumerate();
             let mut blocks = blocks.filter_map(|(block, labels)| in_play(labels).then_some(block));
-            self.trials.tabulate(self.scorer, side, &mut blocks);
+            self.trials.tabulate(self.scorer, side, ratios, &mut blocks);
         }
     }
 

@@ -60,7 +60,7 @@ fn mean_precision<const Q: usize>(
 ) -> Matrix<f64, Q> {
     let (sample, sampled) = scorer.subjects.statistics.sample_of_blocks();
     if scorer.varies() {
-        trials.tabulate(scorer, (0, Ratios::ONE), &mut sample.clone());
+        trials.tabulate(scorer, 0, Ratios::ONE, &mut sample.clone());
     }
     let sample = sample.map(|block| &trials.table(scorer, 0).precisions[block]);
     dim.matrix(|i, j| {
@@ -88,15 +88,17 @@ impl HeavyAtoms {
 
     fn draw<'a, const Q: usize>(
         &mut self,
-        (dim, base): (Dim<Q>, &BaseMeasure),
-        (state, ratios): (&TermState, &'a RatioPrior),
+        dim: Dim<Q>,
+        base: &BaseMeasure,
+        state: &TermState,
+        ratios: &'a RatioPrior,
         rng: &mut Generator,
     ) -> Splitter<'a, Q> {
         let count = state.partition.labels().len() as f64;
         let (sizes, least) = (state.partition.sizes(), LEAST_WEIGHT / count);
         self.weights.clear();
         let urn = Urn { concentration: state.concentration, discount: 0.0 };
-        urn.break_until(sizes, (least, usize::MAX / 2), rng, &mut self.weights);
+        urn.break_until(sizes, least, usize::MAX / 2, rng, &mut self.weights);
         self.is_free.clear();
         self.is_free
             .extend(sizes.iter().zip(&self.weights).map(|(&size, &w)| size == 0 || w >= least));
@@ -136,9 +138,9 @@ impl HeavyAtoms {
         for (component, &slot) in self.heavy.iter().zip(&self.slots) {
             state.clusters[slot as usize] = component.cluster;
         }
-        let (seats, seed) = ((&self.heavy[..], &self.slots[..]), rng.branch());
+        let seed = rng.branch();
         state.partition.relabel(slots, |labels| {
-            self.table.draw_labels(&subjects.segments, seats, labels, seed)
+            self.table.draw_labels(&subjects.segments, &self.heavy, &self.slots, labels, seed)
         });
         state.partition.trim();
     }
@@ -162,7 +164,7 @@ impl Turn<'_> {
         base: &BaseMeasure,
     ) -> Result<()> {
         let Self { model, term, common, state, space, rng, .. } = self;
-        let mut splitter = space.heavy_atoms.draw((dim, base), (state, &term.ratios), rng);
+        let mut splitter = space.heavy_atoms.draw(dim, base, state, &term.ratios, rng);
         let HeavyAtoms { table, heavy, proposed, is_free, .. } = &mut space.heavy_atoms;
         if heavy.is_empty() {
             return Ok(());
@@ -174,8 +176,8 @@ impl Turn<'_> {
         let (subjects, steps) = (&space.subjects, model.moves.heavy_atom_steps);
         let scorer = Scorer { subjects, centre: term.centre(common, &state.within_root) };
         splitter.mean_precision = mean_precision(dim, scorer, &mut space.trials);
-        let seated = (state.partition.labels(), &is_free[..]);
-        let mut score = table.fill(scorer, seated, heavy, heavy.len() + steps + 1);
+        let labels = state.partition.labels();
+        let mut score = table.fill(scorer, labels, is_free, heavy, heavy.len() + steps + 1);
         if score.is_nan() {
             return Err(NOT_FINITE);
         }

@@ -138,7 +138,8 @@ impl LikelihoodTable {
     pub fn fill(
         &mut self,
         scorer: Scorer,
-        (labels, is_free): (&[u32], &[bool]),
+        labels: &[u32],
+        is_free: &[bool],
         components: &[HeavyAtom],
         columns: usize,
     ) -> f64 {
@@ -188,7 +189,8 @@ impl LikelihoodTable {
     pub fn draw_labels(
         &mut self,
         segments: &Segments,
-        (components, slots): (&[HeavyAtom], &[u32]),
+        components: &[HeavyAtom],
+        slots: &[u32],
         labels: &mut [u32],
         seed: u64,
     ) {

@@ -112,7 +112,8 @@ impl Scorer<'_> {
         self,
         ratios: &Ratios,
         blocks: &mut dyn Iterator<Item = usize>,
-        (table, gains): (&mut Quadratics, &mut [Lanes]),
+        table: &mut Quadratics,
+        gains: &mut [Lanes],
     ) {
         let (subjects, statistics) = (self.subjects, &*self.subjects.statistics);
         let (a, height, log_ratio) =
@@ -126,7 +127,7 @@ impl Scorer<'_> {
                         (&subjects.residuals[block], &statistics.cluster[block]);
                     let loadings = statistics.loadings(dim, block);
                     let factor = spread.likelihood(&loadings, residuals).factor;
-                    spread.solve((&loadings, &factor), (rows, a), gains);
+                    spread.solve(&loadings, &factor, (rows, a), gains);
                     table.constants[block][0] =
                         subjects.log_density(&spread, Lanes::splat(log_ratio), block, residuals);
                     for (k, gain) in gains.chunks_exact(height).enumerate() {

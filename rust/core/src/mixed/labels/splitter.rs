@@ -8,13 +8,15 @@ use super::likelihood_table::HeavyAtom;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::mixed::model::ratios::{Coordinate, RatioPrior};
 use crate::mixed::{Cluster, Ratios, padded};
-use crate::random::Generator;
+use crate::random::{Generator, LogUniform};
 use std::f64::consts::TAU;
 
+/// Of the proposals. The others are merges.
 const SPLIT_SHARE: f64 = 0.6;
-/// The precision of δ has this much of the base's, and a tightness in this range.
+/// The precision of δ is `BASE_SHARE Σ0⁻¹ + tightness u (1 − u) √(n w) M`, for the mean `M_i`.
 const BASE_SHARE: f64 = 0.6;
-const TIGHTNESS: (f64, f64) = (0.1, 2.0);
+/// Drawn for each proposal, since no one value suits all clusters.
+const TIGHTNESS: LogUniform = LogUniform { min: 0.1, max: 2.0 };
 
 /// What the odds of a split depend on.
 pub struct Splitter<'a, const Q: usize> {
@@ -90,7 +92,8 @@ impl<const Q: usize> Splitter<'_, Q> {
     pub fn split(
         &self,
         whole: &HeavyAtom,
-        (share, tightness): (f64, f64),
+        share: f64,
+        tightness: f64,
         columns: [usize; 2],
         rng: &mut Generator,
     ) -> [HeavyAtom; 2] {
@@ -158,7 +161,7 @@ impl<const Q: usize> Splitter<'_, Q> {
     /// ratio but for the likelihood.
     pub fn propose(&self, atoms: &mut Vec<HeavyAtom>, rng: &mut Generator) -> Option<(usize, f64)> {
         let count = atoms.len();
-        let tightness = TIGHTNESS.0 * (TIGHTNESS.1 / TIGHTNESS.0).powf(rng.uniform());
+        let tightness = TIGHTNESS.draw(rng);
         let mut unused =
             (0..).filter(|&column| atoms.iter().all(|component| component.column != column));
         let columns = [unused.next()?, unused.next()?];
@@ -167,7 +170,7 @@ impl<const Q: usize> Splitter<'_, Q> {
                 atoms.swap_remove(rng.categorical(atoms.iter().map(|component| component.weight)));
             let reach = Some(self.reach(whole.weight)).filter(|&reach| reach > 0.0)?;
             let share = (1.0 + (reach * (2.0 * rng.uniform() - 1.0)).exp()).recip();
-            let parts = self.split(&whole, (share, tightness), columns, rng);
+            let parts = self.split(&whole, share, tightness, columns, rng);
             atoms.extend(parts);
             return Some((2, self.log_odds(&whole, &parts, count, tightness)));
         }

@@ -137,7 +137,7 @@ impl ClassSpread {
         let Block { statistics, number, table, .. } = *block;
         let visits = statistics.visits[number][0];
         self.constant =
-            self.scatter.solve((statistics, number), (table, block.width()), &mut self.solved)
+            self.scatter.solve(statistics, number, (table, block.width()), &mut self.solved)
                 + (visits - statistics.widths.subject as f64) * self.scatter.error_variance.ln()
                 + visits * TAU.ln();
     }
@@ -211,8 +211,11 @@ impl ClassSpread {
     #[inline(always)]
     pub fn add_derivatives(
         &self,
-        (block, u, weight): (&Block, &[Lanes], Lanes),
-        (score, work): (&mut [Lanes], &mut [Lanes]),
+        block: &Block,
+        u: &[Lanes],
+        weight: Lanes,
+        score: &mut [Lanes],
+        work: &mut [Lanes],
         sums: &mut ClassSums,
     ) {
         let Block { statistics, number, counts, table } = *block;

@@ -43,7 +43,8 @@ fn normalise(logs: &mut [Lanes]) -> Lanes {
 impl LatentClasses {
     /// The rows' `varying` has the subjects' columns, and then the classes'.
     pub fn new(
-        (rows, n_effects): (Rows, usize),
+        rows: Rows,
+        n_effects: usize,
         covariates: ArrayView2<f64>,
         free: Vec<(usize, usize)>,
         places: Array2<usize>,
@@ -183,8 +184,11 @@ impl LatentClasses {
                 for (h, u) in solved.chunks_exact(height).enumerate() {
                     let weight = x[0] * posterior[h];
                     spreads[owners[h]].add_derivatives(
-                        (&block, u, weight),
-                        (&mut score, &mut work),
+                        &block,
+                        u,
+                        weight,
+                        &mut score,
+                        &mut work,
                         &mut sums[h],
                     );
                     (0..all).for_each(|j| mean_score[places[(h, j)]] += weight * score[j]);
@@ -216,14 +220,14 @@ impl LatentClasses {
             expected[at] += entry;
         }
         for (h, sums) in sums.iter().enumerate() {
-            let (own, bends) =
+            let (own, second_order) =
                 (whole(&sums.expected, all), self.second_order(sums, spreads[owners[h]].factor));
             for ((i, j), &entry) in whole(&sums.observed, all).indexed_iter() {
                 let at = (places[(h, i)], places[(h, j)]);
                 score[at.0] += f64::from(j == 0) * sums.score[i].sum();
-                observed[at] += entry - bends[(i, j)];
+                observed[at] += entry - second_order[(i, j)];
                 // Where a root of Σ nears zero, these are all the curvature that is left.
-                expected[at] += own[(i, j)] + f64::from(i == j) * bends[(i, j)].abs();
+                expected[at] += own[(i, j)] + f64::from(i == j) * second_order[(i, j)].abs();
             }
         }
         score.pop();

@@ -45,8 +45,9 @@ pub struct LinearEstimate {
     pub coefficients: Array1<f64>,
     /// Of their covariance, over σ.
     pub coefficient_root: Array2<f64>,
-    /// The log likelihood, σ², and whether the search has converged.
-    pub measures: (f64, f64, bool),
+    pub log_likelihood: f64,
+    pub error_variance: f64,
+    pub has_converged: bool,
 }
 
 /// What Satterthwaite's degrees of freedom need to know of the maximum's surroundings.
@@ -122,7 +123,8 @@ impl<'a> LinearMixed<'a> {
             && p - penalised < self.rows.count
             && self.free.iter().all(|&(i, j)| j <= i && i < b);
         require(fits, "the model does not fit its rows")?;
-        let df = (self.rows.count - usize::from(self.is_restricted) * (p - penalised)) as f64;
+        let lost_df = if self.is_restricted { p - penalised } else { 0 };
+        let df = (self.rows.count - lost_df) as f64;
         let statistics = statistics_of(self.rows, b, self.n_bends, true)?;
         Ok(Profile { model: self, statistics, df })
     }
@@ -145,7 +147,9 @@ impl Profile<'_, '_> {
             sds: at[self.model.free.len()..].iter().map(|x| x.sinh().abs()).collect(),
             coefficients: coefficient_root.dot(&rotated),
             coefficient_root,
-            measures: (log, upper[upper.len() - 1].powi(2) / self.df, has_converged),
+            log_likelihood: log,
+            error_variance: upper[upper.len() - 1].powi(2) / self.df,
+            has_converged,
         })
     }
 
@@ -190,7 +194,7 @@ impl Profile<'_, '_> {
         let [mut sums, mut solved] = [width, height].map(|rows| vec![Lanes::ZERO; rows * width]);
         for block in 0..statistics.n_blocks() {
             let rows = &statistics.shared[block];
-            logs += scatter.solve((statistics, block), (rows, width), &mut solved);
+            logs += scatter.solve(statistics, block, (rows, width), &mut solved);
             vectorised!(Level::new(), {
                 for i in 0..width {
                     for (row, &left) in rows.chunks_exact(width).zip(&solved[i * height..]) {

@@ -42,7 +42,8 @@ impl Scatter {
     /// As [`Spread::solve`]. Returns `log |V_i|`, less `log σ²` for each row below the triangle.
     pub(super) fn solve(
         &self,
-        (statistics, block): (&Statistics, usize),
+        statistics: &Statistics,
+        block: usize,
         table: (&[Lanes], usize),
         solved: &mut [Lanes],
     ) -> Lanes {
@@ -55,7 +56,7 @@ impl Scatter {
             let likelihood =
                 spread.likelihood(&loadings, &NO_DEVIATIONS[..statistics.widths.effects()]);
             likelihood.inverse_determinant(|factor| product *= factor);
-            spread.solve((&loadings, &likelihood.factor), table, solved);
+            spread.solve(&loadings, &likelihood.factor, table, solved);
             product.ln() * -1.0
         }))
     }
@@ -73,7 +74,7 @@ pub fn expected_effects(rows: Rows, scatter: &Scatter) -> Result<Array3<f64>> {
     let mut solved = vec![Lanes::ZERO; columns * statistics.height];
     let [mut pulls, mut means] = [(); 2].map(|()| vec![Lanes::ZERO; q]);
     for block in 0..statistics.n_blocks() {
-        scatter.solve((&statistics, block), (&statistics.shared[block], columns), &mut solved);
+        scatter.solve(&statistics, block, (&statistics.shared[block], columns), &mut solved);
         for (column, u) in solved.chunks_exact(statistics.height).enumerate() {
             for j in 0..b {
                 pulls[j] = (0..b).fold(Lanes::ZERO, |sum, i| {

@@ -27,7 +27,8 @@ impl LatentClasses {
     pub fn search(
         &self,
         earlier: Option<[ArrayView2<f64>; 2]>,
-        (seed, starts): (u64, &[u64]),
+        seed: u64,
+        starts: &[u64],
         workers: &mut Workers,
     ) -> Result<Search> {
         let (k, all) = self.places.dim();
@@ -57,8 +58,8 @@ impl LatentClasses {
             // A start that fails is no reason to stop the others.
             let failed =
                 Summit { at: at.clone(), log: f64::NAN, has_converged: false, is_strict: false };
-            let found = climb(at, EM_STEPS, &|at| self.derivatives(at), &|| stop.check());
-            stop.check().map(|()| found.unwrap_or(failed))
+            let optimum = climb(at, EM_STEPS, &|at| self.derivatives(at), &|| stop.check());
+            stop.check().map(|()| optimum.unwrap_or(failed))
         })?;
         let mut tables = Array3::zeros((starts.len(), k, all));
         tables
@@ -129,7 +130,7 @@ impl LatentClasses {
             (self.counts.odds + self.counts.means, self.counts.all(), 0.4 + 0.6 * rng.uniform());
         table.slice_mut(s![.., first..all - 2]).mapv_inplace(|root| root * narrowing);
         for class in 0..table.nrows() {
-            self.move_towards(&mut table, class, (own, rng.below(own.nrows()), reach), rng);
+            self.move_towards(&mut table, class, own, rng.below(own.nrows()), reach, rng);
         }
         table
     }
@@ -156,7 +157,7 @@ impl LatentClasses {
         table[(parent, 0)] += (1.0 - share).ln();
         table[(last, 0)] += share.ln();
         let reach = if by_distance { 0.6 + 0.4 * rng.uniform() } else { 0.3 + 0.7 * rng.uniform() };
-        self.move_towards(&mut table, last, (own, subject, reach), rng);
+        self.move_towards(&mut table, last, own, subject, reach, rng);
         table
     }
 
@@ -165,7 +166,9 @@ impl LatentClasses {
         &self,
         table: &mut Array2<f64>,
         class: usize,
-        (own, subject, reach): (&Array2<f64>, usize, f64),
+        own: &Array2<f64>,
+        subject: usize,
+        reach: f64,
         rng: &mut Generator,
     ) {
         for (j, target) in self.centre_places().zip(own.row(subject)) {

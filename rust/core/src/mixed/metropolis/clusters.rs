@@ -48,7 +48,7 @@ impl Scorer<'_> {
 
 impl Centre<'_> {
     /// Of a subject's effects under a cluster's Σ and τ², up to a constant.
-    fn log_density_of_effects(self, (effects, subject): (&Blocks, usize), ratios: &Ratios) -> f64 {
+    fn log_density_of_effects(self, effects: &Blocks, subject: usize, ratios: &Ratios) -> f64 {
         let (within, widths) = (&self.term.within, self.term.widths);
         let bends = (widths.subject..widths.effects()).map(|i| effects.get(subject, i).powi(2));
         let variance = within.ridge_sd(self.root).powi(2) * ratios.bends;
@@ -91,8 +91,8 @@ impl Correction<'_> {
         if !*is_blind {
             change = scorer.change_of_effects(subject, clusters, noise);
         } else if term.ratios.varies() {
-            gain = centre.log_density_of_effects((effects, subject), &after.ratios)
-                - centre.log_density_of_effects((effects, subject), &before.ratios);
+            gain = centre.log_density_of_effects(effects, subject, &after.ratios)
+                - centre.log_density_of_effects(effects, subject, &before.ratios);
         }
         for (k, entry) in
             change[term.widths.first_cluster_column()..term.widths.all].iter_mut().enumerate()

@@ -10,8 +10,10 @@ use crate::simd::{Lanes, Real, vectorised};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;
 const LEAST_LOG_STEP: f64 = -12.0;
-/// Some steps are shorter, so that a chain leaves a tail that the approximation misjudges.
-const SHORT_STEPS: (f64, f64) = (0.2, 0.2);
+/// So many steps are short, so that a chain leaves a tail that the approximation misjudges.
+const SHORT_STEP_RATE: f64 = 0.2;
+/// As a share of the tuned step.
+const SHORT_STEP_LENGTH: f64 = 0.2;
 
 impl Turn<'_> {
     /// The Gaussian slice step on one τ is reversible, and ω keeps its standard normal coordinates.
@@ -58,8 +60,9 @@ impl Turn<'_> {
         if self.space.proposals.points[0].is_empty() {
             return;
         }
-        let short = self.rng.uniform() < SHORT_STEPS.0;
-        let step = self.space.proposals.log_step.exp() * if short { SHORT_STEPS.1 } else { 1.0 };
+        let short = self.rng.uniform() < SHORT_STEP_RATE;
+        let step =
+            self.space.proposals.log_step.exp() * if short { SHORT_STEP_LENGTH } else { 1.0 };
         let variance = step * (2.0 - step);
         let mean = |value: f64, slope: f64| (1.0 - step) * value + step * slope;
 
@@ -131,7 +134,7 @@ impl Turn<'_> {
                     }
                     straighten(b, loadings.bends, bends, moved);
                     let factor = spread.likelihood(&loadings, &moved[..height]).factor;
-                    spread.solve((&loadings, &factor), (&moved[..height], 1), lost);
+                    spread.solve(&loadings, &factor, (&moved[..height], 1), lost);
                     for i in 0..height {
                         subtract_multiple(
                             &mut sums[own],

@@ -3,7 +3,7 @@
 use super::{Move, Proposals};
 use crate::mcmc::Hamiltonian;
 use crate::mixed::Turn;
-use crate::mixed::gibbs::log_density;
+use crate::mixed::gibbs::VarianceTarget;
 use crate::simd::{LANES, Lanes, Real, lane_dot, vectorised};
 use std::mem::{replace, take};
 
@@ -60,7 +60,7 @@ impl Turn<'_> {
                 *is_taken.get_mut(subject, 0) =
                     f64::from(self.space.ratios.log_ratios[label as usize] == 0.0);
             }
-            self.rows.keep_subjects((&self.model.outcome, self.term), is_taken);
+            self.rows.keep_subjects(&self.model.outcome, self.term, is_taken);
         }
         if self.term.ratios.varies() {
             self.follow_noise();
@@ -80,18 +80,16 @@ impl Turn<'_> {
         within.pack(&self.state.within_root, &mut position);
         let taken =
             hamiltonian.travel(&mut position, 1, warming_up, &mut rng, &mut |at, gradient| {
-                let (mut root, given) = (
-                    take(&mut self.space.proposals.trial_root),
-                    (&self.space.subjects, &*self.state),
-                );
+                let mut root = take(&mut self.space.proposals.trial_root);
                 root.copy_from_slice(&self.state.within_root);
-                let variance = self.common.error_variance;
-                let mut log = log_density(
-                    (self.model, self.term),
-                    given,
-                    (&mut root, variance),
-                    (at, gradient),
-                );
+                let target = VarianceTarget {
+                    model: self.model,
+                    term: self.term,
+                    subjects: &self.space.subjects,
+                    state: self.state,
+                    error_variance: self.common.error_variance,
+                };
+                let mut log = target.log_density(&mut root, at, gradient);
                 let is_trial = !take(&mut at_start);
                 if is_trial {
                     self.state.within_root.copy_from_slice(&root);

@@ -93,7 +93,7 @@ impl Turn<'_> {
         };
         segments.threads.fold(parts, &decide, |part| taken += part);
         rows.acceptance.count(Move::Effects, taken as usize, term.n_subjects());
-        rows.keep_subjects((&self.model.outcome, term), decisions);
+        rows.keep_subjects(&self.model.outcome, term, decisions);
         self.colour_noise();
     }
 }

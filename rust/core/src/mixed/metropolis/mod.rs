@@ -52,7 +52,7 @@ pub struct Proposals {
 
 impl Proposals {
     pub fn new(model: &Model, term: &Term) -> Self {
-        let if_needed = |size: usize| size * usize::from(model.outcome.is_approximated());
+        let if_needed = |size: usize| if model.outcome.is_approximated() { size } else { 0 };
         let [p, free] = [model.n_coefficients(), term.within.free.len()].map(if_needed);
         // Another outcome's correction can undo a split or a merge here too.
         let room = if model.shares_labels { term.room() } else { if_needed(term.room()) };
@@ -74,7 +74,11 @@ impl Proposals {
             decisions: Blocks::zeros(if_needed(term.segments.blocks), 1),
 
             earlier_root: vec![0.0; term.within.root_length()],
-            earlier_partition: Partition::new(vec![0; room.min(1) * term.n_subjects()], 0, room),
+            earlier_partition: Partition::new(
+                vec![0; if room > 0 { term.n_subjects() } else { 0 }],
+                0,
+                room,
+            ),
             earlier_clusters: Vec::with_capacity(room),
         }
     }
@@ -160,7 +164,7 @@ impl Turn<'_> {
     /// Makes the state the working rows' trial, and returns its gain in `log R`.
     fn evaluate(&mut self) -> f64 {
         self.space.subjects.refresh_totals(self.state);
-        self.rows.evaluate_trial((self.model, self.term), self.common, &self.space.subjects.totals)
+        self.rows.evaluate_trial(self.model, self.term, self.common, &self.space.subjects.totals)
     }
 
     /// Makes the state the working rows' current evaluation.

@@ -116,10 +116,10 @@ pub struct Model {
 }
 
 impl<'a> Data<'a> {
-    fn rows(&self, term: usize) -> (Rows<'a>, Option<ArrayView1<'a, u32>>) {
+    fn rows(&self, term: usize) -> Rows<'a> {
         let Self { response, shared, count, .. } = *self;
-        let TermData { varying, subjects, n_subjects, visits } = self.terms[term];
-        (Rows { response, shared, varying, subjects, count, n_subjects }, visits)
+        let TermData { varying, subjects, n_subjects, .. } = self.terms[term];
+        Rows { response, shared, varying, subjects, count, n_subjects }
     }
 
     fn is_fixed(&self) -> bool {
@@ -139,7 +139,9 @@ impl Model {
         let whole = data.count == data.response.len();
         require(whole || !rereads_rows, "this model cannot take condensed rows")?;
         let terms = (terms.iter().enumerate())
-            .map(|(index, prior)| Term::new(data.rows(index), prior, moves, rereads_rows))
+            .map(|(index, prior)| {
+                Term::new(data.rows(index), data.terms[index].visits, prior, moves, rereads_rows)
+            })
             .collect::<Result<Vec<_>>>()?;
         data.nestings.iter().try_for_each(|nesting| nesting.check(&terms))?;
         let allowed = usize::from(data.family.density.has_variance());

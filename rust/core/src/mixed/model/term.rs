@@ -84,7 +84,8 @@ pub struct Term {
 impl Term {
     /// `visits` has each subject's measurements, if the rows are condensed.
     pub fn new(
-        (rows, visits): (Rows, Option<ArrayView1<u32>>),
+        rows: Rows,
+        visits: Option<ArrayView1<u32>>,
         prior: &TermPrior,
         moves: Moves,
         keeps_rows: bool,

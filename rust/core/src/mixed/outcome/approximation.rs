@@ -65,8 +65,8 @@ impl Approximation {
     #[inline(always)]
     pub fn at(&self, block: usize, eta: Lanes) -> [Lanes; 2] {
         let gap = eta - self.centre.0[block];
-        let bend = self.floored(block) * gap;
-        [gap * (self.score.0[block] - bend * 0.5), self.score.0[block] - bend]
+        let fall = self.floored(block) * gap;
+        [gap * (self.score.0[block] - fall * 0.5), self.score.0[block] - fall]
     }
 
     pub fn log_at(&self, row: usize, eta: f64) -> f64 {
@@ -97,29 +97,23 @@ impl Chain<'_> {
         let Approximation { centre, score, information, curvature, variance, .. } = approximation;
         let (columns, kept) = ([centre, score, information, curvature, variance], 1.0 - rate);
 
-        outcome.segments.update_rows(columns, &|first,
-                                                [
-            centre,
-            score,
-            information,
-            curvature,
-            variance,
-        ]| {
+        outcome.segments.update_rows(columns, &|first, parts| {
+            let [centre, score, information, curvature, variance] = parts;
             let etas = &current.etas.0[first..][..centre.len()];
-            outcome.expand(&likelihood, weights, (first, etas), &mut |start, some| {
+            outcome.expand(&likelihood, weights, first, etas, &mut |start, some| {
                 vectorised!(
                     Level::new(),
-                    for (at, found) in (start - first..).zip(some) {
-                        let (step, fall) = (etas[at] - centre[at], score[at] - found.score);
+                    for (at, exact) in (start - first..).zip(some) {
+                        let (step, fall) = (etas[at] - centre[at], score[at] - exact.score);
                         let covariance = variance[at] * information[at] * kept
-                            + (step * fall * kept + found.information * SMALL_VARIANCE) * rate;
+                            + (step * fall * kept + exact.information * SMALL_VARIANCE) * rate;
                         variance[at] =
                             variance[at] * kept + (step * step * kept + SMALL_VARIANCE) * rate;
-                        curvature[at] = curvature[at] * kept + found.information * rate;
+                        curvature[at] = curvature[at] * kept + exact.information * rate;
                         information[at] =
                             (covariance / variance[at]).max(curvature[at] * LEAST_SHARE);
                         centre[at] = centre[at] * kept + etas[at] * rate;
-                        score[at] = score[at] * kept + found.score * rate;
+                        score[at] = score[at] * kept + exact.score * rate;
                     }
                 )
             });

@@ -116,7 +116,7 @@ impl Structure {
     /// The correlations of an unstructured matrix.
     pub fn n_pairs(&self) -> usize {
         let count =
-            usize::from(matches!(self.correlation, Correlation::Unstructured)) * self.n_levels();
+            if matches!(self.correlation, Correlation::Unstructured) { self.n_levels() } else { 0 };
         count * count.saturating_sub(1) / 2
     }
 

@@ -163,7 +163,7 @@ impl Errors {
         self.write(outcome, common, rows);
         if let Some(range) = self.free_range() {
             let width = 10.0 / (outcome.n_rows() as f64).sqrt();
-            common.rho = range.update((common.rho, width), rng, |rho| {
+            common.rho = range.update(common.rho, width, rng, |rho| {
                 self.log_kernel(outcome, rows, Dependence { rho, pairs: &[] })
             });
         }
@@ -172,7 +172,7 @@ impl Errors {
             (outcome.values[row] - rows.current.etas[row])
                 * (rows.precisions[row] * rows.share(outcome, row)).sqrt()
         };
-        self.patterns.update((structure, &error), &mut common.correlations, &mut triangles, rng);
+        self.patterns.update(structure, &error, &mut common.correlations, &mut triangles, rng);
         rows.errors.triangles = triangles;
     }
 }
@@ -211,7 +211,7 @@ impl Turn<'_> {
         };
         let taken = walk.walk(position, WALK_STEPS, warming_up, &mut rng, &mut settle);
         settle(position);
-        let proposed = WALK_STEPS * usize::from(!position.is_empty());
+        let proposed = if position.is_empty() { 0 } else { WALK_STEPS };
         self.rows.acceptance.count(Move::Errors, taken, proposed);
         (self.rows.errors, *self.rng) = (space, rng);
         true

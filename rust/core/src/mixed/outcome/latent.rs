@@ -67,7 +67,7 @@ impl Latent {
         let places: Vec<_> = (0..data.response.len()).map(|row| intervals.places(row)).collect();
         let members = Members::new(data.terms[0].subjects, data.terms[0].n_subjects)?;
         let has_open_end = |row: usize| places[row].iter().any(|end| end.distance.is_infinite());
-        let subjects = 0..members.count() * data.terms[0].varying.ncols().min(1);
+        let subjects = 0..if data.terms[0].varying.ncols() > 0 { members.count() } else { 0 };
         let is_open = subjects.map(|subject| members.of(subject).all(has_open_end)).collect();
         let Intervals { transformation, noise, .. } = intervals.clone();
         let is_known = transformation.size() == 0
@@ -90,7 +90,8 @@ impl Latent {
 
     fn write_bounds(
         &self,
-        (segments, common): (&Segments, &Common),
+        segments: &Segments,
+        common: &Common,
         LatentSpace { curve, bounds, .. }: &mut LatentSpace,
     ) {
         self.transformation.write(&common.transformation, curve);
@@ -134,7 +135,8 @@ impl Chain<'_> {
     pub fn prepare_latent_rows(&mut self, latent: &Latent) {
         self.predict();
         latent.write_bounds(
-            (&self.model.outcome.segments, &self.state.common),
+            &self.model.outcome.segments,
+            &self.state.common,
             &mut self.rows.latent,
         );
     }

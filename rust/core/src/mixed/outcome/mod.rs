@@ -124,19 +124,11 @@ impl Outcome {
         !self.family.density.has_variance()
     }
 
-    /// The first shape, ρ and variances of the errors' levels.
-    pub fn start(&self) -> (f64, f64, Vec<f64>) {
-        let is_vague = matches!(self.shape, PositivePrior::Gamma { .. });
-        let (rho, variances) = self.errors.as_ref().map(Errors::start).unwrap_or_default();
-        (
-            if is_vague {
-                self.family.density.first_shape(&self.observed)
-            } else {
-                self.shape.start()
-            },
-            rho,
-            variances,
-        )
+    pub fn first_shape(&self) -> f64 {
+        match self.shape {
+            PositivePrior::Gamma { .. } => self.family.density.first_shape(&self.observed),
+            PositivePrior::Grid { .. } => self.shape.start(),
+        }
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {
@@ -149,23 +141,26 @@ impl Outcome {
         &self,
         likelihood: &Likelihood,
         weights: &Column,
-        (first, etas): (usize, &[Lanes]),
+        first: usize,
+        etas: &[Lanes],
         take: &mut dyn FnMut(usize, &[Expansion]),
     ) {
         const AT_ONCE: usize = 32;
-        let mut found = [Expansion::ZERO; AT_ONCE];
+        let mut expansions = [Expansion::ZERO; AT_ONCE];
         for (start, etas) in (first..).step_by(AT_ONCE).zip(etas.chunks(AT_ONCE)) {
-            let found = &mut found[..etas.len()];
-            likelihood.expand(&self.values.0[start..], &weights.0[start..], etas, found);
-            take(start, found);
+            let expansions = &mut expansions[..etas.len()];
+            likelihood.expand(&self.values.0[start..], &weights.0[start..], etas, expansions);
+            take(start, expansions);
         }
     }
 
     /// Of independent rows, at the working rows' current predictors.
     fn log_likelihood(&self, likelihood: &Likelihood, rows: &WorkingRows) -> f64 {
         let segment = |blocks: std::ops::Range<usize>| {
-            let (etas, mut sum) = ((blocks.start, &rows.current.etas.0[blocks]), 0.0);
-            self.expand(likelihood, &rows.weights, etas, &mut |start, some| {
+            let first = blocks.start;
+            let etas = &rows.current.etas.0[blocks];
+            let mut sum = 0.0;
+            self.expand(likelihood, &rows.weights, first, etas, &mut |start, some| {
                 for (block, Expansion { log, .. }) in (start..).zip(some) {
                     sum += match self.n_rows() - block * LANES {
                         LANES.. => log.sum(),
@@ -258,7 +253,7 @@ impl Chain<'_> {
         if outcome.zero_chance.is_free() {
             let likelihood = outcome.likelihood(common);
             common.zero_chance =
-                outcome.zero_chance.update((common.zero_chance, 1.0), rng, |chance| {
+                outcome.zero_chance.update(common.zero_chance, 1.0, rng, |chance| {
                     outcome.log_likelihood(&likelihood.with_zeros(chance), rows)
                 });
         }

@@ -77,7 +77,7 @@ impl Chain<'_> {
                 (0..a).map(|k| atom[k] * dot(&base.precision[k * a..][..a], &atom)).sum();
             let going = self.members(latent, slot, true);
             let of_rows: f64 =
-                going.map(|i| self.log_chance(latent, i, (shift, cluster.ratios.error))).sum();
+                going.map(|i| self.log_chance(latent, i, shift, cluster.ratios.error)).sum();
             of_rows + dot(&step, &total) - 0.5 * (of_atom + staying * dot(&step, &step))
         };
         let (mut shift, shortest) =

@@ -10,9 +10,9 @@ use crate::mixed::{Atom, Chain, Ratios};
 use crate::process::{Membership, Urn};
 use crate::simd::{LANES, Lanes, Level, Real, vectorised};
 
-/// The share of the effects' prior standard deviation that a partial step draws afresh, and how
-/// often a step is partial.
+/// The share of the effects' prior standard deviation that a partial step draws afresh.
 const PARTIAL_STEP: f64 = 0.4;
+/// The share of the steps that are partial.
 const PARTIAL_RATE: f64 = 0.3;
 
 impl Chain<'_> {
@@ -21,14 +21,14 @@ impl Chain<'_> {
         let term = &self.model.terms[0];
         for subject in (0..latent.is_open.len()).filter(|&subject| latent.is_open[subject]) {
             if term.widths.subject > 0 && self.rng.uniform() < PARTIAL_RATE {
-                self.propose_subject(latent, subject, (None, PARTIAL_STEP));
+                self.propose_subject(latent, subject, None, PARTIAL_STEP);
                 continue;
             }
             let (labels, count) = (self.state.terms[0].partition.labels(), term.n_subjects());
             // Another subject's cluster, which is to draw one by its size.
             let other = (labels.len() > 1 && !self.model.shares_labels)
                 .then(|| labels[(subject + 1 + self.rng.below(count - 1)) % count] as usize);
-            self.propose_subject(latent, subject, (other, 1.0));
+            self.propose_subject(latent, subject, other, 1.0);
         }
         self.rows.weigh_by_cluster(self.model, &self.state.terms[0]);
     }
@@ -38,7 +38,8 @@ impl Chain<'_> {
         &self,
         latent: &Latent,
         subject: usize,
-        (change, error_ratio): (&Atom, f64),
+        change: &Atom,
+        error_ratio: f64,
     ) -> f64 {
         let (columns, rows) = (&self.model.terms[0].columns, &self.rows);
         let (variance, mut members) =
@@ -79,7 +80,8 @@ impl Chain<'_> {
         &mut self,
         latent: &Latent,
         subject: usize,
-        (slot, share): (Option<usize>, f64),
+        slot: Option<usize>,
+        share: f64,
     ) {
         let (term, state, mut change) =
             (&self.model.terms[0], &self.state.terms[0], [0.0; MAX_DIM]);
@@ -103,9 +105,9 @@ impl Chain<'_> {
                 share * steps[i] + (kept - 1.0) * self.state.terms[0].effects.get(subject, i);
             change[i] += steps[i];
         }
-        let unmoved = (&[0.0; MAX_DIM], self.state.terms[0].ratios_of(subject).error);
-        let gain = self.log_chance(latent, subject, (&change, ratios.error))
-            - self.log_chance(latent, subject, unmoved);
+        let error_ratio = self.state.terms[0].ratios_of(subject).error;
+        let gain = self.log_chance(latent, subject, &change, ratios.error)
+            - self.log_chance(latent, subject, &[0.0; MAX_DIM], error_ratio);
         if !self.rng.accepts(gain) || slots.is_some_and(|slots| !self.reassign(subject, slots)) {
             return;
         }

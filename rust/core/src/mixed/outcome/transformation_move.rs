@@ -54,7 +54,8 @@ pub struct TransformationMove {
 
 /// Cuts a table with `width` entries for each row into those of each part's subjects.
 fn by_part<'a, T: Send>(
-    (members, length): (&'a Members, usize),
+    members: &'a Members,
+    length: usize,
     (mut table, width): (&'a mut [T], usize),
 ) -> impl Iterator<Item = (Range<usize>, &'a mut [T])> + Send {
     (0..members.count()).step_by(length).map(move |first| {
@@ -86,8 +87,10 @@ impl TransformationMove {
     pub fn new(model: &Model) -> Self {
         let map = model.outcome.latent.as_ref().map(|latent| &latent.transformation);
         let (size, gradient) = map.map(|map| (map.size(), map.curve(&[]))).unwrap_or_default();
-        let (rows, subjects) =
-            (model.outcome.n_rows() * size.min(1), model.terms[0].columns.members.count());
+        let (rows, subjects) = (
+            if size > 0 { model.outcome.n_rows() } else { 0 },
+            model.terms[0].columns.members.count(),
+        );
         let part_length = subjects.div_ceil(MOST_PARTS).max(model.terms[0].segments.length * LANES);
         Self {
             hamiltonian: Hamiltonian::new(size, (rows.max(1) as f64).sqrt().recip()),
@@ -146,7 +149,7 @@ impl Target<'_> {
             );
             misfit
         };
-        let parts = by_part((members, *part_length), (residuals, 1)).zip(cleared(sums));
+        let parts = by_part(members, *part_length, (residuals, 1)).zip(cleared(sums));
         term.segments.threads.fold(parts, &part, |part| misfit += part);
         add_up(sums);
         let by = &mut sums[0];
@@ -208,7 +211,7 @@ impl Chain<'_> {
         let (curve, TransformationMove { anchors, counts, part_length, sums, .. }) =
             (&space.curve, &mut space.transformation);
         let members = &model.terms[0].columns.members;
-        let parts = by_part((members, *part_length), (anchors, 1)).zip(cleared(sums));
+        let parts = by_part(members, *part_length, (anchors, 1)).zip(cleared(sums));
         model.terms[0].segments.threads.for_each(parts, &|((subjects, anchors), counts)| {
             for (row, anchor) in subjects.flat_map(|subject| members.of(subject)).zip(anchors) {
                 let ([lower, upper], value) = (latent.places[row], targets[row]);
@@ -237,8 +240,10 @@ impl Chain<'_> {
         let centre = term.centre(&self.state.common, &state.within_root);
         let TransformationMove { anchors, loadings, part_length, .. } =
             &mut self.rows.latent.transformation;
-        let cut = (&term.columns.members, *part_length);
-        let parts = by_part(cut, (anchors, 1)).zip(by_part(cut, (loadings, b))).filter(|_| b > 0);
+        let members = &term.columns.members;
+        let parts = by_part(members, *part_length, (anchors, 1))
+            .zip(by_part(members, *part_length, (loadings, b)))
+            .filter(|_| b > 0);
         term.segments.threads.for_each(parts, &|((subjects, anchors), (_, loadings))| {
             let mut first = 0;
             for subject in subjects {

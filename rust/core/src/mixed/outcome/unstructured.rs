@@ -30,7 +30,8 @@ impl Patterns {
     /// A slice step on each correlation, given each row's standardised `error`.
     pub fn update(
         &self,
-        (structure, error): (&Structure, &dyn Fn(usize) -> f64),
+        structure: &Structure,
+        error: &dyn Fn(usize) -> f64,
         pairs: &mut [f64],
         triangles: &mut [f64],
         rng: &mut Generator,

@@ -97,7 +97,8 @@ impl WorkingRows {
     /// `log R` over the current evaluation.
     pub fn evaluate_trial(
         &mut self,
-        (model, term): (&Model, &Term),
+        model: &Model,
+        term: &Term,
         common: &Common,
         totals: &Blocks,
     ) -> f64 {
@@ -110,7 +111,7 @@ impl WorkingRows {
         outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
             let mut gain = Lanes::ZERO;
             predictors.write(first, etas);
-            outcome.expand(&likelihood, &outcome.weights, (first, etas), &mut |start, some| {
+            outcome.expand(&likelihood, &outcome.weights, first, etas, &mut |start, some| {
                 vectorised!(Level::new(), {
                     let mut sum = gain;
                     for (block, exact) in (start..).zip(some) {
@@ -137,7 +138,7 @@ impl WorkingRows {
     }
 
     /// Keeps the trial's rows of the subjects whose entry is positive.
-    pub fn keep_subjects(&mut self, (outcome, term): (&Outcome, &Term), is_kept: &Blocks) {
+    pub fn keep_subjects(&mut self, outcome: &Outcome, term: &Term, is_kept: &Blocks) {
         let Self { current: Evaluation { etas, excess, slopes }, trial, .. } = self;
         outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
             vectorised!(Level::new(), {

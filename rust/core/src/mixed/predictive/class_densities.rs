@@ -13,7 +13,8 @@ use ndarray::{Array2, ArrayView1};
 pub fn class_densities<'a>(
     visits: &'a JointVisits<'a>,
     memberships: &Memberships,
-    (owners, k): (ArrayView1<u32>, usize),
+    owners: ArrayView1<u32>,
+    k: usize,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let outcomes = visits.outcomes(0)?;
@@ -25,7 +26,7 @@ pub fn class_densities<'a>(
         let (mut rows, mut before, mut after) = (outcomes.of(subject), Vec::new(), Vec::new());
         let (mut all, mut shares) = (vec![0.0; prior.clusters.len() * k], vec![0.0; k]);
         for (draw, densities) in all.chunks_exact_mut(k).enumerate() {
-            let at = memberships.chances_without(subject, (prior, draw), &mut before);
+            let at = memberships.chances_without(subject, prior, draw, &mut before);
             after.clone_from(&before);
             rows.update(at, true, &mut after);
             shares.fill(f64::MIN_POSITIVE);

@@ -49,7 +49,8 @@ impl<const Q: usize> MergedClass<Q> {
 /// `columns` and then their information. `owners` is as for [`super::class_densities`].
 pub fn class_derivatives<'a>(
     visits: &'a JointVisits<'a>,
-    (owners, k): (ArrayView1<u32>, usize),
+    owners: ArrayView1<u32>,
+    k: usize,
     columns: &[usize],
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {

@@ -7,7 +7,8 @@ use crate::mixed::{Correlation, Structure};
 /// its conditional mean plus its conditional standard deviation times `noise(place)`. If `jointly`,
 /// later ones condition on that too.
 pub fn complete(
-    (structure, dependence): (Option<&Structure>, Dependence),
+    structure: Option<&Structure>,
+    dependence: Dependence,
     first: usize,
     errors: &mut [f64],
     jointly: bool,

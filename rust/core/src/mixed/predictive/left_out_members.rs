@@ -101,7 +101,8 @@ fn write_derivatives(rows: &mut SubjectOutcomes, at: (usize, usize), into: &mut 
 pub(super) fn log_evidence<const Q: usize>(
     population: &Population<Q>,
     (draw, cluster): (usize, usize),
-    (mut score, information): (Vector<f64, Q>, Matrix<f64, Q>),
+    mut score: Vector<f64, Q>,
+    information: Matrix<f64, Q>,
 ) -> f64 {
     let (dim, base) = (population.dim, &population.draws[draw]);
     let gap = dim.vector(|i| base.base_mean[i] - population.atoms[cluster][i]);
@@ -157,7 +158,7 @@ pub fn left_out_memberships<'a>(
         let (mut rows, [mut chances, mut member, mut all]) =
             (outcomes.of(subject), [const { Vec::new() }; 3]);
         for draw in draws.clone() {
-            let at = memberships.chances_without(subject, (prior, draw), &mut chances);
+            let at = memberships.chances_without(subject, prior, draw, &mut chances);
             rows.update(at, true, &mut chances);
             let label = label_of(subject, draw);
             let cluster = prior.clusters[draw].start + label;

@@ -51,7 +51,8 @@ impl<const Q: usize> FittedOutcome<'_, Q> {
     /// Given a new subject's rows of this outcome and of the `others`.
     pub fn draw_effects(
         &self,
-        (subject, others): (usize, &Outcomes),
+        subject: usize,
+        others: &Outcomes,
         centre_only: bool,
         rng: &mut Generator,
     ) -> DrawnEffects {
@@ -126,7 +127,7 @@ pub fn classify<'a>(
 /// up to now, and up to the horizon. The risk is one less the ratio of their densities.
 pub fn risks<'a>(
     visits: &'a JointVisits<'a>,
-    probability: f64,
+    coverage: f64,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let mut outcomes = visits.outcomes(0)?;
@@ -143,7 +144,7 @@ pub fn risks<'a>(
             now
         });
         let mut resampled = Vec::from_iter(resample(&weights).into_iter().map(|draw| risks[draw]));
-        let mut row = describe(&mut resampled, probability).to_vec();
+        let mut row = describe(&mut resampled, coverage).to_vec();
         row.push(effective_draws(&weights));
         table.add(subject, &mut row);
     })?;

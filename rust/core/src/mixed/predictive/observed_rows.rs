@@ -29,7 +29,8 @@ impl LatentRows {
     fn expansion(
         &self,
         bounds: [Lanes; 2],
-        (weights, variance): (Lanes, f64),
+        weights: Lanes,
+        variance: f64,
         eta: Lanes,
     ) -> Expansion {
         let (counts, precisions) =
@@ -129,7 +130,8 @@ impl ObservedRows {
                 let bounds = [latent.bounds[0].0[block], latent.bounds[1].0[block]];
                 *expansion = latent.expansion(
                     bounds,
-                    (self.weights.0[block], self.likelihood.variance),
+                    self.weights.0[block],
+                    self.likelihood.variance,
                     etas[block],
                 );
             }
@@ -155,7 +157,8 @@ impl ObservedRows {
                 *value = latent
                     .expansion(
                         [Lanes::splat(lower), Lanes::splat(upper)],
-                        (Lanes::splat(weight), variance),
+                        Lanes::splat(weight),
+                        variance,
                         *value,
                     )
                     .log;

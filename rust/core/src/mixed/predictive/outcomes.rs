@@ -88,7 +88,7 @@ impl<const Q: usize> AnyOutcome for FittedOutcome<'_, Q> {
 
     fn log_evidence(&self, at: (usize, usize), derivatives: &[f64]) -> f64 {
         let (dim, (score, information)) = (self.population.dim, derivatives.split_at(self.width()));
-        log_evidence(&self.population, at, (dim.load(score), dim.load_matrix(information)))
+        log_evidence(&self.population, at, dim.load(score), dim.load_matrix(information))
     }
 }
 

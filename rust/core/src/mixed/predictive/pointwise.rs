@@ -27,20 +27,23 @@ pub enum Unit {
 pub fn log_likelihoods<'a>(
     visits: &'a JointVisits<'a>,
     memberships: &Memberships,
-    (unit, digest): (Unit, Digest),
+    unit: Unit,
+    digest: Digest,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let others = visits.outcomes(1)?;
     with_dim!(visits.first_width()?, |dim| {
         let first = FittedOutcome::new(dim, &visits.outcomes[0])?;
-        run((&first, &others), memberships, (unit, digest), workers)
+        run(&first, &others, memberships, unit, digest, workers)
     })
 }
 
 fn run<const Q: usize>(
-    (first, others): (&FittedOutcome<Q>, &Outcomes),
+    first: &FittedOutcome<Q>,
+    others: &Outcomes,
     memberships: &Memberships,
-    (unit, digest): (Unit, Digest),
+    unit: Unit,
+    digest: Digest,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let (FittedOutcome { population, rules, visits, .. }, subjects) = (first, first.n_subjects());
@@ -54,7 +57,7 @@ fn run<const Q: usize>(
         // The work is told the chances given the other outcomes, and those outcomes' log density.
         let mut each_draw = |work: &mut dyn FnMut(Place, &mut [f64], f64)| {
             for draw in 0..draws {
-                let at = memberships.chances_without(index, (&others.prior, draw), &mut chances);
+                let at = memberships.chances_without(index, &others.prior, draw, &mut chances);
                 let of_others = other_rows.update(at, false, &mut chances);
                 work(at, &mut chances, of_others);
             }

@@ -108,7 +108,7 @@ impl Predictor<'_> {
                 with_dim!(q, |dim| {
                     let outcome = FittedOutcome::new(dim, first)?;
                     self.run(digest, workers, 1, &|unit, rng| {
-                        outcome.draw_effects((unit, &others), centres_only, rng)
+                        outcome.draw_effects(unit, &others, centres_only, rng)
                     })
                 })
             }
@@ -235,7 +235,8 @@ impl Measurement<'_> {
             };
             let jointly = self.wanted == Wanted::Draw && streams.independent;
             forecast::complete(
-                (response.structure.as_ref(), response.dependence(source)),
+                response.structure.as_ref(),
+                response.dependence(source),
                 rows[0],
                 &mut errors,
                 jointly,

@@ -76,7 +76,7 @@ impl<'a> PriorChances<'a> {
 
 impl Memberships<'_> {
     pub(super) fn check(&self, prior: &PriorChances, subjects: usize) -> Result<()> {
-        let (draws, width) = (&prior.clusters, subjects * usize::from(!self.sizes.is_empty()));
+        let (draws, width) = (&prior.clusters, if self.sizes.is_empty() { 0 } else { subjects });
         let mut labelled = self.labels.outer_iter().zip(draws);
         let fits = self.labels.dim() == (draws.len(), width)
             && self.sizes.len() == prior.n_listed()
@@ -92,7 +92,8 @@ impl Memberships<'_> {
     pub(super) fn chances_without(
         &self,
         subject: usize,
-        (prior, draw): (&PriorChances, usize),
+        prior: &PriorChances,
+        draw: usize,
         chances: &mut Vec<f64>,
     ) -> Place {
         prior.write(subject, draw, chances);

@@ -4,9 +4,21 @@ use crate::linalg::{Dim, Vector};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, log_sum_exp};
 
-/// For one, two and three dimensions: a grid's nodes on each axis, their spacing, and the stretch a
-/// in `u = sinh(a t) / a`, which reaches into long tails.
-const GRIDS: [(usize, f64, f64); 3] = [(24, 0.35, 0.5), (10, 0.8, 0.35), (7, 1.05, 0.3)];
+/// Nodes `u = sinh(a t) / a` at evenly spaced `t`, which reach into long tails.
+struct Grid {
+    /// The nodes on each axis.
+    side: usize,
+    spacing: f64,
+    /// `a`
+    stretch: f64,
+}
+
+/// For one, two and three dimensions.
+const GRIDS: [Grid; 3] = [
+    Grid { side: 24, spacing: 0.35, stretch: 0.5 },
+    Grid { side: 10, spacing: 0.8, stretch: 0.35 },
+    Grid { side: 7, spacing: 1.05, stretch: 0.3 },
+];
 /// In more dimensions, so many mirrored pairs of draws from Student's t.
 const PAIRS: usize = 256;
 const NO_WEIGHT: f64 = -1e5;
@@ -32,7 +44,7 @@ impl<const Q: usize> Rule<Q> {
     pub fn new(dim: Dim<Q>, size: usize, rng: Option<&mut Generator>) -> Self {
         let (q, mut fixed, shifted) = (size, Generator::new(0, 0), rng.is_some());
         let rng = rng.unwrap_or(&mut fixed);
-        if let Some(&(side, spacing, stretch)) = GRIDS.get(q.max(1) - 1) {
+        if let Some(&Grid { side, spacing, stretch }) = GRIDS.get(q.max(1) - 1) {
             return Self::product(dim, size, || {
                 let first = if shifted { rng.uniform() } else { 0.5 } - side as f64 / 2.0;
                 let axis = (0..side).map(|k| stretch * spacing * (first + k as f64));

@@ -55,9 +55,11 @@ pub struct LatentLaw {
 impl<'a> ScaleDraws<'a> {
     /// `parameters` has each draw's θ.
     pub fn new(
-        (intervals, parameters): (Intervals<'a>, ArrayView2<f64>),
+        intervals: Intervals<'a>,
+        parameters: ArrayView2<f64>,
         limits: ArrayView2<'a, f64>,
-        (is_whole, levels): (bool, ArrayView1<'a, f64>),
+        is_whole: bool,
+        levels: ArrayView1<'a, f64>,
     ) -> Result<Self> {
         intervals.check(limits.nrows())?;
         let is_usable = |ends: ArrayView1<f64>| {

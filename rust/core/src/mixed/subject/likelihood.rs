@@ -162,7 +162,8 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
     #[inline(always)]
     pub fn solve(
         &self,
-        (loadings, factor): (&Loadings<T, Q>, &Ldl<T, Q>),
+        loadings: &Loadings<T, Q>,
+        factor: &Ldl<T, Q>,
         (rows, columns): (&[T], usize),
         solved: &mut [T],
     ) {

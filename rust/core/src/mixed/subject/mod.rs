@@ -42,12 +42,12 @@ impl Subjects {
             pooled_squares: 0.0,
             residuals: segments.zeros(height),
             deviations: segments.zeros(height),
-            straightened: segments.zeros(height * term.widths.bends.min(1)),
+            straightened: segments.zeros(if term.widths.bends > 0 { height } else { 0 }),
             gains: segments.zeros(a * height),
             quadratics: Quadratics::new(segments, a),
             standardised: segments.zeros(term.widths.effects()),
             totals: Blocks::zeros(
-                segments.blocks * term.columns.subjects.len().min(1),
+                if term.columns.subjects.is_empty() { 0 } else { segments.blocks },
                 term.widths.all,
             ),
         }

@@ -5,7 +5,7 @@
 use super::oracle::{Design, Parameters};
 use super::setup::*;
 use crate::linalg::{Dim, MAX_DIM};
-use crate::mixed::gibbs::log_density;
+use crate::mixed::gibbs::VarianceTarget;
 use crate::mixed::labels::ClusterKernel;
 use crate::mixed::model::Model;
 
@@ -110,8 +110,11 @@ impl Case {
 }
 
 #[track_caller]
-fn assert_close(found: f64, expected: f64) {
-    assert!((found - expected).abs() < 1e-7 * (1.0 + expected.abs()), "{found} is not {expected}");
+fn assert_close(actual: f64, expected: f64) {
+    assert!(
+        (actual - expected).abs() < 1e-7 * (1.0 + expected.abs()),
+        "{actual} is not {expected}"
+    );
 }
 
 #[test]
@@ -187,7 +190,7 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         let scorer =
             Scorer { subjects, centre: model.terms[0].centre(&chain.state.common, within_root) };
         let base = mixture.base.base_measure(base_root);
-        let mut kernel = ClusterKernel::new(scorer, (clusters, base), trials, None);
+        let mut kernel = ClusterKernel::new(scorer, clusters, base, trials, None);
         let (origin, certain, home) =
             (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()), labels[0]);
         let at_atom = |subject, slot: usize| {
@@ -215,9 +218,9 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         atoms.prepare([home; 2], partition, rng);
         let mut sums = atoms.empty();
         members.iter().for_each(|&subject| atoms.add(&mut sums, subject));
-        let found =
+        let actual =
             atoms.log_evidence_of(&sums) + members.iter().map(|&i| constants[i]).sum::<f64>();
-        assert_close(found, case.log_density(&members, home, (&origin, base_cov)));
+        assert_close(actual, case.log_density(&members, home, (&origin, base_cov)));
     }
 }
 
@@ -233,21 +236,19 @@ fn the_variances_gradient_is_that_of_their_density() {
         let evaluate = |place: usize, shift: f64| {
             let (mut at, mut gradient) = (position.clone(), position.clone());
             at[place] += shift;
-            let given = (&chain.spaces[0].subjects, &chain.state.terms[0]);
-            (
-                log_density(
-                    (&model, term),
-                    given,
-                    (&mut root.clone(), f64::NAN),
-                    (&at, &mut gradient),
-                ),
-                gradient[place],
-            )
+            let target = VarianceTarget {
+                model: &model,
+                term,
+                subjects: &chain.spaces[0].subjects,
+                state: &chain.state.terms[0],
+                error_variance: f64::NAN,
+            };
+            (target.log_density(&mut root.clone(), &at, &mut gradient), gradient[place])
         };
         for place in (0..position.len()).filter(|_| term.widths.subject > 0) {
             let slope = (evaluate(place, 1e-6).0 - evaluate(place, -1e-6).0) / 2e-6;
-            let found = evaluate(place, 0.0).1;
-            assert!((found - slope).abs() < 1e-3 * (1.0 + slope.abs()), "{found} is not {slope}");
+            let actual = evaluate(place, 0.0).1;
+            assert!((actual - slope).abs() < 1e-3 * (1.0 + slope.abs()), "{actual} is not {slope}");
         }
     }
 }
@@ -284,13 +285,13 @@ fn rows_condensed_in_pieces_keep_their_likelihood() {
         let visits = Array1::from_shape_fn(SUBJECTS, |i| {
             whole.subjects.iter().filter(|&&id| id == i as u32).count() as u32
         });
-        let [found, expected] = [rows, whole].map(|rows| {
+        let [actual, expected] = [rows, whole].map(|rows| {
             let model = Design::with_data(rows, Some(visits.view()), |data| {
                 Model::new(data, &case.spec, Moves::default()).unwrap()
             });
             case.parameters.start_chain(&model, Generator::new(3, 1)).log_likelihood()
         });
-        assert_close(found, expected);
+        assert_close(actual, expected);
     }
 }
 
@@ -309,11 +310,11 @@ fn the_departures_evidence_is_the_dense_density() {
             turn.state.base_root[place] = sd;
             turn.prepare_joint_draw().unwrap();
             turn.factorise_with_ridges(0..0).unwrap();
-            let found = turn.space.joint.log_evidence(&turn.base_measure().unwrap());
+            let actual = turn.space.joint.log_evidence(&turn.base_measure().unwrap());
             case.parameters.read(&chain, 0);
             let Case { design, parameters, .. } = &case;
             let cov = design.cov_given_labels(parameters) + sandwich(&design.shared, &cov);
-            found - log_normal(&(&design.response - design.shared.dot(&mean)), &cov)
+            actual - log_normal(&(&design.response - design.shared.dot(&mean)), &cov)
         });
         gaps.iter().for_each(|&gap| assert_close(gap, gaps[0]));
     }

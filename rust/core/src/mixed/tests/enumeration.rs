@@ -54,12 +54,7 @@ fn assert_moves_exact(process: Process, moves: Moves) {
     // A dp term has no move of the heavy atoms.
     for spec in specs.into_iter().skip(usize::from(moves.heavy_atom_steps > 0)) {
         let (design, start, rng) = two_groups(&spec);
-        assert_visited(
-            exact_posterior(&design, &spec, &start),
-            (&design, &spec, &start),
-            moves,
-            rng,
-        );
+        assert_visited(exact_posterior(&design, &spec, &start), &design, &spec, &start, moves, rng);
     }
 }
 
@@ -74,7 +69,9 @@ pub fn two_groups(spec: &Specification) -> (Design, Parameters, Generator) {
 
 pub fn assert_visited(
     exact: Law<Vec<usize>>,
-    (design, spec, start): (&Design, &Specification, &Parameters),
+    design: &Design,
+    spec: &Specification,
+    start: &Parameters,
     moves: Moves,
     rng: Generator,
 ) {

@@ -105,11 +105,18 @@ fn dp() -> Specification {
     )
 }
 
-/// Each choice says whether to allocate, and how often to split or merge clusters and heavy atoms.
-fn assert_exact(spec: Specification, choices: &[(Process, (bool, f64, usize))]) {
+/// Those of the [`Moves`] that change the labels.
+#[derive(Clone, Copy)]
+struct Mix {
+    allocate: bool,
+    split_merge_rate: f64,
+    heavy_atom_steps: usize,
+}
+
+fn assert_exact(spec: Specification, choices: &[(Process, Mix)]) {
     let (design, fixed, _) = two_groups(&spec);
     let evidence = evidence(&design, &spec, &fixed);
-    for (process, (allocate, split_merge_rate, heavy_atom_steps)) in choices.iter().cloned() {
+    for (process, Mix { allocate, split_merge_rate, heavy_atom_steps }) in choices.iter().cloned() {
         let weigh = |(labels, prior): (Vec<usize>, f64)| {
             let mask = |h| (0..SUBJECTS).filter(|&i| labels[i] == h).map(|i| 1 << i).sum::<usize>();
             let likelihood: f64 = (0..SUBJECTS).map(|h| evidence[mask(h)]).product();
@@ -119,13 +126,13 @@ fn assert_exact(spec: Specification, choices: &[(Process, (bool, f64, usize))]) 
         let spec = spec.clone().under(process);
         let (design, start, rng) = two_groups(&spec);
         let moves = Moves { allocate, split_merge_rate, heavy_atom_steps, ..Moves::default() };
-        assert_visited(exact.collect(), (&design, &spec, &start), moves, rng);
+        assert_visited(exact.collect(), &design, &spec, &start, moves, rng);
     }
 }
 
-const ALLOCATE: (bool, f64, usize) = (true, 0.0, 0);
-const SPLIT: (bool, f64, usize) = (false, 3.0, 0);
-const HEAVY: (bool, f64, usize) = (false, 0.0, 12);
+const ALLOCATE: Mix = Mix { allocate: true, split_merge_rate: 0.0, heavy_atom_steps: 0 };
+const SPLIT: Mix = Mix { allocate: false, split_merge_rate: 3.0, heavy_atom_steps: 0 };
+const HEAVY: Mix = Mix { allocate: false, split_merge_rate: 0.0, heavy_atom_steps: 12 };
 
 #[test]
 #[ignore = "slow"]
@@ -151,7 +158,10 @@ fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
 #[ignore = "slow"]
 fn separate_variances_of_levels_and_bends_are_exact() {
     let bent = dp().with_effects(fixed(1, 0.4)).with_bends(2, Fixed(0.6));
-    assert_exact(bent.with_covariances(CovarianceKind::Variances), &[(DIRICHLET, (true, 0.25, 6))]);
+    assert_exact(
+        bent.with_covariances(CovarianceKind::Variances),
+        &[(DIRICHLET, Mix { split_merge_rate: 0.25, heavy_atom_steps: 6, ..ALLOCATE })],
+    );
 }
 
 #[test]
@@ -164,7 +174,7 @@ fn separate_covariances_are_exact_under_each_move() {
             (DIRICHLET, ALLOCATE),
             (DIRICHLET, SPLIT),
             (DIRICHLET, HEAVY),
-            (finite(3), (true, 0.25, 0)),
+            (finite(3), Mix { split_merge_rate: 0.25, ..ALLOCATE }),
         ],
     );
 }

@@ -90,9 +90,9 @@ impl JointSimulation {
     }
 
     fn probes(&self, seen: &[Simulation], truth: &JointTruth) -> Vec<(&'static str, f64)> {
-        let mut found = Probes::default();
+        let mut all_probes = Probes::default();
         let means = seen.iter().zip(&truth.outcomes).map(|(each, truth)| {
-            found.0.extend(probes(each, truth));
+            all_probes.0.extend(probes(each, truth));
             // Each subject's sum of the responses, which its cluster ties to the other outcomes'.
             let (mut sums, rows) = (Array1::<f64>::zeros(SUBJECTS), &each.terms[0]);
             rows.subjects.iter().zip(each.seen(truth)).for_each(|(&i, y)| sums[i as usize] += y);
@@ -105,7 +105,7 @@ impl JointSimulation {
                 .filter(|&(i, j)| labels[i] == labels[j])
         };
         for sums in &means {
-            found.add(
+            all_probes.add(
                 "alike in a cluster",
                 pairs().map(|(i, j)| (-(sums[i] - sums[j]).powi(2)).exp()).sum(),
             );
@@ -113,15 +113,15 @@ impl JointSimulation {
         if let Some(columns) = &self.covariates {
             let logs = columns.dot(&truth.coefficients.t());
             let totals = logs.exp().sum_axis(Axis(1)).ln();
-            found.add(
+            all_probes.add(
                 "labels by covariates",
                 (0..SUBJECTS).map(|i| logs[[i, labels[i]]] - totals[i]).sum(),
             );
-            found.add("first subject's γ", truth.coefficients[[labels[0], 1]]);
-            truth.coefficients.iter().for_each(|&value| found.add("γ", value));
-            found.add("mean γ", truth.coefficients.sum());
+            all_probes.add("first subject's γ", truth.coefficients[[labels[0], 1]]);
+            truth.coefficients.iter().for_each(|&value| all_probes.add("γ", value));
+            all_probes.add("mean γ", truth.coefficients.sum());
         }
-        found.0
+        all_probes.0
     }
 }
 

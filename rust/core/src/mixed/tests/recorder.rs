@@ -46,7 +46,7 @@ fn assert_measure_moments(process: Process, concentration: f64) {
     let drawn = Parameters::draw(&design, &spec, &mut rng);
     let given = Parameters { labels: LABELS.to_vec(), concentration, ..drawn };
     let model = design.model(&spec, Moves::default());
-    let mut recorder = Recorder::new(&model, (0, DRAWS), rng.side_stream());
+    let mut recorder = Recorder::new(&model, 0, DRAWS, rng.side_stream());
     let mut chain = given.start_chain(&model, rng);
     (0..DRAWS).for_each(|_| recorder.record(&mut chain, None));
     let draws = &recorder.draws.terms[0];
@@ -92,7 +92,7 @@ fn a_draw_is_over_all_columns_and_gives_back_each_rows_part() {
     let design = Design::new(11, 2, 4, &mut rng);
     let (given, model) =
         (Parameters::draw(&design, &spec, &mut rng), design.model(&spec, Moves::default()));
-    let mut recorder = Recorder::new(&model, (0, 1), rng.side_stream());
+    let mut recorder = Recorder::new(&model, 0, 1, rng.side_stream());
     recorder.record(&mut given.start_chain(&model, rng), None);
     let draws = &recorder.draws.terms[0];
     let table =

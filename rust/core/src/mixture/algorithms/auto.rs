@@ -10,7 +10,10 @@ use crate::process::{Partition, Urn};
 
 /// A split costs several scans of its cluster, so proposals grow rarer above so many points.
 const FEW_POINTS: f64 = 2000.0;
-const RATES: (f64, f64) = (0.1, 0.5);
+/// Proposals per sweep with few points.
+const MAX_RATE: f64 = 0.5;
+/// Proposals per sweep with very many.
+const MIN_RATE: f64 = 0.1;
 
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub(super) fn auto(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
@@ -19,7 +22,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         } else {
             self.auxiliary(model, urn, 1)
         }?;
-        let rate = (RATES.1 * FEW_POINTS / model.points.count as f64).clamp(RATES.0, RATES.1);
+        let rate = (MAX_RATE * FEW_POINTS / model.points.count as f64).clamp(MIN_RATE, MAX_RATE);
         if self.rng.uniform() < rate {
             self.split_or_merge(model, urn);
         }
@@ -33,7 +36,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         let Scratch { split_merge, components: old_atoms, partition: old_partition, .. } = scratch;
         if self.priors.is_conjugate() {
             return split_merge.propose(
-                urn.membership(),
+                urn.label_prior(),
                 &mut Clusters::new(model.points, base, atoms),
                 partition,
                 rng,
@@ -50,7 +53,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         old_partition.copy_from(partition);
         old_atoms.clone_from(atoms);
         split_merge.propose(
-            urn.membership(),
+            urn.label_prior(),
             &mut Clusters::new(model.points, &stand_in, atoms),
             partition,
             rng,

@@ -23,7 +23,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         let dim = model.points.dim;
         for point in 0..model.points.count {
             let (y, home) = (model.points.at(point), partition.slot_of(point));
-            let others = choice.offer_clusters(urn, (partition, home), atoms, (dim, &y));
+            let others = choice.offer_clusters(urn, partition, home, atoms, dim, &y);
             components.clear();
             components.extend((partition.sizes()[home] == 1).then(|| atoms[home]));
             components.resize_with(candidates, || base.draw_prior(rng));

@@ -26,9 +26,11 @@ impl Choice {
     pub fn offer_clusters<const Q: usize>(
         &mut self,
         urn: Urn,
-        (partition, home): (&Partition, usize),
+        partition: &Partition,
+        home: usize,
         components: &[Component<Q>],
-        (dim, point): (Dim<Q>, &Vector<f64, Q>),
+        dim: Dim<Q>,
+        point: &Vector<f64, Q>,
     ) -> usize {
         for (slot, &size) in partition.sizes().iter().enumerate() {
             if let others @ 1.. = size - u32::from(slot == home) {

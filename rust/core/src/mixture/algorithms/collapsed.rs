@@ -30,7 +30,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
             let (mut without, with) = (sums[home], components[home]);
             without.add(dim, &y, -1.0);
             components[home] = base.predictive(&without);
-            let others = choice.offer_clusters(urn, (partition, home), components, (dim, &y));
+            let others = choice.offer_clusters(urn, partition, home, components, dim, &y);
             choice.offer(Seat::Fresh(0), urn.opening(others), unseen.log_at(dim, &y));
             let slot = match choice.draw(rng)? {
                 Seat::Slot(slot) => slot,

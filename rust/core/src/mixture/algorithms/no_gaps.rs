@@ -19,7 +19,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
             if alone && rng.below(partition.n_clusters()) > 0 {
                 continue;
             }
-            let others = choice.offer_clusters(urn, (partition, home), atoms, (dim, &y));
+            let others = choice.offer_clusters(urn, partition, home, atoms, dim, &y);
             let candidate = if alone { atoms[home] } else { base.draw_prior(rng) };
             let weight = urn.opening(others) / (others + 1) as f64;
             choice.offer(Seat::Fresh(0), weight, candidate.log_at(dim, &y));

@@ -67,7 +67,7 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         };
         weights.clear();
         let urn = Urn { concentration, discount };
-        if urn.break_until(partition.sizes(), (lowest, MOST_STICKS), rng, weights).0 >= lowest {
+        if urn.break_until(partition.sizes(), lowest, MOST_STICKS, rng, weights).0 >= lowest {
             return Err(Error::Fit("the slice needs too many sticks. Choose another algorithm."));
         }
         let mut vacant =
