@@ -17,7 +17,8 @@ pub fn class_moments<'py>(
     separate: bool,
     full: bool,
 ) -> PyResult<(Table<'py>, Tables<'py>)> {
-    let (rows, labels) = (rows.as_array(), labels.as_slice()?);
+    let rows = rows.as_array();
+    let labels = labels.as_slice()?;
     let (means, scatters) =
         detached(py, || discriminant::class_moments(rows, labels, classes, separate, full))?;
     Ok((means.into_pyarray(py), scatters.into_pyarray(py)))
@@ -57,8 +58,8 @@ pub fn score_classes<'py>(
         spreads: spreads.collect(),
         shrinkage: given.shrinkage,
     };
-    let (rows, left_out) =
-        (rows.as_array(), left_out.as_ref().map(|labels| labels.as_slice()).transpose()?);
+    let rows = rows.as_array();
+    let left_out = left_out.as_ref().map(|labels| labels.as_slice()).transpose()?;
     let scores = detached(py, || classes.score(rows, left_out, with_products))?;
     Ok((
         scores.distances.into_pyarray(py),
@@ -75,8 +76,8 @@ pub fn linear_scores<'py>(
     directions: PyReadonlyArray2<f64>,
     means: PyReadonlyArray2<f64>,
 ) -> PyResult<Table<'py>> {
-    let (centre, [rows, directions, means]) =
-        (centre.as_array(), [rows.as_array(), directions.as_array(), means.as_array()]);
+    let centre = centre.as_array();
+    let [rows, directions, means] = [rows.as_array(), directions.as_array(), means.as_array()];
     Ok(detached(py, || discriminant::linear_scores(rows, centre, directions, means))?
         .into_pyarray(py))
 }

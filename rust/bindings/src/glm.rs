@@ -96,7 +96,8 @@ pub fn maximise_likelihood<'py>(
     problem: ProblemArg,
     threads: usize,
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
-    let (start, problem) = (problem.start.as_ref().map(|start| start.as_array()), problem.view());
+    let start = problem.start.as_ref().map(|start| start.as_array());
+    let problem = problem.view();
     let fitted = match &likelihood {
         LikelihoodArg::MultinomialResponse(MultinomialArg { count, labels, weights, shares }) => {
             let classes = MultinomialResponse {
@@ -108,7 +109,8 @@ pub fn maximise_likelihood<'py>(
             interruptible(py, threads, |w| classes.fit(&problem, start, w))?.map(|fit| (fit, None))
         }
         LikelihoodArg::Regression(given) => {
-            let (regression, free) = (given.view(), given.shape.is_none());
+            let regression = given.view();
+            let free = given.shape.is_none();
             interruptible(py, threads, |workers| regression?.fit(&problem, start, free, workers))?
                 .map(|(fit, family)| (fit, shape_of(family)))
         }
@@ -153,7 +155,8 @@ pub fn describe_rows<'py>(
     regression: RegressionArg,
     etas: PyReadonlyArray1<f64>,
 ) -> PyResult<Table<'py>> {
-    let (regression, etas) = (regression.view(), etas.as_array());
+    let regression = regression.view();
+    let etas = etas.as_array();
     Ok(detached(py, || regression?.describe_rows(etas))?.into_pyarray(py))
 }
 
@@ -165,7 +168,9 @@ pub fn cluster_cross_products<'py>(
     clusters: PyReadonlyArray1<u32>,
     n_clusters: usize,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (rows, weights, clusters) = (rows.as_array(), weights.as_array(), clusters.as_array());
+    let rows = rows.as_array();
+    let weights = weights.as_array();
+    let clusters = clusters.as_array();
     let sums = interruptible(py, 1, |workers| {
         workers.one(&|stop| {
             glm::cluster_cross_products(rows, weights, clusters, n_clusters, &|| stop.check())
@@ -176,7 +181,8 @@ pub fn cluster_cross_products<'py>(
 
 #[pyfunction]
 pub fn log_likelihood(py: Python, regression: RegressionArg, deviance: f64) -> PyResult<f64> {
-    let (trials, regression) = (regression.trials.as_array(), regression.view());
+    let trials = regression.trials.as_array();
+    let regression = regression.view();
     detached(py, || {
         let Regression { family, response, weights, .. } = regression?;
         let rows = response.iter().zip(&weights).zip(&trials).map(|((&y, &w), &n)| [y, w, n]);
@@ -207,7 +213,8 @@ pub fn fit_margins<'py>(
     margins: Vec<Vec<usize>>,
     most_cycles: usize,
 ) -> PyResult<(Bound<'py, PyArrayDyn<f64>>, bool)> {
-    let (counts, start) = (counts.as_array(), start.as_array());
+    let counts = counts.as_array();
+    let start = start.as_array();
     let (fitted, converged) =
         interruptible(py, 1, |w| loglinear::fit_margins(counts, start, &margins, most_cycles, w))?;
     Ok((fitted.into_pyarray(py), converged))

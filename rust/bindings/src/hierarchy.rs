@@ -71,7 +71,8 @@ pub fn fill_distances(
     mut pairs: PyReadwriteArray1<f64>,
     threads: usize,
 ) -> PyResult<()> {
-    let (metric, pairs) = (&*metric.read().map_err(translated)?, pairs.as_slice_mut()?);
+    let metric = &*metric.read().map_err(translated)?;
+    let pairs = pairs.as_slice_mut()?;
     interruptible(py, threads, |workers| hierarchy::fill_condensed(metric, pairs, workers))
 }
 
@@ -96,7 +97,8 @@ pub fn link_metric<'py>(
     method: &str,
     mut scratch: PyReadwriteArray1<f64>,
 ) -> PyResult<Linkage<'py>> {
-    let (metric, scratch) = (&*metric.read().map_err(translated)?, scratch.as_slice_mut()?);
+    let metric = &*metric.read().map_err(translated)?;
+    let scratch = scratch.as_slice_mut()?;
     let tree = interruptible(py, 1, |workers| match method_named(method)? {
         Method::Single => hierarchy::link_single(metric, workers),
         method => hierarchy::link_matrix(metric, method, scratch, workers),
@@ -149,7 +151,8 @@ pub fn cophenetic_correlation(
     linkage: PyReadonlyArray2<f64>,
     threads: usize,
 ) -> PyResult<f64> {
-    let (metric, linkage) = (&*metric.read().map_err(translated)?, linkage.as_array());
+    let metric = &*metric.read().map_err(translated)?;
+    let linkage = linkage.as_array();
     interruptible(py, threads, |workers| {
         quality::cophenetic_correlation(metric, &Tree::read(linkage)?, workers)
     })
@@ -163,8 +166,9 @@ pub fn judge_cuts<'py>(
     cuts: PyReadonlyArray2<u32>,
     threads: usize,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (metric, finest, cuts) =
-        (&*metric.read().map_err(translated)?, finest.as_slice()?, cuts.as_array());
+    let metric = &*metric.read().map_err(translated)?;
+    let finest = finest.as_slice()?;
+    let cuts = cuts.as_array();
     Ok(interruptible(py, threads, |workers| quality::judge_cuts(metric, finest, cuts, workers))?
         .into_pyarray(py))
 }

@@ -70,15 +70,15 @@ mod _core {
     #[pymodule_export]
     use super::two_step::fit_second_step;
     #[pymodule_export]
-    const MOST_OUTCOMES: usize = stickbreak_core::mixed::MOST_OUTCOMES;
+    const MOST_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
     #[pymodule_export]
-    const MOST_OCCASIONS: usize = stickbreak_core::mixed::MOST_OCCASIONS;
+    const MOST_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]
-    const MOST_SEPARATE: usize = stickbreak_core::mixed::MOST_SEPARATE;
+    const MOST_SEPARATE: usize = stickbreak_core::mixed::MAX_SEPARATE;
     #[pymodule_export]
     const LARGEST_SHAPE: f64 = stickbreak_core::family::LARGEST_SHAPE;
 }

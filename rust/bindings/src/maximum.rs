@@ -22,7 +22,7 @@ impl LinearMixedArg<'_> {
     fn view(&self) -> LinearMixed<'_> {
         LinearMixed {
             rows: self.rows.view(),
-            n_bends: self.n_bends,
+            n_spline_effects: self.n_bends,
             free: self.free.clone(),
             smooth_widths: self.smooth_widths.clone(),
             is_restricted: self.is_restricted,
@@ -69,10 +69,12 @@ pub fn expected_effects<'py>(
     root: PyReadonlyArray2<f64>,
     bend_variance: f64,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (rows, scatter) = (
-        rows.view(),
-        Scatter { error_variance: 1.0, root: root.as_array().to_owned(), bend_variance },
-    );
+    let rows = rows.view();
+    let scatter = Scatter {
+        error_variance: 1.0,
+        root: root.as_array().to_owned(),
+        spline_variance: bend_variance,
+    };
     Ok(detached(py, || maximum::expected_effects(rows, &scatter))?.into_pyarray(py))
 }
 
@@ -90,8 +92,8 @@ impl LatentClassesArg<'_> {
         let rows = self.rows.view();
         let n_effects = self.n_effects;
         let covariates = self.covariates.as_array();
-        let (free, places) =
-            (self.free.clone(), self.places.as_array().mapv(|place| place as usize));
+        let free = self.free.clone();
+        let places = self.places.as_array().mapv(|place| place as usize);
         detached(py, || LatentClasses::new(rows, n_effects, covariates, free, places))
     }
 }
@@ -104,10 +106,8 @@ pub fn search_latent_classes<'py>(
     starts: (u64, Vec<u64>),
     threads: usize,
 ) -> PyResult<Fields<'py>> {
-    let (model, earlier) = (
-        given.build(py)?,
-        earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array())),
-    );
+    let model = given.build(py)?;
+    let earlier = earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array()));
     let (seed, numbers) = starts;
     let ends =
         interruptible(py, threads, |workers| model.search(earlier, seed, &numbers, workers))?;
@@ -120,7 +120,8 @@ pub fn latent_log_densities<'py>(
     given: LatentClassesArg,
     tables: PyReadonlyArray3<f64>,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (model, tables) = (given.build(py)?, tables.as_array());
+    let model = given.build(py)?;
+    let tables = tables.as_array();
     Ok(detached(py, || model.log_densities(tables))?.into_pyarray(py))
 }
 
@@ -132,7 +133,8 @@ pub fn latent_information<'py>(
     given: LatentClassesArg,
     table: PyReadonlyArray2<f64>,
 ) -> PyResult<Informed<'py>> {
-    let (model, table) = (given.build(py)?, table.as_array());
+    let model = given.build(py)?;
+    let table = table.as_array();
     let (parameters, information) = detached(py, || model.information(table))?;
     Ok((parameters.into_pyarray(py), information.into_pyarray(py)))
 }

@@ -54,7 +54,9 @@ pub fn log_normal_densities<'py>(
     means: PyReadonlyArray2<f64>,
     covs: PyReadonlyArray3<f64>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let (points, means, covs) = (points.as_array(), means.as_array(), covs.as_array());
+    let points = points.as_array();
+    let means = means.as_array();
+    let covs = covs.as_array();
     Ok(detached(py, || normal::log_densities(points, means, covs))?.into_pyarray(py))
 }
 

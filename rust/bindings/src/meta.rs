@@ -76,7 +76,8 @@ pub fn fit_meta(
         "emgfu" | "gemgfu" => MetaAlgorithm::Exchange,
         _ => return Err(unknown()),
     };
-    let (data, request) = (data.read()?, Request { algorithm, components, start, most_steps });
+    let data = data.read()?;
+    let request = Request { algorithm, components, start, most_steps };
     interruptible(py, 1, |workers| meta::fit(&data, &request, workers)).map(export)
 }
 
@@ -122,8 +123,8 @@ pub fn bootstrap_meta<'py>(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<(Table<'py>, Table<'py>, Vec<f64>)> {
     let ResamplingArg { data, parts, unrestricted, seed, threads } = given;
-    let (data, plan) =
-        (data.read()?, Resampling { parts, unrestricted, seed, replicates: first..first + count });
+    let data = data.read()?;
+    let plan = Resampling { parts, unrestricted, seed, replicates: first..first + count };
     let (made, stopped_by) =
         watched(py, threads, progress.as_ref(), |workers| meta::bootstrap(&data, &plan, workers));
     let made = stopped_by.map_or(made, Err)?;

@@ -142,7 +142,8 @@ pub struct SettingsArg {
 impl From<&SettingsArg> for Settings {
     fn from(given: &SettingsArg) -> Self {
         let SettingsArg { chains, warmup, draws, thin, seed, subject_stride, .. } = *given;
-        let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
+        let schedule = Schedule { warmup, draws, thin };
+        let moves = Moves::default();
         Self { schedule, chains, first_chain: 0, seed, subject_stride, moves }
     }
 }
@@ -172,7 +173,8 @@ pub fn fit_mixed<'py>(
     let outcomes = outcomes.collect::<PyResult<Vec<_>>>()?;
     let covariates = (data.covariates.as_ref())
         .map(|(columns, sd)| Covariates { columns: columns.as_array(), prior_sd: *sd });
-    let (threads, settings) = (settings.threads, Settings { first_chain, ..(&settings).into() });
+    let threads = settings.threads;
+    let settings = Settings { first_chain, ..(&settings).into() };
     let earlier = earlier.iter().map(|ends| ends.iter().map(read_checkpoint).collect());
     let earlier = earlier.collect::<PyResult<Vec<_>>>()?;
     let (chains, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {

@@ -72,7 +72,8 @@ pub fn fit_mixture<'py>(
     first_chain: usize,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<(Chains<'py>, Option<Py<PyAny>>)> {
-    let (rows, specification) = (rows.as_array(), specification.read());
+    let rows = rows.as_array();
+    let specification = specification.read();
     let stickbreak_core::mixed::Settings { schedule, chains, seed, subject_stride: stride, .. } =
         (&settings).into();
     let mixture_settings = MixtureSettings {

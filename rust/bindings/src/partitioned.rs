@@ -74,7 +74,8 @@ pub fn answer_query<'py>(
     shape: Option<f64>,
     at: Vec<f64>,
 ) -> PyResult<Reply<'py>> {
-    let (mut regression, columns) = (regression.view().map_err(translated)?, columns.view());
+    let mut regression = regression.view().map_err(translated)?;
+    let columns = columns.view();
     if shape_of(regression.family).is_some() {
         let with = |shape| Family::NegativeBinomial { shape };
         regression.family = shape.map_or(Family::Poisson, with);

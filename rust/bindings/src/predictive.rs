@@ -167,7 +167,7 @@ impl MeasurementArg<'_> {
         let wanted = match self.kind.as_str() {
             "mean" => Wanted::Mean,
             "observation" => Wanted::Draw,
-            "probability" => Wanted::Chance,
+            "probability" => Wanted::Probability,
             _ => return Err(translated(Error::Input("this kind of prediction is unknown"))),
         };
         Ok(Measurement { response: self.response.view()?, wanted, seen: self.seen.as_array() })
@@ -236,7 +236,8 @@ pub fn classify<'py>(
     k: usize,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, owners) = (visits.view()?, owners.as_array());
+    let visits = visits.view()?;
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |w| predictive::classify(&visits, owners, k, w))?;
     Ok(table.into_pyarray(py))
 }
@@ -271,7 +272,8 @@ impl PointwiseArg<'_> {
     }
 }
 
-/// The probabilities; and each cluster's members, and their sums of information and of score products.
+/// The probabilities; and each cluster's members, and their sums of information and of score
+/// products.
 type LeftOut<'py> =
     (Table<'py>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray3<f64>>, Bound<'py, PyArray3<f64>>);
 
@@ -281,7 +283,8 @@ pub fn left_out_memberships<'py>(
     pointwise: PointwiseArg,
     threads: usize,
 ) -> PyResult<LeftOut<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
     let (table, sums) = interruptible(py, threads, |workers| {
         predictive::left_out_memberships(&visits, &memberships, workers)
     })?;
@@ -301,7 +304,8 @@ pub fn class_densities<'py>(
     k: usize,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
     let owners = owners.as_array();
     let table = interruptible(py, threads, |workers| {
         predictive::class_densities(&visits, &memberships, owners, k, workers)
@@ -333,7 +337,8 @@ pub fn digest_log_likelihoods<'py>(
     digest: DigestArg,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
     let unit = if pointwise.by_subject { Unit::Subject } else { Unit::Row };
     let table = interruptible(py, threads, |workers| {
         predictive::log_likelihoods(&visits, &memberships, unit, digest.into(), workers)
@@ -349,7 +354,8 @@ pub fn transformed<'py>(
     parameters: PyReadonlyArray2<f64>,
     responses: PyReadonlyArray1<f64>,
 ) -> PyResult<Table<'py>> {
-    let (map, parameters) = (transformation.build(1.0), parameters.as_array());
+    let map = transformation.build(1.0);
+    let parameters = parameters.as_array();
     map.check().map_err(translated)?;
     if parameters.ncols() != map.size() {
         return Err(translated(Error::Input("the draws do not fit the transformation")));

@@ -22,7 +22,8 @@ pub fn point_partition<'py>(
     binder: bool,
     start: Option<PyReadonlyArray1<u32>>,
 ) -> PyResult<Bound<'py, PyArray1<u32>>> {
-    let (labels, start) = (labels.as_array(), start.as_ref().map(|start| start.as_array()));
+    let labels = labels.as_array();
+    let start = start.as_ref().map(|start| start.as_array());
     let loss = if binder { Loss::Binder } else { Loss::VariationOfInformation };
     let search =
         || partitions::point_partition::point_partition(&LabelDraws::new(labels)?, loss, start);
@@ -42,7 +43,8 @@ pub fn kmeans<'py>(
     starts: usize,
     iterations: usize,
 ) -> PyResult<KMeans<'py>> {
-    let (points, effort) = (points.as_array(), Effort { starts, iterations });
+    let points = points.as_array();
+    let effort = Effort { starts, iterations };
     let fit = interruptible(py, 1, |workers| ranked_kmeans(points, k, effort, seed, workers))?;
     Ok((
         fit.labels.into_pyarray(py),
@@ -68,8 +70,10 @@ pub fn match_clusters<'py>(
     weights: PyReadonlyArray1<f64>,
     one_to_one: bool,
 ) -> PyResult<Matching<'py>> {
-    let (labels, partition) = (labels.as_array(), partition.as_array());
-    let (atoms, weights) = (atoms.as_array(), weights.as_array());
+    let labels = labels.as_array();
+    let partition = partition.as_array();
+    let atoms = atoms.as_array();
+    let weights = weights.as_array();
     let matching = detached(py, || {
         partitions::matching::match_clusters(
             &LabelDraws::new(labels)?,
@@ -142,10 +146,10 @@ pub fn coclustering<'py>(
     labels: PyReadonlyArray2<u32>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let labels = labels.as_array();
-    let chances = interruptible(py, 1, |workers| {
+    let probabilities = interruptible(py, 1, |workers| {
         workers.one(&|stop| partitions::coclustering::coclustering(labels, stop))
     })?;
-    Ok(chances.into_pyarray(py))
+    Ok(probabilities.into_pyarray(py))
 }
 
 #[pyfunction]
@@ -156,8 +160,9 @@ pub fn prior_counts(
     subjects: usize,
     most: usize,
 ) -> PyResult<Bound<'_, PyArray1<f64>>> {
-    let chances = || process::counts::prior_counts(&law.into(), &concentrations, subjects, most);
-    Ok(detached(py, chances)?.into_pyarray(py))
+    let probabilities =
+        || process::counts::prior_counts(&law.into(), &concentrations, subjects, most);
+    Ok(detached(py, probabilities)?.into_pyarray(py))
 }
 
 #[pyfunction]
@@ -177,7 +182,9 @@ pub fn place_in_bands<'py>(
     metric: PyReadonlyArray2<f64>,
     centres: PyReadonlyArray2<f64>,
 ) -> PyResult<Fields<'py>> {
-    let (effects, metric, centres) = (effects.as_array(), metric.as_array(), centres.as_array());
+    let effects = effects.as_array();
+    let metric = metric.as_array();
+    let centres = centres.as_array();
     let drawn = detached(py, || bands::place_in_bands(effects, metric, centres))?;
     Ok(export!(py, drawn, DrawnBands: labels sizes sums probabilities))
 }

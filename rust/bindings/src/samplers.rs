@@ -73,8 +73,8 @@ pub fn sample_custom<'py>(
         KernelArg::Proposed() => Transition::Proposed,
         KernelArg::Gibbs() => Transition::Gibbs,
     };
-    let (callbacks, Settings { schedule, seed, .. }) =
-        (Callbacks { target, raised: OnceLock::new() }, (&settings).into());
+    let callbacks = Callbacks { target, raised: OnceLock::new() };
+    let Settings { schedule, seed, .. } = (&settings).into();
     let (chains, stopped_by) = watched(py, settings.threads, Some(&progress), |workers| {
         custom::sample(&callbacks, kernel, starts, schedule, seed, workers)
     });
@@ -99,8 +99,9 @@ pub fn sample_normal<'py>(
     model: IndependentArg,
     settings: SettingsArg,
 ) -> PyResult<Vec<Values<'py>>> {
-    let (mean, precision, scale) =
-        (model.mean.as_array(), model.precision.as_array(), model.scale.as_array());
+    let mean = model.mean.as_array();
+    let precision = model.precision.as_array();
+    let scale = model.scale.as_array();
     let model = conjugate::Independent { count: model.count, mean, precision, df: model.df, scale };
     let Settings { schedule, seed, chains, .. } = (&settings).into();
     let chains = interruptible(py, settings.threads, |w| {

@@ -43,8 +43,10 @@ pub fn sample(
 ) -> Result<Vec<Vec<f64>>> {
     let dim = Dim::<MAX_DIM>::of(check_dimension(model.mean.len())?);
     require(dim.get() > 0 && model.df > dim.get() as f64 - 1.0, "the posterior is improper")?;
-    let (precision, scale) = (dim.read(model.precision)?, dim.read(model.scale)?);
-    let (observed, Independent { count, df, .. }) = (dim.vector(|i| model.mean[i]), *model);
+    let precision = dim.read(model.precision)?;
+    let scale = dim.read(model.scale)?;
+    let observed = dim.vector(|i| model.mean[i]);
+    let Independent { count, df, .. } = *model;
     // Where prior and data clash there can be two modes, so chains start at each in turn.
     let start = |number: usize| {
         let mean = if number.is_multiple_of(2) { observed } else { [0.0; MAX_DIM] };
@@ -73,7 +75,8 @@ impl Sampler for NormalChain {
     }
 
     fn sweep(&mut self, _: bool) -> Result<()> {
-        let (dim, mut scale) = (self.dim, self.scale);
+        let dim = self.dim;
+        let mut scale = self.scale;
         let gap = dim.vector(|i| self.count.sqrt() * (self.observed[i] - self.mean[i]));
         dim.add_outer(&mut scale, &gap, &gap);
         self.root = self.rng.inverse_wishart_root(dim, self.df, &scale);

@@ -26,7 +26,8 @@ pub fn class_moments(
         labels.len() == rows.nrows() && labels.iter().all(|&label| (label as usize) < classes),
         "each row needs a class",
     )?;
-    let (width, mut members) = (rows.ncols(), vec![Vec::new(); classes]);
+    let width = rows.ncols();
+    let mut members = vec![Vec::new(); classes];
     labels.iter().enumerate().for_each(|(row, &label)| members[label as usize].push(row));
     let mut means = Array2::zeros((classes, width));
     let mut scatters =
@@ -59,7 +60,8 @@ pub fn linear_scores(
 ) -> Result<Array2<f64>> {
     let fits = rows.ncols() == centre.len() && directions.dim() == (centre.len(), means.ncols());
     require(fits, "the rows do not match the classes")?;
-    let (slopes, halves) = (directions.dot(&means.t()), means.pow2().sum_axis(Axis(1)) * 0.5);
+    let slopes = directions.dot(&means.t());
+    let halves = means.pow2().sum_axis(Axis(1)) * 0.5;
     let mut scores = Array2::zeros((rows.nrows(), means.nrows()));
     let batches = rows.axis_chunks_iter(Axis(0), ROWS_IN_A_BATCH);
     for (mut into, batch) in scores.axis_chunks_iter_mut(Axis(0), ROWS_IN_A_BATCH).zip(batches) {
@@ -110,7 +112,8 @@ impl ClassCovariance {
     ) -> Self {
         let factor = (1.0 - shrinkage) / (spread.df - f64::from(removed.is_some())).max(1.0);
         let mut variances = spread.values.mapv(|value| factor * value + shrinkage * target);
-        let (mut correction, mut kept) = (Array1::zeros(variances.len()), 1.0);
+        let mut correction = Array1::zeros(variances.len());
+        let mut kept = 1.0;
         if let Some((growth, gap)) = removed {
             if spread.vectors.is_some() {
                 correction = &gap / &variances;
@@ -164,7 +167,8 @@ impl Classes<'_> {
         with_products: bool,
     ) -> Result<Scores> {
         self.check(rows, left_out)?;
-        let ((classes, width), shared) = (self.means.dim(), self.spreads.len() == 1);
+        let (classes, width) = self.means.dim();
+        let shared = self.spreads.len() == 1;
         let (trace, df) = self
             .spreads
             .iter()
@@ -175,8 +179,8 @@ impl Classes<'_> {
             .iter()
             .map(|spread| ClassCovariance::new(spread, self.shrinkage, target, None))
             .collect();
-        let (table, side) =
-            (Array2::zeros((rows.nrows(), classes)), if with_products { classes } else { 0 });
+        let table = Array2::zeros((rows.nrows(), classes));
+        let side = if with_products { classes } else { 0 };
         let mut scores = Scores {
             distances: table.clone(),
             log_determinants: table,
@@ -197,8 +201,8 @@ impl Classes<'_> {
                 let class = left_out.map(|labels| labels[row] as usize);
                 // A class of one takes no scatter with it, and no degree of freedom.
                 let refitted = class.filter(|&class| self.sizes[class] > 1.0).map(|class| {
-                    let (growth, gap) =
-                        (self.sizes[class] / (self.sizes[class] - 1.0), gaps[class].clone());
+                    let growth = self.sizes[class] / (self.sizes[class] - 1.0);
+                    let gap = gaps[class].clone();
                     let target =
                         (trace - growth * gap.dot(&gap)) / ((df - 1.0).max(1.0) * width as f64);
                     gaps[class] *= growth;

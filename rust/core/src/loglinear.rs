@@ -24,7 +24,8 @@ pub fn fit_margins(
     let sized = counts.shape() == start.shape() && u32::try_from(counts.len()).is_ok();
     require(known && usable && sized, "the margins or the start do not fit the table")?;
     let margins: Vec<_> = margins.iter().map(|axes| Margin::new(&counts, axes)).collect();
-    let (mut fitted, mut unwatched) = (start.as_standard_layout().into_owned(), 0);
+    let mut fitted = start.as_standard_layout().into_owned();
+    let mut unwatched = 0;
     for _ in 0..most_cycles {
         let cells = fitted.as_slice_mut().unwrap_or_default();
         if margins.iter().map(|margin| margin.adjust(cells)).fold(0.0, f64::max) <= CONVERGED {
@@ -47,9 +48,11 @@ struct Margin {
 
 impl Margin {
     fn new(counts: &ArrayViewD<f64>, axes: &[usize]) -> Self {
-        let (mut places, mut size) = (vec![0], 1);
+        let mut places = vec![0];
+        let mut size = 1;
         for (axis, &length) in counts.shape().iter().enumerate() {
-            let (kept, length) = (u32::from(axes.contains(&axis)), length as u32);
+            let kept = u32::from(axes.contains(&axis));
+            let length = length as u32;
             let width = if kept == 1 { length } else { 1 };
             places = places
                 .iter()

@@ -72,8 +72,9 @@ mod tests {
 
     #[test]
     fn parts_run_side_by_side_and_are_added_in_order() {
-        let (threads, pair, mut seen) =
-            (PassThreads::new(1, 1).unwrap(), Barrier::new(2), Vec::new());
+        let threads = PassThreads::new(1, 1).unwrap();
+        let pair = Barrier::new(2);
+        let mut seen = Vec::new();
         threads.fold(0..200, &|part| (pair.wait(), part).1, |part| seen.push(part));
         assert!(seen.into_iter().eq(0..200));
     }

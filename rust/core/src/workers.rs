@@ -59,7 +59,8 @@ impl Workers<'_> {
         count: usize,
         task: &(dyn Fn(usize, &Stop) -> Result<T> + Sync),
     ) -> Result<Vec<T>> {
-        let (progress, next) = (Progress::default(), AtomicUsize::new(0));
+        let progress = Progress::default();
+        let next = AtomicUsize::new(0);
         let made = Mutex::new(Vec::new());
         self.supervise(count, count as f64, &progress, &|| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));

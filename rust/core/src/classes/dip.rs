@@ -21,9 +21,11 @@ impl Normals<'_> {
     }
 
     fn moments(&self, set: &[usize]) -> (Array1<f64>, Array2<f64>) {
-        let (width, total) = (self.means.ncols(), self.size_of(set));
+        let width = self.means.ncols();
+        let total = self.size_of(set);
         let shares = || set.iter().map(|&h| (h, f64::from(self.sizes[h]) / total));
-        let (mut mean, mut covariance) = (Array1::zeros(width), Array2::zeros((width, width)));
+        let mut mean = Array1::zeros(width);
+        let mut covariance = Array2::zeros((width, width));
         shares().for_each(|(h, share)| mean.scaled_add(share, &self.means.row(h)));
         for (h, share) in shares() {
             let gap = (&self.means.row(h) - &mean).insert_axis(Axis(1));
@@ -39,13 +41,15 @@ impl Normals<'_> {
         let [(start, start_cov), (end, end_cov)] = [first, second].map(|set| self.moments(set));
         let system =
             Information { precision: start_cov + end_cov, shift: (&end - &start).to_vec() };
-        let (mut solver, mut direction) = (Solver::new(start.len()), vec![0.0; start.len()]);
+        let mut solver = Solver::new(start.len());
+        let mut direction = vec![0.0; start.len()];
         if solver.factorise(&system).is_err() {
             return 1.0;
         }
-        solver.colour(&mut direction);
+        solver.solve(&mut direction);
         let direction = Array1::from(direction);
-        let (origin, length) = (start.dot(&direction), (&end - &start).dot(&direction));
+        let origin = start.dot(&direction);
+        let length = (&end - &start).dot(&direction);
         let mut density = [f64::MIN_POSITIVE; POINTS];
         for &cluster in first.iter().chain(second) {
             let mean = self.means.row(cluster).dot(&direction) - origin;

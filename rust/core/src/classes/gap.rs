@@ -1,9 +1,9 @@
 //! Whether the subjects' own data leave a gap between two sets of clusters.
 //!
-//! A mixture cuts a precisely measured continuum, such as one of peak times, into slices that hardly
-//! overlap. Their members reach right up to each border, however. Along the line between two slices,
-//! the distance of their means is √12 of the members' standard deviations, give or take what a
-//! sample of that size allows. Distinct classes lie further apart.
+//! A mixture cuts a precisely measured continuum, such as one of peak times, into slices that
+//! hardly overlap. Their members reach right up to each border, however. Along the line between two
+//! slices, the distance of their means is √12 of the members' standard deviations, give or take
+//! what a sample of that size allows. Distinct classes lie further apart.
 
 use ndarray::{Array1, ArrayView1, ArrayView2, ArrayView3, Axis};
 
@@ -62,10 +62,12 @@ impl Members<'_> {
     /// Of the members' own positions along a line, in units of its length: the standard deviation
     /// that their data show, by the sandwich formula, and the one that the model gives.
     fn sds(&self, set: &[usize], line: &Array1<f64>) -> [f64; 2] {
-        let (mean, mut sums) = (self.mean(set), [0.0; 2]);
+        let mean = self.mean(set);
+        let mut sums = [0.0; 2];
         for &h in set.iter().filter(|&&h| self.counts[h] > 0.0) {
             let pulled = self.informations.index_axis(Axis(0), h).dot(line);
-            let (count, information) = (self.counts[h], pulled.dot(line));
+            let count = self.counts[h];
+            let information = pulled.dot(line);
             let squares = self.score_products.index_axis(Axis(0), h).dot(line).dot(line);
             let offset = pulled.dot(&(&self.atoms.row(h) - &mean)) / information;
             let variance = count / information;
@@ -75,7 +77,8 @@ impl Members<'_> {
         sums.map(|sum| (sum / self.count(set)).sqrt())
     }
 
-    /// By how much two sets lie further apart than slices would, if their means are what parts them.
+    /// By how much two sets lie further apart than slices would, if their means are what parts
+    /// them.
     fn margin(&self, sets: [&[usize]; 2], overlap: f64) -> Option<f64> {
         let line = self.mean(sets[1]) - self.mean(sets[0]);
         let [first, second] = sets.map(|set| self.sds(set, &line));
@@ -125,7 +128,8 @@ impl Members<'_> {
             let Some(&Border { sets: (a, b), .. }) = borders.iter().find(is_link) else {
                 return links;
             };
-            let (kept, ended) = (chains[a], chains[b]);
+            let kept = chains[a];
+            let ended = chains[b];
             chains.iter_mut().filter(|chain| **chain == ended).for_each(|chain| *chain = kept);
             links.push((kept, ended));
         }

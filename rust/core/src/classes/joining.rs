@@ -6,8 +6,8 @@
 //! overlap(a, b) = Σ_i P[i, a] P[i, b] / min(n_a, n_b)
 //! ```
 //!
-//! The pair that overlaps most is joined first. Once no pair overlaps plainly, slices of a continuum
-//! are linked (`gap`), and the pairs that are left must show a dip in density (`dip`).
+//! The pair that overlaps most is joined first. Once no pair overlaps plainly, slices of a
+//! continuum are linked (`gap`), and the pairs that are left must show a dip in density (`dip`).
 
 pub use super::dip::Normals;
 pub use super::gap::Members;
@@ -73,7 +73,8 @@ struct Sets<'a> {
 
 impl<'a> Sets<'a> {
     fn new(drawn: &DrawnClusters<'a>, clusters: Range<usize>) -> Self {
-        let (count, mut likely) = (clusters.len(), Vec::new());
+        let count = clusters.len();
+        let mut likely = Vec::new();
         let mut products = Array2::<f64>::zeros((count, count));
         for row in drawn.probabilities.slice(s![.., clusters.clone()]).outer_iter() {
             likely.clear();
@@ -132,7 +133,8 @@ impl<'a> Sets<'a> {
         for other in 0..self.clusters.len() {
             let sum = self.products[[a, other]] + self.products[[b, other]];
             for pair in [(a, other), (other, a)] {
-                (self.products[pair], self.known_distinct[pair]) = (sum, false);
+                self.products[pair] = sum;
+                self.known_distinct[pair] = false;
             }
         }
     }
@@ -175,12 +177,14 @@ pub fn join_clusters(
     stopping: Stopping,
     workers: &mut Workers,
 ) -> Result<Joined> {
-    let (Normals { sizes, means, covariances }, mut starts) = (drawn.normals, vec![0]);
+    let Normals { sizes, means, covariances } = drawn.normals;
+    let mut starts = vec![0];
     drawn
         .n_clusters
         .iter()
         .for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
-    let (listed, width) = (starts[starts.len() - 1], means.ncols());
+    let listed = starts[starts.len() - 1];
+    let width = means.ncols();
     let Members { atoms, counts, informations, score_products } = drawn.members;
     let fits =
         [sizes.len(), means.nrows(), drawn.probabilities.ncols(), atoms.nrows(), counts.len()]

@@ -203,7 +203,8 @@ mod tests {
             let likelihood = SampledFamily::named(names.0, names.1).unwrap().at(2.0, 1.7);
             let etas = Lanes::new([-9.0, -2.0, -0.3, 0.0, 0.1, 0.8, 1.5, 3.0]);
             let mut expansions = [Expansion::ZERO; 2];
-            let (ys, weights) = ([Lanes::splat(y); 2], [Lanes::splat(4.0); 2]);
+            let ys = [Lanes::splat(y); 2];
+            let weights = [Lanes::splat(4.0); 2];
             likelihood.expand(&ys, &weights, &[etas, etas + 1e-6], &mut expansions);
             let terms = |lane| family.terms(likelihood.family.link, y, etas[lane]);
             for lane in 0..LANES {

@@ -45,7 +45,7 @@ impl Family {
 
     pub fn terms(self, link: Link, y: f64, eta: f64) -> Terms {
         if self == Self::Binomial {
-            let link::Chances { logs, hazards } = link.chances(eta);
+            let link::Probabilities { logs, hazards } = link.probabilities(eta);
             let part = |share: f64, log: f64| match share {
                 0.0 => 0.0 * log,
                 1.0 => -log,
@@ -58,7 +58,8 @@ impl Family {
             };
         }
         let (mean, slope) = link.mean(eta);
-        let (gap, relative) = (y - mean, (y - mean) / mean);
+        let gap = y - mean;
+        let relative = (y - mean) / mean;
         let log_ratio = || if relative.abs() < 0.5 { relative.ln_1p() } else { (y / mean).ln() };
         let counted = || if y > 0.0 { y * log_ratio() } else { 0.0 };
         let deviance = match self {
@@ -90,7 +91,7 @@ impl Family {
     /// `(y − μ) / √V(μ)`
     pub fn pearson_residual(self, link: Link, y: f64, eta: f64) -> f64 {
         if self == Self::Binomial {
-            let [event, other] = link.chances(eta).logs;
+            let [event, other] = link.probabilities(eta).logs;
             let part =
                 |share: f64, log: f64| if share > 0.0 { share * (log / 2.0).exp() } else { 0.0 };
             return part(y, other - event) - part(1.0 - y, event - other);
@@ -126,7 +127,8 @@ impl Family {
         let saturated = rows.map(|[y, weight, trials]| match self {
             Self::Gaussian => -0.5 * (TAU * dispersion / weight).ln(),
             Self::Binomial => {
-                let (events, others) = (trials * y, trials * (1.0 - y));
+                let events = trials * y;
+                let others = trials * (1.0 - y);
                 let ways = lgamma(trials + 1.0) - lgamma(events + 1.0) - lgamma(others + 1.0);
                 weight / trials * (ways + times_log(events, y) + times_log(others, 1.0 - y))
             }

@@ -7,7 +7,7 @@ use crate::simd::{Lanes, Real};
 const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
 /// Stands for an open end, in units of the noise. Its square is finite.
 const FAR: f64 = 1e100;
-const LEAST_CHANCE: f64 = 1e-300;
+const MIN_PROBABILITY: f64 = 1e-300;
 /// A polynomial in `(x − 5) / (x + 5)` that gives `x + 5` times Mills' ratio, to 3e-14 of itself.
 const MILLS: [f64; 20] = [
     1.9280810471531318,
@@ -43,7 +43,9 @@ pub enum Noise {
 fn mills_ratio(x: Lanes) -> Lanes {
     let inverse = Lanes::ONE / (x + 5.0);
     let t = (x - 5.0) * inverse;
-    let (square, mut even, mut odd) = (t * t, Lanes::ZERO, Lanes::ZERO);
+    let square = t * t;
+    let mut even = Lanes::ZERO;
+    let mut odd = Lanes::ZERO;
     macro_rules! unrolled { ($($pair:literal)*) => {$(
             even = even * square + MILLS[$pair];
             odd = odd * square + MILLS[$pair + 1];
@@ -65,19 +67,22 @@ fn within(x: Lanes, low: f64, high: f64) -> Lanes {
 }
 
 /// For standardised ends with `a ≤ b` and `a + b ≥ 0`. Both tails are then upper ones, or the
-/// interval holds the middle, so no small chance is a difference from 1.
+/// interval holds the middle, so no small probability is a difference from 1.
 #[inline(always)]
 fn normal(a: Lanes, b: Lanes) -> Expansion {
-    let (log_density, fall) = (a * a * -0.5 - LOG_ROOT_TAU, ((a - b) * (a + b) * 0.5).exp());
-    let (density, near, far) =
-        (log_density.exp(), mills_ratio(a.map(f64::abs)), mills_ratio(b) * fall);
-    let chance =
-        choose(a, near - far, Lanes::ONE - density * (near + far)).max(Lanes::splat(LEAST_CHANCE));
-    let hazard = choose(a, Lanes::ONE, density) / chance;
-    let (score, width) = (hazard * (Lanes::ONE - fall), b - a);
+    let log_density = a * a * -0.5 - LOG_ROOT_TAU;
+    let fall = ((a - b) * (a + b) * 0.5).exp();
+    let density = log_density.exp();
+    let near = mills_ratio(a.map(f64::abs));
+    let far = mills_ratio(b) * fall;
+    let probability = choose(a, near - far, Lanes::ONE - density * (near + far))
+        .max(Lanes::splat(MIN_PROBABILITY));
+    let hazard = choose(a, Lanes::ONE, density) / probability;
+    let score = hazard * (Lanes::ONE - fall);
+    let width = b - a;
     let information = within(score * score - hazard * (a - b * fall), 0.0, 1.0);
     Expansion {
-        log: choose(width, chance.ln() + choose(a, log_density, Lanes::ZERO), log_density),
+        log: choose(width, probability.ln() + choose(a, log_density, Lanes::ZERO), log_density),
         score: choose(width, score, a),
         information: choose(width, information, Lanes::ONE),
     }
@@ -95,11 +100,12 @@ fn logistic_parts(x: Lanes) -> [Lanes; 3] {
     ]
 }
 
-/// The chance is `F(b) F(−a) (1 − exp(a − b))`, and a point's density lacks the last factor.
+/// The probability is `F(b) F(−a) (1 − exp(a − b))`, and a point's density lacks the last factor.
 #[inline(always)]
 fn logistic(a: Lanes, b: Lanes) -> Expansion {
-    let (below, above) = (logistic_parts(a), logistic_parts(b * -1.0));
-    let between = (Lanes::ONE - (a - b).exp()).max(Lanes::splat(LEAST_CHANCE));
+    let below = logistic_parts(a);
+    let above = logistic_parts(b * -1.0);
+    let between = (Lanes::ONE - (a - b).exp()).max(Lanes::splat(MIN_PROBABILITY));
     Expansion {
         log: choose(b - a, between.ln(), Lanes::ZERO) - below[2] - above[2],
         score: below[0] - above[0],
@@ -108,8 +114,8 @@ fn logistic(a: Lanes, b: Lanes) -> Expansion {
 }
 
 impl Noise {
-    /// The whole log chance of an interval or, where the ends are equal, the log density. A row whose
-    /// `inverse_scale` is zero counts for nothing.
+    /// The whole log probability of an interval or, where the ends are equal, the log density. A
+    /// row whose `inverse_scale` is zero counts for nothing.
     #[inline(always)]
     pub fn expansion(
         self,
@@ -117,12 +123,11 @@ impl Noise {
         inverse_scale: Lanes,
         eta: Lanes,
     ) -> Expansion {
-        let (a, b) = (
-            within((lower - eta) * inverse_scale, -FAR, FAR),
-            within((upper - eta) * inverse_scale, -FAR, FAR),
-        );
+        let a = within((lower - eta) * inverse_scale, -FAR, FAR);
+        let b = within((upper - eta) * inverse_scale, -FAR, FAR);
         let side = (a + b).map(|sum| if sum < 0.0 { -1.0 } else { 1.0 });
-        let (near, far) = (choose(side, a, b * -1.0), choose(side, b, a * -1.0));
+        let near = choose(side, a, b * -1.0);
+        let far = choose(side, b, a * -1.0);
         let standard = match self {
             Self::Normal => normal(near, far),
             Self::Logistic => logistic(near, far),
@@ -137,7 +142,7 @@ impl Noise {
 
     /// That standard noise exceeds `x`.
     #[inline(always)]
-    pub fn chance_above(self, x: Lanes) -> Lanes {
+    pub fn probability_above(self, x: Lanes) -> Lanes {
         let distance = within(x.map(f64::abs), 0.0, FAR);
         let tail = match self {
             Self::Normal => {
@@ -148,7 +153,7 @@ impl Noise {
         choose(x, tail, Lanes::ONE - tail)
     }
 
-    /// Beyond so far from zero, standard noise has no chance that would show in a mean.
+    /// Beyond so far from zero, standard noise has no probability that would show in a mean.
     pub fn reach(self) -> f64 {
         if self == Self::Normal { 7.0 } else { 25.0 }
     }
@@ -161,7 +166,8 @@ impl Noise {
             Self::Normal => rng.normal_between(lower, upper),
             Self::Logistic if lower + upper > 0.0 => -self.draw_between(-upper, -lower, rng),
             Self::Logistic => {
-                let (top, share) = (log_below(upper), rng.uniform());
+                let top = log_below(upper);
+                let share = rng.uniform();
                 let log = top + (share + (1.0 - share) * (log_below(lower) - top).exp()).ln();
                 log - (-log.exp_m1()).ln()
             }
@@ -180,7 +186,7 @@ mod tests {
     use crate::family::Link;
 
     #[test]
-    fn chances_are_those_of_the_links_and_slopes_those_of_differences() {
+    fn probabilities_are_those_of_the_links_and_slopes_those_of_differences() {
         let ends = [f64::NEG_INFINITY, -60.0, -9.0, -1.2, -0.1, 0.0, 0.4, 3.0, 45.0, f64::INFINITY];
         for (noise, link) in [(Noise::Normal, Link::Probit), (Noise::Logistic, Link::Logit)] {
             for (a, b) in ends.iter().flat_map(|&a| ends.map(|b| (a, b))).filter(|(a, b)| a < b) {
@@ -188,15 +194,16 @@ mod tests {
                 let [here, next] = [0.3, 0.3 + 1e-6]
                     .map(|eta| noise.expansion(bounds, Lanes::splat(2.0), Lanes::splat(eta)));
                 let tails = if a + b < 0.0 { [b, a] } else { [-a, -b] };
-                let [whole, part] = tails.map(|x| link.chances(x.clamp(-1e100, 1e100)).logs[0]);
+                let [whole, part] =
+                    tails.map(|x| link.probabilities(x.clamp(-1e100, 1e100)).logs[0]);
                 let expected = whole + (-(part - whole).exp()).ln_1p();
                 assert!((here.log[0] - expected).abs() < 1e-11 * (1.0 - expected), "{a} to {b}");
                 assert!(((next.log[0] - here.log[0]) / 1e-6 - here.score[0]).abs() < 1e-4);
                 assert!(
                     ((here.score[0] - next.score[0]) / 1e-6 - here.information[0]).abs() < 1e-3
                 );
-                let between =
-                    noise.chance_above(Lanes::splat(a)) - noise.chance_above(Lanes::splat(b));
+                let between = noise.probability_above(Lanes::splat(a))
+                    - noise.probability_above(Lanes::splat(b));
                 assert!((between[0] - expected.exp()).abs() < 1e-12);
             }
         }

@@ -22,7 +22,7 @@ pub enum Link {
 }
 
 /// A probability and its complement, each to full precision however small.
-pub(super) struct Chances {
+pub(super) struct Probabilities {
     /// `log μ` and `log(1 − μ)`
     pub logs: [f64; 2],
     /// `μ' / μ` and `μ' / (1 − μ)`
@@ -70,7 +70,7 @@ impl Link {
             Self::Identity => (eta, 1.0),
             Self::Log => [eta.max(-LARGEST_EXPONENT).exp(); 2].into(),
             Self::Logit | Self::Probit | Self::Cloglog => {
-                let Chances { logs, hazards } = self.chances(eta);
+                let Probabilities { logs, hazards } = self.probabilities(eta);
                 (logs[0].exp(), logs[0].exp() * hazards[0])
             }
             Self::Sqrt => (eta * eta, 2.0 * eta),
@@ -80,32 +80,36 @@ impl Link {
         }
     }
 
-    pub(super) fn chances(self, eta: f64) -> Chances {
+    pub(super) fn probabilities(self, eta: f64) -> Probabilities {
         match self {
             Self::Logit => {
                 let odds = (-eta.abs()).exp();
-                let (excess, likelier) = (odds.ln_1p(), (1.0 + odds).recip());
+                let excess = odds.ln_1p();
+                let likelier = (1.0 + odds).recip();
                 let hazards = [odds * likelier, likelier];
-                Chances {
+                Probabilities {
                     logs: [eta.min(0.0) - excess, (-eta).min(0.0) - excess],
                     hazards: if eta > 0.0 { hazards } else { [hazards[1], hazards[0]] },
                 }
             }
             Self::Probit => {
                 let logs = [log_normal_cdf(eta), log_normal_cdf(-eta)];
-                Chances { logs, hazards: logs.map(|log| (log_normal_density(eta) - log).exp()) }
+                Probabilities {
+                    logs,
+                    hazards: logs.map(|log| (log_normal_density(eta) - log).exp()),
+                }
             }
             Self::Cloglog => {
                 let rate = eta.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT).exp();
                 let log =
                     if rate < 1.0 { (-(-rate).exp_m1()).ln() } else { (-(-rate).exp()).ln_1p() };
-                Chances { logs: [log, -rate], hazards: [rate / rate.exp_m1(), rate] }
+                Probabilities { logs: [log, -rate], hazards: [rate / rate.exp_m1(), rate] }
             }
             _ => {
                 let (mean, slope) = self.mean(eta);
                 let mean = if 0.0 < mean && mean < 1.0 { mean } else { f64::NAN };
                 let logs = [mean.ln(), (-mean).ln_1p()];
-                Chances { logs, hazards: [slope / mean, slope / (1.0 - mean)] }
+                Probabilities { logs, hazards: [slope / mean, slope / (1.0 - mean)] }
             }
         }
     }

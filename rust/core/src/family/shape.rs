@@ -20,8 +20,10 @@ impl ShapeTerms {
     }
 
     pub fn add(&mut self, y: f64, weight: f64, mean: f64) {
-        let (shape, at_shape) = (self.shape, self.at_shape);
-        let (with_y, gap) = (polygamma(y + shape), (mean - y) / (mean + shape));
+        let shape = self.shape;
+        let at_shape = self.at_shape;
+        let with_y = polygamma(y + shape);
+        let gap = (mean - y) / (mean + shape);
         self.sums[0] += weight * ((y - mean).powi(2) - y);
         self.sums[1] += weight * (with_y.0 - at_shape.0 - (mean / shape).ln_1p() + gap);
         self.sums[2] += weight * (with_y.1 - at_shape.1 + (mean / shape - gap) / (mean + shape));
@@ -30,7 +32,9 @@ impl ShapeTerms {
 
 /// Newton's method on `log θ`, kept inside a bracket. `terms` gives the sums of [`ShapeTerms`].
 pub fn estimate_shape(mut terms: impl FnMut(f64) -> Result<[f64; 3]>, start: f64) -> Result<f64> {
-    let (mut low, mut high, mut log) = (SMALLEST_SHAPE.ln(), LARGEST_SHAPE.ln(), start.ln());
+    let mut low = SMALLEST_SHAPE.ln();
+    let mut high = LARGEST_SHAPE.ln();
+    let mut log = start.ln();
     for _ in 0..100 {
         let shape = log.exp();
         let [excess, slope, curvature] = terms(shape)?;
@@ -53,9 +57,12 @@ fn polygamma(mut x: f64) -> (f64, f64) {
     const BERNOULLI: [f64; 6] = [1. / 6., -1. / 30., 1. / 42., -1. / 30., 5. / 66., -691. / 2730.];
     let (mut first, mut second) = (0.0, 0.0);
     while x < 12.0 {
-        (first, second, x) = (first - x.recip(), second + x.powi(-2), x + 1.0);
+        first -= x.recip();
+        second += x.powi(-2);
+        x += 1.0;
     }
-    let (step, mut power) = (x.powi(-2), 1.0);
+    let step = x.powi(-2);
+    let mut power = 1.0;
     (first, second) = (first + x.ln() - 0.5 / x, second + x.recip() + 0.5 * step);
     for (number, k) in BERNOULLI.iter().zip(1..) {
         power *= step;

@@ -59,8 +59,8 @@ impl Curve {
 
 impl Transformation {
     pub fn check(&self) -> Result<()> {
-        let (count, mut numbers) =
-            (self.knots.len(), self.knots.iter().chain(&self.centre).chain(&self.loadings));
+        let count = self.knots.len();
+        let mut numbers = self.knots.iter().chain(&self.centre).chain(&self.loadings);
         let valid = count > usize::from(self.pins_spread)
             && [self.masses.len() + 1, self.centre.len(), self.loadings.nrows()] == [count + 1; 3]
             && numbers.all(|x| x.is_finite())
@@ -124,8 +124,8 @@ impl Transformation {
         let by_mean: f64 = by.values.iter().sum();
         let by_values = by.values.iter().zip(&curve.values).map(|(slope, value)| slope * value);
         let by_factor = by_values.sum::<f64>() + by.slopes.iter().sum::<f64>();
-        let (by_spread, mut later) =
-            (f64::from(self.pins_spread) * by_factor / self.unit.powi(2), 0.0);
+        let by_spread = f64::from(self.pins_spread) * by_factor / self.unit.powi(2);
+        let mut later = 0.0;
         for cell in (0..curve.slopes.len()).rev() {
             let mut total = by.slopes[cell];
             if (1..self.knots.len()).contains(&cell) {

@@ -1,4 +1,5 @@
-//! Weighted cross-products within clusters, which is all that a corrected sandwich needs of the rows.
+//! Weighted cross-products within clusters, which is all that a corrected sandwich needs of the
+//! rows.
 
 use crate::Result;
 use crate::error::require;
@@ -9,7 +10,7 @@ use ndarray::{Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 /// A block of rows has about this many products, so that it stays in the cache.
 const BLOCK_NUMBERS: usize = 1 << 15;
 /// With fewer rows, a block would spend its time on reading and writing the sums.
-const LEAST_BLOCK_ROWS: usize = 16;
+const MIN_BLOCK_ROWS: usize = 16;
 
 /// Cluster by column k of `weights`: the lower triangle, row by row, of `Σ w_ik z_i z_i'` over the
 /// cluster's rows `z_i`.
@@ -28,7 +29,7 @@ pub fn cluster_cross_products(
         members[cluster as usize].push(row);
     }
     let pairs = rows.ncols() * (rows.ncols() + 1) / 2;
-    let block_rows = (BLOCK_NUMBERS / pairs.max(1)).max(LEAST_BLOCK_ROWS);
+    let block_rows = (BLOCK_NUMBERS / pairs.max(1)).max(MIN_BLOCK_ROWS);
     let mut sums = Array3::zeros((n_clusters, weights.ncols(), pairs));
     let mut products = Array2::zeros((block_rows, pairs));
     let mut block_weights = Array2::zeros((block_rows, weights.ncols()));
@@ -37,7 +38,8 @@ pub fn cluster_cross_products(
             go_on()?;
             for (place, &row) in block.iter().enumerate() {
                 block_weights.row_mut(place).assign(&weights.row(row));
-                let (values, mut target) = (rows.row(row), products.row_mut(place));
+                let values = rows.row(row);
+                let mut target = products.row_mut(place);
                 let mut pair = 0;
                 for i in 0..values.len() {
                     for j in 0..=i {

@@ -52,7 +52,8 @@ impl ScaledColumns<'_> {
             }
         }
         for (j, column) in block.chunks_mut(STRIDE).enumerate() {
-            let (centre, factor) = (self.centres[j], self.scales[j].recip());
+            let centre = self.centres[j];
+            let factor = self.scales[j].recip();
             for entries in &mut column[..rows.div_ceil(LANES)] {
                 *entries = (*entries - centre) * factor;
             }
@@ -68,7 +69,8 @@ impl ScaledColumns<'_> {
         mut visit: impl FnMut(usize, &[f64]),
     ) {
         let mut block = vec![Lanes::ZERO; self.chosen.len() * STRIDE];
-        let (mut etas, mut row_etas) = (vec![Lanes::ZERO; count * STRIDE], vec![0.0; count]);
+        let mut etas = vec![Lanes::ZERO; count * STRIDE];
+        let mut row_etas = vec![0.0; count];
         for first in (0..self.x.nrows()).step_by(BLOCK_ROWS) {
             let rows = vectorised!(Level::new(), self.load(first, &mut block));
             vectorised!(Level::new(), predict(&block, coefficients, &mut etas));

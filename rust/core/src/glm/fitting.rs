@@ -5,7 +5,7 @@ use crate::Result;
 use crate::family::{Family, Link, estimate_shape};
 use ndarray::ArrayView1;
 
-const MOST_ROUNDS: usize = 100;
+const MAX_ROUNDS: usize = 100;
 
 pub struct RegressionFitter<'a> {
     family: Family,
@@ -48,16 +48,17 @@ impl<'a> RegressionFitter<'a> {
             _ => (deviance.abs() / rows).max(1.0),
         };
         if let Some(start) = start
-            && let Some(solution) = problem.climb(ask, start.to_owned(), noise)?
+            && let Some(solution) = problem.maximise(ask, start.to_owned(), noise)?
         {
             return Ok(Some(solution));
         }
-        let (common, origin) =
-            (self.link.predictor(family.first_guess(sum / weight, weight)), problem.origin);
+        let common = self.link.predictor(family.first_guess(sum / weight, weight));
+        let origin = problem.origin;
         for by_row in [true, false] {
             let guess = ask(Query::Guess { common, by_row }, &origin.to_vec())?;
             if let Some(pass) = guess.into_pass(origin.len())?
-                && let Some(solution) = problem.climb(ask, problem.step(&pass).0 + origin, noise)?
+                && let Some(solution) =
+                    problem.maximise(ask, problem.step(&pass).0 + origin, noise)?
             {
                 return Ok(Some(solution));
             }
@@ -67,14 +68,15 @@ impl<'a> RegressionFitter<'a> {
 
     /// The coefficients and the shape are fitted in turn, from the Poisson's fit.
     fn fit_with_shape(&mut self, problem: &Problem) -> Result<Option<(Solution, Family)>> {
-        let (mut fitted, mut shape) = (self.fit_as(Family::Poisson, problem, None)?, 1.0);
-        for round in 0..=MOST_ROUNDS {
+        let mut fitted = self.fit_as(Family::Poisson, problem, None)?;
+        let mut shape = 1.0;
+        for round in 0..=MAX_ROUNDS {
             let Some(mut solution) = fitted else { break };
             let at = solution.coefficients.to_vec();
             let terms = |shape| (self.ask_rows)(self.family, Query::Shape(shape), &at)?.sums();
             let next = estimate_shape(terms, shape)?;
             let settled = round > 0 && (next / shape).ln().abs() < 1e-9 * (1.0 + shape);
-            if settled || round == MOST_ROUNDS {
+            if settled || round == MAX_ROUNDS {
                 solution.outcome = if settled { solution.outcome } else { Termination::Unfinished };
                 return Ok(Some((solution, Family::NegativeBinomial { shape })));
             }

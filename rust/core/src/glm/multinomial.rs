@@ -21,27 +21,29 @@ impl RowLikelihood for MultinomialResponse<'_> {
         self.count - 1
     }
 
-    /// The information is `diag(p) − p p'`. With `r_k` the chance of a class from k on or the
+    /// The information is `diag(p) − p p'`. With `r_k` the probability of a class from k on or the
     /// reference, its root has `√(p_k r_{k+1} / r_k)` on the diagonal, and `−p_l / r_{k+1}` times
     /// that beside it.
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
-        let (weight, m) = (self.weights[row], etas.len());
+        let weight = self.weights[row];
+        let m = etas.len();
         let top = etas.iter().copied().fold(0.0, f64::max);
         let odds = |eta: f64| (eta - top).max(-700.0).exp();
-        let chances = scores;
-        chances.iter_mut().zip(etas).for_each(|(chance, &eta)| *chance = odds(eta));
-        let total = odds(0.0) + chances.iter().sum::<f64>();
-        chances.iter_mut().for_each(|chance| *chance /= total);
+        let probabilities = scores;
+        probabilities.iter_mut().zip(etas).for_each(|(probability, &eta)| *probability = odds(eta));
+        let total = odds(0.0) + probabilities.iter().sum::<f64>();
+        probabilities.iter_mut().for_each(|probability| *probability /= total);
         let mut later = odds(0.0) / total;
         root.fill(0.0);
         for k in (0..m).rev() {
-            let diagonal = (weight * chances[k] * (later / (later + chances[k]))).sqrt();
+            let diagonal =
+                (weight * probabilities[k] * (later / (later + probabilities[k]))).sqrt();
             root[k * m + k] = diagonal;
-            (k + 1..m).for_each(|l| root[k * m + l] = -diagonal * (chances[l] / later));
-            later += chances[k];
+            (k + 1..m).for_each(|l| root[k * m + l] = -diagonal * (probabilities[l] / later));
+            later += probabilities[k];
         }
-        for (k, chance) in chances.iter_mut().enumerate() {
-            *chance = weight * (self.share(row, k + 1) - *chance);
+        for (k, probability) in probabilities.iter_mut().enumerate() {
+            *probability = weight * (self.share(row, k + 1) - *probability);
         }
         2.0 * weight * (top - self.observed(row, etas) + total.ln())
     }
@@ -75,6 +77,6 @@ impl MultinomialResponse<'_> {
         problem.check(self.count - 1, start, &[self.labels.len(), self.weights.len()])?;
         let start = start.map_or_else(|| problem.origin.to_owned(), |start| start.to_owned());
         let mut passes = Passes { columns: &problem.columns, workers, rotating: false };
-        problem.climb(&mut |query, at| passes.answer(self, query, at), start, &|_| 1.0)
+        problem.maximise(&mut |query, at| passes.answer(self, query, at), start, &|_| 1.0)
     }
 }

@@ -18,8 +18,8 @@ const WELL_CONDITIONED: f64 = 1e-6;
 /// A run has about this many multiplications or more, and all runs' sums this many numbers or
 /// fewer.
 const RUN_WORK: usize = 4 << 20;
-const MOST_NUMBERS: usize = 16 << 20;
-const MOST_RUNS: usize = 32;
+const MAX_NUMBERS: usize = 16 << 20;
+const MAX_RUNS: usize = 32;
 
 pub(super) struct Pass {
     pub deviance: f64,
@@ -52,12 +52,11 @@ impl Passes<'_, '_, '_> {
         likelihood: &dyn RowLikelihood,
         coefficients: &[f64],
     ) -> Result<Option<Pass>> {
-        let (runs, size) = (self.runs(likelihood, coefficients)?, coefficients.len());
+        let runs = self.runs(likelihood, coefficients)?;
+        let size = coefficients.len();
         let total = |part: &dyn Fn(&PassSums) -> f64| runs.iter().map(part).sum::<f64>();
-        let (deviance, score) = (
-            total(&|run| run.deviance),
-            Array1::from_shape_fn(size, |j| total(&|run| run.score[j])),
-        );
+        let deviance = total(&|run| run.deviance);
+        let score = Array1::from_shape_fn(size, |j| total(&|run| run.score[j]));
         if !(deviance + score.sum()).is_finite() {
             return Ok(None);
         }
@@ -87,9 +86,11 @@ impl Passes<'_, '_, '_> {
         likelihood: &dyn RowLikelihood,
         coefficients: &[f64],
     ) -> Result<Vec<PassSums>> {
-        let (columns, rotating, square) = (self.columns, self.rotating, coefficients.len().pow(2));
+        let columns = self.columns;
+        let rotating = self.rotating;
+        let square = coefficients.len().pow(2);
         let blocks = columns.x.nrows().div_ceil(BLOCK_ROWS);
-        let affordable = (MOST_NUMBERS / square.max(1)).clamp(2, MOST_RUNS).min(blocks);
+        let affordable = (MAX_NUMBERS / square.max(1)).clamp(2, MAX_RUNS).min(blocks);
         let work = columns.x.nrows() * (likelihood.predictors() * square + 500);
         let count = (work / RUN_WORK).clamp(1, affordable);
         let run = |run: usize, go_on: GoOn| {
@@ -119,7 +120,9 @@ fn add_up(
     rotating: bool,
     go_on: GoOn,
 ) -> Result<PassSums> {
-    let (m, p, size) = (likelihood.predictors(), columns.chosen.len(), coefficients.len());
+    let m = likelihood.predictors();
+    let p = columns.chosen.len();
+    let size = coefficients.len();
     let mut sums = PassSums {
         deviance: 0.0,
         size: 0.0,
@@ -161,8 +164,8 @@ fn add_up(
         for roots in roots.chunks(m * STRIDE) {
             go_on()?;
             for (at, target) in weighted.chunks_mut(STRIDE).enumerate() {
-                let (roots, column) =
-                    (&roots[at / p * STRIDE..][..height], &block[at % p * STRIDE..]);
+                let roots = &roots[at / p * STRIDE..][..height];
+                let column = &block[at % p * STRIDE..];
                 for ((target, &root), &entries) in target.iter_mut().zip(roots).zip(column) {
                     *target = root * entries;
                 }

@@ -71,7 +71,8 @@ impl Passes<'_, '_, '_> {
         at: &[f64],
     ) -> Result<Answer> {
         if query == Query::Reach {
-            let (mut reach, mut resistance) = (0f64, 0f64);
+            let mut reach = 0f64;
+            let mut resistance = 0f64;
             self.columns.for_each_row(at, likelihood.predictors(), |row, changes| {
                 reach = changes.iter().fold(reach, |reach, change| reach.max(change.abs()));
                 resistance = resistance.max(likelihood.resistance(row, changes));

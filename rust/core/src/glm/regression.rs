@@ -21,7 +21,8 @@ impl RowLikelihood for Regression<'_> {
     fn row(&self, row: usize, etas: &[f64], scores: &mut [f64], root: &mut [f64]) -> f64 {
         let terms = self.family.terms(self.link, self.response[row], etas[0] + self.offset[row]);
         let weight = self.weights[row];
-        (scores[0], root[0]) = (weight * terms.score, (weight * terms.information).sqrt());
+        scores[0] = weight * terms.score;
+        root[0] = (weight * terms.information).sqrt();
         weight * terms.deviance
     }
 
@@ -48,7 +49,8 @@ impl RowLikelihood for Guess<'_, '_> {
         let Regression { family, link, response, weights, offset } = self.regression;
         let guess = link.predictor(family.first_guess(response[row], weights[row]));
         let eta = if self.by_row && guess.is_finite() { guess } else { self.common };
-        let (terms, weight) = (family.terms(*link, response[row], eta), weights[row]);
+        let terms = family.terms(*link, response[row], eta);
+        let weight = weights[row];
         let pull = terms.information * (eta - offset[row] - etas[0]);
         scores[0] = weight * (pull + f64::from(self.by_row) * terms.score);
         root[0] = (weight * terms.information).sqrt();
@@ -116,8 +118,9 @@ impl Regression<'_> {
         require(lengths == [etas.len(); 3], "the arrays must have the same rows")?;
         let mut table = Array2::zeros((5, etas.len()));
         for (row, mut values) in table.columns_mut().into_iter().enumerate() {
-            let (y, weight, eta) =
-                (self.response[row], self.weights[row], etas[row] + self.offset[row]);
+            let y = self.response[row];
+            let weight = self.weights[row];
+            let eta = etas[row] + self.offset[row];
             let terms = self.family.terms(self.link, y, eta);
             values.assign(&ArrayView1::from(&[
                 self.link.mean(eta).0,

@@ -13,11 +13,11 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 const CONVERGED: f64 = 1e-17;
 const NEARLY: f64 = 1e-9;
 const FLAT: f64 = 1e-10;
-const MOST_HALVINGS: usize = 40;
+const MAX_HALVINGS: usize = 40;
 /// Under constraints, no coefficient moves further than this plus the size of the largest.
 const TRUSTED: f64 = 30.0;
 /// The ridges that shorten a longer step: from the least, each so many times the one before.
-const LEAST_RIDGE: f64 = 1e-12;
+const MIN_RIDGE: f64 = 1e-12;
 const RIDGE_GROWTH: f64 = 10.0;
 const RIDGES: i32 = 20;
 /// A smaller score is zero.
@@ -83,8 +83,8 @@ impl Problem<'_> {
         for j in 0..step.len() {
             // Weights that have vanished must not make a pivot zero.
             let column = root.slice(s![..j, j]);
-            let (least, known) =
-                (1e-15 * column.dot(&column).sqrt() + 1e-100, column.dot(&step.slice(s![..j])));
+            let least = 1e-15 * column.dot(&column).sqrt() + 1e-100;
+            let known = column.dot(&step.slice(s![..j]));
             root[[j, j]] = root[[j, j]].max(least);
             step[j] = (step[j] - known) / root[[j, j]];
         }
@@ -110,7 +110,7 @@ impl Problem<'_> {
         rows.slice_mut(s![..size, ..]).assign(&pass.root);
         let mut best: Option<(Array1<f64>, Pass)> = None;
         for power in 0..RIDGES {
-            let ridge = LEAST_RIDGE * RIDGE_GROWTH.powi(power);
+            let ridge = MIN_RIDGE * RIDGE_GROWTH.powi(power);
             rows.slice_mut(s![size.., ..]).diag_mut().fill(ridge.sqrt());
             let root = triangular_factor(rows.view());
             let step = self.step(&Pass { root, score: pass.score.clone(), ..*pass }).0;
@@ -124,15 +124,17 @@ impl Problem<'_> {
     }
 
     /// `None` if `start` is out of range. `noise` is the dispersion, roughly, at a deviance.
-    pub(super) fn climb(
+    pub(super) fn maximise(
         &self,
         ask: Ask,
         start: Array1<f64>,
         noise: &dyn Fn(f64) -> f64,
     ) -> Result<Option<Solution>> {
         let Some(mut pass) = pass_at(ask, &start)? else { return Ok(None) };
-        let (mut coefficients, mut before, mut steps, mut cut_short) =
-            (start, f64::INFINITY, 0, false);
+        let mut coefficients = start;
+        let mut before = f64::INFINITY;
+        let mut steps = 0;
+        let mut cut_short = false;
         loop {
             let (step, decrement, root) = self.step(&pass);
             let noise = noise(pass.deviance);
@@ -161,20 +163,27 @@ impl Problem<'_> {
                     outcome = Some(Termination::Unfinished);
                 }
             } else if outcome.is_none() {
-                let (highest, mut length) =
-                    (pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size, 1.0);
-                (outcome, cut_short) = (Some(Termination::Unfinished), false);
-                for _ in 0..MOST_HALVINGS {
+                let highest =
+                    pass.deviance.abs() * (1.0 + 1e-12) + 1e-12 * noise + 1e-24 * pass.size;
+                let mut length = 1.0;
+                outcome = Some(Termination::Unfinished);
+                cut_short = false;
+                for _ in 0..MAX_HALVINGS {
                     let candidate = &coefficients + &(&step * length);
                     match pass_at(ask, &candidate)? {
                         Some(next)
                             if next.deviance <= highest
                                 || (decrement < NEARLY * noise && length < 1.0) =>
                         {
-                            (coefficients, pass, outcome) = (candidate, next, None);
+                            coefficients = candidate;
+                            pass = next;
+                            outcome = None;
                             break;
                         }
-                        next => (cut_short, length) = (cut_short || next.is_none(), length / 2.0),
+                        next => {
+                            cut_short = cut_short || next.is_none();
+                            length /= 2.0;
+                        }
                     }
                 }
             }
@@ -191,7 +200,8 @@ impl Problem<'_> {
                     outcome,
                 }));
             }
-            (before, steps) = (decrement, steps + 1);
+            before = decrement;
+            steps += 1;
         }
     }
 }

@@ -38,7 +38,8 @@ impl Binary {
 
     #[inline(always)]
     fn distance(&self, joint: f64, (first, second): (f64, f64)) -> f64 {
-        let (mismatches, all) = (first + second - 2.0 * joint, self.columns);
+        let mismatches = first + second - 2.0 * joint;
+        let all = self.columns;
         let weighed = |u: f64, agreements: f64| {
             (1.0 - u) * mismatches / (u * agreements + (1.0 - u) * mismatches)
         };

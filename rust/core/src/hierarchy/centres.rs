@@ -78,9 +78,11 @@ impl Centroids {
 
 impl OpenClusters for Centroids {
     fn nearest(&mut self, cluster: usize, later: bool) -> (f64, usize) {
-        let (pool, ward, mark) =
-            (&mut self.pool, self.method == Method::Ward, 0.5 / self.sizes[cluster]);
-        let (place, mut least) = (pool.places[cluster], Least::NONE);
+        let pool = &mut self.pool;
+        let ward = self.method == Method::Ward;
+        let mark = 0.5 / self.sizes[cluster];
+        let place = pool.places[cluster];
+        let mut least = Least::NONE;
         let query = pool.points.point(place);
         // Until the first merge, places are names.
         let first = if later && pool.names.len() == self.sizes.len() { place / TILE } else { 0 };
@@ -117,7 +119,8 @@ impl OpenClusters for Centroids {
         } else {
             self.sizes[second] / self.sizes[first]
         };
-        let (gone, place) = (self.pool.remove(second), self.pool.places[first]);
+        let gone = self.pool.remove(second);
+        let place = self.pool.places[first];
         for (j, value) in gone.into_iter().enumerate() {
             let coordinate = self.pool.points.entry(place, j);
             *coordinate += share * (value - *coordinate);

@@ -113,7 +113,8 @@ impl<'a> DistanceMatrix<'a> {
     /// The nearest of the clusters that its listed neighbours are now in, unless another may be
     /// nearer.
     fn recall(&mut self, cluster: usize) -> Option<(f64, usize)> {
-        let (list, mut best) = (*self.known.get(cluster)?, (f64::INFINITY, cluster));
+        let list = *self.known.get(cluster)?;
+        let mut best = (f64::INFINITY, cluster);
         for (_, mut name) in list.0.into_iter().filter(|neighbour| neighbour.0.is_finite()) {
             while self.heirs[name] != name {
                 self.heirs[name] = self.heirs[self.heirs[name]];
@@ -129,8 +130,9 @@ impl<'a> DistanceMatrix<'a> {
     /// `rule` takes a third cluster's distances to the two, and its size.
     #[inline(always)]
     fn update(&mut self, first: usize, second: usize, rule: impl Fn(f64, f64, f64) -> f64) {
-        let (kept, gone, mut list) =
-            (self.take_row(first), self.take_row(second), Shortlist::EMPTY);
+        let kept = self.take_row(first);
+        let gone = self.take_row(second);
+        let mut list = Shortlist::EMPTY;
         self.left.remove(self.left.partition_point(|&other| other < second));
         for &other in self.left.iter().filter(|&&other| other != first) {
             kept[other] = rule(kept[other], gone[other], self.sizes[other]);
@@ -149,7 +151,8 @@ impl OpenClusters for DistanceMatrix<'_> {
         if let Some(nearest) = self.recall(cluster) {
             return nearest;
         }
-        let (row, mut list) = (self.take_row(cluster), Shortlist::EMPTY);
+        let row = self.take_row(cluster);
+        let mut list = Shortlist::EMPTY;
         for &other in self.left.iter().filter(|&&other| other != cluster) {
             list.offer(row[other], other);
         }
@@ -177,7 +180,9 @@ impl OpenClusters for DistanceMatrix<'_> {
     }
 
     fn merge(&mut self, first: usize, second: usize) {
-        let (a, b, between) = (self.sizes[first], self.sizes[second], self.distance(first, second));
+        let a = self.sizes[first];
+        let b = self.sizes[second];
+        let between = self.distance(first, second);
         let (p, q) = if matches!(self.method, Method::Weighted | Method::Median) {
             (0.5, 0.5)
         } else {

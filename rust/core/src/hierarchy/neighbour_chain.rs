@@ -10,8 +10,10 @@ use crate::error::require;
 use crate::workers::Stop;
 
 pub fn link(clusters: &mut impl OpenClusters, points: usize, stop: &Stop) -> Result<Vec<Join>> {
-    let (mut joins, mut chain) = (Vec::with_capacity(points), vec![0]);
-    let (mut heights, mut in_chain) = (vec![0.0; points], vec![false; points]);
+    let mut joins = Vec::with_capacity(points);
+    let mut chain = vec![0];
+    let mut heights = vec![0.0; points];
+    let mut in_chain = vec![false; points];
     while joins.len() + 1 < points {
         stop.check()?;
         // The first point's cluster keeps its name for ever.

@@ -56,8 +56,8 @@ impl Numeric {
             Norm::Minkowski(f64::INFINITY) => fold!(|top, gap, _| top.max(gap.abs())),
             Norm::Minkowski(order) => {
                 // Powers of shares of the largest difference cannot overflow.
-                let (tops, mut sums) =
-                    (fold!(|top, gap, _| top.max(gap.abs())), fold!(|zero, _gap, _| zero));
+                let tops = fold!(|top, gap, _| top.max(gap.abs()));
+                let mut sums = fold!(|zero, _gap, _| zero);
                 for (coordinates, &at) in self.tiles.tile(tile).iter().zip(query) {
                     let powers = zip_tiles(*coordinates, tops, |x, top| {
                         if top > 0.0 { ((x - at).abs() / top).powf(order) } else { 0.0 }
@@ -89,10 +89,12 @@ impl Distances for Numeric {
     }
 
     fn row(&self, point: usize, first: usize, distances: &mut [f64]) {
-        let (query, end) = (self.tiles.point(point), first + distances.len());
+        let query = self.tiles.point(point);
+        let end = first + distances.len();
         vectorised!(Level::new(), {
             for tile in first / TILE..end.div_ceil(TILE) {
-                let (values, start) = (tile_values(self.to_tile(tile, &query)), tile * TILE);
+                let values = tile_values(self.to_tile(tile, &query));
+                let start = tile * TILE;
                 if start >= first && start + TILE <= end {
                     distances[start - first..][..TILE].copy_from_slice(&values);
                 } else {

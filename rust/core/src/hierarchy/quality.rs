@@ -35,7 +35,8 @@ pub fn cophenetic_correlation(
 ) -> Result<f64> {
     let n = metric.points();
     require(n == tree.points() && n > 1, "the tree does not match the points")?;
-    let (starts, mut order) = (tree.starts(), vec![0; n]);
+    let starts = tree.starts();
+    let mut order = vec![0; n];
     let gaps = tree.gaps(&starts);
     (0..n).for_each(|point| order[starts[point]] = point);
     // Sums about values of the right size lose no digits.
@@ -44,7 +45,8 @@ pub fn cophenetic_correlation(
     let origin = (moments(&first_row).0, tree.heights[n - 2]);
     let rows = by_row(metric, workers, |point, row| {
         // Two places join at the latest of the merges between them.
-        let (mut sums, mut latest) = ([0.0; 5], 0);
+        let mut sums = [0.0; 5];
+        let mut latest = 0;
         for place in starts[point] + 1..n {
             latest = latest.max(gaps[place]);
             let (x, y) = (row[order[place]] - origin.0, tree.heights[latest] - origin.1);
@@ -80,8 +82,9 @@ pub fn judge_cuts(
         let mut fine = vec![[0.0; 3]; k];
         for (&group, &distance) in finest.iter().zip(row) {
             let [count, sum, squares] = &mut fine[group as usize];
-            (*count, *sum, *squares) =
-                (*count + 1.0, *sum + distance, *squares + distance * distance);
+            *count += 1.0;
+            *sum += distance;
+            *squares += distance * distance;
         }
         let judge = |cut: ndarray::ArrayView1<u32>| {
             let mut groups = vec![[0.0; 3]; k];
@@ -89,10 +92,8 @@ pub fn judge_cuts(
                 (0..3).for_each(|i| groups[group as usize][i] += point_sums[i])
             });
             let [count, sum, squares] = groups.swap_remove(cut[finest[point] as usize] as usize);
-            let (inside, outside) = (
-                sum / (count - 1.0),
-                groups.iter().map(|sums| sums[1] / sums[0]).fold(f64::INFINITY, f64::min),
-            );
+            let inside = sum / (count - 1.0);
+            let outside = groups.iter().map(|sums| sums[1] / sums[0]).fold(f64::INFINITY, f64::min);
             let width = (outside - inside) / outside.max(inside);
             [if width.is_nan() { 0.0 } else { width }, squares / (2.0 * count)]
         };

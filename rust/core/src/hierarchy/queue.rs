@@ -12,8 +12,10 @@ use std::collections::BinaryHeap;
 
 pub fn link(clusters: &mut impl OpenClusters, points: usize, stop: &Stop) -> Result<Vec<Join>> {
     // When each name last changed its meaning, as a number of merges.
-    let (mut joins, mut changed) = (Vec::with_capacity(points), vec![0; points]);
-    let (mut queue, mut waiting) = (BinaryHeap::new(), (0..points).collect::<Vec<_>>());
+    let mut joins = Vec::with_capacity(points);
+    let mut changed = vec![0; points];
+    let mut queue = BinaryHeap::new();
+    let mut waiting = (0..points).collect::<Vec<_>>();
     while joins.len() + 1 < points {
         for cluster in waiting.drain(..) {
             stop.check()?;

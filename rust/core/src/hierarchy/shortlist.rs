@@ -31,12 +31,14 @@ impl Shortlist {
         mut later: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<Vec<Self>> {
         const CHUNK: usize = 32;
-        let (mut lists, mut bounds, mut row) =
-            (vec![Self::EMPTY; points], vec![f64::INFINITY; points], vec![0.0; points]);
+        let mut lists = vec![Self::EMPTY; points];
+        let mut bounds = vec![f64::INFINITY; points];
+        let mut row = vec![0.0; points];
         for i in 0..points {
             later(i, &mut row[i + 1..])?;
             for start in (i + 1..points).step_by(CHUNK) {
-                let (chunk, point_bound) = (start..points.min(start + CHUNK), lists[i].bound());
+                let chunk = start..points.min(start + CHUNK);
+                let point_bound = lists[i].bound();
                 let pairs = row[chunk.clone()].iter().zip(&bounds[chunk.clone()]);
                 if pairs.fold(false, |any, (&distance, &bound)| {
                     any | (distance < point_bound) | (distance < bound)

@@ -29,13 +29,12 @@ fn grow(points: usize, stop: &Stop, mut absorb: impl FnMut(usize) -> Least) -> R
 pub fn link_points(rows: ArrayView2<f64>, stop: &Stop) -> Result<Vec<Join>> {
     let mut pool = Pool::new(rows, f64::INFINITY);
     grow(rows.nrows(), stop, |newest| {
-        let (query, mut least) = (pool.remove(newest), Least::NONE);
+        let query = pool.remove(newest);
+        let mut least = Least::NONE;
         vectorised!(Level::new(), {
             for tile in 0..pool.points.count() {
-                let (squares, to_tree) = (
-                    pool.points.squared_distances(tile, &query),
-                    &mut pool.marks.tile_mut(tile)[0],
-                );
+                let squares = pool.points.squared_distances(tile, &query);
+                let to_tree = &mut pool.marks.tile_mut(tile)[0];
                 *to_tree =
                     zip_tiles(squares, *to_tree, |new, old| if new < old { new } else { old });
                 least.offer(*to_tree, &pool.names[tile * TILE..]);

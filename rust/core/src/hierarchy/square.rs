@@ -11,7 +11,8 @@ use crate::workers::Stop;
 use ndarray::Array2;
 
 fn square(metric: &dyn Distances, stop: &Stop) -> Result<Array2<f64>> {
-    let (points, mut entries) = (metric.points(), vec![0.0; metric.points().pow(2)]);
+    let points = metric.points();
+    let mut entries = vec![0.0; metric.points().pow(2)];
     for (point, row) in entries.chunks_exact_mut(points.max(1)).enumerate() {
         stop.check()?;
         metric.row(point, 0, row);
@@ -41,8 +42,8 @@ impl OpenClusters for Recursion<'_> {
 
     /// `α₁ d₁ + α₂ d₂ + β d₁₂ + γ |d₁ − d₂|`
     fn merge(&mut self, first: usize, second: usize) {
-        let ([of_first, of_second, beta, gamma], between) =
-            (self.coefficients, self.distance(first, second));
+        let [of_first, of_second, beta, gamma] = self.coefficients;
+        let between = self.distance(first, second);
         self.open.retain(|&cluster| cluster != second);
         for &other in self.open.iter().filter(|&&other| other != first) {
             let (a, b) = (self.distances[(first, other)], self.distances[(second, other)]);
@@ -60,7 +61,8 @@ pub fn link_by_recursion(
     coefficients: [f64; 4],
     stop: &Stop,
 ) -> Result<Tree> {
-    let (points, mut is_valid) = (metric.points(), true);
+    let points = metric.points();
+    let mut is_valid = true;
     let mut clusters = Recursion {
         distances: square(metric, stop)?,
         open: (0..points).collect(),
@@ -74,7 +76,8 @@ pub fn link_by_recursion(
 
 /// Kaufman and Rousseeuw's DIANA. A cluster's height is its diameter.
 pub fn divide(metric: &dyn Distances, stop: &Stop) -> Result<Tree> {
-    let (distances, mut joins) = (square(metric, stop)?, Vec::new());
+    let distances = square(metric, stop)?;
+    let mut joins = Vec::new();
     let mut waiting = vec![Vec::from_iter(0..metric.points())];
     while let Some(mut rest) = waiting.pop() {
         stop.check()?;
@@ -82,7 +85,9 @@ pub fn divide(metric: &dyn Distances, stop: &Stop) -> Result<Tree> {
             continue;
         }
         // Of each point that is left: its sums of distances to those, and to the splinter group.
-        let (mut splinter, mut sums, mut height) = (Vec::new(), Vec::new(), 0.0);
+        let mut splinter = Vec::new();
+        let mut sums = Vec::new();
+        let mut height = 0.0;
         for &point in &rest {
             let row = rest.iter().map(|&other| distances[(point, other)]);
             height = row.clone().fold(height, f64::max);
@@ -98,7 +103,8 @@ pub fn divide(metric: &dyn Distances, stop: &Stop) -> Result<Tree> {
             if gain <= 0.0 && !splinter.is_empty() {
                 break;
             }
-            let (moved, _) = (rest.remove(place), sums.remove(place));
+            let moved = rest.remove(place);
+            let _ = sums.remove(place);
             splinter.push(moved);
             for (sum, &point) in sums.iter_mut().zip(&rest) {
                 *sum = [sum[0] - distances[(moved, point)], sum[1] + distances[(moved, point)]];

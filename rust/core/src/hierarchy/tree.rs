@@ -46,7 +46,8 @@ impl Tree {
         require(matrix.ncols() == 4, "a linkage matrix has four columns")?;
         let children: Vec<_> =
             matrix.outer_iter().map(|row| [row[0] as usize, row[1] as usize]).collect();
-        let (points, mut used) = (children.len() + 1, vec![false; 2 * children.len()]);
+        let points = children.len() + 1;
+        let mut used = vec![false; 2 * children.len()];
         let fresh = |(children, node): (&[usize; 2], usize)| {
             children.iter().all(|&child| child < node && !std::mem::replace(&mut used[child], true))
         };
@@ -74,7 +75,8 @@ impl Tree {
     /// The groups left by the first `merges` merges, less any that is above `height` or holds one
     /// that is. Group 0 is the largest.
     pub fn cut(&self, merges: usize, height: f64) -> Vec<u32> {
-        let (points, mut whole) = (self.points(), vec![true; self.points()]);
+        let points = self.points();
+        let mut whole = vec![true; self.points()];
         for (merge, &[left, right]) in self.children.iter().enumerate() {
             whole.push(
                 merge < merges && self.heights[merge] <= height && whole[left] && whole[right],
@@ -92,7 +94,8 @@ impl Tree {
         let mut starts = vec![0; self.sizes.len()];
         for (merge, &[left, right]) in self.children.iter().enumerate().rev() {
             let start = starts[self.points() + merge];
-            (starts[left], starts[right]) = (start, start + self.sizes[left]);
+            starts[left] = start;
+            starts[right] = start + self.sizes[left];
         }
         starts
     }

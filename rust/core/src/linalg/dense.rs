@@ -164,7 +164,8 @@ impl Solver {
         start: usize,
         margin: &mut Information,
     ) -> Result<()> {
-        let (size, kept) = (gaussian.size(), margin.size());
+        let size = gaussian.size();
+        let kept = margin.size();
         let others = size - kept;
         self.load(gaussian, |i| match i {
             i if i >= others => start + i - others,
@@ -197,13 +198,13 @@ impl Solver {
         self.rows.chunks_exact(self.width).map(|row| row[row.len() - 1])
     }
 
-    /// Turns standard normal coordinates ξ into the point `U⁻¹ (U⁻ᵀh + ξ)`.
-    pub fn colour(&self, point: &mut [f64]) {
+    /// Turns standard normal coordinates ξ into the point `U⁻¹ (U⁻ᵀh + ξ)`. Zeros become `Λ⁻¹h`.
+    pub fn solve(&self, point: &mut [f64]) {
         point.iter_mut().zip(self.whitened_mean()).for_each(|(entry, mean)| *entry += mean);
         self.root().solve(point);
     }
 
-    /// The inverse of [`Self::colour`].
+    /// The inverse of [`Self::solve`].
     pub fn whiten(&self, point: &mut [f64]) {
         self.root().apply(point);
         point.iter_mut().zip(self.whitened_mean()).for_each(|(entry, mean)| *entry -= mean);
@@ -229,12 +230,13 @@ mod tests {
 
     #[test]
     fn factors_margins_and_draws_agree_with_the_plain_inverse() {
-        let (rng, mut solver) = (&mut Generator::new(1, 0), Solver::new(23));
+        let rng = &mut Generator::new(1, 0);
+        let mut solver = Solver::new(23);
         let is_zero = |gaps: Array2<f64>| gaps.iter().all(|gap| gap.abs() < 1e-9);
         for size in 3..24 {
             let whole = gaussian(size, rng);
-            let (root, cov) =
-                (cholesky(whole.precision.view()).unwrap(), inverse(&whole.precision));
+            let root = cholesky(whole.precision.view()).unwrap();
+            let cov = inverse(&whole.precision);
             let mean = cov.dot(&aview1(&whole.shift));
             assert!(is_zero(root.t().dot(&root) - &whole.precision));
 
@@ -247,7 +249,7 @@ mod tests {
             solver.factorise(&whole).unwrap();
             let noise = Array1::from_shape_simple_fn(size, || rng.normal());
             let mut point = noise.to_vec();
-            solver.colour(&mut point);
+            solver.solve(&mut point);
             let gaps = root.dot(&(&aview1(&point) - &mean)) - &noise;
             solver.whiten(&mut point);
             assert!(gaps.iter().chain(&(noise - aview1(&point))).all(|gap| gap.abs() < 1e-9));

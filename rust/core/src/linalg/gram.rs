@@ -44,7 +44,8 @@ impl Gram {
     #[inline(always)]
     pub fn add_batch(&mut self, batch: &[Lanes], height: usize, upcoming: &[Lanes]) {
         let mut upcoming = upcoming.iter();
-        let (size, stride) = (self.size, batch.len() / self.size);
+        let size = self.size;
+        let stride = batch.len() / self.size;
         let column = |j: usize| &batch[j.min(size - 1) * stride..][..height];
         for top in (0..size).step_by(4) {
             let a = [column(top), column(top + 1), column(top + 2), column(top + 3)];
@@ -91,7 +92,9 @@ mod tests {
 
     #[test]
     fn a_batch_equals_its_rows_at_every_level() {
-        let (mut rng, stride, height) = (Generator::new(1, 0), 5, 3);
+        let mut rng = Generator::new(1, 0);
+        let stride = 5;
+        let height = 3;
         for (level, size) in levels().into_iter().flat_map(|l| (1..12).map(move |s| (l, s))) {
             let batch: Vec<Lanes> = (0..size * stride)
                 .map(|_| Lanes::new(std::array::from_fn(|_| rng.normal())))
@@ -99,7 +102,8 @@ mod tests {
             let rows: Vec<Vec<f64>> = (0..height * LANES)
                 .map(|row| batch.chunks(stride).map(|x| x[row / LANES][row % LANES]).collect())
                 .collect();
-            let (mut at_once, mut by_row) = (Gram::new(size), Gram::new(size));
+            let mut at_once = Gram::new(size);
+            let mut by_row = Gram::new(size);
             vectorised!(level, at_once.add_batch(&batch, height, &[]));
             vectorised!(level, rows.iter().for_each(|row| by_row.add_row(row, -2.0)));
             for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {

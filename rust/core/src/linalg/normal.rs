@@ -17,7 +17,8 @@ pub fn log_densities(
         width > 0 && points.ncols() == width && covs.dim() == (count, width, width),
         "the normals do not fit the points",
     )?;
-    let (mut logs, mut gap) = (Array2::zeros((points.nrows(), count)), vec![0.0; width]);
+    let mut logs = Array2::zeros((points.nrows(), count));
+    let mut gap = vec![0.0; width];
     for (normal, cov) in covs.outer_iter().enumerate() {
         let entries = Vec::from_iter(cholesky(cov).ok_or(Error::Fit("a covariance is singular"))?);
         let root = Upper { rows: &entries, width };

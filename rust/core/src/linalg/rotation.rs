@@ -13,7 +13,8 @@ pub fn absorb(top: &mut [f64], row: &mut [f64]) {
     for (j, pivot_row) in top.chunks_exact_mut(row.len()).enumerate() {
         let length = (pivot_row[j] * pivot_row[j] + row[j] * row[j]).sqrt();
         if row[j] != 0.0 && length > 0.0 {
-            let (cos, sin) = (pivot_row[j] / length, row[j] / length);
+            let cos = pivot_row[j] / length;
+            let sin = row[j] / length;
             for (kept, rest) in pivot_row[j..].iter_mut().zip(&mut row[j..]) {
                 (*kept, *rest) = (cos * *kept + sin * *rest, cos * *rest - sin * *kept);
             }
@@ -26,17 +27,16 @@ pub fn absorb(top: &mut [f64], row: &mut [f64]) {
 #[inline(always)]
 pub fn absorb_lanes(top: &mut [Lanes], row: &mut [Lanes]) {
     for (j, pivot_row) in top.chunks_exact_mut(row.len()).enumerate() {
-        let (pivot, entry) = (pivot_row[j], std::mem::replace(&mut row[j], Lanes::ZERO));
+        let pivot = pivot_row[j];
+        let entry = std::mem::replace(&mut row[j], Lanes::ZERO);
         let square = entry * entry;
         if square.sum() == 0.0 {
             continue;
         }
         let length = pivot.mul_add(pivot, square).sqrt();
         let inverse = Lanes::ONE / length;
-        let (cos, sin) = (
-            square.select(pivot * inverse, Lanes::ONE),
-            square.select(entry * inverse, Lanes::ZERO),
-        );
+        let cos = square.select(pivot * inverse, Lanes::ONE);
+        let sin = square.select(entry * inverse, Lanes::ZERO);
         pivot_row[j] = square.select(length, pivot);
         for (kept, rest) in pivot_row[j + 1..].iter_mut().zip(&mut row[j + 1..]) {
             (*kept, *rest) =
@@ -115,7 +115,8 @@ impl Batch {
 pub fn triangular_factor(rows: ArrayView2<f64>) -> Array2<f64> {
     const MANY_ROWS: usize = 4096;
     let width = rows.ncols();
-    let (mut triangle, mut buffer) = (vec![0.0; width * width], Vec::with_capacity(width));
+    let mut triangle = vec![0.0; width * width];
+    let mut buffer = Vec::with_capacity(width);
     let mut batch = Batch::new(width);
     for row in rows.outer_iter().filter(|row| !row.is_empty()) {
         buffer.clear();

@@ -61,7 +61,8 @@ pub fn sample(
             _ => Vec::new(),
         };
         let outcome = CustomDraws { draws: Vec::new(), acceptance: vec![0.0; walks.len().max(1)] };
-        let (rng, proposal) = (Generator::new(seed, number), point.clone());
+        let rng = Generator::new(seed, number);
+        let proposal = point.clone();
         CustomChain {
             target,
             kernel,
@@ -94,13 +95,15 @@ impl CustomChain<'_> {
         };
         let mut joint = RandomWalk::new(size, 1.0);
         joint.root.set(&(0..size * size).map(step).collect::<Vec<_>>())?;
-        (self.walks, self.outcome.acceptance) = (vec![joint], vec![0.0]);
+        self.walks = vec![joint];
+        self.outcome.acceptance = vec![0.0];
         Ok(())
     }
 
     fn walk(&mut self, which: usize, warming_up: bool) -> Result<bool> {
         let width = self.point.len() / self.walks.len();
-        let (chain_places, mut latest) = (which * width..(which + 1) * width, None);
+        let chain_places = which * width..(which + 1) * width;
+        let mut latest = None;
         self.proposal.copy_from_slice(&self.point);
         // The walk asks first for the density where it stands, which is known.
         let log_density = |part: &[f64]| {

@@ -84,7 +84,8 @@ impl Halves {
     fn normal_scores(&self) -> Self {
         let mut order: Vec<(f64, usize)> = self.values.iter().copied().zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut scores, mut before) = (self.clone(), 0);
+        let mut scores = self.clone();
+        let mut before = 0;
         for ties in order.chunk_by(|a, b| a.0 == b.0) {
             let rank = before as f64 + (ties.len() + 1) as f64 / 2.0;
             let score = normal_quantile((rank - 0.375) / (order.len() as f64 + 0.25));
@@ -110,8 +111,10 @@ impl Halves {
     fn mean_autocovariance(&self) -> Result<Vec<f64>> {
         let size = (2 * self.length).next_power_of_two();
         let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-        let (mut signal, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+        let forward = planner.plan_fft_forward(size);
+        let inverse = planner.plan_fft_inverse(size);
+        let mut signal = forward.make_input_vec();
+        let mut spectrum = forward.make_output_vec();
         let mut power = inverse.make_input_vec();
         let failed = |_| Error::Fit("the Fourier transform failed");
         for chain in self.values.chunks(self.length) {
@@ -138,7 +141,9 @@ impl Halves {
             if lag == 0 { 1.0 } else { 1.0 - (within - autocovariance[lag]) / marginal }
         };
         let pair = |lag| correlation(lag) + correlation(lag + 1);
-        let (mut lag, mut time, mut ceiling) = (0, -1.0, f64::INFINITY);
+        let mut lag = 0;
+        let mut time = -1.0;
+        let mut ceiling = f64::INFINITY;
         while lag + 4 < self.length && pair(lag) > 0.0 {
             ceiling = ceiling.min(pair(lag));
             time += 2.0 * ceiling;
@@ -164,7 +169,8 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
     x.copysign(probability - 0.5)
 }
 
-/// For each of many quantities, which are by chain and draw: its bulk effective sample size, and R-hat.
+/// For each of many quantities, which are by chain and draw: its bulk effective sample size, and
+/// R-hat.
 pub fn diagnose_each(draws: ArrayView3<f64>, workers: &mut Workers) -> Result<Array2<f64>> {
     let of_one = |place: usize, _: &Stop| {
         let chains = draws.index_axis(Axis(0), place);

@@ -3,7 +3,7 @@
 //! The metric is the mean outer product of the gradient. That is the information of the conditional
 //! which the step faces within a sweep, where the draws' covariance would fit the wider marginal.
 
-use super::{ProposalRoot, acceptance_chance};
+use super::{ProposalRoot, acceptance_probability};
 use crate::linalg::dense::dot;
 use crate::random::Generator;
 
@@ -11,7 +11,7 @@ const TARGET_ACCEPTANCE: f64 = 0.7;
 /// Early gradients are forgotten as this power of the time.
 const FORGETTING: f64 = 6.0;
 /// A gradient counts as no more than this many times the usual squared length.
-const MOST_SURPRISE: f64 = 10.0;
+const MAX_SURPRISE: f64 = 10.0;
 
 pub struct Hamiltonian {
     /// The step times a root of the inverse metric.
@@ -97,16 +97,17 @@ impl Hamiltonian {
 
     /// `metric ← (1 − rate) metric + rate · g g'`, as a change of rank one in the root.
     fn learn(&mut self, log_ratio: f64) {
-        let (force, size) = (&self.forces[0], self.momentum.len());
+        let force = &self.forces[0];
+        let size = self.momentum.len();
         let length = dot(force, force);
         if !length.is_normal() {
             return;
         }
         self.tuning_steps += 1.0;
         let rate = FORGETTING / (self.tuning_steps + FORGETTING * (size + 2) as f64);
-        let surprise = (length / self.step.powi(2)).min(MOST_SURPRISE * size as f64);
+        let surprise = (length / self.step.powi(2)).min(MAX_SURPRISE * size as f64);
         let shrink = 1.0 - (1.0 + rate * surprise / (1.0 - rate)).sqrt().recip();
-        let acceptance = acceptance_chance(log_ratio);
+        let acceptance = acceptance_probability(log_ratio);
         let growth =
             ((acceptance - TARGET_ACCEPTANCE) * (self.tuning_steps + 10.0).powf(-0.6)).exp();
         self.step *= growth;
@@ -132,7 +133,8 @@ mod tests {
     #[test]
     fn long_steps_keep_a_skewed_law() {
         const REPLICATES: usize = 100_000;
-        let (mut rng, mut hamiltonian) = (Generator::new(1, 0), Hamiltonian::new(2, 1.0));
+        let mut rng = Generator::new(1, 0);
+        let mut hamiltonian = Hamiltonian::new(2, 1.0);
         hamiltonian.root.set(&[1.2, 0.3, -0.4, 1.1]).unwrap();
         for leaps in [1, 3] {
             let mut totals = [0.0; 2];

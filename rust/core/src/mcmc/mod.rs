@@ -16,4 +16,4 @@ pub use hamiltonian::Hamiltonian;
 pub use random_walk::RandomWalk;
 pub use runner::{Sampler, Schedule, run};
 pub use slice::slice_step;
-pub use tuning::{ProposalRoot, acceptance_chance};
+pub use tuning::{ProposalRoot, acceptance_probability};

@@ -8,7 +8,7 @@ const SHORTEST_TAIL: usize = 5;
 /// The estimate of the shape is pulled towards ½ with the weight of so many draws.
 const PRIOR_DRAWS: f64 = 10.0;
 /// Below this, a product of terms near 1 has lost digits.
-const LEAST_SHAPE_BY_PRODUCT: f64 = 1e-4;
+const MIN_SHAPE_BY_PRODUCT: f64 = 1e-4;
 
 /// From draws of one unit's log-likelihood: its log predictive density given the other units, and
 /// the shape k of the importance ratios' tail, infinite if that is too short to fit. Reorders them.
@@ -57,7 +57,8 @@ fn smooth(ratios: &mut [f64], cut: f64) -> f64 {
 fn fit_pareto(rising: &[f64]) -> (f64, f64) {
     let count = rising.len() as f64;
     let shape_at = |rate: f64| rising.iter().map(|x| (-rate * x).ln_1p()).sum::<f64>() / count;
-    let (points, quartile) = (30 + count.sqrt() as usize, rising[(count / 4.0 + 0.5) as usize - 1]);
+    let points = 30 + count.sqrt() as usize;
+    let quartile = rising[(count / 4.0 + 0.5) as usize - 1];
     let rate_at = |point: usize| {
         let reach = 1.0 - (points as f64 / (point as f64 + 0.5)).sqrt();
         rising[rising.len() - 1].recip() + reach / (3.0 * quartile)
@@ -77,8 +78,9 @@ fn fit_pareto(rising: &[f64]) -> (f64, f64) {
     });
     let grid: Vec<(f64, f64)> = (0..points)
         .map(|point| {
-            let (rate, mut shape) = (rates[point], shapes[point]);
-            if shape.is_nan() || shape.abs() < LEAST_SHAPE_BY_PRODUCT {
+            let rate = rates[point];
+            let mut shape = shapes[point];
+            if shape.is_nan() || shape.abs() < MIN_SHAPE_BY_PRODUCT {
                 shape = shape_at(rate);
             }
             (rate, count * ((-rate / shape).ln() - shape - 1.0))
@@ -88,6 +90,7 @@ fn fit_pareto(rising: &[f64]) -> (f64, f64) {
     let top = grid.iter().map(|point| point.1).fold(f64::NEG_INFINITY, f64::max);
     let weighted = grid.iter().map(|&(rate, profile)| (rate, (profile - top).exp()));
     let (sum, total) = weighted.fold((0.0, 0.0), |(s, t), (rate, w)| (s + w * rate, t + w));
-    let (rate, shape) = (sum / total, shape_at(sum / total));
+    let rate = sum / total;
+    let shape = shape_at(sum / total);
     ((count * shape + 0.5 * PRIOR_DRAWS) / (count + PRIOR_DRAWS), -shape / rate)
 }

@@ -1,6 +1,6 @@
 //! Random-walk Metropolis that learns its proposal in warm-up (Vihola, 2012).
 
-use super::{ProposalRoot, acceptance_chance};
+use super::{ProposalRoot, acceptance_probability};
 use crate::linalg::dense::dot;
 use crate::random::Generator;
 
@@ -35,7 +35,8 @@ impl RandomWalk {
         if position.is_empty() || steps == 0 {
             return 0;
         }
-        let (mut current, mut taken) = (log_density(position), 0);
+        let mut current = log_density(position);
+        let mut taken = 0;
         for _ in 0..steps {
             self.noise.fill_with(|| rng.normal());
             for (i, row) in self.root.0.chunks_exact(position.len()).enumerate() {
@@ -47,7 +48,8 @@ impl RandomWalk {
             }
             if rng.accepts(proposed - current) {
                 position.copy_from_slice(&self.proposal);
-                (current, taken) = (proposed, taken + 1);
+                current = proposed;
+                taken += 1;
             }
         }
         taken
@@ -56,7 +58,7 @@ impl RandomWalk {
     /// `S ← S (I + c u u' / u'u)` with `(1 + c)² = 1 + rate · (acceptance − target)`.
     fn learn(&mut self, log_ratio: f64) {
         let size = self.noise.len();
-        let acceptance = acceptance_chance(log_ratio);
+        let acceptance = acceptance_probability(log_ratio);
         self.tuning_steps += 1.0;
         let rate = (size as f64 * self.tuning_steps.powf(-0.6)).min(1.0);
         let stretch = (1.0 + rate * (acceptance - TARGET_ACCEPTANCE)).sqrt() - 1.0;

@@ -43,7 +43,8 @@ pub fn run<S: Sampler>(
     let sweeps = (schedule.draws.checked_mul(schedule.thin))
         .and_then(|kept| kept.checked_add(schedule.warmup))
         .ok_or(Error::Input("too many sweeps"))?;
-    let (count, work) = (chains.len(), sweeps.saturating_sub(begun) as f64 * chains.len() as f64);
+    let count = chains.len();
+    let work = sweeps.saturating_sub(begun) as f64 * chains.len() as f64;
     let course = Course {
         schedule,
         waiting: Mutex::new(chains.iter_mut().map(|chain| (begun, chain)).collect()),
@@ -73,7 +74,8 @@ impl<'a, S: Sampler> Course<'a, S> {
     fn take_turns(&self, goal: usize) -> Result<()> {
         let Schedule { warmup, thin, .. } = self.schedule;
         while let Some((before, chain)) = self.furthest_behind(goal) {
-            let (began, mut sweeps) = (Instant::now(), before);
+            let began = Instant::now();
+            let mut sweeps = before;
             if sweeps == 0 {
                 chain.start()?;
             }

@@ -2,9 +2,9 @@
 
 use crate::random::Generator;
 
-const MOST_STEPS: usize = 32;
+const MAX_STEPS: usize = 32;
 /// Enough to shrink any interval to one float, so a NaN density cannot hang the loop.
-const MOST_SHRINKS: usize = 400;
+const MAX_SHRINKS: usize = 400;
 
 /// One update of `x`. `width` must not depend on `x`. A NaN density counts as zero.
 pub fn slice_step(
@@ -16,9 +16,9 @@ pub fn slice_step(
     let level = log_density(x) + rng.uniform().ln();
     let mut left = x - width * rng.uniform();
     let mut right = left + width;
-    let steps_left = rng.below(MOST_STEPS);
+    let steps_left = rng.below(MAX_STEPS);
     for (end, step, steps) in
-        [(&mut left, -width, steps_left), (&mut right, width, MOST_STEPS - 1 - steps_left)]
+        [(&mut left, -width, steps_left), (&mut right, width, MAX_STEPS - 1 - steps_left)]
     {
         let mut taken = 0;
         while taken < steps && log_density(*end) > level {
@@ -26,7 +26,7 @@ pub fn slice_step(
             taken += 1;
         }
     }
-    for _ in 0..MOST_SHRINKS {
+    for _ in 0..MAX_SHRINKS {
         let candidate = left + (right - left) * rng.uniform();
         if log_density(candidate) > level {
             return candidate;

@@ -25,7 +25,7 @@ impl ProposalRoot {
     }
 }
 
-/// The chance of a Metropolis decision to accept. A NaN ratio has none.
-pub fn acceptance_chance(log_ratio: f64) -> f64 {
+/// The probability of a Metropolis decision to accept. A NaN ratio has none.
+pub fn acceptance_probability(log_ratio: f64) -> f64 {
     if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() }
 }

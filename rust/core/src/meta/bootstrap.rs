@@ -35,8 +35,8 @@ pub fn bootstrap(
     plan: &Resampling,
     workers: &mut Workers,
 ) -> Result<Vec<Replicate>> {
-    let ((points, weights), size): ((Vec<_>, Vec<_>), _) =
-        (plan.parts.iter().copied().unzip(), plan.parts.len());
+    let (points, weights): (Vec<_>, Vec<_>) = plan.parts.iter().copied().unzip();
+    let size = plan.parts.len();
     require(size > 0, "there is no fit to draw from")?;
     data.kernels()?;
     workers.map(plan.replicates.len(), &|place, stop| {
@@ -45,7 +45,8 @@ pub fn bootstrap(
         let truth = read(likelihood, &plan.parts)?;
         let fits = explore(likelihood, vec![truth.clone()], size + 1)?;
         let best = |most| fits.iter().rfind(|fit| fit.size() <= most).unwrap_or(&truth);
-        let (same, larger) = (best(size), best(size + 1));
+        let same = best(size);
+        let larger = best(size + 1);
         let parts = |fit: &Mixing| {
             fit.parts().map(|(atom, weight)| (likelihood.reported(atom.point), weight)).collect()
         };

@@ -105,7 +105,7 @@ impl CentreData {
 
     /// New data on the same design. The profile model keeps each centre's total of events.
     pub(super) fn simulate(&self, points: &[Point], weights: &[f64], rng: &mut Generator) -> Self {
-        let chance = |log_odds: f64| (1.0 + (-log_odds).exp()).recip();
+        let probability = |log_odds: f64| (1.0 + (-log_odds).exp()).recip();
         let pick = |rng: &mut Generator| points[rng.categorical(weights.iter().copied())];
         let mut drawn = self.clone();
         match &mut drawn {
@@ -122,12 +122,12 @@ impl CentreData {
                             let total = events[0][i] + events[1][i];
                             let treated = rng.binomial(
                                 total as u64,
-                                chance(point[0] + (sizes[1][i] / sizes[0][i]).ln()),
+                                probability(point[0] + (sizes[1][i] / sizes[0][i]).ln()),
                             ) as f64;
                             [total - treated, treated]
                         }
                         CountModel::Binomial => [0, 1].map(|arm| {
-                            rng.binomial(sizes[arm][i] as u64, chance(point[arm])) as f64
+                            rng.binomial(sizes[arm][i] as u64, probability(point[arm])) as f64
                         }),
                         CountModel::Poisson => {
                             [0, 1].map(|arm| rng.poisson(sizes[arm][i] * point[arm].exp()))

@@ -13,7 +13,8 @@ const BETWEEN_CHECKS: usize = 20;
 /// One E-step and M-step.
 pub fn step(likelihood: &CentreLikelihood, mixing: &Mixing) -> Mixing {
     Mixing::new(mixing.parts().zip(&mixing.shares).map(|((atom, weight), shares)| {
-        let (mut point, centres) = (atom.point, shares.iter().sum::<f64>());
+        let mut point = atom.point;
+        let centres = shares.iter().sum::<f64>();
         for (at, kernel) in point.iter_mut().zip(&likelihood.kernels) {
             *at = Some(kernel.m_step(shares, *at)).filter(|next| !next.is_nan()).unwrap_or(*at);
         }

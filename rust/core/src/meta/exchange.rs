@@ -4,11 +4,11 @@ use super::em;
 use super::gradient::{Peak, search};
 use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
-use super::newton::MOST_POINTS;
+use super::newton::MAX_POINTS;
 use crate::Result;
 
 /// A smaller rise may be only the rest of EM's own convergence.
-const LEAST_GAIN: f64 = 1e-8;
+const MIN_GAIN: f64 = 1e-8;
 
 /// The peak in place of one point, with its weight: the swap of highest likelihood.
 pub fn best_swap(mixing: &Mixing, peak: &Peak) -> Mixing {
@@ -31,13 +31,13 @@ pub fn run(
     em_steps: usize,
 ) -> Result<Mixing> {
     let mut mixing = em::run(likelihood, start, em_steps)?;
-    for _ in 0..2 * MOST_POINTS {
+    for _ in 0..2 * MAX_POINTS {
         let peak = search(likelihood, &mixing)?.swap_remove(0);
         if !peak.is_above_one() {
             break;
         }
         let swapped = em::run(likelihood, best_swap(&mixing, &peak), em_steps)?;
-        if swapped.loglik > mixing.loglik + LEAST_GAIN {
+        if swapped.loglik > mixing.loglik + MIN_GAIN {
             mixing = swapped;
         } else if mixing.size() < most_points {
             mixing = em::run(likelihood, mixing.toward(peak.atom), em_steps)?;

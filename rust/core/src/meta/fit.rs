@@ -3,7 +3,7 @@
 use super::gradient::{log_gradient, search};
 use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
-use super::newton::MOST_POINTS;
+use super::newton::MAX_POINTS;
 use super::{CentreData, Point, em, exchange, newton, path::explore, vertex};
 use crate::Result;
 use crate::error::{is_positive, require};
@@ -74,7 +74,7 @@ fn on_study<T: Send>(
 pub fn fit(data: &CentreData, request: &Request, workers: &mut Workers) -> Result<Estimate> {
     let Request { algorithm, components, most_steps, .. } = *request;
     require(
-        components.is_none_or(|count| (1..=MOST_POINTS).contains(&count)),
+        components.is_none_or(|count| (1..=MAX_POINTS).contains(&count)),
         "components is out of range",
     )?;
     on_study(data, workers, |likelihood| {
@@ -88,7 +88,7 @@ pub fn fit(data: &CentreData, request: &Request, workers: &mut Workers) -> Resul
             (MetaAlgorithm::Auto, Some(most)) => best_of_size(likelihood, start, most)?,
             (MetaAlgorithm::Em, _) => em::run(likelihood, start, most_steps)?,
             (MetaAlgorithm::Exchange, _) => {
-                exchange::run(likelihood, start, components.unwrap_or(MOST_POINTS), most_steps)?
+                exchange::run(likelihood, start, components.unwrap_or(MAX_POINTS), most_steps)?
             }
             _ => vertex::run(
                 likelihood,

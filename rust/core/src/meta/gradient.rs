@@ -10,10 +10,10 @@ use std::rc::Rc;
 const CERTIFIED: f64 = 5e-8;
 /// A peak's nearest node is at most about half this far below it.
 const MARGIN: f64 = 0.15;
-const MOST_PEAKS: usize = 400;
+const MAX_PEAKS: usize = 400;
 /// With more centres, the grid's node beside each one's optimum stands for it.
 const FEW_CENTRES: usize = 300;
-const MOST_STEPS: usize = 200;
+const MAX_STEPS: usize = 200;
 
 #[derive(Clone)]
 pub struct Peak {
@@ -41,9 +41,9 @@ pub fn log_gradient(mixing: &Mixing, atom: &SupportPoint) -> (f64, Vec<f64>) {
 pub fn search(likelihood: &CentreLikelihood, mixing: &Mixing) -> Result<Vec<Peak>> {
     let mut nodes = likelihood.grid()?.peaks(&mixing.logs);
     nodes.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let high = nodes.iter().filter(|node| node.0 > -MARGIN).take(MOST_PEAKS);
-    let climb_from = |start| likelihood.go_on().map(|()| climb(likelihood, mixing, start));
-    let mut peaks = high.map(|node| climb_from(node.1)).collect::<Result<Vec<_>>>()?;
+    let high = nodes.iter().filter(|node| node.0 > -MARGIN).take(MAX_PEAKS);
+    let maximise_from = |start| likelihood.go_on().map(|()| maximise(likelihood, mixing, start));
+    let mut peaks = high.map(|node| maximise_from(node.1)).collect::<Result<Vec<_>>>()?;
     if !peaks.iter().any(Peak::is_above_one) {
         let mut starts =
             if likelihood.centres <= FEW_CENTRES { likelihood.optima.clone() } else { Vec::new() };
@@ -56,7 +56,7 @@ pub fn search(likelihood: &CentreLikelihood, mixing: &Mixing) -> Result<Vec<Peak
             }
         }
         starts.push(mixing.atoms[0].point);
-        peaks.extend(starts.into_iter().map(climb_from).collect::<Result<Vec<_>>>()?);
+        peaks.extend(starts.into_iter().map(maximise_from).collect::<Result<Vec<_>>>()?);
     }
     peaks.sort_by(|a, b| b.log_gradient.total_cmp(&a.log_gradient));
     peaks.dedup_by(|a, b| (a.log_gradient - b.log_gradient).abs() < 1e-12);
@@ -65,11 +65,12 @@ pub fn search(likelihood: &CentreLikelihood, mixing: &Mixing) -> Result<Vec<Peak
 
 /// Damped Newton steps on `log d`. Its derivatives are the mean and, less the mean information,
 /// the covariance of the centres' scores.
-fn climb(likelihood: &CentreLikelihood, mixing: &Mixing, start: Point) -> Peak {
-    let (mut atom, mut damping) = (likelihood.atom(start), 0.0);
+fn maximise(likelihood: &CentreLikelihood, mixing: &Mixing, start: Point) -> Peak {
+    let mut atom = likelihood.atom(start);
+    let mut damping = 0.0;
     let (mut log, shares) = log_gradient(mixing, &atom);
     let mut totals = Totals::new(&atom, &shares);
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let Totals { score, information, squares, .. } = totals;
         let free =
             [0, 1].map(|a| information[a] > 0.0 && !likelihood.is_pinned(atom.point, a, score[a]));
@@ -78,9 +79,11 @@ fn climb(likelihood: &CentreLikelihood, mixing: &Mixing, start: Point) -> Peak {
                 + score[a] * score[b];
             if free[a] && free[b] { diagonal } else { f64::from(a == b) }
         };
-        let (first, cross, second) = (curvature(0, 0), curvature(0, 1), curvature(1, 1));
-        let ([x, y], determinant) =
-            ([0, 1].map(|a| f64::from(free[a]) * score[a]), first * second - cross * cross);
+        let first = curvature(0, 0);
+        let cross = curvature(0, 1);
+        let second = curvature(1, 1);
+        let [x, y] = [0, 1].map(|a| f64::from(free[a]) * score[a]);
+        let determinant = first * second - cross * cross;
         if first > 0.0 && determinant > 0.0 {
             let step =
                 [(second * x - cross * y) / determinant, (first * y - cross * x) / determinant];
@@ -90,8 +93,10 @@ fn climb(likelihood: &CentreLikelihood, mixing: &Mixing, start: Point) -> Peak {
             let next = likelihood.moved(atom.point, step);
             let (next_log, shares) = log_gradient(mixing, &next);
             if next_log > log {
-                (totals, atom, log, damping) =
-                    (Totals::new(&next, &shares), next, next_log, damping / 4.0);
+                totals = Totals::new(&next, &shares);
+                atom = next;
+                log = next_log;
+                damping /= 4.0;
                 continue;
             }
         }

@@ -13,7 +13,7 @@ const SPACINGS: [f64; 2] = [0.25, 0.5];
 /// A centre sets the spacing, and adds to the grid, until its log-likelihood has fallen so far.
 const ALIVE: f64 = 6.0;
 const NEGLIGIBLE: f64 = 20.0;
-const MOST_NODES: usize = 50_000_000;
+const MAX_NODES: usize = 50_000_000;
 const TOO_SHARP: Error = Error::Fit(
     "the centres are too many and too precise for a grid. With such centres, the estimate is close to the list of their own effects.",
 );
@@ -29,9 +29,10 @@ pub struct Grid([Axis; 2]);
 impl Axis {
     fn new(likelihood: &CentreLikelihood, kernel: &dyn CentreKernel, axis: usize) -> Result<Self> {
         let optima = likelihood.optima.iter().map(|point| point[axis]);
-        let (mut at, end) =
-            (optima.clone().fold(f64::MAX, f64::min), optima.fold(f64::MIN, f64::max));
-        let (mut nodes, mut windows) = (Vec::new(), vec![(0, Vec::new()); likelihood.centres]);
+        let mut at = optima.clone().fold(f64::MAX, f64::min);
+        let end = optima.fold(f64::MIN, f64::max);
+        let mut nodes = Vec::new();
+        let mut windows = vec![(0, Vec::new()); likelihood.centres];
         let spacing = SPACINGS[likelihood.dim() - 1];
         loop {
             likelihood.go_on()?;
@@ -57,7 +58,7 @@ impl Axis {
             nodes.push(at);
             if at >= end {
                 return Ok(Self { nodes, windows });
-            } else if nodes.len() > MOST_NODES / 100 {
+            } else if nodes.len() > MAX_NODES / 100 {
                 return Err(TOO_SHARP);
             }
             at = (at + step).max(at.next_up()).min(end);
@@ -74,7 +75,7 @@ impl Grid {
             }
         };
         let axes = [axis(0)?, axis(1)?];
-        if axes[0].nodes.len() * axes[1].nodes.len() > MOST_NODES {
+        if axes[0].nodes.len() * axes[1].nodes.len() > MAX_NODES {
             Err(TOO_SHARP)
         } else {
             Ok(Self(axes))
@@ -84,8 +85,10 @@ impl Grid {
     /// Each node that tops its neighbours, with the log of the gradient function there. `logs` has
     /// each centre's log-likelihood under the mixing distribution.
     pub fn peaks(&self, logs: &[f64]) -> Vec<(f64, Point)> {
-        let ([across, down], least) = (&self.0, logs.iter().copied().fold(f64::MAX, f64::min));
-        let (width, height) = (across.nodes.len(), down.nodes.len());
+        let [across, down] = &self.0;
+        let least = logs.iter().copied().fold(f64::MAX, f64::min);
+        let width = across.nodes.len();
+        let height = down.nodes.len();
         let mut sums = vec![0.0; width * height];
         for ((log, (left, row)), (top, column)) in
             logs.iter().zip(&across.windows).zip(&down.windows)

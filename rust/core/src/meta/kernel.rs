@@ -92,7 +92,8 @@ pub struct BinomialKernel {
 impl BinomialKernel {
     pub fn new(events: Vec<f64>, sizes: Vec<f64>, factors: Option<Vec<f64>>) -> Self {
         let top = |i: usize| {
-            let (x, n) = (events[i], sizes[i]);
+            let x = events[i];
+            let n = sizes[i];
             entropy(x, n) + entropy(n - x, n)
                 - factors.as_ref().map_or(0.0, |factors| x * factors[i].ln())
         };
@@ -108,9 +109,11 @@ impl BinomialKernel {
 impl CentreKernel for BinomialKernel {
     fn terms(&self, at: f64) -> Vec<KernelTerm> {
         let expand = |odds: f64| (odds.ln_1p(), odds / (1.0 + odds), (1.0 + odds).recip());
-        let (odds, common) = (at.exp(), expand(at.exp()));
+        let odds = at.exp();
+        let common = expand(at.exp());
         let term = |i: usize| {
-            let (x, n) = (self.events[i], self.sizes[i]);
+            let x = self.events[i];
+            let n = self.sizes[i];
             let (cumulant, p, q) =
                 self.factors.as_ref().map_or(common, |factors| expand(factors[i] * odds));
             KernelTerm {
@@ -148,9 +151,9 @@ impl CentreKernel for BinomialKernel {
     /// The fixed point of `t = Σ e x / (1 + rt) ÷ Σ e (n − x) r / (1 + rt)`, for the factors r.
     /// Without any, one step reaches it.
     fn m_step(&self, shares: &[f64], current: f64) -> f64 {
-        const MOST_STEPS: usize = 100;
+        const MAX_STEPS: usize = 100;
         let mut odds = current.exp();
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let rest = |i: usize| (1.0 + self.factor(i) * odds).recip();
             let next = weighted(shares, |i| self.events[i] * rest(i))
                 / weighted(shares, |i| (self.sizes[i] - self.events[i]) * self.factor(i) * rest(i));
@@ -183,7 +186,8 @@ impl CentreKernel for PoissonKernel {
     fn terms(&self, at: f64) -> Vec<KernelTerm> {
         let rate = at.exp();
         let term = |i: usize| {
-            let (x, mean) = (self.events[i], self.exposures[i] * rate);
+            let x = self.events[i];
+            let mean = self.exposures[i] * rate;
             KernelTerm { log: x * at - mean - self.tops[i], score: x - mean, information: mean }
         };
         (0..self.events.len()).map(term).collect()

@@ -38,8 +38,8 @@ impl<'a> CentreLikelihood<'a> {
     pub fn new(data: &CentreData, stop: &'a Stop<'a>) -> Result<Self> {
         let kernels = data.kernels()?;
         let optima: Vec<_> = kernels.iter().map(|kernel| kernel.optima()).collect();
-        let (centres, limits) =
-            (optima[0].len(), [0, 1].map(|a| kernels.get(a).map_or(0.0, |kernel| kernel.limit())));
+        let centres = optima[0].len();
+        let limits = [0, 1].map(|a| kernels.get(a).map_or(0.0, |kernel| kernel.limit()));
         let optimum = |i: usize| {
             [0, 1].map(|a| {
                 optima.get(a).map_or(0.0, |of_axis| of_axis[i].clamp(-limits[a], limits[a]))

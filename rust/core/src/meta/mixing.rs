@@ -17,7 +17,7 @@ pub struct Mixing {
     /// Each centre's log-likelihood, and their sum, less the likelihood's ceiling.
     pub logs: Vec<f64>,
     pub loglik: f64,
-    /// By component: the chance that each centre is in it.
+    /// By component: the probability that each centre is in it.
     pub shares: Vec<Vec<f64>>,
 }
 
@@ -72,11 +72,12 @@ impl Mixing {
     pub fn new(parts: impl IntoIterator<Item = (Rc<SupportPoint>, f64)>) -> Self {
         let (atoms, mut weights): (Vec<_>, Vec<_>) =
             parts.into_iter().filter(|part| part.1 > 0.0).unzip();
-        let (total, centres) =
-            (weights.iter().sum::<f64>(), atoms.first().map_or(0, |atom| atom.logs.len()));
+        let total = weights.iter().sum::<f64>();
+        let centres = atoms.first().map_or(0, |atom| atom.logs.len());
         weights.iter_mut().for_each(|weight| *weight /= total);
         let log_weights: Vec<_> = weights.iter().map(|weight| weight.ln()).collect();
-        let (mut shares, mut row) = (vec![vec![0.0; centres]; atoms.len()], log_weights.clone());
+        let mut shares = vec![vec![0.0; centres]; atoms.len()];
+        let mut row = log_weights.clone();
         let logs: Vec<_> = (0..centres)
             .map(|i| {
                 (0..row.len()).for_each(|j| row[j] = log_weights[j] + atoms[j].logs[i]);
@@ -143,7 +144,8 @@ impl Mixing {
         'again: loop {
             let totals = self.totals();
             for (j, k) in (first..self.size()).flat_map(|k| (0..k).map(move |j| (j, k))) {
-                let (here, there) = (self.atoms[j].point, self.atoms[k].point);
+                let here = self.atoms[j].point;
+                let there = self.atoms[k].point;
                 let sharpness = |a: usize| {
                     [j, k]
                         .map(|component| totals[component].information[a] / totals[component].share)
@@ -163,7 +165,8 @@ impl Mixing {
                     .map(|(_, part)| part);
                 let fewer = Self::new(rest.chain([(likelihood.atom(point), weight)]));
                 if fewer.loglik >= self.loglik - likelihood.noise {
-                    (first, self) = (first.min(fewer.size() - 1), fewer);
+                    first = first.min(fewer.size() - 1);
+                    self = fewer;
                     continue 'again;
                 }
             }

@@ -1,7 +1,7 @@
 //! Damped Newton steps on all weights and points together, and the fast route to the maximum.
 //!
-//! The steps climb `Σ_i log Σ_j w_j f_i(θ_j) − n Σ_j w_j`, whose maximum has weights that sum to 1.
-//! A weight moves by a share of itself, and a point whose weight reaches zero is dropped. The
+//! The steps maximise `Σ_i log Σ_j w_j f_i(θ_j) − n Σ_j w_j`, at whose maximum the weights sum to
+//! one. A weight moves by a share of itself, and a point whose weight reaches zero is dropped. The
 //! damping is a multiple of the complete data's information, so a heavily damped step is like EM's.
 
 use super::em;
@@ -12,12 +12,12 @@ use crate::Result;
 use crate::linalg::dense::{Information, Solver};
 use ndarray::Array2;
 
-pub const MOST_STEPS: usize = 300;
+pub const MAX_STEPS: usize = 300;
 /// Between two searches for peaks.
 const STEPS_IN_A_ROUND: usize = 25;
-const MOST_ROUNDS: usize = 200;
+const MAX_ROUNDS: usize = 200;
 /// More points than this are not added.
-pub const MOST_POINTS: usize = 300;
+pub const MAX_POINTS: usize = 300;
 /// The damping falls no further after a good step.
 const MIN_DAMPING: f64 = 1e-9;
 /// A step that needs more is given up.
@@ -33,16 +33,20 @@ fn quadratic(likelihood: &CentreLikelihood, mixing: &Mixing) -> (Information, Ve
             .checked_sub(1)
             .map_or(share, |a| share * mixing.atoms[row / width].terms[a][i].score)
     });
-    let (outer, mut curvature, mut scales) =
-        (scores.dot(&scores.t()), Information::zeros(size), vec![0.0; size]);
+    let outer = scores.dot(&scores.t());
+    let mut curvature = Information::zeros(size);
+    let mut scales = vec![0.0; size];
     outer.indexed_iter().for_each(|(at, &entry)| curvature.precision[at] = entry);
     let mut pinned = Vec::new();
     for (j, totals) in mixing.totals().into_iter().enumerate() {
-        let (weight, expected) = (j * width, mixing.weights[j] * likelihood.centres as f64);
-        (curvature.shift[weight], scales[weight]) = (totals.share - expected, expected);
+        let weight = j * width;
+        let expected = mixing.weights[j] * likelihood.centres as f64;
+        curvature.shift[weight] = totals.share - expected;
+        scales[weight] = expected;
         for a in 0..likelihood.dim() {
             let row = weight + 1 + a;
-            (curvature.shift[row], scales[row]) = (totals.score[a], totals.information[a]);
+            curvature.shift[row] = totals.score[a];
+            scales[row] = totals.information[a];
             curvature.precision[(row, weight)] -= totals.score[a];
             curvature.precision[(weight, row)] -= totals.score[a];
             curvature.precision[(row, row)] += totals.information[a];
@@ -68,7 +72,8 @@ fn quadratic(likelihood: &CentreLikelihood, mixing: &Mixing) -> (Information, Ve
 /// The next mixing distribution, unless no damping finds a step that does not fall.
 fn step(likelihood: &CentreLikelihood, mixing: &Mixing, damping: &mut f64) -> Option<Mixing> {
     let (plain, scales) = quadratic(likelihood, mixing);
-    let (mut damped, mut solver) = (Information::zeros(scales.len()), Solver::new(scales.len()));
+    let mut damped = Information::zeros(scales.len());
+    let mut solver = Solver::new(scales.len());
     while *damping < MAX_DAMPING {
         damped.assign(&plain);
         scales
@@ -77,7 +82,7 @@ fn step(likelihood: &CentreLikelihood, mixing: &Mixing, damping: &mut f64) -> Op
             .for_each(|(k, scale)| damped.add_to_diagonal(k..k + 1, *damping * scale));
         if solver.factorise(&damped).is_ok() {
             let mut steps = vec![0.0; scales.len()];
-            solver.colour(&mut steps);
+            solver.solve(&mut steps);
             let next = Mixing::new(mixing.parts().zip(steps.chunks(1 + likelihood.dim())).map(
                 |((atom, weight), of_atom)| {
                     (
@@ -99,13 +104,14 @@ fn step(likelihood: &CentreLikelihood, mixing: &Mixing, damping: &mut f64) -> Op
     None
 }
 
-/// Climbs towards a local maximum, and tells whether it got there.
+/// Ascends towards a local maximum, and tells whether it got there.
 pub fn polish(
     likelihood: &CentreLikelihood,
     mixing: &Mixing,
     most_steps: usize,
 ) -> Result<(Mixing, bool)> {
-    let (mut mixing, mut damping) = (em::step(likelihood, mixing), 1e-2);
+    let mut mixing = em::step(likelihood, mixing);
+    let mut damping = 1e-2;
     for _ in 0..most_steps {
         likelihood.go_on()?;
         mixing = mixing.merged(likelihood, 0);
@@ -122,18 +128,18 @@ pub fn polish(
 
 /// In each round, every peak of the gradient function that is still above 1 gets some mass.
 pub fn maximise(likelihood: &CentreLikelihood, mut mixing: Mixing) -> Result<Mixing> {
-    let mut patience = MOST_STEPS / STEPS_IN_A_ROUND;
-    for _ in 0..MOST_ROUNDS {
+    let mut patience = MAX_STEPS / STEPS_IN_A_ROUND;
+    for _ in 0..MAX_ROUNDS {
         let settled;
         (mixing, settled) = polish(likelihood, &mixing, STEPS_IN_A_ROUND)?;
         let peaks = search(likelihood, &mixing)?;
         let certified = !peaks[0].is_above_one();
         patience -= usize::from(certified);
-        if (certified && settled) || patience == 0 || mixing.size() >= MOST_POINTS {
+        if (certified && settled) || patience == 0 || mixing.size() >= MAX_POINTS {
             break;
         }
         for peak in peaks.into_iter().take_while(|peak| peak.is_above_one()) {
-            if mixing.size() < MOST_POINTS && log_gradient(&mixing, &peak.atom).0 > 0.0 {
+            if mixing.size() < MAX_POINTS && log_gradient(&mixing, &peak.atom).0 > 0.0 {
                 likelihood.go_on()?;
                 mixing = mixing.toward(peak.atom);
             }

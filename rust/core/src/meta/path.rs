@@ -7,14 +7,14 @@ use super::exchange::best_swap;
 use super::gradient::search;
 use super::likelihood::CentreLikelihood;
 use super::mixing::Mixing;
-use super::newton::{self, MOST_STEPS};
+use super::newton::{self, MAX_STEPS};
 use crate::Result;
 use std::collections::BTreeMap;
 
 /// So many additions and removals are tried from each fit, or one among many centres.
 const TRIES: usize = 6;
 const FEW_CENTRES: usize = 500;
-const LEAST_GAIN: f64 = 1e-8;
+const MIN_GAIN: f64 = 1e-8;
 
 /// Up to `most` points, or to the first fit that is the maximum. `known` fits join the search.
 pub fn explore(
@@ -28,10 +28,10 @@ pub fn explore(
     let mut starts = [vec![Mixing::spread(likelihood, 1)], known].concat();
     loop {
         for start in starts.drain(..) {
-            let fit = newton::polish(likelihood, &start, MOST_STEPS)?.0;
+            let fit = newton::polish(likelihood, &start, MAX_STEPS)?.0;
             if best
                 .get(&fit.size())
-                .is_none_or(|(old, _)| fit.loglik > old.loglik + LEAST_GAIN + likelihood.noise)
+                .is_none_or(|(old, _)| fit.loglik > old.loglik + MIN_GAIN + likelihood.noise)
             {
                 best.insert(fit.size(), (fit, None));
             }

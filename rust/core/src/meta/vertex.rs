@@ -3,7 +3,7 @@
 use super::gradient::{log_gradient, search};
 use super::likelihood::{CentreLikelihood, SupportPoint};
 use super::mixing::{Mixing, best_step};
-use super::newton::MOST_POINTS;
+use super::newton::MAX_POINTS;
 use crate::Result;
 use std::rc::Rc;
 
@@ -17,7 +17,7 @@ pub fn run(
 ) -> Result<Mixing> {
     for _ in 0..most_steps {
         let peak = search(likelihood, &mixing)?.swap_remove(0);
-        if !peak.is_above_one() || mixing.size() >= MOST_POINTS {
+        if !peak.is_above_one() || mixing.size() >= MAX_POINTS {
             break;
         }
         let next = if exchanging { exchange(&mixing, peak.atom) } else { mixing.toward(peak.atom) };
@@ -30,7 +30,8 @@ pub fn run(
 fn exchange(mixing: &Mixing, peak: Rc<SupportPoint>) -> Mixing {
     let gradients = mixing.atoms.iter().map(|atom| log_gradient(mixing, atom).0).enumerate();
     let worst = gradients.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(j, _)| j);
-    let (weight, ratios) = (mixing.weights[worst], mixing.ratios(&peak));
+    let weight = mixing.weights[worst];
+    let ratios = mixing.ratios(&peak);
     let slopes =
         ratios.iter().zip(&mixing.shares[worst]).map(|(ratio, share)| weight * ratio - share);
     let moved = weight * best_step(&slopes.collect::<Vec<_>>());

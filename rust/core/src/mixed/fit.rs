@@ -32,8 +32,8 @@ pub fn fit(
     earlier: &[Vec<Checkpoint>],
     workers: &mut Workers,
 ) -> Result<Vec<Vec<(Draws, Checkpoint)>>> {
-    let (Settings { schedule, chains, subject_stride, .. }, mut ends) =
-        (settings, earlier.iter().flatten());
+    let Settings { schedule, chains, subject_stride, .. } = settings;
+    let mut ends = earlier.iter().flatten();
     let begun = ends.clone().next().map_or(0, |end| end.sweeps);
     require(subject_stride > 0 && schedule.thin > 0, "the strides must be positive")?;
     let level = ends.all(|end| end.sweeps > schedule.warmup && end.sweeps == begun);
@@ -41,7 +41,8 @@ pub fn fit(
         && earlier.iter().all(|ends| ends.len() == outcomes.len());
     require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
 
-    let (mut models, shares_labels) = (Vec::new(), outcomes.len() > 1 || covariates.is_some());
+    let mut models = Vec::new();
+    let shares_labels = outcomes.len() > 1 || covariates.is_some();
     for (data, specification) in outcomes {
         let mut model = Model { shares_labels, ..Model::new(data, specification, settings.moves)? };
         // Threads that no chain needs help the chains.

@@ -5,15 +5,16 @@
 //! e_i ~ N(0, Σ_h)      φ_h ~ N(0, Σ0)      c ~ process(α)
 //! ```
 //!
-//! Clusters differ on the columns `A`, and a cluster's subjects on `B`. A `dpm` term has `A = B`,
-//! a `dp` term has no `B`, and a normal term no `A`. Either may end in the penalised columns of a
-//! smooth: a cluster's *departure* from the common curve, and a subject's *bends*. The clusters
-//! share σ² and Σ, or have `ratios` of their own to them.
+//! Clusters differ on the columns `A`, and a cluster's subjects on `B`. A `dpm` term has `A = B`, a
+//! `dp` term has no `B`, and a normal term no `A`. Either may end in the penalised columns of a
+//! smooth: a cluster's *departure* from the common curve, and a subject's *spline effects*. The
+//! clusters share σ² and Σ, or have `ratios` of their own to them.
 //!
 //! The `outcome` shows the engine rows of this Gaussian form: the data themselves, rows that are
 //! exact given a latent value each, or an approximation. The group terms take turns, each with the
 //! others as an offset. Exact rows get the updates of `gibbs`, and on approximate ones `metropolis`
-//! uses those as proposals. `labels` moves the subjects between clusters, and `chain` lists the steps.
+//! uses those as proposals. `labels` moves the subjects between clusters, and `chain` lists the
+//! steps.
 //!
 //! Several such models can share the labels `c`: see `chain::joint`. An event is one of them, a
 //! Poisson model of the pieces of each subject's time at risk.
@@ -34,16 +35,16 @@ mod tests;
 
 pub use chain::checkpoint::{Checkpoint, TermCheckpoint};
 pub use chain::draws::{Draws, TermDraws};
-pub use chain::joint::MOST_OUTCOMES;
+pub use chain::joint::MAX_OUTCOMES;
 pub use columns::{Condensed, Nesting, Rows, condense};
 pub use fit::{Settings, fit};
 pub use metropolis::MOVES;
 pub use model::coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
 pub use model::effect_prior::{EffectSpec, Ridge};
-pub use model::ratios::{CovarianceKind, MOST_SEPARATE, SpreadSpec};
+pub use model::ratios::{CovarianceKind, MAX_SEPARATE, SpreadSpec};
 pub use model::term::{Mixture, TermPrior};
 pub use model::{Data, Moves, Specification, TermData};
-pub use outcome::{Correlation, Intervals, MOST_OCCASIONS, Structure};
+pub use outcome::{Correlation, Intervals, MAX_OCCASIONS, Structure};
 
 use chain::Chain;
 use chain::joint::{ByOutcome, JointChain};

@@ -22,7 +22,8 @@ struct Forms<const Q: usize> {
 impl<const Q: usize> Forms<Q> {
     fn new(dim: Dim<Q>, cov: Matrix<f64, Q>) -> Self {
         let root = Ldl::new(dim, &cov).root();
-        let (whitener, log_volume) = (dim.invert_lower(&root), log_diagonal(dim, &root));
+        let whitener = dim.invert_lower(&root);
+        let log_volume = log_diagonal(dim, &root);
         Self { cov, root, whitener, precision: dim.inner_square(&whitener), log_volume }
     }
 }
@@ -94,7 +95,8 @@ impl<'a, const Q: usize> Base<'a, Q> {
     }
 
     fn cell_cost(&self, whitener: &Matrix<f64, Q>) -> f64 {
-        let (dim, cell) = (self.priors.dim, &self.priors.cell);
+        let dim = self.priors.dim;
+        let cell = &self.priors.cell;
         let rows = whitener[..dim.get()].iter();
         0.5 * rows.map(|row| dim.dot(&dim.vector(|j| row[j] * row[j]), cell)).sum::<f64>()
     }
@@ -126,7 +128,8 @@ impl<'a, const Q: usize> Base<'a, Q> {
         current: &Vector<f64, Q>,
         rng: &mut Generator,
     ) -> Component<Q> {
-        let (dim, n) = (self.priors.dim, sums.count);
+        let dim = self.priors.dim;
+        let n = sums.count;
         let whitener = self.df.map_or(self.within.whitener, |df| {
             let pull = if self.between.is_some() { (n, current) } else { self.pull(sums) };
             dim.invert_lower(&rng.inverse_wishart_root(dim, df + n, &self.scale_given(sums, pull)))
@@ -160,7 +163,9 @@ impl<'a, const Q: usize> Base<'a, Q> {
     /// Shared: `|2πΣ|^(−n/2) exp(−½ tr Σ⁻¹S) · |2πΣ/n|^½ N(ȳ; m, B + Σ/n)`.
     #[inline(always)]
     pub fn log_evidence(&self, sums: &Sums<Q>) -> f64 {
-        let (dim, n, within) = (self.priors.dim, sums.count, &self.within);
+        let dim = self.priors.dim;
+        let n = sums.count;
+        let within = &self.within;
         let d = dim.get() as f64;
         if let (Some(between), None) = (&self.between, self.df) {
             let scatter = sums.scatter(dim, &self.priors.cell, 0.0, &self.mean);
@@ -172,7 +177,8 @@ impl<'a, const Q: usize> Base<'a, Q> {
                 - log_volume(&total)
                 - 0.5 * (n * d * TAU.ln() + trace + distance);
         }
-        let (df, gammas) = (self.df.unwrap_or_default(), &self.priors.log_gammas);
+        let df = self.df.unwrap_or_default();
+        let gammas = &self.priors.log_gammas;
         let scale = Ldl::new(dim, &self.scale_given(sums, self.pull(sums)));
         gammas[n as usize] - gammas[0] + df * within.log_volume - (df + n) * log_volume(&scale)
             + 0.5 * d * ((self.kappa / (self.kappa + n)).ln() - n * PI.ln())
@@ -180,8 +186,11 @@ impl<'a, const Q: usize> Base<'a, Q> {
 
     /// The evidence with one more point over the evidence without it, as a function of the point.
     pub fn predictive(&self, sums: &Sums<Q>) -> Component<Q> {
-        let (dim, n, within) = (self.priors.dim, sums.count, &self.within);
-        let (mut centre, gap) = (self.mean, dim.vector(|i| sums.mean[i] - self.mean[i]));
+        let dim = self.priors.dim;
+        let n = sums.count;
+        let within = &self.within;
+        let mut centre = self.mean;
+        let gap = dim.vector(|i| sums.mean[i] - self.mean[i]);
         if let (Some(between), None) = (&self.between, self.df) {
             let precision = dim.matrix(|i, j| between.precision[i][j] + n * within.precision[i][j]);
             let centre_cov = super::model::inverse(dim, &precision);
@@ -195,8 +204,10 @@ impl<'a, const Q: usize> Base<'a, Q> {
             component.log_height -= self.cell_cost(&within.whitener);
             return component;
         }
-        let (df, kappa) = (self.df.unwrap_or_default() + n, self.kappa + n);
-        let (share, gammas) = (kappa / (kappa + 1.0), &self.priors.log_gammas[n as usize..]);
+        let df = self.df.unwrap_or_default() + n;
+        let kappa = self.kappa + n;
+        let share = kappa / (kappa + 1.0);
+        let gammas = &self.priors.log_gammas[n as usize..];
         dim.add_scaled(&mut centre, n / kappa, &gap);
         let mut scale = self.scale_given(sums, self.pull(sums));
         let before = log_volume(&Ldl::new(dim, &scale));

@@ -26,7 +26,8 @@ pub struct MixtureChain<'a, const Q: usize> {
 impl<'a, const Q: usize> MixtureChain<'a, Q> {
     /// Has no clusters yet.
     pub fn new(priors: &'a MixturePriors<Q>, hyper: Hyperparameters<Q>, rng: Generator) -> Self {
-        let (partition, base) = (Partition::default(), Base::new(priors, &hyper));
+        let partition = Partition::default();
+        let base = Base::new(priors, &hyper);
         Self {
             priors,
             partition,

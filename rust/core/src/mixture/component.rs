@@ -23,7 +23,8 @@ impl<const Q: usize> Component<Q> {
 
     #[inline(always)]
     pub fn distance<T: Real>(&self, dim: Dim<Q>, point: &Vector<T, Q>) -> T {
-        let (mut gap, mut total) = (*point, T::ZERO);
+        let mut gap = *point;
+        let mut total = T::ZERO;
         for i in 0..dim.get() {
             gap[i] -= T::splat(self.centre[i]);
             let mut entry = gap[0] * T::splat(self.whitener[i][0]);
@@ -69,7 +70,8 @@ pub fn relative_densities<const Q: usize>(
     block: &Vector<Lanes, Q>,
     parts: &mut Vec<Lanes>,
 ) -> (Lanes, Lanes) {
-    let (mut top, mut total) = (Lanes::splat(f64::NEG_INFINITY), Lanes::ZERO);
+    let mut top = Lanes::splat(f64::NEG_INFINITY);
+    let mut total = Lanes::ZERO;
     parts.clear();
     for component in components {
         let log = component.log_at(dim, block);

@@ -31,7 +31,8 @@ pub fn evaluate(
     probability: f64,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let (atoms, d) = (densities.n_atoms.iter().map(|&count| count as usize).sum(), at.ncols());
+    let atoms = densities.n_atoms.iter().map(|&count| count as usize).sum();
+    let d = at.ncols();
     let lengths = [densities.weights.len(), densities.groups.len()];
     let shaped = densities.centres.dim() == (atoms, d) && densities.covs.dim() == (atoms, d, d);
     require(shaped && lengths == [atoms; 2] && atoms > 0, "the atoms do not match the points")?;
@@ -51,7 +52,8 @@ fn evaluate_with<const Q: usize>(
     probability: f64,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let (points, level) = (Points::new(dim, at)?, Level::new());
+    let points = Points::new(dim, at)?;
+    let level = Level::new();
     let components = densities.weights.iter().enumerate().map(|(atom, weight)| {
         let whitener = Ldl::new(dim, &dim.read(densities.covs.slice(s![atom, .., ..]))?).whitener();
         let component =
@@ -92,8 +94,11 @@ fn scan<const Q: usize>(
     block: usize,
     groups: usize,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
-    let (mut logs, mut shares, mut parts) = (Vec::new(), vec![Lanes::ZERO; groups], Vec::new());
-    let (mut first, mut highest) = (0, Lanes::splat(f64::MIN));
+    let mut logs = Vec::new();
+    let mut shares = vec![Lanes::ZERO; groups];
+    let mut parts = Vec::new();
+    let mut first = 0;
+    let mut highest = Lanes::splat(f64::MIN);
     for &count in densities.n_atoms {
         let of_draw = first..first + count as usize;
         let (top, sum) = relative_densities(
@@ -104,14 +109,16 @@ fn scan<const Q: usize>(
         );
         logs.push(top + sum.ln());
         let raised = highest.max(top);
-        let (old_factor, factor) = ((highest - raised).exp(), (top - raised).exp());
+        let old_factor = (highest - raised).exp();
+        let factor = (top - raised).exp();
         for share in &mut shares {
             *share *= old_factor;
         }
         for (&part, &group) in parts.iter().zip(&densities.groups[of_draw.clone()]) {
             shares[group as usize] += part * factor;
         }
-        (first, highest) = (of_draw.end, raised);
+        first = of_draw.end;
+        highest = raised;
     }
     (logs, shares)
 }

@@ -68,9 +68,11 @@ impl<const Q: usize> MixtureChain<'_, Q> {
 
     /// Returns `Σ (μ_h − m)(μ_h − m)'`.
     fn draw_spread_of_means(&mut self) -> Matrix<f64, Q> {
-        let (dim, hyper, clusters) =
-            (self.priors.dim, &mut self.hyper, self.partition.n_clusters());
-        let (mut scatter, mut distances) = ([[0.0; Q]; Q], 0.0);
+        let dim = self.priors.dim;
+        let hyper = &mut self.hyper;
+        let clusters = self.partition.n_clusters();
+        let mut scatter = [[0.0; Q]; Q];
+        let mut distances = 0.0;
         for atom in self.partition.occupied().map(|slot| &self.atoms[slot]) {
             let gap = dim.vector(|i| atom.centre[i] - hyper.mean[i]);
             dim.add_outer(&mut scatter, &gap, &gap);
@@ -93,7 +95,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
 
     fn draw_spread_of_points(&mut self, of_means: Matrix<f64, Q>) {
         let Self { priors, partition, atoms, sums, hyper, rng, .. } = self;
-        let (dim, clusters) = (priors.dim, partition.n_clusters());
+        let dim = priors.dim;
+        let clusters = partition.n_clusters();
         match &priors.spread {
             WithinPrior::Shared(prior) => {
                 // Scaled means are k more normal vectors with this covariance.

@@ -7,7 +7,8 @@
 //!
 //! A rounded point stands for its whole cell: its log-likelihood is the mean over the cell, which
 //! adds the cell's variances `D` to its scatter. So ties cannot drive a variance to zero.
-//! `MixtureChain::sweep` lists the updates, and each way to move the labels has a file in `algorithms`.
+//! `MixtureChain::sweep` lists the updates, and each way to move the labels has a file in
+//! `algorithms`.
 
 mod algorithms;
 mod base;

@@ -65,7 +65,8 @@ pub struct MixturePriors<const Q: usize> {
 
 impl<const Q: usize> MixturePriors<Q> {
     pub fn new(points: &Points<Q>, spec: &MixtureSpecification) -> Result<Self> {
-        let (dim, d) = (points.dim, points.dim.get());
+        let dim = points.dim;
+        let d = points.dim.get();
         let matched = spec.mean.mean.len() == d && spec.cell.len() == d;
         require(matched && points.count > 0, "the priors must match the points")?;
         spec.process.check()?;

@@ -50,7 +50,9 @@ impl<const Q: usize> MixtureRecorder<Q> {
             self.store(chain);
         }
         let log_likelihood = self.log_likelihood(model, chain);
-        let (draws, dim, partition) = (&mut self.draws, model.points.dim, &chain.partition);
+        let draws = &mut self.draws;
+        let dim = model.points.dim;
+        let partition = &chain.partition;
         draws.log_likelihood.push(log_likelihood);
         draws.concentration.push(chain.hyper.concentration);
         draws.kappa.push(chain.hyper.kappa);
@@ -65,8 +67,8 @@ impl<const Q: usize> MixtureRecorder<Q> {
             .iter()
             .for_each(|(weight, atom)| dim.add_scaled(&mut mean, weight / total, &atom.centre));
         for ((weight, atom), slot) in occupied.iter().zip(partition.occupied()) {
-            let (cov, share) =
-                (atom.cov(dim), f64::from(partition.sizes()[slot]) / model.points.count as f64);
+            let cov = atom.cov(dim);
+            let share = f64::from(partition.sizes()[slot]) / model.points.count as f64;
             for i in 0..dim.get() {
                 variance[i] += weight / total * (cov[i][i] + (atom.centre[i] - mean[i]).powi(2));
                 within[i] += share * cov[i][i];
@@ -85,7 +87,8 @@ impl<const Q: usize> MixtureRecorder<Q> {
     /// The last fresh atom also takes the mass left unbroken, which keeps the density's mean.
     fn draw_measure(&mut self, model: MixtureModel<Q>, chain: &mut MixtureChain<Q>) {
         let MixtureChain { partition, atoms, base, hyper, rng, .. } = chain;
-        let (sizes, weights) = (partition.sizes(), &mut self.weights);
+        let sizes = partition.sizes();
+        let weights = &mut self.weights;
         let left = model.process.draw_weights(hyper.concentration, sizes, rng, weights);
         weights.last_mut().into_iter().for_each(|last| *last += left);
         self.measure.clear();
@@ -100,7 +103,8 @@ impl<const Q: usize> MixtureRecorder<Q> {
     }
 
     fn store(&mut self, chain: &MixtureChain<Q>) {
-        let (draws, dim) = (&mut self.draws, chain.priors.dim);
+        let draws = &mut self.draws;
+        let dim = chain.priors.dim;
         self.ranks.resize(chain.partition.sizes().len(), 0);
         chain.partition.occupied().zip(0..).for_each(|(slot, rank)| self.ranks[slot] = rank);
         draws.labels.extend(chain.partition.labels().iter().map(|&slot| self.ranks[slot as usize]));
@@ -113,15 +117,17 @@ impl<const Q: usize> MixtureRecorder<Q> {
     }
 
     fn log_likelihood(&mut self, model: MixtureModel<Q>, chain: &MixtureChain<Q>) -> f64 {
-        let (points, partition) = (model.points, &chain.partition);
+        let points = model.points;
+        let partition = &chain.partition;
         self.components.clear();
         self.components.extend(partition.occupied().map(|slot| {
-            let (atom, share) =
-                (chain.atoms[slot], f64::from(partition.sizes()[slot]) / points.count as f64);
+            let atom = chain.atoms[slot];
+            let share = f64::from(partition.sizes()[slot]) / points.count as f64;
             Component { log_height: atom.log_height + share.ln(), ..atom }
         }));
         vectorised!(model.level, {
-            let (mut tops, mut sums) = (Lanes::ZERO, LogProduct::ONE);
+            let mut tops = Lanes::ZERO;
+            let mut sums = LogProduct::ONE;
             let Some((last, whole)) = points.blocks.split_last() else { return 0.0 };
             for block in whole {
                 let (top, sum) =

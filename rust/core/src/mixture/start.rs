@@ -27,14 +27,15 @@ const STAGES: [Stage; 4] = [
 ];
 /// For each dimension of a cluster with its own covariance. Smaller ones would fit their few points
 /// too well to merge.
-const LEAST_POINTS: usize = 3;
+const MIN_POINTS: usize = 3;
 /// For each entry of a covariance. A smaller stage merges groups that all the points tell apart.
 const POINTS_PER_ENTRY: usize = 3;
 const SETTLING: usize = 5;
 
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub fn find_start(&mut self, model: MixtureModel<Q>) -> Result<()> {
-        let (dim, count) = (model.points.dim, model.points.count);
+        let dim = model.points.dim;
+        let count = model.points.count;
         let mut order: Vec<usize> = (0..count).collect();
         self.rng.shuffle(&mut order);
         let least = POINTS_PER_ENTRY * dim.get().pow(2);
@@ -54,12 +55,13 @@ impl<const Q: usize> MixtureChain<'_, Q> {
     }
 
     fn scatter_clusters(&mut self, pilot: MixtureModel<Q>) -> Result<()> {
-        let (points, dim) = (pilot.points, pilot.points.dim);
+        let points = pilot.points;
+        let dim = pilot.points.dim;
         let rows =
             Array2::from_shape_fn((points.count, dim.get()), |(point, i)| points.at(point)[i]);
         let least_size = match self.priors.spread {
             WithinPrior::Shared(_) => 1,
-            WithinPrior::Separate { .. } => LEAST_POINTS * (dim.get() + 1),
+            WithinPrior::Separate { .. } => MIN_POINTS * (dim.get() + 1),
         };
         let k = (10 + self.rng.below(20)).min(points.count.div_ceil(least_size));
         let labels =

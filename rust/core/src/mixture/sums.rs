@@ -29,7 +29,8 @@ impl<const Q: usize> Sums<Q> {
             *self = Self::EMPTY;
             return;
         }
-        let (gap, share) = (dim.vector(|i| point[i] - self.mean[i]), weight / self.count);
+        let gap = dim.vector(|i| point[i] - self.mean[i]);
+        let share = weight / self.count;
         dim.add_scaled(&mut self.mean, share, &gap);
         for i in 0..dim.get() {
             let scaled = share * before * gap[i];
@@ -46,7 +47,8 @@ impl<const Q: usize> Sums<Q> {
         pull: f64,
         centre: &Vector<f64, Q>,
     ) -> Matrix<f64, Q> {
-        let (gap, mut whole) = (dim.vector(|i| self.mean[i] - centre[i]), [[0.0; Q]; Q]);
+        let gap = dim.vector(|i| self.mean[i] - centre[i]);
+        let mut whole = [[0.0; Q]; Q];
         for i in 0..dim.get() {
             for j in 0..i + 1 {
                 whole[i][j] = self.scatter[i][j] + pull * gap[i] * gap[j];
@@ -65,7 +67,8 @@ impl<const Q: usize> Sums<Q> {
         let dim = points.dim;
         for (block, labels) in points.blocks.iter().zip(partition.labels().chunks(LANES)) {
             for (lane, &slot) in labels.iter().enumerate() {
-                let (own, point) = (&mut sums[slot as usize], dim.vector(|i| block[i][lane]));
+                let own = &mut sums[slot as usize];
+                let point = dim.vector(|i| block[i][lane]);
                 if own.count == 0.0 {
                     own.mean = point;
                 }

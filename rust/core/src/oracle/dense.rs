@@ -42,7 +42,8 @@ pub fn sandwich(bread: &Array2<f64>, filling: &Array2<f64>) -> Array2<f64> {
 
 /// The log density of `N(0, cov)`.
 pub fn log_normal(x: &Array1<f64>, cov: &Array2<f64>) -> f64 {
-    let (root, mut whitened) = (cholesky(cov), x.clone());
+    let root = cholesky(cov);
+    let mut whitened = x.clone();
     for i in 0..x.len() {
         let known: f64 = (0..i).map(|k| root[[i, k]] * whitened[k]).sum();
         whitened[i] = (x[i] - known) / root[[i, i]];

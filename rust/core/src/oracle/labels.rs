@@ -3,18 +3,18 @@
 use crate::process::{Process, Sticks};
 use crate::random::Generator;
 
-/// The chance of each label after `earlier`. Under an urn, the last one opens a cluster.
-pub fn next_chances(process: &Process, concentration: f64, earlier: &[usize]) -> Vec<f64> {
+/// The probability of each label after `earlier`. Under an urn, the last one opens a cluster.
+pub fn next_probabilities(process: &Process, concentration: f64, earlier: &[usize]) -> Vec<f64> {
     let on = |label| earlier.iter().filter(|&&other| other == label).count() as f64;
     let past = |label| earlier.iter().filter(|&&other| other > label).count() as f64;
     let shapes: Vec<(f64, f64)> = match process {
         Process::Urn { discount } => {
             let end = earlier.iter().max().map_or(0, |last| last + 1);
             let total = concentration + earlier.len() as f64;
-            let mut chances: Vec<_> =
+            let mut probabilities: Vec<_> =
                 (0..end).map(|label| (on(label) - discount).max(0.0) / total).collect();
-            chances.push(1.0 - chances.iter().sum::<f64>());
-            return chances;
+            probabilities.push(1.0 - probabilities.iter().sum::<f64>());
+            return probabilities;
         }
         Process::Truncated(Sticks::PitmanYor { discount, count }) => {
             (1..*count).map(|h| (1.0 - discount, concentration + h as f64 * discount)).collect()
@@ -24,14 +24,15 @@ pub fn next_chances(process: &Process, concentration: f64, earlier: &[usize]) ->
         }
     };
     // Each stick is a coin with a beta prior, tossed by every subject that gets that far.
-    let (mut chances, mut reaches) = (Vec::new(), 1.0);
+    let mut probabilities = Vec::new();
+    let mut reaches = 1.0;
     for (stick, (a, b)) in shapes.into_iter().enumerate() {
         let stops = (a + on(stick)) / (a + b + on(stick) + past(stick));
-        chances.push(reaches * stops);
+        probabilities.push(reaches * stops);
         reaches *= 1.0 - stops;
     }
-    chances.push(reaches);
-    chances
+    probabilities.push(reaches);
+    probabilities
 }
 
 pub fn draw(
@@ -42,7 +43,8 @@ pub fn draw(
 ) -> Vec<usize> {
     let mut labels = Vec::new();
     for _ in 0..count {
-        labels.push(rng.categorical(next_chances(process, concentration, &labels).into_iter()));
+        labels
+            .push(rng.categorical(next_probabilities(process, concentration, &labels).into_iter()));
     }
     labels
 }
@@ -54,8 +56,10 @@ pub fn enumerate(process: &Process, concentration: f64, count: usize) -> Vec<(Ve
     }
     let mut all = Vec::new();
     for (earlier, of_earlier) in enumerate(process, concentration, count - 1) {
-        for (label, chance) in next_chances(process, concentration, &earlier).iter().enumerate() {
-            all.push(([&earlier[..], &[label]].concat(), of_earlier * chance));
+        for (label, probability) in
+            next_probabilities(process, concentration, &earlier).iter().enumerate()
+        {
+            all.push(([&earlier[..], &[label]].concat(), of_earlier * probability));
         }
     }
     all

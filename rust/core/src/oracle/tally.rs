@@ -2,7 +2,7 @@
 
 /// The suite makes a few thousand comparisons. At this limit a correct sampler fails one of them
 /// for fewer than one seed in a hundred.
-const MOST_STANDARD_ERRORS: f64 = 5.0;
+const MAX_STANDARD_ERRORS: f64 = 5.0;
 
 /// Independent replicates of some named quantities, each with expectation zero.
 #[derive(Default)]
@@ -40,7 +40,7 @@ impl Tally {
             let mean = sum / self.replicates;
             let variance = (squares - sum * mean).max(0.0) / (self.replicates - 1.0);
             let z = mean / ((variance / self.replicates).sqrt() + ROUNDING);
-            if z.is_nan() || z.abs() > MOST_STANDARD_ERRORS {
+            if z.is_nan() || z.abs() > MAX_STANDARD_ERRORS {
                 failures.push(format!("{index}: {name} is off by {mean:.4}, z = {z:.1}"));
             }
         }

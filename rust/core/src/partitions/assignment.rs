@@ -6,11 +6,14 @@ use ndarray::ArrayView2;
 pub fn best_assignment(gains: ArrayView2<u32>) -> Vec<usize> {
     let (rows, columns) = gains.dim();
     // A spare last column holds the row that is being placed.
-    let (mut holders, mut column_prices) = (vec![None; columns + 1], vec![0i64; columns + 1]);
+    let mut holders = vec![None; columns + 1];
+    let mut column_prices = vec![0i64; columns + 1];
     let mut row_prices = vec![0i64; rows];
     for row in 0..rows {
-        let (mut slacks, mut parents) = (vec![i64::MAX; columns], vec![columns; columns]);
-        let (mut reached, mut column) = (vec![false; columns + 1], columns);
+        let mut slacks = vec![i64::MAX; columns];
+        let mut parents = vec![columns; columns];
+        let mut reached = vec![false; columns + 1];
+        let mut column = columns;
         holders[columns] = Some(row);
         while let Some(holder) = holders[column] {
             reached[column] = true;
@@ -18,7 +21,8 @@ pub fn best_assignment(gains: ArrayView2<u32>) -> Vec<usize> {
             for j in open.clone() {
                 let slack = -i64::from(gains[[holder, j]]) - row_prices[holder] - column_prices[j];
                 if slack < slacks[j] {
-                    (slacks[j], parents[j]) = (slack, column);
+                    slacks[j] = slack;
+                    parents[j] = column;
                 }
             }
             let Some((step, next)) = open.map(|j| (slacks[j], j)).min() else { break };
@@ -34,7 +38,8 @@ pub fn best_assignment(gains: ArrayView2<u32>) -> Vec<usize> {
             column = next;
         }
         while column != columns {
-            (holders[column], column) = (holders[parents[column]], parents[column]);
+            holders[column] = holders[parents[column]];
+            column = parents[column];
         }
     }
     let mut chosen = vec![0; rows];
@@ -60,7 +65,8 @@ mod tests {
     fn no_assignment_gains_more() {
         let rng = &mut Generator::new(1, 0);
         for _ in 0..500 {
-            let (rows, spare) = (1 + rng.below(5), rng.below(3));
+            let rows = 1 + rng.below(5);
+            let spare = rng.below(3);
             let gains = Array2::from_shape_simple_fn((rows, rows + spare), || rng.below(9) as u32);
             let chosen = best_assignment(gains.view());
             assert!((0..rows).all(|i| !chosen[..i].contains(&chosen[i])));

@@ -20,7 +20,8 @@ pub fn place_in_bands(
     metric: ArrayView2<f64>,
     centres: ArrayView2<f64>,
 ) -> Result<DrawnBands> {
-    let ((draws, subjects, q), k) = (effects.dim(), centres.nrows());
+    let (draws, subjects, q) = effects.dim();
+    let k = centres.nrows();
     require(k > 0 && metric.dim() == (centres.ncols(), q), "the bands do not fit the effects")?;
     let mut bands = DrawnBands {
         labels: Array2::zeros((draws, subjects)),
@@ -29,10 +30,8 @@ pub fn place_in_bands(
         probabilities: Array2::zeros((subjects, k)),
     };
     // The nearest centre has the largest `c'Mx − c'c / 2`.
-    let (pulls, halves) = (
-        centres.dot(&metric),
-        Vec::from_iter(centres.outer_iter().map(|centre| 0.5 * centre.dot(&centre))),
-    );
+    let pulls = centres.dot(&metric);
+    let halves = Vec::from_iter(centres.outer_iter().map(|centre| 0.5 * centre.dot(&centre)));
     for (draw, drawn) in effects.outer_iter().enumerate() {
         let drawn = drawn.mapv(f64::from);
         for (subject, products) in drawn.dot(&pulls.t()).outer_iter().enumerate() {

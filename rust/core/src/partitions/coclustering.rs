@@ -1,4 +1,4 @@
-//! The posterior chance that two subjects share a cluster.
+//! The posterior probability that two subjects share a cluster.
 
 use crate::Result;
 use crate::error::require;
@@ -11,17 +11,18 @@ pub fn coclustering(labels: ArrayView2<u32>, stop: &Stop) -> Result<Array2<f64>>
     let (draws, subjects) = labels.dim();
     require(draws > 0, "there are no draws of the partition")?;
     let by_subject: Vec<u32> = labels.t().iter().copied().collect();
-    let (mut chances, level) = (Array2::zeros((subjects, subjects)), Level::new());
+    let mut probabilities = Array2::zeros((subjects, subjects));
+    let level = Level::new();
     for (i, first) in by_subject.chunks(draws).enumerate() {
         stop.check()?;
-        chances[[i, i]] = 1.0;
+        probabilities[[i, i]] = 1.0;
         for (j, second) in by_subject.chunks(draws).take(i).enumerate() {
             let together = vectorised!(level, agreements(first, second));
-            chances[[i, j]] = f64::from(together) / draws as f64;
-            chances[[j, i]] = chances[[i, j]];
+            probabilities[[i, j]] = f64::from(together) / draws as f64;
+            probabilities[[j, i]] = probabilities[[i, j]];
         }
     }
-    Ok(chances)
+    Ok(probabilities)
 }
 
 #[inline(always)]

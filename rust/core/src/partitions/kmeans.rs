@@ -43,9 +43,11 @@ pub fn ranked_kmeans(
 ) -> Result<KMeans> {
     let mut fit = workers
         .one(&|stop| search(points, k, effort, &mut Generator::new(seed, 0), &|| stop.check()))?;
-    let (ranks, mut order) = (by_falling_size(&fit.labels), vec![0; k]);
+    let ranks = by_falling_size(&fit.labels);
+    let mut order = vec![0; k];
     ranks.iter().zip(&fit.labels).for_each(|(&rank, &label)| order[rank as usize] = label as usize);
-    (fit.labels, fit.centres) = (ranks, fit.centres.select(Axis(0), &order));
+    fit.labels = ranks;
+    fit.centres = fit.centres.select(Axis(0), &order);
     Ok(fit)
 }
 
@@ -98,7 +100,8 @@ fn lloyd(
     iterations: usize,
     go_on: GoOn,
 ) -> Result<KMeans> {
-    let (mut labels, mut converged) = (Vec::new(), false);
+    let mut labels = Vec::new();
+    let mut converged = false;
     for _ in 0..iterations.max(1) {
         go_on()?;
         let (next, sizes) = assign(tiles, centres.view());
@@ -120,7 +123,9 @@ fn lloyd(
 
 /// Each point's nearest centre. A centre without points takes the worst-fitted spare one.
 fn assign(points: &Tiles, centres: ArrayView2<f64>) -> (Vec<u32>, Vec<usize>) {
-    let (mut sizes, mut distances, mut labels) = (vec![0; centres.nrows()], Vec::new(), Vec::new());
+    let mut sizes = vec![0; centres.nrows()];
+    let mut distances = Vec::new();
+    let mut labels = Vec::new();
     let centres: Vec<_> = centres.outer_iter().map(|centre| centre.to_vec()).collect();
     vectorised!(Level::new(), {
         for tile in 0..points.count() {
@@ -148,7 +153,8 @@ fn assign(points: &Tiles, centres: ArrayView2<f64>) -> (Vec<u32>, Vec<usize>) {
             break;
         };
         sizes[labels[worst] as usize] -= 1;
-        (labels[worst], sizes[empty]) = (empty as u32, 1);
+        labels[worst] = empty as u32;
+        sizes[empty] = 1;
     }
     (labels, sizes)
 }

@@ -20,7 +20,8 @@ impl LabelDraws {
         let (draws, subjects) = labels.dim();
         require(!labels.is_empty(), "there are no draws of the partition")?;
         require(labels.len() <= u32::MAX as usize, "there are too many draws of the partition")?;
-        let (mut starts, mut clusters) = (vec![0], vec![0; labels.len()]);
+        let mut starts = vec![0];
+        let mut clusters = vec![0; labels.len()];
         for (draw, row) in labels.outer_iter().enumerate() {
             starts.push(starts[draw] + count_clusters(row, subjects)?);
             for (subject, &label) in row.iter().enumerate() {

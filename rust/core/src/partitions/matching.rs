@@ -37,7 +37,8 @@ pub fn match_clusters(
         .collect();
 
     for drawn in (0..draws.n_draws()).filter(|_| one_to_one).map(|draw| draws.clusters_in(draw)) {
-        let (gains, owners) = (overlaps.slice(s![drawn.clone(), ..]), &mut owners[drawn]);
+        let gains = overlaps.slice(s![drawn.clone(), ..]);
+        let owners = &mut owners[drawn];
         if owners.len() <= k {
             owners
                 .iter_mut()
@@ -66,7 +67,8 @@ pub fn match_clusters(
         for cluster in 0..k {
             let owns = |drawn: usize| owners[drawn] as usize == cluster;
             let owns_any = draws.clusters_in(draw).any(owns);
-            let (mut centre, mut members) = (centres.slice_mut(s![draw, cluster, ..]), 0.0);
+            let mut centre = centres.slice_mut(s![draw, cluster, ..]);
+            let mut members = 0.0;
             for drawn in draws.clusters_in(draw).filter(|&drawn| owns(drawn) || !owns_any) {
                 let row = overlaps.row(drawn);
                 let count = f64::from(if owns_any { row.sum() } else { row[cluster] });

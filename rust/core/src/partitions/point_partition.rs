@@ -15,9 +15,9 @@ use ndarray::{Array2, ArrayView1};
 const CANDIDATES: usize = 32;
 /// The best so many of them are refined.
 const REFINED: usize = 3;
-const MOST_PASSES: usize = 50;
+const MAX_PASSES: usize = 50;
 /// A smaller gain is rounding, and taking it could cycle.
-const LEAST_GAIN: f64 = 1e-7;
+const MIN_GAIN: f64 = 1e-7;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Loss {
@@ -55,7 +55,7 @@ pub fn point_partition(
     for &(_, draw) in scored.iter().take(REFINED) {
         let mut rival = search(draws.labels_in(draw));
         rival.refine();
-        if rival.loss() < best.loss() - LEAST_GAIN {
+        if rival.loss() < best.loss() - MIN_GAIN {
             best = rival;
         }
     }
@@ -114,7 +114,7 @@ impl<'a> Search<'a> {
 
     fn refine(&mut self) {
         self.merge_clusters();
-        for _ in 0..MOST_PASSES {
+        for _ in 0..MAX_PASSES {
             if !(self.move_subjects() | self.merge_clusters()) {
                 break;
             }
@@ -123,9 +123,12 @@ impl<'a> Search<'a> {
 
     /// Moves each subject in turn to its best cluster, and tells whether any moved.
     fn move_subjects(&mut self) -> bool {
-        let (mut moved, mut open, mut costs) = (false, self.open_slots(), Vec::new());
+        let mut moved = false;
+        let mut open = self.open_slots();
+        let mut costs = Vec::new();
         for subject in 0..self.draws.n_subjects() {
-            let (home, sizes) = (self.partition.slot_of(subject), self.partition.sizes());
+            let home = self.partition.slot_of(subject);
+            let sizes = self.partition.sizes();
             if self.size.is_some() && sizes[home] == 1 {
                 continue;
             }
@@ -138,13 +141,14 @@ impl<'a> Search<'a> {
                 let clusters = self.draws.clusters_of(subject).iter();
                 let shared: f64 =
                     clusters.map(|&c| growth(self.overlaps[[c as usize, slot]])).sum();
-                let inertia = if slot == home { LEAST_GAIN } else { 0.0 };
+                let inertia = if slot == home { MIN_GAIN } else { 0.0 };
                 (growth(sizes[slot]) - self.per_draw() * shared - inertia, slot)
             }));
             let best = costs.iter().min_by(|a, b| a.0.total_cmp(&b.0));
             if let Some(&(_, slot)) = best.filter(|(_, slot)| *slot != home) {
                 self.assign(subject, slot);
-                (moved, open) = (true, self.open_slots());
+                moved = true;
+                open = self.open_slots();
             }
         }
         moved
@@ -160,7 +164,7 @@ impl<'a> Search<'a> {
     fn merge_clusters(&mut self) -> bool {
         let mut merged = false;
         while let Some((cost, kept, absorbed)) = self.cheapest_merge() {
-            if self.size.map_or(cost > -LEAST_GAIN, |size| self.partition.n_clusters() <= size) {
+            if self.size.map_or(cost > -MIN_GAIN, |size| self.partition.n_clusters() <= size) {
                 break;
             }
             for subject in 0..self.draws.n_subjects() {

@@ -48,7 +48,8 @@ pub struct Covariance {
 
 impl Covariance {
     pub fn new(size: usize, spec: &CovarianceSpec) -> Result<Self> {
-        let (q, dim) = (size, Dim::<MAX_DIM>::of(check_dimension(size)?));
+        let q = size;
+        let dim = Dim::<MAX_DIM>::of(check_dimension(size)?);
         let definite = |matrix: &Array2<f64>| -> Result<bool> {
             let root = Ldl::new(dim, &dim.read(matrix.view())?).root();
             Ok((0..q).all(|i| is_positive(root[i][i])))

@@ -71,11 +71,13 @@ impl VariancePrior {
     /// It is nearly always taken if the count is large.
     pub fn overrelax(self, current: f64, count: usize, squares: f64, rng: &mut Generator) -> f64 {
         const CORRELATION: f64 = -0.5;
-        let (count, mode) = (count as f64, squares / count as f64);
+        let count = count as f64;
+        let mode = squares / count;
         if !(self.is_free() && mode.is_normal()) {
             return current;
         }
-        let (sd, here) = ((2.0 / count).sqrt(), (current / mode).ln());
+        let sd = (2.0 / count).sqrt();
+        let here = (current / mode).ln();
         let there = CORRELATION * here + (1.0 - CORRELATION.powi(2)).sqrt() * sd * rng.normal();
         let over_normal =
             |x: f64| self.log_density(x + mode.ln()) - 0.5 * count * (x + (-x).exp() - 0.5 * x * x);
@@ -94,8 +96,8 @@ mod tests {
 
     #[test]
     fn overrelaxing_keeps_the_conjugate_posterior() {
-        let (prior, rng) =
-            (VariancePrior::InverseGamma { shape: 3.0, scale: 4.0 }, &mut Generator::new(1, 0));
+        let prior = VariancePrior::InverseGamma { shape: 3.0, scale: 4.0 };
+        let rng = &mut Generator::new(1, 0);
         // The precision is Gamma(3 + 6 / 2, 4 + 5 / 2).
         for (power, expected) in [(1, 6.0 / 6.5), (2, 42.0 / 6.5f64.powi(2))] {
             assert_mean(expected, || {

@@ -93,10 +93,13 @@ impl Allocator {
         partition: &mut Partition,
         rng: &mut Generator,
     ) -> Result<()> {
-        let (mut clusters, mut totals, mut stale) = (partition.n_clusters(), Lanes::ZERO, true);
+        let mut clusters = partition.n_clusters();
+        let mut totals = Lanes::ZERO;
+        let mut stale = true;
         for subject in subjects {
-            let (block, lane, home) =
-                (subject / LANES, subject % LANES, partition.slot_of(subject));
+            let block = subject / LANES;
+            let lane = subject % LANES;
+            let home = partition.slot_of(subject);
             let sizes = partition.sizes();
             let alone = sizes[home] == 1;
             clusters -= usize::from(alone);
@@ -133,7 +136,8 @@ impl Allocator {
                 let slot = if alone { home } else { partition.vacancy() };
                 let opened = kernel.open(Reassignment { subject, from: home, to: slot }, rng);
                 partition.assign(subject, if opened { slot } else { home });
-                (clusters, stale) = (clusters + usize::from(opened || alone), true);
+                clusters += usize::from(opened || alone);
+                stale = true;
             }
         }
         partition.trim();

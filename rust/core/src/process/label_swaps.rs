@@ -37,7 +37,8 @@ impl LabelSwaps {
         atoms: &mut [T],
         rng: &mut Generator,
     ) {
-        let (Self { sizes, origins, destinations, accepted }, count) = (self, prior.count());
+        let Self { sizes, origins, destinations, accepted } = self;
+        let count = prior.count();
         accepted.clear();
         partition.sizes().clone_into(sizes);
         origins.clear();

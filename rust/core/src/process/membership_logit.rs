@@ -1,7 +1,7 @@
 //! Weights that depend on a subject's covariates: `π_h(x) ∝ exp(x'γ_h)` with `γ_h ~ N(0, s² I)`.
 //!
-//! No cluster is the reference, so the prior treats all labels alike. Given the others, each `γ_h` is
-//! a logistic regression, and Gaussian given Pólya-Gamma draws (Polson, Scott and Windle, 2013).
+//! No cluster is the reference, so the prior treats all labels alike. Given the others, each `γ_h`
+//! is a logistic regression, and Gaussian given Pólya-Gamma draws (Polson, Scott and Windle, 2013).
 
 use crate::Result;
 use crate::error::{is_positive, require};
@@ -65,7 +65,8 @@ impl MembershipLogit {
     }
 
     pub fn update(&mut self, labels: &[u32], rng: &mut Generator) -> Result<()> {
-        let (p, k) = (self.width(), self.logs.len());
+        let p = self.width();
+        let k = self.logs.len();
         for cluster in 0..k {
             let Self { rows, log_weights, logs, gaussian, .. } = self;
             gaussian.precision.fill(0.0);
@@ -85,7 +86,7 @@ impl MembershipLogit {
             self.solver.factorise(gaussian)?;
             let coefficients = &mut self.coefficients[cluster * p..][..p];
             coefficients.fill_with(|| rng.normal());
-            self.solver.colour(coefficients);
+            self.solver.solve(coefficients);
             self.refresh_cluster(cluster);
         }
         // The labels say nothing of the clusters' mean γ, which the draws above hardly move.
@@ -100,7 +101,8 @@ impl MembershipLogit {
 
     /// Each cluster's weight, averaged over the subjects.
     pub fn write_shares(&mut self, shares: &mut Vec<f64>) {
-        let (k, subjects) = (self.logs.len(), self.rows.len() / self.width());
+        let k = self.logs.len();
+        let subjects = self.rows.len() / self.width();
         shares.clear();
         shares.resize(k, 0.0);
         for subject in 0..subjects {

@@ -3,8 +3,8 @@
 use super::{LabelPrior, Membership, Partition, Urn};
 use crate::random::Generator;
 
-/// A mixture whose clusters have a closed-form evidence, given any parameters that are not conjugate.
-/// The first side and the whole have those of the first anchor's cluster.
+/// A mixture whose clusters have a closed-form evidence, given any parameters that are not
+/// conjugate. The first side and the whole have those of the first anchor's cluster.
 pub trait Conjugate {
     /// The sufficient statistics of a cluster.
     type Sums: Clone;
@@ -135,9 +135,9 @@ impl SplitMerge {
         self.sizes = sizes;
     }
 
-    /// Adds the members in random order, each to a side with a chance proportional to the urn's
-    /// weight times its predictive density there. With `replay` they keep the sides they have.
-    /// Also returns the log probability of the outcome.
+    /// Adds the members in random order, each to a side with a probability proportional to the
+    /// urn's weight times its predictive density there. With `replay` they keep the sides they
+    /// have. Also returns the log probability of the outcome.
     fn allocate<C: Conjugate>(
         &mut self,
         urn: Urn,
@@ -156,7 +156,8 @@ impl SplitMerge {
                 .each_ref()
                 .map(|sums| mixture.log_evidence_with(sums, *subject as usize));
             let log_gain = (after[1] - evidence[1]) - (after[0] - evidence[0]);
-            // Any chances are valid if the replay uses the same; the clamp keeps them positive.
+            // Any probabilities are valid if the replay uses the same; the clamp keeps them
+            // positive.
             let weights = [
                 urn.joining(sides.sizes[0]),
                 urn.joining(sides.sizes[1]) * log_gain.clamp(-300.0, 300.0).exp(),

@@ -9,7 +9,7 @@ use libm::lgamma;
 /// shared by one last atom and the base measure.
 const NEGLIGIBLE_MASS: f64 = 1e-6;
 /// The breaking also ends after so many sticks.
-const MOST_FRESH_ATOMS: usize = 64;
+const MAX_FRESH_ATOMS: usize = 64;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Urn {
@@ -37,7 +37,8 @@ impl Urn {
 
     /// The Chinese restaurant: each customer's table, numbered as they open.
     pub fn seat(self, customers: usize, rng: &mut Generator) -> Vec<u32> {
-        let (mut labels, mut sizes) = (Vec::<u32>::with_capacity(customers), Vec::new());
+        let mut labels = Vec::<u32>::with_capacity(customers);
+        let mut sizes = Vec::new();
         for seated in 0..customers {
             let mut table = sizes.len();
             if seated > 0
@@ -104,8 +105,7 @@ impl Urn {
 
     /// The weights of a whole measure. Returns what is left unbroken.
     pub fn draw_weights(self, sizes: &[u32], rng: &mut Generator, weights: &mut Vec<f64>) -> f64 {
-        let (left, stick) =
-            self.break_until(sizes, NEGLIGIBLE_MASS, MOST_FRESH_ATOMS, rng, weights);
+        let (left, stick) = self.break_until(sizes, NEGLIGIBLE_MASS, MAX_FRESH_ATOMS, rng, weights);
         // Its square is the expected sum of squares of all later weights, so the measure's mean
         // keeps its variance.
         let last = left * ((1.0 - self.discount) / (1.0 + self.opening(stick))).sqrt();

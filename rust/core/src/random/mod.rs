@@ -15,7 +15,7 @@ use rand_distr::{Binomial, Distribution, Gamma, Open01, Poisson, StandardNormal}
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Keeps an inverse Wishart draw finite at hardly any degrees of freedom.
-const LEAST_ROOT: f64 = 1e-50;
+const MIN_ROOT: f64 = 1e-50;
 
 /// Positive numbers whose logarithm is uniform.
 #[derive(Clone, Copy)]
@@ -117,9 +117,9 @@ impl Generator {
         self.uniform().ln() < log_ratio
     }
 
-    /// 0 unless `chance` is a probability.
-    pub fn binomial(&mut self, trials: u64, chance: f64) -> u64 {
-        Binomial::new(trials, chance).map_or(0, |binomial| binomial.sample(&mut self.0))
+    /// 0 unless the `probability` lies from 0 to 1.
+    pub fn binomial(&mut self, trials: u64, probability: f64) -> u64 {
+        Binomial::new(trials, probability).map_or(0, |binomial| binomial.sample(&mut self.0))
     }
 
     /// The mean itself, where a float could not show a count's spread.
@@ -189,7 +189,7 @@ impl Generator {
         (log_odds.min(0.0) - excess, (-log_odds).min(0.0) - excess)
     }
 
-    /// An index with a chance proportional to its weight.
+    /// An index with a probability proportional to its weight.
     #[inline(always)]
     pub fn categorical(&mut self, weights: impl Iterator<Item = f64> + Clone) -> usize {
         pick(self.uniform() * weights.clone().sum::<f64>(), weights)
@@ -216,7 +216,7 @@ impl Generator {
             j if j < i => self.normal(),
             j if j == i => (2.0 * self.gamma((df - (dim.get() - 1 - i) as f64) / 2.0))
                 .sqrt()
-                .clamp(LEAST_ROOT, f64::MAX),
+                .clamp(MIN_ROOT, f64::MAX),
             _ => 0.0,
         });
         dim.product(root, &dim.invert_lower(&bartlett))
@@ -262,7 +262,8 @@ pub(crate) mod tests {
 
     #[test]
     fn inverse_wishart_draws_have_the_known_mean() {
-        let (mut rng, dim) = (Generator::new(2, 0), Dim::<3>::of(3));
+        let mut rng = Generator::new(2, 0);
+        let dim = Dim::<3>::of(3);
         let scale = [[2.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 3.0]];
         for (i, j) in [(0, 0), (1, 0), (1, 1), (2, 0), (2, 2)] {
             assert_mean(scale[i][j] / (12.0 - 3.0 - 1.0), || {

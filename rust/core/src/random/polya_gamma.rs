@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 /// Up to this shape a draw is exact, and its cost grows with the shape.
 pub const LARGEST_EXACT_SHAPE: f64 = 64.0;
-/// Beyond this a proposal's chance is below the spacing of uniform draws.
+/// Beyond this a proposal's probability is below the spacing of uniform draws.
 const HOPELESS: f64 = 40.0;
 
 impl Generator {
@@ -24,7 +24,7 @@ impl Generator {
     }
 
     /// `4 PG(h, 2z)` for `h ≤ 1`, by rejection from the time that Brownian motion with drift z
-    /// takes to reach h. At least half the proposals pass. The chance that x passes is
+    /// takes to reach h. At least half the proposals pass. The probability that x passes is
     /// `Σ_n (−1)ⁿ (h)ₙ / n! · (1 + 2n / h) · exp(−2n (n + h) / x)`.
     fn jacobi(&mut self, h: f64, z: f64) -> f64 {
         loop {
@@ -37,7 +37,8 @@ impl Generator {
 
     /// An inverse Gaussian draw (Michael, Schucany and Haas), in a form that allows no drift.
     fn hitting_time(&mut self, level: f64, drift: f64) -> f64 {
-        let (half_square, pace) = (0.5 * self.normal().powi(2), level * drift);
+        let half_square = 0.5 * self.normal().powi(2);
+        let pace = level * drift;
         let root = level / (pace + half_square + (half_square * (half_square + 2.0 * pace)).sqrt());
         let early = self.uniform() * (1.0 + root * drift) <= 1.0;
         if early { level * root } else { level / (root * drift * drift) }
@@ -51,7 +52,8 @@ impl Generator {
         for k in 0..20 + (tilt as usize).min(200) {
             let weight = (2.0 * (PI * (k as f64 + 0.5)).powi(2) + 0.5 * tilt * tilt).recip();
             total += weight * self.gamma(shape);
-            (mean, variance) = (mean - weight, variance - weight * weight);
+            mean -= weight;
+            variance -= weight * weight;
         }
         let rest = variance / mean * self.gamma(shape * mean / variance * mean);
         total + if rest.is_finite() { rest } else { shape * mean }
@@ -60,7 +62,9 @@ impl Generator {
 
 /// Once the terms fall they go on falling, and each partial sum is a bound.
 fn passes(h: f64, x: f64, uniform: f64) -> bool {
-    let (mut sum, mut previous, mut ways) = (1.0, 1.0, 1.0);
+    let mut sum = 1.0;
+    let mut previous = 1.0;
+    let mut ways = 1.0;
     for n in (1..200).map(f64::from) {
         let term = ways * (2.0 * n + h) * (-2.0 * n * (n + h) / x).exp();
         let subtracting = n % 2.0 == 1.0;
@@ -68,7 +72,8 @@ fn passes(h: f64, x: f64, uniform: f64) -> bool {
         if term <= previous && subtracting == (uniform <= sum) {
             return subtracting;
         }
-        (previous, ways) = (term, ways * (n + h) / (n + 1.0));
+        previous = term;
+        ways = ways * (n + h) / (n + 1.0);
     }
     false
 }

@@ -42,7 +42,8 @@ impl Blocks {
 
     /// Runs of so many blocks.
     pub fn parts(&mut self, length: usize) -> impl Iterator<Item = BlocksMut<'_>> + Send {
-        let (width, parts) = (self.width, self.entries.chunks_mut(length * self.width.max(1)));
+        let width = self.width;
+        let parts = self.entries.chunks_mut(length * self.width.max(1));
         parts.enumerate().map(move |(part, entries)| Blocks {
             entries,
             width,
@@ -77,7 +78,8 @@ impl Blocks {
 
     /// The inverse of [`Self::by_subject`]. Returns whether there were so many values.
     pub fn set_by_subject(&mut self, subjects: usize, values: &[f64]) -> bool {
-        let (width, fits) = (self.width, values.len() == subjects * self.width);
+        let width = self.width;
+        let fits = values.len() == subjects * self.width;
         for (at, &value) in values.iter().enumerate().filter(|_| fits) {
             *self.get_mut(at / width, at % width) = value;
         }

@@ -50,7 +50,8 @@ impl IndexMut<usize> for Column {
 /// `log Σ exp(x)`
 pub fn log_sum_exp(logs: &[Lanes]) -> f64 {
     vectorised!(Level::new(), {
-        let (mut top, mut total) = (Lanes::splat(f64::MIN), Lanes::ZERO);
+        let mut top = Lanes::splat(f64::MIN);
+        let mut total = Lanes::ZERO;
         for &log in logs {
             top = log.max(top);
         }

@@ -27,8 +27,9 @@ pub fn exp(x: Lanes) -> Lanes {
     let k = shifted - ROUNDER;
     let r = k.mul_add(-LN_2_TAIL, k.mul_add(-LN_2_HEAD, x));
     // Even and odd terms form two short dependency chains in place of one long one.
-    let (square, mut even, mut odd) =
-        (r * r, Lanes::splat(INVERSE_FACTORIALS[12]), Lanes::splat(INVERSE_FACTORIALS[13]));
+    let square = r * r;
+    let mut even = Lanes::splat(INVERSE_FACTORIALS[12]);
+    let mut odd = Lanes::splat(INVERSE_FACTORIALS[13]);
     macro_rules! unrolled {
         ($($pair:literal)*) => {$(
             even = even.mul_add(square, INVERSE_FACTORIALS[$pair]);
@@ -59,7 +60,8 @@ fn split_exponent(x: Lanes) -> (Lanes, Lanes) {
 pub fn ln(x: Lanes) -> Lanes {
     let (k, m) = split_exponent(x);
     let s = (m - 1.0) / (m + 1.0);
-    let (square, mut series) = (s * s, Lanes::splat(2.0 / 19.0));
+    let square = s * s;
+    let mut series = Lanes::splat(2.0 / 19.0);
     macro_rules! unrolled {
         ($($odd:literal)*) => {$(series = series.mul_add(square, 2.0 / $odd);)*};
     }
@@ -79,7 +81,8 @@ impl LogProduct {
     #[inline(always)]
     pub fn multiply(&mut self, factor: Lanes) {
         let (k, m) = split_exponent(self.mantissa * factor);
-        (self.exponent, self.mantissa) = (self.exponent + k, m);
+        self.exponent += k;
+        self.mantissa = m;
     }
 
     #[inline(always)]

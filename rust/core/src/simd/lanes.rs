@@ -111,7 +111,9 @@ impl Lanes {
     /// `self · factor + term`, rounded once. Outside `vectorised!` it is eight calls, and slow.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Into<Self>, term: impl Into<Self>) -> Self {
-        let (a, b, c) = (self.values(), factor.into().values(), term.into().values());
+        let a = self.values();
+        let b = factor.into().values();
+        let c = term.into().values();
         macro_rules! each {
             ($($lane:literal)*) => { [$(a[$lane].mul_add(b[$lane], c[$lane])),*] };
         }
@@ -134,7 +136,9 @@ impl Lanes {
     /// `then` where this is positive, and `otherwise` elsewhere.
     #[inline(always)]
     pub fn select(self, then: Self, otherwise: Self) -> Self {
-        let (test, a, b) = (self.values(), then.values(), otherwise.values());
+        let test = self.values();
+        let a = then.values();
+        let b = otherwise.values();
         macro_rules! each {
             ($($lane:literal)*) => { [$(if test[$lane] > 0.0 { a[$lane] } else { b[$lane] }),*] };
         }
@@ -148,7 +152,8 @@ impl Lanes {
 
     #[inline(always)]
     pub fn greatest(self) -> f64 {
-        let (x, max) = (self.values(), |a: f64, b: f64| if a > b { a } else { b });
+        let x = self.values();
+        let max = |a: f64, b: f64| if a > b { a } else { b };
         max(max(max(x[0], x[4]), max(x[2], x[6])), max(max(x[1], x[5]), max(x[3], x[7])))
     }
 
@@ -172,7 +177,8 @@ pub fn lane_dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
 /// A row vector times the first columns of a matrix of this width, which stands row by row.
 #[inline(always)]
 pub fn multiply_row(row: &[Lanes], (matrix, width): (&[Lanes], usize), into: &mut [Lanes]) {
-    let (matrix, length) = (&matrix[..row.len() * width], into.len().min(width));
+    let matrix = &matrix[..row.len() * width];
+    let length = into.len().min(width);
     // Four sums at a time share the loads of a long row, and do not wait for each other.
     let tiled = if row.len() > 2 { length / 4 * 4 } else { 0 };
     for j in (0..tiled).step_by(4) {
@@ -184,7 +190,10 @@ pub fn multiply_row(row: &[Lanes], (matrix, width): (&[Lanes], usize), into: &mu
             c = factor.mul_add(entries[2], c);
             d = factor.mul_add(entries[3], d);
         }
-        (into[j], into[j + 1], into[j + 2], into[j + 3]) = (a, b, c, d);
+        into[j] = a;
+        into[j + 1] = b;
+        into[j + 2] = c;
+        into[j + 3] = d;
     }
     for j in tiled..length {
         let mut total = row[0] * matrix[j];

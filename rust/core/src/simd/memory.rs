@@ -14,7 +14,8 @@ pub fn reserved(capacity: usize) -> Vec<Lanes> {
             (capacity * size_of::<Lanes>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
         if length > 0 {
             let start = table.as_ptr().wrapping_byte_add(skipped).cast_mut().cast();
-            // SAFETY: the range lies within the allocation, and this advice leaves its content alone.
+            // SAFETY: the range lies within the allocation, and this advice leaves its content
+            // alone.
             unsafe { libc::madvise(start, length, libc::MADV_HUGEPAGE) };
         }
     }

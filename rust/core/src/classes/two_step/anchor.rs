@@ -1,9 +1,9 @@
 //! A penalty that keeps the classes what they were fitted to be.
 //!
-//! The first step has taken the direct effects Δ into its means and variances. Giving them back moves
-//! class c's mean by `−Δ'x̄_c` and the covariance by `−Δ'CΔ`, where `x̄_c` is the class's mean of the
-//! covariates and `C` their covariance within the classes. Any further move is a *drift*. The
-//! likelihood may be nearly flat along it, so it costs `½ stiffness · drift²`.
+//! The first step has taken the direct effects Δ into its means and variances. Giving them back
+//! moves class c's mean by `−Δ'x̄_c` and the covariance by `−Δ'CΔ`, where `x̄_c` is the class's
+//! mean of the covariates and `C` their covariance within the classes. Any further move is a
+//! *drift*. The likelihood may be nearly flat along it, so it costs `½ stiffness · drift²`.
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, aview1, s};
 
@@ -16,16 +16,16 @@ pub struct Anchor {
 }
 
 impl Anchor {
-    /// `chances` has each subject's of each class, given its `covariates`.
+    /// `probabilities` has each subject's of each class, given its `covariates`.
     pub fn new(
         covariates: ArrayView2<f64>,
-        chances: ArrayView2<f64>,
+        probabilities: ArrayView2<f64>,
         directions: ArrayView2<f64>,
         stiffness: f64,
     ) -> Self {
         let x = covariates.slice(s![.., 1..]);
-        let sizes = (chances.sum_axis(Axis(0)) + f64::MIN_POSITIVE).insert_axis(Axis(1));
-        let class_means = chances.t().dot(&x) / &sizes;
+        let sizes = (probabilities.sum_axis(Axis(0)) + f64::MIN_POSITIVE).insert_axis(Axis(1));
+        let class_means = probabilities.t().dot(&x) / &sizes;
         let between = class_means.t().dot(&(&class_means * &sizes));
         let within = (x.t().dot(&x) - between) / x.nrows() as f64;
         Self { class_means, within, directions: directions.to_owned(), stiffness }

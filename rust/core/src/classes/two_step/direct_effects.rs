@@ -1,8 +1,8 @@
 //! Covariates that shift a subject's effects within its class, with the classes' means and the
 //! variances that had absorbed those shifts.
 //!
-//! The log density of the visits is quadratic in a shift δ of the class's centre, with the score `s`
-//! and the information `I`. Adding `u v v'` to the covariance of the effects keeps it so:
+//! The log density of the visits is quadratic in a shift δ of the class's centre, with the score
+//! `s` and the information `I`. Adding `u v v'` to the covariance of the effects keeps it so:
 //!
 //! ```text
 //! shift       log += s'δ − ½ δ'Iδ               s −= Iδ
@@ -16,7 +16,7 @@ use crate::linalg::dense::dot;
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut1};
 
 /// As a variance shrinks to this share of itself, the density of any but a perfect fit vanishes.
-const LEAST_RATIO: f64 = 1e-6;
+const MIN_RATIO: f64 = 1e-6;
 const VANISHED: f64 = -1e10;
 
 pub struct DirectEffects {
@@ -84,7 +84,7 @@ impl DirectEffects {
         for (v, u) in gains.chain(changes().filter(|(_, u)| **u < 0.0)) {
             apply(information, v, pull);
             let ratio = 1.0 + u * dot(v, pull);
-            if ratio < LEAST_RATIO {
+            if ratio < MIN_RATIO {
                 score.fill(0.0);
                 information.fill(0.0);
                 return VANISHED;

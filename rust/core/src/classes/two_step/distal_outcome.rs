@@ -1,5 +1,5 @@
-//! The GLM of an outcome given the class. Its parameters are an intercept for each cause and class, the
-//! columns' coefficients, and the logarithm of any σ.
+//! The GLM of an outcome given the class. Its parameters are an intercept for each cause and class,
+//! the columns' coefficients, and the logarithm of any σ.
 
 use crate::Result;
 use crate::error::{is_positive, require};
@@ -131,7 +131,8 @@ impl Expanded<'_, '_> {
 
     /// Returns the subject's log density in a class, and adds its score.
     pub fn log_density(&self, subject: usize, class: usize, mut scores: ArrayViewMut1<f64>) -> f64 {
-        let (given, slopes) = (&self.rows.given, self.rows.n_intercepts());
+        let given = &self.rows.given;
+        let slopes = self.rows.n_intercepts();
         let mut total = 0.0;
         for row in self.rows.of(subject) {
             let [log, score, _] = self.row(class, row);
@@ -159,9 +160,11 @@ impl Expanded<'_, '_> {
         first: usize,
         [expected, excess]: [&mut Array2<f64>; 2],
     ) {
-        let (OutcomeRows { given, k, .. }, slopes) = (self.rows, first + self.rows.n_intercepts());
+        let OutcomeRows { given, k, .. } = self.rows;
+        let slopes = first + self.rows.n_intercepts();
         for row in self.rows.of(subject) {
-            let (x, mut total) = (given.columns.row(row), 0.0);
+            let x = given.columns.row(row);
+            let mut total = 0.0;
             let add_both = |table: &mut Array2<f64>, place: usize, factor: f64| {
                 for (j, x) in x.indexed_iter() {
                     table[(place, slopes + j)] += factor * x;

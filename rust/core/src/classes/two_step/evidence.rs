@@ -4,7 +4,8 @@ use crate::Result;
 use crate::error::require;
 use ndarray::{Array3, ArrayView4, Axis, s};
 
-/// A draw is followed only this share of the way from the draws' mean, so that its effect is linear.
+/// A draw is followed only this share of the way from the draws' mean, so that its effect is
+/// linear.
 pub const DRAW_STEP: f64 = 1e-3;
 
 pub struct Evidence<'a> {

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::error::require;
 use crate::linalg::dense::dot;
 use crate::mcmc::summary::normalise_logs;
-use crate::newton::{Derivatives, Summit, climb};
+use crate::newton::{Derivatives, Optimum, maximise};
 use crate::workers::GoOn;
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, aview1, s};
 
@@ -18,11 +18,11 @@ use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, aview1, s};
 const DIRECT_RIDGE: f64 = 0.01;
 /// Cautious first steps keep the maximum near the classes that were fitted.
 const EM_STEPS: usize = 3;
-/// The anchor's, in subjects' worth of information. Each is tried if the one before lets the classes
-/// drift too far.
+/// The anchor's, in subjects' worth of information. Each is tried if the one before lets the
+/// classes drift too far.
 const STIFFNESSES: [f64; 4] = [3.0, 30.0, 300.0, 30_000.0];
 /// In standard deviations of a subject's estimated effects, and in their variance.
-const MOST_DRIFT: f64 = 0.5;
+const MAX_DRIFT: f64 = 0.5;
 /// The anchor depends on the log odds, and is renewed so many times.
 const ANCHORINGS: usize = 3;
 
@@ -32,8 +32,9 @@ pub struct Likelihood<'a> {
     evidence: Evidence<'a>,
     direct_effects: Option<DirectEffects>,
     outcome: Option<OutcomeRows<'a>>,
-    /// The direct effects' score at the first step. It is subtracted, so that the means and variances
-    /// move only for the covariates, and not for the priors or approximations of that step.
+    /// The direct effects' score at the first step. It is subtracted, so that the means and
+    /// variances move only for the covariates, and not for the priors or approximations of that
+    /// step.
     baseline: Vec<f64>,
     anchor: Option<Anchor>,
 }
@@ -185,9 +186,12 @@ impl<'a> Likelihood<'a> {
     }
 
     pub fn derivatives(&self, parameters: &[f64]) -> Derivatives {
-        let (covariates, k, size) = (self.problem.covariates, self.k(), self.size());
+        let covariates = self.problem.covariates;
+        let k = self.k();
+        let size = self.size();
         let (subjects, p) = covariates.dim();
-        let (first_direct, first_of_outcome) = (self.n_log_odds(), self.first_of_outcome());
+        let first_direct = self.n_log_odds();
+        let first_of_outcome = self.first_of_outcome();
         let outcome = self.outcome_at(parameters);
         let [mut expected, mut excess] = [(); 2].map(|()| Array2::zeros((size, size)));
         let mut log = 0.0;
@@ -215,7 +219,8 @@ impl<'a> Likelihood<'a> {
             }
             if let Some(effects) = &self.direct_effects {
                 for (class, &weight) in posterior.iter().enumerate() {
-                    let (derivatives, sums) = (&evidence[class][1..], [&mut expected, &mut excess]);
+                    let derivatives = &evidence[class][1..];
+                    let sums = [&mut expected, &mut excess];
                     effects.add_information(class, weight, x, derivatives, first_direct, sums);
                 }
             }
@@ -244,31 +249,31 @@ impl<'a> Likelihood<'a> {
 
     fn anchor_at(&self, parameters: &[f64], stiffness: f64) -> Anchor {
         let TwoStep { covariates, variance_directions, .. } = self.problem;
-        let mut chances = Array2::zeros(self.problem.probabilities.dim());
+        let mut probabilities = Array2::zeros(self.problem.probabilities.dim());
         let mut logs = vec![0.0; self.k()];
-        for (x, mut row) in covariates.outer_iter().zip(chances.outer_iter_mut()) {
+        for (x, mut row) in covariates.outer_iter().zip(probabilities.outer_iter_mut()) {
             write_log_odds(x, parameters, &mut logs);
             normalise_logs(&mut logs);
             row.assign(&aview1(&logs));
         }
-        Anchor::new(covariates, chances.view(), variance_directions, stiffness)
+        Anchor::new(covariates, probabilities.view(), variance_directions, stiffness)
     }
 
     /// It starts from the classes as they were fitted, and keeps the anchor that it ends with.
-    pub fn maximise(&mut self, go_on: GoOn) -> Result<Summit> {
+    pub fn maximise(&mut self, go_on: GoOn) -> Result<Optimum> {
         let sizes = self.problem.probabilities.sum_axis(Axis(0)) + 0.5;
         let mut start = vec![0.0; self.size()];
         for class in 1..self.k() {
             start[(class - 1) * self.problem.covariates.ncols()] = (sizes[class] / sizes[0]).ln();
         }
         if self.direct_effects.is_none() {
-            return climb(start, EM_STEPS, &|at| self.derivatives(at), go_on);
+            return maximise(start, EM_STEPS, &|at| self.derivatives(at), go_on);
         }
         let [softer @ .., stiffest] = STIFFNESSES;
         for stiffness in softer {
             match self.anchored(start.clone(), stiffness, go_on) {
-                Ok((summit, drift)) if is_maximum(&summit) && drift <= MOST_DRIFT => {
-                    return Ok(summit);
+                Ok((optimum, drift)) if is_maximum(&optimum) && drift <= MAX_DRIFT => {
+                    return Ok(optimum);
                 }
                 _ => go_on()?,
             }
@@ -277,17 +282,17 @@ impl<'a> Likelihood<'a> {
     }
 
     /// The maximum, and its largest drift.
-    fn anchored(&mut self, start: Vec<f64>, stiffness: f64, go_on: GoOn) -> Result<(Summit, f64)> {
+    fn anchored(&mut self, start: Vec<f64>, stiffness: f64, go_on: GoOn) -> Result<(Optimum, f64)> {
         self.anchor = Some(self.anchor_at(&start, stiffness));
-        let mut summit = climb(start, EM_STEPS, &|at| self.derivatives(at), go_on)?;
+        let mut optimum = maximise(start, EM_STEPS, &|at| self.derivatives(at), go_on)?;
         for _ in 0..ANCHORINGS {
-            self.anchor = Some(self.anchor_at(&summit.at, stiffness));
-            summit = climb(summit.at, 0, &|at| self.derivatives(at), go_on)?;
+            self.anchor = Some(self.anchor_at(&optimum.at, stiffness));
+            optimum = maximise(optimum.at, 0, &|at| self.derivatives(at), go_on)?;
         }
-        let direct = &summit.at[self.n_log_odds()..self.first_of_outcome()];
+        let direct = &optimum.at[self.n_log_odds()..self.first_of_outcome()];
         let drifts = self.anchor.iter().flat_map(|anchor| anchor.drift(direct));
         let largest = drifts.fold(0.0, |most, drift| drift.abs().max(most));
-        Ok((summit, largest))
+        Ok((optimum, largest))
     }
 }
 

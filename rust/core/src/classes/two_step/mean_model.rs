@@ -1,9 +1,9 @@
-//! A distal outcome's estimating equations, which assume no distribution, and let the outcome follow
-//! a subject's own effects within its class.
+//! A distal outcome's estimating equations, which assume no distribution, and let the outcome
+//! follow a subject's own effects within its class.
 //!
-//! The *working model* gives the mean `g[i, c] = h(μ_c + x_i'β + γ_c's[i, c])` in class c, where `s`
-//! has the own effects. Its quasi-likelihood is that of the mean `Σ_c P[i, c] g[i, c]`. The time to an
-//! event needs no distribution, and has the likelihood of the mixture.
+//! The *working model* gives the mean `g[i, c] = h(μ_c + x_i'β + γ_c's[i, c])` in class c, where
+//! `s` has the own effects. Its quasi-likelihood is that of the mean `Σ_c P[i, c] g[i, c]`. The
+//! time to an event needs no distribution, and has the likelihood of the mixture.
 //!
 //! That shares each subject's response out among the classes. The *marginal model* is the GLM of
 //! those shares without γ, and so estimates what that GLM would if the classes were known.
@@ -180,7 +180,8 @@ impl<'a> MeanModel<'a> {
         working: &[f64],
     ) -> f64 {
         let Subject { probabilities, means, shares, mixed } = subject;
-        let (given, rows) = (&self.rows.given, self.rows.of(number));
+        let given = &self.rows.given;
+        let rows = self.rows.of(number);
         probabilities.clear();
         probabilities.extend(memberships.probabilities.row(number));
         means.clear();
@@ -203,7 +204,8 @@ impl<'a> MeanModel<'a> {
             }
             return log;
         }
-        let (response, trials) = (given.response[rows.start], given.weights[rows.start]);
+        let response = given.response[rows.start];
+        let trials = given.weights[rows.start];
         *mixed = Mean::default();
         for (probability, mean) in probabilities.iter().zip(&*means) {
             mixed.value += probability * mean.value;
@@ -245,7 +247,8 @@ impl<'a> MeanModel<'a> {
     }
 
     pub fn working_derivatives(&self, memberships: &Memberships, working: &[f64]) -> Derivatives {
-        let (subjects, size) = (memberships.probabilities.nrows(), self.working_size());
+        let subjects = memberships.probabilities.nrows();
+        let size = self.working_size();
         let [mut data, mut penalty] = [(); 2].map(|()| blank(size, subjects));
         let mut excess = Array2::zeros((size, size));
         let mut by_class = Array2::zeros((self.k, size));
@@ -256,7 +259,8 @@ impl<'a> MeanModel<'a> {
             by_class.fill(0.0);
             for (row, class, at) in self.cells(number) {
                 let columns = self.columns(row, class, own(memberships, number, class));
-                let (share, mean) = (subject.shares[at], subject.means[at]);
+                let share = subject.shares[at];
+                let mean = subject.means[at];
                 self.observe(share, mean, columns.clone(), &mut data);
                 self.observe(self.pseudo[(row, class)], mean, columns.clone(), &mut penalty);
                 // For a hazard the class's score, and otherwise the gradient of its mean.
@@ -283,8 +287,8 @@ impl<'a> MeanModel<'a> {
         Derivatives { log, score: score.to_vec(), observed: excess + &expected, expected, subjects }
     }
 
-    /// What a single row's observed information has beyond that of its shares. `columns` is class by
-    /// parameter.
+    /// What a single row's observed information has beyond that of its shares. `columns` is class
+    /// by parameter.
     fn add_quasi_excess(
         &self,
         subject: &Subject,

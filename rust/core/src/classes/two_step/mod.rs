@@ -1,4 +1,5 @@
-//! The second step of Bakk and Kuha's (2018) estimator: who is in a class, and what becomes of them.
+//! The second step of Bakk and Kuha's (2018) estimator: who is in a class, and what becomes of
+//! them.
 //!
 //! With `L[i, c]` the density of subject i's visits in class c, averaged over draws of the first
 //! step, [`TwoStep::maximise`] maximises
@@ -24,7 +25,7 @@ pub use distal_outcome::DistalOutcome;
 pub use mean_model::Response;
 
 use crate::Result;
-use crate::newton::{Summit, climb};
+use crate::newton::{Optimum, maximise};
 use crate::workers::GoOn;
 use distal_outcome::OutcomeRows;
 use evidence::DRAW_STEP;
@@ -39,8 +40,9 @@ const STEADYING_COUNT: f64 = 0.5;
 
 #[derive(Clone, Copy)]
 pub struct TwoStep<'a> {
-    /// Subject by draw by class: the log density of its visits, up to a constant. Then come the score of
-    /// the class's centre along each own effect, and the information about that, row by row.
+    /// Subject by draw by class: the log density of its visits, up to a constant. Then come the
+    /// score of the class's centre along each own effect, and the information about that, row by
+    /// row.
     pub evidence: ArrayView4<'a, f64>,
     /// Direction by own effect: those along which the effects' variance is estimated again.
     pub variance_directions: ArrayView2<'a, f64>,
@@ -49,12 +51,13 @@ pub struct TwoStep<'a> {
     /// Subject by column of the multinomial logit: a 1, and then whitened ones.
     pub covariates: ArrayView2<'a, f64>,
     pub has_direct_effects: bool,
-    /// What each cell of a saturated model gains, as by Firth's penalty. It is 0 without separation.
+    /// What each cell of a saturated model gains, as by Firth's penalty. It is 0 without
+    /// separation.
     pub pseudo_count: f64,
 }
 
-/// The covariance of the parameters is `H⁻¹ (V + S) H⁻ᵀ`, where `S` is that of the draws' scores and
-/// holds the first step's uncertainty.
+/// The covariance of the parameters is `H⁻¹ (V + S) H⁻ᵀ`, where `S` is that of the draws' scores
+/// and holds the first step's uncertainty.
 pub struct Estimate {
     pub parameters: Array1<f64>,
     /// `H`: minus the derivatives of the equations.
@@ -94,17 +97,17 @@ impl<'a> TwoStep<'a> {
     pub fn maximise(self, outcome: Option<DistalOutcome<'a>>, go_on: GoOn) -> Result<Estimate> {
         let rows = outcome.map(|outcome| self.rows_of(outcome)).transpose()?;
         let mut likelihood = Likelihood::new(self, rows)?;
-        let summit = likelihood.maximise(go_on)?;
-        let information = likelihood.derivatives(&summit.at).step(false)?.1;
-        let total = |draw| likelihood.memberships(&summit.at, draw).scores.sum_axis(Axis(0));
+        let optimum = likelihood.maximise(go_on)?;
+        let information = likelihood.derivatives(&optimum.at).step(false)?.1;
+        let total = |draw| likelihood.memberships(&optimum.at, draw).scores.sum_axis(Axis(0));
         Ok(Estimate {
             score_variance: information.clone(),
             information,
             draw_scores: self.draw_scores(&total, go_on)?,
-            probabilities: likelihood.memberships(&summit.at, None).probabilities,
+            probabilities: likelihood.memberships(&optimum.at, None).probabilities,
             means: Array2::zeros((0, 0)),
-            has_converged: is_maximum(&summit),
-            parameters: summit.at.into(),
+            has_converged: is_maximum(&optimum),
+            parameters: optimum.at.into(),
         })
     }
 
@@ -122,9 +125,10 @@ impl<'a> TwoStep<'a> {
         let model =
             MeanModel::new(self.rows_of(outcome)?, response, &memberships, self.pseudo_count);
         let of_working = |at: &[f64]| model.working_derivatives(&memberships, at);
-        let working = climb(vec![0.0; model.working_size()], 0, &of_working, go_on)?;
+        let working = maximise(vec![0.0; model.working_size()], 0, &of_working, go_on)?;
         let of_marginal = |at: &[f64]| model.marginal_derivatives(&memberships, &working.at, at);
-        let marginal = climb(working.at[..model.marginal_size()].to_vec(), 0, &of_marginal, go_on)?;
+        let marginal =
+            maximise(working.at[..model.marginal_size()].to_vec(), 0, &of_marginal, go_on)?;
 
         let first_working = odds.at.len();
         let first_marginal = first_working + working.at.len();
@@ -177,8 +181,8 @@ impl<'a> TwoStep<'a> {
     }
 }
 
-fn is_maximum(summit: &Summit) -> bool {
-    summit.has_converged && summit.is_strict
+fn is_maximum(optimum: &Optimum) -> bool {
+    optimum.has_converged && optimum.is_strict
 }
 
 /// Adds `factor x x'`.

@@ -3,7 +3,7 @@
 use crate::family::density::{
     Density, Expansion, GaussianRow, LARGEST_EXPONENT, Likelihood, Observed,
 };
-use crate::family::link::Chances;
+use crate::family::link::Probabilities;
 use crate::family::{Family, Link};
 use crate::random::{Generator, LARGEST_EXACT_SHAPE};
 use crate::simd::{LANES, Lanes, Real};
@@ -76,10 +76,10 @@ pub(super) fn polya_gamma_row(events: f64, total: f64, x: f64, rng: &mut Generat
 pub(super) fn logistic(events: Lanes, total: Lanes, x: Lanes) -> Expansion {
     let odds = x.map(|x| -x.abs()).exp();
     let likelier = Lanes::ONE / (odds + 1.0);
-    let chance = likelier * odds.zip(x, |odds, x| if x > 0.0 { 1.0 } else { odds });
+    let probability = likelier * odds.zip(x, |odds, x| if x > 0.0 { 1.0 } else { odds });
     Expansion {
         log: events * x - total * (x.max(Lanes::ZERO) + (odds + 1.0).ln()),
-        score: events - total * chance,
+        score: events - total * probability,
         information: total * odds * likelier * likelier,
     }
 }
@@ -88,8 +88,9 @@ pub(super) fn logistic(events: Lanes, total: Lanes, x: Lanes) -> Expansion {
 fn one_by_one(link: Link, y: Lanes, weight: Lanes, eta: Lanes) -> Expansion {
     let mut expansion = Expansion::ZERO;
     for lane in 0..LANES {
-        let Chances { logs, hazards } = link.chances(eta[lane].min(LARGEST_EXPONENT));
-        let (events, others) = (weight[lane] * y[lane], weight[lane] * (1.0 - y[lane]));
+        let Probabilities { logs, hazards } = link.probabilities(eta[lane].min(LARGEST_EXPONENT));
+        let events = weight[lane] * y[lane];
+        let others = weight[lane] * (1.0 - y[lane]);
         expansion.log[lane] = events * logs[0] + others * logs[1];
         expansion.score[lane] = events * hazards[0] - others * hazards[1];
         // The observed information: the expected one vanishes at an outcome that is unlikely.

@@ -19,7 +19,8 @@ impl Density for Poisson {
 
     #[inline(always)]
     fn expansion(&self, _: &Likelihood, y: Lanes, weight: Lanes, eta: Lanes) -> Expansion {
-        let (count, mean) = (weight * y, weight * capped_exp(eta));
+        let count = weight * y;
+        let mean = weight * capped_exp(eta);
         Expansion { log: count * eta - mean, score: count - mean, information: mean }
     }
 

@@ -11,8 +11,9 @@ use crate::simd::{LANES, Lanes, Real};
 fn log_means(link: Link, eta: Lanes) -> [Lanes; 2] {
     let [mut logs, mut slopes] = [eta.map(|eta| eta.min(LARGEST_EXPONENT / 2.0)), Lanes::ONE];
     for lane in (0..LANES).filter(|_| link != Link::Log) {
-        let chances = link.chances(eta[lane]);
-        (logs[lane], slopes[lane]) = (chances.logs[0].max(-LARGEST_EXPONENT), chances.hazards[0]);
+        let probabilities = link.probabilities(eta[lane]);
+        logs[lane] = probabilities.logs[0].max(-LARGEST_EXPONENT);
+        slopes[lane] = probabilities.hazards[0];
     }
     [logs, slopes]
 }

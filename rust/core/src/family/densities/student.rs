@@ -25,7 +25,8 @@ impl Density for Student {
 
     #[inline(always)]
     fn expansion(&self, at: &Likelihood, y: Lanes, weight: Lanes, eta: Lanes) -> Expansion {
-        let (precision, gap) = (weight / (at.shape * at.variance), y - eta);
+        let precision = weight / (at.shape * at.variance);
+        let gap = y - eta;
         let base = precision * gap * gap + 1.0;
         let pull = precision * (at.shape + 1.0) / base;
         Expansion {

@@ -1,4 +1,4 @@
-//! Counts that are zero by some extra chance, and else follow another family.
+//! Counts that are zero by some extra probability, and else follow another family.
 
 use crate::family::density::{Density, Expansion, Likelihood, Observed};
 use crate::random::Generator;
@@ -33,12 +33,12 @@ impl<Counts: Density> Density for ZeroInflated<Counts> {
         let Expansion { log, score, information } = self.0.expansion(at, y, Lanes::ONE, eta);
         let is_zero = y.map(|y| f64::from(y == 0.0));
         let counted = (log * is_zero).exp() * (1.0 - at.zero_chance);
-        let chance = counted + at.zero_chance.max(f64::MIN_POSITIVE);
-        // The posterior chance that a row is an extra zero.
-        let extra = is_zero * at.zero_chance / chance;
+        let probability = counted + at.zero_chance.max(f64::MIN_POSITIVE);
+        // The posterior probability that a row is an extra zero.
+        let extra = is_zero * at.zero_chance / probability;
         let slope = score * (Lanes::ONE - extra);
         Expansion {
-            log: weight * (is_zero * chance.ln() + (Lanes::ONE - is_zero) * log),
+            log: weight * (is_zero * probability.ln() + (Lanes::ONE - is_zero) * log),
             score: weight * slope,
             information: weight
                 * (information * (Lanes::ONE - extra) - slope * extra * score).max(Lanes::ZERO),

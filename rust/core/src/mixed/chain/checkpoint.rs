@@ -52,7 +52,8 @@ pub struct TermCheckpoint {
     pub atoms: Vec<f64>,
     pub ratios: Vec<f64>,
     pub effects: Vec<f64>,
-    /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the coefficients' step.
+    /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the
+    /// coefficients' step.
     pub variance_proposal: Vec<f64>,
     pub covariance_proposal: Vec<f64>,
     pub log_step: f64,
@@ -80,7 +81,8 @@ impl Checkpoint {
     ) -> Self {
         let sums = recorder.sums.iter().enumerate();
         let terms = sums.map(|(index, sums)| TermCheckpoint::take(chain, index, sums));
-        let (rows, common) = (&chain.rows, chain.state.common.clone());
+        let rows = &chain.rows;
+        let common = chain.state.common.clone();
 
         Self {
             sweeps,
@@ -118,7 +120,8 @@ impl Checkpoint {
             copy(&self.membership, &mut logit.coefficients)?;
             logit.refresh();
         }
-        let (common, rows) = (&mut chain.state.common, &mut chain.rows);
+        let common = &mut chain.state.common;
+        let rows = &mut chain.rows;
         let usable = is_positive(self.error_variance)
             && is_positive(self.shape)
             && self.rho.abs() <= 1.0
@@ -126,8 +129,9 @@ impl Checkpoint {
         require(usable && self.terms.len() == chain.spaces.len(), FOREIGN)?;
         chain.rng = Generator::from_state(&self.stream)?;
         recorder.rng = Generator::from_state(&self.recorder_stream)?;
-        (common.error_variance, common.shape, common.rho) =
-            (self.error_variance, self.shape, self.rho);
+        common.error_variance = self.error_variance;
+        common.shape = self.shape;
+        common.rho = self.rho;
         copy(&self.coefficients, &mut common.coefficients)?;
         copy(&self.smooth_variances, &mut common.smooth_variances)?;
         copy(&self.hierarchy_variances, &mut common.hierarchy_variances)?;
@@ -162,8 +166,10 @@ impl Checkpoint {
 
 impl TermCheckpoint {
     fn take(chain: &Chain, index: usize, sums: &SubjectSums) -> Self {
-        let (term, state) = (&chain.model.terms[index], &chain.state.terms[index]);
-        let (space, n) = (&chain.spaces[index], term.n_subjects());
+        let term = &chain.model.terms[index];
+        let state = &chain.state.terms[index];
+        let space = &chain.spaces[index];
+        let n = term.n_subjects();
         let clusters = state.clusters.iter().take(state.partition.sizes().len());
         let with_ratios = clusters.clone().filter(|_| term.ratios.varies());
         Self {
@@ -188,7 +194,8 @@ impl TermCheckpoint {
 
     fn restore(&self, mut turn: Turn, sums: &mut SubjectSums) -> Result<()> {
         let Turn { term, state, space, .. } = &mut turn;
-        let (atoms, n) = (self.atoms.chunks_exact(term.widths.cluster.max(1)), term.n_subjects());
+        let atoms = self.atoms.chunks_exact(term.widths.cluster.max(1));
+        let n = term.n_subjects();
         let slots = atoms.len();
         let clustered = term.mixture.as_ref().map_or(slots + self.labels.len() == 0, |mixture| {
             mixture.process.truncation().is_none_or(|sticks| sticks == slots)
@@ -205,7 +212,8 @@ impl TermCheckpoint {
         require(clustered && by_subject && self.log_step <= 0.0, FOREIGN)?;
         copy(&self.within_root, &mut state.within_root)?;
         copy(&self.base_root, &mut state.base_root)?;
-        (state.concentration, space.proposals.log_step) = (self.concentration, self.log_step);
+        state.concentration = self.concentration;
+        space.proposals.log_step = self.log_step;
         state.partition = Partition::new(self.labels.clone(), slots, term.room());
         let ratios = ratios.into_iter().chain(std::iter::repeat(Ratios::ONE));
         state.clusters.clear();

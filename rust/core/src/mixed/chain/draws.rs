@@ -37,8 +37,8 @@ pub struct TermDraws {
     pub last_stick_used: Vec<bool>,
 
     /// Only if the clusters differ in spread, a row for each kept draw and one for each of its
-    /// occupied clusters: the ratio of σ², then τ², then Σ over `B`'s unpenalised columns. The first
-    /// kind is drawn from the prior, for a cluster that is yet to open.
+    /// occupied clusters: the ratio of σ², then τ², then Σ over `B`'s unpenalised columns. The
+    /// first kind is drawn from the prior, for a cluster that is yet to open.
     pub new_spreads: Vec<f64>,
     pub spreads: Vec<f64>,
 

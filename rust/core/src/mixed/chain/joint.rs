@@ -1,7 +1,7 @@
 //! A whole chain: the outcomes that share the subjects' clusters, and any covariates of membership.
 //!
-//! Given the labels the outcomes are independent, so each makes its own sweep. They meet in the middle
-//! of it, where the labels move under the product of their likelihoods.
+//! Given the labels the outcomes are independent, so each makes its own sweep. They meet in the
+//! middle of it, where the labels move under the product of their likelihoods.
 
 use crate::Result;
 use crate::error::require;
@@ -11,9 +11,9 @@ use crate::process::{Covariates, MembershipLogit};
 use crate::random::Generator;
 use arrayvec::ArrayVec;
 
-pub const MOST_OUTCOMES: usize = 8;
+pub const MAX_OUTCOMES: usize = 8;
 /// On the stack, since a sweep does not allocate.
-pub type ByOutcome<T> = ArrayVec<T, MOST_OUTCOMES>;
+pub type ByOutcome<T> = ArrayVec<T, MAX_OUTCOMES>;
 
 /// An urn has no heavy atoms to move here, so it needs this many times the splits and merges.
 const MORE_FOR_AN_URN: f64 = 2.0;
@@ -31,12 +31,13 @@ impl<'a> JointChain<'a> {
         covariates: Option<Covariates>,
         streams: impl Iterator<Item = Generator>,
     ) -> Result<Self> {
-        require((1..=MOST_OUTCOMES).contains(&models.len()), "there are too many outcomes")?;
+        require((1..=MAX_OUTCOMES).contains(&models.len()), "there are too many outcomes")?;
         let shape = |model: &Model| {
             let mixture = model.terms[0].mixture.as_ref();
             mixture.map(|mixture| (model.terms[0].n_subjects(), mixture.process.truncation()))
         };
-        let (first, are_shared) = (shape(&models[0]), models.len() > 1 || covariates.is_some());
+        let first = shape(&models[0]);
+        let are_shared = models.len() > 1 || covariates.is_some();
         let agrees = |model: &Model| {
             model.shares_labels == are_shared
                 && (!are_shared || (first.is_some() && shape(model) == first))

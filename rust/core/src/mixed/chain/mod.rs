@@ -62,8 +62,8 @@ impl<'a> Chain<'a> {
     }
 
     pub fn sweep_from_labels(&mut self, warming_up: bool) -> Result<()> {
-        let (outcome, is_approximated) =
-            (&self.model.outcome, self.model.outcome.is_approximated());
+        let outcome = &self.model.outcome;
+        let is_approximated = self.model.outcome.is_approximated();
         self.take_turns(&mut |turn| match (is_approximated, turn.is_first()) {
             (false, true) => turn.gibbs_from_labels(),
             (false, false) => turn.gibbs(warming_up),
@@ -99,8 +99,8 @@ impl<'a> Chain<'a> {
             model.outcome.segments.update_rows([&mut rows.rest], &|first, [rest]| {
                 rest.copy_from_slice(&model.outcome.offset.0[first..][..rest.len()]);
                 for other in others() {
-                    let (columns, totals) =
-                        (&model.terms[other].columns, &spaces[other].subjects.totals);
+                    let columns = &model.terms[other].columns;
+                    let totals = &spaces[other].subjects.totals;
                     vectorised!(Level::new(), columns.add_product(totals, first, rest));
                 }
                 0.0
@@ -109,7 +109,9 @@ impl<'a> Chain<'a> {
         if index > 0 {
             rows.weigh_by_cluster(model, &terms[0]);
         }
-        let (term, state, space) = (&model.terms[index], &mut terms[index], &mut spaces[index]);
+        let term = &model.terms[index];
+        let state = &mut terms[index];
+        let space = &mut spaces[index];
         Turn { model, term, common, state, space, rows, rng }
     }
 
@@ -118,7 +120,8 @@ impl<'a> Chain<'a> {
         self.rows.weigh_by_cluster(self.model, &self.state.terms[0]);
         let Turn { model, term, common, state, space, rows, .. } = self.turn(0);
         space.subjects.refresh_totals(state);
-        let (rest, totals) = (&rows.rest, &space.subjects.totals);
+        let rest = &rows.rest;
+        let totals = &space.subjects.totals;
         let predictors =
             Predictors { model, term, coefficients: &common.coefficients, totals, rest };
         model.outcome.segments.update_rows([&mut rows.current.etas], &|first, [etas]| {

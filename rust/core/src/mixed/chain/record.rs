@@ -53,11 +53,12 @@ impl Recorder {
 
     /// It draws the weights, unless they are `given`.
     pub fn record(&mut self, chain: &mut Chain, given: Option<&Weights>) {
-        let (draws, keeps_subjects) =
-            (&mut self.draws, self.kept.is_multiple_of(self.subject_stride));
+        let draws = &mut self.draws;
+        let keeps_subjects = self.kept.is_multiple_of(self.subject_stride);
         self.kept += 1;
         draws.log_likelihood.push(chain.log_likelihood());
-        let (model, common) = (chain.model, &chain.state.common);
+        let model = chain.model;
+        let common = &chain.state.common;
         let levels = &common.level_variances;
         draws.coefficients.extend(&common.coefficients);
         draws.error_variance.push(match levels.len() {
@@ -74,7 +75,8 @@ impl Recorder {
             .extend(model.outcome.family.density.has_extra_zeros().then_some(common.zero_chance));
         draws.transformation.extend(&common.transformation);
         for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
-            let (draws, q) = (&mut draws.terms[index], term.widths.all);
+            let draws = &mut draws.terms[index];
+            let q = term.widths.all;
             let centre = term.centre(common, &state.within_root);
             record_centre(centre, &mut draws.within_cov);
             if term.ratios.varies() {
@@ -86,7 +88,9 @@ impl Recorder {
             draws.n_clusters.push(state.partition.n_clusters() as u32);
             let mut mean = [0.0; MAX_DIM];
             if let Some(mixture) = &term.mixture {
-                let (sizes, own, rng) = (state.partition.sizes(), &mut self.weights, &mut self.rng);
+                let sizes = state.partition.sizes();
+                let own = &mut self.weights;
+                let rng = &mut self.rng;
                 if given.is_none() {
                     own.unbroken = mixture.process.draw_weights(
                         state.concentration,
@@ -116,7 +120,8 @@ impl Recorder {
 
 /// The covariance of all of `B`'s effects.
 fn record_centre(Centre { term, root, .. }: Centre, into: &mut Vec<f64>) {
-    let (widths, corner) = (term.widths, into.len());
+    let widths = term.widths;
+    let corner = into.len();
     with_dim!(widths.subject, |dim| {
         embed(dim, &dim.outer_square(&term.within.sampler_root(dim, root)), 0, widths.all, into)
     });
@@ -128,7 +133,7 @@ fn record_centre(Centre { term, root, .. }: Centre, into: &mut Vec<f64>) {
 fn record_spread(centre: Centre, ratios: &Ratios, into: &mut Vec<f64>) {
     with_dim!([], centre.term.widths.subject, |dim| {
         let spread = centre.times::<f64, _>(dim, ratios);
-        into.extend([ratios.error, spread.bend_variance]);
+        into.extend([ratios.error, spread.spline_variance]);
         into.extend(dim.entries(&dim.outer_square(&spread.root)));
     })
 }
@@ -162,12 +167,12 @@ impl Measure<'_> {
         draws: &mut TermDraws,
         rng: &mut Generator,
     ) -> Atom {
-        let (Self { term, mixture, state, .. }, first) =
-            (self, self.term.widths.first_cluster_column());
+        let Self { term, mixture, state, .. } = self;
+        let first = self.term.widths.first_cluster_column();
         let base_root = dim.load_matrix(&mixture.base.base_measure(&state.base_root).root);
         let base_cov = dim.outer_square(&base_root);
-        let (mut mean, mut cov) =
-            ([0.0; Q], dim.matrix(|i, j| self.weights.unbroken * base_cov[i][j]));
+        let mut mean = [0.0; Q];
+        let mut cov = dim.matrix(|i, j| self.weights.unbroken * base_cov[i][j]);
         for (slot, &weight) in self.weights.of_atoms.iter().enumerate() {
             let atom = match state.partition.sizes().get(slot) {
                 Some(1..) => dim.load(&state.clusters[slot].atom),
@@ -185,8 +190,10 @@ impl Measure<'_> {
     }
 
     fn record_clusters(&self, mean: &Atom, keeps_labels: bool, draws: &mut TermDraws) {
-        let (Self { term, state, .. }, sizes) = (self, self.state.partition.sizes());
-        let (first, mut ranks) = (term.widths.first_cluster_column(), vec![0; sizes.len()]);
+        let Self { term, state, .. } = self;
+        let sizes = self.state.partition.sizes();
+        let first = term.widths.first_cluster_column();
+        let mut ranks = vec![0; sizes.len()];
         draws.concentration.push(state.concentration);
         draws
             .last_stick_used
@@ -211,7 +218,8 @@ impl Measure<'_> {
 impl SubjectSums {
     /// Also writes the effects to `kept`, unless that is empty.
     fn add(&mut self, term: &Term, state: &TermState, mean: &Atom, kept: &mut [f32]) {
-        let (Term { widths, segments, .. }, q) = (term, term.widths.all);
+        let Term { widths, segments, .. } = term;
+        let q = term.widths.all;
         let mut kept = kept.chunks_mut(segments.length * LANES * q.max(1));
         let [effects, squares, centres] = [&mut self.effects, &mut self.squares, &mut self.centres]
             .map(|sums| sums.parts(segments.length));
@@ -221,8 +229,9 @@ impl SubjectSums {
             vectorised!(
                 segments.level,
                 unrolled!(q, {
-                    let (mut kept, mut atoms, mut effects) =
-                        (kept.chunks_exact_mut(q), [Lanes::ZERO; MAX_DIM], [Lanes::ZERO; MAX_DIM]);
+                    let mut kept = kept.chunks_exact_mut(q);
+                    let mut atoms = [Lanes::ZERO; MAX_DIM];
+                    let mut effects = [Lanes::ZERO; MAX_DIM];
                     for block in sums.numbers() {
                         gather_atoms(state, block, &mut atoms[widths.first_cluster_column()..q]);
                         for i in 0..q {

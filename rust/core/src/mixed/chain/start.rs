@@ -26,7 +26,7 @@ const SCORING_ROUNDS: usize = 25;
 const STAGES: [Stage; 2] =
     [Stage { subjects: 2000, sweeps: 500 }, Stage { subjects: 16_000, sweeps: 100 }];
 /// A stage pays if the data has so many times its subjects.
-const LEAST_SAVING: usize = 4;
+const MIN_SAVING: usize = 4;
 
 /// A short run on a sample of the subjects.
 struct Stage {
@@ -37,7 +37,8 @@ struct Stage {
 impl State {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
     pub(in crate::mixed) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
-        let (mut guess, prior) = (|| 0.5 * rng.normal().exp(), &model.coefficients);
+        let mut guess = || 0.5 * rng.normal().exp();
+        let prior = &model.coefficients;
         let terms = model.terms.iter().map(|term| TermState::dispersed(term, &mut guess)).collect();
         let Outcome { errors, latent, .. } = &model.outcome;
         let (rho, level_variances) =
@@ -95,7 +96,8 @@ impl JointChain<'_> {
         start_afresh(&mut self.outcomes)?;
         if let Some(logit) = self.membership.take() {
             (0..SWEEPS_WITHOUT_COVARIATES).try_for_each(|_| self.sweep(true))?;
-            let (logit, first) = (self.membership.insert(logit), &mut self.outcomes[0]);
+            let logit = self.membership.insert(logit);
+            let first = &mut self.outcomes[0];
             let labels = first.state.terms[0].partition.labels();
             (0..SETTLING_SWEEPS).try_for_each(|_| logit.update(labels, &mut first.rng))?;
         }
@@ -106,7 +108,8 @@ impl JointChain<'_> {
 /// Lets each outcome settle around one cluster, cuts that up by all of them, and lets each follow.
 fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
     outcomes.iter_mut().try_for_each(Chain::settle)?;
-    let (model, term) = (outcomes[0].model, &outcomes[0].model.terms[0]);
+    let model = outcomes[0].model;
+    let term = &outcomes[0].model.terms[0];
     if term.mixture.is_some() {
         let each: Vec<_> = outcomes.iter_mut().map(|chain| chain.turn(0).rough_atoms()).collect();
         let points = concatenate(Axis(1), &Vec::from_iter(each.iter().map(|atoms| atoms.view())))
@@ -138,9 +141,11 @@ impl Chain<'_> {
     }
 
     fn run_stages(&mut self) -> Result<Option<State>> {
-        let (model, first, mut reached) = (self.model, &self.model.terms[0], None);
+        let model = self.model;
+        let first = &self.model.terms[0];
+        let mut reached = None;
         for Stage { subjects, sweeps } in STAGES {
-            if model.rereads_rows || LEAST_SAVING * subjects > first.n_subjects() {
+            if model.rereads_rows || MIN_SAVING * subjects > first.n_subjects() {
                 break;
             }
             let sample =
@@ -208,7 +213,8 @@ impl Chain<'_> {
 impl Turn<'_> {
     /// Keeps the parameters of a state that belongs to other subjects.
     fn take_over(&mut self, reached: &TermState) -> Result<()> {
-        let (state, sizes) = (&mut *self.state, reached.partition.sizes());
+        let state = &mut *self.state;
+        let sizes = reached.partition.sizes();
         state.within_root.clone_from(&reached.within_root);
         state.base_root.clone_from(&reached.base_root);
         state.clusters.clone_from(&reached.clusters);
@@ -230,10 +236,12 @@ impl Turn<'_> {
     /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails. Their
     /// distances are those of the curves over all rows, in units of σ.
     fn rough_atoms(&self) -> Array2<f64> {
-        let (subjects, a) = (&self.space.subjects, self.term.widths.cluster);
-        let (mut ridge, mut solver) = (Information::zeros(a), Solver::new(a));
-        let (mut estimates, mut metric) =
-            (Array2::zeros((self.term.n_subjects(), a)), Array2::eye(a));
+        let subjects = &self.space.subjects;
+        let a = self.term.widths.cluster;
+        let mut ridge = Information::zeros(a);
+        let mut solver = Solver::new(a);
+        let mut estimates = Array2::zeros((self.term.n_subjects(), a));
+        let mut metric = Array2::eye(a);
         for (subject, mut estimate) in estimates.outer_iter_mut().enumerate() {
             let rows = || 0..subjects.statistics.height;
             let entry = |i: usize, j: usize| subjects.statistics.cluster.get(subject, i * a + j);
@@ -247,7 +255,7 @@ impl Turn<'_> {
             metric += &ridge.precision;
             ridge.add_to_diagonal(0..a, self.common.error_variance);
             if let (Ok(()), Some(estimate)) = (solver.factorise(&ridge), estimate.as_slice_mut()) {
-                solver.colour(estimate);
+                solver.solve(estimate);
             }
         }
         metric /= self.common.error_variance;

@@ -83,17 +83,18 @@ impl Turn<'_> {
         if rows.are_read {
             return 0.0;
         }
-        let (TermSpace { subjects, readers, whitened, .. }, columns) =
-            (&mut **space, &term.columns);
+        let TermSpace { subjects, readers, whitened, .. } = &mut **space;
+        let columns = &term.columns;
         let fill = |row: usize, into: &mut [f64]| {
             let share = if is_weighed { rows.share(&model.outcome, row) } else { 1.0 };
-            let (root, (z, w)) =
-                ((share * rows.precisions[row]).sqrt(), into.split_at_mut(term.widths.all));
+            let root = (share * rows.precisions[row]).sqrt();
+            let (z, w) = into.split_at_mut(term.widths.all);
             z.iter_mut().zip(columns.row(row)).for_each(|(entry, z)| *entry = root * z);
             w.iter_mut().zip(model.shared.row(row)).for_each(|(entry, w)| *entry = root * w);
             w[w.len() - 1] = root * (rows.targets[row] - rows.rest[row]);
         };
-        let (statistics, mut log_volume) = (Arc::make_mut(&mut subjects.statistics), 0.0);
+        let statistics = Arc::make_mut(&mut subjects.statistics);
+        let mut log_volume = 0.0;
         if let Some(errors) = &model.outcome.errors {
             let width = term.widths.all + model.n_coefficients() + 1;
             whitened.chunks_exact_mut(width).enumerate().for_each(|(row, into)| fill(row, into));

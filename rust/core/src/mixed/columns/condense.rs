@@ -14,17 +14,19 @@ pub struct Condensed {
     pub subjects: Vec<u32>,
 }
 
-/// If it `pools` the residuals, at most q rows for each subject and a triangle that is zero under `Z`;
-/// if not, a triangle for each. The subjects may have any numbers, and each keeps a row.
+/// If it `pools` the residuals, at most q rows for each subject and a triangle that is zero under
+/// `Z`; if not, a triangle for each. The subjects may have any numbers, and each keeps a row.
 pub fn condense(rows: Rows, pools: bool) -> Result<Condensed> {
     rows.check()?;
-    let (p, q) = (rows.shared.ncols(), rows.varying.ncols());
+    let p = rows.shared.ncols();
+    let q = rows.varying.ncols();
     let count = u32::try_from(rows.subjects.len()).map_err(|_| Error::Input("too many rows"))?;
-    let (mut order, subject_of) =
-        (Vec::from_iter(0..count), |row: u32| rows.subjects[row as usize]);
+    let mut order = Vec::from_iter(0..count);
+    let subject_of = |row: u32| rows.subjects[row as usize];
     order.sort_by_key(|&row| subject_of(row));
     let subjects = Vec::from_iter(order.chunk_by(|&a, &b| subject_of(a) == subject_of(b)));
-    let (mut reader, mut pooled) = (Reader::new(p, q, pools), vec![0.0; (p + 1) * (p + 1)]);
+    let mut reader = Reader::new(p, q, pools);
+    let mut pooled = vec![0.0; (p + 1) * (p + 1)];
     let mut made = Condensed::default();
     for block in subjects.chunks(LANES) {
         let members = std::array::from_fn(|lane| block.get(lane).copied().unwrap_or_default());

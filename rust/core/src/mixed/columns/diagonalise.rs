@@ -1,9 +1,10 @@
-//! Rotating a block's penalised subject columns, and its rows, until each bend has one row below the
-//! triangle. That is a singular value decomposition, by one-sided Jacobi rotations in each lane.
+//! Rotating a block's penalised subject columns, and its rows, until each spline effect has one row
+//! below the triangle. That is a singular value decomposition, by one-sided Jacobi rotations in
+//! each lane.
 
 use crate::simd::{Lanes, Real};
 
-const MOST_ROUNDS: usize = 30;
+const MAX_ROUNDS: usize = 30;
 /// Of what is left off the diagonal, as a squared share of the whole.
 const NEGLIGIBLE: f64 = 1e-28;
 
@@ -17,7 +18,8 @@ impl Table<'_> {
     #[inline(always)]
     fn turn(&mut self, [first, second]: [usize; 2], [cos, sin]: [Lanes; 2]) {
         let (a, b) = (self.entries[first], self.entries[second]);
-        (self.entries[first], self.entries[second]) = (cos * a + sin * b, cos * b - sin * a);
+        self.entries[first] = cos * a + sin * b;
+        self.entries[second] = cos * b - sin * a;
     }
 
     #[inline(always)]
@@ -44,7 +46,8 @@ fn direction(x: Lanes, y: Lanes) -> [Lanes; 2] {
 }
 
 /// `columns` has the `b` rows beside the triangle, and then a square. Makes that square diagonal,
-/// with the `others`' rows in step. `rotation` becomes the matrix from the new bends to the old.
+/// with the `others`' rows in step. `rotation` becomes the matrix from the new spline effects to
+/// the old.
 #[inline(always)]
 pub fn diagonalise(b: usize, mut columns: Table, mut others: [Table; 2], rotation: &mut [Lanes]) {
     let r = columns.width;
@@ -56,7 +59,7 @@ pub fn diagonalise(b: usize, mut columns: Table, mut others: [Table; 2], rotatio
     for &entry in &columns.entries[b * r..] {
         whole += entry * entry;
     }
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         let mut turned = false;
         for p in 0..r {
             for q in p + 1..r {
@@ -67,7 +70,8 @@ pub fn diagonalise(b: usize, mut columns: Table, mut others: [Table; 2], rotatio
                     cross += row[p] * row[q];
                 }
                 // The longer column must come first, so that any of no length end up last.
-                let (gap, least) = (first - second, whole * NEGLIGIBLE);
+                let gap = first - second;
+                let least = whole * NEGLIGIBLE;
                 let excess = (cross * cross - first * least).max(second - first * 2.0 - least);
                 if excess.values().iter().all(|&excess| excess <= 0.0) {
                     continue;
@@ -76,8 +80,8 @@ pub fn diagonalise(b: usize, mut columns: Table, mut others: [Table; 2], rotatio
                 let reach = (gap * gap + cross * cross * 4.0).sqrt() + gap.map(f64::abs);
                 let swaps = gap.map(|gap| f64::from(gap < 0.0));
                 let keeps = Lanes::ONE - swaps;
-                let (x, y) =
-                    (keeps * reach + swaps * cross * 2.0, swaps * reach + keeps * cross * 2.0);
+                let x = keeps * reach + swaps * cross * 2.0;
+                let y = swaps * reach + keeps * cross * 2.0;
                 let moves = excess.map(|excess| f64::from(excess > 0.0));
                 let angle = direction(x * moves, y * moves);
                 columns.turn_columns([p, q], angle);

@@ -79,11 +79,12 @@ pub struct TermColumns {
 impl TermColumns {
     pub fn new(rows: Rows, keeps_rows: bool) -> Result<Self> {
         let kept = if keeps_rows { rows.subjects.len() } else { 0 };
-        let (varying, subjects) =
-            (rows.varying.slice(s![..kept, ..]), rows.subjects.slice(s![..kept]));
+        let varying = rows.varying.slice(s![..kept, ..]);
+        let subjects = rows.subjects.slice(s![..kept]);
         let members = Members::new(subjects, if keeps_rows { rows.n_subjects } else { 0 })?;
-        let (entries, width, subjects) =
-            (Vec::from_iter(varying.iter().copied()), varying.ncols(), subjects.to_vec());
+        let entries = Vec::from_iter(varying.iter().copied());
+        let width = varying.ncols();
+        let subjects = subjects.to_vec();
         let mut blocked = Blocks::zeros(kept.div_ceil(LANES), width);
         blocked.set_by_subject(kept, &entries);
         let whole = |some: &[u32]| std::array::from_fn(|lane| some.get(lane).copied().unwrap_or(0));
@@ -105,7 +106,8 @@ impl TermColumns {
     /// `Z_i'd_i` for a block of subjects.
     #[inline(never)]
     pub fn write_transposed(&self, block: usize, slopes: &Column, sums: &mut [Lanes]) {
-        let (q, sums) = (self.width, &mut sums[..self.width]);
+        let q = self.width;
+        let sums = &mut sums[..self.width];
         unrolled!(
             [1, 2, 3, 4, 5, 6, 7, 8],
             q,

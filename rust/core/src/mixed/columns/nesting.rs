@@ -8,8 +8,8 @@ use crate::linalg::with_dim;
 use crate::mixed::{Ratios, Term, TermState, padded};
 use crate::random::Generator;
 
-/// Each subject of the `fine` term lies within one of the `coarse` term, and the first direction in the
-/// coarse term's unpenalised `B` gives the same column as the second in the fine term's.
+/// Each subject of the `fine` term lies within one of the `coarse` term, and the first direction in
+/// the coarse term's unpenalised `B` gives the same column as the second in the fine term's.
 #[derive(Debug, Clone)]
 pub struct Nesting {
     pub coarse: usize,
@@ -53,7 +53,8 @@ impl Nesting {
         sums.clear();
         sums.resize(terms[self.coarse].n_subjects(), [0.0; 2]);
         for (side, direction, sign) in sides {
-            let (term, state) = (&terms[side], &states[side]);
+            let term = &terms[side];
+            let state = &states[side];
             // For the direction a: `a'Σ_h⁻¹a` and `Σ_h⁻¹a`.
             let along = |ratios: &Ratios| {
                 with_dim!([1, 2], direction.len(), |dim| {
@@ -74,7 +75,8 @@ impl Nesting {
                 let pull: f64 =
                     (0..direction.len()).map(|i| pulled[i] * state.effects.get(subject, i)).sum();
                 let [total, shift] = &mut sums[holder(side, subject)];
-                (*total, *shift) = (*total + precision, *shift - sign * pull);
+                *total += precision;
+                *shift -= sign * pull;
             }
         }
         for [precision, shift] in sums.iter_mut() {

@@ -32,7 +32,8 @@ impl Reader {
 
     /// Rotates the rows of each lane's subject, and pools what it does not keep.
     pub fn rotate(&mut self, mut members: [&[u32]; LANES], fill: Fill) {
-        let (q, Self { top, rows, buffer, batch, pooled, .. }) = (self.q, self);
+        let q = self.q;
+        let Self { top, rows, buffer, batch, pooled, .. } = self;
         let pools = top.len() == q * rows.len();
         top.fill(Lanes::ZERO);
         while members.iter().any(|own| !own.is_empty()) {

@@ -52,7 +52,8 @@ impl Members {
         let count = subjects.iter().max().map_or(0, |&last| last as usize + 1).max(least_count);
         require(count <= subjects.len().max(least_count), "there are more subjects than rows")?;
         let rows = u32::try_from(subjects.len()).map_err(|_| Error::Input("too many rows"))?;
-        let (mut order, mut starts): (Vec<u32>, _) = ((0..rows).collect(), vec![0; count + 1]);
+        let mut order: Vec<u32> = (0..rows).collect();
+        let mut starts = vec![0; count + 1];
         order.sort_by_key(|&row| subjects[row as usize]);
         subjects.iter().for_each(|&subject| starts[subject as usize + 1] += 1);
         (0..count).for_each(|subject| starts[subject + 1] += starts[subject]);

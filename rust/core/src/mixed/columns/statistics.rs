@@ -5,8 +5,8 @@
 //! `likelihood`. Rows that are zero under `Z` owe nothing to the subject's effects or cluster, so
 //! those of all subjects can be pooled into one more triangle.
 //!
-//! Every subject has equally many rows, and the last block is whole: zeros fill the gaps. No subject
-//! needs more rows than it has visits.
+//! Every subject has equally many rows, and the last block is whole: zeros fill the gaps. No
+//! subject needs more rows than it has visits.
 
 use super::diagonalise::{Table, diagonalise};
 use super::reader::{Fill, Reader};
@@ -38,8 +38,9 @@ pub struct Statistics {
     pub triangles: Blocks,
     pub cluster: Blocks,
     pub shared: Blocks,
-    /// Each bend's `[s_j G_j]`, and the rotation that turns those bends into the columns' coefficients.
-    pub bends: Blocks,
+    /// Each spline effect's `[s_j G_j]`, and the rotation that turns those spline effects into the
+    /// columns' coefficients.
+    pub spline_effects: Blocks,
     pub rotations: Blocks,
     /// `n_i`, which is zero unless the subjects keep their residuals.
     pub visits: Blocks,
@@ -65,15 +66,16 @@ struct Part<'a> {
     triangles: BlocksMut<'a>,
     cluster: BlocksMut<'a>,
     shared: BlocksMut<'a>,
-    bends: BlocksMut<'a>,
+    spline_effects: BlocksMut<'a>,
     rotations: BlocksMut<'a>,
 }
 
 impl Part<'_> {
-    /// Takes over the reader's rows. Those below `B`'s close up, and then fill any gaps among those.
+    /// Takes over the reader's rows. Those below `B`'s close up, and then fill any gaps among
+    /// those.
     fn keep(&mut self, block: usize, reader: &Reader, penalised: &mut [Lanes]) {
-        let (Widths { all: q, subject: b, bends: r, .. }, first) =
-            (self.widths, self.widths.first_cluster_column());
+        let Widths { all: q, subject: b, spline_effects: r, .. } = self.widths;
+        let first = self.widths.first_cluster_column();
         let mut tables = [
             (&mut self.triangles[block], 0..b),
             (&mut *penalised, b..b + r),
@@ -103,22 +105,22 @@ impl Part<'_> {
             }
         }
         if r > 0 {
-            self.separate_bends(block, penalised);
+            self.separate_spline_effects(block, penalised);
         }
     }
 
-    fn separate_bends(&mut self, block: usize, penalised: &mut [Lanes]) {
-        let Widths { subject: b, bends: r, cluster: a, .. } = self.widths;
+    fn separate_spline_effects(&mut self, block: usize, penalised: &mut [Lanes]) {
+        let Widths { subject: b, spline_effects: r, cluster: a, .. } = self.widths;
         let others = [
             Table { entries: &mut self.cluster[block], width: a },
             Table { entries: &mut self.shared[block], width: self.n_coefficients + 1 },
         ];
-        let (columns, rotation) =
-            (Table { entries: penalised, width: r }, &mut self.rotations[block]);
+        let columns = Table { entries: penalised, width: r };
+        let rotation = &mut self.rotations[block];
         vectorised!(Level::new(), diagonalise(b, columns, others, rotation));
-        for (j, bend) in self.bends[block].chunks_exact_mut(1 + b).enumerate() {
-            bend[0] = penalised[(b + j) * r + j];
-            (0..b).for_each(|i| bend[1 + i] = penalised[i * r + j]);
+        for (j, spline_effect) in self.spline_effects[block].chunks_exact_mut(1 + b).enumerate() {
+            spline_effect[0] = penalised[(b + j) * r + j];
+            (0..b).for_each(|i| spline_effect[1 + i] = penalised[i * r + j]);
         }
     }
 }
@@ -131,7 +133,8 @@ impl Statistics {
         widths: Widths,
         pools: bool,
     ) -> Result<Self> {
-        let (p, q) = (rows.shared.ncols(), widths.all);
+        let p = rows.shared.ncols();
+        let q = widths.all;
         rows.check()?;
 
         let members = rows.members()?;
@@ -149,8 +152,8 @@ impl Statistics {
             triangles: zeros(widths.subject.pow(2)),
             cluster: zeros(height * widths.cluster),
             shared: zeros(height * (p + 1)),
-            bends: zeros(widths.bends * (1 + widths.subject)),
-            rotations: zeros(widths.bends.pow(2)),
+            spline_effects: zeros(widths.spline_effects * (1 + widths.subject)),
+            rotations: zeros(widths.spline_effects.pow(2)),
             visits: zeros(1),
             pools,
             pooled: vec![0.0; (p + 1) * (p + 1)],
@@ -187,7 +190,8 @@ impl Statistics {
     /// The segments are of the subjects or, without a group term, of the rows.
     pub fn readers(&self, segments: Segments) -> Readers {
         let reader = |_| Reader::new(self.n_coefficients, self.widths.all, self.pools);
-        let (parts, size) = (segments.ranges(), self.widths.effects() * self.widths.bends);
+        let parts = segments.ranges();
+        let size = self.widths.effects() * self.widths.spline_effects;
         Readers {
             penalised: Blocks::zeros(parts.len(), size),
             readers: parts.map(reader).collect(),
@@ -208,7 +212,7 @@ impl Statistics {
             triangles: self.triangles.select(chosen()),
             cluster: self.cluster.select(chosen()),
             shared: self.shared.select(chosen()),
-            bends: self.bends.select(chosen()),
+            spline_effects: self.spline_effects.select(chosen()),
             rotations: self.rotations.select(chosen()),
             visits: self.visits.select(chosen()),
             pooled: self.pooled.iter().map(|entry| entry * share.sqrt()).collect(),
@@ -228,23 +232,21 @@ impl Statistics {
                     .for_each(|row| reader.pool(row, fill));
             });
         } else {
-            let Self { triangles, cluster, shared, bends, rotations, .. } = self;
-            let mut tables = [triangles, cluster, shared, bends, rotations]
+            let Self { triangles, cluster, shared, spline_effects, rotations, .. } = self;
+            let mut tables = [triangles, cluster, shared, spline_effects, rotations]
                 .map(|table| table.parts(segments.length));
             let parts = std::iter::from_fn(|| {
-                let [triangles, cluster, shared, bends, rotations] =
+                let [triangles, cluster, shared, spline_effects, rotations] =
                     tables.each_mut().map(Iterator::next);
-                let (triangles, cluster, shared, bends, rotations) =
-                    (triangles?, cluster?, shared?, bends?, rotations?);
                 Some(Part {
                     widths,
                     height,
                     n_coefficients,
-                    triangles,
-                    cluster,
-                    shared,
-                    bends,
-                    rotations,
+                    triangles: triangles?,
+                    cluster: cluster?,
+                    shared: shared?,
+                    spline_effects: spline_effects?,
+                    rotations: rotations?,
                 })
             });
             let parts = parts.zip(readers.iter_mut().zip(penalised.parts(1)));
@@ -266,24 +268,37 @@ impl Statistics {
 
     #[inline(always)]
     pub fn loadings<const Q: usize>(&self, dim: Dim<Q>, block: usize) -> Loadings<'_, Lanes, Q> {
-        Loadings { triangle: self.triangle(dim, block), bends: &self.bends[block] }
+        Loadings {
+            triangle: self.triangle(dim, block),
+            spline_effects: &self.spline_effects[block],
+        }
     }
 
-    /// A block's coefficients of the penalised columns, from its bends.
+    /// A block's coefficients of the penalised columns, from its spline effects.
     #[inline(always)]
-    pub fn write_coefficients(&self, block: usize, bends: &[Lanes], coefficients: &mut [Lanes]) {
-        let rows = self.rotations[block].chunks_exact(self.widths.bends.max(1));
+    pub fn write_coefficients(
+        &self,
+        block: usize,
+        spline_effects: &[Lanes],
+        coefficients: &mut [Lanes],
+    ) {
+        let rows = self.rotations[block].chunks_exact(self.widths.spline_effects.max(1));
         for (coefficient, row) in coefficients.iter_mut().zip(rows) {
-            *coefficient = lane_dot(row, bends);
+            *coefficient = lane_dot(row, spline_effects);
         }
     }
 
     /// The inverse of [`Self::write_coefficients`].
     #[inline(always)]
-    pub fn write_bends(&self, block: usize, coefficients: &[Lanes], bends: &mut [Lanes]) {
-        let r = self.widths.bends;
+    pub fn write_spline_effects(
+        &self,
+        block: usize,
+        coefficients: &[Lanes],
+        spline_effects: &mut [Lanes],
+    ) {
+        let r = self.widths.spline_effects;
         if r > 0 {
-            multiply_row(&coefficients[..r], (&self.rotations[block], r), bends);
+            multiply_row(&coefficients[..r], (&self.rotations[block], r), spline_effects);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Where clusters differ in spread: their ratios and the centres, given the subjects' effects.
 //!
-//! Given the ratios, the data pin a centre down. So it is also moved with the occupied clusters' own
-//! variances held still, and then only their prior has a say.
+//! Given the ratios, the data pin a centre down. So it is also moved with the occupied clusters'
+//! own variances held still, and then only their prior has a say.
 
 use crate::linalg::{Dim, Matrix};
 use crate::mcmc::slice_step;
@@ -11,12 +11,12 @@ use crate::mixed::{Chain, CovarianceKind, Ratios, TermState, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, vectorised};
 
-/// A cluster's sums start with its rows, its errors' squares and its bends' squares.
+/// A cluster's sums start with its rows, its errors' squares and its spline effects' squares.
 pub const LEADING_SUMS: usize = 3;
 
 impl TermState {
-    /// Draws a factor for a centre, and divides the occupied clusters' `ratio` by it. `log_prior` is
-    /// that of the centre's logarithm, given the factor's.
+    /// Draws a factor for a centre, and divides the occupied clusters' `ratio` by it. `log_prior`
+    /// is that of the centre's logarithm, given the factor's.
     fn recentre(
         &mut self,
         law: InverseGamma,
@@ -26,8 +26,8 @@ impl TermState {
     ) -> f64 {
         let Self { partition, clusters, .. } = self;
         let inverses = partition.occupied().map(|slot| ratio(&mut clusters[slot].ratios).recip());
-        let (shape, rate) =
-            (law.shape * partition.n_clusters() as f64, law.scale * inverses.sum::<f64>());
+        let shape = law.shape * partition.n_clusters() as f64;
+        let rate = law.scale * inverses.sum::<f64>();
         let log_density = |log: f64| log_prior(log) + shape * log - rate * log.exp();
         let factor = slice_step(0.0, 3.0 / shape.sqrt(), rng, log_density).exp();
         partition.occupied().for_each(|slot| *ratio(&mut clusters[slot].ratios) /= factor);
@@ -38,7 +38,8 @@ impl TermState {
 impl Chain<'_> {
     /// The centre is σ² or, under structured errors, the variances of all their levels.
     pub fn recentre_errors(&mut self) {
-        let (model, common) = (self.model, &mut self.state.common);
+        let model = self.model;
+        let common = &mut self.state.common;
         let (prior, variances) = match &model.outcome.errors {
             Some(errors) => (errors.prior, &mut common.level_variances[..]),
             None => (model.error, std::slice::from_mut(&mut common.error_variance)),
@@ -57,28 +58,31 @@ impl Turn<'_> {
     pub fn draw_cluster_spreads<const Q: usize>(&mut self, dim: Dim<Q>) {
         self.sum_by_cluster(dim);
         let Self { term, common, state, space, rng, .. } = self;
-        let (within, b) = (&term.within, dim.get());
+        let within = &term.within;
+        let b = dim.get();
         let whitener = within.whitener(dim, &state.within_root);
-        let bend_variance = within.ridge_sd(&state.within_root).powi(2);
-        let (mut squares, mut whole) =
-            (0.0, Scatter { count: term.n_subjects(), ..Scatter::EMPTY });
+        let spline_variance = within.ridge_sd(&state.within_root).powi(2);
+        let mut squares = 0.0;
+        let mut whole = Scatter { count: term.n_subjects(), ..Scatter::EMPTY };
         let by_cluster = state.clusters.iter_mut().zip(state.partition.sizes());
         for ((cluster, &size), sums) in
             by_cluster.zip(space.ratios.sums.chunks_exact(LEADING_SUMS + b * b))
         {
-            let (ratios, scatter) = (&mut cluster.ratios, dim.load_matrix(&sums[LEADING_SUMS..]));
+            let ratios = &mut cluster.ratios;
+            let scatter = dim.load_matrix(&sums[LEADING_SUMS..]);
             if let Some(law) = term.ratios.error {
                 ratios.error = law.draw_given(sums[0], sums[1] / common.error_variance, rng);
             }
             if let Some(prior) = term.ratios.covariance {
-                let (dense, ridge) = (dim.sandwich(&whitener, &scatter), sums[2] / bend_variance);
+                let dense = dim.sandwich(&whitener, &scatter);
+                let ridge = sums[2] / spline_variance;
                 let scatter = Scatter { count: size as usize, dense, ridge };
-                prior.update(dim, ratios, &scatter, term.widths.bends, rng);
+                prior.update(dim, ratios, &scatter, term.widths.spline_effects, rng);
             }
-            // The bends' ratio is also that of a scaled Σ, and 1 under a shared one.
+            // The spline effects' ratio is also that of a scaled Σ, and 1 under a shared one.
             squares += sums[1] / ratios.error;
-            dim.add_matrix(&mut whole.dense, &dim.matrix(|i, j| scatter[i][j] / ratios.bends));
-            whole.ridge += sums[2] / ratios.bends;
+            dim.add_matrix(&mut whole.dense, &dim.matrix(|i, j| scatter[i][j] / ratios.spline));
+            whole.ridge += sums[2] / ratios.spline;
         }
         self.draw_error_variance(squares);
         within.update_ridge(&mut self.state.within_root, &whole, self.rng);
@@ -90,26 +94,27 @@ impl Turn<'_> {
             }
             Some(prior) => {
                 self.recentre_covariance(dim, prior);
-                self.recentre_bends(prior.margin);
+                self.recentre_spline_variance(prior.margin);
             }
         }
     }
 
     fn sum_by_cluster<const Q: usize>(&mut self, dim: Dim<Q>) {
-        let (mut all, length) =
-            (std::mem::take(&mut self.space.ratios.sums), LEADING_SUMS + dim.get().pow(2));
-        let (partition, statistics) = (&self.state.partition, &self.space.subjects.statistics);
+        let mut all = std::mem::take(&mut self.space.ratios.sums);
+        let length = LEADING_SUMS + dim.get().pow(2);
+        let partition = &self.state.partition;
+        let statistics = &self.space.subjects.statistics;
         all.clear();
         all.resize(partition.sizes().len() * length, 0.0);
         vectorised!(
             self.term.segments.level,
             for (block, labels) in partition.labels().chunks(LANES).enumerate() {
-                let (of_errors, effects, of_bends) = self.squares_of_block(dim, block);
+                let (of_errors, effects, of_splines) = self.squares_of_block(dim, block);
                 for (lane, &label) in labels.iter().enumerate() {
                     let sums = &mut all[label as usize * length..][..length];
                     sums[0] += statistics.visits[block][0][lane];
                     sums[1] += of_errors[lane];
-                    sums[2] += of_bends[lane];
+                    sums[2] += of_splines[lane];
                     for i in 0..dim.get() {
                         for j in 0..dim.get() {
                             sums[LEADING_SUMS + i * dim.get() + j] +=
@@ -124,8 +129,9 @@ impl Turn<'_> {
 
     /// Σ and τ² together, unless either is fixed.
     fn recentre_scale(&mut self, law: InverseGamma) {
-        let (within, state, root) =
-            (&self.term.within, &mut *self.state, &mut self.space.ratios.root);
+        let within = &self.term.within;
+        let state = &mut *self.state;
+        let root = &mut self.space.ratios.root;
         if within.dense.free_entries().is_empty()
             || within.free_ridge().is_some() != (within.ridge.size > 0)
         {
@@ -136,30 +142,31 @@ impl Turn<'_> {
             root.iter_mut().zip(&unscaled).for_each(|(entry, x)| *entry = x * (0.5 * log).exp());
             within.log_density(root) + 0.5 * within.free.len() as f64 * log
         };
-        let factor = state.recentre(law, |ratios| &mut ratios.bends, self.rng, log_prior);
+        let factor = state.recentre(law, |ratios| &mut ratios.spline, self.rng, log_prior);
         unscaled.iter_mut().for_each(|entry| *entry *= factor.sqrt());
         state.within_root = unscaled;
         state
             .clusters
             .iter_mut()
-            .for_each(|cluster| cluster.ratios.set_scale(cluster.ratios.bends));
+            .for_each(|cluster| cluster.ratios.set_scale(cluster.ratios.spline));
     }
 
-    fn recentre_bends(&mut self, law: InverseGamma) {
+    fn recentre_spline_variance(&mut self, law: InverseGamma) {
         let Some(place) = self.term.within.free_ridge() else { return };
-        let (prior, start) =
-            (self.term.within.ridge.variance, 2.0 * self.state.within_root[place].ln());
+        let prior = self.term.within.ridge.variance;
+        let start = 2.0 * self.state.within_root[place].ln();
         let log_prior = |log: f64| prior.log_density(start + log);
-        let factor = self.state.recentre(law, |ratios| &mut ratios.bends, self.rng, log_prior);
+        let factor = self.state.recentre(law, |ratios| &mut ratios.spline, self.rng, log_prior);
         self.state.within_root[place] *= factor.sqrt();
     }
 
     /// With `Ω = Σ_h Σ_h⁻¹`, the k occupied clusters give the root `L` the likelihood
     /// `|L|^(kν) exp(−½ c tr L'ΩL)`, where `c Σ` is the inverse Wishart's scale.
     fn recentre_covariance<const Q: usize>(&mut self, dim: Dim<Q>, prior: CovarianceRatios) {
-        let (dense, TermState { within_root, partition, clusters, .. }) =
-            (&self.term.within.dense, &mut *self.state);
-        let (before, mut precision) = (dim.load_matrix(within_root), [[0.0; Q]; Q]);
+        let dense = &self.term.within.dense;
+        let TermState { within_root, partition, clusters, .. } = &mut *self.state;
+        let before = dim.load_matrix(within_root);
+        let mut precision = [[0.0; Q]; Q];
         let root_of =
             |ratios: &Ratios| -> Matrix<f64, Q> { dim.product(&before, &ratios.root(dim)) };
         for slot in partition.occupied() {
@@ -173,9 +180,11 @@ impl Turn<'_> {
         } else {
             2.0 * prior.margin.shape
         };
-        let (power, mut root) = (df * partition.n_clusters() as f64, before);
+        let power = df * partition.n_clusters() as f64;
+        let mut root = before;
         for &(i, j) in dense.free_entries() {
-            let (start, curvature) = (root[i][j], 2.0 * prior.margin.scale * precision[i][i]);
+            let start = root[i][j];
+            let curvature = 2.0 * prior.margin.scale * precision[i][i];
             let others = (0..dim.get()).filter(|&k| k != i).map(|k| precision[i][k] * root[k][j]);
             let slope = 2.0 * prior.margin.scale * others.sum::<f64>();
             let log_density = |entry: f64| {
@@ -195,22 +204,25 @@ impl Turn<'_> {
 }
 
 impl CovarianceRatios {
-    /// Given the scatter of a cluster's effects over the centre, which have so many `bends`.
+    /// Given the scatter of a cluster's effects over the centre, which have so many
+    /// `spline_effects`.
     fn update<const Q: usize>(
         self,
         dim: Dim<Q>,
         ratios: &mut Ratios,
         scatter: &Scatter<Q>,
-        bends: usize,
+        spline_effects: usize,
         rng: &mut Generator,
     ) {
-        let (count, law, mut root) = (scatter.count as f64, self.margin, [[0.0; Q]; Q]);
+        let count = scatter.count as f64;
+        let law = self.margin;
+        let mut root = [[0.0; Q]; Q];
         match self.kind {
             CovarianceKind::Scaled => {
                 let squares =
                     (0..dim.get()).map(|i| scatter.dense[i][i]).sum::<f64>() + scatter.ridge;
                 return ratios.set_scale(law.draw_given(
-                    count * (dim.get() + bends) as f64,
+                    count * (dim.get() + spline_effects) as f64,
                     squares,
                     rng,
                 ));
@@ -224,8 +236,8 @@ impl CovarianceRatios {
             }
         }
         ratios.set_root(dim, &root);
-        if bends > 0 {
-            ratios.bends = law.draw_given(count * bends as f64, scatter.ridge, rng);
+        if spline_effects > 0 {
+            ratios.spline = law.draw_given(count * spline_effects as f64, scatter.ridge, rng);
         }
     }
 }

@@ -17,7 +17,7 @@ use crate::simd::{Lanes, Level, vectorised};
 use std::ops::Range;
 
 /// The sums by cluster reserve no more than this many bytes. More clusters work, but allocate.
-const MOST_RESERVED: usize = 64 << 20;
+const MAX_RESERVED: usize = 64 << 20;
 
 pub struct JointDraw {
     gram: Gram,
@@ -35,10 +35,11 @@ pub struct JointDraw {
 
 impl JointDraw {
     pub fn new(model: &Model, term: &Term) -> Self {
-        let (p, a, segments) =
-            (model.n_coefficients(), term.widths.cluster, term.segments.ranges().len().max(1));
+        let p = model.n_coefficients();
+        let a = term.widths.cluster;
+        let segments = term.segments.ranges().len().max(1);
         let reserved =
-            (term.room() * a * (a + p + 1)).min(MOST_RESERVED / size_of::<Lanes>() / segments);
+            (term.room() * a * (a + p + 1)).min(MAX_RESERVED / size_of::<Lanes>() / segments);
         let smooths = model.coefficients.smooths.iter();
         Self {
             gram: Gram::new(p + 1),
@@ -63,7 +64,8 @@ impl JointDraw {
     }
 
     fn eliminate_atoms(&mut self, base: &BaseMeasure) -> Result<()> {
-        let (a, width) = (self.atom_size, self.atom_size + self.gaussian.size() + 1);
+        let a = self.atom_size;
+        let width = self.atom_size + self.gaussian.size() + 1;
         self.atom_rows.clear();
         self.atom_rows.extend(self.sums[0].cluster_sums.iter().map(|sum| sum.sum()));
         for rows in self.atom_rows.chunks_exact_mut(a * width) {
@@ -110,14 +112,14 @@ impl JointDraw {
 /// slot's. All three methods need the solver to hold the factor of `gaussian`.
 impl JointDraw {
     /// `φ_h ~ N(P_h⁻¹ C_h (−ω, 1), P_h⁻¹)`. A vacant slot thereby draws from the base measure.
-    pub fn colour(
+    pub fn unwhiten(
         &self,
         common: &mut Common,
         state: &mut TermState,
         next: &mut dyn FnMut() -> f64,
     ) {
         common.coefficients.fill_with(&mut *next);
-        self.solver.colour(&mut common.coefficients);
+        self.solver.solve(&mut common.coefficients);
         state.clusters.resize(self.slots().count(), Cluster::CENTRAL);
         for (slot, Cluster { atom, .. }) in self.slots().zip(&mut state.clusters) {
             let means = self.whitened_mean(slot, &common.coefficients);
@@ -126,7 +128,7 @@ impl JointDraw {
         }
     }
 
-    /// The inverse of [`Self::colour`]. The atoms of vacant slots are drawn afresh.
+    /// The inverse of [`Self::unwhiten`]. The atoms of vacant slots are drawn afresh.
     pub fn whiten(
         &self,
         common: &Common,
@@ -176,9 +178,10 @@ impl Turn<'_> {
         }
         self.move_departure_variance(&mut |turn, log_ratio| turn.rng.accepts(log_ratio))?;
         self.factorise_with_ridges(0..usize::MAX)?;
-        let (mut present, fresh) = (point.iter(), (1.0 - correlation * correlation).sqrt());
+        let mut present = point.iter();
+        let fresh = (1.0 - correlation * correlation).sqrt();
         let next = &mut || correlation * present.next().unwrap_or(&0.0) + fresh * self.rng.normal();
-        self.space.joint.colour(self.common, self.state, next);
+        self.space.joint.unwhiten(self.common, self.state, next);
         self.space.joint.point = point;
         self.space.subjects.refresh_residuals(&self.common.coefficients);
         Ok(())
@@ -186,8 +189,10 @@ impl Turn<'_> {
 
     /// Finds the conditional of ω, with atoms and subject effects integrated out.
     pub fn prepare_joint_draw(&mut self) -> Result<()> {
-        let (term, state, common, joint) =
-            (self.term, &*self.state, &*self.common, &mut self.space.joint);
+        let term = self.term;
+        let state = &*self.state;
+        let common = &*self.common;
+        let joint = &mut self.space.joint;
         let Subjects { statistics, segments, residuals, gains, quadratics, .. } =
             &mut self.space.subjects;
         joint.sums.iter_mut().for_each(|sums| sums.clear(state.partition.sizes().len()));
@@ -204,7 +209,9 @@ impl Turn<'_> {
 
     /// Finds it anew from the same sums, which do not depend on the base measure.
     pub(super) fn integrate_atoms(&mut self) -> Result<()> {
-        let (base, common, joint) = (self.base_measure(), &*self.common, &mut self.space.joint);
+        let base = self.base_measure();
+        let common = &*self.common;
+        let joint = &mut self.space.joint;
         joint
             .gram
             .assign(&self.space.subjects.statistics.pooled_gram, common.error_variance.recip());
@@ -223,7 +230,8 @@ impl Turn<'_> {
 
     /// Moves the variances of some smooths on the way.
     pub fn factorise_with_ridges(&mut self, moving: Range<usize>) -> Result<()> {
-        let (joint, smooths) = (&mut self.space.joint, &self.model.coefficients.smooths);
+        let joint = &mut self.space.joint;
+        let smooths = &self.model.coefficients.smooths;
         smoothing::update(smooths, &mut self.common.smooth_variances, moving, joint, self.rng)?;
         joint.solver.factorise(&joint.gaussian)
     }

@@ -33,7 +33,8 @@ pub struct CrossProducts {
 impl CrossProducts {
     /// Reserves so many `Lanes` for the sums by cluster.
     pub fn new(statistics: &Statistics, reserved: usize) -> Self {
-        let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
+        let width = statistics.n_coefficients + 1;
+        let a = statistics.widths.cluster;
         // An odd stride keeps the columns from competing for the same lines of the cache.
         let stride = BATCH_HEIGHT.next_multiple_of(statistics.height.max(1)) | 1;
         Self {
@@ -66,8 +67,11 @@ impl CrossProducts {
         state: &TermState,
         [mut gains, mut precisions]: [BlocksMut; 2],
     ) {
-        let (level, height, all) = (centre.term.segments.level, statistics.height, gains.numbers());
-        let (in_batch, a) = (BATCH_HEIGHT.div_ceil(height), statistics.widths.cluster);
+        let level = centre.term.segments.level;
+        let height = statistics.height;
+        let all = gains.numbers();
+        let in_batch = BATCH_HEIGHT.div_ceil(height);
+        let a = statistics.widths.cluster;
         let row_length = a + statistics.n_coefficients + 1;
         let is_large = statistics.n_blocks() * height * row_length > CACHED;
         for first in all.clone().step_by(in_batch) {
@@ -121,14 +125,18 @@ impl CrossProducts {
         residuals: &Blocks,
         blocks: Range<usize>,
     ) {
-        let (height, stride) = (statistics.height, self.stride);
-        let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
+        let height = statistics.height;
+        let stride = self.stride;
+        let width = statistics.n_coefficients + 1;
+        let a = statistics.widths.cluster;
         for (place, block) in blocks.enumerate() {
             let spread = spreads.of(block);
-            let (dim, b, loadings) =
-                (spread.dim, spread.dim.get(), statistics.loadings(spread.dim, block));
+            let dim = spread.dim;
+            let b = spread.dim.get();
+            let loadings = statistics.loadings(spread.dim, block);
             let factor = spread.likelihood(&loadings, &residuals[block]).factor;
-            let (whitener, rows) = (factor.whitener(), &statistics.shared[block]);
+            let whitener = factor.whitener();
+            let rows = &statistics.shared[block];
             let batch = &mut self.batch[place * height..];
             let beside: [_; Q] = std::array::from_fn(|i| &rows[i.min(b - 1) * width..][..width]);
             for j in 0..width {
@@ -141,17 +149,20 @@ impl CrossProducts {
                     whitened[i] = total;
                 }
             }
-            let mut bends = loadings.each_bend(dim);
+            let mut spline_effects = loadings.each_spline_effect(dim);
             for (row, entries) in rows.chunks_exact(width).enumerate().skip(b) {
                 let mut precision = spread.error_precision;
-                if let Some(bend) = bends.next() {
-                    let bend = spread.bend(bend);
-                    let lost = dim.apply(&whitener, &dim.vector(|i| bend.beside[i] * bend.pull));
+                if let Some(spline_effect) = spline_effects.next() {
+                    let spline_effect = spread.spline_effect(spline_effect);
+                    let lost = dim.apply(
+                        &whitener,
+                        &dim.vector(|i| spline_effect.beside[i] * spline_effect.pull),
+                    );
                     for (j, &entry) in entries.iter().enumerate() {
                         let whitened = &mut batch[j * stride..][..b];
                         (0..b).for_each(|i| whitened[i] -= lost[i] * entry);
                     }
-                    precision = bend.precision;
+                    precision = spline_effect.precision;
                 }
                 let scale = precision.sqrt();
                 for (j, &entry) in entries.iter().enumerate() {
@@ -165,15 +176,15 @@ impl CrossProducts {
 
     #[inline(always)]
     fn write_terms(&mut self, statistics: &Statistics, place: usize, block: usize, height: usize) {
-        let (cluster, shared) = (&statistics.cluster[block], &statistics.shared[block]);
-        let (width, a) = (statistics.n_coefficients + 1, statistics.widths.cluster);
+        let cluster = &statistics.cluster[block];
+        let shared = &statistics.shared[block];
+        let width = statistics.n_coefficients + 1;
+        let a = statistics.widths.cluster;
         for k in 0..a {
             let reach =
                 if height > 4 { height.min(statistics.widths.rows_of_column(k)) } else { height };
-            let (gain, terms) = (
-                &self.gains[(place * a + k) * height..][..reach],
-                &mut self.terms[k * (a + width)..][..a + width],
-            );
+            let gain = &self.gains[(place * a + k) * height..][..reach];
+            let terms = &mut self.terms[k * (a + width)..][..a + width];
             let (precision, crosses) = terms.split_at_mut(a);
             multiply_row(gain, (cluster, a), precision);
             multiply_row(gain, (shared, width), crosses);
@@ -186,7 +197,8 @@ impl CrossProducts {
         labels.iter().zip(&mut all).for_each(|(&label, kept)| *kept = label);
         let mut waiting = (1u32 << labels.len()) - 1;
         while waiting != 0 {
-            let (label, mut member) = (all[waiting.trailing_zeros() as usize], [0.0; LANES]);
+            let label = all[waiting.trailing_zeros() as usize];
+            let mut member = [0.0; LANES];
             for lane in 0..LANES {
                 member[lane] = f64::from(all[lane] == label);
                 waiting &= !(u32::from(all[lane] == label) << lane);

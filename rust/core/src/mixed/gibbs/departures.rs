@@ -9,8 +9,8 @@ use crate::random::LogUniform;
 const STEP_SD: LogUniform = LogUniform { min: 0.25, max: 2.0 };
 
 impl Turn<'_> {
-    /// One Metropolis step, which `decide` makes given the log ratio on the Gaussian rows and, in the
-    /// solver, their factor. The joint draw must be prepared, and is so again afterwards.
+    /// One Metropolis step, which `decide` makes given the log ratio on the Gaussian rows and, in
+    /// the solver, their factor. The joint draw must be prepared, and is so again afterwards.
     pub fn move_departure_variance(
         &mut self,
         decide: &mut dyn FnMut(&mut Self, f64) -> bool,
@@ -25,7 +25,8 @@ impl Turn<'_> {
             Ok(turn.space.joint.log_evidence(&base.base_measure(root))
                 + base.ridge.variance.log_density(2.0 * root[place].ln()))
         };
-        let (before, log_before) = (self.state.base_root[place], log_density(self)?);
+        let before = self.state.base_root[place];
+        let log_before = log_density(self)?;
         let step = STEP_SD.draw(self.rng);
         self.state.base_root[place] *= (step * self.rng.normal()).exp();
         let log_after = self.integrate_atoms().and_then(|()| log_density(self));

@@ -1,14 +1,15 @@
 //! The subject effects `e_i`, given everything else.
 
 use crate::linalg::{MAX_DIM, with_dim};
-use crate::mixed::subject::spline_effects::{BendsPosterior, straighten};
+use crate::mixed::subject::spline_effects::{SplinePosterior, straighten};
 use crate::mixed::{Subjects, Turn};
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
 impl Turn<'_> {
     pub fn draw_subject_effects(&mut self) {
-        let (subjects, count) = (&mut self.space.subjects, self.term.n_subjects());
+        let subjects = &mut self.space.subjects;
+        let count = self.term.n_subjects();
         subjects.refresh_deviations(self.state);
         if self.term.widths.subject == 0 {
             return;
@@ -23,23 +24,24 @@ impl Turn<'_> {
                 }
             }
         });
-        self.colour_effects();
+        self.unwhiten_effects();
     }
 
-    /// Turns the standard normal noise in `standardised` into the bends and the `η_i`, and sets the
-    /// effects.
-    pub fn colour_effects(&mut self) {
+    /// Turns the standard normal noise in `standardised` into the spline effects and the `η_i`, and
+    /// sets the effects.
+    pub fn unwhiten_effects(&mut self) {
         // The passes read the rest of the state.
         let mut effects = std::mem::take(&mut self.state.effects);
-        if self.term.widths.bends > 0 {
-            self.colour_bends();
+        if self.term.widths.spline_effects > 0 {
+            self.unwhiten_spline_effects();
         }
-        let (state, b) = (&*self.state, self.term.widths.subject);
+        let state = &*self.state;
+        let b = self.term.widths.subject;
         let centre = self.term.centre(self.common, &state.within_root);
         let mut standardised = std::mem::take(&mut self.space.subjects.standardised);
         let subjects = &self.space.subjects;
-        let (Subjects { statistics, segments, .. }, deviations) =
-            (subjects, subjects.without_bends());
+        let Subjects { statistics, segments, .. } = subjects;
+        let deviations = subjects.without_splines();
         segments.update_both(
             [&mut standardised, &mut effects],
             &|mut standardised, mut effects| {
@@ -52,13 +54,14 @@ impl Turn<'_> {
                             let posterior = spread.effects(&statistics.triangle(dim, block));
                             let drawn = posterior.draw(&dim.load(&deviations[block]), &noise);
                             dim.store(&drawn, &mut standardised[block]);
-                            dim.store(&spread.colour(&drawn), &mut effects[block]);
+                            dim.store(&spread.times_root(&drawn), &mut effects[block]);
                         },
                     );
                 }));
                 vectorised!(
                     segments.level,
-                    for block in effects.numbers().filter(|_| statistics.widths.bends > 0) {
+                    for block in effects.numbers().filter(|_| statistics.widths.spline_effects > 0)
+                    {
                         statistics.write_coefficients(
                             block,
                             &standardised[block][b..],
@@ -68,11 +71,13 @@ impl Turn<'_> {
                 )
             },
         );
-        (self.state.effects, self.space.subjects.standardised) = (effects, standardised);
+        self.state.effects = effects;
+        self.space.subjects.standardised = standardised;
     }
 
-    fn colour_bends(&mut self) {
-        let (state, b) = (&*self.state, self.term.widths.subject);
+    fn unwhiten_spline_effects(&mut self) {
+        let state = &*self.state;
+        let b = self.term.widths.subject;
         let centre = self.term.centre(self.common, &state.within_root);
         let Subjects { statistics, segments, deviations, straightened, standardised, .. } =
             &mut self.space.subjects;
@@ -82,48 +87,54 @@ impl Turn<'_> {
                 with_dim!([1, 2, 3], b, |dim| vectorised!(segments.level, {
                     let mut spreads = centre.by_subject(dim, state);
                     for block in standardised.numbers() {
-                        let (loadings, deviations) =
-                            (statistics.loadings(dim, block), &deviations[block]);
-                        let bends = &mut standardised[block][b..];
-                        BendsPosterior::new(spreads.of(block), &loadings, deviations)
-                            .draw(deviations, bends);
+                        let loadings = statistics.loadings(dim, block);
+                        let deviations = &deviations[block];
+                        let spline_effects = &mut standardised[block][b..];
+                        SplinePosterior::new(spreads.of(block), &loadings, deviations)
+                            .draw(deviations, spline_effects);
                         straightened[block].copy_from_slice(deviations);
-                        straighten(dim.get(), loadings.bends, bends, &mut straightened[block]);
+                        straighten(
+                            dim.get(),
+                            loadings.spline_effects,
+                            spline_effects,
+                            &mut straightened[block],
+                        );
                     }
                 }))
             },
         );
     }
 
-    /// Finds the noise from which [`Self::colour_effects`] would make the present effects.
+    /// Finds the noise from which [`Self::unwhiten_effects`] would make the present effects.
     pub fn whiten_effects(&mut self) {
-        let (term, state, subjects) = (self.term, &*self.state, &self.space.subjects);
-        let (centre, statistics, b) = (
-            term.centre(self.common, &state.within_root),
-            &subjects.statistics,
-            term.widths.subject,
-        );
+        let term = self.term;
+        let state = &*self.state;
+        let subjects = &self.space.subjects;
+        let centre = term.centre(self.common, &state.within_root);
+        let statistics = &subjects.statistics;
+        let b = term.widths.subject;
         term.segments.update(&mut self.space.proposals.noise, &|mut noise| {
             let rows = &mut [Lanes::ZERO; MAX_DIM][..term.widths.effects()];
             with_dim!([0, 1, 2, 3], b, |dim| vectorised!(term.segments.level, {
                 let mut spreads = centre.by_subject(dim, state);
                 let whitener = dim.splat(&term.within.whitener(dim, &state.within_root));
                 for block in noise.numbers() {
-                    let (effects, loadings) =
-                        (&state.effects[block], statistics.loadings(dim, block));
+                    let effects = &state.effects[block];
+                    let loadings = statistics.loadings(dim, block);
                     let mut standardised = dim.apply(&whitener, &dim.load(effects));
                     if term.ratios.covariance.is_some() {
                         standardised = dim
                             .apply(&dim.invert_lower(&spreads.ratio_roots(block)), &standardised);
                     }
-                    let (spread, deviations) = (spreads.of(block), &subjects.deviations[block]);
+                    let spread = spreads.of(block);
+                    let deviations = &subjects.deviations[block];
                     rows.copy_from_slice(&deviations[..rows.len()]);
-                    if term.widths.bends > 0 {
-                        let bends = &mut noise[block][b..];
-                        statistics.write_bends(block, &effects[b..], bends);
-                        straighten(b, loadings.bends, bends, rows);
-                        BendsPosterior::new(spread, &loadings, deviations)
-                            .find_noise(deviations, bends);
+                    if term.widths.spline_effects > 0 {
+                        let spline_effects = &mut noise[block][b..];
+                        statistics.write_spline_effects(block, &effects[b..], spline_effects);
+                        straighten(b, loadings.spline_effects, spline_effects, rows);
+                        SplinePosterior::new(spread, &loadings, deviations)
+                            .find_noise(deviations, spline_effects);
                     }
                     let posterior = spread.effects(&loadings.triangle);
                     dim.store(

@@ -21,7 +21,8 @@ impl Turn<'_> {
         for (group, variance) in groups.zip(&mut common.hierarchy_variances) {
             *variance = group.update(*variance, &common.coefficients, rng);
         }
-        let (Some(mixture), partition) = (&term.mixture, &state.partition) else { return };
+        let Some(mixture) = &term.mixture else { return };
+        let partition = &state.partition;
         with_dim!([1, 2, 3, 4], mixture.base.dense.size(), |dim| {
             // Each atom counts once, however many subjects share it.
             let mut scatter = Scatter { count: partition.n_clusters(), ..Scatter::EMPTY };
@@ -47,8 +48,10 @@ impl Turn<'_> {
     /// Given the errors' sum of squares, but for the pooled rows.
     pub(super) fn draw_error_variance(&mut self, squares: f64) {
         let Self { model, term, common, space, rng, .. } = self;
-        let (count, squares) = (term.statistics.n_rows, squares + space.subjects.pooled_squares);
-        // With many rows the labels pull σ² back, and the Hamiltonian move stands by where this fails.
+        let count = term.statistics.n_rows;
+        let squares = squares + space.subjects.pooled_squares;
+        // With many rows the labels pull σ² back, and the Hamiltonian move stands by where this
+        // fails.
         let lags = count >= MANY_ROWS && term.mixture.is_some() && term.widths.subject > 0;
         common.error_variance = if lags && rng.uniform() < OVERRELAXED_SHARE {
             model.error.overrelax(common.error_variance, count, squares, rng)
@@ -61,18 +64,19 @@ impl Turn<'_> {
         let segments = &self.space.subjects.segments;
         let segment = |blocks: Range<usize>| {
             vectorised!(segments.level, {
-                let ([mut squares, mut ridge], mut scatter) =
-                    ([Lanes::ZERO; 2], [[Lanes::ZERO; Q]; Q]);
+                let [mut squares, mut ridge] = [Lanes::ZERO; 2];
+                let mut scatter = [[Lanes::ZERO; Q]; Q];
                 for block in blocks {
-                    let (of_errors, effects, of_bends) = self.squares_of_block(dim, block);
-                    (squares, ridge) = (squares + of_errors, ridge + of_bends);
+                    let (of_errors, effects, of_splines) = self.squares_of_block(dim, block);
+                    squares += of_errors;
+                    ridge += of_splines;
                     dim.add_outer(&mut scatter, &effects, &effects);
                 }
                 (squares.sum(), dim.matrix(|i, j| scatter[i][j].sum()), ridge.sum())
             })
         };
-        let (mut squares, mut scatter) =
-            (0.0, Scatter { count: self.term.n_subjects(), ..Scatter::EMPTY });
+        let mut squares = 0.0;
+        let mut scatter = Scatter { count: self.term.n_subjects(), ..Scatter::EMPTY };
         segments.fold(&segment, |(of_errors, dense, ridge)| {
             squares += of_errors;
             scatter.ridge += ridge;
@@ -81,21 +85,21 @@ impl Turn<'_> {
         (squares, scatter)
     }
 
-    /// The errors' sum of squares, the unpenalised effects, and the bends' sum of squares.
+    /// The errors' sum of squares, the unpenalised effects, and the spline effects' sum of squares.
     #[inline(always)]
     pub(super) fn squares_of_block<const Q: usize>(
         &self,
         dim: Dim<Q>,
         block: usize,
     ) -> (Lanes, Vector<Lanes, Q>, Lanes) {
-        let (errors, effects) =
-            (self.errors_beside_triangle(dim, block), &self.state.effects[block]);
-        let (below, bends) =
-            (&self.space.subjects.without_bends()[block][dim.get()..], &effects[dim.get()..]);
+        let errors = self.errors_beside_triangle(dim, block);
+        let effects = &self.state.effects[block];
+        let below = &self.space.subjects.without_splines()[block][dim.get()..];
+        let spline_effects = &effects[dim.get()..];
         (
             dim.dot(&errors, &errors) + lane_dot(below, below),
             dim.load(effects),
-            lane_dot(bends, bends),
+            lane_dot(spline_effects, spline_effects),
         )
     }
 
@@ -106,10 +110,11 @@ impl Turn<'_> {
         dim: Dim<Q>,
         block: usize,
     ) -> [Lanes; Q] {
-        let (subjects, b) = (&self.space.subjects, dim.get());
-        let (triangle, effects) =
-            (&subjects.statistics.triangles[block][..b * b], &self.state.effects[block][..b]);
-        let mut errors = dim.load(&subjects.without_bends()[block]);
+        let subjects = &self.space.subjects;
+        let b = dim.get();
+        let triangle = &subjects.statistics.triangles[block][..b * b];
+        let effects = &self.state.effects[block][..b];
+        let mut errors = dim.load(&subjects.without_splines()[block]);
         for i in 0..b {
             for j in i..b {
                 errors[i] -= triangle[i * b + j] * effects[j];

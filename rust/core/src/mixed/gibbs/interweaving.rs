@@ -20,7 +20,8 @@ impl Turn<'_> {
         }
         for entries in term.within.dense.free_entries().chunk_by(|a, b| a.1 == b.1) {
             let steps = with_dim!(hot term.widths.subject, |dim| self.move_column(dim, entries));
-            let (subjects, column) = (&self.space.subjects, entries[0].1);
+            let subjects = &self.space.subjects;
+            let column = entries[0].1;
             subjects.segments.update(&mut self.state.effects, &|mut effects| {
                 vectorised!(
                     subjects.segments.level,
@@ -39,9 +40,11 @@ impl Turn<'_> {
 
     /// Returns the change in that column of `B L`.
     fn move_column<const Q: usize>(&mut self, dim: Dim<Q>, entries: &[(usize, usize)]) -> Atom {
-        let (within, column, segments) =
-            (&self.term.within.dense, entries[0].1, &self.term.segments);
-        let (mut precision, mut score) = ([[0.0; Q]; Q], [0.0; Q]);
+        let within = &self.term.within.dense;
+        let column = entries[0].1;
+        let segments = &self.term.segments;
+        let mut precision = [[0.0; Q]; Q];
+        let mut score = [0.0; Q];
         segments.fold(
             &|blocks| vectorised!(segments.level, self.regress(dim, blocks, column)),
             |part| {
@@ -50,11 +53,13 @@ impl Turn<'_> {
             },
         );
         let to_prior = dim.transpose(&within.basis(dim));
-        let (precision, mut score) =
-            (dim.sandwich(&to_prior, &precision), dim.apply(&to_prior, &score));
-        let (mut root, mut steps) = (dim.load_matrix(&self.state.within_root), [0.0; Q]);
+        let precision = dim.sandwich(&to_prior, &precision);
+        let mut score = dim.apply(&to_prior, &score);
+        let mut root = dim.load_matrix(&self.state.within_root);
+        let mut steps = [0.0; Q];
         for &(row, _) in entries {
-            let (start, curvature) = (root[row][column], precision[row][row]);
+            let start = root[row][column];
+            let curvature = precision[row][row];
             let log_density = |step: f64| {
                 root[row][column] = start + step;
                 step * (score[row] - 0.5 * step * curvature) + within.log_density(dim, &root)
@@ -76,8 +81,10 @@ impl Turn<'_> {
         blocks: Range<usize>,
         column: usize,
     ) -> (Matrix<f64, Q>, Vector<f64, Q>) {
-        let (subjects, b) = (&self.space.subjects, dim.get());
-        let (mut precision, mut score) = ([[Lanes::ZERO; Q]; Q], [Lanes::ZERO; Q]);
+        let subjects = &self.space.subjects;
+        let b = dim.get();
+        let mut precision = [[Lanes::ZERO; Q]; Q];
+        let mut score = [Lanes::ZERO; Q];
         for block in blocks {
             let triangle = &subjects.statistics.triangles[block][..b * b];
             let eta = subjects.standardised[block][column];

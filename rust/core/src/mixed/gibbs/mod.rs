@@ -18,7 +18,8 @@ pub use variances::{VarianceMove, VarianceTarget};
 use super::Turn;
 use crate::Result;
 
-/// Labels and latent values pull each draw of ω towards the last. This correlation about cancels that.
+/// Labels and latent values pull each draw of ω towards the last. This correlation about cancels
+/// that.
 const OVERRELAXATION: f64 = -0.3;
 
 impl Turn<'_> {

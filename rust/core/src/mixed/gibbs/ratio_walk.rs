@@ -65,9 +65,10 @@ impl Turn<'_> {
 
     /// Moves a coordinate of each occupied cluster, and leaves the log ratios on the Gaussian rows.
     pub fn propose_ratios(&mut self, place: usize) {
-        let (prior, state) = (&self.term.ratios, &mut *self.state);
-        let (coordinate, RatioSpace { earlier, log_ratios, .. }) =
-            (prior.coordinates[place], &mut self.space.ratios);
+        let prior = &self.term.ratios;
+        let state = &mut *self.state;
+        let coordinate = prior.coordinates[place];
+        let RatioSpace { earlier, log_ratios, .. } = &mut self.space.ratios;
         earlier.clear();
         log_ratios.clear();
         for (cluster, &size) in state.clusters.iter_mut().zip(state.partition.sizes()) {
@@ -96,19 +97,21 @@ impl Turn<'_> {
         let RatioSpace { current, proposed, earlier, log_ratios, .. } = &mut self.space.ratios;
         for slot in self.state.partition.occupied() {
             if self.rng.accepts(log_ratios[slot]) {
-                (current[slot], log_ratios[slot]) = (proposed[slot], 0.0);
+                current[slot] = proposed[slot];
+                log_ratios[slot] = 0.0;
             } else {
-                (self.state.clusters[slot].ratios, log_ratios[slot]) =
-                    (earlier[slot], f64::NEG_INFINITY);
+                self.state.clusters[slot].ratios = earlier[slot];
+                log_ratios[slot] = f64::NEG_INFINITY;
             }
         }
     }
 
     /// Each cluster's log-likelihood, as the proposal's.
     fn score_clusters(&mut self) {
-        let (state, subjects) = (&*self.state, &self.space.subjects);
-        let (centre, RatioSpace { proposed, log_densities, .. }) =
-            (self.term.centre(self.common, &state.within_root), &mut self.space.ratios);
+        let state = &*self.state;
+        let subjects = &self.space.subjects;
+        let centre = self.term.centre(self.common, &state.within_root);
+        let RatioSpace { proposed, log_densities, .. } = &mut self.space.ratios;
         subjects.segments.update(log_densities, &|mut logs| {
             with_dim!([0, 1, 2, 3], centre.term.widths.subject, |dim| vectorised!(
                 subjects.segments.level,

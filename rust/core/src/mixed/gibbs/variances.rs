@@ -36,11 +36,11 @@ impl VarianceMove {
 struct Marginal<const Q: usize> {
     log_likelihood: f64,
     misfit: f64,
-    /// Twice the gradient by a shared Σ: `Σ_i (a_i a_i' − R_i'V_i⁻¹R_i)`, `a_i = R_i'V_i⁻¹t_i`. Where
-    /// clusters differ in Σ, each term is multiplied by its `Σ_h`.
+    /// Twice the gradient by a shared Σ: `Σ_i (a_i a_i' − R_i'V_i⁻¹R_i)`, `a_i = R_i'V_i⁻¹t_i`.
+    /// Where clusters differ in Σ, each term is multiplied by its `Σ_h`.
     slope: Matrix<f64, Q>,
     /// The derivative by `log τ`.
-    bend_slope: f64,
+    spline_slope: f64,
 }
 
 /// One segment's part of a [`Marginal`].
@@ -48,7 +48,7 @@ struct Sums<const Q: usize> {
     misfit: f64,
     log_determinant: f64,
     slope: Matrix<f64, Q>,
-    bend_slope: f64,
+    spline_slope: f64,
 }
 
 impl<const Q: usize> Marginal<Q> {
@@ -59,13 +59,14 @@ impl<const Q: usize> Marginal<Q> {
         state: &TermState,
         with_slope: bool,
     ) -> Self {
-        let (statistics, ratios) = (&subjects.statistics, &centre.term.ratios);
+        let statistics = &subjects.statistics;
+        let ratios = &centre.term.ratios;
         let segment = |blocks: Range<usize>| {
             vectorised!(subjects.segments.level, {
-                let ([mut misfit, mut log_ratios, mut bend_slope], mut inverse_determinants) =
-                    ([Lanes::ZERO; 3], LogProduct::ONE);
-                let (mut slope, mut spreads) =
-                    ([[Lanes::ZERO; Q]; Q], centre.by_subject(dim, state));
+                let [mut misfit, mut log_ratios, mut spline_slope] = [Lanes::ZERO; 3];
+                let mut inverse_determinants = LogProduct::ONE;
+                let mut slope = [[Lanes::ZERO; Q]; Q];
+                let mut spreads = centre.by_subject(dim, state);
                 spreads.for_each(
                     blocks,
                     #[inline(always)]
@@ -83,9 +84,9 @@ impl<const Q: usize> Marginal<Q> {
                                 below * (spread.error_variance / centre.error_variance).ln();
                         }
                         if with_slope {
-                            let (mut of_block, of_bends) =
+                            let (mut of_block, of_splines) =
                                 slopes(spread, &loadings, &likelihood, &subjects.deviations[block]);
-                            bend_slope += of_bends;
+                            spline_slope += of_splines;
                             if ratios.covariance.is_some() {
                                 for i in 0..dim.get() {
                                     of_block[i] = spread.times_cov(&of_block[i]);
@@ -104,21 +105,22 @@ impl<const Q: usize> Marginal<Q> {
                     misfit: misfit.sum(),
                     log_determinant,
                     slope: dim.matrix(|i, j| slope[i][j].sum()),
-                    bend_slope: bend_slope.sum(),
+                    spline_slope: spline_slope.sum(),
                 }
             })
         };
-        let (mut misfit, mut slope, mut bend_slope) =
-            (subjects.pooled_squares / centre.error_variance, [[0.0; Q]; Q], 0.0);
+        let mut misfit = subjects.pooled_squares / centre.error_variance;
+        let mut slope = [[0.0; Q]; Q];
+        let mut spline_slope = 0.0;
         let beside = statistics.n_blocks() * LANES * dim.get();
         let mut log_determinant = log_constant(centre.error_variance, statistics.n_rows, beside);
         subjects.segments.fold(&segment, |part| {
             misfit += part.misfit;
             log_determinant += part.log_determinant;
-            bend_slope += part.bend_slope;
+            spline_slope += part.spline_slope;
             dim.add_matrix(&mut slope, &part.slope);
         });
-        Self { log_likelihood: -0.5 * (log_determinant + misfit), misfit, slope, bend_slope }
+        Self { log_likelihood: -0.5 * (log_determinant + misfit), misfit, slope, spline_slope }
     }
 }
 
@@ -130,9 +132,12 @@ fn slopes<const Q: usize>(
     SubjectLikelihood { factor, deviation, .. }: &SubjectLikelihood<Lanes, Q>,
     deviations: &[Lanes],
 ) -> (Matrix<Lanes, Q>, Lanes) {
-    let (dim, weighed) = (spread.dim, factor.weigh(&factor.forward(deviation)));
-    let (mut columns, mut scores) = (dim.transpose(&loadings.triangle), [Lanes::ZERO; Q]);
-    let (mut slope, mut of_bends) = ([[Lanes::ZERO; Q]; Q], Lanes::ZERO);
+    let dim = spread.dim;
+    let weighed = factor.weigh(&factor.forward(deviation));
+    let mut columns = dim.transpose(&loadings.triangle);
+    let mut scores = [Lanes::ZERO; Q];
+    let mut slope = [[Lanes::ZERO; Q]; Q];
+    let mut of_splines = Lanes::ZERO;
     for i in 0..dim.get() {
         columns[i] = factor.forward(&columns[i]);
         scores[i] = dim.dot(&columns[i], &weighed);
@@ -142,14 +147,17 @@ fn slopes<const Q: usize>(
             slope[j][i] = slope[i][j];
         }
     }
-    for (entries, &row) in loadings.each_bend(dim).zip(&deviations[dim.get()..]) {
-        let bend = spread.bend(entries);
-        let (of_row, left) = (bend.length * bend.precision, spread.error_variance * bend.precision);
-        let column = factor.forward(&dim.vector(|i| bend.beside[i] * left));
+    for (entries, &row) in loadings.each_spline_effect(dim).zip(&deviations[dim.get()..]) {
+        let spline_effect = spread.spline_effect(entries);
+        let of_row = spline_effect.length * spline_effect.precision;
+        let left = spread.error_variance * spline_effect.precision;
+        let column = factor.forward(&dim.vector(|i| spline_effect.beside[i] * left));
         let score = of_row * row + dim.dot(&column, &weighed);
-        of_bends += score * score - of_row * bend.length - dim.dot(&factor.weigh(&column), &column);
+        of_splines += score * score
+            - of_row * spline_effect.length
+            - dim.dot(&factor.weigh(&column), &column);
     }
-    (slope, of_bends * spread.bend_variance)
+    (slope, of_splines * spread.spline_variance)
 }
 
 /// The slope of a variance's log prior in its logarithm.
@@ -188,11 +196,12 @@ impl VarianceTarget<'_> {
                 gradient_by_root(dim, &within.dense, &dense_root, &by_sampler_root, gradient);
             if let Some(place) = within.free_ridge() {
                 let of_prior = prior_slope(within.ridge.variance, root[place].powi(2));
-                gradient[free - 1] = marginal.bend_slope + 2.0 * of_prior;
+                gradient[free - 1] = marginal.spline_slope + 2.0 * of_prior;
             }
             if let Some(by_variance) = gradient.get_mut(free) {
-                // Scaling all variances together has a plain derivative, from which the others' is taken.
-                let of_effects = of_within + marginal.bend_slope;
+                // Scaling all variances together has a plain derivative, from which the others' is
+                // taken.
+                let of_effects = of_within + marginal.spline_slope;
                 *by_variance = 0.5 * (marginal.misfit - term.statistics.n_rows as f64 - of_effects)
                     + prior_slope(model.error, error_variance);
             }
@@ -212,7 +221,8 @@ fn gradient_by_root<const Q: usize>(
     let by_root = dim.product(&dim.transpose(&within.basis(dim)), by_sampler_root);
     let unmoved = within.log_density(dim, root);
     for (&(i, j), entry) in within.free_entries().iter().zip(gradient) {
-        let (mut moved, nudge) = (*root, NUDGE * root[i][i]);
+        let mut moved = *root;
+        let nudge = NUDGE * root[i][i];
         moved[i][j] += nudge;
         let by_entry = by_root[i][j] + (within.log_density(dim, &moved) - unmoved) / nudge;
         *entry = if i == j { by_entry * root[i][i] + 1.0 } else { by_entry };
@@ -229,7 +239,8 @@ impl Turn<'_> {
         })
     }
 
-    /// Sets the root from a position. Returns its log prior density plus the marginal log-likelihood.
+    /// Sets the root from a position. Returns its log prior density plus the marginal
+    /// log-likelihood.
     pub fn try_covariance(&mut self, position: &[f64]) -> f64 {
         self.term.within.unpack(position, &mut self.state.within_root)
             + self.marginal_log_likelihood()

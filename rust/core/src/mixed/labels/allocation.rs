@@ -125,13 +125,15 @@ impl LabelMoves<'_, '_> {
         proposal: Proposal,
         task: &mut dyn FnMut(Workspace) -> T,
     ) -> Option<T> {
-        let (mut kernels, mut leader) = (ByOutcome::new(), None);
+        let mut kernels = ByOutcome::new();
+        let mut leader = None;
         for Turn { model, term, common, state, space, rows, rng } in self.turns.iter_mut() {
             let mixture = term.mixture.as_ref()?;
             let TermSpace { allocation, subjects, trials, proposals, .. } = &mut **space;
             let TermState { within_root, base_root, concentration, partition, clusters, effects } =
                 &mut **state;
-            let (outcome, base) = (&model.outcome, mixture.base.base_measure(base_root));
+            let outcome = &model.outcome;
+            let base = mixture.base.base_measure(base_root);
             let correction =
                 (proposal != Proposal::Uncorrected && outcome.is_approximated()).then(|| {
                     Correction {
@@ -216,12 +218,14 @@ impl<'a> Turn<'a> {
 
     /// Where the heavy atoms can move, the slower moves are needed only for small clusters.
     pub fn move_clusters(&mut self) -> Result<()> {
-        let (count, moves) = (self.term.n_subjects(), self.model.moves);
+        let count = self.term.n_subjects();
+        let moves = self.model.moves;
         let parts = if self.move_heavy_atoms()? { URN_PARTS.min(count) } else { 1 };
         let part = self.rng.below(parts);
         let some = part * count / parts..(part + 1) * count / parts;
         self.labels().reallocate(Proposal::Uncorrected, some)?;
-        // Given weights every subject is drawn afresh, which leaves as little to do as heavy atoms do.
+        // Given weights every subject is drawn afresh, which leaves as little to do as heavy atoms
+        // do.
         let slower = if self.term.has_weights() { URN_PARTS } else { parts };
         self.labels().split_or_merge(moves.split_merge_rate / slower as f64);
         Ok(())

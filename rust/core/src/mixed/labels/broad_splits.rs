@@ -1,9 +1,10 @@
 //! Splits and merges of large heavy atoms, for which the shared Σ makes up.
 //!
-//! Two overlapping clusters with a small Σ explain the subjects about as well as one with a large Σ.
-//! Moves that hold either still cross that ridge slowly. Here a split also takes `w u (1 − u) δδ'`
-//! off Σ, and a merge gives it back, so that the effects keep their covariance as well as their
-//! mean. That shift has the Jacobian 1. Atoms are chosen by their weights, and `u` is uniform.
+//! Two overlapping clusters with a small Σ explain the subjects about as well as one with a large
+//! Σ. Moves that hold either still cross that ridge slowly. Here a split also takes
+//! `w u (1 − u) δδ'` off Σ, and a merge gives it back, so that the effects keep their covariance as
+//! well as their mean. That shift has the Jacobian 1. Atoms are chosen by their weights, and `u` is
+//! uniform.
 
 use super::likelihood_table::HeavyAtom;
 use super::splitter::Splitter;
@@ -20,7 +21,7 @@ const TIGHTNESS: LogUniform = LogUniform { min: 0.15, max: 0.6 };
 /// A split's odds beyond this range, as logarithms, decide before the data are read.
 const UNSCREENED: Range<f64> = -2.0..0.0;
 /// With more heavy atoms than this, there is no such move.
-const MOST_ATOMS: usize = 24;
+const MAX_ATOMS: usize = 24;
 
 pub struct BroadSplits<'a> {
     pub term: &'a Term,
@@ -41,10 +42,11 @@ struct Quadratic<const Q: usize> {
 impl<const Q: usize> Quadratic<Q> {
     #[inline(always)]
     fn new(spread: &Spread<Lanes, Q>, triangle: Matrix<Lanes, Q>, residuals: &[Lanes]) -> Self {
-        let (dim, at_zero) =
-            (spread.dim, spread.likelihood(&Loadings::straight(triangle), residuals));
-        let (columns, mut precision, mut score) =
-            (dim.transpose(&triangle), [[Lanes::ZERO; Q]; Q], [Lanes::ZERO; Q]);
+        let dim = spread.dim;
+        let at_zero = spread.likelihood(&Loadings::straight(triangle), residuals);
+        let columns = dim.transpose(&triangle);
+        let mut precision = [[Lanes::ZERO; Q]; Q];
+        let mut score = [Lanes::ZERO; Q];
         for i in 0..dim.get() {
             let gain = at_zero.factor.solve(&columns[i]);
             score[i] = dim.dot(&gain, &at_zero.deviation);
@@ -62,9 +64,11 @@ impl<const Q: usize> Quadratic<Q> {
 }
 
 impl BroadSplits<'_> {
-    /// Clusters and subjects must differ on the same columns, with one Σ whose entries are all free.
+    /// Clusters and subjects must differ on the same columns, with one Σ whose entries are all
+    /// free.
     fn applies(&self) -> bool {
-        let (Term { widths, within, ratios, .. }, q) = (self.term, self.term.widths.all);
+        let Term { widths, within, ratios, .. } = self.term;
+        let q = self.term.widths.all;
         [widths.subject, widths.cluster] == [q; 2]
             && within.free.len() == q * (q + 1) / 2
             && !ratios.varies()
@@ -78,11 +82,13 @@ impl BroadSplits<'_> {
         [heavy, proposed]: [&mut Vec<HeavyAtom>; 2],
         rng: &mut Generator,
     ) {
-        let (dim, mut current) = (splitter.dim, None);
+        let dim = splitter.dim;
+        let mut current = None;
         if !self.applies() {
             return;
         }
-        let (mut root, mut has_moved) = (dim.load_matrix(&self.state.within_root), false);
+        let mut root = dim.load_matrix(&self.state.within_root);
+        let mut has_moved = false;
         for _ in 0..steps {
             proposed.clone_from(heavy);
             let Some((next, log_odds)) = self.change(splitter, proposed, &root, rng) else {
@@ -90,8 +96,7 @@ impl BroadSplits<'_> {
             };
             let sign = if proposed.len() > heavy.len() { 1.0 } else { -1.0 };
             let late = log_odds.clamp(UNSCREENED.start, UNSCREENED.end);
-            if proposed.len().max(heavy.len()) > MOST_ATOMS
-                || !rng.accepts(sign * (log_odds - late))
+            if proposed.len().max(heavy.len()) > MAX_ATOMS || !rng.accepts(sign * (log_odds - late))
             {
                 continue;
             }
@@ -99,7 +104,9 @@ impl BroadSplits<'_> {
             let after = self.log_likelihood(dim, proposed, &next);
             if rng.accepts(after - before + sign * late) {
                 std::mem::swap(heavy, proposed);
-                (root, current, has_moved) = (next, Some(after), true);
+                root = next;
+                current = Some(after);
+                has_moved = true;
             }
         }
         if has_moved {
@@ -117,9 +124,11 @@ impl BroadSplits<'_> {
         root: &Matrix<f64, Q>,
         rng: &mut Generator,
     ) -> Option<(Matrix<f64, Q>, f64)> {
-        let (dim, prior) = (splitter.dim, &self.term.within.dense);
+        let dim = splitter.dim;
+        let prior = &self.term.within.dense;
         let tightness = TIGHTNESS.draw(rng);
-        let (splits, share) = (rng.uniform() < 0.5, rng.uniform());
+        let splits = rng.uniform() < 0.5;
+        let share = rng.uniform();
         let mut take = |rng: &mut Generator| {
             let weights = atoms.iter().map(|component| component.weight);
             (!atoms.is_empty()).then(|| rng.categorical(weights)).map(|at| atoms.swap_remove(at))
@@ -140,12 +149,14 @@ impl BroadSplits<'_> {
             (whole, parts, [*root, shifted(&parts, -1.0)?])
         } else {
             let parts = [take(rng)?, take(rng)?];
-            let (whole, merged) = (splitter.merge(&parts, 0), shifted(&parts, 1.0)?);
+            let whole = splitter.merge(&parts, 0);
+            let merged = shifted(&parts, 1.0)?;
             splitter.mean_precision = self.mean_precision(dim, &merged);
             atoms.push(whole);
             (whole, parts, [merged, *root])
         };
-        // The prior's w² / (w_a w_b), times the chance of the pair over that of its two splits.
+        // The prior's w² / (w_a w_b), times the probability of the pair over that of its two
+        // splits.
         let choices: f64 =
             parts.iter().map(|part| 0.5 * whole.weight / (splitter.total - part.weight)).sum();
         let log_odds = choices.ln()
@@ -163,8 +174,10 @@ impl BroadSplits<'_> {
     }
 
     fn mean_precision<const Q: usize>(&self, dim: Dim<Q>, root: &Matrix<f64, Q>) -> Matrix<f64, Q> {
-        let (statistics, spread) = (&self.subjects.statistics, self.spread(dim, root));
-        let ((sample, sampled), mut total) = (statistics.sample_of_blocks(), [[Lanes::ZERO; Q]; Q]);
+        let statistics = &self.subjects.statistics;
+        let spread = self.spread(dim, root);
+        let (sample, sampled) = statistics.sample_of_blocks();
+        let mut total = [[Lanes::ZERO; Q]; Q];
         vectorised!(self.subjects.segments.level, {
             for block in sample {
                 let triangle = statistics.triangle(dim, block);
@@ -185,16 +198,21 @@ impl BroadSplits<'_> {
         atoms: &[HeavyAtom],
         root: &Matrix<f64, Q>,
     ) -> f64 {
-        let (Subjects { statistics, segments, residuals, .. }, mut sum) = (&*self.subjects, 0.0);
-        let (spread, any_held) = (self.spread(dim, root), self.is_free.contains(&false));
+        let Subjects { statistics, segments, residuals, .. } = &*self.subjects;
+        let mut sum = 0.0;
+        let spread = self.spread(dim, root);
+        let any_held = self.is_free.contains(&false);
         let segment = |blocks: Range<usize>| {
             vectorised!(segments.level, {
-                let (mut logs, mut sum) = ([Lanes::ZERO; MOST_ATOMS], Lanes::ZERO);
+                let mut logs = [Lanes::ZERO; MAX_ATOMS];
+                let mut sum = Lanes::ZERO;
                 let [mut totals, mut determinants] = [LogProduct::ONE; 2];
                 for block in blocks {
-                    let (triangle, own) = (statistics.triangle(dim, block), &residuals[block]);
+                    let triangle = statistics.triangle(dim, block);
+                    let own = &residuals[block];
                     let quadratic = Quadratic::new(&spread, triangle, &own[..dim.get()]);
-                    let (mut top, mut total) = (Lanes::splat(f64::MIN), Lanes::ZERO);
+                    let mut top = Lanes::splat(f64::MIN);
+                    let mut total = Lanes::ZERO;
                     for (log, component) in logs.iter_mut().zip(atoms) {
                         *log = quadratic.at(dim, &component.cluster.atom);
                         top = top.max(*log);
@@ -208,8 +226,8 @@ impl BroadSplits<'_> {
                     {
                         if !self.is_free[slot as usize] {
                             let own = quadratic.at(dim, &self.state.clusters[slot as usize].atom);
-                            (top, total) =
-                                (top.with_lane(lane, own), total.with_lane(lane, Lanes::ONE));
+                            top = top.with_lane(lane, own);
+                            total = total.with_lane(lane, Lanes::ONE);
                         }
                     }
                     sum += quadratic.at_zero.misfit().mul_add(-0.5, top);
@@ -233,7 +251,8 @@ impl BroadSplits<'_> {
         segments.update_both(tables, &|mut precisions, mut scores| {
             vectorised!(segments.level, {
                 for block in scores.numbers() {
-                    let (triangle, own) = (statistics.triangle(dim, block), &residuals[block]);
+                    let triangle = statistics.triangle(dim, block);
+                    let own = &residuals[block];
                     let quadratic = Quadratic::new(&spread, triangle, &own[..dim.get()]);
                     dim.store(&quadratic.score, &mut scores[block]);
                     for i in 0..dim.get() {

@@ -13,7 +13,8 @@ use crate::process::split_merge::Conjugate;
 use crate::random::Generator;
 use crate::simd::{LANES, Lanes, Real, vectorised};
 
-/// Two spreads on trial, with the subjects' likelihoods under each. It is empty if spreads are shared.
+/// Two spreads on trial, with the subjects' likelihoods under each. It is empty if spreads are
+/// shared.
 pub struct Trials {
     ratios: [Ratios; 2],
     tables: [Quadratics; 2],
@@ -174,7 +175,8 @@ impl<'a> ClusterKernel<'a> {
         if self.is_blind {
             return Lanes::ZERO;
         }
-        let (Self { scorer, base, .. }, table) = (self, self.trials.table(self.scorer, 0));
+        let Self { scorer, base, .. } = self;
+        let table = self.trials.table(self.scorer, 0);
         let precisions = &table.precisions[block];
         with_dim!([1, 2, 3, 4], self.size(), |dim| vectorised!(scorer.subjects.segments.level, {
             let precision = dim
@@ -230,10 +232,12 @@ impl<const Q: usize> Conjugate for ConjugateAtoms<'_, Q> {
 
     #[inline(always)]
     fn add(&self, sums: &mut AtomSums<Q>, subject: usize) {
-        let (block, lane, size) = (subject / LANES, subject % LANES, self.dim.get());
+        let block = subject / LANES;
+        let lane = subject % LANES;
+        let size = self.dim.get();
         let table = self.trials.table(self.scorer, sums.side);
-        let (precision, score) =
-            (&table.precisions[block][..size * size], &table.scores[block][..size]);
+        let precision = &table.precisions[block][..size * size];
+        let score = &table.scores[block][..size];
         sums.constant += table.constants[block][0][lane];
         for i in 0..size {
             sums.score[i] += score[i][lane];

@@ -1,16 +1,16 @@
 //! Splitting and merging atoms of the Dirichlet process itself, with the labels summed out.
 //!
 //! Moves of the labels take overlapping clusters apart one subject at a time. Here the random
-//! measure is drawn given the partition, as far as all its *heavy* atoms, those of weight ε or more.
-//! The subjects on light atoms stay where they are. Given the heavy atoms' total weight, and with
-//! the other subjects' labels summed over them, the heavy atoms have the density
+//! measure is drawn given the partition, as far as all its *heavy* atoms, those of weight ε or
+//! more. The subjects on light atoms stay where they are. Given the heavy atoms' total weight, and
+//! with the other subjects' labels summed over them, the heavy atoms have the density
 //!
 //! ```text
 //! Π_h (α / w_h) N(φ_h; 0, Σ0) · Π_i Σ_h w_h f_i(φ_h)
 //! ```
 //!
-//! The `splitter` proposes, first for `broad_splits` and then with Σ held still. Then the labels are
-//! drawn afresh.
+//! The `splitter` proposes, first for `broad_splits` and then with Σ held still. Then the labels
+//! are drawn afresh.
 
 use super::Trials;
 use super::broad_splits::BroadSplits;
@@ -27,9 +27,9 @@ use crate::process::{Process, Urn};
 use crate::random::Generator;
 
 /// ε, in subjects.
-const LEAST_WEIGHT: f64 = 0.5;
+const MIN_WEIGHT: f64 = 0.5;
 /// Above this concentration there are so many heavy atoms that the urn is quicker.
-const MOST_CONCENTRATION: f64 = 5.0;
+const MAX_CONCENTRATION: f64 = 5.0;
 
 /// Scratch space.
 pub struct HeavyAtoms {
@@ -95,7 +95,8 @@ impl HeavyAtoms {
         rng: &mut Generator,
     ) -> Splitter<'a, Q> {
         let count = state.partition.labels().len() as f64;
-        let (sizes, least) = (state.partition.sizes(), LEAST_WEIGHT / count);
+        let sizes = state.partition.sizes();
+        let least = MIN_WEIGHT / count;
         self.weights.clear();
         let urn = Urn { concentration: state.concentration, discount: 0.0 };
         urn.break_until(sizes, least, usize::MAX / 2, rng, &mut self.weights);
@@ -149,8 +150,8 @@ impl HeavyAtoms {
 impl Turn<'_> {
     /// Returns whether the move applies, which depends on nothing that it changes.
     pub fn move_heavy_atoms(&mut self) -> Result<bool> {
-        let applies = has_heavy_atoms(self.model, self.term)
-            && self.state.concentration <= MOST_CONCENTRATION;
+        let applies =
+            has_heavy_atoms(self.model, self.term) && self.state.concentration <= MAX_CONCENTRATION;
         if let Some(base) = &applies.then(|| self.base_measure()).flatten() {
             let size = self.term.widths.cluster;
             with_dim!([1, 2, 3, 4], size, |dim| self.split_or_merge_heavy_atoms(dim, base))?;
@@ -173,7 +174,8 @@ impl Turn<'_> {
         broad.propose(model.moves.broad_steps, &mut splitter, [heavy, proposed], rng);
         heavy.iter_mut().enumerate().for_each(|(column, component)| component.column = column);
 
-        let (subjects, steps) = (&space.subjects, model.moves.heavy_atom_steps);
+        let subjects = &space.subjects;
+        let steps = model.moves.heavy_atom_steps;
         let scorer = Scorer { subjects, centre: term.centre(common, &state.within_root) };
         splitter.mean_precision = mean_precision(dim, scorer, &mut space.trials);
         let labels = state.partition.labels();

@@ -1,5 +1,5 @@
-//! The clusters of all outcomes together. Given its cluster a subject's outcomes are independent, and
-//! so are their parameters a priori: likelihoods and evidences multiply.
+//! The clusters of all outcomes together. Given its cluster a subject's outcomes are independent,
+//! and so are their parameters a priori: likelihoods and evidences multiply.
 
 use super::cluster_kernel::{AtomSums, ClusterKernel, ConjugateAtoms};
 use crate::linalg::{Dim, MAX_DIM};

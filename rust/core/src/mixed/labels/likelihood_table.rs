@@ -42,7 +42,8 @@ impl Segment<'_> {
     }
 
     fn write_logs(&mut self, scorer: Scorer, component: &HeavyAtom) {
-        let (place, blocks) = (self.place(component.column), self.blocks.clone());
+        let place = self.place(component.column);
+        let blocks = self.blocks.clone();
         vectorised!(self.level, scorer.write(&component.cluster, blocks, &mut self.entries[place]))
     }
 
@@ -69,7 +70,8 @@ impl Segment<'_> {
         self.totals.fill(Lanes::ZERO);
         // Four columns at a time share the totals' loads and stores.
         for some in components.chunks(4) {
-            let (height, totals) = (self.totals.len(), &mut *self.totals);
+            let height = self.totals.len();
+            let totals = &mut *self.totals;
             let [a, b, c, d] = [0, 1, 2, 3].map(|k| {
                 let column = &self.entries[some[k.min(some.len() - 1)].column * height..][..height];
                 (column, some.get(k).map_or(0.0, |each| each.weight))
@@ -86,7 +88,8 @@ impl Segment<'_> {
     fn log_likelihood(&self) -> f64 {
         vectorised!(self.level, {
             // Two products, since each step of one waits for the step before.
-            let (mut even, mut odd) = (LogProduct::ONE, LogProduct::ONE);
+            let mut even = LogProduct::ONE;
+            let mut odd = LogProduct::ONE;
             for pair in self.totals.chunks(2) {
                 even.multiply(pair[0]);
                 odd.multiply(*pair.get(1).unwrap_or(&Lanes::ONE));
@@ -101,7 +104,8 @@ impl Segment<'_> {
         let height = self.blocks.len();
         vectorised!(self.level, {
             for (block, total) in self.totals.iter_mut().enumerate() {
-                let (mut left, mut passed) = (*total * rng.uniforms(), Lanes::ZERO);
+                let mut left = *total * rng.uniforms();
+                let mut passed = Lanes::ZERO;
                 for component in &components[..components.len() - 1] {
                     left = self.entries[component.column * height + block]
                         .mul_add(-component.weight, left);
@@ -120,7 +124,8 @@ impl LikelihoodTable {
     }
 
     fn segments(&mut self, segments: &Segments) -> impl Iterator<Item = Segment<'_>> {
-        let (level, length) = (segments.level, segments.length);
+        let level = segments.level;
+        let length = segments.length;
         let rest =
             self.entries.chunks_mut(length * self.columns).zip(self.totals.chunks_mut(length));
         let parts = segments.ranges().zip(self.tops.chunks_mut(length)).zip(rest);

@@ -76,7 +76,8 @@ impl Scorer<'_> {
         if self.varies() {
             return self.write_under_own_spread(cluster, blocks, into);
         }
-        let (size, atom) = (self.centre.term.widths.cluster, cluster.atom);
+        let size = self.centre.term.widths.cluster;
+        let atom = cluster.atom;
         unrolled!(
             [1, 2, 3],
             size,
@@ -88,8 +89,10 @@ impl Scorer<'_> {
 
     #[inline(never)]
     fn write_under_own_spread(self, cluster: &Cluster, blocks: Range<usize>, into: &mut [Lanes]) {
-        let (subjects, statistics) = (self.subjects, &*self.subjects.statistics);
-        let (held, log_ratio) = (statistics.height.min(ROWS_AT_ONCE), cluster.ratios.error.ln());
+        let subjects = self.subjects;
+        let statistics = &*self.subjects.statistics;
+        let held = statistics.height.min(ROWS_AT_ONCE);
+        let log_ratio = cluster.ratios.error.ln();
         with_dim!([0, 1, 2, 3], statistics.widths.subject, |dim| {
             let spread = self.centre.times(dim, &cluster.ratios);
             vectorised!(subjects.segments.level, {
@@ -115,16 +118,18 @@ impl Scorer<'_> {
         table: &mut Quadratics,
         gains: &mut [Lanes],
     ) {
-        let (subjects, statistics) = (self.subjects, &*self.subjects.statistics);
-        let (a, height, log_ratio) =
-            (statistics.widths.cluster, statistics.height, ratios.error.ln());
+        let subjects = self.subjects;
+        let statistics = &*self.subjects.statistics;
+        let a = statistics.widths.cluster;
+        let height = statistics.height;
+        let log_ratio = ratios.error.ln();
         with_dim!([0, 1, 2, 3], statistics.widths.subject, |dim| {
             let spread = self.centre.times(dim, ratios);
             vectorised!(
                 subjects.segments.level,
                 for block in blocks {
-                    let (residuals, rows) =
-                        (&subjects.residuals[block], &statistics.cluster[block]);
+                    let residuals = &subjects.residuals[block];
+                    let rows = &statistics.cluster[block];
                     let loadings = statistics.loadings(dim, block);
                     let factor = spread.likelihood(&loadings, residuals).factor;
                     spread.solve(&loadings, &factor, (rows, a), gains);
@@ -142,7 +147,8 @@ impl Scorer<'_> {
 }
 
 impl Subjects {
-    /// Of a block's rows with these deviations. `log_ratio` is that of the spread's σ² to the centre's.
+    /// Of a block's rows with these deviations. `log_ratio` is that of the spread's σ² to the
+    /// centre's.
     #[inline(always)]
     pub fn log_density<const Q: usize>(
         &self,

@@ -97,7 +97,8 @@ impl<const Q: usize> Splitter<'_, Q> {
         columns: [usize; 2],
         rng: &mut Generator,
     ) -> [HeavyAtom; 2] {
-        let (dim, pull) = (self.dim, self.pull(whole.weight, share, tightness));
+        let dim = self.dim;
+        let pull = self.pull(whole.weight, share, tightness);
         let gap = Ldl::new(dim, &self.gap_precision(pull)).draw(&[0.0; Q], &rng.normals(dim));
         let ratios = self.split_ratios(&whole.cluster.ratios, share, pull, rng);
         let part = |side: usize, share: f64, along: f64| {
@@ -110,8 +111,8 @@ impl<const Q: usize> Splitter<'_, Q> {
 
     pub fn merge(&self, [a, b]: &[HeavyAtom; 2], column: usize) -> HeavyAtom {
         let mean = |x: f64, y: f64| (a.weight * x + b.weight * y) / (a.weight + b.weight);
-        let (atom, mut ratios) =
-            (std::array::from_fn(|i| mean(a.cluster.atom[i], b.cluster.atom[i])), Ratios::ONE);
+        let atom = std::array::from_fn(|i| mean(a.cluster.atom[i], b.cluster.atom[i]));
+        let mut ratios = Ratios::ONE;
         if self.ratios.varies() {
             let [x, y] = [a, b].map(|part| self.ratios.position_of(&part.cluster.ratios));
             ratios = self.ratios.at(&std::array::from_fn(|k| mean(x[k], y[k])));
@@ -132,8 +133,8 @@ impl<const Q: usize> Splitter<'_, Q> {
             -0.5 * form(&self.base_precision, &dim.load(&component.cluster.atom))
         };
         let pull = self.pull(whole.weight, a.weight / whole.weight, tightness);
-        let (precision, gap) =
-            (self.gap_precision(pull), dim.vector(|i| a.cluster.atom[i] - b.cluster.atom[i]));
+        let precision = self.gap_precision(pull);
+        let gap = dim.vector(|i| a.cluster.atom[i] - b.cluster.atom[i]);
         let mut log_proposal = -0.5 * form(&precision, &gap);
         Ldl::new(dim, &precision).inverse_determinant(|part| log_proposal -= 0.5 * part.ln());
         self.concentration.ln() + (base(a) + base(b) - base(whole) - self.base_log_volume)

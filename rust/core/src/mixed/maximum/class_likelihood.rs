@@ -1,6 +1,7 @@
 //! A subject's log density in one latent class, with its exact derivatives.
 //!
-//! With the residuals `r`, `u = V⁻¹r`, and `D_t` the derivative of `V` by a parameter of the spread:
+//! With the residuals `r`, `u = V⁻¹r`, and `D_t` the derivative of `V` by a parameter of the
+//! spread:
 //!
 //! ```text
 //! score        X'u                 ½ (u'D_t u − tr V⁻¹D_t)
@@ -16,8 +17,8 @@ use crate::simd::{Lanes, Real, lane_dot};
 use ndarray::Array2;
 use std::f64::consts::TAU;
 
-/// A class's parameters are `[γ φ ω L log c log σ]`, with `Σ = c² L L'`. These are the numbers of γ,
-/// of the mean's `[φ ω]`, and of the rest.
+/// A class's parameters are `[γ φ ω L log c log σ]`, with `Σ = c² L L'`. These are the numbers of
+/// γ, of the mean's `[φ ω]`, and of the rest.
 #[derive(Clone, Copy)]
 pub struct Counts {
     pub odds: usize,
@@ -49,7 +50,8 @@ pub struct ClassSpread {
     expected: Vec<Lanes>,
 }
 
-/// One class's sums over the subjects, each weighted by its probability. Matrices are lower triangles.
+/// One class's sums over the subjects, each weighted by its probability. Matrices are lower
+/// triangles.
 pub struct ClassSums {
     /// The observed information if the class were known, less the score's outer square.
     pub observed: Vec<Lanes>,
@@ -85,7 +87,8 @@ fn sum(count: usize, term: impl Fn(usize) -> Lanes) -> Lanes {
 
 impl ClassSums {
     pub fn zeros(counts: Counts, b: usize) -> Self {
-        let (size, zeros) = (counts.all(), |length| vec![Lanes::ZERO; length]);
+        let size = counts.all();
+        let zeros = |length| vec![Lanes::ZERO; length];
         Self {
             observed: zeros(size * size),
             expected: zeros(size * size),
@@ -103,9 +106,9 @@ impl ClassSpread {
         statistics: &Statistics,
         counts: Counts,
     ) -> Self {
-        let (b, scale, zeros) = (statistics.widths.subject, values[free.len()].exp(), |length| {
-            vec![Lanes::ZERO; length]
-        });
+        let b = statistics.widths.subject;
+        let scale = values[free.len()].exp();
+        let zeros = |length| vec![Lanes::ZERO; length];
         let mut root = Array2::zeros((b, b));
         free.iter().zip(values).for_each(|(&entry, value)| root[entry] = scale * value);
         let by_entry = |&(j, k): &(usize, usize)| {
@@ -118,7 +121,7 @@ impl ClassSpread {
             scatter: Scatter {
                 error_variance: (2.0 * values[free.len() + 1]).exp(),
                 root,
-                bend_variance: 0.0,
+                spline_variance: 0.0,
             },
             factor: scale * scale,
             directions,
@@ -145,7 +148,9 @@ impl ClassSpread {
     /// Also writes `u`.
     #[inline(always)]
     pub fn log_density(&self, block: &Block, coefficients: &[f64], u: &mut [Lanes]) -> Lanes {
-        let (d, height, mut total) = (coefficients.len(), u.len(), self.constant);
+        let d = coefficients.len();
+        let height = u.len();
+        let mut total = self.constant;
         for (i, row) in block.table.chunks_exact(block.width()).enumerate() {
             u[i] = self.solved[d * height + i]
                 - sum(d, |j| self.solved[j * height + i] * coefficients[j]);
@@ -158,13 +163,14 @@ impl ClassSpread {
     #[inline(always)]
     pub fn prepare_derivatives(&mut self, block: &Block, work: &mut [Lanes]) {
         let Block { statistics, number, counts: Counts { means: d, spreads, .. }, table } = *block;
-        let (b, height, width, size) =
-            (statistics.widths.subject, statistics.height, block.width(), d + spreads);
-        let (triangle, inverse) = (&statistics.triangles[number], &self.solved[(d + 1) * height..]);
-        let (entries, below) = (
-            || (0..b).flat_map(|i| (0..b).map(move |j| (i, j))),
-            statistics.visits[number][0] - b as f64,
-        );
+        let b = statistics.widths.subject;
+        let height = statistics.height;
+        let width = block.width();
+        let size = d + spreads;
+        let triangle = &statistics.triangles[number];
+        let inverse = &self.solved[(d + 1) * height..];
+        let entries = || (0..b).flat_map(|i| (0..b).map(move |j| (i, j)));
+        let below = statistics.visits[number][0] - b as f64;
         for i in 0..d {
             for j in 0..=i {
                 self.expected[i * size + j] =
@@ -172,7 +178,8 @@ impl ClassSpread {
             }
         }
         for t in 0..spreads {
-            let (change, ratio) = (&mut self.changes[t * b * b..], &mut self.ratios[t * b * b..]);
+            let change = &mut self.changes[t * b * b..];
+            let ratio = &mut self.ratios[t * b * b..];
             if let Some(direction) = self.directions.get(t) {
                 for (i, j) in entries() {
                     work[i * b + j] =
@@ -220,8 +227,12 @@ impl ClassSpread {
     ) {
         let Block { statistics, number, counts, table } = *block;
         let Counts { odds: m, means: d, spreads } = counts;
-        let (b, height, width) = (statistics.widths.subject, u.len(), block.width());
-        let (all, size, twice) = (counts.all(), d + spreads, 2.0 * self.scatter.error_variance);
+        let b = statistics.widths.subject;
+        let height = u.len();
+        let width = block.width();
+        let all = counts.all();
+        let size = d + spreads;
+        let twice = 2.0 * self.scatter.error_variance;
         let (moved, solved) = work.split_at_mut(spreads * b);
         for j in 0..d {
             score[m + j] = sum(height, |row| table[row * width + j] * u[row]);
@@ -242,8 +253,8 @@ impl ClassSpread {
             (0..=i).for_each(|j| sums.observed[i * all + j] -= weighted * score[j]);
         }
         for i in 0..size {
-            let (at, of_spread) =
-                ((m + i) * all + m, i.checked_sub(d).map(|t| &moved[t * b..][..b]));
+            let at = (m + i) * all + m;
+            let of_spread = i.checked_sub(d).map(|t| &moved[t * b..][..b]);
             for j in 0..=i {
                 let expected = self.expected[i * size + j];
                 let observed = match of_spread {
@@ -261,7 +272,8 @@ impl ClassSpread {
         }
         sums.observed[all * all - 1] += weight * below * 2.0;
 
-        let (triangle, pulls) = (&statistics.triangles[number], moved);
+        let triangle = &statistics.triangles[number];
+        let pulls = moved;
         (0..b).for_each(|j| pulls[j] = sum(b, |i| triangle[i * b + j] * u[i]));
         for at in 0..b * b {
             sums.by_cov[at] += weight * (pulls[at / b] * pulls[at % b] - self.precision[at]) * 0.5;

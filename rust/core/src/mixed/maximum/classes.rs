@@ -31,7 +31,8 @@ pub struct LatentClasses {
 /// Turns logarithms into probabilities, and returns the log of their sum.
 #[inline(always)]
 fn normalise(logs: &mut [Lanes]) -> Lanes {
-    let (top, mut total) = (logs.iter().fold(logs[0], |top, &log| top.max(log)), Lanes::ZERO);
+    let top = logs.iter().fold(logs[0], |top, &log| top.max(log));
+    let mut total = Lanes::ZERO;
     for log in logs.iter_mut() {
         *log = (*log - top).exp();
         total += *log;
@@ -50,7 +51,9 @@ impl LatentClasses {
         places: Array2<usize>,
     ) -> Result<Self> {
         let statistics = statistics_of(rows, n_effects, 0, false)?;
-        let (a, p, b) = (statistics.widths.cluster, statistics.n_coefficients, n_effects);
+        let a = statistics.widths.cluster;
+        let p = statistics.n_coefficients;
+        let b = n_effects;
         let counts = Counts { odds: covariates.ncols(), means: a + p, spreads: free.len() + 2 };
         let mut blocked = Blocks::zeros(statistics.n_blocks(), counts.odds);
         let fits = blocked
@@ -80,7 +83,8 @@ impl LatentClasses {
     /// The first class becomes the one that the others' γ and c are measured against.
     pub(super) fn parameters_of(&self, table: ArrayView2<f64>) -> Result<Vec<f64>> {
         require(table.dim() == self.places.dim(), "the table does not fit the classes")?;
-        let (mut parameters, scale) = (vec![0.0; self.size + 1], self.counts.all() - 2);
+        let mut parameters = vec![0.0; self.size + 1];
+        let scale = self.counts.all() - 2;
         for ((h, j), &value) in table.indexed_iter() {
             parameters[self.places[(h, j)]] = match j {
                 j if j < self.counts.odds || j == scale => value - table[(0, j)],
@@ -116,10 +120,11 @@ impl LatentClasses {
 
     /// Subject by table by class.
     pub fn log_densities(&self, tables: ArrayView3<f64>) -> Result<Array3<f64>> {
-        let ((count, k, size), n) = (tables.dim(), self.statistics.n_subjects);
+        let (count, k, size) = tables.dim();
+        let n = self.statistics.n_subjects;
         require(k > 0 && size == self.counts.all(), "the tables do not fit the classes")?;
-        let (mut logs, mut u) =
-            (Array3::zeros((n, count, k)), vec![Lanes::ZERO; self.statistics.height]);
+        let mut logs = Array3::zeros((n, count, k));
+        let mut u = vec![Lanes::ZERO; self.statistics.height];
         for (place, table) in tables.outer_iter().enumerate() {
             let (mut spreads, owners) = self.spreads(table);
             let means = Vec::from_iter(
@@ -151,14 +156,17 @@ impl LatentClasses {
 
     /// The information is that of known classes, less the score's variance over them (Louis, 1982).
     pub(super) fn derivatives(&self, parameters: &[f64]) -> Derivatives {
-        let (Self { statistics, counts, places, .. }, table) = (self, self.table_of(parameters));
-        let (k, m, all, size) = (places.nrows(), counts.odds, counts.all(), self.size + 1);
-        let (b, height, zeros) =
-            (statistics.widths.subject, statistics.height, |length| vec![Lanes::ZERO; length]);
-        let ((mut spreads, owners), rows) = (
-            self.spreads(table.view()),
-            Vec::from_iter(table.outer_iter().map(|row| row.to_vec())),
-        );
+        let Self { statistics, counts, places, .. } = self;
+        let table = self.table_of(parameters);
+        let k = places.nrows();
+        let m = counts.odds;
+        let all = counts.all();
+        let size = self.size + 1;
+        let b = statistics.widths.subject;
+        let height = statistics.height;
+        let zeros = |length| vec![Lanes::ZERO; length];
+        let (mut spreads, owners) = self.spreads(table.view());
+        let rows = Vec::from_iter(table.outer_iter().map(|row| row.to_vec()));
         let mut sums = Vec::from_iter((0..k).map(|_| ClassSums::zeros(*counts, b)));
         let [mut prior, mut posterior, mut solved, mut score, mut work] =
             [k, k, k * height, all, b * (b + 2 * counts.spreads)].map(zeros);
@@ -167,7 +175,8 @@ impl LatentClasses {
         let mut log = Lanes::ZERO;
         vectorised!(Level::new(), {
             for number in 0..statistics.n_blocks() {
-                let (block, x) = (self.block(number), &self.covariates[number]);
+                let block = self.block(number);
+                let x = &self.covariates[number];
                 for spread in &mut spreads {
                     spread.solve(&block);
                     spread.prepare_derivatives(&block, &mut work);
@@ -211,8 +220,9 @@ impl LatentClasses {
         let whole = |lower: &[Lanes], size: usize| {
             Array2::from_shape_fn((size, size), |(i, j)| lower[i.max(j) * size + i.min(j)].sum())
         };
-        let (mut observed, mut expected, mut score) =
-            (whole(&squares, size), Array2::zeros((size, size)), vec![0.0; size]);
+        let mut observed = whole(&squares, size);
+        let mut expected = Array2::zeros((size, size));
+        let mut score = vec![0.0; size];
         for ((i, j), &entry) in whole(&prior_squares, k * m).indexed_iter() {
             let at = (places[(i / m, i % m)], places[(j / m, j % m)]);
             score[at.0] -= f64::from(j == 0) * prior_sums[i].sum();
@@ -220,8 +230,8 @@ impl LatentClasses {
             expected[at] += entry;
         }
         for (h, sums) in sums.iter().enumerate() {
-            let (own, second_order) =
-                (whole(&sums.expected, all), self.second_order(sums, spreads[owners[h]].factor));
+            let own = whole(&sums.expected, all);
+            let second_order = self.second_order(sums, spreads[owners[h]].factor);
             for ((i, j), &entry) in whole(&sums.observed, all).indexed_iter() {
                 let at = (places[(h, i)], places[(h, j)]);
                 score[at.0] += f64::from(j == 0) * sums.score[i].sum();
@@ -242,12 +252,11 @@ impl LatentClasses {
 
     /// The score along each second derivative of `V`.
     fn second_order(&self, sums: &ClassSums, factor: f64) -> Array2<f64> {
-        let (all, first, b) = (
-            self.counts.all(),
-            self.counts.odds + self.counts.means,
-            self.statistics.widths.subject,
-        );
-        let (mut terms, scale) = (Array2::zeros((all, all)), all - 2);
+        let all = self.counts.all();
+        let first = self.counts.odds + self.counts.means;
+        let b = self.statistics.widths.subject;
+        let mut terms = Array2::zeros((all, all));
+        let scale = all - 2;
         for (s, &(i, column)) in (first..).zip(&self.free) {
             for (t, &(j, _)) in (first..).zip(&self.free).filter(|(_, entry)| entry.1 == column) {
                 terms[(s, t)] = 2.0 * factor * sums.by_cov[i * b + j].sum();

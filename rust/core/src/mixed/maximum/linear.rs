@@ -7,8 +7,9 @@
 //! −2 log L = Σ_i log|V_i| + 2 Σ_j log U_jj + ν (1 + log(2π U_yy² / ν))
 //! ```
 //!
-//! ML sums over the smooths' columns and has `ν = n`. REML sums over all of `W`, and takes the number
-//! of fixed ones off `ν`. The variances' roots are free to change sign, so zero is no boundary.
+//! ML sums over the smooths' columns and has `ν = n`. REML sums over all of `W`, and takes the
+//! number of fixed ones off `ν`. The variances' roots are free to change sign, so zero is no
+//! boundary.
 
 use super::scatter::{Scatter, statistics_of};
 use crate::Result;
@@ -16,7 +17,7 @@ use crate::error::require;
 use crate::linalg::dense::{Upper, eliminate};
 use crate::mixed::Rows;
 use crate::mixed::columns::Statistics;
-use crate::newton::{Derivatives, climb};
+use crate::newton::{Derivatives, maximise};
 use crate::simd::{Lanes, Level, Real, vectorised};
 use crate::workers::GoOn;
 use ndarray::{Array1, Array2, Axis, aview1};
@@ -30,7 +31,7 @@ const VANISHED: f64 = 1e-4;
 /// The smooths' columns open the rows' shared ones.
 pub struct LinearMixed<'a> {
     pub rows: Rows<'a>,
-    pub n_bends: usize,
+    pub n_spline_effects: usize,
     /// The entries of Σ's lower triangular root that are estimated.
     pub free: Vec<(usize, usize)>,
     pub smooth_widths: Vec<usize>,
@@ -40,7 +41,7 @@ pub struct LinearMixed<'a> {
 pub struct LinearEstimate {
     /// Of Σ, over σ.
     pub root: Array2<f64>,
-    /// Over σ: of each smooth, and last of any bends.
+    /// Over σ: of each smooth, and last of any spline effects.
     pub sds: Array1<f64>,
     pub coefficients: Array1<f64>,
     /// Of their covariance, over σ.
@@ -77,15 +78,16 @@ impl<'a> LinearMixed<'a> {
         let profile = self.profile()?;
         let mut start: Vec<_> = self.free.iter().map(|(i, j)| 0.7 * f64::from(i == j)).collect();
         start.resize(self.n_parameters(), 0.7);
-        let summit = climb(start, 0, &|at| profile.derivatives(at), go_on)?;
+        let optimum = maximise(start, 0, &|at| profile.derivatives(at), go_on)?;
         let at: Vec<_> =
-            summit.at.iter().map(|&x| if x.abs() < VANISHED { 0.0 } else { x }).collect();
-        profile.estimate(&at, summit.has_converged)
+            optimum.at.iter().map(|&x| if x.abs() < VANISHED { 0.0 } else { x }).collect();
+        profile.estimate(&at, optimum.has_converged)
     }
 
     /// `roots` has the free entries of the estimate's `root`, and then its `sds`.
     pub fn neighbours(&self, roots: &[f64], step: f64, go_on: GoOn) -> Result<Neighbours> {
-        let (profile, size) = (self.profile()?, self.n_parameters());
+        let profile = self.profile()?;
+        let size = self.n_parameters();
         require(roots.len() == size, "the estimate does not fit the model")?;
         let moved = |moves: &[(usize, f64)]| {
             let mut point: Vec<_> = roots.iter().map(|root| root.asinh()).collect();
@@ -113,19 +115,20 @@ impl<'a> LinearMixed<'a> {
     }
 
     fn n_parameters(&self) -> usize {
-        self.free.len() + self.smooth_widths.len() + usize::from(self.n_bends > 0)
+        self.free.len() + self.smooth_widths.len() + usize::from(self.n_spline_effects > 0)
     }
 
     fn profile(&self) -> Result<Profile<'_, 'a>> {
-        let (p, penalised) = (self.rows.shared.ncols(), self.smooth_widths.iter().sum::<usize>());
-        let b = self.rows.varying.ncols().saturating_sub(self.n_bends);
+        let p = self.rows.shared.ncols();
+        let penalised = self.smooth_widths.iter().sum::<usize>();
+        let b = self.rows.varying.ncols().saturating_sub(self.n_spline_effects);
         let fits = penalised <= p
             && p - penalised < self.rows.count
             && self.free.iter().all(|&(i, j)| j <= i && i < b);
         require(fits, "the model does not fit its rows")?;
         let lost_df = if self.is_restricted { p - penalised } else { 0 };
         let df = (self.rows.count - lost_df) as f64;
-        let statistics = statistics_of(self.rows, b, self.n_bends, true)?;
+        let statistics = statistics_of(self.rows, b, self.n_spline_effects, true)?;
         Ok(Profile { model: self, statistics, df })
     }
 }
@@ -134,8 +137,8 @@ impl Profile<'_, '_> {
     fn estimate(&self, at: &[f64], has_converged: bool) -> Result<LinearEstimate> {
         let p = self.model.rows.shared.ncols();
         let Point { scatter, factors, upper, log } = self.at(at)?;
-        let (triangle, mut coefficient_root) =
-            (Upper { rows: &upper, width: p + 1 }, Array2::zeros((p, p)));
+        let triangle = Upper { rows: &upper, width: p + 1 };
+        let mut coefficient_root = Array2::zeros((p, p));
         for (j, mut column) in coefficient_root.axis_iter_mut(Axis(1)).enumerate() {
             let mut unit: Vec<_> = (0..p).map(|i| f64::from(i == j)).collect();
             triangle.solve(&mut unit);
@@ -154,10 +157,12 @@ impl Profile<'_, '_> {
     }
 
     fn at(&self, parameters: &[f64]) -> Result<Point> {
-        let (Self { model, statistics, df }, mut roots) =
-            (self, parameters.iter().map(|x| x.sinh()));
-        let (b, width) = (statistics.widths.subject, statistics.n_coefficients + 1);
-        let (mut root, mut factors) = (Array2::zeros((b, b)), Vec::new());
+        let Self { model, statistics, df } = self;
+        let mut roots = parameters.iter().map(|x| x.sinh());
+        let b = statistics.widths.subject;
+        let width = statistics.n_coefficients + 1;
+        let mut root = Array2::zeros((b, b));
+        let mut factors = Vec::new();
         model.free.iter().zip(&mut roots).for_each(|(&entry, value)| root[entry] = value);
         for (&count, sd) in model.smooth_widths.iter().zip(&mut roots) {
             factors.resize(factors.len() + count, sd);
@@ -165,10 +170,10 @@ impl Profile<'_, '_> {
         let scatter = Scatter {
             error_variance: 1.0,
             root,
-            bend_variance: roots.next().unwrap_or(0.0).powi(2),
+            spline_variance: roots.next().unwrap_or(0.0).powi(2),
         };
-        let (penalised, (mut upper, log_determinant)) =
-            (factors.len(), self.cross_products(&scatter));
+        let penalised = factors.len();
+        let (mut upper, log_determinant) = self.cross_products(&scatter);
         factors.resize(width, 1.0);
         for (at, entry) in upper.iter_mut().enumerate() {
             let (i, j) = (at / width, at % width);
@@ -189,8 +194,9 @@ impl Profile<'_, '_> {
     /// The upper triangle of `[W y]'V⁻¹[W y]`, and `log |V|`.
     fn cross_products(&self, scatter: &Scatter) -> (Vec<f64>, f64) {
         let statistics = &self.statistics;
-        let (width, height, mut logs) =
-            (statistics.n_coefficients + 1, statistics.height, Lanes::ZERO);
+        let width = statistics.n_coefficients + 1;
+        let height = statistics.height;
+        let mut logs = Lanes::ZERO;
         let [mut sums, mut solved] = [width, height].map(|rows| vec![Lanes::ZERO; rows * width]);
         for block in 0..statistics.n_blocks() {
             let rows = &statistics.shared[block];
@@ -220,7 +226,8 @@ impl Profile<'_, '_> {
             steps.iter().for_each(|&(i, sign)| point[i] += sign * STEP);
             self.at(&point).map_or(f64::NAN, |point| point.log)
         };
-        let (log, size) = (moved(&[]), at.len());
+        let log = moved(&[]);
+        let size = at.len();
         let [up, down] =
             [1.0, -1.0].map(|sign| Vec::from_iter((0..size).map(|i| moved(&[(i, sign)]))));
         let mut observed = Array2::zeros((size, size));

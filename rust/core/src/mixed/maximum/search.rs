@@ -3,7 +3,7 @@
 use super::LatentClasses;
 use crate::error::require;
 use crate::linalg::dense::{Information, Solver};
-use crate::newton::{Summit, climb};
+use crate::newton::{Optimum, maximise};
 use crate::random::Generator;
 use crate::workers::Workers;
 use crate::{Error, Result};
@@ -12,7 +12,7 @@ use std::ops::Range;
 
 const EM_STEPS: usize = 8;
 /// A start's root of Σ is at least this, since zero is a stationary point.
-const LEAST_ROOT: f64 = 0.05;
+const MIN_ROOT: f64 = 0.05;
 
 /// Each start's end, as its table and its log likelihood, and whether it has converged.
 pub struct Search {
@@ -22,8 +22,8 @@ pub struct Search {
 }
 
 impl LatentClasses {
-    /// Climbs from the `starts` with these numbers. `earlier` has the maxima for one class and for one
-    /// fewer, unless there is but one.
+    /// Maximises from the `starts` with these numbers. `earlier` has the maxima for one class and
+    /// for one fewer, unless there is but one.
     pub fn search(
         &self,
         earlier: Option<[ArrayView2<f64>; 2]>,
@@ -39,7 +39,7 @@ impl LatentClasses {
         let earlier = earlier
             .map(|tables| Ok::<_, Error>((tables, self.own_coefficients(tables[0])?)))
             .transpose()?;
-        let summits = workers.map(starts.len(), &|place, stop| {
+        let optima = workers.map(starts.len(), &|place, stop| {
             let rng = &mut Generator::keyed(seed, [k as u64, starts[place]]);
             let mut table = match &earlier {
                 None => self.first_start(),
@@ -52,24 +52,24 @@ impl LatentClasses {
                 .zip(&self.free)
                 .filter(|(_, (i, j))| i == j)
             {
-                table.column_mut(t).mapv_inplace(|root| root.abs().max(LEAST_ROOT).copysign(root));
+                table.column_mut(t).mapv_inplace(|root| root.abs().max(MIN_ROOT).copysign(root));
             }
             let at = self.parameters_of(table.view())?;
             // A start that fails is no reason to stop the others.
             let failed =
-                Summit { at: at.clone(), log: f64::NAN, has_converged: false, is_strict: false };
-            let optimum = climb(at, EM_STEPS, &|at| self.derivatives(at), &|| stop.check());
+                Optimum { at: at.clone(), log: f64::NAN, has_converged: false, is_strict: false };
+            let optimum = maximise(at, EM_STEPS, &|at| self.derivatives(at), &|| stop.check());
             stop.check().map(|()| optimum.unwrap_or(failed))
         })?;
         let mut tables = Array3::zeros((starts.len(), k, all));
         tables
             .outer_iter_mut()
-            .zip(&summits)
-            .for_each(|(mut table, summit)| table.assign(&self.table_of(&summit.at)));
+            .zip(&optima)
+            .for_each(|(mut table, optimum)| table.assign(&self.table_of(&optimum.at)));
         Ok(Search {
             tables,
-            logs: summits.iter().map(|summit| summit.log).collect(),
-            have_converged: summits.iter().map(|summit| summit.has_converged).collect(),
+            logs: optima.iter().map(|optimum| optimum.log).collect(),
+            have_converged: optima.iter().map(|optimum| optimum.has_converged).collect(),
         })
     }
 
@@ -79,8 +79,8 @@ impl LatentClasses {
 
     /// The response is standardised, and the fixed effects are taken off.
     fn first_start(&self) -> Array2<f64> {
-        let (mut table, first) =
-            (Array2::zeros(self.places.dim()), self.counts.odds + self.counts.means);
+        let mut table = Array2::zeros(self.places.dim());
+        let first = self.counts.odds + self.counts.means;
         (first..).zip(&self.free).for_each(|(t, (i, j))| table[(0, t)] = 0.5 * f64::from(i == j));
         table[(0, self.counts.all() - 1)] = -0.5;
         table
@@ -88,13 +88,11 @@ impl LatentClasses {
 
     /// Each subject's own φ, by ridge regression around that of the `one` class.
     fn own_coefficients(&self, one: ArrayView2<f64>) -> Result<Array2<f64>> {
-        let (statistics, means): (_, ArrayView1<f64>) =
-            (&self.statistics, one.slice(s![0, self.counts.odds..]));
-        let (a, p, mut solver) = (
-            statistics.widths.cluster,
-            statistics.n_coefficients,
-            Solver::new(statistics.widths.cluster),
-        );
+        let statistics = &self.statistics;
+        let means: ArrayView1<f64> = one.slice(s![0, self.counts.odds..]);
+        let a = statistics.widths.cluster;
+        let p = statistics.n_coefficients;
+        let mut solver = Solver::new(statistics.widths.cluster);
         let mut own = Array2::zeros((statistics.n_subjects, a));
         for (subject, mut coefficients) in own.outer_iter_mut().enumerate() {
             let x = Array2::from_shape_fn((statistics.height, a), |(i, j)| {
@@ -111,7 +109,7 @@ impl LatentClasses {
             system.add_to_diagonal(0..a, (2.0 * means[means.len() - 1]).exp().max(1e-6));
             solver.factorise(&system)?;
             let mut departure = vec![0.0; a];
-            solver.colour(&mut departure);
+            solver.solve(&mut departure);
             coefficients.assign(&(&aview1(&departure) + &means.slice(s![..a])));
         }
         Ok(own)
@@ -124,10 +122,11 @@ impl LatentClasses {
         own: &Array2<f64>,
         rng: &mut Generator,
     ) -> Array2<f64> {
-        let (mut table, reach) =
-            (one.select(Axis(0), &vec![0; self.places.nrows()]), 0.3 + 0.7 * rng.uniform());
-        let (first, all, narrowing) =
-            (self.counts.odds + self.counts.means, self.counts.all(), 0.4 + 0.6 * rng.uniform());
+        let mut table = one.select(Axis(0), &vec![0; self.places.nrows()]);
+        let reach = 0.3 + 0.7 * rng.uniform();
+        let first = self.counts.odds + self.counts.means;
+        let all = self.counts.all();
+        let narrowing = 0.4 + 0.6 * rng.uniform();
         table.slice_mut(s![.., first..all - 2]).mapv_inplace(|root| root * narrowing);
         for class in 0..table.nrows() {
             self.move_towards(&mut table, class, own, rng.below(own.nrows()), reach, rng);
@@ -135,8 +134,8 @@ impl LatentClasses {
         table
     }
 
-    /// The new class takes part of an earlier one. It is centred towards a subject, which is at times
-    /// drawn by its distance from all classes.
+    /// The new class takes part of an earlier one. It is centred towards a subject, which is at
+    /// times drawn by its distance from all classes.
     fn split(&self, fewer: ArrayView2<f64>, own: &Array2<f64>, rng: &mut Generator) -> Array2<f64> {
         let nearest = |subject: usize| -> (f64, usize) {
             let gaps = (&fewer.slice(s![.., self.centre_places()]) - &own.row(subject))
@@ -147,12 +146,14 @@ impl LatentClasses {
                 .fold((f64::MAX, 0), |best, next| if next.0 < best.0 { next } else { best })
         };
         let candidates = Vec::from_iter((0..1 << rng.below(8)).map(|_| rng.below(own.nrows())));
-        let (by_distance, share) = (candidates.len() > 1, 0.5 * rng.uniform().powi(2) + 0.01);
+        let by_distance = candidates.len() > 1;
+        let share = 0.5 * rng.uniform().powi(2) + 0.01;
         let subject = candidates
             .into_iter()
             .max_by(|&a, &b| nearest(a).0.total_cmp(&nearest(b).0))
             .unwrap_or(0);
-        let (parent, last) = (nearest(subject).1, fewer.nrows());
+        let parent = nearest(subject).1;
+        let last = fewer.nrows();
         let mut table = fewer.select(Axis(0), &Vec::from_iter((0..last).chain([parent])));
         table[(parent, 0)] += (1.0 - share).ln();
         table[(last, 0)] += share.ln();
@@ -174,7 +175,8 @@ impl LatentClasses {
         for (j, target) in self.centre_places().zip(own.row(subject)) {
             table[(class, j)] += reach * (target - table[(class, j)]);
         }
-        let (all, step) = (self.counts.all(), 0.4 * rng.normal());
+        let all = self.counts.all();
+        let step = 0.4 * rng.normal();
         for j in (self.counts.odds + self.counts.means..all)
             .filter(|&j| self.places[(0, j)] != self.places[(1, j)])
         {

@@ -7,7 +7,7 @@ use crate::linalg::dense::dot;
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mixed::labels::{LabelMoves, Proposal};
 use crate::mixed::outcome::{Outcome, WorkingRows};
-use crate::mixed::subject::spline_effects::{BendsPosterior, straighten};
+use crate::mixed::subject::spline_effects::{SplinePosterior, straighten};
 use crate::mixed::{Atom, Centre, Cluster, Ratios, Scorer, Turn};
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes, Real, vectorised};
@@ -15,12 +15,16 @@ use crate::simd::{Blocks, LANES, Lanes, Real, vectorised};
 impl Scorer<'_> {
     /// The change in a subject's effects, if they keep their noise in another cluster.
     fn change_of_effects(self, subject: usize, clusters: [&Cluster; 2], noise: &Blocks) -> Atom {
-        let (subjects, widths, block) = (self.subjects, self.centre.term.widths, subject / LANES);
-        let (statistics, b, mut change) = (&subjects.statistics, widths.subject, [0.0; MAX_DIM]);
+        let subjects = self.subjects;
+        let widths = self.centre.term.widths;
+        let block = subject / LANES;
+        let statistics = &subjects.statistics;
+        let b = widths.subject;
+        let mut change = [0.0; MAX_DIM];
         let noise = &noise[block];
         with_dim!(b, |dim| vectorised!(subjects.segments.level, {
-            let (rows, loadings) =
-                (&mut [Lanes::ZERO; MAX_DIM][..noise.len()], statistics.loadings(dim, block));
+            let rows = &mut [Lanes::ZERO; MAX_DIM][..noise.len()];
+            let loadings = statistics.loadings(dim, block);
             for (cluster, sign) in clusters.into_iter().zip([-1.0, 1.0]) {
                 let spread = self.centre.times(dim, &cluster.ratios);
                 let mut add = |first: usize, effects: &[Lanes]| {
@@ -29,17 +33,17 @@ impl Scorer<'_> {
                     }
                 };
                 subjects.write_deviations(block, &cluster.atom, rows);
-                if widths.bends > 0 {
-                    let [bends, coefficients] = &mut [[Lanes::ZERO; MAX_DIM]; 2];
-                    bends[..widths.bends].copy_from_slice(&noise[b..]);
-                    BendsPosterior::new(&spread, &loadings, rows).draw(rows, bends);
-                    straighten(b, loadings.bends, bends, rows);
-                    statistics.write_coefficients(block, bends, coefficients);
-                    add(b, &coefficients[..widths.bends]);
+                if widths.spline_effects > 0 {
+                    let [spline_effects, coefficients] = &mut [[Lanes::ZERO; MAX_DIM]; 2];
+                    spline_effects[..widths.spline_effects].copy_from_slice(&noise[b..]);
+                    SplinePosterior::new(&spread, &loadings, rows).draw(rows, spline_effects);
+                    straighten(b, loadings.spline_effects, spline_effects, rows);
+                    statistics.write_coefficients(block, spline_effects, coefficients);
+                    add(b, &coefficients[..widths.spline_effects]);
                 }
                 let drawn =
                     spread.effects(&loadings.triangle).draw(&dim.load(rows), &dim.load(noise));
-                add(0, &spread.colour(&drawn)[..b]);
+                add(0, &spread.times_root(&drawn)[..b]);
             }
         }));
         change
@@ -49,10 +53,13 @@ impl Scorer<'_> {
 impl Centre<'_> {
     /// Of a subject's effects under a cluster's Σ and τ², up to a constant.
     fn log_density_of_effects(self, effects: &Blocks, subject: usize, ratios: &Ratios) -> f64 {
-        let (within, widths) = (&self.term.within, self.term.widths);
-        let bends = (widths.subject..widths.effects()).map(|i| effects.get(subject, i).powi(2));
-        let variance = within.ridge_sd(self.root).powi(2) * ratios.bends;
-        let twice = bends.sum::<f64>() / variance + widths.bends as f64 * ratios.bends.ln();
+        let within = &self.term.within;
+        let widths = self.term.widths;
+        let spline_effects =
+            (widths.subject..widths.effects()).map(|i| effects.get(subject, i).powi(2));
+        let variance = within.ridge_sd(self.root).powi(2) * ratios.spline;
+        let twice = spline_effects.sum::<f64>() / variance
+            + widths.spline_effects as f64 * ratios.spline.ln();
         with_dim!([1, 2], widths.subject, |dim| {
             let inverse = dim.invert_lower(&ratios.root(dim));
             let over_centre = dim
@@ -84,10 +91,12 @@ impl Correction<'_> {
         clusters: [&Cluster; 2],
         rng: &mut Generator,
     ) -> bool {
-        let (Self { outcome, likelihood, effects, noise, rows, is_blind }, centre) =
-            (self, scorer.centre);
-        let (term, [before, after], mut change, mut gain) =
-            (centre.term, clusters, [0.0; MAX_DIM], 0.0);
+        let Self { outcome, likelihood, effects, noise, rows, is_blind } = self;
+        let centre = scorer.centre;
+        let term = centre.term;
+        let [before, after] = clusters;
+        let mut change = [0.0; MAX_DIM];
+        let mut gain = 0.0;
         if !*is_blind {
             change = scorer.change_of_effects(subject, clusters, noise);
         } else if term.ratios.varies() {
@@ -101,9 +110,11 @@ impl Correction<'_> {
         }
         let mut members = term.columns.members.of(subject);
         while members.len() > 0 {
-            let ([mut y, mut weights, mut etas], mut exact) = ([Lanes::ZERO; 3], [Expansion::ZERO]);
+            let [mut y, mut weights, mut etas] = [Lanes::ZERO; 3];
+            let mut exact = [Expansion::ZERO];
             for (lane, row) in (0..LANES).zip(&mut members) {
-                (y[lane], weights[lane]) = (outcome.values[row], outcome.weights[row]);
+                y[lane] = outcome.values[row];
+                weights[lane] = outcome.weights[row];
                 etas[lane] = rows.current.etas[row] + dot(term.columns.row(row), &change);
                 let place = if *is_blind { rows.current.etas[row] } else { etas[lane] };
                 gain -= rows.current.excess[row] + rows.approximation.log_at(row, place);

@@ -3,13 +3,13 @@
 use super::{Move, Proposals};
 use crate::Result;
 use crate::linalg::{MAX_DIM, with_dim};
-use crate::mcmc::acceptance_chance;
+use crate::mcmc::acceptance_probability;
 use crate::mixed::Turn;
 use crate::mixed::subject::spline_effects::straighten;
 use crate::simd::{Lanes, Real, vectorised};
 
 const TARGET_ACCEPTANCE: f64 = 0.65;
-const LEAST_LOG_STEP: f64 = -12.0;
+const MIN_LOG_STEP: f64 = -12.0;
 /// So many steps are short, so that a chain leaves a tail that the approximation misjudges.
 const SHORT_STEP_RATE: f64 = 0.2;
 /// As a share of the tuned step.
@@ -84,8 +84,8 @@ impl Turn<'_> {
         if warming_up && !short {
             *tuning_steps += 1.0;
             *log_step +=
-                (acceptance_chance(log_ratio) - TARGET_ACCEPTANCE) * tuning_steps.powf(-0.5);
-            *log_step = log_step.clamp(LEAST_LOG_STEP, 0.0);
+                (acceptance_probability(log_ratio) - TARGET_ACCEPTANCE) * tuning_steps.powf(-0.5);
+            *log_step = log_step.clamp(MIN_LOG_STEP, 0.0);
         }
         if self.rows.acceptance.note(Move::Coefficients, self.rng.accepts(log_ratio)) {
             self.rows.keep_trial();
@@ -96,19 +96,23 @@ impl Turn<'_> {
 
     /// At the current rows for point 0, and at the trial for point 1.
     ///
-    /// The effects follow as `Σ B_i'V_i⁻¹t_i`. With the rows' slopes d and `v_i = V_i⁻¹B_i Σ B_i'd_i`,
-    /// the gradient is `W'd − Σ_i W_i'v_i` by ω, and `Σ_{i∈h} (A_i'd_i − A_i'v_i)` by atom h. Beside
-    /// `v_i` stand the rotated rows.
+    /// The effects follow as `Σ B_i'V_i⁻¹t_i`. With the rows' slopes d and
+    /// `v_i = V_i⁻¹B_i Σ B_i'd_i`, the gradient is `W'd − Σ_i W_i'v_i` by ω, and
+    /// `Σ_{i∈h} (A_i'd_i − A_i'v_i)` by atom h. Beside `v_i` stand the rotated rows.
     fn find_gradient(&mut self, point: usize) {
         self.find_pulls(point == 1);
-        let (term, state, statistics) = (self.term, &*self.state, &self.space.subjects.statistics);
+        let term = self.term;
+        let state = &*self.state;
+        let statistics = &self.space.subjects.statistics;
         let Proposals { points, gradients, row_sums, subject_sums, pulls, .. } =
             &mut self.space.proposals;
-        let (slopes, gradient) =
-            ([&self.rows.current.slopes, &self.rows.trial.slopes][point], &mut gradients[point]);
-        let (p, a, first) =
-            (statistics.n_coefficients, term.widths.cluster, term.widths.first_cluster_column());
-        let (model, centre) = (self.model, term.centre(self.common, &state.within_root));
+        let slopes = [&self.rows.current.slopes, &self.rows.trial.slopes][point];
+        let gradient = &mut gradients[point];
+        let p = statistics.n_coefficients;
+        let a = term.widths.cluster;
+        let first = term.widths.first_cluster_column();
+        let model = self.model;
+        let centre = term.centre(self.common, &state.within_root);
         model.outcome.segments.accumulate(row_sums, &|blocks, sums| {
             model.shared.add_transposed(slopes, blocks, sums)
         });
@@ -118,21 +122,23 @@ impl Turn<'_> {
             let own = sums.numbers().start;
             with_dim!([0, 1, 2, 3], term.widths.subject, |dim| vectorised!(term.segments.level, {
                 let mut spreads = centre.by_subject(dim, state);
-                let [bends, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 3];
-                let (b, height) = (dim.get(), term.widths.effects());
+                let [spline_effects, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 3];
+                let b = dim.get();
+                let height = term.widths.effects();
                 for block in pulls.numbers() {
-                    let (pulls, spread, loadings) =
-                        (&mut pulls[block], spreads.of(block), statistics.loadings(dim, block));
+                    let pulls = &mut pulls[block];
+                    let spread = spreads.of(block);
+                    let loadings = statistics.loadings(dim, block);
                     dim.store(
                         &dim.apply(&loadings.triangle, &spread.times_cov(&dim.load(pulls))),
                         moved,
                     );
                     moved[b..height].fill(Lanes::ZERO);
-                    statistics.write_bends(block, &pulls[b..], bends);
-                    for bend in &mut bends[..height - b] {
-                        *bend *= spread.bend_variance * -1.0;
+                    statistics.write_spline_effects(block, &pulls[b..], spline_effects);
+                    for spline_effect in &mut spline_effects[..height - b] {
+                        *spline_effect *= spread.spline_variance * -1.0;
                     }
-                    straighten(b, loadings.bends, bends, moved);
+                    straighten(b, loadings.spline_effects, spline_effects, moved);
                     let factor = spread.likelihood(&loadings, &moved[..height]).factor;
                     spread.solve(&loadings, &factor, (&moved[..height], 1), lost);
                     for i in 0..height {

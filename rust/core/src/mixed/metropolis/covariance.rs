@@ -15,7 +15,7 @@ const NUDGE: f64 = 1e-6;
 /// One sweep in so many has a leap.
 const LEAP_PERIOD: usize = 4;
 /// A leap's length is log-uniform from the exponential of this to 1.
-const LEAST_LOG_LEAP: f64 = -6.0;
+const MIN_LOG_LEAP: f64 = -6.0;
 
 impl Turn<'_> {
     /// Now and then a reflected step in one standard deviation itself, which leaves a value near
@@ -32,8 +32,8 @@ impl Turn<'_> {
             turn.term.within.log_density(&turn.state.within_root) + turn.marginal_log_likelihood()
         };
         let log_before = marginal(self);
-        let (before, length) =
-            (self.state.within_root[place], (LEAST_LOG_LEAP * self.rng.uniform()).exp());
+        let before = self.state.within_root[place];
+        let length = (MIN_LOG_LEAP * self.rng.uniform()).exp();
         self.state.within_root[place] = (before + length * self.rng.normal()).abs();
         self.follow_noise();
         if !self.accepts_state(marginal(self) - log_before) {
@@ -69,13 +69,16 @@ impl Turn<'_> {
 
     /// One Hamiltonian leap. The rows must be evaluated at the state, and are so afterwards.
     pub fn move_covariance(&mut self, warming_up: bool) {
-        let (within, free) = (&self.term.within, self.term.within.free.len());
+        let within = &self.term.within;
+        let free = self.term.within.free.len();
         if free == 0 || self.rng.uniform() * free as f64 > ENTRIES_PER_SWEEP {
             return;
         }
-        let (proposals, mut rng) = (&mut self.space.proposals, self.rng.clone());
+        let proposals = &mut self.space.proposals;
+        let mut rng = self.rng.clone();
         let mut hamiltonian = replace(&mut proposals.hamiltonian, Hamiltonian::new(0, 0.0));
-        let (mut position, mut at_start) = (take(&mut proposals.position), true);
+        let mut position = take(&mut proposals.position);
+        let mut at_start = true;
         proposals.earlier_root.copy_from_slice(&self.state.within_root);
         within.pack(&self.state.within_root, &mut position);
         let taken =
@@ -93,7 +96,7 @@ impl Turn<'_> {
                 let is_trial = !take(&mut at_start);
                 if is_trial {
                     self.state.within_root.copy_from_slice(&root);
-                    self.colour_noise();
+                    self.set_effects_from_noise();
                     log += self.evaluate();
                 }
                 self.space.proposals.trial_root = root;
@@ -106,21 +109,27 @@ impl Turn<'_> {
         } else {
             self.state.within_root.copy_from_slice(&self.space.proposals.earlier_root);
         }
-        self.colour_noise();
+        self.set_effects_from_noise();
         let proposals = &mut self.space.proposals;
-        (proposals.hamiltonian, proposals.position, *self.rng) = (hamiltonian, position, rng);
+        proposals.hamiltonian = hamiltonian;
+        proposals.position = position;
+        *self.rng = rng;
     }
 
-    /// That of `log R` by the position of Σ's root, through the effects. These are stale afterwards.
+    /// That of `log R` by the position of Σ's root, through the effects. These are stale
+    /// afterwards.
     fn add_gradient_of_excess(&mut self, gradient: &mut [f64]) {
-        let (within, unmoved) = (&self.term.within, self.pulled_effects());
+        let within = &self.term.within;
+        let unmoved = self.pulled_effects();
         for (entry, slope) in within.free.iter().zip(gradient) {
-            let (root, size) = (&mut self.state.within_root, within.dense.size());
+            let root = &mut self.state.within_root;
+            let size = within.dense.size();
             let on_diagonal =
                 if entry.is_positive { entry.place } else { entry.place / size * (size + 1) };
-            let (before, nudge) = (root[entry.place], NUDGE * root[on_diagonal]);
+            let before = root[entry.place];
+            let nudge = NUDGE * root[on_diagonal];
             root[entry.place] += nudge;
-            self.colour_noise();
+            self.set_effects_from_noise();
             *slope +=
                 (self.pulled_effects() - unmoved) / if entry.is_positive { NUDGE } else { nudge };
             self.state.within_root[entry.place] = before;
@@ -129,8 +138,9 @@ impl Turn<'_> {
 
     /// `Σ_i e_i'B_i'd_i`
     fn pulled_effects(&self) -> f64 {
-        let (segments, Proposals { pulls, .. }, mut sum) =
-            (&self.term.segments, &self.space.proposals, 0.0);
+        let segments = &self.term.segments;
+        let Proposals { pulls, .. } = &self.space.proposals;
+        let mut sum = 0.0;
         let segment = |blocks: std::ops::Range<usize>| {
             vectorised!(segments.level, {
                 let mut total = Lanes::ZERO;

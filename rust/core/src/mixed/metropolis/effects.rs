@@ -14,11 +14,12 @@ enum Proposal {
 }
 
 impl Proposal {
-    /// Changes a block's noise. Returns the log ratio of its standard normal densities, over that of
-    /// the proposal's if that is fresh.
+    /// Changes a block's noise. Returns the log ratio of its standard normal densities, over that
+    /// of the proposal's if that is fresh.
     #[inline(always)]
     fn draw(self, noise: &mut [Lanes], rng: &mut Generator) -> Lanes {
-        let (old, q) = (lane_dot(noise, noise), noise.len() as f64);
+        let old = lane_dot(noise, noise);
+        let q = noise.len() as f64;
         let (kept, scale) = match self {
             Self::Fresh { half_df } => {
                 let mut product = Lanes::ONE;
@@ -55,7 +56,9 @@ impl Turn<'_> {
     }
 
     fn propose_effects(&mut self, proposal: Proposal) {
-        let (term, segments, seed) = (self.term, &self.term.segments, self.rng.branch());
+        let term = self.term;
+        let segments = &self.term.segments;
+        let seed = self.rng.branch();
         let Proposals { noise, earlier_noise, decisions, .. } = &mut self.space.proposals;
         earlier_noise.assign(noise);
         segments.update_both([noise, decisions], &|mut noise, mut needed| {
@@ -69,14 +72,14 @@ impl Turn<'_> {
         self.follow_noise();
         self.evaluate();
 
-        let (rows, Proposals { noise, earlier_noise, decisions, .. }) =
-            (&mut *self.rows, &mut self.space.proposals);
+        let rows = &mut *self.rows;
+        let Proposals { noise, earlier_noise, decisions, .. } = &mut self.space.proposals;
         if let Some(last) = segments.blocks.checked_sub(1) {
             (term.n_subjects() - last * LANES..LANES)
                 .for_each(|lane| decisions[last][0][lane] = f64::INFINITY);
         }
-        let (parts, mut taken) =
-            (noise.parts(segments.length).zip(decisions.parts(segments.length)), 0.0);
+        let parts = noise.parts(segments.length).zip(decisions.parts(segments.length));
+        let mut taken = 0.0;
         let decide = |(mut noise, mut decisions): (BlocksMut, BlocksMut)| {
             vectorised!(segments.level, {
                 let mut taken = Lanes::ZERO;
@@ -86,7 +89,8 @@ impl Turn<'_> {
                     for (entry, &earlier) in noise[block].iter_mut().zip(&earlier_noise[block]) {
                         *entry = is_taken.select(*entry, earlier);
                     }
-                    (decisions[block][0], taken) = (is_taken, taken + is_taken);
+                    decisions[block][0] = is_taken;
+                    taken += is_taken;
                 }
                 taken.sum()
             })
@@ -94,6 +98,6 @@ impl Turn<'_> {
         segments.threads.fold(parts, &decide, |part| taken += part);
         rows.acceptance.count(Move::Effects, taken as usize, term.n_subjects());
         rows.keep_subjects(&self.model.outcome, term, decisions);
-        self.colour_noise();
+        self.set_effects_from_noise();
     }
 }

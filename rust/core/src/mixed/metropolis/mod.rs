@@ -100,7 +100,8 @@ impl Turn<'_> {
     }
 
     pub fn metropolis_from_labels(&mut self, warming_up: bool) -> Result<()> {
-        let (has_own_labels, rate) = (!self.model.shares_labels, self.model.moves.split_merge_rate);
+        let has_own_labels = !self.model.shares_labels;
+        let rate = self.model.moves.split_merge_rate;
         if has_own_labels {
             self.labels().move_with_effects()?;
             self.labels().split_or_merge_with_effects(rate);
@@ -134,7 +135,7 @@ impl Turn<'_> {
     /// Sets ω and the atoms from one of the two points, and lets the effects follow.
     fn go_to_point(&mut self, point: usize) {
         let mut values = self.space.proposals.points[point].iter().copied();
-        self.space.joint.colour(self.common, self.state, &mut || values.next().unwrap_or(0.0));
+        self.space.joint.unwhiten(self.common, self.state, &mut || values.next().unwrap_or(0.0));
         self.space.subjects.refresh_residuals(&self.common.coefficients);
         self.follow_noise();
     }
@@ -142,13 +143,13 @@ impl Turn<'_> {
     /// Sets the effects from their noise.
     fn follow_noise(&mut self) {
         self.space.subjects.refresh_deviations(self.state);
-        self.colour_noise();
+        self.set_effects_from_noise();
     }
 
     /// The same, if the deviations have not changed.
-    fn colour_noise(&mut self) {
+    fn set_effects_from_noise(&mut self) {
         self.space.subjects.standardised.assign(&self.space.proposals.noise);
-        self.colour_effects();
+        self.unwhiten_effects();
     }
 
     /// From the slopes of the current rows, or else of the trial.

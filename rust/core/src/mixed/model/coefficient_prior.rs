@@ -91,7 +91,8 @@ impl Hierarchy {
         coefficients: &[f64],
         rng: &mut Generator,
     ) -> f64 {
-        let (count, coefficients) = (self.origin.len(), ArrayView1::from(coefficients));
+        let count = self.origin.len();
+        let coefficients = ArrayView1::from(coefficients);
         let values = (0..count).map(|k| self.origin[k] + self.loadings.row(k).dot(&coefficients));
         let weight = self.mean_variance / (variance + count as f64 * self.mean_variance);
         let mean = weight * values.clone().sum::<f64>() + (weight * variance).sqrt() * rng.normal();

@@ -80,7 +80,8 @@ pub struct BaseMeasure {
 
 impl EffectPrior {
     pub fn new(spec: &EffectSpec) -> Result<Self> {
-        let (size, ridge) = (spec.dense.basis.nrows(), spec.ridge);
+        let size = spec.dense.basis.nrows();
+        let ridge = spec.ridge;
         check_dimension(spec.size())?;
         ridge.variance.check()?;
         let dense = Covariance::new(size, &spec.dense)?;
@@ -180,13 +181,15 @@ impl EffectPrior {
         rng: &mut Generator,
     ) {
         if let Some(place) = self.free_ridge() {
-            let (variance, count) = (root[place].powi(2), scatter.count * self.ridge.size);
+            let variance = root[place].powi(2);
+            let count = scatter.count * self.ridge.size;
             root[place] = self.ridge.variance.update(variance, count, scatter.ridge, rng).sqrt();
         }
     }
 
     pub fn base_measure(&self, root: &[f64]) -> BaseMeasure {
-        let (size, sd) = (self.size(), self.ridge_sd(root));
+        let size = self.size();
+        let sd = self.ridge_sd(root);
         let mut measure = BaseMeasure {
             root: [0.0; _],
             precision: [0.0; _],
@@ -201,7 +204,8 @@ impl EffectPrior {
             }
         });
         for at in (self.dense.size()..size).map(|i| i * (size + 1)) {
-            (measure.root[at], measure.precision[at]) = (sd, sd.powi(-2));
+            measure.root[at] = sd;
+            measure.precision[at] = sd.powi(-2);
         }
         measure
     }

@@ -56,7 +56,7 @@ pub struct Specification {
     pub shape: PositivePrior,
     /// The ends of ρ's uniform prior. Equal ones fix it.
     pub rho: [f64; 2],
-    /// Likewise for the chance of an extra zero.
+    /// Likewise for the probability of an extra zero.
     pub zero_chance: [f64; 2],
 }
 
@@ -111,7 +111,8 @@ pub struct Model {
     /// Of σ² in the Gaussian rows. That is 1 wherever the outcome brings their variances itself.
     pub error: VariancePrior,
     pub moves: Moves,
-    /// Whether other outcomes or covariates bear on the labels too. Only a `JointChain` moves them then.
+    /// Whether other outcomes or covariates bear on the labels too. Only a `JointChain` moves them
+    /// then.
     pub shares_labels: bool,
 }
 
@@ -168,8 +169,8 @@ impl Model {
     }
 
     pub fn share_passes(&mut self, threads: PassThreads) {
-        let (threads, terms) =
-            (Arc::new(threads), self.terms.iter_mut().map(|term| &mut term.segments));
+        let threads = Arc::new(threads);
+        let terms = self.terms.iter_mut().map(|term| &mut term.segments);
         terms.chain([&mut self.outcome.segments]).for_each(|each| each.threads = threads.clone());
     }
 

@@ -4,8 +4,9 @@
 //! σ²_h = v_h σ²      Σ_h = S K_h K_h' S'      τ²_h = u_h τ²
 //! ```
 //!
-//! `S` is the root of the centre Σ. Each ratio is inverse gamma with mean 1, and `K_h K_h'` is inverse
-//! Wishart with mean `I`. So the ratios' prior has no unknowns, and the centres are learnt through them.
+//! `S` is the root of the centre Σ. Each ratio is inverse gamma with mean 1, and `K_h K_h'` is
+//! inverse Wishart with mean `I`. So the ratios' prior has no unknowns, and the centres are learnt
+//! through them.
 //!
 //! By Bartlett's decomposition, the entries of `K_h⁻¹` are independent. With the logarithms of the
 //! other ratios they make up a *position*, on which the Metropolis moves are made.
@@ -19,11 +20,11 @@ use libm::lgamma;
 use std::f64::consts::TAU;
 
 /// The most unpenalised columns of `B` under a separate covariance. Each cluster carries the room.
-pub const MOST_SEPARATE: usize = 6;
-const ROOT_ENTRIES: usize = MOST_SEPARATE * (MOST_SEPARATE + 1) / 2;
-const MOST_COORDINATES: usize = ROOT_ENTRIES + 2;
+pub const MAX_SEPARATE: usize = 6;
+const ROOT_ENTRIES: usize = MAX_SEPARATE * (MAX_SEPARATE + 1) / 2;
+const MAX_COORDINATES: usize = ROOT_ENTRIES + 2;
 
-pub type Position = [f64; MOST_COORDINATES];
+pub type Position = [f64; MAX_COORDINATES];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum CovarianceKind {
@@ -47,7 +48,7 @@ pub struct SpreadSpec {
 pub struct Ratios {
     /// `v_h` and `u_h`
     pub error: f64,
-    pub bends: f64,
+    pub spline: f64,
     /// `K_h` is this scale times this lower triangle, which goes on as the identity.
     scale: f64,
     triangle: [f64; ROOT_ENTRIES],
@@ -59,19 +60,20 @@ const fn place(i: usize, j: usize) -> usize {
 
 impl Ratios {
     pub const ONE: Self = {
-        let (mut triangle, mut i) = ([0.0; ROOT_ENTRIES], 0);
-        while i < MOST_SEPARATE {
+        let mut triangle = [0.0; ROOT_ENTRIES];
+        let mut i = 0;
+        while i < MAX_SEPARATE {
             triangle[place(i, i)] = 1.0;
             i += 1;
         }
-        Self { error: 1.0, bends: 1.0, scale: 1.0, triangle }
+        Self { error: 1.0, spline: 1.0, scale: 1.0, triangle }
     };
     pub const LENGTH: usize = 3 + ROOT_ENTRIES;
 
     /// Of `K_h`, on or below the diagonal.
     #[inline(always)]
     pub fn entry(&self, i: usize, j: usize) -> f64 {
-        self.scale * if i < MOST_SEPARATE { self.triangle[place(i, j)] } else { f64::from(i == j) }
+        self.scale * if i < MAX_SEPARATE { self.triangle[place(i, j)] } else { f64::from(i == j) }
     }
 
     #[inline(always)]
@@ -87,18 +89,19 @@ impl Ratios {
 
     /// Sets the one ratio of a scaled covariance.
     pub fn set_scale(&mut self, ratio: f64) {
-        (self.scale, self.bends) = (ratio.sqrt(), ratio);
+        self.scale = ratio.sqrt();
+        self.spline = ratio;
     }
 
     pub fn values(&self) -> impl Iterator<Item = f64> + use<> {
-        [self.error, self.bends, self.scale].into_iter().chain(self.triangle)
+        [self.error, self.spline, self.scale].into_iter().chain(self.triangle)
     }
 
     /// The inverse of [`Self::values`], if they are possible.
     pub fn of(values: &[f64]) -> Option<Self> {
-        let (&[error, bends, scale], triangle) = values.split_first_chunk()?;
-        let ratios = Self { error, bends, scale, triangle: triangle.try_into().ok()? };
-        let mut sizes = (0..MOST_SEPARATE).map(|i| ratios.entry(i, i)).chain([error, bends]);
+        let (&[error, spline, scale], triangle) = values.split_first_chunk()?;
+        let ratios = Self { error, spline, scale, triangle: triangle.try_into().ok()? };
+        let mut sizes = (0..MAX_SEPARATE).map(|i| ratios.entry(i, i)).chain([error, spline]);
         (sizes.all(|size| size > 0.0) && values.iter().all(|x| x.is_finite())).then_some(ratios)
     }
 }
@@ -121,7 +124,7 @@ impl InverseGamma {
 enum Role {
     Error,
     Scale,
-    Bends,
+    Spline,
     /// The logarithm of `K_ii²`; below the diagonal, the entry of `K⁻¹` over its prior sd.
     Root(usize, usize),
 }
@@ -173,8 +176,8 @@ pub struct CovarianceRatios {
 impl RatioPrior {
     /// `visits` is a subject's mean number of rows.
     pub fn new(spec: SpreadSpec, widths: Widths, visits: f64) -> Result<Self> {
-        let (size, with_mean_one) =
-            (widths.subject, |shape: f64| InverseGamma { shape, scale: shape - 1.0 });
+        let size = widths.subject;
+        let with_mean_one = |shape: f64| InverseGamma { shape, scale: shape - 1.0 };
         let error = spec.error_shape.map(with_mean_one);
         let covariance = spec.covariance.map(|(kind, df)| CovarianceRatios {
             kind,
@@ -183,7 +186,7 @@ impl RatioPrior {
         });
         let mut laws = error.into_iter().chain(covariance.map(|ratios| ratios.margin));
         let fits = covariance.is_none_or(|ratios| {
-            size > 0 && (size <= MOST_SEPARATE || ratios.kind == CovarianceKind::Scaled)
+            size > 0 && (size <= MAX_SEPARATE || ratios.kind == CovarianceKind::Scaled)
         });
         let proper = laws.all(|law| law.scale > 0.0 && law.scale.is_finite());
         require(proper && fits, "the clusters' spreads cannot have this prior")?;
@@ -207,8 +210,8 @@ impl RatioPrior {
                     add(Role::Root(i, i), Some(InverseGamma { shape, ..margin }), 0.5);
                     (0..earlier(i)).for_each(|j| add(Role::Root(i, j), None, 0.5 / margin.scale));
                 }
-                if widths.bends > 0 {
-                    add(Role::Bends, Some(margin), 0.5);
+                if widths.spline_effects > 0 {
+                    add(Role::Spline, Some(margin), 0.5);
                 }
             }
         }
@@ -228,14 +231,15 @@ impl RatioPrior {
     }
 
     pub fn position_of(&self, ratios: &Ratios) -> Position {
-        let (mut position, mut inverse) = ([0.0; MOST_COORDINATES], Ratios::ONE);
+        let mut position = [0.0; MAX_COORDINATES];
+        let mut inverse = Ratios::ONE;
         if self.root_scale().is_some() {
             invert(self.size, ratios, &mut inverse);
         }
         for (entry, coordinate) in position.iter_mut().zip(&self.coordinates) {
             *entry = match coordinate.role {
                 Role::Error => ratios.error.ln(),
-                Role::Scale | Role::Bends => ratios.bends.ln(),
+                Role::Scale | Role::Spline => ratios.spline.ln(),
                 Role::Root(i, j) if i == j => 2.0 * ratios.entry(i, i).ln(),
                 Role::Root(i, j) => inverse.entry(i, j) * self.root_scale().unwrap_or(1.0),
             };
@@ -245,12 +249,13 @@ impl RatioPrior {
 
     /// The inverse of [`Self::position_of`].
     pub fn at(&self, position: &Position) -> Ratios {
-        let (mut ratios, mut inverse) = (Ratios::ONE, Ratios::ONE);
+        let mut ratios = Ratios::ONE;
+        let mut inverse = Ratios::ONE;
         for (&entry, coordinate) in position.iter().zip(&self.coordinates) {
             match coordinate.role {
                 Role::Error => ratios.error = entry.exp(),
                 Role::Scale => ratios.set_scale(entry.exp()),
-                Role::Bends => ratios.bends = entry.exp(),
+                Role::Spline => ratios.spline = entry.exp(),
                 Role::Root(i, j) if i == j => inverse.triangle[place(i, i)] = (-0.5 * entry).exp(),
                 Role::Root(i, j) => {
                     inverse.triangle[place(i, j)] = entry / self.root_scale().unwrap_or(1.0)
@@ -264,7 +269,7 @@ impl RatioPrior {
     }
 
     pub fn draw(&self, rng: &mut Generator) -> Ratios {
-        let mut position = [0.0; MOST_COORDINATES];
+        let mut position = [0.0; MAX_COORDINATES];
         for (entry, coordinate) in position.iter_mut().zip(&self.coordinates) {
             *entry = match coordinate.law {
                 Some(law) => law.draw_given(0.0, 0.0, rng).ln(),

@@ -1,13 +1,14 @@
-//! A term's subjects, or an outcome's rows, cut into segments, each of which is one thread's part of a pass.
+//! A term's subjects, or an outcome's rows, cut into segments, each of which is one thread's part
+//! of a pass.
 
 use crate::pass_threads::PassThreads;
 use crate::simd::{Blocks, BlocksMut, Column, Lanes, Level};
 use std::ops::Range;
 use std::sync::Arc;
 
-const MOST_SEGMENTS: usize = 32;
+const MAX_SEGMENTS: usize = 32;
 /// Over all segments, since each has cross-products of its own.
-const MOST_ENTRIES: usize = 1 << 22;
+const MAX_ENTRIES: usize = 1 << 22;
 
 #[derive(Clone)]
 pub struct Segments {
@@ -21,8 +22,8 @@ pub struct Segments {
 impl Segments {
     /// Of so many blocks, in a model with `p` shared columns.
     pub fn new(blocks: usize, p: usize, least_length: usize, level: Level) -> Self {
-        let affordable = MOST_ENTRIES / (p + 1).pow(2);
-        let length = blocks.div_ceil(affordable.clamp(1, MOST_SEGMENTS)).max(least_length.max(1));
+        let affordable = MAX_ENTRIES / (p + 1).pow(2);
+        let length = blocks.div_ceil(affordable.clamp(1, MAX_SEGMENTS)).max(least_length.max(1));
         Self { level, threads: Arc::default(), blocks, length }
     }
 
@@ -55,7 +56,8 @@ impl Segments {
         columns: [&mut Column; N],
         task: &(dyn Fn(usize, [&mut [Lanes]; N]) -> f64 + Sync),
     ) -> f64 {
-        let (mut columns, mut sum) = (columns.map(|column| column.0.chunks_mut(self.length)), 0.0);
+        let mut columns = columns.map(|column| column.0.chunks_mut(self.length));
+        let mut sum = 0.0;
         let parts = self.ranges().map(|blocks| {
             (blocks.start, columns.each_mut().map(|parts| parts.next().unwrap_or_default()))
         });

@@ -20,7 +20,7 @@ const COST_OF_ROWS: usize = 4;
 /// `A` its last. They may overlap, and must leave none out.
 #[derive(Debug, Clone, Default)]
 pub struct TermPrior {
-    /// Σ, and τ² of the subjects' bends.
+    /// Σ, and τ² of the subjects' spline effects.
     pub within: Option<EffectSpec>,
     pub mixture: Option<Mixture>,
     pub spreads: SpreadSpec,
@@ -40,14 +40,14 @@ pub struct Mixture<Base = EffectSpec> {
 pub struct Widths {
     pub all: usize,
     pub subject: usize,
-    pub bends: usize,
+    pub spline_effects: usize,
     pub cluster: usize,
 }
 
 impl Widths {
     /// All of `B`.
     pub fn effects(self) -> usize {
-        self.subject + self.bends
+        self.subject + self.spline_effects
     }
 
     /// The columns of `A` that the rotation has left zero in a row, which are its first.
@@ -57,7 +57,8 @@ impl Widths {
         zeros.saturating_sub(self.first_cluster_column())
     }
 
-    /// The rows outside which a column of `A` is zero, and so is `V_i⁻¹` times it. They are the first.
+    /// The rows outside which a column of `A` is zero, and so is `V_i⁻¹` times it. They are the
+    /// first.
     #[inline(always)]
     pub fn rows_of_column(self, column: usize) -> usize {
         self.effects().max(self.first_cluster_column() + column + 1)
@@ -98,12 +99,13 @@ impl Term {
             Ok(Mixture { base: EffectPrior::new(&base)?, process, concentration })
         });
         let mixture: Option<Mixture<_>> = mixture.transpose()?;
-        let (all, subject) = (check_dimension(rows.varying.ncols())?, within.dense.size());
+        let all = check_dimension(rows.varying.ncols())?;
+        let subject = within.dense.size();
         let cluster = mixture.as_ref().map_or(0, |mixture| mixture.base.size());
         let covered = within.size().max(cluster) <= all && all <= within.size() + cluster;
         require(covered, "a group term's priors must match its columns")?;
-        require(subject > 0 || within.size() == 0, "bends need an unpenalised column")?;
-        let widths = Widths { all, subject, bends: within.ridge.size, cluster };
+        require(subject > 0 || within.size() == 0, "spline effects need an unpenalised column")?;
+        let widths = Widths { all, subject, spline_effects: within.ridge.size, cluster };
         // A cluster's own σ² needs each subject's own residuals.
         let pools = prior.spreads.error_shape.is_none();
         let statistics = Arc::new(Statistics::new(rows, visits, widths, pools)?);
@@ -127,7 +129,8 @@ impl Term {
     /// The same priors for a sample of the subjects.
     pub fn thinned(&self, subjects: usize, moves: Moves) -> Self {
         let statistics = Arc::new(self.statistics.thinned(subjects / LANES));
-        let (blocks, p) = (statistics.n_blocks(), statistics.n_coefficients);
+        let blocks = statistics.n_blocks();
+        let p = statistics.n_coefficients;
         Self {
             segments: Segments::new(blocks, p, moves.least_segment, moves.level),
             statistics,
@@ -146,11 +149,11 @@ impl Term {
 
     /// The clusters that a chain reserves memory for. More still work, but allocate.
     pub fn room(&self) -> usize {
-        const MOST_RESERVED: usize = 1024;
+        const MAX_RESERVED: usize = 1024;
         // The move on heavy atoms leaves slots vacant, so they can outnumber the subjects.
         const VACANT: usize = 32;
         self.mixture.as_ref().map_or(0, |mixture| {
-            mixture.process.truncation().unwrap_or((self.n_subjects() + VACANT).min(MOST_RESERVED))
+            mixture.process.truncation().unwrap_or((self.n_subjects() + VACANT).min(MAX_RESERVED))
         })
     }
 }

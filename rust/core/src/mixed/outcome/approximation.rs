@@ -11,13 +11,13 @@ use crate::family::Observed;
 use crate::mixed::Chain;
 use crate::simd::{Column, Lanes, Level, vectorised};
 
-const LEAST_INFORMATION: f64 = 1e-10;
+const MIN_INFORMATION: f64 = 1e-10;
 /// The approximation is an average over about the last quarter of the warm-up so far.
 const FORGETTING: f64 = 4.0;
 /// While a row's predictor has less than this variance, its weight is mainly its mean curvature.
 const SMALL_VARIANCE: f64 = 0.25;
 /// The least share of that curvature, for likelihoods that are not log-concave.
-const LEAST_SHARE: f64 = 0.25;
+const MIN_SHARE: f64 = 0.25;
 /// How far a row's point of expansion may move in one round of a chain's start.
 const LONGEST_FIRST_STEP: f64 = 2.0;
 
@@ -36,8 +36,8 @@ pub struct Approximation {
 impl Approximation {
     /// Centred near the data, and still flat.
     pub fn new(outcome: &Outcome) -> Self {
-        let (family, rows) =
-            (outcome.family, if outcome.is_approximated() { &outcome.observed[..] } else { &[] });
+        let family = outcome.family;
+        let rows = if outcome.is_approximated() { &outcome.observed[..] } else { &[] };
         let guess = |&row: &Observed| family.density.first_guess(row);
         // A Gaussian response can lie where its link has no mean.
         let middle = family.link.predictor(rows.iter().map(guess).sum::<f64>() / rows.len() as f64);
@@ -71,12 +71,12 @@ impl Approximation {
 
     pub fn log_at(&self, row: usize, eta: f64) -> f64 {
         let gap = eta - self.centre[row];
-        gap * (self.score[row] - self.information[row].max(LEAST_INFORMATION) * gap * 0.5)
+        gap * (self.score[row] - self.information[row].max(MIN_INFORMATION) * gap * 0.5)
     }
 
     #[inline(always)]
     fn floored(&self, block: usize) -> Lanes {
-        self.information.0[block].max(Lanes::new([LEAST_INFORMATION; _]))
+        self.information.0[block].max(Lanes::new([MIN_INFORMATION; _]))
     }
 
     /// The Gaussian rows with this likelihood.
@@ -95,7 +95,8 @@ impl Chain<'_> {
         let likelihood = outcome.likelihood(&self.state.common);
         let WorkingRows { approximation, current, weights, are_read, .. } = &mut self.rows;
         let Approximation { centre, score, information, curvature, variance, .. } = approximation;
-        let (columns, kept) = ([centre, score, information, curvature, variance], 1.0 - rate);
+        let columns = [centre, score, information, curvature, variance];
+        let kept = 1.0 - rate;
 
         outcome.segments.update_rows(columns, &|first, parts| {
             let [centre, score, information, curvature, variance] = parts;
@@ -104,14 +105,15 @@ impl Chain<'_> {
                 vectorised!(
                     Level::new(),
                     for (at, exact) in (start - first..).zip(some) {
-                        let (step, fall) = (etas[at] - centre[at], score[at] - exact.score);
+                        let step = etas[at] - centre[at];
+                        let fall = score[at] - exact.score;
                         let covariance = variance[at] * information[at] * kept
                             + (step * fall * kept + exact.information * SMALL_VARIANCE) * rate;
                         variance[at] =
                             variance[at] * kept + (step * step * kept + SMALL_VARIANCE) * rate;
                         curvature[at] = curvature[at] * kept + exact.information * rate;
                         information[at] =
-                            (covariance / variance[at]).max(curvature[at] * LEAST_SHARE);
+                            (covariance / variance[at]).max(curvature[at] * MIN_SHARE);
                         centre[at] = centre[at] * kept + etas[at] * rate;
                         score[at] = score[at] * kept + exact.score * rate;
                     }

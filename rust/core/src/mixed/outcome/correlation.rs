@@ -21,7 +21,7 @@ pub enum Correlation {
     Unstructured,
 }
 
-pub const MOST_OCCASIONS: usize = 16;
+pub const MAX_OCCASIONS: usize = 16;
 
 /// ρ, or the lower triangle of an unstructured correlation, row by row.
 #[derive(Clone, Copy)]
@@ -31,9 +31,11 @@ pub struct Dependence<'a> {
 }
 
 impl Dependence<'_> {
-    /// Hands `task` the upper root of the correlation of some occasions, if that is positive definite.
+    /// Hands `task` the upper root of the correlation of some occasions, if that is positive
+    /// definite.
     pub fn with_root<T>(self, occasions: &[usize], task: impl FnOnce(Upper) -> T) -> Option<T> {
-        let (mut room, width) = ([0.0; MOST_OCCASIONS * MOST_OCCASIONS], occasions.len());
+        let mut room = [0.0; MAX_OCCASIONS * MAX_OCCASIONS];
+        let width = occasions.len();
         let rows = room.get_mut(..width * width)?;
         for (i, &first) in occasions.iter().enumerate() {
             for (j, &second) in occasions.iter().enumerate().skip(i) {
@@ -65,7 +67,8 @@ impl Structure {
         labels: ArrayView1<u32>,
         levels: ArrayView1<u32>,
     ) -> Result<Self> {
-        let (mut blocks, mut start) = (Vec::new(), 0);
+        let mut blocks = Vec::new();
+        let mut start = 0;
         for run in labels.to_vec().chunk_by(|a, b| a == b) {
             blocks.push(start..start + run.len());
             start += run.len();
@@ -79,7 +82,7 @@ impl Structure {
                 let rise = |rows: &Range<usize>| occasions[rows.clone()].is_sorted_by(|a, b| a < b);
                 occasions.len() == start
                     && blocks.iter().all(rise)
-                    && occasions.iter().all(|&k| (k as usize) < MOST_OCCASIONS)
+                    && occasions.iter().all(|&k| (k as usize) < MAX_OCCASIONS)
             }
             _ => true,
         };
@@ -150,7 +153,8 @@ impl Structure {
     /// correlation's root. Returns `log |P|`.
     pub fn whiten(&self, block: usize, dependence: Dependence, values: &mut [f64]) -> f64 {
         let count = self.blocks[block].len();
-        let (width, mut log_volume) = (values.len() / count, 0.0);
+        let width = values.len() / count;
+        let mut log_volume = 0.0;
         match &self.correlation {
             Correlation::Independent => return 0.0,
             Correlation::Unstructured => {
@@ -194,7 +198,8 @@ impl Structure {
         values: &mut [f64],
         diagonal: &mut [f64],
     ) {
-        let (count, rho) = (self.blocks[block].len(), dependence.rho);
+        let count = self.blocks[block].len();
+        let rho = dependence.rho;
         let width = values.len() / count;
         diagonal.fill(1.0);
         if let Correlation::Unstructured = self.correlation {
@@ -241,7 +246,8 @@ impl Structure {
 
 /// Changes each column of so many rows, which lie one after another.
 fn by_columns(values: &mut [f64], rows: usize, change: impl Fn(&mut [f64])) {
-    let (width, column) = (values.len() / rows, &mut [0.0; MOST_OCCASIONS][..rows]);
+    let width = values.len() / rows;
+    let column = &mut [0.0; MAX_OCCASIONS][..rows];
     for j in 0..width {
         (0..rows).for_each(|i| column[i] = values[i * width + j]);
         change(column);

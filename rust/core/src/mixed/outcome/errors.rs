@@ -60,18 +60,20 @@ impl Errors {
 
     /// ρ and the variances. In a series, ρ halves the correlation in a mean gap.
     pub fn start(&self) -> (f64, Vec<f64>) {
-        let (Structure { correlation, blocks, levels }, mut rho) = (&self.structure, 0.5f64);
+        let Structure { correlation, blocks, levels } = &self.structure;
+        let mut rho = 0.5f64;
         if let Correlation::Serial(times) = correlation {
             let span: f64 = blocks.iter().map(|rows| times[rows.end - 1] - times[rows.start]).sum();
             rho = rho.powf((levels.len() - blocks.len()) as f64 / span).max(1e-100);
         }
-        let ([lower, upper], variances) =
-            (self.range.0, vec![self.prior.start(0.5); self.blocks.len()]);
+        let [lower, upper] = self.range.0;
+        let variances = vec![self.prior.start(0.5); self.blocks.len()];
         (if lower < rho && rho < upper { rho } else { 0.5 * (lower + upper) }, variances)
     }
 
     pub fn space(&self, first: &Term) -> ErrorSpace {
-        let (rows, free) = (self.structure.levels.len(), first.within.free.len());
+        let rows = self.structure.levels.len();
+        let free = first.within.free.len();
         let size =
             free + usize::from(self.prior.is_free()) + usize::from(self.free_range().is_some());
         ErrorSpace {
@@ -127,10 +129,13 @@ impl Errors {
         rows: &mut WorkingRows,
         rng: &mut Generator,
     ) {
-        let (structure, variances) = (&self.structure, &mut common.level_variances);
+        let structure = &self.structure;
+        let variances = &mut common.level_variances;
         for level in (0..variances.len()).filter(|_| self.prior.is_free()) {
             // The whitened errors are `a / σ + b`, where `a` comes from the rows of this level.
-            let (mut count, mut squares, mut cross) = (0.0, 0.0, 0.0);
+            let mut count = 0.0;
+            let mut squares = 0.0;
+            let mut cross = 0.0;
             for &block in &self.blocks[level] {
                 let span = structure.blocks[block].clone();
                 let pairs = &mut rows.errors.buffer[..2 * span.len()];
@@ -149,7 +154,8 @@ impl Errors {
                     pairs,
                 );
                 for pair in pairs.chunks_exact(2) {
-                    (squares, cross) = (squares + pair[0] * pair[0], cross + pair[0] * pair[1]);
+                    squares += pair[0] * pair[0];
+                    cross += pair[0] * pair[1];
                 }
             }
             let log_density = |log: f64| {
@@ -182,19 +188,21 @@ impl Turn<'_> {
     /// integrated out. These trade against each other, and would each be pinned given the others.
     /// Returns whether the move applies; if so, the rows are read.
     pub fn move_errors_with_covariance(&mut self, warming_up: bool) -> bool {
-        let (outcome, is_first) = (&self.model.outcome, self.is_first());
+        let outcome = &self.model.outcome;
+        let is_first = self.is_first();
         let Some(errors) = outcome.errors.as_ref().filter(|_| is_first) else { return false };
-        let (mut space, mut rng) = (std::mem::take(&mut self.rows.errors), self.rng.clone());
-        let (ErrorSpace { walk, position, earlier_variances, .. }, range) =
-            (&mut space, errors.free_range());
+        let mut space = std::mem::take(&mut self.rows.errors);
+        let mut rng = self.rng.clone();
+        let ErrorSpace { walk, position, earlier_variances, .. } = &mut space;
+        let range = errors.free_range();
         self.term.within.pack(&self.state.within_root, position);
         let factor_place = errors.prior.is_free().then_some(position.len());
         earlier_variances.copy_from_slice(&self.common.level_variances);
         position.extend(factor_place.map(|_| 0.0));
         position.extend(range.map(|range| range.log_odds(self.common.rho)));
         let mut settle = |position: &[f64]| {
-            let (factor, mut log_prior) =
-                (factor_place.map_or(1.0, |place| position[place].exp()), 0.0);
+            let factor = factor_place.map_or(1.0, |place| position[place].exp());
+            let mut log_prior = 0.0;
             if let Some(range) = range {
                 (self.common.rho, log_prior) = range.at(position[position.len() - 1]);
             }
@@ -213,7 +221,8 @@ impl Turn<'_> {
         settle(position);
         let proposed = if position.is_empty() { 0 } else { WALK_STEPS };
         self.rows.acceptance.count(Move::Errors, taken, proposed);
-        (self.rows.errors, *self.rng) = (space, rng);
+        self.rows.errors = space;
+        *self.rng = rng;
         true
     }
 }

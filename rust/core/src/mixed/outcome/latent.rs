@@ -119,8 +119,8 @@ impl LatentSpace {
 }
 
 impl Chain<'_> {
-    /// Makes the working rows fresh latent values. The transformation moves on the way with the first
-    /// term's effects integrated out, so that term's turn must follow.
+    /// Makes the working rows fresh latent values. The transformation moves on the way with the
+    /// first term's effects integrated out, so that term's turn must follow.
     pub fn show_latent_rows(&mut self, latent: &Latent, warming_up: bool) {
         if latent.is_known {
             return;
@@ -142,16 +142,18 @@ impl Chain<'_> {
     }
 
     pub fn draw_latent_values(&mut self, latent: &Latent) {
-        let (outcome, variance) = (&self.model.outcome, self.state.common.error_variance);
+        let outcome = &self.model.outcome;
+        let variance = self.state.common.error_variance;
         let WorkingRows { targets, precisions, weights, current, latent: space, .. } =
             &mut self.rows;
         outcome.draw_rows([targets, precisions], self.rng.branch(), |row, rng| {
-            let ([lower, upper], weight) =
-                ([0, 1].map(|end| space.bounds[end][row]), outcome.weights[row]);
+            let [lower, upper] = [0, 1].map(|end| space.bounds[end][row]);
+            let weight = outcome.weights[row];
             if lower == upper && latent.noise == Noise::Normal {
                 return GaussianRow { target: lower, precision: weight };
             }
-            let (eta, scale) = (current.etas[row], (variance / weights[row]).sqrt());
+            let eta = current.etas[row];
+            let scale = (variance / weights[row]).sqrt();
             let noise =
                 latent.noise.draw_between((lower - eta) / scale, (upper - eta) / scale, rng);
             GaussianRow {
@@ -164,7 +166,8 @@ impl Chain<'_> {
     /// Of what was observed, given all effects.
     pub(super) fn latent_log_likelihood(&mut self, latent: &Latent) -> f64 {
         self.prepare_latent_rows(latent);
-        let (rows, variance) = (&self.rows, self.state.common.error_variance);
+        let rows = &self.rows;
+        let variance = self.state.common.error_variance;
         let LatentSpace { curve, bounds: [lower, upper], .. } = &rows.latent;
         let points = latent.places.iter().filter(|[lower, upper]| lower == upper);
         let jacobians: f64 =

@@ -10,7 +10,7 @@ mod transformation_move;
 mod unstructured;
 mod working_rows;
 
-pub use correlation::{Correlation, Dependence, MOST_OCCASIONS, Structure, decay, exchangeable};
+pub use correlation::{Correlation, Dependence, MAX_OCCASIONS, Structure, decay, exchangeable};
 pub use latent::{Intervals, Latent};
 pub use working_rows::{Predictors, WorkingRows};
 
@@ -82,7 +82,8 @@ impl Outcome {
         let tallies = tally(&observed, family.density);
         let [mut values, weights, offset]: [Column; 3] =
             [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
-        let (errors, shape) = (errors.transpose()?, priors.shape.clone());
+        let errors = errors.transpose()?;
+        let shape = priors.shape.clone();
         let latent =
             data.intervals.as_ref().map(|intervals| Latent::new(data, intervals)).transpose()?;
         if let Some(latent) = &latent {
@@ -92,7 +93,7 @@ impl Outcome {
             if family.density.has_extra_zeros() { priors.zero_chance } else { [0.0; 2] };
         require(
             (0.0..1.0).contains(&least) && (least..=1.0).contains(&most),
-            "a chance lies from 0 to 1",
+            "a probability lies from 0 to 1",
         )?;
         let zero_chance = UniformPrior([least, most]);
         Ok(Self {
@@ -187,8 +188,8 @@ impl Outcome {
             let rng = &mut Generator::keyed(seed, [first as u64]);
             for at in 0..(targets.len() * LANES).min(self.n_rows() - first * LANES) {
                 let GaussianRow { target, precision } = draw(first * LANES + at, rng);
-                (targets[at / LANES][at % LANES], precisions[at / LANES][at % LANES]) =
-                    (target, precision);
+                targets[at / LANES][at % LANES] = target;
+                precisions[at / LANES][at % LANES] = precision;
             }
             0.0
         });
@@ -199,7 +200,8 @@ impl Chain<'_> {
     /// Makes the working rows the data, or exact given fresh latent values. Returns whether this
     /// sweep has such rows, which depends on nothing that they are used to update.
     pub fn show_exact_rows(&mut self, warming_up: bool) -> bool {
-        let (outcome, density) = (&self.model.outcome, self.model.outcome.family.density);
+        let outcome = &self.model.outcome;
+        let density = self.model.outcome.family.density;
         if let Some(latent) = &outcome.latent {
             self.show_latent_rows(latent, warming_up);
         }
@@ -231,30 +233,35 @@ impl Chain<'_> {
 
     /// Makes the working rows the likelihood's Gaussian approximation, if the outcome needs one.
     pub fn show_approximate_rows(&mut self) -> bool {
-        let (rows, needed) = (&mut self.rows, self.model.outcome.is_approximated());
+        let rows = &mut self.rows;
+        let needed = self.model.outcome.is_approximated();
         if needed && !rows.are_read {
             rows.approximation.write(&mut rows.precisions, &mut rows.targets);
         }
         needed
     }
 
-    /// The family's own parameters with σ², or the errors' structure, with any latent values integrated out.
+    /// The family's own parameters with σ², or the errors' structure, with any latent values
+    /// integrated out.
     pub fn update_outcome(&mut self) {
-        let (model, outcome) = (self.model, &self.model.outcome);
+        let model = self.model;
+        let outcome = &self.model.outcome;
         let has_shape = outcome.family.density.has_shape();
         if !has_shape && !outcome.zero_chance.is_free() && outcome.errors.is_none() {
             return;
         }
         self.predict();
-        let (common, rows, rng) = (&mut self.state.common, &mut self.rows, &mut self.rng);
+        let common = &mut self.state.common;
+        let rows = &mut self.rows;
+        let rng = &mut self.rng;
         if let Some(errors) = &outcome.errors {
             return errors.update(outcome, common, rows, rng);
         }
         if outcome.zero_chance.is_free() {
             let likelihood = outcome.likelihood(common);
             common.zero_chance =
-                outcome.zero_chance.update(common.zero_chance, 1.0, rng, |chance| {
-                    outcome.log_likelihood(&likelihood.with_zeros(chance), rows)
+                outcome.zero_chance.update(common.zero_chance, 1.0, rng, |probability| {
+                    outcome.log_likelihood(&likelihood.with_zeros(probability), rows)
                 });
         }
         let log_likelihood = |variance, shape| {
@@ -294,7 +301,8 @@ impl Chain<'_> {
             return self.latent_log_likelihood(latent);
         }
         self.predict();
-        let (outcome, common) = (&self.model.outcome, &self.state.common);
+        let outcome = &self.model.outcome;
+        let common = &self.state.common;
         let weighed = self.model.terms[0].ratios.error.map_or(0, |_| outcome.n_rows());
         let log_shares: f64 = (0..weighed).map(|row| self.rows.share(outcome, row).ln()).sum();
         0.5 * log_shares

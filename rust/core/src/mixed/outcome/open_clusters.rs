@@ -37,22 +37,23 @@ impl Chain<'_> {
 
     /// A cluster's members that go along with its centre, or else the others.
     fn members(&self, latent: &Latent, slot: usize, going: bool) -> impl Iterator<Item = usize> {
-        let (labels, all_go) =
-            (self.state.terms[0].partition.labels(), self.compensated_columns() == 0);
+        let labels = self.state.terms[0].partition.labels();
+        let all_go = self.compensated_columns() == 0;
         (0..labels.len())
             .filter(move |&i| labels[i] as usize == slot && (all_go || latent.is_open[i]) == going)
     }
 
     /// Returns the shift at the end of a random walk, over all the term's columns.
     fn walk_atom(&mut self, latent: &Latent, slot: usize, base: &BaseMeasure) -> Atom {
-        let (term, state, mut rng) = (&self.model.terms[0], &self.state.terms[0], self.rng.clone());
-        let (b, a, first, cluster) = (
-            self.compensated_columns(),
-            term.widths.cluster,
-            term.widths.first_cluster_column(),
-            state.clusters[slot],
-        );
-        let (mut staying, mut total) = (0.0, [0.0; MAX_DIM]);
+        let term = &self.model.terms[0];
+        let state = &self.state.terms[0];
+        let mut rng = self.rng.clone();
+        let b = self.compensated_columns();
+        let a = term.widths.cluster;
+        let first = term.widths.first_cluster_column();
+        let cluster = state.clusters[slot];
+        let mut staying = 0.0;
+        let mut total = [0.0; MAX_DIM];
         for subject in self.members(latent, slot, false) {
             staying += 1.0;
             (0..b).for_each(|i| total[i] += state.effects.get(subject, i));
@@ -69,30 +70,31 @@ impl Chain<'_> {
         };
         let total = whiten(&total);
         let log_density = |shift: &Atom| {
-            let (step, atom): (_, Atom) = (
-                whiten(shift),
-                std::array::from_fn(|k| cluster.atom[k] + shift.get(first + k).unwrap_or(&0.0)),
-            );
+            let step = whiten(shift);
+            let atom: Atom =
+                std::array::from_fn(|k| cluster.atom[k] + shift.get(first + k).unwrap_or(&0.0));
             let of_atom: f64 =
                 (0..a).map(|k| atom[k] * dot(&base.precision[k * a..][..a], &atom)).sum();
             let going = self.members(latent, slot, true);
             let of_rows: f64 =
-                going.map(|i| self.log_chance(latent, i, shift, cluster.ratios.error)).sum();
+                going.map(|i| self.log_probability(latent, i, shift, cluster.ratios.error)).sum();
             of_rows + dot(&step, &total) - 0.5 * (of_atom + staying * dot(&step, &step))
         };
-        let (mut shift, shortest) =
-            ([0.0; MAX_DIM], 0.5 / f64::from(state.partition.sizes()[slot]).sqrt());
+        let mut shift = [0.0; MAX_DIM];
+        let shortest = 0.5 / f64::from(state.partition.sizes()[slot]).sqrt();
         let mut current = log_density(&shift);
         for _ in 0..STEPS {
-            let (length, mut proposed, mut noise) =
-                (shortest.powf(rng.uniform()), shift, [0.0; MAX_DIM]);
+            let length = shortest.powf(rng.uniform());
+            let mut proposed = shift;
+            let mut noise = [0.0; MAX_DIM];
             noise[..a].fill_with(|| length * rng.normal());
             for k in 0..if b > 0 { b } else { a } {
                 proposed[first + k] += dot(&base.root[k * a..][..a], &noise);
             }
             let log = log_density(&proposed);
             if rng.accepts(log - current) {
-                (shift, current) = (proposed, log);
+                shift = proposed;
+                current = log;
             }
         }
         self.rng = rng;
@@ -100,7 +102,8 @@ impl Chain<'_> {
     }
 
     fn shift_atom(&mut self, latent: &Latent, slot: usize, shift: &Atom) {
-        let (term, b) = (&self.model.terms[0], self.compensated_columns());
+        let term = &self.model.terms[0];
+        let b = self.compensated_columns();
         let state = &mut self.state.terms[0];
         let atom = state.clusters[slot].atom.iter_mut();
         atom.zip(&shift[term.widths.first_cluster_column()..])

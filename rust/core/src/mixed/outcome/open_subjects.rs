@@ -24,7 +24,8 @@ impl Chain<'_> {
                 self.propose_subject(latent, subject, None, PARTIAL_STEP);
                 continue;
             }
-            let (labels, count) = (self.state.terms[0].partition.labels(), term.n_subjects());
+            let labels = self.state.terms[0].partition.labels();
+            let count = term.n_subjects();
             // Another subject's cluster, which is to draw one by its size.
             let other = (labels.len() > 1 && !self.model.shares_labels)
                 .then(|| labels[(subject + 1 + self.rng.below(count - 1)) % count] as usize);
@@ -34,22 +35,23 @@ impl Chain<'_> {
     }
 
     /// Of a subject's rows, after a change in the coefficients of all the term's columns.
-    pub(super) fn log_chance(
+    pub(super) fn log_probability(
         &self,
         latent: &Latent,
         subject: usize,
         change: &Atom,
         error_ratio: f64,
     ) -> f64 {
-        let (columns, rows) = (&self.model.terms[0].columns, &self.rows);
-        let (variance, mut members) =
-            (self.state.common.error_variance * error_ratio, columns.members.of(subject));
+        let columns = &self.model.terms[0].columns;
+        let rows = &self.rows;
+        let variance = self.state.common.error_variance * error_ratio;
+        let mut members = columns.members.of(subject);
         let mut total = 0.0;
         while members.len() > 0 {
             let [mut lower, mut upper, mut weights, mut etas] = [Lanes::ZERO; 4];
             for (lane, row) in (0..LANES).zip(&mut members) {
-                (lower[lane], upper[lane]) =
-                    (rows.latent.bounds[0][row], rows.latent.bounds[1][row]);
+                lower[lane] = rows.latent.bounds[0][row];
+                upper[lane] = rows.latent.bounds[1][row];
                 weights[lane] = self.model.outcome.weights[row];
                 etas[lane] = rows.current.etas[row] + dot(columns.row(row), change);
             }
@@ -63,15 +65,16 @@ impl Chain<'_> {
 
     /// Effects from their prior under these ratios.
     fn draw_prior_effects(&mut self, ratios: &Ratios) -> Atom {
-        let (term, mut effects) = (&self.model.terms[0], [0.0; MAX_DIM]);
+        let term = &self.model.terms[0];
+        let mut effects = [0.0; MAX_DIM];
         let centre = term.centre(&self.state.common, &self.state.terms[0].within_root);
-        let bend_sd = with_dim!([0, 1, 2, 3], term.widths.subject, |dim| {
+        let spline_sd = with_dim!([0, 1, 2, 3], term.widths.subject, |dim| {
             let spread = centre.times::<f64, _>(dim, ratios);
-            dim.store(&spread.colour(&self.rng.normals(dim)), &mut effects);
-            spread.bend_variance.sqrt()
+            dim.store(&spread.times_root(&self.rng.normals(dim)), &mut effects);
+            spread.spline_variance.sqrt()
         });
         effects[term.widths.subject..term.widths.effects()]
-            .fill_with(|| bend_sd * self.rng.normal());
+            .fill_with(|| spline_sd * self.rng.normal());
         effects
     }
 
@@ -83,8 +86,9 @@ impl Chain<'_> {
         slot: Option<usize>,
         share: f64,
     ) {
-        let (term, state, mut change) =
-            (&self.model.terms[0], &self.state.terms[0], [0.0; MAX_DIM]);
+        let term = &self.model.terms[0];
+        let state = &self.state.terms[0];
+        let mut change = [0.0; MAX_DIM];
         let slots =
             slot.map(|to| [state.partition.slot_of(subject), to]).filter(|[from, to]| from != to);
         let mut ratios = *state.ratios_of(subject);
@@ -99,15 +103,16 @@ impl Chain<'_> {
             });
             ratios = state.clusters[to].ratios;
         }
-        let (mut steps, kept) = (self.draw_prior_effects(&ratios), (1.0 - share * share).sqrt());
+        let mut steps = self.draw_prior_effects(&ratios);
+        let kept = (1.0 - share * share).sqrt();
         for i in 0..term.widths.effects() {
             steps[i] =
                 share * steps[i] + (kept - 1.0) * self.state.terms[0].effects.get(subject, i);
             change[i] += steps[i];
         }
         let error_ratio = self.state.terms[0].ratios_of(subject).error;
-        let gain = self.log_chance(latent, subject, &change, ratios.error)
-            - self.log_chance(latent, subject, &[0.0; MAX_DIM], error_ratio);
+        let gain = self.log_probability(latent, subject, &change, ratios.error)
+            - self.log_probability(latent, subject, &[0.0; MAX_DIM], error_ratio);
         if !self.rng.accepts(gain) || slots.is_some_and(|slots| !self.reassign(subject, slots)) {
             return;
         }
@@ -121,12 +126,12 @@ impl Chain<'_> {
 
     /// The second stage of a delayed acceptance: by the labels' prior, over that of the proposal.
     fn reassign(&mut self, subject: usize, [from, to]: [usize; 2]) -> bool {
-        let (Some(mixture), state) = (&self.model.terms[0].mixture, &mut self.state.terms[0])
-        else {
-            return false;
-        };
-        let (concentration, partition) = (state.concentration, &mut state.partition);
-        let (left, joined) = (partition.sizes()[from] - 1, partition.sizes()[to]);
+        let Some(mixture) = &self.model.terms[0].mixture else { return false };
+        let state = &mut self.state.terms[0];
+        let concentration = state.concentration;
+        let partition = &mut state.partition;
+        let left = partition.sizes()[from] - 1;
+        let joined = partition.sizes()[to];
         let log_odds = match mixture.process.membership() {
             Membership::Urn { discount } => {
                 let urn = Urn { concentration, discount };

@@ -1,8 +1,8 @@
 //! The Hamiltonian move of the transformation's parameters θ.
 //!
-//! Latent values that stood still would pin each threshold between two neighbours. So each keeps its
-//! place within its cell and moves with `g`, which makes every row a point with a Jacobian. The first
-//! term's unpenalised effects are integrated out, since they too would hold `g` to its shape.
+//! Latent values that stood still would pin each threshold between two neighbours. So each keeps
+//! its place within its cell and moves with `g`, which makes every row a point with a Jacobian. The
+//! first term's unpenalised effects are integrated out, since they too would hold `g` to its shape.
 
 use super::{Latent, WorkingRows};
 use crate::family::{Curve, Place};
@@ -14,13 +14,14 @@ use crate::simd::{LANES, unrolled};
 use std::ops::Range;
 
 const LEAPS: usize = 3;
-const MOST_PARTS: usize = 32;
+const MAX_PARTS: usize = 32;
 
 /// A row's latent value, as a function of the curve.
 #[derive(Clone, Copy, Default)]
 struct Anchor {
     place: Place,
-    /// In an outer cell that its interval covers, it keeps its latent distance from the knot instead.
+    /// In an outer cell that its interval covers, it keeps its latent distance from the knot
+    /// instead.
     is_loose: bool,
     /// The row's predictor without the effects that are integrated out, and its error's precision.
     predictor: f64,
@@ -47,7 +48,8 @@ pub struct TransformationMove {
     /// By cell, the rows that have its slope as their Jacobian.
     counts: Vec<f64>,
     residuals: Vec<f64>,
-    /// Each thread takes so many subjects at a time. Each such part has sums by the curve's entries.
+    /// Each thread takes so many subjects at a time. Each such part has sums by the curve's
+    /// entries.
     part_length: usize,
     sums: Vec<Curve>,
 }
@@ -87,11 +89,9 @@ impl TransformationMove {
     pub fn new(model: &Model) -> Self {
         let map = model.outcome.latent.as_ref().map(|latent| &latent.transformation);
         let (size, gradient) = map.map(|map| (map.size(), map.curve(&[]))).unwrap_or_default();
-        let (rows, subjects) = (
-            if size > 0 { model.outcome.n_rows() } else { 0 },
-            model.terms[0].columns.members.count(),
-        );
-        let part_length = subjects.div_ceil(MOST_PARTS).max(model.terms[0].segments.length * LANES);
+        let rows = if size > 0 { model.outcome.n_rows() } else { 0 };
+        let subjects = model.terms[0].columns.members.count();
+        let part_length = subjects.div_ceil(MAX_PARTS).max(model.terms[0].segments.length * LANES);
         Self {
             hamiltonian: Hamiltonian::new(size, (rows.max(1) as f64).sqrt().recip()),
             anchors: vec![Anchor::default(); rows],
@@ -122,16 +122,21 @@ impl Target<'_> {
         let Self { latent, term, anchors, loadings, counts, residuals, curve, part_length, sums } =
             self;
         latent.transformation.write(parameters, curve);
-        let (b, members, mut misfit) = (term.widths.subject, &term.columns.members, 0.0);
+        let b = term.widths.subject;
+        let members = &term.columns.members;
+        let mut misfit = 0.0;
         let part = |((subjects, residuals), by): ((Range<usize>, &mut [f64]), &mut Curve)| {
-            let (first, mut misfit, mut end) = (members.before(subjects.start), 0.0, 0);
-            let (anchors, loadings) = (&anchors[first..], &loadings[first * b..]);
+            let first = members.before(subjects.start);
+            let mut misfit = 0.0;
+            let mut end = 0;
+            let anchors = &anchors[first..];
+            let loadings = &loadings[first * b..];
             unrolled!(
                 [0, 1, 2],
                 b,
                 for subject in subjects {
-                    let (rows, shown) =
-                        (end..end + members.of(subject).len(), &mut [0.0; MAX_DIM][..b]);
+                    let rows = end..end + members.of(subject).len();
+                    let shown = &mut [0.0; MAX_DIM][..b];
                     end = rows.end;
                     for row in rows.clone() {
                         residuals[row] = anchors[row].value(curve) - anchors[row].predictor;
@@ -155,7 +160,8 @@ impl Target<'_> {
         let by = &mut sums[0];
         let mut log = -0.5 * (misfit + parameters.iter().map(|x| x * x).sum::<f64>());
         for ((by, slope), count) in by.slopes.iter_mut().zip(&curve.slopes).zip(*counts) {
-            (*by, log) = (*by * slope + count, log + count * slope.ln());
+            *by = *by * slope + count;
+            log += count * slope.ln();
         }
         gradient.iter_mut().zip(parameters).for_each(|(entry, x)| *entry = -x);
         latent.transformation.add_gradient(curve, by, gradient);
@@ -172,7 +178,8 @@ impl Chain<'_> {
         let term = &self.model.terms[0];
         self.anchor_rows(latent);
         with_dim!([0, 1, 2, 3], term.widths.subject, |dim| self.integrate_effects(dim));
-        let (parameters, space) = (&mut self.state.common.transformation, &mut self.rows.latent);
+        let parameters = &mut self.state.common.transformation;
+        let space = &mut self.rows.latent;
         let TransformationMove {
             hamiltonian,
             anchors,
@@ -204,17 +211,20 @@ impl Chain<'_> {
     }
 
     fn anchor_rows(&mut self, latent: &Latent) {
-        let (model, last, variance) =
-            (self.model, latent.transformation.knots.len(), self.state.common.error_variance);
+        let model = self.model;
+        let last = latent.transformation.knots.len();
+        let variance = self.state.common.error_variance;
         let WorkingRows { targets, precisions, weights, current, latent: space, .. } =
             &mut self.rows;
-        let (curve, TransformationMove { anchors, counts, part_length, sums, .. }) =
-            (&space.curve, &mut space.transformation);
+        let curve = &space.curve;
+        let TransformationMove { anchors, counts, part_length, sums, .. } =
+            &mut space.transformation;
         let members = &model.terms[0].columns.members;
         let parts = by_part(members, *part_length, (anchors, 1)).zip(cleared(sums));
         model.terms[0].segments.threads.for_each(parts, &|((subjects, anchors), counts)| {
             for (row, anchor) in subjects.flat_map(|subject| members.of(subject)).zip(anchors) {
-                let ([lower, upper], value) = (latent.places[row], targets[row]);
+                let [lower, upper] = latent.places[row];
+                let value = targets[row];
                 let mut place =
                     if lower == upper { lower } else { curve.place_of(value, lower.cell) };
                 let is_loose = (place.cell == 0 && lower.distance.is_infinite() && upper.cell > 0)
@@ -236,7 +246,9 @@ impl Chain<'_> {
 
     /// With `F = B S` and the precisions `P`, `H` is `P F` times an inverse root of `I + F'P F`.
     fn integrate_effects<const Q: usize>(&mut self, dim: Dim<Q>) {
-        let (term, state, b) = (&self.model.terms[0], &self.state.terms[0], dim.get());
+        let term = &self.model.terms[0];
+        let state = &self.state.terms[0];
+        let b = dim.get();
         let centre = term.centre(&self.state.common, &state.within_root);
         let TransformationMove { anchors, loadings, part_length, .. } =
             &mut self.rows.latent.transformation;
@@ -247,12 +259,10 @@ impl Chain<'_> {
         term.segments.threads.for_each(parts, &|((subjects, anchors), (_, loadings))| {
             let mut first = 0;
             for subject in subjects {
-                let (root, rows) = (
-                    centre.times::<f64, Q>(dim, state.ratios_of(subject)).root,
-                    term.columns.members.of(subject),
-                );
-                let (effects, places) =
-                    (dim.vector(|i| state.effects.get(subject, i)), first..first + rows.len());
+                let root = centre.times::<f64, Q>(dim, state.ratios_of(subject)).root;
+                let rows = term.columns.members.of(subject);
+                let effects = dim.vector(|i| state.effects.get(subject, i));
+                let places = first..first + rows.len();
                 let mut information = dim.matrix(|i, j| f64::from(i == j));
                 for (at, row) in places.clone().zip(rows) {
                     let z = dim.load(term.columns.row(row));

@@ -3,7 +3,7 @@
 //! Blocks with the same occasions are pooled into one triangle, so a step's cost does not grow with
 //! the subjects.
 
-use super::correlation::{Dependence, MOST_OCCASIONS, Structure};
+use super::correlation::{Dependence, MAX_OCCASIONS, Structure};
 use crate::linalg::rotation::absorb;
 use crate::mcmc::slice_step;
 use crate::random::Generator;
@@ -24,7 +24,7 @@ impl Patterns {
 
     /// The scratch space that [`Self::update`] needs.
     pub fn room(&self) -> usize {
-        self.0.len() * MOST_OCCASIONS.pow(2)
+        self.0.len() * MAX_OCCASIONS.pow(2)
     }
 
     /// A slice step on each correlation, given each row's standardised `error`.
@@ -36,10 +36,10 @@ impl Patterns {
         triangles: &mut [f64],
         rng: &mut Generator,
     ) {
-        let mut row = [0.0; MOST_OCCASIONS];
+        let mut row = [0.0; MAX_OCCASIONS];
         triangles.fill(0.0);
         for (blocks, triangle) in
-            self.0.iter().zip(triangles.chunks_exact_mut(MOST_OCCASIONS.pow(2)))
+            self.0.iter().zip(triangles.chunks_exact_mut(MAX_OCCASIONS.pow(2)))
         {
             for rows in blocks.iter().map(|&block| structure.blocks[block].clone()) {
                 let size = rows.len();
@@ -47,7 +47,7 @@ impl Patterns {
                 absorb(&mut triangle[..size * size], &mut row[..size]);
             }
         }
-        let every = &std::array::from_fn::<_, MOST_OCCASIONS, _>(|occasion| occasion)
+        let every = &std::array::from_fn::<_, MAX_OCCASIONS, _>(|occasion| occasion)
             [..if pairs.is_empty() { 0 } else { structure.n_levels() }];
         for place in 0..pairs.len() {
             pairs[place] = slice_step(pairs[place], 0.3, rng, |value| {
@@ -55,11 +55,12 @@ impl Patterns {
                 let dependence = Dependence { rho: 0.0, pairs };
                 let mut total = dependence.with_root(every, |_| 0.0);
                 for (blocks, triangle) in
-                    self.0.iter().zip(triangles.chunks_exact(MOST_OCCASIONS.pow(2)))
+                    self.0.iter().zip(triangles.chunks_exact(MAX_OCCASIONS.pow(2)))
                 {
                     total = total.and_then(|total| {
                         dependence.with_root(structure.occasions(blocks[0]), |root| {
-                            let (row, mut squares) = (&mut row[..root.width], 0.0);
+                            let row = &mut row[..root.width];
+                            let mut squares = 0.0;
                             for pooled in triangle.chunks_exact(root.width).take(root.width) {
                                 row.copy_from_slice(pooled);
                                 root.solve_transposed(row);

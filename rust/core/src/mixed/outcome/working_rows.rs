@@ -105,7 +105,8 @@ impl WorkingRows {
         let Self {
             trial: Evaluation { etas, excess, slopes }, current, approximation, rest, ..
         } = self;
-        let (outcome, likelihood) = (&model.outcome, model.outcome.likelihood(common));
+        let outcome = &model.outcome;
+        let likelihood = model.outcome.likelihood(common);
         let predictors =
             Predictors { model, term, coefficients: &common.coefficients, totals, rest };
         outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
@@ -116,8 +117,8 @@ impl WorkingRows {
                     let mut sum = gain;
                     for (block, exact) in (start..).zip(some) {
                         let [log, slope] = approximation.at(block, etas[block - first]);
-                        (excess[block - first], slopes[block - first]) =
-                            (exact.log - log, exact.score - slope);
+                        excess[block - first] = exact.log - log;
+                        slopes[block - first] = exact.score - slope;
                         sum += exact.log - log - current.excess.0[block];
                     }
                     gain = sum;
@@ -130,7 +131,8 @@ impl WorkingRows {
     /// The trial's gain in `log R` over the rows of each subject in a block.
     #[inline(never)]
     pub fn gains(&self, term: &Term, block: usize) -> Lanes {
-        let (trial, current) = (&self.trial.excess, &self.current.excess);
+        let trial = &self.trial.excess;
+        let current = &self.current.excess;
         Lanes::new(std::array::from_fn(|lane| {
             let rows = term.columns.members.of(block * LANES + lane);
             rows.map(|row| trial[row] - current[row]).sum()

@@ -8,8 +8,8 @@ use crate::workers::Workers;
 use ndarray::{Array2, ArrayView1};
 
 /// A row for each subject, with the k classes of one draw after another, each over the density in
-/// all classes together. `owners` has the class of each drawn cluster, or k and more for one that is
-/// in none. Where a subject's rows fit no class at all, they say nothing.
+/// all classes together. `owners` has the class of each drawn cluster, or k and more for one that
+/// is in none. Where a subject's rows fit no class at all, they say nothing.
 pub fn class_densities<'a>(
     visits: &'a JointVisits<'a>,
     memberships: &Memberships,
@@ -18,15 +18,19 @@ pub fn class_densities<'a>(
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
     let outcomes = visits.outcomes(0)?;
-    let (prior, subjects) = (&outcomes.prior, outcomes.n_subjects());
+    let prior = &outcomes.prior;
+    let subjects = outcomes.n_subjects();
     memberships.check(prior, subjects)?;
     require(k > 0 && owners.len() == prior.n_listed(), "each drawn cluster needs an owner")?;
     let table = Digests::new(Digest::Whole, subjects, prior.clusters.len() * k);
     workers.for_each(subjects, &|subject| {
-        let (mut rows, mut before, mut after) = (outcomes.of(subject), Vec::new(), Vec::new());
-        let (mut all, mut shares) = (vec![0.0; prior.clusters.len() * k], vec![0.0; k]);
+        let mut rows = outcomes.of(subject);
+        let mut before = Vec::new();
+        let mut after = Vec::new();
+        let mut all = vec![0.0; prior.clusters.len() * k];
+        let mut shares = vec![0.0; k];
         for (draw, densities) in all.chunks_exact_mut(k).enumerate() {
-            let at = memberships.chances_without(subject, prior, draw, &mut before);
+            let at = memberships.probabilities_without(subject, prior, draw, &mut before);
             after.clone_from(&before);
             rows.update(at, true, &mut after);
             shares.fill(f64::MIN_POSITIVE);

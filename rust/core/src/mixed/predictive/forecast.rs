@@ -15,8 +15,11 @@ pub fn complete(
     noise: impl Fn(usize) -> f64,
 ) {
     let seen = errors.iter().filter(|error| !error.is_nan());
-    let (mut count, mut sum) = (seen.clone().count(), seen.sum::<f64>());
-    let (mut before, mut after, rho) = (None, 0, dependence.rho);
+    let mut count = seen.clone().count();
+    let mut sum = seen.sum::<f64>();
+    let mut before = None;
+    let mut after = 0;
+    let rho = dependence.rho;
     let mut known = Vec::from_iter(
         (0..errors.len()).filter(|&place| !dependence.pairs.is_empty() && !errors[place].is_nan()),
     );
@@ -49,7 +52,9 @@ pub fn complete(
                 };
                 let (a, left) = before.map_or((0.0, 0.0), link);
                 let (b, right) = if after < errors.len() { link(after) } else { (0.0, 0.0) };
-                let (free_a, free_b, both) = (1.0 - a * a, 1.0 - b * b, 1.0 - (a * b).powi(2));
+                let free_a = 1.0 - a * a;
+                let free_b = 1.0 - b * b;
+                let both = 1.0 - (a * b).powi(2);
                 if both > 0.0 {
                     ((a * free_b * left + b * free_a * right) / both, free_a * free_b / both)
                 } else {
@@ -64,7 +69,9 @@ pub fn complete(
         };
         errors[place] = mean + variance.sqrt() * noise(place);
         if jointly {
-            (before, count, sum) = (Some(place), count + 1, sum + errors[place]);
+            before = Some(place);
+            count += 1;
+            sum += errors[place];
         }
     }
 }

@@ -40,7 +40,8 @@ impl Whitened<'_> {
 
     /// Returns the log determinant of the whitening.
     pub fn fill(&mut self, visits: &Visits, blocks: &[(usize, usize)], draw: usize) -> f64 {
-        let (width, draws) = (visits.rows.varying.ncols() + 1, visits.response.rho.len());
+        let width = visits.rows.varying.ncols() + 1;
+        let draws = visits.response.rho.len();
         let mut log_volume = 0.0;
         self.table.clear();
         for (place, &row) in self.rows.iter().enumerate() {
@@ -62,8 +63,10 @@ impl Whitened<'_> {
 
 impl<'a, const Q: usize> GaussianSubject<'a, Q> {
     pub fn new(population: &'a Population<Q>, visits: &Visits, rows: &[usize]) -> Self {
-        let (q, draws) = (population.dim.get(), population.draws.len());
-        let (residuals, residual_squares) = (vec![0.0; q * draws], vec![0.0; draws]);
+        let q = population.dim.get();
+        let draws = population.draws.len();
+        let residuals = vec![0.0; q * draws];
+        let residual_squares = vec![0.0; draws];
         let variances =
             (0..draws).map(|draw| visits.response.variance(draw, rows.first().copied())).collect();
         let mut subject = Self {
@@ -89,12 +92,15 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
 
     /// One rotation serves every draw.
     fn rotate_all(&mut self, visits: &Visits, rows: &[usize]) {
-        let (dim, q, draws) =
-            (self.population.dim, self.population.dim.get(), self.residual_squares.len());
-        let (mut top, mut buffer, mut log_volume) =
-            (vec![0.0; q * (q + draws)], vec![0.0; q + draws], 0.0);
+        let dim = self.population.dim;
+        let q = self.population.dim.get();
+        let draws = self.residual_squares.len();
+        let mut top = vec![0.0; q * (q + draws)];
+        let mut buffer = vec![0.0; q + draws];
+        let mut log_volume = 0.0;
         for &row in rows {
-            let (root, y) = (visits.response.root_weight(row, 0), visits.rows.response[row]);
+            let root = visits.response.root_weight(row, 0);
+            let y = visits.rows.response[row];
             buffer
                 .iter_mut()
                 .zip(visits.rows.varying.row(row))
@@ -113,9 +119,11 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
     }
 
     fn rotate_each(&mut self, visits: &Visits, mut whitened: Whitened) {
-        let (dim, q, draws) =
-            (self.population.dim, self.population.dim.get(), self.residual_squares.len());
-        let (mut top, blocks) = (vec![0.0; q * (q + 1)], whitened.blocks());
+        let dim = self.population.dim;
+        let q = self.population.dim.get();
+        let draws = self.residual_squares.len();
+        let mut top = vec![0.0; q * (q + 1)];
+        let blocks = whitened.blocks();
         for draw in 0..draws {
             let log_volume = whitened.fill(visits, &blocks, draw);
             top.fill(0.0);
@@ -138,13 +146,14 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
 
     /// `r − R b` in a draw.
     pub fn deviation(&self, draw: usize, effects: &Vector<f64, Q>) -> Vector<f64, Q> {
-        let (dim, root) = (self.population.dim, self.root(draw));
+        let dim = self.population.dim;
+        let root = self.root(draw);
         dim.vector(|i| {
             self.residuals[i * self.residual_squares.len() + draw] - dim.dot(&root[i], effects)
         })
     }
 
-    /// Any bends count among its effects.
+    /// Any spline effects count among its effects.
     pub fn spread(&self, draw: usize, component: Component<Q>) -> Spread<f64, Q> {
         Spread::new(
             component.dim,
@@ -160,9 +169,10 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
 }
 
 impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
-    fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
-        let (draw, q) = (at.draw, self.population.dim.get());
-        let mut components = self.population.components(at).zip(chances).peekable();
+    fn log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
+        let draw = at.draw;
+        let q = self.population.dim.get();
+        let mut components = self.population.components(at).zip(probabilities).peekable();
         // Neighbours of one spread share a factorisation.
         while let Some(&(first, _)) = components.peek() {
             let spread = self.spread(draw, first);
@@ -171,12 +181,12 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
                 + self.residual_squares[draw] * spread.error_precision
                 - 2.0 * self.rotation(draw).1;
             likelihood.inverse_determinant(|part| constant -= part.ln());
-            while let Some((component, chance)) =
+            while let Some((component, probability)) =
                 components.next_if(|(next, _)| next.has_spread_of(&first))
             {
                 let misfit = likelihood
                     .straight_misfit(&spread, &self.deviation(draw, component.centre)[..q]);
-                *chance = chance.ln() - 0.5 * (constant + misfit);
+                *probability = probability.ln() - 0.5 * (constant + misfit);
             }
         }
     }
@@ -186,9 +196,10 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         draw: usize,
         component: Component<Q>,
     ) -> (Vector<f64, Q>, Matrix<f64, Q>) {
-        let (all, spread) = (self.population.dim, self.spread(draw, component));
-        let (factor, columns) =
-            (self.likelihood(draw, &spread).factor, all.transpose(self.root(draw)));
+        let all = self.population.dim;
+        let spread = self.spread(draw, component);
+        let factor = self.likelihood(draw, &spread).factor;
+        let columns = all.transpose(self.root(draw));
         // The rows below the effects' triangle have only their errors.
         let mut solved = columns;
         for column in &mut solved[..all.get()] {
@@ -210,9 +221,11 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         cluster: Option<usize>,
         rng: &mut Generator,
     ) -> [Vector<f64, Q>; 2] {
-        let (population, all) = (self.population, self.population.dim);
+        let population = self.population;
+        let all = self.population.dim;
         let component = population.component(Place::of(draw), cluster);
-        let (dim, spread) = (component.dim, self.spread(draw, component));
+        let dim = component.dim;
+        let spread = self.spread(draw, component);
         let centre_root = cluster.map_or(population.draws[draw].base_root, |_| [[0.0; Q]; Q]);
         let roots =
             [&centre_root, &population.spreads[population.spread_of(draw, cluster)].within_root];

@@ -29,7 +29,8 @@ pub struct MemberSums {
     pub score_products: Array3<f64>,
 }
 
-/// The same while they are added up. `derivatives` has each outcome's score and information in turn.
+/// The same while they are added up. `derivatives` has each outcome's score and information in
+/// turn.
 struct RunningSums {
     counts: Array1<f64>,
     derivatives: Array2<f64>,
@@ -39,7 +40,8 @@ struct RunningSums {
 /// For each outcome: its width, its first column in the atom, and the first of its derivatives.
 fn layout<'a>(outcomes: &'a Outcomes) -> impl Iterator<Item = [usize; 3]> + 'a {
     outcomes.each.iter().scan([0; 2], |next, outcome| {
-        let (q, [column, place]) = (outcome.width(), *next);
+        let q = outcome.width();
+        let [column, place] = *next;
         *next = [column + q, place + q * (q + 1)];
         Some([q, column, place])
     })
@@ -47,8 +49,8 @@ fn layout<'a>(outcomes: &'a Outcomes) -> impl Iterator<Item = [usize; 3]> + 'a {
 
 impl RunningSums {
     fn zeros(outcomes: &Outcomes) -> Self {
-        let (clusters, [q, column, place]) =
-            (outcomes.prior.n_listed(), layout(outcomes).last().unwrap_or_default());
+        let clusters = outcomes.prior.n_listed();
+        let [q, column, place] = layout(outcomes).last().unwrap_or_default();
         Self {
             counts: Array1::zeros(clusters),
             derivatives: Array2::zeros((clusters, place + q * (q + 1))),
@@ -104,7 +106,8 @@ pub(super) fn log_evidence<const Q: usize>(
     mut score: Vector<f64, Q>,
     information: Matrix<f64, Q>,
 ) -> f64 {
-    let (dim, base) = (population.dim, &population.draws[draw]);
+    let dim = population.dim;
+    let base = &population.draws[draw];
     let gap = dim.vector(|i| base.base_mean[i] - population.atoms[cluster][i]);
     let pulled = dim.apply(&information, &gap);
     let mut twice = 2.0 * dim.dot(&score, &gap) - dim.dot(&gap, &pulled);
@@ -127,14 +130,16 @@ pub fn left_out_memberships<'a>(
 ) -> Result<(Array2<f64>, MemberSums)> {
     require(!memberships.sizes.is_empty(), "the model has no clusters")?;
     let outcomes = &visits.outcomes(0)?;
-    let (prior, subjects) = (&outcomes.prior, outcomes.n_subjects());
+    let prior = &outcomes.prior;
+    let subjects = outcomes.n_subjects();
     memberships.check(prior, subjects)?;
     let draws = 0..prior.clusters.len();
     let label_of = |subject: usize, draw: usize| memberships.labels[[draw, subject]] as usize;
 
     let runs = workers.map(RUNS, &|run, stop| {
-        let (mut sums, mut member, mut score) =
-            (RunningSums::zeros(outcomes), Vec::new(), Vec::new());
+        let mut sums = RunningSums::zeros(outcomes);
+        let mut member = Vec::new();
+        let mut score = Vec::new();
         for subject in (run..subjects).step_by(RUNS) {
             stop.check()?;
             let mut rows = outcomes.of(subject);
@@ -155,24 +160,24 @@ pub fn left_out_memberships<'a>(
 
     let table = Digests::new(Digest::Whole, subjects, wholes.len());
     workers.for_each(subjects, &|subject| {
-        let (mut rows, [mut chances, mut member, mut all]) =
-            (outcomes.of(subject), [const { Vec::new() }; 3]);
+        let mut rows = outcomes.of(subject);
+        let [mut probabilities, mut member, mut all] = [const { Vec::new() }; 3];
         for draw in draws.clone() {
-            let at = memberships.chances_without(subject, prior, draw, &mut chances);
-            rows.update(at, true, &mut chances);
+            let at = memberships.probabilities_without(subject, prior, draw, &mut probabilities);
+            rows.update(at, true, &mut probabilities);
             let label = label_of(subject, draw);
             let cluster = prior.clusters[draw].start + label;
             if (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]) {
                 write_derivatives(&mut rows, (draw, cluster), &mut member);
                 let change =
                     wholes[cluster] - sums.log_evidence(outcomes, (draw, cluster), &member);
-                chances.iter_mut().for_each(|chance| *chance = chance.ln());
-                chances[label] += if change.is_finite() { change } else { 0.0 };
-                normalise_logs(&mut chances);
+                probabilities.iter_mut().for_each(|probability| *probability = probability.ln());
+                probabilities[label] += if change.is_finite() { change } else { 0.0 };
+                normalise_logs(&mut probabilities);
             }
-            let of_new = chances.pop().unwrap_or(0.0);
-            chances[label] += of_new;
-            all.extend(&chances);
+            let of_new = probabilities.pop().unwrap_or(0.0);
+            probabilities[label] += of_new;
+            all.extend(&probabilities);
         }
         table.add(subject, &mut all);
     })?;

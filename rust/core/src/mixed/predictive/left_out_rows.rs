@@ -22,14 +22,14 @@ pub struct EffectMixtures<const Q: usize> {
 /// One in each lane.
 #[derive(Clone)]
 struct Components<const Q: usize> {
-    log_chances: Lanes,
+    log_probabilities: Lanes,
     means: Vector<Lanes, Q>,
     error_variances: Lanes,
     runs: Range<usize>,
 }
 
-/// The lanes of a block, from the `first` on, whose components have one covariance. That is σ² times
-/// the inner square of a matrix of this `size`, which stands in the roots from the `start`.
+/// The lanes of a block, from the `first` on, whose components have one covariance. That is σ²
+/// times the inner square of a matrix of this `size`, which stands in the roots from the `start`.
 struct Run {
     first: usize,
     size: usize,
@@ -38,30 +38,36 @@ struct Run {
 
 /// For each lane, 1 from there on.
 const FROM_LANE: [Lanes; LANES] = {
-    let (mut all, mut values, mut lane) = ([Lanes::ZERO; LANES], [1.0; LANES], 0);
+    let mut all = [Lanes::ZERO; LANES];
+    let mut values = [1.0; LANES];
+    let mut lane = 0;
     while lane < LANES {
-        (all[lane], values[lane]) = (Lanes::new(values), 0.0);
+        all[lane] = Lanes::new(values);
+        values[lane] = 0.0;
         lane += 1;
     }
     all
 };
 
 impl<const Q: usize> EffectMixtures<Q> {
-    pub fn add_draw(&mut self, subject: &GaussianSubject<Q>, at: Place, log_chances: &[f64]) {
-        let (population, first_block) = (subject.population, self.blocks.len());
+    pub fn add_draw(&mut self, subject: &GaussianSubject<Q>, at: Place, log_probabilities: &[f64]) {
+        let population = subject.population;
+        let first_block = self.blocks.len();
         let blank = Components {
-            log_chances: Lanes::splat(f64::NEG_INFINITY),
+            log_probabilities: Lanes::splat(f64::NEG_INFINITY),
             means: [Lanes::ZERO; Q],
             error_variances: Lanes::ONE,
             runs: 0..0,
         };
-        self.blocks.resize(first_block + log_chances.len().div_ceil(LANES), blank);
+        self.blocks.resize(first_block + log_probabilities.len().div_ceil(LANES), blank);
         let mut components = population.components(at).enumerate().peekable();
         while let Some(&(first_place, first)) = components.peek() {
-            let (spread, size, start) =
-                (subject.spread(at.draw, first), first.size, self.roots.len());
+            let spread = subject.spread(at.draw, first);
+            let size = first.size;
+            let start = self.roots.len();
             let posterior = spread.effects(subject.root(at.draw));
-            let (root, scale) = (posterior.root(), spread.error_precision.sqrt());
+            let root = posterior.root();
+            let scale = spread.error_precision.sqrt();
             self.roots.extend(root[..size].iter().flat_map(|row| &row[..size]).map(|x| x * scale));
             while let Some((place, component)) =
                 components.next_if(|(_, next)| next.has_spread_of(&first))
@@ -70,8 +76,8 @@ impl<const Q: usize> EffectMixtures<Q> {
                 let step = posterior.mean(&subject.deviation(at.draw, component.centre));
                 (0..population.dim.get())
                     .for_each(|i| block.means[i][lane] = component.centre[i] + step[i]);
-                (block.log_chances[lane], block.error_variances[lane]) =
-                    (log_chances[place], spread.error_variance);
+                block.log_probabilities[lane] = log_probabilities[place];
+                block.error_variances[lane] = spread.error_variance;
                 if lane == 0 {
                     block.runs.start = self.runs.len();
                 }
@@ -92,11 +98,13 @@ impl<const Q: usize> EffectMixtures<Q> {
         rows: &[usize],
         tell: &dyn Fn(usize, &mut [f64]),
     ) {
-        let (dim, mut values) = (population.dim, vec![0.0; self.draws.len()]);
+        let dim = population.dim;
+        let mut values = vec![0.0; self.draws.len()];
         if let Some(structure) = &visits.response.structure {
             let predictors = population.all_predictors(visits, rows);
             let whitened = Whitened { structure, rows, predictors, table: Vec::new() };
-            let (q, all) = (dim.get(), conditional_rows(visits, whitened));
+            let q = dim.get();
+            let all = conditional_rows(visits, whitened);
             for (&row, row_values) in rows.iter().zip(all.chunks_exact(values.len() * (q + 2))) {
                 values
                     .iter_mut()
@@ -113,8 +121,10 @@ impl<const Q: usize> EffectMixtures<Q> {
             return;
         }
         for &row in rows {
-            let (root, y) = (visits.response.root_weight(row, 0), visits.rows.response[row]);
-            let (z, log_root) = (dim.vector(|i| root * visits.rows.varying[[row, i]]), root.ln());
+            let root = visits.response.root_weight(row, 0);
+            let y = visits.rows.response[row];
+            let z = dim.vector(|i| root * visits.rows.varying[[row, i]]);
+            let log_root = root.ln();
             population.predictors(visits, row, &mut values);
             values.iter_mut().for_each(|value| *value = root * (y - *value));
             vectorised!(Level::new(), self.leave_row_out(dim, |_| z, &mut values));
@@ -140,16 +150,20 @@ impl<const Q: usize> EffectMixtures<Q> {
             let z = &z_in(index);
             let wide_z = dim.vector(|i| Lanes::splat(z[i]));
             for at in draw.clone() {
-                let (block, mut rest, mut earlier) = (&self.blocks[at], Lanes::ONE, 0.0);
+                let block = &self.blocks[at];
+                let mut rest = Lanes::ONE;
+                let mut earlier = 0.0;
                 for &Run { first, size, start } in &self.runs[block.runs.clone()] {
                     let root = self.roots[start..][..size * size].chunks_exact(size.max(1));
                     let leverage: f64 = root.map(|row| dot(row, z).powi(2)).sum();
-                    (rest, earlier) = (rest - FROM_LANE[first] * (leverage - earlier), leverage);
+                    rest -= FROM_LANE[first] * (leverage - earlier);
+                    earlier = leverage;
                 }
                 let variances = block.error_variances / rest.max(Lanes::splat(f64::EPSILON));
                 let error =
                     (Lanes::splat(*value) - dim.dot(&wide_z, &block.means)) / block.error_variances;
-                terms[at] = [block.log_chances + error * error * variances * 0.5, variances * TAU];
+                terms[at] =
+                    [block.log_probabilities + error * error * variances * 0.5, variances * TAU];
             }
         }
         for (top, draw) in values.iter_mut().zip(&self.draws) {
@@ -172,10 +186,12 @@ impl<const Q: usize> EffectMixtures<Q> {
 /// `(Ωx)_r / √Ω_rr`, for the errors' precision Ω. Lists these by row and draw, each followed by the
 /// log of its Jacobian.
 fn conditional_rows(visits: &Visits, mut whitened: Whitened) -> Vec<f64> {
-    let (width, draws) = (visits.rows.varying.ncols() + 1, visits.response.rho.len());
-    let (rows, blocks) = (whitened.rows, whitened.blocks());
-    let (mut all, mut diagonal) =
-        (vec![0.0; rows.len() * draws * (width + 1)], vec![0.0; rows.len()]);
+    let width = visits.rows.varying.ncols() + 1;
+    let draws = visits.response.rho.len();
+    let rows = whitened.rows;
+    let blocks = whitened.blocks();
+    let mut all = vec![0.0; rows.len() * draws * (width + 1)];
+    let mut diagonal = vec![0.0; rows.len()];
     for draw in 0..draws {
         whitened.fill(visits, &blocks, draw);
         for &(block, start) in &blocks {
@@ -189,8 +205,8 @@ fn conditional_rows(visits: &Visits, mut whitened: Whitened) -> Vec<f64> {
             );
         }
         for (place, solved) in whitened.table.chunks_exact(width).enumerate() {
-            let (into, root) =
-                (&mut all[(place * draws + draw) * (width + 1)..], diagonal[place].sqrt());
+            let into = &mut all[(place * draws + draw) * (width + 1)..];
+            let root = diagonal[place].sqrt();
             into.iter_mut().zip(solved).for_each(|(entry, value)| *entry = value / root);
             into[width] = (root * visits.response.root_weight(rows[place], draw)).ln();
         }

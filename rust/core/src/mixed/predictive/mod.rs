@@ -1,8 +1,8 @@
 //! What a fit's draws say about rows and subjects: forecasts, membership and left-out densities.
 //!
 //! The first group term's effects are integrated out or drawn: in closed form for a Gaussian
-//! response (`gaussian_subject`), and else by quadrature (`quadrature`). The other terms' effects are taken
-//! as drawn.
+//! response (`gaussian_subject`), and else by quadrature (`quadrature`). The other terms' effects
+//! are taken as drawn.
 
 mod class_densities;
 mod class_derivatives;
@@ -16,7 +16,7 @@ mod outcomes;
 mod pointwise;
 mod population;
 mod predict;
-mod prior_chances;
+mod prior_probabilities;
 mod quadrature;
 mod rule;
 mod scale;
@@ -30,6 +30,6 @@ pub use outcomes::JointVisits;
 pub use pointwise::{Unit, log_likelihoods};
 pub use population::PopulationDraws;
 pub use predict::{Effects, Measurement, Predictor, Wanted};
-pub use prior_chances::{MembershipDraws, Memberships};
+pub use prior_probabilities::{MembershipDraws, Memberships};
 pub use scale::ScaleDraws;
 pub use visits::{GivenTerm, ResponseDraws, Visits};

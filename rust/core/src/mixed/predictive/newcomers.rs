@@ -29,18 +29,21 @@ fn effective_draws(weights: &[f64]) -> f64 {
     weights.iter().map(|weight| weight * weight).sum::<f64>().recip()
 }
 
-/// Each draw's weight, and its chances of membership, one draw after another. `more` updates a draw's
-/// chances after the `outcomes` have, and returns the log density of what it has seen.
+/// Each draw's weight, and its probabilities of membership, one draw after another. `more` updates
+/// a draw's probabilities after the `outcomes` have, and returns the log density of what it has
+/// seen.
 fn weigh_draws(
     outcomes: &Outcomes,
     subject: usize,
     more: &mut dyn FnMut(Place, &mut [f64]) -> f64,
 ) -> (Vec<f64>, Vec<f64>) {
-    let (mut rows, mut all, mut chances) = (outcomes.of(subject), Vec::new(), Vec::new());
+    let mut rows = outcomes.of(subject);
+    let mut all = Vec::new();
+    let mut probabilities = Vec::new();
     let mut weights = Vec::from_iter((0..outcomes.prior.clusters.len()).map(Place::of).map(|at| {
-        outcomes.prior.write(subject, at.draw, &mut chances);
-        let log_density = rows.update(at, false, &mut chances) + more(at, &mut chances);
-        all.extend(&chances);
+        outcomes.prior.write(subject, at.draw, &mut probabilities);
+        let log_density = rows.update(at, false, &mut probabilities) + more(at, &mut probabilities);
+        all.extend(&probabilities);
         log_density
     }));
     normalise_logs(&mut weights);
@@ -56,17 +59,22 @@ impl<const Q: usize> FittedOutcome<'_, Q> {
         centre_only: bool,
         rng: &mut Generator,
     ) -> DrawnEffects {
-        let (population, mut evidence) = (&self.population, self.evidence(subject));
-        let (weights, chances) = weigh_draws(others, subject, &mut |at, chances| {
-            evidence.log_joint(at, chances);
-            normalise_logs(chances)
+        let population = &self.population;
+        let mut evidence = self.evidence(subject);
+        let (weights, probabilities) = weigh_draws(others, subject, &mut |at, probabilities| {
+            evidence.log_joint(at, probabilities);
+            normalise_logs(probabilities)
         });
-        let (sources, count) = (resample(&weights), weights.len());
-        let (mut values, mut error_ratios) = (vec![0.0; population.dim.get() * count], Vec::new());
+        let sources = resample(&weights);
+        let count = weights.len();
+        let mut values = vec![0.0; population.dim.get() * count];
+        let mut error_ratios = Vec::new();
         for (place, &source) in sources.iter().enumerate() {
             let clusters = &population.draws[source].clusters;
-            let source_chances = &chances[clusters.start + source..=clusters.end + source];
-            let cluster = clusters.clone().nth(rng.categorical(source_chances.iter().copied()));
+            let source_probabilities =
+                &probabilities[clusters.start + source..=clusters.end + source];
+            let cluster =
+                clusters.clone().nth(rng.categorical(source_probabilities.iter().copied()));
             error_ratios.push(population.component(Place::of(source), cluster).error_ratio);
             let [centre, effect] = evidence.draw_effects(source, cluster, rng);
             for i in 0..population.dim.get() {
@@ -80,7 +88,10 @@ impl<const Q: usize> FittedOutcome<'_, Q> {
 /// Systematic resampling that leaves each surviving draw in its place, so that different subjects
 /// share the parameters in most places.
 fn resample(weights: &[f64]) -> Vec<usize> {
-    let (mut reach, mut taken, mut spare, mut lost) = (0.0, 0, Vec::new(), Vec::new());
+    let mut reach = 0.0;
+    let mut taken = 0;
+    let mut spare = Vec::new();
+    let mut lost = Vec::new();
     for (draw, weight) in weights.iter().enumerate() {
         reach += weight * weights.len() as f64;
         match (reach.round() as usize).saturating_sub(taken) {
@@ -96,8 +107,9 @@ fn resample(weights: &[f64]) -> Vec<usize> {
     sources
 }
 
-/// A row for each subject: its chance of each of `k` point clusters, its chance of starting a new
-/// cluster, and the effective number of draws. `owners` has the point cluster of each drawn one.
+/// A row for each subject: its probability of each of `k` point clusters, its probability of
+/// starting a new cluster, and the effective number of draws. `owners` has the point cluster of
+/// each drawn one.
 pub fn classify<'a>(
     visits: &'a JointVisits<'a>,
     owners: ArrayView1<u32>,
@@ -110,11 +122,14 @@ pub fn classify<'a>(
     require(owned, "each drawn cluster needs an owner")?;
     let table = Digests::new(Digest::Whole, outcomes.n_subjects(), k + 2);
     workers.for_each(outcomes.n_subjects(), &|subject| {
-        let (weights, chances) = weigh_draws(&outcomes, subject, &mut |_, _| 0.0);
-        let (mut row, mut chances) = (vec![0.0; k + 2], chances.into_iter());
+        let (weights, probabilities) = weigh_draws(&outcomes, subject, &mut |_, _| 0.0);
+        let mut row = vec![0.0; k + 2];
+        let mut probabilities = probabilities.into_iter();
         for (clusters, weight) in outcomes.prior.clusters.iter().zip(&weights) {
             let columns = clusters.clone().map(|cluster| owners[cluster] as usize).chain([k]);
-            columns.zip(&mut chances).for_each(|(column, chance)| row[column] += weight * chance);
+            columns
+                .zip(&mut probabilities)
+                .for_each(|(column, probability)| row[column] += weight * probability);
         }
         row[k + 1] = effective_draws(&weights);
         table.add(subject, &mut row);
@@ -132,14 +147,15 @@ pub fn risks<'a>(
 ) -> Result<Array2<f64>> {
     let mut outcomes = visits.outcomes(0)?;
     require(outcomes.each.len() >= 2, "a risk needs the time so far and that to the horizon")?;
-    let (count, events) = (outcomes.n_subjects(), outcomes.each.split_off(outcomes.each.len() - 2));
+    let count = outcomes.n_subjects();
+    let events = outcomes.each.split_off(outcomes.each.len() - 2);
     let table = Digests::new(Digest::Whole, count, 5);
     workers.for_each(count, &|subject| {
-        let ([mut so_far, mut to_horizon], mut risks) =
-            ([0, 1].map(|end| events[end].subject(subject)), Vec::new());
-        let (weights, _) = weigh_draws(&outcomes, subject, &mut |at, chances| {
-            let later = to_horizon.update(at, false, &mut chances.to_vec());
-            let now = so_far.update(at, false, chances);
+        let [mut so_far, mut to_horizon] = [0, 1].map(|end| events[end].subject(subject));
+        let mut risks = Vec::new();
+        let (weights, _) = weigh_draws(&outcomes, subject, &mut |at, probabilities| {
+            let later = to_horizon.update(at, false, &mut probabilities.to_vec());
+            let now = so_far.update(at, false, probabilities);
             risks.push((-(later - now).exp_m1()).max(0.0));
             now
         });

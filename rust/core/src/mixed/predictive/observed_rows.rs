@@ -47,8 +47,8 @@ impl ObservedRows {
         let likelihoods: Vec<_> =
             (0..draws).map(|draw| response.likelihood(draw, rows.first().copied(), 1.0)).collect();
         let latent = response.scale.as_ref().map(|scale| {
-            let (places, mut all): (Vec<_>, _) =
-                (rows.iter().map(|&row| scale.intervals.places(row)).collect(), Vec::new());
+            let places: Vec<_> = rows.iter().map(|&row| scale.intervals.places(row)).collect();
+            let mut all = Vec::new();
             for curve in &scale.curves {
                 all.extend(places.iter().map(|&[lower, upper]| {
                     let jacobian = if lower == upper {
@@ -89,7 +89,8 @@ impl ObservedRows {
             for (row, ends) in
                 all[draw * self.trials.len()..][..self.trials.len()].iter().enumerate()
             {
-                (bounds[0][row], bounds[1][row]) = (ends[0], ends[1]);
+                bounds[0][row] = ends[0];
+                bounds[1][row] = ends[1];
             }
         }
     }
@@ -140,7 +141,8 @@ impl ObservedRows {
 
     /// Turns many predictors of one row into its log densities.
     pub fn log_densities(&self, row: usize, values: &mut [Lanes]) {
-        let (weight, variance) = (self.weights[row], self.likelihood.variance);
+        let weight = self.weights[row];
+        let variance = self.likelihood.variance;
         let Some(latent) = &self.latent else {
             return self.likelihood.log_densities(self.y[row], weight, values);
         };

@@ -1,10 +1,10 @@
-//! The outcomes that share the clusters, whatever their dimensions. Each in turn updates a subject's
-//! chances of the clusters, by Bayes's rule.
+//! The outcomes that share the clusters, whatever their dimensions. Each in turn updates a
+//! subject's probabilities of the clusters, by Bayes's rule.
 
 use super::gaussian_subject::GaussianSubject;
 use super::left_out_members::log_evidence;
 use super::population::{Evidence, Place, Population};
-use super::prior_chances::{MembershipDraws, PriorChances};
+use super::prior_probabilities::{MembershipDraws, PriorProbabilities};
 use super::quadrature::{Integrand, Rules};
 use super::{PopulationDraws, Visits};
 use crate::Result;
@@ -47,7 +47,8 @@ impl<'a, const Q: usize> FittedOutcome<'a, Q> {
 
     /// In closed form where there is one: for Gaussian rows, or for none.
     pub fn evidence(&self, subject: usize) -> Box<dyn Evidence<Q> + '_> {
-        let (Self { population, rules, visits, .. }, rows) = (self, self.rows_of(subject));
+        let Self { population, rules, visits, .. } = self;
+        let rows = self.rows_of(subject);
         if visits.response.is_gaussian() || rows.is_empty() {
             Box::new(GaussianSubject::new(population, visits, &rows))
         } else {
@@ -66,9 +67,10 @@ pub trait AnyOutcome: Sync {
 }
 
 pub trait AnySubject {
-    /// Turns prior chances into posterior ones, and returns the rows' log density. If `is_rough`
-    /// that lacks a constant, and Laplace's approximation serves where there is no closed form.
-    fn update(&mut self, at: Place, is_rough: bool, chances: &mut [f64]) -> f64;
+    /// Turns prior probabilities into posterior ones, and returns the rows' log density. If
+    /// `is_rough` that lacks a constant, and Laplace's approximation serves where there is no
+    /// closed form.
+    fn update(&mut self, at: Place, is_rough: bool, probabilities: &mut [f64]) -> f64;
     /// Appends the score of a cluster's centre, and then its information row by row.
     fn push_derivatives(&mut self, at: (usize, usize), into: &mut Vec<f64>);
 }
@@ -87,32 +89,34 @@ impl<const Q: usize> AnyOutcome for FittedOutcome<'_, Q> {
     }
 
     fn log_evidence(&self, at: (usize, usize), derivatives: &[f64]) -> f64 {
-        let (dim, (score, information)) = (self.population.dim, derivatives.split_at(self.width()));
+        let dim = self.population.dim;
+        let (score, information) = derivatives.split_at(self.width());
         log_evidence(&self.population, at, dim.load(score), dim.load_matrix(information))
     }
 }
 
 impl<const Q: usize> AnySubject for (&Population<Q>, Box<dyn Evidence<Q> + '_>) {
-    fn update(&mut self, at: Place, is_rough: bool, chances: &mut [f64]) -> f64 {
+    fn update(&mut self, at: Place, is_rough: bool, probabilities: &mut [f64]) -> f64 {
         if is_rough {
-            self.1.rough_log_joint(at, chances)
+            self.1.rough_log_joint(at, probabilities)
         } else {
-            self.1.log_joint(at, chances)
+            self.1.log_joint(at, probabilities)
         }
-        normalise_logs(chances)
+        normalise_logs(probabilities)
     }
 
     fn push_derivatives(&mut self, (draw, cluster): (usize, usize), into: &mut Vec<f64>) {
-        let (q, (population, evidence)) = (self.0.dim.get(), self);
+        let q = self.0.dim.get();
+        let (population, evidence) = self;
         let (score, information) =
             evidence.centre_derivatives(draw, population.component(Place::of(draw), Some(cluster)));
         [&score].into_iter().chain(&information[..q]).for_each(|row| into.extend(&row[..q]));
     }
 }
 
-/// Some of the outcomes, and the chances that they start from.
+/// Some of the outcomes, and the probabilities that they start from.
 pub struct Outcomes<'a> {
-    pub prior: PriorChances<'a>,
+    pub prior: PriorProbabilities<'a>,
     pub each: Vec<Box<dyn AnyOutcome + 'a>>,
 }
 
@@ -128,7 +132,8 @@ impl<'a> JointVisits<'a> {
     /// All but so many first ones.
     pub(super) fn outcomes(&'a self, skipped: usize) -> Result<Outcomes<'a>> {
         self.first_width()?;
-        let (first, mut each) = (&self.outcomes[0].0, Vec::<Box<dyn AnyOutcome>>::new());
+        let first = &self.outcomes[0].0;
+        let mut each = Vec::<Box<dyn AnyOutcome>>::new();
         for outcome in &self.outcomes[skipped..] {
             require(
                 outcome.0.n_clusters == first.n_clusters,
@@ -138,7 +143,7 @@ impl<'a> JointVisits<'a> {
                 FittedOutcome::new(dim, outcome).map(|fitted| each.push(Box::new(fitted)))
             })?;
         }
-        Ok(Outcomes { prior: PriorChances::new(first, self.covariates)?, each })
+        Ok(Outcomes { prior: PriorProbabilities::new(first, self.covariates)?, each })
     }
 }
 
@@ -154,7 +159,7 @@ impl Outcomes<'_> {
 
 impl SubjectOutcomes<'_> {
     /// As [`AnySubject::update`].
-    pub fn update(&mut self, at: Place, is_rough: bool, chances: &mut [f64]) -> f64 {
-        self.0.iter_mut().map(|rows| rows.update(at, is_rough, chances)).sum()
+    pub fn update(&mut self, at: Place, is_rough: bool, probabilities: &mut [f64]) -> f64 {
+        self.0.iter_mut().map(|rows| rows.update(at, is_rough, probabilities)).sum()
     }
 }

@@ -46,37 +46,47 @@ fn run<const Q: usize>(
     digest: Digest,
     workers: &mut Workers,
 ) -> Result<Array2<f64>> {
-    let (FittedOutcome { population, rules, visits, .. }, subjects) = (first, first.n_subjects());
+    let FittedOutcome { population, rules, visits, .. } = first;
+    let subjects = first.n_subjects();
     memberships.check(&others.prior, subjects)?;
     let units = if unit == Unit::Row { visits.rows.response.len() } else { subjects };
     let draws = population.draws.len();
     let table = Digests::new(digest, units, draws);
     workers.for_each(subjects, &|index| {
-        let (rows, mut other_rows, mut chances) =
-            (first.rows_of(index), others.of(index), Vec::new());
-        // The work is told the chances given the other outcomes, and those outcomes' log density.
+        let rows = first.rows_of(index);
+        let mut other_rows = others.of(index);
+        let mut probabilities = Vec::new();
+        // The work is told the probabilities given the other outcomes, and those outcomes' log
+        // density.
         let mut each_draw = |work: &mut dyn FnMut(Place, &mut [f64], f64)| {
             for draw in 0..draws {
-                let at = memberships.chances_without(index, &others.prior, draw, &mut chances);
-                let of_others = other_rows.update(at, false, &mut chances);
-                work(at, &mut chances, of_others);
+                let at = memberships.probabilities_without(
+                    index,
+                    &others.prior,
+                    draw,
+                    &mut probabilities,
+                );
+                let of_others = other_rows.update(at, false, &mut probabilities);
+                work(at, &mut probabilities, of_others);
             }
         };
         if unit == Unit::Subject {
-            let (mut subject, mut values) = (first.subject(index), Vec::new());
-            each_draw(&mut |at, chances, of_others| {
-                values.push(of_others + subject.update(at, false, chances))
+            let mut subject = first.subject(index);
+            let mut values = Vec::new();
+            each_draw(&mut |at, probabilities, of_others| {
+                values.push(of_others + subject.update(at, false, probabilities))
             });
             table.add(index, &mut values);
         } else if rows.is_empty() {
             // Only the other outcomes have seen this subject.
         } else if visits.response.is_gaussian() {
             let mut subject = GaussianSubject::new(population, visits, &rows);
-            let (mut effects, mut logs) = (EffectMixtures::default(), Vec::new());
-            each_draw(&mut |at, chances, _| {
-                subject.log_joint(at, chances);
-                (*chances).clone_into(&mut logs);
-                let total = normalise_logs(chances);
+            let mut effects = EffectMixtures::default();
+            let mut logs = Vec::new();
+            each_draw(&mut |at, probabilities, _| {
+                subject.log_joint(at, probabilities);
+                (*probabilities).clone_into(&mut logs);
+                let total = normalise_logs(probabilities);
                 logs.iter_mut().for_each(|log| *log -= total);
                 effects.add_draw(&subject, at, &logs);
             });
@@ -85,8 +95,8 @@ fn run<const Q: usize>(
         } else {
             let mut subject = Integrand::new(population, rules, visits, &rows);
             let mut values = vec![0.0; rows.len() * draws];
-            each_draw(&mut |at, chances, _| {
-                subject.leave_rows_out(at, chances, |place, log| {
+            each_draw(&mut |at, probabilities, _| {
+                subject.leave_rows_out(at, probabilities, |place, log| {
                     values[place * draws + at.draw] = log
                 });
             });

@@ -9,7 +9,8 @@ use crate::random::Generator;
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
 use std::ops::Range;
 
-/// The first axis is the draw, but `atoms`, `weights` and `spreads` list each draw's clusters in turn.
+/// The first axis is the draw, but `atoms`, `weights` and `spreads` list each draw's clusters in
+/// turn.
 ///
 /// The weight that they leave is the base measure's. A normal term has no clusters and a base
 /// measure that is a point at zero; `dp` has a zero `within_cov`.
@@ -50,8 +51,8 @@ pub struct Place {
     pub lone_cluster: Option<usize>,
 }
 
-/// The normal law of the effects in one cluster. They vary only in their first `size` entries, which
-/// `dim` covers.
+/// The normal law of the effects in one cluster. They vary only in their first `size` entries,
+/// which `dim` covers.
 #[derive(Clone, Copy)]
 pub struct Component<'a, const Q: usize> {
     pub dim: Dim<Q>,
@@ -89,10 +90,12 @@ impl<const Q: usize> ClusterSpread<Q> {
 impl<const Q: usize> Population<Q> {
     /// `visits` are those that the draws will be applied to.
     pub fn new(dim: Dim<Q>, posterior: &PopulationDraws, visits: &Visits) -> Result<Self> {
-        let (PopulationDraws { coefficients, base_mean, n_clusters, .. }, rows) =
-            (posterior, &visits.rows);
-        let (count, [b, r]) = (coefficients.nrows(), posterior.subject_widths);
-        let (q, listed) = (dim.get(), n_clusters.iter().map(|&k| k as usize).sum());
+        let PopulationDraws { coefficients, base_mean, n_clusters, .. } = posterior;
+        let rows = &visits.rows;
+        let count = coefficients.nrows();
+        let [b, r] = posterior.subject_widths;
+        let q = dim.get();
+        let listed = n_clusters.iter().map(|&k| k as usize).sum();
         let varies = !posterior.new_spreads.is_empty();
         let aligned = coefficients.dim() == (count, rows.shared.ncols())
             && [posterior.within_cov.dim(), posterior.base_cov.dim()] == [(count, q, q); 2]
@@ -113,7 +116,9 @@ impl<const Q: usize> Population<Q> {
         visits.given_terms.iter().try_for_each(|term| term.check(rows.response.len(), count))?;
 
         let mut end = 0;
-        let (mut draws, mut spreads, mut own_spreads) = (Vec::new(), Vec::new(), Vec::new());
+        let mut draws = Vec::new();
+        let mut spreads = Vec::new();
+        let mut own_spreads = Vec::new();
         for draw in 0..count {
             let within = dim.read(posterior.within_cov.index_axis(Axis(0), draw))?;
             let base = dim.read(posterior.base_cov.index_axis(Axis(0), draw))?;
@@ -198,12 +203,12 @@ impl Place {
 
 /// What one subject's rows say in each draw.
 pub trait Evidence<const Q: usize> {
-    /// Turns the prior `chances` of a draw's clusters and base measure into the log of each times
-    /// the rows' density there.
-    fn log_joint(&mut self, at: Place, chances: &mut [f64]);
+    /// Turns the prior `probabilities` of a draw's clusters and base measure into the log of each
+    /// times the rows' density there.
+    fn log_joint(&mut self, at: Place, probabilities: &mut [f64]);
     /// The same up to a constant, by Laplace's approximation where there is no closed form.
-    fn rough_log_joint(&mut self, at: Place, chances: &mut [f64]) {
-        self.log_joint(at, chances);
+    fn rough_log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
+        self.log_joint(at, probabilities);
     }
     /// The score and the information of a component's centre, likewise.
     fn centre_derivatives(

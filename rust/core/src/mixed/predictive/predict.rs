@@ -42,7 +42,7 @@ pub enum Wanted {
     Mean,
     Draw,
     /// That a latent response falls in the row's interval.
-    Chance,
+    Probability,
 }
 
 /// Asks for more than the linear predictor.
@@ -81,8 +81,9 @@ impl Streams {
 impl Predictor<'_> {
     /// A row's digest, and the effective number of draws that it rests on.
     pub fn digest(&self, digest: Digest, workers: &mut Workers) -> Result<[Array2<f64>; 2]> {
-        let (rows, (draws, p), q) =
-            (self.units.len(), self.coefficients.dim(), self.varying.ncols());
+        let rows = self.units.len();
+        let (draws, p) = self.coefficients.dim();
+        let q = self.varying.ncols();
         let aligned = (self.shared.dim(), self.varying.nrows()) == ((rows, p), rows)
             && self.measurement.as_ref().is_none_or(|measurement| measurement.seen.len() == rows);
         require(draws > 0 && aligned, "the draws do not fit the rows")?;
@@ -97,12 +98,14 @@ impl Predictor<'_> {
                 self.run(digest, workers, 0, &|unit, _| {
                     let columns = (0..q).flat_map(|j| effects.slice(s![.., unit, j]));
                     let values = columns.map(|&effect| f64::from(effect)).collect();
-                    let (sources, error_ratios) = ((0..draws).collect(), vec![1.0; draws]);
+                    let sources = (0..draws).collect();
+                    let error_ratios = vec![1.0; draws];
                     DrawnEffects { values, sources, error_ratios, effective_draws: draws as f64 }
                 })
             }
             Effects::New { visits, centres_only } => {
-                let (others, first) = (visits.outcomes(1)?, &visits.outcomes[0]);
+                let others = visits.outcomes(1)?;
+                let first = &visits.outcomes[0];
                 let alike = (first.0.coefficients.nrows(), visits.first_width()?) == (draws, q);
                 require(alike, "the draws do not fit the visits")?;
                 with_dim!(q, |dim| {
@@ -138,17 +141,20 @@ impl Predictor<'_> {
         kind: u64,
         effects_of: &(dyn Fn(usize, &mut Generator) -> DrawnEffects + Sync),
     ) -> Result<[Array2<f64>; 2]> {
-        let (draws, coefficients) = (self.coefficients.nrows(), Columns::new(self.coefficients));
+        let draws = self.coefficients.nrows();
+        let coefficients = Columns::new(self.coefficients);
         let streams =
             Streams { seed: self.seed, kind, independent: matches!(digest, Digest::Whole) };
-        let (tasks, table) = (self.tasks(), Digests::new(digest, self.units.len(), draws));
+        let tasks = self.tasks();
+        let table = Digests::new(digest, self.units.len(), draws);
         let support = Digests::new(Digest::Whole, self.units.len(), 1);
         workers.for_each(tasks.len(), &|task| {
-            let (rows, unit) = (&tasks[task], self.units[tasks[task][0]] as usize);
+            let rows = &tasks[task];
+            let unit = self.units[tasks[task][0]] as usize;
             let effects = effects_of(unit, &mut streams.of(1, unit));
 
-            let (mut shared, mut values) =
-                (vec![0.0; draws], Vec::with_capacity(rows.len() * draws));
+            let mut shared = vec![0.0; draws];
+            let mut values = Vec::with_capacity(rows.len() * draws);
             for (place, &row) in rows.iter().enumerate() {
                 shared.fill(0.0);
                 coefficients.add_product(&mut shared, self.shared.row(row), 1.0);
@@ -176,13 +182,15 @@ impl Predictor<'_> {
 impl Measurement<'_> {
     /// Turns the rows' linear predictors, one row after another, into what was asked for.
     fn apply(&self, rows: &[usize], effects: &DrawnEffects, streams: Streams, values: &mut [f64]) {
-        let (response, draws) = (&self.response, effects.sources.len());
+        let response = &self.response;
+        let draws = effects.sources.len();
         if response.is_gaussian() {
             return self.add_errors(rows, effects, streams, values);
         }
         for (&row, row_values) in rows.iter().zip(values.chunks_exact_mut(draws)) {
-            let (weight, trials, mut rng) =
-                (response.weights[row], response.trials[row], streams.of(0, row));
+            let weight = response.weights[row];
+            let trials = response.trials[row];
+            let mut rng = streams.of(0, row);
             for ((value, &source), &ratio) in
                 row_values.iter_mut().zip(&effects.sources).zip(&effects.error_ratios)
             {
@@ -198,7 +206,7 @@ impl Measurement<'_> {
                         match wanted {
                             Wanted::Mean => scale.mean(law),
                             Wanted::Draw => scale.draw(law, &mut rng),
-                            Wanted::Chance => scale.chance(law),
+                            Wanted::Probability => scale.probability(law),
                         }
                     }
                 };
@@ -213,7 +221,8 @@ impl Measurement<'_> {
         streams: Streams,
         values: &mut [f64],
     ) {
-        let (response, draws) = (&self.response, effects.sources.len());
+        let response = &self.response;
+        let draws = effects.sources.len();
 
         let distinct = if self.wanted != Wanted::Draw {
             0
@@ -223,7 +232,8 @@ impl Measurement<'_> {
             1
         };
         let noise: Vec<_> = rows[..distinct].iter().map(|&row| streams.noise(row, draws)).collect();
-        let (mut errors, mut sds) = (vec![0.0; rows.len()], vec![0.0; rows.len()]);
+        let mut errors = vec![0.0; rows.len()];
+        let mut sds = vec![0.0; rows.len()];
         for (draw, &source) in effects.sources.iter().enumerate() {
             let sd = (effects.error_ratios[draw] * response.variance(source, Some(rows[0]))).sqrt();
             for (place, &row) in rows.iter().enumerate() {

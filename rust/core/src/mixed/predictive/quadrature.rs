@@ -13,25 +13,26 @@ use crate::linalg::{Dim, Ldl, Matrix, Vector};
 use crate::random::Generator;
 use crate::simd::{Column, LANES, Lanes, Level, Real, log_sum_exp, vectorised};
 
-const MOST_STEPS: usize = 200;
+const MAX_STEPS: usize = 200;
 /// Of a Newton step's squared length in standard deviations, at which the mode is near enough.
 const CLOSE: f64 = 0.02;
 /// Leaving out a row of more leverage, or one that moves the mode by a standard deviation, takes
 /// nodes of its own.
-const MOST_LEVERAGE: f64 = 0.35;
+const MAX_LEVERAGE: f64 = 0.35;
 /// The coarse rule bears only this share of both limits.
 const COARSE_STRAIN: f64 = 0.3;
 /// The likelihood is nearly normal over predictors whose variance, on its own scale, is below this.
 const NARROW: f64 = 0.15;
 /// The log of the least share, beside the largest, for which a component gets nodes.
-const LEAST_LOG_SHARE: f64 = -5.0;
+const MIN_LOG_SHARE: f64 = -5.0;
 
 /// A full and a coarse one, for a cluster and for a new one.
 pub struct Rules<const Q: usize>([(Rule<Q>, Option<Rule<Q>>); 2]);
 
 impl<const Q: usize> Rules<Q> {
     pub fn new(population: &Population<Q>) -> Self {
-        let (dim, sizes) = (population.dim, [population.n_effects, population.dim.get()]);
+        let dim = population.dim;
+        let sizes = [population.n_effects, population.dim.get()];
         Self(sizes.map(|size| (Rule::new(dim, size, None), Rule::coarse(dim, size))))
     }
 }
@@ -97,7 +98,8 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
 
     /// The log integrand at v, its gradient and its curvature.
     fn expand(&mut self, v: &Vector<f64, Q>) -> (f64, Vector<f64, Q>, Ldl<f64, Q>) {
-        let (dim, wide) = (self.dim, self.dim.vector(|i| Lanes::splat(v[i])));
+        let dim = self.dim;
+        let wide = self.dim.vector(|i| Lanes::splat(v[i]));
         for (block, eta) in self.etas.iter_mut().enumerate() {
             *eta = self.origins.0[block] + dim.dot(&self.loadings[block], &wide);
         }
@@ -120,10 +122,12 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
     /// to the log of the rows' density, less their constants.
     fn approximate(&mut self, draw: usize, component: Component<Q>) -> f64 {
-        let (Component { dim, centre, root, .. }, draws) = (component, self.population.draws.len());
+        let Component { dim, centre, root, .. } = component;
+        let draws = self.population.draws.len();
         self.dim = dim;
         self.rows.select(draw, component.error_ratio);
-        let (all, centre) = (self.population.dim, centre.map(Lanes::splat));
+        let all = self.population.dim;
+        let centre = centre.map(Lanes::splat);
         for (block, z) in self.varying.iter().enumerate() {
             self.origins.0[block] = all.dot(z, &centre);
             for j in 0..dim.get() {
@@ -132,9 +136,10 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         }
         (0..self.rows.len())
             .for_each(|row| self.origins[row] += self.predictors[row * draws + draw]);
-        let (mut v, mut length) = ([0.0; Q], 1.0);
+        let mut v = [0.0; Q];
+        let mut length = 1.0;
         let (mut log, mut score, mut factor) = self.expand(&v);
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             if length == 1.0 && factor.inverse_form(&score) < CLOSE {
                 break;
             }
@@ -142,12 +147,15 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             dim.add_scaled(&mut next, length, &factor.draw(&score, &[0.0; Q]));
             match self.expand(&next) {
                 better if better.0 >= log => {
-                    (v, length, (log, score, factor)) = (next, 1.0, better)
+                    v = next;
+                    length = 1.0;
+                    (log, score, factor) = better;
                 }
                 _ => length *= 0.25,
             }
         }
-        (self.mode, self.whitener) = (v, factor.whitener());
+        self.mode = v;
+        self.whitener = factor.whitener();
         log + 0.5 * factor.inverse_form(&score) + self.log_volume()
     }
 
@@ -163,16 +171,14 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
 
     /// What leaving a row out adds to the latest approximation, and how far it strains the nodes.
     fn omission(&self, row: usize) -> (f64, f64) {
-        let (Expansion { log, score, information }, lane) =
-            (&self.expansions[row / LANES], row % LANES);
+        let Expansion { log, score, information } = &self.expansions[row / LANES];
+        let lane = row % LANES;
         let variance = self.variance(row);
-        let (rest, pull) = (
-            (1.0 - variance * information[lane]).max(f64::EPSILON),
-            variance * score[lane].powi(2),
-        );
+        let rest = (1.0 - variance * information[lane]).max(f64::EPSILON);
+        let pull = variance * score[lane].powi(2);
         (
             0.5 * (pull / rest - rest.ln()) - log[lane],
-            ((1.0 - rest) / MOST_LEVERAGE).max(pull / (rest * rest)),
+            ((1.0 - rest) / MAX_LEVERAGE).max(pull / (rest * rest)),
         )
     }
 
@@ -191,8 +197,10 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
 
     /// Places a rule by the latest approximation.
     fn apply(&mut self, rule: &Rule<Q>) -> f64 {
-        let (dim, n_rows) = (self.dim, self.rows.len());
-        let (mode, log_volume) = (self.mode.map(Lanes::splat), self.log_volume());
+        let dim = self.dim;
+        let n_rows = self.rows.len();
+        let mode = self.mode.map(Lanes::splat);
+        let log_volume = self.log_volume();
         let count = rule.nodes.len();
         self.nodes.resize(count, [Lanes::ZERO; Q]);
         self.terms.resize(count, Lanes::ZERO);
@@ -202,14 +210,12 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
             for k in 0..count {
                 let mut v = dim.apply_transposed(&whitener, &rule.nodes[k]);
                 dim.add_scaled(&mut v, Lanes::ONE, &mode);
-                (self.nodes[k], self.terms[k]) =
-                    (v, rule.log_weights[k] - dim.dot(&v, &v) * 0.5 + log_volume);
+                self.nodes[k] = v;
+                self.terms[k] = rule.log_weights[k] - dim.dot(&v, &v) * 0.5 + log_volume;
             }
             for row in 0..n_rows {
-                let (loading, logs) = (
-                    self.loading(row).map(Lanes::splat),
-                    &mut self.row_logs[row * count..][..count],
-                );
+                let loading = self.loading(row).map(Lanes::splat);
+                let logs = &mut self.row_logs[row * count..][..count];
                 for k in 0..count {
                     logs[k] = dim.dot(&loading, &self.nodes[k]) + self.origins[row];
                 }
@@ -242,15 +248,24 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         }
     }
 
-    /// Each row's log density given the others, under the prior `chances` of a draw's components.
-    pub fn leave_rows_out(&mut self, at: Place, chances: &[f64], mut tell: impl FnMut(usize, f64)) {
+    /// Each row's log density given the others, under the prior `probabilities` of a draw's
+    /// components.
+    pub fn leave_rows_out(
+        &mut self,
+        at: Place,
+        probabilities: &[f64],
+        mut tell: impl FnMut(usize, f64),
+    ) {
         // For each component: the log joint density without each row, and then with all.
-        let (draw, n_rows, population) = (at.draw, self.rows.len(), self.population);
-        let (mut table, mut tops) =
-            (Vec::with_capacity((n_rows + 1) * chances.len()), vec![f64::MIN; n_rows + 1]);
-        for (component, chance) in population.components(at).zip(chances) {
+        let draw = at.draw;
+        let n_rows = self.rows.len();
+        let population = self.population;
+        let mut table = Vec::with_capacity((n_rows + 1) * probabilities.len());
+        let mut tops = vec![f64::MIN; n_rows + 1];
+        for (component, probability) in population.components(at).zip(probabilities) {
             let of_row = self.rows.constant_of_ratio(component.error_ratio);
-            let whole = chance.ln() + self.approximate(draw, component) + n_rows as f64 * of_row;
+            let whole =
+                probability.ln() + self.approximate(draw, component) + n_rows as f64 * of_row;
             table.extend(
                 (0..n_rows).map(|row| whole + self.omission(row).0 - of_row).chain([whole]),
             );
@@ -258,14 +273,15 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 .zip(&table[table.len() - n_rows - 1..])
                 .for_each(|(top, &log)| *top = top.max(log));
         }
-        for ((component, chance), logs) in
-            population.components(at).zip(chances).zip(table.chunks_exact_mut(n_rows + 1))
+        for ((component, probability), logs) in
+            population.components(at).zip(probabilities).zip(table.chunks_exact_mut(n_rows + 1))
         {
-            let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > LEAST_LOG_SHARE);
+            let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > MIN_LOG_SHARE);
             if matters && has_spread(component) {
                 self.integrate_without_each(draw, component, logs);
                 let of_row = self.rows.constant_of_ratio(component.error_ratio);
-                logs.iter_mut().for_each(|log| *log += chance.ln() + (n_rows - 1) as f64 * of_row);
+                logs.iter_mut()
+                    .for_each(|log| *log += probability.ln() + (n_rows - 1) as f64 * of_row);
                 logs[n_rows] += of_row;
             }
         }
@@ -285,29 +301,31 @@ fn has_spread<const Q: usize>(component: Component<Q>) -> bool {
 }
 
 impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
-    fn log_joint(&mut self, at: Place, chances: &mut [f64]) {
-        let (draw, n_rows) = (at.draw, self.rows.len() as f64);
+    fn log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
+        let draw = at.draw;
+        let n_rows = self.rows.len() as f64;
         let constant: f64 = (0..self.rows.len()).map(|row| self.rows.constant(draw, row)).sum();
-        let mut rough = chances.to_vec();
+        let mut rough = probabilities.to_vec();
         self.rough_log_joint(at, &mut rough);
         let top = rough.iter().copied().fold(f64::MIN, f64::max);
-        for ((chance, component), mut log) in
-            chances.iter_mut().zip(self.population.components(at)).zip(rough)
+        for ((probability, component), mut log) in
+            probabilities.iter_mut().zip(self.population.components(at)).zip(rough)
         {
-            if log - top > LEAST_LOG_SHARE && has_spread(component) {
-                log = chance.ln()
+            if log - top > MIN_LOG_SHARE && has_spread(component) {
+                log = probability.ln()
                     + n_rows * self.rows.constant_of_ratio(component.error_ratio)
                     + self.integrate(draw, component);
             }
-            *chance = constant + log;
+            *probability = constant + log;
         }
     }
 
-    fn rough_log_joint(&mut self, at: Place, chances: &mut [f64]) {
-        for (chance, component) in chances.iter_mut().zip(self.population.components(at)) {
+    fn rough_log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
+        for (probability, component) in probabilities.iter_mut().zip(self.population.components(at))
+        {
             let of_rows =
                 self.rows.len() as f64 * self.rows.constant_of_ratio(component.error_ratio);
-            *chance = chance.ln() + of_rows + self.approximate(at.draw, component);
+            *probability = probability.ln() + of_rows + self.approximate(at.draw, component);
         }
     }
 
@@ -317,10 +335,14 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         component: Component<Q>,
     ) -> (Vector<f64, Q>, Matrix<f64, Q>) {
         self.approximate(draw, component);
-        let (all, dim) = (self.population.dim, self.dim);
-        let (mut score, mut information, mut shared) = ([0.0; Q], [[0.0; Q]; Q], [[0.0; Q]; Q]);
+        let all = self.population.dim;
+        let dim = self.dim;
+        let mut score = [0.0; Q];
+        let mut information = [[0.0; Q]; Q];
+        let mut shared = [[0.0; Q]; Q];
         for row in 0..self.rows.len() {
-            let (expansion, lane) = (&self.expansions[row / LANES], row % LANES);
+            let expansion = &self.expansions[row / LANES];
+            let lane = row % LANES;
             let z = all.vector(|i| self.varying[row / LANES][i][lane]);
             let weighted = all.vector(|i| expansion.information[lane] * z[i]);
             all.add_scaled(&mut score, expansion.score[lane], &z);
@@ -338,20 +360,22 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         cluster: Option<usize>,
         rng: &mut Generator,
     ) -> [Vector<f64, Q>; 2] {
-        let (population, draw) = (self.population, &self.population.draws[index]);
+        let population = self.population;
+        let draw = &self.population.draws[index];
         let component = population.component(Place::of(index), cluster);
         let Component { dim, size, centre, root, .. } = component;
         self.approximate(index, component);
         let total = self.apply(&Rule::new(dim, size, Some(rng)));
-        let chances = |&term: &Lanes| vectorised!(Level::new(), (term - total).exp()).values();
-        let at = rng.categorical(self.terms.iter().flat_map(chances));
+        let probabilities =
+            |&term: &Lanes| vectorised!(Level::new(), (term - total).exp()).values();
+        let at = rng.categorical(self.terms.iter().flat_map(probabilities));
         let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
         let mut centre = *centre;
         if cluster.is_none() && (0..dim.get()).all(|i| root[i][i] > 0.0) {
             let [mut part, other] = [&draw.base_root, &population.spreads[index].within_root]
                 .map(|root| dim.apply(root, &rng.normals(dim)));
-            let (inverse, miss) =
-                (dim.invert_lower(root), dim.vector(|i| effect[i] - part[i] - other[i]));
+            let inverse = dim.invert_lower(root);
+            let miss = dim.vector(|i| effect[i] - part[i] - other[i]);
             let pull = dim.apply_transposed(&inverse, &dim.apply(&inverse, &miss));
             dim.add_scaled(&mut part, 1.0, &dim.apply(&dim.outer_square(&draw.base_root), &pull));
             dim.add_scaled(&mut centre, 1.0, &part);

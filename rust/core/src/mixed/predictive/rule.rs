@@ -42,7 +42,9 @@ impl<const Q: usize> Rule<Q> {
     /// The trapezoid rule, which converges geometrically on smooth functions. With a generator its
     /// grid is shifted at random, so that nodes chosen by their terms are continuous draws.
     pub fn new(dim: Dim<Q>, size: usize, rng: Option<&mut Generator>) -> Self {
-        let (q, mut fixed, shifted) = (size, Generator::new(0, 0), rng.is_some());
+        let q = size;
+        let mut fixed = Generator::new(0, 0);
+        let shifted = rng.is_some();
         let rng = rng.unwrap_or(&mut fixed);
         if let Some(&Grid { side, spacing, stretch }) = GRIDS.get(q.max(1) - 1) {
             return Self::product(dim, size, || {
@@ -78,8 +80,8 @@ impl<const Q: usize> Rule<Q> {
 
     fn of(dim: Dim<Q>, points: &[(Vector<f64, Q>, f64)]) -> Self {
         let blocks = points.len().div_ceil(LANES);
-        let (mut nodes, mut log_weights) =
-            (vec![[Lanes::ZERO; Q]; blocks], vec![Lanes::splat(NO_WEIGHT); blocks]);
+        let mut nodes = vec![[Lanes::ZERO; Q]; blocks];
+        let mut log_weights = vec![Lanes::splat(NO_WEIGHT); blocks];
         for (at, (node, log)) in points.iter().enumerate() {
             (0..dim.get()).for_each(|i| nodes[at / LANES][i][at % LANES] = node[i]);
             log_weights[at / LANES][at % LANES] = *log;

@@ -11,14 +11,16 @@ use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 /// Where more whole numbers than this are within reach, rounding does not show in a mean.
-const MOST_SUMMED: f64 = 100.0;
+const MAX_SUMMED: f64 = 100.0;
 const NODE_BLOCKS: usize = 3;
 
 /// Gauss and Legendre's rising nodes on (−1, 1), and their weights.
 static RULE: LazyLock<[[Lanes; 2]; NODE_BLOCKS]> = LazyLock::new(|| {
-    let (count, mut rule) = ((NODE_BLOCKS * LANES) as f64, [[Lanes::ZERO; 2]; NODE_BLOCKS]);
+    let count = (NODE_BLOCKS * LANES) as f64;
+    let mut rule = [[Lanes::ZERO; 2]; NODE_BLOCKS];
     for at in 0..NODE_BLOCKS * LANES {
-        let (mut x, mut slope) = (-(PI * (at as f64 + 0.75) / (count + 0.5)).cos(), 0.0);
+        let mut x = -(PI * (at as f64 + 0.75) / (count + 0.5)).cos();
+        let mut slope = 0.0;
         for _ in 0..6 {
             let degrees = (1..=NODE_BLOCKS * LANES).map(|k| k as f64);
             let (value, lower) = degrees
@@ -110,16 +112,16 @@ impl<'a> ScaleDraws<'a> {
         self.value_of(self.response_at(law, noise))
     }
 
-    fn chances_above(&self, law: LatentLaw, responses: [f64; 2]) -> Lanes {
+    fn probabilities_above(&self, law: LatentLaw, responses: [f64; 2]) -> Lanes {
         let mut ends = Lanes::ZERO;
         [ends[0], ends[1]] = responses.map(|response| self.noise_at(law, response));
-        vectorised!(Level::new(), self.intervals.noise.chance_above(ends))
+        vectorised!(Level::new(), self.intervals.noise.probability_above(ends))
     }
 
     /// That the response falls in the row's interval.
-    pub(super) fn chance(&self, law: LatentLaw) -> f64 {
+    pub(super) fn probability(&self, law: LatentLaw) -> f64 {
         let above =
-            self.chances_above(law, [0, 1].map(|end| self.intervals.bounds[[law.row, end]]));
+            self.probabilities_above(law, [0, 1].map(|end| self.intervals.bounds[[law.row, end]]));
         (above[0] - above[1]).max(0.0)
     }
 
@@ -130,10 +132,11 @@ impl<'a> ScaleDraws<'a> {
         if first == last {
             return self.value_of(first);
         }
-        if !self.is_whole || (last - first > MOST_SUMMED && self.levels.is_empty()) {
+        if !self.is_whole || (last - first > MAX_SUMMED && self.levels.is_empty()) {
             return self.integrate(law, reach);
         }
-        let (mut total, count) = (self.value_of(first), (last - first) as usize);
+        let mut total = self.value_of(first);
+        let count = (last - first) as usize;
         for start in (0..count).step_by(LANES) {
             let [mut ends, mut steps] = [Lanes::ZERO; 2];
             for lane in 0..LANES.min(count - start) {
@@ -141,28 +144,30 @@ impl<'a> ScaleDraws<'a> {
                 ends[lane] = self.noise_at(law, response + 0.5);
                 steps[lane] = self.value_of(response + 1.0) - self.value_of(response);
             }
-            total +=
-                vectorised!(Level::new(), (self.intervals.noise.chance_above(ends) * steps).sum());
+            total += vectorised!(
+                Level::new(),
+                (self.intervals.noise.probability_above(ends) * steps).sum()
+            );
         }
         total
     }
 
     /// For normal noise: the piles at the limits, and a quadrature of the smooth part between them.
     fn integrate(&self, law: LatentLaw, reach: f64) -> f64 {
-        let (limits, map, curve) = (
-            [0, 1].map(|end| self.limits[[law.row, end]]),
-            &self.intervals.transformation,
-            &self.curves[law.draw],
-        );
+        let limits = [0, 1].map(|end| self.limits[[law.row, end]]);
+        let map = &self.intervals.transformation;
+        let curve = &self.curves[law.draw];
         let [start, stop] = limits.map(|limit| self.noise_at(law, limit).clamp(-reach, reach));
         let inside = vectorised!(Level::new(), {
-            let ([mut total, mut mass], mut cell) = ([Lanes::ZERO; 2], 0);
+            let [mut total, mut mass] = [Lanes::ZERO; 2];
+            let mut cell = 0;
             for &[nodes, weights] in &*RULE {
-                let (noise, mut bases) =
-                    (nodes * (0.5 * (stop - start)) + 0.5 * (start + stop), Lanes::ZERO);
+                let noise = nodes * (0.5 * (stop - start)) + 0.5 * (start + stop);
+                let mut bases = Lanes::ZERO;
                 for lane in 0..LANES {
                     let place = curve.place_of(law.eta + law.scale * noise[lane], cell);
-                    (bases[lane], cell) = (map.base_at(place), place.cell);
+                    bases[lane] = map.base_at(place);
+                    cell = place.cell;
                 }
                 let weights = weights * (noise * noise * -0.5).exp();
                 total += weights
@@ -175,9 +180,10 @@ impl<'a> ScaleDraws<'a> {
             }
             total.sum() / mass.sum()
         });
-        let above = self.chances_above(law, limits);
-        let pile =
-            |chance: f64, limit: f64| if chance > 0.0 { chance * (limit - inside) } else { 0.0 };
+        let above = self.probabilities_above(law, limits);
+        let pile = |probability: f64, limit: f64| {
+            if probability > 0.0 { probability * (limit - inside) } else { 0.0 }
+        };
         (inside + pile(1.0 - above[0], limits[0]) + pile(above[1], limits[1]))
             .max(limits[0])
             .min(limits[1])

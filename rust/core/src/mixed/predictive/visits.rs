@@ -75,7 +75,7 @@ impl ResponseDraws<'_> {
             self.shape.view(),
         ];
         let fits = by_draw == [draws; 6]
-            && self.zero_chance.iter().all(|chance| (0.0..1.0).contains(chance))
+            && self.zero_chance.iter().all(|probability| (0.0..1.0).contains(probability))
             && self.scale.as_ref().is_none_or(|scale| scale.fits(units.len(), draws))
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
             && numbers.iter().flatten().chain(&self.level_ratios).copied().all(is_positive)

@@ -1,18 +1,20 @@
-//! The likelihood of one subject's Gaussian rows under one cluster, with its effects integrated out.
+//! The likelihood of one subject's Gaussian rows under one cluster, with its effects integrated
+//! out.
 //!
 //! The rows have been rotated so that `B_i`'s unpenalised columns are a triangle `R_i` above zeros.
-//! Their deviations from the cluster's mean are `t_i` beside the triangle, and below it have the sum
-//! of squares `RSS_i`:
+//! Their deviations from the cluster's mean are `t_i` beside the triangle, and below it have the
+//! sum of squares `RSS_i`:
 //!
 //! ```text
 //! −2 log f_i = log|V_i| + t_i'V_i⁻¹t_i + RSS_i / σ² + (n_i − q) log σ² + n_i log 2π
 //! V_i = σ² I + R_i Σ R_i'
 //! ```
 //!
-//! If subjects have curves of their own, the penalised columns have been rotated too. Each *bend*
-//! `u_j ~ N(0, τ²)` then shows in just one row below the triangle, as `s_j u_j`, and beside it as
-//! `G_j u_j`. That row has the variance `σ² + τ² s_j²`. Given it, the bend's mean is taken off `t_i`
-//! and its variance joins `V_i`, so a curve costs no larger factorisation than a line.
+//! If subjects have curves of their own, the penalised columns have been rotated too. Each *spline
+//! effect* `u_j ~ N(0, τ²)` then shows in just one row below the triangle, as `s_j u_j`, and beside
+//! it as `G_j u_j`. That row has the variance `σ² + τ² s_j²`. Given it, the spline effect's mean is
+//! taken off `t_i` and its variance joins `V_i`, so a curve costs no larger factorisation than a
+//! line.
 //!
 //! The sampler calls this for eight subjects at a time, and `predictive` for one.
 
@@ -28,17 +30,17 @@ pub struct Spread<T, const Q: usize> {
     pub error_variance: T,
     pub error_precision: T,
     pub root: Matrix<T, Q>,
-    pub bend_variance: T,
+    pub spline_variance: T,
 }
 
-/// A subject's rotated `B_i`: the triangle, and `[s_j G_j]` for one bend after another.
+/// A subject's rotated `B_i`: the triangle, and `[s_j G_j]` for one spline effect after another.
 pub struct Loadings<'a, T, const Q: usize> {
     pub triangle: Matrix<T, Q>,
-    pub bends: &'a [T],
+    pub spline_effects: &'a [T],
 }
 
-/// One bend under a spread.
-pub struct Bend<T, const Q: usize> {
+/// One spline effect under a spread.
+pub struct SplineEffect<T, const Q: usize> {
     pub length: T,
     pub beside: Vector<T, Q>,
     /// Of its row.
@@ -51,7 +53,7 @@ pub struct Bend<T, const Q: usize> {
 pub struct SubjectLikelihood<T, const Q: usize> {
     /// Of `V_i`.
     pub factor: Ldl<T, Q>,
-    /// `t_i`, less the bends' means.
+    /// `t_i`, less the spline effects' means.
     pub deviation: Vector<T, Q>,
     /// What the rows below the triangle add to the misfit, and `Π σ² / (σ² + τ² s_j²)`.
     below: T,
@@ -59,7 +61,8 @@ pub struct SubjectLikelihood<T, const Q: usize> {
 }
 
 /// With `e_i = S η_i` and `F_i = R_i S / σ`, the standardised effect `η_i` has the precision
-/// `I + F_i'F_i` and the shift `F_i't_i / σ`, given any bends. A nearly singular Σ does no harm.
+/// `I + F_i'F_i` and the shift `F_i't_i / σ`, given any spline effects. A nearly singular Σ does no
+/// harm.
 pub struct EffectsPosterior<'a, T, const Q: usize> {
     spread: &'a Spread<T, Q>,
     inverse_sd: T,
@@ -84,12 +87,12 @@ fn sum_of_squares<T: Real>(rows: std::slice::Iter<T>) -> T {
 impl<T: Real, const Q: usize> Loadings<'_, T, Q> {
     #[inline(always)]
     pub fn straight(triangle: Matrix<T, Q>) -> Self {
-        Self { triangle, bends: &[] }
+        Self { triangle, spline_effects: &[] }
     }
 
     #[inline(always)]
-    pub fn each_bend(&self, dim: Dim<Q>) -> ChunksExact<'_, T> {
-        self.bends.chunks_exact(1 + dim.get())
+    pub fn each_spline_effect(&self, dim: Dim<Q>) -> ChunksExact<'_, T> {
+        self.spline_effects.chunks_exact(1 + dim.get())
     }
 }
 
@@ -99,27 +102,28 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
         dim: Dim<Q>,
         error_variance: f64,
         root: &Matrix<f64, Q>,
-        bend_variance: f64,
+        spline_variance: f64,
     ) -> Self {
         Self {
             dim,
             error_variance: T::splat(error_variance),
             error_precision: T::splat(error_variance.recip()),
             root: dim.splat(root),
-            bend_variance: T::splat(bend_variance),
+            spline_variance: T::splat(spline_variance),
         }
     }
 
     #[inline(always)]
-    pub fn bend(&self, entries: &[T]) -> Bend<T, Q> {
-        let (length, reach) = (entries[0], self.bend_variance * entries[0]);
+    pub fn spline_effect(&self, entries: &[T]) -> SplineEffect<T, Q> {
+        let length = entries[0];
+        let reach = self.spline_variance * entries[0];
         let precision = T::ONE / (self.error_variance + reach * length);
-        Bend {
+        SplineEffect {
             length,
             beside: self.dim.load(&entries[1..]),
             precision,
             pull: reach * precision,
-            variance: self.bend_variance * self.error_variance * precision,
+            variance: self.spline_variance * self.error_variance * precision,
         }
     }
 
@@ -130,14 +134,18 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
         loadings: &Loadings<T, Q>,
         deviations: &[T],
     ) -> SubjectLikelihood<T, Q> {
-        let (dim, mut rest) = (self.dim, deviations[self.dim.get()..].iter());
+        let dim = self.dim;
+        let mut rest = deviations[self.dim.get()..].iter();
         let mut cov = dim.outer_square(&dim.upper_product(&loadings.triangle, &self.root));
         for i in 0..dim.get() {
             cov[i][i] += self.error_variance;
         }
-        let (mut deviation, mut of_bends, mut shrinkage) = (dim.load(deviations), T::ZERO, T::ONE);
-        for (entries, &row) in loadings.each_bend(dim).zip(&mut rest) {
-            let Bend { beside, precision, pull, variance, .. } = self.bend(entries);
+        let mut deviation = dim.load(deviations);
+        let mut of_splines = T::ZERO;
+        let mut shrinkage = T::ONE;
+        for (entries, &row) in loadings.each_spline_effect(dim).zip(&mut rest) {
+            let SplineEffect { beside, precision, pull, variance, .. } =
+                self.spline_effect(entries);
             for i in 0..dim.get() {
                 deviation[i] -= beside[i] * (pull * row);
                 let weighted = beside[i] * variance;
@@ -145,15 +153,15 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
                     cov[i][j] += weighted * beside[j];
                 }
             }
-            of_bends += row * row * precision;
+            of_splines += row * row * precision;
             shrinkage *= self.error_variance * precision;
         }
 
         SubjectLikelihood {
             factor: Ldl::new(dim, &cov),
             deviation,
-            below: of_bends + sum_of_squares(rest) * self.error_precision,
-            shrinkage: (!loadings.bends.is_empty()).then_some(shrinkage),
+            below: of_splines + sum_of_squares(rest) * self.error_precision,
+            shrinkage: (!loadings.spline_effects.is_empty()).then_some(shrinkage),
         }
     }
 
@@ -167,16 +175,18 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
         (rows, columns): (&[T], usize),
         solved: &mut [T],
     ) {
-        let (dim, b, height) = (self.dim, self.dim.get(), rows.len() / columns.max(1));
+        let dim = self.dim;
+        let b = self.dim.get();
+        let height = rows.len() / columns.max(1);
         for k in 0..columns {
             dim.store(&dim.vector(|i| rows[i * columns + k]), &mut solved[k * height..]);
         }
-        for (entries, row) in loadings.each_bend(dim).zip(b..) {
-            let bend = self.bend(entries);
+        for (entries, row) in loadings.each_spline_effect(dim).zip(b..) {
+            let spline_effect = self.spline_effect(entries);
             for k in 0..columns {
-                let mean = bend.pull * rows[row * columns + k];
+                let mean = spline_effect.pull * rows[row * columns + k];
                 for i in 0..b {
-                    solved[k * height + i] -= bend.beside[i] * mean;
+                    solved[k * height + i] -= spline_effect.beside[i] * mean;
                 }
             }
         }
@@ -184,11 +194,11 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
             let beside = &mut solved[k * height..];
             dim.store(&factor.solve(&dim.load(beside)), beside);
         }
-        let mut bends = loadings.each_bend(dim);
+        let mut spline_effects = loadings.each_spline_effect(dim);
         for row in b..height {
-            let Some(bend) = bends.next().map(
+            let Some(spline_effect) = spline_effects.next().map(
                 #[inline(always)]
-                |entries| self.bend(entries),
+                |entries| self.spline_effect(entries),
             ) else {
                 for k in 0..columns {
                     solved[k * height + row] = rows[row * columns + k] * self.error_precision;
@@ -196,15 +206,17 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
                 continue;
             };
             for k in 0..columns {
-                let lost = bend.pull * dim.dot(&bend.beside, &dim.load(&solved[k * height..]));
-                solved[k * height + row] = rows[row * columns + k] * bend.precision - lost;
+                let lost = spline_effect.pull
+                    * dim.dot(&spline_effect.beside, &dim.load(&solved[k * height..]));
+                solved[k * height + row] = rows[row * columns + k] * spline_effect.precision - lost;
             }
         }
     }
 
     #[inline(always)]
     pub fn effects(&self, triangle: &Matrix<T, Q>) -> EffectsPosterior<'_, T, Q> {
-        let (dim, inverse_sd) = (self.dim, self.error_precision.sqrt());
+        let dim = self.dim;
+        let inverse_sd = self.error_precision.sqrt();
         let loading = dim.upper_product(triangle, &dim.matrix(|i, j| self.root[i][j] * inverse_sd));
         let mut precision = dim.inner_square(&loading);
         for i in 0..dim.get() {
@@ -215,14 +227,14 @@ impl<T: Real, const Q: usize> Spread<T, Q> {
 
     /// `S η`
     #[inline(always)]
-    pub fn colour(&self, standardised: &Vector<T, Q>) -> Vector<T, Q> {
+    pub fn times_root(&self, standardised: &Vector<T, Q>) -> Vector<T, Q> {
         self.dim.apply(&self.root, standardised)
     }
 
     /// `Σ x`
     #[inline(always)]
     pub fn times_cov(&self, x: &Vector<T, Q>) -> Vector<T, Q> {
-        self.colour(&self.dim.apply_transposed(&self.root, x))
+        self.times_root(&self.dim.apply_transposed(&self.root, x))
     }
 }
 
@@ -233,14 +245,16 @@ impl<T: Real, const Q: usize> SubjectLikelihood<T, Q> {
         self.factor.inverse_form(&self.deviation) + self.below
     }
 
-    /// The same for other deviations of a subject without bends, which leave the factor as it is.
+    /// The same for other deviations of a subject without spline effects, which leave the factor as
+    /// it is.
     #[inline(always)]
     pub fn straight_misfit(&self, spread: &Spread<T, Q>, deviations: &[T]) -> T {
         let below = sum_of_squares(deviations[spread.dim.get()..].iter());
         self.factor.inverse_form(&spread.dim.load(deviations)) + below * spread.error_precision
     }
 
-    /// As factors: `1 / |V_i|`, and what the bends' rows add to the determinant beyond σ² each.
+    /// As factors: `1 / |V_i|`, and what the spline effects' rows add to the determinant beyond σ²
+    /// each.
     #[inline(always)]
     pub fn inverse_determinant(&self, mut factor: impl FnMut(T)) {
         self.factor.inverse_determinant(&mut factor);
@@ -266,13 +280,14 @@ impl<T: Real, const Q: usize> EffectsPosterior<'_, T, Q> {
     /// The inverse of [`Self::draw`].
     #[inline(always)]
     pub fn noise_of(&self, deviation: &Vector<T, Q>, standardised: &Vector<T, Q>) -> Vector<T, Q> {
-        let (dim, mean) = (self.spread.dim, self.precision.solve(&self.shift(deviation)));
+        let dim = self.spread.dim;
+        let mean = self.precision.solve(&self.shift(deviation));
         dim.apply_transposed(&self.precision.root(), &dim.vector(|i| standardised[i] - mean[i]))
     }
 
     /// Of `e_i`.
     pub fn mean(&self, deviation: &Vector<T, Q>) -> Vector<T, Q> {
-        self.spread.colour(&self.precision.solve(&self.shift(deviation)))
+        self.spread.times_root(&self.precision.solve(&self.shift(deviation)))
     }
 
     /// The covariance of `e_i` is this matrix's inner square.

@@ -21,12 +21,12 @@ pub struct Subjects {
     pub residuals: Blocks,
     /// `r_i − A_i φ[c_i]`
     pub deviations: Blocks,
-    /// The deviations less the subject's bends, if it has any.
+    /// The deviations less the subject's spline effects, if it has any.
     pub straightened: Blocks,
     /// `K_i = A_i'V_i⁻¹`, row by row. Like the next, it is kept only if all clusters share `V_i`.
     pub gains: Blocks,
     pub quadratics: Quadratics,
-    /// `η_i`, where `e_i` is Σ's root times `η_i`; and then the rotated bends.
+    /// `η_i`, where `e_i` is Σ's root times `η_i`; and then the rotated spline effects.
     pub standardised: Blocks,
     /// The coefficients `φ[c_i] + e_i` of all the term's columns, if the chain keeps rows.
     pub totals: Blocks,
@@ -34,7 +34,8 @@ pub struct Subjects {
 
 impl Subjects {
     pub fn new(term: &Term) -> Self {
-        let (segments, height) = (&term.segments, term.statistics.height);
+        let segments = &term.segments;
+        let height = term.statistics.height;
         let a = if term.ratios.varies() { 0 } else { term.widths.cluster };
         Self {
             statistics: term.statistics.clone(),
@@ -42,7 +43,7 @@ impl Subjects {
             pooled_squares: 0.0,
             residuals: segments.zeros(height),
             deviations: segments.zeros(height),
-            straightened: segments.zeros(if term.widths.bends > 0 { height } else { 0 }),
+            straightened: segments.zeros(if term.widths.spline_effects > 0 { height } else { 0 }),
             gains: segments.zeros(a * height),
             quadratics: Quadratics::new(segments, a),
             standardised: segments.zeros(term.widths.effects()),
@@ -55,17 +56,23 @@ impl Subjects {
 
     /// The deviations that `e_i` and the errors are left to explain, once the effects are drawn.
     #[inline(always)]
-    pub fn without_bends(&self) -> &Blocks {
-        if self.statistics.widths.bends > 0 { &self.straightened } else { &self.deviations }
+    pub fn without_splines(&self) -> &Blocks {
+        if self.statistics.widths.spline_effects > 0 {
+            &self.straightened
+        } else {
+            &self.deviations
+        }
     }
 
     /// A block's first deviations, if all its subjects had this atom.
     #[inline(always)]
     pub fn write_deviations(&self, block: usize, atom: &Atom, into: &mut [Lanes]) {
         let widths = self.statistics.widths;
-        let (size, rows) = (widths.cluster, &self.statistics.cluster[block]);
+        let size = widths.cluster;
+        let rows = &self.statistics.cluster[block];
         for (i, (deviation, &residual)) in into.iter_mut().zip(&self.residuals[block]).enumerate() {
-            let (mut left, row) = (residual, &rows[i * size..][..size]);
+            let mut left = residual;
+            let row = &rows[i * size..][..size];
             for k in widths.zeros_in_row(i)..size {
                 left -= row[k] * atom[k];
             }
@@ -76,15 +83,18 @@ impl Subjects {
     /// Due when ω or the rows have moved.
     pub fn refresh_residuals(&mut self, coefficients: &[f64]) {
         let Self { statistics, segments, residuals, quadratics, gains, .. } = self;
-        let (height, p) = (statistics.height, coefficients.len());
+        let height = statistics.height;
+        let p = coefficients.len();
         self.pooled_squares = statistics.pooled_squares(coefficients);
         segments.update_both([residuals, &mut quadratics.scores], &|mut residuals, mut scores| {
             vectorised!(segments.level, {
                 for block in residuals.numbers() {
-                    let (rows, residuals) = (&statistics.shared[block], &mut residuals[block]);
+                    let rows = &statistics.shared[block];
+                    let residuals = &mut residuals[block];
                     let ahead = statistics.shared.span(block + 2..block + 3);
                     for (i, residual) in residuals.iter_mut().enumerate() {
-                        let (row, mut fitted) = (&rows[i * (p + 1)..][..p + 1], Lanes::ZERO);
+                        let row = &rows[i * (p + 1)..][..p + 1];
+                        let mut fitted = Lanes::ZERO;
                         for j in 0..p {
                             fitted = row[j].mul_add(coefficients[j], fitted);
                             if let Some(entry) = ahead.get(i * (p + 1) + j) {
@@ -103,7 +113,8 @@ impl Subjects {
 
     /// Due before the rows' predictors are found.
     pub fn refresh_totals(&mut self, state: &TermState) {
-        let (widths, level) = (self.statistics.widths, self.segments.level);
+        let widths = self.statistics.widths;
+        let level = self.segments.level;
         self.segments.update(&mut self.totals, &|mut totals| {
             vectorised!(level, {
                 for block in totals.numbers() {
@@ -132,7 +143,8 @@ impl Subjects {
                 segments.level,
                 unrolled!(size, {
                     for block in deviations.numbers() {
-                        let (rows, atoms) = (&statistics.cluster[block], &mut atoms[..size]);
+                        let rows = &statistics.cluster[block];
+                        let atoms = &mut atoms[..size];
                         gather_atoms(state, block, atoms);
                         for (i, deviation) in deviations[block].iter_mut().enumerate() {
                             let first =
@@ -151,8 +163,8 @@ impl Subjects {
 #[inline(always)]
 pub fn gather_atoms(state: &TermState, block: usize, into: &mut [Lanes]) {
     const NONE: &Atom = &[0.0; MAX_DIM];
-    let (labels, mut atoms) =
-        (state.partition.labels().get(block * LANES..).unwrap_or(&[]), [NONE; LANES]);
+    let labels = state.partition.labels().get(block * LANES..).unwrap_or(&[]);
+    let mut atoms = [NONE; LANES];
     for (atom, &label) in atoms.iter_mut().zip(labels) {
         *atom = &state.clusters[label as usize].atom;
     }

@@ -1,15 +1,16 @@
-//! A subject's bends given its rows, with `e_i` integrated out, as a map from standard normal noise.
+//! A subject's spline effects given its rows, with `e_i` integrated out, as a map from standard
+//! normal noise.
 //!
-//! Given its own row, bend j has a mean and a standard deviation `c_j`. What is left of it, in those
-//! units, shows beside the triangle as `H_j = c_j G_j`. With `V_i = L L'`, and `L0` the same root
-//! without bends, that rest has the mean `H'V_i⁻¹t_i`, and its covariance has the root
-//! `I − H'L⁻ᵀ(L + L0)⁻¹H` (Andrews, 1968). So no matrix is larger than the triangle.
+//! Given its own row, spline effect j has a mean and a standard deviation `c_j`. What is left of
+//! it, in those units, shows beside the triangle as `H_j = c_j G_j`. With `V_i = L L'`, and `L0`
+//! the same root without spline effects, that rest has the mean `H'V_i⁻¹t_i`, and its covariance
+//! has the root `I − H'L⁻ᵀ(L + L0)⁻¹H` (Andrews, 1968). So no matrix is larger than the triangle.
 
 use crate::linalg::{Matrix, Vector};
 use crate::mixed::subject::likelihood::{Loadings, Spread};
 use crate::simd::{Lanes, Real};
 
-pub struct BendsPosterior<'a, const Q: usize> {
+pub struct SplinePosterior<'a, const Q: usize> {
     spread: &'a Spread<Lanes, Q>,
     loadings: &'a Loadings<'a, Lanes, Q>,
     /// `L⁻¹t_i`, `L⁻¹`, `L0⁻¹` and `(L + L0)⁻¹`
@@ -19,16 +20,18 @@ pub struct BendsPosterior<'a, const Q: usize> {
     sum_inverse: Matrix<Lanes, Q>,
 }
 
-impl<'a, const Q: usize> BendsPosterior<'a, Q> {
+impl<'a, const Q: usize> SplinePosterior<'a, Q> {
     #[inline(always)]
     pub fn new(
         spread: &'a Spread<Lanes, Q>,
         loadings: &'a Loadings<'a, Lanes, Q>,
         deviations: &[Lanes],
     ) -> Self {
-        let (dim, whole) = (spread.dim, spread.likelihood(loadings, deviations));
+        let dim = spread.dim;
+        let whole = spread.likelihood(loadings, deviations);
         let straight = spread.likelihood(&Loadings::straight(loadings.triangle), deviations).factor;
-        let (roots, whitener) = ([whole.factor.root(), straight.root()], whole.factor.whitener());
+        let roots = [whole.factor.root(), straight.root()];
+        let whitener = whole.factor.whitener();
         Self {
             spread,
             loadings,
@@ -39,52 +42,67 @@ impl<'a, const Q: usize> BendsPosterior<'a, Q> {
         }
     }
 
-    /// Turns noise into the rotated bends, given the rows' `deviations`.
+    /// Turns noise into the rotated spline effects, given the rows' `deviations`.
     #[inline(always)]
     pub fn draw(&self, deviations: &[Lanes], values: &mut [Lanes]) {
-        let (dim, mut shown) = (self.spread.dim, [Lanes::ZERO; Q]);
-        for (entries, value) in self.loadings.each_bend(dim).zip(&mut *values) {
-            let bend = self.spread.bend(entries);
-            *value *= bend.variance.sqrt();
-            dim.add_scaled(&mut shown, *value, &bend.beside);
+        let dim = self.spread.dim;
+        let mut shown = [Lanes::ZERO; Q];
+        for (entries, value) in self.loadings.each_spline_effect(dim).zip(&mut *values) {
+            let spline_effect = self.spread.spline_effect(entries);
+            *value *= spline_effect.variance.sqrt();
+            dim.add_scaled(&mut shown, *value, &spline_effect.beside);
         }
         let damped = dim.apply(&self.sum_inverse, &shown);
         let miss =
             dim.apply_transposed(&self.whitener, &dim.vector(|i| self.whitened[i] - damped[i]));
         let below = deviations[dim.get()..].iter();
-        for ((entries, value), &row) in self.loadings.each_bend(dim).zip(values).zip(below) {
-            let bend = self.spread.bend(entries);
-            *value += bend.pull * row + bend.variance * dim.dot(&bend.beside, &miss);
+        for ((entries, value), &row) in self.loadings.each_spline_effect(dim).zip(values).zip(below)
+        {
+            let spline_effect = self.spread.spline_effect(entries);
+            *value += spline_effect.pull * row
+                + spline_effect.variance * dim.dot(&spline_effect.beside, &miss);
         }
     }
 
     /// The inverse of [`Self::draw`].
     #[inline(always)]
     pub fn find_noise(&self, deviations: &[Lanes], values: &mut [Lanes]) {
-        let (dim, mut shown) = (self.spread.dim, [Lanes::ZERO; Q]);
-        let (miss, below) =
-            (dim.apply_transposed(&self.whitener, &self.whitened), deviations[dim.get()..].iter());
-        for ((entries, value), &row) in self.loadings.each_bend(dim).zip(&mut *values).zip(below) {
-            let bend = self.spread.bend(entries);
-            *value -= bend.pull * row + bend.variance * dim.dot(&bend.beside, &miss);
-            dim.add_scaled(&mut shown, *value, &bend.beside);
+        let dim = self.spread.dim;
+        let mut shown = [Lanes::ZERO; Q];
+        let miss = dim.apply_transposed(&self.whitener, &self.whitened);
+        let below = deviations[dim.get()..].iter();
+        for ((entries, value), &row) in
+            self.loadings.each_spline_effect(dim).zip(&mut *values).zip(below)
+        {
+            let spline_effect = self.spread.spline_effect(entries);
+            *value -= spline_effect.pull * row
+                + spline_effect.variance * dim.dot(&spline_effect.beside, &miss);
+            dim.add_scaled(&mut shown, *value, &spline_effect.beside);
         }
         let back =
             dim.apply_transposed(&self.sum_inverse, &dim.apply(&self.straight_whitener, &shown));
-        for (entries, value) in self.loadings.each_bend(dim).zip(values) {
-            let bend = self.spread.bend(entries);
-            *value = (*value + bend.variance * dim.dot(&bend.beside, &back)) / bend.variance.sqrt();
+        for (entries, value) in self.loadings.each_spline_effect(dim).zip(values) {
+            let spline_effect = self.spread.spline_effect(entries);
+            *value = (*value + spline_effect.variance * dim.dot(&spline_effect.beside, &back))
+                / spline_effect.variance.sqrt();
         }
     }
 }
 
-/// Takes the rotated `bends` off the rows' deviations. `b` is the triangle's size.
+/// Takes the rotated `spline_effects` off the rows' deviations. `b` is the triangle's size.
 #[inline(always)]
-pub fn straighten(b: usize, loadings: &[Lanes], bends: &[Lanes], deviations: &mut [Lanes]) {
-    for ((entries, &bend), row) in loadings.chunks_exact(1 + b).zip(bends).zip(b..) {
-        deviations[row] -= entries[0] * bend;
+pub fn straighten(
+    b: usize,
+    loadings: &[Lanes],
+    spline_effects: &[Lanes],
+    deviations: &mut [Lanes],
+) {
+    for ((entries, &spline_effect), row) in
+        loadings.chunks_exact(1 + b).zip(spline_effects).zip(b..)
+    {
+        deviations[row] -= entries[0] * spline_effect;
         for i in 0..b {
-            deviations[i] -= entries[1 + i] * bend;
+            deviations[i] -= entries[1 + i] * spline_effect;
         }
     }
 }

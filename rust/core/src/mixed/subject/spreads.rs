@@ -1,4 +1,5 @@
-//! The spread that holds for a cluster, or for each subject of a block: the centre times the ratios.
+//! The spread that holds for a cluster, or for each subject of a block: the centre times the
+//! ratios.
 
 use crate::linalg::{Dim, Matrix};
 use crate::mixed::subject::likelihood::Spread;
@@ -29,8 +30,8 @@ impl<'a> Centre<'a> {
         if self.term.ratios.covariance.is_some() {
             root = dim.product(&root, &ratios.root(dim));
         }
-        let bend_variance = within.ridge_sd(self.root).powi(2) * ratios.bends;
-        Spread::new(dim, self.error_variance * ratios.error, &root, bend_variance)
+        let spline_variance = within.ridge_sd(self.root).powi(2) * ratios.spline;
+        Spread::new(dim, self.error_variance * ratios.error, &root, spline_variance)
     }
 
     /// Each subject has the ratios of its cluster in that state.
@@ -40,8 +41,10 @@ impl<'a> Centre<'a> {
         dim: Dim<Q>,
         state: &'a TermState,
     ) -> SubjectSpreads<'a, Q> {
-        let (centre, labels) = (self.times(dim, &Ratios::ONE), state.partition.labels());
-        let (term, clusters) = (self.term, &state.clusters[..]);
+        let centre = self.times(dim, &Ratios::ONE);
+        let labels = state.partition.labels();
+        let term = self.term;
+        let clusters = &state.clusters[..];
         SubjectSpreads { own: centre.clone(), centre, term, labels, clusters }
     }
 }
@@ -95,7 +98,8 @@ impl<'a, const Q: usize> SubjectSpreads<'a, Q> {
     /// Each subject's `K_h`.
     #[inline(always)]
     pub fn ratio_roots(&self, block: usize) -> Matrix<Lanes, Q> {
-        let (ratios, mut roots) = (self.ratios(block), [[Lanes::ZERO; Q]; Q]);
+        let ratios = self.ratios(block);
+        let mut roots = [[Lanes::ZERO; Q]; Q];
         for i in 0..self.centre.dim.get() {
             for j in 0..i + 1 {
                 roots[i][j] = gather(ratios, |each| each.entry(i, j));
@@ -115,10 +119,11 @@ impl<'a, const Q: usize> SubjectSpreads<'a, Q> {
 
     #[inline(always)]
     fn refresh(&mut self, block: usize) {
-        let (ratios, Self { centre, own, .. }) = (self.ratios(block), self);
+        let ratios = self.ratios(block);
+        let Self { centre, own, .. } = self;
         own.error_variance = centre.error_variance * gather(ratios, |each| each.error);
         own.error_precision = Lanes::ONE / own.error_variance;
-        own.bend_variance = centre.bend_variance * gather(ratios, |each| each.bends);
+        own.spline_variance = centre.spline_variance * gather(ratios, |each| each.spline);
         for j in 0..centre.dim.get() {
             for k in j..centre.dim.get() {
                 let entry = gather(ratios, |each| each.entry(k, j));

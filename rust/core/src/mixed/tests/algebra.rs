@@ -43,14 +43,15 @@ fn cases() -> impl Iterator<Item = Case> {
             ..apart(a, b, DIRICHLET)
         });
     }
-    let curved =
-        [(1, 1, 1), (2, 5, 6), (3, 2, 2)].into_iter().flat_map(|(q, bends, departures)| {
+    let curved = [(1, 1, 1), (2, 5, 6), (3, 2, 2)].into_iter().flat_map(
+        |(q, spline_effects, departures)| {
             let spec = whole_model(q, DIRICHLET)
-                .with_bends(bends, HALF_T)
+                .with_spline_effects(spline_effects, HALF_T)
                 .with_departures(departures, HALF_T);
             let separate = spec.clone().with_covariances(CovarianceKind::Separate).with_sigmas();
             [spec.clone().without_atoms(), spec.clone().without_effects(), spec, separate]
-        });
+        },
+    );
     let spread = spreads(PITMAN_YOR).into_iter().chain(spreads(finite(4)));
     specs.extend(
         curved
@@ -95,14 +96,13 @@ impl Case {
         slot: usize,
         (mean, cov): (&Array1<f64>, &Array2<f64>),
     ) -> f64 {
-        let (design, labels) = (&self.design, vec![slot; SUBJECTS]);
+        let design = &self.design;
+        let labels = vec![slot; SUBJECTS];
         let parameters = &Parameters { labels, ..self.parameters.clone() };
         let is_member = |&row: &usize| members.contains(&(design.subjects[row] as usize));
         let rows: Vec<_> = (0..design.subjects.len()).filter(is_member).collect();
-        let (columns, residuals) = (
-            design.cluster_columns(parameters).select(Axis(0), &rows),
-            self.residuals().select(Axis(0), &rows),
-        );
+        let columns = design.cluster_columns(parameters).select(Axis(0), &rows);
+        let residuals = self.residuals().select(Axis(0), &rows);
         let noise =
             design.cov_given_atoms(parameters).select(Axis(0), &rows).select(Axis(1), &rows);
         log_normal(&(&residuals - columns.dot(mean)), &(&noise + sandwich(&columns, cov)))
@@ -152,13 +152,15 @@ fn a_smooths_margin_gives_the_dense_evidence_for_its_variance() {
     for case in cases() {
         let model = case.model();
         let mut chain = case.parameters.start_chain(&model, Generator::new(3, 1));
-        let (Case { design, parameters, .. }, smooths) = (&case, &case.spec.coefficients.smooths);
+        let Case { design, parameters, .. } = &case;
+        let smooths = &case.spec.coefficients.smooths;
         for (moving, other) in [(0, 1), (1, 0)] {
             chain.turn(0).prepare_joint_draw().unwrap();
             let joint = &mut chain.spaces[0].joint;
             let ridge = parameters.smooth_variances[other].recip();
             joint.gaussian.add_to_diagonal(smooths[other].columns.clone(), ridge);
-            let (columns, margin) = (&smooths[moving].columns, &mut joint.margins[moving]);
+            let columns = &smooths[moving].columns;
+            let margin = &mut joint.margins[moving];
             joint.solver.marginalise(&joint.gaussian, columns.start, margin).unwrap();
             let gaps = [0.01, 0.8, 30.0].map(|variance: f64| {
                 let mut variances = parameters.smooth_variances.clone();
@@ -182,17 +184,19 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         let Some(mixture) = &model.terms[0].mixture else { continue };
         chain.turn(0).draw_coefficients_and_atoms(0.0).unwrap();
         case.parameters.read(&chain, 0);
-        let (dim, Parameters { atoms, base_cov, labels, .. }) =
-            (Dim::<MAX_DIM>::of(mixture.base.size()), &case.parameters);
-        let (TermSpace { subjects, trials, .. }, rng) = (&mut chain.spaces[0], &mut chain.rng);
+        let dim = Dim::<MAX_DIM>::of(mixture.base.size());
+        let Parameters { atoms, base_cov, labels, .. } = &case.parameters;
+        let TermSpace { subjects, trials, .. } = &mut chain.spaces[0];
+        let rng = &mut chain.rng;
         let TermState { within_root, base_root, clusters, partition, .. } =
             &mut chain.state.terms[0];
         let scorer =
             Scorer { subjects, centre: model.terms[0].centre(&chain.state.common, within_root) };
         let base = mixture.base.base_measure(base_root);
         let mut kernel = ClusterKernel::new(scorer, clusters, base, trials, None);
-        let (origin, certain, home) =
-            (Array1::zeros(dim.get()), Array2::zeros(base_cov.dim()), labels[0]);
+        let origin = Array1::zeros(dim.get());
+        let certain = Array2::zeros(base_cov.dim());
+        let home = labels[0];
         let at_atom = |subject, slot: usize| {
             case.log_density(&[subject], slot, (&atoms.row(slot).to_owned(), &certain))
         };
@@ -201,8 +205,9 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
             .map(|i| at_atom(i, home) - kernel.log_likelihood(i / LANES, home)[i % LANES])
             .collect();
         for subject in (0..SUBJECTS).step_by(2) {
-            let (block, lane, slot) =
-                (subject / LANES, subject % LANES, labels[(subject + 1) % SUBJECTS]);
+            let block = subject / LANES;
+            let lane = subject % LANES;
+            let slot = labels[(subject + 1) % SUBJECTS];
             assert_close(
                 kernel.log_likelihood(block, slot)[lane] + constants[subject],
                 at_atom(subject, slot),
@@ -211,10 +216,8 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
             let expected = case.log_density(&[subject], slot, (&origin, base_cov));
             assert_close(kernel.log_evidence(block)[lane] + constants[subject], expected);
         }
-        let (mut atoms, members) = (
-            kernel.conjugate(dim),
-            (0..SUBJECTS).filter(|&i| labels[i] == home).collect::<Vec<_>>(),
-        );
+        let mut atoms = kernel.conjugate(dim);
+        let members = (0..SUBJECTS).filter(|&i| labels[i] == home).collect::<Vec<_>>();
         atoms.prepare([home; 2], partition, rng);
         let mut sums = atoms.empty();
         members.iter().for_each(|&subject| atoms.add(&mut sums, subject));
@@ -229,12 +232,14 @@ fn the_variances_gradient_is_that_of_their_density() {
     for case in cases() {
         let model = case.model();
         let chain = case.parameters.start_chain(&model, Generator::new(3, 1));
-        let (term, root, mut position) =
-            (&model.terms[0], &chain.state.terms[0].within_root, Vec::new());
+        let term = &model.terms[0];
+        let root = &chain.state.terms[0].within_root;
+        let mut position = Vec::new();
         term.within.pack(root, &mut position);
         position.push(chain.state.common.error_variance.ln());
         let evaluate = |place: usize, shift: f64| {
-            let (mut at, mut gradient) = (position.clone(), position.clone());
+            let mut at = position.clone();
+            let mut gradient = position.clone();
             at[place] += shift;
             let target = VarianceTarget {
                 model: &model,
@@ -256,8 +261,10 @@ fn the_variances_gradient_is_that_of_their_density() {
 #[test]
 fn rows_condensed_in_pieces_keep_their_likelihood() {
     for case in cases() {
-        let (whole, (p, q)) = (case.design.rows(), case.spec.columns());
-        let (mut entries, mut subjects) = (Vec::new(), Vec::new());
+        let whole = case.design.rows();
+        let (p, q) = case.spec.columns();
+        let mut entries = Vec::new();
+        let mut subjects = Vec::new();
         // Every third row, so that the subjects are torn apart.
         for first in 0..3 {
             let piece = condense(

@@ -12,7 +12,8 @@ const SUBJECTS: usize = 45;
 
 /// Runs a check after each of some sweeps, with the subjects' quadratics up to date.
 fn after_sweeps(mut check: impl FnMut(&mut Turn)) {
-    let (spec, mut rng) = (whole_model(2, DIRICHLET), Generator::new(4, 0));
+    let spec = whole_model(2, DIRICHLET);
+    let mut rng = Generator::new(4, 0);
     let mut design = Design::new(SUBJECTS, spec.columns().0, 2, &mut rng);
     design.response += &design.subjects.mapv(|subject| 3.0 * f64::from(subject % 3));
     let model = design.model(&spec, Moves { least_segment: 2, ..Moves::default() });
@@ -30,13 +31,14 @@ fn after_sweeps(mut check: impl FnMut(&mut Turn)) {
 #[test]
 fn subjects_on_light_atoms_count_under_their_own_atom() {
     after_sweeps(|turn| {
-        let (dim, slot) = (Dim::<2>::of(2), turn.state.partition.slot_of(0));
+        let dim = Dim::<2>::of(2);
+        let slot = turn.state.partition.slot_of(0);
         let is_free = &Vec::from_iter((0..turn.state.partition.sizes().len()).map(|h| h == slot));
         let heavy = [HeavyAtom { weight: 1.0, cluster: turn.state.clusters[slot], column: 0 }];
         let [before, after] = [1.0, 1.3].map(|factor| {
             turn.state.within_root.iter_mut().for_each(|entry| *entry *= factor);
-            let (marginal, root) =
-                (turn.marginal_log_likelihood(), dim.load_matrix(&turn.state.within_root));
+            let marginal = turn.marginal_log_likelihood();
+            let root = dim.load_matrix(&turn.state.within_root);
             let Turn { term, common, state, space, .. } = turn;
             let broad = BroadSplits { term, common, state, subjects: &mut space.subjects, is_free };
             broad.log_likelihood(dim, &heavy, &root) - marginal

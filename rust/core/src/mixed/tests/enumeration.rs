@@ -47,7 +47,7 @@ fn assert_moves_exact(process: Process, moves: Moves) {
     let apart = dp.clone().with_effects(fixed(1, 0.15));
     let curved = apart
         .clone()
-        .with_bends(1, VariancePrior::Fixed(0.3))
+        .with_spline_effects(1, VariancePrior::Fixed(0.3))
         .with_departures(2, VariancePrior::Fixed(0.5));
     let specs =
         [dp.clone(), dp.with_effects(fixed(2, 0.15)), if moves.allocate { curved } else { apart }];
@@ -60,7 +60,8 @@ fn assert_moves_exact(process: Process, moves: Moves) {
 
 /// Far enough apart that merges are often refused and their odds matter.
 pub fn two_groups(spec: &Specification) -> (Design, Parameters, Generator) {
-    let ((p, q), mut rng) = (spec.columns(), Generator::new(1, 0));
+    let (p, q) = spec.columns();
+    let mut rng = Generator::new(1, 0);
     let mut design = Design::new(SUBJECTS, p, q, &mut rng);
     design.response += &design.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
     let start = Parameters::draw(&design, spec, &mut rng);

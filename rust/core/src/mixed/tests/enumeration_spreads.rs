@@ -27,7 +27,7 @@ fn cross(grid: Grid, values: &[f64], change: impl Fn(&mut OwnSpread, f64) -> f64
         .collect()
 }
 
-/// A separate covariance must be of two effects, and have no bends.
+/// A separate covariance must be of two effects, and have no spline effects.
 fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
     let ratios: Vec<_> = (-6..=8).map(|step| (0.55 * f64::from(step)).exp()).collect();
     // Of an inverse gamma's logarithm.
@@ -51,7 +51,7 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
         });
     }
     if kind == CovarianceKind::Variances {
-        // The one unpenalised effect, and then the bends.
+        // The one unpenalised effect, and then the spline effects.
         assert_eq!(b, 1);
         for part in [s![..1, ..1], s![1.., 1..]] {
             grid = cross(grid, &ratios, |own, ratio| {
@@ -71,8 +71,8 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
     cross(grid, &correlations, |own, r| {
         let (x, y) = (own.cov[[0, 0]], own.cov[[1, 1]]);
         own.cov = array![[x, r * (x * y).sqrt()], [r * (x * y).sqrt(), y]];
-        let (determinant, trace) =
-            (x * y * (1.0 - r * r), inverse(&own.cov).dot(centre).diag().sum());
+        let determinant = x * y * (1.0 - r * r);
+        let trace = inverse(&own.cov).dot(centre).diag().sum();
         let jacobian = (x * y).powf(1.5) * (1.0 - r * r);
         jacobian * determinant.powf(-0.5 * (df + 3.0)) * (-0.5 * (df - 3.0) * trace).exp()
     })
@@ -80,7 +80,8 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
 
 /// By the bit mask of the subjects.
 fn evidence(design: &Design, spec: &Specification, fixed: &Parameters) -> Vec<f64> {
-    let (grid, mut evidence) = (grid(&spec.terms[0], &fixed.within_cov), vec![0.0; 1 << SUBJECTS]);
+    let grid = grid(&spec.terms[0], &fixed.within_cov);
+    let mut evidence = vec![0.0; 1 << SUBJECTS];
     let total: f64 = grid.iter().map(|point| point.1).sum();
     for (spread, weight) in grid.into_iter().filter(|point| point.1 > 1e-9 * total) {
         let together =
@@ -146,8 +147,10 @@ fn separate_sigmas_are_exact_under_each_move() {
 #[test]
 #[ignore = "slow"]
 fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
-    let curved =
-        dp().with_departures(1, Fixed(0.5)).with_effects(fixed(1, 0.4)).with_bends(1, Fixed(0.3));
+    let curved = dp()
+        .with_departures(1, Fixed(0.5))
+        .with_effects(fixed(1, 0.4))
+        .with_spline_effects(1, Fixed(0.3));
     assert_exact(
         curved.with_covariances(CovarianceKind::Scaled).with_sigmas(),
         &[(DIRICHLET, HEAVY), (DIRICHLET, ALLOCATE)],
@@ -156,10 +159,10 @@ fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
 
 #[test]
 #[ignore = "slow"]
-fn separate_variances_of_levels_and_bends_are_exact() {
-    let bent = dp().with_effects(fixed(1, 0.4)).with_bends(2, Fixed(0.6));
+fn separate_variances_of_levels_and_spline_effects_are_exact() {
+    let with_splines = dp().with_effects(fixed(1, 0.4)).with_spline_effects(2, Fixed(0.6));
     assert_exact(
-        bent.with_covariances(CovarianceKind::Variances),
+        with_splines.with_covariances(CovarianceKind::Variances),
         &[(DIRICHLET, Mix { split_merge_rate: 0.25, heavy_atom_steps: 6, ..ALLOCATE })],
     );
 }

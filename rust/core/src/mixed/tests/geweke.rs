@@ -56,7 +56,8 @@ pub fn assert_invariant(update: Update, spec: Specification) {
 }
 
 pub fn assert_invariant_under(moves: Moves, update: Update, spec: Specification) {
-    let ((p, q), rng) = (spec.columns(), &mut Generator::new(2, 0));
+    let (p, q) = spec.columns();
+    let rng = &mut Generator::new(2, 0);
     let mut design = Design::new(SUBJECTS, p, q, rng);
     let mut tally = Tally::default();
     for _ in 0..REPLICATES {

@@ -60,7 +60,8 @@ impl JointSimulation {
 
     pub fn draw_truth(&self, rng: &mut Generator) -> JointTruth {
         let mut outcomes: Vec<_> = self.outcomes.iter().map(|each| each.draw_truth(rng)).collect();
-        let (first, mut coefficients) = (outcomes[0].terms[0].clone(), Array2::zeros((0, 0)));
+        let first = outcomes[0].terms[0].clone();
+        let mut coefficients = Array2::zeros((0, 0));
         let mut labels = first.labels;
         if let Some(columns) = &self.covariates {
             coefficients =
@@ -94,11 +95,13 @@ impl JointSimulation {
         let means = seen.iter().zip(&truth.outcomes).map(|(each, truth)| {
             all_probes.0.extend(probes(each, truth));
             // Each subject's sum of the responses, which its cluster ties to the other outcomes'.
-            let (mut sums, rows) = (Array1::<f64>::zeros(SUBJECTS), &each.terms[0]);
+            let mut sums = Array1::<f64>::zeros(SUBJECTS);
+            let rows = &each.terms[0];
             rows.subjects.iter().zip(each.seen(truth)).for_each(|(&i, y)| sums[i as usize] += y);
             sums.mapv(f64::asinh)
         });
-        let (means, labels) = (means.collect::<Vec<_>>(), &truth.outcomes[0].terms[0].labels);
+        let means = means.collect::<Vec<_>>();
+        let labels = &truth.outcomes[0].terms[0].labels;
         let pairs = || {
             (0..SUBJECTS)
                 .flat_map(|i| (0..i).map(move |j| (i, j)))
@@ -128,8 +131,9 @@ impl JointSimulation {
 /// In each row the hazard is constant, and its offset is the log of its length. The time of the
 /// event is exponential there, and cuts the row and the subject's follow-up short.
 fn follow_until_the_event(event: &mut Simulation, truth: &Truth, rng: &mut Generator) {
-    let (cumulative, mut ended, mut kept) =
-        (event.predictors(truth).exp(), [false; SUBJECTS], Vec::new());
+    let cumulative = event.predictors(truth).exp();
+    let mut ended = [false; SUBJECTS];
+    let mut kept = Vec::new();
     for (row, &subject) in event.terms[0].subjects.clone().indexed_iter() {
         if !ended[subject as usize] {
             let share = -rng.uniform().ln() / cumulative[row];
@@ -181,7 +185,8 @@ pub fn models(seen: &[Simulation], moves: Moves) -> Vec<Model> {
 }
 
 fn assert_invariant(simulation: JointSimulation, moves: Moves) {
-    let (rng, mut tally) = (&mut Generator::new(9, 0), Tally::default());
+    let rng = &mut Generator::new(9, 0);
+    let mut tally = Tally::default();
     for _ in 0..REPLICATES {
         let mut truth = simulation.draw_truth(rng);
         let mut seen = simulation.observe(&truth, rng);

@@ -16,7 +16,8 @@ pub fn censored(priors: Specification) -> Simulation {
 /// Of a logarithm, with a floor at the first knot.
 pub fn transformed(priors: Specification) -> Simulation {
     let mut scale = Scale::new(&[-0.9, -0.4, 0.5, 0.8], 2, true);
-    (scale.transformation.is_log, scale.limits[0]) = (true, -0.9);
+    scale.transformation.is_log = true;
+    scale.limits[0] = -0.9;
     Simulation::new(Law::Gaussian, priors).on_scale(scale)
 }
 
@@ -52,7 +53,7 @@ fn censoring_keeps_the_joint_law() {
 #[ignore = "slow"]
 fn transformations_keep_the_joint_law() {
     assert_invariant(transformed(dpm(2)), 0.0);
-    assert_invariant(score(curves(finite(3)).with_bends(1, HALF_T)), 0.0);
+    assert_invariant(score(curves(finite(3)).with_spline_effects(1, HALF_T)), 0.0);
     assert_invariant(score(regression(normal_coefficients(2), INVERSE_GAMMA)), 0.0);
 }
 
@@ -67,7 +68,7 @@ fn ordered_levels_keep_the_joint_law() {
 #[ignore = "slow"]
 fn moving_the_open_subjects_alone_keeps_the_joint_law() {
     for process in [PITMAN_YOR, uneven_sticks()] {
-        assert_kept(censored(curves(process).with_bends(1, HALF_T)), 0.0, &|chain| {
+        assert_kept(censored(curves(process).with_spline_effects(1, HALF_T)), 0.0, &|chain| {
             let latent = chain.model.outcome.latent.as_ref().unwrap();
             chain.prepare_latent_rows(latent);
             (0..4).for_each(|_| chain.move_open_subjects(latent));

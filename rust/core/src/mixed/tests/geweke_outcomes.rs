@@ -30,7 +30,8 @@ pub fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)
     );
     truth.transformation.iter().for_each(|&value| probes.add("θ", value));
     truth.variances.iter().for_each(|variance| probes.add("a level's variance", variance.ln()));
-    let (etas, y) = (simulation.predictors(truth), &seen.response);
+    let etas = simulation.predictors(truth);
+    let y = &seen.response;
     let misses = ((y - etas.mapv(|eta| simulation.law.family().mean(eta))) / simulation.sds(truth))
         .mapv(f64::asinh);
     let size = misses.pow2().mean().unwrap();
@@ -50,7 +51,8 @@ pub fn assert_invariant(simulation: Simulation, latent_rate: f64) {
 }
 
 pub fn assert_kept(mut simulation: Simulation, latent_rate: f64, update: &dyn Fn(&mut Chain)) {
-    let (rng, mut tally) = (&mut Generator::new(5, 0), Tally::default());
+    let rng = &mut Generator::new(5, 0);
+    let mut tally = Tally::default();
     for _ in 0..REPLICATES {
         let mut truth = simulation.draw_truth(rng);
         simulation.redraw_response(&truth, rng);
@@ -204,7 +206,7 @@ fn the_errors_walk_alone_keeps_the_joint_law() {
 
 /// Without σ².
 pub fn curved_counts(process: Process) -> Specification {
-    let mut priors = curves(process).with_bends(1, HALF_T);
+    let mut priors = curves(process).with_spline_effects(1, HALF_T);
     priors.terms[0].spreads.error_shape = None;
     priors
 }

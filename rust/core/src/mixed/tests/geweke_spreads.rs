@@ -1,14 +1,15 @@
-//! Geweke's test for curves and for clusters that differ in spread: whole sweeps, and each move alone.
+//! Geweke's test for curves and for clusters that differ in spread: whole sweeps, and each move
+//! alone.
 
 use super::geweke::{HEAVY_ATOMS, Update, VARIANCES, assert_invariant, assert_invariant_under};
 use super::setup::*;
 use crate::mixed::{CovarianceKind, Moves, Specification};
 use crate::prior::{PositivePrior, VariancePrior};
 
-fn bent(b: usize, bends: usize) -> Specification {
+fn with_splines(b: usize, spline_effects: usize) -> Specification {
     regression(normal_coefficients(2), INVERSE_GAMMA)
         .with_effects(huang_wand(b))
-        .with_bends(bends, HALF_T)
+        .with_spline_effects(spline_effects, HALF_T)
 }
 
 #[test]
@@ -28,8 +29,8 @@ fn curves_in_a_finite_mixture_keep_the_joint_law() {
 #[test]
 #[ignore = "slow"]
 fn subjects_curves_keep_the_joint_law() {
-    assert_invariant(Update::Sweep, bent(2, 2));
-    let both = bent(2, 2)
+    assert_invariant(Update::Sweep, with_splines(2, 2));
+    let both = with_splines(2, 2)
         .with_atoms(inverse_wishart(2), PITMAN_YOR, GAMMA)
         .with_departures(2, INVERSE_GAMMA);
     assert_invariant(Update::Sweep, both.with_covariances(CovarianceKind::Separate));
@@ -37,9 +38,9 @@ fn subjects_curves_keep_the_joint_law() {
 
 #[test]
 #[ignore = "slow"]
-fn the_variance_move_alone_keeps_the_joint_law_under_bends_and_ratios() {
+fn the_variance_move_alone_keeps_the_joint_law_under_spline_effects_and_ratios() {
     let [curved, scaled, ..] = spreads(DIRICHLET);
-    for spec in [bent(1, 3), curved, scaled] {
+    for spec in [with_splines(1, 3), curved, scaled] {
         assert_invariant(VARIANCES, spec);
     }
 }

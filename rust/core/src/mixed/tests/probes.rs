@@ -43,7 +43,8 @@ impl Probes {
     }
 
     fn add_coefficients(&mut self, spec: &Specification, parameters: &Parameters) {
-        let (prior, coefficients) = (&spec.coefficients, &parameters.coefficients);
+        let prior = &spec.coefficients;
+        let coefficients = &parameters.coefficients;
         coefficients.iter().for_each(|value| self.add("ω", value.asinh()));
         for (smooth, variance) in prior.smooths.iter().zip(&parameters.smooth_variances) {
             let of_smooth = coefficients.slice(s![smooth.columns.clone()]);
@@ -93,13 +94,12 @@ impl Probes {
     }
 
     fn add_spreads(&mut self, parameters: &Parameters) {
-        let (labels, centre) = (&parameters.labels, inverse(&parameters.within_cov));
+        let labels = &parameters.labels;
+        let centre = inverse(&parameters.within_cov);
         self.add_covariance("the first subject's Σ", &parameters.spread_of(0).cov);
         let of_subject = |(subject, effects): (usize, ArrayView1<f64>)| {
-            let (own, size) = (
-                parameters.spread_of(subject),
-                labels.iter().filter(|&&h| h == labels[subject]).count(),
-            );
+            let own = parameters.spread_of(subject);
+            let size = labels.iter().filter(|&&h| h == labels[subject]).count();
             let distance = effects.dot(&inverse(&own.cov).dot(&effects));
             let mut logs = vec![
                 own.error_ratio.ln(),
@@ -123,7 +123,8 @@ impl Probes {
     }
 
     fn add_partition(&mut self, parameters: &Parameters) {
-        let (labels, log_concentration) = (&parameters.labels, parameters.concentration.ln());
+        let labels = &parameters.labels;
+        let log_concentration = parameters.concentration.ln();
         let share = |cluster: usize| mean(labels.iter().map(|&label| f64::from(label == cluster)));
         let clusters = count_clusters(labels) as f64;
         self.add("α", log_concentration);

@@ -8,7 +8,7 @@ use super::setup::*;
 use crate::mixed::Moves;
 use crate::mixed::chain::record::Recorder;
 use crate::oracle::dense::outer;
-use crate::oracle::labels::next_chances;
+use crate::oracle::labels::next_probabilities;
 use crate::oracle::tally::Tally;
 use crate::process::Process;
 use crate::random::Generator;
@@ -28,20 +28,24 @@ fn next_moments(process: &Process, given: &Parameters) -> (Array1<f64>, Array2<f
         true => given.base_cov.clone(),
         false => outer(&mean(first), &mean(second)),
     };
-    let chances = |earlier: &[usize]| next_chances(process, given.concentration, earlier);
+    let probabilities =
+        |earlier: &[usize]| next_probabilities(process, given.concentration, earlier);
     let mut moments = (Array1::zeros(2), Array2::zeros((2, 2)), Array2::zeros((2, 2)));
-    for (first, chance) in chances(&LABELS).into_iter().enumerate() {
-        moments.0.scaled_add(chance, &mean(first));
-        moments.1.scaled_add(chance, &product(first, first));
-        for (second, next) in chances(&[&LABELS[..], &[first]].concat()).into_iter().enumerate() {
-            moments.2.scaled_add(chance * next, &product(first, second));
+    for (first, probability) in probabilities(&LABELS).into_iter().enumerate() {
+        moments.0.scaled_add(probability, &mean(first));
+        moments.1.scaled_add(probability, &product(first, first));
+        for (second, next) in
+            probabilities(&[&LABELS[..], &[first]].concat()).into_iter().enumerate()
+        {
+            moments.2.scaled_add(probability * next, &product(first, second));
         }
     }
     moments
 }
 
 fn assert_measure_moments(process: Process, concentration: f64) {
-    let (spec, mut rng) = (whole_model(2, process.clone()), Generator::new(5, 0));
+    let spec = whole_model(2, process.clone());
+    let mut rng = Generator::new(5, 0);
     let design = Design::new(LABELS.len(), 11, 2, &mut rng);
     let drawn = Parameters::draw(&design, &spec, &mut rng);
     let given = Parameters { labels: LABELS.to_vec(), concentration, ..drawn };
@@ -88,10 +92,11 @@ fn a_truncated_measure_has_its_closed_form_moments() {
 
 #[test]
 fn a_draw_is_over_all_columns_and_gives_back_each_rows_part() {
-    let (spec, mut rng) = (apart(3, 2, DIRICHLET), Generator::new(5, 0));
+    let spec = apart(3, 2, DIRICHLET);
+    let mut rng = Generator::new(5, 0);
     let design = Design::new(11, 2, 4, &mut rng);
-    let (given, model) =
-        (Parameters::draw(&design, &spec, &mut rng), design.model(&spec, Moves::default()));
+    let given = Parameters::draw(&design, &spec, &mut rng);
+    let model = design.model(&spec, Moves::default());
     let mut recorder = Recorder::new(&model, 0, 1, rng.side_stream());
     recorder.record(&mut given.start_chain(&model, rng), None);
     let draws = &recorder.draws.terms[0];
@@ -100,13 +105,15 @@ fn a_draw_is_over_all_columns_and_gives_back_each_rows_part() {
     let effects = table(&draws.effects.iter().map(|&effect| effect.into()).collect::<Vec<_>>());
     let [effects, atoms] =
         [effects, table(&draws.atoms)].map(|centred| centred + table(&draws.measure_mean));
-    let (atom_part, effect_part) = (design.atom_part(&given), design.effect_part(&given));
+    let atom_part = design.atom_part(&given);
+    let effect_part = design.effect_part(&given);
     for (row, z) in design.varying.outer_iter().enumerate() {
         let subject = design.subjects[row] as usize;
         assert!((z.dot(&atoms.row(draws.labels[subject] as usize)) - atom_part[row]).abs() < 1e-12);
         assert!((z.dot(&effects.row(subject)) - atom_part[row] - effect_part[row]).abs() < 1e-5);
     }
-    let (mut within, mut base) = (table(&draws.within_cov), table(&draws.base_cov));
+    let mut within = table(&draws.within_cov);
+    let mut base = table(&draws.base_cov);
     within.slice_mut(s![..2, ..2]).scaled_add(-1.0, &given.within_cov);
     base.slice_mut(s![1.., 1..]).scaled_add(-1.0, &given.base_cov);
     assert!(within.iter().chain(&base).all(|gap| gap.abs() < 1e-12));

@@ -73,10 +73,8 @@ fn joint_simulations() -> [(JointSimulation, Vec<Simulation>); 2] {
             transformed(whole_model(1, process)),
         ]
     };
-    let (open, with_covariates) = (
-        JointSimulation::new(outcomes(DIRICHLET)),
-        JointSimulation::new(outcomes(finite(3))).with_covariates(),
-    );
+    let open = JointSimulation::new(outcomes(DIRICHLET));
+    let with_covariates = JointSimulation::new(outcomes(finite(3))).with_covariates();
     [open, with_covariates].map(|simulation| {
         let rng = &mut Generator::new(1, 0);
         let seen = simulation.observe(&simulation.draw_truth(rng), rng);
@@ -98,7 +96,8 @@ fn outcomes_that_share_clusters_resume_as_if_unbroken_and_record_the_same_weight
                 .map(|chain| chain.into_iter().map(|(_, end)| end).collect())
                 .collect()
         };
-        let (mut earlier, whole) = (ends(run(17, 1, &[]).unwrap()), run(60, 1, &[]).unwrap());
+        let mut earlier = ends(run(17, 1, &[]).unwrap());
+        let whole = run(60, 1, &[]).unwrap();
         let [first, last] = [0, 2].map(|outcome| &whole[0][outcome].0.terms[0]);
         assert!(first.weights == last.weights && first.labels == last.labels);
         assert!(first.membership == last.membership && first.concentration == last.concentration);
@@ -112,8 +111,8 @@ fn outcomes_that_share_clusters_resume_as_if_unbroken_and_record_the_same_weight
 #[test]
 fn a_sweep_of_outcomes_that_share_clusters_does_not_allocate() {
     for (simulation, seen) in joint_simulations() {
-        let (models, streams) =
-            (models(&seen, settings(1).moves), (0..).map(|k| Generator::new(4, k)));
+        let models = models(&seen, settings(1).moves);
+        let streams = (0..).map(|k| Generator::new(4, k));
         let mut chain = JointChain::new(&models, simulation.covariates(), streams).unwrap();
         chain.find_start().unwrap();
         let allocations = allocation_counter::measure(|| {
@@ -154,8 +153,8 @@ fn specifications() -> [Specification; 10] {
         whole_model(6, DIRICHLET),
         apart(3, 2, DIRICHLET),
         curves(DIRICHLET),
-        curves(finite(3)).with_bends(2, HALF_T),
-        whole_model(2, DIRICHLET).with_bends(3, HALF_T).without_atoms(),
+        curves(finite(3)).with_spline_effects(2, HALF_T),
+        whole_model(2, DIRICHLET).with_spline_effects(3, HALF_T).without_atoms(),
     ]
 }
 
@@ -216,7 +215,8 @@ fn a_chain_that_rereads_rows_resumes_on_other_threads_as_if_unbroken() {
 fn threads_inside_a_chain_that_rereads_rows_change_nothing() {
     for simulation in simulations() {
         let [alone, helped] = [0, 2].map(|helpers| {
-            let (mut model, mut rng) = (simulation.model(settings(1).moves), Generator::new(4, 1));
+            let mut model = simulation.model(settings(1).moves);
+            let mut rng = Generator::new(4, 1);
             assert!(model.outcome.segments.ranges().len() > 1);
             model.share_passes(PassThreads::new(1, helpers).unwrap());
             let mut chain = Chain::new(&model, State::dispersed(&model, &mut rng), rng);

@@ -99,8 +99,8 @@ pub fn additive_coefficients() -> CoefficientPrior {
 
 /// A model with no group term, which the methods below add to.
 pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Specification {
-    let (terms, shape) =
-        (vec![TermPrior::default()], PositivePrior::Gamma { shape: 6.0, rate: 2.0 });
+    let terms = vec![TermPrior::default()];
+    let shape = PositivePrior::Gamma { shape: 6.0, rate: 2.0 };
     Specification { coefficients, error, terms, shape, rho: [0.0; 2], zero_chance: [0.1, 0.7] }
 }
 
@@ -121,7 +121,7 @@ impl Specification {
         self
     }
 
-    pub(super) fn with_bends(mut self, size: usize, variance: VariancePrior) -> Self {
+    pub(super) fn with_spline_effects(mut self, size: usize, variance: VariancePrior) -> Self {
         self.terms[0].within.as_mut().unwrap().ridge = Ridge { size, variance };
         self
     }
@@ -168,7 +168,8 @@ impl Specification {
     /// all but one column of the narrower, so each has a column that the other lacks. But
     /// a narrower `B` is the start of an `A` with departures, as a line is of a curve.
     pub(super) fn columns(&self) -> (usize, usize) {
-        let ([b, a], mixture) = (self.widths(), self.terms[0].mixture.as_ref());
+        let [b, a] = self.widths();
+        let mixture = self.terms[0].mixture.as_ref();
         let is_start = b < a && mixture.is_some_and(|mixture| mixture.base.ridge.size > 0);
         (self.coefficients.shift.len(), a.max(b) + usize::from(a != b && a.min(b) > 0 && !is_start))
     }
@@ -196,16 +197,16 @@ pub fn curves(process: Process) -> Specification {
     curved.with_sigmas().with_covariances(CovarianceKind::Separate)
 }
 
-/// Each way in which clusters can differ in spread, with and without bends.
+/// Each way in which clusters can differ in spread, with and without spline effects.
 pub fn spreads(process: Process) -> [Specification; 5] {
     let dp =
         regression(normal_coefficients(2), HALF_T).with_atoms(diagonal(2), process.clone(), GAMMA);
     let with = |within| dp.clone().with_effects(within);
     [
         curves(process),
-        with(huang_wand(1)).with_bends(2, HALF_T).with_covariances(CovarianceKind::Scaled),
+        with(huang_wand(1)).with_spline_effects(2, HALF_T).with_covariances(CovarianceKind::Scaled),
         with(diagonal(2))
-            .with_bends(1, INVERSE_GAMMA)
+            .with_spline_effects(1, INVERSE_GAMMA)
             .with_covariances(CovarianceKind::Variances)
             .with_sigmas(),
         with(inverse_wishart(2)).with_sigmas(),

@@ -1,4 +1,5 @@
-//! A small model with any outcome, by its definition: parameters from the prior, and data given them.
+//! A small model with any outcome, by its definition: parameters from the prior, and data given
+//! them.
 
 use super::oracle::{self, Parameters};
 use crate::family::{Noise, SampledFamily};
@@ -103,11 +104,13 @@ impl Simulation {
 
     /// `arrange` may give the rows other subjects, in rising order, and other columns.
     pub fn on_rows(law: Law, priors: Specification, arrange: fn(&mut oracle::Design)) -> Self {
-        let ((p, q), rng) = (priors.columns(), &mut Generator::new(7, 0));
+        let (p, q) = priors.columns();
+        let rng = &mut Generator::new(7, 0);
         let mut rows = oracle::Design::new(SUBJECTS, p, q, rng);
         rows.subjects.as_slice_mut().unwrap().sort();
         arrange(&mut rows);
-        (rows.shared, rows.varying) = (rows.shared * GENTLE, rows.varying * GENTLE);
+        rows.shared *= GENTLE;
+        rows.varying *= GENTLE;
         let n = rows.response.len();
         let cycle = |values: [f64; 3]| Array1::from_shape_fn(n, |row| values[row % 3]);
         let (weights, trials) = match law {
@@ -115,7 +118,8 @@ impl Simulation {
             Law::Gaussian | Law::Student | Law::Gamma => (cycle([0.6, 1.0, 1.9]), cycle([1.0; 3])),
             _ => (cycle([1.0; 3]), cycle([1.0; 3])),
         };
-        let (offset, levels) = (cycle([0.3, -0.4, 0.0]), Array1::zeros(n));
+        let offset = cycle([0.3, -0.4, 0.0]);
+        let levels = Array1::zeros(n);
         Self {
             law,
             priors,
@@ -133,7 +137,8 @@ impl Simulation {
 
     /// A term of three subjects, which either hold the first term's or cross them.
     pub fn with_term(mut self, within: CovarianceSpec, nested: bool) -> Self {
-        let (q, mut rows) = (within.basis.nrows(), self.terms[0].clone());
+        let q = within.basis.nrows();
+        let mut rows = self.terms[0].clone();
         let entry = |(row, j): (usize, usize)| if j == 0 { 0.8 } else { (row as f64).sin() };
         rows.varying = Array2::from_shape_fn((rows.response.len(), q), entry);
         rows.subjects
@@ -210,13 +215,13 @@ impl Simulation {
         if self.errors.is_some() || !matches!(self.law, Law::Gaussian | Law::Student) {
             terms[0].error_variance = 1.0;
         }
-        let ([lower, upper], levels) =
-            (self.priors.rho, self.errors.map_or(0, |_| self.levels.iter().max().unwrap() + 1));
+        let [lower, upper] = self.priors.rho;
+        let levels = self.errors.map_or(0, |_| self.levels.iter().max().unwrap() + 1);
         let variances =
             (0..levels).map(|_| priors::draw_variance(self.priors.error, rng)).collect();
         let shape = priors::draw_concentration(&self.priors.shape, rng);
-        let (rho, [least, most]) =
-            (lower + (upper - lower) * rng.uniform(), self.priors.zero_chance);
+        let rho = lower + (upper - lower) * rng.uniform();
+        let [least, most] = self.priors.zero_chance;
         let zero_chance = match self.law.family().density.has_extra_zeros() {
             true => least + (most - least) * rng.uniform(),
             false => 0.0,
@@ -235,14 +240,17 @@ impl Simulation {
     }
 
     pub fn redraw_response(&mut self, truth: &Truth, rng: &mut Generator) {
-        let (etas, sds, shape) = (self.predictors(truth), self.sds(truth), truth.shape);
+        let etas = self.predictors(truth);
+        let sds = self.sds(truth);
+        let shape = truth.shape;
         let mut response = etas.clone();
         if self.law == Law::Gaussian {
             response +=
                 &(draw_normals(1, &self.correlation(truth.rho), rng).remove_axis(Axis(0)) * &sds);
         }
         for (row, y) in response.indexed_iter_mut() {
-            let (eta, weight) = (etas[row], self.weights[row]);
+            let eta = etas[row];
+            let weight = self.weights[row];
             let threshold = |link, rng: &mut Generator| match link {
                 "probit" => rng.normal(),
                 "logit" => (rng.uniform().recip() - 1.0).ln(),
@@ -283,15 +291,17 @@ impl Simulation {
     /// The response or, under a scale, the latent value at a finite end of each row's bounds.
     pub fn seen(&self, truth: &Truth) -> Array1<f64> {
         let Some(scale) = &self.scale else { return self.terms[0].response.clone() };
-        let (g, base) = (scale.latent(&truth.transformation), |y: f64| {
+        let g = scale.latent(&truth.transformation);
+        let base = |y: f64| {
             if scale.transformation.is_log { y.ln() } else { y }
-        });
+        };
         self.bounds
             .map_axis(Axis(1), |ends| g(base(ends[usize::from(base(ends[0]).is_infinite())])))
     }
 
     pub fn data(&self) -> Data<'_> {
-        let (first, n) = (&self.terms[0], self.weights.len());
+        let first = &self.terms[0];
+        let n = self.weights.len();
         let structure = self.errors.map(|errors| {
             let correlation = match errors {
                 Errors::Serial => Correlation::Serial((0..n).map(Self::time).collect()),
@@ -347,10 +357,11 @@ impl Truth {
             parameters.write(model, index, &mut chain.state);
         }
         let common = &mut chain.state.common;
-        (common.shape, common.rho, common.level_variances) =
-            (self.shape, self.rho, self.variances.clone());
-        (common.zero_chance, common.transformation) =
-            (self.zero_chance, self.transformation.clone());
+        common.shape = self.shape;
+        common.rho = self.rho;
+        common.level_variances = self.variances.clone();
+        common.zero_chance = self.zero_chance;
+        common.transformation = self.transformation.clone();
         chain
     }
 
@@ -360,7 +371,10 @@ impl Truth {
             .enumerate()
             .for_each(|(index, parameters)| parameters.read(&chain, index));
         let common = chain.state.common;
-        (self.shape, self.rho, self.variances) = (common.shape, common.rho, common.level_variances);
-        (self.zero_chance, self.transformation) = (common.zero_chance, common.transformation);
+        self.shape = common.shape;
+        self.rho = common.rho;
+        self.variances = common.level_variances;
+        self.zero_chance = common.zero_chance;
+        self.transformation = common.transformation;
     }
 }

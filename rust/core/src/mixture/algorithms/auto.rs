@@ -42,7 +42,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
                 rng,
             );
         }
-        let (dim, stand_in) = (model.points.dim, base.stand_in());
+        let dim = model.points.dim;
+        let stand_in = base.stand_in();
         let log_ratio = |partition: &Partition, atoms: &[Component<Q>]| -> f64 {
             let of_atom = |Component { centre, whitener, .. }: &Component<Q>| {
                 base.mean_prior(whitener).log_at(dim, centre)

@@ -22,7 +22,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
         } = self;
         let dim = model.points.dim;
         for point in 0..model.points.count {
-            let (y, home) = (model.points.at(point), partition.slot_of(point));
+            let y = model.points.at(point);
+            let home = partition.slot_of(point);
             let others = choice.offer_clusters(urn, partition, home, atoms, dim, &y);
             components.clear();
             components.extend((partition.sizes()[home] == 1).then(|| atoms[home]));

@@ -45,7 +45,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
 
     /// Seats the model's points, which may be new ones, at the atoms of the largest clusters.
     pub(in crate::mixture) fn reseat(&mut self, model: MixtureModel<Q>) -> Result<()> {
-        let (sizes, sticks) = (self.partition.sizes(), model.process.truncation());
+        let sizes = self.partition.sizes();
+        let sticks = model.process.truncation();
         let mut slots: Vec<usize> = self.partition.occupied().collect();
         slots.sort_by_key(|&slot| std::cmp::Reverse(sizes[slot]));
         slots.truncate(sticks.unwrap_or(usize::MAX));

@@ -21,13 +21,16 @@ impl<const Q: usize> MixtureChain<'_, Q> {
             scratch: Scratch { choice, components, .. },
             ..
         } = self;
-        let (dim, unseen) = (model.points.dim, base.predictive(&Sums::EMPTY));
+        let dim = model.points.dim;
+        let unseen = base.predictive(&Sums::EMPTY);
         Sums::collect(model.points, partition, sums);
         components.clear();
         components.extend(sums.iter().map(|cluster_sums| base.predictive(cluster_sums)));
         for point in 0..model.points.count {
-            let (y, home) = (model.points.at(point), partition.slot_of(point));
-            let (mut without, with) = (sums[home], components[home]);
+            let y = model.points.at(point);
+            let home = partition.slot_of(point);
+            let mut without = sums[home];
+            let with = components[home];
             without.add(dim, &y, -1.0);
             components[home] = base.predictive(&without);
             let others = choice.offer_clusters(urn, partition, home, components, dim, &y);

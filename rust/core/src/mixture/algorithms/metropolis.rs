@@ -12,11 +12,13 @@ const PROPOSALS: usize = 4;
 
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub(super) fn metropolis(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
-        let (Self { partition, atoms, base, rng, .. }, dim) = (self, model.points.dim);
+        let Self { partition, atoms, base, rng, .. } = self;
+        let dim = model.points.dim;
         for point in 0..model.points.count {
             let y = model.points.at(point);
             for _ in 0..PROPOSALS {
-                let (home, sizes) = (partition.slot_of(point), partition.sizes());
+                let home = partition.slot_of(point);
+                let sizes = partition.sizes();
                 let others = partition.n_clusters() - usize::from(sizes[home] == 1);
                 let joining =
                     (0..sizes.len()).map(|slot| urn.joining(sizes[slot] - u32::from(slot == home)));

@@ -22,7 +22,7 @@ use crate::process::{LabelSwaps, Partition, Process, Urn};
 use choice::Choice;
 
 /// Beyond this discount, the sticks that a slice needs grow faster than the points.
-const MOST_SLICED_DISCOUNT: f64 = 0.5;
+const MAX_SLICED_DISCOUNT: f64 = 0.5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Algorithm {
@@ -57,7 +57,7 @@ impl Algorithm {
 
     pub(super) fn check(self, process: &Process, conjugate: bool) -> Result<()> {
         let runs = match (self, process) {
-            (Self::Slice, Process::Urn { discount }) => *discount <= MOST_SLICED_DISCOUNT,
+            (Self::Slice, Process::Urn { discount }) => *discount <= MAX_SLICED_DISCOUNT,
             (Self::Escobar | Self::Urn | Self::Collapsed, Process::Urn { .. }) => conjugate,
             (_, Process::Urn { .. }) => self != Self::Blocked,
             (_, Process::Truncated(_)) => matches!(self, Self::Auto | Self::Blocked | Self::Slice),

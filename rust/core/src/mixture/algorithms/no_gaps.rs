@@ -1,7 +1,7 @@
 //! MacEachern and Müller's "no gaps" sampler (Neal's algorithm 4), which needs no conjugacy.
 //!
 //! Beside k clusters of others, one candidate has the urn's opening weight over `k + 1`. A point
-//! that is alone moves only with chance `1 / (k + 1)`, and its own atom is then the candidate.
+//! that is alone moves only with probability `1 / (k + 1)`, and its own atom is then the candidate.
 
 use super::choice::{Seat, seat_alone};
 use crate::Result;
@@ -12,9 +12,11 @@ use crate::process::Urn;
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub(super) fn no_gaps(&mut self, model: MixtureModel<Q>, urn: Urn) -> Result<()> {
         let Self { partition, atoms, base, scratch, rng, .. } = self;
-        let (dim, choice) = (model.points.dim, &mut scratch.choice);
+        let dim = model.points.dim;
+        let choice = &mut scratch.choice;
         for point in 0..model.points.count {
-            let (y, home) = (model.points.at(point), partition.slot_of(point));
+            let y = model.points.at(point);
+            let home = partition.slot_of(point);
             let alone = partition.sizes()[home] == 1;
             if alone && rng.below(partition.n_clusters()) > 0 {
                 continue;

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 
 /// As a share of one point's part of the mass.
 const LOWEST_LEVEL: f64 = 0.1;
-const MOST_STICKS: usize = 10_000_000;
+const MAX_STICKS: usize = 10_000_000;
 
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub(super) fn slice(&mut self, model: MixtureModel<Q>) -> Result<()> {
@@ -60,14 +60,15 @@ impl<const Q: usize> MixtureChain<'_, Q> {
     /// Gives a slot and its weight to every atom that weighs more than `lowest`.
     fn break_sticks(&mut self, process: &Process, lowest: f64) -> Result<()> {
         let Self { partition, hyper, rng, scratch: Scratch { weights, .. }, .. } = self;
-        let (concentration, slots) = (hyper.concentration, partition.sizes().len());
+        let concentration = hyper.concentration;
+        let slots = partition.sizes().len();
         let &Process::Urn { discount } = process else {
             process.draw_weights(concentration, partition.sizes(), rng, weights);
             return Ok(());
         };
         weights.clear();
         let urn = Urn { concentration, discount };
-        if urn.break_until(partition.sizes(), lowest, MOST_STICKS, rng, weights).0 >= lowest {
+        if urn.break_until(partition.sizes(), lowest, MAX_STICKS, rng, weights).0 >= lowest {
             return Err(Error::Fit("the slice needs too many sticks. Choose another algorithm."));
         }
         let mut vacant =
@@ -77,7 +78,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
             if weights[fresh] > lowest
                 && let Some(slot) = vacant.next()
             {
-                (weights[slot], end) = (weights[fresh], end.max(slot + 1));
+                weights[slot] = weights[fresh];
+                end = end.max(slot + 1);
             }
         }
         weights.truncate(end);

@@ -31,7 +31,8 @@ fn rows() -> Array2<f64> {
 
 /// Of each subset of the points, by its bits.
 fn evidences(spec: &MixtureSpecification) -> Vec<f64> {
-    let (rng, rows) = (&mut Generator::new(3, 0), rows());
+    let rng = &mut Generator::new(3, 0);
+    let rows = rows();
     let covs: Vec<_> = match &spec.spread {
         WithinPrior::Shared(shared) => vec![draw_covariance(&shared.prior, rng)],
         WithinPrior::Separate { df, scale, .. } => {

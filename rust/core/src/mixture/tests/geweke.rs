@@ -38,7 +38,8 @@ fn draw_prior<'a>(
     priors: &'a MixturePriors<2>,
     mut chain_rng: Generator,
 ) -> MixtureChain<'a, 2> {
-    let (rng, mut hyper) = (&mut chain_rng, Hyperparameters::start(priors));
+    let rng = &mut chain_rng;
+    let mut hyper = Hyperparameters::start(priors);
     hyper.mean = draw_around(priors.mean, &inverse(spec.mean.precision.as_ref().unwrap()), rng);
     hyper.concentration = draw_concentration(&spec.concentration, rng);
     let (within, between) = match &spec.spread {
@@ -88,8 +89,10 @@ fn draw_points(chain: &mut MixtureChain<2>) -> Points<2> {
 }
 
 fn probes(chain: &MixtureChain<2>, points: &Points<2>) -> Vec<(&'static str, f64)> {
-    let (MixtureChain { partition, hyper, .. }, dim) = (chain, points.dim);
-    let (clusters, alpha) = (partition.n_clusters() as f64, hyper.concentration.ln());
+    let MixtureChain { partition, hyper, .. } = chain;
+    let dim = points.dim;
+    let clusters = partition.n_clusters() as f64;
+    let alpha = hyper.concentration.ln();
     let mut probes = vec![
         ("α", alpha),
         ("clusters", clusters),
@@ -103,7 +106,8 @@ fn probes(chain: &MixtureChain<2>, points: &Points<2>) -> Vec<(&'static str, f64
         );
     }
     for point in [0, POINTS - 1] {
-        let (slot, y) = (partition.slot_of(point), points.at(point));
+        let slot = partition.slot_of(point);
+        let y = points.at(point);
         let atom = &chain.atoms[slot];
         let from_mean = atom.distance(dim, &hyper.mean).ln();
         let gap = (atom.centre[0] - hyper.mean[0]).abs();
@@ -127,7 +131,8 @@ fn probes(chain: &MixtureChain<2>, points: &Points<2>) -> Vec<(&'static str, f64
 fn keeps_the_joint_law(algorithm: Algorithm) {
     for spec in cases(algorithm, true) {
         let shape = Points::new(Dim::<2>::of(2), Array2::zeros((POINTS, 2)).view()).unwrap();
-        let (priors, mut tally) = (MixturePriors::new(&shape, &spec).unwrap(), Tally::default());
+        let priors = MixturePriors::new(&shape, &spec).unwrap();
+        let mut tally = Tally::default();
         let mut rng = Generator::new(2, 0);
         println!("{spec:?}");
         for _ in 0..REPLICATES {

@@ -11,7 +11,8 @@ pub fn coefficient_moments(
     smooth_variances: &[f64],
     hierarchy_variances: &[f64],
 ) -> (Array1<f64>, Array2<f64>) {
-    let (mut precision, mut shift) = (prior.precision.clone(), prior.shift.clone());
+    let mut precision = prior.precision.clone();
+    let mut shift = prior.shift.clone();
     for (smooth, variance) in prior.smooths.iter().zip(smooth_variances) {
         smooth.columns.clone().for_each(|j| precision[[j, j]] += 1.0 / variance);
     }

@@ -29,7 +29,8 @@ impl Design {
             let entry = |(_, j)| if j == 0 { 1.0 } else { 0.2 + 0.6 * rng.normal() };
             Array2::from_shape_fn((rows, columns), entry)
         };
-        let (shared, varying) = (design(p), design(q));
+        let shared = design(p);
+        let varying = design(q);
         let response = Array1::from_shape_simple_fn(rows, || rng.normal());
         Self { n_subjects, response, shared, varying, subjects: subjects.into() }
     }
@@ -52,7 +53,8 @@ impl Design {
         task: impl FnOnce(&Data) -> T,
     ) -> T {
         let Rows { response, shared, varying, subjects, count, n_subjects } = rows;
-        let (ones, zeros) = (Array1::ones(response.len()), Array1::zeros(response.len()));
+        let ones = Array1::ones(response.len());
+        let zeros = Array1::zeros(response.len());
         task(&Data {
             family: SampledFamily::named("gaussian", "identity").unwrap(),
             response: response.view(),

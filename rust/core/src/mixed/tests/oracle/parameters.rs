@@ -37,7 +37,8 @@ pub struct Parameters {
 impl Parameters {
     pub fn draw(design: &Design, specification: &Specification, rng: &mut Generator) -> Self {
         let Specification { coefficients: prior, error, terms, .. } = specification;
-        let (n, TermPrior { within, mixture, .. }) = (design.n_subjects, &terms[0]);
+        let n = design.n_subjects;
+        let TermPrior { within, mixture, .. } = &terms[0];
         let smooth_variances: Vec<_> =
             prior.smooths.iter().map(|part| priors::draw_variance(part.variance, rng)).collect();
         let hierarchy_variances: Vec<_> = prior
@@ -96,11 +97,12 @@ impl Parameters {
 
     /// The first term brings the common parameters.
     pub fn write(&self, model: &Model, index: usize, state: &mut State) {
-        let (term, common, state) =
-            (&model.terms[index], &mut state.common, &mut state.terms[index]);
+        let term = &model.terms[index];
+        let common = &mut state.common;
+        let state = &mut state.terms[index];
         if index == 0 {
-            (common.coefficients, common.error_variance) =
-                (self.coefficients.to_vec(), self.error_variance);
+            common.coefficients = self.coefficients.to_vec();
+            common.error_variance = self.error_variance;
             common.smooth_variances.clone_from(&self.smooth_variances);
             common.hierarchy_variances.clone_from(&self.hierarchy_variances);
         }
@@ -110,8 +112,8 @@ impl Parameters {
             .indexed_iter()
             .for_each(|((i, j), &effect)| *state.effects.get_mut(i, j) = effect);
         if let Some(mixture) = &term.mixture {
-            (state.base_root, state.concentration) =
-                (root(&self.base_cov, &mixture.base), self.concentration);
+            state.base_root = root(&self.base_cov, &mixture.base);
+            state.concentration = self.concentration;
             let labels = self.labels.iter().map(|&label| label as u32).collect();
             state.partition =
                 Partition::new(labels, mixture.process.truncation().unwrap_or(0), term.room());
@@ -124,11 +126,12 @@ impl Parameters {
     }
 
     pub fn read(&mut self, chain: &Chain, index: usize) {
-        let (term, common, state) =
-            (&chain.model.terms[index], &chain.state.common, &chain.state.terms[index]);
+        let term = &chain.model.terms[index];
+        let common = &chain.state.common;
+        let state = &chain.state.terms[index];
 
-        (self.coefficients, self.error_variance) =
-            (common.coefficients.clone().into(), common.error_variance);
+        self.coefficients = common.coefficients.clone().into();
+        self.error_variance = common.error_variance;
         self.smooth_variances.clone_from(&common.smooth_variances);
         self.hierarchy_variances.clone_from(&common.hierarchy_variances);
         self.within_cov = cov(&state.within_root, &term.within, &Ratios::ONE);
@@ -141,8 +144,8 @@ impl Parameters {
             .indexed_iter_mut()
             .for_each(|((i, j), effect)| *effect = state.effects.get(i, j));
         if let Some(mixture) = &term.mixture {
-            (self.base_cov, self.concentration) =
-                (cov(&state.base_root, &mixture.base, &Ratios::ONE), state.concentration);
+            self.base_cov = cov(&state.base_root, &mixture.base, &Ratios::ONE);
+            self.concentration = state.concentration;
             self.labels = state.partition.labels().iter().map(|&label| label as usize).collect();
             let shape = (state.clusters.len(), mixture.base.size());
             self.atoms = Array2::from_shape_fn(shape, |(h, j)| state.clusters[h].atom[j]);
@@ -157,7 +160,8 @@ fn draw_covariance(EffectSpec { dense, ridge }: &EffectSpec, rng: &mut Generator
 }
 
 fn with_ridge(dense: &Array2<f64>, size: usize, variance: f64) -> Array2<f64> {
-    let (b, mut cov) = (dense.nrows(), Array2::eye(dense.nrows() + size) * variance);
+    let b = dense.nrows();
+    let mut cov = Array2::eye(dense.nrows() + size) * variance;
     cov.slice_mut(s![..b, ..b]).assign(dense);
     cov
 }
@@ -181,23 +185,23 @@ fn cov(root: &[f64], prior: &EffectPrior, ratios: &Ratios) -> Array2<f64> {
     with_ridge(
         &dense.dot(&dense.t()),
         prior.ridge.size,
-        prior.ridge_sd(root).powi(2) * ratios.bends,
+        prior.ridge_sd(root).powi(2) * ratios.spline,
     )
 }
 
 fn ratios(term: &Term, centre: &Array2<f64>, own: &OwnSpread) -> Ratios {
-    let (mut ratios, dense, b) = (Ratios::ONE, &term.within.dense, term.widths.subject);
+    let mut ratios = Ratios::ONE;
+    let dense = &term.within.dense;
+    let b = term.widths.subject;
     ratios.error = own.error_ratio;
     match term.ratios.covariance.map(|prior| prior.kind) {
         None => {}
         Some(CovarianceKind::Scaled) => ratios.set_scale(own.cov[[0, 0]] / centre[[0, 0]]),
         Some(_) => {
-            let (dim, root) = (
-                Dim::<MAX_DIM>::of(b),
-                inverse(&dense_root(centre, dense)).dot(&dense_root(&own.cov, dense)),
-            );
+            let dim = Dim::<MAX_DIM>::of(b);
+            let root = inverse(&dense_root(centre, dense)).dot(&dense_root(&own.cov, dense));
             ratios.set_root(dim, &dim.matrix(|i, j| root[[i, j]]));
-            ratios.bends = own.cov.get([b, b]).map_or(1.0, |variance| variance / centre[[b, b]]);
+            ratios.spline = own.cov.get([b, b]).map_or(1.0, |variance| variance / centre[[b, b]]);
         }
     }
     ratios

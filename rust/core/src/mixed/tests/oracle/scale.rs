@@ -16,8 +16,8 @@ pub struct Scale {
 impl Scale {
     /// With so many parameters.
     pub fn new(knots: &[f64], size: usize, pins_spread: bool) -> Self {
-        let (count, wave) =
-            (knots.len(), |(cell, k): (usize, usize)| 0.5 * ((1 + cell * (k + 1)) as f64).sin());
+        let count = knots.len();
+        let wave = |(cell, k): (usize, usize)| 0.5 * ((1 + cell * (k + 1)) as f64).sin();
         let transformation = Transformation {
             is_log: false,
             knots: knots.to_vec(),
@@ -58,11 +58,14 @@ impl Scale {
 
     /// The bounds of a latent value, whose place is found by bisection.
     pub fn see(&self, g: &impl Fn(f64) -> f64, value: f64) -> [f64; 2] {
-        let (mut u, mut step) = (0.0, 256.0);
+        let mut u = 0.0;
+        let mut step = 256.0;
         for _ in 0..44 {
-            (u, step) = (if g(u) < value { u + step } else { u - step }, step / 2.0);
+            u = if g(u) < value { u + step } else { u - step };
+            step /= 2.0;
         }
-        let ([floor, ceiling], half) = (self.limits, 0.5 * f64::from(self.is_whole));
+        let [floor, ceiling] = self.limits;
+        let half = 0.5 * f64::from(self.is_whole);
         let seen = if self.is_whole { u.round() } else { u }.clamp(floor, ceiling);
         let bounds = [
             if seen == floor { f64::NEG_INFINITY } else { seen - half },

@@ -18,11 +18,13 @@ impl OwnSpread {
     pub fn draw(prior: &TermPrior, centre: &Array2<f64>, rng: &mut Generator) -> Self {
         let SpreadSpec { error_shape, covariance } = prior.spreads;
         let mut ratio = |shape: f64| (shape - 1.0) / rng.gamma(shape);
-        let (error_ratio, mut cov) = (error_shape.map_or(1.0, &mut ratio), centre.clone());
+        let error_ratio = error_shape.map_or(1.0, &mut ratio);
+        let mut cov = centre.clone();
         let (Some((kind, df)), Some(within)) = (covariance, &prior.within) else {
             return Self { error_ratio, cov };
         };
-        let (basis, b) = (&within.dense.basis, within.dense.basis.nrows());
+        let basis = &within.dense.basis;
+        let b = within.dense.basis.nrows();
         let margin = 0.5 * (df - b as f64 + 1.0);
         cov *= ratio(margin);
         let mut dense = sandwich(&inverse(basis), &centre.slice(s![..b, ..b]).to_owned());

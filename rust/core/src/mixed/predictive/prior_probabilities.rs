@@ -1,4 +1,4 @@
-//! A subject's chances of each draw's clusters, before any of its rows is seen.
+//! A subject's probabilities of each draw's clusters, before any of its rows is seen.
 
 use super::PopulationDraws;
 use super::population::Place;
@@ -28,14 +28,14 @@ pub struct Memberships<'a> {
     pub urn: Option<(ArrayView1<'a, f64>, f64)>,
 }
 
-pub struct PriorChances<'a> {
+pub struct PriorProbabilities<'a> {
     /// By draw, the places of its clusters among those of all draws.
     pub clusters: Vec<Range<usize>>,
     weights: Vec<f64>,
     covariates: Option<MembershipDraws<'a>>,
 }
 
-impl<'a> PriorChances<'a> {
+impl<'a> PriorProbabilities<'a> {
     pub fn new(
         posterior: &PopulationDraws,
         covariates: Option<MembershipDraws<'a>>,
@@ -57,26 +57,27 @@ impl<'a> PriorChances<'a> {
     }
 
     /// Of each cluster and, last, of the base measure.
-    pub fn write(&self, subject: usize, draw: usize, chances: &mut Vec<f64>) {
+    pub fn write(&self, subject: usize, draw: usize, probabilities: &mut Vec<f64>) {
         let clusters = self.clusters[draw].clone();
-        self.weights[clusters.clone()].clone_into(chances);
-        let total: f64 = chances.iter().sum();
+        self.weights[clusters.clone()].clone_into(probabilities);
+        let total: f64 = probabilities.iter().sum();
         let is_known = |given: &MembershipDraws| {
             subject < given.columns.nrows() && !given.columns.row(subject).sum().is_nan()
         };
         if let Some(MembershipDraws { columns, coefficients }) = self.covariates.filter(is_known) {
-            chances.clear();
-            chances.extend(clusters.map(|h| coefficients.row(h).dot(&columns.row(subject))));
-            normalise_logs(chances);
-            chances.iter_mut().for_each(|chance| *chance *= total);
+            probabilities.clear();
+            probabilities.extend(clusters.map(|h| coefficients.row(h).dot(&columns.row(subject))));
+            normalise_logs(probabilities);
+            probabilities.iter_mut().for_each(|probability| *probability *= total);
         }
-        chances.push((1.0 - total).max(0.0));
+        probabilities.push((1.0 - total).max(0.0));
     }
 }
 
 impl Memberships<'_> {
-    pub(super) fn check(&self, prior: &PriorChances, subjects: usize) -> Result<()> {
-        let (draws, width) = (&prior.clusters, if self.sizes.is_empty() { 0 } else { subjects });
+    pub(super) fn check(&self, prior: &PriorProbabilities, subjects: usize) -> Result<()> {
+        let draws = &prior.clusters;
+        let width = if self.sizes.is_empty() { 0 } else { subjects };
         let mut labelled = self.labels.outer_iter().zip(draws);
         let fits = self.labels.dim() == (draws.len(), width)
             && self.sizes.len() == prior.n_listed()
@@ -86,31 +87,32 @@ impl Memberships<'_> {
         require(fits, "the partitions do not fit the draws")
     }
 
-    /// The subject's chances of each cluster and of the base measure, given only the other
+    /// The subject's probabilities of each cluster and of the base measure, given only the other
     /// subjects. A cluster that it has to itself counts as part of the base measure, and lends
     /// that its spread: given the subject, that is the auxiliary draw from the prior.
-    pub(super) fn chances_without(
+    pub(super) fn probabilities_without(
         &self,
         subject: usize,
-        prior: &PriorChances,
+        prior: &PriorProbabilities,
         draw: usize,
-        chances: &mut Vec<f64>,
+        probabilities: &mut Vec<f64>,
     ) -> Place {
-        prior.write(subject, draw, chances);
+        prior.write(subject, draw, probabilities);
         let Some(label) = self.labels.get([draw, subject]).map(|&label| label as usize) else {
             return Place::of(draw);
         };
         let clusters = &prior.clusters[draw];
-        let (k, size) = (clusters.len(), |h| self.sizes[clusters.start + h]);
+        let k = clusters.len();
+        let size = |h| self.sizes[clusters.start + h];
         let alone = size(label) == 1;
         if let Some((concentrations, discount)) = self.urn {
             let urn = Urn { concentration: concentrations[draw], discount };
-            (0..k).for_each(|h| chances[h] = urn.joining(size(h) - u32::from(h == label)));
-            chances[k] = urn.opening(k - usize::from(alone));
+            (0..k).for_each(|h| probabilities[h] = urn.joining(size(h) - u32::from(h == label)));
+            probabilities[k] = urn.opening(k - usize::from(alone));
             let total = urn.concentration + (self.labels.ncols() - 1) as f64;
-            chances.iter_mut().for_each(|chance| *chance /= total);
+            probabilities.iter_mut().for_each(|probability| *probability /= total);
         } else if alone {
-            chances[k] += std::mem::take(&mut chances[label]);
+            probabilities[k] += std::mem::take(&mut probabilities[label]);
         }
         Place { draw, lone_cluster: alone.then_some(clusters.start + label) }
     }
