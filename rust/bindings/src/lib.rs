@@ -1,6 +1,7 @@
 //! `stickbreak._core`: converts arguments, releases the GIL and maps errors. No arithmetic.
 
 mod call;
+mod classes;
 mod discriminant;
 mod glm;
 mod hierarchy;
@@ -12,9 +13,9 @@ mod mixed_data;
 mod mixed_results;
 mod mixture;
 mod partitioned;
+mod partitions;
 mod predictive;
 mod priors;
-mod process;
 mod random;
 mod samplers;
 mod two_step;
@@ -23,6 +24,12 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::classes::{
+        class_members, classes_disagree, classes_stopped_at, decide_verdict, divide_by_outcome,
+        join_clusters, lacks_information, min_class_size, overlapping_classes, parameters_disagree,
+        peaked_effects, resolved_normals,
+    };
     #[pymodule_export]
     use super::discriminant::{class_moments, linear_scores, score_classes};
     #[pymodule_export]
@@ -54,14 +61,14 @@ mod _core {
     #[pymodule_export]
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
+    use super::partitions::{
+        coclustering, kmeans, match_clusters, most_frequent_partition, place_in_bands,
+        point_partition, prior_counts,
+    };
+    #[pymodule_export]
     use super::predictive::{
         class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
         left_out_memberships, risks, transformed,
-    };
-    #[pymodule_export]
-    use super::process::{
-        coclustering, join_clusters, kmeans, match_clusters, most_frequent_partition,
-        place_in_bands, point_partition, prior_counts,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

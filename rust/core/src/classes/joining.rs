@@ -9,6 +9,7 @@
 //! The pair that overlaps most is joined first. Once no pair overlaps plainly, slices of a
 //! continuum are linked (`gap`), and the pairs that are left must show a dip in density (`dip`).
 
+use super::cluster_ranges;
 pub use super::dip::Normals;
 pub use super::gap::Members;
 use super::gap::pairs;
@@ -47,17 +48,36 @@ pub struct DrawnClusters<'a> {
 #[derive(Clone, Copy)]
 pub struct Stopping {
     /// A smaller set is no class, and its members are unusual.
-    pub least_size: f64,
+    pub min_size: f64,
     /// Instead of joining by the rule, stop at the last state with so many sets of this size.
     pub wanted: Option<(usize, f64)>,
 }
 
-pub struct Joined {
+#[derive(Debug, Clone, PartialEq)]
+pub struct DrawnClasses {
     /// By cluster: its class in its draw or, if it is in none, the class that it overlaps most.
     pub classes: Vec<u32>,
     pub is_unusual: Vec<bool>,
     /// By draw. It is at least 1.
     pub n_classes: Vec<u32>,
+}
+
+impl DrawnClasses {
+    /// Returns each draw's clusters, after checking that these are their classes.
+    pub(super) fn ranges(&self, n_clusters: ArrayView1<u32>) -> Result<Vec<Range<usize>>> {
+        let ranges = cluster_ranges(n_clusters);
+        let listed = ranges.last().map_or(0, |last| last.end);
+        let is_whole = |(clusters, &count): (&Range<usize>, &u32)| {
+            let classes = &self.classes[clusters.clone()];
+            count as usize <= classes.len() && classes.iter().all(|&class| class < count)
+        };
+        let fits = listed > 0
+            && [self.classes.len(), self.is_unusual.len()] == [listed; 2]
+            && self.n_classes.len() == ranges.len()
+            && ranges.iter().zip(&self.n_classes).all(is_whole);
+        require(fits, "the classes do not fit the draws")?;
+        Ok(ranges)
+    }
 }
 
 /// One draw. A set that has been joined to another is empty.
@@ -166,8 +186,10 @@ impl<'a> Sets<'a> {
         self.join_while(Self::closest_not_distinct, visit);
         self.join_while(|sets| stopping.wanted.and_then(|_| sets.closest(|_| true)), visit);
         let largest = (0..self.clusters.len()).map(|a| self.size(a)).fold(0.0, f64::max);
-        let mut classes = self.of_size(stopping.least_size.min(largest));
-        classes.truncate(if largest < stopping.least_size { 1 } else { classes.len() });
+        let mut classes = self.of_size(stopping.min_size.min(largest));
+        if largest < stopping.min_size {
+            classes.truncate(1);
+        }
         reached.unwrap_or((self, classes))
     }
 }
@@ -176,14 +198,10 @@ pub fn join_clusters(
     drawn: &DrawnClusters,
     stopping: Stopping,
     workers: &mut Workers,
-) -> Result<Joined> {
+) -> Result<DrawnClasses> {
     let Normals { sizes, means, covariances } = drawn.normals;
-    let mut starts = vec![0];
-    drawn
-        .n_clusters
-        .iter()
-        .for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
-    let listed = starts[starts.len() - 1];
+    let ranges = cluster_ranges(drawn.n_clusters);
+    let listed = ranges.last().map_or(0, |last| last.end);
     let width = means.ncols();
     let Members { atoms, counts, informations, score_products } = drawn.members;
     let fits =
@@ -193,24 +211,26 @@ pub fn join_clusters(
                 == [(listed, atoms.ncols(), atoms.ncols()); 2]
             && covariances.dim() == (listed, width, width)
             && drawn.n_clusters.iter().chain(sizes).all(|&count| count > 0)
-            && stopping.least_size >= 1.0
+            && stopping.min_size >= 1.0
             && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
     require(fits, "the clusters do not fit the draws")?;
 
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
         let (sets, classes) =
-            Sets::new(drawn, starts[draw]..starts[draw + 1]).joined(drawn.members, stopping);
+            Sets::new(drawn, ranges[draw].clone()).joined(drawn.members, stopping);
         let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {
             let nearness = |class: &usize| sets.overlap((set, classes[*class]));
             let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
             let own = classes.iter().position(|&class| class == set);
-            let is_unusual = own.is_none() && sets.size(set) < stopping.least_size;
+            let is_unusual = own.is_none() && sets.size(set) < stopping.min_size;
             let class = own.or_else(nearest).unwrap_or(0) as u32;
-            sets.clusters[set].iter().for_each(|h| places[h - starts[draw]] = (class, is_unusual));
+            sets.clusters[set]
+                .iter()
+                .for_each(|h| places[h - ranges[draw].start] = (class, is_unusual));
         }
         Ok((places, classes.len() as u32))
     })?;
     let (classes, is_unusual) = draws.iter().flat_map(|draw| draw.0.iter().copied()).unzip();
-    Ok(Joined { classes, is_unusual, n_classes: draws.iter().map(|draw| draw.1).collect() })
+    Ok(DrawnClasses { classes, is_unusual, n_classes: draws.iter().map(|draw| draw.1).collect() })
 }

@@ -1,8 +1,8 @@
 //! Reading each draw's clusters as clusters of the point partition, so label switching cannot show.
 
-use super::LabelDraws;
 use super::assignment::best_assignment;
 use super::label_draws::count_clusters;
+use super::{LabelDraws, first_largest};
 use crate::Result;
 use crate::error::require;
 use ndarray::{Array2, Array3, ArrayView1, ArrayView2, s};
@@ -19,8 +19,53 @@ pub struct Matching {
     pub centres: Array3<f64>,
 }
 
-/// `atoms` and `weights` have a row for each drawn cluster. If `one_to_one`, as many of a draw's
-/// clusters as can be get different owners, so that they share the most subjects in all.
+/// If `one_to_one`, as many of a draw's clusters as can be get different owners, so that they share
+/// the most subjects in all.
+fn find_owners(draws: &LabelDraws, overlaps: &Array2<u32>, one_to_one: bool) -> Vec<u32> {
+    let k = overlaps.ncols();
+    let mut owners: Vec<u32> =
+        (overlaps.outer_iter()).map(|row| first_largest(row.iter()) as u32).collect();
+    if !one_to_one {
+        return owners;
+    }
+    for drawn in (0..draws.n_draws()).map(|draw| draws.clusters_in(draw)) {
+        let gains = overlaps.slice(s![drawn.clone(), ..]);
+        let owners = &mut owners[drawn];
+        if owners.len() <= k {
+            for (owner, chosen) in owners.iter_mut().zip(best_assignment(gains)) {
+                *owner = chosen as u32;
+            }
+        } else {
+            for (owner, chosen) in (0..).zip(best_assignment(gains.t())) {
+                owners[chosen] = owner;
+            }
+        }
+    }
+    owners
+}
+
+fn probabilities_under(draws: &LabelDraws, owners: &[u32], k: usize) -> Array2<f64> {
+    let mut counts = Array2::<f64>::zeros((draws.n_subjects(), k));
+    for (subject, mut row) in counts.outer_iter_mut().enumerate() {
+        for &drawn in draws.clusters_of(subject) {
+            row[owners[drawn as usize] as usize] += 1.0;
+        }
+    }
+    counts / draws.n_draws() as f64
+}
+
+/// The `probabilities` of a [`Matching`] alone.
+pub fn membership_probabilities(
+    draws: &LabelDraws,
+    labels: &[u32],
+    one_to_one: bool,
+) -> Result<Array2<f64>> {
+    let k = count_clusters(labels.into(), draws.n_subjects())?;
+    let owners = find_owners(draws, &draws.overlaps(labels, k), one_to_one);
+    Ok(probabilities_under(draws, &owners, k))
+}
+
+/// `atoms` and `weights` have a row for each drawn cluster.
 pub fn match_clusters(
     draws: &LabelDraws,
     labels: ArrayView1<u32>,
@@ -32,33 +77,8 @@ pub fn match_clusters(
     let complete = atoms.nrows() == draws.n_clusters() && weights.len() == draws.n_clusters();
     require(complete, "each drawn cluster needs an atom and a weight")?;
     let overlaps = draws.overlaps(&labels.to_vec(), k);
-    let mut owners: Vec<u32> = (overlaps.outer_iter())
-        .map(|row| (0..k).rev().max_by_key(|&cluster| row[cluster]).unwrap_or(0) as u32)
-        .collect();
-
-    for drawn in (0..draws.n_draws()).filter(|_| one_to_one).map(|draw| draws.clusters_in(draw)) {
-        let gains = overlaps.slice(s![drawn.clone(), ..]);
-        let owners = &mut owners[drawn];
-        if owners.len() <= k {
-            owners
-                .iter_mut()
-                .zip(best_assignment(gains))
-                .for_each(|(owner, to)| *owner = to as u32);
-        } else {
-            best_assignment(gains.t())
-                .into_iter()
-                .zip(0..)
-                .for_each(|(drawn, owner)| owners[drawn] = owner);
-        }
-    }
-
-    let mut probabilities = Array2::zeros((draws.n_subjects(), k));
-    for (subject, mut row) in probabilities.outer_iter_mut().enumerate() {
-        for &drawn in draws.clusters_of(subject) {
-            row[owners[drawn as usize] as usize] += 1.0;
-        }
-    }
-    probabilities /= draws.n_draws() as f64;
+    let owners = find_owners(draws, &overlaps, one_to_one);
+    let probabilities = probabilities_under(draws, &owners, k);
 
     let mut shares = Array2::zeros((draws.n_draws(), k));
     let mut centres = Array3::zeros((draws.n_draws(), k, atoms.ncols()));

@@ -1,4 +1,4 @@
-//! Summaries of drawn partitions.
+//! Summaries of drawn partitions, and the prior of their number of clusters.
 
 use crate::call::{detached, export, interruptible};
 use crate::mixed_results::Fields;
@@ -7,7 +7,6 @@ use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::prelude::*;
-use stickbreak_core::classes::joining::{self, DrawnClusters, Members, Normals, Stopping};
 use stickbreak_core::partitions::bands::{self, DrawnBands};
 use stickbreak_core::partitions::kmeans::{Effort, ranked_kmeans};
 use stickbreak_core::partitions::point_partition::Loss;
@@ -88,55 +87,6 @@ pub fn match_clusters<'py>(
         matching.probabilities.into_pyarray(py),
         matching.shares.into_pyarray(py),
         matching.centres.into_pyarray(py),
-    ))
-}
-
-#[derive(FromPyObject)]
-pub struct DrawnClustersArg<'py> {
-    n_clusters: PyReadonlyArray1<'py, u32>,
-    sizes: PyReadonlyArray1<'py, u32>,
-    means: PyReadonlyArray2<'py, f64>,
-    covariances: PyReadonlyArray3<'py, f64>,
-    atoms: PyReadonlyArray2<'py, f64>,
-    probabilities: PyReadonlyArray2<'py, f64>,
-    counts: PyReadonlyArray1<'py, f64>,
-    informations: PyReadonlyArray3<'py, f64>,
-    score_products: PyReadonlyArray3<'py, f64>,
-}
-
-/// Each cluster's class and whether it is unusual, and each draw's number of classes.
-type Joined<'py> =
-    (Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<u32>>);
-
-#[pyfunction]
-pub fn join_clusters<'py>(
-    py: Python<'py>,
-    clusters: DrawnClustersArg,
-    least_size: f64,
-    wanted: Option<(usize, f64)>,
-    threads: usize,
-) -> PyResult<Joined<'py>> {
-    let drawn = DrawnClusters {
-        n_clusters: clusters.n_clusters.as_array(),
-        normals: Normals {
-            sizes: clusters.sizes.as_array(),
-            means: clusters.means.as_array(),
-            covariances: clusters.covariances.as_array(),
-        },
-        members: Members {
-            atoms: clusters.atoms.as_array(),
-            counts: clusters.counts.as_array(),
-            informations: clusters.informations.as_array(),
-            score_products: clusters.score_products.as_array(),
-        },
-        probabilities: clusters.probabilities.as_array(),
-    };
-    let stopping = Stopping { least_size, wanted };
-    let joined = interruptible(py, threads, |w| joining::join_clusters(&drawn, stopping, w))?;
-    Ok((
-        joined.classes.into_pyarray(py),
-        joined.is_unusual.into_pyarray(py),
-        joined.n_classes.into_pyarray(py),
     ))
 }
 
