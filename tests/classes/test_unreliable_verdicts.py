@@ -11,7 +11,8 @@ import pytest
 from support import lines, normal_effects, quiet, two_groups, words
 
 import stickbreak as sb
-from stickbreak._classes.rule.chain_agreement import classes_disagree, parameters_disagree
+from stickbreak._classes.rule.chain_agreement import parameters_disagree
+from stickbreak._core import classes_disagree
 from stickbreak._posterior import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -134,12 +135,12 @@ HALVES, ALTERNATE, ONE = np.arange(40) // 20, np.arange(40) % 2, np.zeros(40, in
     ],
 )
 def test_chains_disagree_on_whether_there_are_classes_or_on_their_members(runs, expected):
-    classes = np.repeat(runs, 30, axis=0)
+    classes = np.repeat(runs, 30, axis=0).astype(np.uint32)
     assert classes_disagree(len(runs), classes.max(axis=1) + 1, classes) == expected
 
 
 def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
-    classes = np.tile([HALVES, ONE], (60, 1))
+    classes = np.tile([HALVES, ONE], (60, 1)).astype(np.uint32)
     assert not classes_disagree(4, classes.max(axis=1) + 1, classes)
 
 

@@ -2,21 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from stickbreak._base.types import Floats, Integers
+from stickbreak import _core
+from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._mixed.posterior.posterior import Posterior
-
-# The subjects' variance over that of the errors in their own estimates. Below the first, not even
-# two separate points would count as distinct. Below the second, given visits enough to see that,
-# the subjects hardly differ.
-_LEAST_SIGNAL, _NO_SIGNAL, _ENOUGH_VISITS = 2.0, 0.25, 4
-# The share of the errors' variance that blurs an effect whose spread within clusters is estimated.
-_BLUR = 0.1
-# A second peak shows in a figure if it has this share of the first's height, and the density
-# between them falls to this share of its own.
-_PLAIN_PEAK, _PLAIN_DIP = 0.15, 0.8
 
 
 def block_diagonal(stacks: list[Floats]) -> Floats:
@@ -33,70 +25,59 @@ def block_diagonal(stacks: list[Floats]) -> Floats:
 
 
 @dataclass(frozen=True)
+class OutcomeClusters:
+    """As the core's struct of this name explains."""
+
+    sizes: Labels
+    atoms: Floats
+    covariances: Floats
+    error_variances: Floats | None
+    metric: Floats
+    has_spread: Mask
+    visits: float
+    row_noise: float
+
+
+@dataclass(frozen=True)
 class Separability:
     posterior: Posterior
     draws: Integers
 
     @cached_property
-    def _visits(self) -> float:
-        return self.posterior.model.observations.n_used / self.posterior.model.n_subjects
-
-    @cached_property
-    def _row_noise(self) -> float:
-        model, samples = self.posterior.model, self.posterior.samples
-        ratios = self.posterior.spreads.pooled_error_ratios
-        return model.row_noise(samples.error_variance * ratios, samples.shape)
+    def _clusters(self) -> OutcomeClusters:
+        model = self.posterior.model
+        samples = self.posterior.samples
+        spreads = self.posterior.spreads
+        listed = samples.first.clusters_of(self.draws)
+        metric = model.coordinates.metric()
+        has_spread = np.zeros(len(metric), bool)
+        if (part := self.posterior.group("classes").by_subject) is not None:
+            has_spread[part.places] = True
+        pooled_variances = samples.error_variance * spreads.pooled_error_ratios
+        return OutcomeClusters(
+            sizes=samples.first.sizes[listed],
+            atoms=samples.first.atoms[listed],
+            covariances=spreads.covariances(self.draws),
+            error_variances=spreads.error_variances(self.draws) if spreads.has_sigmas else None,
+            metric=metric,
+            has_spread=has_spread,
+            visits=model.observations.n_used / model.n_subjects,
+            row_noise=model.row_noise(pooled_variances, samples.shape),
+        )
 
     def normals(self) -> tuple[Floats, Floats]:
         """Each cluster's mean and covariance, as one subject's visits can resolve them."""
-        posterior, part = self.posterior, self.posterior.group("classes").by_subject
-        model, first, spreads = posterior.model, posterior.samples.first, posterior.spreads
-        metric = model.coordinates.metric()
-        means = first.atoms[first.clusters_of(self.draws)] @ metric.T
-        noise = np.full(len(means), self._row_noise)
-        if spreads.has_sigmas:
-            noise = spreads.error_variances(self.draws)
-        # In other directions the model makes a cluster too narrow, which would show as a gap.
-        blur = np.ones(len(metric))
-        blur[part.places if part else slice(0)] = _BLUR
-        covariances = metric @ spreads.covariances(self.draws) @ metric.T
-        covariances += noise[:, None, None] * np.diag(blur / self._visits)
-        if spreads.has_sigmas:
-            # A subject's own log σ² is one more coordinate.
-            means = np.column_stack([means, np.log(noise)])
-            covariances = np.pad(covariances, ((0, 0), (0, 1), (0, 1)))
-            covariances[:, -1, -1] = 2 / max(self._visits - (blur < 1).sum(), 1)
-        return means, covariances
+        return _core.resolved_normals(self._clusters)
 
     def peaked_effects(self) -> list[str]:
         """By their posterior mean densities, which are those that ``plot_effects`` draws."""
-        posterior, part = self.posterior, self.posterior.group("classes").by_subject
+        part = self.posterior.group("classes").by_subject
         if part is None:
             return []
-        first, to_user = posterior.samples.first, posterior.model.to_effects(part.effects)
-        listed = first.clusters_of(self.draws)
-        means, sizes = to_user @ first.atoms[listed].T, first.sizes[listed]
-        variances = np.einsum(
-            "ij,hjk,ik->ih", to_user, posterior.spreads.covariances(self.draws), to_user
-        )
-        totals = (
-            np.average(means**2 + variances, axis=1, weights=sizes)[:, None] + np.finfo(float).tiny
-        )
-        means, variances = means / np.sqrt(totals), variances / totals + 0.01
-        gaps = np.linspace(-3, 3, 121)[:, None, None] - means
-        density = (sizes * np.exp(-0.5 * gaps**2 / variances) / np.sqrt(variances)).sum(axis=2)
-        lower_peak = np.minimum(
-            np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
-        )
-        is_dip = (density < _PLAIN_DIP * lower_peak) & (
-            lower_peak > _PLAIN_PEAK * density.max(axis=0)
-        )
-        return [name for name, dips in zip(part.effects, is_dip.T, strict=True) if dips.any()]
+        to_user = self.posterior.model.to_effects(part.effects)
+        return list(compress(part.effects, _core.peaked_effects(self._clusters, to_user)))
 
     def lacks_information(self) -> bool:
-        posterior, metric = self.posterior, self.posterior.model.coordinates.metric()
-        total = posterior.spreads.pooled_covariances + posterior.samples.first.measure_cov
-        variance = np.linalg.eigvalsh(metric @ np.median(total, axis=0) @ metric.T)[-1]
-        signal = variance * self._visits / max(self._row_noise, np.finfo(float).tiny)
-        hardly_differ = signal < _NO_SIGNAL and self._visits >= _ENOUGH_VISITS
-        return bool(signal < _LEAST_SIGNAL and not hardly_differ)
+        between = self.posterior.samples.first.measure_cov
+        totals = self.posterior.spreads.pooled_covariances + between
+        return _core.lacks_information(self._clusters, totals)
