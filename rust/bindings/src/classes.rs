@@ -8,10 +8,11 @@ use pyo3::prelude::*;
 use stickbreak_core::classes::joining::{
     self, DrawnClasses, DrawnClusters, Members, Normals, Stopping,
 };
-use stickbreak_core::classes::members::ClassDraws;
+use stickbreak_core::classes::members::{self, ClassDraws};
 use stickbreak_core::classes::separability::OutcomeClusters;
 use stickbreak_core::classes::verdict::Evidence;
-use stickbreak_core::classes::{chain_agreement, dividing, sizes};
+use stickbreak_core::classes::{chain_agreement, dividing, settling, sizes};
+use stickbreak_core::partitions::LabelDraws;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -267,4 +268,22 @@ pub fn overlapping_classes(
 ) -> PyResult<Vec<(usize, usize)>> {
     let labels = labels.as_array();
     draws.ask(py, |draws| draws.overlapping(labels, k))
+}
+
+/// The partition to match the draws to, each subject's likeliest class, and the number of classes.
+#[pyfunction]
+pub fn settle_classes<'py>(
+    py: Python<'py>,
+    drawn_labels: PyReadonlyArray2<u32>,
+    labels: PyReadonlyArray1<u32>,
+    is_unusual: PyReadonlyArray1<bool>,
+) -> PyResult<(Vector<'py, u32>, Vector<'py, u32>, usize)> {
+    let drawn_labels = drawn_labels.as_array();
+    let members = members::Members {
+        labels: labels.as_array().to_vec(),
+        is_unusual: is_unusual.as_array().to_vec(),
+    };
+    let settled =
+        detached(py, || settling::settle_classes(&LabelDraws::new(drawn_labels)?, members))?;
+    Ok((settled.reference.into_pyarray(py), settled.labels.into_pyarray(py), settled.k))
 }

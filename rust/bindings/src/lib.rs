@@ -28,7 +28,7 @@ mod _core {
     use super::classes::{
         class_members, classes_disagree, classes_stopped_at, decide_verdict, divide_by_outcome,
         join_clusters, lacks_information, min_class_size, overlapping_classes, parameters_disagree,
-        peaked_effects, resolved_normals,
+        peaked_effects, resolved_normals, settle_classes,
     };
     #[pymodule_export]
     use super::discriminant::{class_moments, linear_scores, score_classes};
@@ -63,7 +63,7 @@ mod _core {
     #[pymodule_export]
     use super::partitions::{
         coclustering, kmeans, match_clusters, most_frequent_partition, place_in_bands,
-        point_partition, prior_counts,
+        point_partition, prior_counts, relabel,
     };
     #[pymodule_export]
     use super::predictive::{

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use stickbreak_core::partitions::bands::{self, DrawnBands};
 use stickbreak_core::partitions::kmeans::{Effort, ranked_kmeans};
 use stickbreak_core::partitions::point_partition::Loss;
+use stickbreak_core::partitions::relabelling::{self, PriorOdds};
 use stickbreak_core::partitions::{self, LabelDraws};
 use stickbreak_core::process;
 
@@ -26,6 +27,18 @@ pub fn point_partition<'py>(
     let loss = if binder { Loss::Binder } else { Loss::VariationOfInformation };
     let search =
         || partitions::point_partition::point_partition(&LabelDraws::new(labels)?, loss, start);
+    Ok(detached(py, search)?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn relabel<'py>(
+    py: Python<'py>,
+    labels: PyReadonlyArray2<u32>,
+    start: PyReadonlyArray1<u32>,
+) -> PyResult<Bound<'py, PyArray1<u32>>> {
+    let labels = labels.as_array();
+    let start = start.as_array().to_vec();
+    let search = || relabelling::relabel(&LabelDraws::new(labels)?, start, PriorOdds::BySize);
     Ok(detached(py, search)?.into_pyarray(py))
 }
 

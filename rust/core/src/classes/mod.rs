@@ -3,7 +3,8 @@
 //! The rule reads some of the draws. `separability` shows their clusters as a subject's visits can
 //! resolve them, `joining` makes classes of those in each draw, and `sizes` says how large a class
 //! must be. From the draws together, `verdict` decides whether there are classes, `chain_agreement`
-//! whether to trust that, and `members` who is in which.
+//! whether to trust that, and `members` who is in which. `settling` carries that over to all stored
+//! draws.
 
 pub mod chain_agreement;
 mod dip;
@@ -12,6 +13,7 @@ mod gap;
 pub mod joining;
 pub mod members;
 pub mod separability;
+pub mod settling;
 pub mod sizes;
 pub mod two_step;
 pub mod verdict;
