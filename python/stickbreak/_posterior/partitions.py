@@ -1,6 +1,6 @@
 """Drawn partitions with their atoms, and the point partition that sums them up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
 _SEARCHED_DRAWS = 1000
-_MOST_RELABELLINGS, _LEAST_REPEATS = 20, 5
+_LEAST_REPEATS = 5
 
 
 class Matching(NamedTuple):
@@ -101,24 +101,7 @@ class Partitions:
         It starts from the point partition with as many clusters as most draws have.
         """
         start = self.point_partition("binder", int(np.bincount(self.n_clusters).argmax()))
-        return self.relabelled(start, at_even_odds=False)
-
-    def relabelled(self, labels: Labels, at_even_odds: bool) -> Labels:
-        """The iterative form of Papastamoulis and Iliopoulos's (2010) relabelling.
-
-        At even prior odds, a small cluster that overlaps a large one keeps its members.
-        """
-        bare = replace(self, atoms=self.atoms[:, :0])
-        for _ in range(_MOST_RELABELLINGS):
-            probabilities = bare.match(labels, one_to_one=True).probabilities
-            if at_even_odds:
-                probabilities /= probabilities.mean(axis=0) + np.finfo(float).eps
-            likeliest = probabilities.argmax(axis=1)
-            ranks = np.argsort(np.argsort(-np.bincount(likeliest), kind="stable"))
-            earlier, labels = labels, ranks[likeliest].astype(np.uint32)
-            if np.array_equal(earlier, labels):
-                break
-        return labels
+        return _core.relabel(self.labels, start)
 
     def coclustering(self, ids: Any) -> pd.DataFrame:
         places = np.arange(len(self.ids)) if ids is None else places_of(ids, self.ids)

@@ -20,7 +20,7 @@ from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
 from stickbreak._posterior.partitions import Partitions
 
-_MOST_BANDS, _MOST_ROUNDS = 20, 10
+_MOST_BANDS = 20
 _POINTS = ("effects", "curves")
 
 
@@ -86,23 +86,9 @@ class Clustering:
     def _settled(self, drawn: DrawnClasses, k: int) -> tuple[Clusters, int]:
         """The classes over all stored draws, and how many of them keep members."""
         labels, is_unusual = self.joining.partition(drawn, k)
-        is_unusual &= ~is_unusual.all()
-        present, labels[~is_unusual] = np.unique(labels[~is_unusual], return_inverse=True)
-        labels[is_unusual] = k = len(present)
-        for _ in range(_MOST_ROUNDS):
-            clusters = self._matched(labels, False)
-            likeliest = clusters._probabilities.argmax(axis=1)
-            # Largest first, and any unusual subjects last. A label that nobody keeps is dropped.
-            sizes = np.bincount(likeliest, minlength=clusters.k)
-            order = np.lexsort((-sizes, np.arange(clusters.k) >= k, sizes == 0))
-            if sizes.all() and (np.diff(order) > 0).all():
-                return replace(clusters, _labels=likeliest.astype(np.uint32)), k
-            kept = labels if sizes.all() else likeliest
-            labels, k = (
-                np.argsort(order)[kept].astype(np.uint32),
-                max(int(np.count_nonzero(sizes[:k])), 1),
-            )
-        return self._matched(labels, False), k
+        drawn_labels = self.posterior.partitions.labels
+        reference, likeliest, k = _core.settle_classes(drawn_labels, labels, is_unusual)
+        return replace(self._matched(reference, False), _labels=likeliest), k
 
     def _search(self, loss: str, k: int | None, points: tuple[str, str]) -> Clusters:
         posterior, partitions = self.posterior, self.posterior.partitions
