@@ -27,7 +27,7 @@ from stickbreak._mixed.model.families.transformation import Transformation
 from stickbreak._mixed.model.specification import JointData, Rows
 from stickbreak._mixed.predict.pointwise import Pointwise
 from stickbreak._mixed.predict.prediction import Predictor
-from stickbreak._mixed.predict.visits import JointVisits
+from stickbreak._mixed.predict.visits import JointVisits, ResponseDraws
 from stickbreak._mixed.sample.checkpoint import Checkpoint
 from stickbreak._mixed.sample.samples import ChainResult
 from stickbreak._mixture import specification as mixture
@@ -107,6 +107,9 @@ def left_out_memberships(
 def class_densities(pointwise: Pointwise, owners: Labels, k: int, threads: int) -> Floats: ...
 def class_derivatives(
     visits: JointVisits, owners: Labels, k: int, columns: list[int], threads: int
+) -> Floats: ...
+def mean_responses(
+    response: ResponseDraws, means: Floats, sds: Floats, max_predictor: float, threads: int
 ) -> Floats: ...
 def classify(visits: JointVisits, owners: Labels, k: int, threads: int) -> Floats: ...
 def risks(visits: JointVisits, probability: float, threads: int) -> Floats: ...

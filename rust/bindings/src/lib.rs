@@ -68,7 +68,7 @@ mod _core {
     #[pymodule_export]
     use super::predictive::{
         class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
-        left_out_memberships, risks, transformed,
+        left_out_memberships, mean_responses, risks, transformed,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

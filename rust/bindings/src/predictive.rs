@@ -74,7 +74,7 @@ struct ScaleRowsArg<'py> {
 }
 
 #[derive(FromPyObject)]
-struct ResponseDrawsArg<'py> {
+pub struct ResponseDrawsArg<'py> {
     family: String,
     link: String,
     weights: PyReadonlyArray1<'py, f64>,
@@ -181,7 +181,6 @@ struct NewcomersArg<'py> {
 }
 
 #[derive(FromPyObject)]
-
 enum EffectsArg<'py> {
     Drawn(PyReadonlyArray3<'py, f32>),
     New(NewcomersArg<'py>),
@@ -226,6 +225,24 @@ pub fn digest_predictor<'py>(
     };
     let [table, support] = interruptible(py, threads, |w| predictor.digest(digest.into(), w))?;
     Ok((table.into_pyarray(py), support.into_pyarray(py)))
+}
+
+#[pyfunction]
+pub fn mean_responses<'py>(
+    py: Python<'py>,
+    response: ResponseDrawsArg,
+    means: PyReadonlyArray2<f64>,
+    sds: PyReadonlyArray2<f64>,
+    max_predictor: f64,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let response = response.view()?;
+    let means = means.as_array();
+    let sds = sds.as_array();
+    let table = interruptible(py, threads, |workers| {
+        predictive::mean_responses(&response, means, sds, max_predictor, workers)
+    })?;
+    Ok(table.into_pyarray(py))
 }
 
 #[pyfunction]

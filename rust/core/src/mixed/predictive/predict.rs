@@ -199,10 +199,8 @@ impl Measurement<'_> {
                     (None, Wanted::Draw) => likelihood.draw(*value, weight, trials, &mut rng),
                     (None, _) => likelihood.mean(*value),
                     (Some(scale), wanted) => {
-                        let variance = likelihood.variance
-                            / if scale.weights_count_rows() { 1.0 } else { weight };
-                        let law =
-                            LatentLaw { row, draw: source, eta: *value, scale: variance.sqrt() };
+                        let noise_scale = scale.noise_scale(likelihood.variance, weight);
+                        let law = LatentLaw { row, draw: source, eta: *value, scale: noise_scale };
                         match wanted {
                             Wanted::Mean => scale.mean(law),
                             Wanted::Draw => scale.draw(law, &mut rng),

@@ -88,6 +88,11 @@ impl<'a> ScaleDraws<'a> {
         !self.levels.is_empty()
     }
 
+    /// Of a row with this weight, where σ² is this variance.
+    pub(super) fn noise_scale(&self, variance: f64, weight: f64) -> f64 {
+        if self.weights_count_rows() { variance.sqrt() } else { (variance / weight).sqrt() }
+    }
+
     /// The noise at which the response is this.
     fn noise_at(&self, law: LatentLaw, response: f64) -> f64 {
         (self.curves[law.draw].at(self.intervals.transformation.place_of(response)) - law.eta)
