@@ -12,12 +12,9 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict import curves
-from stickbreak._mixed.predict.prediction import Measurement, Predictor
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
 from stickbreak._posterior import Clusters
 
-# A cluster's members are averaged over so many quantiles of their linear predictor.
-_NODES = 15
 _BAND_DRAWS = 50
 
 
@@ -87,22 +84,4 @@ def _mean_responses(
     highest = np.log(seen.max()) if model.outcome.link == "log" else np.inf
     response = ResponseDraws.of(model, posterior.samples, draws, (ones, ones, scale), None)
     response = replace(response, error_variance=model.coordinates.error_scale**2 * variances)
-    # Effects have single precision, so they hold only the departures from this.
-    middles = means.mean(axis=1, keepdims=True)
-    total, rows = np.zeros(means.shape), np.arange(len(means), dtype=np.uint32)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        predictor = Predictor(
-            shared=middles,
-            coefficients=np.ones((len(draws), 1)),
-            varying=ones[:, None],
-            units=rows,
-            effects=(np.minimum(means + node * sds, highest) - middles)
-            .T[:, :, None]
-            .astype(np.float32),
-            measurement=Measurement(response, "mean", np.nan * ones),
-        )
-        total += (
-            weight * _core.digest_predictor(predictor, _core.Digest.Whole(), posterior.threads)[0]
-        )
-    return total
+    return _core.mean_responses(response, means, sds, highest, posterior.threads)
