@@ -44,8 +44,9 @@ mod _core {
     };
     #[pymodule_export]
     use super::maximum::{
-        expected_effects, fit_linear_mixed, latent_information, latent_log_densities,
-        linear_mixed_neighbours, search_latent_classes,
+        best_start, bootstrap_latent_classes, expected_effects, fit_linear_mixed,
+        latent_information, latent_log_densities, linear_mixed_neighbours, search_latent_classes,
+        simulate_latent_classes, start_rounds,
     };
     #[pymodule_export]
     use super::mcmc::{
@@ -80,6 +81,8 @@ mod _core {
     const MOST_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
     #[pymodule_export]
     const MOST_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
+    #[pymodule_export]
+    const ENOUGH_REPLICATES: usize = stickbreak_core::mixed::maximum::ENOUGH_REPLICATES;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]

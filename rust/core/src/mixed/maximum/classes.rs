@@ -20,7 +20,7 @@ pub struct LatentClasses {
     pub(super) statistics: Statistics,
     /// By block: its rows `[X y I]`, and its covariates of membership, of which the first is 1.
     tables: Blocks,
-    covariates: Blocks,
+    pub(super) covariates: Blocks,
     pub(super) free: Vec<(usize, usize)>,
     /// The largest place stands for an entry that is fixed at 0.
     pub(super) places: Array2<usize>,

@@ -4,8 +4,9 @@ use super::LatentClasses;
 use crate::error::require;
 use crate::linalg::dense::{Information, Solver};
 use crate::newton::{Optimum, maximise};
+use crate::partitions::first_largest;
 use crate::random::Generator;
-use crate::workers::Workers;
+use crate::workers::{GoOn, Workers};
 use crate::{Error, Result};
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, aview1, s};
 use std::ops::Range;
@@ -13,12 +14,61 @@ use std::ops::Range;
 const EM_STEPS: usize = 8;
 /// A start's root of Σ is at least this, since zero is a stationary point.
 const MIN_ROOT: f64 = 0.05;
+/// By default, a round has so many starts for each class.
+const STARTS_PER_CLASS: u64 = 8;
+/// By default, the search gives up on replicating its best maximum after so many rounds.
+const MAX_ROUNDS: u64 = 6;
+/// No further round is needed once so many starts have reached the best maximum.
+pub const ENOUGH_REPLICATES: usize = 4;
+/// Log likelihoods that differ by less are the same maximum.
+const SAME_MAXIMUM: f64 = 1e-3;
 
 /// Each start's end, as its table and its log likelihood, and whether it has converged.
 pub struct Search {
     pub tables: Array3<f64>,
     pub logs: Array1<f64>,
     pub have_converged: Array1<bool>,
+}
+
+pub struct BestStart {
+    pub place: usize,
+    /// The starts that have reached its maximum, itself included.
+    pub replicates: usize,
+}
+
+/// The maxima for one class and for one fewer, and each subject's own φ.
+pub(super) struct Earlier<'a> {
+    one: ArrayView2<'a, f64>,
+    fewer: ArrayView2<'a, f64>,
+    own: Array2<f64>,
+}
+
+/// The numbers of each round's starts for `k` classes. So many `starts` as the user asks for are
+/// one round.
+pub fn start_rounds(k: usize, starts: Option<u64>) -> Vec<Range<u64>> {
+    let (rounds, length) = match starts {
+        _ if k == 1 => (1, 1),
+        Some(starts) => (1, starts),
+        None => (MAX_ROUNDS, STARTS_PER_CLASS * k as u64),
+    };
+    (0..rounds).map(|round| round * length..(round + 1) * length).collect()
+}
+
+/// Among those that have converged, if any has: the others are most often running off to a variance
+/// of zero. A start that has failed has a NaN.
+pub fn best_start(logs: &[f64], have_converged: &[bool]) -> Result<BestStart> {
+    let any_converged = have_converged.contains(&true);
+    let eligible = logs.iter().zip(have_converged).map(|(&log, &has_converged)| {
+        (!log.is_nan() && (has_converged || !any_converged)).then_some(log)
+    });
+    let eligible = Vec::from_iter(eligible);
+    let place = first_largest(eligible.iter());
+    let best = eligible.get(place).copied().flatten().ok_or(Error::Fit(
+        "no start has a finite likelihood. The classes may fit the data exactly. Ask for fewer, or \
+         share their spread.",
+    ))?;
+    let replicates = logs.iter().filter(|&log| (log - best).abs() < SAME_MAXIMUM).count();
+    Ok(BestStart { place, replicates })
 }
 
 impl LatentClasses {
@@ -32,45 +82,62 @@ impl LatentClasses {
         workers: &mut Workers,
     ) -> Result<Search> {
         let (k, all) = self.places.dim();
-        let fits = earlier.map_or(k == 1, |[one, fewer]| {
-            k > 1 && [one.dim(), fewer.dim()] == [(1, all), (k - 1, all)]
-        });
-        require(fits, "the earlier maxima do not fit the classes")?;
-        let earlier = earlier
-            .map(|tables| Ok::<_, Error>((tables, self.own_coefficients(tables[0])?)))
-            .transpose()?;
+        let earlier = self.checked_earlier(earlier)?;
         let optima = workers.map(starts.len(), &|place, stop| {
-            let rng = &mut Generator::keyed(seed, [k as u64, starts[place]]);
-            let mut table = match &earlier {
-                None => self.first_start(),
-                Some(([_, fewer], own)) if starts[place].is_multiple_of(2) => {
-                    self.split(*fewer, own, rng)
-                }
-                Some(([one, _], own)) => self.scattered(*one, own, rng),
-            };
-            for (t, _) in (self.counts.odds + self.counts.means..)
-                .zip(&self.free)
-                .filter(|(_, (i, j))| i == j)
-            {
-                table.column_mut(t).mapv_inplace(|root| root.abs().max(MIN_ROOT).copysign(root));
-            }
-            let at = self.parameters_of(table.view())?;
-            // A start that fails is no reason to stop the others.
-            let failed =
-                Optimum { at: at.clone(), log: f64::NAN, has_converged: false, is_strict: false };
-            let optimum = maximise(at, EM_STEPS, &|at| self.derivatives(at), &|| stop.check());
-            stop.check().map(|()| optimum.unwrap_or(failed))
+            self.maximise_from(earlier.as_ref(), seed, starts[place], &|| stop.check())
         })?;
         let mut tables = Array3::zeros((starts.len(), k, all));
-        tables
-            .outer_iter_mut()
-            .zip(&optima)
-            .for_each(|(mut table, optimum)| table.assign(&self.table_of(&optimum.at)));
+        for (mut table, optimum) in tables.outer_iter_mut().zip(&optima) {
+            table.assign(&self.table_of(&optimum.at));
+        }
         Ok(Search {
             tables,
             logs: optima.iter().map(|optimum| optimum.log).collect(),
             have_converged: optima.iter().map(|optimum| optimum.has_converged).collect(),
         })
+    }
+
+    pub(super) fn checked_earlier<'a>(
+        &self,
+        tables: Option<[ArrayView2<'a, f64>; 2]>,
+    ) -> Result<Option<Earlier<'a>>> {
+        let (k, all) = self.places.dim();
+        let fits = tables.map_or(k == 1, |[one, fewer]| {
+            k > 1 && [one.dim(), fewer.dim()] == [(1, all), (k - 1, all)]
+        });
+        require(fits, "the earlier maxima do not fit the classes")?;
+        tables
+            .map(|[one, fewer]| Ok(Earlier { one, fewer, own: self.own_coefficients(one)? }))
+            .transpose()
+    }
+
+    /// The starts of even numbers add a class to the maximum before.
+    pub(super) fn maximise_from(
+        &self,
+        earlier: Option<&Earlier>,
+        seed: u64,
+        start: u64,
+        go_on: GoOn,
+    ) -> Result<Optimum> {
+        let rng = &mut Generator::keyed(seed, [self.places.nrows() as u64, start]);
+        let mut table = match earlier {
+            None => self.first_start(),
+            Some(Earlier { fewer, own, .. }) if start.is_multiple_of(2) => {
+                self.split(*fewer, own, rng)
+            }
+            Some(Earlier { one, own, .. }) => self.scattered(*one, own, rng),
+        };
+        for (t, (i, j)) in (self.counts.odds + self.counts.means..).zip(&self.free) {
+            if i == j {
+                table.column_mut(t).mapv_inplace(|root| root.abs().max(MIN_ROOT).copysign(root));
+            }
+        }
+        let at = self.parameters_of(table.view())?;
+        // A start that fails is no reason to stop the others.
+        let failed =
+            Optimum { at: at.clone(), log: f64::NAN, has_converged: false, is_strict: false };
+        let optimum = maximise(at, EM_STEPS, &|at| self.derivatives(at), go_on);
+        go_on().map(|()| optimum.unwrap_or(failed))
     }
 
     fn centre_places(&self) -> Range<usize> {
