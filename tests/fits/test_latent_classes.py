@@ -12,7 +12,7 @@ from scipy import special, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import stickbreak as sb
-from stickbreak._fits.latent_classes.bootstrap import simulated
+from stickbreak._core import simulate_latent_classes
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/maximum_likelihood.json").read_text())
 STUDY = sb.simulate.class_study(120, seed=4, separation=1.3)
@@ -174,11 +174,11 @@ def test_its_classes_have_curves_predictors_and_outcomes(fits):
 
 
 def test_the_bootstrap_draws_from_the_fitted_model(fits):
-    fit, rng = fits[2], sb.random.Generator(1)
+    fit = fits[2]
     model, table, rows = fit._model, fit._summits[-1].table, fit._model.rows
     origin = rows.columns(STUDY)[2]
     drawn = origin + rows.scale * np.array(
-        [simulated(model, table, rng).response for _ in range(400)]
+        [simulate_latent_classes(model.problem(2), table, seed) for seed in range(400)]
     )
     p, means = fit.summary()["estimate"], fit.predict(level="population")
     z, shares = (

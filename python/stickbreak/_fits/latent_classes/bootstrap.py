@@ -1,19 +1,19 @@
 """The parametric bootstrap test of k latent classes against k − 1."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from stickbreak import _core
 from stickbreak._base.checks import counted
 from stickbreak._base.executors import run_jobs
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
-from stickbreak._mixed.model.specification import Rows
 from stickbreak._result import Result
-from stickbreak.random import Generator
 
 
 @saved("maximum.latent_bootstrap", "k statistic draws")
@@ -55,29 +55,18 @@ def bootstrap(
     model: LatentModel, summits: tuple[Optimum, Optimum], search: Search, n: int
 ) -> LatentClassBootstrap:
     """``summits`` has the smaller fit's, and the larger's."""
+    smaller, larger = summits
+    k = len(larger.table)
+    problems = [model.problem(count) for count in range(1, k + 1)]
+    statistics = partial(
+        _core.bootstrap_latent_classes, problems, smaller.table, search.starts, search.seed
+    )
     if search.executor is None:
-        draws = [_replicate(model, summits[0].table, search, number) for number in range(n)]
+        draws = statistics(list(range(n)), search.threads)
     else:
-        job = partial(_replicate, model, summits[0].table, Search(search.starts, search.seed))
-        draws = run_jobs(search.executor, job, range(n), lambda _: None)
-    return LatentClassBootstrap(len(summits[1].table), _gain(*summits), np.array(draws))
+        draws = run_jobs(search.executor, partial(_replicate, statistics), range(n), lambda _: None)
+    return LatentClassBootstrap(k, max(2 * (larger.log - smaller.log), 0.0), np.array(draws))
 
 
-def _gain(smaller: Optimum, larger: Optimum) -> float:
-    return max(2 * (larger.log - smaller.log), 0.0)
-
-
-def _replicate(model: LatentModel, table: Floats, search: Search, number: int) -> float:
-    seed = int(np.random.SeedSequence([search.seed, number]).generate_state(1)[0])
-    rows = simulated(model, table, Generator(seed))
-    return _gain(*model.summits(len(table) + 1, replace(search, seed=seed), rows)[-2:])
-
-
-def simulated(model: LatentModel, table: Floats, rng: Generator) -> Rows:
-    rows, count, size = model.rows.fitted, len(model.covariates), len(model.rows.effects)
-    below = model.chances(table, model.covariates).cumsum(axis=1)[:, :-1]
-    labels = (rng.uniform((count, 1)) > below).sum(axis=1)
-    effects = np.einsum("nij,nj->ni", model.roots(table)[labels], rng.normal(size=(count, size)))
-    coefficients = np.hstack([effects, model.means(table)[labels]])[rows.subjects]
-    means = (np.hstack([rows.varying, rows.shared]) * coefficients).sum(axis=1)
-    return replace(rows, response=rng.normal(means, np.exp(table[labels, -1])[rows.subjects]))
+def _replicate(statistics: Callable[[list[int], int], list[float]], number: int) -> float:
+    return statistics([number], 1)[0]

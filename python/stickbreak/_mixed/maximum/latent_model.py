@@ -15,11 +15,7 @@ from stickbreak._mixed.maximum.rows import GaussianRows
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 
-# By default, rounds of so many starts for each class go on until so many have reached the best.
-_STARTS_PER_CLASS, _MOST_ROUNDS, _REPLICATES = 8, 6, 4
 _STARTS_PER_JOB = 8
-# Log likelihoods that differ by less are the same maximum.
-_SAME = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,16 +50,16 @@ class Optimum:
 
     @property
     def log(self) -> float:
-        return float(self.logs[_best(self.logs, self.have_converged)])
+        return float(self.logs[_best(self.logs, self.have_converged)[0]])
 
     @property
     def replicated(self) -> int:
-        return int((abs(self.logs - self.log) < _SAME).sum())
+        return _best(self.logs, self.have_converged)[1]
 
 
-def _best(logs: Floats, have_converged: Mask) -> int:
-    """A start that has not converged is most often running off to a variance of zero."""
-    return int(np.nanargmax(np.where(have_converged | ~have_converged.any(), logs, np.nan)))
+def _best(logs: Floats, have_converged: Mask) -> tuple[int, int]:
+    """The best start, and how many have reached its maximum."""
+    return _core.best_start(logs.tolist(), have_converged.tolist())
 
 
 @saved("maximum.latent_model", "rows covariance sigma membership columns covariates")
@@ -132,12 +128,12 @@ class LatentModel:
         covariates = self.covariates[: 1 if self.columns is None else None]
         return np.asarray(self.chances(table, covariates).mean(axis=0))
 
-    def summits(self, most: int, search: Search, rows: Rows | None = None) -> list[Optimum]:
+    def summits(self, most: int, search: Search) -> list[Optimum]:
         """For 1 to ``most`` classes. Half of the starts add a class to the maximum before."""
         found: list[Optimum] = []
         for k in range(1, most + 1):
             earlier = (found[0].table, found[-1].table) if found else None
-            summit = _climb(self.problem(k, rows), earlier, search)
+            summit = _climb(self.problem(k), earlier, search)
             # Classes of equal shares go by their first coefficient, and not by rounding.
             shares = self.shares(summit.table).round(6)
             order = np.lexsort((self.means(summit.table)[:, 0] * self.rows.basis[0, 0], -shares))
@@ -149,11 +145,9 @@ def _climb(
     problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search: Search
 ) -> Optimum:
     k, ends = len(problem.places), []
-    count = 1 if k == 1 else search.starts or _STARTS_PER_CLASS * k
-    for first in range(0, count * (1 if k == 1 or search.starts else _MOST_ROUNDS), count):
-        stop = first + count
+    for first, stop in _core.start_rounds(k, search.starts):
         if search.executor is None:
-            ends.append(_from_starts(problem, earlier, search, (count, stop), first))
+            ends.append(_from_starts(problem, earlier, search, (stop - first, stop), first))
         else:
             alone = Search(search.starts, search.seed)
             job = partial(_from_starts, problem, earlier, alone, (_STARTS_PER_JOB, stop))
@@ -169,10 +163,10 @@ def _climb(
                 f"no start for {k} classes has a finite likelihood. The classes may fit the data "
                 "exactly. Ask for fewer, or share their spread."
             )
-        summit = Optimum(tables[_best(logs, have_converged)], logs, have_converged)
-        if summit.replicated >= _REPLICATES:
+        best, replicates = _best(logs, have_converged)
+        if replicates >= _core.ENOUGH_REPLICATES:
             break
-    return summit
+    return Optimum(tables[best], logs, have_converged)
 
 
 def _from_starts(
