@@ -24,11 +24,12 @@ from stickbreak._meta.estimate import SupportPoints
 from stickbreak._mixed.maximum.latent_model import LatentClasses
 from stickbreak._mixed.maximum.linear_estimate import LinearMixed
 from stickbreak._mixed.model.families.transformation import Transformation
-from stickbreak._mixed.model.specification import JointData, Rows
+from stickbreak._mixed.model.specification import JointData, Rows, Specification
 from stickbreak._mixed.predict.pointwise import Pointwise
 from stickbreak._mixed.predict.prediction import Predictor
 from stickbreak._mixed.predict.visits import JointVisits, ResponseDraws
 from stickbreak._mixed.sample.checkpoint import Checkpoint
+from stickbreak._mixed.sample.prior_draws import OutcomeParameters
 from stickbreak._mixed.sample.samples import ChainResult
 from stickbreak._mixture import specification as mixture
 from stickbreak._mixture.samples import MixtureDraws
@@ -89,6 +90,12 @@ def fit_second_step(
 def transformed(
     transformation: Transformation, parameters: Floats, responses: Floats
 ) -> Floats: ...
+def draw_outcome_priors(
+    parameters: OutcomeParameters,
+    priors: Specification,
+    key: tuple[int, int, int],
+    numbers: tuple[int, int],
+) -> dict[str, Floats]: ...
 def condense_rows(rows: Rows, pools: bool) -> dict[str, Any]: ...
 def sample_custom(
     target: object,

@@ -56,7 +56,7 @@ mod _core {
     #[pymodule_export]
     use super::meta::{bootstrap_meta, corrected_cells, describe_meta, fit_meta, meta_path};
     #[pymodule_export]
-    use super::mixed::{condense_rows, fit_mixed, triangular_factor};
+    use super::mixed::{condense_rows, draw_outcome_priors, fit_mixed, triangular_factor};
     #[pymodule_export]
     use super::mixture::{fit_mixture, mixture_density};
     #[pymodule_export]

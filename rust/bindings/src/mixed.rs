@@ -10,7 +10,7 @@ use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
 use stickbreak_core::mixed::{
     self, CoefficientPrior, Condensed, CovarianceKind, EffectSpec, Hierarchy, Mixture, Moves,
-    Ridge, Settings, Smooth, Specification, SpreadSpec, TermPrior,
+    OutcomeParameters, Ridge, Settings, Smooth, Specification, SpreadSpec, StreamKey, TermPrior,
 };
 use stickbreak_core::process::Covariates;
 
@@ -183,6 +183,46 @@ pub fn fit_mixed<'py>(
     let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
     let chains = chains?.into_iter().map(|chain| chain.into_iter().map(export).collect());
     Ok((chains.collect::<PyResult<_>>()?, stopped_by.map(|error| error.into_value(py).into_any())))
+}
+
+#[derive(FromPyObject)]
+pub struct OutcomeParametersArg {
+    has_shape: bool,
+    has_extra_zeros: bool,
+    n_transformation: usize,
+    n_levels: usize,
+    is_unstructured: bool,
+}
+
+/// The `key` has the seed and the numbers of the outcome and the chain, and `numbers` that of the
+/// first draw and that after the last.
+#[pyfunction]
+pub fn draw_outcome_priors<'py>(
+    py: Python<'py>,
+    parameters: OutcomeParametersArg,
+    priors: SpecificationArg,
+    key: (u64, u64, u64),
+    numbers: (u64, u64),
+) -> PyResult<Fields<'py>> {
+    let OutcomeParametersArg {
+        has_shape,
+        has_extra_zeros,
+        n_transformation,
+        n_levels,
+        is_unstructured,
+    } = parameters;
+    let parameters = OutcomeParameters {
+        has_shape,
+        has_extra_zeros,
+        n_transformation,
+        n_levels,
+        is_unstructured,
+    };
+    let priors = priors.into();
+    let (seed, outcome, chain) = key;
+    let key = StreamKey { seed, outcome, chain };
+    let draws = detached(py, || parameters.draw(&priors, key, numbers.0..numbers.1))?;
+    Ok(export_draws(py, draws)?.0)
 }
 
 #[pyfunction]

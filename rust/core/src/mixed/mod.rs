@@ -29,6 +29,7 @@ mod metropolis;
 mod model;
 mod outcome;
 pub mod predictive;
+mod prior_draws;
 mod subject;
 #[cfg(test)]
 mod tests;
@@ -45,6 +46,7 @@ pub use model::ratios::{CovarianceKind, MAX_SEPARATE, SpreadSpec};
 pub use model::term::{Mixture, TermPrior};
 pub use model::{Data, Moves, Specification, TermData};
 pub use outcome::{Correlation, Intervals, MAX_OCCASIONS, Structure};
+pub use prior_draws::{OutcomeParameters, StreamKey};
 
 use chain::Chain;
 use chain::joint::{ByOutcome, JointChain};
