@@ -58,6 +58,8 @@ mod _core {
     #[pymodule_export]
     use super::mixed::{condense_rows, draw_outcome_priors, fit_mixed, triangular_factor};
     #[pymodule_export]
+    use super::mixed_results::checkpoint_fields;
+    #[pymodule_export]
     use super::mixture::{fit_mixture, mixture_density};
     #[pymodule_export]
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};

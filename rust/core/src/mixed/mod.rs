@@ -36,6 +36,7 @@ mod tests;
 
 pub use chain::checkpoint::{Checkpoint, TermCheckpoint};
 pub use chain::draws::{Draws, TermDraws};
+pub use chain::fields::{Fields, Record, Value};
 pub use chain::joint::MAX_OUTCOMES;
 pub use columns::{Condensed, Nesting, Rows, condense};
 pub use fit::{Settings, fit};

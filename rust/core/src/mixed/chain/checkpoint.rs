@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::error::{is_positive, require};
+use crate::mixed::chain::fields::{Field, Fields, Record, Value, record};
 use crate::mixed::chain::record::{Recorder, SubjectSums};
 use crate::mixed::{Chain, Cluster, Ratios, Turn, padded};
 use crate::process::{MembershipLogit, Partition};
@@ -9,57 +10,60 @@ use crate::random::Generator;
 
 const FOREIGN: &str = "the checkpoint does not belong to this model";
 
-/// The fields of the state, the tuning and the recorder, under their names there. Matrices are flat
-/// and row-major, and what the model lacks is empty.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Checkpoint {
-    /// Warm-up included.
-    pub sweeps: usize,
-    pub stream: Vec<u8>,
-    pub recorder_stream: Vec<u8>,
-    pub coefficients: Vec<f64>,
-    pub error_variance: f64,
-    pub smooth_variances: Vec<f64>,
-    pub hierarchy_variances: Vec<f64>,
-    pub shape: f64,
-    pub rho: f64,
-    pub level_variances: Vec<f64>,
-    pub correlations: Vec<f64>,
-    pub zero_chance: f64,
-    pub transformation: Vec<f64>,
-    /// The tuned roots of the errors' walk, and of the transformation's move.
-    pub error_proposal: Vec<f64>,
-    pub transformation_proposal: Vec<f64>,
-    /// By row, in whole blocks.
-    pub approximation_centre: Vec<f64>,
-    pub approximation_score: Vec<f64>,
-    pub approximation_information: Vec<f64>,
-    /// By Metropolis move.
-    pub accepted: Vec<f64>,
-    pub proposed: Vec<f64>,
-    /// Each slot's γ, which all outcomes share.
-    pub membership: Vec<f64>,
-    pub terms: Vec<TermCheckpoint>,
+record! {
+    /// The fields of the state, the tuning and the recorder, under their names there. Matrices are
+    /// flat and row-major, and what the model lacks is empty. Saved files hold these names, so a
+    /// new field needs a default.
+    pub struct Checkpoint {
+        /// Warm-up included.
+        pub sweeps: usize,
+        pub stream: Vec<u8>,
+        pub recorder_stream: Vec<u8>,
+        pub coefficients: Vec<f64>,
+        pub error_variance: f64,
+        pub smooth_variances: Vec<f64>,
+        pub hierarchy_variances: Vec<f64>,
+        pub shape: f64,
+        pub rho: f64,
+        pub level_variances: Vec<f64>,
+        pub correlations: Vec<f64> = Vec::new(),
+        pub zero_chance: f64 = 0.0,
+        pub transformation: Vec<f64> = Vec::new(),
+        /// The tuned roots of the errors' walk, and of the transformation's move.
+        pub error_proposal: Vec<f64>,
+        pub transformation_proposal: Vec<f64> = Vec::new(),
+        /// By row, in whole blocks.
+        pub approximation_centre: Vec<f64>,
+        pub approximation_score: Vec<f64>,
+        pub approximation_information: Vec<f64>,
+        /// By Metropolis move.
+        pub accepted: Vec<f64>,
+        pub proposed: Vec<f64>,
+        /// Each slot's γ, which all outcomes share.
+        pub membership: Vec<f64> = Vec::new(),
+        pub terms: Vec<TermCheckpoint>,
+    }
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub struct TermCheckpoint {
-    pub within_root: Vec<f64>,
-    pub base_root: Vec<f64>,
-    pub concentration: f64,
-    /// Each subject's slot, and each slot's atom and any ratios.
-    pub labels: Vec<u32>,
-    pub atoms: Vec<f64>,
-    pub ratios: Vec<f64>,
-    pub effects: Vec<f64>,
-    /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the
-    /// coefficients' step.
-    pub variance_proposal: Vec<f64>,
-    pub covariance_proposal: Vec<f64>,
-    pub log_step: f64,
-    pub effect_sums: Vec<f64>,
-    pub effect_squares: Vec<f64>,
-    pub centre_sums: Vec<f64>,
+record! {
+    pub struct TermCheckpoint {
+        pub within_root: Vec<f64>,
+        pub base_root: Vec<f64>,
+        pub concentration: f64,
+        /// Each subject's slot, and each slot's atom and any ratios.
+        pub labels: Vec<u32>,
+        pub atoms: Vec<f64>,
+        pub ratios: Vec<f64> = Vec::new(),
+        pub effects: Vec<f64>,
+        /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the
+        /// coefficients' step.
+        pub variance_proposal: Vec<f64>,
+        pub covariance_proposal: Vec<f64>,
+        pub log_step: f64,
+        pub effect_sums: Vec<f64>,
+        pub effect_squares: Vec<f64>,
+        pub centre_sums: Vec<f64>,
+    }
 }
 
 fn fits(values: &[f64], length: usize) -> bool {

@@ -2,6 +2,7 @@
 
 pub mod checkpoint;
 pub mod draws;
+pub mod fields;
 pub mod joint;
 pub mod record;
 mod start;
