@@ -1,70 +1,35 @@
-"""Where a chain stopped, in flat arrays. The core's structs of these names explain them."""
+"""Where a chain stopped, in flat arrays. The core declares the fields, and explains them."""
 
-from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from stickbreak._base.types import Floats, Labels
-from stickbreak._files import saved
+from stickbreak import _core
+from stickbreak._files import Record, register
 
 
-@saved(
-    "bayes.term_checkpoint",
-    "within_root base_root concentration labels atoms effects variance_proposal "
-    "covariance_proposal log_step effect_sums effect_squares centre_sums ratios",
-)
-@dataclass(frozen=True)
-class TermCheckpoint:
-    within_root: Floats
-    base_root: Floats
-    concentration: float
-    labels: Labels
-    atoms: Floats
-    effects: Floats
-    variance_proposal: Floats
-    covariance_proposal: Floats
-    log_step: float
-    effect_sums: Floats
-    effect_squares: Floats
-    centre_sums: Floats
-    ratios: Floats = field(default_factory=lambda: np.empty(0))
+class TermCheckpoint(SimpleNamespace):
+    pass
 
 
-@saved(
-    "bayes.checkpoint",
-    "sweeps stream recorder_stream coefficients error_variance smooth_variances "
-    "hierarchy_variances shape rho level_variances error_proposal approximation_centre "
-    "approximation_score approximation_information accepted proposed terms zero_chance "
-    "transformation transformation_proposal membership correlations",
-)
-@dataclass(frozen=True)
-class Checkpoint:
-    sweeps: int
-    stream: NDArray[np.uint8]
-    recorder_stream: NDArray[np.uint8]
-    coefficients: Floats
-    error_variance: float
-    smooth_variances: Floats
-    hierarchy_variances: Floats
-    shape: float
-    rho: float
-    level_variances: Floats
-    error_proposal: Floats
-    approximation_centre: Floats
-    approximation_score: Floats
-    approximation_information: Floats
-    accepted: Floats
-    proposed: Floats
-    terms: tuple[TermCheckpoint, ...]
-    zero_chance: float = 0.0
-    transformation: Floats = field(default_factory=lambda: np.empty(0))
-    transformation_proposal: Floats = field(default_factory=lambda: np.empty(0))
-    membership: Floats = field(default_factory=lambda: np.empty(0))
-    correlations: Floats = field(default_factory=lambda: np.empty(0))
-
+class Checkpoint(SimpleNamespace):
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Checkpoint":
-        common = {name: value for name, value in fields.items() if name != "terms"}
-        return cls(**common, terms=tuple(TermCheckpoint(**term) for term in fields["terms"]))
+        terms = tuple(TermCheckpoint(**term) for term in fields["terms"])
+        return cls(**fields | {"terms": terms})
+
+
+def _let_files_hold(kind: type[SimpleNamespace], tag: str, declared: dict[str, Any]) -> None:
+    """``declared`` has each field's default, or None if every file has the field."""
+
+    def build(**saved: Any) -> SimpleNamespace:
+        fields = declared | saved
+        if missing := [name for name, value in fields.items() if value is None]:
+            raise ValueError(f"a checkpoint lacks {missing}")
+        return kind(**fields)
+
+    register(kind, Record(tag, {name: name for name in declared}, build))
+
+
+_FIELDS, _TERM_FIELDS = _core.checkpoint_fields()
+_let_files_hold(Checkpoint, "bayes.checkpoint", _FIELDS)
+_let_files_hold(TermCheckpoint, "bayes.term_checkpoint", _TERM_FIELDS)
