@@ -24,7 +24,7 @@ from stickbreak._meta.estimate import SupportPoints
 from stickbreak._mixed.maximum.latent_model import LatentClasses
 from stickbreak._mixed.maximum.linear_estimate import LinearMixed
 from stickbreak._mixed.model.families.transformation import Transformation
-from stickbreak._mixed.model.specification import JointData, Rows, Specification
+from stickbreak._mixed.model.specification import JointData, Rows, Specification, TermPrior
 from stickbreak._mixed.predict.pointwise import Pointwise
 from stickbreak._mixed.predict.prediction import Predictor
 from stickbreak._mixed.predict.visits import JointVisits, ResponseDraws
@@ -97,6 +97,11 @@ def draw_outcome_priors(
     key: tuple[int, int, int],
     numbers: tuple[int, int],
 ) -> dict[str, Floats]: ...
+def rereads_rows(
+    family: str, link: str, *, n_terms: int, has_structure: bool, has_intervals: bool
+) -> bool: ...
+def has_broad_splits(prior: TermPrior, n_columns: int) -> bool: ...
+def starts_from_samples(rereads_rows: bool, n_subjects: int) -> bool: ...
 def condense_rows(rows: Rows, pools: bool) -> dict[str, Any]: ...
 def sample_custom(
     target: object,

@@ -56,7 +56,10 @@ mod _core {
     #[pymodule_export]
     use super::meta::{bootstrap_meta, corrected_cells, describe_meta, fit_meta, meta_path};
     #[pymodule_export]
-    use super::mixed::{condense_rows, draw_outcome_priors, fit_mixed, triangular_factor};
+    use super::mixed::{
+        condense_rows, draw_outcome_priors, fit_mixed, has_broad_splits, rereads_rows,
+        starts_from_samples, triangular_factor,
+    };
     #[pymodule_export]
     use super::mixed_results::checkpoint_fields;
     #[pymodule_export]

@@ -1,16 +1,18 @@
 //! The additive mixed model.
 
-use crate::call::{detached, export, watched};
+use crate::call::{detached, export, translated, watched};
 use crate::mixed_data::{DataArg, RowsArg};
 use crate::mixed_results::{Fields, export_checkpoint, export_draws, read_checkpoint};
 use crate::priors::{CovarianceArg, PositiveArg, ProcessArg, VarianceArg};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use stickbreak_core::family::SampledFamily;
 use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
 use stickbreak_core::mixed::{
     self, CoefficientPrior, Condensed, CovarianceKind, EffectSpec, Hierarchy, Mixture, Moves,
-    OutcomeParameters, Ridge, Settings, Smooth, Specification, SpreadSpec, StreamKey, TermPrior,
+    OutcomeParameters, Ridge, RowKind, Settings, Smooth, Specification, SpreadSpec, StreamKey,
+    TermPrior,
 };
 use stickbreak_core::process::Covariates;
 
@@ -60,7 +62,7 @@ impl From<SpreadsArg> for SpreadSpec {
 }
 
 #[derive(FromPyObject)]
-struct TermPriorArg<'py> {
+pub struct TermPriorArg<'py> {
     within: Option<CovarianceArg<'py>>,
     bends: Option<SmoothArg>,
     mixture: Option<MixtureArg<'py>>,
@@ -223,6 +225,29 @@ pub fn draw_outcome_priors<'py>(
     let key = StreamKey { seed, outcome, chain };
     let draws = detached(py, || parameters.draw(&priors, key, numbers.0..numbers.1))?;
     Ok(export_draws(py, draws)?.0)
+}
+
+#[pyfunction]
+#[pyo3(signature = (family, link, *, n_terms, has_structure, has_intervals))]
+pub fn rereads_rows(
+    family: &str,
+    link: &str,
+    n_terms: usize,
+    has_structure: bool,
+    has_intervals: bool,
+) -> PyResult<bool> {
+    let family = SampledFamily::named(family, link).map_err(translated)?;
+    Ok(RowKind { family, n_terms, has_structure, has_intervals }.must_be_reread())
+}
+
+#[pyfunction]
+pub fn has_broad_splits(prior: TermPriorArg, n_columns: usize) -> PyResult<bool> {
+    TermPrior::from(prior).has_broad_splits(n_columns).map_err(translated)
+}
+
+#[pyfunction]
+pub fn starts_from_samples(rereads_rows: bool, n_subjects: usize) -> bool {
+    mixed::starts_from_samples(rereads_rows, n_subjects)
 }
 
 #[pyfunction]

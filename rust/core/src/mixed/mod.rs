@@ -38,6 +38,7 @@ pub use chain::checkpoint::{Checkpoint, TermCheckpoint};
 pub use chain::draws::{Draws, TermDraws};
 pub use chain::fields::{Fields, Record, Value};
 pub use chain::joint::MAX_OUTCOMES;
+pub use chain::start::starts_from_samples;
 pub use columns::{Condensed, Nesting, Rows, condense};
 pub use fit::{Settings, fit};
 pub use metropolis::MOVES;
@@ -45,7 +46,7 @@ pub use model::coefficient_prior::{CoefficientPrior, Hierarchy, Smooth};
 pub use model::effect_prior::{EffectSpec, Ridge};
 pub use model::ratios::{CovarianceKind, MAX_SEPARATE, SpreadSpec};
 pub use model::term::{Mixture, TermPrior};
-pub use model::{Data, Moves, Specification, TermData};
+pub use model::{Data, Moves, RowKind, Specification, TermData};
 pub use outcome::{Correlation, Intervals, MAX_OCCASIONS, Structure};
 pub use prior_draws::{OutcomeParameters, StreamKey};
 

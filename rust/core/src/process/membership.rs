@@ -83,6 +83,11 @@ impl Process {
         }
     }
 
+    /// Whether it is the Dirichlet process, without truncation.
+    pub fn is_dirichlet(&self) -> bool {
+        matches!(self, Self::Urn { discount: 0.0 })
+    }
+
     pub fn truncation(&self) -> Option<usize> {
         match self.membership() {
             Membership::Urn { .. } => None,

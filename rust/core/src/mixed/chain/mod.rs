@@ -5,7 +5,7 @@ pub mod draws;
 pub mod fields;
 pub mod joint;
 pub mod record;
-mod start;
+pub mod start;
 pub mod state;
 pub mod turn;
 

@@ -34,6 +34,17 @@ struct Stage {
     sweeps: usize,
 }
 
+impl Stage {
+    fn pays(&self, rereads_rows: bool, n_subjects: usize) -> bool {
+        !rereads_rows && n_subjects >= MIN_SAVING * self.subjects
+    }
+}
+
+/// Whether a chain with its own labels has run through all stages before its warm-up.
+pub fn starts_from_samples(rereads_rows: bool, n_subjects: usize) -> bool {
+    STAGES.iter().all(|stage| stage.pays(rereads_rows, n_subjects))
+}
+
 impl State {
     /// One cluster, and variances scattered around 1, the scale of standardised data.
     pub(in crate::mixed) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
@@ -144,10 +155,8 @@ impl Chain<'_> {
         let model = self.model;
         let first = &self.model.terms[0];
         let mut reached = None;
-        for Stage { subjects, sweeps } in STAGES {
-            if model.rereads_rows || MIN_SAVING * subjects > first.n_subjects() {
-                break;
-            }
+        let pays = |stage: &Stage| stage.pays(model.rereads_rows, first.n_subjects());
+        for Stage { subjects, sweeps } in STAGES.into_iter().take_while(pays) {
             let sample =
                 &Model { terms: vec![first.thinned(subjects, model.moves)], ..model.clone() };
             let mut rng = Generator::new(self.rng.branch(), 0);

@@ -64,16 +64,6 @@ impl<const Q: usize> Quadratic<Q> {
 }
 
 impl BroadSplits<'_> {
-    /// Clusters and subjects must differ on the same columns, with one Σ whose entries are all
-    /// free.
-    fn applies(&self) -> bool {
-        let Term { widths, within, ratios, .. } = self.term;
-        let q = self.term.widths.all;
-        [widths.subject, widths.cluster] == [q; 2]
-            && within.free.len() == q * (q + 1) / 2
-            && !ratios.varies()
-    }
-
     /// Leaves the subjects' quadratics those of the new Σ, but not their gains.
     pub fn propose<const Q: usize>(
         &mut self,
@@ -84,7 +74,7 @@ impl BroadSplits<'_> {
     ) {
         let dim = splitter.dim;
         let mut current = None;
-        if !self.applies() {
+        if !self.term.has_broad_splits {
             return;
         }
         let mut root = dim.load_matrix(&self.state.within_root);

@@ -20,10 +20,10 @@ use crate::Result;
 use crate::linalg::{Dim, Matrix, with_dim};
 use crate::mixed::model::ratios::RatioPrior;
 use crate::mixed::{
-    BaseMeasure, Cluster, Mixture, Model, Ratios, Scorer, Subjects, Term, TermState, Turn, padded,
+    BaseMeasure, Cluster, Model, Ratios, Scorer, Subjects, Term, TermState, Turn, padded,
 };
+use crate::process::Urn;
 use crate::process::allocation::NOT_FINITE;
-use crate::process::{Process, Urn};
 use crate::random::Generator;
 
 /// ε, in subjects.
@@ -44,9 +44,7 @@ pub struct HeavyAtoms {
 }
 
 fn has_heavy_atoms(model: &Model, term: &Term) -> bool {
-    let is_dirichlet =
-        matches!(term.mixture, Some(Mixture { process: Process::Urn { discount: 0.0 }, .. }));
-    is_dirichlet
+    term.mixture.as_ref().is_some_and(|mixture| mixture.process.is_dirichlet())
         && !model.shares_labels
         && term.widths.subject > 0
         && model.moves.heavy_atom_steps > 0

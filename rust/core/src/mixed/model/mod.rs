@@ -123,11 +123,34 @@ impl<'a> Data<'a> {
         Rows { response, shared, varying, subjects, count, n_subjects }
     }
 
-    fn is_fixed(&self) -> bool {
-        (self.family.density.is_gaussian() && self.terms.len() == 1 && self.structure.is_none())
-            && self.intervals.is_none()
-            && self.weights.iter().all(|&weight| weight == 1.0)
-            && self.offset.iter().all(|&offset| offset == 0.0)
+    fn rereads_rows(&self) -> bool {
+        let kind = RowKind {
+            family: self.family,
+            n_terms: self.terms.len(),
+            has_structure: self.structure.is_some(),
+            has_intervals: self.intervals.is_some(),
+        };
+        kind.must_be_reread()
+            || self.weights.iter().any(|&weight| weight != 1.0)
+            || self.offset.iter().any(|&offset| offset != 0.0)
+    }
+}
+
+/// What decides whether the Gaussian rows change from sweep to sweep.
+pub struct RowKind {
+    pub family: SampledFamily,
+    pub n_terms: usize,
+    pub has_structure: bool,
+    pub has_intervals: bool,
+}
+
+impl RowKind {
+    /// If not, the caller should work any weights and offset into the rows, and may condense them.
+    pub fn must_be_reread(&self) -> bool {
+        !self.family.density.is_gaussian()
+            || self.n_terms > 1
+            || self.has_structure
+            || self.has_intervals
     }
 }
 
@@ -136,7 +159,7 @@ impl Model {
         let Specification { coefficients, error, terms, .. } = specification;
         require(!terms.is_empty() && terms.len() == data.terms.len(), "each term needs a prior")?;
         coefficients.check(data.shared.ncols())?;
-        let rereads_rows = !data.is_fixed();
+        let rereads_rows = data.rereads_rows();
         let whole = data.count == data.response.len();
         require(whole || !rereads_rows, "this model cannot take condensed rows")?;
         let terms = (terms.iter().enumerate())

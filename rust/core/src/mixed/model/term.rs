@@ -34,6 +34,21 @@ pub struct Mixture<Base = EffectSpec> {
     pub concentration: PositivePrior,
 }
 
+impl TermPrior {
+    /// Whether a term of `q` columns gets broad splits, where it has its labels to itself. Its
+    /// clusters and subjects must differ on the same columns, under a Dirichlet process and one Σ
+    /// whose entries are all free.
+    pub fn has_broad_splits(&self, q: usize) -> Result<bool> {
+        let (Some(within), Some(mixture)) = (&self.within, &self.mixture) else { return Ok(false) };
+        let within = EffectPrior::new(within)?;
+        Ok(mixture.process.is_dirichlet()
+            && [within.dense.size(), mixture.base.size()] == [q; 2]
+            && within.free.len() == q * (q + 1) / 2
+            && self.spreads.error_shape.is_none()
+            && self.spreads.covariance.is_none())
+    }
+}
+
 /// How many columns a term has, and how many of them are `B`'s unpenalised ones, `B`'s penalised
 /// ones, and `A`.
 #[derive(Debug, Clone, Copy)]
@@ -76,6 +91,7 @@ pub struct Term {
     pub within: EffectPrior,
     pub mixture: Option<Mixture<EffectPrior>>,
     pub ratios: RatioPrior,
+    pub has_broad_splits: bool,
     pub columns: TermColumns,
     /// Of the data as they came. A chain that rereads rows makes itself a copy.
     pub statistics: Arc<Statistics>,
@@ -123,7 +139,17 @@ impl Term {
         let least = moves.least_segment / if keeps_rows { COST_OF_ROWS } else { 1 };
         let segments =
             Segments::new(statistics.n_blocks(), statistics.n_coefficients, least, moves.level);
-        Ok(Self { widths, within, mixture, ratios, columns, statistics, segments })
+        let has_broad_splits = prior.has_broad_splits(all)?;
+        Ok(Self {
+            widths,
+            within,
+            mixture,
+            ratios,
+            has_broad_splits,
+            columns,
+            statistics,
+            segments,
+        })
     }
 
     /// The same priors for a sample of the subjects.
