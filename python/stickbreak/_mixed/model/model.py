@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stickbreak import _core
 from stickbreak._base.types import Floats
 from stickbreak._design import Design, Group, Observations, Smooth, Subjects
 from stickbreak._files import saved
@@ -80,8 +81,12 @@ class Model:
         structured = self.errors is not None and (
             self.errors.has_rho or self.errors.levels is not None
         )
-        is_gaussian = self.outcome.family == "gaussian" and self.outcome.is_plain
-        return not is_gaussian or len(self.design.groups) > 1 or structured
+        return _core.rereads_rows(
+            *self.outcome.core_names,
+            n_terms=len(self.design.groups),
+            has_structure=structured,
+            has_intervals=self.outcome.scale is not None,
+        )
 
     @cached_property
     def response(self) -> Regression:

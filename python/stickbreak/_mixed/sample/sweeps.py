@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stickbreak import _core
 from stickbreak._mixed.model.model import Model
-from stickbreak._process.specification import FiniteSticks, Urn
+from stickbreak._process.specification import FiniteSticks
 from stickbreak.priors import HuangWand, InverseWishart
 
 _MOST_SWEEPS = 10
@@ -22,8 +23,6 @@ _COST_OF_CURVES = 2.5
 # A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
 # is one: the rows that a draw is worth, and its most sweeps.
 _ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
-# Four times the last stage of the core's start.
-_MANY_SUBJECTS = 64_000
 # So many subjects with large counts leave a sweep without clusters nothing to do twice.
 _ENOUGH_SUBJECTS = 30
 _COUNTS = ("poisson", "negative_binomial")
@@ -40,7 +39,7 @@ def sweeps_per_iteration(models: Sequence[Model]) -> int:
 
 def starts_from_samples(model: Model) -> bool:
     """Whether a chain has run on a large sample of the subjects before its warm-up."""
-    return not model.rereads_rows and model.group is not None and model.n_subjects >= _MANY_SUBJECTS
+    return _core.starts_from_samples(model.rereads_rows, model.n_subjects)
 
 
 def _sweeps_of(model: Model, is_alone: bool) -> int:
@@ -57,7 +56,7 @@ def _sweeps_of(model: Model, is_alone: bool) -> int:
         sweeps *= 1 + 4 * censored + (model.outcome.family == "ordinal") / 2
     elif model.group is None:
         sweeps = 1
-    elif is_alone and not is_rich and _has_broad_splits(model):
+    elif is_alone and not is_rich and _gains_from_broad_splits(model):
         sweeps = _SUBJECTS_WITH_BROAD_SPLITS / model.n_subjects
     else:
         cost = model.n_subjects * (_COST_OF_CURVES if is_rich and not is_open else 1)
@@ -71,15 +70,13 @@ def _has_many_counts(model: Model) -> bool:
     return model.outcome.family in _COUNTS and has_one_term and model.n_subjects >= _ENOUGH_SUBJECTS
 
 
-def _has_broad_splits(model: Model) -> bool:
-    """As the core decides it, for a model without curves or separate spreads."""
+def _gains_from_broad_splits(model: Model) -> bool:
+    """The gain is known only under the priors on a whole covariance matrix."""
     term = model.specification.terms[0]
-    if term.mixture is None or term.within is None or term.mixture.process != Urn(0.0, None):
+    if term.within is None or not isinstance(term.within.prior, InverseWishart | HuangWand):
         return False
-    is_free = isinstance(term.within.prior, InverseWishart | HuangWand)
     columns = len(model.design.groups[0].columns)
-    are_alike = len(term.within.basis) == len(term.mixture.base.basis) == columns
-    return is_free and are_alike and columns <= _MOST_BROAD_EFFECTS
+    return columns <= _MOST_BROAD_EFFECTS and _core.has_broad_splits(term, columns)
 
 
 def _censored_share(model: Model) -> float:
