@@ -39,8 +39,9 @@ from stickbreak._process.specification import Urn
 from stickbreak.conjugate._independent import GibbsModel
 
 MAX_EFFECTS: int
-MOST_OUTCOMES: int
-MOST_SEPARATE: int
+MAX_OCCASIONS: int
+MAX_OUTCOMES: int
+MAX_SEPARATE: int
 LARGEST_SHAPE: float
 ENOUGH_REPLICATES: int
 MOVES: list[str]
@@ -239,14 +240,11 @@ def cut_tree(linkage: Floats, merges: int, height: float) -> Labels: ...
 def node_starts(linkage: Floats) -> Integers: ...
 def cophenetic_correlation(metric: Space, linkage: Floats, threads: int) -> float: ...
 def judge_cuts(metric: Space, finest: Labels, cuts: Labels, threads: int) -> Floats: ...
-
-MOST_OCCASIONS: int
-
 def fit_linear_mixed(given: LinearMixed) -> tuple[dict[str, Floats], tuple[float, float, bool]]: ...
 def linear_mixed_neighbours(
     given: LinearMixed, roots: list[float], step: float
 ) -> tuple[Floats, list[tuple[dict[str, Floats], tuple[float, float, bool]]]]: ...
-def expected_effects(rows: Rows, root: Floats, bend_variance: float) -> Floats: ...
+def expected_effects(rows: Rows, root: Floats, spline_variance: float) -> Floats: ...
 def search_latent_classes(
     given: LatentClasses,
     earlier: tuple[Floats, Floats] | None,

@@ -83,9 +83,9 @@ mod _core {
     #[pymodule_export]
     use super::two_step::fit_second_step;
     #[pymodule_export]
-    const MOST_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
+    const MAX_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
     #[pymodule_export]
-    const MOST_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
+    const MAX_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
     #[pymodule_export]
     const ENOUGH_REPLICATES: usize = stickbreak_core::mixed::maximum::ENOUGH_REPLICATES;
     #[pymodule_export]
@@ -93,7 +93,7 @@ mod _core {
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]
-    const MOST_SEPARATE: usize = stickbreak_core::mixed::MAX_SEPARATE;
+    const MAX_SEPARATE: usize = stickbreak_core::mixed::MAX_SEPARATE;
     #[pymodule_export]
     const LARGEST_SHAPE: f64 = stickbreak_core::family::LARGEST_SHAPE;
 }

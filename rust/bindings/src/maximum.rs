@@ -15,7 +15,7 @@ use stickbreak_core::random::Generator;
 #[derive(FromPyObject)]
 pub struct LinearMixedArg<'py> {
     rows: RowsArg<'py>,
-    n_bends: usize,
+    n_spline_effects: usize,
     free: Vec<(usize, usize)>,
     smooth_widths: Vec<usize>,
     is_restricted: bool,
@@ -25,7 +25,7 @@ impl LinearMixedArg<'_> {
     fn view(&self) -> LinearMixed<'_> {
         LinearMixed {
             rows: self.rows.view(),
-            n_spline_effects: self.n_bends,
+            n_spline_effects: self.n_spline_effects,
             free: self.free.clone(),
             smooth_widths: self.smooth_widths.clone(),
             is_restricted: self.is_restricted,
@@ -64,20 +64,17 @@ pub fn linear_mixed_neighbours<'py>(
     Ok((information.into_pyarray(py), estimates.collect::<PyResult<_>>()?))
 }
 
-/// `root` and `bend_variance` are relative to the errors'.
+/// `root` and `spline_variance` are relative to the errors'.
 #[pyfunction]
 pub fn expected_effects<'py>(
     py: Python<'py>,
     rows: RowsArg,
     root: PyReadonlyArray2<f64>,
-    bend_variance: f64,
+    spline_variance: f64,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
     let rows = rows.view();
-    let scatter = Scatter {
-        error_variance: 1.0,
-        root: root.as_array().to_owned(),
-        spline_variance: bend_variance,
-    };
+    let scatter =
+        Scatter { error_variance: 1.0, root: root.as_array().to_owned(), spline_variance };
     Ok(detached(py, || maximum::expected_effects(rows, &scatter))?.into_pyarray(py))
 }
 

@@ -64,7 +64,7 @@ impl From<SpreadsArg> for SpreadSpec {
 #[derive(FromPyObject)]
 pub struct TermPriorArg<'py> {
     within: Option<CovarianceArg<'py>>,
-    bends: Option<SmoothArg>,
+    spline_effects: Option<SmoothArg>,
     mixture: Option<MixtureArg<'py>>,
     spreads: SpreadsArg,
 }
@@ -84,7 +84,7 @@ impl From<TermPriorArg<'_>> for TermPrior {
             process: mixture.process.into(),
             concentration: mixture.concentration.into(),
         });
-        let within = given.within.map(|within| effect_spec(within, given.bends));
+        let within = given.within.map(|within| effect_spec(within, given.spline_effects));
         Self { within, mixture, spreads: given.spreads.into() }
     }
 }
@@ -99,7 +99,7 @@ pub struct SpecificationArg<'py> {
     terms: Vec<TermPriorArg<'py>>,
     shape: PositiveArg,
     rho: [f64; 2],
-    zero_chance: [f64; 2],
+    zero_probability: [f64; 2],
 }
 
 impl From<SpecificationArg<'_>> for Specification {
@@ -125,7 +125,7 @@ impl From<SpecificationArg<'_>> for Specification {
             terms: given.terms.into_iter().map(Into::into).collect(),
             shape: given.shape.into(),
             rho: given.rho,
-            zero_chance: given.zero_chance,
+            zero_probability: given.zero_probability,
         }
     }
 }

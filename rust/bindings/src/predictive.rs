@@ -83,7 +83,7 @@ pub struct ResponseDrawsArg<'py> {
     error_variance: PyReadonlyArray1<'py, f64>,
     shape: PyReadonlyArray1<'py, f64>,
     rho: PyReadonlyArray1<'py, f64>,
-    zero_chance: PyReadonlyArray1<'py, f64>,
+    zero_probability: PyReadonlyArray1<'py, f64>,
     transformation: PyReadonlyArray2<'py, f64>,
     scale: Option<ScaleRowsArg<'py>>,
     level_ratios: PyReadonlyArray2<'py, f64>,
@@ -105,7 +105,7 @@ impl ResponseDrawsArg<'_> {
             });
         Ok(ResponseDraws {
             scale: scale.transpose().map_err(translated)?,
-            zero_chance: self.zero_chance.as_array(),
+            zero_probability: self.zero_probability.as_array(),
             family: SampledFamily::named(&self.family, &self.link).map_err(translated)?,
             weights: self.weights.as_array(),
             trials: self.trials.as_array(),

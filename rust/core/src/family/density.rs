@@ -132,7 +132,7 @@ impl SampledFamily {
 
     /// A family ignores the parameters that it does not have.
     pub fn at(self, variance: f64, shape: f64) -> Likelihood {
-        Likelihood { family: self, variance, shape, log_shape: shape.ln(), zero_chance: 0.0 }
+        Likelihood { family: self, variance, shape, log_shape: shape.ln(), zero_probability: 0.0 }
     }
 }
 
@@ -145,17 +145,17 @@ pub struct Likelihood {
     pub(super) shape: f64,
     pub(super) log_shape: f64,
     /// Of an extra zero.
-    pub zero_chance: f64,
+    pub zero_probability: f64,
 }
 
 impl Likelihood {
-    pub fn with_zeros(self, zero_chance: f64) -> Self {
-        Self { zero_chance, ..self }
+    pub fn with_zeros(self, zero_probability: f64) -> Self {
+        Self { zero_probability, ..self }
     }
 
     /// The expected response.
     pub fn mean(&self, eta: f64) -> f64 {
-        (1.0 - self.zero_chance) * self.family.mean(eta)
+        (1.0 - self.zero_probability) * self.family.mean(eta)
     }
 
     pub fn constant(&self, row: Observed) -> f64 {

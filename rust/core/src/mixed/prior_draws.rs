@@ -85,7 +85,7 @@ impl OutcomeParameters {
                 draws.shape.push(positive(&priors.shape, rng));
             }
             if self.has_extra_zeros {
-                draws.zero_chance.push(uniform(priors.zero_chance, rng));
+                draws.zero_probability.push(uniform(priors.zero_probability, rng));
             }
             draws.transformation.extend((0..self.n_transformation).map(|_| rng.normal()));
             if self.n_levels > 0 {

@@ -24,7 +24,7 @@ impl<Counts: Density> Density for ZeroInflated<Counts> {
         if row.y == 0.0 {
             0.0
         } else {
-            self.0.constant(at, row) + row.weight * (-at.zero_chance).ln_1p()
+            self.0.constant(at, row) + row.weight * (-at.zero_probability).ln_1p()
         }
     }
 
@@ -32,10 +32,10 @@ impl<Counts: Density> Density for ZeroInflated<Counts> {
     fn expansion(&self, at: &Likelihood, y: Lanes, weight: Lanes, eta: Lanes) -> Expansion {
         let Expansion { log, score, information } = self.0.expansion(at, y, Lanes::ONE, eta);
         let is_zero = y.map(|y| f64::from(y == 0.0));
-        let counted = (log * is_zero).exp() * (1.0 - at.zero_chance);
-        let probability = counted + at.zero_chance.max(f64::MIN_POSITIVE);
+        let counted = (log * is_zero).exp() * (1.0 - at.zero_probability);
+        let probability = counted + at.zero_probability.max(f64::MIN_POSITIVE);
         // The posterior probability that a row is an extra zero.
-        let extra = is_zero * at.zero_chance / probability;
+        let extra = is_zero * at.zero_probability / probability;
         let slope = score * (Lanes::ONE - extra);
         Expansion {
             log: weight * (is_zero * probability.ln() + (Lanes::ONE - is_zero) * log),
@@ -46,6 +46,6 @@ impl<Counts: Density> Density for ZeroInflated<Counts> {
     }
 
     fn draw(&self, at: &Likelihood, mean: f64, row: Observed, rng: &mut Generator) -> f64 {
-        if rng.uniform() < at.zero_chance { 0.0 } else { self.0.draw(at, mean, row, rng) }
+        if rng.uniform() < at.zero_probability { 0.0 } else { self.0.draw(at, mean, row, rng) }
     }
 }

@@ -27,7 +27,7 @@ record! {
         pub rho: f64,
         pub level_variances: Vec<f64>,
         pub correlations: Vec<f64> = Vec::new(),
-        pub zero_chance: f64 = 0.0,
+        pub zero_probability: f64 = 0.0,
         pub transformation: Vec<f64> = Vec::new(),
         /// The tuned roots of the errors' walk, and of the transformation's move.
         pub error_proposal: Vec<f64>,
@@ -100,7 +100,7 @@ impl Checkpoint {
             rho: common.rho,
             level_variances: common.level_variances,
             correlations: common.correlations,
-            zero_chance: common.zero_chance,
+            zero_probability: common.zero_probability,
             transformation: common.transformation,
             transformation_proposal: rows.latent.transformation.hamiltonian.root.entries().to_vec(),
             error_proposal: rows.errors.walk.root.entries().to_vec(),
@@ -129,7 +129,7 @@ impl Checkpoint {
         let usable = is_positive(self.error_variance)
             && is_positive(self.shape)
             && self.rho.abs() <= 1.0
-            && (0.0..1.0).contains(&self.zero_chance);
+            && (0.0..1.0).contains(&self.zero_probability);
         require(usable && self.terms.len() == chain.spaces.len(), FOREIGN)?;
         chain.rng = Generator::from_state(&self.stream)?;
         recorder.rng = Generator::from_state(&self.recorder_stream)?;
@@ -147,7 +147,7 @@ impl Checkpoint {
                 || common.dependence().with_root(&occasions, |_| ()).is_some(),
             FOREIGN,
         )?;
-        common.zero_chance = self.zero_chance;
+        common.zero_probability = self.zero_probability;
         copy(&self.transformation, &mut common.transformation)?;
         rows.errors.walk.root.set(&self.error_proposal)?;
         rows.latent.transformation.hamiltonian.root.set(&self.transformation_proposal)?;

@@ -70,9 +70,9 @@ impl Recorder {
         draws.rho.extend(model.outcome.errors.as_ref().map(|_| common.rho));
         draws.level_variances.extend(levels);
         draws.correlations.extend(&common.correlations);
-        draws
-            .zero_chance
-            .extend(model.outcome.family.density.has_extra_zeros().then_some(common.zero_chance));
+        draws.zero_probability.extend(
+            model.outcome.family.density.has_extra_zeros().then_some(common.zero_probability),
+        );
         draws.transformation.extend(&common.transformation);
         for (index, (term, state)) in model.terms.iter().zip(&chain.state.terms).enumerate() {
             let draws = &mut draws.terms[index];

@@ -66,7 +66,7 @@ impl State {
             rho,
             level_variances,
             correlations: vec![0.0; n_pairs],
-            zero_chance: model.outcome.zero_chance.at(FIRST_ZERO_ODDS).0,
+            zero_probability: model.outcome.zero_probability.at(FIRST_ZERO_ODDS).0,
             transformation: vec![0.0; n_transformation],
         };
         Self { common, terms }

@@ -47,7 +47,7 @@ pub struct Common {
     /// Of unstructured errors.
     pub correlations: Vec<f64>,
     /// Of an extra zero.
-    pub zero_chance: f64,
+    pub zero_probability: f64,
     /// θ of a latent outcome.
     pub transformation: Vec<f64>,
 }

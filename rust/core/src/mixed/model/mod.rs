@@ -57,7 +57,7 @@ pub struct Specification {
     /// The ends of ρ's uniform prior. Equal ones fix it.
     pub rho: [f64; 2],
     /// Likewise for the probability of an extra zero.
-    pub zero_chance: [f64; 2],
+    pub zero_probability: [f64; 2],
 }
 
 /// How much of each move a sweep makes, and how. No choice changes the posterior.

@@ -32,7 +32,7 @@ pub struct Outcome {
     pub latent: Option<Latent>,
     shape: PositivePrior,
     /// It is fixed at 0 unless the family has extra zeros.
-    pub zero_chance: UniformPrior,
+    pub zero_probability: UniformPrior,
     observed: Vec<Observed>,
     pub values: Column,
     pub weights: Column,
@@ -90,18 +90,18 @@ impl Outcome {
             values = latent.guesses(&[]);
         }
         let [least, most] =
-            if family.density.has_extra_zeros() { priors.zero_chance } else { [0.0; 2] };
+            if family.density.has_extra_zeros() { priors.zero_probability } else { [0.0; 2] };
         require(
             (0.0..1.0).contains(&least) && (least..=1.0).contains(&most),
             "a probability lies from 0 to 1",
         )?;
-        let zero_chance = UniformPrior([least, most]);
+        let zero_probability = UniformPrior([least, most]);
         Ok(Self {
             family: *family,
             errors,
             latent,
             shape,
-            zero_chance,
+            zero_probability,
             observed,
             values,
             weights,
@@ -133,7 +133,7 @@ impl Outcome {
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {
-        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_chance)
+        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_probability)
     }
 
     /// Expands the likelihood at the predictors of the blocks from the `first` on. Hands over a few
@@ -247,7 +247,7 @@ impl Chain<'_> {
         let model = self.model;
         let outcome = &self.model.outcome;
         let has_shape = outcome.family.density.has_shape();
-        if !has_shape && !outcome.zero_chance.is_free() && outcome.errors.is_none() {
+        if !has_shape && !outcome.zero_probability.is_free() && outcome.errors.is_none() {
             return;
         }
         self.predict();
@@ -257,16 +257,16 @@ impl Chain<'_> {
         if let Some(errors) = &outcome.errors {
             return errors.update(outcome, common, rows, rng);
         }
-        if outcome.zero_chance.is_free() {
+        if outcome.zero_probability.is_free() {
             let likelihood = outcome.likelihood(common);
-            common.zero_chance =
-                outcome.zero_chance.update(common.zero_chance, 1.0, rng, |probability| {
+            common.zero_probability =
+                outcome.zero_probability.update(common.zero_probability, 1.0, rng, |probability| {
                     outcome.log_likelihood(&likelihood.with_zeros(probability), rows)
                 });
         }
         let log_likelihood = |variance, shape| {
             outcome.log_likelihood(
-                &outcome.family.at(variance, shape).with_zeros(common.zero_chance),
+                &outcome.family.at(variance, shape).with_zeros(common.zero_probability),
                 rows,
             )
         };

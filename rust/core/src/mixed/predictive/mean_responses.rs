@@ -99,7 +99,7 @@ mod tests {
             shape: ones.view(),
             rho: zeros.view(),
             correlations: no_pairs.view(),
-            zero_chance: zeros.view(),
+            zero_probability: zeros.view(),
             level_ratios: ratios.view(),
             cluster_ratios: None,
         };

@@ -34,7 +34,7 @@ pub struct ResponseDraws<'a> {
     pub shape: ArrayView1<'a, f64>,
     pub rho: ArrayView1<'a, f64>,
     pub correlations: ArrayView2<'a, f64>,
-    pub zero_chance: ArrayView1<'a, f64>,
+    pub zero_probability: ArrayView1<'a, f64>,
     pub level_ratios: ArrayView2<'a, f64>,
     /// Where rows are known to be in clusters that differ in σ²: each row's unit, and the ratios by
     /// draw and unit. The rows of one subject have one unit.
@@ -64,7 +64,7 @@ impl ResponseDraws<'_> {
             self.error_variance.len(),
             self.shape.len(),
             self.rho.len(),
-            self.zero_chance.len(),
+            self.zero_probability.len(),
             self.level_ratios.nrows(),
             self.correlations.nrows(),
         ];
@@ -75,7 +75,7 @@ impl ResponseDraws<'_> {
             self.shape.view(),
         ];
         let fits = by_draw == [draws; 6]
-            && self.zero_chance.iter().all(|probability| (0.0..1.0).contains(probability))
+            && self.zero_probability.iter().all(|probability| (0.0..1.0).contains(probability))
             && self.scale.as_ref().is_none_or(|scale| scale.fits(units.len(), draws))
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
             && numbers.iter().flatten().chain(&self.level_ratios).copied().all(is_positive)
@@ -112,7 +112,7 @@ impl ResponseDraws<'_> {
     pub(super) fn likelihood(&self, draw: usize, row: Option<usize>, ratio: f64) -> Likelihood {
         self.family
             .at(ratio * self.variance(draw, row), self.shape[draw])
-            .with_zeros(self.zero_chance[draw])
+            .with_zeros(self.zero_probability[draw])
     }
 
     /// Whether the closed forms hold.

@@ -23,10 +23,10 @@ pub fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)
     }
     probes.add("shape", truth.shape.ln());
     probes.add("ρ", truth.rho);
-    probes.add("extra zeros", truth.zero_chance);
+    probes.add("extra zeros", truth.zero_probability);
     probes.add(
         "zeros by their chance",
-        truth.zero_chance * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
+        truth.zero_probability * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
     );
     truth.transformation.iter().for_each(|&value| probes.add("θ", value));
     truth.variances.iter().for_each(|variance| probes.add("a level's variance", variance.ln()));

@@ -81,7 +81,7 @@ pub struct Truth {
     pub shape: f64,
     pub rho: f64,
     pub variances: Vec<f64>,
-    pub zero_chance: f64,
+    pub zero_probability: f64,
     pub transformation: Vec<f64>,
 }
 
@@ -221,14 +221,14 @@ impl Simulation {
             (0..levels).map(|_| priors::draw_variance(self.priors.error, rng)).collect();
         let shape = priors::draw_concentration(&self.priors.shape, rng);
         let rho = lower + (upper - lower) * rng.uniform();
-        let [least, most] = self.priors.zero_chance;
-        let zero_chance = match self.law.family().density.has_extra_zeros() {
+        let [least, most] = self.priors.zero_probability;
+        let zero_probability = match self.law.family().density.has_extra_zeros() {
             true => least + (most - least) * rng.uniform(),
             false => 0.0,
         };
         let size = self.scale.as_ref().map_or(0, |scale| scale.transformation.size());
         let transformation = (0..size).map(|_| rng.normal()).collect();
-        Truth { terms, shape, rho, variances, zero_chance, transformation }
+        Truth { terms, shape, rho, variances, zero_probability, transformation }
     }
 
     pub fn predictors(&self, truth: &Truth) -> Array1<f64> {
@@ -263,7 +263,7 @@ impl Simulation {
                     eta + sds[row] * threshold("logit", rng)
                 }
                 Law::Gaussian => *y,
-                _ if truth.zero_chance > 0.0 && rng.uniform() < truth.zero_chance => 0.0,
+                _ if truth.zero_probability > 0.0 && rng.uniform() < truth.zero_probability => 0.0,
                 Law::Student => {
                     eta + sds[row] * rng.normal() / (2.0 * rng.gamma(shape / 2.0) / shape).sqrt()
                 }
@@ -360,7 +360,7 @@ impl Truth {
         common.shape = self.shape;
         common.rho = self.rho;
         common.level_variances = self.variances.clone();
-        common.zero_chance = self.zero_chance;
+        common.zero_probability = self.zero_probability;
         common.transformation = self.transformation.clone();
         chain
     }
@@ -374,7 +374,7 @@ impl Truth {
         self.shape = common.shape;
         self.rho = common.rho;
         self.variances = common.level_variances;
-        self.zero_chance = common.zero_chance;
+        self.zero_probability = common.zero_probability;
         self.transformation = common.transformation;
     }
 }
