@@ -92,9 +92,9 @@ class RepeatedMeasures:
             variable = "data" if wide is None else "long"
             preamble += f"{variable} = {accepted.code(variable)}\n"
         outcomes = texts("y", y) if pd.api.types.is_list_like(y) else [_column("y", y)]
-        if not 1 <= len(outcomes) < _core.MOST_OUTCOMES:
+        if not 1 <= len(outcomes) < _core.MAX_OUTCOMES:
             raise InputError(
-                f"y must name from 1 to {_core.MOST_OUTCOMES - 1} outcomes, not {len(outcomes):,}. "
+                f"y must name from 1 to {_core.MAX_OUTCOMES - 1} outcomes, not {len(outcomes):,}. "
                 "If its columns are the visits of one outcome, list their times as time."
             )
         names = [*outcomes, time := _column("time", time), id, *others]

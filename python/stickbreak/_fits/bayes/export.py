@@ -14,7 +14,7 @@ from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict import pointwise
 
 _DRAW = ("chain", "draw")
-_DIMENSIONS = (*_DRAW, "row", "subject", "term", *(f"row_{n}" for n in range(_core.MOST_OUTCOMES)))
+_DIMENSIONS = (*_DRAW, "row", "subject", "term", *(f"row_{n}" for n in range(_core.MAX_OUTCOMES)))
 
 
 def to_datatree(posterior: Posterior, by: str | None) -> Any:

@@ -146,8 +146,10 @@ def _term_prior(
     if (part := group.by_subject) is None:
         return TermPrior(None)
     to_user = coordinates.scale * coordinates.bases[term][part.places, part.places]
-    bends = ridge_spec(smooth_key(group.name, part), priors, part, coordinates)
-    return TermPrior(covariance_spec(key, priors[key], part, to_user), bends=bends)
+    spline_effects = ridge_spec(smooth_key(group.name, part), priors, part, coordinates)
+    return TermPrior(
+        covariance_spec(key, priors[key], part, to_user), spline_effects=spline_effects
+    )
 
 
 def _defaults(
@@ -216,7 +218,7 @@ def _without_process(
         rho=errors.rho_range(priors["rho"], inputs.observations.fitted)
         if errors is not None and errors.has_rho
         else (0.0, 0.0),
-        zero_chance=_chance_range(priors.get("zero_inflation", 0.0)),
+        zero_probability=_chance_range(priors.get("zero_inflation", 0.0)),
     )
 
 

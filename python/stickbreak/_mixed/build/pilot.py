@@ -90,8 +90,10 @@ class _Pilot:
             nestings = [each for each in rows.nestings if 0 not in (each.coarse, each.fine)]
             varying = [rows.varying[0][:, part.all_places], *rows.varying[1:]]
             rows = replace(rows, varying=varying, nestings=nestings)
-        bends = ridge_spec("", {"": default_bends(self._spread)}, part, model.coordinates)
-        normal = model.specification.with_first_term(TermPrior(self.prior, bends=bends))
+        spline_effects = ridge_spec("", {"": default_bends(self._spread)}, part, model.coordinates)
+        normal = model.specification.with_first_term(
+            TermPrior(self.prior, spline_effects=spline_effects)
+        )
         settings = replace(_PILOT, threads=self.threads)
         return run_one_chain(sampler(JointData([(rows, normal)])), settings, 0)[0][0]
 

@@ -65,7 +65,7 @@ class ModelRequest:
 
     @property
     def formulas(self) -> list[Any]:
-        formulas, most = self.formula if self.is_listed else [self.formula], _core.MOST_OUTCOMES - 1
+        formulas, most = self.formula if self.is_listed else [self.formula], _core.MAX_OUTCOMES - 1
         if not 1 <= len(formulas) <= most:
             raise InputError(f"formula must list from 1 to {most} outcomes, not {len(formulas)}.")
         return list(formulas)

@@ -57,9 +57,9 @@ class SpreadRequest:
                 f"covariance={self.covariance!r} is that of the subjects inside a cluster, and in "
                 f"{group.text} they do not differ. Write dpm for dp, or add + (1 | {group.name})."
             )
-        if self.covariance == "separate" and len(group.by_subject.effects) > _core.MOST_SEPARATE:
+        if self.covariance == "separate" and len(group.by_subject.effects) > _core.MAX_SEPARATE:
             raise InputError(
-                f"covariance='separate' takes up to {_core.MOST_SEPARATE} effects a subject, "
+                f"covariance='separate' takes up to {_core.MAX_SEPARATE} effects a subject, "
                 f"and {group.by_subject.text} has {len(group.by_subject.effects)}. Pass "
                 "covariance='scaled', or use s() for a curve."
             )

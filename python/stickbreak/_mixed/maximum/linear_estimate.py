@@ -36,7 +36,7 @@ class LinearMixed:
     """As the core's struct of this name explains."""
 
     rows: Rows
-    n_bends: int
+    n_spline_effects: int
     free: list[tuple[int, int]]
     smooth_widths: list[int]
     is_restricted: bool

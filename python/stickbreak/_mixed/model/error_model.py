@@ -107,10 +107,10 @@ class ErrorModel:
             kind = type(correlation).__name__
             raise InputError(f"without a random-effects term, {kind} needs by=, such as by='id'.")
         levels = None if request.unequal is None else Subjects.learn(table, _by(request.unequal))
-        if isinstance(correlation, Unstructured) and levels and len(levels) > _core.MOST_OCCASIONS:
+        if isinstance(correlation, Unstructured) and levels and len(levels) > _core.MAX_OCCASIONS:
             raise InputError(
                 f"{levels.name!r} has {len(levels):,} values, and Unstructured takes up to "
-                f"{_core.MOST_OCCASIONS} occasions. Name the planned visit, or use AR1."
+                f"{_core.MAX_OCCASIONS} occasions. Name the planned visit, or use AR1."
             )
         if levels is not None and len(levels) > min(_MOST_LEVELS, len(table) // 2):
             raise InputError(

@@ -118,17 +118,19 @@ class Spreads:
         return self.error_shape is not None or self.covariance_df is not None
 
 
-@saved("bayes.term_prior", "within mixture bends spreads")
+@saved("bayes.term_prior", "within mixture spreads", bends="spline_effects")
 @dataclass(frozen=True)
 class TermPrior:
     within: Covariance | None
     mixture: Mixture | None = None
-    bends: Ridge | None = None
+    spline_effects: Ridge | None = None
     spreads: Spreads = Spreads()
 
 
 @saved(
-    "bayes.specification", "precision shift smooths hierarchies error terms shape rho zero_chance"
+    "bayes.specification",
+    "precision shift smooths hierarchies error terms shape rho",
+    zero_chance="zero_probability",
 )
 @dataclass(frozen=True)
 class Specification:
@@ -142,7 +144,7 @@ class Specification:
     # Of the family's shape, and the range of ρ.
     shape: float | Gamma | Grid = 1.0
     rho: tuple[float, float] = (0.0, 0.0)
-    zero_chance: tuple[float, float] = (0.0, 0.0)
+    zero_probability: tuple[float, float] = (0.0, 0.0)
 
     @property
     def mixture(self) -> Mixture | None:

@@ -76,7 +76,7 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
     elif model.outcome.shape is not None:
         named[model.outcome.shape[0]] = samples.shape
     if model.outcome.has_extra_zeros:
-        named["zero_inflation"] = samples.zero_chance
+        named["zero_inflation"] = samples.zero_probability
     return named | _transformation_parameters(model, samples)
 
 

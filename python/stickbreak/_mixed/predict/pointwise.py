@@ -220,7 +220,13 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
             no_mean[:0],
             np.empty(0),
         )
-        by_draw: tuple[str, ...] = ("error_variance", "shape", "rho", "level_ratios", "zero_chance")
+        by_draw: tuple[str, ...] = (
+            "error_variance",
+            "shape",
+            "rho",
+            "level_ratios",
+            "zero_probability",
+        )
         by_draw += ("correlations",) + ("transformation",) * (response.scale is not None)
         at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
         if spreads.has_sigmas:

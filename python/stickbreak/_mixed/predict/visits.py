@@ -63,7 +63,7 @@ class ResponseDraws:
     shape: Floats
     rho: Floats
     level_ratios: Floats
-    zero_chance: Floats
+    zero_probability: Floats
     transformation: Floats
     correlations: Floats
     # Of σ² where the rows' clusters are known: each row's unit, and the ratios by draw and unit.
@@ -100,7 +100,9 @@ class ResponseDraws:
             if samples.correlations.size
             else np.empty((len(draws), 0)),
             level_ratios=levels[draws] / variance[:, None] if levels.size else ones[:, None],
-            zero_chance=samples.zero_chance[draws] if len(samples.zero_chance) else 0 * ones,
+            zero_probability=samples.zero_probability[draws]
+            if len(samples.zero_probability)
+            else 0 * ones,
             transformation=samples.transformation[
                 draws if len(samples.transformation) else slice(0)
             ],

@@ -6,6 +6,9 @@ from typing import Any
 from stickbreak import _core
 from stickbreak._files import Record, register
 
+# The fields that have another name in files.
+_SAVED_AS = {"zero_probability": "zero_chance"}
+
 
 class TermCheckpoint(SimpleNamespace):
     pass
@@ -27,7 +30,7 @@ def _let_files_hold(kind: type[SimpleNamespace], tag: str, declared: dict[str, A
             raise ValueError(f"a checkpoint lacks {missing}")
         return kind(**fields)
 
-    register(kind, Record(tag, {name: name for name in declared}, build))
+    register(kind, Record(tag, {_SAVED_AS.get(name, name): name for name in declared}, build))
 
 
 _FIELDS, _TERM_FIELDS = _core.checkpoint_fields()

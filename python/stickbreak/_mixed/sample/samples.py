@@ -61,7 +61,8 @@ class TermDraws:
 @saved(
     "bayes.samples",
     "checkpoints stride coefficients error_variance smooth_variances shape rho level_variances "
-    "log_likelihood terms zero_chance transformation correlations",
+    "log_likelihood terms transformation correlations",
+    zero_chance="zero_probability",
 )
 @dataclass(frozen=True)
 class Samples:
@@ -77,7 +78,7 @@ class Samples:
     level_variances: Floats
     log_likelihood: Floats
     terms: tuple[TermDraws, ...]
-    zero_chance: Floats = field(default_factory=lambda: np.empty(0))
+    zero_probability: Floats = field(default_factory=lambda: np.empty(0))
     transformation: Floats = field(default_factory=lambda: np.empty((0, 0)))
     correlations: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -108,7 +109,7 @@ class Samples:
             level_variances=(total, n_levels),
             correlations=(total, len(errors.pairs)) if errors and errors.pairs else (0, 0),
             log_likelihood=(total,),
-            zero_chance=(total * model.outcome.has_extra_zeros,),
+            zero_probability=(total * model.outcome.has_extra_zeros,),
             transformation=(0, 0) if scale is None else (total, scale.transformation.size),
         )
         for term, (draws, prior) in enumerate(zip(terms, specification.terms, strict=True)):
