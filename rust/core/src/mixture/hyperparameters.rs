@@ -54,7 +54,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
     }
 
     fn draw_base_mean(&mut self) {
-        let (dim, Some(mut precision)) = (self.priors.dim, self.priors.mean_precision) else {
+        let dim = self.priors.dim;
+        let Some(mut precision) = self.priors.mean_precision else {
             return;
         };
         let mut shift = dim.apply(&precision, &self.priors.mean);

@@ -72,7 +72,8 @@ impl<const Q: usize> EffectMixtures<Q> {
             while let Some((place, component)) =
                 components.next_if(|(_, next)| next.has_spread_of(&first))
             {
-                let (block, lane) = (&mut self.blocks[first_block + place / LANES], place % LANES);
+                let block = &mut self.blocks[first_block + place / LANES];
+                let lane = place % LANES;
                 let step = posterior.mean(&subject.deviation(at.draw, component.centre));
                 (0..population.dim.get())
                     .for_each(|i| block.means[i][lane] = component.centre[i] + step[i]);

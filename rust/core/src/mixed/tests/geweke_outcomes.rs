@@ -25,7 +25,7 @@ pub fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)
     probes.add("ρ", truth.rho);
     probes.add("extra zeros", truth.zero_probability);
     probes.add(
-        "zeros by their chance",
+        "zeros by their probability",
         truth.zero_probability * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
     );
     truth.transformation.iter().for_each(|&value| probes.add("θ", value));
