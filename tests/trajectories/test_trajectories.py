@@ -78,7 +78,9 @@ def test_each_choice_can_be_overridden():
     data = populations.draw("floor_and_ceiling", 1, 60).data
     fit = tiny(data, limits=None, transform=None, sigma="shared", k=2)
     scale = chosen(fit, "scale")
-    assert [scale[name] for name in ("limits", "floor", "transform", "transform_reason")] == [None] * 4
+    assert [scale[name] for name in ("limits", "floor", "transform", "transform_reason")] == [
+        None
+    ] * 4
     assert chosen(fit, "terms")["sigma"] == "shared"
     assert_same_draws(fit, repeated(fit, data))
 

@@ -119,7 +119,7 @@ def _column(argument: str, name: Any) -> str:
 def _outcome_names(y: Any) -> list[str]:
     names = texts("y", y) if pd.api.types.is_list_like(y) else [_column("y", y)]
     # The core keeps one place for an event.
-    max_outcomes = _core.MOST_OUTCOMES - 1
+    max_outcomes = _core.MAX_OUTCOMES - 1
     if not 1 <= len(names) <= max_outcomes:
         raise InputError(
             f"y must name from 1 to {max_outcomes} outcomes, not {len(names):,}. If its columns "

@@ -1,6 +1,7 @@
 //! `stickbreak._core`: converts arguments, releases the GIL and maps errors. No arithmetic.
 
 mod call;
+mod classes;
 mod discriminant;
 mod glm;
 mod hierarchy;
@@ -12,9 +13,9 @@ mod mixed_data;
 mod mixed_results;
 mod mixture;
 mod partitioned;
+mod partitions;
 mod predictive;
 mod priors;
-mod process;
 mod random;
 mod samplers;
 mod two_step;
@@ -23,6 +24,12 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::classes::{
+        class_members, classes_disagree, classes_stopped_at, decide_verdict, divide_by_outcome,
+        join_clusters, lacks_information, min_class_size, overlapping_classes, parameters_disagree,
+        peaked_effects, resolved_normals, settle_classes,
+    };
     #[pymodule_export]
     use super::discriminant::{class_moments, linear_scores, score_classes};
     #[pymodule_export]
@@ -37,8 +44,9 @@ mod _core {
     };
     #[pymodule_export]
     use super::maximum::{
-        expected_effects, fit_linear_mixed, latent_information, latent_log_densities,
-        linear_mixed_neighbours, search_latent_classes,
+        best_start, bootstrap_latent_classes, expected_effects, fit_linear_mixed,
+        latent_information, latent_log_densities, linear_mixed_neighbours, search_latent_classes,
+        simulate_latent_classes, start_rounds,
     };
     #[pymodule_export]
     use super::mcmc::{
@@ -48,20 +56,25 @@ mod _core {
     #[pymodule_export]
     use super::meta::{bootstrap_meta, corrected_cells, describe_meta, fit_meta, meta_path};
     #[pymodule_export]
-    use super::mixed::{condense_rows, fit_mixed, triangular_factor};
+    use super::mixed::{
+        condense_rows, draw_outcome_priors, fit_mixed, has_broad_splits, rereads_rows,
+        starts_from_samples, triangular_factor,
+    };
+    #[pymodule_export]
+    use super::mixed_results::checkpoint_fields;
     #[pymodule_export]
     use super::mixture::{fit_mixture, mixture_density};
     #[pymodule_export]
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
-    use super::predictive::{
-        class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
-        left_out_memberships, risks, transformed,
+    use super::partitions::{
+        coclustering, kmeans, match_clusters, most_frequent_partition, place_in_bands,
+        point_partition, prior_counts, relabel,
     };
     #[pymodule_export]
-    use super::process::{
-        coclustering, join_clusters, kmeans, match_clusters, most_frequent_partition,
-        place_in_bands, point_partition, prior_counts,
+    use super::predictive::{
+        class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
+        left_out_memberships, mean_responses, risks, transformed,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};
@@ -70,15 +83,17 @@ mod _core {
     #[pymodule_export]
     use super::two_step::fit_second_step;
     #[pymodule_export]
-    const MOST_OUTCOMES: usize = stickbreak_core::mixed::MOST_OUTCOMES;
+    const MAX_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
     #[pymodule_export]
-    const MOST_OCCASIONS: usize = stickbreak_core::mixed::MOST_OCCASIONS;
+    const MAX_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
+    #[pymodule_export]
+    const ENOUGH_REPLICATES: usize = stickbreak_core::mixed::maximum::ENOUGH_REPLICATES;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]
     const MAX_EFFECTS: usize = stickbreak_core::linalg::MAX_DIM;
     #[pymodule_export]
-    const MOST_SEPARATE: usize = stickbreak_core::mixed::MOST_SEPARATE;
+    const MAX_SEPARATE: usize = stickbreak_core::mixed::MAX_SEPARATE;
     #[pymodule_export]
     const LARGEST_SHAPE: f64 = stickbreak_core::family::LARGEST_SHAPE;
 }

@@ -1,18 +1,21 @@
 //! Mixed models by maximum likelihood.
 
-use crate::call::{detached, export, interruptible};
+use crate::call::{detached, export, interruptible, translated};
 use crate::mixed_data::RowsArg;
 use crate::mixed_results::Fields;
+use ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
+use stickbreak_core::Error;
 use stickbreak_core::mixed::maximum::{
-    self, LatentClasses, LinearEstimate, LinearMixed, Neighbours, Scatter, Search,
+    self, Bootstrap, LatentClasses, LinearEstimate, LinearMixed, Neighbours, Scatter, Search,
 };
+use stickbreak_core::random::Generator;
 
 #[derive(FromPyObject)]
 pub struct LinearMixedArg<'py> {
     rows: RowsArg<'py>,
-    n_bends: usize,
+    n_spline_effects: usize,
     free: Vec<(usize, usize)>,
     smooth_widths: Vec<usize>,
     is_restricted: bool,
@@ -22,7 +25,7 @@ impl LinearMixedArg<'_> {
     fn view(&self) -> LinearMixed<'_> {
         LinearMixed {
             rows: self.rows.view(),
-            n_bends: self.n_bends,
+            n_spline_effects: self.n_spline_effects,
             free: self.free.clone(),
             smooth_widths: self.smooth_widths.clone(),
             is_restricted: self.is_restricted,
@@ -33,8 +36,8 @@ impl LinearMixedArg<'_> {
 type Estimate<'py> = (Fields<'py>, (f64, f64, bool));
 
 fn export_estimate(py: Python<'_>, estimate: LinearEstimate) -> PyResult<Estimate<'_>> {
-    let measures;
-    let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; measures => measures);
+    let measures = (estimate.log_likelihood, estimate.error_variance, estimate.has_converged);
+    let arrays = export!(py, estimate, LinearEstimate: root sds coefficients coefficient_root; ..);
     Ok((arrays, measures))
 }
 
@@ -61,18 +64,17 @@ pub fn linear_mixed_neighbours<'py>(
     Ok((information.into_pyarray(py), estimates.collect::<PyResult<_>>()?))
 }
 
-/// `root` and `bend_variance` are relative to the errors'.
+/// `root` and `spline_variance` are relative to the errors'.
 #[pyfunction]
 pub fn expected_effects<'py>(
     py: Python<'py>,
     rows: RowsArg,
     root: PyReadonlyArray2<f64>,
-    bend_variance: f64,
+    spline_variance: f64,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (rows, scatter) = (
-        rows.view(),
-        Scatter { error_variance: 1.0, root: root.as_array().to_owned(), bend_variance },
-    );
+    let rows = rows.view();
+    let scatter =
+        Scatter { error_variance: 1.0, root: root.as_array().to_owned(), spline_variance };
     Ok(detached(py, || maximum::expected_effects(rows, &scatter))?.into_pyarray(py))
 }
 
@@ -86,11 +88,17 @@ pub struct LatentClassesArg<'py> {
 }
 
 impl LatentClassesArg<'_> {
+    fn places(&self) -> Array2<usize> {
+        self.places.as_array().mapv(|place| place as usize)
+    }
+
     fn build(&self, py: Python) -> PyResult<LatentClasses> {
-        let (rows, covariates) = ((self.rows.view(), self.n_effects), self.covariates.as_array());
-        let (free, places) =
-            (self.free.clone(), self.places.as_array().mapv(|place| place as usize));
-        detached(py, || LatentClasses::new(rows, covariates, free, places))
+        let rows = self.rows.view();
+        let n_effects = self.n_effects;
+        let covariates = self.covariates.as_array();
+        let free = self.free.clone();
+        let places = self.places();
+        detached(py, || LatentClasses::new(rows, n_effects, covariates, free, places))
     }
 }
 
@@ -102,14 +110,63 @@ pub fn search_latent_classes<'py>(
     starts: (u64, Vec<u64>),
     threads: usize,
 ) -> PyResult<Fields<'py>> {
-    let (model, earlier) = (
-        given.build(py)?,
-        earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array())),
-    );
-    let found = interruptible(py, threads, |workers| {
-        model.search(earlier, (starts.0, &starts.1), workers)
-    })?;
-    Ok(export!(py, found, Search: tables logs have_converged))
+    let model = given.build(py)?;
+    let earlier = earlier.as_ref().map(|tables| tables.each_ref().map(|table| table.as_array()));
+    let (seed, numbers) = starts;
+    let ends =
+        interruptible(py, threads, |workers| model.search(earlier, seed, &numbers, workers))?;
+    Ok(export!(py, ends, Search: tables logs have_converged))
+}
+
+/// By round, the number of its first start and that after its last.
+#[pyfunction]
+pub fn start_rounds(k: usize, starts: Option<u64>) -> Vec<(u64, u64)> {
+    maximum::start_rounds(k, starts).into_iter().map(|round| (round.start, round.end)).collect()
+}
+
+/// Its place, and how many starts have reached its maximum.
+#[pyfunction]
+pub fn best_start(logs: Vec<f64>, have_converged: Vec<bool>) -> PyResult<(usize, usize)> {
+    let best = maximum::best_start(&logs, &have_converged).map_err(translated)?;
+    Ok((best.place, best.replicates))
+}
+
+#[pyfunction]
+pub fn simulate_latent_classes<'py>(
+    py: Python<'py>,
+    given: LatentClassesArg,
+    table: PyReadonlyArray2<f64>,
+    seed: u64,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let model = given.build(py)?;
+    let rows = given.rows.view();
+    let table = table.as_array();
+    Ok(detached(py, || model.simulate(rows, table, &mut Generator::new(seed, 0)))?.into_pyarray(py))
+}
+
+/// The `models` have one class, two and so on, and the same rows.
+#[pyfunction]
+pub fn bootstrap_latent_classes(
+    py: Python,
+    models: Vec<LatentClassesArg>,
+    table: PyReadonlyArray2<f64>,
+    starts: Option<u64>,
+    seed: u64,
+    numbers: Vec<u64>,
+    threads: usize,
+) -> PyResult<Vec<f64>> {
+    let first = models.first().ok_or_else(|| translated(Error::Input("there is no model")))?;
+    let bootstrap = Bootstrap {
+        rows: first.rows.view(),
+        n_effects: first.n_effects,
+        covariates: first.covariates.as_array(),
+        free: first.free.clone(),
+        places: models.iter().map(LatentClassesArg::places).collect(),
+        table: table.as_array(),
+        starts,
+        seed,
+    };
+    interruptible(py, threads, |workers| bootstrap.statistics(&numbers, workers))
 }
 
 #[pyfunction]
@@ -118,7 +175,8 @@ pub fn latent_log_densities<'py>(
     given: LatentClassesArg,
     tables: PyReadonlyArray3<f64>,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (model, tables) = (given.build(py)?, tables.as_array());
+    let model = given.build(py)?;
+    let tables = tables.as_array();
     Ok(detached(py, || model.log_densities(tables))?.into_pyarray(py))
 }
 
@@ -130,7 +188,8 @@ pub fn latent_information<'py>(
     given: LatentClassesArg,
     table: PyReadonlyArray2<f64>,
 ) -> PyResult<Informed<'py>> {
-    let (model, table) = (given.build(py)?, table.as_array());
+    let model = given.build(py)?;
+    let table = table.as_array();
     let (parameters, information) = detached(py, || model.information(table))?;
     Ok((parameters.into_pyarray(py), information.into_pyarray(py)))
 }

@@ -1,16 +1,18 @@
 //! The additive mixed model.
 
-use crate::call::{detached, export, watched};
+use crate::call::{detached, export, translated, watched};
 use crate::mixed_data::{DataArg, RowsArg};
 use crate::mixed_results::{Fields, export_checkpoint, export_draws, read_checkpoint};
 use crate::priors::{CovarianceArg, PositiveArg, ProcessArg, VarianceArg};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use stickbreak_core::family::SampledFamily;
 use stickbreak_core::linalg::rotation;
 use stickbreak_core::mcmc::Schedule;
 use stickbreak_core::mixed::{
     self, CoefficientPrior, Condensed, CovarianceKind, EffectSpec, Hierarchy, Mixture, Moves,
-    Ridge, Settings, Smooth, Specification, SpreadSpec, TermPrior,
+    OutcomeParameters, Ridge, RowKind, Settings, Smooth, Specification, SpreadSpec, StreamKey,
+    TermPrior,
 };
 use stickbreak_core::process::Covariates;
 
@@ -60,9 +62,9 @@ impl From<SpreadsArg> for SpreadSpec {
 }
 
 #[derive(FromPyObject)]
-struct TermPriorArg<'py> {
+pub struct TermPriorArg<'py> {
     within: Option<CovarianceArg<'py>>,
-    bends: Option<SmoothArg>,
+    spline_effects: Option<SmoothArg>,
     mixture: Option<MixtureArg<'py>>,
     spreads: SpreadsArg,
 }
@@ -82,7 +84,7 @@ impl From<TermPriorArg<'_>> for TermPrior {
             process: mixture.process.into(),
             concentration: mixture.concentration.into(),
         });
-        let within = given.within.map(|within| effect_spec(within, given.bends));
+        let within = given.within.map(|within| effect_spec(within, given.spline_effects));
         Self { within, mixture, spreads: given.spreads.into() }
     }
 }
@@ -97,7 +99,7 @@ pub struct SpecificationArg<'py> {
     terms: Vec<TermPriorArg<'py>>,
     shape: PositiveArg,
     rho: [f64; 2],
-    zero_chance: [f64; 2],
+    zero_probability: [f64; 2],
 }
 
 impl From<SpecificationArg<'_>> for Specification {
@@ -123,7 +125,7 @@ impl From<SpecificationArg<'_>> for Specification {
             terms: given.terms.into_iter().map(Into::into).collect(),
             shape: given.shape.into(),
             rho: given.rho,
-            zero_chance: given.zero_chance,
+            zero_probability: given.zero_probability,
         }
     }
 }
@@ -142,7 +144,8 @@ pub struct SettingsArg {
 impl From<&SettingsArg> for Settings {
     fn from(given: &SettingsArg) -> Self {
         let SettingsArg { chains, warmup, draws, thin, seed, subject_stride, .. } = *given;
-        let (schedule, moves) = (Schedule { warmup, draws, thin }, Moves::default());
+        let schedule = Schedule { warmup, draws, thin };
+        let moves = Moves::default();
         Self { schedule, chains, first_chain: 0, seed, subject_stride, moves }
     }
 }
@@ -172,7 +175,8 @@ pub fn fit_mixed<'py>(
     let outcomes = outcomes.collect::<PyResult<Vec<_>>>()?;
     let covariates = (data.covariates.as_ref())
         .map(|(columns, sd)| Covariates { columns: columns.as_array(), prior_sd: *sd });
-    let (threads, settings) = (settings.threads, Settings { first_chain, ..(&settings).into() });
+    let threads = settings.threads;
+    let settings = Settings { first_chain, ..(&settings).into() };
     let earlier = earlier.iter().map(|ends| ends.iter().map(read_checkpoint).collect());
     let earlier = earlier.collect::<PyResult<Vec<_>>>()?;
     let (chains, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
@@ -181,6 +185,69 @@ pub fn fit_mixed<'py>(
     let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
     let chains = chains?.into_iter().map(|chain| chain.into_iter().map(export).collect());
     Ok((chains.collect::<PyResult<_>>()?, stopped_by.map(|error| error.into_value(py).into_any())))
+}
+
+#[derive(FromPyObject)]
+pub struct OutcomeParametersArg {
+    has_shape: bool,
+    has_extra_zeros: bool,
+    n_transformation: usize,
+    n_levels: usize,
+    is_unstructured: bool,
+}
+
+/// The `key` has the seed and the numbers of the outcome and the chain, and `numbers` that of the
+/// first draw and that after the last.
+#[pyfunction]
+pub fn draw_outcome_priors<'py>(
+    py: Python<'py>,
+    parameters: OutcomeParametersArg,
+    priors: SpecificationArg,
+    key: (u64, u64, u64),
+    numbers: (u64, u64),
+) -> PyResult<Fields<'py>> {
+    let OutcomeParametersArg {
+        has_shape,
+        has_extra_zeros,
+        n_transformation,
+        n_levels,
+        is_unstructured,
+    } = parameters;
+    let parameters = OutcomeParameters {
+        has_shape,
+        has_extra_zeros,
+        n_transformation,
+        n_levels,
+        is_unstructured,
+    };
+    let priors = priors.into();
+    let (seed, outcome, chain) = key;
+    let key = StreamKey { seed, outcome, chain };
+    let draws = detached(py, || parameters.draw(&priors, key, numbers.0..numbers.1))?;
+    Ok(export_draws(py, draws)?.0)
+}
+
+#[pyfunction]
+#[pyo3(signature = (family, link, *, n_terms, has_structure, has_intervals))]
+pub fn rereads_rows(
+    family: &str,
+    link: &str,
+    n_terms: usize,
+    has_structure: bool,
+    has_intervals: bool,
+) -> PyResult<bool> {
+    let family = SampledFamily::named(family, link).map_err(translated)?;
+    Ok(RowKind { family, n_terms, has_structure, has_intervals }.must_be_reread())
+}
+
+#[pyfunction]
+pub fn has_broad_splits(prior: TermPriorArg, n_columns: usize) -> PyResult<bool> {
+    TermPrior::from(prior).has_broad_splits(n_columns).map_err(translated)
+}
+
+#[pyfunction]
+pub fn starts_from_samples(rereads_rows: bool, n_subjects: usize) -> bool {
+    mixed::starts_from_samples(rereads_rows, n_subjects)
 }
 
 #[pyfunction]

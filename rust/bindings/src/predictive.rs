@@ -74,7 +74,7 @@ struct ScaleRowsArg<'py> {
 }
 
 #[derive(FromPyObject)]
-struct ResponseDrawsArg<'py> {
+pub struct ResponseDrawsArg<'py> {
     family: String,
     link: String,
     weights: PyReadonlyArray1<'py, f64>,
@@ -83,7 +83,7 @@ struct ResponseDrawsArg<'py> {
     error_variance: PyReadonlyArray1<'py, f64>,
     shape: PyReadonlyArray1<'py, f64>,
     rho: PyReadonlyArray1<'py, f64>,
-    zero_chance: PyReadonlyArray1<'py, f64>,
+    zero_probability: PyReadonlyArray1<'py, f64>,
     transformation: PyReadonlyArray2<'py, f64>,
     scale: Option<ScaleRowsArg<'py>>,
     level_ratios: PyReadonlyArray2<'py, f64>,
@@ -96,14 +96,16 @@ impl ResponseDrawsArg<'_> {
         let scale =
             self.scale.as_ref().map(|ScaleRowsArg { intervals, limits, is_whole, levels }| {
                 ScaleDraws::new(
-                    (intervals.view(), self.transformation.as_array()),
+                    intervals.view(),
+                    self.transformation.as_array(),
                     limits.as_array(),
-                    (*is_whole, levels.as_array()),
+                    *is_whole,
+                    levels.as_array(),
                 )
             });
         Ok(ResponseDraws {
             scale: scale.transpose().map_err(translated)?,
-            zero_chance: self.zero_chance.as_array(),
+            zero_probability: self.zero_probability.as_array(),
             family: SampledFamily::named(&self.family, &self.link).map_err(translated)?,
             weights: self.weights.as_array(),
             trials: self.trials.as_array(),
@@ -165,7 +167,7 @@ impl MeasurementArg<'_> {
         let wanted = match self.kind.as_str() {
             "mean" => Wanted::Mean,
             "observation" => Wanted::Draw,
-            "probability" => Wanted::Chance,
+            "probability" => Wanted::Probability,
             _ => return Err(translated(Error::Input("this kind of prediction is unknown"))),
         };
         Ok(Measurement { response: self.response.view()?, wanted, seen: self.seen.as_array() })
@@ -179,7 +181,6 @@ struct NewcomersArg<'py> {
 }
 
 #[derive(FromPyObject)]
-
 enum EffectsArg<'py> {
     Drawn(PyReadonlyArray3<'py, f32>),
     New(NewcomersArg<'py>),
@@ -227,6 +228,24 @@ pub fn digest_predictor<'py>(
 }
 
 #[pyfunction]
+pub fn mean_responses<'py>(
+    py: Python<'py>,
+    response: ResponseDrawsArg,
+    means: PyReadonlyArray2<f64>,
+    sds: PyReadonlyArray2<f64>,
+    max_predictor: f64,
+    threads: usize,
+) -> PyResult<Table<'py>> {
+    let response = response.view()?;
+    let means = means.as_array();
+    let sds = sds.as_array();
+    let table = interruptible(py, threads, |workers| {
+        predictive::mean_responses(&response, means, sds, max_predictor, workers)
+    })?;
+    Ok(table.into_pyarray(py))
+}
+
+#[pyfunction]
 pub fn classify<'py>(
     py: Python<'py>,
     visits: JointVisitsArg,
@@ -234,7 +253,8 @@ pub fn classify<'py>(
     k: usize,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, owners) = (visits.view()?, owners.as_array());
+    let visits = visits.view()?;
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |w| predictive::classify(&visits, owners, k, w))?;
     Ok(table.into_pyarray(py))
 }
@@ -269,7 +289,8 @@ impl PointwiseArg<'_> {
     }
 }
 
-/// The probabilities; and each cluster's members, and their sums of information and of score products.
+/// The probabilities; and each cluster's members, and their sums of information and of score
+/// products.
 type LeftOut<'py> =
     (Table<'py>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray3<f64>>, Bound<'py, PyArray3<f64>>);
 
@@ -279,7 +300,8 @@ pub fn left_out_memberships<'py>(
     pointwise: PointwiseArg,
     threads: usize,
 ) -> PyResult<LeftOut<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
     let (table, sums) = interruptible(py, threads, |workers| {
         predictive::left_out_memberships(&visits, &memberships, workers)
     })?;
@@ -299,10 +321,11 @@ pub fn class_densities<'py>(
     k: usize,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
-    let classes = (owners.as_array(), k);
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |workers| {
-        predictive::class_densities(&visits, &memberships, classes, workers)
+        predictive::class_densities(&visits, &memberships, owners, k, workers)
     })?;
     Ok(table.into_pyarray(py))
 }
@@ -316,9 +339,10 @@ pub fn class_derivatives<'py>(
     columns: Vec<usize>,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, classes) = (visits.view()?, (owners.as_array(), k));
+    let visits = visits.view()?;
+    let owners = owners.as_array();
     let table = interruptible(py, threads, |workers| {
-        predictive::class_derivatives(&visits, classes, &columns, workers)
+        predictive::class_derivatives(&visits, owners, k, &columns, workers)
     })?;
     Ok(table.into_pyarray(py))
 }
@@ -330,10 +354,11 @@ pub fn digest_log_likelihoods<'py>(
     digest: DigestArg,
     threads: usize,
 ) -> PyResult<Table<'py>> {
-    let (visits, memberships) = (pointwise.visits.view()?, pointwise.memberships());
-    let wanted = (if pointwise.by_subject { Unit::Subject } else { Unit::Row }, digest.into());
+    let visits = pointwise.visits.view()?;
+    let memberships = pointwise.memberships();
+    let unit = if pointwise.by_subject { Unit::Subject } else { Unit::Row };
     let table = interruptible(py, threads, |workers| {
-        predictive::log_likelihoods(&visits, &memberships, wanted, workers)
+        predictive::log_likelihoods(&visits, &memberships, unit, digest.into(), workers)
     })?;
     Ok(table.into_pyarray(py))
 }
@@ -346,7 +371,8 @@ pub fn transformed<'py>(
     parameters: PyReadonlyArray2<f64>,
     responses: PyReadonlyArray1<f64>,
 ) -> PyResult<Table<'py>> {
-    let (map, parameters) = (transformation.build(1.0), parameters.as_array());
+    let map = transformation.build(1.0);
+    let parameters = parameters.as_array();
     map.check().map_err(translated)?;
     if parameters.ncols() != map.size() {
         return Err(translated(Error::Input("the draws do not fit the transformation")));

@@ -73,10 +73,10 @@ pub fn sample_custom<'py>(
         KernelArg::Proposed() => Transition::Proposed,
         KernelArg::Gibbs() => Transition::Gibbs,
     };
-    let (callbacks, Settings { schedule, seed, .. }) =
-        (Callbacks { target, raised: OnceLock::new() }, (&settings).into());
+    let callbacks = Callbacks { target, raised: OnceLock::new() };
+    let Settings { schedule, seed, .. } = (&settings).into();
     let (chains, stopped_by) = watched(py, settings.threads, Some(&progress), |workers| {
-        custom::sample(&callbacks, kernel, starts, (schedule, seed), workers)
+        custom::sample(&callbacks, kernel, starts, schedule, seed, workers)
     });
     let chains = callbacks.raised.into_inner().map_or(chains, Err)?.into_iter();
     let chains =
@@ -99,12 +99,13 @@ pub fn sample_normal<'py>(
     model: IndependentArg,
     settings: SettingsArg,
 ) -> PyResult<Vec<Values<'py>>> {
-    let (mean, precision, scale) =
-        (model.mean.as_array(), model.precision.as_array(), model.scale.as_array());
+    let mean = model.mean.as_array();
+    let precision = model.precision.as_array();
+    let scale = model.scale.as_array();
     let model = conjugate::Independent { count: model.count, mean, precision, df: model.df, scale };
     let Settings { schedule, seed, chains, .. } = (&settings).into();
     let chains = interruptible(py, settings.threads, |w| {
-        conjugate::sample(&model, chains, (schedule, seed), w)
+        conjugate::sample(&model, chains, schedule, seed, w)
     })?;
     Ok(chains.into_iter().map(|draws| draws.into_pyarray(py)).collect())
 }

@@ -76,7 +76,7 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
     if model.family.shape_name is not None:
         named[model.family.shape_name] = model.family.reported_shape(samples.shape)
     if model.family.has_extra_zeros:
-        named["zero_inflation"] = samples.zero_chance
+        named["zero_inflation"] = samples.zero_probability
     return named | _transformation_parameters(model, samples)
 
 

@@ -1,6 +1,6 @@
 //! The entry point: data and priors in, each chain's draws out.
 
-use super::record::{Recorder, Weights};
+use super::chain::record::{Recorder, Weights};
 use super::{Checkpoint, Data, Draws, JointChain, Model, Moves, Specification};
 use crate::Result;
 use crate::error::require;
@@ -32,8 +32,8 @@ pub fn fit(
     earlier: &[Vec<Checkpoint>],
     workers: &mut Workers,
 ) -> Result<Vec<Vec<(Draws, Checkpoint)>>> {
-    let (Settings { schedule, chains, subject_stride, .. }, mut ends) =
-        (settings, earlier.iter().flatten());
+    let Settings { schedule, chains, subject_stride, .. } = settings;
+    let mut ends = earlier.iter().flatten();
     let begun = ends.clone().next().map_or(0, |end| end.sweeps);
     require(subject_stride > 0 && schedule.thin > 0, "the strides must be positive")?;
     let level = ends.all(|end| end.sweeps > schedule.warmup && end.sweeps == begun);
@@ -41,7 +41,8 @@ pub fn fit(
         && earlier.iter().all(|ends| ends.len() == outcomes.len());
     require(level && complete, "each chain needs a checkpoint, from one sweep after warm-up")?;
 
-    let (mut models, shares_labels) = (Vec::new(), outcomes.len() > 1 || covariates.is_some());
+    let mut models = Vec::new();
+    let shares_labels = outcomes.len() > 1 || covariates.is_some();
     for (data, specification) in outcomes {
         let mut model = Model { shares_labels, ..Model::new(data, specification, settings.moves)? };
         // Threads that no chain needs help the chains.
@@ -57,7 +58,7 @@ pub fn fit(
             (1..).map(|outcome| Generator::keyed(settings.seed, [stream as u64, outcome]));
         let streams = [Generator::new(settings.seed, stream)].into_iter().chain(further);
         let recorders = (models.iter().zip(streams.clone()))
-            .map(|(model, rng)| Recorder::new(model, (kept, subject_stride), rng.side_stream()));
+            .map(|(model, rng)| Recorder::new(model, kept, subject_stride, rng.side_stream()));
         let chain = JointChain::new(&models, covariates, streams)?;
         let mut run = Run { chain, recorders: recorders.collect(), weights: Weights::default() };
         earlier.get(number).map_or(Ok(()), |ends| run.restore(ends)).map(|()| run)
@@ -78,7 +79,7 @@ impl Run<'_> {
     fn restore(&mut self, ends: &[Checkpoint]) -> Result<()> {
         let JointChain { outcomes, membership } = &mut self.chain;
         for ((chain, recorder), end) in outcomes.iter_mut().zip(&mut self.recorders).zip(ends) {
-            end.restore((chain, membership.as_mut()), recorder)?;
+            end.restore(chain, membership.as_mut(), recorder)?;
         }
         let partition = |outcome: usize| &outcomes[outcome].state.terms[0].partition;
         let agree = (1..outcomes.len()).all(|outcome| partition(outcome) == partition(0));
@@ -88,7 +89,7 @@ impl Run<'_> {
     fn finish(self, sweeps: usize) -> Vec<(Draws, Checkpoint)> {
         let JointChain { outcomes, membership } = &self.chain;
         let finish = |(chain, recorder): (_, Recorder)| {
-            let end = Checkpoint::take((chain, membership.as_ref()), &recorder, sweeps);
+            let end = Checkpoint::take(chain, membership.as_ref(), &recorder, sweeps);
             (recorder.draws, end)
         };
         outcomes.iter().zip(self.recorders).map(finish).collect()

@@ -54,7 +54,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
     }
 
     fn draw_base_mean(&mut self) {
-        let (dim, Some(mut precision)) = (self.priors.dim, self.priors.mean_precision) else {
+        let dim = self.priors.dim;
+        let Some(mut precision) = self.priors.mean_precision else {
             return;
         };
         let mut shift = dim.apply(&precision, &self.priors.mean);
@@ -68,9 +69,11 @@ impl<const Q: usize> MixtureChain<'_, Q> {
 
     /// Returns `Σ (μ_h − m)(μ_h − m)'`.
     fn draw_spread_of_means(&mut self) -> Matrix<f64, Q> {
-        let (dim, hyper, clusters) =
-            (self.priors.dim, &mut self.hyper, self.partition.n_clusters());
-        let (mut scatter, mut distances) = ([[0.0; Q]; Q], 0.0);
+        let dim = self.priors.dim;
+        let hyper = &mut self.hyper;
+        let clusters = self.partition.n_clusters();
+        let mut scatter = [[0.0; Q]; Q];
+        let mut distances = 0.0;
         for atom in self.partition.occupied().map(|slot| &self.atoms[slot]) {
             let gap = dim.vector(|i| atom.centre[i] - hyper.mean[i]);
             dim.add_outer(&mut scatter, &gap, &gap);
@@ -93,7 +96,8 @@ impl<const Q: usize> MixtureChain<'_, Q> {
 
     fn draw_spread_of_points(&mut self, of_means: Matrix<f64, Q>) {
         let Self { priors, partition, atoms, sums, hyper, rng, .. } = self;
-        let (dim, clusters) = (priors.dim, partition.n_clusters());
+        let dim = priors.dim;
+        let clusters = partition.n_clusters();
         match &priors.spread {
             WithinPrior::Shared(prior) => {
                 // Scaled means are k more normal vectors with this covariance.
@@ -103,8 +107,13 @@ impl<const Q: usize> MixtureChain<'_, Q> {
                 };
                 let mut scatter = dim.matrix(|i, j| kappa * of_means[i][j]);
                 for slot in partition.occupied() {
-                    let pull = (sums[slot].count, &atoms[slot].centre);
-                    dim.add_matrix(&mut scatter, &sums[slot].scatter(dim, &priors.cell, pull));
+                    let own = sums[slot].scatter(
+                        dim,
+                        &priors.cell,
+                        sums[slot].count,
+                        &atoms[slot].centre,
+                    );
+                    dim.add_matrix(&mut scatter, &own);
                 }
                 hyper.within = prior.update(
                     dim,

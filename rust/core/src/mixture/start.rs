@@ -9,27 +9,38 @@ use super::model::{MixtureModel, WithinPrior};
 use super::points::Points;
 use super::sums::Sums;
 use crate::Result;
-use crate::process::kmeans::{Effort, kmeans};
+use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::{Partition, Process};
 use ndarray::Array2;
 
-/// The points and sweeps of each stage.
-const STAGES: [(usize, usize); 4] = [(500, 200), (2000, 200), (8000, 100), (32_000, 30)];
+/// A short run on a sample of the points.
+struct Stage {
+    size: usize,
+    sweeps: usize,
+}
+
+const STAGES: [Stage; 4] = [
+    Stage { size: 500, sweeps: 200 },
+    Stage { size: 2000, sweeps: 200 },
+    Stage { size: 8000, sweeps: 100 },
+    Stage { size: 32_000, sweeps: 30 },
+];
 /// For each dimension of a cluster with its own covariance. Smaller ones would fit their few points
 /// too well to merge.
-const LEAST_POINTS: usize = 3;
+const MIN_POINTS: usize = 3;
 /// For each entry of a covariance. A smaller stage merges groups that all the points tell apart.
 const POINTS_PER_ENTRY: usize = 3;
 const SETTLING: usize = 5;
 
 impl<const Q: usize> MixtureChain<'_, Q> {
     pub fn find_start(&mut self, model: MixtureModel<Q>) -> Result<()> {
-        let (dim, count) = (model.points.dim, model.points.count);
+        let dim = model.points.dim;
+        let count = model.points.count;
         let mut order: Vec<usize> = (0..count).collect();
         self.rng.shuffle(&mut order);
         let least = POINTS_PER_ENTRY * dim.get().pow(2);
-        let stages = STAGES.into_iter().filter(|&(size, _)| size >= least);
-        for (stage, (size, sweeps)) in stages.enumerate() {
+        let stages = STAGES.into_iter().filter(|stage| stage.size >= least);
+        for (stage, Stage { size, sweeps }) in stages.enumerate() {
             let points =
                 &Points::gather(dim, size.min(count), |place| model.points.at(order[place]));
             let process = &Process::Urn { discount: 0.0 };
@@ -44,12 +55,13 @@ impl<const Q: usize> MixtureChain<'_, Q> {
     }
 
     fn scatter_clusters(&mut self, pilot: MixtureModel<Q>) -> Result<()> {
-        let (points, dim) = (pilot.points, pilot.points.dim);
+        let points = pilot.points;
+        let dim = pilot.points.dim;
         let rows =
             Array2::from_shape_fn((points.count, dim.get()), |(point, i)| points.at(point)[i]);
         let least_size = match self.priors.spread {
             WithinPrior::Shared(_) => 1,
-            WithinPrior::Separate { .. } => LEAST_POINTS * (dim.get() + 1),
+            WithinPrior::Separate { .. } => MIN_POINTS * (dim.get() + 1),
         };
         let k = (10 + self.rng.below(20)).min(points.count.div_ceil(least_size));
         let labels =

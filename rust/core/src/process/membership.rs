@@ -38,6 +38,13 @@ pub enum Membership<'a> {
     Weights(&'a dyn WeightPrior),
 }
 
+/// The prior of the labels, at one value of α.
+#[derive(Clone, Copy)]
+pub struct LabelPrior<'a> {
+    pub membership: Membership<'a>,
+    pub concentration: f64,
+}
+
 impl Process {
     /// The table of membership priors.
     pub fn membership(&self) -> Membership<'_> {
@@ -74,6 +81,11 @@ impl Process {
             }
             _ => prior.check(),
         }
+    }
+
+    /// Whether it is the Dirichlet process, without truncation.
+    pub fn is_dirichlet(&self) -> bool {
+        matches!(self, Self::Urn { discount: 0.0 })
     }
 
     pub fn truncation(&self) -> Option<usize> {

@@ -6,11 +6,12 @@
 use super::cluster_spreads::LEADING_SUMS;
 use crate::linalg::with_dim;
 use crate::mixed::{Ratios, Term, Turn};
+use crate::random::LogUniform;
 use crate::simd::{Blocks, LANES, Real, vectorised};
 
-/// A step is log-uniform over this range, in standard deviations given the effects. How much wider
+/// The length of a step, in standard deviations given the effects. How much wider
 /// the posterior is without them differs by cluster, so it cannot be tuned.
-const STRETCH: (f64, f64) = (2.0, 12.0);
+const STRETCH: LogUniform = LogUniform { min: 2.0, max: 12.0 };
 
 /// Scratch space, which is empty unless the clusters differ in spread.
 pub struct RatioSpace {
@@ -27,7 +28,7 @@ pub struct RatioSpace {
 
 impl RatioSpace {
     pub fn new(term: &Term) -> Self {
-        let if_needed = |size: usize| size * usize::from(term.ratios.varies());
+        let if_needed = |size: usize| if term.ratios.varies() { size } else { 0 };
         let room = if_needed(term.room());
         let [current, proposed, log_ratios] = [(); 3].map(|()| Vec::with_capacity(room));
         Self {
@@ -64,9 +65,10 @@ impl Turn<'_> {
 
     /// Moves a coordinate of each occupied cluster, and leaves the log ratios on the Gaussian rows.
     pub fn propose_ratios(&mut self, place: usize) {
-        let (prior, state) = (&self.term.ratios, &mut *self.state);
-        let (coordinate, RatioSpace { earlier, log_ratios, .. }) =
-            (prior.coordinates[place], &mut self.space.ratios);
+        let prior = &self.term.ratios;
+        let state = &mut *self.state;
+        let coordinate = prior.coordinates[place];
+        let RatioSpace { earlier, log_ratios, .. } = &mut self.space.ratios;
         earlier.clear();
         log_ratios.clear();
         for (cluster, &size) in state.clusters.iter_mut().zip(state.partition.sizes()) {
@@ -74,7 +76,7 @@ impl Turn<'_> {
             let mut log_ratio = 0.0;
             if size > 0 {
                 let mut position = prior.position_of(&cluster.ratios);
-                let stretch = STRETCH.0 * (STRETCH.1 / STRETCH.0).powf(self.rng.uniform());
+                let stretch = STRETCH.draw(self.rng);
                 // No step should outreach the prior by far.
                 let information = (0.5 * stretch).powi(2) * coordinate.prior_information()
                     + f64::from(size) * coordinate.information;
@@ -95,19 +97,21 @@ impl Turn<'_> {
         let RatioSpace { current, proposed, earlier, log_ratios, .. } = &mut self.space.ratios;
         for slot in self.state.partition.occupied() {
             if self.rng.accepts(log_ratios[slot]) {
-                (current[slot], log_ratios[slot]) = (proposed[slot], 0.0);
+                current[slot] = proposed[slot];
+                log_ratios[slot] = 0.0;
             } else {
-                (self.state.clusters[slot].ratios, log_ratios[slot]) =
-                    (earlier[slot], f64::NEG_INFINITY);
+                self.state.clusters[slot].ratios = earlier[slot];
+                log_ratios[slot] = f64::NEG_INFINITY;
             }
         }
     }
 
     /// Each cluster's log-likelihood, as the proposal's.
     fn score_clusters(&mut self) {
-        let (state, subjects) = (&*self.state, &self.space.subjects);
-        let (centre, RatioSpace { proposed, log_densities, .. }) =
-            (self.term.centre(self.common, &state.within_root), &mut self.space.ratios);
+        let state = &*self.state;
+        let subjects = &self.space.subjects;
+        let centre = self.term.centre(self.common, &state.within_root);
+        let RatioSpace { proposed, log_densities, .. } = &mut self.space.ratios;
         subjects.segments.update(log_densities, &|mut logs| {
             with_dim!([0, 1, 2, 3], centre.term.widths.subject, |dim| vectorised!(
                 subjects.segments.level,

@@ -52,7 +52,7 @@ pub struct Proposals {
 
 impl Proposals {
     pub fn new(model: &Model, term: &Term) -> Self {
-        let if_needed = |size: usize| size * usize::from(model.outcome.is_approximated());
+        let if_needed = |size: usize| if model.outcome.is_approximated() { size } else { 0 };
         let [p, free] = [model.n_coefficients(), term.within.free.len()].map(if_needed);
         // Another outcome's correction can undo a split or a merge here too.
         let room = if model.shares_labels { term.room() } else { if_needed(term.room()) };
@@ -74,7 +74,11 @@ impl Proposals {
             decisions: Blocks::zeros(if_needed(term.segments.blocks), 1),
 
             earlier_root: vec![0.0; term.within.root_length()],
-            earlier_partition: Partition::new(vec![0; room.min(1) * term.n_subjects()], 0, room),
+            earlier_partition: Partition::new(
+                vec![0; if room > 0 { term.n_subjects() } else { 0 }],
+                0,
+                room,
+            ),
             earlier_clusters: Vec::with_capacity(room),
         }
     }
@@ -96,7 +100,8 @@ impl Turn<'_> {
     }
 
     pub fn metropolis_from_labels(&mut self, warming_up: bool) -> Result<()> {
-        let (has_own_labels, rate) = (!self.model.shares_labels, self.model.moves.split_merge_rate);
+        let has_own_labels = !self.model.shares_labels;
+        let rate = self.model.moves.split_merge_rate;
         if has_own_labels {
             self.labels().move_with_effects()?;
             self.labels().split_or_merge_with_effects(rate);
@@ -130,7 +135,7 @@ impl Turn<'_> {
     /// Sets ω and the atoms from one of the two points, and lets the effects follow.
     fn go_to_point(&mut self, point: usize) {
         let mut values = self.space.proposals.points[point].iter().copied();
-        self.space.joint.colour(self.common, self.state, &mut || values.next().unwrap_or(0.0));
+        self.space.joint.unwhiten(self.common, self.state, &mut || values.next().unwrap_or(0.0));
         self.space.subjects.refresh_residuals(&self.common.coefficients);
         self.follow_noise();
     }
@@ -138,13 +143,13 @@ impl Turn<'_> {
     /// Sets the effects from their noise.
     fn follow_noise(&mut self) {
         self.space.subjects.refresh_deviations(self.state);
-        self.colour_noise();
+        self.set_effects_from_noise();
     }
 
     /// The same, if the deviations have not changed.
-    fn colour_noise(&mut self) {
+    fn set_effects_from_noise(&mut self) {
         self.space.subjects.standardised.assign(&self.space.proposals.noise);
-        self.colour_effects();
+        self.unwhiten_effects();
     }
 
     /// From the slopes of the current rows, or else of the trial.
@@ -160,7 +165,7 @@ impl Turn<'_> {
     /// Makes the state the working rows' trial, and returns its gain in `log R`.
     fn evaluate(&mut self) -> f64 {
         self.space.subjects.refresh_totals(self.state);
-        self.rows.evaluate_trial((self.model, self.term), self.common, &self.space.subjects.totals)
+        self.rows.evaluate_trial(self.model, self.term, self.common, &self.space.subjects.totals)
     }
 
     /// Makes the state the working rows' current evaluation.

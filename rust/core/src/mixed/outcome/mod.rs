@@ -10,7 +10,7 @@ mod transformation_move;
 mod unstructured;
 mod working_rows;
 
-pub use correlation::{Correlation, Dependence, MOST_OCCASIONS, Structure, decay, exchangeable};
+pub use correlation::{Correlation, Dependence, MAX_OCCASIONS, Structure, decay, exchangeable};
 pub use latent::{Intervals, Latent};
 pub use working_rows::{Predictors, WorkingRows};
 
@@ -32,7 +32,7 @@ pub struct Outcome {
     pub latent: Option<Latent>,
     shape: PositivePrior,
     /// It is fixed at 0 unless the family has extra zeros.
-    pub zero_chance: UniformPrior,
+    pub zero_probability: UniformPrior,
     observed: Vec<Observed>,
     pub values: Column,
     pub weights: Column,
@@ -82,25 +82,26 @@ impl Outcome {
         let tallies = tally(&observed, family.density);
         let [mut values, weights, offset]: [Column; 3] =
             [response, weights, offset].map(|x| x.iter().take(kept_rows).copied().collect());
-        let (errors, shape) = (errors.transpose()?, priors.shape.clone());
+        let errors = errors.transpose()?;
+        let shape = priors.shape.clone();
         let latent =
             data.intervals.as_ref().map(|intervals| Latent::new(data, intervals)).transpose()?;
         if let Some(latent) = &latent {
             values = latent.guesses(&[]);
         }
         let [least, most] =
-            if family.density.has_extra_zeros() { priors.zero_chance } else { [0.0; 2] };
+            if family.density.has_extra_zeros() { priors.zero_probability } else { [0.0; 2] };
         require(
             (0.0..1.0).contains(&least) && (least..=1.0).contains(&most),
-            "a chance lies from 0 to 1",
+            "a probability lies from 0 to 1",
         )?;
-        let zero_chance = UniformPrior([least, most]);
+        let zero_probability = UniformPrior([least, most]);
         Ok(Self {
             family: *family,
             errors,
             latent,
             shape,
-            zero_chance,
+            zero_probability,
             observed,
             values,
             weights,
@@ -124,23 +125,15 @@ impl Outcome {
         !self.family.density.has_variance()
     }
 
-    /// The first shape, ρ and variances of the errors' levels.
-    pub fn start(&self) -> (f64, f64, Vec<f64>) {
-        let is_vague = matches!(self.shape, PositivePrior::Gamma { .. });
-        let (rho, variances) = self.errors.as_ref().map(Errors::start).unwrap_or_default();
-        (
-            if is_vague {
-                self.family.density.first_shape(&self.observed)
-            } else {
-                self.shape.start()
-            },
-            rho,
-            variances,
-        )
+    pub fn first_shape(&self) -> f64 {
+        match self.shape {
+            PositivePrior::Gamma { .. } => self.family.density.first_shape(&self.observed),
+            PositivePrior::Grid { .. } => self.shape.start(),
+        }
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {
-        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_chance)
+        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_probability)
     }
 
     /// Expands the likelihood at the predictors of the blocks from the `first` on. Hands over a few
@@ -149,23 +142,26 @@ impl Outcome {
         &self,
         likelihood: &Likelihood,
         weights: &Column,
-        (first, etas): (usize, &[Lanes]),
+        first: usize,
+        etas: &[Lanes],
         take: &mut dyn FnMut(usize, &[Expansion]),
     ) {
         const AT_ONCE: usize = 32;
-        let mut found = [Expansion::ZERO; AT_ONCE];
+        let mut expansions = [Expansion::ZERO; AT_ONCE];
         for (start, etas) in (first..).step_by(AT_ONCE).zip(etas.chunks(AT_ONCE)) {
-            let found = &mut found[..etas.len()];
-            likelihood.expand(&self.values.0[start..], &weights.0[start..], etas, found);
-            take(start, found);
+            let expansions = &mut expansions[..etas.len()];
+            likelihood.expand(&self.values.0[start..], &weights.0[start..], etas, expansions);
+            take(start, expansions);
         }
     }
 
     /// Of independent rows, at the working rows' current predictors.
     fn log_likelihood(&self, likelihood: &Likelihood, rows: &WorkingRows) -> f64 {
         let segment = |blocks: std::ops::Range<usize>| {
-            let (etas, mut sum) = ((blocks.start, &rows.current.etas.0[blocks]), 0.0);
-            self.expand(likelihood, &rows.weights, etas, &mut |start, some| {
+            let first = blocks.start;
+            let etas = &rows.current.etas.0[blocks];
+            let mut sum = 0.0;
+            self.expand(likelihood, &rows.weights, first, etas, &mut |start, some| {
                 for (block, Expansion { log, .. }) in (start..).zip(some) {
                     sum += match self.n_rows() - block * LANES {
                         LANES.. => log.sum(),
@@ -192,8 +188,8 @@ impl Outcome {
             let rng = &mut Generator::keyed(seed, [first as u64]);
             for at in 0..(targets.len() * LANES).min(self.n_rows() - first * LANES) {
                 let GaussianRow { target, precision } = draw(first * LANES + at, rng);
-                (targets[at / LANES][at % LANES], precisions[at / LANES][at % LANES]) =
-                    (target, precision);
+                targets[at / LANES][at % LANES] = target;
+                precisions[at / LANES][at % LANES] = precision;
             }
             0.0
         });
@@ -204,7 +200,8 @@ impl Chain<'_> {
     /// Makes the working rows the data, or exact given fresh latent values. Returns whether this
     /// sweep has such rows, which depends on nothing that they are used to update.
     pub fn show_exact_rows(&mut self, warming_up: bool) -> bool {
-        let (outcome, density) = (&self.model.outcome, self.model.outcome.family.density);
+        let outcome = &self.model.outcome;
+        let density = self.model.outcome.family.density;
         if let Some(latent) = &outcome.latent {
             self.show_latent_rows(latent, warming_up);
         }
@@ -236,35 +233,40 @@ impl Chain<'_> {
 
     /// Makes the working rows the likelihood's Gaussian approximation, if the outcome needs one.
     pub fn show_approximate_rows(&mut self) -> bool {
-        let (rows, needed) = (&mut self.rows, self.model.outcome.is_approximated());
+        let rows = &mut self.rows;
+        let needed = self.model.outcome.is_approximated();
         if needed && !rows.are_read {
             rows.approximation.write(&mut rows.precisions, &mut rows.targets);
         }
         needed
     }
 
-    /// The family's own parameters with σ², or the errors' structure, with any latent values integrated out.
+    /// The family's own parameters with σ², or the errors' structure, with any latent values
+    /// integrated out.
     pub fn update_outcome(&mut self) {
-        let (model, outcome) = (self.model, &self.model.outcome);
+        let model = self.model;
+        let outcome = &self.model.outcome;
         let has_shape = outcome.family.density.has_shape();
-        if !has_shape && !outcome.zero_chance.is_free() && outcome.errors.is_none() {
+        if !has_shape && !outcome.zero_probability.is_free() && outcome.errors.is_none() {
             return;
         }
         self.predict();
-        let (common, rows, rng) = (&mut self.state.common, &mut self.rows, &mut self.rng);
+        let common = &mut self.state.common;
+        let rows = &mut self.rows;
+        let rng = &mut self.rng;
         if let Some(errors) = &outcome.errors {
             return errors.update(outcome, common, rows, rng);
         }
-        if outcome.zero_chance.is_free() {
+        if outcome.zero_probability.is_free() {
             let likelihood = outcome.likelihood(common);
-            common.zero_chance =
-                outcome.zero_chance.update((common.zero_chance, 1.0), rng, |chance| {
-                    outcome.log_likelihood(&likelihood.with_zeros(chance), rows)
+            common.zero_probability =
+                outcome.zero_probability.update(common.zero_probability, 1.0, rng, |probability| {
+                    outcome.log_likelihood(&likelihood.with_zeros(probability), rows)
                 });
         }
         let log_likelihood = |variance, shape| {
             outcome.log_likelihood(
-                &outcome.family.at(variance, shape).with_zeros(common.zero_chance),
+                &outcome.family.at(variance, shape).with_zeros(common.zero_probability),
                 rows,
             )
         };
@@ -299,7 +301,8 @@ impl Chain<'_> {
             return self.latent_log_likelihood(latent);
         }
         self.predict();
-        let (outcome, common) = (&self.model.outcome, &self.state.common);
+        let outcome = &self.model.outcome;
+        let common = &self.state.common;
         let weighed = self.model.terms[0].ratios.error.map_or(0, |_| outcome.n_rows());
         let log_shares: f64 = (0..weighed).map(|row| self.rows.share(outcome, row).ln()).sum();
         0.5 * log_shares

@@ -97,26 +97,28 @@ impl WorkingRows {
     /// `log R` over the current evaluation.
     pub fn evaluate_trial(
         &mut self,
-        (model, term): (&Model, &Term),
+        model: &Model,
+        term: &Term,
         common: &Common,
         totals: &Blocks,
     ) -> f64 {
         let Self {
             trial: Evaluation { etas, excess, slopes }, current, approximation, rest, ..
         } = self;
-        let (outcome, likelihood) = (&model.outcome, model.outcome.likelihood(common));
+        let outcome = &model.outcome;
+        let likelihood = model.outcome.likelihood(common);
         let predictors =
             Predictors { model, term, coefficients: &common.coefficients, totals, rest };
         outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
             let mut gain = Lanes::ZERO;
             predictors.write(first, etas);
-            outcome.expand(&likelihood, &outcome.weights, (first, etas), &mut |start, some| {
+            outcome.expand(&likelihood, &outcome.weights, first, etas, &mut |start, some| {
                 vectorised!(Level::new(), {
                     let mut sum = gain;
                     for (block, exact) in (start..).zip(some) {
                         let [log, slope] = approximation.at(block, etas[block - first]);
-                        (excess[block - first], slopes[block - first]) =
-                            (exact.log - log, exact.score - slope);
+                        excess[block - first] = exact.log - log;
+                        slopes[block - first] = exact.score - slope;
                         sum += exact.log - log - current.excess.0[block];
                     }
                     gain = sum;
@@ -129,7 +131,8 @@ impl WorkingRows {
     /// The trial's gain in `log R` over the rows of each subject in a block.
     #[inline(never)]
     pub fn gains(&self, term: &Term, block: usize) -> Lanes {
-        let (trial, current) = (&self.trial.excess, &self.current.excess);
+        let trial = &self.trial.excess;
+        let current = &self.current.excess;
         Lanes::new(std::array::from_fn(|lane| {
             let rows = term.columns.members.of(block * LANES + lane);
             rows.map(|row| trial[row] - current[row]).sum()
@@ -137,7 +140,7 @@ impl WorkingRows {
     }
 
     /// Keeps the trial's rows of the subjects whose entry is positive.
-    pub fn keep_subjects(&mut self, (outcome, term): (&Outcome, &Term), is_kept: &Blocks) {
+    pub fn keep_subjects(&mut self, outcome: &Outcome, term: &Term, is_kept: &Blocks) {
         let Self { current: Evaluation { etas, excess, slopes }, trial, .. } = self;
         outcome.segments.update_rows([etas, excess, slopes], &|first, [etas, excess, slopes]| {
             vectorised!(Level::new(), {

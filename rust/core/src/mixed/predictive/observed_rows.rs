@@ -29,7 +29,8 @@ impl LatentRows {
     fn expansion(
         &self,
         bounds: [Lanes; 2],
-        (weights, variance): (Lanes, f64),
+        weights: Lanes,
+        variance: f64,
         eta: Lanes,
     ) -> Expansion {
         let (counts, precisions) =
@@ -46,8 +47,8 @@ impl ObservedRows {
         let likelihoods: Vec<_> =
             (0..draws).map(|draw| response.likelihood(draw, rows.first().copied(), 1.0)).collect();
         let latent = response.scale.as_ref().map(|scale| {
-            let (places, mut all): (Vec<_>, _) =
-                (rows.iter().map(|&row| scale.intervals.places(row)).collect(), Vec::new());
+            let places: Vec<_> = rows.iter().map(|&row| scale.intervals.places(row)).collect();
+            let mut all = Vec::new();
             for curve in &scale.curves {
                 all.extend(places.iter().map(|&[lower, upper]| {
                     let jacobian = if lower == upper {
@@ -88,7 +89,8 @@ impl ObservedRows {
             for (row, ends) in
                 all[draw * self.trials.len()..][..self.trials.len()].iter().enumerate()
             {
-                (bounds[0][row], bounds[1][row]) = (ends[0], ends[1]);
+                bounds[0][row] = ends[0];
+                bounds[1][row] = ends[1];
             }
         }
     }
@@ -129,7 +131,8 @@ impl ObservedRows {
                 let bounds = [latent.bounds[0].0[block], latent.bounds[1].0[block]];
                 *expansion = latent.expansion(
                     bounds,
-                    (self.weights.0[block], self.likelihood.variance),
+                    self.weights.0[block],
+                    self.likelihood.variance,
                     etas[block],
                 );
             }
@@ -138,7 +141,8 @@ impl ObservedRows {
 
     /// Turns many predictors of one row into its log densities.
     pub fn log_densities(&self, row: usize, values: &mut [Lanes]) {
-        let (weight, variance) = (self.weights[row], self.likelihood.variance);
+        let weight = self.weights[row];
+        let variance = self.likelihood.variance;
         let Some(latent) = &self.latent else {
             return self.likelihood.log_densities(self.y[row], weight, values);
         };
@@ -155,7 +159,8 @@ impl ObservedRows {
                 *value = latent
                     .expansion(
                         [Lanes::splat(lower), Lanes::splat(upper)],
-                        (Lanes::splat(weight), variance),
+                        Lanes::splat(weight),
+                        variance,
                         *value,
                     )
                     .log;

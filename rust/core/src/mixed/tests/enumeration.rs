@@ -47,25 +47,21 @@ fn assert_moves_exact(process: Process, moves: Moves) {
     let apart = dp.clone().with_effects(fixed(1, 0.15));
     let curved = apart
         .clone()
-        .with_bends(1, VariancePrior::Fixed(0.3))
+        .with_spline_effects(1, VariancePrior::Fixed(0.3))
         .with_departures(2, VariancePrior::Fixed(0.5));
     let specs =
         [dp.clone(), dp.with_effects(fixed(2, 0.15)), if moves.allocate { curved } else { apart }];
     // A dp term has no move of the heavy atoms.
     for spec in specs.into_iter().skip(usize::from(moves.heavy_atom_steps > 0)) {
         let (design, start, rng) = two_groups(&spec);
-        assert_visited(
-            exact_posterior(&design, &spec, &start),
-            (&design, &spec, &start),
-            moves,
-            rng,
-        );
+        assert_visited(exact_posterior(&design, &spec, &start), &design, &spec, &start, moves, rng);
     }
 }
 
 /// Far enough apart that merges are often refused and their odds matter.
 pub fn two_groups(spec: &Specification) -> (Design, Parameters, Generator) {
-    let ((p, q), mut rng) = (spec.columns(), Generator::new(1, 0));
+    let (p, q) = spec.columns();
+    let mut rng = Generator::new(1, 0);
     let mut design = Design::new(SUBJECTS, p, q, &mut rng);
     design.response += &design.subjects.mapv(|subject| 2.3 * f64::from(subject % 2));
     let start = Parameters::draw(&design, spec, &mut rng);
@@ -74,7 +70,9 @@ pub fn two_groups(spec: &Specification) -> (Design, Parameters, Generator) {
 
 pub fn assert_visited(
     exact: Law<Vec<usize>>,
-    (design, spec, start): (&Design, &Specification, &Parameters),
+    design: &Design,
+    spec: &Specification,
+    start: &Parameters,
     moves: Moves,
     rng: Generator,
 ) {

@@ -27,7 +27,7 @@ fn cross(grid: Grid, values: &[f64], change: impl Fn(&mut OwnSpread, f64) -> f64
         .collect()
 }
 
-/// A separate covariance must be of two effects, and have no bends.
+/// A separate covariance must be of two effects, and have no spline effects.
 fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
     let ratios: Vec<_> = (-6..=8).map(|step| (0.55 * f64::from(step)).exp()).collect();
     // Of an inverse gamma's logarithm.
@@ -51,7 +51,7 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
         });
     }
     if kind == CovarianceKind::Variances {
-        // The one unpenalised effect, and then the bends.
+        // The one unpenalised effect, and then the spline effects.
         assert_eq!(b, 1);
         for part in [s![..1, ..1], s![1.., 1..]] {
             grid = cross(grid, &ratios, |own, ratio| {
@@ -71,8 +71,8 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
     cross(grid, &correlations, |own, r| {
         let (x, y) = (own.cov[[0, 0]], own.cov[[1, 1]]);
         own.cov = array![[x, r * (x * y).sqrt()], [r * (x * y).sqrt(), y]];
-        let (determinant, trace) =
-            (x * y * (1.0 - r * r), inverse(&own.cov).dot(centre).diag().sum());
+        let determinant = x * y * (1.0 - r * r);
+        let trace = inverse(&own.cov).dot(centre).diag().sum();
         let jacobian = (x * y).powf(1.5) * (1.0 - r * r);
         jacobian * determinant.powf(-0.5 * (df + 3.0)) * (-0.5 * (df - 3.0) * trace).exp()
     })
@@ -80,7 +80,8 @@ fn grid(prior: &TermPrior, centre: &Array2<f64>) -> Grid {
 
 /// By the bit mask of the subjects.
 fn evidence(design: &Design, spec: &Specification, fixed: &Parameters) -> Vec<f64> {
-    let (grid, mut evidence) = (grid(&spec.terms[0], &fixed.within_cov), vec![0.0; 1 << SUBJECTS]);
+    let grid = grid(&spec.terms[0], &fixed.within_cov);
+    let mut evidence = vec![0.0; 1 << SUBJECTS];
     let total: f64 = grid.iter().map(|point| point.1).sum();
     for (spread, weight) in grid.into_iter().filter(|point| point.1 > 1e-9 * total) {
         let together =
@@ -105,11 +106,18 @@ fn dp() -> Specification {
     )
 }
 
-/// Each choice says whether to allocate, and how often to split or merge clusters and heavy atoms.
-fn assert_exact(spec: Specification, choices: &[(Process, (bool, f64, usize))]) {
+/// Those of the [`Moves`] that change the labels.
+#[derive(Clone, Copy)]
+struct Mix {
+    allocate: bool,
+    split_merge_rate: f64,
+    heavy_atom_steps: usize,
+}
+
+fn assert_exact(spec: Specification, choices: &[(Process, Mix)]) {
     let (design, fixed, _) = two_groups(&spec);
     let evidence = evidence(&design, &spec, &fixed);
-    for (process, (allocate, split_merge_rate, heavy_atom_steps)) in choices.iter().cloned() {
+    for (process, Mix { allocate, split_merge_rate, heavy_atom_steps }) in choices.iter().cloned() {
         let weigh = |(labels, prior): (Vec<usize>, f64)| {
             let mask = |h| (0..SUBJECTS).filter(|&i| labels[i] == h).map(|i| 1 << i).sum::<usize>();
             let likelihood: f64 = (0..SUBJECTS).map(|h| evidence[mask(h)]).product();
@@ -119,13 +127,13 @@ fn assert_exact(spec: Specification, choices: &[(Process, (bool, f64, usize))]) 
         let spec = spec.clone().under(process);
         let (design, start, rng) = two_groups(&spec);
         let moves = Moves { allocate, split_merge_rate, heavy_atom_steps, ..Moves::default() };
-        assert_visited(exact.collect(), (&design, &spec, &start), moves, rng);
+        assert_visited(exact.collect(), &design, &spec, &start, moves, rng);
     }
 }
 
-const ALLOCATE: (bool, f64, usize) = (true, 0.0, 0);
-const SPLIT: (bool, f64, usize) = (false, 3.0, 0);
-const HEAVY: (bool, f64, usize) = (false, 0.0, 12);
+const ALLOCATE: Mix = Mix { allocate: true, split_merge_rate: 0.0, heavy_atom_steps: 0 };
+const SPLIT: Mix = Mix { allocate: false, split_merge_rate: 3.0, heavy_atom_steps: 0 };
+const HEAVY: Mix = Mix { allocate: false, split_merge_rate: 0.0, heavy_atom_steps: 12 };
 
 #[test]
 #[ignore = "slow"]
@@ -139,8 +147,10 @@ fn separate_sigmas_are_exact_under_each_move() {
 #[test]
 #[ignore = "slow"]
 fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
-    let curved =
-        dp().with_departures(1, Fixed(0.5)).with_effects(fixed(1, 0.4)).with_bends(1, Fixed(0.3));
+    let curved = dp()
+        .with_departures(1, Fixed(0.5))
+        .with_effects(fixed(1, 0.4))
+        .with_spline_effects(1, Fixed(0.3));
     assert_exact(
         curved.with_covariances(CovarianceKind::Scaled).with_sigmas(),
         &[(DIRICHLET, HEAVY), (DIRICHLET, ALLOCATE)],
@@ -149,9 +159,12 @@ fn a_scaled_covariance_with_curves_and_separate_sigmas_is_exact() {
 
 #[test]
 #[ignore = "slow"]
-fn separate_variances_of_levels_and_bends_are_exact() {
-    let bent = dp().with_effects(fixed(1, 0.4)).with_bends(2, Fixed(0.6));
-    assert_exact(bent.with_covariances(CovarianceKind::Variances), &[(DIRICHLET, (true, 0.25, 6))]);
+fn separate_variances_of_levels_and_spline_effects_are_exact() {
+    let with_splines = dp().with_effects(fixed(1, 0.4)).with_spline_effects(2, Fixed(0.6));
+    assert_exact(
+        with_splines.with_covariances(CovarianceKind::Variances),
+        &[(DIRICHLET, Mix { split_merge_rate: 0.25, heavy_atom_steps: 6, ..ALLOCATE })],
+    );
 }
 
 #[test]
@@ -164,7 +177,7 @@ fn separate_covariances_are_exact_under_each_move() {
             (DIRICHLET, ALLOCATE),
             (DIRICHLET, SPLIT),
             (DIRICHLET, HEAVY),
-            (finite(3), (true, 0.25, 0)),
+            (finite(3), Mix { split_merge_rate: 0.25, ..ALLOCATE }),
         ],
     );
 }

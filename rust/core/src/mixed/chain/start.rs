@@ -1,0 +1,273 @@
+//! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
+//! easier than splitting them.
+
+use crate::linalg::dense::{Information, Solver, cholesky};
+use crate::mixed::outcome::Outcome;
+use crate::mixed::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
+use crate::partitions::kmeans::{Effort, kmeans};
+use crate::process::Partition;
+use crate::random::Generator;
+use crate::{Error, Result};
+use ndarray::{Array2, Axis, concatenate};
+
+const FIRST_CLUSTERS: usize = 8;
+/// For each further outcome, whose classes may cross those of the others.
+const MORE_CLUSTERS: usize = 4;
+const SETTLING_SWEEPS: usize = 20;
+/// Sweeps without the covariates of membership, in which clusters can still split and merge.
+const SWEEPS_WITHOUT_COVARIATES: usize = 80;
+/// As a logarithm.
+const FIRST_ZERO_ODDS: f64 = -1.5;
+/// Sweeps in which latent values and their transformation settle around one cluster.
+const LATENT_SWEEPS: usize = 60;
+/// Rounds in which rows that are reread follow the state, as in Fisher scoring.
+const SCORING_ROUNDS: usize = 25;
+/// Surplus clusters die quickly only among few subjects.
+const STAGES: [Stage; 2] =
+    [Stage { subjects: 2000, sweeps: 500 }, Stage { subjects: 16_000, sweeps: 100 }];
+/// A stage pays if the data has so many times its subjects.
+const MIN_SAVING: usize = 4;
+
+/// A short run on a sample of the subjects.
+struct Stage {
+    subjects: usize,
+    sweeps: usize,
+}
+
+impl Stage {
+    fn pays(&self, rereads_rows: bool, n_subjects: usize) -> bool {
+        !rereads_rows && n_subjects >= MIN_SAVING * self.subjects
+    }
+}
+
+/// Whether a chain with its own labels has run through all stages before its warm-up.
+pub fn starts_from_samples(rereads_rows: bool, n_subjects: usize) -> bool {
+    STAGES.iter().all(|stage| stage.pays(rereads_rows, n_subjects))
+}
+
+impl State {
+    /// One cluster, and variances scattered around 1, the scale of standardised data.
+    pub(in crate::mixed) fn dispersed(model: &Model, rng: &mut Generator) -> Self {
+        let mut guess = || 0.5 * rng.normal().exp();
+        let prior = &model.coefficients;
+        let terms = model.terms.iter().map(|term| TermState::dispersed(term, &mut guess)).collect();
+        let Outcome { errors, latent, .. } = &model.outcome;
+        let (rho, level_variances) =
+            errors.as_ref().map(|errors| errors.start()).unwrap_or_default();
+        let n_pairs = errors.as_ref().map_or(0, |errors| errors.structure.n_pairs());
+        let n_transformation = latent.as_ref().map_or(0, |latent| latent.transformation.size());
+        let common = Common {
+            coefficients: vec![0.0; model.n_coefficients()],
+            error_variance: model.error.start(guess()),
+            smooth_variances: prior.smooths.iter().map(|s| s.variance.start(guess())).collect(),
+            // Starting wide lets the data place the coefficients, whatever their units.
+            hierarchy_variances: prior.hierarchies.iter().map(|h| h.variance.start(1e6)).collect(),
+            shape: model.outcome.first_shape(),
+            rho,
+            level_variances,
+            correlations: vec![0.0; n_pairs],
+            zero_probability: model.outcome.zero_probability.at(FIRST_ZERO_ODDS).0,
+            transformation: vec![0.0; n_transformation],
+        };
+        Self { common, terms }
+    }
+}
+
+impl TermState {
+    fn dispersed(term: &Term, guess: &mut dyn FnMut() -> f64) -> Self {
+        let mut state = Self {
+            within_root: term.within.start(guess),
+            base_root: Vec::new(),
+            concentration: 0.0,
+            partition: Partition::default(),
+            clusters: Vec::new(),
+            effects: term.segments.zeros(term.widths.effects()),
+        };
+        if let Some(mixture) = &term.mixture {
+            state.base_root = mixture.base.start(&mut || 1.0);
+            state.concentration = mixture.concentration.start();
+            state.regroup(term, vec![0; term.n_subjects()]);
+        }
+        state
+    }
+
+    fn regroup(&mut self, term: &Term, labels: Vec<u32>) {
+        let sticks = term.mixture.as_ref().and_then(|mixture| mixture.process.truncation());
+        self.partition = Partition::new(labels, sticks.unwrap_or(0), term.room());
+        let first = self.clusters.first().copied().unwrap_or(Cluster::CENTRAL);
+        self.clusters.resize(self.partition.sizes().len(), first);
+    }
+}
+
+impl JointChain<'_> {
+    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
+        if !self.outcomes[0].model.shares_labels {
+            return self.outcomes[0].find_start();
+        }
+        start_afresh(&mut self.outcomes)?;
+        if let Some(logit) = self.membership.take() {
+            (0..SWEEPS_WITHOUT_COVARIATES).try_for_each(|_| self.sweep(true))?;
+            let logit = self.membership.insert(logit);
+            let first = &mut self.outcomes[0];
+            let labels = first.state.terms[0].partition.labels();
+            (0..SETTLING_SWEEPS).try_for_each(|_| logit.update(labels, &mut first.rng))?;
+        }
+        Ok(())
+    }
+}
+
+/// Lets each outcome settle around one cluster, cuts that up by all of them, and lets each follow.
+fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
+    outcomes.iter_mut().try_for_each(Chain::settle)?;
+    let model = outcomes[0].model;
+    let term = &outcomes[0].model.terms[0];
+    if term.mixture.is_some() {
+        let each: Vec<_> = outcomes.iter_mut().map(|chain| chain.turn(0).rough_atoms()).collect();
+        let points = concatenate(Axis(1), &Vec::from_iter(each.iter().map(|atoms| atoms.view())))
+            .map_err(|_| Error::Input("the outcomes need the same subjects"))?;
+        let k = FIRST_CLUSTERS + MORE_CLUSTERS * (outcomes.len() - 1);
+        // Shared labels have fewer moves with which to leave a poor start.
+        let effort = if model.shares_labels {
+            Effort { starts: 5, iterations: 10 }
+        } else {
+            Effort { starts: 1, iterations: 3 }
+        };
+        let k = k.min(term.n_subjects()).min(term.room());
+        let labels =
+            kmeans(points.as_standard_layout().view(), k, effort, &mut outcomes[0].rng)?.labels;
+        for mut turn in outcomes.iter_mut().map(|chain| chain.turn(0)) {
+            turn.state.regroup(turn.term, labels.clone());
+            turn.draw_without_allocating()?;
+        }
+    }
+    outcomes.iter_mut().try_for_each(Chain::follow_with_rows)
+}
+
+impl Chain<'_> {
+    /// Large data starts from the end of short runs on samples of its subjects.
+    pub(in crate::mixed) fn find_start(&mut self) -> Result<()> {
+        // A sample can miss the only subjects that determine a coefficient.
+        let reached = self.run_stages().ok().flatten();
+        self.start_from(reached)
+    }
+
+    fn run_stages(&mut self) -> Result<Option<State>> {
+        let model = self.model;
+        let first = &self.model.terms[0];
+        let mut reached = None;
+        let pays = |stage: &Stage| stage.pays(model.rereads_rows, first.n_subjects());
+        for Stage { subjects, sweeps } in STAGES.into_iter().take_while(pays) {
+            let sample =
+                &Model { terms: vec![first.thinned(subjects, model.moves)], ..model.clone() };
+            let mut rng = Generator::new(self.rng.branch(), 0);
+            let mut chain = Chain::new(sample, State::dispersed(sample, &mut rng), rng);
+            chain.start_from(reached)?;
+            (0..sweeps).try_for_each(|_| chain.sweep(true))?;
+            reached = Some(chain.state);
+        }
+        Ok(reached)
+    }
+
+    fn start_from(&mut self, reached: Option<State>) -> Result<()> {
+        if let Some(State { common, terms }) = reached {
+            self.state.common = common;
+            return self.turn(0).take_over(&terms[0]);
+        }
+        start_afresh(std::slice::from_mut(self))
+    }
+
+    /// Of ω and the variances, around one cluster.
+    fn settle(&mut self) -> Result<()> {
+        if let Some(latent) = &self.model.outcome.latent {
+            // Clusters that were cut before the transformation has settled would explain the skew.
+            for sweep in 0..LATENT_SWEEPS {
+                if sweep > 0 {
+                    self.show_latent_rows(latent, true);
+                }
+                self.take_turns(&mut |turn| {
+                    turn.read_rows();
+                    turn.draw_without_allocating()
+                })?;
+            }
+            // Latent values far below a floor would draw cuts between subjects that look alike.
+            self.rows.targets = latent.guesses(&self.state.common.transformation);
+        }
+        self.expand_approximation_near_state(true);
+        self.take_turns(&mut |turn| {
+            turn.read_rows();
+            (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())
+        })
+    }
+
+    fn follow_with_rows(&mut self) -> Result<()> {
+        for round in 0..if self.model.rereads_rows { SCORING_ROUNDS } else { 1 } {
+            if round > 0 {
+                self.expand_approximation_near_state(false);
+                if let Some(latent) = &self.model.outcome.latent {
+                    self.show_latent_rows(latent, true);
+                }
+                self.take_turns(&mut |turn| {
+                    turn.read_rows();
+                    turn.update_marginally(false)?;
+                    turn.gibbs_from_labels()
+                })?;
+            }
+            self.trade_nested_effects();
+            self.update_outcome();
+        }
+        Ok(())
+    }
+}
+
+impl Turn<'_> {
+    /// Keeps the parameters of a state that belongs to other subjects.
+    fn take_over(&mut self, reached: &TermState) -> Result<()> {
+        let state = &mut *self.state;
+        let sizes = reached.partition.sizes();
+        state.within_root.clone_from(&reached.within_root);
+        state.base_root.clone_from(&reached.base_root);
+        state.clusters.clone_from(&reached.clusters);
+        state.concentration = reached.concentration;
+        state.partition.widen(sizes.len());
+        self.prepare_joint_draw()?;
+        self.space.subjects.refresh_residuals(&self.common.coefficients);
+        self.labels().seat_subjects(sizes)?;
+        self.draw_without_allocating()
+    }
+
+    fn draw_without_allocating(&mut self) -> Result<()> {
+        self.draw_coefficients_and_atoms(0.0)?;
+        self.draw_subject_effects();
+        self.draw_hyperparameters();
+        Ok(())
+    }
+
+    /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails. Their
+    /// distances are those of the curves over all rows, in units of σ.
+    fn rough_atoms(&self) -> Array2<f64> {
+        let subjects = &self.space.subjects;
+        let a = self.term.widths.cluster;
+        let mut ridge = Information::zeros(a);
+        let mut solver = Solver::new(a);
+        let mut estimates = Array2::zeros((self.term.n_subjects(), a));
+        let mut metric = Array2::eye(a);
+        for (subject, mut estimate) in estimates.outer_iter_mut().enumerate() {
+            let rows = || 0..subjects.statistics.height;
+            let entry = |i: usize, j: usize| subjects.statistics.cluster.get(subject, i * a + j);
+            for j in 0..a {
+                ridge.shift[j] =
+                    rows().map(|i| entry(i, j) * subjects.deviations.get(subject, i)).sum();
+                (0..a).for_each(|k| {
+                    ridge.precision[(j, k)] = rows().map(|i| entry(i, j) * entry(i, k)).sum()
+                });
+            }
+            metric += &ridge.precision;
+            ridge.add_to_diagonal(0..a, self.common.error_variance);
+            if let (Ok(()), Some(estimate)) = (solver.factorise(&ridge), estimate.as_slice_mut()) {
+                solver.solve(estimate);
+            }
+        }
+        metric /= self.common.error_variance;
+        cholesky(metric.view()).map_or(estimates.clone(), |root| estimates.dot(&root.t()))
+    }
+}
