@@ -16,9 +16,10 @@ from stickbreak.priors import Hierarchical, MultivariateNormal, Normal, Whitened
 
 def prior_of_each(names: Sequence[str], given: Mapping[str, Any]) -> list[Any]:
     """Each coefficient's prior; of a joint normal, its margins. The default's sd is a stand-in."""
-    rest, others = given.get("coef", Whitened(1)), [name for name in names if name not in given]
+    rest = given.get("coef", Whitened(1))
     if not isinstance(rest, MultivariateNormal):
         return [given.get(name, rest) for name in names]
+    others = [name for name in names if name not in given]
     if len(rest.mean) != len(others):
         raise InputError(
             f"the prior 'coef' has {len(rest.mean)} dimensions, but it stands for the "
@@ -32,13 +33,17 @@ def gaussian_part(
     names: Sequence[str], priors: Mapping[str, Any], coordinates: Coordinates, size: int
 ) -> tuple[Floats, Floats]:
     """The precision and the precision times the mean, over all ``size`` coefficients."""
-    loadings, origin = _loadings(coordinates, size), coordinates.origin
-    others, rest = [j for j, name in enumerate(names) if name not in priors], priors.get("coef")
+    loadings = _loadings(coordinates, size)
+    origin = coordinates.origin
+    rest = priors.get("coef")
+    others = [j for j, name in enumerate(names) if name not in priors]
     # Each row says that its product with the coefficients is its target, give or take 1.
     rows: list[Any] = [np.empty((0, size))]
     targets: list[Any] = [np.empty(0)]
     if isinstance(rest, Whitened):
-        count, weight = len(others) - len(coordinates.aliased), coordinates.scale / rest.sd
+        # These columns come first in the sampler's coordinates.
+        count = len(others) - len(coordinates.aliased)
+        weight = coordinates.scale / rest.sd
         root = np.eye(count) * weight
         if rest.mean_sd is not None and coordinates.constant is not None:
             flat = coordinates.constant[:count]
@@ -50,7 +55,8 @@ def gaussian_part(
         rows.append(np.linalg.solve(root, loadings[others]))
         targets.append(np.linalg.solve(root, rest.mean - origin[others]))
     for j, name in enumerate(names):
-        if isinstance(prior := priors.get(name, rest), Normal):
+        prior = priors.get(name, rest)
+        if isinstance(prior, Normal):
             rows.append(loadings[[j]] / prior.sd)
             targets.append((prior.mean - origin[[j]]) / prior.sd)
     matrix = np.vstack(rows)
@@ -62,21 +68,24 @@ def hierarchies(
 ) -> tuple[Hierarchy, ...]:
     members = defaultdict(list)
     for j, name in enumerate(names):
-        if isinstance(prior := priors.get(name, priors.get("coef")), Hierarchical):
-            members[prior, None if prior.shared else j].append(j)
-    loadings, found = _loadings(coordinates, size), []
-    for (prior, _), places in members.items():
-        mean, sd = (
-            (prior.mean.mean, prior.mean.sd)
-            if isinstance(prior.mean, Normal)
-            else (prior.mean, 0.0)
-        )
-        found.append(
-            Hierarchy(coordinates.origin[places] - mean, loadings[places], sd**2, prior.variance)
-        )
-    return tuple(found)
+        prior = priors.get(name, priors.get("coef"))
+        if isinstance(prior, Hierarchical):
+            owner = None if prior.shared else j
+            members[prior, owner].append(j)
+    loadings = _loadings(coordinates, size)
+    return tuple(
+        _hierarchy(prior, coordinates.origin[places], loadings[places])
+        for (prior, _), places in members.items()
+    )
+
+
+def _hierarchy(prior: Hierarchical, origin: Floats, loadings: Floats) -> Hierarchy:
+    if isinstance(prior.mean, Normal):
+        return Hierarchy(origin - prior.mean.mean, loadings, prior.mean.sd**2, prior.variance)
+    return Hierarchy(origin - prior.mean, loadings, 0.0, prior.variance)
 
 
 def _loadings(coordinates: Coordinates, size: int) -> Floats:
+    """From all the sampler's coefficients to the fixed ones, less their origin."""
     basis = coordinates.scale * coordinates.fixed_basis
     return np.pad(basis, ((0, 0), (0, size - basis.shape[1])))

@@ -9,6 +9,8 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed, quoted
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.identifiers import identifying, with_ids
+from stickbreak._base.types import Floats
+from stickbreak._design import Subjects
 from stickbreak._design.formula.expressions import on_one_line, power, spelled
 from stickbreak._design.formula.parsing import sides_of
 from stickbreak._design.frames.accepted import as_is
@@ -25,13 +27,16 @@ from stickbreak._mixed.model.time_axis import time_axis
 from stickbreak._posterior.sampling import Settings
 from stickbreak.priors import InverseWishart
 
-# The pieces that a trend for each cluster needs.
-_FOR_TRENDS = 3
+# With fewer pieces than this, the clusters' hazards have no trends of their own.
+_MIN_PIECES_FOR_TRENDS = 3
 # The prior sds of the clusters' log hazards: in the middle piece, and from there to the last.
 _BASE_SDS = np.array([1.5, 0.5])
-# Visits run on the event's clock if this share of them lies in the time at risk, and the latest
-# reaches the second share of its usual end.
-_MOSTLY, _LEAST_REACH = 0.8, 0.2
+# If visits run on the event's clock, this share of them lies in the time at risk.
+_MIN_SHARE_AT_RISK = 0.8
+# If visits run on the event's clock, the latest reaches this share of the median exit time.
+_MIN_REACH = 0.2
+# Times are often rounded, and not all alike. They may be off by this share of their range.
+_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,15 @@ class EventRequest:
 
     @classmethod
     def read(cls, text: Any, columns: list[str], ids: list[str]) -> "EventRequest":
-        first, *others = sides_of(text, columns, "event") if isinstance(text, str) else [""]
-        if len(others) > 1 or (response := SurvivalResponse.parse(first)) is None:
+        left, *right = sides_of(text, columns, "event") if isinstance(text, str) else [""]
+        response = SurvivalResponse.parse(left) if len(right) <= 1 else None
+        if response is None:
             raise InputError(
                 "event must read 'Surv(exit, died) ~ covariates', or 'Surv(entry, exit, died) ~ "
                 f"covariates' with delayed entry, not {quoted(text)}."
             )
-        terms, taken = "".join(others).strip() or "1", [*ids, *response.columns()]
-        covariates = used_columns(with_any_response(terms), columns, taken)
+        terms = "".join(right).strip() or "1"
+        covariates = used_columns(with_any_response(terms), columns, [*ids, *response.columns()])
         return cls(on_one_line(text), response, terms, covariates)
 
     @property
@@ -61,46 +67,54 @@ class EventRequest:
         self, request: ModelRequest, rows: SubjectRows, outcomes: list[Model], asked: Settings
     ) -> EventModel:
         """``request`` has the process, and the event's own priors."""
-        found = event_table(rows, self.response, self.covariates)
-        subjects = outcomes[0].design.groups[0].subjects
-        if found.gaps and request.missing == "raise":
+        by_subject = event_table(rows, self.response, self.covariates)
+        if by_subject.gaps and request.missing == "raise":
             raise InputError(
-                f"in event, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
+                f"in event, {with_ids(by_subject.gaps)}. Fill that in, or pass missing='drop'."
             )
-        if found.gaps:
-            warn(f"in event, {found.gaps}. Only their visits count.", DataWarning)
-        follow_up = self.response.read(found.table)
-        breaks, piece = follow_up.breaks(), spelled(PIECE)
+        if by_subject.gaps:
+            warn(f"in event, {by_subject.gaps}. Only their visits count.", DataWarning)
+        subjects = outcomes[0].design.groups[0].subjects
+        follow_up = self.response.read(by_subject.table)
+        breaks = follow_up.breaks()
+
+        table = by_subject.table[list(dict.fromkeys([*self.covariates, *subjects.levels]))]
+        pieces = piece_table(table, follow_up, breaks)
+        # Only the covariates are the user's, and have not been searched for mistakes yet.
+        pieces = rows.source.accepted.on(as_is(pieces, *pieces.columns.drop(self.covariates)))
+        poisson = self._as_poisson(request, subjects, breaks)
+        model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
+
+        followed = np.flatnonzero(by_subject.is_complete)
+        return EventModel(
+            text=self.text,
+            response=self.response,
+            subjects=followed,
+            follow_up=follow_up,
+            breaks=breaks,
+            model=model,
+            covariates=self.covariates,
+            time=_visit_time(outcomes, pd.DataFrame(vars(follow_up), followed), self.response),
+            refusal=self.response.why_no_probability(by_subject.table),
+        )
+
+    def _as_poisson(
+        self, request: ModelRequest, subjects: Subjects, breaks: Floats
+    ) -> ModelRequest:
+        n_pieces = len(breaks) - 1
+        piece = spelled(PIECE)
         # The powers leave each piece a hazard of its own.
-        terms = [self.terms, *(power(piece, degree) for degree in range(1, len(breaks) - 1))]
-        effects = ["1", piece][: 1 + (len(breaks) > _FOR_TRENDS)]
-        terms.append(f"dp({' + '.join(effects)} | {':'.join(map(spelled, subjects.levels))})")
-        size = len(effects)
-        base = InverseWishart(size + 6, 5 * np.diag(_BASE_SDS[:size] ** 2))
-        poisson = replace(
+        baseline = [power(piece, degree) for degree in range(1, n_pieces)]
+        effects = ["1", piece] if n_pieces >= _MIN_PIECES_FOR_TRENDS else ["1"]
+        ids = ":".join(map(spelled, subjects.levels))
+        terms = [self.terms, *baseline, f"dp({' + '.join(effects)} | {ids})"]
+        # This inverse Wishart has the mean diag(sd²).
+        base = InverseWishart(len(effects) + 6, 5 * np.diag(_BASE_SDS[: len(effects)] ** 2))
+        return replace(
             request,
             formula=f"{spelled(EVENT)} ~ offset({spelled(LOG_EXPOSURE)}) + {' + '.join(terms)}",
             family="poisson",
             priors={"base": base, **request.priors},
-        )
-        table = found.table[list(dict.fromkeys([*self.covariates, *subjects.levels]))]
-        pieces = piece_table(table, follow_up, breaks)
-        # Only the covariates are the user's, and have not been searched for mistakes yet.
-        pieces = rows.source.accepted.on(as_is(pieces, *pieces.columns.drop(self.covariates)))
-        model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
-        known = np.flatnonzero(found.is_complete)
-        time = _visit_time(outcomes, pd.DataFrame(vars(follow_up), known), self.response)
-        refusal = self.response.why_no_probability(found.table)
-        return EventModel(
-            self.text,
-            self.response,
-            known,
-            follow_up,
-            breaks,
-            model,
-            self.covariates,
-            time,
-            refusal,
         )
 
 
@@ -121,13 +135,16 @@ def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalRespo
         if name in table
     )
     visits = visits.drop_duplicates().join(times, on="subject").dropna()
-    # Times are often rounded, and not all alike.
-    slack = 1e-3 * (times["exit"].max() - times["entry"].min())
-    is_late = visits["at"] > visits["exit"] + slack
+    slack = _SLACK * (times["exit"].max() - times["entry"].min())
     is_early = (visits["at"] < visits["entry"] - slack) & (event.entry is not None)
-    on_clock = (~is_early).mean() >= _MOSTLY
-    on_clock &= visits["at"].max() >= _LEAST_REACH * times["exit"].median()
-    if on_clock and len(late := visits.loc[is_late & visits["has_event"].astype(bool), "subject"]):
+    mostly_after_entry = (~is_early).mean() >= _MIN_SHARE_AT_RISK
+    reaches_far = visits["at"].max() >= _MIN_REACH * times["exit"].median()
+    if not (mostly_after_entry and reaches_far):
+        return None
+
+    is_after_event = (visits["at"] > visits["exit"] + slack) & visits["has_event"].astype(bool)
+    late = visits.loc[is_after_event, "subject"]
+    if len(late):
         ids = subjects.ids[np.unique(late)]
         whose = identifying(f"{subjects.name} {listed(ids)}", counted(len(ids), "subject"))
         warn(
@@ -136,8 +153,5 @@ def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalRespo
             "those rows, or check that both times have the same unit and origin.",
             DataWarning,
         )
-    return (
-        name
-        if on_clock and (visits["at"] <= times["exit"].max() + slack).mean() >= _MOSTLY
-        else None
-    )
+    is_within_study = visits["at"] <= times["exit"].max() + slack
+    return name if is_within_study.mean() >= _MIN_SHARE_AT_RISK else None

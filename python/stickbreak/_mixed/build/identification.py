@@ -10,7 +10,7 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._design import DaskObservations, Design, Group
 from stickbreak._design.matrix.columns import fill
 from stickbreak._design.matrix.factors import Categorical
-from stickbreak._mixed.model.error_model import nested
+from stickbreak._mixed.model.groupings import is_nested
 from stickbreak._mixed.model.model import Model
 
 # The share of the information below which a direction has none but for rounding.
@@ -24,28 +24,31 @@ def warn_if_unidentified(model: Model) -> None:
         return
     table = model.observations.fitted
     for group, prior in zip(model.design.groups, model.specification.terms, strict=False):
-        if (
-            prior.within is None
-            or isinstance(prior.within.prior, np.ndarray)
-            or not group.by_subject
-        ):
+        part = group.by_subject
+        if part is None or prior.within is None or isinstance(prior.within.prior, np.ndarray):
             continue
         # Only the subjects' unpenalised columns have a covariance to identify.
-        part = group.by_subject
-        group = Group(
-            "normal", part.text, part.diagonal, group.columns[part.places], group.subjects
+        unpenalised = Group(
+            kind="normal",
+            text=part.text,
+            diagonal=part.diagonal,
+            columns=group.columns[part.places],
+            subjects=group.subjects,
         )
-        cause = _cause(model, group, table.iloc[:_FIRST_ROWS])
-        if cause is not None and (cause := _cause(model, group, table)) is not None:
+        if _cause(model, unpenalised, table.iloc[:_FIRST_ROWS]) is None:
+            continue
+        if cause := _cause(model, unpenalised, table):
             warn(cause, DataWarning)
 
 
 def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
-    subjects, rests = group.subjects.find(table), "so that estimate rests on the prior."
-    visits, q = int(np.bincount(subjects).max()), len(group.columns)
-    has_noise = model.family.has_dispersion and not isinstance(model.specification.error, float)
-    has_noise |= model.family.shape_key is not None and not model.family.is_linear
-    if visits == 1 and (has_noise or _is_yes_or_no(model, table)):
+    """The warning, if these rows do not identify the term's covariance."""
+    rests = "so that estimate rests on the prior."
+    subjects = group.subjects.find(table)
+    max_visits = int(np.bincount(subjects).max())
+    n_effects = len(group.columns)
+    has_noise = _estimates_error_variance(model)
+    if max_visits == 1 and (has_noise or _is_binary(model, table)):
         return (
             f"every subject of {group.name!r} has one row, which cannot tell the subjects' "
             f"variance from the errors', {rests} Check that the column holds the ids."
@@ -56,11 +59,9 @@ def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
             f"the variance of {group.text}, {rests} Keep one of the two terms."
         )
 
-    if q == 1:
+    if n_effects == 1:
         return None
-    scope = model.design.scope(table)
-    factors = {text: model.design.factors[text] for c in group.columns for text in c.parts}
-    z = fill(group.columns, {text: f.values(scope) for text, f in factors.items()}, len(table))
+    z = _effect_columns(model.design, group, table)
     gram = _information(z, subjects, group.diagonal)
     if _is_singular(gram[:-1, :-1]):
         return (
@@ -69,15 +70,28 @@ def _cause(model: Model, group: Group, table: pd.DataFrame) -> str | None:
             "within a subject."
         )
     # Two rows at varying times identify a slope's variance in theory only.
-    if has_noise and (_is_singular(gram) or (visits == q == 2 and not group.diagonal)):
+    if has_noise and (_is_singular(gram) or (max_visits == n_effects == 2 and not group.diagonal)):
         return (
-            f"no subject of {group.name!r} has more than {visits} rows, too few to tell the "
+            f"no subject of {group.name!r} has more than {max_visits} rows, too few to tell the "
             f"variances of {group.text} from the errors', {rests} Keep fewer effects."
         )
     return None
 
 
-def _is_yes_or_no(model: Model, table: pd.DataFrame) -> bool:
+def _estimates_error_variance(model: Model) -> bool:
+    if model.family.is_linear:
+        return not isinstance(model.specification.error, float)
+    return model.family.has_dispersion
+
+
+def _effect_columns(design: Design, group: Group, table: pd.DataFrame) -> Floats:
+    scope = design.scope(table)
+    texts = dict.fromkeys(text for column in group.columns for text in column.parts)
+    values = {text: design.factors[text].values(scope) for text in texts}
+    return fill(group.columns, values, len(table))
+
+
+def _is_binary(model: Model, table: pd.DataFrame) -> bool:
     weights = model.observations.weights(table)
     trials = model.family.trials_in(model.design, table, weights)
     return model.family.is_coarse and bool((trials == 1).all())
@@ -91,7 +105,7 @@ def _absorbing_factor(
     for text, factor in design.factors.items():
         if isinstance(factor, Categorical) and len(factor.levels) >= len(group.subjects):
             covers = any(frozenset({text, *column.parts}) in terms for column in group.columns)
-            if covers and nested(factor.values(design.scope(table)), subjects):
+            if covers and is_nested(factor.values(design.scope(table)), subjects):
                 return factor.name
     return None
 
@@ -99,8 +113,10 @@ def _absorbing_factor(
 def _information(z: Floats, subjects: Integers, diagonal: bool) -> Floats:
     """The Gram matrix of the derivatives of all ``Z_i Σ Z_i' + σ² I``: by Σ, and last by σ²."""
     q = z.shape[1]
-    z = z / np.linalg.norm(z, axis=0).clip(1e-300) if diagonal else np.linalg.qr(z)[0]
+    # Neither the columns' units nor their collinearity may pass for a lack of information.
+    z = z / np.linalg.norm(z, axis=0).clip(1e-300) if diagonal else np.linalg.qr(z).Q
     z = np.pad(z, ((0, 0), (0, q - z.shape[1]))) * len(z) ** 0.5
+    # A row for each subject has its Z'Z. The Gram matrix needs Σ_subjects (Z'Z)_ik (Z'Z)_jl.
     pairs = itertools.product(z.T, repeat=2)
     crosses = np.column_stack([np.bincount(subjects, a * b) for a, b in pairs])
     gram = np.einsum("ikjl->ijkl", (crosses.T @ crosses).reshape(q, q, q, q))

@@ -25,10 +25,12 @@ from stickbreak._design.frames.rows import rows_of_other_outcomes
 from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.build.event import EventRequest
-from stickbreak._mixed.build.outcome import OutcomeRows, require_plain
+from stickbreak._mixed.build.outcome import OutcomeRows
+from stickbreak._mixed.build.refusals import require_plain_for_dask
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.membership import MembershipModel
+from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import JointData
 from stickbreak._mixed.model.subject_columns import (
     SubjectColumns,
@@ -59,7 +61,8 @@ class Prepared:
 
     def run(self, asked: Settings) -> Run:
         """The ``asked`` settings count iterations."""
-        model, sweeps = self.model, self.sweeps
+        model = self.model
+        sweeps = self.sweeps
         warmup = asked.warmup * sweeps
         if model.is_lone_outcome and starts_from_samples(model.outcomes[0]):
             warmup = warmup_after_samples(warmup)
@@ -79,12 +82,14 @@ def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
 
 
 def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
-    require_plain(not is_dask_frame(data))
+    require_plain_for_dask(not is_dask_frame(data))
     choice("missing", request.missing, ("drop", "raise"))
-    source, (request, priors) = Source(data), request.without_shared_priors()
+    source = Source(data)
+    request, priors = request.without_shared_priors()
     with kept_warnings():
         parsed = [parse_formula(text, source.names) for text in request.formulas]
-    requests, ids = request.by_outcome(parsed), _common_ids(request.formulas, parsed)
+    requests = request.by_outcome(parsed)
+    ids = _common_ids(request.formulas, parsed)
     if "concentration" in priors:
         requests = {name: _with_concentration(each, priors) for name, each in requests.items()}
     event = None if request.event is None else EventRequest.read(request.event, source.names, ids)
@@ -93,20 +98,13 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
     responses = [formula.response_columns() for formula in parsed]
     source.read(name for columns in responses for name in columns)
     excluded = False if membership is None else membership.incomplete_rows(data, request.missing)
-    read, about = {}, partial(_about, len(requests) > 1)
+    outcomes = {}
     for name, skipped in zip(requests, rows_of_other_outcomes(source, responses), strict=True):
         if skipped.all():
             raise InputError(f"{name} has no value in any row. Leave out its formula.")
-        read[name] = about(
-            name, partial(OutcomeRows.read, requests[name], data, skipped | excluded)
-        )
-    if len({each.design.response.name for each in read.values()}) < len(read):
-        raise InputError(f"the formulas must have different responses, not {listed(read)}.")
-    seen = pd.concat([each.observations.fitted[ids] for each in read.values()])
-    subjects = Subjects.learn(seen, tuple(ids))
-    models = [
-        about(name, partial(each.among(subjects).build, asked))[0] for name, each in read.items()
-    ]
+        read = partial(OutcomeRows.read, requests[name], data, skipped | excluded)
+        outcomes[name] = _naming_outcome(read, name, len(requests))
+    subjects, models = _build_outcomes(outcomes, ids, asked)
 
     rows = SubjectRows.read(subjects, data)
     model = JointModel(tuple(models))
@@ -126,6 +124,21 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
     return Prepared(model, model.data())
 
 
+def _build_outcomes(
+    outcomes: dict[str, OutcomeRows], ids: list[str], asked: Settings
+) -> tuple[Subjects, list[Model]]:
+    """Each has all the subjects that have a row of any."""
+    if len({each.design.response.name for each in outcomes.values()}) < len(outcomes):
+        raise InputError(f"the formulas must have different responses, not {listed(outcomes)}.")
+    seen = pd.concat([each.observations.fitted[ids] for each in outcomes.values()])
+    subjects = Subjects.learn(seen, tuple(ids))
+    models = []
+    for name, rows in outcomes.items():
+        model, _ = _naming_outcome(partial(rows.among(subjects).build, asked), name, len(outcomes))
+        models.append(model)
+    return subjects, models
+
+
 def subject_columns(membership: Any, event: Any, columns: list[str]) -> list[str]:
     """Those that ``membership=`` and ``event=`` read."""
     used = [] if event is None else EventRequest.read(event, columns, []).columns
@@ -135,9 +148,9 @@ def subject_columns(membership: Any, event: Any, columns: list[str]) -> list[str
     return used
 
 
-def _about(is_one_of_several: bool, outcome: str, task: Callable[[], _Made]) -> _Made:
-    """Makes errors and warnings say which outcome they concern."""
-    start = f"in the model of {outcome}, " * is_one_of_several
+def _naming_outcome(task: Callable[[], _Made], outcome: str, n_outcomes: int) -> _Made:
+    """Makes errors and warnings say which of several outcomes they concern."""
+    start = f"in the model of {outcome}, " if n_outcomes > 1 else ""
     try:
         with kept_warnings() as pending:
             return task()
@@ -148,18 +161,19 @@ def _about(is_one_of_several: bool, outcome: str, task: Callable[[], _Made]) -> 
 
 
 def _common_ids(texts: list[str], parsed: list[Formula]) -> list[str]:
-    found = []
+    ids_by_outcome = []
     for text, formula in zip(texts, parsed, strict=True):
-        if not (mixtures := [group for group in formula.groups if group.kind != "normal"]):
+        mixtures = [group for group in formula.groups if group.kind != "normal"]
+        if not mixtures:
             raise InputError(
                 "a list of formulas, membership= and event= are linked by the subjects' clusters, "
                 f"so each formula needs a dp() or dpm() term. {quoted(text)} has none."
             )
-        found.append(mixtures[0].variables)
-    if len(set(found)) > 1:
-        names = listed(dict.fromkeys(":".join(each) for each in found))
+        ids_by_outcome.append(mixtures[0].variables)
+    if len(set(ids_by_outcome)) > 1:
+        names = listed(dict.fromkeys(":".join(each) for each in ids_by_outcome))
         raise InputError(f"the outcomes must cluster the same subjects, but have the ids {names}.")
-    return list(found[0])
+    return list(ids_by_outcome[0])
 
 
 def _with_concentration(request: ModelRequest, shared: dict[str, Any]) -> ModelRequest:
@@ -197,13 +211,14 @@ class MembershipRequest:
         with kept_warnings():
             subjects = Subjects.learn(ids[complete_rows(ids)], tuple(self.ids))
         rows = SubjectRows.read(subjects, data)
-        if (found := rows.table(self.columns)).gaps and missing == "raise":
+        covariates = rows.table(self.columns)
+        if covariates.gaps and missing == "raise":
             raise InputError(
-                f"in membership, {with_ids(found.gaps)}. Fill that in, or pass missing='drop'."
+                f"in membership, {with_ids(covariates.gaps)}. Fill that in, or pass missing='drop'."
             )
-        if found.gaps:
-            warn(f"in membership, {found.gaps}. All their rows are left out.", DataWarning)
-        return np.isin(rows.places, np.flatnonzero(~found.is_complete))
+        if covariates.gaps:
+            warn(f"in membership, {covariates.gaps}. All their rows are left out.", DataWarning)
+        return np.isin(rows.places, np.flatnonzero(~covariates.is_complete))
 
     def learn(self, rows: SubjectRows) -> tuple[SubjectColumns, Floats]:
         """Also returns the subjects' whitened columns."""
@@ -212,4 +227,5 @@ class MembershipRequest:
         return columns, columns.whitened(table)
 
     def build(self, rows: SubjectRows, prior: Whitened) -> MembershipModel:
-        return MembershipModel(self.terms, *self.learn(rows), prior)
+        columns, whitened = self.learn(rows)
+        return MembershipModel(self.terms, columns, whitened, prior)

@@ -9,7 +9,8 @@ import numpy as np
 
 from stickbreak._base.types import Floats
 from stickbreak._design import Part
-from stickbreak._mixed.build.building import default_bends, prior_spread, ridge_spec
+from stickbreak._mixed.build.building import ridge_spec
+from stickbreak._mixed.build.default_priors import default_spline_sd, prior_scale
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import smooth_key
 from stickbreak._mixed.model.specification import JointData, Mixture, SamplerData, TermPrior
@@ -39,15 +40,20 @@ def with_process(
     model: Model, law: Urn | Sticks, rows: SamplerData, given: Collection[str], threads: int
 ) -> Model:
     """``given`` has the keys of the priors that the user chose."""
-    if (group := model.group) is None or (part := group.by_cluster) is None:
+    group = model.group
+    if group is None or group.by_cluster is None:
         return model
-    priors, specification, coordinates = dict(model.priors), model.specification, model.coordinates
+    part = group.by_cluster
+    priors = dict(model.priors)
+    specification = model.specification
+    coordinates = model.coordinates
     pilot = _Pilot(model, part, rows, threads)
     if "base" in given:
         base = covariance_spec("base", priors["base"], part, pilot.to_user)
     else:
         priors["base"], base = _default_base(pilot)
-    if specification.spreads.error_shape is not None and "sigma2" in priors.keys() - given:
+    has_default_sigma = "sigma2" in priors and "sigma2" not in given
+    if specification.spreads.error_shape is not None and has_default_sigma:
         variance = pilot.error_variance
         if part.start > 0 and group.by_subject is not None:
             variance = min(variance, replace(pilot, part=group.by_subject).error_variance)
@@ -56,7 +62,8 @@ def with_process(
         specification = replace(specification, error=error)
     concentration = concentration_spec(law, priors.get("concentration", 1.0))
     departures = ridge_spec(smooth_key("base", part), priors, part, coordinates)
-    first = replace(specification.terms[0], mixture=Mixture(base, law, concentration, departures))
+    mixture = Mixture(base, law, concentration, departures)
+    first = replace(specification.terms[0], mixture=mixture)
     return replace(model, priors=priors, specification=specification.with_first_term(first))
 
 
@@ -76,38 +83,47 @@ class _Pilot:
     @cached_property
     def prior(self) -> Covariance:
         basis = self.model.coordinates.effect_basis[self.part.places, self.part.places]
-        prior = default_within(self.part, basis, self._spread)
+        prior = default_within(self.part, basis, self._prior_scale)
         return covariance_spec("base", prior, self.part, self.to_user)
 
     @property
-    def _spread(self) -> float:
-        return prior_spread(self.model.family, self.model.coordinates)
+    def _prior_scale(self) -> float:
+        return prior_scale(self.model.family, self.model.coordinates)
 
     @cached_property
     def _draws(self) -> tuple[Arrays, list[Arrays]]:
-        model, part, rows = self.model, self.part, self.rows
+        """The common ones, and those by term."""
+        model = self.model
+        rows = self.rows
         if model.design.groups[0].parts is not None:
             nestings = [each for each in rows.nestings if 0 not in (each.coarse, each.fine)]
-            varying = [rows.varying[0][:, part.all_places], *rows.varying[1:]]
+            varying = [rows.varying[0][:, self.part.all_places], *rows.varying[1:]]
             rows = replace(rows, varying=varying, nestings=nestings)
-        bends = ridge_spec("", {"": default_bends(self._spread)}, part, model.coordinates)
-        normal = model.specification.with_first_term(TermPrior(self.prior, bends=bends))
+        priors = {"pilot": default_spline_sd(self._prior_scale)}
+        spline_effects = ridge_spec("pilot", priors, self.part, model.coordinates)
+        normal = model.specification.with_first_term(TermPrior(self.prior, bends=spline_effects))
         settings = replace(_PILOT, threads=self.threads)
-        return run_one_chain(sampler(JointData([(rows, normal)])), settings, 0)[0][0]
+        ((draws, _),) = run_one_chain(sampler(JointData([(rows, normal)])), settings, 0)
+        return draws
 
     @property
     def error_variance(self) -> float:
-        return float(self._draws[0]["error_variance"].mean())
+        common, _ = self._draws
+        return float(common["error_variance"].mean())
 
     @property
     def covariance(self) -> Floats:
-        model, (common, terms), size = self.model, self._draws, len(self.part.effects)
+        """Of the subjects' unpenalised effects."""
+        model = self.model
+        common, terms = self._draws
+        size = len(self.part.effects)
         width = size + self.part.penalised
         covariance = terms[0]["within_cov"].reshape(-1, width, width).mean(axis=0)[:size, :size]
         # Centres closer than the noise in one subject's own estimate could not be told apart.
         noise = model.row_noise(common["error_variance"], common["shape"])
-        floor, basis = noise * model.n_subjects / model.observations.n_used, self.prior.basis
+        floor = noise * model.n_subjects / model.observations.n_used
         if self.part.diagonal:
+            basis = self.prior.basis
             to_user = np.linalg.inv(basis)
             variances = np.maximum(np.diag(to_user @ covariance @ to_user.T), floor)
             return np.asarray(basis * variances @ basis.T)
@@ -117,9 +133,13 @@ class _Pilot:
 
 def _default_base(pilot: _Pilot) -> tuple[Any, Covariance]:
     """An inverse Wishart whose mean is twice the subjects' covariance under normal effects."""
-    size, to_user, scale = len(pilot.part.effects), pilot.to_user, 10 * pilot.covariance
-    in_units = InverseWishart(size + 6, to_user @ scale @ to_user.T)
+    size = len(pilot.part.effects)
+    to_user = pilot.to_user
+    # The mean is scale / (df − size − 1).
+    df = size + 6
+    scale = 10 * pilot.covariance
+    in_units = InverseWishart(df, to_user @ scale @ to_user.T)
     if pilot.part.diagonal:
         each = list(margins(in_units))
         return each, covariance_spec("base", each, pilot.part, to_user)
-    return in_units, Covariance(InverseWishart(size + 6, scale), np.eye(size))
+    return in_units, Covariance(InverseWishart(df, scale), np.eye(size))

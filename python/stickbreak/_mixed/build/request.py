@@ -20,6 +20,7 @@ from stickbreak._posterior.sampling import Settings
 from stickbreak._process.laws import Process
 from stickbreak.priors import Whitened
 
+# A printed call leaves out the settings that have these values.
 _DEFAULT_RUN = {"chains": 4, "warmup": 1000, "thin": 1}
 # With several outcomes, each of these may be a dict by outcome.
 _BY_OUTCOME = (
@@ -51,7 +52,8 @@ class ModelRequest:
     prior_only: bool = False
 
     def call(self, asked: Settings, data: Any) -> Call:
-        defaults = {field.name: field.default for field in fields(self)[1:]} | _DEFAULT_RUN
+        defaults = {field.name: field.default for field in fields(self) if field.name != "formula"}
+        defaults |= _DEFAULT_RUN
         given = vars(self) | vars(asked)
         given |= {name: _in_order_of_rows(name, given[name], data) for name in BY_ROW}
         texts = {name: argument_text(name, given[name]) for name in defaults}
@@ -65,9 +67,13 @@ class ModelRequest:
 
     @property
     def formulas(self) -> list[Any]:
-        formulas, most = self.formula if self.is_listed else [self.formula], _core.MOST_OUTCOMES - 1
-        if not 1 <= len(formulas) <= most:
-            raise InputError(f"formula must list from 1 to {most} outcomes, not {len(formulas)}.")
+        formulas = self.formula if self.is_listed else [self.formula]
+        # One of the core's outcomes is kept for an event.
+        max_outcomes = _core.MOST_OUTCOMES - 1
+        if not 1 <= len(formulas) <= max_outcomes:
+            raise InputError(
+                f"formula must list from 1 to {max_outcomes} outcomes, not {len(formulas)}."
+            )
         return list(formulas)
 
     def without_shared_priors(self) -> tuple["ModelRequest", dict[str, Any]]:
@@ -76,12 +82,16 @@ class ModelRequest:
         """
         if not isinstance(self.priors, Mapping):
             return self, {}
-        kinds: dict[str, Any] = {"concentration": object} if self.is_listed else {}
-        kinds |= {"membership": Whitened} if self.membership is not None else {}
-        kinds |= {"event": Mapping} if self.event is not None else {}
-        shared = {key: p for key, p in self.priors.items() if isinstance(p, kinds.get(key, ()))}
+        shared = {key: prior for key, prior in self.priors.items() if self._is_shared(key, prior)}
         others = {key: prior for key, prior in self.priors.items() if key not in shared}
         return replace(self, priors=others), shared
+
+    def _is_shared(self, key: object, prior: object) -> bool:
+        if key == "membership":
+            return self.membership is not None and isinstance(prior, Whitened)
+        if key == "event":
+            return self.event is not None and isinstance(prior, Mapping)
+        return key == "concentration" and self.is_listed
 
     def by_outcome(self, parsed: list[Formula]) -> dict[str, "ModelRequest"]:
         names = [Response(each.response, None, each.interval).name for each in parsed]
@@ -90,20 +100,22 @@ class ModelRequest:
         if not self.is_listed:
             return {names[0]: self}
         columns = {name: each.response_columns() for name, each in zip(names, parsed, strict=True)}
-        each: dict[str, dict[str, Any]] = {
+        arguments: dict[str, dict[str, Any]] = {
             name: {"formula": text} for name, text in zip(names, self.formulas, strict=True)
         }
         for field in fields(self):
-            if field.name in _BY_OUTCOME and isinstance(
-                given := getattr(self, field.name), Mapping
-            ):
+            given = getattr(self, field.name)
+            if field.name in _BY_OUTCOME and isinstance(given, Mapping):
                 values = by_outcome_name(field.name, given, columns)
                 for name in names:
-                    each[name][field.name] = values.get(name, field.default)
-        requests = {name: replace(self, **arguments) for name, arguments in each.items()}
-        has_sigma = {n: family_named(r.family, r.link).has_sigma for n, r in requests.items()}
-        if isinstance(self.sigma, str) and any(has_sigma.values()):
-            for name in [name for name in names if not has_sigma[name]]:
+                    arguments[name][field.name] = values.get(name, field.default)
+        requests = {name: replace(self, **arguments[name]) for name in names}
+
+        # One sigma= for all outcomes is meant for those that have a σ, if any has.
+        families = {name: family_named(each.family, each.link) for name, each in requests.items()}
+        without_sigma = [name for name in names if not families[name].has_sigma]
+        if isinstance(self.sigma, str) and len(without_sigma) < len(names):
+            for name in without_sigma:
                 requests[name] = replace(requests[name], sigma="shared")
         return requests
 

@@ -17,8 +17,10 @@ from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.scale import Scale, require_logarithm
 
 _OPEN = (-np.inf, np.inf)
-# Whole numbers beyond the first are points. Those within the second of each other make a score.
-_LARGEST_WHOLE, WIDEST_SCORE = 1e4, 100
+# Beyond this, whole numbers count as exact values and not as rounded ones.
+_MAX_ROUNDED = 1e4
+# Whole numbers that lie within this of each other make a score.
+WIDEST_SCORE = 100
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,16 @@ class ScaleRequest:
             choice("transform", transform, ("log", "boxcox", "spline"))
         if limits is None:
             return cls(transform=transform)
-        if not isinstance(limits, tuple | list | np.ndarray) or np.shape(
-            np.array(limits, object)
-        ) != (2,):
+        is_sequence = isinstance(limits, tuple | list | np.ndarray)
+        if not is_sequence or np.array(limits, object).shape != (2,):
             raise InputError(
                 f"limits must be a pair (floor, ceiling), such as (0, None), not {quoted(limits)}."
             )
         low, high = map(_limit, limits, _OPEN)
         if low >= high:
             raise InputError(f"limits must be (floor, ceiling), but {low:g} is not below {high:g}.")
-        names = [end if isinstance(end, str) else None for end in limits]
-        return cls((low, high), Ends(names[0], names[1]), transform)
+        lower, upper = (end if isinstance(end, str) else None for end in limits)
+        return cls((low, high), Ends(lower, upper), transform)
 
     @property
     def has_limits(self) -> bool:
@@ -54,12 +55,17 @@ class ScaleRequest:
         return not self.has_limits and self.transform is None
 
     def learn(
-        self, family: ResponseFamily, design: Design, rows: Observations, has_errors: bool
+        self, family: ResponseFamily, design: Design, rows: Observations, *, has_errors: bool
     ) -> Scale | None:
         is_interval = design.response.interval is not None
         if self.is_plain and not is_interval:
             return family.own_scale(design, rows)
-        what = "interval()" if is_interval else "limits" if self.has_limits else "transform"
+        if is_interval:
+            what = "interval()"
+        elif self.has_limits:
+            what = "limits"
+        else:
+            what = "transform"
         if not family.has_normal_errors:
             raise InputError(
                 f"{what} needs the family 'gaussian', not {family.name!r}. Leave out either."
@@ -70,9 +76,8 @@ class ScaleRequest:
             )
         if has_errors:
             raise InputError(
-                f"{what} cannot be combined with errors=. A random-effects term such as (s(t) "
-                "| id) also "
-                "makes a subject's rows correlate."
+                f"{what} cannot be combined with errors=. A random-effects term such as "
+                "(s(t) | id) also makes a subject's rows correlate."
             )
         if is_interval and self.has_limits:
             raise InputError("give either interval() or limits. An open end is a missing value.")
@@ -90,14 +95,14 @@ class ScaleRequest:
 
     def _measured(self, design: Design, table: pd.DataFrame) -> Scale:
         """With the identity or the logarithm, on which any estimate builds."""
-        columns, y = (self.columns.lower, self.columns.upper), design.observed(table)
-        scale = Scale(self.transform, transformation.known(False), self.limits, columns)
-        limits = scale.limits_in(table)
-        low, high, y = float(limits[:, 0].min()), float(limits[:, 1].max()), y.clip(*limits.T)
+        columns = (self.columns.lower, self.columns.upper)
+        y = design.observed(table)
+        as_stated = Scale(self.transform, transformation.known(is_log=False), self.limits, columns)
+        limits = as_stated.limits_in(table)
+        y = y.clip(*limits.T)
+        low, high = float(limits[:, 0].min()), float(limits[:, 1].max())
         numbers = np.append(y, limits[np.isfinite(limits)])
-        is_whole = design.response.interval is None and bool(
-            (numbers == numbers.round()).all() and abs(numbers).max() <= _LARGEST_WHOLE
-        )
+        is_whole = design.response.interval is None and _are_rounded(numbers)
         is_log = self.transform in ("log", "boxcox")
         if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= WIDEST_SCORE:
             low, high = _ends_of_score(y, low, high)
@@ -112,15 +117,19 @@ class ScaleRequest:
         return Scale(self.transform, transformation.known(is_log), (low, high), columns, is_whole)
 
 
+def _are_rounded(numbers: Floats) -> bool:
+    return bool((numbers == numbers.round()).all() and abs(numbers).max() <= _MAX_ROUNDED)
+
+
 def _ends_of_score(y: Floats, low: float, high: float) -> tuple[float, float]:
     """An end that is not stated is where the values pile up, and otherwise open."""
-    least, greatest = float(y.min()), float(y.max())
+    lowest, highest = float(y.min()), float(y.max())
     # Whole numbers that often reach 0 and never pass it are not predicted to turn negative.
-    stops_at_zero = least == 0 and (y == 0).sum() >= MIN_PILE_ROWS
-    if np.isinf(low) and (stops_at_zero or pile_at(y, least)):
-        low = least
-    if np.isinf(high) and pile_at(y, greatest):
-        high = greatest
+    stops_at_zero = lowest == 0 and (y == 0).sum() >= MIN_PILE_ROWS
+    if np.isinf(low) and (stops_at_zero or pile_at(y, lowest)):
+        low = lowest
+    if np.isinf(high) and pile_at(y, highest):
+        high = highest
     return low, high
 
 
@@ -133,7 +142,8 @@ def _limit(given: Any, open_end: float) -> float:
 
 
 def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transformation:
-    is_log, ends = scale.transformation.is_log, bounds[np.isfinite(bounds)]
+    is_log = scale.transformation.is_log
+    ends = bounds[np.isfinite(bounds)]
     if len(np.unique(ends)) < 3:
         raise InputError(
             f"the response {name} has too few distinct values to estimate a transform. Leave that "
@@ -141,5 +151,8 @@ def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transf
         )
     is_score = scale.is_whole and np.ptp(ends) <= WIDEST_SCORE
     return transformation.estimated(
-        str(scale.transform), np.log(ends) if is_log else ends, is_log, bool(is_score)
+        str(scale.transform),
+        np.log(ends) if is_log else ends,
+        is_log=is_log,
+        is_score=bool(is_score),
     )

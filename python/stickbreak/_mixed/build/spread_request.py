@@ -11,8 +11,9 @@ from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import Spreads
 from stickbreak._posterior.variance_priors import Covariance
 
+# The default shape of the inverse gamma prior of a cluster's σ² around its centre.
 _ERROR_SHAPE = 3.0
-# Beyond the number of effects.
+# The default degrees of freedom of a cluster's Σ around its centre, beyond the number of effects.
 _COVARIANCE_DF = 4.0
 
 
@@ -38,9 +39,12 @@ class SpreadRequest:
     @property
     def keys(self) -> list[str]:
         """Those that it adds to ``priors``."""
-        return ["sigma2_shape"] * (self.sigma != "shared") + ["covariance_df"] * (
-            self.covariance != "shared"
-        )
+        keys = []
+        if self.sigma != "shared":
+            keys.append("sigma2_shape")
+        if self.covariance != "shared":
+            keys.append("covariance_df")
+        return keys
 
     def check(self, design: Design) -> None:
         group = design.groups[0] if design.groups else None
@@ -65,27 +69,31 @@ class SpreadRequest:
             )
 
     def defaults(self, subjects: Part | None) -> dict[str, float]:
-        return {"sigma2_shape": _ERROR_SHAPE, "covariance_df": _size(subjects) + _COVARIANCE_DF}
+        return {
+            "sigma2_shape": _ERROR_SHAPE,
+            "covariance_df": _n_effects(subjects) + _COVARIANCE_DF,
+        }
 
     def specify(
         self, priors: dict[str, Any], subjects: Part | None, within: Covariance | None
     ) -> Spreads:
         # Below these limits the prior would have no mean, which is the centre.
-        least = {"sigma2_shape": 1, "covariance_df": _size(subjects) + 1}
+        minima = {"sigma2_shape": 1, "covariance_df": _n_effects(subjects) + 1}
         for key in self.keys:
             if not is_number(priors[key]):
                 raise InputError(f"the prior {key!r} is a number, not {quoted(priors[key])}.")
         values = {
-            key: number(f"the prior {key!r}", priors[key], least[key], 1e6) for key in self.keys
+            key: number(f"the prior {key!r}", priors[key], minima[key], 1e6) for key in self.keys
         }
         is_diagonal = subjects is not None and subjects.diagonal
+        has_prior_by_effect = within is not None and isinstance(within.prior, tuple)
         return Spreads(
             error_shape=values.get("sigma2_shape"),
             covariance_df=values.get("covariance_df"),
             is_scaled=self.covariance == "scaled",
-            is_diagonal=is_diagonal or (within is not None and isinstance(within.prior, tuple)),
+            is_diagonal=is_diagonal or has_prior_by_effect,
         )
 
 
-def _size(subjects: Part | None) -> int:
+def _n_effects(subjects: Part | None) -> int:
     return 0 if subjects is None else len(subjects.effects)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,29 @@ from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum
 from stickbreak._mixed.model.membership import membership_separation
 
-# Of the core's parameters: a step for derivatives, and the least information that a direction has.
-_STEP, _LEAST_INFORMATION = 1e-6, 1e-6
-_TINY_SHARE, _TINY_SIZE = 0.01, 5
-# A root of Σ has collapsed below this multiple of σ, and a σ below this share of the largest.
-_COLLAPSED_ROOT, _COLLAPSED_SIGMA = 1e-3, 0.02
+# Of the core's parameters, for central differences.
+_STEP = 1e-6
+# With less information than this in a direction, the likelihood is flat along it.
+_MIN_INFORMATION = 1e-6
+# A class with a smaller share than this is tiny.
+_MIN_SHARE = 0.01
+# A class with fewer subjects than this is tiny.
+_MIN_SIZE = 5
+# A diagonal entry of Σ's root has collapsed below this multiple of σ.
+_COLLAPSED_ROOT = 1e-3
+# A σ has collapsed below this share of the largest.
+_COLLAPSED_SIGMA = 0.02
+
+_Kind = Literal["mean", "sd", "cor", "share"]
+
+
+class _Maximum(NamedTuple):
+    parameters: Floats
+    # Of the parameters' covariance.
+    root: Floats
+    # Along these columns of the root the likelihood is flat. They are endless in truth, and here
+    # only very long.
+    is_flat: Mask
 
 
 @saved("maximum.latent_estimate", "model optimum")
@@ -34,36 +53,31 @@ class LatentEstimate:
         return len(self.optimum.table)
 
     @cached_property
-    def _maximum(self) -> tuple[Floats, Floats, Mask]:
-        """The parameters, a root of their covariance, and along which of its columns the likelihood
-        is flat. Those are endless in truth, and here only very long.
-        """
+    def _maximum(self) -> _Maximum:
         problem = self.model.problem(self.k)
         parameters, information = _core.latent_information(problem, self.optimum.table)
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
-        root = vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
-        return parameters, root, values <= _LEAST_INFORMATION
+        root = vectors / np.sqrt(np.maximum(values, _MIN_INFORMATION))
+        return _Maximum(parameters, root, is_flat=values <= _MIN_INFORMATION)
 
     @property
     def root(self) -> Floats:
-        return self._maximum[1]
+        return self._maximum.root
 
     @property
     def curved_root(self) -> Floats:
-        return self.root[:, ~self._maximum[2]]
+        return self.root[:, ~self._maximum.is_flat]
 
     def tables_at(self, steps: Floats) -> Floats:
         """One for each row of steps from the maximum."""
-        moved = np.pad(self._maximum[0] + steps, ((0, 0), (0, 1)))
+        moved = np.pad(self._maximum.parameters + steps, ((0, 0), (0, 1)))
         return moved[:, self.model.places(self.k)]
 
     def uncertainty_of(self, quantities: Callable[[Floats], Floats]) -> Floats:
         """By the delta method, a root of the covariance of some function of the table."""
         steps = _STEP * np.eye(len(self.root))
-        up, down = (
-            np.array([quantities(table) for table in self.tables_at(sign * steps)])
-            for sign in (1, -1)
-        )
+        up = np.array([quantities(table) for table in self.tables_at(steps)])
+        down = np.array([quantities(table) for table in self.tables_at(-steps)])
         return np.asarray((up - down).T / (2 * _STEP) @ self.root)
 
     def log_densities(self, tables: Floats) -> Floats:
@@ -81,7 +95,9 @@ class LatentEstimate:
     @cached_property
     def effects(self) -> Floats:
         """Subject by class by whitened effect: its conditional mean, if it is in that class."""
-        model, table, size = self.model, self.optimum.table, len(self.model.rows.effects)
+        model = self.model
+        table = self.optimum.table
+        size = len(model.rows.effects)
         if size == 0:
             return np.empty((len(model.covariates), self.k, 0))
         rows = model.rows.fitted
@@ -90,119 +106,148 @@ class LatentEstimate:
             varying=rows.varying[:, :size],
             shared=np.hstack([rows.varying[:, size:], rows.shared]),
         )
-        each = zip(
-            model.roots(table) / np.exp(table[:, -1, None, None]), model.means(table), strict=True
-        )
-        return np.stack(
-            [
-                _core.expected_effects(rows, root, 0.0) @ np.append(-means, 1)
-                for root, means in each
-            ],
-            axis=1,
-        )
+        relative_roots = model.roots(table) / np.exp(table[:, -1, None, None])
+        by_class = [
+            _core.expected_effects(rows, root, 0.0) @ np.append(-means, 1)
+            for root, means in zip(relative_roots, model.means(table), strict=True)
+        ]
+        return np.stack(by_class, axis=1)
 
     def coefficients(self, table: Floats) -> Floats:
         """Class by column, in the user's units."""
         rows = self.model.rows
         return np.asarray(rows.origin + rows.scale * self.model.means(table) @ rows.basis.T)
 
-    def _named(self, table: Floats) -> dict[tuple[str, str], float]:
-        """By name and kind."""
-        model, rows, named = self.model, self.model.rows, {}
-        a, coefficients = rows.n_by_class, self.coefficients(table)
+    def _named(self, table: Floats) -> dict[tuple[str, _Kind], float]:
+        """The summary's parameters, by name and kind."""
+        model = self.model
+        rows = model.rows
+        named: dict[tuple[str, _Kind], float] = {}
 
-        def add(owner: int | None, values: dict[str, float], kind: str | None) -> None:
-            start = "" if owner is None or self.k == 1 else f"class {owner}: "
-            named.update(
-                {
-                    (start + name, kind or name.partition("(")[0]): value
-                    for name, value in values.items()
-                }
-            )
+        def add(owner: int | None, kind: _Kind, values: dict[str, float]) -> None:
+            prefix = "" if owner is None or self.k == 1 else f"class {owner}: "
+            for name, value in values.items():
+                named[prefix + name, kind] = value
 
+        coefficients = self.coefficients(table)
+        own = slice(rows.n_by_class)
+        shared = slice(rows.n_by_class, None)
         for h in range(self.k):
-            add(h, dict(zip(rows.names[:a], coefficients[h, :a], strict=True)), "mean")
-        add(None, dict(zip(rows.names[a:], coefficients[0, a:], strict=True)), "mean")
-        roots, is_shared = model.roots(table), model.covariance == "shared"
-        for h in range(1 if is_shared else self.k):
-            add(None if is_shared else h, rows.spread_of(roots[h]), None)
-        for h in range(1 if model.sigma == "shared" else self.k):
-            add(
-                None if model.sigma == "shared" else h,
-                {"sigma": rows.error_scale * np.exp(table[h, -1])},
-                "sd",
-            )
-        for h, share in enumerate(model.shares(table) if self.k > 1 else []):
-            add(h, {"share": share}, "share")
+            add(h, "mean", dict(zip(rows.names[own], coefficients[h, own], strict=True)))
+        add(None, "mean", dict(zip(rows.names[shared], coefficients[0, shared], strict=True)))
+
+        roots = model.roots(table)
+        for owner, root in _by_owner(roots, is_shared=model.covariance == "shared"):
+            add(owner, "sd", rows.sds_of(root))
+            add(owner, "cor", rows.correlations_of(root))
+        for owner, log_sigma in _by_owner(table[:, -1], is_shared=model.sigma == "shared"):
+            add(owner, "sd", {"sigma": float(rows.error_scale * np.exp(log_sigma))})
+        if self.k > 1:
+            for h, share in enumerate(model.shares(table)):
+                add(h, "share", {"share": share})
         return named
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
         named = self._named(self.optimum.table)
         root = self.uncertainty_of(lambda table: np.array([*self._named(table).values()]))
-        columns = {"estimate": [*named.values()], "se": np.linalg.norm(root, axis=1)}
-        return pd.DataFrame(
-            columns | {"kind": [kind for _, kind in named]}, [name for name, _ in named]
-        )
+        columns = {
+            "estimate": list(named.values()),
+            "se": np.linalg.norm(root, axis=1),
+            "kind": [kind for _, kind in named],
+        }
+        return pd.DataFrame(columns, index=[name for name, _ in named])
 
     def summary(self, prob: float) -> pd.DataFrame:
         """An interval is symmetric in the log of an sd, Fisher's z, or the log odds of a share."""
         table = self._estimates
-        x, kind = table["estimate"].to_numpy()[:, None], table["kind"].to_numpy()[:, None]
-        reach = critical_value(prob) * np.outer(table["se"], [-1, 1])
-        share = np.where(kind == "cor", (1 + x) / 2, x).clip(1e-15, 1 - 1e-15)
-        steps = reach / np.where(kind == "cor", 2, 1) / (share * (1 - share))
-        bounded = 1 / (1 + (1 - share) / share * np.exp(-steps.clip(-50, 50)))
-        # Near zero, the log's interval would have no upper end.
-        sds = np.where(
-            abs(reach) < x,
-            x * np.exp(reach / np.maximum(x, abs(reach) + 1e-300)),
-            np.maximum(x + reach, 0),
-        )
+        estimates = table["estimate"].to_numpy()[:, None]
+        kind = table["kind"].to_numpy()[:, None]
+        margins = critical_value(prob) * np.outer(table["se"], [-1, 1])
         ends = np.select(
             [kind == "sd", kind == "share", kind == "cor"],
-            [sds, bounded, 2 * bounded - 1],
-            x + reach,
+            [
+                _log_interval(estimates, margins),
+                _logit_interval(estimates, margins),
+                2 * _logit_interval((1 + estimates) / 2, margins / 2) - 1,
+            ],
+            default=estimates + margins,
         )
         return table.drop(columns="kind").assign(lower=ends[:, 0], upper=ends[:, 1])
 
     def warnings(self) -> list[PendingWarning]:
-        optimum, model, messages = self.optimum, self.model, []
+        messages = [self._search_warning(), self._sigma_warning(), self._covariance_warning()]
+        pending: list[PendingWarning] = [(text, ConvergenceWarning) for text in messages if text]
+        if message := self._tiny_class_warning():
+            pending.append((message, DataWarning))
+        return pending + self._separation()
+
+    @property
+    def _sigmas(self) -> Floats:
+        return np.asarray(np.exp(self.optimum.table[:, -1]))
+
+    def _search_warning(self) -> str | None:
+        optimum = self.optimum
         if not optimum.have_converged.any():
-            messages.append("no start has converged, so the estimates are doubtful.")
-        elif self.k > 1 and optimum.replicated == 1:
-            messages.append(
+            return "no start has converged, so the estimates are doubtful."
+        if self.k > 1 and optimum.replicated == 1:
+            return (
                 f"the best maximum was reached only once in {counted(len(optimum.logs), 'start')}, "
                 "so a higher one may exist. Raise starts."
             )
-        sigmas = np.exp(optimum.table[:, -1])
-        if len(collapsed := np.flatnonzero(sigmas < _COLLAPSED_SIGMA * sigmas.max())):
-            messages.append(
-                f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
-                "fits a few subjects almost exactly. Pass sigma='shared'."
-            )
-        roots = abs(model.roots(optimum.table).diagonal(0, 1, 2))
-        if len(singular := np.flatnonzero((roots < _COLLAPSED_ROOT * sigmas[:, None]).any(axis=1))):
-            whose = f" in class {listed(singular)}" * (len(singular) < self.k)
-            messages.append(
-                f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
-                "to ±1, so its standard error means little. Keep fewer effects or classes."
-            )
-        found: list[PendingWarning] = [(message, ConvergenceWarning) for message in messages]
-        least = max(_TINY_SHARE, _TINY_SIZE / len(model.covariates))
-        if self.k > 1 and len(tiny := np.flatnonzero(self.shares < least)):
-            message = (
-                f"class {listed(tiny)} is tiny, with about "
-                f"{self.shares.min() * len(model.covariates):.1f} subjects in the smallest. It may "
-                "hold only outliers. Fit fewer classes."
-            )
-            found.append((message, DataWarning))
-        return found + self._separation()
+        return None
+
+    def _sigma_warning(self) -> str | None:
+        collapsed = np.flatnonzero(self._sigmas < _COLLAPSED_SIGMA * self._sigmas.max())
+        if not len(collapsed):
+            return None
+        return (
+            f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
+            "fits a few subjects almost exactly. Pass sigma='shared'."
+        )
+
+    def _covariance_warning(self) -> str | None:
+        diagonals = abs(self.model.roots(self.optimum.table).diagonal(axis1=1, axis2=2))
+        singular = np.flatnonzero((diagonals < _COLLAPSED_ROOT * self._sigmas[:, None]).any(axis=1))
+        if not len(singular):
+            return None
+        whose = f" in class {listed(singular)}" if len(singular) < self.k else ""
+        return (
+            f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
+            "to ±1, so its standard error means little. Keep fewer effects or classes."
+        )
+
+    def _tiny_class_warning(self) -> str | None:
+        n_subjects = len(self.model.covariates)
+        tiny = np.flatnonzero(self.shares < max(_MIN_SHARE, _MIN_SIZE / n_subjects))
+        if self.k == 1 or not len(tiny):
+            return None
+        return (
+            f"class {listed(tiny)} is tiny, with about {self.shares.min() * n_subjects:.1f} "
+            "subjects in the smallest. It may hold only outliers. Fit fewer classes."
+        )
 
     def _separation(self) -> list[PendingWarning]:
-        if (columns := self.model.columns) is None or self.k == 1:
+        columns = self.model.columns
+        if columns is None or self.k == 1:
             return []
-        _, root, is_flat = self._maximum
-        runaway = root[:, is_flat] * np.sqrt(_LEAST_INFORMATION)
+        runaway = self.root[:, self._maximum.is_flat] * np.sqrt(_MIN_INFORMATION)
         to_user = np.kron(np.eye(self.k - 1), columns.basis).astype(np.float64)
         return membership_separation(to_user @ runaway[: to_user.shape[1]], columns)
+
+
+def _by_owner(by_class: Floats, *, is_shared: bool) -> list[tuple[int | None, Floats]]:
+    """Each class with its value, or None with the one that they share."""
+    return [(None, by_class[0])] if is_shared else list(enumerate(by_class))
+
+
+def _log_interval(sds: Floats, margins: Floats) -> Floats:
+    """Near zero it would have no upper end, and gives way to the plain interval."""
+    on_log_scale = sds * np.exp(margins / np.maximum(sds, abs(margins) + 1e-300))
+    return np.where(abs(margins) < sds, on_log_scale, np.maximum(sds + margins, 0))
+
+
+def _logit_interval(shares: Floats, margins: Floats) -> Floats:
+    shares = shares.clip(1e-15, 1 - 1e-15)
+    in_log_odds = margins / (shares * (1 - shares))
+    return np.asarray(1 / (1 + (1 - shares) / shares * np.exp(-in_log_odds.clip(-50, 50))))

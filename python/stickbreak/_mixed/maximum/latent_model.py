@@ -15,11 +15,16 @@ from stickbreak._mixed.maximum.rows import GaussianRows
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 
-# By default, rounds of so many starts for each class go on until so many have reached the best.
-_STARTS_PER_CLASS, _MOST_ROUNDS, _REPLICATES = 8, 6, 4
+# By default the search goes in rounds, each with so many starts for each class.
+_STARTS_PER_CLASS = 8
+# It stops when so many starts have reached the best maximum.
+_MIN_REPLICATES = 4
+# Or else it stops after so many rounds.
+_MAX_ROUNDS = 6
+# A job on an executor makes so many starts.
 _STARTS_PER_JOB = 8
 # Log likelihoods that differ by less are the same maximum.
-_SAME = 1e-3
+_SAME_MAXIMUM = 1e-3
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,14 @@ class Optimum:
 
     @property
     def replicated(self) -> int:
-        return int((abs(self.logs - self.log) < _SAME).sum())
+        return int((abs(self.logs - self.log) < _SAME_MAXIMUM).sum())
 
 
 def _best(logs: Floats, have_converged: Mask) -> int:
     """A start that has not converged is most often running off to a variance of zero."""
-    return int(np.nanargmax(np.where(have_converged | ~have_converged.any(), logs, np.nan)))
+    if have_converged.any():
+        logs = np.where(have_converged, logs, np.nan)
+    return int(np.nanargmax(logs))
 
 
 @saved("maximum.latent_model", "rows covariance sigma membership columns covariates")
@@ -83,41 +90,56 @@ class LatentModel:
 
     def places(self, k: int) -> Labels:
         """Which parameter each entry of a table is. One past the last stands for a fixed 0."""
-        rows, classes = self.rows, np.arange(k)
-        # Of each part: its size, and each class's copy of it or −1.
-        parts = [
-            (self.covariates.shape[1], classes - 1),
-            (rows.n_by_class, classes),
-            (len(rows.kept) - rows.n_by_class, 0 * classes),
-            (len(rows.free), classes * (self.covariance == "separate")),
-            (1, classes * (self.covariance == "scaled") - 1),
-            (1, classes * (self.sigma == "separate")),
+        rows = self.rows
+        # For each class, which copy of a part it has, or −1 for zeros.
+        own = np.arange(k)
+        shared = np.zeros(k, int)
+        all_but_first = own - 1
+        absent = np.full(k, -1)
+        sizes_and_copies = [
+            (self.covariates.shape[1], all_but_first),  # γ
+            (rows.n_by_class, own),  # φ
+            (len(rows.kept) - rows.n_by_class, shared),  # ω
+            (len(rows.free), own if self.covariance == "separate" else shared),  # L
+            (1, all_but_first if self.covariance == "scaled" else absent),  # log c
+            (1, own if self.sigma == "separate" else shared),  # log σ
         ]
-        blocks, first = [], 0
-        for size, copies in parts:
-            own = first + size * copies[:, None] + np.arange(size)
-            blocks.append(np.where(copies[:, None] < 0, -1, own))
-            first += size * (copies.max() + 1)
-        return np.asarray(np.hstack(blocks) % (first + 1), np.uint32)
+        blocks = []
+        n_parameters = 0
+        for size, copies in sizes_and_copies:
+            block = n_parameters + size * copies[:, None] + np.arange(size)
+            blocks.append(np.where(copies[:, None] < 0, -1, block))
+            n_parameters += size * (copies.max() + 1)
+        places = np.hstack(blocks)
+        return np.where(places < 0, n_parameters, places).astype(np.uint32)
 
     def problem(self, k: int, rows: Rows | None = None) -> LatentClasses:
         """Of the fitted rows, or of others."""
-        rows, covariates = self.rows.fitted if rows is None else rows, self.covariates
-        if (count := int(rows.subjects.max()) + 1) > len(rows.subjects) + len(covariates):
+        if rows is None:
+            rows = self.rows.fitted
+        covariates = self.covariates
+        n_subjects = int(rows.subjects.max()) + 1
+        if n_subjects > len(rows.subjects) + len(covariates):
             raise ValueError("a row belongs to no subject")
-        if len(covariates) != count:
-            covariates = np.ones((count, covariates.shape[1]))
+        if len(covariates) != n_subjects:
+            covariates = np.ones((n_subjects, covariates.shape[1]))
         return LatentClasses(
-            rows, len(self.rows.effects), covariates, self.rows.free, self.places(k)
+            rows=rows,
+            n_effects=len(self.rows.effects),
+            covariates=covariates,
+            free=self.rows.free,
+            places=self.places(k),
         )
 
     def means(self, table: Floats) -> Floats:
         """Class by whitened column."""
-        return table[:, self.covariates.shape[1] :][:, : len(self.rows.kept)]
+        first = self.covariates.shape[1]
+        return table[:, first : first + len(self.rows.kept)]
 
     def roots(self, table: Floats) -> Floats:
         """Of each class's Σ."""
-        size, free = len(self.rows.effects), self.rows.free
+        size = len(self.rows.effects)
+        free = self.rows.free
         roots = np.zeros((len(table), size * size))
         roots[:, [i * size + j for i, j in free]] = table[:, -2 - len(free) : -2]
         return roots.reshape(len(table), size, size) * np.exp(table[:, -2, None, None])
@@ -129,59 +151,71 @@ class LatentModel:
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     def shares(self, table: Floats) -> Floats:
-        covariates = self.covariates[: 1 if self.columns is None else None]
+        covariates = self.covariates[:1] if self.columns is None else self.covariates
         return np.asarray(self.chances(table, covariates).mean(axis=0))
 
     def optima(self, most: int, search: Search, rows: Rows | None = None) -> list[Optimum]:
         """For 1 to ``most`` classes. Half of the starts add a class to the maximum before."""
-        found: list[Optimum] = []
+        optima: list[Optimum] = []
         for k in range(1, most + 1):
-            earlier = (found[0].table, found[-1].table) if found else None
+            earlier = (optima[0].table, optima[-1].table) if optima else None
             optimum = _maximise(self.problem(k, rows), earlier, search)
             # Classes of equal shares go by their first coefficient, and not by rounding.
             shares = self.shares(optimum.table).round(6)
             order = np.lexsort((self.means(optimum.table)[:, 0] * self.rows.basis[0, 0], -shares))
-            found.append(replace(optimum, table=optimum.table[order]))
-        return found
+            optima.append(replace(optimum, table=optimum.table[order]))
+        return optima
 
 
 def _maximise(
     problem: LatentClasses, earlier: tuple[Floats, Floats] | None, search: Search
 ) -> Optimum:
-    k, ends = len(problem.places), []
-    count = 1 if k == 1 else search.starts or _STARTS_PER_CLASS * k
-    for first in range(0, count * (1 if k == 1 or search.starts else _MOST_ROUNDS), count):
-        stop = first + count
+    """``earlier`` has the tables of one class, and of one class fewer."""
+    k = len(problem.places)
+    batches = []
+    for starts in _rounds(k, search.starts):
         if search.executor is None:
-            ends.append(_from_starts(problem, earlier, search, (count, stop), first))
+            batches.append(_from_starts(problem, earlier, search.seed, search.threads, starts))
         else:
-            alone = Search(search.starts, search.seed)
-            job = partial(_from_starts, problem, earlier, alone, (_STARTS_PER_JOB, stop))
-            ends += run_jobs(
-                search.executor, job, range(first, stop, _STARTS_PER_JOB), lambda _: None
-            )
-        tables, logs, have_converged = (
-            np.concatenate([end[name] for end in ends])
-            for name in ("tables", "logs", "have_converged")
-        )
+            job = partial(_job, problem, earlier, search.seed, starts.stop)
+            firsts = starts[::_STARTS_PER_JOB]
+            batches += run_jobs(search.executor, job, firsts, lambda _: None)
+        tables = np.concatenate([batch["tables"] for batch in batches])
+        logs = np.concatenate([batch["logs"] for batch in batches])
+        have_converged = np.concatenate([batch["have_converged"] for batch in batches])
         if np.isnan(logs).all():
             raise FitError(
                 f"no start for {k} classes has a finite likelihood. The classes may fit the data "
                 "exactly. Ask for fewer, or share their spread."
             )
         optimum = Optimum(tables[_best(logs, have_converged)], logs, have_converged)
-        if optimum.replicated >= _REPLICATES:
+        if optimum.replicated >= _MIN_REPLICATES:
             break
     return optimum
+
+
+def _rounds(k: int, n_starts: int | None) -> list[range]:
+    """The numbers of each round's starts."""
+    if k == 1:
+        return [range(1)]
+    if n_starts:
+        return [range(n_starts)]
+    size = _STARTS_PER_CLASS * k
+    return [range(done * size, (done + 1) * size) for done in range(_MAX_ROUNDS)]
+
+
+def _job(
+    problem: LatentClasses, earlier: tuple[Floats, Floats] | None, seed: int, stop: int, first: int
+) -> dict[str, Any]:
+    starts = range(first, min(first + _STARTS_PER_JOB, stop))
+    return _from_starts(problem, earlier, seed, threads=1, starts=starts)
 
 
 def _from_starts(
     problem: LatentClasses,
     earlier: tuple[Floats, Floats] | None,
-    search: Search,
-    reach: tuple[int, int],
-    first: int,
+    seed: int,
+    threads: int,
+    starts: range,
 ) -> dict[str, Any]:
-    """``reach`` has the most starts to make, and the number before which to stop."""
-    starts = list(range(first, min(first + reach[0], reach[1])))
-    return _core.search_latent_classes(problem, earlier, (search.seed, starts), search.threads)
+    return _core.search_latent_classes(problem, earlier, (seed, list(starts)), threads)

@@ -43,14 +43,20 @@ class LinearMixed:
 
     @classmethod
     def of(cls, rows: GaussianRows, method: str) -> "LinearMixed":
-        widths = [smooth.spline.width for smooth in rows.design.smooths]
-        return cls(rows.fitted, rows.parts[-1].penalised, rows.free, widths, method == "reml")
+        return cls(
+            rows=rows.fitted,
+            n_bends=rows.n_spline_effects,
+            free=rows.free,
+            smooth_widths=[smooth.spline.width for smooth in rows.design.smooths],
+            is_restricted=method == "reml",
+        )
 
 
 def maximise(rows: GaussianRows, method: str) -> tuple[float, LinearEstimate]:
     """The log likelihood in the data's units, and the estimate."""
     arrays, measures = _core.fit_linear_mixed(LinearMixed.of(rows, method))
-    loglik = measures[0] + rows.log_jacobian
+    loglik, _, _ = measures
+    loglik += rows.log_jacobian
     if method == "reml":
         loglik += float(np.log(rows.scale * abs(rows.basis.diagonal())).sum())
     return loglik, LinearEstimate.of(arrays, measures)

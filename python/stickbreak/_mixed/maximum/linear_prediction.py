@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from stickbreak import _core
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate
 from stickbreak._mixed.maximum.rows import GaussianRows
+
+
+class _Conditionals(NamedTuple):
+    """Of the effects given the data: by subject, and last for a new one."""
+
+    # Their mean if a column of ``[x y]`` were the residuals, for each of these columns.
+    maps: Floats
+    covariances: Floats
 
 
 @dataclass(frozen=True)
@@ -59,17 +68,18 @@ class LinearPredictor:
         return self.rows.scale**2 * variances
 
     def effect_means(self) -> Floats:
-        """Subject by subject."""
+        """One subject's effects after another's."""
         return (self._effects[:-1] @ self.to_effects.T).ravel()
 
     def effect_variances(self) -> Floats:
         """Given the fixed effects."""
-        covs, to_user = self._conditionals[1][:-1], self.to_effects
+        covs = self._conditionals.covariances[:-1]
+        to_user = self.to_effects
         return np.asarray(np.einsum("ij,njk,ik->ni", to_user, covs, to_user)).ravel()
 
     def effect_error_variances(self) -> Floats:
         """With the part that the errors of the fixed effects add."""
-        maps = self._conditionals[0][:-1, :, :-1]
+        maps = self._conditionals.maps[:-1, :, :-1]
         loadings = self.to_effects @ maps @ self.estimate.coefficient_root * self.sd
         return np.asarray(self.effect_variances() + np.square(loadings).sum(axis=2).ravel())
 
@@ -79,17 +89,20 @@ class LinearPredictor:
 
     @property
     def _effects(self) -> Floats:
-        return np.asarray(self._conditionals[0] @ np.append(-self.estimate.coefficients, 1))
+        return np.asarray(self._conditionals.maps @ np.append(-self.estimate.coefficients, 1))
 
     @cached_property
-    def _conditionals(self) -> tuple[Floats, Floats]:
-        """By subject, and last for a new one: its effects' mean for each column of ``[x y]`` as the
-        residuals, and their covariance.
-        """
-        rows, root, bends = self.rows.fitted, self.estimate.root, self.rows.parts[-1].penalised
-        q, bend_variance = rows.varying.shape[1], self.estimate.sds[-1] ** 2 if bends else 0.0
-        cov = bend_variance * np.eye(q)
-        cov[: len(root), : len(root)] = root @ root.T
-        every = replace(rows, shared=np.hstack([rows.varying, rows.shared]))
-        maps = np.pad(_core.expected_effects(every, root, bend_variance), ((0, 1), (0, 0), (0, 0)))
-        return maps[:, :, q:], self.estimate.error_variance * (cov - maps[:, :, :q] @ cov)
+    def _conditionals(self) -> _Conditionals:
+        rows = self.rows.fitted
+        root = self.estimate.root
+        n_effects = rows.varying.shape[1]
+        spline_variance = self.estimate.sds[-1] ** 2 if self.rows.n_spline_effects else 0.0
+        # Over σ².
+        prior_cov = spline_variance * np.eye(n_effects)
+        prior_cov[: len(root), : len(root)] = root @ root.T
+        # With M the map of z itself, the conditional covariance is σ² (Σ − M Σ).
+        with_z = replace(rows, shared=np.hstack([rows.varying, rows.shared]))
+        maps = _core.expected_effects(with_z, root, spline_variance)
+        maps = np.pad(maps, ((0, 1), (0, 0), (0, 0)))
+        relative_covs = prior_cov - maps[:, :, :n_effects] @ prior_cov
+        return _Conditionals(maps[:, :, n_effects:], self.estimate.error_variance * relative_covs)

@@ -19,11 +19,11 @@ from stickbreak._mixed.maximum.linear_estimate import LinearEstimate, LinearMixe
 from stickbreak._mixed.maximum.rows import GaussianRows
 
 # Of the central differences. It balances their error against the likelihood's rounding.
-STEP = 3e-4
+_STEP = 3e-4
 # With a smaller share of the largest information, the data say nothing about a direction.
-FLAT = 1e-8
+_MIN_INFORMATION = 1e-8
 # Degrees of freedom that agree so closely differ by the error of the differences alone.
-SAME_DF = 1e-4
+_SAME_DF = 1e-4
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ class Satterthwaite:
     def of(cls, rows: GaussianRows, method: str, estimate: LinearEstimate) -> "Satterthwaite":
         roots = [*(estimate.root[entry] for entry in rows.free), *estimate.sds]
         information, moved = _core.linear_mixed_neighbours(
-            LinearMixed.of(rows, method), roots, STEP
+            LinearMixed.of(rows, method), roots, _STEP
         )
         sizes, directions = np.linalg.eigh(information)
-        informed = sizes > FLAT * max(sizes.max(), 1)
+        informed = sizes > _MIN_INFORMATION * max(sizes.max(), 1)
         return cls(
             estimate=estimate,
             neighbours=[LinearEstimate.of(*each) for each in moved],
@@ -54,16 +54,16 @@ class Satterthwaite:
         """Of each of some variances. One that is estimated at zero has the errors'."""
         variances = variances_at(self.estimate)
         moved = np.array([variances_at(neighbour) for neighbour in self.neighbours])
-        gradients = (moved[::2] - moved[1::2]) / (2 * STEP)
+        gradients = (moved[::2] - moved[1::2]) / (2 * _STEP)
         relative = gradients / np.where(variances > 0, variances, np.inf)
         return np.asarray(2 / (np.square(self.root.T @ relative).sum(axis=0) + 2 / self.error_df))
 
 
-def denominator_df(each: Floats) -> float:
+def denominator_df(dfs: Floats) -> float:
     """Of the F statistic that averages independent squared t's with these degrees of freedom."""
-    if np.ptp(each) < SAME_DF * each.mean():
-        return float(each.mean())
-    if each.min() <= 2:
+    if np.ptp(dfs) < _SAME_DF * dfs.mean():
+        return float(dfs.mean())
+    if dfs.min() <= 2:
         return 2.0
-    expected = (each / (each - 2)).sum()
-    return float(2 * expected / (expected - len(each)))
+    expected = (dfs / (dfs - 2)).sum()
+    return float(2 * expected / (expected - len(dfs)))

@@ -15,10 +15,8 @@ _ROUNDING = 1e-7
 
 def with_fixed_terms_of(smaller: GaussianRows, larger: GaussianRows) -> GaussianRows | None:
     """The larger model's rows and random effects. None if its rows lack a column for that."""
-    ours, theirs = (
-        np.array([rows.design.observed(rows.observations.fitted), rows.weights])
-        for rows in (larger, smaller)
-    )
+    ours = _response_and_weights(larger)
+    theirs = _response_and_weights(smaller)
     if not np.array_equal(np.sort(ours), np.sort(theirs)):
         raise InputError("the fits differ in their rows, response or weights. Use one frame.")
     if sorted(larger.design.offsets) != sorted(smaller.design.offsets):
@@ -43,10 +41,8 @@ def restrictions(smaller: GaussianRows, larger: GaussianRows) -> Floats | None:
     """
     from scipy.linalg import null_space
 
-    narrow, wide = (
-        rows.design.matrices(rows.observations.fitted).fixed[:, rows.kept] @ rows.basis
-        for rows in (smaller, larger)
-    )
+    narrow = _whitened_fixed(smaller)
+    wide = _whitened_fixed(larger)
     mapping = np.linalg.lstsq(wide, narrow)[0]
     left = np.linalg.norm(narrow - wide @ mapping, axis=0)
     if (left > _ROUNDING * np.linalg.norm(narrow, axis=0)).any():
@@ -54,3 +50,11 @@ def restrictions(smaller: GaussianRows, larger: GaussianRows) -> Floats | None:
     contrasts = np.linalg.solve(larger.basis.T, null_space(mapping.T))
     # Orthonormal contrasts give lmerTest's degrees of freedom where terms are simply left out.
     return np.linalg.qr(contrasts).Q.T
+
+
+def _response_and_weights(rows: GaussianRows) -> Floats:
+    return np.array([rows.design.observed(rows.observations.fitted), rows.weights])
+
+
+def _whitened_fixed(rows: GaussianRows) -> Floats:
+    return rows.design.matrices(rows.observations.fitted).fixed[:, rows.kept] @ rows.basis

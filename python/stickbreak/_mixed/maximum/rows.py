@@ -20,10 +20,16 @@ from stickbreak._mixed.model.families.gaussian import Gaussian
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._posterior.variance_priors import invert_upper
 
+# Up to this share of the response's length, the residuals are only rounding.
+_ROUNDING = 1e-13
+# The square of a smaller sd would soon underflow.
+_MIN_SCALE = 1e-140
+
 
 def _subject_parts(design: Design) -> list[tuple[int, Part]]:
     """With their terms' places. One with a smooth comes last."""
-    parts = [(term, part) for term, group in enumerate(design.groups) if (part := group.by_subject)]
+    each = enumerate(group.by_subject for group in design.groups)
+    parts = [(term, part) for term, part in each if part is not None]
     return sorted(parts, key=lambda pair: pair[1].penalised)
 
 
@@ -60,18 +66,20 @@ class GaussianRows:
 
     @classmethod
     def learn(cls, design: Design, rows: Observations) -> "GaussianRows":
-        table, name = rows.fitted, design.response.name
+        table = rows.fitted
+        name = design.response.name
         subjects = design.groups[0].subjects.among(table)
-        design = replace(design, groups=tuple(replace(g, subjects=subjects) for g in design.groups))
+        groups = tuple(replace(group, subjects=subjects) for group in design.groups)
+        design = replace(design, groups=groups)
         response = Gaussian("identity").learn(design, rows, None).read(design, rows)
-        matrices, roots = design.matrices(table), np.sqrt(response.weights / response.weights.sum())
-        x, y = (
-            _mean_columns(design, matrices.fixed, matrices.varying[0]),
-            response.y - matrices.offset,
-        )
+        matrices = design.matrices(table)
+        roots = np.sqrt(response.weights / response.weights.sum())
+        x = _mean_columns(design, matrices.fixed, matrices.varying[0])
+        y = response.y - matrices.offset
         kept = _kept_columns(design, x)
         triangle = _core.triangular_factor(np.column_stack([x[:, kept], y]) * roots[:, None])
-        if (scale := abs(triangle[-1, -1])) <= max(1e-13 * np.linalg.norm(triangle[:, -1]), 1e-140):
+        scale = abs(triangle[-1, -1])
+        if scale <= max(_ROUNDING * np.linalg.norm(triangle[:, -1]), _MIN_SCALE):
             raise InputError(
                 f"the response {name} is constant, or the fixed effects reproduce it exactly, so "
                 "no error is left to estimate. Remove the terms that determine it."
@@ -82,8 +90,15 @@ class GaussianRows:
             _effect_basis(part, matrices.varying[term] * roots[:, None])[None]
             for term, part in _subject_parts(design)
         ]
-        effect_basis = block_diagonal([np.empty((1, 0, 0)), *bases])[0]
-        return cls(design, rows, kept, basis, basis @ triangle[:-1, -1], float(scale), effect_basis)
+        return cls(
+            design=design,
+            observations=rows,
+            kept=kept,
+            basis=basis,
+            origin=basis @ triangle[:-1, -1],
+            scale=float(scale),
+            effect_basis=block_diagonal([np.empty((1, 0, 0)), *bases])[0],
+        )
 
     @property
     def subjects(self) -> Subjects:
@@ -104,6 +119,11 @@ class GaussianRows:
         return [name for part in self.parts for name in part.effects]
 
     @property
+    def n_spline_effects(self) -> int:
+        """The subjects' penalised columns."""
+        return self.parts[-1].penalised
+
+    @property
     def n_by_class(self) -> int:
         part = self.design.groups[0].by_cluster
         return 0 if part is None else len(part.effects)
@@ -111,12 +131,13 @@ class GaussianRows:
     @property
     def free(self) -> list[tuple[int, int]]:
         """The entries of Σ's lower triangular root that are estimated."""
-        entries, first = [], 0
+        entries = []
+        first = 0
         for part in self.parts:
-            places = range(first, first := first + len(part.effects))
-            entries += [
-                (i, j) for i in places for j in places if j == i or (j < i and not part.diagonal)
-            ]
+            for i in range(first, first + len(part.effects)):
+                columns = [i] if part.diagonal else range(first, i + 1)
+                entries += [(i, j) for j in columns]
+            first += len(part.effects)
         return entries
 
     @cached_property
@@ -146,11 +167,14 @@ class GaussianRows:
 
     def of_table(self, table: pd.DataFrame, subjects: Integers) -> Rows:
         """As the core takes them, with any classes' columns after the subjects'."""
-        (x, z, origin), a = self.columns(table), self.n_by_class
-        roots = np.sqrt(self.observations.weights(table) / self.weights.mean())[:, None]
-        y = (self.design.observed(table) - origin) / self.scale * roots[:, 0]
-        varying = np.hstack([z, x[:, :a]]) * roots
-        return Rows(y, x[:, a:] * roots, varying, subjects.astype(np.uint32))
+        x, z, origin = self.columns(table)
+        roots = np.sqrt(self.observations.weights(table) / self.weights.mean())
+        return Rows(
+            response=(self.design.observed(table) - origin) / self.scale * roots,
+            shared=x[:, self.n_by_class :] * roots[:, None],
+            varying=np.hstack([z, x[:, : self.n_by_class]]) * roots[:, None],
+            subjects=subjects.astype(np.uint32),
+        )
 
     @cached_property
     def fitted(self) -> Rows:
@@ -161,50 +185,72 @@ class GaussianRows:
         """The rows of ``new`` or of the fit, and the subject of each usable one or −1."""
         rows = self.observations
         if new is not None:
-            names = [*self.design.covariates(), *list(self.subjects.levels) * by_subject]
+            ids = list(self.subjects.levels) if by_subject else []
             source = Source(new, "new")
-            rows = Observations(*self.design.visits.rows_to_predict(source, names), None)
+            names = [*self.design.covariates(), *ids]
+            table, usable = self.design.visits.rows_to_predict(source, names)
+            rows = Observations(table, usable, None)
             screen_new_rows(self.design, source, rows)
-        return rows, self.subjects.find(rows.fitted) if by_subject else np.full(rows.n_used, -1)
+        subjects = self.subjects.find(rows.fitted) if by_subject else np.full(rows.n_used, -1)
+        return rows, subjects
 
     def spread_of(self, root: Floats) -> dict[str, float]:
         """The subjects' standard deviations and correlations, from a root of their covariance."""
-        names, group = self.effects, self.subjects.name
-        in_units = self.scale * self.effect_basis[: len(names), : len(names)] @ root
-        sds = np.linalg.norm(in_units, axis=1)
-        named = {f"sd({group}: {name})": float(sd) for name, sd in zip(names, sds, strict=True)}
-        units = in_units / np.maximum(sds, 1e-300)[:, None]
-        pairs = sorted((j, i) for i, j in self.free if j < i)
-        return named | {
-            f"cor({group}: {names[i]}, {names[j]})": float(units[i] @ units[j]) for i, j in pairs
-        }
+        return self.sds_of(root) | self.correlations_of(root)
+
+    def sds_of(self, root: Floats) -> dict[str, float]:
+        sds = np.linalg.norm(self._root_in_units(root), axis=1)
+        pairs = zip(self.effects, sds, strict=True)
+        return {f"sd({self.subjects.name}: {name})": float(sd) for name, sd in pairs}
+
+    def correlations_of(self, root: Floats) -> dict[str, float]:
+        root = self._root_in_units(root)
+        directions = root / np.maximum(np.linalg.norm(root, axis=1), 1e-300)[:, None]
+        names = self.effects
+        correlations = {}
+        for i, j in sorted((j, i) for i, j in self.free if j < i):
+            name = f"cor({self.subjects.name}: {names[i]}, {names[j]})"
+            correlations[name] = float(directions[i] @ directions[j])
+        return correlations
+
+    def _root_in_units(self, root: Floats) -> Floats:
+        size = len(self.effects)
+        return self.scale * self.effect_basis[:size, :size] @ root
 
 
 def _kept_columns(design: Design, x: Floats) -> list[int]:
     """The classes' columns stand among the fixed ones too, and are dropped there without a word."""
-    part, names = design.groups[0].by_cluster, _mean_names(design)
-    a, aliased = len(names) - len(design.fixed), aliased_columns(x, 1) if x.size else []
-    if part is not None:
-        part.refuse_dependent([j for j in aliased if j < a])
-    if among_fixed := aliased_columns(x[:, a:], 1) if a and len(design.fixed) else aliased:
-        warn_of_aliased(names[a + j] for j in among_fixed)
+    names = _mean_names(design)
+    n_by_class = len(names) - len(design.fixed)
+    aliased = aliased_columns(x, 1) if x.size else []
+    if (part := design.groups[0].by_cluster) is not None:
+        part.refuse_dependent([j for j in aliased if j < n_by_class])
+    among_fixed = aliased
+    if n_by_class and design.fixed:
+        among_fixed = aliased_columns(x[:, n_by_class:], 1)
+    if among_fixed:
+        warn_of_aliased(names[n_by_class + j] for j in among_fixed)
     return [j for j in range(len(names)) if j not in aliased]
 
 
 def _effect_basis(part: Part, varying: Floats) -> Floats:
     """Independent effects are only scaled, and penalised columns keep their scale."""
-    z, basis = varying[:, part.places], np.eye(len(part.effects) + part.penalised)
+    z = varying[:, part.places]
     part.refuse_dependent(aliased_columns(z, 1))
     root = np.diag(np.linalg.norm(z, axis=0)) if part.diagonal else _core.triangular_factor(z)
+    basis = np.eye(len(part.effects) + part.penalised)
     basis[: z.shape[1], : z.shape[1]] = invert_upper(root)
     return basis
 
 
 def _require_replicates(design: Design, subjects: Integers, y: Floats) -> None:
-    group, parts = design.groups[0], [part for _, part in _subject_parts(design)]
+    group = design.groups[0]
+    parts = [part for _, part in _subject_parts(design)]
+    n_effects = sum(len(part.effects) for part in parts)
+    size = n_effects + sum(part.penalised for part in parts)
     if len(group.subjects) < 2:
         raise InputError(f"{group.name!r} names one subject, and {group.text} needs several.")
-    if (size := sum(len(part.effects) + part.penalised for part in parts)) > _core.MAX_EFFECTS:
+    if size > _core.MAX_EFFECTS:
         raise InputError(
             f"each subject would have {size} effects, and at most {_core.MAX_EFFECTS} are "
             "possible. Use fewer knots or levels."
@@ -217,9 +263,9 @@ def _require_replicates(design: Design, subjects: Integers, y: Floats) -> None:
             "cannot tell the subjects' variance from the errors'. Check that the column holds the "
             "ids."
         )
-    if np.bincount(subjects).max() <= (count := sum(len(part.effects) for part in parts)):
+    if np.bincount(subjects).max() <= n_effects:
         warn(
-            f"no {group.name!r} has more than {count} rows, too few to tell the variances of its "
-            f"{count} effects from the errors'. Keep fewer effects.",
+            f"no {group.name!r} has more than {n_effects} rows, too few to tell the variances of "
+            f"its {n_effects} effects from the errors'. Keep fewer effects.",
             DataWarning,
         )

@@ -16,7 +16,9 @@ from stickbreak._design.frames import dates
 from stickbreak._design.frames.variables import levels_of, positions_in
 from stickbreak._design.studies.visit_labels import times_of_labels
 
+# Up to so many distinct times are waves of visits.
 MOST_WAVES = 15
+# Dates that span fewer days than this are printed with any hours that they have.
 _DAYS_WITH_HOURS = 14
 # Visits speak for a time that lies within this share of the whole range from them.
 _SLACK = 0.02
@@ -37,8 +39,8 @@ class Axis:
     @classmethod
     def of(cls, table: pd.DataFrame, name: str) -> "Axis":
         if dates.holds_dates(table[name]):
-            return cls(name, dates.as_days(table[name]), True)
-        return cls(name, Scope(table, {}).column_numbers(name), False)
+            return cls(name, dates.as_days(table[name]), is_dates=True)
+        return cls(name, Scope(table, {}).column_numbers(name), is_dates=False)
 
     @classmethod
     def of_factor(cls, table: pd.DataFrame, name: str) -> "Axis":
@@ -51,7 +53,7 @@ class Axis:
         else:
             numbers = np.arange(len(levels), dtype=float)
         values = numbers[positions_in(levels, table[name])]
-        return cls(name, values, False, pd.Series(levels, numbers).sort_index())
+        return cls(name, values, is_dates=False, levels=pd.Series(levels, numbers).sort_index())
 
     def grid(self, points: int) -> Floats:
         if self.levels is not None:
@@ -95,7 +97,7 @@ class Axis:
 
     def text(self, x: float) -> str:
         if self.is_dates:
-            layout = "%Y-%m-%d" + " %H:%M" * self._needs_hours
+            layout = "%Y-%m-%d %H:%M" if self._needs_hours else "%Y-%m-%d"
             return dates.as_dates(np.array([x]))[0].round("min").strftime(layout)
         text = rounded(x, float(np.ptp(self.values)) / 2)
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
@@ -131,10 +133,13 @@ class Axis:
 def centre_if_far_from_zero(values: Floats) -> float | None:
     """A round number near the middle, if the values lie further from 0 than they spread."""
     low, high = float(values.min()), float(values.max())
-    if low == high or max(low, -high) <= high - low:
+    distance_from_zero = max(low, -high)
+    if low == high or distance_from_zero <= high - low:
         return None
-    return round((low + high) / 2, -math.floor(math.log10((high - low) / 2)))
+    decimals = -math.floor(math.log10((high - low) / 2))
+    return round((low + high) / 2, decimals)
 
 
 def centred(variable: str, centre: float) -> str:
-    return f"{variable} {'-' if centre > 0 else '+'} {abs(centre):.15g}"
+    sign = "-" if centre > 0 else "+"
+    return f"{variable} {sign} {abs(centre):.15g}"

@@ -12,42 +12,47 @@ from stickbreak._mixed.model.coordinates import Coordinates
 from stickbreak._mixed.model.model import CondensedFrame, Model
 from stickbreak._mixed.model.specification import CondensedRows, Rows
 
-# Stacked parts are condensed again if that would at least halve them.
-_WORTHWHILE = 2
+# Stacked parts are condensed again if that would divide their rows by at least this.
+_MIN_SHRINKAGE = 2
 
 
 def weighted_rows(
     design: Design, coordinates: Coordinates, weights_column: str | None, table: pd.DataFrame
 ) -> Rows:
-    matrices, groups = design.matrices(table), design.groups
+    """Each times the root of its weight, so that all errors have one variance."""
+    matrices = design.matrices(table)
     weights = Observations.of(table, weights_column).weights(table)
     roots = np.sqrt(weights / coordinates.mean_weight)
     response = coordinates.response(matrices, design.observed(table)) * roots
-    shared, varying = coordinates.shared(matrices), coordinates.varying(matrices)
+    shared = coordinates.shared(matrices)
     shared *= roots[:, None]
-    subjects = groups[0].subjects.find(table) if groups else np.zeros(len(table))
-    return Rows(response, shared, varying * roots[:, None], subjects.astype(np.uint32))
+    varying = coordinates.varying(matrices) * roots[:, None]
+    subjects = design.groups[0].subjects.find(table) if design.groups else np.zeros(len(table))
+    return Rows(response, shared, varying, subjects.astype(np.uint32))
 
 
 def condensed_rows(model: Model) -> CondensedRows:
     rows = model.observations
     read = partial(weighted_rows, model.design, model.coordinates, rows.weights_column)
-    counted = None if model.specification.spreads.error_shape is None else model.n_subjects
-    return rows.parts.map(read).reduce(partial(_first_condensed, counted), _stack)
+    # Clusters that differ in σ need each subject's own residuals.
+    n_subjects = None if model.specification.spreads.error_shape is None else model.n_subjects
+    return rows.parts.map(read).reduce(partial(_condense_part, n_subjects), _stack)
 
 
 def condense_frame(model: Model) -> CondensedFrame:
-    design, parts, name = model.design, model.observations.parts, model.observations.weights_column
+    design = model.design
+    parts = model.observations.parts
+    weights_column = model.observations.weights_column
     log_weights = 0.0
-    if name is not None:
+    if weights_column is not None:
         log_weights = parts.total(
-            lambda part: np.log(design.scope(part).column_numbers(name)).sum()
+            lambda part: np.log(design.scope(part).column_numbers(weights_column)).sum()
         )
-    means = {smooth.name: design.mean_curve(smooth, parts) for smooth in design.smooths}
-    return CondensedFrame(condensed_rows(model), float(log_weights), means)
+    mean_curves = {smooth.name: design.mean_curve(smooth, parts) for smooth in design.smooths}
+    return CondensedFrame(condensed_rows(model), float(log_weights), mean_curves)
 
 
-def _first_condensed(n_subjects: int | None, rows: Rows) -> CondensedRows:
+def _condense_part(n_subjects: int | None, rows: Rows) -> CondensedRows:
     """Given their number, the subjects keep their own residuals."""
     if n_subjects is None:
         return _condense(rows, None)
@@ -55,23 +60,30 @@ def _first_condensed(n_subjects: int | None, rows: Rows) -> CondensedRows:
 
 
 def _condense(rows: Rows, visits: Labels | None) -> CondensedRows:
-    made = _core.condense_rows(rows, visits is None)
-    table = made["rows"].reshape(
-        len(made["subjects"]), rows.varying.shape[1] + rows.shared.shape[1] + 1
+    condensed = _core.condense_rows(rows, visits is None)
+    n_effects = rows.varying.shape[1]
+    width = n_effects + rows.shared.shape[1] + 1
+    return CondensedRows(
+        table=condensed["rows"].reshape(len(condensed["subjects"]), width),
+        subjects=condensed["subjects"],
+        n_effects=n_effects,
+        count=len(rows.response) if rows.count is None else rows.count,
+        visits=visits,
     )
-    count = len(rows.response) if rows.count is None else rows.count
-    return CondensedRows(table, made["subjects"], rows.varying.shape[1], count, visits)
 
 
 def _stack(parts: list[CondensedRows]) -> CondensedRows:
-    q, count = parts[0].n_effects, sum(part.count for part in parts)
-    subjects, table = (
-        np.concatenate([part.subjects for part in parts]),
-        np.vstack([part.table for part in parts]),
+    visits = [part.visits for part in parts if part.visits is not None]
+    stacked = CondensedRows(
+        table=np.vstack([part.table for part in parts]),
+        subjects=np.concatenate([part.subjects for part in parts]),
+        n_effects=parts[0].n_effects,
+        count=sum(part.count for part in parts),
+        visits=np.sum(visits, axis=0, dtype=np.uint32) if visits else None,
     )
-    counts = [part.visits for part in parts if part.visits is not None]
-    whole = CondensedRows(
-        table, subjects, q, count, np.sum(counts, 0, np.uint32) if counts else None
-    )
-    least = (table.shape[1] if counts else max(q, 1)) * len(pd.unique(subjects)) + table.shape[1]
-    return _condense(whole.rows, whole.visits) if len(subjects) >= _WORTHWHILE * least else whole
+    width = stacked.table.shape[1]
+    rows_per_subject = width if visits else max(stacked.n_effects, 1)
+    rows_left = rows_per_subject * len(pd.unique(stacked.subjects)) + width
+    if len(stacked.subjects) < _MIN_SHRINKAGE * rows_left:
+        return stacked
+    return _condense(stacked.rows, stacked.visits)

@@ -22,6 +22,13 @@ from stickbreak.priors import Flat, Hierarchical, Normal, Whitened
 
 # A column is aliased if the earlier ones leave less than this share of its length.
 _ALIASED = 1e-9
+# Up to this share of the response's mean, its sd is only rounding.
+_ROUNDING = 1e-14
+# The square of a smaller sd would soon underflow.
+_MIN_SCALE = 1e-140
+# A proper prior's row has at least this share of its column's length, or an aliased column would
+# leave the basis singular.
+_MIN_PRIOR_WEIGHT = 1e-6
 
 
 @saved(
@@ -96,12 +103,9 @@ class FixedPart:
 
 
 def find_coordinates(
-    design: Design,
-    fixed_parts: Parts[FixedPart],
-    priors: Sequence[Any],
-    linked: bool,
+    design: Design, fixed_parts: Parts[FixedPart], priors: Sequence[Any], *, has_link: bool
 ) -> Coordinates:
-    """``priors`` has one for each fixed column; of a joint normal, its margins. If ``linked``, the
+    """``priors`` has one for each fixed column; of a joint normal, its margins. Under a link, the
     response is a guess at the linear predictor, which keeps its scale.
     """
     pinned = np.array([prior if isinstance(prior, float) else 0.0 for prior in priors])
@@ -118,51 +122,70 @@ def find_coordinates(
         return np.asarray(table * np.sqrt(part.weights / total_weight)[:, None])
 
     # Each column of this small triangle stands for a column of the data.
-    triangle, p = fixed_parts.triangle(rows), len(priors)
-    fixed, constant, centred = triangle[:, :p], *triangle[:, -2:].T
-    # The mean's own rounding must not pass for spread.
-    spread = np.linalg.norm(centred - (centred @ constant) * constant)
-    scale = 1.0 if linked else float(spread)
-    if scale <= 1e-14 * abs(mean) or scale < 1e-140:
+    triangle = fixed_parts.triangle(rows)
+    n_fixed = len(priors)
+    fixed = triangle[:, :n_fixed]
+    widths = [len(group.columns) for group in design.groups[:-1]]
+    effects = np.hsplit(triangle[:, n_fixed:-2], np.cumsum(widths, dtype=int))
+    constant = triangle[:, -2]
+    centred = triangle[:, -1]
+
+    # The mean's own rounding must not pass for variation.
+    sd = np.linalg.norm(centred - (centred @ constant) * constant)
+    scale = 1.0 if has_link else float(sd)
+    if scale <= _ROUNDING * abs(mean) or scale < _MIN_SCALE:
         raise InputError(
             f"the response {design.response.name} is constant: there is nothing to fit."
         )
-    widths = [len(group.columns) for group in design.groups[:-1]]
-    effects = np.hsplit(triangle[:, p:-2], np.cumsum(widths, dtype=int))
-    bases = [
-        _effect_basis(design, term, effect_columns) for term, effect_columns in enumerate(effects)
-    ]
+    bases = [_effect_basis(design, term, columns) for term, columns in enumerate(effects)]
+    effect_roots = []
+    if any(group.parts for group in design.groups):
+        effect_roots = [np.linalg.qr(z @ basis).R for z, basis in zip(effects, bases, strict=True)]
 
-    order, aliased = _usable_columns(design, fixed, priors)
-    # Proper priors act as extra rows, so that a tight one does not cost the others their digits.
-    pull, towards = np.array([_pull(priors[j]) for j in order]).reshape(-1, 2).T
-    pull *= scale / np.sqrt(count)
-    pull = np.where(pull > 0, np.maximum(pull, 1e-6 * np.linalg.norm(fixed[:, order], axis=0)), 0)
-    rotation, root = np.linalg.qr(np.vstack([fixed[:, order], np.diag(pull)]))
-    basis = np.zeros((p, len(order)))
-    basis[order] = invert_upper(root)
-    fitted = rotation.T @ np.concatenate([centred + mean * constant, pull * towards])
+    free, aliased = _usable_columns(design, fixed, priors)
+    prior_weights, prior_means = _prior_rows(
+        [priors[j] for j in free], fixed[:, free], scale / np.sqrt(count)
+    )
+    rotation, root = np.linalg.qr(np.vstack([fixed[:, free], np.diag(prior_weights)]))
+    fixed_basis = np.zeros((n_fixed, len(free)))
+    fixed_basis[free] = invert_upper(root)
+    fitted = rotation.T @ np.concatenate([centred + mean * constant, prior_weights * prior_means])
     flat = rotation[: len(constant)].T @ constant
     return Coordinates(
         scale=scale,
-        mean_weight=1.0 if linked else float(total_weight / count),
-        origin=pinned + basis @ fitted,
-        fixed_basis=basis,
+        mean_weight=1.0 if has_link else float(total_weight / count),
+        origin=pinned + fixed_basis @ fitted,
+        fixed_basis=fixed_basis,
         effect_basis=bases[0],
         level=(mean * flat - fitted) / scale,
         aliased=tuple(aliased),
         effects_as_fixed=_effects_as_fixed(design, fixed, effects[0], aliased),
         other_bases=tuple(bases[1:]),
         constant=flat,
-        effect_roots=tuple(
-            np.linalg.qr(z @ basis).R for z, basis in zip(effects, bases, strict=True)
-        )
-        if any(group.parts for group in design.groups)
-        else (),
+        effect_roots=tuple(effect_roots),
     )
 
 
-def _pull(prior: object) -> tuple[float, float]:
+def whitening_basis(columns: Floats) -> Floats:
+    """The upper triangle with a positive diagonal that makes some columns orthonormal."""
+    root = np.linalg.qr(columns).R
+    return invert_upper(root * np.sign(root.diagonal())[:, None])
+
+
+def _prior_rows(
+    priors: Sequence[Any], columns: Floats, standard_error: float
+) -> tuple[Floats, Floats]:
+    """The weights and the responses of an extra row for each column, which stands for its prior.
+
+    With these rows a tight prior does not cost the other coefficients their digits.
+    """
+    weights, means = np.array([_weight_and_mean(prior) for prior in priors]).reshape(-1, 2).T
+    weights *= standard_error
+    min_weights = _MIN_PRIOR_WEIGHT * np.linalg.norm(columns, axis=0)
+    return np.where(weights > 0, np.maximum(weights, min_weights), 0), means
+
+
+def _weight_and_mean(prior: object) -> tuple[float, float]:
     """Roughly one over the prior's sd, and its mean."""
     match prior:
         case Normal(mean, sd):
@@ -174,26 +197,28 @@ def _pull(prior: object) -> tuple[float, float]:
 
 def _dependent(columns: Floats) -> list[int]:
     """The columns that the ones before them span."""
-    basis, found = np.empty((len(columns), 0)), []
+    basis = np.empty((len(columns), 0))
+    dependent = []
     for place, column in enumerate(columns.T):
+        # Gram-Schmidt needs a second pass to keep its digits.
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
         if np.linalg.norm(rest) <= _ALIASED * np.linalg.norm(column):
-            found.append(place)
+            dependent.append(place)
         else:
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-    return found
+    return dependent
 
 
 def _usable_columns(
     design: Design, fixed: Floats, priors: Sequence[Any]
 ) -> tuple[list[int], list[int]]:
     """The free columns, those under the default prior first; and the ones left out."""
-    default, flat, proper = (
-        [j for j, prior in enumerate(priors) if isinstance(prior, kinds)]
-        for kinds in (Whitened, Flat, Normal | Hierarchical)
-    )
-    aliased = [(default + flat)[place] for place in _dependent(fixed[:, default + flat])]
+    default = [j for j, prior in enumerate(priors) if isinstance(prior, Whitened)]
+    flat = [j for j, prior in enumerate(priors) if isinstance(prior, Flat)]
+    proper = [j for j, prior in enumerate(priors) if isinstance(prior, Normal | Hierarchical)]
+    need_data = default + flat
+    aliased = [need_data[place] for place in _dependent(fixed[:, need_data])]
     if refused := [design.fixed[j].name for j in aliased if j in flat]:
         raise InputError(
             f"{listed(refused)} is constant or a combination of other columns, so a flat prior "
@@ -201,7 +226,7 @@ def _usable_columns(
         )
     if aliased:
         warn_of_aliased(design.fixed[j].name for j in aliased)
-    kept = [j for j in default + flat if j not in aliased] + proper
+    kept = [j for j in need_data if j not in aliased] + proper
     if vague := [design.fixed[kept[place]].name for place in _dependent(fixed[:, kept])]:
         warn(
             f"{listed(vague)} is aliased: constant or a combination of other columns. Only its "
@@ -214,16 +239,18 @@ def _usable_columns(
 def _effect_basis(design: Design, term: int, columns: Floats) -> Floats:
     """Whitens each part's unpenalised columns. Penalised ones keep the scale of their prior."""
     basis = np.eye(columns.shape[1])
-    for part in design.groups[term].each_part if design.groups else ():
+    if not design.groups:
+        return basis
+    for part in design.groups[term].each_part:
         part.refuse_dependent(_dependent(columns[:, part.places]))
-        root = np.linalg.qr(columns[:, part.places]).R
-        basis[part.places, part.places] = invert_upper(root * np.sign(root.diagonal())[:, None])
+        basis[part.places, part.places] = whitening_basis(columns[:, part.places])
     return basis
 
 
 def _effects_as_fixed(design: Design, fixed: Floats, effects: Floats, aliased: list[int]) -> Floats:
     mapping = np.zeros((fixed.shape[1], effects.shape[1]))
-    if not design.groups or (part := design.groups[0].by_cluster) is None:
+    part = design.groups[0].by_cluster if design.groups else None
+    if part is None:
         return mapping
     kept = [j for j in range(fixed.shape[1]) if j not in aliased]
     lengths = np.maximum(np.linalg.norm(fixed[:, kept], axis=0), 1e-300)
@@ -232,6 +259,6 @@ def _effects_as_fixed(design: Design, fixed: Floats, effects: Floats, aliased: l
             mapping[twins[0], k] = 1
         else:
             solution = np.linalg.lstsq(fixed[:, kept] / lengths, effects[:, k])[0]
-            mapping[kept, k] = np.where(abs(solution) > 1e-12 * abs(solution).max(), solution, 0)
-            mapping[kept, k] /= lengths
+            exceeds_rounding = abs(solution) > 1e-12 * abs(solution).max()
+            mapping[kept, k] = np.where(exceeds_rounding, solution, 0) / lengths
     return mapping

@@ -71,9 +71,8 @@ class EventModel:
         """By subject, what the likelihood of its Poisson rows has beyond that of its time."""
         pieces = self.follow_up.cut(self.breaks)
         logs = pieces.events * np.log(pieces.exposure)
-        return np.bincount(self.subjects[pieces.subjects], logs, self.model.n_subjects).astype(
-            float
-        )
+        owners = self.subjects[pieces.subjects]
+        return np.bincount(owners, logs, self.model.n_subjects).astype(float)
 
     @property
     def has_trends(self) -> bool:

@@ -114,7 +114,7 @@ def outcome_named(what: str, name: object, columns: Mapping[str, Sequence[str]])
     outcome = match_name(name, columns)
     if outcome is not None:
         return outcome
-    users = [each for each in columns if isinstance(name, str) and name in columns[each]]
-    if len(users) != 1:
+    made_of_it = [each for each in columns if isinstance(name, str) and name in columns[each]]
+    if len(made_of_it) != 1:
         raise InputError(unknown(what, name, columns))
-    return users[0]
+    return made_of_it[0]

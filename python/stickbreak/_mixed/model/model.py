@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Design, Group, Observations, Smooth, Subjects
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import Regression
 from stickbreak._mixed.model.coordinates import Coordinates
-from stickbreak._mixed.model.error_model import ErrorModel
+from stickbreak._mixed.model.error_model import ErrorModel, Structure
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import CondensedRows, Specification
 
@@ -69,10 +70,8 @@ class Model:
 
     def to_effects(self, names: list[str], term: int = 0) -> Floats:
         """Name by column: from the sampler's coordinates to some effects in the data's units."""
-        coordinates = self.coordinates
-        return self.design.groups[term].summing(names) @ (
-            coordinates.scale * coordinates.bases[term]
-        )
+        to_columns = self.coordinates.scale * self.coordinates.bases[term]
+        return self.design.groups[term].summing(names) @ to_columns
 
     @property
     def rereads_rows(self) -> bool:
@@ -99,6 +98,14 @@ class Model:
         if self.condensed is not None:
             return self.condensed.log_weights
         return float(np.log(self.response.weights).sum())
+
+    def arrange(
+        self, table: pd.DataFrame, units: Integers | None = None
+    ) -> tuple[Integers, Structure | None]:
+        """The order in which the core takes some rows, and any structure of their errors."""
+        if self.errors is None:
+            return np.arange(len(table)), None
+        return self.errors.arrange(table, units)
 
     def mean_curve(self, smooth: Smooth) -> Floats:
         if self.condensed is not None:

@@ -20,7 +20,12 @@ from stickbreak.priors import (
     Whitened,
 )
 
+# Under priors="vague": of σ².
+_VAGUE_ERROR_VARIANCE = InverseGamma(0.0001, 0.0001)
+# Of every other variance.
 _VAGUE_VARIANCE = InverseGamma(0.005, 0.005)
+# Of the coefficients that are the mean of the base measure.
+_VAGUE_BASE_MEAN = Normal(0, 10**0.5)
 
 
 @dataclass(frozen=True)
@@ -77,39 +82,41 @@ class PriorKeys:
             return self._vague(design)
         if not isinstance(priors, Mapping):
             raise InputError(f"priors must be a dict or 'vague', not {quoted(priors)}.")
-        given, valid = {}, [*self.coefficients, *self.others]
+        valid = [*self.coefficients, *self.others]
         # Beside dp(), the id alone can only mean its one normal term.
-        joined = {
+        key_of_id = {
             group.name: key
             for group, key in zip(design.groups, self.groups, strict=True)
-            if _is_joined(group)
+            if is_joined(group)
         }
-        for key, prior in priors.items():
-            if (found := match_name(key, valid) or joined.get(key)) is None:
-                raise InputError(unknown("a key of priors in this model", key, valid))
-            if found in self.coefficients or found == "coef":
-                prior = _coefficient_prior(found, prior)
-            given[found] = prior
+        given = {}
+        for typed, prior in priors.items():
+            key = match_name(typed, valid) or key_of_id.get(typed)
+            if key is None:
+                raise InputError(unknown("a key of priors in this model", typed, valid))
+            is_of_coefficients = key in self.coefficients or key == "coef"
+            given[key] = _coefficient_prior(key, prior) if is_of_coefficients else prior
         return given
 
     def in_order(self, priors: Mapping[str, Any]) -> dict[str, Any]:
         return {key: priors[key] for key in (*self.coefficients, *self.others) if key in priors}
 
     def _vague(self, design: Design) -> dict[str, Any]:
-        given: dict[str, Any] = {"coef": Hierarchical(), "sigma2": InverseGamma(0.0001, 0.0001)}
-        given |= dict.fromkeys(
-            [*self.groups, *self.group_smooths, "base", *(s.name for s in design.smooths)],
-            _VAGUE_VARIANCE,
-        )
-        given = {key: given[key] for key in self.others if key in given}
-        base_means = [
-            c.parts for g in design.groups if g.by_cluster for c in g.columns[g.by_cluster.places]
-        ]
+        smooths = [smooth.name for smooth in design.smooths]
+        variances = [*self.groups, *self.group_smooths, "base", *smooths]
+        vague: dict[str, Any] = {"coef": Hierarchical(), "sigma2": _VAGUE_ERROR_VARIANCE}
+        vague |= dict.fromkeys(variances, _VAGUE_VARIANCE)
+        given = {key: vague[key] for key in self.others if key in vague}
+
+        by_cluster = []
+        for group in design.groups:
+            if group.by_cluster is not None:
+                by_cluster += [column.parts for column in group.columns[group.by_cluster.places]]
         for name, column in zip(self.coefficients, design.fixed, strict=True):
             if any(smooth.brings(column) for smooth in design.smooths):
                 given[name] = Flat()
-            elif column.parts in base_means:
-                given[name] = Normal(0, 10**0.5)
+            elif column.parts in by_cluster:
+                given[name] = _VAGUE_BASE_MEAN
         return given
 
 
@@ -134,20 +141,22 @@ def _summary_rows(design: Design, family: ResponseFamily) -> list[str]:
     return rows
 
 
-def _is_joined(group: Group) -> bool:
+def is_joined(group: Group) -> bool:
+    """Whether the formula has it as two terms: one for the clusters and one for the subjects."""
     return len({part.text for part in group.each_part}) > 1
 
 
 def _group_key(design: Design, group: Group, taken: list[str]) -> str:
     """The group's name or, where that is another key or has several terms, the term's text."""
-    if _is_joined(group):
+    if is_joined(group):
         return group.each_part[-1].text
-    several = sum(other.name == group.name for other in design.groups) > 1
-    if several or group.name in ("coef", "sigma2", "base", "concentration", *taken):
-        # One text, as (1 | a/b), can stand for several terms.
-        alone = sum(other.text == group.text for other in design.groups) == 1
-        return group.text if alone else f"{group.text}[{group.name}]"
-    return group.name
+    has_several_terms = sum(other.name == group.name for other in design.groups) > 1
+    is_taken = group.name in ("coef", "sigma2", "base", "concentration", *taken)
+    if not has_several_terms and not is_taken:
+        return group.name
+    # One text, as (1 | a/b), can stand for several terms.
+    shares_text = sum(other.text == group.text for other in design.groups) > 1
+    return f"{group.text}[{group.name}]" if shares_text else group.text
 
 
 def _coefficient_prior(key: str, prior: object) -> object:

@@ -9,7 +9,7 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Matrices
 from stickbreak._design.frames import parts
 from stickbreak._mixed.model.condensing import condensed_rows, weighted_rows
-from stickbreak._mixed.model.error_model import nested
+from stickbreak._mixed.model.groupings import is_nested
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import CondensedRows, Nesting, Rows, SamplerData
 
@@ -19,8 +19,11 @@ def sampler_data(model: Model) -> SamplerData:
         return _no_rows(model)
     if model.rereads_rows:
         return _every_row(model)
-    found = _gaussian_rows(model)
-    rows, visits = (found, None) if isinstance(found, Rows) else (found.rows, found.visits)
+    rows = _gaussian_rows(model)
+    visits = None
+    if isinstance(rows, CondensedRows):
+        visits = rows.visits
+        rows = rows.rows
     ones = np.broadcast_to(1.0, len(rows.response))
     return SamplerData(
         family="gaussian",
@@ -42,9 +45,15 @@ def sampler_data(model: Model) -> SamplerData:
 
 def _no_rows(model: Model) -> SamplerData:
     """Without rows the family plays no part. ``prior_draws`` adds its own parameters."""
-    none, bases = np.empty(0), model.coordinates.bases
+    empty = np.empty(0)
+    bases = model.coordinates.bases
     return SamplerData(
-        "gaussian", "identity", none, none, none, none,
+        family="gaussian",
+        link="identity",
+        response=empty,
+        weights=empty,
+        trials=empty,
+        offset=empty,
         shared=np.empty((0, len(model.specification.shift))),
         varying=[np.empty((0, len(basis))) for basis in bases],
         subjects=[np.empty(0, np.uint32) for _ in bases],
@@ -52,57 +61,62 @@ def _no_rows(model: Model) -> SamplerData:
         structure=None,
         count=0,
         n_subjects=tuple(len(group.subjects) for group in model.design.groups),
-    )  # fmt: skip
+    )
 
 
 def _gaussian_rows(model: Model) -> Rows | CondensedRows:
     """Independent and of one variance, so that the sampler needs to read them only once."""
     if model.condensed is not None:
         return model.condensed.rows
-    rows, known = model.observations, None if model.errors is None else model.errors.matrix
-    if known is None and rows.n_used > parts.SLICE_ROWS:
+    rows = model.observations
+    correlation = None if model.errors is None else model.errors.matrix
+    if correlation is None and rows.n_used > parts.SLICE_ROWS:
         return condensed_rows(model)
     weighted = weighted_rows(model.design, model.coordinates, rows.weights_column, rows.fitted)
-    return weighted if known is None else _whitened(weighted, known)
+    return weighted if correlation is None else _decorrelated(weighted, correlation)
 
 
 def _every_row(model: Model) -> SamplerData:
-    table, coordinates, observed = model.observations.fitted, model.coordinates, model.response
+    table = model.observations.fitted
+    coordinates = model.coordinates
+    family = model.family
     matrices = model.design.matrices(table)
     subjects = [group.subjects.find(table) for group in model.design.groups]
-    subjects = subjects or [np.zeros(len(table), np.intp)]
+    if not subjects:
+        subjects = [np.zeros(len(table), np.intp)]
     varying = [coordinates.varying(matrices, term) for term in range(len(subjects))]
-    shared, y, weights = coordinates.shared(matrices), observed.y, observed.weights
-    family = model.family
+    shared = coordinates.shared(matrices)
+    order, structure = model.arrange(table)
+
+    y = model.response.y
     offset = matrices.offset + matrices.fixed @ coordinates.origin
-    order, structure = (
-        (np.arange(len(y)), None) if model.errors is None else model.errors.arrange(table)
-    )
+    weights = model.response.weights
+    intervals = None
     if family.is_linear:
         weights = weights / coordinates.mean_weight
     if family.is_plain:
-        y, offset = coordinates.response(matrices, y), np.zeros(len(y))
-    intervals = None
+        y = coordinates.response(matrices, y)
+        offset = np.zeros(len(y))
     if family.scale is not None:
         if family.weights_count_rows:
             # Each row that a weight stands for needs a latent value of its own.
-            what = f"the {weights.sum():,.0f} rows that the weights count"
-            require_memory(
-                weights.sum() * 32 * (shared.shape[1] + 50), what, "Fit a sample of them."
-            )
-            order, weights = np.repeat(order, weights.astype(int)), np.ones(len(y))
-        bounds = model.bounds[order]
-        intervals = family.intervals(bounds, 1 / coordinates.scale)
+            _require_room_for_rows(weights.sum(), shared.shape[1])
+            order = np.repeat(order, weights.astype(int))
+            weights = np.ones(len(y))
+        intervals = family.intervals(model.bounds[order], 1 / coordinates.scale)
         offset = offset / coordinates.scale
+
+    core_family, core_link = family.core_names
     return SamplerData(
-        *family.core_names,
+        family=core_family,
+        link=core_link,
         response=y[order],
         weights=weights[order],
-        trials=observed.trials[order],
+        trials=model.response.trials[order],
         offset=offset[order],
         shared=shared[order],
-        varying=[column[order] for column in varying],
-        subjects=[subject[order].astype(np.uint32) for subject in subjects],
+        varying=[columns[order] for columns in varying],
+        subjects=[labels[order].astype(np.uint32) for labels in subjects],
         nestings=_nestings(model, matrices, subjects),
         structure=structure,
         count=len(order),
@@ -111,7 +125,12 @@ def _every_row(model: Model) -> SamplerData:
     )
 
 
-def _whitened(rows: Rows, correlation: Floats) -> Rows:
+def _require_room_for_rows(n_rows: float, n_columns: int) -> None:
+    what = f"the {n_rows:,.0f} rows that the weights count"
+    require_memory(n_rows * 32 * (n_columns + 50), what, "Fit a sample of them.")
+
+
+def _decorrelated(rows: Rows, correlation: Floats) -> Rows:
     from scipy.linalg import solve_triangular
 
     root = np.linalg.cholesky(correlation)
@@ -124,24 +143,27 @@ def _whitened(rows: Rows, correlation: Floats) -> Rows:
 
 def _nestings(model: Model, matrices: Matrices, subjects: list[Integers]) -> list[Nesting]:
     """One for each column that a term shares with a term nested in it."""
-    found, bases, columns = [], {}, {}
+    bases = {}
+    columns = {}
     for term, group in enumerate(model.design.groups):
         if (part := group.by_subject) is not None:
             bases[term] = model.coordinates.bases[term][part.places, part.places]
-            columns[term] = matrices.varying[term][:, part.places].T
+            columns[term] = matrices.varying[term][:, part.places]
+    nestings = []
     for coarse, fine in itertools.permutations(bases, 2):
-        pairs = itertools.product(enumerate(columns[coarse]), enumerate(columns[fine]))
-        common = [(i, j) for (i, above), (j, below) in pairs if np.array_equal(above, below)]
-        if common and nested(subjects[fine], subjects[coarse]):
-            up, down = (
-                np.linalg.inv(bases[term])[:, list(places)]
-                for term, places in zip((coarse, fine), zip(*common, strict=True), strict=True)
-            )
-            # Orthogonal directions can be traded one at a time.
-            up, root = np.linalg.qr(up)
-            down = down @ np.linalg.inv(root)
-            found += [
-                Nesting(coarse, fine, (a.tolist(), b.tolist()))
-                for a, b in zip(up.T, down.T, strict=True)
-            ]
-    return found
+        coarse_places, fine_places = _common_columns(columns[coarse], columns[fine])
+        if not coarse_places or not is_nested(subjects[fine], subjects[coarse]):
+            continue
+        # Orthogonal directions can be traded one at a time.
+        in_coarse, root = np.linalg.qr(np.linalg.inv(bases[coarse])[:, coarse_places])
+        in_fine = np.linalg.inv(bases[fine])[:, fine_places] @ np.linalg.inv(root)
+        for directions in zip(in_coarse.T.tolist(), in_fine.T.tolist(), strict=True):
+            nestings.append(Nesting(coarse, fine, directions))
+    return nestings
+
+
+def _common_columns(first: Floats, second: Floats) -> tuple[list[int], list[int]]:
+    """Their places in each of two matrices."""
+    pairs = itertools.product(range(first.shape[1]), range(second.shape[1]))
+    equal = [(i, j) for i, j in pairs if np.array_equal(first[:, i], second[:, j])]
+    return [i for i, _ in equal], [j for _, j in equal]

@@ -22,38 +22,53 @@ def separating_columns(model: Model, priors: Sequence[Any]) -> tuple[str, ...]:
     response = model.family.for_separation(replace(model.response, offset=matrices.offset))
     fixed = matrices.fixed
 
-    always: list[int] = []
+    thresholds: list[int] = []
     if model.family.scale is not None:
         if np.isfinite(model.bounds).all():
             return ()
         response, fixed = _as_binary(model.bounds, fixed, model.family.has_thresholds)
-        always = list(range(len(priors), fixed.shape[1]))
+        thresholds = list(range(len(priors), fixed.shape[1]))
 
     def diverging(chosen: list[int]) -> list[int]:
-        chosen = chosen + always
-        aliased = aliased_columns(fixed[:, chosen], 1) if chosen else []
-        chosen = [j for place, j in enumerate(chosen) if place not in aliased]
-        found = solve(response, ScaledColumns.of(fixed, chosen), 1) if chosen else None
-        runs = found.diverging(chosen) if found and found.outcome == "separated" else []
-        return sorted(j for j in runs if j not in always)
+        runaway = _diverging_columns(response, fixed, chosen + thresholds)
+        return sorted(runaway.difference(thresholds))
 
-    if not (free := running([j for j, prior in enumerate(priors) if not isinstance(prior, float)])):
+    separating = diverging([j for j, prior in enumerate(priors) if not isinstance(prior, float)])
+    if not separating:
         return ()
-    if flat := running([j for j, prior in enumerate(priors) if isinstance(prior, Flat)]):
+    flat = diverging([j for j, prior in enumerate(priors) if isinstance(prior, Flat)])
+    if flat:
         raise InputError(
             f"separation: {listed(model.names[j] for j in flat)} can predict "
             f"{model.design.response.name} perfectly in some rows, so under a flat prior there is "
             "no posterior. Keep the default prior, or give a Normal one."
         )
-    return tuple(model.names[j] for j in [j for j in free if model.design.fixed[j].parts] or free)
+    without_intercept = [j for j in separating if model.design.fixed[j].parts]
+    return tuple(model.names[j] for j in without_intercept or separating)
+
+
+def _diverging_columns(response: Regression, columns: Floats, chosen: list[int]) -> set[int]:
+    """In the regression on the ``chosen`` ones, by maximum likelihood."""
+    aliased = aliased_columns(columns[:, chosen], 1) if chosen else []
+    kept = [j for place, j in enumerate(chosen) if place not in aliased]
+    if not kept:
+        return set()
+    solution = solve(response, ScaledColumns.of(columns, kept), 1)
+    if solution is None or solution.outcome != "separated":
+        return set()
+    return solution.diverging(kept)
 
 
 def _as_binary(bounds: Floats, fixed: Floats, has_thresholds: bool) -> tuple[Regression, Floats]:
     """A row for each finite end, above or below which the latent value lies."""
     rows, sides = np.nonzero(np.isfinite(bounds))
-    ends, ones = bounds[rows, sides], np.ones(len(rows))
-    columns = [fixed[rows], ends[:, None] == (np.unique(ends)[1:] if has_thresholds else ends[:0])]
-    return Regression("binomial", "logit", ones - sides, ones, ones, 0 * ones), np.hstack(columns)
+    ends = bounds[rows, sides]
+    # The intercept stands for the first threshold.
+    thresholds = np.unique(ends)[1:] if has_thresholds else np.empty(0)
+    columns = np.hstack([fixed[rows], ends[:, None] == thresholds])
+    ones = np.ones(len(rows))
+    lies_above = ones - sides
+    return Regression("binomial", "logit", lies_above, ones, ones, np.zeros(len(rows))), columns
 
 
 def separation_warning(model: Model) -> str | None:

@@ -40,8 +40,13 @@ class CondensedRows:
 
     @property
     def rows(self) -> Rows:
-        table, q = self.table, self.n_effects
-        return Rows(table[:, -1], table[:, q:-1], table[:, :q], self.subjects, self.count)
+        return Rows(
+            response=self.table[:, -1],
+            shared=self.table[:, self.n_effects : -1],
+            varying=self.table[:, : self.n_effects],
+            subjects=self.subjects,
+            count=self.count,
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,8 @@ class SamplerData:
 @saved("bayes.ridge", "start stop variance")
 @dataclass(frozen=True)
 class Ridge:
+    """The coefficients from ``start`` to ``stop`` are normal around 0, with one variance."""
+
     start: int
     stop: int
     variance: Variance
@@ -97,6 +104,8 @@ class Hierarchy:
 @saved("bayes.mixture", "base process concentration departures")
 @dataclass(frozen=True)
 class Mixture:
+    """``departures`` is of the clusters' spline effects, by which they leave the common curve."""
+
     base: Covariance
     process: Urn | Sticks
     concentration: float | Gamma | Grid
@@ -139,8 +148,8 @@ class Specification:
     error: Variance
     # A model without a group term has one without priors.
     terms: tuple[TermPrior, ...]
-    # Of the family's shape, and the range of ρ.
     shape: float | Gamma | Grid = 1.0
+    # The ends of a uniform prior, as for the probability of an extra zero.
     rho: tuple[float, float] = (0.0, 0.0)
     zero_chance: tuple[float, float] = (0.0, 0.0)
 

@@ -15,6 +15,7 @@ from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._design.matrix.factors import Categorical
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
+from stickbreak._mixed.model.coordinates import whitening_basis
 from stickbreak._posterior.variance_priors import invert_upper
 
 # A column that numbers the subjects. It is the response of a formula that has none.
@@ -45,10 +46,10 @@ def used_columns(
         parsed = parse_formula(formula, columns, taken)
     terms = quoted(formula.partition("~")[2].strip())
     if parsed.groups or parsed.smooths or parsed.interval or (parsed.offsets and not takes_offset):
+        no_offset = "" if takes_offset else ", and no offset"
         raise InputError(
             f"{terms} has one row for each subject, and takes no random-effects term, s() or "
-            "interval()"
-            f"{', and no offset' * (not takes_offset)}. For a curve, write ns(x, df=3)."
+            f"interval(){no_offset}. For a curve, write ns(x, df=3)."
         )
     if () not in parsed.terms:
         raise InputError(f"{terms} needs its intercept. Remove the 0 or the - 1.")
@@ -78,8 +79,7 @@ class SubjectColumns:
         if aliased := aliased_columns(x, 1):
             warn_of_aliased(design.fixed[j].name for j in aliased)
         kept = [j for j in range(x.shape[1]) if j not in aliased]
-        root = np.linalg.qr(x[:, kept] / np.sqrt(len(x))).R
-        return cls(design, kept, invert_upper(root * np.sign(root.diagonal())[:, None]))
+        return cls(design, kept, whitening_basis(x[:, kept] / np.sqrt(len(x))))
 
     @property
     def names(self) -> list[str]:
@@ -88,25 +88,24 @@ class SubjectColumns:
     @property
     def terms(self) -> dict[str, list[int]]:
         """Each term's places among the kept columns."""
-        places = {
-            self.design.term_name(term): [self.kept.index(j) for j in columns if j in self.kept]
-            for term, columns in self.design.terms().items()
-        }
-        return {name: columns for name, columns in places.items() if columns}
+        places = {}
+        for term, columns in self.design.terms().items():
+            if kept := [self.kept.index(j) for j in columns if j in self.kept]:
+                places[self.design.term_name(term)] = kept
+        return places
 
     @property
     def reference_note(self) -> str:
         """A sentence to append on each factor whose first level has no column in some term."""
-        reduced = {
-            text
-            for term, places in self.design.terms().items()
-            for text in term
-            if all(self.design.fixed[j].parts[text] > 0 for j in places)
-        }
+        with_reference = set()
+        for term, places in self.design.terms().items():
+            for text in term:
+                if all(self.design.fixed[j].parts[text] > 0 for j in places):
+                    with_reference.add(text)
         return "".join(
             f" The reference level of {factor.name} is {quoted(factor.levels[0])}."
             for text, factor in self.design.factors.items()
-            if isinstance(factor, Categorical) and text in reduced
+            if isinstance(factor, Categorical) and text in with_reference
         )
 
     @property

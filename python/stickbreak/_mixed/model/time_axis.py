@@ -22,15 +22,7 @@ def time_column(model: FittedRows, name: str | None) -> str:
     """The column to draw curves along: by default the group term's, or else the smooths'."""
     if name is not None:
         return name
-    design = model.design
-    every, smoothed = design.numeric_covariates(), {smooth.x_name for smooth in design.smooths}
-    group = design.groups[0]
-    part = group.by_cluster
-    candidates = design.numeric_covariates(group.columns[part.penalised_places]) if part else []
-    candidates = candidates or design.numeric_covariates(group.columns)
-    candidates = candidates or _visit_factors(model, design.covariates_of(group.columns))
-    candidates = candidates or [name for name in every if name in smoothed] or every
-    candidates = candidates or _visit_factors(model, design.covariates())
+    candidates = _time_candidates(model)
     if not candidates:
         raise InputError(
             "a curve needs a covariate to run along, and there is none. Add the time of each visit "
@@ -41,9 +33,28 @@ def time_column(model: FittedRows, name: str | None) -> str:
     return candidates[0]
 
 
+def _time_candidates(model: FittedRows) -> list[str]:
+    """The columns of the likeliest kind that the model has."""
+    design = model.design
+    group = design.groups[0]
+    numeric = design.numeric_covariates()
+    smoothed = {smooth.x_name for smooth in design.smooths}
+    part = group.by_cluster
+    cluster_splines = () if part is None else group.columns[part.penalised_places]
+    return (
+        design.numeric_covariates(cluster_splines)
+        or design.numeric_covariates(group.columns)
+        or _visit_factors(model, design.covariates_of(group.columns))
+        or [name for name in numeric if name in smoothed]
+        or numeric
+        or _visit_factors(model, design.covariates())
+    )
+
+
 def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
     """Those that are factors, and vary within subjects."""
-    table, numeric = model.observations.sample, model.design.numeric_covariates()
+    table = model.observations.sample
+    numeric = model.design.numeric_covariates()
     keys = list(model.design.groups[0].subjects.levels)
     n_subjects = len(table.drop_duplicates(keys))
     factors = [name for name in names if name not in numeric and name not in keys]
@@ -52,7 +63,8 @@ def _visit_factors(model: FittedRows, names: list[str]) -> list[str]:
 
 def axis_of(model: FittedRows, name: str) -> Axis:
     """A column of the model, over the fitted rows."""
-    choices, table = model.design.covariates(), model.observations.sample
+    choices = model.design.covariates()
+    table = model.observations.sample
     if not isinstance(name, str) or name not in choices:
         raise InputError(unknown("x, a column of the model,", name, choices))
     if name in model.design.numeric_covariates():
@@ -62,8 +74,10 @@ def axis_of(model: FittedRows, name: str) -> Axis:
 
 def time_axis(model: FittedRows, name: str | None) -> Axis | None:
     """None unless a column of numbers is named, or is the one that curves would run along."""
+    if not model.design.groups:
+        return None
     try:
-        axis = axis_of(model, time_column(model, name)) if model.design.groups else None
+        axis = axis_of(model, time_column(model, name))
     except InputError:
         return None
-    return axis if axis is not None and axis.levels is None else None
+    return axis if axis.levels is None else None

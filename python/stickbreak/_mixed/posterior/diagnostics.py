@@ -2,7 +2,6 @@
 
 from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning, SeparationWarning
 from stickbreak._mixed.model.separation import separation_warning
-from stickbreak._mixed.posterior.parameters import is_auxiliary
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior.convergence import convergence_warning
 from stickbreak._process.specification import truncation_warning
@@ -10,8 +9,7 @@ from stickbreak._process.specification import truncation_warning
 
 def parameter_convergence(posterior: Posterior) -> str | None:
     """The warning, if any, about all the parameters."""
-    auxiliary = [name for name in posterior.draws if is_auxiliary(name)]
-    return convergence_warning(posterior.draws, auxiliary)
+    return convergence_warning(posterior.draws, posterior.auxiliary)
 
 
 def posterior_warnings(posterior: Posterior, convergence: str | None) -> list[PendingWarning]:

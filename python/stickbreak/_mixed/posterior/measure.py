@@ -27,13 +27,10 @@ def measure_draws(outcome: OutcomePosterior) -> MeasureDraws:
     clusters = np.arange(len(draws)) - starts_of(counts)[draws]
     index = pd.MultiIndex.from_arrays([draws, clusters], names=["draw", "atom"])
     covs = (to_user @ drawn.base_cov @ to_user.T).reshape(-1, len(names))
+    by_term = pd.MultiIndex.from_product([range(len(counts)), names], names=["draw", "term"])
     return MeasureDraws(
-        pd.DataFrame(drawn.atoms @ to_user.T, index, names),
-        pd.Series(drawn.weights, index, name="weight", copy=True),
-        pd.DataFrame(-drawn.measure_mean @ to_user.T, columns=names).rename_axis("draw"),
-        pd.DataFrame(
-            covs,
-            pd.MultiIndex.from_product([range(len(counts)), names], names=["draw", "term"]),
-            names,
-        ),
+        atoms=pd.DataFrame(drawn.atoms @ to_user.T, index, names),
+        weights=pd.Series(drawn.weights, index, name="weight", copy=True),
+        base_mean=pd.DataFrame(-drawn.measure_mean @ to_user.T, columns=names).rename_axis("draw"),
+        base_cov=pd.DataFrame(covs, by_term, names),
     )

@@ -10,7 +10,7 @@ from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import time_axis
-from stickbreak._mixed.posterior.parameters import named_draws
+from stickbreak._mixed.posterior.parameters import Parameters, named_parameters
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior import Draws
@@ -27,8 +27,12 @@ class OutcomePosterior:
     call: Call | None
 
     @cached_property
+    def parameters(self) -> Parameters:
+        return named_parameters(self.model, self.samples)
+
+    @property
     def draws(self) -> Draws:
-        return named_draws(self.model, self.samples)
+        return self.parameters.draws
 
     @cached_property
     def spreads(self) -> SpreadDraws:

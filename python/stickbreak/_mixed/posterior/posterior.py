@@ -12,7 +12,7 @@ from stickbreak._files import saved
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
-from stickbreak._mixed.posterior.parameters import OF_THE_PROCESS, log_likelihood
+from stickbreak._mixed.posterior.parameters import log_likelihood
 from stickbreak._mixed.posterior.partitions import joint_partitions
 from stickbreak._mixed.sample.joint_samples import JointSamples
 from stickbreak._posterior import Draws
@@ -77,10 +77,18 @@ class Posterior:
             return of_first
         named: dict[str, Floats] = {}
         for outcome, part in self.outcomes.items():
-            own = [name for name in part.draws if name not in OF_THE_PROCESS]
+            own = [name for name in part.draws if name not in part.parameters.of_process]
             named |= {self.model.named(outcome, name): part.draws[name] for name in own}
-        of_process = {name: of_first[name] for name in OF_THE_PROCESS if name in of_first}
+        of_process = {name: of_first[name] for name in self.first.parameters.of_process}
         return Draws(named | self.hazard_draws | of_process)
+
+    @property
+    def auxiliary(self) -> set[str]:
+        """The ``draws`` that describe the mixture's make-up, and not the population."""
+        names = set(self.first.parameters.of_process)
+        for outcome, part in self.outcomes.items():
+            names |= {self.model.named(outcome, name) for name in part.parameters.auxiliary}
+        return names
 
     @property
     def hazard_draws(self) -> dict[str, Floats]:

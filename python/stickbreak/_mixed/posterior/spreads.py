@@ -1,5 +1,6 @@
 """The spread of each drawn cluster, and of the whole population, in the sampler's coordinates."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from stickbreak._mixed.sample.samples import Samples, TermDraws
 
 # The share of the pooled σ below which a cluster's has collapsed.
 _COLLAPSED = 0.03
+# About so many draws give a median that is good enough to scale residuals.
 _ROUGH_DRAWS = 20
 
 
@@ -49,11 +51,10 @@ class SpreadDraws:
         group = self.model.design.groups[0]
         covs = np.zeros((len(rows), len(group.columns), len(group.columns)))
         if (part := group.by_subject) is not None:
-            covs[:, part.places, part.places] = rows[:, 2:].reshape(
-                len(rows), *[len(part.effects)] * 2
-            )
-            bends = np.arange(len(group.columns))[part.penalised_places]
-            covs[:, bends, bends] = rows[:, 1:2]
+            size = len(part.effects)
+            covs[:, part.places, part.places] = rows[:, 2:].reshape(len(rows), size, size)
+            spline_effects = np.arange(len(group.columns))[part.penalised_places]
+            covs[:, spline_effects, spline_effects] = rows[:, 1:2]
         return covs
 
     @property
@@ -71,24 +72,23 @@ class SpreadDraws:
         return np.repeat(self._drawn.within_cov[draws], self._drawn.n_clusters[draws], axis=0)
 
     def error_variances(self, draws: Integers) -> Floats:
-        """Likewise."""
+        """Of each cluster in some draws, which must be rising."""
         centres = np.repeat(self.samples.error_variance[draws], self._drawn.n_clusters[draws])
-        return (
-            centres * self._drawn.spreads[self._drawn.clusters_of(draws), 0]
-            if self.vary
-            else centres
-        )
+        if not self.vary:
+            return centres
+        return np.asarray(centres * self._drawn.spreads[self._drawn.clusters_of(draws), 0])
 
     def error_ratios_of(self, subjects: Integers, draws: Integers) -> Floats:
         """Stored draw by fitted subject."""
-        labels = self._drawn.labels[np.ix_(np.searchsorted(self.samples.stored, draws), subjects)]
+        labels = self.samples.stored_labels(draws, subjects)
         return np.asarray(self._drawn.spreads[self._starts[draws, None] + labels, 0])
 
     def relative_sigmas(self) -> Floats | None:
         """Roughly each subject's σ over the centre's, if clusters differ in that."""
         if not self.has_sigmas:
             return None
-        draws = self.samples.stored[:: -(-len(self.samples.stored) // _ROUGH_DRAWS)]
+        stored = self.samples.stored
+        draws = stored[:: math.ceil(len(stored) / _ROUGH_DRAWS)]
         ratios = self.error_ratios_of(np.arange(self.model.n_subjects), draws)
         return np.asarray(np.sqrt(np.median(ratios, axis=0)))
 
@@ -96,11 +96,14 @@ class SpreadDraws:
         """Each cluster's means and variances in some draws, in the data's units: of what clusters
         differ in by their spread, under the name of its standard deviation.
         """
-        model, listed, named = self.model, self._drawn.clusters_of(draws), {}
-        group, zeros = model.design.groups[0], np.zeros(listed.sum())
+        model = self.model
+        listed = self._drawn.clusters_of(draws)
+        zeros = np.zeros(listed.sum())
+        named = {}
         if self.has_sigmas:
             named["sigma"] = zeros, model.coordinates.error_scale**2 * self.error_variances(draws)
-        if model.specification.spreads.covariance_df is None or (part := group.by_subject) is None:
+        part = model.design.groups[0].by_subject
+        if model.specification.spreads.covariance_df is None or part is None:
             return named
         to_user = model.to_effects(part.effects)
         means = to_user @ self._drawn.atoms[listed].T
@@ -114,8 +117,8 @@ class SpreadDraws:
     def collapse_warning(self) -> str | None:
         if not self.has_sigmas:
             return None
-        least = np.minimum.reduceat(self._drawn.spreads[:, 0], self._starts)
-        if np.median(least / self.pooled_error_ratios) > _COLLAPSED**2:
+        min_ratios = np.minimum.reduceat(self._drawn.spreads[:, 0], self._starts)
+        if np.median(min_ratios / self.pooled_error_ratios) > _COLLAPSED**2:
             return None
         return (
             "one cluster's sigma is nearly 0: its subjects' values hardly vary, as at a floor or "

@@ -22,9 +22,10 @@ from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
 
+# By default a curve has so many points.
 GRID_POINTS = 100
 # A cluster's curve averages over at most so many rows' other covariates.
-_MOST_PROFILES = 1000
+_MAX_PROFILES = 1000
 
 
 def _smooth_named(model: Model, name: str) -> str | None:
@@ -45,13 +46,16 @@ def find_smooth(model: Model, name: str) -> Smooth:
     smooths = {smooth.name: smooth for smooth in model.design.smooths}
     if not smooths:
         raise InputError("the model has no smooth. Write s(x) in the formula for one.")
-    if (found := _smooth_named(model, name)) is None:
+    full_name = _smooth_named(model, name)
+    if full_name is None:
         raise InputError(unknown("name", name, smooths))
-    return smooths[found]
+    return smooths[full_name]
 
 
 def smooth_draws(model: Model, samples: Samples, smooth: Smooth, at: Any) -> pd.DataFrame:
-    x = _points(np.linspace(*smooth.spline.span, GRID_POINTS) if at is None else at, len(samples))
+    if at is None:
+        at = np.linspace(*smooth.spline.span, GRID_POINTS)
+    x = _points(at, len(samples))
     rows = model.design.curve(smooth, x)
     # A curve that multiplies a number is a coefficient, and its level has a meaning.
     if smooth.by is None or smooth.level is not None:
@@ -63,18 +67,21 @@ def smooth_draws(model: Model, samples: Samples, smooth: Smooth, at: Any) -> pd.
 def smooth_curve(
     model: Model, samples: Samples, smooth: Smooth, at: Any, prob: float
 ) -> pd.DataFrame:
-    draws = (drawn := smooth_draws(model, samples, smooth, at)).to_numpy()
+    drawn = smooth_draws(model, samples, smooth, at)
+    draws = drawn.to_numpy()
     table = pd.DataFrame(_core.describe(draws, prob), drawn.columns, INTERVAL_COLUMNS)
     mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
+    # The simultaneous band takes its width from each drawn curve's largest standardised distance.
     furthest = (np.abs(draws - mean) / np.maximum(sd, np.finfo(float).tiny)).max(axis=1)
-    reach = np.quantile(furthest, prob) * sd
-    table["lower_simultaneous"] = np.minimum(mean - reach, table["lower"])
-    table["upper_simultaneous"] = np.maximum(mean + reach, table["upper"])
+    margin = np.quantile(furthest, prob) * sd
+    table["lower_simultaneous"] = np.minimum(mean - margin, table["lower"])
+    table["upper_simultaneous"] = np.maximum(mean + margin, table["upper"])
     return table
 
 
 def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -> pd.DataFrame:
-    if (scale := model.family.scale) is None or scale.transform is None:
+    scale = model.family.scale
+    if scale is None or scale.transform is None:
         message = "the model has no transform. Pass transform= to bayes()."
         if model.family.has_thresholds:
             message += " The thresholds of an ordinal response are in summary()."
@@ -92,11 +99,13 @@ def transformation_curve(model: Model, samples: Samples, at: Any, prob: float) -
     return pd.DataFrame(described, pd.Index(y, name=model.design.response.name), INTERVAL_COLUMNS)
 
 
+def _as_list(at: Any) -> Any:
+    return at if pd.api.types.is_list_like(at) else [at]
+
+
 def _points(at: Any, n_draws: int) -> Floats:
     require_short_range("at", at)
-    if pd.api.types.infer_dtype(at if pd.api.types.is_list_like(at) else [at]).startswith(
-        "timedelta"
-    ):
+    if pd.api.types.infer_dtype(_as_list(at)).startswith("timedelta"):
         at = pd.to_timedelta(at) / pd.Timedelta(days=1)
     x = np.atleast_1d(numbers_in("at", at))
     if abs(x).max() >= 1e150:
@@ -112,7 +121,7 @@ def points_on(axis: Axis, at: Any, n_draws: int) -> Floats:
     if at is not None and axis.levels is not None:
         at = axis.numbers_of_levels(at)
     elif at is not None and axis.is_dates:
-        at = dates.as_days(pd.Series(at if pd.api.types.is_list_like(at) else [at], name="at"))
+        at = dates.as_days(pd.Series(_as_list(at), name="at"))
     return _points(axis.grid(GRID_POINTS) if at is None else at, n_draws)
 
 
@@ -120,12 +129,10 @@ def centre_coefficients(model: Model, samples: Samples, clusters: Clusters) -> F
     """By stored draw and cluster, those of the two kinds of ``average_rows`` side by side."""
     common = parameters.coefficients(model, samples)[samples.stored]
     common = np.column_stack([common, np.ones(len(common))])
-    whole = (
-        clusters._centres
-        if clusters._atoms is None
-        else clusters._atoms @ model.coordinates.to_user.T
-    )
-    return np.concatenate([np.repeat(common[:, None], clusters.k, axis=1), whole], axis=2)
+    centres = clusters._centres
+    if clusters._atoms is not None:
+        centres = clusters._atoms @ model.coordinates.to_user.T
+    return np.concatenate([np.repeat(common[:, None], clusters.k, axis=1), centres], axis=2)
 
 
 def cluster_curves(
@@ -134,27 +141,27 @@ def cluster_curves(
     """Each cluster's mean response along one column, at the data's average other covariates."""
     axis = axis_of(model, name)
     x = points_on(axis, at, len(samples))
-    rows, coefficients = (
-        np.hstack(average_rows(model, axis, x)),
-        centre_coefficients(model, samples, clusters),
-    )
-    bands, ones, sigmas = [], np.ones(len(x)), clusters._spreads.get("sigma")
-    by_row = ones, ones, ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
-    response = ResponseDraws.of(model, samples, samples.stored, by_row, None)
+    rows = np.hstack(average_rows(model, axis, x))
+    coefficients = centre_coefficients(model, samples, clusters)
+    sigmas = clusters._spreads.get("sigma")
+    ones = np.ones(len(x))
+    scale = ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
+    response = ResponseDraws.of(model, samples, samples.stored, (ones, ones, scale), None)
+    bands = []
     for cluster in range(clusters.k):
         if sigmas is not None:
             response = replace(response, error_variance=sigmas[:, cluster] ** 2)
+        measurement = Measurement(response, "mean", seen=np.full(len(x), np.nan))
         predictor = Predictor(
             shared=rows,
             coefficients=coefficients[:, cluster],
             varying=np.empty((len(x), 0)),
             units=np.zeros(len(x), np.uint32),
             effects=np.empty((len(coefficients), 1, 0), np.float32),
-            measurement=None
-            if model.family.is_plain
-            else Measurement(response, "mean", np.nan * ones),
+            measurement=None if model.family.is_plain else measurement,
         )
-        bands.append(_core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)[0])
+        band, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), 1)
+        bands.append(band)
     index = pd.MultiIndex.from_product([range(clusters.k), axis.labels(x)], names=["cluster", name])
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
 
@@ -163,11 +170,12 @@ def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floa
     """The mean rows of the average subject and of the group term, with a column at x."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[axis.name] = 0.0
-    kinds = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
-    _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
-    if len(first) > _MOST_PROFILES:
-        spread = (np.arange(_MOST_PROFILES) + 0.5) * len(table) / _MOST_PROFILES
-        first, counts = np.argsort(kinds)[spread.astype(int)], np.ones(_MOST_PROFILES, dtype=int)
+    profiles = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
+    _, first, counts = np.unique(profiles, return_index=True, return_counts=True)
+    if len(first) > _MAX_PROFILES:
+        evenly_spaced = (np.arange(_MAX_PROFILES) + 0.5) * len(table) / _MAX_PROFILES
+        first = np.argsort(profiles)[evenly_spaced.astype(int)]
+        counts = np.ones(_MAX_PROFILES, dtype=int)
     rows = table.iloc[np.tile(first, len(x))].copy()
     rows[axis.name] = axis.labels(np.repeat(x, len(first)))
     matrices = model.design.matrices(rows)

@@ -12,7 +12,6 @@ from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, InputEr
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.checks.new_rows import screen_new_rows
-from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._design.frames.rows import read_columns, rows_of_other_outcomes
 from stickbreak._design.studies.event_rows import values_at_entry
 from stickbreak._design.studies.follow_up import FollowUp
@@ -23,34 +22,37 @@ from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.event import piece_table
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
+from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
-    GivenTerm,
     JointVisits,
     Visits,
     membership_covariates,
     no_visits,
     numbered,
-    other_terms,
     visits_of,
 )
 from stickbreak._posterior import Clusters
 
-# A newcomer's visits reweight the draws. With fewer effective ones, and a smaller share, we warn.
-_ENOUGH_DRAWS, _ENOUGH_SHARE = 50, 0.1
+# A newcomer's visits reweight the draws. So many effective ones are enough.
+_ENOUGH_DRAWS = 50
+# In a short run, this share of all draws is enough.
+_ENOUGH_SHARE = 0.1
 
 
 def _read_visits(
     model: Model, source: Source, ids: tuple[str, ...], skipped: Mask | None
 ) -> Observations:
-    design, errors = model.design, model.errors
+    design = model.design
     names = [
         *design.response.columns(),
         *model.family.trial_columns(design),
         *design.covariates(),
         *id_columns(model),
     ]
-    names += [] if errors is None else errors.columns()
+    if model.errors is not None:
+        names += model.errors.columns()
     ends = design.response.ends if design.response.interval else limit_columns(model, source)
     table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
     rows = design.visits.select(table, weights, [ids], "drop", skipped)
@@ -79,14 +81,16 @@ class VisitHistory:
                 f"the visits in {argument} cannot be used beside errors=Known, whose matrix covers "
                 "only the fitted rows. Add them to the data and the matrix, and fit again."
             )
-        source, names = Source(data, argument), tuple(fitted.levels)
+        source = Source(data, argument)
+        names = tuple(fitted.levels)
         outcomes: list[Observations | None] = []
         if len(models) == 1:
             outcomes.append(_read_visits(models[0], source, names, None))
         else:
-            lacks = rows_of_other_outcomes(source, [m.design.response.columns() for m in models])
-            for model, skipped in zip(models, lacks, strict=True):
-                is_unseen = len(skipped) and skipped.all()
+            responses = [model.design.response.columns() for model in models]
+            lacking = rows_of_other_outcomes(source, responses)
+            for model, skipped in zip(models, lacking, strict=True):
+                is_unseen = len(skipped) > 0 and skipped.all()
                 outcomes.append(None if is_unseen else _read_visits(model, source, names, skipped))
         ids = pd.concat([rows.fitted[list(names)] for rows in outcomes if rows is not None])
         return cls(posterior, Subjects.learn(ids, names), outcomes, ids, data, argument)
@@ -101,17 +105,18 @@ class VisitHistory:
         """With the columns of any ``event``'s entry too."""
         rows = SubjectRows.read(self.subjects, self.data, self.argument)
         at_entry = {} if event is None else values_at_entry(rows, event)
-        found = rows.table([*columns, *at_entry], at_entry)
-        if found.gaps:
-            warn(f"in {self.argument}, {found.gaps}. {consequence}", DataWarning)
-        return found
+        by_subject = rows.table([*columns, *at_entry], at_entry)
+        if by_subject.gaps:
+            warn(f"in {self.argument}, {by_subject.gaps}. {consequence}", DataWarning)
+        return by_subject
 
     def last_visits(self, time: str) -> Floats:
         """Minus infinity for a subject that has none with this column."""
         last = np.full(len(self.subjects), -np.inf)
-        for table in (rows.fitted for rows in self.outcomes if rows is not None):
-            if time in table:
-                np.maximum.at(last, self.subjects.find(table), Axis.of(table, time).values)
+        for rows in self.outcomes:
+            if rows is not None and time in rows.fitted:
+                times = Axis.of(rows.fitted, time).values
+                np.maximum.at(last, self.subjects.find(rows.fitted), times)
         return last
 
     def measured(
@@ -121,21 +126,25 @@ class VisitHistory:
         outcomes = []
         for place, outcome in enumerate(self.posterior.outcomes.values()):
             model, samples = outcome.model, outcome.samples
-            if (rows := self.outcomes[place]) is None:
+            rows = self.outcomes[place]
+            if rows is None:
                 visits = no_visits(model, samples, draws)
             else:
-                terms = first_terms if place == 0 else None
-                terms = terms or other_terms(model, samples, draws, rows.fitted, seed=seed)
+                if place == 0 and first_terms:
+                    terms = first_terms
+                else:
+                    terms = other_terms(model, samples, draws, rows.fitted, seed=seed)
                 units = self.subjects.find(rows.fitted)
                 visits, _ = visits_of(model, samples, draws, rows, units, terms)
             population = PopulationDraws.of(model, samples, draws)
             outcomes.append((population, numbered(visits, len(self.subjects))))
-        if (membership := self.posterior.model.membership) is None:
+        membership = self.posterior.model.membership
+        if membership is None:
             return JointVisits(outcomes)
         names = membership.columns.design.covariates()
-        found = self.of_subjects(names, "They start from the classes' overall shares.")
+        by_subject = self.of_subjects(names, "They start from the classes' overall shares.")
         whitened = np.full((len(self.subjects), membership.rows.shape[1]), np.nan)
-        whitened[found.is_complete] = membership.columns.whitened(found.table)
+        whitened[by_subject.is_complete] = membership.columns.whitened(by_subject.table)
         return JointVisits(outcomes, membership_covariates(self.posterior, whitened, draws))
 
     def survived(
@@ -146,9 +155,12 @@ class VisitHistory:
         assert event is not None
         assert samples is not None
         follow_up = FollowUp(event.response.entries(table), until, np.zeros(len(table), bool))
-        visits = no_visits(event.model, samples, draws)
-        if len(pieces := piece_table(table, follow_up, event.breaks)):
-            rows, units = Observations.of(pieces, None), self.subjects.find(pieces)
+        pieces = piece_table(table, follow_up, event.breaks)
+        if len(pieces) == 0:
+            visits = no_visits(event.model, samples, draws)
+        else:
+            rows = Observations.of(pieces, None)
+            units = self.subjects.find(pieces)
             visits, _ = visits_of(event.model, samples, draws, rows, units, [])
         return PopulationDraws.of(event.model, samples, draws), visits
 
@@ -160,10 +172,9 @@ class VisitHistory:
         event = self.posterior.model.event
         if event is None or event.time is None:
             return measured
-        found = self.of_subjects(event.covariates, "Only their visits count.", event.response)
-        survived = self.survived(
-            draws, found.table, self.last_visits(event.time)[found.is_complete]
-        )
+        by_subject = self.of_subjects(event.covariates, "Only their visits count.", event.response)
+        last_visits = self.last_visits(event.time)[by_subject.is_complete]
+        survived = self.survived(draws, by_subject.table, last_visits)
         return replace(measured, outcomes=[*measured.outcomes, survived])
 
 
@@ -171,48 +182,20 @@ def warn_if_shared(model: Model, history: VisitHistory, rows: pd.DataFrame) -> N
     """Of a new level of another term that one subject's visits inform, and another's rows need."""
     if history.rows is None:
         return
-    seen, first = history.rows.fitted, list(history.subjects.levels)
+    seen = history.rows.fitted
     for group in model.design.groups[1:]:
         names = list(group.subjects.levels)
-        columns = list(dict.fromkeys([*names, *first]))
-        informed = seen.loc[group.subjects.find(seen) < 0, columns].astype(object)
-        both = pd.concat(
-            [informed, rows[columns].astype(object).merge(informed[names].drop_duplicates())]
-        )
-        if both.drop_duplicates().duplicated(names).any():
+        columns = list(dict.fromkeys([*names, *history.subjects.levels]))
+        informing = seen.loc[group.subjects.find(seen) < 0, columns].astype(object)
+        needing = rows[columns].astype(object).merge(informing[names].drop_duplicates())
+        levels_and_subjects = pd.concat([informing, needing]).drop_duplicates()
+        if levels_and_subjects.duplicated(names).any():
             warn(
                 f"several subjects share a new level of {group.name}, but each is judged by its "
-                "own "
-                "visits alone. To let them inform each other, add given to the data and fit again.",
+                "own visits alone. To let them inform each other, add given to the data and fit "
+                "again.",
                 DataWarning,
             )
-
-
-def id_columns(model: Model) -> list[str]:
-    every = [model.subjects, *(group.subjects for group in model.design.groups)]
-    return list(
-        dict.fromkeys(
-            name for structure in every if structure is not None for name in structure.levels
-        )
-    )
-
-
-def limit_columns(model: Model, source: Source) -> Ends:
-    """Those of the fit that new rows have. Without one, a row gets the widest limit in the fit."""
-    return NO_ENDS if model.family.scale is None else model.family.scale.ends.among(source.names)
-
-
-def weights_column(model: Model, source: Source) -> str | None:
-    """The fit's column of weights. New rows need it, unless it only counts rows."""
-    name = model.observations.weights_column
-    if name is None or name in source.names:
-        return name
-    if model.family.weights_count_rows:
-        return None
-    raise InputError(
-        "the fit has weights, which set the variance of each measurement, but these rows have "
-        f"none. Add theirs in a column named {name!r}, on the scale of the fit's."
-    )
 
 
 def as_fitted(posterior: Posterior, new: Any, argument: str = "new") -> Any:
@@ -234,12 +217,12 @@ def classify(posterior: Posterior, clusters: Clusters, new: Any) -> pd.DataFrame
 
 
 def warn_if_unlike(ids: "pd.Index[Any]", effective_draws: Floats, n_draws: int) -> None:
-    if len(unlike := ids[effective_draws < min(_ENOUGH_DRAWS, _ENOUGH_SHARE * n_draws)].unique()):
+    unlike = ids[effective_draws < min(_ENOUGH_DRAWS, _ENOUGH_SHARE * n_draws)].unique()
+    if len(unlike):
         warn(
             f"the visits of {ids.name} {listed(unlike)} are so unlike the fitted data, or say so "
             "much about a new level of another random-effects term, that the answer rests on "
-            "few draws "
-            f"(down to {effective_draws.min():.0f}). Check these visits, or add them to the data "
-            "and fit again.",
+            f"few draws (down to {effective_draws.min():.0f}). Check these visits, or add them to "
+            "the data and fit again.",
             ConvergenceWarning,
         )

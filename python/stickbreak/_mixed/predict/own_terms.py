@@ -9,10 +9,11 @@ from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._mixed.model.blocks import block_diagonal
-from stickbreak._mixed.model.error_model import nested
+from stickbreak._mixed.model.groupings import is_nested
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.predict.given_terms import GivenTerm
 from stickbreak._mixed.predict.population import PopulationDraws
-from stickbreak._mixed.predict.visits import GivenTerm, Visits
+from stickbreak._mixed.predict.visits import Visits
 from stickbreak._mixed.sample.samples import Samples
 
 
@@ -57,7 +58,7 @@ def with_own_terms(
     subjects = visits.rows.subjects
     own: dict[int, _OwnTerm] = {}
     for place, given in enumerate(visits.given_terms, 1):
-        if nested(given.units.astype(np.intp), subjects.astype(np.intp)):
+        if is_nested(given.units.astype(np.intp), subjects.astype(np.intp)):
             cov = samples.terms[place].within_cov[draws]
             own[place] = _OwnTerm(given, _slots(given.units, subjects), cov)
     if by == "row":

@@ -1,5 +1,6 @@
 """Each row's or subject's log density, and the criteria that add them up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,18 +15,18 @@ from stickbreak._design import Observations
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
+from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
 from stickbreak._mixed.predict.own_terms import with_own_terms
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.tallies import tallies
 from stickbreak._mixed.predict.visits import (
-    GivenTerm,
     JointVisits,
+    ResponseDraws,
     Visits,
     condensed_visits,
     membership_covariates,
     no_visits,
     numbered,
-    other_terms,
     visits_of,
 )
 from stickbreak._mixed.sample.samples import Samples
@@ -33,7 +34,10 @@ from stickbreak._posterior import Criterion
 from stickbreak._process.specification import Urn
 
 # Rows that are independent go to the threads in runs of so many.
-_RUN = 64
+_ROWS_PER_RUN = 64
+
+# Takes an array by draw to one with the same or fewer draws.
+_Reduction = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,12 @@ def digest(posterior: Posterior, by: str, wanted: "_core.Digest", threads: int) 
     given = replace(with_whole_subjects(given, posterior, stored, by), by_subject=by == "subject")
     table = _core.digest_log_likelihoods(given, wanted, threads)
     if by == "subject" and posterior.model.event is not None:
-        densities = slice(None if isinstance(wanted, _core.Digest.Whole) else 2)
+        # After its two log densities, a criterion has only diagnostics.
+        densities = slice(None) if isinstance(wanted, _core.Digest.Whole) else slice(2)
         table[:, densities] -= posterior.model.event.log_last_exposures[:, None]
-    return table if by == "subject" or model.errors is None else table[np.argsort(order)]
+    if by == "subject" or model.errors is None:
+        return table
+    return table[np.argsort(order)]
 
 
 def with_whole_subjects(
@@ -89,7 +96,8 @@ def left_out_memberships(
     """Subject by drawn cluster, and then the counts, informations and score products of the core's
     ``MemberSums``.
     """
-    return _core.left_out_memberships(fitted_subjects(posterior, draws, subjects)[0], threads)
+    given, _ = fitted_subjects(posterior, draws, subjects)
+    return _core.left_out_memberships(given, threads)
 
 
 def fitted_subjects(
@@ -98,51 +106,58 @@ def fitted_subjects(
     """For some stored draws and the ``chosen`` subjects, both rising, or for all subjects. Also
     returns the order of the first outcome's rows.
     """
-    model, samples = posterior.first.model, posterior.first.samples
     outcomes = []
     orders = []
     for part in posterior.parts:
-        each, drawn = part.model, part.samples
-        if each.condensed is not None and chosen is not None:
-            outcomes.append(condensed_visits(each, drawn, draws, chosen))
+        model, samples = part.model, part.samples
+        if model.condensed is not None and chosen is not None:
+            outcomes.append(condensed_visits(model, samples, draws, chosen))
             orders.append(np.empty(0, np.intp))
             continue
-        visits, order = _fitted_visits(each, drawn, draws, chosen)
-        visits = numbered(visits, each.n_subjects if chosen is None else len(chosen))
-        outcomes.append((PopulationDraws.of(each, drawn, draws), visits))
+        visits, order = _fitted_visits(model, samples, draws, chosen)
+        visits = numbered(visits, model.n_subjects if chosen is None else len(chosen))
+        outcomes.append((PopulationDraws.of(model, samples, draws), visits))
         orders.append(order)
-    subjects, labels = slice(None) if chosen is None else chosen, samples.first.labels
+
+    subjects = slice(None) if chosen is None else chosen
+    clusters = posterior.samples.clusters
+    labels = clusters.labels
     if len(draws) < len(labels):
-        labels = labels[np.searchsorted(samples.stored, draws)]
+        labels = labels[posterior.first.samples.places_among_stored(draws)]
     covariates = None
-    if posterior.model.membership is not None:
-        covariates = membership_covariates(
-            posterior, posterior.model.membership.rows[subjects], draws
-        )
-    urn = _urn_of(model, samples, draws)
-    return Pointwise(JointVisits(outcomes, covariates), labels[:, subjects], *urn, True), orders[0]
+    if (membership := posterior.model.membership) is not None:
+        covariates = membership_covariates(posterior, membership.rows[subjects], draws)
+    given = Pointwise(
+        visits=JointVisits(outcomes, covariates),
+        labels=labels[:, subjects],
+        sizes=clusters.sizes[clusters.clusters_of(draws)],
+        urn=_urn_of(posterior, draws),
+        by_subject=True,
+    )
+    return given, orders[0]
 
 
-def _urn_of(
-    model: Model, samples: Samples, draws: Integers
-) -> tuple[Labels, tuple[Floats, float] | None]:
-    mixture, urn = model.specification.mixture, None
-    if mixture is not None and isinstance(law := mixture.process, Urn) and law.truncation is None:
-        urn = samples.first.concentration[draws], law.discount
-    return samples.first.sizes[samples.first.clusters_of(draws)], urn
+def _urn_of(posterior: Posterior, draws: Integers) -> tuple[Floats, float] | None:
+    mixture = posterior.model.mixture
+    law = None if mixture is None else mixture.process
+    if not isinstance(law, Urn) or law.truncation is not None:
+        return None
+    return posterior.samples.clusters.concentration[draws], law.discount
 
 
 def _fitted_visits(
     model: Model, samples: Samples, draws: Integers, chosen: Integers | None
 ) -> tuple[Visits, Integers]:
     """Of the ``chosen`` subjects, or of all."""
-    rows, table, errors = model.observations, model.observations.fitted, model.errors
+    rows = model.observations
+    table = rows.fitted
+    errors = model.errors
     if model.subjects is not None:
         subjects = model.subjects.find(table)
     elif errors is not None and errors.kind is not None:
         subjects = errors.block_labels(table)
     else:
-        subjects = np.arange(len(table)) // _RUN
+        subjects = np.arange(len(table)) // _ROWS_PER_RUN
     if chosen is not None:
         rows = Observations(table, np.isin(subjects, chosen), rows.weights_column)
         subjects = np.searchsorted(chosen, subjects[rows.used])
@@ -171,30 +186,35 @@ def criterion(posterior: Posterior, name: str, by: str, threads: int) -> Criteri
             [digest(posterior.led_by(place), by, wanted, threads) for place in places]
         )
     if by == "row" and len(models) > 1:
-        each = {m.design.response.name: pd.Series(*units(m, by)[::-1]) for m in models}
-        rows = pd.concat(each, names=["outcome"])
-        labels, observed = rows.index, rows.to_numpy()
-    within, outside = table[:, :2].T.copy()
-    shapes = table[:, 2].copy() if name == "loo" else None
+        by_outcome = {model.design.response.name: _observed_rows(model) for model in models}
+        rows = pd.concat(by_outcome, names=["outcome"])
+        labels, observed = rows.index, np.asarray(rows)
     return Criterion(
-        name,
-        by,
-        labels,
-        within,
-        outside,
-        shapes,
-        observed,
-        len(posterior.samples.stored),
-        all(model.family.is_whole for model in models),
-        sum(map(_censored_rows, models)),
-        tallies(posterior.model, by),
+        name=name,
+        by=by,
+        _units=labels,
+        _within=table[:, 0].copy(),
+        _outside=table[:, 1].copy(),
+        _shapes=table[:, 2].copy() if name == "loo" else None,
+        _observed=observed,
+        _n_draws=len(posterior.samples.stored),
+        _discrete=all(model.family.is_whole for model in models),
+        _censored=sum(map(_censored_rows, models)),
+        _tallies=tallies(posterior.model, by),
     )
 
 
+def _observed_rows(model: Model) -> "pd.Series[float]":
+    labels, observed = units(model, "row")
+    return pd.Series(observed, labels)
+
+
 def _censored_rows(model: Model) -> int:
-    if (scale := model.family.scale) is None or scale.is_whole:
+    scale = model.family.scale
+    if scale is None or scale.is_whole:
         return 0
-    return int(np.not_equal(*model.bounds.T).sum())
+    lower, upper = model.bounds.T
+    return int((lower != upper).sum())
 
 
 def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
@@ -203,52 +223,54 @@ def _plug_in(model: Model, samples: Samples, threads: int) -> Floats:
     Correlated rows share their block's density equally.
     """
     visits, order = _fitted_visits(model, samples, samples.stored, None)
-    rows, response = visits.rows, visits.response
-    population = PopulationDraws.of(model, samples, samples.stored)
-    given_terms = [
-        GivenTerm(rows.varying, rows.subjects, samples.first.effects),
-        *visits.given_terms,
-    ]
-    blocks = None if model.errors is None or model.errors.kind is None else response.structure
-    subjects = rows.subjects if blocks is None else blocks.blocks
-    spreads, of_rows = SpreadDraws(model, samples), rows.subjects
-    rows = replace(rows, varying=rows.varying[:, :0], subjects=subjects)
+    subjects = visits.rows.subjects
+    coefficients = PopulationDraws.of(model, samples, samples.stored).coefficients
+    # DIC conditions on all effects, so the first term is given like the others.
+    first_term = GivenTerm(visits.rows.varying, subjects, samples.first.effects)
+    are_correlated = model.errors is not None and model.errors.kind is not None
+    structure = visits.response.structure if are_correlated else None
+    blocks = subjects if structure is None else structure.blocks
+    rows = replace(visits.rows, varying=visits.rows.varying[:, :0], subjects=blocks)
 
-    def mean_log_density(reduce: Any) -> Floats:
-        coefficients = reduce(population.coefficients)
-        count, none = len(coefficients), np.empty(0, np.uint32)
-        no_cov, no_mean = np.empty((count, 0, 0)), np.empty((count, 0))
-        fixed = PopulationDraws(
-            coefficients,
-            no_cov,
-            no_mean,
-            no_cov,
-            np.zeros(count, np.uint32),
-            no_mean[:0],
-            np.empty(0),
-        )
-        by_draw: tuple[str, ...] = ("error_variance", "shape", "rho", "level_ratios", "zero_chance")
-        by_draw += ("correlations",) + ("transformation",) * (response.scale is not None)
-        at_mean = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
-        if spreads.has_sigmas:
-            ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)
-            variances = reduce(ratios * response.error_variance[:, None])
-            at_mean = replace(
-                at_mean, cluster_ratios=(of_rows, variances / at_mean.error_variance[:, None])
-            )
-        terms = [replace(term, effects=reduce(term.effects)) for term in given_terms]
+    def mean_log_density(reduce: _Reduction) -> Floats:
+        population = PopulationDraws.without_effects(reduce(coefficients))
+        response = _reduced_response(model, samples, visits, reduce)
+        terms = [
+            replace(term, effects=reduce(term.effects))
+            for term in (first_term, *visits.given_terms)
+        ]
         given = Pointwise(
-            JointVisits([(fixed, Visits(rows, terms, at_mean))]),
-            np.empty((count, 0), np.uint32),
-            none,
-            None,
-            blocks is not None,
+            visits=JointVisits([(population, Visits(rows, terms, response))]),
+            labels=np.empty((len(population.coefficients), 0), np.uint32),
+            sizes=np.empty(0, np.uint32),
+            urn=None,
+            by_subject=structure is not None,
         )
         means = _core.digest_log_likelihoods(given, _core.Digest.Interval(0.5), threads)[:, 0]
-        return means if blocks is None else means[subjects] / np.bincount(subjects)[subjects]
+        return means if structure is None else means[blocks] / np.bincount(blocks)[blocks]
 
-    at_mean = mean_log_density(
-        lambda draws: draws.mean(axis=0, keepdims=True, dtype=float).astype(draws.dtype)
-    )
+    at_mean = mean_log_density(_mean_draw)
     on_average = mean_log_density(lambda draws: draws)
     return np.column_stack([at_mean, 2 * on_average - at_mean])[np.argsort(order)]
+
+
+def _mean_draw(draws: Any) -> Any:
+    return draws.mean(axis=0, keepdims=True, dtype=float).astype(draws.dtype)
+
+
+def _reduced_response(
+    model: Model, samples: Samples, visits: Visits, reduce: _Reduction
+) -> ResponseDraws:
+    response = visits.response
+    by_draw = ["error_variance", "shape", "rho", "level_ratios", "zero_chance", "correlations"]
+    if response.scale is not None:
+        by_draw.append("transformation")
+    reduced = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
+    spreads = SpreadDraws(model, samples)
+    if not spreads.has_sigmas:
+        return reduced
+    # It is each subject's variance that is averaged, and not its ratio.
+    ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)
+    variances = reduce(ratios * response.error_variance[:, None])
+    reduced_ratios = variances / reduced.error_variance[:, None]
+    return replace(reduced, cluster_ratios=(visits.rows.subjects, reduced_ratios))

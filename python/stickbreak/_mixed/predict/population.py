@@ -32,19 +32,33 @@ class PopulationDraws:
     @classmethod
     def of(cls, model: Model, samples: Samples, draws: Integers) -> "PopulationDraws":
         """``draws`` must be rising."""
-        listed, varies = samples.first.clusters_of(draws), model.specification.spreads.vary
+        drawn = samples.first
+        listed = drawn.clusters_of(draws)
+        spreads_vary = model.specification.spreads.vary
         part = None if model.group is None else model.group.by_subject
+        coefficients = parameters.coefficients(model, samples)[draws]
         return cls(
-            coefficients=np.column_stack(
-                [parameters.coefficients(model, samples)[draws], np.ones(len(draws))]
-            ),
-            within_cov=samples.first.within_cov[draws],
-            base_mean=-samples.first.measure_mean[draws],
-            base_cov=samples.first.base_cov[draws],
-            n_clusters=samples.first.n_clusters[draws],
-            atoms=samples.first.atoms[listed],
-            weights=samples.first.weights[listed],
+            coefficients=np.column_stack([coefficients, np.ones(len(draws))]),
+            within_cov=drawn.within_cov[draws],
+            base_mean=-drawn.measure_mean[draws],
+            base_cov=drawn.base_cov[draws],
+            n_clusters=drawn.n_clusters[draws],
+            atoms=drawn.atoms[listed],
+            weights=drawn.weights[listed],
             subject_widths=(0, 0) if part is None else (len(part.effects), part.penalised),
-            new_spreads=samples.first.new_spreads[draws if varies else slice(0)],
-            spreads=samples.first.spreads[listed if varies else slice(0)],
+            new_spreads=drawn.new_spreads[draws] if spreads_vary else drawn.new_spreads[:0],
+            spreads=drawn.spreads[listed] if spreads_vary else drawn.spreads[:0],
+        )
+
+    @classmethod
+    def without_effects(cls, coefficients: Floats) -> "PopulationDraws":
+        n_draws = len(coefficients)
+        return cls(
+            coefficients=coefficients,
+            within_cov=np.empty((n_draws, 0, 0)),
+            base_mean=np.empty((n_draws, 0)),
+            base_cov=np.empty((n_draws, 0, 0)),
+            n_clusters=np.zeros(n_draws, np.uint32),
+            atoms=np.empty((0, 0)),
+            weights=np.empty(0),
         )

@@ -15,22 +15,24 @@ from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
-from stickbreak._mixed.model.error_model import Structure, combined
+from stickbreak._mixed.model.error_model import Structure
+from stickbreak._mixed.model.groupings import combined
+from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior import parameters
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict import newcomers
+from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
+from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
 from stickbreak._mixed.predict.newcomers import VisitHistory
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
-    GivenTerm,
     JointVisits,
     ResponseDraws,
     ScaleRows,
     columns_of,
     no_visits,
-    other_terms,
 )
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
@@ -87,48 +89,52 @@ class PredictionRequest:
     all_new: bool = False
     code: int = 0
 
+    def check(self, model: Model) -> None:
+        choice("level", self.level, ("subject", "cluster", "population"))
+        choice("kind", self.kind, ("link", "mean", "observation", "probability"))
+        if self.kind == "probability" and not model.family.has_thresholds:
+            raise InputError(
+                "kind='probability' is for the levels of family='ordinal'. Of a binomial response, "
+                "kind='mean' is the probability."
+            )
+        if self.level == "cluster" and model.specification.mixture is None:
+            raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
+        if self.given is not None and model.subjects is None:
+            raise InputError(
+                "given needs a random-effects term, such as (1 | id), in the formula, or "
+                "errors with by=."
+            )
+
 
 class Prediction:
     """Of the first outcome. The others count only among the visits that are ``given``."""
 
     def __init__(self, posterior: Posterior, request: PredictionRequest) -> None:
+        model = posterior.first.model
+        request.check(model)
         self.posterior = posterior
-        model, samples = posterior.first.model, posterior.first.samples
-        choice("level", request.level, ("subject", "cluster", "population"))
-        choice("kind", request.kind, ("link", "mean", "observation", "probability"))
-        if request.kind == "probability" and not model.family.has_thresholds:
-            raise InputError(
-                "kind='probability' is for the levels of family='ordinal'. Of a binomial response, "
-                "kind='mean' is the probability."
-            )
-        if request.level == "cluster" and model.specification.mixture is None:
-            raise InputError("level='cluster' needs a dp() or dpm() term in the formula.")
-        if request.given is not None and model.subjects is None:
-            raise InputError(
-                "given needs a random-effects term, such as (1 | id), in the formula, or "
-                "errors with by=."
-            )
-        self.model, self.samples, self.request = model, samples, request
+        self.model = model
+        self.samples = posterior.first.samples
+        self.request = request
         self.ids = None if request.level == "population" else model.subjects
-        self.by_subject, self.noisy = request.level == "subject", request.kind == "observation"
-        self.correlated = (
-            self.by_subject
-            and request.kind != "link"
-            and model.errors is not None
-            and model.errors.is_estimated
-        )
+        self.by_subject = request.level == "subject"
+
+        is_of_response = request.kind != "link"
+        has_correlation = model.errors is not None and model.errors.is_estimated
+        self.correlated = self.by_subject and is_of_response and has_correlation
         # Through limits or a transformation, a mean depends on the errors' size too.
-        self.needs_errors = (
-            self.noisy
-            or self.correlated
-            or (model.family.scale is not None and request.kind != "link")
-        )
+        has_latent_scale = is_of_response and model.family.scale is not None
+        self.needs_errors = request.kind == "observation" or self.correlated or has_latent_scale
+
         self.table, self.usable = self._read(request.given if request.new is None else request.new)
         self.rows = self.table[self.usable]
+        # Each row's place among the fitted subjects, or −1.
         self.subjects = np.full(len(self.rows), -1)
         if self.ids is not None and not request.all_new:
             self.subjects = self.ids.find(self.rows)
-        self.needs_stored = len(samples.terms) > 1 and self.ids is not None
+        # Only the stored draws have the effects of further terms, and those of fitted subjects.
+        self.has_other_terms = len(self.samples.terms) > 1 and self.ids is not None
+        self.needs_stored = self.has_other_terms or bool((self.subjects >= 0).any())
 
     @classmethod
     def of(
@@ -148,7 +154,15 @@ class Prediction:
         given = newcomers.as_fitted(posterior, given, "given")
         if new is not None and posterior.call is not None:
             new = posterior.call.with_times(new, "new")
-        request = PredictionRequest(new, level, kind, given, seed, posterior.threads, all_new)
+        request = PredictionRequest(
+            new=new,
+            level=level,
+            kind=kind,
+            given=given,
+            seed=seed,
+            threads=posterior.threads,
+            all_new=all_new,
+        )
         place = 0 if outcome is None else list(posterior.outcomes).index(outcome)
         return cls(posterior.led_by(place), request)
 
@@ -169,21 +183,21 @@ class Prediction:
 
     def draws(self, count: int | None) -> Floats:
         if self.request.kind != "probability":
-            return self._draws(count, 1)
+            return self._draws(count, copies=1)
         levels = self._each_level()
-        return np.stack([level._draws(count, len(levels)) for level in levels], axis=2)
+        return np.stack([level._draws(count, copies=len(levels)) for level in levels], axis=2)
 
     def _summary(self, prob: float) -> pd.DataFrame:
         stored = self.samples.stored
-        every = stored if self.needs_stored else np.arange(len(self.samples))
-        if self.needs_stored or (self.subjects >= 0).any():
+        new_draws = stored if self.has_other_terms else np.arange(len(self.samples))
+        if self.needs_stored:
             self.samples.warn_if_few_stored()
-        table = self._digest(_core.Digest.Interval(prob), 4, stored, every)
+        wanted = _core.Digest.Interval(prob)
+        table = self._digest(wanted, len(INTERVAL_COLUMNS), stored, new_draws)
         return pd.DataFrame(table, self.table.index, INTERVAL_COLUMNS)
 
     def _draws(self, count: int | None, copies: int) -> Floats:
-        stored = self.needs_stored or (self.subjects >= 0).any()
-        draws = self.samples.stored if stored else np.arange(len(self.samples))
+        draws = self.samples.stored if self.needs_stored else np.arange(len(self.samples))
         count = len(draws) if count is None else whole_number("draws", count, 1, len(draws))
         if self.request.given is None:
             # Visits reweight the draws, and need all of them for that.
@@ -202,12 +216,12 @@ class Prediction:
             raise InputError(ROWS_NOT_KEPT)
         if new is None:
             return model.observations.table, model.observations.used
-        source, names = Source(new, "new"), model.design.covariates()
-        ids = (
-            newcomers.id_columns(model)
-            if self.by_subject
-            else [*(self.ids.levels if self.ids else [])]
-        )
+        source = Source(new, "new")
+        names = model.design.covariates()
+        if self.by_subject:
+            ids = id_columns(model)
+        else:
+            ids = [] if self.ids is None else list(self.ids.levels)
         if absent := [name for name in ids if name not in source.names]:
             source.read(names)
             raise InputError(
@@ -215,40 +229,50 @@ class Prediction:
                 "pass level='population' for the average subject."
             )
         if self.needs_errors:
-            # A weight that counts rows says nothing about one measurement.
-            if not model.family.weights_count_rows:
-                names += filter(None, [newcomers.weights_column(model, source)])
-            trials = model.family.trial_columns(model.design)
-            if absent := [name for name in trials if name not in source.names]:
-                raise InputError(
-                    f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
-                    "kind='mean' for the probability."
-                )
-            names += trials + (
-                [] if model.errors is None else model.errors.columns(self.correlated)
-            )
-        ends = newcomers.limit_columns(model, source)
+            names += self._error_columns(source)
+        ends = limit_columns(model, source)
         table, usable = model.design.visits.rows_to_predict(source, names + ids, ends)
         screen_new_rows(model.design, source, Observations(table, usable, None))
         return table, usable
 
+    def _error_columns(self, source: Source) -> list[str]:
+        """Those on which a measurement's scatter depends."""
+        model = self.model
+        # A weight that counts rows says nothing about one measurement.
+        weights = None if model.family.weights_count_rows else weights_column(model, source)
+        names = [weights] if weights else []
+        trials = model.family.trial_columns(model.design)
+        if absent := [name for name in trials if name not in source.names]:
+            raise InputError(
+                f"new has no column {absent[0]!r} to tell each row's trials. Add it, or pass "
+                "kind='mean' for the probability."
+            )
+        names += trials
+        if model.errors is not None:
+            names += model.errors.columns(self.correlated)
+        return names
+
     def _digest(
-        self, wanted: "_core.Digest", width: int, known_draws: Integers, other_draws: Integers
+        self, wanted: "_core.Digest", width: int, fitted_draws: Integers, new_draws: Integers
     ) -> Floats:
-        history, result = self._history(), np.full((len(self.table), width), np.nan)
-        for fitted, draws in ((True, known_draws), (False, other_draws)):
-            if not (chosen := (self.subjects >= 0) == fitted).any():
+        """A row for each of the table's. Fitted and new subjects each use their own draws."""
+        given = self._history()
+        result = np.full((len(self.table), width), np.nan)
+        # Whole draws show how rows covary, so each new subject needs effects of its own.
+        apart = isinstance(wanted, _core.Digest.Whole)
+        for fitted, draws, history in ((True, fitted_draws, None), (False, new_draws, given)):
+            chosen = self.subjects >= 0 if fitted else self.subjects < 0
+            if not chosen.any():
                 continue
-            rows, earlier = self.rows[chosen], None if fitted else history
-            apart = isinstance(wanted, _core.Digest.Whole)
-            predictor, order = self._predictor(rows, fitted, draws, earlier, apart)
-            table, support = _core.digest_predictor(predictor, wanted, self.request.threads)
+            rows = self.rows[chosen]
+            predictor, order = self._predictor(rows, draws, history, fitted=fitted, apart=apart)
+            table, effective_draws = _core.digest_predictor(predictor, wanted, self.request.threads)
             places = np.argsort(order)[: len(rows)]
             result[np.flatnonzero(self.usable)[chosen]] = table[places]
-            if earlier is not None:
-                seen_before = places[predictor.units[places] < len(earlier.subjects)]
-                ids = earlier.subjects.ids[predictor.units[seen_before]]
-                newcomers.warn_if_unlike(ids, support[seen_before, 0], len(draws))
+            if history is not None:
+                with_visits = places[predictor.units[places] < len(history.subjects)]
+                ids = history.subjects.ids[predictor.units[with_visits]]
+                newcomers.warn_if_unlike(ids, effective_draws[with_visits, 0], len(draws))
         return result
 
     def _history(self) -> VisitHistory | None:
@@ -292,41 +316,44 @@ class Prediction:
     def _predictor(
         self,
         rows: pd.DataFrame,
-        fitted: bool,
         draws: Integers,
         history: VisitHistory | None,
+        *,
+        fitted: bool,
         apart: bool,
     ) -> tuple[Predictor, Integers]:
         """Also returns its rows' places among these rows and, after them, any past ones."""
-        model, samples, request = self.model, self.samples, self.request
+        model, samples = self.model, self.samples
+        request = self.request
         past = self._past(rows, fitted, history)
         population = PopulationDraws.of(model, samples, draws)
-        both = rows if past is None else pd.concat([rows, past.fitted])
-        table = both if self.correlated else rows
+        with_past = rows if past is None else pd.concat([rows, past.fitted])
+        table = with_past if self.correlated else rows
         given_terms = []
         if self.by_subject or history is not None:
-            separate = apart or history is not None
             given_terms = other_terms(
                 model,
                 samples,
                 draws,
-                both,
+                with_past,
                 seed=request.seed,
-                apart=separate,
+                apart=apart or history is not None,
                 all_new=request.all_new,
             )
         effects: Singles | Newcomers
         if self.ids is None:
-            effects, units = np.empty((len(draws), 1, 0), np.float32), np.zeros(len(table), np.intp)
+            effects = np.empty((len(draws), 1, 0), np.float32)
+            units = np.zeros(len(table), np.intp)
         elif fitted:
             effects, units = self._fitted_effects(self.ids.find(table), draws, population)
         else:
-            earlier_terms = [term.take(np.arange(len(rows), len(both))) for term in given_terms]
             if history is None:
                 visits = JointVisits([(population, no_visits(model, samples, draws))])
             else:
-                visits = history.visits(draws, request.seed, earlier_terms)
-            effects = Newcomers(visits, not self.by_subject)
+                past_rows = np.arange(len(rows), len(with_past))
+                past_terms = [term.take(past_rows) for term in given_terms]
+                visits = history.visits(draws, request.seed, past_terms)
+            effects = Newcomers(visits, centres_only=not self.by_subject)
             units = _new_units(self.ids, table, history, apart)
         order, measurement = self._measurement(
             rows, past if self.correlated else None, table, units, draws
@@ -334,18 +361,20 @@ class Prediction:
         if measurement is not None and not isinstance(effects, Newcomers):
             measurement = self._with_cluster_ratios(measurement, table.iloc[order], draws)
         shared, varying = columns_of(model, model.design.matrices(table))
-        return Predictor(
+        coefficients = population.coefficients
+        if measurement is None:
+            coefficients = parameters.without_threshold(model, coefficients)
+        predictor = Predictor(
             shared=shared[order],
-            coefficients=population.coefficients
-            if measurement
-            else parameters.without_threshold(model, population.coefficients),
-            varying=varying[order, : 0 if self.ids is None else None],
+            coefficients=coefficients,
+            varying=varying[order, :0] if self.ids is None else varying[order],
             units=units[order].astype(np.uint32),
             effects=effects,
-            given_terms=tuple(term.take(order) for term in given_terms if self.by_subject),
+            given_terms=tuple(term.take(order) for term in given_terms) if self.by_subject else (),
             measurement=measurement,
             seed=request.seed,
-        ), order
+        )
+        return predictor, order
 
     def _measurement(
         self,
@@ -356,14 +385,13 @@ class Prediction:
         draws: Integers,
     ) -> tuple[Integers, Measurement | None]:
         """``table`` has the ``rows`` and then the ``past``. Their order comes first."""
-        model, order = self.model, np.arange(len(table))
+        model = self.model
+        order = np.arange(len(table))
         if self.request.kind == "link" or (model.family.is_linear and not self.needs_errors):
             return order, None
-        weights, trials, seen = (
-            np.ones(len(table)),
-            np.ones(len(table)),
-            np.full(len(table), np.nan),
-        )
+        weights = np.ones(len(table))
+        trials = np.ones(len(table))
+        seen = np.full(len(table), np.nan)
         if self.needs_errors:
             weights[: len(rows)] = model.observations.weights(rows)
             trials = model.family.trials_in(model.design, table, weights)
@@ -373,10 +401,8 @@ class Prediction:
                     "kind='link'."
                 )
         if past is not None:
-            weights[len(rows) :], seen[len(rows) :] = (
-                past.weights(past.fitted),
-                model.design.observed(past.fitted),
-            )
+            weights[len(rows) :] = past.weights(past.fitted)
+            seen[len(rows) :] = model.design.observed(past.fitted)
         structure: Structure | None = None
         if model.errors is not None and self.correlated:
             order, structure = model.errors.arrange(table, units, ~np.isnan(seen))
@@ -385,7 +411,8 @@ class Prediction:
         bounds = None
         if self.request.kind == "probability" and model.family.scale is not None:
             edges = np.concatenate([[-np.inf], model.family.scale.transformation.knots, [np.inf]])
-            bounds = np.tile(edges[self.request.code :][:2], (len(table), 1))
+            code = self.request.code
+            bounds = np.tile(edges[code : code + 2], (len(table), 1))
         by_row = weights[order], trials[order], ScaleRows.of(model, table, bounds)
         response = ResponseDraws.of(model, self.samples, draws, by_row, structure)
         return order, Measurement(response, self.request.kind, seen[order])
@@ -394,10 +421,12 @@ class Prediction:
         self, measurement: Measurement, rows: pd.DataFrame, draws: Integers
     ) -> Measurement:
         """A fitted subject has its cluster's σ, and the average subject the pooled one."""
-        if not (spreads := SpreadDraws(self.model, self.samples)).has_sigmas:
+        spreads = SpreadDraws(self.model, self.samples)
+        if not spreads.has_sigmas:
             return measurement
         if self.ids is None:
-            units, ratios = np.zeros(len(rows), np.intp), spreads.pooled_error_ratios[draws, None]
+            units = np.zeros(len(rows), np.intp)
+            ratios = spreads.pooled_error_ratios[draws, None]
         else:
             distinct, units = np.unique(self.ids.find(rows), return_inverse=True)
             ratios = spreads.error_ratios_of(distinct, draws)
@@ -412,10 +441,7 @@ class Prediction:
             return samples.stored_effects(0, draws), subjects
         distinct, units = np.unique(subjects, return_inverse=True)
         starts = starts_of(population.n_clusters)
-        clusters = (
-            starts[:, None]
-            + samples.first.labels[np.ix_(np.searchsorted(samples.stored, draws), distinct)]
-        )
+        clusters = starts[:, None] + samples.stored_labels(draws, distinct)
         return population.atoms.astype(np.float32)[clusters], units
 
 

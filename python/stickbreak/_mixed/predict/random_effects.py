@@ -6,16 +6,20 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import choice, require_memory
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Floats
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict.prediction import Predictor
+from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, MIN_DRAWS_FOR_DIAGNOSTICS
 
 
 def _group_names(model: Model) -> list[str]:
     groups = model.design.groups
-    texts = [text for each in groups for text in (each.text, *(p.text for p in each.each_part))]
-    return list(dict.fromkeys([*(each.name for each in groups), *texts]))
+    names = [group.name for group in groups]
+    for group in groups:
+        names += [group.text, *(part.text for part in group.each_part)]
+    return list(dict.fromkeys(names))
 
 
 def has_group(model: Model, name: object) -> bool:
@@ -29,16 +33,16 @@ def of_group(
     model = outcome.model
     groups = model.design.groups
     name = groups[0].name if group is None else choice("group", group, _group_names(model))
-    chosen = {term: each.effects_under(name) for term, each in enumerate(groups)}
-    terms = [term for term in chosen if chosen[term]]
+    terms = [term for term, each in enumerate(groups) if each.effects_under(name)]
+    first = groups[terms[0]]
     tables = [
-        _of_term(outcome, term, chosen[term], prob, with_diagnostics)
+        _of_term(outcome, term, groups[term].effects_under(name), prob, with_diagnostics)
         for term in terms
-        if groups[term].name == groups[terms[0]].name
+        if groups[term].name == first.name
     ]
     if len(tables) == 1:
         return tables[0]
-    return pd.concat(tables).loc[list(groups[terms[0]].subjects.ids)]
+    return pd.concat(tables).loc[list(first.subjects.ids)]
 
 
 def _of_term(
@@ -46,34 +50,30 @@ def _of_term(
 ) -> pd.DataFrame:
     """Of a term's named effects. Means and sds use every draw; intervals the stored ones."""
     model, samples = outcome.model, outcome.samples
-    group, stored = model.design.groups[term], samples.terms[term].effects
+    group = model.design.groups[term]
+    stored = samples.terms[term].effects
     samples.warn_if_few_stored()
-    n, q, to_user = len(group.subjects), len(group.columns), model.to_effects(names, term)
+    n_subjects = len(group.subjects)
+    to_user = model.to_effects(names, term)
     predictor = Predictor(
-        shared=np.empty((n * len(names), 0)),
+        shared=np.empty((n_subjects * len(names), 0)),
         coefficients=np.empty((len(stored), 0)),
-        varying=np.tile(to_user, (n, 1)),
+        varying=np.tile(to_user, (n_subjects, 1)),
         effects=stored,
-        units=np.repeat(np.arange(n, dtype=np.uint32), len(names)),
+        units=np.repeat(np.arange(n_subjects, dtype=np.uint32), len(names)),
     )
     index = pd.MultiIndex.from_product([group.subjects.ids, names], names=[group.name, "term"])
     described, _ = _core.digest_predictor(predictor, _core.Digest.Interval(prob), outcome.threads)
     table = pd.DataFrame(described, index, INTERVAL_COLUMNS)
-    means = samples.subject_means("effect_sums", term)
-    scatter = (
-        samples.subject_means("effect_squares", term).reshape(n, q, q)
-        - means[:, :, None] * means[:, None]
-    )
-    variances = np.einsum("ij,njk,ik->ni", to_user, scatter, to_user)
-    table["mean"] = (means @ to_user.T).ravel()
-    table["sd"] = np.sqrt(
-        np.maximum(variances, 0) * len(samples) / max(len(samples) - 1, 1)
-    ).ravel()
+    table["mean"], table["sd"] = _means_and_sds(samples, term, to_user)
     if group.kind == "dpm":
         table["centre"] = (samples.subject_means("centre_sums", term) @ to_user.T).ravel()
     if with_diagnostics:
-        if (each := len(stored) // samples.chains) < MIN_DRAWS_FOR_DIAGNOSTICS:
-            raise InputError(f"diagnostics need more than the {each} stored draws of each chain.")
+        per_chain = len(stored) // samples.chains
+        if per_chain < MIN_DRAWS_FOR_DIAGNOSTICS:
+            raise InputError(
+                f"diagnostics need more than the {per_chain} stored draws of each chain."
+            )
         require_memory(
             24.0 * len(table) * len(stored), "the effects' diagnostics", "Leave them out."
         )
@@ -81,3 +81,14 @@ def _of_term(
         table["median"] = np.median(draws, axis=(1, 2))
         table[["ess_bulk", "r_hat"]] = _core.diagnose_each(draws, outcome.threads)
     return table
+
+
+def _means_and_sds(samples: Samples, term: int, to_user: Floats) -> tuple[Floats, Floats]:
+    """One subject's effects after another's, from the sums that the chains keep over all draws."""
+    means = samples.subject_means("effect_sums", term)
+    n_subjects, size = means.shape
+    squares = samples.subject_means("effect_squares", term).reshape(n_subjects, size, size)
+    covs = squares - means[:, :, None] * means[:, None]
+    variances = np.einsum("ij,njk,ik->ni", to_user, covs, to_user)
+    sds = np.sqrt(np.maximum(variances, 0) * len(samples) / max(len(samples) - 1, 1))
+    return (means @ to_user.T).ravel(), sds.ravel()

@@ -27,15 +27,16 @@ def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: floa
         )
     history = VisitHistory.read(posterior, posterior.first.group("risk").subjects, new, "new")
     columns = [*event.covariates, start] if isinstance(start, str) else event.covariates
-    found = history.of_subjects(columns, "They are left out.", event.response)
-    table, entry = found.table, event.response.entries(found.table)
+    by_subject = history.of_subjects(columns, "They are left out.", event.response)
+    table = by_subject.table
+    entries = event.response.entries(table)
     if isinstance(start, str):
         starts = Scope(table, {}).column_numbers(start)
     elif start is None:
-        starts = history.last_visits(str(event.time))[found.is_complete]
+        starts = history.last_visits(str(event.time))[by_subject.is_complete]
     else:
         starts = np.full(len(table), number("start", start, -1e150, 1e150))
-    starts = np.maximum(starts, entry)
+    starts = np.maximum(starts, entries)
     if (starts + horizon > event.breaks[-1]).any():
         warn(
             f"the horizon reaches {event.response.exit} {starts.max() + horizon:g}, but follow-up "
@@ -46,8 +47,8 @@ def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: floa
     measured = history.measured(draws, posterior.settings.seed)
     survived = [history.survived(draws, table, until) for until in (starts, starts + horizon)]
     visits = replace(measured, outcomes=[*measured.outcomes, *survived])
-    values = _core.risks(visits, prob, posterior.threads)[found.is_complete]
-    ids = history.subjects.ids[found.is_complete]
+    values = _core.risks(visits, prob, posterior.threads)[by_subject.is_complete]
+    ids = history.subjects.ids[by_subject.is_complete]
     warn_if_unlike(ids, values[:, -1], len(draws))
     return pd.DataFrame(
         np.column_stack([starts, values[:, :-1]]), ids, ["start", *INTERVAL_COLUMNS]

@@ -37,6 +37,7 @@ def _of_rows(model: Model) -> pd.DataFrame:
         lower, upper = model.bounds.T
         is_whole = (upper - lower == 1) & (observed == observed.round())
     widths = upper - lower
+    extra_copies = model.observations.weights(table) - 1 if family.weights_are_counts else 0
     return pd.DataFrame(
         {
             "rows": 1,
@@ -46,8 +47,6 @@ def _of_rows(model: Model) -> pd.DataFrame:
             "left_censored": np.isinf(lower),
             "right_censored": np.isinf(upper),
             "interval_widths": np.where(is_whole | np.isinf(widths), 0, widths),
-            "frequencies": model.observations.weights(table) - 1
-            if family.weights_are_counts
-            else 0,
+            "frequencies": extra_copies,
         }
     )

@@ -5,30 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats, Integers, Labels, Singles
+from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Matrices, Observations
-from stickbreak._mixed.model.error_model import Structure, are_whole, combined, gaps_in
+from stickbreak._mixed.model.error_model import Structure
 from stickbreak._mixed.model.families.scale import Intervals
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._mixed.posterior import parameters
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict.given_terms import GivenTerm
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.sample.samples import Samples
-
-
-@dataclass(frozen=True)
-class GivenTerm:
-    """A group term whose effects are given, by draw, unit and effect."""
-
-    varying: Floats
-    units: Labels
-    effects: Singles
-
-    def take(self, rows: Integers) -> "GivenTerm":
-        return replace(self, varying=self.varying[rows], units=self.units[rows])
 
 
 @dataclass(frozen=True)
@@ -80,32 +68,41 @@ class ResponseDraws:
         structure: Structure | None,
     ) -> "ResponseDraws":
         """``by_row`` has the weights, the trials and any scale."""
-        ones, variance = np.ones(len(draws)), samples.error_variance[draws]
-        rho = samples.rho[draws] if len(samples.rho) else 0 * ones
-        if structure is not None and rho.min() < 0 and not are_whole(gaps_in(structure)):
+        ones = np.ones(len(draws))
+        zeros = np.zeros(len(draws))
+        rho = _drawn_or(samples.rho, draws, zeros)
+        if structure is not None and rho.min() < 0 and not structure.has_whole_gaps:
             raise InputError(
                 "rho can be negative in this fit, which is defined only for whole gaps in time. "
                 "Use such times, or fit with priors={'rho': sb.priors.Uniform(0, 1)}."
             )
-        levels, (weights, trials, scale) = samples.level_variances, by_row
+        family, link = model.family.core_names
+        weights, trials, scale = by_row
+        variance = samples.error_variance[draws]
+        level_ratios = ones[:, None]
+        if samples.level_variances.size:
+            level_ratios = samples.level_variances[draws] / variance[:, None]
+        correlations = _drawn_or(samples.correlations, draws, np.empty((len(draws), 0)))
         return cls(
-            *model.family.core_names,
-            weights,
-            trials,
-            scale,
-            structure,
+            family=family,
+            link=link,
+            weights=weights,
+            trials=trials,
+            scale=scale,
+            structure=structure,
             error_variance=model.coordinates.error_scale**2 * variance,
-            shape=samples.shape[draws] if len(samples.shape) else ones,
+            shape=_drawn_or(samples.shape, draws, ones),
             rho=rho,
-            correlations=np.ascontiguousarray(samples.correlations[draws])
-            if samples.correlations.size
-            else np.empty((len(draws), 0)),
-            level_ratios=levels[draws] / variance[:, None] if levels.size else ones[:, None],
-            zero_chance=samples.zero_chance[draws] if len(samples.zero_chance) else 0 * ones,
-            transformation=samples.transformation[
-                draws if len(samples.transformation) else slice(0)
-            ],
+            correlations=np.ascontiguousarray(correlations),
+            level_ratios=level_ratios,
+            zero_chance=_drawn_or(samples.zero_chance, draws, zeros),
+            transformation=_drawn_or(samples.transformation, draws, samples.transformation),
         )
+
+
+def _drawn_or(values: Floats, draws: Integers, default: Floats) -> Floats:
+    """Some draws of a parameter, which the model may lack."""
+    return values[draws] if len(values) else default
 
 
 @dataclass(frozen=True)
@@ -139,10 +136,14 @@ def numbered(visits: Visits, n_subjects: int) -> Visits:
 
 
 def no_visits(model: Model, samples: Samples, draws: Integers) -> Visits:
-    none, width = np.empty(0), parameters.coefficients(model, samples).shape[1] + 1
-    columns = np.empty((0, width)), samples.first.measure_mean[:0]
-    response = ResponseDraws.of(model, samples, draws, (none, none, None), None)
-    return Visits(Rows(none, *columns, np.empty(0, np.uint32)), [], response)
+    empty = np.empty(0)
+    rows = Rows(
+        response=empty,
+        shared=np.empty((0, parameters.coefficients(model, samples).shape[1] + 1)),
+        varying=np.empty((0, samples.first.measure_mean.shape[1])),
+        subjects=np.empty(0, np.uint32),
+    )
+    return Visits(rows, [], ResponseDraws.of(model, samples, draws, (empty, empty, None), None))
 
 
 def columns_of(model: Model, matrices: Matrices) -> tuple[Floats, Floats]:
@@ -159,21 +160,17 @@ def visits_of(
     given_terms: list[GivenTerm],
 ) -> tuple[Visits, Integers]:
     """The used rows with their response, in the order that is also returned."""
-    table, observed = rows.fitted, model.family.read(model.design, rows)
-    order, structure = (
-        (np.arange(len(table)), None)
-        if model.errors is None
-        else model.errors.arrange(table, subjects)
-    )
+    table = rows.fitted
+    observed = model.family.read(model.design, rows)
+    order, structure = model.arrange(table, subjects)
     shared, varying = columns_of(model, model.design.matrices(table))
     ordered = Rows(
         observed.y[order], shared[order], varying[order], subjects[order].astype(np.uint32)
     )
-    scale = model.family.scale
-    measured = (
-        None if scale is None else ScaleRows.of(model, table, scale.bounds(model.design, table))
-    )
-    by_row = observed.weights[order], observed.trials[order], measured
+    scale_rows = None
+    if model.family.scale is not None:
+        scale_rows = ScaleRows.of(model, table, model.family.scale.bounds(model.design, table))
+    by_row = observed.weights[order], observed.trials[order], scale_rows
     response = ResponseDraws.of(model, samples, draws, by_row, structure)
     return Visits(ordered, [term.take(order) for term in given_terms], response), order
 
@@ -187,57 +184,23 @@ def condensed_visits(
     assert model.condensed is not None
     condensed = model.condensed.rows
     is_kept = np.isin(condensed.subjects, subjects)
-    table, units = condensed.table[is_kept], np.searchsorted(subjects, condensed.subjects[is_kept])
+    table = condensed.table[is_kept]
+    units = np.searchsorted(subjects, condensed.subjects[is_kept])
     if condensed.visits is not None:
         # Rows of zeros restore each subject's number of measurements, on which its σ depends.
         lost = np.repeat(np.arange(len(subjects)), condensed.visits[subjects] - np.bincount(units))
-        table, units = np.pad(table, ((0, len(lost)), (0, 0))), np.append(units, lost)
-    varying, ones = table[:, : condensed.n_effects], np.ones(len(table))
-    rows = Rows(table[:, -1], table[:, :-1], varying, units.astype(np.uint32))
+        table = np.pad(table, ((0, len(lost)), (0, 0)))
+        units = np.append(units, lost)
+    rows = Rows(
+        response=table[:, -1],
+        shared=table[:, :-1],
+        varying=table[:, : condensed.n_effects],
+        subjects=units.astype(np.uint32),
+    )
+    ones = np.ones(len(table))
     coefficients = np.hstack([samples.first.measure_mean, samples.coefficients])[draws]
     response = ResponseDraws.of(model, samples, draws, (ones, ones, None), None)
     return (
         replace(PopulationDraws.of(model, samples, draws), coefficients=coefficients),
         Visits(rows, [], replace(response, error_variance=samples.error_variance[draws])),
     )
-
-
-def other_terms(
-    model: Model,
-    samples: Samples,
-    draws: Integers,
-    table: pd.DataFrame,
-    *,
-    seed: int = 0,
-    apart: bool = True,
-    all_new: bool = False,
-) -> list[GivenTerm]:
-    """The group terms after the first, in some stored draws. A new level's effects are drawn from
-    their prior; unless they must be ``apart``, all new levels share them.
-    """
-    if len(samples.terms) == 1:
-        return []
-    matrices, found = model.design.matrices(table), []
-    for term, drawn in enumerate(samples.terms[1:], 1):
-        subjects = model.design.groups[term].subjects
-        units = np.full(len(table), -1) if all_new else subjects.find(table)
-        new = units < 0
-        distinct, units[~new] = np.unique(units[~new], return_inverse=True)
-        ids = combined(*(table[name].to_numpy()[new] for name in subjects.levels)) * apart
-        units[new] = len(distinct) + ids
-        shape = (ids.max(initial=-1) + 1, len(draws), drawn.effects.shape[2])
-        what = f"the effects of {shape[0]:,} new levels of {subjects.name}"
-        require_memory(24.0 * np.prod(shape, dtype=float), what, "Pass fewer rows.")
-        values, vectors = np.linalg.eigh(drawn.within_cov[draws])
-        noise = np.random.default_rng([seed, term]).normal(size=shape) * np.sqrt(
-            np.maximum(values, 0)
-        )
-        fresh = np.einsum("dij,udj->uid", vectors, noise)
-        # The core goes through one unit's draws at a time.
-        effects = np.concatenate(
-            [samples.stored_effects(term, draws)[:, distinct].transpose(1, 2, 0), fresh]
-        )
-        effects = np.ascontiguousarray(effects, np.float32).transpose(2, 0, 1)
-        varying = model.coordinates.scale * model.coordinates.varying(matrices, term)
-        found.append(GivenTerm(varying, units.astype(np.uint32), effects))
-    return found

@@ -13,8 +13,9 @@ from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import JointData
 from stickbreak._mixed.sample.checkpoint import Checkpoint
 from stickbreak._mixed.sample.joint_samples import JointSamples
+from stickbreak._mixed.sample.pooling import count_draws, pooled_samples
 from stickbreak._mixed.sample.prior_draws import add_outcome_draws
-from stickbreak._mixed.sample.samples import ChainResult, Samples, count_draws
+from stickbreak._mixed.sample.samples import ChainResult, Samples
 from stickbreak._posterior.runner import Fit, Progress, Sampler, run_chains
 from stickbreak._posterior.sampling import Settings, subject_stride
 
@@ -60,31 +61,36 @@ class Run:
         if self.model.is_prior:
             done = 0 if self.earlier is None else self.earlier.draws_per_chain
             add_outcome_draws(by_part, models, self.settings.seed, done)
+        stride = self.settings.subject_stride
         parts = []
         for place, model in enumerate(models):
             earlier = None if self.earlier is None else self.earlier.parts[place]
-            parts.append(Samples.pool(by_part[place], model, self.settings.subject_stride, earlier))
+            parts.append(pooled_samples(by_part[place], model, stride, earlier))
         event = None if self.model.event is None else parts.pop()
         return JointSamples(tuple(parts), event)
 
 
 def sampler(data: JointData, earlier: Sequence[Samples] = ()) -> Sampler[list[ChainResult]]:
     """A chain's result, like ``earlier``, has an entry for each outcome."""
-    return partial(_sample, data, list(zip(*(each.checkpoints for each in earlier), strict=True)))
+    by_outcome = [samples.checkpoints for samples in earlier]
+    by_chain = list(zip(*by_outcome, strict=True))
+    return partial(_sample, data, by_chain)
 
 
 def _sample(
     data: JointData,
-    ends: Sequence[Sequence[Checkpoint]],
+    checkpoints: Sequence[Sequence[Checkpoint]],
     settings: Settings,
     first: int,
     report: Progress,
 ) -> tuple[list[list[ChainResult]], BaseException | None]:
-    return _core.fit_mixed(data, settings, first, ends[first : first + settings.chains], report)
+    own = checkpoints[first : first + settings.chains]
+    return _core.fit_mixed(data, settings, first, own, report)
 
 
 def stride_for(models: Sequence[Model], chains: int, draws: int) -> int:
     groups = [group for model in models for group in model.design.groups]
+    # Each subject has its effects and a label, of four bytes each.
     numbers = sum(len(group.subjects) * (len(group.columns) + 1) for group in groups)
     return subject_stride(chains, draws, 4 * numbers)
 

@@ -21,6 +21,7 @@ from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.families.transformation import Transformation
 
+# Beyond so many levels, a smooth transformation serves better than a threshold for each.
 _MAX_LEVELS = 50
 # A scale with labels on its ends has up to so many numbers between them.
 _MAX_NUMBERED_STEPS = 9
@@ -54,7 +55,8 @@ class Ordinal(ResponseFamily):
         levels = _factor(design).levels
         column = design.scope(table).column(_factor(design).x)
         _require_ordered(name, column, levels)
-        if all(each.parts for each in design.fixed):
+        has_intercept = any(not each.parts for each in design.fixed)
+        if not has_intercept:
             raise InputError(
                 "an ordinal model's thresholds are its intercepts. Remove the 0 + or - 1."
             )
@@ -128,8 +130,10 @@ def _require_ordered(name: str, column: "pd.Series[Any]", levels: "pd.Index[Any]
 
 def _how_to_order(name: str, labels: list[Any]) -> str:
     """Only numbers in the labels can tell their order. The alphabet's is seldom the scale's."""
-    numbers = [re.match(r"\W*?(-?\d+)", str(label)) for label in labels]
-    by_number = {int(n[1]): label for n, label in zip(numbers, labels, strict=True) if n}
+    by_number = {}
+    for label in labels:
+        if leading_number := re.match(r"\W*?(-?\d+)", str(label)):
+            by_number[int(leading_number[1])] = label
     steps = "labels"
     if len(by_number) == len(labels) <= _MAX_LEVELS:
         steps = repr([by_number[number] for number in sorted(by_number)])

@@ -165,7 +165,8 @@ class ResponseFamily:
         response = read_response(design, rows, self.trials)
         if self.scale is not None:
             y = self.observed(design, rows.fitted)
-            return Regression("gaussian", "identity", y, response.weights, np.ones(len(y)), 0 * y)
+            trials = np.ones(len(y))
+            return Regression("gaussian", "identity", y, response.weights, trials, np.zeros(len(y)))
         self._require_support(response)
         return response.regression(self.distribution, self.link, np.zeros(len(response.values)))
 

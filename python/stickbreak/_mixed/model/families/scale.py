@@ -46,7 +46,8 @@ class Scale:
     def limits_in(self, table: pd.DataFrame) -> Floats:
         """Row by end."""
         limits = self.ends.values(table, self.limits)
-        if (crossed := limits[:, 0] >= limits[:, 1]).any():
+        crossed = limits[:, 0] >= limits[:, 1]
+        if crossed.any():
             sides = zip(self.limit_columns, self.limits, strict=True)
             low, high = (
                 spelled(name) if name and name in table else f"{limit:g}" for name, limit in sides
@@ -63,19 +64,20 @@ class Scale:
 
     def bounds(self, design: Design, table: pd.DataFrame) -> Floats:
         """Row by end: where the response would lie without its limits and its rounding."""
-        response, scope = design.response, design.scope(table)
+        response = design.response
+        scope = design.scope(table)
         if response.interval is not None:
-            bounds, text = response.bounds(scope), spelled(response.interval[1])
+            text = spelled(response.interval[1])
+            bounds = response.bounds(scope)
         else:
-            limits, text = self.limits_in(table), response.parts[0]
-            y = design.observed(table).clip(*limits.T)[:, None]
+            text = response.parts[0]
+            limits = self.limits_in(table)
+            y = design.observed(table).clip(*limits.T)
             if self.is_whole:
-                scope.require(
-                    y[:, 0] == y[:, 0].round(), text, "is not whole, as it was in the fit,"
-                )
-            bounds = np.where(
-                y == limits, [-np.inf, np.inf], y + np.array([-0.5, 0.5]) * self.is_whole
-            )
+                scope.require(y == y.round(), text, "is not whole, as it was in the fit,")
+            rounding = 0.5 if self.is_whole else 0.0
+            unrounded = y[:, None] + np.array([-rounding, rounding])
+            bounds = np.where(y[:, None] == limits, [-np.inf, np.inf], unrounded)
         if self.transformation.is_log:
             require_logarithm(scope, bounds[:, 1], text)
             bounds[bounds[:, 0] <= 0, 0] = -np.inf

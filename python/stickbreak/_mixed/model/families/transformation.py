@@ -10,10 +10,14 @@ from stickbreak._files import saved
 
 # Box and Cox's power is normal around 0, which is the logarithm.
 POWER_SD = 2.0
-# So many even steps, and as many between quantiles.
+# The knots make so many even steps, and as many between quantiles.
 _STEPS = 32
-# A spline's log slope adds so many cosines to a line. The k-th has this standard deviation over k.
-_WAVES, _WAVE_SD = 10, 0.7
+# A spline's log slope adds up to so many cosines to a line.
+_MAX_COSINES = 10
+# The prior sd of the k-th cosine is this over k.
+_COSINE_SD = 0.7
+# Added to each knot's count of rows, so that none has no mass.
+_PSEUDOCOUNT = 0.01
 
 
 @saved("bayes.transformation", "is_log knots masses centre loadings pins_spread")
@@ -40,25 +44,40 @@ class Transformation:
 
 def known(is_log: bool) -> Transformation:
     """The identity or the logarithm."""
-    return Transformation(is_log, np.zeros(1), np.ones(1), np.zeros(2), np.empty((2, 0)), False)
+    return Transformation(
+        is_log=is_log,
+        knots=np.zeros(1),
+        masses=np.ones(1),
+        centre=np.zeros(2),
+        loadings=np.empty((2, 0)),
+        pins_spread=False,
+    )
 
 
-def estimated(kind: str, ends: Floats, is_log: bool, is_score: bool) -> Transformation:
+def estimated(kind: str, ends: Floats, *, is_log: bool, is_score: bool) -> Transformation:
     """``ends`` has the rows' finite bounds, as logarithms if ``is_log``."""
-    knots, shares = np.unique(ends), np.linspace(0, 1, _STEPS + 1)
+    knots = np.unique(ends)
     if not is_score or kind == "boxcox":
-        knots = np.union1d(
-            np.quantile(ends, shares, method="nearest"),
-            np.linspace(knots[0], knots[-1], _STEPS + 1),
-        )
+        quantiles = np.quantile(ends, np.linspace(0, 1, _STEPS + 1), method="nearest")
+        knots = np.union1d(quantiles, np.linspace(knots[0], knots[-1], _STEPS + 1))
+    # Each piece has one slope: between two knots, or beyond the first or the last.
     middles = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
-    counts = np.bincount(np.searchsorted(middles[1:-1], ends), minlength=len(knots)) + 0.01
+    nearest_knots = np.searchsorted(middles[1:-1], ends)
+    counts = np.bincount(nearest_knots, minlength=len(knots)) + _PSEUDOCOUNT
     masses = counts / counts.sum()
-    loadings = [(middles - ends.mean()) * (POWER_SD if is_log else 1 / ends.std())]
+    line_sd = POWER_SD if is_log else 1 / ends.std()
+    loadings = [(middles - ends.mean()) * line_sd]
     if kind == "spline":
         # Halfway between the response and its ranks, so that neither tails nor piles go without.
         ranks = np.interp(middles, knots, masses.cumsum() - masses / 2)
         places = (ranks + (middles - knots[0]) / np.ptp(knots)) / 2
-        waves = range(1, min(_WAVES, len(knots) - 2) + 1)
-        loadings += [_WAVE_SD / k * np.cos(np.pi * k * places) for k in waves]
-    return Transformation(is_log, knots, masses, 0 * middles, np.column_stack(loadings), True)
+        n_cosines = min(_MAX_COSINES, len(knots) - 2)
+        loadings += [_COSINE_SD / k * np.cos(np.pi * k * places) for k in range(1, n_cosines + 1)]
+    return Transformation(
+        is_log=is_log,
+        knots=knots,
+        masses=masses,
+        centre=np.zeros(len(middles)),
+        loadings=np.column_stack(loadings),
+        pins_spread=True,
+    )
