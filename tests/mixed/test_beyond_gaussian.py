@@ -25,7 +25,8 @@ CASES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_default_fits_converge_without_a_warning_and_agree_with_r(case):
-    (name, formula, options), expected = CASES[case], reference(case)
+    name, formula, options = CASES[case]
+    expected = reference(case)
     summary = sb.bayes(formula, sb.datasets.load(name), seed=1, **options).summary()
     assert summary["r_hat"].max() < 1.01
     coefficients, errors = (np.array(list(expected[key].values())) for key in ("coef", "se"))
@@ -85,7 +86,8 @@ def test_counts_in_the_hundred_thousands_mix(family):
 @pytest.mark.slow
 def test_one_event_in_a_thousand_mixes():
     rng = np.random.default_rng(3)
-    x, clinic = rng.normal(size=20_000), np.arange(20_000) % 40
+    x = rng.normal(size=20_000)
+    clinic = np.arange(20_000) % 40
     y = rng.random(20_000) < 0.001 * np.exp(0.5 * x - 0.125)
     data = pd.DataFrame({"x": x, "clinic": clinic, "y": y})
     fit = sb.bayes("y ~ x + (1 | clinic)", data, family="binomial", warmup=300, seed=1)
@@ -95,8 +97,10 @@ def test_one_event_in_a_thousand_mixes():
 
 def test_crossed_terms_of_many_levels_mix():
     rng = np.random.default_rng(4)
-    rater, item = rng.integers(150, size=2000), rng.integers(200, size=2000)
-    raters, items = rng.normal(0, 1, 150), rng.normal(0, 2, 200)
+    rater = rng.integers(150, size=2000)
+    item = rng.integers(200, size=2000)
+    raters = rng.normal(0, 1, 150)
+    items = rng.normal(0, 2, 200)
     data = pd.DataFrame(
         {"rater": rater, "item": item, "y": rng.normal(raters[rater] + items[item])}
     )

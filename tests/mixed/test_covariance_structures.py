@@ -29,7 +29,8 @@ def visits():
 DATA = visits()
 SAME = {name: np.equal.outer(*[DATA[name].to_numpy()] * 2) for name in ("id", "site", "rater")}
 T = DATA["t"].to_numpy()
-GAPS, ONE = abs(np.subtract.outer(T, T)), np.eye(len(DATA))
+GAPS = abs(np.subtract.outer(T, T))
+ONE = np.eye(len(DATA))
 KNOWN = SAME["id"] / (1 + GAPS)
 TERMS = {
     "(1 | id)": ({"id": 0.8}, 0.8 * SAME["id"]),
@@ -57,7 +58,8 @@ def model(name, free=True, draws=1000):
         1 + np.outer(T, T)
     )
     for term in terms:
-        priors, cov = priors | TERMS[term][0], cov + TERMS[term][1]
+        priors = priors | TERMS[term][0]
+        cov = cov + TERMS[term][1]
     formula = " + ".join(["y ~ t", *terms])
     options = {"errors": errors, "weights": "w", "priors": priors, "warmup": 100, "draws": draws}
     return quiet(formula, DATA[:FITTED], **options), cov
@@ -72,7 +74,8 @@ def conditional(cov, rows, given):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_slope_and_the_forecasts_are_those_of_the_dense_normal(name):
-    (fit, cov), old = model(name), np.arange(FITTED)
+    fit, cov = model(name)
+    old = np.arange(FITTED)
     pull = np.linalg.solve(cov[:FITTED, :FITTED], 2.25 * T[:FITTED])
     assert_moments(fit.draws["t"], pull @ DATA["y"][:FITTED], 2.25 - pull @ (2.25 * T[:FITTED]))
     if "known" in name:
@@ -95,14 +98,16 @@ def test_the_slope_and_the_forecasts_are_those_of_the_dense_normal(name):
 def test_left_out_rows_and_subjects_have_the_dense_normals_densities(name):
     exact = len(MODELS[name][0]) < 2
     # Over seeds, the importance sampler's error then has an sd of 0.025 at most.
-    (fit, cov), y = model(name, free=False, draws=1000 if exact else 16_000), DATA["y"].to_numpy()
+    fit, cov = model(name, free=False, draws=1000 if exact else 16_000)
+    y = DATA["y"].to_numpy()
     units = {"row": np.arange(FITTED)} | (
         {} if name == "known alone" else {"subject": DATA["id"][:FITTED]}
     )
     for by, labels in units.items():
         expected = []
         for label in np.unique(labels):
-            inside, rest = np.flatnonzero(labels == label), np.flatnonzero(labels != label)
+            inside = np.flatnonzero(labels == label)
+            rest = np.flatnonzero(labels != label)
             expected.append(
                 stats.multivariate_normal(*conditional(cov, inside, rest)).logpdf(y[inside])
             )
@@ -117,7 +122,8 @@ def test_unequal_variances_and_rho_have_the_posterior_of_quadrature():
     fit = quiet(
         "y ~ t", DATA, errors=[Unequal("arm"), AR1("t", by="id")], weights="w", priors=priors
     )
-    sds, rhos = np.linspace(0.5, 3.5, 60), np.linspace(-0.5, 0.9, 57)[1::2]
+    sds = np.linspace(0.5, 3.5, 60)
+    rhos = np.linspace(-0.5, 0.9, 57)[1::2]
     rho, a, b = np.meshgrid(rhos, sds, sds, indexing="ij")
     noise_sd = np.where(DATA["arm"] == "a", a[0, ..., None], b[0, ..., None]) / np.sqrt(
         DATA["w"].to_numpy()
@@ -193,7 +199,8 @@ def test_two_terms_of_one_group_have_their_own_priors_and_one_table():
 
 
 def test_newcomers_who_share_a_new_site_are_told_that_they_do_not_inform_each_other():
-    fit, given = quick("y ~ (1 | id) + (1 | site)", DATA), DATA[:2].assign(id=50, site=9)
+    fit = quick("y ~ (1 | id) + (1 | site)", DATA)
+    given = DATA[:2].assign(id=50, site=9)
     assert len(fit.predict(given=given)) == 2
     with pytest.warns(sb.DataWarning, match="share a new level of site"):
         fit.predict(given.assign(id=51), given=pd.concat([given, given.assign(id=51)]))

@@ -21,19 +21,18 @@ def log_likelihoods(fit, by):
 )
 def test_left_out_densities_are_the_exact_ones(kind, case):
     # Firm priors keep each of so few subjects from moving the coefficients much.
-    fit, (chances, effects) = (
-        known_variances(kind, case, sd=SD / 20, weights="w"),
-        components(kind, case),
-    )
+    fit = known_variances(kind, case, sd=SD / 20, weights="w")
+    probabilities, effects = components(kind, case)
     covs = FIXED * (SD / 20) ** 2 @ FIXED.T + effects + np.diag(100 / W)
-    whole = weigh(chances, covs, np.arange(20))[1]
+    whole = weigh(probabilities, covs, np.arange(20))[1]
     for by, units in {"subject": ID, "row": np.arange(20)}.items():
-        ratios, loo = np.exp(-log_likelihoods(fit, by)), fit.loo(by)
+        ratios = np.exp(-log_likelihoods(fit, by))
+        loo = fit.loo(by)
         # Only a ratio with a finite variance has a Monte Carlo error.
         light = np.flatnonzero(loo.pareto_k < 0.5)
         assert len(light) >= len(loo.pareto_k) / 2
         for unit in light:
-            exact = whole - weigh(chances, covs, np.flatnonzero(units != unit))[1]
+            exact = whole - weigh(probabilities, covs, np.flatnonzero(units != unit))[1]
             unit_ratios = ratios[:, :, unit]
             assert_mean(unit_ratios, np.exp(-exact), 4.5)
             assert abs(loo.pointwise[unit] - exact) < 4.5 * mcse(unit_ratios) / unit_ratios.mean()
@@ -56,16 +55,16 @@ def test_psis_and_waic_are_arvizs(by, sleep):
 
 @pytest.mark.slow
 def test_loo_agrees_with_real_refits():
-    data, formula = lines(normal_effects(12, 0), 0, visits=4), "y ~ t + (1 | id)"
+    data = lines(normal_effects(12, 0), 0, visits=4)
+    formula = "y ~ t + (1 | id)"
     fit = quiet(formula, data, warmup=50)
     refit_options = {"warmup": 50, "chains": 2, "priors": fit.priors}
     for by, units in {"subject": data["id"], "row": data.index}.items():
-        loo, ratios = fit.loo(by), np.exp(-log_likelihoods(fit, by))
+        loo = fit.loo(by)
+        ratios = np.exp(-log_likelihoods(fit, by))
         for unit in loo.pareto_k.index[loo.pareto_k < 0.5][:8]:
-            refit, left_out = (
-                quiet(formula, data[units != unit], **refit_options),
-                data[units == unit],
-            )
+            refit = quiet(formula, data[units != unit], **refit_options)
+            left_out = data[units == unit]
             means = refit.predict_draws(left_out, level="subject" if by == "row" else "population")
             sigma, sd = (
                 refit.draws[name].reshape(-1, 1, 1) for name in ("sigma", "sd(id: Intercept)")
@@ -82,7 +81,8 @@ def test_loo_agrees_with_real_refits():
 
 def test_dic_and_waic_are_the_textbook_sums():
     fit = quiet("y ~ t + x + offset(x) + (1 | id)", DATA, weights="w", warmup=50)
-    means, sigma = fit.predict_draws(), fit.draws["sigma"].reshape(-1, 1)
+    means = fit.predict_draws()
+    sigma = fit.draws["sigma"].reshape(-1, 1)
     mean_deviance = -2 * stats.norm.logpdf(DATA["y"], means, sigma / W**0.5).sum(axis=1).mean()
     typical = np.sqrt((sigma**2).mean() / W)
     at_mean = -2 * stats.norm.logpdf(DATA["y"], means.mean(axis=0), typical).sum()
@@ -131,7 +131,8 @@ def test_subjects_left_out_do_not_prefer_the_mixture_on_normal_subjects():
 def test_a_comparison_pairs_rows_by_their_index(sleep):
     first = quick("reaction ~ day", sleep).loo()
     second = quick("reaction ~ 1", sleep.sample(frac=1, random_state=0)).loo()
-    gaps, table = second.pointwise - first.pointwise, sb.compare({"flat": second, "day": first})
+    gaps = second.pointwise - first.pointwise
+    table = sb.compare({"flat": second, "day": first})
     expected = [second.elpd, gaps.sum(), gaps.std(ddof=0) * 180**0.5]
     assert list(table.loc["flat", ["elpd", "elpd_diff", "se_diff"]]) == pytest.approx(expected)
 

@@ -131,7 +131,8 @@ def test_a_prior_on_a_smooths_variance(prior):
 )
 def test_a_prior_on_the_variance_of_a_slope(prior, margin):
     fit = quiet("y ~ t + x + (0 + t | id)", DATA, priors=NORMALS | {"sigma2": 100, "id": prior})
-    pattern, noise = SAME * np.outer(T, T), 100 * np.eye(20)
+    pattern = SAME * np.outer(T, T)
+    noise = 100 * np.eye(20)
     assert_log_sd(fit.draws["sd(id: t)"], margin, lambda sd: log_evidence(noise + sd**2 * pattern))
 
 
@@ -171,12 +172,14 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
     fit = quiet("y ~ t + x + (1 + t | id)", DATA, priors=NORMALS | {"sigma2": 100, "id": WITHIN})
     columns = np.hstack([FIXED, *(Z * (i == ID)[:, None] for i in range(6))])
     cov = np.zeros((15, 15))
-    cov[:3, :3], cov[3:, 3:] = np.diag(SD**2), np.kron(np.eye(6), WITHIN)
+    cov[:3, :3] = np.diag(SD**2)
+    cov[3:, 3:] = np.kron(np.eye(6), WITHIN)
     mean, cov = gaussian_posterior(columns, np.pad(MEAN, (0, 12)), cov, 100 * np.eye(20))
 
     def assert_normal(table, mean, variance):
         # The draws are independent. The ends of a 95% interval have 2.7 times the mean's error.
-        sd, error = np.sqrt(variance), 4.5 / np.sqrt(4000)
+        sd = np.sqrt(variance)
+        error = 4.5 / np.sqrt(4000)
         np.testing.assert_array_less(abs(table["mean"] - mean) / sd, error)
         np.testing.assert_array_less(abs(table["sd"] / sd - 1), error / np.sqrt(2))
         np.testing.assert_array_less(abs((table["upper"] - mean) / sd - 1.96), 2.7 * error)
@@ -186,7 +189,8 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
     variances = np.diag(columns @ cov @ columns.T)
     assert_normal(fit.predict(), columns @ mean, variances)
     assert_normal(fit.predict(kind="observation"), columns @ mean, variances + 100)
-    average, shared = FIXED @ mean[:3], np.diag(FIXED @ cov[:3, :3] @ FIXED.T)
+    average = FIXED @ mean[:3]
+    shared = np.diag(FIXED @ cov[:3, :3] @ FIXED.T)
     assert_normal(fit.predict(level="population"), average, shared)
     assert_normal(fit.predict(DATA.assign(id=-1)), average, shared + np.diag(Z @ WITHIN @ Z.T))
 
@@ -195,13 +199,12 @@ def test_subject_effects_and_predictions_with_a_known_covariance():
 @pytest.mark.parametrize("kind", ["dp", "dpm"])
 @pytest.mark.parametrize("case", PROCESSES)
 def test_a_mixture_matches_the_sum_over_all_partitions(case, kind):
-    fit, (chances, effects), noise = (
-        known_variances(kind, case),
-        components(kind, case),
-        100 * np.eye(20),
-    )
-    signals, partitions = FIXED * SD**2 @ FIXED.T + effects, PARTITIONS
-    weights = weigh(chances, signals + noise, np.arange(20))[0]
+    fit = known_variances(kind, case)
+    probabilities, effects = components(kind, case)
+    noise = 100 * np.eye(20)
+    signals = FIXED * SD**2 @ FIXED.T + effects
+    partitions = PARTITIONS
+    weights = weigh(probabilities, signals + noise, np.arange(20))[0]
     fitted = [gaussian_posterior(np.eye(20), FIXED @ MEAN, cov, noise)[0] for cov in signals]
 
     assert_mean(fit.draws["n_clusters"], weights @ (partitions.max(axis=1) + 1))
@@ -213,7 +216,7 @@ def test_a_mixture_matches_the_sum_over_all_partitions(case, kind):
     np.testing.assert_array_less(errors, 4.5 / np.sqrt(2000))
 
     counts = fit.cluster_counts()
-    prior = np.bincount(partitions.max(axis=1), chances)[: len(counts)]
+    prior = np.bincount(partitions.max(axis=1), probabilities)[: len(counts)]
     simulated = PROCESSES[case][1] or case == "sticks"
     np.testing.assert_allclose(
         counts["prior"], prior, atol=4.5 * 0.5 / 1e5**0.5 if simulated else 2e-4

@@ -41,7 +41,8 @@ def test_two_terms_on_one_id_are_both_integrated_out(terms):
     gaps = rows["y"].to_numpy() - fit.predict_draws(rows, level="population")
     covs = drawn(fit, "sigma") ** 2 * np.eye(6) + drawn(fit, "sd(id: Intercept)") ** 2
     covs += drawn(fit, "sd(id: t)") ** 2 * np.outer(t, t)
-    whole, rest = normal_logs(gaps, covs), normal_logs(gaps[:, 1:], covs[:, 1:, 1:])
+    whole = normal_logs(gaps, covs)
+    rest = normal_logs(gaps[:, 1:], covs[:, 1:, 1:])
     np.testing.assert_allclose(log_likelihoods(fit, "subject")[:, 4], whole)
     first_row = DATA.index.get_loc(rows.index[0])
     np.testing.assert_allclose(log_likelihoods(fit, "row")[:, first_row], whole - rest)
@@ -68,7 +69,8 @@ def test_nested_terms_are_integrated_out_of_a_mixture_and_crossed_ones_are_not(o
     formula = "y ~ t + dpm(1 | id) + (0 + t | id) + (1 | id:eye) + (1 | rater)"
     fit = quick(formula, DATA, process=sb.processes.Finite(1), **options)
     rows = DATA[DATA["id"] == 4]
-    t, eye = rows["t"].to_numpy(), rows["eye"].to_numpy()
+    t = rows["t"].to_numpy()
+    eye = rows["eye"].to_numpy()
     tree = fit.to_datatree(log_likelihood=None)
     (raters,) = (each for each in tree.values() if each.attrs.get("group") == "rater")
     of_raters = raters["effect"].to_numpy().reshape(-1, 3)[:, rows["rater"]]

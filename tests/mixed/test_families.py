@@ -11,13 +11,14 @@ from support import assert_mean, assert_moments, lines, normal_effects, quick, q
 
 import stickbreak as sb
 from stickbreak._mixed.model.families.student import Student
+from stickbreak._mixed.model.families.table import family_named
 from stickbreak.priors import Gamma, Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
-CHANCES = {"logit": special.expit, "probit": special.ndtr, "cloglog": stats.gumbel_l.cdf}
+INVERSE_LINKS = {"logit": special.expit, "probit": special.ndtr, "cloglog": stats.gumbel_l.cdf}
 LAWS = [
     ("student", None),
-    *(("binomial", link) for link in CHANCES),
+    *(("binomial", link) for link in INVERSE_LINKS),
     ("poisson", None),
     ("negative_binomial", None),
     ("gamma", None),
@@ -30,11 +31,12 @@ FIXED = {
 
 
 def law(family, link, eta, rows, shape=4.0):
-    w, n = rows["w"].to_numpy(), rows["n"].to_numpy()
+    w = rows["w"].to_numpy()
+    n = rows["n"].to_numpy()
     if family == "student":
         return stats.t(shape, eta, np.sqrt(0.5 / w))
     if family == "binomial":
-        return stats.binom(n, CHANCES[link](eta).clip(1e-300, 1 - 1e-16))
+        return stats.binom(n, INVERSE_LINKS[link](eta).clip(1e-300, 1 - 1e-16))
     if family == "gamma":
         return stats.gamma(shape * w, scale=np.exp(eta) / (shape * w))
     return (
@@ -54,7 +56,8 @@ def log_density(family, link, eta, rows, shape=4.0):
 
 
 def study(family, link, sizes=(1, 2, 5, 12)):
-    rng, n = np.random.default_rng(1), sum(sizes)
+    rng = np.random.default_rng(1)
+    n = sum(sizes)
     rows = pd.DataFrame({"id": np.repeat(range(len(sizes)), sizes), "o": rng.normal(0, 0.3, n)})
     rows = rows.assign(w=rng.integers(1, 3, n).astype(float), n=rng.integers(1, 6, n))
     eta = rows["o"].to_numpy() + rng.normal(size=len(sizes))[rows["id"]]
@@ -67,14 +70,13 @@ def study(family, link, sizes=(1, 2, 5, 12)):
 @pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize(("family", "link"), LAWS)
 def test_an_intercept_and_a_shape_have_the_posterior_of_quadrature(family, link):
-    (rows, options), priors = (
-        study(family, link),
-        FIXED.get(family, {}) | {"Intercept": Normal(0.5, 2)},
-    )
-    key = next(iter(FIXED.get(family, [None])))
-    fit = quiet(
-        "y ~ offset(o)", rows, priors=priors | ({key: Gamma(3, 1)} if key else {}), **options
-    )
+    rows, options = study(family, link)
+    priors = FIXED.get(family, {}) | {"Intercept": Normal(0.5, 2)}
+    # The shape, if the family has one.
+    key = family_named(family, link).shape_key
+    if key is not None:
+        priors[key] = Gamma(3, 1)
+    fit = quiet("y ~ offset(o)", rows, priors=priors, **options)
     a, shape = np.meshgrid(np.linspace(-4, 4, 201), np.linspace(0.05, 20, 300))
     logs = log_density(
         family, link, a[..., None] + rows["o"].to_numpy(), rows, shape[..., None]
@@ -100,10 +102,8 @@ def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family
     priors = FIXED.get(family, {}) | {"Intercept": 0.2, "id": 2.25}
     fit = quiet("y ~ offset(o) + (1 | id)", rows, priors=priors, warmup=100, **options)
     b = np.linspace(-9, 9, 3601)
-    eta, prior = (
-        0.2 + b[:, None] + rows["o"].to_numpy(),
-        stats.norm(0, 1.5).logpdf(b) + np.log(b[1] - b[0]),
-    )
+    eta = 0.2 + b[:, None] + rows["o"].to_numpy()
+    prior = stats.norm(0, 1.5).logpdf(b) + np.log(b[1] - b[0])
     each = log_density(family, link, eta, rows)
     joint = prior[:, None] + each @ pd.get_dummies(rows["id"]).to_numpy()
     whole = special.logsumexp(joint, axis=0)
@@ -112,8 +112,10 @@ def test_effects_left_out_densities_and_forecasts_are_those_of_quadrature(family
     np.testing.assert_allclose(fit.loo().pointwise, whole[rows["id"]] - without, atol=0.01)
 
     # A subject of the fit, and a newcomer with the same visits.
-    weights, subject_rows = special.softmax(joint[:, 1]), rows[rows["id"] == 1]
-    one, twin = law(family, link, eta[:, 1], subject_rows[:1]), subject_rows.assign(id=99)
+    weights = special.softmax(joint[:, 1])
+    subject_rows = rows[rows["id"] == 1]
+    one = law(family, link, eta[:, 1], subject_rows[:1])
+    twin = subject_rows.assign(id=99)
     for new, given in ((subject_rows[:1], None), (twin[:1], twin)):
         for kind, mean, variance in (
             ("link", eta[:, 1], 0),

@@ -23,8 +23,8 @@ def assert_mean(draws, expected, their_error=0.0):
 
 
 def assert_law(draws, law):
-    for chance in (0.1, 0.5, 0.9):
-        assert_mean(draws < law.ppf(chance), chance)
+    for probability in (0.1, 0.5, 0.9):
+        assert_mean(draws < law.ppf(probability), probability)
 
 
 @pytest.mark.slow
@@ -97,7 +97,8 @@ def test_the_prior_of_a_coefficient_holds_beside_any_other_part(formula, options
 
 
 def test_the_prior_of_unstructured_errors_is_uniform():
-    errors, priors = sb.errors.Unstructured("day", by="subject"), {"sigma2": HalfT(4, 9)}
+    errors = sb.errors.Unstructured("day", by="subject")
+    priors = {"sigma2": HalfT(4, 9)}
     fit = quiet(
         "reaction ~ day",
         SLEEP.query("day < 4"),
@@ -113,7 +114,8 @@ def test_the_prior_of_unstructured_errors_is_uniform():
 @pytest.fixture(scope="module")
 def unstructured():
     """A fit of few rows with gaps, and weighted draws of the covariance from its prior."""
-    rng, true = np.random.default_rng(3), np.array([[1, 0.9, -0.4], [0.9, 2, 0], [-0.4, 0, 0.6]])
+    rng = np.random.default_rng(3)
+    true = np.array([[1, 0.9, -0.4], [0.9, 2, 0], [-0.4, 0, 0.6]])
     y = rng.multivariate_normal([0, 0, 0], true, 9)
     y[[0, 1, 2, 3], [0, 1, 1, 2]] = np.nan
     data = (
@@ -135,7 +137,8 @@ def unstructured():
     covs = matrices * sds[:, None] * sds[:, :, None]
 
     def log_density(row):
-        part, seen = covs[:, ~np.isnan(row)][:, :, ~np.isnan(row)], row[~np.isnan(row)]
+        part = covs[:, ~np.isnan(row)][:, :, ~np.isnan(row)]
+        seen = row[~np.isnan(row)]
         return -(np.linalg.inv(part) @ seen @ seen + np.linalg.slogdet(2 * np.pi * part)[1]) / 2
 
     return fit, y, covs, log_density, special.softmax(sum(map(log_density, y)))
@@ -150,7 +153,8 @@ def test_unstructured_errors_have_the_posterior_of_importance_sampling(unstructu
     fit, _, covs, _, weights = unstructured
     sds = np.sqrt(covs.diagonal(0, 1, 2))
     for i, j in itertools.combinations(range(3), 2):
-        rho, draws = covs[:, i, j] / (sds[:, i] * sds[:, j]), fit.draws[f"rho[{i}, {j}]"]
+        rho = covs[:, i, j] / (sds[:, i] * sds[:, j])
+        draws = fit.draws[f"rho[{i}, {j}]"]
         assert_mean(draws, *weighted(rho, weights))
         assert_mean(draws**2, *weighted(rho**2, weights))
     for i in range(3):
@@ -209,7 +213,8 @@ def test_other_links_have_the_posterior_of_a_grid(family, link):
     )
     y = y.round() if family in ("poisson", "negative_binomial") else y
     eta, shape = np.meshgrid(np.linspace(-6, 6, 601), np.linspace(0.01, 30, 600))
-    mean, own = MEANS[link](eta)[..., None], shape[..., None]
+    mean = MEANS[link](eta)[..., None]
+    own = shape[..., None]
     law = {
         "gaussian": lambda: stats.norm(mean, own**-0.5).logpdf(y),
         "poisson": lambda: stats.poisson(mean).logpmf(y),
@@ -249,11 +254,9 @@ def test_a_gaussian_log_link_agrees_with_maximum_likelihood_in_any_unit(unit):
 @pytest.mark.slow(quick_every=2)
 @pytest.mark.parametrize("truncation", [None, 200])
 def test_a_negative_pitman_yor_strength_gives_the_exact_posterior(truncation):
-    y, process, (alpha, d) = (
-        np.array([-1.5, -0.2, 0.4, 2.5]),
-        sb.processes.PitmanYor(0.3),
-        (-0.2, 0.3),
-    )
+    y = np.array([-1.5, -0.2, 0.4, 2.5])
+    process = sb.processes.PitmanYor(0.3)
+    alpha, d = -0.2, 0.3
     priors = {"Intercept": 0.0, "sigma2": 0.5, "base": 2.0, "concentration": alpha}
     fit = quiet(
         "y ~ dp(1 | id)",
@@ -263,18 +266,19 @@ def test_a_negative_pitman_yor_strength_gives_the_exact_posterior(truncation):
         priors=priors,
         **RUN | {"draws": 1500},
     )
-    chances, prior = np.zeros(5), np.zeros(5)
+    posterior = np.zeros(5)
+    prior = np.zeros(5)
     for labels in {
         tuple(pd.factorize(np.array(each))[0]) for each in itertools.product(range(4), repeat=4)
     }:
         sizes = np.bincount(labels)
         odds = np.prod(alpha + d * np.arange(1, len(sizes))) * special.poch(1 - d, sizes - 1).prod()
         prior[len(sizes)] += odds
-        chances[len(sizes)] += odds * stats.multivariate_normal(
+        posterior[len(sizes)] += odds * stats.multivariate_normal(
             cov=2 * np.equal.outer(labels, labels) + 0.5 * np.eye(4)
         ).pdf(y)
     for k in (1, 2, 3):
-        assert_mean(fit.draws["n_clusters"] == k, chances[k] / chances.sum())
+        assert_mean(fit.draws["n_clusters"] == k, posterior[k] / posterior.sum())
     expected = prior @ np.arange(5) / prior.sum()
     assert sb.processes.concentration_for(expected, 4, process) == pytest.approx(alpha)
     assert sb.processes.n_clusters(4, process, concentration=alpha).mean == pytest.approx(expected)
@@ -308,10 +312,8 @@ def test_the_measures_atoms_are_the_subjects_centres(fit):
 
 
 def test_each_subjects_diagnostics_are_those_of_its_draws(fit):
-    row, new = (
-        fit.random_effects(diagnostics=True).iloc[0],
-        {"id": fit.random_effects().index[0][:1], "t": [0]},
-    )
+    row = fit.random_effects(diagnostics=True).iloc[0]
+    new = {"id": fit.random_effects().index[0][:1], "t": [0]}
     draws = (fit.predict_draws(new) - fit.predict_draws(new, level="population")).reshape(2, -1)
     expected = [np.median(draws), sb.mcmc.ess(draws), sb.mcmc.r_hat(draws)]
     np.testing.assert_allclose(row[["median", "ess_bulk", "r_hat"]], expected, rtol=1e-3)

@@ -77,7 +77,8 @@ def test_fits_run_side_by_side_in_python_threads():
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_fit_runs_in_a_forked_worker():
-    expected, context = small_summary(5), multiprocessing.get_context("fork")
+    expected = small_summary(5)
+    context = multiprocessing.get_context("fork")
     answers = context.Queue()
     worker = context.Process(target=lambda: answers.put(small_summary(5)), daemon=True)
     worker.start()

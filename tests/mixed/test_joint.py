@@ -28,7 +28,8 @@ OPTIONS = {
 
 def study(n, seed):
     """A third of the rows lack the count, and every tenth subject lacks y."""
-    data, rng = early_dropout(n, seed, late_entry=True), np.random.default_rng(seed)
+    data = early_dropout(n, seed, late_entry=True)
+    rng = np.random.default_rng(seed)
     data["w"] = rng.normal(size=n)[data["id"]] + data["truth"]
     data["count"] = rng.poisson(2 + 2 * data["truth"])
     data["y"] = data["y"].mask(data["id"] % 10 == 9)
@@ -54,11 +55,12 @@ def dense_logs(fit, rows):
     """Draw by cluster: the log of its probability times the density of one subject's visits."""
     first, second, _ = fit._posterior.parts
     assert (first.samples.first.n_clusters == 2).all()
-    w = (rows["w"].iloc[0] - (seen := DATA.groupby("id")["w"].first()).mean()) / seen.std(ddof=0)
-    logs = special.log_softmax(
-        (first.samples.first.membership @ [1, w]).reshape(-1, 2), axis=1
-    ).ravel()
-    if len(measured := rows.dropna(subset="y")):
+    by_subject = DATA.groupby("id")["w"].first()
+    w = (rows["w"].iloc[0] - by_subject.mean()) / by_subject.std(ddof=0)
+    log_odds = (first.samples.first.membership @ [1, w]).reshape(-1, 2)
+    logs = special.log_softmax(log_odds, axis=1).ravel()
+    measured = rows.dropna(subset="y")
+    if len(measured):
         means, z = columns(first, measured)
         stored = first.samples.stored
         errors = first.spreads.error_variances(stored) * first.model.coordinates.scale**2
@@ -72,33 +74,31 @@ def dense_logs(fit, rows):
 
 def dense_hazards(fit, rows, until):
     """Draw by cluster: a subject's cumulative hazard from its entry, and its last hazard."""
-    breaks = np.concatenate(
-        [[-np.inf], (given := fit._posterior.model.event.breaks)[1:-1], [np.inf]]
-    )
-    pieces = rows.iloc[[0] * (len(given) - 1)].assign(
-        **{PIECE: piece_positions(given), LOG_EXPOSURE: 0}
+    breaks = fit._posterior.model.event.breaks
+    open_ended = np.concatenate([[-np.inf], breaks[1:-1], [np.inf]])
+    pieces = rows.iloc[[0] * (len(breaks) - 1)].assign(
+        **{PIECE: piece_positions(breaks), LOG_EXPOSURE: 0}
     )
     hazards = np.exp(columns(fit._posterior.parts[-1], pieces)[0])
-    passed = np.diff(breaks.clip(rows["entry"].iloc[0], until))
-    return (hazards @ passed).reshape(-1, 2), hazards[
-        :, np.searchsorted(breaks, until) - 1
-    ].reshape(-1, 2)
+    exposures = np.diff(open_ended.clip(rows["entry"].iloc[0], until))
+    last_piece = np.searchsorted(open_ended, until) - 1
+    return (hazards @ exposures).reshape(-1, 2), hazards[:, last_piece].reshape(-1, 2)
 
 
 NEW = study(20, 2).query("t < 4 and id in (1, 2, 3, 9, 19)").assign(id=lambda d: d["id"] + 500)
 
 
 def test_classify_weighs_covariates_all_outcomes_and_survival_as_a_dense_computation_does(fit):
-    found = fit.classes().classify(NEW.drop(columns=["exit", "died"]))
+    probabilities = fit.classes().classify(NEW.drop(columns=["exit", "died"]))
     owners = fit.classes()._partition.clusters._owners
     for subject, rows in NEW.groupby("id"):
         logs = dense_logs(fit, rows) - dense_hazards(fit, rows, rows["t"].max())[0]
         expected = np.bincount(owners, special.softmax(logs).ravel())
-        np.testing.assert_allclose(found.loc[subject], expected, rtol=1e-6, atol=1e-12)
+        np.testing.assert_allclose(probabilities.loc[subject], expected, rtol=1e-6, atol=1e-12)
 
 
 def test_a_risk_equals_a_dense_computation(fit):
-    found = fit.risk(NEW.drop(columns=["exit", "died"]), 2.5)
+    table = fit.risk(NEW.drop(columns=["exit", "died"]), 2.5)
     for subject, rows in NEW.groupby("id"):
         start = rows["t"].max()
         so_far, later = (dense_hazards(fit, rows, until)[0] for until in (start, start + 2.5))
@@ -107,25 +107,27 @@ def test_a_risk_equals_a_dense_computation(fit):
         risks = (joint * -np.expm1(so_far - later)).sum(axis=1) / weights
         mean, sd = weights @ risks, np.sqrt(weights @ (risks - weights @ risks) ** 2)
         # The weighted draws are resampled systematically.
-        assert found.loc[subject, "mean"] == pytest.approx(mean, abs=0.2 * sd)
-        assert found.loc[subject, "sd"] == pytest.approx(sd, rel=0.2)
-        assert found.loc[subject, "start"] == start
-    assert (found["lower"] < found["mean"]).all()
-    assert (found["mean"] < found["upper"]).all()
+        assert table.loc[subject, "mean"] == pytest.approx(mean, abs=0.2 * sd)
+        assert table.loc[subject, "sd"] == pytest.approx(sd, rel=0.2)
+        assert table.loc[subject, "start"] == start
+    assert (table["lower"] < table["mean"]).all()
+    assert (table["mean"] < table["upper"]).all()
     pd.testing.assert_frame_equal(
         fit.risk(NEW.assign(now=4), 1, start="now"), fit.risk(NEW, 1, start=4)
     )
 
 
 def test_a_subjects_log_likelihood_has_all_its_outcomes_and_its_event(fit):
-    (found,) = fit.to_datatree(log_likelihood="subject")["log_likelihood"].data_vars.values()
+    (log_likelihood,) = fit.to_datatree(log_likelihood="subject")[
+        "log_likelihood"
+    ].data_vars.values()
     for subject in (0, 9, 57, 119):
         rows = DATA[DATA["id"] == subject]
         leaving, died = rows[["exit", "died"]].iloc[0]
         cumulative, hazard = dense_hazards(fit, rows, leaving)
         logs = dense_logs(fit, rows) - cumulative + died * np.log(hazard)
         np.testing.assert_allclose(
-            found.sel(subject=subject).to_numpy().ravel(), special.logsumexp(logs, axis=1)
+            log_likelihood.sel(subject=subject).to_numpy().ravel(), special.logsumexp(logs, axis=1)
         )
 
 
@@ -178,8 +180,8 @@ def test_each_outcome_has_its_rows_in_the_tables_and_its_panel_in_the_plots(fit)
 
 @pytest.mark.slow
 def test_a_joint_fit_is_saved_extended_repeated_and_run_on_an_executor(fit, tmp_path):
-    fit.save(path := tmp_path / "fit.zip")
-    loaded = sb.load(path)
+    fit.save(tmp_path / "fit.zip")
+    loaded = sb.load(tmp_path / "fit.zip")
     assert str(loaded) == str(fit)
     pd.testing.assert_frame_equal(loaded.risk(NEW, 1), fit.risk(NEW, 1))
     with ThreadPoolExecutor(2) as executor:
@@ -191,7 +193,8 @@ def test_a_joint_fit_is_saved_extended_repeated_and_run_on_an_executor(fit, tmp_
     again = quick(FORMULAS, DATA, **OPTIONS, priors=edited)
     assert (repr(again.priors["y"]), again.priors["membership"].sd) == (repr(fit.priors["y"]), 1)
     np.testing.assert_allclose(again.draws["hazard: x"], 0.25)
-    fit.report(path := tmp_path / "report.html")
+    path = tmp_path / "report.html"
+    fit.report(path)
     page = path.read_text(encoding="utf-8")
     for words in (
         "Trajectories of y and count",
@@ -213,8 +216,10 @@ def test_where_a_class_drops_out_early_the_event_recovers_shares_and_hazards():
         warmup=150,
         draws=300,
     )
-    classes, share = fit.classes(), data.groupby("id")["truth"].first().mean()
-    table, hazards = classes.summary(0.99), classes.hazards(prob=0.99)
+    classes = fit.classes()
+    share = data.groupby("id")["truth"].first().mean()
+    table = classes.summary(0.99)
+    hazards = classes.hazards(prob=0.99)
     assert table.loc[1, "share_lower"] < share < table.loc[1, "share_upper"] < share + 0.07
     assert (hazards["hazard_lower"] < [0.05, 0.5]).all()
     assert (hazards["hazard_upper"] > [0.05, 0.5]).all()
@@ -222,7 +227,8 @@ def test_where_a_class_drops_out_early_the_event_recovers_shares_and_hazards():
     assert hazards["events"].sum() == pytest.approx(data.groupby("id")["died"].first().sum())
     effect = fit.summary().loc["hazard: x"]
     assert abs(effect["mean"] - 0.5) < 3 * effect["sd"]
-    survival, first = classes.survival([4]), data["entry"].min()
+    survival = classes.survival([4])
+    first = data["entry"].min()
     assert (
         abs(survival["mean"] - np.exp(-(4 - first) * np.array([0.05, 0.5]))) < 3 * survival["sd"]
     ).all()
@@ -246,21 +252,23 @@ def test_membership_among_known_classes_has_the_posterior_of_a_logistic_regressi
         warmup=20,
         draws=500,
     )
-    w, labels = data.groupby("id")["w"].first().to_numpy(), fit.classes().labels.to_numpy()
+    w = data.groupby("id")["w"].first().to_numpy()
+    labels = fit.classes().labels.to_numpy()
     level, slope = np.meshgrid(np.linspace(-2, 2, 161), np.linspace(-4, 4, 161))
     eta = level[..., None] + slope[..., None] * stats.zscore(w)
     weights = special.softmax(
         (labels * eta - np.logaddexp(0, eta)).sum(axis=2) - (level / 0.4) ** 2 / 2 - slope**2 / 2
     )
-    found = fit.classes().membership().summary().loc[1]
+    table = fit.classes().membership().summary().loc[1]
     for term, values in {
         "w": slope / w.std(),
         "Intercept": level - slope * w.mean() / w.std(),
     }.items():
-        sd = np.sqrt((weights * (values - (mean := (weights * values).sum())) ** 2).sum())
+        mean = (weights * values).sum()
+        sd = np.sqrt((weights * (values - mean) ** 2).sum())
         # The 2,000 draws are ten sweeps apart, and as good as independent.
-        assert found.loc[term, "estimate"] == pytest.approx(mean, abs=4 * sd / 2000**0.5)
-        assert found.loc[term, "se"] == pytest.approx(sd, rel=4 / 4000**0.5)
+        assert table.loc[term, "estimate"] == pytest.approx(mean, abs=4 * sd / 2000**0.5)
+        assert table.loc[term, "se"] == pytest.approx(sd, rel=4 / 4000**0.5)
 
 
 @pytest.mark.slow
@@ -296,10 +304,25 @@ def test_trajectories_chooses_each_outcomes_scale_and_takes_dicts():
     assert fit.formula[1] == "b ~ dp(s(t) | id) + (1 + t | id)"
 
 
+def test_covariates_named_like_the_mixtures_parameters_stay_coefficients():
+    data = two_outcomes(40, 2)
+    data["concentration"] = np.random.default_rng(0).normal(size=len(data))
+    formulas = [f"{name} ~ concentration + dpm(1 | id)" for name in ("a", "b")]
+    fit = quick(formulas, data, process=TWO)
+    assert {"a: concentration", "b: concentration"} <= set(fit.draws)
+    assert "concentration" not in fit.draws
+    assert fit._posterior.auxiliary == {
+        "a: sd_within(id: Intercept)",
+        "b: sd_within(id: Intercept)",
+        "n_clusters",
+    }
+
+
 def test_wide_data_carry_membership_the_event_and_the_second_table():
     long = sb.simulate.class_study(80, seed=1, separation=2)
     wide = long.pivot(index="patient", columns="year", values="score").add_prefix("score")
-    scores, wide = list(wide), wide.join(long.groupby("patient").first()).rename_axis(None)
+    scores = list(wide)
+    wide = wide.join(long.groupby("patient").first()).rename_axis(None)
     options = {
         "k": 2,
         "membership": "age",

@@ -17,7 +17,8 @@ HOUSING = HOUSING.assign(
         for name in ("Sat", "Infl", "Type", "Cont")
     }
 )
-ORDINAL, INFLATED = {"family": "ordinal"}, {"family": "zero_inflated_poisson"}
+ORDINAL = {"family": "ordinal"}
+INFLATED = {"family": "zero_inflated_poisson"}
 CALLS = {
     "tobit": ("y ~ t + x", {"limits": (0, 2)}),
     "interval": ("interval(low, high) ~ t + x", {}),
@@ -56,7 +57,8 @@ def test_a_logarithm_is_the_fit_of_the_logged_response_with_its_jacobian():
     gaps = (ours.summary()["mean"] - logged.summary()["mean"]) / logged.summary()["sd"]
     assert (abs(gaps) < 4.5 * np.sqrt(2 / 2000)).all()
     assert ours.loo().elpd == pytest.approx(logged.loo().elpd - np.log(FEW["size"]).sum(), abs=0.5)
-    etas, sigma = ours.predict_draws(kind="link"), ours.draws["sigma"].reshape(-1, 1)
+    etas = ours.predict_draws(kind="link")
+    sigma = ours.draws["sigma"].reshape(-1, 1)
     np.testing.assert_allclose(ours.predict_draws(), np.exp(etas + sigma**2 / 2), rtol=1e-5)
 
 
@@ -72,13 +74,15 @@ def row_laws(case, fit):
     and how often each row counts.
     """
     value = {name: draws.item() for name, draws in fit.draws.items()}
-    w, sd = FEW["w"].to_numpy(), value.get("sigma", 1) / FEW["w"].to_numpy() ** 0.5
+    w = FEW["w"].to_numpy()
+    sd = value.get("sigma", 1) / FEW["w"].to_numpy() ** 0.5
     if case == "inflated":
-        chance, shape = value["zero_inflation"], value["shape"]
+        extra_zeros = value["zero_inflation"]
+        shape = value["shape"]
         return (
             lambda y, eta: (
-                chance * (y == 0)
-                + (1 - chance) * stats.nbinom.pmf(y, shape, shape / (shape + np.exp(eta)))
+                extra_zeros * (y == 0)
+                + (1 - extra_zeros) * stats.nbinom.pmf(y, shape, shape / (shape + np.exp(eta)))
             ),
             w,
         )
@@ -97,7 +101,8 @@ def row_laws(case, fit):
     floor, ceiling = (FEW["floor"].fillna(-np.inf), 2) if case == "limits" else (15, 30)
 
     def density(y, eta):
-        z, slope = latent(fit, y), (latent(fit, y + 1e-7) - latent(fit, y)) / 1e-7
+        z = latent(fit, y)
+        slope = (latent(fit, y + 1e-7) - latent(fit, y)) / 1e-7
         inside = np.where(
             y >= ceiling, stats.norm.sf(z, eta, sd), stats.norm.pdf(z, eta, sd) * slope
         )
@@ -123,7 +128,8 @@ def test_left_out_densities_are_integrals_of_what_was_observed(case):
     fit = quick(
         f"{name} ~ t + (1 | id)", FEW, weights="w", chains=1, draws=1, warmup=100, **options
     )
-    (density, counts), y = row_laws(case, fit), FEW[name].to_numpy()
+    density, counts = row_laws(case, fit)
+    y = FEW[name].to_numpy()
     if case in CENSORED:
         y = np.minimum(
             np.fmax(y, FEW.get(options["limits"][0], options["limits"][0])), options["limits"][1]
@@ -139,8 +145,8 @@ def test_left_out_densities_are_integrals_of_what_was_observed(case):
     whole = special.logsumexp(joint, axis=0)
     by_row = whole[:, None] - special.logsumexp(joint[..., None] - rows, axis=0)
     for by, expected in (("subject", whole), ("row", by_row)):
-        (found,) = fit.to_datatree(log_likelihood=by)["log_likelihood"].values()
-        np.testing.assert_allclose(found.to_numpy().ravel(), expected.ravel(), atol=0.01)
+        (log_likelihood,) = fit.to_datatree(log_likelihood=by)["log_likelihood"].values()
+        np.testing.assert_allclose(log_likelihood.to_numpy().ravel(), expected.ravel(), atol=0.01)
     given_effects = np.log(density(y, fit.predict_draws(kind="link")[0])) * counts
     assert fit.log_likelihood.item() == pytest.approx(given_effects.sum(), abs=1e-3)
     assert fit.dic().elpd == pytest.approx(given_effects.sum(), abs=1e-3)
@@ -152,25 +158,29 @@ def test_means_and_observations_follow_the_rows_law(case):
     fit = quick(
         f"{name} ~ t + (1 | id)", FEW, weights="w", chains=1, draws=1, warmup=100, **options
     )
-    density, etas = row_laws(case, fit)[0], fit.predict_draws(kind="link")[0]
+    density = row_laws(case, fit)[0]
+    etas = fit.predict_draws(kind="link")[0]
     if case in CENSORED:
         floor = np.broadcast_to(FEW["floor"].fillna(-np.inf) if case == "limits" else 15, len(FEW))
         ceiling = options["limits"][1]
         # The mean is the ceiling less the integral of the distribution function.
-        starts, sd = np.maximum(floor, -12), fit.draws["sigma"].item() / FEW["w"].to_numpy() ** 0.5
+        starts = np.maximum(floor, -12)
+        sd = fit.draws["sigma"].item() / FEW["w"].to_numpy() ** 0.5
         grid = np.linspace(starts, ceiling, 2001)
         below = stats.norm.cdf(latent(fit, grid.ravel()).reshape(grid.shape), etas, sd)
         expected = ceiling - integrate.simpson(below, x=grid, axis=0)
     else:
         values = np.arange({"score": 10, "inflated": 3000}.get(case, 5))
-        chances = density(values[:, None], etas)
-        expected, floor, ceiling = values @ chances, 0, values[-1]
+        probabilities = density(values[:, None], etas)
+        expected = values @ probabilities
+        floor = 0
+        ceiling = values[-1]
     np.testing.assert_allclose(fit.predict_draws()[0], expected, rtol=1e-3, atol=1e-4)
     many = fit.predict_draws(pd.concat([FEW] * 400), kind="observation").reshape(400, -1)
     assert ((floor <= many) & (many <= ceiling)).all()
     assert abs((many - expected).mean()) < 4.5 * (many - expected).std() / many.size**0.5
     if options.get("family") == "ordinal":
-        np.testing.assert_allclose(fit.predict(kind="probability"), chances.T, atol=1e-6)
+        np.testing.assert_allclose(fit.predict(kind="probability"), probabilities.T, atol=1e-6)
         assert fit.predict_draws(kind="probability").shape == (1, 90, 5)
 
 

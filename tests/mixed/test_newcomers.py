@@ -21,7 +21,9 @@ from support import COHORT, lines, quick, quiet, two_groups
 
 import stickbreak as sb
 
-OLD, SEEN, LATER = np.flatnonzero(ID < 5), np.arange(15, 18), np.arange(18, 20)
+OLD = np.flatnonzero(ID < 5)
+SEEN = np.arange(15, 18)
+LATER = np.arange(18, 20)
 KNOWN = np.arange(18)
 # The draws are nearly independent; the reweighting may cost three quarters of them.
 ERROR = 4.5 / np.sqrt(16_000 / 4)
@@ -32,12 +34,15 @@ MODELS = [("", None), ("dp", "fixed"), ("dpm", "gamma"), ("dpm", "grid"), ("dpm"
 @pytest.mark.parametrize(("kind", "case"), MODELS)
 def test_a_forecast_is_the_exact_posterior_with_the_newcomer_added(kind, case):
     fit = known_variances(kind, case, DATA.loc[OLD], weights="w", draws=4000)
-    chances, effects = components(kind, case)
-    signals, noise = FIXED * SD**2 @ FIXED.T + effects, np.diag(100 / W)
-    weights, prior = weigh(chances, signals + noise, KNOWN)[0], FIXED @ MEAN
-    within_subject = (kind != "dp") * (ID[:, None] == ID) * (Z @ WITHIN @ Z.T)
+    probabilities, effects = components(kind, case)
+    signals = FIXED * SD**2 @ FIXED.T + effects
+    noise = np.diag(100 / W)
+    weights = weigh(probabilities, signals + noise, KNOWN)[0]
+    prior = FIXED @ MEAN
+    within_subject = 0 if kind == "dp" else (ID[:, None] == ID) * (Z @ WITHIN @ Z.T)
     targets = {("subject", "mean"): (0, 0), ("subject", "observation"): (0, noise)}
-    targets |= {("cluster", "mean"): (within_subject, 0)} if kind else {}
+    if kind:
+        targets["cluster", "mean"] = (within_subject, 0)
     for (level, what), (without, error) in targets.items():
         cross = (signals - without)[:, LATER][:, :, KNOWN]
         gains = cross @ np.linalg.inv((signals + noise)[:, :18, :18])
@@ -45,33 +50,33 @@ def test_a_forecast_is_the_exact_posterior_with_the_newcomer_added(kind, case):
         variances = (signals - without + error)[:, LATER, LATER] - (gains * cross).sum(axis=2)
         mean = weights @ means
         sd = np.sqrt(weights @ (variances + (means - mean) ** 2))
-        found = fit.predict(DATA.loc[LATER], given=DATA.loc[SEEN], level=level, kind=what)
-        np.testing.assert_array_less(abs(found["mean"] - mean) / sd, ERROR)
-        np.testing.assert_array_less(abs(found["sd"] / sd - 1), ERROR)
+        table = fit.predict(DATA.loc[LATER], given=DATA.loc[SEEN], level=level, kind=what)
+        np.testing.assert_array_less(abs(table["mean"] - mean) / sd, ERROR)
+        np.testing.assert_array_less(abs(table["sd"] / sd - 1), ERROR)
 
 
 @pytest.mark.slow(quick_every=4)
 @pytest.mark.parametrize(("kind", "case"), MODELS[1:])
-def test_the_chance_of_no_cluster_is_that_of_sitting_alone_in_a_refit(kind, case):
+def test_the_probability_of_no_cluster_is_that_of_sitting_alone_in_a_refit(kind, case):
     fit = known_variances(kind, case, DATA.loc[OLD], draws=4000)
-    chances, effects = components(kind, case)
-    weights = weigh(chances, FIXED * SD**2 @ FIXED.T + effects + 100 * np.eye(20), KNOWN)[0]
+    probabilities, effects = components(kind, case)
+    weights = weigh(probabilities, FIXED * SD**2 @ FIXED.T + effects + 100 * np.eye(20), KNOWN)[0]
     alone = PARTITIONS[:, 5] > PARTITIONS[:, :5].max(axis=1)
-    found = fit.classify(DATA.loc[SEEN])
-    assert found.loc[5, "none"] == pytest.approx(weights @ alone, abs=ERROR / 2)
-    assert found.loc[5].sum() == pytest.approx(1)
+    table = fit.classify(DATA.loc[SEEN])
+    assert table.loc[5, "none"] == pytest.approx(weights @ alone, abs=ERROR / 2)
+    assert table.loc[5].sum() == pytest.approx(1)
 
 
 def test_newcomers_go_to_their_group_or_to_none(grouped_fit):
     effects = np.array([[3, 0.3], [11, -0.7], [-8, 0.3]])
     visits = lines(effects, 1).assign(id=lambda d: d["id"].map({0: "low", 1: "high", 2: "odd"}))
     with pytest.warns(sb.ConvergenceWarning, match="id 'odd' are so unlike"):
-        found = grouped_fit.classify(visits)
-    assert list(found) == [0, 1, "none"]
-    assert found.idxmax(axis=1).to_dict() == {"high": 1, "low": 0, "odd": "none"}
-    assert found.max(axis=1).min() > 0.9
+        table = grouped_fit.classify(visits)
+    assert list(table) == [0, 1, "none"]
+    assert table.idxmax(axis=1).to_dict() == {"high": 1, "low": 0, "odd": "none"}
+    assert table.max(axis=1).min() > 0.9
     alone = grouped_fit.classify(visits[visits["id"] == "low"][::-1])
-    pd.testing.assert_frame_equal(alone, found.loc[["low"]], rtol=1e-9)
+    pd.testing.assert_frame_equal(alone, table.loc[["low"]], rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -80,13 +85,16 @@ def test_forecasts_of_children_left_out_cover_and_beat_normal_effects():
     children = np.random.default_rng(0).choice(cohort["child"].unique(), 500, replace=False)
     left_out = cohort["child"].isin(children)
     early = cohort.groupby("child").cumcount() < 6
-    given, later, scores = cohort[left_out & early], cohort[left_out & ~early], {}
+    given = cohort[left_out & early]
+    later = cohort[left_out & ~early]
+    scores = {}
     later = later[later["age"] <= cohort["age"][~left_out].max()]
     for kind in ("dpm", ""):
         fit = quiet(COHORT.replace("dpm", kind), cohort[~left_out], warmup=500, draws=500)
         forecast = fit.predict(later, given=given, kind="observation")
         assert 0.93 <= later["bmi"].between(forecast["lower"], forecast["upper"]).mean() <= 0.97
-        means, sigma = fit.predict_draws(later, given=given), fit.draws["sigma"].reshape(-1, 1)
+        means = fit.predict_draws(later, given=given)
+        sigma = fit.draws["sigma"].reshape(-1, 1)
         scores[kind] = special.logsumexp(stats.norm.logpdf(later["bmi"], means, sigma), axis=0)
         five = later.iloc[[700, 3, 41, 42, 1000]]
         alone = fit.predict(
@@ -98,7 +106,8 @@ def test_forecasts_of_children_left_out_cover_and_beat_normal_effects():
 
 def test_draws_are_what_predict_sums_up(grouped_fit):
     for level in ("subject", "cluster", "population"):
-        draws, table = grouped_fit.predict_draws(level=level), grouped_fit.predict(level=level)
+        draws = grouped_fit.predict_draws(level=level)
+        table = grouped_fit.predict(level=level)
         assert draws.shape == (4000, 360)
         np.testing.assert_allclose(draws.mean(axis=0), table["mean"], atol=1e-9)
         np.testing.assert_allclose(np.quantile(draws, 0.975, axis=0), table["upper"], atol=1e-9)
@@ -154,7 +163,8 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
 
 def test_new_rows_need_the_weights_that_set_their_variance():
     data = two_groups().assign(w=400.0)
-    fit, visits = quick("y ~ dpm(1 + t | id)", data, weights="w"), data[:6].assign(id=99)
+    fit = quick("y ~ dpm(1 + t | id)", data, weights="w")
+    visits = data[:6].assign(id=99)
     for ask in (fit.classify, lambda rows: fit.predict(rows, kind="observation")):
         with pytest.raises(sb.InputError, match="in a column named 'w'"):
             ask(visits.drop(columns="w"))

@@ -28,8 +28,10 @@ def pbc_lines(data):
 )
 def test_normal_effects_have_lme4s_likelihood(name, formula, oracle_of):
     """A posterior mean is not a REML estimate, so an oracle stands between the two."""
-    lme4, data = reference(name), sb.datasets.load(name)
-    oracle, ((group, sds),) = oracle_of(data), lme4["sd"].items()
+    lme4 = reference(name)
+    data = sb.datasets.load(name)
+    oracle = oracle_of(data)
+    ((group, sds),) = lme4["sd"].items()
     best = oracle.maximum()
     np.testing.assert_allclose(
         [*oracle.at(best)[1], *natural(best)],
@@ -41,13 +43,14 @@ def test_normal_effects_have_lme4s_likelihood(name, formula, oracle_of):
     for draws, expected in zip(ours, exact.T, strict=True):
         centre = weights @ expected
         for power in (1, 2):
-            found, wanted = (draws - centre) ** power, (expected - centre) ** power
-            error = np.hypot(mcse(found), np.linalg.norm(weights * (wanted - weights @ wanted)))
-            assert abs(found.mean() - weights @ wanted) < 4 * error
+            drawn, wanted = (draws - centre) ** power, (expected - centre) ** power
+            error = np.hypot(mcse(drawn), np.linalg.norm(weights * (wanted - weights @ wanted)))
+            assert abs(drawn.mean() - weights @ wanted) < 4 * error
 
 
 def test_the_chicks_curve_agrees_with_mgcv():
-    mgcv, chicks = reference("chickweight"), sb.datasets.load("chickweight")
+    mgcv = reference("chickweight")
+    chicks = sb.datasets.load("chickweight")
     fit = sb.bayes("weight ~ s(day) + diet + (1 + day | chick)", chicks, seed=1)
     curve = fit.predict(
         pd.DataFrame({"day": mgcv["day"], "diet": mgcv["diet"]}), level="population"
@@ -69,10 +72,8 @@ def test_pbc_has_no_sharp_groups_and_the_report_says_so():
 
 
 def test_the_cohorts_groups_are_recovered(cohort_fit):
-    labels, truth = (
-        cohort_fit.clusters().labels,
-        sb.datasets.load("cohort_truth").set_index("child"),
-    )
+    labels = cohort_fit.clusters().labels
+    truth = sb.datasets.load("cohort_truth").set_index("child")
     assert (labels < 3).mean() > 0.97
     assert adjusted_rand(labels, truth.loc[labels.index, "group"]) >= 0.88
     assert cohort_fit.summary().loc[[*COVARIATES, "sigma"], "r_hat"].max() < 1.01

@@ -12,7 +12,8 @@ from support import adjusted_rand, quick, quiet
 import stickbreak as sb
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
-LINES, SHORT = "y ~ x + dpm(1 + t | id)", {"chains": 2, "warmup": 200, "draws": 200}
+LINES = "y ~ x + dpm(1 + t | id)"
+SHORT = {"chains": 2, "warmup": 200, "draws": 200}
 DATA = populations.draw("normal", 0, n=40).data
 DATA = DATA.assign(
     score=(3 * DATA["y"]).round().clip(0, 8),
@@ -62,7 +63,8 @@ def test_classes_are_found_and_new_subjects_join_them(name, options):
 
 
 def skewed_whole_numbers():
-    rng, (subject, t) = np.random.default_rng(0), np.divmod(np.arange(450), 3)
+    rng = np.random.default_rng(0)
+    subject, t = np.divmod(np.arange(450), 3)
     logs = rng.normal(rng.normal(2.5, 0.3, 150)[subject], 0.3)
     return pd.DataFrame({"id": subject, "t": t, "y": np.exp(logs).round()})
 
@@ -102,7 +104,8 @@ def test_a_value_beyond_a_limit_counts_as_censored_there():
 
 
 def test_limits_columns_and_intervals_are_one_model():
-    y, data = DATA["y"], DATA.assign(floor=0.0, top=np.nan)
+    y = DATA["y"]
+    data = DATA.assign(floor=0.0, top=np.nan)
     bounds = data.assign(low=y.where(y > 0), high=y.clip(0))
     fits = [
         quick("y ~ t + (1 | id)", data, limits=(0, np.inf)),
@@ -178,7 +181,8 @@ def test_a_group_that_never_leaves_the_floor_is_separation(options):
 
 def test_a_check_gives_the_floor_and_the_ceiling_bars_of_their_own():
     axes = quick("y ~ t + (1 | id)", DATA, limits=(0, 2)).plot_check().axes[0]
-    bars, ranges = [bar.get_height() for bar in axes.patches], axes.collections[0].get_segments()
+    bars = [bar.get_height() for bar in axes.patches]
+    ranges = axes.collections[0].get_segments()
     assert [bars[0], bars[-1]] == pytest.approx([(DATA["y"] <= 0).mean(), (DATA["y"] >= 2).mean()])
     for side in (0, -1):
         assert ranges[side][0, 1] < bars[side] < ranges[side][1, 1]

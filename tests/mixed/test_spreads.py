@@ -23,7 +23,8 @@ SMALL = populations.draw("peaks", 0, n=60).data
 @pytest.mark.parametrize("name", ["peaks", "unequal_spread", "volatility", "count_groups"])
 @pytest.mark.parametrize("is_finite", [True, False])
 def test_classes_that_differ_in_shape_or_spread_are_found(name, is_finite):
-    population, kinds = populations.draw(name, 0, n=300), populations.GROUPS[name]
+    population = populations.draw(name, 0, n=300)
+    kinds = populations.GROUPS[name]
     options = {"covariance": "separate", "family": "poisson"} if "count" in name else SEPARATE
     process = Finite(len(kinds)) if is_finite else None
     fit = quiet(CURVES, population.data, process=process, **options, **SHORT)
@@ -50,7 +51,8 @@ def test_a_clusters_spreads_are_those_of_its_members_fitted_alone():
 
 
 def test_each_subjects_own_curve_is_recovered():
-    rng, (subject, t) = np.random.default_rng(0), np.divmod(np.arange(800), 10)
+    rng = np.random.default_rng(0)
+    subject, t = np.divmod(np.arange(800), 10)
     curve = rng.normal(size=80)[subject] * np.cos(t * np.pi / 4.5) + rng.normal(size=80)[subject]
     data = pd.DataFrame({"id": subject, "t": t, "y": rng.normal(curve, 0.2)})
     fit = quiet("y ~ s(t) + (s(t) | id)", data, **SHORT)
@@ -70,10 +72,8 @@ def test_dp_beside_a_normal_term_on_the_same_columns_is_dpm():
 
 
 def test_one_cluster_is_the_normal_model():
-    one, normal = (
-        quiet("y ~ t + dpm(1 | id)", SMALL, process=Finite(1), warmup=100),
-        quiet("y ~ t + (1 | id)", SMALL, warmup=100),
-    )
+    one = quiet("y ~ t + dpm(1 | id)", SMALL, process=Finite(1), warmup=100)
+    normal = quiet("y ~ t + (1 | id)", SMALL, warmup=100)
     for name in ("t", "sigma", "sd(id: Intercept)"):
         assert_same_mean(one.draws[name], normal.draws[name])
     assert one.clusters().k == 1
@@ -82,7 +82,8 @@ def test_one_cluster_is_the_normal_model():
 
 def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
     fit = quiet(CURVES, SMALL, process=Finite(3), **SEPARATE, **SHORT)
-    drawn, rng = fit._posterior.first.samples.first, np.random.default_rng(0)
+    drawn = fit._posterior.first.samples.first
+    rng = np.random.default_rng(0)
     counts = drawn.n_clusters.astype(int)
     orders = [rng.permutation(count) for count in counts]
     listed = np.concatenate(

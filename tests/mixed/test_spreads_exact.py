@@ -15,8 +15,18 @@ import stickbreak as sb
 from stickbreak.priors import Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.StickbreakWarning")
-SIZE, DRAWS, FIRM, BENDS, DEPARTURES = 30_000, 3000, SD / 20, 30.0, 60.0
-OLD, SEEN, LATER = np.arange(15), np.arange(15, 18), np.arange(18, 20)
+# Of the importance sample.
+SIZE = 30_000
+DRAWS = 3000
+# The coefficients' prior sds.
+FIRM = SD / 20
+# The variance of a subject's spline effects.
+SUBJECT_SPLINES = 30.0
+# The variance of a cluster's spline effects.
+CLUSTER_SPLINES = 60.0
+OLD = np.arange(15)
+SEEN = np.arange(15, 18)
+LATER = np.arange(18, 20)
 # The terms, the columns of the clusters and of the subjects, and the covariance's kind.
 CASES = {
     "lines": ("dpm(1 + t | id)", [0, 1], [0, 1], "separate"),
@@ -37,7 +47,7 @@ def fitted(case, family, data):
     priors = dict(zip(NAMES, map(Normal, MEAN, FIRM), strict=True)) | FAMILIES[family]
     priors |= {"sigma2": 100, "id": WITHIN[np.ix_(b, b)], "base": BASE[np.ix_(a, a)]}
     if case == "curves":
-        priors |= {"s(t)": 1e-12, "id: s(t)": BENDS, "base: s(t)": DEPARTURES}
+        priors |= {"s(t)": 1e-12, "id: s(t)": SUBJECT_SPLINES, "base: s(t)": CLUSTER_SPLINES}
     else:
         priors["concentration"] = 0.7
     options = {"covariance": covariance, "sigma": "separate", "family": family, "weights": "w"}
@@ -47,7 +57,8 @@ def fitted(case, family, data):
 
 @cache
 def prior_labels(is_finite):
-    rng, labels = np.random.default_rng(0), np.zeros((SIZE, 6), int)
+    rng = np.random.default_rng(0)
+    labels = np.zeros((SIZE, 6), int)
     for i in range(6):
         counts = (labels[:, :i, None] == np.arange(6)).sum(axis=1).astype(float)
         if is_finite:
@@ -62,13 +73,15 @@ def prior_labels(is_finite):
 
 def prior_covariances(case, fit):
     """By draw: the labels, and the rows' covariances from the curves and from the errors."""
-    (_, a, b, covariance), rng = CASES[case], np.random.default_rng(1)
-    labels, centre = prior_labels(case == "curves"), WITHIN[np.ix_(b, b)]
+    _, a, b, covariance = CASES[case]
+    rng = np.random.default_rng(1)
+    labels = prior_labels(case == "curves")
+    centre = WITHIN[np.ix_(b, b)]
     rows = np.arange(SIZE)[:, None], labels[:, ID]
-    bends = fit._posterior.first.model.design.matrices(DATA).departures
-    between = Z[:, a] @ BASE[np.ix_(a, a)] @ Z[:, a].T + DEPARTURES * bends @ bends.T
+    splines = fit._posterior.first.model.design.matrices(DATA).departures
+    between = Z[:, a] @ BASE[np.ix_(a, a)] @ Z[:, a].T + CLUSTER_SPLINES * splines @ splines.T
     if covariance == "scaled":
-        shared = Z[:, b] @ centre @ Z[:, b].T + BENDS * bends @ bends.T
+        shared = Z[:, b] @ centre @ Z[:, b].T + SUBJECT_SPLINES * splines @ splines.T
         within = stats.invgamma(2.5, scale=1.5).rvs((SIZE, 6), rng)[rows][..., None] * shared
     else:
         own = stats.invwishart(len(b) + 4, 3 * centre).rvs(6 * SIZE, rng)
@@ -94,22 +107,24 @@ def densities(covs, rows):
     return np.exp(logs.sum(axis=1))
 
 
-def assert_weighted_mean(found, values, weights, error):
-    """``error`` is the Monte Carlo error of what was found."""
+def assert_weighted_mean(estimate, values, weights, error):
+    """``error`` is the Monte Carlo error of the estimate."""
     weights = weights / weights.sum()
     mean = weights @ values
-    assert (abs(found - mean) < 4.5 * np.sqrt(weights**2 @ (values - mean) ** 2 + error**2)).all()
+    both_errors = np.sqrt(weights**2 @ (values - mean) ** 2 + error**2)
+    assert (abs(estimate - mean) < 4.5 * both_errors).all()
 
 
 def assert_predicted(fit, covs, rows, known, **options):
     _, curves, errors = covs
-    cross, both = block(curves, rows, known), curves + errors
+    cross = block(curves, rows, known)
+    both = curves + errors
     gains = np.linalg.solve(block(both, known, known), cross.swapaxes(1, 2)).swapaxes(1, 2)
     weights = densities(both, known)
     means = (FIXED @ MEAN)[rows] + gains @ (Y - FIXED @ MEAN)[known]
     for kind, total in (("mean", curves), ("observation", both)):
-        found = fit.predict(DATA.loc[rows], kind=kind, **options)
-        mean, sd = found["mean"].to_numpy(), found["sd"].to_numpy()
+        table = fit.predict(DATA.loc[rows], kind=kind, **options)
+        mean, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
         squares = total[:, rows, rows] - (gains * cross).sum(axis=2) + (means - mean) ** 2
         # The four chains' draws are nearly independent; reweighting may cost three quarters.
         assert_weighted_mean(mean, means, weights, sd / DRAWS**0.5)
@@ -125,8 +140,9 @@ def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family
     assert_predicted(fit, covs, LATER, OLD)
     assert_predicted(fit, covs, LATER, np.arange(18), given=DATA.loc[SEEN])
     alone = (labels[:, 5:] != labels[:, :5]).all(axis=1)
-    weights, found = densities(curves + errors, np.arange(18)), fit.classify(DATA.loc[SEEN])
-    assert_weighted_mean(found.loc[5, "none"], alone, weights, 0.5 / DRAWS**0.5)
+    weights = densities(curves + errors, np.arange(18))
+    table = fit.classify(DATA.loc[SEEN])
+    assert_weighted_mean(table.loc[5, "none"], alone, weights, 0.5 / DRAWS**0.5)
 
 
 @pytest.mark.slow
@@ -134,19 +150,19 @@ def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family
 def test_left_out_densities_are_the_exact_ones(case, family):
     fit = fitted(case, family, DATA)
     _, curves, errors = prior_covariances(case, fit)
-    whole = densities(both := curves + errors, np.arange(20))
+    both = curves + errors
+    whole = densities(both, np.arange(20))
     for by, units in {"subject": ID, "row": np.arange(20)}.items():
         (logs,) = fit.to_datatree(log_likelihood=by)["log_likelihood"].values()
         # Only a ratio with a finite variance has a Monte Carlo error.
         light = np.flatnonzero(fit.loo(by).pareto_k < 0.5)
         assert len(light) >= 3
         for unit in light[:: 1 if by == "subject" else 3]:
-            others, ratios = (
-                densities(both, np.flatnonzero(units != unit)),
-                np.exp(-logs.to_numpy()[:, :, unit]),
-            )
+            others = densities(both, np.flatnonzero(units != unit))
+            ratios = np.exp(-logs.to_numpy()[:, :, unit])
             # Beyond three effects the quadrature's nodes are random, and good to a tenth.
-            rule = 0.1 / 4.5 * ratios.mean() * ((case, family) == ("curves", "student"))
+            has_random_nodes = case == "curves" and family == "student"
+            rule = 0.1 / 4.5 * ratios.mean() if has_random_nodes else 0
             assert_weighted_mean(ratios.mean(), others / whole, whole, mcse(ratios) + rule)
 
 
