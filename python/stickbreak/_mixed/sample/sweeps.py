@@ -10,21 +10,25 @@ from stickbreak._mixed.model.model import Model
 from stickbreak._process.specification import FiniteSticks
 from stickbreak.priors import HuangWand, InverseWishart
 
-_MOST_SWEEPS = 10
+_MAX_SWEEPS = 10
 # A sweep over few subjects is so cheap that a draw gets several, as if there were this many.
-# By whether the model has a mixture, whose make-up mixes more slowly.
-_SUBJECTS_PER_DRAW = {False: 700, True: 5000}
-# The same where the core can make broad splits. With up to so many effects those mix several times
-# as fast, and with more they are seldom taken.
-_SUBJECTS_WITH_BROAD_SPLITS, _MOST_BROAD_EFFECTS = 1500, 2
+_SUBJECTS_PER_DRAW = 700
+# The make-up of a mixture mixes more slowly.
+_SUBJECTS_PER_MIXTURE_DRAW = 5000
+# Broad splits make it mix several times as fast.
+_SUBJECTS_WITH_BROAD_SPLITS = 1500
+# With more effects than this, those are seldom taken.
+_MAX_EFFECTS_FOR_BROAD_SPLITS = 2
 # A subject costs about so many times as much under curves or separate spreads. A process that
 # finds its own number of clusters still needs all the sweeps.
 _COST_OF_CURVES = 2.5
-# A sweep that rereads the rows costs by the row, and mixes well without a mixture. By whether there
-# is one: the rows that a draw is worth, and its most sweeps.
-_ROWS_PER_DRAW = {False: (6000, 4), True: (12_000, _MOST_SWEEPS)}
+# A sweep that rereads the rows costs by the row, and a draw is worth so many.
+_ROWS_PER_DRAW = 6000
+_ROWS_PER_MIXTURE_DRAW = 12_000
+# Without a mixture, such sweeps mix well.
+_MAX_SWEEPS_WITHOUT_MIXTURE = 4
 # So many subjects with large counts leave a sweep without clusters nothing to do twice.
-_ENOUGH_SUBJECTS = 30
+_MIN_SUBJECTS_WITH_COUNTS = 30
 # With more censored rows than this, clusters that no row can place come and go slowly, and an
 # iteration gets twice the sweeps.
 _MOSTLY_CENSORED = 0.5
@@ -42,32 +46,48 @@ def starts_from_samples(model: Model) -> bool:
 
 
 def _sweeps_of(model: Model, is_alone: bool) -> int:
-    mixture, parts = model.specification.mixture, model.group.each_part if model.group else []
-    is_rich = model.specification.spreads.vary or any(part.penalised for part in parts)
-    is_open = mixture is not None and not isinstance(mixture.process, FiniteSticks)
-    censored = _censored_share(model)
-    if model.rereads_rows:
-        rows, most = _ROWS_PER_DRAW[mixture is not None]
-        if mixture is None and _has_many_counts(model):
-            most = round(1 + (most - 1) * float(np.mean(model.response.y == 0)))
-        sweeps = min(max(rows / model.observations.n_used, 1), most)
-        # Latent values slow a chain by as much as the rows leave them open.
-        sweeps *= 1 + 4 * censored + model.family.extra_sweeps
-    elif model.group is None:
-        sweeps = 1
-    elif is_alone and not is_rich and _gains_from_broad_splits(model):
-        sweeps = _SUBJECTS_WITH_BROAD_SPLITS / model.n_subjects
-    else:
-        cost = model.n_subjects * (_COST_OF_CURVES if is_rich and not is_open else 1)
-        sweeps = _SUBJECTS_PER_DRAW[mixture is not None] / cost
-    factor = 2 if is_open and censored > _MOSTLY_CENSORED else 1
-    return factor * min(max(int(sweeps), 1), _MOST_SWEEPS)
+    wanted = _by_rows(model) if model.rereads_rows else _by_subjects(model, is_alone)
+    sweeps = min(max(int(wanted), 1), _MAX_SWEEPS)
+    if _finds_its_own_count(model) and _censored_share(model) > _MOSTLY_CENSORED:
+        return 2 * sweeps
+    return sweeps
+
+
+def _by_rows(model: Model) -> float:
+    rows_per_draw = _ROWS_PER_MIXTURE_DRAW
+    max_sweeps = _MAX_SWEEPS
+    if model.specification.mixture is None:
+        rows_per_draw = _ROWS_PER_DRAW
+        max_sweeps = _MAX_SWEEPS_WITHOUT_MIXTURE
+        if _has_many_counts(model):
+            max_sweeps = round(1 + (max_sweeps - 1) * float(np.mean(model.response.y == 0)))
+    sweeps = min(max(rows_per_draw / model.observations.n_used, 1), max_sweeps)
+    # Latent values slow a chain by as much as the rows leave them open.
+    return sweeps * (1 + 4 * _censored_share(model) + model.family.extra_sweeps)
+
+
+def _by_subjects(model: Model, is_alone: bool) -> float:
+    if model.group is None:
+        return 1
+    has_curves = any(part.penalised for part in model.group.each_part)
+    is_rich = has_curves or model.specification.spreads.vary
+    if is_alone and not is_rich and _gains_from_broad_splits(model):
+        return _SUBJECTS_WITH_BROAD_SPLITS / model.n_subjects
+    cost = _COST_OF_CURVES if is_rich and not _finds_its_own_count(model) else 1
+    has_mixture = model.specification.mixture is not None
+    subjects_per_draw = _SUBJECTS_PER_MIXTURE_DRAW if has_mixture else _SUBJECTS_PER_DRAW
+    return subjects_per_draw / (model.n_subjects * cost)
+
+
+def _finds_its_own_count(model: Model) -> bool:
+    mixture = model.specification.mixture
+    return mixture is not None and not isinstance(mixture.process, FiniteSticks)
 
 
 def _has_many_counts(model: Model) -> bool:
     has_one_term = len(model.design.groups) == 1
     is_plain_count = model.family.is_count and not model.family.has_extra_zeros
-    return is_plain_count and has_one_term and model.n_subjects >= _ENOUGH_SUBJECTS
+    return is_plain_count and has_one_term and model.n_subjects >= _MIN_SUBJECTS_WITH_COUNTS
 
 
 def _gains_from_broad_splits(model: Model) -> bool:
@@ -76,7 +96,7 @@ def _gains_from_broad_splits(model: Model) -> bool:
     if term.within is None or not isinstance(term.within.prior, InverseWishart | HuangWand):
         return False
     columns = len(model.design.groups[0].columns)
-    return columns <= _MOST_BROAD_EFFECTS and _core.has_broad_splits(term, columns)
+    return columns <= _MAX_EFFECTS_FOR_BROAD_SPLITS and _core.has_broad_splits(term, columns)
 
 
 def _censored_share(model: Model) -> float:
