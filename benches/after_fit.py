@@ -45,7 +45,7 @@ def main() -> None:
     clusters = measured("clusters", fit.clusters)
     measured("profile", lambda: clusters.profile(data))
     measured("predict", fit.predict)
-    measured("classify 1,000", lambda: fit.classify(new))
+    measured("cluster_probabilities 1,000", lambda: fit.cluster_probabilities(new))
     measured("loo by row", fit.loo)
     measured("loo by subject", lambda: fit.loo("subject"))
     for plot in PLOTS:

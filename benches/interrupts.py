@@ -31,7 +31,7 @@ def calls() -> dict:
         "extend": lambda: fit.extend(10**5),
         "loo": fit.loo,
         "predict": lambda: fit.predict(cohort.assign(child=-1)),
-        "classify": lambda: fit.classify(cohort),
+        "cluster_probabilities": lambda: fit.cluster_probabilities(cohort),
         "clusters": lambda: fit.clusters(loss="binder", k=40),
         "coclustering": fit.coclustering,
         "mixture": lambda: sb.mixture(points, **LONG),

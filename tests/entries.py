@@ -128,7 +128,9 @@ ENTRIES = {
     "hclust": Entry(lambda d: sb.hclust(only(d, "x", "y")), "x y"),
     "kmeans": Entry(lambda d: sb.kmeans(only(d, "x", "y"), 2, seed=1), "x y"),
     "bayes.predict": for_new("bayes", lambda fit, d: fit.predict(d), "x g"),
-    "bayes.classify": for_new("bayes", lambda fit, d: fit.classify(d), "x y g w", "dropped"),
+    "bayes.cluster_probabilities": for_new(
+        "bayes", lambda fit, d: fit.cluster_probabilities(d), "x y g w", "dropped"
+    ),
     "classes.classify": for_new(
         "bayes", lambda fit, d: fit.classes().classify(d), "x y g w", "dropped"
     ),

@@ -30,7 +30,7 @@ def test_bands_describe_their_own_members(continuum, tmp_path):
     legend = continuum.plot_clusters(clusters=bands).axes[0].get_legend()
     assert "continuum" in legend.get_title().get_text()
     with pytest.raises(sb.InputError, match="no new subjects"):
-        continuum.classify(lines(normal_effects(2, 1), 1), clusters=bands)
+        continuum.cluster_probabilities(lines(normal_effects(2, 1), 1), clusters=bands)
 
 
 def test_bands_of_uncertain_subjects_follow_their_rule():
@@ -92,6 +92,7 @@ def test_a_nested_glm_is_tested_by_the_gain_in_deviance():
         (lambda: sb.glm("age ~ low", BIRTHS).anova(sb.glm("age ~ 1", BIRTHS)), "larger.test"),
         (lambda: sb.glm("age ~ low", BIRTHS).params, "Use coef"),
         (lambda: quick("age ~ low", BIRTHS).params, "Use summary"),
+        (lambda: quick("age ~ low", BIRTHS).classify(BIRTHS), r"fit.classes\(\).classify\(new\)"),
         (lambda: quick("age ~ low", BIRTHS).ratios(), "not log ratios"),
         (lambda: sb.DiscriminantAnalysis("low ~ age", BIRTHS), "takes no formula"),
         (lambda: sb.hclust(BIRTHS), "metric='gower'"),

@@ -145,7 +145,8 @@ def test_a_slope_in_a_term_of_its_own_is_an_own_effect_too():
     joined, apart = (
         quiet(f"score ~ year + {terms}", visits, process=sb.processes.Finite(2), draws=200)
         .classes()
-        ._partition.own_effects()[0]
+        ._source.densities()
+        .own_effects[0]
         for terms in (
             "dp(1 | patient) + (1 + year || patient)",
             "dpm(1 | patient) + (0 + year | patient)",

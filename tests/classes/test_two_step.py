@@ -165,8 +165,9 @@ def test_the_steps_beside_known_classes_are_their_kaplan_meier_curves(certain):
 def test_the_classes_densities_equal_a_dense_computation():
     data = lines(normal_effects(30, 2) + np.outer(np.arange(30) % 2, [5, 0]), 2)
     fit = quick("y ~ t + dpm(1 | id)", data, process=sb.processes.Finite(2), sigma="separate")
-    found, model = fit.classes()._partition, fit._posterior.first.model
-    draws, owners = found.whole_draws(100)
+    ours = fit.classes()._source.densities()
+    model = fit._posterior.first.model
+    draws, owners = ours.draws, ours.owners
     drawn, spreads = (
         PopulationDraws.of(model, fit._posterior.first.samples, draws[:1]),
         fit._posterior.first.spreads,
@@ -179,11 +180,11 @@ def test_the_classes_densities_equal_a_dense_computation():
         law = stats.multivariate_normal(mean, z @ within @ z.T + errors[h] * np.eye(6))
         y = data["y"].to_numpy().reshape(30, 6)
         densities[:, owners[h]] = law.pdf(y)
-        (own,), solved = found.own_effects(), np.linalg.solve(law.cov, z)
+        (own,), solved = ours.own_effects, np.linalg.solve(law.cov, z)
         np.testing.assert_allclose(own.scores[:, 0, owners[h]], (y - mean) @ solved, rtol=1e-7)
         np.testing.assert_allclose(own.informations[3, 0, owners[h]], z.T @ solved, rtol=1e-7)
     expected = densities / (densities[:, owners[:2]] @ drawn.weights)[:, None]
-    np.testing.assert_allclose(found.densities()[:, 0], expected, rtol=1e-8)
+    np.testing.assert_allclose(ours.values[:, 0], expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("family", [None, "gaussian", "binomial", "poisson"])

@@ -68,7 +68,7 @@ def test_every_answer_is_finite_and_survives_a_file(name, terms, tmp_path):
     if "dp" in terms:
         questions += [lambda fit: fit.cluster_curves("t"), lambda fit: fit.predict(level="cluster")]
     if "dp" in terms and name != "known":
-        questions += [lambda fit: fit.classify(strangers)]
+        questions += [lambda fit: fit.cluster_probabilities(strangers)]
     for ask in questions:
         answer = np.asarray(ask(fit))
         assert np.isfinite(answer).all()

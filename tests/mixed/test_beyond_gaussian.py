@@ -55,7 +55,9 @@ def test_dpm_finds_the_rising_and_the_falling(family):
     assert adjusted_rand(clusters.labels, np.arange(400) % 2) > 0.85
     assert str(fit).startswith("2 distinct classes")
     newcomers = rising_and_falling(family, n=40, seed=1)
-    assert adjusted_rand(fit.classify(newcomers).idxmax(axis=1), np.arange(40) % 2) > 0.75
+    assert (
+        adjusted_rand(fit.cluster_probabilities(newcomers).idxmax(axis=1), np.arange(40) % 2) > 0.75
+    )
 
 
 @pytest.mark.slow(quick_every=3)

@@ -153,7 +153,9 @@ def test_quadrature_over_a_nearly_normal_t_gives_the_closed_forms(term, toleranc
         np.testing.assert_allclose(twin.waic(by).pointwise, fit.waic(by).pointwise, atol=tolerance)
     if "dp" in term:
         np.testing.assert_allclose(
-            twin.classify(data[::4]), fit.classify(data[::4]), atol=tolerance
+            twin.cluster_probabilities(data[::4]),
+            fit.cluster_probabilities(data[::4]),
+            atol=tolerance,
         )
 
 

@@ -90,7 +90,7 @@ NEW = study(20, 2).query("t < 4 and id in (1, 2, 3, 9, 19)").assign(id=lambda d:
 
 def test_classify_weighs_covariates_all_outcomes_and_survival_as_a_dense_computation_does(fit):
     probabilities = fit.classes().classify(NEW.drop(columns=["exit", "died"]))
-    owners = fit.classes()._partition.clusters._owners
+    owners = fit.classes()._source.partition.clusters._owners
     for subject, rows in NEW.groupby("id"):
         logs = dense_logs(fit, rows) - dense_hazards(fit, rows, rows["t"].max())[0]
         expected = np.bincount(owners, special.softmax(logs).ravel())

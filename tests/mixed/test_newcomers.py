@@ -62,7 +62,7 @@ def test_the_probability_of_no_cluster_is_that_of_sitting_alone_in_a_refit(kind,
     probabilities, effects = components(kind, case)
     weights = weigh(probabilities, FIXED * SD**2 @ FIXED.T + effects + 100 * np.eye(20), KNOWN)[0]
     alone = PARTITIONS[:, 5] > PARTITIONS[:, :5].max(axis=1)
-    table = fit.classify(DATA.loc[SEEN])
+    table = fit.cluster_probabilities(DATA.loc[SEEN])
     assert table.loc[5, "none"] == pytest.approx(weights @ alone, abs=ERROR / 2)
     assert table.loc[5].sum() == pytest.approx(1)
 
@@ -71,11 +71,11 @@ def test_newcomers_go_to_their_group_or_to_none(grouped_fit):
     effects = np.array([[3, 0.3], [11, -0.7], [-8, 0.3]])
     visits = lines(effects, 1).assign(id=lambda d: d["id"].map({0: "low", 1: "high", 2: "odd"}))
     with pytest.warns(sb.ConvergenceWarning, match="id 'odd' are so unlike"):
-        table = grouped_fit.classify(visits)
+        table = grouped_fit.cluster_probabilities(visits)
     assert list(table) == [0, 1, "none"]
     assert table.idxmax(axis=1).to_dict() == {"high": 1, "low": 0, "odd": "none"}
     assert table.max(axis=1).min() > 0.9
-    alone = grouped_fit.classify(visits[visits["id"] == "low"][::-1])
+    alone = grouped_fit.cluster_probabilities(visits[visits["id"] == "low"][::-1])
     pd.testing.assert_frame_equal(alone, table.loc[["low"]], rtol=1e-9)
 
 
@@ -152,9 +152,9 @@ def test_doubtful_visits_are_refused_or_named(grouped_fit):
     with pytest.raises(sb.InputError, match=r"none of the subjects in given \(98\) is in new"):
         grouped_fit.predict(visits, given=visits.assign(id=98))
     with pytest.warns(sb.DataWarning, match="left out 1 of 6 rows"):
-        grouped_fit.classify(visits.assign(y=visits["y"].mask(visits["t"] == 0)))
+        grouped_fit.cluster_probabilities(visits.assign(y=visits["y"].mask(visits["t"] == 0)))
     wild = visits.assign(y=[0, 1e6] * 3)
-    for ask in (grouped_fit.classify, lambda rows: grouped_fit.predict(given=rows)):
+    for ask in (grouped_fit.cluster_probabilities, lambda rows: grouped_fit.predict(given=rows)):
         with pytest.raises(sb.InputError, match=r"column 'y' is 1e\+06"):
             ask(wild)
         with pytest.warns(sb.ConvergenceWarning, match="id 99 are so unlike"):
@@ -165,10 +165,10 @@ def test_new_rows_need_the_weights_that_set_their_variance():
     data = two_groups().assign(w=400.0)
     fit = quick("y ~ dpm(1 + t | id)", data, weights="w")
     visits = data[:6].assign(id=99)
-    for ask in (fit.classify, lambda rows: fit.predict(rows, kind="observation")):
+    for ask in (fit.cluster_probabilities, lambda rows: fit.predict(rows, kind="observation")):
         with pytest.raises(sb.InputError, match="in a column named 'w'"):
             ask(visits.drop(columns="w"))
-    assert fit.classify(visits).idxmax(axis=1).tolist() == [0]
+    assert fit.cluster_probabilities(visits).idxmax(axis=1).tolist() == [0]
     # The errors have an sd of 1, which a weight of 1 would make 20.
     assert fit.predict(data[:6], kind="observation")["sd"].between(0.8, 1.4).all()
 

@@ -55,7 +55,9 @@ def test_classes_are_found_and_new_subjects_join_them(name, options):
     population = populations.draw(name, 0, n=360)
     old, new = (population.data.query(which) for which in ("id < 300", "id >= 300"))
     fit = quiet(LINES, old, process=sb.processes.Finite(3), **options, **SHORT)
-    labels = pd.concat([fit.clusters().labels, fit.classify(new).idxmax(axis=1)]).astype(str)
+    labels = pd.concat(
+        [fit.clusters().labels, fit.cluster_probabilities(new).idxmax(axis=1)]
+    ).astype(str)
     assert (
         adjusted_rand(labels, population.truth)
         > adjusted_rand(population.oracle, population.truth) - 0.05

@@ -141,7 +141,7 @@ def test_predictions_for_fitted_and_new_subjects_are_the_exact_ones(case, family
     assert_predicted(fit, covs, LATER, np.arange(18), given=DATA.loc[SEEN])
     alone = (labels[:, 5:] != labels[:, :5]).all(axis=1)
     weights = densities(curves + errors, np.arange(18))
-    table = fit.classify(DATA.loc[SEEN])
+    table = fit.cluster_probabilities(DATA.loc[SEEN])
     assert_weighted_mean(table.loc[5, "none"], alone, weights, 0.5 / DRAWS**0.5)
 
 

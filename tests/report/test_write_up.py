@@ -201,7 +201,7 @@ def test_the_curves_of_a_few_waves_are_drawn_and_printed_from_the_same_draws():
     assert line.get_xdata().tolist() == [0, 1, 2, 3]
     np.testing.assert_allclose(line.get_ydata(), classes.curves([0, 1, 2, 3])["mean"])
     np.testing.assert_allclose(
-        line.get_ydata()[0], classes._partition.reported["mean at t 0"].mean()
+        line.get_ydata()[0], classes._source.reported_draws["mean at t 0"].mean()
     )
 
 

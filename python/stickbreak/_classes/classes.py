@@ -1,38 +1,31 @@
 """The classes of a fit: how many kinds of subject there are, and what each is like."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
-from stickbreak._base.checks import flag, listed, probability, whole_number
-from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.checks import flag, probability, whole_number
 from stickbreak._base.printing import Block
-from stickbreak._classes import text as class_report
-from stickbreak._classes.external import distal_outcome
-from stickbreak._classes.external import predictors as class_predictors
 from stickbreak._classes.external.competing_risks import CompetingRisks
+from stickbreak._classes.external.distal_outcome import OutcomeRequest, fit_outcome
+from stickbreak._classes.external.log_odds import predictors_in_fit, predictors_in_two_steps
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
-from stickbreak._classes.sampled.hazards import ClassHazards
-from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._classes.source import ClassLayout, MaximumSource
+from stickbreak._classes.source import ClassSource
 from stickbreak._files import saved
-from stickbreak._mixed.posterior.selection import chosen_outcomes, stacked_by_outcome
-from stickbreak._mixed.predict import newcomers
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# The paths of more classes would hide each other.
+_MAX_CLASSES_IN_PANEL = 4
 
-_MOST_IN_ONE_PANEL = 4
 
-
-@saved("bayes.classes", "partition")
+@saved("bayes.classes", "source")
 @dataclass(frozen=True, repr=False, eq=False)
 class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
@@ -56,7 +49,7 @@ class Classes(AttributeHints, Result):
     [[1.0, 0.0]]
     """
 
-    _partition: ClassPartition | MaximumSource
+    _source: ClassSource
 
     @property
     def verdict(self) -> str:
@@ -66,36 +59,38 @@ class Classes(AttributeHints, Result):
         A fit whose chains disagree, or that misreads the scale of its outcome, cannot tell. The
         verdict of a maximum likelihood fit is ``"not tested"``.
         """
-        found = self._partition
-        return found.finding.verdict if isinstance(found, ClassPartition) else "not tested"
+        return self._source.verdict_kind.value
 
     @property
     def k(self) -> int:
         """The number of classes, which is 1 where there are none to tell apart."""
-        return self._partition.k
+        return self._source.k
 
     @property
     def k_probabilities(self) -> "pd.Series[float]":
         """The posterior probability of each number of distinct classes."""
-        values = self._sampled("k_probabilities").finding.count_probabilities
+        values = self._source.k_probabilities()
         index = pd.RangeIndex(1, len(values) + 1, name="k")
         return pd.Series(values, index, name="probability", copy=True)
 
     @property
     def labels(self) -> "pd.Series[int]":
         """Each subject's likeliest class, by id. An unusual subject, which is in none, has −1."""
-        return pd.Series(self._partition.labels, self._partition.ids, name="class", copy=True)
+        classification = self._source.classification
+        return pd.Series(classification.labels, classification.ids, name="class", copy=True)
 
     @property
     def probabilities(self) -> pd.DataFrame:
         """Each subject's posterior probability of each class, given that it is in one."""
-        found = self._partition
-        return pd.DataFrame(found.probabilities, found.ids, found.numbers, copy=True)
+        classification = self._source.classification
+        return pd.DataFrame(
+            classification.probabilities, classification.ids, classification.numbers, copy=True
+        )
 
     @property
     def entropy(self) -> float:
         """The relative entropy: 1 if every subject's class is certain, and 0 if all are even."""
-        return self._partition.entropy
+        return self._source.classification.entropy
 
     def classification_table(self) -> pd.DataFrame:
         """The mean probability of each class among the subjects assigned to each.
@@ -113,7 +108,7 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().classification_table().round(1).to_numpy().tolist()
         [[1.0, 0.0], [0.1, 0.9]]
         """
-        return self._partition.classification_table()
+        return self._source.classification.table()
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each class's size, share, sharpness of classification and spread.
@@ -141,7 +136,7 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().summary()["share"].round(1).tolist()
         [0.7, 0.3]
         """
-        return self._partition.summary(probability(prob))
+        return self._source.summary(probability(prob))
 
     def curves(
         self,
@@ -182,12 +177,12 @@ class Classes(AttributeHints, Result):
         [30.0, 29.0, 28.0, 20.0]
         """
         prob = probability(prob)
-        if outcome is None and isinstance(self._partition, MaximumSource):
-            return self._partition.curves(x, at, prob)
-        found = self._sampled("outcome")
-        chosen = chosen_outcomes(found.posterior, outcome)
-        tables = {name: found.outcomes[name].curves(x, at, prob) for name in chosen}
-        return stacked_by_outcome(found.posterior, tables, outcome)
+        outcomes = self._source.chosen_outcomes(outcome)
+        tables = {name: part.curves(x, at, prob) for name, part in outcomes.items()}
+        if len(tables) > 1:
+            return pd.concat(tables, names=["outcome"])
+        (table,) = tables.values()
+        return table
 
     def plot(
         self,
@@ -231,25 +226,19 @@ class Classes(AttributeHints, Result):
         >>> fit = sb.latent_classes("score ~ dpm(1 + year | patient)", patients, k=2, seed=1)
         >>> figure = fit.classes().plot()
         """
-        from stickbreak._report import figures
+        from stickbreak._classes.plot import plot_classes
 
         if panels is None:
-            panels = ax is None and self.k > _MOST_IN_ONE_PANEL
-        prob = probability(prob)
-        layout = ClassLayout(
-            flag("panels", panels), paths if paths is None else flag("paths", paths)
+            panels = ax is None and self.k > _MAX_CLASSES_IN_PANEL
+        return plot_classes(
+            self._source,
+            x,
+            prob=probability(prob),
+            in_panels=flag("panels", panels),
+            has_paths=None if paths is None else flag("paths", paths),
+            outcome=outcome,
+            ax=ax,
         )
-        if outcome is None and isinstance(self._partition, MaximumSource):
-            return self._partition.plot(x, prob, layout, ax)
-        found = self._sampled("outcome")
-        plots = [
-            partial(figures.plot_classes, found.outcomes[name], x, prob, layout)
-            for name in chosen_outcomes(found.posterior, outcome)
-        ]
-        event = found.posterior.model.event
-        if event and not (event.refusal or outcome or ax or found.clusters._banded):
-            plots.append(partial(figures.plot_survival, found, prob))
-        return figures.one_below_another(plots, ax)
 
     def classify(self, new: Any) -> pd.DataFrame:
         """The probabilities of new subjects' classes, from their visits so far.
@@ -277,18 +266,7 @@ class Classes(AttributeHints, Result):
         patient
         1        1.0  0.0
         """
-        if isinstance(found := self._partition, MaximumSource):
-            return found.classify(new)
-        found.require_clusters("take no new ones")
-        table = newcomers.classify(found.posterior, found.clusters, new)
-        values = table.to_numpy()
-        if len(unlike := table.index[values[:, : self.k].sum(axis=1) < 0.5]):
-            warn(
-                f"{table.index.name} {listed(unlike)} is probably in none of the classes. Its row "
-                "only says which is the nearest.",
-                DataWarning,
-            )
-        return pd.DataFrame(found.given_a_class(values), table.index, found.numbers)
+        return self._source.classify(new)
 
     def predictors(
         self, formula: str, data: Any, *, reference: int = 0, robust: bool = True
@@ -323,8 +301,8 @@ class Classes(AttributeHints, Result):
         >>> classes.predictors("smoker", patients).test("smoker").p_value < 0.01
         True
         """
-        return class_predictors.in_two_steps(
-            self._partition,
+        return predictors_in_two_steps(
+            self._source,
             formula,
             data,
             reference=self._class(reference),
@@ -353,9 +331,7 @@ class Classes(AttributeHints, Result):
         >>> bool(fit.classes().membership().summary().loc[(1, "smoker"), "lower"] > 0)
         True
         """
-        if isinstance(found := self._partition, MaximumSource):
-            return cast(ClassPredictors, found.membership(self._class(reference)))
-        return class_predictors.in_one_step(found, self._class(reference))
+        return predictors_in_fit(self._source, self._class(reference))
 
     def outcome(
         self,
@@ -407,10 +383,15 @@ class Classes(AttributeHints, Result):
         >>> classes.outcome("walk ~ age", patients).summary()["estimate"].round(-1).tolist()
         [50.0, 40.0]
         """
-        request = distal_outcome.OutcomeRequest(
-            formula, family, sigma, self._class(reference), breaks, flag("robust", robust)
+        request = OutcomeRequest(
+            formula=formula,
+            family=family,
+            sigma=sigma,
+            reference=self._class(reference),
+            breaks=breaks,
+            is_robust=flag("robust", robust),
         )
-        return distal_outcome.fit_outcome(self._partition, request, data)
+        return fit_outcome(self._source, request, data)
 
     def hazards(self, *, reference: int = 0, prob: float = 0.95) -> pd.DataFrame:
         """Each class's hazard of the fit's ``event=``, at the means of its covariates.
@@ -442,8 +423,7 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().survival(at=[0])["mean"].tolist()
         [1.0, 1.0]
         """
-        hazards = ClassHazards.of(self._sampled("hazards"), "hazards")
-        return hazards.table(self._class(reference), probability(prob))
+        return self._source.hazards("hazards").table(self._class(reference), probability(prob))
 
     def survival(self, at: Any = None, *, prob: float = 0.95) -> pd.DataFrame:
         """Each class's probability of not having had the fit's ``event=``; see ``hazards``.
@@ -469,18 +449,10 @@ class Classes(AttributeHints, Result):
         >>> fit.classes().survival(at=[5])["mean"].is_monotonic_decreasing
         True
         """
-        partition = self._sampled("survival")
-        partition.posterior.model.require_event("survival").require_probabilities()
-        return ClassHazards.of(partition, "survival").survival(at, probability(prob))
+        return self._source.hazards("survival").survival(at, probability(prob))
 
     def _class(self, reference: object) -> int:
         return whole_number("reference", reference, 0, self.k - 1)
 
-    def _sampled(self, needed_by: str) -> ClassPartition:
-        if not isinstance(self._partition, ClassPartition):
-            raise InputError(f"{needed_by} needs a fit of trajectories() or bayes().")
-        return self._partition
-
     def _blocks(self) -> list[Block]:
-        found = self._partition
-        return found.blocks() if isinstance(found, MaximumSource) else class_report.blocks(found)
+        return self._source.blocks()

@@ -13,22 +13,23 @@ from stickbreak._base.printing import rounded
 from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._mixed.model.axis import Axis
 
-_POINTS = 61
-# A class is described while this share of its members is in the study,
+# Fine enough to place a turn.
+_GRID_POINTS = 61
+# A class is described while this share of its members is in the study.
 _MIN_FOLLOWED_SHARE = 0.2
-# and so many of them, or half of a class that has fewer than twice as many.
+# So many members must be in it too, or half of a class that has fewer than twice as many.
 _MIN_FOLLOWED = 10
-_MOST_TURNS = 2
-# Turns are picked from the whole curve, so a step to or from one needs so many standard errors,
-_TURN_ERRORS = 3
-# and this share of the curve's range.
-_TURN_SHARE = 0.1
-# A mean stays if its intervals rule out a change of this share of the sd of the class's values
-_STAYS_SD_SHARE = 0.25
-# and, if these cannot be negative, as a rate or a risk, one of this share of its level.
-_STAYS_LEVEL_SHARE = 0.2
-# From this share of subjects who leave before the last printed time, the means say how these count.
-_NOTABLE_DROPOUT = 0.25
+# A sentence with more could not be read.
+_MAX_TURNS = 2
+# Turns are picked from the whole curve, so a step to or from one needs so many standard errors.
+_MIN_STEP_Z = 3
+# Such a step must also cover this share of the curve's range.
+_MIN_STEP_SHARE = 0.1
+# A mean stays if its intervals rule out a change of this share of the sd of the class's values.
+_MAX_STEADY_SD_SHARE = 0.25
+# Of values that cannot be negative, as a rate or a risk, it must also keep within this share of
+# its level.
+_MAX_STEADY_LEVEL_SHARE = 0.2
 
 
 class Change(NamedTuple):
@@ -93,6 +94,13 @@ class EstimatedCurve(MeanCurve):
         return Change(estimate, se, estimate - reach, estimate + reach)
 
 
+class Course(NamedTuple):
+    """A class's ``curve`` while it is followed, and the same at the times that are quoted."""
+
+    curve: MeanCurve
+    turns: MeanCurve
+
+
 def followed_times(axis: Axis, subjects: Integers, is_member: Mask) -> Floats:
     """Times from where enough of a class have entered to where its visits thin out.
 
@@ -100,41 +108,35 @@ def followed_times(axis: Axis, subjects: Integers, is_member: Mask) -> Floats:
     """
     rows = is_member if is_member.any() else slice(None)
     visits = pd.Series(axis.values[rows]).groupby(subjects[rows])
-    entries, exits = np.sort(visits.min()), np.sort(visits.max())
+    entries = np.sort(visits.min())
+    exits = np.sort(visits.max())
     enough = max(_MIN_FOLLOWED_SHARE * len(entries), min(_MIN_FOLLOWED, len(entries) / 2))
     enough = int(np.ceil(enough))
     # The very first and last visits of all are few, and would be quoted with a false precision.
     start, end = np.clip([entries[enough - 1], exits[-enough]], *axis.landmarks()[[0, -1]])
-    inner = axis.grid(_POINTS) if axis.waves is None else axis.waves
+    inner = axis.grid(_GRID_POINTS) if axis.waves is None else axis.waves
     times = np.append(inner[(start < inner) & (inner < end)], [start, end])
     return np.unique(times if axis.waves is not None else axis.as_printed(times))
 
 
-def title_of_means(name: str, kind: str, axis: Axis, subjects: Integers) -> str:
-    """Above a table at the ``landmarks``, whose intervals are of some ``kind``."""
-    title = f"{name}, with 95% {kind} intervals"
-    exits = pd.Series(axis.values).groupby(subjects).max()
-    if (exits < axis.landmarks()[-1] - np.ptp(axis.values) / 5).mean() > _NOTABLE_DROPOUT:
-        return f"{title}. Subjects who left earlier count as if they had stayed:"
-    return f"{title}:"
-
-
 def turns_of(curve: MeanCurve) -> list[int]:
     """The places of the times to quote: the curve's ends, and any clear turns between them."""
-    every = turns = _turning(curve.means, list(range(len(curve.means))))
+    candidates = _turning(curve.means, list(range(len(curve.means))))
+    min_step = _MIN_STEP_SHARE * np.ptp(curve.means)
+    turns = candidates
     while len(turns) > 2:
         changes = [curve.change(*step) for step in itertools.pairwise(turns)]
-        least = _TURN_SHARE * np.ptp(curve.means)
-        strengths = [min(each.z / _TURN_ERRORS, abs(each.estimate) / least) for each in changes]
-        if min(strengths) >= 1 and len(turns) <= _MOST_TURNS + 2:
+        # A step is clear from a strength of 1.
+        strengths = [min(each.z / _MIN_STEP_Z, abs(each.estimate) / min_step) for each in changes]
+        if min(strengths) >= 1 and len(turns) <= _MAX_TURNS + 2:
             return turns
         weakest = int(np.argmin(strengths))
         dropped = {turns[weakest], turns[weakest + 1]} - {turns[0], turns[-1]}
         turns = _turning(curve.means, [turn for turn in turns if turn not in dropped])
     if len(turns) == 2 and not curve.change(*turns).excludes_zero:
         # A vague end must not hide a clear change before it.
-        clearest = max(itertools.pairwise(every), key=lambda step: curve.change(*step).z)
-        if curve.change(*clearest).z >= _TURN_ERRORS:
+        clearest = max(itertools.pairwise(candidates), key=lambda step: curve.change(*step).z)
+        if curve.change(*clearest).z >= _MIN_STEP_Z:
             return list(clearest)
     return turns
 
@@ -150,9 +152,9 @@ def stays(curve: MeanCurve, values: Floats) -> bool:
     """Whether no time can differ much from the first. ``values`` are the class's observations."""
     if not len(values):
         return False
-    margin = _STAYS_SD_SHARE * float(values.std())
+    margin = _MAX_STEADY_SD_SHARE * float(values.std())
     if values.min() >= 0:
-        margin = min(margin, _STAYS_LEVEL_SHARE * float(curve.means.mean()))
+        margin = min(margin, _MAX_STEADY_LEVEL_SHARE * float(curve.means.mean()))
     changes = (curve.change(0, end) for end in range(1, len(curve.means)))
     return all(-margin < change.lower and change.upper < margin for change in changes)
 
@@ -170,7 +172,8 @@ def course_text(turns: MeanCurve, axis: Axis, is_steady: bool) -> str:
         return rounded(value, precision)
 
     points = [f"{text(mean)} at {time}" for mean, time in zip(turns.means, times, strict=True)]
-    if len(changes) == 1 and not (only := changes[0]).excludes_zero:
+    if len(changes) == 1 and not changes[0].excludes_zero:
+        (only,) = changes
         interval = f"{turns.INTERVAL} {text(only.lower)} to {text(only.upper)}"
         course = f"shows no clear change from {points[0]} to {points[1]}"
         if is_steady:

@@ -1,23 +1,24 @@
 """What ``Classes`` needs of a fit, whether it was sampled or maximised."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from stickbreak._base.printing import Block
-from stickbreak._base.types import Floats, Integers
+from stickbreak._base.types import Floats
+from stickbreak._classes.classification import Classification
+from stickbreak._classes.estimation import Estimator
+from stickbreak._classes.hazards import ClassHazards
+from stickbreak._classes.outcome_source import OutcomeSource
+from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._design.studies.subject_rows import SubjectRows
+from stickbreak._mixed.model.subject_columns import SubjectColumns
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
-_SAME_SHARE = 0.02
-# Of each outcome: a level, a trend and a bend. Each costs the second step some precision.
-MOST_OWN_EFFECTS = 3
+# Of each outcome: a level, a trend and a curvature. Each costs the second step some precision.
+MAX_OWN_EFFECTS = 3
 
 
 class OwnEffects(NamedTuple):
@@ -30,55 +31,92 @@ class OwnEffects(NamedTuple):
     n_random: int
 
 
-class ClassLayout(NamedTuple):
-    """Whether each class has a panel, and whether its members' paths are drawn or their means."""
+class ClassDensities(ABC):
+    """What the second step takes from the fit, in draws that stand for the fit's uncertainty."""
 
-    in_panels: bool
-    has_paths: bool | None
+    @property
+    @abstractmethod
+    def values(self) -> Floats:
+        """Subject by draw by class: the density of its visits there, up to a factor."""
+
+    @property
+    @abstractmethod
+    def own_effects(self) -> list[OwnEffects]:
+        """Of each outcome, and last of any event."""
+
+    @property
+    @abstractmethod
+    def draw_scale(self) -> float:
+        """The scatter of the draws, times this, is their uncertainty."""
+
+
+@dataclass(frozen=True)
+class LogOdds:
+    """Of each other class against a reference, class by class and in the user's units.
+
+    Their covariance is ``root @ root.T``. Those of a posterior also have ``draws``.
+    """
+
+    formula: str
+    columns: SubjectColumns
+    estimator: Estimator
+    n_subjects: int
+    estimates: Floats
+    root: Floats
+    draws: Floats | None = None
 
 
 class ClassSource(ABC):
-    """Arrays are by subject or by class. An unusual subject has the label −1."""
-
-    if TYPE_CHECKING:
-
-        @property
-        def k(self) -> int: ...
+    """A question that a kind of fit cannot answer raises an ``InputError``."""
 
     @property
     @abstractmethod
-    def ids(self) -> "pd.Index[Any]": ...
+    def classification(self) -> Classification: ...
+
+    @property
+    def k(self) -> int:
+        return self.classification.k
 
     @property
     @abstractmethod
-    def labels(self) -> Integers: ...
+    def verdict_kind(self) -> VerdictKind: ...
+
+    @abstractmethod
+    def k_probabilities(self) -> Floats:
+        """Of one distinct class, two and so on."""
+
+    @abstractmethod
+    def share_intervals(self, prob: float) -> Floats:
+        """By class, the estimate of its share and the ends of its interval."""
 
     @property
     @abstractmethod
-    def probabilities(self) -> Floats: ...
-
-    @property
-    @abstractmethod
-    def shares(self) -> Floats: ...
+    def outcomes(self) -> Mapping[str, OutcomeSource]: ...
 
     @abstractmethod
-    def summary(self, prob: float) -> pd.DataFrame: ...
+    def chosen_outcomes(self, outcome: str | None) -> Mapping[str, OutcomeSource]:
+        """The one that the user names, or else all."""
 
     @abstractmethod
-    def subject_rows(self, data: Any) -> SubjectRows: ...
+    def classify(self, new: Any) -> pd.DataFrame: ...
 
     @abstractmethod
-    def densities(self, with_event: bool = True) -> Floats:
-        """Subject by draw by class: the density of its visits there, up to a factor."""
+    def membership(self, reference: int) -> LogOdds:
+        """The multinomial logit that ``membership=`` has put into the fit."""
 
     @abstractmethod
-    def own_effects(self, with_event: bool = True) -> list[OwnEffects]:
-        """By outcome, in the draws of the densities."""
+    def hazards(self, needed_by: str) -> ClassHazards: ...
 
-    @property
-    def draw_scale(self) -> float:
-        """The scatter of the densities' draws, times this, is their uncertainty."""
-        return 1.0
+    @abstractmethod
+    def subject_rows(self, data: Any) -> SubjectRows:
+        """A table of the subjects' other variables, for the second step."""
+
+    @abstractmethod
+    def densities(self, *, with_event: bool = True) -> ClassDensities: ...
+
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """The finding, and then those pieces of ``text`` that this kind of fit prints."""
 
     @property
     def event_columns(self) -> list[str]:
@@ -86,13 +124,17 @@ class ClassSource(ABC):
         return []
 
     @property
-    def doubt(self) -> str:
-        """A sentence, if the fit gives reason to doubt that the classes are distinct."""
+    def has_survival_curves(self) -> bool:
+        return False
+
+    @property
+    def caveat(self) -> str:
+        """A sentence, if the classes may not be distinct."""
         return ""
 
     @property
     def legend_title(self) -> str | None:
-        """That doubt in brief."""
+        """That caveat in brief."""
         return None
 
     @property
@@ -100,55 +142,9 @@ class ClassSource(ABC):
         """What to do with other variables if there is one class."""
         return "Put them in the model as covariates, or fit several classes."
 
-    @property
-    def sizes(self) -> Integers:
-        return np.bincount(self.labels + 1, minlength=self.k + 1)[1:]
-
-    @property
-    def sizes_show_shares(self) -> bool:
-        """Where classes overlap, a small one is the likeliest for fewer subjects than it holds."""
-        return bool(abs(self.sizes / len(self.labels) - self.shares).max() < _SAME_SHARE)
-
-    @property
-    def numbers(self) -> "pd.Index[int]":
-        return pd.RangeIndex(self.k, name="class")
-
-    @property
-    def entropy(self) -> float:
-        known = self.probabilities[self.labels >= 0]
-        total = (known * np.log(np.where(known > 0, known, 1))).sum()
-        return 1.0 if self.k == 1 else float(1 + total / len(known) / np.log(self.k))
-
-    def classification_table(self) -> pd.DataFrame:
-        means = pd.DataFrame(self.probabilities, columns=self.numbers).groupby(self.labels).mean()
-        return means.reindex(self.numbers, fill_value=0.0).rename_axis("assigned")
-
-    def membership_table(self, shares: Floats) -> pd.DataFrame:
-        """``shares`` has each class's estimate and interval."""
-        table = pd.DataFrame({"size": self.sizes}, self.numbers)
-        table[["share", "share_lower", "share_upper"]] = shares
-        table["average_probability"] = sure = np.diag(self.classification_table())
-        right, wrong = sure * (1 - self.shares), (1 - sure) * self.shares
-        table["odds_correct"] = np.divide(right, wrong, out=np.inf + wrong, where=wrong > 0)
+    def summary(self, prob: float) -> pd.DataFrame:
+        table = self.classification.summary(self.share_intervals(prob))
+        for name, outcome in self.outcomes.items():
+            prefix = f"{name}: " if len(self.outcomes) > 1 else ""
+            table = table.join(outcome.spreads.add_prefix(prefix))
         return table
-
-
-class MaximumSource(ClassSource):
-    """Of a likelihood's maximum. It answers these itself, as ``Classes`` describes them."""
-
-    @abstractmethod
-    def curves(self, x: str | None, at: Any, prob: float) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def plot(
-        self, x: str | None, prob: float, layout: ClassLayout, ax: "Axes | None"
-    ) -> "Figure": ...
-
-    @abstractmethod
-    def classify(self, new: Any) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def membership(self, reference: int) -> Any: ...
-
-    @abstractmethod
-    def blocks(self) -> list[Block]: ...

@@ -1,199 +1,94 @@
-"""The answer, in words and figures, to "which kinds of subject are there?"."""
+"""The sentences and tables that describe classes, whichever kind of fit they come from."""
 
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
-from stickbreak._base.checks import counted, listed
-from stickbreak._base.identifiers import identifying
-from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
 from stickbreak._classes import course
-from stickbreak._classes.external.predictors import in_one_step
-from stickbreak._classes.sampled.differences import MOST_DESCRIBED, course_sentences, differences
-from stickbreak._classes.sampled.hazards import hazard_blocks
-from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._report.study import is_yes_or_no, mean_name, model_scale
+from stickbreak._classes.classification import Classification
+from stickbreak._classes.hazards import ClassHazards
+from stickbreak._classes.outcome_source import OutcomeSource
+from stickbreak._classes.source import ClassSource
 
-_CERTAIN_COUNT = 0.5
-_NO_SPREAD = (
-    "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
-    "them into pieces; dpm() suits such data better."
-)
-_OFFER = (
-    "To describe the subjects in groups all the same, call classes(k=2) or classes(k=3), and "
-    "report(path, k=2) for a report on them."
-)
-_COARSE = "Yes/no visits say little about each subject, so classes that lie close would not show."
+# From this share of subjects who leave early, the title of the means says how these count.
+_NOTABLE_DROPOUT = 0.25
 
 
-def blocks(found: ClassPartition) -> list[Block]:
-    described = [f"Class {h}: {text}" for h, text in enumerate(_descriptions(found))]
-    if found.k == 1:
-        whole = "All" if (found.labels == 0).all() else "In the one class:"
-        described = [f"{whole} {text}" for text in _descriptions(found)]
-    if hidden := len(described[MOST_DESCRIBED:]):
-        described[MOST_DESCRIBED:] = [f"And {hidden} more, which summary() lists."]
-    if len(unusual := found.clusters._ids[found.labels < 0]):
-        names = identifying(f" ({listed(unusual)})")
-        described.append(f"In no class: {counted(len(unusual), 'unusual subject')}{names}.")
-    membership = []
-    if found.posterior.model.membership and found.k > 1 and found.source == "Finite":
-        membership = in_one_step(found, 0)._blocks()
-    return [
-        finding(found),
-        "\n".join(described),
-        *tables(found),
-        *hazard_blocks(found),
-        *membership,
-    ]
+def course_sentences(outcome: OutcomeSource) -> list[str]:
+    """A sentence for each class, if the outcome runs along a time."""
+    axis = outcome.time_axis
+    if axis is None:
+        return []
+    observed = outcome.observed
+    members = [outcome.row_labels == h for h in range(outcome.classification.k)]
+    times = [course.followed_times(axis, observed.subjects, rows) for rows in members]
+    sentences = []
+    for own, rows in zip(outcome.courses(axis, times), members, strict=True):
+        is_steady = course.stays(own.curve, observed.values[rows])
+        sentences.append(f"{observed.mean_name} {course.course_text(own.turns, axis, is_steady)}")
+    return sentences
 
 
-def finding(found: ClassPartition) -> str:
-    if found.source != "data":
-        return _as_asked(found)
-    if found.finding.is_unreliable:
-        return verdict(found)
-    is_divided = found.finding.verdict == "cannot tell" and not found.finding.lacks_information
-    return verdict(found) + f" {_OFFER}" * (found.finding.verdict == "continuum" or is_divided)
+def shown_spreads(source: ClassSource) -> list[str]:
+    """Those of several outcomes would make the table of shares too wide."""
+    first, *others = source.outcomes.values()
+    return [] if others else first.shown_spreads
 
 
-def verdict(found: ClassPartition) -> str:
-    """Without advice on what to call next."""
-    if found.finding.is_unreliable:
-        return f"This fit cannot tell whether there are classes: {found.why_unreliable}"
-    kind, counts = found.finding.verdict, found.finding.count_probabilities
-    several = f"The posterior probability of several distinct classes is {1 - counts[0]:.2f}"
-    if kind == "classes":
-        exactly = counts[found.k - 1]
-        text = (
-            f"{found.k} distinct classes, {differences(found)}. {several}, and "
-            f"that of exactly {found.k} is {exactly:.2f}."
-        )
-        if exactly < _CERTAIN_COUNT:
-            low, high = np.searchsorted(counts.cumsum(), [0.05, 0.95]) + 1
-            text += f" Their number is uncertain: 90% of the draws have {low} to {high}."
-        return f"{text} The entropy is {found.entropy:.2f}."
-    caveat = f" {_COARSE}" * all(is_yes_or_no(part.model) for part in found.posterior.parts)
-    if kind == "one population":
-        return (
-            "One population: there are no distinct classes, and one normal distribution describes "
-            f"how the subjects differ. {several}.{caveat}"
-        )
-    if kind == "continuum":
-        return f"A continuum: {_continuum(found)} {several}.{caveat}"
-    if found.finding.lacks_information:
-        return (
-            "The data cannot tell whether there are classes: there are too few subjects, or the "
-            f"visits say too little about each, to show classes if there were any. {several}."
-        )
-    return f"The data cannot tell whether there are classes: the draws are divided. {several}."
-
-
-def _continuum(found: ClassPartition) -> str:
-    if found.posterior.first.group("classes").by_subject is None:
-        return f"there are no distinct classes. {_NO_SPREAD}"
-    if peaked := found.finding.peaked:
-        return (
-            f"the density of the random effects has more than one peak in {in_words(peaked)}, but "
-            "too many subjects could belong to either for the classes to count as distinct."
-        )
-    return (
-        "no gap divides the subjects into distinct classes, but their random effects are not "
-        "normal either. They may be skewed, or come from classes that overlap, and such data "
-        "cannot show which."
-    )
-
-
-def _as_asked(found: ClassPartition) -> str:
-    asked = found.posterior.model.finite_count if found.source == "Finite" else found.k
-    if found.k == 1 and asked != 1:
-        return (
-            f"One class. The model allows {asked}, but the same one is every subject's likeliest, "
-            "since its random effects describe how the subjects differ. Setting a number is no "
-            f"evidence for it. {found.group_based_call}"
-        )
-    if found.k == 1:
-        return "One class, as no more were allowed. That is no evidence against classes."
-    text = f"{found.k} classes, {differences(found)}. "
-    if found.k != asked:
-        text += f"The model allows {asked}, but only these are any subject's likeliest. "
-    text += f"Their number was set to {asked}, which is no evidence that there are so many."
-    if found.clusters._banded:
-        text += (
-            " The fit has no such groups, so they are bands of the random effects, much like "
-            "quantiles."
-        )
-    if found.finding.is_unreliable:
-        text += f" This fit cannot tell whether they are distinct: {found.why_unreliable}"
-    elif not found.overlapping:
-        text += " They are distinct."
-    elif len(found.overlapping) == found.k * (found.k - 1) // 2:
-        text += " They overlap, and may be cuts of one population."
-    else:
-        pairs = "; ".join(f"{a} and {b}" for a, b in found.overlapping)
-        text += f" These classes overlap, and may be cuts of one: {pairs}."
-    return f"{text} The entropy is {found.entropy:.2f}."
-
-
-def _descriptions(found: ClassPartition) -> list[str]:
-    sizes = [counted(size, "subject") for size in found.clusters._sizes[: found.k]]
-    if found.k > 1:
-        form = "{} ({})" if found.sizes_show_shares else "{} assigned, and an estimated share of {}"
-        sizes = list(map(form.format, sizes, map(percent, found.shares)))
-    courses = [course_sentences(part) for part in found.outcomes.values()]
-    return [
-        " ".join([f"{size}.", *texts])
-        for size, *texts in zip(sizes, *filter(None, courses), strict=True)
-    ]
-
-
-def tables(found: ClassPartition) -> list[Block]:
-    shown = slice(MOST_DESCRIBED)
-    summary = found.summary(0.95)[shown]
+def share_table(source: ClassSource) -> pd.DataFrame:
+    summary = source.summary(0.95)
     table = pd.DataFrame({"size": summary["size"].map("{:,}".format)})
     table["share"] = with_interval(summary[["share", "share_lower", "share_upper"]])
     table["average probability"] = summary["average_probability"].map("{:.2f}".format)
-    found_tables: list[Block] = []
-    if found.k > 1:
-        shown_spreads = found.shown_spreads if len(found.outcomes) == 1 else []
-        for name in shown_spreads:
-            table[name] = [rounded(value, value) for value in summary[name]]
-        found_tables = [table, _key(found, shown_spreads)]
-    timed = [part for part in found.outcomes.values() if part.landmarks]
-    for part in timed:
-        found_tables += _means(part)
-    if not timed and found.k > 1:
-        centres = (
-            found.clusters._with_intervals()
-            .drop(columns=["share", *found.clusters._spreads])
-            .reindex(found.numbers)[shown]
-        )
-        found_tables += [
-            "Departures from the average subject, with 95% credible intervals:",
-            centres,
-        ]
-    return found_tables
+    for name in shown_spreads(source):
+        table[name] = [rounded(value, value) for value in summary[name]]
+    return table
 
 
-def _key(found: ClassPartition, spreads: list[str]) -> str:
-    text = (
-        "size counts the subjects assigned to a class, and share estimates its part of the "
-        "population."
-    )
-    meanings = {"spread": "its members' curves around its own", "sigma": "the errors"}
-    sds = " and ".join(f"{name} is the sd of {meanings[name]}" for name in spreads)
-    return text + f" {sds}, on {model_scale(found.posterior.first.model)}." * bool(spreads)
+def mean_blocks(outcome: OutcomeSource, max_rows: int | None = None) -> list[Block]:
+    """A title and a table, in which a cell is empty where the class has no visits."""
+    intervals = outcome.reported_intervals()
+    if not intervals:
+        return []
+    texts = with_interval(pd.DataFrame(list(intervals.values())))
+    cells = pd.Series(texts, pd.MultiIndex.from_tuples(intervals))
+    table = cells.unstack(fill_value="")[cells.index.unique(level=1)]
+    table = table.reindex(outcome.classification.numbers, fill_value="")[:max_rows]
+    return [_title_of_means(outcome), _with_row_names(table, outcome.classification)]
 
 
-def _means(found: ClassPartition) -> list[Block]:
-    described = _core.describe(np.column_stack(list(found.landmarks.values())), 0.95)
-    cells = pd.Series(
-        with_interval(pd.DataFrame(described[:, [0, 2, 3]])),
-        pd.MultiIndex.from_tuples(found.landmarks),
-    )
-    means = cells.unstack(fill_value="")[list(dict.fromkeys(time for _, time in found.landmarks))]
-    means = means.reindex(found.numbers, fill_value="")[:MOST_DESCRIBED]
-    assert found.time is not None
-    name = mean_name(found.posterior.first.model)
-    title = course.title_of_means(name, "credible", found.time, found.row_subjects)
-    return [title, found.with_row_names(means)]
+def _title_of_means(outcome: OutcomeSource) -> str:
+    axis = outcome.time_axis
+    assert axis is not None
+    title = f"{outcome.observed.mean_name}, with 95% {outcome.INTERVAL_KIND} intervals"
+    exits = pd.Series(axis.values).groupby(outcome.observed.subjects).max()
+    # By a fifth of the whole time before the last that is printed.
+    left_early = exits < axis.landmarks()[-1] - np.ptp(axis.values) / 5
+    if left_early.mean() > _NOTABLE_DROPOUT:
+        return f"{title}. Subjects who left earlier count as if they had stayed:"
+    return f"{title}:"
+
+
+def hazard_blocks(hazards: ClassHazards, classification: Classification) -> list[Block]:
+    estimates = hazards.table(reference=0, prob=0.95)
+
+    def cells(name: str) -> list[str]:
+        return ratio_with_interval(estimates[[name, f"{name}_lower", f"{name}_upper"]].map(np.log))
+
+    title = f"{hazards.event.response.name}: the hazard in each class's own time at risk"
+    if hazards.event.covariates:
+        title += " at the covariates' means"
+    title += ", with 95% credible intervals"
+    table = pd.DataFrame({"expected events": estimates["events"].map("{:,.1f}".format)})
+    table["hazard"] = cells("hazard")
+    if classification.k > 1:
+        title += ". A ratio compares two classes at the same times"
+        table["hazard ratio"] = ["1", *cells("hazard_ratio")[1:]]
+    return [f"{title}:", _with_row_names(table, classification)]
+
+
+def _with_row_names(table: pd.DataFrame, classification: Classification) -> pd.DataFrame:
+    """A lone class is "all" only if no subject is outside it."""
+    if classification.k > 1:
+        return table
+    return table.set_axis(["the one class" if classification.is_unusual.any() else "all"])

@@ -3,12 +3,27 @@
 A record's fields are migrated first. It is then reshaped, and last its fields and tag are renamed.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
 _Fields: TypeAlias = dict[str, Any]
+
+_TWO_STEP_DESCRIPTION = re.compile(
+    r"(?:, without (?P<unusual>[\d,]+) unusual ones?)?; entropy (?P<entropy>\S+)\. "
+    r"By (?P<estimator>.*?)\. The intervals include the uncertainty of the classes\.(?P<notes>.*)",
+    re.DOTALL,
+)
+# The first of these phrases that a description has tells its estimator.
+_TWO_STEP_ESTIMATORS = {
+    "direct effects": "direct effects",
+    "sandwich": "sandwich",
+    "BCH": "bch",
+    "Bakk and Kuha": "two-step",
+    "two-step": "unpenalised",
+}
 
 
 def migrate(tree: Any, arrays: list[NDArray[Any]]) -> Any:
@@ -62,23 +77,78 @@ def _model(fields: _Fields) -> _Fields:
     return {"outcome": gaussian} | fields
 
 
+def _classes(fields: _Fields) -> _Fields:
+    """A posterior's partition was the source of the classes, and now the source holds it."""
+    if "bayes.class_partition" not in fields["partition"]:
+        return fields
+    return fields | {"partition": {"bayes.sampled_classes": {"partition": fields["partition"]}}}
+
+
+def _class_partition(fields: _Fields) -> _Fields:
+    return fields | {"source": _enum("bayes.k_source", fields["source"])}
+
+
+def _verdict(fields: _Fields) -> _Fields:
+    return fields | {"verdict": _enum("bayes.verdict_kind", fields["verdict"])}
+
+
+def _class_analysis(fields: _Fields) -> _Fields:
+    """It had a paragraph on how it was estimated, and a list of warnings of its own."""
+    fields = dict(fields)
+    fields.pop("estimator", None)
+    estimation = _estimation(fields.pop("description"), has_draws=fields.get("draws") is not None)
+    estimation["class_sizes"] = fields.pop("class_sizes", None)
+    fields["estimation"] = {"bayes.class_estimation": estimation}
+    fields["lasting_warnings"] = [*fields.pop("doubts"), *fields.get("lasting_warnings", [])]
+    return fields
+
+
+def _estimation(description: str, has_draws: bool) -> _Fields:
+    parts = _TWO_STEP_DESCRIPTION.search(description)
+    if parts is None:
+        _, notes = description.split("the fit itself.", 1)
+        estimator = "posterior" if has_draws else "maximum"
+        return {"estimator": _enum("bayes.class_estimator", estimator), "notes": notes.strip()}
+    named = [name for phrase, name in _TWO_STEP_ESTIMATORS.items() if phrase in parts["estimator"]]
+    return {
+        "estimator": _enum("bayes.class_estimator", named[0]),
+        "notes": parts["notes"].strip(),
+        "n_unusual": int((parts["unusual"] or "0").replace(",", "")),
+        "entropy": float(parts["entropy"]),
+    }
+
+
+def _enum(tag: str, value: str) -> Any:
+    return {tag: {"value": value}}
+
+
 def _items(fields: _Fields, name: str) -> list[Any]:
     """Of a tuple that may be absent."""
     return list(fields[name]["tuple"]) if name in fields else []
 
 
 RESHAPED: dict[str, Callable[[_Fields], _Fields]] = {
+    "bayes.class_outcome": _class_analysis,
+    "bayes.class_partition": _class_partition,
+    "bayes.class_predictors": _class_analysis,
+    "bayes.classes": _classes,
+    "bayes.finding": _verdict,
     "bayes.fit": _fit,
     "bayes.model": _model,
     "bayes.posterior": _posterior,
 }
 RENAMED_FIELDS = {
+    "bayes.class_partition": {"finding": "verdict", "source": "k_source"},
+    "bayes.classes": {"partition": "source"},
+    "bayes.finding": {"verdict": "kind"},
     "bayes.model": {"outcome": "family"},
     "bayes.outcome": {"family": "name"},
     "maximum.latent_estimate": {"summit": "optimum"},
     "maximum.latent_fit": {"summits": "optima"},
 }
 RENAMED_TAGS = {
+    "bayes.finding": "bayes.verdict",
     "bayes.outcome": "bayes.family",
+    "maximum.latent_source": "maximum.maximised_classes",
     "maximum.summit": "maximum.optimum",
 }

@@ -2,16 +2,18 @@
 
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
 from stickbreak._base.types import Floats
-from stickbreak._classes.external.predictors import separation_in_fit
+from stickbreak._classes.external.log_odds import separation_in_fit
+from stickbreak._classes.observed import is_binary
 from stickbreak._classes.rule import artefacts
+from stickbreak._classes.sampled.advice import group_based_call
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.sampled.hazards import event_warnings
-from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._classes.sampled.partition import KSource
+from stickbreak._classes.sampled.source import SampledClasses
 from stickbreak._mixed.posterior.diagnostics import parameter_convergence, posterior_warnings
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Draws
 from stickbreak._posterior.convergence import LOOSE, convergence_warning
-from stickbreak._report.study import is_yes_or_no
 
 
 def was_chosen(posterior: Posterior) -> bool:
@@ -37,7 +39,7 @@ def covariate_draws(posterior: Posterior) -> Draws:
 
 def reported_draws(clustering: Clustering, k: int | None = None) -> list[Draws]:
     """Those of the classes, which are only stored draws, and those of any covariates."""
-    both = clustering.classes(k).reported, covariate_draws(clustering.posterior)
+    both = clustering.classes(k).reported_draws, covariate_draws(clustering.posterior)
     return [draws for draws in both if len(draws)]
 
 
@@ -65,19 +67,23 @@ def slower_parameters(posterior: Posterior) -> list[str]:
     return [f"Other parameters of the model mixed more slowly, with an R-hat of up to {worst:.2f}."]
 
 
-def cut_warnings(found: ClassPartition) -> list[PendingWarning]:
+def cut_warnings(classes: SampledClasses) -> list[PendingWarning]:
     """The run of ``trajectories`` was lengthened for its own classes, and not for those of a k."""
-    posterior = found.posterior
-    if found.source != "k" or found.k == 1 or not was_chosen(posterior):
+    posterior = classes.posterior
+    if (
+        classes.partition.k_source is not KSource.ASKED
+        or classes.k == 1
+        or not was_chosen(posterior)
+    ):
         return []
-    draws = found.reported
+    draws = classes.reported_draws
     message = convergence_warning(draws, list(draws), kept=posterior.settings.draws)
     if message is None:
         return []
     # Yes/no visits hardly tell a subject's random effects from its cluster's.
-    if all(is_yes_or_no(part.model) for part in posterior.parts):
-        message = f"{message} {found.group_based_call}".rstrip()
-    return [(f"with k={found.k}, {message}", ConvergenceWarning)]
+    if all(is_binary(part.model) for part in posterior.parts):
+        message = f"{message} {group_based_call(classes.partition)}".rstrip()
+    return [(f"with k={classes.k}, {message}", ConvergenceWarning)]
 
 
 def _artefact_warnings(clustering: Clustering) -> list[PendingWarning]:
@@ -91,11 +97,14 @@ def _artefact_warnings(clustering: Clustering) -> list[PendingWarning]:
 
 
 def warnings_of(clustering: Clustering) -> list[PendingWarning]:
-    posterior, of_classes = clustering.posterior, []
+    posterior = clustering.posterior
     if posterior.model.is_prior:
         message = parameter_convergence(posterior)
         return [] if message is None else [(message, ConvergenceWarning)]
-    if posterior.model.event or posterior.model.membership:
-        of_classes = event_warnings(found := clustering.classes()) + separation_in_fit(found)
-    of_classes += _artefact_warnings(clustering)
-    return of_classes + posterior_warnings(posterior, convergence_of(clustering))
+    warnings = []
+    if posterior.model.event is not None:
+        warnings += event_warnings(clustering.classes().partition)
+    if posterior.model.membership is not None:
+        warnings += separation_in_fit(clustering.classes(), posterior.model.membership)
+    warnings += _artefact_warnings(clustering)
+    return warnings + posterior_warnings(posterior, convergence_of(clustering))

@@ -1,25 +1,18 @@
 """What each plot of a fit shows. ``_plots`` knows how to draw it."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.printing import percent
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
-from stickbreak._classes.sampled.hazards import ClassHazards
-from stickbreak._classes.sampled.source import ClassPartition
-from stickbreak._classes.source import ClassLayout, ClassSource
-from stickbreak._mixed.model.axis import Axis
+from stickbreak._classes.observed import ObservedOutcome
+from stickbreak._classes.plot import paths_along
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import axis_of, time_column
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
@@ -28,31 +21,18 @@ from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.prediction import Prediction
 from stickbreak._plots import chains, checks
-from stickbreak._plots.canvas import show_dates, stacked
-from stickbreak._plots.clusters import ClusterCurve, draw_cluster_panels, draw_clusters
+from stickbreak._plots.canvas import show_dates
+from stickbreak._plots.clusters import ClusterCurve, draw_clusters
 from stickbreak._plots.coclustering import draw_coclustering
 from stickbreak._plots.curves import SubjectCurve, draw_smooths, draw_subjects, draw_transformation
 from stickbreak._plots.densities import Mixtures, draw_effects
-from stickbreak._plots.estimates import draw_survival
-from stickbreak._plots.paths import Paths
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import chosen_names
 from stickbreak._posterior.partitions import places_of
-from stickbreak._report.study import is_categorical, is_yes_or_no, mean_name, observed_values
 
 _TRACES, _EFFECTS, _SUBJECTS = 60, 4, 12
 _MIXTURE_DRAWS, _POINTS, _MAPPED_SUBJECTS = 200, 1000, 500
 _REPLICATES, _REPLICATED_ROWS = 200, 20_000
-
-
-def one_below_another(
-    plots: Sequence[Callable[[Axes | None], Figure]], ax: Axes | None, each: str = "outcome"
-) -> Figure:
-    if len(plots) == 1:
-        return plots[0](ax)
-    if ax is not None:
-        raise InputError(f"this plot has a panel for each {each}, and ax is for one. Pass {each}=.")
-    return stacked([partial(plot, None) for plot in plots])
 
 
 def plot_trace(posterior: Posterior, names: Any, subject: Any) -> Figure:
@@ -167,7 +147,9 @@ def plot_subjects(
             f"{model.design.response.name} to draw. Name other ids, or pass outcome=."
         )
     axis = axis_of(model, time_column(model, x))
-    paths, grid, drawn = paths_along(posterior, axis), axis.grid(curves.GRID_POINTS), []
+    paths = paths_along(ObservedOutcome.of(posterior), axis)
+    grid = axis.grid(curves.GRID_POINTS)
+    drawn = []
     # The regression curve, without a forecast of correlated errors.
     kind = "link" if model.family.is_plain else "mean"
     alone = Posterior.of_outcome(posterior)
@@ -195,62 +177,13 @@ def plot_clusters(
     axis = axis_of(model, time_column(model, x))
     bands = curves.cluster_curves(model, posterior.samples, clusters, axis.name, None, prob)
     title = "cut of a\ncontinuum" if clusters._arbitrary else "cluster"
-    names = [f"{h} ({counted(size, 'subject')})" for h, size in enumerate(clusters._sizes)]
-    drawn = _curves_of(bands, axis.grid(curves.GRID_POINTS), names)
-    return draw_clusters(
-        paths_along(posterior, axis), clusters._labels.astype(np.intp), drawn, title, ax
-    )
-
-
-def plot_classes(
-    found: ClassPartition, x: str | None, prob: float, layout: ClassLayout, ax: Axes | None
-) -> Figure:
-    axis = found.axis(x)
-    paths = paths_along(found.posterior.first, axis)
-    if found.posterior.first.model.family.is_count:
-        paths = replace(paths, is_coarse=True)
-    # Between a few waves a spline follows its prior, and its band would bulge.
-    grid = axis.grid(curves.GRID_POINTS) if axis.waves is None else axis.waves
-    return draw_classes(found, (grid, paths, found.curves(x, axis.labels(grid), prob)), layout, ax)
-
-
-def draw_classes(
-    found: ClassSource,
-    drawn: tuple[Floats, Paths, pd.DataFrame],
-    layout: ClassLayout,
-    ax: Axes | None,
-) -> Figure:
-    (grid, paths, bands), sizes = drawn, found.sizes
-    if layout.has_paths is not None:
-        paths = replace(paths, is_coarse=not layout.has_paths)
-    form = (
-        "Class {}: {} (n = {:,})"
-        if found.sizes_show_shares
-        else "Class {}: share {}, {:,} assigned"
-    )
-    names = [form.format(h, percent(share), sizes[h]) for h, share in enumerate(found.shares)]
-    if found.k == 1:
-        names = [f"Mean (n = {sizes[0]:,})"]
-    weights = found.probabilities.T * (found.labels >= 0)
-    lines = [
-        replace(c, memberships=w)
-        for c, w in zip(_curves_of(bands, grid, names), weights, strict=True)
+    grid = axis.grid(curves.GRID_POINTS)
+    drawn = [
+        ClusterCurve(f"{h} ({counted(size, 'subject')})", grid, bands.loc[[h]])
+        for h, size in enumerate(clusters._sizes)
     ]
-    draw = draw_cluster_panels if layout.in_panels and found.k > 1 else draw_clusters
-    return draw(paths, found.labels, lines, found.legend_title, ax)
-
-
-def plot_survival(found: ClassPartition, prob: float, ax: Axes | None) -> Figure:
-    hazards = ClassHazards.of(found, "plot")
-    bands, observed = (
-        hazards.survival(None, prob).rename(columns={"mean": "estimate"}),
-        hazards.observed,
-    )
-    return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
-
-
-def _curves_of(bands: pd.DataFrame, grid: Floats, names: list[str]) -> list[ClusterCurve]:
-    return [ClusterCurve(name, grid, bands.loc[[h]]) for h, name in enumerate(names)]
+    paths = paths_along(ObservedOutcome.of(posterior), axis)
+    return draw_clusters(paths, clusters._labels.astype(np.intp), drawn, title, ax)
 
 
 def plot_coclustering(
@@ -303,21 +236,3 @@ def _ranges(model: Model, y: Floats) -> dict[str, float]:
             )
         )
     return checks.ranges_between(y, scale.limits, scale.is_whole)
-
-
-def paths_along(posterior: OutcomePosterior, axis: Axis) -> Paths:
-    model, table = posterior.model, posterior.model.observations.sample
-    response = model.design.response
-    y = observed_values(model)
-    return Paths(
-        x=axis.values,
-        y=y,
-        subjects=posterior.group("plot").subjects.find(table),
-        x_name=axis.name,
-        y_name=response.name + " (share)" * bool(model.family.trials or len(response.parts) > 1)
-        if response.outcomes is None and not is_yes_or_no(model)
-        else mean_name(model).replace("The ", "", 1 * is_yes_or_no(model)),
-        is_dates=axis.is_dates,
-        ticks=axis.ticks,
-        is_coarse=is_categorical(model),
-    )

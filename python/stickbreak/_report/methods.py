@@ -8,10 +8,12 @@ import pandas as pd
 
 from stickbreak._base.checks import counted
 from stickbreak._base.printing import in_words, percent
+from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
-from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._classes.rule.verdict import VerdictKind
+from stickbreak._classes.sampled.partition import ClassPartition, KSource
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -22,9 +24,9 @@ from stickbreak._report import study
 Analysis: TypeAlias = ClassPredictors | ClassOutcome | CompetingRisks
 
 _FINDINGS = {
-    "one population": "The subjects formed one population, without distinct classes",
-    "continuum": "The subjects formed a continuum, without distinct classes",
-    "cannot tell": "The data could not tell whether there are distinct classes",
+    VerdictKind.ONE_POPULATION: "The subjects formed one population, without distinct classes",
+    VerdictKind.CONTINUUM: "The subjects formed a continuum, without distinct classes",
+    VerdictKind.CANNOT_TELL: "The data could not tell whether there are distinct classes",
 }
 
 
@@ -34,7 +36,7 @@ def software() -> str:
 
 def methods_paragraph(
     posterior: Posterior,
-    found: ClassPartition | None,
+    partition: ClassPartition | None,
     diagnostics: pd.DataFrame,
     analyses: list[Analysis],
 ) -> str:
@@ -60,8 +62,8 @@ def methods_paragraph(
         sentences.append("Every subject was seen at every time.")
     elif model.group is not None:
         sentences.append("All visits were used, and missed ones taken as missing at random.")
-    if found is not None:
-        sentences += _mixture(found) + _shared(posterior.model)
+    if partition is not None:
+        sentences += _mixture(partition) + _shared(posterior.model)
     settings = posterior.settings
     thinned = f", one in every {settings.thin} sweeps" * (settings.thin > 1)
     sentences.append(
@@ -71,7 +73,7 @@ def methods_paragraph(
     )
     if diagnostics["r_hat"].notna().any():
         sentences += _convergence(posterior, diagnostics)
-    sentences += [] if found is None else _result(found)
+    sentences += [] if partition is None else _result(partition)
     return " ".join(sentences + list(dict.fromkeys(map(_analysis, analyses))))
 
 
@@ -89,11 +91,11 @@ def _convergence(posterior: Posterior, diagnostics: pd.DataFrame) -> list[str]:
 def _analysis(result: Analysis) -> str:
     if not isinstance(result, ClassPredictors):
         what = f"The classes were related to a distal outcome ({result.formula})"
-    elif result._draws is None:
+    elif result._estimation.estimator is not Estimator.POSTERIOR:
         what = f"Class membership was related to {result.formula} in a multinomial logit"
     else:
         return "The odds of class membership are posterior means from the same fit."
-    return f"{what} by {result._estimator}."
+    return f"{what} by {result._estimation.name}."
 
 
 def _scale(model: Model) -> list[str]:
@@ -113,8 +115,8 @@ def _scale(model: Model) -> list[str]:
     return sentences + ([] if scale.transform is None else [transform[scale.transform]])
 
 
-def _mixture(found: ClassPartition) -> list[str]:
-    posterior = found.posterior
+def _mixture(partition: ClassPartition) -> list[str]:
+    posterior = partition.posterior
     spreads = posterior.first.model.specification.spreads
     group = posterior.first.group("report")
     is_curved = group.by_cluster is not None and group.by_cluster.penalised
@@ -127,20 +129,20 @@ def _mixture(found: ClassPartition) -> list[str]:
         process = posterior.model.require_mixture().process
         kind = f"a stick-breaking mixture ({process_name(process)})"
     sentences = [f"Subjects came from {kind}. Each cluster had its own {in_words(own)}."]
-    if found.source == "data":
+    if partition.k_source is KSource.DATA:
         sentences.append(
             "In each posterior draw, clusters were merged into one class if they overlapped, as "
             "judged by the subjects' membership probabilities and by the lack of a gap between "
             "them. That gives a posterior distribution of the number of distinct classes."
         )
     else:
-        asked = count if found.source == "Finite" else found.k
-        fewer = f"; {found.k} of them had members" * (found.k != asked)
+        asked = partition.asked_k
+        fewer = "" if partition.k == asked else f"; {partition.k} of them had members"
         sentences.append(f"The number of classes was set to {asked}, and not estimated{fewer}.")
-        if found.source == "k":
+        if partition.k_source is KSource.ASKED:
             how = (
                 "cutting the random effects into bands"
-                if found.clusters._banded
+                if partition.is_banded
                 else "merging the clusters that overlapped most"
             )
             sentences.append(f"The classes were formed after the fit, by {how}.")
@@ -163,28 +165,33 @@ def _shared(model: JointModel) -> list[str]:
     return sentences
 
 
-def _result(found: ClassPartition) -> list[str]:
-    counts = found.finding.count_probabilities
-    several = f"(posterior probability of several classes {1 - counts[0]:.2f})"
-    otherwise = "One class was fitted" if found.k == 1 else "The subjects formed distinct classes"
-    verdict = f"{_FINDINGS.get(found.finding.verdict, otherwise)} {several}."
-    if found.finding.is_unreliable:
+def _result(partition: ClassPartition) -> list[str]:
+    counts = partition.verdict.count_probabilities
+    several = (
+        f"(posterior probability of several classes {partition.verdict.probability_of_several:.2f})"
+    )
+    otherwise = (
+        "One class was fitted" if partition.k == 1 else "The subjects formed distinct classes"
+    )
+    verdict = f"{_FINDINGS.get(partition.verdict.kind, otherwise)} {several}."
+    if partition.verdict.is_unreliable:
         cause = "its chains disagreed"
-        if found.finding.artefact is not None:
+        if partition.verdict.artefact is not None:
             cause = "its clusters may have been artefacts of the model"
         verdict = f"The fit could not tell whether there are distinct classes, since {cause}."
-    if found.k == 1:
+    if partition.k == 1:
         return [verdict]
-    if found.source == "data":
-        probability = f"posterior probability {counts[found.k - 1]:.2f}"
-        start = f"We found {found.k} distinct classes ({probability}), with"
-    elif found.finding.is_unreliable:
-        start = f"The {found.k} classes that we describe had"
+    if partition.k_source is KSource.DATA:
+        probability = f"posterior probability {counts[partition.k - 1]:.2f}"
+        start = f"We found {partition.k} distinct classes ({probability}), with"
+    elif partition.verdict.is_unreliable:
+        start = f"The {partition.k} classes that we describe had"
     else:
-        state = "overlapped" if found.overlapping else "were distinct"
-        start = f"The {found.k} classes that we describe {state}, and had"
-    shares = in_words([percent(share) for share in found.shares])
-    sentences = [f"{start} shares of {shares} and a relative entropy of {found.entropy:.2f}."]
-    if found.source == "k" or found.finding.is_unreliable:
+        state = "overlapped" if partition.overlapping else "were distinct"
+        start = f"The {partition.k} classes that we describe {state}, and had"
+    shares = in_words([percent(share) for share in partition.classification.shares])
+    entropy = partition.classification.entropy
+    sentences = [f"{start} shares of {shares} and a relative entropy of {entropy:.2f}."]
+    if partition.k_source is KSource.ASKED or partition.verdict.is_unreliable:
         return [verdict, *sentences]
     return sentences

@@ -10,12 +10,16 @@ import pandas as pd
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture, html_page
 from stickbreak._base.identifiers import without_ids
+from stickbreak._base.lasting_warnings import warning_lines
 from stickbreak._base.printing import Block, in_words
-from stickbreak._classes import text as class_report
 from stickbreak._classes.classes import Classes
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.observed import is_categorical
 from stickbreak._classes.sampled.clustering import Clustering
-from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._classes.sampled.description import class_lines, class_tables
+from stickbreak._classes.sampled.finding import finding
+from stickbreak._classes.sampled.partition import KSource
+from stickbreak._classes.sampled.source import SampledClasses
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -41,50 +45,54 @@ def report_page(
     clustering: Clustering, k: int | None, analyses: list[Analysis], lasting_warnings: Sequence[str]
 ) -> str:
     posterior, model = clustering.posterior, clustering.posterior.model
-    found = None
+    classes = None
     if model.mixture is not None or k is not None or analyses:
         posterior.model.require_mixture()
         k = _number_of_classes(clustering, k, analyses)
-        found = clustering.classes(k)
+        classes = clustering.classes(k)
 
     draws = [posterior.draws]
     if reported.was_chosen(posterior):
         draws = reported.reported_draws(clustering, k)
-    elif found is not None and len(found.reported):
-        draws.insert(0, found.reported)
+    elif classes is not None and len(classes.reported_draws):
+        draws.insert(0, classes.reported_draws)
     diagnostics = pd.concat([each.summary() for each in draws])
-    doubts = reported.warnings_of(clustering) + (reported.cut_warnings(found) if found else [])
-    messages = [*lasting_warnings, *(message for message, _ in doubts)]
-    warnings = [f"Warning: {message}" for message in messages]
-    finding = (
-        [report.heading(posterior)] if found is None else _finding(clustering.classes(), found)
-    )
-    by_outcome, has_event = partial(_by_outcome, posterior, found), bool(posterior.model.event)
+    pending = reported.warnings_of(clustering)
+    if classes is None:
+        opening: Section = [report.heading(posterior)]
+        partition = None
+        classification = None
+    else:
+        pending += reported.cut_warnings(classes)
+        opening = _finding(clustering.classes(), classes)
+        partition = classes.partition
+        classification = classes.classification
+    warnings = warning_lines([*lasting_warnings, *(message for message, _ in pending)])
+    by_outcome = partial(_by_outcome, posterior)
+    has_event = model.event is not None
     sections: dict[str, Section] = {
-        "Finding": [finding[0], *warnings, *finding[1:]],
-        "Number of classes and classification": [] if found is None else _classification(found),
+        "Finding": [opening[0], *warnings, *opening[1:]],
+        "Number of classes and classification": [] if classes is None else _classification(classes),
         "Covariates and distal outcomes": [
             part for each in analyses for part in _analysis(each, warnings)
         ],
-        "Time and visits": by_outcome(
-            lambda part, _: study.visit_blocks(part.model, part.time_axis)
-        ),
+        "Time and visits": by_outcome(lambda part: study.visit_blocks(part.model, part.time_axis)),
         "Missing data": by_outcome(
-            lambda part, own: study.missing_blocks(part.model, part.time_axis, own, has_event)
+            lambda part: study.missing_blocks(part.model, part.time_axis, classification, has_event)
         ),
-        "Distribution of the outcome": by_outcome(lambda part, _: study.outcome_blocks(part.model)),
+        "Distribution of the outcome": by_outcome(lambda part: study.outcome_blocks(part.model)),
         "Model and priors": _model(posterior),
         "Convergence": _convergence(posterior, draws[0], diagnostics),
-        "Checks of the fit": by_outcome(lambda part, _: _checks(part, part.time_axis)),
+        "Checks of the fit": by_outcome(lambda part: _checks(part, part.time_axis)),
         "Version, seed and call": [
             f"This report was written by {software()}. The seed was {posterior.settings.seed}."
             + _ITERATIONS * (posterior.settings.thin > 1),
             report.call_code(posterior),
         ],
-        "Methods": [methods_paragraph(posterior, found, diagnostics, analyses)],
+        "Methods": [methods_paragraph(posterior, partition, diagnostics, analyses)],
     }
     name = in_words(list(posterior.outcomes))
-    is_timed = found is not None and posterior.first.time_axis is not None
+    is_timed = classes is not None and posterior.first.time_axis is not None
     title = f"Trajectories of {name}" if is_timed else f"A model of {name}"
     return html_page(title, {heading: _anonymous(parts) for heading, parts in sections.items()})
 
@@ -99,10 +107,11 @@ def _number_of_classes(
 ) -> int | None:
     """Odds of a class mean nothing to a reader unless the report shows that class."""
     for each in analyses:
-        if each._class_sizes is None:
+        sizes = each._estimation.class_sizes
+        if sizes is None:
             continue
-        k = len(each._class_sizes) if k is None else k
-        if each._class_sizes != clustering.classes(k).sizes.tolist():
+        k = len(sizes) if k is None else k
+        if sizes != clustering.classes(k).classification.sizes.tolist():
             raise InputError(
                 f"{each.formula!r} in include is about other classes than this report's "
                 f"classes(k={k}). Compute all of include from the same classes of this fit."
@@ -111,9 +120,7 @@ def _number_of_classes(
 
 
 def _by_outcome(
-    posterior: Posterior,
-    found: ClassPartition | None,
-    describe: Callable[[OutcomePosterior, ClassPartition | None], Sequence[Block | Picture]],
+    posterior: Posterior, describe: Callable[[OutcomePosterior], Sequence[Block | Picture]]
 ) -> Section:
     if posterior.first.model.condensed is not None:
         return [_NO_ROWS]
@@ -121,7 +128,7 @@ def _by_outcome(
     for name, part in posterior.outcomes.items():
         if posterior.model.has_several_outcomes:
             section.append(f"Of {name}:")
-        section += describe(part, None if found is None else found.outcomes[name])
+        section += describe(part)
     return section
 
 
@@ -135,50 +142,47 @@ def _analysis(result: Analysis, said: list[str]) -> Section:
     return [*blocks, as_picture(result.plot(), caption)]
 
 
-def _finding(own: ClassPartition, found: ClassPartition) -> Section:
-    """The fit's ``own`` classes give the verdict, and those ``found`` at any k the description."""
-    _, descriptions, *tables = class_report.blocks(found)
-    finding = "\n\n".join(
-        class_report.verdict(each) if each.source == "data" else class_report.finding(each)
-        for each in ([found] if found is own else [own, found])
-    )
+def _finding(own: SampledClasses, classes: SampledClasses) -> Section:
+    """The fit's ``own`` classes give the verdict, and the ``classes`` at any k the description."""
+    judged = [own] if classes is own else [own, classes]
+    findings = "\n\n".join(finding(each.partition, each.outcomes) for each in judged)
+    tables = class_tables(classes, classes.partition)
     pictures: Section = []
-    is_timed = all(part.time is not None for part in found.outcomes.values())
+    is_timed = all(part.time_axis is not None for part in classes.outcomes.values())
     if is_timed:
-        whose = "Each class's mean" if found.k > 1 else "The mean"
-        figure = Classes(found).plot(panels=False)
+        whose = "Each class's mean" if classes.k > 1 else "The mean"
+        figure = Classes(classes).plot(panels=False)
         pictures = [as_picture(figure, f"{whose} with its 95% credible band, over the data.")]
-    models = found.posterior.model.parts
+    models = classes.posterior.model.parts
     has_counts = all(model.family.is_count for model in models)
-    is_coarse = all(map(study.is_categorical, models))
-    if is_timed and 1 - has_counts < found.k <= _MOST_PANELS and not is_coarse:
-        figure = Classes(found).plot(panels=True, paths=has_counts or None)
+    is_coarse = all(map(is_categorical, models))
+    if is_timed and 1 - has_counts < classes.k <= _MOST_PANELS and not is_coarse:
+        figure = Classes(classes).plot(panels=True, paths=has_counts or None)
         pictures.append(as_picture(figure, "The same, over the paths of each class's members."))
     covariates = (
-        report.covariate_blocks(found.posterior) if reported.was_chosen(found.posterior) else []
+        report.covariate_blocks(classes.posterior) if reported.was_chosen(classes.posterior) else []
     )
-    return [finding, descriptions, *pictures[:1], *tables, *pictures[1:], *covariates]
+    return [findings, class_lines(classes), *pictures[:1], *tables, *pictures[1:], *covariates]
 
 
-def _classification(found: ClassPartition) -> Section:
-    counts = Classes(found).k_probabilities.map("{:.2f}".format).to_frame().T
-    section: Section = [
-        "The number of classes above was set, and not estimated. " * (found.source != "data")
-        + "Classes that overlap count as one in the posterior of the number of distinct classes:",
-        counts.rename_axis("classes"),
-    ]
-    if found.finding.is_unreliable:
+def _classification(classes: SampledClasses) -> Section:
+    counts = Classes(classes).k_probabilities.map("{:.2f}".format).to_frame().T
+    title = "Classes that overlap count as one in the posterior of the number of distinct classes:"
+    if classes.partition.k_source is not KSource.DATA:
+        title = f"The number of classes above was set, and not estimated. {title}"
+    section: Section = [title, counts.rename_axis("classes")]
+    if classes.partition.verdict.is_unreliable:
         section = ["This fit gives no trustworthy posterior of the number of distinct classes."]
-    if found.k == 1:
+    if classes.k == 1:
         return section
-    table = found.classification_table().map("{:.3f}".format).add_prefix("class ")
-    odds = found.summary(0.95)["odds_correct"]
+    table = classes.classification.table().map("{:.3f}".format).add_prefix("class ")
+    odds = classes.summary(0.95)["odds_correct"]
     table["odds of correct classification"] = odds.map("{:.1f}".format).where(
         odds < 1000, "over 1,000"
     )
     text = (
-        f"The relative entropy is {found.entropy:.2f}. Each row has the mean probabilities of the "
-        "subjects that are assigned to one class:"
+        f"The relative entropy is {classes.classification.entropy:.2f}. Each row has the mean "
+        "probabilities of the subjects that are assigned to one class:"
     )
     return [*section, text, table]
 

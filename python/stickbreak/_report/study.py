@@ -5,8 +5,9 @@ import pandas as pd
 
 from stickbreak._base.checks import counted
 from stickbreak._base.printing import Block, percent, rounded
-from stickbreak._base.types import Floats, Integers
-from stickbreak._classes.sampled.source import ClassPartition
+from stickbreak._base.types import Integers
+from stickbreak._classes.classification import Classification
+from stickbreak._classes.observed import observed_values
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
 
@@ -59,7 +60,7 @@ def is_complete(model: Model, axis: Axis | None) -> bool:
 
 
 def missing_blocks(
-    model: Model, axis: Axis | None, found: ClassPartition | None, has_event: bool
+    model: Model, axis: Axis | None, classification: Classification | None, has_event: bool
 ) -> list[Block]:
     rows, table = model.observations, model.observations.table
     gaps = table.isna().sum()
@@ -95,14 +96,14 @@ def missing_blocks(
         "them as if they had stayed."
     )
     text += " Through the event, dropout may also depend on the subject's cluster." * has_event
-    if found is None or found.k == 1 or found.time is None:
+    if classification is None or classification.k == 1 or axis is None:
         return [text, *attendance]
-    follow_up = pd.Series(found.time.values).groupby(subjects).agg(["size", "min", "max"])
-    means = follow_up.groupby(found.labels[follow_up.index]).mean()
+    follow_up = pd.Series(axis.values).groupby(subjects).agg(["size", "min", "max"])
+    means = follow_up.groupby(classification.labels[follow_up.index]).mean()
     means = means[means.index >= 0].rename_axis("class")
     by_class = pd.DataFrame({"mean visits": means["size"].map("{:.1f}".format)})
     for end, column in (("first", "min"), ("last", "max")):
-        by_class[f"mean {end} {found.time.name}"] = [found.time.text(x) for x in means[column]]
+        by_class[f"mean {end} {axis.name}"] = [axis.text(x) for x in means[column]]
     return [
         text,
         *attendance,
@@ -124,38 +125,3 @@ def outcome_blocks(model: Model) -> list[Block]:
     names = ["mean", "sd", "least", "25%", "median", "75%", "greatest"]
     cells = [rounded(value, y.std() / 10) for value in (y.mean(), y.std(ddof=1), *quantiles)]
     return [pd.DataFrame([cells], [response.name], names)]
-
-
-def observed_values(model: Model) -> Floats:
-    """On the scale of the curves: of a binomial response, the shares."""
-    if not model.family.has_trials:
-        return model.family.observed(model.design, model.observations.sample)
-    return model.response.y
-
-
-def mean_name(model: Model) -> str:
-    """What a curve shows, to start a sentence with."""
-    response = model.design.response
-    if response.outcomes is None and is_yes_or_no(model):
-        return f"The probability of {response.name}"
-    return model.family.mean_name(model.design)
-
-
-def is_yes_or_no(model: Model) -> bool:
-    return model.family.has_trials and bool(np.isin(observed_values(model), (0, 1)).all())
-
-
-def is_categorical(model: Model) -> bool:
-    """Whether each row is one of a few levels, so that a subject's path shows little."""
-    return model.family.has_thresholds or is_yes_or_no(model)
-
-
-def model_scale(model: Model) -> str:
-    """That of the coefficients and the random effects, to follow the word "on"."""
-    family = model.family
-    name = model.design.response.name
-    transform = None if family.scale is None else family.scale.transform
-    if transform not in (None, "log"):
-        return f"the transformed scale, on which {name} has a standard deviation of 1"
-    link = transform or {"logit": "log odds"}.get(family.link, family.link)
-    return f"the scale of {name}" if link == "identity" else f"the {link} scale"

@@ -8,7 +8,7 @@ import pandas as pd
 from stickbreak._base.checks import counted, listed
 from stickbreak._base.printing import Block, Code, with_interval
 from stickbreak._base.values import prior_text
-from stickbreak._classes import text as class_report
+from stickbreak._classes.observed import model_scale
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._mixed.model.axis import Axis, centre_if_far_from_zero, centred
@@ -21,7 +21,6 @@ from stickbreak._posterior.draws import estimates_table
 from stickbreak._process.specification import process_name
 from stickbreak._report import convergence as reported
 from stickbreak._report.choices import choice_blocks
-from stickbreak._report.study import model_scale
 from stickbreak.priors import HuangWand, Whitened
 
 _FAMILY_PARAMETERS = {
@@ -37,7 +36,7 @@ def blocks(clustering: Clustering) -> list[Block]:
     if model.is_prior:
         found = ["Draws from the prior alone. The response has only set the default priors' scale."]
     elif model.mixture is not None:
-        found = class_report.blocks(clustering.classes())
+        found = clustering.classes().blocks()
     if reported.was_chosen(posterior):
         found += [*covariate_blocks(posterior), *choice_blocks(posterior), heading(posterior)]
         found += [

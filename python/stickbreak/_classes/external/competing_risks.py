@@ -9,10 +9,12 @@ import pandas as pd
 
 from stickbreak._base.checks import probability, whole_number
 from stickbreak._base.printing import Block, with_interval
+from stickbreak._classes.estimation import Estimation
 from stickbreak._classes.external.incidence import incidence_table, survival_table
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._files import saved
 from stickbreak._likelihood.testing import HypothesisTest
+from stickbreak._plots.stacking import one_below_another
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
@@ -240,30 +242,21 @@ class CompetingRisks(Result):
         >>> figure = deaths.plot()
         """
         from stickbreak._plots.estimates import draw_incidence
-        from stickbreak._report.figures import one_below_another
 
-        bands, ends = self.incidence(prob=prob), self._causes[0]._hazard.observed.last_seen
+        bands = self.incidence(prob=prob)
+        ends = self._causes[0]._hazard.observed.last_seen
         codes = list(range(1, len(self._causes) + 1))
         if cause is not None:
             codes = [whole_number("cause", cause, 1, len(codes))]
-        plots = [
-            partial(
-                draw_incidence,
-                bands.loc[[code]].droplevel("cause"),
-                self._causes[code - 1]._name,
-                ends,
-            )
-            for code in codes
-        ]
+        plots = []
+        for code in codes:
+            own_bands = bands.loc[[code]].droplevel("cause")
+            plots.append(partial(draw_incidence, own_bands, self._causes[code - 1]._name, ends))
         return one_below_another(plots, ax, "cause")
 
     @property
-    def _class_sizes(self) -> list[int] | None:
-        return self._causes[0]._class_sizes
-
-    @property
-    def _estimator(self) -> str:
-        return self._causes[0]._estimator
+    def _estimation(self) -> Estimation:
+        return self._causes[0]._estimation
 
     def _by_cause(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(dict(enumerate(tables, 1)), names=["cause"])
@@ -273,17 +266,21 @@ class CompetingRisks(Result):
         blocks: list[Block] = [
             f"Competing risks by class: {self.formula}\nCause-specific hazard ratios against class "
             f"{first.reference}, with 95% intervals. A status of 0 is censoring. "
-            f"{first._description}"
+            f"{self._estimation.description(self.n_subjects)}"
         ]
         for cause in self._causes:
             blocks += [f"Of {cause._name}:", *cause._tables()]
+        return [*blocks, *self._incidence_blocks()]
+
+    def _incidence_blocks(self) -> list[Block]:
+        """At a round time near the median follow-up."""
+        first = self._causes[0]
         observed = first._hazard.observed
-        time = float(np.median(observed.follow_up.exit))
-        time = float(np.clip(float(f"{time:.2g}"), observed.breaks[0], observed.breaks[-1]))
+        median = float(f"{np.median(observed.follow_up.exit):.2g}")
+        time = float(np.clip(median, observed.breaks[0], observed.breaks[-1]))
         cells = np.reshape(with_interval(self.incidence([time])), (len(self._causes), -1))
         adjusted = ", at the covariates' means" if first._names else ""
         return [
-            *blocks,
             f"Cumulative incidence by {observed.time} = {time:g}{adjusted}:",
             pd.DataFrame(cells.T, first._classes, [cause._name for cause in self._causes]),
         ]

@@ -1,5 +1,6 @@
 """Fitting a distal outcome of each subject to the classes, by the two-step estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from stickbreak._base.exceptions import (
     warn_all,
 )
 from stickbreak._base.types import Floats
-from stickbreak._classes.external import two_step
+from stickbreak._classes.estimation import Estimation, Estimator
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.distal_rows import Cause, DistalRows, event_rows, measured_rows
 from stickbreak._classes.external.observed_survival import (
@@ -23,7 +24,8 @@ from stickbreak._classes.external.observed_survival import (
     no_events_warning,
 )
 from stickbreak._classes.external.outcome import ClassOutcome
-from stickbreak._classes.external.two_step import Sample, SecondStep, TwoStep
+from stickbreak._classes.external.two_step import SecondStep, TwoStep
+from stickbreak._classes.external.used_subjects import UsedSubjects, other_variables
 from stickbreak._classes.source import ClassSource
 from stickbreak._design.formula.expressions import on_one_line, unspelled
 from stickbreak._design.formula.parsing import sides_of
@@ -32,10 +34,8 @@ from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns, used_columns, with_any_response
 
-_ROBUST = (
-    "a two-step estimator with sandwich errors, which allows for misclassification and for an "
-    "outcome that follows each subject's own level and trend"
-)
+# Its exponential is still finite.
+_MAX_LOG_SIGMA = 300
 _PENALISED = "half an event is added to each class, as by Firth's penalty. Report the counts too"
 _UNBOUNDED = "its estimate is at or near the edge of its range, and its interval means little"
 
@@ -53,87 +53,91 @@ class OutcomeRequest:
 def fit_outcome(
     source: ClassSource, request: OutcomeRequest, data: Any
 ) -> ClassOutcome | CompetingRisks:
-    sample, columns, event = _read(source, request, data)
-    covariates = columns.whitened(sample.table)
+    subjects, columns, event = _read(source, request, data)
+    covariates = columns.whitened(subjects.table)
     if event is None:
         rows = measured_rows(
-            sample, columns, request.family, sigma=request.sigma, is_robust=request.is_robust
+            subjects, columns, request.family, sigma=request.sigma, is_robust=request.is_robust
         )
     else:
-        follow_ups = event.read_causes(sample.table)
+        follow_ups = event.read_causes(subjects.table)
         rows = event_rows(covariates, follow_ups, request.breaks)
-        covariates = _with_entry(covariates, event.entries(sample.table))
+        covariates = _with_entry(covariates, event.entries(subjects.table))
 
     # An event that the fit has seen must not count twice.
     response = columns.design.response if event is None else event
     is_new = set(source.event_columns).isdisjoint(response.columns())
     problem = TwoStep.of(
-        source, sample.are_used, covariates, is_robust=request.is_robust, with_event=is_new
+        source, subjects.is_used, covariates, is_robust=request.is_robust, with_event=is_new
     )
     family = request.family if event is None else "survival"
-    estimation = _Estimation(sample, columns, rows, family, request)
-    step = estimation.fit(problem)
-    doubts = estimation.separation(step)
-    if doubts and request.is_robust:
-        step = estimation.fit(problem.penalised())
-    if request.is_robust or not doubts:
-        doubts += step.doubts()
+    model = _OutcomeModel(subjects, columns, rows, family, request)
+    step = model.fit(problem)
+    warnings = model.separation(step)
+    if warnings and request.is_robust:
+        step = model.fit(problem.penalised())
+    if request.is_robust or not warnings:
+        warnings += step.warnings()
     if not is_new:
         message = (
             f"{response.name} has helped to form these classes through event=, so they are bound "
             "to differ in it. Report hazards() instead, or fit without event=."
         )
-        doubts.append((message, DataWarning))
-    warn_all(doubts)
+        warnings.append((message, DataWarning))
+    warn_all(warnings)
 
-    results = estimation.results(step, event)
+    results = model.results(step, event)
     if len(results) > 1:
         return CompetingRisks(results)
-    refusal = None if event is None else event.why_no_probability(sample.table)
+    refusal = None if event is None else event.why_no_probability(subjects.table)
     return replace(results[0], _refusal=refusal)
 
 
 def _read(
     source: ClassSource, request: OutcomeRequest, data: Any
-) -> tuple[Sample, SubjectColumns, SurvivalResponse | None]:
+) -> tuple[UsedSubjects, SubjectColumns, SurvivalResponse | None]:
     choice("family", request.family, ("gaussian", "binomial", "poisson"))
     choice("sigma", request.sigma, ("separate", "shared"))
-    rows = two_step.subject_rows(source, data)
-    sides = sides_of(request.formula, rows.source.names)
-    if len(sides) == 1 and unspelled(sides[0].strip()) in rows.source.names:
-        sides = [*sides, "1"]
-    if len(sides) != 2 or not all(side.strip() for side in sides):
-        raise InputError(
-            "formula must read 'z ~ 1', 'z ~ covariates' or 'Surv(time, died) ~ covariates', not "
-            f"{quoted(request.formula)}."
-        )
-    event = SurvivalResponse.parse(sides[0])
+    rows = other_variables(source, data)
+    response, terms = _sides(request.formula, rows.source.names)
+    event = SurvivalResponse.parse(response)
     has_link = not family_named(request.family).is_linear
     if (event and has_link) or (not event and request.breaks is not None):
         raise InputError("Surv() takes no family, and only Surv() takes breaks. Leave that out.")
-    formula = " ~ ".join(sides) if event is None else with_any_response(sides[1])
-    times = [] if event is None else event.columns()
-    names = used_columns(formula, rows.source.names, rows.keys + times, takes_offset=event is None)
-    subjects = rows.table(names) if event is None else event_table(rows, event, names)
-    sample = Sample.of(source, subjects)
-    return (
-        sample,
-        SubjectColumns.learn(formula, sample.table, rows.keys + times, rows.source),
-        event,
-    )
+    formula = f"{response} ~ {terms}" if event is None else with_any_response(terms)
+    taken = rows.keys if event is None else rows.keys + event.columns()
+    names = used_columns(formula, rows.source.names, taken, takes_offset=event is None)
+    complete = rows.table(names) if event is None else event_table(rows, event, names)
+    subjects = UsedSubjects.of(source, complete)
+    return subjects, SubjectColumns.learn(formula, subjects.table, taken, rows.source), event
+
+
+def _sides(formula: Any, columns: Sequence[str]) -> tuple[str, str]:
+    """A bare column is a response without covariates."""
+    sides = sides_of(formula, columns)
+    if len(sides) == 1 and unspelled(sides[0].strip()) in columns:
+        return sides[0], "1"
+    if len(sides) != 2 or not all(side.strip() for side in sides):
+        raise InputError(
+            "formula must read 'z ~ 1', 'z ~ covariates' or 'Surv(time, died) ~ covariates', not "
+            f"{quoted(formula)}."
+        )
+    return sides[0], sides[1]
 
 
 def _with_entry(covariates: Floats, entry: Floats) -> Floats:
     """Those who enter late have survived so far, so their classes have other shares."""
-    left = entry - covariates @ (covariates.T @ entry) / len(entry)
-    if left.std() <= 1e-6 * abs(entry).max():
+    residuals = entry - covariates @ (covariates.T @ entry) / len(entry)
+    if residuals.std() <= 1e-6 * abs(entry).max():
         return covariates
-    return np.column_stack([covariates, left / left.std()])
+    return np.column_stack([covariates, residuals / residuals.std()])
 
 
 @dataclass(frozen=True)
-class _Estimation:
-    sample: Sample
+class _OutcomeModel:
+    """A GLM of the outcome on classes and covariates. An event's ``family`` is "survival"."""
+
+    subjects: UsedSubjects
     columns: SubjectColumns
     rows: DistalRows
     family: str
@@ -141,7 +145,7 @@ class _Estimation:
 
     @property
     def k(self) -> int:
-        return self.sample.source.k
+        return self.subjects.source.k
 
     @property
     def is_of_means(self) -> bool:
@@ -153,7 +157,8 @@ class _Estimation:
 
     def fit(self, problem: TwoStep) -> SecondStep:
         """Of the outcome's parameters alone, of which the logs of any σ are the last."""
-        scale, outcome = self.sample.source.draw_scale, self.rows.outcome
+        scale = self.subjects.source.densities().draw_scale
+        outcome = self.rows.outcome
         if self.request.is_robust:
             return SecondStep.solve(problem, scale, outcome, self.family)
         step = SecondStep.maximise(problem, scale, outcome)
@@ -162,61 +167,68 @@ class _Estimation:
 
     def by_cause(self, step: SecondStep) -> list[SecondStep]:
         """Each class's intercept, the user's coefficients, and any later pieces' log hazards."""
-        p, every = len(self.columns.kept) - 1, np.eye(self.n_coefficients)
-        first, steps = self.k * len(self.rows.causes), []
+        n_columns = len(self.columns.kept) - 1
+        identity = np.eye(self.n_coefficients)
+        first = self.k * len(self.rows.causes)
+        steps = []
         for number, cause in enumerate(self.rows.causes):
             n_later = 0 if cause.breaks is None else len(cause.breaks) - 2
-            intercepts = every[number * self.k :][: self.k]
-            coefficients = self.columns.basis[1:, 1:] @ every[first:][:p]
-            pieces = every[first + p :][:n_later]
+            intercepts = identity[number * self.k :][: self.k]
+            coefficients = self.columns.basis[1:, 1:] @ identity[first:][:n_columns]
+            pieces = identity[first + n_columns :][:n_later]
             steps.append(step.mapped(np.vstack([intercepts, coefficients, pieces])))
-            first += p + n_later
+            first += n_columns + n_later
         return steps
 
     def separation(self, step: SecondStep) -> list[PendingWarning]:
-        pairs = zip(self.rows.causes, self.by_cause(step), strict=True)
-        return [doubt for cause, own in pairs for doubt in self._separation(cause, own)]
+        warnings = []
+        for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
+            warnings += self._separation(cause, own)
+        return warnings
 
     def _separation(self, cause: Cause, step: SecondStep) -> list[PendingWarning]:
-        k, names = self.k, self.columns.names[1:]
+        k = self.k
+        names = self.columns.names[1:]
         consequence = _PENALISED if self.request.is_robust else _UNBOUNDED
-        doubts = []
+        warnings = []
         if cause.has_event is not None:
             event = "the event" if len(self.rows.causes) == 1 else cause.name
-            spared = classes_without(self.sample.labels, cause.has_event, k)
-            doubts = no_events_warning(spared, consequence, event)
+            spared = classes_without(self.subjects.labels, cause.has_event, k)
+            warnings = no_events_warning(spared, consequence, event)
         scales = np.ones(len(step.parameters))
         scales[k:][: len(names)] = self.columns.sds[1:]
-        runs = step.diverging(scales)
-        if separating := [name for j, name in enumerate(names) if runs[k + j]]:
+        is_diverging = step.diverging(scales)
+        if separating := [name for j, name in enumerate(names) if is_diverging[k + j]]:
             problem = f"{listed(separating)} can predict {cause.name} perfectly"
-        elif runs[:k].any() and not doubts:
+        elif is_diverging[:k].any() and not warnings:
+            classes = listed(np.flatnonzero(is_diverging[:k]))
             lacking = "no values" if self.is_of_means else "no events, or only events,"
             problem = (
-                f"once misclassification is allowed for, class {listed(np.flatnonzero(runs[:k]))} "
-                f"seems to have {lacking} of {cause.name}"
+                f"once misclassification is allowed for, class {classes} seems to have {lacking} "
+                f"of {cause.name}"
             )
         else:
-            return doubts
-        return [*doubts, (f"separation: {problem}, so {consequence}.", SeparationWarning)]
+            return warnings
+        return [*warnings, (f"separation: {problem}, so {consequence}.", SeparationWarning)]
 
     def sigmas(self, step: SecondStep) -> Floats | None:
         """Of a Gaussian outcome, in the core's units."""
         if not self.is_of_means:
             return None
         if step.means is None:
-            logs = step.parameters[self.n_coefficients :].clip(max=300)
+            logs = step.parameters[self.n_coefficients :].clip(max=_MAX_LOG_SIGMA)
             return np.exp(np.resize(logs, self.k))
         from scipy.optimize import nnls
 
-        outcome, probabilities = self.rows.outcome, step.probabilities
+        outcome = self.rows.outcome
+        probabilities = step.probabilities
         mixed = (probabilities * step.means).sum(axis=1)
         between = (probabilities * (step.means - mixed[:, None]) ** 2).sum(axis=1)
-        errors = nnls(probabilities, (outcome.response - mixed) ** 2 - between)[0]
+        error_variances = nnls(probabilities, (outcome.response - mixed) ** 2 - between)[0]
         intercepts, slopes = np.split(step.parameters, [self.k])
         own_effects = step.means - intercepts - (outcome.columns @ slopes)[:, None]
         sizes = probabilities.sum(axis=0)
-        squares = sizes * errors + (probabilities * own_effects**2).sum(axis=0)
+        squares = sizes * error_variances + (probabilities * own_effects**2).sum(axis=0)
         dfs = np.maximum(sizes - self.n_coefficients / self.k, 1)
         if not outcome.has_own_sigmas:
             return np.full(self.k, np.sqrt(squares.sum() / dfs.sum()))
@@ -227,22 +239,29 @@ class _Estimation:
         its degrees of freedom. They are those of a linear model with one variance, so m − 1 for a
         class or a level with m subjects.
         """
-        columns = self.columns.whitened(self.sample.table)[:, 1:]
+        columns = self.columns.whitened(self.subjects.table)[:, 1:]
         x = np.hstack([step.probabilities, columns])
         weights = np.linalg.pinv(x)
-        left = np.maximum(1 - np.einsum("ij,ji->i", x, weights), 1e-12)
+        # One less each row's leverage.
+        residual_shares = np.maximum(1 - np.einsum("ij,ji->i", x, weights), 1e-12)
         weights[self.k :] = self.columns.basis[1:, 1:] @ weights[self.k :]
         squares = weights**2 / (weights**2).sum(axis=1, keepdims=True)
-        seen = squares @ left
-        return 1 / np.sqrt(seen), np.maximum(seen**2 / (squares**2 @ left), 1)
+        mean_shares = squares @ residual_shares
+        dfs = np.maximum(mean_shares**2 / (squares**2 @ residual_shares), 1)
+        return 1 / np.sqrt(mean_shares), dfs
 
     def results(self, step: SecondStep, event: SurvivalResponse | None) -> list[ClassOutcome]:
         """One for each cause. Their roots have the same columns, so they covary as they should."""
-        estimator = _ROBUST if self.request.is_robust else two_step.CLASSICAL
-        sigmas, results = self.sigmas(step), []
-        factors, dfs = np.ones(0), None
+        source = self.subjects.source
+        estimator = Estimator.SANDWICH if self.request.is_robust else Estimator.TWO_STEP
+        notes = source.caveat + self.columns.reference_note
+        estimation = Estimation.of(estimator, source.classification, notes)
+        sigmas = self.sigmas(step)
+        factors = np.ones(0)
+        dfs = None
         if self.request.is_robust:
             factors, dfs = self.small_sample_terms(step)
+        results = []
         for cause, own in zip(self.rows.causes, self.by_cause(step), strict=True):
             estimates = cause.scale * own.parameters
             estimates[: self.k] += cause.origin
@@ -256,7 +275,7 @@ class _Estimation:
                 formula=on_one_line(self.request.formula),
                 family=self.family,
                 reference=self.request.reference,
-                n_subjects=len(self.sample.table),
+                n_subjects=len(self.subjects.table),
                 _name=cause.name,
                 _k=self.k,
                 _names=self.columns.names[1:],
@@ -264,10 +283,7 @@ class _Estimation:
                 _root=root,
                 _sigmas=None if sigmas is None else cause.scale * sigmas,
                 _survival=observed,
-                _description=self.sample.description(estimator) + self.columns.reference_note,
-                _doubts=[],
-                _class_sizes=self.sample.source.sizes.tolist(),
-                _estimator=estimator,
+                _estimation=estimation,
                 _dfs=dfs,
             )
             results.append(result)

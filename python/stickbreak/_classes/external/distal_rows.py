@@ -7,15 +7,16 @@ import numpy as np
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.types import Floats, Mask
-from stickbreak._classes.external.two_step import DistalOutcome, Sample
+from stickbreak._classes.external.two_step import DistalOutcome
+from stickbreak._classes.external.used_subjects import UsedSubjects
 from stickbreak._design import Observations
 from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 
-# Fewer members that share one value may do so by chance, and a sandwich gives them no error.
-_LEAST_TIED_MEMBERS = 5
+# Fewer members that share one value may do so by accident, and a sandwich gives them no error.
+_MIN_TIED_MEMBERS = 5
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,26 @@ class DistalRows:
 
 
 def measured_rows(
-    sample: Sample, columns: SubjectColumns, family_name: str, *, sigma: str, is_robust: bool
+    subjects: UsedSubjects,
+    columns: SubjectColumns,
+    family_name: str,
+    *,
+    sigma: str,
+    is_robust: bool,
 ) -> DistalRows:
-    design, table = columns.design, sample.table
-    rows, name = Observations.of(table, None), design.response.name
+    design = columns.design
+    table = subjects.table
+    rows = Observations.of(table, None)
+    name = design.response.name
     if design.response.event is not None:
         name = f"{name} = {design.response.event}"
     family = family_named(family_name, None).learn(design, rows, None)
     refuse_unlogged_exposure(design, table, family.link)
-    if (response := family.read(design, rows)).weights.min() == 0 or np.isnan(response.y).any():
+    response = family.read(design, rows)
+    if response.weights.min() == 0 or np.isnan(response.y).any():
         raise InputError(f"{name} has subjects without trials. Leave them out of data.")
-    y, offset = response.y, design.matrices(table).offset
+    y = response.y
+    offset = design.matrices(table).offset
     outcome = DistalOutcome(
         *family.core_names,
         subjects=np.arange(len(y), dtype=np.uint32),
@@ -68,22 +78,30 @@ def measured_rows(
         cause = Cause(name, float(flat[0] - offset[0]), has_event=y > 0)
         return DistalRows(replace(outcome, offset=flat), [cause])
     y = y - offset
-    _require_scatter(sample, replace(outcome, response=y), name, is_robust)
+    _require_scatter(subjects, replace(outcome, response=y), name, is_robust)
     if len(np.unique(y)) == 2 and design.response.outcomes is None:
         warn(f"{name} has two values. For risks, pass family='binomial'.", DataWarning)
     standard = replace(outcome, response=(y - y.mean()) / y.std(), offset=0 * y)
     return DistalRows(standard, [Cause(name, float(y.mean()), float(y.std()))])
 
 
-def _require_scatter(sample: Sample, outcome: DistalOutcome, name: str, is_robust: bool) -> None:
+def _require_scatter(
+    subjects: UsedSubjects, outcome: DistalOutcome, name: str, is_robust: bool
+) -> None:
     """Without it, a class's mean would seem to be known exactly."""
-    y, labels, k = outcome.response, sample.labels, sample.source.k
+    y = outcome.response
+    labels = subjects.labels
+    k = subjects.source.k
     x = np.column_stack([np.eye(k)[labels], outcome.columns])
     centred = y - y.mean()
-    if abs(centred - x @ np.linalg.lstsq(x, centred)[0]).max() <= 1e-9 * abs(centred).max():
+    residuals = centred - x @ np.linalg.lstsq(x, centred)[0]
+    if abs(residuals).max() <= 1e-9 * abs(centred).max():
         raise InputError(f"the classes and covariates determine {name} exactly: no error is left.")
     is_tied = np.array([np.ptp(y[labels == h]) == 0 for h in range(k)])
-    is_tied &= np.bincount(labels) < _LEAST_TIED_MEMBERS if is_robust else outcome.has_own_sigmas
+    if is_robust:
+        is_tied &= np.bincount(labels) < _MIN_TIED_MEMBERS
+    elif not outcome.has_own_sigmas:
+        return
     if is_tied.any():
         raise InputError(
             f"{name} has one value among the members of class {listed(np.flatnonzero(is_tied))}, "
@@ -95,12 +113,19 @@ def event_rows(covariates: Floats, follow_ups: dict[str, FollowUp], breaks: obje
     """``follow_ups`` has one for each cause, by its name."""
     from scipy.linalg import block_diag
 
-    causes, pieces, blocks, offsets = [], [], [], []
+    causes = []
+    pieces = []
+    blocks = []
+    offsets = []
     for name, follow_up in follow_ups.items():
         own_breaks = follow_up.breaks(breaks)
         own = follow_up.cut(own_breaks)
         origin = float(np.log(own.events.sum() / own.exposure.sum()))
-        causes.append(Cause(name, origin, 1.0, follow_up.has_event, follow_up, own_breaks))
+        causes.append(
+            Cause(
+                name, origin, has_event=follow_up.has_event, follow_up=follow_up, breaks=own_breaks
+            )
+        )
         pieces.append(own)
         later_pieces = np.eye(len(own_breaks) - 1)[own.pieces, 1:]
         blocks.append(np.hstack([covariates[own.subjects, 1:], later_pieces]))
@@ -109,8 +134,8 @@ def event_rows(covariates: Floats, follow_ups: dict[str, FollowUp], breaks: obje
     order = np.argsort(subjects, kind="stable")
     numbers = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     outcome = DistalOutcome(
-        "poisson",
-        "log",
+        family="poisson",
+        link="log",
         subjects=subjects[order].astype(np.uint32),
         causes=numbers[order].astype(np.uint32),
         columns=block_diag(*blocks)[order],

@@ -12,7 +12,8 @@ from stickbreak._classes.external.observed_survival import ObservedSurvival
 
 # In standard errors, for derivatives by central differences.
 _STEP = 1e-5
-_LARGEST_LOG = 300
+# Sums of hazards stay finite below this.
+_MAX_LOG_HAZARD = 300
 
 
 @dataclass(frozen=True)
@@ -29,32 +30,40 @@ class CauseHazard:
         """Version by class by time. The first version is the estimate, and then come a step up and
         a step down along each column of the root.
         """
-        k, steps = self.observed.probabilities.shape[1], _STEP * self.root.T
+        k = self.observed.k
+        steps = _STEP * self.root.T
         logs = self.logs + np.vstack([0 * self.logs, steps, -steps])
         of_pieces = np.pad(logs[:, k:], ((0, 0), (1, 0)))
         pieces = np.searchsorted(self.observed.breaks[1:-1], starts, side="right")
-        return np.exp(np.minimum(logs[:, :k, None] + of_pieces[:, None, pieces], _LARGEST_LOG))
+        return np.exp(np.minimum(logs[:, :k, None] + of_pieces[:, None, pieces], _MAX_LOG_HAZARD))
 
 
 def incidence_table(causes: dict[int, CauseHazard], at: Any, prob: float) -> pd.DataFrame:
     """By cause, class and time."""
     hazards = list(causes.values())
-    table = _with_intervals(_incidences(hazards, at), hazards, at, prob, list(causes))
+    observed = hazards[0].observed
+    times = observed.grid(at)
+    table = _with_intervals(_incidences(hazards, times), prob)
+    levels: list[Any] = [list(causes), range(observed.k), times]
+    table.index = pd.MultiIndex.from_product(levels, names=["cause", "class", observed.time])
     return table.drop(columns="se")
 
 
 def survival_table(hazards: list[CauseHazard], at: Any, prob: float) -> pd.DataFrame:
     """By class and time, the probability of no event of any cause."""
-    any_event = _incidences(hazards, at).sum(axis=1, keepdims=True)
-    table = _with_intervals(any_event, hazards, at, prob, [0]).droplevel("cause")
+    observed = hazards[0].observed
+    times = observed.grid(at)
+    any_event = _incidences(hazards, times).sum(axis=1, keepdims=True)
+    table = _with_intervals(any_event, prob)
+    levels: list[Any] = [range(observed.k), times]
+    table.index = pd.MultiIndex.from_product(levels, names=["class", observed.time])
     return table.assign(
         estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"]
     )
 
 
-def _incidences(hazards: list[CauseHazard], at: Any) -> Floats:
+def _incidences(hazards: list[CauseHazard], times: Floats) -> Floats:
     """Version by cause by class by time."""
-    times = hazards[0].observed.grid(at)
     edges = np.unique(np.concatenate([times, *(each.observed.breaks for each in hazards)]))
     rates = np.stack([each.at(edges[:-1]) for each in hazards], axis=1)
     total = np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
@@ -68,11 +77,8 @@ def _from_zero(steps: Floats) -> Floats:
     return np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1)
 
 
-def _with_intervals(
-    risks: Floats, hazards: list[CauseHazard], at: Any, prob: float, causes: list[int]
-) -> pd.DataFrame:
-    """The intervals are symmetric in the complementary log-log."""
-    observed = hazards[0].observed
+def _with_intervals(risks: Floats, prob: float) -> pd.DataFrame:
+    """By cause, class and time. The intervals are symmetric in the complementary log-log."""
     logs = np.log(-np.log1p(-risks.reshape(len(risks), -1).clip(1e-300, 1 - 1e-16)))
     up, down = np.split(logs[1:], 2)
     errors = np.linalg.norm(up - down, axis=0) / (2 * _STEP)
@@ -84,6 +90,4 @@ def _with_intervals(
         "lower": -np.expm1(-lower),
         "upper": -np.expm1(-upper),
     }
-    levels = [causes, range(risks.shape[2]), observed.grid(at)]
-    index = pd.MultiIndex.from_product(levels, names=["cause", "class", observed.time])
-    return pd.DataFrame(columns, index)
+    return pd.DataFrame(columns)

@@ -12,7 +12,10 @@ from stickbreak._base.types import Floats, Integers, Mask
 from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._files import saved
 
-_GRID_POINTS, _FIRST_AT_RISK = 101, 10
+# A hundred steps across the follow-up.
+_GRID_POINTS = 101
+# Under delayed entry, one early event among fewer would pull a Kaplan-Meier curve down for good.
+_MIN_AT_RISK = 10
 
 
 @saved("bayes.observed_survival", "time breaks follow_up probabilities")
@@ -24,6 +27,10 @@ class ObservedSurvival:
     breaks: Floats
     follow_up: FollowUp
     probabilities: Floats
+
+    @property
+    def k(self) -> int:
+        return int(self.probabilities.shape[1])
 
     def grid(self, at: Any) -> Floats:
         if at is None:
@@ -42,19 +49,24 @@ class ObservedSurvival:
 
     def kaplan_meier(self) -> pd.DataFrame:
         """Event time by class, with each subject weighted by its probability of the class."""
-        entry, leaving, has_event = vars(self.follow_up).values()
-        times = np.unique(leaving[has_event])
+        follow_up = self.follow_up
+        event_times = follow_up.exit[follow_up.has_event]
+        times = np.unique(event_times)
         weights = pd.DataFrame(self.probabilities)
 
         def before(ends: Floats) -> Floats:
             by_time = weights.groupby(np.searchsorted(times, ends, side="right")).sum()
             return by_time.reindex(range(len(times)), fill_value=0).cumsum().to_numpy()
 
-        events = weights[has_event].groupby(leaving[has_event]).sum()
-        at_risk = np.maximum(before(entry) - before(leaving), 1e-300)
-        # Under delayed entry, one early event among few would pull the whole curve down.
-        events *= np.maximum.accumulate(at_risk) >= np.minimum(_FIRST_AT_RISK, at_risk.max(axis=0))
+        at_risk = np.maximum(before(follow_up.entry) - before(follow_up.exit), 1e-300)
+        has_begun = np.maximum.accumulate(at_risk) >= np.minimum(_MIN_AT_RISK, at_risk.max(axis=0))
+        events = weights[follow_up.has_event].groupby(event_times).sum().where(has_begun, 0.0)
         return pd.DataFrame((1 - events / at_risk).clip(0, 1).cumprod())
+
+    @property
+    def expected_events(self) -> Floats:
+        """By class."""
+        return np.asarray(self.follow_up.has_event @ self.probabilities)
 
     @property
     def last_seen(self) -> Floats:
@@ -64,8 +76,8 @@ class ObservedSurvival:
         return np.asarray(self.follow_up.exit[order][places])
 
 
-def classes_without(labels: Integers, has_it: Mask, k: int) -> list[int]:
-    return [h for h in range(k) if not has_it[labels == h].any()]
+def classes_without(labels: Integers, has_event: Mask, k: int) -> list[int]:
+    return [h for h in range(k) if not has_event[labels == h].any()]
 
 
 def no_events_warning(

@@ -12,9 +12,9 @@ from stickbreak._base.checks import probability
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
 from stickbreak._base.types import Floats
+from stickbreak._classes.estimation import Estimation
 from stickbreak._classes.external.incidence import CauseHazard, incidence_table, survival_table
 from stickbreak._classes.external.observed_survival import ObservedSurvival
-from stickbreak._classes.external.two_step import UNNAMED_ESTIMATOR
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
 from stickbreak._likelihood.testing import HypothesisTest
@@ -40,13 +40,14 @@ _MEASURES = {
     "survival": _Measure("hazard ratio", "hazard_ratio", "log"),
 }
 _COLUMNS = ["estimate", "se", "lower", "upper"]
-_LARGEST_LOG = 300
+# The square of its exponential is still finite.
+_MAX_LOG = 300
 
 
 @saved(
     "bayes.class_outcome",
-    "formula family reference n_subjects name k names estimates root sigmas survival description "
-    "doubts class_sizes estimator dfs refusal",
+    "formula family reference n_subjects name k names estimates root sigmas survival estimation "
+    "dfs refusal",
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ClassOutcome(AttributeHints, Result):
@@ -80,11 +81,7 @@ class ClassOutcome(AttributeHints, Result):
     _root: Floats
     _sigmas: Floats | None
     _survival: ObservedSurvival | None
-    _description: str
-    _doubts: list[str]
-    # By these a report knows which classes are meant.
-    _class_sizes: list[int] | None = None
-    _estimator: str = UNNAMED_ESTIMATOR
+    _estimation: Estimation
     # Of the classes' and the coefficients' variances, if those are a sandwich's.
     _dfs: Floats | None = None
     # Why an event's hazards give no probabilities.
@@ -131,10 +128,11 @@ class ClassOutcome(AttributeHints, Result):
         link = _MEASURES[self.family].link
         if link == "identity":
             return table
-        values = table.drop(columns="se").clip(-_LARGEST_LOG, _LARGEST_LOG).apply(np.exp)
+        values = table.drop(columns="se").clip(-_MAX_LOG, _MAX_LOG).apply(np.exp)
         slopes = values["estimate"]
         if link == "logit":
-            slopes, values = slopes / (1 + slopes) ** 2, values / (1 + values)
+            slopes = slopes / (1 + slopes) ** 2
+            values = values / (1 + values)
         return values.assign(se=slopes * table["se"])[_COLUMNS]
 
     def contrasts(self, prob: float = 0.95) -> pd.DataFrame:
@@ -160,8 +158,9 @@ class ClassOutcome(AttributeHints, Result):
         >>> walk.contrasts()["estimate"].round(-1).tolist()
         [-10.0]
         """
-        pairs = [pair[::-1] for pair in itertools.combinations(range(self._k), 2)]
-        rows = -np.diff(np.eye(self._k)[np.array(pairs)], axis=1)[:, 0]
+        pairs = [(later, earlier) for earlier, later in itertools.combinations(range(self._k), 2)]
+        of_class = np.eye(self._k)
+        rows = np.array([of_class[one] - of_class[other] for one, other in pairs])
         index = pd.MultiIndex.from_tuples(pairs, names=["class", "versus"])
         return self._with_ratios(self._combinations(rows, index, prob))
 
@@ -208,9 +207,10 @@ class ClassOutcome(AttributeHints, Result):
         >>> walk.test().p_value < 0.001
         True
         """
-        root, gaps = (np.diff(each[: self._k], axis=0) for each in (self._root, self._estimates))
+        k = self._k
+        gaps = np.diff(self._estimates[:k])
+        statistic = testing.wald_statistic(np.diff(self._root[:k], axis=0), gaps)
         words = f"the same {self._measure.removesuffix(' ratio')} in all classes"
-        statistic, k = testing.wald_statistic(root, gaps), self._k
         if self._dfs is None:
             return HypothesisTest("wald", words, statistic, k - 1)
         weights = 1 / self._variances[:k]
@@ -298,7 +298,8 @@ class ClassOutcome(AttributeHints, Result):
         """
         from stickbreak._plots.estimates import draw_by_class, draw_survival
 
-        if (observed := self._survival) is None or self._refusal:
+        observed = self._survival
+        if observed is None or self._refusal:
             return draw_by_class(self.summary(prob), f"{self._measure} of {self._name}", ax)
         bands = self.survival(prob=prob)
         return draw_survival(bands, observed.kaplan_meier(), observed.last_seen, ax)
@@ -310,7 +311,8 @@ class ClassOutcome(AttributeHints, Result):
         if self._refusal:
             raise InputError(self._refusal)
         of_covariates = np.arange(self._k, self._k + len(self._names))
-        logs, root = (np.delete(x, of_covariates, axis=0) for x in (self._estimates, self._root))
+        logs = np.delete(self._estimates, of_covariates)
+        root = np.delete(self._root, of_covariates, axis=0)
         return CauseHazard(self._survival, logs, root)
 
     @property
@@ -327,8 +329,9 @@ class ClassOutcome(AttributeHints, Result):
 
     def _combinations(self, rows: Floats, index: "pd.Index[Any]", prob: float) -> pd.DataFrame:
         """Of the first parameters."""
-        estimates, root = (rows @ each[: rows.shape[1]] for each in (self._estimates, self._root))
-        errors = np.linalg.norm(root, axis=1)
+        width = rows.shape[1]
+        estimates = rows @ self._estimates[:width]
+        errors = np.linalg.norm(rows @ self._root[:width], axis=1)
         return testing.estimate_table(
             estimates, errors, index, probability(prob), self._welch_dfs(rows)
         )
@@ -342,25 +345,32 @@ class ClassOutcome(AttributeHints, Result):
         return np.asarray(1 / np.maximum(inverses, 1 / self.n_subjects))
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
-        name, shown = _MEASURES[self.family].ratio, table[_COLUMNS]
-        ratios = {} if name is None else {name: np.exp(table["estimate"].clip(upper=_LARGEST_LOG))}
-        return shown.assign(**ratios, p_value=table["p_value"])
+        shown = table[_COLUMNS].copy()
+        ratio = _MEASURES[self.family].ratio
+        if ratio is not None:
+            shown[ratio] = np.exp(table["estimate"].clip(upper=_MAX_LOG))
+        return shown.assign(p_value=table["p_value"])
 
     def _printed(self, table: pd.DataFrame, title: str) -> pd.DataFrame:
-        name, values = _MEASURES[self.family].ratio, table[["estimate", "lower", "upper"]]
-        cells = with_interval(values) if name is None else ratio_with_interval(values)
-        p_values = list(map(testing.p_text, table["p_value"]))
-        return pd.DataFrame({(name or title).replace("_", " "): cells, "p": p_values}, table.index)
+        """``title`` is what the estimates are, unless they are printed as ratios."""
+        values = table[["estimate", "lower", "upper"]]
+        ratio = _MEASURES[self.family].ratio
+        if ratio is None:
+            columns = {title: with_interval(values)}
+        else:
+            columns = {ratio.replace("_", " "): ratio_with_interval(values)}
+        columns["p"] = [testing.p_text(p_value) for p_value in table["p_value"]]
+        return pd.DataFrame(columns, table.index)
 
     def _tables(self) -> list[Block]:
         values = self.summary().drop(columns="se")
         table = pd.DataFrame({self._measure: with_interval(values)}, self._classes)
         if self._sigmas is not None:
             table["sigma"] = [rounded(sigma, sigma / 10) for sigma in self._sigmas]
-        if (observed := self._survival) is not None:
+        if self._survival is not None:
             table[self._measure] = ratio_with_interval(values.map(np.log))
             table.loc[self.reference, self._measure] = "1"
-            events = observed.follow_up.has_event @ observed.probabilities
+            events = self._survival.expected_events
             table["expected events"] = [f"{count:,.1f}" for count in events]
         blocks: list[Block] = [table, *self.test()._blocks()]
         if self._survival is None or self._k > 2:
@@ -380,8 +390,6 @@ class ClassOutcome(AttributeHints, Result):
             what = f"Cause-specific hazard ratios against class {self.reference}"
         else:
             what = f"Hazard ratios against class {self.reference}"
-        return [
-            f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {self._description}",
-            *self._tables(),
-            *(f"Warning: {message}" for message in self._doubts),
-        ]
+        description = self._estimation.description(self.n_subjects)
+        title = f"Outcome by class: {self.formula}\n{what}, with 95% intervals. {description}"
+        return [title, *self._tables()]

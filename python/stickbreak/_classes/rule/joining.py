@@ -12,7 +12,7 @@ from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.rule import artefacts
 from stickbreak._classes.rule.chain_agreement import parameters_disagree
 from stickbreak._classes.rule.separability import Separability
-from stickbreak._files import saved
+from stickbreak._classes.rule.verdict import Verdict, VerdictKind
 from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
@@ -55,34 +55,6 @@ class ClassDraws:
     n_clusters: Labels
     labels: Labels
     places: list[int]
-
-
-@saved(
-    "bayes.finding", "verdict count_probabilities lacks_information peaked artefact chains_disagree"
-)
-@dataclass(frozen=True)
-class Verdict:
-    """``count_probabilities`` is the posterior of one class, two classes and so on.
-
-    ``peaked`` names the effects whose density has several peaks. ``artefact`` has the cause and the
-    way out, where the clusters may stand for something that the model lacks.
-    """
-
-    verdict: str
-    count_probabilities: Floats
-    lacks_information: bool
-    peaked: list[str]
-    artefact: str | None = None
-    chains_disagree: bool = False
-
-    @property
-    def is_unreliable(self) -> bool:
-        """Whether the fit, and not the data, is why it cannot tell."""
-        return self.artefact is not None or self.chains_disagree
-
-    @property
-    def k(self) -> int:
-        return int(self.count_probabilities[1:].argmax()) + 2 if self.verdict == "classes" else 1
 
 
 class Joining:
@@ -148,35 +120,36 @@ class Joining:
         return None if classes is None else DrawnClasses(*classes)
 
     @cached_property
-    def finding(self) -> Verdict:
+    def verdict(self) -> Verdict:
         peaked = [
             self.posterior.model.named(name, effect)
             for name, outcome in self.outcomes.items()
             for effect in outcome.peaked_effects()
         ]
-        verdict, probabilities, lacks_information = _core.decide_verdict(
+        decision, probabilities, lacks_information = _core.decide_verdict(
             self.distinct,
             self.clusters,
             self.posterior.model.n_subjects,
             lacks_information=all(each.lacks_information() for each in self.outcomes.values()),
             has_peaks=bool(peaked),
         )
-        artefact = self._artefact(verdict)
+        kind = VerdictKind(decision)
+        artefact = self._artefact(kind)
         _, classes = self._classes_of(_COMPARED_SUBJECTS)
         disagree = _core.classes_disagree(
             self.posterior.samples.chains, self.distinct.counts, classes
         )
         # Chains that are stuck can all have classes, which one that mixes would dissolve.
-        if verdict == "classes":
+        if kind is VerdictKind.CLASSES:
             disagree |= parameters_disagree(self.posterior.draws, self.posterior.model.n_subjects)
-        finding = Verdict(verdict, probabilities, lacks_information, peaked, artefact, disagree)
-        return replace(finding, verdict="cannot tell") if finding.is_unreliable else finding
+        verdict = Verdict(kind, probabilities, lacks_information, peaked, artefact, disagree)
+        return replace(verdict, kind=VerdictKind.CANNOT_TELL) if verdict.is_unreliable else verdict
 
-    def _artefact(self, verdict: str) -> str | None:
+    def _artefact(self, kind: VerdictKind) -> str | None:
         # Where one cluster suffices, the mixture has made nothing of a misread scale.
-        if verdict == "one population":
+        if kind is VerdictKind.ONE_POPULATION:
             return None
-        if (cause := artefacts.misread_scale(self.posterior)) or verdict != "classes":
+        if (cause := artefacts.misread_scale(self.posterior)) or kind is not VerdictKind.CLASSES:
             return cause
         return artefacts.waves_of_entry(
             self.posterior, *self._classes_of(_MOST_SUBJECTS)

@@ -48,9 +48,9 @@ class Groupings(FitBase):
         (1, 2)
         """
         self._posterior.model.require_mixture()
-        found = self._clustering.classes(k)
-        warn_all(reported.cut_warnings(found))
-        return Classes(found)
+        source = self._clustering.classes(k)
+        warn_all(reported.cut_warnings(source))
+        return Classes(source)
 
     def clusters(
         self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"
@@ -87,8 +87,8 @@ class Groupings(FitBase):
         """
         choice("on", on, ("effects", "centres"))
         choice("units", units, ("curves", "data"))
-        found = self._clustering.find(loss, k, (on, units))
-        return found._warned() if k is not None or loss == "kmeans" else found
+        clusters = self._clustering.clusters(loss, k, (on, units))
+        return clusters._warned() if k is not None or loss == "kmeans" else clusters
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
         """The posterior probability that two subjects share a cluster.
@@ -186,8 +186,10 @@ class Groupings(FitBase):
             mixture.process, mixture.concentration, self._posterior.model.n_subjects, drawn
         )
 
-    def classify(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
+    def cluster_probabilities(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
         """The probabilities of new subjects' clusters, given their visits so far.
+
+        These are the mixture's components. For the classes, call ``classes().classify(new)``.
 
         Parameters
         ----------
@@ -208,10 +210,11 @@ class Groupings(FitBase):
         >>> import stickbreak as sb
         >>> children, _ = sb.simulate.growth_cohort(300, seed=1)
         >>> fit = sb.bayes("bmi ~ s(age) + dpm(1 + age | child)", children, seed=1)
-        >>> fit.classify(children[children["child"] == 1]).columns[-1]
+        >>> fit.cluster_probabilities(children[children["child"] == 1]).columns[-1]
         'none'
         """
-        if (clusters := self._clustering.given_or_best(clusters))._banded:
+        clusters = self._clustering.given_or_best(clusters)
+        if clusters._banded:
             raise InputError(
                 "bands take no new subjects. Use predict(given=), or leave out clusters."
             )

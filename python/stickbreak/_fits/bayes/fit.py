@@ -4,7 +4,7 @@ import copy
 import os
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -471,6 +471,18 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         """
         by = None if self._posterior.model.is_prior else log_likelihood
         return export.to_datatree(self._posterior, by)
+
+    # Hidden from type checkers, which would otherwise accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> None:
+            if name == "classify":
+                raise AttributeError(
+                    "'BayesFit' object has no attribute 'classify'. For the classes of new "
+                    "subjects, use fit.classes().classify(new). For the mixture's components, "
+                    "which are numbered differently, use fit.cluster_probabilities(new)."
+                )
+            super().__getattr__(name)
 
     def _verify(self) -> None:
         for model in self._posterior.model.parts:

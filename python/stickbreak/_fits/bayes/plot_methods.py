@@ -10,6 +10,7 @@ from stickbreak._base.checks import probability, whole_number
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.posterior.selection import chosen_outcomes, own_clusters
 from stickbreak._mixed.predict.curves import has_smooth, has_transform
+from stickbreak._plots.stacking import one_below_another
 from stickbreak._posterior import Clusters
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ class Plots(FitBase):
 
         parts = chosen_outcomes(self._posterior, outcome, partial(has_smooth, name=name)).values()
         plots = [partial(figures.plot_smooth, part, name, probability(prob)) for part in parts]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)
 
     def plot_transformation(
         self, *, prob: float = 0.95, outcome: str | None = None, ax: "Axes | None" = None
@@ -140,7 +141,7 @@ class Plots(FitBase):
 
         parts = chosen_outcomes(self._posterior, outcome, has_transform).values()
         plots = [partial(figures.plot_transformation, part, probability(prob)) for part in parts]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)
 
     def plot_effects(
         self,
@@ -184,7 +185,7 @@ class Plots(FitBase):
             partial(figures.plot_effects, part, names, prob, name if is_joint else None)
             for name, part in chosen_outcomes(self._posterior, outcome).items()
         ]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)
 
     def plot_subjects(
         self,
@@ -228,7 +229,7 @@ class Plots(FitBase):
         parts = chosen_outcomes(self._posterior, outcome).values()
         prob, stops = probability(prob), self._posterior.model.event is not None
         plots = [partial(figures.plot_subjects, part, ids, x, prob, stops) for part in parts]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)
 
     def plot_clusters(
         self,
@@ -278,7 +279,7 @@ class Plots(FitBase):
             )
             for name, part in chosen_outcomes(posterior, outcome).items()
         ]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)
 
     def plot_coclustering(
         self, ids: Any = None, *, clusters: Clusters | None = None, ax: "Axes | None" = None
@@ -350,4 +351,4 @@ class Plots(FitBase):
 
         parts = chosen_outcomes(self._posterior, outcome).values()
         plots = [partial(figures.plot_check, part, x, bool(new_subjects)) for part in parts]
-        return figures.one_below_another(plots, ax)
+        return one_below_another(plots, ax)

@@ -23,7 +23,9 @@ from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.executors import check_executor
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._classes.classes import Classes
-from stickbreak._classes.maximised.source import CAUTION, LatentSource
+from stickbreak._classes.external.log_odds import predictors_in_fit
+from stickbreak._classes.maximised.source import CAUTION, MaximisedClasses
+from stickbreak._classes.text import share_table
 from stickbreak._design.frames.rows import on_index
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
@@ -255,23 +257,24 @@ class LatentClassFit(AttributeHints, Result):
         return self.classes().plot(x, ax=ax)
 
     @cached_property
-    def _source(self) -> LatentSource:
-        return LatentSource(LatentEstimate(self._model, self._optima[-1]))
+    def _source(self) -> MaximisedClasses:
+        return MaximisedClasses(LatentEstimate(self._model, self._optima[-1]))
 
     def _penalised(self, count: float) -> float:
         return float(np.log(count) * self.n_parameters - 2 * self.loglik)
 
     def _measures(self) -> dict[str, Any]:
-        source, count = self._source, len(self._model.covariates)
+        classification = self._source.classification
+        count = len(self._model.covariates)
         return {
             "loglik": self.loglik,
             "n_parameters": self.n_parameters,
             "aic": self.aic,
             "bic": self.bic,
             "sabic": self._penalised((count + 2) / 24),
-            "icl": self.bic - 2 * np.log(source.probabilities.max(axis=1)).sum(),
-            "entropy": source.entropy,
-            "smallest_share": source.shares.min(),
+            "icl": self.bic - 2 * np.log(classification.probabilities.max(axis=1)).sum(),
+            "entropy": classification.entropy,
+            "smallest_share": classification.shares.min(),
             "replicated": self._optima[-1].replicated,
         }
 
@@ -307,24 +310,19 @@ class LatentClassFit(AttributeHints, Result):
             f"Log-likelihood {self.loglik:.2f} with {counted(self.n_parameters, 'parameter')}; "
             f"AIC {self.aic:.2f}; BIC {self.bic:.2f}"
         )
-        found: list[Block] = [
+        blocks: list[Block] = [
             self._heading(),
             table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
         ]
         if self.k > 1:
             measures += (
-                f"; entropy {source.entropy:.2f}\nThe maximum was reached from "
+                f"; entropy {source.classification.entropy:.2f}\nThe maximum was reached from "
                 f"{optimum.replicated} of {counted(len(optimum.logs), 'start')}."
             )
-            found += [
-                source.table(),
-                *(source.membership(0)._blocks() if self._model.columns else []),
-            ]
-        return [
-            *found,
-            measures,
-            CAUTION,
-        ]
+            blocks.append(share_table(source))
+            if self._model.columns:
+                blocks += predictors_in_fit(source, reference=0)._blocks()
+        return [*blocks, measures, CAUTION]
 
 
 @saved("maximum.latent_fits", "largest counts")

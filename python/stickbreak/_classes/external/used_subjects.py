@@ -1,0 +1,50 @@
+"""The subjects that a second step uses: those that are in a class and have all its variables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Integers, Mask
+from stickbreak._classes.source import ClassSource
+from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
+
+
+def other_variables(source: ClassSource, data: Any) -> SubjectRows:
+    if source.k == 1:
+        raise InputError(
+            "there is one class only, so there is nothing to relate to other variables. "
+            + source.instead_of_classes
+        )
+    return source.subject_rows(data)
+
+
+@dataclass(frozen=True)
+class UsedSubjects:
+    """``is_used`` is by fitted subject, and ``table`` has a row for each one that is used."""
+
+    source: ClassSource
+    table: pd.DataFrame
+    is_used: Mask
+
+    @classmethod
+    def of(cls, source: ClassSource, complete: SubjectTable) -> "UsedSubjects":
+        classification = source.classification
+        is_used = complete.is_complete & ~classification.is_unusual
+        if complete.gaps:
+            lost = f"{(~complete.is_complete).sum():,} of {counted(len(is_used), 'subject')}"
+            warn(f"left out {lost}: {complete.gaps}.", DataWarning)
+        empty = np.setdiff1d(classification.numbers, classification.labels[is_used])
+        if len(empty):
+            raise InputError(
+                f"no member of class {listed(empty)} has all of {listed(complete.table)}. Fill "
+                "them in."
+            )
+        return cls(source, complete.table[is_used[complete.is_complete]], is_used)
+
+    @property
+    def labels(self) -> Integers:
+        return self.source.classification.labels[self.is_used]
