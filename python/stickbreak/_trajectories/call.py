@@ -163,7 +163,7 @@ def trajectories(
 
     choices = choose_model(study, overrides, skews={})
     fit = run(choices)
-    if fit._clustering.joining.finding.artefact is not None:
+    if fit._clustering.joining.verdict.artefact is not None:
         # Classes can hide a skew from the pilot, which fits one population.
         parts = zip(choices.outcomes, fit._posterior.outcomes.values(), strict=True)
         revised = choose_model(

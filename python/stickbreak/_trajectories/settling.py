@@ -78,4 +78,4 @@ def run_until_settled(
 
 def _has_settled(fit: BayesFit) -> bool:
     clustering = fit._clustering
-    return not clustering.joining.finding.chains_disagree and convergence_of(clustering) is None
+    return not clustering.joining.verdict.chains_disagree and convergence_of(clustering) is None
