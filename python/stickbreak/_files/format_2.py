@@ -77,6 +77,14 @@ def _model(fields: _Fields) -> _Fields:
     return {"outcome": gaussian} | fields
 
 
+def _call(fields: _Fields) -> _Fields:
+    """The choices of ``trajectories`` were sentences, and a call of ``bayes`` had none."""
+    if not _items(fields, "choices"):
+        return fields | {"choices": None}
+    choices = {"outcomes": {"dict": {}}, "sentences": fields["choices"]}
+    return fields | {"choices": {"choices.choices": choices}}
+
+
 def _classes(fields: _Fields) -> _Fields:
     """A posterior's partition was the source of the classes, and now the source holds it."""
     if "bayes.class_partition" not in fields["partition"]:
@@ -128,6 +136,7 @@ def _items(fields: _Fields, name: str) -> list[Any]:
 
 
 RESHAPED: dict[str, Callable[[_Fields], _Fields]] = {
+    "bayes.call": _call,
     "bayes.class_outcome": _class_analysis,
     "bayes.class_partition": _class_partition,
     "bayes.class_predictors": _class_analysis,
