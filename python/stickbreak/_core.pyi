@@ -26,7 +26,7 @@ from stickbreak._mixed.maximum.linear_estimate import LinearMixed
 from stickbreak._mixed.model.families.transformation import Transformation
 from stickbreak._mixed.model.specification import JointData, Rows, Specification, TermPrior
 from stickbreak._mixed.predict.pointwise import Pointwise
-from stickbreak._mixed.predict.prediction import Predictor
+from stickbreak._mixed.predict.predictor import Predictor
 from stickbreak._mixed.predict.visits import JointVisits, ResponseDraws
 from stickbreak._mixed.sample.checkpoint import Checkpoint
 from stickbreak._mixed.sample.prior_draws import OutcomeParameters

@@ -113,7 +113,7 @@ def followed_times(axis: Axis, subjects: Integers, is_member: Mask) -> Floats:
     enough = max(_MIN_FOLLOWED_SHARE * len(entries), min(_MIN_FOLLOWED, len(entries) / 2))
     enough = int(np.ceil(enough))
     # The very first and last visits of all are few, and would be quoted with a false precision.
-    start, end = np.clip([entries[enough - 1], exits[-enough]], *axis.landmarks()[[0, -1]])
+    start, end = np.clip([entries[enough - 1], exits[-enough]], *axis.reported_times()[[0, -1]])
     inner = axis.grid(_GRID_POINTS) if axis.waves is None else axis.waves
     times = np.append(inner[(start < inner) & (inner < end)], [start, end])
     return np.unique(times if axis.waves is not None else axis.as_printed(times))

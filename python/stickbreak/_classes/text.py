@@ -63,7 +63,7 @@ def _title_of_means(outcome: OutcomeSource) -> str:
     title = f"{outcome.observed.mean_name}, with 95% {outcome.INTERVAL_KIND} intervals"
     exits = pd.Series(axis.values).groupby(outcome.observed.subjects).max()
     # By a fifth of the whole time before the last that is printed.
-    left_early = exits < axis.landmarks()[-1] - np.ptp(axis.values) / 5
+    left_early = exits < axis.reported_times()[-1] - np.ptp(axis.values) / 5
     if left_early.mean() > _NOTABLE_DROPOUT:
         return f"{title}. Subjects who left earlier count as if they had stayed:"
     return f"{title}:"

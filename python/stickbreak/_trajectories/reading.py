@@ -16,7 +16,7 @@ from stickbreak._design.formula.parsing import parse_formula
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.studies.labelled_times import VisitLabels
 from stickbreak._design.studies.wide import WideLayout, as_pandas_code
-from stickbreak._mixed.build.joint import subject_columns
+from stickbreak._mixed.build.preparing import subject_columns
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._trajectories.arguments import Overrides
 from stickbreak._trajectories.entry import require_one_clock

@@ -16,7 +16,7 @@ from stickbreak._design.frames.accepted import as_is
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text
 from stickbreak._fits.bayes.fitting import bayes
-from stickbreak._mixed.build.scale_request import WIDEST_SCORE
+from stickbreak._mixed.build.scale_request import MAX_SCORE_RANGE
 from stickbreak._mixed.model.choices import ScaleChoice, Skew, TransformReason
 from stickbreak._mixed.model.families import piles
 from stickbreak._mixed.model.families.binomial import Binomial
@@ -105,9 +105,9 @@ def _with_limits(scale: ScaleChoice, y: Floats) -> ScaleChoice:
 
 
 def _has_steps(y: Floats, is_whole: bool) -> bool:
-    if is_whole and np.ptp(y) <= WIDEST_SCORE:
+    if is_whole and np.ptp(y) <= MAX_SCORE_RANGE:
         return True
-    return len(np.unique(y)) <= min(WIDEST_SCORE + 1, len(y) / _MIN_ROWS_PER_STEP)
+    return len(np.unique(y)) <= min(MAX_SCORE_RANGE + 1, len(y) / _MIN_ROWS_PER_STEP)
 
 
 def _pilot_reason(visits: OutcomeVisits, data: Any, limits: Any, is_whole: bool) -> TransformReason:

@@ -5,7 +5,7 @@ from typing import Any
 
 from stickbreak._base.exceptions import kept_warnings
 from stickbreak._fits.bayes.fit import BayesFit, fit_of
-from stickbreak._mixed.build.joint import prepare
+from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings

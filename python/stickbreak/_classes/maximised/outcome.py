@@ -71,7 +71,7 @@ class MaximisedOutcome(OutcomeSource):
         axis = self.time_axis
         if axis is None:
             return {}
-        times = axis.landmarks()
+        times = axis.reported_times()
         intervals = self.mean_intervals(axis, times, 0.95)[:, [0, 2, 3]]
         return self._within_visits(axis, times, intervals.reshape(self.estimate.k, len(times), 3))
 

@@ -80,7 +80,7 @@ class MaximisedClasses(ClassSource):
         logs = _core.latent_log_densities(problem, parameters[None])[:, 0]
         if not np.isfinite(logs).all():
             raise InputError("new has values far beyond those of the fit. Check their units.")
-        probabilities = model.chances(parameters, covariates, logs)
+        probabilities = model.probabilities(parameters, covariates, logs)
         return pd.DataFrame(probabilities, subjects.ids, self.classification.numbers)
 
     def _read_visits(self, new: Any) -> tuple[pd.DataFrame, Subjects]:

@@ -10,16 +10,18 @@ from stickbreak import _core
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.rule import artefacts
-from stickbreak._classes.rule.chain_agreement import parameters_disagree
 from stickbreak._classes.rule.separability import Separability
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
 from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 
-# The joining reads so many draws, or fewer where they have more clusters than this in all.
-_DRAWS, _LEAST_DRAWS, _MOST_CLUSTERS = 200, 40, 5000
-_MOST_SUBJECTS = 2500
+_MAX_DRAWS = 200
+# Fewer draws are joined where they would have more clusters than this in all.
+_MAX_CLUSTERS = 5000
+_MIN_DRAWS = 40
+# The overlap of clusters is judged on a random sample of so many subjects.
+_MAX_SUBJECTS = 2500
 # The chains are compared on the pairs among so many subjects.
 _COMPARED_SUBJECTS = 200
 
@@ -58,21 +60,16 @@ class ClassDraws:
 
 
 class Joining:
+    """``places`` has those of the ``draws`` that are joined, among the stored ones."""
+
     def __init__(self, posterior: Posterior) -> None:
         posterior.model.require_mixture()
         self.posterior = posterior
-        samples = posterior.samples
-        # Each cluster has a few matrices over the columns of all outcomes.
-        width = sum(part.samples.first.atoms.shape[1] for part in posterior.parts)
-        cost = samples.clusters.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
-        affordable = int(_MOST_CLUSTERS / cost)
-        # Among the stored draws.
-        self.places = evenly(
-            np.arange(len(samples.stored)), min(max(affordable, _LEAST_DRAWS), _DRAWS)
-        )
-        self.draws = samples.stored[self.places]
+        stored = posterior.samples.stored
+        self.places = evenly(np.arange(len(stored)), _affordable_draws(posterior))
+        self.draws = stored[self.places]
         self.outcomes = {
-            name: Separability(p, self.draws) for name, p in posterior.outcomes.items()
+            name: Separability(outcome, self.draws) for name, outcome in posterior.outcomes.items()
         }
 
     @cached_property
@@ -81,22 +78,28 @@ class Joining:
 
     def _clusters_in(self, posterior: Posterior) -> DrawnClusters:
         """As all outcomes show them, or as one does."""
-        first = posterior.samples.clusters
+        subjects = self._shuffled_subjects
         # A known correlation matrix ties all rows together.
         errors = [part.model.errors for part in posterior.parts]
-        is_whole = any(each is not None and each.matrix is not None for each in errors)
-        shuffled = np.random.default_rng(0).permutation(posterior.model.n_subjects)
-        subjects = np.sort(shuffled[: None if is_whole else _MOST_SUBJECTS])
+        if all(each is None or each.matrix is None for each in errors):
+            subjects = subjects[:_MAX_SUBJECTS]
+        probabilities, counts, informations, score_products = left_out_memberships(
+            posterior, self.draws, np.sort(subjects), posterior.threads
+        )
         normals = [self.outcomes[name].normals() for name in posterior.outcomes]
         means, covariances = zip(*normals, strict=True)
-        listed = first.clusters_of(self.draws)
+        drawn = posterior.samples.clusters
+        is_joined = drawn.clusters_of(self.draws)
         return DrawnClusters(
-            first.n_clusters[self.draws],
-            first.sizes[listed],
-            np.hstack(means),
-            block_diagonal(list(covariances)),
-            np.hstack([part.samples.first.atoms[listed] for part in posterior.parts]),
-            *left_out_memberships(posterior, self.draws, subjects, posterior.threads),
+            n_clusters=drawn.n_clusters[self.draws],
+            sizes=drawn.sizes[is_joined],
+            means=np.hstack(means),
+            covariances=block_diagonal(list(covariances)),
+            atoms=np.hstack([part.samples.first.atoms[is_joined] for part in posterior.parts]),
+            probabilities=probabilities,
+            counts=counts,
+            informations=informations,
+            score_products=score_products,
         )
 
     @cached_property
@@ -134,36 +137,50 @@ class Joining:
             has_peaks=bool(peaked),
         )
         kind = VerdictKind(decision)
-        artefact = self._artefact(kind)
-        _, classes = self._classes_of(_COMPARED_SUBJECTS)
-        disagree = _core.classes_disagree(
-            self.posterior.samples.chains, self.distinct.counts, classes
+        verdict = Verdict(
+            kind,
+            probabilities,
+            lacks_information,
+            peaked,
+            artefact=self._artefact(kind),
+            chains_disagree=self._chains_disagree(kind),
         )
-        # Chains that are stuck can all have classes, which one that mixes would dissolve.
-        if kind is VerdictKind.CLASSES:
-            disagree |= parameters_disagree(self.posterior.draws, self.posterior.model.n_subjects)
-        verdict = Verdict(kind, probabilities, lacks_information, peaked, artefact, disagree)
         return replace(verdict, kind=VerdictKind.CANNOT_TELL) if verdict.is_unreliable else verdict
 
     def _artefact(self, kind: VerdictKind) -> str | None:
         # Where one cluster suffices, the mixture has made nothing of a misread scale.
         if kind is VerdictKind.ONE_POPULATION:
             return None
-        if (cause := artefacts.misread_scale(self.posterior)) or kind is not VerdictKind.CLASSES:
+        cause = artefacts.misread_scale(self.posterior)
+        if cause is not None or kind is not VerdictKind.CLASSES:
             return cause
-        return artefacts.waves_of_entry(
-            self.posterior, *self._classes_of(_MOST_SUBJECTS)
-        ) or artefacts.pieces_of_classes(self.posterior, float(self.distinct.counts.mean()))
+        subjects = self._shuffled_subjects[:_MAX_SUBJECTS]
+        cause = artefacts.waves_of_entry(self.posterior, subjects, self._classes_of(subjects))
+        return cause or artefacts.pieces_of_classes(
+            self.posterior, float(self.distinct.counts.mean())
+        )
 
-    def _classes_of(self, most: int) -> tuple[Integers, Labels]:
-        """Some random subjects, and their distinct classes by draw."""
-        subjects = np.random.default_rng(0).permutation(self.posterior.model.n_subjects)[:most]
-        labels = self.posterior.partitions.labels[np.ix_(self.places, subjects)]
-        return subjects, self.distinct.classes[self._starts[:, None] + labels]
+    def _chains_disagree(self, kind: VerdictKind) -> bool:
+        posterior = self.posterior
+        classes = self._classes_of(self._shuffled_subjects[:_COMPARED_SUBJECTS])
+        if _core.classes_disagree(posterior.samples.chains, self.distinct.counts, classes):
+            return True
+        if kind is not VerdictKind.CLASSES:
+            return False
+        # Chains that are stuck can all have classes, which one that mixes would dissolve.
+        r_hats = posterior.draws.summary()["r_hat"].tolist()
+        are_auxiliary = [name in posterior.auxiliary for name in posterior.draws]
+        n_draws = posterior.draws.shape[1]
+        return _core.parameters_disagree(r_hats, are_auxiliary, n_draws, posterior.model.n_subjects)
 
     @cached_property
-    def _starts(self) -> Integers:
-        return starts_of(self.clusters.n_clusters)
+    def _shuffled_subjects(self) -> Integers:
+        return np.random.default_rng(0).permutation(self.posterior.model.n_subjects)
+
+    def _classes_of(self, subjects: Integers) -> Labels:
+        """Their distinct classes, by draw."""
+        labels = self.posterior.partitions.labels[np.ix_(self.places, subjects)]
+        return self.distinct.classes[starts_of(self.clusters.n_clusters)[:, None] + labels]
 
     def _class_draws(self, drawn: DrawnClasses) -> ClassDraws:
         labels = self.posterior.partitions.labels
@@ -176,3 +193,10 @@ class Joining:
     def overlapping(self, labels: Labels, k: int) -> list[tuple[int, int]]:
         """The pairs of the first k labels whose members mostly share a class, in most draws."""
         return _core.overlapping_classes(self._class_draws(self.distinct), labels, k)
+
+
+def _affordable_draws(posterior: Posterior) -> int:
+    # Each cluster has a few matrices over the columns of all outcomes.
+    width = sum(part.samples.first.atoms.shape[1] for part in posterior.parts)
+    cost = posterior.samples.clusters.n_clusters.mean() * max(width / _core.MAX_EFFECTS, 1) ** 2
+    return min(max(int(_MAX_CLUSTERS / cost), _MIN_DRAWS), _MAX_DRAWS)

@@ -1,6 +1,6 @@
 """Each class's mean response along a column: over its members, and on the user's scale."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,73 +15,134 @@ from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
 from stickbreak._posterior import Clusters
 
+# The covariance within bands comes from so many draws.
 _BAND_DRAWS = 50
+# Fewer are read where they would hold more subjects' effects than this.
+_MAX_BAND_EFFECTS = 10**6
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """A cell is a class in one of the ``draws``, and they are numbered class by class.
+
+    Each drawn cluster counts for one cell, by its ``shares`` of the population there. In an
+    ``empty`` cell, the centre of the class's members stands for them.
+    """
+
+    draws: Integers
+    # By drawn cluster.
+    cluster_draws: Integers
+    cluster_cells: Integers
+    shares: Floats
+    empty: Integers
+
+    @classmethod
+    def of(cls, posterior: OutcomePosterior, clusters: Clusters, draws: Integers) -> "_Cells":
+        drawn = posterior.samples.first
+        is_drawn = drawn.clusters_of(draws)
+        cluster_draws = np.repeat(np.arange(len(draws)), drawn.n_clusters[draws])
+        if clusters._banded:
+            # Bands own no clusters, so that every cell is empty.
+            cells = cluster_draws
+            weights = np.zeros(len(cells))
+        else:
+            owners = clusters._owners[is_drawn[drawn.clusters_of(posterior.samples.stored)]]
+            cells = owners.astype(np.intp) * len(draws) + cluster_draws
+            weights = drawn.weights[is_drawn]
+        totals = np.bincount(cells, weights, clusters.k * len(draws))
+        shares = weights / np.maximum(totals[cells], np.finfo(float).tiny)
+        return cls(draws, cluster_draws, cells, shares, np.flatnonzero(totals == 0))
+
+    @property
+    def empty_classes(self) -> Integers:
+        return self.empty // len(self.draws)
+
+    @property
+    def empty_draws(self) -> Integers:
+        return self.empty % len(self.draws)
+
+    def means(self, values: Floats, k: int) -> Floats:
+        """Class by point by draw, from values by point and by cluster and then empty cell."""
+        sums = np.zeros((k * len(self.draws), len(values)))
+        shares = np.append(self.shares, np.ones(len(self.empty)))
+        np.add.at(sums, np.append(self.cluster_cells, self.empty), (values * shares).T)
+        return sums.reshape(k, len(self.draws), len(values)).transpose(0, 2, 1)
 
 
 def class_curve_draws(
     posterior: OutcomePosterior, clusters: Clusters, axis: Axis, x: Floats, places: Integers
 ) -> Floats:
     """Class by point by draw, for some ``places`` among the stored draws."""
-    model, samples, first = posterior.model, posterior.samples, posterior.samples.first
-    draws, (shared, varying) = samples.stored[places], curves.average_rows(model, axis, x)
-    listed, whitened = first.clusters_of(draws), varying @ model.coordinates.to_user
-    require_memory(64.0 * listed.sum() * len(x), f"curves at {len(x):,} points", "Ask for fewer.")
-    # Each drawn cluster counts for one cell, a class in a draw, by its weight in the population.
-    at, weights = np.repeat(np.arange(len(draws)), first.n_clusters[draws]), first.weights[listed]
-    if clusters._banded:
-        cells, weights = at, 0 * weights
-    else:
-        owners = clusters._owners[listed[first.clusters_of(samples.stored)]]
-        cells = owners.astype(np.intp) * len(draws) + at
-    totals = np.bincount(cells, weights, clusters.k * len(draws))
-    shares = weights / np.maximum(totals[cells], np.finfo(float).tiny)
-    # In a cell without clusters, the centre of the class's members stands for them.
-    classes, at_empty = np.divmod(empty := np.flatnonzero(totals == 0), len(draws))
+    model = posterior.model
+    samples = posterior.samples
+    cells = _Cells.of(posterior, clusters, samples.stored[places])
+    shared, varying = curves.average_rows(model, axis, x)
+    require_memory(
+        64.0 * len(cells.shares) * len(x), f"curves at {len(x):,} points", "Ask for fewer."
+    )
+
+    whitened = varying @ model.coordinates.to_user
     coefficients = curves.centre_coefficients(model, samples, clusters)[places]
     common = shared @ coefficients[:, 0, : shared.shape[1]].T
-    means = np.hstack(
-        [
-            common[:, at] + whitened @ first.atoms[listed].T,
-            np.hstack([shared, varying]) @ coefficients[at_empty, classes].T,
-        ]
-    )
+    atoms = samples.first.atoms[samples.first.clusters_of(cells.draws)]
+    of_clusters = common[:, cells.cluster_draws] + whitened @ atoms.T
+    centres = coefficients[cells.empty_draws, cells.empty_classes]
+    means = np.hstack([of_clusters, np.hstack([shared, varying]) @ centres.T])
     if not model.family.is_plain:
-        spreads = posterior.spreads
-        variances = (whitened @ spreads.covariances(draws) * whitened).sum(axis=2).T
-        pooled = (samples.error_variance * spreads.pooled_error_ratios)[draws[at_empty]]
-        among = np.zeros((len(x), len(empty)))
-        if clusters._banded:
-            by_band = (whitened @ _band_covariances(posterior, clusters) * whitened).sum(axis=2)
-            among = by_band[classes].T
-        sds = np.sqrt(np.maximum(np.hstack([variances, among]), 0))
-        errors = draws[np.append(at, at_empty)], np.append(spreads.error_variances(draws), pooled)
-        means = _mean_responses(posterior, errors, means, sds)
-    sums = np.zeros((len(totals), len(x)))
-    np.add.at(sums, np.append(cells, empty), (means * np.append(shares, np.ones(len(empty)))).T)
-    return sums.reshape(clusters.k, len(draws), len(x)).transpose(0, 2, 1)
+        sds = _predictor_sds(posterior, clusters, cells, whitened)
+        means = _mean_responses(posterior, cells, means, sds)
+    return cells.means(means, clusters.k)
+
+
+def _predictor_sds(
+    posterior: OutcomePosterior, clusters: Clusters, cells: _Cells, whitened: Floats
+) -> Floats:
+    """Among the members, by point and by cluster and then empty cell."""
+
+    def variances(covariances: Floats) -> Floats:
+        return np.asarray((whitened @ covariances * whitened).sum(axis=2).T)
+
+    of_clusters = variances(posterior.spreads.covariances(cells.draws))
+    of_empty = np.zeros((len(whitened), len(cells.empty)))
+    if clusters._banded:
+        of_empty = variances(_band_covariances(posterior, clusters))[:, cells.empty_classes]
+    return np.asarray(np.sqrt(np.maximum(np.hstack([of_clusters, of_empty]), 0)))
 
 
 def _band_covariances(posterior: OutcomePosterior, bands: Clusters) -> Floats:
     """Of the random effects of each band's members, over some of the draws."""
-    effects, drawn = posterior.samples.first.effects, bands._partitions
-    places = evenly(np.arange(len(effects)), max(min(_BAND_DRAWS, 10**6 // effects.shape[1]), 1))
+    effects = posterior.samples.first.effects
+    n_draws = max(min(_BAND_DRAWS, _MAX_BAND_EFFECTS // effects.shape[1]), 1)
+    places = evenly(np.arange(len(effects)), n_draws)
+    drawn = bands._partitions
     cells = (drawn.starts[places, None] + drawn.labels[places]).ravel()
     table = pd.DataFrame(effects[places].reshape(len(cells), -1), dtype=float)
-    gaps, owners = (table - table.groupby(cells).transform("mean")).to_numpy(), bands._owners[cells]
-    members = (gaps[owners == h] for h in range(bands.k))
-    return np.array([each.T @ each / max(len(each), 1) for each in members])
+    departures = (table - table.groupby(cells).transform("mean")).to_numpy()
+    by_band = (departures[bands._owners[cells] == band] for band in range(bands.k))
+    return np.array([own.T @ own / max(len(own), 1) for own in by_band])
 
 
 def _mean_responses(
-    posterior: OutcomePosterior, clusters: tuple[Integers, Floats], means: Floats, sds: Floats
+    posterior: OutcomePosterior, cells: _Cells, means: Floats, sds: Floats
 ) -> Floats:
-    """Point by cluster, for normal linear predictors. ``clusters`` has each one's draw and σ²."""
-    model, (draws, variances), ones = posterior.model, clusters, np.ones(len(means))
+    """Of normal linear predictors."""
+    model = posterior.model
+    seen = model.response.y
+    n_points = len(means)
+    scale = ScaleRows.of(model, pd.DataFrame(index=range(n_points)))
     # The data say nothing of a scale beyond their range, where its tails could rule the mean.
-    scale, seen = ScaleRows.of(model, pd.DataFrame(index=range(len(means)))), model.response.y
     if scale is not None and model.family.scale is not None and model.family.scale.transform:
-        scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (len(means), 1)))
+        scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
     highest = np.log(seen.max()) if model.family.link == "log" else np.inf
-    response = ResponseDraws.of(model, posterior.samples, draws, (ones, ones, scale), None)
+
+    draws = cells.draws[np.append(cells.cluster_draws, cells.empty_draws)]
+    ones = np.ones(n_points)
+    response = ResponseDraws.of(
+        model, posterior.samples, draws, weights=ones, trials=ones, scale=scale
+    )
+    pooled = posterior.samples.error_variance * posterior.spreads.pooled_error_ratios
+    variances = np.append(
+        posterior.spreads.error_variances(cells.draws), pooled[cells.draws[cells.empty_draws]]
+    )
     response = replace(response, error_variance=model.coordinates.error_scale**2 * variances)
     return _core.mean_responses(response, means, sds, highest, posterior.threads)

@@ -15,7 +15,7 @@ from stickbreak._classes.outcome_source import OutcomeSource, ReportedMeans
 from stickbreak._classes.sampled.curves import class_curve_draws
 from stickbreak._classes.sampled.moments import MemberMoments
 from stickbreak._classes.sampled.partition import KSource
-from stickbreak._mixed.model.axis import MOST_WAVES, Axis
+from stickbreak._mixed.model.axis import MAX_WAVES, Axis
 from stickbreak._mixed.model.time_axis import axis_of, time_column
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._posterior import Clusters
@@ -81,7 +81,7 @@ class SampledOutcome(OutcomeSource):
         return self.classification.k * len(self.posterior.samples.stored)
 
     def mean_intervals(self, axis: Axis, points: Floats, prob: float) -> Floats:
-        draws = self._mean_draws(axis, points, in_all_draws=len(points) <= MOST_WAVES)
+        draws = self._mean_draws(axis, points, in_all_draws=len(points) <= MAX_WAVES)
         return _core.describe(np.vstack(list(draws)).T, prob)
 
     @cached_property
@@ -90,7 +90,7 @@ class SampledOutcome(OutcomeSource):
         axis = self.time_axis
         if axis is None:
             return {}
-        times = axis.landmarks()
+        times = axis.reported_times()
         return self._within_visits(axis, times, self._mean_draws(axis, times, in_all_draws=True))
 
     def reported_intervals(self) -> ReportedMeans:

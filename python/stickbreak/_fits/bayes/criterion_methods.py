@@ -1,7 +1,7 @@
 """The methods of a fit that score it, for the choice of a model."""
 
 from stickbreak._fits.bayes.fit_base import FitBase
-from stickbreak._mixed.predict import pointwise
+from stickbreak._mixed.predict.criteria import criterion
 from stickbreak._posterior import Criterion
 
 
@@ -72,4 +72,4 @@ class Criteria(FitBase):
 
     def _criterion(self, name: str, by: str) -> Criterion:
         self._posterior.model.require_data(name)
-        return pointwise.criterion(self._posterior, name, by, self._posterior.threads)._warned()
+        return criterion(self._posterior, name, by, self._posterior.threads)._warned()

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +89,15 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     def priors(self) -> dict[str, Any]:
         """Every prior used, in the data's units. It can be edited and passed back as ``priors``."""
         return copy.deepcopy(self._posterior.model.priors)
+
+    @property
+    def choices(self) -> dict[str, Any] | None:
+        """What ``trajectories`` chose, and on what evidence, as nested dicts. Else it is None.
+
+        Its ``"outcomes"`` has each outcome's ``"clock"``, ``"scale"`` and ``"terms"``.
+        """
+        call = self._posterior.call
+        return None if call is None or call.choices is None else asdict(call.choices)
 
     @property
     def draws(self) -> Draws:

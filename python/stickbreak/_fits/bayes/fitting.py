@@ -6,7 +6,7 @@ from stickbreak._base.checks import flag
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._fits.bayes.fit import BayesFit, fit_of
-from stickbreak._mixed.build.joint import prepare
+from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Process

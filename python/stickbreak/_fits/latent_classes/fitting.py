@@ -22,7 +22,7 @@ from stickbreak._design.formula.parsing import parse_formula
 from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._fits.latent_classes.fit import LatentClassFit, LatentClassFits
-from stickbreak._mixed.build.joint import MembershipRequest
+from stickbreak._mixed.build.membership_request import MembershipRequest
 from stickbreak._mixed.maximum.latent_model import LatentModel, Search
 from stickbreak._mixed.maximum.rows import GaussianRows
 from stickbreak._mixed.model.subject_columns import right_side, used_columns, with_any_response

@@ -20,7 +20,7 @@ from stickbreak._likelihood import testing
 from stickbreak._likelihood.estimability import require_estimable
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest
-from stickbreak._mixed.maximum import nesting
+from stickbreak._mixed.maximum import nested_models
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate, maximise
 from stickbreak._mixed.maximum.linear_prediction import LinearPredictor
 from stickbreak._mixed.maximum.linear_satterthwaite import Satterthwaite, denominator_df
@@ -321,8 +321,8 @@ class LmmFit(AttributeHints, Result):
 
     def _against(self, smaller: "LmmFit") -> HypothesisTest:
         df = self.n_parameters - smaller.n_parameters
-        between = nesting.with_fixed_terms_of(smaller._rows, self._rows)
-        matrix = None if between is None else nesting.restrictions(between, self._rows)
+        between = nested_models.with_fixed_terms_of(smaller._rows, self._rows)
+        matrix = None if between is None else nested_models.restrictions(between, self._rows)
         has_its_variances = set(smaller.spread.index) <= set(self.spread.index)
         if between is None or matrix is None or df < 1 or not has_its_variances:
             raise InputError(f"{smaller.formula} is not {self.formula} with some terms left out.")

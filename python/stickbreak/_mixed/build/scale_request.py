@@ -20,7 +20,7 @@ _OPEN = (-np.inf, np.inf)
 # Beyond this, whole numbers count as exact values and not as rounded ones.
 _MAX_ROUNDED = 1e4
 # Whole numbers that lie within this of each other make a score.
-WIDEST_SCORE = 100
+MAX_SCORE_RANGE = 100
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class ScaleRequest:
         numbers = np.append(y, limits[np.isfinite(limits)])
         is_whole = design.response.interval is None and _are_rounded(numbers)
         is_log = self.transform in ("log", "boxcox")
-        if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= WIDEST_SCORE:
+        if self.transform == "spline" and is_whole and 0 < np.ptp(y) <= MAX_SCORE_RANGE:
             low, high = _ends_of_score(y, low, high)
             # Between ends, a score is nearer a line than a power. A logarithm makes a floor of 1.
             is_log = (low, high) == _OPEN and bool(y.min() > 1)
@@ -149,7 +149,7 @@ def _estimated(scale: Scale, bounds: Floats, name: str) -> transformation.Transf
             f"the response {name} has too few distinct values to estimate a transform. Leave that "
             "out, and pass family='ordinal' or 'binomial'."
         )
-    is_score = scale.is_whole and np.ptp(ends) <= WIDEST_SCORE
+    is_score = scale.is_whole and np.ptp(ends) <= MAX_SCORE_RANGE
     return transformation.estimated(
         str(scale.transform),
         np.log(ends) if is_log else ends,

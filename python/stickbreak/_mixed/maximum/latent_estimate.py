@@ -86,7 +86,7 @@ class LatentEstimate:
     @cached_property
     def probabilities(self) -> Floats:
         logs = self.log_densities(self.optimum.table[None])[:, 0]
-        return self.model.chances(self.optimum.table, self.model.covariates, logs)
+        return self.model.probabilities(self.optimum.table, self.model.covariates, logs)
 
     @cached_property
     def shares(self) -> Floats:

@@ -134,7 +134,7 @@ class LatentModel:
         roots[:, [i * size + j for i, j in free]] = table[:, -2 - len(free) : -2]
         return roots.reshape(len(table), size, size) * np.exp(table[:, -2, None, None])
 
-    def chances(self, table: Floats, covariates: Floats, log_densities: Any = 0.0) -> Floats:
+    def probabilities(self, table: Floats, covariates: Floats, log_densities: Any = 0.0) -> Floats:
         """Subject by class."""
         logs = covariates @ table[:, : covariates.shape[1]].T + log_densities
         odds = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -142,7 +142,7 @@ class LatentModel:
 
     def shares(self, table: Floats) -> Floats:
         covariates = self.covariates[:1] if self.columns is None else self.covariates
-        return np.asarray(self.chances(table, covariates).mean(axis=0))
+        return np.asarray(self.probabilities(table, covariates).mean(axis=0))
 
     def optima(self, max_k: int, search: Search) -> list[Optimum]:
         """For 1 to ``max_k`` classes. Half of the starts add a class to the maximum before."""

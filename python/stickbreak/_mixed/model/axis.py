@@ -17,7 +17,7 @@ from stickbreak._design.frames.variables import levels_of, positions_in
 from stickbreak._design.studies.visit_labels import times_of_labels
 
 # Up to so many distinct times are waves of visits.
-MOST_WAVES = 15
+MAX_WAVES = 15
 # Dates that span fewer days than this are printed with any hours that they have.
 _DAYS_WITH_HOURS = 14
 # Visits speak for a time that lies within this share of the whole range from them.
@@ -64,7 +64,7 @@ class Axis:
     def waves(self) -> Floats | None:
         """The times of the visits, if there are so few that the data say little between them."""
         times = np.unique(self.values)
-        return times if len(times) <= MOST_WAVES else None
+        return times if len(times) <= MAX_WAVES else None
 
     def labels(self, x: Floats) -> "pd.Index[Any]":
         """As the column would hold them."""
@@ -102,7 +102,7 @@ class Axis:
         text = rounded(x, float(np.ptp(self.values)) / 2)
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
-    def landmarks(self) -> Floats:
+    def reported_times(self) -> Floats:
         """An early, a middle and a late time, each as it is printed."""
         low, high = np.quantile(self.values, [0.02, 0.98], method="nearest")
         # Between waves of visits, the nearest wave is better known than the middle itself.

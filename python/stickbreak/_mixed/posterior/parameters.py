@@ -1,7 +1,6 @@
 """The sampler's draws as the named parameters of the summary, in the data's units."""
 
 import itertools
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,12 +82,6 @@ def _fixed_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
     intercept = named.pop(model.names[_intercept(model)])
     thresholds = model.family.thresholds(model.design, samples.transformation)
     return {name: draws - intercept for name, draws in thresholds.items()} | named
-
-
-def is_auxiliary(name: str) -> bool:
-    """Whether a parameter describes the mixture's make-up and not the population."""
-    is_of_process = name in ("concentration", "n_clusters")
-    return is_of_process or bool(re.search(r"(^|: )(sd_within\(|sd\(base: )", name))
 
 
 def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict[str, Floats]:

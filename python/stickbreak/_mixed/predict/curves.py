@@ -16,7 +16,7 @@ from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import FittedRows, axis_of
 from stickbreak._mixed.posterior import parameters
-from stickbreak._mixed.predict.prediction import Measurement, Predictor
+from stickbreak._mixed.predict.predictor import Measurement, Predictor
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
 from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior import Clusters
@@ -146,7 +146,9 @@ def cluster_curves(
     sigmas = clusters._spreads.get("sigma")
     ones = np.ones(len(x))
     scale = ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
-    response = ResponseDraws.of(model, samples, samples.stored, (ones, ones, scale), None)
+    response = ResponseDraws.of(
+        model, samples, samples.stored, weights=ones, trials=ones, scale=scale
+    )
     bands = []
     for cluster in range(clusters.k):
         if sigmas is not None:

@@ -11,7 +11,7 @@ from stickbreak import _core
 from stickbreak._base.checks import choice, listed, require_memory, seed_or_fresh, whole_number
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly, starts_of
-from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
+from stickbreak._base.types import Floats, Integers, Mask, Singles
 from stickbreak._design import Observations, Source, Subjects
 from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
@@ -23,10 +23,11 @@ from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict import newcomers
-from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
+from stickbreak._mixed.predict.given_terms import other_terms
 from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
 from stickbreak._mixed.predict.newcomers import VisitHistory
 from stickbreak._mixed.predict.population import PopulationDraws
+from stickbreak._mixed.predict.predictor import Measurement, Newcomers, Predictor
 from stickbreak._mixed.predict.visits import (
     JointVisits,
     ResponseDraws,
@@ -38,39 +39,6 @@ from stickbreak._posterior.draws import INTERVAL_COLUMNS
 
 # So many draws give a mean that is good enough for residuals.
 _ROUGH_MEAN_DRAWS = 32
-
-
-@dataclass(frozen=True)
-class Newcomers:
-    """Units are the subjects of ``visits``, and any with a higher number have no visits."""
-
-    visits: JointVisits
-    centres_only: bool
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """``seen`` has the response of rows that only inform correlated errors, and else NaN."""
-
-    response: ResponseDraws
-    kind: str
-    seen: Floats
-
-
-@dataclass(frozen=True)
-class Predictor:
-    """Row r in draw s is ``shared[r] · coefficients[s] + varying[r] · effects[s, units[r]]``, plus
-    the ``given_terms``. A ``measurement`` turns that into the response's mean, or a draw of it.
-    """
-
-    shared: Floats
-    coefficients: Floats
-    varying: Floats
-    units: Labels
-    effects: Singles | Newcomers
-    given_terms: tuple[GivenTerm, ...] = ()
-    measurement: Measurement | None = None
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -413,8 +381,15 @@ class Prediction:
             edges = np.concatenate([[-np.inf], model.family.scale.transformation.knots, [np.inf]])
             code = self.request.code
             bounds = np.tile(edges[code : code + 2], (len(table), 1))
-        by_row = weights[order], trials[order], ScaleRows.of(model, table, bounds)
-        response = ResponseDraws.of(model, self.samples, draws, by_row, structure)
+        response = ResponseDraws.of(
+            model,
+            self.samples,
+            draws,
+            weights=weights[order],
+            trials=trials[order],
+            scale=ScaleRows.of(model, table, bounds),
+            structure=structure,
+        )
         return order, Measurement(response, self.request.kind, seen[order])
 
     def _with_cluster_ratios(

@@ -9,7 +9,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
-from stickbreak._mixed.predict.prediction import Predictor
+from stickbreak._mixed.predict.predictor import Predictor
 from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, MIN_DRAWS_FOR_DIAGNOSTICS
 

@@ -64,10 +64,12 @@ class ResponseDraws:
         model: Model,
         samples: Samples,
         draws: Integers,
-        by_row: tuple[Floats, Floats, ScaleRows | None],
-        structure: Structure | None,
+        *,
+        weights: Floats,
+        trials: Floats,
+        scale: ScaleRows | None = None,
+        structure: Structure | None = None,
     ) -> "ResponseDraws":
-        """``by_row`` has the weights, the trials and any scale."""
         ones = np.ones(len(draws))
         zeros = np.zeros(len(draws))
         rho = _drawn_or(samples.rho, draws, zeros)
@@ -77,7 +79,6 @@ class ResponseDraws:
                 "Use such times, or fit with priors={'rho': sb.priors.Uniform(0, 1)}."
             )
         family, link = model.family.core_names
-        weights, trials, scale = by_row
         variance = samples.error_variance[draws]
         level_ratios = ones[:, None]
         if samples.level_variances.size:
@@ -143,7 +144,7 @@ def no_visits(model: Model, samples: Samples, draws: Integers) -> Visits:
         varying=np.empty((0, samples.first.measure_mean.shape[1])),
         subjects=np.empty(0, np.uint32),
     )
-    return Visits(rows, [], ResponseDraws.of(model, samples, draws, (empty, empty, None), None))
+    return Visits(rows, [], ResponseDraws.of(model, samples, draws, weights=empty, trials=empty))
 
 
 def columns_of(model: Model, matrices: Matrices) -> tuple[Floats, Floats]:
@@ -170,8 +171,15 @@ def visits_of(
     scale_rows = None
     if model.family.scale is not None:
         scale_rows = ScaleRows.of(model, table, model.family.scale.bounds(model.design, table))
-    by_row = observed.weights[order], observed.trials[order], scale_rows
-    response = ResponseDraws.of(model, samples, draws, by_row, structure)
+    response = ResponseDraws.of(
+        model,
+        samples,
+        draws,
+        weights=observed.weights[order],
+        trials=observed.trials[order],
+        scale=scale_rows,
+        structure=structure,
+    )
     return Visits(ordered, [term.take(order) for term in given_terms], response), order
 
 
@@ -199,7 +207,7 @@ def condensed_visits(
     )
     ones = np.ones(len(table))
     coefficients = np.hstack([samples.first.measure_mean, samples.coefficients])[draws]
-    response = ResponseDraws.of(model, samples, draws, (ones, ones, None), None)
+    response = ResponseDraws.of(model, samples, draws, weights=ones, trials=ones)
     return (
         replace(PopulationDraws.of(model, samples, draws), coefficients=coefficients),
         Visits(rows, [], replace(response, error_variance=samples.error_variance[draws])),

@@ -17,7 +17,7 @@ from stickbreak._design.frames.accepted import as_is
 from stickbreak._design.studies.event_rows import event_table
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._design.studies.survival import SurvivalResponse
-from stickbreak._mixed.build.outcome import OutcomeRows
+from stickbreak._mixed.build.outcome_rows import OutcomeRows
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.event import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
