@@ -22,7 +22,8 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._files.writing import replacing
 
 FORMAT = 3
-_INDEX, _CHECKSUM = "stickbreak.json", "sha256.txt"
+_INDEX = "stickbreak.json"
+_CHECKSUM = "sha256.txt"
 _MEMBER = re.compile(rf"{re.escape(_INDEX)}|{re.escape(_CHECKSUM)}|arrays/\d+\.npy")
 # In a zip, the first member's name starts at this byte.
 _FIRST_NAME = 30
@@ -55,7 +56,8 @@ def _is_saved_result(file: BinaryIO) -> bool:
 
 
 def _fill(file: BinaryIO, tree: Any, arrays: Sequence[NDArray[Any]]) -> None:
-    checksum, release = hashlib.sha256(), metadata.version("stickbreak")
+    checksum = hashlib.sha256()
+    release = metadata.version("stickbreak")
     index = {"format": FORMAT, "written_by": release, "arrays": len(arrays), "result": tree}
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
         checksum.update(text := json.dumps(index, allow_nan=False).encode())
@@ -99,7 +101,8 @@ def _unpack(zipped: zipfile.ZipFile, path: Path) -> tuple[int, Any, list[NDArray
             f"{str(path)!r} has format {index['format']}, from a newer release of stickbreak. "
             f"This one reads up to format {FORMAT}: upgrade it."
         )
-    checksum, arrays = hashlib.sha256(text), []
+    checksum = hashlib.sha256(text)
+    arrays = []
     for place in range(index["arrays"]):
         checksum.update(content := _member(zipped, _array_name(place)))
         arrays.append(_array(content))

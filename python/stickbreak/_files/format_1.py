@@ -165,7 +165,8 @@ class _Chains:
     """The draws and checkpoints of one model. The earliest files lack all that is not Gaussian."""
 
     def __init__(self, model: _Fields, arrays: list[NDArray[Any]]) -> None:
-        self.arrays, specification = arrays, _fields(model["specification"])
+        self.arrays = arrays
+        specification = _fields(model["specification"])
         self.n_smooths = len(_items(specification["smooths"]))
         self.has_effects = _fields(_items(specification["terms"])[0])["within"] is not None
         self.has_link = "outcome" in model and _fields(model["outcome"])["link"] != "identity"
@@ -189,7 +190,8 @@ class _Chains:
 
     def _checkpoint(self, ends: list[_Fields], n_levels: int) -> Any:
         """The first term's has all that the terms share."""
-        first, nothing = ends[0], np.empty(0)
+        first = ends[0]
+        nothing = np.empty(0)
         stream, recorder_stream = np.split(self._array(first, "streams"), 2)
         error, smooth, hierarchy = np.split(
             self._array(first, "variances"), [1, 1 + self.n_smooths]
@@ -220,7 +222,8 @@ class _Chains:
 
     def _term(self, end: _Fields, has_effects: bool) -> Any:
         """What a term lacked was saved as zeros, and is now left out."""
-        nothing, effects = np.empty(0), self._array(end, "effects")
+        nothing = np.empty(0)
+        effects = self._array(end, "effects")
         # A plain Gaussian chain did not keep its effects, and draws them before it uses them.
         effects = effects if len(effects) else np.zeros_like(self._array(end, "effect_sums"))
         tuning = self._array(end, "tuning") if self.has_link else np.zeros(1)

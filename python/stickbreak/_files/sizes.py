@@ -16,7 +16,9 @@ def check_sizes(tree: Any, arrays: Sequence[NDArray[Any]]) -> None:
     A range, an empty array, a count or a repeated reference is a few bytes that can stand for
     gigabytes.
     """
-    held, uses, ranged = _FEW + sum(array.size for array in arrays), [], 0
+    held = _FEW + sum(array.size for array in arrays)
+    uses = []
+    ranged = 0
     for tag, content in _tagged(tree):
         if tag == "array" and isinstance(content, int):
             uses.append(content % max(len(arrays), 1))

@@ -95,7 +95,9 @@ class ResponseValues:
         self.scope.require(holds, self.text, problem)
 
     def regression(self, family: str, link: str, offset: Floats) -> Regression:
-        row, y, trials = FAMILIES[family], self.values, self.trials
+        row = FAMILIES[family]
+        y = self.values
+        trials = self.trials
         if row.distribution != "binomial":
             if trials is not None:
                 raise InputError(f"trials and cbind() are for a binomial family, not {family!r}.")
@@ -108,11 +110,13 @@ class ResponseValues:
         if trials is None or (trials == 1).all():
             self._require_shares()
             # As in R, the weights of proportions are their trials.
-            trials, weights = self.weights, self.weights
+            trials = self.weights
+            weights = self.weights
         else:
             self.require(y >= 0, "is a negative count")
             self.require(y <= trials, "exceeds the number of trials")
-            y, weights = y / trials, self.weights * trials
+            y = y / trials
+            weights = self.weights * trials
         # A proportion may have been rounded to two places.
         slack = np.where(self.values < 1, 0.00501 * trials * (trials > 1), 0)
         self._require_whole(np.where(y < 1, y * trials, 0), family, slack)
@@ -120,9 +124,11 @@ class ResponseValues:
 
     def _require_shares(self) -> None:
         problem = "is not from 0 to 1, as it must be without trials=,"
-        if (shares := (self.values >= 0) & (self.values <= 1)).all():
+        shares = (self.values >= 0) & (self.values <= 1)
+        if shares.all():
             return
-        if len(codes := np.unique(self.values)) == 2:
+        codes = np.unique(self.values)
+        if len(codes) == 2:
             cure = f"If {codes[1]:g} is the event, write I({self.text} == {codes[1]:g}) for it."
             self.scope.require(shares, self.text, problem, cure)
         self.require(shares, problem)
@@ -172,7 +178,8 @@ def read_trials(design: Design, table: pd.DataFrame, source: float | str | None)
 
 
 def read_response(design: Design, rows: Observations, trials: float | str | None) -> ResponseValues:
-    table, written = rows.fitted, design.response
+    table = rows.fitted
+    written = design.response
     scope = design.scope(table)
     return ResponseValues(
         written.name,
@@ -190,7 +197,8 @@ def without_empty_rows(
     counts = read_trials(design, rows.fitted, trials)
     if counts is None or counts.all():
         return rows
-    response, tried = read_response(design, rows, trials), counts != 0
+    response = read_response(design, rows, trials)
+    tried = counts != 0
     response.require(tried | (response.values == 0), "exceeds the number of trials")
     if not (is_part or tried.any()):
         raise InputError("no row has any trials.")

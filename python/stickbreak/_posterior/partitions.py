@@ -1,5 +1,6 @@
 """Drawn partitions with their atoms, and the point partition that sums them up."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,7 +20,8 @@ from stickbreak._files import saved
 
 # The search for a point partition reads at most so many draws, evenly spaced.
 _SEARCHED_DRAWS = 1000
-_LEAST_REPEATS = 5
+# A partition that was drawn less often is the most frequent one by accident.
+_MIN_REPEATS = 5
 
 
 class Matching(NamedTuple):
@@ -72,17 +74,18 @@ class Partitions:
         if loss == "kmeans":
             return _core.kmeans(self.points, k or int(np.median(self.n_clusters)), 0)[0]
         start = None if k is None else _core.kmeans(self.points, k, 0)[0]
-        searched = self.labels[:: -(-len(self.labels) // _SEARCHED_DRAWS)]
+        searched = self.labels[:: math.ceil(len(self.labels) / _SEARCHED_DRAWS)]
         return _core.point_partition(searched, binder=loss == "binder", start=start)
 
     def most_frequent(self, k: int | None) -> Labels:
         """Of all draws, or of those with k clusters."""
-        if len(labels := self.labels if k is None else self.labels[self.n_clusters == k]) == 0:
+        labels = self.labels if k is None else self.labels[self.n_clusters == k]
+        if len(labels) == 0:
             raise InputError(
                 f"no stored draw has {k} clusters. Leave out k, or choose another loss."
             )
         partition, count = _core.most_frequent_partition(labels)
-        if count < _LEAST_REPEATS:
+        if count < _MIN_REPEATS:
             warn(
                 f"the most frequent partition was drawn {counted(count, 'time')} in "
                 f"{len(labels):,}, so it is nearly arbitrary. Use the default loss.",

@@ -12,20 +12,22 @@ from stickbreak._design.studies.wide import as_pandas_code
 from stickbreak._mixed.model.axis import Axis
 
 # Numbers that all lie between these are calendar years.
-_FIRST_YEAR, _LAST_YEAR = 1900, 2100
+_CALENDAR_YEARS = (1900, 2100)
 # Subjects enter together if they do so within this share of the usual follow-up.
-_TOGETHER = 0.1
+_ENTRY_SLACK = 0.1
 # This share of the subjects may have missed the first visit.
-_MOST_MISSED = 0.15
+_MAX_SHARE_MISSED = 0.15
 # So many subjects whose whole follow-up is shifted are a wave of their own.
 _MIN_WAVE = 3
 
 
 def require_one_clock(axis: Axis, subjects: Integers, id: str, data: Any, is_wide: bool) -> None:
     """``subjects`` has each row's, and ``data`` is the user's."""
-    is_years = axis.values.min() >= _FIRST_YEAR and axis.values.max() <= _LAST_YEAR
+    first_year, last_year = _CALENDAR_YEARS
+    is_years = first_year <= axis.values.min() and axis.values.max() <= last_year
     visits = pd.Series(axis.values).groupby(subjects)
-    entries, exits = np.asarray(visits.min(), float), np.asarray(visits.max(), float)
+    entries = np.asarray(visits.min(), float)
+    exits = np.asarray(visits.max(), float)
     if not (axis.is_dates or is_years) or not _is_staggered(entries, exits):
         return
     problem = (
@@ -59,9 +61,10 @@ def require_one_clock(axis: Axis, subjects: Integers, id: str, data: Any, is_wid
 
 def _is_staggered(entries: Floats, exits: Floats) -> bool:
     follow_up = exits - entries
-    slack = _TOGETHER * np.median(follow_up[follow_up > 0])
+    slack = _ENTRY_SLACK * np.median(follow_up[follow_up > 0])
     usual = np.quantile(entries, 0.5, method="lower")
-    is_early, is_late = entries < usual - slack, entries > usual + slack
+    is_early = entries < usual - slack
+    is_late = entries > usual + slack
     # A subject that has only missed its first visit leaves with the others.
     leaves_late = is_late & (exits > exits[~is_late].max() + slack / 2)
-    return bool(is_late.mean() > _MOST_MISSED or (is_early | leaves_late).sum() >= _MIN_WAVE)
+    return bool(is_late.mean() > _MAX_SHARE_MISSED or (is_early | leaves_late).sum() >= _MIN_WAVE)

@@ -180,7 +180,8 @@ class Joining:
     def _classes_of(self, subjects: Integers) -> Labels:
         """Their distinct classes, by draw."""
         labels = self.posterior.partitions.labels[np.ix_(self.places, subjects)]
-        return self.distinct.classes[starts_of(self.clusters.n_clusters)[:, None] + labels]
+        clusters: Integers = starts_of(self.clusters.n_clusters)[:, None] + labels
+        return self.distinct.classes[clusters]
 
     def _class_draws(self, drawn: DrawnClasses) -> ClassDraws:
         labels = self.posterior.partitions.labels
