@@ -9,8 +9,10 @@ fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country",
 print(fit, end="\n\n")
 
 classes = fit.classes()
-for number, probabilities in classes.probabilities[classes.labels >= 0].items():
-    print(f"Surest members of class {number}:", "; ".join(probabilities.nlargest(5).index))
+is_in_a_class = classes.labels >= 0
+for number, probabilities in classes.probabilities[is_in_a_class].items():
+    surest = probabilities.nlargest(5).index
+    print(f"Surest members of class {number}:", "; ".join(surest))
 
 folder = Path("build")
 folder.mkdir(exist_ok=True)

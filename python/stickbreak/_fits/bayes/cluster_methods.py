@@ -4,14 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from stickbreak._base.checks import (
-    choice,
-    probability,
-)
-from stickbreak._base.exceptions import (
-    InputError,
-    warn_all,
-)
+from stickbreak._base.checks import choice, probability
+from stickbreak._base.exceptions import InputError, warn_all
 from stickbreak._classes.classes import Classes
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.model.time_axis import time_column
@@ -19,10 +13,10 @@ from stickbreak._mixed.posterior.selection import chosen_outcomes, own_clusters,
 from stickbreak._mixed.predict import curves, newcomers
 from stickbreak._posterior import Clusters
 from stickbreak._process.counts import count_table
-from stickbreak._report import convergence as reported
+from stickbreak._report.fit_warnings import asked_k_warnings
 
 
-class Groupings(FitBase):
+class ClusterMethods(FitBase):
     def classes(self, k: int | None = None) -> Classes:
         """Whether there are kinds of subject, how many, and what they are like.
 
@@ -49,7 +43,7 @@ class Groupings(FitBase):
         """
         self._posterior.model.require_mixture()
         source = self._clustering.classes(k)
-        warn_all(reported.cut_warnings(source))
+        warn_all(asked_k_warnings(source))
         return Classes(source)
 
     def clusters(
@@ -87,8 +81,10 @@ class Groupings(FitBase):
         """
         choice("on", on, ("effects", "centres"))
         choice("units", units, ("curves", "data"))
-        clusters = self._clustering.clusters(loss, k, (on, units))
-        return clusters._warned() if k is not None or loss == "kmeans" else clusters
+        clusters = self._clustering.clusters(loss, k, points=(on, units))
+        if k is None and loss != "kmeans":
+            return clusters
+        return clusters._warned()
 
     def coclustering(self, ids: Any = None) -> pd.DataFrame:
         """The posterior probability that two subjects share a cluster.
@@ -153,12 +149,14 @@ class Groupings(FitBase):
         >>> fit.cluster_curves(at=[5]).loc[0, "mean"].round().tolist()
         [15.0]
         """
-        posterior, found, tables = self._posterior, self._clustering.given_or_best(clusters), {}
+        posterior = self._posterior
+        clusters = self._clustering.given_or_best(clusters)
+        prob = probability(prob)
+        tables = {}
         for name, part in chosen_outcomes(posterior, outcome).items():
-            own, along = own_clusters(posterior, found, name), time_column(part.model, x)
-            tables[name] = curves.cluster_curves(
-                part.model, part.samples, own, along, at, probability(prob)
-            )
+            own = own_clusters(posterior, clusters, name)
+            along = time_column(part.model, x)
+            tables[name] = curves.cluster_curves(part.model, part.samples, own, along, at, prob)
         return stacked_by_outcome(posterior, tables, outcome)
 
     def cluster_counts(self) -> pd.DataFrame:
@@ -180,11 +178,10 @@ class Groupings(FitBase):
         >>> list(fit.cluster_counts())
         ['prior', 'posterior']
         """
-        mixture = self._posterior.model.require_mixture()
+        model = self._posterior.model
+        mixture = model.require_mixture()
         drawn = self._posterior.samples.clusters.n_clusters
-        return count_table(
-            mixture.process, mixture.concentration, self._posterior.model.n_subjects, drawn
-        )
+        return count_table(mixture.process, mixture.concentration, model.n_subjects, drawn)
 
     def cluster_probabilities(self, new: Any, *, clusters: Clusters | None = None) -> pd.DataFrame:
         """The probabilities of new subjects' clusters, given their visits so far.

@@ -5,7 +5,7 @@ from stickbreak._mixed.predict.criteria import criterion
 from stickbreak._posterior import Criterion
 
 
-class Criteria(FitBase):
+class CriterionMethods(FitBase):
     def loo(self, by: str = "row") -> Criterion:
         """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
 

@@ -10,16 +10,8 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
-from stickbreak._base.checks import (
-    flag,
-    probability,
-    thread_count,
-    whole_number,
-)
-from stickbreak._base.exceptions import (
-    InputError,
-    PendingWarning,
-)
+from stickbreak._base.checks import choice, flag, probability, thread_count, whole_number
+from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.executors import check_executor
 from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
@@ -27,10 +19,11 @@ from stickbreak._base.types import Floats, Integers
 from stickbreak._files import saved
 from stickbreak._files.writing import checked_path, replacing
 from stickbreak._fits.bayes import export
-from stickbreak._fits.bayes.cluster_methods import Groupings
-from stickbreak._fits.bayes.criterion_methods import Criteria
-from stickbreak._fits.bayes.plot_methods import Plots
-from stickbreak._fits.bayes.prediction_methods import Predictions
+from stickbreak._fits.bayes.cluster_methods import ClusterMethods
+from stickbreak._fits.bayes.criterion_methods import CriterionMethods
+from stickbreak._fits.bayes.plot_methods import PlotMethods
+from stickbreak._fits.bayes.prediction_methods import PredictionMethods
+from stickbreak._fits.bayes.ratios import ratio_table
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -40,15 +33,17 @@ from stickbreak._mixed.sample.joint_samples import JointSamples
 from stickbreak._mixed.sample.running import Run
 from stickbreak._posterior import Draws
 from stickbreak._posterior.sampling import check_progress
-from stickbreak._report import convergence as reported
-from stickbreak._report import text as report
-from stickbreak._report.methods import Analysis
+from stickbreak._report.fit_warnings import fit_warnings
+from stickbreak._report.text import bayes_blocks
+from stickbreak._report.types import Analysis
 from stickbreak._result import Result
 
 
 @saved("bayes.fit", "posterior")
 @dataclass(frozen=True, repr=False, eq=False)
-class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
+class BayesFit(
+    PredictionMethods, ClusterMethods, CriterionMethods, PlotMethods, AttributeHints, Result
+):
     """A fitted model, as ``stickbreak.bayes`` returns it. Print it for a report.
 
     With several outcomes, a method that takes ``outcome`` answers for all unless one is named: its
@@ -71,8 +66,11 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
     @property
     def n_obs(self) -> int:
         """The number of rows that were used for at least one outcome."""
-        rows = [model.observations for model in self._posterior.model.outcomes]
-        return rows[0].n_used if len(rows) == 1 else int(np.any([r.used for r in rows], 0).sum())
+        outcomes = self._posterior.model.outcomes
+        if len(outcomes) == 1:
+            return outcomes[0].observations.n_used
+        is_used = np.any([model.observations.used for model in outcomes], axis=0)
+        return int(is_used.sum())
 
     @property
     def n_dropped(self) -> int:
@@ -172,23 +170,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> fit.ratios().index.tolist()
         ['smoke']
         """
-        joint = self._posterior.model
-        table = self.summary(prob)
-        names = list(self._posterior.hazard_draws)
-        titles = set() if joint.event is None else {"hazard_ratio"}
-        for outcome, part in self._posterior.outcomes.items():
-            model = part.model
-            if model.family.ratio_name is not None:
-                titles.add(model.family.ratio_name)
-                pairs = zip(model.names, model.design.fixed, strict=True)
-                names += [joint.named(outcome, name) for name, column in pairs if column.parts]
-        if not titles:
-            link = joint.outcomes[0].family.link
-            raise InputError(f"coefficients are not log ratios under the {link} link.")
-        table = table.loc[table.index.isin(names), ["median", "lower", "upper"]]
-        title = titles.pop() if len(titles) == 1 else "ratio"
-        with np.errstate(over="ignore"):
-            return table.rename(columns={"median": title}).apply(np.exp)
+        return ratio_table(self._posterior, self.summary(prob))
 
     def random_effects(
         self,
@@ -231,6 +213,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         prob = probability(prob)
         diagnostics = flag("diagnostics", diagnostics)
         posterior = self._posterior
+        # This refuses a model without random effects.
         posterior.first.group("random_effects")
         parts = chosen_outcomes(posterior, outcome, partial(random_effects.has_group, name=group))
         tables = {
@@ -306,9 +289,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         9.0
         """
         part = self._posterior.outcomes[only_outcome(self._posterior, outcome)]
-        return curves.smooth_draws(
-            part.model, part.samples, curves.find_smooth(part.model, name), at
-        )
+        smooth = curves.find_smooth(part.model, name)
+        return curves.smooth_draws(part.model, part.samples, smooth, at)
 
     def measure_draws(self, *, outcome: str | None = None) -> MeasureDraws:
         """Draws of the random measure G of a ``dp`` or ``dpm`` term.
@@ -367,8 +349,9 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         [-1.2, -0.2, 1.2]
         """
         parts = chosen_outcomes(self._posterior, outcome, curves.has_transform)
+        prob = probability(prob)
         tables = {
-            name: curves.transformation_curve(part.model, part.samples, at, probability(prob))
+            name: curves.transformation_curve(part.model, part.samples, at, prob)
             for name, part in parts.items()
         }
         return stacked_by_outcome(self._posterior, tables, outcome)
@@ -440,7 +423,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         >>> sleep = sb.datasets.load("sleepstudy")
         >>> fit = sb.trajectories(sleep, "reaction", "day", "subject", seed=1)
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     fit.report(path := pathlib.Path(folder, "sleep.html"))
+        ...     path = pathlib.Path(folder, "sleep.html")
+        ...     fit.report(path)
         ...     "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
         True
         """
@@ -448,7 +432,7 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
 
         self._posterior.model.require_data("report")
         analyses = list(include) if isinstance(include, list | tuple) else [include]
-        if not all(isinstance(each, Analysis) for each in analyses):
+        if not all(isinstance(analysis, Analysis) for analysis in analyses):
             raise InputError(
                 "include must list results of the classes' predictors() and outcome()."
             )
@@ -479,6 +463,8 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         True
         """
         by = None if self._posterior.model.is_prior else log_likelihood
+        if by is not None:
+            choice("log_likelihood", by, ("row", "subject"))
         return export.to_datatree(self._posterior, by)
 
     # Hidden from type checkers, which would otherwise accept any attribute.
@@ -499,13 +485,15 @@ class BayesFit(Predictions, Groupings, Criteria, Plots, AttributeHints, Result):
         self.summary()
 
     def _warnings(self) -> list[PendingWarning]:
-        return reported.warnings_of(self._clustering)
+        return fit_warnings(self._clustering)
 
     def _blocks(self) -> list[Block]:
-        return report.blocks(self._clustering)
+        return bayes_blocks(self._clustering)
 
 
 def fit_of(run: Run, call: Call | None, progress: bool | str, executor: Any) -> BayesFit:
+    """Runs the chains. An interrupted run also hands its draws over as a fit."""
+
     def as_fit(samples: JointSamples) -> BayesFit:
         return BayesFit(Posterior(run.model, samples, run.settings, call))
 

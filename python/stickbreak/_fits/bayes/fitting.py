@@ -153,7 +153,9 @@ def bayes(
         event=event,
         prior_only=flag("prior_only", prior_only),
     )
-    asked = Settings.checked(chains, warmup, draws, thin, threads, seed)
+    asked = Settings.checked(
+        chains=chains, warmup=warmup, draws=draws, thin=thin, threads=threads, seed=seed
+    )
     check_progress(progress)
     check_executor(executor)
     run = prepare(request, data, asked).run(asked)

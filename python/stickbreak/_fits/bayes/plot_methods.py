@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Plots(FitBase):
+class PlotMethods(FitBase):
     def plot_trace(self, names: Any = None, *, subject: Any = None) -> "Figure":
         """Plot each chain's draws and their density.
 
@@ -71,7 +71,8 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        return figures.plot_autocorrelation(self._posterior, names, whole_number("lags", lags), ax)
+        lags = whole_number("lags", lags)
+        return figures.plot_autocorrelation(self._posterior, ax, names=names, lags=lags)
 
     def plot_smooth(
         self,
@@ -108,7 +109,8 @@ class Plots(FitBase):
         from stickbreak._report import figures
 
         parts = chosen_outcomes(self._posterior, outcome, partial(has_smooth, name=name)).values()
-        plots = [partial(figures.plot_smooth, part, name, probability(prob)) for part in parts]
+        prob = probability(prob)
+        plots = [partial(figures.plot_smooth, part, name=name, prob=prob) for part in parts]
         return one_below_another(plots, ax)
 
     def plot_transformation(
@@ -140,7 +142,8 @@ class Plots(FitBase):
         from stickbreak._report import figures
 
         parts = chosen_outcomes(self._posterior, outcome, has_transform).values()
-        plots = [partial(figures.plot_transformation, part, probability(prob)) for part in parts]
+        prob = probability(prob)
+        plots = [partial(figures.plot_transformation, part, prob=prob) for part in parts]
         return one_below_another(plots, ax)
 
     def plot_effects(
@@ -179,12 +182,11 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        is_joint = self._posterior.model.has_several_outcomes
         prob = probability(prob)
-        plots = [
-            partial(figures.plot_effects, part, names, prob, name if is_joint else None)
-            for name, part in chosen_outcomes(self._posterior, outcome).items()
-        ]
+        plots = []
+        for name, part in chosen_outcomes(self._posterior, outcome).items():
+            owner = name if self._posterior.model.has_several_outcomes else None
+            plots.append(partial(figures.plot_effects, part, names=names, prob=prob, owner=owner))
         return one_below_another(plots, ax)
 
     def plot_subjects(
@@ -227,8 +229,12 @@ class Plots(FitBase):
         from stickbreak._report import figures
 
         parts = chosen_outcomes(self._posterior, outcome).values()
-        prob, stops = probability(prob), self._posterior.model.event is not None
-        plots = [partial(figures.plot_subjects, part, ids, x, prob, stops) for part in parts]
+        prob = probability(prob)
+        has_event = self._posterior.model.event is not None
+        plots = [
+            partial(figures.plot_subjects, part, ids=ids, x=x, prob=prob, has_event=has_event)
+            for part in parts
+        ]
         return one_below_another(plots, ax)
 
     def plot_clusters(
@@ -268,17 +274,12 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        posterior, found = self._posterior, self._clustering.given_or_best(clusters)
-        plots = [
-            partial(
-                figures.plot_clusters,
-                part,
-                x,
-                own_clusters(posterior, found, name),
-                probability(prob),
-            )
-            for name, part in chosen_outcomes(posterior, outcome).items()
-        ]
+        clusters = self._clustering.given_or_best(clusters)
+        prob = probability(prob)
+        plots = []
+        for name, part in chosen_outcomes(self._posterior, outcome).items():
+            own = own_clusters(self._posterior, clusters, name)
+            plots.append(partial(figures.plot_clusters, part, x=x, clusters=own, prob=prob))
         return one_below_another(plots, ax)
 
     def plot_coclustering(
@@ -308,9 +309,8 @@ class Plots(FitBase):
         """
         from stickbreak._report import figures
 
-        return figures.plot_coclustering(
-            self._posterior, ids, self._clustering.given_or_best(clusters), ax
-        )
+        clusters = self._clustering.given_or_best(clusters)
+        return figures.plot_coclustering(self._posterior, ax, ids=ids, clusters=clusters)
 
     def plot_check(
         self,
@@ -350,5 +350,8 @@ class Plots(FitBase):
         from stickbreak._report import figures
 
         parts = chosen_outcomes(self._posterior, outcome).values()
-        plots = [partial(figures.plot_check, part, x, bool(new_subjects)) for part in parts]
+        plots = [
+            partial(figures.plot_check, part, x=x, new_subjects=bool(new_subjects))
+            for part in parts
+        ]
         return one_below_another(plots, ax)

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import (
-    number,
-    probability,
-)
+from stickbreak._base.checks import number, probability
 from stickbreak._base.types import Floats
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.posterior.selection import chosen_outcomes, only_outcome, stacked_by_outcome
 from stickbreak._mixed.predict.prediction import Prediction
 from stickbreak._mixed.predict.risk import risks
 
+# Its square is still finite.
+_MAX_HORIZON = 1e150
 
-class Predictions(FitBase):
+
+class PredictionMethods(FitBase):
     def predict(
         self,
         new: Any = None,
@@ -70,11 +70,12 @@ class Predictions(FitBase):
         >>> fit.predict({"day": [0, 9]}, level="population")["mean"].round(-1).tolist()
         [250.0, 350.0]
         """
-        posterior, prob = self._posterior, probability(prob)
-        wants_levels = isinstance(kind, str) and kind == "probability"
-        names = chosen_outcomes(
-            posterior, outcome, lambda model: not wants_levels or model.family.has_thresholds
-        )
+        posterior = self._posterior
+        prob = probability(prob)
+        if isinstance(kind, str) and kind == "probability":
+            names = chosen_outcomes(posterior, outcome, lambda model: model.family.has_thresholds)
+        else:
+            names = chosen_outcomes(posterior, outcome)
         tables = {}
         for name in names:
             prediction = Prediction.of(
@@ -154,13 +155,13 @@ class Predictions(FitBase):
         >>> round(float(fit.residuals().std()), -1)
         30.0
         """
-        each = {}
+        residuals = {}
         for name, part in chosen_outcomes(self._posterior, outcome).items():
             fitted = self.predict(level=level, outcome=name)["mean"]
             observed = np.full(len(fitted), np.nan)
             observed[part.model.observations.used] = part.model.response.y
-            each[name] = pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
-        return stacked_by_outcome(self._posterior, each, outcome)
+            residuals[name] = pd.Series(observed - fitted.to_numpy(), fitted.index, name="residual")
+        return stacked_by_outcome(self._posterior, residuals, outcome)
 
     def risk(
         self, new: Any, horizon: float, *, start: float | str | None = None, prob: float = 0.95
@@ -196,5 +197,5 @@ class Predictions(FitBase):
         >>> fit.risk(new, horizon=3)["mean"].is_monotonic_increasing
         True
         """
-        horizon = number("horizon", horizon, 0, 1e150)
+        horizon = number("horizon", horizon, 0, _MAX_HORIZON)
         return risks(self._posterior, new, horizon, start, probability(prob))

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from stickbreak import _core
-from stickbreak._base.checks import counted
 from stickbreak._base.executors import run_jobs
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
+from stickbreak._report.latent_classes_text import bootstrap_blocks
 from stickbreak._result import Result
 
 
@@ -43,19 +43,14 @@ class LatentClassBootstrap(Result):
         return float((1 + (self.draws >= self.statistic).sum()) / (1 + len(self.draws)))
 
     def _blocks(self) -> list[Block]:
-        return [
-            f"Bootstrap likelihood ratio test of {self.k} classes against {self.k - 1}\n"
-            f"statistic {self.statistic:.4g}, p-value {self.p_value:.2g} from "
-            f"{counted(len(self.draws), 'simulated data set')}",
-            "The test also rejects for one skewed population, since the smaller fit is normal.",
-        ]
+        return bootstrap_blocks(
+            k=self.k, statistic=self.statistic, p_value=self.p_value, n_replicates=len(self.draws)
+        )
 
 
 def bootstrap(
-    model: LatentModel, optima: tuple[Optimum, Optimum], search: Search, n: int
+    model: LatentModel, *, smaller: Optimum, larger: Optimum, search: Search, n: int
 ) -> LatentClassBootstrap:
-    """``optima`` has the smaller fit's, and the larger's."""
-    smaller, larger = optima
     k = len(larger.table)
     problems = [model.problem(count) for count in range(1, k + 1)]
     statistics = partial(
@@ -65,7 +60,8 @@ def bootstrap(
         draws = statistics(list(range(n)), search.threads)
     else:
         draws = run_jobs(search.executor, partial(_replicate, statistics), range(n), lambda _: None)
-    return LatentClassBootstrap(k, max(2 * (larger.log - smaller.log), 0.0), np.array(draws))
+    statistic = max(2 * (larger.log - smaller.log), 0.0)
+    return LatentClassBootstrap(k, statistic, np.array(draws))
 
 
 def _replicate(statistics: Callable[[list[int], int], list[float]], number: int) -> float:

@@ -11,7 +11,6 @@ import pandas as pd
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import (
     choice,
-    counted,
     listed,
     probability,
     quoted,
@@ -21,23 +20,23 @@ from stickbreak._base.checks import (
 )
 from stickbreak._base.exceptions import InputError, PendingWarning
 from stickbreak._base.executors import check_executor
-from stickbreak._base.printing import Block, percent, rounded
+from stickbreak._base.printing import Block
 from stickbreak._classes.classes import Classes
-from stickbreak._classes.external.log_odds import predictors_in_fit
-from stickbreak._classes.maximised.source import CAUTION, MaximisedClasses
-from stickbreak._classes.text import share_table
-from stickbreak._design.frames.rows import on_index
+from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
+from stickbreak._fits.latent_classes.prediction import predict_by_class
 from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
+from stickbreak._report.latent_classes_text import one_fit_blocks, several_fits_blocks
 from stickbreak._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_REPLICATES = 100_000
+# Each is a whole search, so more would never finish.
+_MAX_REPLICATES = 100_000
 
 
 @saved("maximum.latent_fit", "model optima starts seed")
@@ -101,7 +100,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def bic(self) -> float:
         """The Bayesian information criterion. As in lcmm, its sample size is the subjects."""
-        return self._penalised(len(self._model.covariates))
+        return self._bic_at(self._n_subjects)
 
     @property
     def starts(self) -> "pd.Series[float]":
@@ -175,20 +174,7 @@ class LatentClassFit(AttributeHints, Result):
         True
         """
         choice("level", level, ("subject", "cluster", "population"))
-        model, estimate = self._model, self._source.estimate
-        rows, subjects = model.rows.to_predict(new, level != "population")
-        x, z, origin = model.rows.columns(rows.fitted)
-        by_class = x @ model.means(estimate.optimum.table).T
-        if level == "subject":
-            by_class += np.einsum(
-                "nhj,nj->nh", estimate.effects[subjects], z * (subjects >= 0)[:, None]
-            )
-        by_class = origin[:, None] + model.rows.scale * by_class
-        weights = np.vstack([estimate.probabilities, estimate.shares])[subjects]
-        values = np.column_stack([(weights * by_class).sum(axis=1), by_class])
-        return on_index(
-            rows.table.index, rows.used, values, ["mean", *(f"class {h}" for h in range(self.k))]
-        )
+        return predict_by_class(self._source.estimate, new, level)
 
     def bootstrap_test(
         self,
@@ -223,15 +209,16 @@ class LatentClassFit(AttributeHints, Result):
         >>> fit.bootstrap_test(19).p_value
         0.05
         """
-        n, seed = (
-            whole_number("n", n, 1, _MOST_REPLICATES),
-            seed_or_fresh(self.seed if seed is None else seed),
-        )
+        n = whole_number("n", n, 1, _MAX_REPLICATES)
+        seed = seed_or_fresh(self.seed if seed is None else seed)
         check_executor(executor)
-        search = Search(self._starts, seed, thread_count(threads), executor)
+        search = Search(
+            starts=self._starts, seed=seed, threads=thread_count(threads), executor=executor
+        )
         if self.k == 1:
             raise InputError("one class has no smaller fit to be tested against. Fit k=2.")
-        return bootstrap(self._model, (self._optima[-2], self._optima[-1]), search, n)
+        smaller, larger = self._optima[-2:]
+        return bootstrap(self._model, smaller=smaller, larger=larger, search=search, n=n)
 
     def plot(self, x: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the classes' mean curves over their members' paths.
@@ -260,36 +247,27 @@ class LatentClassFit(AttributeHints, Result):
     def _source(self) -> MaximisedClasses:
         return MaximisedClasses(LatentEstimate(self._model, self._optima[-1]))
 
-    def _penalised(self, count: float) -> float:
-        return float(np.log(count) * self.n_parameters - 2 * self.loglik)
+    @property
+    def _n_subjects(self) -> int:
+        return len(self._model.covariates)
+
+    def _bic_at(self, sample_size: float) -> float:
+        return float(np.log(sample_size) * self.n_parameters - 2 * self.loglik)
 
     def _measures(self) -> dict[str, Any]:
+        """Its row of ``LatentClassFits.table``."""
         classification = self._source.classification
-        count = len(self._model.covariates)
         return {
             "loglik": self.loglik,
             "n_parameters": self.n_parameters,
             "aic": self.aic,
             "bic": self.bic,
-            "sabic": self._penalised((count + 2) / 24),
+            "sabic": self._bic_at((self._n_subjects + 2) / 24),
             "icl": self.bic - 2 * np.log(classification.probabilities.max(axis=1)).sum(),
             "entropy": classification.entropy,
             "smallest_share": classification.shares.min(),
             "replicated": self._optima[-1].replicated,
         }
-
-    def _heading(self) -> str:
-        model, left_out = self._model, f" ({self.n_dropped:,} left out)" * (self.n_dropped > 0)
-        spreads = [
-            f"{name}={value!r}"
-            for name, value in {"covariance": model.covariance, "sigma": model.sigma}.items()
-            if value != "shared"
-        ]
-        return (
-            f"Latent class mixed model: {'; '.join([self.formula, *spreads])}\n"
-            f"{counted(self.n_obs, 'row')}{left_out} of {len(model.covariates):,} subjects "
-            f"({model.rows.subjects.name}); seed {self.seed}"
-        )
 
     def _verify(self) -> None:
         self._model.rows.design.verify()
@@ -299,30 +277,14 @@ class LatentClassFit(AttributeHints, Result):
         return self._source.estimate.warnings()
 
     def _blocks(self) -> list[Block]:
-        optimum, summary, source = self._optima[-1], self.summary(), self._source
-        summary = summary[: len(summary) - self.k * (self.k > 1)]
-        digits = np.maximum(summary["se"] / 10, 1e-4 * summary["estimate"].abs().clip(upper=1))
-        table = pd.DataFrame(
-            {name: list(map(rounded, summary[name], digits)) for name in summary},
-            summary.index,
+        return one_fit_blocks(
+            self._source,
+            seed=self.seed,
+            loglik=self.loglik,
+            n_parameters=self.n_parameters,
+            aic=self.aic,
+            bic=self.bic,
         )
-        measures = (
-            f"Log-likelihood {self.loglik:.2f} with {counted(self.n_parameters, 'parameter')}; "
-            f"AIC {self.aic:.2f}; BIC {self.bic:.2f}"
-        )
-        blocks: list[Block] = [
-            self._heading(),
-            table.rename(columns={"lower": "2.5%", "upper": "97.5%"}),
-        ]
-        if self.k > 1:
-            measures += (
-                f"; entropy {source.classification.entropy:.2f}\nThe maximum was reached from "
-                f"{optimum.replicated} of {counted(len(optimum.logs), 'start')}."
-            )
-            blocks.append(share_table(source))
-            if self._model.columns:
-                blocks += predictors_in_fit(source, reference=0)._blocks()
-        return [*blocks, measures, CAUTION]
 
 
 @saved("maximum.latent_fits", "largest counts")
@@ -401,28 +363,20 @@ class LatentClassFits(Result):
             fit._keep(self._lasting_warnings)
 
     def _warnings(self) -> list[PendingWarning]:
-        return [
-            (f"with k={fit.k}, {message}", category)
-            for fit in self
-            for message, category in fit._source.estimate.warnings()
-        ]
+        warnings = []
+        for k, fit in self._fits.items():
+            for message, category in fit._warnings():
+                warnings.append((f"with k={k}, {message}", category))
+        return warnings
 
     def _verify(self) -> None:
         self._largest._verify()
 
     def _blocks(self) -> list[Block]:
-        table = self.table
-        text = table.drop(columns=["n_parameters", "smallest_share", "replicated"]).map(
-            "{:.2f}".format
+        return several_fits_blocks(
+            self._largest._model,
+            self.table,
+            seed=self._largest.seed,
+            n_starts=[len(fit.starts) for fit in self],
+            best_k=self.best.k,
         )
-        text.insert(1, "parameters", table["n_parameters"].astype(str))
-        text["smallest"] = table["smallest_share"].map(percent)
-        text["replicated"] = [
-            f"{count} of {len(fit.starts)}"
-            for count, fit in zip(table["replicated"], self, strict=True)
-        ]
-        return [
-            self._largest._heading(),
-            text,
-            f"BIC is least at k={self.best.k}. {CAUTION}",
-        ]

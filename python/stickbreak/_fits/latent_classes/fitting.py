@@ -27,7 +27,12 @@ from stickbreak._mixed.maximum.latent_model import LatentModel, Search
 from stickbreak._mixed.maximum.rows import GaussianRows
 from stickbreak._mixed.model.subject_columns import right_side, used_columns, with_any_response
 
-_MOST_CLASSES, _MOST_STARTS, _MOST_PARAMETERS = 20, 100_000, 600
+# Every smaller number of classes is fitted on the way.
+_MAX_CLASSES = 20
+# The end of each start is kept.
+_MAX_STARTS = 100_000
+# Each step of Newton's method takes a time that grows with the cube of their number.
+_MAX_PARAMETERS = 600
 
 
 @names_its_keywords
@@ -91,43 +96,76 @@ def latent_classes(
     choice("sigma", sigma, ("shared", "separate"))
     choice("missing", missing, ("drop", "raise"))
     check_executor(executor)
-    is_auto = isinstance(starts, str) and choice("starts, as text,", starts, ("auto",))
-    count = None if is_auto else whole_number("starts", starts, 1, _MOST_STARTS)
-    search = Search(count, seed_or_fresh(seed), thread_count(threads), executor)
-    several = _several(k)
-    counts = sorted({whole_number("k", each, 1, _MOST_CLASSES) for each in several or [k]})
+    search = Search(
+        starts=_checked_starts(starts),
+        seed=seed_or_fresh(seed),
+        threads=thread_count(threads),
+        executor=executor,
+    )
+    counts = _checked_counts(k)
+    model = _model(
+        formula, data, covariance=covariance, sigma=sigma, membership=membership, missing=missing
+    )
+    max_k = counts[-1]
+    _check_size(model, max_k)
 
-    request = None if membership is None else _membership(formula, data, membership)
+    fit = LatentClassFit(model, tuple(model.optima(max_k, search)), search.starts, search.seed)
+    if _is_several(k):
+        return LatentClassFits(fit, tuple(counts))._warned()
+    return fit._warned()
+
+
+def _checked_starts(starts: int | str) -> int | None:
+    """None for "auto"."""
+    if isinstance(starts, str):
+        choice("starts, as text,", starts, ("auto",))
+        return None
+    return whole_number("starts", starts, 1, _MAX_STARTS)
+
+
+def _is_several(k: Any) -> bool:
+    return isinstance(k, range | set | frozenset) or len(shape_of(k)) == 1
+
+
+def _checked_counts(k: Any) -> list[int]:
+    """The numbers of classes, in rising order."""
+    if not _is_several(k):
+        return [whole_number("k", k, 1, _MAX_CLASSES)]
+    # Of a huge range, this part is enough for the refusal.
+    if isinstance(k, range):
+        k = k[: _MAX_CLASSES + 1]
+    if len(k) == 0:
+        raise InputError(f"k must be a number of classes, or several, not {quoted(k)}.")
+    return sorted({whole_number("k", count, 1, _MAX_CLASSES) for count in k})
+
+
+def _model(
+    formula: str, data: Any, *, covariance: str, sigma: str, membership: str | None, missing: str
+) -> LatentModel:
+    request = None if membership is None else _membership_request(formula, data, membership)
     skipped = None if request is None else request.incomplete_rows(data, missing)
     design, observations = build_design(formula, data, missing=missing, skipped=skipped)
     _check_design(design, covariance)
     screen_piles(design, unwrapped(data)[1], observations.fitted)
     rows = GaussianRows.learn(design, observations)
-    columns, covariates = None, np.ones((len(rows.subjects), 1))
-    if request is not None:
+    if request is None:
+        columns = None
+        covariates = np.ones((len(rows.subjects), 1))
+    else:
         columns, covariates = request.learn(SubjectRows.read(rows.subjects, data))
         covariates[:, 0] = 1
-    model = LatentModel(
-        rows, covariance, sigma, None if request is None else request.terms, columns, covariates
+    return LatentModel(
+        rows=rows,
+        covariance=covariance,
+        sigma=sigma,
+        membership=None if request is None else request.terms,
+        columns=columns,
+        covariates=covariates,
     )
-    _check_count(model, counts[-1])
-
-    fit = LatentClassFit(model, tuple(model.optima(counts[-1], search)), count, search.seed)
-    fits = LatentClassFits(fit, tuple(counts))
-    return (fits if several else fit)._warned()
 
 
-def _several(k: Any) -> list[Any]:
-    if isinstance(k, range):
-        k = k[: _MOST_CLASSES + 1]
-    elif not isinstance(k, set | frozenset) and len(shape_of(k)) != 1:
-        return []
-    if len(k) == 0:
-        raise InputError(f"k must be a number of classes, or several, not {quoted(k)}.")
-    return list(k)
-
-
-def _membership(formula: str, data: Any, text: str) -> MembershipRequest | None:
+def _membership_request(formula: str, data: Any, text: str) -> MembershipRequest | None:
+    """None for a formula without subjects, which is refused once its design is built."""
     names = Source(data).names
     terms = right_side(text, names, "membership")
     with kept_warnings():
@@ -143,8 +181,7 @@ def _check_design(design: Design, covariance: str) -> None:
         raise InputError(
             "latent_classes needs one dp() or dpm() term, such as dpm(1 + t | id), and no other "
             "random-effects term but a normal one beside dp() on the same id. For one class, "
-            "lmm() takes "
-            "(1 + t | id); for more terms, use bayes()."
+            "lmm() takes (1 + t | id); for more terms, use bayes()."
         )
     group = design.groups[0]
     if design.smooths or any(part.penalised for part in group.each_part):
@@ -158,14 +195,16 @@ def _check_design(design: Design, covariance: str) -> None:
         )
 
 
-def _check_count(model: LatentModel, k: int) -> None:
-    if k > len(subjects := model.rows.subjects):
+def _check_size(model: LatentModel, k: int) -> None:
+    subjects = model.rows.subjects
+    if k > len(subjects):
         raise InputError(
             f"k={k} asks for more classes than the {len(subjects):,} subjects of {subjects.name!r}."
         )
-    most = min(model.rows.observations.n_used - 1, _MOST_PARAMETERS)
-    if (size := int(model.places(k).max())) > most:
+    n_parameters = int(model.places(k).max())
+    allowed = min(model.rows.observations.n_used - 1, _MAX_PARAMETERS)
+    if n_parameters > allowed:
         raise InputError(
-            f"{k} classes would have {size:,} parameters, and these rows allow {most:,}. Lower k, "
-            "or drop terms."
+            f"{k} classes would have {n_parameters:,} parameters, and these rows allow "
+            f"{allowed:,}. Lower k, or drop terms."
         )

@@ -44,13 +44,14 @@ def lmm(
     >>> round(float(fit.coef["day"]), 2), round(fit.sigma, 2)
     (10.47, 25.59)
     """
-    method = choice("method", method.lower() if isinstance(method, str) else method, ("reml", "ml"))
+    if isinstance(method, str):
+        method = method.lower()
+    method = choice("method", method, ("reml", "ml"))
     design, observations = build_design(formula, data, weights=weights, missing=missing)
     _check_groups(design)
     rows = GaussianRows.learn(design, observations)
     loglik, estimate = maximise(rows, method)
-    fit = LmmFit(method, loglik, rows, estimate, _has_df=True)
-    return fit._warned()
+    return LmmFit(method, loglik, rows, estimate, _has_df=True)._warned()
 
 
 def _check_groups(design: Design) -> None:
@@ -61,13 +62,13 @@ def _check_groups(design: Design) -> None:
         )
     if any(group.kind != "normal" for group in groups):
         raise InputError("dp() and dpm() need bayes() or latent_classes(). Here, write (1 | id).")
-    if len(names := list(dict.fromkeys(group.name for group in groups))) > 1:
+    names = list(dict.fromkeys(group.name for group in groups))
+    if len(names) > 1:
         raise InputError(f"lmm takes one grouping factor, not {listed(names)}. Use bayes().")
     effects = [name for group in groups for name in group.effects]
     smooths = [part.smooth for group in groups for part in group.each_part if part.penalised]
     if len(set(effects)) < len(effects) or len(smooths) > 1:
         raise InputError(
             f"the random-effects terms of {names[0]!r} repeat an effect, or have several "
-            "smooths. Keep one; "
-            "0 + leaves out a term's intercept."
+            "smooths. Keep one; 0 + leaves out a term's intercept."
         )
