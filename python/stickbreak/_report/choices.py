@@ -7,7 +7,7 @@ from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.choices import (
     Choices,
     Clock,
-    ClusterCurve,
+    CurveShape,
     OutcomeChoices,
     ScaleChoice,
     SubjectEffects,
@@ -24,7 +24,7 @@ _TRANSFORM_REASONS: dict[str, str] = {
     "coarse steps": "is in whole numbers, whose steps are larger than its errors",
     **SKEW_DESCRIPTIONS,
 }
-_CURVES: dict[ClusterCurve, str] = {
+_CURVES: dict[CurveShape, str] = {
     "smooth": "a smooth curve",
     "cubic": "a cubic curve",
     "quadratic": "a parabola",

@@ -1,7 +1,7 @@
 """The terms and variances of the model: as rich as the visits can support."""
 
 from stickbreak._design.formula.expressions import power
-from stickbreak._mixed.model.choices import ClusterCurve, SubjectEffects, TermsChoice
+from stickbreak._mixed.model.choices import CurveShape, SubjectEffects, TermsChoice
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._trajectories.arguments import Overrides
 from stickbreak._trajectories.visits import OutcomeVisits
@@ -15,7 +15,7 @@ _MIN_VISITS_FOR_CURVES = 4.5
 # Smaller counts are too noisy to show a subject's own curve.
 _MIN_COUNT_FOR_CURVES = 10
 # With so few distinct times, a polynomial passes through them all.
-_POLYNOMIALS: dict[int, ClusterCurve] = {2: "linear", 3: "quadratic", 4: "cubic"}
+_POLYNOMIALS: dict[int, CurveShape] = {2: "linear", 3: "quadratic", 4: "cubic"}
 _DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 
 
@@ -50,14 +50,14 @@ def _subject_effects(
     return "slope" if mean_visits >= _MIN_VISITS_FOR_SLOPES else "level"
 
 
-def curve_terms(curve: ClusterCurve, time: str) -> str:
+def curve_terms(curve: CurveShape, time: str) -> str:
     """Without an intercept."""
     if curve == "smooth":
         return f"s({time})"
     return " + ".join(power(time, degree + 1) for degree in range(_DEGREES[curve]))
 
 
-def cluster_term(curve: ClusterCurve, time: str, id: str) -> str:
+def cluster_term(curve: CurveShape, time: str, id: str) -> str:
     terms = curve_terms(curve, time)
     return f"dp({terms} | {id})" if curve == "smooth" else f"dp(1 + {terms} | {id})"
 

@@ -23,10 +23,10 @@ from stickbreak._fits.bayes.cluster_methods import ClusterMethods
 from stickbreak._fits.bayes.criterion_methods import CriterionMethods
 from stickbreak._fits.bayes.plot_methods import PlotMethods
 from stickbreak._fits.bayes.prediction_methods import PredictionMethods
-from stickbreak._fits.bayes.ratios import ratio_table
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.posterior.ratios import ratio_table
 from stickbreak._mixed.posterior.selection import chosen_outcomes, only_outcome, stacked_by_outcome
 from stickbreak._mixed.predict import curves, random_effects
 from stickbreak._mixed.sample.joint_samples import JointSamples

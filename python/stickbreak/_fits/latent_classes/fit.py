@@ -25,9 +25,9 @@ from stickbreak._classes.classes import Classes
 from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
-from stickbreak._fits.latent_classes.prediction import predict_by_class
 from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
+from stickbreak._mixed.maximum.latent_prediction import predict_by_class
 from stickbreak._report.latent_classes_text import one_fit_blocks, several_fits_blocks
 from stickbreak._result import Result
 

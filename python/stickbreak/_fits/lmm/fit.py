@@ -12,10 +12,10 @@ from stickbreak._base.checks import choice, probability
 from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._files import saved
-from stickbreak._fits.lmm.hypotheses import fixed_effects_test, nested_fit_test
-from stickbreak._fits.lmm.inference import LinearInference
 from stickbreak._likelihood.testing import HypothesisTest, estimate_table
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate
+from stickbreak._mixed.maximum.linear_inference import LinearInference
+from stickbreak._mixed.maximum.linear_tests import fixed_effects_test, nested_fit_test
 from stickbreak._mixed.maximum.rows import GaussianRows
 from stickbreak._report.lmm_text import lmm_blocks, lmm_warnings
 from stickbreak._result import Result

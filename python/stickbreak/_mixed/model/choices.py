@@ -10,7 +10,7 @@ FamilyReason: TypeAlias = Literal["two values", "few levels"]
 # What the residuals within subjects show, if a transform would make them more nearly normal.
 Skew: TypeAlias = Literal["right skew", "left skew", "scatter rises", "scatter falls"]
 TransformReason: TypeAlias = Skew | Literal["score", "coarse steps", "no skew"]
-ClusterCurve: TypeAlias = Literal["smooth", "cubic", "quadratic", "linear"]
+CurveShape: TypeAlias = Literal["smooth", "cubic", "quadratic", "linear"]
 SubjectEffects: TypeAlias = Literal["smooth", "slope", "level"]
 
 
@@ -54,7 +54,7 @@ class TermsChoice:
 
     mean_visits: float
     n_times: int
-    cluster_curve: ClusterCurve
+    cluster_curve: CurveShape
     subject_effects: SubjectEffects
     covariance: str
     sigma: str | None

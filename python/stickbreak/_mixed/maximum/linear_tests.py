@@ -6,9 +6,9 @@ import numpy as np
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
-from stickbreak._fits.lmm.inference import LinearInference
 from stickbreak._likelihood.hypotheses import read_hypothesis
 from stickbreak._likelihood.testing import HypothesisTest, as_chi_squared, wald_statistic
+from stickbreak._mixed.maximum.linear_inference import LinearInference
 from stickbreak._mixed.maximum.linear_satterthwaite import denominator_df
 from stickbreak._mixed.maximum.nested_models import restrictions, with_fixed_terms_of
 from stickbreak._mixed.maximum.rows import GaussianRows
