@@ -33,6 +33,15 @@ def words(result):
     return " ".join(str(result).split())
 
 
+def partition_of(classes):
+    """The records behind a posterior's classes: the verdict, what has set k, and the overlaps."""
+    return classes._source.partition
+
+
+def verdict_of(fit):
+    return partition_of(fit.classes()).verdict
+
+
 def lines(effects, seed, visits=6, sd=1.0):
     """Subjects whose intercepts and slopes are the rows of ``effects``."""
     rng = np.random.default_rng([seed, 99])
@@ -52,11 +61,27 @@ def two_groups(n=60, seed=0):
     return lines(effects, seed)
 
 
+def treatment_trial():
+    """One population, in which a treatment adds 0.8 to the slope."""
+    effects = normal_effects(120, 0)
+    effects[::2, 1] += 0.8
+    data = lines(effects, 0, visits=4).assign(treated=lambda d: 1 - d["id"] % 2)
+    return data.assign(age=np.random.default_rng(1).normal(50, 8, 120)[data["id"]])
+
+
+def two_waves(n=120, late=60):
+    """One population that declines from its entry, in two waves three years apart."""
+    effects = normal_effects(n, 0) * [1, 0.3] + [20, -3.3]
+    data = lines(effects, 0, visits=5)
+    days = np.round(365.25 * (data["t"] + 3 * (data["id"] < late))) + data["id"] % 20
+    return data.assign(date=pd.Timestamp("2010-01-01") + pd.to_timedelta(days, "D"))
+
+
 def all_partitions(n):
-    found = [[0]]
+    partitions = [[0]]
     for _ in range(n - 1):
-        found = [[*labels, new] for labels in found for new in range(max(labels) + 2)]
-    return np.array(found)
+        partitions = [[*labels, new] for labels in partitions for new in range(max(labels) + 2)]
+    return np.array(partitions)
 
 
 def adjusted_rand(first, second):
@@ -92,7 +117,8 @@ def rising_and_falling(family, n=400, seed=0):
     """Ten visits each. The even subjects rise, and the odd ones fall."""
     rng = np.random.default_rng(seed)
     subject, visit = np.divmod(np.arange(10 * n), 10)
-    t, deviations = visit / 4.5 - 1, rng.normal(0, 0.2, (n, 2))
+    t = visit / 4.5 - 1
+    deviations = rng.normal(0, 0.2, (n, 2))
     slope = np.where(subject % 2, -1, 1) * (2.5 if family == "binomial" else 1.0)
     eta = deviations[subject, 0] + (slope + deviations[subject, 1]) * t
     y = (
@@ -115,11 +141,13 @@ def two_outcomes(n, seed, gaps=(0.0, 0.0), correlation=0.0):
     """
     rng = np.random.default_rng([seed, 7])
     subject, visit = np.divmod(np.arange(6 * n), 6)
-    t, kinds = visit + rng.uniform(-0.3, 0.3, 6 * n), rng.integers(2, size=(n, 2))[subject].T
+    t = visit + rng.uniform(-0.3, 0.3, 6 * n)
+    kinds = rng.integers(2, size=(n, 2))[subject].T
     law = [[1, correlation], [correlation, 1]]
     level, slope = rng.multivariate_normal([0, 0], law, (2, n))[:, subject].transpose(0, 2, 1)
     a, b = level + 0.25 * slope * t + rng.normal(0, 0.7, (2, 6 * n))
-    a, b = 10 + a + gaps[0] * kinds[0], 5 + b - gaps[1] * kinds[1] * t
+    a = 10 + a + gaps[0] * kinds[0]
+    b = 5 + b - gaps[1] * kinds[1] * t
     return pd.DataFrame({"id": subject, "t": t, "a": a, "b": b, "truth": 2 * kinds[0] + kinds[1]})
 
 
@@ -128,7 +156,8 @@ def early_dropout(n, seed, late_entry=False):
     exp(0.5 x). The yearly visits end with the event, or after six years.
     """
     rng = np.random.default_rng([seed, 8])
-    kind, x = rng.random(n) < 0.4, rng.normal(size=n)
+    kind = rng.random(n) < 0.4
+    x = rng.normal(size=n)
     entry = rng.uniform(0, 2, n) * late_entry
     wait = rng.exponential(1 / (np.where(kind, 0.5, 0.05) * np.exp(0.5 * (x - x.mean()))))
     subjects = {"x": x, "entry": entry, "exit": entry + wait.clip(max=6), "died": 1 * (wait < 6)}

@@ -14,7 +14,7 @@ from stickbreak._classes.external.two_step import DistalOutcome, SecondStep, Two
 GROWTH = "score ~ dpm(1 + year | patient)"
 STUDIES = 60
 # A true level of 5% gives more rejections than these in one run of a thousand.
-MOST_REJECTED = stats.binom.ppf(0.999, STUDIES, 0.05)
+MAX_REJECTED = stats.binom.ppf(0.999, STUDIES, 0.05)
 
 
 def study(seed, n=500, level=0.0, slope=0.0):
@@ -64,7 +64,7 @@ def null_p_value(classes, patients, name, seed, robust=True):
 @pytest.mark.parametrize("name", NULLS)
 def test_an_outcome_that_is_alike_in_the_classes_is_seldom_significant(name):
     p_values = np.array([null_p_value(*plain_study(seed), name, seed) for seed in range(STUDIES)])
-    assert (p_values < 0.05).sum() <= MOST_REJECTED
+    assert (p_values < 0.05).sum() <= MAX_REJECTED
 
 
 @pytest.mark.slow
@@ -76,7 +76,7 @@ def test_a_covariate_that_only_shifts_the_score_is_seldom_a_predictor(shift):
         rejected += (
             maximum(visits).predictors("male + smoker", patients).test("male").p_value < 0.05
         )
-    assert rejected <= MOST_REJECTED
+    assert rejected <= MAX_REJECTED
 
 
 @pytest.mark.slow
@@ -88,7 +88,7 @@ def test_a_profile_covers_the_means_of_a_variable_that_follows_the_level():
         noise = 0.3 * np.random.default_rng(seed).normal(size=len(patients))
         profile = fit.clusters().profile(patients.assign(z=patients["own"] + noise), "z")
         misses += (profile["lower"] * profile["upper"] > 0).to_numpy()
-    assert misses.max() <= MOST_REJECTED
+    assert misses.max() <= MAX_REJECTED
 
 
 @pytest.mark.slow
@@ -231,21 +231,21 @@ def test_the_mean_model_equals_three_numerical_maxima_with_the_jackknifes_errors
     def with_half_a_subject_each(at):
         return np.log(joint(at).sum(axis=1)).sum() + 0.5 * special.log_softmax([0, at[0]]).sum()
 
-    chances = joint(best(with_half_a_subject_each, 1))
-    chances /= chances.sum(axis=1, keepdims=True)
+    probabilities = joint(best(with_half_a_subject_each, 1))
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
 
     def working(at):
         fitted = means(at, at[3:] * scores)
         if family == "survival":
-            terms = special.logsumexp(quasi(z[:, None], fitted), b=chances, axis=1)
+            terms = special.logsumexp(quasi(z[:, None], fitted), b=probabilities, axis=1)
         else:
-            terms = quasi(z, (chances * fitted).sum(axis=1))
+            terms = quasi(z, (probabilities * fitted).sum(axis=1))
         return terms.sum() - at[3:] @ at[3:] / 8
 
     at = best(working, 5)
-    weights, responses = chances, means(at, at[3:] * scores)
+    weights, responses = probabilities, means(at, at[3:] * scores)
     if family == "survival":
-        weights = special.softmax(np.log(chances) + quasi(z[:, None], responses), axis=1)
+        weights = special.softmax(np.log(probabilities) + quasi(z[:, None], responses), axis=1)
         responses = z[:, None]
     marginal = best(lambda at: (weights * quasi(responses, means(at))).sum(), 3)
     np.testing.assert_allclose(step.parameters, marginal, atol=1e-4)

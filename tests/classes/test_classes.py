@@ -8,9 +8,19 @@ import populations
 import pytest
 from matplotlib import pyplot
 from scipy import special, stats
-from support import lines, normal_effects, quick, quiet, rising_and_falling, two_groups, words
+from support import (
+    lines,
+    normal_effects,
+    partition_of,
+    quick,
+    quiet,
+    rising_and_falling,
+    two_groups,
+    words,
+)
 
 import stickbreak as sb
+from stickbreak._classes.sampled.partition import KSource
 
 SHORT = {"warmup": 100, "draws": 100}
 
@@ -31,7 +41,9 @@ def thick_lines(ax):
 
 def test_the_measures_of_classification_follow_their_definitions(fit):
     classes = fit.classes()
-    p, labels, table = classes.probabilities, classes.labels, classes.summary()
+    p = classes.probabilities
+    labels = classes.labels
+    table = classes.summary()
     assert (p.idxmax(axis=1) == labels).all()
     assert table["size"].tolist() == labels.value_counts().tolist()
     assert classes.entropy == pytest.approx(1 - stats.entropy(p, base=2, axis=1).mean())
@@ -45,8 +57,10 @@ def test_the_measures_of_classification_follow_their_definitions(fit):
 
 
 def test_shares_spreads_and_curves_are_those_of_the_truth(fit, drawn):
-    classes, kinds = fit.classes(), populations.GROUPS["overlapping"]
-    table, bands = classes.summary(0.999), classes.curves([0, 5, 10], prob=0.999)
+    classes = fit.classes()
+    kinds = populations.GROUPS["overlapping"]
+    table = classes.summary(0.999)
+    bands = classes.curves([0, 5, 10], prob=0.999)
     assert (table["share_lower"] < [0.6, 0.4]).all()
     assert (table["share_upper"] > [0.6, 0.4]).all()
     np.testing.assert_allclose(table["sigma"], 0.5, atol=0.03)
@@ -95,7 +109,8 @@ def test_k_stops_the_joining_and_says_that_the_classes_overlap():
     fit = quiet("y ~ dpm(1 + t | id)", lines(effects, 0), **SHORT)
     two = fit.classes(k=2)
     assert (two.k, two.verdict) == (2, "continuum")
-    assert "They overlap, and may be cuts of one population" in words(two)
+    assert partition_of(two).k_source is KSource.ASKED
+    assert partition_of(two).overlapping == [(0, 1)]
     assert two.summary()["size"].min() >= 20
     low, high = np.sort(pd.Series(effects[:, 0]).groupby(two.labels.to_numpy()).mean()[[0, 1]])
     assert high - low > 3
@@ -107,13 +122,13 @@ def test_k_falls_back_on_bands_where_there_is_one_cluster():
     fit = quiet("y ~ dpm(1 + t | id)", data, priors={"concentration": 1e-3}, **SHORT)
     three = fit.classes(k=3)
     assert three.k == 3
-    assert "bands of the random effects" in words(three)
+    assert partition_of(three).is_banded
     assert three.curves([0])["mean"].std() > 0.5
     with pytest.raises(sb.InputError, match=r"Finite\(3\)"):
         three.classify(data)
 
 
-def test_the_found_k_gives_the_found_classes_and_a_bad_one_is_refused(fit):
+def test_the_verdicts_own_k_gives_the_same_classes_and_a_bad_one_is_refused(fit):
     assert fit.classes(k=2).labels.equals(fit.classes().labels)
     assert (fit.classes(k=1).labels == 0).all()
     with pytest.raises(sb.InputError, match="k must be a whole number"):
@@ -131,7 +146,8 @@ def test_under_finite_nothing_is_joined_and_overlaps_are_named():
         "y ~ dpm(1 + t | id)", lines(effects, 0, sd=0.7), process=process, **SHORT
     ).classes()
     assert (classes.k, classes.k_probabilities.idxmax()) == (3, 2)
-    assert "These classes overlap, and may be cuts of one: 0 and 1." in words(classes)
+    assert partition_of(classes).k_source is KSource.FINITE
+    assert partition_of(classes).overlapping == [(0, 1)]
 
 
 def test_under_finite_a_tiny_far_class_is_not_said_to_overlap():
@@ -139,7 +155,8 @@ def test_under_finite_a_tiny_far_class_is_not_said_to_overlap():
     effects[:4] += [30, 0]
     fit = quiet("y ~ dpm(1 + t | id)", lines(effects, 0), process=sb.processes.Finite(2), **SHORT)
     assert fit.classes().summary()["size"].tolist() == [96, 4]
-    assert "They are distinct" in words(fit)
+    assert partition_of(fit.classes()).overlapping == []
+    assert not partition_of(fit.classes()).verdict.is_unreliable
 
 
 def test_a_model_without_time_describes_its_classes_by_their_effects():
@@ -150,21 +167,13 @@ def test_a_model_without_time_describes_its_classes_by_their_effects():
 
 def test_classes_are_saved_with_all_that_they_do(fit, drawn, tmp_path):
     fit.classes().save(tmp_path / "classes.zip")
-    loaded, new = sb.load(tmp_path / "classes.zip"), drawn.data[:8]
+    loaded = sb.load(tmp_path / "classes.zip")
+    new = drawn.data[:8]
     assert str(loaded) == str(fit.classes())
     assert loaded.classify(new).equals(fit.classes().classify(new))
 
 
-def test_a_slope_far_from_zero_gets_a_line_on_centring():
-    data = two_groups().eval("year = t + 1990")
-    advice = "To centre them, write I(year - 1992) for year."
-    assert advice in words(quick("y ~ year + (1 + year | id)", data))
-    assert "To centre" not in words(quick("y ~ I(year - 1992) + (1 + I(year - 1992) | id)", data))
-    assert "To centre" not in words(quick("y ~ t + (1 + t | id)", data))
-
-
 def test_clusters_offers_to_leave_out_k_and_loss_only_if_they_were_given(grouped_fit):
-
     for asked, is_offered in (({}, False), ({"k": 2}, True)):
         clusters = grouped_fit.clusters(**asked)
         astray = replace(clusters, _probabilities=1 - clusters._probabilities)
@@ -193,7 +202,8 @@ def test_the_figure_has_shares_styles_and_curves_that_end_with_their_visits():
         ax.get_ylim(), np.array([low, high]) + np.array([-1, 1]) * 0.05 * (high - low)
     )
     assert [len(thick_lines(each)) for each in classes.plot(panels=True).axes] == [1, 1, 0]
-    assert classes.plot(ax=(own := pyplot.subplots()[1])) is own.figure
+    figure, own = pyplot.subplots()
+    assert classes.plot(ax=own) is figure
 
 
 def test_a_yes_no_outcome_shows_observed_shares():
@@ -202,13 +212,7 @@ def test_a_yes_no_outcome_shows_observed_shares():
     (ax,) = classes.plot().axes
     points = [line for line in ax.lines if line.get_linestyle() == "None"]
     assert len(points) + len(thick_lines(ax)) == len(ax.lines) == 4
-    weights, visits = classes.probabilities, data.pivot(index="id", columns="t", values="y")
+    weights = classes.probabilities
+    visits = data.pivot(index="id", columns="t", values="y")
     observed = (visits.T @ weights / weights.sum()).T
     np.testing.assert_allclose([line.get_ydata() for line in points], observed)
-
-
-def test_plot_clusters_draws_any_number_of_clusters():
-    effects = normal_effects(120, 0) * [0.1, 0.1] + np.outer(np.arange(120) % 12, [10, 0])
-    fit = quiet("y ~ t + dpm(1 | id)", lines(effects, 0), process=sb.processes.Finite(12), **SHORT)
-    curves = thick_lines(fit.plot_clusters(clusters=fit.clusters(loss="bands", k=12)).axes[0])
-    assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in curves}) == 12

@@ -89,13 +89,13 @@ def test_left_out_memberships_equal_a_dense_computation(formula, options):
     fit = with_outcome(fit, samples=replace(fit._posterior.first.samples, terms=(first,)))
     draws = np.argsort(first.n_clusters, kind="stable")[[20, -1]]
     for draw in draws:
-        found = left_out_memberships(fit._posterior, np.array([draw]), np.arange(24), 2)
+        memberships = left_out_memberships(fit._posterior, np.array([draw]), np.arange(24), 2)
         expected = dense_memberships(fit, draw)
         assert expected[0].shape[1] > 1
         # Newton's method stops just short of the mode, where the scores are taken.
         tolerance = 0.1 if "limits" in options else 1e-7
-        np.testing.assert_allclose(found[0], expected[0], atol=tolerance / 10)
-        for ours, theirs in zip(found[1:], expected[1:], strict=True):
+        np.testing.assert_allclose(memberships[0], expected[0], atol=tolerance / 10)
+        for ours, theirs in zip(memberships[1:], expected[1:], strict=True):
             np.testing.assert_allclose(ours, theirs, atol=tolerance * abs(theirs).max())
 
 

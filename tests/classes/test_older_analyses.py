@@ -15,7 +15,7 @@ TWO_STEPS = (
 EARLIEST = TWO_STEPS.format("", f"the two-step estimator, {ALLOWS}")
 
 
-def migrated(description, doubts=(), se=0.5):
+def migrated(description, warnings=(), se=0.5):
     arrays = [np.zeros(2), np.diag([0.5, se]), np.eye(2)]
     fields = {
         "formula": "x",
@@ -28,7 +28,7 @@ def migrated(description, doubts=(), se=0.5):
         "root": {"array": 1},
         "draws": {"array": 2} if "posterior" in description else None,
         "description": description,
-        "doubts": list(doubts),
+        "doubts": list(warnings),
     }
     return decode(format_2.migrate({"bayes.class_predictors": fields}, arrays), arrays)
 

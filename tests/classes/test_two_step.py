@@ -1,5 +1,6 @@
 """Predictors and outcomes of the classes, against plain regressions and a numerical maximum."""
 
+import html
 import re
 
 import numpy as np
@@ -7,15 +8,17 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 from statsmodels.stats.oneway import anova_generic
-from support import lines, normal_effects, quick, quiet, words
+from support import lines, normal_effects, quick, quiet, treatment_trial, two_groups, words
 
 import stickbreak as sb
+from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.external import two_step
 from stickbreak._classes.external.evidence import evidence_of
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
 
-N, RNG = 240, np.random.default_rng(5)
+N = 240
+RNG = np.random.default_rng(5)
 KIND = np.repeat([0, 1, 2], [110, 80, 50])
 X = RNG.normal(50 + 3 * KIND, 8)
 WAIT = RNG.weibull(1.4, N) * 5 / np.exp(0.5 * KIND)
@@ -126,7 +129,7 @@ def test_known_classes_get_welchs_tests(certain):
 
 @pytest.mark.parametrize(("entry", "breaks"), [("entry", None), (None, [1.5, 3]), (None, [])])
 def test_known_classes_give_the_poisson_fit_of_the_piecewise_hazard(certain, entry, breaks):
-    formula = f"Surv({'entry, ' * bool(entry)}exit, died) ~ x"
+    formula = "Surv(entry, exit, died) ~ x" if entry else "Surv(exit, died) ~ x"
     ours = certain.outcome(formula, SUBJECTS, breaks=breaks, robust=False)
     by_default = certain.outcome(formula, SUBJECTS, breaks=breaks)
     for table in (sb.ClassOutcome.summary, sb.ClassOutcome.coefficients, sb.ClassOutcome.survival):
@@ -234,12 +237,12 @@ def test_unsure_classes_give_the_true_effects_where_assigning_shrinks_them(unsur
     fit, data = unsure
     classes = fit.classes()
     assert 0.5 < classes.entropy < 0.7
-    found = [
+    effects = [
         classes.predictors("smoker + age", data).summary().loc[1, "smoker"],
         classes.outcome("walk ~ age", data).contrasts().iloc[0],
         classes.outcome("Surv(followed, died) ~ age", data).contrasts().iloc[0],
     ]
-    for row, truth in zip(found, [1, -10, 1], strict=True):
+    for row, truth in zip(effects, [1, -10, 1], strict=True):
         assert abs(row["estimate"] - truth) < 3 * row["se"]
     means = data.groupby("patient")["walk"].first().groupby(classes.labels).mean()
     plain = classes.outcome("walk ~ age", data, robust=False).contrasts().iloc[0]
@@ -342,7 +345,8 @@ def test_one_population_has_nothing_to_relate():
 
 
 def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure, tmp_path):
-    (fit, data), name = unsure, "<b>$smoker$"
+    fit, data = unsure
+    name = "<b>$smoker$"
     table = data.rename(columns={"smoker": name})
     results = [
         fit.classes().predictors(f"`{name}` + age", table),
@@ -358,8 +362,11 @@ def test_results_are_saved_drawn_and_written_up_with_their_names_as_text(unsure,
     fit.report(path := tmp_path / "report.html", include=results)
     page = path.read_text(encoding="utf-8")
     assert "<b>" not in page
-    results, methods = page.split("<h2>Methods</h2>")
-    assert results.count("two-step estimator") == methods.count("two-step estimator") == 3
+    estimators = [result._estimation.estimator for result in results]
+    assert estimators == [Estimator.DIRECT_EFFECTS, Estimator.SANDWICH, Estimator.SANDWICH]
+    for section in html.unescape(page).split("<h2>Methods</h2>"):
+        assert section.count(results[0]._estimation.name) == 1
+        assert section.count(results[1]._estimation.name) == 2
 
 
 @pytest.mark.slow(quick_every=3)
@@ -419,3 +426,17 @@ def test_a_factors_reference_level_is_named(certain, terms, levels, named):
 
 def test_a_bare_outcome_has_no_covariates(certain):
     assert_same(*(certain.outcome(formula, SUBJECTS).summary() for formula in ("z", "z ~ 1")))
+
+
+def test_odds_ratios_that_the_data_leave_open_warn():
+    data = lines(normal_effects(120, 2), 0, visits=4).assign(age=treatment_trial()["age"])
+    cuts = sb.latent_classes("y ~ t + dpm(1 | id)", data, k=2, seed=1).classes()
+    with pytest.warns(sb.DataWarning, match="next to nothing about some odds ratios of 'age'"):
+        who = cuts.predictors("age", data)
+    assert who.summary().loc[(1, "age"), "se"] * data["age"].std() > 2
+
+
+def test_a_term_that_is_not_centred_does_not_count_as_left_open():
+    data = two_groups().assign(born=lambda d: 1950 + d["id"] % 7, sex=lambda d: d["id"] % 2)
+    classes = sb.latent_classes("y ~ dpm(1 + t | id)", data, k=2, seed=1).classes()
+    assert classes.predictors("born * sex", data).summary().loc[(1, "sex"), "se"] > 100

@@ -5,14 +5,12 @@ import re
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import populations
 import pytest
-from support import lines, normal_effects, quiet, two_groups, words
+from support import lines, normal_effects, quiet, two_groups, two_waves, verdict_of, words
 
 import stickbreak as sb
-from stickbreak._classes.rule.chain_agreement import parameters_disagree
-from stickbreak._core import classes_disagree
+from stickbreak._core import classes_disagree, parameters_disagree
 from stickbreak._posterior import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -22,7 +20,8 @@ SHORT = {"chains": 2, "warmup": 60, "draws": 60, "seed": 1}
 
 def offered(result):
     """The arguments that a finding says to fit again with."""
-    return eval(f"dict({re.search(r'Fit again with (.*?)[.]( |$)', words(result.classes()))[1]})")
+    arguments = re.search(r"Fit again with (.*?)[.]( |$)", words(result.classes()))[1]
+    return eval(f"dict({arguments})")
 
 
 def on_a_floor(n=200):
@@ -40,9 +39,13 @@ def floor_fit():
 def test_a_floor_gives_no_verdict_anywhere(floor_fit, tmp_path):
     classes = floor_fit.classes()
     assert (classes.verdict, classes.k) == ("cannot tell", 1)
-    assert words(floor_fit).startswith("This fit cannot tell whether there are classes: y piles up")
+    cause = verdict_of(floor_fit).artefact
+    assert cause.startswith("y piles up")
+    assert cause in words(floor_fit)
     assert "posterior probability" not in words(floor_fit)
-    assert "cannot tell whether they are distinct: y piles up" in words(floor_fit.classes(k=2))
+    cuts = floor_fit.classes(k=2)
+    assert cuts.verdict == "cannot tell"
+    assert cause in words(cuts)
     with pytest.raises(sb.InputError, match=r"Fit again with limits=\(0, None\)"):
         classes.predictors("t", on_a_floor())
     classes.save(tmp_path / "classes.zip")
@@ -96,7 +99,8 @@ def test_the_way_out_names_the_outcome_among_several():
 
 
 def test_overdispersed_counts_give_no_verdict_as_poisson():
-    rng, (subject, t) = np.random.default_rng(0), np.divmod(np.arange(600), 6)
+    rng = np.random.default_rng(0)
+    subject, t = np.divmod(np.arange(600), 6)
     rate = rng.lognormal(4, 0.5, 100)[subject]
     data = pd.DataFrame({"id": subject, "t": t, "y": rng.negative_binomial(2, 2 / (2 + rate))})
     fit = quiet("y ~ dp(1 + t | id) + (1 | id)", data, family="poisson", **SHORT)
@@ -109,10 +113,12 @@ def test_a_set_number_of_classes_on_a_floor_warns_and_is_not_called_distinct():
     with pytest.warns(sb.DataWarning, match="the classes may be artefacts: y piles up at 0"):
         fit = quiet(LINES, on_a_floor(), process=sb.processes.Finite(2), **SHORT)
     assert (fit.classes().verdict, fit.classes().k) == ("cannot tell", 2)
-    assert "cannot tell whether they are distinct" in words(fit)
+    assert verdict_of(fit).artefact.startswith("y piles up at 0")
 
 
-HALVES, ALTERNATE, ONE = np.arange(40) // 20, np.arange(40) % 2, np.zeros(40, int)
+HALVES = np.arange(40) // 20
+ALTERNATE = np.arange(40) % 2
+ONE = np.zeros(40, int)
 
 
 @pytest.mark.parametrize(
@@ -144,21 +150,27 @@ def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
     assert not classes_disagree(4, classes.max(axis=1) + 1, classes)
 
 
-@pytest.mark.parametrize("name", ["sigma", "n_clusters"])
-def test_a_chain_that_sits_apart_disagrees_in_any_parameter(name):
+@pytest.mark.parametrize("is_auxiliary", [False, True])
+def test_a_chain_that_sits_apart_disagrees_in_any_parameter(is_auxiliary):
+    def disagree(draws, n_subjects):
+        r_hats = Draws({"parameter": draws}).summary()["r_hat"].tolist()
+        return parameters_disagree(r_hats, [is_auxiliary], draws.shape[1], n_subjects)
+
     draws = np.random.default_rng(0).normal(size=(4, 1000))
-    assert not parameters_disagree(Draws({name: draws}), 100)
+    assert not disagree(draws, n_subjects=100)
     draws[0] += 1.5
-    assert parameters_disagree(Draws({name: draws}), 100)
-    assert not parameters_disagree(Draws({name: draws}), 5000)
+    assert disagree(draws, n_subjects=100)
+    assert not disagree(draws, n_subjects=5000)
 
 
 @pytest.mark.slow
 def test_chains_that_disagree_give_no_verdict_until_they_have_run_longer():
-    data, formula = populations.draw("shapes", 0, 1500).data, "y ~ x + dpm(1 + t | id)"
+    data = populations.draw("shapes", 0, 1500).data
+    formula = "y ~ x + dpm(1 + t | id)"
     fit = quiet(formula, data, chains=8, warmup=0, draws=10)
     assert (fit.classes().verdict, fit.classes().k) == ("cannot tell", 1)
-    assert "its chains disagree" in words(fit)
+    assert verdict_of(fit).chains_disagree
+    assert verdict_of(fit).artefact is None
     assert quiet(formula, data, chains=2, **offered(fit)).classes().verdict == "classes"
 
 
@@ -167,7 +179,7 @@ def test_the_pieces_of_a_precise_population_are_no_classes():
     data = lines(normal_effects(150, 1) * [0.7, 0.3], 1, visits=30, sd=0.5)
     fit = quiet("y ~ dp(1 + t | id)", data, **SHORT)
     assert fit.classes().verdict == "cannot tell"
-    assert "Write dpm for dp" in words(fit)
+    assert "Write dpm for dp" in verdict_of(fit).artefact
     assert quiet(LINES, data, **SHORT).classes().verdict == "one population"
 
 
@@ -182,60 +194,16 @@ def test_trajectories_transforms_a_skew_that_its_pilot_has_missed(monkeypatch):
     monkeypatch.setattr("stickbreak._trajectories.scale._pilot_reason", lambda *_: None)
     data = populations.draw("skewed_groups", 0, 200).data
     fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], **SHORT)
-    assert "    transform='spline'," in str(fit)
+    assert fit.choices["outcomes"]["y"]["scale"]["transform"] == "spline"
+    assert fit._posterior.first.model.family.scale.transform == "spline"
     assert (fit.classes().verdict, fit.classes().k) == ("classes", 3)
-
-
-def two_waves(n=120, late=60):
-    """One population that declines from its entry, in two waves three years apart."""
-    effects = normal_effects(n, 0) * [1, 0.3] + [20, -3.3]
-    data = lines(effects, 0, visits=5)
-    days = np.round(365.25 * (data["t"] + 3 * (data["id"] < late))) + data["id"] % 20
-    return data.assign(date=pd.Timestamp("2010-01-01") + pd.to_timedelta(days, "D"))
-
-
-@pytest.mark.parametrize(
-    "spell",
-    [
-        lambda d: d,
-        lambda d: d.assign(date=d["date"].dt.strftime("%Y-%m-%d")),
-        lambda d: d.assign(date=d["date"].dt.date),
-        lambda d: d.assign(date=d["date"].dt.to_period("D")),
-        lambda d: d.assign(date=d["date"].dt.tz_localize("Asia/Tokyo")),
-        lambda d: d.assign(date=2010 + (d["date"] - d["date"].min()).dt.days / 365.25),
-        pl.from_pandas,
-        lambda d: d.to_dict("list"),
-    ],
-)
-def test_staggered_entry_in_calendar_time_is_refused_with_both_clocks(spell):
-    data, names = two_waves(), {"pd": pd, "data": spell(two_waves())}
-    with pytest.raises(sb.InputError, match="since each subject's entry, or calendar") as caught:
-        sb.trajectories(names["data"], "y", "date", "id")
-    exec("\n".join(line.strip() for line in str(caught.value).splitlines()[1:]), names)
-    np.testing.assert_allclose(names["data"]["years_since_entry"], data["t"], atol=0.003)
-    calendar = (data["date"] - pd.Timestamp("2010-01-01")).dt.days / 365.25
-    np.testing.assert_allclose(names["data"]["calendar_years"], calendar, atol=1e-9)
-
-
-def test_a_small_wave_and_wide_dates_are_refused_too():
-    with pytest.raises(sb.InputError, match="subjects enter from 2010-01-01 to 2013-01-0"):
-        sb.trajectories(two_waves(late=5), "y", "date", "id")
-    wide = two_waves().pivot(index="id", columns="t", values=["y", "date"])
-    wide.columns = [f"{name}{t:g}" for name, t in wide.columns]
-    with pytest.raises(sb.InputError, match="the years since each subject's first visit"):
-        sb.trajectories(wide, list(wide)[:5], list(wide)[5:])
-
-
-def test_dates_of_one_wave_are_fitted_although_some_missed_the_first_visit():
-    data = two_waves(late=0).query("t > 0 or id % 10 > 0")
-    assert sb.trajectories(data, "y", "date", "id", **SHORT).classes().verdict == "one population"
 
 
 def test_waves_of_entry_are_no_classes_on_any_clock():
     data = two_waves().eval("entry = 3 * (id < 60)").eval("study_year = t + entry")
     fit = quiet("y ~ dpm(1 + study_year | id)", data, **SHORT)
     assert fit.classes().verdict == "cannot tell"
-    assert "the subjects who entered at different values of study_year" in words(fit)
+    assert "the subjects who entered at different values of study_year" in verdict_of(fit).artefact
     for cured in (LINES, "y ~ entry + dpm(1 + study_year | id)"):
         assert quiet(cured, data, **SHORT).classes().verdict == "one population"
 

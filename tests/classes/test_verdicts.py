@@ -1,12 +1,22 @@
-"""What the finding says of populations whose truth is known."""
+"""The verdict on populations whose truth is known."""
 
 import numpy as np
 import pandas as pd
 import populations
 import pytest
-from support import adjusted_rand, lines, normal_effects, quiet, two_groups, words
+from support import (
+    adjusted_rand,
+    lines,
+    normal_effects,
+    partition_of,
+    quiet,
+    two_groups,
+    verdict_of,
+    words,
+)
 
 import stickbreak as sb
+from stickbreak._classes.sampled.partition import KSource
 
 FORMULA = "y ~ dpm(1 + t | id)"
 SHORT = {"warmup": 100, "draws": 200}
@@ -23,28 +33,29 @@ def short_run(data, **options):
 def test_normal_subjects_come_out_as_one_population():
     fits = [quiet(FORMULA, lines(normal_effects(300, seed), seed), seed=seed) for seed in range(10)]
     assert sum((fit.clusters().labels == 0).mean() > 0.95 for fit in fits) >= 9
-    assert sum(str(fit).startswith("One population") for fit in fits) >= 9
+    assert sum(fit.classes().verdict == "one population" for fit in fits) >= 9
 
 
 def test_a_skewed_population_is_a_continuum():
     effects = normal_effects(300, 0)
     effects[:, 0] = np.random.default_rng(0).gamma(1.5, 2, 300)
     fit = quiet(FORMULA, lines(effects, 0), warmup=200, draws=300)
-    assert str(fit).startswith("A continuum")
     assert (fit.classes().verdict, fit.classes().k) == ("continuum", 1)
 
 
 def test_far_groups_are_distinct_classes(grouped_fit):
-    assert words(grouped_fit).startswith("2 distinct classes, which differ in level")
-    assert "counts the mixture's components" in words(grouped_fit)
-    assert grouped_fit.classes().k_probabilities[2] > 0.95
+    classes = grouped_fit.classes()
+    assert (classes.verdict, classes.k) == ("classes", 2)
+    assert partition_of(classes).k_source is KSource.DATA
+    assert classes.k_probabilities[2] > 0.95
+    assert "which differ in level" in words(classes)
 
 
 @pytest.mark.slow
 def test_the_pieces_that_dp_cuts_from_a_continuum_are_no_classes():
     options = {"warmup": 200, "draws": 200}
     continuum = quiet("y ~ dp(1 + t | id)", lines(normal_effects(300, 0), 0), **options)
-    assert "dpm() suits such data better" in words(continuum)
+    assert (continuum.classes().verdict, continuum.classes().k) == ("continuum", 1)
     assert quiet("y ~ dp(1 + t | id)", two_groups(), **options).classes().k == 2
 
 
@@ -63,7 +74,8 @@ def test_visits_that_say_little_cannot_tell():
     noisy = lines(normal_effects(300, 0) * [1, 0], 0, visits=3, sd=3)
     fit = quiet("y ~ t + dpm(1 | id)", noisy, **SHORT)
     assert fit.classes().verdict == "cannot tell"
-    assert "say too little about each" in words(fit)
+    assert verdict_of(fit).lacks_information
+    assert not verdict_of(fit).is_unreliable
 
 
 def test_peaks_that_the_figure_shows_are_named_when_the_classes_overlap():
@@ -71,7 +83,7 @@ def test_peaks_that_the_figure_shows_are_named_when_the_classes_overlap():
     effects = np.column_stack([rng.normal(0, 2, 2000), rng.choice([-0.27, 0.27], 2000)])
     fit = quiet(FORMULA, lines(effects, 0), warmup=300, draws=200, chains=2)
     assert fit.classes().verdict == "continuum"
-    assert "more than one peak in t," in words(fit)
+    assert verdict_of(fit).peaked == ["t"]
 
 
 def test_a_few_far_subjects_are_unusual_and_no_class():
@@ -129,13 +141,15 @@ def test_units_origins_row_order_and_ids_do_not_change_the_verdict(name):
 
 @pytest.mark.slow
 def test_membership_probabilities_are_calibrated():
-    given, right = [], []
+    given = []
+    right = []
     for seed in range(4):
         drawn = populations.draw("overlapping", seed, 1500)
         classes = quiet("y ~ x + dpm(1 + t | id)", drawn.data, warmup=100, draws=100).classes()
         given.append(classes.probabilities.max(axis=1))
         right.append(classes.labels.to_numpy() == drawn.truth)
-    given, right = np.concatenate(given), np.concatenate(right)
+    given = np.concatenate(given)
+    right = np.concatenate(right)
     for low, high in ((0.5, 0.7), (0.7, 0.9), (0.9, 1.0)):
         chosen = (low <= given) & (given <= high)
         error = np.sqrt((given * (1 - given))[chosen].sum())

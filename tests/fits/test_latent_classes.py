@@ -130,21 +130,21 @@ def test_one_class_is_the_linear_mixed_model(fits):
 
 
 def test_the_table_follows_its_definitions(fits):
-    row, chances = fits.table.loc[2], fits[2].classes().probabilities.to_numpy()
+    row = fits.table.loc[2]
+    probabilities = fits[2].classes().probabilities.to_numpy()
     deviance, size = -2 * fits[2].loglik, row["n_parameters"]
     expected = {
         "aic": deviance + 2 * size,
         "bic": deviance + np.log(120) * size,
         "sabic": deviance + np.log(122 / 24) * size,
-        "icl": deviance + np.log(120) * size - 2 * np.log(chances.max(axis=1)).sum(),
-        "entropy": 1 - stats.entropy(chances, base=2, axis=1).mean(),
-        "smallest_share": chances[:, 1].mean(),
+        "icl": deviance + np.log(120) * size - 2 * np.log(probabilities.max(axis=1)).sum(),
+        "entropy": 1 - stats.entropy(probabilities, base=2, axis=1).mean(),
+        "smallest_share": probabilities[:, 1].mean(),
         "replicated": (fits[2].starts > fits[2].loglik - 1e-3).sum(),
     }
     assert row[list(expected)].to_dict() == pytest.approx(expected, rel=1e-6)
     assert fits.best is fits[2]
-    assert "skewed population" in str(fits)
-    assert "sb.trajectories" in str(fits[2])
+    assert fits[2].classes().verdict == "not tested"
     assert list(fits.plot().axes[0].lines[0].get_ydata()) == list(fits.table["bic"])
 
 

@@ -250,3 +250,8 @@ def test_a_saved_fit_answers_as_before(tmp_path):
     (fit := sb.lmm(LINES, SLEEP, weights="w")).save(tmp_path / "fit")
     pd.testing.assert_frame_equal(sb.load(tmp_path / "fit").predict(), fit.predict())
     assert fit.plot().axes[0].get_xlabel() == "fitted reaction"
+
+
+def test_a_fit_with_one_family_points_to_the_one_with_many(sleep):
+    with pytest.raises(TypeError, match=r"Its family is fixed.*sb\.bayes"):
+        sb.lmm("reaction ~ day + (1 | subject)", sleep, family="poisson")

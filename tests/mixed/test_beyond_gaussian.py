@@ -53,7 +53,7 @@ def test_dpm_finds_the_rising_and_the_falling(family):
     clusters = fit.clusters()
     assert clusters.summary()["size"][:2].sum() >= 390
     assert adjusted_rand(clusters.labels, np.arange(400) % 2) > 0.85
-    assert str(fit).startswith("2 distinct classes")
+    assert (fit.classes().verdict, fit.classes().k) == ("classes", 2)
     newcomers = rising_and_falling(family, n=40, seed=1)
     assert (
         adjusted_rand(fit.cluster_probabilities(newcomers).idxmax(axis=1), np.arange(40) % 2) > 0.75

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import adjusted_rand, early_dropout, quick, quiet, two_outcomes
+from support import early_dropout, quick, quiet, two_outcomes
 
 import stickbreak as sb
 from stickbreak._mixed.model.event import LOG_EXPOSURE, PIECE, piece_positions
@@ -269,39 +269,6 @@ def test_membership_among_known_classes_has_the_posterior_of_a_logistic_regressi
         # The 2,000 draws are ten sweeps apart, and as good as independent.
         assert table.loc[term, "estimate"] == pytest.approx(mean, abs=4 * sd / 2000**0.5)
         assert table.loc[term, "se"] == pytest.approx(sd, rel=4 / 4000**0.5)
-
-
-@pytest.mark.slow
-def test_two_outcomes_whose_classes_cross_give_four_and_the_printed_call_repeats_the_fit():
-    data = two_outcomes(300, 1, gaps=(5.5, 1.5))
-    fit = sb.trajectories(data, ["a", "b"], "t", "id", seed=1, chains=2, draws=150)
-    classes = fit.classes()
-    assert (classes.verdict, classes.k) == ("classes", 4)
-    assert adjusted_rand(classes.labels, data.groupby("id")["truth"].first()) > 0.9
-    assert "the level of a, and in the level and trend of b" in " ".join(str(classes).split())
-    names = {"sb": sb, "data": data}
-    exec(
-        "fit = sb.bayes(" + str(fit).partition("fit = sb.bayes(")[2].partition("\n)")[0] + ")",
-        names,
-    )
-    np.testing.assert_array_equal(names["fit"].draws["b: sigma"], fit.draws["b: sigma"])
-
-
-@pytest.mark.slow
-def test_one_population_with_two_correlated_outcomes_is_one_class():
-    data = two_outcomes(300, 1, correlation=0.8)
-    fit = sb.trajectories(data, ["a", "b"], "t", "id", seed=1, chains=2, draws=150)
-    assert fit.draws["n_clusters"].mean() > 4
-    assert (fit.classes().verdict, fit.classes().k) == ("continuum", 1)
-
-
-def test_trajectories_chooses_each_outcomes_scale_and_takes_dicts():
-    data = two_outcomes(60, 2).assign(b=lambda d: d["b"] > 5, c=lambda d: d["a"].round().abs())
-    fit = sb.trajectories(
-        data, ["a", "b", "c"], "t", "id", family={"c": "poisson"}, k=1, seed=1, draws=10, warmup=5
-    )
-    assert "family={'b': 'binomial', 'c': 'poisson'}" in str(fit)
-    assert fit.formula[1] == "b ~ dp(s(t) | id) + (1 + t | id)"
 
 
 def test_covariates_named_like_the_mixtures_parameters_stay_coefficients():

@@ -64,7 +64,7 @@ def test_the_chicks_curve_agrees_with_mgcv():
 def test_pbc_has_no_sharp_groups_and_the_report_says_so():
     formula = "log(bilirubin) ~ s(years) + age + sex + dpm(1 + years | patient)"
     fit = quiet(formula, sb.datasets.load("pbc"))
-    assert str(fit).startswith("A continuum")
+    assert fit.classes().verdict == "continuum"
     assert fit.summary().loc["sd(s(years))", ["ess_bulk", "ess_tail"]].min() >= 400
     sizes = fit.clusters(k=3).summary()["size"]
     assert len(sizes) == 3
@@ -77,7 +77,7 @@ def test_the_cohorts_groups_are_recovered(cohort_fit):
     assert (labels < 3).mean() > 0.97
     assert adjusted_rand(labels, truth.loc[labels.index, "group"]) >= 0.88
     assert cohort_fit.summary().loc[[*COVARIATES, "sigma"], "r_hat"].max() < 1.01
-    assert str(cohort_fit).startswith("3 distinct classes")
+    assert (cohort_fit.classes().verdict, cohort_fit.classes().k) == ("classes", 3)
 
 
 def test_the_cohorts_chains_agree_on_the_partition(cohort_fit):

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import populations
 import pytest
-from support import adjusted_rand, quick, quiet
+from support import adjusted_rand, quick, quiet, words
 
 import stickbreak as sb
 
@@ -24,17 +24,13 @@ DATA = DATA.assign(
 ORDER = ["mild", "bad", "worst"]
 
 
-def text_of(fit):
-    return " ".join(str(fit).split())
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["floor_and_ceiling", "skewed_outcome", "ordinal"])
 def test_the_guards_argument_turns_artefacts_into_one_population(name):
     data = populations.draw(name, 0).data
     plain = quiet(LINES, data, **SHORT)
     assert plain.classes().verdict == "cannot tell"
-    cure = re.search(r"Fit again with (.*?)\. ", text_of(plain))
+    cure = re.search(r"Fit again with (.*?)\. ", words(plain))
     fit = quiet(LINES, data, **eval(f"dict({cure[1]})"), **SHORT)
     assert (fit.clusters().labels == 0).mean() >= 0.95
     # On any latent scale, the true slope is a fifth of sigma.
@@ -76,7 +72,7 @@ def test_an_end_without_a_pile_is_no_limit(sign):
     data = skewed_whole_numbers()
     extreme = data["y"].max()
     fit = quiet("y ~ (1 | id)", data.eval("y = @sign * y"), transform="spline", **SHORT)
-    assert "Censored" not in text_of(fit)
+    assert "Censored" not in words(fit)
     given = {"id": [999] * 2, "y": [sign * 90.0] * 2}
     ahead = fit.predict({"id": [999]}, given=given, kind="observation") * sign
     # Under the true model its next value has the median exp(2.5 + 2 / 3 * (log(90) - 2.5)).
@@ -87,7 +83,7 @@ def test_an_end_without_a_pile_is_no_limit(sign):
 def test_a_score_ends_where_it_piles_up():
     data = skewed_whole_numbers().assign(y=lambda d: d["y"].clip(upper=20))
     fit = quick("y ~ (1 | id)", data, transform="spline")
-    assert f"Censored: {(data['y'] == 20).sum()} rows at the ceiling 20 " in text_of(fit)
+    assert f"Censored: {(data['y'] == 20).sum()} rows at the ceiling 20 " in words(fit)
     drawn = fit.predict_draws(kind="observation")
     assert drawn.max() == 20
     assert drawn.min() < data["y"].min()
@@ -99,10 +95,10 @@ def test_a_value_beyond_a_limit_counts_as_censored_there():
     )
     pd.testing.assert_frame_equal(beyond.summary(), clipped.summary())
     low, high = (DATA["y"] < 0).sum(), (DATA["y"] > 2).sum()
-    assert f"{low} rows at the floor 0, {high} rows at the ceiling 2; {low + high} of" in text_of(
+    assert f"{low} rows at the floor 0, {high} rows at the ceiling 2; {low + high} of" in words(
         beyond
     )
-    assert "as it would be without censoring" in text_of(beyond)
+    assert "as it would be without censoring" in words(beyond)
 
 
 def test_limits_columns_and_intervals_are_one_model():
@@ -133,7 +129,7 @@ def test_a_row_without_either_bound_is_missing():
             "interval(low, high) ~ t",
             DATA.mask(np.outer(DATA.index == 3, DATA.columns.isin(["low", "high"]))),
         )
-    assert "between two bounds" in text_of(fit)
+    assert "between two bounds" in words(fit)
 
 
 @pytest.mark.parametrize("options", [{"limits": (0, None)}, {"transform": "spline"}])

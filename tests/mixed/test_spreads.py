@@ -7,9 +7,10 @@ import pandas as pd
 import populations
 import pytest
 from study import with_outcome
-from support import adjusted_rand, assert_same_mean, lines, quick, quiet, two_groups
+from support import adjusted_rand, assert_same_mean, lines, partition_of, quick, quiet, two_groups
 
 import stickbreak as sb
+from stickbreak._classes.sampled.partition import KSource
 from stickbreak.processes import Finite
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
@@ -30,7 +31,10 @@ def test_classes_that_differ_in_shape_or_spread_are_found(name, is_finite):
     fit = quiet(CURVES, population.data, process=process, **options, **SHORT)
     best = adjusted_rand(population.oracle, population.truth)
     assert adjusted_rand(fit.clusters().labels, population.truth) > best - 0.06
-    assert ("They are distinct" if is_finite else "distinct classes") in " ".join(str(fit).split())
+    partition = partition_of(fit.classes())
+    assert partition.k_source is (KSource.FINITE if is_finite else KSource.DATA)
+    assert partition.k > 1
+    assert partition.overlapping == []
     assert fit.classes().verdict == "classes"
 
 
@@ -77,7 +81,8 @@ def test_one_cluster_is_the_normal_model():
     for name in ("t", "sigma", "sd(id: Intercept)"):
         assert_same_mean(one.draws[name], normal.draws[name])
     assert one.clusters().k == 1
-    assert "One class, as no more were allowed" in str(one)
+    partition = partition_of(one.classes())
+    assert (partition.k_source, partition.asked_k) == (KSource.FINITE, 1)
 
 
 def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
@@ -108,7 +113,9 @@ def test_finite_summaries_do_not_depend_on_the_order_of_each_draws_clusters():
 def test_finite_says_when_its_clusters_cut_one_population():
     data = populations.draw("normal", 0, n=200).data
     fit = quiet("y ~ dpm(1 + t | id)", data, process=Finite(3), **SHORT)
-    assert "no evidence for it" in " ".join(str(fit).split())
+    partition = partition_of(fit.classes())
+    assert partition.k_source is KSource.FINITE
+    assert (partition.asked_k, partition.k) == (3, 1)
     assert fit.classes().verdict != "classes"
 
 

@@ -1,3 +1,5 @@
+"""The figures of a fit."""
+
 import io
 import subprocess
 import sys
@@ -5,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from support import COVARIATES, quick, two_groups
+from support import COVARIATES, lines, normal_effects, quick, quiet, two_groups
 
 import stickbreak as sb
 
@@ -54,8 +56,8 @@ def test_importing_the_package_loads_no_heavy_extra():
 
 
 def line(ax, label):
-    (found,) = [line for line in ax.lines if line.get_label() == label]
-    return found.get_data()
+    (labelled,) = [line for line in ax.lines if line.get_label() == label]
+    return labelled.get_data()
 
 
 def test_traces_show_each_chains_draws_or_a_subjects_effects(grouped_fit):
@@ -161,3 +163,12 @@ def test_labels_stay_text_and_legends_hide_nothing(plot, kind):
 def test_a_plot_that_cannot_be_drawn_is_refused(call, message, grouped_fit):
     with pytest.raises(sb.InputError, match=message):
         call(grouped_fit)
+
+
+def test_plot_clusters_draws_any_number_of_clusters():
+    effects = normal_effects(120, 0) * [0.1, 0.1] + np.outer(np.arange(120) % 12, [10, 0])
+    run = {"warmup": 100, "draws": 100}
+    fit = quiet("y ~ t + dpm(1 | id)", lines(effects, 0), process=sb.processes.Finite(12), **run)
+    ax = fit.plot_clusters(clusters=fit.clusters(loss="bands", k=12)).axes[0]
+    curves = [line for line in ax.lines if line.get_linewidth() > 2]
+    assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in curves}) == 12

@@ -1,26 +1,19 @@
-"""What ``trajectories`` chooses, reads, prints and writes."""
+"""What ``trajectories`` chooses, reads and prints."""
 
-import html.parser
 import json
-import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import populations
 import pytest
-from support import lines, normal_effects, quick, two_groups, words
+from support import lines, normal_effects, partition_of, quick, treatment_trial, two_groups, words
 
 import stickbreak as sb
+from stickbreak._classes.sampled.partition import KSource
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 TINY = {"chains": 2, "warmup": 10, "draws": 10, "seed": 1}
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-TRICK = "<script>document.title = 'ran'</script> $x$ & <img src=x>"
 
 
 def tiny(data, y="y", time="t", id="id", **options):
@@ -34,8 +27,8 @@ def chosen(fit, part):
 
 def repeated(fit, data):
     """What the printed code gives."""
-    text, names = str(fit), {"sb": sb, "data": data}
-    (code,) = [block for block in text.split("\n\n") if "fit = sb.bayes(" in block]
+    names = {"sb": sb, "data": data}
+    (code,) = [block for block in str(fit).split("\n\n") if "fit = sb.bayes(" in block]
     exec(code, names)
     return names["fit"]
 
@@ -78,9 +71,8 @@ def test_each_choice_can_be_overridden():
     data = populations.draw("floor_and_ceiling", 1, 60).data
     fit = tiny(data, limits=None, transform=None, sigma="shared", k=2)
     scale = chosen(fit, "scale")
-    assert [scale[name] for name in ("limits", "floor", "transform", "transform_reason")] == [
-        None
-    ] * 4
+    for name in ("limits", "floor", "transform", "transform_reason"):
+        assert scale[name] is None
     assert chosen(fit, "terms")["sigma"] == "shared"
     assert_same_draws(fit, repeated(fit, data))
 
@@ -130,7 +122,8 @@ def test_the_run_goes_on_until_it_has_converged_and_the_printed_call_repeats_it(
     data = populations.draw("lines", 0, 90).data
     fit = sb.trajectories(data, "y", "t", "id", covariates="x", chains=1, seed=1)
     assert fit.draws.shape[1] > 400
-    assert "Warning" not in str(fit)
+    assert fit._warnings() == []
+    assert fit._lasting_warnings == ()
     assert fit.summary().loc["x", "ess_bulk"] >= 400
     assert_same_draws(fit, repeated(fit, data))
     assert f"draws={fit.draws.shape[1] + 5}," in str(fit.extend(5))
@@ -145,6 +138,7 @@ def test_a_run_that_reaches_its_limit_warns(monkeypatch):
 
 def test_a_calendar_year_is_counted_from_inside_the_data():
     fit = tiny(two_groups().eval("t = 2001 + 2 * t"), draws=50)
+    assert chosen(fit, "clock")["centre"] == 2006
     assert "s(I(t - 2006))" in fit.formula
     assert "at t 2011" in words(fit)
     assert abs(fit.summary().loc["Intercept", "mean"]) < 10
@@ -182,7 +176,8 @@ def test_dates_serve_as_time_everywhere(spell, tmp_path):
 
 
 def test_subjects_may_enter_at_different_ages():
-    rng, data = np.random.default_rng(0), two_groups(90)
+    rng = np.random.default_rng(0)
+    data = two_groups(90)
     data["age"] = data["t"] + rng.uniform(60, 75, 90)[data["id"]]
     data["y"] = rng.normal(np.where(data["id"] < 60, 30, 20 - 0.5 * (data["age"] - 60)))
     fit = tiny(data, time="age", draws=50, warmup=50)
@@ -192,10 +187,13 @@ def test_subjects_may_enter_at_different_ages():
 
 @pytest.mark.parametrize("has_time_columns", [False, True])
 def test_wide_data_give_the_fit_of_their_long_form(has_time_columns):
-    table, time, id = wide_table(), [0, 1, 2, 3, 4, 5], None
+    table = wide_table()
+    time = [0, 1, 2, 3, 4, 5]
+    id = None
     visits = list(table.filter(like="score"))
     if has_time_columns:
-        time, id = [f"age{j}" for j in time], "id"
+        time = [f"age{j}" for j in time]
+        id = "id"
         table = table.reset_index().assign(
             **{name: j + table.index / 99 for j, name in enumerate(time)}
         )
@@ -245,11 +243,12 @@ def test_a_mean_count_stays_near_the_data():
 @pytest.mark.slow
 def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
     fit = tiny(two_groups(), k=3, draws=100, warmup=50)
-    assert "The model allows 3, but only these are any subject's likeliest" in words(fit)
-    fit.report(tmp_path / "report.html")
-    assert "set to 3, and not estimated; 2 of them had members" in (
-        tmp_path / "report.html"
-    ).read_text("utf-8")
+    partition = partition_of(fit.classes())
+    assert partition.k_source is KSource.FINITE
+    assert (partition.asked_k, partition.k) == (3, 2)
+    path = tmp_path / "report.html"
+    fit.report(path)
+    assert "set to 3, and not estimated; 2 of them had members" in path.read_text("utf-8")
 
 
 def test_a_subject_without_values_and_a_visit_without_a_time_are_reported():
@@ -315,82 +314,17 @@ def test_the_class_without_a_peak_keeps_rising_and_is_off_by_default():
         sb.simulate.growth_cohort(10, no_peak_share=-0.1)
 
 
-class Page(html.parser.HTMLParser):
-    def __init__(self, markup):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(markup)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
+def test_a_term_of_wide_data_may_use_their_time():
+    trial = treatment_trial()
+    wide = trial.pivot(index=["id", "treated"], columns="t", values="y").reset_index()
+    wide.columns = ["id", "treated", "bdi.pre", "bdi.1m", "bdi.2m", "bdi.3m"]
+    fit = tiny(wide, list(wide)[2:], range(4), "id", covariates="treated:time")
+    assert fit.formula.startswith("bdi ~ treated:time + dp(")
 
 
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    data = (
-        two_groups()
-        .rename(columns={"y": TRICK})
-        .assign(arm=lambda d: np.where(d["id"] % 2, TRICK, "!"))
-    )
-    fit = tiny(data, y=TRICK, covariates=["arm"], draws=50, warmup=50)
-    fit.report(path := tmp_path_factory.mktemp("report") / "report.html")
-    return fit, path
-
-
-def test_the_report_stands_alone_and_keeps_text_as_text(written):
-    fit, path = written
-    page = Page(path.read_text(encoding="utf-8"))
-    sources = [
-        value for _, each in page.tags for name, value in each.items() if name in ("src", "href")
-    ]
-    assert len(sources) == 5
-    assert all(source.startswith("data:image/png;base64,") for source in sources)
-    assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
-    assert f"Trajectories of {TRICK}" in page.text
-    for item in ("360 visits", "seen at every time", "Priors", "R-hat", "seed was 1", "sb.bayes("):
-        assert item in page.text
-    methods = page.text.split("Methods")[-1]
-    assert "360 measurements" in methods
-    assert f"a relative entropy of {fit.classes().entropy:.2f}." in methods
-
-
-@pytest.mark.skipif(BROWSER is None, reason="no Chromium is installed")
-def test_a_browser_shows_every_picture_at_a_phones_width(written, tmp_path):
-    shutil.copy(written[1], tmp_path / "report.html")
-    (tmp_path / "phone.html").write_text(
-        """<iframe src="report.html" style="width: 360px" onload="
-        const page = this.contentDocument, root = page.documentElement;
-        const shown = [...page.images].filter(image => image.naturalWidth > 0).length;
-        document.title = [shown, root.scrollWidth <= root.clientWidth, page.title.slice(0, 12)];
-        "></iframe>"""
-    )
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
-    command = [BROWSER, *flags.split(), "--allow-file-access-from-files"]
-    command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "phone.html").as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    assert "<title>5,true,Trajectories</title>" in shown.stdout
-
-
-@pytest.mark.slow(quick_every=3)
 @pytest.mark.parametrize(
-    ("formula", "options"),
-    [
-        ("y ~ t", {}),
-        ("y ~ t + (1 | id)", {"errors": sb.errors.AR1("t")}),
-        ("I(y > 5) ~ C(t) + dp(1 | id)", {"family": "binomial"}),
-    ],
+    ("term", "message"), [("(1 | age)", "no random-effects term"), ("arm:t", "no column 'arm'")]
 )
-def test_any_fit_has_a_report_with_its_call(formula, options, tmp_path):
-    quick(formula, two_groups(), **options).report(tmp_path / "report.html")
-    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    names = {"sb": sb, "data": two_groups()}
-    exec(re.search(r"fit = sb.bayes\(.*?\n\)", page.text, re.DOTALL)[0], names)
-    assert_same_draws(names["fit"], quick(formula, two_groups(), **options))
-
-
-def test_a_report_needs_a_folder_that_exists(written, tmp_path):
-    with pytest.raises(sb.InputError, match="a folder that exists"):
-        written[0].report(tmp_path / "absent" / "report.html")
+def test_a_term_that_is_no_covariate_is_refused(term, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.trajectories(treatment_trial(), "y", "t", "id", covariates=[term])

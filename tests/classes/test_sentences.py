@@ -138,3 +138,17 @@ def test_a_maximum_has_tested_nothing_and_names_its_reference_levels():
     reference = note.split(".")[0]
     assert "'f'" in reference
     assert reference in words(classes.membership())
+
+
+def test_a_low_rate_that_doubles_is_said_to_rise():
+    rng = np.random.default_rng(0)
+    subject, t = np.divmod(np.arange(6000), 4)
+    data = {"id": subject, "t": t, "y": rng.binomial(1, 0.03 + 0.01 * t)}
+    fit = quick("y ~ t + dpm(1 | id)", data, family="binomial", chains=1)
+    assert "The probability of y rises from 0.03" in words(fit.classes(k=1))
+
+
+def test_classes_that_start_together_and_part_differ_in_trend():
+    effects = normal_effects(60, 0) * [0.1, 0.1]
+    effects[40:, 1] += 3
+    assert "and trend." in words(quick("y ~ dpm(1 + t | id)", lines(effects, 0)).classes())

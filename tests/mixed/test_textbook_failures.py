@@ -12,7 +12,7 @@ from stickbreak.priors import Gamma, InverseGamma, Normal
 
 @pytest.mark.slow
 def test_covariates_that_are_constant_within_a_subject_mix_without_thinning(monkeypatch):
-    monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 1)
+    monkeypatch.setattr(sweeps, "_MAX_SWEEPS", 1)
     fit = quiet(COHORT, sb.datasets.load("cohort"))
     assert fit._posterior.settings.thin == 1
     assert fit.summary().loc[COVARIATES, "ess_bulk"].min() > 0.4 * 4000
