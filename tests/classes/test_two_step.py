@@ -428,6 +428,7 @@ def test_a_bare_outcome_has_no_covariates(certain):
     assert_same(*(certain.outcome(formula, SUBJECTS).summary() for formula in ("z", "z ~ 1")))
 
 
+@pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def test_odds_ratios_that_the_data_leave_open_warn():
     data = lines(normal_effects(120, 2), 0, visits=4).assign(age=treatment_trial()["age"])
     cuts = sb.latent_classes("y ~ t + dpm(1 | id)", data, k=2, seed=1).classes()
@@ -436,6 +437,7 @@ def test_odds_ratios_that_the_data_leave_open_warn():
     assert who.summary().loc[(1, "age"), "se"] * data["age"].std() > 2
 
 
+@pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 def test_a_term_that_is_not_centred_does_not_count_as_left_open():
     data = two_groups().assign(born=lambda d: 1950 + d["id"] % 7, sex=lambda d: d["id"] % 2)
     classes = sb.latent_classes("y ~ dpm(1 + t | id)", data, k=2, seed=1).classes()
