@@ -52,3 +52,15 @@ def test_the_simulated_cohort_follows_its_recipe():
 def test_a_seed_repeats_the_cohort():
     first, second = (sb.simulate.growth_cohort(5, seed=2)[0] for _ in range(2))
     pd.testing.assert_frame_equal(first, second)
+
+
+def test_the_class_without_a_peak_keeps_rising_and_is_off_by_default():
+    data, truth = sb.simulate.growth_cohort(4000, seed=1, no_peak_share=0.25)
+    assert abs(truth["group"].mean() - 0.25) < 4 * np.sqrt(0.25 * 0.75 / 4000)
+    waves = np.digitize(data["age"], [0.2, 0.4, 0.75, 1.5, 3, 4.6])
+    means = data.groupby([truth["group"].to_numpy()[data["child"] - 1], waves])["bmi"].mean()
+    assert means[1].is_monotonic_increasing
+    assert means[0].idxmax() in (2, 3)
+    assert sb.simulate.growth_cohort(500, seed=1)[1]["group"].nunique() == 3
+    with pytest.raises(sb.InputError, match="no_peak_share"):
+        sb.simulate.growth_cohort(10, no_peak_share=-0.1)

@@ -116,3 +116,17 @@ def test_class_curves_where_time_is_a_factor_are_the_means_at_each_visit(times):
         refusal(lambda classes=classes: classes.curves([1.5]), "among its levels")
         ticks = [tick.get_text() for tick in classes.plot().axes[0].get_xticklabels()]
         assert set(map(str, times)) <= set(ticks)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("years_since(t, '2020-01-01')", "must hold dates"),
+        ("years_since(day, 'May')", "written as '2020-01-31'"),
+        ("years_since(day)", "a column and a quoted date"),
+        ("days_since(wrong, '2020-01-01')", "'2020-02-30', which is no date"),
+    ],
+)
+def test_elapsed_time_needs_dates(term, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.glm(f"score ~ {term}", VISITS.assign(t=WAVE, day="2020-02-03", wrong="2020-02-30"))

@@ -288,32 +288,6 @@ def test_another_packages_keyword_gets_ours():
         tiny(two_groups(), ng=2)
 
 
-@pytest.mark.parametrize(
-    ("term", "message"),
-    [
-        ("years_since(t, '2020-01-01')", "must hold dates"),
-        ("years_since(day, 'May')", "written as '2020-01-31'"),
-        ("years_since(day)", "a column and a quoted date"),
-        ("days_since(wrong, '2020-01-01')", "'2020-02-30', which is no date"),
-    ],
-)
-def test_elapsed_time_needs_dates(term, message):
-    with pytest.raises(sb.InputError, match=message):
-        quick(f"y ~ {term}", two_groups().assign(day="2020-02-03", wrong="2020-02-30"))
-
-
-def test_the_class_without_a_peak_keeps_rising_and_is_off_by_default():
-    data, truth = sb.simulate.growth_cohort(4000, seed=1, no_peak_share=0.25)
-    assert abs(truth["group"].mean() - 0.25) < 4 * np.sqrt(0.25 * 0.75 / 4000)
-    waves = np.digitize(data["age"], [0.2, 0.4, 0.75, 1.5, 3, 4.6])
-    means = data.groupby([truth["group"].to_numpy()[data["child"] - 1], waves])["bmi"].mean()
-    assert means[1].is_monotonic_increasing
-    assert means[0].idxmax() in (2, 3)
-    assert sb.simulate.growth_cohort(500, seed=1)[1]["group"].nunique() == 3
-    with pytest.raises(sb.InputError, match="no_peak_share"):
-        sb.simulate.growth_cohort(10, no_peak_share=-0.1)
-
-
 def test_a_term_of_wide_data_may_use_their_time():
     trial = treatment_trial()
     wide = trial.pivot(index=["id", "treated"], columns="t", values="y").reset_index()

@@ -87,10 +87,12 @@ def stick_shapes(process: Urn | Sticks, concentration: Any, count: int) -> tuple
     return np.full(len(numbers), 1 - process.discount), concentration + process.discount * numbers
 
 
-def process_name(process: Urn | Sticks) -> str:
+def process_name(process: Urn | Sticks, *, with_weights: bool = True) -> str:
     if isinstance(process, FiniteSticks):
-        weights = f", with Dirichlet({process.a[0]:g}) weights" if process.k > 1 else ""
-        return f"finite, {counted(process.k, 'cluster')}{weights}"
+        name = f"finite, {counted(process.k, 'cluster')}"
+        if with_weights and process.k > 1:
+            name += f", with Dirichlet({process.a[0]:g}) weights"
+        return name
     if isinstance(process, Sticks):
         even = np.ptp(process.a) == np.ptp(process.b) == 0
         shapes = f"Beta({process.a[0]:g}, {process.b[0]:g})" if even else "with their own shapes"

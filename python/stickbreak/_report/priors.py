@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from stickbreak._base.checks import counted
 from stickbreak._base.values import prior_text
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._process.specification import process_name
@@ -32,6 +31,4 @@ def _prior(prior: Any) -> str:
 
 def _process(model: JointModel) -> str:
     # Covariates of membership take the place of the process's own weights.
-    if model.membership is not None and model.finite_count is not None:
-        return f"finite, {counted(model.finite_count, 'cluster')}"
-    return process_name(model.require_mixture().process)
+    return process_name(model.require_mixture().process, with_weights=model.membership is None)
