@@ -157,6 +157,8 @@ if __name__ == "__main__":
     }
     fits["competing_risks"] = competing_risks
     fits["change"] = change
+    on_a_floor = SLEEP.assign(reaction=SLEEP["reaction"].clip(lower=240))
+    fits["floor"] = partial(sb.trajectories, on_a_floor, "reaction", "day", "subject", **SHORT)
     latent = partial(sb.latent_classes, "reaction ~ dpm(1 + day | subject)", SLEEP, seed=1)
     fits |= {
         "lmm": lambda: sb.lmm("reaction ~ s(day, knots=4) + (1 + day | subject)", SLEEP),

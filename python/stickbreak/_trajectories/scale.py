@@ -65,10 +65,12 @@ def choose_scale(
         return scale
     is_whole = bool((y == y.round()).all())
     reason: TransformReason
-    if scale.limits is not None and _has_steps(y, is_whole):
+    if scale.limits is not None and _is_a_score(y, is_whole):
         reason = "score"
+    elif skew is not None:
+        reason = skew
     else:
-        reason = skew or _pilot_reason(visits, data, scale.limits, is_whole)
+        reason = _run_pilot(visits, data, scale.limits, is_whole)
     return replace(
         scale,
         transform=None if reason == "no skew" else "spline",
@@ -104,14 +106,14 @@ def _with_limits(scale: ScaleChoice, y: Floats) -> ScaleChoice:
     return replace(scale, limits=limits, floor=floor, ceiling=ceiling)
 
 
-def _has_steps(y: Floats, is_whole: bool) -> bool:
+def _is_a_score(y: Floats, is_whole: bool) -> bool:
     if is_whole and np.ptp(y) <= MAX_SCORE_RANGE:
         return True
     return len(np.unique(y)) <= min(MAX_SCORE_RANGE + 1, len(y) / _MIN_ROWS_PER_STEP)
 
 
-def _pilot_reason(visits: OutcomeVisits, data: Any, limits: Any, is_whole: bool) -> TransformReason:
-    """From a short fit of one population. The main fit repeats its warnings."""
+def _run_pilot(visits: OutcomeVisits, data: Any, limits: Any, is_whole: bool) -> TransformReason:
+    """A short fit of one population. The main fit repeats its warnings."""
     if Overrides(limits=limits).limit_columns:
         table = data
     else:

@@ -14,7 +14,8 @@ _MIN_VISITS_FOR_SIGMAS = 3.5
 _MIN_VISITS_FOR_CURVES = 4.5
 # Smaller counts are too noisy to show a subject's own curve.
 _MIN_COUNT_FOR_CURVES = 10
-# With so few distinct times, a polynomial passes through them all.
+_MIN_TIMES_FOR_A_SMOOTH = 5
+# With fewer distinct times, a polynomial passes through them all.
 _POLYNOMIALS: dict[int, CurveShape] = {2: "linear", 3: "quadratic", 4: "cubic"}
 _DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 
@@ -34,11 +35,15 @@ def choose_terms(
     return TermsChoice(
         mean_visits=mean_visits,
         n_times=visits.n_times,
-        cluster_curve=_POLYNOMIALS.get(visits.n_times, "smooth"),
+        cluster_curve=_cluster_curve(visits.n_times),
         subject_effects=_subject_effects(visits, family, mean_visits),
         covariance=covariance,
         sigma=sigma,
     )
+
+
+def _cluster_curve(n_times: int) -> CurveShape:
+    return "smooth" if n_times >= _MIN_TIMES_FOR_A_SMOOTH else _POLYNOMIALS[n_times]
 
 
 def _subject_effects(

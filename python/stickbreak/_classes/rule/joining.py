@@ -28,7 +28,7 @@ _COMPARED_SUBJECTS = 200
 
 @dataclass(frozen=True)
 class DrawnClusters:
-    """As the core's struct of this name explains."""
+    """Those of the joined draws. The core's ``classes/joining.rs`` explains the fields."""
 
     n_clusters: Labels
     sizes: Labels
@@ -42,7 +42,7 @@ class DrawnClusters:
 
 
 class DrawnClasses(NamedTuple):
-    """The first two are by drawn cluster, and the last by draw."""
+    """Each drawn cluster's class, whether it is too small for one, and each draw's count."""
 
     classes: Labels
     is_unusual: Mask
@@ -51,7 +51,7 @@ class DrawnClasses(NamedTuple):
 
 @dataclass(frozen=True)
 class ClassDraws:
-    """As the core's struct of this name explains."""
+    """The classes with the subjects' labels, as the core's ``classes/members.rs`` takes them."""
 
     classes: DrawnClasses
     n_clusters: Labels

@@ -12,8 +12,8 @@ use ndarray::{ArrayView1, s};
 pub(super) const MAJORITY: f64 = 2.0 / 3.0;
 /// One cluster describes the subjects in a draw if it holds this share of them.
 const NEARLY_ALL: f64 = 0.9;
-/// They are one population if it does so in this share of the draws.
-const PLAUSIBLE: f64 = 0.1;
+/// One population needs such a cluster in at least this share of the draws.
+const MIN_PROBABILITY_OF_ONE_CLUSTER: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -67,16 +67,18 @@ impl Evidence<'_> {
         let count_probabilities =
             Vec::from_iter(draws_by_count.iter().map(|&draws| draws as f64 / counts.len() as f64));
         let lacks_information = self.lacks_information || n < 2.0 * min_class_size(self.n_subjects);
-        let one_cluster_suffices = share(ranges.into_iter().map(|clusters| {
+        let probability_of_one_cluster = share(ranges.into_iter().map(|clusters| {
             self.sizes.slice(s![clusters]).iter().any(|&size| f64::from(size) >= NEARLY_ALL * n)
         }));
 
-        let one_class = count_probabilities[0];
-        let verdict = if one_class <= 1.0 - MAJORITY {
+        let probability_of_one_class = count_probabilities[0];
+        let most_draws_have_several = probability_of_one_class <= 1.0 - MAJORITY;
+        let most_draws_have_one = probability_of_one_class >= MAJORITY;
+        let verdict = if most_draws_have_several {
             Verdict::Classes
-        } else if one_class < MAJORITY || lacks_information {
+        } else if !most_draws_have_one || lacks_information {
             Verdict::CannotTell
-        } else if one_cluster_suffices >= PLAUSIBLE && !self.has_peaks {
+        } else if probability_of_one_cluster >= MIN_PROBABILITY_OF_ONE_CLUSTER && !self.has_peaks {
             Verdict::OnePopulation
         } else {
             Verdict::Continuum

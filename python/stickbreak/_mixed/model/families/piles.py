@@ -39,11 +39,13 @@ def has_few_levels(y: Floats) -> bool:
 def pile_at(y: Floats, end: float) -> Pile | None:
     """If many rows have that value, or far more than have any of its neighbours."""
     values, counts = np.unique(y, return_counts=True)
-    count, *neighbours = counts[np.argsort(abs(values - end))[: 1 + _N_NEIGHBOURS]]
-    needed = min(_PILE_SHARE * len(y), _PILE_RATIO * max(neighbours, default=0))
-    if count < max(needed, MIN_PILE_ROWS):
-        return None
-    return Pile(end, float(count / len(y)))
+    by_distance = counts[np.argsort(abs(values - end))]
+    count = by_distance[0]
+    is_common = count >= _PILE_SHARE * len(y)
+    stands_out = count >= _PILE_RATIO * by_distance[1 : 1 + _N_NEIGHBOURS].max(initial=0)
+    if count >= MIN_PILE_ROWS and (is_common or stands_out):
+        return Pile(end, float(count / len(y)))
+    return None
 
 
 def as_typed(end: float) -> float:
