@@ -91,7 +91,8 @@ def _choose_family(visits: OutcomeVisits, overrides: Overrides) -> ScaleChoice:
         check_text_as_factor(column)
     if n_values == 2:
         return ScaleChoice(Binomial.name, n_values, "two values")
-    takes_link = overrides.link is None or overrides.link in Ordinal.links
+    link = overrides.link
+    takes_link = link is None or (isinstance(link, str) and link in Ordinal.links)
     if is_text(column) or (n_values > 2 and takes_link and piles.has_few_levels(visits.values)):
         return ScaleChoice(Ordinal.name, n_values, "few levels")
     return ScaleChoice(Gaussian.name, n_values)
