@@ -191,7 +191,7 @@ def test_a_curve_that_is_too_stiff_is_no_overdispersion():
 
 @pytest.mark.slow
 def test_trajectories_transforms_a_skew_that_its_pilot_has_missed(monkeypatch):
-    monkeypatch.setattr("stickbreak._trajectories.scale._pilot_reason", lambda *_: None)
+    monkeypatch.setattr("stickbreak._trajectories.scale._run_pilot", lambda *_: "no skew")
     data = populations.draw("skewed_groups", 0, 200).data
     fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], **SHORT)
     assert fit.choices["outcomes"]["y"]["scale"]["transform"] == "spline"
