@@ -43,6 +43,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def counted_in_use(n_used: int, noun: str, n_dropped: int) -> str:
+    used = counted(n_used, noun)
+    return f"{used} ({n_dropped:,} left out)" if n_dropped else used
+
+
 def near_match(name: str, known: Iterable[str]) -> str | None:
     """The known name most like ``name``, whatever its case, accents or invisible marks."""
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from stickbreak._base.checks import counted, listed
+from stickbreak._base.checks import counted, counted_in_use, listed
 from stickbreak._base.printing import Block
 from stickbreak._glm import inference
 from stickbreak._glm.maximum import Maximum
@@ -11,9 +11,7 @@ from stickbreak._likelihood import testing
 
 def blocks(fit: Maximum, title: str, remarks: list[str], measures: list[str]) -> list[Block]:
     """``remarks`` stand above the estimates, and ``measures`` of fit below them."""
-    rows = counted(fit.n_obs, "row")
-    if fit.n_dropped:
-        rows += f" ({fit.n_dropped:,} left out)"
+    rows = counted_in_use(fit.n_obs, "row", fit.n_dropped)
     lines = [
         f"{title}: {fit.formula}",
         f"{rows}; {counted(fit._solution.steps, 'scoring step')}",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stickbreak import _core
-from stickbreak._base.checks import counted, seed_or_fresh, whole_number
+from stickbreak._base.checks import counted, counted_in_use, seed_or_fresh, whole_number
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, warn
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._base.printing import Block
@@ -53,9 +53,7 @@ class KMeansFit(Result):
 
     def _blocks(self) -> list[Block]:
         table = self._centres.map("{:.4g}".format)
-        data = counted(len(self._rows), "row")
-        if dropped := len(self._rows.index) - len(self._rows):
-            data += f" ({dropped:,} left out)"
+        data = counted_in_use(len(self._rows), "row", len(self._rows.index) - len(self._rows))
         share = self.between_ss / ((self.between_ss + self.within_ss) or 1)
         heading = (
             f"k-means: {counted(len(table), 'cluster')} of {data}; seed {self.seed}\nThe sum of"

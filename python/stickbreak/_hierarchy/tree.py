@@ -11,6 +11,7 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import (
     counted,
+    counted_in_use,
     listed,
     number,
     require_memory,
@@ -222,9 +223,7 @@ class Tree(Result):
         return _core.judge_cuts(self._space, finest, cuts, threads_here(self._threads))
 
     def _blocks(self) -> list[Block]:
-        data = counted(self.n_obs, "row")
-        if self.n_dropped:
-            data += f" ({self.n_dropped:,} left out)"
+        data = counted_in_use(self.n_obs, "row", self.n_dropped)
         lines = [
             f"Hierarchical clustering of {data}: {self.method} linkage, {self.metric} distances"
         ]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted, listed
+from stickbreak._base.checks import counted, counted_in_use, listed
 from stickbreak._base.printing import Block
 from stickbreak._meta import harm
 from stickbreak._meta.centres import Centres
@@ -32,9 +32,7 @@ def blocks(fit: MetaSolution) -> list[Block]:
 
 def _heading(fit: MetaSolution) -> str:
     centres = fit._centres
-    data = counted(fit.n_centres, "centre")
-    if fit.n_dropped:
-        data += f" ({fit.n_dropped:,} left out)"
+    data = counted_in_use(fit.n_centres, "centre", fit.n_dropped)
     lines = [f"Mixture meta-analysis of {data}: {fit.model} model"]
     counts = centres.counts
     if counts is not None:

@@ -1,6 +1,6 @@
 """The paragraphs that a density mixture prints."""
 
-from stickbreak._base.checks import counted
+from stickbreak._base.checks import counted, counted_in_use
 from stickbreak._base.values import prior_text
 from stickbreak._mixture.plan import MixturePlan
 from stickbreak._process.specification import process_name
@@ -11,9 +11,7 @@ def heading(plan: MixturePlan, shape: tuple[int, ...], seed: int) -> str:
     chains, draws = shape
     kind = "separate covariances" if plan.separate else "a shared covariance"
     dropped = len(points.rows.index) - len(points.values)
-    data = counted(len(points.values), "point")
-    if dropped > 0:
-        data += f" ({dropped:,} left out)"
+    data = counted_in_use(len(points.values), "point", dropped)
     lines = [
         f"Mixture of normals with {kind}: {', '.join(points.names)}",
         (

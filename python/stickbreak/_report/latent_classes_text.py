@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import counted
+from stickbreak._base.checks import counted, counted_in_use
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._classes.external.log_odds import predictors_in_fit
 from stickbreak._classes.maximised.source import CAUTION, MaximisedClasses
 from stickbreak._classes.text import share_table
 from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent_model import LatentModel
-from stickbreak._report.phrases import rows_used
 
 
 def one_fit_blocks(
@@ -70,7 +69,7 @@ def _heading(model: LatentModel, seed: int) -> str:
         specification += f"; covariance={model.covariance!r}"
     if model.sigma != "shared":
         specification += f"; sigma={model.sigma!r}"
-    used = rows_used(rows.observations.n_used, rows.observations.n_dropped)
+    used = counted_in_use(rows.observations.n_used, "row", rows.observations.n_dropped)
     return (
         f"Latent class mixed model: {specification}\n"
         f"{used} of {len(model.covariates):,} subjects ({rows.subjects.name}); seed {seed}"

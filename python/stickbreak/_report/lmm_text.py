@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from stickbreak._base.checks import counted_in_use
 from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._likelihood.testing import printed_estimates
 from stickbreak._mixed.maximum.rows import GaussianRows
-from stickbreak._report.phrases import rows_used
 
 
 def lmm_blocks(
@@ -35,7 +35,7 @@ def _heading(rows: GaussianRows, method: str, has_df: bool) -> str:
         reference = "The degrees of freedom are Satterthwaite's."
     else:
         reference = "This saved fit uses the normal distribution. Fit again for degrees of freedom."
-    used = rows_used(rows.observations.n_used, rows.observations.n_dropped)
+    used = counted_in_use(rows.observations.n_used, "row", rows.observations.n_dropped)
     return (
         f"Linear mixed model by {method.upper()}: {rows.design.formula}\n"
         f"{used} of {len(rows.subjects):,} subjects ({rows.subjects.name}). {reference}"

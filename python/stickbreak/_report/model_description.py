@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stickbreak._base.checks import counted, listed
+from stickbreak._base.checks import counted, counted_in_use, listed
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
-from stickbreak._report.phrases import capitalised, rows_used
+from stickbreak._report.phrases import capitalised
 
 # So many aliased columns are named.
 _MAX_ALIASED = 20
@@ -42,7 +42,7 @@ def model_description(posterior: Posterior) -> str:
 
 
 def _data(model: Model, n_dropped: int) -> str:
-    text = rows_used(model.observations.n_used, n_dropped)
+    text = counted_in_use(model.observations.n_used, "row", n_dropped)
     if model.subjects is not None:
         if model.condensed is None:
             n_seen = len(np.unique(model.subjects.find(model.observations.fitted)))
