@@ -1,7 +1,7 @@
 //! A normal or Student density, ready to be evaluated.
 
 use crate::linalg::{Dim, Matrix, Vector};
-use crate::simd::{Lanes, Real};
+use crate::simd::{Lanes, Level, Real, vectorised};
 use std::f64::consts::TAU;
 
 /// With `q = |W (y − centre)|²`, the log density is `log_height − q / 2` or, for a Student
@@ -61,22 +61,30 @@ pub fn log_diagonal<const Q: usize>(dim: Dim<Q>, triangle: &Matrix<f64, Q>) -> f
     (0..dim.get()).map(|i| triangle[i][i]).product::<f64>().ln()
 }
 
-/// Leaves each component's density at eight points in `parts`, over the largest. Returns the log of
-/// that largest, and the sum of the parts.
-#[inline(always)]
-pub fn relative_densities<const Q: usize>(
+/// Leaves each component's log density at eight points in `logs`.
+pub fn log_densities<const Q: usize>(
+    level: Level,
     dim: Dim<Q>,
     components: &[Component<Q>],
     block: &Vector<Lanes, Q>,
-    parts: &mut Vec<Lanes>,
-) -> (Lanes, Lanes) {
+    logs: &mut Vec<Lanes>,
+) {
+    logs.clear();
+    vectorised!(level, {
+        for component in components {
+            logs.push(component.log_at(dim, block));
+        }
+    });
+}
+
+/// Turns log densities into densities over the largest. Returns the log of that largest, and the
+/// sum of the parts.
+#[inline(always)]
+pub fn relative_densities(parts: &mut [Lanes]) -> (Lanes, Lanes) {
     let mut top = Lanes::splat(f64::NEG_INFINITY);
     let mut total = Lanes::ZERO;
-    parts.clear();
-    for component in components {
-        let log = component.log_at(dim, block);
+    for &log in parts.iter() {
         top = top.max(log);
-        parts.push(log);
     }
     for part in parts {
         *part = (*part - top).exp();

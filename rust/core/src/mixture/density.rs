@@ -1,6 +1,6 @@
 //! Drawn densities at new points: their mean and band, and who in them is responsible.
 
-use super::component::{Component, relative_densities};
+use super::component::{Component, log_densities, relative_densities};
 use super::points::Points;
 use crate::Result;
 use crate::error::require;
@@ -64,9 +64,10 @@ fn evaluate_with<const Q: usize>(
     let groups = densities.groups.iter().max().map_or(0, |&last| last as usize + 1);
     let table = Mutex::new(Array2::zeros((points.count, 3 + groups)));
     workers.for_each(points.blocks.len().div_ceil(BLOCKS_IN_A_TASK), &|task| {
+        let mut atom_logs = Vec::new();
         for block in (task * BLOCKS_IN_A_TASK..points.blocks.len()).take(BLOCKS_IN_A_TASK) {
-            let (logs, shares) =
-                vectorised!(level, scan(densities, &components, &points, block, groups));
+            log_densities(level, dim, &components, &points.blocks[block], &mut atom_logs);
+            let (logs, shares) = scan(level, densities, &mut atom_logs, groups);
             for (lane, point) in (block * LANES..points.count).take(LANES).enumerate() {
                 let mut lane_logs: Vec<f64> = logs.iter().map(|log| log[lane]).collect();
                 let log_mean = log_mean_exp(&lane_logs);
@@ -85,40 +86,36 @@ fn evaluate_with<const Q: usize>(
     Ok(table.into_inner().unwrap_or_else(PoisonError::into_inner))
 }
 
-/// Each draw's log density, and each group's sum over the draws, up to a common factor.
-#[inline(always)]
-fn scan<const Q: usize>(
+/// From each atom's log density: each draw's, and each group's sum over the draws, up to a common
+/// factor.
+fn scan(
+    level: Level,
     densities: Densities,
-    components: &[Component<Q>],
-    points: &Points<Q>,
-    block: usize,
+    atom_logs: &mut [Lanes],
     groups: usize,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
-    let mut logs = Vec::new();
-    let mut shares = vec![Lanes::ZERO; groups];
-    let mut parts = Vec::new();
-    let mut first = 0;
-    let mut highest = Lanes::splat(f64::MIN);
-    for &count in densities.n_atoms {
-        let of_draw = first..first + count as usize;
-        let (top, sum) = relative_densities(
-            points.dim,
-            &components[of_draw.clone()],
-            &points.blocks[block],
-            &mut parts,
-        );
-        logs.push(top + sum.ln());
-        let raised = highest.max(top);
-        let old_factor = (highest - raised).exp();
-        let factor = (top - raised).exp();
-        for share in &mut shares {
-            *share *= old_factor;
+    vectorised!(level, {
+        let mut logs = Vec::new();
+        let mut shares = vec![Lanes::ZERO; groups];
+        let mut first = 0;
+        let mut highest = Lanes::splat(f64::MIN);
+        for &count in densities.n_atoms {
+            let of_draw = first..first + count as usize;
+            let parts = &mut atom_logs[of_draw.clone()];
+            let (top, sum) = relative_densities(parts);
+            logs.push(top + sum.ln());
+            let raised = highest.max(top);
+            let old_factor = (highest - raised).exp();
+            let factor = (top - raised).exp();
+            for share in &mut shares {
+                *share *= old_factor;
+            }
+            for (&part, &group) in parts.iter().zip(&densities.groups[of_draw.clone()]) {
+                shares[group as usize] += part * factor;
+            }
+            first = of_draw.end;
+            highest = raised;
         }
-        for (&part, &group) in parts.iter().zip(&densities.groups[of_draw.clone()]) {
-            shares[group as usize] += part * factor;
-        }
-        first = of_draw.end;
-        highest = raised;
-    }
-    (logs, shares)
+        (logs, shares)
+    })
 }

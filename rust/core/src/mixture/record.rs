@@ -2,9 +2,9 @@
 //! whole random density.
 
 use super::chain::MixtureChain;
-use super::component::{Component, relative_densities};
+use super::component::{Component, log_densities, relative_densities};
 use super::model::{Centres, MixtureModel};
-use crate::simd::{LANES, Lanes, LogProduct, Real, vectorised};
+use crate::simd::{LANES, Lanes, Level, LogProduct, Real, vectorised};
 
 /// An empty atom below this weight is left out of the density.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -125,20 +125,33 @@ impl<const Q: usize> MixtureRecorder<Q> {
             let share = f64::from(partition.sizes()[slot]) / points.count as f64;
             Component { log_height: atom.log_height + share.ln(), ..atom }
         }));
-        vectorised!(model.level, {
-            let mut tops = Lanes::ZERO;
-            let mut sums = LogProduct::ONE;
-            let Some((last, whole)) = points.blocks.split_last() else { return 0.0 };
-            for block in whole {
-                let (top, sum) =
-                    relative_densities(points.dim, &self.components, block, &mut self.parts);
-                tops += top;
-                sums.multiply(sum);
-            }
-            let (top, sum) =
-                relative_densities(points.dim, &self.components, last, &mut self.parts);
-            let logs = &(top + sum.ln()).values()[..points.count - whole.len() * LANES];
-            (tops + sums.ln()).sum() + logs.iter().sum::<f64>()
+        total_log_density(model.level, points.count, &mut self.parts, &|block, logs| {
+            log_densities(model.level, points.dim, &self.components, &points.blocks[block], logs);
         })
     }
+}
+
+/// `logs_at` gives each component's log density at a block of points. It hides the dimension, so
+/// that this is compiled once.
+fn total_log_density(
+    level: Level,
+    n_points: usize,
+    parts: &mut Vec<Lanes>,
+    logs_at: &dyn Fn(usize, &mut Vec<Lanes>),
+) -> f64 {
+    let Some(last) = n_points.div_ceil(LANES).checked_sub(1) else { return 0.0 };
+    vectorised!(level, {
+        let mut tops = Lanes::ZERO;
+        let mut sums = LogProduct::ONE;
+        for block in 0..last {
+            logs_at(block, parts);
+            let (top, sum) = relative_densities(parts);
+            tops += top;
+            sums.multiply(sum);
+        }
+        logs_at(last, parts);
+        let (top, sum) = relative_densities(parts);
+        let logs = &(top + sum.ln()).values()[..n_points - last * LANES];
+        (tops + sums.ln()).sum() + logs.iter().sum::<f64>()
+    })
 }

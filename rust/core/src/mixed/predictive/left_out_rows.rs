@@ -167,20 +167,27 @@ impl<const Q: usize> EffectMixtures<Q> {
                     [block.log_probabilities + error * error * variances * 0.5, variances * TAU];
             }
         }
-        for (top, draw) in values.iter_mut().zip(&self.draws) {
+        log_harmonic_means(&self.draws, &mut terms, values);
+    }
+}
+
+/// A term has the log of a component's probability over its normal kernel, and 2π times its variance.
+fn log_harmonic_means(draws: &[Range<usize>], terms: &mut [[Lanes; 2]], values: &mut [f64]) {
+    vectorised!(Level::new(), {
+        for (top, draw) in values.iter_mut().zip(draws) {
             let logs = terms[draw.clone()].iter().map(|term| term[0]);
             *top = logs.fold(Lanes::splat(f64::MIN), Lanes::max).greatest();
         }
-        for (&top, draw) in values.iter().zip(&self.draws) {
+        for (&top, draw) in values.iter().zip(draws) {
             for term in &mut terms[draw.clone()] {
                 term[0] = (term[0] - top).exp() * term[1].sqrt();
             }
         }
-        for (value, draw) in values.iter_mut().zip(&self.draws) {
+        for (value, draw) in values.iter_mut().zip(draws) {
             *value =
                 -*value - terms[draw.clone()].iter().map(|term| term[0].sum()).sum::<f64>().ln();
         }
-    }
+    });
 }
 
 /// Given the effects and the other rows, a correlated row x acts as the independent row
