@@ -1,4 +1,4 @@
-"""Structures for the errors of a Gaussian model: one correlation, ``Unequal``, or a list of both.
+"""Structures for the errors: a correlation, unequal variances, or a list of both.
 
 Examples
 --------
@@ -15,9 +15,14 @@ import numpy as np
 from stickbreak._base.checks import numbers_in, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import methods_name_their_keywords
+from stickbreak._base.types import Floats
 from stickbreak._base.values import Value
+from stickbreak._files import saved
 
-__all__ = ["AR1", "Equicorrelated", "Known", "Unequal", "Unstructured"]
+__all__ = ["AR1", "Equicorrelated", "Known", "Trend", "Unequal", "Unstructured"]
+
+# Of a standard deviation in a trend.
+_MIN_FACTOR = 1e-6
 
 
 def _column_names(owner: str, by: Any) -> Any:
@@ -106,6 +111,53 @@ class Unequal(Value):
 
     def __post_init__(self) -> None:
         self._set(by=_column_names("Unequal", self.by))
+
+
+@saved("errors.trend", "time at sds")
+@methods_name_their_keywords
+@dataclass(frozen=True, repr=False, eq=False)
+class Trend(Value):
+    """The errors' standard deviation follows time in a known way.
+
+    It is ``sigma`` times a factor, whose logarithm is linear between the given times and constant
+    beyond them. Unlike the other structures, it goes with limits, a transform and Student errors.
+
+    Parameters
+    ----------
+    time : str
+        The column of times.
+    at : list of float
+        Rising times. Dates count in days since 1970.
+    sds : list of float
+        The factor at each of them.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> errors = sb.errors.Trend("day", at=[0, 9], sds=[1, 2])
+    >>> fit = sb.bayes("reaction ~ day + (1 + day | subject)", sleep, errors=errors, seed=1)
+    >>> round(float(fit.summary().loc["sigma", "mean"]))
+    18
+    """
+
+    time: str
+    at: Any
+    sds: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.time, str):
+            raise InputError(f"Trend's time must name a column, not {quoted(self.time)}.")
+        at = numbers_in("Trend's at", self.at)
+        sds = numbers_in("Trend's sds", self.sds)
+        if at.ndim != 1 or at.shape != sds.shape or not len(at) or (np.diff(at) <= 0).any():
+            raise InputError("Trend's at must list rising times, and its sds a factor for each.")
+        if (sds < _MIN_FACTOR).any() or (sds > 1 / _MIN_FACTOR).any():
+            raise InputError(f"Trend's sds must lie from {_MIN_FACTOR:g} to {1 / _MIN_FACTOR:g}.")
+        self._set(at=at, sds=sds)
+
+    def _weights(self, times: Floats) -> Floats:
+        return np.asarray(np.exp(-2 * np.interp(times, self.at, np.log(self.sds))))
 
 
 @methods_name_their_keywords

@@ -78,6 +78,22 @@ def _scale(name: str, scale: ScaleChoice) -> list[str]:
             f"{name} has {scale.n_values} values, so it is modelled as ordered categories. family= "
             "overrides that, as family='poisson' does for a count."
         )
+    elif scale.family_reason == "heavy tails":
+        sentences.append(
+            f"A pilot fit found single odd values of {name}, so its errors have Student's t "
+            "distribution. family= overrides that."
+        )
+    if scale.n_slips:
+        sentences.append(
+            f"{name} is off by a large factor from the subject's other visits in "
+            f"{counted(scale.n_slips, 'row')}, left out as mistyped. slips= overrides that."
+        )
+    if scale.trend is not None:
+        ratio = scale.trend.sds.max() / scale.trend.sds.min()
+        sentences.append(
+            f"A pilot fit found errors in {name} that are {ratio:.1f} times as large at some times "
+            "as at others, so their size follows time as it did there."
+        )
     ends = {"a floor": scale.floor, "a ceiling": scale.ceiling}
     piles = {end: pile.text for end, pile in ends.items() if pile is not None}
     if piles:
@@ -101,7 +117,12 @@ def _scale(name: str, scale: ScaleChoice) -> list[str]:
 def _models(outcomes: dict[str, OutcomeChoices]) -> list[str]:
     """What holds for every outcome is said once."""
     by_outcome = {
-        name: [*_clock(chosen.clock), _curves(chosen.terms), _variances(chosen.terms)]
+        name: [
+            *_clock(chosen.clock),
+            _curves(chosen.terms),
+            *_variation(chosen.terms),
+            _variances(chosen.terms),
+        ]
         for name, chosen in outcomes.items()
     }
     sentences = []
@@ -141,6 +162,15 @@ def _curves(terms: TermsChoice) -> str:
         f"times, each cluster has {_CURVES[terms.cluster_curve]}, and each subject "
         f"{_EFFECTS[terms.subject_effects]} of its own. For other terms, edit the call."
     )
+
+
+def _variation(terms: TermsChoice) -> list[str]:
+    sentences = []
+    if terms.learns_curves:
+        sentences.append("The ways in which the subjects' curves vary are learnt from the data.")
+    if terms.has_scales:
+        sentences.append("Subjects may differ by degree in how far they stray from their cluster.")
+    return [" ".join(sentences)] if sentences else []
 
 
 def _variances(terms: TermsChoice) -> str:

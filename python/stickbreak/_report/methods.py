@@ -73,7 +73,7 @@ def _data_and_model(posterior: Posterior) -> str:
 def _scales(posterior: Posterior) -> list[str]:
     sentences = []
     for name, part in posterior.outcomes.items():
-        for clause in _scale_clauses(part.model):
+        for clause in [*_scale_clauses(part.model), *_variation_clauses(part.model)]:
             if posterior.model.has_several_outcomes:
                 sentences.append(f"For {name}, {clause}.")
             else:
@@ -91,6 +91,23 @@ def _scale_clauses(model: Model) -> list[str]:
         clauses.append(f"values at {' or '.join(limits)} were treated as censored")
     if scale.transform is not None:
         clauses.append(_TRANSFORM_CLAUSES[scale.transform])
+    return clauses
+
+
+def _variation_clauses(model: Model) -> list[str]:
+    clauses = []
+    if model.specification.learns_curves:
+        clauses.append(
+            "the covariance of the subjects' curves was estimated, with shrinkage towards that of "
+            "the roughness penalty"
+        )
+    if model.specification.has_scales:
+        clauses.append(
+            "each subject's random effects and errors shared a gamma-distributed precision, which "
+            "gives a multivariate t distribution"
+        )
+    if model.trend is not None:
+        clauses.append(f"the errors' standard deviation was a fixed function of {model.trend.time}")
     return clauses
 
 
@@ -133,9 +150,9 @@ def _mixture(posterior: Posterior) -> str:
 def _forming_of_classes(partition: ClassPartition) -> list[str]:
     if partition.k_source is KSource.DATA:
         return [
-            "In each posterior draw, clusters were merged into one class if they overlapped, as "
-            "judged by the subjects' membership probabilities and by the lack of a gap between "
-            "them. That gives a posterior distribution of the number of distinct classes."
+            "In each posterior draw, clusters were merged into one class unless the subjects' own "
+            "estimates showed a gap between them along the discriminant direction. That gives a "
+            "posterior distribution of the number of distinct classes."
         ]
     asked = partition.asked_k
     fewer = "" if partition.k == asked else f"; {partition.k} of them had members"

@@ -60,6 +60,12 @@ def _details(model: Model) -> list[str]:
     lines = []
     if model.errors is not None:
         lines.append(f"Errors: {model.errors.title}")
+    if model.trend is not None:
+        lines.append(f"The errors' sd follows {model.trend.time}; sigma is at a factor of 1.")
+    if model.specification.learns_curves:
+        lines.append("The covariance of the subjects' curves is learnt.")
+    if model.specification.has_scales:
+        lines.append("Each subject has a scale of its own; the summary is at their mean.")
     if model.specification.spreads.vary:
         lines.append(_own_variances(model))
     lines += model.family.coefficient_notes(model.design) or _scale_lines(model)

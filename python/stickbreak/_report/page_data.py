@@ -125,9 +125,14 @@ def _rows_left_out(model: Model) -> str:
     gaps = [f"{name} is missing in {count:,}" for name, count in n_missing.items() if count]
     if gaps:
         reasons.append(", ".join(gaps))
+    if len(model.slips):
+        reasons.append(
+            f"in {len(model.slips):,}, {model.design.response.name} was off by a large factor from "
+            "the subject's other visits"
+        )
     if reasons:
         reason = "; ".join(reasons)
-    elif rows.weights_column:
+    elif rows.weights_column and model.trend is None:
         reason = "their weight is 0"
     else:
         reason = "they or their subjects lack a value"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from stickbreak._base.checks import choice
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._mixed.build.request import by_outcome_name
 from stickbreak._mixed.model.families.gaussian import Gaussian
@@ -24,6 +25,7 @@ class Overrides:
     link: Any = None
     covariance: Any = None
     sigma: Any = None
+    slips: Any = "drop"
 
     def of_outcome(self, name: str, outcomes: list[str]) -> "Overrides":
         if len(outcomes) == 1:
@@ -36,6 +38,10 @@ class Overrides:
                 value = by_outcome_name(field.name, value, columns).get(name, field.default)
             own[field.name] = value
         return Overrides(**own)
+
+    @property
+    def drops_slips(self) -> bool:
+        return choice("slips", self.slips, ("keep", "drop")) == "drop"
 
     @property
     def limit_columns(self) -> list[str]:

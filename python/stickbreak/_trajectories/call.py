@@ -37,6 +37,7 @@ def trajectories(
     sigma: str | dict[str, str] | None = None,
     priors: dict[str, Any] | str | None = None,
     missing: str = "drop",
+    slips: str | dict[str, str] = "drop",
     chains: int = 4,
     draws: int | None = None,
     warmup: int | None = None,
@@ -71,7 +72,8 @@ def trajectories(
         Columns that shift the outcome alike in every class, or terms such as ``"treated:week"``.
     family : str
         As in ``bayes``. By default two values are yes or no, up to ten are ordered categories,
-        and more are Gaussian. A count must name its family.
+        and more are Gaussian, or Student if a pilot fit finds heavy tails. A count must name its
+        family.
     limits : pair or None
         As in ``bayes``. By default a pile of values at either end is a floor or a ceiling.
     transform : {"auto", "log", "boxcox", "spline", None}
@@ -85,6 +87,8 @@ def trajectories(
         An event whose hazard differs by class, such as ``"Surv(exit, died) ~ sex"``.
     link, priors, missing
         As in ``bayes``.
+    slips : {"drop", "keep"}
+        As in ``bayes``. By default a value that was plainly mistyped is left out, with a warning.
     covariance, sigma : str, optional
         As in ``bayes``. By default the clusters have their own, if the visits can support that.
     draws : int, optional
@@ -137,6 +141,7 @@ def trajectories(
         link=link,
         covariance=covariance,
         sigma=sigma,
+        slips=slips,
     )
     study = read_study(
         data,
@@ -163,16 +168,23 @@ def trajectories(
 
     choices = choose_model(study, overrides, skews={})
     fit = run(choices)
-    if fit._clustering.joining.verdict.artefact is not None:
-        # Classes can hide a skew from the pilot, which fits one population.
+    if _may_hide_a_skew(fit, choices):
         parts = zip(choices.outcomes, fit._posterior.outcomes.values(), strict=True)
-        revised = choose_model(
-            study, overrides, {name: remaining_skew(part) for name, part in parts}
-        )
+        skews = {name: remaining_skew(part) for name, part in parts}
+        revised = choose_model(study, overrides, skews) if any(skews.values()) else choices
         if _transforms(revised) != _transforms(choices):
             with kept_warnings():
                 fit = run(revised)
     return fit._warned()
+
+
+def _may_hide_a_skew(fit: BayesFit, choices: Choices) -> bool:
+    """Classes can hide one from the pilot, which fits one population. It may then take the skew for
+    heavy tails.
+    """
+    verdict = fit._clustering.joining.verdict
+    reasons = [chosen.scale.family_reason for chosen in choices.outcomes.values()]
+    return verdict.artefact is not None or (verdict.k > 1 and "heavy tails" in reasons)
 
 
 def _transforms(choices: Choices) -> list[Any]:

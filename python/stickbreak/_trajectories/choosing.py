@@ -37,8 +37,12 @@ def request_for(study: Study, choices: Choices) -> ModelRequest:
             family=chosen.scale.family,
             limits=chosen.scale.limits,
             transform=chosen.scale.transform,
+            errors=chosen.scale.trend,
+            slips="drop" if chosen.scale.n_slips else "keep",
             covariance=chosen.terms.covariance,
             sigma="shared" if chosen.terms.sigma is None else chosen.terms.sigma,
+            subject_curves="learnt" if chosen.terms.learns_curves else "penalised",
+            subject_scales=chosen.terms.has_scales,
         )
     return _merged(requests) if len(requests) > 1 else requests[study.outcomes[0].y]
 

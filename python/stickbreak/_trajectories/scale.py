@@ -1,48 +1,34 @@
-"""How the outcome was measured: its family, any floor or ceiling, and any transform."""
+"""How the outcome was measured: its family, any floor, ceiling or transform, and its errors."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.exceptions import kept_warnings
+from stickbreak._base.checks import is_number
 from stickbreak._base.types import Floats
-from stickbreak._classes.rule.residuals import sampled_rows
-from stickbreak._classes.rule.skew import skew_of
-from stickbreak._design.formula.expressions import spelled
-from stickbreak._design.frames.accepted import as_is
+from stickbreak._design.frames.accepted import unwrapped
 from stickbreak._design.frames.text_columns import check_text_as_factor
 from stickbreak._design.frames.variables import is_text
-from stickbreak._fits.bayes.fitting import bayes
 from stickbreak._mixed.build.scale_request import MAX_SCORE_RANGE
 from stickbreak._mixed.model.choices import ScaleChoice, Skew, TransformReason
 from stickbreak._mixed.model.families import piles
 from stickbreak._mixed.model.families.binomial import Binomial
 from stickbreak._mixed.model.families.gaussian import Gaussian
 from stickbreak._mixed.model.families.ordinal import Ordinal
+from stickbreak._mixed.model.families.student import Student
 from stickbreak._mixed.model.families.table import family_named
-from stickbreak._mixed.predict.prediction import subject_predictors
 from stickbreak._trajectories.arguments import Overrides, is_auto
-from stickbreak._trajectories.clock import choose_clock, time_term
-from stickbreak._trajectories.terms import choose_terms, curve_terms, subject_term
+from stickbreak._trajectories.pilots import Pilot
 from stickbreak._trajectories.visits import OutcomeVisits
 
-# The pilot's seed is fixed, so that the model does not depend on the user's.
-_PILOT_RUN: dict[str, Any] = {
-    "chains": 1,
-    "warmup": 60,
-    "draws": 32,
-    "seed": 0,
-    "threads": 1,
-    "progress": False,
-}
-_PILOT_SUBJECTS = 2000
 # The values of a score recur so often, on average.
 _MIN_ROWS_PER_STEP = 10
 # Fewer distinct values have no steps between their ends to compare.
 _MIN_STEPS = 4
+# The pilot of the errors' trend takes censored rows for exact, so it bears only this share of them.
+_MAX_CENSORED = 0.05
 
 
 def choose_scale(
@@ -55,14 +41,34 @@ def choose_scale(
     if not is_auto(overrides.transform):
         scale = replace(scale, transform=overrides.transform)
     family = family_named(scale.family, overrides.link)
-    if not family.is_linear_normal or scale.n_values < _MIN_STEPS:
+    if not family.is_linear or scale.n_values < _MIN_STEPS:
         return scale
 
-    y = visits.values
-    if is_auto(overrides.limits):
-        scale = _with_limits(scale, y)
-    if not is_auto(overrides.transform):
+    if overrides.drops_slips and not unwrapped(data)[1].covers(visits.y):
+        kept = visits.without_slips()
+        scale = replace(scale, n_slips=len(visits.table) - len(kept.table))
+        visits = kept
+    if family.is_linear_normal and is_auto(overrides.limits):
+        scale = _with_limits(scale, visits.values)
+    pilot = Pilot.of(visits, data, scale.limits)
+    shows_errors = pilot.tells_errors_from_curves and _is_hardly_censored(
+        visits.values, scale.limits
+    )
+    if family.is_linear_normal and is_auto(overrides.transform):
+        scale = _with_transform(scale, pilot, skew, shows_errors)
+    if not shows_errors:
         return scale
+    scale = replace(scale, trend=pilot.trend(scale.transform))
+    is_open = is_auto(overrides.family) and scale.limits is None and scale.transform is None
+    if is_open and pilot.has_heavy_tails(scale.trend):
+        return replace(scale, family=Student.name, family_reason="heavy tails")
+    return scale
+
+
+def _with_transform(
+    scale: ScaleChoice, pilot: Pilot, skew: Skew | None, shows_errors: bool
+) -> ScaleChoice:
+    y = pilot.visits.values
     is_whole = bool((y == y.round()).all())
     reason: TransformReason
     if scale.limits is not None and _is_a_score(y, is_whole):
@@ -70,13 +76,34 @@ def choose_scale(
     elif skew is not None:
         reason = skew
     else:
-        reason = _run_pilot(visits, data, scale.limits, is_whole)
+        skew, sigma = pilot.skew()
+        # Where the mean moves with time, errors that follow time seem to follow the level.
+        if (
+            shows_errors
+            and skew in ("scatter rises", "scatter falls")
+            and (trend := pilot.trend(None))
+        ):
+            skew, sigma = pilot.skew(trend)
+        reason = skew or ("coarse steps" if is_whole and sigma < 1 else "no skew")
     return replace(
         scale,
         transform=None if reason == "no skew" else "spline",
         transform_reason=reason,
         may_be_count=is_whole and y.min() in (0, 1),
     )
+
+
+def _is_hardly_censored(y: Floats, limits: Any) -> bool:
+    if limits is None:
+        return True
+    # Limits that name columns, or that bayes() will refuse, are not judged here.
+    if not isinstance(limits, list | tuple) or len(limits) != 2:
+        return False
+    if not all(end is None or is_number(end) for end in limits):
+        return False
+    floor, ceiling = limits
+    is_inside = (floor is None or y > floor) & (ceiling is None or y < ceiling)
+    return bool(np.mean(is_inside) >= 1 - _MAX_CENSORED)
 
 
 def _choose_family(visits: OutcomeVisits, overrides: Overrides) -> ScaleChoice:
@@ -111,27 +138,3 @@ def _is_a_score(y: Floats, is_whole: bool) -> bool:
     if is_whole and np.ptp(y) <= MAX_SCORE_RANGE:
         return True
     return len(np.unique(y)) <= min(MAX_SCORE_RANGE + 1, len(y) / _MIN_ROWS_PER_STEP)
-
-
-def _run_pilot(visits: OutcomeVisits, data: Any, limits: Any, is_whole: bool) -> TransformReason:
-    """A short fit of one population. The main fit repeats its warnings."""
-    if Overrides(limits=limits).limit_columns:
-        table = data
-    else:
-        subjects = np.random.default_rng(0).permutation(len(visits.counts))[:_PILOT_SUBJECTS]
-        table = visits.table[np.isin(visits.subjects, subjects)]
-    with kept_warnings():
-        fit = bayes(_one_population(visits), as_is(table), limits=limits, **_PILOT_RUN)
-        pilot = fit._posterior.first
-        skew = skew_of(pilot.model, sampled_rows(pilot.model), partial(subject_predictors, pilot))
-    if skew is not None:
-        return skew
-    return "coarse steps" if is_whole and pilot.draws["sigma"].mean() < 1 else "no skew"
-
-
-def _one_population(visits: OutcomeVisits) -> str:
-    """The formula in which subjects differ as much as they can, but form no clusters."""
-    terms = choose_terms(visits, Gaussian("identity"), Overrides())
-    time = time_term(choose_clock(visits))
-    own = subject_term(terms.subject_effects, time, spelled(visits.id))
-    return f"{spelled(visits.y)} ~ {curve_terms(terms.cluster_curve, time)} + {own}"

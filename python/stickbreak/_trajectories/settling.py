@@ -78,4 +78,5 @@ def run_until_settled(
 
 def _has_settled(fit: BayesFit) -> bool:
     clustering = fit._clustering
-    return not clustering.joining.verdict.chains_disagree and convergence_of(clustering) is None
+    verdict = clustering.joining.verdict
+    return verdict.is_settled and not verdict.chains_disagree and convergence_of(clustering) is None

@@ -32,13 +32,16 @@ def choose_terms(
     if sigma is None and family.has_sigma:
         shows_errors = mean_visits >= _MIN_VISITS_FOR_SIGMAS and family.is_linear
         sigma = "separate" if shows_errors else "shared"
+    subject_effects = _subject_effects(visits, family, mean_visits)
     return TermsChoice(
         mean_visits=mean_visits,
         n_times=visits.n_times,
         cluster_curve=_cluster_curve(visits.n_times),
-        subject_effects=_subject_effects(visits, family, mean_visits),
+        subject_effects=subject_effects,
         covariance=covariance,
         sigma=sigma,
+        learns_curves=subject_effects == "smooth",
+        has_scales=family.is_linear and not family.is_coarse and subject_effects != "level",
     )
 
 

@@ -1,6 +1,6 @@
 """One outcome's usable rows, and what their times can support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from stickbreak._design import Source
 from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.rows import read_columns
+from stickbreak._design.studies.slips import find_slips
 from stickbreak._design.studies.visit_structure import VisitStructure
 from stickbreak._mixed.model.axis import Axis
 
@@ -46,6 +47,10 @@ class OutcomeVisits:
             f"no {id} has a value of {y} at two times, so there are no trajectories. {cause}. For "
             "one value a subject, use mixture(), or the outcome() of another variable's classes."
         )
+
+    def without_slips(self) -> "OutcomeVisits":
+        is_slip = find_slips(self.values, self.axis.values, self.subjects)
+        return replace(self, table=self.table[~is_slip]) if is_slip.any() else self
 
     @property
     def values(self) -> Floats:

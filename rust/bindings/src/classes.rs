@@ -1,17 +1,13 @@
 //! The rule that makes classes of a mixture's clusters.
 
 use crate::call::{detached, interruptible};
-use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
-};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
-use stickbreak_core::classes::joining::{
-    self, DrawnClasses, DrawnClusters, Members, Normals, Stopping,
-};
+use stickbreak_core::classes::joining::{self, DrawnClasses, DrawnClusters, Stopping};
 use stickbreak_core::classes::members::{self, ClassDraws};
 use stickbreak_core::classes::separability::OutcomeClusters;
 use stickbreak_core::classes::verdict::Evidence;
-use stickbreak_core::classes::{chain_agreement, dividing, settling, sizes};
+use stickbreak_core::classes::{chain_agreement, settling, sizes};
 use stickbreak_core::partitions::LabelDraws;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
@@ -21,9 +17,7 @@ pub struct OutcomeClustersArg<'py> {
     sizes: PyReadonlyArray1<'py, u32>,
     atoms: PyReadonlyArray2<'py, f64>,
     covariances: PyReadonlyArray3<'py, f64>,
-    error_variances: Option<PyReadonlyArray1<'py, f64>>,
     metric: PyReadonlyArray2<'py, f64>,
-    has_spread: PyReadonlyArray1<'py, bool>,
     visits: f64,
     row_noise: f64,
 }
@@ -34,26 +28,11 @@ impl OutcomeClustersArg<'_> {
             sizes: self.sizes.as_array(),
             atoms: self.atoms.as_array(),
             covariances: self.covariances.as_array(),
-            error_variances: self.error_variances.as_ref().map(|variances| variances.as_array()),
             metric: self.metric.as_array(),
-            has_spread: self.has_spread.as_array(),
             visits: self.visits,
             row_noise: self.row_noise,
         }
     }
-}
-
-/// The means and the covariances.
-type Resolved<'py> = (Bound<'py, PyArray2<f64>>, Bound<'py, PyArray3<f64>>);
-
-#[pyfunction]
-pub fn resolved_normals<'py>(
-    py: Python<'py>,
-    clusters: OutcomeClustersArg,
-) -> PyResult<Resolved<'py>> {
-    let clusters = clusters.view();
-    let (means, covariances) = detached(py, || clusters.normals())?;
-    Ok((means.into_pyarray(py), covariances.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -82,31 +61,19 @@ pub fn lacks_information(
 pub struct DrawnClustersArg<'py> {
     n_clusters: PyReadonlyArray1<'py, u32>,
     sizes: PyReadonlyArray1<'py, u32>,
-    means: PyReadonlyArray2<'py, f64>,
-    covariances: PyReadonlyArray3<'py, f64>,
-    atoms: PyReadonlyArray2<'py, f64>,
     probabilities: PyReadonlyArray2<'py, f64>,
-    counts: PyReadonlyArray1<'py, f64>,
-    informations: PyReadonlyArray3<'py, f64>,
-    score_products: PyReadonlyArray3<'py, f64>,
+    profiles: PyReadonlyArray3<'py, f64>,
+    labels: PyReadonlyArray2<'py, u32>,
 }
 
 impl DrawnClustersArg<'_> {
     fn view(&self) -> DrawnClusters<'_> {
         DrawnClusters {
             n_clusters: self.n_clusters.as_array(),
-            normals: Normals {
-                sizes: self.sizes.as_array(),
-                means: self.means.as_array(),
-                covariances: self.covariances.as_array(),
-            },
-            members: Members {
-                atoms: self.atoms.as_array(),
-                counts: self.counts.as_array(),
-                informations: self.informations.as_array(),
-                score_products: self.score_products.as_array(),
-            },
+            sizes: self.sizes.as_array(),
             probabilities: self.probabilities.as_array(),
+            profiles: self.profiles.as_array(),
+            labels: self.labels.as_array(),
         }
     }
 }
@@ -164,44 +131,39 @@ pub fn classes_stopped_at<'py>(
     Ok(classes.map(|classes| export_classes(py, classes)))
 }
 
-#[pyfunction]
-pub fn divide_by_outcome<'py>(
-    py: Python<'py>,
-    whole: ClassesArg,
-    outcome: DrawnClustersArg,
-    n_subjects: usize,
-    threads: usize,
-) -> PyResult<Classes<'py>> {
-    let whole = read_classes(&whole);
-    let outcome = outcome.view();
-    let classes = interruptible(py, threads, |workers| {
-        dividing::divide_by_outcome(whole, &outcome, n_subjects, workers)
-    })?;
-    Ok(export_classes(py, classes))
-}
+/// The verdict's name, the posterior of the number of classes, its Monte Carlo error, whether the
+/// verdict is settled, and whether information is lacking.
+type Decided<'py> = (&'static str, Vector<'py, f64>, f64, bool, bool);
 
-/// The verdict's name, the posterior of the number of classes, and whether information is lacking.
 #[pyfunction]
-#[pyo3(signature = (classes, clusters, n_subjects, *, lacks_information, has_peaks))]
+#[pyo3(signature = (classes, clusters, *, n_subjects, n_chains, lacks_information, has_peaks))]
 pub fn decide_verdict<'py>(
     py: Python<'py>,
     classes: ClassesArg,
     clusters: DrawnClustersArg,
     n_subjects: usize,
+    n_chains: usize,
     lacks_information: bool,
     has_peaks: bool,
-) -> PyResult<(&'static str, Vector<'py, f64>, bool)> {
+) -> PyResult<Decided<'py>> {
     let evidence = Evidence {
         classes: &read_classes(&classes),
         n_clusters: clusters.n_clusters.as_array(),
         sizes: clusters.sizes.as_array(),
         n_subjects,
+        n_chains,
         lacks_information,
         has_peaks,
     };
     let decision = detached(py, || evidence.decide())?;
     let probabilities = decision.count_probabilities.into_pyarray(py);
-    Ok((decision.verdict.name(), probabilities, decision.lacks_information))
+    Ok((
+        decision.verdict.name(),
+        probabilities,
+        decision.error,
+        decision.is_settled,
+        decision.lacks_information,
+    ))
 }
 
 #[pyfunction]
@@ -214,16 +176,6 @@ pub fn classes_disagree(
     let n_classes = n_classes.as_array();
     let classes = classes.as_array();
     detached(py, || chain_agreement::classes_disagree(n_chains, n_classes, classes))
-}
-
-#[pyfunction]
-pub fn parameters_disagree(
-    r_hats: Vec<f64>,
-    is_auxiliary: Vec<bool>,
-    n_draws: usize,
-    n_subjects: usize,
-) -> bool {
-    chain_agreement::parameters_disagree(&r_hats, &is_auxiliary, n_draws, n_subjects)
 }
 
 #[derive(FromPyObject)]

@@ -26,9 +26,8 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use super::classes::{
-        class_members, classes_disagree, classes_stopped_at, decide_verdict, divide_by_outcome,
-        join_clusters, lacks_information, min_class_size, overlapping_classes, parameters_disagree,
-        peaked_effects, resolved_normals, settle_classes,
+        class_members, classes_disagree, classes_stopped_at, decide_verdict, join_clusters,
+        lacks_information, min_class_size, overlapping_classes, peaked_effects, settle_classes,
     };
     #[pymodule_export]
     use super::discriminant::{class_moments, linear_scores, score_classes};
@@ -74,7 +73,7 @@ mod _core {
     #[pymodule_export]
     use super::predictive::{
         class_densities, class_derivatives, classify, digest_log_likelihoods, digest_predictor,
-        left_out_memberships, mean_responses, risks, transformed,
+        left_out_memberships, mean_responses, profiles, risks, transformed,
     };
     #[pymodule_export]
     use super::random::{random_batch, random_state, seat_customers};

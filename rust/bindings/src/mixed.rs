@@ -67,6 +67,8 @@ pub struct TermPriorArg<'py> {
     spline_effects: Option<SmoothArg>,
     mixture: Option<MixtureArg<'py>>,
     spreads: SpreadsArg,
+    curve_df: Option<f64>,
+    scale_df: Option<PositiveArg>,
 }
 
 fn effect_spec(dense: CovarianceArg, smooth: Option<SmoothArg>) -> EffectSpec {
@@ -85,7 +87,13 @@ impl From<TermPriorArg<'_>> for TermPrior {
             concentration: mixture.concentration.into(),
         });
         let within = given.within.map(|within| effect_spec(within, given.spline_effects));
-        Self { within, mixture, spreads: given.spreads.into() }
+        Self {
+            within,
+            mixture,
+            spreads: given.spreads.into(),
+            curve_df: given.curve_df,
+            scale_df: given.scale_df.map(Into::into),
+        }
     }
 }
 

@@ -15,7 +15,8 @@ pub fn export_draws(py: Python<'_>, draws: Draws) -> PyResult<(Fields<'_>, Vec<F
     let export_term = |term| {
         Ok(export!(py, term, TermDraws:
             within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used
-            new_spreads spreads atoms weights sizes membership labels effects
+            new_spreads spreads curve_loadings scale_df mean_scale atoms weights sizes membership
+            labels effects scales
         ))
     };
     let terms;

@@ -5,7 +5,7 @@ use crate::mcmc::DigestArg;
 use crate::mixed_data::{IntervalsArg, RowsArg, StructureArg, TransformationArg};
 use ndarray::Array2;
 use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
+    IntoPyArray, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::prelude::*;
 use stickbreak_core::Error;
@@ -29,6 +29,8 @@ pub struct PopulationDrawsArg<'py> {
     subject_widths: [usize; 2],
     new_spreads: PyReadonlyArray2<'py, f64>,
     spreads: PyReadonlyArray2<'py, f64>,
+    curve_loadings: PyReadonlyArray2<'py, f64>,
+    scale_df: PyReadonlyArray1<'py, f64>,
 }
 
 impl PopulationDrawsArg<'_> {
@@ -44,6 +46,8 @@ impl PopulationDrawsArg<'_> {
             subject_widths: self.subject_widths,
             new_spreads: self.new_spreads.as_array(),
             spreads: self.spreads.as_array(),
+            curve_loadings: self.curve_loadings.as_array(),
+            scale_df: self.scale_df.as_array(),
         }
     }
 }
@@ -289,28 +293,47 @@ impl PointwiseArg<'_> {
     }
 }
 
-/// The probabilities; and each cluster's members, and their sums of information and of score
-/// products.
-type LeftOut<'py> =
-    (Table<'py>, Bound<'py, PyArray1<f64>>, Bound<'py, PyArray3<f64>>, Bound<'py, PyArray3<f64>>);
-
 #[pyfunction]
 pub fn left_out_memberships<'py>(
     py: Python<'py>,
     pointwise: PointwiseArg,
     threads: usize,
-) -> PyResult<LeftOut<'py>> {
+) -> PyResult<Table<'py>> {
     let visits = pointwise.visits.view()?;
     let memberships = pointwise.memberships();
-    let (table, sums) = interruptible(py, threads, |workers| {
+    let table = interruptible(py, threads, |workers| {
         predictive::left_out_memberships(&visits, &memberships, workers)
     })?;
-    Ok((
-        table.into_pyarray(py),
-        sums.counts.into_pyarray(py),
-        sums.informations.into_pyarray(py),
-        sums.score_products.into_pyarray(py),
-    ))
+    Ok(table.into_pyarray(py))
+}
+
+#[derive(FromPyObject)]
+pub struct SubjectDrawsArg<'py> {
+    labels: PyReadonlyArray2<'py, u32>,
+    effects: PyReadonlyArray3<'py, f32>,
+    error_ratios: Option<PyReadonlyArray2<'py, f64>>,
+    to_coordinates: PyReadonlyArray2<'py, f64>,
+    curves: PyReadonlyArray2<'py, f64>,
+}
+
+#[pyfunction]
+pub fn profiles<'py>(
+    py: Python<'py>,
+    visits: JointVisitsArg,
+    drawn: SubjectDrawsArg,
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let visits = visits.view()?;
+    let drawn = predictive::SubjectDraws {
+        labels: drawn.labels.as_array(),
+        effects: drawn.effects.as_array(),
+        error_ratios: drawn.error_ratios.as_ref().map(|ratios| ratios.as_array()),
+        to_coordinates: drawn.to_coordinates.as_array(),
+        curves: drawn.curves.as_array(),
+    };
+    let table =
+        interruptible(py, threads, |workers| predictive::profiles(&visits, &drawn, workers))?;
+    Ok(table.into_pyarray(py))
 }
 
 #[pyfunction]

@@ -122,7 +122,7 @@ def _signs(posterior: OutcomePosterior) -> list[Sign]:
     if not model.family.is_linear:
         plain["transform"] = "'spline'"
     signs = [Sign(pile.description, pile.cure | plain) for pile in _piles(model, table, y)]
-    if skew := remaining_skew(posterior):
+    if model.family.has_normal_errors and (skew := remaining_skew(posterior)):
         signs.append(Sign(SKEW_DESCRIPTIONS[skew], {"transform": "'spline'"} | plain))
     return signs
 

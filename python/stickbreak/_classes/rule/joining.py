@@ -10,9 +10,9 @@ from stickbreak import _core
 from stickbreak._base.spacing import evenly, starts_of
 from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.rule import artefacts
+from stickbreak._classes.rule.profiles import profiles
 from stickbreak._classes.rule.separability import Separability
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
-from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 
@@ -22,6 +22,8 @@ _MAX_CLUSTERS = 5000
 _MIN_DRAWS = 40
 # The overlap of clusters is judged on a random sample of so many subjects.
 _MAX_SUBJECTS = 2500
+# Gaps are sought among so many, which leaves the smallest class 50 of them.
+_MAX_PROFILES = 10_000
 # The chains are compared on the pairs among so many subjects.
 _COMPARED_SUBJECTS = 200
 
@@ -32,13 +34,9 @@ class DrawnClusters:
 
     n_clusters: Labels
     sizes: Labels
-    means: Floats
-    covariances: Floats
-    atoms: Floats
     probabilities: Floats
-    counts: Floats
-    informations: Floats
-    score_products: Floats
+    profiles: Floats
+    labels: Labels
 
 
 class DrawnClasses(NamedTuple):
@@ -74,47 +72,30 @@ class Joining:
 
     @cached_property
     def clusters(self) -> DrawnClusters:
-        return self._clusters_in(self.posterior)
-
-    def _clusters_in(self, posterior: Posterior) -> DrawnClusters:
-        """As all outcomes show them, or as one does."""
-        subjects = self._shuffled_subjects
-        # A known correlation matrix ties all rows together.
-        errors = [part.model.errors for part in posterior.parts]
-        if all(each is None or each.matrix is None for each in errors):
-            subjects = subjects[:_MAX_SUBJECTS]
-        probabilities, counts, informations, score_products = left_out_memberships(
-            posterior, self.draws, np.sort(subjects), posterior.threads
-        )
-        normals = [self.outcomes[name].normals() for name in posterior.outcomes]
-        means, covariances = zip(*normals, strict=True)
+        posterior = self.posterior
         drawn = posterior.samples.clusters
-        is_joined = drawn.clusters_of(self.draws)
+        profiled = self._sample(_MAX_PROFILES)
         return DrawnClusters(
             n_clusters=drawn.n_clusters[self.draws],
-            sizes=drawn.sizes[is_joined],
-            means=np.hstack(means),
-            covariances=block_diagonal(list(covariances)),
-            atoms=np.hstack([part.samples.first.atoms[is_joined] for part in posterior.parts]),
-            probabilities=probabilities,
-            counts=counts,
-            informations=informations,
-            score_products=score_products,
+            sizes=drawn.sizes[drawn.clusters_of(self.draws)],
+            probabilities=left_out_memberships(
+                posterior, self.draws, self._sample(_MAX_SUBJECTS), posterior.threads
+            ),
+            profiles=profiles(posterior, self.draws, profiled),
+            labels=posterior.partitions.labels[np.ix_(self.places, profiled)],
         )
+
+    def _sample(self, size: int) -> Integers:
+        """Of the subjects, rising. A known correlation matrix ties all their rows together."""
+        errors = [part.model.errors for part in self.posterior.parts]
+        are_tied = any(each is not None and each.matrix is not None for each in errors)
+        return np.sort(self._shuffled_subjects[: None if are_tied else size])
 
     @cached_property
     def distinct(self) -> DrawnClasses:
-        """Of all outcomes together, and divided further by any that alone shows classes."""
-        n_subjects = self.posterior.model.n_subjects
+        min_size = _core.min_class_size(self.posterior.model.n_subjects)
         threads = self.posterior.threads
-        min_size = _core.min_class_size(n_subjects)
-        classes = DrawnClasses(*_core.join_clusters(self.clusters, min_size, None, threads))
-        if not self.posterior.model.has_several_outcomes:
-            return classes
-        for part in self.posterior.outcomes.values():
-            alone = self._clusters_in(Posterior.of_outcome(part))
-            classes = DrawnClasses(*_core.divide_by_outcome(classes, alone, n_subjects, threads))
-        return classes
+        return DrawnClasses(*_core.join_clusters(self.clusters, min_size, None, threads))
 
     def stopped_at(self, k: int) -> DrawnClasses | None:
         """None unless most draws have so many sets of clusters."""
@@ -129,10 +110,11 @@ class Joining:
             for name, outcome in self.outcomes.items()
             for effect in outcome.peaked_effects()
         ]
-        decision, probabilities, lacks_information = _core.decide_verdict(
+        decision, probabilities, error, is_settled, lacks_information = _core.decide_verdict(
             self.distinct,
             self.clusters,
-            self.posterior.model.n_subjects,
+            n_subjects=self.posterior.model.n_subjects,
+            n_chains=self.posterior.samples.chains,
             lacks_information=all(each.lacks_information() for each in self.outcomes.values()),
             has_peaks=bool(peaked),
         )
@@ -143,7 +125,9 @@ class Joining:
             lacks_information,
             peaked,
             artefact=self._artefact(kind),
-            chains_disagree=self._chains_disagree(kind),
+            chains_disagree=self._chains_disagree(),
+            error=error,
+            is_settled=is_settled,
         )
         return replace(verdict, kind=VerdictKind.CANNOT_TELL) if verdict.is_unreliable else verdict
 
@@ -160,18 +144,9 @@ class Joining:
             self.posterior, float(self.distinct.counts.mean())
         )
 
-    def _chains_disagree(self, kind: VerdictKind) -> bool:
-        posterior = self.posterior
+    def _chains_disagree(self) -> bool:
         classes = self._classes_of(self._shuffled_subjects[:_COMPARED_SUBJECTS])
-        if _core.classes_disagree(posterior.samples.chains, self.distinct.counts, classes):
-            return True
-        if kind is not VerdictKind.CLASSES:
-            return False
-        # Chains that are stuck can all have classes, which one that mixes would dissolve.
-        r_hats = posterior.draws.summary()["r_hat"].tolist()
-        are_auxiliary = [name in posterior.auxiliary for name in posterior.draws]
-        n_draws = posterior.draws.shape[1]
-        return _core.parameters_disagree(r_hats, are_auxiliary, n_draws, posterior.model.n_subjects)
+        return _core.classes_disagree(self.posterior.samples.chains, self.distinct.counts, classes)
 
     @cached_property
     def _shuffled_subjects(self) -> Integers:

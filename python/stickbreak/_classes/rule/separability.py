@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
-import numpy as np
-
 from stickbreak import _core
-from stickbreak._base.types import Floats, Integers, Labels, Mask
+from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 
 
@@ -18,9 +16,7 @@ class OutcomeClusters:
     sizes: Labels
     atoms: Floats
     covariances: Floats
-    error_variances: Floats | None
     metric: Floats
-    has_spread: Mask
     visits: float
     row_noise: float
 
@@ -36,25 +32,15 @@ class Separability:
         samples = self.posterior.samples
         spreads = self.posterior.spreads
         listed = samples.first.clusters_of(self.draws)
-        metric = model.coordinates.metric()
-        has_spread = np.zeros(len(metric), bool)
-        if (part := self.posterior.group("classes").by_subject) is not None:
-            has_spread[part.places] = True
         pooled_variances = samples.error_variance * spreads.pooled_error_ratios
         return OutcomeClusters(
             sizes=samples.first.sizes[listed],
             atoms=samples.first.atoms[listed],
             covariances=spreads.covariances(self.draws),
-            error_variances=spreads.error_variances(self.draws) if spreads.has_sigmas else None,
-            metric=metric,
-            has_spread=has_spread,
+            metric=model.coordinates.metric(),
             visits=model.observations.n_used / model.n_subjects,
             row_noise=model.row_noise(pooled_variances, samples.shape),
         )
-
-    def normals(self) -> tuple[Floats, Floats]:
-        """Each cluster's mean and covariance, as one subject's visits can resolve them."""
-        return _core.resolved_normals(self._clusters)
 
     def peaked_effects(self) -> list[str]:
         """By their posterior mean densities, which are those that ``plot_effects`` draws."""

@@ -37,7 +37,7 @@ def remaining_skew(posterior: OutcomePosterior) -> Skew | None:
     """That of a fitted mixture."""
     model = posterior.model
     scale = model.family.scale
-    if not model.family.is_linear_normal or (scale is not None and scale.transform is not None):
+    if not model.family.is_linear or (scale is not None and scale.transform is not None):
         return None
     table = sampled_rows(model)
     if scale is not None:

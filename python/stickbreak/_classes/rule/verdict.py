@@ -21,14 +21,16 @@ register(VerdictKind, Record("bayes.verdict_kind", {"value": "value"}, VerdictKi
 
 
 @saved(
-    "bayes.verdict", "kind count_probabilities lacks_information peaked artefact chains_disagree"
+    "bayes.verdict",
+    "kind count_probabilities lacks_information peaked artefact chains_disagree error is_settled",
 )
 @dataclass(frozen=True)
 class Verdict:
     """``count_probabilities`` is the posterior of one class, two classes and so on.
 
     ``peaked`` names the effects whose density has several peaks. ``artefact`` has the cause and the
-    way out, where the clusters may stand for something that the model lacks.
+    way out, where the clusters may stand for something that the model lacks. ``error`` is the Monte
+    Carlo error of the probability of several classes, which may leave the verdict unsettled.
     """
 
     kind: VerdictKind
@@ -37,6 +39,8 @@ class Verdict:
     peaked: list[str]
     artefact: str | None = None
     chains_disagree: bool = False
+    error: float = 0.0
+    is_settled: bool = True
 
     @property
     def is_unreliable(self) -> bool:

@@ -10,6 +10,7 @@ from stickbreak._base.checks import require_memory
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.model.axis import Axis
+from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict import curves
 from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
@@ -90,8 +91,13 @@ def class_curve_draws(
     means = np.hstack([of_clusters, np.hstack([shared, varying]) @ centres.T])
     if not model.family.is_plain:
         sds = _predictor_sds(posterior, clusters, cells, whitened)
-        means = _mean_responses(posterior, cells, means, sds)
+        means = _mean_responses(posterior, cells, means, sds, _weights(model, axis, x))
     return cells.means(means, clusters.k)
+
+
+def _weights(model: Model, axis: Axis, x: Floats) -> Floats:
+    trend = model.trend
+    return trend._weights(x) if trend is not None and trend.time == axis.name else np.ones(len(x))
 
 
 def _predictor_sds(
@@ -123,7 +129,7 @@ def _band_covariances(posterior: OutcomePosterior, bands: Clusters) -> Floats:
 
 
 def _mean_responses(
-    posterior: OutcomePosterior, cells: _Cells, means: Floats, sds: Floats
+    posterior: OutcomePosterior, cells: _Cells, means: Floats, sds: Floats, weights: Floats
 ) -> Floats:
     """Of normal linear predictors."""
     model = posterior.model
@@ -138,7 +144,7 @@ def _mean_responses(
     draws = cells.draws[np.append(cells.cluster_draws, cells.empty_draws)]
     ones = np.ones(n_points)
     response = ResponseDraws.of(
-        model, posterior.samples, draws, weights=ones, trials=ones, scale=scale
+        model, posterior.samples, draws, weights=weights, trials=ones, scale=scale
     )
     pooled = posterior.samples.error_variance * posterior.spreads.pooled_error_ratios
     variances = np.append(

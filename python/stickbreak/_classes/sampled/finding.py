@@ -15,6 +15,8 @@ from stickbreak._classes.sampled.partition import ClassPartition, KSource
 
 # Where the likeliest number of classes has a lower probability, a range is given too.
 _MIN_COUNT_PROBABILITY = 0.5
+# A smaller Monte Carlo error is lost in the rounding of the probability.
+_MIN_SHOWN_ERROR = 0.01
 _NO_SPREAD = (
     "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
     "them into pieces; dpm() suits such data better."
@@ -71,7 +73,10 @@ def finding_with_offer(partition: ClassPartition, outcomes: Mapping[str, Sampled
 
 def _evidence(verdict: Verdict) -> str:
     probability = verdict.probability_of_several
-    return f"The posterior probability of several distinct classes is {probability:.2f}"
+    text = f"The posterior probability of several distinct classes is {probability:.2f}"
+    if verdict.error < _MIN_SHOWN_ERROR:
+        return text
+    return f"{text} (Monte Carlo error {verdict.error:.2f})"
 
 
 def _of_distinct_classes(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -> str:

@@ -24,6 +24,7 @@ from stickbreak._fits.bayes.criterion_methods import CriterionMethods
 from stickbreak._fits.bayes.plot_methods import PlotMethods
 from stickbreak._fits.bayes.prediction_methods import PredictionMethods
 from stickbreak._mixed.model.call import Call
+from stickbreak._mixed.model.trend import TREND_COLUMN
 from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.ratios import ratio_table
@@ -96,6 +97,13 @@ class BayesFit(
         """
         call = self._posterior.call
         return None if call is None or call.choices is None else asdict(call.choices)
+
+    @property
+    def slips(self) -> pd.DataFrame:
+        """The rows that ``slips="drop"`` has left out, with the columns that the model uses."""
+        models = self._posterior.model.outcomes
+        tables = [model.observations.table.iloc[model.slips] for model in models]
+        return pd.concat(tables).drop(columns=TREND_COLUMN, errors="ignore")
 
     @property
     def draws(self) -> Draws:

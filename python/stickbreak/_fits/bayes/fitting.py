@@ -29,10 +29,13 @@ def bayes(
     truncation: int | None = None,
     covariance: str | dict[str, str] = "shared",
     sigma: str | dict[str, str] = "shared",
+    subject_curves: str | dict[str, str] = "penalised",
+    subject_scales: bool | dict[str, bool] = False,
     membership: str | None = None,
     event: str | None = None,
     prior_only: bool = False,
     missing: str = "drop",
+    slips: str | dict[str, str] = "keep",
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 1000,
@@ -52,7 +55,7 @@ def bayes(
         whose subjects share one value. In ``dp(s(t) | id) + (1 + t | id)`` each cluster has a curve
         of its own, and its subjects differ in level and slope. A list has a formula for each of
         several outcomes, which share the subjects' clusters. The arguments from ``family`` to
-        ``priors``, and ``covariance`` and ``sigma``, may then be dicts by outcome.
+        ``priors``, and from ``covariance`` to ``subject_scales``, may then be dicts by outcome.
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement. A Gaussian model with at most one random-effects term also takes a
         Dask frame, which it never collects.
@@ -90,6 +93,12 @@ def bayes(
         for each.
     sigma : {"shared", "separate"}
         Whether each cluster has its own error standard deviation.
+    subject_curves : {"penalised", "learnt"}
+        The covariance of the subjects' curves in ``(s(t) | id)``: that of the roughness penalty, or
+        one that is learnt from the data and shrunk towards it.
+    subject_scales : bool
+        Whether each subject has a scale of its own, which multiplies its random effects and its
+        errors. A subject's rows then have a multivariate t distribution.
     membership : str, optional
         Under ``Finite(k)``, covariates of the subjects in a multinomial logit for their class, such
         as ``"sex + age"``.
@@ -101,6 +110,9 @@ def bayes(
         only sets the scale of the default priors.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
+    slips : {"keep", "drop"}
+        What to do with a response that is off by a large factor from its subject's other visits, as
+        after a slip of the decimal point. Dropping warns, and ``fit.slips`` has those rows.
     chains, draws, warmup, thin : int
         Each chain discards ``warmup`` iterations, then keeps every ``thin``-th until it has
         ``draws``. With 64,000 Gaussian subjects or more, short runs on samples of them take the
@@ -148,7 +160,10 @@ def bayes(
         truncation=truncation,
         covariance=covariance,
         sigma=sigma,
+        subject_curves=subject_curves,
+        subject_scales=subject_scales,
         missing=missing,
+        slips=slips,
         membership=membership,
         event=event,
         prior_only=flag("prior_only", prior_only),

@@ -122,6 +122,8 @@ def _without_process(
     if inputs.spreads.keys:
         spreads = inputs.spreads.specify(priors, design.groups[0].by_subject, terms[0].within)
         terms[0] = replace(terms[0], spreads=spreads)
+    if inputs.variation.keys:
+        terms[0] = inputs.variation.added_to(terms[0], priors, design)
 
     error: Variance = 1.0
     if family.is_linear:

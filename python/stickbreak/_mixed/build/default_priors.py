@@ -45,6 +45,7 @@ def default_priors(
             defaults[key] = default_within(part, basis[part.places, part.places], scale)
     defaults |= dict.fromkeys(keys.group_smooths, default_spline_sd(scale))
     defaults |= inputs.spreads.defaults(design.groups[0].by_subject if design.groups else None)
+    defaults |= inputs.variation.defaults(design)
     defaults["zero_inflation"] = Uniform(0, 1)
     if family.shape_key is not None:
         defaults[family.shape_key] = family.default_shape_prior(design, inputs.observations)

@@ -1,6 +1,6 @@
 """From ``errors=`` and the fitted rows to the model's error structure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from stickbreak._design import Design, Observations, Subjects
 from stickbreak._mixed.model.error_model import ErrorModel
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.groupings import is_nested
-from stickbreak.errors import AR1, Equicorrelated, Known, Unequal, Unstructured
+from stickbreak.errors import AR1, Equicorrelated, Known, Trend, Unequal, Unstructured
 
 _Correlation = AR1 | Equicorrelated | Known | Unstructured
 
@@ -25,19 +25,34 @@ _MAX_VARIANCES = 1000
 class ErrorRequest:
     correlation: _Correlation | None = None
     unequal: Unequal | None = None
+    trend: Trend | None = None
+
+    @property
+    def is_structured(self) -> bool:
+        """A trend only weighs the rows."""
+        return self.correlation is not None or self.unequal is not None
 
     @classmethod
     def read(cls, errors: Any, family: ResponseFamily) -> "ErrorRequest":
         given = list(errors) if isinstance(errors, list | tuple) else [errors]
         if errors is None or not given:
             return cls()
+        trends = [each for each in given if isinstance(each, Trend)]
+        if len(trends) == 1:
+            if not family.is_linear:
+                raise InputError(
+                    "errors=Trend needs a Gaussian or Student response with the identity link, "
+                    f"not {family.name!r} with {family.link!r}. Leave it out."
+                )
+            others = [each for each in given if not isinstance(each, Trend)]
+            return replace(cls.read(others, family), trend=trends[0])
         correlations = [each for each in given if isinstance(each, _Correlation)]
         unequal = [each for each in given if isinstance(each, Unequal)]
         if len(correlations) > 1 or len(unequal) > 1 or len(correlations + unequal) < len(given):
             raise InputError(
-                "errors must be AR1(time), Equicorrelated(), Unstructured(occasion), Known(matrix) "
-                "or Unequal(by) from stickbreak.errors, or a list of Unequal and one other, not "
-                f"{quoted(errors)}."
+                "errors must be AR1(time), Equicorrelated(), Unstructured(occasion), "
+                "Known(matrix), Unequal(by) or Trend(time, at, sds) from stickbreak.errors, or a "
+                f"list with at most one correlation and one of each other, not {quoted(errors)}."
             )
         if not family.has_normal_errors:
             raise InputError(
@@ -57,12 +72,14 @@ class ErrorRequest:
         return cls(correlation, Unequal(correlation.occasion))
 
     def columns(self) -> list[str]:
-        time = [self.correlation.time] if isinstance(self.correlation, AR1) else []
+        time = [
+            each.time for each in (self.correlation, self.trend) if isinstance(each, AR1 | Trend)
+        ]
         return [*time, *_by_columns(self.correlation), *_by_columns(self.unequal)]
 
     def learn(self, design: Design, rows: Observations) -> ErrorModel | None:
         correlation = self.correlation
-        if correlation is None and self.unequal is None:
+        if not self.is_structured:
             return None
         model = ErrorModel(
             kind=None if correlation is None else type(correlation).__name__,

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stickbreak._base.checks import is_number
-from stickbreak._base.types import Mask
+from stickbreak._base.exceptions import InputError
+from stickbreak._base.types import Integers, Mask
 from stickbreak._design import DaskObservations, Design, Observations, Subjects, build_design
 from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._likelihood.exposure import refuse_unlogged_exposure
@@ -21,13 +22,16 @@ from stickbreak._mixed.build.refusals import (
 )
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.build.scale_request import ScaleRequest
+from stickbreak._mixed.build.slips import without_slips
 from stickbreak._mixed.build.spread_request import SpreadRequest
+from stickbreak._mixed.build.variation_request import VariationRequest
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import PriorKeys
 from stickbreak._mixed.model.sampler_data import sampler_data
 from stickbreak._mixed.model.specification import SamplerData
+from stickbreak._mixed.model.trend import TREND_COLUMN, with_trend_weights
 from stickbreak._mixed.sample.prior_draws import require_proper
 from stickbreak._mixed.sample.running import require_room_for_draws
 from stickbreak._posterior.sampling import Settings
@@ -42,17 +46,25 @@ class OutcomeRows:
     family: ResponseFamily
     errors: ErrorRequest
     spreads: SpreadRequest
+    variation: VariationRequest
+    slips: Integers
 
     @classmethod
     def read(cls, request: ModelRequest, data: Any, skipped: Mask | None = None) -> "OutcomeRows":
         family = family_named(request.family, request.link)
         errors = ErrorRequest.read(request.errors, family)
         spreads = SpreadRequest.read(request.covariance, request.sigma, family)
+        variation = VariationRequest.read(request.subject_curves, request.subject_scales, family)
         scale_request = ScaleRequest.read(request.limits, request.transform)
         if is_dask_frame(data):
             require_plain_for_dask(
-                family.is_linear_normal and request.errors is None and scale_request.is_plain
+                family.is_linear_normal
+                and request.errors is None
+                and scale_request.is_plain
+                and request.slips == "keep"
             )
+        if errors.trend is not None and request.weights is not None:
+            raise InputError("errors=Trend and weights= both weigh the rows. Keep one of them.")
 
         extras: dict[str, Any] = {f"errors: {name}": name for name in errors.columns()}
         extras["trials"] = None if is_number(request.trials) else request.trials
@@ -76,11 +88,17 @@ class OutcomeRows:
         else:
             observations = without_empty_rows(design, observations, family.trials)
         family.screen_codes(design, observations, data)
-        scale = scale_request.learn(family, design, observations, has_errors=bool(request.errors))
-        family = replace(family, scale=scale)
         design = _with_ordered_groups(design, observations)
+        observations, slips = without_slips(request.slips, design, family, observations)
+        if errors.trend is not None:
+            table = with_trend_weights(observations.table, errors.trend)
+            observations = replace(observations, table=table, weights_column=TREND_COLUMN)
+        scale = scale_request.learn(family, design, observations, has_errors=errors.is_structured)
+        family = replace(family, scale=scale)
+        if len(slips):
+            design = _with_ordered_groups(design, observations)
         family.screen_ends(design, observations, data)
-        return cls(request, design, observations, family, errors, spreads)
+        return cls(request, design, observations, family, errors, spreads, variation, slips)
 
     def among(self, subjects: Subjects) -> "OutcomeRows":
         """With these as the subjects of its mixture, although some may have no rows."""
@@ -94,16 +112,20 @@ class OutcomeRows:
         asks_for_process = request.process is not None or request.truncation is not None
         check_design(design, self.observations, asks_for_process=asks_for_process)
         self.spreads.check(design)
+        self.variation.check(design)
         law = process_spec(request.process, request.truncation)
         check_cluster_count(law, design)
         require_room_for_draws(design, asked.chains * asked.draws)
 
         errors = self.errors.learn(design, self.observations)
         keys_of_process = ["concentration"] if isinstance(law, Urn) else []
-        keys = PriorKeys.of(design, self.family, errors, keys_of_process + self.spreads.keys)
+        of_mixture = keys_of_process + self.spreads.keys
+        keys = PriorKeys.of(design, self.family, errors, of_mixture, self.variation.keys)
         given = keys.read(request.priors, design)
-        inputs = ModelInputs(design, self.observations, self.family, errors, self.spreads)
-        model = build_model(inputs, keys, given)
+        inputs = ModelInputs(
+            design, self.observations, self.family, errors, self.spreads, self.variation
+        )
+        model = replace(build_model(inputs, keys, given), trend=self.errors.trend, slips=self.slips)
         if not request.prior_only:
             warn_if_unidentified(model)
 

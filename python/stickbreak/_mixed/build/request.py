@@ -25,7 +25,7 @@ _DEFAULT_RUN = {"chains": 4, "warmup": 1000, "thin": 1}
 # With several outcomes, each of these may be a dict by outcome.
 _BY_OUTCOME = (
     "family", "link", "trials", "weights", "limits", "transform", "errors", "priors", "covariance",
-    "sigma",
+    "sigma", "subject_curves", "subject_scales", "slips",
 )  # fmt: skip
 
 
@@ -46,7 +46,10 @@ class ModelRequest:
     truncation: int | None = None
     covariance: Any = "shared"
     sigma: Any = "shared"
+    subject_curves: Any = "penalised"
+    subject_scales: Any = False
     missing: str = "drop"
+    slips: Any = "keep"
     membership: str | None = None
     event: str | None = None
     prior_only: bool = False
@@ -111,12 +114,15 @@ class ModelRequest:
                     arguments[name][field.name] = values.get(name, field.default)
         requests = {name: replace(self, **arguments[name]) for name in names}
 
-        # One sigma= for all outcomes is meant for those that have a σ, if any has.
+        # One value for all outcomes is meant for those that have a σ, if any has.
         families = {name: family_named(each.family, each.link) for name, each in requests.items()}
         without_sigma = [name for name in names if not families[name].has_sigma]
-        if isinstance(self.sigma, str) and len(without_sigma) < len(names):
+        if len(without_sigma) < len(names):
             for name in without_sigma:
-                requests[name] = replace(requests[name], sigma="shared")
+                if isinstance(self.sigma, str):
+                    requests[name] = replace(requests[name], sigma="shared")
+                if isinstance(self.subject_scales, bool):
+                    requests[name] = replace(requests[name], subject_scales=False)
         return requests
 
 

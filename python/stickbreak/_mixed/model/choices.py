@@ -5,8 +5,9 @@ from typing import Any, Literal, TypeAlias
 
 from stickbreak._files import saved
 from stickbreak._mixed.model.families.piles import Pile
+from stickbreak.errors import Trend
 
-FamilyReason: TypeAlias = Literal["two values", "few levels"]
+FamilyReason: TypeAlias = Literal["two values", "few levels", "heavy tails"]
 # What the residuals within subjects show, if a transform would make them more nearly normal.
 Skew: TypeAlias = Literal["right skew", "left skew", "scatter rises", "scatter falls"]
 TransformReason: TypeAlias = Skew | Literal["score", "coarse steps", "no skew"]
@@ -30,7 +31,8 @@ class Clock:
 
 @saved(
     "choices.scale",
-    "family n_values family_reason limits floor ceiling transform transform_reason may_be_count",
+    "family n_values family_reason limits floor ceiling transform transform_reason may_be_count "
+    "trend n_slips",
 )
 @dataclass(frozen=True)
 class ScaleChoice:
@@ -45,9 +47,14 @@ class ScaleChoice:
     transform: Any = None
     transform_reason: TransformReason | None = None
     may_be_count: bool = False
+    trend: Trend | None = None
+    n_slips: int = 0
 
 
-@saved("choices.terms", "mean_visits n_times cluster_curve subject_effects covariance sigma")
+@saved(
+    "choices.terms",
+    "mean_visits n_times cluster_curve subject_effects covariance sigma learns_curves has_scales",
+)
 @dataclass(frozen=True)
 class TermsChoice:
     """``sigma`` is None if the family has none."""
@@ -58,6 +65,8 @@ class TermsChoice:
     subject_effects: SubjectEffects
     covariance: str
     sigma: str | None
+    learns_curves: bool = False
+    has_scales: bool = False
 
 
 @saved("choices.outcome", "clock scale terms")

@@ -34,8 +34,8 @@ def weighted_rows(
 def condensed_rows(model: Model) -> CondensedRows:
     rows = model.observations
     read = partial(weighted_rows, model.design, model.coordinates, rows.weights_column)
-    # Clusters that differ in σ need each subject's own residuals.
-    n_subjects = None if model.specification.spreads.error_shape is None else model.n_subjects
+    # Subjects that differ in σ need their own residuals.
+    n_subjects = model.n_subjects if model.specification.subjects_differ_in_sigma else None
     return rows.parts.map(read).reduce(partial(_condense_part, n_subjects), _stack)
 
 

@@ -1,6 +1,6 @@
 """A model: its design and data, the sampler's coordinates, and its priors in both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from stickbreak._mixed.model.coordinates import Coordinates
 from stickbreak._mixed.model.error_model import ErrorModel, Structure
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import CondensedRows, Specification
+from stickbreak.errors import Trend
 
 
 @saved("bayes.condensed_frame", "rows log_weights mean_curves")
@@ -31,14 +32,15 @@ class CondensedFrame:
 @saved(
     "bayes.model",
     "design observations coordinates names priors specification family errors separated "
-    "condensed is_prior",
+    "condensed is_prior trend slips",
 )
 @dataclass(frozen=True)
 class Model:
     """``names`` has each fixed column's reported name, and ``priors`` is in the data's units.
 
     The design's first group term is the one with a process, or else the one with most subjects.
-    ``separated`` names the fixed columns that predict the response perfectly.
+    ``separated`` names the fixed columns that predict the response perfectly. ``slips`` has the
+    places of the rows that were left out as mistyped.
     """
 
     design: Design
@@ -53,6 +55,8 @@ class Model:
     condensed: CondensedFrame | None = None
     # Whether the sampler is to see no rows.
     is_prior: bool = False
+    trend: Trend | None = None
+    slips: Integers = field(default_factory=lambda: np.empty(0, np.intp))
 
     @property
     def group(self) -> Group | None:

@@ -45,14 +45,17 @@ class PriorKeys:
         family: ResponseFamily,
         errors: ErrorModel | None,
         of_mixture: list[str],
+        of_variation: list[str],
     ) -> "PriorKeys":
-        """``of_mixture`` has the keys that the process and the clusters' spreads bring."""
+        """``of_mixture`` has the keys that the process and the clusters' spreads bring, and
+        ``of_variation`` those of the subjects' curves and scales.
+        """
         keys_of_family = [] if family.shape_key is None else [family.shape_key]
         if family.has_extra_zeros:
             keys_of_family.append("zero_inflation")
         if errors is not None and errors.has_rho:
             keys_of_family.append("rho")
-        taken = keys_of_family + of_mixture
+        taken = keys_of_family + of_mixture + of_variation
         groups = tuple(_group_key(design, group, taken) for group in design.groups)
 
         others = ["coef", "sigma2"] if family.is_linear else ["coef"]
@@ -67,7 +70,7 @@ class PriorKeys:
                 smooths = _smooth_keys("base", group.by_cluster)
                 others += ["base", *smooths, *of_mixture]
                 group_smooths += smooths
-        others += keys_of_family
+        others += of_variation + keys_of_family
 
         reserved = {*others, *_summary_rows(design, family)}
         names = [column.name for column in design.fixed]

@@ -127,13 +127,19 @@ class Spreads:
         return self.error_shape is not None or self.covariance_df is not None
 
 
-@saved("bayes.term_prior", "within mixture spreads", bends="spline_effects")
+@saved("bayes.term_prior", "within mixture spreads curve_df scale_df", bends="spline_effects")
 @dataclass(frozen=True)
 class TermPrior:
+    """It has a ``curve_df`` if the covariance of the subjects' curves is learnt, and a
+    ``scale_df`` if each subject has a scale.
+    """
+
     within: Covariance | None
     mixture: Mixture | None = None
     spline_effects: Ridge | None = None
     spreads: Spreads = Spreads()
+    curve_df: float | None = None
+    scale_df: float | Gamma | Grid | None = None
 
 
 @saved(
@@ -163,6 +169,18 @@ class Specification:
     @property
     def spreads(self) -> Spreads:
         return self.terms[0].spreads
+
+    @property
+    def learns_curves(self) -> bool:
+        return self.terms[0].curve_df is not None
+
+    @property
+    def has_scales(self) -> bool:
+        return self.terms[0].scale_df is not None
+
+    @property
+    def subjects_differ_in_sigma(self) -> bool:
+        return self.has_scales or self.spreads.error_shape is not None
 
     def with_first_term(self, prior: TermPrior) -> "Specification":
         return replace(self, terms=(prior, *self.terms[1:]))

@@ -62,8 +62,10 @@ def named_parameters(model: Model, samples: Samples) -> Parameters:
     for term, drawn in enumerate(samples.terms[: len(model.design.groups)]):
         within = spreads.pooled_covariances if term == 0 else drawn.within_cov
         named |= _variance_components(model, term, np.stack([within, drawn.measure_cov]))
+        if term == 0 and model.specification.has_scales:
+            auxiliary["scale_df"] = named["scale_df"] = drawn.scale_df
         if term == 0 and model.specification.mixture is not None:
-            auxiliary = _mixture_parameters(model, drawn, within)
+            auxiliary |= _mixture_parameters(model, drawn, within)
             of_process = _process_parameters(model.specification.mixture, drawn)
             named |= auxiliary | of_process
     return Parameters(

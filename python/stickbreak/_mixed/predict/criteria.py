@@ -128,9 +128,9 @@ def _reduced_response(
     if response.scale is not None:
         by_draw.append("transformation")
     reduced = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})
-    spreads = SpreadDraws(model, samples)
-    if not spreads.has_sigmas:
+    if not model.specification.subjects_differ_in_sigma:
         return reduced
+    spreads = SpreadDraws(model, samples)
     # It is each subject's variance that is averaged, and not its ratio.
     ratios = spreads.error_ratios_of(np.arange(model.n_subjects), samples.stored)
     variances = reduce(ratios * response.error_variance[:, None])

@@ -19,8 +19,8 @@ def limit_columns(model: Model, source: Source) -> Ends:
 
 
 def weights_column(model: Model, source: Source) -> str | None:
-    """The fit's column of weights. New rows need it, unless it only counts rows."""
-    name = model.observations.weights_column
+    """The fit's column of weights. New rows need it, unless it counts rows or follows a trend."""
+    name = model.observations.weights_column if model.trend is None else None
     if name is None or name in source.names:
         return name
     if model.family.weights_count_rows:

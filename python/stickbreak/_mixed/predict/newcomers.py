@@ -21,6 +21,7 @@ from stickbreak._likelihood.families import without_empty_rows
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.event import piece_table
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.trend import TREND_COLUMN, with_trend_weights
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
 from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
@@ -53,10 +54,14 @@ def _read_visits(
     ]
     if model.errors is not None:
         names += model.errors.columns()
+    if model.trend is not None:
+        names.append(model.trend.time)
     ends = design.response.ends if design.response.interval else limit_columns(model, source)
     table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
     rows = design.visits.select(table, weights, [ids], "drop", skipped)
     screen_new_rows(design, source, rows)
+    if model.trend is not None:
+        rows = Observations(with_trend_weights(rows.table, model.trend), rows.used, TREND_COLUMN)
     return without_empty_rows(design, rows, model.family.trials)
 
 

@@ -63,6 +63,13 @@ def with_own_terms(
             own[place] = _OwnTerm(given, _slots(given.units, subjects), cov)
     if by == "row":
         own = {place: term for place, term in own.items() if term.n_slots == 1}
+    if own and model.specification.has_scales:
+        if by == "row":
+            return population, visits
+        raise InputError(
+            f"a subject's scale does not apply to {model.design.groups[min(own)].text}, so the two "
+            "cannot be integrated out together. Leave out rows, with by='row'."
+        )
     width = visits.rows.varying.shape[1] + sum(term.width for term in own.values())
     if width > _core.MAX_EFFECTS and by == "subject":
         groups = model.design.groups
@@ -111,6 +118,7 @@ def _with_leading_effects(population: PopulationDraws, cov: Floats) -> Populatio
         base_cov=block_diagonal([np.zeros_like(cov), population.base_cov]),
         atoms=np.pad(population.atoms, before),
         subject_widths=(added + unpenalised, penalised),
+        curve_loadings=np.pad(population.curve_loadings, ((0, 0), (added * penalised, 0))),
         new_spreads=widened(population.new_spreads, cov),
         spreads=widened(population.spreads, np.repeat(cov, population.n_clusters, axis=0)),
     )

@@ -84,10 +84,8 @@ def with_whole_subjects(
 
 def left_out_memberships(
     posterior: Posterior, draws: Integers, subjects: Integers, threads: int
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Subject by drawn cluster, and then the counts, informations and score products of the core's
-    ``MemberSums``.
-    """
+) -> Floats:
+    """Subject by drawn cluster."""
     given, _ = fitted_subjects(posterior, draws, subjects)
     return _core.left_out_memberships(given, threads)
 

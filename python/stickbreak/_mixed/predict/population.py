@@ -28,13 +28,17 @@ class PopulationDraws:
     # Empty unless the clusters differ in spread.
     new_spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
     spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    # Each is empty if the model lacks it.
+    curve_loadings: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    scale_df: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, model: Model, samples: Samples, draws: Integers) -> "PopulationDraws":
         """``draws`` must be rising."""
         drawn = samples.first
         listed = drawn.clusters_of(draws)
-        spreads_vary = model.specification.spreads.vary
+        specification = model.specification
+        spreads_vary = specification.spreads.vary
         part = None if model.group is None else model.group.by_subject
         coefficients = parameters.coefficients(model, samples)[draws]
         return cls(
@@ -48,6 +52,8 @@ class PopulationDraws:
             subject_widths=(0, 0) if part is None else (len(part.effects), part.penalised),
             new_spreads=drawn.new_spreads[draws] if spreads_vary else drawn.new_spreads[:0],
             spreads=drawn.spreads[listed] if spreads_vary else drawn.spreads[:0],
+            curve_loadings=drawn.curve_loadings[draws if specification.learns_curves else slice(0)],
+            scale_df=drawn.scale_df[draws if specification.has_scales else slice(0)],
         )
 
     @classmethod

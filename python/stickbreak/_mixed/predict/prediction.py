@@ -18,6 +18,7 @@ from stickbreak._design.frames.dask_rows import ROWS_NOT_KEPT, DaskObservations
 from stickbreak._mixed.model.error_model import Structure
 from stickbreak._mixed.model.groupings import combined
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.trend import with_trend_weights
 from stickbreak._mixed.posterior import parameters
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -209,6 +210,8 @@ class Prediction:
         # A weight that counts rows says nothing about one measurement.
         weights = None if model.family.weights_count_rows else weights_column(model, source)
         names = [weights] if weights else []
+        if model.trend is not None:
+            names.append(model.trend.time)
         trials = model.family.trial_columns(model.design)
         if absent := [name for name in trials if name not in source.names]:
             raise InputError(
@@ -361,7 +364,7 @@ class Prediction:
         trials = np.ones(len(table))
         seen = np.full(len(table), np.nan)
         if self.needs_errors:
-            weights[: len(rows)] = model.observations.weights(rows)
+            weights[: len(rows)] = model.observations.weights(with_trend_weights(rows, model.trend))
             trials = model.family.trials_in(model.design, table, weights)
             if not (weights.all() and trials.all()):
                 raise InputError(
@@ -395,10 +398,10 @@ class Prediction:
     def _with_cluster_ratios(
         self, measurement: Measurement, rows: pd.DataFrame, draws: Integers
     ) -> Measurement:
-        """A fitted subject has its cluster's σ, and the average subject the pooled one."""
-        spreads = SpreadDraws(self.model, self.samples)
-        if not spreads.has_sigmas:
+        """A fitted subject has its own σ, and the average subject the pooled one."""
+        if not self.model.specification.subjects_differ_in_sigma:
             return measurement
+        spreads = SpreadDraws(self.model, self.samples)
         if self.ids is None:
             units = np.zeros(len(rows), np.intp)
             ratios = spreads.pooled_error_ratios[draws, None]

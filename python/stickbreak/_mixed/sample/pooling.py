@@ -14,7 +14,7 @@ from stickbreak._mixed.sample.samples import Arrays, ChainResult, Samples, TermD
 _Shapes: TypeAlias = dict[str, tuple[int, ...]]
 
 # These are kept only for the stored draws.
-_BY_SUBJECT = ("labels", "effects")
+_BY_SUBJECT = ("labels", "effects", "scales")
 # These list each draw's clusters in turn.
 _BY_CLUSTER = ("atoms", "weights", "sizes", "spreads", "membership")
 
@@ -104,7 +104,14 @@ def _term_shapes(model: Model, term: int, arrays: Arrays, n_draws: int, n_stored
     n_covariates = arrays["membership"].size // max(n_listed, 1)
     # The ratio of σ², the variance of the spline effects, and Σ.
     spread_width = 2 + n_effects**2
+    n_penalised = 0 if group is None or group.by_subject is None else group.by_subject.penalised
+    n_loadings = (n_effects + n_penalised) * n_penalised
+    has_scales = prior.scale_df is not None
     return {
+        "curve_loadings": (0, 0) if prior.curve_df is None else (n_draws, n_loadings),
+        "scale_df": (n_draws,) if has_scales else (0,),
+        "mean_scale": (n_draws,) if has_scales else (0,),
+        "scales": (n_stored, n_subjects) if has_scales else (0, 0),
         "membership": (n_listed, n_covariates) if n_covariates else (0, 0),
         "new_spreads": (n_draws, spread_width) if prior.spreads.vary else (0, 0),
         "spreads": (n_listed, spread_width) if prior.spreads.vary else (0, 0),

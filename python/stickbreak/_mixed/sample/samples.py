@@ -25,14 +25,15 @@ _MIN_STORED = 64
 @saved(
     "bayes.term_draws",
     "within_cov base_cov n_clusters measure_mean measure_cov concentration last_stick_used atoms "
-    "weights sizes labels effects new_spreads spreads membership",
+    "weights sizes labels effects new_spreads spreads membership curve_loadings scale_df "
+    "mean_scale scales",
 )
 @dataclass(frozen=True)
 class TermDraws:
     """Of one group term. What it lacks is zero or empty, as the core's struct of this name says.
 
     ``atoms``, ``weights``, ``sizes``, ``spreads`` and ``membership`` list each draw's clusters in
-    turn. ``labels`` and ``effects`` are kept only for the stored draws.
+    turn. ``labels``, ``effects`` and ``scales`` are kept only for the stored draws.
     """
 
     within_cov: Floats
@@ -50,6 +51,10 @@ class TermDraws:
     new_spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
     spreads: Floats = field(default_factory=lambda: np.empty((0, 0)))
     membership: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    curve_loadings: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    scale_df: Floats = field(default_factory=lambda: np.empty(0))
+    mean_scale: Floats = field(default_factory=lambda: np.empty(0))
+    scales: Singles = field(default_factory=lambda: np.empty((0, 0), np.float32))
 
     def clusters_of(self, draws: Integers) -> Mask:
         """Which of the listed clusters belong to some draws."""

@@ -1,9 +1,10 @@
-//! Whether the chains have reached the same classes, and the same parameters.
+//! Whether the chains have reached the same classes, and how well they know their probability.
 
-use super::gap::pairs;
+use super::pairs;
 use super::share;
 use crate::Result;
 use crate::error::require;
+use crate::mcmc::summary::moments;
 use ndarray::{ArrayView1, ArrayView2};
 use std::ops::Range;
 
@@ -14,35 +15,19 @@ const OPPOSED: f64 = 0.8;
 const MAX_DISPUTED_PAIRS: f64 = 0.05;
 /// A chain with fewer draws is pooled with its neighbours.
 const MIN_DRAWS: usize = 10;
-/// Chains with an R-hat above this sit in different places.
-const MAX_R_HAT: f64 = 1.1;
-/// In a short run, slow mixing alone takes R-hat up to `1 + SLOWNESS / draws`.
-const SLOWNESS: f64 = 25.0;
-/// The same for the parameters of the mixture's make-up.
-const AUXILIARY_SLOWNESS: f64 = 100.0;
-/// Beyond so many subjects, the slowness grows with their square. In a large study, chains that
-/// agree on every class still differ for long on how to cut it into clusters.
-const MANY_SUBJECTS: f64 = 500.0;
-
-/// `is_auxiliary` tells the parameters of the mixture's make-up, and `n_draws` is of one chain.
-pub fn parameters_disagree(
-    r_hats: &[f64],
-    is_auxiliary: &[bool],
-    n_draws: usize,
-    n_subjects: usize,
-) -> bool {
-    let growth = (n_subjects as f64 / MANY_SUBJECTS).max(1.0).powi(2);
-    r_hats.iter().zip(is_auxiliary).any(|(&r_hat, &is_auxiliary)| {
-        let slowness = if is_auxiliary { AUXILIARY_SLOWNESS } else { SLOWNESS };
-        r_hat > MAX_R_HAT.max(1.0 + growth * slowness / n_draws as f64)
-    })
-}
 
 /// The draws that count as each chain's. A single chain is cut in halves.
 fn runs(n_chains: usize, n_draws: usize) -> Vec<Range<usize>> {
     let count = n_chains.min(n_draws / MIN_DRAWS).max(n_draws.min(2));
     let start = |run: usize| run * (n_draws / count) + run.min(n_draws % count);
     (0..count).map(|run| start(run)..start(run + 1)).collect()
+}
+
+/// Of the probability of several classes, from its means in the halves of the chains.
+pub fn monte_carlo_error(n_chains: usize, n_classes: ArrayView1<u32>) -> f64 {
+    let of_run = |run: Range<usize>| share(run.map(|draw| n_classes[draw] > 1));
+    let means = Vec::from_iter(runs(2 * n_chains, n_classes.len()).into_iter().map(of_run));
+    (moments(&means).1 / means.len() as f64).sqrt()
 }
 
 fn are_opposed(runs: &[Range<usize>], holds_in: impl Fn(usize) -> bool) -> bool {
@@ -103,9 +88,9 @@ mod tests {
     }
 
     #[test]
-    fn a_short_run_or_a_large_study_allows_a_larger_r_hat() {
-        assert!(parameters_disagree(&[1.2], &[false], 1000, 100));
-        assert!(!parameters_disagree(&[1.2], &[false], 100, 100));
-        assert!(!parameters_disagree(&[1.2], &[true], 1000, 1000));
+    fn the_monte_carlo_error_is_that_of_the_mean_of_the_half_chains() {
+        // The halves have the shares 0, 0, 1 and 1, whose variance is a third.
+        let n_classes = Array1::from_iter((0..40).map(|draw| 1 + draw / 20));
+        assert!((monte_carlo_error(2, n_classes.view()) - (1.0f64 / 12.0).sqrt()).abs() < 1e-12);
     }
 }

@@ -1,141 +1,92 @@
-//! Whether the subjects' own data leave a gap between two sets of clusters.
+//! The evidence that the subjects' own data leave a gap between two sides.
 //!
-//! A mixture cuts a precisely measured continuum, such as one of peak times, into slices that
-//! hardly overlap. Their members reach right up to each border, however. Along the line between two
-//! slices, the distance of their means is √12 of the members' standard deviations, give or take
-//! what a sample of that size allows. Distinct classes lie further apart.
+//! Each side has a *body*, the central part of its members along a line. A *valley* is a stretch
+//! between the two bodies. If a body of width `w` holds `p` subjects and the valley of width `u`
+//! holds `v`, equal densities would make `v` binomial in `p + v` trials with the probability
+//! `u / (u + w)`. The evidence is the root of that deviance, against the less convincing body.
+//!
+//! Slices of a continuum have no valley however precise the data, and nor has a long tail.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, ArrayView3, Axis};
+use super::rule::RULE;
+use crate::mcmc::summary::quantile;
 
-/// Slices of `n` members each lie at a distance of `d < 2.85 + 6/√n` standard deviations.
-const SLICE_DISTANCE: SliceDistance = SliceDistance { in_large_samples: 2.85, sampling_error: 6.0 };
-/// The most that is added to `d` where the members scatter more than the model says, as in slices.
-const MAX_EXCESS_ALLOWANCE: f64 = 1.0;
-/// Added to `d` for each of the two that is a chain of slices already, among whose many borders
-/// some happen to be wide.
-const CHAIN_ALLOWANCE: f64 = 0.8;
-/// A set with less than this share of the subjects of those on both sides is a gap itself.
-const VALLEY_SHARE: f64 = 1.0 / 3.0;
-/// Sets that overlap less than this share of what their means explain differ in more than those.
-const MIN_EXPLAINED_OVERLAP: f64 = 0.6;
-/// Fewer members say nothing of how they scatter.
-const MIN_MEMBERS: f64 = 8.0;
-
-struct SliceDistance {
-    in_large_samples: f64,
-    sampling_error: f64,
-}
-
-/// Two sets, and by how much they lie further apart than slices would.
-struct Border {
-    sets: (usize, usize),
-    margin: f64,
-}
-
-/// Slices that have been linked.
-struct Chain {
-    largest_slice: f64,
-    /// What its length adds to the allowed margin.
-    allowance: f64,
-}
-
-/// By cluster: its atom, and sums over its members of the derivatives of their log densities by it.
+/// So many subjects over such a width.
 #[derive(Clone, Copy)]
-pub struct Members<'a> {
-    pub atoms: ArrayView2<'a, f64>,
-    pub counts: ArrayView1<'a, f64>,
-    pub informations: ArrayView3<'a, f64>,
-    pub score_products: ArrayView3<'a, f64>,
+struct Stretch {
+    count: f64,
+    width: f64,
 }
 
-impl Members<'_> {
-    fn count(&self, set: &[usize]) -> f64 {
-        set.iter().map(|&cluster| self.counts[cluster]).sum()
-    }
-
-    fn mean(&self, set: &[usize]) -> Array1<f64> {
-        let mut sum = Array1::zeros(self.atoms.ncols());
-        set.iter().for_each(|&h| sum.scaled_add(self.counts[h], &self.atoms.row(h)));
-        sum / self.count(set)
-    }
-
-    /// Of the members' own positions along a line, in units of its length: the standard deviation
-    /// that their data show, by the sandwich formula, and the one that the model gives.
-    fn sds(&self, set: &[usize], line: &Array1<f64>) -> [f64; 2] {
-        let mean = self.mean(set);
-        let mut sums = [0.0; 2];
-        for &h in set.iter().filter(|&&h| self.counts[h] > 0.0) {
-            let pulled = self.informations.index_axis(Axis(0), h).dot(line);
-            let count = self.counts[h];
-            let information = pulled.dot(line);
-            let squares = self.score_products.index_axis(Axis(0), h).dot(line).dot(line);
-            let offset = pulled.dot(&(&self.atoms.row(h) - &mean)) / information;
-            let variance = count / information;
-            sums[0] += count * (variance * squares / information + offset * offset);
-            sums[1] += count * (variance + offset * offset);
+impl Stretch {
+    /// That the valley is emptier than this body. It is 0 unless the valley is deep.
+    fn evidence_against(self, valley: Self) -> f64 {
+        if valley.count * self.width >= RULE.depth * self.count * valley.width {
+            return 0.0;
         }
-        sums.map(|sum| (sum / self.count(set)).sqrt())
-    }
-
-    /// By how much two sets lie further apart than slices would, if their means are what parts
-    /// them.
-    fn margin(&self, sets: [&[usize]; 2], overlap: f64) -> Option<f64> {
-        let line = self.mean(sets[1]) - self.mean(sets[0]);
-        let [first, second] = sets.map(|set| self.sds(set, &line));
-        let [seen, modelled] = [0, 1].map(|kind| 2.0 / (first[kind] + second[kind]));
-        // Nearly the overlap of two equal normal classes at that distance.
-        let explained =
-            0.5 * (-modelled.powi(2) / 8.0).exp() / (1.0 + modelled.powi(2) / 5.0).sqrt();
-        let size = 2.0 / sets.map(|set| self.count(set).recip()).iter().sum::<f64>();
-        let excess = (2.0 * (modelled / seen - 1.0)).clamp(0.0, MAX_EXCESS_ALLOWANCE);
-        let SliceDistance { in_large_samples, sampling_error } = SLICE_DISTANCE;
-        let margin = seen - in_large_samples - sampling_error / size.sqrt() - excess;
-        (overlap >= MIN_EXPLAINED_OVERLAP * explained && margin.is_finite()).then_some(margin)
-    }
-
-    /// The joins that put slices back together, closest first. A joined set keeps the first number.
-    pub fn links(
-        &self,
-        sets: &[Vec<usize>],
-        overlap: impl Fn((usize, usize)) -> f64,
-    ) -> Vec<(usize, usize)> {
-        let sizes: Vec<_> = sets.iter().map(|set| self.count(set)).collect();
-        let large: Vec<_> = (0..sets.len()).filter(|&a| sizes[a] >= MIN_MEMBERS).collect();
-        let border = |(a, b): (usize, usize)| {
-            let margin = self.margin([&sets[a], &sets[b]], overlap((a, b)))?;
-            (margin < 2.0 * CHAIN_ALLOWANCE).then_some(Border { sets: (a, b), margin })
+        let density = (self.count + valley.count) / (self.width + valley.width);
+        let term = |Self { count, width }: Self| match count {
+            0.0 => 0.0,
+            _ => count * (count / (density * width)).ln(),
         };
-        let mut borders: Vec<_> = pairs(&large).filter_map(border).collect();
-        borders.sort_by(|x, y| x.margin.total_cmp(&y.margin));
-        let mut chains = Vec::from_iter(0..sets.len());
-        let mut links = Vec::new();
-        loop {
-            let chain_of = |set: usize| {
-                let slices = large.iter().filter(|&&a| chains[a] == chains[set]).map(|&a| sizes[a]);
-                let largest_slice = slices.clone().fold(0.0, f64::max);
-                let length = slices.filter(|&size| size >= VALLEY_SHARE * largest_slice).count();
-                Chain { largest_slice, allowance: if length > 1 { CHAIN_ALLOWANCE } else { 0.0 } }
-            };
-            let is_link = |&&Border { sets: (a, b), margin }: &&Border| {
-                if chains[a] == chains[b] {
-                    return false;
-                }
-                let [first, second] = [a, b].map(chain_of);
-                let lower_peak = first.largest_slice.min(second.largest_slice);
-                margin < first.allowance + second.allowance
-                    && sizes[a].min(sizes[b]) >= VALLEY_SHARE * lower_peak
-            };
-            let Some(&Border { sets: (a, b), .. }) = borders.iter().find(is_link) else {
-                return links;
-            };
-            let kept = chains[a];
-            let ended = chains[b];
-            chains.iter_mut().filter(|chain| **chain == ended).for_each(|chain| *chain = kept);
-            links.push((kept, ended));
-        }
+        (2.0 * (term(self) + term(valley))).sqrt()
     }
 }
 
-pub fn pairs(items: &[usize]) -> impl Iterator<Item = (usize, usize)> {
-    items.iter().enumerate().flat_map(|(at, &a)| items[at + 1..].iter().map(move |&b| (a, b)))
+/// Of the best valley, given each side's positions. The first side lies lower.
+pub fn evidence_of_gap([lower, upper]: [&mut [f64]; 2]) -> f64 {
+    if lower.len().min(upper.len()) < 2 {
+        return 0.0;
+    }
+    let tail = 0.5 * (1.0 - RULE.body);
+    let ends = |side: &mut [f64]| [tail, 1.0 - tail].map(|level| quantile(side, level));
+    let bodies = [ends(lower), ends(upper)];
+    let start = bodies[0][1];
+    let step = (bodies[1][0] - start) / RULE.valley_steps as f64;
+    if step.is_nan() || step <= 0.0 {
+        return 0.0;
+    }
+
+    let positions = || lower.iter().chain(&*upper);
+    let bodies = bodies.map(|[from, to]| Stretch {
+        count: positions().filter(|x| (from..=to).contains(x)).count() as f64,
+        // Subjects who are all alike are no denser than one step can show.
+        width: (to - from).max(0.5 * step),
+    });
+    let mut counts = [0.0; RULE.valley_steps];
+    for place in positions().filter(|&&x| x > start).map(|x| (x - start) / step) {
+        counts.get_mut(place as usize).into_iter().for_each(|count| *count += 1.0);
+    }
+    let valleys = (1..=counts.len()).flat_map(|steps| counts.windows(steps));
+    let evidence = |counts: &[f64]| {
+        let valley = Stretch { count: counts.iter().sum(), width: counts.len() as f64 * step };
+        bodies[0].evidence_against(valley).min(bodies[1].evidence_against(valley))
+    };
+    valleys.map(evidence).fold(0.0, f64::max)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn evenly(from: f64, to: f64, count: usize) -> Vec<f64> {
+        (0..count).map(|i| from + (to - from) * i as f64 / (count - 1) as f64).collect()
+    }
+
+    #[test]
+    fn an_empty_valley_has_the_deviance_of_a_binomial_count_of_zero() {
+        // The bodies are [16, 84] and [416, 484], with 69 subjects each. Four of the six steps
+        // between them are empty.
+        let evidence =
+            evidence_of_gap([&mut evenly(0.0, 100.0, 101), &mut evenly(400.0, 500.0, 101)]);
+        let valley = 332.0 * 4.0 / 6.0;
+        let of_count = |count: f64| (2.0 * count * (1.0f64 + valley / 68.0).ln()).sqrt();
+        assert!(of_count(66.9) < evidence && evidence < of_count(69.1), "{evidence}");
+    }
+
+    #[test]
+    fn slices_and_a_thin_tail_have_no_valley() {
+        let mut bulk = evenly(0.0, 1.0, 5000);
+        assert_eq!(evidence_of_gap([&mut bulk, &mut evenly(1.0, 2.0, 5000)]), 0.0);
+        assert_eq!(evidence_of_gap([&mut bulk, &mut evenly(1.0, 9.0, 500)]), 0.0);
+    }
 }

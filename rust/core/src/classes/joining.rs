@@ -6,50 +6,39 @@
 //! overlap(a, b) = Σ_i P[i, a] P[i, b] / min(n_a, n_b)
 //! ```
 //!
-//! The pair that overlaps most is joined first. Once no pair overlaps plainly, slices of a
-//! continuum are linked (`gap`), and the pairs that are left must show a dip in density (`dip`).
+//! The pair that overlaps most is joined first, until none overlaps plainly. A set that is too small
+//! for a class also joins the one that it overlaps most, unless it lies far from that. The sets
+//! that are left are the *pieces*, which `cutting` sorts into classes.
 
-use super::cluster_ranges;
-pub use super::dip::Normals;
-pub use super::gap::Members;
-use super::gap::pairs;
+use super::cutting::cut_into_classes;
+use super::profiles::Profiles;
+use super::rule::RULE;
+use super::{cluster_ranges, pairs};
 use crate::Result;
 use crate::error::require;
 use crate::workers::Workers;
-use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayView3, Axis, s};
 use std::ops::Range;
 
-/// Two sets that overlap less are distinct, and need no dip.
-const MIN_OVERLAP: f64 = 0.02;
-/// Two sets that overlap so much are one class, whatever their dip.
-const PLAIN_OVERLAP: f64 = 0.15;
-/// In between, the first border that they stay under holds. Two equal normal classes have an
-/// overlap of 0.08 at a distance of 3.2 standard deviations.
-const BORDERS: [Border; 2] =
-    [Border { overlap: 0.08, dip: 0.65 }, Border { overlap: PLAIN_OVERLAP, dip: 0.5 }];
 /// A smaller probability is left out of the overlaps.
 const NEGLIGIBLE: f64 = 1e-9;
-
-/// Sets with less than this overlap are distinct if their density falls below this share.
-struct Border {
-    overlap: f64,
-    dip: f64,
-}
 
 /// The clusters of some draws, listed in turn.
 pub struct DrawnClusters<'a> {
     pub n_clusters: ArrayView1<'a, u32>,
-    pub normals: Normals<'a>,
-    pub members: Members<'a>,
+    pub sizes: ArrayView1<'a, u32>,
     /// Subject by cluster, for all subjects or a sample.
     pub probabilities: ArrayView2<'a, f64>,
+    /// Likewise, subject by draw by coordinate; and those subjects' clusters, draw by subject.
+    pub profiles: ArrayView3<'a, f64>,
+    pub labels: ArrayView2<'a, u32>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Stopping {
     /// A smaller set is no class, and its members are unusual.
     pub min_size: f64,
-    /// Instead of joining by the rule, stop at the last state with so many sets of this size.
+    /// In place of the rule's classes, the last state with so many sets of this size.
     pub wanted: Option<(usize, f64)>,
 }
 
@@ -82,17 +71,17 @@ impl DrawnClasses {
 
 /// One draw. A set that has been joined to another is empty.
 #[derive(Clone)]
-struct Sets<'a> {
-    normals: Normals<'a>,
+struct Sets {
     clusters: Vec<Vec<usize>>,
+    sizes: Vec<f64>,
     /// `P'P` off its diagonal, and the `n_a`.
     products: Array2<f64>,
     masses: Vec<f64>,
-    known_distinct: Array2<bool>,
+    known_far: Array2<bool>,
 }
 
-impl<'a> Sets<'a> {
-    fn new(drawn: &DrawnClusters<'a>, clusters: Range<usize>) -> Self {
+impl Sets {
+    fn new(drawn: &DrawnClusters, clusters: Range<usize>) -> Self {
         let count = clusters.len();
         let mut likely = Vec::new();
         let mut products = Array2::<f64>::zeros((count, count));
@@ -104,20 +93,16 @@ impl<'a> Sets<'a> {
             }
         }
         Self {
-            normals: drawn.normals,
-            clusters: clusters.map(|cluster| vec![cluster]).collect(),
+            clusters: (0..count).map(|cluster| vec![cluster]).collect(),
+            sizes: clusters.map(|cluster| drawn.sizes[cluster].into()).collect(),
             masses: products.outer_iter().map(|row| row.sum()).collect(),
             products,
-            known_distinct: Array2::from_elem((count, count), false),
+            known_far: Array2::from_elem((count, count), false),
         }
     }
 
     fn of_size(&self, least: f64) -> Vec<usize> {
-        (0..self.clusters.len()).filter(|&a| self.size(a) >= least).collect()
-    }
-
-    fn size(&self, set: usize) -> f64 {
-        self.normals.size_of(&self.clusters[set])
+        (0..self.clusters.len()).filter(|&a| self.sizes[a] >= least).collect()
     }
 
     fn overlap(&self, (a, b): (usize, usize)) -> f64 {
@@ -131,30 +116,44 @@ impl<'a> Sets<'a> {
         overlaps.max_by(|x, y| x.0.total_cmp(&y.0)).map(|(_, pair)| pair)
     }
 
-    /// The next pair that the rule joins.
-    fn closest_not_distinct(&mut self) -> Option<(usize, usize)> {
+    /// The next two sets that are one piece.
+    fn closest_in_a_piece(&mut self, profiles: &Profiles, min_size: f64) -> Option<(usize, usize)> {
         loop {
-            let (a, b) = self
-                .closest(|pair| !self.known_distinct[pair] && self.overlap(pair) >= MIN_OVERLAP)?;
-            let border = BORDERS.iter().find(|border| self.overlap((a, b)) < border.overlap);
-            if border.is_none_or(|border| {
-                self.normals.dip(&self.clusters[a], &self.clusters[b]) >= border.dip
-            }) {
+            let (a, b) = self.closest(|pair @ (a, b)| {
+                let has_small = self.sizes[a].min(self.sizes[b]) < min_size;
+                self.overlap(pair) >= RULE.overlap || (has_small && !self.known_far[pair])
+            })?;
+            let by_size = if self.sizes[a] < self.sizes[b] { [a, b] } else { [b, a] };
+            let [smaller, larger] = by_size.map(|set| profiles.moments(&self.clusters[set]));
+            let is_near = || larger.distance_to(&smaller) < RULE.unusual_distance;
+            if self.overlap((a, b)) >= RULE.overlap || is_near() {
                 return Some((a, b));
             }
-            self.known_distinct[(a, b)] = true;
+            self.known_far[(a, b)] = true;
         }
+    }
+
+    /// Each set's class, as the number of a set in it. A small set is in none but its own.
+    fn classes(&self, profiles: &Profiles, min_size: f64) -> Vec<usize> {
+        let large = self.of_size(min_size);
+        let pieces = Vec::from_iter(large.iter().map(|&set| &self.clusters[set][..]));
+        let mut classes = Vec::from_iter(0..self.clusters.len());
+        for (&set, first) in large.iter().zip(cut_into_classes(profiles, &pieces)) {
+            classes[set] = large[first];
+        }
+        classes
     }
 
     fn join(&mut self, (a, b): (usize, usize)) {
         let moved = std::mem::take(&mut self.clusters[b]);
         self.clusters[a].extend(moved);
+        self.sizes[a] += std::mem::take(&mut self.sizes[b]);
         self.masses[a] += self.masses[b];
         for other in 0..self.clusters.len() {
             let sum = self.products[[a, other]] + self.products[[b, other]];
             for pair in [(a, other), (other, a)] {
                 self.products[pair] = sum;
-                self.known_distinct[pair] = false;
+                self.known_far[pair] = false;
             }
         }
     }
@@ -172,7 +171,7 @@ impl<'a> Sets<'a> {
     }
 
     /// With the sets that are classes. A draw that never has the wanted number ends as one class.
-    fn joined(mut self, members: Members, stopping: Stopping) -> (Self, Vec<usize>) {
+    fn joined(mut self, profiles: &Profiles, stopping: Stopping) -> (Self, Vec<usize>) {
         let mut reached = None;
         let visit = &mut |sets: &Self| {
             let classes = stopping.wanted.map(|(k, size)| (k, sets.of_size(size)));
@@ -180,12 +179,11 @@ impl<'a> Sets<'a> {
                 reached = Some((sets.clone(), classes));
             }
         };
-        self.join_while(|sets| sets.closest(|pair| sets.overlap(pair) >= PLAIN_OVERLAP), visit);
-        let mut links = members.links(&self.clusters, |pair| self.overlap(pair)).into_iter();
-        self.join_while(|_| links.next(), visit);
-        self.join_while(Self::closest_not_distinct, visit);
+        self.join_while(|sets| sets.closest_in_a_piece(profiles, stopping.min_size), visit);
+        let classes = self.classes(profiles, stopping.min_size);
+        self.join_while(|sets| sets.closest(|(a, b)| classes[a] == classes[b]), visit);
         self.join_while(|sets| stopping.wanted.and_then(|_| sets.closest(|_| true)), visit);
-        let largest = (0..self.clusters.len()).map(|a| self.size(a)).fold(0.0, f64::max);
+        let largest = self.sizes.iter().copied().fold(0.0, f64::max);
         let mut classes = self.of_size(stopping.min_size.min(largest));
         if largest < stopping.min_size {
             classes.truncate(1);
@@ -199,35 +197,32 @@ pub fn join_clusters(
     stopping: Stopping,
     workers: &mut Workers,
 ) -> Result<DrawnClasses> {
-    let Normals { sizes, means, covariances } = drawn.normals;
     let ranges = cluster_ranges(drawn.n_clusters);
     let listed = ranges.last().map_or(0, |last| last.end);
-    let width = means.ncols();
-    let Members { atoms, counts, informations, score_products } = drawn.members;
-    let fits =
-        [sizes.len(), means.nrows(), drawn.probabilities.ncols(), atoms.nrows(), counts.len()]
-            == [listed; 5]
-            && [informations.dim(), score_products.dim()]
-                == [(listed, atoms.ncols(), atoms.ncols()); 2]
-            && covariances.dim() == (listed, width, width)
-            && drawn.n_clusters.iter().chain(sizes).all(|&count| count > 0)
-            && stopping.min_size >= 1.0
-            && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
+    let (subjects, n_draws, width) = drawn.profiles.dim();
+    let has_cluster = |((draw, _), label): ((usize, usize), &u32)| *label < drawn.n_clusters[draw];
+    let fits = [drawn.sizes.len(), drawn.probabilities.ncols()] == [listed; 2]
+        && (n_draws, drawn.labels.dim()) == (ranges.len(), (n_draws, subjects))
+        && subjects.min(width) > 0
+        && drawn.labels.indexed_iter().all(has_cluster)
+        && drawn.n_clusters.iter().chain(drawn.sizes).all(|&count| count > 0)
+        && stopping.min_size >= 1.0
+        && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
     require(fits, "the clusters do not fit the draws")?;
 
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
-        let (sets, classes) =
-            Sets::new(drawn, ranges[draw].clone()).joined(drawn.members, stopping);
+        let clusters = ranges[draw].clone();
+        let values = drawn.profiles.index_axis(Axis(1), draw);
+        let profiles = Profiles::new(values, drawn.labels.row(draw), clusters.len());
+        let (sets, classes) = Sets::new(drawn, clusters).joined(&profiles, stopping);
         let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {
             let nearness = |class: &usize| sets.overlap((set, classes[*class]));
             let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
             let own = classes.iter().position(|&class| class == set);
-            let is_unusual = own.is_none() && sets.size(set) < stopping.min_size;
+            let is_unusual = own.is_none() && sets.sizes[set] < stopping.min_size;
             let class = own.or_else(nearest).unwrap_or(0) as u32;
-            sets.clusters[set]
-                .iter()
-                .for_each(|h| places[h - ranges[draw].start] = (class, is_unusual));
+            sets.clusters[set].iter().for_each(|&h| places[h] = (class, is_unusual));
         }
         Ok((places, classes.len() as u32))
     })?;

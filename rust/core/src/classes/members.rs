@@ -1,9 +1,9 @@
 //! Who is in which class, from the classes of each draw.
 
-use super::gap::pairs;
 use super::joining::DrawnClasses;
+use super::pairs;
+use super::rule::RULE;
 use super::share;
-use super::verdict::MAJORITY;
 use crate::Result;
 use crate::error::require;
 use crate::partitions::matching::membership_probabilities;
@@ -140,7 +140,7 @@ impl<'a> ClassDraws<'a> {
         let draws = self.some_draws(|_| true);
         let homes = Vec::from_iter(draws.into_iter().map(|draw| self.homes(draw, labels, k)));
         let overlaps = |&(a, b): &(usize, usize)| {
-            share(homes.iter().map(|homes| homes[a] == homes[b])) > 1.0 - MAJORITY
+            share(homes.iter().map(|homes| homes[a] == homes[b])) > 1.0 - RULE.majority
         };
         Ok(pairs(&Vec::from_iter(0..k)).filter(overlaps).collect())
     }

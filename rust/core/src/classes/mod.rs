@@ -1,17 +1,18 @@
 //! From a mixture's clusters to classes of subjects, and what those relate to.
 //!
-//! The rule reads some of the draws. `separability` shows their clusters as a subject's visits can
-//! resolve them, `joining` makes classes of those in each draw, and `sizes` says how large a class
-//! must be. From the draws together, `verdict` decides whether there are classes, `chain_agreement`
-//! whether to trust that, and `members` who is in which. `settling` carries that over to all stored
-//! draws.
+//! The rule reads some of the draws. In each, `joining` makes pieces of the clusters that overlap,
+//! and `cutting` makes classes of those where the subjects' `profiles` show a `gap`. From the draws
+//! together, `verdict` decides whether there are classes, `separability` whether the visits could
+//! have shown any, `chain_agreement` whether to trust that, and `members` who is in which.
+//! `settling` carries that over to all stored draws. `rule` has the constants.
 
 pub mod chain_agreement;
-mod dip;
-pub mod dividing;
+mod cutting;
 mod gap;
 pub mod joining;
 pub mod members;
+mod profiles;
+mod rule;
 pub mod separability;
 pub mod settling;
 pub mod sizes;
@@ -29,6 +30,10 @@ fn cluster_ranges<'a>(n_clusters: impl IntoIterator<Item = &'a u32>) -> Vec<Rang
         start..end
     };
     n_clusters.into_iter().map(next).collect()
+}
+
+fn pairs(items: &[usize]) -> impl Iterator<Item = (usize, usize)> {
+    items.iter().enumerate().flat_map(|(at, &a)| items[at + 1..].iter().map(move |&b| (a, b)))
 }
 
 /// Of the values that are true.

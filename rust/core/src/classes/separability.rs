@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::require;
 use crate::linalg::dense::cholesky;
 use crate::mcmc::summary::quantile;
-use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, ArrayView3, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayView3, Axis};
 
 /// The *signal* is the subjects' variance over that of the errors in their own estimates. Below
 /// this, not even two separate points would count as distinct.
@@ -13,9 +13,6 @@ const MIN_SIGNAL: f64 = 2.0;
 const NO_SIGNAL: f64 = 0.25;
 /// given so many visits each to see it.
 const ENOUGH_VISITS: f64 = 4.0;
-/// The share of the errors' variance that blurs an effect whose spread within clusters is
-/// estimated.
-const BLUR: f64 = 0.1;
 /// A second peak shows in a figure if it has this share of the first's height,
 const PLAIN_PEAK: f64 = 0.15;
 /// and the density between them falls to this share of its own.
@@ -34,12 +31,8 @@ pub struct OutcomeClusters<'a> {
     pub sizes: ArrayView1<'a, u32>,
     pub atoms: ArrayView2<'a, f64>,
     pub covariances: ArrayView3<'a, f64>,
-    /// Only if the clusters differ in σ².
-    pub error_variances: Option<ArrayView1<'a, f64>>,
     /// To directions along which squares add up to a curve's mean square.
     pub metric: ArrayView2<'a, f64>,
-    /// By direction, whether the model estimates how a cluster's subjects differ along it.
-    pub has_spread: ArrayView1<'a, bool>,
     /// A subject's mean number of rows.
     pub visits: f64,
     /// The variance that one row leaves in its linear predictor.
@@ -60,38 +53,8 @@ impl OutcomeClusters<'_> {
         let (count, q) = self.atoms.dim();
         let fits = self.sizes.len() == count
             && self.covariances.dim() == (count, q, q)
-            && self.error_variances.is_none_or(|variances| variances.len() == count)
-            && self.metric.dim() == (self.has_spread.len(), q);
+            && self.metric.ncols() == q;
         require(fits, "the clusters do not fit the draws")
-    }
-
-    /// Each cluster's mean and covariance along the metric's directions. Where the clusters differ
-    /// in σ², a subject's own `log σ²` is one more.
-    pub fn normals(&self) -> Result<(Array2<f64>, Array3<f64>)> {
-        self.check()?;
-        let count = self.atoms.nrows();
-        let q = self.metric.nrows();
-        let width = if self.error_variances.is_some() { q + 1 } else { q };
-        let n_estimated = self.has_spread.iter().filter(|&&has_spread| has_spread).count();
-        let residual_df = (self.visits - n_estimated as f64).max(1.0);
-        let mut means = Array2::zeros((count, width));
-        let mut covariances = Array3::zeros((count, width, width));
-        means.slice_mut(s![.., ..q]).assign(&self.atoms.dot(&self.metric.t()));
-        for (h, mut covariance) in covariances.outer_iter_mut().enumerate() {
-            let within = self.metric.dot(&self.covariances.index_axis(Axis(0), h));
-            covariance.slice_mut(s![..q, ..q]).assign(&within.dot(&self.metric.t()));
-            let noise = self.error_variances.map_or(self.row_noise, |variances| variances[h]);
-            for (i, &has_spread) in self.has_spread.iter().enumerate() {
-                // Without a spread the model makes a cluster too narrow, which would show as a gap.
-                let blur = if has_spread { BLUR } else { 1.0 };
-                covariance[(i, i)] += noise * (blur / self.visits);
-            }
-            if width > q {
-                means[(h, q)] = noise.ln();
-                covariance[(q, q)] = 2.0 / residual_df;
-            }
-        }
-        Ok((means, covariances))
     }
 
     /// The posterior mean density of one combination of the effects, up to a factor.
@@ -145,7 +108,7 @@ impl OutcomeClusters<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ndarray::{array, aview1, aview2};
+    use ndarray::{Array3, array, aview1, aview2};
 
     /// Two equal clusters of unit covariance, at this distance along the first of two effects.
     fn with_clusters(distance: f64, check: impl FnOnce(OutcomeClusters)) {
@@ -155,22 +118,10 @@ mod tests {
             sizes: aview1(&[50, 50]),
             atoms: atoms.view(),
             covariances: covariances.view(),
-            error_variances: Some(aview1(&[1.0, 10.0])),
             metric: aview2(&[[2.0, 1.0], [0.0, 1.0]]),
-            has_spread: aview1(&[true, false]),
             visits: 5.0,
             row_noise: 5.0,
         })
-    }
-
-    #[test]
-    fn a_cluster_is_blurred_by_its_own_errors() {
-        with_clusters(4.0, |clusters| {
-            let (means, covariances) = clusters.normals().unwrap();
-            assert_eq!(means.row(1), array![4.0, 0.0, 10f64.ln()]);
-            let expected = array![[5.2, 1.0, 0.0], [1.0, 3.0, 0.0], [0.0, 0.0, 0.5]];
-            assert!((expected - covariances.index_axis(Axis(0), 1)).abs().sum() < 1e-12);
-        });
     }
 
     #[test]

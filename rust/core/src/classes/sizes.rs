@@ -1,15 +1,12 @@
 //! How many subjects a class needs, and the joining under those limits.
 
 use super::joining::{DrawnClasses, DrawnClusters, Stopping, join_clusters};
+use super::rule::RULE;
 use super::share;
 use crate::Result;
 use crate::workers::Workers;
 
-/// Fewer subjects are unusual, and no class.
-const MIN_CLASS_SIZE: f64 = 8.0;
-/// In a large study, so are fewer than this share of all.
-const MIN_CLASS_SHARE: f64 = 0.005;
-/// In a very small study this share will do,
+/// In a very small study, this share of the subjects will do for a class,
 const SHARE_OF_SMALL_STUDY: f64 = 0.2;
 /// if that is at least so many subjects.
 const MIN_SIZE_IN_SMALL_STUDY: f64 = 3.0;
@@ -19,17 +16,8 @@ const USEFUL_SHARE: f64 = 0.05;
 /// `max(min(8, max(0.2 n, 3)), 0.005 n)`
 pub fn min_class_size(n_subjects: usize) -> f64 {
     let n = n_subjects as f64;
-    let size = (SHARE_OF_SMALL_STUDY * n).clamp(MIN_SIZE_IN_SMALL_STUDY, MIN_CLASS_SIZE);
-    size.max(MIN_CLASS_SHARE * n)
-}
-
-/// The classes that the rule finds distinct.
-pub fn distinct_classes(
-    drawn: &DrawnClusters,
-    n_subjects: usize,
-    workers: &mut Workers,
-) -> Result<DrawnClasses> {
-    join_clusters(drawn, Stopping { min_size: min_class_size(n_subjects), wanted: None }, workers)
+    let size = (SHARE_OF_SMALL_STUDY * n).clamp(MIN_SIZE_IN_SMALL_STUDY, RULE.min_size);
+    size.max(RULE.min_share * n)
 }
 
 /// The joining stopped at `k` classes, of a useful size if it can. `None` unless at least half of

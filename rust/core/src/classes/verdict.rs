@@ -1,6 +1,8 @@
 //! Whether there are distinct classes: the verdict that the draws give together.
 
+use super::chain_agreement::monte_carlo_error;
 use super::joining::DrawnClasses;
+use super::rule::RULE;
 use super::share;
 use super::sizes::min_class_size;
 use crate::Result;
@@ -8,12 +10,9 @@ use crate::error::require;
 use crate::partitions::relabelling::sizes_of;
 use ndarray::{ArrayView1, s};
 
-/// The share of the draws that must agree on whether there are several classes.
-pub(super) const MAJORITY: f64 = 2.0 / 3.0;
-/// One cluster describes the subjects in a draw if it holds this share of them.
-const NEARLY_ALL: f64 = 0.9;
-/// One population needs such a cluster in at least this share of the draws.
-const MIN_PROBABILITY_OF_ONE_CLUSTER: f64 = 0.1;
+/// The verdict is settled if the probability of classes has a Monte Carlo error of at most this, or
+/// lies two such errors from where the verdict would change.
+const SMALL_ERROR: f64 = 0.05;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -42,6 +41,7 @@ pub struct Evidence<'a> {
     pub n_clusters: ArrayView1<'a, u32>,
     pub sizes: ArrayView1<'a, u32>,
     pub n_subjects: usize,
+    pub n_chains: usize,
     /// As `separability` finds them: whether all outcomes lack information, and whether any effect
     /// has several peaks.
     pub lacks_information: bool,
@@ -52,6 +52,9 @@ pub struct Decision {
     pub verdict: Verdict,
     /// The posterior of one class, two classes and so on.
     pub count_probabilities: Vec<f64>,
+    /// The Monte Carlo error of the first of those, and whether it leaves the verdict in no doubt.
+    pub error: f64,
+    pub is_settled: bool,
     /// Also if there are too few subjects for two classes.
     pub lacks_information: bool,
 }
@@ -68,22 +71,29 @@ impl Evidence<'_> {
             Vec::from_iter(draws_by_count.iter().map(|&draws| draws as f64 / counts.len() as f64));
         let lacks_information = self.lacks_information || n < 2.0 * min_class_size(self.n_subjects);
         let probability_of_one_cluster = share(ranges.into_iter().map(|clusters| {
-            self.sizes.slice(s![clusters]).iter().any(|&size| f64::from(size) >= NEARLY_ALL * n)
+            self.sizes
+                .slice(s![clusters])
+                .iter()
+                .any(|&size| f64::from(size) >= RULE.nearly_all * n)
         }));
 
         let probability_of_one_class = count_probabilities[0];
-        let most_draws_have_several = probability_of_one_class <= 1.0 - MAJORITY;
-        let most_draws_have_one = probability_of_one_class >= MAJORITY;
+        let most_draws_have_several = probability_of_one_class <= 1.0 - RULE.majority;
+        let most_draws_have_one = probability_of_one_class >= RULE.majority;
         let verdict = if most_draws_have_several {
             Verdict::Classes
         } else if !most_draws_have_one || lacks_information {
             Verdict::CannotTell
-        } else if probability_of_one_cluster >= MIN_PROBABILITY_OF_ONE_CLUSTER && !self.has_peaks {
+        } else if probability_of_one_cluster >= RULE.probability_of_one_cluster && !self.has_peaks {
             Verdict::OnePopulation
         } else {
             Verdict::Continuum
         };
-        Ok(Decision { verdict, count_probabilities, lacks_information })
+        let error = monte_carlo_error(self.n_chains, counts.into());
+        let is_clear = |limit: f64| (probability_of_one_class - limit).abs() >= 2.0 * error;
+        let is_settled =
+            error <= SMALL_ERROR || (is_clear(RULE.majority) && is_clear(1.0 - RULE.majority));
+        Ok(Decision { verdict, count_probabilities, error, is_settled, lacks_information })
     }
 }
 
@@ -113,6 +123,7 @@ mod tests {
             n_clusters: n_clusters.view(),
             sizes: sizes.view(),
             n_subjects,
+            n_chains: 1,
             lacks_information,
             has_peaks,
         };
@@ -128,6 +139,12 @@ mod tests {
             [Verdict::Continuum, Verdict::CannotTell, Verdict::CannotTell, Verdict::Classes]
         );
         assert_eq!(decide(6, [50, 50], false, false).count_probabilities, [0.8, 0.2]);
+    }
+
+    #[test]
+    fn a_verdict_is_not_settled_while_the_halves_of_a_chain_differ() {
+        let settled = [0, 15, 30].map(|divided| decide(divided, [50, 50], false, false).is_settled);
+        assert_eq!(settled, [true, false, true]);
     }
 
     #[test]

@@ -8,7 +8,8 @@
 //! Clusters differ on the columns `A`, and a cluster's subjects on `B`. A `dpm` term has `A = B`, a
 //! `dp` term has no `B`, and a normal term no `A`. Either may end in the penalised columns of a
 //! smooth: a cluster's *departure* from the common curve, and a subject's *spline effects*. The
-//! clusters share σ² and Σ, or have `ratios` of their own to them.
+//! clusters share σ² and Σ, or have `ratios` of their own to them. The spline effects may have a
+//! covariance that is learnt (`curve_loadings`), and each subject a scale of its own (`scales`).
 //!
 //! The `outcome` shows the engine rows of this Gaussian form: the data themselves, rows that are
 //! exact given a latent value each, or an approximation. The group terms take turns, each with the
@@ -61,4 +62,6 @@ use model::ratios::Ratios;
 use model::segments::Segments;
 use model::term::{Term, Widths};
 use subject::Subjects;
+use subject::curve_loadings::CurveLoadings;
+use subject::scales::SubjectScales;
 use subject::spreads::Centre;

@@ -55,6 +55,9 @@ record! {
         pub atoms: Vec<f64>,
         pub ratios: Vec<f64> = Vec::new(),
         pub effects: Vec<f64>,
+        pub curve_loadings: Vec<f64> = Vec::new(),
+        /// ν, and then each subject's scale.
+        pub scales: Vec<f64> = Vec::new(),
         /// The tuned roots of the moves of Σ on exact rows and on approximate ones, and the
         /// coefficients' step.
         pub variance_proposal: Vec<f64>,
@@ -187,6 +190,10 @@ impl TermCheckpoint {
                 .collect(),
             ratios: with_ratios.flat_map(|cluster| cluster.ratios.values()).collect(),
             effects: state.effects.by_subject(n),
+            curve_loadings: state.curve_loadings.entries.clone(),
+            scales: state.scales.df.map_or(Vec::new(), |df| {
+                [df].into_iter().chain(state.scales.values.by_subject(n)).collect()
+            }),
             variance_proposal: space.variances.hamiltonian.root.entries().to_vec(),
             covariance_proposal: space.proposals.hamiltonian.root.entries().to_vec(),
             log_step: space.proposals.log_step,
@@ -216,6 +223,14 @@ impl TermCheckpoint {
         require(clustered && by_subject && self.log_step <= 0.0, FOREIGN)?;
         copy(&self.within_root, &mut state.within_root)?;
         copy(&self.base_root, &mut state.base_root)?;
+        copy(&self.curve_loadings, &mut state.curve_loadings.entries)?;
+        let n_scales = state.scales.df.map_or(0, |_| 1 + n);
+        require(self.scales.len() == n_scales, FOREIGN)?;
+        require(self.scales.iter().copied().all(is_positive), FOREIGN)?;
+        if let Some((&df, scales)) = self.scales.split_first() {
+            state.scales.df = Some(df);
+            (0..n).for_each(|i| *state.scales.values.get_mut(i, 0) = scales[i]);
+        }
         state.concentration = self.concentration;
         space.proposals.log_step = self.log_step;
         state.partition = Partition::new(self.labels.clone(), slots, term.room());
@@ -226,7 +241,7 @@ impl TermCheckpoint {
             .extend(atoms.zip(ratios).map(|(atom, ratios)| Cluster { atom: padded(atom), ratios }));
         space.variances.hamiltonian.root.set(&self.variance_proposal)?;
         space.proposals.hamiltonian.root.set(&self.covariance_proposal)?;
-        turn.refresh_subjects();
+        turn.follow_curve_loadings();
         Ok(())
     }
 }

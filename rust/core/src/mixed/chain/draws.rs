@@ -42,6 +42,14 @@ pub struct TermDraws {
     pub new_spreads: Vec<f64>,
     pub spreads: Vec<f64>,
 
+    /// Only if the covariance of the subjects' curves is learnt, its loadings in each kept draw.
+    /// They have been applied to `within_cov`, but not to the spreads.
+    pub curve_loadings: Vec<f64>,
+    /// Only if the subjects have scales: ν and the scales' mean in each kept draw. No covariance
+    /// here has been multiplied by a scale.
+    pub scale_df: Vec<f64>,
+    pub mean_scale: Vec<f64>,
+
     /// One entry or vector for each occupied cluster of each kept draw.
     pub atoms: Vec<f64>,
     pub weights: Vec<f64>,
@@ -52,4 +60,5 @@ pub struct TermDraws {
     /// One entry or vector for each subject, in every `subject_stride`-th kept draw.
     pub labels: Vec<u32>,
     pub effects: Vec<f32>,
+    pub scales: Vec<f32>,
 }

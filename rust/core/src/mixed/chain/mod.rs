@@ -1,6 +1,7 @@
 //! One outcome's part of a chain: its state, its scratch space and its sweep.
 
 pub mod checkpoint;
+mod cutting;
 pub mod draws;
 pub mod fields;
 pub mod joint;
@@ -38,7 +39,7 @@ impl<'a> Chain<'a> {
         };
         for (index, term) in model.terms.iter().enumerate() {
             chain.state.terms[index].clusters.reserve(term.room());
-            chain.turn(index).refresh_subjects();
+            chain.turn(index).follow_curve_loadings();
         }
         chain
     }
@@ -74,6 +75,7 @@ impl<'a> Chain<'a> {
         if is_approximated || outcome.latent.as_ref().is_some_and(|latent| latent.is_known) {
             self.rows.are_read = self.model.terms.len() == 1;
         }
+        self.learn_curves()?;
         self.trade_nested_effects();
         self.recentre_errors();
         self.update_outcome();
@@ -81,6 +83,13 @@ impl<'a> Chain<'a> {
             self.tune_outcome();
         }
         Ok(())
+    }
+
+    fn learn_curves(&mut self) -> Result<()> {
+        let model = self.model;
+        let is_due = model.terms[0].curve_df.is_some()
+            && (!self.rows.are_read || self.rng.uniform() < model.moves.curve_rate);
+        if is_due { self.turn(0).draw_curve_covariance() } else { Ok(()) }
     }
 
     pub fn take_turns(&mut self, update: &mut dyn FnMut(&mut Turn) -> Result<()>) -> Result<()> {

@@ -78,7 +78,16 @@ impl Recorder {
             let draws = &mut draws.terms[index];
             let q = term.widths.all;
             let centre = term.centre(common, &state.within_root);
+            let corner = draws.within_cov.len();
             record_centre(centre, &mut draws.within_cov);
+            state.curve_loadings.apply_to_covariance(&mut draws.within_cov[corner..], q);
+            draws.curve_loadings.extend(&state.curve_loadings.entries);
+            if let Some(df) = state.scales.df {
+                let scales = (0..term.n_subjects()).map(|subject| state.scales.of(subject));
+                draws.scale_df.push(df);
+                draws.mean_scale.push(scales.clone().sum::<f64>() / scales.len().max(1) as f64);
+                draws.scales.extend(scales.filter(|_| keeps_subjects).map(|scale| scale as f32));
+            }
             if term.ratios.varies() {
                 record_spread(centre, &term.ratios.draw(&mut self.rng), &mut draws.new_spreads);
                 for slot in state.partition.occupied() {
@@ -232,12 +241,13 @@ impl SubjectSums {
                     let mut kept = kept.chunks_exact_mut(q);
                     let mut atoms = [Lanes::ZERO; MAX_DIM];
                     let mut effects = [Lanes::ZERO; MAX_DIM];
+                    let mut own = [Lanes::ZERO; MAX_DIM];
                     for block in sums.numbers() {
+                        state.write_coefficients(block, &mut own[..widths.effects()]);
                         gather_atoms(state, block, &mut atoms[widths.first_cluster_column()..q]);
                         for i in 0..q {
                             let centre = atoms[i] - mean[i];
-                            effects[i] =
-                                centre + *state.effects[block].get(i).unwrap_or(&Lanes::ZERO);
+                            effects[i] = centre + own[i];
                             centres[block][i] += centre;
                             sums[block][i] += effects[i];
                         }

@@ -1,14 +1,16 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
-use crate::linalg::dense::{Information, Solver, cholesky};
 use crate::mixed::outcome::Outcome;
-use crate::mixed::{Chain, Cluster, Common, JointChain, Model, State, Term, TermState, Turn};
+use crate::mixed::{
+    Chain, Cluster, Common, CurveLoadings, JointChain, Model, State, SubjectScales, Term,
+    TermState, Turn,
+};
 use crate::partitions::kmeans::{Effort, kmeans};
 use crate::process::Partition;
 use crate::random::Generator;
 use crate::{Error, Result};
-use ndarray::{Array2, Axis, concatenate};
+use ndarray::{Axis, concatenate};
 
 const FIRST_CLUSTERS: usize = 8;
 /// For each further outcome, whose classes may cross those of the others.
@@ -82,6 +84,14 @@ impl TermState {
             partition: Partition::default(),
             clusters: Vec::new(),
             effects: term.segments.zeros(term.widths.effects()),
+            curve_loadings: match term.curve_df {
+                Some(_) => CurveLoadings::identity(term.widths),
+                None => CurveLoadings::default(),
+            },
+            scales: match &term.scale_df {
+                Some(prior) => SubjectScales::new(prior.start(), term.segments.blocks),
+                None => SubjectScales::default(),
+            },
         };
         if let Some(mixture) = &term.mixture {
             state.base_root = mixture.base.start(&mut || 1.0);
@@ -122,13 +132,16 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
     let model = outcomes[0].model;
     let term = &outcomes[0].model.terms[0];
     if term.mixture.is_some() {
-        let each: Vec<_> = outcomes.iter_mut().map(|chain| chain.turn(0).rough_atoms()).collect();
+        let each: Vec<_> = outcomes.iter_mut().map(|chain| chain.turn(0).points_to_cut()).collect();
         let points = concatenate(Axis(1), &Vec::from_iter(each.iter().map(|atoms| atoms.view())))
             .map_err(|_| Error::Input("the outcomes need the same subjects"))?;
         let k = FIRST_CLUSTERS + MORE_CLUSTERS * (outcomes.len() - 1);
-        // Shared labels have fewer moves with which to leave a poor start.
+        // Shared labels have fewer moves with which to leave a poor start, and so has a fixed number
+        // of clusters that a learnt covariance has adapted to.
         let effort = if model.shares_labels {
             Effort { starts: 5, iterations: 10 }
+        } else if term.can_absorb_classes() && term.has_weights() {
+            Effort { starts: 10, iterations: 10 }
         } else {
             Effort { starts: 1, iterations: 3 }
         };
@@ -195,7 +208,13 @@ impl Chain<'_> {
         self.expand_approximation_near_state(true);
         self.take_turns(&mut |turn| {
             turn.read_rows();
-            (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())
+            (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())?;
+            for _ in 0..turn.term.curve_df.map_or(0, |_| SETTLING_SWEEPS) {
+                turn.draw_curve_covariance()?;
+                turn.read_rows();
+                turn.draw_without_allocating()?;
+            }
+            Ok(())
         })
     }
 
@@ -228,7 +247,10 @@ impl Turn<'_> {
         state.base_root.clone_from(&reached.base_root);
         state.clusters.clone_from(&reached.clusters);
         state.concentration = reached.concentration;
+        state.curve_loadings.clone_from(&reached.curve_loadings);
+        state.scales.df = reached.scales.df;
         state.partition.widen(sizes.len());
+        self.follow_curve_loadings();
         self.prepare_joint_draw()?;
         self.space.subjects.refresh_residuals(&self.common.coefficients);
         self.labels().seat_subjects(sizes)?;
@@ -240,34 +262,5 @@ impl Turn<'_> {
         self.draw_subject_effects();
         self.draw_hyperparameters();
         Ok(())
-    }
-
-    /// Each subject's ridge estimate `(A_i'A_i + σ² I)⁻¹ A_i't_i`, or zero where that fails. Their
-    /// distances are those of the curves over all rows, in units of σ.
-    fn rough_atoms(&self) -> Array2<f64> {
-        let subjects = &self.space.subjects;
-        let a = self.term.widths.cluster;
-        let mut ridge = Information::zeros(a);
-        let mut solver = Solver::new(a);
-        let mut estimates = Array2::zeros((self.term.n_subjects(), a));
-        let mut metric = Array2::eye(a);
-        for (subject, mut estimate) in estimates.outer_iter_mut().enumerate() {
-            let rows = || 0..subjects.statistics.height;
-            let entry = |i: usize, j: usize| subjects.statistics.cluster.get(subject, i * a + j);
-            for j in 0..a {
-                ridge.shift[j] =
-                    rows().map(|i| entry(i, j) * subjects.deviations.get(subject, i)).sum();
-                (0..a).for_each(|k| {
-                    ridge.precision[(j, k)] = rows().map(|i| entry(i, j) * entry(i, k)).sum()
-                });
-            }
-            metric += &ridge.precision;
-            ridge.add_to_diagonal(0..a, self.common.error_variance);
-            if let (Ok(()), Some(estimate)) = (solver.factorise(&ridge), estimate.as_slice_mut()) {
-                solver.solve(estimate);
-            }
-        }
-        metric /= self.common.error_variance;
-        cholesky(metric.view()).map_or(estimates.clone(), |root| estimates.dot(&root.t()))
     }
 }

@@ -1,10 +1,10 @@
 //! All that one sweep hands to the next. Latent values and weights are drawn afresh in each.
 
 use crate::linalg::MAX_DIM;
-use crate::mixed::Ratios;
 use crate::mixed::outcome::Dependence;
+use crate::mixed::{CurveLoadings, Ratios, SubjectScales};
 use crate::process::Partition;
-use crate::simd::Blocks;
+use crate::simd::{Blocks, Lanes, Real};
 use crate::{Error, Result};
 
 /// A cluster's φ, followed by zeros.
@@ -69,14 +69,37 @@ pub struct TermState {
     pub partition: Partition,
     /// By slot. Entries past the last slot mean nothing.
     pub clusters: Vec<Cluster>,
-    /// `e_i`, over all of `B`.
+    /// `e_i`, over all of `B`, before the next two apply.
     pub effects: Blocks,
+    pub curve_loadings: CurveLoadings,
+    pub scales: SubjectScales,
 }
 
 impl TermState {
     pub fn ratios_of(&self, subject: usize) -> &Ratios {
         let label = self.partition.labels().get(subject);
         label.map_or(&Ratios::ONE, |&label| &self.clusters[label as usize].ratios)
+    }
+
+    /// A term without a mixture has one slot.
+    pub fn ratios_in(&self, slot: usize) -> &Ratios {
+        self.clusters.get(slot).map_or(&Ratios::ONE, |cluster| &cluster.ratios)
+    }
+
+    /// A subject's error variance over the centre's.
+    pub fn error_ratio_of(&self, subject: usize) -> f64 {
+        self.ratios_of(subject).error * self.scales.of(subject)
+    }
+
+    /// What a block's subjects add to the coefficients of `B`'s columns.
+    #[inline(always)]
+    pub fn write_coefficients(&self, block: usize, into: &mut [Lanes]) {
+        into.copy_from_slice(&self.effects[block]);
+        self.curve_loadings.apply(into);
+        if self.scales.df.is_some() {
+            let root = self.scales.of_block(block).sqrt();
+            into.iter_mut().for_each(|entry| *entry *= root);
+        }
     }
 }
 

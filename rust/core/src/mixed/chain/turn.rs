@@ -1,7 +1,7 @@
 //! One group term's turn in a sweep: all that its updates may touch, and the reading of its rows.
 
 use crate::mixed::columns::Readers;
-use crate::mixed::gibbs::{JointDraw, RatioSpace, VarianceMove};
+use crate::mixed::gibbs::{CurveSpace, JointDraw, RatioSpace, ScaleSpace, VarianceMove};
 use crate::mixed::labels::{AllocationSpace, HeavyAtoms, Trials};
 use crate::mixed::metropolis::Proposals;
 use crate::mixed::outcome::WorkingRows;
@@ -15,6 +15,8 @@ pub struct TermSpace {
     pub joint: JointDraw,
     pub variances: VarianceMove,
     pub ratios: RatioSpace,
+    pub curves: CurveSpace,
+    pub scales: ScaleSpace,
     pub allocation: AllocationSpace,
     pub trials: Trials,
     pub heavy_atoms: HeavyAtoms,
@@ -27,7 +29,7 @@ pub struct TermSpace {
 impl TermSpace {
     pub fn new(model: &Model, term: &Term) -> Self {
         let mut subjects = Subjects::new(term);
-        if model.rereads_rows {
+        if model.rereads_rows || term.curve_df.is_some() || term.scale_df.is_some() {
             Arc::make_mut(&mut subjects.statistics);
         }
         let correlated = model.outcome.errors.as_ref().map_or(0, |_| model.outcome.n_rows());
@@ -41,6 +43,8 @@ impl TermSpace {
             joint: JointDraw::new(model, term),
             variances: VarianceMove::new(model, term),
             ratios: RatioSpace::new(term),
+            curves: CurveSpace::new(term),
+            scales: ScaleSpace::new(term),
             allocation: AllocationSpace::new(term),
             trials: Trials::new(term),
             heavy_atoms: HeavyAtoms::new(model, term),
@@ -77,9 +81,9 @@ impl Turn<'_> {
     /// Makes the subjects' statistics those of the working rows, unless they are already. Returns
     /// the log determinant of the errors' whitening.
     pub fn read_rows(&mut self) -> f64 {
-        // The first term applies its clusters' ratios itself.
-        let is_weighed = !self.is_first() && self.model.terms[0].ratios.error.is_some();
-        let Self { model, term, common, rows, space, .. } = self;
+        // The first term applies its clusters' ratios and its subjects' scales itself.
+        let is_weighed = !self.is_first() && self.model.terms[0].weighs_rows();
+        let Self { model, term, common, state, rows, space, .. } = self;
         if rows.are_read {
             return 0.0;
         }
@@ -102,14 +106,31 @@ impl Turn<'_> {
                 let values = &mut whitened[span.start * width..span.end * width];
                 log_volume += errors.structure.whiten(block, common.dependence(), values);
             }
-            statistics.read(readers, &columns.members, &|row, into| {
+            statistics.read(readers, &columns.members, &state.curve_loadings, &|row, into| {
                 into.copy_from_slice(&whitened[row * width..][..width]);
             });
         } else {
-            statistics.read(readers, &columns.members, &fill);
+            statistics.read(readers, &columns.members, &state.curve_loadings, &fill);
         }
+        subjects.take_new_statistics(&state.scales);
         self.refresh_subjects();
         log_volume
+    }
+
+    /// Due when the loadings of the subjects' curves have moved, or the state has been replaced.
+    pub fn follow_curve_loadings(&mut self) {
+        let Self { model, term, state, space, rows, .. } = self;
+        let subjects = &mut space.subjects;
+        if model.rereads_rows {
+            rows.are_read = false;
+        } else if state.curve_loadings.are_learnt() {
+            let statistics = Arc::make_mut(&mut subjects.statistics);
+            statistics.load_curves(&term.statistics, &term.segments, &state.curve_loadings);
+            subjects.take_new_statistics(&state.scales);
+        } else if state.scales.df.is_some() {
+            subjects.divide_by_scales(&state.scales);
+        }
+        self.refresh_subjects();
     }
 
     pub fn refresh_subjects(&mut self) {

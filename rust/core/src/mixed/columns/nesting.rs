@@ -75,8 +75,9 @@ impl Nesting {
                 let pull: f64 =
                     (0..direction.len()).map(|i| pulled[i] * state.effects.get(subject, i)).sum();
                 let [total, shift] = &mut sums[holder(side, subject)];
-                *total += precision;
-                *shift -= sign * pull;
+                let scale = state.scales.of(subject);
+                *total += precision / scale;
+                *shift -= sign * pull / scale.sqrt();
             }
         }
         for [precision, shift] in sums.iter_mut() {
@@ -84,7 +85,8 @@ impl Nesting {
         }
         for (side, direction, sign) in sides {
             for subject in 0..terms[side].n_subjects() {
-                let amount = sign * sums[holder(side, subject)][1];
+                let amount =
+                    sign * sums[holder(side, subject)][1] / states[side].scales.of(subject).sqrt();
                 for (i, along) in direction.iter().enumerate() {
                     *states[side].effects.get_mut(subject, i) += amount * along;
                 }

@@ -16,9 +16,9 @@ use crate::error::require;
 use crate::linalg::dense::dot;
 use crate::linalg::gram::Gram;
 
-use crate::linalg::{Dim, Matrix};
+use crate::linalg::{Dim, MAX_DIM, Matrix};
 use crate::mixed::subject::likelihood::Loadings;
-use crate::mixed::{Segments, Widths};
+use crate::mixed::{CurveLoadings, Segments, Widths};
 use crate::simd::{
     Blocks, BlocksMut, LANES, Lanes, Level, Real, lane_dot, multiply_row, vectorised,
 };
@@ -63,6 +63,7 @@ struct Part<'a> {
     widths: Widths,
     height: usize,
     n_coefficients: usize,
+    curve_loadings: &'a CurveLoadings,
     triangles: BlocksMut<'a>,
     cluster: BlocksMut<'a>,
     shared: BlocksMut<'a>,
@@ -111,6 +112,19 @@ impl Part<'_> {
 
     fn separate_spline_effects(&mut self, block: usize, penalised: &mut [Lanes]) {
         let Widths { subject: b, spline_effects: r, cluster: a, .. } = self.widths;
+        if self.curve_loadings.are_learnt() {
+            vectorised!(Level::new(), {
+                let row = &mut [Lanes::ZERO; MAX_DIM][..b + r];
+                let mut triangle = self.triangles[block].chunks_exact(b);
+                for columns in penalised.chunks_exact_mut(r) {
+                    row[..b]
+                        .copy_from_slice(triangle.next().unwrap_or(&[Lanes::ZERO; MAX_DIM][..b]));
+                    row[b..].copy_from_slice(columns);
+                    self.curve_loadings.apply_transposed(row);
+                    columns.copy_from_slice(&row[b..]);
+                }
+            });
+        }
         let others = [
             Table { entries: &mut self.cluster[block], width: a },
             Table { entries: &mut self.shared[block], width: self.n_coefficients + 1 },
@@ -171,7 +185,8 @@ impl Statistics {
         let blocks =
             if q > 0 { statistics.n_blocks() } else { rows.response.len().div_ceil(LANES) };
         let readers = &mut statistics.readers(Segments::whole(blocks));
-        statistics.read(readers, &members, &|row, into| rows.copy(row, into));
+        statistics
+            .read(readers, &members, &CurveLoadings::default(), &|row, into| rows.copy(row, into));
         Ok(statistics)
     }
 
@@ -221,10 +236,72 @@ impl Statistics {
         }
     }
 
-    /// Becomes the statistics of the rows `[z w y]` that `fill` writes.
-    pub fn read(&mut self, space: &mut Readers, members: &Members, fill: Fill) {
-        let Readers { segments, readers, penalised } = space;
+    fn parts<'a>(
+        &'a mut self,
+        segments: &Segments,
+        curve_loadings: &'a CurveLoadings,
+    ) -> impl Iterator<Item = Part<'a>> + Send + use<'a> {
         let Self { widths, height, n_coefficients, .. } = *self;
+        let Self { triangles, cluster, shared, spline_effects, rotations, .. } = self;
+        let mut tables = [triangles, cluster, shared, spline_effects, rotations]
+            .map(|table| table.parts(segments.length));
+        std::iter::from_fn(move || {
+            let [triangles, cluster, shared, spline_effects, rotations] =
+                tables.each_mut().map(Iterator::next);
+            Some(Part {
+                widths,
+                height,
+                n_coefficients,
+                curve_loadings,
+                triangles: triangles?,
+                cluster: cluster?,
+                shared: shared?,
+                spline_effects: spline_effects?,
+                rotations: rotations?,
+            })
+        })
+    }
+
+    /// Becomes the statistics that the rows of the `plain` ones have under these loadings.
+    pub fn load_curves(&mut self, plain: &Self, segments: &Segments, loadings: &CurveLoadings) {
+        let Widths { subject: b, spline_effects: r, .. } = self.widths;
+        segments.threads.for_each(self.parts(segments, loadings), &|mut part| {
+            let penalised = &mut [Lanes::ZERO; MAX_DIM * MAX_DIM][..(b + r) * r];
+            for block in part.shared.numbers() {
+                part.cluster[block].copy_from_slice(&plain.cluster[block]);
+                part.shared[block].copy_from_slice(&plain.shared[block]);
+                vectorised!(segments.level, plain.write_penalised_columns(block, penalised));
+                part.separate_spline_effects(block, penalised);
+            }
+        });
+    }
+
+    /// A block's penalised columns of `B`, with the rotation of the spline effects undone.
+    #[inline(always)]
+    fn write_penalised_columns(&self, block: usize, into: &mut [Lanes]) {
+        let Widths { subject: b, spline_effects: r, .. } = self.widths;
+        into.fill(Lanes::ZERO);
+        for (j, entries) in self.spline_effects[block].chunks_exact(1 + b).enumerate() {
+            for k in 0..r {
+                let turned = self.rotations[block][k * r + j];
+                into[(b + j) * r + k] = entries[0] * turned;
+                for i in 0..b {
+                    into[i * r + k] += entries[1 + i] * turned;
+                }
+            }
+        }
+    }
+
+    /// Becomes the statistics of the rows `[z w y]` that `fill` writes.
+    pub fn read(
+        &mut self,
+        space: &mut Readers,
+        members: &Members,
+        curve_loadings: &CurveLoadings,
+        fill: Fill,
+    ) {
+        let Readers { segments, readers, penalised } = space;
+        let Self { widths, n_coefficients, .. } = *self;
         if widths.all == 0 {
             let rows = members.before(usize::MAX);
             segments.threads.for_each(segments.ranges().zip(&mut *readers), &|(blocks, reader)| {
@@ -232,23 +309,7 @@ impl Statistics {
                     .for_each(|row| reader.pool(row, fill));
             });
         } else {
-            let Self { triangles, cluster, shared, spline_effects, rotations, .. } = self;
-            let mut tables = [triangles, cluster, shared, spline_effects, rotations]
-                .map(|table| table.parts(segments.length));
-            let parts = std::iter::from_fn(|| {
-                let [triangles, cluster, shared, spline_effects, rotations] =
-                    tables.each_mut().map(Iterator::next);
-                Some(Part {
-                    widths,
-                    height,
-                    n_coefficients,
-                    triangles: triangles?,
-                    cluster: cluster?,
-                    shared: shared?,
-                    spline_effects: spline_effects?,
-                    rotations: rotations?,
-                })
-            });
+            let parts = self.parts(segments, curve_loadings);
             let parts = parts.zip(readers.iter_mut().zip(penalised.parts(1)));
             segments.threads.for_each(parts, &|(mut part, (reader, mut penalised))| {
                 let own = penalised.numbers().start;

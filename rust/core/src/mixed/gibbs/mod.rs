@@ -3,16 +3,20 @@
 mod cluster_spreads;
 mod coefficients;
 mod cross_products;
+mod curve_covariance;
 mod departures;
 mod effects;
 mod hyperparameters;
 mod interweaving;
 mod ratio_walk;
 mod smoothing;
+mod subject_scales;
 mod variances;
 
 pub use coefficients::JointDraw;
+pub use curve_covariance::CurveSpace;
 pub use ratio_walk::RatioSpace;
+pub use subject_scales::ScaleSpace;
 pub use variances::{VarianceMove, VarianceTarget};
 
 use super::Turn;
@@ -46,6 +50,9 @@ impl Turn<'_> {
     pub fn gibbs_from_labels(&mut self) -> Result<()> {
         if !self.model.shares_labels {
             self.move_clusters()?;
+        }
+        if !self.moves_scales_with_labels() {
+            self.draw_subject_scales();
         }
         self.draw_subject_effects();
         self.interweave_covariance();

@@ -130,8 +130,16 @@ impl LabelMoves<'_, '_> {
         for Turn { model, term, common, state, space, rows, rng } in self.turns.iter_mut() {
             let mixture = term.mixture.as_ref()?;
             let TermSpace { allocation, subjects, trials, proposals, .. } = &mut **space;
-            let TermState { within_root, base_root, concentration, partition, clusters, effects } =
-                &mut **state;
+            let TermState {
+                within_root,
+                base_root,
+                concentration,
+                partition,
+                clusters,
+                effects,
+                curve_loadings,
+                ..
+            } = &mut **state;
             let outcome = &model.outcome;
             let base = mixture.base.base_measure(base_root);
             let correction =
@@ -140,12 +148,17 @@ impl LabelMoves<'_, '_> {
                         outcome,
                         likelihood: outcome.likelihood(common),
                         effects,
+                        curve_loadings,
                         noise: &proposals.noise,
                         rows,
                         is_blind: proposal == Proposal::Blind,
                     }
                 });
-            let scorer = Scorer { subjects, centre: term.centre(common, within_root) };
+            let scorer = Scorer {
+                subjects,
+                centre: term.centre(common, within_root),
+                integrated_scales: None,
+            };
             kernels.push(ClusterKernel::new(scorer, clusters, base, trials, correction));
             let prior = LabelPrior {
                 membership: mixture.process.membership(),

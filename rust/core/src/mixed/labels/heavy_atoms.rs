@@ -25,6 +25,7 @@ use crate::mixed::{
 use crate::process::Urn;
 use crate::process::allocation::NOT_FINITE;
 use crate::random::Generator;
+use crate::simd::{Lanes, Real};
 
 /// ε, in subjects.
 const MIN_WEIGHT: f64 = 0.5;
@@ -60,10 +61,14 @@ fn mean_precision<const Q: usize>(
     if scorer.varies() {
         trials.tabulate(scorer, 0, Ratios::ONE, &mut sample.clone());
     }
-    let sample = sample.map(|block| &trials.table(scorer, 0).precisions[block]);
+    let precisions = &trials.table(scorer, 0).precisions;
+    // No proposal may depend on scales that are integrated out.
+    let scale =
+        |block| scorer.integrated_scales.map_or(Lanes::ONE, |scales| scales.of_block(block));
     dim.matrix(|i, j| {
         let at = i.max(j) * dim.get() + i.min(j);
-        sample.clone().map(|block| block[at].sum()).sum::<f64>() / sampled
+        let sums = sample.clone().map(|block| (precisions[block][at] * scale(block)).sum());
+        sums.sum::<f64>() / sampled
     })
 }
 
@@ -146,13 +151,26 @@ impl HeavyAtoms {
 }
 
 impl Turn<'_> {
-    /// Returns whether the move applies, which depends on nothing that it changes.
+    /// It depends on nothing that the move changes.
+    fn moves_heavy_atoms(&self) -> bool {
+        has_heavy_atoms(self.model, self.term) && self.state.concentration <= MAX_CONCENTRATION
+    }
+
+    /// Given its scale, a subject could hardly leave for a cluster of another spread. So the scales
+    /// are then summed out with the labels, and drawn after them.
+    pub fn moves_scales_with_labels(&self) -> bool {
+        self.term.scale_df.is_some() && self.term.ratios.varies() && self.moves_heavy_atoms()
+    }
+
+    /// Returns whether the move applies.
     pub fn move_heavy_atoms(&mut self) -> Result<bool> {
-        let applies =
-            has_heavy_atoms(self.model, self.term) && self.state.concentration <= MAX_CONCENTRATION;
+        let applies = self.moves_heavy_atoms();
         if let Some(base) = &applies.then(|| self.base_measure()).flatten() {
             let size = self.term.widths.cluster;
             with_dim!([1, 2, 3, 4], size, |dim| self.split_or_merge_heavy_atoms(dim, base))?;
+        }
+        if self.moves_scales_with_labels() {
+            self.draw_subject_scales();
         }
         Ok(applies)
     }
@@ -162,6 +180,7 @@ impl Turn<'_> {
         dim: Dim<Q>,
         base: &BaseMeasure,
     ) -> Result<()> {
+        let integrates_scales = self.moves_scales_with_labels();
         let Self { model, term, common, state, space, rng, .. } = self;
         let mut splitter = space.heavy_atoms.draw(dim, base, state, &term.ratios, rng);
         let HeavyAtoms { table, heavy, proposed, is_free, .. } = &mut space.heavy_atoms;
@@ -174,7 +193,11 @@ impl Turn<'_> {
 
         let subjects = &space.subjects;
         let steps = model.moves.heavy_atom_steps;
-        let scorer = Scorer { subjects, centre: term.centre(common, &state.within_root) };
+        let scorer = Scorer {
+            subjects,
+            centre: term.centre(common, &state.within_root),
+            integrated_scales: integrates_scales.then_some(&state.scales),
+        };
         splitter.mean_precision = mean_precision(dim, scorer, &mut space.trials);
         let labels = state.partition.labels();
         let mut score = table.fill(scorer, labels, is_free, heavy, heavy.len() + steps + 1);

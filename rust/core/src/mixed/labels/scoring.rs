@@ -2,7 +2,7 @@
 
 use crate::linalg::{MAX_DIM, with_dim};
 use crate::mixed::subject::likelihood::Spread;
-use crate::mixed::{Atom, Centre, Cluster, Ratios, Segments, Subjects};
+use crate::mixed::{Atom, Centre, Cluster, Ratios, Segments, SubjectScales, Subjects};
 use crate::simd::{Blocks, Lanes, LogProduct, Real, lane_dot, multiply_row, unrolled, vectorised};
 use std::ops::Range;
 
@@ -60,6 +60,8 @@ pub fn quadratic_at(
 pub struct Scorer<'a> {
     pub subjects: &'a Subjects,
     pub centre: Centre<'a>,
+    /// The subjects' scales, if [`Self::write`] is to integrate them out. The spreads must differ.
+    pub integrated_scales: Option<&'a SubjectScales>,
 }
 
 /// The rows of a block that are held on the stack at once.
@@ -101,9 +103,16 @@ impl Scorer<'_> {
                     subjects.write_deviations(block, &cluster.atom, deviations);
                     // `A` is zero in any later rows.
                     let rest = &subjects.residuals[block][held..];
-                    *entry =
-                        subjects.log_density(&spread, Lanes::splat(log_ratio), block, deviations)
-                            - lane_dot(rest, rest) * spread.error_precision * 0.5;
+                    let [log_volume, misfit] =
+                        subjects.density_parts(&spread, Lanes::splat(log_ratio), block, deviations);
+                    let of_rest = lane_dot(rest, rest) * spread.error_precision;
+                    *entry = match self.integrated_scales {
+                        Some(scales @ &SubjectScales { df: Some(df), .. }) => {
+                            let squares = (misfit + of_rest) * scales.of_block(block) + df;
+                            (log_volume - (statistics.visits[block][0] + df) * squares.ln()) * 0.5
+                        }
+                        _ => (log_volume - misfit - of_rest) * 0.5,
+                    };
                 }
             })
         })
@@ -157,6 +166,19 @@ impl Subjects {
         block: usize,
         deviations: &[Lanes],
     ) -> Lanes {
+        let [log_volume, misfit] = self.density_parts(spread, log_ratio, block, deviations);
+        (log_volume - misfit) * 0.5
+    }
+
+    /// Twice the log density is the first less the second, which is the quadratic form.
+    #[inline(always)]
+    fn density_parts<const Q: usize>(
+        &self,
+        spread: &Spread<Lanes, Q>,
+        log_ratio: Lanes,
+        block: usize,
+        deviations: &[Lanes],
+    ) -> [Lanes; 2] {
         let likelihood =
             spread.likelihood(&self.statistics.loadings(spread.dim, block), deviations);
         let mut inverse_determinant = LogProduct::ONE;
@@ -165,6 +187,6 @@ impl Subjects {
             |part| inverse_determinant.multiply(part),
         );
         let below = self.statistics.visits[block][0] - spread.dim.get() as f64;
-        (inverse_determinant.ln() - likelihood.misfit() - below * log_ratio) * 0.5
+        [inverse_determinant.ln() - below * log_ratio, likelihood.misfit()]
     }
 }

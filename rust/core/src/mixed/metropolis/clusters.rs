@@ -8,7 +8,7 @@ use crate::linalg::{MAX_DIM, with_dim};
 use crate::mixed::labels::{LabelMoves, Proposal};
 use crate::mixed::outcome::{Outcome, WorkingRows};
 use crate::mixed::subject::spline_effects::{SplinePosterior, straighten};
-use crate::mixed::{Atom, Centre, Cluster, Ratios, Scorer, Turn};
+use crate::mixed::{Atom, Centre, Cluster, CurveLoadings, Ratios, Scorer, Turn};
 use crate::random::Generator;
 use crate::simd::{Blocks, LANES, Lanes, Real, vectorised};
 
@@ -76,6 +76,7 @@ pub struct Correction<'a> {
     pub outcome: &'a Outcome,
     pub likelihood: Likelihood,
     pub effects: &'a Blocks,
+    pub curve_loadings: &'a CurveLoadings,
     pub noise: &'a Blocks,
     pub rows: &'a mut WorkingRows,
     pub is_blind: bool,
@@ -91,7 +92,7 @@ impl Correction<'_> {
         clusters: [&Cluster; 2],
         rng: &mut Generator,
     ) -> bool {
-        let Self { outcome, likelihood, effects, noise, rows, is_blind } = self;
+        let Self { outcome, likelihood, effects, curve_loadings, noise, rows, is_blind } = self;
         let centre = scorer.centre;
         let term = centre.term;
         let [before, after] = clusters;
@@ -99,6 +100,7 @@ impl Correction<'_> {
         let mut gain = 0.0;
         if !*is_blind {
             change = scorer.change_of_effects(subject, clusters, noise);
+            curve_loadings.apply(&mut change);
         } else if term.ratios.varies() {
             gain = centre.log_density_of_effects(effects, subject, &after.ratios)
                 - centre.log_density_of_effects(effects, subject, &before.ratios);

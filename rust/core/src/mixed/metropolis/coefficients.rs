@@ -122,7 +122,7 @@ impl Turn<'_> {
             let own = sums.numbers().start;
             with_dim!([0, 1, 2, 3], term.widths.subject, |dim| vectorised!(term.segments.level, {
                 let mut spreads = centre.by_subject(dim, state);
-                let [spline_effects, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 3];
+                let [of_effects, spline_effects, moved, lost] = &mut [[Lanes::ZERO; MAX_DIM]; 4];
                 let b = dim.get();
                 let height = term.widths.effects();
                 for block in pulls.numbers() {
@@ -134,7 +134,9 @@ impl Turn<'_> {
                         moved,
                     );
                     moved[b..height].fill(Lanes::ZERO);
-                    statistics.write_spline_effects(block, &pulls[b..], spline_effects);
+                    of_effects[..height].copy_from_slice(&pulls[..height]);
+                    state.curve_loadings.apply_transposed(of_effects);
+                    statistics.write_spline_effects(block, &of_effects[b..], spline_effects);
                     for spline_effect in &mut spline_effects[..height - b] {
                         *spline_effect *= spread.spline_variance * -1.0;
                     }

@@ -1,6 +1,7 @@
 //! The moves of Σ and of the clusters' ratios, in which the effects keep their noise.
 
 use super::{Move, Proposals};
+use crate::linalg::MAX_DIM;
 use crate::mcmc::Hamiltonian;
 use crate::mixed::Turn;
 use crate::mixed::gibbs::VarianceTarget;
@@ -144,8 +145,10 @@ impl Turn<'_> {
         let segment = |blocks: std::ops::Range<usize>| {
             vectorised!(segments.level, {
                 let mut total = Lanes::ZERO;
+                let own = &mut [Lanes::ZERO; MAX_DIM][..self.term.widths.effects()];
                 for block in blocks {
-                    total += lane_dot(&self.state.effects[block], &pulls[block]);
+                    self.state.write_coefficients(block, own);
+                    total += lane_dot(own, &pulls[block]);
                 }
                 total.sum()
             })

@@ -75,7 +75,9 @@ pub struct Moves {
     /// The share of sweeps with a latent step, where Metropolis moves would do alone. It is squared
     /// after the warm-up of a model without clusters.
     pub latent_rate: f64,
-
+    /// The share of sweeps that draw the covariance of the subjects' curves, where the rows would
+    /// otherwise not be rotated again.
+    pub curve_rate: f64,
     /// The fewest blocks of subjects or rows that a thread takes at a time.
     pub least_segment: usize,
     pub level: Level,
@@ -91,7 +93,7 @@ impl Default for Moves {
             broad_steps: 6,
             ratio_steps: 3,
             latent_rate: 0.125,
-
+            curve_rate: 0.25,
             least_segment: 512,
             level: Level::new(),
         }
@@ -169,8 +171,10 @@ impl Model {
             .collect::<Result<Vec<_>>>()?;
         data.nestings.iter().try_for_each(|nesting| nesting.check(&terms))?;
         let allowed = usize::from(data.family.density.has_variance());
-        let plain = terms[allowed..].iter().all(|term| term.ratios.error.is_none());
-        require(plain, "only the first term can have an error variance by cluster")?;
+        let plain = terms[allowed..].iter().all(|term| !term.weighs_rows());
+        require(plain, "only the first term's subjects can differ in their error variance")?;
+        let plain = terms[1..].iter().all(|term| term.curve_df.is_none());
+        require(plain, "only the first term's curves can have a learnt covariance")?;
         let has_variance = data.family.density.has_variance() && data.structure.is_none();
         let kept_rows = if rereads_rows { data.count } else { 0 };
         Ok(Self {

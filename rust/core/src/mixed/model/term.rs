@@ -24,6 +24,10 @@ pub struct TermPrior {
     pub within: Option<EffectSpec>,
     pub mixture: Option<Mixture>,
     pub spreads: SpreadSpec,
+    /// Of the spline effects' covariance, if that is learnt.
+    pub curve_df: Option<f64>,
+    /// ν, if each subject has a scale.
+    pub scale_df: Option<PositivePrior>,
 }
 
 #[derive(Debug, Clone)]
@@ -91,6 +95,8 @@ pub struct Term {
     pub within: EffectPrior,
     pub mixture: Option<Mixture<EffectPrior>>,
     pub ratios: RatioPrior,
+    pub curve_df: Option<f64>,
+    pub scale_df: Option<PositivePrior>,
     pub has_broad_splits: bool,
     pub columns: TermColumns,
     /// Of the data as they came. A chain that rereads rows makes itself a copy.
@@ -122,8 +128,13 @@ impl Term {
         require(covered, "a group term's priors must match its columns")?;
         require(subject > 0 || within.size() == 0, "spline effects need an unpenalised column")?;
         let widths = Widths { all, subject, spline_effects: within.ridge.size, cluster };
-        // A cluster's own σ² needs each subject's own residuals.
-        let pools = prior.spreads.error_shape.is_none();
+        let has_mean = |df: f64| df.is_finite() && df > (widths.spline_effects + 1) as f64;
+        let can_learn = |df: f64| widths.spline_effects > 0 && has_mean(df);
+        require(prior.curve_df.is_none_or(can_learn), "the curves cannot have this covariance")?;
+        prior.scale_df.iter().try_for_each(PositivePrior::check)?;
+        require(all > 0 || prior.scale_df.is_none(), "scales need subjects")?;
+        // A cluster's own σ², or a subject's scale, needs each subject's own residuals.
+        let pools = prior.spreads.error_shape.is_none() && prior.scale_df.is_none();
         let statistics = Arc::new(Statistics::new(rows, visits, widths, pools)?);
         let mean_visits = if rows.count == 0 {
             1.0
@@ -145,6 +156,8 @@ impl Term {
             within,
             mixture,
             ratios,
+            curve_df: prior.curve_df,
+            scale_df: prior.scale_df.clone(),
             has_broad_splits,
             columns,
             statistics,
@@ -166,6 +179,16 @@ impl Term {
 
     pub fn n_subjects(&self) -> usize {
         self.statistics.n_subjects
+    }
+
+    /// Whether one cluster can fit several classes well, by a learnt covariance or by scales.
+    pub fn can_absorb_classes(&self) -> bool {
+        self.curve_df.is_some() || self.scale_df.is_some()
+    }
+
+    /// Whether its subjects differ in their error variance.
+    pub fn weighs_rows(&self) -> bool {
+        self.ratios.error.is_some() || self.scale_df.is_some()
     }
 
     /// Whether it is a mixture of a fixed number of clusters.

@@ -296,14 +296,18 @@ impl Chain<'_> {
     /// What a draw reports.
     pub fn log_likelihood(&mut self) -> f64 {
         if !self.model.rereads_rows {
-            return self.turn(0).marginal_log_likelihood();
+            let turn = self.turn(0);
+            let visits = &turn.term.statistics.visits;
+            let scaled = 0..turn.state.scales.df.map_or(0, |_| turn.term.n_subjects());
+            let log_scales = scaled.map(|i| visits.get(i, 0) * turn.state.scales.of(i).ln());
+            return turn.marginal_log_likelihood() - 0.5 * log_scales.sum::<f64>();
         } else if let Some(latent) = &self.model.outcome.latent {
             return self.latent_log_likelihood(latent);
         }
         self.predict();
         let outcome = &self.model.outcome;
         let common = &self.state.common;
-        let weighed = self.model.terms[0].ratios.error.map_or(0, |_| outcome.n_rows());
+        let weighed = if self.model.terms[0].weighs_rows() { outcome.n_rows() } else { 0 };
         let log_shares: f64 = (0..weighed).map(|row| self.rows.share(outcome, row).ln()).sum();
         0.5 * log_shares
             + match &outcome.errors {

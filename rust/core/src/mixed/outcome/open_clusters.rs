@@ -55,8 +55,9 @@ impl Chain<'_> {
         let mut staying = 0.0;
         let mut total = [0.0; MAX_DIM];
         for subject in self.members(latent, slot, false) {
-            staying += 1.0;
-            (0..b).for_each(|i| total[i] += state.effects.get(subject, i));
+            let scale = state.scales.of(subject);
+            staying += scale.recip();
+            (0..b).for_each(|i| total[i] += state.effects.get(subject, i) / scale.sqrt());
         }
         let whiten = |x: &Atom| {
             with_dim!([0, 1, 2], b, |dim| match b {
@@ -110,7 +111,8 @@ impl Chain<'_> {
             .for_each(|(entry, step)| *entry += step);
         for subject in (0..term.n_subjects()).filter(|&i| state.partition.slot_of(i) == slot) {
             if b > 0 && !latent.is_open[subject] {
-                (0..b).for_each(|i| *state.effects.get_mut(subject, i) -= shift[i]);
+                let root_scale = state.scales.of(subject).sqrt();
+                (0..b).for_each(|i| *state.effects.get_mut(subject, i) -= shift[i] / root_scale);
             } else {
                 term.columns.members.of(subject).for_each(|row| {
                     self.rows.current.etas[row] += dot(term.columns.row(row), shift)

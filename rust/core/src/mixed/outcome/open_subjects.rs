@@ -44,7 +44,8 @@ impl Chain<'_> {
     ) -> f64 {
         let columns = &self.model.terms[0].columns;
         let rows = &self.rows;
-        let variance = self.state.common.error_variance * error_ratio;
+        let variance =
+            self.state.common.error_variance * error_ratio * self.state.terms[0].scales.of(subject);
         let mut members = columns.members.of(subject);
         let mut total = 0.0;
         while members.len() > 0 {
@@ -105,12 +106,15 @@ impl Chain<'_> {
         }
         let mut steps = self.draw_prior_effects(&ratios);
         let kept = (1.0 - share * share).sqrt();
+        let state = &self.state.terms[0];
         for i in 0..term.widths.effects() {
-            steps[i] =
-                share * steps[i] + (kept - 1.0) * self.state.terms[0].effects.get(subject, i);
-            change[i] += steps[i];
+            steps[i] = share * steps[i] + (kept - 1.0) * state.effects.get(subject, i);
         }
-        let error_ratio = self.state.terms[0].ratios_of(subject).error;
+        let mut of_columns = steps;
+        state.curve_loadings.apply(&mut of_columns);
+        let root_scale = state.scales.of(subject).sqrt();
+        (0..term.widths.effects()).for_each(|i| change[i] += root_scale * of_columns[i]);
+        let error_ratio = state.ratios_of(subject).error;
         let gain = self.log_probability(latent, subject, &change, ratios.error)
             - self.log_probability(latent, subject, &[0.0; MAX_DIM], error_ratio);
         if !self.rng.accepts(gain) || slots.is_some_and(|slots| !self.reassign(subject, slots)) {

@@ -259,13 +259,14 @@ impl Chain<'_> {
         term.segments.threads.for_each(parts, &|((subjects, anchors), (_, loadings))| {
             let mut first = 0;
             for subject in subjects {
+                let root_scale = state.scales.of(subject).sqrt();
                 let root = centre.times::<f64, Q>(dim, state.ratios_of(subject)).root;
                 let rows = term.columns.members.of(subject);
                 let effects = dim.vector(|i| state.effects.get(subject, i));
                 let places = first..first + rows.len();
                 let mut information = dim.matrix(|i, j| f64::from(i == j));
                 for (at, row) in places.clone().zip(rows) {
-                    let z = dim.load(term.columns.row(row));
+                    let z = dim.vector(|i| root_scale * term.columns.row(row)[i]);
                     let loading = dim.apply_transposed(&root, &z);
                     let weighted = dim.vector(|i| anchors[at].precision * loading[i]);
                     anchors[at].predictor -= dim.dot(&z, &effects);

@@ -40,7 +40,7 @@ pub struct WorkingRows {
     /// The Gaussian rows that the engine reads: each target is η plus an error of this precision.
     pub targets: Column,
     pub precisions: Column,
-    /// The data's weights, each over the ratio of σ² in its subject's cluster.
+    /// The data's weights, each over its subject's ratio of σ².
     pub weights: Column,
     /// The offset, and the effects of the terms whose turn it is not.
     pub rest: Column,
@@ -78,17 +78,17 @@ impl WorkingRows {
         }
     }
 
-    /// Due when the first term's labels or ratios have moved.
+    /// Due when the first term's labels, ratios or scales have moved.
     pub fn weigh_by_cluster(&mut self, model: &Model, first: &TermState) {
-        if model.terms[0].ratios.error.is_some() {
+        if model.terms[0].weighs_rows() {
             for (row, &subject) in model.terms[0].columns.subjects.iter().enumerate() {
                 self.weights[row] =
-                    model.outcome.weights[row] / first.ratios_of(subject as usize).error;
+                    model.outcome.weights[row] / first.error_ratio_of(subject as usize);
             }
         }
     }
 
-    /// The share of its weight that its cluster leaves a row.
+    /// The share of its weight that its subject leaves a row.
     pub fn share(&self, outcome: &Outcome, row: usize) -> f64 {
         self.weights[row] / outcome.weights[row]
     }

@@ -1,11 +1,12 @@
 //! One subject's Gaussian rows under every draw, rotated to q rows as in `statistics`.
 
 use super::Visits;
-use super::population::{Component, Evidence, Place, Population};
+use super::population::{Component, DrawnSubject, Evidence, Place, Population};
 use crate::linalg::rotation::absorb;
 use crate::linalg::{Matrix, Vector};
 use crate::mixed::Structure;
 use crate::mixed::subject::likelihood::{Loadings, Spread, SubjectLikelihood, log_constant};
+use crate::mixed::subject::scales::ScaleLaw;
 use crate::random::Generator;
 
 pub struct GaussianSubject<'a, const Q: usize> {
@@ -166,27 +167,46 @@ impl<'a, const Q: usize> GaussianSubject<'a, Q> {
     fn likelihood(&self, draw: usize, spread: &Spread<f64, Q>) -> SubjectLikelihood<f64, Q> {
         spread.likelihood(&Loadings::straight(*self.root(draw)), &[0.0; Q])
     }
+
+    /// The law of its scale given its rows and a component, if it has one.
+    pub fn scale_in(&self, draw: usize, component: Component<Q>) -> Option<ScaleLaw> {
+        let prior = self.population.draws[draw].scales?;
+        let spread = self.spread(draw, component);
+        let deviation = &self.deviation(draw, component.centre)[..self.population.dim.get()];
+        let misfit = self.likelihood(draw, &spread).straight_misfit(&spread, deviation);
+        let of_rest = self.residual_squares[draw] * spread.error_precision;
+        Some(prior.given(self.n_rows as f64, misfit + of_rest))
+    }
 }
 
 impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
     fn log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
         let draw = at.draw;
         let q = self.population.dim.get();
+        // A misfit changes the scale's integral only through the squares.
+        let scales = self.population.draws[draw].scales.map(|prior| {
+            let law = prior.given(self.n_rows as f64, 0.0);
+            (law, law.log_integral() - prior.log_integral())
+        });
         let mut components = self.population.components(at).zip(probabilities).peekable();
         // Neighbours of one spread share a factorisation.
         while let Some(&(first, _)) = components.peek() {
             let spread = self.spread(draw, first);
             let likelihood = self.likelihood(draw, &spread);
+            let of_rest = self.residual_squares[draw] * spread.error_precision;
             let mut constant = log_constant(spread.error_variance, self.n_rows, first.dim.get())
-                + self.residual_squares[draw] * spread.error_precision
                 - 2.0 * self.rotation(draw).1;
             likelihood.inverse_determinant(|part| constant -= part.ln());
             while let Some((component, probability)) =
                 components.next_if(|(next, _)| next.has_spread_of(&first))
             {
-                let misfit = likelihood
-                    .straight_misfit(&spread, &self.deviation(draw, component.centre)[..q]);
-                *probability = probability.ln() - 0.5 * (constant + misfit);
+                let misfit = of_rest
+                    + likelihood
+                        .straight_misfit(&spread, &self.deviation(draw, component.centre)[..q]);
+                let log_kernel = scales.map_or(-0.5 * misfit, |(law, at_no_misfit)| {
+                    at_no_misfit - 0.5 * law.df * (misfit / law.squares).ln_1p()
+                });
+                *probability = probability.ln() - 0.5 * constant + log_kernel;
             }
         }
     }
@@ -199,13 +219,15 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         let all = self.population.dim;
         let spread = self.spread(draw, component);
         let factor = self.likelihood(draw, &spread).factor;
+        let weight = self.scale_in(draw, component).map_or(1.0, |law| law.typical().recip());
         let columns = all.transpose(self.root(draw));
         // The rows below the effects' triangle have only their errors.
         let mut solved = columns;
         for column in &mut solved[..all.get()] {
             let beside = factor.solve(column);
             *column = all.vector(|i| {
-                if i < component.dim.get() { beside[i] } else { column[i] * spread.error_precision }
+                let is_beside = i < component.dim.get();
+                weight * if is_beside { beside[i] } else { column[i] * spread.error_precision }
             });
         }
         (
@@ -220,7 +242,7 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         draw: usize,
         cluster: Option<usize>,
         rng: &mut Generator,
-    ) -> [Vector<f64, Q>; 2] {
+    ) -> DrawnSubject<Q> {
         let population = self.population;
         let all = self.population.dim;
         let component = population.component(Place::of(draw), cluster);
@@ -229,15 +251,18 @@ impl<const Q: usize> Evidence<Q> for GaussianSubject<'_, Q> {
         let centre_root = cluster.map_or(population.draws[draw].base_root, |_| [[0.0; Q]; Q]);
         let roots =
             [&centre_root, &population.spreads[population.spread_of(draw, cluster)].within_root];
-        let mut parts = roots.map(|root| dim.apply(root, &rng.normals(dim)));
+        let scale = self.scale_in(draw, component).map_or(1.0, |law| law.draw(rng));
+        let mut noise = || rng.normals(dim).map(|normal| scale.sqrt() * normal);
+        let mut parts = roots.map(|root| dim.apply(root, &noise()));
         all.add_scaled(&mut parts[0], 1.0, component.centre);
         let mut miss = self.deviation(draw, &all.vector(|i| parts[0][i] + parts[1][i]));
-        dim.add_scaled(&mut miss, spread.error_variance.sqrt(), &rng.normals(dim));
+        dim.add_scaled(&mut miss, spread.error_variance.sqrt(), &noise());
         let pull = dim
             .apply_transposed(self.root(draw), &self.likelihood(draw, &spread).factor.solve(&miss));
         for (part, root) in parts.iter_mut().zip(roots) {
             dim.add_scaled(part, 1.0, &dim.apply(root, &dim.apply_transposed(root, &pull)));
         }
-        parts
+        let [centre, effect] = parts;
+        DrawnSubject { centre, effect, scale }
     }
 }

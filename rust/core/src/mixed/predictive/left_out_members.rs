@@ -13,84 +13,39 @@ use crate::linalg::{Ldl, Matrix, Vector};
 use crate::mcmc::summary::normalise_logs;
 use crate::mcmc::{Digest, Digests};
 use crate::workers::Workers;
-use ndarray::{Array1, Array2, Array3, aview1, s};
+use ndarray::{Array2, aview1};
+use std::ops::Range;
 
 /// In a larger cluster, one member hardly moves the atom.
 const LARGEST_REFITTED: u32 = 150;
 /// The members are summed in so many runs, on any number of threads.
 const RUNS: usize = 4;
 
-/// By drawn cluster, sums over its members of the derivatives of their log densities by its atom,
-/// which has all outcomes' columns side by side.
-pub struct MemberSums {
-    pub counts: Array1<f64>,
-    pub informations: Array3<f64>,
-    /// Of `g g'` for the scores `g`. Where the model is right, it is near the information.
-    pub score_products: Array3<f64>,
-}
+/// Drawn cluster by entry: the sums over its members of each outcome's score and information, by
+/// its atom.
+struct MemberSums(Array2<f64>);
 
-/// The same while they are added up. `derivatives` has each outcome's score and information in
-/// turn.
-struct RunningSums {
-    counts: Array1<f64>,
-    derivatives: Array2<f64>,
-    score_products: Array3<f64>,
-}
-
-/// For each outcome: its width, its first column in the atom, and the first of its derivatives.
-fn layout<'a>(outcomes: &'a Outcomes) -> impl Iterator<Item = [usize; 3]> + 'a {
-    outcomes.each.iter().scan([0; 2], |next, outcome| {
-        let q = outcome.width();
-        let [column, place] = *next;
-        *next = [column + q, place + q * (q + 1)];
-        Some([q, column, place])
+/// For each outcome, the places of its derivatives.
+fn layout<'a>(outcomes: &'a Outcomes) -> impl Iterator<Item = Range<usize>> + 'a {
+    outcomes.each.iter().scan(0, |end, outcome| {
+        let start = *end;
+        *end += outcome.width() * (outcome.width() + 1);
+        Some(start..*end)
     })
 }
 
-impl RunningSums {
+impl MemberSums {
     fn zeros(outcomes: &Outcomes) -> Self {
-        let clusters = outcomes.prior.n_listed();
-        let [q, column, place] = layout(outcomes).last().unwrap_or_default();
-        Self {
-            counts: Array1::zeros(clusters),
-            derivatives: Array2::zeros((clusters, place + q * (q + 1))),
-            score_products: Array3::zeros((clusters, column + q, column + q)),
-        }
-    }
-
-    fn add(&mut self, cluster: usize, derivatives: &[f64], score: &[f64]) {
-        self.counts[cluster] += 1.0;
-        self.derivatives.row_mut(cluster).scaled_add(1.0, &aview1(derivatives));
-        let mut products = self.score_products.slice_mut(s![cluster, .., ..]);
-        for (mut row, &entry) in products.outer_iter_mut().zip(score) {
-            row.scaled_add(entry, &aview1(score));
-        }
-    }
-
-    fn plus(mut self, other: Self) -> Self {
-        self.counts += &other.counts;
-        self.derivatives += &other.derivatives;
-        self.score_products += &other.score_products;
-        self
+        let width = layout(outcomes).last().unwrap_or_default().end;
+        Self(Array2::zeros((outcomes.prior.n_listed(), width)))
     }
 
     /// As [`log_evidence`] over all outcomes, without one member's derivatives.
     fn log_evidence(&self, outcomes: &Outcomes, at: (usize, usize), member: &[f64]) -> f64 {
-        let mut others = self.derivatives.row(at.1).to_vec();
+        let mut others = self.0.row(at.1).to_vec();
         others.iter_mut().zip(member).for_each(|(sum, part)| *sum -= part);
         let each = outcomes.each.iter().zip(layout(outcomes));
-        each.map(|(outcome, [.., place])| outcome.log_evidence(at, &others[place..])).sum()
-    }
-
-    fn finish(self, outcomes: &Outcomes) -> MemberSums {
-        let mut informations = Array3::zeros(self.score_products.dim());
-        for [q, column, place] in layout(outcomes) {
-            let mut block = informations.slice_mut(s![.., column..column + q, column..column + q]);
-            block.indexed_iter_mut().for_each(|((cluster, i, j), entry)| {
-                *entry = self.derivatives[[cluster, place + q + i * q + j]]
-            });
-        }
-        MemberSums { counts: self.counts, informations, score_products: self.score_products }
+        each.map(|(outcome, places)| outcome.log_evidence(at, &others[places])).sum()
     }
 }
 
@@ -127,7 +82,7 @@ pub fn left_out_memberships<'a>(
     visits: &'a JointVisits<'a>,
     memberships: &Memberships,
     workers: &mut Workers,
-) -> Result<(Array2<f64>, MemberSums)> {
+) -> Result<Array2<f64>> {
     require(!memberships.sizes.is_empty(), "the model has no clusters")?;
     let outcomes = &visits.outcomes(0)?;
     let prior = &outcomes.prior;
@@ -135,25 +90,26 @@ pub fn left_out_memberships<'a>(
     memberships.check(prior, subjects)?;
     let draws = 0..prior.clusters.len();
     let label_of = |subject: usize, draw: usize| memberships.labels[[draw, subject]] as usize;
+    let is_refitted = |cluster: usize| (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]);
 
     let runs = workers.map(RUNS, &|run, stop| {
-        let mut sums = RunningSums::zeros(outcomes);
+        let mut sums = MemberSums::zeros(outcomes);
         let mut member = Vec::new();
-        let mut score = Vec::new();
         for subject in (run..subjects).step_by(RUNS) {
             stop.check()?;
             let mut rows = outcomes.of(subject);
             for draw in draws.clone() {
                 let cluster = prior.clusters[draw].start + label_of(subject, draw);
-                write_derivatives(&mut rows, (draw, cluster), &mut member);
-                score.clear();
-                score.extend(layout(outcomes).flat_map(|[q, _, place]| &member[place..][..q]));
-                sums.add(cluster, &member, &score);
+                if is_refitted(cluster) {
+                    write_derivatives(&mut rows, (draw, cluster), &mut member);
+                    sums.0.row_mut(cluster).scaled_add(1.0, &aview1(&member));
+                }
             }
         }
         Ok(sums)
     })?;
-    let sums = runs.into_iter().fold(RunningSums::zeros(outcomes), RunningSums::plus);
+    let sums =
+        runs.into_iter().fold(MemberSums::zeros(outcomes), |sums, run| MemberSums(sums.0 + run.0));
     let listed =
         draws.clone().flat_map(|draw| prior.clusters[draw].clone().map(move |h| (draw, h)));
     let wholes: Vec<_> = listed.map(|at| sums.log_evidence(outcomes, at, &[])).collect();
@@ -167,7 +123,7 @@ pub fn left_out_memberships<'a>(
             rows.update(at, true, &mut probabilities);
             let label = label_of(subject, draw);
             let cluster = prior.clusters[draw].start + label;
-            if (2..=LARGEST_REFITTED).contains(&memberships.sizes[cluster]) {
+            if is_refitted(cluster) {
                 write_derivatives(&mut rows, (draw, cluster), &mut member);
                 let change =
                     wholes[cluster] - sums.log_evidence(outcomes, (draw, cluster), &member);
@@ -181,5 +137,5 @@ pub fn left_out_memberships<'a>(
         }
         table.add(subject, &mut all);
     })?;
-    Ok((table.finish(), sums.finish(outcomes)))
+    Ok(table.finish())
 }

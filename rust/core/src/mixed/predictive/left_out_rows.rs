@@ -14,6 +14,8 @@ use std::ops::Range;
 pub struct EffectMixtures<const Q: usize> {
     /// Each draw's blocks.
     draws: Vec<Range<usize>>,
+    /// By draw, if the subject has a scale: the degrees of freedom of that without one row.
+    dfs: Vec<f64>,
     blocks: Vec<Components<Q>>,
     runs: Vec<Run>,
     roots: Vec<f64>,
@@ -25,6 +27,8 @@ struct Components<const Q: usize> {
     log_probabilities: Lanes,
     means: Vector<Lanes, Q>,
     error_variances: Lanes,
+    /// Those of the law of any scale.
+    squares: Lanes,
     runs: Range<usize>,
 }
 
@@ -57,6 +61,7 @@ impl<const Q: usize> EffectMixtures<Q> {
             log_probabilities: Lanes::splat(f64::NEG_INFINITY),
             means: [Lanes::ZERO; Q],
             error_variances: Lanes::ONE,
+            squares: Lanes::splat(f64::MAX),
             runs: 0..0,
         };
         self.blocks.resize(first_block + log_probabilities.len().div_ceil(LANES), blank);
@@ -79,6 +84,13 @@ impl<const Q: usize> EffectMixtures<Q> {
                     .for_each(|i| block.means[i][lane] = component.centre[i] + step[i]);
                 block.log_probabilities[lane] = log_probabilities[place];
                 block.error_variances[lane] = spread.error_variance;
+                if let Some(law) = subject.scale_in(at.draw, component) {
+                    let without_a_row = law.given(-1.0, 0.0);
+                    block.squares[lane] = law.squares;
+                    block.log_probabilities[lane] +=
+                        without_a_row.log_integral() - law.log_integral();
+                    self.dfs.resize(self.draws.len() + 1, without_a_row.df);
+                }
                 if lane == 0 {
                     block.runs.start = self.runs.len();
                 }
@@ -137,7 +149,8 @@ impl<const Q: usize> EffectMixtures<Q> {
     /// Turns a row's residuals `y − w'ω` into its log densities given the subject's other rows.
     ///
     /// In one component, a row with residual ε and leverage h has the error `ε / (1 − h)` and the
-    /// variance `σ² / (1 − h)`. The density is the harmonic mean over the components.
+    /// variance `σ² / (1 − h)`. The density is the harmonic mean over the components. Under a
+    /// scale it is a t density, which follows from the misfit that the row takes along.
     #[inline(always)]
     fn leave_row_out(
         &self,
@@ -163,8 +176,13 @@ impl<const Q: usize> EffectMixtures<Q> {
                 let variances = block.error_variances / rest.max(Lanes::splat(f64::EPSILON));
                 let error =
                     (Lanes::splat(*value) - dim.dot(&wide_z, &block.means)) / block.error_variances;
-                terms[at] =
-                    [block.log_probabilities + error * error * variances * 0.5, variances * TAU];
+                let mut misfit = error * error * variances;
+                if let Some(&df) = self.dfs.get(index) {
+                    let left =
+                        (Lanes::ONE - misfit / block.squares).max(Lanes::splat(f64::EPSILON));
+                    misfit = left.ln() * -df;
+                }
+                terms[at] = [block.log_probabilities + misfit * 0.5, variances * TAU];
             }
         }
         log_harmonic_means(&self.draws, &mut terms, values);

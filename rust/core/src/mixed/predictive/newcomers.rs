@@ -5,7 +5,7 @@
 
 use super::JointVisits;
 use super::outcomes::{FittedOutcome, Outcomes};
-use super::population::Place;
+use super::population::{DrawnSubject, Place};
 use crate::Result;
 use crate::error::require;
 use crate::mcmc::summary::{describe, normalise_logs};
@@ -20,7 +20,7 @@ pub struct DrawnEffects {
     pub values: Vec<f64>,
     /// The fit's draw that each goes with.
     pub sources: Vec<usize>,
-    /// Of σ² in the cluster that each has drawn.
+    /// Of σ², in the cluster and at the scale that each has drawn.
     pub error_ratios: Vec<f64>,
     pub effective_draws: f64,
 }
@@ -75,8 +75,9 @@ impl<const Q: usize> FittedOutcome<'_, Q> {
                 &probabilities[clusters.start + source..=clusters.end + source];
             let cluster =
                 clusters.clone().nth(rng.categorical(source_probabilities.iter().copied()));
-            error_ratios.push(population.component(Place::of(source), cluster).error_ratio);
-            let [centre, effect] = evidence.draw_effects(source, cluster, rng);
+            let DrawnSubject { centre, effect, scale } =
+                evidence.draw_effects(source, cluster, rng);
+            error_ratios.push(scale * population.component(Place::of(source), cluster).error_ratio);
             for i in 0..population.dim.get() {
                 values[i * count + place] = centre[i] + f64::from(!centre_only) * effect[i];
             }

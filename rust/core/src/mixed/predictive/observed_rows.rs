@@ -121,6 +121,25 @@ impl ObservedRows {
         }
     }
 
+    /// The selected σ², or 1 if the family has none.
+    pub fn variance(&self) -> f64 {
+        if self.likelihood.family.density.has_variance() { self.likelihood.variance } else { 1.0 }
+    }
+
+    /// Whether the rows are normal points of a latent value.
+    pub fn are_points(&self) -> bool {
+        self.latent.as_ref().is_some_and(|latent| {
+            latent.noise == Noise::Normal
+                && latent.all[..self.len()].iter().all(|row| row[0] == row[1])
+        })
+    }
+
+    /// As how many normal deviations a row with this information counts. A censored row that the
+    /// predictor is far inside of counts as none.
+    pub fn worth(&self, row: usize, information: f64) -> f64 {
+        if self.latent.is_some() { (information / self.precision(row)).min(1.0) } else { 1.0 }
+    }
+
     pub fn expand(&self, etas: &[Lanes], into: &mut [Expansion]) {
         let Some(latent) = &self.latent else {
             return self.likelihood.expand(&self.y.0, &self.weights.0, etas, into);

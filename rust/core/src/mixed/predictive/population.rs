@@ -1,11 +1,13 @@
 //! Each draw's distribution of subject effects: a mixture of its clusters and the base measure.
 
 use super::Visits;
-use crate::Result;
 use crate::error::{is_positive, require};
 use crate::linalg::columns::Columns;
 use crate::linalg::{Dim, Matrix, Vector};
+use crate::mixed::CurveLoadings;
+use crate::mixed::subject::scales::ScaleLaw;
 use crate::random::Generator;
+use crate::{Error, Result};
 use ndarray::{ArrayView1, ArrayView2, ArrayView3, Axis};
 use std::ops::Range;
 
@@ -28,12 +30,17 @@ pub struct PopulationDraws<'a> {
     /// As in [`crate::mixed::TermDraws`]. Without rows, all clusters have `within_cov`.
     pub new_spreads: ArrayView2<'a, f64>,
     pub spreads: ArrayView2<'a, f64>,
+    /// Likewise. Each is empty if the model lacks it.
+    pub curve_loadings: ArrayView2<'a, f64>,
+    pub scale_df: ArrayView1<'a, f64>,
 }
 
 pub struct Draw<const Q: usize> {
     pub base_mean: Vector<f64, Q>,
     pub base_root: Matrix<f64, Q>,
-
+    /// The law of a subject's scale, if it has one. In a new cluster the scale is taken to widen
+    /// the atom's law too, which keeps the closed forms.
+    pub scales: Option<ScaleLaw>,
     pub clusters: Range<usize>,
 }
 
@@ -111,6 +118,11 @@ impl<const Q: usize> Population<Q> {
         let whole =
             !varies || (usable(posterior.new_spreads, count) && usable(posterior.spreads, listed));
         require(whole, "the spreads do not fit the draws")?;
+        let is_by_draw = |length: usize| length == 0 || length == count;
+        let whole = is_by_draw(posterior.curve_loadings.nrows())
+            && is_by_draw(posterior.scale_df.len())
+            && posterior.scale_df.iter().copied().all(is_positive);
+        require(whole, "the subjects' curves and scales do not fit the draws")?;
         rows.check()?;
         visits.response.check(rows.subjects.view(), count)?;
         visits.given_terms.iter().try_for_each(|term| term.check(rows.response.len(), count))?;
@@ -124,11 +136,15 @@ impl<const Q: usize> Population<Q> {
             let base = dim.read(posterior.base_cov.index_axis(Axis(0), draw))?;
             let clusters = end..end + n_clusters[draw] as usize;
             end = clusters.end;
+            let entries = posterior.curve_loadings.outer_iter().nth(draw).map(|row| row.to_vec());
+            let loadings = CurveLoadings::of(entries.unwrap_or_default(), [b, r])
+                .ok_or(Error::Input("the loadings do not fit the subjects' curves"))?;
             let spread_in = |row: ArrayView1<f64>| {
-                let within = dim.matrix(|i, j| match i.max(j) {
+                let mut within = dim.matrix(|i, j| match i.max(j) {
                     last if last < b => row[2 + i * b + j],
                     last => row[1] * f64::from(i == j && last < b + r),
                 });
+                loadings.apply_to_covariance(within.as_flattened_mut(), Q);
                 ClusterSpread::new(dim, row[0], &within, &base)
             };
             if varies {
@@ -140,7 +156,7 @@ impl<const Q: usize> Population<Q> {
             draws.push(Draw {
                 base_mean: dim.vector(|i| base_mean[[draw, i]]),
                 base_root: dim.semidefinite_root(&base),
-
+                scales: posterior.scale_df.get(draw).map(|&df| ScaleLaw::prior(df)),
                 clusters,
             });
         }
@@ -201,6 +217,13 @@ impl Place {
     }
 }
 
+/// A draw of the centre `φ`, the effect `e` and the scale.
+pub struct DrawnSubject<const Q: usize> {
+    pub centre: Vector<f64, Q>,
+    pub effect: Vector<f64, Q>,
+    pub scale: f64,
+}
+
 /// What one subject's rows say in each draw.
 pub trait Evidence<const Q: usize> {
     /// Turns the prior `probabilities` of a draw's clusters and base measure into the log of each
@@ -216,12 +239,11 @@ pub trait Evidence<const Q: usize> {
         draw: usize,
         component: Component<Q>,
     ) -> (Vector<f64, Q>, Matrix<f64, Q>);
-    /// A draw of the centre `φ` and the effect `e`, given the rows and the cluster, which is new
-    /// if `None`.
+    /// Given the rows and the cluster, which is new if `None`.
     fn draw_effects(
         &mut self,
         draw: usize,
         cluster: Option<usize>,
         rng: &mut Generator,
-    ) -> [Vector<f64, Q>; 2];
+    ) -> DrawnSubject<Q>;
 }

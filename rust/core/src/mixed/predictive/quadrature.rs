@@ -3,15 +3,21 @@
 //! In a component the effects are `centre + S v` for standard normal v. Newton's method finds v's
 //! mode and curvature. Laplace's approximation from those serves for a component with hardly any
 //! share, and for the others they place a rule's nodes.
+//!
+//! A subject's scale has nodes of its own. They are placed by the inverse gamma law that it would
+//! have if the rows were normal, so that one node is exact for the points of a transform.
 
 use super::Visits;
 use super::observed_rows::ObservedRows;
-use super::population::{Component, Evidence, Place, Population};
+use super::population::{Component, DrawnSubject, Evidence, Place, Population};
 use super::rule::Rule;
 use crate::family::Expansion;
 use crate::linalg::{Dim, Ldl, Matrix, Vector};
+use crate::mcmc::summary::normalise_logs;
+use crate::mixed::subject::scales::ScaleLaw;
 use crate::random::Generator;
 use crate::simd::{Column, LANES, Lanes, Level, Real, log_sum_exp, vectorised};
+use arrayvec::ArrayVec;
 
 const MAX_STEPS: usize = 200;
 /// Of a Newton step's squared length in standard deviations, at which the mode is near enough.
@@ -25,6 +31,18 @@ const COARSE_STRAIN: f64 = 0.3;
 const NARROW: f64 = 0.15;
 /// The log of the least share, beside the largest, for which a component gets nodes.
 const MIN_LOG_SHARE: f64 = -5.0;
+
+/// Gauss and Hermite's nodes for the logarithm of a scale, with their weights.
+const SCALE_NODES: [(f64, f64); 5] = [
+    (-2.85697, 0.011257),
+    (-1.35563, 0.222076),
+    (0.0, 0.533333),
+    (1.35563, 0.222076),
+    (2.85697, 0.011257),
+];
+
+/// Scales, and the log of each one's weight.
+type Scales = ArrayVec<(f64, f64), { SCALE_NODES.len() }>;
 
 /// A full and a coarse one, for a cluster and for a new one.
 pub struct Rules<const Q: usize>([(Rule<Q>, Option<Rule<Q>>); 2]);
@@ -120,18 +138,20 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     /// Finds a component's mode, and leaves the expansions there. Returns Laplace's approximation
-    /// to the log of the rows' density, less their constants.
-    fn approximate(&mut self, draw: usize, component: Component<Q>) -> f64 {
+    /// to the log of the rows' density at this scale, less their constants.
+    fn approximate(&mut self, draw: usize, component: Component<Q>, scale: f64) -> f64 {
         let Component { dim, centre, root, .. } = component;
         let draws = self.population.draws.len();
         self.dim = dim;
-        self.rows.select(draw, component.error_ratio);
+        self.rows.select(draw, scale * component.error_ratio);
+        let root_scale = scale.sqrt();
         let all = self.population.dim;
         let centre = centre.map(Lanes::splat);
         for (block, z) in self.varying.iter().enumerate() {
             self.origins.0[block] = all.dot(z, &centre);
             for j in 0..dim.get() {
-                self.loadings[block][j] = dim.dot(z, &dim.vector(|i| Lanes::splat(root[i][j])));
+                self.loadings[block][j] =
+                    dim.dot(z, &dim.vector(|i| Lanes::splat(root_scale * root[i][j])));
             }
         }
         (0..self.rows.len())
@@ -157,6 +177,66 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         self.mode = v;
         self.whitener = factor.whitener();
         log + 0.5 * factor.inverse_form(&score) + self.log_volume()
+    }
+
+    /// Of the scale given the rows, from the latest approximation, which was at this scale.
+    fn scale_law(&self, prior: ScaleLaw, scale: f64) -> ScaleLaw {
+        let mut count = 0.0;
+        let mut misfit = self.dim.dot(&self.mode, &self.mode);
+        for row in 0..self.rows.len() {
+            let Expansion { score, information, .. } = &self.expansions[row / LANES];
+            let information = information[row % LANES].max(f64::MIN_POSITIVE);
+            count += self.rows.worth(row, information);
+            misfit += score[row % LANES].powi(2) / information;
+        }
+        prior.given(count, scale * misfit)
+    }
+
+    /// What the constants of so many rows gain from a component's σ² at this scale.
+    fn constant_of(&self, rows: usize, component: Component<Q>, scale: f64) -> f64 {
+        rows as f64 * self.rows.constant_of_ratio(scale * component.error_ratio)
+    }
+
+    /// The rough log density with any scale integrated out, and the law that placed its one node.
+    /// It leaves the approximation at that node, which is also returned.
+    fn approximate_over_scales(
+        &mut self,
+        draw: usize,
+        component: Component<Q>,
+    ) -> (f64, f64, Option<ScaleLaw>) {
+        let mut scale = 1.0;
+        let mut log = self.approximate(draw, component, scale);
+        let mut law = None;
+        if let Some(prior) = self.population.draws[draw].scales {
+            if !self.rows.are_points() {
+                scale = self.scale_law(prior, scale).typical();
+                log = self.approximate(draw, component, scale);
+            }
+            let given = law.insert(self.scale_law(prior, scale));
+            log += prior.log_density(scale) - given.log_density(scale);
+        }
+        (log + self.constant_of(self.rows.len(), component, scale), scale, law)
+    }
+
+    /// The nodes of an integral over the scale's prior. One will do for the density of all rows,
+    /// if they are points.
+    fn scales(&mut self, draw: usize, component: Component<Q>, is_of_all_rows: bool) -> Scales {
+        let Some(prior) = self.population.draws[draw].scales else {
+            return Scales::from_iter([(1.0, 0.0)]);
+        };
+        let law = self.approximate_over_scales(draw, component).2.unwrap_or(prior);
+        let is_exact = is_of_all_rows && self.rows.are_points();
+        let nodes = if is_exact { &[(0.0, 1.0)] } else { &SCALE_NODES[..] };
+        let at = |node: f64| law.typical() * (node * (2.0 / law.df).sqrt()).exp();
+        let log_weight = |&(node, weight): &(f64, f64)| {
+            weight.ln() + 0.5 * node * node + law.log_density(at(node))
+        };
+        let total = normalise_logs(&mut Vec::from_iter(nodes.iter().map(log_weight)));
+        let weighted = |node: &(f64, f64)| {
+            let scale = at(node.0);
+            (scale, log_weight(node) - total + prior.log_density(scale) - law.log_density(scale))
+        };
+        nodes.iter().map(weighted).collect()
     }
 
     fn log_volume(&self) -> f64 {
@@ -187,8 +267,8 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     /// The log of the rows' density in a component, less their constants.
-    fn integrate(&mut self, draw: usize, component: Component<Q>) -> f64 {
-        self.approximate(draw, component);
+    fn integrate(&mut self, draw: usize, component: Component<Q>, scale: f64) -> f64 {
+        self.approximate(draw, component, scale);
         let (full, coarse) = self.rules(component);
         let narrow =
             (0..self.rows.len()).all(|row| self.variance(row) * self.rows.precision(row) < NARROW);
@@ -229,9 +309,15 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
     }
 
     /// Without each row, and last with all. The same nodes serve where they can.
-    fn integrate_without_each(&mut self, draw: usize, component: Component<Q>, logs: &mut [f64]) {
+    fn integrate_without_each(
+        &mut self,
+        draw: usize,
+        component: Component<Q>,
+        scale: f64,
+        logs: &mut [f64],
+    ) {
         let n_rows = self.rows.len();
-        logs[n_rows] = self.integrate(draw, component);
+        logs[n_rows] = self.integrate(draw, component, scale);
         // Subtracting an enormous logarithm would leave no digits of the rest.
         let moderate = self.terms.iter().all(|term| term.sum() > -1e10);
         let coarse = self.terms.len() < self.rules(component).0.nodes.len();
@@ -243,7 +329,7 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         }
         for (row, log) in logs[..n_rows].iter_mut().enumerate().filter(|(_, log)| log.is_nan()) {
             let weight = std::mem::take(&mut self.rows.weights[row]);
-            *log = self.integrate(draw, component);
+            *log = self.integrate(draw, component, scale);
             self.rows.weights[row] = weight;
         }
     }
@@ -256,16 +342,20 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
         probabilities: &[f64],
         mut tell: impl FnMut(usize, f64),
     ) {
-        // For each component: the log joint density without each row, and then with all.
+        // For each component and scale: the log joint density without each row, and then with all.
         let draw = at.draw;
         let n_rows = self.rows.len();
-        let population = self.population;
-        let mut table = Vec::with_capacity((n_rows + 1) * probabilities.len());
+        let mut cases = Vec::new();
+        for (component, probability) in self.population.components(at).zip(probabilities) {
+            let scales = self.scales(draw, component, false).into_iter();
+            cases.extend(scales.map(|(scale, log)| (component, scale, probability.ln() + log)));
+        }
+        let mut table = Vec::with_capacity((n_rows + 1) * cases.len());
         let mut tops = vec![f64::MIN; n_rows + 1];
-        for (component, probability) in population.components(at).zip(probabilities) {
-            let of_row = self.rows.constant_of_ratio(component.error_ratio);
+        for &(component, scale, log_prior) in &cases {
+            let of_row = self.constant_of(1, component, scale);
             let whole =
-                probability.ln() + self.approximate(draw, component) + n_rows as f64 * of_row;
+                log_prior + self.approximate(draw, component, scale) + n_rows as f64 * of_row;
             table.extend(
                 (0..n_rows).map(|row| whole + self.omission(row).0 - of_row).chain([whole]),
             );
@@ -273,15 +363,14 @@ impl<'a, const Q: usize> Integrand<'a, Q> {
                 .zip(&table[table.len() - n_rows - 1..])
                 .for_each(|(top, &log)| *top = top.max(log));
         }
-        for ((component, probability), logs) in
-            population.components(at).zip(probabilities).zip(table.chunks_exact_mut(n_rows + 1))
+        for (&(component, scale, log_prior), logs) in
+            cases.iter().zip(table.chunks_exact_mut(n_rows + 1))
         {
             let matters = logs.iter().zip(&tops).any(|(log, top)| log - top > MIN_LOG_SHARE);
             if matters && has_spread(component) {
-                self.integrate_without_each(draw, component, logs);
-                let of_row = self.rows.constant_of_ratio(component.error_ratio);
-                logs.iter_mut()
-                    .for_each(|log| *log += probability.ln() + (n_rows - 1) as f64 * of_row);
+                self.integrate_without_each(draw, component, scale, logs);
+                let of_row = self.constant_of(1, component, scale);
+                logs.iter_mut().for_each(|log| *log += log_prior + (n_rows - 1) as f64 * of_row);
                 logs[n_rows] += of_row;
             }
         }
@@ -303,7 +392,7 @@ fn has_spread<const Q: usize>(component: Component<Q>) -> bool {
 impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
     fn log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
         let draw = at.draw;
-        let n_rows = self.rows.len() as f64;
+        let n_rows = self.rows.len();
         let constant: f64 = (0..self.rows.len()).map(|row| self.rows.constant(draw, row)).sum();
         let mut rough = probabilities.to_vec();
         self.rough_log_joint(at, &mut rough);
@@ -312,9 +401,12 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
             probabilities.iter_mut().zip(self.population.components(at)).zip(rough)
         {
             if log - top > MIN_LOG_SHARE && has_spread(component) {
-                log = probability.ln()
-                    + n_rows * self.rows.constant_of_ratio(component.error_ratio)
-                    + self.integrate(draw, component);
+                let mut logs = Vec::new();
+                for (scale, log_weight) in self.scales(draw, component, true) {
+                    let constant = log_weight + self.constant_of(n_rows, component, scale);
+                    logs.push(constant + self.integrate(draw, component, scale));
+                }
+                log = probability.ln() + normalise_logs(&mut logs);
             }
             *probability = constant + log;
         }
@@ -323,9 +415,7 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
     fn rough_log_joint(&mut self, at: Place, probabilities: &mut [f64]) {
         for (probability, component) in probabilities.iter_mut().zip(self.population.components(at))
         {
-            let of_rows =
-                self.rows.len() as f64 * self.rows.constant_of_ratio(component.error_ratio);
-            *probability = probability.ln() + of_rows + self.approximate(at.draw, component);
+            *probability = probability.ln() + self.approximate_over_scales(at.draw, component).0;
         }
     }
 
@@ -334,7 +424,8 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         draw: usize,
         component: Component<Q>,
     ) -> (Vector<f64, Q>, Matrix<f64, Q>) {
-        self.approximate(draw, component);
+        let (_, scale, law) = self.approximate_over_scales(draw, component);
+        let weight = law.map_or(1.0, |law| scale / law.typical());
         let all = self.population.dim;
         let dim = self.dim;
         let mut score = [0.0; Q];
@@ -350,7 +441,8 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
             all.add_outer(&mut shared, &weighted, &dim.apply(&self.whitener, &self.loading(row)));
         }
         // The effects take up their part of any change in the centre.
-        (score, all.matrix(|i, j| information[i][j] - dim.dot(&shared[i], &shared[j])))
+        let left = |i: usize, j: usize| information[i][j] - dim.dot(&shared[i], &shared[j]);
+        (score.map(|entry| weight * entry), all.matrix(|i, j| weight * left(i, j)))
     }
 
     /// Picks a node of a random rule. In a new cluster, the sum is then split as the prior has it.
@@ -359,21 +451,24 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
         index: usize,
         cluster: Option<usize>,
         rng: &mut Generator,
-    ) -> [Vector<f64, Q>; 2] {
+    ) -> DrawnSubject<Q> {
         let population = self.population;
         let draw = &self.population.draws[index];
         let component = population.component(Place::of(index), cluster);
         let Component { dim, size, centre, root, .. } = component;
-        self.approximate(index, component);
+        let law = draw.scales.and_then(|_| self.approximate_over_scales(index, component).2);
+        let scale = law.map_or(1.0, |law| law.draw(rng));
+        self.approximate(index, component, scale);
         let total = self.apply(&Rule::new(dim, size, Some(rng)));
         let probabilities =
             |&term: &Lanes| vectorised!(Level::new(), (term - total).exp()).values();
         let at = rng.categorical(self.terms.iter().flat_map(probabilities));
-        let mut effect = dim.apply(root, &dim.vector(|i| self.nodes[at / LANES][i][at % LANES]));
+        let node = dim.vector(|i| scale.sqrt() * self.nodes[at / LANES][i][at % LANES]);
+        let mut effect = dim.apply(root, &node);
         let mut centre = *centre;
         if cluster.is_none() && (0..dim.get()).all(|i| root[i][i] > 0.0) {
             let [mut part, other] = [&draw.base_root, &population.spreads[index].within_root]
-                .map(|root| dim.apply(root, &rng.normals(dim)));
+                .map(|root| dim.apply(root, &rng.normals(dim).map(|normal| scale.sqrt() * normal)));
             let inverse = dim.invert_lower(root);
             let miss = dim.vector(|i| effect[i] - part[i] - other[i]);
             let pull = dim.apply_transposed(&inverse, &dim.apply(&inverse, &miss));
@@ -381,6 +476,6 @@ impl<const Q: usize> Evidence<Q> for Integrand<'_, Q> {
             dim.add_scaled(&mut centre, 1.0, &part);
             dim.add_scaled(&mut effect, -1.0, &part);
         }
-        [centre, effect]
+        DrawnSubject { centre, effect, scale }
     }
 }

@@ -1,12 +1,14 @@
 //! What a chain derives from each subject's statistics, and the passes that refresh it.
 
+pub mod curve_loadings;
 pub mod likelihood;
+pub mod scales;
 pub mod spline_effects;
 pub mod spreads;
 
 use crate::linalg::MAX_DIM;
 use crate::mixed::columns::Statistics;
-use crate::mixed::{Atom, Quadratics, Segments, Term, TermState};
+use crate::mixed::{Atom, Quadratics, Segments, SubjectScales, Term, TermState};
 use crate::simd::memory::prefetch;
 use crate::simd::{Blocks, LANES, Lanes, Real, lane_dot, unrolled, vectorised};
 use std::sync::Arc;
@@ -14,6 +16,8 @@ use std::sync::Arc;
 /// `V_i` stands for the covariance of all of a subject's rotated rows.
 pub struct Subjects {
     pub statistics: Arc<Statistics>,
+    /// Their `A_i` and `[W_i y_i]` before the division by any scales.
+    undivided: [Blocks; 2],
     pub segments: Segments,
     /// The residual sum of squares of the pooled rows.
     pub pooled_squares: f64,
@@ -39,6 +43,10 @@ impl Subjects {
         let a = if term.ratios.varies() { 0 } else { term.widths.cluster };
         Self {
             statistics: term.statistics.clone(),
+            undivided: match term.scale_df {
+                Some(_) => [term.statistics.cluster.clone(), term.statistics.shared.clone()],
+                None => Default::default(),
+            },
             segments: segments.clone(),
             pooled_squares: 0.0,
             residuals: segments.zeros(height),
@@ -80,6 +88,33 @@ impl Subjects {
         }
     }
 
+    /// Due when the statistics have been made anew.
+    pub fn take_new_statistics(&mut self, scales: &SubjectScales) {
+        if scales.df.is_some() {
+            self.undivided[0].assign(&self.statistics.cluster);
+            self.undivided[1].assign(&self.statistics.shared);
+            self.divide_by_scales(scales);
+        }
+    }
+
+    /// Due when the scales have moved.
+    pub fn divide_by_scales(&mut self, scales: &SubjectScales) {
+        let Self { statistics, undivided, segments, .. } = self;
+        let Statistics { cluster, shared, .. } = Arc::make_mut(statistics);
+        for (table, undivided) in [cluster, shared].into_iter().zip(&*undivided) {
+            segments.update(table, &|mut table| {
+                vectorised!(segments.level, {
+                    for block in table.numbers() {
+                        let factor = Lanes::ONE / scales.of_block(block).sqrt();
+                        for (entry, &whole) in table[block].iter_mut().zip(&undivided[block]) {
+                            *entry = whole * factor;
+                        }
+                    }
+                })
+            });
+        }
+    }
+
     /// Due when ω or the rows have moved.
     pub fn refresh_residuals(&mut self, coefficients: &[f64]) {
         let Self { statistics, segments, residuals, quadratics, gains, .. } = self;
@@ -116,15 +151,14 @@ impl Subjects {
         let widths = self.statistics.widths;
         let level = self.segments.level;
         self.segments.update(&mut self.totals, &|mut totals| {
+            let own = &mut [Lanes::ZERO; MAX_DIM][..widths.effects()];
             vectorised!(level, {
                 for block in totals.numbers() {
                     let totals = &mut totals[block];
                     totals.fill(Lanes::ZERO);
                     gather_atoms(state, block, &mut totals[widths.first_cluster_column()..]);
-                    totals
-                        .iter_mut()
-                        .zip(&state.effects[block])
-                        .for_each(|(total, &effect)| *total += effect);
+                    state.write_coefficients(block, own);
+                    totals.iter_mut().zip(&*own).for_each(|(total, &effect)| *total += effect);
                 }
             })
         });

@@ -190,8 +190,11 @@ fn allocation_likelihoods_and_evidence_are_dense_density_ratios() {
         let rng = &mut chain.rng;
         let TermState { within_root, base_root, clusters, partition, .. } =
             &mut chain.state.terms[0];
-        let scorer =
-            Scorer { subjects, centre: model.terms[0].centre(&chain.state.common, within_root) };
+        let scorer = Scorer {
+            subjects,
+            centre: model.terms[0].centre(&chain.state.common, within_root),
+            integrated_scales: None,
+        };
         let base = mixture.base.base_measure(base_root);
         let mut kernel = ClusterKernel::new(scorer, clusters, base, trials, None);
         let origin = Array1::zeros(dim.get());

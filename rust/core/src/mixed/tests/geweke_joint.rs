@@ -238,6 +238,16 @@ fn two_outcomes_of_different_families_keep_the_joint_law() {
 
 #[test]
 #[ignore = "slow"]
+fn two_outcomes_with_learnt_curves_and_scales_keep_the_joint_law() {
+    let outcomes = vec![
+        with_gaps(Law::Gaussian, varied_subjects(DIRICHLET)),
+        Simulation::new(Law::Gaussian, whole_model(1, DIRICHLET).with_scales()),
+    ];
+    assert_invariant(JointSimulation::new(outcomes), all_moves());
+}
+
+#[test]
+#[ignore = "slow"]
 fn a_binomial_and_a_censored_outcome_on_sticks_keep_the_joint_law() {
     let sticks = || dpm(1).under(truncated(0.0, 4));
     let outcomes = vec![with_gaps(Law::Binomial("logit"), sticks()), censored(sticks())];

@@ -13,6 +13,7 @@ mod geweke_joint;
 mod geweke_latent;
 mod geweke_outcomes;
 mod geweke_spreads;
+mod geweke_variation;
 mod oracle;
 mod probes;
 mod recorder;

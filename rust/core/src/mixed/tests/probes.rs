@@ -20,6 +20,12 @@ impl Probes {
             probes.add_covariance("Σ", &parameters.within_cov);
             probes.add_vectors("effects", &parameters.effects, &parameters.within_cov);
         }
+        if spec.terms[0].curve_df.is_some() {
+            probes.add_curves(parameters);
+        }
+        if spec.terms[0].scale_df.is_some() {
+            probes.add_scales(parameters);
+        }
         if let Some(mixture) = &spec.terms[0].mixture {
             let atoms = parameters.atoms.select(Axis(0), &parameters.labels);
             probes.add_covariance("Σ0", &parameters.base_cov);
@@ -91,6 +97,24 @@ impl Probes {
             self.add(name, mean(column.iter().map(|value| value.asinh())));
             self.add(name, column[column.len() - 1].asinh());
         }
+    }
+
+    fn add_curves(&mut self, parameters: &Parameters) {
+        let loadings = &parameters.loadings;
+        let whole = loadings.dot(&parameters.within_cov).dot(&loadings.t());
+        self.add_covariance("the loadings' square", &loadings.dot(&loadings.t()));
+        self.add_covariance("the curves' covariance", &whole);
+        self.add_vectors("curves", &parameters.coefficients_of_subjects(), &whole);
+    }
+
+    fn add_scales(&mut self, parameters: &Parameters) {
+        let logs = parameters.scales.ln();
+        let by_ratio = |(i, log): (usize, &f64)| log * parameters.spread_of(i).error_ratio.ln();
+        self.add("ν", parameters.scale_df.ln());
+        self.add("scales", mean(logs.iter().copied()));
+        self.add("scales' spread by ν", (logs.var(0.0) * parameters.scale_df).ln());
+        self.add("scales by ratios", mean(logs.iter().enumerate().map(by_ratio)));
+        logs.iter().take(4).for_each(|&log| self.add("a subject's scale", log));
     }
 
     fn add_spreads(&mut self, parameters: &Parameters) {

@@ -122,7 +122,7 @@ fn a_sweep_of_outcomes_that_share_clusters_does_not_allocate() {
     }
 }
 
-fn simulations() -> [Simulation; 10] {
+fn simulations() -> [Simulation; 11] {
     let mut simulations = [
         Simulation::new(Law::Binomial("logit"), whole_model(2, DIRICHLET)),
         Simulation::new(Law::NegativeBinomial, whole_model(1, truncated(0.0, 5)))
@@ -135,6 +135,7 @@ fn simulations() -> [Simulation; 10] {
         censored(curves(DIRICHLET)),
         transformed(whole_model(2, DIRICHLET)),
         ordinal(Noise::Logistic, curves(finite(3))),
+        transformed(varied_subjects(DIRICHLET)),
     ];
     let rng = &mut Generator::new(1, 0);
     for simulation in &mut simulations {
@@ -143,7 +144,7 @@ fn simulations() -> [Simulation; 10] {
     simulations
 }
 
-fn specifications() -> [Specification; 10] {
+fn specifications() -> [Specification; 12] {
     [
         regression(additive_coefficients(), HALF_T),
         whole_model(4, DIRICHLET).without_atoms(),
@@ -155,6 +156,8 @@ fn specifications() -> [Specification; 10] {
         curves(DIRICHLET),
         curves(finite(3)).with_spline_effects(2, HALF_T),
         whole_model(2, DIRICHLET).with_spline_effects(3, HALF_T).without_atoms(),
+        varied_subjects(DIRICHLET),
+        whole_model(2, DIRICHLET).with_scales(),
     ]
 }
 

@@ -142,6 +142,17 @@ impl Specification {
         self
     }
 
+    pub(super) fn with_learnt_curves(mut self) -> Self {
+        let r = self.terms[0].within.as_ref().unwrap().ridge.size;
+        self.terms[0].curve_df = Some(r as f64 + 4.0);
+        self
+    }
+
+    pub(super) fn with_scales(mut self) -> Self {
+        self.terms[0].scale_df = Some(PositivePrior::Gamma { shape: 6.0, rate: 1.5 });
+        self
+    }
+
     pub(super) fn under(mut self, process: Process) -> Self {
         self.terms[0].mixture.as_mut().unwrap().process = process;
         self
@@ -195,6 +206,11 @@ pub fn curves(process: Process) -> Specification {
     let plain = regression(normal_coefficients(2), INVERSE_GAMMA).with_effects(huang_wand(2));
     let curved = plain.with_atoms(inverse_wishart(2), process, GAMMA).with_departures(2, HALF_T);
     curved.with_sigmas().with_covariances(CovarianceKind::Separate)
+}
+
+/// `dp(s(t) | id) + (s(t) | id)`, with all that `trajectories` chooses.
+pub fn varied_subjects(process: Process) -> Specification {
+    curves(process).with_spline_effects(2, HALF_T).with_learnt_curves().with_scales()
 }
 
 /// Each way in which clusters can differ in spread, with and without spline effects.

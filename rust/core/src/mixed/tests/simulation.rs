@@ -362,6 +362,7 @@ impl Truth {
         common.level_variances = self.variances.clone();
         common.zero_probability = self.zero_probability;
         common.transformation = self.transformation.clone();
+        chain.turn(0).follow_curve_loadings();
         chain
     }
 

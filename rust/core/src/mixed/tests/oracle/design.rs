@@ -98,7 +98,8 @@ impl Design {
 
     /// `B_i e_i`, for all rows.
     pub fn effect_part(&self, parameters: &Parameters) -> Array1<f64> {
-        self.varying_part(self.subject_columns(parameters), &parameters.effects, |subject| subject)
+        let coefficients = parameters.coefficients_of_subjects();
+        self.varying_part(self.subject_columns(parameters), &coefficients, |subject| subject)
     }
 
     fn varying_part(
@@ -117,9 +118,10 @@ impl Design {
             + self.effect_part(parameters)
     }
 
-    /// Each row's `σ²_h / σ²`.
+    /// Each row's `s_i σ²_h / σ²`.
     pub fn error_ratios(&self, parameters: &Parameters) -> Array1<f64> {
-        self.subjects.mapv(|subject| parameters.spread_of(subject as usize).error_ratio)
+        let ratio = |i: usize| parameters.scales[i] * parameters.spread_of(i).error_ratio;
+        self.subjects.mapv(|subject| ratio(subject as usize))
     }
 
     pub fn redraw_response(&mut self, parameters: &Parameters, rng: &mut Generator) {

@@ -14,7 +14,7 @@ use crate::oracle::{labels, priors};
 use crate::prior::Covariance;
 use crate::process::Partition;
 use crate::random::Generator;
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, Axis, s};
 
 /// Covariances are in the sampler's coordinates. Whatever the model lacks has no columns.
 #[derive(Clone)]
@@ -32,6 +32,10 @@ pub struct Parameters {
     pub spreads: Vec<OwnSpread>,
     /// A row `e_i` for each subject.
     pub effects: Array2<f64>,
+    /// `T`: a subject's columns have the coefficients `√s_i T e_i`.
+    pub loadings: Array2<f64>,
+    pub scale_df: f64,
+    pub scales: Array1<f64>,
 }
 
 impl Parameters {
@@ -59,6 +63,9 @@ impl Parameters {
             atoms: Array2::zeros((1, 0)),
             spreads: Vec::new(),
             effects: Array2::zeros((n, 0)),
+            loadings: Array2::eye(within.as_ref().map_or(0, EffectSpec::size)),
+            scale_df: 1.0,
+            scales: Array1::ones(n),
         };
         if let Some(within) = within {
             drawn.within_cov = draw_covariance(within, rng);
@@ -74,6 +81,14 @@ impl Parameters {
         drawn.spreads = slots.map(|_| OwnSpread::draw(&terms[0], &drawn.within_cov, rng)).collect();
         drawn.effects = Array2::zeros((n, drawn.within_cov.nrows()));
         drawn.relabel(&drawn.labels.clone(), rng);
+        if let (Some(df), Some(within)) = (terms[0].curve_df, within) {
+            drawn.loadings = draw_loadings(df, within, rng);
+        }
+        if let Some(prior) = &terms[0].scale_df {
+            let df = priors::draw_concentration(prior, rng);
+            drawn.scale_df = df;
+            drawn.scales.mapv_inplace(|_| 0.5 * df / rng.gamma(0.5 * df));
+        }
         drawn
     }
 
@@ -83,6 +98,11 @@ impl Parameters {
         for (mut effects, &label) in self.effects.outer_iter_mut().zip(labels) {
             effects.assign(&draw_normals(1, &self.spreads[label].cov, rng).row(0));
         }
+    }
+
+    /// A row for each subject.
+    pub fn coefficients_of_subjects(&self) -> Array2<f64> {
+        self.effects.dot(&self.loadings.t()) * self.scales.sqrt().insert_axis(Axis(1))
     }
 
     pub fn spread_of(&self, subject: usize) -> &OwnSpread {
@@ -111,6 +131,14 @@ impl Parameters {
         self.effects
             .indexed_iter()
             .for_each(|((i, j), &effect)| *state.effects.get_mut(i, j) = effect);
+        if term.curve_df.is_some() {
+            let loadings = self.loadings.slice(s![.., term.widths.subject..]);
+            state.curve_loadings.entries = loadings.iter().copied().collect();
+        }
+        if let Some(df) = &mut state.scales.df {
+            *df = self.scale_df;
+            self.scales.indexed_iter().for_each(|(i, &s)| *state.scales.values.get_mut(i, 0) = s);
+        }
         if let Some(mixture) = &term.mixture {
             state.base_root = root(&self.base_cov, &mixture.base);
             state.concentration = self.concentration;
@@ -143,6 +171,10 @@ impl Parameters {
         self.effects
             .indexed_iter_mut()
             .for_each(|((i, j), effect)| *effect = state.effects.get(i, j));
+        let mut loadings = self.loadings.slice_mut(s![.., term.widths.subject..]);
+        loadings.iter_mut().zip(&state.curve_loadings.entries).for_each(|(entry, &x)| *entry = x);
+        self.scale_df = state.scales.df.unwrap_or(1.0);
+        self.scales.indexed_iter_mut().for_each(|(i, scale)| *scale = state.scales.of(i));
         if let Some(mixture) = &term.mixture {
             self.base_cov = cov(&state.base_root, &mixture.base, &Ratios::ONE);
             self.concentration = state.concentration;
@@ -157,6 +189,19 @@ impl Parameters {
 fn draw_covariance(EffectSpec { dense, ridge }: &EffectSpec, rng: &mut Generator) -> Array2<f64> {
     let cov = sandwich(&dense.basis, &priors::draw_covariance(&dense.prior, rng));
     with_ridge(&cov, ridge.size, priors::draw_variance(ridge.variance, rng))
+}
+
+/// `[I, H L; 0, L]`
+fn draw_loadings(df: f64, within: &EffectSpec, rng: &mut Generator) -> Array2<f64> {
+    let b = within.dense.basis.nrows();
+    let r = within.ridge.size;
+    let scale = Array2::eye(r) * (df - r as f64 - 1.0);
+    let root = cholesky(&priors::draw_inverse_wishart(df, &scale, rng));
+    let slopes = Array2::from_shape_simple_fn((b, r), || rng.normal());
+    let mut loadings = Array2::eye(b + r);
+    loadings.slice_mut(s![..b, b..]).assign(&slopes.dot(&root));
+    loadings.slice_mut(s![b.., b..]).assign(&root);
+    loadings
 }
 
 fn with_ridge(dense: &Array2<f64>, size: usize, variance: f64) -> Array2<f64> {

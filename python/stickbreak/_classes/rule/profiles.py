@@ -1,0 +1,72 @@
+"""What each subject's own rows say of its smoothest curves and of its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stickbreak import _core
+from stickbreak._base.types import Floats, Integers, Labels, Singles
+from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
+from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict.pointwise import fitted_subjects
+
+# Beside a line, so many of a smooth's columns count: those nearest a parabola and a cubic. Along
+# rougher ones, the tail of a continuum such as late puberty would stand apart.
+_SMOOTH_COLUMNS = 2
+# A curve that is this much smaller than another is only rounding.
+_NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True)
+class SubjectDraws:
+    """As the core's struct of this name explains."""
+
+    labels: Labels
+    effects: Singles
+    error_ratios: Floats | None
+    to_coordinates: Floats
+    curves: Floats
+
+
+def profiles(posterior: Posterior, draws: Integers, subjects: Integers) -> Floats:
+    """Subject by stored draw by coordinate, with the outcomes side by side. Both must be rising."""
+    labels = posterior.partitions.labels[
+        np.ix_(posterior.first.samples.places_among_stored(draws), subjects)
+    ]
+    each = []
+    for outcome in posterior.outcomes.values():
+        fitted, _ = fitted_subjects(Posterior.of_outcome(outcome), draws, subjects)
+        drawn = _subject_draws(outcome, draws, subjects, labels)
+        each.append(_core.profiles(fitted.visits, drawn, posterior.threads))
+    return np.concatenate(each, axis=2)
+
+
+def _subject_draws(
+    outcome: OutcomePosterior, draws: Integers, subjects: Integers, labels: Labels
+) -> SubjectDraws:
+    model = outcome.model
+    samples = outcome.samples
+    error_ratios = None
+    if model.specification.subjects_differ_in_sigma:
+        error_ratios = outcome.spreads.error_ratios_of(subjects, draws)
+    curves = _smoothest_curves(model)
+    metric = model.coordinates.metric()
+    return SubjectDraws(
+        labels=labels,
+        effects=samples.first.effects[np.ix_(samples.places_among_stored(draws), subjects)],
+        error_ratios=error_ratios,
+        to_coordinates=(metric @ curves).T @ metric,
+        curves=curves,
+    )
+
+
+def _smoothest_curves(model: Model) -> Floats:
+    """Column by curve: the effects that make curves which are orthonormal over the data."""
+    metric = model.coordinates.metric()
+    is_smooth = np.zeros(metric.shape[1], bool)
+    for part in model.design.groups[0].each_part:
+        is_smooth[part.start : part.places.stop + min(part.penalised, _SMOOTH_COLUMNS)] = True
+    _, lengths, directions = np.linalg.svd(metric * is_smooth, full_matrices=False)
+    is_seen = lengths > _NEGLIGIBLE * lengths[0]
+    return np.asarray(directions[is_seen].T / lengths[is_seen])
