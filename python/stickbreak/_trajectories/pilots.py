@@ -43,6 +43,10 @@ _MIN_SD_RATIO = 1.5
 _MIN_STANDARD_ERRORS = 4
 # Student's t with fewer degrees of freedom has heavy tails.
 _MAX_HEAVY_DF = 5
+# Values that repeat the last one so often are rounded or carried forward, which is no heavy tail.
+_MAX_REPEATED = 0.1
+# A time's errors are at least this share of the typical ones, even if all subjects agree there.
+_MIN_SD = 0.1
 _STRETCH = "(stretch)"
 
 
@@ -94,6 +98,10 @@ class Pilot:
         return _sample(self.visits, max(int(_MAX_ROWS / self.visits.counts.mean()), _MAX_STRETCHES))
 
     def has_heavy_tails(self, trend: Trend | None) -> bool:
+        visits = self.visits
+        in_order = np.lexsort([visits.axis.values, visits.subjects])
+        if np.mean(np.diff(visits.values[in_order]) == 0) > _MAX_REPEATED:
+            return False
         fit = self._fit_freely(self._few_rows, family="student", errors=trend)
         return bool(np.median(fit.draws["df"]) < _MAX_HEAVY_DF)
 
@@ -118,7 +126,7 @@ class Pilot:
         if gaps.mean() < max(np.log(_MIN_SD_RATIO), _MIN_STANDARD_ERRORS * gaps.std()):
             return None
         middles = pd.Series(times).groupby(stretches).median()
-        sds = np.exp(typical) / np.sqrt(np.exp(2 * typical).mean())
+        sds = np.maximum(np.exp(typical) / np.sqrt(np.exp(2 * typical).mean()), _MIN_SD)
         return Trend(self.visits.time, middles.tolist(), [float(f"{sd:.2g}") for sd in sds])
 
     def _transformed(self, table: pd.DataFrame, transform: str) -> pd.DataFrame:

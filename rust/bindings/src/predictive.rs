@@ -314,6 +314,7 @@ pub struct SubjectDrawsArg<'py> {
     error_ratios: Option<PyReadonlyArray2<'py, f64>>,
     to_coordinates: PyReadonlyArray2<'py, f64>,
     curves: PyReadonlyArray2<'py, f64>,
+    onto_own: PyReadonlyArray2<'py, f64>,
 }
 
 #[pyfunction]
@@ -330,6 +331,7 @@ pub fn profiles<'py>(
         error_ratios: drawn.error_ratios.as_ref().map(|ratios| ratios.as_array()),
         to_coordinates: drawn.to_coordinates.as_array(),
         curves: drawn.curves.as_array(),
+        onto_own: drawn.onto_own.as_array(),
     };
     let table =
         interruptible(py, threads, |workers| predictive::profiles(&visits, &drawn, workers))?;

@@ -27,6 +27,7 @@ class SubjectDraws:
     error_ratios: Floats | None
     to_coordinates: Floats
     curves: Floats
+    onto_own: Floats
 
 
 def profiles(posterior: Posterior, draws: Integers, subjects: Integers) -> Floats:
@@ -52,12 +53,16 @@ def _subject_draws(
         error_ratios = outcome.spreads.error_ratios_of(subjects, draws)
     curves = _smoothest_curves(model)
     metric = model.coordinates.metric()
+    to_coordinates = (metric @ curves).T @ metric
+    by_subject = model.design.groups[0].by_subject
+    own = to_coordinates[:, slice(0) if by_subject is None else by_subject.all_places]
     return SubjectDraws(
         labels=labels,
         effects=samples.first.effects[np.ix_(samples.places_among_stored(draws), subjects)],
         error_ratios=error_ratios,
-        to_coordinates=(metric @ curves).T @ metric,
+        to_coordinates=to_coordinates,
         curves=curves,
+        onto_own=own @ np.linalg.pinv(own, _NEGLIGIBLE),
     )
 
 

@@ -12,7 +12,7 @@ mod gap;
 pub mod joining;
 pub mod members;
 mod profiles;
-mod rule;
+pub(crate) mod rule;
 pub mod separability;
 pub mod settling;
 pub mod sizes;

@@ -5,6 +5,10 @@ pub struct Rule {
     /// Sets of clusters that overlap so much are one piece. Two equal normal classes do at a
     /// distance of 2.6 standard deviations.
     pub overlap: f64,
+    /// Profiles take a whole step towards the subjects' own data in a study of up to this size,
+    pub subjects_for_whole_step: f64,
+    /// and at least this part of one in a larger study.
+    pub least_step: f64,
     /// A side's *body* is this central share of its members.
     pub body: f64,
     /// The space between two bodies is searched for a valley in so many steps.
@@ -33,6 +37,8 @@ pub struct Rule {
 
 pub const RULE: Rule = Rule {
     overlap: 0.15,
+    subjects_for_whole_step: 500.0,
+    least_step: 0.5,
     body: 0.68,
     valley_steps: 6,
     depth: 2.0 / 3.0,
@@ -47,6 +53,10 @@ pub const RULE: Rule = Rule {
 };
 
 impl Rule {
+    pub fn step(&self, subjects: usize) -> f64 {
+        (self.subjects_for_whole_step / subjects as f64).sqrt().clamp(self.least_step, 1.0)
+    }
+
     /// About the largest of so many standard normal deviates as there are cuts, one between each two
     /// pieces, times places: `√(2 log(cuts · places))`.
     pub fn evidence_needed(&self, pieces: usize, subjects: usize) -> f64 {

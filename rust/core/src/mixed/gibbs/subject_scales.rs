@@ -5,8 +5,13 @@
 use crate::linalg::with_dim;
 use crate::mixed::subject::scales::ScaleLaw;
 use crate::mixed::{Term, Turn};
+use crate::prior::PositivePrior;
 use crate::simd::{Blocks, Lanes, Real, vectorised};
 use libm::lgamma;
+
+/// A gamma prior of ν is cut off here. Subjects whose values never change would draw ν, and their
+/// own scales with it, to zero.
+const MIN_DF: f64 = 2.0;
 
 /// Scratch space, which is empty unless the subjects have scales.
 #[derive(Default)]
@@ -50,7 +55,12 @@ impl Turn<'_> {
         let (Some(prior), Some(df)) = (&self.term.scale_df, self.state.scales.df) else { return };
         self.find_misfits();
         let Self { term, state, space, rng, .. } = self;
-        let df = prior.update(df, rng, |df| space.scales.log_likelihood(term, df));
+        let least = if matches!(prior, PositivePrior::Gamma { .. }) { MIN_DF } else { 0.0 };
+        let log_likelihood = |df: f64| match df {
+            _ if df < least => f64::NEG_INFINITY,
+            _ => space.scales.log_likelihood(term, df),
+        };
+        let df = prior.update(if df < least { 2.0 * least } else { df }, rng, log_likelihood);
         state.scales.df = Some(df);
         for subject in 0..term.n_subjects() {
             let rows = term.statistics.visits.get(subject, 0);

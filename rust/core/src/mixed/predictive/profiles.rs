@@ -5,16 +5,19 @@
 //! information of its predictor, the profile is the drawn curve's coordinates plus a scoring step:
 //!
 //! ```text
-//! x_i = F b_i + Σ f g / max(d_i, mean d)      d_i = Σ w f'f / m
+//! x_i = F b_i + W Σ f g / max(d_i, mean d)      d_i = Σ w f'f / m
 //! ```
 //!
-//! With complete Gaussian rows that is the subject's least squares fit, whatever the model. A gap
-//! between profiles is therefore in the data. Where rows say little, the draw fills in for them.
+//! With complete Gaussian rows and `W = I`, that is the subject's least squares fit, whatever the
+//! model. A gap between profiles is therefore in the data. Where rows say little, the draw fills in
+//! for them. In a large study `W` shortens the step, along the curves that subjects have of their
+//! own: so many subjects can tell the noise from the spread of those.
 
 use super::JointVisits;
 use super::observed_rows::ObservedRows;
 use super::outcomes::FittedOutcome;
 use crate::Result;
+use crate::classes::rule::RULE;
 use crate::error::require;
 use crate::family::Expansion;
 use crate::linalg::with_dim;
@@ -33,6 +36,8 @@ pub struct SubjectDraws<'a> {
     /// `F`, from the effects to the coordinates; and the effects that make each curve.
     pub to_coordinates: ArrayView2<'a, f64>,
     pub curves: ArrayView2<'a, f64>,
+    /// It projects the coordinates on those in which the subjects of a cluster differ.
+    pub onto_own: ArrayView2<'a, f64>,
 }
 
 /// Subject by draw by coordinate, of the first outcome. The last is any log variance of the noise.
@@ -49,6 +54,7 @@ pub fn profiles<'a>(
     let fits = drawn.effects.dim() == (draws, subjects, q)
         && drawn.error_ratios.is_none_or(|ratios| ratios.dim() == (draws, subjects))
         && (drawn.to_coordinates.dim(), drawn.curves.nrows()) == ((m, q), q)
+        && drawn.onto_own.dim() == (m, m)
         && n_clusters.len() == draws
         && drawn.labels.indexed_iter().all(has_cluster);
     require(fits, "the subjects' draws do not fit the rows")?;
@@ -66,11 +72,15 @@ pub fn profiles<'a>(
         table[(subject, draw * (2 * m + 2) + k)]
     });
     let typical = sums.index_axis(Axis(2), 2 * m).sum_axis(Axis(0)) / subjects as f64;
+    let weights = Array2::eye(m) - &drawn.onto_own * (1.0 - RULE.step(subjects));
     let width = m + usize::from(drawn.error_ratios.is_some());
     Ok(Array3::from_shape_fn((subjects, draws, width), |(subject, draw, k)| {
         let sums = sums.slice(s![subject, draw, ..]);
         let information = sums[2 * m].max(typical[draw]).max(f64::MIN_POSITIVE);
-        if k < m { sums[k] + sums[m + k] / information } else { sums[2 * m + 1].ln() }
+        if k == m {
+            return sums[2 * m + 1].ln();
+        }
+        sums[k] + weights.row(k).dot(&sums.slice(s![m..2 * m])) / information
     }))
 }
 

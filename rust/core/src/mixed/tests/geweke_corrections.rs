@@ -7,7 +7,7 @@ use super::simulation::{Law, Simulation};
 use crate::mixed::Specification;
 use crate::mixed::chain::turn::Turn;
 
-fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
+pub fn assert_alone(priors: Specification, update: fn(&mut Turn)) {
     assert_kept(Simulation::new(Law::Poisson, priors), 0.0, &|chain| {
         (0..chain.model.outcome.n_rows())
             .for_each(|row| chain.rows.approximation.centre[row] += 1.0);

@@ -88,22 +88,26 @@ fn moving_the_open_clusters_alone_keeps_the_joint_law() {
     }
 }
 
+pub fn assert_transformation_move_is_exact(simulation: Simulation) {
+    assert_kept(simulation, 0.0, &|chain| {
+        for _ in 0..3 {
+            let latent = chain.model.outcome.latent.as_ref().unwrap();
+            chain.prepare_latent_rows(latent);
+            chain.draw_latent_values(latent);
+            chain.move_transformation(latent, false);
+            let mut turn = chain.turn(0);
+            turn.read_rows();
+            turn.draw_subject_effects();
+        }
+    });
+}
+
 #[test]
 #[ignore = "slow"]
 fn moving_the_transformation_alone_keeps_the_joint_law() {
     for simulation in
         [transformed(curves(DIRICHLET)), score(normal(1)), ordinal(Noise::Logistic, normal(2))]
     {
-        assert_kept(simulation, 0.0, &|chain| {
-            for _ in 0..3 {
-                let latent = chain.model.outcome.latent.as_ref().unwrap();
-                chain.prepare_latent_rows(latent);
-                chain.draw_latent_values(latent);
-                chain.move_transformation(latent, false);
-                let mut turn = chain.turn(0);
-                turn.read_rows();
-                turn.draw_subject_effects();
-            }
-        });
+        assert_transformation_move_is_exact(simulation);
     }
 }

@@ -85,7 +85,8 @@ impl Parameters {
             drawn.loadings = draw_loadings(df, within, rng);
         }
         if let Some(prior) = &terms[0].scale_df {
-            let df = priors::draw_concentration(prior, rng);
+            let mut draws = std::iter::repeat_with(|| priors::draw_concentration(prior, rng));
+            let df = draws.find(|&df| df >= 2.0).unwrap();
             drawn.scale_df = df;
             drawn.scales.mapv_inplace(|_| 0.5 * df / rng.gamma(0.5 * df));
         }
