@@ -9,9 +9,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import stickbreak as sb
+from stickbreak import _core
 from stickbreak._mixed.posterior.posterior import Posterior
+from stickbreak._mixed.predict.newcomers import VisitHistory
+from stickbreak._mixed.predict.pointwise import fitted_subjects
 from stickbreak._report.text import call_code
 
 QUICK = {"chains": 2, "draws": 150, "warmup": 150, "threads": 1, "progress": False, "seed": 1}
@@ -142,3 +146,13 @@ def with_outcome(fit, *, model=None, samples=None):
         samples=outcome.samples if samples is None else samples,
     )
     return replace(fit, _posterior=Posterior.of_outcome(changed))
+
+
+def held_out_densities(fit, new):
+    """The log predictive density of each new subject's rows, under a fit without clusters."""
+    posterior, stored = fit._posterior, fit.stored_draws
+    history = VisitHistory.read(posterior, posterior.first.model.subjects, new, "new")
+    fitted, _ = fitted_subjects(posterior, stored, None)
+    given = replace(fitted, visits=history.measured(stored, 0))
+    logs = _core.digest_log_likelihoods(given, _core.Digest.Whole(), 1)
+    return special.logsumexp(logs, axis=1, b=1 / len(stored))

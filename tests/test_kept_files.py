@@ -89,9 +89,12 @@ def assert_printed(text, result):
 
 
 def without_finding(text, fit):
-    """A release without classes printed a finding of its own, and any table of its clusters."""
+    """A release without classes printed a finding of its own, and any table of its clusters.
+
+    Later ones opened with the classes, which a fit does not save but finds by the rule of the day.
+    """
     if not text.startswith("Bayesian"):
-        return text
+        return text[re.search("^(What was chosen|Bayesian)", text, re.M).start() :]
     heading, estimates, *rest = text.split("\n\n")
     end = next(place for place, block in enumerate(rest) if block.startswith("Priors"))
     tables = [block for block in rest[:end] if block.startswith("cluster ")]

@@ -88,6 +88,7 @@ REQUIRED = {
 # The arguments of constructors and methods for which those will not do.
 OWN = {
     **{name: {"scale": 1.0} for name in ("NormalInverseGamma", "HalfT", "InverseGamma")},
+    "Trend": {"time": "t", "at": [0, 1], "sds": [1, 2]},
     "Sticks": {"a": [1, 1], "b": [2, 2]},
     "conjugate.grid: predictive": {"simulate": lambda rng, x: x},
     "conjugate.grid: update": {"log_likelihood": log_density},

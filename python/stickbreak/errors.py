@@ -138,7 +138,7 @@ class Trend(Value):
     >>> errors = sb.errors.Trend("day", at=[0, 9], sds=[1, 2])
     >>> fit = sb.bayes("reaction ~ day + (1 + day | subject)", sleep, errors=errors, seed=1)
     >>> round(float(fit.summary().loc["sigma", "mean"]))
-    18
+    17
     """
 
     time: str

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+import designs
 import numpy as np
 import populations
 import pytest
-from scipy import special, stats
+from scipy import spatial, special, stats
 from study import with_outcome
 from support import quick
 
 from stickbreak import _core
 from stickbreak._classes.rule.joining import DrawnClusters
+from stickbreak._classes.rule.profiles import profiles
 from stickbreak._mixed.model.condensing import condense_frame
 from stickbreak._mixed.predict.pointwise import left_out_memberships
 from stickbreak._mixed.predict.population import PopulationDraws
@@ -52,7 +54,6 @@ def dense_memberships(fit, draw):
         return law.logpdf(residuals[rows])
 
     sizes, table = np.bincount(labels), []
-    information, products = np.zeros((2, *within.shape))
     for i, own in enumerate(labels):
         rows, mates = ids == i, labels[ids] == own
         logs = [np.log(size) + log_density(rows, h, False) for h, size in enumerate(sizes)]
@@ -61,11 +62,7 @@ def dense_memberships(fit, draw):
             ratio = log_density(mates, own, True) - log_density(mates & ~rows, own, True)
             logs[own] = np.log(sizes[own] - 1) + ratio
         table.append(logs)
-        solved = np.linalg.solve(covariance(rows, own), z[rows]).T
-        score = solved @ (residuals[rows] - z[rows] @ drawn.atoms[own])
-        information[own] += solved @ z[rows]
-        products[own] += np.outer(score, score)
-    return special.softmax(table, axis=1), sizes, information, products
+    return special.softmax(table, axis=1)
 
 
 @pytest.mark.parametrize(
@@ -91,12 +88,11 @@ def test_left_out_memberships_equal_a_dense_computation(formula, options):
     for draw in draws:
         memberships = left_out_memberships(fit._posterior, np.array([draw]), np.arange(24), 2)
         expected = dense_memberships(fit, draw)
-        assert expected[0].shape[1] > 1
-        # Newton's method stops just short of the mode, where the scores are taken.
-        tolerance = 0.1 if "limits" in options else 1e-7
-        np.testing.assert_allclose(memberships[0], expected[0], atol=tolerance / 10)
-        for ours, theirs in zip(memberships[1:], expected[1:], strict=True):
-            np.testing.assert_allclose(ours, theirs, atol=tolerance * abs(theirs).max())
+        assert expected.shape[1] > 1
+        # Newton's method stops just short of the mode.
+        np.testing.assert_allclose(
+            memberships, expected, atol=0.01 if "limits" in options else 1e-8
+        )
 
 
 @pytest.mark.parametrize("options", [{}, SEPARATE])
@@ -112,25 +108,34 @@ def test_condensed_rows_give_the_same_memberships(options):
     )
     asked = np.arange(0, 100, 9), np.arange(0, 24, 2), 1
     posteriors = [fit._posterior, with_outcome(fit, model=condensed)._posterior]
-    pairs = zip(*(left_out_memberships(each, *asked) for each in posteriors), strict=True)
-    for from_rows, from_condensed in pairs:
-        np.testing.assert_allclose(from_condensed, from_rows, rtol=1e-6, atol=1e-9)
+    from_rows, from_condensed = (left_out_memberships(each, *asked) for each in posteriors)
+    np.testing.assert_allclose(from_condensed, from_rows, rtol=1e-6, atol=1e-9)
 
 
-def joined(members, sd=1.0, wanted=None, latent_sd=None):
+@pytest.mark.parametrize("options", [{}, SEPARATE | {"subject_scales": True}])
+def test_profiles_of_complete_rows_are_least_squares_lines_whatever_the_draw(options):
+    data = designs.lines(0, 40).data
+    fit = quick("y ~ dpm(1 + t | id)", data, **options)
+    found = profiles(fit._posterior, np.array([3, 70]), np.arange(40))
+    t, y = data["t"][:8].to_numpy(), data["y"].to_numpy().reshape(40, 8)
+    lines = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyfit(t, y.T, 1))
+    expected = spatial.distance.pdist(lines)
+    for draw in range(2):
+        distances = spatial.distance.pdist(found[:, draw, :2])
+        np.testing.assert_allclose(distances / distances.mean(), expected / expected.mean(), 1e-4)
+
+
+def joined(members, sd=1.0, wanted=None):
     """One draw whose clusters have these members on a line, and the variance sd²."""
     means, sizes = np.array([x.mean() for x in members]), np.array([len(x) for x in members])
-    logs = np.log(sizes) + stats.norm.logpdf(np.concatenate(members)[:, None], means, sd)
+    places = np.concatenate(members)
+    logs = np.log(sizes) + stats.norm.logpdf(places[:, None], means, sd)
     clusters = DrawnClusters(
         n_clusters=np.array([len(members)], np.uint32),
         sizes=sizes.astype(np.uint32),
-        means=means[:, None],
-        covariances=np.full((len(means), 1, 1), (latent_sd or sd) ** 2),
-        atoms=means[:, None],
         probabilities=special.softmax(logs, axis=1),
-        counts=sizes.astype(float),
-        informations=sizes[:, None, None] / sd**2,
-        score_products=np.array([len(x) * x.var() for x in members])[:, None, None] / sd**4,
+        profiles=places[:, None, None],
+        labels=np.arange(len(members), dtype=np.uint32).repeat(sizes)[None],
     )
     classes, is_unusual, _ = _core.join_clusters(clusters, 8, wanted, 1)
     return np.where(is_unusual, -1, classes.astype(int)).tolist()
@@ -141,22 +146,16 @@ def normal(mean, n):
 
 
 def test_two_equal_normal_classes_are_distinct_from_about_3_2_standard_deviations():
-    assert joined([normal(0, 2000), normal(3.1, 2000)]) == [0, 0]
-    assert joined([normal(0, 2000), normal(3.3, 2000)]) == [0, 1]
+    assert joined([normal(0, 2000), normal(3.05, 2000)]) == [0, 0]
+    assert joined([normal(0, 2000), normal(3.35, 2000)]) == [0, 1]
 
 
 def test_a_small_sample_needs_a_wider_gap():
     assert joined([normal(0, 25), normal(3.7, 25)]) == [0, 0]
-    assert joined([normal(0, 25), normal(4.3, 25)]) == [0, 1]
+    assert joined([normal(0, 25), normal(5.5, 25)]) == [0, 1]
 
 
-def test_a_dip_in_the_effects_parts_classes_that_overlap_more():
-    members = [normal(0, 2500), normal(3.5, 500)]
-    assert joined(members) == [0, 0]
-    assert joined(members, latent_sd=0.7) == [0, 1]
-
-
-def test_slices_that_hardly_overlap_are_linked_and_a_true_gap_is_kept():
+def test_slices_that_hardly_overlap_are_one_class_and_a_true_gap_is_kept():
     slices = np.split(np.linspace(0, 36, 360), 6)
     assert joined(slices) == [0] * 6
     assert joined([*slices, np.linspace(42, 48, 60)]) == [0] * 6 + [1]
@@ -167,8 +166,9 @@ def test_a_small_cluster_between_two_classes_does_not_bridge_them():
     assert classes[0] != classes[2]
 
 
-def test_a_set_of_fewer_than_eight_is_unusual():
+def test_a_set_of_fewer_than_eight_is_unusual_only_if_it_lies_far_away():
     assert joined([normal(0, 100), normal(20, 7), normal(40, 8)]) == [0, -1, 1]
+    assert joined([normal(0, 100), normal(4.5, 3)]) == [0, 0]
 
 
 def test_the_joining_can_stop_early_or_go_on():

@@ -10,8 +10,7 @@ import pytest
 from support import lines, normal_effects, quiet, two_groups, two_waves, verdict_of, words
 
 import stickbreak as sb
-from stickbreak._core import classes_disagree, parameters_disagree
-from stickbreak._posterior import Draws
+from stickbreak._core import classes_disagree
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 LINES = "y ~ dpm(1 + t | id)"
@@ -150,25 +149,12 @@ def test_draws_that_are_divided_alike_in_every_chain_do_not_disagree():
     assert not classes_disagree(4, classes.max(axis=1) + 1, classes)
 
 
-@pytest.mark.parametrize("is_auxiliary", [False, True])
-def test_a_chain_that_sits_apart_disagrees_in_any_parameter(is_auxiliary):
-    def disagree(draws, n_subjects):
-        r_hats = Draws({"parameter": draws}).summary()["r_hat"].tolist()
-        return parameters_disagree(r_hats, [is_auxiliary], draws.shape[1], n_subjects)
-
-    draws = np.random.default_rng(0).normal(size=(4, 1000))
-    assert not disagree(draws, n_subjects=100)
-    draws[0] += 1.5
-    assert disagree(draws, n_subjects=100)
-    assert not disagree(draws, n_subjects=5000)
-
-
 @pytest.mark.slow
-def test_chains_that_disagree_give_no_verdict_until_they_have_run_longer():
-    data = populations.draw("shapes", 0, 1500).data
+def test_chains_that_join_different_classes_give_no_verdict():
+    data = populations.draw("lines", 0, 600).data
     formula = "y ~ x + dpm(1 + t | id)"
-    fit = quiet(formula, data, chains=8, warmup=0, draws=10)
-    assert (fit.classes().verdict, fit.classes().k) == ("cannot tell", 1)
+    fit = quiet(formula, data, chains=8, warmup=0, draws=10, process=sb.processes.Finite(2))
+    assert fit.classes().verdict == "cannot tell"
     assert verdict_of(fit).chains_disagree
     assert verdict_of(fit).artefact is None
     assert quiet(formula, data, chains=2, **offered(fit)).classes().verdict == "classes"
@@ -178,8 +164,8 @@ def test_chains_that_disagree_give_no_verdict_until_they_have_run_longer():
 def test_the_pieces_of_a_precise_population_are_no_classes():
     data = lines(normal_effects(150, 1) * [0.7, 0.3], 1, visits=30, sd=0.5)
     fit = quiet("y ~ dp(1 + t | id)", data, **SHORT)
-    assert fit.classes().verdict == "cannot tell"
-    assert "Write dpm for dp" in verdict_of(fit).artefact
+    assert fit.draws["n_clusters"].min() > 10
+    assert (fit.classes().verdict, fit.classes().k) == ("continuum", 1)
     assert quiet(LINES, data, **SHORT).classes().verdict == "one population"
 
 
@@ -191,7 +177,7 @@ def test_a_curve_that_is_too_stiff_is_no_overdispersion():
 
 @pytest.mark.slow
 def test_trajectories_transforms_a_skew_that_its_pilot_has_missed(monkeypatch):
-    monkeypatch.setattr("stickbreak._trajectories.scale._run_pilot", lambda *_: "no skew")
+    monkeypatch.setattr("stickbreak._trajectories.pilots.Pilot.skew", lambda *_: (None, 1.0))
     data = populations.draw("skewed_groups", 0, 200).data
     fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], **SHORT)
     assert fit.choices["outcomes"]["y"]["scale"]["transform"] == "spline"

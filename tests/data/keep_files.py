@@ -58,6 +58,16 @@ MODELS = {
         {"errors": sb.errors.Unstructured("day")},
     ),
     "log_link": ("reaction ~ day + (1 | subject)", SLEEP, {"link": "log"}),
+    "variation": (
+        "reaction ~ dp(s(day) | subject) + (s(day) | subject)",
+        SLEEP.assign(reaction=SLEEP["reaction"].mask(SLEEP.index == 2, 2500)),
+        {
+            "subject_curves": "learnt",
+            "subject_scales": True,
+            "errors": sb.errors.Trend("day", [0, 4], [1, 2]),
+            "slips": "drop",
+        },
+    ),
     "curves": (
         "reaction ~ dp(s(day) | subject) + (s(day) | subject)",
         SLEEP,

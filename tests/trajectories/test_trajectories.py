@@ -50,7 +50,7 @@ def wide_table():
         ("normal", {}),
         ("peaks", {}),
         ("unequal_spread", {}),
-        ("outliers", {}),
+        ("outliers", {"family": "student"}),
         ("floor_and_ceiling", {"limits": (0, 3)}),
         ("groups_on_a_floor", {"limits": (0, None)}),
         ("skewed_outcome", {"transform": "spline"}),

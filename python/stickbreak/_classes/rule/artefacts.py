@@ -19,8 +19,6 @@ from stickbreak._mixed.posterior.posterior import Posterior
 _ENTRY_EXPLAINED = 0.6
 # A standard deviation of the times of entry below this share of that of all times is mere jitter.
 _ENTRY_JITTER = 0.15
-# With more clusters than this to a class, the gaps between pieces pass for gaps between classes.
-_MAX_CLUSTERS_PER_CLASS = 10
 
 
 @dataclass(frozen=True)
@@ -85,22 +83,6 @@ def waves_of_entry(posterior: Posterior, subjects: Integers, classes: Labels) ->
         "the groups that it finds are the subjects who entered at different values of "
         f"{axis.name}. Count time from each subject's entry or, if early and late entrants differ "
         "in level, add the time of entry to the covariates."
-    )
-
-
-def pieces_of_classes(posterior: Posterior, n_classes: float) -> str | None:
-    """The cause and the way out, if clusters without spread have had to cut the classes up."""
-    if any(part.group("classes").by_subject for part in posterior.outcomes.values()):
-        return None
-    drawn = posterior.samples.clusters
-    shares = drawn.sizes / posterior.model.n_subjects
-    # So many clusters of equal size would have the same entropy.
-    n_clusters = np.exp(-(shares @ np.log(shares)) / len(drawn.n_clusters))
-    if n_clusters <= _MAX_CLUSTERS_PER_CLASS * n_classes:
-        return None
-    return (
-        "the clusters of dp() have no spread, so it has cut the subjects into many pieces. Write "
-        "dpm for dp."
     )
 
 

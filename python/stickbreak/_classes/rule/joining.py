@@ -139,10 +139,7 @@ class Joining:
         if cause is not None or kind is not VerdictKind.CLASSES:
             return cause
         subjects = self._shuffled_subjects[:_MAX_SUBJECTS]
-        cause = artefacts.waves_of_entry(self.posterior, subjects, self._classes_of(subjects))
-        return cause or artefacts.pieces_of_classes(
-            self.posterior, float(self.distinct.counts.mean())
-        )
+        return artefacts.waves_of_entry(self.posterior, subjects, self._classes_of(subjects))
 
     def _chains_disagree(self) -> bool:
         classes = self._classes_of(self._shuffled_subjects[:_COMPARED_SUBJECTS])

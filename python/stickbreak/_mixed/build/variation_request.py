@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stickbreak._base.checks import choice, flag, is_number, number, quoted
+import numpy as np
+
+from stickbreak._base.checks import choice, is_number, number, quoted
 from stickbreak._base.exceptions import InputError
 from stickbreak._design import Design, Part
 from stickbreak._mixed.model.families.response_family import ResponseFamily
@@ -24,9 +26,11 @@ class VariationRequest:
 
     @classmethod
     def read(cls, curves: object, scales: object, family: ResponseFamily) -> "VariationRequest":
+        if not isinstance(scales, bool | np.bool_):
+            raise InputError(f"subject_scales must be True or False, not {quoted(scales)}.")
         request = cls(
             learns_curves=choice("subject_curves", curves, ("penalised", "learnt")) == "learnt",
-            has_scales=flag("subject_scales", scales),
+            has_scales=bool(scales),
         )
         if request.has_scales and not family.has_sigma:
             raise InputError(

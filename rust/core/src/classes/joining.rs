@@ -119,18 +119,27 @@ impl Sets {
     /// The next two sets that are one piece.
     fn closest_in_a_piece(&mut self, profiles: &Profiles, min_size: f64) -> Option<(usize, usize)> {
         loop {
-            let (a, b) = self.closest(|pair @ (a, b)| {
+            let pair = self.closest(|pair @ (a, b)| {
                 let has_small = self.sizes[a].min(self.sizes[b]) < min_size;
                 self.overlap(pair) >= RULE.overlap || (has_small && !self.known_far[pair])
             })?;
-            let by_size = if self.sizes[a] < self.sizes[b] { [a, b] } else { [b, a] };
-            let [smaller, larger] = by_size.map(|set| profiles.moments(&self.clusters[set]));
-            let is_near = || larger.distance_to(&smaller) < RULE.unusual_distance;
-            if self.overlap((a, b)) >= RULE.overlap || is_near() {
-                return Some((a, b));
+            if self.overlap(pair) >= RULE.overlap || self.are_near(profiles, pair) {
+                return Some(pair);
             }
-            self.known_far[(a, b)] = true;
+            self.known_far[pair] = true;
         }
+    }
+
+    /// A class and a small set near it. The end of a continuum can lie far from each thin slice.
+    fn closest_stray(&self, profiles: &Profiles, min_size: f64) -> Option<(usize, usize)> {
+        let is_small = |set: usize| self.sizes[set] < min_size;
+        self.closest(|(a, b)| is_small(a) != is_small(b) && self.are_near(profiles, (a, b)))
+    }
+
+    fn are_near(&self, profiles: &Profiles, (a, b): (usize, usize)) -> bool {
+        let by_size = if self.sizes[a] < self.sizes[b] { [a, b] } else { [b, a] };
+        let [smaller, larger] = by_size.map(|set| profiles.moments(&self.clusters[set]));
+        larger.distance_to(&smaller) < RULE.unusual_distance
     }
 
     /// Each set's class, as the number of a set in it. A small set is in none but its own.
@@ -182,6 +191,7 @@ impl Sets {
         self.join_while(|sets| sets.closest_in_a_piece(profiles, stopping.min_size), visit);
         let classes = self.classes(profiles, stopping.min_size);
         self.join_while(|sets| sets.closest(|(a, b)| classes[a] == classes[b]), visit);
+        self.join_while(|sets| sets.closest_stray(profiles, stopping.min_size), visit);
         self.join_while(|sets| stopping.wanted.and_then(|_| sets.closest(|_| true)), visit);
         let largest = self.sizes.iter().copied().fold(0.0, f64::max);
         let mut classes = self.of_size(stopping.min_size.min(largest));

@@ -138,10 +138,11 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
         let k = FIRST_CLUSTERS + MORE_CLUSTERS * (outcomes.len() - 1);
         // Shared labels have fewer moves with which to leave a poor start, and so has a fixed number
         // of clusters that a learnt covariance has adapted to.
+        let may_lose_classes = term.can_absorb_classes() && term.has_weights();
         let effort = if model.shares_labels {
             Effort { starts: 5, iterations: 10 }
-        } else if term.can_absorb_classes() && term.has_weights() {
-            Effort { starts: 10, iterations: 10 }
+        } else if may_lose_classes {
+            Effort { starts: 20, iterations: 20 }
         } else {
             Effort { starts: 1, iterations: 3 }
         };
@@ -151,6 +152,10 @@ fn start_afresh(outcomes: &mut [Chain]) -> Result<()> {
         for mut turn in outcomes.iter_mut().map(|chain| chain.turn(0)) {
             turn.state.regroup(turn.term, labels.clone());
             turn.draw_without_allocating()?;
+            if may_lose_classes {
+                // A covariance that still spans the cut would let the subjects drift back across it.
+                turn.settle_curves()?;
+            }
         }
     }
     outcomes.iter_mut().try_for_each(Chain::follow_with_rows)
@@ -209,12 +214,7 @@ impl Chain<'_> {
         self.take_turns(&mut |turn| {
             turn.read_rows();
             (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())?;
-            for _ in 0..turn.term.curve_df.map_or(0, |_| SETTLING_SWEEPS) {
-                turn.draw_curve_covariance()?;
-                turn.read_rows();
-                turn.draw_without_allocating()?;
-            }
-            Ok(())
+            turn.settle_curves()
         })
     }
 
@@ -239,6 +239,16 @@ impl Chain<'_> {
 }
 
 impl Turn<'_> {
+    /// A learnt covariance follows the clusters as they stand.
+    fn settle_curves(&mut self) -> Result<()> {
+        for _ in 0..self.term.curve_df.map_or(0, |_| SETTLING_SWEEPS) {
+            self.draw_curve_covariance()?;
+            self.read_rows();
+            self.draw_without_allocating()?;
+        }
+        Ok(())
+    }
+
     /// Keeps the parameters of a state that belongs to other subjects.
     fn take_over(&mut self, reached: &TermState) -> Result<()> {
         let state = &mut *self.state;
