@@ -50,6 +50,7 @@ nav:
       - "Censored, transformed and ordinal outcomes": scales.md
       - "Clusters and new subjects": clusters.md
       - "Clusters that differ in shape and spread": spreads.md
+      - "How one population varies": one-population.md
       - "Model choice and plots": checking.md
       - "Saving, extending and exporting": files.md
       - "Large data": large-data.md
@@ -68,6 +69,7 @@ nav:
       - "The model": model.md
       - "The sampler": sampler.md
       - "Estimators and algorithms": estimators.md
+      - "The rule for distinct classes": rule.md
       - "Error rates of the classes": error-rates.md
       - "Recovery of classes and their effects": recovery.md
       - "Correctness": correctness.md

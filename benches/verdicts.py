@@ -1,4 +1,4 @@
-"""What the studies of the verdict share: one scored fit, and a run that goes on where it stopped."""
+"""What the studies of the verdict share: a scored fit, and a run that goes on where it stopped."""
 
 import json
 import sys

@@ -63,11 +63,14 @@ def test_the_reference_has_every_public_name():
 
 
 @pytest.mark.slow
-def test_the_demo_finds_classes_of_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):
+def test_the_demo_describes_the_countries_and_writes_them_up(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/gapminder.py"))
     shown = EXAMPLE.search((ROOT / "README.md").read_text())["shown"]
-    assert opening(capsys.readouterr().out) == opening(shown)
+    printed = capsys.readouterr().out
+    assert opening(printed) == opening(shown)
+    for members in printed.split("\n\n")[-4:-1]:
+        assert sum(name in members for name in ("Afghanistan", "Norway", "Chile")) == 1
     assert "<h2>Methods</h2>" in (tmp_path / "build/gapminder.html").read_text(encoding="utf-8")
     assert (tmp_path / "build/gapminder.png").read_bytes().startswith(b"\x89PNG")
 
