@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 from study import held_out_densities, refusal
-from support import assert_same_mean, quick, quiet
+from support import assert_same_mean, quick, quiet, words
 
 import stickbreak as sb
 from stickbreak._mixed.predict.population import PopulationDraws
@@ -142,6 +142,17 @@ def test_forecasts_are_as_wide_as_the_subject_is_noisy():
     for covered in (is_inside[widths < widths.median()], is_inside[widths > widths.median()]):
         assert abs(covered.mean() - 0.8) < 4 * np.sqrt(0.8 * 0.2 / 300)
     assert widths.quantile(0.9) > 2 * widths.quantile(0.1)
+
+
+@pytest.mark.parametrize(("df", "shape"), [(3, "heavy-tailed"), (1000, "normal")])
+def test_one_population_is_called_normal_only_if_it_is(df, shape):
+    fit = quick(MIXTURE, waves(100, df), **BOTH)
+    assert f"no distinct classes, and one {shape} distribution" in words(fit)
+
+
+def test_a_dask_frame_gives_the_fit_in_memory():
+    fit = quick(ONE, pytest.importorskip("dask.dataframe").from_pandas(DATA, 2), **BOTH)
+    assert_same_mean(np.log(fit.draws["sigma"]), np.log(fitted().draws["sigma"]))
 
 
 def test_a_saved_fit_goes_on_as_one_long_run(tmp_path):

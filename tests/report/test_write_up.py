@@ -67,8 +67,8 @@ def test_a_report_refuses_analyses_of_other_classes(continuum, trial, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
-def test_cuts_warn_if_their_own_shares_have_not_converged(continuum):
-    with pytest.warns(sb.ConvergenceWarning, match="^with k=2, .*share of class"):
+def test_cuts_warn_if_their_own_figures_have_not_converged(continuum):
+    with pytest.warns(sb.ConvergenceWarning, match="^with k=2, .*(share|mean) of class"):
         continuum[0].classes(k=2)
 
 

@@ -17,6 +17,8 @@ from stickbreak._classes.sampled.partition import ClassPartition, KSource
 _MIN_COUNT_PROBABILITY = 0.5
 # A smaller Monte Carlo error is lost in the rounding of the probability.
 _MIN_SHOWN_ERROR = 0.01
+# Subjects whose scales have so many degrees of freedom are as good as normal.
+_MIN_NORMAL_DF = 30
 _NO_SPREAD = (
     "The clusters of dp() have no spread, so where subjects differ inside a class it has to cut "
     "them into pieces; dpm() suits such data better."
@@ -51,8 +53,8 @@ def finding(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -
         text = f"A continuum: {_of_a_continuum(partition)} {_evidence(verdict)}."
     else:
         text = (
-            "One population: there are no distinct classes, and one normal distribution describes "
-            f"how the subjects differ. {_evidence(verdict)}."
+            f"One population: there are no distinct classes, and one {_shape(partition)} "
+            f"distribution describes how the subjects differ. {_evidence(verdict)}."
         )
     if all(is_binary(model) for model in partition.posterior.model.parts):
         return f"{text} {_BINARY_CAVEAT}"
@@ -69,6 +71,12 @@ def finding_with_offer(partition: ClassPartition, outcomes: Mapping[str, Sampled
     if verdict.kind is VerdictKind.CONTINUUM or draws_are_divided:
         return f"{text} {_OFFER_OF_GROUPS}"
     return text
+
+
+def _shape(partition: ClassPartition) -> str:
+    each = [part.samples.first.scale_df for part in partition.posterior.parts]
+    is_heavy = any(len(df) > 0 and np.median(df) < _MIN_NORMAL_DF for df in each)
+    return "heavy-tailed" if is_heavy else "normal"
 
 
 def _evidence(verdict: Verdict) -> str:
