@@ -22,7 +22,7 @@ pub fn transformed(priors: Specification) -> Simulation {
 }
 
 /// Its intervals span knots, and its ceiling lies beyond the last.
-fn score(priors: Specification) -> Simulation {
+pub fn score(priors: Specification) -> Simulation {
     let scale = Scale::new(&[0.1, 0.9, 1.3, 3.2], 3, true);
     Simulation::new(Law::Gaussian, priors).on_scale(Scale {
         limits: [0.0, 4.0],

@@ -3,7 +3,7 @@
 
 use super::geweke::{HEAVY_ATOMS, Update, assert_invariant, assert_invariant_under};
 use super::geweke_corrections::assert_alone;
-use super::geweke_latent::{assert_transformation_move_is_exact, censored, transformed};
+use super::geweke_latent::{assert_transformation_move_is_exact, censored, score, transformed};
 use super::geweke_outcomes::{self, assert_kept};
 use super::setup::*;
 use super::simulation::{Errors, Law, Simulation};
@@ -90,14 +90,16 @@ fn counts_with_a_learnt_covariance_keep_the_joint_law() {
 
 /// With scales that differ widely, so that a move which left them out would show.
 fn with_wide_scales(mut spec: Specification) -> Specification {
-    spec.terms[0].scale_df = Some(PositivePrior::Gamma { shape: 2.0, rate: 2.0 });
+    spec.terms[0].scale_df = Some(PositivePrior::fixed(1.0));
     spec
 }
 
 #[test]
 #[ignore = "slow"]
 fn moving_the_transformation_alone_keeps_the_joint_law_of_scaled_subjects() {
-    assert_transformation_move_is_exact(transformed(with_wide_scales(geweke_outcomes::normal(1))));
+    for on_scale in [transformed, score] {
+        assert_transformation_move_is_exact(on_scale(with_wide_scales(geweke_outcomes::normal(2))));
+    }
 }
 
 #[test]
@@ -105,7 +107,7 @@ fn moving_the_transformation_alone_keeps_the_joint_law_of_scaled_subjects() {
 fn trading_with_a_nested_term_alone_keeps_the_joint_law_of_scaled_subjects() {
     let simulation = Simulation::new(Law::Gaussian, with_wide_scales(geweke_outcomes::normal(1)));
     assert_kept(simulation.with_term(diagonal(1), true), 0.0, &|chain| {
-        chain.trade_nested_effects()
+        (0..3).for_each(|_| chain.trade_nested_effects())
     });
 }
 
@@ -115,7 +117,7 @@ fn moving_labels_with_learnt_curves_alone_keeps_the_joint_law() {
     let spec = || {
         let mut spec = geweke_outcomes::curved_counts(DIRICHLET);
         // So few degrees of freedom leave the loadings far from the identity.
-        spec.terms[0].curve_df = Some(2.5);
+        spec.terms[0].curve_df = Some(3.0);
         spec
     };
     assert_alone(spec(), |turn| turn.labels().move_with_effects().unwrap());

@@ -114,6 +114,11 @@ impl Probes {
         self.add("scales", mean(logs.iter().copied()));
         self.add("scales' spread by ν", (logs.var(0.0) * parameters.scale_df).ln());
         self.add("scales by ratios", mean(logs.iter().enumerate().map(by_ratio)));
+        let sizes = parameters.effects.column(0).pow2() / parameters.within_cov[(0, 0)];
+        self.add(
+            "scales by effects",
+            mean(logs.iter().zip(&sizes).map(|(log, x)| log * (x - 1.0))),
+        );
         logs.iter().take(4).for_each(|&log| self.add("a subject's scale", log));
     }
 

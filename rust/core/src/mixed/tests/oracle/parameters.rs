@@ -86,7 +86,8 @@ impl Parameters {
         }
         if let Some(prior) = &terms[0].scale_df {
             let mut draws = std::iter::repeat_with(|| priors::draw_concentration(prior, rng));
-            let df = draws.find(|&df| df >= 2.0).unwrap();
+            let is_cut_off = matches!(prior, crate::prior::PositivePrior::Gamma { .. });
+            let df = draws.find(|&df| df >= 2.0 || !is_cut_off).unwrap();
             drawn.scale_df = df;
             drawn.scales.mapv_inplace(|_| 0.5 * df / rng.gamma(0.5 * df));
         }
