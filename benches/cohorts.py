@@ -38,7 +38,7 @@ WAYS = {"as it is": {}, "long run": LONG, "planted": {}, "k=2": {"k": 2}}
 PLAN = [
     ("planted", list(COHORTS)[:6], 10),
     ("as it is", list(COHORTS), 5),
-    ("k=2", ["boys", "girls"], 5),
+    ("k=2", ["boys", "girls"], 3),
     ("long run", list(COHORTS), 5),
 ]
 FOLDS = 5

@@ -116,7 +116,7 @@ def test_condensed_rows_give_the_same_memberships(options):
 def test_profiles_of_complete_rows_are_least_squares_lines_whatever_the_draw(options):
     data = designs.lines(0, 40).data
     fit = quick("y ~ dpm(1 + t | id)", data, **options)
-    found = profiles(fit._posterior, np.array([3, 70]), np.arange(40))
+    found = profiles(fit._posterior, np.arange(3, 70, 9), np.arange(40))
     t, y = data["t"][:8].to_numpy(), data["y"].to_numpy().reshape(40, 8)
     lines = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyfit(t, y.T, 1))
     expected = spatial.distance.pdist(lines)

@@ -157,7 +157,12 @@ def test_one_series_is_forecast_from_its_last_error_and_replicated_at_its_own_ti
     ("formula", "errors", "priors", "message"),
     [
         ("y ~ t", "ar1", {}, "errors must be AR1"),
-        ("y ~ t", [AR1("t"), Equicorrelated("id")], {}, "at most one correlation and one of each other"),
+        (
+            "y ~ t",
+            [AR1("t"), Equicorrelated("id")],
+            {},
+            "at most one correlation and one of each other",
+        ),
         ("y ~ t", AR1("time"), {}, "no column 'time'"),
         ("y ~ t", AR1("t"), {}, "distinct times.*by="),
         ("y ~ t", AR1("w", by="id"), {"rho": Uniform(-1, 1)}, "from 0 to 1, since some gaps"),

@@ -71,6 +71,14 @@ def test_serially_correlated_visits_hide_no_classes():
     assert_recovered(fit_of(population.data).classes(), population)
 
 
+@pytest.mark.slow
+def test_curves_that_are_filled_in_after_early_deaths_leave_no_gap():
+    pbc = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival"))
+    options = {"event": "Surv(followed, died) ~ age", "chains": 2, "draws": 100, "seed": 1}
+    fit = sb.trajectories(pbc, ["bilirubin", "albumin"], "years", "patient", **options)
+    assert fit.classes().verdict != "classes"
+
+
 def test_single_odd_values_get_heavy_tails():
     fit = fit_of(populations.draw("outliers", 0, 200).data, slips="keep", **SHORT)
     assert fit.choices["outcomes"]["y"]["scale"]["family"] == "student"

@@ -10,8 +10,11 @@
 //!
 //! With complete Gaussian rows and `W = I`, that is the subject's least squares fit, whatever the
 //! model. A gap between profiles is therefore in the data. Where rows say little, the draw fills in
-//! for them. In a large study `W` shortens the step, along the curves that subjects have of their
-//! own: so many subjects can tell the noise from the spread of those.
+//! for them, from the subject's cluster. That would make gaps of its own, so the difference between
+//! the profiles of two other draws is added, which blurs just what was filled in.
+//!
+//! In a large study `W` shortens the step, along the curves that subjects have of their own: so
+//! many subjects can tell the noise from the spread of those.
 
 use super::JointVisits;
 use super::observed_rows::ObservedRows;
@@ -25,6 +28,9 @@ use crate::mcmc::{Digest, Digests};
 use crate::simd::{Column, LANES};
 use crate::workers::Workers;
 use ndarray::{Array1, Array2, Array3, ArrayView2, ArrayView3, Axis, s};
+
+/// The two draws that blur a profile lie so many before and after its own.
+const BLUR_LAG: usize = 2;
 
 /// What the draws say of some subjects of one outcome.
 pub struct SubjectDraws<'a> {
@@ -72,15 +78,22 @@ pub fn profiles<'a>(
         table[(subject, draw * (2 * m + 2) + k)]
     });
     let typical = sums.index_axis(Axis(2), 2 * m).sum_axis(Axis(0)) / subjects as f64;
-    let weights = Array2::eye(m) - &drawn.onto_own * (1.0 - RULE.step(subjects));
-    let width = m + usize::from(drawn.error_ratios.is_some());
-    Ok(Array3::from_shape_fn((subjects, draws, width), |(subject, draw, k)| {
+    let profile = |weights: &Array2<f64>, (subject, draw, k): (usize, usize, usize)| {
         let sums = sums.slice(s![subject, draw, ..]);
-        let information = sums[2 * m].max(typical[draw]).max(f64::MIN_POSITIVE);
         if k == m {
             return sums[2 * m + 1].ln();
         }
+        let information = sums[2 * m].max(typical[draw]).max(f64::MIN_POSITIVE);
         sums[k] + weights.row(k).dot(&sums.slice(s![m..2 * m])) / information
+    };
+    let identity = Array2::eye(m);
+    let weights = &identity - &drawn.onto_own * (1.0 - RULE.step(subjects));
+    let shape = (subjects, draws, m + usize::from(drawn.error_ratios.is_some()));
+    let whole = Array3::from_shape_fn(shape, |place| profile(&identity, place));
+    Ok(Array3::from_shape_fn(shape, |place @ (subject, draw, k)| {
+        let [later, earlier] = [draw + BLUR_LAG, draw + draws * BLUR_LAG - BLUR_LAG]
+            .map(|other| whole[(subject, other % draws, k)]);
+        profile(&weights, place) + later - earlier
     }))
 }
 
