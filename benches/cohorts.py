@@ -36,10 +36,12 @@ LONG = {"draws": 1000}
 WAYS = {"as it is": {}, "long run": LONG, "planted": {}, "k=2": {"k": 2}}
 # The way, the cohorts and the number of seeds.
 PLAN = [
-    ("planted", list(COHORTS)[:6], 10),
+    ("planted", list(COHORTS)[:4], 10),
+    ("planted", ["boys", "girls"], 5),
     ("as it is", list(COHORTS), 5),
     ("k=2", ["boys", "girls"], 3),
-    ("long run", list(COHORTS), 5),
+    ("long run", list(COHORTS)[:4], 1),
+    ("long run", list(COHORTS)[4:], 5),
 ]
 FOLDS = 5
 

@@ -8,6 +8,7 @@ from stickbreak._base.exceptions import kept_warnings
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._classes.rule.skew import remaining_skew
+from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._fits.bayes.fit import BayesFit
 from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -184,7 +185,8 @@ def _may_hide_a_skew(fit: BayesFit, choices: Choices) -> bool:
     """
     verdict = fit._clustering.joining.verdict
     reasons = [chosen.scale.family_reason for chosen in choices.outcomes.values()]
-    return verdict.artefact is not None or (verdict.k > 1 and "heavy tails" in reasons)
+    may_have_classes = verdict.kind in (VerdictKind.CLASSES, VerdictKind.CANNOT_TELL)
+    return verdict.artefact is not None or (may_have_classes and "heavy tails" in reasons)
 
 
 def _transforms(choices: Choices) -> list[Any]:
