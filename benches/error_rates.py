@@ -41,7 +41,7 @@ DESIGNS = {
 }
 # The names, the number of subjects and the number of seeds.
 PLAN = [
-    ([name for name in DESIGNS if name.startswith("Bauer")], 600, 20),
+    ([name for name in DESIGNS if name.startswith("Bauer")], 600, 10),
     (["Den Teuling"], 500, 10),
     (["80 visits", "changes", "mistyped by 10", "mistyped by 1000"], 500, 3),
     (["800 visits"], 500, 1),
