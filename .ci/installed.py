@@ -27,7 +27,8 @@ with tempfile.TemporaryDirectory() as folder:
 countries = sb.datasets.load("gapminder")
 fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country", seed=1)
 print(fit)
-assert fit.classes().verdict == "classes"
+labels = fit.classes(k=3).labels
+assert labels["Afghanistan"] != labels["Norway"]
 with tempfile.TemporaryDirectory() as folder:
     fit.report(path := Path(folder, "report.html"))
     assert "<h2>Methods</h2>" in path.read_text(encoding="utf-8")
