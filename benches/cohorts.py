@@ -65,13 +65,27 @@ def study(case):
     return scored(population, seed, **WAYS[way])
 
 
-def held_out_density(data, **options):
+def chosen_options(data):
+    """The one population of `sb.trajectories`, without a transform."""
+    run = {"chains": 1, "warmup": 2, "draws": 4, "seed": 1}
+    fit = sb.trajectories(data, "y", "t", "id", transform=None, **run)
+    scale = fit.choices["outcomes"]["y"]["scale"]
+    return {
+        "subject_curves": "learnt",
+        "subject_scales": True,
+        "family": scale["family"],
+        "errors": scale["trend"] and sb.errors.Trend(**scale["trend"]),
+    }
+
+
+def held_out_density(data, options_for):
     """Of one population, on average over the subjects."""
     folds = np.random.default_rng(0).permutation(data["id"].nunique()) % FOLDS
     fold = folds[pd.factorize(data["id"])[0]]
     total = 0
     for held in range(FOLDS):
-        fit = sb.bayes("y ~ s(t) + (s(t) | id)", data[fold != held], seed=1, **options)
+        seen = data[fold != held]
+        fit = sb.bayes("y ~ s(t) + (s(t) | id)", seen, draws=100, seed=1, **options_for(seen))
         total += held_out_densities(fit, data[fold == held]).sum()
     return total / len(folds)
 
@@ -86,6 +100,6 @@ if __name__ == "__main__":
     ]
     print(table_of(run(study, cases, "cohorts.jsonl")))
     for name in ["boys", "girls", "gapminder"]:
-        plain = held_out_density(cohort(name))
-        free = held_out_density(cohort(name), subject_curves="learnt", subject_scales=True)
-        print(f"{name}: held-out log density {plain:.1f}, and {free:.1f} with both options")
+        plain = held_out_density(cohort(name), lambda _: {})
+        free = held_out_density(cohort(name), chosen_options)
+        print(f"{name}: held-out log density {plain:.1f}, and {free:.1f} as chosen")

@@ -33,8 +33,8 @@ if __name__ == "__main__":
     rows = {}
     for name in [*populations.ONE_POPULATION, *populations.GROUPS]:
         family = "poisson" if populations.OUTCOME.get(name) == "count" else "auto"
-        data = populations.draw(name, 0).data
-        rows[name] = timed(data, "y", "t", "id", ["x"], family=family, seed=1)
+        data = populations.draw(name, 100).data
+        rows[name] = timed(data, "y", "t", "id", ["x"], family=family, seed=100, threads=1)
     for name, columns in BUNDLED.items():
         for seed in range(1, 6):
             rows[f"{name}, seed {seed}"] = timed(sb.datasets.load(name), *columns, seed=seed)
