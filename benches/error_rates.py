@@ -48,7 +48,7 @@ PLAN = [
     ([f"distance {distance}" for distance in DISTANCES], 500, 5),
     ([f"distance {distance}" for distance in DISTANCES], 100, 5),
     (["skewed_effects", "uniform_effects", "varied_timing", "dropout"], 2000, 1),
-    (SCENARIOS, 500, 4),
+    (SCENARIOS, 500, 9),
 ]
 
 
