@@ -32,9 +32,7 @@ class SubjectDraws:
 
 def profiles(posterior: Posterior, draws: Integers, subjects: Integers) -> Floats:
     """Subject by stored draw by coordinate, with the outcomes side by side. Both must be rising."""
-    labels = posterior.partitions.labels[
-        np.ix_(posterior.first.samples.places_among_stored(draws), subjects)
-    ]
+    labels = posterior.first.samples.stored_labels(draws, subjects)
     each = []
     for outcome in posterior.outcomes.values():
         fitted, _ = fitted_subjects(Posterior.of_outcome(outcome), draws, subjects)
@@ -51,8 +49,8 @@ def _subject_draws(
     error_ratios = None
     if model.specification.subjects_differ_in_sigma:
         error_ratios = outcome.spreads.error_ratios_of(subjects, draws)
-    curves = _smoothest_curves(model)
     metric = model.coordinates.metric()
+    curves = _smoothest_curves(model, metric)
     to_coordinates = (metric @ curves).T @ metric
     by_subject = model.design.groups[0].by_subject
     own = to_coordinates[:, slice(0) if by_subject is None else by_subject.all_places]
@@ -66,9 +64,8 @@ def _subject_draws(
     )
 
 
-def _smoothest_curves(model: Model) -> Floats:
+def _smoothest_curves(model: Model, metric: Floats) -> Floats:
     """Column by curve: the effects that make curves which are orthonormal over the data."""
-    metric = model.coordinates.metric()
     is_smooth = np.zeros(metric.shape[1], bool)
     for part in model.design.groups[0].each_part:
         is_smooth[part.start : part.places.stop + min(part.penalised, _SMOOTH_COLUMNS)] = True
