@@ -41,14 +41,15 @@ DESIGNS = {
 }
 # The names, the number of subjects and the number of seeds.
 PLAN = [
-    ([name for name in DESIGNS if name.startswith("Bauer")], 600, 10),
+    (SCENARIOS, 500, 20),
+    ([name for name in DESIGNS if name.startswith("Bauer")], 600, 20),
     (["Den Teuling"], 500, 10),
     (["80 visits", "changes", "mistyped by 10", "mistyped by 1000"], 500, 3),
     (["800 visits"], 500, 1),
     ([f"distance {distance}" for distance in DISTANCES], 500, 5),
     ([f"distance {distance}" for distance in DISTANCES], 100, 5),
     (["skewed_effects", "uniform_effects", "varied_timing", "dropout"], 2000, 1),
-    (SCENARIOS, 500, 9),
+    (SCENARIOS, 100, 5),
 ]
 
 

@@ -116,7 +116,7 @@ def test_condensed_rows_give_the_same_memberships(options):
 def test_profiles_of_complete_rows_are_least_squares_lines_whatever_the_draw(options):
     data = designs.lines(0, 40).data
     fit = quick("y ~ dpm(1 + t | id)", data, **options)
-    found = profiles(fit._posterior, np.arange(3, 70, 9), np.arange(40))
+    (found,) = profiles(fit._posterior, np.arange(3, 70, 9), np.arange(40))
     t, y = data["t"][:8].to_numpy(), data["y"].to_numpy().reshape(40, 8)
     lines = np.polynomial.polynomial.polyval(t, np.polynomial.polynomial.polyfit(t, y.T, 1))
     expected = spatial.distance.pdist(lines)
@@ -134,7 +134,7 @@ def joined(members, sd=1.0, wanted=None):
         n_clusters=np.array([len(members)], np.uint32),
         sizes=sizes.astype(np.uint32),
         probabilities=special.softmax(logs, axis=1),
-        profiles=places[:, None, None],
+        profiles=[places[:, None, None]],
         labels=np.arange(len(members), dtype=np.uint32).repeat(sizes)[None],
     )
     classes, is_unusual, _ = _core.join_clusters(clusters, 8, wanted, 1)
@@ -159,6 +159,25 @@ def test_slices_that_hardly_overlap_are_one_class_and_a_true_gap_is_kept():
     slices = np.split(np.linspace(0, 36, 360), 6)
     assert joined(slices) == [0] * 6
     assert joined([*slices, np.linspace(42, 48, 60)]) == [0] * 6 + [1]
+
+
+def test_a_gap_that_one_outcome_shows_in_all_subjects_divides_each_class_of_the_other():
+    def n_classes(side_by_side):
+        rng, labels = np.random.default_rng(0), np.arange(4, dtype=np.uint32).repeat(100)
+        centres = np.array([[0, 0], [0, 3.7], [9, 0], [9, 3.7]])
+        spread = [[rng.permutation(normal(0, 100)) for _ in range(2)] for _ in range(4)]
+        places = centres[labels] + np.concatenate(spread, axis=1).T
+        logs = stats.norm.logpdf(places[:, None], centres).sum(axis=2)
+        clusters = DrawnClusters(
+            n_clusters=np.array([4], np.uint32),
+            sizes=np.full(4, 100, np.uint32),
+            probabilities=special.softmax(logs, axis=1),
+            profiles=np.split(places[:, None], side_by_side, axis=2),
+            labels=labels[None],
+        )
+        return _core.join_clusters(clusters, 8, None, 1)[2].item()
+
+    assert (n_classes(side_by_side=1), n_classes(side_by_side=2)) == (2, 4)
 
 
 def test_a_small_cluster_between_two_classes_does_not_bridge_them():

@@ -62,7 +62,7 @@ pub struct DrawnClustersArg<'py> {
     n_clusters: PyReadonlyArray1<'py, u32>,
     sizes: PyReadonlyArray1<'py, u32>,
     probabilities: PyReadonlyArray2<'py, f64>,
-    profiles: PyReadonlyArray3<'py, f64>,
+    profiles: Vec<PyReadonlyArray3<'py, f64>>,
     labels: PyReadonlyArray2<'py, u32>,
 }
 
@@ -72,7 +72,7 @@ impl DrawnClustersArg<'_> {
             n_clusters: self.n_clusters.as_array(),
             sizes: self.sizes.as_array(),
             probabilities: self.probabilities.as_array(),
-            profiles: self.profiles.as_array(),
+            profiles: self.profiles.iter().map(PyReadonlyArray3::as_array).collect(),
             labels: self.labels.as_array(),
         }
     }

@@ -35,7 +35,7 @@ class DrawnClusters:
     n_clusters: Labels
     sizes: Labels
     probabilities: Floats
-    profiles: Floats
+    profiles: list[Floats]
     labels: Labels
 
 

@@ -30,15 +30,15 @@ class SubjectDraws:
     onto_own: Floats
 
 
-def profiles(posterior: Posterior, draws: Integers, subjects: Integers) -> Floats:
-    """Subject by stored draw by coordinate, with the outcomes side by side. Both must be rising."""
+def profiles(posterior: Posterior, draws: Integers, subjects: Integers) -> list[Floats]:
+    """For each outcome, subject by stored draw by coordinate. Both must be rising."""
     labels = posterior.first.samples.stored_labels(draws, subjects)
     each = []
     for outcome in posterior.outcomes.values():
         fitted, _ = fitted_subjects(Posterior.of_outcome(outcome), draws, subjects)
         drawn = _subject_draws(outcome, draws, subjects, labels)
         each.append(_core.profiles(fitted.visits, drawn, posterior.threads))
-    return np.concatenate(each, axis=2)
+    return each
 
 
 def _subject_draws(

@@ -29,8 +29,9 @@ pub struct DrawnClusters<'a> {
     pub sizes: ArrayView1<'a, u32>,
     /// Subject by cluster, for all subjects or a sample.
     pub probabilities: ArrayView2<'a, f64>,
-    /// Likewise, subject by draw by coordinate; and those subjects' clusters, draw by subject.
-    pub profiles: ArrayView3<'a, f64>,
+    /// Likewise for each outcome, subject by draw by coordinate.
+    pub profiles: Vec<ArrayView3<'a, f64>>,
+    /// Those subjects' clusters, draw by subject.
     pub labels: ArrayView2<'a, u32>,
 }
 
@@ -209,11 +210,15 @@ pub fn join_clusters(
 ) -> Result<DrawnClasses> {
     let ranges = cluster_ranges(drawn.n_clusters);
     let listed = ranges.last().map_or(0, |last| last.end);
-    let (subjects, n_draws, width) = drawn.profiles.dim();
+    let (n_draws, subjects) = drawn.labels.dim();
+    let has_all = |profiles: &ArrayView3<f64>| {
+        profiles.shape()[..2] == [subjects, n_draws] && !profiles.is_empty()
+    };
     let has_cluster = |((draw, _), label): ((usize, usize), &u32)| *label < drawn.n_clusters[draw];
     let fits = [drawn.sizes.len(), drawn.probabilities.ncols()] == [listed; 2]
-        && (n_draws, drawn.labels.dim()) == (ranges.len(), (n_draws, subjects))
-        && subjects.min(width) > 0
+        && n_draws == ranges.len()
+        && !drawn.profiles.is_empty()
+        && drawn.profiles.iter().all(has_all)
         && drawn.labels.indexed_iter().all(has_cluster)
         && drawn.n_clusters.iter().chain(drawn.sizes).all(|&count| count > 0)
         && stopping.min_size >= 1.0
@@ -222,8 +227,8 @@ pub fn join_clusters(
 
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
         let clusters = ranges[draw].clone();
-        let values = drawn.profiles.index_axis(Axis(1), draw);
-        let profiles = Profiles::new(values, drawn.labels.row(draw), clusters.len());
+        let values = Vec::from_iter(drawn.profiles.iter().map(|all| all.index_axis(Axis(1), draw)));
+        let profiles = Profiles::of_outcomes(&values, drawn.labels.row(draw), clusters.len());
         let (sets, classes) = Sets::new(drawn, clusters).joined(&profiles, stopping);
         let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {

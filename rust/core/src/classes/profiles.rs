@@ -2,7 +2,7 @@
 
 use super::gap::evidence_of_gap;
 use crate::linalg::dense::{Information, Solver};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate};
 
 /// Of each coordinate's variance. It keeps the covariance of subjects who are all alike regular.
 const RIDGE: f64 = 1e-10;
@@ -67,10 +67,22 @@ pub struct Profiles {
     sums: Vec<Sums>,
     /// Within the clusters.
     pooled: Array2<f64>,
+    /// Each outcome's own, if there are several.
+    pub outcomes: Vec<Profiles>,
 }
 
 impl Profiles {
-    pub fn new(values: ArrayView2<f64>, labels: ArrayView1<u32>, n_clusters: usize) -> Self {
+    pub fn of_outcomes(values: &[ArrayView2<f64>], labels: ArrayView1<u32>, count: usize) -> Self {
+        let of = |values: &ArrayView2<f64>| Self::new(values.view(), labels, count);
+        match concatenate(Axis(1), values) {
+            Ok(all) if values.len() > 1 => {
+                Self { outcomes: values.iter().map(of).collect(), ..of(&all.view()) }
+            }
+            _ => of(&values[0]),
+        }
+    }
+
+    fn new(values: ArrayView2<f64>, labels: ArrayView1<u32>, n_clusters: usize) -> Self {
         let count = values.nrows();
         let values = &values - values.sum_axis(Axis(0)) / count as f64;
         let values = values.as_standard_layout().into_owned();
@@ -86,7 +98,7 @@ impl Profiles {
             Array2::from_diag(&(values.pow2().sum_axis(Axis(0)) * RIDGE + f64::EPSILON));
         sums.iter().for_each(|sums| pooled += &sums.scatter());
         pooled /= count.saturating_sub(n_clusters).max(1) as f64;
-        Self { values, members, sums, pooled }
+        Self { values, members, sums, pooled, outcomes: Vec::new() }
     }
 
     pub fn n_subjects(&self) -> usize {
