@@ -108,7 +108,7 @@ def test_a_kept_file_opens_whole_and_is_saved_in_the_newest_format(path, tmp_pat
     assert f"format_{header(path)['format']}" == path.parent.name
     assert_whole(result := sb.load(path), path)
     result.save(again := tmp_path / "again.zip")
-    assert header(again)["format"] == archive.FORMAT == 3
+    assert header(again)["format"] == archive.FORMAT == 4
     assert_whole(sb.load(again), path)
 
 

@@ -140,7 +140,7 @@ def test_the_table_follows_its_definitions(fits):
         "icl": deviance + np.log(120) * size - 2 * np.log(probabilities.max(axis=1)).sum(),
         "entropy": 1 - stats.entropy(probabilities, base=2, axis=1).mean(),
         "smallest_share": probabilities[:, 1].mean(),
-        "replicated": (fits[2].starts > fits[2].loglik - 1e-3).sum(),
+        "replicated": (fits[2].starts > fits[2].loglik - 5e-3).sum(),
     }
     assert row[list(expected)].to_dict() == pytest.approx(expected, rel=1e-6)
     assert fits.best is fits[2]
@@ -175,10 +175,10 @@ def test_its_classes_have_curves_predictors_and_outcomes(fits):
 
 def test_the_bootstrap_draws_from_the_fitted_model(fits):
     fit = fits[2]
-    model, table, rows = fit._model, fit._optima[-1].table, fit._model.rows
+    model, table, rows = fit._model, fit._optima[-1].table, fit._model.outcomes[0].rows
     origin = rows.columns(STUDY)[2]
     drawn = origin + rows.scale * np.array(
-        [simulate_latent_classes(model.problem(2), table, seed) for seed in range(400)]
+        [simulate_latent_classes(model.problem(), table, seed)[0][:, 0] for seed in range(400)]
     )
     p, means = fit.summary()["estimate"], fit.predict(level="population")
     z, shares = (
@@ -235,7 +235,6 @@ def test_doubtful_maxima_warn():
     ("options", "message"),
     [
         ({"formula": "score ~ (1 | patient)"}, "needs one dp"),
-        ({"formula": "score ~ s(year) + dpm(1 | patient)"}, "no penalised smooth"),
         ({"formula": "score ~ dp(1 | patient)", "covariance": "separate"}, "Write dpm"),
         ({"membership": "year"}, "varies within a subject"),
         ({"k": []}, "k must be"),

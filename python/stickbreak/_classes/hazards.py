@@ -9,8 +9,15 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.external.observed_survival import ObservedSurvival
-from stickbreak._mixed.model.event import EventModel
+from stickbreak._mixed.model.event import Event
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
+
+# Products of hazards stay finite below this.
+_MAX_LOG_HAZARD = 200
+
+
+def hazards_of_logs(logs: Floats) -> Floats:
+    return np.asarray(np.exp(logs.clip(-_MAX_LOG_HAZARD, _MAX_LOG_HAZARD)))
 
 
 @dataclass(frozen=True)
@@ -18,12 +25,14 @@ class ClassHazards:
     """A class is a mixture of its clusters, each of which has a hazard in each piece of time."""
 
     k: int
-    event: EventModel
+    event: Event
     observed: ObservedSurvival
     # The rest is by drawn cluster of a class. Its cell is its draw times k, plus its class.
     cells: Integers
     weights: Floats
     hazards: Floats
+    # Whether the first draw is the estimate.
+    is_maximum: bool = False
 
     def survival(self, at: Any, prob: float) -> pd.DataFrame:
         self.event.require_probabilities()
@@ -31,7 +40,8 @@ class ClassHazards:
         draws = np.exp(-self._cumulative(times)).reshape(-1, self.k * len(times))
         levels: list[Any] = [range(self.k), times]
         index = pd.MultiIndex.from_product(levels, names=["class", self.observed.time])
-        return pd.DataFrame(_core.describe(draws, prob), index, INTERVAL_COLUMNS)
+        table = pd.DataFrame(_core.describe(draws, prob), index, INTERVAL_COLUMNS)
+        return table.assign(mean=draws[0]) if self.is_maximum else table
 
     def table(self, reference: int, prob: float) -> pd.DataFrame:
         """A hazard is averaged over the class's own time at risk. A ratio weighs the pieces as
@@ -49,7 +59,7 @@ class ClassHazards:
         events = self.observed.expected_events
         table = pd.DataFrame({"events": events, "time_at_risk": at_risk.sum(axis=1)})
         for name, values in draws.items():
-            table[name] = np.median(values, axis=0)
+            table[name] = values[0] if self.is_maximum else np.median(values, axis=0)
             table[[f"{name}_lower", f"{name}_upper"]] = _core.describe(values, prob)[:, 2:]
         return table.rename_axis("class")
 

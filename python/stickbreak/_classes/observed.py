@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stickbreak._base.types import Floats, Integers
-from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.posterior.outcome import OutcomePosterior
+from stickbreak._mixed.model.fitted import FittedOutcome
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,10 @@ class ObservedOutcome:
     is_count: bool = False
 
     @classmethod
-    def of(cls, posterior: OutcomePosterior) -> "ObservedOutcome":
-        model = posterior.model
+    def of(cls, model: FittedOutcome) -> "ObservedOutcome":
         return cls(
             values=observed_values(model),
-            subjects=posterior.group("plot").subjects.find(model.observations.sample),
+            subjects=model.design.groups[0].subjects.find(model.observations.sample),
             mean_name=_mean_name(model),
             label=_axis_label(model),
             is_categorical=is_categorical(model),
@@ -33,23 +31,23 @@ class ObservedOutcome:
         )
 
 
-def observed_values(model: Model) -> Floats:
+def observed_values(model: FittedOutcome) -> Floats:
     """On the scale of the curves: of a binomial response, the shares."""
     if not model.family.has_trials:
         return model.family.observed(model.design, model.observations.sample)
     return model.response.y
 
 
-def is_binary(model: Model) -> bool:
+def is_binary(model: FittedOutcome) -> bool:
     return model.family.has_trials and bool(np.isin(observed_values(model), (0, 1)).all())
 
 
-def is_categorical(model: Model) -> bool:
+def is_categorical(model: FittedOutcome) -> bool:
     """Whether each row is one of a few levels, so that a subject's path shows little."""
     return model.family.has_thresholds or is_binary(model)
 
 
-def model_scale(model: Model) -> str:
+def model_scale(model: FittedOutcome) -> str:
     """That of the coefficients and the random effects, to follow the word "on"."""
     family = model.family
     name = model.design.response.name
@@ -62,7 +60,7 @@ def model_scale(model: Model) -> str:
     return "the log odds scale" if link == "logit" else f"the {link} scale"
 
 
-def _mean_name(model: Model) -> str:
+def _mean_name(model: FittedOutcome) -> str:
     """What a curve shows, to start a sentence with."""
     response = model.design.response
     if response.outcomes is None and is_binary(model):
@@ -70,7 +68,7 @@ def _mean_name(model: Model) -> str:
     return model.family.mean_name(model.design)
 
 
-def _axis_label(model: Model) -> str:
+def _axis_label(model: FittedOutcome) -> str:
     response = model.design.response
     if is_binary(model):
         return _mean_name(model).removeprefix("The ")

@@ -78,7 +78,7 @@ def hazard_blocks(hazards: ClassHazards, classification: Classification) -> list
     title = f"{hazards.event.response.name}: the hazard in each class's own time at risk"
     if hazards.event.covariates:
         title += " at the covariates' means"
-    title += ", with 95% credible intervals"
+    title += f", with 95% {'confidence' if hazards.is_maximum else 'credible'} intervals"
     table = pd.DataFrame({"expected events": estimates["events"].map("{:,.1f}".format)})
     table["hazard"] = cells("hazard")
     if classification.k > 1:

@@ -15,6 +15,7 @@ from stickbreak._design.frames.source import in_order_of, labels_of
 from stickbreak._design.frames.variables import positions_in
 from stickbreak._discriminant import report
 from stickbreak._discriminant.known import labelled, rows_with_moments
+from stickbreak._discriminant.logistic import LogisticClasses
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.protocol import Estimator, not_fitted
 from stickbreak._discriminant.rule import Rule
@@ -36,9 +37,10 @@ class DiscriminantAnalysis(Estimator, Result):
 
     Parameters
     ----------
-    covariance : {"pooled", "spherical", "diagonal", "separate", "categorical"}
+    covariance : {"pooled", "spherical", "diagonal", "separate", "categorical", "logistic"}
         Within the classes. The first three are shared, and give linear rules. "categorical" is
-        the multinomial rule, for features that are levels.
+        the multinomial rule, for features that are levels. "logistic" assumes only that the
+        log odds of the classes are linear in the features.
     priors : "equal", or a number for each class, optional
         By default the classes' shares of the rows. "equal" gives the maximum likelihood rule.
     costs : matrix or "inverse_priors", optional
@@ -549,6 +551,8 @@ class DiscriminantAnalysis(Estimator, Result):
     @property
     def coef_(self) -> Floats:
         """Class by feature. The softmax of ``X @ coef_.T + intercept_`` is ``predict_proba(X)``."""
+        if isinstance(densities := self._rule.densities, LogisticClasses):
+            return densities.coefficients[:, 1:].copy()
         if not self._rule.is_linear:
             raise _NotOfThisRuleError("only a rule with a shared covariance has coefficients.")
         return np.asarray(self._normal("coef_").projected_means @ self.scalings_.T)
@@ -556,6 +560,8 @@ class DiscriminantAnalysis(Estimator, Result):
     @property
     def intercept_(self) -> Floats:
         """The constants of the linear discriminant functions."""
+        if isinstance(densities := self._rule.densities, LogisticClasses):
+            return np.asarray(densities.coefficients[:, 0] + np.log(self.priors_))
         normal = self._normal("intercept_")
         return np.asarray(
             np.log(normal.priors)
@@ -587,6 +593,8 @@ class DiscriminantAnalysis(Estimator, Result):
 
     def _normal(self, needed_by: str) -> NormalClasses:
         densities = self._rule.densities
+        if isinstance(densities, LogisticClasses):
+            raise _NotOfThisRuleError(f"{needed_by} needs normal classes, not the logistic rule.")
         if not isinstance(densities, NormalClasses):
             raise _NotOfThisRuleError(f"{needed_by} needs numeric features, not levels.")
         return densities

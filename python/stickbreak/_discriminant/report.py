@@ -55,6 +55,8 @@ def _heading(rule: Rule) -> str:
 def _settings(rule: Rule) -> list[str]:
     if rule.covariance == "categorical":
         settings = ["multinomial rule"]
+    elif rule.covariance == "logistic":
+        settings = ["logistic rule"]
     elif rule.is_linear:
         settings = [f"{rule.covariance} covariance"]
     else:

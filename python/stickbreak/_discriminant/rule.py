@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stickbreak._base.checks import choice, number, whole_number
-from stickbreak._base.exceptions import InputError
+from stickbreak._base.exceptions import InputError, SeparationWarning, warn
 from stickbreak._base.types import Floats
 from stickbreak._discriminant.categorical import MultinomialClasses
 from stickbreak._discriminant.decision import Decision
+from stickbreak._discriminant.logistic import LogisticClasses
 from stickbreak._discriminant.normal import NormalClasses
 from stickbreak._discriminant.training import Training
 from stickbreak._files import saved
@@ -41,11 +42,13 @@ class Rule:
         rank: Any,
     ) -> "Rule":
         covariance = choice(
-            "covariance", covariance, (*_SHARED_COVARIANCES, "separate", "categorical")
+            "covariance", covariance, (*_SHARED_COVARIANCES, "separate", "categorical", "logistic")
         )
         shrinkage = number("shrinkage", shrinkage)
         if not 0 <= shrinkage <= 1:
             raise InputError(f"shrinkage must be from 0 to 1, not {shrinkage:g}.")
+        if shrinkage and covariance == "logistic":
+            raise InputError("the logistic rule has no covariance to shrink. Leave shrinkage out.")
         if rank is not None:
             if covariance not in _SHARED_COVARIANCES:
                 raise InputError(f"rank needs one covariance for all classes, not {covariance!r}.")
@@ -53,7 +56,14 @@ class Rule:
             rank = whole_number("rank", rank, 1, max_rank)
         rule = cls(training, Decision.read(priors, costs, training), covariance, shrinkage, rank)
         # Building the densities refuses data that cannot give them.
-        _ = rule.densities
+        densities = rule.densities
+        if isinstance(densities, LogisticClasses) and densities.solution.is_separated:
+            warn(
+                "separation: the features tell some classes apart perfectly, so the logistic "
+                "coefficients have no finite estimate, and the border within the gap is arbitrary. "
+                "covariance='pooled' gives a definite one.",
+                SeparationWarning,
+            )
         return rule
 
     @property
@@ -61,7 +71,9 @@ class Rule:
         return self.covariance in _SHARED_COVARIANCES
 
     @cached_property
-    def densities(self) -> NormalClasses | MultinomialClasses:
+    def densities(self) -> NormalClasses | MultinomialClasses | LogisticClasses:
+        if self.covariance == "logistic":
+            return LogisticClasses(self.training, self.decision)
         if self.covariance == "categorical":
             return MultinomialClasses(self.training, self.shrinkage)
         return NormalClasses(

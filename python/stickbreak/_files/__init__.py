@@ -5,7 +5,7 @@ from typing import Any
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._files import archive, format_1, format_2
+from stickbreak._files import archive, format_1, format_2, format_3
 from stickbreak._files.encoding import Encoder, decode
 from stickbreak._files.records import UNSAVED, Record, register, saved
 from stickbreak._files.sizes import check_sizes
@@ -14,7 +14,7 @@ from stickbreak._files.writing import checked_path
 __all__ = ["UNSAVED", "Record", "load", "register", "save", "saved"]
 
 # From each older format to the next. A migration may add to the arrays.
-_MIGRATIONS = {1: format_1.migrate, 2: format_2.migrate}
+_MIGRATIONS = {1: format_1.migrate, 2: format_2.migrate, 3: format_3.migrate}
 
 
 def save(result: object, path: object) -> None:

@@ -21,7 +21,7 @@ from stickbreak._base.checks import require_memory
 from stickbreak._base.exceptions import InputError
 from stickbreak._files.writing import replacing
 
-FORMAT = 3
+FORMAT = 4
 _INDEX = "stickbreak.json"
 _CHECKSUM = "sha256.txt"
 _MEMBER = re.compile(rf"{re.escape(_INDEX)}|{re.escape(_CHECKSUM)}|arrays/\d+\.npy")

@@ -5,11 +5,11 @@ A record's fields are migrated first. It is then reshaped, and last its fields a
 
 import re
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from numpy.typing import NDArray
 
-_Fields: TypeAlias = dict[str, Any]
+from stickbreak._files.walk import Fields, with_records
 
 _TWO_STEP_DESCRIPTION = re.compile(
     r"(?:, without (?P<unusual>[\d,]+) unusual ones?)?; entropy (?P<entropy>\S+)\. "
@@ -27,17 +27,10 @@ _TWO_STEP_ESTIMATORS = {
 
 
 def migrate(tree: Any, arrays: list[NDArray[Any]]) -> Any:
-    if isinstance(tree, list):
-        return [migrate(item, arrays) for item in tree]
-    if not isinstance(tree, dict):
-        return tree
-    ((tag, content),) = tree.items()
-    if not isinstance(content, dict):
-        return {tag: migrate(content, arrays)}
-    return _record(tag, {name: migrate(item, arrays) for name, item in content.items()})
+    return with_records(tree, _record)
 
 
-def _record(tag: str, fields: _Fields) -> Any:
+def _record(tag: str, fields: Fields) -> Any:
     """Of format 3, given fields that have been migrated."""
     if tag in RESHAPED:
         fields = RESHAPED[tag](fields)
@@ -46,14 +39,14 @@ def _record(tag: str, fields: _Fields) -> Any:
     return {RENAMED_TAGS.get(tag, tag): renamed}
 
 
-def _fit(fields: _Fields) -> _Fields:
+def _fit(fields: Fields) -> Fields:
     """It had the fields of a posterior, and now holds one."""
     of_result = {name: item for name, item in fields.items() if name == "lasting_warnings"}
     of_posterior = {name: item for name, item in fields.items() if name not in of_result}
     return of_result | {"posterior": _record("bayes.posterior", of_posterior)}
 
 
-def _posterior(fields: _Fields) -> _Fields:
+def _posterior(fields: Fields) -> Fields:
     """The first outcome stood apart from the others, and an event's samples came last of those."""
     sharing = fields["sharing"]["bayes.sharing"] if "sharing" in fields else {}
     models = [fields["model"], *_items(sharing, "outcomes")]
@@ -71,13 +64,13 @@ def _posterior(fields: _Fields) -> _Fields:
     }
 
 
-def _model(fields: _Fields) -> _Fields:
+def _model(fields: Fields) -> Fields:
     """The earliest were all Gaussian, and did not say so."""
     gaussian = _record("bayes.outcome", {"family": "gaussian", "link": "identity"})
     return {"outcome": gaussian} | fields
 
 
-def _call(fields: _Fields) -> _Fields:
+def _call(fields: Fields) -> Fields:
     """The choices of ``trajectories`` were sentences, and a call of ``bayes`` had none."""
     if not _items(fields, "choices"):
         return fields | {"choices": None}
@@ -85,22 +78,22 @@ def _call(fields: _Fields) -> _Fields:
     return fields | {"choices": {"choices.choices": choices}}
 
 
-def _classes(fields: _Fields) -> _Fields:
+def _classes(fields: Fields) -> Fields:
     """A posterior's partition was the source of the classes, and now the source holds it."""
     if "bayes.class_partition" not in fields["partition"]:
         return fields
     return fields | {"partition": {"bayes.sampled_classes": {"partition": fields["partition"]}}}
 
 
-def _class_partition(fields: _Fields) -> _Fields:
+def _class_partition(fields: Fields) -> Fields:
     return fields | {"source": _enum("bayes.k_source", fields["source"])}
 
 
-def _verdict(fields: _Fields) -> _Fields:
+def _verdict(fields: Fields) -> Fields:
     return fields | {"verdict": _enum("bayes.verdict_kind", fields["verdict"])}
 
 
-def _class_analysis(fields: _Fields) -> _Fields:
+def _class_analysis(fields: Fields) -> Fields:
     """It had a paragraph on how it was estimated, and a list of warnings of its own."""
     fields = dict(fields)
     fields.pop("estimator", None)
@@ -111,7 +104,7 @@ def _class_analysis(fields: _Fields) -> _Fields:
     return fields
 
 
-def _estimation(description: str, has_draws: bool) -> _Fields:
+def _estimation(description: str, has_draws: bool) -> Fields:
     parts = _TWO_STEP_DESCRIPTION.search(description)
     if parts is None:
         _, notes = description.split("the fit itself.", 1)
@@ -130,12 +123,12 @@ def _enum(tag: str, value: str) -> Any:
     return {tag: {"value": value}}
 
 
-def _items(fields: _Fields, name: str) -> list[Any]:
+def _items(fields: Fields, name: str) -> list[Any]:
     """Of a tuple that may be absent."""
     return list(fields[name]["tuple"]) if name in fields else []
 
 
-RESHAPED: dict[str, Callable[[_Fields], _Fields]] = {
+RESHAPED: dict[str, Callable[[Fields], Fields]] = {
     "bayes.call": _call,
     "bayes.class_outcome": _class_analysis,
     "bayes.class_partition": _class_partition,

@@ -76,7 +76,9 @@ def check_progress(progress: object) -> None:
 
 
 @contextmanager
-def progress_bar(progress: bool | str) -> Iterator[Callable[[float], None]]:
+def progress_bar(
+    progress: bool | str, doing: str = "sampling"
+) -> Iterator[Callable[[float], None]]:
     """Yields a function of the share done. "auto" shows a bar in a terminal or a notebook."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if progress == "auto" else progress):
@@ -84,7 +86,7 @@ def progress_bar(progress: bool | str) -> Iterator[Callable[[float], None]]:
         return
     from tqdm import tqdm
 
-    layout = "sampling {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    layout = doing + " {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
     with tqdm(total=1.0, bar_format=layout, leave=False) as bar:
 
         def move(done: float) -> None:

@@ -179,7 +179,7 @@ def plot_subjects(
     group = outcome.group("plot_subjects")
     places = _shown_subjects(outcome, ids)
     axis = axis_of(model, time_column(model, x))
-    paths = paths_along(ObservedOutcome.of(outcome), axis)
+    paths = paths_along(ObservedOutcome.of(outcome.model), axis)
     grid = axis.grid(curves.GRID_POINTS)
     # The regression curve, without a forecast of correlated errors.
     kind = "link" if model.family.is_plain else "mean"
@@ -241,7 +241,7 @@ def plot_clusters(
         ClusterCurve(f"{h} ({counted(size, 'subject')})", grid, bands.loc[[h]])
         for h, size in enumerate(clusters._sizes)
     ]
-    paths = paths_along(ObservedOutcome.of(outcome), axis)
+    paths = paths_along(ObservedOutcome.of(outcome.model), axis)
     return draw_clusters(paths, clusters._labels.astype(np.intp), drawn, title, ax)
 
 

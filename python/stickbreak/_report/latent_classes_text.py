@@ -7,9 +7,12 @@ from stickbreak._base.checks import counted, counted_in_use
 from stickbreak._base.printing import Block, percent, rounded
 from stickbreak._classes.external.log_odds import predictors_in_fit
 from stickbreak._classes.maximised.source import CAUTION, MaximisedClasses
+from stickbreak._classes.observed import model_scale
 from stickbreak._classes.text import share_table
-from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
-from stickbreak._mixed.maximum.latent_model import LatentModel
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
+from stickbreak._mixed.model.families.piles import as_typed
 
 
 def one_fit_blocks(
@@ -17,16 +20,18 @@ def one_fit_blocks(
     *,
     seed: int,
     loglik: float,
-    n_parameters: int,
+    n_parameters: float,
     aic: float,
     bic: float,
 ) -> list[Block]:
     estimate = classes.estimate
     blocks: list[Block] = [_heading(estimate.model, seed), _parameter_table(estimate)]
-    measures = (
-        f"Log-likelihood {loglik:.2f} with {counted(n_parameters, 'parameter')}; "
-        f"AIC {aic:.2f}; BIC {bic:.2f}"
-    )
+    if notes := _notes(estimate.model):
+        blocks.append("\n".join(notes))
+    size = f"{n_parameters:.1f} effective parameters"
+    if not estimate.model.table_columns.are_penalised:
+        size = counted(int(n_parameters), "parameter")
+    measures = f"Log-likelihood {loglik:.2f} with {size}; AIC {aic:.2f}; BIC {bic:.2f}"
     if estimate.k > 1:
         optimum = estimate.optimum
         measures += (
@@ -36,7 +41,7 @@ def one_fit_blocks(
         blocks.append(share_table(classes))
         if estimate.model.columns:
             blocks += predictors_in_fit(classes, reference=0)._blocks()
-    return [*blocks, measures, CAUTION]
+    return [*blocks, *classes.hazard_blocks(), measures, CAUTION]
 
 
 def several_fits_blocks(
@@ -44,13 +49,16 @@ def several_fits_blocks(
 ) -> list[Block]:
     """``measures`` has a row for each fit, and ``n_starts`` an entry."""
     table = measures[["loglik", "aic", "bic", "sabic", "icl", "entropy"]].map("{:.2f}".format)
-    table.insert(1, "parameters", measures["n_parameters"].astype(str))
+    table.insert(1, "parameters", measures["n_parameters"].round(1).astype(str))
     table["smallest"] = measures["smallest_share"].map(percent)
     table["replicated"] = [
         f"{replicated} of {starts}"
         for replicated, starts in zip(measures["replicated"], n_starts, strict=True)
     ]
-    return [_heading(model, seed), table, f"BIC is least at k={best_k}. {CAUTION}"]
+    closing = f"BIC is least at k={best_k}. {CAUTION}"
+    if model.table_columns.are_penalised:
+        closing = f"The parameters are counted by their effective degrees of freedom. {closing}"
+    return [_heading(model, seed), table, closing]
 
 
 def bootstrap_blocks(*, k: int, statistic: float, p_value: float, n_replicates: int) -> list[Block]:
@@ -63,17 +71,55 @@ def bootstrap_blocks(*, k: int, statistic: float, p_value: float, n_replicates: 
 
 
 def _heading(model: LatentModel, seed: int) -> str:
-    rows = model.rows
-    specification = rows.design.formula
-    if model.covariance != "shared":
-        specification += f"; covariance={model.covariance!r}"
-    if model.sigma != "shared":
-        specification += f"; sigma={model.sigma!r}"
-    used = counted_in_use(rows.observations.n_used, "row", rows.observations.n_dropped)
-    return (
-        f"Latent class mixed model: {specification}\n"
-        f"{used} of {len(model.covariates):,} subjects ({rows.subjects.name}); seed {seed}"
+    lines = [
+        f"Latent class {_title(outcome)}: {_specification(outcome)}" for outcome in model.outcomes
+    ]
+    if model.event is not None:
+        lines.append(f"Event: {model.event.text}")
+    used = counted_in_use(model.n_used, "row", model.n_dropped)
+    lines.append(
+        f"{used} of {len(model.covariates):,} subjects ({model.subjects.name}); seed {seed}"
     )
+    return "\n".join(lines)
+
+
+def _title(outcome: LatentOutcome) -> str:
+    return "mixed model" if outcome.family.is_linear_normal else outcome.family.title
+
+
+def _specification(outcome: LatentOutcome) -> str:
+    """The formula, and those arguments that are not at their defaults."""
+    scale = outcome.family.scale
+    arguments: dict[str, object] = {}
+    if scale is not None and not outcome.family.has_thresholds:
+        ends = zip(scale.limit_columns, scale.limits, strict=True)
+        limits = tuple(name or (None if np.isinf(end) else as_typed(end)) for name, end in ends)
+        arguments["limits"] = None if limits == (None, None) else limits
+        arguments["transform"] = scale.transform
+    arguments["covariance"] = outcome.covariance
+    arguments["sigma"] = outcome.sigma
+    arguments["subject_curves"] = "learnt" if outcome.learns_curves else None
+    arguments["subject_scales"] = outcome.has_scales or None
+    given = [
+        f"{name}={value!r}" for name, value in arguments.items() if value not in (None, "shared")
+    ]
+    return "; ".join([outcome.design.formula, *given])
+
+
+def _notes(model: LatentModel) -> list[str]:
+    """On how to read the parameters."""
+    notes = []
+    for outcome in model.outcomes:
+        family = outcome.family
+        own = family.coefficient_notes(outcome.design)
+        if family.scale is not None and family.scale.transform:
+            own.append(f"The coefficients are on {model_scale(outcome)}.")
+        if outcome.zeros is not None:
+            own.append("zero_inflation() has the coefficients of the log odds of an extra zero.")
+        if outcome.design.smooths:
+            own.append("Of a smooth, the table has only the line. classes().curves() has it whole.")
+        notes += [model.named(outcome.name, note) for note in own]
+    return notes
 
 
 def _parameter_table(estimate: LatentEstimate) -> pd.DataFrame:

@@ -6,11 +6,11 @@ from stickbreak._base.checks import counted_in_use
 from stickbreak._base.exceptions import ConvergenceWarning, PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._likelihood.testing import printed_estimates
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 
 def lmm_blocks(
-    rows: GaussianRows,
+    rows: ModelRows,
     *,
     method: str,
     has_df: bool,
@@ -30,7 +30,7 @@ def lmm_blocks(
     return blocks
 
 
-def _heading(rows: GaussianRows, method: str, has_df: bool) -> str:
+def _heading(rows: ModelRows, method: str, has_df: bool) -> str:
     if has_df:
         reference = "The degrees of freedom are Satterthwaite's."
     else:

@@ -16,6 +16,7 @@ from stickbreak._report.convergence import covariate_draws
 _FAMILY_PARAMETER_MEANINGS = {
     "shape": "A smaller one means a more dispersed outcome.",
     "zero_inflation": "That is the probability of an extra zero.",
+    "zero_slope": "Its log odds change by that with the log of the mean count.",
 }
 
 

@@ -1,7 +1,7 @@
 """Posteriors in closed form, and on a grid.
 
 Each has ``summary()``, ``mode``, ``sample(n, seed=)``, ``predictive(...)``, ``update(...)``,
-``log_evidence`` and ``plot()``.
+``log_evidence``, ``bayes_factor(other)`` and ``plot()``.
 """
 
 from stickbreak.conjugate._beta import BetaPosterior, binomial, negative_binomial
@@ -16,6 +16,7 @@ from stickbreak.conjugate._priors import (
     NormalInverseChi2,
     NormalInverseGamma,
     NormalInverseWishart,
+    Ridge,
 )
 from stickbreak.conjugate._table import TablePosterior, table
 
@@ -31,6 +32,7 @@ __all__ = [
     "NormalInverseGamma",
     "NormalInverseWishart",
     "NormalPosterior",
+    "Ridge",
     "TablePosterior",
     "binomial",
     "grid",

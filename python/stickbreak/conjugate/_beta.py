@@ -60,6 +60,10 @@ class BetaPosterior(ExactPosterior):
         return float(self._prior[1] + self._seen[1])
 
     @property
+    def _totals(self) -> tuple[float, ...]:
+        return tuple(self._seen)
+
+    @property
     def log_evidence(self) -> float | None:
         return dirichlet_log_evidence(self._prior, self._seen, self._log_ways)
 

@@ -59,6 +59,10 @@ class DirichletPosterior(ExactPosterior):
         return pd.Series(self._prior + self._seen, list(self._names), name="concentration")
 
     @property
+    def _totals(self) -> tuple[float, ...]:
+        return tuple(self._seen)
+
+    @property
     def log_evidence(self) -> float | None:
         return dirichlet_log_evidence(self._prior, self._seen, self._log_ways)
 

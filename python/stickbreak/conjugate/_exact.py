@@ -1,16 +1,26 @@
 """What every exact posterior offers."""
 
+import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.checks import choice, probability, require_memory, whole_number
-from stickbreak._base.exceptions import DataWarning, warn
+from stickbreak._base.checks import (
+    choice,
+    flag,
+    number,
+    probability,
+    quoted,
+    require_memory,
+    whole_number,
+)
+from stickbreak._base.exceptions import DataWarning, InputError, warn
 from stickbreak._base.printing import Block, rounded
 from stickbreak._posterior.draws import chosen_names
 from stickbreak._result import Result
+from stickbreak.conjugate._evidence import Evidence
 from stickbreak.conjugate._marginals import Marginal
 from stickbreak.random import Generator
 
@@ -22,6 +32,8 @@ _NO_MOMENTS = "With so little data some moments do not exist. The quantiles stil
 COLUMNS = ["mean", "sd", "lower", "median", "upper"]
 # Unless the user names the parameters.
 _MAX_PANELS = 12
+# The exponential of more is no float.
+_MAX_LOG = 709
 
 
 class ExactPosterior(Result):
@@ -38,6 +50,71 @@ class ExactPosterior(Result):
     @abstractmethod
     def log_evidence(self) -> float | None:
         """The log density of all the data so far under the prior; None if that is improper."""
+
+    @property
+    def _totals(self) -> tuple[float, ...]:
+        """Of the data, as far as the posterior keeps them."""
+        return ()
+
+    @property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.log_evidence, self._totals)
+
+    def bayes_factor(self, other: "ExactPosterior", *, log: bool = False) -> float:
+        """How many times likelier the data are under this model than under another.
+
+        Both need proper priors. Two linear models may share an improper one on σ² and on the same
+        coefficients, as they do under ``Ridge``.
+
+        Parameters
+        ----------
+        other : a conjugate posterior
+            Of the same data.
+        log : bool
+            Whether to give the logarithm, which stays finite however strong the evidence is.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> anything = sb.conjugate.binomial(16, 20, prior="uniform")
+        >>> round(anything.bayes_factor(sb.conjugate.binomial(16, 20, prior=(50, 50))), 1)
+        6.3
+        """
+        if not isinstance(other, ExactPosterior):
+            raise InputError(f"other must be a posterior of sb.conjugate, not {quoted(other)}.")
+        log_factor = self._evidence.log_ratio(other._evidence)
+        if flag("log", log):
+            return log_factor
+        return math.exp(log_factor) if log_factor < _MAX_LOG else math.inf
+
+    def posterior_odds(self, other: "ExactPosterior", *, prior_odds: float = 1.0) -> float:
+        """The odds on this model against another, given the data.
+
+        Parameters
+        ----------
+        other : a conjugate posterior
+            Of the same data, as in ``bayes_factor``.
+        prior_odds : float
+            The odds on this model before the data.
+
+        Returns
+        -------
+        float
+            If one of the two is true, this model has the probability ``odds / (1 + odds)``.
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> anything = sb.conjugate.binomial(16, 20, prior="uniform")
+        >>> fair = sb.conjugate.binomial(16, 20, prior=(50, 50))
+        >>> round(anything.posterior_odds(fair, prior_odds=1 / 9), 1)
+        0.7
+        """
+        return number("prior_odds", prior_odds, 0) * self.bayes_factor(other)
 
     @property
     def mode(self) -> "pd.Series[float]":

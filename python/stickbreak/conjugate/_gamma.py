@@ -58,6 +58,10 @@ class GammaPosterior(ExactPosterior):
         return float(self._prior[1] + self._seen[1])
 
     @property
+    def _totals(self) -> tuple[float, ...]:
+        return (self._seen[0],)
+
+    @property
     def log_evidence(self) -> float | None:
         if not self._prior.all():
             return None

@@ -202,6 +202,10 @@ class IndependentPosterior(ExactPosterior):
         return weights / weights.sum(), covs, means, spreads
 
     @property
+    def _totals(self) -> tuple[float, ...]:
+        return self._data.totals
+
+    @property
     def log_evidence(self) -> float:
         """The log density of the data, from a grid or, for several variables, by Chib's method."""
         from scipy.special import logsumexp

@@ -29,10 +29,11 @@ from stickbreak._design.frames.source import in_order_of, labels_of
 from stickbreak._files import saved
 from stickbreak._likelihood.solver import aliased_columns
 from stickbreak._posterior.draws import INTERVAL_COLUMNS
+from stickbreak.conjugate._evidence import Evidence
 from stickbreak.conjugate._exact import ExactPosterior
 from stickbreak.conjugate._marginals import Marginal, location, variance_and_root
 from stickbreak.conjugate._moments import joint_law, vector
-from stickbreak.conjugate._priors import NormalInverseGamma, is_vague
+from stickbreak.conjugate._priors import NormalInverseGamma, Ridge, is_vague
 from stickbreak.errors import Known
 from stickbreak.priors import MultivariateNormal, Normal, covariance_matrix
 from stickbreak.random import Generator
@@ -156,23 +157,36 @@ class LinearPosterior(ExactPosterior):
 
     @property
     def log_evidence(self) -> float | None:
-        if self._scale == 0 or len(self._prior_rows) < len(self._names):
-            return None
-        _, root, _ = self._posterior
-        volumes = np.linalg.slogdet(self._prior_rows[:, :-1]).logabsdet
-        volumes += np.linalg.slogdet(root).logabsdet
-        whitening = sum(batch.log_volume for batch in self._batches)
-        volumes += whitening - self.n_obs / 2 * math.log(2 * math.pi)
+        evidence = self._evidence
+        return None if evidence.improper else evidence.log
+
+    @property
+    def _totals(self) -> tuple[float, ...]:
+        """Weights, a correlation or an offset have changed the responses that it keeps."""
+        are_changed = any(batch.log_volume != 0 for batch in self._batches)
+        y = self._rows[len(self._prior_rows) :, -1]
+        return (len(y),) if are_changed or self._design.offsets else (len(y), y.sum(), float(y @ y))
+
+    @property
+    def _evidence(self) -> Evidence:
+        is_flat = np.count_nonzero(self._prior_rows[:, :-1], axis=0) == 0
+        improper = {name for name, flat in zip(self._names, is_flat, strict=True) if flat}
+        # Each flat coefficient uses up a row.
+        half_rows = (self.n_obs - len(improper)) / 2
+        log = np.linalg.slogdet(self._prior_rows[:, :-1][:, ~is_flat]).logabsdet
+        log += np.linalg.slogdet(self._posterior[1]).logabsdet
+        log += sum(batch.log_volume for batch in self._batches) - half_rows * math.log(2 * math.pi)
         half_squares = self._triangle[-1, -1] ** 2 / 2
-        shape = self._shape + self.n_obs / 2
+        shape = self._shape + half_rows
         if math.isinf(shape):
-            return float(
-                volumes - self.n_obs / 2 * math.log(self._scale) - half_squares / self._scale
-            )
-        after = math.lgamma(shape) - shape * math.log(self._scale + half_squares)
-        return float(
-            volumes + after - math.lgamma(self._shape) + self._shape * math.log(self._scale)
-        )
+            log -= half_rows * math.log(self._scale) + half_squares / self._scale
+        else:
+            log += math.lgamma(shape) - shape * math.log(self._scale + half_squares)
+            if self._scale == 0:
+                improper.add("sigma2")
+            else:
+                log += self._shape * math.log(self._scale) - math.lgamma(self._shape)
+        return Evidence(float(log), self._totals, frozenset(improper), self._design.response.name)
 
     def update(
         self, data: Any, *, weights: Any = None, errors: Any = None, missing: str = "drop"
@@ -374,6 +388,20 @@ def _prior_rows(mean: Any, cov: Any, size: int) -> Floats:
     return np.column_stack([inverse, inverse @ vector("the prior's mean", mean, size)])
 
 
+def _standardised_ridge(penalty: float, design: Design, batch: Batch) -> Floats:
+    """A column's variance is about its weighted mean or, without an intercept, about zero."""
+    x = batch.rows[:, :-1]
+    is_shrunk = np.array([bool(column.parts) for column in design.fixed])
+    constant = x[:, ~is_shrunk]
+    lengths = np.linalg.norm(x - constant @ np.linalg.lstsq(constant, x)[0], axis=0)
+    is_constant = is_shrunk & (lengths <= 1e-12 * np.linalg.norm(x, axis=0))
+    if is_constant.any():
+        names = listed(design.fixed[j].name for j in np.flatnonzero(is_constant))
+        raise InputError(f"{names} is constant, so it has no scale for the prior. Remove it.")
+    rows = np.eye(len(lengths), len(lengths) + 1) * lengths[:, None]
+    return np.asarray(math.sqrt(penalty / len(x)) * rows[is_shrunk])
+
+
 @names_its_keywords
 def linear(
     formula: str,
@@ -396,10 +424,11 @@ def linear(
         A pandas, Polars or Arrow frame, or a dict of columns.
     prior : optional
         By default flat on the coefficients and ``1 / σ²``, whose intervals are the classical ones.
-        Otherwise a ``NormalInverseGamma`` or, if ``variance`` is known, a ``Normal`` for each
-        coefficient or a ``MultivariateNormal``.
+        Otherwise a ``Ridge``, a ``NormalInverseGamma`` or, if ``variance`` is known, a ``Normal``
+        for each coefficient or a ``MultivariateNormal``.
     ridge : float, optional
-        In place of ``prior``: every coefficient but the intercept is ``N(0, σ² / ridge)``.
+        In place of ``prior``: every coefficient but the intercept is ``N(0, σ² / ridge)``. That
+        depends on the covariates' units, and ``prior=Ridge(penalty)`` does not.
     variance : float, optional
         A known σ².
     weights, errors, missing
@@ -421,6 +450,7 @@ def linear(
             "linear needs at least one fixed column, and takes no smooth, random-effects term "
             "or cbind(). Those need bayes()."
         )
+    batch = Batch.of(design, rows, errors)
     size = len(design.fixed)
     text = repr(prior)
     shape, scale = (0.0, 0.0) if variance is None else (math.inf, number("variance", variance, 0))
@@ -430,6 +460,8 @@ def linear(
         shrunk = [j for j, column in enumerate(design.fixed) if column.parts]
         prior_rows = math.sqrt(number("ridge", ridge, 0)) * np.eye(size, size + 1)[shrunk]
         text = f"ridge {ridge:g}"
+    elif isinstance(prior, Ridge):
+        prior_rows = _standardised_ridge(prior.penalty, design, batch)
     elif is_vague(prior):
         prior_rows = np.empty((0, size + 1))
         text = "flat, and 1 / sigma2" if variance is None else "flat"
@@ -441,14 +473,14 @@ def linear(
         prior_rows = _prior_rows(prior.mean, cov / scale, size)
     else:
         raise InputError(
-            f"prior cannot be {quoted(prior)}. It is None, a NormalInverseGamma or, with "
+            f"prior cannot be {quoted(prior)}. It is None, a Ridge, a NormalInverseGamma or, with "
             "variance=, a Normal or MultivariateNormal. For independent priors, use bayes()."
         )
     if variance is not None:
         text += f"; sigma2 is {variance:g}"
     return LinearPosterior(
         _design=design,
-        _batches=(Batch.of(design, rows, errors),),
+        _batches=(batch,),
         _prior_text=text,
         _prior_rows=prior_rows,
         _shape=shape,

@@ -54,6 +54,12 @@ class Moments:
         mean = rows.mean(axis=0)
         return cls(labels, len(rows), mean, (rows - mean).T @ (rows - mean))
 
+    @property
+    def totals(self) -> tuple[float, ...]:
+        """The number of values, their sum and their sum of squares."""
+        squares = self.scatter.trace() + self.count * self.mean @ self.mean
+        return self.count * len(self.mean), self.count * self.mean.sum(), squares
+
     def plus(self, y: Any) -> "Moments":
         other = self.of(y, single=self.labels is None)
         order = list(range(len(other.mean)))

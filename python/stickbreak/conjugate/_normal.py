@@ -92,6 +92,10 @@ class NormalPosterior(ExactPosterior):
         return self
 
     @property
+    def _totals(self) -> tuple[float, ...]:
+        return self._data.totals
+
+    @property
     def log_evidence(self) -> float | None:
         data = self._data
         d = len(self._centre)

@@ -166,6 +166,34 @@ class NormalInverseGamma(Value):
         self._set_positive("shape", "scale")
 
 
+@methods_name_their_keywords
+@dataclass(frozen=True, repr=False, eq=False)
+class Ridge(Value):
+    """A ridge prior of a linear model that does not depend on the covariates' units.
+
+    The coefficient of a column with the standard deviation s is ``N(0, σ² / (penalty · s²))``. The
+    intercept's prior is flat.
+
+    Parameters
+    ----------
+    penalty : float
+        How many rows the prior is worth. It is the ``lambda`` of R's ``MASS::lm.ridge``.
+
+    Examples
+    --------
+    >>> import stickbreak as sb
+    >>> sleep = sb.datasets.load("sleepstudy")
+    >>> prior = sb.conjugate.Ridge(180)
+    >>> sb.conjugate.linear("reaction ~ day", sleep, prior=prior).coef.round(1).tolist()
+    [275.0, 5.2]
+    """
+
+    penalty: float
+
+    def __post_init__(self) -> None:
+        self._set_positive("penalty")
+
+
 def is_vague(prior: object) -> bool:
     """Whether it asks for the default: flat on the means, and Jeffreys' on the variance."""
     if isinstance(prior, str):

@@ -5,6 +5,7 @@ mod classes;
 mod discriminant;
 mod glm;
 mod hierarchy;
+mod latent_classes;
 mod maximum;
 mod mcmc;
 mod meta;
@@ -42,11 +43,12 @@ mod _core {
         link_square, node_starts,
     };
     #[pymodule_export]
-    use super::maximum::{
-        best_start, bootstrap_latent_classes, expected_effects, fit_linear_mixed,
-        latent_information, latent_log_densities, linear_mixed_neighbours, search_latent_classes,
-        simulate_latent_classes, start_rounds,
+    use super::latent_classes::{
+        best_start, bootstrap_latent_classes, finish_latent_classes, latent_effects,
+        latent_information, latent_log_densities, search_latent_classes, simulate_latent_classes,
     };
+    #[pymodule_export]
+    use super::maximum::{expected_effects, fit_linear_mixed, linear_mixed_neighbours};
     #[pymodule_export]
     use super::mcmc::{
         DigestArg, autocorrelation, describe, diagnose_each, ess_bulk, ess_mean, ess_tail,
@@ -85,8 +87,6 @@ mod _core {
     const MAX_OUTCOMES: usize = stickbreak_core::mixed::MAX_OUTCOMES;
     #[pymodule_export]
     const MAX_OCCASIONS: usize = stickbreak_core::mixed::MAX_OCCASIONS;
-    #[pymodule_export]
-    const ENOUGH_REPLICATES: usize = stickbreak_core::mixed::maximum::ENOUGH_REPLICATES;
     #[pymodule_export]
     const MOVES: [&str; 6] = stickbreak_core::mixed::MOVES;
     #[pymodule_export]

@@ -108,6 +108,7 @@ pub struct SpecificationArg<'py> {
     shape: PositiveArg,
     rho: [f64; 2],
     zero_probability: [f64; 2],
+    zero_slope: [f64; 2],
 }
 
 impl From<SpecificationArg<'_>> for Specification {
@@ -134,6 +135,7 @@ impl From<SpecificationArg<'_>> for Specification {
             shape: given.shape.into(),
             rho: given.rho,
             zero_probability: given.zero_probability,
+            zero_slope: given.zero_slope,
         }
     }
 }

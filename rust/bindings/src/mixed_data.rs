@@ -105,6 +105,14 @@ impl IntervalsArg<'_> {
 }
 
 #[derive(FromPyObject)]
+pub struct ScaleRowsArg<'py> {
+    pub intervals: IntervalsArg<'py>,
+    pub limits: PyReadonlyArray2<'py, f64>,
+    pub is_whole: bool,
+    pub levels: PyReadonlyArray1<'py, f64>,
+}
+
+#[derive(FromPyObject)]
 struct NestingArg {
     coarse: usize,
     fine: usize,

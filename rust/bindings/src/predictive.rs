@@ -2,7 +2,7 @@
 
 use crate::call::{interruptible, translated};
 use crate::mcmc::DigestArg;
-use crate::mixed_data::{IntervalsArg, RowsArg, StructureArg, TransformationArg};
+use crate::mixed_data::{RowsArg, ScaleRowsArg, StructureArg, TransformationArg};
 use ndarray::Array2;
 use numpy::{
     IntoPyArray, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
@@ -70,14 +70,6 @@ impl GivenTermArg<'_> {
 }
 
 #[derive(FromPyObject)]
-struct ScaleRowsArg<'py> {
-    intervals: IntervalsArg<'py>,
-    limits: PyReadonlyArray2<'py, f64>,
-    is_whole: bool,
-    levels: PyReadonlyArray1<'py, f64>,
-}
-
-#[derive(FromPyObject)]
 pub struct ResponseDrawsArg<'py> {
     family: String,
     link: String,
@@ -88,6 +80,7 @@ pub struct ResponseDrawsArg<'py> {
     shape: PyReadonlyArray1<'py, f64>,
     rho: PyReadonlyArray1<'py, f64>,
     zero_probability: PyReadonlyArray1<'py, f64>,
+    zero_slope: PyReadonlyArray1<'py, f64>,
     transformation: PyReadonlyArray2<'py, f64>,
     scale: Option<ScaleRowsArg<'py>>,
     level_ratios: PyReadonlyArray2<'py, f64>,
@@ -110,6 +103,7 @@ impl ResponseDrawsArg<'_> {
         Ok(ResponseDraws {
             scale: scale.transpose().map_err(translated)?,
             zero_probability: self.zero_probability.as_array(),
+            zero_slope: self.zero_slope.as_array(),
             family: SampledFamily::named(&self.family, &self.link).map_err(translated)?,
             weights: self.weights.as_array(),
             trials: self.trials.as_array(),

@@ -28,7 +28,6 @@ pub struct Derivatives {
 
 pub struct Optimum {
     pub at: Vec<f64>,
-    pub log: f64,
     /// Whether the steps have become negligible, and whether the observed information was definite.
     pub has_converged: bool,
     pub is_strict: bool,
@@ -65,7 +64,7 @@ pub fn maximise(
             break;
         }
     }
-    Ok(Optimum { at, log: here.log, has_converged, is_strict })
+    Ok(Optimum { at, has_converged, is_strict })
 }
 
 impl Derivatives {

@@ -1,4 +1,4 @@
-"""The outcome in the classes of a maximum: their curves, reported means and spreads."""
+"""An outcome in the classes of a maximum: their curves, reported means and spreads."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,58 +6,65 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from stickbreak._base.intervals import critical_value
 from stickbreak._base.types import Floats
 from stickbreak._classes.course import Course, EstimatedCurve, turns_of
 from stickbreak._classes.observed import ObservedOutcome
 from stickbreak._classes.outcome_source import OutcomeSource, ReportedMeans
-from stickbreak._likelihood.testing import with_limits
-from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.named import sigmas
+from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.time_axis import axis_of, time_axis, time_column
-from stickbreak._mixed.predict.curves import average_rows
+from stickbreak._mixed.predict.curves import rows_along
+from stickbreak._mixed.predict.latent_means import within_data
 
 
 @dataclass(frozen=True, eq=False)
 class MaximisedOutcome(OutcomeSource):
+    """``part`` is its place among the model's outcomes."""
+
     INTERVAL_KIND = "confidence"
 
     estimate: LatentEstimate
+    part: int
 
     @property
-    def _rows(self) -> GaussianRows:
-        return self.estimate.model.rows
+    def _outcome(self) -> LatentOutcome:
+        return self.estimate.model.outcomes[self.part]
 
     @cached_property
     def observed(self) -> ObservedOutcome:
-        design = self._rows.design
-        table = self._rows.observations.sample
-        return ObservedOutcome(
-            values=design.observed(table),
-            subjects=self._rows.subjects.find(table),
-            mean_name=f"Mean {design.response.name}",
-            label=design.response.name,
-        )
+        return ObservedOutcome.of(self._outcome)
 
     @cached_property
     def time_axis(self) -> Axis | None:
-        return time_axis(self._rows, None)
+        return time_axis(self._outcome, None)
 
     def axis(self, x: str | None) -> Axis:
-        return axis_of(self._rows, time_column(self._rows, x))
+        return axis_of(self._outcome, time_column(self._outcome, x))
+
+    def plot_grid(self, axis: Axis) -> Floats:
+        # Between a few waves, nothing holds a spline or a curve whose coefficients have run off.
+        is_loose = self._outcome.design.smooths or self.estimate.runaway.any()
+        return axis.waves if is_loose and axis.waves is not None else super().plot_grid(axis)
 
     @property
     def spreads(self) -> pd.DataFrame:
-        parameters = self.estimate.optimum.table
-        roots = self.estimate.model.roots(parameters)
-        z = self._rows.fitted.varying[:, : len(self._rows.effects)]
-        squares = np.einsum("hik,ij,hjk->h", roots, z.T @ z / len(z), roots)
-        sds = {"spread": np.sqrt(squares), "sigma": np.exp(parameters[:, -1])}
-        return self._rows.scale * pd.DataFrame(sds, self.classification.numbers)
+        rows = self._outcome.rows
+        table = self.estimate.optimum.table
+        layout = self.estimate.model.layouts[self.part]
+        curves = rows.effects_root @ self._outcome.roots(layout, table)
+        sds = {"spread": np.sqrt((curves**2).sum(axis=(1, 2)))}
+        if rows.family.is_linear or self._outcome.sigma == "separate":
+            sds["sigma"] = sigmas(layout, table)
+        return rows.scale * pd.DataFrame(sds, self.classification.numbers)
 
     @property
     def shown_spreads(self) -> list[str]:
-        return ["spread", "sigma"] if self._rows.effects else ["sigma"]
+        return [
+            name for name in self.spreads.columns if name != "spread" or self._outcome.rows.effects
+        ]
 
     @property
     def numbers_per_point(self) -> int:
@@ -65,7 +72,10 @@ class MaximisedOutcome(OutcomeSource):
 
     def mean_intervals(self, axis: Axis, points: Floats, prob: float) -> Floats:
         means, root = self._means(axis, points)
-        return with_limits(means.ravel(), np.linalg.norm(root, axis=2).ravel(), prob)
+        sds = np.linalg.norm(root, axis=2).ravel()
+        margins = critical_value(prob) * np.outer(sds, [-1, 1])
+        ends = _ends_within(means.reshape(-1, 1), margins, *self._outcome.family.range_of_mean)
+        return np.column_stack([means.ravel(), sds, ends])
 
     def reported_intervals(self) -> ReportedMeans:
         axis = self.time_axis
@@ -88,12 +98,31 @@ class MaximisedOutcome(OutcomeSource):
     def _means(self, axis: Axis, points: Floats) -> tuple[Floats, Floats]:
         """By class and point, and a root of their covariance."""
         estimate = self.estimate
-        shared, varying = average_rows(self._rows, axis, points)
-        columns = self._rows.mean_columns(shared[:, :-1], varying)
-        offsets = shared[:, -1]
+        rows, shares = rows_along(self._outcome, axis, points)
+        averages = [
+            np.tensordot(
+                values.reshape(len(points), len(shares), *values.shape[1:]), shares, (1, 0)
+            )
+            for values in self._outcome.columns(rows)
+        ]
+        layout = estimate.model.layouts[self.part]
+        mean_rows = within_data(self._outcome, layout, RowColumns(*averages))
+        root = estimate.uncertainty_of(lambda table: mean_rows.of_members(table).T.ravel())
+        means = mean_rows.of_members(estimate.optimum.table).T
+        return means, root.reshape(estimate.k, len(points), -1)
 
-        def means(table: Floats) -> Floats:
-            return np.asarray(estimate.coefficients(table) @ columns.T + offsets).ravel()
 
-        root = estimate.uncertainty_of(means).reshape(estimate.k, len(points), -1)
-        return means(estimate.optimum.table).reshape(estimate.k, -1), root
+def _ends_within(means: Floats, margins: Floats, low: float, high: float) -> Floats:
+    """An interval is symmetric in the root of the distance from a floor or a ceiling, and between
+    both in the angle whose squared sine is the mean's place.
+    """
+    if np.isinf(low) and np.isinf(high):
+        return means + margins
+    if np.isinf(low):
+        return -_ends_within(-means, -margins, -high, -low)
+    if np.isinf(high):
+        roots = np.sqrt((means - low).clip(1e-300))
+        return np.asarray(low + (roots + margins / (2 * roots)).clip(0, 1e100) ** 2)
+    angles = np.arcsin(np.sqrt(((means - low) / (high - low)).clip(1e-15, 1 - 1e-15)))
+    ends = angles + margins / ((high - low) * np.sin(2 * angles))
+    return np.asarray(low + (high - low) * np.sin(ends.clip(0, np.pi / 2)) ** 2)

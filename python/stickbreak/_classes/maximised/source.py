@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.identifiers import with_ids
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._classes import text
@@ -18,15 +16,14 @@ from stickbreak._classes.classification import Classification
 from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.hazards import ClassHazards
 from stickbreak._classes.maximised.densities import MaximisedDensities
+from stickbreak._classes.maximised.hazards import maximised_hazards
 from stickbreak._classes.maximised.outcome import MaximisedOutcome
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._classes.source import ClassSource, LogOdds
-from stickbreak._design import Source, Subjects
-from stickbreak._design.checks.new_rows import screen_new_rows
-from stickbreak._design.frames.rows import read_columns
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.predict.latent_newcomers import class_probabilities
 
 CAUTION = (
     "BIC also favours several classes for one skewed population, or for a floor. To learn whether "
@@ -42,7 +39,7 @@ class MaximisedClasses(ClassSource):
     @cached_property
     def classification(self) -> Classification:
         return Classification(
-            ids=self.estimate.model.rows.subjects.ids,
+            ids=self.estimate.model.subjects.ids,
             labels=self.estimate.probabilities.argmax(axis=1),
             probabilities=self.estimate.probabilities,
             shares=self.estimate.shares,
@@ -53,7 +50,7 @@ class MaximisedClasses(ClassSource):
         return VerdictKind.NOT_TESTED
 
     def k_probabilities(self) -> Floats:
-        raise _needs_a_posterior("k_probabilities")
+        raise InputError("k_probabilities needs a fit of trajectories() or bayes().")
 
     def share_intervals(self, prob: float) -> Floats:
         if self.k == 1:
@@ -63,44 +60,17 @@ class MaximisedClasses(ClassSource):
 
     @cached_property
     def outcomes(self) -> dict[str, MaximisedOutcome]:
-        name = self.estimate.model.rows.design.response.name
-        return {name: MaximisedOutcome(self.classification, self.estimate)}
+        return {
+            outcome.name: MaximisedOutcome(self.classification, self.estimate, part)
+            for part, outcome in enumerate(self.estimate.model.outcomes)
+        }
 
     def chosen_outcomes(self, outcome: str | None) -> dict[str, MaximisedOutcome]:
-        if outcome is not None:
-            raise _needs_a_posterior("outcome")
-        return self.outcomes
+        return {name: self.outcomes[name] for name in self.estimate.model.chosen(outcome)}
 
     def classify(self, new: Any) -> pd.DataFrame:
-        model = self.estimate.model
-        parameters = self.estimate.optimum.table
-        visits, subjects = self._read_visits(new)
-        covariates = self._read_covariates(new, subjects)
-        problem = model.problem(self.k, model.rows.of_table(visits, subjects.find(visits)))
-        logs = _core.latent_log_densities(problem, parameters[None])[:, 0]
-        if not np.isfinite(logs).all():
-            raise InputError("new has values far beyond those of the fit. Check their units.")
-        probabilities = model.probabilities(parameters, covariates, logs)
+        subjects, probabilities = class_probabilities(self.estimate, new)
         return pd.DataFrame(probabilities, subjects.ids, self.classification.numbers)
-
-    def _read_visits(self, new: Any) -> tuple[pd.DataFrame, Subjects]:
-        design = self.estimate.model.rows.design
-        keys = tuple(self.estimate.model.rows.subjects.levels)
-        names = [*design.response.columns(), *design.covariates(), *keys]
-        source = Source(new, "new")
-        rows = design.visits.select(*read_columns(source, names, None), [keys], "drop", None)
-        screen_new_rows(design, source, rows)
-        return rows.fitted, Subjects.learn(rows.fitted, keys)
-
-    def _read_covariates(self, new: Any, subjects: Subjects) -> Floats:
-        """Those of ``membership=``, whitened."""
-        columns = self.estimate.model.columns
-        if columns is None:
-            return np.ones((len(subjects), 1))
-        covariates = SubjectRows.read(subjects, new, "new").table(columns.design.covariates())
-        if covariates.gaps:
-            raise InputError(f"in membership, {with_ids(covariates.gaps)}. Fill that in.")
-        return columns.whitened(covariates.table)
 
     def membership(self, reference: int) -> LogOdds:
         columns = self.estimate.model.columns
@@ -124,17 +94,35 @@ class MaximisedClasses(ClassSource):
         )
 
     def hazards(self, needed_by: str) -> ClassHazards:
-        raise _needs_a_posterior(needed_by)
+        return maximised_hazards(self.estimate, needed_by)
+
+    @property
+    def event_columns(self) -> list[str]:
+        event = self.estimate.model.event
+        return [] if event is None else event.response.columns()
+
+    @property
+    def has_survival_curves(self) -> bool:
+        event = self.estimate.model.event
+        return event is not None and not event.refusal
 
     def subject_rows(self, data: Any) -> SubjectRows:
-        return SubjectRows.read(self.estimate.model.rows.subjects, data)
+        return SubjectRows.read(self.estimate.model.subjects, data)
 
     def densities(self, *, with_event: bool = True) -> MaximisedDensities:
-        return self._densities
+        model = self.estimate.model
+        return self._densities[len(model.parts if with_event else model.outcomes)]
 
     @cached_property
-    def _densities(self) -> MaximisedDensities:
-        return MaximisedDensities(self.estimate)
+    def _densities(self) -> list[MaximisedDensities]:
+        """By the number of parts that count."""
+        counts = range(len(self.estimate.model.parts) + 1)
+        return [MaximisedDensities(self.estimate, count) for count in counts]
+
+    def hazard_blocks(self) -> list[Block]:
+        if self.estimate.model.event is None:
+            return []
+        return text.hazard_blocks(self.hazards("hazards"), self.classification)
 
     def blocks(self) -> list[Block]:
         if self.k == 1:
@@ -143,15 +131,15 @@ class MaximisedClasses(ClassSource):
             f"{self.k} classes by maximum likelihood. Their number was set, which is no evidence "
             f"that there are so many. The entropy is {self.classification.entropy:.2f}."
         ]
-        (outcome,) = self.outcomes.values()
+        by_outcome = [text.course_sentences(outcome) for outcome in self.outcomes.values()]
+        by_class = zip(*filter(None, by_outcome), strict=True)
         lines = [
-            f"Class {h}: {counted(self.classification.sizes[h], 'subject')}. {sentence}"
-            for h, sentence in enumerate(text.course_sentences(outcome))
+            f"Class {h}: {counted(self.classification.sizes[h], 'subject')}. {' '.join(sentences)}"
+            for h, sentences in enumerate(by_class)
         ]
         if lines:
             blocks.append("\n".join(lines))
-        return [*blocks, text.share_table(self), *text.mean_blocks(outcome), CAUTION]
-
-
-def _needs_a_posterior(question: str) -> InputError:
-    return InputError(f"{question} needs a fit of trajectories() or bayes().")
+        blocks.append(text.share_table(self))
+        for outcome in self.outcomes.values():
+            blocks += text.mean_blocks(outcome)
+        return [*blocks, *self.hazard_blocks(), CAUTION]

@@ -13,7 +13,7 @@ from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict import curves
-from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
+from stickbreak._mixed.predict.visits import ResponseDraws
 from stickbreak._posterior import Clusters
 
 # The covariance within bands comes from so many draws.
@@ -135,7 +135,7 @@ def _mean_responses(
     model = posterior.model
     seen = model.response.y
     n_points = len(means)
-    scale = ScaleRows.of(model, pd.DataFrame(index=range(n_points)))
+    scale = model.family.scale_rows(pd.DataFrame(index=range(n_points)))
     # The data say nothing of a scale beyond their range, where its tails could rule the mean.
     if scale is not None and model.family.scale is not None and model.family.scale.transform:
         scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))

@@ -4,26 +4,21 @@ import numpy as np
 
 from stickbreak._base.checks import counted
 from stickbreak._base.exceptions import DataWarning, PendingWarning
-from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats
 from stickbreak._classes.external.observed_survival import (
     ObservedSurvival,
     classes_without,
     no_events_warning,
 )
-from stickbreak._classes.hazards import ClassHazards
+from stickbreak._classes.hazards import ClassHazards, hazards_of_logs
 from stickbreak._classes.sampled.advice import refuse_bands
 from stickbreak._classes.sampled.partition import ClassPartition
-from stickbreak._mixed.model.event import LOG_EXPOSURE, PIECE, EventModel, piece_positions
+from stickbreak._mixed.model.event import EventModel
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import columns_of
 
 # Enough for the ends of an interval.
 _MAX_DRAWS = 2000
-# The covariates' means are taken over so many subjects.
-_MAX_AVERAGED_SUBJECTS = 5000
-# Products of hazards stay finite below this.
-_MAX_LOG_HAZARD = 200
 # With fewer events in all, the hazards mostly show their prior.
 _MIN_EVENTS = 10
 
@@ -49,20 +44,16 @@ def drawn_hazards(partition: ClassPartition, needed_by: str) -> ClassHazards:
         observed=observed,
         cells=(place_of_cluster * partition.k + owners)[is_in_class],
         weights=np.maximum(drawn.weights[is_in_class], 1e-300),
-        hazards=np.exp(logs[is_in_class].clip(-_MAX_LOG_HAZARD, _MAX_LOG_HAZARD)),
+        hazards=hazards_of_logs(logs[is_in_class]),
     )
 
 
 def _mean_rows(event: EventModel) -> tuple[Floats, Floats]:
     """By piece, the columns of the average subject and of the clusters, for one unit of time."""
     model = event.model
-    table = model.observations.fitted
-    _, first_rows = np.unique(model.design.groups[0].subjects.find(table), return_index=True)
-    subjects = table.iloc[evenly(first_rows, _MAX_AVERAGED_SUBJECTS)]
     shared_means = []
     varying_means = []
-    for position in piece_positions(event.breaks):
-        rows = subjects.assign(**{PIECE: position, LOG_EXPOSURE: 0.0})
+    for rows in event.average_rows(model):
         shared, varying = columns_of(model, model.design.matrices(rows))
         shared_means.append(shared.mean(axis=0))
         varying_means.append(varying.mean(axis=0))

@@ -38,7 +38,7 @@ class SampledOutcome(OutcomeSource):
 
     @cached_property
     def observed(self) -> ObservedOutcome:
-        return ObservedOutcome.of(self.posterior)
+        return ObservedOutcome.of(self.posterior.model)
 
     @property
     def time_axis(self) -> Axis | None:

@@ -23,6 +23,7 @@ def bayes(
     weights: Any = None,
     limits: tuple[float | str | None, float | str | None] | dict[str, Any] | None = None,
     transform: str | dict[str, str | None] | None = None,
+    zero_inflation: str | dict[str, str] = "shared",
     errors: Any = None,
     priors: dict[str, Any] | str | None = None,
     process: Process | None = None,
@@ -78,6 +79,9 @@ def bayes(
     transform : {"log", "boxcox", "spline"}, optional
         The model holds for this transform of a Gaussian response, and the last two are estimated.
         Predictions stay on the response's own scale.
+    zero_inflation : {"shared", "linked"}
+        Whether the probability of an extra zero is one number, or has log odds that are linear in
+        the log mean. It then differs by class and over time.
     errors : optional
         For a Gaussian response, from ``stickbreak.errors``: a correlation, unequal variances,
         or a list of both.
@@ -154,6 +158,7 @@ def bayes(
         weights=weights,
         limits=limits,
         transform=transform,
+        zero_inflation=zero_inflation,
         errors=errors,
         priors=priors,
         process=process,

@@ -1,6 +1,6 @@
 """The parametric bootstrap test of k latent classes against k − 1."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +11,10 @@ from stickbreak._base.executors import run_jobs
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
+from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent.replicates import Replicates
+from stickbreak._mixed.maximum.latent.search import Optimum, Search
+from stickbreak._posterior.sampling import progress_bar
 from stickbreak._report.latent_classes_text import bootstrap_blocks
 from stickbreak._result import Result
 
@@ -49,20 +52,18 @@ class LatentClassBootstrap(Result):
 
 
 def bootstrap(
-    model: LatentModel, *, smaller: Optimum, larger: Optimum, search: Search, n: int
+    model: LatentModel, optima: Sequence[Optimum], search: Search, n: int
 ) -> LatentClassBootstrap:
-    k = len(larger.table)
-    problems = [model.problem(count) for count in range(1, k + 1)]
-    statistics = partial(
-        _core.bootstrap_latent_classes, problems, smaller.table, search.starts, search.seed
-    )
-    if search.executor is None:
-        draws = statistics(list(range(n)), search.threads)
-    else:
-        draws = run_jobs(search.executor, partial(_replicate, statistics), range(n), lambda _: None)
-    statistic = max(2 * (larger.log - smaller.log), 0.0)
-    return LatentClassBootstrap(k, statistic, np.array(draws))
+    """``optima`` are for 1 to k classes."""
+    given = Replicates.of(model, optima, search)
+    with progress_bar(search.progress, "simulating") as move:
+        if search.executor is None:
+            draws = _core.bootstrap_latent_classes(given, list(range(n)), search.threads, move)
+        else:
+            draws = run_jobs(search.executor, partial(_replicate, given), range(n), move)
+    statistic = max(2 * (optima[-1].log - optima[-2].log), 0.0)
+    return LatentClassBootstrap(len(optima), statistic, np.array(draws))
 
 
-def _replicate(statistics: Callable[[list[int], int], list[float]], number: int) -> float:
-    return statistics([number], 1)[0]
+def _replicate(given: Replicates, number: int) -> float:
+    return _core.bootstrap_latent_classes(given, [number], 1, None)[0]

@@ -25,9 +25,12 @@ from stickbreak._classes.classes import Classes
 from stickbreak._classes.maximised.source import MaximisedClasses
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
-from stickbreak._mixed.maximum.latent_estimate import LatentEstimate
-from stickbreak._mixed.maximum.latent_model import LatentModel, Optimum, Search
-from stickbreak._mixed.maximum.latent_prediction import predict_by_class
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent.search import Optimum, Search
+from stickbreak._mixed.maximum.latent.warnings import warnings_of
+from stickbreak._mixed.predict.latent_means import predict_by_class
+from stickbreak._posterior.sampling import check_progress
 from stickbreak._report.latent_classes_text import one_fit_blocks, several_fits_blocks
 from stickbreak._result import Result
 
@@ -63,9 +66,9 @@ class LatentClassFit(AttributeHints, Result):
     seed: int
 
     @property
-    def formula(self) -> str:
-        """The model's formula."""
-        return self._model.rows.design.formula
+    def formula(self) -> str | list[str]:
+        """The model's formula, or that of each outcome."""
+        return self._model.formula
 
     @property
     def k(self) -> int:
@@ -74,23 +77,25 @@ class LatentClassFit(AttributeHints, Result):
 
     @property
     def n_obs(self) -> int:
-        """The number of rows that were used."""
-        return self._model.rows.observations.n_used
+        """The number of rows that were used, summed over the outcomes."""
+        return self._model.n_used
 
     @property
     def n_dropped(self) -> int:
         """The number of rows that were left out."""
-        return self._model.rows.observations.n_dropped
+        return self._model.n_dropped
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the maximum."""
-        return self._optima[-1].log + self._model.rows.log_jacobian
+        """The log-likelihood at the maximum, without any penalty."""
+        return self._optima[-1].log + self._model.log_jacobian
 
     @property
-    def n_parameters(self) -> int:
-        """The number of parameters that were estimated."""
-        return int(self._model.places(self.k).max())
+    def n_parameters(self) -> float:
+        """The number of parameters. Under a penalty, it is their effective degrees of freedom."""
+        columns = self._model.table_columns
+        count = columns.count(self.k)
+        return count - self._optima[-1].shrinkage if columns.are_penalised else count
 
     @property
     def aic(self) -> float:
@@ -104,8 +109,8 @@ class LatentClassFit(AttributeHints, Result):
 
     @property
     def starts(self) -> "pd.Series[float]":
-        """The log likelihood that each start ended at. One above ``loglik`` has not converged."""
-        logs = np.nan_to_num(self._optima[-1].logs, nan=-np.inf) + self._model.rows.log_jacobian
+        """The log likelihood that each start ended at, less any penalty of the search."""
+        logs = np.nan_to_num(self._optima[-1].logs, nan=-np.inf) + self._model.log_jacobian
         return pd.Series(logs, name="loglik").rename_axis("start")
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -149,7 +154,9 @@ class LatentClassFit(AttributeHints, Result):
         """
         return Classes(self._source)
 
-    def predict(self, new: Any = None, *, level: str = "subject") -> pd.DataFrame:
+    def predict(
+        self, new: Any = None, *, level: str = "subject", outcome: str | None = None
+    ) -> pd.DataFrame:
         """The expected response in each row of ``new``, or of the fitted data.
 
         Parameters
@@ -159,11 +166,15 @@ class LatentClassFit(AttributeHints, Result):
         level : {"subject", "cluster", "population"}
             With a subject's own effects and probabilities of the classes, with its probabilities
             alone, or with the classes' shares. An id that is not in the fit gets the last.
+        outcome : str, optional
+            One of several. By default all, with the outcome as the first level of the index.
 
         Returns
         -------
         DataFrame
             ``mean``, and then the prediction if the subject is in ``class 0``, ``class 1``, ...
+            They are on the scale on which the response was measured, and are means over what is
+            not known of the subject's effects.
 
         Examples
         --------
@@ -174,7 +185,14 @@ class LatentClassFit(AttributeHints, Result):
         True
         """
         choice("level", level, ("subject", "cluster", "population"))
-        return predict_by_class(self._source.estimate, new, level)
+        tables = {
+            name: predict_by_class(self._source.estimate, part, new, level)
+            for name, part in self._model.chosen(outcome).items()
+        }
+        if len(tables) > 1:
+            return pd.concat(tables, names=["outcome"])
+        (table,) = tables.values()
+        return table
 
     def bootstrap_test(
         self,
@@ -183,6 +201,7 @@ class LatentClassFit(AttributeHints, Result):
         seed: int | None = None,
         threads: int | None = None,
         executor: Any = None,
+        progress: bool | str = "auto",
     ) -> LatentClassBootstrap:
         """Test k classes against k − 1, by refitting both to data drawn from the latter.
 
@@ -196,6 +215,8 @@ class LatentClassFit(AttributeHints, Result):
             How many threads to use; by default all that the machine offers.
         executor : concurrent.futures.Executor or Dask client, optional
             Runs each data set as a job there, and gives the same result.
+        progress : bool or "auto"
+            Whether to show a progress bar; by default in a terminal or a notebook.
 
         Returns
         -------
@@ -212,13 +233,11 @@ class LatentClassFit(AttributeHints, Result):
         n = whole_number("n", n, 1, _MAX_REPLICATES)
         seed = seed_or_fresh(self.seed if seed is None else seed)
         check_executor(executor)
-        search = Search(
-            starts=self._starts, seed=seed, threads=thread_count(threads), executor=executor
-        )
+        check_progress(progress)
+        search = Search(self._starts, seed, thread_count(threads), executor, progress)
         if self.k == 1:
             raise InputError("one class has no smaller fit to be tested against. Fit k=2.")
-        smaller, larger = self._optima[-2:]
-        return bootstrap(self._model, smaller=smaller, larger=larger, search=search, n=n)
+        return bootstrap(self._model, self._optima, search, n)
 
     def plot(self, x: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the classes' mean curves over their members' paths.
@@ -270,11 +289,11 @@ class LatentClassFit(AttributeHints, Result):
         }
 
     def _verify(self) -> None:
-        self._model.rows.design.verify()
+        self._model.verify()
         super()._verify()
 
     def _warnings(self) -> list[PendingWarning]:
-        return self._source.estimate.warnings()
+        return warnings_of(self._source.estimate)
 
     def _blocks(self) -> list[Block]:
         return one_fit_blocks(

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from stickbreak._base.checks import (
     choice,
     quoted,
@@ -13,19 +11,15 @@ from stickbreak._base.checks import (
     thread_count,
     whole_number,
 )
-from stickbreak._base.exceptions import InputError, kept_warnings
+from stickbreak._base.exceptions import InputError
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
-from stickbreak._design import Design, Source, build_design
-from stickbreak._design.checks.responses import screen_piles
-from stickbreak._design.formula.parsing import parse_formula
-from stickbreak._design.frames.accepted import unwrapped
-from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._fits.latent_classes.fit import LatentClassFit, LatentClassFits
-from stickbreak._mixed.build.membership_request import MembershipRequest
-from stickbreak._mixed.maximum.latent_model import LatentModel, Search
-from stickbreak._mixed.maximum.rows import GaussianRows
-from stickbreak._mixed.model.subject_columns import right_side, used_columns, with_any_response
+from stickbreak._mixed.build.latent_model import latent_model
+from stickbreak._mixed.build.request import ModelRequest
+from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent.search import Search, optima
+from stickbreak._posterior.sampling import check_progress
 
 # Every smaller number of classes is fitted on the way.
 _MAX_CLASSES = 20
@@ -37,46 +31,85 @@ _MAX_PARAMETERS = 600
 
 @names_its_keywords
 def latent_classes(
-    formula: str,
+    formula: str | list[str],
     data: Any,
     *,
     k: int | Iterable[int],
-    covariance: str = "shared",
-    sigma: str = "shared",
+    family: str | dict[str, str] = "gaussian",
+    link: str | dict[str, str] | None = None,
+    trials: Any = None,
+    limits: tuple[float | str | None, float | str | None] | dict[str, Any] | None = None,
+    transform: str | dict[str, str | None] | None = None,
+    zero_inflation: str | dict[str, str] = "shared",
+    covariance: str | dict[str, str] = "shared",
+    sigma: str | dict[str, str] = "shared",
+    subject_curves: str | dict[str, str] = "penalised",
+    subject_scales: bool | dict[str, bool] = False,
     membership: str | None = None,
+    event: str | None = None,
     starts: int | str = "auto",
     seed: int | None = None,
     threads: int | None = None,
     executor: Any = None,
+    progress: bool | str = "auto",
     missing: str = "drop",
 ) -> Any:
-    """Fit a latent class mixed model to a Gaussian response, by maximum likelihood.
+    """Fit a latent class mixed model by maximum likelihood.
 
     Parameters
     ----------
-    formula : str
+    formula : str or list of str
         With ``dpm(1 + t | id)`` the classes differ in these coefficients and so do their subjects,
         as in lcmm's ``hlme``. With ``dp(1 + t | id)`` only the classes do, as in group-based
-        trajectories. ``dp(ns(t, df=3) | id) + (1 | id)`` gives each its own columns.
+        trajectories. ``dp(ns(t, df=3) | id) + (1 | id)`` gives each its own columns, and
+        ``dp(s(t) | id)`` a penalised curve. A list has a formula for each of several outcomes. The
+        arguments from ``family`` to ``subject_scales`` may then be dicts by outcome.
     data : pandas, Polars or Arrow frame, or dict of columns
         A row per measurement.
     k : int, or several such as ``range(1, 6)``
         The number of classes.
+    family : str
+        ``"gaussian"``, ``"student"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"``,
+        ``"zero_inflated_poisson"``, ``"zero_inflated_negative_binomial"``, ``"gamma"`` or
+        ``"ordinal"``.
+    link : str, optional
+        As in ``bayes``. The binomial's default is ``"logit"``, and the ordinal's ``"probit"``.
+    trials : str, array or number, optional
+        Of a binomial response that counts successes. ``cbind(successes, failures)`` also works.
+    limits : pair, optional
+        The floor and the ceiling of a Gaussian response, at which it is censored.
+    transform : {"log", "boxcox", "spline"}, optional
+        The model holds for this transform of a Gaussian response, and the last two are estimated.
+    zero_inflation : "shared", "linked" or a formula
+        The probability of an extra zero is one number, or has log odds that are linear in the log
+        mean. With a formula such as ``"~ age"`` or ``"~ 1"``, each class has log odds of its own.
     covariance : {"shared", "scaled", "separate"}
         Of the random effects: one for all classes, one up to a factor, or one for each.
     sigma : {"shared", "separate"}
         Whether each class has its own error standard deviation.
+    subject_curves : {"penalised", "learnt"}
+        The covariance of the subjects' curves in ``(s(t) | id)``: that of the roughness penalty, or
+        one that is learnt from the data and shrunk towards it.
+    subject_scales : bool
+        Whether each subject has a scale of its own, which multiplies its random effects and its
+        errors.
     membership : str, optional
         Covariates of the subjects in a multinomial logit for their class, such as ``"sex + age"``.
+    event : str, optional
+        ``"Surv(exit, died) ~ sex"``, or ``"Surv(entry, exit, died) ~ sex"`` with delayed entry.
+        Each class then has a hazard of its own, and the covariates act on all alike.
     starts : int or "auto"
-        By default, rounds of 8 k starts go on until four have reached the best maximum, or for six
-        rounds. Half of them add a class to the fit of k − 1.
+        For each k. By default, rounds of 6 k starts go on until four have reached the best
+        maximum: two rounds at least, and eight at most. With a curve for each subject there are
+        12 to 18 starts.
     seed : int, optional
         Gives the same fit on any number of threads.
     threads : int, optional
         How many threads to use; by default all that the machine offers.
     executor : concurrent.futures.Executor or Dask client, optional
         Runs the starts as jobs there.
+    progress : bool or "auto"
+        Whether to show a progress bar; by default in a terminal or a notebook.
     missing : {"drop", "raise"}
         What to do with a row that lacks a used value. Dropping warns.
 
@@ -92,24 +125,38 @@ def latent_classes(
     >>> fits.best.classes().predictors("smoker", patients).test("smoker").p_value < 0.01
     True
     """
-    choice("covariance", covariance, ("shared", "scaled", "separate"))
-    choice("sigma", sigma, ("shared", "separate"))
     choice("missing", missing, ("drop", "raise"))
     check_executor(executor)
+    check_progress(progress)
     search = Search(
         starts=_checked_starts(starts),
         seed=seed_or_fresh(seed),
         threads=thread_count(threads),
         executor=executor,
+        progress=progress,
     )
     counts = _checked_counts(k)
-    model = _model(
-        formula, data, covariance=covariance, sigma=sigma, membership=membership, missing=missing
+    request = ModelRequest(
+        formula=formula,
+        family=family,
+        link=link,
+        trials=trials,
+        limits=limits,
+        transform=transform,
+        zero_inflation=zero_inflation,
+        covariance=covariance,
+        sigma=sigma,
+        subject_curves=subject_curves,
+        subject_scales=subject_scales,
+        membership=membership,
+        event=event,
+        missing=missing,
     )
+    model = latent_model(request, data)
     max_k = counts[-1]
     _check_size(model, max_k)
 
-    fit = LatentClassFit(model, tuple(model.optima(max_k, search)), search.starts, search.seed)
+    fit = LatentClassFit(model, tuple(optima(model, max_k, search)), search.starts, search.seed)
     if _is_several(k):
         return LatentClassFits(fit, tuple(counts))._warned()
     return fit._warned()
@@ -139,70 +186,16 @@ def _checked_counts(k: Any) -> list[int]:
     return sorted({whole_number("k", count, 1, _MAX_CLASSES) for count in k})
 
 
-def _model(
-    formula: str, data: Any, *, covariance: str, sigma: str, membership: str | None, missing: str
-) -> LatentModel:
-    request = None if membership is None else _membership_request(formula, data, membership)
-    skipped = None if request is None else request.incomplete_rows(data, missing)
-    design, observations = build_design(formula, data, missing=missing, skipped=skipped)
-    _check_design(design, covariance)
-    screen_piles(design, unwrapped(data)[1], observations.fitted)
-    rows = GaussianRows.learn(design, observations)
-    if request is None:
-        columns = None
-        covariates = np.ones((len(rows.subjects), 1))
-    else:
-        columns, covariates = request.learn(SubjectRows.read(rows.subjects, data))
-        covariates[:, 0] = 1
-    return LatentModel(
-        rows=rows,
-        covariance=covariance,
-        sigma=sigma,
-        membership=None if request is None else request.terms,
-        columns=columns,
-        covariates=covariates,
-    )
-
-
-def _membership_request(formula: str, data: Any, text: str) -> MembershipRequest | None:
-    """None for a formula without subjects, which is refused once its design is built."""
-    names = Source(data).names
-    terms = right_side(text, names, "membership")
-    with kept_warnings():
-        groups = parse_formula(formula, names).groups
-    if not groups:
-        return None
-    ids = list(groups[0].variables)
-    return MembershipRequest(terms, used_columns(with_any_response(terms), names, ids), ids)
-
-
-def _check_design(design: Design, covariance: str) -> None:
-    if len(design.groups) != 1 or design.groups[0].kind == "normal":
-        raise InputError(
-            "latent_classes needs one dp() or dpm() term, such as dpm(1 + t | id), and no other "
-            "random-effects term but a normal one beside dp() on the same id. For one class, "
-            "lmm() takes (1 + t | id); for more terms, use bayes()."
-        )
-    group = design.groups[0]
-    if design.smooths or any(part.penalised for part in group.each_part):
-        raise InputError(
-            "latent_classes takes no penalised smooth. Write ns(t, df=3) or poly(t, 2) for s(t), "
-            "or use trajectories()."
-        )
-    if covariance != "shared" and group.by_subject is None:
-        raise InputError(
-            f"covariance={covariance!r} needs subjects that differ in a class. Write dpm for dp."
-        )
-
-
 def _check_size(model: LatentModel, k: int) -> None:
-    subjects = model.rows.subjects
+    subjects = model.subjects
     if k > len(subjects):
         raise InputError(
             f"k={k} asks for more classes than the {len(subjects):,} subjects of {subjects.name!r}."
         )
-    n_parameters = int(model.places(k).max())
-    allowed = min(model.rows.observations.n_used - 1, _MAX_PARAMETERS)
+    n_parameters = model.table_columns.count(k)
+    allowed = _MAX_PARAMETERS
+    if not model.table_columns.are_penalised:
+        allowed = min(model.n_used - 1, allowed)
     if n_parameters > allowed:
         raise InputError(
             f"{k} classes would have {n_parameters:,} parameters, and these rows allow "

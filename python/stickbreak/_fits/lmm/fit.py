@@ -16,7 +16,7 @@ from stickbreak._likelihood.testing import HypothesisTest, estimate_table
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate
 from stickbreak._mixed.maximum.linear_inference import LinearInference
 from stickbreak._mixed.maximum.linear_tests import fixed_effects_test, nested_fit_test
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 from stickbreak._report.lmm_text import lmm_blocks, lmm_warnings
 from stickbreak._result import Result
 
@@ -45,7 +45,7 @@ class LmmFit(AttributeHints, Result):
 
     method: str
     loglik: float
-    _rows: GaussianRows
+    _rows: ModelRows
     _estimate: LinearEstimate
     # A file without this field keeps the normal distribution, and so its printed numbers.
     _has_df: bool = False

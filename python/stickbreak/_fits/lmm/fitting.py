@@ -1,5 +1,6 @@
 """``lmm``: the linear mixed model by REML or ML."""
 
+from dataclasses import replace
 from typing import Any
 
 from stickbreak._base.checks import choice, listed
@@ -8,7 +9,7 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._design import Design, build_design
 from stickbreak._fits.lmm.fit import LmmFit
 from stickbreak._mixed.maximum.linear_estimate import maximise
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 
 @names_its_keywords
@@ -49,7 +50,9 @@ def lmm(
     method = choice("method", method, ("reml", "ml"))
     design, observations = build_design(formula, data, weights=weights, missing=missing)
     _check_groups(design)
-    rows = GaussianRows.learn(design, observations)
+    subjects = design.groups[0].subjects.among(observations.fitted)
+    groups = tuple(replace(group, subjects=subjects) for group in design.groups)
+    rows = ModelRows.learn(replace(design, groups=groups), observations)
     loglik, estimate = maximise(rows, method)
     return LmmFit(method, loglik, rows, estimate, _has_df=True)._warned()
 

@@ -69,10 +69,7 @@ def _fixed_part(
 ) -> FixedPart:
     matrices = design.matrices(table)
     response = family.read(design, Observations.of(table, weights))
-    if family.is_linear:
-        y = response.y if family.scale is None else family.scale.guess(design, table)
-        return FixedPart(matrices, y, response.weights)
-    guess = family.flat_predictor(design.response.name, response, matrices.offset)
+    guess = family.first_predictor(design, table, response, matrices.offset)
     return FixedPart(matrices, guess, response.weights)
 
 
@@ -143,7 +140,14 @@ def _without_process(
         shape=shape,
         rho=rho,
         zero_probability=_zero_inflation_range(priors.get("zero_inflation", 0.0)),
+        zero_slope=_zero_slope_range(priors["zero_slope"]) if family.links_zeros else (0.0, 0.0),
     )
+
+
+def _zero_slope_range(prior: object) -> tuple[float, float]:
+    if not isinstance(prior, Uniform):
+        raise InputError(f"the prior 'zero_slope' is a Uniform, not {quoted(prior)}.")
+    return prior.lower, prior.upper
 
 
 def _zero_inflation_range(prior: object) -> tuple[float, float]:

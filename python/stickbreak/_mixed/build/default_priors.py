@@ -47,6 +47,7 @@ def default_priors(
     defaults |= inputs.spreads.defaults(design.groups[0].by_subject if design.groups else None)
     defaults |= inputs.variation.defaults(design)
     defaults["zero_inflation"] = Uniform(0, 1)
+    defaults["zero_slope"] = Uniform(-5, 5)
     if family.shape_key is not None:
         defaults[family.shape_key] = family.default_shape_prior(design, inputs.observations)
     if inputs.errors is not None and inputs.errors.has_rho:

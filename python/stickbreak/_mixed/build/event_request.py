@@ -1,5 +1,6 @@
 """The model of ``event=``: a Poisson outcome on the pieces of each subject's time at risk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,11 +21,9 @@ from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.build.outcome_rows import OutcomeRows
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.event import EVENT, LOG_EXPOSURE, PIECE, EventModel, piece_table
-from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.event import EVENT, LOG_EXPOSURE, PIECE, Event, piece_table
 from stickbreak._mixed.model.subject_columns import used_columns, with_any_response
-from stickbreak._mixed.model.time_axis import time_axis
-from stickbreak._posterior.sampling import Settings
+from stickbreak._mixed.model.time_axis import FittedRows, time_axis
 from stickbreak.priors import InverseWishart
 
 # With fewer pieces than this, the clusters' hazards have no trends of their own.
@@ -63,10 +62,10 @@ class EventRequest:
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*self.response.columns(), *self.covariates]))
 
-    def build(
-        self, request: ModelRequest, rows: SubjectRows, outcomes: list[Model], asked: Settings
-    ) -> EventModel:
-        """``request`` has the process, and the event's own priors."""
+    def read_pieces(
+        self, request: ModelRequest, rows: SubjectRows, outcomes: Sequence[FittedRows]
+    ) -> tuple[Event, OutcomeRows]:
+        """``request`` has any process, and the event's own priors."""
         by_subject = event_table(rows, self.response, self.covariates)
         if by_subject.gaps and request.missing == "raise":
             raise InputError(
@@ -83,20 +82,20 @@ class EventRequest:
         # Only the covariates are the user's, and have not been searched for mistakes yet.
         pieces = rows.source.accepted.on(as_is(pieces, *pieces.columns.drop(self.covariates)))
         poisson = self._as_poisson(request, subjects, breaks)
-        model, _ = OutcomeRows.read(poisson, pieces).among(subjects).build(asked)
+        of_pieces = OutcomeRows.read(poisson, pieces).among(subjects)
 
         followed = np.flatnonzero(by_subject.is_complete)
-        return EventModel(
+        event = Event(
             text=self.text,
             response=self.response,
             subjects=followed,
             follow_up=follow_up,
             breaks=breaks,
-            model=model,
             covariates=self.covariates,
             time=_visit_time(outcomes, pd.DataFrame(vars(follow_up), followed), self.response),
             refusal=self.response.why_no_probability(by_subject.table),
         )
+        return event, of_pieces
 
     def _as_poisson(
         self, request: ModelRequest, subjects: Subjects, breaks: Floats
@@ -118,7 +117,9 @@ class EventRequest:
         )
 
 
-def _visit_time(outcomes: list[Model], times: pd.DataFrame, event: SurvivalResponse) -> str | None:
+def _visit_time(
+    outcomes: Sequence[FittedRows], times: pd.DataFrame, event: SurvivalResponse
+) -> str | None:
     """The column that has the visits' times on the event's clock. Warns of visits after the event.
 
     ``times`` has the follow-up, indexed by the subjects' places.

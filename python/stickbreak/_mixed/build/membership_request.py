@@ -27,6 +27,18 @@ from stickbreak._process.laws import Finite
 from stickbreak.priors import Whitened
 
 
+def require_finite_for_membership(request: ModelRequest) -> None:
+    if request.membership is None:
+        return
+    if not isinstance(request.process, Finite):
+        raise InputError(
+            "membership needs a set number of classes: process=sb.processes.Finite(k), or k= "
+            "in trajectories(). Otherwise fit without it, and call classes().predictors()."
+        )
+    if request.process.k == 1:
+        raise InputError("with one class there is no membership to predict. Leave it out.")
+
+
 @dataclass(frozen=True)
 class MembershipRequest:
     terms: str
@@ -40,13 +52,6 @@ class MembershipRequest:
         if request.membership is None:
             return None
         terms = right_side(request.membership, columns, "membership")
-        if not isinstance(request.process, Finite):
-            raise InputError(
-                "membership needs a set number of classes: process=sb.processes.Finite(k), or k= "
-                "in trajectories(). Otherwise fit without it, and call classes().predictors()."
-            )
-        if request.process.k == 1:
-            raise InputError("with one class there is no membership to predict. Leave it out.")
         return cls(terms, used_columns(with_any_response(terms), columns, ids), ids)
 
     def incomplete_rows(self, data: Any, missing: str) -> Mask:

@@ -25,6 +25,7 @@ from stickbreak._mixed.build.scale_request import ScaleRequest
 from stickbreak._mixed.build.slips import without_slips
 from stickbreak._mixed.build.spread_request import SpreadRequest
 from stickbreak._mixed.build.variation_request import VariationRequest
+from stickbreak._mixed.build.zeros_request import with_extra_zeros
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.model import Model
@@ -48,10 +49,13 @@ class OutcomeRows:
     spreads: SpreadRequest
     variation: VariationRequest
     slips: Integers
+    # Of each class's own log odds of an extra zero.
+    zero_terms: str | None
 
     @classmethod
     def read(cls, request: ModelRequest, data: Any, skipped: Mask | None = None) -> "OutcomeRows":
         family = family_named(request.family, request.link)
+        family, zero_terms = with_extra_zeros(family, request.zero_inflation)
         errors = ErrorRequest.read(request.errors, family)
         spreads = SpreadRequest.read(request.covariance, request.sigma, family)
         variation = VariationRequest.read(request.subject_curves, request.subject_scales, family)
@@ -98,7 +102,9 @@ class OutcomeRows:
         if len(slips):
             design = _with_ordered_groups(design, observations)
         family.screen_ends(design, observations, data)
-        return cls(request, design, observations, family, errors, spreads, variation, slips)
+        return cls(
+            request, design, observations, family, errors, spreads, variation, slips, zero_terms
+        )
 
     def among(self, subjects: Subjects) -> "OutcomeRows":
         """With these as the subjects of its mixture, although some may have no rows."""
@@ -109,9 +115,14 @@ class OutcomeRows:
     def build(self, asked: Settings) -> tuple[Model, SamplerData]:
         request = self.request
         design = self.design
+        if self.zero_terms is not None:
+            raise InputError(
+                "a formula for zero_inflation needs latent_classes(). Here, pass 'linked': the "
+                "probability then follows the mean, and so differs by class and over time."
+            )
         asks_for_process = request.process is not None or request.truncation is not None
         check_design(design, self.observations, asks_for_process=asks_for_process)
-        self.spreads.check(design)
+        self.spreads.check_for_sampling(design)
         self.variation.check(design)
         law = process_spec(request.process, request.truncation)
         check_cluster_count(law, design)

@@ -20,12 +20,15 @@ from stickbreak._design.frames.rows import rows_of_other_outcomes
 from stickbreak._design.frames.source import is_dask_frame
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.build.event_request import EventRequest
-from stickbreak._mixed.build.membership_request import MembershipRequest
+from stickbreak._mixed.build.membership_request import (
+    MembershipRequest,
+    require_finite_for_membership,
+)
 from stickbreak._mixed.build.outcome_rows import OutcomeRows
 from stickbreak._mixed.build.refusals import require_plain_for_dask
 from stickbreak._mixed.build.request import ModelRequest
+from stickbreak._mixed.model.event import EventModel
 from stickbreak._mixed.model.joint import JointModel
-from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import JointData
 from stickbreak._mixed.model.subject_columns import (
     right_side,
@@ -74,7 +77,24 @@ def prepare(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
     return Prepared(JointModel((model,)), JointData([(rows, model.specification)]))
 
 
-def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
+@dataclass(frozen=True)
+class JointRows:
+    """Each outcome has all the subjects that have a row of any. ``priors`` belong to none."""
+
+    outcomes: dict[str, OutcomeRows]
+    subjects: Subjects
+    event: EventRequest | None
+    membership: MembershipRequest | None
+    priors: dict[str, Any]
+
+    def each(self, task: Callable[[OutcomeRows], _Made]) -> list[_Made]:
+        return [
+            _naming_outcome(partial(task, rows), name, len(self.outcomes))
+            for name, rows in self.outcomes.items()
+        ]
+
+
+def read_joint(request: ModelRequest, data: Any) -> JointRows:
     require_plain_for_dask(not is_dask_frame(data))
     choice("missing", request.missing, ("drop", "raise"))
     source = Source(data)
@@ -97,39 +117,35 @@ def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepare
             raise InputError(f"{name} has no value in any row. Leave out its formula.")
         read = partial(OutcomeRows.read, requests[name], data, skipped | excluded)
         outcomes[name] = _naming_outcome(read, name, len(requests))
-    subjects, models = _build_outcomes(outcomes, ids, asked)
+    if len({each.design.response.name for each in outcomes.values()}) < len(outcomes):
+        raise InputError(f"the formulas must have different responses, not {listed(outcomes)}.")
+    seen = pd.concat([each.observations.fitted[ids] for each in outcomes.values()])
+    subjects = Subjects.learn(seen, tuple(ids))
+    outcomes = {name: rows.among(subjects) for name, rows in outcomes.items()}
+    return JointRows(outcomes, subjects, event, membership, priors)
 
-    rows = SubjectRows.read(subjects, data)
+
+def _prepare_joint(request: ModelRequest, data: Any, asked: Settings) -> Prepared:
+    require_finite_for_membership(request)
+    joint = read_joint(request, data)
+    models = joint.each(lambda rows: rows.build(asked)[0])
+    rows = SubjectRows.read(joint.subjects, data)
     model = JointModel(tuple(models))
-    if event is not None:
+    if joint.event is not None:
         of_event = ModelRequest(
             formula="",
-            priors=priors.get("event", {}),
+            priors=joint.priors.get("event", {}),
             process=request.process,
             truncation=request.truncation,
             missing=request.missing,
             prior_only=request.prior_only,
         )
-        model = replace(model, event=event.build(of_event, rows, models, asked))
-    if membership is not None:
-        prior = priors.get("membership", _MEMBERSHIP_PRIOR)
-        model = replace(model, membership=membership.build(rows, prior))
+        event, pieces = joint.event.read_pieces(of_event, rows, models)
+        model = replace(model, event=EventModel(**vars(event), model=pieces.build(asked)[0]))
+    if joint.membership is not None:
+        prior = joint.priors.get("membership", _MEMBERSHIP_PRIOR)
+        model = replace(model, membership=joint.membership.build(rows, prior))
     return Prepared(model, model.data())
-
-
-def _build_outcomes(
-    outcomes: dict[str, OutcomeRows], ids: list[str], asked: Settings
-) -> tuple[Subjects, list[Model]]:
-    """Each has all the subjects that have a row of any."""
-    if len({each.design.response.name for each in outcomes.values()}) < len(outcomes):
-        raise InputError(f"the formulas must have different responses, not {listed(outcomes)}.")
-    seen = pd.concat([each.observations.fitted[ids] for each in outcomes.values()])
-    subjects = Subjects.learn(seen, tuple(ids))
-    models = []
-    for name, rows in outcomes.items():
-        model, _ = _naming_outcome(partial(rows.among(subjects).build, asked), name, len(outcomes))
-        models.append(model)
-    return subjects, models
 
 
 def subject_columns(membership: Any, event: Any, columns: list[str]) -> list[str]:

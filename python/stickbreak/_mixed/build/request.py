@@ -25,7 +25,7 @@ _DEFAULT_RUN = {"chains": 4, "warmup": 1000, "thin": 1}
 # With several outcomes, each of these may be a dict by outcome.
 _BY_OUTCOME = (
     "family", "link", "trials", "weights", "limits", "transform", "errors", "priors", "covariance",
-    "sigma", "subject_curves", "subject_scales", "slips",
+    "sigma", "subject_curves", "subject_scales", "slips", "zero_inflation",
 )  # fmt: skip
 
 
@@ -40,6 +40,7 @@ class ModelRequest:
     weights: Any = None
     limits: Any = None
     transform: Any = None
+    zero_inflation: Any = "shared"
     errors: Any = None
     priors: Any = None
     process: Process | None = None
@@ -114,8 +115,12 @@ class ModelRequest:
                     arguments[name][field.name] = values.get(name, field.default)
         requests = {name: replace(self, **arguments[name]) for name in names}
 
-        # One value for all outcomes is meant for those that have a σ, if any has.
+        # One value for all outcomes is meant for those that have extra zeros or a σ, if any has.
         families = {name: family_named(each.family, each.link) for name, each in requests.items()}
+        without_zeros = [name for name in names if not families[name].has_extra_zeros]
+        if isinstance(self.zero_inflation, str) and len(without_zeros) < len(names):
+            for name in without_zeros:
+                requests[name] = replace(requests[name], zero_inflation="shared")
         without_sigma = [name for name in names if not families[name].has_sigma]
         if len(without_sigma) < len(names):
             for name in without_sigma:

@@ -61,10 +61,18 @@ class SpreadRequest:
                 f"covariance={self.covariance!r} is that of the subjects inside a cluster, and in "
                 f"{group.text} they do not differ. Write dpm for dp, or add + (1 | {group.name})."
             )
-        if self.covariance == "separate" and len(group.by_subject.effects) > _core.MAX_SEPARATE:
+
+    def check_for_sampling(self, design: Design) -> None:
+        self.check(design)
+        subjects = design.groups[0].by_subject if design.groups else None
+        if (
+            self.covariance == "separate"
+            and subjects is not None
+            and len(subjects.effects) > _core.MAX_SEPARATE
+        ):
             raise InputError(
                 f"covariance='separate' takes up to {_core.MAX_SEPARATE} effects a subject, "
-                f"and {group.by_subject.text} has {len(group.by_subject.effects)}. Pass "
+                f"and {subjects.text} has {len(subjects.effects)}. Pass "
                 "covariance='scaled', or use s() for a curve."
             )
 

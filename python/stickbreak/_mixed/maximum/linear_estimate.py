@@ -7,7 +7,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 from stickbreak._mixed.model.specification import Rows
 
 
@@ -42,7 +42,7 @@ class LinearMixed:
     is_restricted: bool
 
     @classmethod
-    def of(cls, rows: GaussianRows, method: str) -> "LinearMixed":
+    def of(cls, rows: ModelRows, method: str) -> "LinearMixed":
         return cls(
             rows=rows.fitted,
             n_spline_effects=rows.n_spline_effects,
@@ -52,7 +52,7 @@ class LinearMixed:
         )
 
 
-def maximise(rows: GaussianRows, method: str) -> tuple[float, LinearEstimate]:
+def maximise(rows: ModelRows, method: str) -> tuple[float, LinearEstimate]:
     """The log likelihood in the data's units, and the estimate."""
     arrays, measures = _core.fit_linear_mixed(LinearMixed.of(rows, method))
     loglik, _, _ = measures

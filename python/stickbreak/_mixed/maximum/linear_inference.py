@@ -15,7 +15,7 @@ from stickbreak._likelihood.estimability import require_estimable
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate, maximise
 from stickbreak._mixed.maximum.linear_prediction import LinearPredictor
 from stickbreak._mixed.maximum.linear_satterthwaite import Satterthwaite
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 # Near a variance of zero the degrees of freedom vanish, and the t quantile would be boundless.
 _MIN_PREDICTION_DF = 1
@@ -23,7 +23,7 @@ _MIN_PREDICTION_DF = 1
 
 @dataclass(frozen=True, eq=False)
 class LinearInference:
-    rows: GaussianRows
+    rows: ModelRows
     method: str
     loglik: float
     estimate: LinearEstimate
@@ -49,7 +49,7 @@ class LinearInference:
             return True
         return self.rows.n_spline_effects > 0 and not self.estimate.sds[-1]
 
-    def refitted(self, rows: GaussianRows, method: str) -> "LinearInference":
+    def refitted(self, rows: ModelRows, method: str) -> "LinearInference":
         if rows is self.rows and method == self.method:
             return self
         loglik, estimate = maximise(rows, method)

@@ -9,7 +9,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 
 class _Conditionals(NamedTuple):
@@ -24,7 +24,7 @@ class _Conditionals(NamedTuple):
 class LinearPredictor:
     """Answers are in the data's units. ``x`` and ``z`` are the rows' ``columns``."""
 
-    rows: GaussianRows
+    rows: ModelRows
     estimate: LinearEstimate
 
     @property

@@ -16,7 +16,7 @@ import numpy as np
 from stickbreak import _core
 from stickbreak._base.types import Floats
 from stickbreak._mixed.maximum.linear_estimate import LinearEstimate, LinearMixed
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 # Of the central differences. It balances their error against the likelihood's rounding.
 _STEP = 3e-4
@@ -36,7 +36,7 @@ class Satterthwaite:
     error_df: int
 
     @classmethod
-    def of(cls, rows: GaussianRows, method: str, estimate: LinearEstimate) -> "Satterthwaite":
+    def of(cls, rows: ModelRows, method: str, estimate: LinearEstimate) -> "Satterthwaite":
         roots = [*(estimate.root[entry] for entry in rows.free), *estimate.sds]
         information, moved = _core.linear_mixed_neighbours(
             LinearMixed.of(rows, method), roots, _STEP

@@ -11,7 +11,7 @@ from stickbreak._likelihood.testing import HypothesisTest, as_chi_squared, wald_
 from stickbreak._mixed.maximum.linear_inference import LinearInference
 from stickbreak._mixed.maximum.linear_satterthwaite import denominator_df
 from stickbreak._mixed.maximum.nested_models import restrictions, with_fixed_terms_of
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 
 def fixed_effects_test(fit: LinearInference, hypothesis: Any) -> HypothesisTest:
@@ -53,7 +53,7 @@ def nested_fit_test(larger: LinearInference, smaller: LinearInference) -> Hypoth
 
 
 def _test_in_two_steps(
-    larger: LinearInference, smaller: LinearInference, between: GaussianRows, contrasts: Floats
+    larger: LinearInference, smaller: LinearInference, between: ModelRows, contrasts: Floats
 ) -> HypothesisTest:
     """The F test of the fixed effects, and then the likelihood ratio of the variances.
 

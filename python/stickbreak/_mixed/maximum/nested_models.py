@@ -7,13 +7,13 @@ import numpy as np
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats
 from stickbreak._design import Observations
-from stickbreak._mixed.maximum.rows import GaussianRows
+from stickbreak._mixed.maximum.rows import ModelRows
 
 # A column lies in the span of others if they leave no more than this share of its length.
 _ROUNDING = 1e-7
 
 
-def with_fixed_terms_of(smaller: GaussianRows, larger: GaussianRows) -> GaussianRows | None:
+def with_fixed_terms_of(smaller: ModelRows, larger: ModelRows) -> ModelRows | None:
     """The larger model's rows and random effects. None if its rows lack a column for that."""
     ours = _response_and_weights(larger)
     theirs = _response_and_weights(smaller)
@@ -32,10 +32,10 @@ def with_fixed_terms_of(smaller: GaussianRows, larger: GaussianRows) -> Gaussian
         factors=smaller.design.factors | larger.design.factors,
         learned=smaller.design.learned | larger.design.learned,
     )
-    return GaussianRows.learn(design, Observations.of(table, larger.observations.weights_column))
+    return ModelRows.learn(design, Observations.of(table, larger.observations.weights_column))
 
 
-def restrictions(smaller: GaussianRows, larger: GaussianRows) -> Floats | None:
+def restrictions(smaller: ModelRows, larger: ModelRows) -> Floats | None:
     """The contrasts of the larger model's coefficients that are 0 in the smaller one, which has the
     same rows. None if its columns do not lie in the span of the larger one's.
     """
@@ -52,9 +52,9 @@ def restrictions(smaller: GaussianRows, larger: GaussianRows) -> Floats | None:
     return np.linalg.qr(contrasts).Q.T
 
 
-def _response_and_weights(rows: GaussianRows) -> Floats:
+def _response_and_weights(rows: ModelRows) -> Floats:
     return np.array([rows.design.observed(rows.observations.fitted), rows.weights])
 
 
-def _whitened_fixed(rows: GaussianRows) -> Floats:
+def _whitened_fixed(rows: ModelRows) -> Floats:
     return rows.design.matrices(rows.observations.fitted).fixed[:, rows.kept] @ rows.basis

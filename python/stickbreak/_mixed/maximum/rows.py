@@ -1,6 +1,6 @@
-"""A Gaussian model's rows, in coordinates in which no digit depends on a unit."""
+"""A model's rows, in coordinates in which no digit depends on a unit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ from stickbreak._design import Design, Matrices, Observations, Part, Source, Sub
 from stickbreak._design.checks.new_rows import screen_new_rows
 from stickbreak._design.matrix.columns import warn_of_aliased
 from stickbreak._files import saved
-from stickbreak._likelihood.solver import aliased_columns
+from stickbreak._likelihood.solver import Regression, aliased_columns
 from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.model.families.gaussian import Gaussian
+from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._posterior.variance_priors import invert_upper
 
@@ -24,6 +25,8 @@ from stickbreak._posterior.variance_priors import invert_upper
 _ROUNDING = 1e-13
 # The square of a smaller sd would soon underflow.
 _MIN_SCALE = 1e-140
+
+_GAUSSIAN = Gaussian("identity")
 
 
 def _subject_parts(design: Design) -> list[tuple[int, Part]]:
@@ -48,12 +51,12 @@ def _effect_columns(design: Design, matrices: Matrices) -> Floats:
     return np.hstack([matrices.fixed[:, :0], *each])
 
 
-@saved("maximum.rows", "design observations kept basis origin scale effect_basis")
+@saved("maximum.rows", "design observations kept basis origin scale effect_basis family")
 @dataclass(frozen=True)
-class GaussianRows:
+class ModelRows:
     """The mean's columns are any classes', and then the fixed ones. The coefficients of those that
     are ``kept`` are ``origin + scale · basis @ θ``, and a subject's effects
-    ``scale · effect_basis @ e``. Both bases are upper triangular.
+    ``scale · effect_basis @ e``. Both bases are upper triangular. Under a link, ``scale`` is 1.
     """
 
     design: Design
@@ -63,29 +66,35 @@ class GaussianRows:
     origin: Floats
     scale: float
     effect_basis: Floats
+    family: ResponseFamily = _GAUSSIAN
 
     @classmethod
-    def learn(cls, design: Design, rows: Observations) -> "GaussianRows":
+    def learn(
+        cls, design: Design, rows: Observations, family: ResponseFamily = _GAUSSIAN
+    ) -> "ModelRows":
         table = rows.fitted
         name = design.response.name
-        subjects = design.groups[0].subjects.among(table)
-        groups = tuple(replace(group, subjects=subjects) for group in design.groups)
-        design = replace(design, groups=groups)
-        response = Gaussian("identity").learn(design, rows, None).read(design, rows)
+        response = family.read(design, rows)
         matrices = design.matrices(table)
         roots = np.sqrt(response.weights / response.weights.sum())
         x = _mean_columns(design, matrices.fixed, matrices.varying[0])
-        y = response.y - matrices.offset
+        y = family.first_predictor(design, table, response, matrices.offset) - matrices.offset
         kept = _kept_columns(design, x)
         triangle = _core.triangular_factor(np.column_stack([x[:, kept], y]) * roots[:, None])
-        scale = abs(triangle[-1, -1])
-        if scale <= max(_ROUNDING * np.linalg.norm(triangle[:, -1]), _MIN_SCALE):
+        scale = abs(triangle[-1, -1]) if family.is_linear else 1.0
+        if family.is_linear and scale <= max(
+            _ROUNDING * np.linalg.norm(triangle[:, -1]), _MIN_SCALE
+        ):
             raise InputError(
                 f"the response {name} is constant, or the fixed effects reproduce it exactly, so "
                 "no error is left to estimate. Remove the terms that determine it."
             )
         basis = invert_upper(triangle[:-1, :-1])
-        _require_replicates(design, subjects.find(table), y)
+        is_one_trial = family.is_coarse and (response.trials == 1).all()
+        _check_subjects(design)
+        if family.has_dispersion or is_one_trial:
+            values = y if family.is_linear else response.y
+            _require_replicates(design, design.groups[0].subjects.find(table), values)
         bases = [
             _effect_basis(part, matrices.varying[term] * roots[:, None])[None]
             for term, part in _subject_parts(design)
@@ -98,6 +107,7 @@ class GaussianRows:
             origin=basis @ triangle[:-1, -1],
             scale=float(scale),
             effect_basis=block_diagonal([np.empty((1, 0, 0)), *bases])[0],
+            family=family,
         )
 
     @property
@@ -121,7 +131,7 @@ class GaussianRows:
     @property
     def n_spline_effects(self) -> int:
         """The subjects' penalised columns."""
-        return self.parts[-1].penalised
+        return sum(part.penalised for part in self.parts)
 
     @property
     def n_by_class(self) -> int:
@@ -141,6 +151,16 @@ class GaussianRows:
         return entries
 
     @cached_property
+    def response(self) -> Regression:
+        return self.family.read(self.design, self.observations)
+
+    @cached_property
+    def effects_root(self) -> Floats:
+        """Takes a subject's effects to where lengths are those of its curve over the data."""
+        z = self.columns(self.observations.fitted)[1]
+        return np.linalg.qr(z / np.sqrt(len(z))).R
+
+    @cached_property
     def weights(self) -> Floats:
         return self.observations.weights(self.observations.fitted)
 
@@ -152,34 +172,30 @@ class GaussianRows:
     def log_jacobian(self) -> float:
         return float(np.log(np.sqrt(self.weights) / self.error_scale).sum())
 
-    def mean_columns(self, fixed: Floats, varying: Floats) -> Floats:
-        return _mean_columns(self.design, fixed, varying)[:, self.kept]
-
     def columns(self, table: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-        """The smooths' and the mean's columns, the subjects', and the response where all is 0."""
-        matrices = self.design.matrices(table)
-        x = self.mean_columns(matrices.fixed, matrices.varying[0])
+        return self.columns_of(self.design.matrices(table))
+
+    def columns_of(self, matrices: Matrices) -> tuple[Floats, Floats, Floats]:
+        """The smooths' and the mean's columns, the subjects', and the predictor where all is 0."""
+        x = _mean_columns(self.design, matrices.fixed, matrices.varying[0])[:, self.kept]
         return (
             np.hstack([matrices.penalised, x @ self.basis]),
             _effect_columns(self.design, matrices) @ self.effect_basis,
             x @ self.origin + matrices.offset,
         )
 
-    def of_table(self, table: pd.DataFrame, subjects: Integers) -> Rows:
-        """As the core takes them, with any classes' columns after the subjects'."""
-        x, z, origin = self.columns(table)
-        roots = np.sqrt(self.observations.weights(table) / self.weights.mean())
-        return Rows(
-            response=(self.design.observed(table) - origin) / self.scale * roots,
-            shared=x[:, self.n_by_class :] * roots[:, None],
-            varying=np.hstack([z, x[:, : self.n_by_class]]) * roots[:, None],
-            subjects=subjects.astype(np.uint32),
-        )
-
     @cached_property
     def fitted(self) -> Rows:
+        """As the core takes those of a linear mixed model."""
         table = self.observations.fitted
-        return self.of_table(table, self.subjects.find(table))
+        x, z, origin = self.columns(table)
+        roots = np.sqrt(self.weights / self.weights.mean())
+        return Rows(
+            response=(self.design.observed(table) - origin) / self.scale * roots,
+            shared=x * roots[:, None],
+            varying=z * roots[:, None],
+            subjects=self.subjects.find(table).astype(np.uint32),
+        )
 
     def to_predict(self, new: Any, by_subject: bool) -> tuple[Observations, Integers]:
         """The rows of ``new`` or of the fit, and the subject of each usable one or −1."""
@@ -188,7 +204,8 @@ class GaussianRows:
             ids = list(self.subjects.levels) if by_subject else []
             source = Source(new, "new")
             names = [*self.design.covariates(), *ids]
-            table, usable = self.design.visits.rows_to_predict(source, names)
+            limits = self.family.limit_columns(source.names)
+            table, usable = self.design.visits.rows_to_predict(source, names, limits)
             rows = Observations(table, usable, None)
             screen_new_rows(self.design, source, rows)
         subjects = self.subjects.find(rows.fitted) if by_subject else np.full(rows.n_used, -1)
@@ -243,11 +260,9 @@ def _effect_basis(part: Part, varying: Floats) -> Floats:
     return basis
 
 
-def _require_replicates(design: Design, subjects: Integers, y: Floats) -> None:
+def _check_subjects(design: Design) -> None:
     group = design.groups[0]
-    parts = [part for _, part in _subject_parts(design)]
-    n_effects = sum(len(part.effects) for part in parts)
-    size = n_effects + sum(part.penalised for part in parts)
+    size = sum(len(part.effects) + part.penalised for _, part in _subject_parts(design))
     if len(group.subjects) < 2:
         raise InputError(f"{group.name!r} names one subject, and {group.text} needs several.")
     if size > _core.MAX_EFFECTS:
@@ -255,6 +270,12 @@ def _require_replicates(design: Design, subjects: Integers, y: Floats) -> None:
             f"each subject would have {size} effects, and at most {_core.MAX_EFFECTS} are "
             "possible. Use fewer knots or levels."
         )
+
+
+def _require_replicates(design: Design, subjects: Integers, y: Floats) -> None:
+    group = design.groups[0]
+    parts = [part for _, part in _subject_parts(design)]
+    n_effects = sum(len(part.effects) for part in parts)
     last = np.empty(len(group.subjects))
     last[subjects] = y
     if parts and (last[subjects] == y).all():

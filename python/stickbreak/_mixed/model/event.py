@@ -1,21 +1,27 @@
 """The time to an event, as a Poisson outcome on the pieces of each subject's time at risk."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from stickbreak._base.exceptions import InputError
+from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
+from stickbreak._design import Design
 from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._files import saved
 from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.time_axis import FittedRows
 
 # The columns that the pieces of the time at risk add to a subject's own.
 EVENT = "the event"
 LOG_EXPOSURE = "(log exposure)"
 PIECE = "(piece)"
+# The covariates' means are taken over so many subjects.
+_MAX_AVERAGED_SUBJECTS = 5000
 
 
 def piece_positions(breaks: Floats) -> Floats:
@@ -34,11 +40,10 @@ def piece_table(subjects: pd.DataFrame, follow_up: FollowUp, breaks: Floats) -> 
     return subjects.iloc[pieces.subjects].assign(**added)
 
 
-@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time refusal")
 @dataclass(frozen=True)
-class EventModel:
-    """``follow_up`` is known for some ``subjects``, and ``model`` is of their ``piece_table``.
-    ``time`` is the visits' column, if it is known and runs on the event's clock.
+class Event:
+    """``follow_up`` is known for some ``subjects``. ``time`` is the visits' column, if it is known
+    and runs on the event's clock.
     """
 
     text: str
@@ -46,7 +51,6 @@ class EventModel:
     subjects: Integers
     follow_up: FollowUp
     breaks: Floats
-    model: Model
     covariates: list[str]
     time: str | None
     # Why its hazards give no probabilities.
@@ -56,23 +60,63 @@ class EventModel:
         if self.refusal:
             raise InputError(self.refusal)
 
-    @property
-    def coefficients(self) -> list[str]:
-        """The names of the covariates', which are log hazard ratios."""
-        model = self.model
+    @staticmethod
+    def covariate_names(design: Design) -> list[str]:
+        """Of those columns of the pieces' design whose coefficients are log hazard ratios."""
         return [
-            name
-            for name, column in zip(model.names, model.design.fixed, strict=True)
-            if column.parts and PIECE not in model.design.numeric_covariates([column])
+            column.name
+            for column in design.fixed
+            if column.parts and PIECE not in design.numeric_covariates([column])
         ]
 
-    @property
-    def log_last_exposures(self) -> Floats:
+    def log_last_exposures(self, n_subjects: int) -> Floats:
         """By subject, what the likelihood of its Poisson rows has beyond that of its time."""
         pieces = self.follow_up.cut(self.breaks)
         logs = pieces.events * np.log(pieces.exposure)
-        owners = self.subjects[pieces.subjects]
-        return np.bincount(owners, logs, self.model.n_subjects).astype(float)
+        return np.bincount(self.subjects[pieces.subjects], logs, n_subjects).astype(float)
+
+    def survived(self, subjects: pd.DataFrame, until: Floats) -> pd.DataFrame:
+        """The pieces of some subjects that have had no event from their entry until some times."""
+        follow_up = FollowUp(self.response.entries(subjects), until, np.zeros(len(subjects), bool))
+        return piece_table(subjects, follow_up, self.breaks)
+
+    def average_rows(self, model: FittedRows) -> list[pd.DataFrame]:
+        """For each piece, a unit of time in it for subjects that stand for all."""
+        table = model.observations.fitted
+        _, first_rows = np.unique(model.design.groups[0].subjects.find(table), return_index=True)
+        subjects = table.iloc[evenly(first_rows, _MAX_AVERAGED_SUBJECTS)]
+        return [
+            subjects.assign(**{PIECE: position, LOG_EXPOSURE: 0.0})
+            for position in piece_positions(self.breaks)
+        ]
+
+
+_Event = TypeVar("_Event", bound=Event)
+
+
+def require_event(event: _Event | None, needed_by: str) -> _Event:
+    if event is None:
+        raise InputError(
+            f"{needed_by}() needs a fit with event='Surv(time, died) ~ 1'. For an event that "
+            "is not in the fit, call classes().outcome() with that formula."
+        )
+    return event
+
+
+@saved("bayes.event_model", "text response subjects follow_up breaks model covariates time refusal")
+@dataclass(frozen=True, kw_only=True)
+class EventModel(Event):
+    """``model`` is of the subjects' ``piece_table``."""
+
+    model: Model
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The reported names of the covariates'."""
+        design = self.model.design
+        covariates = self.covariate_names(design)
+        pairs = zip(self.model.names, design.fixed, strict=True)
+        return [name for name, column in pairs if column.name in covariates]
 
     @property
     def has_trends(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from stickbreak._base.checks import unknown
 from stickbreak._base.exceptions import InputError
 from stickbreak._files import saved
-from stickbreak._mixed.model.event import EventModel
+from stickbreak._mixed.model.event import EventModel, require_event
 from stickbreak._mixed.model.membership import MembershipModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.sampler_data import sampler_data
@@ -93,12 +93,7 @@ class JointModel:
         return self.mixture
 
     def require_event(self, needed_by: str) -> EventModel:
-        if self.event is None:
-            raise InputError(
-                f"{needed_by}() needs a fit with event='Surv(time, died) ~ 1'. For an event that "
-                "is not in the fit, call classes().outcome() with that formula."
-            )
-        return self.event
+        return require_event(self.event, needed_by)
 
     def require_data(self, needed_by: str) -> None:
         if self.is_prior:

@@ -53,6 +53,8 @@ class PriorKeys:
         keys_of_family = [] if family.shape_key is None else [family.shape_key]
         if family.has_extra_zeros:
             keys_of_family.append("zero_inflation")
+        if family.links_zeros:
+            keys_of_family.append("zero_slope")
         if errors is not None and errors.has_rho:
             keys_of_family.append("rho")
         taken = keys_of_family + of_mixture + of_variation

@@ -144,7 +144,7 @@ class TermPrior:
 
 @saved(
     "bayes.specification",
-    "precision shift smooths hierarchies error terms shape rho",
+    "precision shift smooths hierarchies error terms shape rho zero_slope",
     zero_chance="zero_probability",
 )
 @dataclass(frozen=True)
@@ -157,9 +157,10 @@ class Specification:
     # A model without a group term has one without priors.
     terms: tuple[TermPrior, ...]
     shape: float | Gamma | Grid = 1.0
-    # The ends of a uniform prior, as for the probability of an extra zero.
+    # The ends of a uniform prior, as for the probability of an extra zero and its slope.
     rho: tuple[float, float] = (0.0, 0.0)
     zero_probability: tuple[float, float] = (0.0, 0.0)
+    zero_slope: tuple[float, float] = (0.0, 0.0)
 
     @property
     def mixture(self) -> Mixture | None:

@@ -48,8 +48,8 @@ def used_columns(
     if parsed.groups or parsed.smooths or parsed.interval or (parsed.offsets and not takes_offset):
         no_offset = "" if takes_offset else ", and no offset"
         raise InputError(
-            f"{terms} has one row for each subject, and takes no random-effects term, s() or "
-            f"interval(){no_offset}. For a curve, write ns(x, df=3)."
+            f"{terms} takes no random-effects term, s() or interval(){no_offset}. "
+            "For a curve, write ns(x, df=3)."
         )
     if () not in parsed.terms:
         raise InputError(f"{terms} needs its intercept. Remove the 0 or the - 1.")

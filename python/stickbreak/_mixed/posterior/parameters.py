@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from stickbreak._base.types import Floats
-from stickbreak._mixed.model.families.transformation import POWER_SD
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.prior_keys import smooth_key
 from stickbreak._mixed.model.specification import Mixture
@@ -105,19 +104,11 @@ def _response_parameters(model: Model, samples: Samples, ratios: Floats) -> dict
         named[model.family.shape_name] = model.family.reported_shape(samples.shape)
     if model.family.has_extra_zeros:
         named["zero_inflation"] = samples.zero_probability
-    return named | _transformation_parameters(model, samples)
-
-
-def _transformation_parameters(model: Model, samples: Samples) -> dict[str, Floats]:
-    """Box and Cox's power, or a spline's values at the response's quartiles."""
-    scale = model.family.scale
-    if scale is None or scale.transform in (None, "log"):
-        return {}
-    if scale.transform == "boxcox":
-        return {"lambda": POWER_SD * samples.transformation[:, 0]}
-    quartiles = np.quantile(model.response.y, [0.25, 0.5, 0.75], method="nearest")
-    values = scale.transformation.at(quartiles, samples.transformation)
-    return {f"transform({y:.4g})": draws for y, draws in zip(quartiles, values.T, strict=True)}
+    if model.family.links_zeros:
+        named["zero_slope"] = samples.zero_slope
+    if model.family.scale is not None:
+        named |= model.family.scale.named(model.response.y, samples.transformation)
+    return named
 
 
 def _variance_components(model: Model, term: int, covariances: Floats) -> dict[str, Floats]:

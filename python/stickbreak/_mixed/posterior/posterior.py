@@ -104,7 +104,9 @@ class Posterior:
         """Chain by draw."""
         by_part = [log_likelihood(part.model, part.samples) for part in self.parts]
         if self.model.event is not None:
-            by_part[-1] = by_part[-1] - self.model.event.log_last_exposures.sum()
+            by_part[-1] = (
+                by_part[-1] - self.model.event.log_last_exposures(self.model.n_subjects).sum()
+            )
         return self.samples.by_chain(np.sum(by_part, axis=0))
 
     @property

@@ -124,7 +124,8 @@ def _reduced_response(
     model: Model, samples: Samples, visits: Visits, reduce: _Reduction
 ) -> ResponseDraws:
     response = visits.response
-    by_draw = ["error_variance", "shape", "rho", "level_ratios", "zero_probability", "correlations"]
+    by_draw = ["error_variance", "shape", "rho", "level_ratios", "correlations"]
+    by_draw += ["zero_probability", "zero_slope"]
     if response.scale is not None:
         by_draw.append("transformation")
     reduced = replace(response, **{name: reduce(getattr(response, name)) for name in by_draw})

@@ -17,7 +17,7 @@ from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import FittedRows, axis_of
 from stickbreak._mixed.posterior import parameters
 from stickbreak._mixed.predict.predictor import Measurement, Predictor
-from stickbreak._mixed.predict.visits import ResponseDraws, ScaleRows
+from stickbreak._mixed.predict.visits import ResponseDraws
 from stickbreak._mixed.sample.samples import Samples
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.draws import INTERVAL_COLUMNS, match_name
@@ -145,7 +145,7 @@ def cluster_curves(
     coefficients = centre_coefficients(model, samples, clusters)
     sigmas = clusters._spreads.get("sigma")
     ones = np.ones(len(x))
-    scale = ScaleRows.of(model, pd.DataFrame(index=range(len(x))))
+    scale = model.family.scale_rows(pd.DataFrame(index=range(len(x))))
     response = ResponseDraws.of(
         model, samples, samples.stored, weights=ones, trials=ones, scale=scale
     )
@@ -170,6 +170,16 @@ def cluster_curves(
 
 def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floats]:
     """The mean rows of the average subject and of the group term, with a column at x."""
+    rows, shares = rows_along(model, axis, x)
+    matrices = model.design.matrices(rows)
+    return (
+        shares @ matrices.population.reshape(len(x), len(shares), -1),
+        shares @ matrices.varying[0].reshape(len(x), len(shares), -1),
+    )
+
+
+def rows_along(model: FittedRows, axis: Axis, x: Floats) -> tuple[pd.DataFrame, Floats]:
+    """For each x in turn, rows with the data's other covariates; and the share of each of those."""
     table = model.observations.sample[model.design.covariates()].reset_index(drop=True)
     table[axis.name] = 0.0
     profiles = table.groupby(list(table.columns), observed=True, sort=True).ngroup().to_numpy()
@@ -180,10 +190,4 @@ def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floa
         counts = np.ones(_MAX_PROFILES, dtype=int)
     rows = table.iloc[np.tile(first, len(x))].copy()
     rows[axis.name] = axis.labels(np.repeat(x, len(first)))
-    matrices = model.design.matrices(rows)
-
-    shares = counts / counts.sum()
-    return (
-        shares @ matrices.population.reshape(len(x), len(first), -1),
-        shares @ matrices.varying[0].reshape(len(x), len(first), -1),
-    )
+    return rows, counts / counts.sum()

@@ -8,23 +8,13 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.checks import listed
-from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, InputError, warn
-from stickbreak._base.types import Floats, Integers, Mask
-from stickbreak._design import Observations, Source, Subjects
-from stickbreak._design.checks.new_rows import screen_new_rows
-from stickbreak._design.frames.rows import read_columns, rows_of_other_outcomes
-from stickbreak._design.studies.event_rows import values_at_entry
-from stickbreak._design.studies.follow_up import FollowUp
-from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
-from stickbreak._design.studies.survival import SurvivalResponse
-from stickbreak._likelihood.families import without_empty_rows
-from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.event import piece_table
+from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, warn
+from stickbreak._base.types import Floats, Integers
+from stickbreak._design import Observations, Subjects
 from stickbreak._mixed.model.model import Model
-from stickbreak._mixed.model.trend import TREND_COLUMN, with_trend_weights
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.given_terms import GivenTerm, other_terms
-from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
+from stickbreak._mixed.predict.new_visits import NewVisits
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.visits import (
     JointVisits,
@@ -42,87 +32,14 @@ _ENOUGH_DRAWS = 50
 _ENOUGH_SHARE = 0.1
 
 
-def _read_visits(
-    model: Model, source: Source, ids: tuple[str, ...], skipped: Mask | None
-) -> Observations:
-    design = model.design
-    names = [
-        *design.response.columns(),
-        *model.family.trial_columns(design),
-        *design.covariates(),
-        *id_columns(model),
-    ]
-    if model.errors is not None:
-        names += model.errors.columns()
-    if model.trend is not None:
-        names.append(model.trend.time)
-    ends = design.response.ends if design.response.interval else limit_columns(model, source)
-    table, weights = read_columns(source, names, weights_column(model, source), ends=ends)
-    rows = design.visits.select(table, weights, [ids], "drop", skipped)
-    screen_new_rows(design, source, rows)
-    if model.trend is not None:
-        rows = Observations(with_trend_weights(rows.table, model.trend), rows.used, TREND_COLUMN)
-    return without_empty_rows(design, rows, model.family.trials)
-
-
 @dataclass(frozen=True)
-class VisitHistory:
-    """The visits so far: of each outcome, its rows or None. ``ids`` has those of all rows."""
-
+class VisitHistory(NewVisits):
     posterior: Posterior
-    subjects: Subjects
-    outcomes: list[Observations | None]
-    ids: pd.DataFrame
-    data: Any
-    argument: str
 
     @classmethod
-    def read(
-        cls, posterior: Posterior, fitted: Subjects, data: Any, argument: str
-    ) -> "VisitHistory":
-        models = posterior.model.outcomes
-        if any(model.errors is not None and model.errors.matrix is not None for model in models):
-            raise InputError(
-                f"the visits in {argument} cannot be used beside errors=Known, whose matrix covers "
-                "only the fitted rows. Add them to the data and the matrix, and fit again."
-            )
-        source = Source(data, argument)
-        names = tuple(fitted.levels)
-        outcomes: list[Observations | None] = []
-        if len(models) == 1:
-            outcomes.append(_read_visits(models[0], source, names, None))
-        else:
-            responses = [model.design.response.columns() for model in models]
-            lacking = rows_of_other_outcomes(source, responses)
-            for model, skipped in zip(models, lacking, strict=True):
-                is_unseen = len(skipped) > 0 and skipped.all()
-                outcomes.append(None if is_unseen else _read_visits(model, source, names, skipped))
-        ids = pd.concat([rows.fitted[list(names)] for rows in outcomes if rows is not None])
-        return cls(posterior, Subjects.learn(ids, names), outcomes, ids, data, argument)
-
-    @property
-    def rows(self) -> Observations | None:
-        return self.outcomes[0]
-
-    def of_subjects(
-        self, columns: list[str], consequence: str, event: SurvivalResponse | None = None
-    ) -> SubjectTable:
-        """With the columns of any ``event``'s entry too."""
-        rows = SubjectRows.read(self.subjects, self.data, self.argument)
-        at_entry = {} if event is None else values_at_entry(rows, event)
-        by_subject = rows.table([*columns, *at_entry], at_entry)
-        if by_subject.gaps:
-            warn(f"in {self.argument}, {by_subject.gaps}. {consequence}", DataWarning)
-        return by_subject
-
-    def last_visits(self, time: str) -> Floats:
-        """Minus infinity for a subject that has none with this column."""
-        last = np.full(len(self.subjects), -np.inf)
-        for rows in self.outcomes:
-            if rows is not None and time in rows.fitted:
-                times = Axis.of(rows.fitted, time).values
-                np.maximum.at(last, self.subjects.find(rows.fitted), times)
-        return last
+    def of(cls, posterior: Posterior, fitted: Subjects, data: Any, argument: str) -> "VisitHistory":
+        visits = NewVisits.read(posterior.model.outcomes, fitted, data, argument)
+        return cls(**vars(visits), posterior=posterior)
 
     def measured(
         self, draws: Integers, seed: int, first_terms: list[GivenTerm] | None = None
@@ -159,8 +76,7 @@ class VisitHistory:
         event, samples = self.posterior.model.event, self.posterior.samples.event
         assert event is not None
         assert samples is not None
-        follow_up = FollowUp(event.response.entries(table), until, np.zeros(len(table), bool))
-        pieces = piece_table(table, follow_up, event.breaks)
+        pieces = event.survived(table, until)
         if len(pieces) == 0:
             visits = no_visits(event.model, samples, draws)
         else:
@@ -177,9 +93,7 @@ class VisitHistory:
         event = self.posterior.model.event
         if event is None or event.time is None:
             return measured
-        by_subject = self.of_subjects(event.covariates, "Only their visits count.", event.response)
-        last_visits = self.last_visits(event.time)[by_subject.is_complete]
-        survived = self.survived(draws, by_subject.table, last_visits)
+        survived = self.survived(draws, *self.until_last_visits(event))
         return replace(measured, outcomes=[*measured.outcomes, survived])
 
 
@@ -212,7 +126,7 @@ def as_fitted(posterior: Posterior, new: Any, argument: str = "new") -> Any:
 
 def classify(posterior: Posterior, clusters: Clusters, new: Any) -> pd.DataFrame:
     subjects = posterior.first.group("classify").subjects
-    history = VisitHistory.read(posterior, subjects, as_fitted(posterior, new), "new")
+    history = VisitHistory.of(posterior, subjects, as_fitted(posterior, new), "new")
     draws = posterior.samples.stored
     visits = history.visits(draws, posterior.settings.seed)
     table = _core.classify(visits, clusters._owners, clusters.k, posterior.threads)

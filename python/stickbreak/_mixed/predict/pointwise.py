@@ -65,7 +65,9 @@ def digest(posterior: Posterior, by: str, wanted: "_core.Digest", threads: int) 
     if by == "subject" and posterior.model.event is not None:
         # After its two log densities, a criterion has only diagnostics.
         densities = slice(None) if isinstance(wanted, _core.Digest.Whole) else slice(2)
-        table[:, densities] -= posterior.model.event.log_last_exposures[:, None]
+        table[:, densities] -= posterior.model.event.log_last_exposures(posterior.model.n_subjects)[
+            :, None
+        ]
     if by == "subject" or model.errors is None:
         return table
     return table[np.argsort(order)]

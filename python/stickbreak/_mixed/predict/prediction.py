@@ -25,14 +25,13 @@ from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict import newcomers
 from stickbreak._mixed.predict.given_terms import other_terms
-from stickbreak._mixed.predict.new_columns import id_columns, limit_columns, weights_column
+from stickbreak._mixed.predict.new_columns import id_columns, weights_column
 from stickbreak._mixed.predict.newcomers import VisitHistory
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.predictor import Measurement, Newcomers, Predictor
 from stickbreak._mixed.predict.visits import (
     JointVisits,
     ResponseDraws,
-    ScaleRows,
     columns_of,
     no_visits,
 )
@@ -199,7 +198,7 @@ class Prediction:
             )
         if self.needs_errors:
             names += self._error_columns(source)
-        ends = limit_columns(model, source)
+        ends = model.family.limit_columns(source.names)
         table, usable = model.design.visits.rows_to_predict(source, names + ids, ends)
         screen_new_rows(model.design, source, Observations(table, usable, None))
         return table, usable
@@ -249,7 +248,7 @@ class Prediction:
     def _history(self) -> VisitHistory | None:
         if self.ids is None or self.request.given is None:
             return None
-        history = VisitHistory.read(self.posterior, self.ids, self.request.given, "given")
+        history = VisitHistory.of(self.posterior, self.ids, self.request.given, "given")
         fitted = self.ids.find(history.ids)
         if (fitted >= 0).any():
             ids = listed(self.ids.ids[np.unique(fitted[fitted >= 0])])
@@ -390,7 +389,7 @@ class Prediction:
             draws,
             weights=weights[order],
             trials=trials[order],
-            scale=ScaleRows.of(model, table, bounds),
+            scale=model.family.scale_rows(table, bounds),
             structure=structure,
         )
         return order, Measurement(response, self.request.kind, seen[order])

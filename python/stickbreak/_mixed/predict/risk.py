@@ -25,7 +25,7 @@ def risks(posterior: Posterior, new: Any, horizon: float, start: Any, prob: floa
             f"the visits' times do not seem to run on the clock of {event.response.exit}. Pass "
             "start, a number or a column, to say up to when the subjects have had no event."
         )
-    history = VisitHistory.read(posterior, posterior.first.group("risk").subjects, new, "new")
+    history = VisitHistory.of(posterior, posterior.first.group("risk").subjects, new, "new")
     columns = [*event.covariates, start] if isinstance(start, str) else event.covariates
     by_subject = history.of_subjects(columns, "They are left out.", event.response)
     table = by_subject.table

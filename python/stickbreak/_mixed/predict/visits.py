@@ -3,13 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._design import Matrices, Observations
 from stickbreak._mixed.model.error_model import Structure
-from stickbreak._mixed.model.families.scale import Intervals
+from stickbreak._mixed.model.families.scale import ScaleRows
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.specification import Rows
 from stickbreak._mixed.posterior import parameters
@@ -17,25 +16,6 @@ from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._mixed.predict.given_terms import GivenTerm
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.sample.samples import Samples
-
-
-@dataclass(frozen=True)
-class ScaleRows:
-    """How some rows are measured. Their bounds mean nothing where they have no response."""
-
-    intervals: Intervals
-    limits: Floats
-    is_whole: bool
-    levels: Floats
-
-    @classmethod
-    def of(
-        cls, model: Model, table: pd.DataFrame, bounds: Floats | None = None
-    ) -> "ScaleRows | None":
-        if (scale := model.family.scale) is None:
-            return None
-        intervals = model.family.intervals(np.ones((len(table), 2)) if bounds is None else bounds)
-        return cls(intervals, scale.limits_in(table), scale.is_whole, scale.levels)
 
 
 @dataclass(frozen=True)
@@ -53,6 +33,7 @@ class ResponseDraws:
     rho: Floats
     level_ratios: Floats
     zero_probability: Floats
+    zero_slope: Floats
     transformation: Floats
     correlations: Floats
     # Of σ² where the rows' clusters are known: each row's unit, and the ratios by draw and unit.
@@ -97,6 +78,7 @@ class ResponseDraws:
             correlations=np.ascontiguousarray(correlations),
             level_ratios=level_ratios,
             zero_probability=_drawn_or(samples.zero_probability, draws, zeros),
+            zero_slope=_drawn_or(samples.zero_slope, draws, zeros),
             transformation=_drawn_or(samples.transformation, draws, samples.transformation),
         )
 
@@ -170,7 +152,7 @@ def visits_of(
     )
     scale_rows = None
     if model.family.scale is not None:
-        scale_rows = ScaleRows.of(model, table, model.family.scale.bounds(model.design, table))
+        scale_rows = model.family.scale_rows(table, model.family.scale.bounds(model.design, table))
     response = ResponseDraws.of(
         model,
         samples,

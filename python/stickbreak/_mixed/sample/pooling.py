@@ -90,6 +90,7 @@ def _common_shapes(model: Model, n_draws: int) -> _Shapes:
         "correlations": (n_draws, n_pairs) if n_pairs else (0, 0),
         "log_likelihood": (n_draws,),
         "zero_probability": (n_draws,) if family.has_extra_zeros else (0,),
+        "zero_slope": (n_draws,) if family.links_zeros else (0,),
         "transformation": (0, 0) if scale is None else (n_draws, scale.transformation.size),
     }
 

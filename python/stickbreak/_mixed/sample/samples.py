@@ -64,7 +64,7 @@ class TermDraws:
 @saved(
     "bayes.samples",
     "checkpoints stride coefficients error_variance smooth_variances shape rho level_variances "
-    "log_likelihood terms transformation correlations",
+    "log_likelihood terms transformation correlations zero_slope",
     zero_chance="zero_probability",
 )
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ class Samples:
     log_likelihood: Floats
     terms: tuple[TermDraws, ...]
     zero_probability: Floats = field(default_factory=lambda: np.empty(0))
+    zero_slope: Floats = field(default_factory=lambda: np.empty(0))
     transformation: Floats = field(default_factory=lambda: np.empty((0, 0)))
     correlations: Floats = field(default_factory=lambda: np.empty((0, 0)))
 

@@ -132,7 +132,14 @@ impl SampledFamily {
 
     /// A family ignores the parameters that it does not have.
     pub fn at(self, variance: f64, shape: f64) -> Likelihood {
-        Likelihood { family: self, variance, shape, log_shape: shape.ln(), zero_probability: 0.0 }
+        Likelihood {
+            family: self,
+            variance,
+            shape,
+            log_shape: shape.ln(),
+            zero_log_odds: -LARGEST_EXPONENT,
+            zero_slope: 0.0,
+        }
     }
 }
 
@@ -144,18 +151,27 @@ pub struct Likelihood {
     pub variance: f64,
     pub(super) shape: f64,
     pub(super) log_shape: f64,
-    /// Of an extra zero.
-    pub zero_probability: f64,
+    /// The log odds of an extra zero at a predictor of 0, and their slope in it.
+    pub(super) zero_log_odds: f64,
+    pub(super) zero_slope: f64,
 }
 
 impl Likelihood {
-    pub fn with_zeros(self, zero_probability: f64) -> Self {
-        Self { zero_probability, ..self }
+    /// The `probability` is that at a predictor of 0.
+    pub fn with_zeros(self, probability: f64, zero_slope: f64) -> Self {
+        let zero_log_odds = Link::Logit.predictor(probability).max(-LARGEST_EXPONENT);
+        Self { zero_log_odds, zero_slope, ..self }
+    }
+
+    pub(super) fn zero_probability(&self, eta: f64) -> f64 {
+        Link::Logit.mean(self.zero_log_odds + self.zero_slope * eta).0
     }
 
     /// The expected response.
     pub fn mean(&self, eta: f64) -> f64 {
-        (1.0 - self.zero_probability) * self.family.mean(eta)
+        let has_extra_zeros = self.family.density.has_extra_zeros();
+        let counted = if has_extra_zeros { 1.0 - self.zero_probability(eta) } else { 1.0 };
+        counted * self.family.mean(eta)
     }
 
     pub fn constant(&self, row: Observed) -> f64 {

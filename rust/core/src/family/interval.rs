@@ -140,6 +140,16 @@ impl Noise {
         }
     }
 
+    /// Of standard noise.
+    #[inline(always)]
+    pub fn log_density(self, x: Lanes) -> Lanes {
+        let distance = within(x.map(f64::abs), 0.0, FAR);
+        match self {
+            Self::Normal => distance * distance * -0.5 - LOG_ROOT_TAU,
+            Self::Logistic => (distance + logistic_parts(distance * -1.0)[2] * 2.0) * -1.0,
+        }
+    }
+
     /// That standard noise exceeds `x`.
     #[inline(always)]
     pub fn probability_above(self, x: Lanes) -> Lanes {

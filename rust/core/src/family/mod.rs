@@ -8,9 +8,10 @@ mod link;
 mod shape;
 mod transformation;
 
+pub use densities::with_extra_zeros;
 pub use density::{Density, Expansion, GaussianRow, Likelihood, Observed, SampledFamily};
 pub use deviance::{Family, Terms};
 pub use interval::Noise;
 pub use link::Link;
-pub use shape::{LARGEST_SHAPE, ShapeTerms, estimate_shape};
+pub use shape::{LARGEST_SHAPE, ShapeTerms, estimate_shape, polygamma};
 pub use transformation::{Curve, Place, Transformation};

@@ -53,7 +53,7 @@ pub fn estimate_shape(mut terms: impl FnMut(f64) -> Result<[f64; 3]>, start: f64
 }
 
 /// Digamma and trigamma: recurrences up to 12, and then their asymptotic series.
-fn polygamma(mut x: f64) -> (f64, f64) {
+pub fn polygamma(mut x: f64) -> (f64, f64) {
     const BERNOULLI: [f64; 6] = [1. / 6., -1. / 30., 1. / 42., -1. / 30., 5. / 66., -691. / 2730.];
     let (mut first, mut second) = (0.0, 0.0);
     while x < 12.0 {

@@ -90,6 +90,12 @@ impl Transformation {
         self.knots[place.knot()] + place.distance
     }
 
+    /// The inverse of `g`.
+    pub fn response_of(&self, curve: &Curve, value: f64) -> f64 {
+        let base = self.base_at(curve.place_of(value, 0));
+        if self.is_log { base.clamp(-300.0, 300.0).exp() } else { base }
+    }
+
     /// `log g'` by the response.
     pub fn log_jacobian(&self, curve: &Curve, place: Place) -> f64 {
         curve.slopes[place.cell].ln() - if self.is_log { self.base_at(place) } else { 0.0 }

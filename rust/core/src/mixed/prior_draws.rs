@@ -87,6 +87,9 @@ impl OutcomeParameters {
             if self.has_extra_zeros {
                 draws.zero_probability.push(uniform(priors.zero_probability, rng));
             }
+            if priors.zero_slope[0] < priors.zero_slope[1] {
+                draws.zero_slope.push(uniform(priors.zero_slope, rng));
+            }
             draws.transformation.extend((0..self.n_transformation).map(|_| rng.normal()));
             if self.n_levels > 0 {
                 draws.rho.push(uniform(priors.rho, rng));

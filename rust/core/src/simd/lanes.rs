@@ -76,6 +76,13 @@ impl Real for Lanes {
     }
 }
 
+impl Default for Lanes {
+    #[inline(always)]
+    fn default() -> Self {
+        Self::ZERO
+    }
+}
+
 impl From<f64> for Lanes {
     #[inline(always)]
     fn from(value: f64) -> Self {

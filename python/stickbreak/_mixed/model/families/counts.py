@@ -28,4 +28,7 @@ class ZeroInflatedCounts(Counts):
     has_extra_zeros = True
 
     def coefficient_notes(self, design: Design) -> list[str]:
-        return ["The coefficients are on the log mean of the counts that are not extra zeros."]
+        notes = ["The coefficients are on the log mean of the counts that are not extra zeros."]
+        if self.links_zeros:
+            notes.append("zero_inflation holds at a mean of 1, and zero_slope is by the log mean.")
+        return notes

@@ -31,6 +31,9 @@ class GaussianUnderLink(Gaussian):
     def _can_reach(self, mean: float) -> bool:
         return mean > 0 and super()._can_reach(mean)
 
+    def first_shape(self, response: Regression) -> float:
+        return float(1 / response.y.var())
+
     def default_shape_prior(self, design: Design, rows: Observations) -> Gamma:
         """Nearly flat on log σ, down to a ten-thousandth of the response's standard deviation."""
         response = self.read(design, rows)

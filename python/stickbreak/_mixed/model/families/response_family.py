@@ -13,6 +13,7 @@ from stickbreak._design import Design, Observations
 from stickbreak._design.checks.responses import screen_piles
 from stickbreak._design.checks.signs.far_values import Tails
 from stickbreak._design.frames.accepted import unwrapped
+from stickbreak._design.frames.ends import NO_ENDS, Ends
 from stickbreak._likelihood.families import (
     RATIO_LINKS,
     ResponseValues,
@@ -22,7 +23,7 @@ from stickbreak._likelihood.families import (
     warn_if_binary,
 )
 from stickbreak._likelihood.solver import Regression
-from stickbreak._mixed.model.families.scale import Intervals, Scale
+from stickbreak._mixed.model.families.scale import Intervals, Scale, ScaleRows
 from stickbreak.priors import Gamma
 
 # The links of a mean that lies between 0 and 1.
@@ -76,6 +77,8 @@ class ResponseFamily:
     trials: float | str | None = None
     proportions: bool = False
     scale: Scale | None = None
+    # Whether the log odds of an extra zero follow the linear predictor.
+    links_zeros: bool = False
 
     @classmethod
     def with_link(cls, link: str) -> "ResponseFamily":
@@ -123,6 +126,14 @@ class ResponseFamily:
         return self.weights_are_counts and not self.proportions
 
     @property
+    def range_of_mean(self) -> tuple[float, float]:
+        if self.scale is None:
+            low = -np.inf if self.is_linear else 0.0
+            return low, 1.0 if self.link in BOUNDED_LINKS else np.inf
+        levels = self.scale.levels
+        return (levels[0], levels[-1]) if len(levels) else self.scale.limits
+
+    @property
     def core_names(self) -> tuple[str, str]:
         """The family and the link of the rows that the core samples."""
         return (self.name, self.link) if self.scale is None else ("gaussian", "identity")
@@ -130,6 +141,18 @@ class ResponseFamily:
     def intervals(self, bounds: Floats, unit: float = 1.0) -> Intervals:
         assert self.scale is not None
         return Intervals(bounds, self.scale.transformation, self.link == "logit", unit)
+
+    def scale_rows(
+        self, table: pd.DataFrame, bounds: Floats | None = None, unit: float = 1.0
+    ) -> ScaleRows | None:
+        if (scale := self.scale) is None:
+            return None
+        intervals = self.intervals(np.ones((len(table), 2)) if bounds is None else bounds, unit)
+        return ScaleRows(intervals, scale.limits_in(table), scale.is_whole, scale.levels)
+
+    def limit_columns(self, names: list[str]) -> Ends:
+        """Those of the fit that new rows have. Without one, a row gets the widest in the fit."""
+        return NO_ENDS if self.scale is None else self.scale.ends.among(names)
 
     # Reading the response.
 
@@ -190,6 +213,18 @@ class ResponseFamily:
         return np.ones(len(table)) if counts is None else counts
 
     # Building a model.
+
+    def first_predictor(
+        self, design: Design, table: pd.DataFrame, response: Regression, offset: Floats
+    ) -> Floats:
+        """A guess at each row's linear predictor."""
+        if not self.is_linear:
+            return self.flat_predictor(design.response.name, response, offset)
+        return response.y if self.scale is None else self.scale.guess(design, table)
+
+    def first_shape(self, response: Regression) -> float:
+        """Where the search for a maximum starts."""
+        return 4.0
 
     def flat_predictor(self, name: str, response: Regression, offset: Floats) -> Floats:
         """Under a link, an offset plus one number, which about fits the mean response."""

@@ -11,7 +11,7 @@ from stickbreak._design.formula.evaluation import Scope
 from stickbreak._design.formula.expressions import spelled
 from stickbreak._design.frames.ends import Ends
 from stickbreak._files import saved
-from stickbreak._mixed.model.families.transformation import Transformation
+from stickbreak._mixed.model.families.transformation import POWER_SD, Transformation
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,16 @@ class Intervals:
     transformation: Transformation
     is_logistic: bool
     unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class ScaleRows:
+    """How some rows are measured. Their bounds mean nothing where they have no response."""
+
+    intervals: Intervals
+    limits: Floats
+    is_whole: bool
+    levels: Floats
 
 
 @saved("bayes.scale", "transform transformation limits limit_columns is_whole levels")
@@ -91,6 +101,16 @@ class Scale:
         ends = self.transformation.at(self.bounds(design, table).ravel()).reshape(-1, 2)
         ends = np.where(np.isinf(ends), ends[:, ::-1], ends)
         return np.asarray(np.where(np.isinf(ends), 0, ends).mean(axis=1))
+
+    def named(self, y: Floats, parameters: Floats) -> dict[str, Floats]:
+        """Box and Cox's power, or a spline's values at the quartiles of y, for each row of θ."""
+        if self.transform in (None, "log"):
+            return {}
+        if self.transform == "boxcox":
+            return {"lambda": POWER_SD * parameters[:, 0]}
+        quartiles = np.quantile(y, [0.25, 0.5, 0.75], method="nearest")
+        values = self.transformation.at(quartiles, parameters)
+        return {f"transform({at:.4g})": each for at, each in zip(quartiles, values.T, strict=True)}
 
 
 def require_logarithm(scope: Scope, values: Floats, text: str) -> None:

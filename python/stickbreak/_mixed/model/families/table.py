@@ -56,5 +56,5 @@ def _loaded(name: str, link: str, **fields: Any) -> ResponseFamily:
 
 
 # All families share one record, so that a new one leaves the file format as it is.
-_SAVED_FIELDS = ("name", "link", "trials", "proportions", "scale")
+_SAVED_FIELDS = ("name", "link", "trials", "proportions", "scale", "links_zeros")
 register(ResponseFamily, Record("bayes.family", {name: name for name in _SAVED_FIELDS}, _loaded))

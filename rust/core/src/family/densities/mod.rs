@@ -13,6 +13,7 @@ use super::Link::{self, Cloglog, Identity, Log, Logit, Probit};
 use super::density::Density;
 use relinked::{Bounded, LinkedGaussian};
 use zero_inflated::ZeroInflated;
+pub use zero_inflated::with_extra_zeros;
 
 /// Each name, the links under which every predictor is allowed, and the density.
 pub const TABLE: &[(&str, &[Link], &dyn Density)] = &[

@@ -28,6 +28,7 @@ record! {
         pub level_variances: Vec<f64>,
         pub correlations: Vec<f64> = Vec::new(),
         pub zero_probability: f64 = 0.0,
+        pub zero_slope: f64 = 0.0,
         pub transformation: Vec<f64> = Vec::new(),
         /// The tuned roots of the errors' walk, and of the transformation's move.
         pub error_proposal: Vec<f64>,
@@ -104,6 +105,7 @@ impl Checkpoint {
             level_variances: common.level_variances,
             correlations: common.correlations,
             zero_probability: common.zero_probability,
+            zero_slope: common.zero_slope,
             transformation: common.transformation,
             transformation_proposal: rows.latent.transformation.hamiltonian.root.entries().to_vec(),
             error_proposal: rows.errors.walk.root.entries().to_vec(),
@@ -132,7 +134,8 @@ impl Checkpoint {
         let usable = is_positive(self.error_variance)
             && is_positive(self.shape)
             && self.rho.abs() <= 1.0
-            && (0.0..1.0).contains(&self.zero_probability);
+            && (0.0..1.0).contains(&self.zero_probability)
+            && self.zero_slope.is_finite();
         require(usable && self.terms.len() == chain.spaces.len(), FOREIGN)?;
         chain.rng = Generator::from_state(&self.stream)?;
         recorder.rng = Generator::from_state(&self.recorder_stream)?;
@@ -151,6 +154,7 @@ impl Checkpoint {
             FOREIGN,
         )?;
         common.zero_probability = self.zero_probability;
+        common.zero_slope = self.zero_slope;
         copy(&self.transformation, &mut common.transformation)?;
         rows.errors.walk.root.set(&self.error_proposal)?;
         rows.latent.transformation.hamiltonian.root.set(&self.transformation_proposal)?;

@@ -13,6 +13,7 @@ pub struct Draws {
     pub level_variances: Vec<f64>,
     pub correlations: Vec<f64>,
     pub zero_probability: Vec<f64>,
+    pub zero_slope: Vec<f64>,
     pub transformation: Vec<f64>,
     /// Given all effects; in a model that reads its rows once, with the `e_i` integrated out.
     pub log_likelihood: Vec<f64>,

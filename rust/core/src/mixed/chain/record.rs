@@ -70,6 +70,7 @@ impl Recorder {
         draws.rho.extend(model.outcome.errors.as_ref().map(|_| common.rho));
         draws.level_variances.extend(levels);
         draws.correlations.extend(&common.correlations);
+        draws.zero_slope.extend(model.outcome.zero_slope.is_free().then_some(common.zero_slope));
         draws.zero_probability.extend(
             model.outcome.family.density.has_extra_zeros().then_some(common.zero_probability),
         );

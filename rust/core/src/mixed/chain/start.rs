@@ -69,6 +69,7 @@ impl State {
             level_variances,
             correlations: vec![0.0; n_pairs],
             zero_probability: model.outcome.zero_probability.at(FIRST_ZERO_ODDS).0,
+            zero_slope: model.outcome.zero_slope.at(0.0).0,
             transformation: vec![0.0; n_transformation],
         };
         Self { common, terms }

@@ -46,8 +46,9 @@ pub struct Common {
     pub level_variances: Vec<f64>,
     /// Of unstructured errors.
     pub correlations: Vec<f64>,
-    /// Of an extra zero.
+    /// Of an extra zero at a predictor of 0, and the slope of its log odds in that.
     pub zero_probability: f64,
+    pub zero_slope: f64,
     /// θ of a latent outcome.
     pub transformation: Vec<f64>,
 }

@@ -58,6 +58,8 @@ pub struct Specification {
     pub rho: [f64; 2],
     /// Likewise for the probability of an extra zero.
     pub zero_probability: [f64; 2],
+    /// And for the slope of its log odds in the predictor.
+    pub zero_slope: [f64; 2],
 }
 
 /// How much of each move a sweep makes, and how. No choice changes the posterior.

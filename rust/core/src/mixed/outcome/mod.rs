@@ -31,8 +31,9 @@ pub struct Outcome {
     pub errors: Option<Errors>,
     pub latent: Option<Latent>,
     shape: PositivePrior,
-    /// It is fixed at 0 unless the family has extra zeros.
+    /// They are fixed at 0 unless the family has extra zeros.
     pub zero_probability: UniformPrior,
+    pub zero_slope: UniformPrior,
     observed: Vec<Observed>,
     pub values: Column,
     pub weights: Column,
@@ -89,8 +90,14 @@ impl Outcome {
         if let Some(latent) = &latent {
             values = latent.guesses(&[]);
         }
-        let [least, most] =
-            if family.density.has_extra_zeros() { priors.zero_probability } else { [0.0; 2] };
+        let [[least, most], slopes] = match family.density.has_extra_zeros() {
+            true => [priors.zero_probability, priors.zero_slope],
+            false => [[0.0; 2]; 2],
+        };
+        require(
+            slopes.is_sorted() && slopes.iter().all(|end| end.is_finite()),
+            "a range must rise",
+        )?;
         require(
             (0.0..1.0).contains(&least) && (least..=1.0).contains(&most),
             "a probability lies from 0 to 1",
@@ -102,6 +109,7 @@ impl Outcome {
             latent,
             shape,
             zero_probability,
+            zero_slope: UniformPrior(slopes),
             observed,
             values,
             weights,
@@ -133,7 +141,9 @@ impl Outcome {
     }
 
     pub fn likelihood(&self, common: &Common) -> Likelihood {
-        self.family.at(common.error_variance, common.shape).with_zeros(common.zero_probability)
+        self.family
+            .at(common.error_variance, common.shape)
+            .with_zeros(common.zero_probability, common.zero_slope)
     }
 
     /// Expands the likelihood at the predictors of the blocks from the `first` on. Hands over a few
@@ -247,7 +257,8 @@ impl Chain<'_> {
         let model = self.model;
         let outcome = &self.model.outcome;
         let has_shape = outcome.family.density.has_shape();
-        if !has_shape && !outcome.zero_probability.is_free() && outcome.errors.is_none() {
+        let learns_zeros = outcome.zero_probability.is_free() || outcome.zero_slope.is_free();
+        if !has_shape && !learns_zeros && outcome.errors.is_none() {
             return;
         }
         self.predict();
@@ -257,16 +268,24 @@ impl Chain<'_> {
         if let Some(errors) = &outcome.errors {
             return errors.update(outcome, common, rows, rng);
         }
+        let likelihood = outcome.likelihood(common);
+        let with_zeros = |probability, slope| {
+            outcome.log_likelihood(&likelihood.with_zeros(probability, slope), rows)
+        };
         if outcome.zero_probability.is_free() {
-            let likelihood = outcome.likelihood(common);
+            let given_slope = |probability| with_zeros(probability, common.zero_slope);
             common.zero_probability =
-                outcome.zero_probability.update(common.zero_probability, 1.0, rng, |probability| {
-                    outcome.log_likelihood(&likelihood.with_zeros(probability), rows)
-                });
+                outcome.zero_probability.update(common.zero_probability, 1.0, rng, given_slope);
+        }
+        if outcome.zero_slope.is_free() {
+            let given_probability = |slope| with_zeros(common.zero_probability, slope);
+            common.zero_slope =
+                outcome.zero_slope.update(common.zero_slope, 0.3, rng, given_probability);
         }
         let log_likelihood = |variance, shape| {
+            let likelihood = outcome.family.at(variance, shape);
             outcome.log_likelihood(
-                &outcome.family.at(variance, shape).with_zeros(common.zero_probability),
+                &likelihood.with_zeros(common.zero_probability, common.zero_slope),
                 rows,
             )
         };

@@ -100,6 +100,7 @@ mod tests {
             rho: zeros.view(),
             correlations: no_pairs.view(),
             zero_probability: zeros.view(),
+            zero_slope: zeros.view(),
             level_ratios: ratios.view(),
             cluster_ratios: None,
         };

@@ -101,9 +101,8 @@ impl<'a> ScaleDraws<'a> {
 
     /// The response at this noise, within its limits.
     fn response_at(&self, law: LatentLaw, noise: f64) -> f64 {
-        let map = &self.intervals.transformation;
-        let base = map.base_at(self.curves[law.draw].place_of(law.eta + law.scale * noise, 0));
-        let response = if map.is_log { base.clamp(-300.0, 300.0).exp() } else { base };
+        let latent = law.eta + law.scale * noise;
+        let response = self.intervals.transformation.response_of(&self.curves[law.draw], latent);
         let rounded = if self.is_whole { (response + 0.5).floor() } else { response };
         rounded.max(self.limits[[law.row, 0]]).min(self.limits[[law.row, 1]])
     }

@@ -35,6 +35,7 @@ pub struct ResponseDraws<'a> {
     pub rho: ArrayView1<'a, f64>,
     pub correlations: ArrayView2<'a, f64>,
     pub zero_probability: ArrayView1<'a, f64>,
+    pub zero_slope: ArrayView1<'a, f64>,
     pub level_ratios: ArrayView2<'a, f64>,
     /// Where rows are known to be in clusters that differ in σ²: each row's unit, and the ratios by
     /// draw and unit. The rows of one subject have one unit.
@@ -65,6 +66,7 @@ impl ResponseDraws<'_> {
             self.shape.len(),
             self.rho.len(),
             self.zero_probability.len(),
+            self.zero_slope.len(),
             self.level_ratios.nrows(),
             self.correlations.nrows(),
         ];
@@ -74,7 +76,8 @@ impl ResponseDraws<'_> {
             self.error_variance.view(),
             self.shape.view(),
         ];
-        let fits = by_draw == [draws; 6]
+        let fits = by_draw == [draws; 7]
+            && self.zero_slope.iter().all(|slope| slope.is_finite())
             && self.zero_probability.iter().all(|probability| (0.0..1.0).contains(probability))
             && self.scale.as_ref().is_none_or(|scale| scale.fits(units.len(), draws))
             && [self.weights.len(), self.trials.len()] == [units.len(); 2]
@@ -112,7 +115,7 @@ impl ResponseDraws<'_> {
     pub(super) fn likelihood(&self, draw: usize, row: Option<usize>, ratio: f64) -> Likelihood {
         self.family
             .at(ratio * self.variance(draw, row), self.shape[draw])
-            .with_zeros(self.zero_probability[draw])
+            .with_zeros(self.zero_probability[draw], self.zero_slope[draw])
     }
 
     /// Whether the closed forms hold.

@@ -24,6 +24,15 @@ pub fn probes(simulation: &Simulation, truth: &Truth) -> Vec<(&'static str, f64)
     probes.add("shape", truth.shape.ln());
     probes.add("ρ", truth.rho);
     probes.add("extra zeros", truth.zero_probability);
+    probes.add("their slope", truth.zero_slope);
+    probes.add(
+        "zeros by their slope",
+        truth.zero_slope * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
+    );
+    probes.add(
+        "counts by that slope",
+        truth.zero_slope * seen.response.mapv(|y| y.abs().ln_1p()).sum(),
+    );
     probes.add(
         "zeros by their probability",
         truth.zero_probability * seen.response.mapv(|y| f64::from(y == 0.0)).sum(),
@@ -236,4 +245,16 @@ fn separate_sigmas_keep_the_joint_law_beside_tails_terms_and_correlations() {
 fn extra_zeros_keep_the_joint_law() {
     assert_invariant(Simulation::new(Law::ZeroInflatedPoisson, dpm(1)), 0.0);
     assert_invariant(Simulation::new(Law::ZeroInflatedNegativeBinomial, normal(2)), 0.5);
+}
+
+#[test]
+#[ignore = "slow"]
+fn extra_zeros_that_follow_the_mean_keep_the_joint_law() {
+    for (law, term) in
+        [(Law::ZeroInflatedPoisson, dpm(1)), (Law::ZeroInflatedNegativeBinomial, normal(1))]
+    {
+        let mut simulation = Simulation::new(law, term);
+        simulation.priors.zero_slope = [-2.0, 0.5];
+        assert_invariant(simulation, 0.0);
+    }
 }

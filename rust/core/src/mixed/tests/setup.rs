@@ -101,7 +101,15 @@ pub fn additive_coefficients() -> CoefficientPrior {
 pub fn regression(coefficients: CoefficientPrior, error: VariancePrior) -> Specification {
     let terms = vec![TermPrior::default()];
     let shape = PositivePrior::Gamma { shape: 6.0, rate: 2.0 };
-    Specification { coefficients, error, terms, shape, rho: [0.0; 2], zero_probability: [0.1, 0.7] }
+    Specification {
+        coefficients,
+        error,
+        terms,
+        shape,
+        rho: [0.0; 2],
+        zero_probability: [0.1, 0.7],
+        zero_slope: [0.0; 2],
+    }
 }
 
 /// These are all of the first term.

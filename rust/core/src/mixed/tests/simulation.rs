@@ -82,6 +82,7 @@ pub struct Truth {
     pub rho: f64,
     pub variances: Vec<f64>,
     pub zero_probability: f64,
+    pub zero_slope: f64,
     pub transformation: Vec<f64>,
 }
 
@@ -228,7 +229,11 @@ impl Simulation {
         };
         let size = self.scale.as_ref().map_or(0, |scale| scale.transformation.size());
         let transformation = (0..size).map(|_| rng.normal()).collect();
-        Truth { terms, shape, rho, variances, zero_probability, transformation }
+        let zero_slope = match self.priors.zero_slope {
+            [least, most] if least < most => least + (most - least) * rng.uniform(),
+            [fixed, _] => fixed,
+        };
+        Truth { terms, shape, rho, variances, zero_probability, zero_slope, transformation }
     }
 
     pub fn predictors(&self, truth: &Truth) -> Array1<f64> {
@@ -256,6 +261,8 @@ impl Simulation {
                 "logit" => (rng.uniform().recip() - 1.0).ln(),
                 _ => (-rng.uniform().ln()).ln(),
             };
+            let zero_odds = truth.zero_probability / (1.0 - truth.zero_probability)
+                * (truth.zero_slope * eta).exp();
             *y = match self.law {
                 Law::Gaussian
                     if self.scale.as_ref().is_some_and(|scale| scale.noise == Noise::Logistic) =>
@@ -263,7 +270,11 @@ impl Simulation {
                     eta + sds[row] * threshold("logit", rng)
                 }
                 Law::Gaussian => *y,
-                _ if truth.zero_probability > 0.0 && rng.uniform() < truth.zero_probability => 0.0,
+                _ if truth.zero_probability > 0.0
+                    && rng.uniform() < zero_odds / (1.0 + zero_odds) =>
+                {
+                    0.0
+                }
                 Law::Student => {
                     eta + sds[row] * rng.normal() / (2.0 * rng.gamma(shape / 2.0) / shape).sqrt()
                 }
@@ -361,6 +372,7 @@ impl Truth {
         common.rho = self.rho;
         common.level_variances = self.variances.clone();
         common.zero_probability = self.zero_probability;
+        common.zero_slope = self.zero_slope;
         common.transformation = self.transformation.clone();
         chain.turn(0).follow_curve_loadings();
         chain
@@ -376,6 +388,7 @@ impl Truth {
         self.rho = common.rho;
         self.variances = common.level_variances;
         self.zero_probability = common.zero_probability;
+        self.zero_slope = common.zero_slope;
         self.transformation = common.transformation;
     }
 }

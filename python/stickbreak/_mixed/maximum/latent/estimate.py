@@ -1,0 +1,133 @@
+"""One maximum of the latent class model, with its uncertainty."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stickbreak import _core
+from stickbreak._base.intervals import critical_value
+from stickbreak._base.types import Floats, Mask
+from stickbreak._files import saved
+from stickbreak._mixed.maximum.latent.model import LatentModel
+from stickbreak._mixed.maximum.latent.named import named_parameters
+from stickbreak._mixed.maximum.latent.search import Optimum, log_densities
+
+# Of the core's parameters, for central differences.
+_STEP = 1e-6
+# With less information than this in a direction, the likelihood is flat along it.
+_MIN_INFORMATION = 1e-6
+
+
+class _Uncertainty(NamedTuple):
+    # By parameter, how it moves the table.
+    directions: Floats
+    # Of the parameters' covariance.
+    root: Floats
+    # Along these columns of the root the likelihood is flat. They are endless in truth, and here
+    # only very long.
+    is_flat: Mask
+
+
+@saved("maximum.latent_estimate", "model optimum")
+@dataclass(frozen=True, eq=False)
+class LatentEstimate:
+    model: LatentModel
+    optimum: Optimum
+
+    @property
+    def k(self) -> int:
+        return len(self.optimum.table)
+
+    @cached_property
+    def _uncertainty(self) -> _Uncertainty:
+        problem = self.model.problem(self.optimum.precisions)
+        directions, information = _core.latent_information(problem, self.optimum.table)
+        values, vectors = np.linalg.eigh(np.nan_to_num(information))
+        root = vectors / np.sqrt(np.maximum(values, _MIN_INFORMATION))
+        return _Uncertainty(directions, root, is_flat=values <= _MIN_INFORMATION)
+
+    @property
+    def root(self) -> Floats:
+        return self._uncertainty.root
+
+    @property
+    def curved_root(self) -> Floats:
+        return self.root[:, ~self._uncertainty.is_flat]
+
+    @cached_property
+    def runaway(self) -> Floats:
+        """Class by column by direction, those along which the likelihood rises for ever."""
+        directions, root, is_flat = self._uncertainty
+        return np.tensordot(directions, root[:, is_flat] * np.sqrt(_MIN_INFORMATION), (0, 0))
+
+    def tables_at(self, steps: Floats) -> Floats:
+        """One for each row of steps from the maximum."""
+        return self.optimum.table + np.tensordot(steps, self._uncertainty.directions, 1)
+
+    def uncertainty_of(self, quantities: Callable[[Floats], Floats]) -> Floats:
+        """By the delta method, a root of the covariance of some function of the table."""
+        steps = _STEP * np.eye(len(self.root))
+        up = np.array([quantities(table) for table in self.tables_at(steps)])
+        down = np.array([quantities(table) for table in self.tables_at(-steps)])
+        return np.asarray((up - down).T / (2 * _STEP) @ self.root)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        model = self.model
+        table = self.optimum.table
+        return model.probabilities(table, model.covariates, log_densities(model.problem(), table))
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.model.shares(self.optimum.table)
+
+    @cached_property
+    def effects(self) -> list[Floats]:
+        """As the core's method of this name explains."""
+        return _core.latent_effects(self.model.problem(), self.optimum.table)
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        named = named_parameters(self.model, self.optimum.table)
+        root = self.uncertainty_of(
+            lambda table: np.array([*named_parameters(self.model, table).values()])
+        )
+        columns = {
+            "estimate": list(named.values()),
+            "se": np.linalg.norm(root, axis=1),
+            "kind": [kind for _, kind in named],
+        }
+        return pd.DataFrame(columns, index=[name for name, _ in named])
+
+    def summary(self, prob: float) -> pd.DataFrame:
+        """An interval is symmetric in the log of an sd, Fisher's z, or the log odds of a share."""
+        table = self._estimates
+        estimates = table["estimate"].to_numpy()[:, None]
+        kind = table["kind"].to_numpy()[:, None]
+        margins = critical_value(prob) * np.outer(table["se"], [-1, 1])
+        ends = np.select(
+            [kind == "sd", kind == "share", kind == "cor"],
+            [
+                _log_interval(estimates, margins),
+                _logit_interval(estimates, margins),
+                2 * _logit_interval((1 + estimates) / 2, margins / 2) - 1,
+            ],
+            default=estimates + margins,
+        )
+        return table.drop(columns="kind").assign(lower=ends[:, 0], upper=ends[:, 1])
+
+
+def _log_interval(sds: Floats, margins: Floats) -> Floats:
+    """Near zero it would have no upper end, and gives way to the plain interval."""
+    on_log_scale = sds * np.exp(margins / np.maximum(sds, abs(margins) + 1e-300))
+    return np.where(abs(margins) < sds, on_log_scale, np.maximum(sds + margins, 0))
+
+
+def _logit_interval(shares: Floats, margins: Floats) -> Floats:
+    shares = shares.clip(1e-15, 1 - 1e-15)
+    in_log_odds = margins / (shares * (1 - shares))
+    return np.asarray(1 / (1 + (1 - shares) / shares * np.exp(-in_log_odds.clip(-50, 50))))

@@ -1,0 +1,146 @@
+"""A latent class model: its outcomes, any event, and the covariates of membership."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stickbreak._base.types import Floats
+from stickbreak._design import Subjects
+from stickbreak._files import saved
+from stickbreak._mixed.maximum.latent.columns import Columns, Layout, Run, Sharing
+from stickbreak._mixed.maximum.latent.outcome import CoreOutcome, LatentOutcome
+from stickbreak._mixed.maximum.latent.runs import runs_of
+from stickbreak._mixed.model.event import Event
+from stickbreak._mixed.model.joint import outcome_named
+from stickbreak._mixed.model.subject_columns import SubjectColumns
+
+
+@dataclass(frozen=True)
+class LatentProblem:
+    """As the core's ``Problem`` explains."""
+
+    outcomes: list[CoreOutcome]
+    covariates: Floats
+    columns: Columns
+
+
+@saved(
+    "maximum.latent_event", "text response subjects follow_up breaks model covariates time refusal"
+)
+@dataclass(frozen=True, kw_only=True)
+class LatentEvent(Event):
+    """``model`` is of the subjects' ``piece_table``."""
+
+    model: LatentOutcome
+
+
+@saved("maximum.latent_model", "outcomes event membership columns covariates")
+@dataclass(frozen=True)
+class LatentModel:
+    """A table's row has a class's log odds, and then its parameters in each part.
+
+    ``covariates`` are the whitened ``columns`` of ``membership``, or a 1.
+    """
+
+    outcomes: tuple[LatentOutcome, ...]
+    event: LatentEvent | None
+    membership: str | None
+    columns: SubjectColumns | None
+    covariates: Floats
+
+    @property
+    def parts(self) -> list[LatentOutcome]:
+        """The outcomes, and then the model of any event."""
+        return list(self.outcomes) if self.event is None else [*self.outcomes, self.event.model]
+
+    @property
+    def subjects(self) -> Subjects:
+        return self.outcomes[0].subjects
+
+    @property
+    def formula(self) -> str | list[str]:
+        formulas = [outcome.design.formula for outcome in self.outcomes]
+        return formulas if len(formulas) > 1 else formulas[0]
+
+    @property
+    def n_used(self) -> int:
+        """The rows of all outcomes together."""
+        return sum(outcome.observations.n_used for outcome in self.outcomes)
+
+    @property
+    def n_dropped(self) -> int:
+        """The rows that no outcome uses."""
+        return int((~np.any([each.observations.used for each in self.outcomes], axis=0)).sum())
+
+    @cached_property
+    def _runs(self) -> list[dict[str, list[Run]]]:
+        return [runs_of(part) for part in self.parts]
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        """By part."""
+        layouts = []
+        start = self.covariates.shape[1]
+        for runs in self._runs:
+            layouts.append(Layout.of(runs, start))
+            start += sum(run.size for own in runs.values() for run in own)
+        return layouts
+
+    @cached_property
+    def table_columns(self) -> Columns:
+        log_odds = Run(self.covariates.shape[1], Sharing.RELATIVE)
+        of_parts = [run for runs in self._runs for own in runs.values() for run in own]
+        return Columns.of([log_odds, *of_parts])
+
+    @cached_property
+    def _fitted_parts(self) -> list[CoreOutcome]:
+        parts = zip(self.parts, self.layouts, strict=True)
+        return [
+            part.for_core(layout, part.observations, part.row_subjects) for part, layout in parts
+        ]
+
+    def problem(self, precisions: Floats | None = None) -> LatentProblem:
+        """Of the fitted rows."""
+        columns = self.table_columns
+        if precisions is not None:
+            columns = replace(columns, precisions=precisions.tolist())
+        return LatentProblem(self._fitted_parts, self.covariates, columns)
+
+    @property
+    def log_jacobian(self) -> float:
+        """What the log likelihood has beyond the core's."""
+        total = sum(outcome.log_jacobian for outcome in self.outcomes)
+        if self.event is not None:
+            total -= self.event.log_last_exposures(len(self.covariates)).sum()
+        return float(total)
+
+    def verify(self) -> None:
+        """Raises unless every expression of a loaded model is one that a formula may hold."""
+        for columns in [*self.parts, self.columns, *(part.zeros for part in self.parts)]:
+            if columns is not None:
+                columns.design.verify()
+
+    def chosen(self, outcome: object) -> dict[str, int]:
+        """The name and the place of the outcome that the user names, or else of each."""
+        places = {each.name: place for place, each in enumerate(self.outcomes)}
+        if outcome is None:
+            return places
+        columns = {each.name: each.design.response.columns() for each in self.outcomes}
+        name = outcome_named("outcome", outcome, columns)
+        return {name: places[name]}
+
+    def named(self, outcome: str, name: str) -> str:
+        """What one outcome's parameter is called among those of all."""
+        return f"{outcome}: {name}" if len(self.outcomes) > 1 else name
+
+    def probabilities(self, table: Floats, covariates: Floats, log_densities: Any = 0.0) -> Floats:
+        """Subject by class."""
+        logs = covariates @ table[:, : covariates.shape[1]].T + log_densities
+        odds = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def shares(self, table: Floats) -> Floats:
+        covariates = self.covariates[:1] if self.columns is None else self.covariates
+        return np.asarray(self.probabilities(table, covariates).mean(axis=0))

@@ -1,0 +1,145 @@
+"""What makes a maximum doubtful, in messages that name the class."""
+
+import numpy as np
+
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    PendingWarning,
+    SeparationWarning,
+)
+from stickbreak._base.types import Integers
+from stickbreak._mixed.maximum.latent.columns import Layout
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.named import sigmas
+from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
+from stickbreak._mixed.model.membership import are_running, membership_separation
+
+# A class with a smaller share than this is tiny.
+_MIN_SHARE = 0.01
+# A class with fewer subjects than this is tiny.
+_MIN_SIZE = 5
+# The effects' least standard deviation has collapsed below this multiple of σ.
+_COLLAPSED_ROOT = 1e-3
+# A σ has collapsed below this share of the largest.
+_COLLAPSED_SIGMA = 0.02
+
+
+def warnings_of(estimate: LatentEstimate) -> list[PendingWarning]:
+    model = estimate.model
+    pending = _of_search(estimate)
+    for outcome, layout in zip(model.outcomes, model.layouts, strict=False):
+        start = f"in the model of {outcome.name}, " if len(model.outcomes) > 1 else ""
+        own = _of_variances(estimate, outcome, layout) + _of_means(estimate, outcome, layout)
+        pending += [(start + message, category) for message, category in own]
+    return pending + _of_event(estimate) + _of_sizes(estimate) + _of_membership(estimate)
+
+
+def _of_search(estimate: LatentEstimate) -> list[PendingWarning]:
+    optimum = estimate.optimum
+    if not optimum.have_converged.any():
+        return [("no start has converged, so the estimates are doubtful.", ConvergenceWarning)]
+    if estimate.k == 1 or optimum.replicated > 1:
+        return []
+    message = (
+        f"the best maximum was reached only once in {counted(len(optimum.logs), 'start')}, so a "
+        "higher one may exist. "
+    )
+    if optimum.unsteady_class is not None:
+        message += f"The next best differs from it most in class {optimum.unsteady_class}. "
+    return [(f"{message}Raise starts.", ConvergenceWarning)]
+
+
+def _of_variances(
+    estimate: LatentEstimate, outcome: LatentOutcome, layout: Layout
+) -> list[PendingWarning]:
+    table = estimate.optimum.table
+    errors = sigmas(layout, table)
+    messages = []
+    if len(collapsed := np.flatnonzero(errors < _COLLAPSED_SIGMA * errors.max())):
+        messages.append(
+            f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
+            "fits a few subjects almost exactly. Pass sigma='shared'."
+        )
+    roots = outcome.roots(layout, table)[:, : len(outcome.rows.effects)]
+    least = np.linalg.svdvals(roots).min(axis=1, initial=np.inf)
+    if len(singular := np.flatnonzero(least < _COLLAPSED_ROOT * errors)):
+        whose = f" in class {listed(singular)}" if len(singular) < estimate.k else ""
+        messages.append(
+            f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
+            "to ±1, so its standard error means little. Keep fewer effects or classes."
+        )
+    return [(message, ConvergenceWarning) for message in messages]
+
+
+def _running(estimate: LatentEstimate, columns: slice) -> Integers:
+    """The classes that have no finite estimate in some of these columns."""
+    runaway = estimate.runaway[:, columns]
+    return np.flatnonzero([are_running(of_class, 1.0).any() for of_class in runaway])
+
+
+def _of_means(
+    estimate: LatentEstimate, outcome: LatentOutcome, layout: Layout
+) -> list[PendingWarning]:
+    family = outcome.family
+    if family.is_plain:
+        return []
+    y = outcome.rows.response.y
+    labels = estimate.probabilities.argmax(axis=1)[outcome.row_subjects]
+    messages = []
+    at_an_end = []
+    for h in np.unique(labels):
+        own = y[labels == h]
+        is_high = own.min() == y.max() and not family.is_count
+        if is_high or own.max() == y.min():
+            at_an_end.append(h)
+            messages.append(
+                f"every {outcome.name} in class {h} is {own[0]:g}, so the data only bound its "
+                "coefficients. Report its share and its curve, and not those."
+            )
+    if len(separated := np.setdiff1d(_running(estimate, layout.means), at_an_end)):
+        messages.append(
+            f"separation in class {listed(separated)}: the terms predict {outcome.name} perfectly "
+            "in some of its rows, so its coefficients have no finite estimate. Its curve holds "
+            "where it was observed. For finite ones, drop a term or a class."
+        )
+    if len(unbounded := np.setdiff1d(_running(estimate, layout.zeros), at_an_end)):
+        whose = "" if outcome.zeros is None else f" in class {listed(unbounded)}"
+        messages.append(
+            f"the probability of an extra zero reaches 0 or 1{whose}, so its log odds have no "
+            "finite estimate."
+        )
+    return [(message, SeparationWarning) for message in messages]
+
+
+def _of_event(estimate: LatentEstimate) -> list[PendingWarning]:
+    model = estimate.model
+    if model.event is None or not len(running := _running(estimate, model.layouts[-1].means)):
+        return []
+    message = (
+        f"separation in class {listed(running)}: some of its subjects, or of its time at risk, "
+        "cannot have the event, so its log hazard has no finite estimate."
+    )
+    return [(message, SeparationWarning)]
+
+
+def _of_sizes(estimate: LatentEstimate) -> list[PendingWarning]:
+    shares = estimate.shares
+    n_subjects = len(estimate.model.covariates)
+    tiny = np.flatnonzero(shares < max(_MIN_SHARE, _MIN_SIZE / n_subjects))
+    if estimate.k == 1 or not len(tiny):
+        return []
+    message = (
+        f"class {listed(tiny)} is tiny, with about {shares.min() * n_subjects:.1f} "
+        "subjects in the smallest. It may hold only outliers. Fit fewer classes."
+    )
+    return [(message, DataWarning)]
+
+
+def _of_membership(estimate: LatentEstimate) -> list[PendingWarning]:
+    columns = estimate.model.columns
+    if columns is None or estimate.k == 1:
+        return []
+    runaway = estimate.runaway[1:, : len(columns.kept)]
+    return membership_separation(np.vstack(list(columns.basis @ runaway)), columns)

@@ -1,0 +1,127 @@
+"""The mean response in each latent class: along a curve, and in the rows of given subjects."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from stickbreak import _core
+from stickbreak._base.types import Floats
+from stickbreak._design.frames.rows import on_index
+from stickbreak._mixed.maximum.latent.columns import Layout
+from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
+from stickbreak._mixed.maximum.latent.named import scale_df, sigmas
+from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
+from stickbreak._mixed.model.families.scale import ScaleRows
+from stickbreak._mixed.predict.visits import ResponseDraws
+
+# A mean over the subjects' scales takes the middles of so many equally likely stretches.
+_SCALE_NODES = 8
+
+
+@dataclass(frozen=True)
+class MeanRows:
+    """Some rows of an outcome. A linear predictor counts as ``highest`` at most."""
+
+    outcome: LatentOutcome
+    layout: Layout
+    columns: RowColumns
+    measured: ScaleRows | None
+    highest: float = np.inf
+
+    def of_members(self, table: Floats) -> Floats:
+        """Row by class, the mean over all its members."""
+        sds = np.linalg.norm(self._loadings(table), axis=2)
+        scales: Any = [1.0]
+        if self.outcome.has_scales and not self.outcome.family.is_plain:
+            half = scale_df(self.layout, table) / 2
+            scales = half / special.gammaincinv(
+                half, (np.arange(_SCALE_NODES) + 0.5) / _SCALE_NODES
+            )
+        means = [self._means(table, 0.0, sds * np.sqrt(scale), scale) for scale in scales]
+        return np.asarray(np.mean(means, axis=0))
+
+    def of_subjects(self, table: Floats, effects: Floats) -> Floats:
+        """Likewise of one subject for each row, whose ``effects`` are as the core gives them."""
+        loadings = self._loadings(table)
+        size = loadings.shape[2]
+        shifts = (loadings * effects[..., :size]).sum(axis=2)
+        covariances = effects[..., size:].reshape(*loadings.shape, size)
+        variances = np.einsum("nhi,nhij,nhj->nh", loadings, covariances, loadings)
+        return self._means(table, shifts, np.sqrt(variances.clip(0)), 1.0)
+
+    def _loadings(self, table: Floats) -> Floats:
+        """Row by class by standardised effect."""
+        return (self.columns.effects @ self.outcome.roots(self.layout, table)).swapaxes(0, 1)
+
+    def _means(self, table: Floats, shifts: Floats | float, sds: Floats, scale: float) -> Floats:
+        """Of normal predictors. σ² is multiplied by the ``scale``."""
+        layout = self.layout
+        family = self.outcome.family
+        unit = self.outcome.rows.scale
+        centres = self.columns.means @ table[:, layout.means].T + shifts
+        centres = self.columns.origin[:, None] + unit * centres
+        if family.is_plain:
+            return np.asarray(centres)
+
+        n_rows, k = centres.shape
+        zero_odds = self.columns.zeros @ table[:, layout.zeros].T
+        name, link = family.core_names
+        # Unless it follows the predictor, the probability of an extra zero is a plain factor.
+        zero_probabilities = (
+            special.expit(table[:, layout.zeros.start]) if family.links_zeros else 0
+        )
+        response = ResponseDraws(
+            family=name,
+            link=link,
+            weights=np.ones(n_rows),
+            trials=np.ones(n_rows),
+            scale=self.measured,
+            structure=None,
+            error_variance=scale * (unit * sigmas(layout, table)) ** 2,
+            shape=np.ones(k),
+            rho=np.zeros(k),
+            level_ratios=np.ones((k, 1)),
+            zero_probability=np.minimum(np.zeros(k) + zero_probabilities, 1 - 1e-16),
+            zero_slope=table[:, layout.zero_slope].sum(axis=1),
+            transformation=table[:, layout.transformation],
+            correlations=np.empty((k, 0)),
+        )
+        means = _core.mean_responses(response, centres, unit * sds, self.highest, 1)
+        if family.has_extra_zeros and not family.links_zeros:
+            means *= special.expit(-zero_odds)
+        return means
+
+
+def within_data(outcome: LatentOutcome, layout: Layout, columns: RowColumns) -> MeanRows:
+    """For a curve. The data say nothing of a scale beyond their range, where its tails could rule
+    the mean.
+    """
+    family = outcome.family
+    seen = outcome.response.y
+    n_points = len(columns.origin)
+    measured = family.scale_rows(pd.DataFrame(index=range(n_points)))
+    if measured is not None and family.scale is not None and family.scale.transform:
+        measured = replace(measured, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
+    highest = np.log(seen.max()) if family.link == "log" else np.inf
+    return MeanRows(outcome, layout, columns, measured, highest)
+
+
+def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) -> pd.DataFrame:
+    outcome = estimate.model.outcomes[part]
+    layout = estimate.model.layouts[part]
+    table = estimate.optimum.table
+    rows, subjects = outcome.rows.to_predict(new, by_subject=level != "population")
+    measured = outcome.family.scale_rows(rows.fitted)
+    mean_rows = MeanRows(outcome, layout, outcome.columns(rows.fitted), measured)
+    by_class = mean_rows.of_members(table)
+    if level == "subject":
+        own = mean_rows.of_subjects(table, estimate.effects[part][subjects])
+        by_class = np.where(subjects[:, None] >= 0, own, by_class)
+    # A subject that is not in the fit is −1, and so takes the last row: the shares.
+    probabilities = np.vstack([estimate.probabilities, estimate.shares])[subjects]
+    means = (probabilities * by_class).sum(axis=1)
+    names = ["mean", *(f"class {h}" for h in range(estimate.k))]
+    return on_index(rows.table.index, rows.used, np.column_stack([means, by_class]), names)
