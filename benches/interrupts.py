@@ -34,6 +34,9 @@ def calls() -> dict:
         "cluster_probabilities": lambda: fit.cluster_probabilities(cohort),
         "clusters": lambda: fit.clusters(loss="binder", k=40),
         "coclustering": fit.coclustering,
+        "latent_classes": lambda: sb.latent_classes(
+            "I(bmi > 16) ~ dpm(1 + age | child)", cohort, k=4, family="binomial"
+        ),
         "mixture": lambda: sb.mixture(points, **LONG),
         "density": lambda: density.density(points[:, :3]),
         "metropolis": lambda: sb.mcmc.metropolis(lambda x: -x * x, 0.0, thin=1000, **LONG),

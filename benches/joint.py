@@ -78,4 +78,5 @@ if __name__ == "__main__":
         rows = [row for rows in pool.map(dropout, range(DROPOUT_SEEDS)) for row in rows]
     table = pd.DataFrame(rows, columns=["what", "truth", "estimate", "lower", "upper"])
     table["covered"] = table["truth"].between(table["lower"], table["upper"])
-    print(table.groupby("what")[["truth", "estimate", "covered"]].mean().round(3))
+    summaries = {"truth": "first", "estimate": ["median", "max"], "covered": "mean"}
+    print(table.groupby("what").agg(summaries).round(3))

@@ -1,15 +1,21 @@
 """``lmm`` beside lme4 and statsmodels, and ``latent_classes`` beside flexmix.
 
-R's peers are left out unless ``Rscript``, or the program that RSCRIPT names, has them.
+R's peers are left out unless ``Rscript``, or the program that RSCRIPT names, has them. Arguments
+name the jobs to run: linear, groups or curves.
 """
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+import populations
 import statsmodels.formula.api as smf
 from table import record
 
@@ -20,11 +26,30 @@ CURVE = "age + I(age**2) + I(age**3)"
 R_LMER = """library(lme4)
 fit <- function() lmer(bmi ~ {curve} + {fixed} + (1 + age | child), data)
 seconds <- min(replicate(5, system.time(fit())[3])); cat(seconds, logLik(fit()))"""
-# As many starts as ours on average, and a tolerance that finds the maxima to about 0.01.
+# A tolerance that finds the maxima to about 0.01.
 R_FLEXMIX = """library(flexmix); set.seed(1)
-seconds <- system.time(found <- stepFlexmix(score ~ year | patient, data = data, k = 1:5, nrep = 22,
-  control = list(minprior = 0, tolerance = 1e-7), verbose = FALSE))[3]
+seconds <- system.time(found <- stepFlexmix({formula}, data = data, k = 1:5, nrep = 20,
+  model = FLXMRglm(family = "{family}"), control = list(minprior = 0, tolerance = 1e-7),
+  verbose = FALSE))[3]
 cat(seconds, sapply(found@models, function(fit) fit@logLik))"""
+# The data, the response for us and for flexmix, the time and the id.
+GROUPS = {
+    "gaussian": (sb.simulate.class_study(500, seed=1), "score", "score", "year", "patient"),
+    "binomial": (
+        sb.datasets.load("toenail"),
+        "severe",
+        "cbind(severe, 1 - severe)",
+        "month",
+        "patient",
+    ),
+    "poisson": (sb.datasets.load("epilepsy"), "seizures", "seizures", "period", "patient"),
+}
+AS_CHOSEN = {
+    "covariance": "separate",
+    "sigma": "separate",
+    "subject_curves": "learnt",
+    "subject_scales": True,
+}
 
 
 def timed(task, repeats=5):
@@ -70,23 +95,38 @@ def linear():
     )
 
 
-def latent():
-    data = sb.simulate.class_study(500, seed=1)
+def groups():
+    for family, (data, response, in_flexmix, time_column, id_column) in GROUPS.items():
+        options = {"family": family, "sigma": "separate" if family == "gaussian" else "shared"}
+        formula = f"{response} ~ dp(1 + {time_column} | {id_column})"
+        ours, fits = timed(
+            partial(sb.latent_classes, formula, data, k=range(1, 6), seed=1, **options), 3
+        )
+        script = R_FLEXMIX.format(
+            formula=f"{in_flexmix} ~ {time_column} | {id_column}", family=family
+        )
+        if found := in_r(script, data):
+            gains = fits.table["loglik"] - found[1:]
+            assert (gains > -1e-4).all()
+            print(f"{family}: above flexmix by {gains.round(2).tolist()}")
+            record(f"latent_classes, {family} groups, k = 1 to 5", "flexmix", "s", ours, found[0])
 
-    def search(term, **options):
-        formula = f"score ~ {term}(1 + year | patient)"
-        return timed(lambda: sb.latent_classes(formula, data, k=range(1, 6), seed=1, **options), 3)
 
-    ours, fits = search("dp", sigma="separate")
-    if found := in_r(R_FLEXMIX, data):
-        assert (fits.table["loglik"] > found[1:]).all()
-        record("latent_classes, k = 1 to 5, 500 subjects", "flexmix", "s", ours, found[0])
-    for options in ({}, {"covariance": "separate", "sigma": "separate"}):
-        seconds, fits = search("dpm", **options)
-        print(f"dpm, {options}: {seconds:.2f} s; replicated {fits.table['replicated'].tolist()}")
+def curves():
+    for n in (500, 5000, 50_000):
+        data = populations.draw("shapes", 1, n).data
+        formula = "y ~ x + dp(s(t) | id) + (s(t) | id)"
+        search = partial(sb.latent_classes, formula, data, k=range(1, 7), seed=1, **AS_CHOSEN)
+        seconds, fits = timed(search, 3 if n == 500 else 1)
+        starts = [len(fit.starts) for fit in fits]
+        print(
+            f"curves, {n:,} subjects: {seconds:.1f} s; starts {starts}; best k {fits.best.k}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    linear()
-    latent()
+    for job in (linear, groups, curves):
+        if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            job()

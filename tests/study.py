@@ -151,7 +151,7 @@ def with_outcome(fit, *, model=None, samples=None):
 def held_out_densities(fit, new):
     """The log predictive density of each new subject's rows, under a fit without clusters."""
     posterior, stored = fit._posterior, fit.stored_draws
-    history = VisitHistory.read(posterior, posterior.first.model.subjects, new, "new")
+    history = VisitHistory.of(posterior, posterior.first.model.subjects, new, "new")
     fitted, _ = fitted_subjects(posterior, stored, None)
     given = replace(fitted, visits=history.measured(stored, 0))
     logs = _core.digest_log_likelihoods(given, _core.Digest.Whole(), 1)

@@ -1,8 +1,8 @@
 """Writes mixed models that the tests keep, with what the installed release says about them.
 
 Run it once with a release that is to be kept readable, and name the folder of its format. It adds
-only the files that are missing there. All other files of the format before are saved again, and
-keep their answers where they are.
+only the files that no format has yet. Those of the format before whose records a migration changes
+are saved again, and keep their answers where they are.
 """
 
 import json
@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import stickbreak as sb
+from stickbreak._files import _MIGRATIONS, archive
 
 SLEEP = sb.datasets.load("sleepstudy").query("day < 5")
 SEIZURES = sb.datasets.load("epilepsy")[:80]
@@ -51,6 +52,11 @@ MODELS = {
         "seizures ~ period + (1 | patient)",
         SEIZURES,
         {"family": "zero_inflated_poisson"},
+    ),
+    "linked_zeros": (
+        "seizures ~ period + (1 | patient)",
+        SEIZURES,
+        {"family": "zero_inflated_poisson", "zero_inflation": "linked"},
     ),
     "unstructured": (
         "reaction ~ day + dp(1 | subject)",
@@ -116,6 +122,22 @@ def joint():
     return fit, data
 
 
+def latent_joint():
+    data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient <= 80")
+    return sb.latent_classes(
+        [
+            "bilirubin ~ dp(s(years) | patient) + (1 | patient)",
+            "albumin ~ dpm(1 + years | patient)",
+        ],
+        data,
+        k=2,
+        transform={"bilirubin": "log"},
+        subject_scales={"albumin": True},
+        event="Surv(followed, died) ~ treated",
+        seed=1,
+    )
+
+
 def competing_risks():
     data = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival")).query("patient <= 150")
     fit = sb.latent_classes("log(bilirubin) ~ dpm(1 + years | patient)", data, k=2, seed=1)
@@ -152,6 +174,11 @@ def keep(fit, path):
     path.with_suffix(".json").write_text(json.dumps(answers) + "\n")
 
 
+def is_migrated(path):
+    version, tree, arrays = archive.read(path)
+    return _MIGRATIONS[version](tree, arrays) != tree
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
@@ -175,13 +202,22 @@ if __name__ == "__main__":
         "latent_fits": lambda: latent(k=[1, 2]),
         "latent_classes": lambda: latent(k=2).classes(),
         "latent_bootstrap": lambda: latent(k=2).bootstrap_test(3),
+        "latent_joint": latent_joint,
+        "latent_zeros": lambda: sb.latent_classes(
+            "seizures ~ dp(1 + period | patient)",
+            SEIZURES,
+            k=2,
+            family="zero_inflated_poisson",
+            zero_inflation="~ 1",
+            seed=1,
+        ),
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():
-        if not (path := folder / f"{name}.zip").exists():
-            keep(fit(), path)
+        if not any(folder.parent.glob(f"format_*/{name}.zip")):
+            keep(fit(), path := folder / f"{name}.zip")
             path.with_suffix(".txt").write_text(f"{sb.load(path)}\n")
     number = int(folder.name.removeprefix("format_"))
     for earlier in sorted(folder.with_name(f"format_{number - 1}").glob("*.zip")):
-        if not (folder / earlier.name).exists():
+        if is_migrated(earlier) and not (folder / earlier.name).exists():
             sb.load(earlier).save(folder / earlier.name)

@@ -91,7 +91,7 @@ def test_the_effective_parameters_and_the_errors_come_from_the_penalised_hessian
     objective, penalty = penalised_likelihood(penalised)
     # In these coordinates the information is the identity.
     zero = np.zeros(len(root))
-    information = -approx_hess(zero, lambda step: objective(root @ step), 1e-3)
+    information = -approx_hess(zero, lambda step: objective(root @ step), 2e-4)
     np.testing.assert_allclose(information, np.eye(len(root)), atol=2e-3)
     lost = sum(
         2e6 * (penalty(1e-3 * v) / 2 + penalty(-1e-3 * v) / 2 - penalty(zero)) for v in root.T

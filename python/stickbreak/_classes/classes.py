@@ -401,15 +401,15 @@ class Classes(AttributeHints, Result):
         reference : int
             The class whose hazard ratio is 1.
         prob : float
-            The mass of the central credible intervals.
+            The level of the intervals.
 
         Returns
         -------
         DataFrame
-            By class, its expected ``events`` and ``time_at_risk``; the posterior median of its
-            ``hazard``, averaged over that time; and that of its ``hazard_ratio``, averaged over
-            the time in which both classes are at risk. The last two have a ``_lower`` and an
-            ``_upper`` end.
+            By class, its expected ``events`` and ``time_at_risk``; its ``hazard``, averaged over
+            that time; and its ``hazard_ratio``, averaged over the time in which both classes are
+            at risk. The last two are posterior medians or maximum likelihood estimates, with a
+            ``_lower`` and an ``_upper`` end.
 
         Examples
         --------

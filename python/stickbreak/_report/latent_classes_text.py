@@ -114,6 +114,10 @@ def _notes(model: LatentModel) -> list[str]:
         own = family.coefficient_notes(outcome.design)
         if family.scale is not None and family.scale.transform:
             own.append(f"The coefficients are on {model_scale(outcome)}.")
+        if family.has_thresholds and "Intercept" in outcome.by_class.effects:
+            own.append(
+                "The thresholds are those of class 0, and an Intercept is against that class."
+            )
         if outcome.zeros is not None:
             own.append("zero_inflation() has the coefficients of the log odds of an extra zero.")
         if outcome.design.smooths:

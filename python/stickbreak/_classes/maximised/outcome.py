@@ -19,6 +19,9 @@ from stickbreak._mixed.model.time_axis import axis_of, time_axis, time_column
 from stickbreak._mixed.predict.curves import rows_along
 from stickbreak._mixed.predict.latent_means import within_data
 
+# Of the largest printed mean.
+_NEGLIGIBLE = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class MaximisedOutcome(OutcomeSource):
@@ -83,6 +86,8 @@ class MaximisedOutcome(OutcomeSource):
             return {}
         times = axis.reported_times()
         intervals = self.mean_intervals(axis, times, 0.95)[:, [0, 2, 3]]
+        # Under a link, a mean can lie a hundred digits below all that is printed beside it.
+        intervals[abs(intervals) < _NEGLIGIBLE * abs(intervals[:, 0]).max()] = 0
         return self._within_visits(axis, times, intervals.reshape(self.estimate.k, len(times), 3))
 
     def courses(self, axis: Axis, times: list[Floats]) -> list[Course]:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from stickbreak import _core
 from stickbreak._base.types import Floats
@@ -33,6 +32,8 @@ class MeanRows:
 
     def of_members(self, table: Floats) -> Floats:
         """Row by class, the mean over all its members."""
+        from scipy import special
+
         sds = np.linalg.norm(self._loadings(table), axis=2)
         scales: Any = [1.0]
         if self.outcome.has_scales and not self.outcome.family.is_plain:
@@ -58,6 +59,8 @@ class MeanRows:
 
     def _means(self, table: Floats, shifts: Floats | float, sds: Floats, scale: float) -> Floats:
         """Of normal predictors. σ² is multiplied by the ``scale``."""
+        from scipy import special
+
         layout = self.layout
         family = self.outcome.family
         unit = self.outcome.rows.scale

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.special import expit
 
 from stickbreak._base.types import Floats
 from stickbreak._mixed.maximum.latent.columns import Layout
@@ -115,6 +114,8 @@ class _OfOutcome:
             self._add(None, "sd", {"scale_df": scale_df(self.layout, self.table)})
 
     def add_family(self) -> None:
+        from scipy.special import expit
+
         outcome = self.outcome
         family = outcome.family
         layout = self.layout
