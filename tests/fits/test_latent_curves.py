@@ -214,3 +214,10 @@ def test_crossed_classes_of_two_outcomes_are_found_by_bic():
     fits = quiet(["a ~ dpm(1 + t | id)", "b ~ dpm(1 + t | id)"], data, k=range(1, 6))
     assert fits.best.k == 4
     assert adjusted_rand(fits.best.classes().labels, data.groupby("id")["truth"].first()) > 0.85
+
+
+def test_a_class_that_only_passes_through_two_visits_is_passed_over():
+    stray = pd.DataFrame({"id": N, "t": [0.0, 1.0], "y": [14.0, -14.0]})
+    fit = quiet("y ~ dpm(1 + t + I(t**2) | id)", pd.concat([waves(), stray]), k=3)
+    assert fit.classes().summary()["size"].min() > 1
+    assert fit.starts.max() > fit.loglik + 1

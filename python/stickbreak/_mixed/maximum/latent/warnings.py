@@ -39,7 +39,9 @@ def warnings_of(estimate: LatentEstimate) -> list[PendingWarning]:
 def _of_search(estimate: LatentEstimate) -> list[PendingWarning]:
     optimum = estimate.optimum
     if not optimum.have_converged.any():
-        return [("no start has converged, so the estimates are doubtful.", ConvergenceWarning)]
+        rows = " with more rows than coefficients in each class" if estimate.k > 1 else ""
+        message = f"no start has converged{rows}, so the estimates are doubtful."
+        return [(message, ConvergenceWarning)]
     if estimate.k == 1 or optimum.replicated > 1:
         return []
     message = (

@@ -1,6 +1,5 @@
 //! The penalised log likelihood of k classes and its gradient, in one pass over the blocks.
 
-use super::LatentClasses;
 use super::integral::{Placed, Space, add_integral, placement_size};
 use super::nodes::{Fineness, Nodes};
 use super::normal::add_normal;
@@ -8,6 +7,7 @@ use super::parameters::Parameters;
 use super::part::Output;
 use super::spread::total;
 use super::transformed::Ends;
+use super::{LatentClasses, Sharing};
 use crate::linalg::with_dim;
 use crate::simd::{Lanes, Level, Real, vectorised};
 use ndarray::Array2;
@@ -229,6 +229,23 @@ impl Likelihood<'_> {
         });
         let is_usable = self.has_bounded_sigmas(&classes) && gradient.sum().is_finite();
         Value { log: if is_usable { log.sum() - penalty } else { f64::NAN }, gradient, penalty }
+    }
+
+    /// Whether some class has no more rows than coefficients of its own, at the latest memberships.
+    /// Its curve then passes through a subject's visits, and the maximum is spurious.
+    pub fn has_saturated_class(&self, k: usize) -> bool {
+        let problem = &self.model.problem;
+        let mut n_own = 0;
+        let mut rows = vec![0.0; k];
+        let parts = problem.outcomes.iter().zip(&self.model.parts);
+        for (outcome, part) in parts.filter(|(outcome, _)| !outcome.is_event) {
+            let sharing = &problem.columns.sharing[outcome.layout.means.clone()];
+            n_own += sharing.iter().filter(|&&each| each == Sharing::Own).count();
+            for (block, memberships) in part.blocks.iter().zip(self.memberships.chunks_exact(k)) {
+                (0..k).for_each(|h| rows[h] += (memberships[h] * block.counts).sum());
+            }
+        }
+        rows.iter().any(|rows| rows.round() <= n_own as f64)
     }
 
     fn has_bounded_sigmas(&self, classes: &[&[f64]]) -> bool {

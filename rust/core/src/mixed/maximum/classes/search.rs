@@ -60,7 +60,7 @@ pub struct BestStart {
 }
 
 /// Among those that have converged, if any has: the others are most often running off to a variance
-/// of zero. A start that has failed has a NaN.
+/// of zero, or have a saturated class. A start that has failed has a NaN.
 pub fn best_start(logs: &[f64], have_converged: &[bool]) -> Result<BestStart> {
     let any_converged = have_converged.contains(&true);
     let eligible = logs.iter().zip(have_converged).map(|(&log, &has_converged)| {
@@ -121,6 +121,7 @@ impl Round<'_> {
         let mut ascent = self.starts.ascent(&mut likelihood, division, rng, go_on)?;
         ascent.climb(&mut likelihood, OF_START, go_on)?;
         let Ascent { table, mut value, has_converged, .. } = ascent;
+        let has_converged = has_converged && !likelihood.has_saturated_class(k);
         if model.has_nodes() {
             value = model.likelihood(k, self.fine).at(&table);
         }

@@ -23,8 +23,9 @@ const M_STEP: Goal = Goal { tolerance: 1.0, max_steps: 4 };
 const CANDIDATES: usize = 16;
 /// Each lies between so many steps of Fisher scoring towards one subject.
 const REACH: [f64; 2] = [0.5, 8.0];
-/// And is tried with so many subjects.
-const SMALL_SIZES: [f64; 2] = [1.0, 5.0];
+/// And is tried with one subject, or with the larger of this number and this share.
+const SMALL_SIZE: f64 = 5.0;
+const SMALL_SHARE: f64 = 0.01;
 /// Of the change in a class's own log odds of an extra zero. Such zeros and a low mean can take
 /// each other's place.
 const ZERO_ODDS_SD: f64 = 2.0;
@@ -141,7 +142,8 @@ impl Starts<'_> {
         // Each subject's likelihood ratio of a candidate against the present classes.
         let ratios = self.subjects(&candidates, &[]).logs - aview1(&logs).insert_axis(Axis(1));
         let ratios = ratios.mapv(|log| if log.is_nan() { 0.0 } else { log.min(100.0).exp() });
-        let share = SMALL_SIZES[rng.below(SMALL_SIZES.len())].min(0.5 * n as f64) / n as f64;
+        let sizes = [1.0, SMALL_SIZE.max(SMALL_SHARE * n as f64)];
+        let share = sizes[rng.below(sizes.len())].min(0.5 * n as f64) / n as f64;
         let gains = ratios.mapv(|ratio| (share * (ratio - 1.0)).ln_1p()).sum_axis(Axis(0));
         let best = first_largest(gains.iter());
         let of_new =
