@@ -109,7 +109,10 @@ class LatentClassFit(AttributeHints, Result):
 
     @property
     def starts(self) -> "pd.Series[float]":
-        """The log likelihood that each start ended at, less any penalty of the search."""
+        """The log likelihood that each start ended at, less any penalty of the search.
+
+        It can exceed ``loglik`` if the start did not converge, or ended at a spurious maximum.
+        """
         logs = np.nan_to_num(self._optima[-1].logs, nan=-np.inf) + self._model.log_jacobian
         return pd.Series(logs, name="loglik").rename_axis("start")
 
