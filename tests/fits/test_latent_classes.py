@@ -250,3 +250,30 @@ def test_saved_results_print_as_before(fits, tmp_path):
     for result in (fits, fits[2], fits[2].classes(), fits[2].bootstrap_test(2)):
         result.save(tmp_path / "result")
         assert str(sb.load(tmp_path / "result")) == str(result)
+
+
+def test_the_covariates_of_membership_weigh_the_classes_of_a_new_subject():
+    fit = quiet("score ~ dp(1 + year | patient)", STUDY, k=2, membership="smoker")
+    # At the maximum, a saturated logit has the mean probabilities of each group.
+    smokes = STUDY.groupby("patient")["smoker"].first()
+    given = fit.classes().probabilities.groupby(smokes).mean().to_numpy()
+
+    def weights(new, **options):
+        mean, first, second = fit.predict(new, **options).to_numpy().T
+        return (mean - first) / (second - first)
+
+    new = pd.DataFrame({"patient": [900, 901, 901, 902], "year": 4, "smoker": [0, 1, None, None]})
+    share = fit.classes().summary()["share"][1]
+    np.testing.assert_allclose(weights(new), [*given[[0, 1, 1], 1], share], atol=1e-5)
+    np.testing.assert_allclose(weights(new[["year"]], level="population"), share, atol=1e-5)
+    np.testing.assert_allclose(
+        weights(None, level="population"), given[STUDY["smoker"].astype(int), 1], atol=1e-5
+    )
+
+
+def test_two_classes_that_are_the_same_are_named():
+    counts = STUDY.assign(y=np.random.default_rng(3).binomial(5, 0.4, len(STUDY)))
+    with pytest.warns(sb.ConvergenceWarning, match="class 1 is the same as class 0"):
+        fit = sb.latent_classes("y ~ dp(1 | patient)", counts, k=2, family="poisson", seed=1)
+    with pytest.raises(sb.InputError, match="no subject is assigned to class 1"):
+        fit.classes().predictors("smoker", counts)

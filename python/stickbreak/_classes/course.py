@@ -30,6 +30,8 @@ _MAX_STEADY_SD_SHARE = 0.25
 # Of values that cannot be negative, as a rate or a risk, it must also keep within this share of
 # its level.
 _MAX_STEADY_LEVEL_SHARE = 0.2
+# No mean is printed more finely than this share of the response's standard deviation.
+_FINEST_SD_SHARE = 1e-3
 
 
 class Change(NamedTuple):
@@ -159,14 +161,15 @@ def stays(curve: MeanCurve, values: Floats) -> bool:
     return all(-margin < change.lower and change.upper < margin for change in changes)
 
 
-def course_text(turns: MeanCurve, axis: Axis, is_steady: bool) -> str:
+def course_text(turns: MeanCurve, axis: Axis, is_steady: bool, response_sd: float) -> str:
     """What follows "Mean y", given the curve at its turns alone."""
     times = [f"{axis.name} {axis.text(time)}" for time in turns.times]
     if len(times) == 1:
         level = rounded(turns.means[0], abs(turns.means[0]))
         return f"is {level} at {times[0]}, and too few are seen at other times to show a change."
     changes = [turns.change(start, start + 1) for start in range(len(times) - 1)]
-    precision = min(map(_precision, changes))
+    # A class that never leaves an end of the scale has intervals of no width.
+    precision = max(min(map(_precision, changes)), _FINEST_SD_SHARE * response_sd)
 
     def text(value: float) -> str:
         return rounded(value, precision)

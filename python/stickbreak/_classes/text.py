@@ -25,7 +25,8 @@ def course_sentences(outcome: OutcomeSource) -> list[str]:
     sentences = []
     for own, rows in zip(outcome.courses(axis, times), members, strict=True):
         is_steady = course.stays(own.curve, observed.values[rows])
-        sentences.append(f"{observed.mean_name} {course.course_text(own.turns, axis, is_steady)}")
+        text = course.course_text(own.turns, axis, is_steady, float(observed.values.std()))
+        sentences.append(f"{observed.mean_name} {text}")
     return sentences
 
 

@@ -66,7 +66,8 @@ def bootstrap_blocks(*, k: int, statistic: float, p_value: float, n_replicates: 
         f"Bootstrap likelihood ratio test of {k} classes against {k - 1}\n"
         f"statistic {statistic:.4g}, p-value {p_value:.2g} from "
         f"{counted(n_replicates, 'simulated data set')}",
-        "The test also rejects for one skewed population, since the smaller fit is normal.",
+        "The test also rejects for one population that the smaller fit describes badly, such as a "
+        "skewed one.",
     ]
 
 

@@ -37,6 +37,10 @@ class UsedSubjects:
         if complete.gaps:
             lost = f"{(~complete.is_complete).sum():,} of {counted(len(is_used), 'subject')}"
             warn(f"left out {lost}: {complete.gaps}.", DataWarning)
+        if len(unassigned := np.setdiff1d(classification.numbers, classification.labels)):
+            raise InputError(
+                f"no subject is assigned to class {listed(unassigned)}. Fit fewer classes."
+            )
         empty = np.setdiff1d(classification.numbers, classification.labels[is_used])
         if len(empty):
             raise InputError(

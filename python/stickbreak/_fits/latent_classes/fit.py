@@ -168,7 +168,8 @@ class LatentClassFit(AttributeHints, Result):
             The rows to predict; by default the fitted data.
         level : {"subject", "cluster", "population"}
             With a subject's own effects and probabilities of the classes, with its probabilities
-            alone, or with the classes' shares. An id that is not in the fit gets the last.
+            alone, or with the classes' shares. An id that is not in the fit gets the last. In a
+            row that has all covariates of ``membership=``, the shares are those given them.
         outcome : str, optional
             One of several. By default all, with the outcome as the first level of the index.
 

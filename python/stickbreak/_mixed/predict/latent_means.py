@@ -8,7 +8,9 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.types import Floats
-from stickbreak._design.frames.rows import on_index
+from stickbreak._design import Observations, Source
+from stickbreak._design.frames.rows import complete_rows, on_index
+from stickbreak._design.studies.recorded_once import in_every_row
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.named import scale_df, sigmas
@@ -123,8 +125,30 @@ def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) 
     if level == "subject":
         own = mean_rows.of_subjects(table, estimate.effects[part][subjects])
         by_class = np.where(subjects[:, None] >= 0, own, by_class)
-    # A subject that is not in the fit is −1, and so takes the last row: the shares.
-    probabilities = np.vstack([estimate.probabilities, estimate.shares])[subjects]
+    probabilities = estimate.probabilities[subjects]
+    if (is_unknown := subjects < 0).any():
+        probabilities[is_unknown] = _before_visits(estimate, outcome, new, rows)[is_unknown]
     means = (probabilities * by_class).sum(axis=1)
     names = ["mean", *(f"class {h}" for h in range(estimate.k))]
     return on_index(rows.table.index, rows.used, np.column_stack([means, by_class]), names)
+
+
+def _before_visits(
+    estimate: LatentEstimate, outcome: LatentOutcome, new: Any, rows: Observations
+) -> Floats:
+    """Row by class, the probabilities given the covariates of membership, or else the shares."""
+    model = estimate.model
+    table = estimate.optimum.table
+    if new is None:
+        return model.probabilities(table, model.covariates)[outcome.row_subjects]
+    probabilities = np.tile(estimate.shares, (len(rows.used), 1))
+    source = Source(new, "new")
+    if model.columns and set(names := model.columns.design.covariates()) <= set(source.names):
+        ids = [name for name in model.subjects.levels if name in source.names]
+        given = source.read(dict.fromkeys([*names, *ids]))
+        if ids:
+            given = given.assign(**{name: in_every_row(given, name, ids).array for name in names})
+        if (is_given := complete_rows(given[names])).any():
+            covariates = model.columns.whitened(given[is_given])
+            probabilities[is_given] = model.probabilities(table, covariates)
+    return np.asarray(probabilities[rows.used])

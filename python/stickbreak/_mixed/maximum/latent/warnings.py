@@ -1,5 +1,7 @@
 """What makes a maximum doubtful, in messages that name the class."""
 
+from itertools import combinations
+
 import numpy as np
 
 from stickbreak._base.checks import counted, listed
@@ -14,6 +16,7 @@ from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.named import sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
+from stickbreak._mixed.maximum.latent.search import log_densities
 from stickbreak._mixed.model.membership import are_running, membership_separation
 
 # A class with a smaller share than this is tiny.
@@ -24,6 +27,8 @@ _MIN_SIZE = 5
 _COLLAPSED_ROOT = 1e-3
 # A σ has collapsed below this share of the largest.
 _COLLAPSED_SIGMA = 0.02
+# Two classes are the same if no subject's log densities in them differ by this.
+_SAME_LOG_DENSITY = 0.05
 
 
 def warnings_of(estimate: LatentEstimate) -> list[PendingWarning]:
@@ -33,6 +38,7 @@ def warnings_of(estimate: LatentEstimate) -> list[PendingWarning]:
         start = f"in the model of {outcome.name}, " if len(model.outcomes) > 1 else ""
         own = _of_variances(estimate, outcome, layout) + _of_means(estimate, outcome, layout)
         pending += [(start + message, category) for message, category in own]
+    pending += _of_twins(estimate)
     return pending + _of_event(estimate) + _of_sizes(estimate) + _of_membership(estimate)
 
 
@@ -133,10 +139,23 @@ def _of_sizes(estimate: LatentEstimate) -> list[PendingWarning]:
     if estimate.k == 1 or not len(tiny):
         return []
     message = (
-        f"class {listed(tiny)} is tiny, with about {shares.min() * n_subjects:.1f} "
-        "subjects in the smallest. It may hold only outliers. Fit fewer classes."
+        "class {} is tiny, with about {:.1f} subjects. It may hold only outliers. Fit fewer "
+        "classes."
     )
-    return [(message, DataWarning)]
+    return [(message.format(h, shares[h] * n_subjects), DataWarning) for h in tiny]
+
+
+def _of_twins(estimate: LatentEstimate) -> list[PendingWarning]:
+    logs = log_densities(estimate.model.problem(), estimate.optimum.table)
+    message = (
+        "class {1} is the same as class {0}, so their shares and standard errors mean nothing. "
+        "Fit fewer classes."
+    )
+    return [
+        (message.format(first, second), ConvergenceWarning)
+        for first, second in combinations(range(estimate.k), 2)
+        if abs(logs[:, first] - logs[:, second]).max() < _SAME_LOG_DENSITY
+    ]
 
 
 def _of_membership(estimate: LatentEstimate) -> list[PendingWarning]:
