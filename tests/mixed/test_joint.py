@@ -383,3 +383,15 @@ def test_questions_that_need_more_say_what(fit):
         in_days = quick(FORMULAS[0], DATA.eval("days = 365 * exit"), event="Surv(days, died)")
     with pytest.raises(sb.InputError, match=r"do not seem to run on the clock of days. Pass start"):
         in_days.risk(NEW, 100)
+
+
+@pytest.mark.parametrize("given", [None, DATA[DATA["id"] == 0].assign(id=800)])
+def test_the_covariates_weigh_the_clusters_of_a_new_subject_without_visits(fit, given):
+    new = pd.DataFrame({"id": [900, 800, 901], "t": 3.0, "w": [-2.0, 0.0, 3.0]})
+    found = fit.predict(new, given=given, outcome="y")
+    for place in (0, 2):
+        rows = new.iloc[[place]].assign(y=np.nan, count=np.nan)
+        weights = np.exp(dense_logs(fit, rows))
+        means = columns(fit._posterior.first, rows)[0].reshape(-1, 2)
+        error = found["sd"][place] / np.sqrt(len(means))
+        assert found["mean"][place] == pytest.approx((weights * means).sum(1).mean(), abs=3 * error)

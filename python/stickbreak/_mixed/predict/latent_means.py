@@ -8,14 +8,14 @@ import pandas as pd
 
 from stickbreak import _core
 from stickbreak._base.types import Floats
-from stickbreak._design import Observations, Source
-from stickbreak._design.frames.rows import complete_rows, on_index
-from stickbreak._design.studies.recorded_once import in_every_row
+from stickbreak._design import Observations
+from stickbreak._design.frames.rows import on_index
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.named import scale_df, sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
 from stickbreak._mixed.model.families.scale import ScaleRows
+from stickbreak._mixed.predict.new_memberships import membership_rows
 from stickbreak._mixed.predict.visits import ResponseDraws
 
 # A mean over the subjects' scales takes the middles of so many equally likely stretches.
@@ -141,14 +141,8 @@ def _before_visits(
     table = estimate.optimum.table
     if new is None:
         return model.probabilities(table, model.covariates)[outcome.row_subjects]
-    probabilities = np.tile(estimate.shares, (len(rows.used), 1))
-    source = Source(new, "new")
-    if model.columns and set(names := model.columns.design.covariates()) <= set(source.names):
-        ids = [name for name in model.subjects.levels if name in source.names]
-        given = source.read(dict.fromkeys([*names, *ids]))
-        if ids:
-            given = given.assign(**{name: in_every_row(given, name, ids).array for name in names})
-        if (is_given := complete_rows(given[names])).any():
-            covariates = model.columns.whitened(given[is_given])
-            probabilities[is_given] = model.probabilities(table, covariates)
-    return np.asarray(probabilities[rows.used])
+    whitened = membership_rows(model.columns, model.subjects, new) if model.columns else None
+    if whitened is None:
+        return np.tile(estimate.shares, (rows.n_used, 1))
+    probabilities = model.probabilities(table, whitened[rows.used])
+    return np.where(np.isnan(probabilities), estimate.shares, probabilities)

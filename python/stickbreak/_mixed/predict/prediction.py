@@ -26,6 +26,7 @@ from stickbreak._mixed.posterior.spreads import SpreadDraws
 from stickbreak._mixed.predict import newcomers
 from stickbreak._mixed.predict.given_terms import other_terms
 from stickbreak._mixed.predict.new_columns import id_columns, weights_column
+from stickbreak._mixed.predict.new_memberships import membership_rows, with_unseen
 from stickbreak._mixed.predict.newcomers import VisitHistory
 from stickbreak._mixed.predict.population import PopulationDraws
 from stickbreak._mixed.predict.predictor import Measurement, Newcomers, Predictor
@@ -266,6 +267,13 @@ class Prediction:
             newcomers.warn_if_shared(self.model, history, self.rows)
         return history
 
+    def _membership_of_newcomers(self, ids: Subjects) -> Floats | None:
+        membership = self.posterior.model.membership
+        if membership is None or self.request.new is None:
+            return None
+        whitened = membership_rows(membership.columns, ids, self.request.new)
+        return None if whitened is None else whitened[self.usable][self.subjects < 0]
+
     def _past(
         self, rows: pd.DataFrame, fitted: bool, history: VisitHistory | None
     ) -> Observations | None:
@@ -323,8 +331,11 @@ class Prediction:
                 past_rows = np.arange(len(rows), len(with_past))
                 past_terms = [term.take(past_rows) for term in given_terms]
                 visits = history.visits(draws, request.seed, past_terms)
+            whitened = self._membership_of_newcomers(self.ids)
+            units = _new_units(self.ids, table, history, apart or whitened is not None)
+            if whitened is not None:
+                visits = with_unseen(self.posterior, visits, draws, units[: len(rows)], whitened)
             effects = Newcomers(visits, centres_only=not self.by_subject)
-            units = _new_units(self.ids, table, history, apart)
         order, measurement = self._measurement(
             rows, past if self.correlated else None, table, units, draws
         )
