@@ -253,7 +253,11 @@ def test_a_results_methods_survive_any_argument(name):
         if inspect.isfunction(getattr(type(result), member, None)) and not member.startswith(slow):
             method = getattr(result, member)
             arguments = required(method, f"{name}: {member}")
-            if member in NEEDS_ANOTHER_MODEL.get(name, "").split():
+            is_comparison = member in ("bayes_factor", "posterior_odds")
+            if is_comparison:
+                arguments["other"] = result
+            is_improper = is_comparison and result._evidence.log is None
+            if is_improper or member in NEEDS_ANOTHER_MODEL.get(name, "").split():
                 with pytest.raises(sb.InputError):
                     call(method, arguments)
             else:

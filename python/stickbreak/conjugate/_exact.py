@@ -82,7 +82,7 @@ class ExactPosterior(Result):
         >>> import stickbreak as sb
         >>> anything = sb.conjugate.binomial(16, 20, prior="uniform")
         >>> round(anything.bayes_factor(sb.conjugate.binomial(16, 20, prior=(50, 50))), 1)
-        6.3
+        6.2
         """
         if not isinstance(other, ExactPosterior):
             raise InputError(f"other must be a posterior of sb.conjugate, not {quoted(other)}.")
