@@ -26,7 +26,7 @@ LAYERS = [
 # The same inside a part. Its own files, which are not listed, stand above its folders.
 INNER_LAYERS = {
     "_mixed": ["model", "sample maximum", "build posterior", "predict"],
-    "_fits": ["bayes lmm latent_classes"],
+    "_fits": ["lmm latent_classes", "bayes"],
 }
 
 

@@ -14,11 +14,14 @@ from stickbreak._classes.classes import Classes
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.variation.regression import ScoreRegression
+from stickbreak._classes.variation.variation import Variation
 from stickbreak._design.frames.accepted import as_is
 from stickbreak._discriminant import DiscriminantAnalysis
 from stickbreak._files import load
 from stickbreak._fits.bayes.fit import BayesFit
 from stickbreak._fits.bayes.fitting import bayes
+from stickbreak._fits.bayes.solutions import Solutions
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap
 from stickbreak._fits.latent_classes.fit import LatentClassFit, LatentClassFits
 from stickbreak._fits.latent_classes.fitting import latent_classes
@@ -60,9 +63,12 @@ __all__ = [
     "MetaFit",
     "MixtureFit",
     "MultinomialFit",
+    "ScoreRegression",
     "SeparationWarning",
+    "Solutions",
     "StickbreakWarning",
     "Tree",
+    "Variation",
     "as_is",
     "bayes",
     "compare",

@@ -4,7 +4,7 @@ from typing import Any
 from numpy import uint8
 from numpy.typing import NDArray
 
-from stickbreak._base.types import Floats, Integers, Labels, Mask, Singles
+from stickbreak._base.types import Floats, Integers, Labels, Mask
 from stickbreak._classes.external.two_step import DistalOutcome, TwoStep
 from stickbreak._classes.rule.joining import ClassDraws, DrawnClasses, DrawnClusters
 from stickbreak._classes.rule.profiles import SubjectDraws
@@ -24,7 +24,7 @@ from stickbreak._meta.centres import Counts, Effects
 from stickbreak._meta.estimate import SupportPoints
 from stickbreak._mixed.maximum.latent.model import LatentProblem
 from stickbreak._mixed.maximum.latent.replicates import Replicates
-from stickbreak._mixed.maximum.latent.search import Round
+from stickbreak._mixed.maximum.latent.rounds import Round
 from stickbreak._mixed.maximum.linear_estimate import LinearMixed
 from stickbreak._mixed.model.families.transformation import Transformation
 from stickbreak._mixed.model.specification import JointData, Rows, Specification, TermPrior
@@ -140,11 +140,8 @@ def peaked_effects(clusters: OutcomeClusters, to_effects: Floats) -> list[bool]:
 def lacks_information(clusters: OutcomeClusters, totals: Floats) -> bool: ...
 def min_class_size(n_subjects: int) -> float: ...
 def join_clusters(
-    clusters: DrawnClusters, min_size: float, wanted: tuple[int, float] | None, threads: int
+    clusters: DrawnClusters, min_size: float, threads: int
 ) -> tuple[Labels, Mask, Labels]: ...
-def classes_stopped_at(
-    clusters: DrawnClusters, k: int, n_subjects: int, threads: int
-) -> tuple[Labels, Mask, Labels] | None: ...
 def decide_verdict(
     classes: DrawnClasses,
     clusters: DrawnClusters,
@@ -261,4 +258,3 @@ def link_square(metric: Space, coefficients: list[float] | None) -> Floats: ...
 def diagnose_each(draws: Floats, threads: int) -> Floats: ...
 def log_normal_densities(points: Floats, means: Floats, covs: Floats) -> Floats: ...
 def most_frequent_partition(labels: Labels) -> tuple[Labels, int]: ...
-def place_in_bands(effects: Singles, metric: Floats, centres: Floats) -> dict[str, Any]: ...

@@ -13,7 +13,7 @@ from support import adjusted_rand, early_dropout, two_outcomes
 import stickbreak as sb
 from stickbreak._core import simulate_latent_classes
 from stickbreak._mixed.maximum.latent.replicates import Replicates
-from stickbreak._mixed.maximum.latent.search import Search
+from stickbreak._mixed.maximum.latent.rounds import Search
 
 CURVES = "y ~ dp(s(t) | id) + (s(t) | id)"
 FREELY = {"covariance": "separate", "sigma": "separate", "subject_curves": "learnt"}

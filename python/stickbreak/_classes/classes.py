@@ -7,6 +7,7 @@ import pandas as pd
 
 from stickbreak._base.attribute_hints import AttributeHints
 from stickbreak._base.checks import flag, probability, whole_number
+from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.distal_outcome import OutcomeRequest, fit_outcome
@@ -14,6 +15,8 @@ from stickbreak._classes.external.log_odds import predictors_in_fit, predictors_
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
 from stickbreak._classes.source import ClassSource
+from stickbreak._classes.variation.components import Components
+from stickbreak._classes.variation.modes import Modes
 from stickbreak._files import saved
 from stickbreak._result import Result
 
@@ -30,9 +33,9 @@ _MAX_CLASSES_IN_PANEL = 4
 class Classes(AttributeHints, Result):
     """The kinds of subject in a fit, numbered from the largest. Print it for the finding.
 
-    A class is a set of the mixture's clusters that overlap. ``BayesFit.classes`` makes it.
-    ``LatentClassFit.classes`` does too. Its intervals are confidence intervals, and its verdict
-    is "not tested", since a maximum does not say whether classes are distinct.
+    ``BayesFit.classes`` and ``LatentClassFit.classes`` make it. A distinct class is a set of the
+    mixture's clusters that overlap, and has credible intervals. The classes of a given ``k`` are a
+    maximum of the likelihood, and have confidence intervals.
 
     Examples
     --------
@@ -57,7 +60,7 @@ class Classes(AttributeHints, Result):
 
         It is what the draws say, also where ``k`` or ``Finite(k)`` has set the number of classes.
         A fit whose chains disagree, or that misreads the scale of its outcome, cannot tell. The
-        verdict of a maximum likelihood fit is ``"not tested"``.
+        verdict of ``latent_classes``, and under ``random_effects=False``, is ``"not tested"``.
         """
         return self._source.verdict_kind.value
 
@@ -200,6 +203,9 @@ class Classes(AttributeHints, Result):
         yes/no, ordinal or count outcome, observed means take the place of the paths. In these means
         each subject is weighted by its probability of the class.
 
+        Without distinct classes, the default is the figure of ``variation()``, with centiles and
+        principal components. ``panels=False`` then gives the one mean curve.
+
         Parameters
         ----------
         x : str, optional
@@ -227,7 +233,11 @@ class Classes(AttributeHints, Result):
         >>> figure = fit.classes().plot()
         """
         from stickbreak._classes.plot import plot_classes
+        from stickbreak._classes.variation.plot import plot_variation
 
+        continuum = self._source.continuum
+        if continuum is not None and all(each is None for each in (x, panels, paths, ax)):
+            return plot_variation(Modes(Components(continuum)), outcome, None)
         if panels is None:
             panels = ax is None and self.k > _MAX_CLASSES_IN_PANEL
         return plot_classes(
@@ -453,6 +463,9 @@ class Classes(AttributeHints, Result):
 
     def _class(self, reference: object) -> int:
         return whole_number("reference", reference, 0, self.k - 1)
+
+    def _warnings(self) -> list[PendingWarning]:
+        return self._source.warnings()
 
     def _blocks(self) -> list[Block]:
         return self._source.blocks()

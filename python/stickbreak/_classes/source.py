@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from stickbreak._base.exceptions import PendingWarning
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
@@ -16,6 +17,7 @@ from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._mixed.model.subject_columns import SubjectColumns
+from stickbreak._mixed.posterior.posterior import Posterior
 
 # Of each outcome: a level, a trend and a curvature. Each costs the second step some precision.
 MAX_OWN_EFFECTS = 3
@@ -136,6 +138,15 @@ class ClassSource(ABC):
     def legend_title(self) -> str | None:
         """That caveat in brief."""
         return None
+
+    @property
+    def continuum(self) -> Posterior | None:
+        """The posterior, if it has no distinct classes and its subjects have curves."""
+        return None
+
+    def warnings(self) -> list[PendingWarning]:
+        """Those that its fit has not given."""
+        return []
 
     @property
     def instead_of_classes(self) -> str:

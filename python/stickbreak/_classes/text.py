@@ -3,15 +3,48 @@
 import numpy as np
 import pandas as pd
 
-from stickbreak._base.printing import Block, ratio_with_interval, rounded, with_interval
+from stickbreak._base.checks import counted, listed
+from stickbreak._base.identifiers import identifying
+from stickbreak._base.printing import Block, percent, ratio_with_interval, rounded, with_interval
 from stickbreak._classes import course
 from stickbreak._classes.classification import Classification
 from stickbreak._classes.hazards import ClassHazards
+from stickbreak._classes.observed import model_scale
 from stickbreak._classes.outcome_source import OutcomeSource
 from stickbreak._classes.source import ClassSource
+from stickbreak._mixed.model.fitted import FittedOutcome
 
 # From this share of subjects who leave early, the title of the means says how these count.
 _NOTABLE_DROPOUT = 0.25
+# Further classes are only counted.
+MAX_DESCRIBED = 12
+_SPREAD_MEANINGS = {"spread": "its members' curves around its own", "sigma": "the errors"}
+
+
+def class_lines(source: ClassSource) -> str:
+    """Each class's size and its course in each outcome, and last any unusual subjects."""
+    classification = source.classification
+    lines = [_opening(classification, h) for h in range(classification.k)]
+    for outcome in source.outcomes.values():
+        for h, sentence in enumerate(course_sentences(outcome)):
+            lines[h] += f" {sentence}"
+    if len(lines) > MAX_DESCRIBED:
+        lines[MAX_DESCRIBED:] = [f"And {len(lines) - MAX_DESCRIBED} more, which summary() lists."]
+    unusual = classification.ids[classification.is_unusual]
+    if len(unusual):
+        names = identifying(f" ({listed(unusual)})")
+        lines.append(f"In no class: {counted(len(unusual), 'unusual subject')}{names}.")
+    return "\n".join(lines)
+
+
+def _opening(classification: Classification, h: int) -> str:
+    size = counted(classification.sizes[h], "subject")
+    if classification.k == 1:
+        return f"In the one class: {size}." if classification.is_unusual.any() else f"All {size}."
+    share = percent(classification.shares[h])
+    if classification.sizes_show_shares:
+        return f"Class {h}: {size} ({share})."
+    return f"Class {h}: {size} assigned, and an estimated share of {share}."
 
 
 def course_sentences(outcome: OutcomeSource) -> list[str]:
@@ -44,6 +77,18 @@ def share_table(source: ClassSource) -> pd.DataFrame:
     for name in shown_spreads(source):
         table[name] = [rounded(value, value) for value in summary[name]]
     return table
+
+
+def key_to_shares(source: ClassSource, model: FittedOutcome) -> str:
+    key = (
+        "size counts the subjects assigned to a class, and share estimates its part of the "
+        "population."
+    )
+    spreads = shown_spreads(source)
+    if not spreads:
+        return key
+    meanings = " and ".join(f"{name} is the sd of {_SPREAD_MEANINGS[name]}" for name in spreads)
+    return f"{key} {meanings}, on {model_scale(model)}."
 
 
 def mean_blocks(outcome: OutcomeSource, max_rows: int | None = None) -> list[Block]:

@@ -53,6 +53,18 @@ def draw_ratios(logs: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
     return figure
 
 
+def draw_coefficients(table: pd.DataFrame, label: str, ax: Axes | None) -> Figure:
+    """``table`` has ``estimate, lower, upper`` by name."""
+    figure, ax = panel(ax, 7.0, min(1.4 + 0.4 * len(table), 40))
+    y = np.arange(len(table))
+    ax.axvline(0, color=GREY, lw=0.8, zorder=0)
+    ax.hlines(y, table["lower"], table["upper"], color=colour_of(0), lw=1.6)
+    ax.plot(table["estimate"], y, "o", color=colour_of(0))
+    ax.set_yticks(y, map(literal, table.index))
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=label)
+    return figure
+
+
 def _ticks_per_decade(log_span: float) -> tuple[float, ...]:
     if log_span > 6:
         return (1,)

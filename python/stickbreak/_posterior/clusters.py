@@ -62,6 +62,7 @@ class Clusters(Result):
     # Whether these are cuts of a continuum.
     _arbitrary: bool = False
     # Whether they were drawn as bands of the effects.
+    # Only a saved result can be bands: k-means groups of the subjects' effects.
     _banded: bool = False
     # The centres in the sampler's coordinates, where a term has other columns than the effects.
     _atoms: Floats | None = None
@@ -269,8 +270,8 @@ class Clusters(Result):
         cure = "Leave out k and loss or, to" if self._forced else "To"
         message = (
             "the mixture's components do not follow this partition, so its shares, centres and "
-            f"curves do not describe the members that it names. {cure} cut a continuum of "
-            "subjects, pass loss='bands'."
+            f"curves do not describe the members that it names. {cure} describe a continuum "
+            "in groups, call the fit's classes(k=2)."
         )
         return [(message, ConvergenceWarning)]
 

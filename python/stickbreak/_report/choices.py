@@ -19,6 +19,10 @@ _MIXTURE = (
     "The model is a mixture. Its components are called clusters, and a class is made of clusters "
     "that overlap."
 )
+_SOLUTION = (
+    "The model is a mixture, whose components are called clusters. The classes are its clusters at "
+    "the highest maximum of the likelihood, and the chains start from there."
+)
 _TRANSFORM_REASONS: dict[str, str] = {
     "score": "is taken for a score, whose steps need not be equal",
     "coarse steps": "is in whole numbers, whose steps are larger than its errors",
@@ -34,6 +38,7 @@ _EFFECTS: dict[SubjectEffects, str] = {
     "smooth": "a smooth curve",
     "slope": "a level and a slope",
     "level": "a level",
+    "none": "no curve",
 }
 
 
@@ -46,7 +51,7 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
 
 
 def _sentences(call: Call, choices: Choices) -> list[str]:
-    sentences = [_MIXTURE]
+    sentences = [_SOLUTION if choices.k is not None and "start" in call.arguments else _MIXTURE]
     if call.labels is not None:
         sentences.append(call.labels.note)
     if call.wide is not None and choices.empty_cells is not None:

@@ -14,6 +14,12 @@ def was_chosen(posterior: Posterior) -> bool:
     return posterior.call is not None and posterior.call.was_chosen
 
 
+def prints_maximum(posterior: Posterior) -> bool:
+    """Whether its classes are a solution's, and so have no draws."""
+    call = posterior.call
+    return call is not None and call.k is not None and "start" in call.arguments
+
+
 def covariate_draws(posterior: Posterior) -> Draws:
     """The coefficients other than those of the common course over time."""
     named: dict[str, Floats] = {}
@@ -36,11 +42,12 @@ def _covariate_names(outcome: OutcomePosterior) -> list[str]:
     return names
 
 
-def reported_draws(clustering: Clustering, k: int | None = None) -> list[Draws]:
+def reported_draws(clustering: Clustering) -> list[Draws]:
     """Those of the classes, which are only stored draws, and those of any covariates."""
-    of_classes = clustering.classes(k).reported_draws
-    of_covariates = covariate_draws(clustering.posterior)
-    return [draws for draws in (of_classes, of_covariates) if len(draws)]
+    each = [covariate_draws(clustering.posterior)]
+    if not prints_maximum(clustering.posterior):
+        each.insert(0, clustering.classes().reported_draws)
+    return [draws for draws in each if len(draws)]
 
 
 def convergence_of(clustering: Clustering) -> str | None:

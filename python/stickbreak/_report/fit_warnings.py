@@ -2,17 +2,15 @@
 
 from stickbreak._base.exceptions import ConvergenceWarning, DataWarning, PendingWarning
 from stickbreak._classes.external.log_odds import separation_in_fit
-from stickbreak._classes.observed import is_binary
 from stickbreak._classes.rule.artefacts import misread_scale
-from stickbreak._classes.sampled.advice import group_based_call
 from stickbreak._classes.sampled.clustering import Clustering
 from stickbreak._classes.sampled.hazards import event_warnings
-from stickbreak._classes.sampled.partition import KSource
 from stickbreak._classes.sampled.source import SampledClasses
+from stickbreak._classes.solutions.solver import FitClasses
 from stickbreak._mixed.posterior.diagnostics import parameter_convergence, posterior_warnings
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior.convergence import convergence_warning
-from stickbreak._report.convergence import convergence_of, was_chosen
+from stickbreak._report.convergence import convergence_of, prints_maximum
 
 
 def fit_warnings(clustering: Clustering) -> list[PendingWarning]:
@@ -21,9 +19,10 @@ def fit_warnings(clustering: Clustering) -> list[PendingWarning]:
         message = parameter_convergence(posterior)
         return [] if message is None else [(message, ConvergenceWarning)]
     warnings = []
-    if posterior.model.event is not None:
+    # A maximum has warnings of its own on these.
+    if posterior.model.event is not None and not prints_maximum(posterior):
         warnings += event_warnings(clustering.classes().partition)
-    if posterior.model.membership is not None:
+    if posterior.model.membership is not None and not prints_maximum(posterior):
         warnings += separation_in_fit(clustering.classes(), posterior.model.membership)
     warnings += _artefact_warnings(posterior)
     return warnings + posterior_warnings(posterior, convergence_of(clustering))
@@ -37,19 +36,12 @@ def _artefact_warnings(posterior: Posterior) -> list[PendingWarning]:
     return [] if cause is None else [(f"the classes may be artefacts: {cause}", DataWarning)]
 
 
-def asked_k_warnings(classes: SampledClasses) -> list[PendingWarning]:
-    """The run of ``trajectories`` was lengthened for its own classes, and not for those of a k."""
+def solution_warnings(classes: FitClasses, clustering: Clustering) -> list[PendingWarning]:
+    if not isinstance(classes, SampledClasses):
+        return classes.warnings()
     posterior = classes.posterior
-    is_asked = classes.partition.k_source is KSource.ASKED
-    if not is_asked or classes.k == 1 or not was_chosen(posterior):
+    if posterior is clustering.posterior:
         return []
     draws = classes.reported_draws
     message = convergence_warning(draws, list(draws), kept=posterior.settings.draws)
-    if message is None:
-        return []
-    # Binary visits hardly tell a subject's random effects from its cluster's.
-    if all(is_binary(part.model) for part in posterior.parts):
-        advice = group_based_call(classes.partition)
-        if advice:
-            message += f" {advice}"
-    return [(f"with k={classes.k}, {message}", ConvergenceWarning)]
+    return [] if message is None else [(f"with k={classes.k}, {message}", ConvergenceWarning)]

@@ -9,15 +9,25 @@ from stickbreak._base.checks import counted
 from stickbreak._base.printing import in_words, percent
 from stickbreak._classes.estimation import Estimator
 from stickbreak._classes.external.predictors import ClassPredictors
-from stickbreak._classes.rule.verdict import VerdictKind
-from stickbreak._classes.sampled.partition import ClassPartition, KSource
+from stickbreak._classes.rule.verdict import Verdict, VerdictKind
+from stickbreak._classes.sampled.partition import KSource
+from stickbreak._classes.sampled.source import SampledClasses
+from stickbreak._classes.solutions.solver import FitClasses
+from stickbreak._classes.solutions.source import SolutionClasses
+from stickbreak._classes.variation.regression import ScoreRegression
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._process.specification import process_name
-from stickbreak._report.convergence import slow_mixing_sentence, was_chosen
+from stickbreak._report.convergence import (
+    covariate_draws,
+    prints_maximum,
+    slow_mixing_sentence,
+    was_chosen,
+)
 from stickbreak._report.page_data import is_complete
+from stickbreak._report.page_findings import Chapters
 from stickbreak._report.phrases import capitalised
 from stickbreak._report.types import Analysis
 
@@ -39,20 +49,20 @@ def software() -> str:
 
 def methods_paragraph(
     posterior: Posterior,
-    partition: ClassPartition | None,
+    chapters: Chapters | None,
     diagnostics: pd.DataFrame,
     analyses: list[Analysis],
 ) -> str:
     """``diagnostics`` is the summary of the quantities that are reported."""
     sentences = [_data_and_model(posterior), *_scales(posterior), *_missed_visits(posterior)]
-    if partition is not None:
+    if chapters is not None:
         sentences.append(_mixture(posterior))
-        sentences += _forming_of_classes(partition)
+        sentences += _forming_of_classes(chapters)
         sentences += _joint_parts(posterior.model)
     sentences.append(_chains(posterior))
     sentences += _convergence(posterior, diagnostics)
-    if partition is not None:
-        sentences += _results(partition)
+    if chapters is not None:
+        sentences += _results(chapters)
     # Analyses by the same method may have the same sentence.
     sentences += dict.fromkeys(_analysis(analysis) for analysis in analyses)
     return " ".join(sentences)
@@ -147,23 +157,52 @@ def _mixture(posterior: Posterior) -> str:
     return f"Subjects came from {mixture}. Each cluster had its own {in_words(own)}."
 
 
-def _forming_of_classes(partition: ClassPartition) -> list[str]:
-    if partition.k_source is KSource.DATA:
-        return [
+def _is_estimated(classes: FitClasses) -> bool:
+    return isinstance(classes, SampledClasses) and classes.partition.k_source is KSource.DATA
+
+
+def _forming_of_classes(chapters: Chapters) -> list[str]:
+    sentences = []
+    if _is_estimated(chapters.own):
+        sentences.append(
             "In each posterior draw, clusters were merged into one class unless the subjects' own "
             "estimates showed a gap between them along the discriminant direction. That gives a "
             "posterior distribution of the number of distinct classes."
-        ]
-    asked = partition.asked_k
-    fewer = "" if partition.k == asked else f"; {partition.k} of them had members"
-    sentences = [f"The number of classes was set to {asked}, and not estimated{fewer}."]
-    if partition.k_source is KSource.ASKED:
-        if partition.is_banded:
-            how = "cutting the random effects into bands"
-        else:
-            how = "merging the clusters that overlapped most"
-        sentences.append(f"The classes were formed after the fit, by {how}.")
-    return sentences
+        )
+    if chapters.modes is not None:
+        sentences.append(
+            "Differences between subjects were summarised by the functional principal components "
+            "of their curves. To describe the subjects by classes, we maximised the model's "
+            "penalised likelihood for each number of clusters, and took the first number that "
+            "neither of the next two exceeded by two standard errors in five-fold held-out log "
+            "density, with more mean curves."
+        )
+    classes = chapters.described
+    if _is_estimated(classes):
+        return sentences
+    if isinstance(classes, SampledClasses):
+        asked = classes.partition.asked_k
+        fewer = "" if classes.k == asked else f"; {classes.k} of them had members"
+        return [*sentences, f"The number of classes was set to {asked}, and not estimated{fewer}."]
+    if not chapters.is_recommended:
+        sentences.append(f"The number of classes was set to {classes.k}, and not estimated.")
+    return [*sentences, _solution(classes, chapters.solver.posterior)]
+
+
+def _solution(classes: SolutionClasses, posterior: Posterior) -> str:
+    estimate = classes.estimate
+    outcomes = estimate.model.outcomes
+    text = (
+        "The classes that we describe were the highest maximum of the likelihood from "
+        f"{counted(len(estimate.optimum.logs), 'start')}"
+    )
+    if any(part.specification.spreads.vary for part in posterior.model.outcomes):
+        is_shared = all((each.covariance, each.sigma) == ("shared", "shared") for each in outcomes)
+        text += f", with {'shared' if is_shared else 'class-specific'} variances as BIC preferred"
+    pairs = zip(outcomes, posterior.model.outcomes, strict=True)
+    if any(own.family.name != sampled.family.name for own, sampled in pairs):
+        text += ", and with a multivariate t distribution in place of Student errors"
+    return f"{text}."
 
 
 def _joint_parts(model: JointModel) -> list[str]:
@@ -187,8 +226,10 @@ def _chains(posterior: Posterior) -> str:
     chains, draws = posterior.draws.shape
     settings = posterior.settings
     thinned = f", one in every {settings.thin} sweeps" if settings.thin > 1 else ""
+    is_at_maximum = posterior.call is not None and "start" in posterior.call.arguments
+    start = "the maximum of the likelihood" if is_at_maximum else "dispersed starting points"
     return (
-        f"We ran {counted(chains, 'Markov chain')} from dispersed starting points. After "
+        f"We ran {counted(chains, 'Markov chain')} from {start}. After "
         f"{settings.warmup:,} sweeps of the sampler as warm-up, we kept "
         f"{counted(draws, 'draw')} of each{thinned} (seed {settings.seed})."
     )
@@ -197,10 +238,12 @@ def _chains(posterior: Posterior) -> str:
 def _convergence(posterior: Posterior, diagnostics: pd.DataFrame) -> list[str]:
     if diagnostics["r_hat"].isna().all():
         return []
-    if was_chosen(posterior):
+    if was_chosen(posterior) and not prints_maximum(posterior):
         which = "the reported shares, means and coefficients of covariates"
     else:
         which = "all parameters"
+        if prints_maximum(posterior) and len(covariate_draws(posterior)):
+            which = "the coefficients of covariates"
     sentences = [
         f"Over {which}, the largest R-hat was {diagnostics['r_hat'].max():.3f} and the smallest "
         f"bulk effective sample size {diagnostics['ess_bulk'].min():,.0f}."
@@ -211,49 +254,60 @@ def _convergence(posterior: Posterior, diagnostics: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _results(partition: ClassPartition) -> list[str]:
-    if partition.k == 1:
-        return [_verdict(partition)]
-    if partition.k_source is KSource.ASKED or partition.verdict.is_unreliable:
-        return [_verdict(partition), _classes(partition)]
-    return [_classes(partition)]
+def _results(chapters: Chapters) -> list[str]:
+    own = chapters.own
+    verdict = own.standing.verdict
+    sentences = []
+    if own.k > 1 and _is_estimated(own):
+        probability = verdict.count_probabilities[own.k - 1]
+        start = f"We found {own.k} distinct classes (posterior probability {probability:.2f}), with"
+        sentences.append(f"{start} {_shares(own)}.")
+    elif own.k == 1 or verdict.is_unreliable:
+        sentences.append(_verdict(verdict))
+    classes = chapters.described
+    if classes.k > 1 and not _is_estimated(classes):
+        sentences.append(_description(classes))
+    return sentences
 
 
-def _verdict(partition: ClassPartition) -> str:
-    verdict = partition.verdict
+def _verdict(verdict: Verdict) -> str:
     if verdict.is_unreliable:
         if verdict.artefact is None:
             cause = "its chains disagreed"
         else:
             cause = "its clusters may have been artefacts of the model"
         return f"The fit could not tell whether there are distinct classes, since {cause}."
-    if verdict.kind in _FINDINGS:
-        finding = _FINDINGS[verdict.kind]
-    elif partition.k == 1:
-        finding = "One class was fitted"
-    else:
-        finding = "The subjects formed distinct classes"
+    if verdict.kind is VerdictKind.NOT_TESTED:
+        return "One class was fitted."
+    finding = _FINDINGS.get(verdict.kind, "One class was fitted")
     probability = verdict.probability_of_several
     return f"{finding} (posterior probability of several classes {probability:.2f})."
 
 
-def _classes(partition: ClassPartition) -> str:
-    k = partition.k
-    if partition.k_source is KSource.DATA:
-        probability = partition.verdict.count_probabilities[k - 1]
-        start = f"We found {k} distinct classes (posterior probability {probability:.2f}), with"
-    elif partition.verdict.is_unreliable:
-        start = f"The {k} classes that we describe had"
-    elif partition.overlapping:
-        start = f"The {k} classes that we describe overlapped, and had"
-    else:
-        start = f"The {k} classes that we describe were distinct, and had"
-    shares = in_words([percent(share) for share in partition.classification.shares])
-    entropy = partition.classification.entropy
-    return f"{start} shares of {shares} and a relative entropy of {entropy:.2f}."
+def _description(classes: FitClasses) -> str:
+    standing = classes.standing
+    start = f"The {classes.k} classes that we describe"
+    if standing.verdict.kind is VerdictKind.NOT_TESTED:
+        return f"{start} were not tested for gaps, and had {_shares(classes)}."
+    if standing.verdict.is_unreliable:
+        return f"{start} had {_shares(classes)}."
+    relation = "overlapped" if standing.overlapping else "were distinct"
+    return f"{start} {relation}, and had {_shares(classes)}."
+
+
+def _shares(classes: FitClasses) -> str:
+    classification = classes.classification
+    shares = in_words([percent(share) for share in classification.shares])
+    return f"shares of {shares} and a relative entropy of {classification.entropy:.2f}"
 
 
 def _analysis(analysis: Analysis) -> str:
+    if isinstance(analysis, ScoreRegression):
+        other = "covariates" if analysis.family is None else "a distal outcome"
+        return (
+            f"The principal component scores were related to {other} ({analysis.formula}) by a "
+            "regression that allowed for their measurement error."
+        )
     estimation = analysis._estimation
     if not isinstance(analysis, ClassPredictors):
         what = f"The classes were related to a distal outcome ({analysis.formula})"

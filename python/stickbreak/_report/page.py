@@ -4,28 +4,26 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from stickbreak._base.exceptions import InputError
 from stickbreak._base.html_page import Picture, html_page
 from stickbreak._base.identifiers import without_ids
 from stickbreak._base.lasting_warnings import warning_lines
 from stickbreak._base.printing import Block, in_words
 from stickbreak._classes.sampled.clustering import Clustering
-from stickbreak._classes.sampled.source import SampledClasses
+from stickbreak._classes.solutions.solver import FitClasses, Solver
+from stickbreak._classes.variation.modes import Modes
+from stickbreak._classes.variation.regression import ScoreRegression
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Draws
 from stickbreak._report.choices import choice_blocks
 from stickbreak._report.convergence import reported_draws, was_chosen
-from stickbreak._report.fit_warnings import asked_k_warnings, fit_warnings
+from stickbreak._report.fit_warnings import fit_warnings, solution_warnings
 from stickbreak._report.methods import methods_paragraph, software
 from stickbreak._report.model_description import model_description
 from stickbreak._report.page_checks import convergence_section, predictive_checks
-from stickbreak._report.page_classes import (
-    analysis_section,
-    classification_section,
-    finding_section,
-)
+from stickbreak._report.page_classes import analysis_section
 from stickbreak._report.page_data import missing_blocks, outcome_blocks, visit_blocks
+from stickbreak._report.page_findings import Chapters
 from stickbreak._report.parameters import parameter_blocks
 from stickbreak._report.priors import prior_listing
 from stickbreak._report.text import call_code
@@ -33,29 +31,30 @@ from stickbreak._report.types import Analysis, Section
 
 
 def report_page(
-    clustering: Clustering, k: int | None, analyses: list[Analysis], lasting_warnings: Sequence[str]
+    solver: Solver,
+    modes: Modes | None,
+    k: int | str | None,
+    analyses: list[Analysis],
+    lasting_warnings: Sequence[str],
 ) -> str:
-    posterior = clustering.posterior
-    classes = None
-    if posterior.model.mixture is not None or k is not None or analyses:
-        posterior.model.require_mixture()
-        k = _number_of_classes(clustering, k, analyses)
-        classes = clustering.classes(k)
-    draws = _diagnosed_draws(clustering, k, classes)
+    """``modes`` is None unless the fit describes its subjects beyond the verdict."""
+    clustering = solver.clustering
+    posterior = solver.posterior
+    has_classes = posterior.model.mixture is not None or k is not None
+    has_classes |= not all(isinstance(analysis, ScoreRegression) for analysis in analyses)
+    chapters = Chapters.of(solver, modes, k, analyses) if has_classes else None
+    classes = None if chapters is None else chapters.described
+    draws = _diagnosed_draws(clustering, classes)
     diagnostics = pd.concat([each.summary() for each in draws])
     warnings = [*lasting_warnings, *_warnings(clustering, classes)]
 
-    if classes is None:
-        finding: Section = [model_description(posterior), *warning_lines(warnings)]
-        classification: Section = []
-        partition = None
-    else:
-        finding = finding_section(clustering.classes(), classes, warnings)
-        classification = classification_section(classes)
-        partition = classes.partition
+    findings: dict[str, Section] = {
+        "Finding": [model_description(posterior), *warning_lines(warnings)]
+    }
+    if chapters is not None:
+        findings = chapters.sections(warnings)
     sections: dict[str, Section] = {
-        "Finding": finding,
-        "Number of classes and classification": classification,
+        **findings,
         "Covariates and distal outcomes": analysis_section(analyses, warnings),
         "Time and visits": _by_outcome(posterior, visit_blocks),
         "Missing data": _missing_data(posterior, classes),
@@ -64,50 +63,30 @@ def report_page(
         "Convergence": convergence_section(posterior, draws[0], diagnostics),
         "Checks of the fit": _by_outcome(posterior, predictive_checks),
         "Version, seed and call": _version_seed_and_call(posterior),
-        "Methods": [methods_paragraph(posterior, partition, diagnostics, analyses)],
+        "Methods": [methods_paragraph(posterior, chapters, diagnostics, analyses)],
     }
     anonymous = {heading: _anonymous(section) for heading, section in sections.items()}
     return html_page(_title(posterior, classes), anonymous)
 
 
-def _number_of_classes(
-    clustering: Clustering, k: int | None, analyses: list[Analysis]
-) -> int | None:
-    """Odds of a class mean nothing to a reader unless the report shows that class."""
-    for analysis in analyses:
-        sizes = analysis._estimation.class_sizes
-        if sizes is None:
-            continue
-        if k is None:
-            k = len(sizes)
-        if sizes != clustering.classes(k).classification.sizes.tolist():
-            raise InputError(
-                f"{analysis.formula!r} in include is about other classes than this report's "
-                f"classes(k={k}). Compute all of include from the same classes of this fit."
-            )
-    return k
-
-
-def _diagnosed_draws(
-    clustering: Clustering, k: int | None, classes: SampledClasses | None
-) -> list[Draws]:
+def _diagnosed_draws(clustering: Clustering, classes: FitClasses | None) -> list[Draws]:
     """The quantities whose convergence is reported. Traces are drawn of the first set."""
     posterior = clustering.posterior
     if was_chosen(posterior):
-        return reported_draws(clustering, k)
-    if classes is not None and len(classes.reported_draws):
-        return [classes.reported_draws, posterior.draws]
+        return reported_draws(clustering) or [posterior.draws]
+    if classes is not None and len(of_classes := clustering.classes().reported_draws):
+        return [of_classes, posterior.draws]
     return [posterior.draws]
 
 
-def _warnings(clustering: Clustering, classes: SampledClasses | None) -> list[str]:
+def _warnings(clustering: Clustering, classes: FitClasses | None) -> list[str]:
     pending = fit_warnings(clustering)
     if classes is not None:
-        pending += asked_k_warnings(classes)
+        pending += solution_warnings(classes, clustering)
     return [message for message, _ in pending]
 
 
-def _title(posterior: Posterior, classes: SampledClasses | None) -> str:
+def _title(posterior: Posterior, classes: FitClasses | None) -> str:
     outcomes = in_words(list(posterior.outcomes))
     if classes is not None and posterior.first.time_axis is not None:
         return f"Trajectories of {outcomes}"
@@ -132,7 +111,7 @@ def _by_outcome(
     return section
 
 
-def _missing_data(posterior: Posterior, classes: SampledClasses | None) -> Section:
+def _missing_data(posterior: Posterior, classes: FitClasses | None) -> Section:
     classification = None if classes is None else classes.classification
     has_event = posterior.model.event is not None
     return _by_outcome(posterior, lambda part: missing_blocks(part, classification, has_event))

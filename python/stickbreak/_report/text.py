@@ -1,7 +1,10 @@
 """The layout of ``print(fit)`` for ``bayes`` and ``trajectories``, and the call that repeats it."""
 
 from stickbreak._base.printing import Block, Code
-from stickbreak._classes.sampled.clustering import Clustering
+from stickbreak._classes.solutions.solver import Solver
+from stickbreak._classes.text import class_lines
+from stickbreak._classes.variation.modes import Modes
+from stickbreak._classes.variation.text import how_subjects_differ
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior.chains import acceptance_line
@@ -10,21 +13,32 @@ from stickbreak._report.convergence import slow_mixing_sentence, was_chosen
 from stickbreak._report.model_description import model_description
 from stickbreak._report.parameters import covariate_blocks, parameter_blocks
 from stickbreak._report.priors import prior_listing
+from stickbreak._report.solutions_text import recommendation_blocks
 
 
-def bayes_blocks(clustering: Clustering) -> list[Block]:
-    posterior = clustering.posterior
+def bayes_blocks(solver: Solver, modes: Modes | None) -> list[Block]:
+    """``modes`` is None unless the fit describes its subjects beyond the verdict."""
+    posterior = solver.posterior
     body = _chosen_model(posterior) if was_chosen(posterior) else _written_model(posterior)
-    return [*_opening(clustering), *body]
+    return [*_opening(solver, modes), *body]
 
 
-def _opening(clustering: Clustering) -> list[Block]:
-    model = clustering.posterior.model
+def _opening(solver: Solver, modes: Modes | None) -> list[Block]:
+    model = solver.posterior.model
     if model.is_prior:
         return ["Draws from the prior alone. The response has only set the default priors' scale."]
     if model.mixture is None:
         return []
-    return clustering.classes().blocks()
+    classes = solver.classes()
+    if modes is None:
+        return classes.blocks()
+    return [
+        classes.finding,
+        class_lines(classes),
+        *classes.tables(),
+        how_subjects_differ(modes),
+        *recommendation_blocks(solver),
+    ]
 
 
 def _chosen_model(posterior: Posterior) -> list[Block]:

@@ -7,7 +7,8 @@ from stickbreak._base.printing import Block
 from stickbreak._classes.external.competing_risks import CompetingRisks
 from stickbreak._classes.external.outcome import ClassOutcome
 from stickbreak._classes.external.predictors import ClassPredictors
+from stickbreak._classes.variation.regression import ScoreRegression
 
 Section: TypeAlias = list[Block | Picture]
 # What ``include=`` takes.
-Analysis: TypeAlias = ClassPredictors | ClassOutcome | CompetingRisks
+Analysis: TypeAlias = ClassPredictors | ClassOutcome | CompetingRisks | ScoreRegression

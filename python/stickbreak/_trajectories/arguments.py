@@ -26,6 +26,7 @@ class Overrides:
     covariance: Any = None
     sigma: Any = None
     slips: Any = "drop"
+    random_effects: bool = True
 
     def of_outcome(self, name: str, outcomes: list[str]) -> "Overrides":
         if len(outcomes) == 1:

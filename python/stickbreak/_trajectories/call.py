@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from stickbreak._base.checks import whole_number
-from stickbreak._base.exceptions import kept_warnings
+from stickbreak._base.checks import flag, whole_number
+from stickbreak._base.exceptions import InputError, kept_warnings
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
 from stickbreak._classes.rule.skew import remaining_skew
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._fits.bayes.fit import BayesFit
+from stickbreak._mixed.maximum.latent.search import MAX_CLASSES
 from stickbreak._mixed.model.choices import Choices
 from stickbreak._posterior.sampling import Settings, check_progress
 from stickbreak._process.laws import Finite
@@ -31,6 +32,7 @@ def trajectories(
     limits: Any = "auto",
     transform: str | dict[str, str | None] | None = "auto",
     k: int | None = None,
+    random_effects: bool = True,
     membership: str | None = None,
     event: str | None = None,
     link: str | dict[str, str] | None = None,
@@ -52,7 +54,8 @@ def trajectories(
 
     It chooses a call of ``bayes`` from the data. If the visits can support it, each cluster has a
     smooth curve and its own variances, and each subject has a smooth curve around its cluster's.
-    The printed fit gives the finding, the classes, each choice with its reason, and that call.
+    The printed fit says whether there are distinct classes, how the subjects differ, and which
+    description is recommended. It then gives each choice with its reason, and that call.
 
     Parameters
     ----------
@@ -80,8 +83,11 @@ def trajectories(
     transform : {"auto", "log", "boxcox", "spline", None}
         As in ``bayes``. By default a score or a skewed outcome gets ``"spline"``.
     k : int, optional
-        Fit the usual latent class model with so many components, ``Finite(k)``. A component that is
-        no subject's likeliest is not counted as a class.
+        Describe the subjects by so many classes, the same that ``classes(k)`` gives of a fit
+        without it. The chains then sample ``Finite(k)`` from that solution.
+    random_effects : bool
+        False gives group-based trajectories, as in PROC TRAJ, whose members share one curve. It
+        needs ``k``, and makes no claim of distinct classes.
     membership : str, optional
         With ``k``, covariates that predict the class inside the fit, such as ``"sex + age"``.
     event : str, optional
@@ -104,8 +110,8 @@ def trajectories(
     Returns
     -------
     BayesFit
-        Its ``classes()`` has the classes, and its ``report(path)`` writes them up. Its
-        ``choices`` has what was chosen.
+        Its ``classes()``, ``variation()`` and ``solutions()`` have the finding, and its
+        ``report(path)`` writes that up. Its ``choices`` has what was chosen.
 
     Examples
     --------
@@ -134,7 +140,14 @@ def trajectories(
         progress=progress,
         executor=executor,
     )
-    process = None if k is None else Finite(whole_number("k", k))
+    if k is not None:
+        k = whole_number("k", k, 1, MAX_CLASSES)
+    elif not flag("random_effects", random_effects):
+        raise InputError(
+            "random_effects=False needs k. Without random effects, any differences between "
+            "subjects make classes, so the data cannot choose their number. Pass k=, and compare "
+            "the numbers with that fit's solutions()."
+        )
     overrides = Overrides(
         family=family,
         limits=limits,
@@ -143,6 +156,7 @@ def trajectories(
         covariance=covariance,
         sigma=sigma,
         slips=slips,
+        random_effects=flag("random_effects", random_effects),
     )
     study = read_study(
         data,
@@ -161,11 +175,13 @@ def trajectories(
             link=link,
             priors=priors,
             missing=missing,
-            process=process,
+            process=None if k is None else Finite(k),
+            # A maximum would ignore the priors.
+            start="dispersed" if k is None or priors is not None else "maximum",
             membership=membership,
             event=event,
         )
-        return run_until_settled(study, request, choices, plan)
+        return run_until_settled(study, request, replace(choices, k=k), plan)
 
     choices = choose_model(study, overrides, skews={})
     fit = run(choices)

@@ -57,8 +57,9 @@ def _formula(visits: OutcomeVisits, covariates: list[str], chosen: OutcomeChoice
     terms = [
         *covariates,
         cluster_term(chosen.terms.cluster_curve, time, spelled(visits.id)),
-        subject_term(chosen.terms.subject_effects, time, spelled(visits.id)),
     ]
+    if chosen.terms.subject_effects != "none":
+        terms.append(subject_term(chosen.terms.subject_effects, time, spelled(visits.id)))
     return f"{response} ~ {' + '.join(terms)}"
 
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stickbreak._base.exceptions import kept_warnings
+from stickbreak._classes.solutions.solver import solution_search
 from stickbreak._fits.bayes.fit import BayesFit, fit_of
+from stickbreak._fits.bayes.starting import with_start
 from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.model.choices import Choices
@@ -50,7 +52,9 @@ def run_until_settled(
     study: Study, request: ModelRequest, choices: Choices, plan: RunPlan
 ) -> BayesFit:
     """It warns of the data, but not yet of the draws."""
-    prepared = prepare(request, study.data, plan.settings)
+    asked = plan.settings
+    search = solution_search(asked.seed, asked.threads, plan.executor, plan.progress)
+    prepared, maxima = with_start(prepare(request, study.data, asked), request.start, search)
     settings = plan.first_run(prepared.sweeps)
     max_draws = settings.draws
     if not plan.are_draws_set:
@@ -67,7 +71,7 @@ def run_until_settled(
     )
 
     with kept_warnings():
-        fit = fit_of(prepared.run(settings), call, plan.progress, plan.executor)
+        fit = fit_of(prepared.run(settings), call, plan.progress, plan.executor, maxima)
         draws = settings.draws
         while draws < max_draws and not _has_settled(fit):
             more = min(int(_GROWTH * draws), max_draws - draws)

@@ -24,15 +24,17 @@ def choose_terms(
     visits: OutcomeVisits, family: ResponseFamily, overrides: Overrides
 ) -> TermsChoice:
     mean_visits = float(visits.counts.mean())
+    subject_effects: SubjectEffects = "none"
+    if overrides.random_effects:
+        subject_effects = _subject_effects(visits, family, mean_visits)
+    has_slopes = subject_effects in ("slope", "smooth")
     covariance = overrides.covariance
     if covariance is None:
-        shows_scatter = mean_visits >= _MIN_VISITS_FOR_SLOPES and family.informs_cluster_covariance
-        covariance = "separate" if shows_scatter else "shared"
+        covariance = "separate" if has_slopes and family.informs_cluster_covariance else "shared"
     sigma = overrides.sigma
     if sigma is None and family.has_sigma:
         shows_errors = mean_visits >= _MIN_VISITS_FOR_SIGMAS and family.is_linear
-        sigma = "separate" if shows_errors else "shared"
-    subject_effects = _subject_effects(visits, family, mean_visits)
+        sigma = "separate" if shows_errors and has_slopes else "shared"
     return TermsChoice(
         mean_visits=mean_visits,
         n_times=visits.n_times,
@@ -41,7 +43,7 @@ def choose_terms(
         covariance=covariance,
         sigma=sigma,
         learns_curves=subject_effects == "smooth",
-        has_scales=family.is_linear and not family.is_coarse and subject_effects != "level",
+        has_scales=family.is_linear and not family.is_coarse and has_slopes,
     )
 
 

@@ -3,7 +3,7 @@
 use crate::call::{detached, interruptible};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
-use stickbreak_core::classes::joining::{self, DrawnClasses, DrawnClusters, Stopping};
+use stickbreak_core::classes::joining::{self, DrawnClasses, DrawnClusters};
 use stickbreak_core::classes::members::{self, ClassDraws};
 use stickbreak_core::classes::separability::OutcomeClusters;
 use stickbreak_core::classes::verdict::Evidence;
@@ -106,29 +106,12 @@ pub fn join_clusters<'py>(
     py: Python<'py>,
     clusters: DrawnClustersArg,
     min_size: f64,
-    wanted: Option<(usize, f64)>,
     threads: usize,
 ) -> PyResult<Classes<'py>> {
     let clusters = clusters.view();
-    let stopping = Stopping { min_size, wanted };
     let classes =
-        interruptible(py, threads, |workers| joining::join_clusters(&clusters, stopping, workers))?;
+        interruptible(py, threads, |workers| joining::join_clusters(&clusters, min_size, workers))?;
     Ok(export_classes(py, classes))
-}
-
-#[pyfunction]
-pub fn classes_stopped_at<'py>(
-    py: Python<'py>,
-    clusters: DrawnClustersArg,
-    k: usize,
-    n_subjects: usize,
-    threads: usize,
-) -> PyResult<Option<Classes<'py>>> {
-    let clusters = clusters.view();
-    let classes = interruptible(py, threads, |workers| {
-        sizes::classes_stopped_at(&clusters, k, n_subjects, workers)
-    })?;
-    Ok(classes.map(|classes| export_classes(py, classes)))
 }
 
 /// The verdict's name, the posterior of the number of classes, its Monte Carlo error, whether the

@@ -179,6 +179,7 @@ pub struct RoundArg<'py> {
     one: Table<'py>,
     fewer: Table<'py>,
     best: Option<Table<'py>>,
+    given: Vec<Table<'py>>,
     seed: u64,
 }
 
@@ -196,9 +197,10 @@ pub fn search_latent_classes<'py>(
         fewer: owned(round.fewer.as_array()),
         best: round.best.map(|best| owned(best.as_array())),
     };
+    let given = Vec::from_iter(round.given.iter().map(|table| owned(table.as_array())));
     let seed = round.seed;
     let (ends, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
-        model.search(&earlier, seed, &starts, workers)
+        model.search(&earlier, &given, seed, &starts, workers)
     });
     Ok(export!(py, stopped_by.map_or(ends, Err)?, Search: tables logs have_converged))
 }

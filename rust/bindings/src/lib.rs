@@ -27,8 +27,8 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use super::classes::{
-        class_members, classes_disagree, classes_stopped_at, decide_verdict, join_clusters,
-        lacks_information, min_class_size, overlapping_classes, peaked_effects, settle_classes,
+        class_members, classes_disagree, decide_verdict, join_clusters, lacks_information,
+        min_class_size, overlapping_classes, peaked_effects, settle_classes,
     };
     #[pymodule_export]
     use super::discriminant::{class_moments, linear_scores, score_classes};
@@ -69,8 +69,8 @@ mod _core {
     use super::partitioned::{QueryArg, answer_query, maximise_by_queries};
     #[pymodule_export]
     use super::partitions::{
-        coclustering, kmeans, match_clusters, most_frequent_partition, place_in_bands,
-        point_partition, prior_counts, relabel,
+        coclustering, kmeans, match_clusters, most_frequent_partition, point_partition,
+        prior_counts, relabel,
     };
     #[pymodule_export]
     use super::predictive::{

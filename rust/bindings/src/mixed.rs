@@ -165,6 +165,7 @@ pub struct JointDataArg<'py> {
     outcomes: Vec<(DataArg<'py>, SpecificationArg<'py>)>,
     /// Those of membership, and their coefficients' prior sd.
     covariates: Option<(PyReadonlyArray2<'py, f64>, f64)>,
+    first_labels: Option<Vec<u32>>,
 }
 
 /// For each outcome: the common draws and each term's, and the checkpoint.
@@ -185,12 +186,13 @@ pub fn fit_mixed<'py>(
     let outcomes = outcomes.collect::<PyResult<Vec<_>>>()?;
     let covariates = (data.covariates.as_ref())
         .map(|(columns, sd)| Covariates { columns: columns.as_array(), prior_sd: *sd });
+    let first_labels = data.first_labels.as_deref();
     let threads = settings.threads;
     let settings = Settings { first_chain, ..(&settings).into() };
     let earlier = earlier.iter().map(|ends| ends.iter().map(read_checkpoint).collect());
     let earlier = earlier.collect::<PyResult<Vec<_>>>()?;
     let (chains, stopped_by) = watched(py, threads, progress.as_ref(), |workers| {
-        mixed::fit(&outcomes, covariates, settings, &earlier, workers)
+        mixed::fit(&outcomes, covariates, first_labels, settings, &earlier, workers)
     });
     let export = |(draws, end)| Ok((export_draws(py, draws)?, export_checkpoint(py, end)?));
     let chains = chains?.into_iter().map(|chain| chain.into_iter().map(export).collect());

@@ -1,13 +1,9 @@
 //! Summaries of drawn partitions, and the prior of their number of clusters.
 
-use crate::call::{detached, export, interruptible};
-use crate::mixed_results::Fields;
+use crate::call::{detached, interruptible};
 use crate::priors::ProcessArg;
-use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
-};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use stickbreak_core::partitions::bands::{self, DrawnBands};
 use stickbreak_core::partitions::kmeans::{Effort, ranked_kmeans};
 use stickbreak_core::partitions::point_partition::Loss;
 use stickbreak_core::partitions::relabelling::{self, PriorOdds};
@@ -136,18 +132,4 @@ pub fn most_frequent_partition<'py>(
     let labels = labels.as_array();
     let (partition, count) = detached(py, || partitions::most_frequent(labels))?;
     Ok((partition.into_pyarray(py), count))
-}
-
-#[pyfunction]
-pub fn place_in_bands<'py>(
-    py: Python<'py>,
-    effects: PyReadonlyArray3<f32>,
-    metric: PyReadonlyArray2<f64>,
-    centres: PyReadonlyArray2<f64>,
-) -> PyResult<Fields<'py>> {
-    let effects = effects.as_array();
-    let metric = metric.as_array();
-    let centres = centres.as_array();
-    let drawn = detached(py, || bands::place_in_bands(effects, metric, centres))?;
-    Ok(export!(py, drawn, DrawnBands: labels sizes sums probabilities))
 }

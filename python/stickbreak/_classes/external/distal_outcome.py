@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.checks import choice, listed, quoted
 from stickbreak._base.exceptions import (
@@ -17,7 +18,13 @@ from stickbreak._base.exceptions import (
 from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation, Estimator
 from stickbreak._classes.external.competing_risks import CompetingRisks
-from stickbreak._classes.external.distal_rows import Cause, DistalRows, event_rows, measured_rows
+from stickbreak._classes.external.distal_rows import (
+    Cause,
+    DistalRows,
+    event_rows,
+    measured_rows,
+    require_scatter,
+)
 from stickbreak._classes.external.observed_survival import (
     ObservedSurvival,
     classes_without,
@@ -30,6 +37,7 @@ from stickbreak._classes.source import ClassSource
 from stickbreak._design.formula.expressions import on_one_line, unspelled
 from stickbreak._design.formula.parsing import sides_of
 from stickbreak._design.studies.event_rows import event_table
+from stickbreak._design.studies.subject_rows import SubjectRows, SubjectTable
 from stickbreak._design.studies.survival import SurvivalResponse
 from stickbreak._mixed.model.families.table import family_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns, used_columns, with_any_response
@@ -50,15 +58,49 @@ class OutcomeRequest:
     is_robust: bool
 
 
+@dataclass(frozen=True)
+class DistalFormula:
+    """``complete`` has the subjects with all its variables. ``taken`` are no covariates."""
+
+    text: str
+    event: SurvivalResponse | None
+    rows: SubjectRows
+    taken: list[str]
+    complete: SubjectTable
+
+    @classmethod
+    def read(cls, rows: SubjectRows, request: OutcomeRequest) -> "DistalFormula":
+        choice("family", request.family, ("gaussian", "binomial", "poisson"))
+        choice("sigma", request.sigma, ("separate", "shared"))
+        response, terms = _sides(request.formula, rows.source.names)
+        event = SurvivalResponse.parse(response)
+        has_link = not family_named(request.family).is_linear
+        if (event and has_link) or (not event and request.breaks is not None):
+            raise InputError(
+                "Surv() takes no family, and only Surv() takes breaks. Leave that out."
+            )
+        text = f"{response} ~ {terms}" if event is None else with_any_response(terms)
+        taken = rows.keys if event is None else rows.keys + event.columns()
+        names = used_columns(text, rows.source.names, taken, takes_offset=event is None)
+        complete = rows.table(names) if event is None else event_table(rows, event, names)
+        return cls(text, event, rows, taken, complete)
+
+    def columns(self, table: pd.DataFrame) -> SubjectColumns:
+        return SubjectColumns.learn(self.text, table, self.taken, self.rows.source)
+
+
 def fit_outcome(
     source: ClassSource, request: OutcomeRequest, data: Any
 ) -> ClassOutcome | CompetingRisks:
-    subjects, columns, event = _read(source, request, data)
+    formula = DistalFormula.read(other_variables(source, data), request)
+    event = formula.event
+    subjects = UsedSubjects.of(source, formula.complete)
+    columns = formula.columns(subjects.table)
     covariates = columns.whitened(subjects.table)
     if event is None:
-        rows = measured_rows(
-            subjects, columns, request.family, sigma=request.sigma, is_robust=request.is_robust
-        )
+        rows = measured_rows(subjects.table, columns, request.family, sigma=request.sigma)
+        if rows.outcome.link == "identity":
+            require_scatter(subjects, rows.outcome, rows.causes[0].name, request.is_robust)
     else:
         follow_ups = event.read_causes(subjects.table)
         rows = event_rows(covariates, follow_ups, request.breaks)
@@ -91,25 +133,6 @@ def fit_outcome(
         return CompetingRisks(results)
     refusal = None if event is None else event.why_no_probability(subjects.table)
     return replace(results[0], _refusal=refusal)
-
-
-def _read(
-    source: ClassSource, request: OutcomeRequest, data: Any
-) -> tuple[UsedSubjects, SubjectColumns, SurvivalResponse | None]:
-    choice("family", request.family, ("gaussian", "binomial", "poisson"))
-    choice("sigma", request.sigma, ("separate", "shared"))
-    rows = other_variables(source, data)
-    response, terms = _sides(request.formula, rows.source.names)
-    event = SurvivalResponse.parse(response)
-    has_link = not family_named(request.family).is_linear
-    if (event and has_link) or (not event and request.breaks is not None):
-        raise InputError("Surv() takes no family, and only Surv() takes breaks. Leave that out.")
-    formula = f"{response} ~ {terms}" if event is None else with_any_response(terms)
-    taken = rows.keys if event is None else rows.keys + event.columns()
-    names = used_columns(formula, rows.source.names, taken, takes_offset=event is None)
-    complete = rows.table(names) if event is None else event_table(rows, event, names)
-    subjects = UsedSubjects.of(source, complete)
-    return subjects, SubjectColumns.learn(formula, subjects.table, taken, rows.source), event
 
 
 def _sides(formula: Any, columns: Sequence[str]) -> tuple[str, str]:

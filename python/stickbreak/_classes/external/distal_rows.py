@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from stickbreak._base.checks import listed
 from stickbreak._base.exceptions import DataWarning, InputError, warn
@@ -43,15 +44,13 @@ class DistalRows:
 
 
 def measured_rows(
-    subjects: UsedSubjects,
+    table: pd.DataFrame,
     columns: SubjectColumns,
     family_name: str,
     *,
     sigma: str,
-    is_robust: bool,
 ) -> DistalRows:
     design = columns.design
-    table = subjects.table
     rows = Observations.of(table, None)
     name = design.response.name
     if design.response.event is not None:
@@ -78,14 +77,15 @@ def measured_rows(
         cause = Cause(name, float(flat[0] - offset[0]), has_event=y > 0)
         return DistalRows(replace(outcome, offset=flat), [cause])
     y = y - offset
-    _require_scatter(subjects, replace(outcome, response=y), name, is_robust)
+    if np.ptp(y) == 0:
+        raise InputError(f"{name} is the same for every subject: there is nothing to predict.")
     if len(np.unique(y)) == 2 and design.response.outcomes is None:
         warn(f"{name} has two values. For risks, pass family='binomial'.", DataWarning)
     standard = replace(outcome, response=(y - y.mean()) / y.std(), offset=0 * y)
     return DistalRows(standard, [Cause(name, float(y.mean()), float(y.std()))])
 
 
-def _require_scatter(
+def require_scatter(
     subjects: UsedSubjects, outcome: DistalOutcome, name: str, is_robust: bool
 ) -> None:
     """Without it, a class's mean would seem to be known exactly."""

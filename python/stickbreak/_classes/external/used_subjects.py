@@ -22,6 +22,13 @@ def other_variables(source: ClassSource, data: Any) -> SubjectRows:
     return source.subject_rows(data)
 
 
+def warn_of_gaps(complete: SubjectTable) -> None:
+    if complete.gaps:
+        is_complete = complete.is_complete
+        lost = f"{(~is_complete).sum():,} of {counted(len(is_complete), 'subject')}"
+        warn(f"left out {lost}: {complete.gaps}.", DataWarning)
+
+
 @dataclass(frozen=True)
 class UsedSubjects:
     """``is_used`` is by fitted subject, and ``table`` has a row for each one that is used."""
@@ -34,9 +41,7 @@ class UsedSubjects:
     def of(cls, source: ClassSource, complete: SubjectTable) -> "UsedSubjects":
         classification = source.classification
         is_used = complete.is_complete & ~classification.is_unusual
-        if complete.gaps:
-            lost = f"{(~complete.is_complete).sum():,} of {counted(len(is_used), 'subject')}"
-            warn(f"left out {lost}: {complete.gaps}.", DataWarning)
+        warn_of_gaps(complete)
         if len(unassigned := np.setdiff1d(classification.numbers, classification.labels)):
             raise InputError(
                 f"no subject is assigned to class {listed(unassigned)}. Fit fewer classes."

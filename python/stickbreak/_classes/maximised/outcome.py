@@ -16,8 +16,9 @@ from stickbreak._mixed.maximum.latent.named import sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.time_axis import axis_of, time_axis, time_column
+from stickbreak._mixed.model.trend import weights_along
 from stickbreak._mixed.predict.curves import rows_along
-from stickbreak._mixed.predict.latent_means import within_data
+from stickbreak._mixed.predict.latent_means import MeanRows, within_data
 
 # Of the largest printed mean.
 _NEGLIGIBLE = 1e-6
@@ -100,9 +101,19 @@ class MaximisedOutcome(OutcomeSource):
             courses.append(Course(curve, turns))
         return courses
 
+    def means(self, axis: Axis, points: Floats) -> Floats:
+        """By class and point."""
+        return self._mean_rows(axis, points).of_members(self.estimate.optimum.table).T
+
     def _means(self, axis: Axis, points: Floats) -> tuple[Floats, Floats]:
-        """By class and point, and a root of their covariance."""
+        """With a root of their covariance."""
         estimate = self.estimate
+        mean_rows = self._mean_rows(axis, points)
+        root = estimate.uncertainty_of(lambda table: mean_rows.of_members(table).T.ravel())
+        means = mean_rows.of_members(estimate.optimum.table).T
+        return means, root.reshape(estimate.k, len(points), -1)
+
+    def _mean_rows(self, axis: Axis, points: Floats) -> MeanRows:
         rows, shares = rows_along(self._outcome, axis, points)
         averages = [
             np.tensordot(
@@ -110,11 +121,9 @@ class MaximisedOutcome(OutcomeSource):
             )
             for values in self._outcome.columns(rows)
         ]
-        layout = estimate.model.layouts[self.part]
-        mean_rows = within_data(self._outcome, layout, RowColumns(*averages))
-        root = estimate.uncertainty_of(lambda table: mean_rows.of_members(table).T.ravel())
-        means = mean_rows.of_members(estimate.optimum.table).T
-        return means, root.reshape(estimate.k, len(points), -1)
+        layout = self.estimate.model.layouts[self.part]
+        weights = weights_along(self._outcome.trend, axis, points)
+        return within_data(self._outcome, layout, RowColumns(*averages), weights)
 
 
 def _ends_within(means: Floats, margins: Floats, low: float, high: float) -> Floats:

@@ -91,20 +91,20 @@ class Joining:
         are_tied = any(each is not None and each.matrix is not None for each in errors)
         return np.sort(self._shuffled_subjects[: None if are_tied else size])
 
+    @property
+    def min_class_size(self) -> float:
+        return _core.min_class_size(self.posterior.model.n_subjects)
+
     @cached_property
     def distinct(self) -> DrawnClasses:
-        min_size = _core.min_class_size(self.posterior.model.n_subjects)
         threads = self.posterior.threads
-        return DrawnClasses(*_core.join_clusters(self.clusters, min_size, None, threads))
-
-    def stopped_at(self, k: int) -> DrawnClasses | None:
-        """None unless most draws have so many sets of clusters."""
-        n_subjects = self.posterior.model.n_subjects
-        classes = _core.classes_stopped_at(self.clusters, k, n_subjects, self.posterior.threads)
-        return None if classes is None else DrawnClasses(*classes)
+        return DrawnClasses(*_core.join_clusters(self.clusters, self.min_class_size, threads))
 
     @cached_property
     def verdict(self) -> Verdict:
+        call = self.posterior.call
+        if call is not None and call.choices is not None and call.choices.is_group_based:
+            return Verdict(VerdictKind.NOT_TESTED, np.empty(0), lacks_information=False, peaked=[])
         peaked = [
             self.posterior.model.named(name, effect)
             for name, outcome in self.outcomes.items()

@@ -1,6 +1,5 @@
-"""A fit's point partitions: into the mixture's clusters, into classes, or into bands."""
+"""A fit's point partitions: into the mixture's clusters, and into classes."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,21 +11,15 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Labels
 from stickbreak._classes.rule.joining import DrawnClasses, Joining
 from stickbreak._classes.rule.verdict import VerdictKind
-from stickbreak._classes.sampled.bands import bands_of
 from stickbreak._classes.sampled.partition import ClassPartition, KSource
 from stickbreak._classes.sampled.source import SampledClasses
-from stickbreak._design import Group
 from stickbreak._mixed.model.blocks import block_diagonal
 from stickbreak._mixed.posterior.partitions import mean_effects
 from stickbreak._mixed.posterior.posterior import Posterior
 from stickbreak._posterior import Clusters
 from stickbreak._posterior.clusters import checked_clusters
 
-# Low, middle and high.
-_DEFAULT_BANDS = 3
-# Also the most classes that can be asked for, since these may have to be bands.
-_MAX_BANDS = 20
-# The most that can be asked of any other loss.
+# The most that can be asked for.
 _MAX_CLUSTERS = 1000
 # What k-means runs on, and in which units.
 _DEFAULT_POINTS = ("effects", "curves")
@@ -38,7 +31,6 @@ class Clustering:
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self._clusters: dict[str, Clusters] = {}
-        self._classes: dict[int | None, SampledClasses] = {}
 
     @cached_property
     def joining(self) -> Joining:
@@ -62,51 +54,35 @@ class Clustering:
             return self.clusters()
         return checked_clusters(clusters, self.posterior.partitions)
 
-    def classes(self, k: int | None = None) -> SampledClasses:
-        model = self.posterior.model
-        model.require_data("classes")
-        if k is not None:
-            k = whole_number("k", k, 1, min(model.n_subjects, _MAX_BANDS))
-        if k is not None and k in (model.finite_count, self.classes().k):
-            return self.classes()
-        if k not in self._classes:
-            self._classes[k] = SampledClasses(self._partition(k))
-        return self._classes[k]
+    def classes(self) -> SampledClasses:
+        """The distinct ones, or those of ``Finite(k)``."""
+        self.posterior.model.require_data("classes")
+        return self._classes
 
-    def _partition(self, asked: int | None) -> ClassPartition:
+    @cached_property
+    def _classes(self) -> SampledClasses:
         verdict = self.joining.verdict
-        if asked is not None:
-            k_source = KSource.ASKED
-            clusters, k = self._cut_into(asked)
-        elif self.posterior.model.finite_count is not None:
+        overlapping = []
+        if self.posterior.model.finite_count is not None:
             k_source = KSource.FINITE
             clusters = self.clusters()
             k = clusters.k
+            overlapping = self.joining.overlapping(clusters._labels, k)
         else:
             k_source = KSource.DATA
             clusters, k = self._settled(self.joining.distinct, verdict.k)
             # The draws have several classes, but only one of them keeps any members.
             if k == 1 and verdict.k > 1:
                 verdict = replace(verdict, kind=VerdictKind.CANNOT_TELL)
-        is_set = k_source is not KSource.DATA
-        return ClassPartition(
+        partition = ClassPartition(
             posterior=self.posterior,
             verdict=verdict,
             clusters=clusters,
             k=k,
             k_source=k_source,
-            overlapping=self.joining.overlapping(clusters._labels, k) if is_set else [],
+            overlapping=overlapping,
         )
-
-    def _cut_into(self, asked: int) -> tuple[Clusters, int]:
-        """So many sets of clusters if the draws have them, and otherwise bands."""
-        drawn = self.joining.stopped_at(asked)
-        if drawn is not None:
-            clusters, k = self._settled(drawn, asked)
-            if k >= asked:
-                return clusters, k
-        bands = self.clusters("bands", asked)
-        return bands, bands.k
+        return SampledClasses(partition)
 
     def _settled(self, drawn: DrawnClasses, k: int) -> tuple[Clusters, int]:
         """The classes over all stored draws, and how many of them keep members."""
@@ -118,20 +94,18 @@ class Clustering:
     def _search(self, loss: str, k: int | None, points: tuple[str, str]) -> Clusters:
         posterior = self.posterior
         partitions = posterior.partitions
-        choice("loss", loss, ("vi", "binder", "kmeans", "bands", "mode"))
-        if loss == "bands" and k is None:
-            k = _DEFAULT_BANDS
+        if isinstance(loss, str) and loss == "bands":
+            raise InputError(
+                "there is no loss='bands'. To describe a continuum in groups, call classes(k=3)."
+            )
+        choice("loss", loss, ("vi", "binder", "kmeans", "mode"))
         if k is not None:
-            max_k = _MAX_BANDS if loss == "bands" else _MAX_CLUSTERS
-            k = whole_number("k", k, 1, min(len(partitions.ids), max_k))
+            k = whole_number("k", k, 1, min(len(partitions.ids), _MAX_CLUSTERS))
         if points != _DEFAULT_POINTS:
             if loss != "kmeans":
                 raise InputError("on and units are for loss='kmeans'. Leave them out.")
             by_outcome = [mean_effects(part, *points) for part in posterior.outcomes.values()]
             partitions = replace(partitions, points=np.hstack(by_outcome))
-        if loss == "bands":
-            assert k is not None
-            return self._in_units(bands_of(posterior, k), lambda group: group.effects)
         if loss == "mode":
             return self._matched(partitions.most_frequent(k))
         finite_count = posterior.model.finite_count
@@ -146,15 +120,15 @@ class Clustering:
             for name, values in part.spreads.moments(posterior.samples.stored).items():
                 moments[posterior.model.named(outcome, name)] = values
         clusters = Clusters._match(posterior.partitions, labels, one_to_one, moments)
-        return self._in_units(clusters, lambda group: group.each_part[0].effects)
+        return self._in_units(clusters)
 
-    def _in_units(self, clusters: Clusters, shown: Callable[[Group], list[str]]) -> Clusters:
-        """With the centres as those effects of each outcome's term that are ``shown``."""
+    def _in_units(self, clusters: Clusters) -> Clusters:
+        """With the centres as the clusters' effects in each outcome."""
         posterior = self.posterior
         names = []
         to_user = []
         for outcome, part in posterior.outcomes.items():
-            effects = shown(part.group("clusters"))
+            effects = part.group("clusters").each_part[0].effects
             names += [posterior.model.named(outcome, name) for name in effects]
             to_user.append(part.model.to_effects(effects)[None])
         is_plain = len(to_user) == 1 and posterior.first.group("clusters").parts is None

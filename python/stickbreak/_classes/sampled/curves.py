@@ -1,19 +1,17 @@
 """Each class's mean response along a column: over its members, and on the user's scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stickbreak import _core
 from stickbreak._base.checks import require_memory
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers
 from stickbreak._mixed.model.axis import Axis
-from stickbreak._mixed.model.model import Model
+from stickbreak._mixed.model.trend import weights_along
 from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict import curves
-from stickbreak._mixed.predict.visits import ResponseDraws
 from stickbreak._posterior import Clusters
 
 # The covariance within bands comes from so many draws.
@@ -91,13 +89,15 @@ def class_curve_draws(
     means = np.hstack([of_clusters, np.hstack([shared, varying]) @ centres.T])
     if not model.family.is_plain:
         sds = _predictor_sds(posterior, clusters, cells, whitened)
-        means = _mean_responses(posterior, cells, means, sds, _weights(model, axis, x))
+        means = curves.mean_responses(
+            posterior,
+            means,
+            sds,
+            draws=cells.draws[np.append(cells.cluster_draws, cells.empty_draws)],
+            error_variances=_error_variances(posterior, cells),
+            weights=weights_along(model.trend, axis, x),
+        )
     return cells.means(means, clusters.k)
-
-
-def _weights(model: Model, axis: Axis, x: Floats) -> Floats:
-    trend = model.trend
-    return trend._weights(x) if trend is not None and trend.time == axis.name else np.ones(len(x))
 
 
 def _predictor_sds(
@@ -128,27 +128,8 @@ def _band_covariances(posterior: OutcomePosterior, bands: Clusters) -> Floats:
     return np.array([own.T @ own / max(len(own), 1) for own in by_band])
 
 
-def _mean_responses(
-    posterior: OutcomePosterior, cells: _Cells, means: Floats, sds: Floats, weights: Floats
-) -> Floats:
-    """Of normal linear predictors."""
-    model = posterior.model
-    seen = model.response.y
-    n_points = len(means)
-    scale = model.family.scale_rows(pd.DataFrame(index=range(n_points)))
-    # The data say nothing of a scale beyond their range, where its tails could rule the mean.
-    if scale is not None and model.family.scale is not None and model.family.scale.transform:
-        scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
-    highest = np.log(seen.max()) if model.family.link == "log" else np.inf
-
-    draws = cells.draws[np.append(cells.cluster_draws, cells.empty_draws)]
-    ones = np.ones(n_points)
-    response = ResponseDraws.of(
-        model, posterior.samples, draws, weights=weights, trials=ones, scale=scale
-    )
+def _error_variances(posterior: OutcomePosterior, cells: _Cells) -> Floats:
+    """By cluster and then empty cell."""
     pooled = posterior.samples.error_variance * posterior.spreads.pooled_error_ratios
-    variances = np.append(
-        posterior.spreads.error_variances(cells.draws), pooled[cells.draws[cells.empty_draws]]
-    )
-    response = replace(response, error_variance=model.coordinates.error_scale**2 * variances)
-    return _core.mean_responses(response, means, sds, highest, posterior.threads)
+    of_empty = pooled[cells.draws[cells.empty_draws]]
+    return np.append(posterior.spreads.error_variances(cells.draws), of_empty)

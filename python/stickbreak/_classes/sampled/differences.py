@@ -10,9 +10,8 @@ from stickbreak._base.intervals import critical_value
 from stickbreak._base.printing import in_words
 from stickbreak._classes.course import Change
 from stickbreak._classes.sampled.outcome import SampledOutcome
+from stickbreak._classes.text import MAX_DESCRIBED
 
-# Further classes are only counted.
-MAX_DESCRIBED = 12
 # A clear difference in the means is named if it holds this share of the classes' squared distance.
 _NOTABLE_SHARE = 0.15
 # A clear difference in spread is named from this ratio of standard deviations.

@@ -1,6 +1,5 @@
 """The paragraph that answers "which kinds of subject are there?", made from the verdict."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from stickbreak._base.printing import in_words
 from stickbreak._classes.observed import is_binary
 from stickbreak._classes.rule.verdict import Verdict, VerdictKind
-from stickbreak._classes.sampled.advice import group_based_call, why_unreliable
+from stickbreak._classes.sampled.advice import group_based_call
 from stickbreak._classes.sampled.differences import differences
 from stickbreak._classes.sampled.outcome import SampledOutcome
 from stickbreak._classes.sampled.partition import ClassPartition, KSource
@@ -24,8 +23,8 @@ _NO_SPREAD = (
     "them into pieces; dpm() suits such data better."
 )
 _OFFER_OF_GROUPS = (
-    "To describe the subjects in groups all the same, call classes(k=2) or classes(k=3), and "
-    "report(path, k=2) for a report on them."
+    "The fit's variation() says how the subjects differ, and its classes(k='best') describes them "
+    "in groups."
 )
 _BINARY_CAVEAT = (
     "Yes/no visits say little about each subject, so classes that lie close would not show."
@@ -38,7 +37,8 @@ def finding(partition: ClassPartition, outcomes: Mapping[str, SampledOutcome]) -
         return _of_a_set_number(partition, outcomes)
     verdict = partition.verdict
     if verdict.is_unreliable:
-        return f"This fit cannot tell whether there are classes: {why_unreliable(partition)}"
+        cause = partition.standing.why_unreliable
+        return f"This fit cannot tell whether there are classes: {cause}"
     if verdict.kind is VerdictKind.CLASSES:
         return _of_distinct_classes(partition, outcomes)
     if verdict.kind is VerdictKind.CANNOT_TELL:
@@ -135,15 +135,4 @@ def _of_a_set_number(partition: ClassPartition, outcomes: Mapping[str, SampledOu
             "quantiles."
         )
     entropy = partition.classification.entropy
-    return f"{text} {_distinctness(partition)} The entropy is {entropy:.2f}."
-
-
-def _distinctness(partition: ClassPartition) -> str:
-    if partition.verdict.is_unreliable:
-        return f"This fit cannot tell whether they are distinct: {why_unreliable(partition)}"
-    if not partition.overlapping:
-        return "They are distinct."
-    if len(partition.overlapping) == math.comb(partition.k, 2):
-        return "They overlap, and may be cuts of one population."
-    pairs = "; ".join(f"{a} and {b}" for a, b in partition.overlapping)
-    return f"These classes overlap, and may be cuts of one: {pairs}."
+    return f"{text} {partition.standing.distinctness(partition.k)} The entropy is {entropy:.2f}."

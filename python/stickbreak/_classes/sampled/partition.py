@@ -10,6 +10,7 @@ from stickbreak._base.exceptions import InputError
 from stickbreak._base.spacing import evenly
 from stickbreak._base.types import Floats, Integers, Labels
 from stickbreak._classes.classification import Classification
+from stickbreak._classes.rule.standing import Standing
 from stickbreak._classes.rule.verdict import Verdict
 from stickbreak._files import Record, register, saved
 from stickbreak._mixed.posterior.posterior import Posterior
@@ -17,7 +18,10 @@ from stickbreak._posterior import Clusters
 
 
 class KSource(Enum):
-    """What has decided the number of classes: the verdict, ``classes(k)``, or ``Finite(k)``."""
+    """What has decided the number of classes: the verdict, or ``Finite(k)``.
+
+    Only saved classes are ``ASKED`` ones, which are joined clusters or bands.
+    """
 
     DATA = "data"
     ASKED = "k"
@@ -58,6 +62,10 @@ class ClassPartition:
         if self.k_source is KSource.FINITE and finite_count is not None:
             return finite_count
         return self.k
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.verdict, self.overlapping, self.posterior.settings.draws)
 
     @cached_property
     def classification(self) -> Classification:

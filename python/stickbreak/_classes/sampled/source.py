@@ -13,16 +13,18 @@ from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats
 from stickbreak._classes.classification import Classification
 from stickbreak._classes.hazards import ClassHazards
+from stickbreak._classes.rule.standing import Standing
 from stickbreak._classes.rule.verdict import VerdictKind
 from stickbreak._classes.sampled import advice
 from stickbreak._classes.sampled.densities import SampledDensities
-from stickbreak._classes.sampled.description import class_lines, class_tables
-from stickbreak._classes.sampled.finding import finding_with_offer
+from stickbreak._classes.sampled.description import class_tables
+from stickbreak._classes.sampled.finding import finding, finding_with_offer
 from stickbreak._classes.sampled.hazards import drawn_hazards
 from stickbreak._classes.sampled.membership import drawn_log_odds
 from stickbreak._classes.sampled.outcome import SampledOutcome
-from stickbreak._classes.sampled.partition import ClassPartition
+from stickbreak._classes.sampled.partition import ClassPartition, KSource
 from stickbreak._classes.source import ClassSource, LogOdds
+from stickbreak._classes.text import class_lines
 from stickbreak._design.studies.subject_rows import SubjectRows
 from stickbreak._files import saved
 from stickbreak._mixed.posterior import selection
@@ -102,8 +104,22 @@ class SampledClasses(ClassSource):
         return SampledDensities.of(self.partition)
 
     def blocks(self) -> list[Block]:
-        finding = finding_with_offer(self.partition, self.outcomes)
-        return [finding, class_lines(self), *class_tables(self, self.partition)]
+        return [
+            finding_with_offer(self.partition, self.outcomes),
+            class_lines(self),
+            *self.tables(),
+        ]
+
+    @property
+    def finding(self) -> str:
+        return finding(self.partition, self.outcomes)
+
+    def tables(self) -> list[Block]:
+        return class_tables(self, self.partition)
+
+    @property
+    def standing(self) -> Standing:
+        return self.partition.standing
 
     @property
     def event_columns(self) -> list[str]:
@@ -117,18 +133,17 @@ class SampledClasses(ClassSource):
 
     @property
     def caveat(self) -> str:
-        if self.partition.verdict.is_unreliable:
-            cause = advice.why_unreliable(self.partition)
-            return f"This fit cannot tell whether the classes are distinct: {cause}"
-        if self.partition.overlapping:
-            return "Some of these classes overlap, and may be cuts of one population."
-        return ""
+        return self.partition.standing.caveat
 
     @property
     def legend_title(self) -> str | None:
-        if self.partition.verdict.is_unreliable:
-            return "classes in doubt"
-        return "overlapping classes" if self.partition.overlapping else None
+        return self.partition.standing.legend_title
+
+    @property
+    def continuum(self) -> Posterior | None:
+        is_timed = all(outcome.time_axis is not None for outcome in self.outcomes.values())
+        is_undivided = self.k == 1 and self.partition.k_source is KSource.DATA
+        return self.posterior if is_timed and is_undivided else None
 
     @property
     def instead_of_classes(self) -> str:

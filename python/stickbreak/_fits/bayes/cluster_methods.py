@@ -1,51 +1,20 @@
-"""The methods of a fit that concern its classes and clusters."""
+"""The methods of a fit that concern the mixture's clusters."""
 
 from typing import Any
 
 import pandas as pd
 
 from stickbreak._base.checks import choice, probability
-from stickbreak._base.exceptions import InputError, warn_all
-from stickbreak._classes.classes import Classes
+from stickbreak._base.exceptions import InputError
 from stickbreak._fits.bayes.fit_base import FitBase
 from stickbreak._mixed.model.time_axis import time_column
 from stickbreak._mixed.posterior.selection import chosen_outcomes, own_clusters, stacked_by_outcome
 from stickbreak._mixed.predict import curves, newcomers
 from stickbreak._posterior import Clusters
 from stickbreak._process.counts import count_table
-from stickbreak._report.fit_warnings import asked_k_warnings
 
 
 class ClusterMethods(FitBase):
-    def classes(self, k: int | None = None) -> Classes:
-        """Whether there are kinds of subject, how many, and what they are like.
-
-        In each draw, the mixture's clusters that overlap are joined into classes. Under
-        ``Finite(k)`` nothing is joined, and the printed result says which classes overlap.
-
-        Parameters
-        ----------
-        k : int, optional
-            Stop the joining at so many classes of a useful size, even if they overlap. That
-            describes a continuum in groups, without another fit.
-
-        Returns
-        -------
-        Classes
-
-        Examples
-        --------
-        >>> import stickbreak as sb
-        >>> sleep = sb.datasets.load("sleepstudy")
-        >>> fit = sb.bayes("reaction ~ dpm(1 + day | subject)", sleep, seed=1)
-        >>> fit.classes().k, fit.classes(k=2).k
-        (1, 2)
-        """
-        self._posterior.model.require_mixture()
-        source = self._clustering.classes(k)
-        warn_all(asked_k_warnings(source))
-        return Classes(source)
-
     def clusters(
         self, *, loss: str = "vi", k: int | None = None, on: str = "effects", units: str = "curves"
     ) -> Clusters:
@@ -53,14 +22,13 @@ class ClusterMethods(FitBase):
 
         Parameters
         ----------
-        loss : {"vi", "binder", "kmeans", "bands", "mode"}
+        loss : {"vi", "binder", "kmeans", "mode"}
             Minimise the expected variation of information, or Binder's loss, which keeps more
-            small clusters; or run k-means on the subjects' posterior mean effects. ``"bands"``
-            cuts a continuum: it also runs k-means, but judges membership by where a subject's own
-            effects fall, and not by its component. ``"mode"`` is the partition drawn most often.
+            small clusters; or run k-means on the subjects' posterior mean effects. ``"mode"`` is
+            the partition drawn most often.
         k : int, optional
-            Find the best partition of exactly this size. Bands are three by default. Under
-            ``Finite(k)``, the default gives each subject the likeliest of those k clusters.
+            Find the best partition of exactly this size. Under ``Finite(k)``, the default gives
+            each subject the likeliest of those k clusters.
         on : {"effects", "centres"}
             For k-means: each subject's own effects, or the centre of its cluster.
         units : {"curves", "data"}
@@ -212,7 +180,5 @@ class ClusterMethods(FitBase):
         """
         clusters = self._clustering.given_or_best(clusters)
         if clusters._banded:
-            raise InputError(
-                "bands take no new subjects. Use predict(given=), or leave out clusters."
-            )
+            raise InputError("saved bands take no new subjects. Use classes(k=3).classify(new).")
         return newcomers.classify(self._posterior, clusters, new)

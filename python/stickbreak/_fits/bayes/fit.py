@@ -16,13 +16,16 @@ from stickbreak._base.executors import check_executor
 from stickbreak._base.html_page import is_html_page
 from stickbreak._base.printing import Block
 from stickbreak._base.types import Floats, Integers
+from stickbreak._classes.variation.modes import Modes
 from stickbreak._files import saved
 from stickbreak._files.writing import checked_path, replacing
 from stickbreak._fits.bayes import export
 from stickbreak._fits.bayes.cluster_methods import ClusterMethods
 from stickbreak._fits.bayes.criterion_methods import CriterionMethods
+from stickbreak._fits.bayes.finding_methods import FindingMethods
 from stickbreak._fits.bayes.plot_methods import PlotMethods
 from stickbreak._fits.bayes.prediction_methods import PredictionMethods
+from stickbreak._mixed.maximum.latent.maxima import Maxima
 from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.model.trend import TREND_COLUMN
 from stickbreak._mixed.posterior.measure import MeasureDraws, measure_draws
@@ -34,6 +37,7 @@ from stickbreak._mixed.sample.joint_samples import JointSamples
 from stickbreak._mixed.sample.running import Run
 from stickbreak._posterior import Draws
 from stickbreak._posterior.sampling import check_progress
+from stickbreak._report.convergence import prints_maximum, was_chosen
 from stickbreak._report.fit_warnings import fit_warnings
 from stickbreak._report.text import bayes_blocks
 from stickbreak._report.types import Analysis
@@ -43,7 +47,13 @@ from stickbreak._result import Result
 @saved("bayes.fit", "posterior")
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesFit(
-    PredictionMethods, ClusterMethods, CriterionMethods, PlotMethods, AttributeHints, Result
+    FindingMethods,
+    PredictionMethods,
+    ClusterMethods,
+    CriterionMethods,
+    PlotMethods,
+    AttributeHints,
+    Result,
 ):
     """A fitted model, as ``stickbreak.bayes`` returns it. Print it for a report.
 
@@ -404,10 +414,10 @@ class BayesFit(
         check_executor(executor)
         threads = posterior.threads if threads is None else thread_count(threads)
         run = Run.extending(posterior.model, posterior.samples, posterior.settings, more, threads)
-        return fit_of(run, posterior.call, progress, executor)
+        return fit_of(run, posterior.call, progress, executor, self._solver.known_maxima)
 
     def report(
-        self, path: str | os.PathLike[str], *, k: int | None = None, include: Any = ()
+        self, path: str | os.PathLike[str], *, k: int | str | None = None, include: Any = ()
     ) -> None:
         """Write the analysis up as one HTML file, which needs no other file and no network.
 
@@ -419,11 +429,13 @@ class BayesFit(
         path : str or path
             Only an earlier report is replaced, and it stays whole if writing fails. Any other file
             there is refused.
-        k : int, optional
+        k : int or "best", optional
             Describe ``classes(k)``, after the verdict on whether there are distinct classes. By
-            default the report has the classes that ``include`` is about, or else ``classes()``.
+            default the report has the classes that ``include`` is about, or else those that a fit
+            of ``trajectories`` recommends.
         include : list, optional
-            Results of the classes' ``predictors()`` and ``outcome()``, for a section of their own.
+            Results of ``predictors()`` and ``outcome()``, of the classes or of ``variation()``,
+            for a section of their own.
 
         Examples
         --------
@@ -441,11 +453,11 @@ class BayesFit(
         self._posterior.model.require_data("report")
         analyses = list(include) if isinstance(include, list | tuple) else [include]
         if not all(isinstance(analysis, Analysis) for analysis in analyses):
-            raise InputError(
-                "include must list results of the classes' predictors() and outcome()."
-            )
+            raise InputError("include must list results of predictors() and outcome().")
         with replacing(checked_path(path), "report", is_html_page) as file:
-            page = report_page(self._clustering, k, analyses, self._lasting_warnings)
+            page = report_page(
+                self._solver, self._described_modes, k, analyses, self._lasting_warnings
+            )
             file.write(page.encode(errors="replace"))
 
     def to_datatree(self, *, log_likelihood: str | None = "row") -> Any:
@@ -493,16 +505,33 @@ class BayesFit(
         self.summary()
 
     def _warnings(self) -> list[PendingWarning]:
-        return fit_warnings(self._clustering)
+        warnings = fit_warnings(self._clustering)
+        if prints_maximum(self._posterior):
+            warnings += self._solver.classes().warnings()
+        return warnings
+
+    @property
+    def _described_modes(self) -> Modes | None:
+        """Those of a fit of ``trajectories`` whose number of classes was left open."""
+        posterior = self._posterior
+        is_open = was_chosen(posterior) and posterior.model.finite_count is None
+        return self._variation._modes if is_open else None
 
     def _blocks(self) -> list[Block]:
-        return bayes_blocks(self._clustering)
+        return bayes_blocks(self._solver, self._described_modes)
 
 
-def fit_of(run: Run, call: Call | None, progress: bool | str, executor: Any) -> BayesFit:
-    """Runs the chains. An interrupted run also hands its draws over as a fit."""
+def fit_of(
+    run: Run, call: Call | None, progress: bool | str, executor: Any, maxima: Maxima | None
+) -> BayesFit:
+    """Runs the chains. An interrupted run also hands its draws over as a fit.
+
+    ``maxima`` are those of the model that are known already.
+    """
 
     def as_fit(samples: JointSamples) -> BayesFit:
-        return BayesFit(Posterior(run.model, samples, run.settings, call))
+        fit = BayesFit(Posterior(run.model, samples, run.settings, call))
+        fit._solver.known_maxima = maxima
+        return fit
 
     return run.sample(as_fit, progress, executor)

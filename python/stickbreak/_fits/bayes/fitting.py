@@ -5,7 +5,9 @@ from typing import Any
 from stickbreak._base.checks import flag
 from stickbreak._base.executors import check_executor
 from stickbreak._base.keywords import names_its_keywords
+from stickbreak._classes.solutions.solver import solution_search
 from stickbreak._fits.bayes.fit import BayesFit, fit_of
+from stickbreak._fits.bayes.starting import with_start
 from stickbreak._mixed.build.preparing import prepare
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._posterior.sampling import Settings, check_progress
@@ -37,6 +39,7 @@ def bayes(
     prior_only: bool = False,
     missing: str = "drop",
     slips: str | dict[str, str] = "keep",
+    start: str = "dispersed",
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 1000,
@@ -117,6 +120,9 @@ def bayes(
     slips : {"keep", "drop"}
         What to do with a response that is off by a large factor from its subject's other visits, as
         after a slip of the decimal point. Dropping warns, and ``fit.slips`` has those rows.
+    start : {"dispersed", "maximum"}
+        Under ``Finite(k)``, whether each chain finds clusters of its own to start from, or all
+        start from those of ``classes(k)``, the highest maximum of the likelihood.
     chains, draws, warmup, thin : int
         Each chain discards ``warmup`` iterations, then keeps every ``thin``-th until it has
         ``draws``. With 64,000 Gaussian subjects or more, short runs on samples of them take the
@@ -172,11 +178,13 @@ def bayes(
         membership=membership,
         event=event,
         prior_only=flag("prior_only", prior_only),
+        start=start,
     )
     asked = Settings.checked(
         chains=chains, warmup=warmup, draws=draws, thin=thin, threads=threads, seed=seed
     )
     check_progress(progress)
     check_executor(executor)
-    run = prepare(request, data, asked).run(asked)
-    return fit_of(run, request.call(asked, data), progress, executor)
+    search = solution_search(asked.seed, asked.threads, executor, progress)
+    prepared, maxima = with_start(prepare(request, data, asked), start, search)
+    return fit_of(prepared.run(asked), request.call(asked, data), progress, executor, maxima)

@@ -13,7 +13,8 @@ from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.model import LatentModel
 from stickbreak._mixed.maximum.latent.replicates import Replicates
-from stickbreak._mixed.maximum.latent.search import Optimum, Search
+from stickbreak._mixed.maximum.latent.rounds import Search
+from stickbreak._mixed.maximum.latent.search import Optimum
 from stickbreak._posterior.sampling import progress_bar
 from stickbreak._report.latent_classes_text import bootstrap_blocks
 from stickbreak._result import Result

@@ -23,12 +23,16 @@ from stickbreak._base.executors import check_executor
 from stickbreak._base.printing import Block
 from stickbreak._classes.classes import Classes
 from stickbreak._classes.maximised.source import MaximisedClasses
+from stickbreak._classes.rule.standing import Standing
+from stickbreak._classes.solutions.source import SolutionClasses
 from stickbreak._files import saved
 from stickbreak._fits.latent_classes.bootstrap import LatentClassBootstrap, bootstrap
 from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.model import LatentModel
-from stickbreak._mixed.maximum.latent.search import Optimum, Search
+from stickbreak._mixed.maximum.latent.rounds import Search
+from stickbreak._mixed.maximum.latent.search import Optimum
 from stickbreak._mixed.maximum.latent.warnings import warnings_of
+from stickbreak._mixed.model.call import Call
 from stickbreak._mixed.predict.latent_means import predict_by_class
 from stickbreak._posterior.sampling import check_progress
 from stickbreak._report.latent_classes_text import one_fit_blocks, several_fits_blocks
@@ -42,7 +46,7 @@ if TYPE_CHECKING:
 _MAX_REPLICATES = 100_000
 
 
-@saved("maximum.latent_fit", "model optima starts seed")
+@saved("maximum.latent_fit", "model optima starts seed standing call")
 @dataclass(frozen=True, repr=False, eq=False)
 class LatentClassFit(AttributeHints, Result):
     """A latent class mixed model, from ``stickbreak.latent_classes``. Class 0 is the largest.
@@ -64,6 +68,9 @@ class LatentClassFit(AttributeHints, Result):
     # As asked for, or None for the default.
     _starts: int | None
     seed: int
+    # Of the Bayesian fit, if this is one of its solutions.
+    _standing: Standing | None = None
+    _call: Call | None = None
 
     @property
     def formula(self) -> str | list[str]:
@@ -93,9 +100,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def n_parameters(self) -> float:
         """The number of parameters. Under a penalty, it is their effective degrees of freedom."""
-        columns = self._model.table_columns
-        count = columns.count(self.k)
-        return count - self._optima[-1].shrinkage if columns.are_penalised else count
+        return self._model.n_parameters(self.k, self._optima[-1].shrinkage)
 
     @property
     def aic(self) -> float:
@@ -105,7 +110,7 @@ class LatentClassFit(AttributeHints, Result):
     @property
     def bic(self) -> float:
         """The Bayesian information criterion. As in lcmm, its sample size is the subjects."""
-        return self._bic_at(self._n_subjects)
+        return self._source.estimate.bic
 
     @property
     def starts(self) -> "pd.Series[float]":
@@ -189,6 +194,8 @@ class LatentClassFit(AttributeHints, Result):
         True
         """
         choice("level", level, ("subject", "cluster", "population"))
+        if new is not None and self._call is not None:
+            new = self._call.with_times(new, "new")
         tables = {
             name: predict_by_class(self._source.estimate, part, new, level)
             for name, part in self._model.chosen(outcome).items()
@@ -268,14 +275,14 @@ class LatentClassFit(AttributeHints, Result):
 
     @cached_property
     def _source(self) -> MaximisedClasses:
-        return MaximisedClasses(LatentEstimate(self._model, self._optima[-1]))
+        estimate = LatentEstimate(self._model, self._optima[-1])
+        if self._standing is None:
+            return MaximisedClasses(estimate)
+        return SolutionClasses(estimate, self._standing, self._call)
 
     @property
     def _n_subjects(self) -> int:
         return len(self._model.covariates)
-
-    def _bic_at(self, sample_size: float) -> float:
-        return float(np.log(sample_size) * self.n_parameters - 2 * self.loglik)
 
     def _measures(self) -> dict[str, Any]:
         """Its row of ``LatentClassFits.table``."""
@@ -285,7 +292,7 @@ class LatentClassFit(AttributeHints, Result):
             "n_parameters": self.n_parameters,
             "aic": self.aic,
             "bic": self.bic,
-            "sabic": self._bic_at((self._n_subjects + 2) / 24),
+            "sabic": np.log((self._n_subjects + 2) / 24) * self.n_parameters - 2 * self.loglik,
             "icl": self.bic - 2 * np.log(classification.probabilities.max(axis=1)).sum(),
             "entropy": classification.entropy,
             "smallest_share": classification.shares.min(),
@@ -297,6 +304,8 @@ class LatentClassFit(AttributeHints, Result):
         super()._verify()
 
     def _warnings(self) -> list[PendingWarning]:
+        if self._standing is not None:
+            return self._source.warnings()
         return warnings_of(self._source.estimate)
 
     def _blocks(self) -> list[Block]:

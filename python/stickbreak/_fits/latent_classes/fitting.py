@@ -17,16 +17,12 @@ from stickbreak._base.keywords import names_its_keywords
 from stickbreak._fits.latent_classes.fit import LatentClassFit, LatentClassFits
 from stickbreak._mixed.build.latent_model import latent_model
 from stickbreak._mixed.build.request import ModelRequest
-from stickbreak._mixed.maximum.latent.model import LatentModel
-from stickbreak._mixed.maximum.latent.search import Search, optima
+from stickbreak._mixed.maximum.latent.rounds import Search
+from stickbreak._mixed.maximum.latent.search import MAX_CLASSES, optima
 from stickbreak._posterior.sampling import check_progress
 
-# Every smaller number of classes is fitted on the way.
-_MAX_CLASSES = 20
 # The end of each start is kept.
 _MAX_STARTS = 100_000
-# Each step of Newton's method takes a time that grows with the cube of their number.
-_MAX_PARAMETERS = 600
 
 
 @names_its_keywords
@@ -101,7 +97,7 @@ def latent_classes(
     starts : int or "auto"
         For each k. By default, rounds of 6 k starts go on until four have reached the best
         maximum: two rounds at least, and eight at most. With a curve for each subject there are
-        12 to 18 starts.
+        12 to 18 starts. With 4,000 subjects or more, those rounds are made on a sample.
     seed : int, optional
         Gives the same fit on any number of threads.
     threads : int, optional
@@ -135,7 +131,7 @@ def latent_classes(
         executor=executor,
         progress=progress,
     )
-    counts = _checked_counts(k)
+    counts = checked_counts(k)
     request = ModelRequest(
         formula=formula,
         family=family,
@@ -153,10 +149,8 @@ def latent_classes(
         missing=missing,
     )
     model = latent_model(request, data)
-    max_k = counts[-1]
-    _check_size(model, max_k)
-
-    fit = LatentClassFit(model, tuple(optima(model, max_k, search)), search.starts, search.seed)
+    found = optima(model, counts[-1], search)
+    fit = LatentClassFit(model, tuple(found), search.starts, search.seed)
     if _is_several(k):
         return LatentClassFits(fit, tuple(counts))._warned()
     return fit._warned()
@@ -174,30 +168,13 @@ def _is_several(k: Any) -> bool:
     return isinstance(k, range | set | frozenset) or len(shape_of(k)) == 1
 
 
-def _checked_counts(k: Any) -> list[int]:
+def checked_counts(k: Any) -> list[int]:
     """The numbers of classes, in rising order."""
     if not _is_several(k):
-        return [whole_number("k", k, 1, _MAX_CLASSES)]
+        return [whole_number("k", k, 1, MAX_CLASSES)]
     # Of a huge range, this part is enough for the refusal.
     if isinstance(k, range):
-        k = k[: _MAX_CLASSES + 1]
+        k = k[: MAX_CLASSES + 1]
     if len(k) == 0:
         raise InputError(f"k must be a number of classes, or several, not {quoted(k)}.")
-    return sorted({whole_number("k", count, 1, _MAX_CLASSES) for count in k})
-
-
-def _check_size(model: LatentModel, k: int) -> None:
-    subjects = model.subjects
-    if k > len(subjects):
-        raise InputError(
-            f"k={k} asks for more classes than the {len(subjects):,} subjects of {subjects.name!r}."
-        )
-    n_parameters = model.table_columns.count(k)
-    allowed = _MAX_PARAMETERS
-    if not model.table_columns.are_penalised:
-        allowed = min(model.n_used - 1, allowed)
-    if n_parameters > allowed:
-        raise InputError(
-            f"{k} classes would have {n_parameters:,} parameters, and these rows allow "
-            f"{allowed:,}. Lower k, or drop terms."
-        )
+    return sorted({whole_number("k", count, 1, MAX_CLASSES) for count in k})

@@ -14,7 +14,7 @@ from stickbreak._mixed.build.preparing import read_joint
 from stickbreak._mixed.build.request import ModelRequest
 from stickbreak._mixed.maximum.latent.model import LatentEvent, LatentModel
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome
-from stickbreak._mixed.maximum.rows import ModelRows
+from stickbreak._mixed.maximum.rows import ModelRows, has_student_curves
 from stickbreak._mixed.model.subject_columns import (
     SubjectColumns,
     right_side,
@@ -62,6 +62,11 @@ def _outcome(read: OutcomeRows, source: Source) -> LatentOutcome:
     _require_one_term(len(design.groups) == 1)
     read.spreads.check(design)
     read.variation.check(design)
+    if has_student_curves(design, read.family):
+        raise InputError(
+            "with a curve for each subject, family='student' has no reliable maximum. Pass "
+            "family='gaussian' and subject_scales=True, which gives whole subjects heavy tails."
+        )
     return LatentOutcome(
         rows=ModelRows.learn(design, read.observations, read.family),
         covariance=read.spreads.covariance,

@@ -54,6 +54,7 @@ class ModelRequest:
     membership: str | None = None
     event: str | None = None
     prior_only: bool = False
+    start: str = "dispersed"
 
     def call(self, asked: Settings, data: Any) -> Call:
         defaults = {field.name: field.default for field in fields(self) if field.name != "formula"}

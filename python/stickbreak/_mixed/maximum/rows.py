@@ -36,6 +36,14 @@ def _subject_parts(design: Design) -> list[tuple[int, Part]]:
     return sorted(parts, key=lambda pair: pair[1].penalised)
 
 
+def has_student_curves(design: Design, family: ResponseFamily) -> bool:
+    """Over a subject's curve, t errors leave an integrand with many peaks. No quadrature here
+    follows that well enough to reach a maximum.
+    """
+    has_curves = any(part.penalised for _, part in _subject_parts(design))
+    return has_curves and family.is_linear and not family.has_normal_errors
+
+
 def _mean_columns(design: Design, fixed: Floats, varying: Floats) -> Floats:
     part = design.groups[0].by_cluster
     return fixed if part is None else np.hstack([varying[:, part.places], fixed])

@@ -45,6 +45,11 @@ class Call:
     def was_chosen(self) -> bool:
         return self.choices is not None
 
+    @property
+    def k(self) -> int | None:
+        """That of ``trajectories(k=)``."""
+        return None if self.choices is None else self.choices.k
+
     def as_fitted(self, new: Any, argument: str) -> Any:
         """New subjects' visits, which may be wide or labelled as the fitted ones were."""
         if self.wide is not None:
@@ -66,7 +71,8 @@ class Call:
         lines = [formula_code, "data" if self.wide is None else "long"]
         lines += [f"{name}={text}" for name, text in named.items()]
         listing = "".join(f"    {line},\n" for line in lines)
-        return Code(f"{self.preamble}fit = sb.bayes(\n{listing})")
+        classes = "" if self.k is None else f"\nclasses = fit.classes(k={self.k})"
+        return Code(f"{self.preamble}fit = sb.bayes(\n{listing}){classes}")
 
 
 def argument_text(name: str, value: Any) -> str:

@@ -12,7 +12,7 @@ FamilyReason: TypeAlias = Literal["two values", "few levels", "heavy tails"]
 Skew: TypeAlias = Literal["right skew", "left skew", "scatter rises", "scatter falls"]
 TransformReason: TypeAlias = Skew | Literal["score", "coarse steps", "no skew"]
 CurveShape: TypeAlias = Literal["smooth", "cubic", "quadratic", "linear"]
-SubjectEffects: TypeAlias = Literal["smooth", "slope", "level"]
+SubjectEffects: TypeAlias = Literal["smooth", "slope", "level", "none"]
 
 
 @saved("choices.clock", "column unit origin centre is_in_utc holds_durations has_staggered_entry")
@@ -77,7 +77,7 @@ class OutcomeChoices:
     terms: TermsChoice
 
 
-@saved("choices.choices", "outcomes empty_cells max_draws sentences")
+@saved("choices.choices", "outcomes empty_cells max_draws sentences k")
 @dataclass(frozen=True)
 class Choices:
     """``empty_cells`` counts those of a wide table, and ``max_draws`` is None if the user has set
@@ -88,3 +88,10 @@ class Choices:
     empty_cells: int | None = None
     max_draws: int | None = None
     sentences: tuple[str, ...] = ()
+    # The number of classes, if the user has set it.
+    k: int | None = None
+
+    @property
+    def is_group_based(self) -> bool:
+        """Whether the subjects have no random effects within their classes."""
+        return any(chosen.terms.subject_effects == "none" for chosen in self.outcomes.values())

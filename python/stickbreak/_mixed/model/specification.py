@@ -190,8 +190,9 @@ class Specification:
 @dataclass(frozen=True)
 class JointData:
     """The outcomes that share the clusters, and any covariates of membership with the prior sd of
-    their coefficients.
+    their coefficients. With ``first_labels``, all chains start from that partition.
     """
 
     outcomes: list[tuple[SamplerData, Specification]]
     covariates: tuple[Floats, float] | None = None
+    first_labels: list[int] | None = None

@@ -9,13 +9,14 @@ import pandas as pd
 from stickbreak import _core
 from stickbreak._base.checks import numbers_in, require_memory, require_short_range, unknown
 from stickbreak._base.exceptions import InputError
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Smooth
 from stickbreak._design.frames import dates
 from stickbreak._mixed.model.axis import Axis
 from stickbreak._mixed.model.model import Model
 from stickbreak._mixed.model.time_axis import FittedRows, axis_of
 from stickbreak._mixed.posterior import parameters
+from stickbreak._mixed.posterior.outcome import OutcomePosterior
 from stickbreak._mixed.predict.predictor import Measurement, Predictor
 from stickbreak._mixed.predict.visits import ResponseDraws
 from stickbreak._mixed.sample.samples import Samples
@@ -166,6 +167,33 @@ def cluster_curves(
         bands.append(band)
     index = pd.MultiIndex.from_product([range(clusters.k), axis.labels(x)], names=["cluster", name])
     return pd.DataFrame(np.vstack(bands), index, INTERVAL_COLUMNS)
+
+
+def mean_responses(
+    posterior: OutcomePosterior,
+    means: Floats,
+    sds: Floats,
+    *,
+    draws: Integers,
+    error_variances: Floats,
+    weights: Floats,
+) -> Floats:
+    """Of normal linear predictors. A row is a point with a weight, and a column has a draw and an
+    error variance.
+    """
+    model = posterior.model
+    seen = model.response.y
+    n_points = len(means)
+    scale = model.family.scale_rows(pd.DataFrame(index=range(n_points)))
+    # The data say nothing of a scale beyond their range, where its tails could rule the mean.
+    if scale is not None and has_transform(model):
+        scale = replace(scale, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
+    highest = np.log(seen.max()) if model.family.link == "log" else np.inf
+    response = ResponseDraws.of(
+        model, posterior.samples, draws, weights=weights, trials=np.ones(n_points), scale=scale
+    )
+    response = replace(response, error_variance=model.coordinates.error_scale**2 * error_variances)
+    return _core.mean_responses(response, means, sds, highest, posterior.threads)
 
 
 def average_rows(model: FittedRows, axis: Axis, x: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from stickbreak._mixed.maximum.latent.estimate import LatentEstimate
 from stickbreak._mixed.maximum.latent.named import scale_df, sigmas
 from stickbreak._mixed.maximum.latent.outcome import LatentOutcome, RowColumns
 from stickbreak._mixed.model.families.scale import ScaleRows
+from stickbreak._mixed.model.trend import TREND_COLUMN, with_trend_weights
 from stickbreak._mixed.predict.new_memberships import membership_rows
 from stickbreak._mixed.predict.visits import ResponseDraws
 
@@ -30,6 +31,7 @@ class MeanRows:
     layout: Layout
     columns: RowColumns
     measured: ScaleRows | None
+    weights: Floats
     highest: float = np.inf
 
     def of_members(self, table: Floats) -> Floats:
@@ -81,7 +83,7 @@ class MeanRows:
         response = ResponseDraws(
             family=name,
             link=link,
-            weights=np.ones(n_rows),
+            weights=self.weights,
             trials=np.ones(n_rows),
             scale=self.measured,
             structure=None,
@@ -100,7 +102,9 @@ class MeanRows:
         return means
 
 
-def within_data(outcome: LatentOutcome, layout: Layout, columns: RowColumns) -> MeanRows:
+def within_data(
+    outcome: LatentOutcome, layout: Layout, columns: RowColumns, weights: Floats
+) -> MeanRows:
     """For a curve. The data say nothing of a scale beyond their range, where its tails could rule
     the mean.
     """
@@ -111,7 +115,7 @@ def within_data(outcome: LatentOutcome, layout: Layout, columns: RowColumns) -> 
     if measured is not None and family.scale is not None and family.scale.transform:
         measured = replace(measured, limits=np.tile([seen.min(), seen.max()], (n_points, 1)))
     highest = np.log(seen.max()) if family.link == "log" else np.inf
-    return MeanRows(outcome, layout, columns, measured, highest)
+    return MeanRows(outcome, layout, columns, measured, weights, highest)
 
 
 def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) -> pd.DataFrame:
@@ -120,7 +124,10 @@ def predict_by_class(estimate: LatentEstimate, part: int, new: Any, level: str) 
     table = estimate.optimum.table
     rows, subjects = outcome.rows.to_predict(new, by_subject=level != "population")
     measured = outcome.family.scale_rows(rows.fitted)
-    mean_rows = MeanRows(outcome, layout, outcome.columns(rows.fitted), measured)
+    weights = np.ones(rows.n_used)
+    if outcome.trend is not None:
+        weights = with_trend_weights(rows.fitted, outcome.trend)[TREND_COLUMN].to_numpy()
+    mean_rows = MeanRows(outcome, layout, outcome.columns(rows.fitted), measured, weights)
     by_class = mean_rows.of_members(table)
     if level == "subject":
         own = mean_rows.of_subjects(table, estimate.effects[part][subjects])

@@ -17,7 +17,7 @@ from stickbreak._mixed.sample.pooling import count_draws, pooled_samples
 from stickbreak._mixed.sample.prior_draws import add_outcome_draws
 from stickbreak._mixed.sample.samples import ChainResult, Samples
 from stickbreak._posterior.runner import Fit, Progress, Sampler, run_chains
-from stickbreak._posterior.sampling import Settings, subject_stride
+from stickbreak._posterior.sampling import Settings, progress_bar, subject_stride
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,14 @@ class Run:
 
         earlier = [] if self.earlier is None else self.earlier.parts
         return run_chains(sampler(self.data, earlier), pool, self.settings, progress, executor)
+
+    def to_its_end(self) -> JointSamples:
+        """Of a first run that is no fit of its own, so that an interruption leaves nothing."""
+        with progress_bar("auto") as report:
+            chains, stopped_by = sampler(self.data)(self.settings, 0, report)
+        if stopped_by is not None:
+            raise stopped_by
+        return self._pooled(chains)
 
     def _pooled(self, chains: list[list[ChainResult]]) -> JointSamples:
         """Empties ``chains``, so that the large arrays are never held twice."""

@@ -35,14 +35,6 @@ pub struct DrawnClusters<'a> {
     pub labels: ArrayView2<'a, u32>,
 }
 
-#[derive(Clone, Copy)]
-pub struct Stopping {
-    /// A smaller set is no class, and its members are unusual.
-    pub min_size: f64,
-    /// In place of the rule's classes, the last state with so many sets of this size.
-    pub wanted: Option<(usize, f64)>,
-}
-
 #[derive(Debug, Clone, PartialEq)]
 pub struct DrawnClasses {
     /// By cluster: its class in its draw or, if it is in none, the class that it overlaps most.
@@ -71,7 +63,6 @@ impl DrawnClasses {
 }
 
 /// One draw. A set that has been joined to another is empty.
-#[derive(Clone)]
 struct Sets {
     clusters: Vec<Vec<usize>>,
     sizes: Vec<f64>,
@@ -168,44 +159,31 @@ impl Sets {
         }
     }
 
-    /// Shows `visit` each state that a join ends.
-    fn join_while(
-        &mut self,
-        mut next: impl FnMut(&mut Self) -> Option<(usize, usize)>,
-        visit: &mut dyn FnMut(&Self),
-    ) {
+    fn join_while(&mut self, mut next: impl FnMut(&mut Self) -> Option<(usize, usize)>) {
         while let Some(pair) = next(self) {
-            visit(self);
             self.join(pair);
         }
     }
 
-    /// With the sets that are classes. A draw that never has the wanted number ends as one class.
-    fn joined(mut self, profiles: &Profiles, stopping: Stopping) -> (Self, Vec<usize>) {
-        let mut reached = None;
-        let visit = &mut |sets: &Self| {
-            let classes = stopping.wanted.map(|(k, size)| (k, sets.of_size(size)));
-            if let Some((_, classes)) = classes.filter(|(k, classes)| classes.len() == *k) {
-                reached = Some((sets.clone(), classes));
-            }
-        };
-        self.join_while(|sets| sets.closest_in_a_piece(profiles, stopping.min_size), visit);
-        let classes = self.classes(profiles, stopping.min_size);
-        self.join_while(|sets| sets.closest(|(a, b)| classes[a] == classes[b]), visit);
-        self.join_while(|sets| sets.closest_stray(profiles, stopping.min_size), visit);
-        self.join_while(|sets| stopping.wanted.and_then(|_| sets.closest(|_| true)), visit);
+    /// With the sets that are classes.
+    fn joined(mut self, profiles: &Profiles, min_size: f64) -> (Self, Vec<usize>) {
+        self.join_while(|sets| sets.closest_in_a_piece(profiles, min_size));
+        let classes = self.classes(profiles, min_size);
+        self.join_while(|sets| sets.closest(|(a, b)| classes[a] == classes[b]));
+        self.join_while(|sets| sets.closest_stray(profiles, min_size));
         let largest = self.sizes.iter().copied().fold(0.0, f64::max);
-        let mut classes = self.of_size(stopping.min_size.min(largest));
-        if largest < stopping.min_size {
+        let mut classes = self.of_size(min_size.min(largest));
+        if largest < min_size {
             classes.truncate(1);
         }
-        reached.unwrap_or((self, classes))
+        (self, classes)
     }
 }
 
+/// A set below `min_size` is no class, and its members are unusual.
 pub fn join_clusters(
     drawn: &DrawnClusters,
-    stopping: Stopping,
+    min_size: f64,
     workers: &mut Workers,
 ) -> Result<DrawnClasses> {
     let ranges = cluster_ranges(drawn.n_clusters);
@@ -221,21 +199,20 @@ pub fn join_clusters(
         && drawn.profiles.iter().all(has_all)
         && drawn.labels.indexed_iter().all(has_cluster)
         && drawn.n_clusters.iter().chain(drawn.sizes).all(|&count| count > 0)
-        && stopping.min_size >= 1.0
-        && stopping.wanted.is_none_or(|(k, size)| k > 0 && size >= 1.0);
+        && min_size >= 1.0;
     require(fits, "the clusters do not fit the draws")?;
 
     let draws = workers.map(drawn.n_clusters.len(), &|draw, _| {
         let clusters = ranges[draw].clone();
         let values = Vec::from_iter(drawn.profiles.iter().map(|all| all.index_axis(Axis(1), draw)));
         let profiles = Profiles::of_outcomes(&values, drawn.labels.row(draw), clusters.len());
-        let (sets, classes) = Sets::new(drawn, clusters).joined(&profiles, stopping);
+        let (sets, classes) = Sets::new(drawn, clusters).joined(&profiles, min_size);
         let mut places = vec![(0, false); sets.clusters.len()];
         for set in sets.of_size(1.0) {
             let nearness = |class: &usize| sets.overlap((set, classes[*class]));
             let nearest = || (0..classes.len()).max_by(|x, y| nearness(x).total_cmp(&nearness(y)));
             let own = classes.iter().position(|&class| class == set);
-            let is_unusual = own.is_none() && sets.sizes[set] < stopping.min_size;
+            let is_unusual = own.is_none() && sets.sizes[set] < min_size;
             let class = own.or_else(nearest).unwrap_or(0) as u32;
             sets.clusters[set].iter().for_each(|&h| places[h] = (class, is_unusual));
         }

@@ -24,10 +24,11 @@ pub struct Settings {
 
 /// Starts the chains or, given checkpoints for each, takes them further along the schedule. Those
 /// and the results are by chain, and then by outcome. If the watcher stops the run, the chains hold
-/// the draws made so far, equally many each.
+/// the draws made so far, equally many each. With `first_labels`, all start from that partition.
 pub fn fit(
     outcomes: &[(Data, Specification)],
     covariates: Option<Covariates>,
+    first_labels: Option<&[u32]>,
     settings: Settings,
     earlier: &[Vec<Checkpoint>],
     workers: &mut Workers,
@@ -60,7 +61,8 @@ pub fn fit(
         let recorders = (models.iter().zip(streams.clone()))
             .map(|(model, rng)| Recorder::new(model, kept, subject_stride, rng.side_stream()));
         let chain = JointChain::new(&models, covariates, streams)?;
-        let mut run = Run { chain, recorders: recorders.collect(), weights: Weights::default() };
+        let recorders = recorders.collect();
+        let mut run = Run { chain, first_labels, recorders, weights: Weights::default() };
         earlier.get(number).map_or(Ok(()), |ends| run.restore(ends)).map(|()| run)
     });
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
@@ -70,6 +72,7 @@ pub fn fit(
 
 struct Run<'a> {
     chain: JointChain<'a>,
+    first_labels: Option<&'a [u32]>,
     recorders: Vec<Recorder>,
     /// Those that covariates of membership give.
     weights: Weights,
@@ -98,7 +101,10 @@ impl Run<'_> {
 
 impl Sampler for Run<'_> {
     fn start(&mut self) -> Result<()> {
-        self.chain.find_start()
+        match self.first_labels {
+            Some(labels) => self.chain.start_at(labels),
+            None => self.chain.find_start(),
+        }
     }
 
     fn sweep(&mut self, warming_up: bool) -> Result<()> {

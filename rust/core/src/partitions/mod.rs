@@ -1,7 +1,6 @@
 //! Summaries of drawn partitions: a point partition, and how the draws scatter around it.
 
 mod assignment;
-pub mod bands;
 pub mod coclustering;
 pub mod kmeans;
 mod label_draws;

@@ -14,7 +14,7 @@ from stickbreak._base.types import Floats, Mask
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.model import LatentModel
 from stickbreak._mixed.maximum.latent.named import named_parameters
-from stickbreak._mixed.maximum.latent.search import Optimum, log_densities
+from stickbreak._mixed.maximum.latent.search import Optimum, joint_logs, log_densities
 
 # Of the core's parameters, for central differences.
 _STEP = 1e-6
@@ -77,13 +77,47 @@ class LatentEstimate:
 
     @cached_property
     def probabilities(self) -> Floats:
-        model = self.model
-        table = self.optimum.table
-        return model.probabilities(table, model.covariates, log_densities(model.problem(), table))
+        return np.asarray(np.exp(self._joint_logs - self.subject_logs[:, None]))
+
+    @cached_property
+    def subject_logs(self) -> Floats:
+        """Each subject's log density, but for a constant."""
+        return np.asarray(np.logaddexp.reduce(self._joint_logs, axis=1))
+
+    @cached_property
+    def _joint_logs(self) -> Floats:
+        return joint_logs(self.model.problem(), self.optimum.table)
+
+    @property
+    def bic(self) -> float:
+        loglik = self.optimum.log + self.model.log_jacobian
+        return float(np.log(len(self.model.covariates)) * self.n_parameters - 2 * loglik)
+
+    @property
+    def n_parameters(self) -> float:
+        return self.model.n_parameters(self.k, self.optimum.shrinkage)
 
     @cached_property
     def shares(self) -> Floats:
         return self.model.shares(self.optimum.table)
+
+    @cached_property
+    def curve_distances(self) -> Floats:
+        """Class by class, Mahalanobis's distance of their mean curves as the visits show them.
+
+        Its square is the loss in log density when the members of each get the other's means.
+        """
+        model = self.model
+        table = self.optimum.table
+        k = self.k
+        swapped = np.repeat(table[:, None], k, axis=1)
+        for layout in model.layouts[: len(model.outcomes)]:
+            swapped[:, :, layout.means] = table[:, layout.means]
+        logs = log_densities(model.problem(), swapped.reshape(k * k, -1)).reshape(-1, k, k)
+        weights = self.probabilities / np.maximum(self.probabilities.sum(axis=0), 1e-300)
+        means = np.einsum("ia,iab->ab", weights, np.nan_to_num(logs, neginf=-1e100))
+        losses = means.diagonal()[:, None] - means
+        return np.asarray(np.sqrt(np.maximum(losses + losses.T, 0)))
 
     @cached_property
     def effects(self) -> list[Floats]:

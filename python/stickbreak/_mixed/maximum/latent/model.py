@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stickbreak._base.types import Floats
+from stickbreak._base.types import Floats, Integers
 from stickbreak._design import Subjects
 from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.columns import Columns, Layout, Run, Sharing
@@ -24,6 +24,11 @@ class LatentProblem:
     outcomes: list[CoreOutcome]
     covariates: Floats
     columns: Columns
+
+    def among(self, subjects: Integers) -> "LatentProblem":
+        """Of these alone, which must be rising."""
+        outcomes = [outcome.among(subjects) for outcome in self.outcomes]
+        return LatentProblem(outcomes, self.covariates[subjects], self.columns)
 
 
 @saved(
@@ -73,6 +78,12 @@ class LatentModel:
     def n_dropped(self) -> int:
         """The rows that no outcome uses."""
         return int((~np.any([each.observations.used for each in self.outcomes], axis=0)).sum())
+
+    @property
+    def needs_nodes(self) -> bool:
+        """Whether some random effects are integrated out by quadrature."""
+        parts = zip(self.parts, self._fitted_parts, strict=True)
+        return any(part.rows.effects and not rows.are_normal_points for part, rows in parts)
 
     @cached_property
     def _runs(self) -> list[dict[str, list[Run]]]:
@@ -140,6 +151,11 @@ class LatentModel:
         logs = covariates @ table[:, : covariates.shape[1]].T + log_densities
         odds = np.exp(logs - logs.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def n_parameters(self, k: int, shrinkage: float) -> float:
+        """Under a penalty, their effective degrees of freedom."""
+        count = self.table_columns.count(k)
+        return count - shrinkage if self.table_columns.are_penalised else count
 
     def shares(self, table: Floats) -> Floats:
         covariates = self.covariates[:1] if self.columns is None else self.covariates

@@ -1,6 +1,6 @@
 """One outcome of a latent class model, and any of its rows as the core takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from stickbreak._mixed.maximum.rows import ModelRows
 from stickbreak._mixed.model.families.response_family import ResponseFamily
 from stickbreak._mixed.model.families.scale import ScaleRows
 from stickbreak._mixed.model.subject_columns import SubjectColumns
+from stickbreak.errors import Trend
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,27 @@ class CoreOutcome:
     layout: Layout
     is_event: bool = False
 
+    @property
+    def are_normal_points(self) -> bool:
+        if self.measured is None:
+            return (self.family, self.link) == ("gaussian", "identity")
+        lower, upper = self.measured.intervals.bounds.T
+        return bool((lower == upper).all())
+
+    def among(self, subjects: Integers) -> "CoreOutcome":
+        rows = np.isin(self.subjects, subjects)
+        measured = self.measured
+        if measured is not None:
+            intervals = replace(measured.intervals, bounds=measured.intervals.bounds[rows])
+            measured = replace(measured, intervals=intervals, limits=measured.limits[rows])
+        by_row = ("response", "weights", "trials", "offset", "means", "effects", "zeros")
+        return replace(
+            self,
+            measured=measured,
+            subjects=np.searchsorted(subjects, self.subjects[rows]).astype(np.uint32),
+            **{name: getattr(self, name)[rows] for name in by_row},
+        )
+
 
 class RowColumns(NamedTuple):
     """The linear predictor is ``origin`` plus the rows' ``scale`` times that of the first two."""
@@ -48,7 +70,7 @@ class RowColumns(NamedTuple):
     origin: Floats
 
 
-@saved("maximum.latent_outcome", "rows covariance sigma learns_curves has_scales zeros")
+@saved("maximum.latent_outcome", "rows covariance sigma learns_curves has_scales zeros trend")
 @dataclass(frozen=True)
 class LatentOutcome:
     """``zeros`` has the columns of each class's own log odds of an extra zero."""
@@ -59,6 +81,7 @@ class LatentOutcome:
     learns_curves: bool = False
     has_scales: bool = False
     zeros: SubjectColumns | None = None
+    trend: Trend | None = None
 
     @property
     def design(self) -> Design:
@@ -86,10 +109,6 @@ class LatentOutcome:
 
     @property
     def errors(self) -> None:
-        return None
-
-    @property
-    def trend(self) -> None:
         return None
 
     @property

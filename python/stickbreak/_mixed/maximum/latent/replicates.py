@@ -12,7 +12,8 @@ from stickbreak._design.studies.follow_up import FollowUp
 from stickbreak._mixed.maximum.latent.columns import Layout
 from stickbreak._mixed.maximum.latent.model import LatentEvent, LatentModel, LatentProblem
 from stickbreak._mixed.maximum.latent.outcome import CoreOutcome
-from stickbreak._mixed.maximum.latent.search import Effort, Optimum, Search
+from stickbreak._mixed.maximum.latent.rounds import Effort, Search
+from stickbreak._mixed.maximum.latent.search import Optimum
 from stickbreak._mixed.model.event import piece_table
 
 

@@ -22,6 +22,11 @@ _LOG_DF_SD = 2.0
 # Of the learnt covariance: what a spline effect adds to the unpenalised effects, and to the rest.
 _LINE_LOADING_SD = 1.0
 _SPLINE_LOADING_SD = 0.5
+# Where curves can pass through all of a subject's rows, the data do not keep σ from 0, and a class
+# could then fit a few subjects exactly. A steep penalty sets in so far below one class's log σ,
+_SIGMA_MARGIN = 2.5
+# or so far below this until that is known.
+_LOW_LOG_SIGMA = -6.0
 
 # Where one class starts.
 _FIRST_ROOT = 0.5
@@ -39,6 +44,11 @@ _ZERO_SALIENCE = 0.5
 def runs_of(outcome: LatentOutcome) -> dict[str, list[Run]]:
     """By the names of the ``Layout``."""
     return {"means": _means(outcome), **_variances(outcome), **_of_family(outcome)}
+
+
+def sigma_floor(log_sigma: float) -> float:
+    """The steep precision whose penalty is a half at the margin below this value."""
+    return float(np.sinh(max(_FIRST_LOG_SIGMA - log_sigma, 0) + _SIGMA_MARGIN) ** -2)
 
 
 def _means(outcome: LatentOutcome) -> list[Run]:
@@ -75,7 +85,8 @@ def _variances(outcome: LatentOutcome) -> dict[str, list[Run]]:
 
     sigma = [Run(1, Sharing.FIXED)]
     if rows.family.is_linear:
-        sigma = [Run(1, Sharing.SHARED, _FIRST_LOG_SIGMA)]
+        floor = sigma_floor(_LOW_LOG_SIGMA) if rows.n_spline_effects else 0.0
+        sigma = [Run(1, Sharing.SHARED, _FIRST_LOG_SIGMA, floor, is_steep=floor > 0)]
     if outcome.sigma == "separate" and rows.family.is_linear and not outcome.has_curves:
         sigma = [Run(1, Sharing.OWN, _FIRST_LOG_SIGMA, salience=_SIGMA_SALIENCE)]
     elif outcome.sigma == "separate":

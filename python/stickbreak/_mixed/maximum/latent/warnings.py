@@ -1,5 +1,6 @@
 """What makes a maximum doubtful, in messages that name the class."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -30,19 +31,43 @@ _COLLAPSED_SIGMA = 0.02
 # Two classes are the same if no subject's log densities in them differ by this.
 _SAME_LOG_DENSITY = 0.05
 
+_OutcomeCheck = Callable[[LatentEstimate, LatentOutcome, Layout], list[PendingWarning]]
+
 
 def warnings_of(estimate: LatentEstimate) -> list[PendingWarning]:
+    return [
+        *_of_search(estimate, "Raise starts."),
+        *_of_outcomes(estimate, [_of_sigmas, _of_roots, _of_means]),
+        *_of_classes(estimate),
+    ]
+
+
+def warnings_of_classes(estimate: LatentEstimate) -> list[PendingWarning]:
+    """Where the classes are reported without their parameters."""
+    return [
+        *_of_search(estimate, "See whether another seed gives the same classes."),
+        *_of_outcomes(estimate, [_of_sigmas]),
+        *_of_classes(estimate),
+    ]
+
+
+def _of_outcomes(estimate: LatentEstimate, checks: list[_OutcomeCheck]) -> list[PendingWarning]:
     model = estimate.model
-    pending = _of_search(estimate)
+    pending = []
     for outcome, layout in zip(model.outcomes, model.layouts, strict=False):
         start = f"in the model of {outcome.name}, " if len(model.outcomes) > 1 else ""
-        own = _of_variances(estimate, outcome, layout) + _of_means(estimate, outcome, layout)
-        pending += [(start + message, category) for message, category in own]
-    pending += _of_twins(estimate)
-    return pending + _of_event(estimate) + _of_sizes(estimate) + _of_membership(estimate)
+        for check in checks:
+            own = check(estimate, outcome, layout)
+            pending += [(start + message, category) for message, category in own]
+    return pending
 
 
-def _of_search(estimate: LatentEstimate) -> list[PendingWarning]:
+def _of_classes(estimate: LatentEstimate) -> list[PendingWarning]:
+    checks = (_of_twins, _of_event, _of_sizes, _of_membership)
+    return [warning for check in checks for warning in check(estimate)]
+
+
+def _of_search(estimate: LatentEstimate, cure: str) -> list[PendingWarning]:
     optimum = estimate.optimum
     if not optimum.have_converged.any():
         rows = " with more rows than coefficients in each class" if estimate.k > 1 else ""
@@ -56,29 +81,36 @@ def _of_search(estimate: LatentEstimate) -> list[PendingWarning]:
     )
     if optimum.unsteady_class is not None:
         message += f"The next best differs from it most in class {optimum.unsteady_class}. "
-    return [(f"{message}Raise starts.", ConvergenceWarning)]
+    return [(message + cure, ConvergenceWarning)]
 
 
-def _of_variances(
+def _of_sigmas(
+    estimate: LatentEstimate, outcome: LatentOutcome, layout: Layout
+) -> list[PendingWarning]:
+    errors = sigmas(layout, estimate.optimum.table)
+    if not len(collapsed := np.flatnonzero(errors < _COLLAPSED_SIGMA * errors.max())):
+        return []
+    message = (
+        f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
+        "fits a few subjects almost exactly. Pass sigma='shared'."
+    )
+    return [(message, ConvergenceWarning)]
+
+
+def _of_roots(
     estimate: LatentEstimate, outcome: LatentOutcome, layout: Layout
 ) -> list[PendingWarning]:
     table = estimate.optimum.table
-    errors = sigmas(layout, table)
-    messages = []
-    if len(collapsed := np.flatnonzero(errors < _COLLAPSED_SIGMA * errors.max())):
-        messages.append(
-            f"the error variance of class {listed(collapsed)} has collapsed to nearly 0. It "
-            "fits a few subjects almost exactly. Pass sigma='shared'."
-        )
     roots = outcome.roots(layout, table)[:, : len(outcome.rows.effects)]
     least = np.linalg.svdvals(roots).min(axis=1, initial=np.inf)
-    if len(singular := np.flatnonzero(least < _COLLAPSED_ROOT * errors)):
-        whose = f" in class {listed(singular)}" if len(singular) < estimate.k else ""
-        messages.append(
-            f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
-            "to ±1, so its standard error means little. Keep fewer effects or classes."
-        )
-    return [(message, ConvergenceWarning) for message in messages]
+    if not len(singular := np.flatnonzero(least < _COLLAPSED_ROOT * sigmas(layout, table))):
+        return []
+    whose = f" in class {listed(singular)}" if len(singular) < estimate.k else ""
+    message = (
+        f"a variance of the random effects has collapsed to 0{whose}, or a correlation "
+        "to ±1, so its standard error means little. Keep fewer effects or classes."
+    )
+    return [(message, ConvergenceWarning)]
 
 
 def _running(estimate: LatentEstimate, columns: slice) -> Integers:

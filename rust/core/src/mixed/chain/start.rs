@@ -1,6 +1,7 @@
 //! Where a chain begins: several clusters of rough subject estimates, since merging clusters is
 //! easier than splitting them.
 
+use crate::error::require;
 use crate::mixed::outcome::Outcome;
 use crate::mixed::{
     Chain, Cluster, Common, CurveLoadings, JointChain, Model, State, SubjectScales, Term,
@@ -118,12 +119,34 @@ impl JointChain<'_> {
         start_afresh(&mut self.outcomes)?;
         if let Some(logit) = self.membership.take() {
             (0..SWEEPS_WITHOUT_COVARIATES).try_for_each(|_| self.sweep(true))?;
-            let logit = self.membership.insert(logit);
-            let first = &mut self.outcomes[0];
-            let labels = first.state.terms[0].partition.labels();
-            (0..SETTLING_SWEEPS).try_for_each(|_| logit.update(labels, &mut first.rng))?;
+            self.membership = Some(logit);
         }
-        Ok(())
+        self.settle_membership()
+    }
+
+    /// With all parameters settled around a given partition.
+    pub(in crate::mixed) fn start_at(&mut self, labels: &[u32]) -> Result<()> {
+        let term = &self.outcomes[0].model.terms[0];
+        let fits = term.has_weights()
+            && labels.len() == term.n_subjects()
+            && labels.iter().all(|&label| (label as usize) < term.room());
+        require(fits, "the first labels do not fit the clusters")?;
+        for chain in &mut self.outcomes {
+            chain.settle()?;
+            let mut turn = chain.turn(0);
+            turn.state.regroup(turn.term, labels.to_vec());
+            (0..SETTLING_SWEEPS).try_for_each(|_| turn.draw_without_allocating())?;
+            turn.settle_curves()?;
+            chain.follow_with_rows()?;
+        }
+        self.settle_membership()
+    }
+
+    fn settle_membership(&mut self) -> Result<()> {
+        let Some(logit) = &mut self.membership else { return Ok(()) };
+        let first = &mut self.outcomes[0];
+        let labels = first.state.terms[0].partition.labels();
+        (0..SETTLING_SWEEPS).try_for_each(|_| logit.update(labels, &mut first.rng))
     }
 }
 

@@ -61,7 +61,7 @@ fn fit_one(
     workers: &mut Workers,
 ) -> crate::Result<Vec<(Draws, Checkpoint)>> {
     let earlier: Vec<_> = earlier.iter().map(|end| vec![end.clone()]).collect();
-    fit(&[(data.clone(), spec.clone())], None, settings, &earlier, workers)
+    fit(&[(data.clone(), spec.clone())], None, None, settings, &earlier, workers)
         .map(|chains| chains.concat())
 }
 
@@ -88,7 +88,7 @@ fn outcomes_that_share_clusters_resume_as_if_unbroken_and_record_the_same_weight
         let outcomes: Vec<_> = seen.iter().map(|each| (each.data(), each.priors.clone())).collect();
         let run = |draws, threads, earlier: &[_]| {
             let workers = &mut Workers { threads, watcher: &mut |_| true };
-            fit(&outcomes, simulation.covariates(), settings(draws), earlier, workers)
+            fit(&outcomes, simulation.covariates(), None, settings(draws), earlier, workers)
         };
         let ends = |chains: Vec<Vec<(Draws, Checkpoint)>>| -> Vec<Vec<_>> {
             chains

@@ -82,6 +82,12 @@ pub(super) struct End {
     pub has_converged: bool,
 }
 
+impl End {
+    fn failed(shape: (usize, usize)) -> Self {
+        Self { table: Array2::zeros(shape), log: f64::NAN, has_converged: false }
+    }
+}
+
 /// What the starts of one round share.
 pub(super) struct Round<'a> {
     starts: Starts<'a>,
@@ -95,8 +101,15 @@ impl Round<'_> {
     pub fn end_of(&self, start: u64, go_on: GoOn) -> Result<End> {
         let end = self.try_start(start, go_on);
         let shape = (self.earlier.fewer.nrows() + 1, self.earlier.fewer.ncols());
-        let failed = End { table: Array2::zeros(shape), log: f64::NAN, has_converged: false };
-        go_on().map(|()| end.unwrap_or(failed))
+        go_on().map(|()| end.unwrap_or(End::failed(shape)))
+    }
+
+    /// Likewise from a maximum of other subjects.
+    fn end_from(&self, table: &Array2<f64>, go_on: GoOn) -> Result<End> {
+        let mut likelihood = self.starts.model.likelihood(table.nrows(), self.starts.quadrature);
+        let ascent = self.starts.ascent_from(&mut likelihood, table.clone());
+        let end = ascent.and_then(|ascent| self.climb(ascent, likelihood, go_on));
+        go_on().map(|()| end.unwrap_or(End::failed(table.dim())))
     }
 
     fn try_start(&self, start: u64, go_on: GoOn) -> Result<End> {
@@ -118,9 +131,15 @@ impl Round<'_> {
             _ => self.starts.add_small_class(fewer, rng)?,
         };
         let mut likelihood = model.likelihood(k, self.starts.quadrature);
-        let mut ascent = self.starts.ascent(&mut likelihood, division, rng, go_on)?;
+        let ascent = self.starts.ascent(&mut likelihood, division, rng, go_on)?;
+        self.climb(ascent, likelihood, go_on)
+    }
+
+    fn climb(&self, mut ascent: Ascent, mut likelihood: Likelihood, go_on: GoOn) -> Result<End> {
+        let model = self.starts.model;
         ascent.climb(&mut likelihood, OF_START, go_on)?;
         let Ascent { table, mut value, has_converged, .. } = ascent;
+        let k = table.nrows();
         let has_converged = has_converged && !likelihood.has_saturated_class(k);
         if model.has_nodes() {
             value = model.likelihood(k, self.fine).at(&table);
@@ -155,18 +174,28 @@ impl LatentClasses {
         task(&Round { starts, fine: &fine, earlier, seed })
     }
 
-    /// Maximises from the `starts` with these numbers.
+    /// Maximises from each `given` table, and then from the `starts` with these numbers.
     pub fn search(
         &self,
         earlier: &Earlier,
+        given: &[Array2<f64>],
         seed: u64,
         starts: &[u64],
         workers: &mut Workers,
     ) -> Result<Search> {
+        given.iter().try_for_each(|table| self.check_table(table))?;
+        let k = match given.first() {
+            Some(table) if starts.is_empty() => table.nrows(),
+            _ => earlier.fewer.nrows() + 1,
+        };
+        require(given.iter().all(|table| table.nrows() == k), "a table has other classes")?;
         let ends = self.with_round(earlier, seed, |round| {
-            workers.map(starts.len(), &|place, stop| round.end_of(starts[place], &|| stop.check()))
+            workers.map(given.len() + starts.len(), &|place, stop| match given.get(place) {
+                Some(table) => round.end_from(table, &|| stop.check()),
+                None => round.end_of(starts[place - given.len()], &|| stop.check()),
+            })
         })?;
-        let mut tables = Array3::zeros((starts.len(), earlier.fewer.nrows() + 1, self.width()));
+        let mut tables = Array3::zeros((ends.len(), k, self.width()));
         tables.outer_iter_mut().zip(&ends).for_each(|(mut table, end)| table.assign(&end.table));
         Ok(Search {
             tables,

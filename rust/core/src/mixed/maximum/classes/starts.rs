@@ -181,11 +181,7 @@ impl Starts<'_> {
         self.lift_roots(&mut table);
         self.shake_zeros(&mut table, rng);
 
-        let matrix = likelihood.of_log_odds(&table)
-            + likelihood.parameters.matrix(|h, i, j| {
-                let penalty = columns.precision(&likelihood.precisions, i, k);
-                sizes[h] * self.unit_information[(i, j)] + f64::from(i == j) * penalty
-            });
+        let matrix = self.rough_information(likelihood, &table, &sizes);
         let curvature = || Curvature::damped_by_itself(&matrix);
         likelihood.holds_memberships = true;
         let mut ascent = Ascent::new(likelihood, table, curvature()?);
@@ -193,6 +189,30 @@ impl Starts<'_> {
         likelihood.holds_memberships = false;
         self.lift_roots(&mut ascent.table);
         Ok(Ascent::new(likelihood, ascent.table, curvature()?))
+    }
+
+    /// Ready to climb from a table as it is.
+    pub fn ascent_from(&self, likelihood: &mut Likelihood, table: Array2<f64>) -> Result<Ascent> {
+        let mut shares = table.column(0).to_vec();
+        normalise_logs(&mut shares);
+        let sizes = Array1::from(shares) * self.model.order.len() as f64 + SHARED_SUBJECTS;
+        let matrix = self.rough_information(likelihood, &table, &sizes);
+        Ok(Ascent::new(likelihood, table, Curvature::damped_by_itself(&matrix)?))
+    }
+
+    /// As if the classes were known, and had these sizes.
+    fn rough_information(
+        &self,
+        likelihood: &Likelihood,
+        table: &Array2<f64>,
+        sizes: &Array1<f64>,
+    ) -> Array2<f64> {
+        let columns = &self.model.problem.columns;
+        likelihood.of_log_odds(table)
+            + likelihood.parameters.matrix(|h, i, j| {
+                let penalty = columns.precision(&likelihood.precisions, i, sizes.len());
+                sizes[h] * self.unit_information[(i, j)] + f64::from(i == j) * penalty
+            })
     }
 
     fn lift_roots(&self, table: &mut Array2<f64>) {

@@ -1,0 +1,1 @@
+"""Solutions: the best description of a posterior's subjects by so many classes."""

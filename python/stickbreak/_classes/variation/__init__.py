@@ -1,0 +1,1 @@
+"""How the subjects differ by degree: principal components of their curves, and centiles."""

@@ -1,0 +1,131 @@
+"""Fitting the scores' predictors, and a distal outcome of the scores."""
+
+from typing import Any
+
+import numpy as np
+
+from stickbreak._base.checks import counted
+from stickbreak._base.exceptions import DataWarning, InputError, warn
+from stickbreak._base.types import Mask
+from stickbreak._classes.external.distal_outcome import DistalFormula, OutcomeRequest
+from stickbreak._classes.external.distal_rows import event_rows, measured_rows
+from stickbreak._classes.external.used_subjects import warn_of_gaps
+from stickbreak._classes.source import ClassSource
+from stickbreak._classes.variation.calibration import MeasuredScores, with_draws
+from stickbreak._classes.variation.distal import DistalRegression
+from stickbreak._classes.variation.modes import Modes
+from stickbreak._classes.variation.regression import Comparison, ScoreRegression
+from stickbreak._design.formula.expressions import on_one_line
+from stickbreak._design.studies.subject_rows import SubjectRows
+from stickbreak._mixed.model.subject_columns import (
+    SubjectColumns,
+    right_side,
+    used_columns,
+    with_any_response,
+)
+
+
+def _subject_rows(modes: Modes, data: Any) -> SubjectRows:
+    posterior = modes.components.posterior
+    wide = None if posterior.call is None else posterior.call.wide
+    subjects = posterior.first.group("variation").subjects
+    return SubjectRows.read(subjects, data if wide is None else wide.with_ids(data))
+
+
+def _measured(modes: Modes, is_used: Mask, columns: SubjectColumns) -> MeasuredScores:
+    scores = MeasuredScores.of(modes, is_used)
+    if is_used.sum() <= scores.count + len(columns.kept):
+        raise InputError(
+            f"{counted(int(is_used.sum()), 'subject')} are too few for these terms. Drop some."
+        )
+    return scores
+
+
+def predictors_of_scores(modes: Modes, formula: Any, data: Any) -> ScoreRegression:
+    rows = _subject_rows(modes, data)
+    whole_formula = with_any_response(right_side(formula, rows.source.names, "formula"))
+    complete = rows.table(used_columns(whole_formula, rows.source.names, rows.keys))
+    warn_of_gaps(complete)
+    columns = SubjectColumns.learn(whole_formula, complete.table, rows.keys, rows.source)
+    if len(columns.kept) == 1:
+        raise InputError("formula has no covariate that differs between the subjects. Name one.")
+    scores = _measured(modes, complete.is_complete, columns)
+    slopes, root = scores.regressed_on(columns.whitened(complete.table))
+    root = with_draws(root, (scores.rotations @ slopes).reshape(len(scores.rotations), -1))
+    # The scores are centred, so an intercept says nothing.
+    to_user = np.kron(np.eye(scores.count), columns.basis[1:])
+    return ScoreRegression(
+        formula=on_one_line(formula),
+        family=None,
+        n_subjects=len(complete.table),
+        _components=modes.names[: scores.count],
+        _names=columns.names[1:],
+        _terms={term: [j - 1 for j in at] for term, at in columns.terms.items() if at != [0]},
+        _estimates=to_user @ slopes.ravel(),
+        _root=to_user @ root,
+        _notes=columns.reference_note,
+    )
+
+
+def outcome_of_scores(
+    modes: Modes, request: OutcomeRequest, data: Any, classes: ClassSource | None
+) -> ScoreRegression:
+    """The scores are compared with any ``classes``."""
+    formula = DistalFormula.read(_subject_rows(modes, data), request)
+    table = formula.complete.table
+    warn_of_gaps(formula.complete)
+    columns = formula.columns(table)
+    covariates = columns.whitened(table)
+    if formula.event is None:
+        rows = measured_rows(table, columns, request.family, sigma="shared")
+    else:
+        rows = event_rows(covariates, formula.event.read_causes(table), request.breaks)
+    if len(rows.causes) > 1:
+        raise InputError(
+            "the scores take one cause at a time. For its cause-specific hazard, write "
+            "Surv(time, status == 1)."
+        )
+    (cause,) = rows.causes
+    posterior = modes.components.posterior
+    event = posterior.model.event
+    response = formula.event or columns.design.response
+    if event is not None and not set(event.response.columns()).isdisjoint(response.columns()):
+        message = (
+            f"{response.name} has helped to estimate these scores through event=, so they are "
+            "bound to predict it. Fit without event=."
+        )
+        warn(message, DataWarning)
+
+    is_used = formula.complete.is_complete
+    scores = _measured(modes, is_used, columns)
+    count = scores.count
+    calibrated = scores.given(covariates)
+    estimates, root = DistalRegression(rows.outcome, calibrated).estimates(cause.name)
+    draws = np.tile(estimates, (len(scores.rotations), 1))
+    draws[:, 1 : 1 + count] = estimates[1 : 1 + count] @ np.linalg.pinv(scores.rotations)
+    n_covariates = len(columns.kept) - 1
+    identity = np.eye(len(estimates))[1:]
+    of_covariates = columns.basis[1:, 1:] @ identity[count:][:n_covariates]
+    to_user = cause.scale * np.vstack([identity[:count], of_covariates])
+
+    regressors = {"neither": calibrated[:, :0], "scores": scores.means}
+    if classes is not None:
+        regressors["classes"] = classes.classification.probabilities[is_used, 1:]
+    logs = {
+        name: DistalRegression(rows.outcome, x).held_out_logs(posterior.settings.seed)
+        for name, x in regressors.items()
+    }
+    labels = list(modes.labels[:count])
+    terms = {term: [count + j - 1 for j in at] for term, at in columns.terms.items() if at != [0]}
+    return ScoreRegression(
+        formula=on_one_line(request.formula),
+        family=request.family if formula.event is None else "survival",
+        n_subjects=len(table),
+        _components=modes.names[:count],
+        _names=[*labels, *columns.names[1:]],
+        _terms=terms | {"scores": list(range(count))},
+        _estimates=to_user @ estimates,
+        _root=to_user @ with_draws(root, draws),
+        _notes=columns.reference_note,
+        _comparison=Comparison(logs, 0 if classes is None else classes.k),
+    )

@@ -1,0 +1,91 @@
+"""The paragraph on how the subjects differ."""
+
+import numpy as np
+
+from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._classes.observed import ObservedOutcome, is_binary
+from stickbreak._classes.variation.centiles import centiles, has_expected_centiles
+from stickbreak._classes.variation.modes import Modes, OutcomeModes
+
+# A component with a smaller share of the variance is neither named nor drawn.
+_MIN_SHOWN_SHARE = 0.01
+_MAX_SHOWN = 3
+# Below this, a subject's own score is mostly noise.
+_MIN_RELIABILITY = 0.5
+
+
+def n_shown(modes: Modes) -> int:
+    return int(min((modes.components.shares >= _MIN_SHOWN_SHARE).sum(), _MAX_SHOWN))
+
+
+def how_subjects_differ(modes: Modes) -> str:
+    count = n_shown(modes)
+    shares = modes.components.shares[:count]
+    first = f"{modes.names[0]} (PC1, {percent(shares[0])} of their variance)"
+    text = f"The subjects' curves differ mostly in {first}"
+    others = []
+    for j in range(1, count):
+        name = modes.names[j]
+        if name in modes.names[:j]:
+            name = f"a further {name}"
+        others.append(f"{name} ({modes.labels[j]}, {percent(shares[j])})")
+    sentences = [f"{text}, and then in {in_words(others)}." if others else f"{text}."]
+    is_vague = modes.components.reliabilities[:count] < _MIN_RELIABILITY
+    if is_vague.any():
+        labels = in_words(list(modes.labels[:count][is_vague]))
+        sentences.append(f"The visits say little about a subject's own score on {labels}.")
+    for name, outcome in modes.outcomes.items():
+        sentences += _timing(name, outcome, count)
+        sentences.append(_range(name, outcome))
+    return " ".join(sentences)
+
+
+def components_blocks(modes: Modes) -> list[Block]:
+    summary = modes.summary(0.95)
+    table = summary[["name"]].assign(
+        share=with_interval(summary[["share", "share_lower", "share_upper"]]),
+        reliability=summary["reliability"].map("{:.2f}".format),
+    )
+    key = (
+        "share is a component's part of the variance between the subjects' curves, with its 95% "
+        "interval. reliability is the part of a score's variance that the visits reveal."
+    )
+    return [table, key]
+
+
+def _timing(name: str, outcome: OutcomeModes, count: int) -> list[str]:
+    axis = outcome.axis
+    units = np.eye(len(outcome.kinds))
+    for kind, unit in zip(outcome.kinds[:count], units, strict=False):
+        if kind.name == "timing":
+            early, late = map(axis.text, sorted([outcome.spurt(-unit), outcome.spurt(unit)]))
+            return [
+                f"One standard deviation of timing to either side, {name} changes fastest at "
+                f"{axis.name} {early} and at {late}."
+            ]
+    return []
+
+
+def _range(name: str, outcome: OutcomeModes) -> str:
+    model = outcome.posterior.model
+    axis = outcome.axis
+    times = axis.reported_times() if axis.levels is None else axis.grid(0)
+    times = np.unique(times[[0, -1]])
+    ends = centiles(outcome.posterior, axis, times, np.array([0.05, 0.95]))
+    labels = list(map(axis.text, times)) if axis.levels is None else list(axis.labels(times))
+    is_whole = model.family.is_whole and not has_expected_centiles(model)
+    clauses = []
+    for label, (low, high) in zip(labels, ends, strict=True):
+        low, high = (f"{end:.0f}" if is_whole else rounded(end, high - low) for end in (low, high))
+        clauses.append(f"{low} and {high} at {axis.name} {label}")
+    what = what_centiles_show(name, outcome)
+    return f"The 5th and 95th centiles of {what} are {', and '.join(clauses)}."
+
+
+def what_centiles_show(name: str, outcome: OutcomeModes) -> str:
+    model = outcome.posterior.model
+    if not has_expected_centiles(model):
+        return name
+    if is_binary(model):
+        return f"the subjects' own {ObservedOutcome.of(model).label}"
+    return f"the subjects' expected {name}"

@@ -1,0 +1,129 @@
+"""The methods of a fit that give its finding: distinct classes, solutions and variation."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from stickbreak._base.checks import thread_count
+from stickbreak._base.exceptions import warn_all
+from stickbreak._base.executors import check_executor
+from stickbreak._classes.classes import Classes
+from stickbreak._classes.variation.variation import Variation
+from stickbreak._fits.bayes.fit_base import FitBase
+from stickbreak._fits.bayes.solutions import Solutions
+from stickbreak._fits.latent_classes.fitting import checked_counts
+from stickbreak._posterior.sampling import check_progress
+from stickbreak._report.fit_warnings import solution_warnings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FindingMethods(FitBase):
+    def classes(self, k: int | str | None = None) -> Classes:
+        """Whether there are kinds of subject, how many, and what they are like.
+
+        In each draw, the mixture's clusters that overlap are joined into distinct classes. Under
+        ``Finite(k)`` nothing is joined, and the printed result says which classes overlap.
+
+        Parameters
+        ----------
+        k : int or "best", optional
+            The solution with so many classes, or with the number that ``solutions`` recommends.
+            It describes the subjects, whether or not its classes are distinct. The default of a
+            fit of ``trajectories(k=)`` is that k.
+
+        Returns
+        -------
+        Classes
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.datasets.load("pbc")
+        >>> fit = sb.bayes("log(bilirubin) ~ dpm(1 + years | patient)", patients, seed=1)
+        >>> fit.classes().k, fit.classes(k=2).k
+        (1, 2)
+        """
+        source = self._solver.classes(k)
+        if k is not None:
+            warn_all(solution_warnings(source, self._clustering))
+        return Classes(source)
+
+    def solutions(
+        self,
+        k: int | Iterable[int] = range(1, 7),
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | str = "auto",
+    ) -> Solutions:
+        """How many classes describe the subjects: the best solution for each k, and one to use.
+
+        A solution is this model with k clusters, at the highest maximum of its likelihood.
+
+        Parameters
+        ----------
+        k : int, or several
+            The numbers of classes. Those that so few subjects or rows cannot bear are left out.
+        threads : int, optional
+            How many threads to use; by default the fit's.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Runs the starts as jobs there, and gives the same result.
+        progress : bool or "auto"
+            Whether to show a progress bar; by default in a terminal or a notebook.
+
+        Returns
+        -------
+        Solutions
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> patients = sb.simulate.class_study(300, seed=2)
+        >>> fit = sb.bayes("score ~ dpm(1 + year | patient)", patients, seed=1)
+        >>> fit.solutions(k=range(1, 5)).recommended.k
+        2
+        """
+        counts = checked_counts(k)
+        check_executor(executor)
+        check_progress(progress)
+        search = replace(self._solver.search, executor=executor, progress=progress)
+        if threads is not None:
+            search = replace(search, threads=thread_count(threads))
+        return Solutions._of(self._solver, counts, search)._warned()
+
+    def variation(self) -> Variation:
+        """How the subjects differ by degree: principal components, scores and centiles.
+
+        Returns
+        -------
+        Variation
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> fit = sb.bayes("reaction ~ day + (1 + day | subject)", sleep, seed=1)
+        >>> fit.variation().scores.shape
+        (18, 2)
+        """
+        self._variation._modes.require_curves()
+        return self._variation
+
+    def plot(self) -> "Figure":
+        """Plot the finding: any classes over their members' paths, or else how the subjects differ.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import stickbreak as sb
+        >>> sleep = sb.datasets.load("sleepstudy")
+        >>> figure = sb.trajectories(sleep, "reaction", "day", "subject", seed=1).plot()
+        """
+        if self._posterior.model.mixture is None:
+            return self.variation().plot()
+        return self.classes().plot()
