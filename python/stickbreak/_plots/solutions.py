@@ -1,5 +1,6 @@
 """The class curves for each number of classes, side by side."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,8 +9,10 @@ from matplotlib.figure import Figure
 
 from stickbreak._base.printing import percent
 from stickbreak._base.types import Floats
-from stickbreak._plots.canvas import COLOURS, GREY, panel, panels, style
+from stickbreak._plots.canvas import COLOURS, GREY, new_figure, panel, style
 from stickbreak._plots.paths import Paths
+
+_MAX_COLUMNS = 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,12 @@ class SolutionCurves:
 def draw_solutions(
     paths: Paths, solutions: list[SolutionCurves], table: pd.DataFrame, recommended: int
 ) -> Figure:
-    figure, (*axes, last) = panels(len(solutions) + 1, None, way_out="")
+    columns = min(len(solutions) + 1, _MAX_COLUMNS)
+    rows = math.ceil((len(solutions) + 1) / columns)
+    figure = new_figure(3.6 * columns, 2.6 * rows)
+    *axes, last = (figure.add_subplot(rows, columns, j + 1) for j in range(len(solutions) + 1))
+    for ax in (*axes, last):
+        ax.spines[["top", "right"]].set_visible(False)
     for ax, solution in zip(axes, solutions, strict=True):
         k = len(solution.shares)
         for h, (means, share) in enumerate(zip(solution.means, solution.shares, strict=True)):
@@ -35,7 +43,7 @@ def draw_solutions(
             ax.set_title(f"k = {k}", fontsize="medium")
         if ax is not axes[0]:
             ax.sharey(axes[0])
-        ax.legend(fontsize="x-small", frameon=False, ncols=1 + (k > 3), handlelength=2.2)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="x-small", frameon=False)
         paths.label(ax)
     axes[0].autoscale_view()
     draw_heldout(table, recommended, last)

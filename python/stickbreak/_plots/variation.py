@@ -1,5 +1,6 @@
 """Centile curves over the subjects' paths, above a panel for each principal component."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,17 +16,20 @@ from stickbreak._plots.paths import Paths
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 # More paths would hide the bands.
 _MAX_PATHS = 100
+# In characters.
+_TITLE_WIDTH = 30
 
 
 @dataclass(frozen=True)
 class Mode:
-    """``curves`` is by point, at a low score, the mean and a high score. Each of the ``marks`` is
-    the time at which one of them changes fastest.
+    """``curves`` is by point, at a low score, the mean and a high score. If they differ in timing,
+    their slopes are drawn, in which a spurt is a peak.
     """
 
     title: str
+    x: Floats
     curves: Floats
-    marks: Floats
+    is_timing: bool
 
 
 def draw_variation(
@@ -40,12 +44,13 @@ def draw_variation(
     grid = figure.add_gridspec(2, len(modes), height_ratios=[3, 2])
     axes = [figure.add_subplot(grid[0, :])]
     _draw_centiles(axes[0], paths, x, centiles, of_what)
+    first = None
     for place, mode in enumerate(modes):
-        axes.append(figure.add_subplot(grid[1, place], sharey=axes[1] if place else None))
-        _draw_mode(axes[-1], x, mode)
-        paths.label(axes[-1])
-        if place:
-            axes[-1].set_ylabel("")
+        each = figure.add_subplot(grid[1, place], sharey=None if mode.is_timing else first)
+        axes.append(each)
+        _draw_mode(each, paths, mode)
+        if not mode.is_timing:
+            first = first or each
     legend_beside(axes[-1], "score")
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -71,14 +76,13 @@ def _draw_centiles(ax: Axes, paths: Paths, x: Floats, centiles: Floats, of_what:
     legend_beside(ax, "centiles")
 
 
-def _draw_mode(ax: Axes, x: Floats, mode: Mode) -> None:
-    looks = [(COLOURS[1], "--", "-2 sd"), ("black", ":", "0"), (COLOURS[0], "-", "+2 sd")]
-    for curve, mark, (colour, dashes, label) in list(
-        zip(mode.curves.T, mode.marks, looks, strict=True)
-    )[::-1]:
-        ax.plot(x, curve, color=colour, linestyle=dashes, lw=1.6, label=label)
-        ax.plot(mark, np.interp(mark, x, curve), "o", color=colour, ms=6)
-    ax.set_title(literal(mode.title), fontsize="medium", wrap=True)
-    if not np.isnan(mode.marks).all():
-        text = "dots mark the fastest change"
-        ax.text(0.5, 0.02, text, transform=ax.transAxes, ha="center", size="small", color="dimgrey")
+def _draw_mode(ax: Axes, paths: Paths, mode: Mode) -> None:
+    curves = np.gradient(mode.curves, mode.x, axis=0) if mode.is_timing else mode.curves
+    low, middle, high = curves.T
+    ax.plot(mode.x, high, color=COLOURS[0], label="+2 sd")
+    ax.plot(mode.x, middle, ":", color="black", label="0")
+    ax.plot(mode.x, low, "--", color=COLOURS[1], label="\N{MINUS SIGN}2 sd")
+    ax.set_title(literal(textwrap.fill(mode.title, _TITLE_WIDTH)), fontsize="medium")
+    paths.label(ax)
+    if mode.is_timing:
+        ax.set_ylabel(literal(f"rate of change in {paths.y_name}"))

@@ -38,7 +38,6 @@ _EFFECTS: dict[SubjectEffects, str] = {
     "smooth": "a smooth curve",
     "slope": "a level and a slope",
     "level": "a level",
-    "none": "no curve",
 }
 
 
@@ -51,7 +50,7 @@ def choice_blocks(posterior: Posterior) -> list[Block]:
 
 
 def _sentences(call: Call, choices: Choices) -> list[str]:
-    sentences = [_SOLUTION if choices.k is not None and "start" in call.arguments else _MIXTURE]
+    sentences = [_SOLUTION if call.prints_maximum else _MIXTURE]
     if call.labels is not None:
         sentences.append(call.labels.note)
     if call.wide is not None and choices.empty_cells is not None:
@@ -64,10 +63,12 @@ def _sentences(call: Call, choices: Choices) -> list[str]:
         sentences += _scale(name, chosen.scale)
     sentences += _models(choices.outcomes)
     if choices.max_draws is not None:
+        awaited = "the printed shares, means and coefficients"
+        if call.prints_maximum:
+            awaited = "the verdict and any coefficients of covariates"
         sentences.append(
-            "The chains run until the printed shares, means and coefficients have converged. A "
-            f"warning says so if {choices.max_draws:,} draws each are not enough. draws= overrides "
-            "that."
+            f"The chains run until {awaited} have converged. A warning says so if "
+            f"{choices.max_draws:,} draws each are not enough. draws= overrides that."
         )
     return sentences
 
@@ -162,10 +163,13 @@ def _clock(clock: Clock) -> list[str]:
 
 
 def _curves(terms: TermsChoice) -> str:
+    of_subjects = "which its subjects share"
+    if terms.subject_effects != "none":
+        of_subjects = f"and each subject {_EFFECTS[terms.subject_effects]} of its own"
     return (
         f"With {round(terms.mean_visits, 1):g} visits a subject at {terms.n_times:,} distinct "
-        f"times, each cluster has {_CURVES[terms.cluster_curve]}, and each subject "
-        f"{_EFFECTS[terms.subject_effects]} of its own. For other terms, edit the call."
+        f"times, each cluster has {_CURVES[terms.cluster_curve]}, {of_subjects}. For other terms, "
+        "edit the call."
     )
 
 
@@ -185,6 +189,8 @@ def _variances(terms: TermsChoice) -> str:
     if terms.sigma not in (None, "shared"):
         differences.append("in the size of their errors")
     choice = f"may differ {' and '.join(differences)}" if differences else "share one spread"
+    if terms.subject_effects == "none":
+        return f"Clusters {choice}." + ("" if terms.sigma is None else " sigma= overrides that.")
     if terms.sigma is None:
         return f"Clusters {choice}. covariance= overrides that."
     return f"Clusters {choice}. covariance= and sigma= override that."

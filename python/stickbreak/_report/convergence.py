@@ -15,9 +15,7 @@ def was_chosen(posterior: Posterior) -> bool:
 
 
 def prints_maximum(posterior: Posterior) -> bool:
-    """Whether its classes are a solution's, and so have no draws."""
-    call = posterior.call
-    return call is not None and call.k is not None and "start" in call.arguments
+    return posterior.call is not None and posterior.call.prints_maximum
 
 
 def covariate_draws(posterior: Posterior) -> Draws:

@@ -226,7 +226,7 @@ def _chains(posterior: Posterior) -> str:
     chains, draws = posterior.draws.shape
     settings = posterior.settings
     thinned = f", one in every {settings.thin} sweeps" if settings.thin > 1 else ""
-    is_at_maximum = posterior.call is not None and "start" in posterior.call.arguments
+    is_at_maximum = posterior.call is not None and posterior.call.starts_at_maximum
     start = "the maximum of the likelihood" if is_at_maximum else "dispersed starting points"
     return (
         f"We ran {counted(chains, 'Markov chain')} from {start}. After "

@@ -164,12 +164,14 @@ pub struct EffortArg {
     min_rounds: u64,
     max_rounds: u64,
     enough_replicates: usize,
+    resolution: f64,
 }
 
 impl EffortArg {
     fn build(&self) -> Effort {
-        let Self { starts_per_round, min_rounds, max_rounds, enough_replicates } = *self;
-        Effort { starts_per_round, min_rounds, max_rounds, enough_replicates }
+        let Self { starts_per_round, min_rounds, max_rounds, enough_replicates, resolution } =
+            *self;
+        Effort { starts_per_round, min_rounds, max_rounds, enough_replicates, resolution }
     }
 }
 
@@ -226,8 +228,12 @@ pub fn finish_latent_classes<'py>(
 
 /// Its place, and how many starts have reached its maximum.
 #[pyfunction]
-pub fn best_start(logs: Vec<f64>, have_converged: Vec<bool>) -> PyResult<(usize, usize)> {
-    let best = classes::best_start(&logs, &have_converged).map_err(translated)?;
+pub fn best_start(
+    logs: Vec<f64>,
+    have_converged: Vec<bool>,
+    resolution: f64,
+) -> PyResult<(usize, usize)> {
+    let best = classes::best_start(&logs, &have_converged, resolution).map_err(translated)?;
     Ok((best.place, best.replicates))
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from stickbreak._base.types import Floats
 
 # A component is a level, a trend or a curvature if that has this share of its square.
-_MIN_FIT = 0.7
+_MIN_FIT = 0.5
 # A spurt is a peak of the mean curve's speed that stands out by this share of its height.
 _MIN_PROMINENCE = 0.2
 # A component is one of timing if a score of 1 moves the spurt by this share of the whole time.
@@ -37,6 +37,11 @@ def kinds_of(x: Floats, masses: Floats, mean: Floats, curves: Floats) -> list[Ki
 
     spurts = [[spurt_time(x, mean, sign * curve) for sign in (-1, 1)] for curve in curves.T]
     shifts = np.nan_to_num(np.diff(spurts)[:, 0] / (2 * np.ptp(x)))
+    # Taller subjects may also be earlier, but their level is named unless a delay fits better.
+    speeds = roots[:, 0] * np.gradient(mean, x)
+    as_delays = abs(speeds @ (roots * curves)) / lengths / max(np.linalg.norm(speeds), 1e-300)
+    is_level = np.array([kind.name == "level" for kind in kinds])
+    shifts[is_level & (as_delays < abs(cosines[0]))] = 0
     place = int(abs(shifts).argmax())
     if abs(shifts[place]) >= _MIN_SHIFT:
         kinds[place] = Kind("timing", np.sign(shifts[place]))

@@ -14,6 +14,7 @@ from stickbreak._classes.variation.centiles import centiles, has_expected_centil
 from stickbreak._classes.variation.modes import Modes
 from stickbreak._classes.variation.text import n_shown, what_centiles_show
 from stickbreak._mixed.posterior.selection import chosen_outcomes
+from stickbreak._mixed.predict.curves import GRID_POINTS
 from stickbreak._plots.stacking import one_below_another
 from stickbreak._plots.variation import LEVELS, Mode, draw_variation
 
@@ -34,12 +35,11 @@ def _plot_outcome(modes: Modes, name: str, ax: Axes | None) -> Figure:
     x = axis.grid(_GRID_POINTS) if axis.waves is None else axis.waves
     panels = []
     for j, unit in enumerate(np.eye(len(modes.names))[: n_shown(modes)]):
-        scores = np.outer(_SCORES, unit)
-        marks = np.full(len(scores), np.nan)
-        if outcome.kinds[j].name == "timing":
-            marks = np.array([outcome.spurt(each) for each in scores])
+        is_timing = outcome.kinds[j].name == "timing"
+        points = axis.grid(GRID_POINTS) if is_timing else x
         title = f"{modes.labels[j]}: {modes.names[j]} ({percent(modes.components.shares[j])})"
-        panels.append(Mode(title, outcome.responses(x, scores), marks))
+        curves = outcome.responses(points, np.outer(_SCORES, unit))
+        panels.append(Mode(title, points, curves, is_timing))
     is_coarse = has_expected_centiles(model) or model.family.is_count
     paths = replace(paths_along(ObservedOutcome.of(model), axis), is_coarse=is_coarse)
     levels = centiles(outcome.posterior, axis, x, LEVELS)

@@ -50,6 +50,15 @@ class Call:
         """That of ``trajectories(k=)``."""
         return None if self.choices is None else self.choices.k
 
+    @property
+    def starts_at_maximum(self) -> bool:
+        return "start" in self.arguments
+
+    @property
+    def prints_maximum(self) -> bool:
+        """Whether the fit's classes are a solution's, and so have no draws."""
+        return self.k is not None and self.starts_at_maximum
+
     def as_fitted(self, new: Any, argument: str) -> Any:
         """New subjects' visits, which may be wide or labelled as the fitted ones were."""
         if self.wide is not None:

@@ -72,7 +72,7 @@ def validate(model: LatentModel, optima: list[Optimum], search: Search) -> Valid
             )
             starts = range(fold * n_starts, (fold + 1) * n_starts)
             ends = one_round(this, starts, search, lambda _: None)
-            without_fold = joint_logs(problem, ends.tables[ends.best[0]])
+            without_fold = joint_logs(problem, ends.tables[ends.best()[0]])
             logs[folds == fold] = logsumexp(without_fold[folds == fold], axis=1)
             indices.append(adjusted_rand(labels, without_fold.argmax(axis=1)))
             move((fold + 1) / N_FOLDS)

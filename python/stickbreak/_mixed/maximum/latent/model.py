@@ -16,6 +16,11 @@ from stickbreak._mixed.model.event import Event
 from stickbreak._mixed.model.joint import outcome_named
 from stickbreak._mixed.model.subject_columns import SubjectColumns
 
+RESOLUTION = 5e-3
+# In more dimensions than so many, the core's nodes are random and its maxima rougher.
+_MAX_GRID_DIMENSIONS = 3
+_ROUGH_RESOLUTION = 0.25
+
 
 @dataclass(frozen=True)
 class LatentProblem:
@@ -81,9 +86,21 @@ class LatentModel:
 
     @property
     def needs_nodes(self) -> bool:
-        """Whether some random effects are integrated out by quadrature."""
+        return self._n_integrated > 0
+
+    @property
+    def resolution(self) -> float:
+        """Log likelihoods that differ by less are the same maximum."""
+        return RESOLUTION if self._n_integrated <= _MAX_GRID_DIMENSIONS else _ROUGH_RESOLUTION
+
+    @cached_property
+    def _n_integrated(self) -> int:
+        """The most dimensions of any part's quadrature."""
         parts = zip(self.parts, self._fitted_parts, strict=True)
-        return any(part.rows.effects and not rows.are_normal_points for part, rows in parts)
+        return max(
+            0 if rows.are_normal_points else rows.effects.shape[1] + part.has_scales
+            for part, rows in parts
+        )
 
     @cached_property
     def _runs(self) -> list[dict[str, list[Run]]]:

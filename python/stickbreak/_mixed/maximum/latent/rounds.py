@@ -38,6 +38,7 @@ class Effort:
     min_rounds: int
     max_rounds: int
     enough_replicates: int
+    resolution: float
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,16 @@ class Search:
     is_brief: bool = False
 
     def effort(self, model: LatentModel, k: int) -> Effort:
+        effort = partial(Effort, resolution=model.resolution)
         if self.starts is not None:
-            return Effort(self.starts, min_rounds=1, max_rounds=1, enough_replicates=1)
+            return effort(self.starts, min_rounds=1, max_rounds=1, enough_replicates=1)
         if self.is_brief and model.needs_nodes:
-            return Effort(6, min_rounds=1, max_rounds=3, enough_replicates=2)
+            return effort(6, min_rounds=1, max_rounds=3, enough_replicates=2)
         # With a curve for each subject, a start takes ten times as long.
         if any(part.rows.n_spline_effects for part in model.parts):
-            return Effort(6, min_rounds=2, max_rounds=3, enough_replicates=4)
+            return effort(6, min_rounds=2, max_rounds=3, enough_replicates=4)
         is_cheap = model.n_used <= _MAX_CHEAP_ROWS and not model.needs_nodes
-        return Effort(6 * k, min_rounds=4 if is_cheap else 2, max_rounds=8, enough_replicates=4)
+        return effort(6 * k, min_rounds=4 if is_cheap else 2, max_rounds=8, enough_replicates=4)
 
 
 @dataclass(frozen=True)
@@ -88,15 +90,14 @@ class Ends(NamedTuple):
     def joined(cls, batches: Sequence["Ends"]) -> "Ends":
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
-    @property
-    def best(self) -> tuple[int, int]:
+    def best(self, resolution: float = 0.0) -> tuple[int, int]:
         """The best start, and how many have reached its maximum."""
         if np.isnan(self.logs).all():
             raise FitError(
                 f"no start for {self.tables.shape[1]} classes has a finite likelihood. The classes "
                 "may fit the data exactly. Ask for fewer, or share their spread."
             )
-        return _core.best_start(self.logs.tolist(), self.have_converged.tolist())
+        return _core.best_start(self.logs.tolist(), self.have_converged.tolist(), resolution)
 
 
 def one_round(this: Round, starts: range, search: Search, report: Report) -> Ends:
@@ -144,7 +145,7 @@ def _until_replicated(this: Round, effort: Effort, search: Search, report: Repor
 
         batches.append(one_round(this, starts, search, move))
         ends = Ends.joined(batches)
-        best, replicates = ends.best
+        best, replicates = ends.best(effort.resolution)
         this = replace(this, best=ends.tables[best], given=[])
         if number + 1 >= effort.min_rounds and replicates >= effort.enough_replicates:
             break

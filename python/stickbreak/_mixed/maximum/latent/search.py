@@ -9,7 +9,7 @@ from stickbreak import _core
 from stickbreak._base.exceptions import InputError
 from stickbreak._base.types import Floats, Mask
 from stickbreak._files import saved
-from stickbreak._mixed.maximum.latent.model import LatentModel, LatentProblem
+from stickbreak._mixed.maximum.latent.model import RESOLUTION, LatentModel, LatentProblem
 from stickbreak._mixed.maximum.latent.rounds import Ends, Round, Search, all_rounds
 from stickbreak._mixed.maximum.latent.runs import sigma_floor
 from stickbreak._posterior.sampling import progress_bar
@@ -20,7 +20,10 @@ MAX_CLASSES = 20
 _MAX_PARAMETERS = 600
 
 
-@saved("maximum.optimum", "table log precisions shrinkage logs have_converged unsteady_class")
+@saved(
+    "maximum.optimum",
+    "table log precisions shrinkage logs have_converged unsteady_class resolution",
+)
 @dataclass(frozen=True)
 class Optimum:
     """A maximum as the core's ``Maximum`` explains it, and where each start ended.
@@ -35,17 +38,20 @@ class Optimum:
     logs: Floats
     have_converged: Mask
     unsteady_class: int | None = None
+    resolution: float = RESOLUTION
 
     @property
     def best_log(self) -> float:
         """That of the best start, under the penalties of the search."""
-        return float(
-            self.logs[_core.best_start(self.logs.tolist(), self.have_converged.tolist())[0]]
-        )
+        return float(self.logs[self._best[0]])
 
     @property
     def replicated(self) -> int:
-        return _core.best_start(self.logs.tolist(), self.have_converged.tolist())[1]
+        return self._best[1]
+
+    @property
+    def _best(self) -> tuple[int, int]:
+        return _core.best_start(self.logs.tolist(), self.have_converged.tolist(), self.resolution)
 
 
 def log_densities(problem: LatentProblem, table: Floats) -> Floats:
@@ -131,9 +137,11 @@ def _finished(model: LatentModel, problem: LatentProblem, start: Floats | None) 
 
 def best_of(model: LatentModel, problem: LatentProblem, ends: Ends) -> Optimum:
     tables, logs, have_converged = ends
-    best, replicates = ends.best
+    best, replicates = ends.best(model.resolution)
     optimum = _finished(model, problem, tables[best])
-    optimum = replace(optimum, logs=logs, have_converged=have_converged)
+    optimum = replace(
+        optimum, logs=logs, have_converged=have_converged, resolution=model.resolution
+    )
     lower = np.flatnonzero(logs < logs[best])
     if replicates > 1 or not len(lower):
         return optimum

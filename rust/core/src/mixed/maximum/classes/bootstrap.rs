@@ -33,7 +33,7 @@ impl LatentClasses {
             })?);
             let logs = Vec::from_iter(ends.iter().map(|end| end.log));
             let have_converged = Vec::from_iter(ends.iter().map(|end| end.has_converged));
-            let best = best_start(&logs, &have_converged)?;
+            let best = best_start(&logs, &have_converged, effort.resolution)?;
             earlier.best = Some(ends[best.place].table.clone());
             if round + 1 >= effort.min_rounds && best.replicates >= effort.enough_replicates {
                 break;

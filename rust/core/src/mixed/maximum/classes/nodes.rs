@@ -46,6 +46,10 @@ impl Nodes {
         Self((0..SETS).map(set).collect())
     }
 
+    pub fn are_random(size: usize) -> bool {
+        size >= COARSE_SIDES.len()
+    }
+
     pub fn of_block(&self, block: usize) -> &[Lanes] {
         &self.0[block % self.0.len()]
     }

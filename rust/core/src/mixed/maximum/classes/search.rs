@@ -4,7 +4,7 @@ use super::LatentClasses;
 use super::ascent::{Ascent, Goal};
 use super::information::{Curvature, Differences};
 use super::likelihood::{Likelihood, Quadrature};
-use super::nodes::Fineness;
+use super::nodes::{Fineness, Nodes};
 use super::starts::Starts;
 use crate::error::require;
 use crate::partitions::first_largest;
@@ -15,8 +15,8 @@ use ndarray::{Array1, Array2, Array3, Axis};
 
 const OF_START: Goal = Goal { tolerance: 1e-5, max_steps: 400 };
 const OF_MAXIMUM: Goal = Goal { tolerance: 1e-10, max_steps: 200 };
-/// Log likelihoods that differ by less are the same maximum.
-const SAME_MAXIMUM: f64 = 5e-3;
+/// Random nodes shift the maximum a little each time that they are placed, so it is no sharper.
+const RANDOM_NODES_TOLERANCE: f64 = 0.01;
 /// Of a subject's information, so that a variance at zero has a curvature too.
 const MIN_UNIT_INFORMATION: f64 = 0.02;
 
@@ -27,6 +27,8 @@ pub struct Effort {
     pub min_rounds: u64,
     pub max_rounds: u64,
     pub enough_replicates: usize,
+    /// Log likelihoods that differ by less are the same maximum.
+    pub resolution: f64,
 }
 
 pub struct Maximum {
@@ -61,7 +63,7 @@ pub struct BestStart {
 
 /// Among those that have converged, if any has: the others are most often running off to a variance
 /// of zero, or have a saturated class. A start that has failed has a NaN.
-pub fn best_start(logs: &[f64], have_converged: &[bool]) -> Result<BestStart> {
+pub fn best_start(logs: &[f64], have_converged: &[bool], resolution: f64) -> Result<BestStart> {
     let any_converged = have_converged.contains(&true);
     let eligible = logs.iter().zip(have_converged).map(|(&log, &has_converged)| {
         (!log.is_nan() && (has_converged || !any_converged)).then_some(log)
@@ -72,7 +74,7 @@ pub fn best_start(logs: &[f64], have_converged: &[bool]) -> Result<BestStart> {
         "no start has a finite likelihood. The classes may fit the data exactly. Ask for fewer, or \
          share their spread.",
     ))?;
-    let replicates = logs.iter().filter(|&log| (log - best).abs() < SAME_MAXIMUM).count();
+    let replicates = logs.iter().filter(|&log| (log - best).abs() < resolution).count();
     Ok(BestStart { place, replicates })
 }
 
@@ -137,7 +139,7 @@ impl Round<'_> {
 
     fn climb(&self, mut ascent: Ascent, mut likelihood: Likelihood, go_on: GoOn) -> Result<End> {
         let model = self.starts.model;
-        ascent.climb(&mut likelihood, OF_START, go_on)?;
+        ascent.climb(&mut likelihood, model.within_reach(OF_START), go_on)?;
         let Ascent { table, mut value, has_converged, .. } = ascent;
         let k = table.nrows();
         let has_converged = has_converged && !likelihood.has_saturated_class(k);
@@ -149,6 +151,12 @@ impl Round<'_> {
 }
 
 impl LatentClasses {
+    fn within_reach(&self, goal: Goal) -> Goal {
+        let mut parts = self.parts.iter().zip(&self.problem.outcomes);
+        let is_random = parts.any(|(part, outcome)| Nodes::are_random(part.n_integrated(outcome)));
+        if is_random { Goal { tolerance: RANDOM_NODES_TOLERANCE, ..goal } } else { goal }
+    }
+
     pub(super) fn with_round<T>(
         &self,
         earlier: &Earlier,
@@ -211,7 +219,7 @@ impl LatentClasses {
         let mut likelihood = self.likelihood(1, &coarse);
         let curvature = curvature_at(&mut likelihood, &table, go_on)?;
         let mut ascent = Ascent::new(&mut likelihood, table, curvature);
-        ascent.climb(&mut likelihood, OF_START, go_on)?;
+        ascent.climb(&mut likelihood, self.within_reach(OF_START), go_on)?;
         self.finish(ascent.table, go_on)
     }
 
@@ -229,7 +237,7 @@ impl LatentClasses {
         let mut likelihood = self.likelihood(table.nrows(), &fine);
         likelihood.precisions.clone_from(&precisions);
         let mut ascent = Ascent::new(&mut likelihood, table, curvature);
-        ascent.climb(&mut likelihood, OF_MAXIMUM, go_on)?;
+        ascent.climb(&mut likelihood, self.within_reach(OF_MAXIMUM), go_on)?;
         let Ascent { table, value, has_converged, .. } = ascent;
         if !value.log.is_finite() {
             return Err(Error::Fit("the likelihood has no finite maximum"));
@@ -266,9 +274,9 @@ mod tests {
     #[test]
     fn the_best_start_has_converged_if_any_has() {
         let logs = [f64::NAN, -3.0, 9.0, -2.0, -2.0005];
-        let best = best_start(&logs, &[false, true, false, true, false]).unwrap();
+        let best = best_start(&logs, &[false, true, false, true, false], 5e-3).unwrap();
         assert_eq!((best.place, best.replicates), (3, 2));
-        assert_eq!(best_start(&logs, &[false; 5]).unwrap().place, 2);
-        assert!(best_start(&logs[..1], &[false]).is_err());
+        assert_eq!(best_start(&logs, &[false; 5], 5e-3).unwrap().place, 2);
+        assert!(best_start(&logs[..1], &[false], 5e-3).is_err());
     }
 }
