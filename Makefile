@@ -51,6 +51,7 @@ studies: $(VENV)/built $(VENV)/bench
 	for name in sizes after_fit interrupts calibration intervals simulation_study recovery scales trajectories error_rates two_step joint \
 		meta_rates small_samples mistakes; do \
 		$(MEASURE) benches/$$name.py || exit 1; done
+	$(MEASURE) benches/solutions.py $(COHORTS)
 	$(if $(COHORTS),$(MEASURE) benches/cohorts.py $(COHORTS))
 
 fuzz: $(VENV)/built $(VENV)/fuzz

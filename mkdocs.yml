@@ -33,6 +33,7 @@ nav:
       - "Coming from other software": coming-from.md
   - "Guides":
       - "Are there classes at all?": guide-classes.md
+      - "Describing a continuum": guide-continuum.md
       - "An outcome with a floor": guide-floor.md
       - "Who is in a class, and what becomes of them?": guide-predictors.md
       - "Several outcomes and an event": joint.md
@@ -70,6 +71,7 @@ nav:
       - "The sampler": sampler.md
       - "Estimators and algorithms": estimators.md
       - "The rule for distinct classes": rule.md
+      - "Solutions and variation": solutions.md
       - "Error rates of the classes": error-rates.md
       - "Recovery of classes and their effects": recovery.md
       - "Correctness": correctness.md

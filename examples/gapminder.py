@@ -10,13 +10,12 @@ fit = sb.trajectories(countries, y="life_expectancy", time="year", id="country",
 print(fit, end="\n\n")
 
 # No gap divides the countries, so these groups only describe them.
-classes = fit.classes(k=3)
-print(classes, end="\n\n")
+classes = fit.classes(k="best")
 for number, members in classes.labels.groupby(classes.labels):
     print(textwrap.fill(f"Class {number}: {'; '.join(members.index)}", 100), end="\n\n")
 
 folder = Path("build")
 folder.mkdir(exist_ok=True)
 classes.plot().savefig(folder / "gapminder.png", dpi=150)
-fit.report(folder / "gapminder.html", k=3)
+fit.report(folder / "gapminder.html")
 print(f"Wrote {folder / 'gapminder.html'} and {folder / 'gapminder.png'}")

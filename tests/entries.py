@@ -67,15 +67,24 @@ TRIAL = {"events_treated": "x", "n_treated": "n", "events_control": "k", "n_cont
 MIXED = "y ~ s(x, knots=4) + g + dpm(1 | id)"
 
 
-@cache
-def row_classes():
+def row_visits():
     """Each row of the frame is a subject, whose visits fall into one of two far classes."""
     row, t = np.divmod(np.arange(48 * 3), 3)
     y = np.random.default_rng(3).normal(20 * (row % 2))
-    visits = pd.DataFrame({"row": row, "t": t, "y": y})
+    return pd.DataFrame({"row": row, "t": t, "y": y})
+
+
+@cache
+def row_variation():
+    with warnings.catch_warnings(action="ignore"):
+        return sb.bayes("y ~ t + (1 | row)", row_visits(), **SHORT).variation()
+
+
+@cache
+def row_classes():
     with warnings.catch_warnings(action="ignore"):
         return sb.bayes(
-            "y ~ t + dp(1 | row)", visits, process=sb.processes.Finite(2), **SHORT
+            "y ~ t + dp(1 | row)", row_visits(), process=sb.processes.Finite(2), **SHORT
         ).classes()
 
 
@@ -92,6 +101,8 @@ ENTRIES = {
     ),
     "classes.predictors": Entry(lambda d: row_classes().predictors("x + g", d), "x g"),
     "classes.outcome": Entry(lambda d: row_classes().outcome("y ~ x + g", d), "x y g"),
+    "variation.predictors": Entry(lambda d: row_variation().predictors("x + g", d), "x g"),
+    "variation.outcome": Entry(lambda d: row_variation().outcome("y ~ x + g", d), "x y g"),
     "lmm": Entry(lambda d: sb.lmm("y ~ x + g + (1 | id)", d, weights="w"), "x y g id w"),
     "latent_classes": Entry(
         lambda d: sb.latent_classes("y ~ x + g + dp(1 | id)", d, k=2, seed=1), "x y g id"

@@ -39,7 +39,7 @@ def partition_of(classes):
 
 
 def verdict_of(fit):
-    return partition_of(fit.classes()).verdict
+    return fit.classes()._source.standing.verdict
 
 
 def lines(effects, seed, visits=6, sd=1.0):

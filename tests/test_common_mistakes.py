@@ -16,37 +16,9 @@ def continuum():
     return quiet("y ~ dpm(1 + t | id)", lines(normal_effects(90, 3), 3), warmup=200, draws=300)
 
 
-def test_bands_describe_their_own_members(continuum, tmp_path):
-    bands, effects = continuum.clusters(loss="bands"), continuum.random_effects()["mean"].unstack()
-    table, members = bands.summary(), effects.groupby(bands.labels).mean()
-    assert table["size"].min() > 15
-    np.testing.assert_allclose(table["share"], table["size"] / 90, atol=0.05)
-    np.testing.assert_allclose(table["t"], members["t"], atol=0.08)
-    assert (bands.probabilities.idxmax(axis=1) == bands.labels).mean() > 0.95
-    curves = continuum.cluster_curves(at=[0, 1], clusters=bands)["mean"].unstack()
-    np.testing.assert_allclose(curves[1] - curves[0], table["t"] + continuum.draws["t"].mean())
-    bands.save(tmp_path / "bands.zip")
-    assert "cuts of a continuum" in str(sb.load(tmp_path / "bands.zip"))
-    legend = continuum.plot_clusters(clusters=bands).axes[0].get_legend()
-    assert "continuum" in legend.get_title().get_text()
-    with pytest.raises(sb.InputError, match="no new subjects"):
-        continuum.cluster_probabilities(lines(normal_effects(2, 1), 1), clusters=bands)
-
-
-def test_bands_of_uncertain_subjects_follow_their_rule():
-    rng, ids = np.random.default_rng(1), np.arange(600) // 3
-    data = {"id": ids, "y": rng.normal(0, 0.5, 200)[ids] + rng.normal(size=600)}
-    fit = quick("y ~ dpm(1 | id)", data, chains=1)
-    bands = fit.clusters(loss="bands", k=5)
-    centres = fit.random_effects()["mean"].groupby(bands.labels.to_numpy()).mean().to_numpy()
-    effects = fit.to_datatree(log_likelihood=None)["subject_effects"]["effect"].to_numpy()[0]
-    inside = abs(effects - centres).argmin(axis=2)[:, :, None] == np.arange(5)
-    np.testing.assert_allclose(bands.probabilities, inside.mean(axis=0), atol=0.021)
-    np.testing.assert_allclose(bands.summary()["share"], inside.mean(axis=(0, 1)), atol=1e-3)
-    # A band that is empty in a draw stays at its centre.
-    sums, sizes = (effects * inside).sum(axis=1), inside.sum(axis=1)
-    means = np.where(sizes > 0, sums / np.maximum(sizes, 1), centres).mean(axis=0)
-    np.testing.assert_allclose(bands.summary()["Intercept"], means, atol=1e-3)
+def test_bands_are_refused_with_their_successor(continuum):
+    with pytest.raises(sb.InputError, match=r"no loss='bands'.* classes\(k=3\)"):
+        continuum.clusters(loss="bands")
 
 
 def test_a_sandwich_that_collapses_warns():
@@ -56,8 +28,11 @@ def test_a_sandwich_that_collapses_warns():
 
 @pytest.mark.parametrize("loss", ["vi", "kmeans"])
 def test_a_cut_across_the_components_warns(continuum, loss):
-    with pytest.warns(sb.ConvergenceWarning, match="loss='bands'"):
-        continuum.clusters(k=3, loss=loss)
+    with pytest.warns(sb.ConvergenceWarning, match=r"classes\(k=2\)"):
+        cuts = continuum.clusters(k=3, loss=loss)
+    assert "cuts of a continuum" in str(cuts)
+    legend = continuum.plot_clusters(clusters=cuts).axes[0].get_legend()
+    assert "continuum" in legend.get_title().get_text()
 
 
 def test_real_groups_get_no_caveat(grouped_fit):

@@ -36,6 +36,7 @@ QUESTIONS = {
     "mean": lambda result: result.mean,
     "cdf": lambda posterior: posterior.cdf(20),
     "criteria": lambda fits: fits.table["bic"],
+    "shares": lambda variation: variation.summary()["share"],
     "p_value": lambda test: test.p_value,
     "elpd": lambda criterion: [criterion.elpd, criterion.se, criterion.pareto_k.max()],
 }

@@ -228,6 +228,9 @@ def joint_fit():
 
 OTHER_RESULTS = {
     "classes": lambda: fitted("bayes").classes(k=2),
+    "solutions": lambda: fitted("bayes").solutions(k=[1, 2]),
+    "variation": lambda: fitted("bayes").variation(),
+    "score outcome": lambda: fitted("bayes").variation().outcome("id ~ 1", DATA),
     "class outcome": lambda: row_classes().outcome("Surv(x, h == 'yes') ~ y", DATA),
     "class predictors": lambda: row_classes().predictors("x", DATA),
     "joint fit": joint_fit,

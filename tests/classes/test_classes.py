@@ -103,29 +103,17 @@ def test_new_subjects_are_classified_as_the_fitted_ones_are(fit, drawn):
     assert any("'odd' is probably in none of the classes" in str(each.message) for each in caught)
 
 
-def test_k_stops_the_joining_and_says_that_the_classes_overlap():
+def test_k_cuts_a_continuum_and_says_that_the_classes_overlap():
     effects = normal_effects(400, 0)
     effects[:, 0] = np.random.default_rng(0).gamma(1.5, 2, 400)
     fit = quiet("y ~ dpm(1 + t | id)", lines(effects, 0), **SHORT)
     two = fit.classes(k=2)
     assert (two.k, two.verdict) == (2, "continuum")
-    assert partition_of(two).k_source is KSource.ASKED
-    assert partition_of(two).overlapping == [(0, 1)]
+    assert two._source.standing.overlapping == [(0, 1)]
     assert two.summary()["size"].min() >= 20
     low, high = np.sort(pd.Series(effects[:, 0]).groupby(two.labels.to_numpy()).mean()[[0, 1]])
     assert high - low > 3
     assert "overlapping" in two.plot().axes[0].get_legend().get_title().get_text()
-
-
-def test_k_falls_back_on_bands_where_there_is_one_cluster():
-    data = lines(normal_effects(200, 1), 1)
-    fit = quiet("y ~ dpm(1 + t | id)", data, priors={"concentration": 1e-3}, **SHORT)
-    three = fit.classes(k=3)
-    assert three.k == 3
-    assert partition_of(three).is_banded
-    assert three.curves([0])["mean"].std() > 0.5
-    with pytest.raises(sb.InputError, match=r"Finite\(3\)"):
-        three.classify(data)
 
 
 def test_the_verdicts_own_k_gives_the_same_classes_and_a_bad_one_is_refused(fit):

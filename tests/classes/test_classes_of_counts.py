@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import (
-    partition_of,
     quick,
     verdict_of,
 )
@@ -31,22 +30,6 @@ def test_classes_of_overdispersed_counts_warn(shape, recwarn):
     assert len(warned) == ("as Poisson counts do" in cause) == (shape < 2)
 
 
-def test_the_curves_of_bands_of_counts_are_their_members_means():
-    rng = np.random.default_rng(0)
-    subject, t = np.divmod(np.arange(1200), 4)
-    data = pd.DataFrame(
-        {"id": subject, "t": t, "y": rng.poisson(rng.lognormal(2, 1, 300)[subject])}
-    )
-    fit = quick("y ~ t + dpm(1 | id)", data, family="poisson", priors={"concentration": 1e-3})
-    bands = fit.classes(k=2)
-    assert partition_of(bands).is_banded
-    weights = bands.probabilities
-    means = data.groupby("id")["y"].mean()
-    # The rate at a band's centre is a fifth too low. What is left is the shape within the band.
-    expected = means @ weights / weights.sum()
-    np.testing.assert_allclose(bands.curves([1.5])["mean"], expected, rtol=0.06)
-
-
 def test_counts_are_drawn_as_means_unless_paths_are_asked_for():
     data = counts(lambda rng, rate: rng.poisson(rate), n=30)
     classes = quick("y ~ dpm(1 + t | id)", data, family="poisson").classes(k=2)
@@ -57,10 +40,11 @@ def test_counts_are_drawn_as_means_unless_paths_are_asked_for():
 
 def test_the_curves_of_a_few_waves_are_drawn_and_printed_from_the_same_draws():
     data = counts(lambda rng, rate: rng.poisson(rate), n=30)
-    classes = quick("y ~ dpm(1 + t | id)", data, family="poisson", draws=400).classes(k=1)
-    (line,) = (each for each in classes.plot().axes[0].lines if each.get_label().startswith("Mean"))
+    classes = quick("y ~ dpm(1 + t | id)", data, family="poisson", draws=400).classes()
+    lines = classes.plot(panels=False).axes[0].lines
+    (line,) = (each for each in lines if each.get_label().startswith("Class 0"))
     assert line.get_xdata().tolist() == [0, 1, 2, 3]
-    np.testing.assert_allclose(line.get_ydata(), classes.curves([0, 1, 2, 3])["mean"])
+    np.testing.assert_allclose(line.get_ydata(), classes.curves([0, 1, 2, 3]).loc[0, "mean"])
     np.testing.assert_allclose(
-        line.get_ydata()[0], classes._source.reported_draws["mean at t 0"].mean()
+        line.get_ydata()[0], classes._source.reported_draws["mean of class 0 at t 0"].mean()
     )

@@ -125,7 +125,7 @@ def test_profiles_of_complete_rows_are_least_squares_lines_whatever_the_draw(opt
         np.testing.assert_allclose(distances / distances.mean(), expected / expected.mean(), 1e-4)
 
 
-def joined(members, sd=1.0, wanted=None):
+def joined(members, sd=1.0, min_size=8):
     """One draw whose clusters have these members on a line, and the variance sd²."""
     means, sizes = np.array([x.mean() for x in members]), np.array([len(x) for x in members])
     places = np.concatenate(members)
@@ -137,7 +137,7 @@ def joined(members, sd=1.0, wanted=None):
         profiles=[places[:, None, None]],
         labels=np.arange(len(members), dtype=np.uint32).repeat(sizes)[None],
     )
-    classes, is_unusual, _ = _core.join_clusters(clusters, 8, wanted, 1)
+    classes, is_unusual, _ = _core.join_clusters(clusters, min_size, 1)
     return np.where(is_unusual, -1, classes.astype(int)).tolist()
 
 
@@ -175,7 +175,7 @@ def test_a_gap_that_one_outcome_shows_in_all_subjects_divides_each_class_of_the_
             profiles=np.split(places[:, None], side_by_side, axis=2),
             labels=labels[None],
         )
-        return _core.join_clusters(clusters, 8, None, 1)[2].item()
+        return _core.join_clusters(clusters, 8, 1)[2].item()
 
     assert (n_classes(side_by_side=1), n_classes(side_by_side=2)) == (2, 4)
 
@@ -190,13 +190,11 @@ def test_a_set_of_fewer_than_eight_is_unusual_only_if_it_lies_far_away():
     assert joined([normal(0, 100), normal(4.5, 3)]) == [0, 0]
 
 
-def test_the_joining_can_stop_early_or_go_on():
+def test_a_chain_of_overlapping_clusters_is_one_class():
     members = [normal(0, 200), normal(1, 200), normal(3.5, 200), normal(20, 200)]
     assert joined(members) == [0, 0, 0, 1]
-    assert joined(members, wanted=(3, 8)) == [0, 0, 1, 2]
-    assert joined(members, wanted=(1, 8)) == [0, 0, 0, 0]
 
 
 def test_clusters_that_do_not_fit_their_draws_are_refused():
     with pytest.raises(ValueError, match="do not fit the draws"):
-        joined([normal(0, 10), normal(5, 10)], wanted=(0, 8))
+        joined([normal(0, 10), normal(5, 10)], min_size=0)

@@ -147,6 +147,7 @@ def competing_risks():
 
 SINGLE_ANSWERS = {
     sb.LatentClassFits: ("criteria", lambda fits: fits.table["bic"].tolist()),
+    sb.Variation: ("shares", lambda variation: variation.summary()["share"].tolist()),
     sb.LatentClassBootstrap: ("p_value", lambda test: test.p_value),
     sb.conjugate.TablePosterior: ("evidence", lambda posterior: posterior.log_evidence),
 }
@@ -159,7 +160,7 @@ def keep(fit, path):
             path.with_suffix(".json").write_text(json.dumps({question: answer(fit)}) + "\n")
             return
     of_classes = sb.ClassPredictors | sb.ClassOutcome | sb.CompetingRisks
-    if isinstance(fit, of_classes | sb.LmmFit | sb.LatentClassFit):
+    if isinstance(fit, of_classes | sb.ScoreRegression | sb.LmmFit | sb.LatentClassFit):
         table = fit.summary()[["estimate", "se"]].to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps({"estimates": table}) + "\n")
         return
@@ -211,6 +212,10 @@ if __name__ == "__main__":
             zero_inflation="~ 1",
             seed=1,
         ),
+        "solutions": lambda: wide().solutions(k=[1, 2]),
+        "solution_classes": lambda: wide().classes(k=2),
+        "variation": lambda: fits["floor"]().variation(),
+        "score_outcome": lambda: joint()[0].variation().outcome("treated ~ 1", joint()[1]),
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }
     for name, fit in fits.items():

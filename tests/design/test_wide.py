@@ -111,6 +111,7 @@ def test_a_refusal_names_the_users_own_column_or_row(table, cause):
     refusal(lambda: fit_wide(table), cause)
 
 
+@pytest.mark.filterwarnings("ignore:with k=2, class 1 is tiny")
 def test_a_code_in_several_waves_is_cured_at_once():
     is_coded = np.arange(TABLE.size).reshape(TABLE.shape) % 31 == 0
     table = TABLE.mask(is_coded, -99)

@@ -175,7 +175,6 @@ def test_each_outcome_has_its_rows_in_the_tables_and_its_panel_in_the_plots(fit)
     for plot in (fit.plot_clusters, fit.plot_check, fit.plot_effects, fit.plot_subjects):
         assert len(plot().axes) == sum(len(plot(outcome=name).axes) for name in ("y", "count"))
     assert len(fit.plot_trace(subject=9).axes) == 6
-    assert fit.clusters(loss="bands").k == 3
 
 
 @pytest.mark.slow

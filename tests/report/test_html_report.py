@@ -52,7 +52,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(written):
     sources = [
         value for _, each in page.tags for name, value in each.items() if name in ("src", "href")
     ]
-    assert len(sources) == 5
+    assert len(sources) == 6
     assert all(source.startswith("data:image/png;base64,") for source in sources)
     assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
     assert f"Trajectories of {TRICK}" in page.text

@@ -169,6 +169,6 @@ def test_plot_clusters_draws_any_number_of_clusters():
     effects = normal_effects(120, 0) * [0.1, 0.1] + np.outer(np.arange(120) % 12, [10, 0])
     run = {"warmup": 100, "draws": 100}
     fit = quiet("y ~ t + dpm(1 | id)", lines(effects, 0), process=sb.processes.Finite(12), **run)
-    ax = fit.plot_clusters(clusters=fit.clusters(loss="bands", k=12)).axes[0]
+    ax = fit.plot_clusters(clusters=fit.clusters(loss="kmeans", k=12)).axes[0]
     curves = [line for line in ax.lines if line.get_linewidth() > 2]
     assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in curves}) == 12

@@ -5,10 +5,9 @@ import re
 
 import numpy as np
 import pytest
-from support import lines, normal_effects, partition_of, quick, treatment_trial, two_groups, words
+from support import lines, normal_effects, quick, treatment_trial, two_groups, words
 
 import stickbreak as sb
-from stickbreak._classes.sampled.partition import KSource
 
 pytestmark = pytest.mark.filterwarnings("ignore::stickbreak.ConvergenceWarning")
 SHORT = {"chains": 2, "warmup": 40, "draws": 40, "seed": 1}
@@ -50,11 +49,11 @@ def test_a_report_on_cuts_gives_the_verdict_first(continuum, tmp_path):
     fit, who = continuum
     page = page_of(fit, tmp_path, include=[who])
     assert page == page_of(fit, tmp_path, k=2, include=[who])
-    assert page.index("A continuum") < page.index("Their number was set to 2")
+    order = ["A continuum", "curves differ mostly in level", "may be cuts of one population"]
+    assert sorted(order, key=page.index) == order
     for h, size in fit.classes(k=2).summary()["size"].items():
         assert f"Class {h}: {size} subjects" in page
-    assert partition_of(fit.classes(k=2)).k_source is KSource.ASKED
-    assert "The classes were formed after the fit" in page
+    assert "were the highest maximum of the likelihood" in page
     assert "classes(k=" not in page
 
 
@@ -67,20 +66,16 @@ def test_a_report_refuses_analyses_of_other_classes(continuum, trial, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
-def test_cuts_warn_if_their_own_figures_have_not_converged(continuum):
-    with pytest.warns(sb.ConvergenceWarning, match="^with k=2, .*(share|mean) of class"):
-        continuum[0].classes(k=2)
-
-
-def test_cuts_of_a_yes_or_no_outcome_that_have_not_converged_offer_the_group_based_model(trial):
-    fit = sb.trajectories(trial.assign(y=trial["y"] > trial["y"].median()), "y", "t", "id", **SHORT)
-    with pytest.warns(sb.ConvergenceWarning, match=r"family='binomial' and .*Finite\(3\)"):
-        fit.classes(k=3)
-
-
 def test_the_group_based_model_that_one_class_offers_can_be_fitted(one_population, trial):
     with pytest.raises(sb.InputError, match="one class only") as caught:
         one_population.classes().predictors("age", trial)
+    (arguments,) = re.search(r"pass (random_effects.*)\.$", str(caught.value)).groups()
+    options = eval(f"dict({arguments.replace(' and ', ', ')})")
+    assert sb.trajectories(trial, "y", "t", "id", **options, **SHORT).classes().k == 2
+
+    written = quick("y ~ t:treated + dpm(1 + t | id)", trial, process=sb.processes.Finite(1))
+    with pytest.raises(sb.InputError, match="one class only") as caught:
+        written.classes().predictors("age", trial)
     term, arguments = re.search(r"the term (.*) alone, with (.*)\.$", str(caught.value)).groups()
     options = eval(f"dict({arguments.replace(' and ', ', ')})")
     classes = quick(f"y ~ {term}", trial, **options).classes()
@@ -99,7 +94,7 @@ def test_a_report_marks_the_rows_that_have_not_converged(continuum, tmp_path):
     page = page_of(continuum[0], tmp_path, k=2)
     missed, rows = map(int, re.search(r"missed by (\d+) of the (\d+) rows", page).groups())
     # 80 draws cannot be worth 400.
-    assert missed == rows == len(re.findall(r"\d (?:rough|not converged) ", page)) == 8
+    assert missed == rows == len(re.findall(r"\d (?:rough|not converged) ", page)) == 3
     assert "The subjects formed a continuum" in page.partition("We analysed")[2]
 
 

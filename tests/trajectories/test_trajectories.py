@@ -242,7 +242,7 @@ def test_a_mean_count_stays_near_the_data():
 
 @pytest.mark.slow
 def test_a_class_that_finite_leaves_empty_is_accounted_for(tmp_path):
-    fit = tiny(two_groups(), k=3, draws=100, warmup=50)
+    fit = tiny(two_groups(), k=3, draws=100, warmup=50, priors={"sigma2_shape": 3})
     partition = partition_of(fit.classes())
     assert partition.k_source is KSource.FINITE
     assert (partition.asked_k, partition.k) == (3, 2)

@@ -15,6 +15,7 @@ from stickbreak._classes.sampled.source import SampledClasses
 from stickbreak._classes.solutions.solver import FitClasses
 from stickbreak._classes.solutions.source import SolutionClasses
 from stickbreak._classes.variation.regression import ScoreRegression
+from stickbreak._mixed.maximum.rows import has_student_curves
 from stickbreak._mixed.model.families.scale import Scale
 from stickbreak._mixed.model.joint import JointModel
 from stickbreak._mixed.model.model import Model
@@ -199,8 +200,7 @@ def _solution(classes: SolutionClasses, posterior: Posterior) -> str:
     if any(part.specification.spreads.vary for part in posterior.model.outcomes):
         is_shared = all((each.covariance, each.sigma) == ("shared", "shared") for each in outcomes)
         text += f", with {'shared' if is_shared else 'class-specific'} variances as BIC preferred"
-    pairs = zip(outcomes, posterior.model.outcomes, strict=True)
-    if any(own.family.name != sampled.family.name for own, sampled in pairs):
+    if any(has_student_curves(each.design, each.family) for each in posterior.model.outcomes):
         text += ", and with a multivariate t distribution in place of Student errors"
     return f"{text}."
 

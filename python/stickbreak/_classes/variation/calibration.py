@@ -19,23 +19,24 @@ _MIN_UNEXPLAINED = 0.05
 
 @dataclass(frozen=True)
 class MeasuredScores:
-    """Of some subjects, on the leading components that their visits measure well enough.
+    """Of the subjects that are used, on the leading components that are measured well enough.
 
-    Each of the ``rotations`` gives the scores on the components of another draw.
+    The components are estimates too. ``turns`` has what each fitted subject adds to the matrix
+    that takes the scores on the population's components to those on the estimated ones.
     """
 
+    is_used: Mask
     means: Floats
     covariances: Floats
-    rotations: Floats
+    turns: Floats
 
     @classmethod
     def of(cls, modes: Modes, is_used: Mask) -> "MeasuredScores":
         count = max(int(np.cumprod(modes.components.reliabilities >= _MIN_RELIABILITY).sum()), 1)
-        return cls(
-            means=modes.scores[is_used, :count],
-            covariances=modes.score_covariances[is_used, :count, :count],
-            rotations=modes.rotations[:, :count, :count],
-        )
+        means = modes.scores[:, :count]
+        covariances = modes.score_covariances[:, :count, :count]
+        turns = _turns(means, covariances, modes.components.shares[:count])
+        return cls(is_used, means[is_used], covariances[is_used], turns)
 
     @property
     def count(self) -> int:
@@ -52,8 +53,9 @@ class MeasuredScores:
         # As in HC2, a residual falls short by its row's leverage.
         leverages = np.einsum("ip,pi->i", x, np.linalg.pinv(x))
         residuals /= np.sqrt(np.maximum(1 - leverages, 1 / n))[:, None]
-        scores = (residuals[:, :, None] * x[:, None, :]).reshape(n, -1)
-        return slopes, inverse @ np.linalg.qr(scores).R.T
+        influences = (self.turns @ slopes).reshape(len(self.turns), -1)
+        influences[self.is_used] += (residuals[:, :, None] * x[:, None]).reshape(n, -1) @ inverse.T
+        return slopes, np.linalg.qr(influences).R.T
 
     def given(self, x: Floats) -> Floats:
         """The posterior means once the covariates count too. These are whitened, and the first
@@ -67,7 +69,14 @@ class MeasuredScores:
         return np.linalg.solve(np.eye(self.count) - self.covariances + pulls, shifted)[..., 0]
 
 
-def with_draws(root: Floats, draws: Floats) -> Floats:
-    """A root of a covariance, plus that of some draws."""
-    scatter = (draws - draws.mean(axis=0)).T / np.sqrt(len(draws))
-    return np.asarray(np.linalg.qr(np.hstack([root, scatter]).T).R.T)
+def _turns(means: Floats, covariances: Floats, shares: Floats) -> Floats:
+    """A change δ in the scores' covariance rescales score a by −δ_aa / 2, and adds to it
+    ``δ_ab λ_b / (λ_a − λ_b)`` of score b.
+    """
+    n, count = means.shape
+    revealed = np.eye(count) - covariances
+    information = np.einsum("iac,ibd->abcd", revealed, revealed).reshape(count**2, -1)
+    scores = (means[:, :, None] * means[:, None] - revealed).reshape(n, -1)
+    changes = np.linalg.solve(information, (scores - scores.mean(axis=0)).T).T
+    gaps = shares[:, None] - shares - 2 * np.diag(shares)
+    return np.asarray(changes.reshape(n, count, count) * shares / gaps)

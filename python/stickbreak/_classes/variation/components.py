@@ -128,22 +128,7 @@ class Components:
         """The share of each score's variance that the visits reveal."""
         return np.asarray(np.minimum(self.scores.var(axis=0), 1))
 
-    @cached_property
-    def _drawn_eigen(self) -> tuple[Floats, Floats]:
-        values, vectors = np.linalg.eigh(self._metric @ self._covariances[1] @ self._metric.T)
-        return values[:, ::-1], vectors[:, :, ::-1]
-
     @property
     def share_draws(self) -> Floats:
-        values = self._drawn_eigen[0]
+        values = np.linalg.eigvalsh(self._metric @ self._covariances[1] @ self._metric.T)[:, ::-1]
         return np.asarray((values / values.sum(axis=1, keepdims=True))[:, : len(self.shares)])
-
-    @cached_property
-    def rotations(self) -> Floats:
-        """By draw, from these scores to those on that draw's own components."""
-        shares, directions = self._eigen
-        values, vectors = (each[..., : len(shares)] for each in self._drawn_eigen)
-        cosines = vectors.mT @ directions
-        signs = np.where(np.diagonal(cosines, axis1=1, axis2=2) < 0, -1, 1)
-        sds = np.sqrt(np.maximum(values, _NEGLIGIBLE_SHARE))
-        return np.asarray((signs / sds)[..., None] * cosines * np.sqrt(shares))

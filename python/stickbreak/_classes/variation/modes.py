@@ -167,7 +167,3 @@ class Modes:
     @property
     def score_covariances(self) -> Floats:
         return self.components.score_covariances * np.outer(self.signs, self.signs)
-
-    @property
-    def rotations(self) -> Floats:
-        return self.components.rotations * np.outer(self.signs, self.signs)

@@ -11,7 +11,7 @@ from stickbreak._classes.external.distal_outcome import DistalFormula, OutcomeRe
 from stickbreak._classes.external.distal_rows import event_rows, measured_rows
 from stickbreak._classes.external.used_subjects import warn_of_gaps
 from stickbreak._classes.source import ClassSource
-from stickbreak._classes.variation.calibration import MeasuredScores, with_draws
+from stickbreak._classes.variation.calibration import MeasuredScores
 from stickbreak._classes.variation.distal import DistalRegression
 from stickbreak._classes.variation.modes import Modes
 from stickbreak._classes.variation.regression import Comparison, ScoreRegression
@@ -51,7 +51,6 @@ def predictors_of_scores(modes: Modes, formula: Any, data: Any) -> ScoreRegressi
         raise InputError("formula has no covariate that differs between the subjects. Name one.")
     scores = _measured(modes, complete.is_complete, columns)
     slopes, root = scores.regressed_on(columns.whitened(complete.table))
-    root = with_draws(root, (scores.rotations @ slopes).reshape(len(scores.rotations), -1))
     # The scores are centred, so an intercept says nothing.
     to_user = np.kron(np.eye(scores.count), columns.basis[1:])
     return ScoreRegression(
@@ -101,8 +100,9 @@ def outcome_of_scores(
     count = scores.count
     calibrated = scores.given(covariates)
     estimates, root = DistalRegression(rows.outcome, calibrated).estimates(cause.name)
-    draws = np.tile(estimates, (len(scores.rotations), 1))
-    draws[:, 1 : 1 + count] = estimates[1 : 1 + count] @ np.linalg.pinv(scores.rotations)
+    of_components = np.zeros((len(scores.turns), len(estimates)))
+    of_components[:, 1 : 1 + count] = estimates[1 : 1 + count] @ scores.turns
+    root = np.linalg.qr(np.vstack([root.T, of_components])).R.T
     n_covariates = len(columns.kept) - 1
     identity = np.eye(len(estimates))[1:]
     of_covariates = columns.basis[1:, 1:] @ identity[count:][:n_covariates]
@@ -125,7 +125,7 @@ def outcome_of_scores(
         _names=[*labels, *columns.names[1:]],
         _terms=terms | {"scores": list(range(count))},
         _estimates=to_user @ estimates,
-        _root=to_user @ with_draws(root, draws),
+        _root=to_user @ root,
         _notes=columns.reference_note,
         _comparison=Comparison(logs, 0 if classes is None else classes.k),
     )

@@ -98,8 +98,12 @@ class LatentModel:
         """The most dimensions of any part's quadrature."""
         parts = zip(self.parts, self._fitted_parts, strict=True)
         return max(
-            0 if rows.are_normal_points else rows.effects.shape[1] + part.has_scales
-            for part, rows in parts
+            (
+                rows.effects.shape[1] + part.has_scales
+                for part, rows in parts
+                if not (part.family.is_linear_normal and rows.are_points)
+            ),
+            default=0,
         )
 
     @cached_property

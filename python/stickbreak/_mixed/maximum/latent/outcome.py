@@ -40,11 +40,9 @@ class CoreOutcome:
     is_event: bool = False
 
     @property
-    def are_normal_points(self) -> bool:
-        if self.measured is None:
-            return (self.family, self.link) == ("gaussian", "identity")
-        lower, upper = self.measured.intervals.bounds.T
-        return bool((lower == upper).all())
+    def are_points(self) -> bool:
+        """And no intervals of a latent value."""
+        return self.measured is None or not np.diff(self.measured.intervals.bounds).any()
 
     def among(self, subjects: Integers) -> "CoreOutcome":
         rows = np.isin(self.subjects, subjects)

@@ -24,9 +24,9 @@ _LINE_LOADING_SD = 1.0
 _SPLINE_LOADING_SD = 0.5
 # Where curves can pass through all of a subject's rows, the data do not keep σ from 0, and a class
 # could then fit a few subjects exactly. A steep penalty sets in so far below one class's log σ,
-_SIGMA_MARGIN = 2.5
+_SIGMA_MARGIN = 1.0
 # or so far below this until that is known.
-_LOW_LOG_SIGMA = -6.0
+_LOW_LOG_SIGMA = -7.5
 
 # Where one class starts.
 _FIRST_ROOT = 0.5
