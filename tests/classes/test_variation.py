@@ -233,3 +233,13 @@ def test_results_are_saved_and_reported(tmp_path):
     assert "Predictors of the scores: x" in words(path.read_text("utf-8"))
     with pytest.raises(sb.InputError, match="needs a random-effects term"):
         quick("y ~ t", visits).variation()
+
+
+def test_centiles_beyond_all_the_data_neither_get_a_figure_nor_dwarf_the_paths():
+    pbc = sb.datasets.load("pbc")
+    formula = "bilirubin ~ years + (1 + years | patient)"
+    variation = quiet(formula, pbc, transform="log", **RUN).variation()
+    most = pbc["bilirubin"].max()
+    assert variation.centiles([10], [0.95]).to_numpy().item() > 2 * most
+    assert f"and over {most:.0f} at years" in words(variation)
+    assert most < variation.plot().axes[0].get_ylim()[1] < 1.2 * most

@@ -214,7 +214,7 @@ if __name__ == "__main__":
         ),
         "solutions": lambda: wide().solutions(k=[1, 2]),
         "solution_classes": lambda: wide().classes(k=2),
-        "variation": lambda: fits["floor"]().variation(),
+        "components": lambda: fits["floor"]().variation(),
         "score_outcome": lambda: joint()[0].variation().outcome("treated ~ 1", joint()[1]),
         "table_posterior": lambda: sb.conjugate.table([[30, 10], [15, 25]]),
     }

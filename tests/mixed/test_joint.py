@@ -394,3 +394,16 @@ def test_the_covariates_weigh_the_clusters_of_a_new_subject_without_visits(fit, 
         means = columns(fit._posterior.first, rows)[0].reshape(-1, 2)
         error = found["sd"][place] / np.sqrt(len(means))
         assert found["mean"][place] == pytest.approx((weights * means).sum(1).mean(), abs=3 * error)
+
+
+@pytest.mark.slow
+def test_no_chain_starts_at_a_hazard_that_it_could_not_leave():
+    pbc = sb.datasets.load("pbc").merge(sb.datasets.load("pbc_survival"))
+    run = {"chains": 16, "warmup": 0, "draws": 30, "seed": 1}
+    event = "Surv(followed, died) ~ age"
+    fit = sb.trajectories(
+        pbc, ["bilirubin", "albumin"], "years", "patient", k=3, event=event, **run
+    )
+    by_chain = fit._posterior.event.samples.log_likelihood.reshape(16, -1)
+    within = np.median(by_chain.std(axis=1))
+    assert np.ptp(by_chain.mean(axis=1)) < 10 * within

@@ -16,6 +16,8 @@ from stickbreak._plots.paths import Paths
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 # More paths would hide the bands.
 _MAX_PATHS = 100
+# Beyond the data, as a share of their range.
+_MARGIN = 0.1
 # In characters.
 _TITLE_WIDTH = 30
 
@@ -72,6 +74,10 @@ def _draw_centiles(ax: Axes, paths: Paths, x: Floats, centiles: Floats, of_what:
         paths.draw(ax, chosen, GREY, 0.35)
         if len(chosen) < len(subjects):
             note(ax, f"paths of {len(chosen):,} of the {len(subjects):,} subjects")
+    # Where subjects have dropped out, a skewed scale's centiles can dwarf all that was measured.
+    margin = _MARGIN * np.ptp(paths.y)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, paths.y.min() - margin), min(top, paths.y.max() + margin))
     paths.label(ax)
     legend_beside(ax, "centiles")
 

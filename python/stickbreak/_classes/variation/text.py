@@ -3,6 +3,7 @@
 import numpy as np
 
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._classes.course import followed_times
 from stickbreak._classes.observed import ObservedOutcome, is_binary
 from stickbreak._classes.variation.centiles import centiles, has_expected_centiles
 from stickbreak._classes.variation.modes import Modes, OutcomeModes
@@ -69,15 +70,28 @@ def _timing(name: str, outcome: OutcomeModes, count: int) -> list[str]:
 def _range(name: str, outcome: OutcomeModes) -> str:
     model = outcome.posterior.model
     axis = outcome.axis
-    times = axis.reported_times() if axis.levels is None else axis.grid(0)
+    observed = ObservedOutcome.of(model)
+    if axis.levels is None:
+        times = followed_times(axis, observed.subjects, np.ones(len(axis.values), bool))
+    else:
+        times = axis.grid(0)
     times = np.unique(times[[0, -1]])
     ends = centiles(outcome.posterior, axis, times, np.array([0.05, 0.95]))
     labels = list(map(axis.text, times)) if axis.levels is None else list(axis.labels(times))
     is_whole = model.family.is_whole and not has_expected_centiles(model)
+    least, most = observed.values.min(), observed.values.max()
+
+    def text(centile: float, width: float) -> str:
+        shown = float(np.clip(centile, least, most))
+        precision = min(width, shown) if least > 0 else width
+        number = f"{shown:.0f}" if is_whole else rounded(shown, precision)
+        # Beyond the data, as where subjects have died, the figure itself is a guess.
+        return f"{'under ' if centile < least else 'over ' if centile > most else ''}{number}"
+
     clauses = []
     for label, (low, high) in zip(labels, ends, strict=True):
-        low, high = (f"{end:.0f}" if is_whole else rounded(end, high - low) for end in (low, high))
-        clauses.append(f"{low} and {high} at {axis.name} {label}")
+        width = min(high, most) - max(low, least)
+        clauses.append(f"{text(low, width)} and {text(high, width)} at {axis.name} {label}")
     what = what_centiles_show(name, outcome)
     return f"The 5th and 95th centiles of {what} are {', and '.join(clauses)}."
 

@@ -25,6 +25,11 @@ const FIRST_ZERO_ODDS: f64 = -1.5;
 const LATENT_SWEEPS: usize = 60;
 /// Rounds in which rows that are reread follow the state, as in Fisher scoring.
 const SCORING_ROUNDS: usize = 25;
+/// They go on, up to this many, while the log likelihood is far below that of the last few.
+const MAX_SCORING_ROUNDS: usize = 100;
+const WATCHED_ROUNDS: usize = 8;
+/// For each square root of the rows, whose number bounds twice the log likelihood's variance.
+const MAX_FALL: f64 = 3.0;
 /// Surplus clusters die quickly only among few subjects.
 const STAGES: [Stage; 2] =
     [Stage { subjects: 2000, sweeps: 500 }, Stage { subjects: 16_000, sweeps: 100 }];
@@ -243,21 +248,42 @@ impl Chain<'_> {
     }
 
     fn follow_with_rows(&mut self) -> Result<()> {
-        for round in 0..if self.model.rereads_rows { SCORING_ROUNDS } else { 1 } {
-            if round > 0 {
-                self.expand_approximation_near_state(false);
-                if let Some(latent) = &self.model.outcome.latent {
-                    self.show_latent_rows(latent, true);
-                }
-                self.take_turns(&mut |turn| {
-                    turn.read_rows();
-                    turn.update_marginally(false)?;
-                    turn.gibbs_from_labels()
-                })?;
-            }
-            self.trade_nested_effects();
-            self.update_outcome();
+        self.trade_nested_effects();
+        self.update_outcome();
+        if !self.model.rereads_rows {
+            return Ok(());
         }
+        // A round draws from the approximation unchecked. Where the likelihood is flat on one side
+        // it can land far up the other, which the Metropolis moves would hardly leave.
+        let slack = MAX_FALL * (self.model.outcome.n_rows() as f64).sqrt();
+        let mut highest = f64::NEG_INFINITY;
+        for round in 2..=MAX_SCORING_ROUNDS {
+            self.scoring_round()?;
+            let mut has_fallen = false;
+            if self.model.outcome.is_approximated() && round + WATCHED_ROUNDS > SCORING_ROUNDS {
+                let log_likelihood = self.log_likelihood();
+                highest = highest.max(log_likelihood);
+                has_fallen = log_likelihood < highest - slack;
+            }
+            if round >= SCORING_ROUNDS && !has_fallen {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn scoring_round(&mut self) -> Result<()> {
+        self.expand_approximation_near_state(false);
+        if let Some(latent) = &self.model.outcome.latent {
+            self.show_latent_rows(latent, true);
+        }
+        self.take_turns(&mut |turn| {
+            turn.read_rows();
+            turn.update_marginally(false)?;
+            turn.gibbs_from_labels()
+        })?;
+        self.trade_nested_effects();
+        self.update_outcome();
         Ok(())
     }
 }
