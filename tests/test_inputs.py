@@ -275,12 +275,13 @@ SUMS = {"loglinear", "loglinear_search", "meta", "meta_effects", "process", "poi
 NEED_A_SCATTER = {"bayes", "mixture", "linear", "multivariate_normal", "discriminant"}
 NEED_X_TO_VARY = NEED_A_SCATTER | {"bayes, AR1", "trajectories", "normal"}
 NEED_ERRORS = {"classes.outcome", "lmm", "latent_classes"}
+OF_SCORES = {"variation.predictors", "variation.outcome"}
 REFUSING = {
     "no rows": FITS | LEARNING,
     "one row": FITS - SUMS - {"multinomial, counts", "glm, trials"},
-    "one subject": MIXED | {"classes.outcome", "glm", "linear", "discriminant"},
+    "one subject": MIXED | OF_SCORES | {"classes.outcome", "glm", "linear", "discriminant"},
     "constant": NEED_X_TO_VARY,
-    "all constant": NEED_X_TO_VARY | NEED_ERRORS,
+    "all constant": NEED_X_TO_VARY | NEED_ERRORS | {"variation.outcome"},
     "duplicated": NEED_A_SCATTER | NEED_ERRORS,
     # New rows in other units than the fit's.
     "millions": LEARNING | {"mixture.classify", "discriminant.predict"},

@@ -221,3 +221,10 @@ def test_a_class_that_only_passes_through_two_visits_is_passed_over():
     fit = quiet("y ~ dpm(1 + t + I(t**2) | id)", pd.concat([waves(), stray]), k=3)
     assert fit.classes().summary()["size"].min() > 1
     assert fit.starts.max() > fit.loglik + 1
+
+
+@pytest.mark.slow(quick_every=4)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_class_that_the_subjects_curves_could_absorb_is_found_from_any_seed(seed):
+    fit = quiet(CURVES, waves(), k=2, subject_scales=True, subject_curves="learnt", seed=seed)
+    assert list(fit.classes().labels) == [1] * 30 + [0] * 60

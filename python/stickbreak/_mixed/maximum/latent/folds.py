@@ -6,7 +6,6 @@ import numpy as np
 
 from stickbreak._base.spacing import scattered
 from stickbreak._base.types import Floats, Integers
-from stickbreak._files import saved
 from stickbreak._mixed.maximum.latent.model import LatentModel
 from stickbreak._mixed.maximum.latent.rounds import Round, Search, one_round
 from stickbreak._mixed.maximum.latent.search import Optimum, joint_logs
@@ -22,7 +21,6 @@ _NEW_STARTS_UNDER_QUADRATURE = 1
 CLEAR_GAIN = 2.0
 
 
-@saved("maximum.validation", "logs stability")
 @dataclass(frozen=True)
 class Validation:
     """``logs`` has each subject's held-out log density, but for a constant. ``stability`` is the

@@ -85,6 +85,10 @@ class LatentModel:
         return int((~np.any([each.observations.used for each in self.outcomes], axis=0)).sum())
 
     @property
+    def has_subject_curves(self) -> bool:
+        return any(part.rows.n_spline_effects for part in self.parts)
+
+    @property
     def needs_nodes(self) -> bool:
         return self._n_integrated > 0
 

@@ -12,6 +12,7 @@ from stickbreak._base.exceptions import FitError
 from stickbreak._base.executors import run_jobs
 from stickbreak._base.spacing import scattered
 from stickbreak._base.types import Floats, Mask
+from stickbreak._mixed.maximum.latent.columns import Sharing
 from stickbreak._mixed.maximum.latent.model import LatentModel, LatentProblem
 
 # A job on an executor makes so many starts.
@@ -24,6 +25,8 @@ _MIN_SUBJECTS_FOR_SAMPLE = 4000
 _MIN_SAMPLE = 1000
 # So many of its best maxima start a last round on all subjects.
 _KEPT_MAXIMA = 3
+# So many starts are made with nearly straight subjects.
+_STIFF_STARTS = 2
 # Of log likelihoods, by which the sample's maxima are told apart.
 _DECIMALS = 1
 
@@ -59,7 +62,7 @@ class Search:
         if self.is_brief and model.needs_nodes:
             return effort(6, min_rounds=1, max_rounds=3, enough_replicates=2)
         # With a curve for each subject, a start takes ten times as long.
-        if any(part.rows.n_spline_effects for part in model.parts):
+        if model.has_subject_curves:
             return effort(6, min_rounds=2, max_rounds=3, enough_replicates=4)
         is_cheap = model.n_used <= _MAX_CHEAP_ROWS and not model.needs_nodes
         return effort(6 * k, min_rounds=4 if is_cheap else 2, max_rounds=8, enough_replicates=4)
@@ -119,19 +122,41 @@ def _job(this: Round, starts: range, first: int) -> Ends:
 def all_rounds(model: LatentModel, this: Round, search: Search, report: Report) -> Ends:
     effort = search.effort(model, len(this.fewer) + 1)
     n_subjects = len(model.covariates)
-    if search.starts is not None or n_subjects < _MIN_SUBJECTS_FOR_SAMPLE:
+    if search.starts is not None:
         return _until_replicated(this, effort, search, report)
+    if n_subjects < _MIN_SUBJECTS_FOR_SAMPLE:
+        return _until_replicated(_with_stiff_start(model, this, search), effort, search, report)
 
     sample = this.problem.among(scattered(n_subjects, max(n_subjects // 10, _MIN_SAMPLE)))
-    rough = _until_replicated(
-        replace(this, problem=sample), effort, search, lambda done: report(done / 2)
-    )
+    first = _with_stiff_start(model, replace(this, problem=sample), search)
+    rough = _until_replicated(first, effort, search, lambda done: report(done / 2))
     given, counts = _best_maxima(rough)
     # A small class may show only among all subjects, so some starts are new.
     fresh = range(effort.starts_per_round // 2)
     ends = one_round(replace(this, given=given), fresh, search, lambda done: report(0.5 + done / 2))
     places = np.repeat(np.arange(len(ends.logs)), [*counts, *[1] * len(fresh)])
     return Ends(ends.tables[places], ends.logs[places], ends.have_converged[places])
+
+
+def _with_stiff_start(model: LatentModel, this: Round, search: Search) -> Round:
+    """Subjects' own curves can absorb a class so well that no cut finds it. The maximum under
+    nearly straight subjects still has it, and makes one more start.
+    """
+    if not model.has_subject_curves:
+        return this
+    columns = this.problem.columns
+    is_bend = np.zeros(len(columns.sharing), bool)
+    for layout in model.layouts:
+        is_bend[layout.spline_sd] = is_bend[layout.loadings] = True
+    sharing = [Sharing.FIXED if is_bend[j] else each for j, each in enumerate(columns.sharing)]
+    stiff = Round(
+        replace(this.problem, columns=replace(columns, sharing=sharing)),
+        this.seed,
+        one=this.one * ~is_bend,
+        fewer=this.fewer * ~is_bend,
+    )
+    ends = one_round(stiff, range(_STIFF_STARTS), search, lambda _: None)
+    return replace(this, given=[*this.given, *_best_maxima(ends)[0][:1]])
 
 
 def _until_replicated(this: Round, effort: Effort, search: Search, report: Report) -> Ends:
