@@ -262,3 +262,11 @@ def test_sigma_does_not_collapse_where_curves_could_pass_through_every_row():
     one, two = (fit.classes().summary()["sigma"].min() for fit in fits)
     # Without the penalty, a class of ten subjects takes the ratio below a thousandth.
     assert two / one > 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "seed"), [("varied_noise", 105), ("outliers", 102)])
+def test_two_mean_curves_do_not_stand_in_for_quiet_and_noisy_subjects(name, seed):
+    data = populations.draw(name, seed, 500).data
+    fit = sb.trajectories(data, "y", "t", "id", covariates=["x"], seed=seed)
+    assert fit.classes(k="best").k == 1

@@ -26,6 +26,8 @@ from stickbreak._posterior.sampling import progress_bar
 _RIVALS = 2
 # Own spreads get a whole search if they gain this part of BIC's price from the shared maximum.
 _PROMISING = 0.5
+# Of log σ, to either side of one class's.
+_NOISE_STEP = 0.3
 # Classes whose mean curves lie closer than so many standard deviations differ only in spread.
 _MIN_DISTANCE = 1.0
 # A held-out gain falls short of the fitted subjects' by at least so much for each parameter.
@@ -80,12 +82,25 @@ class Maxima:
         problem = self.own.problem(one.precisions)
         this = Round(problem, search.seed, one=one.table, fewer=fewer.table)
         with progress_bar(search.progress, "searching") as move:
-            from_shared = replace(this, given=[self._widened(shared.table)])
-            ends = one_round(from_shared, range(0), search, lambda _: None)
-            if ends.logs[0] > shared.best_log + _PROMISING * (enough - shared.best_log):
+            given = [self._widened(shared.table)]
+            if len(shared.table) == 2:
+                given += self._cut_by_noise(one.table)
+            ends = one_round(replace(this, given=given), range(0), search, lambda _: None)
+            if (ends.logs > shared.best_log + _PROMISING * (enough - shared.best_log)).any():
                 ends = Ends.joined([ends, all_rounds(self.own, this, search, move)])
         self._own_optima.append(best_of(self.own, problem, ends))
         return self._own_optima[-1]
+
+    def _cut_by_noise(self, one: Floats) -> list[Floats]:
+        """Under shared spreads, two mean curves can stand in for quiet and noisy subjects."""
+        columns = [
+            layout.log_sigma.stop - 1
+            for outcome, layout in zip(self.own.outcomes, self.own.layouts, strict=False)
+            if outcome.sigma == "separate" and outcome.family.is_linear
+        ]
+        table = one.repeat(2, axis=0)
+        table[:, columns] += [[-_NOISE_STEP], [_NOISE_STEP]]
+        return [table] if columns else []
 
     def _widened(self, values: Floats) -> Floats:
         """From the shared model's columns to the other's, with zeros for any ratios of σ."""
@@ -115,10 +130,19 @@ class Maxima:
 
     def _beats(self, rival: int, k: int, search: Search) -> bool:
         """It needs more mean curves, and must predict held-out subjects clearly better."""
+        n_curves = [_n_curves(self.solution(j, search).estimate) for j in range(k, rival + 1)]
+        if n_curves[-1] <= n_curves[0]:
+            return False
+        # What classes gain by their spreads alone is no credit to the further curves.
+        log = self.solution(rival, search).estimate.optimum.log
+        likelier = (each for each in self._own_optima[k:rival] if each.log > log)
+        if any(_n_curves(LatentEstimate(self.own, each)) <= n_curves[0] for each in likelier):
+            return False
+        k += max(j for j, count in enumerate(n_curves) if count <= n_curves[0])
         larger, smaller = (self.solution(each, search).estimate for each in (rival, k))
         gain, se = paired_gain(larger.subject_logs, smaller.subject_logs)
         optimism = _MIN_OPTIMISM * max(larger.n_parameters - smaller.n_parameters, 0)
-        if gain - optimism <= CLEAR_GAIN * se or _n_curves(larger) <= _n_curves(smaller):
+        if gain - optimism <= CLEAR_GAIN * se:
             return False
         return is_clearly_better(*(self.validation(each, search).logs for each in (rival, k)))
 
