@@ -243,3 +243,12 @@ def test_centiles_beyond_all_the_data_neither_get_a_figure_nor_dwarf_the_paths()
     assert variation.centiles([10], [0.95]).to_numpy().item() > 2 * most
     assert f"and over {most:.0f} at years" in words(variation)
     assert most < variation.plot().axes[0].get_ylim()[1] < 1.2 * most
+
+
+def test_the_centiles_are_also_quoted_where_a_passing_rise_spreads_them():
+    rng = np.random.default_rng(0)
+    rates = np.outer(rng.lognormal(0, 0.5, 200), [0.01, 1, 8, 1, 0.01])
+    visits = pd.DataFrame({"id": np.arange(200).repeat(5), "t": np.tile(T, 200)})
+    visits["y"] = rng.poisson(rates).ravel()
+    fit = quiet("y ~ t + I(t^2) + (1 | id)", visits, family="poisson", **RUN)
+    assert " at t 2, and 0 and 0 at t 4." in words(fit.variation())

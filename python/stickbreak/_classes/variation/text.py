@@ -3,6 +3,7 @@
 import numpy as np
 
 from stickbreak._base.printing import Block, in_words, percent, rounded, with_interval
+from stickbreak._base.types import Floats, Integers
 from stickbreak._classes.course import followed_times
 from stickbreak._classes.observed import ObservedOutcome, is_binary
 from stickbreak._classes.variation.centiles import centiles, has_expected_centiles
@@ -13,6 +14,9 @@ _MIN_SHOWN_SHARE = 0.01
 _MAX_SHOWN = 3
 # Below this, a subject's own score is mostly noise.
 _MIN_RELIABILITY = 0.5
+# Of so many times, the one with the widest centiles is quoted if they pass both ends' by a factor.
+_TRIED_TIMES = 5
+_MUCH_WIDER = 2
 
 
 def n_shown(modes: Modes) -> int:
@@ -67,16 +71,27 @@ def _timing(name: str, outcome: OutcomeModes, count: int) -> list[str]:
     return []
 
 
+def _quoted_centiles(outcome: OutcomeModes, subjects: Integers) -> tuple[Floats, Floats]:
+    """The first and the last time with their centiles, and one between if that has the spread."""
+    axis = outcome.axis
+    if axis.levels is None:
+        times = followed_times(axis, subjects, np.ones(len(subjects), bool))
+    else:
+        times = axis.grid(0)
+    times = times[np.unique(np.linspace(0, len(times) - 1, _TRIED_TIMES).round().astype(int))]
+    ends = centiles(outcome.posterior, axis, times, np.array([0.05, 0.95]))
+    widths = np.ptp(ends, axis=1)
+    quoted = {0, len(times) - 1}
+    if widths.max() > _MUCH_WIDER * widths[[0, -1]].max():
+        quoted.add(int(widths.argmax()))
+    return times[sorted(quoted)], ends[sorted(quoted)]
+
+
 def _range(name: str, outcome: OutcomeModes) -> str:
     model = outcome.posterior.model
     axis = outcome.axis
     observed = ObservedOutcome.of(model)
-    if axis.levels is None:
-        times = followed_times(axis, observed.subjects, np.ones(len(axis.values), bool))
-    else:
-        times = axis.grid(0)
-    times = np.unique(times[[0, -1]])
-    ends = centiles(outcome.posterior, axis, times, np.array([0.05, 0.95]))
+    times, ends = _quoted_centiles(outcome, observed.subjects)
     labels = list(map(axis.text, times)) if axis.levels is None else list(axis.labels(times))
     is_whole = model.family.is_whole and not has_expected_centiles(model)
     least, most = observed.values.min(), observed.values.max()
