@@ -133,18 +133,18 @@ class Maxima:
         n_curves = [_n_curves(self.solution(j, search).estimate) for j in range(k, rival + 1)]
         if n_curves[-1] <= n_curves[0]:
             return False
-        # What classes gain by their spreads alone is no credit to the further curves.
+        # What spreads alone can gain is no credit to the further curves.
         log = self.solution(rival, search).estimate.optimum.log
         likelier = (each for each in self._own_optima[k:rival] if each.log > log)
         if any(_n_curves(LatentEstimate(self.own, each)) <= n_curves[0] for each in likelier):
             return False
-        k += max(j for j, count in enumerate(n_curves) if count <= n_curves[0])
-        larger, smaller = (self.solution(each, search).estimate for each in (rival, k))
+        base = k + max(j for j, count in enumerate(n_curves) if count <= n_curves[0])
+        larger, smaller = (self.solution(each, search).estimate for each in (rival, base))
         gain, se = paired_gain(larger.subject_logs, smaller.subject_logs)
         optimism = _MIN_OPTIMISM * max(larger.n_parameters - smaller.n_parameters, 0)
         if gain - optimism <= CLEAR_GAIN * se:
             return False
-        return is_clearly_better(*(self.validation(each, search).logs for each in (rival, k)))
+        return is_clearly_better(*(self.validation(each, search).logs for each in (rival, base)))
 
 
 def rivals(k: int, most: int) -> range:
