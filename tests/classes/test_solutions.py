@@ -265,6 +265,7 @@ def test_sigma_does_not_collapse_where_curves_could_pass_through_every_row():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:left out .* off by a large factor")
 @pytest.mark.parametrize(("name", "seed"), [("varied_noise", 105), ("outliers", 102)])
 def test_two_mean_curves_do_not_stand_in_for_quiet_and_noisy_subjects(name, seed):
     data = populations.draw(name, seed, 500).data
