@@ -14,7 +14,7 @@ from stickbreak._base.types import Floats
 from stickbreak._classes.estimation import Estimation, Estimator
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
-from stickbreak._likelihood.hypotheses import read_hypothesis
+from stickbreak._likelihood.term_tests import wald_across_equations
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._result import Result
 
@@ -105,15 +105,10 @@ class ClassPredictors(AttributeHints, Result):
         >>> who.test("smoker").df
         1
         """
-        names = []
-        for h in self._classes:
-            names += [f"{h}:{name}" for name in self._names]
-        places = np.arange(len(names)).reshape(len(self._classes), -1)
-        terms = {name: [column] for column, name in enumerate(self._names)} | self._terms
-        sets = {name: places[:, columns].ravel().tolist() for name, columns in terms.items()}
-        matrix, values, words = read_hypothesis(term, names, sets)
-        statistic = testing.wald_statistic(matrix @ self._root, matrix @ self._estimates - values)
-        return HypothesisTest("wald", words, statistic, len(values))
+        prefixes = [f"{h}:" for h in self._classes]
+        return wald_across_equations(
+            term, prefixes, self._names, self._terms, self._estimates, self._root
+        )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Plot the odds ratios with their confidence intervals.

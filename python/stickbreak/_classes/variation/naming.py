@@ -53,10 +53,11 @@ def spurt_time(x: Floats, mean: Floats, departure: Floats) -> float:
     from scipy.signal import find_peaks
 
     slopes = np.gradient(mean, x)
-    peaks, found = find_peaks(abs(slopes), prominence=0)
-    is_clear = found["prominences"] >= _MIN_PROMINENCE * abs(slopes[peaks])
+    peaks, properties = find_peaks(abs(slopes), prominence=0)
+    prominences = properties["prominences"]
+    is_clear = prominences >= _MIN_PROMINENCE * abs(slopes[peaks])
     if not is_clear.any():
         return np.nan
-    peak = peaks[is_clear][found["prominences"][is_clear].argmax()]
+    peak = peaks[is_clear][prominences[is_clear].argmax()]
     own, _ = find_peaks(np.sign(slopes[peak]) * np.gradient(mean + departure, x))
     return float(x[own[abs(own - peak).argmin()]]) if len(own) else np.nan

@@ -13,7 +13,7 @@ from stickbreak._base.printing import Block, in_words, ratio_with_interval
 from stickbreak._base.types import Floats
 from stickbreak._files import saved
 from stickbreak._likelihood import testing
-from stickbreak._likelihood.hypotheses import read_hypothesis
+from stickbreak._likelihood.term_tests import wald_across_equations
 from stickbreak._likelihood.testing import HypothesisTest
 from stickbreak._mixed.maximum.latent.folds import is_clearly_better, paired_gain
 from stickbreak._result import Result
@@ -151,15 +151,10 @@ class ScoreRegression(AttributeHints, Result):
         >>> fit.variation().outcome("walk ~ age", patients).test("scores").p_value < 0.01
         True
         """
-        names = self._names
-        if self.family is None:
-            names = [f"{label}:{name}" for label in self._labels for name in self._names]
-        places = np.arange(len(names)).reshape(-1, len(self._names))
-        terms = {name: [column] for column, name in enumerate(self._names)} | self._terms
-        sets = {name: places[:, columns].ravel().tolist() for name, columns in terms.items()}
-        matrix, values, words = read_hypothesis(term, names, sets)
-        statistic = testing.wald_statistic(matrix @ self._root, matrix @ self._estimates - values)
-        return HypothesisTest("wald", words, statistic, len(values))
+        prefixes = [f"{label}:" for label in self._labels] if self.family is None else [""]
+        return wald_across_equations(
+            term, prefixes, self._names, self._terms, self._estimates, self._root
+        )
 
     def plot(self, *, prob: float = 0.95, ax: "Axes | None" = None) -> "Figure":
         """Plot the coefficients with their intervals. Of an outcome, those of the scores.

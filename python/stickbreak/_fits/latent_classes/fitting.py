@@ -149,8 +149,8 @@ def latent_classes(
         missing=missing,
     )
     model = latent_model(request, data)
-    found = optima(model, counts[-1], search)
-    fit = LatentClassFit(model, tuple(found), search.starts, search.seed)
+    maxima = optima(model, counts[-1], search)
+    fit = LatentClassFit(model, tuple(maxima), search.starts, search.seed)
     if _is_several(k):
         return LatentClassFits(fit, tuple(counts))._warned()
     return fit._warned()

@@ -93,18 +93,18 @@ def optima(
     """For 1 to ``max_k`` classes, of which the first may be ``known``."""
     if (refusal := why_too_many(model, max_k)) is not None:
         raise InputError(refusal)
-    found = list(known) or [_one_class(model)]
-    problem = model.problem(found[0].precisions)
-    n_known = len(found)
+    maxima = list(known) or [_one_class(model)]
+    problem = model.problem(maxima[0].precisions)
+    n_known = len(maxima)
     with progress_bar(search.progress, "searching") as move:
         for k in range(n_known + 1, max_k + 1):
             # The work grows about with the square of k.
             def report(done: float, k: int = k) -> None:
                 move(((k - 1 + done) ** 3 - n_known**3) / (max_k**3 - n_known**3))
 
-            first = Round(problem, search.seed, one=found[0].table, fewer=found[-1].table)
-            found.append(best_of(model, problem, all_rounds(model, first, search, report)))
-    return found
+            first = Round(problem, search.seed, one=maxima[0].table, fewer=maxima[-1].table)
+            maxima.append(best_of(model, problem, all_rounds(model, first, search, report)))
+    return maxima
 
 
 def _one_class(model: LatentModel) -> Optimum:
